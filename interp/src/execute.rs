@@ -1,0 +1,313 @@
+//! The instructions, row by row as in `docs/machine.md`.
+//!
+//! Registers change freely, since a fault restores them; the store changes only after the last check.
+//! Everything is inlined into one loop, which keeps the registers out of memory.
+
+use tam_machine::{
+    CodeAddress, Console, DataAddress, Invalid, LINK_WORDS, Machine, Primitive, Register, Registers, Stop,
+    Store, Word, primitive_base,
+};
+
+use crate::decode::{Decoded, Form};
+use crate::{Event, Observer, Step};
+
+const LOWEST_TOP: i64 = -(1 << 30);
+/// A step that handles more words than this looks at the clock first.
+const LONG_STEP_WORDS: Word = 1 << 10;
+
+pub(crate) struct Cpu<'a, 'io, O: ?Sized> {
+    code: &'a [Decoded],
+    pub registers: Registers,
+    pub data: &'a mut [Word],
+    pub maxint: Word,
+    pub console: &'a mut Console<'io>,
+    pub observer: &'a mut O,
+}
+
+impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
+    #[inline(always)]
+    pub fn new(code: &'a [Decoded], machine: &'a mut Machine<'io>, observer: &'a mut O) -> Self {
+        Cpu {
+            code,
+            registers: machine.registers,
+            data: machine.store.words_mut(),
+            maxint: machine.config.word.maxint(),
+            console: &mut machine.console,
+            observer,
+        }
+    }
+
+    #[inline(always)]
+    pub fn completed(&mut self, before: Registers) {
+        self.observer.step(Step { before, after: self.registers, words: self.data });
+    }
+
+    #[inline(always)]
+    pub fn step(&mut self) -> Result<(), Stop> {
+        let &Decoded { form, r, n, d } = self.code.get(self.registers.cp.index()).ok_or(Stop::InvalidCodeAddress)?;
+        match form {
+            Form::Load => {
+                let a = DataAddress(self.operand(d, r)?);
+                self.load(n, a)?;
+            }
+            Form::LoadA => {
+                let a = self.operand(d, r)?;
+                self.push(a)?;
+            }
+            Form::LoadI => {
+                let a = DataAddress(self.pop()?);
+                self.load(n, a)?;
+            }
+            Form::LoadL => self.push(d)?,
+            Form::Store => {
+                let a = DataAddress(self.operand(d, r)?);
+                self.store(n, a)?;
+            }
+            Form::StoreI => {
+                let a = DataAddress(self.pop()?);
+                self.store(n, a)?;
+            }
+            Form::Call | Form::CallI => {
+                let (a, link_register) = if let Form::Call = form {
+                    (CodeAddress(self.operand(d, r)?), Some(n))
+                } else {
+                    let a = CodeAddress(self.pop()?);
+                    self.registers.st = self.registers.st - 1;
+                    (a, None)
+                };
+                let pb = primitive_base(self.code.len());
+                if a < pb {
+                    return self.call(a, link_register);
+                }
+                let number = a.0 - pb.0;
+                let unknown = Stop::InvalidInstruction(Invalid::Primitive(number));
+                self.primitive(Primitive::from_number(number).ok_or(unknown)?)?;
+            }
+            Form::Return => return self.leave(n, d),
+            Form::Push => {
+                self.room(d.into())?;
+                self.set_top(self.top() + i64::from(d))?;
+            }
+            Form::Pop => {
+                self.room(-i64::from(d))?;
+                let result = self.top() - i64::from(n);
+                self.set_top(self.top() - i64::from(d))?;
+                self.copy(result, result - i64::from(d), n)?;
+            }
+            Form::Jump => {
+                let target = self.operand(d, r)?;
+                return self.jump(target);
+            }
+            Form::JumpI => {
+                let target = self.pop()?;
+                return self.jump(target);
+            }
+            Form::JumpIf => {
+                if self.pop()? == n {
+                    let target = self.operand(d, r)?;
+                    return self.jump(target);
+                }
+            }
+            Form::Halt => return Err(Stop::Halted),
+            Form::UnknownOp => return Err(Stop::InvalidInstruction(Invalid::Op(d))),
+            Form::NegativeSize => return Err(Stop::InvalidInstruction(Invalid::Size(n))),
+
+            Form::LoadGlobalWord => self.load(1, DataAddress(d))?,
+            Form::LoadLocalWord => self.load(1, self.registers.lb + d)?,
+            Form::LoadGlobalAddress => self.push(d)?,
+            Form::LoadWordI => {
+                let a = DataAddress(self.pop()?);
+                self.load(1, a)?;
+            }
+            Form::StoreGlobalWord => self.store(1, DataAddress(d))?,
+            Form::StoreLocalWord => self.store(1, self.registers.lb + d)?,
+            Form::StoreWordI => {
+                let a = DataAddress(self.pop()?);
+                self.store(1, a)?;
+            }
+            Form::JumpInCode => return self.jump(d),
+            Form::JumpIfInCode => {
+                if self.pop()? == n {
+                    return self.jump(d);
+                }
+                // Keeps this a branch: as a conditional move, it would make the next fetch wait for the pop.
+                std::hint::black_box(());
+            }
+            Form::Add => self.primitive(Primitive::Add)?,
+            Form::Sub => self.primitive(Primitive::Sub)?,
+            Form::Mult => self.primitive(Primitive::Mult)?,
+            Form::Lt => self.primitive(Primitive::Lt)?,
+            Form::Gt => self.primitive(Primitive::Gt)?,
+            Form::Eq => self.primitive(Primitive::Eq)?,
+        }
+        self.registers.cp = self.registers.cp + 1;
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn load(&mut self, n: Word, a: DataAddress) -> Result<(), Stop> {
+        self.room(n.into())?;
+        self.observer.event(Event::Addressed { at: a, count: n, writing: false });
+        self.copy(a.0.into(), self.top(), n)?;
+        self.registers.st = self.registers.st + n;
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn store(&mut self, n: Word, a: DataAddress) -> Result<(), Stop> {
+        self.observer.event(Event::Addressed { at: a, count: n, writing: true });
+        self.copy(self.top() - i64::from(n), a.0.into(), n)?;
+        self.registers.st = self.registers.st - n;
+        Ok(())
+    }
+
+    /// Without a register, the static link is the word already at ST, from a closure.
+    #[inline(always)]
+    fn call(&mut self, entry: CodeAddress, link_register: Option<Word>) -> Result<(), Stop> {
+        self.room(LINK_WORDS.into())?;
+        let static_link = match link_register {
+            Some(n) => self.register(n)?,
+            None => self.read(self.top())?,
+        };
+        let frame = self.registers.st;
+        // With room for three, only the first push can fail.
+        self.push(static_link)?;
+        self.push(self.registers.lb.0)?;
+        self.push(self.registers.cp.0 + 1)?;
+        self.registers.lb = frame;
+        self.observer.event(Event::Called { entry });
+        self.jump(entry.0)
+    }
+
+    #[inline(always)]
+    fn leave(&mut self, n: Word, d: Word) -> Result<(), Stop> {
+        let lb = i64::from(self.registers.lb.0);
+        let (a, result) = (lb - i64::from(d), self.top() - i64::from(n));
+        self.registers.cp = CodeAddress(self.read(lb + 2)?);
+        self.registers.lb = DataAddress(self.read(lb + 1)?);
+        self.room(a + i64::from(n) - self.top())?;
+        self.set_top(a + i64::from(n))?;
+        self.copy(result, a, n)?;
+        self.observer.event(Event::Returned { results: n, arguments: d });
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn jump(&mut self, target: Word) -> Result<(), Stop> {
+        self.registers.cp = CodeAddress(target);
+        Ok(())
+    }
+
+    /// `d[r]`
+    #[inline(always)]
+    fn operand(&mut self, d: Word, r: Word) -> Result<Word, Stop> {
+        Ok(d.wrapping_add(self.register(r)?))
+    }
+
+    #[inline(always)]
+    fn register(&mut self, number: Word) -> Result<Word, Stop> {
+        let register = Register::from_number(number).ok_or(Stop::InvalidInstruction(Invalid::Register(number)))?;
+        if let Some(address) = register.in_code(self.code.len(), self.registers.cp) {
+            return Ok(address.0);
+        }
+        Ok(match register {
+            Register::SB => 0,
+            Register::ST => self.registers.st.0,
+            Register::HB => self.data.len() as Word,
+            Register::HT => self.registers.ht.0,
+            _ => {
+                let mut frame = self.registers.lb.0;
+                for _ in 0..register.links().unwrap_or(0) {
+                    frame = self.read(frame.into())?;
+                }
+                frame
+            }
+        })
+    }
+
+    /// ST, wide enough that no sum with it wraps.
+    #[inline(always)]
+    pub fn top(&self) -> i64 {
+        self.registers.st.0.into()
+    }
+
+    #[inline(always)]
+    pub fn set_top(&mut self, top: i64) -> Result<(), Stop> {
+        if top < LOWEST_TOP {
+            return Err(Stop::StackTooLow { top });
+        }
+        self.registers.st = DataAddress(top as Word);
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub fn room(&self, needed: i64) -> Result<(), Stop> {
+        let free = i64::from(self.registers.ht.0) - self.top();
+        if free < needed { Err(Stop::StoreFull { needed, free }) } else { Ok(()) }
+    }
+
+    #[inline(always)]
+    pub fn push(&mut self, value: Word) -> Result<(), Stop> {
+        self.room(1)?;
+        self.write(self.top(), value)?;
+        self.registers.st = self.registers.st + 1;
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub fn pop(&mut self) -> Result<Word, Stop> {
+        self.registers.st = self.registers.st - 1;
+        self.read(self.top())
+    }
+
+    #[inline(always)]
+    pub fn read(&mut self, address: i64) -> Result<Word, Stop> {
+        let index = self.check(address)?;
+        self.observer.event(Event::Used { at: DataAddress::from_index(index), count: 1 });
+        Ok(self.data[index])
+    }
+
+    #[inline(always)]
+    pub fn write(&mut self, address: i64, value: Word) -> Result<(), Stop> {
+        let index = self.check(address)?;
+        self.observer.event(Event::Wrote { at: DataAddress::from_index(index) });
+        self.data[index] = value;
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn copy(&mut self, from: i64, to: i64, count: Word) -> Result<(), Stop> {
+        if count == 1 {
+            let (from, to) = (self.check(from)?, self.check(to)?);
+            self.data[to] = self.data[from];
+        } else {
+            let (from, to) = (self.check_range(from, count)?, self.check_range(to, count)?);
+            Store::copy_forward(self.data, from, to, count as usize);
+        }
+        self.observer.event(Event::Copied { from: DataAddress(from as Word), to: DataAddress(to as Word), count });
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub fn check(&self, address: i64) -> Result<usize, Stop> {
+        if (address as u64) < self.data.len() as u64 {
+            Ok(address as usize)
+        } else {
+            Err(Stop::InvalidDataAddress { address })
+        }
+    }
+
+    /// Where `count` words start. No words touch nothing, wherever they are.
+    #[inline(always)]
+    pub fn check_range(&self, start: i64, count: Word) -> Result<usize, Stop> {
+        if count == 0 {
+            return Ok(0);
+        }
+        let first = self.check(start)?;
+        self.check(start + i64::from(count) - 1)?;
+        if count > LONG_STEP_WORDS {
+            self.console.check_deadline()?;
+        }
+        Ok(first)
+    }
+}

@@ -1,0 +1,77 @@
+//! What the interpreter tells those who watch it.
+
+use tam_machine::{CodeAddress, DataAddress, Registers, Word};
+
+/// One thing that an instruction does. The events of an instruction that faults are never completed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Event {
+    /// The instruction decides, computes or prints with these words.
+    Used { at: DataAddress, count: Word },
+    /// A new value is written.
+    Wrote { at: DataAddress },
+    /// Words are copied, lowest address first.
+    Copied { from: DataAddress, to: DataAddress, count: Word },
+    /// The instruction's own address operand reaches these words.
+    Addressed { at: DataAddress, count: Word, writing: bool },
+    Called { entry: CodeAddress },
+    Returned { results: Word, arguments: Word },
+}
+
+/// A completed instruction.
+#[derive(Clone, Copy)]
+pub struct Step<'a> {
+    pub before: Registers,
+    pub after: Registers,
+    /// The store as the instruction left it.
+    pub words: &'a [Word],
+}
+
+pub trait Observer {
+    fn event(&mut self, _event: Event) {}
+
+    fn step(&mut self, _step: Step<'_>) {}
+
+    /// Ends the run early, between two steps.
+    fn is_done(&self) -> bool {
+        false
+    }
+}
+
+/// Compiles to nothing.
+pub(crate) struct Unobserved;
+
+impl Observer for Unobserved {}
+
+impl<O: Observer> Observer for Option<O> {
+    fn event(&mut self, event: Event) {
+        if let Some(observer) = self {
+            observer.event(event);
+        }
+    }
+
+    fn step(&mut self, step: Step<'_>) {
+        if let Some(observer) = self {
+            observer.step(step);
+        }
+    }
+
+    fn is_done(&self) -> bool {
+        self.as_ref().is_some_and(O::is_done)
+    }
+}
+
+impl<A: Observer, B: Observer> Observer for (A, B) {
+    fn event(&mut self, event: Event) {
+        self.0.event(event);
+        self.1.event(event);
+    }
+
+    fn step(&mut self, step: Step<'_>) {
+        self.0.step(step);
+        self.1.step(step);
+    }
+
+    fn is_done(&self) -> bool {
+        self.0.is_done() || self.1.is_done()
+    }
+}

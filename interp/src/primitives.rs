@@ -1,0 +1,78 @@
+//! The 28 primitives, row by row as in `docs/machine.md`.
+
+use tam_machine::{DataAddress, Invalid, Primitive, Stop, Word, arithmetic};
+
+use crate::execute::Cpu;
+use crate::{Event, Observer};
+
+impl<O: Observer + ?Sized> Cpu<'_, '_, O> {
+    #[inline(always)]
+    pub fn primitive(&mut self, primitive: Primitive) -> Result<(), Stop> {
+        use Primitive::*;
+        match primitive {
+            Id => Ok(()),
+            Not | Succ | Pred | Neg => {
+                let operand = self.pop()?;
+                self.push(arithmetic::unary(primitive, operand, self.maxint)?)
+            }
+            And | Or | Add | Sub | Mult | Div | Mod | Lt | Le | Ge | Gt => {
+                let right = self.pop()?;
+                let left = self.pop()?;
+                self.push(arithmetic::binary(primitive, left, right, self.maxint)?)
+            }
+            Eq | Ne => {
+                let size = self.pop_size()?;
+                let equal = self.pop_and_compare(size)?;
+                self.push(Word::from(equal == (primitive == Eq)))
+            }
+            Eol => self.push(self.console.at_eol().into()),
+            Eof => self.push(self.console.at_eof().into()),
+            Get | GetInt => {
+                let at = DataAddress(self.pop()?);
+                self.check(at.0.into())?;
+                let value = if primitive == Get { self.console.get()? } else { self.console.get_int()? };
+                self.observer.event(Event::Addressed { at, count: 1, writing: true });
+                self.write(at.0.into(), value)
+            }
+            Put => {
+                let code = self.pop()?;
+                self.console.put(code)
+            }
+            GetEol => self.console.get_eol(),
+            PutEol => self.console.put_eol(),
+            PutInt => {
+                let value = self.pop()?;
+                self.console.put_int(value)
+            }
+            New => {
+                let size = self.pop_size()?;
+                self.registers.st = self.registers.st + 1;
+                self.room(size.into())?;
+                self.registers.ht = self.registers.ht - size;
+                self.write(self.top() - 1, self.registers.ht.0)
+            }
+            Dispose => self.set_top(self.top() - 1),
+        }
+    }
+
+    #[inline(always)]
+    fn pop_size(&mut self) -> Result<Word, Stop> {
+        match self.pop()? {
+            size @ 0.. => Ok(size),
+            size => Err(Stop::InvalidInstruction(Invalid::Size(size))),
+        }
+    }
+
+    #[inline(always)]
+    fn pop_and_compare(&mut self, size: Word) -> Result<bool, Stop> {
+        if size == 1 {
+            return Ok(self.pop()? == self.pop()?);
+        }
+        let start = self.top() - 2 * i64::from(size);
+        let left = self.check_range(start, size)?;
+        let right = self.check_range(start + i64::from(size), size)?;
+        self.set_top(start)?;
+        self.observer.event(Event::Used { at: self.registers.st, count: 2 * size });
+        Ok(self.data[left..][..size as usize] == self.data[right..][..size as usize])
+    }
+}

@@ -1,0 +1,278 @@
+//! The machine's character I/O, and its clock.
+
+use std::io::{ErrorKind, Read, Write};
+use std::time::Instant;
+
+use crate::output::Output;
+use crate::{Limits, Stop, Stream, Word};
+
+const END: Word = -1;
+const NEWLINE: Word = b'\n' as Word;
+const BYTE_ORDER_MARK: Word = 0xFEFF;
+const INPUT_CAPACITY: usize = 32 << 10;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum InputMode {
+    /// UTF-8, with no leading byte-order mark and CR LF read as LF.
+    #[default]
+    Text,
+    /// Each byte is a character.
+    Bytes,
+}
+
+/// Once an operation has failed, every later one fails in the same way. So native code can hand a failed
+/// instruction to the interpreter, which runs it again and reports the fault.
+pub struct Console<'io> {
+    source: Box<dyn Read + 'io>,
+    mode: InputMode,
+    /// Allocated at the first read, since many programs read nothing.
+    buffer: Vec<u8>,
+    start: usize,
+    end: usize,
+    exhausted: bool,
+    begun: bool,
+    output: Output<'io>,
+    deadline: Option<Instant>,
+    failure: Option<Stop>,
+    /// The last character read: 0 at the start, -1 after the end of input.
+    pub current: Word,
+}
+
+/// Buffer space that native code uses directly, for ASCII other than CR.
+pub struct Windows<'a> {
+    pub input: &'a [u8],
+    pub output: &'a mut [u8],
+}
+
+impl<'io> Console<'io> {
+    pub fn new(input: impl Read + 'io, mode: InputMode, output: impl Write + 'io) -> Self {
+        Console {
+            source: Box::new(input),
+            mode,
+            buffer: Vec::new(),
+            start: 0,
+            end: 0,
+            exhausted: false,
+            begun: false,
+            output: Output::new(Box::new(output)),
+            deadline: None,
+            failure: None,
+            current: 0,
+        }
+    }
+
+    /// Flushes after each line too, for a person watching a terminal.
+    pub fn flush_by_line(&mut self) {
+        self.output.by_line = true;
+    }
+
+    pub(crate) fn limit(&mut self, limits: Limits) {
+        self.deadline = limits.time.and_then(|time| Instant::now().checked_add(time));
+        self.output.allowed = limits.output_bytes.unwrap_or(u64::MAX);
+    }
+
+    pub fn deadline(&self) -> Option<Instant> {
+        self.deadline
+    }
+
+    pub fn check_deadline(&self) -> Result<(), Stop> {
+        match self.deadline {
+            Some(deadline) if Instant::now() >= deadline => Err(Stop::Timeout),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn has_failed(&self) -> bool {
+        self.failure.is_some()
+    }
+
+    #[inline]
+    pub fn windows(&mut self) -> Windows<'_> {
+        Windows { input: &self.buffer[self.start..self.end], output: self.output.window() }
+    }
+
+    /// Accounts for bytes taken from, and put into, the [`Windows`].
+    #[inline]
+    pub fn advance(&mut self, read: usize, written: usize) {
+        self.start += read;
+        self.output.advance(written);
+    }
+
+    pub fn flush(&mut self) -> Result<(), Stop> {
+        self.output.flush()
+    }
+
+    pub fn at_eol(&self) -> bool {
+        self.current == NEWLINE
+    }
+
+    pub fn at_eof(&self) -> bool {
+        self.current == END
+    }
+
+    pub fn get(&mut self) -> Result<Word, Stop> {
+        self.attempt(Self::read)
+    }
+
+    pub fn get_eol(&mut self) -> Result<(), Stop> {
+        self.attempt(|console| {
+            while !matches!(console.read()?, NEWLINE | END) {}
+            Ok(())
+        })
+    }
+
+    pub fn get_int(&mut self) -> Result<Word, Stop> {
+        self.attempt(|console| {
+            let mut next = console.read()?;
+            while matches!(next, 9..=13 | 28..=32) {
+                next = console.read()?;
+            }
+            let mut negative = false;
+            while next == b'-' as Word || next == b'+' as Word {
+                negative = next == b'-' as Word;
+                next = console.read()?;
+            }
+            let mut value: Word = 0;
+            while let digit @ 0..=9 = next - b'0' as Word {
+                let longer = value.checked_mul(10).and_then(|tens| tens.checked_add(digit));
+                value = longer.ok_or(Stop::NumberTooLong)?;
+                next = console.read()?;
+            }
+            Ok(if negative { -value } else { value })
+        })
+    }
+
+    pub fn put(&mut self, code: Word) -> Result<(), Stop> {
+        let code = if (0..=0x10FFFF).contains(&code) { code } else { code & 0xFFFF };
+        let character = char::from_u32(code as u32).unwrap_or('?');
+        self.attempt(|console| console.output.write(character.encode_utf8(&mut [0; 4]).as_bytes()))
+    }
+
+    pub fn put_eol(&mut self) -> Result<(), Stop> {
+        self.put(NEWLINE)
+    }
+
+    pub fn put_int(&mut self, value: Word) -> Result<(), Stop> {
+        self.attempt(|console| console.output.write(itoa::Buffer::new().format(value).as_bytes()))
+    }
+
+    #[inline(always)]
+    fn attempt<T>(&mut self, operation: impl FnOnce(&mut Self) -> Result<T, Stop>) -> Result<T, Stop> {
+        if let Some(failure) = self.failure {
+            return Err(failure);
+        }
+        operation(self).inspect_err(|&failure| self.failure = Some(failure))
+    }
+
+    #[inline(always)]
+    fn read(&mut self) -> Result<Word, Stop> {
+        self.current = match self.buffer[..self.end].get(self.start) {
+            Some(&byte) if byte.is_ascii() && byte != b'\r' => {
+                self.start += 1;
+                byte.into()
+            }
+            _ => self.decode()?,
+        };
+        Ok(self.current)
+    }
+
+    #[cold]
+    fn decode(&mut self) -> Result<Word, Stop> {
+        let first_character = !std::mem::replace(&mut self.begun, true);
+        let Some(lead) = self.peek(0)? else { return Ok(END) };
+        let (code, length) = match lead {
+            _ if self.mode == InputMode::Bytes => (lead.into(), 1),
+            b'\r' if self.peek(1)? == Some(b'\n') => (NEWLINE, 2),
+            0xC2..=0xF4 => self.peek_utf8(lead.leading_ones() as usize)?.unwrap_or((lead.into(), 1)),
+            _ => (lead.into(), 1),
+        };
+        self.start += length;
+        if first_character && code == BYTE_ORDER_MARK { self.decode() } else { Ok(code) }
+    }
+
+    fn peek_utf8(&mut self, length: usize) -> Result<Option<(Word, usize)>, Stop> {
+        for ahead in 1..length {
+            if !matches!(self.peek(ahead)?, Some(0x80..=0xBF)) {
+                return Ok(None);
+            }
+        }
+        let text = std::str::from_utf8(&self.buffer[self.start..][..length]).ok();
+        Ok(text.and_then(|text| text.chars().next()).map(|character| (character as Word, length)))
+    }
+
+    fn peek(&mut self, ahead: usize) -> Result<Option<u8>, Stop> {
+        while self.start + ahead >= self.end && !self.exhausted {
+            self.refill()?;
+        }
+        Ok(self.buffer[..self.end].get(self.start + ahead).copied())
+    }
+
+    fn refill(&mut self) -> Result<(), Stop> {
+        // The read may wait, and a prompt must be seen first.
+        self.output.flush()?;
+        self.check_deadline()?;
+        self.buffer.resize(INPUT_CAPACITY, 0);
+        self.buffer.copy_within(self.start..self.end, 0);
+        self.end -= std::mem::take(&mut self.start);
+        match self.source.read(&mut self.buffer[self.end..]) {
+            Ok(0) => self.exhausted = true,
+            Ok(count) => self.end += count.min(INPUT_CAPACITY - self.end),
+            Err(error) if error.kind() == ErrorKind::Interrupted => {}
+            Err(error) => {
+                self.check_deadline()?;
+                return Err(Stop::Io(Stream::Input, error.kind()));
+            }
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Hands over one byte at a time, as a slow pipe may.
+    struct Trickle<'a>(&'a [u8]);
+
+    impl Read for Trickle<'_> {
+        fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
+            self.0.read(&mut buffer[..1])
+        }
+    }
+
+    fn characters(bytes: &[u8], mode: InputMode) -> Vec<Word> {
+        let mut console = Console::new(Trickle(bytes), mode, std::io::sink());
+        std::iter::from_fn(|| Some(console.get().unwrap()).filter(|&code| code != END)).collect()
+    }
+
+    #[test]
+    fn text_input_is_decoded_across_reads() {
+        assert_eq!(characters("\u{feff}ñ\r\n\r€\u{feff}".as_bytes(), InputMode::Text), [241, 10, 13, 8364, 0xFEFF]);
+        assert_eq!(characters(b"\xF1o\xE2\x82", InputMode::Text), [0xF1, 111, 0xE2, 0x82]);
+        assert_eq!(characters(b"\xED\xA0\x80", InputMode::Text), [0xED, 0xA0, 0x80]);
+    }
+
+    #[test]
+    fn byte_input_drops_nothing() {
+        assert_eq!(characters(b"\xEF\xBB\xBF\r\n", InputMode::Bytes), [0xEF, 0xBB, 0xBF, 13, 10]);
+    }
+
+    #[test]
+    fn getint_takes_the_last_sign_and_its_failure_lasts() {
+        let mut console = Console::new(&b" \n-+-3x+4 q2147483648 5"[..], InputMode::Text, std::io::sink());
+        assert_eq!([console.get_int(), console.get_int(), console.get_int()], [Ok(-3), Ok(4), Ok(0)]);
+        assert_eq!([console.get_int(), console.get_int()], [Err(Stop::NumberTooLong); 2]);
+    }
+
+    #[test]
+    fn output_stops_exactly_at_its_limit() {
+        let mut written = Vec::new();
+        let mut console = Console::new(std::io::empty(), InputMode::Text, &mut written);
+        console.limit(Limits { output_bytes: Some(5), ..Limits::default() });
+        assert_eq!([console.put(0xD800), console.put(0x110041)], [Ok(()); 2]);
+        assert_eq!(console.put_int(-1234), Err(Stop::OutputLimit));
+        console.flush().unwrap();
+        drop(console);
+        assert_eq!(written, b"?A-12");
+    }
+}

@@ -1,0 +1,32 @@
+//! What every engine shares: instructions, the machine's state, the ways a run stops, character I/O and
+//! object formats. Nothing here executes code or opens a file.
+
+mod address;
+pub mod arithmetic;
+mod console;
+mod instruction;
+pub mod object;
+mod output;
+mod state;
+mod stop;
+mod store;
+pub mod text;
+
+pub use address::{CodeAddress, DataAddress};
+pub use console::{Console, InputMode, Windows};
+pub use instruction::{IndexCheck, Instruction, Op, Primitive, Register, primitive_base};
+pub use state::{Config, Limits, Machine, Registers, WordSize};
+pub use stop::{Invalid, Status, Stop, Stream};
+pub use store::{Store, StoreError};
+
+/// What one cell of the data store holds.
+pub type Word = i32;
+
+/// The most instructions that a program may have.
+pub const MAX_INSTRUCTIONS: usize = 4_000_000;
+
+/// The most words in a store, and so in one value.
+pub const MAX_WORDS: u32 = 1 << 30;
+
+/// Static link, dynamic link and return address, at the start of each frame.
+pub const LINK_WORDS: Word = 3;

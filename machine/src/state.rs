@@ -1,0 +1,93 @@
+//! The state that both engines work on.
+
+use std::time::Duration;
+
+use crate::{CodeAddress, Console, DataAddress, Stop, Store, StoreError, Word};
+
+/// The range of arithmetic results. A word holds 32 bits either way.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum WordSize {
+    /// `maxint` is 32767, as in the book.
+    #[default]
+    Bits16,
+    /// `maxint` is 2147483647.
+    Bits32,
+}
+
+impl WordSize {
+    /// The greatest result that arithmetic may give.
+    pub fn maxint(self) -> i32 {
+        match self {
+            WordSize::Bits16 => i16::MAX.into(),
+            WordSize::Bits32 => i32::MAX,
+        }
+    }
+}
+
+/// The shape of a machine.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Config {
+    pub word: WordSize,
+    /// Words in the data store.
+    pub memory: u32,
+}
+
+impl Config {
+    pub fn new(word: WordSize, memory: Option<u32>) -> Config {
+        let usual = match word {
+            WordSize::Bits16 => 1 << 15,
+            WordSize::Bits32 => 1 << 26,
+        };
+        Config { word, memory: memory.unwrap_or(usual) }
+    }
+}
+
+/// What cuts a run short from outside.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Limits {
+    pub steps: Option<u64>,
+    pub time: Option<Duration>,
+    pub output_bytes: Option<u64>,
+}
+
+/// The registers that change. The others follow from these, the code and the store.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Registers {
+    pub cp: CodeAddress,
+    pub st: DataAddress,
+    pub lb: DataAddress,
+    pub ht: DataAddress,
+}
+
+pub struct Machine<'io> {
+    pub config: Config,
+    pub registers: Registers,
+    pub store: Store,
+    /// Completed instructions. Native code adds to it only when it was compiled to count.
+    pub steps: u64,
+    pub step_limit: Option<u64>,
+    pub console: Console<'io>,
+}
+
+impl<'io> Machine<'io> {
+    /// A clean machine. The time limit starts now.
+    pub fn new(config: Config, limits: Limits, mut console: Console<'io>) -> Result<Self, StoreError> {
+        let store = Store::new(config.memory)?;
+        console.limit(limits);
+        let registers = Registers { ht: DataAddress(config.memory as Word), ..Registers::default() };
+        Ok(Machine { config, registers, store, steps: 0, step_limit: limits.steps, console })
+    }
+
+    pub fn steps_left(&self) -> u64 {
+        self.step_limit.map_or(u64::MAX, |limit| limit.saturating_sub(self.steps))
+    }
+
+    /// Writes out buffered output. A run that halted but lost its output has failed.
+    pub fn finish(&mut self, stop: Stop) -> Stop {
+        match self.console.flush() {
+            Err(failure) if stop == Stop::Halted => failure,
+            _ => stop,
+        }
+    }
+}

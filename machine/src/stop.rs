@@ -1,0 +1,119 @@
+//! The ways a run ends.
+
+use std::fmt;
+use std::io::ErrorKind;
+
+use crate::{Primitive, Word};
+
+/// Why the machine stopped, with the values that explain it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stop {
+    Halted,
+    Overflow { primitive: Primitive, left: Word, right: Word },
+    /// `getint` met more digits than a word holds.
+    NumberTooLong,
+    ZeroDivide { primitive: Primitive, left: Word },
+    StoreFull { needed: i64, free: i64 },
+    InvalidCodeAddress,
+    InvalidDataAddress { address: i64 },
+    /// ST would fall below -2^30.
+    StackTooLow { top: i64 },
+    InvalidInstruction(Invalid),
+    StepLimit,
+    Timeout,
+    OutputLimit,
+    Io(Stream, ErrorKind),
+}
+
+/// The field that makes an instruction invalid.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Invalid {
+    Op(Word),
+    Primitive(Word),
+    Register(Word),
+    Size(Word),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stream {
+    Input,
+    Output,
+}
+
+/// How a run ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Status {
+    /// The program reached `HALT`.
+    Halted,
+    /// A result lay outside `-maxint..=maxint`.
+    Overflow,
+    /// A division by zero.
+    ZeroDivide,
+    /// The stack and the heap met.
+    DataStoreFull,
+    /// CP left the program.
+    InvalidCodeAddress,
+    /// A word outside the store was read or written.
+    InvalidDataAddress,
+    /// An unknown op, primitive or register, or a negative size.
+    InvalidInstruction,
+    /// The allowed number of steps was done.
+    StepLimit,
+    /// The allowed time passed.
+    Timeout,
+    /// The program wrote more than was allowed.
+    OutputLimit,
+    /// Reading the input or writing the output failed.
+    IoError,
+}
+
+const NAMES: [(Status, &str); 11] = [
+    (Status::Halted, "halted"),
+    (Status::Overflow, "overflow"),
+    (Status::ZeroDivide, "zero-divide"),
+    (Status::DataStoreFull, "data-store-full"),
+    (Status::InvalidCodeAddress, "invalid-code-address"),
+    (Status::InvalidDataAddress, "invalid-data-address"),
+    (Status::InvalidInstruction, "invalid-instruction"),
+    (Status::StepLimit, "step-limit"),
+    (Status::Timeout, "timeout"),
+    (Status::OutputLimit, "output-limit"),
+    (Status::IoError, "io-error"),
+];
+
+impl Status {
+    /// The name that reports and `.status` files use, such as `zero-divide`.
+    pub fn name(self) -> &'static str {
+        NAMES[self as usize].1
+    }
+
+    /// Every status.
+    pub fn all() -> impl Iterator<Item = Status> {
+        NAMES.into_iter().map(|(status, _)| status)
+    }
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
+impl Stop {
+    pub fn status(self) -> Status {
+        match self {
+            Stop::Halted => Status::Halted,
+            Stop::Overflow { .. } | Stop::NumberTooLong => Status::Overflow,
+            Stop::ZeroDivide { .. } => Status::ZeroDivide,
+            Stop::StoreFull { .. } => Status::DataStoreFull,
+            Stop::InvalidCodeAddress => Status::InvalidCodeAddress,
+            Stop::InvalidDataAddress { .. } | Stop::StackTooLow { .. } => Status::InvalidDataAddress,
+            Stop::InvalidInstruction(_) => Status::InvalidInstruction,
+            Stop::StepLimit => Status::StepLimit,
+            Stop::Timeout => Status::Timeout,
+            Stop::OutputLimit => Status::OutputLimit,
+            Stop::Io(..) => Status::IoError,
+        }
+    }
+}

@@ -1,0 +1,47 @@
+//! Text files as people save them: the one place where encodings and line ends are dealt with.
+
+use encoding_rs::{Encoding, WINDOWS_1252};
+
+/// Decodes UTF-8, UTF-8 or UTF-16 with a mark, or Windows-1252, and makes every line end a LF.
+pub fn decode(bytes: &[u8]) -> String {
+    let text = match Encoding::for_bom(bytes) {
+        Some((encoding, mark)) => encoding.decode_without_bom_handling(&bytes[mark..]).0,
+        None => match std::str::from_utf8(bytes) {
+            Ok(text) => text.into(),
+            Err(_) => WINDOWS_1252.decode_without_bom_handling(bytes).0,
+        },
+    };
+    if text.contains('\r') { unify_line_ends(&text) } else { text.into_owned() }
+}
+
+/// CR CR LF (a CR LF file that went through a text-mode copy), CR LF and a lone CR are each one line end.
+pub fn unify_line_ends(text: &str) -> String {
+    text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
+}
+
+/// Whether the bytes are text rather than object code, every format of which is full of control codes.
+pub fn looks_like_text(bytes: &[u8]) -> bool {
+    let sample = &bytes[..bytes.len().min(4096)];
+    let controls = sample.iter().filter(|&&byte| byte < 0x20 && !b"\t\n\r\x0c\x1a".contains(&byte)).count();
+    Encoding::for_bom(bytes).is_some() || (!sample.contains(&0) && controls * 50 <= sample.len())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_spelling_decodes_alike() {
+        let spellings: [&[u8]; 5] = [
+            b"\xC3\xB1\n\n\xE2\x82\xAC",
+            b"\xEF\xBB\xBF\xC3\xB1\r\n\r\n\xE2\x82\xAC",
+            b"\xF1\r\r\n\r\r\n\x80",
+            b"\xFF\xFE\xF1\0\r\0\r\0\xAC\x20",
+            b"\xFE\xFF\0\xF1\0\n\0\n\x20\xAC",
+        ];
+        for bytes in spellings {
+            assert!(looks_like_text(bytes));
+            assert_eq!(decode(bytes), "ñ\n\n€");
+        }
+    }
+}
