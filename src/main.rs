@@ -1,1 +1,5 @@
-fn main(){}
+//! The `tam` command.
+
+fn main() -> std::process::ExitCode {
+    tam::cli_main()
+}

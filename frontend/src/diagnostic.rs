@@ -95,7 +95,8 @@ pub(crate) fn quoted(text: &str) -> String {
 pub(crate) fn suggestion<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<String> {
     let allowed = name.len() / 3;
     let lower = name.get(..name.len().min(64))?.to_lowercase();
-    let similar = candidates.into_iter().filter(|each| each.len() <= 64 && each.len().abs_diff(name.len()) <= allowed);
+    let similar =
+        candidates.into_iter().filter(|each| each.len() <= 64 && each.len().abs_diff(name.len()) <= allowed);
     let scored = similar.take(20_000).map(|each| (strsim::osa_distance(&lower, &each.to_lowercase()), each));
     let (_, best) = scored.filter(|&(distance, _)| distance <= allowed).min()?;
     Some(format!("did you mean `{best}`?"))

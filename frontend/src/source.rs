@@ -53,7 +53,10 @@ impl Source {
     fn around(&self, span: Span) -> (&str, &str) {
         let line = self.line(span);
         let end = self.line_starts.get(line).map_or(self.text.len(), |&next| next as usize - 1);
-        (&self.text[self.line_starts[line - 1] as usize..span.start as usize], &self.text[span.start as usize..end])
+        (
+            &self.text[self.line_starts[line - 1] as usize..span.start as usize],
+            &self.text[span.start as usize..end],
+        )
     }
 
     /// The span's line, shortened if long, without its indentation.

@@ -28,12 +28,18 @@ pub enum Type {
     Boolean,
     Char,
     Integer,
-    Array { length: Word, element: TypeId },
+    Array {
+        length: Word,
+        element: TypeId,
+    },
     Record(Arc<[(String, TypeId)]>),
     /// The address that a `var` formal holds.
     Reference(TypeId),
     /// A closure; a procedure has no result.
-    Routine { formals: Arc<[TypeId]>, result: Option<TypeId> },
+    Routine {
+        formals: Arc<[TypeId]>,
+        result: Option<TypeId>,
+    },
 }
 
 struct Entry {
@@ -69,7 +75,9 @@ impl Types {
         let mut fields = HashMap::new();
         let size = match &shape {
             Type::Array { element: TypeId::ERROR, .. } => return Some(TypeId::ERROR),
-            Type::Record(parts) if parts.iter().any(|part| part.1 == TypeId::ERROR) => return Some(TypeId::ERROR),
+            Type::Record(parts) if parts.iter().any(|part| part.1 == TypeId::ERROR) => {
+                return Some(TypeId::ERROR);
+            }
             Type::Array { length, element } => i64::from(*length) * i64::from(self.size(*element)),
             Type::Record(parts) => parts.iter().fold(0, |offset, (name, part)| {
                 fields.entry(name.clone()).or_insert((offset as Word, *part));

@@ -44,7 +44,8 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
 
     #[inline(always)]
     pub fn step(&mut self) -> Result<(), Stop> {
-        let &Decoded { form, r, n, d } = self.code.get(self.registers.cp.index()).ok_or(Stop::InvalidCodeAddress)?;
+        let &Decoded { form, r, n, d } =
+            self.code.get(self.registers.cp.index()).ok_or(Stop::InvalidCodeAddress)?;
         match form {
             Form::Load => {
                 let a = DataAddress(self.operand(d, r)?);
@@ -206,7 +207,8 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
 
     #[inline(always)]
     fn register(&mut self, number: Word) -> Result<Word, Stop> {
-        let register = Register::from_number(number).ok_or(Stop::InvalidInstruction(Invalid::Register(number)))?;
+        let register =
+            Register::from_number(number).ok_or(Stop::InvalidInstruction(Invalid::Register(number)))?;
         if let Some(address) = register.in_code(self.code.len(), self.registers.cp) {
             return Ok(address.0);
         }
@@ -284,7 +286,11 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
             let (from, to) = (self.check_range(from, count)?, self.check_range(to, count)?);
             Store::copy_forward(self.data, from, to, count as usize);
         }
-        self.observer.event(Event::Copied { from: DataAddress(from as Word), to: DataAddress(to as Word), count });
+        self.observer.event(Event::Copied {
+            from: DataAddress(from as Word),
+            to: DataAddress(to as Word),
+            count,
+        });
         Ok(())
     }
 

@@ -13,8 +13,7 @@ use tam_machine::{Instruction, Machine, Stop};
 
 use decode::Decoded;
 use execute::Cpu;
-use observer::Unobserved;
-pub use observer::{Event, Observer, Step};
+pub use observer::{Event, Observer, Step, Unobserved};
 
 /// Steps between looks at the clock.
 const SLICE: u64 = 1 << 16;
@@ -38,7 +37,7 @@ impl Interpreter {
     }
 
     /// Runs under an observer, until the machine stops or the observer has seen enough (`None`).
-    pub fn observe(&self, machine: &mut Machine, observer: &mut dyn Observer) -> Option<Stop> {
+    pub fn observe<O: Observer + ?Sized>(&self, machine: &mut Machine, observer: &mut O) -> Option<Stop> {
         while !observer.is_done() {
             let outcome = self.execute(machine, SLICE, observer);
             if let Err(stop) = outcome.and_then(|()| machine.console.check_deadline()) {
@@ -54,7 +53,12 @@ impl Interpreter {
     }
 
     #[inline(never)]
-    fn execute<O: Observer + ?Sized>(&self, machine: &mut Machine, steps: u64, observer: &mut O) -> Result<(), Stop> {
+    fn execute<O: Observer + ?Sized>(
+        &self,
+        machine: &mut Machine,
+        steps: u64,
+        observer: &mut O,
+    ) -> Result<(), Stop> {
         let budget = steps.min(machine.steps_left());
         let mut cpu = Cpu::new(&self.code, machine, observer);
         let mut left = budget;

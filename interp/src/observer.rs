@@ -6,15 +6,33 @@ use tam_machine::{CodeAddress, DataAddress, Registers, Word};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Event {
     /// The instruction decides, computes or prints with these words.
-    Used { at: DataAddress, count: Word },
+    Used {
+        at: DataAddress,
+        count: Word,
+    },
     /// A new value is written.
-    Wrote { at: DataAddress },
+    Wrote {
+        at: DataAddress,
+    },
     /// Words are copied, lowest address first.
-    Copied { from: DataAddress, to: DataAddress, count: Word },
+    Copied {
+        from: DataAddress,
+        to: DataAddress,
+        count: Word,
+    },
     /// The instruction's own address operand reaches these words.
-    Addressed { at: DataAddress, count: Word, writing: bool },
-    Called { entry: CodeAddress },
-    Returned { results: Word, arguments: Word },
+    Addressed {
+        at: DataAddress,
+        count: Word,
+        writing: bool,
+    },
+    Called {
+        entry: CodeAddress,
+    },
+    Returned {
+        results: Word,
+        arguments: Word,
+    },
 }
 
 /// A completed instruction.
@@ -38,7 +56,7 @@ pub trait Observer {
 }
 
 /// Compiles to nothing.
-pub(crate) struct Unobserved;
+pub struct Unobserved;
 
 impl Observer for Unobserved {}
 
@@ -73,5 +91,19 @@ impl<A: Observer, B: Observer> Observer for (A, B) {
 
     fn is_done(&self) -> bool {
         self.0.is_done() || self.1.is_done()
+    }
+}
+
+impl<O: Observer + ?Sized> Observer for &mut O {
+    fn event(&mut self, event: Event) {
+        (**self).event(event);
+    }
+
+    fn step(&mut self, step: Step<'_>) {
+        (**self).step(step);
+    }
+
+    fn is_done(&self) -> bool {
+        (**self).is_done()
     }
 }

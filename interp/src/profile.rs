@@ -45,7 +45,14 @@ impl Default for Profiler {
     fn default() -> Self {
         let main = RoutineProfile { calls: 1, greatest_depth: 1, active: 1, ..RoutineProfile::default() };
         let by_entry = HashMap::new();
-        Profiler { routines: vec![main], by_entry, stack: Vec::new(), greatest_depth: 0, steps: 0, pending: None }
+        Profiler {
+            routines: vec![main],
+            by_entry,
+            stack: Vec::new(),
+            greatest_depth: 0,
+            steps: 0,
+            pending: None,
+        }
     }
 }
 
@@ -97,6 +104,27 @@ impl Observer for Profiler {
         match self.pending.take() {
             Some(Event::Called { entry }) if self.stack.len() < MAX_DEPTH => self.enter(entry),
             Some(Event::Returned { .. }) => self.leave(),
+            _ => {}
+        }
+    }
+}
+
+/// Finds only the greatest depth of calls, at almost no cost.
+#[derive(Default)]
+pub struct DepthGauge {
+    depth: u64,
+    pub greatest: u64,
+}
+
+impl Observer for DepthGauge {
+    #[inline]
+    fn event(&mut self, event: Event) {
+        match event {
+            Event::Called { .. } => {
+                self.depth += 1;
+                self.greatest = self.greatest.max(self.depth);
+            }
+            Event::Returned { .. } => self.depth = self.depth.saturating_sub(1),
             _ => {}
         }
     }

@@ -3,7 +3,8 @@
 use std::collections::{HashMap, HashSet};
 
 use tam_machine::{
-    CodeAddress, Config, DataAddress, IndexCheck, Instruction, LINK_WORDS, Op, Registers, Store, StoreError, Word,
+    CodeAddress, Config, DataAddress, IndexCheck, Instruction, LINK_WORDS, Op, Registers, Store, StoreError,
+    Word,
 };
 
 use crate::{Event, Observer, Step};
@@ -11,17 +12,36 @@ use crate::{Event, Observer, Step};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Problem {
     /// `origin` is the instruction that first fetched the word, and where from, if it was copied here.
-    Unwritten { at: DataAddress, origin: Option<(CodeAddress, DataAddress)> },
-    FreeWord { at: DataAddress, writing: bool },
+    Unwritten {
+        at: DataAddress,
+        origin: Option<(CodeAddress, DataAddress)>,
+    },
+    FreeWord {
+        at: DataAddress,
+        writing: bool,
+    },
     /// `link` is 0 for the static link, 1 for the dynamic link and 2 for the return address.
-    LinkWord { at: DataAddress, link: Word, writing: bool },
+    LinkWord {
+        at: DataAddress,
+        link: Word,
+        writing: bool,
+    },
     PoppedIntoLinks,
     PoppedBelowZero,
     /// A `RETURN` whose result would include link words.
-    MissingResult { results: Word, present: Word },
+    MissingResult {
+        results: Word,
+        present: Word,
+    },
     /// Shapes are (result words, argument words).
-    ReturnShape { now: (Word, Word), before: (Word, Word) },
-    Index { index: Word, length: Word },
+    ReturnShape {
+        now: (Word, Word),
+        before: (Word, Word),
+    },
+    Index {
+        index: Word,
+        length: Word,
+    },
 }
 
 /// A problem, and the machine at that moment.
@@ -41,6 +61,14 @@ pub struct Activation {
     pub entry: CodeAddress,
     pub frame: DataAddress,
     pub called_from: CodeAddress,
+}
+
+impl Activation {
+    /// Frames that were abandoned without a `RETURN` are gone once their words are reused.
+    pub fn push_onto(self, calls: &mut Vec<Activation>) {
+        calls.truncate(calls.partition_point(|older| older.frame < self.frame));
+        calls.push(self);
+    }
 }
 
 // What the shadow store says of each word. A positive mark is an unwritten word that was copied: one more
@@ -223,7 +251,10 @@ impl Observer for Sanitizer<'_> {
                 }
                 Event::Copied { from, to, count } => {
                     self.copy_marks(before.cp, from, to, count);
-                    if count > 0 && to + count == after.st && self.code[before.cp.index()].opcode() == Some(Op::Pop) {
+                    if count > 0
+                        && to + count == after.st
+                        && self.code[before.cp.index()].opcode() == Some(Op::Pop)
+                    {
                         lowest = to;
                     }
                     None
@@ -248,9 +279,7 @@ impl Observer for Sanitizer<'_> {
         if returned {
             self.calls.pop();
         } else if let Some(call) = called {
-            // Frames that were abandoned without a RETURN are gone once their words are reused.
-            self.calls.truncate(self.calls.partition_point(|older| older.frame < call.frame));
-            self.calls.push(call);
+            call.push_onto(&mut self.calls);
         } else if after.st > before.st && self.code[before.cp.index()].opcode() == Some(Op::Push) {
             self.mark_unwritten(before.st, after.st);
         } else if after.ht < before.ht {

@@ -3,7 +3,7 @@
 use std::io::{ErrorKind, Read, Write};
 use std::time::Instant;
 
-use crate::output::Output;
+use crate::output::{Flushing, Output};
 use crate::{Limits, Stop, Stream, Word};
 
 const END: Word = -1;
@@ -61,9 +61,9 @@ impl<'io> Console<'io> {
         }
     }
 
-    /// Flushes after each line too, for a person watching a terminal.
-    pub fn flush_by_line(&mut self) {
-        self.output.by_line = true;
+    pub fn flushing(mut self, flushing: Flushing) -> Self {
+        self.output.flushing = flushing;
+        self
     }
 
     pub(crate) fn limit(&mut self, limits: Limits) {
@@ -80,10 +80,6 @@ impl<'io> Console<'io> {
             Some(deadline) if Instant::now() >= deadline => Err(Stop::Timeout),
             _ => Ok(()),
         }
-    }
-
-    pub fn has_failed(&self) -> bool {
-        self.failure.is_some()
     }
 
     #[inline]
@@ -247,7 +243,10 @@ mod tests {
 
     #[test]
     fn text_input_is_decoded_across_reads() {
-        assert_eq!(characters("\u{feff}ñ\r\n\r€\u{feff}".as_bytes(), InputMode::Text), [241, 10, 13, 8364, 0xFEFF]);
+        assert_eq!(
+            characters("\u{feff}ñ\r\n\r€\u{feff}".as_bytes(), InputMode::Text),
+            [241, 10, 13, 8364, 0xFEFF]
+        );
         assert_eq!(characters(b"\xF1o\xE2\x82", InputMode::Text), [0xF1, 111, 0xE2, 0x82]);
         assert_eq!(characters(b"\xED\xA0\x80", InputMode::Text), [0xED, 0xA0, 0x80]);
     }

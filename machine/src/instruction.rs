@@ -158,7 +158,8 @@ impl Instruction {
 
     /// The primitive that a `CALL k[PB]` runs.
     pub fn called_primitive(self) -> Option<Primitive> {
-        Primitive::from_number(self.d).filter(|_| self.opcode() == Some(Op::Call) && self.addresses_primitives())
+        Primitive::from_number(self.d)
+            .filter(|_| self.opcode() == Some(Op::Call) && self.addresses_primitives())
     }
 
     /// The operand `d[r]`, where it is a code address known before the run.

@@ -6,24 +6,38 @@ use crate::{Stop, Stream};
 
 const CAPACITY: usize = 32 << 10;
 
+/// When output is written, besides before a read and at the end of the run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Flushing {
+    WhenFull,
+    /// For a person watching a terminal.
+    ByLine,
+    /// For a trace, which shows what each step printed.
+    Always,
+}
+
 pub(crate) struct Output<'io> {
     sink: Box<dyn Write + 'io>,
     buffer: Vec<u8>,
     filled: usize,
     /// Bytes that may still be written, those in the buffer included.
     pub(crate) allowed: u64,
-    pub(crate) by_line: bool,
+    pub(crate) flushing: Flushing,
 }
 
 impl<'io> Output<'io> {
     pub(crate) fn new(sink: Box<dyn Write + 'io>) -> Self {
-        Output { sink, buffer: vec![0; CAPACITY], filled: 0, allowed: u64::MAX, by_line: false }
+        Output { sink, buffer: vec![0; CAPACITY], filled: 0, allowed: u64::MAX, flushing: Flushing::WhenFull }
     }
 
     /// Space that can be filled with no flush and no check.
     #[inline]
     pub(crate) fn window(&mut self) -> &mut [u8] {
-        let end = if self.by_line { self.filled } else { self.allowed.min(CAPACITY as u64) as usize };
+        let end = if self.flushing == Flushing::WhenFull {
+            self.allowed.min(CAPACITY as u64) as usize
+        } else {
+            self.filled
+        };
         &mut self.buffer[self.filled..end]
     }
 
@@ -56,7 +70,10 @@ impl<'io> Output<'io> {
         if fitting < bytes.len() {
             return Err(Stop::OutputLimit);
         }
-        if self.by_line && bytes == b"\n" { self.flush() } else { Ok(()) }
+        match (self.flushing, bytes) {
+            (Flushing::Always, _) | (Flushing::ByLine, b"\n") => self.flush(),
+            _ => Ok(()),
+        }
     }
 
     pub(crate) fn flush(&mut self) -> Result<(), Stop> {

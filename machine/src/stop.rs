@@ -9,15 +9,29 @@ use crate::{Primitive, Word};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stop {
     Halted,
-    Overflow { primitive: Primitive, left: Word, right: Word },
+    Overflow {
+        primitive: Primitive,
+        left: Word,
+        right: Word,
+    },
     /// `getint` met more digits than a word holds.
     NumberTooLong,
-    ZeroDivide { primitive: Primitive, left: Word },
-    StoreFull { needed: i64, free: i64 },
+    ZeroDivide {
+        primitive: Primitive,
+        left: Word,
+    },
+    StoreFull {
+        needed: i64,
+        free: i64,
+    },
     InvalidCodeAddress,
-    InvalidDataAddress { address: i64 },
+    InvalidDataAddress {
+        address: i64,
+    },
     /// ST would fall below -2^30.
-    StackTooLow { top: i64 },
+    StackTooLow {
+        top: i64,
+    },
     InvalidInstruction(Invalid),
     StepLimit,
     Timeout,

@@ -47,7 +47,9 @@ impl Store {
     #[inline]
     pub fn words_mut(&mut self) -> &mut [Word] {
         // SAFETY: as in `words`, and `self` is borrowed exclusively.
-        unsafe { std::slice::from_raw_parts_mut(self.header_ptr().add(Self::HEADER_BYTES).cast(), self.words) }
+        unsafe {
+            std::slice::from_raw_parts_mut(self.header_ptr().add(Self::HEADER_BYTES).cast(), self.words)
+        }
     }
 
     pub fn get(&self, address: DataAddress) -> Option<Word> {

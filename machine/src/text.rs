@@ -14,6 +14,14 @@ pub fn decode(bytes: &[u8]) -> String {
     if text.contains('\r') { unify_line_ends(&text) } else { text.into_owned() }
 }
 
+/// As [`decode`], without a copy where the bytes are clean already.
+pub fn decode_owned(bytes: Vec<u8>) -> String {
+    if Encoding::for_bom(&bytes).is_some() || bytes.contains(&b'\r') {
+        return decode(&bytes);
+    }
+    String::from_utf8(bytes).unwrap_or_else(|error| decode(error.as_bytes()))
+}
+
 /// CR CR LF (a CR LF file that went through a text-mode copy), CR LF and a lone CR are each one line end.
 pub fn unify_line_ends(text: &str) -> String {
     text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")

@@ -18,7 +18,8 @@ pub fn assemble(text: &str, diagnostics: &mut Diagnostics) -> Translation {
         if let Some(span) = label {
             let name = span.of(text);
             if labels.insert(name, here).is_some() {
-                diagnostics.push(Diagnostic::error(span, format!("the label {} is already defined", quoted(name))));
+                diagnostics
+                    .push(Diagnostic::error(span, format!("the label {} is already defined", quoted(name))));
             } else if !is_number(name) {
                 output.debug.labels.entry(here).or_insert_with(|| name.to_owned());
             }

@@ -13,10 +13,14 @@ pub fn spell<'a>(instruction: Instruction, label: impl FnOnce(CodeAddress) -> Op
     spell_regular(instruction, label).unwrap_or_else(|| format!("RAW {op} {r} {n} {d}"))
 }
 
-fn spell_regular<'a>(instruction: Instruction, label: impl FnOnce(CodeAddress) -> Option<&'a str>) -> Option<String> {
+fn spell_regular<'a>(
+    instruction: Instruction,
+    label: impl FnOnce(CodeAddress) -> Option<&'a str>,
+) -> Option<String> {
     let Instruction { r, n, d, .. } = instruction;
     let (op, register) = (instruction.opcode()?, instruction.register()?);
-    let primitive = Primitive::from_number(d).filter(|_| register == Register::PB && matches!(op, Op::Call | Op::LoadA));
+    let primitive =
+        Primitive::from_number(d).filter(|_| register == Register::PB && matches!(op, Op::Call | Op::LoadA));
     let size = match (op, Register::from_number(n)) {
         (Op::Call, Some(Register::SB)) if primitive.is_some() => String::new(),
         (Op::Call, Some(link)) => format!("({})", link.name()),
@@ -53,7 +57,8 @@ impl<'a> Listing<'a> {
     pub fn new(translation: &'a Translation, source: Option<&'a Source>) -> Self {
         let Translation { code, debug } = translation;
         let targets = code.iter().filter_map(|&each| names_code(each)).filter(|at| at.index() < code.len());
-        let named = debug.routines.iter().map(|routine| routine.code.start).chain(debug.labels.keys().copied());
+        let named =
+            debug.routines.iter().map(|routine| routine.code.start).chain(debug.labels.keys().copied());
         let mut labels: BTreeMap<_, _> = targets.chain(named).map(|at| (at, String::new())).collect();
         let mut taken = HashSet::new();
         for (&at, label) in &mut labels {

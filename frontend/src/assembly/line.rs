@@ -10,8 +10,10 @@ const OTHER_MACHINES: [(&str, &[&str]); 2] = [
     ("ENSEEIHT's TAM", &["SUBR"]),
     (
         "Nottingham's TAM",
-        &["JUMPIFZ", "JUMPIFNZ", "PUTINT", "GETINT", "PUTCHR", "GETCHR", "LOADCA", "LOADLB", "ADD", "SUB", "MUL",
-          "DIV", "NEG", "LSS", "EQL", "GTR", "AND", "OR", "NOT"],
+        &[
+            "JUMPIFZ", "JUMPIFNZ", "PUTINT", "GETINT", "PUTCHR", "GETCHR", "LOADCA", "LOADLB", "ADD", "SUB",
+            "MUL", "DIV", "NEG", "LSS", "EQL", "GTR", "AND", "OR", "NOT",
+        ],
     ),
 ];
 
@@ -102,11 +104,15 @@ impl<'a> Cursor<'a> {
     fn unexpected(&mut self, expected: &str) -> Diagnostic {
         let found = if self.is_finished() { "" } else { self.rest().split_whitespace().next().unwrap_or("") };
         let what = if found.is_empty() { "the end of the line".into() } else { quoted(found) };
-        Diagnostic::error(Span::new(self.at, self.at + found.len()), format!("expected {expected}, found {what}"))
+        Diagnostic::error(
+            Span::new(self.at, self.at + found.len()),
+            format!("expected {expected}, found {what}"),
+        )
     }
 
     fn word(&mut self) -> Option<Span> {
-        let length = self.rest().bytes().take_while(|&byte| byte.is_ascii_alphanumeric() || byte == b'_').count();
+        let length =
+            self.rest().bytes().take_while(|&byte| byte.is_ascii_alphanumeric() || byte == b'_').count();
         self.at += length;
         (length > 0).then(|| Span::new(self.at - length, self.at))
     }
@@ -128,7 +134,8 @@ impl<'a> Cursor<'a> {
             self.at = start;
             return Err(self.unexpected("a number"));
         };
-        let value = digits.of(self.text).parse::<i64>().ok().map(|value| if negative { -value } else { value });
+        let value =
+            digits.of(self.text).parse::<i64>().ok().map(|value| if negative { -value } else { value });
         let fitting = value.and_then(|value| Word::try_from(value).ok());
         fitting.ok_or_else(|| Diagnostic::error(digits, "this number does not fit in 32 bits"))
     }
@@ -149,9 +156,10 @@ impl<'a> Cursor<'a> {
         let name = mnemonic.of(self.text);
         let (instruction, target) = match Op::from_name(name) {
             Some(op) => self.operands(op)?,
-            None if name.eq_ignore_ascii_case("RAW") => {
-                (Instruction { op: self.number()?, r: self.number()?, n: self.number()?, d: self.number()? }, None)
-            }
+            None if name.eq_ignore_ascii_case("RAW") => (
+                Instruction { op: self.number()?, r: self.number()?, n: self.number()?, d: self.number()? },
+                None,
+            ),
             None => return Err(unknown_mnemonic(name, mnemonic)),
         };
         let span = Span::new(mnemonic.start as usize, self.text[..self.at].trim_end().len());
@@ -191,10 +199,12 @@ impl<'a> Cursor<'a> {
             return Ok((Instruction::addressed(op, n, primitive as Word, Register::PB), None));
         }
         if let Some(name) = name
-            && (written.is_some_and(|r| r != Register::CB) || !(is_transfer || matches!(op, Op::LoadA | Op::LoadL)))
+            && (written.is_some_and(|r| r != Register::CB)
+                || !(is_transfer || matches!(op, Op::LoadA | Op::LoadL)))
         {
             let message = format!("expected a number, found {}", quoted(name.of(self.text)));
-            return Err(Diagnostic::error(name, message).hint(Some("a label names an instruction, so it goes with [CB]")));
+            return Err(Diagnostic::error(name, message)
+                .hint(Some("a label names an instruction, so it goes with [CB]")));
         }
         if op.has_address() && written.is_none() && !is_transfer && name.is_none() {
             return Err(self.unexpected("a register, as in `0[SB]`"));
@@ -229,10 +239,12 @@ pub fn is_number(word: &str) -> bool {
 }
 
 fn unknown_mnemonic(name: &str, span: Span) -> Diagnostic {
-    let call = Primitive::from_name(name).map(|primitive| format!("here that is `CALL {}`", primitive.name()));
+    let call =
+        Primitive::from_name(name).map(|primitive| format!("here that is `CALL {}`", primitive.name()));
     match other_machine(name) {
         Some(machine) => {
-            let message = format!("{} belongs to {machine}, a different machine from Watt and Brown's", quoted(name));
+            let message =
+                format!("{} belongs to {machine}, a different machine from Watt and Brown's", quoted(name));
             Diagnostic::error(span, message).hint(call)
         }
         None => Diagnostic::error(span, format!("{} is not an instruction", quoted(name)))

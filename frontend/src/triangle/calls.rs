@@ -13,7 +13,9 @@ impl Translator<'_> {
         let routine = self.find_routine(call.name, wants_result);
         let actuals: Vec<_> = call.actuals.iter().map(|actual| self.actual(actual)).collect();
         let Some((callee, type_id)) = routine else { return TypeId::ERROR };
-        let Type::Routine { formals, result } = self.types.shape(type_id).clone() else { return TypeId::ERROR };
+        let Type::Routine { formals, result } = self.types.shape(type_id).clone() else {
+            return TypeId::ERROR;
+        };
         if formals.len() == actuals.len() {
             for (position, (&formal, &actual)) in formals.iter().zip(&actuals).enumerate() {
                 self.check_argument(call, position, formal, actual);
@@ -21,7 +23,10 @@ impl Translator<'_> {
         } else {
             let (name, wanted, given) = (self.quote(call.name), formals.len(), actuals.len());
             let plural = if wanted == 1 { "" } else { "s" };
-            let error = Diagnostic::error(call.span, format!("{name} takes {wanted} argument{plural}, but has {given}"));
+            let error = Diagnostic::error(
+                call.span,
+                format!("{name} takes {wanted} argument{plural}, but has {given}"),
+            );
             self.report(error.hint(Some(format!("{name} is {}", self.types.describe(type_id)))));
         }
         match callee {
@@ -87,7 +92,8 @@ impl Translator<'_> {
         match *self.types.shape(formal) {
             Type::Reference(TypeId::ERROR) => {}
             Type::Reference(target) if target == actual => {
-                let error = Diagnostic::error(span, format!("{} must be a variable, marked with `var`", role(self)));
+                let error =
+                    Diagnostic::error(span, format!("{} must be a variable, marked with `var`", role(self)));
                 self.report(error.hint(Some("write `var` before the variable")));
             }
             _ => self.require(actual, formal, span, role),

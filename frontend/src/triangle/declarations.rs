@@ -16,7 +16,11 @@ const MAX_LEVEL: usize = 7;
 
 impl Translator<'_> {
     /// `body` gives the type of the result, if there is one.
-    pub fn let_phrase<B>(&mut self, phrase: &Let<B>, body: fn(&mut Self, &B) -> Option<TypeId>) -> Option<TypeId> {
+    pub fn let_phrase<B>(
+        &mut self,
+        phrase: &Let<B>,
+        body: fn(&mut Self, &B) -> Option<TypeId>,
+    ) -> Option<TypeId> {
         let height = self.frame.height;
         self.scopes.open();
         let own: Vec<_> = phrase.declarations.iter().filter_map(|each| self.declaration(each)).collect();
@@ -74,7 +78,8 @@ impl Translator<'_> {
         self.declare(name, meaning, type_id);
         matches!(meaning, Meaning::Constant(_) | Meaning::Variable(_)).then(|| {
             let start = self.code.label();
-            let variable = Variable { name: self.text(name).into(), offset: slot.offset, type_id, live: start..start };
+            let variable =
+                Variable { name: self.text(name).into(), offset: slot.offset, type_id, live: start..start };
             self.locals().push(variable);
             self.locals().len() - 1
         })
@@ -83,7 +88,10 @@ impl Translator<'_> {
     fn routine(&mut self, name: Span, signature: &Signature, body: &RoutineBody) {
         let outer = self.frame;
         if outer.level == MAX_LEVEL {
-            self.error(name, format!("{} is nested too deep; routines nest at most 7 deep", self.quote(name)));
+            self.error(
+                name,
+                format!("{} is nested too deep; routines nest at most 7 deep", self.quote(name)),
+            );
         }
         let over = self.code.jump(Op::Jump, name);
         let entry = self.code.label();
@@ -99,7 +107,13 @@ impl Translator<'_> {
         self.frame = Frame { level: outer.level + 1, height: LINK_WORDS.into(), routine: Some(index) };
         self.scopes.open();
         let parameters = self.parameters(signature, &formals, -words, entry);
-        let routine = Routine { name: self.text(name).into(), code: entry..entry, parameters, locals: Vec::new(), result };
+        let routine = Routine {
+            name: self.text(name).into(),
+            code: entry..entry,
+            parameters,
+            locals: Vec::new(),
+            result,
+        };
         self.code.output.debug.routines.push(routine);
         match body {
             RoutineBody::Proc(command) => self.command(command),
@@ -119,7 +133,13 @@ impl Translator<'_> {
         self.frame = outer;
     }
 
-    fn parameters(&mut self, signature: &Signature, types: &[TypeId], mut offset: i64, entry: CodeAddress) -> Vec<Variable> {
+    fn parameters(
+        &mut self,
+        signature: &Signature,
+        types: &[TypeId],
+        mut offset: i64,
+        entry: CodeAddress,
+    ) -> Vec<Variable> {
         let mut parameters = Vec::new();
         for (&(name, _), &type_id) in signature.formals.iter().zip(types) {
             let slot = Slot { level: self.frame.level, offset: offset as Word };
@@ -129,7 +149,12 @@ impl Translator<'_> {
                 _ => (Meaning::Constant(slot), type_id),
             };
             self.scopes.declare(self.text(name), Entity { meaning, type_id: seen_as });
-            parameters.push(Variable { name: self.text(name).into(), offset: slot.offset, type_id, live: entry..entry });
+            parameters.push(Variable {
+                name: self.text(name).into(),
+                offset: slot.offset,
+                type_id,
+                live: entry..entry,
+            });
             offset += i64::from(self.types.size(type_id));
         }
         parameters
@@ -166,16 +191,21 @@ impl Translator<'_> {
                 Some(entity) => self.misused(*name, entity, "a type"),
                 None => TypeId::ERROR,
             },
-            TypeExpr::Array { length: digits, element } => match (self.digits(*digits), self.type_expr(element)) {
-                (Some(0), _) => self.error(*digits, "an array must have at least one element".into()),
-                (Some(length), element) => self.intern(Type::Array { length, element }, *digits),
-                (None, _) => TypeId::ERROR,
-            },
+            TypeExpr::Array { length: digits, element } => {
+                match (self.digits(*digits), self.type_expr(element)) {
+                    (Some(0), _) => self.error(*digits, "an array must have at least one element".into()),
+                    (Some(length), element) => self.intern(Type::Array { length, element }, *digits),
+                    (None, _) => TypeId::ERROR,
+                }
+            }
             TypeExpr::Record { keyword, fields } => {
                 let mut seen = HashSet::new();
                 let fields = fields.iter().map(|(name, field)| {
                     if !seen.insert(self.text(*name)) {
-                        let message = format!("the field {} is repeated; the name selects the first", self.quote(*name));
+                        let message = format!(
+                            "the field {} is repeated; the name selects the first",
+                            self.quote(*name)
+                        );
                         self.report(Diagnostic::warning(*name, message));
                     }
                     (self.text(*name).to_owned(), self.type_expr(field))

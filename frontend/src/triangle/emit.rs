@@ -121,7 +121,13 @@ impl Emitter {
             }
         }
         let staying = || kept.iter().copied();
-        (*code, debug.spans) = code.iter().zip(&debug.spans).zip(staying()).filter(|each| each.1).map(|((&i, &s), _)| (i, s)).unzip();
+        (*code, debug.spans) = code
+            .iter()
+            .zip(&debug.spans)
+            .zip(staying())
+            .filter(|each| each.1)
+            .map(|((&i, &s), _)| (i, s))
+            .unzip();
         debug.relocate(|at| moved[at.index()]);
     }
 }

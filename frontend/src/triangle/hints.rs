@@ -8,9 +8,31 @@ pub const OWN_COMPILER: &str =
 
 /// Words that courses add to Triangle.
 const EXTENSION_WORDS: [&str; 25] = [
-    "for", "repeat", "loop", "until", "case", "elsif", "elseif", "elif", "skip", "switch", "select", "when",
-    "choose", "pass", "nothing", "nil", "return", "break", "private", "recursive", "rec", "local", "package",
-    "foreach", "endif",
+    "for",
+    "repeat",
+    "loop",
+    "until",
+    "case",
+    "elsif",
+    "elseif",
+    "elif",
+    "skip",
+    "switch",
+    "select",
+    "when",
+    "choose",
+    "pass",
+    "nothing",
+    "nil",
+    "return",
+    "break",
+    "private",
+    "recursive",
+    "rec",
+    "local",
+    "package",
+    "foreach",
+    "endif",
 ];
 
 pub fn is_extension_word(word: &str) -> bool {
@@ -19,14 +41,17 @@ pub fn is_extension_word(word: &str) -> bool {
 
 /// The extension of the language that an unexpected token shows. `command` is the latest command's first word.
 pub fn extension(expected: &str, found: Token<'_>, previous: Token<'_>, command: &str) -> Option<String> {
-    let near = [found, previous].into_iter().find(|token| token.kind == Kind::Name && is_extension_word(token.text));
+    let near =
+        [found, previous].into_iter().find(|token| token.kind == Kind::Name && is_extension_word(token.text));
     Some(match (expected, found.text) {
         (_, "#" | "$") => format!("a {} comment", quoted(found.text)),
         (_, "\"") => "a string".into(),
         (_, "++" | "--" | "+=" | "-=" | "*=" | "**") => quoted(found.text),
         ("`:`", ":=" | "~") if previous.kind == Kind::Name => "a variable with an initial value".into(),
         ("`;` or the end of the program" | "`;` or `in`", "end") if command == "if" => "`if ... end`".into(),
-        (_, "do") if matches!(previous.text, ";" | "begin" | "in" | "") => "a loop that starts with `do`".into(),
+        (_, "do") if matches!(previous.text, ";" | "begin" | "in" | "") => {
+            "a loop that starts with `do`".into()
+        }
         _ if is_extension_word(command) => quoted(command),
         _ => quoted(near?.text),
     })
@@ -45,7 +70,9 @@ pub fn syntax(expected: &str, found: Token<'_>, previous: Token<'_>) -> Option<S
         ("`:=` or `(`", "=", _) => "assignment is written `:=`",
         ("`~`", "=" | ":=" | "is", _) => "a definition is written with `~`, as in `const n ~ 1`",
         ("a declaration", "in", ";") => "`;` separates declarations, so the last one has none; remove it",
-        ("`else`", ";", _) => "every `if` needs an `else`, which may be empty; and no `;` comes before `else`",
+        ("`else`", ";", _) => {
+            "every `if` needs an `else`, which may be empty; and no `;` comes before `else`"
+        }
         ("`else`", ..) => "every `if` needs an `else`, which may be empty: `if c then x := 1 else ;`",
         (_, "and", _) => "`and` is written `/\\`",
         (_, "or", _) => "`or` is written `\\/`",
@@ -69,9 +96,13 @@ pub fn operator(spelling: &str, unary: bool) -> Option<&'static str> {
         "=>" => "write `>=`",
         "&" | "&&" => "`and` is written `/\\`",
         "%" => "`mod` is written `//`",
-        "++" | "--" | "**" | "^" => "this is not standard Triangle; the object file from your own compiler will run",
+        "++" | "--" | "**" | "^" => {
+            "this is not standard Triangle; the object file from your own compiler will run"
+        }
         _ if spelling.len() > 1 && spelling.ends_with('-') => "Triangle has no unary minus; write `(0 - x)`",
-        _ if spelling.len() > 1 && spelling.ends_with('\\') => "operators that touch read as one; add a space",
+        _ if spelling.len() > 1 && spelling.ends_with('\\') => {
+            "operators that touch read as one; add a space"
+        }
         _ => return None,
     })
 }

@@ -23,8 +23,8 @@ pub struct Token<'a> {
 }
 
 pub const RESERVED: [&str; 17] = [
-    "array", "begin", "const", "do", "else", "end", "func", "if", "in", "let", "of", "proc", "record", "then",
-    "type", "var", "while",
+    "array", "begin", "const", "do", "else", "end", "func", "if", "in", "let", "of", "proc", "record",
+    "then", "type", "var", "while",
 ];
 
 pub struct Lexer<'a> {

@@ -100,8 +100,11 @@ impl<'a> Parser<'a> {
         if std::mem::take(&mut self.accepted) < 3 || self.abandoned {
             return Reported;
         }
-        if let Some(comment) = self.lexer.not_equal_comment.take().filter(|at| at.start + 40 > previous.span.end) {
-            let error = Diagnostic::error(comment, "`!` starts a comment, so the rest of this line is ignored");
+        if let Some(comment) =
+            self.lexer.not_equal_comment.take().filter(|at| at.start + 40 > previous.span.end)
+        {
+            let error =
+                Diagnostic::error(comment, "`!` starts a comment, so the rest of this line is ignored");
             self.diagnostics.push(error.hint(Some("`not equal` is written `\\=`")));
         } else if let Some(extension) = hints::extension(expected, found, previous, self.command) {
             let own_word = hints::is_extension_word(previous.text) && previous.kind == Kind::Name;
@@ -110,7 +113,8 @@ impl<'a> Parser<'a> {
             // The rest of such a program would only give noise.
             return self.abandon(error.hint(Some(hints::OWN_COMPILER)));
         } else {
-            let what = if found.kind == Kind::End { "the end of the file".into() } else { quoted(found.text) };
+            let what =
+                if found.kind == Kind::End { "the end of the file".into() } else { quoted(found.text) };
             let error = Diagnostic::error(found.span, format!("expected {expected}, found {what}"));
             self.diagnostics.push(error.hint(hints::syntax(expected, found, previous)));
         }
@@ -141,7 +145,10 @@ impl<'a> Parser<'a> {
     /// Skips to one of `stops` that is not inside a skipped construct.
     fn recover(&mut self, stops: [&str; 2]) {
         let mut open = 0_usize;
-        while self.token.kind != Kind::End && !self.abandoned && (open > 0 || !stops.contains(&self.token.text)) {
+        while self.token.kind != Kind::End
+            && !self.abandoned
+            && (open > 0 || !stops.contains(&self.token.text))
+        {
             match self.token.text {
                 "begin" | "record" | "let" => open += 1,
                 "end" | "in" => open = open.saturating_sub(1),
@@ -229,7 +236,9 @@ impl<'a> Parser<'a> {
         self.nested(Nest::Let, |parser| {
             let keyword = parser.advance();
             let mut declarations = Vec::new();
-            parser.sequence("in", "`;` or `in`", |parser| parser.declaration().map(|each| declarations.push(each)));
+            parser.sequence("in", "`;` or `in`", |parser| {
+                parser.declaration().map(|each| declarations.push(each))
+            });
             parser.expect("in")?;
             Ok(Box::new(Let { keyword, declarations, body: body(parser)? }))
         })
@@ -278,11 +287,15 @@ impl<'a> Parser<'a> {
             (Kind::Character, _) => ExprKind::Character(self.advance()),
             (Kind::Name, _) => {
                 let name = self.advance();
-                if self.token.text == "(" { ExprKind::Call(self.call(name)?) } else { ExprKind::Place(self.place(name)?) }
+                if self.token.text == "(" {
+                    ExprKind::Call(self.call(name)?)
+                } else {
+                    ExprKind::Place(self.place(name)?)
+                }
             }
-            (Kind::Operator, _) => {
-                self.nested(Nest::Unary, |parser| Ok(ExprKind::Unary(parser.advance(), Box::new(parser.operand()?))))?
-            }
+            (Kind::Operator, _) => self.nested(Nest::Unary, |parser| {
+                Ok(ExprKind::Unary(parser.advance(), Box::new(parser.operand()?)))
+            })?,
             (_, "(") => self.nested(Nest::Parentheses, |parser| {
                 parser.advance();
                 let inner = parser.expr()?;
@@ -324,7 +337,10 @@ impl<'a> Parser<'a> {
 
     fn parenthesised<T>(&mut self, item: fn(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
         self.expect("(")?;
-        self.nested(Nest::Arguments, |parser| if parser.eat(")") { Ok(Vec::new()) } else { parser.list(")", item) })
+        self.nested(
+            Nest::Arguments,
+            |parser| if parser.eat(")") { Ok(Vec::new()) } else { parser.list(")", item) },
+        )
     }
 
     fn call(&mut self, name: Span) -> Parsed<Call> {
@@ -372,7 +388,8 @@ impl<'a> Parser<'a> {
     fn signature(&mut self, keyword: &str) -> Parsed<(Span, Signature)> {
         let name = self.name()?;
         let formals = self.parenthesised(Self::formal)?;
-        let result = if keyword == "func" { Some(self.expect(":").and_then(|_| self.type_expr())?) } else { None };
+        let result =
+            if keyword == "func" { Some(self.expect(":").and_then(|_| self.type_expr())?) } else { None };
         Ok((name, Signature { formals, result }))
     }
 

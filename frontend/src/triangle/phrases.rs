@@ -43,7 +43,9 @@ impl Translator<'_> {
             Command::Assign { place, value } => {
                 let found = self.expr(value);
                 let wanted = self.assign(place);
-                self.require(found, wanted, value.span, |this| format!("a value for {}", this.quote(place.span)));
+                self.require(found, wanted, value.span, |this| {
+                    format!("a value for {}", this.quote(place.span))
+                });
             }
             Command::Call(call) => _ = self.call(call, false),
             Command::Block(commands) => commands.iter().for_each(|each| self.command(each)),
@@ -135,14 +137,20 @@ impl Translator<'_> {
             }
             ExprKind::Array(elements) => {
                 let mut first = None;
-                elements.iter().for_each(|each| self.like_first(&mut first, each, "like the first element, each"));
+                elements
+                    .iter()
+                    .for_each(|each| self.like_first(&mut first, each, "like the first element, each"));
                 let element = first.unwrap_or(TypeId::ERROR);
                 self.intern(Type::Array { length: elements.len() as Word, element }, expr.span)
             }
-            ExprKind::Let(phrase) => self.let_phrase(phrase, |this, body| Some(this.expr(body))).unwrap_or(TypeId::ERROR),
+            ExprKind::Let(phrase) => {
+                self.let_phrase(phrase, |this, body| Some(this.expr(body))).unwrap_or(TypeId::ERROR)
+            }
             ExprKind::If(phrase) => {
                 let mut first = None;
-                self.if_phrase(phrase, |this, arm| this.like_first(&mut first, arm, "like the `then` part, the `else` part"));
+                self.if_phrase(phrase, |this, arm| {
+                    this.like_first(&mut first, arm, "like the `then` part, the `else` part")
+                });
                 first.unwrap_or(TypeId::ERROR)
             }
         }
@@ -153,7 +161,13 @@ impl Translator<'_> {
         self.require(found, *first.get_or_insert(found), expr.span, |_| role.into());
     }
 
-    fn binary(&mut self, (left, left_span): (TypeId, Span), chained: bool, operator: Span, right: &Expr) -> TypeId {
+    fn binary(
+        &mut self,
+        (left, left_span): (TypeId, Span),
+        chained: bool,
+        operator: Span,
+        right: &Expr,
+    ) -> TypeId {
         let found = self.expr(right);
         let Some((primitive, operands, result)) = binary_operator(self.text(operator)) else {
             return self.unknown_operator(operator, false);
@@ -161,9 +175,12 @@ impl Translator<'_> {
         let wanted = operands.unwrap_or(left);
         if !left.fits(wanted) || !found.fits(wanted) {
             let (left, found) = (self.types.describe(left), self.types.describe(found));
-            let needs = operands.map_or("of one type".into(), |each| format!("of type {}", self.types.describe(each)));
-            let message = format!("{} needs two operands {needs}, but has {left} and {found}", self.quote(operator));
-            let hint = chained.then_some("all operators have one precedence and group to the left; add parentheses");
+            let needs = operands
+                .map_or("of one type".into(), |each| format!("of type {}", self.types.describe(each)));
+            let message =
+                format!("{} needs two operands {needs}, but has {left} and {found}", self.quote(operator));
+            let hint =
+                chained.then_some("all operators have one precedence and group to the left; add parentheses");
             return self.report(Diagnostic::error(left_span.to(right.span), message).hint(hint));
         }
         if operands.is_none() {
@@ -174,7 +191,8 @@ impl Translator<'_> {
     }
 
     fn unknown_operator(&mut self, operator: Span, unary: bool) -> TypeId {
-        let message = format!("{} is not a {} operator", self.quote(operator), if unary { "unary" } else { "binary" });
+        let message =
+            format!("{} is not a {} operator", self.quote(operator), if unary { "unary" } else { "binary" });
         self.report(Diagnostic::error(operator, message).hint(hints::operator(self.text(operator), unary)))
     }
 }

@@ -43,7 +43,8 @@ impl Translator<'_> {
         let part = self.select(place, has_value.map_or(TypeId::ERROR, |each| each.type_id));
         let Some(entity) = entity else { return TypeId::ERROR };
         let size = self.types.size(part.type_id);
-        let (direct, indirect) = if access == Access::Fetch { (Op::Load, Op::LoadI) } else { (Op::Store, Op::StoreI) };
+        let (direct, indirect) =
+            if access == Access::Fetch { (Op::Load, Op::LoadI) } else { (Op::Store, Op::StoreI) };
         match (entity.meaning, access) {
             (Meaning::Literal(value), Access::Fetch) => {
                 self.code.literal(value, span);
@@ -107,7 +108,8 @@ impl Translator<'_> {
                     Type::Record(fields) => self.suggest(name, fields.iter().map(|field| field.0.as_str())),
                     _ => Some("only a record has fields".into()),
                 };
-                let message = format!("{} has no field {}", self.types.describe(part.type_id), self.quote(name));
+                let message =
+                    format!("{} has no field {}", self.types.describe(part.type_id), self.quote(name));
                 self.report(Diagnostic::error(name, message).hint(hint))
             }
         };
@@ -118,7 +120,8 @@ impl Translator<'_> {
             Type::Array { length, element } => (length, element),
             Type::Error => (1, TypeId::ERROR),
             _ => {
-                let message = format!("only an array can be indexed, not {}", self.types.describe(part.type_id));
+                let message =
+                    format!("only an array can be indexed, not {}", self.types.describe(part.type_id));
                 (1, self.error(index.span, message))
             }
         };

@@ -29,12 +29,18 @@ pub struct Frame {
     pub routine: Option<usize>,
 }
 
-pub fn program(text: &str, body: &Command, options: LoadOptions, diagnostics: &mut Diagnostics) -> Translation {
+pub fn program(
+    text: &str,
+    body: &Command,
+    options: LoadOptions,
+    diagnostics: &mut Diagnostics,
+) -> Translation {
     let maxint = options.word.maxint();
     let mut types = Types::default();
     let scopes = Scopes::standard(&mut types, maxint);
     let code = Emitter::new(options.optimize, maxint);
-    let mut translator = Translator { text, scopes, types, code, frame: Frame::default(), maxint, diagnostics };
+    let mut translator =
+        Translator { text, scopes, types, code, frame: Frame::default(), maxint, diagnostics };
     translator.command(body);
     let end = text.trim_end().len();
     translator.code.plain(Op::Halt, 0, 0, Span::new(end, end));
@@ -93,7 +99,9 @@ impl<'a> Translator<'a> {
         let kind = match (entity.meaning, self.types.shape(entity.type_id)) {
             (Meaning::Type, _) => "a type",
             (Meaning::Literal(_), _) => "a constant",
-            (Meaning::Constant(Slot { offset: ..0, .. }), _) => "a constant parameter (declared without `var`)",
+            (Meaning::Constant(Slot { offset: ..0, .. }), _) => {
+                "a constant parameter (declared without `var`)"
+            }
             (Meaning::Constant(_), _) => "a constant",
             (Meaning::Variable(_) | Meaning::Reference(_), _) => "a variable",
             (_, Type::Routine { result: None, .. }) => "a procedure",
@@ -111,7 +119,10 @@ impl<'a> Translator<'a> {
     pub fn digits(&mut self, span: Span) -> Option<Word> {
         let value = self.text(span).parse().ok();
         if value.is_none() {
-            self.error(span, format!("{} is more than 2147483647, the most that a word holds", self.quote(span)));
+            self.error(
+                span,
+                format!("{} is more than 2147483647, the most that a word holds", self.quote(span)),
+            );
         }
         value
     }
@@ -128,7 +139,11 @@ impl<'a> Translator<'a> {
     /// The register that holds the frame of the routine at `level`.
     pub fn display(&self, level: usize) -> Register {
         // Deeper nesting than the display reaches has been reported.
-        if level == 0 { Register::SB } else { Register::display(self.frame.level - level).unwrap_or(Register::L6) }
+        if level == 0 {
+            Register::SB
+        } else {
+            Register::display(self.frame.level - level).unwrap_or(Register::L6)
+        }
     }
 
     pub fn emit_at(&mut self, op: Op, n: Word, slot: Slot, span: Span) {

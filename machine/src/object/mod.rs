@@ -28,7 +28,9 @@ pub enum ObjectError {
     Implausible,
     #[error("truncated `{}` object file: it ends {extra} bytes into instruction {whole}", format.name())]
     Truncated { format: ObjectFormat, whole: usize, extra: usize },
-    #[error("truncated `headed` object file: the header promises {promised} instructions, and {found} follow")]
+    #[error(
+        "truncated `headed` object file: the header promises {promised} instructions, and {found} follow"
+    )]
     ShortOfHeader { promised: Word, found: usize },
     #[error("truncated or missing `headed` header: it has {HEADER_BYTES} bytes and starts with 0x4350")]
     NoHeader,
@@ -100,7 +102,9 @@ impl ObjectFormat {
         let byte = |at: usize| Word::from(bytes[at]);
         let [op, r, n, d] = match self {
             Self::CSharp => [byte(0), byte(1), byte(2), i16::from_le_bytes([bytes[3], bytes[4]]).into()],
-            Self::Packed => [byte(0) >> 4, byte(0) & 15, byte(1), i16::from_be_bytes([bytes[2], bytes[3]]).into()],
+            Self::Packed => {
+                [byte(0) >> 4, byte(0) & 15, byte(1), i16::from_be_bytes([bytes[2], bytes[3]]).into()]
+            }
             _ => [0, 4, 8, 12].map(|at| big_endian(bytes, at)),
         };
         Instruction { op, r, n, d }

@@ -63,7 +63,9 @@ impl<'a> Reading<'a> {
         for (address, &each) in self.code.iter().enumerate().rev() {
             next_return[address] = match each.opcode() {
                 Some(Op::Return) => Some(each),
-                Some(Op::Jump) if each.d as usize > address => next_return.get(each.d as usize).copied().flatten(),
+                Some(Op::Jump) if each.d as usize > address => {
+                    next_return.get(each.d as usize).copied().flatten()
+                }
                 _ => next_return[address + 1],
             };
         }

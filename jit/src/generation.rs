@@ -1,0 +1,230 @@
+//! Native code that was all compiled with the same lessons. New lessons start a new generation.
+
+use std::collections::HashMap;
+use std::sync::{Mutex, OnceLock, PoisonError};
+use std::time::Instant;
+
+use cranelift_codegen::isa::OwnedTargetIsa;
+use cranelift_codegen::settings::{self, Configurable};
+use cranelift_codegen::{Context, ir};
+use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
+use cranelift_module::{FuncId, Module, default_libcall_names};
+use tam_machine::{CodeAddress, Config, Registers};
+
+use crate::exit::Reason;
+use crate::ir::{Anchor, Unit, Writes};
+use crate::lessons::Lessons;
+use crate::lower::{self, Target};
+use crate::native::pages::Entries;
+use crate::{Compiled, Emit, JitError, Shared, UnitKind, batch};
+
+/// What code depends on, besides the program.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Variant {
+    pub config: Config,
+    pub counted: bool,
+}
+
+pub struct Generation {
+    pub variant: Variant,
+    /// How many came before it.
+    pub number: u32,
+    pub entries: Entries,
+    lessons: Mutex<Lessons>,
+    linked: Mutex<Linked>,
+}
+
+/// What the pages hold.
+#[derive(Default)]
+struct Linked {
+    summaries: HashMap<CodeAddress, Writes>,
+    routines: HashMap<CodeAddress, FuncId>,
+    trampoline: Option<FuncId>,
+    /// Functions may have been declared and never defined, so nothing more can be added.
+    failure: Option<JitError>,
+}
+
+fn failed(error: impl std::fmt::Display) -> JitError {
+    JitError(error.to_string())
+}
+
+fn host_isa() -> Result<OwnedTargetIsa, JitError> {
+    static ISA: OnceLock<Result<OwnedTargetIsa, JitError>> = OnceLock::new();
+    let create = || {
+        if !cfg!(any(target_arch = "x86_64", target_arch = "aarch64")) {
+            return Err(failed("native code needs an x86-64 or AArch64 processor"));
+        }
+        let mut flags = settings::builder();
+        let verify = if cfg!(debug_assertions) { "true" } else { "false" };
+        for (name, value) in [
+            ("opt_level", "speed"),
+            ("enable_verifier", verify),
+            ("enable_pinned_reg", "true"),
+            ("preserve_frame_pointers", "true"),
+            ("enable_probestack", "true"),
+            ("probestack_strategy", "inline"),
+            ("unwind_info", "false"),
+            ("is_pic", "false"),
+            ("log2_min_function_alignment", "5"),
+        ] {
+            flags.set(name, value).map_err(failed)?;
+        }
+        cranelift_native::builder().map_err(failed)?.finish(settings::Flags::new(flags)).map_err(failed)
+    };
+    ISA.get_or_init(create).clone()
+}
+
+/// One reservation keeps every call in reach of a 32-bit displacement.
+fn new_module(instructions: usize) -> Result<JITModule, JitError> {
+    let bytes = ((8 << 20) + instructions * 2048).min(768 << 20);
+    let arena = ArenaMemoryProvider::new_with_size(bytes)
+        .map_err(|error| failed(format!("cannot map memory for code: {error}")))?;
+    let mut builder = JITBuilder::with_isa(host_isa()?, default_libcall_names());
+    builder.memory_provider(Box::new(arena));
+    Ok(JITModule::new(builder))
+}
+
+impl Generation {
+    pub fn new(shared: &Shared, variant: Variant, number: u32, lessons: Lessons) -> Generation {
+        let entries = Entries::new(variant.config, shared.code.len());
+        Generation { variant, number, entries, lessons: Mutex::new(lessons), linked: Mutex::default() }
+    }
+
+    pub fn lessons(&self) -> Lessons {
+        self.lessons.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    /// Withdraws an entry that assumed too much of LB and ST.
+    pub fn demote(&self, cp: CodeAddress, reason: Reason) {
+        self.lessons.lock().unwrap_or_else(PoisonError::into_inner).record(cp, reason, 0);
+        self.entries.withdraw(cp);
+    }
+
+    /// Makes an entry for a machine with these registers.
+    pub fn compile_entry(&self, shared: &Shared, registers: Registers) -> Result<Vec<Compiled>, JitError> {
+        let anchor = self.lessons.lock().unwrap_or_else(PoisonError::into_inner).anchor(registers);
+        self.compile(shared, registers.cp, Some(anchor), None)
+    }
+
+    /// Without an anchor, `start` is a routine. Does nothing if the code exists.
+    pub fn compile(
+        &self,
+        shared: &Shared,
+        start: CodeAddress,
+        anchor: Option<Anchor>,
+        emit: Option<Emit>,
+    ) -> Result<Vec<Compiled>, JitError> {
+        let broken = || failed("an earlier compilation failed");
+        let (mut pages, mut linked) =
+            (self.entries.pages().ok_or_else(broken)?, self.linked.lock().map_err(|_| broken())?);
+        if let Some(failure) = &linked.failure {
+            return Err(failure.clone());
+        }
+        if if anchor.is_some() {
+            self.entries.get(start).is_some()
+        } else {
+            linked.routines.contains_key(&start)
+        } {
+            return Ok(Vec::new());
+        }
+        let began = Instant::now();
+        let outcome = pages.module(|| new_module(shared.code.len())).and_then(|module| {
+            let units = batch::evaluate(
+                shared,
+                self.variant.config,
+                &self.lessons(),
+                &mut linked.summaries,
+                (start, anchor),
+            );
+            let target = Target {
+                frontend: module.target_config(),
+                instructions: shared.code.len(),
+                table: self.entries.table_address(),
+                counted: self.variant.counted,
+                coverage: shared.tuning.coverage.as_deref(),
+            };
+            Linker { module, linked: &mut linked, target, emit, context: Context::new(), clock: began }
+                .link(&units, &self.entries)
+        });
+        outcome.inspect_err(|failure| linked.failure = Some(failure.clone()))
+    }
+}
+
+struct Linker<'a> {
+    module: &'a mut JITModule,
+    linked: &'a mut Linked,
+    target: Target<'a>,
+    emit: Option<Emit>,
+    context: Context,
+    /// When the previous unit was finished.
+    clock: Instant,
+}
+
+impl Linker<'_> {
+    fn link(&mut self, units: &[Unit], entries: &Entries) -> Result<Vec<Compiled>, JitError> {
+        let trampoline = match self.linked.trampoline {
+            Some(trampoline) => trampoline,
+            None => {
+                lower::trampoline(self.target, &mut self.context.func);
+                let id =
+                    self.module.declare_anonymous_function(&self.context.func.signature).map_err(failed)?;
+                self.module.define_function(id, &mut self.context).map_err(failed)?;
+                *self.linked.trampoline.insert(id)
+            }
+        };
+        let mut ids = Vec::new();
+        for unit in units {
+            let id = self
+                .module
+                .declare_anonymous_function(&lower::signature(unit.anchor, self.target.counted))
+                .map_err(failed)?;
+            if let Anchor::Routine(_) = unit.anchor {
+                self.linked.routines.insert(unit.entry, id);
+            }
+            ids.push(id);
+        }
+        let compiled =
+            units.iter().zip(&ids).map(|(unit, &id)| self.define(unit, id)).collect::<Result<_, _>>()?;
+        self.module
+            .finalize_definitions()
+            .map_err(|error| failed(format!("cannot make memory executable: {error}")))?;
+        for (unit, &id) in
+            units.iter().zip(&ids).filter(|(unit, _)| !matches!(unit.anchor, Anchor::Routine(_)))
+        {
+            entries.set(
+                unit.entry,
+                self.module.get_finalized_function(id),
+                self.module.get_finalized_function(trampoline),
+            );
+        }
+        Ok(compiled)
+    }
+
+    fn define(&mut self, unit: &Unit, id: FuncId) -> Result<Compiled, JitError> {
+        self.context.clear();
+        let function = &mut self.context.func;
+        function.name = ir::UserFuncName::user(0, id.as_u32());
+        let mut callees = HashMap::new();
+        for callee in &unit.callees {
+            callees
+                .entry(*callee)
+                .or_insert_with(|| self.module.declare_func_in_func(self.linked.routines[callee], function));
+        }
+        lower::unit(unit, self.target, &callees, function);
+        self.context.set_disasm(self.emit == Some(Emit::Native));
+        self.module.define_function(id, &mut self.context).map_err(|error| failed(format!("{error:?}")))?;
+        let code = self.context.compiled_code();
+        let text = match self.emit {
+            Some(Emit::Clif) => Some(self.context.func.display().to_string()),
+            _ => code.and_then(|code| code.vcode.clone()),
+        };
+        let kind = match unit.anchor {
+            Anchor::Routine(_) => UnitKind::Routine,
+            Anchor::Floating => UnitKind::FloatingEntry,
+            _ => UnitKind::Entry,
+        };
+        let bytes = code.map_or(0, |code| code.code_buffer().len());
+        let time = std::mem::replace(&mut self.clock, Instant::now()).elapsed();
+        Ok(Compiled { entry: unit.entry, kind, instructions: unit.instructions, bytes, time, text })
+    }
+}

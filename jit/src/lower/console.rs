@@ -1,0 +1,81 @@
+//! Input and output. Plain ASCII goes straight through the console's buffers; the rest calls a helper.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData, types::I64};
+use tam_machine::Primitive;
+
+use super::{Lowering, arguments, field};
+use crate::ir::Leave;
+use crate::native::helpers;
+use crate::value::Value;
+
+impl Lowering<'_> {
+    /// Gives the word that was read.
+    pub(super) fn console(&mut self, primitive: Primitive, operand: Value, failure: Leave) -> ir::Value {
+        let operand = self.value(operand);
+        if !matches!(primitive, Primitive::Get | Primitive::Put) {
+            return self.ask_console(primitive, operand, failure);
+        }
+        let (slow, done) = (self.cold_block(), self.builder.create_block());
+        let result = if primitive == Primitive::Get { self.get(slow) } else { self.put(operand, slow) };
+        self.builder.ins().jump(done, &arguments(&[result]));
+        self.builder.switch_to_block(slow);
+        let result = self.ask_console(primitive, operand, failure);
+        if let Some(block) = self.builder.current_block() {
+            self.builder.set_cold_block(block);
+        }
+        self.builder.ins().jump(done, &arguments(&[result]));
+        self.builder.switch_to_block(done);
+        self.builder.append_block_param(done, I64)
+    }
+
+    fn ask_console(&mut self, primitive: Primitive, operand: ir::Value, failure: Leave) -> ir::Value {
+        let helper = match primitive {
+            Primitive::Get => helpers::console::<{ Primitive::Get as u8 }> as *const (),
+            Primitive::GetInt => helpers::console::<{ Primitive::GetInt as u8 }> as *const (),
+            Primitive::GetEol => helpers::console::<{ Primitive::GetEol as u8 }> as *const (),
+            Primitive::PutInt => helpers::console::<{ Primitive::PutInt as u8 }> as *const (),
+            _ => helpers::console::<{ Primitive::Put as u8 }> as *const (),
+        };
+        let shared = self.plus(self.held.sb, field!(shared).into());
+        let result = self.call_helper(helper, &[shared, operand], 1)[0];
+        let succeeded = self.builder.ins().icmp_imm_s(IntCC::NotEqual, result, helpers::FAILED);
+        let stub = self.stub(failure);
+        self.go_on_if(succeeded, stub, &[]);
+        result
+    }
+
+    /// The position in a buffer, unless that is at its end.
+    fn position(&mut self, position: i32, end: i32, slow: ir::Block) -> ir::Value {
+        let (position, end) = (self.get_field(position), self.get_field(end));
+        let inside = self.builder.ins().icmp(IntCC::UnsignedLessThan, position, end);
+        self.go_on_if(inside, slow, &[]);
+        position
+    }
+
+    fn require_ascii(&mut self, code: ir::Value, slow: ir::Block) {
+        let ascii = self.builder.ins().icmp_imm_s(IntCC::UnsignedLessThan, code, 128);
+        self.go_on_if(ascii, slow, &[]);
+    }
+
+    fn get(&mut self, slow: ir::Block) -> ir::Value {
+        let position = self.position(field!(shared.input), field!(shared.input_end), slow);
+        let byte = self.builder.ins().uload8(I64, MemFlagsData::trusted(), position, 0);
+        self.require_ascii(byte, slow);
+        let plain = self.builder.ins().icmp_imm_s(IntCC::NotEqual, byte, i64::from(b'\r'));
+        self.go_on_if(plain, slow, &[]);
+        let next = self.plus(position, 1);
+        self.set_field(field!(shared.input), next);
+        self.set_field(field!(shared.current), byte);
+        byte
+    }
+
+    fn put(&mut self, code: ir::Value, slow: ir::Block) -> ir::Value {
+        self.require_ascii(code, slow);
+        let position = self.position(field!(shared.output), field!(shared.output_end), slow);
+        self.builder.ins().istore8(MemFlagsData::trusted(), code, position, 0);
+        let next = self.plus(position, 1);
+        self.set_field(field!(shared.output), next);
+        code
+    }
+}

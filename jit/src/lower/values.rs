@@ -1,0 +1,176 @@
+//! Values, and the words of the store.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData};
+use tam_machine::Word;
+
+use super::{Lowering, field};
+use crate::ir::{Definition, Expr, Relation, Test};
+use crate::native::helpers;
+use crate::value::{Region, Temp, Term, Value};
+
+/// A longer copy calls a helper.
+const LONGEST_UNROLLED: Word = 16;
+
+impl Lowering<'_> {
+    pub(super) fn constant(&mut self, value: i64) -> ir::Value {
+        self.builder.ins().iconst(I64, value)
+    }
+
+    pub(super) fn plus(&mut self, value: ir::Value, offset: i64) -> ir::Value {
+        if offset == 0 { value } else { self.builder.ins().iadd_imm_s(value, offset) }
+    }
+
+    pub(super) fn get_field(&mut self, offset: i32) -> ir::Value {
+        self.builder.ins().load(I64, MemFlagsData::trusted(), self.held.sb, offset)
+    }
+
+    pub(super) fn set_field(&mut self, offset: i32, value: ir::Value) {
+        self.builder.ins().store(MemFlagsData::trusted(), value, self.held.sb, offset);
+    }
+
+    pub(super) fn temp(&self, temp: Temp) -> ir::Value {
+        self.temps[temp.index()].expect("a temporary is defined before it is used")
+    }
+
+    fn base(&self, region: Region) -> Option<ir::Value> {
+        match region {
+            Region::Global => None,
+            Region::Frame => Some(self.held.frame),
+            Region::Display(level) => Some(self.display[usize::from(level) - 1]),
+        }
+    }
+
+    fn term(&mut self, Term { temp, scale }: Term) -> ir::Value {
+        let temp = self.temp(temp);
+        match scale {
+            1 => temp,
+            -1 => self.builder.ins().ineg(temp),
+            _ => self.builder.ins().imul_imm_s(temp, i64::from(scale)),
+        }
+    }
+
+    pub(super) fn value(&mut self, value: Value) -> ir::Value {
+        let term = value.term.map(|term| self.term(term));
+        let varying = match (self.base(value.region()), term) {
+            (Some(base), Some(term)) => self.builder.ins().iadd(base, term),
+            (Some(either), None) | (None, Some(either)) => either,
+            (None, None) => return self.constant(value.offset),
+        };
+        self.plus(varying, value.offset)
+    }
+
+    /// A pointer and a displacement, shaped for one addressing mode.
+    fn pointer(&mut self, address: Value) -> (ir::Value, i32) {
+        let mut pointer = self.held.sb;
+        for words in
+            [self.base(address.region()), address.term.map(|term| self.term(term))].into_iter().flatten()
+        {
+            let bytes = self.builder.ins().ishl_imm_u(words, 2);
+            pointer = self.builder.ins().iadd(pointer, bytes);
+        }
+        match i32::try_from(address.offset * 4) {
+            Ok(displacement) => (pointer, displacement),
+            Err(_) => (self.plus(pointer, address.offset * 4), 0),
+        }
+    }
+
+    pub(super) fn load(&mut self, address: Value) -> ir::Value {
+        let (pointer, displacement) = self.pointer(address);
+        self.builder.ins().sload32(MemFlagsData::trusted(), pointer, displacement)
+    }
+
+    fn word(&mut self, value: Value) -> ir::Value {
+        match value.constant() {
+            Some(constant) => self.builder.ins().iconst(I32, i64::from(constant as u32)),
+            None => {
+                let wide = self.value(value);
+                self.builder.ins().ireduce(I32, wide)
+            }
+        }
+    }
+
+    pub(super) fn store(&mut self, address: Value, value: Value) {
+        let word = self.word(value);
+        let (pointer, displacement) = self.pointer(address);
+        self.builder.ins().store(MemFlagsData::trusted(), word, pointer, displacement);
+    }
+
+    pub(super) fn copy(&mut self, from: Value, to: Value, count: Word) {
+        if count > LONGEST_UNROLLED {
+            self.call_with_words(helpers::copy as *const (), from, to, count, 0);
+            return;
+        }
+        for index in 0..count.into() {
+            let ((source, source_offset), (target, target_offset)) =
+                (self.pointer(from.plus(index)), self.pointer(to.plus(index)));
+            let word = self.builder.ins().load(I32, MemFlagsData::trusted(), source, source_offset);
+            self.builder.ins().store(MemFlagsData::trusted(), word, target, target_offset);
+        }
+    }
+
+    fn call_with_words(
+        &mut self,
+        helper: *const (),
+        one: Value,
+        other: Value,
+        count: Word,
+        results: usize,
+    ) -> Vec<ir::Value> {
+        let values = [self.held.sb, self.value(one), self.value(other), self.constant(count.into())];
+        self.call_helper(helper, &values, results)
+    }
+
+    pub(super) fn define(&mut self, temp: Temp) {
+        self.temps[temp.index()] = Some(match self.unit.temps[temp.index()] {
+            Definition::Expr(expr) => self.expr(temp, expr),
+            Definition::Load(address) => self.load(address),
+            Definition::SameWords(one, other, count) => {
+                self.call_with_words(helpers::same as *const (), one, other, count, 1)[0]
+            }
+            Definition::HeapTop => self.get_field(field!(shared.ht)),
+            Definition::CurrentCharacter => self.get_field(field!(shared.current)),
+            Definition::Parameter(..) | Definition::Given => return,
+        });
+    }
+
+    pub(super) fn test(&mut self, test: Test) -> ir::Value {
+        let truth = self.truths[&test.temp];
+        if test.holds { truth } else { self.builder.ins().icmp_imm_u(IntCC::Equal, truth, 0) }
+    }
+
+    fn expr(&mut self, temp: Temp, expr: Expr) -> ir::Value {
+        let truth = match expr {
+            Expr::Sum(left, right) | Expr::Product(left, right) | Expr::Shift(left, right) => {
+                let (left, right) = (self.value(left), self.value(right));
+                return match expr {
+                    Expr::Sum(..) => self.builder.ins().iadd(left, right),
+                    Expr::Product(..) => self.builder.ins().imul(left, right),
+                    _ => self.builder.ins().sshr(left, right),
+                };
+            }
+            Expr::Quotient(left, right) | Expr::Remainder(left, right) => {
+                let (left, right, ins) = (self.word(left), self.word(right), self.builder.ins());
+                let word =
+                    if let Expr::Quotient(..) = expr { ins.sdiv(left, right) } else { ins.srem(left, right) };
+                return self.builder.ins().sextend(I64, word);
+            }
+            Expr::Compare(relation, left, right) => {
+                let condition = match relation {
+                    Relation::Equal => IntCC::Equal,
+                    Relation::Less => IntCC::SignedLessThan,
+                    Relation::Inside => IntCC::UnsignedLessThan,
+                };
+                let (left, right) = (self.value(left), self.value(right));
+                self.builder.ins().icmp(condition, left, right)
+            }
+            Expr::Both(one, other) => {
+                let (one, other) = (self.test(one), self.test(other));
+                self.builder.ins().band(one, other)
+            }
+        };
+        self.truths.insert(temp, truth);
+        self.builder.ins().uextend(I64, truth)
+    }
+}

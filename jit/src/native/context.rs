@@ -1,0 +1,132 @@
+//! The context, which lies just below word 0 of the store, and the way into native code.
+
+use std::any::Any;
+use std::marker::PhantomData;
+use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
+
+use tam_machine::{CodeAddress, Console, DataAddress, Machine, Registers, Store, Word};
+
+use super::pages::Entries;
+use crate::exit::Exit;
+
+/// Native code reads and writes the public fields by their offsets.
+#[repr(C)]
+pub struct Context {
+    /// Native code leaves when its fuel is below this. The timer raises it.
+    pub floor: AtomicI64,
+    pub shared: Shared,
+}
+
+/// The part that belongs to the running thread alone.
+#[repr(C)]
+pub struct Shared {
+    pub cp: i64,
+    pub st: i64,
+    pub lb: i64,
+    pub ht: i64,
+    pub fuel: i64,
+    pub exit: i64,
+    pub stack_limit: usize,
+    pub current: i64,
+    pub input: *const u8,
+    pub input_end: *const u8,
+    pub output: *mut u8,
+    pub output_end: *mut u8,
+    input_start: *const u8,
+    output_start: *mut u8,
+    pub(super) console: *mut (),
+    /// A panic of the caller's reader or writer, which may not unwind through native frames.
+    pub(super) panic: *mut Option<Box<dyn Any + Send>>,
+}
+
+const _: () = assert!(size_of::<Context>() <= Store::HEADER_BYTES);
+
+impl Shared {
+    pub(super) fn borrow_buffers(&mut self, console: &mut Console<'_>) {
+        self.current = console.current.into();
+        let windows = console.windows();
+        let (input, output) = (windows.input.as_ptr_range(), windows.output.as_mut_ptr_range());
+        (self.input_start, self.input, self.input_end) = (input.start, input.start, input.end);
+        (self.output_start, self.output, self.output_end) = (output.start, output.start, output.end);
+    }
+
+    pub(super) fn return_buffers(&mut self, console: &mut Console<'_>) {
+        console.current = self.current as Word;
+        console.advance(
+            self.input.addr() - self.input_start.addr(),
+            self.output.addr() - self.output_start.addr(),
+        );
+    }
+}
+
+/// Stops native code from another thread, at its next check of the fuel.
+#[derive(Clone, Copy)]
+pub struct Brake<'a>(&'a AtomicI64);
+
+impl Brake<'_> {
+    pub fn pull(self) {
+        self.0.store(i64::MAX, Relaxed);
+    }
+}
+
+/// A machine that can run native code. Its store stays in place for as long as this lives.
+pub struct Host<'a, 'io> {
+    machine: &'a mut Machine<'io>,
+    context: *mut Context,
+    store: PhantomData<&'a Store>,
+}
+
+impl<'a, 'io> Host<'a, 'io> {
+    pub fn new(machine: &'a mut Machine<'io>) -> (Self, Brake<'a>) {
+        let context = machine.store.header_ptr().cast::<Context>();
+        // SAFETY: the header is mapped, aligned and large enough, any bits are a valid `AtomicI64`, and
+        // nothing in this crate replaces the store of a borrowed machine.
+        let floor = unsafe { &(*context).floor };
+        floor.store(0, Relaxed);
+        (Host { machine, context, store: PhantomData }, Brake(floor))
+    }
+
+    pub fn machine(&mut self) -> &mut Machine<'io> {
+        self.machine
+    }
+
+    /// Runs native code from CP until it leaves for a reason other than a transfer to compiled code.
+    /// `stack_budget` bytes of native stack, and a margin, must be free. `None` if there is no code at CP.
+    pub fn enter(&mut self, entries: &Entries, stack_budget: usize) -> Option<Exit> {
+        let machine = &mut *self.machine;
+        let mut code = entries.get(machine.registers.cp)?;
+        assert!(entries.fits(machine), "native code was compiled for another machine");
+        let Registers { st, lb, ht, .. } = machine.registers;
+        let fuel = machine.steps_left().min(1 << 62) as i64;
+        let mut panic = None;
+        let console = &raw mut machine.console;
+        // SAFETY: `shared` is plain data in the header, which only this thread touches. Native code was
+        // compiled for a store of this size and checks every address against it; it reaches the console
+        // only through the buffers lent here and through the helpers.
+        let shared = unsafe {
+            let shared = &raw mut (*self.context).shared;
+            ((*shared).st, (*shared).lb, (*shared).ht, (*shared).fuel) =
+                (st.0.into(), lb.0.into(), ht.0.into(), fuel);
+            (*shared).stack_limit = (&raw const panic).addr().saturating_sub(stack_budget);
+            ((*shared).console, (*shared).panic) = (console.cast(), &raw mut panic);
+            (*shared).borrow_buffers(&mut *console);
+            let words = self.context.byte_add(Store::HEADER_BYTES).cast();
+            loop {
+                entries.trampoline()(words, code, (*shared).lb, (*shared).st, (*shared).fuel);
+                let next = entries.get(CodeAddress((*shared).cp as Word));
+                match next.filter(|_| (*shared).exit == Exit::TRANSFER.pack()) {
+                    Some(next) => code = next,
+                    None => break &mut *shared,
+                }
+            }
+        };
+        shared.return_buffers(&mut machine.console);
+        if let Some(panic) = panic {
+            std::panic::resume_unwind(panic);
+        }
+        let [st, lb, ht] = [shared.st, shared.lb, shared.ht].map(|register| DataAddress(register as Word));
+        machine.registers = Registers { cp: CodeAddress(shared.cp as Word), st, lb, ht };
+        machine.steps += (fuel - shared.fuel) as u64;
+        Some(Exit::unpack(shared.exit))
+    }
+}

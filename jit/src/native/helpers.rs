@@ -1,0 +1,52 @@
+//! The few things that native code calls Rust for.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use tam_machine::{Console, Primitive, Store, Word};
+
+use super::context::Shared;
+
+/// What [`console`] gives when the operation failed. No word has this value.
+pub const FAILED: i64 = i64::MIN;
+
+/// Does the primitive numbered `PRIMITIVE`, and gives the word that it read.
+///
+/// # Safety
+/// `shared` must be that of the running `Host::enter`.
+pub unsafe extern "C" fn console<const PRIMITIVE: u8>(shared: *mut Shared, operand: i64) -> i64 {
+    // SAFETY: `enter` set these pointers, and does not use what they point to until native code returns.
+    let (shared, console, panic) =
+        unsafe { (&mut *shared, &mut *(*shared).console.cast::<Console<'_>>(), &mut *(*shared).panic) };
+    shared.return_buffers(console);
+    let outcome = catch_unwind(AssertUnwindSafe(|| match Primitive::from_number(PRIMITIVE.into()) {
+        Some(Primitive::Get) => console.get(),
+        Some(Primitive::GetInt) => console.get_int(),
+        Some(Primitive::GetEol) => console.get_eol().map(|()| 0),
+        Some(Primitive::PutInt) => console.put_int(operand as Word).map(|()| 0),
+        _ => console.put(operand as Word).map(|()| 0),
+    }));
+    shared.borrow_buffers(console);
+    match outcome {
+        Ok(result) => result.map_or(FAILED, i64::from),
+        Err(payload) => {
+            *panic = Some(payload);
+            FAILED
+        }
+    }
+}
+
+/// # Safety
+/// `count` words at each address must be in the store that starts at `words`.
+pub unsafe extern "C" fn copy(words: *mut Word, from: usize, to: usize, count: usize) {
+    // SAFETY: the caller's promise covers the slice, and nothing else uses the store meanwhile.
+    let words = unsafe { std::slice::from_raw_parts_mut(words, from.max(to) + count) };
+    Store::copy_forward(words, from, to, count);
+}
+
+/// # Safety
+/// As for [`copy`].
+pub unsafe extern "C" fn same(words: *const Word, one: usize, other: usize, count: usize) -> i64 {
+    // SAFETY: as in `copy`.
+    let words = unsafe { std::slice::from_raw_parts(words, one.max(other) + count) };
+    (words[one..][..count] == words[other..][..count]).into()
+}

@@ -1,0 +1,170 @@
+//! Checks and times one program on one input.
+
+use std::fs::File;
+use std::time::{Duration, Instant};
+
+use indicatif::ProgressBar;
+use tam_interp::profile::DepthGauge;
+use tam_jit::{Stats, Tuning};
+use tam_machine::{Console, InputMode, Stop};
+
+use super::Args;
+use crate::cli::process::Template;
+use crate::cli::{Failure, Result, files};
+use crate::{Engine, Program, RunOptions, Status, explain};
+
+/// Output is held in memory to compare it.
+const DEFAULT_OUTPUT: u64 = 1 << 30;
+const OUTSIDE_TIME: Duration = Duration::from_secs(600);
+
+pub struct Bench {
+    pub name: String,
+    /// The input, in a sweep.
+    pub size: Option<i64>,
+    pub program: Program,
+    pub input: String,
+}
+
+pub struct Measured {
+    pub name: String,
+    pub size: Option<i64>,
+    pub status: Status,
+    pub steps: u64,
+    pub depth: u64,
+    /// The first is what speed-ups are measured against.
+    pub timings: Vec<Timing>,
+    /// Faults, and engines that gave another result and so were not timed.
+    pub troubles: Vec<String>,
+}
+
+pub struct Timing {
+    pub engine: String,
+    /// Sorted.
+    pub times: Vec<Duration>,
+    pub compile_time: Option<Duration>,
+}
+
+impl Timing {
+    pub fn median(&self) -> Duration {
+        (self.times[(self.times.len() - 1) / 2] + self.times[self.times.len() / 2]) / 2
+    }
+
+    pub fn seconds(&self) -> f64 {
+        self.median().as_secs_f64().max(1e-9)
+    }
+}
+
+/// One run: its time and its compile time, or how its result was wrong.
+type Sample = std::result::Result<(Duration, Option<Duration>), String>;
+
+pub fn measure(args: &Args, bench: &Bench, bar: &ProgressBar) -> Result<Measured> {
+    let given = args.running.options();
+    let options = RunOptions { max_output: given.max_output.or(Some(DEFAULT_OUTPUT)), ..given };
+    let (program, name) = (&bench.program, bench.name.clone());
+    bar.set_message(format!("{name}: checking"));
+    let (mut expected, mut gauge) = (Vec::new(), DepthGauge::default());
+    let mut machine =
+        program.machine(Console::new(bench.input.as_bytes(), InputMode::Text, &mut expected), &options)?;
+    let stop = program
+        .image
+        .interpreter
+        .observe(&mut machine, &mut gauge)
+        .map_or(Stop::Halted, |stop| machine.finish(stop));
+    let (status, steps, depth) = (stop.status(), machine.steps, gauge.greatest);
+    let mut measured =
+        Measured { name, size: bench.size, status, steps, depth, timings: Vec::new(), troubles: Vec::new() };
+    if !matches!(status, Status::Halted | Status::StepLimit) {
+        measured.troubles.push(explain::stop(program, &machine, stop));
+        return Ok(measured);
+    }
+    drop(machine);
+
+    let mut time = |engine: String, sample: &mut dyn FnMut() -> Result<Sample>| -> Result<()> {
+        let progress = |run| bar.set_message(format!("{}: {engine}, run {run}", bench.name));
+        match repeat(args, sample, progress)? {
+            Ok((times, compile_time)) => measured.timings.push(Timing { engine, times, compile_time }),
+            Err(trouble) => measured.troubles.push(format!("{engine}: {trouble}")),
+        }
+        Ok(())
+    };
+    for engine in args
+        .running
+        .engine
+        .map_or(vec![Engine::Interpreter, Engine::Jit, Engine::Auto], |engine| vec![engine])
+    {
+        time(engine.name().into(), &mut || {
+            run_inside(bench, &RunOptions { engine, ..options.clone() }, (status, &expected))
+        })?;
+    }
+    for command in &args.against {
+        let name = std::path::Path::new(command.program()).file_name().unwrap_or_default().to_string_lossy();
+        time(name.into_owned(), &mut || run_outside(args, bench, command, &expected))?;
+    }
+    Ok(measured)
+}
+
+/// The first run is the check and the warm-up.
+fn repeat(
+    args: &Args,
+    sample: &mut dyn FnMut() -> Result<Sample>,
+    progress: impl Fn(usize),
+) -> Result<std::result::Result<(Vec<Duration>, Option<Duration>), String>> {
+    let mut samples: Vec<(Duration, Option<Duration>)> = Vec::new();
+    let fitting = |warm_up: Duration| ((1.0 / warm_up.as_secs_f64()) as usize).clamp(3, 15);
+    while samples
+        .first()
+        .is_none_or(|first| samples.len() <= args.runs.map_or(fitting(first.0), |runs| runs.get().into()))
+    {
+        progress(samples.len() + 1);
+        match sample()? {
+            Ok(sample) => samples.push(sample),
+            Err(trouble) => return Ok(Err(trouble)),
+        }
+    }
+    samples[1..].sort();
+    Ok(Ok((samples[1..].iter().map(|sample| sample.0).collect(), samples[samples.len() / 2].1)))
+}
+
+fn run_inside(bench: &Bench, options: &RunOptions, expected: (Status, &[u8])) -> Result<Sample> {
+    let program = bench.program.with_new_jit(Tuning::default());
+    let mut output = Vec::with_capacity(expected.1.len());
+    let began = Instant::now();
+    let mut machine =
+        program.machine(Console::new(bench.input.as_bytes(), InputMode::Text, &mut output), options)?;
+    let ending = program.execute(&mut machine, options, None)?;
+    drop(machine);
+    let (time, Stats { compile_time, .. }) = (began.elapsed(), ending.jit);
+    if (ending.stop.status(), &output[..]) != expected {
+        return Ok(Err(format!(
+            "its result ({}) is not the interpreter's; `tam diff` shows where",
+            ending.stop.status()
+        )));
+    }
+    Ok(Ok((time, (options.engine != Engine::Interpreter).then_some(compile_time))))
+}
+
+/// Other engines print banners, so the program's output only has to be somewhere in theirs.
+fn run_outside(args: &Args, bench: &Bench, command: &Template, expected: &[u8]) -> Result<Sample> {
+    let folder = tempfile::tempdir()
+        .map_err(|error| Failure::usage(format!("cannot make a temporary folder: {error}")))?;
+    let (object, input) = (folder.path().join("obj.tam"), folder.path().join("input"));
+    match args.to.write(bench.program.code()) {
+        Ok(bytes) => files::write(&object, &bytes)?,
+        Err(error) => return Ok(Err(error.to_string())),
+    }
+    files::write(&input, bench.input.as_bytes())?;
+    let (limit, most) = (args.running.timeout.unwrap_or(OUTSIDE_TIME), expected.len() as u64 + (1 << 20));
+    let finished = File::open(&input)
+        .and_then(|input| command.run(&[("{}", &object)], folder.path(), input.into(), limit, most));
+    let finished = finished.map_err(|error| files::failure("run", command.program().as_ref(), error))?;
+    let printed = String::from_utf8_lossy(&finished.output).replace("\r\n", "\n");
+    let start: String = printed.chars().take(300).collect();
+    Ok(match finished.status {
+        None => Err("it ran out of time".into()),
+        Some(status) if !status.success() => Err(format!("it ended with {status}, and printed {start:?}")),
+        Some(_) if !printed.contains(&*String::from_utf8_lossy(expected)) => {
+            Err(format!("its output differs from the interpreter's: {start:?}"))
+        }
+        Some(_) => Ok((finished.time, None)),
+    })
+}

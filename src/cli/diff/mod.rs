@@ -1,0 +1,115 @@
+//! `tam diff`
+
+mod compare;
+
+use std::num::NonZeroU16;
+use std::path::PathBuf;
+
+use rayon::prelude::*;
+
+use super::discover::{Case, Role, Subject, discover, in_parallel};
+use super::options::{Loading, Running};
+use super::terminal::{Colour, indented, paint, progress, say};
+use super::{Exit, Failure, Result, print};
+use crate::explain::counted;
+use crate::{Engine, Program, RunOptions};
+use compare::{Verdict, compare, run_engine};
+
+const DEFAULT_STEPS: u64 = 100_000_000;
+const DEFAULT_OUTPUT: u64 = 64 << 20;
+
+#[derive(clap::Args)]
+#[command(after_help = "\
+NAME.in is the input of NAME.tri, NAME.tasm or NAME.tam. Unless told otherwise, a run stops after
+100,000,000 steps or 64M of output, and the interpreter is compared with `jit`.
+
+Examples:
+  tam diff obj.tam
+  tam diff submissions/ --word 32 --max-steps 1G")]
+pub struct Args {
+    /// Programs, or folders to search for them
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// Programs to run at a time [default: one for each core]
+    #[arg(short, long, value_name = "N")]
+    jobs: Option<NonZeroU16>,
+    #[command(flatten)]
+    running: Running,
+    #[command(flatten)]
+    loading: Loading,
+}
+
+pub fn diff(args: &Args) -> Result<Exit> {
+    if args.running.sanitize || args.running.engine == Some(Engine::Interpreter) {
+        return Err(Failure::usage(
+            "`diff` compares the interpreter with native code, so it takes neither `--sanitize` nor `--engine interp`",
+        ));
+    }
+    let found = discover(&args.paths)?;
+    found.unreadable.iter().for_each(say);
+    let programs = found.subjects.iter().flat_map(|subject| {
+        [&subject.program].into_iter().chain(&subject.rivals).map(move |path| (subject, path))
+    });
+    let programs: Vec<_> = programs.collect();
+    if programs.is_empty() {
+        return Err(Failure::usage("no programs found: looked for .tri, .tasm and .tam files"));
+    }
+    let bar = progress(programs.len());
+    let results: Vec<Vec<(String, Result<Verdict>)>> = in_parallel(args.jobs, || {
+        let each = programs.par_iter().map(|&(subject, path)| match args.loading.load_quietly(path) {
+            Ok(program) => {
+                subject.cases.iter().map(|case| compare_case(args, &program, subject, case)).collect()
+            }
+            Err(failure) => vec![(path.display().to_string(), Err(failure))],
+        });
+        each.inspect(|_| bar.inc(1)).collect()
+    })?;
+    bar.finish_and_clear();
+
+    let (mut agreed, mut steps, mut differed, mut skipped) = (0, 0, 0, Vec::new());
+    for (name, result) in results.into_iter().flatten() {
+        match result {
+            Ok(Verdict::Agree(count)) => (agreed, steps) = (agreed + 1, steps + count),
+            Ok(Verdict::Differ(report)) => {
+                differed += 1;
+                print(format!("{} {name}\n{}", paint(Colour::Red, "DIFFER"), indented(&report)))?;
+            }
+            Err(failure) => {
+                say(failure.message.lines().next().unwrap_or_default());
+                skipped.push(failure.exit);
+            }
+        }
+    }
+    let not_run = if skipped.is_empty() {
+        String::new()
+    } else {
+        format!("; {} could not be run", counted(skipped.len(), "program"))
+    };
+    print(format!(
+        "the engines agree on {} ({}) and differ on {differed}{not_run}\n",
+        counted(agreed, "run"),
+        counted(steps, "step")
+    ))?;
+    // A suite holds programs that must not compile; they matter only if there was nothing else.
+    let trouble = skipped.into_iter().filter(|&exit| exit != Exit::Rejected || agreed == 0);
+    let trouble = trouble.chain(found.unreadable.iter().map(|_| Exit::Usage)).max();
+    Ok(if differed > 0 { Exit::Failed } else { trouble.unwrap_or(Exit::Success) })
+}
+
+fn compare_case(args: &Args, program: &Program, subject: &Subject, case: &Case) -> (String, Result<Verdict>) {
+    let given = args.running.options();
+    let options = RunOptions {
+        engine: args.running.engine.unwrap_or(Engine::Jit),
+        max_steps: given.max_steps.or(Some(DEFAULT_STEPS)),
+        max_output: given.max_output.or(Some(DEFAULT_OUTPUT)),
+        ..given
+    };
+    let file = subject.file(case, Role::Input);
+    let name = format!(
+        "{}{}",
+        program.image.name,
+        file.as_ref().map_or(String::new(), |file| format!(" < {}", file.display()))
+    );
+    let input = args.running.stored_input(file.as_deref());
+    (name, input.and_then(|input| Ok(compare(program, &input.into(), &options, run_engine)?)))
+}

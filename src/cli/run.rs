@@ -1,0 +1,192 @@
+//! `tam run`
+
+use std::fmt::Write as _;
+use std::io::{self, IsTerminal, Read};
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use serde_json::json;
+use tam_interp::profile::{Profile, Profiler};
+use tam_jit::{Event, Stats, UnitKind};
+use tam_machine::{CodeAddress, Console, Flushing, InputMode, Stop, Stream};
+
+use super::options::{Loading, Running};
+use super::terminal::{say, time};
+use super::{Exit, Failure, Result, files, print};
+use crate::explain::{counted, grouped};
+use crate::{Outcome, Program, Status};
+
+const JAVA_BANNER: &str = "********** TAM Interpreter (Java Version 2.1) **********\n";
+const JAVA_MEMORY: u32 = 1024;
+
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  tam run factorial.tri
+  echo 40 | tam run fib.tri --word 32
+  tam run obj.tam --sanitize             find the instruction that a compiler got wrong
+  tam run obj.tam --timeout 2s --report report.json
+  tam run --compat                       as the Java interpreter, on obj.tam")]
+pub struct Args {
+    /// Triangle source, assembly or object code
+    #[arg(required_unless_present = "compat")]
+    file: Option<PathBuf>,
+    /// Write the status, steps and registers as JSON
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
+    /// Interpret, and show the calls and steps of each routine
+    #[arg(long)]
+    profile: bool,
+    /// Show each compilation and each kind of exit from native code
+    #[arg(long)]
+    jit_log: bool,
+    /// Stand in for the Java 2.1 interpreter: its banner, last line, store size and exit code
+    #[arg(long)]
+    compat: bool,
+    #[command(flatten)]
+    running: Running,
+    #[command(flatten)]
+    loading: Loading,
+}
+
+/// The input of a single run: `--input`, or else standard input.
+pub fn input(running: &Running, mode: InputMode) -> Result<Box<dyn Read>> {
+    Ok(match (&running.input, mode) {
+        (Some(path), InputMode::Text) => Box::new(io::Cursor::new(files::read_text(path)?)),
+        (Some(path), InputMode::Bytes) => Box::new(io::Cursor::new(files::read_input(path)?)),
+        (None, _) => {
+            Box::new(files::Stdin(running.timeout.and_then(|timeout| Instant::now().checked_add(timeout))))
+        }
+    })
+}
+
+pub fn run(args: &Args) -> Result<Exit> {
+    let path = args.file.as_deref().unwrap_or(Path::new("obj.tam"));
+    files::protect(args.report.as_deref(), [path].into_iter().chain(args.running.input.as_deref()))?;
+    let report = |json: serde_json::Value| {
+        args.report.as_ref().map_or(Ok(()), |file| files::write(file, format!("{json}\n").as_bytes()))
+    };
+    let program = args.loading.load(path).inspect_err(|failure| {
+        if failure.exit == Exit::Rejected {
+            let written = report(json!({"status": "rejected", "message": failure.message}));
+            written.unwrap_or_else(|failure| say(failure.message));
+        }
+    })?;
+
+    let mut options = args.running.options();
+    options.count_steps = args.report.is_some();
+    options.memory = options.memory.or(args.compat.then_some(JAVA_MEMORY));
+    let mode = if args.compat { InputMode::Bytes } else { InputMode::Text };
+    let flushing = if io::stdout().is_terminal() { Flushing::ByLine } else { Flushing::WhenFull };
+    let console = Console::new(input(&args.running, mode)?, mode, io::stdout()).flushing(flushing);
+    let mut machine = program.machine(console, &options)?;
+    if args.compat {
+        print(JAVA_BANNER)?;
+    }
+
+    let mut profiler = args.profile.then(Profiler::default);
+    let ending = if args.profile || args.running.sanitize {
+        let mut warn = |_, warning| say(warning);
+        let warn = args.running.sanitize.then_some(&mut warn as _);
+        program
+            .observe(&mut machine, warn, &mut profiler)?
+            .ok_or_else(|| Failure::usage("the run ended early"))?
+    } else {
+        let mut log = |event: Event<'_>| say(log_line(&program, &event));
+        program.execute(&mut machine, &options, args.jit_log.then_some(&mut log as _))?
+    };
+
+    let outcome = program.outcome(&machine, ending);
+    if let Some(explanation) = &outcome.explanation
+        && ending.stop != Stop::Io(Stream::Output, io::ErrorKind::BrokenPipe)
+    {
+        say(explanation);
+    }
+    profiler.into_iter().for_each(|profiler| say(profile_table(&program, &profiler.finish())));
+    report(report_of(&outcome, ending.jit))?;
+    match java_verdict(outcome.status).filter(|_| args.compat) {
+        Some(verdict) => print(format!("\nProgram has {verdict}.\n")).map(|()| Exit::Success),
+        None => Ok(Exit::success_if(outcome.status == Status::Halted)),
+    }
+}
+
+fn report_of(outcome: &Outcome, jit: Stats) -> serde_json::Value {
+    let registers = outcome.registers;
+    let mut report = json!({
+        "status": outcome.status.name(),
+        "steps": outcome.steps,
+        "registers": {"CP": registers.cp, "ST": registers.st, "LB": registers.lb, "HT": registers.ht},
+        "jit": {"routines": jit.units, "compile_seconds": jit.compile_time.as_secs_f64(),
+                "native_steps": jit.native_steps, "exits": jit.exits},
+    });
+    if let Some(explanation) = &outcome.explanation {
+        report["message"] = json!(explanation);
+    }
+    report
+}
+
+/// `None` for a limit, which the Java interpreter does not have.
+fn java_verdict(status: Status) -> Option<&'static str> {
+    Some(match status {
+        Status::Halted => "halted normally",
+        Status::DataStoreFull => "failed due to exhaustion of Data Store",
+        Status::InvalidCodeAddress => "failed due to an invalid code address",
+        Status::InvalidInstruction => "failed due to an invalid instruction",
+        Status::Overflow => "failed due to overflow",
+        Status::ZeroDivide => "failed due to division by zero",
+        Status::IoError => "failed due to an IO error",
+        Status::InvalidDataAddress => "failed due to an invalid data address",
+        _ => return None,
+    })
+}
+
+/// Such as `fib, address 12 (line 3)`.
+pub fn place(program: &Program, at: CodeAddress) -> String {
+    let routine =
+        program.jit.routine_around(at).map_or("main program".into(), |entry| program.routine_name(entry));
+    format!(
+        "{routine}, address {at}{}",
+        program.line(at).map_or(String::new(), |line| format!(" (line {line})"))
+    )
+}
+
+fn log_line(program: &Program, event: &Event<'_>) -> String {
+    match event {
+        Event::Compiled(unit) => {
+            let kind = match unit.kind {
+                UnitKind::Routine => "routine",
+                UnitKind::Entry => "entry",
+                UnitKind::FloatingEntry => "entry with no fixed height",
+            };
+            let size =
+                format!("{}, {}", counted(unit.instructions, "instruction"), counted(unit.bytes, "byte"));
+            format!("jit: compiled {kind} at {}: {size}, {}", place(program, unit.entry), time(unit.time))
+        }
+        Event::Left { site, reason, count } => {
+            format!("jit: {} at {}: {reason}", counted(count, "exit"), place(program, *site))
+        }
+        Event::Relearned => "jit: dropped all code, to compile it without the guesses that failed".into(),
+        Event::GaveUp(error) => format!("jit: interpreting from here on: {error}"),
+    }
+}
+
+fn profile_table(program: &Program, profile: &Profile) -> String {
+    let total: u64 = profile.routines.iter().map(|routine| routine.own_steps).sum();
+    let share =
+        |steps: u64| format!("{} {:5.1}%", grouped(steps), 100.0 * steps as f64 / total.max(1) as f64);
+    let mut text =
+        format!("{:>13} {:>22} {:>22} {:>9}  routine\n", "calls", "own steps", "inclusive steps", "depth");
+    for routine in &profile.routines {
+        let name = routine.entry.map_or("(main program)".into(), |entry| {
+            format!("{} ({})", program.routine_name(entry), program.whereabouts(entry))
+        });
+        let (calls, depth) = (grouped(routine.calls), grouped(routine.greatest_depth));
+        let _ = writeln!(
+            text,
+            "{calls:>13} {:>22} {:>22} {depth:>9}  {name}",
+            share(routine.own_steps),
+            share(routine.inclusive_steps)
+        );
+    }
+    text + &format!("{}; greatest depth {}", counted(total, "step"), counted(profile.greatest_depth, "call"))
+}

@@ -1,0 +1,135 @@
+//! The observer behind every view. It keeps its own list of calls, which stays right when the links do not.
+
+use std::cell::RefCell;
+use std::io::{self, Write};
+use std::ops::RangeInclusive;
+
+use tam_interp::sanitize::Activation;
+use tam_interp::{Event, Observer, Step};
+use tam_machine::{CodeAddress, DataAddress, Machine, Registers, Word};
+
+/// The part of a run to show.
+pub struct Selection {
+    pub steps: RangeInclusive<u64>,
+    pub routines: Option<Vec<CodeAddress>>,
+}
+
+impl Selection {
+    /// `None` is the main program.
+    pub fn has_routine(&self, entry: Option<CodeAddress>) -> bool {
+        self.routines.as_ref().is_none_or(|routines| entry.is_some_and(|entry| routines.contains(&entry)))
+    }
+}
+
+/// The machine between two steps.
+#[derive(Clone, Copy)]
+pub struct Moment<'a> {
+    /// Steps done.
+    pub step: u64,
+    pub registers: Registers,
+    pub words: &'a [Word],
+    /// Outermost first.
+    pub calls: &'a [Activation],
+}
+
+/// What the latest step did.
+#[derive(Default)]
+pub struct Deed {
+    pub at: CodeAddress,
+    pub written: Vec<(DataAddress, Word)>,
+    pub called: bool,
+    /// The call that ended, and the size of its result.
+    pub returned: Option<(Option<Activation>, Word)>,
+    pub mail: Mailbox,
+}
+
+/// What reaches the follower from the console and the sanitizer during a step.
+#[derive(Default)]
+pub struct Mailbox {
+    pub output: Vec<u8>,
+    pub warnings: Vec<String>,
+}
+
+pub struct Slot<'a>(pub &'a RefCell<Mailbox>);
+
+impl Write for Slot<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.borrow_mut().output.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+pub trait View {
+    /// `deed` is `None` at the start of the run.
+    fn moment(&mut self, moment: Moment<'_>, deed: Option<&Deed>);
+
+    /// The next instruction faulted or met a limit.
+    fn stopped(&mut self, moment: Moment<'_>, warnings: &[String]);
+
+    fn is_done(&self) -> bool;
+}
+
+pub struct Follower<'a> {
+    view: &'a mut dyn View,
+    mailbox: &'a RefCell<Mailbox>,
+    calls: Vec<Activation>,
+    steps: u64,
+    entered: Option<CodeAddress>,
+    deed: Deed,
+}
+
+impl<'a> Follower<'a> {
+    pub fn new(view: &'a mut dyn View, mailbox: &'a RefCell<Mailbox>, machine: &Machine<'_>) -> Self {
+        view.moment(
+            Moment { step: 0, registers: machine.registers, words: machine.store.words(), calls: &[] },
+            None,
+        );
+        Follower { view, mailbox, calls: Vec::new(), steps: 0, entered: None, deed: Deed::default() }
+    }
+
+    pub fn finish(self, machine: &Machine<'_>, stopped: bool) {
+        if stopped {
+            let moment = Moment {
+                step: self.steps,
+                registers: machine.registers,
+                words: machine.store.words(),
+                calls: &self.calls,
+            };
+            self.view.stopped(moment, &self.mailbox.take().warnings);
+        }
+    }
+}
+
+impl Observer for Follower<'_> {
+    fn event(&mut self, event: Event) {
+        match event {
+            Event::Wrote { at } => self.deed.written.push((at, 1)),
+            Event::Copied { to, count, .. } => self.deed.written.push((to, count)),
+            Event::Called { entry } => self.entered = Some(entry),
+            Event::Returned { results, .. } => self.deed.returned = Some((self.calls.pop(), results)),
+            Event::Used { .. } | Event::Addressed { .. } => {}
+        }
+    }
+
+    fn step(&mut self, Step { before, after, words }: Step<'_>) {
+        self.steps += 1;
+        (self.deed.at, self.deed.called, self.deed.mail) =
+            (before.cp, self.entered.is_some(), self.mailbox.take());
+        if let Some(entry) = self.entered.take() {
+            Activation { entry, frame: after.lb, called_from: before.cp }.push_onto(&mut self.calls);
+        }
+        self.view.moment(
+            Moment { step: self.steps, registers: after, words, calls: &self.calls },
+            Some(&self.deed),
+        );
+        self.deed.written.clear();
+        self.deed.returned = None;
+    }
+
+    fn is_done(&self) -> bool {
+        self.view.is_done()
+    }
+}

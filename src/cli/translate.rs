@@ -1,0 +1,109 @@
+//! `tam build`, `check` and `disasm`: the commands that do not run the program.
+
+use std::path::PathBuf;
+
+use tam_frontend::Kind;
+use tam_frontend::assembly::Listing;
+use tam_jit::Emit;
+use tam_machine::object::ObjectFormat;
+use tam_machine::{Config, text};
+
+use super::options::{Loading, choice, writable_format};
+use super::{Exit, Failure, Result, files, print, run};
+
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  tam build factorial.tri                writes factorial.tam
+  tam build factorial.tri -O -o obj.tam
+  tam build obj.tam --to packed -o packed.tam")]
+pub struct BuildArgs {
+    /// Triangle source, assembly or object code
+    file: PathBuf,
+    /// Where to write [default: FILE with the extension .tam]
+    #[arg(short, long, value_name = "OUT")]
+    output: Option<PathBuf>,
+    /// The object format to write
+    #[arg(long, value_name = "FORMAT", default_value = "classic", value_parser = writable_format())]
+    to: ObjectFormat,
+    #[command(flatten)]
+    loading: Loading,
+}
+
+pub fn build(args: &BuildArgs) -> Result<Exit> {
+    let program = args.loading.load(&args.file)?;
+    let output = args.output.clone().unwrap_or_else(|| args.file.with_extension("tam"));
+    if args.output.is_none() || !matches!(program.image.kind, Kind::Object(_)) {
+        let protected = files::protect(Some(&output), [args.file.as_path()]);
+        protected.map_err(|failure| Failure {
+            message: failure.message + "; name another file with `-o`",
+            ..failure
+        })?;
+    }
+    let holds_text =
+        || files::read_program(&output).is_ok_and(|bytes| !bytes.is_empty() && text::looks_like_text(&bytes));
+    if args.output.is_none() && output.is_file() && holds_text() {
+        return Err(files::failure(
+            "write",
+            &output,
+            "it holds text, not object code; name the output with `-o`",
+        ));
+    }
+    let bytes = args.to.write(program.code());
+    let bytes = bytes.map_err(|error| Failure {
+        exit: Exit::Rejected,
+        message: format!("{}: error: {error}", args.file.display()),
+    })?;
+    files::write(&output, &bytes).map(|()| Exit::Success)
+}
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  tam check factorial.tri\n  tam check --word 32 *.tri")]
+pub struct CheckArgs {
+    /// Triangle source, assembly or object code
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    #[command(flatten)]
+    loading: Loading,
+}
+
+pub fn check(args: &CheckArgs) -> Exit {
+    let exits = args
+        .files
+        .iter()
+        .map(|file| args.loading.load(file).map_or_else(|failure| failure.report(), |_| Exit::Success));
+    exits.max().unwrap_or(Exit::Success)
+}
+
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  tam disasm obj.tam > listing.tasm      assembles back to the same code
+  tam disasm fib.tri --emit native       the machine code, by routine")]
+pub struct DisasmArgs {
+    /// Triangle source, assembly or object code
+    file: PathBuf,
+    /// TAM assembly, the JIT's Cranelift IR, or its machine code
+    #[arg(long, default_value = "tam", value_parser = choice([None, Some(Emit::Clif), Some(Emit::Native)], emit_name))]
+    emit: std::option::Option<Emit>,
+    #[command(flatten)]
+    loading: Loading,
+}
+
+fn emit_name(emit: Option<Emit>) -> &'static str {
+    emit.map_or("tam", |emit| if emit == Emit::Clif { "clif" } else { "native" })
+}
+
+pub fn disasm(args: &DisasmArgs) -> Result<Exit> {
+    let program = args.loading.load(&args.file)?;
+    let image = &program.image;
+    let Some(emit) = args.emit else {
+        let source = image.source.as_ref().filter(|_| image.kind == Kind::Triangle);
+        return print(Listing::new(&image.translation, source)).map(|()| Exit::Success);
+    };
+    let units = program.jit.listing(Config::new(image.word, None), emit);
+    for unit in units.map_err(|error| Failure::usage(format!("the JIT cannot run here: {error}")))? {
+        print(format!(";; {}\n{}\n", run::place(&program, unit.entry), unit.text.unwrap_or_default()))?;
+    }
+    Ok(Exit::Success)
+}

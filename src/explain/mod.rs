@@ -1,0 +1,76 @@
+//! Machine states in the user's words: places, calls, values, faults and warnings.
+
+mod calls;
+mod finding;
+mod stop;
+pub mod values;
+
+use std::fmt::Write;
+
+use tam_frontend::{Kind, assembly};
+use tam_machine::CodeAddress;
+
+use crate::Program;
+pub use calls::{arguments_of, call};
+pub use finding::finding;
+pub use stop::stop;
+
+/// `1234567` as `1,234,567`.
+pub fn grouped(number: impl ToString) -> String {
+    let digits = number.to_string();
+    let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
+    groups.join(",")
+}
+
+/// A count and its noun.
+pub fn counted(count: impl ToString, noun: &str) -> String {
+    let count = grouped(count);
+    format!("{count} {noun}{}", if count == "1" { "" } else { "s" })
+}
+
+impl Program {
+    pub(crate) fn spell(&self, at: CodeAddress) -> Option<String> {
+        Some(assembly::spell(*self.code().get(at.index())?, |target| self.debug().name_at(target)))
+    }
+
+    pub(crate) fn line(&self, at: CodeAddress) -> Option<usize> {
+        Some(self.image.source.as_ref()?.line(self.debug().span(at)?))
+    }
+
+    pub(crate) fn line_text(&self, at: CodeAddress) -> Option<String> {
+        Some(self.image.source.as_ref()?.line_text(self.debug().span(at)?))
+    }
+
+    /// `line 3`, or `address 17`.
+    pub(crate) fn whereabouts(&self, at: CodeAddress) -> String {
+        self.line(at).map_or_else(|| format!("address {at}"), |line| format!("line {line}"))
+    }
+
+    pub(crate) fn routine_name(&self, entry: CodeAddress) -> String {
+        self.debug().name_at(entry).map_or_else(|| format!("routine@{entry}"), str::to_owned)
+    }
+
+    /// A message about an instruction, with its source line if there is one.
+    pub(crate) fn message_at(&self, at: CodeAddress, message: &str) -> String {
+        let name = &self.image.name;
+        let mut text = match self.image.source.as_ref().zip(self.debug().span(at)) {
+            Some((source, span)) => {
+                format!(
+                    "{name}:{}:{}: {message}\n{}",
+                    source.line(span),
+                    source.column(span),
+                    source.excerpt(span)
+                )
+            }
+            None => format!("{name}: {message}\n"),
+        };
+        if let Some(instruction) = self.spell(at) {
+            let label =
+                self.debug().labels.range(..=at).next_back().filter(|_| self.image.kind == Kind::Assembly);
+            let label =
+                label.map_or(String::new(), |(start, label)| format!(" ({label} + {})", at.0 - start.0));
+            let _ = writeln!(text, "  at address {at}{label}: {instruction}");
+        }
+        text
+    }
+}

@@ -1,0 +1,134 @@
+//! Faults and limits.
+
+use std::fmt::Write;
+
+use tam_frontend::Kind;
+use tam_machine::object::ObjectFormat;
+use tam_machine::{Invalid, Machine, Primitive, Stop, Stream, WordSize};
+
+use super::{calls, counted, grouped};
+use crate::Program;
+
+/// What happened, where, in which calls, and what might help.
+pub fn stop(program: &Program, machine: &Machine<'_>, stop: Stop) -> String {
+    let (registers, words) = (machine.registers, machine.store.words());
+    let mut text =
+        program.message_at(registers.cp, &format!("{}: {}", stop.status(), cause(program, machine, stop)));
+    text.push_str(&calls::chain(program, words, calls::from_links(program, words, registers)));
+    for hint in [remedy(program, machine, stop), other_format(program, machine, stop)].into_iter().flatten() {
+        let _ = writeln!(text, "  hint: {hint}");
+    }
+    text.trim_end().to_owned()
+}
+
+fn symbol(primitive: Primitive) -> &'static str {
+    match primitive {
+        Primitive::Add => "+",
+        Primitive::Sub => "-",
+        Primitive::Mult => "*",
+        Primitive::Div => "/",
+        _ => "//",
+    }
+}
+
+fn cause(program: &Program, machine: &Machine<'_>, stop: Stop) -> String {
+    let (maxint, memory, length) =
+        (machine.config.word.maxint(), machine.config.memory, program.code().len());
+    match stop {
+        Stop::Halted => "the program halted".into(),
+        Stop::Overflow { primitive, left, right } => {
+            let (one, other) = (i64::from(left), i64::from(right));
+            let exact = match primitive {
+                Primitive::Add => one + other,
+                Primitive::Sub => one - other,
+                _ => one * other,
+            };
+            format!(
+                "{left} {} {right} is {}{maxint}",
+                symbol(primitive),
+                if exact > 0 { "more than " } else { "less than -" }
+            )
+        }
+        Stop::NumberTooLong => "getint read a number that is more than 2147483647".into(),
+        Stop::ZeroDivide { primitive, left } => format!("{left} {} 0 has no value", symbol(primitive)),
+        Stop::StoreFull { needed, free } => {
+            format!(
+                "this needs {}, and the store has {} free of {}",
+                counted(needed, "more word"),
+                grouped(free),
+                grouped(memory)
+            )
+        }
+        Stop::InvalidCodeAddress if machine.registers.cp.index() == length => {
+            format!("CP is {length}, just past the last instruction; the code may lack a HALT")
+        }
+        Stop::InvalidCodeAddress => {
+            format!("CP is {}, but the code runs from 0 to {}", machine.registers.cp, length - 1)
+        }
+        Stop::InvalidDataAddress { address } => {
+            let popped = if address < 0 && machine.registers.st.0 <= 1 {
+                format!("; ST is {}", machine.registers.st)
+            } else {
+                String::new()
+            };
+            format!("there is no word {address}: the store runs from 0 to {}{popped}", memory - 1)
+        }
+        Stop::StackTooLow { top } => format!("ST would fall to {top}"),
+        Stop::InvalidInstruction(Invalid::Op(op)) => format!("op {op} is not part of standard TAM"),
+        Stop::InvalidInstruction(Invalid::Primitive(number)) => {
+            format!("primitive {number} is not part of standard TAM")
+        }
+        Stop::InvalidInstruction(Invalid::Register(number)) => format!("there is no register {number}"),
+        Stop::InvalidInstruction(Invalid::Size(size)) => {
+            format!("a size cannot be negative, and this is {size}")
+        }
+        Stop::StepLimit => format!("the program has not halted after {}", counted(machine.steps, "step")),
+        Stop::Timeout => "the program has not halted in the time allowed".into(),
+        Stop::OutputLimit => "the program wrote more than is allowed".into(),
+        Stop::Io(Stream::Input, kind) => format!("cannot read the input: {kind}"),
+        Stop::Io(Stream::Output, kind) => format!("cannot write the output: {kind}"),
+    }
+}
+
+fn remedy(program: &Program, machine: &Machine<'_>, stop: Stop) -> Option<&'static str> {
+    Some(match stop {
+        Stop::Overflow { .. } if program.image.word == WordSize::Bits16 => {
+            "`--word 32` allows results up to 2147483647"
+        }
+        Stop::StoreFull { .. } if machine.config.memory < 1 << 30 => {
+            "`--memory` gives a larger store, such as `--memory 1G`, unless this is a recursion with no end"
+        }
+        Stop::InvalidCodeAddress | Stop::InvalidDataAddress { .. } | Stop::StackTooLow { .. } => {
+            "`--sanitize` points to the first instruction that a correct program would not have"
+        }
+        Stop::StepLimit => "`--max-steps` sets the limit",
+        Stop::Timeout => "`--timeout` sets the limit",
+        Stop::OutputLimit => "`--max-output` sets the limit",
+        _ => return None,
+    })
+}
+
+/// A misread numbering shows as a primitive that makes no sense, or as a stack that drifts.
+fn other_format(program: &Program, machine: &Machine<'_>, stop: Stop) -> Option<&'static str> {
+    let at_primitive =
+        program.code().get(machine.registers.cp.index()).is_some_and(|each| each.addresses_primitives());
+    let is_wild = matches!(
+        stop,
+        Stop::InvalidInstruction(_) | Stop::InvalidDataAddress { .. } | Stop::InvalidCodeAddress
+    );
+    let Kind::Object(format) = program.image.kind else { return None };
+    match (format, stop) {
+        _ if !program.image.guessed || !is_wild => None,
+        (ObjectFormat::Classic, Stop::InvalidInstruction(Invalid::Op(9))) => {
+            Some("if this compiler numbers PUSH 9, try `--format dense`")
+        }
+        (ObjectFormat::Classic, Stop::InvalidInstruction(Invalid::Op(_) | Invalid::Primitive(29..))) => None,
+        (ObjectFormat::Classic, _) if at_primitive || machine.registers.st.0 <= 0 => {
+            Some("if this compiler counts primitives from 0, try `--format stirling`")
+        }
+        (ObjectFormat::Stirling | ObjectFormat::Dense, _) => {
+            Some("the numbering was a guess; try `--format classic`")
+        }
+        _ => None,
+    }
+}

@@ -1,0 +1,34 @@
+//! A fast, exact engine for the Triangle Abstract Machine.
+//!
+//! Load a [`Program`] once, from Triangle source, assembly or object code. Then run it as often as you like,
+//! on any thread, each time with its own input and limits.
+//!
+//! ```
+//! use tam::{Program, RunOptions, Status};
+//!
+//! let program = Program::compile("let var n: Integer in begin getint(var n); putint(n * n) end")?;
+//!
+//! let mut output = Vec::new();
+//! let outcome = program.run(&b"12"[..], &mut output, &RunOptions::default())?;
+//! assert_eq!((outcome.status, &output[..]), (Status::Halted, &b"144"[..]));
+//!
+//! let outcome = program.run(&b"200"[..], std::io::sink(), &RunOptions::default())?;
+//! assert_eq!(outcome.status, Status::Overflow);
+//! assert!(outcome.explanation.unwrap().contains("200 * 200 is more than 32767"));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+#![warn(missing_docs)]
+
+mod cli;
+mod explain;
+mod program;
+mod run;
+
+/// The `tam` binary's entry. It is not part of the library's interface.
+#[doc(hidden)]
+pub use cli::main as cli_main;
+pub use program::{LoadError, Program};
+pub use run::{Engine, Outcome, Registers, RunError, RunOptions};
+pub use tam_frontend::{Format, LoadOptions};
+pub use tam_machine::{Status, WordSize};

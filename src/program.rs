@@ -1,0 +1,127 @@
+//! A loaded program.
+
+use std::fmt;
+use std::sync::Arc;
+
+use tam_frontend::{Format, Kind, LoadOptions, Loaded, Source, Translation};
+use tam_interp::Interpreter;
+use tam_jit::{Jit, Tuning};
+use tam_machine::object::ObjectFormat;
+use tam_machine::{Instruction, WordSize};
+
+/// Code that is ready to run. Clones share it, native code included, which is freed with the last of them.
+///
+/// ```
+/// use tam::{Program, RunOptions};
+///
+/// let program = Program::compile("let var c: Char in begin get(var c); put(c); put(c) end")?;
+/// std::thread::scope(|scope| {
+///     for letter in [b"a", b"b"] {
+///         let program = &program;
+///         scope.spawn(move || {
+///             let mut output = Vec::new();
+///             program.run(&letter[..], &mut output, &RunOptions::default()).unwrap();
+///             assert_eq!(output, letter.repeat(2));
+///         });
+///     }
+/// });
+/// # Ok::<(), tam::LoadError>(())
+/// ```
+#[derive(Clone)]
+pub struct Program {
+    pub(crate) image: Arc<Image>,
+    pub(crate) jit: Arc<Jit>,
+}
+
+pub(crate) struct Image {
+    pub name: String,
+    pub kind: Kind,
+    /// Whether `kind` was told from the file rather than given.
+    pub guessed: bool,
+    pub word: WordSize,
+    pub translation: Translation,
+    pub source: Option<Source>,
+    pub interpreter: Interpreter,
+    warnings: Vec<String>,
+}
+
+/// Why a file was rejected. It displays as the errors, each with its place and source line.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct LoadError(String);
+
+impl Program {
+    /// Compiles Triangle source for 16-bit words.
+    pub fn compile(source: &str) -> Result<Program, LoadError> {
+        let mut options = LoadOptions::default();
+        options.format = Some(Format::Triangle);
+        Program::load("source", source.as_bytes(), options)
+    }
+
+    /// Loads the bytes of a source, assembly or object file. `name` appears in messages, and its extension
+    /// helps to tell the format.
+    ///
+    /// ```
+    /// use tam::{LoadOptions, Program, WordSize};
+    ///
+    /// let mut options = LoadOptions::default();
+    /// options.word = WordSize::Bits32;
+    /// assert!(Program::load("two.tasm", b"LOADL 2 \n CALL putint \n HALT", options).is_ok());
+    ///
+    /// let error = Program::load("bad.tri", b"putint(x)", options).unwrap_err();
+    /// assert!(error.to_string().starts_with("bad.tri:1:8: error: `x` is not declared"));
+    /// ```
+    pub fn load(name: &str, bytes: &[u8], options: LoadOptions) -> Result<Program, LoadError> {
+        let Loaded { translation, source, diagnostics } = tam_frontend::load(name, bytes, options);
+        let rendered =
+            diagnostics.iter().map(|each| each.render(name, source.as_ref()).trim_end().to_owned());
+        let mut warnings: Vec<_> = rendered.collect();
+        let Some((kind, translation)) = translation else { return Err(LoadError(warnings.join("\n"))) };
+        let guessed = options.format.is_none();
+        if guessed && kind == Kind::Object(ObjectFormat::Stirling) {
+            warnings.push(format!(
+                "{name}: note: read as `stirling` code, whose primitives count from 0; `--format classic` overrides this"
+            ));
+        }
+        let interpreter = Interpreter::new(&translation.code);
+        let jit = Arc::new(Jit::new(translation.code.as_slice().into(), Tuning::default()));
+        let image = Image {
+            name: name.into(),
+            kind,
+            guessed,
+            word: options.word,
+            translation,
+            source,
+            interpreter,
+            warnings,
+        };
+        Ok(Program { image: Arc::new(image), jit })
+    }
+
+    /// What the compiler or loader had to say about a program that it accepted.
+    pub fn warnings(&self) -> &[String] {
+        &self.image.warnings
+    }
+
+    /// The same program, with no native code yet.
+    pub(crate) fn with_new_jit(&self, tuning: Tuning) -> Program {
+        Program { image: Arc::clone(&self.image), jit: Arc::new(Jit::new(self.code().into(), tuning)) }
+    }
+
+    pub(crate) fn code(&self) -> &[Instruction] {
+        &self.image.translation.code
+    }
+
+    pub(crate) fn debug(&self) -> &tam_frontend::debug::DebugInfo {
+        &self.image.translation.debug
+    }
+}
+
+impl fmt::Debug for Program {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Program")
+            .field("name", &self.image.name)
+            .field("instructions", &self.code().len())
+            .finish()
+    }
+}

@@ -1,0 +1,180 @@
+//! Running a program, and what comes of it.
+
+use std::io::{Read, Write};
+use std::time::Duration;
+
+use tam_interp::Observer;
+use tam_interp::sanitize::Sanitizer;
+use tam_jit::{Event, Policy, Request, Stats};
+use tam_machine::{Config, Console, InputMode, Limits, Machine, Status, Stop};
+
+use crate::{Program, explain};
+
+/// What executes the code. All engines give the same results.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Engine {
+    /// Interprets, and compiles what is hot.
+    #[default]
+    Auto,
+    /// The reference interpreter.
+    Interpreter,
+    /// Compiles everything that it reaches.
+    Jit,
+}
+
+/// The machine and the limits of one run. By default there are no limits.
+///
+/// ```
+/// use tam::{Program, RunOptions, Status};
+///
+/// let mut options = RunOptions::default();
+/// options.max_steps = Some(1_000_000);
+/// let outcome = Program::compile("while true do")?.run(std::io::empty(), std::io::sink(), &options)?;
+/// assert_eq!((outcome.status, outcome.steps), (Status::StepLimit, Some(1_000_000)));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct RunOptions {
+    /// What executes the code.
+    pub engine: Engine,
+    /// Words in the data store, up to 2^30. By default 32768, or 2^26 with 32-bit words.
+    pub memory: Option<u32>,
+    /// Stops the run after exactly this many steps.
+    pub max_steps: Option<u64>,
+    /// Stops the run after about this long. It cannot interrupt a reader or writer that blocks.
+    pub timeout: Option<Duration>,
+    /// Stops the run when it writes more bytes than this.
+    pub max_output: Option<u64>,
+    /// Makes sure that [`Outcome::steps`] is known, at a small cost in native code.
+    pub count_steps: bool,
+}
+
+/// How a run ended.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// A halt, a fault or a limit.
+    pub status: Status,
+    /// Completed instructions. Always known under [`RunOptions::count_steps`].
+    pub steps: Option<u64>,
+    /// After a fault, CP is the address of the faulting instruction.
+    pub registers: Registers,
+    /// Unless the program halted: what happened, where, and in which calls. The wording may change.
+    pub explanation: Option<String>,
+}
+
+/// The machine's registers at the end of a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Registers {
+    /// The code pointer.
+    pub cp: i32,
+    /// The stack top.
+    pub st: i32,
+    /// The frame base.
+    pub lb: i32,
+    /// The heap top.
+    pub ht: i32,
+}
+
+/// Why a run could not start: its store cannot be mapped, or [`Engine::Jit`] cannot work on this host.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct RunError(String);
+
+impl From<tam_machine::StoreError> for RunError {
+    fn from(error: tam_machine::StoreError) -> Self {
+        RunError(format!("{error}; `--memory` sets its size"))
+    }
+}
+
+/// How the engines left a machine.
+#[derive(Clone, Copy)]
+pub(crate) struct Ending {
+    pub stop: Stop,
+    pub jit: Stats,
+}
+
+impl Engine {
+    pub(crate) fn name(self) -> &'static str {
+        ["auto", "interp", "jit"][self as usize]
+    }
+}
+
+impl Program {
+    /// Runs the program on a clean machine. `input` is read as UTF-8 text, and `output` is written in blocks.
+    /// A fault or a limit is an [`Outcome`], not an error.
+    pub fn run(
+        &self,
+        input: impl Read,
+        output: impl Write,
+        options: &RunOptions,
+    ) -> Result<Outcome, RunError> {
+        let mut machine = self.machine(Console::new(input, InputMode::Text, output), options)?;
+        let ending = self.execute(&mut machine, options, None)?;
+        Ok(self.outcome(&machine, ending))
+    }
+
+    pub(crate) fn machine<'io>(
+        &self,
+        console: Console<'io>,
+        options: &RunOptions,
+    ) -> Result<Machine<'io>, RunError> {
+        let limits =
+            Limits { steps: options.max_steps, time: options.timeout, output_bytes: options.max_output };
+        Ok(Machine::new(Config::new(self.image.word, options.memory), limits, console)?)
+    }
+
+    pub(crate) fn execute(
+        &self,
+        machine: &mut Machine<'_>,
+        options: &RunOptions,
+        log: Option<&mut dyn FnMut(Event<'_>)>,
+    ) -> Result<Ending, RunError> {
+        let interpreter = &self.image.interpreter;
+        let (stop, jit) = if options.engine == Engine::Interpreter {
+            (interpreter.run(machine), Stats::default())
+        } else {
+            let policy = if options.engine == Engine::Jit { Policy::Everything } else { Policy::WhenHot };
+            let ran =
+                self.jit.run(interpreter, machine, Request { policy, count_steps: options.count_steps, log });
+            ran.map_err(|error| RunError(format!("the JIT cannot run here: {error}; `--engine interp` can")))?
+        };
+        Ok(Ending { stop: machine.finish(stop), jit })
+    }
+
+    /// Interprets under an observer, and under the sanitizer if someone is to be warned.
+    /// `None` if the observer ended the run.
+    pub(crate) fn observe(
+        &self,
+        machine: &mut Machine<'_>,
+        warn: Option<&mut dyn FnMut(u64, String)>,
+        observer: &mut dyn Observer,
+    ) -> Result<Option<Ending>, RunError> {
+        let sanitizer = warn.map(|warn| {
+            Sanitizer::new(self.code(), machine.config, self.debug().index_checks.clone(), |finding| {
+                warn(finding.step, explain::finding(self, &finding));
+            })
+        });
+        let mut observers = (sanitizer.transpose()?, observer);
+        let stop = self.image.interpreter.observe(machine, &mut observers);
+        if let (Some(sanitizer), Some(stop)) = (&mut observers.0, stop)
+            && !matches!(stop, Stop::Halted | Stop::StepLimit | Stop::Timeout)
+        {
+            sanitizer.finish(machine.registers, machine.store.words());
+        }
+        Ok(stop.map(|stop| Ending { stop: machine.finish(stop), jit: Stats::default() }))
+    }
+
+    pub(crate) fn outcome(&self, machine: &Machine<'_>, Ending { stop, jit }: Ending) -> Outcome {
+        let tam_machine::Registers { cp, st, lb, ht } = machine.registers;
+        Outcome {
+            status: stop.status(),
+            steps: (!jit.uncounted).then_some(machine.steps),
+            registers: Registers { cp: cp.0, st: st.0, lb: lb.0, ht: ht.0 },
+            explanation: (stop != Stop::Halted).then(|| explain::stop(self, machine, stop)),
+        }
+    }
+}
