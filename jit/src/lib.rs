@@ -23,7 +23,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
 use tam_interp::Interpreter;
-use tam_machine::{CodeAddress, Config, Instruction, Machine, Stop};
+use tam_machine::{CodeAddress, Config, Instruction, Machine, Registers, Stop, Word};
 
 use coverage::Coverage;
 use generation::{Generation, Variant};
@@ -95,6 +95,13 @@ pub struct Stats {
 
 pub enum Event<'a> {
     Compiled(&'a Compiled),
+    /// Native code has just left the machine like this.
+    HandedBack {
+        steps: u64,
+        registers: Registers,
+        words: &'a [Word],
+    },
+    /// All the exits of one kind, told when their code is done with.
     Left {
         site: CodeAddress,
         reason: &'static str,

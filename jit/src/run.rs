@@ -172,6 +172,10 @@ impl Run<'_, '_, '_> {
         if let Some(coverage) = &self.shared.tuning.coverage {
             coverage.flag(Feature::Exit(exit.reason)).store(true, Relaxed);
         }
+        if let Some(log) = &mut self.log {
+            let Machine { steps, registers, ref store, .. } = *self.host.machine();
+            log(Event::HandedBack { steps, registers, words: store.words() });
+        }
         self.handle(exit).map(|()| true)
     }
 

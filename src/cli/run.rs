@@ -92,7 +92,7 @@ pub fn run(args: &Args) -> Result<Exit> {
             .observe(&mut machine, warn, &mut profiler)?
             .ok_or_else(|| Failure::usage("the run ended early"))?
     } else {
-        let mut log = |event: Event<'_>| say(log_line(&program, &event));
+        let mut log = |event: Event<'_>| log_line(&program, &event).into_iter().for_each(say);
         program.execute(&mut machine, &options, args.jit_log.then_some(&mut log as _))?
     };
 
@@ -150,8 +150,9 @@ pub fn place(program: &Program, at: CodeAddress) -> String {
     )
 }
 
-fn log_line(program: &Program, event: &Event<'_>) -> String {
-    match event {
+fn log_line(program: &Program, event: &Event<'_>) -> Option<String> {
+    Some(match event {
+        Event::HandedBack { .. } => return None,
         Event::Compiled(unit) => {
             let kind = match unit.kind {
                 UnitKind::Routine => "routine",
@@ -167,7 +168,7 @@ fn log_line(program: &Program, event: &Event<'_>) -> String {
         }
         Event::Relearned => "jit: dropped all code, to compile it without the guesses that failed".into(),
         Event::GaveUp(error) => format!("jit: interpreting from here on: {error}"),
-    }
+    })
 }
 
 fn profile_table(program: &Program, profile: &Profile) -> String {

@@ -1,0 +1,172 @@
+//! Runs code on the interpreter and on native code, and compares everything that they leave.
+
+use std::sync::Arc;
+
+use tam_frontend::assembly::Listing;
+use tam_frontend::{LoadOptions, Translation};
+use tam_interp::Interpreter;
+use tam_jit::coverage::Coverage;
+use tam_jit::{Event, Jit, Policy, Request, Tuning};
+use tam_machine::{
+    Config, Console, InputMode, Instruction, Limits, Machine, Registers, Status, Stop, Store, Word, WordSize,
+};
+
+/// At an exit, this many words at each end of the store are compared. At the end, all are.
+const AUDITED_WORDS: usize = 2048;
+
+/// A program, and the machine to run it on.
+#[derive(Clone)]
+pub struct Trial {
+    pub code: Vec<Instruction>,
+    pub config: Config,
+    pub input: String,
+    pub max_steps: u64,
+    pub max_output: Option<u64>,
+    /// Further step limits, in 256ths of the run's length.
+    pub cuts: Vec<u8>,
+    /// The most instructions in a unit, for the engine with low thresholds.
+    pub unit_size: u32,
+}
+
+pub struct Remains {
+    pub stop: Stop,
+    pub steps: Option<u64>,
+    pub registers: Registers,
+    pub output: Vec<u8>,
+    store: Store,
+}
+
+/// `name` tells the language.
+pub fn translate(name: &str, text: &str, word: WordSize, optimize: bool) -> Result<Vec<Instruction>, String> {
+    let mut options = LoadOptions::default();
+    (options.word, options.optimize) = (word, optimize);
+    let loaded = tam_frontend::load(name, text.as_bytes(), options);
+    let errors = || loaded.diagnostics.iter().map(|each| each.render(name, loaded.source.as_ref())).collect();
+    loaded.translation.as_ref().map(|(_, translation)| translation.code.clone()).ok_or_else(errors)
+}
+
+impl Trial {
+    pub fn new(code: Vec<Instruction>, config: Config, input: &str) -> Trial {
+        Trial {
+            code,
+            config,
+            input: input.into(),
+            max_steps: 2_000_000,
+            max_output: None,
+            cuts: vec![77, 200],
+            unit_size: 3000,
+        }
+    }
+
+    fn machine<'a>(&'a self, steps: Option<u64>, output: impl std::io::Write + 'a) -> Machine<'a> {
+        let limits = Limits { steps, time: None, output_bytes: self.max_output };
+        Machine::new(self.config, limits, Console::new(self.input.as_bytes(), InputMode::Text, output))
+            .unwrap()
+    }
+
+    /// `engine` gives the stop, and whether it counted the steps.
+    fn run(&self, steps: Option<u64>, engine: impl FnOnce(&mut Machine<'_>) -> (Stop, bool)) -> Remains {
+        let mut output = Vec::new();
+        let (stop, steps, registers, store) = {
+            let mut machine = self.machine(steps, &mut output);
+            let (stop, counted) = engine(&mut machine);
+            (machine.finish(stop), counted.then_some(machine.steps), machine.registers, machine.store)
+        };
+        Remains { stop, steps, registers, output, store }
+    }
+
+    pub fn interpret(&self, steps: u64) -> Remains {
+        self.run(Some(steps), |machine| (Interpreter::new(&self.code).run(machine), true))
+    }
+
+    /// Under a step limit, a second machine follows in the interpreter and is compared at every exit.
+    fn run_natively(&self, jit: &Jit, policy: Policy, steps: Option<u64>) -> Result<Remains, String> {
+        let interpreter = Interpreter::new(&self.code);
+        let mut shadow = self.machine(None, std::io::sink());
+        let mut verdict = Ok(());
+        let mut audit = |event: Event<'_>| match event {
+            Event::HandedBack { steps: done, registers, words } if steps.is_some() && verdict.is_ok() => {
+                let behind = done.saturating_sub(shadow.steps);
+                let followed = interpreter.advance(&mut shadow, behind);
+                let expected = shadow.store.words();
+                let (start, end) =
+                    (..AUDITED_WORDS.min(words.len()), words.len().saturating_sub(AUDITED_WORDS)..);
+                if (followed, shadow.steps, shadow.registers) != (Ok(()), done, registers) {
+                    verdict = Err(format!(
+                        "exit at step {done}: {registers:?}, not {:?} ({followed:?})",
+                        shadow.registers
+                    ));
+                } else if expected[start] != words[start] || expected[end.clone()] != words[end] {
+                    verdict = Err(format!(
+                        "exit at step {done}, {registers:?}: {}",
+                        first_difference(expected, words)
+                    ));
+                }
+            }
+            Event::GaveUp(error) => verdict = Err(format!("the JIT gave up: {error}")),
+            _ => {}
+        };
+        let remains = self.run(steps, |machine| {
+            let request = Request { policy, count_steps: false, log: Some(&mut audit) };
+            let (stop, stats) = jit.run(&interpreter, machine, request).unwrap();
+            (stop, !stats.uncounted)
+        });
+        verdict.map(|()| remains)
+    }
+
+    /// Gives the reference's result, or else a report with a listing that replays the trial.
+    pub fn check(&self, coverage: Option<&Arc<Coverage>>) -> Result<Remains, String> {
+        let expected = self.interpret(self.max_steps);
+        let steps = expected.steps.unwrap_or(0);
+        let usual = Tuning { coverage: coverage.cloned(), patience: 3, ..Tuning::default() };
+        let eager = Tuning {
+            warm_up: 3,
+            slice: 5,
+            hot_visits: 1,
+            background: false,
+            patience: 1,
+            stack_budget: 900,
+            unit_size: self.unit_size,
+            ..usual.clone()
+        };
+        for (policy, tuning) in [(Policy::Everything, usual), (Policy::WhenHot, eager)] {
+            let jit = Jit::new(self.code.as_slice().into(), tuning);
+            let cuts = self.cuts.iter().map(|&cut| Some(steps * u64::from(cut) / 256));
+            let unlimited = (expected.stop.status() != Status::StepLimit).then_some(None);
+            // Each run after the first meets code that was compiled with the earlier ones' lessons.
+            for limit in [Some(self.max_steps); 2].into_iter().chain(cuts).chain(unlimited) {
+                let cut = limit.filter(|&limit| limit != self.max_steps).map(|limit| self.interpret(limit));
+                let found = self.run_natively(&jit, policy, limit);
+                found.and_then(|found| compare(cut.as_ref().unwrap_or(&expected), &found)).map_err(|difference| {
+                    let translation = Translation { code: self.code.clone(), ..Translation::default() };
+                    let Trial { config, input, max_output, unit_size, .. } = self;
+                    let setting = format!("{policy:?}, {config:?}, steps {limit:?}, output {max_output:?}, units of {unit_size}");
+                    format!("; {difference}\n; {setting}, input {input:?}\n{}", Listing::new(&translation, None))
+                })?;
+            }
+        }
+        Ok(expected)
+    }
+}
+
+fn first_difference(expected: &[Word], found: &[Word]) -> String {
+    let address = expected.iter().zip(found).position(|(one, other)| one != other).unwrap_or(0);
+    format!("word {address} is {}, not {}", found[address], expected[address])
+}
+
+fn compare(expected: &Remains, found: &Remains) -> Result<(), String> {
+    let summary = |each: &Remains| (each.stop, each.steps.filter(|_| found.steps.is_some()), each.registers);
+    if summary(expected) != summary(found) {
+        Err(format!("{:?}, not {:?}", summary(found), summary(expected)))
+    } else if expected.output != found.output {
+        Err(format!(
+            "printed \"{}\", not \"{}\"",
+            found.output.escape_ascii(),
+            expected.output.escape_ascii()
+        ))
+    } else if expected.store.words() != found.store.words() {
+        Err(first_difference(expected.store.words(), found.store.words()))
+    } else {
+        Ok(())
+    }
+}

@@ -1,0 +1,6 @@
+//! Differential tests: whatever the code, both engines leave the same output, status, steps, registers and
+//! store.
+
+mod generate;
+mod harness;
+mod properties;
