@@ -19,7 +19,7 @@ macro_rules! optimisations {
 
 optimisations! {
     Inlining, RecursiveInlining, NativeCall, NativeReturn, CheckedLinks, ClosureDispatch, Display,
-    LoopInRegisters, Peeling, JoinInRegisters, DroppedCheck, FoldedBranch, ConstantDivision,
+    LoopInRegisters, Peeling, PrepaidLoop, JoinInRegisters, Select, DroppedCheck, FoldedBranch, ConstantDivision,
     WindowAccess, BelowAccess, HeapAccess, GeneralAccess, BlockCopy, BlockCompare, TrustedPointer,
     Eviction, TailTransfer, FloatingUnit, PlainUnit,
 }

@@ -1,6 +1,7 @@
 //! Native code that was all compiled with the same lessons. New lessons start a new generation.
 
 use std::collections::HashMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::Instant;
 
@@ -8,7 +9,7 @@ use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_codegen::{Context, ir};
 use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
-use cranelift_module::{FuncId, Module, default_libcall_names};
+use cranelift_module::{FuncId, Module, ModuleError, ModuleReloc, default_libcall_names};
 use tam_machine::{CodeAddress, Config, Registers};
 
 use crate::exit::Reason;
@@ -16,7 +17,7 @@ use crate::ir::{Anchor, Unit, Writes};
 use crate::lessons::Lessons;
 use crate::lower::{self, Target};
 use crate::native::pages::Entries;
-use crate::{Compiled, Emit, JitError, Shared, UnitKind, batch};
+use crate::{Compiled, Emit, JitError, Shared, UnitKind, alignment, batch};
 
 /// What code depends on, besides the program.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -65,7 +66,7 @@ fn host_isa() -> Result<OwnedTargetIsa, JitError> {
             ("probestack_strategy", "inline"),
             ("unwind_info", "false"),
             ("is_pic", "false"),
-            ("log2_min_function_alignment", "5"),
+            ("machine_code_cfg_info", "true"),
         ] {
             flags.set(name, value).map_err(failed)?;
         }
@@ -103,7 +104,9 @@ impl Generation {
     /// Makes an entry for a machine with these registers.
     pub fn compile_entry(&self, shared: &Shared, registers: Registers) -> Result<Vec<Compiled>, JitError> {
         let anchor = self.lessons.lock().unwrap_or_else(PoisonError::into_inner).anchor(registers);
-        self.compile(shared, registers.cp, Some(anchor), None)
+        // A fault in the compiler costs speed only: the interpreter can always go on.
+        catch_unwind(AssertUnwindSafe(|| self.compile(shared, registers.cp, Some(anchor), None)))
+            .unwrap_or_else(|_| Err(failed("an internal error in the compiler")))
     }
 
     /// Without an anchor, `start` is a routine. Does nothing if the code exists.
@@ -200,6 +203,24 @@ impl Linker<'_> {
         Ok(compiled)
     }
 
+    /// Copies the compiled function into the pages, after a filler that aligns its loops.
+    fn place(&mut self, id: FuncId) -> Result<(), Box<ModuleError>> {
+        let Some(code) = self.context.compiled_code() else { return Ok(()) };
+        let offset = if cfg!(target_arch = "x86_64") {
+            alignment::best_offset(&code.bb_starts, &code.bb_edges)
+        } else {
+            0
+        };
+        if offset > 0 {
+            let filler = self.module.declare_anonymous_function(&self.context.func.signature)?;
+            self.module.define_function_bytes(filler, alignment::LINE as u64, &vec![0xCC; offset], &[])?;
+        }
+        let relocate = |each| ModuleReloc::from_mach_reloc(each, &self.context.func, id);
+        let relocations: Vec<_> = code.buffer.relocs().iter().map(relocate).collect();
+        let alignment = if offset > 0 { 1 } else { alignment::LINE as u64 };
+        Ok(self.module.define_function_bytes(id, alignment, code.code_buffer(), &relocations)?)
+    }
+
     fn define(&mut self, unit: &Unit, id: FuncId) -> Result<Compiled, JitError> {
         self.context.clear();
         let function = &mut self.context.func;
@@ -212,7 +233,10 @@ impl Linker<'_> {
         }
         lower::unit(unit, self.target, &callees, function);
         self.context.set_disasm(self.emit == Some(Emit::Native));
-        self.module.define_function(id, &mut self.context).map_err(|error| failed(format!("{error:?}")))?;
+        self.context
+            .compile(self.module.isa(), &mut Default::default())
+            .map_err(|error| failed(format!("{:?}", error.inner)))?;
+        self.place(id).map_err(failed)?;
         let code = self.context.compiled_code();
         let text = match self.emit {
             Some(Emit::Clif) => Some(self.context.func.display().to_string()),

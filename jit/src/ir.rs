@@ -132,6 +132,8 @@ pub enum Definition {
     Load(Value),
     /// Whether two runs of words are equal.
     SameWords(Value, Value, Word),
+    /// The first value where the test passes, and else the second.
+    Select(Test, Value, Value),
     HeapTop,
     CurrentCharacter,
     /// Parameter `.1` of a block.
@@ -147,8 +149,10 @@ pub enum Check {
     Within(Temp, Range),
     /// The unit's highest word is below this heap top.
     Room(Value),
-    /// The steps up to the next such check are allowed.
-    Fuel,
+    /// The unit's own length in steps is allowed, and this many more.
+    Fuel(u32),
+    /// A check that turned out not to be needed.
+    Dropped,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -190,7 +194,7 @@ pub enum Inst {
     },
     SetHeapTop(Value),
     Guard(Check, Leave),
-    Spend(u32),
+    Spend(Value),
     Console {
         primitive: Primitive,
         operand: Value,
@@ -216,7 +220,7 @@ pub enum End {
     Return(Vec<Value>),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct BlockId(pub usize);
 
 #[derive(Debug, Default)]
@@ -224,6 +228,7 @@ pub struct Block {
     /// `None` for the entry and for a side of a branch, which have one predecessor.
     pub parameters: Option<Vec<Temp>>,
     pub insts: Vec<Inst>,
+    /// `None` in a finished unit for a block that is no longer reached.
     pub end: Option<End>,
     pub cold: bool,
 }

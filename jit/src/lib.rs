@@ -4,6 +4,7 @@
 //! Native code never raises a fault. Whenever it leaves, the registers and every word of the store are what
 //! the interpreter would have at that step, and the interpreter goes on from there.
 
+mod alignment;
 mod batch;
 pub mod coverage;
 mod evaluate;

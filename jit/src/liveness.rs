@@ -40,6 +40,7 @@ pub fn live_temps(unit: &Unit) -> Vec<bool> {
                 | Expr::Compare(_, a, b),
             )
             | Definition::SameWords(a, b, _) => marker.values(&[a, b]),
+            Definition::Select(test, yes, no) => marker.values(&[Value::temp(test.temp), yes, no]),
             Definition::Load(address) => marker.values(&[address]),
             Definition::Parameter(block, index) => {
                 incoming[block.0].iter().for_each(|arguments| marker.values(&arguments[index..=index]));
@@ -78,13 +79,14 @@ impl Marker<'_> {
             Inst::Store { address: a, value: b } | Inst::Copy { from: a, to: b, .. } => {
                 self.values(&[*a, *b])
             }
-            Inst::SetHeapTop(value) => self.values(&[*value]),
+            Inst::SetHeapTop(value) | Inst::Spend(value) => self.values(&[*value]),
             Inst::Guard(check, leave) => {
                 match *check {
                     Check::Test(test) => self.temp(test.temp),
                     Check::Within(temp, _) => self.temp(temp),
                     Check::Room(value) => self.values(&[value]),
-                    Check::Fuel => {}
+                    Check::Fuel(_) => {}
+                    Check::Dropped => return,
                 }
                 self.leave(leave);
             }
@@ -93,7 +95,7 @@ impl Marker<'_> {
                 self.leave(failure);
             }
             Inst::Call { arguments, .. } => self.values(arguments),
-            Inst::Define(_) | Inst::Spend(_) | Inst::Probe(_) => {}
+            Inst::Define(_) | Inst::Probe(_) => {}
         }
     }
 }

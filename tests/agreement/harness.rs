@@ -134,8 +134,9 @@ impl Trial {
             let cuts = self.cuts.iter().map(|&cut| Some(steps * u64::from(cut) / 256));
             let unlimited = (expected.stop.status() != Status::StepLimit).then_some(None);
             // Each run after the first meets code that was compiled with the earlier ones' lessons.
-            for limit in [Some(self.max_steps); 2].into_iter().chain(cuts).chain(unlimited) {
-                let cut = limit.filter(|&limit| limit != self.max_steps).map(|limit| self.interpret(limit));
+            let roomy = unlimited.map_or(self.max_steps, |_| self.max_steps + (1 << 22));
+            for limit in [Some(self.max_steps), Some(roomy)].into_iter().chain(cuts).chain(unlimited) {
+                let cut = limit.filter(|&limit| limit < self.max_steps).map(|limit| self.interpret(limit));
                 let found = self.run_natively(&jit, policy, limit);
                 found.and_then(|found| compare(cut.as_ref().unwrap_or(&expected), &found)).map_err(|difference| {
                     let translation = Translation { code: self.code.clone(), ..Translation::default() };

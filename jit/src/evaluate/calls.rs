@@ -161,7 +161,6 @@ impl Evaluator<'_> {
         if let &[dynamic_link, return_address] = links {
             self.check_links(Value::temp(dynamic_link), Value::temp(return_address))?;
         }
-        self.check(Check::Fuel, Reason::Fuel);
         if self.world.survey.uses_heap {
             let heap_top = self.heap_top();
             self.check(Check::Room(heap_top), Reason::Room);

@@ -130,6 +130,7 @@ impl Evaluator<'_> {
         let (taken, other) = (self.new_block(None), self.new_block(None));
         let cold = self.unit.blocks[self.block.0].cold;
         (self.unit.blocks[taken.0].cold, self.unit.blocks[other.0].cold) = (cold, cold);
+        self.forks.extend([(taken, self.block), (other, self.block)]);
         self.end(End::Branch(test, taken, other));
         let (cp, path, changed, state) = (self.cp, self.path.clone(), self.changed, self.state.clone());
         (self.block, self.snapshot) = (taken, None);

@@ -10,6 +10,8 @@ use crate::value::{Range, Temp, Value};
 /// No value grows past this unchecked, so that sums of values cannot wrap.
 const LARGEST_UNCHECKED: i64 = 1 << 40;
 
+const LONG_STEP_WORDS: i64 = 1 << 12;
+
 impl Evaluator<'_> {
     /// The registers, to go on at `cp`.
     pub(super) fn resume_at(&self, cp: Value) -> Resume {
@@ -46,6 +48,13 @@ impl Evaluator<'_> {
     pub(super) fn check(&mut self, check: Check, reason: Reason) {
         let leave = self.exit(reason);
         self.emit(Inst::Guard(check, leave));
+    }
+
+    /// Lets the timer stop a run between steps that each take long.
+    pub(super) fn before_touching(&mut self, words: i64) {
+        if words > LONG_STEP_WORDS {
+            self.check(Check::Fuel(0), Reason::Fuel);
+        }
     }
 
     pub(super) fn guard(&mut self, truth: Truth, reason: Reason) -> Flow {
@@ -125,7 +134,7 @@ impl Evaluator<'_> {
     pub(super) fn spend(&mut self, kept: u32) {
         let steps = std::mem::replace(&mut self.state.unspent, kept) - kept;
         if steps > 0 {
-            self.commit(Inst::Spend(steps));
+            self.commit(Inst::Spend(Value::number(steps)));
         }
     }
 }

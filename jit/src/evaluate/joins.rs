@@ -1,6 +1,6 @@
 //! Where paths meet.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::Evaluator;
 use super::flow::Edge;
@@ -28,22 +28,33 @@ enum Merge {
     Release,
 }
 
+/// What is known on every one of some paths.
+pub fn common_facts<'a>(mut edges: impl Iterator<Item = &'a Edge>) -> BTreeMap<Temp, Range> {
+    let mut facts = edges.next().map(|edge| edge.state.facts.clone()).unwrap_or_default();
+    for edge in edges {
+        facts.retain(|temp, range| {
+            edge.state.facts.get(temp).inspect(|&&other| *range = range.hull(other)).is_some()
+        });
+    }
+    facts
+}
+
 impl Evaluator<'_> {
     /// Goes on from the paths that wait at a position.
     pub(super) fn join(&mut self, mut edges: Vec<Edge>) {
         if let [_] = edges[..] {
             return self.resume(edges.remove(0));
         }
+        if let [one, other] = &edges[..]
+            && self.join_by_selects(one, other).is_some()
+        {
+            return;
+        }
         self.state.height = edges[0].state.height;
         let slots: BTreeSet<Slot> = edges.iter().flat_map(|edge| edge.state.cells.keys().copied()).collect();
         let merges: Vec<_> = slots.into_iter().map(|slot| (slot, self.merge(slot, &edges))).collect();
         let unspent = edges.iter().map(|edge| edge.state.unspent).min().unwrap_or(0);
-        let mut facts = edges[0].state.facts.clone();
-        for edge in &edges[1..] {
-            facts.retain(|temp, range| {
-                edge.state.facts.get(temp).inspect(|&&other| *range = range.hull(other)).is_some()
-            });
-        }
+        let facts = common_facts(edges.iter());
 
         let block = self.new_block(Some(Vec::new()));
         let mut ranges: Vec<Range> = Vec::new();

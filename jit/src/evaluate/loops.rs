@@ -7,13 +7,15 @@ use tam_machine::CodeAddress;
 use super::flow::{Kind, Lap, Scope};
 use super::state::{Cell, Slot};
 use super::{Ended, Evaluator, Flow};
-use crate::coverage::Optimisation;
+use crate::coverage::{Feature, Optimisation};
 use crate::exit::Reason;
-use crate::ir::{BlockId, Check, End};
+use crate::ir::{BlockId, Check, Definition, End, Expr, Inst};
 use crate::value::{Range, Value};
 
 /// A loop with more instructions than this is not peeled.
 const LONGEST_PEELED: u32 = 300;
+/// This close to a step limit, such a loop is interpreted.
+const MOST_PREPAID_STEPS: u32 = 1 << 21;
 
 /// What a loop does with a slot. A slot's role only moves down this list.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -43,7 +45,13 @@ struct Parameter {
     range: Range,
     first_lap: Range,
     later_laps: Option<Range>,
+    value: Value,
+    /// The way that every lap moves it, or 0.
+    direction: Option<i64>,
 }
+
+/// A block, and an index into its instructions.
+type InstPlace = (BlockId, usize);
 
 pub struct Header {
     key: LoopKey,
@@ -55,6 +63,10 @@ pub struct Header {
     before: (u32, usize),
     /// Whether it repeats, is short, and holds no loop or native call.
     is_tight: bool,
+    /// Instructions in its body.
+    length: u32,
+    /// Ahead of the loop and at its head. Only one stays.
+    fuel_checks: [InstPlace; 2],
 }
 
 impl Evaluator<'_> {
@@ -82,6 +94,8 @@ impl Evaluator<'_> {
             }
         }
         self.settle()?;
+        self.spend(0);
+        let entry_check = self.check_fuel();
         let block = self.new_block(Some(Vec::new()));
         let (mut arguments, mut parameters) = (Vec::new(), Vec::new());
         for slot in self.slots(|_, _| true) {
@@ -100,13 +114,12 @@ impl Evaluator<'_> {
                     let value = Value::temp(self.parameter(block, range));
                     self.state.cells.insert(slot, Cell::Known { value, stored: (!dirty).then_some(value) });
                     arguments.push(first);
-                    parameters.push(Parameter { slot, range, first_lap, later_laps: None });
+                    parameters.push(Parameter { slot, range, first_lap, later_laps: None, value, direction: None });
                 }
                 (Role::Doubted, _) => self.doubt(slot),
                 _ => self.release(slot),
             }
         }
-        self.spend(0);
         self.end(End::Jump(block, arguments));
         (self.block, self.snapshot) = (block, None);
         if let Some(Scope { kind: Kind::Loop { lap, .. }, .. }) = self.path.last_mut() {
@@ -114,9 +127,48 @@ impl Evaluator<'_> {
         }
         let (lb, cells, before) =
             (self.state.lb, self.state.cells.clone(), (self.unit.instructions, self.unit.callees.len()));
-        self.headers.push(Header { key, block, lb, cells, parameters, before, is_tight: false });
-        self.check(Check::Fuel, Reason::Fuel);
+        let fuel_checks = [entry_check, self.check_fuel()];
+        self.headers.push(Header { key, block, lb, cells, parameters, before, length: 0, is_tight: false, fuel_checks });
         Ok(())
+    }
+
+    fn check_fuel(&mut self) -> InstPlace {
+        self.check(Check::Fuel(0), Reason::Fuel);
+        (self.block, self.unit.blocks[self.block.0].insts.len() - 1)
+    }
+
+    /// Which way a lap has moved a parameter: 1 or -1, or 0 if that is not sure.
+    fn direction(&self, start: Value, end: Value) -> i64 {
+        let step = match end.term.filter(|term| term.scale == 1).map(|term| self.unit.temps[term.temp.index()]) {
+            _ if end.term == start.term => Range::only(0),
+            Some(Definition::Expr(Expr::Sum(one, other))) if one == start => self.range(other),
+            Some(Definition::Expr(Expr::Sum(other, one))) if one == start => self.range(other),
+            _ => return 0,
+        };
+        let step = step.sum(Range::only(end.offset));
+        if end.is_absolute() { i64::from(step.low > 0) - i64::from(step.high < 0) } else { 0 }
+    }
+
+    /// A tight loop with a counter has only so many laps, so the fuel for all of them is checked ahead of it.
+    /// Any other loop checks at each lap.
+    pub(super) fn place_fuel_checks(&mut self) {
+        for header in &self.headers {
+            let counters = header.parameters.iter().filter(|parameter| parameter.direction.is_some_and(|sign| sign != 0));
+            let laps = counters.map(|counter| counter.range.high - counter.range.low + 1).min();
+            let steps = laps.filter(|_| header.is_tight).and_then(|laps| u32::try_from(laps * i64::from(header.length)).ok());
+            let checks = match steps.filter(|&steps| steps <= MOST_PREPAID_STEPS) {
+                Some(steps) => [Check::Fuel(steps), Check::Dropped],
+                None => [Check::Dropped, Check::Fuel(0)],
+            };
+            for ((block, index), wanted) in header.fuel_checks.into_iter().zip(checks) {
+                if let Inst::Guard(check, _) = &mut self.unit.blocks[block.0].insts[index] {
+                    *check = wanted;
+                }
+            }
+            if self.world.probes && matches!(checks[1], Check::Dropped) {
+                self.unit.blocks[header.block.0].insts.push(Inst::Probe(Feature::Optimisation(Optimisation::PrepaidLoop)));
+            }
+        }
     }
 
     /// Jumps back to a header, and notes where this lap broke the header's assumptions.
@@ -154,16 +206,17 @@ impl Evaluator<'_> {
         for position in 0..self.headers[index].parameters.len() {
             let value = self.fetch(self.headers[index].parameters[position].slot);
             let range = self.settled_range(value);
-            let later = &mut self.headers[index].parameters[position].later_laps;
-            *later = Some(later.map_or(range, |other| other.hull(range)));
+            let sign = self.direction(self.headers[index].parameters[position].value, value);
+            let Parameter { later_laps, direction, .. } = &mut self.headers[index].parameters[position];
+            *later_laps = Some(later_laps.map_or(range, |other| other.hull(range)));
+            *direction = Some(if direction.is_none_or(|other| other == sign) { sign } else { 0 });
             arguments.push(value);
             self.note(Optimisation::LoopInRegisters);
         }
         let (is_innermost, header) = (index + 1 == self.headers.len(), &mut self.headers[index]);
         let (instructions, calls) = header.before;
-        header.is_tight = is_innermost
-            && self.unit.callees.len() == calls
-            && self.unit.instructions - instructions <= LONGEST_PEELED;
+        header.length = self.unit.instructions - instructions;
+        header.is_tight = is_innermost && self.unit.callees.len() == calls && header.length <= LONGEST_PEELED;
         let block = header.block;
         self.spend(0);
         self.end(End::Jump(block, arguments))

@@ -215,6 +215,7 @@ impl Evaluator<'_> {
             let values = self.read_all(from, count)?;
             return self.write_all(to, &values);
         }
+        self.before_touching(count);
         self.settle()?;
         self.flush(from.reach(count))?;
         self.flush(to.reach(count))?;

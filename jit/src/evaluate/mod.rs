@@ -15,6 +15,7 @@ mod joins;
 mod loops;
 mod memory;
 mod primitives;
+mod selects;
 mod state;
 
 use std::collections::{BTreeMap, HashMap};
@@ -91,6 +92,8 @@ struct Evaluator<'a> {
     waiting: BTreeMap<Position, Vec<Edge>>,
     /// Whether this path is a side of a branch, and must wait its turn.
     aside: bool,
+    /// For each side of a branch, the block that branched.
+    forks: HashMap<BlockId, BlockId>,
     headers: Vec<Header>,
     duplicated: bool,
     /// The plan changed, so this pass's unit is no good.
@@ -111,6 +114,7 @@ pub fn unit(world: &World<'_>, entry: CodeAddress, anchor: Anchor) -> Unit {
         }
         refinements += 1;
         if refinements > 2 || !evaluator.refine_habits() {
+            evaluator.place_fuel_checks();
             evaluator.unit.has_loops = !evaluator.headers.is_empty();
             return evaluator.unit;
         }
@@ -160,6 +164,7 @@ impl<'a> Evaluator<'a> {
             changed: false,
             waiting: BTreeMap::new(),
             aside: false,
+            forks: HashMap::new(),
             headers: Vec::new(),
             duplicated: false,
             unstable: false,

@@ -133,6 +133,7 @@ impl Evaluator<'_> {
             })
         } else {
             self.flush(Reach::Words(self.own, Extent::at(left.offset, 2 * size)))?;
+            self.before_touching(size);
             self.note(Optimisation::BlockCompare);
             let words = Definition::SameWords(left.address(), left.plus(size).address(), size as Word);
             let same = self.define(words, Range::TRUTH);

@@ -68,7 +68,7 @@ impl Lowering<'_> {
         if unit.anchor.region() == Region::Frame {
             self.load_display(|this, fits| require(this, fits, Reason::Regions));
         }
-        if let Some(enough) = self.has_fuel() {
+        if let Some(enough) = self.has_fuel(0) {
             require(self, enough, Reason::Fuel);
         }
 
@@ -122,11 +122,12 @@ impl Lowering<'_> {
         self.builder.ins().icmp(IntCC::SignedLessThanOrEqual, top, heap_top)
     }
 
-    fn has_fuel(&mut self) -> Option<ir::Value> {
+    fn has_fuel(&mut self, extra: u32) -> Option<ir::Value> {
         self.target.counted.then(|| {
             let address = self.plus(self.held.sb, field!(floor).into());
             let floor = self.builder.ins().atomic_load(I64, MemFlagsData::trusted(), address);
-            self.builder.ins().icmp(IntCC::SignedGreaterThanOrEqual, self.held.fuel, floor)
+            let fuel = self.fuel_plus(-i64::from(extra));
+            self.builder.ins().icmp(IntCC::SignedGreaterThanOrEqual, fuel, floor)
         })
     }
 
@@ -150,7 +151,8 @@ impl Lowering<'_> {
                 let heap_top = self.value(heap_top);
                 self.has_room(heap_top)
             }
-            Check::Fuel => match self.has_fuel() {
+            Check::Dropped => return,
+            Check::Fuel(extra) => match self.has_fuel(extra) {
                 Some(enough) => enough,
                 None => return,
             },
@@ -229,10 +231,20 @@ impl Lowering<'_> {
         ];
         let written = 4 + usize::from(self.target.counted);
         fields.into_iter().zip(values).take(written).for_each(|(field, value)| self.set_field(field, value));
-        self.builder.ins().jump(self.unwind, &[]);
+        self.leave();
 
         self.builder.set_cold_block(self.unwind);
         self.builder.switch_to_block(self.unwind);
+        if self.target.counted {
+            self.held.sb = self.builder.ins().get_pinned_reg(I64);
+            self.held.fuel = self.get_field(field!(shared.fuel));
+            let refunded = self.fuel_plus(self.unit.instructions.into());
+            self.set_field(field!(shared.fuel), refunded);
+        }
+        self.leave();
+    }
+
+    fn leave(&mut self) {
         let leaving = vec![self.constant(-1); self.builder.func.signature.returns.len()];
         self.builder.ins().return_(&leaving);
     }

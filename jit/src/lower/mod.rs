@@ -41,7 +41,8 @@ struct Held {
     sb: ir::Value,
     /// The base of the unit's frame region.
     frame: ir::Value,
-    /// Steps left, less the unit's length: so it is negative while the next stretch is still safe.
+    /// Steps left, less the lengths of this unit and its native callers. Each keeps that reserve while it
+    /// runs, so it needs no check between the heads of its loops.
     fuel: ir::Value,
 }
 
@@ -64,6 +65,7 @@ struct Lowering<'a> {
     stubs: HashMap<Leave, ir::Block>,
     /// Takes the exit, CP, ST, LB and the fuel.
     exit: ir::Block,
+    /// Where a call goes on when the callee is leaving.
     unwind: ir::Block,
 }
 
@@ -149,6 +151,7 @@ fn arguments(values: &[ir::Value]) -> Vec<BlockArg> {
 
 impl Lowering<'_> {
     fn block(&mut self, index: usize, block: &Block) {
+        let Some(end) = &block.end else { return };
         if index > 0 {
             self.builder.switch_to_block(self.blocks[index]);
             self.held = self.inherited[index].unwrap_or(self.held);
@@ -164,7 +167,7 @@ impl Lowering<'_> {
             }
         }
         block.insts.iter().for_each(|inst| self.inst(inst));
-        self.end(block.end.as_ref().expect("every path of a unit ends"));
+        self.end(end);
     }
 
     fn inst(&mut self, inst: &Inst) {
@@ -178,7 +181,11 @@ impl Lowering<'_> {
                 self.set_field(field!(shared.ht), value);
             }
             Inst::Guard(check, leave) => self.guard(check, leave),
-            Inst::Spend(steps) => self.held.fuel = self.fuel_plus(-i64::from(steps)),
+            Inst::Spend(steps) if self.target.counted => {
+                let steps = self.value(steps);
+                self.held.fuel = self.builder.ins().isub(self.held.fuel, steps);
+            }
+            Inst::Spend(_) => {}
             Inst::Console { primitive, operand, result, failure } => {
                 self.temps[result.index()] = Some(self.console(primitive, operand, failure));
             }
@@ -254,7 +261,8 @@ impl Lowering<'_> {
 
     fn call(&mut self, entry: CodeAddress, frame: i64, values: &[Value], returned: &[Temp]) {
         let lb = self.value(Value::address(self.unit.anchor.region(), frame));
-        let mut passed = self.with_fuel(vec![lb]);
+        let mut passed = vec![lb];
+        passed.extend(self.target.counted.then_some(self.held.fuel));
         passed.extend(values.iter().map(|&value| self.value(value)));
         let call = self.builder.ins().call(self.callees[&entry], &passed);
         let results = self.builder.inst_results(call).to_vec();
@@ -267,7 +275,9 @@ impl Lowering<'_> {
             self.held.frame = self.plus(results[0], -frame);
         }
         let mut results = results.into_iter().skip(1);
-        self.receive_fuel(&mut results);
+        if self.target.counted {
+            self.held.fuel = results.next().unwrap_or(self.held.fuel);
+        }
         returned.iter().zip(results).for_each(|(temp, value)| self.temps[temp.index()] = Some(value));
     }
 

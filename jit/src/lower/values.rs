@@ -129,6 +129,11 @@ impl Lowering<'_> {
             Definition::SameWords(one, other, count) => {
                 self.call_with_words(helpers::same as *const (), one, other, count, 1)[0]
             }
+            Definition::Select(test, yes, no) => {
+                let (if_true, if_false) = if test.holds { (yes, no) } else { (no, yes) };
+                let (if_true, if_false) = (self.value(if_true), self.value(if_false));
+                self.builder.ins().select(self.truths[&test.temp], if_true, if_false)
+            }
             Definition::HeapTop => self.get_field(field!(shared.ht)),
             Definition::CurrentCharacter => self.get_field(field!(shared.current)),
             Definition::Parameter(..) | Definition::Given => return,
