@@ -1,10 +1,14 @@
 //! Sorts instructions once, before the run, so that each step takes one dispatch.
 
-use tam_machine::{Instruction, Op, Primitive, Register, Word};
+use tam_machine::{Instruction, Op, Primitive, Register, Word, primitive_base};
+
+use crate::phrases::Phrase;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Decoded {
     pub form: Form,
+    /// The longest phrase that starts here.
+    pub phrase: Phrase,
     pub r: Word,
     pub n: Word,
     pub d: Word,
@@ -35,29 +39,47 @@ pub(crate) enum Form {
 
     LoadGlobalWord,
     LoadLocalWord,
+    LoadWord,
     LoadGlobalAddress,
-    LoadWordI,
-    StoreGlobalWord,
-    StoreLocalWord,
-    StoreWordI,
-    JumpInCode,
-    JumpIfInCode,
     Add,
+    JumpIfInCode,
+    StoreLocalWord,
+    StoreGlobalWord,
+    LoadWordI,
+    StoreWordI,
     Sub,
-    Mult,
     Lt,
     Gt,
     Eq,
+    Mult,
+    JumpInCode,
+    CallInCode,
+    Le,
+    Ge,
+    Mod,
+    And,
+    Succ,
+    Pred,
+}
+
+pub(crate) fn decode(code: &[Instruction]) -> Box<[Decoded]> {
+    let mut decoded: Box<[_]> = code.iter().map(|&instruction| Decoded::new(instruction)).collect();
+    let forms: Vec<_> = decoded.iter().map(|each| each.form).collect();
+    decoded.iter_mut().enumerate().for_each(|(at, each)| each.phrase = Phrase::starting(&forms[at..]));
+    decoded
 }
 
 impl Decoded {
-    pub(crate) fn new(instruction: Instruction) -> Self {
+    fn new(instruction: Instruction) -> Self {
         let Instruction { op, r, n, d } = instruction;
-        let Some(op) = instruction.opcode() else { return Decoded { form: Form::UnknownOp, r, n, d: op } };
+        let Some(op) = instruction.opcode() else {
+            return Decoded { form: Form::UnknownOp, phrase: Phrase::NONE, r, n, d: op };
+        };
         let form = match (op, n, instruction.register()) {
             _ if n < 0 && op.has_size() => Form::NegativeSize,
             (Op::Load, 1, Some(Register::SB)) => Form::LoadGlobalWord,
             (Op::Load, 1, Some(Register::LB)) => Form::LoadLocalWord,
+            (Op::Load, 1, _) => Form::LoadWord,
             (Op::Load, ..) => Form::Load,
             (Op::LoadA, _, Some(Register::SB)) => Form::LoadGlobalAddress,
             (Op::LoadA, ..) => Form::LoadA,
@@ -76,6 +98,15 @@ impl Decoded {
                 Some(Primitive::Lt) => Form::Lt,
                 Some(Primitive::Gt) => Form::Gt,
                 Some(Primitive::Eq) => Form::Eq,
+                Some(Primitive::Le) => Form::Le,
+                Some(Primitive::Ge) => Form::Ge,
+                Some(Primitive::Mod) => Form::Mod,
+                Some(Primitive::And) => Form::And,
+                Some(Primitive::Succ) => Form::Succ,
+                Some(Primitive::Pred) => Form::Pred,
+                _ if instruction.register() == Some(Register::CB) && d < primitive_base(0).0 => {
+                    Form::CallInCode
+                }
                 _ => Form::Call,
             },
             (Op::CallI, ..) => Form::CallI,
@@ -89,6 +120,6 @@ impl Decoded {
             (Op::JumpIf, ..) => Form::JumpIf,
             (Op::Halt, ..) => Form::Halt,
         };
-        Decoded { form, r, n, d }
+        Decoded { form, phrase: Phrase::NONE, r, n, d }
     }
 }

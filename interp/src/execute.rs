@@ -3,6 +3,8 @@
 //! Registers change freely, since a fault restores them; the store changes only after the last check.
 //! Everything is inlined into one loop, which keeps the registers out of memory.
 
+use std::cell::Cell;
+
 use tam_machine::{
     CodeAddress, Console, DataAddress, Invalid, LINK_WORDS, Machine, Primitive, Register, Registers, Stop,
     Store, Word, primitive_base,
@@ -15,6 +17,10 @@ const LOWEST_TOP: i64 = -(1 << 30);
 /// A step that handles more words than this looks at the clock first.
 const LONG_STEP_WORDS: Word = 1 << 10;
 
+/// The machine has stopped or paused. The reason is kept aside, which leaves the host's registers to the loop.
+pub(crate) struct Stopped;
+pub(crate) type Done<T = ()> = Result<T, Stopped>;
+
 pub(crate) struct Cpu<'a, 'io, O: ?Sized> {
     code: &'a [Decoded],
     pub registers: Registers,
@@ -22,11 +28,19 @@ pub(crate) struct Cpu<'a, 'io, O: ?Sized> {
     pub maxint: Word,
     pub console: &'a mut Console<'io>,
     pub observer: &'a mut O,
+    pub steps_left: u64,
+    reason: &'a Cell<Option<Stop>>,
 }
 
 impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
     #[inline(always)]
-    pub fn new(code: &'a [Decoded], machine: &'a mut Machine<'io>, observer: &'a mut O) -> Self {
+    pub fn new(
+        code: &'a [Decoded],
+        machine: &'a mut Machine<'io>,
+        observer: &'a mut O,
+        steps_left: u64,
+        reason: &'a Cell<Option<Stop>>,
+    ) -> Self {
         Cpu {
             code,
             registers: machine.registers,
@@ -34,18 +48,46 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
             maxint: machine.config.word.maxint(),
             console: &mut machine.console,
             observer,
+            steps_left,
+            reason,
         }
     }
 
     #[inline(always)]
-    pub fn completed(&mut self, before: Registers) {
-        self.observer.step(Step { before, after: self.registers, words: self.data });
+    pub fn stop(&self, reason: Stop) -> Stopped {
+        std::hint::cold_path();
+        self.reason.set(Some(reason));
+        Stopped
     }
 
     #[inline(always)]
-    pub fn step(&mut self) -> Result<(), Stop> {
-        let &Decoded { form, r, n, d } =
-            self.code.get(self.registers.cp.index()).ok_or(Stop::InvalidCodeAddress)?;
+    pub fn fetch(&self) -> Done<&'a Decoded> {
+        self.code.get(self.registers.cp.index()).ok_or_else(|| self.stop(Stop::InvalidCodeAddress))
+    }
+
+    /// Takes one step. `form` is that of the instruction at CP.
+    #[inline(always)]
+    pub fn step(&mut self, form: Form) -> Done {
+        let before = self.registers;
+        if self.execute(form).is_err() {
+            // An instruction writes only after its last check, so this undoes all of it.
+            self.registers = before;
+            return Err(Stopped);
+        }
+        self.completed(before);
+        if self.steps_left == 0 || self.observer.is_done() { Err(Stopped) } else { Ok(()) }
+    }
+
+    #[inline(always)]
+    pub fn completed(&mut self, before: Registers) {
+        self.steps_left -= 1;
+        self.observer.step(Step { before, after: self.registers, words: self.data });
+    }
+
+    /// Unoptimised, a copy for each phrase would be huge.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn execute(&mut self, form: Form) -> Done {
+        let &Decoded { r, n, d, .. } = self.fetch()?;
         match form {
             Form::Load => {
                 let a = DataAddress(self.operand(d, r)?);
@@ -82,7 +124,7 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
                 }
                 let number = a.0 - pb.0;
                 let unknown = Stop::InvalidInstruction(Invalid::Primitive(number));
-                self.primitive(Primitive::from_number(number).ok_or(unknown)?)?;
+                self.primitive(Primitive::from_number(number).ok_or_else(|| self.stop(unknown))?)?;
             }
             Form::Return => return self.leave(n, d),
             Form::Push => {
@@ -109,12 +151,16 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
                     return self.jump(target);
                 }
             }
-            Form::Halt => return Err(Stop::Halted),
-            Form::UnknownOp => return Err(Stop::InvalidInstruction(Invalid::Op(d))),
-            Form::NegativeSize => return Err(Stop::InvalidInstruction(Invalid::Size(n))),
+            Form::Halt => return Err(self.stop(Stop::Halted)),
+            Form::UnknownOp => return Err(self.stop(Stop::InvalidInstruction(Invalid::Op(d)))),
+            Form::NegativeSize => return Err(self.stop(Stop::InvalidInstruction(Invalid::Size(n)))),
 
             Form::LoadGlobalWord => self.load(1, DataAddress(d))?,
             Form::LoadLocalWord => self.load(1, self.registers.lb + d)?,
+            Form::LoadWord => {
+                let a = DataAddress(self.operand(d, r)?);
+                self.load(1, a)?;
+            }
             Form::LoadGlobalAddress => self.push(d)?,
             Form::LoadWordI => {
                 let a = DataAddress(self.pop()?);
@@ -140,13 +186,20 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
             Form::Lt => self.primitive(Primitive::Lt)?,
             Form::Gt => self.primitive(Primitive::Gt)?,
             Form::Eq => self.primitive(Primitive::Eq)?,
+            Form::Le => self.primitive(Primitive::Le)?,
+            Form::Ge => self.primitive(Primitive::Ge)?,
+            Form::Mod => self.primitive(Primitive::Mod)?,
+            Form::And => self.primitive(Primitive::And)?,
+            Form::Succ => self.primitive(Primitive::Succ)?,
+            Form::Pred => self.primitive(Primitive::Pred)?,
+            Form::CallInCode => return self.call(CodeAddress(d), Some(n)),
         }
         self.registers.cp = self.registers.cp + 1;
         Ok(())
     }
 
     #[inline(always)]
-    fn load(&mut self, n: Word, a: DataAddress) -> Result<(), Stop> {
+    fn load(&mut self, n: Word, a: DataAddress) -> Done {
         self.room(n.into())?;
         self.observer.event(Event::Addressed { at: a, count: n, writing: false });
         self.copy(a.0.into(), self.top(), n)?;
@@ -155,7 +208,7 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
     }
 
     #[inline(always)]
-    fn store(&mut self, n: Word, a: DataAddress) -> Result<(), Stop> {
+    fn store(&mut self, n: Word, a: DataAddress) -> Done {
         self.observer.event(Event::Addressed { at: a, count: n, writing: true });
         self.copy(self.top() - i64::from(n), a.0.into(), n)?;
         self.registers.st = self.registers.st - n;
@@ -164,7 +217,7 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
 
     /// Without a register, the static link is the word already at ST, from a closure.
     #[inline(always)]
-    fn call(&mut self, entry: CodeAddress, link_register: Option<Word>) -> Result<(), Stop> {
+    fn call(&mut self, entry: CodeAddress, link_register: Option<Word>) -> Done {
         self.room(LINK_WORDS.into())?;
         let static_link = match link_register {
             Some(n) => self.register(n)?,
@@ -181,7 +234,7 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
     }
 
     #[inline(always)]
-    fn leave(&mut self, n: Word, d: Word) -> Result<(), Stop> {
+    fn leave(&mut self, n: Word, d: Word) -> Done {
         let lb = i64::from(self.registers.lb.0);
         let (a, result) = (lb - i64::from(d), self.top() - i64::from(n));
         self.registers.cp = CodeAddress(self.read(lb + 2)?);
@@ -194,36 +247,34 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
     }
 
     #[inline(always)]
-    fn jump(&mut self, target: Word) -> Result<(), Stop> {
+    fn jump(&mut self, target: Word) -> Done {
         self.registers.cp = CodeAddress(target);
         Ok(())
     }
 
     /// `d[r]`
     #[inline(always)]
-    fn operand(&mut self, d: Word, r: Word) -> Result<Word, Stop> {
+    fn operand(&mut self, d: Word, r: Word) -> Done<Word> {
         Ok(d.wrapping_add(self.register(r)?))
     }
 
     #[inline(always)]
-    fn register(&mut self, number: Word) -> Result<Word, Stop> {
-        let register =
-            Register::from_number(number).ok_or(Stop::InvalidInstruction(Invalid::Register(number)))?;
-        if let Some(address) = register.in_code(self.code.len(), self.registers.cp) {
-            return Ok(address.0);
+    fn register(&mut self, number: Word) -> Done<Word> {
+        let invalid = Stop::InvalidInstruction(Invalid::Register(number));
+        let register = Register::from_number(number).ok_or_else(|| self.stop(invalid))?;
+        if let Some(links) = register.links() {
+            let mut frame = self.registers.lb.0;
+            for _ in 0..links {
+                frame = self.read(frame.into())?;
+            }
+            return Ok(frame);
         }
         Ok(match register {
             Register::SB => 0,
             Register::ST => self.registers.st.0,
             Register::HB => self.data.len() as Word,
             Register::HT => self.registers.ht.0,
-            _ => {
-                let mut frame = self.registers.lb.0;
-                for _ in 0..register.links().unwrap_or(0) {
-                    frame = self.read(frame.into())?;
-                }
-                frame
-            }
+            _ => register.in_code(self.code.len(), self.registers.cp).map_or(0, |address| address.0),
         })
     }
 
@@ -234,22 +285,22 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
     }
 
     #[inline(always)]
-    pub fn set_top(&mut self, top: i64) -> Result<(), Stop> {
+    pub fn set_top(&mut self, top: i64) -> Done {
         if top < LOWEST_TOP {
-            return Err(Stop::StackTooLow { top });
+            return Err(self.stop(Stop::StackTooLow { top }));
         }
         self.registers.st = DataAddress(top as Word);
         Ok(())
     }
 
     #[inline(always)]
-    pub fn room(&self, needed: i64) -> Result<(), Stop> {
+    pub fn room(&self, needed: i64) -> Done {
         let free = i64::from(self.registers.ht.0) - self.top();
-        if free < needed { Err(Stop::StoreFull { needed, free }) } else { Ok(()) }
+        if free < needed { Err(self.stop(Stop::StoreFull { needed, free })) } else { Ok(()) }
     }
 
     #[inline(always)]
-    pub fn push(&mut self, value: Word) -> Result<(), Stop> {
+    pub fn push(&mut self, value: Word) -> Done {
         self.room(1)?;
         self.write(self.top(), value)?;
         self.registers.st = self.registers.st + 1;
@@ -257,20 +308,20 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
     }
 
     #[inline(always)]
-    pub fn pop(&mut self) -> Result<Word, Stop> {
+    pub fn pop(&mut self) -> Done<Word> {
         self.registers.st = self.registers.st - 1;
         self.read(self.top())
     }
 
     #[inline(always)]
-    pub fn read(&mut self, address: i64) -> Result<Word, Stop> {
+    pub fn read(&mut self, address: i64) -> Done<Word> {
         let index = self.check(address)?;
         self.observer.event(Event::Used { at: DataAddress::from_index(index), count: 1 });
         Ok(self.data[index])
     }
 
     #[inline(always)]
-    pub fn write(&mut self, address: i64, value: Word) -> Result<(), Stop> {
+    pub fn write(&mut self, address: i64, value: Word) -> Done {
         let index = self.check(address)?;
         self.observer.event(Event::Wrote { at: DataAddress::from_index(index) });
         self.data[index] = value;
@@ -278,7 +329,7 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
     }
 
     #[inline(always)]
-    fn copy(&mut self, from: i64, to: i64, count: Word) -> Result<(), Stop> {
+    fn copy(&mut self, from: i64, to: i64, count: Word) -> Done {
         if count == 1 {
             let (from, to) = (self.check(from)?, self.check(to)?);
             self.data[to] = self.data[from];
@@ -295,24 +346,24 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
     }
 
     #[inline(always)]
-    pub fn check(&self, address: i64) -> Result<usize, Stop> {
+    pub fn check(&self, address: i64) -> Done<usize> {
         if (address as u64) < self.data.len() as u64 {
             Ok(address as usize)
         } else {
-            Err(Stop::InvalidDataAddress { address })
+            Err(self.stop(Stop::InvalidDataAddress { address }))
         }
     }
 
     /// Where `count` words start. No words touch nothing, wherever they are.
     #[inline(always)]
-    pub fn check_range(&self, start: i64, count: Word) -> Result<usize, Stop> {
+    pub fn check_range(&self, start: i64, count: Word) -> Done<usize> {
         if count == 0 {
             return Ok(0);
         }
         let first = self.check(start)?;
         self.check(start + i64::from(count) - 1)?;
         if count > LONG_STEP_WORDS {
-            self.console.check_deadline()?;
+            self.console.check_deadline().map_err(|stop| self.stop(stop))?;
         }
         Ok(first)
     }

@@ -5,14 +5,17 @@
 mod decode;
 mod execute;
 mod observer;
+mod phrases;
 mod primitives;
 pub mod profile;
 pub mod sanitize;
 
+use std::cell::Cell;
+
 use tam_machine::{Instruction, Machine, Stop};
 
 use decode::Decoded;
-use execute::Cpu;
+use execute::{Cpu, Done};
 pub use observer::{Event, Observer, Step, Unobserved};
 
 /// Steps between looks at the clock.
@@ -24,7 +27,7 @@ pub struct Interpreter {
 
 impl Interpreter {
     pub fn new(code: &[Instruction]) -> Self {
-        Interpreter { code: code.iter().map(|&instruction| Decoded::new(instruction)).collect() }
+        Interpreter { code: decode::decode(code) }
     }
 
     /// Runs until the machine stops.
@@ -39,7 +42,13 @@ impl Interpreter {
     /// Runs under an observer, until the machine stops or the observer has seen enough (`None`).
     pub fn observe<O: Observer + ?Sized>(&self, machine: &mut Machine, observer: &mut O) -> Option<Stop> {
         while !observer.is_done() {
-            let outcome = self.execute(machine, SLICE, observer);
+            let outcome = self.execute(
+                machine,
+                SLICE,
+                observer,
+                #[inline(always)]
+                |cpu| cpu.step(cpu.fetch()?.form),
+            );
             if let Err(stop) = outcome.and_then(|()| machine.console.check_deadline()) {
                 return Some(stop);
             }
@@ -49,7 +58,13 @@ impl Interpreter {
 
     /// Takes `steps` steps, unless the machine stops first.
     pub fn advance(&self, machine: &mut Machine, steps: u64) -> Result<(), Stop> {
-        self.execute(machine, steps, &mut Unobserved)
+        self.execute(
+            machine,
+            steps,
+            &mut Unobserved,
+            #[inline(always)]
+            |cpu| cpu.take_phrase(),
+        )
     }
 
     #[inline(never)]
@@ -58,35 +73,19 @@ impl Interpreter {
         machine: &mut Machine,
         steps: u64,
         observer: &mut O,
+        take: impl Fn(&mut Cpu<'_, '_, O>) -> Done,
     ) -> Result<(), Stop> {
         let budget = steps.min(machine.steps_left());
-        let mut cpu = Cpu::new(&self.code, machine, observer);
-        let mut left = budget;
-        let mut outcome = Ok(());
-        while left > 0 && !cpu.observer.is_done() {
-            let before = cpu.registers;
-            match cpu.step() {
-                Ok(()) => {}
-                Err(Stop::Halted) => {
-                    cpu.registers = before;
-                    cpu.completed(before);
-                    left -= 1;
-                    outcome = Err(Stop::Halted);
-                    break;
-                }
-                Err(fault) => {
-                    // An instruction writes only after its last check, so this undoes all of it.
-                    cpu.registers = before;
-                    outcome = Err(fault);
-                    break;
-                }
-            }
-            cpu.completed(before);
-            left -= 1;
+        let reason = Cell::new(None);
+        let mut cpu = Cpu::new(&self.code, machine, observer, budget, &reason);
+        while budget > 0 && take(&mut cpu).is_ok() {}
+        if reason.get() == Some(Stop::Halted) {
+            cpu.completed(cpu.registers);
         }
-        machine.registers = cpu.registers;
-        machine.steps += budget - left;
-        outcome?;
+        let (registers, done) = (cpu.registers, budget - cpu.steps_left);
+        machine.registers = registers;
+        machine.steps += done;
+        reason.get().map_or(Ok(()), Err)?;
         if machine.steps_left() == 0 { Err(Stop::StepLimit) } else { Ok(()) }
     }
 }

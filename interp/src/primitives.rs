@@ -2,23 +2,25 @@
 
 use tam_machine::{DataAddress, Invalid, Primitive, Stop, Word, arithmetic};
 
-use crate::execute::Cpu;
+use crate::execute::{Cpu, Done};
 use crate::{Event, Observer};
 
 impl<O: Observer + ?Sized> Cpu<'_, '_, O> {
     #[inline(always)]
-    pub fn primitive(&mut self, primitive: Primitive) -> Result<(), Stop> {
+    pub fn primitive(&mut self, primitive: Primitive) -> Done {
         use Primitive::*;
         match primitive {
             Id => Ok(()),
             Not | Succ | Pred | Neg => {
                 let operand = self.pop()?;
-                self.push(arithmetic::unary(primitive, operand, self.maxint)?)
+                let result = self.unless_stopped(arithmetic::unary(primitive, operand, self.maxint))?;
+                self.push(result)
             }
             And | Or | Add | Sub | Mult | Div | Mod | Lt | Le | Ge | Gt => {
                 let right = self.pop()?;
                 let left = self.pop()?;
-                self.push(arithmetic::binary(primitive, left, right, self.maxint)?)
+                let result = self.unless_stopped(arithmetic::binary(primitive, left, right, self.maxint))?;
+                self.push(result)
             }
             Eq | Ne => {
                 let size = self.pop_size()?;
@@ -30,19 +32,20 @@ impl<O: Observer + ?Sized> Cpu<'_, '_, O> {
             Get | GetInt => {
                 let at = DataAddress(self.pop()?);
                 self.check(at.0.into())?;
-                let value = if primitive == Get { self.console.get()? } else { self.console.get_int()? };
+                let read = if primitive == Get { self.console.get() } else { self.console.get_int() };
+                let value = self.unless_stopped(read)?;
                 self.observer.event(Event::Addressed { at, count: 1, writing: true });
                 self.write(at.0.into(), value)
             }
             Put => {
                 let code = self.pop()?;
-                self.console.put(code)
+                self.console.put(code).map_err(|stop| self.stop(stop))
             }
-            GetEol => self.console.get_eol(),
-            PutEol => self.console.put_eol(),
+            GetEol => self.console.get_eol().map_err(|stop| self.stop(stop)),
+            PutEol => self.console.put_eol().map_err(|stop| self.stop(stop)),
             PutInt => {
                 let value = self.pop()?;
-                self.console.put_int(value)
+                self.console.put_int(value).map_err(|stop| self.stop(stop))
             }
             New => {
                 let size = self.pop_size()?;
@@ -56,15 +59,20 @@ impl<O: Observer + ?Sized> Cpu<'_, '_, O> {
     }
 
     #[inline(always)]
-    fn pop_size(&mut self) -> Result<Word, Stop> {
+    fn unless_stopped(&self, result: Result<Word, Stop>) -> Done<Word> {
+        result.map_err(|stop| self.stop(stop))
+    }
+
+    #[inline(always)]
+    fn pop_size(&mut self) -> Done<Word> {
         match self.pop()? {
             size @ 0.. => Ok(size),
-            size => Err(Stop::InvalidInstruction(Invalid::Size(size))),
+            size => Err(self.stop(Stop::InvalidInstruction(Invalid::Size(size)))),
         }
     }
 
     #[inline(always)]
-    fn pop_and_compare(&mut self, size: Word) -> Result<bool, Stop> {
+    fn pop_and_compare(&mut self, size: Word) -> Done<bool> {
         if size == 1 {
             return Ok(self.pop()? == self.pop()?);
         }

@@ -114,7 +114,14 @@ impl Evaluator<'_> {
                     let value = Value::temp(self.parameter(block, range));
                     self.state.cells.insert(slot, Cell::Known { value, stored: (!dirty).then_some(value) });
                     arguments.push(first);
-                    parameters.push(Parameter { slot, range, first_lap, later_laps: None, value, direction: None });
+                    parameters.push(Parameter {
+                        slot,
+                        range,
+                        first_lap,
+                        later_laps: None,
+                        value,
+                        direction: None,
+                    });
                 }
                 (Role::Doubted, _) => self.doubt(slot),
                 _ => self.release(slot),
@@ -128,7 +135,17 @@ impl Evaluator<'_> {
         let (lb, cells, before) =
             (self.state.lb, self.state.cells.clone(), (self.unit.instructions, self.unit.callees.len()));
         let fuel_checks = [entry_check, self.check_fuel()];
-        self.headers.push(Header { key, block, lb, cells, parameters, before, length: 0, is_tight: false, fuel_checks });
+        self.headers.push(Header {
+            key,
+            block,
+            lb,
+            cells,
+            parameters,
+            before,
+            length: 0,
+            is_tight: false,
+            fuel_checks,
+        });
         Ok(())
     }
 
@@ -139,12 +156,13 @@ impl Evaluator<'_> {
 
     /// Which way a lap has moved a parameter: 1 or -1, or 0 if that is not sure.
     fn direction(&self, start: Value, end: Value) -> i64 {
-        let step = match end.term.filter(|term| term.scale == 1).map(|term| self.unit.temps[term.temp.index()]) {
-            _ if end.term == start.term => Range::only(0),
-            Some(Definition::Expr(Expr::Sum(one, other))) if one == start => self.range(other),
-            Some(Definition::Expr(Expr::Sum(other, one))) if one == start => self.range(other),
-            _ => return 0,
-        };
+        let step =
+            match end.term.filter(|term| term.scale == 1).map(|term| self.unit.temps[term.temp.index()]) {
+                _ if end.term == start.term => Range::only(0),
+                Some(Definition::Expr(Expr::Sum(one, other))) if one == start => self.range(other),
+                Some(Definition::Expr(Expr::Sum(other, one))) if one == start => self.range(other),
+                _ => return 0,
+            };
         let step = step.sum(Range::only(end.offset));
         if end.is_absolute() { i64::from(step.low > 0) - i64::from(step.high < 0) } else { 0 }
     }
@@ -153,9 +171,14 @@ impl Evaluator<'_> {
     /// Any other loop checks at each lap.
     pub(super) fn place_fuel_checks(&mut self) {
         for header in &self.headers {
-            let counters = header.parameters.iter().filter(|parameter| parameter.direction.is_some_and(|sign| sign != 0));
+            let counters = header
+                .parameters
+                .iter()
+                .filter(|parameter| parameter.direction.is_some_and(|sign| sign != 0));
             let laps = counters.map(|counter| counter.range.high - counter.range.low + 1).min();
-            let steps = laps.filter(|_| header.is_tight).and_then(|laps| u32::try_from(laps * i64::from(header.length)).ok());
+            let steps = laps
+                .filter(|_| header.is_tight)
+                .and_then(|laps| u32::try_from(laps * i64::from(header.length)).ok());
             let checks = match steps.filter(|&steps| steps <= MOST_PREPAID_STEPS) {
                 Some(steps) => [Check::Fuel(steps), Check::Dropped],
                 None => [Check::Dropped, Check::Fuel(0)],
@@ -166,7 +189,9 @@ impl Evaluator<'_> {
                 }
             }
             if self.world.probes && matches!(checks[1], Check::Dropped) {
-                self.unit.blocks[header.block.0].insts.push(Inst::Probe(Feature::Optimisation(Optimisation::PrepaidLoop)));
+                self.unit.blocks[header.block.0]
+                    .insts
+                    .push(Inst::Probe(Feature::Optimisation(Optimisation::PrepaidLoop)));
             }
         }
     }
