@@ -3,8 +3,8 @@
 use std::collections::{HashMap, HashSet};
 
 use tam_machine::{
-    CodeAddress, Config, DataAddress, IndexCheck, Instruction, LINK_WORDS, Op, Registers, Store, StoreError,
-    Word,
+    CodeAddress, Config, DataAddress, IndexCheck, Instruction, LINK_WORDS, Op, Register, Registers, Store,
+    StoreError, Word, arguments_of,
 };
 
 use crate::{Event, Observer, Step};
@@ -25,6 +25,10 @@ pub enum Problem {
         at: DataAddress,
         link: Word,
         writing: bool,
+    },
+    /// A `LOAD` through LB from under the routine's own arguments.
+    BelowArguments {
+        arguments: Word,
     },
     PoppedIntoLinks,
     PoppedBelowZero,
@@ -89,6 +93,7 @@ pub struct Sanitizer<'a> {
     events: Vec<Event>,
     calls: Vec<Activation>,
     shapes: HashMap<CodeAddress, (Word, Word)>,
+    arguments: HashMap<CodeAddress, Option<Word>>,
     warned: HashSet<CodeAddress>,
     steps: u64,
     report: Box<dyn FnMut(Finding<'_>) + 'a>,
@@ -119,6 +124,7 @@ impl<'a> Sanitizer<'a> {
             events: Vec::new(),
             calls: Vec::new(),
             shapes: HashMap::new(),
+            arguments: HashMap::new(),
             warned: HashSet::new(),
             steps: 0,
             report: Box::new(report),
@@ -181,6 +187,15 @@ impl<'a> Sanitizer<'a> {
         (frame < end && (writing || link > 0)).then_some(Problem::LinkWord { at: first, link, writing })
     }
 
+    /// A routine that removes no arguments may have a caller that does, so it is not judged.
+    fn check_argument(&mut self, here: CodeAddress) -> Option<Problem> {
+        let (code, instruction) = (self.code, self.code[here.index()]);
+        let is_load = (instruction.opcode(), instruction.register()) == (Some(Op::Load), Some(Register::LB));
+        let entry = self.calls.last().filter(|_| is_load && instruction.d < 0)?.entry;
+        let arguments = (*self.arguments.entry(entry).or_insert_with(|| arguments_of(code, entry)))?;
+        (arguments > 0 && instruction.d < -arguments).then_some(Problem::BelowArguments { arguments })
+    }
+
     fn check_return(&mut self, step: Step<'_>, now: (Word, Word)) -> Option<Problem> {
         let call = self.calls.last()?;
         let before = *self.shapes.entry(call.entry).or_insert(now);
@@ -241,7 +256,9 @@ impl Observer for Sanitizer<'_> {
         for event in events.drain(..) {
             let found = match event {
                 Event::Used { at, count } => self.check_use(at, count),
-                Event::Addressed { at, count, writing } => self.check_access(step, at, count, writing),
+                Event::Addressed { at, count, writing } => {
+                    self.check_access(step, at, count, writing).or_else(|| self.check_argument(before.cp))
+                }
                 Event::Wrote { at } => {
                     self.shadow.words_mut()[at.index()] = WRITTEN;
                     if at + 1 == after.st {

@@ -127,6 +127,21 @@ pub fn primitive_base(instructions: usize) -> CodeAddress {
     CodeAddress::from_index(instructions.max(1024))
 }
 
+/// How many words of arguments a routine's first `RETURN` removes.
+pub fn arguments_of(code: &[Instruction], entry: CodeAddress) -> Option<Word> {
+    let mut at = entry;
+    for _ in 0..10_000 {
+        let instruction = *code.get(at.index())?;
+        at = match (instruction.opcode()?, instruction.code_operand(code.len(), at)) {
+            (Op::Return, _) => return Some(instruction.d),
+            (Op::Jump, Some(target)) if target > at => target,
+            (Op::Jump | Op::JumpI | Op::Halt, _) => return None,
+            _ => at + 1,
+        };
+    }
+    None
+}
+
 impl Instruction {
     /// An instruction with a `d[r]` operand.
     pub fn addressed(op: Op, n: Word, d: Word, r: Register) -> Self {

@@ -14,7 +14,7 @@ pub mod text;
 
 pub use address::{CodeAddress, DataAddress};
 pub use console::{Console, InputMode, Windows};
-pub use instruction::{IndexCheck, Instruction, Op, Primitive, Register, primitive_base};
+pub use instruction::{IndexCheck, Instruction, Op, Primitive, Register, arguments_of, primitive_base};
 pub use output::Flushing;
 pub use state::{Config, Limits, Machine, Registers, WordSize};
 pub use stop::{Invalid, Status, Stop, Stream};

@@ -5,7 +5,7 @@ use std::fmt::Write;
 
 use tam_frontend::Kind;
 use tam_interp::sanitize::Activation;
-use tam_machine::{CodeAddress, DataAddress, Op, Registers, Word, primitive_base};
+use tam_machine::{CodeAddress, DataAddress, Op, Registers, Word, arguments_of, primitive_base};
 
 use super::{counted, values};
 use crate::Program;
@@ -13,20 +13,6 @@ use crate::Program;
 /// A deep chain shows this many calls at each end.
 const INNERMOST: usize = 6;
 const OUTERMOST: usize = 3;
-
-/// How many words of arguments a routine's first `RETURN` removes.
-pub fn arguments_of(program: &Program, entry: CodeAddress) -> Option<Word> {
-    let mut at = entry;
-    for _ in 0..10_000 {
-        let instruction = *program.code().get(at.index())?;
-        at = match (instruction.opcode()?, instruction.code_operand(program.code().len(), at)) {
-            (Op::Return, _) => return Some(instruction.d),
-            (Op::Jump, Some(target)) if target > at => target,
-            _ => at + 1,
-        };
-    }
-    None
-}
 
 /// Such as `fib(3)`, or `fib(n = 3)` with names.
 pub fn call(
@@ -44,7 +30,7 @@ pub fn call(
             });
             shown.chain((routine.parameters.len() > 8).then(|| "...".into())).collect::<Vec<_>>().join(", ")
         }
-        None => arguments_of(program, entry)
+        None => arguments_of(program.code(), entry)
             .map_or(String::new(), |count| values::plain(words, frame - count, count)),
     };
     format!("{}({arguments})", program.routine_name(entry))

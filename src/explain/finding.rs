@@ -28,6 +28,9 @@ pub fn finding(program: &Program, finding: &Finding<'_>) -> String {
                 at - link
             )
         }
+        Problem::BelowArguments { arguments } => {
+            format!("reads below the routine's arguments, which start at -{arguments}[LB]")
+        }
         Problem::PoppedIntoLinks => format!("pops into the link words of a frame: ST is {st} and LB is {lb}"),
         Problem::PoppedBelowZero => format!("pops below word 0: ST is {st}"),
         Problem::MissingResult { results, present } => {

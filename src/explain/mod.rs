@@ -11,7 +11,7 @@ use tam_frontend::{Kind, assembly};
 use tam_machine::CodeAddress;
 
 use crate::Program;
-pub use calls::{arguments_of, call};
+pub use calls::call;
 pub use finding::finding;
 pub use stop::stop;
 

@@ -3,4 +3,5 @@
 
 mod generate;
 mod harness;
+mod programs;
 mod properties;

@@ -48,7 +48,9 @@ pub fn extension(expected: &str, found: Token<'_>, previous: Token<'_>, command:
         (_, "\"") => "a string".into(),
         (_, "++" | "--" | "+=" | "-=" | "*=" | "**") => quoted(found.text),
         ("`:`", ":=" | "~") if previous.kind == Kind::Name => "a variable with an initial value".into(),
-        ("`;` or the end of the program" | "`;` or `in`", "end") if command == "if" => "`if ... end`".into(),
+        ("`;` or the end of the program" | "`;` or `in`", "end") if matches!(command, "if" | "while") => {
+            format!("`{command} ... end`")
+        }
         (_, "do") if matches!(previous.text, ";" | "begin" | "in" | "") => {
             "a loop that starts with `do`".into()
         }

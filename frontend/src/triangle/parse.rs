@@ -156,7 +156,7 @@ impl<'a> Parser<'a> {
             }
             self.advance();
         }
-        self.accepted = 0;
+        self.accepted = 1;
     }
 
     /// One or more items with commas between them, and the token that closes them.

@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 use tam_frontend::debug::Variable;
-use tam_machine::{CodeAddress, DataAddress, Primitive, Registers, Word, primitive_base};
+use tam_machine::{CodeAddress, DataAddress, Primitive, Registers, Word, arguments_of, primitive_base};
 
 use super::follow::{Deed, Moment, Selection, View};
 use crate::cli::terminal::escape_markup;
-use crate::explain::{arguments_of, values};
+use crate::explain::values;
 use crate::{Outcome, Program};
 
 /// The bound on a recording, and the most that `--to` can raise it to.
@@ -119,7 +119,7 @@ impl<'a> Recorder<'a> {
             let routine = debug.routine_at(entry);
             let [parameters, locals] = routine.map(|routine| [&routine.parameters, &routine.locals].map(|each| self.variables(each))).unwrap_or_default();
             let name = program.routine_name(entry);
-            (entry.to_string(), json!({"name": name, "arguments": arguments_of(program, entry), "parameters": parameters, "locals": locals}))
+            (entry.to_string(), json!({"name": name, "arguments": arguments_of(program.code(), entry), "parameters": parameters, "locals": locals}))
         });
         let pb = primitive_base(program.code().len());
         each.chain(

@@ -1,0 +1,83 @@
+//! Sources at and past the limits.
+
+use crate::sandbox::{ENGINES, Sandbox};
+
+#[test]
+fn deep_nesting_is_refused_and_the_limit_itself_is_not() {
+    let nests = [
+        ("putint(", "(", "1", ")", ")"),
+        ("", "begin ", "", " end", ""),
+        ("", "if true then ", "", " else", ""),
+        ("", "while false do ", "", "", ""),
+        ("", "let const a ~ 1 in ", "", "", ""),
+        ("let const a ~ ", "\\ ", "true", "", " in"),
+        ("let const a ~ ", "[", "1", "]", " in"),
+        ("let var a: ", "array 1 of ", "Char", "", " in"),
+        ("let proc p (", "proc p (", "", ")", ") ~ in"),
+    ];
+    for (before, open, inner, close, after) in nests {
+        let source = |depth| format!("{before}{}{inner}{}{after}", open.repeat(depth), close.repeat(depth));
+        let sandbox = Sandbox::with(&[("fits.tri", source(999)), ("deep.tri", source(1_000_000))]);
+        sandbox.tam("run fits.tri").exits(0);
+        assert!(sandbox.tam("run deep.tri").exits(3).says(&["1,000 levels"]).stderr.len() < 1000);
+    }
+}
+
+#[test]
+fn every_construct_can_be_at_its_limit_at_once() {
+    let commands = "begin let const a ~ 1 in while false do if true then ".repeat(999);
+    let value = format!("{}true{}", "\\ (f([".repeat(999), "]))".repeat(999));
+    let source = format!(
+        "let func f (x: array 1 of Boolean): Boolean ~ x[0]; var b: Boolean in {commands} b := {value}{}",
+        " else end".repeat(999)
+    );
+    Sandbox::with(&[("p.tri", source)]).tam("run p.tri").exits(0);
+}
+
+#[test]
+fn a_type_that_explodes_is_refused() {
+    let doubling: String =
+        (1..200).map(|n| format!("type T{n} ~ record a: T{0}, b: T{0} end; ", n - 1)).collect();
+    let sandbox = Sandbox::with(&[
+        ("p.tri", format!("let type T0 ~ Char; {doubling} var x: T199 in")),
+        ("q.tri", "let var x: array 99999 of array 99999 of Char in".into()),
+    ]);
+    sandbox.tam("check p.tri").exits(3).says(&["2^30 words"]);
+    sandbox.tam("check q.tri").exits(3).says(&["2^30 words"]);
+}
+
+#[test]
+fn long_flat_lists_are_not_nesting() {
+    let arms = "if n = 0 then putint(0) else ".repeat(3000);
+    let source = format!(
+        "let var n: Integer in begin getint(var n); n := n{}; {}{arms}putint(n) end",
+        " + 1".repeat(20_000),
+        "n := n - 1; ".repeat(5000)
+    );
+    let sandbox = Sandbox::with(&[("p.tri", source)]);
+    for engine in ENGINES {
+        sandbox.tam(&format!("run p.tri --engine {engine}")).exits(0).prints("15000");
+    }
+}
+
+#[test]
+fn a_file_past_its_limit_is_refused() {
+    let sandbox = Sandbox::with(&[("p.tam", [0xF0, 0, 0, 0].repeat(4_000_001))]);
+    sandbox.tam("run p.tam").exits(3).says(&["4,000,000"]);
+    std::fs::File::create(sandbox.path("p.tri")).unwrap().set_len((64 << 20) + 1).unwrap();
+    sandbox.tam("run p.tri").exits(3).says(&["64 MiB"]);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_store_that_cannot_be_mapped_is_an_error() {
+    let sandbox = Sandbox::with(&[("p.tri", "puteol()")]);
+    let mut capped = std::process::Command::new("sh");
+    let output = capped
+        .args(["-c", "ulimit -v 4194304; exec \"$0\" run \"$1\" --memory 1G", crate::sandbox::TAM])
+        .arg(sandbox.path("p.tri"))
+        .output()
+        .unwrap();
+    assert_eq!(output.status.code(), Some(2));
+    assert!(String::from_utf8_lossy(&output.stderr).contains("cannot map a data store"));
+}

@@ -1,0 +1,68 @@
+//! `tam trace --html`. The ignored test needs Chromium, on PATH or named by `CHROMIUM`.
+
+use std::process::Command;
+
+use crate::sandbox::Sandbox;
+
+const SOURCE: &str = "! </script><img src=x onerror=alert(1)> /*DATA*/
+let
+  var total: Integer;
+  proc add (n: Integer) ~
+    total := total + n
+in begin
+  total := 0; put('<'); put('b'); put('>');
+  add(30000);
+  add(30000)
+end";
+
+#[test]
+fn a_page_holds_no_markup_from_the_program_and_needs_no_network() {
+    let sandbox = Sandbox::with(&[("p.tri", SOURCE)]);
+    sandbox.tam("trace p.tri --html p.html").exits(1).prints("");
+    let page = sandbox.text("p.html");
+    assert!(
+        page.contains("\\u003cimg")
+            && !page.contains("<img")
+            && !page.contains("href=")
+            && !page.contains("<script src")
+    );
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn pages_work_in_a_browser() {
+    let sandbox = Sandbox::with(&[("p.tri", SOURCE), ("long.tasm", "a: CALL f\nJUMP a\nf: RETURN 0")]);
+    sandbox.tam("build long.tasm").exits(0);
+    for (arguments, checks) in
+        [("p.tri", "checkFault"), ("long.tam --from 500 --max-steps 90000", "checkLongRun")]
+    {
+        sandbox.tam(&format!("trace {arguments} --html p.html")).exits(1);
+        sandbox.write(
+            "p.html",
+            format!("{}<script>{}report({checks})</script>", sandbox.text("p.html"), include_str!("page.js")),
+        );
+        for width in [1280, 500] {
+            let mut browser = Command::new(std::env::var_os("CHROMIUM").unwrap_or("chromium".into()));
+            browser.args([
+                "--headless",
+                "--disable-gpu",
+                "--disable-quic",
+                "--no-first-run",
+                "--disable-background-networking",
+            ]);
+            browser.args([
+                "--disable-component-update",
+                "--disable-sync",
+                "--dump-dom",
+                &format!("--window-size={width},900"),
+            ]);
+            #[cfg(unix)]
+            browser.args(rustix::process::geteuid().is_root().then_some("--no-sandbox"));
+            browser.arg(format!("--user-data-dir={}", sandbox.path("profile").display()));
+            let page = browser.arg(sandbox.path("p.html")).output().expect("Chromium").stdout;
+            let page = String::from_utf8_lossy(&page);
+            let verdict = page.split_once("data-verdict=\"").and_then(|(_, rest)| rest.split('"').next());
+            assert_eq!(verdict, Some("passed"), "{checks} at a width of {width}");
+        }
+    }
+}

@@ -1,0 +1,209 @@
+//! `run`, `build`, `disasm`, `diff` and `bench`.
+
+use std::io::{Read, Write};
+use std::process::Stdio;
+
+use serde_json::json;
+
+use crate::sandbox::{ENGINES, Sandbox, TAM};
+
+#[test]
+fn a_fault_gives_its_values_place_calls_and_remedy() {
+    let sandbox = Sandbox::copying(&["examples/fib.tri", "examples/fib.overflow.in"]);
+    for engine in ENGINES {
+        let parts = [
+            "fib.tri:4:37: overflow: 28657 + 17711 is more than 32767",
+            "CALL add",
+            "in fib(n = 24), called from line 8",
+            "--word 32",
+        ];
+        sandbox
+            .tam(&format!("run fib.tri --input fib.overflow.in --engine {engine} --report r.json"))
+            .exits(1)
+            .prints("")
+            .says(&parts);
+        let report = sandbox.json("r.json");
+        assert_eq!((&report["status"], &report["steps"]), (&json!("overflow"), &json!(1_575_515)));
+        assert_eq!(report["registers"], json!({"CP": 15, "ST": 7, "LB": 2, "HT": 32768}));
+    }
+    sandbox
+        .tam("run fib.tri --input fib.overflow.in --word 32 --engine jit --jit-log --report r.json")
+        .exits(0)
+        .prints("46368\n")
+        .says(&["compiled routine at fib", "the program halts"]);
+    let report = sandbox.json("r.json");
+    assert!(
+        report["jit"]["native_steps"].as_f64() > Some(0.99 * report["steps"].as_f64().unwrap()),
+        "{report}"
+    );
+}
+
+#[test]
+fn a_deep_chain_of_calls_is_shortened() {
+    let sandbox = Sandbox::with(&[(
+        "p.tri",
+        "let proc p (c: Char, var b: Boolean) ~ p(c, var b); var b: Boolean in p('x', var b)",
+    )]);
+    let ran = sandbox.tam("run p.tri").exits(1).says(&[
+        "data-store-full",
+        "in p(c = 'x', b = var @0 false)",
+        "more calls",
+        "--memory",
+    ]);
+    assert!(ran.stderr.lines().count() < 20);
+}
+
+#[test]
+fn recursion_is_not_bounded_by_the_native_stack() {
+    let sandbox = Sandbox::copying(&[
+        "benches/workloads/deep.tri",
+        "benches/workloads/deep.in",
+        "benches/workloads/deep.out",
+    ]);
+    sandbox
+        .tam("run deep.tri --word 32 --engine jit --input deep.in")
+        .exits(0)
+        .prints(&sandbox.text("deep.out"));
+}
+
+#[test]
+fn limits_stop_every_engine() {
+    let sandbox = Sandbox::with(&[("p.tri", "while true do put('é')")]);
+    for engine in ENGINES {
+        sandbox
+            .tam(&format!("run p.tri --engine {engine} --max-output 6"))
+            .exits(1)
+            .prints("ééé")
+            .says(&["output-limit"]);
+        sandbox
+            .tam(&format!("run p.tri --engine {engine} --max-steps 1000003 --report r.json"))
+            .exits(1)
+            .says(&["step-limit"]);
+        assert_eq!(sandbox.json("r.json")["steps"], 1_000_003);
+    }
+}
+
+#[test]
+fn a_prompt_is_seen_before_the_program_waits_and_a_timeout_ends_the_wait() {
+    let sandbox =
+        Sandbox::with(&[("p.tri", "let var c: Char in while true do begin put('?'); get(var c) end")]);
+    for engine in ENGINES {
+        let timeout = if cfg!(unix) { "--timeout 2s" } else { "" };
+        let mut command = sandbox.command(&format!("run p.tri --engine {engine} {timeout}"));
+        let mut child =
+            command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let (mut stdin, mut prompt) = (child.stdin.take().unwrap(), [0]);
+        child.stdout.as_mut().unwrap().read_exact(&mut prompt).unwrap();
+        assert_eq!(&prompt, b"?");
+        if cfg!(unix) && engine == "jit" {
+            assert!(String::from_utf8(child.wait_with_output().unwrap().stderr).unwrap().contains("timeout"));
+        } else {
+            // A closed pipe ends the run quietly.
+            drop(child.stdout.take());
+            stdin.write_all(b"x").unwrap();
+            assert_eq!(child.wait_with_output().unwrap().stderr, b"");
+        }
+    }
+}
+
+#[test]
+fn exit_codes_tell_usage_from_rejection() {
+    let sandbox = Sandbox::with(&[("bad.tri", "x := 1"), ("good.tri", "puteol()")]);
+    sandbox.tam("run missing.tri").exits(2).says(&["cannot read missing.tri"]);
+    sandbox.tam("run good.tri --memory 2G").exits(2);
+    sandbox.tam("run bad.tri --report r.json").exits(3).prints("");
+    assert_eq!(sandbox.json("r.json")["status"], "rejected");
+    sandbox.tam("check good.tri bad.tri").exits(3).says(&["bad.tri:1:1"]);
+    sandbox.tam("check good.tri").exits(0).prints("");
+    sandbox.tam("completions bash").exits(0).shows(&["--max-steps"]);
+    for command in ["run", "build", "check", "disasm", "diff", "test", "bench", "trace"] {
+        sandbox
+            .tam(&format!("{command} --help"))
+            .exits(0)
+            .shows(&["Examples:", &format!("  tam {command} ")]);
+    }
+}
+
+#[test]
+fn no_file_is_lost() {
+    let sandbox = Sandbox::with(&[("p.tri", "putint(40000)"), ("p.tam", "HALT"), ("old.tam", "old")]);
+    for line in [
+        "build p.tri",
+        "build p.tam",
+        "build p.tri -o p.tri",
+        "run p.tri --report p.tri",
+        "trace p.tri --html p.tri",
+    ] {
+        sandbox.tam(line).exits(2).says(&["cannot write"]);
+    }
+    sandbox.tam("build p.tri --to packed -o old.tam").exits(3).says(&["its d field is 40000"]);
+    assert_eq!(
+        ["p.tri", "p.tam", "old.tam"].map(|name| sandbox.text(name)),
+        ["putint(40000)", "HALT", "old"]
+    );
+}
+
+#[test]
+fn compat_stands_in_for_the_java_interpreter() {
+    let sandbox = Sandbox::with(&[
+        ("p.tri", "let var c: Char in begin get(var c); putint(ord(c)); putint(1 / 0) end"),
+        ("in", "é"),
+    ]);
+    sandbox.tam("build p.tri -o obj.tam").exits(0);
+    let expected = "********** TAM Interpreter (Java Version 2.1) **********\n195\nProgram has failed due to division by zero.\n";
+    sandbox.tam("run --compat --input in --report r.json").exits(0).prints(expected).says(&["zero-divide"]);
+    assert_eq!(sandbox.json("r.json")["registers"]["HT"], 1024);
+}
+
+#[test]
+fn optimizing_uses_the_special_templates() {
+    let sandbox =
+        Sandbox::with(&[("p.tri", "let var n: Integer in if 2 * 3 = 6 then n := n + 1 - 1 + (1 / 0) else")]);
+    let listing = sandbox.tam("disasm -O p.tri").shows(&["CALL succ", "CALL pred", "CALL div"]).stdout;
+    assert!(!["CALL mult", "CALL eq", "JUMP "].iter().any(|gone| listing.contains(gone)), "{listing}");
+}
+
+#[test]
+fn the_jits_code_is_listed_by_routine() {
+    let sandbox = Sandbox::copying(&["examples/fib.tri"]);
+    sandbox.tam("disasm fib.tri --emit clif").exits(0).shows(&[
+        ";; fib, address 1",
+        "get_pinned_reg",
+        "call fn0",
+    ]);
+    sandbox.tam("disasm fib.tri --emit native").exits(0).shows(&[
+        ";; main program",
+        ";; fib, address 1",
+        "ret",
+    ]);
+}
+
+#[test]
+fn diff_compares_endless_programs_too() {
+    let sandbox =
+        Sandbox::with(&[("a/p.tri", "while true do"), ("a/q.tri", "putint(1 / 0)"), ("a/bad.tri", "x")]);
+    sandbox
+        .tam("diff a --max-steps 1M")
+        .exits(0)
+        .shows(&["agree on 2 runs (1,048,578 steps)", "1 program could not be run"]);
+    sandbox.tam("diff a/bad.tri").exits(3);
+}
+
+#[test]
+fn bench_checks_outputs_and_reports_each_engine() {
+    let sandbox = Sandbox::copying(&["examples/fib.tri"]);
+    let line = format!(
+        "bench fib.tri --sweep 3,9 --runs 2 --json --svg c.svg --to packed --against \"'{TAM}' run {{}}\""
+    );
+    let results = sandbox.tam(&line).exits(0).json();
+    assert_eq!(
+        (&results["benchmarks"][1]["size"], &results["benchmarks"][1]["max_depth"]),
+        (&json!(9), &json!(9))
+    );
+    assert_eq!(results["benchmarks"][0]["engines"].as_array().unwrap().len(), 4);
+    assert_eq!(sandbox.text("c.svg").matches("<circle").count(), 4 + 8);
+    sandbox
+        .tam(&format!("bench fib.tri --sweep 19 --runs 1 --against \"'{TAM}' check {{}}\""))
+        .exits(1)
+        .shows(&["speed-up", "output differs"]);
+}

@@ -1,0 +1,103 @@
+//! A temporary folder to run `tam` in.
+
+use std::fs;
+use std::path::PathBuf;
+use std::process::{Command, Stdio};
+
+use serde_json::Value;
+
+pub const TAM: &str = env!("CARGO_BIN_EXE_tam");
+pub const ROOT: &str = env!("CARGO_MANIFEST_DIR");
+pub const ENGINES: [&str; 3] = ["interp", "jit", "auto"];
+
+pub struct Sandbox(tempfile::TempDir);
+
+#[derive(Debug)]
+pub struct Ran {
+    pub code: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Sandbox {
+    pub fn with<B: AsRef<[u8]>>(files: &[(&str, B)]) -> Sandbox {
+        let sandbox = Sandbox(tempfile::tempdir().unwrap());
+        files.iter().for_each(|(name, bytes)| sandbox.write(name, bytes));
+        sandbox
+    }
+
+    /// With copies of some files of the repository.
+    pub fn copying(paths: &[&str]) -> Sandbox {
+        let files: Vec<_> = paths
+            .iter()
+            .map(|path| (path.rsplit('/').next().unwrap(), fs::read(format!("{ROOT}/{path}")).unwrap()))
+            .collect();
+        Sandbox::with(&files)
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
+        fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        fs::write(self.path(name), bytes).unwrap();
+    }
+
+    pub fn bytes(&self, name: &str) -> Vec<u8> {
+        fs::read(self.path(name)).unwrap()
+    }
+
+    pub fn text(&self, name: &str) -> String {
+        String::from_utf8(self.bytes(name)).unwrap()
+    }
+
+    pub fn json(&self, name: &str) -> Value {
+        serde_json::from_str(&self.text(name)).unwrap()
+    }
+
+    /// `line` is split as a shell would split it.
+    pub fn command(&self, line: &str) -> Command {
+        let mut command = Command::new(TAM);
+        command.args(shlex::split(line).unwrap()).current_dir(self.0.path()).stdin(Stdio::null());
+        command
+    }
+
+    pub fn tam(&self, line: &str) -> Ran {
+        let output = self.command(line).output().unwrap();
+        let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        Ran { code: output.status.code(), stdout, stderr }
+    }
+}
+
+impl Ran {
+    #[track_caller]
+    pub fn exits(self, code: i32) -> Ran {
+        assert_eq!(self.code, Some(code), "{self:#?}");
+        self
+    }
+
+    #[track_caller]
+    pub fn prints(self, stdout: &str) -> Ran {
+        assert_eq!(self.stdout, stdout, "{self:#?}");
+        self
+    }
+
+    /// Standard output has all of these.
+    #[track_caller]
+    pub fn shows(self, parts: &[&str]) -> Ran {
+        parts.iter().for_each(|part| assert!(self.stdout.contains(part), "no {part:?} in\n{}", self.stdout));
+        self
+    }
+
+    /// Standard error has all of these.
+    #[track_caller]
+    pub fn says(self, parts: &[&str]) -> Ran {
+        parts.iter().for_each(|part| assert!(self.stderr.contains(part), "no {part:?} in\n{}", self.stderr));
+        self
+    }
+
+    pub fn json(&self) -> Value {
+        serde_json::from_str(&self.stdout).unwrap()
+    }
+}

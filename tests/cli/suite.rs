@@ -1,0 +1,180 @@
+//! `tam test`
+
+use serde_json::{Value, json};
+
+use crate::sandbox::{ENGINES, ROOT, Sandbox, TAM};
+
+const DOUBLE: &str = "let var n: Integer in begin getint(var n); putint(n * 2); puteol() end";
+
+/// Each case's name, verdict and status.
+fn cases(report: &Value) -> Vec<String> {
+    let each = report["cases"].as_array().unwrap().iter();
+    each.map(|case| {
+        format!("{} {} {}", case["name"].as_str().unwrap(), case["passed"], case["status"].as_str().unwrap())
+    })
+    .collect()
+}
+
+#[test]
+fn the_projects_own_suites_pass_on_every_engine() {
+    let sandbox = Sandbox::with::<&str>(&[]);
+    for engine in ENGINES {
+        sandbox
+            .tam(&format!("test '{ROOT}/tests/programs' --memory 1024 --timeout 1m --engine {engine}"))
+            .exits(0);
+        sandbox.tam(&format!("test '{ROOT}/examples' --timeout 1m --engine {engine}")).exits(0);
+    }
+    sandbox.tam(&format!("test '{ROOT}/examples' --timeout 1m --sanitize")).exits(0);
+}
+
+#[test]
+fn each_kind_of_failure_fails_its_case_alone() {
+    let sandbox = Sandbox::with(&[
+        ("s/loops/sum.tri", DOUBLE),
+        ("s/loops/sum.a.in", "4"),
+        ("s/loops/sum.a.out", "8\n"),
+        ("s/loops/sum.big.in", "20000"),
+        ("s/loops/sum.big.out", ""),
+        ("s/loops/sum.wrong.out", "0 \n"),
+        ("s/bad.tri", "x"),
+        ("s/bad.out", ""),
+        ("s/must.tri", "x"),
+        ("s/must.status", "rejected\n"),
+        ("s/endless.tri", "while true do"),
+        ("s/endless.out", ""),
+        ("s/new.tri", "puteol()"),
+        ("s/odd.tri", ""),
+        ("s/odd.status", "fine"),
+        ("s/twin.tri", ""),
+        ("s/twin.tasm", "HALT"),
+        ("s/twin.out", ""),
+        ("s/stray.out", ""),
+    ]);
+    let report = sandbox.tam("test s --json --max-steps 1M").exits(1).json();
+    let expected = [
+        "bad false rejected",
+        "endless false step-limit",
+        "must true rejected",
+        "new false halted",
+        "odd false unreadable",
+        "twin false conflict",
+        "loops/sum.a true halted",
+        "loops/sum.big false overflow",
+        "loops/sum.wrong false halted",
+    ];
+    assert_eq!(cases(&report), expected);
+    assert_eq!(
+        [&report["passed"], &report["failed"], &report["problems"]],
+        [&json!(2), &json!(7), &json!(["stray.out has no program"])]
+    );
+    let parts = [
+        "- 0·↵\n    + 0↵",
+        "tam run s/loops/sum.tri --input s/loops/sum.big.in",
+        "no expected output",
+        "two programs",
+        "slowest:",
+        "2 passed, 7 failed",
+    ];
+    assert!(!sandbox.tam("test s --max-steps 1M").shows(&parts).stdout.contains('\x1b'));
+
+    assert_eq!(
+        cases(&sandbox.tam("test s/loops --json --fail-fast").json()),
+        ["sum.a true halted", "sum.big false overflow"]
+    );
+    sandbox.tam("test s --filter wrong --ignore-trailing-space").exits(0).shows(&["1 passed"]);
+    let shards = [1, 2, 3]
+        .map(|part| cases(&sandbox.tam(&format!("test s --json --max-steps 1M --shard {part}/3")).json()));
+    assert!((0..9).all(|index| shards[index % 3][index / 3] == expected[index]));
+    sandbox.tam("test s --filter nothing").exits(2).says(&["no tests found"]);
+}
+
+#[test]
+fn a_flood_meets_the_default_limit() {
+    let sandbox = Sandbox::with(&[
+        ("flood.tri", "while true do begin putint(12345); puteol() end"),
+        ("flood.out", "12345\n"),
+    ]);
+    assert!(sandbox.tam("test . --timeout 1m").exits(1).shows(&["output-limit"]).stdout.len() < 2000);
+}
+
+#[test]
+fn blessing_writes_what_then_passes() {
+    let sandbox = Sandbox::with(&[
+        ("p.tri", DOUBLE),
+        ("p.a.in", "3"),
+        ("p.a.status", "overflow"),
+        ("p.b.in", "30000"),
+        ("q.tri", "put(chr(65279))"),
+        ("r.tri", "x"),
+    ]);
+    sandbox.tam("test . --bless").exits(0).shows(&["BLESSED p.a"]);
+    assert_eq!(
+        ["p.a.out", "p.a.status", "p.b.status", "r.status"].map(|name| sandbox.text(name)),
+        ["6\n", "halted\n", "overflow\n", "rejected\n"]
+    );
+    sandbox.tam("test .").exits(0).shows(&["4 passed"]);
+}
+
+#[test]
+fn reports_keep_hostile_text_harmless() {
+    let sandbox = Sandbox::with(&[
+        ("=1+1.tri", "begin put(chr(0)); put(chr(27)); put(chr(65535)); put('<'); put('&') end"),
+        ("=1+1.out", "]]>"),
+    ]);
+    sandbox.tam("test . --junit r.xml --csv r.csv").exits(1);
+    let xml = sandbox.text("r.xml");
+    assert!(
+        xml.contains("&lt;&amp;")
+            && xml.contains("failures=\"1\"")
+            && !xml.contains(['\0', '\x1b', '\u{ffff}']),
+        "{xml}"
+    );
+    assert!(sandbox.text("r.csv").starts_with("name,passed,status,seconds,reason,details\n'=1+1,0,halted,"));
+}
+
+#[test]
+fn a_warning_fails_a_sanitized_case() {
+    let sandbox = Sandbox::with(&[("p.tri", "let var n: Integer in putint(n)"), ("p.out", "0")]);
+    sandbox.tam("test .").exits(0);
+    sandbox.tam("test . --sanitize").exits(1).shows(&["never written"]);
+}
+
+#[test]
+fn another_compiler_can_be_marked() {
+    let sandbox = Sandbox::with(&[
+        ("s/it's a {obj}.tri", DOUBLE),
+        ("s/it's a {obj}.out", "0\n"),
+        ("s/no.tri", "x"),
+        ("s/no.status", "rejected"),
+    ]);
+    for output in ["{obj}", "obj.tam"] {
+        sandbox
+            .tam(&format!("test s --compiler \"'{TAM}' build {{src}} -o {output}\""))
+            .exits(0)
+            .shows(&["2 passed"]);
+    }
+    sandbox.tam("test s --compiler 'no-such-compiler {src}'").exits(2).says(&["cannot run no-such-compiler"]);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_compiler_that_crashes_or_hangs_is_reported_as_that() {
+    let sandbox = Sandbox::with(&[
+        ("s/p.tri", ""),
+        ("s/p.status", "rejected"),
+        ("quiet.sh", "echo no"),
+        ("crash.sh", "echo oops; kill -SEGV $$"),
+        ("junk.sh", ": > obj.tam"),
+    ]);
+    sandbox.write("hang.sh", format!("sleep 600 & echo $! > '{}'; wait", sandbox.path("child").display()));
+    sandbox.tam("test s --compiler 'sh quiet.sh {src}'").exits(0);
+    sandbox.tam("test s --compiler 'sh crash.sh {src}'").exits(1).shows(&["compiler-crashed", "oops"]);
+    sandbox.tam("test s --compiler 'sh junk.sh {src}'").exits(1).shows(&["bad-object", "empty"]);
+    sandbox
+        .tam("test s --compiler 'sh hang.sh {src}' --compiler-timeout 1s")
+        .exits(1)
+        .shows(&["compiler-timeout"]);
+    let state =
+        std::fs::read_to_string(format!("/proc/{}/stat", sandbox.text("child").trim())).unwrap_or_default();
+    assert!(!state.contains("(sleep) S"), "{state}");
+}
