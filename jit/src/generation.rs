@@ -49,8 +49,8 @@ fn failed(error: impl std::fmt::Display) -> JitError {
     JitError(error.to_string())
 }
 
-fn host_isa() -> Result<OwnedTargetIsa, JitError> {
-    static ISA: OnceLock<Result<OwnedTargetIsa, JitError>> = OnceLock::new();
+fn host_isa(optimise: bool) -> Result<OwnedTargetIsa, JitError> {
+    static ISAS: [OnceLock<Result<OwnedTargetIsa, JitError>>; 2] = [OnceLock::new(), OnceLock::new()];
     let create = || {
         if !cfg!(any(target_arch = "x86_64", target_arch = "aarch64")) {
             return Err(failed("native code needs an x86-64 or AArch64 processor"));
@@ -58,7 +58,8 @@ fn host_isa() -> Result<OwnedTargetIsa, JitError> {
         let mut flags = settings::builder();
         let verify = if cfg!(debug_assertions) { "true" } else { "false" };
         for (name, value) in [
-            ("opt_level", "speed"),
+            ("opt_level", if optimise { "speed" } else { "none" }),
+            ("regalloc_algorithm", if optimise { "backtracking" } else { "single_pass" }),
             ("enable_verifier", verify),
             ("enable_pinned_reg", "true"),
             ("preserve_frame_pointers", "true"),
@@ -72,7 +73,7 @@ fn host_isa() -> Result<OwnedTargetIsa, JitError> {
         }
         cranelift_native::builder().map_err(failed)?.finish(settings::Flags::new(flags)).map_err(failed)
     };
-    ISA.get_or_init(create).clone()
+    ISAS[usize::from(optimise)].get_or_init(create).clone()
 }
 
 /// One reservation keeps every call in reach of a 32-bit displacement.
@@ -80,7 +81,7 @@ fn new_module(instructions: usize) -> Result<JITModule, JitError> {
     let bytes = ((8 << 20) + instructions * 2048).min(768 << 20);
     let arena = ArenaMemoryProvider::new_with_size(bytes)
         .map_err(|error| failed(format!("cannot map memory for code: {error}")))?;
-    let mut builder = JITBuilder::with_isa(host_isa()?, default_libcall_names());
+    let mut builder = JITBuilder::with_isa(host_isa(true)?, default_libcall_names());
     builder.memory_provider(Box::new(arena));
     Ok(JITModule::new(builder))
 }
@@ -234,7 +235,7 @@ impl Linker<'_> {
         lower::unit(unit, self.target, &callees, function);
         self.context.set_disasm(self.emit == Some(Emit::Native));
         self.context
-            .compile(self.module.isa(), &mut Default::default())
+            .compile(&*host_isa(!unit.is_bulk)?, &mut Default::default())
             .map_err(|error| failed(format!("{:?}", error.inner)))?;
         self.place(id).map_err(failed)?;
         let code = self.context.compiled_code();

@@ -249,7 +249,8 @@ pub struct Unit {
     pub displays: u8,
     pub writes: Writes,
     pub callees: Vec<CodeAddress>,
-    pub has_loops: bool,
+    /// A piece of a giant stretch with no loop, where quick compilation matters more than quick code.
+    pub is_bulk: bool,
     /// Instructions evaluated, which bounds the steps between two checks of the fuel.
     pub instructions: u32,
 }

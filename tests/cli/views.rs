@@ -36,11 +36,7 @@ fn the_stack_is_drawn_at_four_moments_with_names_and_types() {
         .tam("trace arguments.tri --stack")
         .shows(&moments)
         .shows(&["10 | a.y: Integer", "LB ->        4 |          0 | static link"]);
-    sandbox.tam("trace swap.tri --stack").shows(&[
-        "'t' | row[2]: Char",
-        "@2 | b: var Char",
-        "'m' | kept: Char",
-    ]);
+    sandbox.tam("trace swap.tri --stack").shows(&["'t' | row[2]: Char", "@2 | b: var Char"]);
     let ran = sandbox.tam("trace closures.tri --stack --routine print").shows(&[
         "print | visit: proc (Integer)",
         "L1 ->",

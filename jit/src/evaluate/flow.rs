@@ -15,6 +15,8 @@ use crate::ir::{Anchor, BlockId, End, Resume, Test};
 use crate::value::Value;
 
 const DEEPEST_NEST: usize = 32;
+/// Outermost code after a loop or a transfer may never run, and may be part of other entries too.
+const LONGEST_AFTERMATH: u32 = 60;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Scope {
@@ -92,6 +94,12 @@ impl Evaluator<'_> {
             if self.unit.instructions >= self.world.unit_size {
                 self.unstable |= self.duplicated && !std::mem::replace(&mut self.plan.frugal, true);
                 return Err(self.transfer_to(Value::code(self.cp.0)));
+            }
+            if self.is_outermost() && (!self.headers.is_empty() || self.has_transferred) {
+                self.aftermath += 1;
+                if self.aftermath > LONGEST_AFTERMATH {
+                    return Err(self.transfer_to(Value::code(self.cp.0)));
+                }
             }
             self.unit.instructions += 1;
             self.trim()?;
@@ -212,6 +220,7 @@ impl Evaluator<'_> {
 
     /// Brings the store up to date, and ends the unit.
     pub(super) fn transfer(&mut self, resume: Resume) -> Ended {
+        self.has_transferred = true;
         self.finish(End::Transfer(resume))
     }
 

@@ -96,6 +96,9 @@ struct Evaluator<'a> {
     forks: HashMap<BlockId, BlockId>,
     headers: Vec<Header>,
     duplicated: bool,
+    has_transferred: bool,
+    /// Outermost instructions evaluated since the first loop or transfer.
+    aftermath: u32,
     /// The plan changed, so this pass's unit is no good.
     unstable: bool,
 }
@@ -115,7 +118,8 @@ pub fn unit(world: &World<'_>, entry: CodeAddress, anchor: Anchor) -> Unit {
         refinements += 1;
         if refinements > 2 || !evaluator.refine_habits() {
             evaluator.place_fuel_checks();
-            evaluator.unit.has_loops = !evaluator.headers.is_empty();
+            evaluator.unit.is_bulk =
+                evaluator.headers.is_empty() && evaluator.unit.instructions >= world.unit_size;
             return evaluator.unit;
         }
     }
@@ -143,7 +147,7 @@ impl<'a> Evaluator<'a> {
             displays: plan.displays,
             writes: Writes::Nothing,
             callees: Vec::new(),
-            has_loops: false,
+            is_bulk: false,
             instructions: 0,
         };
         let mut evaluator = Evaluator {
@@ -167,6 +171,8 @@ impl<'a> Evaluator<'a> {
             forks: HashMap::new(),
             headers: Vec::new(),
             duplicated: false,
+            has_transferred: false,
+            aftermath: 0,
             unstable: false,
         };
         evaluator.receive();

@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use crate::{Instruction, Op, Primitive, Register, Word};
 
 /// How much odder the `classic` reading must be before it is given up.
-const CLEAR_MARGIN: u32 = 3;
+const CLEAR_MARGIN: u32 = 2;
 /// How far down the stack the kinds of words are followed.
 const WINDOW: usize = 8;
 
@@ -17,6 +17,8 @@ enum Kind {
     Address,
     Number,
     Truth,
+    /// From a variable or a function, not from a parameter, so hardly an address.
+    Variable,
     Unknown,
 }
 
@@ -24,7 +26,7 @@ enum Kind {
 pub fn fits_stirling(code: &[Instruction]) -> bool {
     let (classic, stirling) = (Reading::of(code, 0), Reading::of(code, 1));
     // Faulty code is odd both ways, so the margin grows with the doubt.
-    classic >= stirling + CLEAR_MARGIN + stirling / 2
+    classic >= stirling + CLEAR_MARGIN + stirling.div_ceil(2)
 }
 
 struct Reading<'a> {
@@ -120,18 +122,21 @@ impl<'a> Reading<'a> {
         let Instruction { n, d, .. } = instruction;
         let Some(op) = instruction.opcode() else { return self.lose_track() };
         match op {
-            Op::Load => self.change(0, n, Kind::Unknown),
+            Op::Load => self.change(0, n, if d >= 0 { Kind::Variable } else { Kind::Unknown }),
             Op::LoadA => self.change(0, 1, Kind::Address),
             Op::LoadL => self.change(0, 1, Kind::Literal(d)),
-            Op::LoadI => self.change(1, n, Kind::Unknown),
+            Op::LoadI => self.change(1, n, Kind::Variable),
             Op::Store => self.change(n, 0, Kind::Unknown),
             Op::StoreI => self.change(n.saturating_add(1), 0, Kind::Unknown),
             Op::Push => self.change(0, d, Kind::Unknown),
-            Op::Pop => self.change(n.saturating_add(d), n, Kind::Unknown),
+            Op::Pop => {
+                self.charge(n == 0 && self.peek(0) == Kind::Address, 2);
+                self.change(n.saturating_add(d), n, Kind::Unknown);
+            }
             Op::Call if instruction.addresses_primitives() => self.primitive(d.wrapping_add(self.shift)),
             Op::Call if self.returns.contains_key(&d) => {
                 let exit = self.returns[&d];
-                self.change(exit.d, exit.n, Kind::Unknown);
+                self.change(exit.d, exit.n, Kind::Variable);
             }
             Op::JumpIf => {
                 self.charge(matches!(self.peek(0), Kind::Number | Kind::Address) && (0..=1).contains(&n), 2);
@@ -194,8 +199,13 @@ impl<'a> Reading<'a> {
             },
             Eol | Eof => self.change(0, 1, Kind::Truth),
             Get | GetInt => {
-                self.charge(!matches!(last, Kind::Address | Kind::Unknown), 4);
-                self.charge(last == Kind::Unknown, 1);
+                let oddness = match last {
+                    Kind::Address => 0,
+                    Kind::Unknown => 1,
+                    Kind::Variable => 3,
+                    _ => 4,
+                };
+                self.charge(true, oddness);
                 self.change(1, 0, Kind::Unknown);
             }
             Put | PutInt => {
