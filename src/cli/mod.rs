@@ -38,7 +38,9 @@ struct Cli {
     command: Command,
 }
 
+// Deferred, so that a run does not pay for building the other commands' options.
 #[derive(Subcommand)]
+#[command(defer = true)]
 enum Command {
     /// Run source, assembly or object code
     Run(run::Args),

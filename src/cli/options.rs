@@ -11,9 +11,9 @@ use tam_machine::object::ObjectFormat;
 use super::{Result, files, terminal};
 use crate::{Engine, Format, LoadOptions, Program, RunOptions, WordSize};
 
-/// How a file becomes a program.
+// How a file becomes a program. A doc comment here would replace each command's own in its help.
 #[derive(clap::Args, Clone)]
-#[command(about = None, long_about = None, next_help_heading = "Loading")]
+#[command(next_help_heading = "Loading")]
 pub struct Loading {
     /// Read the file as this, instead of telling from its name and content
     #[arg(long, value_name = "NAME", value_parser = choice(Kind::formats(), |format| Kind::of(format).name()))]
@@ -26,9 +26,9 @@ pub struct Loading {
     pub optimize: bool,
 }
 
-/// The machine, and the limits of a run.
+// The machine, and the limits of a run.
 #[derive(clap::Args, Clone)]
-#[command(about = None, long_about = None, next_help_heading = "Running")]
+#[command(next_help_heading = "Running")]
 pub struct Running {
     /// `auto` interprets and compiles what is hot; `jit` compiles everything it reaches
     #[arg(long, value_parser = choice([Engine::Auto, Engine::Interpreter, Engine::Jit], Engine::name))]
