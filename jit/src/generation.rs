@@ -24,6 +24,8 @@ use crate::{Compiled, Emit, JitError, Shared, UnitKind, alignment, batch};
 pub struct Variant {
     pub config: Config,
     pub counted: bool,
+    /// Whether the timer can stop it. Code that counts steps always can.
+    pub timed: bool,
 }
 
 pub struct Generation {
@@ -145,6 +147,7 @@ impl Generation {
                 instructions: shared.code.len(),
                 table: self.entries.table_address(),
                 counted: self.variant.counted,
+                timed: self.variant.timed,
                 coverage: shared.tuning.coverage.as_deref(),
             };
             Linker { module, linked: &mut linked, target, emit, context: Context::new(), clock: began }

@@ -79,7 +79,7 @@ pub enum Policy {
 
 pub struct Request<'a, 'log> {
     pub policy: Policy,
-    /// Counts the steps of native code, as is done anyway under a limit on steps or time.
+    /// Counts the steps of native code, as is done anyway under a step limit.
     pub count_steps: bool,
     pub log: Option<&'a mut (dyn FnMut(Event<'_>) + 'log)>,
 }
@@ -179,7 +179,8 @@ impl Jit {
     /// Compiles the main program and every routine without running them, in order of address.
     pub fn listing(&self, config: Config, emit: Emit) -> Result<Vec<Compiled>, JitError> {
         let (shared, survey) = (&*self.0, self.0.survey());
-        let generation = Generation::new(shared, Variant { config, counted: false }, 0, Lessons::default());
+        let generation =
+            Generation::new(shared, Variant { config, counted: false, timed: false }, 0, Lessons::default());
         let mut units = Vec::new();
         let mut cp = CodeAddress(0);
         while cp.index() < shared.code.len() {

@@ -68,8 +68,9 @@ pub fn run(
         return Ok((stop, stats));
     }
     let deadline = machine.console.deadline();
-    let counted = request.count_steps || machine.step_limit.is_some() || deadline.is_some();
-    let generation = shared.generation(Variant { config: machine.config, counted });
+    let counted = request.count_steps || machine.step_limit.is_some();
+    let generation =
+        shared.generation(Variant { config: machine.config, counted, timed: counted || deadline.is_some() });
     let (host, brake) = Host::new(machine);
     let mut run = Run {
         shared,

@@ -1,6 +1,7 @@
 //! Runs code on the interpreter and on native code, and compares everything that they leave.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use tam_frontend::assembly::Listing;
 use tam_frontend::{LoadOptions, Translation};
@@ -59,7 +60,10 @@ impl Trial {
     }
 
     fn machine<'a>(&'a self, steps: Option<u64>, output: impl std::io::Write + 'a) -> Machine<'a> {
-        let limits = Limits { steps, time: None, output_bytes: self.max_output };
+        // A time limit alone gives yet other code.
+        let time =
+            (steps.is_none() && self.code.len().is_multiple_of(3)).then_some(Duration::from_secs(3600));
+        let limits = Limits { steps, time, output_bytes: self.max_output };
         Machine::new(self.config, limits, Console::new(self.input.as_bytes(), InputMode::Text, output))
             .unwrap()
     }

@@ -123,11 +123,12 @@ impl Lowering<'_> {
     }
 
     fn has_fuel(&mut self, extra: u32) -> Option<ir::Value> {
-        self.target.counted.then(|| {
-            let address = self.plus(self.held.sb, field!(floor).into());
-            let floor = self.builder.ins().atomic_load(I64, MemFlagsData::trusted(), address);
-            let fuel = self.fuel_plus(-i64::from(extra));
-            self.builder.ins().icmp(IntCC::SignedGreaterThanOrEqual, fuel, floor)
+        // Where steps are not counted, the fuel stays 0.
+        self.target.timed.then(|| {
+            let address = self.plus(self.held.sb, field!(ceiling).into());
+            let ceiling = self.builder.ins().atomic_load(I64, MemFlagsData::trusted(), address);
+            let fuel = if self.target.counted { self.fuel_plus(-i64::from(extra)) } else { self.constant(0) };
+            self.builder.ins().icmp(IntCC::SignedLessThanOrEqual, fuel, ceiling)
         })
     }
 

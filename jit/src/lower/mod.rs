@@ -32,6 +32,7 @@ pub struct Target<'a> {
     pub table: i64,
     /// Whether steps are counted.
     pub counted: bool,
+    pub timed: bool,
     pub coverage: Option<&'a Coverage>,
 }
 
@@ -43,6 +44,9 @@ struct Held {
     frame: ir::Value,
     /// Steps left, less the lengths of this unit and its native callers. Each keeps that reserve while it
     /// runs, so it needs no check between the heads of its loops.
+    ///
+    /// Native code holds fuel negated. Spending is then an addition, which can go to another register, so the
+    /// allocator does not spill a loop's fuel for the sake of a call outside the loop.
     fuel: ir::Value,
 }
 
@@ -183,7 +187,7 @@ impl Lowering<'_> {
             Inst::Guard(check, leave) => self.guard(check, leave),
             Inst::Spend(steps) if self.target.counted => {
                 let steps = self.value(steps);
-                self.held.fuel = self.builder.ins().isub(self.held.fuel, steps);
+                self.held.fuel = self.builder.ins().iadd(self.held.fuel, steps);
             }
             Inst::Spend(_) => {}
             Inst::Console { primitive, operand, result, failure } => {
@@ -241,7 +245,7 @@ impl Lowering<'_> {
     }
 
     fn fuel_plus(&mut self, steps: i64) -> ir::Value {
-        if self.target.counted { self.plus(self.held.fuel, steps) } else { self.held.fuel }
+        if self.target.counted { self.plus(self.held.fuel, -steps) } else { self.held.fuel }
     }
 
     /// Appends the steps that are really left, if steps are counted.

@@ -12,8 +12,8 @@ use crate::exit::Exit;
 /// Native code reads and writes the public fields by their offsets.
 #[repr(C)]
 pub struct Context {
-    /// Native code leaves when its fuel is below this. The timer raises it.
-    pub floor: AtomicI64,
+    /// Native code leaves when its negated fuel is above this. The timer lowers it.
+    pub ceiling: AtomicI64,
     pub shared: Shared,
 }
 
@@ -24,6 +24,7 @@ pub struct Shared {
     pub st: i64,
     pub lb: i64,
     pub ht: i64,
+    /// Negated.
     pub fuel: i64,
     pub exit: i64,
     pub stack_limit: usize,
@@ -65,7 +66,7 @@ pub struct Brake<'a>(&'a AtomicI64);
 
 impl Brake<'_> {
     pub fn pull(self) {
-        self.0.store(i64::MAX, Relaxed);
+        self.0.store(i64::MIN, Relaxed);
     }
 }
 
@@ -81,9 +82,9 @@ impl<'a, 'io> Host<'a, 'io> {
         let context = machine.store.header_ptr().cast::<Context>();
         // SAFETY: the header is mapped, aligned and large enough, any bits are a valid `AtomicI64`, and
         // nothing in this crate replaces the store of a borrowed machine.
-        let floor = unsafe { &(*context).floor };
-        floor.store(0, Relaxed);
-        (Host { machine, context, store: PhantomData }, Brake(floor))
+        let ceiling = unsafe { &(*context).ceiling };
+        ceiling.store(0, Relaxed);
+        (Host { machine, context, store: PhantomData }, Brake(ceiling))
     }
 
     pub fn machine(&mut self) -> &mut Machine<'io> {
@@ -97,7 +98,7 @@ impl<'a, 'io> Host<'a, 'io> {
         let mut code = entries.get(machine.registers.cp)?;
         assert!(entries.fits(machine), "native code was compiled for another machine");
         let Registers { st, lb, ht, .. } = machine.registers;
-        let fuel = machine.steps_left().min(1 << 62) as i64;
+        let fuel = -(machine.steps_left().min(1 << 62) as i64);
         let mut panic = None;
         let console = &raw mut machine.console;
         // SAFETY: `shared` is plain data in the header, which only this thread touches. Native code was
@@ -126,7 +127,7 @@ impl<'a, 'io> Host<'a, 'io> {
         }
         let [st, lb, ht] = [shared.st, shared.lb, shared.ht].map(|register| DataAddress(register as Word));
         machine.registers = Registers { cp: CodeAddress(shared.cp as Word), st, lb, ht };
-        machine.steps += (fuel - shared.fuel) as u64;
+        machine.steps += (shared.fuel - fuel) as u64;
         Some(Exit::unpack(shared.exit))
     }
 }
