@@ -8,7 +8,8 @@ pub fn check(bytes: &[u8], format: Option<Format>) {
     let mut options = LoadOptions::default();
     (options.format, options.optimize) = (format, bytes.len().is_multiple_of(2));
     let loaded = load("file", bytes, options);
-    let messages: String = loaded.diagnostics.iter().map(|each| each.render("file", loaded.source.as_ref())).collect();
+    let messages: String =
+        loaded.diagnostics.iter().map(|each| each.render("file", loaded.source.as_ref())).collect();
     let Some((_, translation)) = &loaded.translation else { return assert!(messages.contains("error: ")) };
     let listing = Listing::new(translation, loaded.source.as_ref()).to_string();
     let again = load("listing.tasm", listing.as_bytes(), LoadOptions::default()).translation;

@@ -16,6 +16,8 @@ use tam_machine::{Console, InputMode, Instruction, Limits, Machine, Status, Word
 use crate::generate;
 use crate::harness::{Trial, translate};
 
+type Generator = fn(&[u8]) -> Trial;
+
 fn setting(name: &str) -> Option<u64> {
     std::env::var(name).ok().map(|value| value.parse().expect("a whole number"))
 }
@@ -42,7 +44,7 @@ fn bytes(most: usize) -> impl Strategy<Value = Vec<u8>> {
 #[test]
 fn engines_agree_on_generated_programs_which_reach_everything() {
     let coverage = Arc::new(Coverage::default());
-    let generators: [(fn(&[u8]) -> Trial, u64, usize); 3] =
+    let generators: [(Generator, u64, usize); 3] =
         [(generate::triangle, 200, 2000), (generate::slips, 300, 1500), (generate::instructions, 900, 500)];
     std::thread::scope(|scope| {
         for (generator, cases, most) in generators {

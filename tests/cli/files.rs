@@ -2,6 +2,8 @@
 
 use crate::sandbox::Sandbox;
 
+type Saver<'a> = &'a dyn Fn(&str) -> Vec<u8>;
+
 #[test]
 fn every_object_format_is_told_from_its_bytes() {
     let sandbox = Sandbox::copying(&["examples/closures.tri", "examples/closures.out"]);
@@ -99,7 +101,7 @@ fn text_reads_the_same_however_it_was_saved() {
     let utf16 = |text: &str, unit: fn(u16) -> [u8; 2]| {
         format!("\u{feff}{text}").encode_utf16().flat_map(unit).collect::<Vec<_>>()
     };
-    let savers: [&dyn Fn(&str) -> Vec<u8>; 5] = [
+    let savers: [Saver<'_>; 5] = [
         &|text| format!("\u{feff}{}", text.replace('\n', "\r\n")).into(),
         &|text| text.replace('\n', "\r\r\n").chars().map(|c| if c == '€' { 0x80 } else { c as u8 }).collect(),
         &|text| utf16(&text.replace('\n', "\r\n"), u16::to_le_bytes),

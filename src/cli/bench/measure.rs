@@ -54,8 +54,10 @@ impl Timing {
     }
 }
 
-/// One run: its time and its compile time, or how its result was wrong.
-type Sample = std::result::Result<(Duration, Option<Duration>), String>;
+/// A measurement, or how the run's result was wrong.
+type Checked<T> = std::result::Result<T, String>;
+/// One run's time and compile time.
+type Sample = Checked<(Duration, Option<Duration>)>;
 
 pub fn measure(args: &Args, bench: &Bench, bar: &ProgressBar) -> Result<Measured> {
     let given = args.running.options();
@@ -108,7 +110,7 @@ fn repeat(
     args: &Args,
     sample: &mut dyn FnMut() -> Result<Sample>,
     progress: impl Fn(usize),
-) -> Result<std::result::Result<(Vec<Duration>, Option<Duration>), String>> {
+) -> Result<Checked<(Vec<Duration>, Option<Duration>)>> {
     let mut samples: Vec<(Duration, Option<Duration>)> = Vec::new();
     let fitting = |warm_up: Duration| ((1.0 / warm_up.as_secs_f64()) as usize).clamp(3, 15);
     while samples

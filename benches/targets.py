@@ -1,0 +1,100 @@
+#!/usr/bin/env python3
+"""Measures the figures of docs/performance.md: whole processes, run in turn, best of several.
+
+usage: targets.py TAM [workloads] [depth] [start] [shapes] [io] [suite]
+"""
+import random
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+HERE = Path(__file__).resolve().parent
+TAM = Path(sys.argv[1]).resolve()
+# The interpreter gets this share of the rounds, and its time is scaled up.
+FRACTION = 30
+
+
+def race(commands, runs):
+    """The best time of each (command, input file). All with the same input must print the same."""
+    best, outputs = [float("inf")] * len(commands), {}
+    for run in range(runs + 1):
+        for index, (command, stdin) in enumerate(commands):
+            with open(stdin, "rb") as source:
+                start = time.perf_counter()
+                done = subprocess.run(command, stdin=source, stdout=subprocess.DEVNULL if run else subprocess.PIPE, check=True)
+            best[index] = min(best[index], time.perf_counter() - start)
+            assert run or outputs.setdefault(stdin, done.stdout) == done.stdout, command
+    return best
+
+
+def native(source, folder, bits="16"):
+    twin = source.with_suffix(".c")
+    c = twin.read_bytes() if twin.exists() else subprocess.check_output([sys.executable, HERE / "tri2c.py", source, bits])
+    subprocess.run(["gcc", "-O2", "-w", "-x", "c", "-", "-o", folder / source.stem], input=c, check=True)
+    return [folder / source.stem]
+
+
+def workloads(folder):
+    print("| workload | C, ms | auto | jit | interp | `--timeout` | `--max-steps` |")
+    rows = []
+    for source in sorted((HERE / "workloads").glob("*.tri")):
+        if source.stem == "deep":
+            continue
+        full, short, run = source.with_suffix(".in"), folder / "short.in", [TAM, "run", source]
+        rounds, size = map(int, full.read_text().split())
+        short.write_text(f"{rounds // FRACTION} {size}\n")
+        commands = [native(source, folder), run, run + ["--engine=jit"], run + ["--timeout=1h"], run + ["--max-steps=1000G"]]
+        c, auto, jit, timed, counted, interp = race([(each, full) for each in commands] + [(run + ["--engine=interp"], short)], 6)
+        rows.append([auto / c, jit / c, interp * rounds / (rounds // FRACTION) / c, timed / auto, counted / auto])
+        print(f"| {source.stem} | {c * 1e3:.0f} |", " | ".join(f"{ratio:.2f}" for ratio in rows[-1]), "|", flush=True)
+    print("| geometric mean | |", " | ".join(f"{statistics.geometric_mean(column):.2f}" for column in zip(*rows)), "|")
+
+
+def depth(folder):
+    source = HERE / "workloads/deep.tri"
+    unlimited = ["sh", "-c", 'ulimit -s unlimited; exec "$0"'] + native(source, folder, "32")
+    c, ours = race([(each, source.with_suffix(".in")) for each in (unlimited, [TAM, "run", source, "--word=32"])], 5)
+    print(f"10 million calls deep: {ours * 1e3:.0f} ms, {ours / c:.2f} times C")
+
+
+def start(folder):
+    (folder / "line.tri").write_text("let var n: Integer in n := 1 + 2")
+    true, ours = race([(each, "/dev/null") for each in ([shutil.which("true")], [TAM, "run", folder / "line.tri"])], 300)
+    print(f"one line: {ours * 1e3:.2f} ms, {ours / true:.2f} times `true`")
+
+
+def shapes(_):
+    for source in sorted((HERE / "shapes").glob("*.tasm")):
+        engines = [([TAM, "run", source, "--word=32", f"--engine={engine}"], "/dev/null") for engine in ("interp", "jit", "auto")]
+        interp, jit, auto = race(engines, 3)
+        print(f"{source.stem}: jit is {interp / jit:.2f} and auto {interp / auto:.2f} times as fast as the interpreter")
+
+
+def io(folder):
+    block = "".join(f"{random.randint(-32767, 32767)}\n" for _ in range(16_300))
+    (folder / "text").write_text(block * 1000)
+    for source in sorted((HERE / "shapes").glob("*.tri")):
+        c, ours = race([(each, folder / "text") for each in (native(source, folder), [TAM, "run", source])], 3)
+        print(f"{source.stem}, 100 MB: {ours / c:.2f} times C")
+
+
+def suite(folder):
+    programs, made = sorted((HERE.parent / "tests/programs/generated").glob("*.tri")), 0
+    for count in (10_000, 100_000):
+        for index in range(made, count):
+            (folder / str(index // 1000)).mkdir(exist_ok=True)
+            for path in programs[0].parent.glob(programs[index % len(programs)].stem + ".*"):
+                shutil.copy(path, folder / str(index // 1000) / f"{index}{path.suffix}")
+        made, command = count, ["/usr/bin/time", "-f", "%e s, %M KB", TAM, "test", folder]
+        timings = [subprocess.run(command, capture_output=True, text=True, check=True).stderr.strip() for _ in range(3)]
+        print(f"{count:,} cases:", min(timings, key=lambda line: float(line.split()[0])))
+
+
+for part in (workloads, depth, start, shapes, io, suite):
+    if part.__name__ in sys.argv[2:] or len(sys.argv) == 2:
+        with tempfile.TemporaryDirectory() as scratch:
+            part(Path(scratch))
