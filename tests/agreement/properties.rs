@@ -45,7 +45,7 @@ fn bytes(most: usize) -> impl Strategy<Value = Vec<u8>> {
 fn engines_agree_on_generated_programs_which_reach_everything() {
     let coverage = Arc::new(Coverage::default());
     let generators: [(Generator, u64, usize); 3] =
-        [(generate::triangle, 200, 2000), (generate::slips, 300, 1500), (generate::instructions, 900, 500)];
+        [(generate::triangle, 200, 2000), (generate::slips, 300, 1500), (generate::instructions, 1200, 500)];
     std::thread::scope(|scope| {
         for (generator, cases, most) in generators {
             let coverage = &coverage;

@@ -35,6 +35,14 @@ pub fn program(choices: &mut Choices<'_>, config: Config) -> String {
     };
     // Word 0 counts the laps, and words 1 to 3 those of inner loops and recursions.
     writer.emit(format!("PUSH 4 | PUSH 1 | PUSH 1 | PUSH 6 | PUSH {}", GLOBALS - 12));
+    // The last four globals hold edges, which code that is compiled later cannot see through.
+    let edge = writer.extreme();
+    writer.emit(format!(
+        "LOADL {} | LOADL -1 | LOADL {} | LOADL {edge} | STORE(4) {}[SB]",
+        i32::MIN,
+        config.word.maxint(),
+        GLOBALS - 4
+    ));
     let laps = writer.choices.pick(&[3, 12, 40]);
     writer.emit("lap:");
     writer.phrases(2);
@@ -44,14 +52,20 @@ pub fn program(choices: &mut Choices<'_>, config: Config) -> String {
     writer.in_routine = true;
     for (index, (results, arguments)) in shapes.into_iter().enumerate() {
         writer.first_callee = index + 1;
-        writer.emit(format!("r{index}: PUSH 1 | PUSH 3"));
+        writer.emit(format!("r{index}: PUSH 1 | PUSH 3 | LOADL 5 | LOADL 6"));
         if writer.choices.one_in(2) {
+            // Too long to be inlined.
+            writer
+                .emit(format!("LOADL 0 | JUMPIF(0) long{index} | {} long{index}:", "CALL id |".repeat(400)));
+        }
+        if writer.choices.one_in(3) {
             // A recursion, a few calls deep.
             writer.emit(format!("LOAD 3[SB] | CALL succ | LOADL 5 | CALL mod | STORE 3[SB] | LOAD 3[SB] | JUMPIF(0) base{index}"));
             writer.call(index);
             writer.emit(format!("base{index}:"));
         }
-        writer.phrases(1);
+        writer.routine_body();
+        writer.emit("CALL add | CALL putint");
         (0..results).for_each(|_| writer.value(1));
         writer.emit(format!("RETURN({results}) {arguments}"));
     }
@@ -110,6 +124,8 @@ impl Writer<'_, '_> {
             11 if self.choices.one_in(8) => {
                 return format!("{}[{}]", self.number(), self.choices.pick(Register::ALL).name());
             }
+            // A global that was never pushed, where some frame will be.
+            12 | 13 if self.in_routine => ("SB", GLOBALS, GLOBALS + 14),
             _ => ("SB", 4, GLOBALS - 1),
         };
         format!("{}[{register}]", self.choices.between(low, high))
@@ -215,6 +231,29 @@ impl Writer<'_, '_> {
         self.emit(format!("STORE({results}) {operand}"));
     }
 
+    /// Short bodies give callers that rely on what their callees leave alone.
+    fn routine_body(&mut self) {
+        match self.choices.below(5) {
+            0 | 1 => self.phrases(1),
+            _ if self.first_callee < ROUTINES => {
+                self.call(self.first_callee);
+                self.phrase(0);
+            }
+            2 => self.fill_heap(),
+            _ => {
+                let global = self.choices.between(GLOBALS, GLOBALS + 20);
+                self.emit(format!("LOAD 0[SB] | STORE {global}[SB]"));
+            }
+        }
+    }
+
+    /// The heap takes all but a few words, if it has not done so yet.
+    fn fill_heap(&mut self) {
+        let (spare, label) = (self.choices.between(8, 30), self.label());
+        self.emit(format!("LOADA -{spare}[HT] | LOADA 0[ST] | CALL lt | JUMPIF(1) {label}"));
+        self.emit(format!("LOADA -{}[HT] | LOADA 0[ST] | CALL sub | CALL new | POP 1 | {label}:", spare - 1));
+    }
+
     fn phrases(&mut self, depth: u32) {
         (0..self.choices.between(1, 5)).for_each(|_| self.phrase(depth));
     }
@@ -222,7 +261,7 @@ impl Writer<'_, '_> {
     fn phrase(&mut self, depth: u32) {
         use Primitive::*;
         let (size, operand, label) = (self.size(), self.operand(), self.label());
-        match self.choices.below(18) {
+        match self.choices.below(23) {
             0..=2 => {
                 self.value(2);
                 self.emit(format!("STORE {operand}"));
@@ -292,6 +331,15 @@ impl Writer<'_, '_> {
                     "LOAD 0[SB] | LOADL {lap} | CALL lt | JUMPIF(1) {label} | RAW {op} {r} {n} {d} | {label}:"
                 ));
             }
+            18 if self.choices.one_in(2) => {
+                let [left, right] = [3, 4].map(|edges| GLOBALS - 4 + self.choices.below(edges) as i32);
+                self.emit(format!("LOAD {left}[SB] | LOAD {right}[SB]"));
+                let primitive = self.choices.pick(&[Div, Mod, Div, Mult, Add, Sub, Lt]);
+                self.primitive(primitive);
+                self.emit("CALL putint");
+            }
+            19 if self.in_routine && self.choices.one_in(2) => self.fill_heap(),
+            20 | 21 => self.emit("PUSH 70 | LOADL 7 | POP 71"),
             _ => self.emit(format!("LOAD {operand} | CALL putint")),
         }
     }
