@@ -18,7 +18,8 @@ pub fn finding(program: &Program, finding: &Finding<'_>) -> String {
             )
         }
         Problem::FreeWord { at, writing } => {
-            format!("{} word {at}, which is free: ST is {st} and LB is {lb}", verb(writing))
+            let when = if at < st { " once this instruction has popped it" } else { "" };
+            format!("{} word {at}, which is free{when}: ST is {st} and LB is {lb}", verb(writing))
         }
         Problem::LinkWord { at, link, writing } => {
             let name = ["static link", "dynamic link", "return address"][link as usize];

@@ -27,6 +27,8 @@ pub struct Trial {
     pub cuts: Vec<u8>,
     /// The most instructions in a unit, for the engine with low thresholds.
     pub unit_size: u32,
+    /// Make one of the runs only, which the cuts pick. A long search then tries more programs.
+    pub is_brief: bool,
 }
 
 pub struct Remains {
@@ -56,6 +58,7 @@ impl Trial {
             max_output: None,
             cuts: vec![77, 200],
             unit_size: 3000,
+            is_brief: false,
         }
     }
 
@@ -133,13 +136,21 @@ impl Trial {
             unit_size: self.unit_size,
             ..usual.clone()
         };
-        for (policy, tuning) in [(Policy::Everything, usual), (Policy::WhenHot, eager)] {
+        let unlimited = (expected.stop.status() != Status::StepLimit).then_some(None);
+        let roomy = unlimited.map_or(self.max_steps, |_| self.max_steps + (1 << 22));
+        let cuts = self.cuts.iter().map(|&cut| Some(steps * u64::from(cut) / 256));
+        let mut limits: Vec<_> =
+            [Some(self.max_steps), Some(roomy)].into_iter().chain(cuts).chain(unlimited).collect();
+        let mut engines = vec![(Policy::Everything, usual), (Policy::WhenHot, eager)];
+        if self.is_brief {
+            let pick: usize = self.cuts.iter().map(|&cut| usize::from(cut)).sum();
+            limits = vec![limits[pick / 2 % limits.len()]];
+            engines.remove(pick % 2);
+        }
+        for (policy, tuning) in engines {
             let jit = Jit::new(self.code.as_slice().into(), tuning);
-            let cuts = self.cuts.iter().map(|&cut| Some(steps * u64::from(cut) / 256));
-            let unlimited = (expected.stop.status() != Status::StepLimit).then_some(None);
             // Each run after the first meets code that was compiled with the earlier ones' lessons.
-            let roomy = unlimited.map_or(self.max_steps, |_| self.max_steps + (1 << 22));
-            for limit in [Some(self.max_steps), Some(roomy)].into_iter().chain(cuts).chain(unlimited) {
+            for &limit in &limits {
                 let cut = limit.filter(|&limit| limit < self.max_steps).map(|limit| self.interpret(limit));
                 let found = self.run_natively(&jit, policy, limit);
                 found.and_then(|found| compare(cut.as_ref().unwrap_or(&expected), &found)).map_err(|difference| {

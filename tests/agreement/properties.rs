@@ -1,4 +1,4 @@
-//! Generated programs. `TAM_CASES` and `TAM_SEED` give a longer or a different run.
+//! Generated programs. `TAM_CASES`, `TAM_SEED` and `TAM_BRIEF` give a longer or a different run.
 
 use std::sync::Arc;
 
@@ -46,11 +46,14 @@ fn engines_agree_on_generated_programs_which_reach_everything() {
     let coverage = Arc::new(Coverage::default());
     let generators: [(Generator, u64, usize); 3] =
         [(generate::triangle, 200, 2000), (generate::slips, 300, 1500), (generate::instructions, 1200, 500)];
+    let is_brief = setting("TAM_BRIEF") == Some(1);
     std::thread::scope(|scope| {
         for (generator, cases, most) in generators {
             let coverage = &coverage;
             scope.spawn(move || {
-                for_all(cases, bytes(most), |bytes| generator(&bytes).check(Some(coverage)).map(drop))
+                for_all(cases, bytes(most), |bytes| {
+                    Trial { is_brief, ..generator(&bytes) }.check(Some(coverage)).map(drop)
+                })
             });
         }
     });

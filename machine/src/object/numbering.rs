@@ -15,6 +15,8 @@ const WINDOW: usize = 8;
 enum Kind {
     Literal(Word),
     Address,
+    /// The second word of a primitive's closure.
+    Primitive(Word),
     Number,
     Truth,
     /// From a variable or a function, not from a parameter, so hardly an address.
@@ -123,6 +125,11 @@ impl<'a> Reading<'a> {
         let Some(op) = instruction.opcode() else { return self.lose_track() };
         match op {
             Op::Load => self.change(0, n, if d >= 0 { Kind::Variable } else { Kind::Unknown }),
+            Op::LoadA if instruction.addresses_primitives() => {
+                let number = d.wrapping_add(self.shift);
+                self.charge(number == 0, 4);
+                self.change(0, 1, Kind::Primitive(number));
+            }
             Op::LoadA => self.change(0, 1, Kind::Address),
             Op::LoadL => self.change(0, 1, Kind::Literal(d)),
             Op::LoadI => self.change(1, n, Kind::Variable),
@@ -138,6 +145,10 @@ impl<'a> Reading<'a> {
                 let exit = self.returns[&d];
                 self.change(exit.d, exit.n, Kind::Variable);
             }
+            Op::CallI if let Kind::Primitive(number) = self.peek(0) => {
+                self.change(2, 0, Kind::Unknown);
+                self.primitive(number);
+            }
             Op::JumpIf => {
                 self.charge(matches!(self.peek(0), Kind::Number | Kind::Address) && (0..=1).contains(&n), 2);
                 self.change(1, 0, Kind::Unknown);
@@ -151,6 +162,7 @@ impl<'a> Reading<'a> {
                 // Many compilers leave their globals, or a routine's locals, on the stack.
                 let result = if op == Op::Return { n } else { 0 };
                 self.charge(self.height.is_some_and(|height| height != result.into()), 1);
+                self.charge(result == 0 && self.peek(0) == Kind::Address, 3);
                 self.lose_track();
             }
             Op::Call | Op::CallI | Op::JumpI => self.lose_track(),

@@ -49,6 +49,7 @@ fn setting(choices: &mut Choices<'_>) -> Trial {
         max_output: choices.one_in(8).then(|| choices.below(40) as u64),
         cuts: vec![choices.below(256) as u8, choices.below(256) as u8],
         unit_size: choices.pick(&[3000, 3000, 300, 40, 3000, 7]),
+        is_brief: false,
     }
 }
 

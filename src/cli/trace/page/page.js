@@ -158,12 +158,15 @@ function drawLinks(links, drawn) {
     made.setAttribute("d", d);
     return made;
   };
-  const shapes = links.filter(([, , target]) => drawn.has(target)).flatMap(([kind, source, target], index) => {
+  // Static links to one frame share a lane. Dynamic links form a chain, so two lanes keep them apart.
+  const targets = (wanted) => [...new Set(links.filter(([kind]) => kind === wanted).map(([, , target]) => target))];
+  const shapes = links.filter(([, , target]) => drawn.has(target)).flatMap(([kind, source, target]) => {
+    const rank = targets(kind).indexOf(target);
     const [from, to] = [source, target].map((address) => drawn.get(address).querySelector(".value").getBoundingClientRect());
     const lane = drawn.get(source).querySelector(".meaning").getBoundingClientRect().left - from.right;
     const x = from.right - origin.left;
     const [y1, y2] = [from.top + from.height / 2 - origin.top, to.top + to.height * (kind === "static" ? 0.22 : 0.78) - origin.top];
-    const turn = x + (kind === "static" ? lane - 8 - (target === 0 ? 0 : 9 + 5 * (index % 3)) : 17);
+    const turn = x + (kind === "static" ? lane - 8 - 9 * (rank % 3) : 16 + 10 * (rank % 2));
     const bend = Math.sign(y2 - y1) * Math.min(6, Math.abs(y2 - y1) / 2);
     return [
       path(kind, `M${x} ${y1}H${turn - 6}q6 0 6 ${bend}V${y2 - bend}q0 ${bend} -6 ${bend}H${x + 6}`),
