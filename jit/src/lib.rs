@@ -73,7 +73,7 @@ impl Default for Tuning {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Policy {
     WhenHot,
-    /// Compiles everything that the run reaches.
+    /// Compiles everything that the run reaches, up to an allowance that only a giant program spends.
     Everything,
 }
 
@@ -110,6 +110,8 @@ pub enum Event<'a> {
     },
     /// All code was dropped, to be compiled again without the guesses that failed.
     Relearned,
+    /// The run goes on as under [`Policy::WhenHot`].
+    AllowanceSpent,
     GaveUp(&'a JitError),
 }
 

@@ -24,6 +24,11 @@ const SEARCH_STEPS: u32 = 48;
 /// An exit that has been taken this often is followed by a slice in the interpreter, which bounds its cost.
 const FREQUENT: u64 = 256;
 const BACK_OFF_STEPS: u64 = 1000;
+/// What [`Policy::Everything`] may compile beyond twice the program, in instructions. It keeps the time for
+/// a giant program linear and short, however many entries that has and however much they overlap.
+const ALLOWANCE: u64 = 300_000;
+/// An empty unit takes about as long to compile as this many instructions.
+const UNIT_COST: u64 = 150;
 
 type Compilation = Result<Vec<Compiled>, JitError>;
 
@@ -51,6 +56,8 @@ struct Run<'a, 'io, 'log> {
     /// What exits have shown since this generation began, and how many of them.
     news: (Lessons, u64),
     background: Option<Receiver<Compilation>>,
+    /// Instructions that may still be compiled without being hot.
+    allowance: u64,
     can_compile: bool,
     has_entered: bool,
 }
@@ -84,6 +91,7 @@ pub fn run(
         exits: HashMap::new(),
         news: Default::default(),
         background: None,
+        allowance: ALLOWANCE + 2 * shared.code.len() as u64,
         can_compile: true,
         has_entered: false,
     };
@@ -289,7 +297,12 @@ impl Run<'_, '_, '_> {
                 for unit in &units {
                     self.stats.units += 1;
                     self.stats.compile_time += unit.time;
+                    self.allowance = self.allowance.saturating_sub(u64::from(unit.instructions) + UNIT_COST);
                     self.tell(Event::Compiled(unit));
+                }
+                if self.allowance == 0 && self.policy == Policy::Everything {
+                    self.policy = Policy::WhenHot;
+                    self.tell(Event::AllowanceSpent);
                 }
             }
             Err(error) if self.policy == Policy::Everything && !self.has_entered => {

@@ -167,6 +167,9 @@ fn log_line(program: &Program, event: &Event<'_>) -> Option<String> {
             format!("jit: {} at {}: {reason}", counted(count, "exit"), place(program, *site))
         }
         Event::Relearned => "jit: dropped all code, to compile it without the guesses that failed".into(),
+        Event::AllowanceSpent => {
+            "jit: the program is very large; from here on only hot code is compiled".into()
+        }
         Event::GaveUp(error) => format!("jit: interpreting from here on: {error}"),
     })
 }

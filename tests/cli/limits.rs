@@ -61,6 +61,21 @@ fn long_flat_lists_are_not_nesting() {
 }
 
 #[test]
+fn a_giant_program_is_not_compiled_one_statement_at_a_time() {
+    let compiled = |statement: &str| {
+        let source = format!(
+            "let var n: Integer; var k: Integer; proc p () ~ n := n + 1 in begin {} putint(n) end",
+            statement.repeat(10_000)
+        );
+        let sandbox = Sandbox::with(&[("p.tri", source)]);
+        let log = sandbox.tam("run p.tri --engine jit --jit-log").exits(0).prints("10000").stderr.clone();
+        (log.matches("jit: compiled").count(), log.contains("only hot code"))
+    };
+    assert!(matches!(compiled("p();"), (1..100, false)));
+    assert!(matches!(compiled("k := n; while n = k do n := n + 1;"), (1..5000, true)));
+}
+
+#[test]
 fn a_file_past_its_limit_is_refused() {
     let sandbox = Sandbox::with(&[("p.tam", [0xF0, 0, 0, 0].repeat(4_000_001))]);
     sandbox.tam("run p.tam").exits(3).says(&["4,000,000"]);

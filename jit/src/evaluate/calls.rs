@@ -18,6 +18,8 @@ const LARGEST_UNROLLED: u32 = 300;
 const DEEPEST_INLINING: usize = 16;
 /// Routines that a `CALLI` tests for before it takes the general way.
 const MOST_CANDIDATES: usize = 8;
+/// Outermost code ends its unit at a call, unless that would split it for more calls than this.
+const MOST_LAZY_CALLS: u32 = 16;
 const CLOSURE_WORDS: i64 = 2;
 const LINKS: i64 = LINK_WORDS as i64;
 
@@ -130,7 +132,8 @@ impl Evaluator<'_> {
     fn convention(&self, routine: &Routine) -> Option<Convention> {
         let shape = routine.shape?;
         let summary = self.world.summaries.get(&routine.entry).copied();
-        let wanted = self.world.open && (routine.weight.is_none() || !self.is_outermost());
+        let pays = routine.weight.is_none() || routine.uses > MOST_LAZY_CALLS || !self.is_outermost();
+        let wanted = self.world.open && pays;
         let words = Extent::at(self.state.height - LINKS - i64::from(shape.arguments), shape.results.into());
         let writes = summary.or(wanted.then_some(Writes::Nothing))?;
         self.could_exist(self.own, words).then_some(Convention { shape, writes })

@@ -42,6 +42,8 @@ pub struct Routine {
     pub weight: Option<u32>,
     /// One for each call or closure in it.
     callees: Vec<usize>,
+    /// The calls and closures that name it.
+    pub uses: u32,
     /// Calls in it that can reach a recursion.
     pub recursive_calls: u32,
     pub calls_itself: bool,
@@ -156,6 +158,7 @@ impl Survey {
             self.routines.push(Routine { entry, parent, ..Routine::default() });
             self.routines.len() - 1
         });
+        self.routines[callee].uses += 1;
         self.routines[caller].callees.push(callee);
         self.routines[caller].calls_itself |= caller == callee;
     }
