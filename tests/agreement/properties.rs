@@ -120,6 +120,14 @@ fn a_listing_assembles_to_the_same_code() {
 }
 
 #[test]
+fn a_listing_keeps_a_label_after_the_last_instruction() {
+    let loaded = tam_frontend::load("p.tasm", b"JUMP end\nend:", Default::default());
+    let (_, translation) = loaded.translation.unwrap();
+    let listing = Listing::new(&translation, None).to_string();
+    assert_eq!(translate("p.tasm", &listing, WordSize::Bits16, false), Ok(translation.code));
+}
+
+#[test]
 fn object_files_read_back_what_was_written() {
     for_all(2000, any_code(), |code| {
         let kept = |format: &ObjectFormat| {

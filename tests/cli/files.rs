@@ -24,7 +24,8 @@ fn every_object_format_is_told_from_its_bytes() {
         assert_eq!(ran.stderr.contains("--format"), format == "stirling");
         sandbox.tam(&format!("build {format} -o back")).exits(0);
         assert_eq!(sandbox.bytes("back"), classic);
-        sandbox.write("cut", &sandbox.bytes(format)[..183]);
+        let whole = sandbox.bytes(format);
+        sandbox.write("cut", &whole[..183.min(whole.len() - 1)]);
         sandbox.tam("run cut").exits(3).says(&[
             "cut: error: truncated",
             format.trim_start_matches("stirling").trim_start_matches("dense"),

@@ -88,6 +88,7 @@ impl fmt::Display for Listing<'_> {
             }
             writeln!(f)?;
         }
-        Ok(())
+        let end = self.labels.get(&CodeAddress::from_index(self.translation.code.len()));
+        end.map_or(Ok(()), |label| writeln!(f, "{label}:"))
     }
 }
