@@ -1,9 +1,13 @@
 #!/usr/bin/env python3
 """Measures the figures of docs/performance.md: whole processes, run in turn, best of several.
 
-usage: targets.py TAM [workloads] [depth] [start] [shapes] [io] [suite]
+usage: targets.py TAM [workloads] [peers] [depth] [start] [ramp] [shapes] [io] [suite]
+
+PEERS has a line for each outside engine: the object format that it reads, and its command.
 """
+import os
 import random
+import shlex
 import shutil
 import statistics
 import subprocess
@@ -14,7 +18,7 @@ from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 TAM = Path(sys.argv[1]).resolve()
-# The interpreter gets this share of the rounds, and its time is scaled up.
+# Interpreters get this share of the rounds, and their times are scaled up.
 FRACTION = 30
 
 
@@ -38,20 +42,41 @@ def native(source, folder, bits="16"):
     return [folder / source.stem]
 
 
+def each_workload(folder):
+    """Its source, its input, a shorter input, and how many times shorter that is."""
+    for source in sorted((HERE / "workloads").glob("*.tri")):
+        if source.stem != "deep":
+            full, short = source.with_suffix(".in"), folder / "short.in"
+            rounds, size = map(int, full.read_text().split())
+            short.write_text(f"{rounds // FRACTION}\n{size}\n")
+            yield source, full, short, rounds / (rounds // FRACTION)
+
+
 def workloads(folder):
     print("| workload | C, ms | auto | jit | interp | `--timeout` | `--max-steps` |")
     rows = []
-    for source in sorted((HERE / "workloads").glob("*.tri")):
-        if source.stem == "deep":
-            continue
-        full, short, run = source.with_suffix(".in"), folder / "short.in", [TAM, "run", source]
-        rounds, size = map(int, full.read_text().split())
-        short.write_text(f"{rounds // FRACTION} {size}\n")
+    for source, full, short, scale in each_workload(folder):
+        run = [TAM, "run", source]
         commands = [native(source, folder), run, run + ["--engine=jit"], run + ["--timeout=1h"], run + ["--max-steps=1000G"]]
         c, auto, jit, timed, counted, interp = race([(each, full) for each in commands] + [(run + ["--engine=interp"], short)], 6)
-        rows.append([auto / c, jit / c, interp * rounds / (rounds // FRACTION) / c, timed / auto, counted / auto])
+        rows.append([auto / c, jit / c, interp * scale / c, timed / auto, counted / auto])
         print(f"| {source.stem} | {c * 1e3:.0f} |", " | ".join(f"{ratio:.2f}" for ratio in rows[-1]), "|", flush=True)
     print("| geometric mean | |", " | ".join(f"{statistics.geometric_mean(column):.2f}" for column in zip(*rows)), "|")
+
+
+def peers(folder):
+    for form, *command in map(shlex.split, os.environ.get("PEERS", "").splitlines()):
+        ratios, peer = {}, command + [folder / "obj.tam"]
+        for source, full, short, scale in each_workload(folder):
+            baseline = native(source, folder)
+            if subprocess.run([TAM, "build", source, "--to", form, "-o", peer[-1]], capture_output=True).returncode:
+                continue
+            ours, theirs = (subprocess.run(each, input=short.read_bytes(), capture_output=True).stdout for each in (baseline, peer))
+            if set(ours.splitlines()) <= set(theirs.splitlines()):
+                c, seconds = race([(baseline, full), (peer, short)], 2)
+                ratios[source.stem] = seconds * scale / c
+        each = ", ".join(f"{name} {ratio:.0f}" for name, ratio in ratios.items())
+        print(f"{command[0]}: {each}; geometric mean {statistics.geometric_mean(ratios.values()):.0f}", flush=True)
 
 
 def depth(folder):
@@ -59,12 +84,31 @@ def depth(folder):
     unlimited = ["sh", "-c", 'ulimit -s unlimited; exec "$0"'] + native(source, folder, "32")
     c, ours = race([(each, source.with_suffix(".in")) for each in (unlimited, [TAM, "run", source, "--word=32"])], 5)
     print(f"10 million calls deep: {ours * 1e3:.0f} ms, {ours / c:.2f} times C")
+    command = ["/usr/bin/time", "-f", "%e s, %M KB", TAM, "run", source, "--word=32", "--memory=512M"]
+    done = subprocess.run(command, input="100000000", capture_output=True, text=True, check=True)
+    print("100 million calls deep:", done.stderr.strip())
 
 
 def start(folder):
     (folder / "line.tri").write_text("let var n: Integer in n := 1 + 2")
     true, ours = race([(each, "/dev/null") for each in ([shutil.which("true")], [TAM, "run", folder / "line.tri"])], 300)
     print(f"one line: {ours * 1e3:.2f} ms, {ours / true:.2f} times `true`")
+
+
+def ramp(folder):
+    """`auto` against the better engine, from 10 steps to 10^10."""
+    for source, full, _, _ in each_workload(folder):
+        if source.stem not in ("display", "fib", "quicksort", "sieve"):
+            continue
+        cells = []
+        (folder / "long.in").write_text("32000\n" + full.read_text().split()[1] + "\n")
+        for power in range(1, 11):
+            # The limit ends the run, so the exit code is 1.
+            run = ["sh", "-c", '"$@" 2>&-; [ $? -le 1 ]', "sh", TAM, "run", source, f"--max-steps={10**power}"]
+            engines = ["auto", "jit"] + ["interp"] * (power < 9)
+            auto, *others = race([(run + [f"--engine={each}"], folder / "long.in") for each in engines], 6 if power < 9 else 2)
+            cells.append(f"{auto / min(others):.2f} ({(auto - min(others)) * 1e3:+.1f} ms)")
+        print(f"{source.stem}:", ", ".join(cells), flush=True)
 
 
 def shapes(_):
@@ -94,7 +138,7 @@ def suite(folder):
         print(f"{count:,} cases:", min(timings, key=lambda line: float(line.split()[0])))
 
 
-for part in (workloads, depth, start, shapes, io, suite):
+for part in (workloads, peers, depth, start, ramp, shapes, io, suite):
     if part.__name__ in sys.argv[2:] or len(sys.argv) == 2:
         with tempfile.TemporaryDirectory() as scratch:
             part(Path(scratch))
