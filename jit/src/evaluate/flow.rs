@@ -17,8 +17,6 @@ use crate::value::Value;
 const DEEPEST_NEST: usize = 32;
 /// Outermost code after a loop or a transfer may never run, and may be part of other entries too.
 const LONGEST_AFTERMATH: u32 = 60;
-/// A way out of the unit takes about as long to compile as this many instructions.
-const TRANSFER_COST: u32 = 50;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Scope {
@@ -223,9 +221,6 @@ impl Evaluator<'_> {
     /// Brings the store up to date, and ends the unit.
     pub(super) fn transfer(&mut self, resume: Resume) -> Ended {
         self.has_transferred = true;
-        if self.is_outermost() && !self.headers.is_empty() {
-            self.aftermath += TRANSFER_COST;
-        }
         self.finish(End::Transfer(resume))
     }
 

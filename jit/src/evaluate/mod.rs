@@ -97,7 +97,7 @@ struct Evaluator<'a> {
     headers: Vec<Header>,
     duplicated: bool,
     has_transferred: bool,
-    /// The cost, in instructions, of the outermost code since the first loop or transfer.
+    /// Outermost instructions evaluated since the first loop or transfer.
     aftermath: u32,
     /// The plan changed, so this pass's unit is no good.
     unstable: bool,
