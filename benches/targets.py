@@ -20,6 +20,7 @@ HERE = Path(__file__).resolve().parent
 TAM = Path(sys.argv[1]).resolve()
 # Interpreters get this share of the rounds, and their times are scaled up.
 FRACTION = 30
+TIME_AND_MEMORY = ["/usr/bin/time", "-f", "%e s, %M KB"]
 
 
 def race(commands, runs):
@@ -84,7 +85,7 @@ def depth(folder):
     unlimited = ["sh", "-c", 'ulimit -s unlimited; exec "$0"'] + native(source, folder, "32")
     c, ours = race([(each, source.with_suffix(".in")) for each in (unlimited, [TAM, "run", source, "--word=32"])], 5)
     print(f"10 million calls deep: {ours * 1e3:.0f} ms, {ours / c:.2f} times C")
-    command = ["/usr/bin/time", "-f", "%e s, %M KB", TAM, "run", source, "--word=32", "--memory=512M"]
+    command = [*TIME_AND_MEMORY, TAM, "run", source, "--word=32", "--memory=512M"]
     done = subprocess.run(command, input="100000000", capture_output=True, text=True, check=True)
     print("100 million calls deep:", done.stderr.strip())
 
@@ -133,7 +134,7 @@ def suite(folder):
             (folder / str(index // 1000)).mkdir(exist_ok=True)
             for path in programs[0].parent.glob(programs[index % len(programs)].stem + ".*"):
                 shutil.copy(path, folder / str(index // 1000) / f"{index}{path.suffix}")
-        made, command = count, ["/usr/bin/time", "-f", "%e s, %M KB", TAM, "test", folder]
+        made, command = count, [*TIME_AND_MEMORY, TAM, "test", folder]
         timings = [subprocess.run(command, capture_output=True, text=True, check=True).stderr.strip() for _ in range(3)]
         print(f"{count:,} cases:", min(timings, key=lambda line: float(line.split()[0])))
 
