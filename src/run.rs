@@ -99,7 +99,11 @@ pub(crate) struct Ending {
 
 impl Engine {
     pub(crate) fn name(self) -> &'static str {
-        ["auto", "interp", "jit"][self as usize]
+        match self {
+            Engine::Auto => "auto",
+            Engine::Interpreter => "interp",
+            Engine::Jit => "jit",
+        }
     }
 }
 

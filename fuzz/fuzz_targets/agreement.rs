@@ -6,11 +6,13 @@
 mod generate;
 #[path = "../../tests/agreement/harness.rs"]
 mod harness;
+#[path = "../../tests/agreement/replay.rs"]
+mod replay;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let Some((&kind, bytes)) = bytes.split_first() else { return };
-    let generator = [generate::instructions, generate::slips, generate::triangle][usize::from(kind) % 3];
-    if let Err(report) = generator(bytes).check(None) {
+    let generators: Vec<_> = generate::Generator::all().collect();
+    if let Err(report) = generators[usize::from(kind) % generators.len()].trial(bytes).check(None) {
         panic!("{report}");
     }
 });

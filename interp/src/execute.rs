@@ -4,6 +4,7 @@
 //! Everything is inlined into one loop, which keeps the registers out of memory.
 
 use std::cell::Cell;
+use std::ops::Range;
 
 use tam_machine::{
     CodeAddress, Console, DataAddress, Invalid, LINK_WORDS, Machine, Primitive, Register, Registers, Stop,
@@ -335,7 +336,12 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
             self.data[to] = self.data[from];
         } else {
             let (from, to) = (self.check_range(from, count)?, self.check_range(to, count)?);
-            Store::copy_forward(self.data, from, to, count as usize);
+            if count <= LONG_STEP_WORDS {
+                Store::copy_forward(self.data, from, to, count as usize);
+            } else {
+                copy_in_time(self.data, from, to, count as usize, self.console)
+                    .map_err(|stop| self.stop(stop))?;
+            }
         }
         self.observer.event(Event::Copied {
             from: DataAddress(from as Word),
@@ -362,9 +368,37 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
         }
         let first = self.check(start)?;
         self.check(start + i64::from(count) - 1)?;
-        if count > LONG_STEP_WORDS {
-            self.console.check_deadline().map_err(|stop| self.stop(stop))?;
-        }
         Ok(first)
     }
+}
+
+/// The pieces of a long step, each after a look at the clock.
+fn pieces(count: usize, console: &Console<'_>) -> impl Iterator<Item = Result<Range<usize>, Stop>> {
+    let piece = move |start: usize| start..count.min(start + Store::WORDS_BETWEEN_CHECKS);
+    (0..count)
+        .step_by(Store::WORDS_BETWEEN_CHECKS)
+        .map(move |start| console.check_deadline().map(|()| piece(start)))
+}
+
+/// A timeout leaves the copy half done, where nothing can see it any more.
+#[inline(never)]
+fn copy_in_time(
+    words: &mut [Word],
+    from: usize,
+    to: usize,
+    count: usize,
+    console: &Console<'_>,
+) -> Result<(), Stop> {
+    pieces(count, console).try_for_each(|piece| {
+        piece.map(|piece| Store::copy_forward(words, from + piece.start, to + piece.start, piece.len()))
+    })
+}
+
+#[inline(never)]
+pub(crate) fn are_equal(left: &[Word], right: &[Word], console: &Console<'_>) -> Result<bool, Stop> {
+    if left.len() <= LONG_STEP_WORDS as usize {
+        return Ok(left == right);
+    }
+    pieces(left.len(), console)
+        .try_fold(true, |so_far, piece| piece.map(|piece| so_far && left[piece.clone()] == right[piece]))
 }

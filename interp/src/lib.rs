@@ -19,7 +19,9 @@ use execute::{Cpu, Done};
 pub use observer::{Event, Observer, Step, Unobserved};
 
 /// Steps between looks at the clock.
-const SLICE: u64 = 1 << 16;
+const SLICE: u64 = 1 << 14;
+/// The same, where each step may be slow: under an observer, or on fresh pages of a vast store.
+const SHORT_SLICE: u64 = 1 << 9;
 
 pub struct Interpreter {
     code: Box<[Decoded]>,
@@ -33,7 +35,7 @@ impl Interpreter {
     /// Runs until the machine stops.
     pub fn run(&self, machine: &mut Machine) -> Stop {
         loop {
-            if let Err(stop) = self.advance(machine, SLICE).and_then(|()| machine.console.check_deadline()) {
+            if let Err(stop) = self.advance(machine, u64::MAX) {
                 return stop;
             }
         }
@@ -44,7 +46,7 @@ impl Interpreter {
         while !observer.is_done() {
             let outcome = self.execute(
                 machine,
-                SLICE,
+                SHORT_SLICE,
                 observer,
                 #[inline(always)]
                 |cpu| cpu.step(cpu.fetch()?.form),
@@ -57,14 +59,23 @@ impl Interpreter {
     }
 
     /// Takes `steps` steps, unless the machine stops first.
-    pub fn advance(&self, machine: &mut Machine, steps: u64) -> Result<(), Stop> {
-        self.execute(
-            machine,
-            steps,
-            &mut Unobserved,
-            #[inline(always)]
-            |cpu| cpu.take_phrase(),
-        )
+    pub fn advance(&self, machine: &mut Machine, mut steps: u64) -> Result<(), Stop> {
+        let is_slow = machine.config.is_vast() && machine.console.deadline().is_some();
+        loop {
+            let slice = steps.min(if is_slow { SHORT_SLICE } else { SLICE });
+            self.execute(
+                machine,
+                slice,
+                &mut Unobserved,
+                #[inline(always)]
+                |cpu| cpu.take_phrase(),
+            )?;
+            steps -= slice;
+            if steps == 0 {
+                return Ok(());
+            }
+            machine.console.check_deadline()?;
+        }
     }
 
     #[inline(never)]

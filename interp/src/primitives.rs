@@ -2,7 +2,7 @@
 
 use tam_machine::{DataAddress, Invalid, Primitive, Stop, Word, arithmetic};
 
-use crate::execute::{Cpu, Done};
+use crate::execute::{Cpu, Done, are_equal};
 use crate::{Event, Observer};
 
 impl<O: Observer + ?Sized> Cpu<'_, '_, O> {
@@ -81,6 +81,7 @@ impl<O: Observer + ?Sized> Cpu<'_, '_, O> {
         let right = self.check_range(start + i64::from(size), size)?;
         self.set_top(start)?;
         self.observer.event(Event::Used { at: self.registers.st, count: 2 * size });
-        Ok(self.data[left..][..size as usize] == self.data[right..][..size as usize])
+        let [left, right] = [left, right].map(|start| &self.data[start..][..size as usize]);
+        are_equal(left, right, self.console).map_err(|stop| self.stop(stop))
     }
 }

@@ -1,7 +1,11 @@
-//! Evaluates an entry together with the routines that it calls, until their summaries agree.
+//! Evaluates a unit together with the routines that it calls, until their summaries hold.
+//!
+//! A new routine is assumed to write nothing. When its unit turns out to write more, its summary is widened,
+//! and the routine and its callers are evaluated again.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 
+use rustc_hash::FxHashMap;
 use tam_machine::{CodeAddress, Config};
 
 use crate::Shared;
@@ -11,58 +15,115 @@ use crate::lessons::Lessons;
 
 /// Past this many instructions, further routines are left to be compiled when they are reached.
 const LARGEST_BATCH: u32 = 20_000;
-/// A summary that has changed this often is given up on.
+/// A summary that has been widened this often is given up on.
 const MOST_REVISIONS: u32 = 4;
 
-/// The units for `roots` and for every routine that is new to `summaries`, in which they are recorded.
+pub type Summaries = FxHashMap<CodeAddress, Writes>;
+
+/// A unit to be made.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Start {
+    Entry(CodeAddress, Anchor),
+    Routine(CodeAddress),
+}
+
+struct Batch<'a> {
+    shared: &'a Shared,
+    config: Config,
+    lessons: &'a Lessons,
+    summaries: &'a mut Summaries,
+    units: BTreeMap<Start, Unit>,
+    callers: FxHashMap<CodeAddress, Vec<Start>>,
+    revisions: FxHashMap<CodeAddress, u32>,
+    /// The last is evaluated first.
+    due: Vec<Start>,
+    instructions: u32,
+}
+
+/// The units for `root` and for every routine that is new to `summaries`, in which they are recorded.
 pub fn evaluate(
     shared: &Shared,
     config: Config,
     lessons: &Lessons,
-    summaries: &mut HashMap<CodeAddress, Writes>,
-    (entry, anchor): (CodeAddress, Option<Anchor>),
+    summaries: &mut Summaries,
+    root: Start,
 ) -> Vec<Unit> {
-    let survey = shared.survey();
-    // Keyed by the entry, and whether it is that of a routine.
-    let mut units = BTreeMap::new();
-    let mut callers: HashMap<CodeAddress, Vec<(CodeAddress, bool)>> = HashMap::new();
-    let mut revisions = HashMap::new();
-    let mut stale = vec![(entry, anchor.is_none())];
-    let mut size = 0;
-    while let Some(key @ (start, is_routine)) = stale.pop() {
-        let assumed = is_routine.then(|| *summaries.entry(start).or_default());
-        let shape = survey.routine(start).and_then(|routine| routine.shape);
-        let convention =
-            shape.zip(assumed).map(|(shape, writes)| Anchor::Routine(Convention { shape, writes }));
-        let Some(anchor) = convention.or(anchor) else { continue };
-        let (open, unit_size, probes) =
-            (size < LARGEST_BATCH, shared.tuning.unit_size, shared.tuning.coverage.is_some());
-        let world = World { code: &shared.code, survey, config, lessons, summaries, open, unit_size, probes };
-        let unit = evaluate::unit(&world, start, anchor);
-        size += unit.instructions;
-
-        let mut outdated = Vec::new();
-        for &callee in &unit.callees {
-            let known = callers.entry(callee).or_default();
-            known.extend((known.last() != Some(&key)).then_some(key));
-            summaries.entry(callee).or_insert_with(|| {
-                outdated.push((callee, true));
-                Writes::Nothing
-            });
-        }
-        if let Some(assumed) = assumed.filter(|assumed| assumed.and(unit.writes) != *assumed) {
-            let count = revisions.entry(start).and_modify(|count| *count += 1).or_insert(1);
-            summaries.insert(
-                start,
-                if *count < MOST_REVISIONS { assumed.and(unit.writes) } else { Writes::Anything },
-            );
-            let affected = callers.get(&start).into_iter().flatten().copied().chain([key]);
-            outdated.splice(0..0, affected);
-        }
-        for each in outdated {
-            stale.extend((!stale.contains(&each)).then_some(each));
-        }
-        units.insert(key, unit);
+    let mut batch = Batch {
+        shared,
+        config,
+        lessons,
+        summaries,
+        units: BTreeMap::new(),
+        callers: FxHashMap::default(),
+        revisions: FxHashMap::default(),
+        due: vec![root],
+        instructions: 0,
+    };
+    while let Some(start) = batch.due.pop() {
+        let Some(unit) = batch.unit(start) else { continue };
+        batch.check_summary(&unit);
+        batch.meet_callees(start, &unit);
+        batch.units.insert(start, unit);
     }
-    units.into_values().collect()
+    batch.units.into_values().collect()
+}
+
+impl Batch<'_> {
+    fn unit(&mut self, start: Start) -> Option<Unit> {
+        let (survey, tuning) = (self.shared.survey(), &self.shared.tuning);
+        let (entry, anchor) = match start {
+            Start::Entry(entry, anchor) => (entry, anchor),
+            Start::Routine(entry) => {
+                let (shape, writes) =
+                    (survey.routine(entry)?.shape?, *self.summaries.entry(entry).or_default());
+                (entry, Anchor::Routine(Convention { shape, writes }))
+            }
+        };
+        let world = World {
+            code: &self.shared.code,
+            survey,
+            config: self.config,
+            lessons: self.lessons,
+            summaries: self.summaries,
+            open: self.instructions < LARGEST_BATCH,
+            unit_size: tuning.unit_size,
+            probes: tuning.coverage.is_some(),
+        };
+        let unit = evaluate::unit(&world, entry, anchor);
+        self.instructions += unit.instructions;
+        Some(unit)
+    }
+
+    fn schedule(&mut self, start: Start) {
+        if !self.due.contains(&start) {
+            self.due.push(start);
+        }
+    }
+
+    fn check_summary(&mut self, unit: &Unit) {
+        let Anchor::Routine(Convention { writes: assumed, .. }) = unit.anchor else { return };
+        let needed = assumed.and(unit.writes);
+        if needed == assumed {
+            return;
+        }
+        let revisions = self.revisions.entry(unit.entry).or_default();
+        *revisions += 1;
+        self.summaries
+            .insert(unit.entry, if *revisions < MOST_REVISIONS { needed } else { Writes::Anything });
+        let callers = self.callers.get(&unit.entry).cloned().unwrap_or_default();
+        callers.into_iter().chain([Start::Routine(unit.entry)]).for_each(|start| self.schedule(start));
+    }
+
+    fn meet_callees(&mut self, caller: Start, unit: &Unit) {
+        for &callee in &unit.callees {
+            let callers = self.callers.entry(callee).or_default();
+            if !callers.contains(&caller) {
+                callers.push(caller);
+            }
+            if !self.summaries.contains_key(&callee) {
+                self.summaries.insert(callee, Writes::Nothing);
+                self.schedule(Start::Routine(callee));
+            }
+        }
+    }
 }

@@ -13,7 +13,9 @@ macro_rules! optimisations {
             $($name,)*
         }
 
-        const OPTIMISATIONS: &[Optimisation] = &[$(Optimisation::$name,)*];
+        impl Optimisation {
+            pub const ALL: &[Optimisation] = &[$(Optimisation::$name,)*];
+        }
     };
 }
 
@@ -56,7 +58,7 @@ impl Coverage {
         let ops = Op::ALL.iter().copied().map(Feature::Op);
         let primitives = Primitive::ALL.iter().copied().map(Feature::Primitive);
         let exits = Reason::ALL.iter().copied().map(Feature::Exit);
-        let optimisations = OPTIMISATIONS.iter().copied().map(Feature::Optimisation);
+        let optimisations = Optimisation::ALL.iter().copied().map(Feature::Optimisation);
         ops.chain(primitives)
             .chain(exits)
             .chain(optimisations)

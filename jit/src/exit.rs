@@ -44,7 +44,8 @@ reasons! {
 impl Reason {
     /// Whether a guess failed that the code can be compiled without.
     pub fn teaches(self) -> bool {
-        self >= Reason::Regions
+        use Reason::*;
+        matches!(self, Regions | Window | Below | Heap | Overwritten | Closure | Size)
     }
 }
 

@@ -1,6 +1,5 @@
 //! Native code that was all compiled with the same lessons. New lessons start a new generation.
 
-use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::Instant;
@@ -10,10 +9,12 @@ use cranelift_codegen::settings::{self, Configurable};
 use cranelift_codegen::{Context, ir};
 use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
 use cranelift_module::{FuncId, Module, ModuleError, ModuleReloc, default_libcall_names};
+use rustc_hash::FxHashMap;
 use tam_machine::{CodeAddress, Config, Registers};
 
+use crate::batch::{Start, Summaries};
 use crate::exit::Reason;
-use crate::ir::{Anchor, Unit, Writes};
+use crate::ir::{Anchor, Unit};
 use crate::lessons::Lessons;
 use crate::lower::{self, Target};
 use crate::native::pages::Entries;
@@ -40,22 +41,18 @@ pub struct Generation {
 /// What the pages hold.
 #[derive(Default)]
 struct Linked {
-    summaries: HashMap<CodeAddress, Writes>,
-    routines: HashMap<CodeAddress, FuncId>,
+    summaries: Summaries,
+    routines: FxHashMap<CodeAddress, FuncId>,
     trampoline: Option<FuncId>,
     /// Functions may have been declared and never defined, so nothing more can be added.
     failure: Option<JitError>,
-}
-
-fn failed(error: impl std::fmt::Display) -> JitError {
-    JitError(error.to_string())
 }
 
 fn host_isa(optimise: bool) -> Result<OwnedTargetIsa, JitError> {
     static ISAS: [OnceLock<Result<OwnedTargetIsa, JitError>>; 2] = [OnceLock::new(), OnceLock::new()];
     let create = || {
         if !cfg!(any(target_arch = "x86_64", target_arch = "aarch64")) {
-            return Err(failed("native code needs an x86-64 or AArch64 processor"));
+            return Err(JitError::Unsupported("native code needs an x86-64 or AArch64 processor".into()));
         }
         let mut flags = settings::builder();
         let verify = if cfg!(debug_assertions) { "true" } else { "false" };
@@ -71,21 +68,34 @@ fn host_isa(optimise: bool) -> Result<OwnedTargetIsa, JitError> {
             ("is_pic", "false"),
             ("machine_code_cfg_info", "true"),
         ] {
-            flags.set(name, value).map_err(failed)?;
+            flags.set(name, value).map_err(JitError::failed)?;
         }
-        cranelift_native::builder().map_err(failed)?.finish(settings::Flags::new(flags)).map_err(failed)
+        let builder = cranelift_native::builder().map_err(|cause| JitError::Unsupported(cause.into()))?;
+        builder.finish(settings::Flags::new(flags)).map_err(JitError::failed)
     };
     ISAS[usize::from(optimise)].get_or_init(create).clone()
 }
 
-/// One reservation keeps every call in reach of a 32-bit displacement.
-fn new_module(instructions: usize) -> Result<JITModule, JitError> {
-    let bytes = ((8 << 20) + instructions * 2048).min(768 << 20);
+/// One reservation keeps every call in reach.
+fn new_module(shared: &Shared) -> Result<JITModule, JitError> {
+    let isa = host_isa(true)?;
+    // Cranelift panics where this is refused.
+    memmap2::MmapMut::map_anon(1).and_then(memmap2::MmapMut::make_exec).map_err(|error| {
+        JitError::Unsupported(format!("the system refuses to make memory executable ({error})"))
+    })?;
+    let bytes = ((8 << 20) + shared.code.len() * 2048).min(shared.tuning.code_bytes);
     let arena = ArenaMemoryProvider::new_with_size(bytes)
-        .map_err(|error| failed(format!("cannot map memory for code: {error}")))?;
-    let mut builder = JITBuilder::with_isa(host_isa(true)?, default_libcall_names());
+        .map_err(|error| JitError::failed(format!("cannot map memory for code: {error}")))?;
+    let mut builder = JITBuilder::with_isa(isa, default_libcall_names());
     builder.memory_provider(Box::new(arena));
     Ok(JITModule::new(builder))
+}
+
+fn module_error(error: ModuleError) -> JitError {
+    match error {
+        ModuleError::Allocation { .. } => JitError::failed("the memory for native code is full"),
+        _ => JitError::failed(error),
+    }
 }
 
 impl Generation {
@@ -108,40 +118,34 @@ impl Generation {
     pub fn compile_entry(&self, shared: &Shared, registers: Registers) -> Result<Vec<Compiled>, JitError> {
         let anchor = self.lessons.lock().unwrap_or_else(PoisonError::into_inner).anchor(registers);
         // A fault in the compiler costs speed only: the interpreter can always go on.
-        catch_unwind(AssertUnwindSafe(|| self.compile(shared, registers.cp, Some(anchor), None)))
-            .unwrap_or_else(|_| Err(failed("an internal error in the compiler")))
+        catch_unwind(AssertUnwindSafe(|| self.compile(shared, Start::Entry(registers.cp, anchor), None)))
+            .unwrap_or_else(|_| Err(JitError::failed("an internal error in the compiler")))
     }
 
-    /// Without an anchor, `start` is a routine. Does nothing if the code exists.
+    /// Does nothing if the code exists.
     pub fn compile(
         &self,
         shared: &Shared,
-        start: CodeAddress,
-        anchor: Option<Anchor>,
+        start: Start,
         emit: Option<Emit>,
     ) -> Result<Vec<Compiled>, JitError> {
-        let broken = || failed("an earlier compilation failed");
+        let broken = || JitError::failed("an earlier compilation failed");
         let (mut pages, mut linked) =
             (self.entries.pages().ok_or_else(broken)?, self.linked.lock().map_err(|_| broken())?);
         if let Some(failure) = &linked.failure {
             return Err(failure.clone());
         }
-        if if anchor.is_some() {
-            self.entries.get(start).is_some()
-        } else {
-            linked.routines.contains_key(&start)
-        } {
+        let exists = match start {
+            Start::Entry(entry, _) => self.entries.get(entry).is_some(),
+            Start::Routine(entry) => linked.routines.contains_key(&entry),
+        };
+        if exists {
             return Ok(Vec::new());
         }
         let began = Instant::now();
-        let outcome = pages.module(|| new_module(shared.code.len())).and_then(|module| {
-            let units = batch::evaluate(
-                shared,
-                self.variant.config,
-                &self.lessons(),
-                &mut linked.summaries,
-                (start, anchor),
-            );
+        let outcome = pages.module(|| new_module(shared)).and_then(|module| {
+            let units =
+                batch::evaluate(shared, self.variant.config, &self.lessons(), &mut linked.summaries, start);
             let target = Target {
                 frontend: module.target_config(),
                 instructions: shared.code.len(),
@@ -173,9 +177,11 @@ impl Linker<'_> {
             Some(trampoline) => trampoline,
             None => {
                 lower::trampoline(self.target, &mut self.context.func);
-                let id =
-                    self.module.declare_anonymous_function(&self.context.func.signature).map_err(failed)?;
-                self.module.define_function(id, &mut self.context).map_err(failed)?;
+                let id = self
+                    .module
+                    .declare_anonymous_function(&self.context.func.signature)
+                    .map_err(module_error)?;
+                self.module.define_function(id, &mut self.context).map_err(module_error)?;
                 *self.linked.trampoline.insert(id)
             }
         };
@@ -184,7 +190,7 @@ impl Linker<'_> {
             let id = self
                 .module
                 .declare_anonymous_function(&lower::signature(unit.anchor, self.target.counted))
-                .map_err(failed)?;
+                .map_err(module_error)?;
             if let Anchor::Routine(_) = unit.anchor {
                 self.linked.routines.insert(unit.entry, id);
             }
@@ -194,7 +200,7 @@ impl Linker<'_> {
             units.iter().zip(&ids).map(|(unit, &id)| self.define(unit, id)).collect::<Result<_, _>>()?;
         self.module
             .finalize_definitions()
-            .map_err(|error| failed(format!("cannot make memory executable: {error}")))?;
+            .map_err(|error| JitError::failed(format!("cannot make memory executable: {error}")))?;
         for (unit, &id) in
             units.iter().zip(&ids).filter(|(unit, _)| !matches!(unit.anchor, Anchor::Routine(_)))
         {
@@ -229,18 +235,21 @@ impl Linker<'_> {
         self.context.clear();
         let function = &mut self.context.func;
         function.name = ir::UserFuncName::user(0, id.as_u32());
-        let mut callees = HashMap::new();
+        let mut callees = FxHashMap::default();
         for callee in &unit.callees {
             callees
                 .entry(*callee)
                 .or_insert_with(|| self.module.declare_func_in_func(self.linked.routines[callee], function));
         }
         lower::unit(unit, self.target, &callees, function);
+        if !lower::all_have_regions(function) {
+            return Err(JitError::failed("an internal error: an access has no alias region"));
+        }
         self.context.set_disasm(self.emit == Some(Emit::Native));
         self.context
             .compile(&*host_isa(!unit.is_bulk)?, &mut Default::default())
-            .map_err(|error| failed(format!("{:?}", error.inner)))?;
-        self.place(id).map_err(failed)?;
+            .map_err(|error| JitError::failed(format!("{:?}", error.inner)))?;
+        self.place(id).map_err(|error| module_error(*error))?;
         let code = self.context.compiled_code();
         let text = match self.emit {
             Some(Emit::Clif) => Some(self.context.func.display().to_string()),

@@ -2,15 +2,15 @@
 
 use std::collections::BTreeMap;
 
-use tam_machine::{CodeAddress, Primitive, Word};
+use tam_machine::{CodeAddress, LINK_WORDS, Primitive, Word};
 
 use crate::coverage::Feature;
 use crate::exit::Exit;
 use crate::survey::Shape;
-use crate::value::{Range, Region, Temp, Value};
+use crate::value::{Range, Region, Temp, Value, Window};
 
 /// What a unit assumes of LB and ST at its entry.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Anchor {
     /// LB is 0 and ST is `height`, as in a main program, so every address is a constant.
     Absolute { height: i64 },
@@ -23,7 +23,7 @@ pub enum Anchor {
 }
 
 /// What a routine may write, besides its arguments, the stack above its links, and the heap.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Writes {
     #[default]
     Nothing,
@@ -44,7 +44,7 @@ impl Writes {
 
 /// How a routine is called. It takes LB and its last arguments; it gives back its LB, a small result, and
 /// its links if they may have changed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Convention {
     pub shape: Shape,
     pub writes: Writes,
@@ -69,7 +69,7 @@ impl Convention {
 }
 
 /// Offsets `start..end` of a region.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Extent {
     pub start: i64,
     pub end: i64,
@@ -86,6 +86,16 @@ impl Extent {
 
     pub fn overlaps(self, other: Extent) -> bool {
         self.start < other.end && other.start < self.end
+    }
+
+    pub fn has(self, offset: i64) -> bool {
+        (self.start..self.end).contains(&offset)
+    }
+}
+
+impl From<Window> for Extent {
+    fn from(window: Window) -> Extent {
+        Extent { start: window.start.into(), end: window.end.into() }
     }
 }
 
@@ -157,10 +167,13 @@ pub enum Check {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Leave {
-    /// An index into [`Unit::snapshots`].
-    pub snapshot: usize,
+    pub snapshot: SnapshotId,
     pub exit: Exit,
 }
+
+/// An index into [`Unit::snapshots`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct SnapshotId(pub usize);
 
 /// The machine between two instructions, as a difference from the store.
 #[derive(Debug)]
@@ -182,6 +195,15 @@ pub struct Resume {
 #[derive(Debug)]
 pub enum Inst {
     Define(Temp),
+    Guard(Check, Leave),
+    Effect(Effect),
+    Console { primitive: Primitive, operand: Value, result: Temp, failure: Leave },
+    Probe(Feature),
+}
+
+/// What cannot be undone, so that no later guard can leave by an earlier snapshot.
+#[derive(Debug)]
+pub enum Effect {
     Store {
         address: Value,
         value: Value,
@@ -193,21 +215,13 @@ pub enum Inst {
         count: Word,
     },
     SetHeapTop(Value),
-    Guard(Check, Leave),
     Spend(Value),
-    Console {
-        primitive: Primitive,
-        operand: Value,
-        result: Temp,
-        failure: Leave,
-    },
     Call {
         entry: CodeAddress,
         frame: i64,
         arguments: Vec<Value>,
         returned: Vec<Temp>,
     },
-    Probe(Feature),
 }
 
 #[derive(Debug)]
@@ -256,6 +270,15 @@ pub struct Unit {
 }
 
 impl Anchor {
+    /// ST at the entry, as an offset of the region that holds the stack.
+    pub fn height(self) -> i64 {
+        match self {
+            Anchor::Absolute { height } | Anchor::Frame { height } => height,
+            Anchor::Floating => 0,
+            Anchor::Routine(_) => LINK_WORDS.into(),
+        }
+    }
+
     /// The region that holds the stack.
     pub fn region(self) -> Region {
         if let Anchor::Absolute { .. } = self { Region::Global } else { Region::Frame }

@@ -18,6 +18,7 @@ mod native;
 mod run;
 mod survey;
 mod value;
+mod worker;
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -26,6 +27,7 @@ use std::time::Duration;
 use tam_interp::Interpreter;
 use tam_machine::{CodeAddress, Config, Instruction, Machine, Registers, Stop, Word};
 
+use batch::Start;
 use coverage::Coverage;
 use generation::{Generation, Variant};
 use ir::Anchor;
@@ -52,6 +54,8 @@ pub struct Tuning {
     pub stack_budget: usize,
     /// The most instructions in one unit.
     pub unit_size: u32,
+    /// Bytes of native code that a generation may have. Past them, the rest is interpreted.
+    pub code_bytes: usize,
     pub coverage: Option<Arc<Coverage>>,
 }
 
@@ -65,6 +69,8 @@ impl Default for Tuning {
             patience: 100,
             stack_budget: 128 << 10,
             unit_size: 3000,
+            // As far as a call reaches on AArch64.
+            code_bytes: 120 << 20,
             coverage: None,
         }
     }
@@ -144,8 +150,20 @@ pub enum Emit {
 
 /// Why native code cannot be made.
 #[derive(Clone, Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct JitError(String);
+pub enum JitError {
+    /// Not for any program, on this system.
+    #[error("{0}")]
+    Unsupported(String),
+    /// No more for this program.
+    #[error("{0}")]
+    Failed(String),
+}
+
+impl JitError {
+    fn failed(cause: impl std::fmt::Display) -> JitError {
+        JitError::Failed(cause.to_string())
+    }
+}
 
 /// A program's native code. Any number of threads can run it; it is freed when the last of them is done.
 pub struct Jit(Arc<Shared>);
@@ -190,18 +208,14 @@ impl Jit {
                 && shared.code[(cp - 1).index()].opcode() == Some(tam_machine::Op::Call);
             let is_entry = cp.0 == 0 || survey.loop_end(cp).is_some() || (after_call && survey.is_label(cp));
             if let Some(height) = survey.main_height(cp).filter(|&height| is_entry && height >= 0) {
-                units.extend(generation.compile(
-                    shared,
-                    cp,
-                    Some(Anchor::Absolute { height: height.into() }),
-                    Some(emit),
-                )?);
+                let start = Start::Entry(cp, Anchor::Absolute { height: height.into() });
+                units.extend(generation.compile(shared, start, Some(emit))?);
                 cp = survey.loop_end(cp).unwrap_or(cp);
             }
             cp = cp + 1;
         }
         for routine in survey.routines().iter().filter(|routine| routine.shape.is_some()) {
-            units.extend(generation.compile(shared, routine.entry, None, Some(emit))?);
+            units.extend(generation.compile(shared, Start::Routine(routine.entry), Some(emit))?);
         }
         units.sort_by_key(|unit| unit.entry);
         Ok(units)

@@ -1,6 +1,6 @@
 //! Finds the temporaries that matter. Cranelift keeps unused loads and loop parameters, so they stop here.
 
-use crate::ir::{Check, Definition, End, Expr, Inst, Leave, Resume, Unit};
+use crate::ir::{Check, Definition, Effect, End, Expr, Inst, Leave, Resume, Unit};
 use crate::value::{Temp, Value};
 
 struct Marker<'a> {
@@ -67,8 +67,8 @@ impl Marker<'_> {
     }
 
     fn leave(&mut self, leave: &Leave) {
-        if !std::mem::replace(&mut self.seen_snapshots[leave.snapshot], true) {
-            let snapshot = &self.unit.snapshots[leave.snapshot];
+        if !std::mem::replace(&mut self.seen_snapshots[leave.snapshot.0], true) {
+            let snapshot = &self.unit.snapshots[leave.snapshot.0];
             self.resume(&snapshot.resume);
             snapshot.stores.iter().for_each(|&(_, value)| self.values(&[value]));
         }
@@ -76,10 +76,10 @@ impl Marker<'_> {
 
     fn inst(&mut self, inst: &Inst) {
         match inst {
-            Inst::Store { address: a, value: b } | Inst::Copy { from: a, to: b, .. } => {
+            Inst::Effect(Effect::Store { address: a, value: b } | Effect::Copy { from: a, to: b, .. }) => {
                 self.values(&[*a, *b])
             }
-            Inst::SetHeapTop(value) | Inst::Spend(value) => self.values(&[*value]),
+            Inst::Effect(Effect::SetHeapTop(value) | Effect::Spend(value)) => self.values(&[*value]),
             Inst::Guard(check, leave) => {
                 match *check {
                     Check::Test(test) => self.temp(test.temp),
@@ -94,7 +94,7 @@ impl Marker<'_> {
                 self.values(&[*operand]);
                 self.leave(failure);
             }
-            Inst::Call { arguments, .. } => self.values(arguments),
+            Inst::Effect(Effect::Call { arguments, .. }) => self.values(arguments),
             Inst::Define(_) | Inst::Probe(_) => {}
         }
     }

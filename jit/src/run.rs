@@ -1,12 +1,12 @@
 //! One run: when to interpret, when to compile, and what to make of each exit.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::mpsc::{self, Receiver, TryRecvError};
+use std::sync::mpsc;
 use std::thread;
 use std::time::Instant;
 
+use rustc_hash::FxHashMap;
 use tam_interp::Interpreter;
 use tam_machine::{CodeAddress, Machine, Registers, Stop};
 
@@ -15,7 +15,8 @@ use crate::exit::{Exit, Reason};
 use crate::generation::{Generation, Variant};
 use crate::lessons::Lessons;
 use crate::native::context::{Brake, Host};
-use crate::{Compiled, Event, JitError, Policy, Request, Shared, Stats};
+use crate::worker::{Compilation, Worker};
+use crate::{Event, JitError, Policy, Request, Shared, Stats};
 
 /// Native stack for the compiler, the helpers and the caller's reader and writer.
 const STACK_MARGIN: usize = 1 << 20;
@@ -29,8 +30,8 @@ const BACK_OFF_STEPS: u64 = 1000;
 const ALLOWANCE: u64 = 300_000;
 /// An empty unit takes about as long to compile as this many instructions.
 const UNIT_COST: u64 = 150;
-
-type Compilation = Result<Vec<Compiled>, JitError>;
+/// A longer program is surveyed as it is compiled: aside, so that neither the run nor its time limit waits.
+const SURVEYED_AT_ONCE: usize = 20_000;
 
 enum End {
     Stopped(Stop),
@@ -51,11 +52,11 @@ struct Run<'a, 'io, 'log> {
     log: Option<&'a mut (dyn FnMut(Event<'_>) + 'log)>,
     stats: &'a mut Stats,
     generation: Arc<Generation>,
-    visits: HashMap<CodeAddress, u32>,
-    exits: HashMap<(CodeAddress, Reason), u64>,
+    visits: FxHashMap<CodeAddress, u32>,
+    exits: FxHashMap<(CodeAddress, Reason), u64>,
     /// What exits have shown since this generation began, and how many of them.
     news: (Lessons, u64),
-    background: Option<Receiver<Compilation>>,
+    worker: Option<Worker>,
     /// Instructions that may still be compiled without being hot.
     allowance: u64,
     can_compile: bool,
@@ -87,17 +88,17 @@ pub fn run(
         log: request.log,
         stats: &mut stats,
         generation,
-        visits: HashMap::new(),
-        exits: HashMap::new(),
+        visits: FxHashMap::default(),
+        exits: FxHashMap::default(),
         news: Default::default(),
-        background: None,
+        worker: None,
         allowance: ALLOWANCE + 2 * shared.code.len() as u64,
         can_compile: true,
         has_entered: false,
     };
     let stack = shared.tuning.stack_budget + STACK_MARGIN;
-    let end = with_timer(deadline, brake, || stacker::maybe_grow(stack, stack, || run.drive()));
-    let _ = run.collect();
+    let end = with_timer(deadline, brake, || stacker::maybe_grow(stack, stack, || run.drive(brake)));
+    let _ = run.collect(Some(Instant::now()));
     run.report_exits();
     stats.uncounted = !counted && run.has_entered;
     match end? {
@@ -121,21 +122,39 @@ fn with_timer<T>(
                 brake.pull();
             }
         });
-        timer.map(|_| work()).map_err(|error| JitError(format!("cannot start a timer: {error}")))
+        timer.map(|_| work()).map_err(|error| JitError::failed(format!("cannot start a timer: {error}")))
     })
 }
 
 impl Run<'_, '_, '_> {
-    fn drive(&mut self) -> End {
-        let mut turns = 0_u32;
+    fn drive(&mut self, brake: Brake<'_>) -> End {
+        if let Err(end) = self.survey() {
+            return end;
+        }
         loop {
-            turns = turns.wrapping_add(1);
-            let on_time =
-                if turns.is_multiple_of(16) { self.host.machine().console.check_deadline() } else { Ok(()) };
-            if let Err(end) = on_time.map_err(End::from).and_then(|()| self.turn()) {
+            if brake.is_pulled() {
+                return Stop::Timeout.into();
+            }
+            if let Err(end) = self.turn() {
                 return end;
             }
         }
+    }
+
+    fn survey(&mut self) -> Result<(), End> {
+        if self.shared.code.len() > SURVEYED_AT_ONCE {
+            let shared = Arc::clone(self.shared);
+            self.compile(move || {
+                shared.survey();
+                Ok(Vec::new())
+            })?;
+        }
+        while self.is_compiling() {
+            self.interpret(self.shared.tuning.slice)?;
+            self.host.machine().console.check_deadline()?;
+            self.collect(Some(Instant::now()))?;
+        }
+        Ok(())
     }
 
     fn tell(&mut self, event: Event<'_>) {
@@ -163,7 +182,7 @@ impl Run<'_, '_, '_> {
             self.interpret(1)?;
         }
         if self.policy == Policy::WhenHot || !self.can_compile {
-            self.collect()?;
+            self.collect(Some(Instant::now()))?;
             self.interpret(self.shared.tuning.slice)?;
         }
         Ok(())
@@ -252,7 +271,6 @@ impl Run<'_, '_, '_> {
         {
             return Ok(());
         }
-        self.host.machine().console.check_deadline()?;
         if self.policy == Policy::WhenHot {
             let visits = self.visits.entry(cp).or_default();
             // A loop's head is the best way in, so other places wait longer.
@@ -260,35 +278,39 @@ impl Run<'_, '_, '_> {
             if *visits < self.shared.tuning.hot_visits {
                 return Ok(());
             }
-            self.collect()?;
-            if self.background.is_some()
-                || (self.shared.tuning.background && self.compile_in_background(registers))
-            {
+            self.collect(Some(Instant::now()))?;
+            if self.is_compiling() {
                 return Ok(());
             }
         }
-        let compilation = self.generation.compile_entry(self.shared, registers);
-        self.account(compilation)
-    }
-
-    /// The thread is never waited for, so a run that ends first loses nothing.
-    fn compile_in_background(&mut self, registers: Registers) -> bool {
         let (shared, generation) = (Arc::clone(self.shared), Arc::clone(&self.generation));
-        let (sender, receiver) = mpsc::channel();
-        let thread = thread::Builder::new()
-            .spawn(move || _ = sender.send(generation.compile_entry(&shared, registers)));
-        self.background = thread.is_ok().then_some(receiver);
-        thread.is_ok()
+        self.compile(move || generation.compile_entry(&shared, registers))
     }
 
-    fn collect(&mut self) -> Result<(), End> {
-        let compilation = match self.background.as_ref().map(Receiver::try_recv) {
-            None | Some(Err(TryRecvError::Empty)) => return Ok(()),
-            Some(Err(TryRecvError::Disconnected)) => Err(JitError("the compiler's thread failed".into())),
-            Some(Ok(compilation)) => compilation,
-        };
-        self.background = None;
-        self.account(compilation)
+    fn is_compiling(&self) -> bool {
+        self.worker.as_ref().is_some_and(Worker::is_busy)
+    }
+
+    /// The worker takes the job if the run is to go on meanwhile, or may have to stop before it is done.
+    fn compile(&mut self, job: impl FnOnce() -> Compilation + Send + 'static) -> Result<(), End> {
+        let deadline = self.host.machine().console.deadline();
+        let goes_on = self.policy == Policy::WhenHot && self.shared.tuning.background;
+        if self.worker.is_none() && (goes_on || deadline.is_some()) {
+            self.worker = Worker::start();
+        }
+        let Some(worker) = &mut self.worker else { return self.account(job()) };
+        worker.begin(job);
+        if goes_on {
+            return Ok(());
+        }
+        self.collect(deadline)?;
+        if self.is_compiling() { Err(Stop::Timeout.into()) } else { Ok(()) }
+    }
+
+    /// Takes in the worker's result, if it comes by that time.
+    fn collect(&mut self, by: Option<Instant>) -> Result<(), End> {
+        let compilation = self.worker.as_mut().and_then(|worker| worker.result(by));
+        compilation.map_or(Ok(()), |compilation| self.account(compilation))
     }
 
     fn account(&mut self, compilation: Compilation) -> Result<(), End> {
@@ -305,7 +327,7 @@ impl Run<'_, '_, '_> {
                     self.tell(Event::AllowanceSpent);
                 }
             }
-            Err(error) if self.policy == Policy::Everything && !self.has_entered => {
+            Err(error @ JitError::Unsupported(_)) if self.policy == Policy::Everything => {
                 return Err(End::Unavailable(error));
             }
             Err(error) => {

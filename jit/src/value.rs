@@ -25,6 +25,13 @@ pub enum Region {
     Display(u8),
 }
 
+impl Region {
+    /// The frame that many static links away.
+    pub fn display(links: u8) -> Region {
+        if links == 0 { Region::Frame } else { Region::Display(links) }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Base {
     /// Zero.

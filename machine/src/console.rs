@@ -141,7 +141,7 @@ impl<'io> Console<'io> {
     pub fn put(&mut self, code: Word) -> Result<(), Stop> {
         let code = if (0..=0x10FFFF).contains(&code) { code } else { code & 0xFFFF };
         let character = char::from_u32(code as u32).unwrap_or('?');
-        self.attempt(|console| console.output.write(character.encode_utf8(&mut [0; 4]).as_bytes()))
+        self.write(character.encode_utf8(&mut [0; 4]).as_bytes())
     }
 
     pub fn put_eol(&mut self) -> Result<(), Stop> {
@@ -149,7 +149,18 @@ impl<'io> Console<'io> {
     }
 
     pub fn put_int(&mut self, value: Word) -> Result<(), Stop> {
-        self.attempt(|console| console.output.write(itoa::Buffer::new().format(value).as_bytes()))
+        self.write(itoa::Buffer::new().format(value).as_bytes())
+    }
+
+    #[inline(always)]
+    fn write(&mut self, bytes: &[u8]) -> Result<(), Stop> {
+        self.attempt(|console| {
+            // Past the window a write can take far longer than a step.
+            if console.output.window().len() < bytes.len() {
+                console.check_deadline()?;
+            }
+            console.output.write(bytes)
+        })
     }
 
     #[inline(always)]

@@ -41,6 +41,11 @@ impl Config {
         };
         Config { word, memory: memory.unwrap_or(usual) }
     }
+
+    /// Whether merely touching the store's pages for the first time can take a noticeable time.
+    pub fn is_vast(self) -> bool {
+        self.memory > 1 << 26
+    }
 }
 
 /// What cuts a run short from outside.

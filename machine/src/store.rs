@@ -25,6 +25,8 @@ pub enum StoreError {
 impl Store {
     /// Bytes just below word 0, where native code keeps its context, so that one register reaches both.
     pub const HEADER_BYTES: usize = 256;
+    /// One step that copies or compares more words than this looks at the clock on the way.
+    pub const WORDS_BETWEEN_CHECKS: usize = 1 << 20;
 
     pub fn new(words: u32) -> Result<Store, StoreError> {
         if !(1..=MAX_WORDS).contains(&words) {

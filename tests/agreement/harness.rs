@@ -3,8 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use tam_frontend::assembly::Listing;
-use tam_frontend::{LoadOptions, Translation};
+use tam_frontend::LoadOptions;
 use tam_interp::Interpreter;
 use tam_jit::coverage::Coverage;
 use tam_jit::{Event, Jit, Policy, Request, Tuning};
@@ -16,7 +15,7 @@ use tam_machine::{
 const AUDITED_WORDS: usize = 2048;
 
 /// A program, and the machine to run it on.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub struct Trial {
     pub code: Vec<Instruction>,
     pub config: Config,
@@ -144,7 +143,9 @@ impl Trial {
         let mut engines = vec![(Policy::Everything, usual), (Policy::WhenHot, eager)];
         if self.is_brief {
             let pick: usize = self.cuts.iter().map(|&cut| usize::from(cut)).sum();
-            limits = vec![limits[pick / 2 % limits.len()]];
+            // Code with no limit has the fewest fences, so it gets half of the runs.
+            let limited = limits[pick / 4 % limits.len()];
+            limits = vec![unlimited.filter(|_| pick & 2 == 0).unwrap_or(limited)];
             engines.remove(pick % 2);
         }
         for (policy, tuning) in engines {
@@ -153,12 +154,11 @@ impl Trial {
             for &limit in &limits {
                 let cut = limit.filter(|&limit| limit < self.max_steps).map(|limit| self.interpret(limit));
                 let found = self.run_natively(&jit, policy, limit);
-                found.and_then(|found| compare(cut.as_ref().unwrap_or(&expected), &found)).map_err(|difference| {
-                    let translation = Translation { code: self.code.clone(), ..Translation::default() };
-                    let Trial { config, input, max_output, unit_size, .. } = self;
-                    let setting = format!("{policy:?}, {config:?}, steps {limit:?}, output {max_output:?}, units of {unit_size}");
-                    format!("; {difference}\n; {setting}, input {input:?}\n{}", Listing::new(&translation, None))
-                })?;
+                found.and_then(|found| compare(cut.as_ref().unwrap_or(&expected), &found)).map_err(
+                    |difference| {
+                        format!("; {difference}\n; {policy:?}, step limit {limit:?}\n{}", self.write())
+                    },
+                )?;
             }
         }
         Ok(expected)

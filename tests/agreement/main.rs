@@ -1,7 +1,11 @@
 //! Differential tests: whatever the code, both engines leave the same output, status, steps, registers and
 //! store.
 
+mod explore;
 mod generate;
+mod generated;
 mod harness;
 mod programs;
 mod properties;
+mod regressions;
+mod replay;

@@ -1,63 +1,29 @@
-//! Generated programs. `TAM_CASES`, `TAM_SEED` and `TAM_BRIEF` give a longer or a different run.
-
-use std::sync::Arc;
+//! Properties of generated programs. `TAM_CASES` and `TAM_SEED` give a longer or a different run.
 
 use proptest::collection::vec;
 use proptest::prelude::*;
-use proptest::test_runner::{Config, RngSeed, TestError, TestRunner};
 use tam_frontend::Translation;
 use tam_frontend::assembly::Listing;
 use tam_interp::Interpreter;
 use tam_interp::sanitize::Sanitizer;
-use tam_jit::coverage::Coverage;
 use tam_machine::object::ObjectFormat;
 use tam_machine::{Console, InputMode, Instruction, Limits, Machine, Status, WordSize};
 
+use crate::explore::{Effort, bytes};
 use crate::generate;
 use crate::harness::{Trial, translate};
 
-type Generator = fn(&[u8]) -> Trial;
-
-fn setting(name: &str) -> Option<u64> {
+fn setting(name: &str) -> Option<u32> {
     std::env::var(name).ok().map(|value| value.parse().expect("a whole number"))
 }
 
-fn for_all<S: Strategy>(cases: u64, strategy: S, property: impl Fn(S::Value) -> Result<(), String>) {
-    let config = Config {
-        cases: setting("TAM_CASES").unwrap_or(cases) as u32,
-        rng_seed: RngSeed::Fixed(setting("TAM_SEED").unwrap_or(1)),
-        failure_persistence: None,
-        max_shrink_iters: setting("TAM_SHRINK").unwrap_or(6000) as u32,
-        ..Config::default()
+pub fn for_all<S: Strategy>(cases: u32, strategy: S, property: impl Fn(S::Value) -> Result<(), String>) {
+    let effort = Effort {
+        cases: setting("TAM_CASES").unwrap_or(cases),
+        seed: setting("TAM_SEED").unwrap_or(1).into(),
+        shrinks: setting("TAM_SHRINK").unwrap_or(6000),
     };
-    if let Err(TestError::Fail(reason, _) | TestError::Abort(reason)) =
-        TestRunner::new(config).run(&strategy, |value| property(value).map_err(TestCaseError::fail))
-    {
-        panic!("{reason}");
-    }
-}
-
-fn bytes(most: usize) -> impl Strategy<Value = Vec<u8>> {
-    vec(any::<u8>(), 0..most)
-}
-
-#[test]
-fn engines_agree_on_generated_programs_which_reach_everything() {
-    let coverage = Arc::new(Coverage::default());
-    let generators: [(Generator, u64, usize); 3] =
-        [(generate::triangle, 200, 2000), (generate::slips, 300, 1500), (generate::instructions, 1200, 500)];
-    let is_brief = setting("TAM_BRIEF") == Some(1);
-    std::thread::scope(|scope| {
-        for (generator, cases, most) in generators {
-            let coverage = &coverage;
-            scope.spawn(move || {
-                for_all(cases, bytes(most), |bytes| {
-                    Trial { is_brief, ..generator(&bytes) }.check(Some(coverage)).map(drop)
-                })
-            });
-        }
-    });
-    assert_eq!(coverage.missed(), [], "never run in native code");
+    effort.spend(strategy, property).unwrap_or_else(|report| panic!("{report}"));
 }
 
 #[test]

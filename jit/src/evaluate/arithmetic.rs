@@ -2,6 +2,7 @@
 
 use tam_machine::Word;
 
+use super::trail::Intact;
 use super::{Evaluator, Flow};
 use crate::coverage::Optimisation;
 use crate::exit::Reason;
@@ -48,7 +49,7 @@ impl Evaluator<'_> {
     pub(super) fn scale(&mut self, value: Value, factor: i64) -> Value {
         let value = if value.is_absolute() { value.relative() } else { self.whole(value) };
         let (Some(term), false) = (value.term, factor == 0) else {
-            return Value::number(value.offset * factor);
+            return Value::number(value.offset.saturating_mul(factor));
         };
         let (scale, offset) = (factor.saturating_mul(term.scale.into()), factor.saturating_mul(value.offset));
         if scale.abs() <= LARGEST_SCALE && offset.unsigned_abs() <= LARGEST_OFFSET as u64 {
@@ -61,11 +62,11 @@ impl Evaluator<'_> {
     }
 
     /// The range of an operand that must really be a word.
-    fn word_range(&mut self, value: Value) -> Flow<Range> {
+    fn word_range(&mut self, value: Value) -> Range {
         if !self.range(value).within(Range::WORD) {
-            self.settle()?;
+            self.settle();
         }
-        Ok(self.settled_range(value))
+        self.settled_range(value)
     }
 
     /// The range of a value that has passed its checks.
@@ -73,23 +74,29 @@ impl Evaluator<'_> {
         Some(self.range(value).meet(Range::WORD)).filter(|range| !range.is_empty()).unwrap_or(Range::WORD)
     }
 
-    pub(super) fn multiply(&mut self, left: Value, right: Value) -> Flow<Value> {
-        let range = self.word_range(left)?.product(self.word_range(right)?);
-        Ok(match (left.constant(), right.constant()) {
+    pub(super) fn multiply(&mut self, left: Value, right: Value) -> Value {
+        let range = self.word_range(left).product(self.word_range(right));
+        match (left.constant(), right.constant()) {
             (_, Some(factor)) => self.scale(left, factor),
             (Some(factor), _) => self.scale(right, factor),
             _ => self.computed_value(Expr::Product(left.bare(), right.bare()), range),
-        })
+        }
     }
 
     /// The quotient, or else the remainder.
-    pub(super) fn divide(&mut self, left: Value, right: Value, remainder: bool) -> Flow<Value> {
+    pub(super) fn divide(
+        &mut self,
+        intact: &Intact,
+        left: Value,
+        right: Value,
+        remainder: bool,
+    ) -> Flow<Value> {
         let (left, right) = (left.bare(), right.bare());
-        let (dividend, divisor) = (self.word_range(left)?, self.word_range(right)?);
+        let (dividend, divisor) = (self.word_range(left), self.word_range(right));
         let zero = self.compare(Relation::Equal, right, Value::ZERO);
-        self.guard(!zero, Reason::Divisor)?;
+        self.guard(intact, !zero, Reason::Divisor)?;
         if divisor.has(-1) && dividend.has(Word::MIN.into()) {
-            self.require(left, Range::at_least(i64::from(Word::MIN) + 1), Reason::Divisor)?;
+            self.require(intact, left, Range::at_least(i64::from(Word::MIN) + 1), Reason::Divisor)?;
         }
         let most = (divisor.magnitude() - 1).max(0);
         let rest = Range::new(dividend.low.clamp(-most, 0), dividend.high.clamp(0, most));

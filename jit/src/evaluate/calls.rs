@@ -3,12 +3,14 @@
 use tam_machine::{CodeAddress, LINK_WORDS, Primitive, Word, primitive_base};
 
 use super::flow::{Kind, Scope};
-use super::memory::{Place, Reach};
+use super::memory::{Place, Source};
+use super::regions::Reach;
 use super::state::Slot;
-use super::{Ended, Evaluator, Flow};
+use super::trail::{Changing, Ended, Intact};
+use super::{Evaluator, Flow};
 use crate::coverage::Optimisation;
 use crate::exit::Reason;
-use crate::ir::{Anchor, Check, Convention, End, Extent, Inst, Relation, Resume, Writes};
+use crate::ir::{Anchor, Check, Convention, Effect, Extent, Relation, Resume, Writes};
 use crate::survey::{Routine, Shape};
 use crate::value::{Range, Region, Value};
 
@@ -25,37 +27,37 @@ const LINKS: i64 = LINK_WORDS as i64;
 
 impl Evaluator<'_> {
     /// Without a register for the static link, it is a `CALLI`.
-    pub(super) fn call(&mut self, target: Value, link: Option<Word>) -> Flow {
+    pub(super) fn call(&mut self, mut intact: Intact, target: Value, link: Option<Word>) -> Flow<Intact> {
         if let Some(target) = target.constant().and_then(|target| Word::try_from(target).ok()) {
-            return self.call_known(CodeAddress(target), link);
+            return self.call_known(intact, CodeAddress(target), link);
         }
-        self.settle()?;
-        let candidates = self.candidates(link.is_none());
-        for &candidate in &candidates {
+        self.settle();
+        for candidate in self.candidates(link.is_none()) {
             let matches = self.compare(Relation::Equal, target, Value::code(candidate.0));
-            self.when(matches, |this| {
+            intact = self.when(intact, matches, |this, intact| {
                 this.note(Optimisation::ClosureDispatch);
-                this.call_known(candidate, link)
+                this.call_known(intact, candidate, link)
             })?;
         }
         if link.is_none() && !self.is_outermost() && !self.refuted(Reason::Closure) {
-            return Err(self.leave(Reason::Closure));
+            return Err(self.leave(&intact, Reason::Closure));
         }
-        let pb = primitive_base(self.world.code.len());
+        let routines = Range::at_most(i64::from(primitive_base(self.world.code.len()).0) - 1);
         self.require(
+            &intact,
             target,
-            Range::at_most(i64::from(pb.0) - 1),
+            routines,
             if link.is_none() { Reason::Closure } else { Reason::Unusual },
         )?;
-        self.push_links(link)?;
-        Err(self.transfer_to(target))
+        let changing = self.push_links(intact, link)?;
+        Err(self.transfer_to(changing, target))
     }
 
     /// The routines seen here, and the others that have their shape.
     fn candidates(&self, is_closure: bool) -> Vec<CodeAddress> {
         let survey = self.world.survey;
         let seen =
-            self.world.lessons.seen(self.cp, Reason::Closure).iter().map(|&target| CodeAddress(target));
+            self.world.lessons.seen(self.cp(), Reason::Closure).iter().map(|&target| CodeAddress(target));
         let mut candidates: Vec<_> = seen.collect();
         let shape = candidates.first().or(survey.closures.first()).and_then(|&first| survey.shape(first));
         let fits = |each: &CodeAddress| survey.shape(*each) == shape;
@@ -69,51 +71,55 @@ impl Evaluator<'_> {
         candidates
     }
 
-    fn call_known(&mut self, target: CodeAddress, link: Option<Word>) -> Flow {
+    fn call_known(&mut self, intact: Intact, target: CodeAddress, link: Option<Word>) -> Flow<Intact> {
         let pb = primitive_base(self.world.code.len());
         if target >= pb {
             let Some(primitive) = Primitive::from_number(target.0 - pb.0) else {
-                return Err(self.leave(Reason::Unusual));
+                return Err(self.leave(&intact, Reason::Unusual));
             };
-            return self.primitive(primitive, if link.is_none() { CLOSURE_WORDS } else { 0 });
+            return self.primitive(intact, primitive, if link.is_none() { CLOSURE_WORDS } else { 0 });
         }
-        let (site, lb) = (self.cp, self.state.lb);
-        self.push_links(link)?;
+        let lb = self.state.lb();
+        let changing = self.push_links(intact, link)?;
         if let Some(routine) = self.world.survey.routine(target) {
             if self.should_inline(routine) {
-                self.duplicated = true;
+                self.budget.note_duplication();
                 self.note(if routine.calls_itself {
                     Optimisation::RecursiveInlining
                 } else {
                     Optimisation::Inlining
                 });
-                self.path.push(Scope { site, kind: Kind::Call { entry: target } });
-                return self.arrive(target);
+                self.scopes.push(Scope { site: self.cp(), kind: Kind::Call { entry: target } });
+                return Ok(self.trail.move_to(changing, target));
             }
             if let Some(convention) = self.convention(routine) {
-                return self.call_natively(target, convention, lb);
+                return self.call_natively(changing, target, convention, lb);
             }
         }
-        Err(self.transfer_to(Value::code(target.0)))
+        Err(self.transfer_to(changing, Value::code(target.0)))
     }
 
-    fn push_links(&mut self, link: Option<Word>) -> Flow {
-        let frame = self.stack(self.state.height - if link.is_none() { CLOSURE_WORDS } else { 0 }, LINKS)?;
-        if let Some(register) = link {
-            let static_link = self.register(register)?;
-            self.write(frame, static_link);
+    fn push_links(&mut self, intact: Intact, link: Option<Word>) -> Flow<Changing> {
+        let start = self.state.height() - if link.is_none() { CLOSURE_WORDS } else { 0 };
+        let frame = self.stack(&intact, start, LINKS)?;
+        let static_link = link.map(|register| self.register(&intact, register)).transpose()?;
+        let changing = intact.change();
+        if let Some(static_link) = static_link {
+            self.write(&changing, frame, static_link);
         }
-        self.write(frame.plus(1), self.state.lb);
-        self.write(frame.plus(2), Value::code(self.cp.0 + 1));
-        self.state.lb = frame.address();
-        self.complete(frame.offset + LINKS);
-        Ok(())
+        self.write(&changing, frame.plus(1), self.state.lb());
+        self.write(&changing, frame.plus(2), Value::code(self.cp().0 + 1));
+        self.state.set_lb(&changing, frame.address());
+        self.state.complete(&changing, frame.offset + LINKS);
+        Ok(changing)
     }
 
     fn should_inline(&self, routine: &Routine) -> bool {
         let inlined =
-            self.path.iter().filter(|scope| scope.kind == Kind::Call { entry: routine.entry }).count() as u32;
-        let is_own = matches!(self.unit.anchor, Anchor::Routine(_)) && self.unit.entry == routine.entry;
+            self.scopes.iter().filter(|scope| scope.kind == Kind::Call { entry: routine.entry }).count()
+                as u32;
+        let is_own =
+            matches!(self.interface.anchor, Anchor::Routine(_)) && self.interface.entry == routine.entry;
         let copies = inlined + u32::from(is_own);
         let cost = routine.weight.unwrap_or(routine.size);
         let wanted = match routine.weight {
@@ -124,8 +130,8 @@ impl Evaluator<'_> {
                 routine.size.saturating_mul(unrolled.fold(0, u32::saturating_add)) <= LARGEST_UNROLLED
             }
         };
-        let fits = self.unit.instructions.saturating_add(cost) <= self.world.unit_size / 2;
-        wanted && fits && !self.plan.frugal && !self.is_outermost() && self.path.len() < DEEPEST_INLINING
+        let fits = self.budget.can_inline(cost);
+        wanted && fits && !self.plan.frugal && !self.is_outermost() && self.scopes.len() < DEEPEST_INLINING
     }
 
     /// How to call a routine natively, if that is possible and worth compiling it for.
@@ -134,138 +140,157 @@ impl Evaluator<'_> {
         let summary = self.world.summaries.get(&routine.entry).copied();
         let pays = routine.weight.is_none() || routine.uses > MOST_LAZY_CALLS || !self.is_outermost();
         let wanted = self.world.open && pays;
-        let words = Extent::at(self.state.height - LINKS - i64::from(shape.arguments), shape.results.into());
+        let words =
+            Extent::at(self.state.height() - LINKS - i64::from(shape.arguments), shape.results.into());
         let writes = summary.or(wanted.then_some(Writes::Nothing))?;
-        self.could_exist(self.own, words).then_some(Convention { shape, writes })
+        self.regions.could_exist(self.regions.own, words).then_some(Convention { shape, writes })
     }
 
-    fn call_natively(&mut self, entry: CodeAddress, convention: Convention, lb: Value) -> Flow {
-        let frame = Slot { region: self.own, offset: self.state.height - LINKS };
+    fn call_natively(
+        &mut self,
+        mut changing: Changing,
+        entry: CodeAddress,
+        convention: Convention,
+        lb: Value,
+    ) -> Flow<Intact> {
+        let frame = self.regions.slot(self.state.height() - LINKS);
         let result = frame.plus(-i64::from(convention.shape.arguments));
-        self.claim(self.own, Extent::at(result.offset, convention.shape.results.into()));
-        self.settle()?;
+        self.regions.claim(result.region, Extent::at(result.offset, convention.shape.results.into()));
+        self.settle();
         let arguments =
             (-convention.arguments_in_registers()..0).map(|offset| self.fetch(frame.plus(offset))).collect();
-        self.flush(Reach::Anywhere)?;
-        self.spend(0);
-        let returned: Vec<_> = (0..convention.returned_values()).map(|_| self.given()).collect();
+        self.catch_up();
+        let returned: Vec<_> = (0..convention.returned_values()).map(|_| self.temps.given()).collect();
         self.note(Optimisation::NativeCall);
-        self.commit(Inst::Call { entry, frame: frame.offset, arguments, returned: returned.clone() });
-        self.unit.callees.push(entry);
-        self.forget_after_call(result, convention.writes);
+        self.commit(
+            &changing,
+            Effect::Call { entry, frame: frame.offset, arguments, returned: returned.clone() },
+        );
+        self.interface.callees.push(entry);
+        self.forget_after_call(&changing, result, convention.writes);
 
         let (results, links) = returned.split_at(convention.results_in_registers() as usize);
-        (0..).zip(results).for_each(|(index, &temp)| self.write(result.plus(index), Value::temp(temp)));
-        self.state.height = result.offset + i64::from(convention.shape.results);
-        self.state.lb = lb;
-        let site = self.cp;
-        self.cp = site + 1;
-        self.changed = false;
+        (0..)
+            .zip(results)
+            .for_each(|(index, &temp)| self.write(&changing, result.plus(index), Value::temp(temp)));
+        self.state.set_height(&changing, result.offset + i64::from(convention.shape.results));
+        self.state.set_lb(&changing, lb);
         if let &[dynamic_link, return_address] = links {
-            self.check_links(Value::temp(dynamic_link), Value::temp(return_address))?;
+            changing = self.check_links(changing, Value::temp(dynamic_link), Value::temp(return_address))?;
         }
+        let intact = self.jump_forward(changing, self.cp() + 1);
         if self.world.survey.uses_heap {
             let heap_top = self.heap_top();
-            self.check(Check::Room(heap_top), Reason::Room);
+            self.check(&intact, Check::Room(heap_top), Reason::Room);
         }
-        self.cp = site;
-        self.jump(site + 1)
+        Ok(intact)
     }
 
     /// Nothing stays in a register across a call: loading it again costs less than saving it.
-    fn forget_after_call(&mut self, first: Slot, writes: Writes) {
-        let callee = Reach::Words(self.own, Extent { start: first.offset, end: i64::MAX });
+    fn forget_after_call(&mut self, changing: &Changing, first: Slot, writes: Writes) {
+        let callee = Reach::Words(first.region, Extent { start: first.offset, end: i64::MAX });
         self.note_write(callee);
-        let lost = self.slots(|slot, cell| cell.value().term.is_some() || self.reaches(callee, slot));
+        let lost =
+            self.state.slots(|slot, cell| cell.value().term.is_some() || self.regions.reaches(callee, slot));
         lost.into_iter().for_each(|slot| self.release(slot));
         self.state.facts.clear();
         match writes {
             Writes::Nothing => {}
-            Writes::Globals(extent) if self.own == Region::Global => {
-                self.overwrite(Reach::Words(self.own, extent))
+            Writes::Globals(extent) if self.regions.own == Region::Global => {
+                self.overwrite(changing, Reach::Words(Region::Global, extent))
             }
-            Writes::Globals(extent) if !self.plain => {
-                self.claim(Region::Global, extent);
-                self.overwrite(Reach::Words(Region::Global, extent));
+            Writes::Globals(extent) if !self.regions.plain => {
+                self.regions.claim(Region::Global, extent);
+                self.overwrite(changing, Reach::Words(Region::Global, extent));
             }
-            _ => self.overwrite(Reach::Anywhere),
+            _ => self.overwrite(changing, Reach::Anywhere),
         }
     }
 
     /// Follows a callee that returned somewhere other than here.
-    fn check_links(&mut self, lb: Value, cp: Value) -> Flow {
+    fn check_links(&mut self, mut changing: Changing, lb: Value, cp: Value) -> Flow<Changing> {
         self.note(Optimisation::CheckedLinks);
-        for (found, expected) in [(lb, self.state.lb), (cp, Value::code(self.cp.0))] {
-            let intact = self.compare(Relation::Equal, found, expected);
-            self.when(!intact, |this| {
-                this.unit.blocks[this.block.0].cold = true;
-                Err(this.transfer(Resume { lb, ..this.resume_at(cp) }))
+        for (found, expected) in [(lb, self.state.lb()), (cp, Value::code(self.cp().0 + 1))] {
+            let unchanged = self.compare(Relation::Equal, found, expected);
+            changing = self.when(changing, !unchanged, |this, changing| {
+                this.trail.mark_cold();
+                Err(this.transfer(changing, Resume { lb, ..this.resume_at(cp) }))
             })?;
         }
-        Ok(())
+        Ok(changing)
     }
 
-    pub(super) fn leave_routine(&mut self, results: i64, arguments: i64) -> Flow {
-        let frame = self.state.lb;
-        let from = Place::Slots(self.stack(self.state.height - results, results)?);
-        let links = self.locate(frame.plus(1), 2, true)?;
-        let &[lb, cp] = &self.read_all(links, 2)?[..] else { return Err(self.leave(Reason::Unusual)) };
+    pub(super) fn leave_routine(&mut self, intact: Intact, results: i64, arguments: i64) -> Flow<Intact> {
+        let frame = self.state.lb();
+        let from = Place::Slots(self.stack(&intact, self.state.height() - results, results)?);
+        let links = self.locate(&intact, frame.plus(1), 2, Source::Register)?;
+        let links = self.read_all(&intact, links, 2)?;
+        let (lb, cp) = (links[0], links[1]);
         let top = frame.plus(results - arguments);
-        if top.term.is_some() || top.region() != self.own {
-            return self.leave_unknown_frame(from, results, Resume { cp, st: top, lb });
+        if top.term.is_some() || top.region() != self.regions.own {
+            return self.leave_unknown_frame(intact, from, results, Resume { cp, st: top, lb });
         }
-        self.room(top.offset)?;
-        let to = self.stack(top.offset - results, results)?;
-        let call = self.path.iter().rposition(|scope| matches!(scope.kind, Kind::Call { .. }));
-        if let (None, Anchor::Routine(convention)) = (call, self.unit.anchor)
+        self.room(&intact, top.offset)?;
+        let to = self.stack(&intact, top.offset - results, results)?;
+        let call = self.scopes.iter().rposition(|scope| matches!(scope.kind, Kind::Call { .. }));
+        if let (None, Anchor::Routine(convention)) = (call, self.interface.anchor)
             && convention.shape == (Shape { results: results as Word, arguments: arguments as Word })
             && frame.offset == 0
         {
-            return self.return_natively(convention, from, to, [lb, cp]);
+            // The result may land on the links, which have been read; that is no news to the caller.
+            let writes = self.interface.writes;
+            let changing = self.copy(intact, from, Place::Slots(to), results)?;
+            self.interface.writes = writes;
+            return Err(self.return_natively(changing, convention, to, [lb, cp]));
         }
-        self.copy(from, Place::Slots(to), results)?;
-        self.complete(top.offset);
-        self.state.lb = lb;
-        match call.map(|depth| (depth, self.path[depth].site)) {
-            Some((depth, site)) if cp.same(Value::code(site.0 + 1)) => {
-                self.path.truncate(depth);
-                self.cp = site;
-                self.jump(site + 1)
+        let changing = self.copy(intact, from, Place::Slots(to), results)?;
+        self.state.complete(&changing, top.offset);
+        self.state.set_lb(&changing, lb);
+        match call.map(|depth| (depth, self.scopes[depth].site + 1)) {
+            Some((depth, after)) if cp.same(Value::code(after.0)) => {
+                self.scopes.truncate(depth);
+                Ok(self.jump_forward(changing, after))
             }
-            _ => Err(self.transfer_to(cp)),
+            _ => Err(self.transfer_to(changing, cp)),
         }
     }
 
     /// A `RETURN` whose LB is not a known distance from ST.
-    fn leave_unknown_frame(&mut self, from: Place, results: i64, resume: Resume) -> Flow {
+    fn leave_unknown_frame(
+        &mut self,
+        intact: Intact,
+        from: Place,
+        results: i64,
+        resume: Resume,
+    ) -> Flow<Intact> {
         let heap_top = self.heap_top();
         let full = self.compare(Relation::Less, heap_top, resume.st);
-        self.guard(!full, Reason::Room)?;
-        self.require(resume.st, Range::at_least(results), Reason::Address)?;
-        self.copy(
-            from,
-            Place::Somewhere { address: resume.st.plus(-results), reach: Reach::Anywhere },
-            results,
-        )?;
-        self.complete(self.state.height);
-        Err(self.transfer(resume))
+        self.guard(&intact, !full, Reason::Room)?;
+        self.require(&intact, resume.st, Range::at_least(results), Reason::Address)?;
+        let to = Place::Somewhere { address: resume.st.plus(-results), reach: Reach::Anywhere };
+        let changing = self.copy(intact, from, to, results)?;
+        self.state.complete(&changing, self.state.height());
+        Err(self.transfer(changing, resume))
     }
 
-    fn return_natively(&mut self, convention: Convention, from: Place, to: Slot, links: [Value; 2]) -> Flow {
-        // The result may land on the links, which have been read; that is no news to the caller.
-        let writes = self.unit.writes;
-        self.copy(from, Place::Slots(to), convention.shape.results.into())?;
-        self.unit.writes = writes;
-        self.complete(self.state.height);
-        self.settle()?;
+    fn return_natively(
+        &mut self,
+        changing: Changing,
+        convention: Convention,
+        result: Slot,
+        links: [Value; 2],
+    ) -> Ended {
+        self.state.complete(&changing, self.state.height());
+        self.settle();
         let mut values = Vec::new();
         for index in 0..convention.results_in_registers() {
-            values.push(self.fetch(to.plus(index)));
+            values.push(self.fetch(result.plus(index)));
             // The caller stores it, if it has to.
-            self.state.cells.remove(&to.plus(index));
+            self.state.forget(result.plus(index));
         }
         values.extend(links.into_iter().filter(|_| convention.returns_links()));
         self.note(Optimisation::NativeReturn);
-        Err::<(), Ended>(self.finish(End::Return(values)))
+        self.catch_up();
+        self.end_with_return(values)
     }
 }

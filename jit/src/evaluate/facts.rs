@@ -1,5 +1,7 @@
 //! Ranges and truths: what comparisons and guards tell about temporaries.
 
+use rustc_hash::FxHashMap;
+
 use super::Evaluator;
 use super::state::Cell;
 use crate::ir::{Definition, Expr, Relation, Test};
@@ -7,6 +9,37 @@ use crate::value::{Range, Temp, Term, Value};
 
 /// How far a fact is followed back through definitions.
 const DEPTH: u32 = 6;
+const MOST_FACTS: usize = 96;
+
+/// The temporaries of a unit.
+#[derive(Default)]
+pub struct Temps {
+    definitions: Vec<Definition>,
+    /// The range of each where it is defined.
+    ranges: Vec<Range>,
+    computed: FxHashMap<Expr, Temp>,
+}
+
+impl Temps {
+    pub fn add(&mut self, definition: Definition, range: Range) -> Temp {
+        self.definitions.push(definition);
+        self.ranges.push(range);
+        Temp(self.ranges.len() as u32 - 1)
+    }
+
+    /// A word that an entry or a call gives.
+    pub fn given(&mut self) -> Temp {
+        self.add(Definition::Given, Range::WORD)
+    }
+
+    pub fn definition(&self, temp: Temp) -> Definition {
+        self.definitions[temp.index()]
+    }
+
+    pub fn into_definitions(self) -> Vec<Definition> {
+        self.definitions
+    }
+}
 
 #[derive(Clone, Copy)]
 pub enum Truth {
@@ -39,21 +72,30 @@ impl Truth {
 }
 
 impl Evaluator<'_> {
+    pub(super) fn define(&mut self, definition: Definition, range: Range) -> Temp {
+        let temp = self.temps.add(definition, range);
+        self.trail.define(temp);
+        temp
+    }
+
+    /// Bounds the facts, so that time stays linear in the code.
+    pub(super) fn forget_old_facts(&mut self) {
+        if self.state.facts.len() > MOST_FACTS {
+            let held: Vec<_> =
+                self.state.cells().values().filter_map(|cell| Some(cell.value().term?.temp)).collect();
+            let recent = Temp(self.temps.ranges.len().saturating_sub(16) as u32);
+            self.state.facts.retain(|temp, _| *temp >= recent || held.contains(temp));
+        }
+    }
+
     pub(super) fn temp_range(&self, temp: Temp) -> Range {
-        self.state.facts.get(&temp).copied().unwrap_or(self.ranges[temp.index()])
+        self.state.facts.get(&temp).copied().unwrap_or(self.temps.ranges[temp.index()])
     }
 
     pub(super) fn range(&self, value: Value) -> Range {
         let varying = |Term { temp, scale }| self.temp_range(temp).product(Range::only(scale.into()));
         let relative = value.term.map_or(Range::only(0), varying).sum(Range::only(value.offset));
-        if value.is_absolute() {
-            return relative;
-        }
-        // The entry checks that every claimed word exists, which bounds the region's base.
-        let claimed = self.unit.extents.get(&value.region());
-        relative.sum(
-            claimed.map_or(Range::WORD, |extent| Range::new(-extent.start, self.memory_words() - extent.end)),
-        )
+        if value.is_absolute() { relative } else { relative.sum(self.regions.base_range(value.region())) }
     }
 
     /// Replaces a temporary that has only one value on this path.
@@ -66,18 +108,19 @@ impl Evaluator<'_> {
 
     /// The temporary that holds an expression, computed only once on a path.
     pub(super) fn compute(&mut self, expr: Expr, range: Range) -> Temp {
-        if let Some(&temp) = self.computed.get(&expr).filter(|temp| self.state.facts.contains_key(temp)) {
+        if let Some(&temp) = self.temps.computed.get(&expr).filter(|temp| self.state.facts.contains_key(temp))
+        {
             self.narrow(temp, range, 0);
             return temp;
         }
         let temp = self.define(Definition::Expr(expr), range);
-        self.computed.insert(expr, temp);
+        self.temps.computed.insert(expr, temp);
         self.state.facts.insert(temp, range);
         temp
     }
 
     fn is_truth(&self, temp: Temp) -> bool {
-        matches!(self.unit.temps[temp.index()], Definition::Expr(Expr::Compare(..) | Expr::Both(..)))
+        matches!(self.temps.definition(temp), Definition::Expr(Expr::Compare(..) | Expr::Both(..)))
     }
 
     fn truth_of(&self, temp: Temp) -> Truth {
@@ -138,10 +181,10 @@ impl Evaluator<'_> {
                 .term
                 .is_some_and(|term| self.is_truth(term.temp) && self.temp_range(term.temp).single().is_some())
         };
-        for slot in self.slots(|_, cell| is_decided(cell.value())) {
-            if let Cell::Known { value, stored } = self.state.cells[&slot] {
+        for slot in self.state.slots(|_, cell| is_decided(cell.value())) {
+            if let Some(Cell::Known { value, stored }) = self.state.cell(slot) {
                 let (value, stored) = (self.simplify(value), stored.map(|stored| self.simplify(stored)));
-                self.state.cells.insert(slot, Cell::Known { value, stored });
+                self.state.restate(slot, Cell::Known { value, stored });
             }
         }
     }
@@ -164,7 +207,7 @@ impl Evaluator<'_> {
             return;
         }
         self.state.facts.insert(temp, range);
-        let (Definition::Expr(expr), Some(depth)) = (self.unit.temps[temp.index()], depth.checked_sub(1))
+        let (Definition::Expr(expr), Some(depth)) = (self.temps.definition(temp), depth.checked_sub(1))
         else {
             return;
         };

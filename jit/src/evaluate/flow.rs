@@ -4,19 +4,19 @@
 //! scope at the jump's own address, so every edge but a loop's closing one leads to a later position. Taking
 //! positions in order therefore reaches a join only after all the paths into it.
 
+use std::collections::BTreeMap;
+
 use tam_machine::{CodeAddress, Word};
 
 use super::facts::Truth;
-use super::memory::Reach;
-use super::state::State;
-use super::{Ended, Evaluator, Flow};
+use super::regions::Reach;
+use super::trail::{Changing, Edge, Ended, Intact, Phase};
+use super::{Evaluator, Flow};
 use crate::coverage::Optimisation;
-use crate::ir::{Anchor, BlockId, End, Resume, Test};
+use crate::ir::{Anchor, Resume};
 use crate::value::Value;
 
 const DEEPEST_NEST: usize = 32;
-/// Outermost code after a loop or a transfer may never run, and may be part of other entries too.
-const LONGEST_AFTERMATH: u32 = 60;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Scope {
@@ -49,186 +49,164 @@ pub enum Lap {
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub struct Position {
-    path: Vec<Scope>,
+    scopes: Vec<Scope>,
     height: i64,
     lb: Value,
 }
 
-/// A path that waits, with its block still open.
-pub struct Edge {
-    pub block: BlockId,
-    pub state: State,
-}
+pub type Waiting = BTreeMap<Position, Vec<Edge>>;
 
 impl Evaluator<'_> {
-    pub(super) fn explore(&mut self) {
-        let _ = self.begin().and_then(|()| self.run());
-        while let Some((Position { mut path, .. }, edges)) = self.waiting.pop_first() {
-            self.cp = path.pop().map_or(self.cp, |here| here.site);
-            self.path = path;
-            self.join(edges);
-            let _ = self.run();
+    pub(super) fn follow_all_paths(&mut self, intact: Intact) {
+        if let Some(end) = self.world.survey.loop_end(self.cp()).filter(|_| self.is_outermost()) {
+            self.enter_loop(end, self.cp());
         }
-    }
-
-    fn begin(&mut self) -> Flow {
-        match self.world.survey.loop_end(self.cp) {
-            Some(end) if self.is_outermost() => self.enter_loop(end, self.cp),
-            _ => Ok(()),
+        let mut ended = self.follow(intact);
+        while let Some((Position { mut scopes, .. }, edges)) = self.waiting.pop_first() {
+            scopes.pop();
+            self.scopes = scopes;
+            let intact = self.join(ended, edges);
+            ended = self.follow(intact);
         }
     }
 
     /// Whether this is code that runs once each time the unit is entered. Its loops and calls are left to
     /// units of their own, which are compiled only if they are reached.
     pub(super) fn is_outermost(&self) -> bool {
-        self.path.is_empty() && !matches!(self.unit.anchor, Anchor::Routine(_))
+        self.scopes.is_empty() && !matches!(self.interface.anchor, Anchor::Routine(_))
     }
 
-    /// Evaluates one path until it ends.
-    fn run(&mut self) -> Flow {
+    /// Evaluates one path until it ends, or has to wait for paths that come earlier.
+    fn follow(&mut self, mut intact: Intact) -> Ended {
         loop {
-            self.changed = false;
-            if let Some(Scope { kind: Kind::Loop { lap: Lap::Entering, .. }, .. }) = self.path.last() {
-                self.open_loop()?;
-            }
-            if self.unit.instructions >= self.world.unit_size {
-                self.unstable |= self.duplicated && !std::mem::replace(&mut self.plan.frugal, true);
-                return Err(self.transfer_to(Value::code(self.cp.0)));
-            }
-            if self.is_outermost() && (!self.headers.is_empty() || self.has_transferred) {
-                self.aftermath += 1;
-                if self.aftermath > LONGEST_AFTERMATH {
-                    return Err(self.transfer_to(Value::code(self.cp.0)));
-                }
-            }
-            self.unit.instructions += 1;
-            self.trim()?;
-            self.instruction()?;
+            intact = match self.step(intact) {
+                Ok(intact) if self.is_ahead() => return self.wait(intact),
+                Ok(intact) => intact,
+                Err(ended) => return ended,
+            };
         }
     }
 
-    pub(super) fn resume(&mut self, edge: Edge) {
-        (self.block, self.state) = (edge.block, edge.state);
-        self.snapshot = None;
-        self.unchecked.clear();
+    fn step(&mut self, mut intact: Intact) -> Flow<Intact> {
+        if let Some(Scope { kind: Kind::Loop { lap: Lap::Entering, .. }, .. }) = self.scopes.last() {
+            intact = self.open_loop(intact)?;
+        }
+        let is_spent = self.budget.is_spent(self.trail.bulk());
+        if is_spent && self.budget.has_duplicated() && !self.plan.frugal {
+            (self.plan.frugal, self.plan.outdated) = (true, true);
+        }
+        if is_spent || !self.budget.admit(self.is_outermost()) {
+            return Err(self.transfer_to(intact.change(), Value::code(self.cp().0)));
+        }
+        self.evict();
+        self.forget_old_facts();
+        self.instruction(intact)
     }
 
-    pub(super) fn suspend(&mut self) -> Edge {
-        let state = State::new(self.state.height, self.state.lb);
-        Edge { block: self.block, state: std::mem::replace(&mut self.state, state) }
+    fn position(&self) -> Position {
+        let scopes = self.scopes.iter().copied().chain([Scope { site: self.cp(), kind: Kind::Here }]);
+        Position { scopes: scopes.collect(), height: self.state.height(), lb: self.state.lb().bare() }
     }
 
-    /// Evaluates `side`, which must end in a jump, where a truth holds; then goes on where it does not.
-    pub(super) fn when(&mut self, truth: Truth, side: impl FnOnce(&mut Self) -> Flow) -> Flow {
-        let aside = std::mem::replace(&mut self.aside, true);
-        let outcome = match truth {
-            Truth::Always(true) => side(self).and(Err(Ended)),
-            Truth::Always(false) => Ok(()),
-            Truth::When(test) => {
-                self.branch(test, side);
-                Ok(())
-            }
-        };
-        self.aside = aside;
-        outcome
+    fn is_ahead(&self) -> bool {
+        self.world.survey.is_label(self.cp())
+            && self.waiting.first_key_value().is_some_and(|(first, _)| *first <= self.position())
     }
 
-    fn branch(&mut self, test: Test, side: impl FnOnce(&mut Self) -> Flow) {
-        debug_assert!(self.unchecked.is_empty(), "a branch ahead of its checks");
-        let (taken, other) = (self.new_block(None), self.new_block(None));
-        let cold = self.unit.blocks[self.block.0].cold;
-        (self.unit.blocks[taken.0].cold, self.unit.blocks[other.0].cold) = (cold, cold);
-        self.forks.extend([(taken, self.block), (other, self.block)]);
-        self.end(End::Branch(test, taken, other));
-        let (cp, path, changed, state) = (self.cp, self.path.clone(), self.changed, self.state.clone());
-        (self.block, self.snapshot) = (taken, None);
-        self.assume(test);
-        let outcome = side(self);
-        debug_assert!(outcome.is_err(), "a side of a branch that does not end");
-        (self.cp, self.path, self.changed) = (cp, path, changed);
-        self.resume(Edge { block: other, state });
-        self.assume(!test);
+    fn wait(&mut self, intact: Intact) -> Ended {
+        let position = self.position();
+        let (edge, ended) = self.suspend(intact);
+        self.waiting.entry(position).or_default().push(edge);
+        ended
     }
 
-    pub(super) fn jump_to(&mut self, target: Value) -> Flow {
+    /// Finishes the instruction by `side` where a truth holds; then goes on where it does not.
+    pub(super) fn when<P: Phase>(
+        &mut self,
+        phase: P,
+        truth: Truth,
+        side: impl FnOnce(&mut Self, P) -> Flow<Intact>,
+    ) -> Flow<P> {
+        let to_its_end =
+            |this: &mut Self, phase| side(this, phase).map_or_else(|ended| ended, |next| this.wait(next));
+        match truth {
+            Truth::Always(true) => Err(to_its_end(self, phase)),
+            Truth::Always(false) => Ok(phase),
+            Truth::When(test) => Ok(self.branch(phase, test, to_its_end)),
+        }
+    }
+
+    /// Counts the step, which leaves ST at `height`, and goes on at the next instruction.
+    pub(super) fn next(&mut self, changing: Changing, height: i64) -> Intact {
+        self.state.complete(&changing, height);
+        self.jump_forward(changing, self.cp() + 1)
+    }
+
+    pub(super) fn jump_to(&mut self, changing: Changing, target: Value) -> Flow<Intact> {
         match target.constant().and_then(|target| Word::try_from(target).ok()) {
-            Some(target) => self.jump(CodeAddress(target)),
-            None => Err(self.transfer_to(target)),
+            Some(target) => self.jump(changing, CodeAddress(target)),
+            None => Err(self.transfer_to(changing, target)),
         }
     }
 
-    /// Moves on from the instruction at CP.
-    pub(super) fn jump(&mut self, target: CodeAddress) -> Flow {
-        if target > self.cp {
-            while self
-                .path
-                .last()
-                .is_some_and(|scope| matches!(scope.kind, Kind::Loop { .. }) && scope.site < target)
-            {
-                self.path.pop();
-            }
-            return self.arrive(target);
+    pub(super) fn jump_forward(&mut self, changing: Changing, target: CodeAddress) -> Intact {
+        let is_left = |scope: &mut Scope| matches!(scope.kind, Kind::Loop { .. }) && scope.site < target;
+        while self.scopes.pop_if(is_left).is_some() {}
+        self.trail.move_to(changing, target)
+    }
+
+    pub(super) fn jump(&mut self, changing: Changing, target: CodeAddress) -> Flow<Intact> {
+        if target > self.cp() {
+            return Ok(self.jump_forward(changing, target));
         }
-        for (depth, scope) in self.path.iter_mut().enumerate().rev() {
+        for (depth, scope) in self.scopes.iter_mut().enumerate().rev() {
             let Kind::Loop { head, lap } = &mut scope.kind else { break };
             if *head == target {
                 if let Lap::Inside(header) = *lap {
-                    return Err(self.close_loop(header, target));
+                    return Err(self.close_loop(changing, header, target));
                 }
                 *lap = Lap::Entering;
-                self.path.truncate(depth + 1);
-                return self.arrive(target);
+                self.scopes.truncate(depth + 1);
+                return Ok(self.trail.move_to(changing, target));
             }
         }
-        if self.is_outermost() || self.path.len() >= DEEPEST_NEST {
-            return Err(self.transfer_to(Value::code(target.0)));
+        if self.is_outermost() || self.scopes.len() >= DEEPEST_NEST {
+            return Err(self.transfer_to(changing, Value::code(target.0)));
         }
-        self.enter_loop(self.cp, target)
+        self.enter_loop(self.cp(), target);
+        Ok(self.trail.move_to(changing, target))
     }
 
-    fn enter_loop(&mut self, site: CodeAddress, head: CodeAddress) -> Flow {
-        self.path.push(Scope { site, kind: Kind::Loop { head, lap: Lap::Entering } });
+    fn enter_loop(&mut self, site: CodeAddress, head: CodeAddress) {
+        self.scopes.push(Scope { site, kind: Kind::Loop { head, lap: Lap::Entering } });
         if self.should_peel() {
-            self.path.pop();
-            self.path.push(Scope { site, kind: Kind::Loop { head, lap: Lap::Peeled } });
-            self.duplicated = true;
+            self.scopes.pop();
+            self.scopes.push(Scope { site, kind: Kind::Loop { head, lap: Lap::Peeled } });
+            self.budget.note_duplication();
             self.note(Optimisation::Peeling);
         }
-        self.arrive(head)
     }
 
-    /// Goes on at an address in the current scopes, or waits there for the paths that come earlier.
-    pub(super) fn arrive(&mut self, cp: CodeAddress) -> Flow {
-        self.cp = cp;
-        if !self.aside && (self.waiting.is_empty() || !self.world.survey.is_label(cp)) {
-            return Ok(());
-        }
-        let path = self.path.iter().copied().chain([Scope { site: cp, kind: Kind::Here }]).collect();
-        let position = Position { path, height: self.state.height, lb: self.state.lb.bare() };
-        if !self.aside && self.waiting.first_key_value().is_none_or(|(first, _)| *first > position) {
-            return Ok(());
-        }
-        self.settle()?;
-        let edge = self.suspend();
-        self.waiting.entry(position).or_default().push(edge);
-        Err(Ended)
+    /// The registers, to go on at `cp`.
+    pub(super) fn resume_at(&self, cp: Value) -> Resume {
+        Resume { cp, st: self.regions.slot(self.state.height()).address(), lb: self.state.lb() }
     }
 
-    pub(super) fn transfer_to(&mut self, cp: Value) -> Ended {
-        self.transfer(self.resume_at(cp))
+    pub(super) fn transfer_to(&mut self, changing: Changing, cp: Value) -> Ended {
+        self.transfer(changing, self.resume_at(cp))
     }
 
-    /// Brings the store up to date, and ends the unit.
-    pub(super) fn transfer(&mut self, resume: Resume) -> Ended {
-        self.has_transferred = true;
-        self.finish(End::Transfer(resume))
+    /// Ends the unit, to go on in another.
+    pub(super) fn transfer(&mut self, _: Changing, resume: Resume) -> Ended {
+        self.budget.begin_aftermath();
+        self.catch_up();
+        self.end_with_transfer(resume)
     }
 
-    pub(super) fn finish(&mut self, end: End) -> Ended {
-        if let Err(ended) = self.settle().and_then(|()| self.flush(Reach::Anywhere)) {
-            return ended;
-        }
+    /// Brings the store and the fuel up to date.
+    pub(super) fn catch_up(&mut self) {
+        self.settle();
+        self.flush(Reach::Anywhere);
         self.spend(0);
-        self.end(end)
     }
 }

@@ -1,12 +1,10 @@
 //! Where paths meet.
 
-use std::collections::{BTreeMap, BTreeSet};
-
 use super::Evaluator;
-use super::flow::Edge;
-use super::state::{Cell, Slot};
+use super::state::{Cell, Cells, Facts, Slot};
+use super::trail::{Edge, Ended, Intact};
 use crate::coverage::Optimisation;
-use crate::ir::{BlockId, Definition, End};
+use crate::ir::{BlockId, Definition};
 use crate::value::{Range, Temp, Value};
 
 /// What becomes of a slot at a join.
@@ -29,37 +27,41 @@ enum Merge {
 }
 
 /// What is known on every one of some paths.
-pub fn common_facts<'a>(mut edges: impl Iterator<Item = &'a Edge>) -> BTreeMap<Temp, Range> {
-    let mut facts = edges.next().map(|edge| edge.state.facts.clone()).unwrap_or_default();
-    for edge in edges {
-        facts.retain(|temp, range| {
-            edge.state.facts.get(temp).inspect(|&&other| *range = range.hull(other)).is_some()
-        });
+pub fn common_facts(edges: &[Edge]) -> Facts {
+    let mut facts = edges[0].state().facts.clone();
+    for other in edges[1..].iter().map(|edge| &edge.state().facts) {
+        facts.retain(|temp, _| other.contains_key(temp));
+        facts.iter_mut().for_each(|(temp, range)| *range = range.hull(other[temp]));
     }
     facts
 }
 
+/// The slots that any of some paths tracks, in order.
+pub fn tracked_slots(edges: &[Edge]) -> Vec<Slot> {
+    let mut slots: Vec<_> = edges.iter().flat_map(|edge| edge.state().cells().keys().copied()).collect();
+    slots.sort_unstable();
+    slots.dedup();
+    slots
+}
+
 impl Evaluator<'_> {
     /// Goes on from the paths that wait at a position.
-    pub(super) fn join(&mut self, mut edges: Vec<Edge>) {
+    pub(super) fn join(&mut self, mut ended: Ended, mut edges: Vec<Edge>) -> Intact {
         if let [_] = edges[..] {
-            return self.resume(edges.remove(0));
+            return self.resume(ended, edges.remove(0));
         }
-        if let [one, other] = &edges[..]
-            && self.join_by_selects(one, other).is_some()
-        {
-            return;
+        if let Some(choice) = self.as_selects(&edges) {
+            return self.join_by_selects(ended, choice);
         }
-        self.state.height = edges[0].state.height;
-        let slots: BTreeSet<Slot> = edges.iter().flat_map(|edge| edge.state.cells.keys().copied()).collect();
-        let merges: Vec<_> = slots.into_iter().map(|slot| (slot, self.merge(slot, &edges))).collect();
-        let unspent = edges.iter().map(|edge| edge.state.unspent).min().unwrap_or(0);
-        let facts = common_facts(edges.iter());
+        let merges: Vec<_> =
+            tracked_slots(&edges).into_iter().map(|slot| (slot, self.merge(slot, &edges))).collect();
+        let unspent = edges.iter().map(|edge| edge.state().unspent()).min().unwrap_or(0);
+        let facts = common_facts(&edges);
 
-        let block = self.new_block(Some(Vec::new()));
+        let block = self.trail.new_join();
         let mut ranges: Vec<Range> = Vec::new();
         for edge in edges {
-            self.resume(edge);
+            self.resume(ended, edge);
             let arguments = self.prepare(&merges);
             let found = arguments.iter().map(|&argument| self.settled_range(argument));
             ranges = found
@@ -67,11 +69,11 @@ impl Evaluator<'_> {
                 .map(|(index, range)| ranges.get(index).map_or(range, |other| other.hull(range)))
                 .collect();
             self.spend(unspent);
-            self.end(End::Jump(block, arguments));
+            ended = self.end_with_jump(block, arguments);
         }
 
-        (self.block, self.snapshot, self.state.facts) = (block, None, facts);
-        self.state.cells.clear();
+        let intact = self.go_on_in(ended, block);
+        let mut cells = Cells::with_capacity(merges.len());
         let mut ranges = ranges.into_iter();
         for (slot, merge) in merges {
             let cell = match merge {
@@ -85,25 +87,28 @@ impl Evaluator<'_> {
                 }
                 Merge::Release => continue,
             };
-            self.state.cells.insert(slot, cell);
+            cells.insert(slot, cell);
         }
+        self.state = self.state.merged(cells, facts, unspent);
+        intact
     }
 
     pub(super) fn parameter(&mut self, block: BlockId, range: Range) -> Temp {
-        let index = self.unit.blocks[block.0].parameters.as_ref().map_or(0, Vec::len);
-        let temp = self.new_temp(Definition::Parameter(block, index), range);
-        self.unit.blocks[block.0].parameters.get_or_insert_default().push(temp);
+        let parameters = self.trail.parameters(block);
+        let temp = self.temps.add(Definition::Parameter(block, parameters.len()), range);
+        parameters.push(temp);
         temp
     }
 
     fn merge(&self, slot: Slot, edges: &[Edge]) -> Merge {
-        let cells: Vec<_> = edges.iter().filter_map(|edge| edge.state.cells.get(&slot).copied()).collect();
-        let (value, live) = (cells[0].value(), self.is_live(slot));
+        let cells: Vec<_> = edges.iter().filter_map(|edge| edge.state().cell(slot)).collect();
+        let value = cells[0].value();
+        let live = slot.region != self.regions.own || slot.offset < edges[0].state().height();
         let same = cells.len() == edges.len() && cells.iter().all(|cell| cell.value().same(value));
         let dirty = cells.iter().filter(|cell| cell.is_dirty()).count();
-        let stored_of = |cell: &Cell| if let Cell::Known { stored, .. } = *cell { stored } else { None };
-        let stored = stored_of(&cells[0])
-            .filter(|&first| cells.iter().all(|cell| stored_of(cell).is_some_and(|other| other.same(first))));
+        let stored = cells[0]
+            .stored()
+            .filter(|&first| cells.iter().all(|cell| cell.stored().is_some_and(|other| other.same(first))));
         match (same, cells.iter().all(|cell| cell.is_known())) {
             (true, true) if live || dirty == cells.len() => Merge::Keep { value, stored },
             (true, true) => Merge::Flush(value),

@@ -1,44 +1,62 @@
 //! Loops. A header assumes that nothing changes; each pass learns what does, until every jump back fits.
 
-use std::collections::{BTreeMap, HashMap};
-
+use litemap::LiteMap;
+use rustc_hash::FxHashMap;
 use tam_machine::CodeAddress;
 
 use super::flow::{Kind, Lap, Scope};
-use super::state::{Cell, Slot};
-use super::{Ended, Evaluator, Flow};
+use super::state::{Cell, Cells, Slot};
+use super::trail::{Changing, Ended, FuelCheck, Intact};
+use super::{Evaluator, Flow};
 use crate::coverage::{Feature, Optimisation};
-use crate::exit::Reason;
-use crate::ir::{BlockId, Check, Definition, End, Expr, Inst};
+use crate::ir::{BlockId, Definition, Expr};
 use crate::value::{Range, Value};
 
 /// A loop with more instructions than this is not peeled.
 const LONGEST_PEELED: u32 = 300;
 /// This close to a step limit, such a loop is interpreted.
 const MOST_PREPAID_STEPS: u32 = 1 << 21;
+/// Past this many, no more words are loaded ahead of a loop.
+const MOST_ROLES: usize = 64;
 
 /// What a loop does with a slot. A slot's role only moves down this list.
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Role {
     /// It has one value at the start of every lap, loaded ahead of the loop if need be.
-    Kept,
+    Kept(InStore),
     /// It is a parameter of the header; laps after the first start with it in this range.
-    Varies(Range),
+    Varies(Range, InStore),
     Doubted,
     /// It is in the store at the start of every lap.
     Stored,
 }
 
+/// What the store holds of a word at the start of a lap.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum InStore {
+    Current,
+    Behind,
+}
+
+impl InStore {
+    fn of(cell: Cell) -> InStore {
+        if cell.is_dirty() { InStore::Behind } else { InStore::Current }
+    }
+
+    fn cell(self, value: Value) -> Cell {
+        Cell::Known { value, stored: (self == InStore::Current).then_some(value) }
+    }
+}
+
 #[derive(Default)]
 pub struct Habit {
-    /// With whether the store may be behind at the start of a lap.
-    roles: BTreeMap<Slot, (Role, bool)>,
+    roles: LiteMap<Slot, Role>,
     peeled: bool,
 }
 
 /// A loop's scopes, and its stack height.
 type LoopKey = (Vec<Scope>, i64);
-pub type Habits = HashMap<LoopKey, Habit>;
+pub type Habits = FxHashMap<LoopKey, Habit>;
 
 struct Parameter {
     slot: Slot,
@@ -50,23 +68,21 @@ struct Parameter {
     direction: Option<i64>,
 }
 
-/// A block, and an index into its instructions.
-type InstPlace = (BlockId, usize);
-
 pub struct Header {
     key: LoopKey,
     block: BlockId,
     lb: Value,
-    cells: BTreeMap<Slot, Cell>,
+    cells: Cells,
     parameters: Vec<Parameter>,
-    /// Instructions and calls in the unit when the loop opened.
-    before: (u32, usize),
+    instructions_before: u32,
+    calls_before: usize,
     /// Whether it repeats, is short, and holds no loop or native call.
     is_tight: bool,
     /// Instructions in its body.
     length: u32,
-    /// Ahead of the loop and at its head. Only one stays.
-    fuel_checks: [InstPlace; 2],
+    /// Only one of the two stays.
+    check_ahead: FuelCheck,
+    check_each_lap: FuelCheck,
 }
 
 impl Evaluator<'_> {
@@ -75,44 +91,44 @@ impl Evaluator<'_> {
             Kind::Loop { head, .. } => Scope { kind: Kind::Loop { head, lap: Lap::Entering }, ..scope },
             _ => scope,
         };
-        (self.path.iter().map(plain).collect(), self.state.height)
+        (self.scopes.iter().map(plain).collect(), self.state.height())
     }
 
     pub(super) fn should_peel(&self) -> bool {
         !self.plan.frugal && self.plan.habits.get(&self.loop_key()).is_some_and(|habit| habit.peeled)
     }
 
-    pub(super) fn open_loop(&mut self) -> Flow {
+    pub(super) fn open_loop(&mut self, intact: Intact) -> Flow<Intact> {
         let key = self.loop_key();
         let mut roles = self.plan.habits.entry(key.clone()).or_default().roles.clone();
         if self.plan.pessimistic {
-            roles = self.state.cells.keys().map(|&slot| (slot, (Role::Stored, false))).collect();
+            roles = self.state.cells().keys().map(|&slot| (slot, Role::Stored)).collect();
         }
-        for (&slot, &(role, _)) in &roles {
-            if matches!(role, Role::Kept | Role::Varies(_)) && self.is_live(slot) {
-                self.read(slot)?;
+        for (&slot, role) in roles.iter() {
+            if matches!(role, Role::Kept(_) | Role::Varies(..)) && self.is_live(slot) {
+                self.read(&intact, slot)?;
             }
         }
-        self.settle()?;
+        self.settle();
         self.spend(0);
-        let entry_check = self.check_fuel();
-        let block = self.new_block(Some(Vec::new()));
+        let check_ahead = self.check_fuel(&intact);
+        let block = self.trail.new_join();
         let (mut arguments, mut parameters) = (Vec::new(), Vec::new());
-        for slot in self.slots(|_, _| true) {
-            let (role, dirty) = roles.get(&slot).copied().unwrap_or((Role::Kept, false));
-            if !dirty {
+        for slot in self.state.slots(|_, _| true) {
+            let role = roles.get(&slot).copied().unwrap_or(Role::Kept(InStore::Current));
+            if !matches!(role, Role::Kept(InStore::Behind) | Role::Varies(_, InStore::Behind)) {
                 self.flush_slot(slot);
             }
-            match (role, self.state.cells[&slot]) {
-                (Role::Kept, Cell::Known { value, .. }) if dirty => {
-                    self.state.cells.insert(slot, Cell::Known { value, stored: None });
+            match (role, self.state.cell(slot)) {
+                (Role::Kept(InStore::Behind), Some(Cell::Known { value, .. })) => {
+                    self.state.restate(slot, InStore::Behind.cell(value));
                 }
-                (Role::Kept, _) => {}
-                (Role::Varies(later), Cell::Known { value: first, .. }) => {
+                (Role::Kept(_), _) => {}
+                (Role::Varies(later, in_store), Some(Cell::Known { value: first, .. })) => {
                     let first_lap = self.settled_range(first);
                     let range = first_lap.hull(later);
                     let value = Value::temp(self.parameter(block, range));
-                    self.state.cells.insert(slot, Cell::Known { value, stored: (!dirty).then_some(value) });
+                    self.state.restate(slot, in_store.cell(value));
                     arguments.push(first);
                     parameters.push(Parameter {
                         slot,
@@ -127,42 +143,38 @@ impl Evaluator<'_> {
                 _ => self.release(slot),
             }
         }
-        self.end(End::Jump(block, arguments));
-        (self.block, self.snapshot) = (block, None);
-        if let Some(Scope { kind: Kind::Loop { lap, .. }, .. }) = self.path.last_mut() {
+        let ended = self.end_with_jump(block, arguments);
+        let intact = self.go_on_in(ended, block);
+        if let Some(Scope { kind: Kind::Loop { lap, .. }, .. }) = self.scopes.last_mut() {
             *lap = Lap::Inside(self.headers.len());
         }
-        let (lb, cells, before) =
-            (self.state.lb, self.state.cells.clone(), (self.unit.instructions, self.unit.callees.len()));
-        let fuel_checks = [entry_check, self.check_fuel()];
+        self.budget.begin_aftermath();
+        let check_each_lap = self.check_fuel(&intact);
         self.headers.push(Header {
             key,
             block,
-            lb,
-            cells,
+            lb: self.state.lb(),
+            cells: self.state.cells().clone(),
             parameters,
-            before,
+            instructions_before: self.budget.instructions(),
+            calls_before: self.interface.callees.len(),
             length: 0,
             is_tight: false,
-            fuel_checks,
+            check_ahead,
+            check_each_lap,
         });
-        Ok(())
-    }
-
-    fn check_fuel(&mut self) -> InstPlace {
-        self.check(Check::Fuel(0), Reason::Fuel);
-        (self.block, self.unit.blocks[self.block.0].insts.len() - 1)
+        Ok(intact)
     }
 
     /// Which way a lap has moved a parameter: 1 or -1, or 0 if that is not sure.
     fn direction(&self, start: Value, end: Value) -> i64 {
-        let step =
-            match end.term.filter(|term| term.scale == 1).map(|term| self.unit.temps[term.temp.index()]) {
-                _ if end.term == start.term => Range::only(0),
-                Some(Definition::Expr(Expr::Sum(one, other))) if one == start => self.range(other),
-                Some(Definition::Expr(Expr::Sum(other, one))) if one == start => self.range(other),
-                _ => return 0,
-            };
+        let step = match end.term.filter(|term| term.scale == 1).map(|term| self.temps.definition(term.temp))
+        {
+            _ if end.term == start.term => Range::only(0),
+            Some(Definition::Expr(Expr::Sum(one, other))) if one == start => self.range(other),
+            Some(Definition::Expr(Expr::Sum(other, one))) if one == start => self.range(other),
+            _ => return 0,
+        };
         let step = step.sum(Range::only(end.offset));
         if end.is_absolute() { i64::from(step.low > 0) - i64::from(step.high < 0) } else { 0 }
     }
@@ -179,54 +191,25 @@ impl Evaluator<'_> {
             let steps = laps
                 .filter(|_| header.is_tight)
                 .and_then(|laps| u32::try_from(laps * i64::from(header.length)).ok());
-            let checks = match steps.filter(|&steps| steps <= MOST_PREPAID_STEPS) {
-                Some(steps) => [Check::Fuel(steps), Check::Dropped],
-                None => [Check::Dropped, Check::Fuel(0)],
-            };
-            for ((block, index), wanted) in header.fuel_checks.into_iter().zip(checks) {
-                if let Inst::Guard(check, _) = &mut self.unit.blocks[block.0].insts[index] {
-                    *check = wanted;
-                }
-            }
-            if self.world.probes && matches!(checks[1], Check::Dropped) {
-                self.unit.blocks[header.block.0]
-                    .insts
-                    .push(Inst::Probe(Feature::Optimisation(Optimisation::PrepaidLoop)));
+            // In a vast store, a few laps can spend a long time on fresh pages.
+            let prepaid = steps.filter(|&steps| steps <= MOST_PREPAID_STEPS && !self.world.config.is_vast());
+            self.trail.revise(header.check_ahead, prepaid);
+            self.trail.revise(header.check_each_lap, prepaid.is_none().then_some(0));
+            if self.world.probes && prepaid.is_some() {
+                self.trail.probe(header.block, Feature::Optimisation(Optimisation::PrepaidLoop));
             }
         }
     }
 
-    /// Jumps back to a header, and notes where this lap broke the header's assumptions.
-    pub(super) fn close_loop(&mut self, index: usize, head: CodeAddress) -> Ended {
-        if self.state.height != self.headers[index].key.1 || !self.state.lb.same(self.headers[index].lb) {
-            return self.transfer_to(Value::code(head.0));
+    /// Jumps back to a header.
+    pub(super) fn close_loop(&mut self, changing: Changing, index: usize, head: CodeAddress) -> Ended {
+        if self.state.height() != self.headers[index].key.1 || !self.state.lb().same(self.headers[index].lb) {
+            return self.transfer_to(changing, Value::code(head.0));
         }
-        if let Err(ended) = self.settle() {
-            return ended;
-        }
-        let mut changes = Vec::new();
-        let header = &self.headers[index];
-        for (&slot, &assumed) in &header.cells {
-            let parameter = header.parameters.iter().find(|parameter| parameter.slot == slot);
-            changes.extend(self.departure(slot, assumed, parameter).map(|role| (slot, role)));
-        }
-        let habit = &self.plan.habits[&header.key];
-        let is_worth_loading = |slot, cell: Cell| {
-            let at_start = header.cells.get(&slot).copied();
-            let is_new = at_start.is_none_or(|start| !start.is_known() && start.value().same(cell.value()));
-            is_new
-                && cell.is_known()
-                && self.is_live(slot)
-                && !habit.roles.contains_key(&slot)
-                && !self.plan.pessimistic
-        };
-        changes.extend(self.slots(is_worth_loading).into_iter().map(|slot| (slot, (Role::Kept, false))));
-        self.unstable |= !changes.is_empty();
-        self.plan.habits.entry(header.key.clone()).or_default().roles.extend(changes);
-
-        let unkept =
-            self.slots(|slot, _| !self.headers[index].cells.get(&slot).is_some_and(|cell| cell.is_known()));
-        unkept.into_iter().for_each(|slot| self.flush_slot(slot));
+        self.settle();
+        self.revise_habit(index);
+        let is_kept = |slot| self.headers[index].cells.get(&slot).is_some_and(|cell| cell.is_known());
+        self.state.slots(|slot, _| !is_kept(slot)).into_iter().for_each(|slot| self.flush_slot(slot));
         let mut arguments = Vec::new();
         for position in 0..self.headers[index].parameters.len() {
             let value = self.fetch(self.headers[index].parameters[position].slot);
@@ -239,33 +222,60 @@ impl Evaluator<'_> {
             self.note(Optimisation::LoopInRegisters);
         }
         let (is_innermost, header) = (index + 1 == self.headers.len(), &mut self.headers[index]);
-        let (instructions, calls) = header.before;
-        header.length = self.unit.instructions - instructions;
-        header.is_tight = is_innermost && self.unit.callees.len() == calls && header.length <= LONGEST_PEELED;
+        header.length = self.budget.instructions() - header.instructions_before;
+        header.is_tight = is_innermost
+            && self.interface.callees.len() == header.calls_before
+            && header.length <= LONGEST_PEELED;
         let block = header.block;
         self.spend(0);
-        self.end(End::Jump(block, arguments))
+        self.end_with_jump(block, arguments)
+    }
+
+    /// Notes where this lap broke the header's assumptions, and what it read that could be loaded ahead.
+    fn revise_habit(&mut self, index: usize) {
+        let mut changes = Vec::new();
+        let header = &self.headers[index];
+        for (&slot, &assumed) in header.cells.iter() {
+            let parameter = header.parameters.iter().find(|parameter| parameter.slot == slot);
+            changes.extend(self.departure(slot, assumed, parameter).map(|role| (slot, role)));
+        }
+        let habit = &self.plan.habits[&header.key];
+        let is_worth_loading = |slot, cell: Cell| {
+            let at_start = header.cells.get(&slot).copied();
+            let is_new = at_start.is_none_or(|start| !start.is_known() && start.value().same(cell.value()));
+            is_new && cell.is_known() && self.is_live(slot) && !habit.roles.contains_key(&slot)
+        };
+        if !self.plan.pessimistic {
+            let room = MOST_ROLES.saturating_sub(habit.roles.len());
+            let loaded = self.state.slots(is_worth_loading).into_iter().take(room);
+            changes.extend(loaded.map(|slot| (slot, Role::Kept(InStore::Current))));
+        }
+        self.plan.outdated |= !changes.is_empty();
+        if let Some(habit) = self.plan.habits.get_mut(&header.key) {
+            changes.into_iter().for_each(|(slot, role)| _ = habit.roles.insert(slot, role));
+        }
     }
 
     /// The role that a slot needs, if it does not fit what the header assumed.
-    fn departure(&self, slot: Slot, assumed: Cell, parameter: Option<&Parameter>) -> Option<(Role, bool)> {
-        let Some(&found) = self.state.cells.get(&slot) else { return Some((Role::Stored, false)) };
+    fn departure(&self, slot: Slot, assumed: Cell, parameter: Option<&Parameter>) -> Option<Role> {
+        let Some(found) = self.state.cell(slot) else { return Some(Role::Stored) };
         let same = found.value().same(assumed.value());
-        let dirty = found.is_dirty() || assumed.is_dirty();
-        let fits_store = dirty == assumed.is_dirty();
-        let range = || self.settled_range(found.value());
-        match (assumed.is_known(), found.is_known(), parameter) {
-            (true, true, Some(parameter)) if range().within(parameter.range) && fits_store => None,
-            (true, true, Some(parameter)) => {
-                Some((Role::Varies(self.widen(parameter.range, range())), dirty))
-            }
-            (true, true, None) if same => (!fits_store).then_some((Role::Kept, true)),
-            (true, true, None) if self.is_live(slot) => {
-                Some((Role::Varies(self.widen(self.settled_range(assumed.value()), range())), dirty))
-            }
-            (true, false, None) if same => Some((Role::Doubted, false)),
-            (false, ..) if same => None,
-            _ => Some((Role::Stored, false)),
+        if !assumed.is_known() {
+            return (!same).then_some(Role::Stored);
+        }
+        if !found.is_known() {
+            return Some(if same && parameter.is_none() { Role::Doubted } else { Role::Stored });
+        }
+        let in_store = if found.is_dirty() { InStore::Behind } else { InStore::of(assumed) };
+        let fits_store = in_store == InStore::of(assumed);
+        let range = self.settled_range(found.value());
+        let varies_from = |start: Range| Role::Varies(self.widen(start, range), in_store);
+        match parameter {
+            Some(parameter) if range.within(parameter.range) && fits_store => None,
+            Some(parameter) => Some(varies_from(parameter.range)),
+            None if same => (!fits_store).then_some(Role::Kept(in_store)),
+            None if self.is_live(slot) => Some(varies_from(self.settled_range(assumed.value()))),
+            None => Some(Role::Stored),
         }
     }
 
@@ -285,14 +295,14 @@ impl Evaluator<'_> {
             let habit = self.plan.habits.entry(header.key.clone()).or_default();
             if header.is_tight && !self.plan.frugal && !std::mem::replace(&mut habit.peeled, true) {
                 // After a first lap, more words are the same at the start of each.
-                habit.roles.retain(|_, (role, _)| matches!(role, Role::Varies(_)));
+                habit.roles.retain(|_, role| matches!(role, Role::Varies(..)));
                 refined = true;
             }
             for parameter in &header.parameters {
-                if let (Some(later), Some((role, _))) =
+                if let (Some(later), Some(Role::Varies(range, _))) =
                     (parameter.later_laps, habit.roles.get_mut(&parameter.slot))
                 {
-                    *role = Role::Varies(later);
+                    *range = later;
                     refined |= later.hull(parameter.first_lap) != parameter.range;
                 }
             }

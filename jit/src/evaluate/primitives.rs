@@ -3,75 +3,78 @@
 use tam_machine::{Primitive, Word, arithmetic};
 
 use super::facts::Truth;
-use super::memory::{LONGEST_TRACKED, Place, Reach};
+use super::memory::{LONGEST_TRACKED, Place, Source};
+use super::regions::Reach;
+use super::trail::{Changing, Intact};
 use super::{Evaluator, Flow};
 use crate::coverage::{Feature, Optimisation};
 use crate::exit::Reason;
-use crate::ir::{Check, Definition, Extent, Inst, Relation};
+use crate::ir::{Check, Definition, Effect, Extent, Relation};
 use crate::value::{Range, Value};
 
 impl Evaluator<'_> {
     /// `above` words, those of a closure, lie on top of the operands.
-    pub(super) fn primitive(&mut self, primitive: Primitive, above: i64) -> Flow {
+    pub(super) fn primitive(&mut self, intact: Intact, primitive: Primitive, above: i64) -> Flow<Intact> {
         use Primitive::*;
         self.probe(Feature::Primitive(primitive));
-        let height = self.state.height - above;
-        let new_height = match primitive {
-            Id => height,
+        let height = self.state.height() - above;
+        match primitive {
+            Id => Ok(self.next(intact.change(), height)),
             Not | Succ | Pred | Neg => {
-                let operand = self.peek(above + 1)?;
-                let result = self.unary(primitive, operand)?;
-                self.replace(above + 1, result)?
+                let operand = self.peek(&intact, above + 1)?;
+                let result = self.unary(&intact, primitive, operand)?;
+                self.replace(intact, above + 1, result)
             }
             And | Or | Add | Sub | Mult | Div | Mod | Lt | Le | Ge | Gt => {
-                let (left, right) = (self.peek(above + 2)?, self.peek(above + 1)?);
-                let result = self.binary(primitive, left, right)?;
-                self.replace(above + 2, result)?
+                let (left, right) = (self.peek(&intact, above + 2)?, self.peek(&intact, above + 1)?);
+                let result = self.binary(&intact, primitive, left, right)?;
+                self.replace(intact, above + 2, result)
             }
-            Eq | Ne => return self.equality(primitive == Eq, above),
+            Eq | Ne => self.equality(intact, primitive == Eq, above),
             Eol | Eof => {
                 let current = Value::temp(self.define(Definition::CurrentCharacter, Range::WORD));
-                let found = self.compare(
-                    Relation::Equal,
-                    current,
-                    Value::number(if primitive == Eol { 10 } else { -1 }),
-                );
-                self.replace(above, found.value())?
+                let wanted = Value::number(if primitive == Eol { 10 } else { -1 });
+                let found = self.compare(Relation::Equal, current, wanted);
+                self.replace(intact, above, found.value())
             }
             Get | GetInt => {
-                let address = self.peek(above + 1)?;
-                let place = self.locate(address, 1, true)?;
-                let value = self.console(primitive, Value::ZERO)?;
-                self.write_all(place, &[value])?;
-                height - 1
+                let address = self.peek(&intact, above + 1)?;
+                let place = self.locate(&intact, address, 1, Source::Register)?;
+                let (changing, value) = self.console(intact, primitive, Value::ZERO);
+                self.write_all(&changing, place, &[value]);
+                Ok(self.next(changing, height - 1))
             }
             Put | PutInt => {
-                let operand = self.peek(above + 1)?;
-                self.console(primitive, operand)?;
-                height - 1
+                let operand = self.peek(&intact, above + 1)?;
+                let (changing, _) = self.console(intact, primitive, operand);
+                Ok(self.next(changing, height - 1))
             }
-            PutEol => self.console(Put, Value::number(b'\n')).map(|_| height)?,
-            GetEol => self.console(GetEol, Value::ZERO).map(|_| height)?,
-            New => self.allocate(above)?,
-            Dispose => self.room(height - 1).map(|()| height - 1)?,
-        };
-        self.complete(new_height);
-        self.jump(self.cp + 1)
-    }
-
-    fn unary(&mut self, primitive: Primitive, operand: Value) -> Flow<Value> {
-        match primitive {
-            Primitive::Not => Ok((!self.is_true(operand)).value()),
-            Primitive::Succ => self.binary(Primitive::Add, operand, Value::number(1)),
-            Primitive::Pred => self.binary(Primitive::Sub, operand, Value::number(1)),
-            _ => {
-                let negated = self.scale(operand, -1);
-                self.require_later(negated, Range::WORD).map(|()| negated)
+            PutEol | GetEol => {
+                let primitive = if primitive == PutEol { Put } else { GetEol };
+                let (changing, _) = self.console(intact, primitive, Value::number(b'\n'));
+                Ok(self.next(changing, height))
+            }
+            New => self.allocate(intact, above),
+            Dispose => {
+                self.room(&intact, height - 1)?;
+                Ok(self.next(intact.change(), height - 1))
             }
         }
     }
 
-    fn binary(&mut self, primitive: Primitive, left: Value, right: Value) -> Flow<Value> {
+    fn unary(&mut self, intact: &Intact, primitive: Primitive, operand: Value) -> Flow<Value> {
+        match primitive {
+            Primitive::Not => Ok((!self.is_true(operand)).value()),
+            Primitive::Succ => self.binary(intact, Primitive::Add, operand, Value::number(1)),
+            Primitive::Pred => self.binary(intact, Primitive::Sub, operand, Value::number(1)),
+            _ => {
+                let negated = self.scale(operand, -1);
+                self.require_later(intact, negated, Range::WORD).map(|()| negated)
+            }
+        }
+    }
+
+    fn binary(&mut self, intact: &Intact, primitive: Primitive, left: Value, right: Value) -> Flow<Value> {
         use Primitive::*;
         // Sums are not folded here, so that an address keeps its window.
         let word =
@@ -84,11 +87,11 @@ impl Evaluator<'_> {
         let exact = match primitive {
             Add => self.add(left, right),
             Sub => self.subtract(left, right),
-            Mult => self.multiply(left, right)?,
-            Div | Mod => return self.divide(left, right, primitive == Mod),
+            Mult => self.multiply(left, right),
+            Div | Mod => return self.divide(intact, left, right, primitive == Mod),
             _ => return Ok(self.logic(primitive, left, right).value()),
         };
-        self.require_later(exact, Range::around_zero(self.maxint()))?;
+        self.require_later(intact, exact, Range::around_zero(self.maxint()))?;
         Ok(exact)
     }
 
@@ -106,65 +109,66 @@ impl Evaluator<'_> {
     }
 
     /// A computed size is tested against those that runs have shown.
-    fn equality(&mut self, wanted: bool, above: i64) -> Flow {
-        let size = self.peek(above + 1)?;
+    fn equality(&mut self, mut intact: Intact, wanted: bool, above: i64) -> Flow<Intact> {
+        let size = self.peek(&intact, above + 1)?;
         if let Some(size) = size.constant() {
-            return self.compare_values(wanted, above, size);
+            return self.compare_values(intact, wanted, above, size);
         }
-        self.settle()?;
-        for &seen in self.world.lessons.seen(self.cp, Reason::Size) {
+        self.settle();
+        for &seen in self.world.lessons.seen(self.cp(), Reason::Size) {
             let matches = self.compare(Relation::Equal, size, Value::number(seen));
-            self.when(matches, |this| this.compare_values(wanted, above, seen.into()))?;
+            intact = self.when(intact, matches, |this, intact| {
+                this.compare_values(intact, wanted, above, seen.into())
+            })?;
         }
-        Err(self.leave(Reason::Size))
+        Err(self.leave(&intact, Reason::Size))
     }
 
-    fn compare_values(&mut self, wanted: bool, above: i64, size: i64) -> Flow {
+    fn compare_values(&mut self, intact: Intact, wanted: bool, above: i64, size: i64) -> Flow<Intact> {
         if size < 0 {
-            return Err(self.leave(Reason::Unusual));
+            return Err(self.leave(&intact, Reason::Unusual));
         }
         let operands = above + 1 + 2 * size;
-        let left = self.stack(self.state.height - operands, 2 * size)?;
+        let left = self.stack(&intact, self.state.height() - operands, 2 * size)?;
         let equal = if size <= LONGEST_TRACKED {
-            let words = self.read_all(Place::Slots(left), 2 * size)?;
+            let words = self.read_all(&intact, Place::Slots(left), 2 * size)?;
             words.iter().zip(&words[size as usize..]).fold(Truth::Always(true), |so_far, (&one, &other)| {
                 let same = self.compare(Relation::Equal, one, other);
                 self.both(so_far, same)
             })
         } else {
-            self.flush(Reach::Words(self.own, Extent::at(left.offset, 2 * size)))?;
-            self.before_touching(size);
+            self.flush(Reach::Words(left.region, Extent::at(left.offset, 2 * size)));
+            self.before_touching(&intact, size)?;
             self.note(Optimisation::BlockCompare);
             let words = Definition::SameWords(left.address(), left.plus(size).address(), size as Word);
             let same = self.define(words, Range::TRUTH);
             self.is_true(Value::temp(same))
         };
-        let height = self.replace(operands, (if wanted { equal } else { !equal }).value())?;
-        self.complete(height);
-        self.jump(self.cp + 1)
+        self.replace(intact, operands, (if wanted { equal } else { !equal }).value())
     }
 
-    fn console(&mut self, primitive: Primitive, operand: Value) -> Flow<Value> {
-        self.settle()?;
+    /// Gives the word that was read.
+    fn console(&mut self, intact: Intact, primitive: Primitive, operand: Value) -> (Changing, Value) {
         let range = if primitive == Primitive::Get { Range::new(-1, char::MAX as i64) } else { Range::WORD };
-        let (result, failure) = (self.new_temp(Definition::Given, range), self.exit(Reason::Console));
-        self.commit(Inst::Console { primitive, operand, result, failure });
-        self.changed = true;
-        Ok(Value::temp(result))
+        let result = self.temps.add(Definition::Given, range);
+        (self.attempt(intact, primitive, operand, result), Value::temp(result))
     }
 
-    fn allocate(&mut self, above: i64) -> Flow<i64> {
+    fn allocate(&mut self, intact: Intact, above: i64) -> Flow<Intact> {
         // Callers check their room again after a call only in a program that names `new`.
         if !self.world.survey.uses_heap {
-            return Err(self.leave(Reason::Unusual));
+            return Err(self.leave(&intact, Reason::Unusual));
         }
-        let size = self.peek(above + 1)?;
-        self.require(size, Range::at_least(0), Reason::Unusual)?;
-        self.settle()?;
+        let slot = self.stack(&intact, self.state.height() - above - 1, 1)?;
+        let size = self.read(&intact, slot)?;
+        self.require(&intact, size, Range::at_least(0), Reason::Unusual)?;
+        self.settle();
         let old_top = self.heap_top();
         let heap_top = self.subtract(old_top, size);
-        self.check(Check::Room(heap_top), Reason::Room);
-        self.commit(Inst::SetHeapTop(heap_top));
-        self.replace(above + 1, heap_top)
+        self.check(&intact, Check::Room(heap_top), Reason::Room);
+        let changing = intact.change();
+        self.commit(&changing, Effect::SetHeapTop(heap_top));
+        self.write(&changing, slot, heap_top);
+        Ok(self.next(changing, slot.offset + 1))
     }
 }

@@ -1,16 +1,9 @@
-//! What is known at one point of a unit, and the tracking of single words.
+//! What is known of the machine at one point of a unit. Changing the machine takes a [`Changing`].
 
-use std::collections::BTreeMap;
+use litemap::LiteMap;
 
-use super::memory::Reach;
-use super::{Evaluator, Flow};
-use crate::coverage::Optimisation;
-use crate::exit::Reason;
-use crate::ir::{Definition, Extent, Inst, Relation};
+use super::trail::Changing;
 use crate::value::{Range, Region, Temp, Value};
-
-const MOST_CELLS: usize = 72;
-const MOST_FACTS: usize = 96;
 
 /// A word of the store whose address is known.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -49,6 +42,10 @@ impl Cell {
         }
     }
 
+    pub fn stored(self) -> Option<Value> {
+        if let Cell::Known { stored, .. } = self { stored } else { None }
+    }
+
     pub fn is_known(self) -> bool {
         matches!(self, Cell::Known { .. })
     }
@@ -59,148 +56,86 @@ impl Cell {
     }
 }
 
+pub type Cells = LiteMap<Slot, Cell>;
+/// Ranges on one path. A temporary that is here has been computed on every way to this point.
+pub type Facts = LiteMap<Temp, Range>;
+
 #[derive(Clone)]
 pub struct State {
-    pub cells: BTreeMap<Slot, Cell>,
-    /// Ranges on this path. A temporary that is here has been computed on every way to this point.
-    pub facts: BTreeMap<Temp, Range>,
-    /// ST, as an offset of the own region.
-    pub height: i64,
-    pub lb: Value,
-    /// Steps done and not yet taken from the fuel.
-    pub unspent: u32,
+    cells: Cells,
+    pub facts: Facts,
+    height: i64,
+    lb: Value,
+    unspent: u32,
 }
 
 impl State {
     pub fn new(height: i64, lb: Value) -> State {
-        State { cells: BTreeMap::new(), facts: BTreeMap::new(), height, lb, unspent: 0 }
-    }
-}
-
-impl Evaluator<'_> {
-    /// Whether the slot is below ST.
-    pub(super) fn is_live(&self, slot: Slot) -> bool {
-        slot.region != self.own || slot.offset < self.state.height
+        State { cells: Cells::new(), facts: Facts::new(), height, lb, unspent: 0 }
     }
 
-    /// Has the unit's entry check that these words exist and are in no other region.
-    pub(super) fn claim(&mut self, region: Region, extent: Extent) {
-        let claimed = self.unit.extents.entry(region).or_insert(extent);
-        *claimed = claimed.hull(extent);
+    /// ST, as an offset of the own region.
+    pub fn height(&self) -> i64 {
+        self.height
     }
 
-    /// Records a word that the store holds already.
-    pub(super) fn remember(&mut self, slot: Slot, value: Value) {
-        self.claim(slot.region, Extent::at(slot.offset, 1));
-        self.state.cells.insert(slot, Cell::clean(value));
+    pub fn lb(&self) -> Value {
+        self.lb
     }
 
-    pub(super) fn load(&mut self, address: Value) -> Value {
-        Value::temp(self.define(Definition::Load(address), Range::WORD))
+    /// Steps done and not yet taken from the fuel.
+    pub fn unspent(&self) -> u32 {
+        self.unspent
     }
 
-    /// The slot's word, with no guard.
-    pub(super) fn fetch(&mut self, slot: Slot) -> Value {
-        if let Some(&Cell::Known { value, .. }) = self.state.cells.get(&slot) {
-            return value;
-        }
-        let value = self.load(slot.address());
-        self.remember(slot, value);
-        value
+    pub fn cells(&self) -> &Cells {
+        &self.cells
     }
 
-    /// The slot's word, as exactly as it can be known. May guard.
-    pub(super) fn read(&mut self, slot: Slot) -> Flow<Value> {
-        if let Some(&Cell::Doubted(expected)) = self.state.cells.get(&slot)
-            && !self.refuted(Reason::Overwritten)
-        {
-            let found = self.load(slot.address());
-            let intact = self.compare(Relation::Equal, found, expected);
-            self.guard(intact, Reason::Overwritten)?;
-            self.remember(slot, expected);
-            self.note(Optimisation::TrustedPointer);
-        }
-        let value = self.fetch(slot);
-        Ok(self.simplify(value))
+    pub fn cell(&self, slot: Slot) -> Option<Cell> {
+        self.cells.get(&slot).copied()
     }
 
-    pub(super) fn write(&mut self, slot: Slot, value: Value) {
-        self.note_write(Reach::Words(slot.region, Extent::at(slot.offset, 1)));
-        self.set(slot, value);
+    pub fn slots(&self, wanted: impl Fn(Slot, Cell) -> bool) -> Vec<Slot> {
+        self.cells.iter().filter(|&(&slot, &cell)| wanted(slot, cell)).map(|(&slot, _)| slot).collect()
     }
 
-    /// A write that the routine's summary need not know of.
-    pub(super) fn set(&mut self, slot: Slot, value: Value) {
-        self.changed = true;
-        let stored = match self.state.cells.get(&slot) {
-            Some(&Cell::Known { stored, .. }) => stored,
-            _ => None,
-        };
-        self.state.cells.insert(slot, Cell::Known { value, stored });
+    /// Describes the same word in another way.
+    pub fn restate(&mut self, slot: Slot, cell: Cell) {
+        self.cells.insert(slot, cell);
     }
 
-    /// Emits something that cannot be undone, so that no guard can leave by an earlier snapshot.
-    pub(super) fn commit(&mut self, inst: Inst) {
-        debug_assert!(self.unchecked.is_empty(), "an effect ahead of its checks");
-        self.snapshot = None;
-        self.emit(inst);
+    /// Leaves a word to the store, or to a caller.
+    pub fn forget(&mut self, slot: Slot) {
+        self.cells.remove(&slot);
     }
 
-    /// Brings the store up to date with one slot.
-    pub(super) fn flush_slot(&mut self, slot: Slot) {
-        if let Some(cell) = self.state.cells.get_mut(&slot).filter(|cell| cell.is_dirty()) {
-            let value = cell.value();
-            *cell = Cell::clean(value);
-            self.commit(Inst::Store { address: slot.address(), value });
-        }
+    /// The same registers, where paths have met.
+    pub fn merged(&self, cells: Cells, facts: Facts, unspent: u32) -> State {
+        State { cells, facts, unspent, ..*self }
     }
 
-    pub(super) fn slots(&self, wanted: impl Fn(Slot, Cell) -> bool) -> Vec<Slot> {
-        self.state.cells.iter().filter(|&(&slot, &cell)| wanted(slot, cell)).map(|(&slot, _)| slot).collect()
+    /// Gives the steps that are to be taken from the fuel, so that `kept` remain.
+    pub fn take_unspent(&mut self, kept: u32) -> u32 {
+        std::mem::replace(&mut self.unspent, kept) - kept
     }
 
-    pub(super) fn flush(&mut self, reach: Reach) -> Flow {
-        for slot in self.slots(|slot, cell| cell.is_dirty() && self.reaches(reach, slot)) {
-            self.settle()?;
-            self.flush_slot(slot);
-        }
-        Ok(())
+    pub fn set(&mut self, _: &Changing, slot: Slot, value: Value) {
+        let stored = self.cell(slot).and_then(Cell::stored);
+        self.cells.insert(slot, Cell::Known { value, stored });
     }
 
-    /// Stops tracking a slot that is up to date in the store, and may change there.
-    pub(super) fn doubt(&mut self, slot: Slot) {
-        if let Some(cell) = self.state.cells.remove(&slot)
-            && cell.value().is_fixed_pointer()
-            && self.is_live(slot)
-        {
-            self.state.cells.insert(slot, Cell::Doubted(cell.value()));
-        }
+    pub fn set_lb(&mut self, _: &Changing, lb: Value) {
+        self.lb = lb;
     }
 
-    pub(super) fn release(&mut self, slot: Slot) {
-        self.flush_slot(slot);
-        self.state.cells.remove(&slot);
+    pub fn set_height(&mut self, _: &Changing, height: i64) {
+        self.height = height;
     }
 
-    /// Bounds the state, so that time stays linear in the code.
-    pub(super) fn trim(&mut self) -> Flow {
-        if self.state.cells.len() > MOST_CELLS {
-            self.settle()?;
-            self.note(Optimisation::Eviction);
-            let top = Extent::at(self.state.height - 8, 12);
-            let is_near = |slot: Slot| self.reaches(Reach::Words(self.own, top), slot);
-            let mut victims = self.slots(|slot, _| !is_near(slot));
-            victims
-                .sort_by_key(|slot| (self.is_live(*slot), self.state.cells[slot].value().is_fixed_pointer()));
-            victims.truncate(MOST_CELLS / 3);
-            victims.into_iter().for_each(|slot| self.release(slot));
-        }
-        if self.state.facts.len() > MOST_FACTS {
-            let held: Vec<_> =
-                self.state.cells.values().filter_map(|cell| Some(cell.value().term?.temp)).collect();
-            let recent = Temp(self.ranges.len().saturating_sub(16) as u32);
-            self.state.facts.retain(|temp, _| *temp >= recent || held.contains(temp));
-        }
-        Ok(())
+    /// Counts the step, which leaves ST at `height`.
+    pub fn complete(&mut self, _: &Changing, height: i64) {
+        self.height = height;
+        self.unspent += 1;
     }
 }

@@ -1,9 +1,10 @@
 //! Input and output. Plain ASCII goes straight through the console's buffers; the rest calls a helper.
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData, types::I64};
+use cranelift_codegen::ir::{self, InstBuilder, types::I64};
 use tam_machine::Primitive;
 
+use super::access::Memory;
 use super::{Lowering, arguments, field};
 use crate::ir::Leave;
 use crate::native::helpers;
@@ -60,7 +61,7 @@ impl Lowering<'_> {
 
     fn get(&mut self, slow: ir::Block) -> ir::Value {
         let position = self.position(field!(shared.input), field!(shared.input_end), slow);
-        let byte = self.builder.ins().uload8(I64, MemFlagsData::trusted(), position, 0);
+        let byte = self.load_byte(Memory::Buffers, position);
         self.require_ascii(byte, slow);
         let plain = self.builder.ins().icmp_imm_s(IntCC::NotEqual, byte, i64::from(b'\r'));
         self.go_on_if(plain, slow, &[]);
@@ -73,7 +74,7 @@ impl Lowering<'_> {
     fn put(&mut self, code: ir::Value, slow: ir::Block) -> ir::Value {
         self.require_ascii(code, slow);
         let position = self.position(field!(shared.output), field!(shared.output_end), slow);
-        self.builder.ins().istore8(MemFlagsData::trusted(), code, position, 0);
+        self.store_byte(Memory::Buffers, position, code);
         let next = self.plus(position, 1);
         self.set_field(field!(shared.output), next);
         code

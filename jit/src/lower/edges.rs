@@ -1,15 +1,15 @@
 //! The ways into and out of a unit: its entry's checks, guards, exits and transfers.
 
-use std::collections::HashMap;
-
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData, types::I64};
+use cranelift_codegen::ir::{self, InstBuilder, types::I64};
+use rustc_hash::FxHashMap;
 use tam_machine::LINK_WORDS;
 
+use super::access::Memory;
 use super::{Lowering, arguments, field, signature};
 use crate::coverage::{Feature, Optimisation};
 use crate::exit::{Exit, Reason};
-use crate::ir::{Anchor, Check, Leave, Resume};
+use crate::ir::{Anchor, Check, Leave, Resume, SnapshotId};
 use crate::value::{Range, Region, Temp, Value};
 
 impl Lowering<'_> {
@@ -87,7 +87,7 @@ impl Lowering<'_> {
         let globals_end = extents.get(&Region::Global).map_or(0, |extent| extent.end);
         let mut above = None;
         for level in 0..=self.unit.displays {
-            let region = if level == 0 { Region::Frame } else { Region::Display(level) };
+            let region = Region::display(level);
             let Some(extent) = extents.get(&region) else { break };
             let (base, start) =
                 (self.value(Value::address(region, 0)), self.value(Value::address(region, extent.start)));
@@ -126,8 +126,8 @@ impl Lowering<'_> {
         // Where steps are not counted, the fuel stays 0.
         self.target.timed.then(|| {
             let address = self.plus(self.held.sb, field!(ceiling).into());
-            let ceiling = self.builder.ins().atomic_load(I64, MemFlagsData::trusted(), address);
-            let fuel = if self.target.counted { self.fuel_plus(-i64::from(extra)) } else { self.constant(0) };
+            let ceiling = self.load_atomically(Memory::Context, address);
+            let fuel = if self.target.counted { self.fuel_after(extra.into()) } else { self.constant(0) };
             self.builder.ins().icmp(IntCC::SignedLessThanOrEqual, fuel, ceiling)
         })
     }
@@ -178,7 +178,7 @@ impl Lowering<'_> {
     }
 
     fn jump_to_exit(&mut self, exit: ir::Value, [cp, st, lb]: [ir::Value; 3], unspent: u32) {
-        let fuel = self.fuel_plus(i64::from(self.unit.instructions) - i64::from(unspent));
+        let fuel = self.true_fuel(unspent);
         self.builder.ins().jump(self.exit, &arguments(&[exit, cp, st, lb, fuel]));
     }
 
@@ -192,7 +192,7 @@ impl Lowering<'_> {
             self.go_on_if(in_code, missing, &[]);
             let offset = self.builder.ins().ishl_imm_u(cp, 3);
             let address = self.plus(offset, self.target.table);
-            let code = self.builder.ins().atomic_load(I64, MemFlagsData::trusted(), address);
+            let code = self.load_atomically(Memory::Table, address);
             self.go_on_if(code, missing, &[]);
             self.probe(Feature::Optimisation(Optimisation::TailTransfer));
             let entry = self.builder.import_signature(signature(Anchor::Floating, self.target.counted));
@@ -205,7 +205,7 @@ impl Lowering<'_> {
     }
 
     pub(super) fn finish_exits(&mut self) {
-        let mut restorers = HashMap::new();
+        let mut restorers = FxHashMap::default();
         for (leave, stub, held) in std::mem::take(&mut self.leaves) {
             let known = restorers.get(&leave.snapshot).copied();
             let restorer = known.unwrap_or_else(|| self.cold_block());
@@ -239,7 +239,7 @@ impl Lowering<'_> {
         if self.target.counted {
             self.held.sb = self.builder.ins().get_pinned_reg(I64);
             self.held.fuel = self.get_field(field!(shared.fuel));
-            let refunded = self.fuel_plus(self.unit.instructions.into());
+            let refunded = self.true_fuel(0);
             self.set_field(field!(shared.fuel), refunded);
         }
         self.leave();
@@ -250,8 +250,8 @@ impl Lowering<'_> {
         self.builder.ins().return_(&leaving);
     }
 
-    fn restore(&mut self, block: ir::Block, snapshot: usize) {
-        let snapshot = &self.unit.snapshots[snapshot];
+    fn restore(&mut self, block: ir::Block, snapshot: SnapshotId) {
+        let snapshot = &self.unit.snapshots[snapshot.0];
         self.builder.switch_to_block(block);
         let exit = self.builder.append_block_param(block, I64);
         self.held.sb = self.builder.ins().get_pinned_reg(I64);

@@ -1,20 +1,22 @@
 //! A [`Unit`] as Cranelift IR.
 
+mod access;
 mod console;
 mod edges;
 mod values;
 
-use std::collections::HashMap;
-
-use cranelift_codegen::ir::{self, AbiParam, BlockArg, InstBuilder, MemFlagsData, Signature, types::I64};
+use cranelift_codegen::ir::{self, AbiParam, BlockArg, InstBuilder, Signature, types::I64};
 use cranelift_codegen::isa::{CallConv, TargetFrontendConfig};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+use rustc_hash::FxHashMap;
 use tam_machine::CodeAddress;
 
 use crate::coverage::Coverage;
-use crate::ir::{Anchor, Block, End, Inst, Leave, Unit};
+use crate::ir::{Anchor, Block, Effect, End, Inst, Leave, Unit};
 use crate::liveness::live_temps;
 use crate::value::{Temp, Value};
+use access::Memory;
+pub use access::all_have_regions;
 
 /// The offset from SB of a field of the context.
 macro_rules! field {
@@ -54,11 +56,11 @@ struct Lowering<'a> {
     builder: FunctionBuilder<'a>,
     unit: &'a Unit,
     target: Target<'a>,
-    callees: &'a HashMap<CodeAddress, ir::FuncRef>,
+    callees: &'a FxHashMap<CodeAddress, ir::FuncRef>,
     live: Vec<bool>,
     temps: Vec<Option<ir::Value>>,
     /// Comparisons, before they are widened.
-    truths: HashMap<Temp, ir::Value>,
+    truths: FxHashMap<Temp, ir::Value>,
     display: Vec<ir::Value>,
     held: Held,
     blocks: Vec<ir::Block>,
@@ -66,7 +68,7 @@ struct Lowering<'a> {
     inherited: Vec<Option<Held>>,
     /// Cold blocks, filled in last.
     leaves: Vec<(Leave, ir::Block, Held)>,
-    stubs: HashMap<Leave, ir::Block>,
+    stubs: FxHashMap<Leave, ir::Block>,
     /// Takes the exit, CP, ST, LB and the fuel.
     exit: ir::Block,
     /// Where a call goes on when the callee is leaving.
@@ -113,7 +115,7 @@ pub fn trampoline(target: Target<'_>, function: &mut ir::Function) {
 pub fn unit(
     unit: &Unit,
     target: Target<'_>,
-    callees: &HashMap<CodeAddress, ir::FuncRef>,
+    callees: &FxHashMap<CodeAddress, ir::FuncRef>,
     function: &mut ir::Function,
 ) {
     function.signature = signature(unit.anchor, target.counted);
@@ -132,13 +134,13 @@ pub fn unit(
         callees,
         live: live_temps(unit),
         temps: vec![None; unit.temps.len()],
-        truths: HashMap::new(),
+        truths: FxHashMap::default(),
         display: Vec::new(),
         held: Held { sb, frame: zero, fuel: zero },
         inherited: vec![None; blocks.len()],
         blocks,
         leaves: Vec::new(),
-        stubs: HashMap::new(),
+        stubs: FxHashMap::default(),
         exit,
         unwind,
     };
@@ -178,25 +180,31 @@ impl Lowering<'_> {
         match *inst {
             Inst::Define(temp) if self.live[temp.index()] => self.define(temp),
             Inst::Define(_) => {}
-            Inst::Store { address, value } => self.store(address, value),
-            Inst::Copy { from, to, count } => self.copy(from, to, count),
-            Inst::SetHeapTop(value) => {
-                let value = self.value(value);
-                self.set_field(field!(shared.ht), value);
-            }
             Inst::Guard(check, leave) => self.guard(check, leave),
-            Inst::Spend(steps) if self.target.counted => {
-                let steps = self.value(steps);
-                self.held.fuel = self.builder.ins().iadd(self.held.fuel, steps);
-            }
-            Inst::Spend(_) => {}
+            Inst::Effect(ref effect) => self.effect(effect),
             Inst::Console { primitive, operand, result, failure } => {
                 self.temps[result.index()] = Some(self.console(primitive, operand, failure));
             }
-            Inst::Call { entry, frame, ref arguments, ref returned } => {
+            Inst::Probe(feature) => self.probe(feature),
+        }
+    }
+
+    fn effect(&mut self, effect: &Effect) {
+        match *effect {
+            Effect::Store { address, value } => self.store(address, value),
+            Effect::Copy { from, to, count } => self.copy(from, to, count),
+            Effect::SetHeapTop(value) => {
+                let value = self.value(value);
+                self.set_field(field!(shared.ht), value);
+            }
+            Effect::Spend(steps) if self.target.counted => {
+                let steps = self.value(steps);
+                self.held.fuel = self.builder.ins().iadd(self.held.fuel, steps);
+            }
+            Effect::Spend(_) => {}
+            Effect::Call { entry, frame, ref arguments, ref returned } => {
                 self.call(entry, frame, arguments, returned);
             }
-            Inst::Probe(feature) => self.probe(feature),
         }
     }
 
@@ -204,7 +212,7 @@ impl Lowering<'_> {
         if let Some(coverage) = self.target.coverage {
             let flag = self.constant(coverage.flag(feature).as_ptr().expose_provenance() as i64);
             let set = self.constant(1);
-            self.builder.ins().istore8(MemFlagsData::trusted(), set, flag, 0);
+            self.store_byte(Memory::Coverage, flag, set);
         }
     }
 
@@ -244,14 +252,20 @@ impl Lowering<'_> {
         }
     }
 
-    fn fuel_plus(&mut self, steps: i64) -> ir::Value {
-        if self.target.counted { self.plus(self.held.fuel, -steps) } else { self.held.fuel }
+    /// The fuel as it would be after that many more steps.
+    fn fuel_after(&mut self, steps: i64) -> ir::Value {
+        if self.target.counted { self.plus(self.held.fuel, steps) } else { self.held.fuel }
+    }
+
+    /// The steps that are really left: the unit's reserve is given back.
+    fn true_fuel(&mut self, unspent: u32) -> ir::Value {
+        self.fuel_after(i64::from(unspent) - i64::from(self.unit.instructions))
     }
 
     /// Appends the steps that are really left, if steps are counted.
     fn with_fuel(&mut self, mut values: Vec<ir::Value>) -> Vec<ir::Value> {
         if self.target.counted {
-            values.push(self.fuel_plus(self.unit.instructions.into()));
+            values.push(self.true_fuel(0));
         }
         values
     }
@@ -259,7 +273,7 @@ impl Lowering<'_> {
     fn receive_fuel(&mut self, values: &mut impl Iterator<Item = ir::Value>) {
         if self.target.counted {
             self.held.fuel = values.next().unwrap_or(self.held.fuel);
-            self.held.fuel = self.fuel_plus(-i64::from(self.unit.instructions));
+            self.held.fuel = self.fuel_after(self.unit.instructions.into());
         }
     }
 

@@ -2,9 +2,10 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
-use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData};
+use cranelift_codegen::ir::{self, InstBuilder};
 use tam_machine::Word;
 
+use super::access::Pointer;
 use super::{Lowering, field};
 use crate::ir::{Definition, Expr, Relation, Test};
 use crate::native::helpers;
@@ -20,14 +21,6 @@ impl Lowering<'_> {
 
     pub(super) fn plus(&mut self, value: ir::Value, offset: i64) -> ir::Value {
         if offset == 0 { value } else { self.builder.ins().iadd_imm_s(value, offset) }
-    }
-
-    pub(super) fn get_field(&mut self, offset: i32) -> ir::Value {
-        self.builder.ins().load(I64, MemFlagsData::trusted(), self.held.sb, offset)
-    }
-
-    pub(super) fn set_field(&mut self, offset: i32, value: ir::Value) {
-        self.builder.ins().store(MemFlagsData::trusted(), value, self.held.sb, offset);
     }
 
     pub(super) fn temp(&self, temp: Temp) -> ir::Value {
@@ -61,8 +54,7 @@ impl Lowering<'_> {
         self.plus(varying, value.offset)
     }
 
-    /// A pointer and a displacement, shaped for one addressing mode.
-    fn pointer(&mut self, address: Value) -> (ir::Value, i32) {
+    fn pointer(&mut self, address: Value) -> Pointer {
         let mut pointer = self.held.sb;
         for words in
             [self.base(address.region()), address.term.map(|term| self.term(term))].into_iter().flatten()
@@ -77,8 +69,8 @@ impl Lowering<'_> {
     }
 
     pub(super) fn load(&mut self, address: Value) -> ir::Value {
-        let (pointer, displacement) = self.pointer(address);
-        self.builder.ins().sload32(MemFlagsData::trusted(), pointer, displacement)
+        let pointer = self.pointer(address);
+        self.load_widened_word(pointer)
     }
 
     fn word(&mut self, value: Value) -> ir::Value {
@@ -93,8 +85,8 @@ impl Lowering<'_> {
 
     pub(super) fn store(&mut self, address: Value, value: Value) {
         let word = self.word(value);
-        let (pointer, displacement) = self.pointer(address);
-        self.builder.ins().store(MemFlagsData::trusted(), word, pointer, displacement);
+        let pointer = self.pointer(address);
+        self.store_word(pointer, word);
     }
 
     pub(super) fn copy(&mut self, from: Value, to: Value, count: Word) {
@@ -103,10 +95,9 @@ impl Lowering<'_> {
             return;
         }
         for index in 0..count.into() {
-            let ((source, source_offset), (target, target_offset)) =
-                (self.pointer(from.plus(index)), self.pointer(to.plus(index)));
-            let word = self.builder.ins().load(I32, MemFlagsData::trusted(), source, source_offset);
-            self.builder.ins().store(MemFlagsData::trusted(), word, target, target_offset);
+            let (source, target) = (self.pointer(from.plus(index)), self.pointer(to.plus(index)));
+            let word = self.load_word(source);
+            self.store_word(target, word);
         }
     }
 

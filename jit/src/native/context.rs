@@ -68,6 +68,10 @@ impl Brake<'_> {
     pub fn pull(self) {
         self.0.store(i64::MIN, Relaxed);
     }
+
+    pub fn is_pulled(self) -> bool {
+        self.0.load(Relaxed) == i64::MIN
+    }
 }
 
 /// A machine that can run native code. Its store stays in place for as long as this lives.

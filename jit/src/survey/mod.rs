@@ -10,7 +10,7 @@ use tam_machine::{CodeAddress, Instruction, Op, Primitive, Register, Word, primi
 use crate::value::Window;
 
 /// The fields of a routine's `RETURN`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Shape {
     pub results: Word,
     pub arguments: Word,

@@ -1,11 +1,9 @@
 //! Arbitrary instructions with extreme operands. Most come in phrases that keep the stack level, inside
 //! loops and routines, so that a program lives long enough to go wrong in native code.
 
-use std::fmt::Write;
-
 use tam_machine::{Config, Primitive, Register};
 
-use super::Choices;
+use super::{Assembly, Choices};
 
 const ROUTINES: usize = 3;
 const GLOBALS: i32 = 24;
@@ -13,8 +11,7 @@ const GLOBALS: i32 = 24;
 struct Writer<'a, 'b> {
     choices: &'a mut Choices<'b>,
     config: Config,
-    text: String,
-    labels: usize,
+    code: Assembly,
     /// Words of result and of arguments.
     shapes: [(i32, i32); ROUTINES],
     /// Routines from this one on may be called, so most programs end.
@@ -24,15 +21,8 @@ struct Writer<'a, 'b> {
 
 pub fn program(choices: &mut Choices<'_>, config: Config) -> String {
     let shapes = [(); ROUTINES].map(|()| (choices.pick(&[0, 1, 1, 2, 4]), choices.pick(&[0, 1, 2, 5])));
-    let mut writer = Writer {
-        choices,
-        config,
-        text: String::new(),
-        labels: 0,
-        shapes,
-        first_callee: 0,
-        in_routine: false,
-    };
+    let mut writer =
+        Writer { choices, config, code: Assembly::default(), shapes, first_callee: 0, in_routine: false };
     // Word 0 counts the laps, and words 1 to 3 those of inner loops and recursions.
     writer.emit(format!("PUSH 4 | PUSH 1 | PUSH 1 | PUSH 6 | PUSH {}", GLOBALS - 12));
     // The last four globals hold edges, which code that is compiled later cannot see through.
@@ -69,18 +59,12 @@ pub fn program(choices: &mut Choices<'_>, config: Config) -> String {
         (0..results).for_each(|_| writer.value(1));
         writer.emit(format!("RETURN({results}) {arguments}"));
     }
-    writer.text
+    writer.code.text
 }
 
 impl Writer<'_, '_> {
-    /// Instructions with `|` between them.
     fn emit(&mut self, instructions: impl AsRef<str>) {
-        instructions.as_ref().split('|').for_each(|line| _ = writeln!(self.text, "{line}"));
-    }
-
-    fn label(&mut self) -> String {
-        self.labels += 1;
-        format!("l{}", self.labels)
+        self.code.emit(instructions);
     }
 
     fn extreme(&mut self) -> i32 {
@@ -219,7 +203,8 @@ impl Writer<'_, '_> {
         match self.choices.below(6) {
             0 => self.emit(format!("LOADA 0[{link}] | LOADA r{callee} | CALLI")),
             1 => {
-                let (other, label) = (self.choices.between(callee as i32, ROUTINES as i32 - 1), self.label());
+                let (other, label) =
+                    (self.choices.between(callee as i32, ROUTINES as i32 - 1), self.code.label());
                 self.emit(format!(
                     "LOADA 0[{link}] | LOADA r{callee} | LOAD 0[SB] | LOADL 2 | CALL mod | JUMPIF(0) {label}"
                 ));
@@ -249,7 +234,7 @@ impl Writer<'_, '_> {
 
     /// The heap takes all but a few words, if it has not done so yet.
     fn fill_heap(&mut self) {
-        let (spare, label) = (self.choices.between(8, 30), self.label());
+        let (spare, label) = (self.choices.between(8, 30), self.code.label());
         self.emit(format!("LOADA -{spare}[HT] | LOADA 0[ST] | CALL lt | JUMPIF(1) {label}"));
         self.emit(format!("LOADA -{}[HT] | LOADA 0[ST] | CALL sub | CALL new | POP 1 | {label}:", spare - 1));
     }
@@ -260,7 +245,7 @@ impl Writer<'_, '_> {
 
     fn phrase(&mut self, depth: u32) {
         use Primitive::*;
-        let (size, operand, label) = (self.size(), self.operand(), self.label());
+        let (size, operand, label) = (self.size(), self.operand(), self.code.label());
         match self.choices.below(23) {
             0..=2 => {
                 self.value(2);

@@ -1,13 +1,68 @@
 //! Programs made from a string of bytes. Fewer and smaller bytes make a simpler program, so shrinking the
 //! bytes shrinks the program; a fuzzer can supply them too.
 
+mod dense;
 mod instructions;
 mod slips;
 mod triangle;
 
+use std::fmt::Write;
+
 use tam_machine::{Config, WordSize};
 
 use crate::harness::{Trial, translate};
+pub use dense::Aim;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Generator {
+    Triangle,
+    Slips,
+    Instructions,
+    Dense(Aim),
+}
+
+impl Generator {
+    pub fn all() -> impl Iterator<Item = Generator> {
+        let large = [Generator::Triangle, Generator::Slips, Generator::Instructions];
+        large.into_iter().chain(Aim::all().map(Generator::Dense))
+    }
+
+    /// More bytes than this seldom make a difference.
+    pub fn bytes(self) -> usize {
+        match self {
+            Generator::Triangle => 2000,
+            Generator::Slips => 1500,
+            Generator::Instructions | Generator::Dense(_) => 500,
+        }
+    }
+
+    pub fn trial(self, bytes: &[u8]) -> Trial {
+        match self {
+            Generator::Triangle => triangle(bytes),
+            Generator::Slips => slips(bytes),
+            Generator::Instructions => instructions(bytes),
+            Generator::Dense(aim) => dense(bytes, aim),
+        }
+    }
+}
+
+#[derive(Default)]
+struct Assembly {
+    text: String,
+    labels: usize,
+}
+
+impl Assembly {
+    /// Instructions with `|` between them.
+    fn emit(&mut self, instructions: impl AsRef<str>) {
+        instructions.as_ref().split('|').for_each(|line| _ = writeln!(self.text, "{line}"));
+    }
+
+    fn label(&mut self) -> String {
+        self.labels += 1;
+        format!("l{}", self.labels)
+    }
+}
 
 pub struct Choices<'a>(std::slice::Iter<'a, u8>);
 
@@ -54,7 +109,7 @@ fn setting(choices: &mut Choices<'_>) -> Trial {
 }
 
 /// A well-typed program, which may index outside its arrays and read what it has not written.
-pub fn triangle(bytes: &[u8]) -> Trial {
+fn triangle(bytes: &[u8]) -> Trial {
     let choices = &mut Choices(bytes.iter());
     let (trial, optimize) = (setting(choices), choices.one_in(3));
     let source = triangle::program(choices, false);
@@ -71,7 +126,7 @@ pub fn correct_triangle(bytes: &[u8]) -> (String, Trial) {
 }
 
 /// Compiled code with the mistakes of a faulty compiler.
-pub fn slips(bytes: &[u8]) -> Trial {
+fn slips(bytes: &[u8]) -> Trial {
     let (first, rest) = bytes.split_at(bytes.len().min(16));
     let mut trial = triangle(rest);
     slips::apply(&mut Choices(first.iter()), &mut trial.code);
@@ -79,11 +134,23 @@ pub fn slips(bytes: &[u8]) -> Trial {
 }
 
 /// Code that no compiler would write.
-pub fn instructions(bytes: &[u8]) -> Trial {
+fn instructions(bytes: &[u8]) -> Trial {
     let choices = &mut Choices(bytes.iter());
     let trial = setting(choices);
-    let text = instructions::program(choices, trial.config);
-    let code = translate("p.tasm", &text, trial.config.word, false)
-        .unwrap_or_else(|errors| panic!("{text}\n{errors}"));
-    Trial { code, ..trial }
+    assembled(&instructions::program(choices, trial.config), trial)
+}
+
+fn dense(bytes: &[u8], aim: Aim) -> Trial {
+    let choices = &mut Choices(bytes.iter());
+    let trial = setting(choices);
+    let tight = choices.between(60, 130) as u32;
+    let config = Config::new(trial.config.word, Some(choices.pick(&[600, 600, 600, tight])));
+    let (text, input) = dense::program(choices, config, aim);
+    let unit_size = aim.unit_size().unwrap_or(3000);
+    assembled(&text, Trial { config, input, unit_size, max_steps: 10_000, ..trial })
+}
+
+fn assembled(text: &str, trial: Trial) -> Trial {
+    let code = translate("p.tasm", text, trial.config.word, false);
+    Trial { code: code.unwrap_or_else(|errors| panic!("{text}\n{errors}")), ..trial }
 }

@@ -1,0 +1,49 @@
+//! The thread that a run compiles on. It is never joined, so a run that ends first does not wait for it.
+
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::thread;
+use std::time::Instant;
+
+use crate::{Compiled, JitError};
+
+pub type Compilation = Result<Vec<Compiled>, JitError>;
+type Job = Box<dyn FnOnce() -> Compilation + Send>;
+
+pub struct Worker {
+    jobs: Sender<Job>,
+    results: Receiver<Compilation>,
+    is_busy: bool,
+}
+
+impl Worker {
+    /// `None` if the system gives no thread.
+    pub fn start() -> Option<Worker> {
+        let ((jobs, inbox), (outbox, results)) = (mpsc::channel::<Job>(), mpsc::channel());
+        thread::Builder::new().spawn(move || inbox.iter().try_for_each(|job| outbox.send(job()))).ok()?;
+        Some(Worker { jobs, results, is_busy: false })
+    }
+
+    pub fn is_busy(&self) -> bool {
+        self.is_busy
+    }
+
+    pub fn begin(&mut self, job: impl FnOnce() -> Compilation + Send + 'static) {
+        // A thread that has died is reported by `result`.
+        let _ = self.jobs.send(Box::new(job));
+        self.is_busy = true;
+    }
+
+    /// The job's result, if it comes by that time.
+    pub fn result(&mut self, by: Option<Instant>) -> Option<Compilation> {
+        if !self.is_busy {
+            return None;
+        }
+        let received = match by {
+            Some(by) => self.results.recv_timeout(by.saturating_duration_since(Instant::now())),
+            None => self.results.recv().map_err(RecvTimeoutError::from),
+        };
+        self.is_busy = matches!(received, Err(RecvTimeoutError::Timeout));
+        (!self.is_busy)
+            .then(|| received.unwrap_or_else(|_| Err(JitError::failed("the compiler's thread ended"))))
+    }
+}

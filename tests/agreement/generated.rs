@@ -1,0 +1,56 @@
+//! The engines on generated programs.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use tam_jit::coverage::{Coverage, Feature};
+
+use crate::explore::bytes;
+use crate::generate::{Aim, Generator};
+use crate::harness::Trial;
+use crate::properties::for_all;
+
+fn try_out(generator: Generator, cases: u32, is_brief: bool, coverage: Option<&Arc<Coverage>>) {
+    for_all(cases, bytes(generator.bytes()), |bytes| {
+        let outcome = Trial { is_brief, ..generator.trial(&bytes) }.check(coverage);
+        outcome.map(drop).map_err(|report| format!("; from {generator:?}\n{report}"))
+    });
+}
+
+#[test]
+fn engines_agree_on_large_programs_which_reach_everything() {
+    let coverage = Arc::new(Coverage::default());
+    [(Generator::Triangle, 120), (Generator::Slips, 200), (Generator::Instructions, 900)]
+        .into_par_iter()
+        .for_each(|(generator, cases)| try_out(generator, cases, false, Some(&coverage)));
+    assert_eq!(coverage.missed(), [], "never run in native code");
+}
+
+/// With no probes, which would stand between the accesses that Cranelift reasons about.
+#[test]
+fn engines_agree_on_dense_programs() {
+    Aim::all().par_bridge().for_each(|aim| {
+        let cases = if matches!(aim, Aim::Ours(_)) { 150 } else { 500 };
+        try_out(Generator::Dense(aim), cases, true, None);
+    });
+}
+
+#[test]
+fn each_optimisation_is_reached_by_the_generator_that_aims_at_it() {
+    Aim::all().par_bridge().for_each(|aim| {
+        let Aim::Ours(optimisation) = aim else { return };
+        let coverage = Arc::new(Coverage::default());
+        try_out(Generator::Dense(aim), 60, true, Some(&coverage));
+        assert!(!coverage.missed().contains(&Feature::Optimisation(optimisation)), "{aim:?} misses");
+    });
+}
+
+#[test]
+fn a_saved_trial_reads_back() {
+    for generator in Generator::all() {
+        for_all(3, bytes(generator.bytes()), |bytes| {
+            let trial = generator.trial(&bytes);
+            if Trial::read(&trial.write())? == trial { Ok(()) } else { Err(trial.write()) }
+        });
+    }
+}

@@ -1,0 +1,65 @@
+//! Programs that native code must not get wrong, with their right results; and the bounds on compilation.
+
+use tam_interp::Interpreter;
+use tam_jit::{Event, Jit, Policy, Request, Tuning};
+use tam_machine::{Config, Console, InputMode, Limits, Machine, Status, Stop, WordSize};
+
+use crate::harness::{Remains, Trial, translate};
+
+fn check(name: &str, text: &str, input: &str) -> Remains {
+    let code = translate(name, &text.replace('|', "\n"), WordSize::Bits16, false).unwrap();
+    let trial = Trial::new(code, Config::new(WordSize::Bits16, None), input);
+    trial.check(None).unwrap_or_else(|report| panic!("{report}"))
+}
+
+#[test]
+fn a_store_in_a_loop_is_seen_by_the_next_lap() {
+    // Every third length of code is run under a timer, whose checks would hide a lost store.
+    for padding in ["", "; puteol()"] {
+        let source = format!(
+            "let var a: array 4 of Integer; var k: Integer; var m: Integer; var i: Integer; var s: Integer
+             in begin getint(var k); getint(var m); i := 0;
+               while 100 > i do begin s := a[m]; i := i + 1; a[k] := i end; a[k] := 0; putint(s){padding} end"
+        );
+        assert_eq!(check("p.tri", &source, "2 2").output.trim_ascii_end(), b"99");
+    }
+}
+
+#[test]
+fn a_failed_getint_repeats_nothing_that_saw_the_current_character() {
+    let code = "PUSH 2 | CALL geteol | LOADL 7 | CALL eol | CALL div | CALL eol | CALL div
+                LOADA 0[SB] | CALL getint | HALT";
+    let Remains { stop, steps, registers, .. } = check("p.tasm", code, "\n99999999999\n");
+    assert_eq!((stop, steps, registers.cp.0, registers.st.0), (Stop::NumberTooLong, Some(8), 8, 4));
+}
+
+/// Runs `count` wide loads, each with a guard. Gives the bytes of code, and whether the JIT gave up.
+fn compile_wide_loads(count: usize, tuning: Tuning) -> (usize, bool) {
+    let loads = "LOAD(16) 1[SB]\nLOAD 0[SB]\nCALL succ\nSTORE 0[SB]\n".repeat(count);
+    let code = translate("p.tasm", &format!("PUSH 17\n{loads}HALT"), WordSize::Bits16, false).unwrap();
+    let console = Console::new(std::io::empty(), InputMode::Text, std::io::sink());
+    let mut machine = Machine::new(Config::new(WordSize::Bits16, None), Limits::default(), console).unwrap();
+    let (mut bytes, mut gave_up) = (0, false);
+    let mut log = |event: Event<'_>| match event {
+        Event::Compiled(unit) => bytes += unit.bytes,
+        Event::GaveUp(_) => gave_up = true,
+        _ => {}
+    };
+    let request = Request { policy: Policy::Everything, count_steps: false, log: Some(&mut log) };
+    let jit = Jit::new(code.as_slice().into(), tuning);
+    let (stop, _) = jit.run(&Interpreter::new(&code), &mut machine, request).unwrap();
+    assert_eq!((stop.status(), machine.store.words()[0]), (Status::Halted, count as i32));
+    (bytes, gave_up)
+}
+
+#[test]
+fn code_grows_in_step_with_the_program() {
+    let [(small, _), (large, gave_up)] =
+        [100, 1000].map(|count| compile_wide_loads(count, Tuning::default()));
+    assert!(!gave_up && small > 0 && large <= 13 * small, "{small} bytes, then {large}");
+}
+
+#[test]
+fn a_full_arena_means_interpreting() {
+    assert!(compile_wide_loads(1000, Tuning { code_bytes: 32 << 10, ..Tuning::default() }).1);
+}

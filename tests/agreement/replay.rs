@@ -1,0 +1,46 @@
+//! A trial as text: assembly, under a comment that holds its settings.
+
+use serde_json::{Value, json};
+use tam_frontend::Translation;
+use tam_frontend::assembly::Listing;
+use tam_machine::{Config, WordSize};
+
+use crate::harness::{Trial, translate};
+
+const MARK: &str = "; trial ";
+
+impl Trial {
+    pub fn write(&self) -> String {
+        let settings = json!({
+            "word": if self.config.word == WordSize::Bits32 { 32 } else { 16 },
+            "memory": self.config.memory,
+            "input": self.input,
+            "max_steps": self.max_steps,
+            "max_output": self.max_output,
+            "cuts": self.cuts,
+            "unit_size": self.unit_size,
+            "is_brief": self.is_brief,
+        });
+        let translation = Translation { code: self.code.clone(), ..Translation::default() };
+        format!("{MARK}{settings}\n{}", Listing::new(&translation, None))
+    }
+
+    pub fn read(text: &str) -> Result<Trial, String> {
+        let line = text.lines().find_map(|line| line.strip_prefix(MARK));
+        let settings: Value = serde_json::from_str(line.ok_or(format!("no line starts with `{MARK}`"))?)
+            .map_err(|error| format!("the trial's settings: {error}"))?;
+        let number = |name: &str| settings[name].as_u64().ok_or(format!("the trial has no `{name}`"));
+        let word = if number("word")? == 32 { WordSize::Bits32 } else { WordSize::Bits16 };
+        let cuts = settings["cuts"].as_array().into_iter().flatten().filter_map(Value::as_u64);
+        Ok(Trial {
+            code: translate("trial.tasm", text, word, false)?,
+            config: Config::new(word, Some(number("memory")? as u32)),
+            input: settings["input"].as_str().unwrap_or_default().into(),
+            max_steps: number("max_steps")?,
+            max_output: number("max_output").ok(),
+            cuts: cuts.map(|cut| cut as u8).collect(),
+            unit_size: number("unit_size")? as u32,
+            is_brief: settings["is_brief"] == true,
+        })
+    }
+}
