@@ -1,0 +1,93 @@
+#!/usr/bin/env python3
+"""Tests the tests: breaks the JIT in each of the ways in breaks.toml, and expects the generators to notice.
+
+    tests/mutants/run.py [NAME...]    try every break, or those named
+    tests/mutants/run.py --check      only see that each break still applies
+
+All the breaks go into one copy of the source, each behind a switch, so one build serves them all.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+import tomllib
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+COPY = ROOT / "target" / "mutants"
+SWITCH = """
+fn is_broken(name: &str) -> bool {
+    static CHOSEN: OnceLock<String> = OnceLock::new();
+    CHOSEN.get_or_init(|| std::env::var("TAM_BREAK").unwrap_or_default()) == name
+}
+"""
+
+
+def broken_sources(breaks):
+    sources = {"jit/src/lib.rs": (ROOT / "jit/src/lib.rs").read_text() + SWITCH}
+    for name, each in breaks.items():
+        for edit in [each, *each.get("also", [])]:
+            path, right = "jit/src/" + edit["file"], edit["right"]
+            text = sources.get(path) or (ROOT / path).read_text()
+            context = edit.get("before", "") + right + edit.get("after", "")
+            if text.count(context) != 1:
+                sys.exit(f"{name}: {path} has {text.count(context)} places with `{context}`")
+            switched = f'(if crate::is_broken("{name}") {{ {edit["wrong"]} }} else {{ {right} }})'
+            sources[path] = text.replace(context, edit.get("before", "") + switched + edit.get("after", ""))
+    return sources
+
+
+def build(sources):
+    shutil.rmtree(COPY, ignore_errors=True)
+    shutil.copytree(ROOT, COPY, ignore=shutil.ignore_patterns("target", ".git"))
+    for path, text in sources.items():
+        (COPY / path).write_text(text)
+    # These settings keep the copy's artefacts apart from the checkout's, and leave only the engines to judge.
+    command = "cargo test --locked --no-run --test agreement --message-format json-render-diagnostics"
+    environment = os.environ | {
+        "CARGO_TARGET_DIR": str(ROOT / "target"),
+        "CARGO_PROFILE_DEV_DEBUG_ASSERTIONS": "false",
+    }
+    built = subprocess.run(command.split(), cwd=COPY, env=environment, stdout=subprocess.PIPE, check=True)
+    messages = map(json.loads, built.stdout.splitlines())
+    return next(each["executable"] for each in messages if each.get("target", {}).get("name") == "agreement")
+
+
+def finding(tests, name, seed):
+    """What the generated programs of `cargo test` report first, or None. They stop there."""
+    environment = os.environ | {"TAM_BREAK": name, "TAM_SEED": str(seed), "TAM_SHRINK": "0"}
+    command = [tests, "generated::engines_agree", "--nocapture"]
+    with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as run:
+        for line in run.stderr:
+            if line.startswith(b"; from "):
+                run.kill()
+                return line.decode()[2:].strip()
+        return f"by a signal ({-run.returncode})" if run.wait() < 0 else None
+
+
+def main():
+    breaks = tomllib.loads(Path(__file__).with_name("breaks.toml").read_text())
+    sources = broken_sources(breaks)
+    if sys.argv[1:] == ["--check"]:
+        return
+    names = sys.argv[1:] or list(breaks)
+    for name in set(names) - set(breaks):
+        sys.exit(f"breaks.toml has no `{name}`")
+    tests = build(sources)
+    if found := finding(tests, "", 1):
+        sys.exit(f"the tests fail with nothing broken, {found}")
+    missed = 0
+    for name in names:
+        for seed in range(1, breaks[name].get("seeds", 1) + 1):
+            began = time.monotonic()
+            found = finding(tests, name, seed)
+            missed += found is None
+            verdict = f"caught {found}" if found else "MISSED"
+            print(f"{name}, seed {seed}: {verdict}, in {time.monotonic() - began:.0f} s", flush=True)
+    sys.exit(f"{missed} missed" if missed else 0)
+
+
+main()
