@@ -6,12 +6,14 @@
 use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
-use tam_machine::{CodeAddress, Config};
+use tam_machine::CodeAddress;
 
 use crate::Shared;
-use crate::evaluate::{self, World};
+use crate::evaluate::{self, Plan, World};
+use crate::generation::Variant;
 use crate::ir::{Anchor, Convention, Unit, Writes};
 use crate::lessons::Lessons;
+use crate::profile::Profile;
 
 /// Past this many instructions, further routines are left to be compiled when they are reached.
 const LARGEST_BATCH: u32 = 20_000;
@@ -27,10 +29,18 @@ pub enum Start {
     Routine(CodeAddress),
 }
 
+/// What runs have shown.
+#[derive(Default)]
+pub struct Hints {
+    pub lessons: Lessons,
+    pub profile: Profile,
+}
+
 struct Batch<'a> {
     shared: &'a Shared,
-    config: Config,
-    lessons: &'a Lessons,
+    variant: Variant,
+    hints: &'a Hints,
+    plans: BTreeMap<Start, Plan>,
     summaries: &'a mut Summaries,
     units: BTreeMap<Start, Unit>,
     callers: FxHashMap<CodeAddress, Vec<Start>>,
@@ -43,15 +53,16 @@ struct Batch<'a> {
 /// The units for `root` and for every routine that is new to `summaries`, in which they are recorded.
 pub fn evaluate(
     shared: &Shared,
-    config: Config,
-    lessons: &Lessons,
+    variant: Variant,
+    hints: &Hints,
     summaries: &mut Summaries,
     root: Start,
 ) -> Vec<Unit> {
     let mut batch = Batch {
         shared,
-        config,
-        lessons,
+        variant,
+        hints,
+        plans: BTreeMap::new(),
         summaries,
         units: BTreeMap::new(),
         callers: FxHashMap::default(),
@@ -82,14 +93,16 @@ impl Batch<'_> {
         let world = World {
             code: &self.shared.code,
             survey,
-            config: self.config,
-            lessons: self.lessons,
+            config: self.variant.config,
+            tier: self.variant.tier,
+            lessons: &self.hints.lessons,
+            profile: &self.hints.profile,
             summaries: self.summaries,
             open: self.instructions < LARGEST_BATCH,
             unit_size: tuning.unit_size,
             probes: tuning.coverage.is_some(),
         };
-        let unit = evaluate::unit(&world, entry, anchor);
+        let unit = evaluate::unit(&world, self.plans.entry(start).or_default(), entry, anchor);
         self.instructions += unit.instructions;
         Some(unit)
     }

@@ -24,6 +24,8 @@ optimisations! {
     LoopInRegisters, Peeling, PrepaidLoop, JoinInRegisters, Select, DroppedCheck, FoldedBranch, ConstantDivision,
     WindowAccess, BelowAccess, HeapAccess, GeneralAccess, BlockCopy, BlockCompare, TrustedPointer,
     Eviction, TailTransfer, FloatingUnit, PlainUnit,
+    Draft, Doorway, HotInlining, RareSide, PinnedPointer, NarrowedWindow, GlobalPointer, RotatedLoop, Detour,
+    PairedStore,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,7 +36,7 @@ pub enum Feature {
     Optimisation(Optimisation),
 }
 
-const PER_KIND: usize = 32;
+const PER_KIND: usize = 64;
 
 pub struct Coverage([AtomicBool; 4 * PER_KIND]);
 

@@ -28,12 +28,13 @@ reasons! {
     Room "the store is nearly full",
     Unusual "the instruction is invalid, or has no native form",
     Console "input or output failed",
-    Fuel "the step limit or the time limit is near",
+    Fuel "a limit is near, or draft code has had its turn",
     NativeStack "the native stack is at its budget, and is unwound",
     NotAbsolute "LB or ST differs from the run that was compiled for",
     Height "the stack height differs from the run that was compiled for",
     Regions "the globals and the frames in use overlap",
     Window "an index leaves its array",
+    Footprint "an address is not where the samples had it",
     Below "an address is not below the frame",
     Heap "an address is not in the heap",
     Overwritten "a link, an address or a closure was overwritten",
@@ -45,7 +46,7 @@ impl Reason {
     /// Whether a guess failed that the code can be compiled without.
     pub fn teaches(self) -> bool {
         use Reason::*;
-        matches!(self, Regions | Window | Below | Heap | Overwritten | Closure | Size)
+        matches!(self, Regions | Window | Footprint | Below | Heap | Overwritten | Closure | Size)
     }
 }
 

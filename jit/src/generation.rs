@@ -10,15 +10,15 @@ use cranelift_codegen::{Context, ir};
 use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
 use cranelift_module::{FuncId, Module, ModuleError, ModuleReloc, default_libcall_names};
 use rustc_hash::FxHashMap;
-use tam_machine::{CodeAddress, Config, Registers};
+use tam_machine::{CodeAddress, Config};
 
-use crate::batch::{Start, Summaries};
+use crate::batch::{Hints, Start, Summaries};
 use crate::exit::Reason;
 use crate::ir::{Anchor, Unit};
 use crate::lessons::Lessons;
 use crate::lower::{self, Target};
 use crate::native::pages::Entries;
-use crate::{Compiled, Emit, JitError, Shared, UnitKind, alignment, batch};
+use crate::{Compiled, Emit, JitError, Shared, Tier, UnitKind, alignment, batch};
 
 /// What code depends on, besides the program.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -27,6 +27,7 @@ pub struct Variant {
     pub counted: bool,
     /// Whether the timer can stop it. Code that counts steps always can.
     pub timed: bool,
+    pub tier: Tier,
 }
 
 pub struct Generation {
@@ -35,6 +36,8 @@ pub struct Generation {
     pub number: u32,
     pub entries: Entries,
     lessons: Mutex<Lessons>,
+    /// What each entry was compiled for.
+    anchors: Mutex<FxHashMap<CodeAddress, Anchor>>,
     linked: Mutex<Linked>,
 }
 
@@ -101,7 +104,14 @@ fn module_error(error: ModuleError) -> JitError {
 impl Generation {
     pub fn new(shared: &Shared, variant: Variant, number: u32, lessons: Lessons) -> Generation {
         let entries = Entries::new(variant.config, shared.code.len());
-        Generation { variant, number, entries, lessons: Mutex::new(lessons), linked: Mutex::default() }
+        Generation {
+            variant,
+            number,
+            entries,
+            lessons: Mutex::new(lessons),
+            anchors: Mutex::default(),
+            linked: Mutex::default(),
+        }
     }
 
     pub fn lessons(&self) -> Lessons {
@@ -114,12 +124,23 @@ impl Generation {
         self.entries.withdraw(cp);
     }
 
-    /// Makes an entry for a machine with these registers.
-    pub fn compile_entry(&self, shared: &Shared, registers: Registers) -> Result<Vec<Compiled>, JitError> {
-        let anchor = self.lessons.lock().unwrap_or_else(PoisonError::into_inner).anchor(registers);
+    pub fn anchor(&self, entry: CodeAddress) -> Option<Anchor> {
+        self.anchors.lock().unwrap_or_else(PoisonError::into_inner).get(&entry).copied()
+    }
+
+    pub fn compile_entry(
+        &self,
+        shared: &Shared,
+        entry: CodeAddress,
+        anchor: Anchor,
+        hints: &Hints,
+    ) -> Result<Vec<Compiled>, JitError> {
+        self.anchors.lock().unwrap_or_else(PoisonError::into_inner).insert(entry, anchor);
         // A fault in the compiler costs speed only: the interpreter can always go on.
-        catch_unwind(AssertUnwindSafe(|| self.compile(shared, Start::Entry(registers.cp, anchor), None)))
-            .unwrap_or_else(|_| Err(JitError::failed("an internal error in the compiler")))
+        catch_unwind(AssertUnwindSafe(|| {
+            self.compile(shared, Start::Entry(entry, anchor), hints, shared.tuning.emit)
+        }))
+        .unwrap_or_else(|_| Err(JitError::failed("an internal error in the compiler")))
     }
 
     /// Does nothing if the code exists.
@@ -127,6 +148,7 @@ impl Generation {
         &self,
         shared: &Shared,
         start: Start,
+        hints: &Hints,
         emit: Option<Emit>,
     ) -> Result<Vec<Compiled>, JitError> {
         let broken = || JitError::failed("an earlier compilation failed");
@@ -144,14 +166,14 @@ impl Generation {
         }
         let began = Instant::now();
         let outcome = pages.module(|| new_module(shared)).and_then(|module| {
-            let units =
-                batch::evaluate(shared, self.variant.config, &self.lessons(), &mut linked.summaries, start);
+            let units = batch::evaluate(shared, self.variant, hints, &mut linked.summaries, start);
             let target = Target {
                 frontend: module.target_config(),
                 instructions: shared.code.len(),
                 table: self.entries.table_address(),
                 counted: self.variant.counted,
                 timed: self.variant.timed,
+                tier: self.variant.tier,
                 coverage: shared.tuning.coverage.as_deref(),
             };
             Linker { module, linked: &mut linked, target, emit, context: Context::new(), clock: began }
@@ -172,19 +194,19 @@ struct Linker<'a> {
 }
 
 impl Linker<'_> {
+    fn trampoline(&mut self) -> Result<FuncId, JitError> {
+        if let Some(trampoline) = self.linked.trampoline {
+            return Ok(trampoline);
+        }
+        lower::trampoline(self.target, &mut self.context.func);
+        let id =
+            self.module.declare_anonymous_function(&self.context.func.signature).map_err(module_error)?;
+        self.module.define_function(id, &mut self.context).map_err(module_error)?;
+        Ok(*self.linked.trampoline.insert(id))
+    }
+
     fn link(&mut self, units: &[Unit], entries: &Entries) -> Result<Vec<Compiled>, JitError> {
-        let trampoline = match self.linked.trampoline {
-            Some(trampoline) => trampoline,
-            None => {
-                lower::trampoline(self.target, &mut self.context.func);
-                let id = self
-                    .module
-                    .declare_anonymous_function(&self.context.func.signature)
-                    .map_err(module_error)?;
-                self.module.define_function(id, &mut self.context).map_err(module_error)?;
-                *self.linked.trampoline.insert(id)
-            }
-        };
+        let trampoline = self.trampoline()?;
         let mut ids = Vec::new();
         for unit in units {
             let id = self
@@ -252,6 +274,7 @@ impl Linker<'_> {
         self.place(id).map_err(|error| module_error(*error))?;
         let code = self.context.compiled_code();
         let text = match self.emit {
+            Some(Emit::Ir) => Some(unit.to_string()),
             Some(Emit::Clif) => Some(self.context.func.display().to_string()),
             _ => code.and_then(|code| code.vcode.clone()),
         };
@@ -262,6 +285,14 @@ impl Linker<'_> {
         };
         let bytes = code.map_or(0, |code| code.code_buffer().len());
         let time = std::mem::replace(&mut self.clock, Instant::now()).elapsed();
-        Ok(Compiled { entry: unit.entry, kind, instructions: unit.instructions, bytes, time, text })
+        Ok(Compiled {
+            entry: unit.entry,
+            kind,
+            tier: self.target.tier,
+            instructions: unit.instructions,
+            bytes,
+            time,
+            text,
+        })
     }
 }

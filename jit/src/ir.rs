@@ -84,6 +84,14 @@ impl Extent {
         Extent { start: self.start.min(other.start), end: self.end.max(other.end) }
     }
 
+    pub fn moved(self, words: i64) -> Extent {
+        Extent { start: self.start + words, end: self.end + words }
+    }
+
+    pub fn within(self, outer: Extent) -> bool {
+        outer.start <= self.start && self.end <= outer.end
+    }
+
     pub fn overlaps(self, other: Extent) -> bool {
         self.start < other.end && other.start < self.end
     }

@@ -10,12 +10,16 @@ pub mod coverage;
 mod evaluate;
 mod exit;
 mod generation;
+mod heat;
 mod ir;
 mod lessons;
 mod liveness;
 mod lower;
 mod native;
+mod print;
+mod profile;
 mod run;
+mod sampler;
 mod survey;
 mod value;
 mod worker;
@@ -27,7 +31,7 @@ use std::time::Duration;
 use tam_interp::Interpreter;
 use tam_machine::{CodeAddress, Config, Instruction, Machine, Registers, Stop, Word};
 
-use batch::Start;
+use batch::{Hints, Start};
 use coverage::Coverage;
 use generation::{Generation, Variant};
 use ir::Anchor;
@@ -35,7 +39,7 @@ use lessons::Lessons;
 use survey::Survey;
 
 /// Code is kept for this many shapes of machine at a time.
-const MOST_VARIANTS: usize = 8;
+const MOST_VARIANTS: usize = 16;
 
 /// Thresholds. Tests make them tiny, so that short programs take every path.
 #[derive(Clone)]
@@ -44,27 +48,35 @@ pub struct Tuning {
     pub warm_up: u64,
     /// Steps between its samples.
     pub slice: u64,
-    /// Samples at one place that make it hot.
-    pub hot_visits: u32,
+    /// Steps that it interprets before each compilation, at least.
+    pub hot_steps: u64,
+    /// Fewer samples than this at an instruction show nothing.
+    pub confidence: u32,
+    /// Steps that an entry's draft code runs before it gets final code. With 0 there is no draft code.
+    pub probation: u64,
     /// Whether it compiles on another thread, and goes on meanwhile.
     pub background: bool,
     /// Failed guesses before the first recompilation; each later one waits twice as long.
     pub patience: u64,
-    /// Bytes of native stack for native calls.
+    /// Bytes of native stack for native calls, until a recursion is seen to need more.
     pub stack_budget: usize,
     /// The most instructions in one unit.
     pub unit_size: u32,
     /// Bytes of native code that a generation may have. Past them, the rest is interpreted.
     pub code_bytes: usize,
     pub coverage: Option<Arc<Coverage>>,
+    /// Has each unit come with its text.
+    pub emit: Option<Emit>,
 }
 
 impl Default for Tuning {
     fn default() -> Self {
         Tuning {
-            warm_up: 200_000,
+            warm_up: 150_000,
             slice: 4000,
-            hot_visits: 8,
+            hot_steps: 40_000,
+            confidence: 8,
+            probation: 12_000_000,
             background: true,
             patience: 100,
             stack_budget: 128 << 10,
@@ -72,6 +84,7 @@ impl Default for Tuning {
             // As far as a call reaches on AArch64.
             code_bytes: 120 << 20,
             coverage: None,
+            emit: None,
         }
     }
 }
@@ -114,7 +127,7 @@ pub enum Event<'a> {
         reason: &'static str,
         count: u64,
     },
-    /// All code was dropped, to be compiled again without the guesses that failed.
+    /// The code of one tier was dropped, to be compiled again without the guesses that failed.
     Relearned,
     /// The run goes on as under [`Policy::WhenHot`].
     AllowanceSpent,
@@ -131,7 +144,16 @@ pub enum UnitKind {
     FloatingEntry,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Tier {
+    /// Quick to compile. It counts its steps, and runs in turns between which the interpreter takes samples.
+    Draft,
+    /// Compiled with care, from the samples.
+    Final,
+}
+
 pub struct Compiled {
+    pub tier: Tier,
     pub entry: CodeAddress,
     pub kind: UnitKind,
     /// Those inlined and repeated included.
@@ -144,6 +166,8 @@ pub struct Compiled {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Emit {
+    /// The JIT's own.
+    Ir,
     Clif,
     Native,
 }
@@ -199,8 +223,12 @@ impl Jit {
     /// Compiles the main program and every routine without running them, in order of address.
     pub fn listing(&self, config: Config, emit: Emit) -> Result<Vec<Compiled>, JitError> {
         let (shared, survey) = (&*self.0, self.0.survey());
-        let generation =
-            Generation::new(shared, Variant { config, counted: false, timed: false }, 0, Lessons::default());
+        let generation = Generation::new(
+            shared,
+            Variant { config, counted: false, timed: false, tier: Tier::Final },
+            0,
+            Lessons::default(),
+        );
         let mut units = Vec::new();
         let mut cp = CodeAddress(0);
         while cp.index() < shared.code.len() {
@@ -209,13 +237,18 @@ impl Jit {
             let is_entry = cp.0 == 0 || survey.loop_end(cp).is_some() || (after_call && survey.is_label(cp));
             if let Some(height) = survey.main_height(cp).filter(|&height| is_entry && height >= 0) {
                 let start = Start::Entry(cp, Anchor::Absolute { height: height.into() });
-                units.extend(generation.compile(shared, start, Some(emit))?);
+                units.extend(generation.compile(shared, start, &Hints::default(), Some(emit))?);
                 cp = survey.loop_end(cp).unwrap_or(cp);
             }
             cp = cp + 1;
         }
         for routine in survey.routines().iter().filter(|routine| routine.shape.is_some()) {
-            units.extend(generation.compile(shared, Start::Routine(routine.entry), Some(emit))?);
+            units.extend(generation.compile(
+                shared,
+                Start::Routine(routine.entry),
+                &Hints::default(),
+                Some(emit),
+            )?);
         }
         units.sort_by_key(|unit| unit.entry);
         Ok(units)

@@ -60,10 +60,13 @@ pub struct Value {
     pub term: Option<Term>,
     pub offset: i64,
     pub window: Option<Window>,
+    /// It was left behind in a word that a `PUSH` has since made a variable.
+    pub is_stale: bool,
 }
 
 impl Value {
-    pub const ZERO: Value = Value { base: Base::Number, term: None, offset: 0, window: None };
+    pub const ZERO: Value =
+        Value { base: Base::Number, term: None, offset: 0, window: None, is_stale: false };
 
     pub fn number(offset: impl Into<i64>) -> Value {
         Value { offset: offset.into(), ..Value::ZERO }
@@ -102,7 +105,7 @@ impl Value {
 
     /// The same number, without the hints about what it is for.
     pub fn bare(self) -> Value {
-        if self.is_absolute() { self.relative() } else { Value { window: None, ..self } }
+        if self.is_absolute() { self.relative() } else { Value { window: None, is_stale: false, ..self } }
     }
 
     pub fn same(self, other: Value) -> bool {
@@ -115,7 +118,7 @@ impl Value {
 
     /// A link, an address or half a closure: something that correct code seldom overwrites.
     pub fn is_fixed_pointer(self) -> bool {
-        self.base != Base::Number && self.term.is_none()
+        self.base != Base::Number && self.term.is_none() && !self.is_stale
     }
 }
 

@@ -1,6 +1,6 @@
 //! The thread that a run compiles on. It is never joined, so a run that ends first does not wait for it.
 
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, TryRecvError};
 use std::thread;
 use std::time::Instant;
 
@@ -8,6 +8,12 @@ use crate::{Compiled, JitError};
 
 pub type Compilation = Result<Vec<Compiled>, JitError>;
 type Job = Box<dyn FnOnce() -> Compilation + Send>;
+
+#[derive(Clone, Copy)]
+pub enum Wait {
+    No,
+    Until(Instant),
+}
 
 pub struct Worker {
     jobs: Sender<Job>,
@@ -33,14 +39,17 @@ impl Worker {
         self.is_busy = true;
     }
 
-    /// The job's result, if it comes by that time.
-    pub fn result(&mut self, by: Option<Instant>) -> Option<Compilation> {
+    /// The job's result, if it comes in time.
+    pub fn result(&mut self, wait: Wait) -> Option<Compilation> {
         if !self.is_busy {
             return None;
         }
-        let received = match by {
-            Some(by) => self.results.recv_timeout(by.saturating_duration_since(Instant::now())),
-            None => self.results.recv().map_err(RecvTimeoutError::from),
+        let received = match wait {
+            Wait::No => self.results.try_recv().map_err(|error| match error {
+                TryRecvError::Empty => RecvTimeoutError::Timeout,
+                TryRecvError::Disconnected => RecvTimeoutError::Disconnected,
+            }),
+            Wait::Until(time) => self.results.recv_timeout(time.saturating_duration_since(Instant::now())),
         };
         self.is_busy = matches!(received, Err(RecvTimeoutError::Timeout));
         (!self.is_busy)

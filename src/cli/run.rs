@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use serde_json::json;
 use tam_interp::profile::{Profile, Profiler};
-use tam_jit::{Event, Stats, UnitKind};
+use tam_jit::{Event, Stats, Tier, UnitKind};
 use tam_machine::{CodeAddress, Console, Flushing, InputMode, Stop, Stream};
 
 use super::options::{Loading, Running};
@@ -161,12 +161,14 @@ fn log_line(program: &Program, event: &Event<'_>) -> Option<String> {
             };
             let size =
                 format!("{}, {}", counted(unit.instructions, "instruction"), counted(unit.bytes, "byte"));
-            format!("jit: compiled {kind} at {}: {size}, {}", place(program, unit.entry), time(unit.time))
+            let (place, draft) =
+                (place(program, unit.entry), if unit.tier == Tier::Draft { ", as a draft" } else { "" });
+            format!("jit: compiled {kind} at {place}: {size}, {}{draft}", time(unit.time))
         }
         Event::Left { site, reason, count } => {
             format!("jit: {} at {}: {reason}", counted(count, "exit"), place(program, *site))
         }
-        Event::Relearned => "jit: dropped all code, to compile it without the guesses that failed".into(),
+        Event::Relearned => "jit: dropped code, to compile it without the guesses that failed".into(),
         Event::AllowanceSpent => {
             "jit: the program is very large; from here on only hot code is compiled".into()
         }

@@ -83,15 +83,19 @@ Examples:
 pub struct DisasmArgs {
     /// Triangle source, assembly or object code
     file: PathBuf,
-    /// TAM assembly, the JIT's Cranelift IR, or its machine code
-    #[arg(long, default_value = "tam", value_parser = choice([None, Some(Emit::Clif), Some(Emit::Native)], emit_name))]
+    /// TAM assembly, the JIT's own IR, its Cranelift IR, or its machine code
+    #[arg(long, default_value = "tam", value_parser = choice([None, Some(Emit::Ir), Some(Emit::Clif), Some(Emit::Native)], emit_name))]
     emit: std::option::Option<Emit>,
     #[command(flatten)]
     loading: Loading,
 }
 
 fn emit_name(emit: Option<Emit>) -> &'static str {
-    emit.map_or("tam", |emit| if emit == Emit::Clif { "clif" } else { "native" })
+    emit.map_or("tam", |emit| match emit {
+        Emit::Ir => "ir",
+        Emit::Clif => "clif",
+        Emit::Native => "native",
+    })
 }
 
 pub fn disasm(args: &DisasmArgs) -> Result<Exit> {

@@ -124,11 +124,14 @@ impl Trial {
     pub fn check(&self, coverage: Option<&Arc<Coverage>>) -> Result<Remains, String> {
         let expected = self.interpret(self.max_steps);
         let steps = expected.steps.unwrap_or(0);
-        let usual = Tuning { coverage: coverage.cloned(), patience: 3, ..Tuning::default() };
+        let pick: usize = self.cuts.iter().map(|&cut| usize::from(cut)).sum();
+        let usual = Tuning { coverage: coverage.cloned(), patience: 3, probation: 0, ..Tuning::default() };
         let eager = Tuning {
             warm_up: 3,
-            slice: 5,
-            hot_visits: 1,
+            slice: 12,
+            hot_steps: [4, 40, 90, steps / 4 + 1][pick / 8 % 4],
+            confidence: 1,
+            probation: [0, 0, 400][pick % 3],
             background: false,
             patience: 1,
             stack_budget: 900,
@@ -142,7 +145,6 @@ impl Trial {
             [Some(self.max_steps), Some(roomy)].into_iter().chain(cuts).chain(unlimited).collect();
         let mut engines = vec![(Policy::Everything, usual), (Policy::WhenHot, eager)];
         if self.is_brief {
-            let pick: usize = self.cuts.iter().map(|&cut| usize::from(cut)).sum();
             // Code with no limit has the fewest fences, so it gets half of the runs.
             let limited = limits[pick / 4 % limits.len()];
             limits = vec![unlimited.filter(|_| pick & 2 == 0).unwrap_or(limited)];

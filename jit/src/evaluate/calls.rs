@@ -8,16 +8,13 @@ use super::regions::Reach;
 use super::state::Slot;
 use super::trail::{Changing, Ended, Intact};
 use super::{Evaluator, Flow};
+use crate::Tier;
 use crate::coverage::Optimisation;
 use crate::exit::Reason;
 use crate::ir::{Anchor, Check, Convention, Effect, Extent, Relation, Resume, Writes};
 use crate::survey::{Routine, Shape};
 use crate::value::{Range, Region, Value};
 
-/// The most instructions that inlining one call may add, and that unrolling a recursion may come to.
-const LARGEST_INLINED: u32 = 400;
-const LARGEST_UNROLLED: u32 = 300;
-const DEEPEST_INLINING: usize = 16;
 /// Routines that a `CALLI` tests for before it takes the general way.
 const MOST_CANDIDATES: usize = 8;
 /// Outermost code ends its unit at a call, unless that would split it for more calls than this.
@@ -58,7 +55,8 @@ impl Evaluator<'_> {
         let survey = self.world.survey;
         let seen =
             self.world.lessons.seen(self.cp(), Reason::Closure).iter().map(|&target| CodeAddress(target));
-        let mut candidates: Vec<_> = seen.collect();
+        let mut candidates = self.world.profile.callees(self.cp()).to_vec();
+        candidates.extend(seen.filter(|each| !self.world.profile.callees(self.cp()).contains(each)));
         let shape = candidates.first().or(survey.closures.first()).and_then(|&first| survey.shape(first));
         let fits = |each: &CodeAddress| survey.shape(*each) == shape;
         let few = &survey.closures[..survey.closures.len().min(256)];
@@ -82,17 +80,14 @@ impl Evaluator<'_> {
         let lb = self.state.lb();
         let changing = self.push_links(intact, link)?;
         if let Some(routine) = self.world.survey.routine(target) {
-            if self.should_inline(routine) {
+            if let Some(reason) = self.inlining(routine) {
                 self.budget.note_duplication();
-                self.note(if routine.calls_itself {
-                    Optimisation::RecursiveInlining
-                } else {
-                    Optimisation::Inlining
-                });
+                self.note(reason);
                 self.scopes.push(Scope { site: self.cp(), kind: Kind::Call { entry: target } });
                 return Ok(self.trail.move_to(changing, target));
             }
-            if let Some(convention) = self.convention(routine) {
+            let pays = routine.weight.is_none() || routine.uses > MOST_LAZY_CALLS || !self.is_outermost();
+            if let Some(convention) = self.convention(routine, pays) {
                 return self.call_natively(changing, target, convention, lb);
             }
         }
@@ -114,31 +109,10 @@ impl Evaluator<'_> {
         Ok(changing)
     }
 
-    fn should_inline(&self, routine: &Routine) -> bool {
-        let inlined =
-            self.scopes.iter().filter(|scope| scope.kind == Kind::Call { entry: routine.entry }).count()
-                as u32;
-        let is_own =
-            matches!(self.interface.anchor, Anchor::Routine(_)) && self.interface.entry == routine.entry;
-        let copies = inlined + u32::from(is_own);
-        let cost = routine.weight.unwrap_or(routine.size);
-        let wanted = match routine.weight {
-            Some(weight) => weight <= LARGEST_INLINED && copies < 2,
-            None if copies == 0 => !routine.calls_itself && routine.size <= LARGEST_INLINED / 4,
-            None => {
-                let unrolled = (0..=copies).map(|level| routine.recursive_calls.max(2).saturating_pow(level));
-                routine.size.saturating_mul(unrolled.fold(0, u32::saturating_add)) <= LARGEST_UNROLLED
-            }
-        };
-        let fits = self.budget.can_inline(cost);
-        wanted && fits && !self.plan.frugal && !self.is_outermost() && self.scopes.len() < DEEPEST_INLINING
-    }
-
     /// How to call a routine natively, if that is possible and worth compiling it for.
-    fn convention(&self, routine: &Routine) -> Option<Convention> {
+    fn convention(&self, routine: &Routine, pays: bool) -> Option<Convention> {
         let shape = routine.shape?;
         let summary = self.world.summaries.get(&routine.entry).copied();
-        let pays = routine.weight.is_none() || routine.uses > MOST_LAZY_CALLS || !self.is_outermost();
         let wanted = self.world.open && pays;
         let words =
             Extent::at(self.state.height() - LINKS - i64::from(shape.arguments), shape.results.into());
@@ -146,13 +120,29 @@ impl Evaluator<'_> {
         self.regions.could_exist(self.regions.own, words).then_some(Convention { shape, writes })
     }
 
-    fn call_natively(
+    /// An entry at the start of a routine calls the routine's own unit, so that its body is compiled once.
+    pub(super) fn doorway(&mut self, intact: Intact) -> Flow<Intact> {
+        let is_fresh_frame = self.interface.anchor == Anchor::Frame { height: LINKS };
+        let routine = self.world.survey.routine(self.cp()).filter(|_| is_fresh_frame);
+        let is_shared = |routine: &&Routine| routine.weight.is_none() || self.world.tier == Tier::Draft;
+        let Some(convention) = routine.filter(is_shared).and_then(|routine| self.convention(routine, true))
+        else {
+            return Ok(intact);
+        };
+        self.note(Optimisation::Doorway);
+        let before = [1, 2].map(|offset| self.fetch(self.regions.slot(offset)));
+        let changing = intact.change();
+        let [lb, cp] = self.emit_call(&changing, self.cp(), convention).unwrap_or(before);
+        Err(self.transfer(changing, Resume { lb, ..self.resume_at(cp) }))
+    }
+
+    /// Calls the routine whose frame is on top. Gives the links that it returned by, if it may change them.
+    fn emit_call(
         &mut self,
-        mut changing: Changing,
+        changing: &Changing,
         entry: CodeAddress,
         convention: Convention,
-        lb: Value,
-    ) -> Flow<Intact> {
+    ) -> Option<[Value; 2]> {
         let frame = self.regions.slot(self.state.height() - LINKS);
         let result = frame.plus(-i64::from(convention.shape.arguments));
         self.regions.claim(result.region, Extent::at(result.offset, convention.shape.results.into()));
@@ -163,20 +153,31 @@ impl Evaluator<'_> {
         let returned: Vec<_> = (0..convention.returned_values()).map(|_| self.temps.given()).collect();
         self.note(Optimisation::NativeCall);
         self.commit(
-            &changing,
+            changing,
             Effect::Call { entry, frame: frame.offset, arguments, returned: returned.clone() },
         );
         self.interface.callees.push(entry);
-        self.forget_after_call(&changing, result, convention.writes);
+        self.forget_after_call(changing, result, convention.writes);
 
         let (results, links) = returned.split_at(convention.results_in_registers() as usize);
         (0..)
             .zip(results)
-            .for_each(|(index, &temp)| self.write(&changing, result.plus(index), Value::temp(temp)));
-        self.state.set_height(&changing, result.offset + i64::from(convention.shape.results));
+            .for_each(|(index, &temp)| self.write(changing, result.plus(index), Value::temp(temp)));
+        self.state.set_height(changing, result.offset + i64::from(convention.shape.results));
+        <[_; 2]>::try_from(links).ok().map(|links| links.map(Value::temp))
+    }
+
+    fn call_natively(
+        &mut self,
+        mut changing: Changing,
+        entry: CodeAddress,
+        convention: Convention,
+        lb: Value,
+    ) -> Flow<Intact> {
+        let links = self.emit_call(&changing, entry, convention);
         self.state.set_lb(&changing, lb);
-        if let &[dynamic_link, return_address] = links {
-            changing = self.check_links(changing, Value::temp(dynamic_link), Value::temp(return_address))?;
+        if let Some([dynamic_link, return_address]) = links {
+            changing = self.check_links(changing, dynamic_link, return_address)?;
         }
         let intact = self.jump_forward(changing, self.cp() + 1);
         if self.world.survey.uses_heap {

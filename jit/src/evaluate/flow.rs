@@ -6,14 +6,15 @@
 
 use std::collections::BTreeMap;
 
-use tam_machine::{CodeAddress, Word};
+use tam_machine::{CodeAddress, Instruction, Op, Primitive, Word};
 
 use super::facts::Truth;
 use super::regions::Reach;
 use super::trail::{Changing, Edge, Ended, Intact, Phase};
 use super::{Evaluator, Flow};
 use crate::coverage::Optimisation;
-use crate::ir::{Anchor, Resume};
+use crate::ir::{Anchor, Relation, Resume};
+use crate::profile::Side;
 use crate::value::Value;
 
 const DEEPEST_NEST: usize = 32;
@@ -32,6 +33,12 @@ pub enum Kind {
     Call {
         entry: CodeAddress,
     },
+    /// A `JUMP` to code that is expected to come back by `JUMPI`.
+    Detour {
+        entry: CodeAddress,
+    },
+    /// The copy, at its bottom, of the test of a loop that tests at its top.
+    Test,
     Loop {
         head: CodeAddress,
         lap: Lap,
@@ -58,10 +65,15 @@ pub type Waiting = BTreeMap<Position, Vec<Edge>>;
 
 impl Evaluator<'_> {
     pub(super) fn follow_all_paths(&mut self, intact: Intact) {
-        if let Some(end) = self.world.survey.loop_end(self.cp()).filter(|_| self.is_outermost()) {
-            self.enter_loop(end, self.cp());
-        }
-        let mut ended = self.follow(intact);
+        let mut ended = match self.doorway(intact) {
+            Ok(intact) => {
+                if let Some(end) = self.world.survey.loop_end(self.cp()).filter(|_| self.is_outermost()) {
+                    self.enter_loop(end, self.cp());
+                }
+                self.follow(intact)
+            }
+            Err(ended) => ended,
+        };
         while let Some((Position { mut scopes, .. }, edges)) = self.waiting.pop_first() {
             scopes.pop();
             self.scopes = scopes;
@@ -95,12 +107,27 @@ impl Evaluator<'_> {
         if is_spent && self.budget.has_duplicated() && !self.plan.frugal {
             (self.plan.frugal, self.plan.outdated) = (true, true);
         }
-        if is_spent || !self.budget.admit(self.is_outermost()) {
+        if is_spent || self.is_call_after_loop() || !self.budget.admit(self.is_outermost()) {
             return Err(self.transfer_to(intact.change(), Value::code(self.cp().0)));
         }
         self.evict();
         self.forget_old_facts();
         self.instruction(intact)
+    }
+
+    /// A call would make the register allocator spill what the loop before it uses, so it gets its own unit.
+    fn is_call_after_loop(&self) -> bool {
+        use Primitive::*;
+        let calls = |each: &Instruction| {
+            matches!(each.opcode(), Some(Op::Call | Op::CallI))
+                && matches!(
+                    each.called_primitive(),
+                    None | Some(Get | GetInt | GetEol | Put | PutInt | PutEol)
+                )
+        };
+        self.is_outermost()
+            && !self.headers.is_empty()
+            && self.world.code.get(self.cp().index()).is_some_and(calls)
     }
 
     fn position(&self) -> Position {
@@ -142,16 +169,83 @@ impl Evaluator<'_> {
         self.jump_forward(changing, self.cp() + 1)
     }
 
-    pub(super) fn jump_to(&mut self, changing: Changing, target: Value) -> Flow<Intact> {
+    /// Both sides of a `JUMPIF`.
+    pub(super) fn fork(&mut self, changing: Changing, taken: Truth, target: CodeAddress) -> Flow<Intact> {
+        let here = self.cp();
+        let test = self.world.survey.top_test(here).filter(|test| test.exit == here);
+        if test.is_some() {
+            self.scopes.pop_if(|scope| scope.kind == Kind::Test);
+        }
+        // What follows a loop is not cold, however many laps it has.
+        let leaves_loop = |scope: &Scope| matches!(scope.kind, Kind::Loop { .. }) && scope.site < target;
+        let is_choice = target > here && test.is_none() && !self.scopes.last().is_some_and(leaves_loop);
+        let rare =
+            self.world.profile.rare_side(here).filter(|_| is_choice && matches!(taken, Truth::When(_)));
+        let take = |this: &mut Self, side: Side| {
+            if rare == Some(side) {
+                this.trail.mark_cold();
+                this.note(Optimisation::RareSide);
+            }
+        };
+        let changing = self.when(changing, taken, |this, changing| {
+            take(this, Side::Taken);
+            this.jump(changing, target)
+        })?;
+        take(self, Side::Passed);
+        let Some(test) = test else { return Ok(self.jump_forward(changing, here + 1)) };
+        self.note(Optimisation::RotatedLoop);
+        self.jump_back(changing, test.end, here + 1)
+    }
+
+    /// A `JUMP`, which may be a call by a protocol that returns by `JUMPI`.
+    pub(super) fn set_out(&mut self, changing: Changing, target: Value) -> Flow<Intact> {
+        let entry = target.constant().and_then(|target| Word::try_from(target).ok()).map(CodeAddress);
+        let Some(entry) =
+            entry.filter(|_| self.world.survey.is_landing(self.cp() + 1) && !self.is_outermost())
+        else {
+            return self.jump_to(changing, target);
+        };
+        let kind = Kind::Detour { entry };
+        let is_recursive = self.scopes.iter().any(|scope| scope.kind == kind);
+        if is_recursive || self.plan.frugal || self.scopes.len() >= DEEPEST_NEST {
+            return Err(self.transfer_to(changing, target));
+        }
+        self.budget.note_duplication();
+        self.scopes.push(Scope { site: self.cp(), kind });
+        Ok(self.trail.move_to(changing, entry))
+    }
+
+    /// A `JUMPI`, which may end a detour.
+    pub(super) fn come_back(&mut self, mut changing: Changing, target: Value) -> Flow<Intact> {
+        let innermost = self.scopes.iter().rposition(|scope| !matches!(scope.kind, Kind::Loop { .. }));
+        if let Some(depth) = innermost.filter(|&depth| matches!(self.scopes[depth].kind, Kind::Detour { .. }))
+        {
+            let landing = self.scopes[depth].site + 1;
+            self.settle();
+            let returns = self.compare(Relation::Equal, target, Value::code(landing.0));
+            changing = self.when(changing, returns, |this, changing| {
+                this.note(Optimisation::Detour);
+                this.scopes.truncate(depth);
+                Ok(this.jump_forward(changing, landing))
+            })?;
+        }
+        self.jump_to(changing, target)
+    }
+
+    fn jump_to(&mut self, changing: Changing, target: Value) -> Flow<Intact> {
         match target.constant().and_then(|target| Word::try_from(target).ok()) {
             Some(target) => self.jump(changing, CodeAddress(target)),
             None => Err(self.transfer_to(changing, target)),
         }
     }
 
-    pub(super) fn jump_forward(&mut self, changing: Changing, target: CodeAddress) -> Intact {
+    fn leave_loops(&mut self, target: CodeAddress) {
         let is_left = |scope: &mut Scope| matches!(scope.kind, Kind::Loop { .. }) && scope.site < target;
         while self.scopes.pop_if(is_left).is_some() {}
+    }
+
+    pub(super) fn jump_forward(&mut self, changing: Changing, target: CodeAddress) -> Intact {
+        self.leave_loops(target);
         self.trail.move_to(changing, target)
     }
 
@@ -159,6 +253,20 @@ impl Evaluator<'_> {
         if target > self.cp() {
             return Ok(self.jump_forward(changing, target));
         }
+        let here = self.cp();
+        let test = self.world.survey.top_test(target);
+        if let Some(test) = test.filter(|test| target < test.exit && test.exit < here && here <= test.end)
+            && self.scopes.len() < DEEPEST_NEST
+        {
+            self.leave_loops(test.end);
+            self.scopes.push(Scope { site: test.end, kind: Kind::Test });
+            return Ok(self.trail.move_to(changing, target));
+        }
+        self.jump_back(changing, here, target)
+    }
+
+    /// Goes to the head of a loop that ends at `site`.
+    fn jump_back(&mut self, changing: Changing, site: CodeAddress, target: CodeAddress) -> Flow<Intact> {
         for (depth, scope) in self.scopes.iter_mut().enumerate().rev() {
             let Kind::Loop { head, lap } = &mut scope.kind else { break };
             if *head == target {
@@ -173,7 +281,7 @@ impl Evaluator<'_> {
         if self.is_outermost() || self.scopes.len() >= DEEPEST_NEST {
             return Err(self.transfer_to(changing, Value::code(target.0)));
         }
-        self.enter_loop(self.cp(), target);
+        self.enter_loop(site, target);
         Ok(self.trail.move_to(changing, target))
     }
 

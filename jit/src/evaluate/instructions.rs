@@ -9,7 +9,7 @@ use super::trail::Intact;
 use super::{Evaluator, Flow};
 use crate::coverage::{Feature, Optimisation};
 use crate::exit::Reason;
-use crate::ir::{Anchor, Definition, Relation};
+use crate::ir::{Anchor, Definition, Extent, Relation};
 use crate::value::{Base, Range, Region, Value, Window};
 
 impl Evaluator<'_> {
@@ -55,6 +55,7 @@ impl Evaluator<'_> {
             Op::Return => self.leave_routine(intact, count, d.into()),
             Op::Push => {
                 self.room(&intact, height + i64::from(d))?;
+                self.expose(Extent::at(height, d.into()));
                 Ok(self.next(intact.change(), height + i64::from(d)))
             }
             Op::Pop => {
@@ -73,7 +74,7 @@ impl Evaluator<'_> {
                 };
                 let changing = intact.change();
                 self.state.complete(&changing, height - popped);
-                self.jump_to(changing, target)
+                if op == Op::Jump { self.set_out(changing, target) } else { self.come_back(changing, target) }
             }
             Op::JumpIf => self.jump_if(intact, instruction),
             Op::Halt => {
@@ -95,8 +96,7 @@ impl Evaluator<'_> {
         }
         let changing = intact.change();
         self.state.complete(&changing, self.state.height() - 1);
-        let changing = self.when(changing, taken, |this, changing| this.jump(changing, target))?;
-        Ok(self.jump_forward(changing, self.cp() + 1))
+        self.fork(changing, taken, target)
     }
 
     /// The word `depth` below ST.

@@ -58,6 +58,7 @@ impl Evaluator<'_> {
         let unspent = edges.iter().map(|edge| edge.state().unspent()).min().unwrap_or(0);
         let facts = common_facts(&edges);
 
+        let is_cold = edges.iter().all(|edge| self.trail.is_cold_block(edge.block()));
         let block = self.trail.new_join();
         let mut ranges: Vec<Range> = Vec::new();
         for edge in edges {
@@ -73,6 +74,9 @@ impl Evaluator<'_> {
         }
 
         let intact = self.go_on_in(ended, block);
+        if is_cold {
+            self.trail.mark_cold();
+        }
         let mut cells = Cells::with_capacity(merges.len());
         let mut ranges = ranges.into_iter();
         for (slot, merge) in merges {

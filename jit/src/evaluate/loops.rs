@@ -8,6 +8,7 @@ use super::flow::{Kind, Lap, Scope};
 use super::state::{Cell, Cells, Slot};
 use super::trail::{Changing, Ended, FuelCheck, Intact};
 use super::{Evaluator, Flow};
+use crate::Tier;
 use crate::coverage::{Feature, Optimisation};
 use crate::ir::{BlockId, Definition, Expr};
 use crate::value::{Range, Value};
@@ -95,7 +96,9 @@ impl Evaluator<'_> {
     }
 
     pub(super) fn should_peel(&self) -> bool {
-        !self.plan.frugal && self.plan.habits.get(&self.loop_key()).is_some_and(|habit| habit.peeled)
+        !self.plan.frugal
+            && !self.trail.is_cold()
+            && self.plan.habits.get(&self.loop_key()).is_some_and(|habit| habit.peeled)
     }
 
     pub(super) fn open_loop(&mut self, intact: Intact) -> Flow<Intact> {
@@ -192,7 +195,8 @@ impl Evaluator<'_> {
                 .filter(|_| header.is_tight)
                 .and_then(|laps| u32::try_from(laps * i64::from(header.length)).ok());
             // In a vast store, a few laps can spend a long time on fresh pages.
-            let prepaid = steps.filter(|&steps| steps <= MOST_PREPAID_STEPS && !self.world.config.is_vast());
+            let may_prepay = self.world.tier == Tier::Final && !self.world.config.is_vast();
+            let prepaid = steps.filter(|&steps| steps <= MOST_PREPAID_STEPS && may_prepay);
             self.trail.revise(header.check_ahead, prepaid);
             self.trail.revise(header.check_each_lap, prepaid.is_none().then_some(0));
             if self.world.probes && prepaid.is_some() {

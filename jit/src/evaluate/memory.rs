@@ -9,8 +9,8 @@ use super::trail::{Changing, Intact};
 use super::{Evaluator, Flow};
 use crate::coverage::Optimisation;
 use crate::exit::Reason;
-use crate::ir::{Anchor, Effect, Extent, Relation, Writes};
-use crate::value::{Base, Range, Region, Value};
+use crate::ir::{Anchor, Effect, Extent, Writes};
+use crate::value::{Region, Value};
 
 /// A longer value is copied in the store, not tracked word by word.
 pub const LONGEST_TRACKED: i64 = 16;
@@ -51,7 +51,7 @@ impl Place {
 }
 
 impl Evaluator<'_> {
-    fn can_track(&self, region: Region, extent: Extent) -> bool {
+    pub(super) fn can_track(&self, region: Region, extent: Extent) -> bool {
         let is_near = extent.end <= self.state.height() + HEADROOM;
         (if region == self.regions.own { is_near } else { !self.regions.plain })
             && self.regions.could_exist(region, extent)
@@ -85,85 +85,21 @@ impl Evaluator<'_> {
         count: i64,
         source: Source,
     ) -> Flow<Place> {
-        let address = self.simplify(address);
+        let address = self.pin(intact, self.simplify(address), count)?;
         let region = address.region();
         if count == 0 {
             return Ok(Place::Slots(Slot { region, offset: 0 }));
         }
         if address.term.is_none() && self.can_track(region, Extent::at(address.offset, count)) {
             self.regions.claim(region, Extent::at(address.offset, count));
-            return Ok(Place::Slots(Slot { region, offset: address.offset }));
-        }
-        let reach = match self.guess(address, source) {
-            Reach::Words(_, window) => self.confine_to_window(intact, address, count, window)?,
-            Reach::Heap => self.confine_to_heap(intact, address, count)?,
-            Reach::Below => self.confine_below(intact, address, count)?,
-            Reach::Anywhere => {
-                self.require_in_store(intact, address, count)?;
-                self.note(Optimisation::GeneralAccess);
-                Reach::Anywhere
+            let first = Slot { region, offset: address.offset };
+            if address.window.is_some_and(|window| i64::from(window.end) - i64::from(window.start) > count) {
+                self.note_elements(first, count);
             }
-        };
+            return Ok(Place::Slots(first));
+        }
+        let reach = self.confine(intact, address, count, self.guess(address, source))?;
         Ok(Place::Somewhere { address, reach })
-    }
-
-    /// The narrowest place for an unknown address that no run has refuted.
-    fn guess(&self, address: Value, source: Source) -> Reach {
-        if self.refuted(Reason::Window) {
-            return Reach::Anywhere;
-        }
-        let window = address.window.map(Extent::from);
-        if let Some(window) = window.filter(|&window| self.can_track(address.region(), window)) {
-            return Reach::Words(address.region(), window);
-        }
-        if address.base == Base::Data(self.regions.own) {
-            return Reach::Anywhere;
-        }
-        if self.world.survey.uses_heap && source == Source::Stack && !self.refuted(Reason::Heap) {
-            return Reach::Heap;
-        }
-        let has_words_below = self.regions.own == Region::Frame || self.regions.floor > 0;
-        if has_words_below && !self.refuted(Reason::Below) { Reach::Below } else { Reach::Anywhere }
-    }
-
-    fn confine_to_window(
-        &mut self,
-        intact: &Intact,
-        address: Value,
-        count: i64,
-        window: Extent,
-    ) -> Flow<Reach> {
-        let starts = Range::new(window.start, window.end - count);
-        self.require(intact, address.relative(), starts, Reason::Window)?;
-        let Range { low, high } = self.range(address.relative()).meet(starts);
-        let extent = Extent { start: low, end: high + count };
-        self.regions.claim(address.region(), extent);
-        self.note(Optimisation::WindowAccess);
-        Ok(Reach::Words(address.region(), extent))
-    }
-
-    fn confine_to_heap(&mut self, intact: &Intact, address: Value, count: i64) -> Flow<Reach> {
-        let heap_top = self.heap_top();
-        let below = self.compare(Relation::Less, address, heap_top);
-        self.guard(intact, !below, Reason::Heap)?;
-        self.require_in_store(intact, address, count)?;
-        self.note(Optimisation::HeapAccess);
-        Ok(Reach::Heap)
-    }
-
-    fn confine_below(&mut self, intact: &Intact, address: Value, count: i64) -> Flow<Reach> {
-        let floor = self.regions.slot(self.regions.floor);
-        self.regions.claim(floor.region, Extent::at(floor.offset, 0));
-        for word in [address, address.plus(count - 1)] {
-            let inside = self.compare(Relation::Inside, word, floor.address());
-            self.guard(intact, inside, Reason::Below)?;
-        }
-        self.note(Optimisation::BelowAccess);
-        Ok(Reach::Below)
-    }
-
-    fn require_in_store(&mut self, intact: &Intact, address: Value, count: i64) -> Flow {
-        self.require(intact, address, Range::new(0, self.memory_words() - count), Reason::Address)
     }
 
     /// Adds a write to the routine's summary.

@@ -10,6 +10,8 @@ mod calls;
 mod facts;
 mod flow;
 mod guards;
+mod guesses;
+mod inlining;
 mod instructions;
 mod joins;
 mod loops;
@@ -21,13 +23,15 @@ mod state;
 mod trail;
 mod words;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use tam_machine::{CodeAddress, Config, Instruction};
 
+use crate::Tier;
 use crate::coverage::{Feature, Optimisation};
 use crate::exit::Reason;
 use crate::ir::{Anchor, Unit, Writes};
 use crate::lessons::Lessons;
+use crate::profile::Profile;
 use crate::survey::Survey;
 use crate::value::{Region, Temp, Value};
 use budget::Budget;
@@ -46,7 +50,9 @@ pub struct World<'a> {
     pub code: &'a [Instruction],
     pub survey: &'a Survey,
     pub config: Config,
+    pub tier: Tier,
     pub lessons: &'a Lessons,
+    pub profile: &'a Profile,
     /// What the routines that have been looked at may write.
     pub summaries: &'a FxHashMap<CodeAddress, Writes>,
     /// Whether a routine that has no summary yet may be called natively.
@@ -58,9 +64,11 @@ pub struct World<'a> {
 
 /// What one pass over a unit tells the next.
 #[derive(Default)]
-struct Plan {
+pub struct Plan {
     displays: u8,
     habits: Habits,
+    /// Words that are known to be reached by an instruction which also reaches others.
+    elements: FxHashSet<Slot>,
     /// The unit did not fit, so nothing in it is duplicated.
     frugal: bool,
     pessimistic: bool,
@@ -97,19 +105,19 @@ struct Evaluator<'a> {
     state: State,
 }
 
-pub fn unit(world: &World<'_>, entry: CodeAddress, anchor: Anchor) -> Unit {
-    let mut plan = Plan::default();
+/// `plan` may be that of an earlier evaluation of the same unit, which saves passes.
+pub fn unit(world: &World<'_>, plan: &mut Plan, entry: CodeAddress, anchor: Anchor) -> Unit {
     let mut refinements = 0;
     let mut passes = 0;
     loop {
         passes += 1;
         (plan.pessimistic, plan.outdated) = (passes > PATIENT_PASSES, false);
-        let mut evaluator = Evaluator::explore(world, &mut plan, entry, anchor);
+        let mut evaluator = Evaluator::explore(world, plan, entry, anchor);
         if evaluator.plan.outdated {
             continue;
         }
         refinements += 1;
-        if refinements > 2 || !evaluator.refine_habits() {
+        if world.tier == Tier::Draft || refinements > 2 || !evaluator.refine_habits() {
             evaluator.place_fuel_checks();
             return evaluator.into_unit();
         }
@@ -131,7 +139,7 @@ impl<'a> Evaluator<'a> {
             },
             regions: Regions::new(world, entry, anchor),
             temps: Temps::default(),
-            budget: Budget::new(world.unit_size),
+            budget: Budget::new(world.unit_size, world.tier),
             headers: Vec::new(),
             waiting: Waiting::new(),
             trail,
@@ -165,6 +173,9 @@ impl<'a> Evaluator<'a> {
             let link = Slot { region: Region::display(level), offset: 0 };
             self.remember(link, Value::address(Region::display(level + 1), 0));
             self.note(Optimisation::Display);
+        }
+        if self.world.tier == Tier::Draft {
+            self.note(Optimisation::Draft);
         }
         if self.regions.plain {
             self.note(Optimisation::PlainUnit);

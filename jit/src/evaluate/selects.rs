@@ -43,7 +43,9 @@ impl Evaluator<'_> {
         let (test, blocks) = self.trail.branch_to(one.block())?;
         let sides =
             [[one, other], [other, one]].into_iter().find(|sides| sides.map(Edge::block) == blocks)?;
-        if !self.can_speculate(blocks) {
+        // A branch with a rare side is well predicted.
+        let is_lopsided = self.trail.is_cold_block(blocks[0]) != self.trail.is_cold_block(blocks[1]);
+        if is_lopsided || !self.can_speculate(blocks) {
             return None;
         }
         let slots = tracked_slots(edges);

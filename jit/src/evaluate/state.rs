@@ -6,7 +6,7 @@ use super::trail::Changing;
 use crate::value::{Range, Region, Temp, Value};
 
 /// A word of the store whose address is known.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Slot {
     pub region: Region,
     pub offset: i64,

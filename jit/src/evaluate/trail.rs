@@ -143,6 +143,14 @@ impl Trail {
         self.blocks[block.0].insts.push(Inst::Probe(feature));
     }
 
+    pub fn is_cold(&self) -> bool {
+        self.is_cold_block(self.block)
+    }
+
+    pub fn is_cold_block(&self, block: BlockId) -> bool {
+        self.blocks[block.0].cold
+    }
+
     pub fn mark_cold(&mut self) {
         self.blocks[self.block.0].cold = true;
     }

@@ -79,6 +79,17 @@ impl Evaluator<'_> {
         }
     }
 
+    /// A `PUSH` has made these words a variable, so a link that was left in one will not last.
+    pub(super) fn expose(&mut self, words: Extent) {
+        for slot in self.slots_in(Reach::Words(self.regions.own, words)) {
+            if let Some(Cell::Known { value, stored }) = self.state.cell(slot) {
+                self.state.restate(slot, Cell::Known { value: Value { is_stale: true, ..value }, stored });
+            } else {
+                self.state.forget(slot);
+            }
+        }
+    }
+
     pub(super) fn release(&mut self, slot: Slot) {
         self.flush_slot(slot);
         self.state.forget(slot);

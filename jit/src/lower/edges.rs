@@ -7,6 +7,7 @@ use tam_machine::LINK_WORDS;
 
 use super::access::Memory;
 use super::{Lowering, arguments, field, signature};
+use crate::Tier;
 use crate::coverage::{Feature, Optimisation};
 use crate::exit::{Exit, Reason};
 use crate::ir::{Anchor, Check, Leave, Resume, SnapshotId};
@@ -25,6 +26,11 @@ impl Lowering<'_> {
         self.receive_fuel(&mut parameters);
         let given = parameters.chain([lb]);
         unit.given.iter().zip(given).for_each(|(temp, value)| self.temps[temp.index()] = Some(value));
+
+        if self.target.tier == Tier::Draft && !matches!(unit.anchor, Anchor::Routine(_)) {
+            let entry = self.constant(unit.entry.0.into());
+            self.set_field(field!(shared.entry), entry);
+        }
 
         let refuse = self.cold_block();
         let require = |this: &mut Self, condition: ir::Value, reason: Reason| {

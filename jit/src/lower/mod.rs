@@ -11,6 +11,7 @@ use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use rustc_hash::FxHashMap;
 use tam_machine::CodeAddress;
 
+use crate::Tier;
 use crate::coverage::Coverage;
 use crate::ir::{Anchor, Block, Effect, End, Inst, Leave, Unit};
 use crate::liveness::live_temps;
@@ -35,6 +36,7 @@ pub struct Target<'a> {
     /// Whether steps are counted.
     pub counted: bool,
     pub timed: bool,
+    pub tier: Tier,
     pub coverage: Option<&'a Coverage>,
 }
 
@@ -172,7 +174,15 @@ impl Lowering<'_> {
                 self.temps[temp.index()] = Some(next());
             }
         }
-        block.insts.iter().for_each(|inst| self.inst(inst));
+        let mut rest = block.insts.as_slice();
+        while let [inst, after @ ..] = rest {
+            rest = if self.store_together(inst, after.first()) {
+                &after[1..]
+            } else {
+                self.inst(inst);
+                after
+            };
+        }
         self.end(end);
     }
 

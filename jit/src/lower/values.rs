@@ -7,7 +7,8 @@ use tam_machine::Word;
 
 use super::access::Pointer;
 use super::{Lowering, field};
-use crate::ir::{Definition, Expr, Relation, Test};
+use crate::coverage::{Feature, Optimisation};
+use crate::ir::{Definition, Effect, Expr, Inst, Relation, Test};
 use crate::native::helpers;
 use crate::value::{Region, Temp, Term, Value};
 
@@ -87,6 +88,35 @@ impl Lowering<'_> {
         let word = self.word(value);
         let pointer = self.pointer(address);
         self.store_word(pointer, word);
+    }
+
+    /// Makes one store of two to neighbouring words, where that takes no more instructions. Stores are the
+    /// scarce resource of a call, whose links mostly pair up.
+    pub(super) fn store_together(&mut self, first: &Inst, second: Option<&Inst>) -> bool {
+        let (
+            &Inst::Effect(Effect::Store { address, value: low }),
+            Some(&Inst::Effect(Effect::Store { address: next, value: high })),
+        ) = (first, second)
+        else {
+            return false;
+        };
+        let Some(high) = high.constant().filter(|_| next.same(address.plus(1))) else { return false };
+        let pair = match low.constant() {
+            Some(low) => self.constant(high << 32 | i64::from(low as u32)),
+            // The entry has checked that the frame is not below SB, so no sign spills into the upper word.
+            None if low.term.is_none() && low.region() == Region::Frame && low.offset >= 0 => {
+                self.value(low.plus(high << 32))
+            }
+            None if high == 0 => {
+                let word = self.word(low);
+                self.builder.ins().uextend(I64, word)
+            }
+            None => return false,
+        };
+        self.probe(Feature::Optimisation(Optimisation::PairedStore));
+        let pointer = self.pointer(address);
+        self.store_word(pointer, pair);
+        true
     }
 
     pub(super) fn copy(&mut self, from: Value, to: Value, count: Word) {

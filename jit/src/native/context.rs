@@ -27,6 +27,8 @@ pub struct Shared {
     /// Negated.
     pub fuel: i64,
     pub exit: i64,
+    /// The entry of draft code that ran last.
+    pub entry: i64,
     pub stack_limit: usize,
     pub current: i64,
     pub input: *const u8,
@@ -95,14 +97,20 @@ impl<'a, 'io> Host<'a, 'io> {
         self.machine
     }
 
+    /// The entry of draft code that ran last.
+    pub fn last_draft(&self) -> CodeAddress {
+        // SAFETY: as in `enter`.
+        CodeAddress(unsafe { (*self.context).shared.entry } as Word)
+    }
+
     /// Runs native code from CP until it leaves for a reason other than a transfer to compiled code.
     /// `stack_budget` bytes of native stack, and a margin, must be free. `None` if there is no code at CP.
-    pub fn enter(&mut self, entries: &Entries, stack_budget: usize) -> Option<Exit> {
+    pub fn enter(&mut self, entries: &Entries, most_steps: u64, stack_budget: usize) -> Option<Exit> {
         let machine = &mut *self.machine;
         let mut code = entries.get(machine.registers.cp)?;
         assert!(entries.fits(machine), "native code was compiled for another machine");
         let Registers { st, lb, ht, .. } = machine.registers;
-        let fuel = -(machine.steps_left().min(1 << 62) as i64);
+        let fuel = -(machine.steps_left().min(most_steps).min(1 << 62) as i64);
         let mut panic = None;
         let console = &raw mut machine.console;
         // SAFETY: `shared` is plain data in the header, which only this thread touches. Native code was

@@ -78,6 +78,15 @@ impl Survey {
         })
     }
 
+    pub(super) fn count_globals(&self, code: &[Instruction]) -> Word {
+        let below_call = |here: CodeAddress| {
+            let call = Some(code[here.index()]).filter(|each| each.opcode() == Some(Op::Call))?;
+            let shape = self.routine(call.code_operand(code.len(), here)?)?.shape?;
+            self.main_height(here)?.checked_sub(shape.arguments)
+        };
+        (0..code.len()).map(CodeAddress::from_index).filter_map(below_call).min().unwrap_or(0)
+    }
+
     /// Reads the code in order, since a variable's `PUSH` usually comes before its uses.
     pub(super) fn find_windows(&mut self, code: &[Instruction]) {
         let mut now = vec![Layout::default(); self.routines.len()];

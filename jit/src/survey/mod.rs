@@ -2,12 +2,13 @@
 //! exactness.
 
 mod layout;
+mod loops;
 
-use std::collections::HashMap;
-
+use rustc_hash::FxHashMap as HashMap;
 use tam_machine::{CodeAddress, Instruction, Op, Primitive, Register, Word, primitive_base};
 
 use crate::value::Window;
+use loops::TopTest;
 
 /// The fields of a routine's `RETURN`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -63,6 +64,7 @@ pub struct Survey {
     labels: Vec<bool>,
     /// For each loop's head, the last jump back to it.
     loop_ends: HashMap<CodeAddress, CodeAddress>,
+    top_tests: HashMap<CodeAddress, TopTest>,
     /// ST - LB before each instruction.
     heights: Vec<Option<Word>>,
     /// For a `LOADA`, the variable around its address, counted from that address.
@@ -70,20 +72,24 @@ pub struct Survey {
     /// The routines and primitives whose addresses are taken.
     pub closures: Vec<CodeAddress>,
     pub uses_heap: bool,
+    /// The words that lie below every frame and its arguments.
+    pub globals: Word,
 }
 
 impl Survey {
     pub fn new(code: &[Instruction]) -> Survey {
         let mut survey = Survey {
             routines: vec![Routine::default()],
-            by_entry: HashMap::new(),
+            by_entry: HashMap::default(),
             owners: vec![NOBODY; code.len()],
             labels: vec![false; code.len()],
-            loop_ends: HashMap::new(),
+            loop_ends: HashMap::default(),
             heights: vec![None; code.len()],
-            windows: HashMap::new(),
+            windows: HashMap::default(),
             closures: Vec::new(),
             uses_heap: false,
+            top_tests: HashMap::default(),
+            globals: 0,
         };
         survey.mark(CodeAddress(0));
         let mut next = MAIN;
@@ -93,9 +99,11 @@ impl Survey {
         }
         survey.closures.sort();
         survey.closures.dedup();
+        survey.rotate_loops(code);
         survey.weigh();
         survey.find_heights(code);
         survey.find_windows(code);
+        survey.globals = survey.count_globals(code);
         survey
     }
 
@@ -212,6 +220,11 @@ impl Survey {
             number @ 0.. => Shape::of(Primitive::from_number(number)?),
             _ => self.routine(target)?.shape,
         }
+    }
+
+    /// Whether the address is taken, and no `RETURN` follows: a `JUMPI` may come back here.
+    pub fn is_landing(&self, at: CodeAddress) -> bool {
+        self.closures.binary_search(&at).is_ok() && self.shape(at).is_none()
     }
 
     pub fn is_label(&self, at: CodeAddress) -> bool {

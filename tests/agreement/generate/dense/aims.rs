@@ -43,6 +43,8 @@ pub enum Place {
     Element,
     /// By the loop's counter.
     Walked,
+    /// By an index that changes after some rounds, and so after the first samples.
+    Moving,
     /// Through a `var` parameter, or a field of it.
     Referenced,
     Heap,
@@ -73,6 +75,8 @@ pub enum Callee {
     Long,
     Recursive,
     Closure,
+    /// Reached by `JUMP`, and left by `JUMPI`.
+    Detour,
 }
 
 #[derive(Clone, Copy)]
@@ -90,6 +94,8 @@ pub enum Statement {
     Write,
     CopyBlock,
     Allocate,
+    /// Moves the pointer as the rounds go by.
+    Redirect,
     JumpThroughWord,
     /// Moves ST for good.
     Drift,
@@ -137,7 +143,9 @@ impl Aim {
         let over = |places| Recipe { places, ..plain };
         let computing = |values| Recipe { values, statements: &[Assign, Assign, If, Write], ..plain };
         match self {
-            Aliasing => made_of(&[Assign, Assign, Assign, Assign, If, Call(Small), Call(Long)]),
+            Aliasing | Ours(O::Draft) => {
+                made_of(&[Assign, Assign, Assign, Assign, If, Call(Small), Call(Long)])
+            }
             Aim::Console => Recipe {
                 values: &[Current, Current, Quotient, Successor, Copy],
                 ..made_of(&[Read, Read, Write, Discard, Discard, Assign])
@@ -147,19 +155,23 @@ impl Aim {
                 values: &[Edge, Edge, Arithmetic, Quotient, Successor, Comparison],
                 ..made_of(&[Assign, Assign, Discard, Write, If, Rare, Allocate, Call(Long)])
             },
-            Ours(O::Inlining) => made_of(&[Call(Small), Assign]),
-            Ours(O::RecursiveInlining) => made_of(&[Call(Recursive), Assign]),
-            Ours(O::NativeCall | O::NativeReturn) => made_of(&[Call(Long), Assign, Assign, Allocate]),
+            Ours(O::Inlining | O::HotInlining) => made_of(&[Call(Small), Assign]),
+            Ours(O::RecursiveInlining | O::Doorway) => made_of(&[Call(Recursive), Assign]),
+            Ours(O::NativeCall | O::NativeReturn | O::PairedStore) => {
+                made_of(&[Call(Long), Assign, Assign, Allocate])
+            }
             Ours(O::CheckedLinks | O::TrustedPointer | O::PlainUnit) => Recipe {
                 places: &[Stray, Stray, Referenced, Outer, Global],
                 ..made_of(&[Call(Long), Call(Small), Call(Recursive), Assign, Assign, Rare])
             },
             Ours(O::ClosureDispatch) => made_of(&[Call(Closure), Assign]),
             Ours(O::Display) => Recipe { hosts: &[Host::Nested], ..over(&[Outer, Outer, Referenced, Stray]) },
-            Ours(O::LoopInRegisters | O::Peeling | O::PrepaidLoop) => {
+            Ours(O::LoopInRegisters | O::Peeling | O::PrepaidLoop | O::RotatedLoop) => {
                 Recipe { statements: &[Assign, Assign, Loop, If], ..over(&[Global, Local, Walked, Element]) }
             }
-            Ours(O::JoinInRegisters) | Cranelift(ConstantParameters) => made_of(&[If, If, Assign, Rare]),
+            Ours(O::JoinInRegisters | O::RareSide) | Cranelift(ConstantParameters) => {
+                made_of(&[If, If, Assign, Rare])
+            }
             Ours(O::Select) => Recipe {
                 values: &[Constant, Copy, Counter, Comparison],
                 statements: &[If],
@@ -169,6 +181,12 @@ impl Aim {
             Ours(O::FoldedBranch) | Cranelift(UnreachableCode) => made_of(&[DecidedIf, If, Assign]),
             Ours(O::ConstantDivision) => computing(&[ByConstant, ByConstant, Edge, Arithmetic]),
             Ours(O::WindowAccess) => over(&[Element, Walked, Walked, Global, Local]),
+            Ours(O::NarrowedWindow) => over(&[Element, Walked, Moving, Moving, Global, Global, Local]),
+            Ours(O::PinnedPointer | O::GlobalPointer) => Recipe {
+                places: &[Referenced, Referenced, Moving, Global, Global],
+                ..made_of(&[Assign, Assign, Redirect, Call(Long), Call(Recursive)])
+            },
+            Ours(O::Detour) => made_of(&[Call(Detour), Call(Detour), Assign]),
             Ours(O::BelowAccess) => over(&[Referenced, Referenced, Global, Outer, Local]),
             Ours(O::HeapAccess) => {
                 Recipe { statements: &[Assign, Assign, Allocate], ..over(&[Heap, Referenced]) }

@@ -201,6 +201,12 @@ impl Writer<'_, '_> {
                 let size = self.choices.pick(&[2, 5, 0, 11]);
                 self.emit(format!("LOADL {size} | CALL new | STORE {HEAP}"));
             }
+            Statement::Redirect => {
+                let pointer = if self.level == 0 { POINTER } else { "-3[LB]" };
+                self.emit(format!(
+                    "LOAD {ROUND} | LOADL 3 | CALL div | LOADA 6[SB] | CALL add | STORE {pointer}"
+                ));
+            }
             Statement::JumpThroughWord => {
                 self.emit(format!("LOAD 1[SB] | LOADA {label} | CALL add | LOAD 1[SB] | CALL sub"));
                 self.emit(format!("JUMPI | {label}:"));
@@ -232,6 +238,13 @@ impl Writer<'_, '_> {
     }
 
     fn call(&mut self, label: String, callee: Callee) {
+        if callee == Callee::Detour {
+            // The way back is on the stack or in a global, where the helper may overwrite it.
+            let (landing, is_global) = (self.code.label(), self.choices.one_in(2));
+            let keep = if is_global { "STORE 10[SB] | LOAD 10[SB]" } else { "" };
+            self.emit(format!("LOADA {landing} | {keep} | JUMP {label} | {landing}:"));
+            return self.helpers.push((label, callee, self.level));
+        }
         let (link, level) = self.choices.pick(&[("SB", 1), ("LB", self.level + 1)]);
         self.arguments();
         if callee == Callee::Closure {
@@ -247,6 +260,18 @@ impl Writer<'_, '_> {
     }
 
     fn helper(&mut self, label: &str, callee: Callee, level: usize) {
+        if callee == Callee::Detour {
+            self.level = level;
+            self.emit(format!("{label}:"));
+            self.statements(1, 2, 1);
+            let way_back = self.choices.pick(&[
+                "",
+                "",
+                "POP 1 | LOAD 10[SB]",
+                "LOAD 0[SB] | LOADL 5 | CALL div | CALL add",
+            ]);
+            return self.emit(format!("{way_back} | JUMPI"));
+        }
         self.heading(label, level, false);
         if callee == Callee::Long {
             self.pad();

@@ -46,6 +46,7 @@ impl Writer<'_, '_> {
             }
             Place::Element => indexed(["1[SB]", "2[SB]"][which]),
             Place::Walked => indexed(self.counter()),
+            Place::Moving => indexed(&format!("{ROUND} | LOADL {} | CALL div", 3 + which)),
             Place::Referenced | Place::Heap => {
                 let pointer = match place {
                     Place::Heap => HEAP,
