@@ -24,7 +24,10 @@ struct Workload {
 }
 
 fn workloads() -> Vec<Workload> {
-    let entries = fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("benches/workloads")).unwrap();
+    let folders = ["benches/workloads", "benches/applications"];
+    let entries = folders
+        .iter()
+        .flat_map(|folder| fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(folder)).unwrap());
     let mut paths: Vec<_> = entries.map(|entry| entry.unwrap().path()).collect();
     paths.retain(|path| path.extension().is_some_and(|each| each == "tri"));
     paths.sort();
@@ -39,7 +42,7 @@ fn workloads() -> Vec<Workload> {
             name,
             path,
             source,
-            input: format!("{}\n{rest}", rounds.parse::<u64>().unwrap() / FRACTION),
+            input: format!("{}\n{rest}", rounds.parse::<u64>().unwrap().div_ceil(FRACTION)),
             options,
         }
     });

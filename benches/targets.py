@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measures the figures of docs/performance.md: whole processes, run in turn, best of several.
 
-usage: targets.py TAM [workloads] [peers] [depth] [start] [ramp] [shapes] [io] [suite]
+usage: targets.py TAM [workloads] [applications] [peers] [depth] [start] [ramp] [shapes] [io] [suite]
 
 PEERS has a line for each outside engine: the object format that it reads, and its command.
 """
@@ -14,12 +14,15 @@ import subprocess
 import sys
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 TAM = Path(sys.argv[1]).resolve()
-# Interpreters get this share of the rounds, and their times are scaled up.
-FRACTION = 30
+# A short run has this share of the rounds. The times of interpreters are scaled up from it.
+FRACTION = 100
+RUNS = 2
+KINDS = ("workloads", "applications")
 TIME_AND_MEMORY = ["/usr/bin/time", "-f", "%e s, %M KB"]
 
 
@@ -43,41 +46,55 @@ def native(source, folder, bits="16"):
     return [folder / source.stem]
 
 
-def each_workload(folder):
+def each_workload(folder, kind="workloads", fraction=FRACTION):
     """Its source, its input, a shorter input, and how many times shorter that is."""
-    for source in sorted((HERE / "workloads").glob("*.tri")):
+    for source in sorted((HERE / kind).glob("*.tri")):
         if source.stem != "deep":
             full, short = source.with_suffix(".in"), folder / "short.in"
             rounds, size = map(int, full.read_text().split())
-            short.write_text(f"{rounds // FRACTION}\n{size}\n")
-            yield source, full, short, rounds / (rounds // FRACTION)
+            fewer = max(1, rounds // fraction)
+            short.write_text(f"{fewer}\n{size}\n")
+            yield source, full, short, rounds / fewer
 
 
-def workloads(folder):
-    print("| workload | C, ms | auto | jit | interp | `--timeout` | `--max-steps` |")
+def table(folder, kind):
+    print("| program | C, ms | auto | one core | jit | `--max-steps` | interp | short: auto | short: interp |")
     rows = []
-    for source, full, short, scale in each_workload(folder):
-        run = [TAM, "run", source]
-        commands = [native(source, folder), run, run + ["--engine=jit"], run + ["--timeout=1h"], run + ["--max-steps=1000G"]]
-        c, auto, jit, timed, counted, interp = race([(each, full) for each in commands] + [(run + ["--engine=interp"], short)], 6)
-        rows.append([auto / c, jit / c, interp * scale / c, timed / auto, counted / auto])
+    for source, full, short, scale in each_workload(folder, kind):
+        run, baseline = [TAM, "run", source], native(source, folder)
+        commands = [baseline, run, ["taskset", "-c", "0"] + run, run + ["--engine=jit"], run + ["--max-steps=1000G"]]
+        c, *ours = race([(each, full) for each in commands], RUNS)
+        brief_c, auto, interp = race([(each, short) for each in (baseline, run, run + ["--engine=interp"])], RUNS)
+        rows.append([each / c for each in ours] + [interp * scale / c, auto / brief_c, interp / brief_c])
         print(f"| {source.stem} | {c * 1e3:.0f} |", " | ".join(f"{ratio:.2f}" for ratio in rows[-1]), "|", flush=True)
     print("| geometric mean | |", " | ".join(f"{statistics.geometric_mean(column):.2f}" for column in zip(*rows)), "|")
 
 
+def workloads(folder):
+    table(folder, "workloads")
+
+
+def applications(folder):
+    table(folder, "applications")
+
+
 def peers(folder):
-    for form, *command in map(shlex.split, os.environ.get("PEERS", "").splitlines()):
+    for (form, *command), kind in product(map(shlex.split, os.environ.get("PEERS", "").splitlines()), KINDS):
         ratios, peer = {}, command + [folder / "obj.tam"]
-        for source, full, short, scale in each_workload(folder):
+        for source, full, short, scale in each_workload(folder, kind):
             baseline = native(source, folder)
             if subprocess.run([TAM, "build", source, "--to", form, "-o", peer[-1]], capture_output=True).returncode:
                 continue
-            ours, theirs = (subprocess.run(each, input=short.read_bytes(), capture_output=True).stdout for each in (baseline, peer))
+            try:
+                ours, theirs = (subprocess.run(each, input=short.read_bytes(), capture_output=True, timeout=10).stdout for each in (baseline, peer))
+            except subprocess.TimeoutExpired:
+                continue
             if set(ours.splitlines()) <= set(theirs.splitlines()):
-                c, seconds = race([(baseline, full), (peer, short)], 2)
+                c, seconds = race([(baseline, full), (peer, short)], 1)
                 ratios[source.stem] = seconds * scale / c
         each = ", ".join(f"{name} {ratio:.0f}" for name, ratio in ratios.items())
-        print(f"{command[0]}: {each}; geometric mean {statistics.geometric_mean(ratios.values()):.0f}", flush=True)
+        mean = f"{statistics.geometric_mean(ratios.values()):.0f}" if ratios else "-"
+        print(f"{command[0]}, {kind}: {each}; geometric mean {mean}", flush=True)
 
 
 def depth(folder):
@@ -139,7 +156,7 @@ def suite(folder):
         print(f"{count:,} cases:", min(timings, key=lambda line: float(line.split()[0])))
 
 
-for part in (workloads, peers, depth, start, ramp, shapes, io, suite):
+for part in (workloads, applications, peers, depth, start, ramp, shapes, io, suite):
     if part.__name__ in sys.argv[2:] or len(sys.argv) == 2:
         with tempfile.TemporaryDirectory() as scratch:
             part(Path(scratch))

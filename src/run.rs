@@ -165,7 +165,7 @@ impl Program {
         let mut observers = (sanitizer.transpose()?, observer);
         let stop = self.image.interpreter.observe(machine, &mut observers);
         if let (Some(sanitizer), Some(stop)) = (&mut observers.0, stop)
-            && !matches!(stop, Stop::Halted | Stop::StepLimit | Stop::Timeout)
+            && !matches!(stop, Stop::Halted | Stop::StepLimit | Stop::Timeout | Stop::Interrupted)
         {
             sanitizer.finish(machine.registers, machine.store.words());
         }

@@ -377,7 +377,7 @@ fn pieces(count: usize, console: &Console<'_>) -> impl Iterator<Item = Result<Ra
     let piece = move |start: usize| start..count.min(start + Store::WORDS_BETWEEN_CHECKS);
     (0..count)
         .step_by(Store::WORDS_BETWEEN_CHECKS)
-        .map(move |start| console.check_deadline().map(|()| piece(start)))
+        .map(move |start| console.check_alarm().map(|()| piece(start)))
 }
 
 /// A timeout leaves the copy half done, where nothing can see it any more.

@@ -51,7 +51,7 @@ impl Interpreter {
                 #[inline(always)]
                 |cpu| cpu.step(cpu.fetch()?.form),
             );
-            if let Err(stop) = outcome.and_then(|()| machine.console.check_deadline()) {
+            if let Err(stop) = outcome.and_then(|()| machine.console.check_alarm()) {
                 return Some(stop);
             }
         }
@@ -60,7 +60,7 @@ impl Interpreter {
 
     /// Takes `steps` steps, unless the machine stops first.
     pub fn advance(&self, machine: &mut Machine, mut steps: u64) -> Result<(), Stop> {
-        let is_slow = machine.config.is_vast() && machine.console.deadline().is_some();
+        let is_slow = machine.config.is_vast() && machine.console.alarm().is_set();
         loop {
             let slice = steps.min(if is_slow { SHORT_SLICE } else { SLICE });
             self.execute(
@@ -74,7 +74,7 @@ impl Interpreter {
             if steps == 0 {
                 return Ok(());
             }
-            machine.console.check_deadline()?;
+            machine.console.check_alarm()?;
         }
     }
 

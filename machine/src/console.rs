@@ -1,10 +1,11 @@
 //! The machine's character I/O, and its clock.
 
 use std::io::{ErrorKind, Read, Write};
+use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
 use crate::output::{Flushing, Output};
-use crate::{Limits, Stop, Stream, Word};
+use crate::{Alarm, Limits, Stop, Stream, Word};
 
 const END: Word = -1;
 const NEWLINE: Word = b'\n' as Word;
@@ -32,7 +33,7 @@ pub struct Console<'io> {
     exhausted: bool,
     begun: bool,
     output: Output<'io>,
-    deadline: Option<Instant>,
+    alarm: Alarm,
     failure: Option<Stop>,
     /// The last character read: 0 at the start, -1 after the end of input.
     pub current: Word,
@@ -55,7 +56,7 @@ impl<'io> Console<'io> {
             exhausted: false,
             begun: false,
             output: Output::new(Box::new(output)),
-            deadline: None,
+            alarm: Alarm::default(),
             failure: None,
             current: 0,
         }
@@ -66,20 +67,23 @@ impl<'io> Console<'io> {
         self
     }
 
+    /// The run stops soon after the flag is set.
+    pub fn interrupted_by(mut self, flag: Option<&'static AtomicBool>) -> Self {
+        self.alarm.interrupt = flag;
+        self
+    }
+
     pub(crate) fn limit(&mut self, limits: Limits) {
-        self.deadline = limits.time.and_then(|time| Instant::now().checked_add(time));
+        self.alarm.deadline = limits.time.and_then(|time| Instant::now().checked_add(time));
         self.output.allowed = limits.output_bytes.unwrap_or(u64::MAX);
     }
 
-    pub fn deadline(&self) -> Option<Instant> {
-        self.deadline
+    pub fn alarm(&self) -> Alarm {
+        self.alarm
     }
 
-    pub fn check_deadline(&self) -> Result<(), Stop> {
-        match self.deadline {
-            Some(deadline) if Instant::now() >= deadline => Err(Stop::Timeout),
-            _ => Ok(()),
-        }
+    pub fn check_alarm(&self) -> Result<(), Stop> {
+        self.alarm.check()
     }
 
     #[inline]
@@ -157,7 +161,7 @@ impl<'io> Console<'io> {
         self.attempt(|console| {
             // Past the window a write can take far longer than a step.
             if console.output.window().len() < bytes.len() {
-                console.check_deadline()?;
+                console.check_alarm()?;
             }
             console.output.write(bytes)
         })
@@ -217,7 +221,7 @@ impl<'io> Console<'io> {
     fn refill(&mut self) -> Result<(), Stop> {
         // The read may wait, and a prompt must be seen first.
         self.output.flush()?;
-        self.check_deadline()?;
+        self.check_alarm()?;
         self.buffer.resize(INPUT_CAPACITY, 0);
         self.buffer.copy_within(self.start..self.end, 0);
         self.end -= std::mem::take(&mut self.start);
@@ -226,7 +230,7 @@ impl<'io> Console<'io> {
             Ok(count) => self.end += count.min(INPUT_CAPACITY - self.end),
             Err(error) if error.kind() == ErrorKind::Interrupted => {}
             Err(error) => {
-                self.check_deadline()?;
+                self.check_alarm()?;
                 return Err(Stop::Io(Stream::Input, error.kind()));
             }
         }

@@ -2,6 +2,7 @@
 //! object formats. Nothing here executes code or opens a file.
 
 mod address;
+mod alarm;
 pub mod arithmetic;
 mod console;
 mod instruction;
@@ -13,6 +14,7 @@ mod store;
 pub mod text;
 
 pub use address::{CodeAddress, DataAddress};
+pub use alarm::Alarm;
 pub use console::{Console, InputMode, Windows};
 pub use instruction::{IndexCheck, Instruction, Op, Primitive, Register, arguments_of, primitive_base};
 pub use output::Flushing;

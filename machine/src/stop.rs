@@ -35,6 +35,7 @@ pub enum Stop {
     InvalidInstruction(Invalid),
     StepLimit,
     Timeout,
+    Interrupted,
     OutputLimit,
     Io(Stream, ErrorKind),
 }
@@ -80,9 +81,11 @@ pub enum Status {
     OutputLimit,
     /// Reading the input or writing the output failed.
     IoError,
+    /// A signal, such as Ctrl-C, stopped the `tam` command.
+    Interrupted,
 }
 
-const NAMES: [(Status, &str); 11] = [
+const NAMES: [(Status, &str); 12] = [
     (Status::Halted, "halted"),
     (Status::Overflow, "overflow"),
     (Status::ZeroDivide, "zero-divide"),
@@ -94,6 +97,7 @@ const NAMES: [(Status, &str); 11] = [
     (Status::Timeout, "timeout"),
     (Status::OutputLimit, "output-limit"),
     (Status::IoError, "io-error"),
+    (Status::Interrupted, "interrupted"),
 ];
 
 impl Status {
@@ -126,6 +130,7 @@ impl Stop {
             Stop::InvalidInstruction(_) => Status::InvalidInstruction,
             Stop::StepLimit => Status::StepLimit,
             Stop::Timeout => Status::Timeout,
+            Stop::Interrupted => Status::Interrupted,
             Stop::OutputLimit => Status::OutputLimit,
             Stop::Io(..) => Status::IoError,
         }

@@ -84,6 +84,7 @@ fn cause(program: &Program, machine: &Machine<'_>, stop: Stop) -> String {
         }
         Stop::StepLimit => format!("the program has not halted after {}", counted(machine.steps, "step")),
         Stop::Timeout => "the program has not halted in the time allowed".into(),
+        Stop::Interrupted => "a signal stopped the program here".into(),
         Stop::OutputLimit => "the program wrote more than is allowed".into(),
         Stop::Io(Stream::Input, kind) => format!("cannot read the input: {kind}"),
         Stop::Io(Stream::Output, kind) => format!("cannot write the output: {kind}"),

@@ -4,6 +4,7 @@
 mod explore;
 mod generate;
 mod generated;
+mod golden;
 mod harness;
 mod programs;
 mod properties;

@@ -96,3 +96,40 @@ fn a_store_that_cannot_be_mapped_is_an_error() {
     assert_eq!(output.status.code(), Some(2));
     assert!(String::from_utf8_lossy(&output.stderr).contains("cannot map a data store"));
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_system_that_refuses_executable_pages_is_named() {
+    // PR_SET_MDWE outlasts `exec`. Kernels before 6.3 do not have it.
+    const REFUSING: &str = "import ctypes, os, sys
+if ctypes.CDLL(None).prctl(65, 1, 0, 0, 0): sys.exit(77)
+os.execv(sys.argv[1], sys.argv[1:])";
+    let source = "let var i: Integer in begin while i < 32000 do i := i + 1; putint(i) end";
+    let sandbox = Sandbox::with(&[("p.tri", source)]);
+    let run = |engine| {
+        let mut python = std::process::Command::new("python3");
+        python
+            .args(["-c", REFUSING, crate::sandbox::TAM, "run", "--engine", engine])
+            .arg(sandbox.path("p.tri"));
+        crate::sandbox::Ran::from(python.output().unwrap())
+    };
+    let auto = run("auto");
+    if auto.code != Some(77) {
+        assert_eq!(auto.exits(0).prints("32000").stderr, "");
+        run("jit").exits(2).says(&["refuses to make memory executable"]);
+    }
+}
+
+#[test]
+fn the_time_limit_stops_loops_recursions_and_long_copies() {
+    let sandbox = Sandbox::with(&[
+        ("loop.tasm", "a: JUMP a"),
+        ("copies.tasm", "PUSH 16000\na: LOAD(16000) 0[SB]\nSTORE(16000) 0[SB]\nJUMP a"),
+        ("calls.tri", "let proc p (n: Integer) ~ if n > 0 then begin p(n - 1); p(n - 1) end else in p(200)"),
+    ]);
+    for (file, engine) in
+        ["loop.tasm", "copies.tasm", "calls.tri"].iter().flat_map(|file| ENGINES.map(|each| (file, each)))
+    {
+        sandbox.tam(&format!("run {file} --engine {engine} --timeout 400ms")).exits(1).says(&["timeout"]);
+    }
+}

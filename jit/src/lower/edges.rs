@@ -61,7 +61,7 @@ impl Lowering<'_> {
                 if !unit.callees.is_empty() {
                     let (pointer, limit) = (
                         self.builder.ins().get_stack_pointer(I64),
-                        self.get_field(field!(shared.stack_limit)),
+                        self.get_field(field!(bounds.stack_limit)),
                     );
                     let fits = self.builder.ins().icmp(IntCC::UnsignedGreaterThan, pointer, limit);
                     require(self, fits, Reason::NativeStack);
@@ -74,7 +74,9 @@ impl Lowering<'_> {
         if unit.anchor.region() == Region::Frame {
             self.load_display(|this, fits| require(this, fits, Reason::Regions));
         }
-        if let Some(enough) = self.has_fuel(0) {
+        // The timer stops a routine by its stack limit, and one that calls nothing ends soon anyway.
+        let needs_fuel = self.target.counted || !matches!(unit.anchor, Anchor::Routine(_));
+        if needs_fuel && let Some(enough) = self.has_fuel(0) {
             require(self, enough, Reason::Fuel);
         }
 
@@ -131,7 +133,7 @@ impl Lowering<'_> {
     fn has_fuel(&mut self, extra: u32) -> Option<ir::Value> {
         // Where steps are not counted, the fuel stays 0.
         self.target.timed.then(|| {
-            let address = self.plus(self.held.sb, field!(ceiling).into());
+            let address = self.plus(self.held.sb, field!(bounds.ceiling).into());
             let ceiling = self.load_atomically(Memory::Context, address);
             let fuel = if self.target.counted { self.fuel_after(extra.into()) } else { self.constant(0) };
             self.builder.ins().icmp(IntCC::SignedLessThanOrEqual, fuel, ceiling)

@@ -1,8 +1,7 @@
 //! The context, which lies just below word 0 of the store, and the way into native code.
 
 use std::any::Any;
-use std::marker::PhantomData;
-use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicI64, AtomicUsize, Ordering::SeqCst};
 
 use tam_machine::{CodeAddress, Console, DataAddress, Machine, Registers, Store, Word};
 
@@ -12,9 +11,17 @@ use crate::exit::Exit;
 /// Native code reads and writes the public fields by their offsets.
 #[repr(C)]
 pub struct Context {
-    /// Native code leaves when its negated fuel is above this. The timer lowers it.
-    pub ceiling: AtomicI64,
+    pub bounds: Bounds,
     pub shared: Shared,
+}
+
+/// The part that the timer writes too.
+#[repr(C)]
+pub struct Bounds {
+    /// Native code leaves when its negated fuel is above this.
+    pub ceiling: AtomicI64,
+    /// A routine that calls others leaves when the native stack is below this.
+    pub stack_limit: AtomicUsize,
 }
 
 /// The part that belongs to the running thread alone.
@@ -29,7 +36,6 @@ pub struct Shared {
     pub exit: i64,
     /// The entry of draft code that ran last.
     pub entry: i64,
-    pub stack_limit: usize,
     pub current: i64,
     pub input: *const u8,
     pub input_end: *const u8,
@@ -62,17 +68,27 @@ impl Shared {
     }
 }
 
-/// Stops native code from another thread, at its next check of the fuel.
+/// Stops native code from another thread, at its next check of the fuel or of the native stack.
 #[derive(Clone, Copy)]
-pub struct Brake<'a>(&'a AtomicI64);
+pub struct Brake<'a>(&'a Bounds);
 
 impl Brake<'_> {
     pub fn pull(self) {
-        self.0.store(i64::MIN, Relaxed);
+        self.0.ceiling.store(i64::MIN, SeqCst);
+        self.0.stack_limit.store(usize::MAX, SeqCst);
     }
 
     pub fn is_pulled(self) -> bool {
-        self.0.load(Relaxed) == i64::MIN
+        self.0.ceiling.load(SeqCst) == i64::MIN
+    }
+
+    fn limit_stack(self, limit: usize) {
+        if self.0.stack_limit.load(SeqCst) != limit {
+            self.0.stack_limit.store(limit, SeqCst);
+        }
+        if self.is_pulled() {
+            self.pull();
+        }
     }
 }
 
@@ -80,17 +96,17 @@ impl Brake<'_> {
 pub struct Host<'a, 'io> {
     machine: &'a mut Machine<'io>,
     context: *mut Context,
-    store: PhantomData<&'a Store>,
+    brake: Brake<'a>,
 }
 
 impl<'a, 'io> Host<'a, 'io> {
     pub fn new(machine: &'a mut Machine<'io>) -> (Self, Brake<'a>) {
         let context = machine.store.header_ptr().cast::<Context>();
-        // SAFETY: the header is mapped, aligned and large enough, any bits are a valid `AtomicI64`, and
+        // SAFETY: the header is mapped, aligned and large enough, any bits are valid `Bounds`, and
         // nothing in this crate replaces the store of a borrowed machine.
-        let ceiling = unsafe { &(*context).ceiling };
-        ceiling.store(0, Relaxed);
-        (Host { machine, context, store: PhantomData }, Brake(ceiling))
+        let brake = Brake(unsafe { &(*context).bounds });
+        brake.0.ceiling.store(0, SeqCst);
+        (Host { machine, context, brake }, brake)
     }
 
     pub fn machine(&mut self) -> &mut Machine<'io> {
@@ -112,6 +128,7 @@ impl<'a, 'io> Host<'a, 'io> {
         let Registers { st, lb, ht, .. } = machine.registers;
         let fuel = -(machine.steps_left().min(most_steps).min(1 << 62) as i64);
         let mut panic = None;
+        self.brake.limit_stack((&raw const panic).addr().saturating_sub(stack_budget));
         let console = &raw mut machine.console;
         // SAFETY: `shared` is plain data in the header, which only this thread touches. Native code was
         // compiled for a store of this size and checks every address against it; it reaches the console
@@ -120,7 +137,6 @@ impl<'a, 'io> Host<'a, 'io> {
             let shared = &raw mut (*self.context).shared;
             ((*shared).st, (*shared).lb, (*shared).ht, (*shared).fuel) =
                 (st.0.into(), lb.0.into(), ht.0.into(), fuel);
-            (*shared).stack_limit = (&raw const panic).addr().saturating_sub(stack_budget);
             ((*shared).console, (*shared).panic) = (console.cast(), &raw mut panic);
             (*shared).borrow_buffers(&mut *console);
             let words = self.context.byte_add(Store::HEADER_BYTES).cast();

@@ -34,7 +34,7 @@ impl Run<'_, '_, '_> {
         }
         while self.is_compiling(Tier::Draft) {
             self.interpret(self.shared.tuning.slice)?;
-            self.host.machine().console.check_deadline()?;
+            self.host.machine().console.check_alarm()?;
             self.collect(Tier::Draft, Wait::No)?;
         }
         Ok(())
@@ -118,7 +118,7 @@ impl Run<'_, '_, '_> {
 
     /// A worker takes the job if the run is to go on meanwhile, or may have to stop before it is done.
     fn start(&mut self, tier: Tier, job: impl FnOnce() -> Compilation + Send + 'static) -> Result<(), End> {
-        let deadline = self.host.machine().console.deadline().filter(|_| !self.goes_on_meanwhile());
+        let deadline = self.host.machine().console.alarm().deadline.filter(|_| !self.goes_on_meanwhile());
         if !self.goes_on_meanwhile() && deadline.is_none() {
             return self.account(tier, job());
         }

@@ -71,7 +71,7 @@ impl Run<'_, '_, '_> {
                 self.interpret(u64::from(count > 2))?;
             }
             Reason::Fuel => {
-                self.host.machine().console.check_deadline()?;
+                self.host.machine().console.check_alarm()?;
                 if is_cut {
                     self.sample(self.shared.tuning.slice / 2, Sample::Whole)?;
                     self.sample(self.shared.tuning.hot_steps / 2, Sample::UpToCode)?;

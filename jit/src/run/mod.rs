@@ -96,11 +96,11 @@ pub fn run(
     {
         return Ok((stop, stats));
     }
-    let deadline = machine.console.deadline();
+    let alarm = machine.console.alarm();
     let counted = request.count_steps || machine.step_limit.is_some();
     let lanes = [Tier::Draft, Tier::Final].map(|tier| {
         let counted = counted || tier == Tier::Draft;
-        let variant = Variant { config: machine.config, counted, timed: counted || deadline.is_some(), tier };
+        let variant = Variant { config: machine.config, counted, timed: counted || alarm.is_set(), tier };
         Lane { generation: shared.generation(variant), news: Lessons::default(), failures: 0, worker: None }
     });
     let (host, brake) = Host::new(machine);
@@ -125,7 +125,7 @@ pub fn run(
         has_entered: false,
     };
     let stack = tuning.stack_budget * MOST_STACK_GROWTH + STACK_MARGIN;
-    let end = timer::with_timer(deadline, brake, || stacker::maybe_grow(stack, stack, || run.drive(brake)));
+    let end = timer::with_timer(alarm, brake, || stacker::maybe_grow(stack, stack, || run.drive(brake)));
     let _ = run.collect_all();
     run.report_exits();
     stats.uncounted = !counted && run.has_entered;
@@ -149,8 +149,10 @@ impl Run<'_, '_, '_> {
             return end;
         }
         loop {
-            if brake.is_pulled() {
-                return Stop::Timeout.into();
+            if brake.is_pulled()
+                && let Err(stop) = self.host.machine().console.check_alarm()
+            {
+                return stop.into();
             }
             if let Err(end) = self.turn() {
                 return end;

@@ -1,27 +1,34 @@
-//! Stops native code at the time limit.
+//! Stops native code when the alarm rings.
 
-use std::sync::mpsc;
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
-use std::time::Instant;
+
+use tam_machine::Alarm;
 
 use crate::JitError;
 use crate::native::context::Brake;
 
-pub fn with_timer<T>(
-    deadline: Option<Instant>,
-    brake: Brake<'_>,
-    work: impl FnOnce() -> T,
-) -> Result<T, JitError> {
-    let Some(deadline) = deadline else { return Ok(work()) };
+pub fn with_timer<T>(alarm: Alarm, brake: Brake<'_>, work: impl FnOnce() -> T) -> Result<T, JitError> {
+    if !alarm.is_set() {
+        return Ok(work());
+    }
     thread::scope(|scope| {
         let (_finished, waiting) = mpsc::channel::<()>();
         let timer = thread::Builder::new().stack_size(64 << 10).spawn_scoped(scope, move || {
-            if waiting.recv_timeout(deadline.saturating_duration_since(Instant::now()))
-                == Err(mpsc::RecvTimeoutError::Timeout)
+            while alarm
+                .patience()
+                .is_some_and(|time| waiting.recv_timeout(time) == Err(RecvTimeoutError::Timeout))
             {
-                brake.pull();
+                if alarm.check().is_err() {
+                    return brake.pull();
+                }
             }
         });
-        timer.map(|_| work()).map_err(|error| JitError::failed(format!("cannot start a timer: {error}")))
+        match timer {
+            Err(error) if alarm.deadline.is_some() => {
+                Err(JitError::failed(format!("cannot start a timer: {error}")))
+            }
+            _ => Ok(work()),
+        }
     })
 }

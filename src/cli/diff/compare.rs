@@ -63,19 +63,25 @@ pub fn compare(
         options.max_steps = Some(steps);
         expected = reference(program, input, &options)?;
     }
-    if let Some(found) = differences(&expected, &contender(program, input, &options)?) {
-        return Ok(Verdict::Differ(format!(
-            "{}at the end:\n{found}",
-            locate(program, input, &options, contender, steps + 1)?
-        )));
+    // A short run would never get past draft code, so final code is also tried from the start.
+    let at_once = Tuning { probation: 0, ..Tuning::default() };
+    for tuning in [Tuning::default(), at_once.clone()] {
+        let program = program.with_new_jit(tuning.clone());
+        if let Some(found) = differences(&expected, &contender(&program, input, &options)?) {
+            let place = locate(&program, input, &options, contender, tuning, steps + 1)?;
+            return Ok(Verdict::Differ(format!("{place}at the end:\n{found}")));
+        }
     }
     if expected.status == Status::StepLimit {
         return Ok(Verdict::Agree(steps));
     }
     // With no limit, native code is compiled without counting steps, and so is different code.
-    for engine in [options.engine, Engine::Auto] {
-        let (program, input, options) =
-            (program.clone(), Arc::clone(input), RunOptions { engine, max_steps: None, ..options.clone() });
+    for (engine, tuning) in [(options.engine, at_once), (Engine::Auto, Tuning::default())] {
+        let (program, input, options) = (
+            program.with_new_jit(tuning),
+            Arc::clone(input),
+            RunOptions { engine, max_steps: None, ..options.clone() },
+        );
         let (sender, receiver) = mpsc::channel();
         thread::spawn(move || _ = sender.send(contender(&program, &input, &options)));
         let found = match receiver.recv_timeout(patience) {
@@ -96,14 +102,15 @@ fn locate(
     input: &str,
     options: &RunOptions,
     contender: Contender,
+    tuning: Tuning,
     last: u64,
 ) -> Result<String, RunError> {
     let limited = |steps: u64| RunOptions {
         max_steps: Some(steps.min(options.max_steps.unwrap_or(steps))),
         ..options.clone()
     };
-    for unit_size in [1, Tuning::default().unit_size] {
-        let program = program.with_new_jit(Tuning { unit_size, ..Tuning::default() });
+    for unit_size in [1, tuning.unit_size] {
+        let program = program.with_new_jit(Tuning { unit_size, ..tuning.clone() });
         let differences_at = |steps| -> Result<_, RunError> {
             Ok(differences(
                 &reference(&program, input, &limited(steps))?,
