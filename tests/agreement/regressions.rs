@@ -55,7 +55,7 @@ fn compile_wide_loads(count: usize, tuning: Tuning) -> (usize, bool) {
 #[test]
 fn code_grows_in_step_with_the_program() {
     let [(small, _), (large, gave_up)] =
-        [200, 2000].map(|count| compile_wide_loads(count, Tuning { probation: 0, ..Tuning::default() }));
+        [200, 2000].map(|count| compile_wide_loads(count, Tuning { probation: 0, unit_size: 300, ..Tuning::default() }));
     assert!(!gave_up && small > 0 && large <= 13 * small, "{small} bytes, then {large}");
 }
 

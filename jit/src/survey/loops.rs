@@ -34,7 +34,7 @@ impl Survey {
     fn find_test(&self, code: &[Instruction], head: CodeAddress, end: CodeAddress) -> Option<TopTest> {
         let mut furthest = head;
         for here in (head.0..end.0.min(head.0 + LONGEST_TEST)).map(CodeAddress) {
-            let instruction = code[here.index()];
+            let instruction = *code.get(here.index())?;
             match (instruction.opcode()?, instruction.code_operand(code.len(), here)) {
                 _ if here != head && self.loop_ends.contains_key(&here) => return None,
                 (Op::JumpIf, Some(target)) if target > end => {
