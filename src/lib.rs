@@ -17,15 +17,38 @@
 //! assert!(outcome.explanation.unwrap().contains("200 * 200 is more than 32767"));
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! With `default-features = false` the crate is only this library, without the crates of the `tam` command.
 
 #![warn(missing_docs)]
+// Some of the private interface serves only the command.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
-mod cli;
 mod explain;
 mod program;
 mod run;
 
+#[cfg(feature = "cli")]
+mod bench;
+#[cfg(feature = "cli")]
+mod cli;
+#[cfg(feature = "cli")]
+mod compat;
+#[cfg(feature = "cli")]
+mod diff;
+#[cfg(feature = "cli")]
+mod failure;
+#[cfg(feature = "cli")]
+mod host;
+#[cfg(feature = "cli")]
+mod show;
+#[cfg(feature = "cli")]
+mod suite;
+#[cfg(feature = "cli")]
+mod trace;
+
 /// The `tam` binary's entry. It is not part of the library's interface.
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::main as cli_main;
 pub use program::{LoadError, Program};

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use tam_frontend::{Format, Kind, LoadOptions, Loaded, Source, Translation};
 use tam_interp::Interpreter;
 use tam_jit::{Jit, Tuning};
-use tam_machine::object::ObjectFormat;
+use tam_machine::object::{ObjectError, ObjectFormat};
 use tam_machine::{Instruction, WordSize};
 
 /// Code that is ready to run. Clones share it, native code included, which is freed with the last of them.
@@ -112,8 +112,19 @@ impl Program {
         &self.image.translation.code
     }
 
+    /// The code, as a file for another interpreter.
+    pub(crate) fn object_file(&self) -> Result<Vec<u8>, ObjectError> {
+        ObjectFormat::Classic.write(self.code())
+    }
+
     pub(crate) fn debug(&self) -> &tam_frontend::debug::DebugInfo {
         &self.image.translation.debug
+    }
+}
+
+impl Image {
+    pub fn object_format(&self) -> Option<ObjectFormat> {
+        if let Kind::Object(format) = self.kind { Some(format) } else { None }
     }
 }
 

@@ -12,7 +12,7 @@ pub mod triangle;
 pub mod types;
 
 pub use diagnostic::{Diagnostic, Diagnostics, Severity};
-pub use load::{Format, Kind, LoadOptions, Loaded, MAX_FILE_BYTES, load};
+pub use load::{Format, Kind, LoadOptions, Loaded, MAX_FILE_BYTES, is_code, load};
 pub use source::{Source, Span};
 
 use tam_machine::Instruction;

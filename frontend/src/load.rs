@@ -3,7 +3,7 @@
 use tam_machine::object::{self, ObjectError, ObjectFormat};
 use tam_machine::{WordSize, text};
 
-use crate::{Diagnostic, Diagnostics, Source, Translation, assembly, triangle};
+use crate::{Diagnostic, Diagnostics, Severity, Source, Translation, assembly, triangle};
 
 pub const MAX_FILE_BYTES: usize = 64 << 20;
 
@@ -115,6 +115,10 @@ pub fn load(name: &str, bytes: &[u8], options: LoadOptions) -> Loaded {
     }
     let kind = kind.unwrap_or_else(by_content);
     let mut diagnostics = Diagnostics::default();
+    if kind == Kind::Triangle && source.text.trim().is_empty() {
+        let empty = Diagnostic::error(None, "the source is empty, so the program does nothing");
+        diagnostics.push(Diagnostic { severity: Severity::Warning, ..empty });
+    }
     let translation = match kind {
         Kind::Triangle => triangle::compile(&source.text, options, &mut diagnostics),
         _ => assembly::assemble(&source.text, &mut diagnostics),
@@ -123,11 +127,21 @@ pub fn load(name: &str, bytes: &[u8], options: LoadOptions) -> Loaded {
     Loaded { translation, source: Some(source), diagnostics: diagnostics.into_sorted() }
 }
 
+/// Whether what a compiler printed is code, and not messages.
+pub fn is_code(bytes: &[u8]) -> bool {
+    if text::looks_like_text(bytes) {
+        assembly::is_likely(&text::decode(bytes))
+    } else {
+        object::detect(bytes).is_ok()
+    }
+}
+
 /// `None` for text whose name does not tell its language.
 fn guess(name: &str, bytes: &[u8]) -> Result<Option<Kind>, ObjectError> {
     object::signature(bytes)?;
-    let extension = name.rsplit_once('.').map(|(_, extension)| extension.to_ascii_lowercase());
-    Ok(match extension.as_deref() {
+    // Notepad saves `fib.tri` as `fib.tri.txt`.
+    let name = name.to_ascii_lowercase();
+    Ok(match name.strip_suffix(".txt").unwrap_or(&name).rsplit_once('.').map(|(_, extension)| extension) {
         Some("tri") => Some(Kind::Triangle),
         Some("tasm") => Some(Kind::Assembly),
         _ if text::looks_like_text(bytes) => None,

@@ -4,6 +4,7 @@
 //! and the routine and its callers are evaluated again.
 
 use std::collections::BTreeMap;
+use std::collections::hash_map::Entry;
 
 use rustc_hash::FxHashMap;
 use tam_machine::CodeAddress;
@@ -133,8 +134,8 @@ impl Batch<'_> {
             if !callers.contains(&caller) {
                 callers.push(caller);
             }
-            if !self.summaries.contains_key(&callee) {
-                self.summaries.insert(callee, Writes::Nothing);
+            if let Entry::Vacant(summary) = self.summaries.entry(callee) {
+                summary.insert(Writes::Nothing);
                 self.schedule(Start::Routine(callee));
             }
         }

@@ -14,7 +14,7 @@ const INPUT_CAPACITY: usize = 32 << 10;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum InputMode {
-    /// UTF-8, with no leading byte-order mark and CR LF read as LF.
+    /// UTF-8, or UTF-16 after its mark; with the mark dropped, and CR LF read as LF.
     #[default]
     Text,
     /// Each byte is a character.
@@ -32,6 +32,8 @@ pub struct Console<'io> {
     end: usize,
     exhausted: bool,
     begun: bool,
+    /// For input that began with the mark of UTF-16. The buffer holds UTF-8 all the same.
+    transcoder: Option<encoding_rs::Decoder>,
     output: Output<'io>,
     alarm: Alarm,
     failure: Option<Stop>,
@@ -55,6 +57,7 @@ impl<'io> Console<'io> {
             end: 0,
             exhausted: false,
             begun: false,
+            transcoder: None,
             output: Output::new(Box::new(output)),
             alarm: Alarm::default(),
             failure: None,
@@ -193,6 +196,12 @@ impl<'io> Console<'io> {
         let Some(lead) = self.peek(0)? else { return Ok(END) };
         let (code, length) = match lead {
             _ if self.mode == InputMode::Bytes => (lead.into(), 1),
+            0xFE | 0xFF if first_character && self.peek(1)? == Some(lead ^ 1) => {
+                let encoding = if lead == 0xFF { encoding_rs::UTF_16LE } else { encoding_rs::UTF_16BE };
+                self.transcoder = Some(encoding.new_decoder_with_bom_removal());
+                self.transcode(self.start);
+                return self.decode();
+            }
             b'\r' if self.peek(1)? == Some(b'\n') => (NEWLINE, 2),
             0xC2..=0xF4 => self.peek_utf8(lead.leading_ones() as usize)?.unwrap_or((lead.into(), 1)),
             _ => (lead.into(), 1),
@@ -222,10 +231,11 @@ impl<'io> Console<'io> {
         // The read may wait, and a prompt must be seen first.
         self.output.flush()?;
         self.check_alarm()?;
-        self.buffer.resize(INPUT_CAPACITY, 0);
+        self.buffer.resize(self.buffer.len().max(INPUT_CAPACITY), 0);
         self.buffer.copy_within(self.start..self.end, 0);
         self.end -= std::mem::take(&mut self.start);
-        match self.source.read(&mut self.buffer[self.end..]) {
+        let old_end = self.end;
+        match self.source.read(&mut self.buffer[self.end..INPUT_CAPACITY]) {
             Ok(0) => self.exhausted = true,
             Ok(count) => self.end += count.min(INPUT_CAPACITY - self.end),
             Err(error) if error.kind() == ErrorKind::Interrupted => {}
@@ -234,7 +244,18 @@ impl<'io> Console<'io> {
                 return Err(Stop::Io(Stream::Input, error.kind()));
             }
         }
+        self.transcode(old_end);
         Ok(())
+    }
+
+    /// Turns the buffer's UTF-16 from `start` on into UTF-8.
+    fn transcode(&mut self, start: usize) {
+        let Some(decoder) = &mut self.transcoder else { return };
+        let mut text = String::with_capacity(2 * (self.end - start) + 16);
+        let _ = decoder.decode_to_string(&self.buffer[start..self.end], &mut text, self.exhausted);
+        self.end = start + text.len();
+        self.buffer.resize(self.buffer.len().max(self.end), 0);
+        self.buffer[start..self.end].copy_from_slice(text.as_bytes());
     }
 }
 
@@ -264,6 +285,18 @@ mod tests {
         );
         assert_eq!(characters(b"\xF1o\xE2\x82", InputMode::Text), [0xF1, 111, 0xE2, 0x82]);
         assert_eq!(characters(b"\xED\xA0\x80", InputMode::Text), [0xED, 0xA0, 0x80]);
+    }
+
+    #[test]
+    fn a_mark_selects_utf16() {
+        let units = || "\u{feff}4ñ\r\n😀".encode_utf16();
+        for bytes in [
+            units().flat_map(u16::to_le_bytes).collect::<Vec<_>>(),
+            units().flat_map(u16::to_be_bytes).collect(),
+        ] {
+            assert_eq!(characters(&bytes, InputMode::Text), [52, 241, 10, 0x1F600]);
+        }
+        assert_eq!(characters(b"\xFFa\xFF\xFE", InputMode::Text), [0xFF, 97, 0xFF, 0xFE]);
     }
 
     #[test]

@@ -1,23 +1,25 @@
-//! The commands. Only these modules touch files and terminals.
+//! The commands: they parse options and print results. Only these modules know of the terminal.
 
 mod bench;
 mod diff;
-mod discover;
-mod files;
+mod mark;
 mod options;
-mod process;
 mod run;
-mod suite;
+mod suites;
 mod terminal;
+mod test;
 mod trace;
 mod translate;
 
 use std::io::{self, Write};
+use std::path::Path;
 use std::process::ExitCode;
 
+use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::{LoadError, RunError};
+use crate::failure::{Exit, Failure, Result};
+use crate::host::signals;
 
 /// A fast, exact engine for the Triangle Abstract Machine
 #[derive(Parser)]
@@ -53,7 +55,9 @@ enum Command {
     /// Run both engines and compare them
     Diff(diff::Args),
     /// Run a suite, or mark a compiler with one
-    Test(suite::Args),
+    Test(test::Args),
+    /// Run one suite on the compilers of a whole class
+    Mark(mark::Args),
     /// Time the engines side by side
     Bench(bench::Args),
     /// Show the steps, calls and stack of a run
@@ -63,55 +67,6 @@ enum Command {
         after_help = "Examples:\n  tam completions bash > ~/.local/share/bash-completion/completions/tam\n  tam completions fish > ~/.config/fish/completions/tam.fish"
     )]
     Completions { shell: clap_complete::Shell },
-}
-
-/// How a command ends, as its exit code.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Exit {
-    Success = 0,
-    Failed = 1,
-    Usage = 2,
-    Rejected = 3,
-}
-
-impl Exit {
-    fn success_if(passed: bool) -> Exit {
-        if passed { Exit::Success } else { Exit::Failed }
-    }
-}
-
-/// What stops a command from doing its work.
-#[derive(Clone, Debug)]
-struct Failure {
-    exit: Exit,
-    message: String,
-}
-
-type Result<T> = std::result::Result<T, Failure>;
-
-impl Failure {
-    fn usage(message: impl std::fmt::Display) -> Failure {
-        Failure { exit: Exit::Usage, message: format!("tam: {message}") }
-    }
-
-    fn report(&self) -> Exit {
-        if !self.message.is_empty() {
-            terminal::say(&self.message);
-        }
-        self.exit
-    }
-}
-
-impl From<LoadError> for Failure {
-    fn from(error: LoadError) -> Self {
-        Failure { exit: Exit::Rejected, message: error.to_string() }
-    }
-}
-
-impl From<RunError> for Failure {
-    fn from(error: RunError) -> Self {
-        Failure::usage(error)
-    }
 }
 
 /// Writes a command's result. A reader that has gone away is no error.
@@ -129,15 +84,37 @@ fn check_stdout(written: io::Result<()>) -> Result<()> {
     }
 }
 
+fn report(failure: Failure) -> Exit {
+    if !failure.message.is_empty() {
+        terminal::say(&failure.message);
+    }
+    failure.exit
+}
+
+fn parse() -> Cli {
+    Cli::try_parse().unwrap_or_else(|mut error| {
+        if let (ErrorKind::InvalidSubcommand, Some(ContextValue::String(word))) =
+            (error.kind(), error.get(ContextKind::InvalidSubcommand))
+            && (word.contains('.') || Path::new(word).is_file())
+        {
+            let tip = format!("to run a program, type `tam run {word}`");
+            error.remove(ContextKind::SuggestedSubcommand);
+            error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
+        }
+        error.exit()
+    })
+}
+
 /// Runs the command line of this process.
 pub fn main() -> ExitCode {
-    let exit = match Cli::parse().command {
+    let exit = match parse().command {
         Command::Run(args) => run::run(&args),
         Command::Build(args) => translate::build(&args),
         Command::Check(args) => Ok(translate::check(&args)),
         Command::Disasm(args) => translate::disasm(&args),
         Command::Diff(args) => diff::diff(&args),
-        Command::Test(args) => suite::test(&args),
+        Command::Test(args) => test::test(&args),
+        Command::Mark(args) => mark::mark(&args),
         Command::Bench(args) => bench::bench(&args),
         Command::Trace(args) => trace::trace(&args),
         Command::Completions { shell } => {
@@ -146,5 +123,6 @@ pub fn main() -> ExitCode {
             print(String::from_utf8_lossy(&script)).map(|()| Exit::Success)
         }
     };
-    ExitCode::from(exit.unwrap_or_else(|failure| failure.report()) as u8)
+    signals::die_if_caught();
+    ExitCode::from(exit.unwrap_or_else(report) as u8)
 }

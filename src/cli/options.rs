@@ -8,7 +8,9 @@ use tam_frontend::Kind;
 use tam_machine::MAX_WORDS;
 use tam_machine::object::ObjectFormat;
 
-use super::{Result, files, terminal};
+use super::terminal;
+use crate::failure::{Failure, Result};
+use crate::host::files;
 use crate::{Engine, Format, LoadOptions, Program, RunOptions, WordSize};
 
 // How a file becomes a program. A doc comment here would replace each command's own in its help.
@@ -61,7 +63,8 @@ impl Loading {
     }
 
     pub fn load_quietly(&self, path: &Path) -> Result<Program> {
-        Ok(Program::load(&path.to_string_lossy(), &files::read_program(path)?, self.options())?)
+        let name = if files::is_standard(path) { "<stdin>".into() } else { path.to_string_lossy() };
+        Ok(Program::load(&name, &files::read_program(path)?, self.options())?)
     }
 
     /// Prints the warnings too.
@@ -90,6 +93,22 @@ impl Running {
         }
     }
 
+    /// The options for the machine and for steps, as they would be typed.
+    pub fn arguments(&self) -> Vec<String> {
+        let options = [
+            self.engine.map(|engine| format!("--engine={}", engine.name())),
+            self.memory.map(|words| format!("--memory={words}")),
+            self.max_steps.map(|steps| format!("--max-steps={steps}")),
+        ];
+        options.into_iter().flatten().collect()
+    }
+
+    /// Standard input cannot be both a program and its input.
+    pub fn check_stdin<'a>(&'a self, programs: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
+        let readers = programs.into_iter().chain(&self.input).filter(|path| files::is_standard(path));
+        if readers.count() > 1 { Err(Failure::usage("only one input can be `-`")) } else { Ok(()) }
+    }
+
     /// The input of a program that is run several times: `--input`, or else its `.in` file, or else nothing.
     pub fn stored_input(&self, beside: Option<&Path>) -> Result<String> {
         self.input.as_deref().or(beside).map_or(Ok(String::new()), files::read_text)
@@ -109,6 +128,11 @@ pub fn choice<T: Copy + Send + Sync + 'static>(
     PossibleValuesParser::new(values.iter().map(|&value| name(value))).try_map(move |given| {
         values.iter().copied().find(|&value| name(value) == given).ok_or("not a possible value")
     })
+}
+
+/// For an option of [`Running`] that a command has no use for.
+pub fn hidden(arg: clap::Arg) -> clap::Arg {
+    arg.hide(true)
 }
 
 pub fn writable_format() -> impl TypedValueParser<Value = ObjectFormat> {

@@ -8,16 +8,17 @@ use std::time::Instant;
 use serde_json::json;
 use tam_interp::profile::{Profile, Profiler};
 use tam_jit::{Event, Stats, Tier, UnitKind};
-use tam_machine::{CodeAddress, Console, Flushing, InputMode, Stop, Stream};
+use tam_machine::{Alarm, CodeAddress, Console, Flushing, InputMode, Stop, Stream};
 
 use super::options::{Loading, Running};
-use super::terminal::{say, time};
-use super::{Exit, Failure, Result, files, print};
-use crate::explain::{counted, grouped};
-use crate::{Outcome, Program, Status};
-
-const JAVA_BANNER: &str = "********** TAM Interpreter (Java Version 2.1) **********\n";
-const JAVA_MEMORY: u32 = 1024;
+use super::print;
+use super::terminal::say;
+use crate::explain::{self, counted, grouped};
+use crate::failure::{Exit, Failure, Result};
+use crate::host::stdin::Stdin;
+use crate::host::{files, signals};
+use crate::show::time;
+use crate::{Outcome, Program, Status, compat};
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -51,18 +52,21 @@ pub struct Args {
 
 /// The input of a single run: `--input`, or else standard input.
 pub fn input(running: &Running, mode: InputMode) -> Result<Box<dyn Read>> {
-    Ok(match (&running.input, mode) {
+    Ok(match (running.input.as_deref().filter(|path| !files::is_standard(path)), mode) {
         (Some(path), InputMode::Text) => Box::new(io::Cursor::new(files::read_text(path)?)),
         (Some(path), InputMode::Bytes) => Box::new(io::Cursor::new(files::read_input(path)?)),
         (None, _) => {
-            Box::new(files::Stdin(running.timeout.and_then(|timeout| Instant::now().checked_add(timeout))))
+            let deadline = running.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+            Box::new(Stdin::new(Alarm { deadline, interrupt: Some(&signals::CAUGHT) }))
         }
     })
 }
 
 pub fn run(args: &Args) -> Result<Exit> {
     let path = args.file.as_deref().unwrap_or(Path::new("obj.tam"));
-    files::protect(args.report.as_deref(), [path].into_iter().chain(args.running.input.as_deref()))?;
+    args.running.check_stdin(&args.file)?;
+    files::reserve([&args.report])?;
+    args.running.input.iter().try_for_each(|input| files::protect(input))?;
     let report = |json: serde_json::Value| {
         args.report.as_ref().map_or(Ok(()), |file| files::write(file, format!("{json}\n").as_bytes()))
     };
@@ -75,13 +79,14 @@ pub fn run(args: &Args) -> Result<Exit> {
 
     let mut options = args.running.options();
     options.count_steps = args.report.is_some();
-    options.memory = options.memory.or(args.compat.then_some(JAVA_MEMORY));
+    options.memory = options.memory.or(args.compat.then_some(compat::JAVA_MEMORY));
     let mode = if args.compat { InputMode::Bytes } else { InputMode::Text };
     let flushing = if io::stdout().is_terminal() { Flushing::ByLine } else { Flushing::WhenFull };
     let console = Console::new(input(&args.running, mode)?, mode, io::stdout()).flushing(flushing);
-    let mut machine = program.machine(console, &options)?;
+    signals::catch();
+    let mut machine = program.machine(console.interrupted_by(signals::flag()), &options)?;
     if args.compat {
-        print(JAVA_BANNER)?;
+        print(compat::JAVA_BANNER)?;
     }
 
     let mut profiler = args.profile.then(Profiler::default);
@@ -102,10 +107,13 @@ pub fn run(args: &Args) -> Result<Exit> {
     {
         say(explanation);
     }
+    explain::odd_halt(&program, &outcome)
+        .iter()
+        .for_each(|note| say(format!("{}: {note}", program.image.name)));
     profiler.into_iter().for_each(|profiler| say(profile_table(&program, &profiler.finish())));
     report(report_of(&outcome, ending.jit))?;
-    match java_verdict(outcome.status).filter(|_| args.compat) {
-        Some(verdict) => print(format!("\nProgram has {verdict}.\n")).map(|()| Exit::Success),
+    match compat::java_ending(outcome.status).filter(|_| args.compat) {
+        Some(ending) => print(ending).map(|()| Exit::Success),
         None => Ok(Exit::success_if(outcome.status == Status::Halted)),
     }
 }
@@ -123,21 +131,6 @@ fn report_of(outcome: &Outcome, jit: Stats) -> serde_json::Value {
         report["message"] = json!(explanation);
     }
     report
-}
-
-/// `None` for a limit, which the Java interpreter does not have.
-fn java_verdict(status: Status) -> Option<&'static str> {
-    Some(match status {
-        Status::Halted => "halted normally",
-        Status::DataStoreFull => "failed due to exhaustion of Data Store",
-        Status::InvalidCodeAddress => "failed due to an invalid code address",
-        Status::InvalidInstruction => "failed due to an invalid instruction",
-        Status::Overflow => "failed due to overflow",
-        Status::ZeroDivide => "failed due to division by zero",
-        Status::IoError => "failed due to an IO error",
-        Status::InvalidDataAddress => "failed due to an invalid data address",
-        _ => return None,
-    })
 }
 
 /// Such as `fib, address 12 (line 3)`.

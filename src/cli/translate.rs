@@ -1,5 +1,6 @@
 //! `tam build`, `check` and `disasm`: the commands that do not run the program.
 
+use std::io::IsTerminal;
 use std::path::PathBuf;
 
 use tam_frontend::Kind;
@@ -9,7 +10,9 @@ use tam_machine::object::ObjectFormat;
 use tam_machine::{Config, text};
 
 use super::options::{Loading, choice, writable_format};
-use super::{Exit, Failure, Result, files, print, run};
+use super::{print, run};
+use crate::failure::{Exit, Failure, Result};
+use crate::host::files;
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -32,16 +35,20 @@ pub struct BuildArgs {
 
 pub fn build(args: &BuildArgs) -> Result<Exit> {
     let program = args.loading.load(&args.file)?;
-    let output = args.output.clone().unwrap_or_else(|| args.file.with_extension("tam"));
+    let usual = if files::is_standard(&args.file) { "-".into() } else { args.file.with_extension("tam") };
+    let output = args.output.clone().unwrap_or(usual);
+    if files::is_standard(&output) && std::io::stdout().is_terminal() {
+        return Err(Failure::usage("object code is not for a terminal; name a file with `-o`"));
+    }
     if args.output.is_none() || !matches!(program.image.kind, Kind::Object(_)) {
-        let protected = files::protect(Some(&output), [args.file.as_path()]);
+        let protected = files::reserve([&Some(output.clone())]).and_then(|()| files::protect(&args.file));
         protected.map_err(|failure| Failure {
             message: failure.message + "; name another file with `-o`",
             ..failure
         })?;
     }
     let holds_text =
-        || files::read_program(&output).is_ok_and(|bytes| !bytes.is_empty() && text::looks_like_text(&bytes));
+        || std::fs::read(&output).is_ok_and(|bytes| !bytes.is_empty() && text::looks_like_text(&bytes));
     if args.output.is_none() && output.is_file() && holds_text() {
         return Err(files::failure(
             "write",
@@ -71,7 +78,7 @@ pub fn check(args: &CheckArgs) -> Exit {
     let exits = args
         .files
         .iter()
-        .map(|file| args.loading.load(file).map_or_else(|failure| failure.report(), |_| Exit::Success));
+        .map(|file| args.loading.load(file).map_or_else(|failure| super::report(failure), |_| Exit::Success));
     exits.max().unwrap_or(Exit::Success)
 }
 

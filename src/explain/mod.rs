@@ -8,12 +8,12 @@ pub mod values;
 use std::fmt::Write;
 
 use tam_frontend::{Kind, assembly};
-use tam_machine::CodeAddress;
+use tam_machine::{CodeAddress, Primitive, Word};
 
 use crate::Program;
 pub use calls::call;
 pub use finding::finding;
-pub use stop::stop;
+pub use stop::{odd_halt, stop};
 
 /// `1234567` as `1,234,567`.
 pub fn grouped(number: impl ToString) -> String {
@@ -30,7 +30,15 @@ pub fn counted(count: impl ToString, noun: &str) -> String {
 
 impl Program {
     pub(crate) fn spell(&self, at: CodeAddress) -> Option<String> {
-        Some(assembly::spell(*self.code().get(at.index())?, |target| self.debug().name_at(target)))
+        let mut instruction = *self.code().get(at.index())?;
+        // A fork's own primitive has no name, so it goes by the number that its file gives it.
+        if let Some(format) = self.image.object_format()
+            && instruction.addresses_primitives()
+            && instruction.d > Primitive::ALL.len() as Word + 1
+        {
+            instruction.d = format.own_primitive(instruction.d);
+        }
+        Some(assembly::spell(instruction, |target| self.debug().name_at(target)))
     }
 
     pub(crate) fn line(&self, at: CodeAddress) -> Option<usize> {

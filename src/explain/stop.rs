@@ -4,10 +4,10 @@ use std::fmt::Write;
 
 use tam_frontend::Kind;
 use tam_machine::object::ObjectFormat;
-use tam_machine::{Invalid, Machine, Primitive, Stop, Stream, WordSize};
+use tam_machine::{Instruction, Invalid, Machine, Primitive, Stop, Stream, WordSize};
 
 use super::{calls, counted, grouped};
-use crate::Program;
+use crate::{Outcome, Program, Status};
 
 /// What happened, where, in which calls, and what might help.
 pub fn stop(program: &Program, machine: &Machine<'_>, stop: Stop) -> String {
@@ -19,6 +19,15 @@ pub fn stop(program: &Program, machine: &Machine<'_>, stop: Stop) -> String {
         let _ = writeln!(text, "  hint: {hint}");
     }
     text.trim_end().to_owned()
+}
+
+/// Some courses' compilers stop with such a `HALT` to signal an error, such as an index out of range.
+pub fn odd_halt(program: &Program, outcome: &Outcome) -> Option<String> {
+    let at = outcome.registers.cp;
+    let &Instruction { n, d, .. } =
+        program.code().get(at as usize).filter(|_| outcome.status == Status::Halted)?;
+    let meaning = "some compilers signal an error in this way";
+    (n != 0 || d != 0).then(|| format!("note: the HALT at address {at} has n = {n} and d = {d}; {meaning}"))
 }
 
 fn symbol(primitive: Primitive) -> &'static str {
@@ -34,6 +43,7 @@ fn symbol(primitive: Primitive) -> &'static str {
 fn cause(program: &Program, machine: &Machine<'_>, stop: Stop) -> String {
     let (maxint, memory, length) =
         (machine.config.word.maxint(), machine.config.memory, program.code().len());
+    let format = program.image.object_format();
     match stop {
         Stop::Halted => "the program halted".into(),
         Stop::Overflow { primitive, left, right } => {
@@ -74,9 +84,12 @@ fn cause(program: &Program, machine: &Machine<'_>, stop: Stop) -> String {
             format!("there is no word {address}: the store runs from 0 to {}{popped}", memory - 1)
         }
         Stop::StackTooLow { top } => format!("ST would fall to {top}"),
-        Stop::InvalidInstruction(Invalid::Op(op)) => format!("op {op} is not part of standard TAM"),
+        Stop::InvalidInstruction(Invalid::Op(op)) => {
+            format!("op {} is not part of standard TAM", format.map_or(op, |format| format.own_op(op)))
+        }
         Stop::InvalidInstruction(Invalid::Primitive(number)) => {
-            format!("primitive {number} is not part of standard TAM")
+            let own = format.map_or(number, |format| format.own_primitive(number));
+            format!("primitive {own} is not part of standard TAM")
         }
         Stop::InvalidInstruction(Invalid::Register(number)) => format!("there is no register {number}"),
         Stop::InvalidInstruction(Invalid::Size(size)) => {

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use tam_machine::{CodeAddress, MAX_INSTRUCTIONS};
 
-use super::line::{Line, is_number, lines};
+use super::line::{Line, is_number, lines, spelling_hint};
 use crate::diagnostic::{quoted, suggestion};
 use crate::{Diagnostic, Diagnostics, Translation};
 
@@ -46,7 +46,9 @@ pub fn assemble(text: &str, diagnostics: &mut Diagnostics) -> Translation {
         } else if !is_number(name) && !diagnostics.is_full() {
             let primitives = tam_machine::Primitive::ALL.iter().map(|primitive| primitive.name());
             let error = Diagnostic::error(span, format!("the label {} is not defined", quoted(name)));
-            diagnostics.push(error.hint(suggestion(name, primitives.chain(labels.keys().copied()))));
+            diagnostics.push(error.hint(
+                spelling_hint(name).or_else(|| suggestion(name, primitives.chain(labels.keys().copied()))),
+            ));
         }
     }
     if output.code.is_empty() && !diagnostics.has_errors() {

@@ -1,5 +1,6 @@
 //! One line of assembly.
 
+use tam_machine::object::ObjectFormat;
 use tam_machine::{Instruction, Op, Primitive, Register, Word};
 
 use crate::diagnostic::{quoted, suggestion};
@@ -67,7 +68,9 @@ pub fn is_likely(text: &str) -> bool {
         }
         let rest = cursor.rest();
         let mnemonic = cursor.word().map_or("", |word| word.of(text));
-        let known = Op::from_name(mnemonic).is_some() || mnemonic.eq_ignore_ascii_case("RAW");
+        let known = cursor.listed_fields().is_some()
+            || Op::from_name(mnemonic).is_some()
+            || mnemonic.eq_ignore_ascii_case("RAW");
         let foreign = other_machine(mnemonic).is_some() && !rest.contains('(');
         Some((known || foreign) && !rest.split([';', '!']).next().is_some_and(|code| code.contains(":=")))
     });
@@ -104,10 +107,8 @@ impl<'a> Cursor<'a> {
     fn unexpected(&mut self, expected: &str) -> Diagnostic {
         let found = if self.is_finished() { "" } else { self.rest().split_whitespace().next().unwrap_or("") };
         let what = if found.is_empty() { "the end of the line".into() } else { quoted(found) };
-        Diagnostic::error(
-            Span::new(self.at, self.at + found.len()),
-            format!("expected {expected}, found {what}"),
-        )
+        let span = Span::new(self.at, self.at + found.len());
+        Diagnostic::error(span, format!("expected {expected}, found {what}")).hint(spelling_hint(found))
     }
 
     fn word(&mut self) -> Option<Span> {
@@ -154,6 +155,13 @@ impl<'a> Cursor<'a> {
         }
         let mnemonic = self.word().ok_or_else(|| self.unexpected("a label or an instruction"))?;
         let name = mnemonic.of(self.text);
+        if let Some(instruction) = self.listed_fields() {
+            return Ok(Some(Statement {
+                instruction,
+                target: None,
+                span: Span::new(mnemonic.start as usize, self.at),
+            }));
+        }
         let (instruction, target) = match Op::from_name(name) {
             Some(op) => self.operands(op)?,
             None if name.eq_ignore_ascii_case("RAW") => (
@@ -167,6 +175,16 @@ impl<'a> Cursor<'a> {
             return Err(self.unexpected("the end of the instruction"));
         }
         Ok(Some(Statement { instruction, target, span }))
+    }
+
+    /// The four fields that end a line of the C# tools' listing. They are the instruction.
+    fn listed_fields(&mut self) -> Option<Instruction> {
+        let code = self.rest().split([';', '!']).next()?.trim_end();
+        let (_, fields) = code.strip_suffix(')')?.rsplit_once('(')?;
+        let fields: Vec<Word> = fields.split_whitespace().map(str::parse).collect::<Result<_, _>>().ok()?;
+        let [op, r, n, d] = fields.try_into().ok()?;
+        self.at += code.len();
+        Some(ObjectFormat::CSharp.standardise(Instruction { op, r, n, d }))
     }
 
     fn operands(&mut self, op: Op) -> Parsed<(Instruction, Option<Span>)> {
@@ -203,8 +221,10 @@ impl<'a> Cursor<'a> {
                 || !(is_transfer || matches!(op, Op::LoadA | Op::LoadL)))
         {
             let message = format!("expected a number, found {}", quoted(name.of(self.text)));
-            return Err(Diagnostic::error(name, message)
-                .hint(Some("a label names an instruction, so it goes with [CB]")));
+            let usual = || Some("a label names an instruction, so it goes with [CB]".into());
+            return Err(
+                Diagnostic::error(name, message).hint(spelling_hint(name.of(self.text)).or_else(usual))
+            );
         }
         if op.has_address() && written.is_none() && !is_transfer && name.is_none() {
             return Err(self.unexpected("a register, as in `0[SB]`"));
@@ -232,6 +252,18 @@ impl<'a> Cursor<'a> {
             }
         }
     }
+}
+
+/// For a number that is written in a way that the grammar does not have.
+pub fn spelling_hint(text: &str) -> Option<String> {
+    if let Some(dash) = text.chars().next().filter(|c| matches!(c, '\u{2010}'..='\u{2015}' | '\u{2212}')) {
+        return Some(format!("`{dash}` is a dash, as slides and documents have it; type a plain `-`"));
+    }
+    let lower = text.split(|c: char| !c.is_ascii_alphanumeric() && c != '$').next()?.to_ascii_lowercase();
+    let suffixed =
+        || lower.strip_suffix('h').filter(|digits| digits.starts_with(|c: char| c.is_ascii_digit()));
+    let digits = lower.strip_prefix("0x").or(lower.strip_prefix('$')).or_else(suffixed)?;
+    Some(format!("numbers are decimal, not hexadecimal: write {}", u32::from_str_radix(digits, 16).ok()?))
 }
 
 pub fn is_number(word: &str) -> bool {

@@ -73,6 +73,26 @@ impl ObjectFormat {
         matches!(self, Self::Stirling | Self::Dense | Self::CSharp)
     }
 
+    /// A standard op's number in this format.
+    pub fn own_op(self, op: Word) -> Word {
+        op - Word::from(self.has_dense_ops() && op > GAP)
+    }
+
+    pub fn own_primitive(self, number: Word) -> Word {
+        number.wrapping_sub(self.counts_primitives_from_zero().into())
+    }
+
+    /// An instruction as this format numbers it, renumbered to the standard.
+    pub fn standardise(self, mut instruction: Instruction) -> Instruction {
+        if self.has_dense_ops() && instruction.op >= GAP {
+            instruction.op = instruction.op.saturating_add(1);
+        }
+        if self.counts_primitives_from_zero() && instruction.addresses_primitives() {
+            instruction.d = instruction.d.wrapping_add(1);
+        }
+        instruction
+    }
+
     /// Reads a whole file, renumbered to the standard ops and primitives.
     pub fn read(self, bytes: &[u8]) -> Result<Vec<Instruction>, ObjectError> {
         let body = if self == Self::Headed && !bytes.is_empty() { headed_body(bytes)? } else { bytes };
@@ -86,16 +106,7 @@ impl ObjectFormat {
     }
 
     fn instructions(self, body: &[u8]) -> impl Iterator<Item = Instruction> {
-        body.chunks_exact(self.instruction_bytes()).map(move |bytes| {
-            let mut instruction = self.unpack(bytes);
-            if self.has_dense_ops() && instruction.op >= GAP {
-                instruction.op = instruction.op.saturating_add(1);
-            }
-            if self.counts_primitives_from_zero() && instruction.addresses_primitives() {
-                instruction.d = instruction.d.wrapping_add(1);
-            }
-            instruction
-        })
+        body.chunks_exact(self.instruction_bytes()).map(move |bytes| self.standardise(self.unpack(bytes)))
     }
 
     fn unpack(self, bytes: &[u8]) -> Instruction {
@@ -118,13 +129,13 @@ impl ObjectFormat {
         for (address, &instruction) in code.iter().enumerate() {
             let refuse = |field, value| ObjectError::DoesNotFit { format: self, address, field, value };
             let Instruction { mut op, r, n, mut d } = instruction;
-            if self.counts_primitives_from_zero() && instruction.addresses_primitives() {
-                d = d.wrapping_sub(1);
+            if instruction.addresses_primitives() {
+                d = self.own_primitive(d);
             }
             if self.has_dense_ops() && op == GAP {
                 return Err(refuse("op", op));
             }
-            op -= Word::from(self.has_dense_ops() && op > GAP);
+            op = self.own_op(op);
             let fit = |field, value: Word, most: Word| match u8::try_from(value) {
                 Ok(byte) if value <= most => Ok(byte),
                 _ => Err(refuse(field, value)),

@@ -6,9 +6,9 @@ use std::time::Duration;
 use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
 use serde_json::json;
 
-use super::case::{CaseResult, Trouble};
-use crate::cli::terminal::{Colour, harmless, indented, paint, time};
+use super::case::CaseResult;
 use crate::explain::grouped;
+use crate::show::{Colour, Palette, harmless, indented, time};
 
 const SLOWEST_SHOWN: usize = 3;
 
@@ -20,12 +20,31 @@ pub struct Summary {
     pub time: Duration,
 }
 
-impl Trouble {
-    fn details(&self) -> String {
-        let parts =
-            [self.messages.trim_end(), self.diff.trim_end()].into_iter().filter(|part| !part.is_empty());
-        harmless(&parts.collect::<Vec<_>>().join("\n"))
+impl CaseResult {
+    /// What the tools said, and how the output differs.
+    fn evidence(&self) -> [&str; 2] {
+        self.trouble.as_ref().map_or([""; 2], |trouble| [&trouble.messages, &trouble.diff])
     }
+
+    pub fn details(&self) -> String {
+        lines(self.evidence().into_iter().chain(self.note.as_deref()))
+    }
+
+    pub fn json(&self) -> serde_json::Value {
+        let mut case = json!({"name": self.name, "passed": self.passed, "status": self.status});
+        if let Some(trouble) = &self.trouble {
+            (case["reason"], case["details"], case["command"]) =
+                (json!(trouble.reason), json!(self.details()), json!(trouble.command));
+        } else if self.note.is_some() {
+            case["details"] = json!(self.details());
+        }
+        case
+    }
+}
+
+fn lines<'a>(parts: impl IntoIterator<Item = &'a str>) -> String {
+    let parts: Vec<_> = parts.into_iter().map(str::trim_end).filter(|part| !part.is_empty()).collect();
+    harmless(&parts.join("\n"))
 }
 
 impl Summary {
@@ -33,26 +52,28 @@ impl Summary {
         self.results.iter().filter(|result| !result.passed).count()
     }
 
-    pub fn text(&self) -> String {
+    pub fn text(&self, palette: Palette) -> String {
         let mut text = String::new();
         for result in &self.results {
             let name = harmless(&result.name);
             if let Some(trouble) = &result.trouble {
                 let coloured = trouble.diff.lines().map(|line| match line.as_bytes().first() {
-                    Some(b'-') => paint(Colour::Red, line),
-                    Some(b'+') => paint(Colour::Green, line),
+                    Some(b'-') => palette.paint(Colour::Red, line),
+                    Some(b'+') => palette.paint(Colour::Green, line),
                     _ => line.into(),
                 });
-                let _ = writeln!(text, "{} {name}: {}", paint(Colour::Red, "FAIL"), trouble.reason);
+                let _ = writeln!(text, "{} {name}: {}", palette.paint(Colour::Red, "FAIL"), trouble.reason);
                 text += &indented(&harmless(trouble.messages.trim_end()));
                 text += &indented(&coloured.collect::<Vec<_>>().join("\n"));
+                text += &indented(&lines(result.note.as_deref()));
                 let _ = writeln!(text, "    to repeat: {}\n", harmless(&trouble.command));
             } else if result.blessed {
-                let _ = writeln!(text, "{} {name}: {}", paint(Colour::Cyan, "BLESSED"), result.status);
+                let _ =
+                    writeln!(text, "{} {name}: {}", palette.paint(Colour::Cyan, "BLESSED"), result.status);
             }
         }
         for problem in &self.problems {
-            let _ = writeln!(text, "{} {}", paint(Colour::Yellow, "PROBLEM"), harmless(problem));
+            let _ = writeln!(text, "{} {}", palette.paint(Colour::Yellow, "PROBLEM"), harmless(problem));
         }
         let mut slowest: Vec<_> = self.results.iter().collect();
         slowest.sort_by_key(|result| std::cmp::Reverse(result.time));
@@ -72,19 +93,12 @@ impl Summary {
         let colour = if self.failed() == 0 && self.problems.is_empty() { Colour::Green } else { Colour::Red };
         let skipped =
             if self.skipped > 0 { format!(", {} not run", grouped(self.skipped)) } else { String::new() };
-        text + &format!("{}{skipped} in {}\n", paint(colour, counts), time(self.time))
+        text + &format!("{}{skipped} in {}\n", palette.paint(colour, counts), time(self.time))
     }
 
     /// Case by case, so that a large suite is never held as one tree.
     pub fn json(&self) -> String {
-        let cases = self.results.iter().map(|result| {
-            let mut case = json!({"name": result.name, "passed": result.passed, "status": result.status});
-            if let Some(trouble) = &result.trouble {
-                (case["reason"], case["details"], case["command"]) =
-                    (json!(trouble.reason), json!(trouble.details()), json!(trouble.command));
-            }
-            case.to_string()
-        });
+        let cases = self.results.iter().map(|result| result.json().to_string());
         let (passed, failed, cases) =
             (self.results.len() - self.failed(), self.failed(), cases.collect::<Vec<_>>().join(","));
         format!(
@@ -101,7 +115,7 @@ impl Summary {
                 status.set_type(result.status).set_message(harmless(&trouble.reason));
                 status.set_description(format!(
                     "{}\nto repeat: {}",
-                    trouble.details(),
+                    result.details(),
                     harmless(&trouble.command)
                 ));
                 status
@@ -128,7 +142,7 @@ impl Summary {
             let (reason, details) = result
                 .trouble
                 .as_ref()
-                .map(|trouble| (trouble.reason.clone(), trouble.details()))
+                .map(|trouble| (trouble.reason.clone(), lines(result.evidence())))
                 .unwrap_or_default();
             let (passed, seconds) =
                 (u8::from(result.passed).to_string(), format!("{:.6}", result.time.as_secs_f64()));
@@ -146,8 +160,8 @@ impl Summary {
 }
 
 /// A leading apostrophe keeps a spreadsheet from reading a cell as a formula, a number or a date.
-fn as_text(cell: &str) -> String {
-    let cell = harmless(cell);
+pub fn as_text(cell: &str) -> String {
+    let cell = harmless(cell).replace('\t', "\\t");
     let is_formula = cell.starts_with(['=', '+', '-', '@', '\'', '\n', ' ']);
     let is_number = cell.starts_with(|c: char| c.is_ascii_digit())
         && cell.chars().all(|c| c.is_ascii_digit() || "./-:,eE".contains(c));

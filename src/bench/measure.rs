@@ -3,19 +3,31 @@
 use std::fs::File;
 use std::time::{Duration, Instant};
 
-use indicatif::ProgressBar;
 use tam_interp::profile::DepthGauge;
 use tam_jit::{Stats, Tuning};
+use tam_machine::object::ObjectFormat;
 use tam_machine::{Console, InputMode, Stop};
 
-use super::Args;
-use crate::cli::process::Template;
-use crate::cli::{Failure, Result, files};
+use crate::failure::Result;
+use crate::host::process::{self, Ending};
+use crate::host::template::Template;
+use crate::host::{files, signals};
 use crate::{Engine, Program, RunOptions, Status, explain};
 
 /// Output is held in memory to compare it.
 const DEFAULT_OUTPUT: u64 = 1 << 30;
 const OUTSIDE_TIME: Duration = Duration::from_secs(600);
+
+/// How to measure.
+pub struct Method<'a> {
+    pub options: RunOptions,
+    pub engines: Vec<Engine>,
+    /// Timed runs of each; by default as many as fit in a second.
+    pub runs: Option<usize>,
+    /// Outside engines, and the format that they are given.
+    pub against: &'a [Template],
+    pub format: ObjectFormat,
+}
 
 pub struct Bench {
     pub name: String,
@@ -59,14 +71,17 @@ type Checked<T> = std::result::Result<T, String>;
 /// One run's time and compile time.
 type Sample = Checked<(Duration, Option<Duration>)>;
 
-pub fn measure(args: &Args, bench: &Bench, bar: &ProgressBar) -> Result<Measured> {
-    let given = args.running.options();
+fn console<'a>(bench: &'a Bench, output: &'a mut Vec<u8>) -> Console<'a> {
+    Console::new(bench.input.as_bytes(), InputMode::Text, output).interrupted_by(signals::flag())
+}
+
+pub fn measure(method: &Method<'_>, bench: &Bench, tell: &dyn Fn(String)) -> Result<Measured> {
+    let given = method.options.clone();
     let options = RunOptions { max_output: given.max_output.or(Some(DEFAULT_OUTPUT)), ..given };
     let (program, name) = (&bench.program, bench.name.clone());
-    bar.set_message(format!("{name}: checking"));
+    tell(format!("{name}: checking"));
     let (mut expected, mut gauge) = (Vec::new(), DepthGauge::default());
-    let mut machine =
-        program.machine(Console::new(bench.input.as_bytes(), InputMode::Text, &mut expected), &options)?;
+    let mut machine = program.machine(console(bench, &mut expected), &options)?;
     let stop = program
         .image
         .interpreter
@@ -82,41 +97,35 @@ pub fn measure(args: &Args, bench: &Bench, bar: &ProgressBar) -> Result<Measured
     drop(machine);
 
     let mut time = |engine: String, sample: &mut dyn FnMut() -> Result<Sample>| -> Result<()> {
-        let progress = |run| bar.set_message(format!("{}: {engine}, run {run}", bench.name));
-        match repeat(args, sample, progress)? {
+        let progress = |run| tell(format!("{}: {engine}, run {run}", bench.name));
+        match repeat(method, sample, progress)? {
             Ok((times, compile_time)) => measured.timings.push(Timing { engine, times, compile_time }),
             Err(trouble) => measured.troubles.push(format!("{engine}: {trouble}")),
         }
         Ok(())
     };
-    for engine in args
-        .running
-        .engine
-        .map_or(vec![Engine::Interpreter, Engine::Jit, Engine::Auto], |engine| vec![engine])
-    {
+    for &engine in &method.engines {
         time(engine.name().into(), &mut || {
             run_inside(bench, &RunOptions { engine, ..options.clone() }, (status, &expected))
         })?;
     }
-    for command in &args.against {
+    for command in method.against {
         let name = std::path::Path::new(command.program()).file_name().unwrap_or_default().to_string_lossy();
-        time(name.into_owned(), &mut || run_outside(args, bench, command, &expected))?;
+        time(name.into_owned(), &mut || run_outside(method, bench, command, &expected))?;
     }
     Ok(measured)
 }
 
 /// The first run is the check and the warm-up.
 fn repeat(
-    args: &Args,
+    method: &Method<'_>,
     sample: &mut dyn FnMut() -> Result<Sample>,
     progress: impl Fn(usize),
 ) -> Result<Checked<(Vec<Duration>, Option<Duration>)>> {
     let mut samples: Vec<(Duration, Option<Duration>)> = Vec::new();
     let fitting = |warm_up: Duration| ((1.0 / warm_up.as_secs_f64()) as usize).clamp(3, 15);
-    while samples
-        .first()
-        .is_none_or(|first| samples.len() <= args.runs.map_or(fitting(first.0), |runs| runs.get().into()))
-    {
+    while samples.first().is_none_or(|first| samples.len() <= method.runs.unwrap_or(fitting(first.0))) {
+        signals::check()?;
         progress(samples.len() + 1);
         match sample()? {
             Ok(sample) => samples.push(sample),
@@ -131,8 +140,7 @@ fn run_inside(bench: &Bench, options: &RunOptions, expected: (Status, &[u8])) ->
     let program = bench.program.with_new_jit(Tuning::default());
     let mut output = Vec::with_capacity(expected.1.len());
     let began = Instant::now();
-    let mut machine =
-        program.machine(Console::new(bench.input.as_bytes(), InputMode::Text, &mut output), options)?;
+    let mut machine = program.machine(console(bench, &mut output), options)?;
     let ending = program.execute(&mut machine, options, None)?;
     drop(machine);
     let (time, Stats { compile_time, .. }) = (began.elapsed(), ending.jit);
@@ -146,27 +154,29 @@ fn run_inside(bench: &Bench, options: &RunOptions, expected: (Status, &[u8])) ->
 }
 
 /// Other engines print banners, so the program's output only has to be somewhere in theirs.
-fn run_outside(args: &Args, bench: &Bench, command: &Template, expected: &[u8]) -> Result<Sample> {
-    let folder = tempfile::tempdir()
-        .map_err(|error| Failure::usage(format!("cannot make a temporary folder: {error}")))?;
+fn run_outside(method: &Method<'_>, bench: &Bench, command: &Template, expected: &[u8]) -> Result<Sample> {
+    let folder = files::temporary_folder()?;
     let (object, input) = (folder.path().join("obj.tam"), folder.path().join("input"));
-    match args.to.write(bench.program.code()) {
+    match method.format.write(bench.program.code()) {
         Ok(bytes) => files::write(&object, &bytes)?,
         Err(error) => return Ok(Err(error.to_string())),
     }
     files::write(&input, bench.input.as_bytes())?;
-    let (limit, most) = (args.running.timeout.unwrap_or(OUTSIDE_TIME), expected.len() as u64 + (1 << 20));
-    let finished = File::open(&input)
-        .and_then(|input| command.run(&[("{}", &object)], folder.path(), input.into(), limit, most));
-    let finished = finished.map_err(|error| files::failure("run", command.program().as_ref(), error))?;
-    let printed = String::from_utf8_lossy(&finished.output).replace("\r\n", "\n");
+    let (limit, most) = (method.options.timeout.unwrap_or(OUTSIDE_TIME), expected.len() as u64 + (1 << 20));
+    let input = File::open(&input).map_err(|error| files::failure("read", &input, error))?;
+    let finished =
+        process::run(command.command(&[("{}", &object)], folder.path()), input.into(), limit, most)?;
+    let printed =
+        String::from_utf8_lossy(&[&finished.stdout[..], &finished.stderr].concat()).replace("\r\n", "\n");
     let start: String = printed.chars().take(300).collect();
-    Ok(match finished.status {
-        None => Err("it ran out of time".into()),
-        Some(status) if !status.success() => Err(format!("it ended with {status}, and printed {start:?}")),
-        Some(_) if !printed.contains(&*String::from_utf8_lossy(expected)) => {
+    Ok(match finished.ending {
+        Ending::OutOfTime => Err("it ran out of time".into()),
+        ending if ending != Ending::Exited(0) => {
+            Err(format!("it ended with {ending}, and printed {start:?}"))
+        }
+        _ if !printed.contains(&*String::from_utf8_lossy(expected)) => {
             Err(format!("its output differs from the interpreter's: {start:?}"))
         }
-        Some(_) => Ok((finished.time, None)),
+        _ => Ok((finished.time, None)),
     })
 }

@@ -1,29 +1,31 @@
 //! `tam bench`
 
-mod chart;
-mod measure;
-mod table;
-
 use std::num::NonZeroU16;
 use std::path::PathBuf;
 
 use tam_machine::object::ObjectFormat;
 
-use super::options::{Loading, Running, writable_format};
-use super::process::Template;
-use super::terminal::progress;
-use super::{Exit, Failure, Result, files, print};
-use measure::Bench;
+use super::options::{Loading, Running, hidden, writable_format};
+use super::terminal::{palette, progress, summarise};
+use crate::Engine;
+use crate::bench::measure::{self, Bench, Method};
+use crate::bench::{chart, table};
+use crate::failure::{Exit, Failure, Result};
+use crate::host::template::Template;
+use crate::host::{files, signals};
 
 #[derive(clap::Args)]
-#[command(after_help = "\
+#[command(
+    mut_arg("sanitize", hidden),
+    after_help = "\
 NAME.in is the input. Each run starts with no native code, so times include compilation. `--engine` times one
 engine only; the interpreter still runs once, to check the output and to count steps and depth.
 
 Examples:
   tam bench fib.tri sieve.tri --svg chart.svg
   tam bench deep.tri --word 32 --sweep 1000,100000,10000000
-  tam bench fib.tri --against 'java -cp tools Triangle.AbstractMachine.Interpreter {}'")]
+  tam bench fib.tri --against 'java -cp tools Triangle.AbstractMachine.Interpreter {}'"
+)]
 pub struct Args {
     /// Triangle source, assembly or object code
     #[arg(required = true, value_name = "FILE")]
@@ -58,12 +60,14 @@ pub fn bench(args: &Args) -> Result<Exit> {
             "`bench` times the engines, so it does not take `--sanitize`; `run` does",
         ));
     }
-    files::protect(args.svg.as_deref(), args.files.iter().chain(&args.running.input).map(PathBuf::as_path))?;
+    args.running.check_stdin(&args.files)?;
+    files::reserve([&args.svg])?;
     let mut benches = Vec::new();
     for path in &args.files {
         let program = args.loading.load(path)?;
         let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
         let bench = |size, input| Bench { name: name.clone(), size, program: program.clone(), input };
+        files::protect(&path.with_extension("in"))?;
         if args.sweep.is_empty() {
             benches.push(bench(
                 None,
@@ -74,19 +78,29 @@ pub fn bench(args: &Args) -> Result<Exit> {
         benches.extend(args.sweep.iter().map(|&size| bench(Some(size), format!("{size}\n"))));
     }
 
+    let all = vec![Engine::Interpreter, Engine::Jit, Engine::Auto];
+    let method = Method {
+        options: args.running.options(),
+        engines: args.running.engine.map_or(all, |engine| vec![engine]),
+        runs: args.runs.map(|runs| runs.get().into()),
+        against: &args.against,
+        format: args.to,
+    };
+    signals::catch();
     let bar = progress(benches.len());
     let mut results = Vec::new();
     for bench in &benches {
-        let result = measure::measure(args, bench, &bar).inspect_err(|_| bar.finish_and_clear())?;
+        let result = measure::measure(&method, bench, &|message| bar.set_message(message));
+        let result = signals::check().and(result).inspect_err(|_| bar.finish_and_clear())?;
         if !args.json {
-            bar.suspend(|| print(table::text(&result, results.last())))?;
+            bar.suspend(|| summarise(&table::text(&result, results.last(), palette())))?;
         }
         results.push(result);
         bar.inc(1);
     }
     bar.finish_and_clear();
     if args.json {
-        print(format!("{:#}\n", table::json(&results)))?;
+        summarise(&format!("{:#}\n", table::json(&results)))?;
     }
     if let Some(path) = &args.svg {
         files::write(path, chart::svg(&results).as_bytes())?;

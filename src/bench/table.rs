@@ -5,8 +5,8 @@ use std::fmt::Write;
 use serde_json::json;
 
 use super::measure::{Measured, Timing};
-use crate::cli::terminal::{Colour, indented, paint, time};
 use crate::explain::{counted, grouped};
+use crate::show::{Colour, Palette, indented, time};
 
 const BAR_WIDTH: f64 = 24.0;
 
@@ -21,7 +21,7 @@ impl Measured {
 }
 
 /// In a sweep, `previous` is the row to show growth from.
-pub fn text(measured: &Measured, previous: Option<&Measured>) -> String {
+pub fn text(measured: &Measured, previous: Option<&Measured>, palette: Palette) -> String {
     let (steps, depth) = (counted(measured.steps, "step"), grouped(measured.depth));
     let mut text = format!("{}: {steps}, maximum call depth {depth}\n", measured.title());
     let previous = previous.filter(|previous| measured.size.is_some() && previous.name == measured.name);
@@ -44,7 +44,7 @@ pub fn text(measured: &Measured, previous: Option<&Measured>) -> String {
             previous.and_then(|previous| previous.timings.iter().find(|other| other.engine == timing.engine));
         let growth =
             before.map_or(String::new(), |before| format!(" {:>6.1}x", timing.seconds() / before.seconds()));
-        let bar = paint(Colour::Cyan, bar(timing.seconds() / longest));
+        let bar = palette.paint(Colour::Cyan, bar(timing.seconds() / longest));
         let _ = writeln!(
             text,
             "  {:10}{median:>10} {spread:>7} {rate:>10} {compile:>9} {speed_up:>8.2}x{growth}  {bar}",

@@ -7,8 +7,8 @@ use tam_frontend::debug::Variable;
 use tam_machine::{CodeAddress, DataAddress, Primitive, Registers, Word, arguments_of, primitive_base};
 
 use super::follow::{Deed, Moment, Selection, View};
-use crate::cli::terminal::escape_markup;
 use crate::explain::values;
+use crate::show::escape_markup;
 use crate::{Outcome, Program};
 
 /// The bound on a recording, and the most that `--to` can raise it to.
@@ -32,7 +32,8 @@ pub struct Recorder<'a> {
     written_words: usize,
     full: bool,
     earlier_output: Vec<u8>,
-    warnings: Vec<Value>,
+    /// With their steps.
+    warnings: Vec<(u64, String)>,
     visited: BTreeSet<CodeAddress>,
     entries: BTreeSet<CodeAddress>,
 }
@@ -60,6 +61,10 @@ impl<'a> Recorder<'a> {
             visited: BTreeSet::new(),
             entries: BTreeSet::new(),
         }
+    }
+
+    pub fn warnings(&self) -> impl Iterator<Item = &str> {
+        self.warnings.iter().map(|(_, warning)| warning.as_str())
     }
 
     fn begin(&mut self, moment: Moment<'_>) {
@@ -167,7 +172,7 @@ impl<'a> Recorder<'a> {
 impl View for Recorder<'_> {
     fn moment(&mut self, moment: Moment<'_>, deed: Option<&Deed>) {
         if let Some(deed) = deed {
-            self.warnings.extend(deed.mail.warnings.iter().map(|warning| json!([moment.step, warning])));
+            self.warnings.extend(deed.mail.warnings.iter().map(|warning| (moment.step, warning.clone())));
             if self.start.is_none() {
                 self.earlier_output.extend(&deed.mail.output);
                 if self.earlier_output.len() > 2 * EARLIER_OUTPUT {
@@ -190,7 +195,7 @@ impl View for Recorder<'_> {
     }
 
     fn stopped(&mut self, moment: Moment<'_>, warnings: &[String]) {
-        self.warnings.extend(warnings.iter().map(|warning| json!([moment.step + 1, warning])));
+        self.warnings.extend(warnings.iter().map(|warning| (moment.step + 1, warning.clone())));
     }
 
     fn is_done(&self) -> bool {

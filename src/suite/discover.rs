@@ -4,11 +4,23 @@ use std::collections::{BTreeMap, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::{Result, files};
+use crate::failure::Result;
+use crate::host::files;
 
 const PROGRAM_EXTENSIONS: [&str; 3] = ["tri", "tasm", "tam"];
 /// In the order of [`Role`].
 const CASE_EXTENSIONS: [&str; 3] = ["in", "out", "status"];
+/// What Notepad adds to a name.
+const NOTEPAD: &str = "txt";
+
+/// Which files are programs, besides those that `tam` reads itself.
+#[derive(Clone, Default)]
+pub enum Sources {
+    #[default]
+    Ours,
+    /// For someone else's compiler: those with these extensions, or else with the one that the cases suggest.
+    Theirs(Vec<String>),
+}
 
 #[derive(Clone, Copy)]
 pub enum Role {
@@ -17,6 +29,7 @@ pub enum Role {
     Status,
 }
 
+#[derive(Clone)]
 pub struct Case {
     /// From the path that was given, with `/` between folders.
     pub name: String,
@@ -26,6 +39,7 @@ pub struct Case {
     extensions: [Option<Box<str>>; 3],
 }
 
+#[derive(Clone)]
 pub struct Subject {
     pub program: PathBuf,
     /// Other programs with the same name.
@@ -43,6 +57,26 @@ impl Subject {
     pub fn file(&self, case: &Case, role: Role) -> Option<PathBuf> {
         case.extensions[role as usize].is_some().then(|| self.path(case, role))
     }
+
+    pub fn files(&self) -> impl Iterator<Item = PathBuf> {
+        let roles = [Role::Input, Role::Output, Role::Status];
+        let cases = self
+            .cases
+            .iter()
+            .flat_map(move |case| roles.into_iter().filter_map(|role| self.file(case, role)));
+        cases.chain([self.program.clone()]).chain(self.rivals.iter().cloned())
+    }
+
+    /// The program's name, less what Notepad added.
+    pub fn file_name(&self) -> String {
+        let name = self.program.file_name().unwrap_or_default().to_string_lossy();
+        let (stem, extension) = split(&name);
+        if extension.is_empty() { stem.into() } else { format!("{stem}.{}", kind(&name)) }
+    }
+
+    pub fn has_extension(&self, extension: &str) -> bool {
+        kind(&self.file_name()).eq_ignore_ascii_case(extension)
+    }
 }
 
 #[derive(Default)]
@@ -55,11 +89,17 @@ pub struct Found {
     /// Cases that two programs could claim, and which one did.
     pub notes: Vec<String>,
     visited: HashSet<PathBuf>,
+    sources: Sources,
+    is_shallow: bool,
 }
 
-pub fn discover(paths: &[PathBuf]) -> Result<Found> {
-    let mut found = Found::default();
+pub fn discover(paths: &[PathBuf], sources: Sources) -> Result<Found> {
+    let mut found = Found { sources, ..Found::default() };
     for path in paths {
+        if files::is_standard(path) {
+            found.group(Path::new(""), "", &["-".into()], Some("-"));
+            continue;
+        }
         let metadata = fs::metadata(path).map_err(|error| files::failure("read", path, error))?;
         let folder = if metadata.is_dir() { path } else { path.parent().unwrap_or(Path::new("")) };
         // With several paths, a name has to say which one it is under.
@@ -71,12 +111,57 @@ pub fn discover(paths: &[PathBuf]) -> Result<Found> {
     Ok(found)
 }
 
+/// The programs of one folder, not of those in it.
+pub fn beside(folder: &Path, sources: Sources) -> Vec<Subject> {
+    let mut found = Found { sources, is_shallow: true, ..Found::default() };
+    let _ = found.scan(folder, "", None);
+    found.subjects
+}
+
+/// The stem and the extension, which is `in.txt` for `a.in.txt`.
 fn split(name: &str) -> (&str, &str) {
-    name.rsplit_once('.').unwrap_or((name, ""))
+    let (stem, extension) = name.rsplit_once('.').unwrap_or((name, ""));
+    let is_known = |meant: &str| {
+        PROGRAM_EXTENSIONS.iter().chain(&CASE_EXTENSIONS).any(|each| each.eq_ignore_ascii_case(meant))
+    };
+    match stem.rsplit_once('.') {
+        Some((stem, meant)) if extension.eq_ignore_ascii_case(NOTEPAD) && is_known(meant) => {
+            (stem, &name[stem.len() + 1..])
+        }
+        _ => (stem, extension),
+    }
+}
+
+/// The extension that was meant.
+fn kind(name: &str) -> &str {
+    split(name).1.split('.').next().unwrap_or_default()
 }
 
 fn position(extensions: [&str; 3], name: &str) -> Option<usize> {
-    extensions.iter().position(|extension| extension.eq_ignore_ascii_case(split(name).1))
+    extensions.iter().position(|extension| extension.eq_ignore_ascii_case(kind(name)))
+}
+
+/// `a.b.c`, `a.b` and `a`.
+fn shortenings(stem: &str) -> impl Iterator<Item = &str> {
+    std::iter::successors(Some(stem), |stem| stem.rsplit_once('.').map(|(start, _)| start))
+}
+
+/// The commonest extension among the files that could be the programs of cases that have none of ours.
+fn foreign_extension(names: &[String]) -> Option<&str> {
+    let with = |extensions| {
+        names.iter().filter(move |name| position(extensions, name).is_some()).map(|name| split(name).0)
+    };
+    let programs: HashSet<_> = with(PROGRAM_EXTENSIONS).collect();
+    let strays = with(CASE_EXTENSIONS).filter(|stem| !shortenings(stem).any(|stem| programs.contains(stem)));
+    let wanted: HashSet<_> = strays.flat_map(shortenings).collect();
+    let mut votes: BTreeMap<&str, usize> = BTreeMap::new();
+    for name in names
+        .iter()
+        .filter(|name| position(CASE_EXTENSIONS, name).is_none() && wanted.contains(split(name).0))
+    {
+        *votes.entry(kind(name)).or_default() += 1;
+    }
+    votes.into_iter().max_by_key(|&(_, count)| count).map(|(extension, _)| extension)
 }
 
 impl Found {
@@ -97,7 +182,12 @@ impl Found {
                 || (!name.starts_with('.') && !is_folder && (kind.is_file() || kind.is_symlink()))
             {
                 names.push(name);
-            } else if is_folder && only.is_none() && !name.starts_with('.') && name != "__MACOSX" {
+            } else if is_folder
+                && only.is_none()
+                && !self.is_shallow
+                && !name.starts_with('.')
+                && name != "__MACOSX"
+            {
                 folders.push((name, entry.path()));
             }
         }
@@ -114,9 +204,27 @@ impl Found {
 
     fn group(&mut self, folder: &Path, prefix: &str, names: &[String], only: Option<&str>) {
         let mut subjects: BTreeMap<&str, Subject> = BTreeMap::new();
-        for name in
-            names.iter().filter(|name| only == Some(name) || position(PROGRAM_EXTENSIONS, name).is_some())
-        {
+        let foreign: Vec<&str> = match &self.sources {
+            Sources::Ours => Vec::new(),
+            Sources::Theirs(given) if given.is_empty() => foreign_extension(names).into_iter().collect(),
+            Sources::Theirs(given) => given.iter().map(|each| each.trim_start_matches('.')).collect(),
+        };
+        let is_foreign = |name: &str| foreign.iter().any(|each| each.eq_ignore_ascii_case(kind(name)));
+        let is_program = |name: &&String| {
+            only == Some(name) || position(PROGRAM_EXTENSIONS, name).is_some() || is_foreign(name)
+        };
+        // Beside its twin, a `.txt` file is only a copy.
+        let has_twin = |name: &str| {
+            let meant = || format!("{}.{}", split(name).0, kind(name));
+            kind(name) != split(name).1 && only != Some(name) && names.binary_search(&meant()).is_ok()
+        };
+        let (copies, names): (Vec<_>, Vec<_>) = names.iter().partition(|name| has_twin(name));
+        self.notes.extend(
+            copies
+                .iter()
+                .map(|name| format!("{prefix}{name} is skipped, since there is a file without the .txt")),
+        );
+        for name in names.iter().copied().filter(is_program) {
             let (stem, path) = (split(name).0, folder.join(name));
             match subjects.get_mut(stem) {
                 _ if only.is_some_and(|only| only != name && split(only).0 == stem) => {}
@@ -136,9 +244,7 @@ impl Found {
         let new_case =
             |stem: &str, extensions| Case { name: format!("{prefix}{stem}"), stem: stem.into(), extensions };
         for (stem, extensions) in cases {
-            let shorter =
-                std::iter::successors(Some(stem), |stem| stem.rsplit_once('.').map(|(start, _)| start));
-            let claimants: Vec<_> = shorter.filter(|name| subjects.contains_key(name)).collect();
+            let claimants: Vec<_> = shortenings(stem).filter(|name| subjects.contains_key(name)).collect();
             if let [nearest, other, ..] = claimants[..] {
                 let [nearest, other] = [nearest, other].map(|name| subjects[name].program.display());
                 self.notes.push(format!(
@@ -163,19 +269,4 @@ impl Found {
             self.subjects.push(subject);
         }
     }
-}
-
-/// Runs `work` on a pool of that many threads, or of one for each core.
-pub fn in_parallel<T: Send>(
-    jobs: Option<std::num::NonZeroU16>,
-    work: impl FnOnce() -> T + Send,
-) -> Result<T> {
-    // Room for the deepest source, so that no case pays for a stack of its own.
-    let pool = rayon::ThreadPoolBuilder::new()
-        .num_threads(jobs.map_or(0, |jobs| jobs.get().into()))
-        .stack_size(40 << 20);
-    Ok(pool
-        .build()
-        .map_err(|error| super::Failure::usage(format!("cannot start threads: {error}")))?
-        .install(work))
 }

@@ -1,31 +1,36 @@
 //! `tam diff`
 
-mod compare;
-
 use std::num::NonZeroU16;
 use std::path::PathBuf;
 
 use rayon::prelude::*;
 
-use super::discover::{Case, Role, Subject, discover, in_parallel};
-use super::options::{Loading, Running};
-use super::terminal::{Colour, indented, paint, progress, say};
-use super::{Exit, Failure, Result, print};
+use super::options::{Loading, Running, choice, hidden};
+use super::print;
+use super::terminal::{palette, progress, say};
+use crate::diff::{Verdict, compare, run_engine};
 use crate::explain::counted;
+use crate::failure::{Exit, Failure, Result};
+use crate::show::{Colour, indented};
+use crate::suite::discover::{Case, Role, Sources, Subject, discover};
+use crate::suite::in_parallel;
 use crate::{Engine, Program, RunOptions};
-use compare::{Verdict, compare, run_engine};
 
 const DEFAULT_STEPS: u64 = 100_000_000;
 const DEFAULT_OUTPUT: u64 = 64 << 20;
 
 #[derive(clap::Args)]
-#[command(after_help = "\
+#[command(
+    mut_arg("sanitize", hidden),
+    mut_arg("engine", native_engines),
+    after_help = "\
 NAME.in is the input of NAME.tri, NAME.tasm or NAME.tam. Unless told otherwise, a run stops after
 100,000,000 steps or 64M of output, and the interpreter is compared with `jit`.
 
 Examples:
   tam diff obj.tam
-  tam diff submissions/ --word 32 --max-steps 1G")]
+  tam diff submissions/ --word 32 --max-steps 1G"
+)]
 pub struct Args {
     /// Programs, or folders to search for them
     #[arg(required = true, value_name = "PATH")]
@@ -39,13 +44,18 @@ pub struct Args {
     loading: Loading,
 }
 
+fn native_engines(arg: clap::Arg) -> clap::Arg {
+    arg.value_parser(choice([Engine::Auto, Engine::Jit], Engine::name))
+}
+
 pub fn diff(args: &Args) -> Result<Exit> {
-    if args.running.sanitize || args.running.engine == Some(Engine::Interpreter) {
+    if args.running.sanitize {
         return Err(Failure::usage(
-            "`diff` compares the interpreter with native code, so it takes neither `--sanitize` nor `--engine interp`",
+            "`diff` compares the interpreter with native code, so it does not take `--sanitize`",
         ));
     }
-    let found = discover(&args.paths)?;
+    args.running.check_stdin(&args.paths)?;
+    let found = discover(&args.paths, Sources::Ours)?;
     found.unreadable.iter().for_each(say);
     let programs = found.subjects.iter().flat_map(|subject| {
         [&subject.program].into_iter().chain(&subject.rivals).map(move |path| (subject, path))
@@ -72,7 +82,7 @@ pub fn diff(args: &Args) -> Result<Exit> {
             Ok(Verdict::Agree(count)) => (agreed, steps) = (agreed + 1, steps + count),
             Ok(Verdict::Differ(report)) => {
                 differed += 1;
-                print(format!("{} {name}\n{}", paint(Colour::Red, "DIFFER"), indented(&report)))?;
+                print(format!("{} {name}\n{}", palette().paint(Colour::Red, "DIFFER"), indented(&report)))?;
             }
             Err(failure) => {
                 say(failure.message.lines().next().unwrap_or_default());

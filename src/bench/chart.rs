@@ -5,7 +5,7 @@ use std::fmt::Write;
 use std::time::Duration;
 
 use super::measure::Measured;
-use crate::cli::terminal::{escape_markup, time};
+use crate::show::{escape_markup, time};
 
 const WIDTH: f64 = 760.0;
 const LEFT: f64 = 150.0;

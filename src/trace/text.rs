@@ -8,8 +8,8 @@ use tam_machine::{CodeAddress, DataAddress, Op, Word, primitive_base};
 use super::follow::{Deed, Moment, Selection, View};
 use super::picture;
 use crate::Program;
-use crate::cli::terminal::{Colour, paint, say};
 use crate::explain::{self, values};
+use crate::show::{Colour, Palette};
 
 const TOP_WORDS: Word = 6;
 /// Deeper calls are numbered instead of indented further.
@@ -27,6 +27,9 @@ pub struct Printer<'a, W> {
     selection: &'a Selection,
     style: Style,
     out: W,
+    palette: Palette,
+    /// Told of the sanitizer's warnings, each after the lines that lead up to it.
+    tell: &'a dyn Fn(&str),
     written: io::Result<()>,
     past_the_end: bool,
     last_line: Option<usize>,
@@ -39,13 +42,22 @@ pub struct Printer<'a, W> {
 }
 
 impl<'a, W: Write> Printer<'a, W> {
-    pub fn new(program: &'a Program, selection: &'a Selection, style: Style, out: W) -> Self {
+    pub fn new(
+        program: &'a Program,
+        selection: &'a Selection,
+        style: Style,
+        out: W,
+        palette: Palette,
+        tell: &'a dyn Fn(&str),
+    ) -> Self {
         let (open, output) = (Vec::new(), Vec::new());
         Printer {
             program,
             selection,
             style,
             out,
+            palette,
+            tell,
             written: Ok(()),
             past_the_end: false,
             last_line: None,
@@ -70,7 +82,7 @@ impl<'a, W: Write> Printer<'a, W> {
         for warning in warnings {
             self.release();
             let _ = self.out.flush();
-            say(warning);
+            (self.tell)(warning);
         }
     }
 
@@ -85,7 +97,7 @@ impl<'a, W: Write> Printer<'a, W> {
         if self.last_line.replace(line) != Some(line)
             && let Some(text) = self.program.line_text(deed.at)
         {
-            self.line(&paint(Colour::Cyan, format!("line {line}: {text}")));
+            self.line(&self.palette.paint(Colour::Cyan, format!("line {line}: {text}")));
         }
         let (st, lb) = (moment.registers.st, moment.registers.lb);
         let count = st.0.clamp(0, TOP_WORDS);
@@ -168,7 +180,7 @@ impl<'a, W: Write> Printer<'a, W> {
         title: &str,
         incoming: Option<(CodeAddress, DataAddress)>,
     ) {
-        self.line(&paint(
+        self.line(&self.palette.paint(
             Colour::Cyan,
             format!("step {step}, {}: {title}", self.program.whereabouts(moment.registers.cp)),
         ));

@@ -1,0 +1,95 @@
+//! `tam test`
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use super::suites::Shared;
+use super::terminal::{palette, progress, say, summarise};
+use crate::failure::{Exit, Result};
+use crate::host::{files, signals};
+use crate::show::harmless;
+use crate::suite::compiler::Compiler;
+use crate::suite::reports::Summary;
+use crate::suite::{Rules, Runner, in_parallel};
+
+#[derive(clap::Args)]
+#[command(after_help = "\
+NAME.tri, NAME.tasm or NAME.tam is a test. NAME.in is its input, NAME.out its expected output and NAME.status
+its expected status. NAME.CASE.in, .out and .status give it several cases.
+Unless told otherwise, a case stops after 5s, or 8M more output than is expected.
+
+Examples:
+  tam test cases/
+  tam test cases/ --filter loops/ --bless
+  tam test cases/ --shard 2/4 --junit results.xml
+  tam test cases/ --compiler 'java -cp alice Triangle.Compiler {src}' --reuse-jvm --keep failed")]
+pub struct Args {
+    /// Programs, or folders to search for them
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// Stop at the first failure
+    #[arg(long)]
+    fail_fast: bool,
+    /// Run only part K of N, counted from 1
+    #[arg(long, value_name = "K/N", value_parser = shard)]
+    shard: Option<(usize, usize)>,
+    /// Write what each case does as its expectation
+    #[arg(long)]
+    bless: bool,
+    /// Write the results as JUnit XML
+    #[arg(long, value_name = "FILE")]
+    junit: Option<PathBuf>,
+    #[command(flatten)]
+    shared: Shared,
+}
+
+fn shard(text: &str) -> std::result::Result<(usize, usize), &'static str> {
+    let parts = text.split_once('/').and_then(|(part, parts)| part.parse().ok().zip(parts.parse().ok()));
+    parts
+        .filter(|&(part, parts)| (1..=parts).contains(&part))
+        .ok_or("expected K/N with K from 1 to N, such as 2/4")
+}
+
+pub fn test(args: &Args) -> Result<Exit> {
+    let (began, shared) = (Instant::now(), &args.shared);
+    files::reserve([&args.junit, &shared.csv])?;
+    let suite = shared.suite(&args.paths, args.shard.unwrap_or((1, 1)))?;
+    let rules = Rules { bless: args.bless, fail_fast: args.fail_fast, ..shared.rules() };
+    // Programs and input on standard input are read while Ctrl-C can still end the wait.
+    args.paths
+        .iter()
+        .chain(&rules.input)
+        .filter(|path| files::is_standard(path))
+        .try_for_each(|path| files::read_input(path).map(drop))?;
+    signals::catch();
+    let jvms = shared.jvms();
+    let compiler =
+        shared.toolchain(jvms.as_ref()).map(|toolchain| Compiler::new(toolchain, None, &suite, &rules));
+    let bar = progress(suite.cases());
+    let runner = Runner {
+        rules: &rules,
+        compiler: compiler.as_ref(),
+        submission: None,
+        keep: shared.keep.clone(),
+        progress: &|cases| bar.inc(cases as u64),
+    };
+    let results = in_parallel(shared.jobs, || runner.run(&suite.chosen));
+    bar.finish_and_clear();
+    let results = results??;
+
+    for (name, note) in results.iter().filter_map(|result| Some((&result.name, result.note.as_ref()?))) {
+        say(harmless(&format!("{name}: {note}")));
+    }
+    let defect = compiler.as_ref().and_then(Compiler::known_defect).map(String::from);
+    let problems = suite.problems.iter().cloned().chain(defect).collect();
+    let summary =
+        Summary { skipped: suite.cases() - results.len(), results, problems, time: began.elapsed() };
+    summarise(&if shared.json { summary.json() } else { summary.text(palette()) })?;
+    if let Some(path) = &args.junit {
+        files::write(path, &summary.junit().map_err(|error| files::failure("write", path, error))?)?;
+    }
+    if let Some(path) = &shared.csv {
+        files::write(path, &summary.csv().map_err(|error| files::failure("write", path, error))?)?;
+    }
+    Ok(Exit::success_if(summary.failed() == 0 && summary.problems.is_empty()))
+}

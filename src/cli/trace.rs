@@ -1,0 +1,108 @@
+//! `tam trace`
+
+use std::io;
+use std::path::PathBuf;
+
+use tam_machine::InputMode;
+
+use super::options::{Loading, Running, hidden};
+use super::terminal::{palette, say};
+use super::{check_stdout, run};
+use crate::Status;
+use crate::failure::{Exit, Failure, Result};
+use crate::host::{files, signals};
+use crate::trace::{Selection, Session, entries, page, text};
+
+/// A page runs on for this many steps, to say how the run ends.
+const PAGE_LOOKAHEAD: u64 = 50_000_000;
+
+#[derive(clap::Args)]
+#[command(
+    mut_arg("engine", hidden),
+    after_help = "\
+A trace always interprets. The program's output is shown in it, at the step that printed it.
+
+Examples:
+  tam trace fib.tri --from 100 --to 140   each step, with the top of the stack
+  tam trace fib.tri --calls               a tree of calls and results
+  tam trace fib.tri --stack --routine fib the frames around each call and return
+  tam trace obj.tam --sanitize --html trace.html"
+)]
+pub struct Args {
+    /// Triangle source, assembly or object code
+    file: PathBuf,
+    /// Show a tree of calls and results
+    #[arg(long, conflicts_with_all = ["stack", "html"])]
+    calls: bool,
+    /// Draw the stack just before and after each call and return
+    #[arg(long, conflicts_with = "html")]
+    stack: bool,
+    /// Write a page that steps through the run in a browser
+    #[arg(long, value_name = "OUT")]
+    html: Option<PathBuf>,
+    /// The first step to show, counted from 1
+    #[arg(long, value_name = "STEP", default_value_t = 1)]
+    from: u64,
+    /// The last step to show
+    #[arg(long, value_name = "STEP")]
+    to: Option<u64>,
+    /// Show only this routine, by name, label or entry address; a page starts at its first call
+    #[arg(long, value_name = "NAME")]
+    routine: Option<String>,
+    #[command(flatten)]
+    running: Running,
+    #[command(flatten)]
+    loading: Loading,
+}
+
+pub fn trace(args: &Args) -> Result<Exit> {
+    args.running.check_stdin([&args.file])?;
+    files::reserve([&args.html])?;
+    let program = args.loading.load(&args.file)?;
+    let routines = args.routine.as_deref().map(|name| entries(&program, name)).transpose()?;
+    let selection = Selection { steps: args.from.max(1)..=args.to.unwrap_or(u64::MAX), routines };
+    if selection.steps.is_empty() {
+        return Err(Failure::usage("`--to` is before `--from`"));
+    }
+    let input = run::input(&args.running, InputMode::Text)?;
+    let mut session = Session {
+        program: &program,
+        input,
+        options: args.running.options(),
+        sanitize: args.running.sanitize,
+    };
+    signals::catch();
+    let outcome = match &args.html {
+        Some(path) => {
+            session.options.max_steps =
+                session.options.max_steps.or(Some(args.from.saturating_add(PAGE_LOOKAHEAD)));
+            let mut recorder = page::Recorder::new(&program, &selection);
+            let outcome = session.follow(&mut recorder)?;
+            recorder.warnings().for_each(say);
+            files::write(path, recorder.into_html(outcome.as_ref()).as_bytes())?;
+            outcome
+        }
+        None => {
+            let style = if args.calls {
+                text::Style::Calls
+            } else if args.stack {
+                text::Style::Stack
+            } else {
+                text::Style::Steps
+            };
+            let mut printer = text::Printer::new(
+                &program,
+                &selection,
+                style,
+                io::BufWriter::new(io::stdout().lock()),
+                palette(),
+                &|warning| say(warning),
+            );
+            let outcome = session.follow(&mut printer)?;
+            check_stdout(printer.finish())?;
+            outcome
+        }
+    };
+    outcome.iter().filter_map(|outcome| outcome.explanation.as_ref()).for_each(say);
+    Ok(Exit::success_if(outcome.is_none_or(|outcome| outcome.status == Status::Halted)))
+}

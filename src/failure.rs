@@ -1,0 +1,45 @@
+//! What stops a command, and its exit code.
+
+use crate::{LoadError, RunError};
+
+/// How a command ends, as its exit code.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Exit {
+    Success = 0,
+    Failed = 1,
+    Usage = 2,
+    Rejected = 3,
+}
+
+impl Exit {
+    pub fn success_if(passed: bool) -> Exit {
+        if passed { Exit::Success } else { Exit::Failed }
+    }
+}
+
+/// What stops a command from doing its work.
+#[derive(Clone, Debug)]
+pub struct Failure {
+    pub exit: Exit,
+    pub message: String,
+}
+
+pub type Result<T> = std::result::Result<T, Failure>;
+
+impl Failure {
+    pub fn usage(message: impl std::fmt::Display) -> Failure {
+        Failure { exit: Exit::Usage, message: format!("tam: {message}") }
+    }
+}
+
+impl From<LoadError> for Failure {
+    fn from(error: LoadError) -> Self {
+        Failure { exit: Exit::Rejected, message: error.to_string() }
+    }
+}
+
+impl From<RunError> for Failure {
+    fn from(error: RunError) -> Self {
+        Failure::usage(error)
+    }
+}

@@ -1,0 +1,104 @@
+//! Ctrl-C, TERM and HUP. A handler only sets a flag, which every run and every wait looks at. So the command
+//! winds down by its usual path, and then dies of the signal. If that takes too long, it dies anyway.
+
+#![allow(unsafe_code)]
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use crate::failure::{Exit, Failure, Result};
+
+const GRACE_SECONDS: u32 = 3;
+
+static IS_CATCHING: AtomicBool = AtomicBool::new(false);
+pub static CAUGHT: AtomicBool = AtomicBool::new(false);
+
+/// For a command that has something to tell or to clean up.
+pub fn catch() {
+    IS_CATCHING.store(true, Relaxed);
+    system::install();
+}
+
+/// `None` unless signals are being caught.
+pub fn flag() -> Option<&'static AtomicBool> {
+    IS_CATCHING.load(Relaxed).then_some(&CAUGHT)
+}
+
+/// Fails, with nothing to say, once a signal has come.
+pub fn check() -> Result<()> {
+    if CAUGHT.load(Relaxed) { Err(Failure { exit: Exit::Failed, message: String::new() }) } else { Ok(()) }
+}
+
+pub fn die_if_caught() {
+    if CAUGHT.load(Relaxed) {
+        system::die();
+    }
+}
+
+#[cfg(unix)]
+mod system {
+    use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
+
+    use libc::{SIG_DFL, SIG_IGN, SIGALRM, SIGHUP, SIGINT, SIGTERM, c_int, sighandler_t};
+
+    static SIGNAL: AtomicI32 = AtomicI32::new(0);
+
+    fn handle(signal: c_int, handler: sighandler_t) -> sighandler_t {
+        // SAFETY: each handler is the system's, or does only what is allowed in one.
+        unsafe { libc::signal(signal, handler) }
+    }
+
+    extern "C" fn note(signal: c_int) {
+        // `timeout` sends its signal twice, so a second one is no sign of impatience.
+        if SIGNAL.compare_exchange(0, signal, Relaxed, Relaxed).is_ok() {
+            super::CAUGHT.store(true, Relaxed);
+            handle(SIGALRM, give_up as *const () as sighandler_t);
+            // SAFETY: it has no preconditions, and is allowed in a handler.
+            unsafe { libc::alarm(super::GRACE_SECONDS) };
+        }
+    }
+
+    extern "C" fn give_up(_: c_int) {
+        die();
+    }
+
+    pub fn install() {
+        for signal in [SIGINT, SIGTERM, SIGHUP] {
+            // As under `nohup`.
+            if handle(signal, note as *const () as sighandler_t) == SIG_IGN {
+                handle(signal, SIG_IGN);
+            }
+        }
+    }
+
+    pub fn die() {
+        handle(SIGNAL.load(Relaxed), SIG_DFL);
+        // SAFETY: it has no preconditions, and is allowed in a handler.
+        unsafe { libc::raise(SIGNAL.load(Relaxed)) };
+    }
+}
+
+#[cfg(windows)]
+mod system {
+    use std::sync::atomic::Ordering::Relaxed;
+    use std::time::Duration;
+
+    use windows_sys::Win32::Foundation::{FALSE, STATUS_CONTROL_C_EXIT, TRUE};
+    use windows_sys::Win32::System::Console::SetConsoleCtrlHandler;
+    use windows_sys::core::BOOL;
+
+    /// It runs on a thread of its own, and the process ends when it returns.
+    unsafe extern "system" fn note(_: u32) -> BOOL {
+        super::CAUGHT.store(true, Relaxed);
+        std::thread::sleep(Duration::from_secs(super::GRACE_SECONDS.into()));
+        FALSE
+    }
+
+    pub fn install() {
+        // SAFETY: the handler lives as long as the process.
+        unsafe { SetConsoleCtrlHandler(Some(note), TRUE) };
+    }
+
+    pub fn die() {
+        std::process::exit(STATUS_CONTROL_C_EXIT);
+    }
+}
