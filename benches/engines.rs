@@ -65,12 +65,13 @@ impl Workload {
     }
 
     fn compile_time(&self) -> Duration {
-        let code = tam_frontend::load("workload.tri", &self.source, self.options).translation.unwrap().1.code;
+        let code =
+            tam_frontend::load("workload.tri", &self.source, self.options).translation.unwrap().to_code();
         let console = Console::new(self.input.as_bytes(), InputMode::Text, io::sink());
         let mut machine =
             Machine::new(Config::new(self.options.word, None), Limits::default(), console).unwrap();
         let request = Request { policy: Policy::Everything, count_steps: false, log: None };
-        let jit = Jit::new(code.as_slice().into(), Tuning::default());
+        let jit = Jit::new(code.clone(), Tuning::default());
         jit.run(&tam_interp::Interpreter::new(&code), &mut machine, request).unwrap().1.compile_time
     }
 

@@ -1,9 +1,13 @@
 //! What other interpreters print around a program's output: written for `--compat`, and read for `--interpreter`.
 
-use crate::Status;
+use tam_frontend::Kind;
+use tam_machine::{Dialect, InputMode, Year};
 
-pub const JAVA_BANNER: &str = "********** TAM Interpreter (Java Version 2.1) **********\n";
-pub const JAVA_MEMORY: u32 = 1024;
+use crate::failure::Exit;
+use crate::{LoadError, Status};
+
+const JAVA_BANNER: &str = "********** TAM Interpreter (Java Version 2.1) **********\n";
+const JAVA_MEMORY: u32 = 1024;
 const JAVA_OPENING: &str = "\nProgram has ";
 const JAVA_VERDICTS: [(Status, &str); 8] = [
     (Status::Halted, "halted normally"),
@@ -16,12 +20,81 @@ const JAVA_VERDICTS: [(Status, &str); 8] = [
     (Status::InvalidDataAddress, "failed due to an invalid data address"),
 ];
 
-/// `None` for a limit, which the Java interpreter does not have.
-pub fn java_ending(status: Status) -> Option<String> {
-    JAVA_VERDICTS
-        .iter()
-        .find(|each| each.0 == status)
-        .map(|(_, verdict)| format!("{JAVA_OPENING}{verdict}.\n"))
+const RUNTAM_OPENING: &str = "tam.TamException: Tam error : Program has failed due to ";
+const RUNTAM_CRASH: &str = "Syntax Error: ";
+const RUNTAM_NO_CALL: &str = "Syntax Error: java.util.EmptyStackException\n";
+const RUNTAM_VERDICTS: [(Status, &str); 6] = [
+    (Status::Overflow, "overflow."),
+    (Status::ZeroDivide, "division by zero."),
+    (Status::DataStoreFull, "exhaustion of Data Store."),
+    (Status::InvalidCodeAddress, "an invalid code address."),
+    (Status::InvalidDataAddress, "a memory or stack error"),
+    (Status::UnimplementedPrimitive, "a subr instruction."),
+];
+
+/// The interpreter that `--compat` stands in for.
+#[derive(Clone, Copy)]
+pub enum Original {
+    Java,
+    Runtam(Year),
+}
+
+impl Original {
+    pub fn of(dialect: Dialect) -> Original {
+        match dialect {
+            Dialect::Book => Original::Java,
+            Dialect::Toulouse(year) => Original::Runtam(year),
+        }
+    }
+
+    pub fn banner(self) -> &'static str {
+        if let Original::Java = self { JAVA_BANNER } else { "" }
+    }
+
+    pub fn memory(self) -> Option<u32> {
+        matches!(self, Original::Java).then_some(JAVA_MEMORY)
+    }
+
+    pub fn input_mode(self) -> InputMode {
+        if let Original::Java = self { InputMode::Bytes } else { InputMode::Text }
+    }
+
+    /// What it prints last, and its exit code. `None` for an end that it does not have, such as a limit.
+    pub fn ending(self, status: Status) -> Option<(String, Exit)> {
+        let verdict = |verdicts: &[(Status, &'static str)]| {
+            verdicts.iter().find(|each| each.0 == status).map(|each| each.1)
+        };
+        Some(match (self, status) {
+            (Original::Java, _) => (format!("{JAVA_OPENING}{}.\n", verdict(&JAVA_VERDICTS)?), Exit::Success),
+            (_, Status::Halted) => ("\n".into(), Exit::Success),
+            (_, Status::ReturnWithoutCall) => (RUNTAM_NO_CALL.into(), Exit::Success),
+            (Original::Runtam(Year::Y2020), _) => {
+                (format!("{RUNTAM_CRASH}{RUNTAM_OPENING}{}\n", verdict(&RUNTAM_VERDICTS)?), Exit::Success)
+            }
+            (Original::Runtam(_), _) => {
+                (format!("{RUNTAM_OPENING}{}\n", verdict(&RUNTAM_VERDICTS)?), Exit::Failed)
+            }
+        })
+    }
+}
+
+/// What `runtam` prints for a file that it does not assemble.
+pub fn runtam_refusal(error: &LoadError) -> Option<String> {
+    let (_, first) = error.cause.as_ref().filter(|(kind, _)| matches!(kind, Kind::Toulouse(_)))?;
+    Some(format!("{} error: {}\n", if first.is_about_name { "Semantic" } else { "Syntaxic" }, first.message))
+}
+
+/// As [`read_transcript`], for an interpreter of the Toulouse machine.
+pub fn read_runtam_transcript(text: &str) -> (&str, Option<Status>) {
+    if let Some((output, verdict)) = text.rsplit_once(RUNTAM_OPENING) {
+        let known = RUNTAM_VERDICTS.iter().find(|each| verdict.starts_with(each.1));
+        return (
+            output.strip_suffix(RUNTAM_CRASH).unwrap_or(output),
+            Some(known.map_or(Status::InvalidInstruction, |each| each.0)),
+        );
+    }
+    let no_call = text.strip_suffix(RUNTAM_NO_CALL).map(|output| (output, Some(Status::ReturnWithoutCall)));
+    no_call.unwrap_or((text.strip_suffix('\n').unwrap_or(text), None))
 }
 
 /// The program's own part of what an interpreter printed, and the status if the interpreter told it.

@@ -3,11 +3,12 @@
 use std::fmt;
 use std::sync::Arc;
 
-use tam_frontend::{Format, Kind, LoadOptions, Loaded, Source, Translation};
+use tam_frontend::assembly::Listing;
+use tam_frontend::{Diagnostic, Format, Kind, LoadOptions, Loaded, Severity, Source, Translation};
 use tam_interp::Interpreter;
 use tam_jit::{Jit, Tuning};
 use tam_machine::object::{ObjectError, ObjectFormat};
-use tam_machine::{Instruction, WordSize};
+use tam_machine::{Code, Config, WordSize};
 
 /// Code that is ready to run. Clones share it, native code included, which is freed with the last of them.
 ///
@@ -40,6 +41,7 @@ pub(crate) struct Image {
     pub guessed: bool,
     pub word: WordSize,
     pub translation: Translation,
+    pub code: Code,
     pub source: Option<Source>,
     pub interpreter: Interpreter,
     warnings: Vec<String>,
@@ -47,8 +49,12 @@ pub(crate) struct Image {
 
 /// Why a file was rejected. It displays as the errors, each with its place and source line.
 #[derive(Clone, Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct LoadError(String);
+#[error("{message}")]
+pub struct LoadError {
+    message: String,
+    /// What the file was read as, and the first error in it.
+    pub(crate) cause: Option<(Kind, Box<Diagnostic>)>,
+}
 
 impl Program {
     /// Compiles Triangle source for 16-bit words.
@@ -72,25 +78,31 @@ impl Program {
     /// assert!(error.to_string().starts_with("bad.tri:1:8: error: `x` is not declared"));
     /// ```
     pub fn load(name: &str, bytes: &[u8], options: LoadOptions) -> Result<Program, LoadError> {
-        let Loaded { translation, source, diagnostics } = tam_frontend::load(name, bytes, options);
+        let Loaded { kind, translation, source, diagnostics } = tam_frontend::load(name, bytes, options);
         let rendered =
             diagnostics.iter().map(|each| each.render(name, source.as_ref()).trim_end().to_owned());
         let mut warnings: Vec<_> = rendered.collect();
-        let Some((kind, translation)) = translation else { return Err(LoadError(warnings.join("\n"))) };
+        let (Some(kind), Some(translation)) = (kind, translation) else {
+            let errors = diagnostics.into_iter().filter(|each| each.severity == Severity::Error);
+            let cause = kind.zip(errors.min_by_key(|error| error.is_about_name).map(Box::new));
+            return Err(LoadError { message: warnings.join("\n"), cause });
+        };
         let guessed = options.format.is_none();
         if guessed && kind == Kind::Object(ObjectFormat::Stirling) {
             warnings.push(format!(
                 "{name}: note: read as `stirling` code, whose primitives count from 0; `--format classic` overrides this"
             ));
         }
-        let interpreter = Interpreter::new(&translation.code);
-        let jit = Arc::new(Jit::new(translation.code.as_slice().into(), Tuning::default()));
+        let code = translation.to_code();
+        let interpreter = Interpreter::new(&code);
+        let jit = Arc::new(Jit::new(code.clone(), Tuning::default()));
         let image = Image {
             name: name.into(),
             kind,
             guessed,
             word: options.word,
             translation,
+            code,
             source,
             interpreter,
             warnings,
@@ -105,16 +117,23 @@ impl Program {
 
     /// The same program, with no native code yet.
     pub(crate) fn with_new_jit(&self, tuning: Tuning) -> Program {
-        Program { image: Arc::clone(&self.image), jit: Arc::new(Jit::new(self.code().into(), tuning)) }
+        Program { image: Arc::clone(&self.image), jit: Arc::new(Jit::new(self.code().clone(), tuning)) }
     }
 
-    pub(crate) fn code(&self) -> &[Instruction] {
-        &self.image.translation.code
+    pub(crate) fn code(&self) -> &Code {
+        &self.image.code
     }
 
-    /// The code, as a file for another interpreter.
-    pub(crate) fn object_file(&self) -> Result<Vec<u8>, ObjectError> {
-        ObjectFormat::Classic.write(self.code())
+    pub(crate) fn config(&self, memory: Option<u32>) -> Config {
+        Config::of(self.code().dialect, self.image.word, memory)
+    }
+
+    /// The code, as a file for another interpreter. The Toulouse machine has only its assembly.
+    pub(crate) fn object_file(&self, format: ObjectFormat) -> Result<Vec<u8>, ObjectError> {
+        match self.image.kind {
+            Kind::Toulouse(_) => Ok(Listing::new(&self.image.translation, None).to_string().into()),
+            _ => format.write(self.code()),
+        }
     }
 
     pub(crate) fn debug(&self) -> &tam_frontend::debug::DebugInfo {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use tam_interp::Observer;
 use tam_interp::sanitize::Sanitizer;
 use tam_jit::{Event, Policy, Request, Stats};
-use tam_machine::{Config, Console, InputMode, Limits, Machine, Status, Stop};
+use tam_machine::{Console, InputMode, Limits, Machine, Status, Stop};
 
 use crate::{Program, explain};
 
@@ -39,7 +39,7 @@ pub enum Engine {
 pub struct RunOptions {
     /// What executes the code.
     pub engine: Engine,
-    /// Words in the data store, up to 2^30. By default 32768, or 2^26 with 32-bit words.
+    /// Words in the data store, up to 2^30. By default 32768, 2^26 with 32-bit words, or 2^20 on the Toulouse machine.
     pub memory: Option<u32>,
     /// Stops the run after exactly this many steps.
     pub max_steps: Option<u64>,
@@ -128,7 +128,7 @@ impl Program {
     ) -> Result<Machine<'io>, RunError> {
         let limits =
             Limits { steps: options.max_steps, time: options.timeout, output_bytes: options.max_output };
-        Ok(Machine::new(Config::new(self.image.word, options.memory), limits, console)?)
+        Ok(Machine::new(self.config(options.memory), limits, console.with_literals(&self.code().literals))?)
     }
 
     pub(crate) fn execute(

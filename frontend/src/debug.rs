@@ -1,6 +1,6 @@
 //! What a translation knows beyond the code: lines, names and types. Object code has none of it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use tam_machine::{CodeAddress, IndexCheck, Word};
@@ -17,6 +17,8 @@ pub struct DebugInfo {
     /// Constants and variables of the main program.
     pub globals: Vec<Variable>,
     pub labels: BTreeMap<CodeAddress, String>,
+    /// The instructions that push the handle of a string literal.
+    pub literals: BTreeSet<CodeAddress>,
     pub index_checks: Vec<IndexCheck>,
     pub types: Types,
 }

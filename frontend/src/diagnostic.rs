@@ -20,11 +20,19 @@ pub struct Diagnostic {
     pub span: Option<Span>,
     pub message: String,
     pub hint: Option<String>,
+    /// The syntax is right, and a name is unknown or repeated.
+    pub is_about_name: bool,
 }
 
 impl Diagnostic {
     pub fn error(span: impl Into<Option<Span>>, message: impl Into<String>) -> Diagnostic {
-        Diagnostic { severity: Severity::Error, span: span.into(), message: message.into(), hint: None }
+        Diagnostic {
+            severity: Severity::Error,
+            span: span.into(),
+            message: message.into(),
+            hint: None,
+            is_about_name: false,
+        }
     }
 
     pub fn warning(span: Span, message: impl Into<String>) -> Diagnostic {
@@ -33,6 +41,10 @@ impl Diagnostic {
 
     pub fn hint<T: Into<String>>(self, hint: Option<T>) -> Diagnostic {
         Diagnostic { hint: hint.map(Into::into), ..self }
+    }
+
+    pub fn about_name(self) -> Diagnostic {
+        Diagnostic { is_about_name: true, ..self }
     }
 
     pub fn render(&self, file: &str, source: Option<&Source>) -> String {

@@ -1,9 +1,9 @@
 //! Decides what kind of file some bytes are, and turns them into code.
 
 use tam_machine::object::{self, ObjectError, ObjectFormat};
-use tam_machine::{WordSize, text};
+use tam_machine::{Op, WordSize, Year, text};
 
-use crate::{Diagnostic, Diagnostics, Severity, Source, Translation, assembly, triangle};
+use crate::{Diagnostic, Diagnostics, Severity, Source, Span, Translation, assembly, toulouse, triangle};
 
 pub const MAX_FILE_BYTES: usize = 64 << 20;
 
@@ -27,6 +27,12 @@ pub enum Format {
     Packed,
     /// `Classic` code between a header and debug tables.
     Headed,
+    /// Assembly for the Toulouse machine, as ENSEEIHT's `runtam` has run it since 2022.
+    Toulouse,
+    /// As `Toulouse`, with a `CALLI` that also pops a static link.
+    Toulouse2021,
+    /// As `Toulouse2021`, with 0 for null.
+    Toulouse2020,
 }
 
 /// A [`Format`], sorted by how it is read.
@@ -35,9 +41,10 @@ pub enum Kind {
     Triangle,
     Assembly,
     Object(ObjectFormat),
+    Toulouse(Year),
 }
 
-const FORMATS: [(Format, Kind); 8] = [
+const FORMATS: [(Format, Kind); 11] = [
     (Format::Triangle, Kind::Triangle),
     (Format::Assembly, Kind::Assembly),
     (Format::Classic, Kind::Object(ObjectFormat::Classic)),
@@ -46,6 +53,9 @@ const FORMATS: [(Format, Kind); 8] = [
     (Format::CSharp, Kind::Object(ObjectFormat::CSharp)),
     (Format::Packed, Kind::Object(ObjectFormat::Packed)),
     (Format::Headed, Kind::Object(ObjectFormat::Headed)),
+    (Format::Toulouse, Kind::Toulouse(Year::Y2022)),
+    (Format::Toulouse2021, Kind::Toulouse(Year::Y2021)),
+    (Format::Toulouse2020, Kind::Toulouse(Year::Y2020)),
 ];
 
 impl Kind {
@@ -62,6 +72,9 @@ impl Kind {
             Kind::Triangle => "triangle",
             Kind::Assembly => "assembly",
             Kind::Object(format) => format.name(),
+            Kind::Toulouse(Year::Y2022) => "toulouse",
+            Kind::Toulouse(Year::Y2021) => "toulouse-2021",
+            Kind::Toulouse(Year::Y2020) => "toulouse-2020",
         }
     }
 }
@@ -79,8 +92,10 @@ pub struct LoadOptions {
 }
 
 pub struct Loaded {
+    /// What the file was read as, if it got as far.
+    pub kind: Option<Kind>,
     /// `None` if the file was rejected.
-    pub translation: Option<(Kind, Translation)>,
+    pub translation: Option<Translation>,
     pub source: Option<Source>,
     pub diagnostics: Vec<Diagnostic>,
 }
@@ -88,6 +103,7 @@ pub struct Loaded {
 /// `name` is only looked at for its extension.
 pub fn load(name: &str, bytes: &[u8], options: LoadOptions) -> Loaded {
     let refuse = |message: String| Loaded {
+        kind: None,
         translation: None,
         source: None,
         diagnostics: vec![Diagnostic::error(None, message)],
@@ -102,18 +118,21 @@ pub fn load(name: &str, bytes: &[u8], options: LoadOptions) -> Loaded {
     if let Some(kind @ Kind::Object(format)) = kind {
         return match format.read(bytes) {
             Ok(code) => {
-                let translation = Some((kind, Translation { code, ..Translation::default() }));
-                Loaded { translation, source: None, diagnostics: Vec::new() }
+                let translation = Some(Translation { code, ..Translation::default() });
+                Loaded { kind: Some(kind), translation, source: None, diagnostics: Vec::new() }
             }
             Err(error) => refuse(error.to_string()),
         };
+    }
+    if let Some(Kind::Toulouse(year)) = kind {
+        return load_toulouse(bytes, year);
     }
     let source = Source::new(text::decode(bytes));
     let by_content = || if assembly::is_likely(&source.text) { Kind::Assembly } else { Kind::Triangle };
     if kind.is_none() && source.text.trim().is_empty() {
         return refuse(ObjectError::Empty.to_string());
     }
-    let kind = kind.unwrap_or_else(by_content);
+    let (named, kind) = (kind, kind.unwrap_or_else(by_content));
     let mut diagnostics = Diagnostics::default();
     if kind == Kind::Triangle && source.text.trim().is_empty() {
         let empty = Diagnostic::error(None, "the source is empty, so the program does nothing");
@@ -123,17 +142,59 @@ pub fn load(name: &str, bytes: &[u8], options: LoadOptions) -> Loaded {
         Kind::Triangle => triangle::compile(&source.text, options, &mut diagnostics),
         _ => assembly::assemble(&source.text, &mut diagnostics),
     };
-    let translation = (!diagnostics.has_errors()).then_some((kind, translation));
-    Loaded { translation, source: Some(source), diagnostics: diagnostics.into_sorted() }
+    if diagnostics.has_errors() && options.format.is_none() && named != Some(Kind::Triangle) {
+        let mut other = load_toulouse(bytes, Year::Y2022);
+        if toulouse::uses_subr(&source.text) {
+            return other;
+        }
+        // A `.tasm` file with no SUBR is more likely the book's assembly with a slip in it.
+        if named.is_none() && other.translation.as_ref().is_some_and(is_plausible) {
+            let guess = Diagnostic::error(
+                None,
+                "read as Toulouse assembly; `--format assembly` shows why it is not the book's",
+            );
+            other.diagnostics.push(Diagnostic { severity: Severity::Warning, ..guess });
+            return other;
+        }
+    }
+    Loaded::from_text(kind, translation, source, diagnostics)
+}
+
+impl Loaded {
+    fn from_text(kind: Kind, translation: Translation, source: Source, diagnostics: Diagnostics) -> Loaded {
+        let translation = (!diagnostics.has_errors()).then_some(translation);
+        Loaded { kind: Some(kind), translation, source: Some(source), diagnostics: diagnostics.into_sorted() }
+    }
+}
+
+fn load_toulouse(bytes: &[u8], year: Year) -> Loaded {
+    let (source, mut diagnostics) =
+        (Source::new(text::decode_verbatim(bytes).into_owned()), Diagnostics::default());
+    if text::has_mark(bytes) {
+        diagnostics.push(Diagnostic::warning(
+            Span::default(),
+            "runtam rejects a file that starts with a byte-order mark",
+        ));
+    }
+    let translation = toulouse::assemble(&source.text, year, &mut diagnostics);
+    Loaded::from_text(Kind::Toulouse(year), translation, source, diagnostics)
+}
+
+/// Any words at all are labels in Toulouse assembly, so reading as that shows little by itself.
+fn is_plausible(translation: &Translation) -> bool {
+    !translation.code.is_empty()
+        && !translation.debug.labels.values().any(|label| assembly::is_nottingham(label))
 }
 
 /// Whether what a compiler printed is code, and not messages.
 pub fn is_code(bytes: &[u8]) -> bool {
-    if text::looks_like_text(bytes) {
-        assembly::is_likely(&text::decode(bytes))
-    } else {
-        object::detect(bytes).is_ok()
+    if !text::looks_like_text(bytes) {
+        return object::detect(bytes).is_ok();
     }
+    let has_halt =
+        |translation: Translation| translation.code.iter().any(|each| each.opcode() == Some(Op::Halt));
+    assembly::is_likely(&text::decode(bytes))
+        || load_toulouse(bytes, Year::Y2022).translation.is_some_and(has_halt)
 }
 
 /// `None` for text whose name does not tell its language.

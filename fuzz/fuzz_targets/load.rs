@@ -10,8 +10,9 @@ pub fn check(bytes: &[u8], format: Option<Format>) {
     let loaded = load("file", bytes, options);
     let messages: String =
         loaded.diagnostics.iter().map(|each| each.render("file", loaded.source.as_ref())).collect();
-    let Some((_, translation)) = &loaded.translation else { return assert!(messages.contains("error: ")) };
+    let Some(translation) = &loaded.translation else { return assert!(messages.contains("error: ")) };
     let listing = Listing::new(translation, loaded.source.as_ref()).to_string();
-    let again = load("listing.tasm", listing.as_bytes(), LoadOptions::default()).translation;
-    assert!(again.is_some_and(|(_, again)| again.code == translation.code), "{listing}");
+    options.format = Some(if translation.dialect.has_subr() { Format::Toulouse } else { Format::Assembly });
+    let again = load("listing", listing.as_bytes(), options).translation;
+    assert!(again.is_some_and(|again| again.to_code() == translation.to_code()), "{listing}");
 }

@@ -1,6 +1,6 @@
 //! Sorts instructions once, before the run, so that each step takes one dispatch.
 
-use tam_machine::{Instruction, Op, Primitive, Register, Word, primitive_base};
+use tam_machine::{Builtin, Code, CodeAddress, Instruction, Op, Primitive, Register, Word};
 
 use crate::phrases::Phrase;
 
@@ -36,6 +36,11 @@ pub(crate) enum Form {
     /// The op is kept in `d`.
     UnknownOp,
     NegativeSize,
+    Subr,
+    /// In a dialect that counts the open calls.
+    CountedCall,
+    CountedCallI,
+    CountedReturn,
 
     LoadGlobalWord,
     LoadLocalWord,
@@ -62,19 +67,28 @@ pub(crate) enum Form {
     Pred,
 }
 
-pub(crate) fn decode(code: &[Instruction]) -> Box<[Decoded]> {
-    let mut decoded: Box<[_]> = code.iter().map(|&instruction| Decoded::new(instruction)).collect();
+pub(crate) fn decode(code: &Code) -> Box<[Decoded]> {
+    let mut decoded: Box<[_]> = code.addresses().map(|here| Decoded::new(code, here)).collect();
     let forms: Vec<_> = decoded.iter().map(|each| each.form).collect();
     decoded.iter_mut().enumerate().for_each(|(at, each)| each.phrase = Phrase::starting(&forms[at..]));
     decoded
 }
 
 impl Decoded {
-    fn new(instruction: Instruction) -> Self {
-        let Instruction { op, r, n, d } = instruction;
+    fn new(code: &Code, here: CodeAddress) -> Self {
+        let instruction @ Instruction { op, r, n, d } = code[here.index()];
+        let decoded = |form, d| Decoded { form, phrase: Phrase::NONE, r, n, d };
+        if let Some(form) = code.primitive(here).and_then(Form::of_primitive) {
+            return decoded(form, d);
+        }
         let Some(op) = instruction.opcode() else {
-            return Decoded { form: Form::UnknownOp, phrase: Phrase::NONE, r, n, d: op };
+            return if let Some(Builtin::Subr(_)) = code.builtin(here) {
+                decoded(Form::Subr, d)
+            } else {
+                decoded(Form::UnknownOp, op)
+            };
         };
+        let is_counted = code.dialect.counts_calls();
         let form = match (op, n, instruction.register()) {
             _ if n < 0 && op.has_size() => Form::NegativeSize,
             (Op::Load, 1, Some(Register::SB)) => Form::LoadGlobalWord,
@@ -91,24 +105,11 @@ impl Decoded {
             (Op::Store, ..) => Form::Store,
             (Op::StoreI, 1, _) => Form::StoreWordI,
             (Op::StoreI, ..) => Form::StoreI,
-            (Op::Call, ..) => match instruction.called_primitive() {
-                Some(Primitive::Add) => Form::Add,
-                Some(Primitive::Sub) => Form::Sub,
-                Some(Primitive::Mult) => Form::Mult,
-                Some(Primitive::Lt) => Form::Lt,
-                Some(Primitive::Gt) => Form::Gt,
-                Some(Primitive::Eq) => Form::Eq,
-                Some(Primitive::Le) => Form::Le,
-                Some(Primitive::Ge) => Form::Ge,
-                Some(Primitive::Mod) => Form::Mod,
-                Some(Primitive::And) => Form::And,
-                Some(Primitive::Succ) => Form::Succ,
-                Some(Primitive::Pred) => Form::Pred,
-                _ if instruction.register() == Some(Register::CB) && d < primitive_base(0).0 => {
-                    Form::CallInCode
-                }
-                _ => Form::Call,
-            },
+            (Op::Call, ..) if is_counted => Form::CountedCall,
+            (Op::CallI, ..) if is_counted => Form::CountedCallI,
+            (Op::Return, ..) if is_counted => Form::CountedReturn,
+            (Op::Call, _, Some(Register::CB)) if d <= code.last_routine().0 => Form::CallInCode,
+            (Op::Call, ..) => Form::Call,
             (Op::CallI, ..) => Form::CallI,
             (Op::Return, ..) => Form::Return,
             (Op::Push, ..) => Form::Push,
@@ -120,6 +121,26 @@ impl Decoded {
             (Op::JumpIf, ..) => Form::JumpIf,
             (Op::Halt, ..) => Form::Halt,
         };
-        Decoded { form, phrase: Phrase::NONE, r, n, d }
+        decoded(form, d)
+    }
+}
+
+impl Form {
+    fn of_primitive(primitive: Primitive) -> Option<Form> {
+        Some(match primitive {
+            Primitive::Add => Form::Add,
+            Primitive::Sub => Form::Sub,
+            Primitive::Mult => Form::Mult,
+            Primitive::Lt => Form::Lt,
+            Primitive::Gt => Form::Gt,
+            Primitive::Eq => Form::Eq,
+            Primitive::Le => Form::Le,
+            Primitive::Ge => Form::Ge,
+            Primitive::Mod => Form::Mod,
+            Primitive::And => Form::And,
+            Primitive::Succ => Form::Succ,
+            Primitive::Pred => Form::Pred,
+            _ => return None,
+        })
     }
 }

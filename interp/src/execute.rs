@@ -7,8 +7,8 @@ use std::cell::Cell;
 use std::ops::Range;
 
 use tam_machine::{
-    CodeAddress, Console, DataAddress, Invalid, LINK_WORDS, Machine, Primitive, Register, Registers, Stop,
-    Store, Word, primitive_base,
+    CodeAddress, Console, DataAddress, Dialect, Invalid, LINK_WORDS, Machine, Primitive, Register, Registers,
+    Stop, Store, Subr, Word,
 };
 
 use crate::decode::{Decoded, Form};
@@ -27,6 +27,8 @@ pub(crate) struct Cpu<'a, 'io, O: ?Sized> {
     pub registers: Registers,
     pub data: &'a mut [Word],
     pub maxint: Word,
+    pub dialect: Dialect,
+    open_calls: &'a mut u64,
     pub console: &'a mut Console<'io>,
     pub observer: &'a mut O,
     pub steps_left: u64,
@@ -46,7 +48,9 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
             code,
             registers: machine.registers,
             data: machine.store.words_mut(),
-            maxint: machine.config.word.maxint(),
+            maxint: machine.config.maxint(),
+            dialect: machine.config.dialect,
+            open_calls: &mut machine.open_calls,
             console: &mut machine.console,
             observer,
             steps_left,
@@ -119,15 +123,15 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
                     self.registers.st = self.registers.st - 1;
                     (a, None)
                 };
-                let pb = primitive_base(self.code.len());
-                if a < pb {
+                let last_routine = self.dialect.last_routine(self.code.len());
+                if a <= last_routine {
                     return self.call(a, link_register);
                 }
-                let number = a.0 - pb.0;
+                let number = a.0 - last_routine.0 - 1;
                 let unknown = Stop::InvalidInstruction(Invalid::Primitive(number));
                 self.primitive(Primitive::from_number(number).ok_or_else(|| self.stop(unknown))?)?;
             }
-            Form::Return => return self.leave(n, d),
+            Form::Return => return self.leave(n, d, false),
             Form::Push => {
                 self.room(d.into())?;
                 self.set_top(self.top() + i64::from(d))?;
@@ -155,6 +159,21 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
             Form::Halt => return Err(self.stop(Stop::Halted)),
             Form::UnknownOp => return Err(self.stop(Stop::InvalidInstruction(Invalid::Op(d)))),
             Form::NegativeSize => return Err(self.stop(Stop::InvalidInstruction(Invalid::Size(n)))),
+            Form::Subr => {
+                let unknown = Stop::InvalidInstruction(Invalid::Primitive(d));
+                self.subr(Subr::from_number(d).ok_or_else(|| self.stop(unknown))?)?;
+            }
+            Form::CountedCall => {
+                let entry = CodeAddress(self.operand(d, r)?);
+                return self.counted_call(entry, Some(n));
+            }
+            Form::CountedCallI => {
+                let (entry, has_link) = (CodeAddress(self.pop()?), self.dialect.closure_words() == 2);
+                self.registers.st = self.registers.st - Word::from(has_link);
+                // CB is always 0.
+                return self.counted_call(entry, (!has_link).then_some(Register::CB as Word));
+            }
+            Form::CountedReturn => return self.leave(n, d, true),
 
             Form::LoadGlobalWord => self.load(1, DataAddress(d))?,
             Form::LoadLocalWord => self.load(1, self.registers.lb + d)?,
@@ -235,14 +254,32 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
     }
 
     #[inline(always)]
-    fn leave(&mut self, n: Word, d: Word) -> Done {
+    fn counted_call(&mut self, entry: CodeAddress, link_register: Option<Word>) -> Done {
+        // HT may be past the end of the store here, so room for the links does not show that they fit.
+        self.room(LINK_WORDS.into())?;
+        self.check_range(self.top(), LINK_WORDS)?;
+        self.call(entry, link_register)?;
+        *self.open_calls += 1;
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn leave(&mut self, n: Word, d: Word, is_counted: bool) -> Done {
         let lb = i64::from(self.registers.lb.0);
         let (a, result) = (lb - i64::from(d), self.top() - i64::from(n));
         self.registers.cp = CodeAddress(self.read(lb + 2)?);
         self.registers.lb = DataAddress(self.read(lb + 1)?);
         self.room(a + i64::from(n) - self.top())?;
         self.set_top(a + i64::from(n))?;
+        if is_counted && *self.open_calls == 0 {
+            self.check_range(result, n)?;
+            self.check_range(a, n)?;
+            return Err(self.stop(Stop::ReturnWithoutCall));
+        }
         self.copy(result, a, n)?;
+        if is_counted {
+            *self.open_calls -= 1;
+        }
         self.observer.event(Event::Returned { results: n, arguments: d });
         Ok(())
     }
@@ -275,7 +312,9 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
             Register::ST => self.registers.st.0,
             Register::HB => self.data.len() as Word,
             Register::HT => self.registers.ht.0,
-            _ => register.in_code(self.code.len(), self.registers.cp).map_or(0, |address| address.0),
+            _ => register
+                .in_code(self.dialect, self.code.len(), self.registers.cp)
+                .map_or(0, |address| address.0),
         })
     }
 
@@ -330,7 +369,7 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
     }
 
     #[inline(always)]
-    fn copy(&mut self, from: i64, to: i64, count: Word) -> Done {
+    pub fn copy(&mut self, from: i64, to: i64, count: Word) -> Done {
         if count == 1 {
             let (from, to) = (self.check(from)?, self.check(to)?);
             self.data[to] = self.data[from];

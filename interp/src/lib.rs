@@ -9,10 +9,11 @@ mod phrases;
 mod primitives;
 pub mod profile;
 pub mod sanitize;
+mod subr;
 
 use std::cell::Cell;
 
-use tam_machine::{Instruction, Machine, Stop};
+use tam_machine::{Code, Machine, Stop};
 
 use decode::Decoded;
 use execute::{Cpu, Done};
@@ -28,7 +29,7 @@ pub struct Interpreter {
 }
 
 impl Interpreter {
-    pub fn new(code: &[Instruction]) -> Self {
+    pub fn new(code: &Code) -> Self {
         Interpreter { code: decode::decode(code) }
     }
 

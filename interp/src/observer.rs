@@ -26,6 +26,10 @@ pub enum Event {
         count: Word,
         writing: bool,
     },
+    /// The word, or the string that it names, is written to the output.
+    Printed {
+        value: Word,
+    },
     Called {
         entry: CodeAddress,
     },

@@ -39,27 +39,38 @@ impl<O: Observer + ?Sized> Cpu<'_, '_, O> {
             }
             Put => {
                 let code = self.pop()?;
+                self.observer.event(Event::Printed { value: code });
                 self.console.put(code).map_err(|stop| self.stop(stop))
             }
             GetEol => self.console.get_eol().map_err(|stop| self.stop(stop)),
-            PutEol => self.console.put_eol().map_err(|stop| self.stop(stop)),
+            PutEol => {
+                self.observer.event(Event::Printed { value: b'\n'.into() });
+                self.console.put_eol().map_err(|stop| self.stop(stop))
+            }
             PutInt => {
                 let value = self.pop()?;
+                self.observer.event(Event::Printed { value });
                 self.console.put_int(value).map_err(|stop| self.stop(stop))
             }
             New => {
                 let size = self.pop_size()?;
-                self.registers.st = self.registers.st + 1;
-                self.room(size.into())?;
-                self.registers.ht = self.registers.ht - size;
-                self.write(self.top() - 1, self.registers.ht.0)
+                self.allocate(size)
             }
             Dispose => self.set_top(self.top() - 1),
         }
     }
 
+    /// The size has just been popped, and counts as still on the stack.
     #[inline(always)]
-    fn unless_stopped(&self, result: Result<Word, Stop>) -> Done<Word> {
+    pub fn allocate(&mut self, size: Word) -> Done {
+        self.registers.st = self.registers.st + 1;
+        self.room(size.into())?;
+        self.registers.ht = self.registers.ht - size;
+        self.write(self.top() - 1, self.registers.ht.0)
+    }
+
+    #[inline(always)]
+    pub fn unless_stopped(&self, result: Result<Word, Stop>) -> Done<Word> {
         result.map_err(|stop| self.stop(stop))
     }
 

@@ -3,8 +3,8 @@
 use std::collections::{HashMap, HashSet};
 
 use tam_machine::{
-    CodeAddress, Config, DataAddress, IndexCheck, Instruction, LINK_WORDS, Op, Register, Registers, Store,
-    StoreError, Word, arguments_of,
+    Code, CodeAddress, Config, DataAddress, IndexCheck, LINK_WORDS, Op, Register, Registers, Store,
+    StoreError, Word,
 };
 
 use crate::{Event, Observer, Step};
@@ -81,7 +81,7 @@ const UNWRITTEN: Word = 0;
 const WRITTEN: Word = -1;
 
 pub struct Sanitizer<'a> {
-    code: &'a [Instruction],
+    code: &'a Code,
     shadow: Store,
     /// Where each instruction last fetched an unwritten word from.
     fetched_from: HashMap<CodeAddress, DataAddress>,
@@ -102,7 +102,7 @@ pub struct Sanitizer<'a> {
 impl<'a> Sanitizer<'a> {
     /// `report` hears of at most one problem for each instruction.
     pub fn new(
-        code: &'a [Instruction],
+        code: &'a Code,
         config: Config,
         mut index_checks: Vec<IndexCheck>,
         report: impl FnMut(Finding<'_>) + 'a,
@@ -192,7 +192,7 @@ impl<'a> Sanitizer<'a> {
         let (code, instruction) = (self.code, self.code[here.index()]);
         let is_load = (instruction.opcode(), instruction.register()) == (Some(Op::Load), Some(Register::LB));
         let entry = self.calls.last().filter(|_| is_load && instruction.d < 0)?.entry;
-        let arguments = (*self.arguments.entry(entry).or_insert_with(|| arguments_of(code, entry)))?;
+        let arguments = (*self.arguments.entry(entry).or_insert_with(|| code.arguments_of(entry)))?;
         (arguments > 0 && instruction.d < -arguments).then_some(Problem::BelowArguments { arguments })
     }
 
@@ -231,7 +231,8 @@ impl<'a> Sanitizer<'a> {
     /// New variables hold whatever was there before, which is no value of theirs.
     fn mark_unwritten(&mut self, start: DataAddress, end: DataAddress) {
         let marks = self.shadow.words_mut();
-        for mark in &mut marks[start.0.max(0) as usize..end.0.max(0) as usize] {
+        let [start, end] = [start, end].map(|address| (address.0.max(0) as usize).min(marks.len()));
+        for mark in &mut marks[start..end] {
             // Reading first leaves untouched pages unmapped.
             if *mark != UNWRITTEN {
                 *mark = UNWRITTEN;
@@ -276,6 +277,7 @@ impl Observer for Sanitizer<'_> {
                     }
                     None
                 }
+                Event::Printed { .. } => None,
                 Event::Called { entry } => {
                     called = Some(Activation { entry, frame: after.lb, called_from: before.cp });
                     None

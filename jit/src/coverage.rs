@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use tam_machine::{Op, Primitive};
+use tam_machine::{Op, Primitive, Subr};
 
 use crate::exit::Reason;
 
@@ -32,13 +32,14 @@ optimisations! {
 pub enum Feature {
     Op(Op),
     Primitive(Primitive),
+    Subr(Subr),
     Exit(Reason),
     Optimisation(Optimisation),
 }
 
 const PER_KIND: usize = 64;
 
-pub struct Coverage([AtomicBool; 4 * PER_KIND]);
+pub struct Coverage([AtomicBool; 5 * PER_KIND]);
 
 impl Default for Coverage {
     fn default() -> Self {
@@ -53,6 +54,7 @@ impl Coverage {
             Feature::Primitive(primitive) => PER_KIND + primitive as usize,
             Feature::Exit(reason) => 2 * PER_KIND + reason as usize,
             Feature::Optimisation(optimisation) => 3 * PER_KIND + optimisation as usize,
+            Feature::Subr(subr) => 4 * PER_KIND + subr as usize,
         }]
     }
 
@@ -62,6 +64,7 @@ impl Coverage {
         let exits = Reason::ALL.iter().copied().map(Feature::Exit);
         let optimisations = Optimisation::ALL.iter().copied().map(Feature::Optimisation);
         ops.chain(primitives)
+            .chain(Subr::ALL.iter().copied().map(Feature::Subr))
             .chain(exits)
             .chain(optimisations)
             .filter(|&each| !self.flag(each).load(Relaxed))

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use rustc_hash::FxHashMap;
-use tam_machine::{CodeAddress, Instruction, Registers};
+use tam_machine::{Code, CodeAddress, Registers};
 
 use crate::survey::Survey;
 
@@ -62,7 +62,7 @@ impl Heat {
     /// Failing that, the busiest place.
     pub fn root(
         &self,
-        code: &[Instruction],
+        code: &Code,
         survey: &Survey,
         lacks_code: impl Fn(CodeAddress) -> bool,
     ) -> Option<Root> {

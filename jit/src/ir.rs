@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use tam_machine::{CodeAddress, LINK_WORDS, Primitive, Word};
+use tam_machine::{Builtin, CodeAddress, LINK_WORDS, Word};
 
 use crate::coverage::Feature;
 use crate::exit::Exit;
@@ -153,6 +153,7 @@ pub enum Definition {
     /// The first value where the test passes, and else the second.
     Select(Test, Value, Value),
     HeapTop,
+    OpenCalls,
     CurrentCharacter,
     /// Parameter `.1` of a block.
     Parameter(BlockId, usize),
@@ -205,7 +206,7 @@ pub enum Inst {
     Define(Temp),
     Guard(Check, Leave),
     Effect(Effect),
-    Console { primitive: Primitive, operand: Value, result: Temp, failure: Leave },
+    Console { builtin: Builtin, operands: [Value; 2], result: Temp, failure: Leave },
     Probe(Feature),
 }
 
@@ -223,6 +224,7 @@ pub enum Effect {
         count: Word,
     },
     SetHeapTop(Value),
+    SetOpenCalls(Value),
     Spend(Value),
     Call {
         entry: CodeAddress,

@@ -29,7 +29,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
 use tam_interp::Interpreter;
-use tam_machine::{CodeAddress, Config, Instruction, Machine, Registers, Stop, Word};
+use tam_machine::{Code, CodeAddress, Config, Machine, Registers, Stop, Word};
 
 use batch::{Hints, Start};
 use coverage::Coverage;
@@ -193,7 +193,7 @@ impl JitError {
 pub struct Jit(Arc<Shared>);
 
 struct Shared {
-    code: Arc<[Instruction]>,
+    code: Code,
     tuning: Tuning,
     survey: OnceLock<Survey>,
     generations: Mutex<HashMap<Variant, Arc<Generation>>>,
@@ -201,7 +201,7 @@ struct Shared {
 
 impl Jit {
     /// Costs nothing until something is compiled.
-    pub fn new(code: Arc<[Instruction]>, tuning: Tuning) -> Jit {
+    pub fn new(code: Code, tuning: Tuning) -> Jit {
         Jit(Arc::new(Shared { code, tuning, survey: OnceLock::new(), generations: Mutex::default() }))
     }
 

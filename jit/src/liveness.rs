@@ -45,7 +45,10 @@ pub fn live_temps(unit: &Unit) -> Vec<bool> {
             Definition::Parameter(block, index) => {
                 incoming[block.0].iter().for_each(|arguments| marker.values(&arguments[index..=index]));
             }
-            Definition::HeapTop | Definition::CurrentCharacter | Definition::Given => {}
+            Definition::HeapTop
+            | Definition::OpenCalls
+            | Definition::CurrentCharacter
+            | Definition::Given => {}
         }
     }
     marker.live
@@ -79,7 +82,9 @@ impl Marker<'_> {
             Inst::Effect(Effect::Store { address: a, value: b } | Effect::Copy { from: a, to: b, .. }) => {
                 self.values(&[*a, *b])
             }
-            Inst::Effect(Effect::SetHeapTop(value) | Effect::Spend(value)) => self.values(&[*value]),
+            Inst::Effect(Effect::SetHeapTop(value) | Effect::SetOpenCalls(value) | Effect::Spend(value)) => {
+                self.values(&[*value])
+            }
             Inst::Guard(check, leave) => {
                 match *check {
                     Check::Test(test) => self.temp(test.temp),
@@ -90,8 +95,8 @@ impl Marker<'_> {
                 }
                 self.leave(leave);
             }
-            Inst::Console { operand, failure, .. } => {
-                self.values(&[*operand]);
+            Inst::Console { operands, failure, .. } => {
+                self.values(operands);
                 self.leave(failure);
             }
             Inst::Effect(Effect::Call { arguments, .. }) => self.values(arguments),

@@ -83,6 +83,7 @@ impl Display for Definition {
             Definition::SameWords(a, b, count) => write!(f, "same {count} words at {a}, {b}"),
             Definition::Select(test, yes, no) => write!(f, "if {test} then {yes} else {no}"),
             Definition::HeapTop => write!(f, "HT"),
+            Definition::OpenCalls => write!(f, "open calls"),
             Definition::CurrentCharacter => write!(f, "current character"),
             Definition::Parameter(..) | Definition::Given => write!(f, "given"),
         }
@@ -113,6 +114,7 @@ impl Display for Effect {
             Effect::Store { address, value } => write!(f, "[{address}] := {value}"),
             Effect::Copy { from, to, count } => write!(f, "copy {count} words from {from} to {to}"),
             Effect::SetHeapTop(value) => write!(f, "HT := {value}"),
+            Effect::SetOpenCalls(value) => write!(f, "open calls := {value}"),
             Effect::Spend(steps) => write!(f, "spend {steps}"),
             Effect::Call { entry, frame, arguments, returned } => {
                 write!(f, "({}) = call {entry}({}), frame at {frame}", list(returned), list(arguments))
@@ -174,8 +176,15 @@ impl Display for Unit {
                     Inst::Define(_) | Inst::Probe(_) | Inst::Guard(Check::Dropped, _) => Ok(()),
                     Inst::Guard(check, way) => writeln!(f, "  guard {check} else {}", leave(way)),
                     Inst::Effect(ref effect) => writeln!(f, "  {effect}"),
-                    Inst::Console { primitive, operand, result, failure } => {
-                        writeln!(f, "  {result} = {} {operand} else {}", primitive.name(), leave(failure))
+                    Inst::Console { builtin, operands, result, failure } => {
+                        let taken = builtin.shape().map_or(0, |shape| shape.arguments).max(1) as usize;
+                        writeln!(
+                            f,
+                            "  {result} = {} {} else {}",
+                            builtin.name(),
+                            list(&operands[..taken]),
+                            leave(failure)
+                        )
                     }
                 }?;
             }

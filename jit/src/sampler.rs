@@ -1,7 +1,7 @@
 //! Watches the interpreter for a stretch, to fill the profile and to find the places that are hot.
 
 use tam_interp::{Event, Observer, Step};
-use tam_machine::{CodeAddress, DataAddress, Instruction, Op, Word};
+use tam_machine::{Code, CodeAddress, DataAddress, Op, Word};
 
 use crate::heat::Heat;
 use crate::ir::Extent;
@@ -9,7 +9,7 @@ use crate::profile::{Profile, Side};
 use crate::survey::Survey;
 
 pub struct Sampler<'a, F> {
-    pub code: &'a [Instruction],
+    pub code: &'a Code,
     pub survey: &'a Survey,
     pub profile: &'a mut Profile,
     pub heat: &'a mut Heat,

@@ -1,8 +1,9 @@
 //! The primitives that are pure functions, for the interpreter and both constant folders.
 
-use crate::{Primitive, Stop, Word};
+use crate::{Primitive, Stop, Subr, Word};
 
 pub const TRUE: Word = 1;
+pub const DIGIT_ZERO: Word = b'0' as Word;
 
 /// `not`, `succ`, `pred` or `neg`.
 #[inline(always)]
@@ -42,5 +43,17 @@ pub fn binary(primitive: Primitive, left: Word, right: Word, maxint: Word) -> Re
         Primitive::Eq => Ok(Word::from(left == right)),
         Primitive::Ne => Ok(Word::from(left != right)),
         _ => unreachable!("{primitive:?} does not take two operands"),
+    }
+}
+
+/// The Toulouse machine's conversions, and its negation, which is checked.
+#[inline(always)]
+pub fn convert(subr: Subr, operand: Word, maxint: Word) -> Result<Word, Stop> {
+    match subr {
+        Subr::INeg => binary(Primitive::Sub, 0, operand, maxint),
+        Subr::I2B => Ok(Word::from(operand != 0)),
+        Subr::C2B => Ok(Word::from(operand != DIGIT_ZERO)),
+        Subr::B2C => Ok(DIGIT_ZERO + Word::from(operand != 0)),
+        _ => unreachable!("{subr:?} is no conversion"),
     }
 }

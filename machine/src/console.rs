@@ -1,14 +1,15 @@
-//! The machine's character I/O, and its clock.
+//! What lies outside the store: the machine's character I/O, its strings and its clock.
 
 use std::io::{ErrorKind, Read, Write};
 use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
 use crate::output::{Flushing, Output};
+use crate::strings::{Prompts, Strings};
 use crate::{Alarm, Limits, Stop, Stream, Word};
 
 const END: Word = -1;
-const NEWLINE: Word = b'\n' as Word;
+pub(crate) const NEWLINE: Word = b'\n' as Word;
 const BYTE_ORDER_MARK: Word = 0xFEFF;
 const INPUT_CAPACITY: usize = 32 << 10;
 
@@ -37,6 +38,8 @@ pub struct Console<'io> {
     output: Output<'io>,
     alarm: Alarm,
     failure: Option<Stop>,
+    pub(crate) strings: Strings,
+    pub(crate) prompts: Prompts,
     /// The last character read: 0 at the start, -1 after the end of input.
     pub current: Word,
 }
@@ -61,6 +64,8 @@ impl<'io> Console<'io> {
             output: Output::new(Box::new(output)),
             alarm: Alarm::default(),
             failure: None,
+            strings: Strings::default(),
+            prompts: Prompts::Silent,
             current: 0,
         }
     }
@@ -160,7 +165,7 @@ impl<'io> Console<'io> {
     }
 
     #[inline(always)]
-    fn write(&mut self, bytes: &[u8]) -> Result<(), Stop> {
+    pub(crate) fn write(&mut self, bytes: &[u8]) -> Result<(), Stop> {
         self.attempt(|console| {
             // Past the window a write can take far longer than a step.
             if console.output.window().len() < bytes.len() {
@@ -171,7 +176,10 @@ impl<'io> Console<'io> {
     }
 
     #[inline(always)]
-    fn attempt<T>(&mut self, operation: impl FnOnce(&mut Self) -> Result<T, Stop>) -> Result<T, Stop> {
+    pub(crate) fn attempt<T>(
+        &mut self,
+        operation: impl FnOnce(&mut Self) -> Result<T, Stop>,
+    ) -> Result<T, Stop> {
         if let Some(failure) = self.failure {
             return Err(failure);
         }
@@ -179,7 +187,7 @@ impl<'io> Console<'io> {
     }
 
     #[inline(always)]
-    fn read(&mut self) -> Result<Word, Stop> {
+    pub(crate) fn read(&mut self) -> Result<Word, Stop> {
         self.current = match self.buffer[..self.end].get(self.start) {
             Some(&byte) if byte.is_ascii() && byte != b'\r' => {
                 self.start += 1;

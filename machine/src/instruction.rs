@@ -1,6 +1,6 @@
 //! Instructions as they are stored, and the names of their fields' values.
 
-use crate::{CodeAddress, Word};
+use crate::{CodeAddress, Dialect, Word};
 
 /// Four raw fields. Any values load; bad ones fault when they are executed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -84,6 +84,24 @@ numbered!(
     }
 );
 
+numbered!(
+    /// A primitive of the Toulouse machine, as the `d` of its `SUBR`.
+    Subr {
+        BNeg = 0 "BNeg", BAnd = 1 "BAnd", BOr = 2 "BOr", BOut = 3 "BOut", BIn = 4 "BIn",
+        B2C = 5 "B2C", B2I = 6 "B2I", B2S = 7 "B2S", COut = 8 "COut", CIn = 9 "CIn",
+        C2B = 10 "C2B", C2I = 11 "C2I", C2S = 12 "C2S", INeg = 13 "INeg", IAdd = 14 "IAdd",
+        ISub = 15 "ISub", IMul = 16 "IMul", IDiv = 17 "IDiv", IMod = 18 "IMod", IEq = 19 "IEq",
+        INeq = 20 "INeq", ILss = 21 "ILss", ILeq = 22 "ILeq", IGtr = 23 "IGtr", IGeq = 24 "IGeq",
+        IOut = 25 "IOut", IIn = 26 "IIn", I2B = 27 "I2B", I2C = 28 "I2C", I2S = 29 "I2S",
+        MVoid = 30 "MVoid", MAlloc = 31 "MAlloc", MFree = 32 "MFree", MCompare = 33 "MCompare", MCopy = 34 "MCopy",
+        SAlloc = 35 "SAlloc", SFree = 36 "SFree", SCopy = 37 "SCopy", SConcat = 38 "SConcat", SOut = 39 "SOut",
+        SIn = 40 "SIn", S2B = 41 "S2B", S2C = 42 "S2C", S2I = 43 "S2I",
+    }
+);
+
+/// The op of `SUBR`, which the book leaves unused.
+pub const SUBR: Word = 9;
+
 impl Op {
     /// Whether the instruction has a `d[r]` operand.
     pub fn has_address(self) -> bool {
@@ -109,37 +127,17 @@ impl Register {
     }
 
     /// The value of a register that depends only on the code: CB, CT, PB, PT, and CP at `here`.
-    pub fn in_code(self, instructions: usize, here: CodeAddress) -> Option<CodeAddress> {
+    #[inline]
+    pub fn in_code(self, dialect: Dialect, instructions: usize, here: CodeAddress) -> Option<CodeAddress> {
         match self {
             Register::CB => Some(CodeAddress(0)),
             Register::CT => Some(CodeAddress::from_index(instructions)),
-            Register::PB => Some(primitive_base(instructions)),
-            Register::PT => Some(primitive_base(instructions) + Primitive::ALL.len() as Word),
+            Register::PB => Some(dialect.primitive_registers(instructions)[0]),
+            Register::PT => Some(dialect.primitive_registers(instructions)[1]),
             Register::CP => Some(here),
             _ => None,
         }
     }
-}
-
-/// PB, for a program of that many instructions.
-#[inline]
-pub fn primitive_base(instructions: usize) -> CodeAddress {
-    CodeAddress::from_index(instructions.max(1024))
-}
-
-/// How many words of arguments a routine's first `RETURN` removes.
-pub fn arguments_of(code: &[Instruction], entry: CodeAddress) -> Option<Word> {
-    let mut at = entry;
-    for _ in 0..10_000 {
-        let instruction = *code.get(at.index())?;
-        at = match (instruction.opcode()?, instruction.code_operand(code.len(), at)) {
-            (Op::Return, _) => return Some(instruction.d),
-            (Op::Jump, Some(target)) if target > at => target,
-            (Op::Jump | Op::JumpI | Op::Halt, _) => return None,
-            _ => at + 1,
-        };
-    }
-    None
 }
 
 impl Instruction {
@@ -158,6 +156,10 @@ impl Instruction {
         Self::addressed(Op::Call, Register::SB as Word, primitive as Word, Register::PB)
     }
 
+    pub fn subr(subr: Subr) -> Self {
+        Instruction { op: SUBR, r: 0, n: 0, d: subr as Word }
+    }
+
     pub fn opcode(self) -> Option<Op> {
         Op::from_number(self.op)
     }
@@ -169,17 +171,5 @@ impl Instruction {
     /// Whether the operand is `d[PB]`.
     pub fn addresses_primitives(self) -> bool {
         self.opcode().is_some_and(Op::has_address) && self.register() == Some(Register::PB)
-    }
-
-    /// The primitive that a `CALL k[PB]` runs.
-    pub fn called_primitive(self) -> Option<Primitive> {
-        Primitive::from_number(self.d)
-            .filter(|_| self.opcode() == Some(Op::Call) && self.addresses_primitives())
-    }
-
-    /// The operand `d[r]`, where it is a code address known before the run.
-    pub fn code_operand(self, instructions: usize, here: CodeAddress) -> Option<CodeAddress> {
-        self.opcode().filter(|op| op.has_address())?;
-        Some(self.register()?.in_code(instructions, here)? + self.d)
     }
 }

@@ -4,23 +4,29 @@
 mod address;
 mod alarm;
 pub mod arithmetic;
+mod code;
 mod console;
+mod dialect;
 mod instruction;
 pub mod object;
 mod output;
 mod state;
 mod stop;
 mod store;
+mod strings;
 pub mod text;
 
 pub use address::{CodeAddress, DataAddress};
 pub use alarm::Alarm;
+pub use code::Code;
 pub use console::{Console, InputMode, Windows};
-pub use instruction::{IndexCheck, Instruction, Op, Primitive, Register, arguments_of, primitive_base};
+pub use dialect::{Builtin, Dialect, Shape, Year};
+pub use instruction::{IndexCheck, Instruction, Op, Primitive, Register, SUBR, Subr};
 pub use output::Flushing;
 pub use state::{Config, Limits, Machine, Registers, WordSize};
 pub use stop::{Invalid, Status, Stop, Stream};
 pub use store::{Store, StoreError};
+pub use strings::{MOST_STRING_BYTES, Prompts};
 
 /// What one cell of the data store holds.
 pub type Word = i32;

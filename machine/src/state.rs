@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::{CodeAddress, Console, DataAddress, Stop, Store, StoreError, Word};
+use crate::{CodeAddress, Console, DataAddress, Dialect, Stop, Store, StoreError, Word};
 
 /// The range of arithmetic results. A word holds 32 bits either way.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -28,18 +28,24 @@ impl WordSize {
 /// The shape of a machine.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Config {
+    pub dialect: Dialect,
     pub word: WordSize,
     /// Words in the data store.
     pub memory: u32,
 }
 
 impl Config {
+    /// The book's machine.
     pub fn new(word: WordSize, memory: Option<u32>) -> Config {
-        let usual = match word {
-            WordSize::Bits16 => 1 << 15,
-            WordSize::Bits32 => 1 << 26,
-        };
-        Config { word, memory: memory.unwrap_or(usual) }
+        Config::of(Dialect::Book, word, memory)
+    }
+
+    pub fn of(dialect: Dialect, word: WordSize, memory: Option<u32>) -> Config {
+        Config { dialect, word, memory: memory.unwrap_or(dialect.memory(word)) }
+    }
+
+    pub fn maxint(self) -> Word {
+        self.dialect.maxint(self.word)
     }
 
     /// Whether merely touching the store's pages for the first time can take a noticeable time.
@@ -72,6 +78,8 @@ pub struct Machine<'io> {
     /// Completed instructions. Native code adds to it only when it was compiled to count.
     pub steps: u64,
     pub step_limit: Option<u64>,
+    /// Calls less returns, in a dialect that counts them.
+    pub open_calls: u64,
     pub console: Console<'io>,
 }
 
@@ -81,7 +89,12 @@ impl<'io> Machine<'io> {
         let store = Store::new(config.memory)?;
         console.limit(limits);
         let registers = Registers { ht: DataAddress(config.memory as Word), ..Registers::default() };
-        Ok(Machine { config, registers, store, steps: 0, step_limit: limits.steps, console })
+        Ok(Machine { config, registers, store, steps: 0, step_limit: limits.steps, open_calls: 0, console })
+    }
+
+    /// Only `MAlloc` of a negative size can make this false.
+    pub fn has_heap_in_store(&self) -> bool {
+        self.registers.ht.index() <= self.config.memory as usize
     }
 
     pub fn steps_left(&self) -> u64 {

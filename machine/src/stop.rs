@@ -33,6 +33,14 @@ pub enum Stop {
         top: i64,
     },
     InvalidInstruction(Invalid),
+    NoSuchString {
+        handle: Word,
+    },
+    StringsFull,
+    ReturnWithoutCall,
+    /// `MFree`
+    Unimplemented,
+    EndOfInput,
     StepLimit,
     Timeout,
     Interrupted,
@@ -83,9 +91,15 @@ pub enum Status {
     IoError,
     /// A signal, such as Ctrl-C, stopped the `tam` command.
     Interrupted,
+    /// On the Toulouse machine, a `RETURN` came when every call had returned.
+    ReturnWithoutCall,
+    /// On the Toulouse machine, `MFree` was reached.
+    UnimplementedPrimitive,
+    /// On the Toulouse machine, an integer was wanted after the end of the input.
+    EndOfInput,
 }
 
-const NAMES: [(Status, &str); 12] = [
+const NAMES: [(Status, &str); 15] = [
     (Status::Halted, "halted"),
     (Status::Overflow, "overflow"),
     (Status::ZeroDivide, "zero-divide"),
@@ -98,6 +112,9 @@ const NAMES: [(Status, &str); 12] = [
     (Status::OutputLimit, "output-limit"),
     (Status::IoError, "io-error"),
     (Status::Interrupted, "interrupted"),
+    (Status::ReturnWithoutCall, "return-without-call"),
+    (Status::UnimplementedPrimitive, "unimplemented-primitive"),
+    (Status::EndOfInput, "end-of-input"),
 ];
 
 impl Status {
@@ -124,10 +141,15 @@ impl Stop {
             Stop::Halted => Status::Halted,
             Stop::Overflow { .. } | Stop::NumberTooLong => Status::Overflow,
             Stop::ZeroDivide { .. } => Status::ZeroDivide,
-            Stop::StoreFull { .. } => Status::DataStoreFull,
+            Stop::StoreFull { .. } | Stop::StringsFull => Status::DataStoreFull,
             Stop::InvalidCodeAddress => Status::InvalidCodeAddress,
-            Stop::InvalidDataAddress { .. } | Stop::StackTooLow { .. } => Status::InvalidDataAddress,
+            Stop::InvalidDataAddress { .. } | Stop::StackTooLow { .. } | Stop::NoSuchString { .. } => {
+                Status::InvalidDataAddress
+            }
             Stop::InvalidInstruction(_) => Status::InvalidInstruction,
+            Stop::ReturnWithoutCall => Status::ReturnWithoutCall,
+            Stop::Unimplemented => Status::UnimplementedPrimitive,
+            Stop::EndOfInput => Status::EndOfInput,
             Stop::StepLimit => Status::StepLimit,
             Stop::Timeout => Status::Timeout,
             Stop::Interrupted => Status::Interrupted,

@@ -157,7 +157,7 @@ fn run_inside(bench: &Bench, options: &RunOptions, expected: (Status, &[u8])) ->
 fn run_outside(method: &Method<'_>, bench: &Bench, command: &Template, expected: &[u8]) -> Result<Sample> {
     let folder = files::temporary_folder()?;
     let (object, input) = (folder.path().join("obj.tam"), folder.path().join("input"));
-    match method.format.write(bench.program.code()) {
+    match bench.program.object_file(method.format) {
         Ok(bytes) => files::write(&object, &bytes)?,
         Err(error) => return Ok(Err(error.to_string())),
     }

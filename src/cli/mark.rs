@@ -1,6 +1,6 @@
 //! `tam mark`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::options::duration;
@@ -40,23 +40,22 @@ pub struct Args {
 }
 
 /// The shells of Windows leave `submissions/*` to the program.
-fn expand(path: &PathBuf) -> Vec<PathBuf> {
+fn expand(path: &Path) -> Vec<PathBuf> {
     let folder = path.parent().filter(|_| path.ends_with("*") && !path.exists());
-    let Some(entries) = folder.and_then(|folder| std::path::Path::new(".").join(folder).read_dir().ok())
-    else {
-        return vec![path.clone()];
+    let Some(entries) = folder.and_then(|folder| Path::new(".").join(folder).read_dir().ok()) else {
+        return vec![path.to_owned()];
     };
     let visible = entries.flatten().filter(|entry| !entry.file_name().to_string_lossy().starts_with('.'));
     let mut found: Vec<_> = visible.map(|entry| path.with_file_name(entry.file_name())).collect();
     found.sort();
-    if found.is_empty() { vec![path.clone()] } else { found }
+    if found.is_empty() { vec![path.to_owned()] } else { found }
 }
 
 pub fn mark(args: &Args) -> Result<Exit> {
     let shared = &args.shared;
     files::reserve([&args.html, &shared.csv])?;
     let (suite, rules) = (shared.suite(std::slice::from_ref(&args.cases), (1, 1))?, shared.rules());
-    let submissions: Vec<_> = args.submissions.iter().flat_map(expand).collect();
+    let submissions: Vec<_> = args.submissions.iter().flat_map(|path| expand(path)).collect();
     submissions.iter().try_for_each(|submission| files::protect(submission))?;
     let tells_apart =
         shared.compiler.iter().chain(&rules.interpreter).any(|command| command.mentions("{dir}"));

@@ -11,7 +11,7 @@ use tam_machine::object::ObjectFormat;
 use super::terminal;
 use crate::failure::{Failure, Result};
 use crate::host::files;
-use crate::{Engine, Format, LoadOptions, Program, RunOptions, WordSize};
+use crate::{Engine, Format, LoadError, LoadOptions, Program, RunOptions, WordSize};
 
 // How a file becomes a program. A doc comment here would replace each command's own in its help.
 #[derive(clap::Args, Clone)]
@@ -35,7 +35,7 @@ pub struct Running {
     /// `auto` interprets and compiles what is hot; `jit` compiles everything it reaches
     #[arg(long, value_parser = choice([Engine::Auto, Engine::Interpreter, Engine::Jit], Engine::name))]
     pub engine: Option<Engine>,
-    /// Words in the data store, as in 64K or 512M [default: 32K, or 64M with --word 32]
+    /// Words in the data store, as in 64K or 512M [default: 32K; 64M with --word 32; 1M on the Toulouse machine]
     #[arg(long, value_name = "WORDS", value_parser = memory)]
     pub memory: Option<u32>,
     /// Stop after exactly this many steps
@@ -62,9 +62,14 @@ impl Loading {
         options
     }
 
-    pub fn load_quietly(&self, path: &Path) -> Result<Program> {
+    /// The outer failure is that of reading the file.
+    pub fn try_load(&self, path: &Path) -> Result<std::result::Result<Program, LoadError>> {
         let name = if files::is_standard(path) { "<stdin>".into() } else { path.to_string_lossy() };
-        Ok(Program::load(&name, &files::read_program(path)?, self.options())?)
+        Ok(Program::load(&name, &files::read_program(path)?, self.options()))
+    }
+
+    pub fn load_quietly(&self, path: &Path) -> Result<Program> {
+        Ok(self.try_load(path)??)
     }
 
     /// Prints the warnings too.

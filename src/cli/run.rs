@@ -1,24 +1,26 @@
 //! `tam run`
 
 use std::fmt::Write as _;
-use std::io::{self, IsTerminal, Read};
-use std::path::{Path, PathBuf};
+use std::io::{self, IsTerminal, Read, Write};
+use std::path::PathBuf;
 use std::time::Instant;
 
 use serde_json::json;
+use tam_frontend::Kind;
 use tam_interp::profile::{Profile, Profiler};
 use tam_jit::{Event, Stats, Tier, UnitKind};
-use tam_machine::{Alarm, CodeAddress, Console, Flushing, InputMode, Stop, Stream};
+use tam_machine::{Alarm, CodeAddress, Console, Flushing, InputMode, Prompts, Stop, Stream};
 
 use super::options::{Loading, Running};
 use super::print;
 use super::terminal::say;
+use crate::compat::{self, Original};
 use crate::explain::{self, counted, grouped};
 use crate::failure::{Exit, Failure, Result};
 use crate::host::stdin::Stdin;
 use crate::host::{files, signals};
 use crate::show::time;
-use crate::{Outcome, Program, Status, compat};
+use crate::{Outcome, Program, Status};
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -41,7 +43,7 @@ pub struct Args {
     /// Show each compilation and each kind of exit from native code
     #[arg(long)]
     jit_log: bool,
-    /// Stand in for the Java 2.1 interpreter: its banner, last line, store size and exit code
+    /// Stand in for the Java 2.1 interpreter, or for runtam: print what it prints, and exit as it does
     #[arg(long)]
     compat: bool,
     #[command(flatten)]
@@ -62,32 +64,66 @@ pub fn input(running: &Running, mode: InputMode) -> Result<Box<dyn Read>> {
     })
 }
 
+impl Args {
+    /// `runtam` adds `.tam` to a name that lacks it.
+    fn path(&self) -> PathBuf {
+        let path = self.file.clone().unwrap_or("obj.tam".into());
+        let completed = path.with_added_extension("tam");
+        if self.compat && !path.is_file() && completed.is_file() { completed } else { path }
+    }
+
+    fn report(&self, json: serde_json::Value) -> Result<()> {
+        self.report.as_ref().map_or(Ok(()), |file| files::write(file, format!("{json}\n").as_bytes()))
+    }
+
+    fn load(&self) -> Result<Program> {
+        let is_runtam = self.compat && matches!(self.loading.format.map(Kind::of), Some(Kind::Toulouse(_)));
+        let unreadable =
+            |failure: Failure| if is_runtam { Failure { exit: Exit::Failed, ..failure } } else { failure };
+        let error = match self.loading.try_load(&self.path()).map_err(unreadable)? {
+            Ok(program) => {
+                program.warnings().iter().for_each(say);
+                return Ok(program);
+            }
+            Err(error) => error,
+        };
+        let written = self.report(json!({"status": "rejected", "message": error.to_string()}));
+        written.unwrap_or_else(|failure| say(failure.message));
+        match compat::runtam_refusal(&error).filter(|_| self.compat) {
+            Some(refusal) => print(refusal).and(Err(Failure { exit: Exit::Failed, ..error.into() })),
+            None => Err(error.into()),
+        }
+    }
+
+    fn console(&self, original: Option<Original>) -> Result<Console<'static>> {
+        let mode = original.map_or(InputMode::Text, Original::input_mode);
+        let flushing = if io::stdout().is_terminal() { Flushing::ByLine } else { Flushing::WhenFull };
+        let prompts = match original {
+            Some(_) => Prompts::InOutput,
+            None if self.running.input.is_none() && io::stdin().is_terminal() => {
+                Prompts::To(|prompt| _ = io::stderr().write_all(prompt.as_bytes()))
+            }
+            None => Prompts::Silent,
+        };
+        Ok(Console::new(input(&self.running, mode)?, mode, io::stdout())
+            .flushing(flushing)
+            .prompting(prompts))
+    }
+}
+
 pub fn run(args: &Args) -> Result<Exit> {
-    let path = args.file.as_deref().unwrap_or(Path::new("obj.tam"));
     args.running.check_stdin(&args.file)?;
     files::reserve([&args.report])?;
     args.running.input.iter().try_for_each(|input| files::protect(input))?;
-    let report = |json: serde_json::Value| {
-        args.report.as_ref().map_or(Ok(()), |file| files::write(file, format!("{json}\n").as_bytes()))
-    };
-    let program = args.loading.load(path).inspect_err(|failure| {
-        if failure.exit == Exit::Rejected {
-            let written = report(json!({"status": "rejected", "message": failure.message}));
-            written.unwrap_or_else(|failure| say(failure.message));
-        }
-    })?;
-
+    let program = args.load()?;
+    let original = args.compat.then(|| Original::of(program.code().dialect));
     let mut options = args.running.options();
     options.count_steps = args.report.is_some();
-    options.memory = options.memory.or(args.compat.then_some(compat::JAVA_MEMORY));
-    let mode = if args.compat { InputMode::Bytes } else { InputMode::Text };
-    let flushing = if io::stdout().is_terminal() { Flushing::ByLine } else { Flushing::WhenFull };
-    let console = Console::new(input(&args.running, mode)?, mode, io::stdout()).flushing(flushing);
+    options.memory = options.memory.or(original.and_then(Original::memory));
+    let console = args.console(original)?;
     signals::catch();
     let mut machine = program.machine(console.interrupted_by(signals::flag()), &options)?;
-    if args.compat {
-        print(compat::JAVA_BANNER)?;
-    }
+    original.map_or(Ok(()), |original| print(original.banner()))?;
 
     let mut profiler = args.profile.then(Profiler::default);
     let ending = if args.profile || args.running.sanitize {
@@ -111,9 +147,9 @@ pub fn run(args: &Args) -> Result<Exit> {
         .iter()
         .for_each(|note| say(format!("{}: {note}", program.image.name)));
     profiler.into_iter().for_each(|profiler| say(profile_table(&program, &profiler.finish())));
-    report(report_of(&outcome, ending.jit))?;
-    match compat::java_ending(outcome.status).filter(|_| args.compat) {
-        Some(ending) => print(ending).map(|()| Exit::Success),
+    args.report(report_of(&outcome, ending.jit))?;
+    match original.and_then(|original| original.ending(outcome.status)) {
+        Some((ending, exit)) => print(ending).map(|()| exit),
         None => Ok(Exit::success_if(outcome.status == Status::Halted)),
     }
 }

@@ -7,7 +7,7 @@ use tam_frontend::Kind;
 use tam_frontend::assembly::Listing;
 use tam_jit::Emit;
 use tam_machine::object::ObjectFormat;
-use tam_machine::{Config, text};
+use tam_machine::text;
 
 use super::options::{Loading, choice, writable_format};
 use super::{print, run};
@@ -35,6 +35,13 @@ pub struct BuildArgs {
 
 pub fn build(args: &BuildArgs) -> Result<Exit> {
     let program = args.loading.load(&args.file)?;
+    if let Kind::Toulouse(_) = program.image.kind {
+        let message = format!(
+            "{}: error: the Toulouse machine has no object files; its assembly runs as it is",
+            args.file.display()
+        );
+        return Err(Failure { exit: Exit::Rejected, message });
+    }
     let usual = if files::is_standard(&args.file) { "-".into() } else { args.file.with_extension("tam") };
     let output = args.output.clone().unwrap_or(usual);
     if files::is_standard(&output) && std::io::stdout().is_terminal() {
@@ -75,10 +82,8 @@ pub struct CheckArgs {
 }
 
 pub fn check(args: &CheckArgs) -> Exit {
-    let exits = args
-        .files
-        .iter()
-        .map(|file| args.loading.load(file).map_or_else(|failure| super::report(failure), |_| Exit::Success));
+    let exits =
+        args.files.iter().map(|file| args.loading.load(file).map_or_else(super::report, |_| Exit::Success));
     exits.max().unwrap_or(Exit::Success)
 }
 
@@ -112,7 +117,7 @@ pub fn disasm(args: &DisasmArgs) -> Result<Exit> {
         let source = image.source.as_ref().filter(|_| image.kind == Kind::Triangle);
         return print(Listing::new(&image.translation, source)).map(|()| Exit::Success);
     };
-    let units = program.jit.listing(Config::new(image.word, None), emit);
+    let units = program.jit.listing(program.config(None), emit);
     for unit in units.map_err(|error| Failure::usage(format!("the JIT cannot run here: {error}")))? {
         print(format!(";; {}\n{}\n", run::place(&program, unit.entry), unit.text.unwrap_or_default()))?;
     }

@@ -5,7 +5,7 @@ use std::fmt::Write;
 
 use tam_frontend::Kind;
 use tam_interp::sanitize::Activation;
-use tam_machine::{CodeAddress, DataAddress, Op, Registers, Word, arguments_of, primitive_base};
+use tam_machine::{CodeAddress, DataAddress, Op, Registers, Word};
 
 use super::{counted, values};
 use crate::Program;
@@ -30,7 +30,9 @@ pub fn call(
             });
             shown.chain((routine.parameters.len() > 8).then(|| "...".into())).collect::<Vec<_>>().join(", ")
         }
-        None => arguments_of(program.code(), entry)
+        None => program
+            .code()
+            .arguments_of(entry)
             .map_or(String::new(), |count| values::plain(words, frame - count, count)),
     };
     format!("{}({arguments})", program.routine_name(entry))
@@ -71,9 +73,7 @@ pub fn from_links(
         let instruction = *code.get(called_from.index())?;
         let named = || program.debug().routine_around(cp).map(|routine| routine.code.start);
         let entry = match instruction.opcode()? {
-            Op::Call => instruction
-                .code_operand(code.len(), called_from)
-                .filter(|&entry| entry < primitive_base(code.len()))?,
+            Op::Call => code.target(called_from).filter(|&entry| entry <= code.last_routine())?,
             Op::CallI => named().unwrap_or(CodeAddress(-1)),
             _ => return None,
         };

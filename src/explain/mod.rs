@@ -7,8 +7,8 @@ pub mod values;
 
 use std::fmt::Write;
 
-use tam_frontend::{Kind, assembly};
-use tam_machine::{CodeAddress, Primitive, Word};
+use tam_frontend::Kind;
+use tam_machine::{CodeAddress, Instruction, Primitive, Word};
 
 use crate::Program;
 pub use calls::call;
@@ -30,7 +30,11 @@ pub fn counted(count: impl ToString, noun: &str) -> String {
 
 impl Program {
     pub(crate) fn spell(&self, at: CodeAddress) -> Option<String> {
-        let mut instruction = *self.code().get(at.index())?;
+        self.code().at(at).map(|instruction| self.spell_as_at(at, instruction))
+    }
+
+    /// An instruction that stands, or might stand, at an address.
+    pub(crate) fn spell_as_at(&self, at: CodeAddress, mut instruction: Instruction) -> String {
         // A fork's own primitive has no name, so it goes by the number that its file gives it.
         if let Some(format) = self.image.object_format()
             && instruction.addresses_primitives()
@@ -38,7 +42,7 @@ impl Program {
         {
             instruction.d = format.own_primitive(instruction.d);
         }
-        Some(assembly::spell(instruction, |target| self.debug().name_at(target)))
+        self.image.translation.spell(at, instruction, |target| self.debug().name_at(target))
     }
 
     pub(crate) fn line(&self, at: CodeAddress) -> Option<usize> {
@@ -74,7 +78,7 @@ impl Program {
         };
         if let Some(instruction) = self.spell(at) {
             let label =
-                self.debug().labels.range(..=at).next_back().filter(|_| self.image.kind == Kind::Assembly);
+                self.debug().labels.range(..=at).next_back().filter(|_| self.image.kind != Kind::Triangle);
             let label =
                 label.map_or(String::new(), |(start, label)| format!(" ({label} + {})", at.0 - start.0));
             let _ = writeln!(text, "  at address {at}{label}: {instruction}");

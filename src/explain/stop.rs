@@ -4,7 +4,9 @@ use std::fmt::Write;
 
 use tam_frontend::Kind;
 use tam_machine::object::ObjectFormat;
-use tam_machine::{Instruction, Invalid, Machine, Primitive, Stop, Stream, WordSize};
+use tam_machine::{
+    Instruction, Invalid, MOST_STRING_BYTES, Machine, Op, Primitive, Stop, Stream, WordSize, Year,
+};
 
 use super::{calls, counted, grouped};
 use crate::{Outcome, Program, Status};
@@ -15,7 +17,10 @@ pub fn stop(program: &Program, machine: &Machine<'_>, stop: Stop) -> String {
     let mut text =
         program.message_at(registers.cp, &format!("{}: {}", stop.status(), cause(program, machine, stop)));
     text.push_str(&calls::chain(program, words, calls::from_links(program, words, registers)));
-    for hint in [remedy(program, machine, stop), other_format(program, machine, stop)].into_iter().flatten() {
+    for hint in [remedy(machine, stop), other_format(program, machine, stop), other_year(program, stop)]
+        .into_iter()
+        .flatten()
+    {
         let _ = writeln!(text, "  hint: {hint}");
     }
     text.trim_end().to_owned()
@@ -41,8 +46,7 @@ fn symbol(primitive: Primitive) -> &'static str {
 }
 
 fn cause(program: &Program, machine: &Machine<'_>, stop: Stop) -> String {
-    let (maxint, memory, length) =
-        (machine.config.word.maxint(), machine.config.memory, program.code().len());
+    let (maxint, memory, length) = (machine.config.maxint(), machine.config.memory, program.code().len());
     let format = program.image.object_format();
     match stop {
         Stop::Halted => "the program halted".into(),
@@ -75,6 +79,11 @@ fn cause(program: &Program, machine: &Machine<'_>, stop: Stop) -> String {
         Stop::InvalidCodeAddress => {
             format!("CP is {}, but the code runs from 0 to {}", machine.registers.cp, length - 1)
         }
+        Stop::InvalidDataAddress { address }
+            if address == i64::from(memory) && program.code().dialect.has_subr() =>
+        {
+            format!("there is no word {address}: that is null, just past the end of the store")
+        }
         Stop::InvalidDataAddress { address } => {
             let popped = if address < 0 && machine.registers.st.0 <= 1 {
                 format!("; ST is {}", machine.registers.st)
@@ -95,6 +104,13 @@ fn cause(program: &Program, machine: &Machine<'_>, stop: Stop) -> String {
         Stop::InvalidInstruction(Invalid::Size(size)) => {
             format!("a size cannot be negative, and this is {size}")
         }
+        Stop::NoSuchString { handle } => format!("{handle} is not the handle of a string"),
+        Stop::StringsFull => format!("the program's strings need more than {} MiB", MOST_STRING_BYTES >> 20),
+        Stop::ReturnWithoutCall => {
+            "every call has returned already; the code may run on into a routine".into()
+        }
+        Stop::Unimplemented => "MFree does not exist on this machine: its heap is never reclaimed".into(),
+        Stop::EndOfInput => "a number is wanted, and the input has ended".into(),
         Stop::StepLimit => format!("the program has not halted after {}", counted(machine.steps, "step")),
         Stop::Timeout => "the program has not halted in the time allowed".into(),
         Stop::Interrupted => "a signal stopped the program here".into(),
@@ -104,9 +120,9 @@ fn cause(program: &Program, machine: &Machine<'_>, stop: Stop) -> String {
     }
 }
 
-fn remedy(program: &Program, machine: &Machine<'_>, stop: Stop) -> Option<&'static str> {
+fn remedy(machine: &Machine<'_>, stop: Stop) -> Option<&'static str> {
     Some(match stop {
-        Stop::Overflow { .. } if program.image.word == WordSize::Bits16 => {
+        Stop::Overflow { .. } if machine.config.maxint() == WordSize::Bits16.maxint() => {
             "`--word 32` allows results up to 2147483647"
         }
         Stop::StoreFull { .. } if machine.config.memory < 1 << 30 => {
@@ -145,4 +161,25 @@ fn other_format(program: &Program, machine: &Machine<'_>, stop: Stop) -> Option<
         }
         _ => None,
     }
+}
+
+/// A `CALLI` of the wrong year shifts the frame by a word, which ends in a wild address or a drifting stack.
+fn other_year(program: &Program, stop: Stop) -> Option<&'static str> {
+    let Kind::Toulouse(year) = program.image.kind else { return None };
+    let is_wild = matches!(
+        stop.status(),
+        Status::InvalidDataAddress
+            | Status::InvalidCodeAddress
+            | Status::DataStoreFull
+            | Status::ReturnWithoutCall
+            | Status::Overflow
+            | Status::ZeroDivide
+    );
+    let has_calli = program.code().iter().any(|each| each.opcode() == Some(Op::CallI));
+    (is_wild && has_calli).then_some(match year {
+        Year::Y2022 => {
+            "if this compiler gives CALLI a static link under the address, try `--format toulouse-2021`"
+        }
+        Year::Y2020 | Year::Y2021 => "if this compiler gives CALLI only an address, try `--format toulouse`",
+    })
 }

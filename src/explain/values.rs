@@ -1,7 +1,7 @@
 //! Words as values of Triangle's types.
 
 use tam_frontend::types::{Type, TypeId};
-use tam_machine::{CodeAddress, DataAddress, Primitive, Word, primitive_base};
+use tam_machine::{CodeAddress, DataAddress, Word};
 
 use crate::Program;
 
@@ -34,7 +34,7 @@ pub fn scalar(program: &Program, scalar: Scalar, word: Word) -> String {
         (Scalar::Char, _) => format!("chr({word})"),
         (Scalar::Address, _) => format!("@{word}"),
         (Scalar::Routine, _) => {
-            let primitive = Primitive::from_number(word.wrapping_sub(primitive_base(program.code().len()).0));
+            let primitive = program.code().primitive_at(CodeAddress(word));
             primitive
                 .map_or_else(|| program.routine_name(CodeAddress(word)), |primitive| primitive.name().into())
         }

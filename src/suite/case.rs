@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use tam_interp::Unobserved;
+use tam_machine::object::ObjectFormat;
 use tam_machine::{Console, InputMode};
 
 use super::compiler::Launch;
@@ -203,7 +204,7 @@ impl Runner<'_> {
             (Some(command), Some(object), _) => {
                 Ok(interpreter::run(command, self.submission, object, input, options)?)
             }
-            (Some(command), None, Ok(program)) => match program.object_file() {
+            (Some(command), None, Ok(program)) => match program.object_file(ObjectFormat::Classic) {
                 Ok(object) => Ok(interpreter::run(command, self.submission, &object, input, options)?),
                 Err(error) => Err(Failure::usage(error)),
             },

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::path::Path;
 
+use tam_frontend::{Kind, LoadOptions};
 use tam_machine::text;
 
 use super::case::{DEFAULT_TIME, Observed, SURPLUS_OUTPUT};
@@ -35,7 +36,10 @@ pub fn run(
     let finished = process::run(command.command(&places, folder.path()), stdin.into(), limit, most)?;
 
     let printed = text::decode(&finished.stdout);
-    let (output, verdict) = compat::read_transcript(&printed);
+    let (output, verdict) = match tam_frontend::load("obj.tam", object, LoadOptions::default()).kind {
+        Some(Kind::Toulouse(_)) => compat::read_runtam_transcript(&printed),
+        _ => compat::read_transcript(&printed),
+    };
     let status = match (finished.ending, verdict) {
         _ if finished.stdout.len() as u64 == most => Status::OutputLimit.name(),
         (Ending::OutOfTime, _) => Status::Timeout.name(),

@@ -110,7 +110,7 @@ impl Observer for Follower<'_> {
             Event::Copied { to, count, .. } => self.deed.written.push((to, count)),
             Event::Called { entry } => self.entered = Some(entry),
             Event::Returned { results, .. } => self.deed.returned = Some((self.calls.pop(), results)),
-            Event::Used { .. } | Event::Addressed { .. } => {}
+            Event::Used { .. } | Event::Addressed { .. } | Event::Printed { .. } => {}
         }
     }
 

@@ -5,7 +5,7 @@ use std::fmt::Write;
 
 use tam_frontend::debug::Variable;
 use tam_interp::sanitize::Activation;
-use tam_machine::{CodeAddress, DataAddress, LINK_WORDS, Word, arguments_of};
+use tam_machine::{CodeAddress, DataAddress, LINK_WORDS, Word};
 
 use super::follow::Moment;
 use crate::Program;
@@ -90,7 +90,7 @@ impl Picture<'_> {
         match self.program.debug().routine_at(entry) {
             Some(routine) => self.variables(frame, routine.parameters.iter()),
             None => {
-                let count = arguments_of(self.program.code(), entry).unwrap_or(0);
+                let count = self.program.code().arguments_of(entry).unwrap_or(0);
                 (1..=count.min(UNNAMED_WORDS)).for_each(|back| {
                     self.name(frame - back, format!("argument at -{back}[LB]"), Scalar::Integer)
                 });

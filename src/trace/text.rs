@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use tam_interp::sanitize::Activation;
-use tam_machine::{CodeAddress, DataAddress, Op, Word, primitive_base};
+use tam_machine::{CodeAddress, DataAddress, Op, Word};
 
 use super::follow::{Deed, Moment, Selection, View};
 use super::picture;
@@ -215,8 +215,10 @@ impl<'a, W: Write> Printer<'a, W> {
         let (code, cp, st) = (self.program.code(), moment.registers.cp, moment.registers.st);
         let instruction = *code.get(cp.index())?;
         let (entry, frame) = match instruction.opcode()? {
-            Op::Call => (instruction.code_operand(code.len(), cp)?, st),
-            Op::CallI => (CodeAddress(*moment.words.get((st - 1).index())?), st - 2),
+            Op::Call => (code.target(cp)?, st),
+            Op::CallI => {
+                (CodeAddress(*moment.words.get((st - 1).index())?), st - code.dialect.closure_words())
+            }
             Op::Return => {
                 let entry = moment.calls.last().map(|call| call.entry);
                 let title = format!(
@@ -231,8 +233,7 @@ impl<'a, W: Write> Printer<'a, W> {
             _ => return None,
         };
         let title = || format!("just before the call of {}", self.program.routine_name(entry));
-        let title =
-            (entry < primitive_base(code.len()) && self.selection.has_routine(Some(entry))).then(title)?;
+        let title = (entry <= code.last_routine() && self.selection.has_routine(Some(entry))).then(title)?;
         self.picture(moment, moment.step + 1, &title, Some((entry, frame)));
         Some(())
     }

@@ -20,9 +20,15 @@ fn try_out(generator: Generator, cases: u32, is_brief: bool, coverage: Option<&A
 #[test]
 fn engines_agree_on_large_programs_which_reach_everything() {
     let coverage = Arc::new(Coverage::default());
-    [(Generator::Triangle, 120), (Generator::Slips, 200), (Generator::Instructions, 900)]
-        .into_par_iter()
-        .for_each(|(generator, cases)| try_out(generator, cases, false, Some(&coverage)));
+    [
+        (Generator::Triangle, 120),
+        (Generator::Slips, 200),
+        (Generator::Instructions, 900),
+        (Generator::Toulouse, 400),
+        (Generator::ToulouseTranscribed, 100),
+    ]
+    .into_par_iter()
+    .for_each(|(generator, cases)| try_out(generator, cases, false, Some(&coverage)));
     assert_eq!(coverage.missed(), [], "never run in native code");
 }
 

@@ -10,12 +10,12 @@ use std::sync::Arc;
 use tam_interp::Interpreter;
 use tam_jit::coverage::{Coverage, Feature, Optimisation};
 use tam_jit::{Emit, Event, Jit, Policy, Request, Tuning};
-use tam_machine::{Config, Console, InputMode, Instruction, Limits, Machine, Stop, WordSize};
+use tam_machine::{Code, Config, Console, InputMode, Limits, Machine, Stop, WordSize};
 
 use crate::harness::translate;
 
 /// The units that `auto` compiles, in order.
-fn compiled(code: &[Instruction], tuning: Tuning) -> String {
+fn compiled(code: &Code, tuning: Tuning) -> String {
     let console = Console::new(std::io::empty(), InputMode::Text, std::io::sink());
     let mut machine = Machine::new(Config::new(WordSize::Bits16, None), Limits::default(), console).unwrap();
     let mut text = String::new();
@@ -26,7 +26,7 @@ fn compiled(code: &[Instruction], tuning: Tuning) -> String {
     };
     let request = Request { policy: Policy::WhenHot, count_steps: false, log: Some(&mut log) };
     let (stop, _) =
-        Jit::new(code.into(), tuning).run(&Interpreter::new(code), &mut machine, request).unwrap();
+        Jit::new(code.clone(), tuning).run(&Interpreter::new(code), &mut machine, request).unwrap();
     assert_eq!(stop, Stop::Halted);
     text
 }

@@ -3,12 +3,13 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use tam_frontend::LoadOptions;
+use tam_frontend::{Kind, LoadOptions, Translation};
 use tam_interp::Interpreter;
 use tam_jit::coverage::Coverage;
 use tam_jit::{Event, Jit, Policy, Request, Tuning};
 use tam_machine::{
-    Config, Console, InputMode, Instruction, Limits, Machine, Registers, Status, Stop, Store, Word, WordSize,
+    Code, Config, Console, Dialect, InputMode, Limits, Machine, Registers, Status, Stop, Store, Word,
+    WordSize,
 };
 
 /// At an exit, this many words at each end of the store are compared. At the end, all are.
@@ -17,7 +18,7 @@ const AUDITED_WORDS: usize = 2048;
 /// A program, and the machine to run it on.
 #[derive(Clone, PartialEq)]
 pub struct Trial {
-    pub code: Vec<Instruction>,
+    pub code: Code,
     pub config: Config,
     pub input: String,
     pub max_steps: u64,
@@ -36,19 +37,31 @@ pub struct Remains {
     pub registers: Registers,
     pub output: Vec<u8>,
     store: Store,
+    open_calls: u64,
 }
 
 /// `name` tells the language.
-pub fn translate(name: &str, text: &str, word: WordSize, optimize: bool) -> Result<Vec<Instruction>, String> {
+pub fn translate(name: &str, text: &str, word: WordSize, optimize: bool) -> Result<Code, String> {
     let mut options = LoadOptions::default();
     (options.word, options.optimize) = (word, optimize);
+    load(name, text, options)
+}
+
+pub fn assemble(text: &str, dialect: Dialect) -> Result<Code, String> {
+    let kind = if let Dialect::Toulouse(year) = dialect { Kind::Toulouse(year) } else { Kind::Assembly };
+    let mut options = LoadOptions::default();
+    options.format = Kind::formats().find(|&format| Kind::of(format) == kind);
+    load("p", text, options)
+}
+
+fn load(name: &str, text: &str, options: LoadOptions) -> Result<Code, String> {
     let loaded = tam_frontend::load(name, text.as_bytes(), options);
     let errors = || loaded.diagnostics.iter().map(|each| each.render(name, loaded.source.as_ref())).collect();
-    loaded.translation.as_ref().map(|(_, translation)| translation.code.clone()).ok_or_else(errors)
+    loaded.translation.as_ref().map(Translation::to_code).ok_or_else(errors)
 }
 
 impl Trial {
-    pub fn new(code: Vec<Instruction>, config: Config, input: &str) -> Trial {
+    pub fn new(code: Code, config: Config, input: &str) -> Trial {
         Trial {
             code,
             config,
@@ -66,19 +79,25 @@ impl Trial {
         let time =
             (steps.is_none() && self.code.len().is_multiple_of(3)).then_some(Duration::from_secs(3600));
         let limits = Limits { steps, time, output_bytes: self.max_output };
-        Machine::new(self.config, limits, Console::new(self.input.as_bytes(), InputMode::Text, output))
-            .unwrap()
+        let console = Console::new(self.input.as_bytes(), InputMode::Text, output);
+        Machine::new(self.config, limits, console.with_literals(&self.code.literals)).unwrap()
     }
 
     /// `engine` gives the stop, and whether it counted the steps.
     fn run(&self, steps: Option<u64>, engine: impl FnOnce(&mut Machine<'_>) -> (Stop, bool)) -> Remains {
         let mut output = Vec::new();
-        let (stop, steps, registers, store) = {
+        let (stop, steps, registers, store, open_calls) = {
             let mut machine = self.machine(steps, &mut output);
             let (stop, counted) = engine(&mut machine);
-            (machine.finish(stop), counted.then_some(machine.steps), machine.registers, machine.store)
+            (
+                machine.finish(stop),
+                counted.then_some(machine.steps),
+                machine.registers,
+                machine.store,
+                machine.open_calls,
+            )
         };
-        Remains { stop, steps, registers, output, store }
+        Remains { stop, steps, registers, output, store, open_calls }
     }
 
     pub fn interpret(&self, steps: u64) -> Remains {
@@ -151,7 +170,7 @@ impl Trial {
             engines.remove(pick % 2);
         }
         for (policy, tuning) in engines {
-            let jit = Jit::new(self.code.as_slice().into(), tuning);
+            let jit = Jit::new(self.code.clone(), tuning);
             // Each run after the first meets code that was compiled with the earlier ones' lessons.
             for &limit in &limits {
                 let cut = limit.filter(|&limit| limit < self.max_steps).map(|limit| self.interpret(limit));
@@ -173,7 +192,9 @@ fn first_difference(expected: &[Word], found: &[Word]) -> String {
 }
 
 fn compare(expected: &Remains, found: &Remains) -> Result<(), String> {
-    let summary = |each: &Remains| (each.stop, each.steps.filter(|_| found.steps.is_some()), each.registers);
+    let summary = |each: &Remains| {
+        (each.stop, each.steps.filter(|_| found.steps.is_some()), each.registers, each.open_calls)
+    };
     if summary(expected) != summary(found) {
         Err(format!("{:?}, not {:?}", summary(found), summary(expected)))
     } else if expected.output != found.output {

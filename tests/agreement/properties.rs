@@ -77,7 +77,7 @@ fn a_listing_assembles_to_the_same_code() {
         let translation = Translation { code, ..Translation::default() };
         let listing = Listing::new(&translation, None).to_string();
         // Under this name, the content has to show that it is assembly.
-        if translate("listing.txt", &listing, WordSize::Bits16, false)? == translation.code {
+        if translate("listing.txt", &listing, WordSize::Bits16, false)? == translation.to_code() {
             Ok(())
         } else {
             Err(listing)
@@ -88,9 +88,9 @@ fn a_listing_assembles_to_the_same_code() {
 #[test]
 fn a_listing_keeps_a_label_after_the_last_instruction() {
     let loaded = tam_frontend::load("p.tasm", b"JUMP end\nend:", Default::default());
-    let (_, translation) = loaded.translation.unwrap();
+    let translation = loaded.translation.unwrap();
     let listing = Listing::new(&translation, None).to_string();
-    assert_eq!(translate("p.tasm", &listing, WordSize::Bits16, false), Ok(translation.code));
+    assert_eq!(translate("p.tasm", &listing, WordSize::Bits16, false), Ok(translation.to_code()));
 }
 
 #[test]
@@ -114,7 +114,7 @@ fn engines_agree_on_raw_fields() {
         code.insert(0, Instruction::plain(tam_machine::Op::Push, 0, 8));
         Trial {
             max_steps: 2000,
-            ..Trial::new(code, tam_machine::Config::new(WordSize::Bits16, Some(64)), "12 x")
+            ..Trial::new(code.into(), tam_machine::Config::new(WordSize::Bits16, Some(64)), "12 x")
         }
         .check(None)
         .map(drop)

@@ -46,7 +46,7 @@ fn compile_wide_loads(count: usize, tuning: Tuning) -> (usize, bool) {
         _ => {}
     };
     let request = Request { policy: Policy::Everything, count_steps: false, log: Some(&mut log) };
-    let jit = Jit::new(code.as_slice().into(), tuning);
+    let jit = Jit::new(code.clone(), tuning);
     let (stop, _) = jit.run(&Interpreter::new(&code), &mut machine, request).unwrap();
     assert_eq!((stop.status(), machine.store.words()[0]), (Status::Halted, count as i32));
     (bytes, gave_up)
@@ -54,8 +54,8 @@ fn compile_wide_loads(count: usize, tuning: Tuning) -> (usize, bool) {
 
 #[test]
 fn code_grows_in_step_with_the_program() {
-    let [(small, _), (large, gave_up)] =
-        [200, 2000].map(|count| compile_wide_loads(count, Tuning { probation: 0, unit_size: 300, ..Tuning::default() }));
+    let [(small, _), (large, gave_up)] = [200, 2000]
+        .map(|count| compile_wide_loads(count, Tuning { probation: 0, unit_size: 300, ..Tuning::default() }));
     assert!(!gave_up && small > 0 && large <= 13 * small, "{small} bytes, then {large}");
 }
 

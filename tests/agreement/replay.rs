@@ -3,9 +3,9 @@
 use serde_json::{Value, json};
 use tam_frontend::Translation;
 use tam_frontend::assembly::Listing;
-use tam_machine::{Config, WordSize};
+use tam_machine::{Code, Config, Dialect, WordSize, Year};
 
-use crate::harness::{Trial, translate};
+use crate::harness::{Trial, assemble};
 
 const MARK: &str = "; trial ";
 
@@ -13,6 +13,8 @@ impl Trial {
     pub fn write(&self) -> String {
         let settings = json!({
             "word": if self.config.word == WordSize::Bits32 { 32 } else { 16 },
+            "dialect": format!("{:?}", self.config.dialect),
+            "literals": *self.code.literals,
             "memory": self.config.memory,
             "input": self.input,
             "max_steps": self.max_steps,
@@ -21,7 +23,8 @@ impl Trial {
             "unit_size": self.unit_size,
             "is_brief": self.is_brief,
         });
-        let translation = Translation { code: self.code.clone(), ..Translation::default() };
+        let translation =
+            Translation { code: self.code.to_vec(), dialect: self.code.dialect, ..Translation::default() };
         format!("{MARK}{settings}\n{}", Listing::new(&translation, None))
     }
 
@@ -32,9 +35,12 @@ impl Trial {
         let number = |name: &str| settings[name].as_u64().ok_or(format!("the trial has no `{name}`"));
         let word = if number("word")? == 32 { WordSize::Bits32 } else { WordSize::Bits16 };
         let cuts = settings["cuts"].as_array().into_iter().flatten().filter_map(Value::as_u64);
+        let mut dialects = [Year::Y2020, Year::Y2021, Year::Y2022].map(Dialect::Toulouse).into_iter();
+        let dialect = dialects.find(|each| settings["dialect"] == format!("{each:?}")).unwrap_or_default();
+        let literals: Vec<String> = serde_json::from_value(settings["literals"].clone()).unwrap_or_default();
         Ok(Trial {
-            code: translate("trial.tasm", text, word, false)?,
-            config: Config::new(word, Some(number("memory")? as u32)),
+            code: Code::new(&assemble(text, dialect)?, dialect, &literals),
+            config: Config::of(dialect, word, Some(number("memory")? as u32)),
             input: settings["input"].as_str().unwrap_or_default().into(),
             max_steps: number("max_steps")?,
             max_output: number("max_output").ok(),

@@ -27,7 +27,7 @@ fn is_broken(name: &str) -> bool {
 
 
 def broken_sources(breaks):
-    sources = {"jit/src/lib.rs": (ROOT / "jit/src/lib.rs").read_text() + SWITCH}
+    sources = {"jit/src/lib.rs": "#![allow(unused_parens)]\n" + (ROOT / "jit/src/lib.rs").read_text() + SWITCH}
     for name, each in breaks.items():
         for edit in [each, *each.get("also", [])]:
             path, right = "jit/src/" + edit["file"], edit["right"]

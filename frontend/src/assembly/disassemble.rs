@@ -55,15 +55,18 @@ pub struct Listing<'a> {
 
 impl<'a> Listing<'a> {
     pub fn new(translation: &'a Translation, source: Option<&'a Source>) -> Self {
-        let Translation { code, debug } = translation;
-        let targets = code.iter().filter_map(|&each| names_code(each)).filter(|at| at.index() < code.len());
+        let Translation { code, debug, dialect, .. } = translation;
+        let targets = code
+            .iter()
+            .filter_map(|&each| names_code(each))
+            .filter(|at| at.index() < code.len() + usize::from(dialect.has_subr()));
         let named =
             debug.routines.iter().map(|routine| routine.code.start).chain(debug.labels.keys().copied());
         let mut labels: BTreeMap<_, _> = targets.chain(named).map(|at| (at, String::new())).collect();
         let mut taken = HashSet::new();
         for (&at, label) in &mut labels {
             *label = debug.name_at(at).map_or_else(|| format!("at{at}"), str::to_owned);
-            while !taken.insert(label.clone()) {
+            while !taken.insert(if dialect.has_subr() { label.to_ascii_lowercase() } else { label.clone() }) {
                 *label = format!("{label}_{at}");
             }
         }
@@ -73,13 +76,14 @@ impl<'a> Listing<'a> {
 
 impl fmt::Display for Listing<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut shown_line = 0;
+        let (mut shown_line, colon) = (0, if self.translation.dialect.has_subr() { "" } else { ":" });
         for (index, &instruction) in self.translation.code.iter().enumerate() {
             let here = CodeAddress::from_index(index);
             if let Some(label) = self.labels.get(&here) {
-                writeln!(f, "{label}:")?;
+                writeln!(f, "{label}{colon}")?;
             }
-            let text = spell(instruction, |at| self.labels.get(&at).map(String::as_str));
+            let text =
+                self.translation.spell(here, instruction, |at| self.labels.get(&at).map(String::as_str));
             write!(f, "    {text:28} ; {here}")?;
             if let Some((source, span)) = self.source.zip(self.translation.debug.span(here))
                 && std::mem::replace(&mut shown_line, source.line(span)) != shown_line
@@ -89,6 +93,6 @@ impl fmt::Display for Listing<'_> {
             writeln!(f)?;
         }
         let end = self.labels.get(&CodeAddress::from_index(self.translation.code.len()));
-        end.map_or(Ok(()), |label| writeln!(f, "{label}:"))
+        end.map_or(Ok(()), |label| writeln!(f, "{label}{colon}"))
     }
 }

@@ -7,15 +7,9 @@ use crate::diagnostic::{quoted, suggestion};
 use crate::{Diagnostic, Span};
 
 const BANNER: &str = "**********";
-const OTHER_MACHINES: [(&str, &[&str]); 2] = [
-    ("ENSEEIHT's TAM", &["SUBR"]),
-    (
-        "Nottingham's TAM",
-        &[
-            "JUMPIFZ", "JUMPIFNZ", "PUTINT", "GETINT", "PUTCHR", "GETCHR", "LOADCA", "LOADLB", "ADD", "SUB",
-            "MUL", "DIV", "NEG", "LSS", "EQL", "GTR", "AND", "OR", "NOT",
-        ],
-    ),
+const NOTTINGHAM: [&str; 19] = [
+    "JUMPIFZ", "JUMPIFNZ", "PUTINT", "GETINT", "PUTCHR", "GETCHR", "LOADCA", "LOADLB", "ADD", "SUB", "MUL",
+    "DIV", "NEG", "LSS", "EQL", "GTR", "AND", "OR", "NOT",
 ];
 
 #[derive(Default)]
@@ -79,8 +73,15 @@ pub fn is_likely(text: &str) -> bool {
 }
 
 fn other_machine(mnemonic: &str) -> Option<&'static str> {
-    let knows = |names: &[&str]| names.iter().any(|name| name.eq_ignore_ascii_case(mnemonic));
-    OTHER_MACHINES.iter().find(|(_, names)| knows(names)).map(|&(machine, _)| machine)
+    let is_theirs = NOTTINGHAM.iter().any(|name| name.eq_ignore_ascii_case(mnemonic));
+    is_theirs
+        .then_some("Nottingham's TAM")
+        .or(mnemonic.eq_ignore_ascii_case("SUBR").then_some("ENSEEIHT's TAM"))
+}
+
+/// Whether a label of the Toulouse machine is more likely an instruction of Nottingham's.
+pub fn is_nottingham(label: &str) -> bool {
+    NOTTINGHAM.contains(&label)
 }
 
 impl<'a> Cursor<'a> {

@@ -5,5 +5,6 @@ mod disassemble;
 mod line;
 
 pub use assemble::assemble;
-pub use disassemble::{Listing, spell};
-pub(crate) use line::is_likely;
+pub use disassemble::Listing;
+pub(crate) use disassemble::spell;
+pub(crate) use line::{is_likely, is_nottingham, spelling_hint};

@@ -103,7 +103,7 @@ impl Emitter {
     }
 
     fn drop_idle_jumps(&mut self) {
-        let Translation { code, debug } = &mut self.output;
+        let Translation { code, debug, .. } = &mut self.output;
         // Backwards, so that a jump over nothing but dropped jumps goes too.
         let mut kept = vec![true; code.len()];
         let mut next_kept = code.len();

@@ -1,6 +1,6 @@
 //! Calls and returns: inlined, native, or handed to another unit.
 
-use tam_machine::{CodeAddress, LINK_WORDS, Primitive, Word, primitive_base};
+use tam_machine::{CodeAddress, LINK_WORDS, Word};
 
 use super::flow::{Kind, Scope};
 use super::memory::{Place, Source};
@@ -11,7 +11,7 @@ use super::{Evaluator, Flow};
 use crate::Tier;
 use crate::coverage::Optimisation;
 use crate::exit::Reason;
-use crate::ir::{Anchor, Check, Convention, Effect, Extent, Relation, Resume, Writes};
+use crate::ir::{Anchor, Check, Convention, Definition, Effect, Extent, Relation, Resume, Writes};
 use crate::survey::{Routine, Shape};
 use crate::value::{Range, Region, Value};
 
@@ -19,32 +19,58 @@ use crate::value::{Range, Region, Value};
 const MOST_CANDIDATES: usize = 8;
 /// Outermost code ends its unit at a call, unless that would split it for more calls than this.
 const MOST_LAZY_CALLS: u32 = 16;
-const CLOSURE_WORDS: i64 = 2;
 const LINKS: i64 = LINK_WORDS as i64;
 
+/// No run has the time for more.
+const MOST_OPEN_CALLS: i64 = 1 << 60;
+
+/// Where a call's static link comes from.
+#[derive(Clone, Copy)]
+pub enum Link {
+    Register(Word),
+    /// A `CALLI` finds it under the address.
+    Closure,
+    /// A `CALLI` that pops only an address.
+    Zero,
+}
+
+impl Link {
+    /// What the call pops.
+    fn words(self) -> i64 {
+        match self {
+            Link::Register(_) => 0,
+            Link::Zero => 1,
+            Link::Closure => 2,
+        }
+    }
+
+    fn is_indirect(self) -> bool {
+        self.words() > 0
+    }
+}
+
 impl Evaluator<'_> {
-    /// Without a register for the static link, it is a `CALLI`.
-    pub(super) fn call(&mut self, mut intact: Intact, target: Value, link: Option<Word>) -> Flow<Intact> {
+    pub(super) fn call(&mut self, mut intact: Intact, target: Value, link: Link) -> Flow<Intact> {
         if let Some(target) = target.constant().and_then(|target| Word::try_from(target).ok()) {
             return self.call_known(intact, CodeAddress(target), link);
         }
         self.settle();
-        for candidate in self.candidates(link.is_none()) {
+        for candidate in self.candidates(link.is_indirect()) {
             let matches = self.compare(Relation::Equal, target, Value::code(candidate.0));
             intact = self.when(intact, matches, |this, intact| {
                 this.note(Optimisation::ClosureDispatch);
                 this.call_known(intact, candidate, link)
             })?;
         }
-        if link.is_none() && !self.is_outermost() && !self.refuted(Reason::Closure) {
+        if link.is_indirect() && !self.is_outermost() && !self.refuted(Reason::Closure) {
             return Err(self.leave(&intact, Reason::Closure));
         }
-        let routines = Range::at_most(i64::from(primitive_base(self.world.code.len()).0) - 1);
+        let routines = Range::at_most(self.world.code.last_routine().0.into());
         self.require(
             &intact,
             target,
             routines,
-            if link.is_none() { Reason::Closure } else { Reason::Unusual },
+            if link.is_indirect() { Reason::Closure } else { Reason::Unusual },
         )?;
         let changing = self.push_links(intact, link)?;
         Err(self.transfer_to(changing, target))
@@ -69,13 +95,12 @@ impl Evaluator<'_> {
         candidates
     }
 
-    fn call_known(&mut self, intact: Intact, target: CodeAddress, link: Option<Word>) -> Flow<Intact> {
-        let pb = primitive_base(self.world.code.len());
-        if target >= pb {
-            let Some(primitive) = Primitive::from_number(target.0 - pb.0) else {
+    fn call_known(&mut self, intact: Intact, target: CodeAddress, link: Link) -> Flow<Intact> {
+        if target > self.world.code.last_routine() {
+            let Some(primitive) = self.world.code.primitive_at(target) else {
                 return Err(self.leave(&intact, Reason::Unusual));
             };
-            return self.primitive(intact, primitive, if link.is_none() { CLOSURE_WORDS } else { 0 });
+            return self.primitive(intact, primitive, link.words());
         }
         let lb = self.state.lb();
         let changing = self.push_links(intact, link)?;
@@ -94,11 +119,17 @@ impl Evaluator<'_> {
         Err(self.transfer_to(changing, Value::code(target.0)))
     }
 
-    fn push_links(&mut self, intact: Intact, link: Option<Word>) -> Flow<Changing> {
-        let start = self.state.height() - if link.is_none() { CLOSURE_WORDS } else { 0 };
+    fn push_links(&mut self, intact: Intact, link: Link) -> Flow<Changing> {
+        let start = self.state.height() - link.words();
         let frame = self.stack(&intact, start, LINKS)?;
-        let static_link = link.map(|register| self.register(&intact, register)).transpose()?;
+        let static_link = match link {
+            Link::Register(register) => Some(self.register(&intact, register)?),
+            Link::Zero => Some(Value::ZERO),
+            Link::Closure => None,
+        };
+        let open_calls = self.open_calls();
         let changing = intact.change();
+        self.count_calls(&changing, open_calls, 1);
         if let Some(static_link) = static_link {
             self.write(&changing, frame, static_link);
         }
@@ -106,6 +137,29 @@ impl Evaluator<'_> {
         self.write(&changing, frame.plus(2), Value::code(self.cp().0 + 1));
         self.state.set_lb(&changing, frame.address());
         self.state.complete(&changing, frame.offset + LINKS);
+        Ok(changing)
+    }
+
+    /// `None` in a dialect that does not count them.
+    fn open_calls(&mut self) -> Option<Value> {
+        let is_counted = self.world.code.dialect.counts_calls();
+        is_counted.then(|| Value::temp(self.define(Definition::OpenCalls, Range::new(0, MOST_OPEN_CALLS))))
+    }
+
+    fn count_calls(&mut self, changing: &Changing, open_calls: Option<Value>, change: i64) {
+        if let Some(open_calls) = open_calls {
+            self.commit(changing, Effect::SetOpenCalls(open_calls.plus(change)));
+        }
+    }
+
+    /// The part of a `RETURN` that changes anything besides registers.
+    fn hand_over(&mut self, intact: Intact, from: Place, to: Place, results: i64) -> Flow<Changing> {
+        let open_calls = self.open_calls();
+        if let Some(open_calls) = open_calls {
+            self.require(&intact, open_calls, Range::at_least(1), Reason::Unusual)?;
+        }
+        let changing = self.copy(intact, from, to, results)?;
+        self.count_calls(&changing, open_calls, -1);
         Ok(changing)
     }
 
@@ -240,11 +294,11 @@ impl Evaluator<'_> {
         {
             // The result may land on the links, which have been read; that is no news to the caller.
             let writes = self.interface.writes;
-            let changing = self.copy(intact, from, Place::Slots(to), results)?;
+            let changing = self.hand_over(intact, from, Place::Slots(to), results)?;
             self.interface.writes = writes;
             return Err(self.return_natively(changing, convention, to, [lb, cp]));
         }
-        let changing = self.copy(intact, from, Place::Slots(to), results)?;
+        let changing = self.hand_over(intact, from, Place::Slots(to), results)?;
         self.state.complete(&changing, top.offset);
         self.state.set_lb(&changing, lb);
         match call.map(|depth| (depth, self.scopes[depth].site + 1)) {
@@ -269,7 +323,7 @@ impl Evaluator<'_> {
         self.guard(&intact, !full, Reason::Room)?;
         self.require(&intact, resume.st, Range::at_least(results), Reason::Address)?;
         let to = Place::Somewhere { address: resume.st.plus(-results), reach: Reach::Anywhere };
-        let changing = self.copy(intact, from, to, results)?;
+        let changing = self.hand_over(intact, from, to, results)?;
         self.state.complete(&changing, self.state.height());
         Err(self.transfer(changing, resume))
     }

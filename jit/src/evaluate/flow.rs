@@ -118,16 +118,14 @@ impl Evaluator<'_> {
     /// A call would make the register allocator spill what the loop before it uses, so it gets its own unit.
     fn is_call_after_loop(&self) -> bool {
         use Primitive::*;
-        let calls = |each: &Instruction| {
-            matches!(each.opcode(), Some(Op::Call | Op::CallI))
-                && matches!(
-                    each.called_primitive(),
-                    None | Some(Get | GetInt | GetEol | Put | PutInt | PutEol)
-                )
+        let code = self.world.code;
+        let calls = match code.builtin(self.cp()) {
+            Some(_) => {
+                matches!(code.primitive(self.cp()), Some(Get | GetInt | GetEol | Put | PutInt | PutEol))
+            }
+            None => matches!(code.at(self.cp()).and_then(Instruction::opcode), Some(Op::Call | Op::CallI)),
         };
-        self.is_outermost()
-            && !self.headers.is_empty()
-            && self.world.code.get(self.cp().index()).is_some_and(calls)
+        self.is_outermost() && !self.headers.is_empty() && calls
     }
 
     fn position(&self) -> Position {

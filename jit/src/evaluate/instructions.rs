@@ -1,7 +1,8 @@
 //! One instruction at a time, as in the interpreter's table.
 
-use tam_machine::{CodeAddress, Instruction, Op, Register, Word};
+use tam_machine::{Builtin, CodeAddress, Instruction, Op, Register, Word};
 
+use super::calls::Link;
 use super::facts::Truth;
 use super::memory::{Place, Source};
 use super::state::Slot;
@@ -14,6 +15,9 @@ use crate::value::{Base, Range, Region, Value, Window};
 
 impl Evaluator<'_> {
     pub(super) fn instruction(&mut self, intact: Intact) -> Flow<Intact> {
+        if let Some(Builtin::Subr(subr)) = self.world.code.builtin(self.cp()) {
+            return self.subr(intact, subr);
+        }
         let fetched = self.world.code.get(self.cp().index()).and_then(|each| Some((each.opcode()?, *each)));
         let Some((op, instruction @ Instruction { r, n, d, .. })) =
             fetched.filter(|(op, each)| each.n >= 0 || !op.has_size())
@@ -46,11 +50,12 @@ impl Evaluator<'_> {
             }
             Op::Call => {
                 let target = self.operand(&intact, d, r)?;
-                self.call(intact, target, Some(n))
+                self.call(intact, target, Link::Register(n))
             }
             Op::CallI => {
                 let target = self.peek(&intact, 1)?;
-                self.call(intact, target, None)
+                let has_link = self.world.code.dialect.closure_words() == 2;
+                self.call(intact, target, if has_link { Link::Closure } else { Link::Zero })
             }
             Op::Return => self.leave_routine(intact, count, d.into()),
             Op::Push => {
@@ -85,7 +90,7 @@ impl Evaluator<'_> {
     }
 
     fn jump_if(&mut self, intact: Intact, instruction: Instruction) -> Flow<Intact> {
-        let Some(target) = instruction.code_operand(self.world.code.len(), self.cp()) else {
+        let Some(target) = self.world.code.target(self.cp()) else {
             return Err(self.leave(&intact, Reason::Unusual));
         };
         self.settle();
@@ -166,7 +171,7 @@ impl Evaluator<'_> {
         let Some(register) = Register::from_number(number) else {
             return Err(self.leave(intact, Reason::Unusual));
         };
-        if let Some(CodeAddress(address)) = register.in_code(self.world.code.len(), self.cp()) {
+        if let Some(CodeAddress(address)) = self.world.code.register(register, self.cp()) {
             return Ok(Value::code(address));
         }
         Ok(match register {

@@ -158,7 +158,7 @@ impl Evaluator<'_> {
         Ok(())
     }
 
-    /// Copies a word at a time, lowest address first. One of the places is on the stack.
+    /// Copies a word at a time, lowest address first.
     pub(super) fn copy(&mut self, intact: Intact, from: Place, to: Place, count: i64) -> Flow<Changing> {
         if count <= LONGEST_TRACKED && !self.may_read_what_it_wrote(from, to, count) {
             let values = self.read_all(&intact, from, count)?;

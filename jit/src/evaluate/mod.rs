@@ -20,11 +20,12 @@ mod primitives;
 mod regions;
 mod selects;
 mod state;
+mod subr;
 mod trail;
 mod words;
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use tam_machine::{CodeAddress, Config, Instruction};
+use tam_machine::{Code, CodeAddress, Config};
 
 use crate::Tier;
 use crate::coverage::{Feature, Optimisation};
@@ -47,7 +48,7 @@ const PATIENT_PASSES: u32 = 30;
 
 /// What every unit of one compilation sees.
 pub struct World<'a> {
-    pub code: &'a [Instruction],
+    pub code: &'a Code,
     pub survey: &'a Survey,
     pub config: Config,
     pub tier: Tier,
@@ -211,7 +212,7 @@ impl<'a> Evaluator<'a> {
     }
 
     fn maxint(&self) -> i64 {
-        self.world.config.word.maxint().into()
+        self.world.config.maxint().into()
     }
 
     fn refuted(&self, guess: Reason) -> bool {

@@ -1,6 +1,6 @@
 //! The 28 primitives.
 
-use tam_machine::{Primitive, Word, arithmetic};
+use tam_machine::{Builtin, Primitive, Word, arithmetic};
 
 use super::facts::Truth;
 use super::memory::{LONGEST_TRACKED, Place, Source};
@@ -74,13 +74,19 @@ impl Evaluator<'_> {
         }
     }
 
-    fn binary(&mut self, intact: &Intact, primitive: Primitive, left: Value, right: Value) -> Flow<Value> {
+    pub(super) fn binary(
+        &mut self,
+        intact: &Intact,
+        primitive: Primitive,
+        left: Value,
+        right: Value,
+    ) -> Flow<Value> {
         use Primitive::*;
         // Sums are not folded here, so that an address keeps its window.
         let word =
             |value: Value| Word::try_from(value.constant()?).ok().filter(|_| !matches!(primitive, Add | Sub));
         if let (Some(left), Some(right)) = (word(left), word(right))
-            && let Ok(result) = arithmetic::binary(primitive, left, right, self.world.config.word.maxint())
+            && let Ok(result) = arithmetic::binary(primitive, left, right, self.world.config.maxint())
         {
             return Ok(Value::number(result));
         }
@@ -151,10 +157,13 @@ impl Evaluator<'_> {
     fn console(&mut self, intact: Intact, primitive: Primitive, operand: Value) -> (Changing, Value) {
         let range = if primitive == Primitive::Get { Range::new(-1, char::MAX as i64) } else { Range::WORD };
         let result = self.temps.add(Definition::Given, range);
-        (self.attempt(intact, primitive, operand, result), Value::temp(result))
+        (
+            self.attempt(intact, Builtin::Primitive(primitive), [operand, Value::ZERO], result),
+            Value::temp(result),
+        )
     }
 
-    fn allocate(&mut self, intact: Intact, above: i64) -> Flow<Intact> {
+    pub(super) fn allocate(&mut self, intact: Intact, above: i64) -> Flow<Intact> {
         // Callers check their room again after a call only in a program that names `new`.
         if !self.world.survey.uses_heap {
             return Err(self.leave(&intact, Reason::Unusual));

@@ -10,7 +10,7 @@
 //!   that were put off, and then gives the snapshot up.
 
 use rustc_hash::FxHashMap;
-use tam_machine::{CodeAddress, Primitive};
+use tam_machine::{Builtin, CodeAddress};
 
 use super::Evaluator;
 use super::state::{Cell, Slot, State};
@@ -310,14 +310,14 @@ impl Evaluator<'_> {
     pub(super) fn attempt(
         &mut self,
         intact: Intact,
-        primitive: Primitive,
-        operand: Value,
+        builtin: Builtin,
+        operands: [Value; 2],
         result: Temp,
     ) -> Changing {
         self.give_up_checkpoint();
         let failure = self.exit(&intact, Reason::Console);
         self.trail.checkpoint = None;
-        self.trail.emit(Inst::Console { primitive, operand, result, failure });
+        self.trail.emit(Inst::Console { builtin, operands, result, failure });
         intact.change()
     }
 }

@@ -2,7 +2,7 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, InstBuilder, types::I64};
-use tam_machine::Primitive;
+use tam_machine::{Primitive, Subr};
 
 use super::access::Memory;
 use super::{Lowering, arguments, field};
@@ -38,8 +38,22 @@ impl Lowering<'_> {
             Primitive::PutInt => helpers::console::<{ Primitive::PutInt as u8 }> as *const (),
             _ => helpers::console::<{ Primitive::Put as u8 }> as *const (),
         };
+        self.call_console(helper, &[operand], failure)
+    }
+
+    pub(super) fn text_primitive(
+        &mut self,
+        subr: Subr,
+        [first, second]: [Value; 2],
+        failure: Leave,
+    ) -> ir::Value {
+        let operands = [self.constant(subr as i64), self.value(first), self.value(second)];
+        self.call_console(helpers::text as *const (), &operands, failure)
+    }
+
+    fn call_console(&mut self, helper: *const (), operands: &[ir::Value], failure: Leave) -> ir::Value {
         let shared = self.plus(self.held.sb, field!(shared).into());
-        let result = self.call_helper(helper, &[shared, operand], 1)[0];
+        let result = self.call_helper(helper, &[&[shared], operands].concat(), 1)[0];
         let succeeded = self.builder.ins().icmp_imm_s(IntCC::NotEqual, result, helpers::FAILED);
         let stub = self.stub(failure);
         self.go_on_if(succeeded, stub, &[]);

@@ -9,7 +9,7 @@ use cranelift_codegen::ir::{self, AbiParam, BlockArg, InstBuilder, Signature, ty
 use cranelift_codegen::isa::{CallConv, TargetFrontendConfig};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use rustc_hash::FxHashMap;
-use tam_machine::CodeAddress;
+use tam_machine::{Builtin, CodeAddress};
 
 use crate::Tier;
 use crate::coverage::Coverage;
@@ -192,8 +192,11 @@ impl Lowering<'_> {
             Inst::Define(_) => {}
             Inst::Guard(check, leave) => self.guard(check, leave),
             Inst::Effect(ref effect) => self.effect(effect),
-            Inst::Console { primitive, operand, result, failure } => {
-                self.temps[result.index()] = Some(self.console(primitive, operand, failure));
+            Inst::Console { builtin, operands, result, failure } => {
+                self.temps[result.index()] = Some(match builtin {
+                    Builtin::Primitive(primitive) => self.console(primitive, operands[0], failure),
+                    Builtin::Subr(subr) => self.text_primitive(subr, operands, failure),
+                });
             }
             Inst::Probe(feature) => self.probe(feature),
         }
@@ -206,6 +209,10 @@ impl Lowering<'_> {
             Effect::SetHeapTop(value) => {
                 let value = self.value(value);
                 self.set_field(field!(shared.ht), value);
+            }
+            Effect::SetOpenCalls(value) => {
+                let value = self.value(value);
+                self.set_field(field!(shared.open_calls), value);
             }
             Effect::Spend(steps) if self.target.counted => {
                 let steps = self.value(steps);

@@ -156,6 +156,7 @@ impl Lowering<'_> {
                 self.builder.ins().select(self.truths[&test.temp], if_true, if_false)
             }
             Definition::HeapTop => self.get_field(field!(shared.ht)),
+            Definition::OpenCalls => self.get_field(field!(shared.open_calls)),
             Definition::CurrentCharacter => self.get_field(field!(shared.current)),
             Definition::Parameter(..) | Definition::Given => return,
         });

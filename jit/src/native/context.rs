@@ -31,6 +31,7 @@ pub struct Shared {
     pub st: i64,
     pub lb: i64,
     pub ht: i64,
+    pub open_calls: u64,
     /// Negated.
     pub fuel: i64,
     pub exit: i64,
@@ -125,9 +126,10 @@ impl<'a, 'io> Host<'a, 'io> {
         let machine = &mut *self.machine;
         let mut code = entries.get(machine.registers.cp)?;
         assert!(entries.fits(machine), "native code was compiled for another machine");
+        assert!(machine.has_heap_in_store(), "native code takes room below HT to be in the store");
         let Registers { st, lb, ht, .. } = machine.registers;
         let fuel = -(machine.steps_left().min(most_steps).min(1 << 62) as i64);
-        let mut panic = None;
+        let (mut panic, open_calls) = (None, machine.open_calls);
         self.brake.limit_stack((&raw const panic).addr().saturating_sub(stack_budget));
         let console = &raw mut machine.console;
         // SAFETY: `shared` is plain data in the header, which only this thread touches. Native code was
@@ -138,6 +140,7 @@ impl<'a, 'io> Host<'a, 'io> {
             ((*shared).st, (*shared).lb, (*shared).ht, (*shared).fuel) =
                 (st.0.into(), lb.0.into(), ht.0.into(), fuel);
             ((*shared).console, (*shared).panic) = (console.cast(), &raw mut panic);
+            (*shared).open_calls = open_calls;
             (*shared).borrow_buffers(&mut *console);
             let words = self.context.byte_add(Store::HEADER_BYTES).cast();
             loop {
@@ -155,6 +158,7 @@ impl<'a, 'io> Host<'a, 'io> {
         }
         let [st, lb, ht] = [shared.st, shared.lb, shared.ht].map(|register| DataAddress(register as Word));
         machine.registers = Registers { cp: CodeAddress(shared.cp as Word), st, lb, ht };
+        machine.open_calls = shared.open_calls;
         machine.steps += (shared.fuel - fuel) as u64;
         Some(Exit::unpack(shared.exit))
     }

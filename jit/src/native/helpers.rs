@@ -2,7 +2,7 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use tam_machine::{Console, Primitive, Store, Word};
+use tam_machine::{Console, Primitive, Stop, Store, Subr, Word};
 
 use super::context::Shared;
 
@@ -14,17 +14,39 @@ pub const FAILED: i64 = i64::MIN;
 /// # Safety
 /// `shared` must be that of the running `Host::enter`.
 pub unsafe extern "C" fn console<const PRIMITIVE: u8>(shared: *mut Shared, operand: i64) -> i64 {
-    // SAFETY: `enter` set these pointers, and does not use what they point to until native code returns.
-    let (shared, console, panic) =
-        unsafe { (&mut *shared, &mut *(*shared).console.cast::<Console<'_>>(), &mut *(*shared).panic) };
-    shared.return_buffers(console);
-    let outcome = catch_unwind(AssertUnwindSafe(|| match Primitive::from_number(PRIMITIVE.into()) {
+    let operation = |console: &mut Console<'_>| match Primitive::from_number(PRIMITIVE.into()) {
         Some(Primitive::Get) => console.get(),
         Some(Primitive::GetInt) => console.get_int(),
         Some(Primitive::GetEol) => console.get_eol().map(|()| 0),
         Some(Primitive::PutInt) => console.put_int(operand as Word).map(|()| 0),
         _ => console.put(operand as Word).map(|()| 0),
-    }));
+    };
+    // SAFETY: the caller's promise.
+    unsafe { with_console(shared, operation) }
+}
+
+/// Does one of the Toulouse machine's primitives for text, and gives its result.
+///
+/// # Safety
+/// As for [`console`].
+pub unsafe extern "C" fn text(shared: *mut Shared, subr: i64, first: i64, second: i64) -> i64 {
+    let Some(subr) = Subr::from_number(subr as Word) else { return FAILED };
+    // SAFETY: the caller's promise.
+    unsafe { with_console(shared, |console| console.text_primitive(subr, [first as Word, second as Word])) }
+}
+
+/// # Safety
+/// As for [`console`].
+#[inline(always)]
+unsafe fn with_console(
+    shared: *mut Shared,
+    operation: impl FnOnce(&mut Console<'_>) -> Result<Word, Stop>,
+) -> i64 {
+    // SAFETY: `enter` set these pointers, and does not use what they point to until native code returns.
+    let (shared, console, panic) =
+        unsafe { (&mut *shared, &mut *(*shared).console.cast::<Console<'_>>(), &mut *(*shared).panic) };
+    shared.return_buffers(console);
+    let outcome = catch_unwind(AssertUnwindSafe(|| operation(console)));
     shared.borrow_buffers(console);
     match outcome {
         Ok(result) => result.map_or(FAILED, i64::from),

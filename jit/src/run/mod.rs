@@ -194,6 +194,9 @@ impl Run<'_, '_, '_> {
 
     /// Runs native code if there is some here, and else interprets towards it.
     fn turn(&mut self) -> Result<(), End> {
+        if !self.host.machine().has_heap_in_store() {
+            return Ok(self.interpret(self.shared.tuning.slice)?);
+        }
         let registers = self.host.machine().registers;
         let is_eager = self.policy == Policy::Everything && self.can_compile;
         if is_eager && self.shared.survey().is_label(registers.cp) {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use tam_machine::{CodeAddress, Instruction, LINK_WORDS, Op, Primitive, Word};
+use tam_machine::{Code, CodeAddress, LINK_WORDS, Op, Word};
 
 use super::{MAIN, NOBODY, Survey};
 use crate::value::Window;
@@ -27,7 +27,7 @@ impl Layout {
 }
 
 impl Survey {
-    pub(super) fn find_heights(&mut self, code: &[Instruction]) {
+    pub(super) fn find_heights(&mut self, code: &Code) {
         for routine in 0..self.routines.len() {
             let mut waiting =
                 vec![(self.routines[routine].entry, if routine == MAIN { 0 } else { LINK_WORDS })];
@@ -42,53 +42,36 @@ impl Survey {
                 let after = self
                     .growth(code, here)
                     .and_then(|growth| Word::try_from(i64::from(height) + growth).ok());
-                let (Some(op), Some(after)) = (instruction.opcode(), after) else { continue };
-                if matches!(op, Op::Jump | Op::JumpIf) {
-                    waiting.extend(instruction.code_operand(code.len(), here).map(|target| (target, after)));
+                let (op, Some(after)) = (instruction.opcode(), after) else { continue };
+                if matches!(op, Some(Op::Jump | Op::JumpIf)) {
+                    waiting.extend(code.target(here).map(|target| (target, after)));
                 }
-                waiting.extend((op != Op::Jump).then_some((here + 1, after)));
+                waiting.extend((op != Some(Op::Jump)).then_some((here + 1, after)));
             }
         }
     }
 
     /// What an instruction adds to ST, if the next one can follow it.
-    fn growth(&self, code: &[Instruction], here: CodeAddress) -> Option<i64> {
-        let instruction = code[here.index()];
-        let (n, d) = (i64::from(instruction.n), i64::from(instruction.d));
-        Some(match instruction.opcode()? {
-            Op::Load => n,
-            Op::LoadA | Op::LoadL => 1,
-            Op::LoadI => n - 1,
-            Op::Store => -n,
-            Op::StoreI => -n - 1,
-            Op::Call if matches!(instruction.called_primitive(), Some(Primitive::Eq | Primitive::Ne)) => {
-                -2 * i64::from(
-                    code.get((here - 1).index()).filter(|size| size.opcode() == Some(Op::LoadL))?.d,
-                )
-            }
-            Op::Call => {
-                let shape = self.shape(instruction.code_operand(code.len(), here)?)?;
-                i64::from(shape.results - shape.arguments)
-            }
-            Op::Push => d,
-            Op::Pop => -d,
-            Op::Jump => 0,
-            Op::JumpIf => -1,
-            Op::CallI | Op::Return | Op::JumpI | Op::Halt => return None,
-        })
+    fn growth(&self, code: &Code, here: CodeAddress) -> Option<i64> {
+        let of_call = || {
+            let shape =
+                self.shape(code.target(here).filter(|_| code[here.index()].opcode() == Some(Op::Call))?)?;
+            Some([shape.arguments, shape.results].map(i64::from))
+        };
+        code.stack_effect(here).or_else(of_call).map(|[popped, pushed]| pushed - popped)
     }
 
-    pub(super) fn count_globals(&self, code: &[Instruction]) -> Word {
+    pub(super) fn count_globals(&self, code: &Code) -> Word {
         let below_call = |here: CodeAddress| {
-            let call = Some(code[here.index()]).filter(|each| each.opcode() == Some(Op::Call))?;
-            let shape = self.routine(call.code_operand(code.len(), here)?)?.shape?;
+            code.at(here).filter(|each| each.opcode() == Some(Op::Call))?;
+            let shape = self.routine(code.target(here)?)?.shape?;
             self.main_height(here)?.checked_sub(shape.arguments)
         };
         (0..code.len()).map(CodeAddress::from_index).filter_map(below_call).min().unwrap_or(0)
     }
 
     /// Reads the code in order, since a variable's `PUSH` usually comes before its uses.
-    pub(super) fn find_windows(&mut self, code: &[Instruction]) {
+    pub(super) fn find_windows(&mut self, code: &Code) {
         let mut now = vec![Layout::default(); self.routines.len()];
         let mut ever = now.clone();
         let mut unresolved = Vec::new();

@@ -1,7 +1,7 @@
 //! Loops: those that test at the top, and how much code a loop or a routine brings with it.
 
 use rustc_hash::FxHashSet;
-use tam_machine::{CodeAddress, Instruction, Op};
+use tam_machine::{Code, CodeAddress, Op};
 
 use super::Survey;
 
@@ -18,7 +18,7 @@ pub struct TopTest {
 }
 
 impl Survey {
-    pub(super) fn rotate_loops(&mut self, code: &[Instruction]) {
+    pub(super) fn rotate_loops(&mut self, code: &Code) {
         let found =
             self.loop_ends.iter().filter_map(|(&head, &end)| Some((head, self.find_test(code, head, end)?)));
         let found: Vec<_> = found.collect();
@@ -31,18 +31,20 @@ impl Survey {
         }
     }
 
-    fn find_test(&self, code: &[Instruction], head: CodeAddress, end: CodeAddress) -> Option<TopTest> {
+    fn find_test(&self, code: &Code, head: CodeAddress, end: CodeAddress) -> Option<TopTest> {
         let mut furthest = head;
         for here in (head.0..end.0.min(head.0 + LONGEST_TEST)).map(CodeAddress) {
             let instruction = *code.get(here.index())?;
-            match (instruction.opcode()?, instruction.code_operand(code.len(), here)) {
+            match (instruction.opcode(), code.target(here)) {
                 _ if here != head && self.loop_ends.contains_key(&here) => return None,
-                (Op::JumpIf, Some(target)) if target > end => {
+                (Some(Op::JumpIf), Some(target)) if target > end => {
                     let is_plain = furthest <= here && code[end.index()].opcode() == Some(Op::Jump);
                     return is_plain.then_some(TopTest { exit: here, end });
                 }
-                (Op::Jump | Op::JumpIf, Some(target)) if target > here => furthest = furthest.max(target),
-                (Op::Jump | Op::JumpIf | Op::JumpI | Op::Return | Op::Halt, _) => return None,
+                (Some(Op::Jump | Op::JumpIf), Some(target)) if target > here => {
+                    furthest = furthest.max(target)
+                }
+                (op, _) if op == Some(Op::JumpIf) || !code.goes_on(here) => return None,
                 _ => {}
             }
         }
@@ -61,13 +63,11 @@ impl Survey {
     }
 
     /// The instructions of the loop or routine that starts here and of all that it calls, up to about `most`.
-    pub fn reach(&self, code: &[Instruction], start: CodeAddress, most: u32) -> u32 {
+    pub fn reach(&self, code: &Code, start: CodeAddress, most: u32) -> u32 {
         let end = self.loop_end(start).unwrap_or(start);
         let mut size = end.0.abs_diff(start.0);
-        let calls = (start.0..=end.0)
-            .take(most as usize)
-            .map(CodeAddress)
-            .filter_map(|here| code.get(here.index())?.code_operand(code.len(), here));
+        let calls =
+            (start.0..=end.0).take(most as usize).map(CodeAddress).filter_map(|here| code.target(here));
         let mut waiting: Vec<_> =
             calls.chain([start]).filter_map(|entry| self.by_entry.get(&entry)).collect();
         let mut seen = FxHashSet::default();

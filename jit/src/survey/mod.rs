@@ -5,33 +5,11 @@ mod layout;
 mod loops;
 
 use rustc_hash::FxHashMap as HashMap;
-use tam_machine::{CodeAddress, Instruction, Op, Primitive, Register, Word, primitive_base};
+pub use tam_machine::Shape;
+use tam_machine::{Builtin, Code, CodeAddress, Instruction, Op, Primitive, Register, Subr, Word};
 
 use crate::value::Window;
 use loops::TopTest;
-
-/// The fields of a routine's `RETURN`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Shape {
-    pub results: Word,
-    pub arguments: Word,
-}
-
-impl Shape {
-    /// `None` for eq and ne, whose operands vary.
-    fn of(primitive: Primitive) -> Option<Shape> {
-        use Primitive::*;
-        let (results, arguments) = match primitive {
-            Id | Not | Succ | Pred | Neg | New => (1, 1),
-            And | Or | Add | Sub | Mult | Div | Mod | Lt | Le | Ge | Gt => (1, 2),
-            Eq | Ne => return None,
-            Eol | Eof => (1, 0),
-            Get | Put | GetInt | PutInt | Dispose => (0, 1),
-            GetEol | PutEol => (0, 0),
-        };
-        Some(Shape { results, arguments })
-    }
-}
 
 #[derive(Default)]
 pub struct Routine {
@@ -56,6 +34,7 @@ const MAIN: usize = 0;
 const NOBODY: u32 = u32::MAX;
 
 pub struct Survey {
+    code: Code,
     /// The main program comes first.
     routines: Vec<Routine>,
     by_entry: HashMap<CodeAddress, usize>,
@@ -77,8 +56,9 @@ pub struct Survey {
 }
 
 impl Survey {
-    pub fn new(code: &[Instruction]) -> Survey {
+    pub fn new(code: &Code) -> Survey {
         let mut survey = Survey {
+            code: code.clone(),
             routines: vec![Routine::default()],
             by_entry: HashMap::default(),
             owners: vec![NOBODY; code.len()],
@@ -114,15 +94,19 @@ impl Survey {
     }
 
     /// Claims the instructions that a routine reaches, and finds the routines that it names.
-    fn explore(&mut self, code: &[Instruction], routine: usize) {
+    fn explore(&mut self, code: &Code, routine: usize) {
         let mut waiting = vec![self.routines[routine].entry];
         while let Some(here) = waiting.pop() {
             let Some(owner @ &mut NOBODY) = self.owners.get_mut(here.index()) else { continue };
             *owner = routine as u32;
             self.routines[routine].size += 1;
             let instruction @ Instruction { n, d, .. } = code[here.index()];
-            let target = instruction.code_operand(code.len(), here);
-            let Some(op) = instruction.opcode() else { continue };
+            let target = code.target(here);
+            let Some(op) = instruction.opcode() else {
+                self.uses_heap |= code.builtin(here) == Some(Builtin::Subr(Subr::MAlloc));
+                waiting.extend(code.goes_on(here).then_some(here + 1));
+                continue;
+            };
             match (op, target) {
                 (Op::Jump | Op::JumpIf, Some(target)) => {
                     self.mark(target);
@@ -133,7 +117,7 @@ impl Survey {
                     }
                 }
                 (Op::Call | Op::LoadA, Some(target)) => {
-                    self.uses_heap |= target == primitive_base(code.len()) + Primitive::New as Word;
+                    self.uses_heap |= code.primitive_at(target) == Some(Primitive::New);
                     self.closures.extend((op == Op::LoadA).then_some(target));
                     if target.index() < code.len() {
                         let link = if op == Op::Call {
@@ -149,11 +133,11 @@ impl Survey {
                 }
                 _ => {}
             }
-            let stays_here = target.is_some_and(|target| target >= primitive_base(code.len()));
+            let stays_here = target.is_some_and(|target| target > code.last_routine());
             if matches!(op, Op::Jump | Op::JumpI | Op::CallI) || (op == Op::Call && !stays_here) {
                 self.mark(here + 1);
             }
-            if !matches!(op, Op::Jump | Op::JumpI | Op::Return | Op::Halt) {
+            if code.goes_on(here) {
                 waiting.push(here + 1);
             }
         }
@@ -216,9 +200,9 @@ impl Survey {
 
     /// The shape of a routine or primitive.
     pub fn shape(&self, target: CodeAddress) -> Option<Shape> {
-        match target.0.checked_sub(primitive_base(self.owners.len()).0)? {
-            number @ 0.. => Shape::of(Primitive::from_number(number)?),
-            _ => self.routine(target)?.shape,
+        match self.code.primitive_at(target) {
+            Some(primitive) => Builtin::Primitive(primitive).shape(),
+            None => self.routine(target)?.shape,
         }
     }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 use tam_frontend::debug::Variable;
-use tam_machine::{CodeAddress, DataAddress, Primitive, Registers, Word, arguments_of, primitive_base};
+use tam_machine::{CodeAddress, DataAddress, Primitive, Registers, Word};
 
 use super::follow::{Deed, Moment, Selection, View};
 use crate::explain::values;
@@ -124,15 +124,13 @@ impl<'a> Recorder<'a> {
             let routine = debug.routine_at(entry);
             let [parameters, locals] = routine.map(|routine| [&routine.parameters, &routine.locals].map(|each| self.variables(each))).unwrap_or_default();
             let name = program.routine_name(entry);
-            (entry.to_string(), json!({"name": name, "arguments": arguments_of(program.code(), entry), "parameters": parameters, "locals": locals}))
+            (entry.to_string(), json!({"name": name, "arguments": program.code().arguments_of(entry), "parameters": parameters, "locals": locals}))
         });
-        let pb = primitive_base(program.code().len());
-        each.chain(
-            Primitive::ALL
-                .iter()
-                .map(|&primitive| ((pb + primitive as Word).to_string(), json!({"name": primitive.name()}))),
-        )
-        .collect()
+        let primitives = (1..=Primitive::ALL.len() as Word).filter_map(|number| {
+            let address = program.code().last_routine() + 1 + number;
+            Some((address.to_string(), json!({"name": program.code().primitive_at(address)?.name()})))
+        });
+        each.chain(primitives).collect()
     }
 
     pub fn into_html(self, outcome: Option<&Outcome>) -> String {

@@ -4,13 +4,14 @@
 mod dense;
 mod instructions;
 mod slips;
+mod toulouse;
 mod triangle;
 
 use std::fmt::Write;
 
-use tam_machine::{Config, WordSize};
+use tam_machine::{Code, Config, Dialect, WordSize, Year};
 
-use crate::harness::{Trial, translate};
+use crate::harness::{Trial, assemble, translate};
 pub use dense::Aim;
 
 #[derive(Clone, Copy, Debug)]
@@ -19,11 +20,21 @@ pub enum Generator {
     Slips,
     Instructions,
     Dense(Aim),
+    /// Its own primitives, calls and heap.
+    Toulouse,
+    /// The programs of the other generators, in its terms.
+    ToulouseTranscribed,
 }
 
 impl Generator {
     pub fn all() -> impl Iterator<Item = Generator> {
-        let large = [Generator::Triangle, Generator::Slips, Generator::Instructions];
+        let large = [
+            Generator::Triangle,
+            Generator::Slips,
+            Generator::Instructions,
+            Generator::Toulouse,
+            Generator::ToulouseTranscribed,
+        ];
         large.into_iter().chain(Aim::all().map(Generator::Dense))
     }
 
@@ -31,8 +42,8 @@ impl Generator {
     pub fn bytes(self) -> usize {
         match self {
             Generator::Triangle => 2000,
-            Generator::Slips => 1500,
-            Generator::Instructions | Generator::Dense(_) => 500,
+            Generator::Slips | Generator::ToulouseTranscribed => 1500,
+            Generator::Instructions | Generator::Dense(_) | Generator::Toulouse => 500,
         }
     }
 
@@ -42,6 +53,8 @@ impl Generator {
             Generator::Slips => slips(bytes),
             Generator::Instructions => instructions(bytes),
             Generator::Dense(aim) => dense(bytes, aim),
+            Generator::Toulouse => toulouse(bytes),
+            Generator::ToulouseTranscribed => transcribed(bytes),
         }
     }
 }
@@ -97,7 +110,7 @@ fn setting(choices: &mut Choices<'_>) -> Trial {
     let small = choices.between(20, 160) as u32;
     let memory = choices.pick(&[32768, 1024, small, 32768, 400, 40000, 1024, 1 << 19]);
     Trial {
-        code: Vec::new(),
+        code: Code::default(),
         config: Config::new(word, Some(memory)),
         input: choices.pick(&INPUTS).into(),
         max_steps: 30_000,
@@ -129,7 +142,7 @@ pub fn correct_triangle(bytes: &[u8]) -> (String, Trial) {
 fn slips(bytes: &[u8]) -> Trial {
     let (first, rest) = bytes.split_at(bytes.len().min(16));
     let mut trial = triangle(rest);
-    slips::apply(&mut Choices(first.iter()), &mut trial.code);
+    trial.code = trial.code.edited(|code| slips::apply(&mut Choices(first.iter()), code));
     trial
 }
 
@@ -150,7 +163,30 @@ fn dense(bytes: &[u8], aim: Aim) -> Trial {
     assembled(&text, Trial { config, input, unit_size, max_steps: 10_000, ..trial })
 }
 
+fn toulouse_machine(choices: &mut Choices<'_>, config: Config) -> Config {
+    let year = choices.pick(&[Year::Y2022, Year::Y2021, Year::Y2022, Year::Y2020]);
+    Config { dialect: Dialect::Toulouse(year), ..config }
+}
+
+fn toulouse(bytes: &[u8]) -> Trial {
+    let choices = &mut Choices(bytes.iter());
+    let trial = setting(choices);
+    let config = toulouse_machine(choices, trial.config);
+    let input = choices.pick(&["1\n0\n 7 \nx\n-3\nñ\r\n1\n", "", "2147483647\n\n0\n1"]).into();
+    assembled(&toulouse::program(choices, config), Trial { config, input, max_steps: 10_000, ..trial })
+}
+
+fn transcribed(bytes: &[u8]) -> Trial {
+    let (first, rest) = bytes.split_at(bytes.len().min(3));
+    let choices = &mut Choices(first.iter());
+    let aims: Vec<_> = Aim::all().collect();
+    let aim = choices.pick(&aims);
+    let trial = choices.pick(&[Generator::Dense(aim), Generator::Dense(aim), Generator::Slips]).trial(rest);
+    let config = toulouse_machine(choices, trial.config);
+    Trial { code: toulouse::transcribe(&trial.code, config.dialect), config, ..trial }
+}
+
 fn assembled(text: &str, trial: Trial) -> Trial {
-    let code = translate("p.tasm", text, trial.config.word, false);
+    let code = assemble(text, trial.config.dialect);
     Trial { code: code.unwrap_or_else(|errors| panic!("{text}\n{errors}")), ..trial }
 }
