@@ -78,6 +78,11 @@ impl Original {
     }
 }
 
+/// With this system's line ends.
+pub fn as_java_prints(text: &str) -> String {
+    if cfg!(windows) { text.replace('\n', "\r\n") } else { text.into() }
+}
+
 /// What `runtam` prints for a file that it does not assemble.
 pub fn runtam_refusal(error: &LoadError) -> Option<String> {
     let (_, first) = error.cause.as_ref().filter(|(kind, _)| matches!(kind, Kind::Toulouse(_)))?;

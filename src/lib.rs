@@ -33,6 +33,8 @@ mod bench;
 #[cfg(feature = "cli")]
 mod cli;
 #[cfg(feature = "cli")]
+mod compare;
+#[cfg(feature = "cli")]
 mod compat;
 #[cfg(feature = "cli")]
 mod diff;

@@ -8,7 +8,7 @@ use tam_frontend::{Diagnostic, Format, Kind, LoadOptions, Loaded, Severity, Sour
 use tam_interp::Interpreter;
 use tam_jit::{Jit, Tuning};
 use tam_machine::object::{ObjectError, ObjectFormat};
-use tam_machine::{Code, Config, WordSize};
+use tam_machine::{Builtin, Code, Config, Primitive, Subr, WordSize};
 
 /// Code that is ready to run. Clones share it, native code included, which is freed with the last of them.
 ///
@@ -122,6 +122,16 @@ impl Program {
 
     pub(crate) fn code(&self) -> &Code {
         &self.image.code
+    }
+
+    /// Whether any instruction names a primitive that reads.
+    pub(crate) fn reads_input(&self) -> bool {
+        use {Primitive::*, Subr::*};
+        self.code().addresses().any(|at| {
+            let named = self.code().target(at).and_then(|target| self.code().primitive_at(target));
+            matches!(named, Some(Get | GetEol | GetInt))
+                || matches!(self.code().builtin(at), Some(Builtin::Subr(IIn | BIn | CIn | SIn)))
+        })
     }
 
     pub(crate) fn config(&self, memory: Option<u32>) -> Config {

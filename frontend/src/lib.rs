@@ -11,6 +11,7 @@ mod source;
 mod toulouse;
 pub mod triangle;
 pub mod types;
+pub mod verify;
 
 pub use diagnostic::{Diagnostic, Diagnostics, Severity};
 pub use load::{Format, Kind, LoadOptions, Loaded, MAX_FILE_BYTES, is_code, load};

@@ -7,7 +7,7 @@ use std::time::Instant;
 use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_codegen::{Context, ir};
-use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
+use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{FuncId, Module, ModuleError, ModuleReloc, default_libcall_names};
 use rustc_hash::FxHashMap;
 use tam_machine::{CodeAddress, Config};
@@ -17,6 +17,7 @@ use crate::exit::Reason;
 use crate::ir::{Anchor, Unit};
 use crate::lessons::Lessons;
 use crate::lower::{self, Target};
+use crate::native::arena;
 use crate::native::pages::Entries;
 use crate::{Compiled, Emit, JitError, Shared, Tier, UnitKind, alignment, batch};
 
@@ -82,15 +83,9 @@ fn host_isa(optimise: bool) -> Result<OwnedTargetIsa, JitError> {
 /// One reservation keeps every call in reach.
 fn new_module(shared: &Shared) -> Result<JITModule, JitError> {
     let isa = host_isa(true)?;
-    // Cranelift panics where this is refused.
-    memmap2::MmapMut::map_anon(1).and_then(memmap2::MmapMut::make_exec).map_err(|error| {
-        JitError::Unsupported(format!("the system refuses to make memory executable ({error})"))
-    })?;
     let bytes = ((8 << 20) + shared.code.len() * 2048).min(shared.tuning.code_bytes);
-    let arena = ArenaMemoryProvider::new_with_size(bytes)
-        .map_err(|error| JitError::failed(format!("cannot map memory for code: {error}")))?;
     let mut builder = JITBuilder::with_isa(isa, default_libcall_names());
-    builder.memory_provider(Box::new(arena));
+    builder.memory_provider(arena::reserve(bytes)?);
     Ok(JITModule::new(builder))
 }
 
@@ -169,15 +164,16 @@ impl Generation {
             let units = batch::evaluate(shared, self.variant, hints, &mut linked.summaries, start);
             let target = Target {
                 frontend: module.target_config(),
-                instructions: shared.code.len(),
+                table_length: if arena::SEES_NEW_CODE { shared.code.len() } else { 0 },
                 table: self.entries.table_address(),
                 counted: self.variant.counted,
                 timed: self.variant.timed,
                 tier: self.variant.tier,
                 coverage: shared.tuning.coverage.as_deref(),
             };
-            Linker { module, linked: &mut linked, target, emit, context: Context::new(), clock: began }
-                .link(&units, &self.entries)
+            let mut linker =
+                Linker { module, linked: &mut linked, target, emit, context: Context::new(), clock: began };
+            arena::while_writing(|| linker.link(&units, &self.entries))
         });
         outcome.inspect_err(|failure| linked.failure = Some(failure.clone()))
     }

@@ -184,6 +184,10 @@ pub enum JitError {
 }
 
 impl JitError {
+    fn refused(cause: std::io::Error) -> JitError {
+        JitError::Unsupported(format!("the system refuses to make memory executable ({cause})"))
+    }
+
     fn failed(cause: impl std::fmt::Display) -> JitError {
         JitError::Failed(cause.to_string())
     }

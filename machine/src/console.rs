@@ -36,6 +36,7 @@ pub struct Console<'io> {
     /// For input that began with the mark of UTF-16. The buffer holds UTF-8 all the same.
     transcoder: Option<encoding_rs::Decoder>,
     output: Output<'io>,
+    ends_lines_with_crlf: bool,
     alarm: Alarm,
     failure: Option<Stop>,
     pub(crate) strings: Strings,
@@ -62,6 +63,7 @@ impl<'io> Console<'io> {
             begun: false,
             transcoder: None,
             output: Output::new(Box::new(output)),
+            ends_lines_with_crlf: false,
             alarm: Alarm::default(),
             failure: None,
             strings: Strings::default(),
@@ -72,6 +74,12 @@ impl<'io> Console<'io> {
 
     pub fn flushing(mut self, flushing: Flushing) -> Self {
         self.output.flushing = flushing;
+        self
+    }
+
+    /// Whether `puteol` ends a line as Java does on this system. It differs from `put` only on Windows.
+    pub fn with_system_line_ends(mut self, is_wanted: bool) -> Self {
+        self.ends_lines_with_crlf = is_wanted && cfg!(windows);
         self
     }
 
@@ -157,6 +165,9 @@ impl<'io> Console<'io> {
     }
 
     pub fn put_eol(&mut self) -> Result<(), Stop> {
+        if self.ends_lines_with_crlf {
+            self.write(b"\r")?;
+        }
         self.put(NEWLINE)
     }
 

@@ -100,6 +100,15 @@ pub fn diff(args: &Args) -> Result<Exit> {
         counted(agreed, "run"),
         counted(steps, "step")
     ))?;
+    if let [one, other] = &args.paths[..]
+        && one.is_file()
+        && other.is_file()
+    {
+        let (one, other) = (one.display(), other.display());
+        say(format!(
+            "note: each file was run on both engines; the two were not compared with each other, as `tam compare {one} {other}` does"
+        ));
+    }
     // A suite holds programs that must not compile; they matter only if there was nothing else.
     let trouble = skipped.into_iter().filter(|&exit| exit != Exit::Rejected || agreed == 0);
     let trouble = trouble.chain(found.unreadable.iter().map(|_| Exit::Usage)).max();

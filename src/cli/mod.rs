@@ -1,6 +1,7 @@
 //! The commands: they parse options and print results. Only these modules know of the terminal.
 
 mod bench;
+mod compare;
 mod diff;
 mod mark;
 mod options;
@@ -12,14 +13,14 @@ mod trace;
 mod translate;
 
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::failure::{Exit, Failure, Result};
-use crate::host::signals;
+use crate::host::{files, signals};
 
 /// A fast, exact engine for the Triangle Abstract Machine
 #[derive(Parser)]
@@ -30,6 +31,7 @@ use crate::host::signals;
 Examples:
   tam run factorial.tri      compile and run a Triangle program
   tam run obj.tam            run the object file of any compiler
+  tam compare p.tri obj.tam  find the instruction that your compiler got wrong
   tam test cases/            run a suite
   tam help run               options and examples for one command
 
@@ -48,11 +50,13 @@ enum Command {
     Run(run::Args),
     /// Compile, assemble or convert to an object file
     Build(translate::BuildArgs),
-    /// Report errors and warnings only
+    /// Report errors, and verify object code without running it
     Check(translate::CheckArgs),
     /// List the code, or what the JIT makes of it
     Disasm(translate::DisasmArgs),
-    /// Run both engines and compare them
+    /// Find the instruction that makes object code behave unlike its source
+    Compare(compare::Args),
+    /// Check that the interpreter and the JIT agree on each program
     Diff(diff::Args),
     /// Run a suite, or mark a compiler with one
     Test(test::Args),
@@ -67,6 +71,9 @@ enum Command {
         after_help = "Examples:\n  tam completions bash > ~/.local/share/bash-completion/completions/tam\n  tam completions fish > ~/.config/fish/completions/tam.fish"
     )]
     Completions { shell: clap_complete::Shell },
+    /// Write a man page for each command into a folder
+    #[command(hide = true)]
+    Manpages { folder: PathBuf },
 }
 
 /// Writes a command's result. A reader that has gone away is no error.
@@ -112,6 +119,7 @@ pub fn main() -> ExitCode {
         Command::Build(args) => translate::build(&args),
         Command::Check(args) => Ok(translate::check(&args)),
         Command::Disasm(args) => translate::disasm(&args),
+        Command::Compare(args) => compare::compare(&args),
         Command::Diff(args) => diff::diff(&args),
         Command::Test(args) => test::test(&args),
         Command::Mark(args) => mark::mark(&args),
@@ -122,6 +130,9 @@ pub fn main() -> ExitCode {
             clap_complete::generate(shell, &mut Cli::command(), "tam", &mut script);
             print(String::from_utf8_lossy(&script)).map(|()| Exit::Success)
         }
+        Command::Manpages { folder } => clap_mangen::generate_to(Cli::command(), &folder)
+            .map(|()| Exit::Success)
+            .map_err(|error| files::failure("write in", &folder, error)),
     };
     signals::die_if_caught();
     ExitCode::from(exit.unwrap_or_else(report) as u8)

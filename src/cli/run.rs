@@ -27,7 +27,7 @@ use crate::{Outcome, Program, Status};
 Examples:
   tam run factorial.tri
   echo 40 | tam run fib.tri --word 32
-  tam run obj.tam --sanitize             find the instruction that a compiler got wrong
+  tam run obj.tam --sanitize             warn of reads of unset words, and of broken links
   tam run obj.tam --timeout 2s --report report.json
   tam run --compat                       as the Java interpreter, on obj.tam")]
 pub struct Args {
@@ -90,7 +90,8 @@ impl Args {
         let written = self.report(json!({"status": "rejected", "message": error.to_string()}));
         written.unwrap_or_else(|failure| say(failure.message));
         match compat::runtam_refusal(&error).filter(|_| self.compat) {
-            Some(refusal) => print(refusal).and(Err(Failure { exit: Exit::Failed, ..error.into() })),
+            Some(refusal) => print(compat::as_java_prints(&refusal))
+                .and(Err(Failure { exit: Exit::Failed, ..error.into() })),
             None => Err(error.into()),
         }
     }
@@ -107,6 +108,7 @@ impl Args {
         };
         Ok(Console::new(input(&self.running, mode)?, mode, io::stdout())
             .flushing(flushing)
+            .with_system_line_ends(original.is_some())
             .prompting(prompts))
     }
 }
@@ -123,7 +125,7 @@ pub fn run(args: &Args) -> Result<Exit> {
     let console = args.console(original)?;
     signals::catch();
     let mut machine = program.machine(console.interrupted_by(signals::flag()), &options)?;
-    original.map_or(Ok(()), |original| print(original.banner()))?;
+    original.map_or(Ok(()), |original| print(compat::as_java_prints(original.banner())))?;
 
     let mut profiler = args.profile.then(Profiler::default);
     let ending = if args.profile || args.running.sanitize {
@@ -149,7 +151,7 @@ pub fn run(args: &Args) -> Result<Exit> {
     profiler.into_iter().for_each(|profiler| say(profile_table(&program, &profiler.finish())));
     args.report(report_of(&outcome, ending.jit))?;
     match original.and_then(|original| original.ending(outcome.status)) {
-        Some((ending, exit)) => print(ending).map(|()| exit),
+        Some((ending, exit)) => print(compat::as_java_prints(&ending)).map(|()| exit),
         None => Ok(Exit::success_if(outcome.status == Status::Halted)),
     }
 }

@@ -9,12 +9,10 @@ use super::options::{Loading, Running, hidden};
 use super::terminal::{palette, say};
 use super::{check_stdout, run};
 use crate::Status;
+use crate::explain::counted;
 use crate::failure::{Exit, Failure, Result};
 use crate::host::{files, signals};
 use crate::trace::{Selection, Session, entries, page, text};
-
-/// A page runs on for this many steps, to say how the run ends.
-const PAGE_LOOKAHEAD: u64 = 50_000_000;
 
 #[derive(clap::Args)]
 #[command(
@@ -65,7 +63,7 @@ pub fn trace(args: &Args) -> Result<Exit> {
         return Err(Failure::usage("`--to` is before `--from`"));
     }
     let input = run::input(&args.running, InputMode::Text)?;
-    let mut session = Session {
+    let session = Session {
         program: &program,
         input,
         options: args.running.options(),
@@ -74,13 +72,10 @@ pub fn trace(args: &Args) -> Result<Exit> {
     signals::catch();
     let outcome = match &args.html {
         Some(path) => {
-            session.options.max_steps =
-                session.options.max_steps.or(Some(args.from.saturating_add(PAGE_LOOKAHEAD)));
-            let mut recorder = page::Recorder::new(&program, &selection);
-            let outcome = session.follow(&mut recorder)?;
-            recorder.warnings().for_each(say);
-            files::write(path, recorder.into_html(outcome.as_ref()).as_bytes())?;
-            outcome
+            let page = page::make(session, &selection, None)?;
+            page.warnings.iter().for_each(say);
+            files::write(path, page.html.as_bytes())?;
+            Some(page.outcome)
         }
         None => {
             let style = if args.calls {
@@ -103,6 +98,15 @@ pub fn trace(args: &Args) -> Result<Exit> {
             outcome
         }
     };
+    if let Some(steps) =
+        outcome.as_ref().and_then(|outcome| outcome.steps).filter(|&steps| steps.max(1) < args.from)
+    {
+        say(format!(
+            "note: `--from {}` is past the end of the run, which has {}",
+            args.from,
+            counted(steps, "step")
+        ));
+    }
     outcome.iter().filter_map(|outcome| outcome.explanation.as_ref()).for_each(say);
     Ok(Exit::success_if(outcome.is_none_or(|outcome| outcome.status == Status::Halted)))
 }

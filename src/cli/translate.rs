@@ -10,9 +10,14 @@ use tam_machine::object::ObjectFormat;
 use tam_machine::text;
 
 use super::options::{Loading, choice, writable_format};
+use super::terminal::say;
 use super::{print, run};
+use crate::Program;
+use crate::explain::counted;
 use crate::failure::{Exit, Failure, Result};
 use crate::host::files;
+
+const MOST_WARNINGS: usize = 40;
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -72,7 +77,9 @@ pub fn build(args: &BuildArgs) -> Result<Exit> {
 }
 
 #[derive(clap::Args)]
-#[command(after_help = "Examples:\n  tam check factorial.tri\n  tam check --word 32 *.tri")]
+#[command(
+    after_help = "Object code and assembly are also verified: stack heights, returns, offsets, static links and jumps.\n\nExamples:\n  tam check obj.tam\n  tam check factorial.tri\n  tam check --word 32 *.tri"
+)]
 pub struct CheckArgs {
     /// Triangle source, assembly or object code
     #[arg(required = true, value_name = "FILE")]
@@ -82,9 +89,20 @@ pub struct CheckArgs {
 }
 
 pub fn check(args: &CheckArgs) -> Exit {
-    let exits =
-        args.files.iter().map(|file| args.loading.load(file).map_or_else(super::report, |_| Exit::Success));
+    let check = |file: &PathBuf| args.loading.load(file).map(|program| warn_of_flaws(&program));
+    let exits = args.files.iter().map(|file| check(file).map_or_else(super::report, |()| Exit::Success));
     exits.max().unwrap_or(Exit::Success)
+}
+
+fn warn_of_flaws(program: &Program) {
+    // What our own compiler makes of a source is right.
+    let warnings = if program.image.kind == Kind::Triangle { Vec::new() } else { program.verify() };
+    for warning in warnings.iter().take(MOST_WARNINGS) {
+        say(program.message_at(warning.at, &format!("warning: {}", warning.message)).trim_end());
+    }
+    if warnings.len() > MOST_WARNINGS {
+        say(format!("and {}", counted(warnings.len() - MOST_WARNINGS, "more warning")));
+    }
 }
 
 #[derive(clap::Args)]

@@ -5,7 +5,7 @@ use std::fmt::Write;
 
 use tam_frontend::Kind;
 use tam_interp::sanitize::Activation;
-use tam_machine::{CodeAddress, DataAddress, Op, Registers, Word};
+use tam_machine::{CodeAddress, DataAddress, Machine, Op, Registers, Word};
 
 use super::{counted, values};
 use crate::Program;
@@ -56,6 +56,12 @@ pub fn chain(program: &Program, words: &[Word], mut calls: impl Iterator<Item = 
     }
     text.extend(outermost.into_iter().map(line));
     text
+}
+
+/// One line for each call in progress on a machine.
+pub fn calls_in(program: &Program, machine: &Machine<'_>) -> String {
+    let words = machine.store.words();
+    chain(program, words, from_links(program, words, machine.registers))
 }
 
 /// Follows the dynamic links, for as long as they look like those of calls.

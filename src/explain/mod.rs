@@ -1,6 +1,6 @@
 //! Machine states in the user's words: places, calls, values, faults and warnings.
 
-mod calls;
+pub mod calls;
 mod finding;
 mod stop;
 pub mod values;
@@ -8,10 +8,11 @@ pub mod values;
 use std::fmt::Write;
 
 use tam_frontend::Kind;
+use tam_frontend::verify::{Warning, verify};
 use tam_machine::{CodeAddress, Instruction, Primitive, Word};
 
 use crate::Program;
-pub use calls::call;
+pub use calls::{call, calls_in};
 pub use finding::finding;
 pub use stop::{odd_halt, stop};
 
@@ -60,6 +61,10 @@ impl Program {
 
     pub(crate) fn routine_name(&self, entry: CodeAddress) -> String {
         self.debug().name_at(entry).map_or_else(|| format!("routine@{entry}"), str::to_owned)
+    }
+
+    pub(crate) fn verify(&self) -> Vec<Warning> {
+        verify(self.code(), self.debug())
     }
 
     /// A message about an instruction, with its source line if there is one.

@@ -13,13 +13,13 @@ use crate::{Outcome, Program, Status};
 
 /// What happened, where, in which calls, and what might help.
 pub fn stop(program: &Program, machine: &Machine<'_>, stop: Stop) -> String {
-    let (registers, words) = (machine.registers, machine.store.words());
-    let mut text =
-        program.message_at(registers.cp, &format!("{}: {}", stop.status(), cause(program, machine, stop)));
-    text.push_str(&calls::chain(program, words, calls::from_links(program, words, registers)));
-    for hint in [remedy(machine, stop), other_format(program, machine, stop), other_year(program, stop)]
-        .into_iter()
-        .flatten()
+    let mut text = program
+        .message_at(machine.registers.cp, &format!("{}: {}", stop.status(), cause(program, machine, stop)));
+    text.push_str(&calls::calls_in(program, machine));
+    for hint in
+        [remedy(program, machine, stop), other_format(program, machine, stop), other_year(program, stop)]
+            .into_iter()
+            .flatten()
     {
         let _ = writeln!(text, "  hint: {hint}");
     }
@@ -120,7 +120,7 @@ fn cause(program: &Program, machine: &Machine<'_>, stop: Stop) -> String {
     }
 }
 
-fn remedy(machine: &Machine<'_>, stop: Stop) -> Option<&'static str> {
+fn remedy(program: &Program, machine: &Machine<'_>, stop: Stop) -> Option<&'static str> {
     Some(match stop {
         Stop::Overflow { .. } if machine.config.maxint() == WordSize::Bits16.maxint() => {
             "`--word 32` allows results up to 2147483647"
@@ -129,7 +129,17 @@ fn remedy(machine: &Machine<'_>, stop: Stop) -> Option<&'static str> {
             "`--memory` gives a larger store, such as `--memory 1G`, unless this is a recursion with no end"
         }
         Stop::InvalidCodeAddress | Stop::InvalidDataAddress { .. } | Stop::StackTooLow { .. } => {
-            "`--sanitize` points to the first instruction that a correct program would not have"
+            match program.image.kind {
+                Kind::Triangle => {
+                    "`--sanitize` warns of an index that is out of range, and of a variable with no value"
+                }
+                Kind::Object(_) => {
+                    "`tam compare SOURCE OBJECT` looks for the instruction that the compiler got wrong"
+                }
+                _ => {
+                    "`tam check` warns of wrong sizes, offsets and jumps; `tam compare` needs a right program beside this"
+                }
+            }
         }
         Stop::StepLimit => "`--max-steps` sets the limit",
         Stop::Timeout => "`--timeout` sets the limit",

@@ -8,6 +8,7 @@ use tam_machine::{Console, InputMode};
 
 use super::compiler::Launch;
 use super::discover::{Case, Role, Subject};
+use super::suspect::FirstSuspect;
 use super::{Rules, Runner, interpreter, output};
 use crate::failure::{Exit, Failure, Result};
 use crate::host::{files, signals};
@@ -39,6 +40,7 @@ pub struct Trouble {
     pub messages: String,
     pub diff: String,
     pub command: String,
+    pub suspect: Option<FirstSuspect>,
 }
 
 /// Why a program cannot be run.
@@ -183,10 +185,26 @@ impl Runner<'_> {
         };
         let mut trouble = match read {
             Ok((expected, input)) => {
-                let observed = self.observe(prepared, &input, &limits(self.rules, &expected))?;
+                let options = limits(self.rules, &expected);
+                let observed = self.observe(prepared, &input, &options)?;
                 let judged = observed
                     .and_then(|observed| self.conclude(subject, case, &expected, observed, &mut result));
-                judged.unwrap_or_else(unrunnable)
+                let mut trouble = judged.unwrap_or_else(unrunnable);
+                if let (Some(trouble), Ok(object), Some(_), None) =
+                    (&mut trouble, &prepared.program, &prepared.messages, &self.rules.interpreter)
+                {
+                    let is_expected = |status: &str, output: &str| {
+                        let differs = |wanted: &String| {
+                            output::diff(wanted, output, self.rules.ignore_trailing_space).is_some()
+                        };
+                        status == expected.status && !expected.output.as_ref().is_some_and(differs)
+                    };
+                    if expected.status != REJECTED {
+                        trouble.suspect =
+                            self.first_suspect(subject, object, (&input, &options), is_expected);
+                    }
+                }
+                trouble
             }
             Err(failure) => unrunnable(failure),
         };

@@ -6,11 +6,12 @@ pub mod compiler;
 pub mod discover;
 mod interpreter;
 pub mod jvm;
-mod output;
+pub mod output;
 mod products;
 mod repeat;
 pub mod reports;
 pub mod sheets;
+mod suspect;
 
 use std::num::NonZeroU16;
 use std::path::{Path, PathBuf};

@@ -27,7 +27,12 @@ impl CaseResult {
     }
 
     pub fn details(&self) -> String {
-        lines(self.evidence().into_iter().chain(self.note.as_deref()))
+        lines(self.evidence().into_iter().chain(self.remarks()))
+    }
+
+    fn remarks(&self) -> impl Iterator<Item = &str> {
+        let suspect = self.trouble.as_ref().and_then(|trouble| trouble.suspect.as_ref());
+        self.note.as_deref().into_iter().chain(suspect.map(|suspect| suspect.summary.as_str()))
     }
 
     pub fn json(&self) -> serde_json::Value {
@@ -35,6 +40,9 @@ impl CaseResult {
         if let Some(trouble) = &self.trouble {
             (case["reason"], case["details"], case["command"]) =
                 (json!(trouble.reason), json!(self.details()), json!(trouble.command));
+            if let Some(suspect) = &trouble.suspect {
+                case["suspect"] = suspect.json.clone();
+            }
         } else if self.note.is_some() {
             case["details"] = json!(self.details());
         }
@@ -65,7 +73,7 @@ impl Summary {
                 let _ = writeln!(text, "{} {name}: {}", palette.paint(Colour::Red, "FAIL"), trouble.reason);
                 text += &indented(&harmless(trouble.messages.trim_end()));
                 text += &indented(&coloured.collect::<Vec<_>>().join("\n"));
-                text += &indented(&lines(result.note.as_deref()));
+                text += &indented(&lines(result.remarks()));
                 let _ = writeln!(text, "    to repeat: {}\n", harmless(&trouble.command));
             } else if result.blessed {
                 let _ =

@@ -166,7 +166,11 @@ fn failures(marked: &Marked) -> String {
     let mut text: String = all
         .by_ref()
         .take(FAILURES_LISTED)
-        .map(|(name, trouble)| format!("{name}: {}\n", trouble.reason))
+        .map(|(name, trouble)| {
+            let suspect =
+                trouble.suspect.as_ref().map_or(String::new(), |suspect| indented(&suspect.summary));
+            format!("{name}: {}\n{suspect}", trouble.reason)
+        })
         .collect();
     if let rest @ 1.. = all.count() {
         let _ = writeln!(text, "and {rest} more; `--html` shows them all");

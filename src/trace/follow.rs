@@ -8,6 +8,8 @@ use tam_interp::sanitize::Activation;
 use tam_interp::{Event, Observer, Step};
 use tam_machine::{CodeAddress, DataAddress, Machine, Registers, Word};
 
+const KEPT_OUTPUT: usize = 1 << 20;
+
 /// The part of a run to show.
 pub struct Selection {
     pub steps: RangeInclusive<u64>,
@@ -54,7 +56,12 @@ pub struct Slot<'a>(pub &'a RefCell<Mailbox>);
 
 impl Write for Slot<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.borrow_mut().output.write(bytes)
+        let output = &mut self.0.borrow_mut().output;
+        // Only steps that are skipped can write so much between two looks.
+        if output.len() > 2 * KEPT_OUTPUT {
+            output.drain(..output.len() - KEPT_OUTPUT);
+        }
+        output.write(bytes)
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -82,12 +89,23 @@ pub struct Follower<'a> {
 }
 
 impl<'a> Follower<'a> {
-    pub fn new(view: &'a mut dyn View, mailbox: &'a RefCell<Mailbox>, machine: &Machine<'_>) -> Self {
+    /// `calls` are those in progress, outermost first.
+    pub fn new(
+        view: &'a mut dyn View,
+        mailbox: &'a RefCell<Mailbox>,
+        machine: &Machine<'_>,
+        calls: Vec<Activation>,
+    ) -> Self {
         view.moment(
-            Moment { step: 0, registers: machine.registers, words: machine.store.words(), calls: &[] },
+            Moment {
+                step: machine.steps,
+                registers: machine.registers,
+                words: machine.store.words(),
+                calls: &calls,
+            },
             None,
         );
-        Follower { view, mailbox, calls: Vec::new(), steps: 0, entered: None, deed: Deed::default() }
+        Follower { view, mailbox, calls, steps: machine.steps, entered: None, deed: Deed::default() }
     }
 
     pub fn finish(self, machine: &Machine<'_>, stopped: bool) {

@@ -10,6 +10,7 @@ use std::io::Read;
 
 use tam_machine::{CodeAddress, Console, Flushing, InputMode};
 
+use crate::explain::calls::from_links;
 use crate::failure::{Failure, Result};
 use crate::host::signals;
 use crate::{Outcome, Program, RunOptions, Status};
@@ -27,11 +28,24 @@ pub struct Session<'a> {
 impl Session<'_> {
     /// `None` if the view had seen enough before the run ended.
     pub fn follow(self, view: &mut dyn View) -> Result<Option<Outcome>> {
+        self.follow_after(0, view)
+    }
+
+    /// Takes the first steps at full speed, unseen. The calls at that point are read from the links.
+    fn follow_after(self, skipped: u64, view: &mut dyn View) -> Result<Option<Outcome>> {
         let (program, mailbox) = (self.program, RefCell::new(Mailbox::default()));
         let console = Console::new(self.input, InputMode::Text, follow::Slot(&mailbox));
         let console = console.flushing(Flushing::Always).interrupted_by(signals::flag());
         let mut machine = program.machine(console, &self.options)?;
-        let mut follower = Follower::new(view, &mailbox, &machine);
+        let mut calls = Vec::new();
+        if skipped > 0 {
+            let limit = machine.step_limit.replace(skipped);
+            program.execute(&mut machine, &self.options, None)?;
+            machine.step_limit = limit;
+            calls.extend(from_links(program, machine.store.words(), machine.registers));
+            calls.reverse();
+        }
+        let mut follower = Follower::new(view, &mailbox, &machine, calls);
         let mut warn = |_, warning: String| mailbox.borrow_mut().warnings.push(warning);
         let ending = program.observe(&mut machine, self.sanitize.then_some(&mut warn as _), &mut follower)?;
         follower.finish(&machine, ending.is_some_and(|ending| ending.stop.status() != Status::Halted));

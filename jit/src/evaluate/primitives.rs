@@ -50,7 +50,6 @@ impl Evaluator<'_> {
                 Ok(self.next(changing, height - 1))
             }
             PutEol | GetEol => {
-                let primitive = if primitive == PutEol { Put } else { GetEol };
                 let (changing, _) = self.console(intact, primitive, Value::number(b'\n'));
                 Ok(self.next(changing, height))
             }

@@ -14,7 +14,9 @@ impl Lowering<'_> {
     /// Gives the word that was read.
     pub(super) fn console(&mut self, primitive: Primitive, operand: Value, failure: Leave) -> ir::Value {
         let operand = self.value(operand);
-        if !matches!(primitive, Primitive::Get | Primitive::Put) {
+        // On Windows only the console knows how a line ends.
+        let is_line_feed = primitive == Primitive::PutEol && !cfg!(windows);
+        if !is_line_feed && !matches!(primitive, Primitive::Get | Primitive::Put) {
             return self.ask_console(primitive, operand, failure);
         }
         let (slow, done) = (self.cold_block(), self.builder.create_block());
@@ -35,6 +37,7 @@ impl Lowering<'_> {
             Primitive::Get => helpers::console::<{ Primitive::Get as u8 }> as *const (),
             Primitive::GetInt => helpers::console::<{ Primitive::GetInt as u8 }> as *const (),
             Primitive::GetEol => helpers::console::<{ Primitive::GetEol as u8 }> as *const (),
+            Primitive::PutEol => helpers::console::<{ Primitive::PutEol as u8 }> as *const (),
             Primitive::PutInt => helpers::console::<{ Primitive::PutInt as u8 }> as *const (),
             _ => helpers::console::<{ Primitive::Put as u8 }> as *const (),
         };

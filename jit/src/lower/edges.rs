@@ -196,7 +196,7 @@ impl Lowering<'_> {
         if !matches!(self.unit.anchor, Anchor::Routine(_)) {
             let missing = self.cold_block();
             let in_code =
-                self.builder.ins().icmp_imm_s(IntCC::UnsignedLessThan, cp, self.target.instructions as i64);
+                self.builder.ins().icmp_imm_s(IntCC::UnsignedLessThan, cp, self.target.table_length as i64);
             self.go_on_if(in_code, missing, &[]);
             let offset = self.builder.ins().ishl_imm_u(cp, 3);
             let address = self.plus(offset, self.target.table);

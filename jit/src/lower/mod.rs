@@ -31,7 +31,8 @@ use field;
 #[derive(Clone, Copy)]
 pub struct Target<'a> {
     pub frontend: TargetFrontendConfig,
-    pub instructions: usize,
+    /// How much of the table native code may look in.
+    pub table_length: usize,
     pub table: i64,
     /// Whether steps are counted.
     pub counted: bool,

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicI64, AtomicUsize, Ordering::SeqCst};
 
 use tam_machine::{CodeAddress, Console, DataAddress, Machine, Registers, Store, Word};
 
+use super::arena;
 use super::pages::Entries;
 use crate::exit::Exit;
 
@@ -144,6 +145,7 @@ impl<'a, 'io> Host<'a, 'io> {
             (*shared).borrow_buffers(&mut *console);
             let words = self.context.byte_add(Store::HEADER_BYTES).cast();
             loop {
+                arena::before_entering();
                 entries.trampoline()(words, code, (*shared).lb, (*shared).st, (*shared).fuel);
                 let next = entries.get(CodeAddress((*shared).cp as Word));
                 match next.filter(|_| (*shared).exit == Exit::TRANSFER.pack()) {

@@ -18,6 +18,7 @@ pub unsafe extern "C" fn console<const PRIMITIVE: u8>(shared: *mut Shared, opera
         Some(Primitive::Get) => console.get(),
         Some(Primitive::GetInt) => console.get_int(),
         Some(Primitive::GetEol) => console.get_eol().map(|()| 0),
+        Some(Primitive::PutEol) => console.put_eol().map(|()| 0),
         Some(Primitive::PutInt) => console.put_int(operand as Word).map(|()| 0),
         _ => console.put(operand as Word).map(|()| 0),
     };

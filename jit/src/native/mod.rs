@@ -2,6 +2,8 @@
 
 #![allow(unsafe_code)]
 
+#[cfg_attr(all(target_os = "macos", target_arch = "aarch64"), path = "apple.rs")]
+pub mod arena;
 pub mod context;
 pub mod helpers;
 pub mod pages;

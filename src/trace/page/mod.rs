@@ -1,202 +1,162 @@
-//! Records a run as data for the page in this folder, which replays it.
+//! A page that replays a run: the stretch that was asked for, and the end if a fault lies beyond that.
+
+mod stretch;
 
 use std::collections::BTreeSet;
+use std::io::{self, Read};
 
 use serde_json::{Value, json};
 use tam_frontend::debug::Variable;
-use tam_machine::{CodeAddress, DataAddress, Primitive, Registers, Word};
+use tam_machine::{CodeAddress, Console, InputMode, Op, Primitive, Word};
 
-use super::follow::{Deed, Moment, Selection, View};
+use super::{Selection, Session};
 use crate::explain::values;
+use crate::failure::Result;
+use crate::host::signals;
 use crate::show::escape_markup;
-use crate::{Outcome, Program};
+use crate::{Outcome, Program, RunOptions, Status};
+use stretch::Recorder;
 
-/// The bound on a recording, and the most that `--to` can raise it to.
-const USUAL_STEPS: u64 = 20_000;
-const MOST_STEPS: u64 = 200_000;
-const MOST_WRITTEN_WORDS: usize = 1_000_000;
-/// At the first step, this much of each end of the stack is recorded, and of the heap and the calls.
-const FIRST_WORDS: Word = 20_000;
-const FIRST_CALLS: usize = 2000;
-const EARLIER_OUTPUT: usize = 10_000;
+/// Unless the user says otherwise, a run is given this many steps from the page's start to show how it ends.
+const LOOKAHEAD: u64 = 5_000_000_000;
+/// Steps before a stretch are watched only if there are at most this many, since that is slow.
+const MOST_WATCHED: u64 = 20_000_000;
+const STEPS_BEFORE_FAULT: u64 = 2000;
 const WORDS_OF_A_VARIABLE: usize = 24;
 /// A longer program is listed only around the instructions that were recorded.
 const LONGEST_LISTING: usize = 5000;
 
-pub struct Recorder<'a> {
-    program: &'a Program,
-    selection: &'a Selection,
-    /// The first step's number less one, and the machine then.
-    start: Option<(u64, Value)>,
-    steps: Vec<Value>,
-    written_words: usize,
-    full: bool,
-    earlier_output: Vec<u8>,
-    /// With their steps.
-    warnings: Vec<(u64, String)>,
-    visited: BTreeSet<CodeAddress>,
-    entries: BTreeSet<CodeAddress>,
+/// A step that the page opens just before, with something to say.
+pub struct Highlight {
+    pub step: u64,
+    pub message: String,
 }
 
-fn registers(Registers { cp, st, lb, ht }: Registers) -> Value {
-    json!([cp.0, st.0, lb.0, ht.0])
+pub struct Page {
+    pub html: String,
+    pub outcome: Outcome,
+    pub warnings: Vec<String>,
 }
 
-fn run_of(words: &[Word], start: DataAddress, count: Word) -> Value {
-    let start = (start.0.max(0) as usize).min(words.len());
-    json!([start, words[start..words.len().min(start + count.max(0) as usize)]])
+/// Keeps what is read, so that the run can be repeated.
+struct Keeping<'a, R>(R, &'a mut Vec<u8>);
+
+impl<R: Read> Read for Keeping<'_, R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buffer).inspect(|&count| self.1.extend(&buffer[..count]))
+    }
 }
 
-impl<'a> Recorder<'a> {
-    pub fn new(program: &'a Program, selection: &'a Selection) -> Self {
-        Recorder {
-            program,
-            selection,
-            start: None,
-            steps: Vec::new(),
-            written_words: 0,
-            full: false,
-            earlier_output: Vec::new(),
-            warnings: Vec::new(),
-            visited: BTreeSet::new(),
-            entries: BTreeSet::new(),
-        }
-    }
+pub fn make(session: Session<'_>, selection: &Selection, highlight: Option<Highlight>) -> Result<Page> {
+    let (Session { program, options, sanitize, .. }, mut input) = (&session, Vec::new());
+    let (program, sanitize, from) = (*program, *sanitize, *selection.steps.start());
+    let lookahead = if sanitize { MOST_WATCHED } else { LOOKAHEAD };
+    let max_steps = options.max_steps.or(Some(from.saturating_add(lookahead)));
+    let options = RunOptions { max_steps, count_steps: true, ..options.clone() };
+    let console = Console::new(Keeping(session.input, &mut input), InputMode::Text, io::sink());
+    let mut machine = program.machine(console.interrupted_by(signals::flag()), &options)?;
+    let ending = program.execute(&mut machine, &options, None)?;
+    let (outcome, steps) = (program.outcome(&machine, ending), machine.steps);
+    drop(machine);
 
-    pub fn warnings(&self) -> impl Iterator<Item = &str> {
-        self.warnings.iter().map(|(_, warning)| warning.as_str())
-    }
-
-    fn begin(&mut self, moment: Moment<'_>) {
-        let (Registers { st, ht, .. }, words) = (moment.registers, moment.words);
-        let top = DataAddress(st.0.saturating_sub(FIRST_WORDS).max(0));
-        let runs = [(DataAddress(0), FIRST_WORDS), (top, 2 * FIRST_WORDS), (ht, FIRST_WORDS)];
-        let memory: Vec<_> = runs
-            .into_iter()
-            .filter(|_| moment.step > 0)
-            .map(|(start, count)| run_of(words, start, count))
-            .collect();
-        let recent = &moment.calls[moment.calls.len().saturating_sub(FIRST_CALLS)..];
-        self.entries.extend(recent.iter().map(|call| call.entry));
-        let calls: Vec<_> =
-            recent.iter().map(|call| json!([call.entry.0, call.frame.0, call.called_from.0])).collect();
-        let state = json!({
-            "registers": registers(moment.registers), "memory": memory, "calls": calls,
-            "hiddenCalls": moment.calls.len() - recent.len(), "output": String::from_utf8_lossy(&self.earlier_output),
-        });
-        self.start = Some((moment.step, state));
-    }
-
-    fn record(&mut self, moment: Moment<'_>, deed: &Deed) {
-        self.written_words += deed.written.iter().map(|&(_, count)| count as usize).sum::<usize>();
-        let most = if *self.selection.steps.end() == u64::MAX { USUAL_STEPS } else { MOST_STEPS };
-        self.full = self.steps.len() as u64 == most
-            || self.written_words > MOST_WRITTEN_WORDS
-            || !self.selection.steps.contains(&moment.step);
-        if self.full {
-            return;
-        }
-        let writes: Vec<_> =
-            deed.written.iter().map(|&(start, count)| run_of(moment.words, start, count)).collect();
-        let call = if deed.called { 1 } else { -i32::from(deed.returned.is_some()) };
-        self.steps.push(json!([
-            registers(moment.registers),
-            writes,
-            call,
-            String::from_utf8_lossy(&deed.mail.output)
-        ]));
-        self.entries.extend(deed.called.then_some(moment.registers.cp));
-    }
-
-    fn variables(&self, variables: &[Variable]) -> Vec<Value> {
-        let each = variables.iter().take(500).map(|variable| {
-            let parts = values::parts(self.program, &variable.name, variable.type_id, WORDS_OF_A_VARIABLE);
-            let parts: Vec<_> = parts.iter().map(|part| json!([part.path, part.type_name, part.scalar as u8])).collect();
-            json!({"offset": variable.offset, "live": [variable.live.start.0, variable.live.end.0], "parts": parts})
-        });
-        each.collect()
-    }
-
-    fn routines(&self) -> serde_json::Map<String, Value> {
-        let (program, debug) = (self.program, self.program.debug());
-        let declared = debug.routines.iter().take(LONGEST_LISTING).map(|routine| routine.code.start);
-        let each = declared.chain(self.entries.iter().copied()).map(|entry| {
-            let routine = debug.routine_at(entry);
-            let [parameters, locals] = routine.map(|routine| [&routine.parameters, &routine.locals].map(|each| self.variables(each))).unwrap_or_default();
-            let name = program.routine_name(entry);
-            (entry.to_string(), json!({"name": name, "arguments": program.code().arguments_of(entry), "parameters": parameters, "locals": locals}))
-        });
-        let primitives = (1..=Primitive::ALL.len() as Word).filter_map(|number| {
-            let address = program.code().last_routine() + 1 + number;
-            Some((address.to_string(), json!({"name": program.code().primitive_at(address)?.name()})))
-        });
-        each.chain(primitives).collect()
-    }
-
-    pub fn into_html(self, outcome: Option<&Outcome>) -> String {
-        let program = self.program;
-        let near = |at: CodeAddress| {
-            program.code().len() <= LONGEST_LISTING || self.visited.range(at - 3..=at + 3).next().is_some()
+    let is_cut = matches!(outcome.status, Status::Timeout | Status::Interrupted | Status::StepLimit);
+    let options = RunOptions { max_steps: Some(steps + u64::from(!is_cut)), timeout: None, ..options };
+    let record = |selection, sanitize| -> Result<Recorder<'_>> {
+        let mut recorder = Recorder::new(selection, sanitize);
+        let before = (selection.steps.start() - 1).min(steps.saturating_sub(1));
+        let skipped = if before > MOST_WATCHED && !sanitize { before } else { 0 };
+        let options = match &selection.routines {
+            Some(_) => RunOptions {
+                max_steps: options.max_steps.min(Some(before + MOST_WATCHED)),
+                ..options.clone()
+            },
+            None => options.clone(),
         };
-        let listed: Vec<_> =
-            (0..program.code().len()).map(CodeAddress::from_index).filter(|&at| near(at)).collect();
-        let code: Vec<_> = listed
-            .iter()
-            .map(|&at| json!([at.0, program.spell(at), program.line(at), program.debug().name_at(at)]))
-            .collect();
-        let lines: BTreeSet<_> = listed.iter().filter_map(|&at| program.line(at)).collect();
-        let source = program.image.source.iter().flat_map(|source| (1..).zip(source.text.lines()));
-        let source = source.filter(|(number, _)| *number <= LONGEST_LISTING || lines.contains(number));
-        let source: Vec<_> = source
-            .map(|(number, line)| json!([number, line.chars().take(400).collect::<String>()]))
-            .collect();
-        let (globals, routines) = (self.variables(&program.debug().globals), self.routines());
-        let (before, start) = self.start.unwrap_or((0, Value::Null));
-        let end = outcome.map(|outcome| json!({"status": outcome.status.name(), "steps": outcome.steps, "message": outcome.explanation}));
-        let data = json!({
-            "source": source, "code": code, "globals": globals, "routines": routines,
-            "before": before, "start": start, "steps": self.steps, "warnings": self.warnings, "end": end,
-        });
-        // With no `<` in it, nothing in the data can close its element. It goes in last, so that it is never searched.
-        let data = data.to_string().replace('<', "\\u003c");
-        let page = include_str!("page.html")
-            .replace("/*STYLE*/", include_str!("page.css"))
-            .replace("/*SCRIPT*/", include_str!("page.js"));
-        let (head, tail) = page.split_once("/*DATA*/").unwrap_or((&page, ""));
-        [&head.replace("/*TITLE*/", &escape_markup(&program.image.name)), &data, tail].concat()
+        Session { program, input: Box::new(&input[..]), options, sanitize }
+            .follow_after(skipped, &mut recorder)?;
+        Ok(recorder)
+    };
+    let mut stretches = vec![record(selection, sanitize)?];
+    let shown = stretches[0].end().unwrap_or(0);
+    let last = Selection {
+        steps: (steps.saturating_sub(STEPS_BEFORE_FAULT).max(shown) + 1)..=u64::MAX,
+        routines: None,
+    };
+    if outcome.status != Status::Halted && stretches[0].end() != Some(steps) {
+        stretches.push(record(&last, false)?);
     }
+    let warnings = stretches[0].warnings.iter().map(|(_, warning)| warning.clone()).collect();
+    Ok(Page { html: html(program, &stretches, &outcome, highlight), outcome, warnings })
 }
 
-impl View for Recorder<'_> {
-    fn moment(&mut self, moment: Moment<'_>, deed: Option<&Deed>) {
-        if let Some(deed) = deed {
-            self.warnings.extend(deed.mail.warnings.iter().map(|warning| (moment.step, warning.clone())));
-            if self.start.is_none() {
-                self.earlier_output.extend(&deed.mail.output);
-                if self.earlier_output.len() > 2 * EARLIER_OUTPUT {
-                    self.earlier_output.drain(..EARLIER_OUTPUT);
-                }
-            } else if !self.full {
-                self.record(moment, deed);
-            }
-        }
-        let is_due = moment.step + 1 >= *self.selection.steps.start();
-        if self.start.is_none()
-            && is_due
-            && self.selection.has_routine(moment.calls.last().map(|call| call.entry))
-        {
-            self.begin(moment);
-        }
-        if self.start.is_some() && !self.full {
-            self.visited.insert(moment.registers.cp);
-        }
-    }
+fn variables(program: &Program, variables: &[Variable]) -> Vec<Value> {
+    let each = variables.iter().take(500).map(|variable| {
+        let parts = values::parts(program, &variable.name, variable.type_id, WORDS_OF_A_VARIABLE);
+        let parts: Vec<_> = parts.iter().map(|part| json!([part.path, part.type_name, part.scalar as u8])).collect();
+        json!({"offset": variable.offset, "live": [variable.live.start.0, variable.live.end.0], "parts": parts})
+    });
+    each.collect()
+}
 
-    fn stopped(&mut self, moment: Moment<'_>, warnings: &[String]) {
-        self.warnings.extend(warnings.iter().map(|warning| (moment.step + 1, warning.clone())));
-    }
+fn routines(program: &Program, entries: &BTreeSet<CodeAddress>) -> serde_json::Map<String, Value> {
+    let (code, debug) = (program.code(), program.debug());
+    let declared = debug.routines.iter().take(LONGEST_LISTING).map(|routine| routine.code.start);
+    let each = declared.chain(entries.iter().copied()).map(|entry| {
+        let lists = debug.routine_at(entry).map(|routine| [&routine.parameters, &routine.locals].map(|each| variables(program, each)));
+        let ([parameters, locals], name) = (lists.unwrap_or_default(), program.routine_name(entry));
+        (entry.to_string(), json!({"name": name, "arguments": code.arguments_of(entry), "parameters": parameters, "locals": locals}))
+    });
+    let primitives = (1..=Primitive::ALL.len() as Word).filter_map(|number| {
+        let address = code.last_routine() + 1 + number;
+        Some((address.to_string(), json!({"name": code.primitive_at(address)?.name()})))
+    });
+    each.chain(primitives).collect()
+}
 
-    fn is_done(&self) -> bool {
-        false
-    }
+fn html(
+    program: &Program,
+    stretches: &[Recorder<'_>],
+    outcome: &Outcome,
+    highlight: Option<Highlight>,
+) -> String {
+    let code = program.code();
+    let is_near = |&at: &CodeAddress| {
+        code.len() <= LONGEST_LISTING
+            || stretches.iter().any(|each| each.visited.range(at - 3..=at + 3).next().is_some())
+    };
+    let listed: Vec<_> = code.addresses().filter(is_near).collect();
+    let called = listed
+        .iter()
+        .filter(|at| code[at.index()].opcode() == Some(Op::Call))
+        .filter_map(|&at| code.target(at));
+    let entered = stretches.iter().flat_map(|each| each.entries.iter().copied());
+    let entries: BTreeSet<_> = called.filter(|entry| entry.index() < code.len()).chain(entered).collect();
+    let heading = |at| {
+        (entries.contains(&at) || program.debug().name_at(at).is_some()).then(|| program.routine_name(at))
+    };
+    let listing: Vec<_> =
+        listed.iter().map(|&at| json!([at.0, program.spell(at), program.line(at), heading(at)])).collect();
+    let lines: BTreeSet<_> = listed.iter().filter_map(|&at| program.line(at)).collect();
+    let source = program.image.source.iter().flat_map(|source| (1..).zip(source.text.lines()));
+    let source = source.filter(|(number, _)| *number <= LONGEST_LISTING || lines.contains(number));
+    let source: Vec<_> =
+        source.map(|(number, line)| json!([number, line.chars().take(400).collect::<String>()])).collect();
+    let highlight = highlight.map(|Highlight { step, message }| (step, message));
+    let data = json!({
+        "source": source, "code": listing,
+        "globals": variables(program, &program.debug().globals), "routines": routines(program, &entries),
+        "stretches": stretches.iter().filter_map(Recorder::json).collect::<Vec<_>>(),
+        "missed": stretches[0].end().is_none(),
+        "warnings": stretches[0].warnings.iter().chain(&highlight).collect::<Vec<_>>(),
+        "open": highlight.as_ref().map(|(step, _)| step.saturating_sub(1)),
+        "end": {"status": outcome.status.name(), "steps": outcome.steps, "message": outcome.explanation},
+    });
+    // With no `<` in it, nothing in the data can close its element. It goes in last, so that it is never searched.
+    let data = data.to_string().replace('<', "\\u003c");
+    let script = [include_str!("replay.js"), include_str!("stack.js"), include_str!("page.js")].join("\n");
+    let page = include_str!("page.html")
+        .replace("/*STYLE*/", include_str!("page.css"))
+        .replace("/*SCRIPT*/", &script);
+    let (head, tail) = page.split_once("/*DATA*/").unwrap_or((&page, ""));
+    [&head.replace("/*TITLE*/", &escape_markup(&program.image.name)), &data, tail].concat()
 }

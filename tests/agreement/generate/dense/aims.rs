@@ -106,6 +106,8 @@ pub enum Statement {
 pub struct Recipe {
     pub hosts: &'static [Host],
     pub places: &'static [Place],
+    /// Whether the program has each of those places once, all on one array, and not a random few.
+    pub has_every_place: bool,
     pub values: &'static [Value],
     pub statements: &'static [Statement],
 }
@@ -136,6 +138,7 @@ impl Aim {
         let plain = Recipe {
             hosts: &[Host::Main, Host::Routine, Host::Nested],
             places: &[Global, Local, Outer, Element, Element, Referenced, Referenced, Heap],
+            has_every_place: false,
             values: &[Constant, Counter, Copy, Copy, Successor],
             statements: &[Assign],
         };
@@ -147,8 +150,9 @@ impl Aim {
                 made_of(&[Assign, Assign, Assign, Assign, If, Call(Small), Call(Long)])
             }
             Aim::Console => Recipe {
-                values: &[Current, Current, Quotient, Successor, Copy],
-                ..made_of(&[Read, Read, Write, Discard, Discard, Assign])
+                values: &[Current, Current, Current, Quotient, Quotient, Arithmetic, Successor, Copy],
+                places: &[Global, Global, Global, Local, Local, Element, Referenced],
+                ..made_of(&[Read, Read, Write, Discard, Assign, Assign, Assign])
             },
             Guards => Recipe {
                 places: &[Global, Local, Walked, Element, Stray, Referenced],
@@ -198,9 +202,11 @@ impl Aim {
             Ours(O::Eviction) => made_of(&[Crowd(80), Assign]),
             Ours(O::TailTransfer) => made_of(&[JumpThroughWord, Assign]),
             Ours(O::FloatingUnit) => made_of(&[Drift, JumpThroughWord, Assign]),
-            Cranelift(DeadStores) => {
-                Recipe { values: &[Constant, Counter, Copy], ..over(&[Element, Element, Element, Global]) }
-            }
+            Cranelift(DeadStores) => Recipe {
+                values: &[Counter, Copy],
+                has_every_place: true,
+                ..over(&[Global, Element, Element])
+            },
             Cranelift(StoreForwarding) => over(&[Element, Referenced, Heap]),
             Cranelift(RedundantLoads) => {
                 Recipe { statements: &[Assign, Write, Read, CopyBlock], ..over(&[Element, Referenced]) }

@@ -40,8 +40,7 @@ struct Writer<'a, 'b> {
 pub fn program(choices: &mut Choices<'_>, config: Config, aim: Aim) -> (String, String) {
     let first = choices.between(0, 3);
     let second = choices.pick(&[first, first, first, 1, 2, 4, -1]);
-    let rest =
-        choices.pick(&["5 6\n7", "\n99999999999\n", "1\n\n2 99999999999", "x\n-3 ñ\n4444444444 1", ""]);
+    let rest = further_input(choices);
     let recipe = aim.recipe();
     let host = choices.pick(recipe.hosts);
     let mut writer = Writer {
@@ -55,9 +54,18 @@ pub fn program(choices: &mut Choices<'_>, config: Config, aim: Aim) -> (String, 
         in_helper: false,
         helpers: Vec::new(),
     };
-    writer.spots = (0..writer.choices.between(2, 4)).map(|_| writer.new_spot()).collect();
+    writer.spots = writer.new_spots();
     writer.main(host);
-    (writer.code.text, format!("{first} {second} {rest}"))
+    (writer.code.text, format!("{first} {second}{rest}"))
+}
+
+/// Mostly a number on each line, and sooner or later one that is too long to read.
+fn further_input(choices: &mut Choices<'_>) -> String {
+    let items = (0..choices.between(0, 4)).map(|_| {
+        let separator = choices.pick(&["\n", "\n", "\n", " ", "\n\n"]);
+        separator.to_owned() + choices.pick(&["5", "99999999999", "-3", "4444444444 1", "x", "ñ"])
+    });
+    items.collect()
 }
 
 impl Writer<'_, '_> {

@@ -17,8 +17,20 @@ enum Access {
 }
 
 impl Writer<'_, '_> {
-    pub(super) fn new_spot(&mut self) -> Spot {
-        Spot { place: self.choices.pick(self.recipe.places), variety: self.choices.below(240) }
+    pub(super) fn new_spots(&mut self) -> Vec<Spot> {
+        if self.recipe.has_every_place {
+            return self
+                .recipe
+                .places
+                .iter()
+                .enumerate()
+                .map(|(variety, &place)| Spot { place, variety })
+                .collect();
+        }
+        let count = self.choices.between(2, 4);
+        (0..count)
+            .map(|_| Spot { place: self.choices.pick(self.recipe.places), variety: self.choices.below(240) })
+            .collect()
     }
 
     pub(super) fn uses_heap(&self) -> bool {

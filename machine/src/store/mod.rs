@@ -2,15 +2,17 @@
 
 #![allow(unsafe_code)]
 
+#[cfg_attr(windows, path = "reserved.rs")]
+mod mapping;
+
 use std::io;
 
-use memmap2::{MmapOptions, MmapRaw};
-
 use crate::{DataAddress, MAX_WORDS, Word};
+use mapping::Mapping;
 
 pub struct Store {
     /// Raw, because a timer may write to the header while the words are borrowed.
-    map: MmapRaw,
+    map: Mapping,
     words: usize,
 }
 
@@ -33,9 +35,7 @@ impl Store {
             return Err(StoreError::Size(words));
         }
         let bytes = (words as usize).saturating_mul(size_of::<Word>()).saturating_add(Self::HEADER_BYTES);
-        let map = MmapOptions::new().len(bytes).no_reserve_swap().map_anon();
-        let map = MmapRaw::from(map.map_err(|source| StoreError::Map { words, source })?);
-        advise_huge_pages(&map);
+        let map = Mapping::new(bytes).map_err(|source| StoreError::Map { words, source })?;
         Ok(Store { map, words: words as usize })
     }
 
@@ -43,7 +43,7 @@ impl Store {
     pub fn words(&self) -> &[Word] {
         // SAFETY: the mapping is ours alone, zero-filled and page-aligned, and holds this many words after
         // the header.
-        unsafe { std::slice::from_raw_parts(self.map.as_ptr().add(Self::HEADER_BYTES).cast(), self.words) }
+        unsafe { std::slice::from_raw_parts(self.map.start().add(Self::HEADER_BYTES).cast(), self.words) }
     }
 
     #[inline]
@@ -60,7 +60,7 @@ impl Store {
 
     /// The page-aligned start of the header; the words follow it.
     pub fn header_ptr(&mut self) -> *mut u8 {
-        self.map.as_mut_ptr()
+        self.map.start()
     }
 
     /// Copies one word at a time, lowest address first, as the machine does. Both ranges must exist.
@@ -75,17 +75,3 @@ impl Store {
         }
     }
 }
-
-/// Deep recursion is mostly page faults without huge pages. The ends keep small ones, so that a small
-/// program in a large store does not clear megabytes.
-#[cfg(target_os = "linux")]
-fn advise_huge_pages(map: &MmapRaw) {
-    const MARGIN: usize = 2 << 20;
-    if map.len() > 4 * MARGIN {
-        // Only a hint: a kernel without huge pages refuses it.
-        let _ = map.advise_range(memmap2::Advice::HugePage, MARGIN, map.len() - 2 * MARGIN);
-    }
-}
-
-#[cfg(not(target_os = "linux"))]
-fn advise_huge_pages(_: &MmapRaw) {}

@@ -1,0 +1,71 @@
+//! Verifies code without running it. It warns only of what it can follow, so that right code gets no warning.
+
+mod fields;
+mod frames;
+mod heights;
+mod routines;
+
+use std::collections::BTreeMap;
+
+use tam_machine::{Code, CodeAddress};
+
+use crate::debug::DebugInfo;
+use routines::{Routine, RoutineId};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Warning {
+    pub at: CodeAddress,
+    pub message: String,
+}
+
+struct Verifier<'a> {
+    code: &'a Code,
+    debug: &'a DebugInfo,
+    /// The main program comes first.
+    routines: Vec<Routine>,
+    by_entry: BTreeMap<CodeAddress, RoutineId>,
+    /// By address.
+    owners: Vec<Option<RoutineId>>,
+    /// ST less the frame's base, before each instruction.
+    heights: Vec<Option<i64>>,
+    /// At most one for each instruction.
+    warnings: BTreeMap<CodeAddress, String>,
+}
+
+/// In order of address.
+pub fn verify(code: &Code, debug: &DebugInfo) -> Vec<Warning> {
+    let mut verifier = Verifier {
+        code,
+        debug,
+        routines: Vec::new(),
+        by_entry: BTreeMap::new(),
+        owners: vec![None; code.len()],
+        heights: vec![None; code.len()],
+        warnings: BTreeMap::new(),
+    };
+    verifier.check_fields();
+    verifier.find_routines();
+    verifier.follow_heights();
+    verifier.check_frames();
+    verifier.warnings.into_iter().map(|(at, message)| Warning { at, message }).collect()
+}
+
+impl Verifier<'_> {
+    fn warn(&mut self, at: CodeAddress, message: String) {
+        self.warnings.entry(at).or_insert(message);
+    }
+
+    fn name(&self, routine: RoutineId) -> String {
+        let entry = self.routine(routine).entry;
+        match self.debug.name_at(entry) {
+            _ if routine == RoutineId::MAIN => "the main program".into(),
+            Some(name) => format!("`{name}`"),
+            None => format!("routine@{entry}"),
+        }
+    }
+}
+
+fn words(count: impl Into<i64>) -> String {
+    let count = count.into();
+    format!("{count} word{}", if count == 1 { "" } else { "s" })
+}

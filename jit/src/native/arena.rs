@@ -1,0 +1,24 @@
+//! Memory for code, where pages are made executable by changing their protection. Publishing code then also
+//! flushes the pipeline of every core.
+
+use cranelift_jit::{ArenaMemoryProvider, JITMemoryProvider};
+
+use crate::JitError;
+
+/// Whether native code may jump to code that was published after it was entered.
+pub const SEES_NEW_CODE: bool = true;
+
+pub fn reserve(bytes: usize) -> Result<Box<dyn JITMemoryProvider + Send>, JitError> {
+    // Cranelift panics where this is refused.
+    memmap2::MmapMut::map_anon(1).and_then(memmap2::MmapMut::make_exec).map_err(JitError::refused)?;
+    let arena = ArenaMemoryProvider::new_with_size(bytes)
+        .map_err(|error| JitError::failed(format!("cannot map memory for code: {error}")))?;
+    Ok(Box::new(arena))
+}
+
+pub fn while_writing<T>(write: impl FnOnce() -> T) -> T {
+    write()
+}
+
+#[inline]
+pub fn before_entering() {}

@@ -1,0 +1,114 @@
+//! Pairs the deeds of two runs, and finds where they first part in meaning.
+//!
+//! A compiler may keep temporaries, inline a routine or drop a dead store. So an instruction whose deeds never
+//! have partners is passed over, but not one that had a partner before, and not one value in place of another.
+
+use std::collections::{BTreeMap, HashMap};
+
+use tam_machine::CodeAddress;
+
+use super::record::{Act, Deed};
+
+/// How many deeds may be passed over to find the next pair.
+const LONGEST_GAP: usize = 40;
+
+/// Something of each run.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Both<T> {
+    pub reference: T,
+    pub object: T,
+}
+
+#[derive(Default)]
+pub struct Alignment {
+    /// Runs of pairs: the indexes of the first, and how many there are.
+    runs: Vec<(Both<usize>, usize)>,
+    /// The first deeds that cannot be paired. One may be just past the end of its run.
+    pub parting: Both<usize>,
+    /// Deeds that were passed over.
+    pub unpaired: usize,
+    /// The reference's instruction for each of the object's that made a deed.
+    pub sites: BTreeMap<CodeAddress, CodeAddress>,
+    /// The same for the entries of routines.
+    pub entries: HashMap<CodeAddress, CodeAddress>,
+}
+
+impl Alignment {
+    pub fn new(deeds: Both<&[Deed]>) -> Alignment {
+        let mut alignment = Alignment::default();
+        let mut paired_sites = std::collections::HashSet::new();
+        loop {
+            let Both { reference: i, object: j } = alignment.parting;
+            let rest = Both { reference: &deeds.reference[i..], object: &deeds.object[j..] };
+            let Some(gap) = alignment.next_pair(rest) else { return alignment };
+            let skipped =
+                Both { reference: &rest.reference[..gap.reference], object: &rest.object[..gap.object] };
+            let assigns = |deeds: &[Deed]| deeds.iter().any(|deed| matches!(deed.act, Act::Assign(_)));
+            if (assigns(skipped.reference) && assigns(skipped.object))
+                || skipped.reference.iter().any(|deed| paired_sites.contains(&deed.at))
+                || skipped.object.iter().any(|deed| alignment.sites.contains_key(&deed.at))
+            {
+                return alignment;
+            }
+            alignment.unpaired += gap.reference + gap.object;
+            let first = Both { reference: i + gap.reference, object: j + gap.object };
+            let Some((expected, found)) = rest.reference.get(gap.reference).zip(rest.object.get(gap.object))
+            else {
+                return Alignment { parting: first, ..alignment };
+            };
+            if alignment.sites.insert(found.at, expected.at).is_none() {
+                paired_sites.insert(expected.at);
+            }
+            if let (Act::Call(expected), Act::Call(found)) = (expected.act, found.act) {
+                alignment.entries.insert(found, expected);
+            }
+            match alignment.runs.last_mut() {
+                Some((_, length)) if gap == Both::default() => *length += 1,
+                _ => alignment.runs.push((first, 1)),
+            }
+            alignment.parting = Both { reference: first.reference + 1, object: first.object + 1 };
+        }
+    }
+
+    /// How many deeds of each run lie before the nearest pair, or before both ends. No print is passed over.
+    fn next_pair(&self, rest: Both<&[Deed]>) -> Option<Both<usize>> {
+        let fits = |gap: &Both<usize>| match (rest.reference.get(gap.reference), rest.object.get(gap.object))
+        {
+            (Some(expected), Some(found)) => self.are_partners(expected, found),
+            (expected, found) => expected.is_none() && found.is_none(),
+        };
+        if fits(&Both::default()) {
+            return Some(Both::default());
+        }
+        let [ours, theirs] = [rest.reference, rest.object].map(|deeds| {
+            deeds.iter().take(LONGEST_GAP).take_while(|deed| !matches!(deed.act, Act::Print(_))).count()
+        });
+        let gaps = (1..=LONGEST_GAP).flat_map(|total| {
+            (0..=total).map(move |reference| Both { reference, object: total - reference })
+        });
+        gaps.filter(|gap| gap.reference <= ours && gap.object <= theirs).find(fits)
+    }
+
+    fn are_partners(&self, expected: &Deed, found: &Deed) -> bool {
+        let agree = match (expected.act, found.act) {
+            (Act::Call(expected), Act::Call(found)) => {
+                self.entries.get(&found).is_none_or(|&known| known == expected)
+            }
+            (expected, found) => expected == found,
+        };
+        // A routine may return in several places, and a compiler may print through one routine of its own.
+        let is_placed = matches!(found.act, Act::Assign(_) | Act::Call(_));
+        agree && (!is_placed || self.sites.get(&found.at).is_none_or(|&known| known == expected.at))
+    }
+
+    /// The pair that a deed of one run is in, or else the deeds that follow the last pair before it.
+    pub fn around(&self, index: usize, side: fn(Both<usize>) -> usize) -> (Both<usize>, bool) {
+        let Some(&(first, length)) =
+            self.runs[..self.runs.partition_point(|&(first, _)| side(first) <= index)].last()
+        else {
+            return (Both::default(), false);
+        };
+        let offset = (index - side(first)).min(length);
+        (Both { reference: first.reference + offset, object: first.object + offset }, offset < length)
+    }
+}

@@ -1,0 +1,167 @@
+//! What the two runs did, in the reference's names.
+
+use tam_frontend::Kind;
+use tam_machine::{CodeAddress, Instruction, Op};
+
+use super::Study;
+use super::align::Both;
+use super::record::{Act, CallId, Made, Node, NodeId};
+use crate::Status;
+use crate::explain::counted;
+
+const LONGEST_PHRASE: usize = 40;
+
+impl Study<'_> {
+    /// The source text that made a node of the reference.
+    pub(super) fn phrase(&self, node: Node) -> String {
+        let reference = self.programs.reference;
+        let source = reference.image.source.as_ref().filter(|_| reference.image.kind == Kind::Triangle);
+        match source.zip(reference.debug().span(node.at)).map(|(source, span)| span.of(&source.text)) {
+            Some(text) if text.len() <= LONGEST_PHRASE && !text.contains('\n') => format!("`{text}`"),
+            _ => format!("the reference's `{}`", reference.spell(node.at).unwrap_or_default()),
+        }
+    }
+
+    /// A routine of the object goes by the name of its partner.
+    pub(super) fn routine_name(&self, entry: CodeAddress, is_object: bool) -> String {
+        let partner = if is_object { self.alignment.entries.get(&entry).copied() } else { Some(entry) };
+        match partner.and_then(|entry| self.programs.reference.debug().name_at(entry)) {
+            Some(name) => format!("`{name}`"),
+            None if is_object => self.programs.object.routine_name(entry),
+            None => format!("the reference's routine@{entry}"),
+        }
+    }
+
+    pub(super) fn frame_name(&self, call: Option<CallId>, is_object: bool) -> String {
+        let record = if is_object { &self.records.object } else { &self.records.reference };
+        match call {
+            None => "no frame at all".into(),
+            Some(CallId(0)) => "the globals".into(),
+            Some(call) => {
+                format!("the frame of {}", self.routine_name(record.calls[call.0 as usize].entry, is_object))
+            }
+        }
+    }
+
+    /// The instruction of the object that gave a call its static link.
+    pub(super) fn making_of(&self, call: CallId) -> Option<Node> {
+        let record = &self.records.object;
+        let mut calls = record.deeds.iter().enumerate().filter(|(_, deed)| matches!(deed.act, Act::Call(_)));
+        let (index, _) = calls.nth((call.0 as usize).checked_sub(1)?)?;
+        let mut link = record.leading_to(index).map(|(_, node)| node).find(|node| node.made == Made::Link)?;
+        // A closure's link was made elsewhere, and copied here.
+        while let Some(source) =
+            link.from.and_then(|id| record.node(id)).filter(|source| source.made != Made::Link)
+        {
+            link = source;
+        }
+        Some(link)
+    }
+
+    fn tell_deed(&self, index: usize, is_object: bool) -> String {
+        let (record, program) = if is_object {
+            (&self.records.object, self.programs.object)
+        } else {
+            (&self.records.reference, self.programs.reference)
+        };
+        let Some(deed) = record.deeds.get(index) else {
+            return match if is_object { self.found.status } else { self.expected.status } {
+                Status::Halted => "halts".into(),
+                Status::StepLimit | Status::Timeout => "goes on without end".into(),
+                status => format!("stops with {status}"),
+            };
+        };
+        let node = record.node(deed.node);
+        let what = match deed.act {
+            Act::Print(value)
+                if program.code().primitive(deed.at) == Some(tam_machine::Primitive::PutInt) =>
+            {
+                format!("prints {value}")
+            }
+            Act::Print(code) => format!("prints {:?}", char::from_u32(code as u32).unwrap_or('?')),
+            Act::Assign(value) => match node {
+                Some(node) if !is_object && program.image.kind == Kind::Triangle => {
+                    format!("stores {value} in {}", self.phrase(node))
+                }
+                _ => format!("stores {value}"),
+            },
+            Act::Call(entry) => format!("calls {}", self.routine_name(entry, is_object)),
+            Act::Return => "returns".into(),
+        };
+        format!("{what} ({})", program.whereabouts(deed.at))
+    }
+
+    pub(super) fn tell_parting(&self, gap: Both<usize>) -> String {
+        format!(
+            "the reference {}, but the object {}",
+            self.tell_deed(gap.reference, false),
+            self.tell_deed(gap.object, true)
+        )
+    }
+
+    /// What the reference did where the object made a node: of the same kind and rank since the last pair.
+    pub(super) fn counterpart(&self, id: NodeId) -> Option<Node> {
+        let (node, index) = (self.records.object.node(id)?, self.records.object.deed_from(id));
+        let op =
+            |program: &crate::Program, node: Node| program.code().at(node.at).and_then(Instruction::opcode);
+        let wanted = op(self.programs.object, node).filter(|_| node.made == Made::Move);
+        let is_like = |program, other: Node| {
+            other.made == node.made && (wanted.is_none() || op(program, other) == wanted)
+        };
+        let rank = self
+            .records
+            .object
+            .leading_to(index)
+            .filter(|&(other_id, other)| other_id < id && is_like(self.programs.object, other))
+            .count();
+        let stretch = || {
+            self.records
+                .reference
+                .leading_to(self.alignment.around(index, |both| both.object).0.reference)
+                .map(|(_, node)| node)
+        };
+        stretch()
+            .filter(|&other| is_like(self.programs.reference, other))
+            .take(rank + 1)
+            .last()
+            .or(stretch().next())
+    }
+
+    /// What is wrong with an instruction, as far as its repair tells.
+    pub(super) fn tell_repair(
+        &self,
+        at: CodeAddress,
+        repaired: Instruction,
+        counterpart: Option<Node>,
+    ) -> Option<String> {
+        let given = self.programs.object.code().at(at)?;
+        let name = counterpart.map_or("the value".into(), |node| self.phrase(node));
+        let words = |count| counted(count, "word");
+        Some(match given.opcode().filter(|_| self.programs.object.code().builtin(at).is_none())? {
+            _ if given.op != repaired.op => format!("this confuses {name} with its address"),
+            Op::Return if given.n != repaired.n => {
+                format!("this returns {}, but the result has {}", words(given.n), repaired.n)
+            }
+            Op::Return => {
+                format!("this removes {} of arguments, but the calls pass {}", words(given.d), repaired.d)
+            }
+            Op::Pop if given.n != repaired.n => {
+                format!("this keeps {} as the result, which has {}", words(given.n), repaired.n)
+            }
+            Op::Pop => format!("this removes {}, but the declarations take {}", words(given.d), repaired.d),
+            Op::Push => format!("this reserves {}, but the variables need {}", words(given.d), repaired.d),
+            Op::JumpIf if given.n != repaired.n => "this jumps on the wrong truth value".into(),
+            Op::Jump | Op::JumpIf => format!("this jumps to address {}, and not to {}", given.d, repaired.d),
+            Op::Call if given.n != repaired.n => {
+                format!("this gives {} the wrong static link", self.routine_name(CodeAddress(given.d), true))
+            }
+            Op::Call => "this calls the wrong address".into(),
+            Op::LoadL => format!("this gives {}, and not {}", given.d, repaired.d),
+            _ if given.n != repaired.n => {
+                format!("this moves {}, but {name} has {}", words(given.n), repaired.n)
+            }
+            _ if given.r != repaired.r => format!("this looks for {name} in the wrong frame"),
+            _ => format!("this has the wrong offset for {name}"),
+        })
+    }
+}
