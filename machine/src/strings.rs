@@ -137,7 +137,10 @@ impl Console<'_> {
     fn prompt(&mut self, text: &str) -> Result<(), Stop> {
         match self.prompts {
             Prompts::Silent => Ok(()),
-            Prompts::InOutput => self.write(text.as_bytes()),
+            Prompts::InOutput => match text.strip_suffix('\n') {
+                Some(line) => self.write(line.as_bytes()).and_then(|()| self.put_eol()),
+                None => self.write(text.as_bytes()),
+            },
             Prompts::To(tell) => self.flush().map(|()| tell(text)),
         }
     }

@@ -12,6 +12,7 @@ use tam_machine::{
 
 use super::align::{Alignment, Both};
 use super::{Study, record};
+use crate::Program;
 
 /// Setting a trial up takes as long as this many steps, and this many more for each instruction.
 const TRIAL_COST: u64 = 8000;
@@ -20,7 +21,6 @@ const INSTRUCTION_COST: u64 = 8;
 const RECORDING_COST: u64 = 12;
 /// Only a trial that copies vast blocks gets here before its steps are spent.
 const TRIAL_TIME: Duration = Duration::from_secs(1);
-const MOST_REPAIRS: usize = 12;
 /// With no full repair, this many of the first suspects are tried for a partial one.
 const TRIED_IN_PART: usize = 8;
 
@@ -29,8 +29,18 @@ pub struct Repair {
     pub instruction: Instruction,
     /// Otherwise the runs only agree for longer.
     pub is_full: bool,
-    /// Lower is better: the reference's deeds that it does not reach, those passed over, and warnings.
-    misfit: [usize; 3],
+    misfit: Misfit,
+}
+
+/// Lower is better, and an earlier field counts for more.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Misfit {
+    /// The reference's deeds that the repaired run does not match.
+    unreached: usize,
+    passed_over: usize,
+    warnings: usize,
+    /// Several `PUSH`es could each give the word that is missing. The reference's listing tells which.
+    is_unlike_reference: bool,
 }
 
 /// Fails at the first byte that is not the expected one.
@@ -54,7 +64,9 @@ fn variants(code: &Code, at: CodeAddress, entries: &[CodeAddress]) -> Vec<Instru
         (1..=reach).flat_map(move |by| [value.wrapping_sub(by), value.wrapping_add(by)])
     };
     let with_d = |reach| near(d, reach).map(move |d| Instruction { d, ..given });
-    let with_n = || near(n, 2).filter(|&n| n >= 0).map(|n| Instruction { n, ..given });
+    // Nobody means to move no words.
+    let least = Word::from(!matches!(given.opcode(), Some(Op::Pop | Op::Return)));
+    let with_n = || near(n, 2).filter(|&n| n >= least).map(|n| Instruction { n, ..given });
     let frames = [Register::SB, Register::LB, Register::L1, Register::L2, Register::L3, Register::L4]
         .map(|each| each as Word);
     let with_r = || frames.map(|r| Instruction { r, ..given });
@@ -129,21 +141,22 @@ impl<'a> Workshop<'a> {
                     repairs.push(self.assess(at, instruction, true));
                 }
             }
-            if self.budget <= reserve
-                || repairs.len() >= MOST_REPAIRS
-                || repairs.iter().any(|repair| repair.misfit == [0; 3])
-            {
+            if self.budget <= reserve || repairs.iter().any(|repair| repair.misfit == Misfit::default()) {
                 break;
             }
         }
+        let unreached = self.study.records.reference.deeds.len() - self.study.alignment.parting.reference;
+        // A change that leaves the runs parted as early as before gives the result by luck.
+        if repairs.iter().any(|repair| repair.misfit.unreached < unreached) {
+            repairs.retain(|repair| repair.misfit.unreached < unreached);
+        }
         if repairs.is_empty() {
-            let unreached = self.study.records.reference.deeds.len() - self.study.alignment.parting.reference;
             for &at in suspects.iter().take(TRIED_IN_PART) {
                 for instruction in variants(code, at, &self.entries) {
                     if self.budget > 0 {
                         repairs.extend(
                             Some(self.assess(at, instruction, false))
-                                .filter(|repair| repair.misfit[0] < unreached),
+                                .filter(|repair| repair.misfit.unreached < unreached),
                         );
                     }
                 }
@@ -155,6 +168,11 @@ impl<'a> Workshop<'a> {
 
     fn spend(&mut self, code: &Code, steps: u64) {
         self.budget = self.budget.saturating_sub(steps + TRIAL_COST + INSTRUCTION_COST * code.len() as u64);
+    }
+
+    fn reference_has_more(&self, instruction: Instruction) -> bool {
+        let count = |program: &Program| program.code().iter().filter(|&&each| each == instruction).count();
+        count(self.study.programs.reference) > count(self.study.programs.object)
     }
 
     fn step_limit(&self) -> u64 {
@@ -186,14 +204,16 @@ impl<'a> Workshop<'a> {
         let steps = self.step_limit().min(self.budget / RECORDING_COST + 1);
         let deeds = 2 * if is_full { expected.len() } else { study.alignment.parting.object } + 200;
         let record = record(&code, study.programs.object.config(study.memory), study.input, steps, deeds);
-        let misfit = record.map_or([usize::MAX; 3], |record| {
+        let misfit = record.map_or(Misfit { unreached: usize::MAX, ..Misfit::default() }, |record| {
             self.spend(&code, u64::from(record.steps) * RECORDING_COST);
             let alignment = Alignment::new(Both { reference: expected, object: &record.deeds });
-            [
-                expected.len() - alignment.parting.reference,
-                alignment.unpaired,
-                verify(&code, study.programs.object.debug()).len(),
-            ]
+            Misfit {
+                unreached: expected.len() - alignment.parting.reference,
+                passed_over: alignment.unpaired,
+                warnings: verify(&code, study.programs.object.debug()).len(),
+                is_unlike_reference: instruction.opcode() == Some(Op::Push)
+                    && !self.reference_has_more(instruction),
+            }
         });
         Repair { at, instruction, is_full, misfit }
     }

@@ -58,12 +58,14 @@ fn a_fault_in_object_code_names_the_other_numbering_or_the_fork() {
     ]);
     sandbox.tam("build fork.tasm").exits(0);
     sandbox.tam("run fork.tam").exits(1).says(&["primitive 31 is not part of standard TAM", "at address 0"]);
+    sandbox.tam("build fork.tasm --to stirling").exits(0);
+    sandbox.tam("run fork.tam --format stirling").exits(1).says(&["primitive 30 is not"]);
     sandbox.tam("build lost.tasm").exits(0);
     sandbox.tam("run lost.tam").exits(1).says(&["--format stirling"]);
 }
 
 #[test]
-fn three_spellings_of_assembly_give_the_same_code() {
+fn four_spellings_of_assembly_give_the_same_code() {
     let sandbox = Sandbox::with(&[
         ("book.tasm", "JUMP go\nf: LOAD -1[LB]\nCALL put\nRETURN 1\ngo: LOADL ';' ; a comment\nCALL f\nHALT"),
         (
@@ -71,17 +73,22 @@ fn three_spellings_of_assembly_give_the_same_code() {
             "jump go[cb]\nf:\n load(1) -1 [lb] ! a comment\n call PUT\n return(0) 1\ngo: loadl 59\n call(sb) f[CB]\n halt",
         ),
         (
+            "csharp.txt",
+            "0: JUMP 4[CB] (11 0 0 4)\n1: LOAD(1) -1[LB] (0 8 1 -1)\n2: CALL PUT (6 2 4 21)\n3: RETURN(0) 1 (8 0 0 1)\n\
+             4: LOADL 59 (3 0 0 59)\n5: CALL(SB) 1[CB] (6 0 4 1)\n6: HALT (14 0 0 0)\n",
+        ),
+        (
             "java.txt",
             "********** TAM Disassembler **********\n0:  JUMP        4[CB]\n1:  LOAD  (1)   -1[LB]\n2:  CALL        put\n\
                       3:  RETURN(0)   1\n4:  LOADL       59\n5:  CALL  (SB)  1[CB]\n6:  HALT  \n",
         ),
     ]);
-    let built = ["book.tasm", "twente.tam", "java.txt"].map(|name| {
+    let built = ["book.tasm", "twente.tam", "java.txt", "csharp.txt"].map(|name| {
         sandbox.tam(&format!("run {name}")).exits(0).prints(";");
         sandbox.tam(&format!("build {name} -o out")).exits(0);
         sandbox.bytes("out")
     });
-    assert!(built[0] == built[1] && built[1] == built[2]);
+    assert!(built.iter().all(|each| *each == built[0]));
 }
 
 #[test]

@@ -89,7 +89,10 @@ fn a_store_that_cannot_be_mapped_is_an_error() {
     let sandbox = Sandbox::with(&[("p.tri", "puteol()")]);
     let mut capped = std::process::Command::new("sh");
     let output = capped
-        .args(["-c", "ulimit -v 4194304; exec \"$0\" run \"$1\" --memory 1G", crate::sandbox::TAM])
+        .args([
+            "-c",
+            &format!("ulimit -v 4194304; exec {} run \"$0\" --memory 1G", crate::sandbox::tam_in_a_command()),
+        ])
         .arg(sandbox.path("p.tri"))
         .output()
         .unwrap();
@@ -97,7 +100,8 @@ fn a_store_that_cannot_be_mapped_is_an_error() {
     assert!(String::from_utf8_lossy(&output.stderr).contains("cannot map a data store"));
 }
 
-#[cfg(target_os = "linux")]
+// An emulator needs executable pages itself.
+#[cfg(all(target_os = "linux", target_arch = "x86_64"))]
 #[test]
 fn a_system_that_refuses_executable_pages_is_named() {
     // PR_SET_MDWE outlasts `exec`. Kernels before 6.3 do not have it.
@@ -109,7 +113,7 @@ os.execv(sys.argv[1], sys.argv[1:])";
     let run = |engine| {
         let mut python = std::process::Command::new("python3");
         python
-            .args(["-c", REFUSING, crate::sandbox::TAM, "run", "--engine", engine])
+            .args(["-c", REFUSING, env!("CARGO_BIN_EXE_tam"), "run", "--engine", engine])
             .arg(sandbox.path("p.tri"));
         crate::sandbox::Ran::from(python.output().unwrap())
     };
@@ -131,5 +135,18 @@ fn the_time_limit_stops_loops_recursions_and_long_copies() {
         ["loop.tasm", "copies.tasm", "calls.tri"].iter().flat_map(|file| ENGINES.map(|each| (file, each)))
     {
         sandbox.tam(&format!("run {file} --engine {engine} --timeout 400ms")).exits(1).says(&["timeout"]);
+    }
+}
+
+#[test]
+fn recursion_goes_ten_million_deep_in_the_largest_store() {
+    let source = "let func depth (n: Integer): Integer ~ if n = 0 then 0 else depth(n - 1) + 1
+                  in putint(depth(10000000))";
+    let sandbox = Sandbox::with(&[("p.tri", source)]);
+    for engine in ENGINES {
+        sandbox
+            .tam(&format!("run p.tri --word 32 --memory 1G --engine {engine}"))
+            .exits(0)
+            .prints("10000000");
     }
 }

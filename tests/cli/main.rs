@@ -1,10 +1,19 @@
 //! The `tam` command, as users run it.
 
+mod compare;
 mod errors;
 mod files;
+mod jvm;
 mod limits;
+mod marking;
 mod page;
 mod run;
 mod sandbox;
+#[cfg(unix)]
+mod signals;
+mod stored;
+mod streams;
 mod suite;
+mod toulouse;
+mod verify;
 mod views;

@@ -33,12 +33,39 @@ function checkFault() {
   expect(texts("#output").length + count("img, #output *"), 0);
 }
 
+function checkBreakpointsAndWriters() {
+  const line = (number) => document.querySelectorAll("#source .line")[number - 1];
+  line(5).click();
+  press("n");
+  const first = texts("#position");
+  expect(texts("#source .current"), "total := total + n");
+  press("n");
+  press("n");
+  expect(texts("#words"), "30000");
+  document.querySelector("#words [data-address='0']").click();
+  expect(texts("#message"), "Word 0 has just been written by STORE(1) 0[SB]");
+  press("p");
+  expect(texts("#position"), first);
+}
+
 function checkLongRun() {
   expect(texts("#notice"), "only steps 500 to 20,499");
   expect(texts("#words"), "frame of routine@2");
-  press("End");
-  expect(texts("#position"), "step 20,499 of 90,000");
-  expect(count("#fault:disabled") + count("#source-pane[hidden]"), 2);
+  expect(texts("#code .label"), "routine@2:");
+  expect(count("#source-pane[hidden]"), 1);
+}
+
+function checkLateFault() {
+  document.getElementById("fault").click();
+  expect(texts("#message"), "28657 + 17711 is more than 32767");
+  expect(texts("#position"), "step 1,575,515 of 1,575,515");
+  expect(texts("#words"), "frame of fib");
+  expect([...document.querySelectorAll(".frame-name")].filter((each) => each.scrollWidth > each.clientWidth).length, 0);
+}
+
+function checkSuspect() {
+  expect(texts("#message"), "suspect: address");
+  expect(texts("#code .current"), "CALL sub");
 }
 
 function report(checks) {

@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use crate::sandbox::Sandbox;
+use crate::sandbox::{ROOT, Sandbox};
 
 const SOURCE: &str = "! </script><img src=x onerror=alert(1)> /*DATA*/
 let
@@ -33,10 +33,18 @@ fn a_page_holds_no_markup_from_the_program_and_needs_no_network() {
 fn pages_work_in_a_browser() {
     let sandbox = Sandbox::with(&[("p.tri", SOURCE), ("long.tasm", "a: CALL f\nJUMP a\nf: RETURN 0")]);
     sandbox.tam("build long.tasm").exits(0);
-    for (arguments, checks) in
-        [("p.tri", "checkFault"), ("long.tam --from 500 --max-steps 90000", "checkLongRun")]
-    {
-        sandbox.tam(&format!("trace {arguments} --html p.html")).exits(1);
+    sandbox.write("right.tri", SOURCE.replacen("30000", "1", 1).replace("(30000)", "(30000); putint(total)"));
+    sandbox.write("wrong.tri", sandbox.text("right.tri").replace("total + n", "total - n"));
+    sandbox.tam("build wrong.tri").exits(0);
+    let overflow = format!("trace '{ROOT}/examples/fib.tri' --input '{ROOT}/examples/fib.overflow.in'");
+    for (command, checks) in [
+        ("trace p.tri", "checkFault"),
+        ("trace p.tri", "checkBreakpointsAndWriters"),
+        ("trace long.tam --from 500 --max-steps 90000", "checkLongRun"),
+        (&overflow, "checkLateFault"),
+        ("compare right.tri wrong.tam", "checkSuspect"),
+    ] {
+        sandbox.tam(&format!("{command} --html p.html")).exits(1);
         sandbox.write(
             "p.html",
             format!("{}<script>{}report({checks})</script>", sandbox.text("p.html"), include_str!("page.js")),

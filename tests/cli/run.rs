@@ -5,7 +5,7 @@ use std::process::Stdio;
 
 use serde_json::json;
 
-use crate::sandbox::{ENGINES, Sandbox, TAM};
+use crate::sandbox::{ENGINES, Sandbox, tam_in_a_command, with_line_ends};
 
 #[test]
 fn a_fault_gives_its_values_place_calls_and_remedy() {
@@ -88,14 +88,13 @@ fn a_prompt_is_seen_before_the_program_waits_and_a_timeout_ends_the_wait() {
     let sandbox =
         Sandbox::with(&[("p.tri", "let var c: Char in while true do begin put('?'); get(var c) end")]);
     for engine in ENGINES {
-        let timeout = if cfg!(unix) { "--timeout 2s" } else { "" };
-        let mut command = sandbox.command(&format!("run p.tri --engine {engine} {timeout}"));
+        let mut command = sandbox.command(&format!("run p.tri --engine {engine} --timeout 3s"));
         let mut child =
             command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
         let (mut stdin, mut prompt) = (child.stdin.take().unwrap(), [0]);
         child.stdout.as_mut().unwrap().read_exact(&mut prompt).unwrap();
         assert_eq!(&prompt, b"?");
-        if cfg!(unix) && engine == "jit" {
+        if engine == "jit" {
             assert!(String::from_utf8(child.wait_with_output().unwrap().stderr).unwrap().contains("timeout"));
         } else {
             // A closed pipe ends the run quietly.
@@ -116,7 +115,7 @@ fn exit_codes_tell_usage_from_rejection() {
     sandbox.tam("check good.tri bad.tri").exits(3).says(&["bad.tri:1:1"]);
     sandbox.tam("check good.tri").exits(0).prints("");
     sandbox.tam("completions bash").exits(0).shows(&["--max-steps"]);
-    for command in ["run", "build", "check", "disasm", "diff", "test", "bench", "trace"] {
+    for command in ["run", "build", "check", "disasm", "diff", "test", "bench", "trace", "mark", "compare"] {
         sandbox
             .tam(&format!("{command} --help"))
             .exits(0)
@@ -151,8 +150,41 @@ fn compat_stands_in_for_the_java_interpreter() {
     ]);
     sandbox.tam("build p.tri -o obj.tam").exits(0);
     let expected = "********** TAM Interpreter (Java Version 2.1) **********\n195\nProgram has failed due to division by zero.\n";
-    sandbox.tam("run --compat --input in --report r.json").exits(0).prints(expected).says(&["zero-divide"]);
+    sandbox
+        .tam("run --compat --input in --report r.json")
+        .exits(0)
+        .prints(&with_line_ends(expected))
+        .says(&["zero-divide"]);
     assert_eq!(sandbox.json("r.json")["registers"]["HT"], 1024);
+}
+
+#[test]
+fn compat_ends_only_the_lines_of_puteol_as_the_system_does() {
+    let sandbox = Sandbox::with(&[("p.tri", "begin put('a'); put(chr(10)); put('b'); puteol() end")]);
+    for engine in ENGINES {
+        let ran = sandbox.tam(&format!("run --compat p.tri --engine {engine}"));
+        ran.exits(0).shows(&[&format!("a\nb{}", with_line_ends("\n\nProgram"))]);
+        sandbox.tam(&format!("run p.tri --engine {engine}")).prints("a\nb\n");
+    }
+}
+
+#[test]
+fn a_halt_with_a_code_gets_a_note() {
+    let sandbox = Sandbox::with(&[("p.tasm", "RAW 15 0 0 3"), ("p.out", "")]);
+    sandbox.tam("run p.tasm").exits(0).says(&["HALT", "3"]);
+    let report = sandbox.tam("test . --json").exits(0).says(&["HALT"]).json();
+    assert!(report["cases"][0]["details"].as_str().unwrap().contains("HALT"), "{report}");
+}
+
+#[test]
+fn help_offers_only_what_works() {
+    let sandbox = Sandbox::with(&[("p.tri", "")]);
+    sandbox.tam("p.tri").exits(2).says(&["tam run p.tri"]);
+    for command in ["diff", "bench", "compare"] {
+        assert!(!sandbox.tam(&format!("{command} --help")).stdout.contains("--sanitize"), "{command}");
+    }
+    sandbox.tam("manpages .").exits(0);
+    assert!(sandbox.text("tam-mark.1").contains("reuse"));
 }
 
 #[test]
@@ -192,8 +224,9 @@ fn diff_compares_endless_programs_too() {
 #[test]
 fn bench_checks_outputs_and_reports_each_engine() {
     let sandbox = Sandbox::copying(&["examples/fib.tri"]);
+    let tam = tam_in_a_command();
     let line = format!(
-        "bench fib.tri --sweep 3,9 --runs 2 --json --svg c.svg --to packed --against \"'{TAM}' run {{}}\""
+        "bench fib.tri --sweep 3,9 --runs 2 --json --svg c.svg --to packed --against \"{tam} run {{}}\""
     );
     let results = sandbox.tam(&line).exits(0).json();
     assert_eq!(
@@ -203,7 +236,7 @@ fn bench_checks_outputs_and_reports_each_engine() {
     assert_eq!(results["benchmarks"][0]["engines"].as_array().unwrap().len(), 4);
     assert_eq!(sandbox.text("c.svg").matches("<circle").count(), 4 + 8);
     sandbox
-        .tam(&format!("bench fib.tri --sweep 19 --runs 1 --against \"'{TAM}' check {{}}\""))
+        .tam(&format!("bench fib.tri --sweep 19 --runs 1 --against \"{tam} check {{}}\""))
         .exits(1)
         .shows(&["speed-up", "output differs"]);
 }

@@ -1,14 +1,36 @@
 //! A temporary folder to run `tam` in.
 
 use std::fs;
+use std::io::Write;
 use std::path::PathBuf;
 use std::process::{Command, Output, Stdio};
 
 use serde_json::Value;
 
-pub const TAM: &str = env!("CARGO_BIN_EXE_tam");
+const TAM: &str = env!("CARGO_BIN_EXE_tam");
 pub const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 pub const ENGINES: [&str; 3] = ["interp", "jit", "auto"];
+
+/// `TAM_EMULATOR` names a program that runs another processor's binaries.
+fn words() -> Vec<String> {
+    std::env::var("TAM_EMULATOR").into_iter().chain([TAM.into()]).collect()
+}
+
+pub fn tam() -> Command {
+    let mut command = Command::new(&words()[0]);
+    command.args(&words()[1..]);
+    command
+}
+
+/// For a command that is itself in double quotes.
+pub fn tam_in_a_command() -> String {
+    words().iter().map(|word| format!("'{word}'")).collect::<Vec<_>>().join(" ")
+}
+
+/// What Java would print on this system.
+pub fn with_line_ends(text: &str) -> String {
+    text.replace('\n', if cfg!(windows) { "\r\n" } else { "\n" })
+}
 
 pub struct Sandbox(tempfile::TempDir);
 
@@ -58,9 +80,30 @@ impl Sandbox {
 
     /// `line` is split as a shell would split it.
     pub fn command(&self, line: &str) -> Command {
-        let mut command = Command::new(TAM);
+        let mut command = tam();
         command.args(shlex::split(line).unwrap()).current_dir(self.0.path()).stdin(Stdio::null());
         command
+    }
+
+    /// Writes a script for this system, in which `$tam` is the binary on trial.
+    /// Gives the command that runs it.
+    pub fn script(&self, stem: &str, shell: &str, batch: &str) -> String {
+        if cfg!(windows) {
+            let text = batch.replace("$tam", &format!("\"{TAM}\"").replace('/', "\\"));
+            self.write(&format!("{stem}.bat"), format!("@echo off\n{text}\n").replace('\n', "\r\n"));
+            format!(".\\{stem}.bat")
+        } else {
+            self.write(&format!("{stem}.sh"), shell.replace("$tam", &tam_in_a_command()));
+            format!("sh {stem}.sh")
+        }
+    }
+
+    pub fn piping(&self, input: impl AsRef<[u8]>, line: &str) -> Ran {
+        let mut command = self.command(line);
+        let mut child =
+            command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        child.stdin.take().unwrap().write_all(input.as_ref()).unwrap();
+        child.wait_with_output().unwrap().into()
     }
 
     pub fn tam(&self, line: &str) -> Ran {

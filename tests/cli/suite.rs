@@ -1,8 +1,8 @@
-//! `tam test`
+//! `tam test`, with our own compiler.
 
 use serde_json::{Value, json};
 
-use crate::sandbox::{ENGINES, ROOT, Sandbox, TAM};
+use crate::sandbox::{ENGINES, ROOT, Sandbox};
 
 const DOUBLE: &str = "let var n: Integer in begin getint(var n); putint(n * 2); puteol() end";
 
@@ -140,41 +140,14 @@ fn a_warning_fails_a_sanitized_case() {
 }
 
 #[test]
-fn another_compiler_can_be_marked() {
-    let sandbox = Sandbox::with(&[
-        ("s/it's a {obj}.tri", DOUBLE),
-        ("s/it's a {obj}.out", "0\n"),
-        ("s/no.tri", "x"),
-        ("s/no.status", "rejected"),
-    ]);
-    for output in ["{obj}", "obj.tam"] {
-        sandbox
-            .tam(&format!("test s --compiler \"'{TAM}' build {{src}} -o {output}\""))
-            .exits(0)
-            .shows(&["2 passed"]);
-    }
-    sandbox.tam("test s --compiler 'no-such-compiler {src}'").exits(2).says(&["cannot run no-such-compiler"]);
+fn files_that_notepad_saved_are_read_as_they_were_meant() {
+    let sandbox = Sandbox::with(&[("ok.tri.txt", DOUBLE), ("ok.in.txt", "21"), ("ok.out.txt", "42\r\n")]);
+    assert_eq!(cases(&sandbox.tam("test . --json").exits(0).json()), ["ok true halted"]);
 }
 
-#[cfg(target_os = "linux")]
 #[test]
-fn a_compiler_that_crashes_or_hangs_is_reported_as_that() {
-    let sandbox = Sandbox::with(&[
-        ("s/p.tri", ""),
-        ("s/p.status", "rejected"),
-        ("quiet.sh", "echo no"),
-        ("crash.sh", "echo oops; kill -SEGV $$"),
-        ("junk.sh", ": > obj.tam"),
-    ]);
-    sandbox.write("hang.sh", format!("sleep 600 & echo $! > '{}'; wait", sandbox.path("child").display()));
-    sandbox.tam("test s --compiler 'sh quiet.sh {src}'").exits(0);
-    sandbox.tam("test s --compiler 'sh crash.sh {src}'").exits(1).shows(&["compiler-crashed", "oops"]);
-    sandbox.tam("test s --compiler 'sh junk.sh {src}'").exits(1).shows(&["bad-object", "empty"]);
-    sandbox
-        .tam("test s --compiler 'sh hang.sh {src}' --compiler-timeout 1s")
-        .exits(1)
-        .shows(&["compiler-timeout"]);
-    let state =
-        std::fs::read_to_string(format!("/proc/{}/stat", sandbox.text("child").trim())).unwrap_or_default();
-    assert!(!state.contains("(sleep) S"), "{state}");
+fn a_rejection_is_not_blessed_beside_an_expected_output() {
+    let sandbox = Sandbox::with(&[("p.tri", "repeat puteol() until true"), ("p.out", "\n")]);
+    sandbox.tam("test . --bless").exits(1).shows(&["not blessed", "`--compiler`"]);
+    assert!(!sandbox.path("p.status").exists());
 }

@@ -113,3 +113,8 @@ fn the_profile_counts_calls_steps_and_depth() {
     let row = ran.stderr.lines().find(|line| line.contains("down")).unwrap().split_whitespace();
     assert_eq!(row.filter(|cell| !cell.ends_with('%')).take(4).collect::<Vec<_>>(), ["4", "41", "56", "4"]);
 }
+
+#[test]
+fn a_trace_from_past_the_end_says_so() {
+    Sandbox::with(&[("p.tasm", "CALL puteol\nHALT")]).tam("trace p.tasm --from 50").says(&["50", "2 steps"]);
+}

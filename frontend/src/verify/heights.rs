@@ -54,8 +54,10 @@ impl Verifier<'_> {
     }
 
     pub(super) fn follow_heights(&mut self) {
-        let closure = self.closure_shape();
+        let (closure, is_live) = (self.closure_shape(), self.live_routines());
         for routine in (0..self.routines.len()).map(RoutineId) {
+            // A routine that is never used may expect a closure of a shape that nothing makes.
+            let closure = closure.filter(|_| is_live[routine.0]);
             let (entry, mut blocks) = (self.routine(routine).entry, Vec::new());
             let mut waiting = BinaryHeap::from([Reverse(Arrival {
                 at: entry,
@@ -85,6 +87,8 @@ impl Verifier<'_> {
         };
         // Words that are left over do no harm at the end, nor at a tail call by a jump.
         let is_harmless = match self.op(at) {
+            // A loop that looks at ST means to move it.
+            _ if at <= from && self.reads_of_st.range(at..=from).next().is_some() => true,
             Some(Op::Halt) => true,
             Some(Op::Return) => self.code[at.index()].n == 0,
             _ => routine != RoutineId::MAIN && at == self.routine(routine).entry && height > known,
@@ -121,10 +125,7 @@ impl Verifier<'_> {
                     None => ("this".into(), "takes"),
                 };
             let place = if routine == RoutineId::MAIN { "on the stack" } else { "above the frame's links" };
-            self.warn(
-                here,
-                format!("{taker} {wanted} {}, but there are only {present} {place}", words(popped)),
-            );
+            self.warn(here, format!("{taker} {wanted} {}, but finds only {present} {place}", words(popped)));
             return None;
         }
         let (lowest, total) = (height - popped, block.map_or(0, |top| blocks[top].total));

@@ -5,9 +5,9 @@ mod frames;
 mod heights;
 mod routines;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use tam_machine::{Code, CodeAddress};
+use tam_machine::{Code, CodeAddress, Op, Register};
 
 use crate::debug::DebugInfo;
 use routines::{Routine, RoutineId};
@@ -28,12 +28,17 @@ struct Verifier<'a> {
     owners: Vec<Option<RoutineId>>,
     /// ST less the frame's base, before each instruction.
     heights: Vec<Option<i64>>,
+    reads_of_st: BTreeSet<CodeAddress>,
     /// At most one for each instruction.
     warnings: BTreeMap<CodeAddress, String>,
 }
 
 /// In order of address.
 pub fn verify(code: &Code, debug: &DebugInfo) -> Vec<Warning> {
+    let reads_st = |at: &CodeAddress| {
+        let instruction = code[at.index()];
+        (instruction.opcode(), instruction.register()) == (Some(Op::LoadA), Some(Register::ST))
+    };
     let mut verifier = Verifier {
         code,
         debug,
@@ -41,6 +46,7 @@ pub fn verify(code: &Code, debug: &DebugInfo) -> Vec<Warning> {
         by_entry: BTreeMap::new(),
         owners: vec![None; code.len()],
         heights: vec![None; code.len()],
+        reads_of_st: code.addresses().filter(reads_st).collect(),
         warnings: BTreeMap::new(),
     };
     verifier.check_fields();

@@ -86,6 +86,22 @@ impl Verifier<'_> {
         }
     }
 
+    /// For each routine, whether a chain of calls and closures leads to it from the main program.
+    pub(super) fn live_routines(&self) -> Vec<bool> {
+        let mut named_by = vec![Vec::new(); self.routines.len()];
+        for here in self.code.addresses() {
+            if let Some((owner, named)) = self.owners[here.index()].zip(self.named_at(here)) {
+                named_by[owner.0].push(named);
+            }
+        }
+        let (mut is_live, mut waiting) = (vec![false; self.routines.len()], vec![RoutineId::MAIN]);
+        while let Some(routine) = waiting.pop() {
+            is_live[routine.0] = true;
+            waiting.append(&mut named_by[routine.0]);
+        }
+        is_live
+    }
+
     /// An instruction goes to the routine that reaches it in the fewest jumps.
     fn claim_instructions(&mut self) {
         let mut waiting: VecDeque<_> =

@@ -1,0 +1,96 @@
+//! `tam compare`
+
+use serde_json::json;
+
+use crate::sandbox::Sandbox;
+
+const SOURCE: &str = "let
+  var n: Integer;
+  func sum (k: Integer): Integer ~
+    let
+      const s ~ k * 10;
+      func add (x: Integer): Integer ~ x + s;
+      func twice (y: Integer): Integer ~ add(y) + add(y + 3)
+    in twice(k)
+in begin
+  getint(var n);
+  while n > 0 do begin putint(sum(n)); puteol(); n := n - 1 end
+end";
+
+/// Our listing of the source, in another compiler's manner: variables are reached through their addresses.
+fn restyled(sandbox: &Sandbox) -> Vec<String> {
+    let listing = sandbox.tam("disasm p.tri").exits(0).stdout;
+    let lines =
+        listing.lines().map(|line| line.split(';').next().unwrap().trim()).filter(|line| !line.is_empty());
+    let restyle = |line: &str| match line.split_once("(1) ") {
+        Some((op @ ("LOAD" | "STORE"), place)) => vec![format!("LOADA {place}"), format!("{op}I(1)")],
+        _ => vec![line.to_owned()],
+    };
+    lines.flat_map(restyle).collect()
+}
+
+/// Writes obj.tam with the first `right` line made `wrong`, and gives its address.
+fn plant(sandbox: &Sandbox, right: &str, wrong: &str) -> usize {
+    let mut lines = restyled(sandbox);
+    let index = lines.iter().position(|line| line.starts_with(right)).unwrap_or_else(|| panic!("{lines:?}"));
+    lines[index] = lines[index].replace(right, wrong);
+    sandbox.write("obj.tasm", lines.join("\n"));
+    sandbox.tam("build obj.tasm --to packed").exits(0);
+    lines[..index].iter().filter(|line| !line.ends_with(':')).count()
+}
+
+fn sandbox() -> Sandbox {
+    Sandbox::with(&[("p.tri", SOURCE), ("p.in", "3")])
+}
+
+#[test]
+fn right_code_in_another_style_is_not_blamed() {
+    let sandbox = sandbox();
+    plant(&sandbox, "HALT", "HALT");
+    let result = sandbox.tam("compare p.tri obj.tam --json").exits(0).json();
+    assert_eq!((&result["same"], &result["suspects"]), (&json!(true), &json!([])));
+    assert_eq!(sandbox.tam("check obj.tam").exits(0).stderr, "");
+}
+
+#[test]
+fn each_kind_of_slip_is_traced_to_its_instruction() {
+    let sandbox = sandbox();
+    sandbox.tam("build p.tri -o trusted.tam").exits(0);
+    for (right, wrong) in [
+        ("CALL(L1)", "CALL(LB)"),
+        ("LOADA 3[L1]", "LOADA 4[L1]"),
+        ("RETURN(1) 1", "RETURN(1) 2"),
+        ("POP(1) 1", "POP(0) 1"),
+        ("CALL mult", "CALL add"),
+        ("LOADL 3", "LOADL 4"),
+        ("JUMPIF(1)", "JUMPIF(0)"),
+        // It never ends, and it divides by zero.
+        ("CALL sub", "CALL mult"),
+        ("CALL gt", "CALL div"),
+    ] {
+        let address = plant(&sandbox, right, wrong);
+        for reference in ["p.tri", "trusted.tam --input p.in"] {
+            let result = sandbox.tam(&format!("compare {reference} obj.tam --json")).exits(1).json();
+            assert_eq!(result["suspects"][0]["address"], address, "{wrong}: {result}");
+            assert_eq!(result["suspects"][0]["line"].is_null(), reference != "p.tri", "{wrong}: {result}");
+        }
+    }
+}
+
+#[test]
+fn a_wrong_static_link_is_told_in_the_users_names() {
+    let sandbox = sandbox();
+    plant(&sandbox, "CALL(L1)", "CALL(LB)");
+    sandbox.tam("compare p.tri obj.tam").exits(1).shows(&[
+        "`s` should be read from the frame of `sum`, but this call's static link leads to the frame of `twice`",
+        "CALL(LB)",
+        "p.tri:7:",
+        "in twice(y = 3)",
+    ]);
+}
+
+#[test]
+fn diff_does_not_seem_to_compare_two_files() {
+    let sandbox = Sandbox::with(&[("a.tasm", "HALT"), ("b.tasm", "LOADL 1\nCALL putint\nHALT")]);
+    sandbox.tam("diff a.tasm b.tasm").exits(0).says(&["not compared", "tam compare a.tasm b.tasm"]);
+}

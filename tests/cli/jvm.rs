@@ -1,0 +1,55 @@
+//! Compilers in Java. The ignored tests need a JDK.
+
+use std::process::Command;
+
+use crate::sandbox::{Sandbox, tam_in_a_command};
+
+fn suite() -> Sandbox {
+    let sandbox = Sandbox::with(&[("s/no.tri", "x"), ("s/no.status", "rejected")]);
+    for number in 1..=6 {
+        sandbox.write(&format!("s/p{number}.tri"), format!("putint({number})"));
+        sandbox.write(&format!("s/p{number}.out"), number.to_string());
+    }
+    sandbox
+}
+
+#[test]
+#[ignore = "needs a JDK"]
+fn a_reused_jvm_gives_the_same_marks_in_fewer_processes() {
+    let sandbox = suite();
+    sandbox.write("s/stuck.tri", "hang");
+    sandbox.write("s/stuck.out", "");
+    // A folder that has the class's name.
+    sandbox.write("course.Copier/Copier.java", include_str!("Copier.java"));
+    let javac = Command::new("javac")
+        .args(["-d", "classes", "course.Copier/Copier.java"])
+        .current_dir(sandbox.path(""))
+        .status();
+    assert!(javac.expect("a JDK").success());
+    for (option, processes) in [("", 6..=7), ("--reuse-jvm", 1..=1)] {
+        let pids = format!("pids{option}");
+        std::fs::create_dir(sandbox.path(&pids)).unwrap();
+        let compiler = format!("java -cp classes course.Copier {{src}} ./{pids}");
+        let line = format!("test s -j 1 --compiler '{compiler}' --compiler-timeout 4s {option}");
+        sandbox.tam(&line).exits(1).shows(&["stuck: compiler-timeout", "7 passed, 1 failed"]);
+        assert!(processes.contains(&sandbox.path(&pids).read_dir().unwrap().count()), "{option}");
+    }
+}
+
+#[test]
+#[ignore = "needs a JDK"]
+fn a_jar_that_is_missing_earns_nothing() {
+    for option in ["", "--reuse-jvm"] {
+        let line = format!("test s --filter no --compiler 'java -jar nosuch.jar {{src}}' {option}");
+        suite().tam(&line).exits(1).shows(&["could not be started", "0 passed"]);
+    }
+}
+
+#[test]
+fn where_no_jvm_can_be_reused_the_compiler_is_launched_as_usual() {
+    let sandbox = suite();
+    let line = format!("test s --reuse-jvm --compiler \"{} build {{src}}\"", tam_in_a_command());
+    sandbox.tam(&line).exits(0).says(&["`--reuse-jvm` is off"]);
+    let line = "test s --reuse-jvm --compiler 'no/jdk/java -cp s Main {src}'";
+    sandbox.tam(line).exits(2).says(&["it needs a JDK", "launching as usual"]);
+}
