@@ -33,6 +33,17 @@ fn a_failed_getint_repeats_nothing_that_saw_the_current_character() {
     assert_eq!((stop, steps, registers.cp.0, registers.st.0), (Stop::NumberTooLong, Some(8), 8, 4));
 }
 
+#[test]
+fn an_address_in_a_frame_overflows_where_the_store_is_larger_than_a_word() {
+    let source = "let proc down (k: Integer) ~ let var a: array 50 of Integer in begin a[k] := 1; down(k) end
+                  in down(49)";
+    let code = translate("p.tri", source, WordSize::Bits16, false).unwrap();
+    for (memory, status) in [(32768, Status::DataStoreFull), (32900, Status::Overflow)] {
+        let trial = Trial::new(code.clone(), Config::new(WordSize::Bits16, Some(memory)), "");
+        assert_eq!(trial.check(None).unwrap_or_else(|report| panic!("{report}")).stop.status(), status);
+    }
+}
+
 /// Runs `count` wide loads, each with a guard. Gives the bytes of code, and whether the JIT gave up.
 fn compile_wide_loads(count: usize, tuning: Tuning) -> (usize, bool) {
     let loads = "LOAD(16) 1[SB]\nLOAD 0[SB]\nCALL succ\nSTORE 0[SB]\n".repeat(count);

@@ -11,9 +11,14 @@ const TAM: &str = env!("CARGO_BIN_EXE_tam");
 pub const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 pub const ENGINES: [&str; 3] = ["interp", "jit", "auto"];
 
+/// A path from the build, which has no drive letter if that was on another system.
+fn absolute(path: &str) -> String {
+    std::path::absolute(path).unwrap().to_string_lossy().into_owned()
+}
+
 /// `TAM_EMULATOR` names a program that runs another processor's binaries.
 fn words() -> Vec<String> {
-    std::env::var("TAM_EMULATOR").into_iter().chain([TAM.into()]).collect()
+    std::env::var("TAM_EMULATOR").into_iter().chain([absolute(TAM)]).collect()
 }
 
 pub fn tam() -> Command {
@@ -89,7 +94,7 @@ impl Sandbox {
     /// Gives the command that runs it.
     pub fn script(&self, stem: &str, shell: &str, batch: &str) -> String {
         if cfg!(windows) {
-            let text = batch.replace("$tam", &format!("\"{TAM}\"").replace('/', "\\"));
+            let text = batch.replace("$tam", &format!("\"{}\"", words()[0]));
             self.write(&format!("{stem}.bat"), format!("@echo off\n{text}\n").replace('\n', "\r\n"));
             format!(".\\{stem}.bat")
         } else {

@@ -5,7 +5,7 @@ use super::trail::Intact;
 use super::{Evaluator, Flow};
 use crate::coverage::Optimisation;
 use crate::exit::Reason;
-use crate::ir::{Check, Expr};
+use crate::ir::{Check, Definition, Expr};
 use crate::value::{Range, Temp, Value};
 
 /// No value grows past this unchecked, so that sums of values cannot wrap.
@@ -69,10 +69,18 @@ impl Evaluator<'_> {
         Ok(())
     }
 
+    /// An address in a frame is summed before its index is checked, and that check then bounds the sum.
+    fn range_by_definition(&self, temp: Temp) -> Range {
+        match self.temps.definition(temp) {
+            Definition::Expr(Expr::Sum(value, Value::ZERO)) => self.range(value),
+            _ => Range::ANY,
+        }
+    }
+
     /// The check of those bounds that are not known to hold. From here on they are assumed.
     pub(super) fn range_check(&mut self, temp: Temp, allowed: Range) -> Option<Check> {
         let known = self.temp_range(temp);
-        if known.within(allowed) {
+        if known.within(allowed) || self.range_by_definition(temp).within(allowed) {
             return None;
         }
         let low = if known.low < allowed.low { allowed.low } else { Range::ANY.low };
