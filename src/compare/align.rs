@@ -3,7 +3,7 @@
 //! A compiler may keep temporaries, inline a routine or drop a dead store. So an instruction whose deeds never
 //! have partners is passed over, but not one that had a partner before, and not one value in place of another.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use tam_machine::CodeAddress;
 
@@ -11,6 +11,8 @@ use super::record::{Act, Deed};
 
 /// How many deeds may be passed over to find the next pair.
 const LONGEST_GAP: usize = 40;
+/// How many deeds may be paired afresh in the search for temporaries.
+const MOST_REALIGNED: usize = 3_000_000;
 
 /// Something of each run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -25,19 +27,53 @@ pub struct Alignment {
     runs: Vec<(Both<usize>, usize)>,
     /// The first deeds that cannot be paired. One may be just past the end of its run.
     pub parting: Both<usize>,
-    /// Deeds that were passed over.
+    /// The reference's deeds that were passed over, and the object's calls.
     pub unpaired: usize,
     /// The reference's instruction for each of the object's that made a deed.
     pub sites: BTreeMap<CodeAddress, CodeAddress>,
     /// The same for the entries of routines.
     pub entries: HashMap<CodeAddress, CodeAddress>,
+    /// The object's stores that have no meaning in the reference.
+    pub temporaries: BTreeSet<CodeAddress>,
 }
 
 impl Alignment {
-    pub fn new(deeds: Both<&[Deed]>) -> Alignment {
-        let mut alignment = Alignment::default();
-        let mut paired_sites = std::collections::HashSet::new();
+    /// A temporary can hold what a variable is about to get, and so be taken for it. That shows when another
+    /// instruction fits the variable for longer.
+    pub fn new(deeds: Both<&[Deed]>, temporaries: BTreeSet<CodeAddress>) -> Alignment {
+        let (mut best, mut work) = (Alignment::ignoring(deeds, temporaries), 0);
+        while work < MOST_REALIGNED {
+            let expected = deeds.reference.get(best.parting.reference).map(|deed| deed.at);
+            let near = deeds.object[best.parting.object..].iter().take(LONGEST_GAP);
+            let stores: BTreeSet<_> =
+                near.filter(|deed| matches!(deed.act, Act::Assign(_))).map(|deed| deed.at).collect();
+            let is_doubtful = |&(site, partner): &(&CodeAddress, &CodeAddress)| {
+                stores.contains(site) || Some(*partner) == expected
+            };
+            let better = best.sites.iter().filter(is_doubtful).find_map(|(&site, partner)| {
+                work += best.parting.reference + 1;
+                let ignored = best.temporaries.iter().copied().chain([site]).collect();
+                let other = (work < MOST_REALIGNED).then(|| Alignment::ignoring(deeds, ignored))?;
+                let keeps_partner = other.sites.values().any(|each| each == partner);
+                (keeps_partner && other.parting.reference > best.parting.reference).then_some(other)
+            });
+            let Some(better) = better else { break };
+            best = better;
+        }
+        best
+    }
+
+    fn is_temporary(&self, deed: &Deed) -> bool {
+        self.temporaries.contains(&deed.at)
+    }
+
+    fn ignoring(deeds: Both<&[Deed]>, temporaries: BTreeSet<CodeAddress>) -> Alignment {
+        let mut alignment = Alignment { temporaries, ..Alignment::default() };
+        let mut paired_sites = HashSet::new();
         loop {
+            let next = deeds.object[alignment.parting.object..].iter();
+            let ignored = next.take_while(|deed| alignment.is_temporary(deed)).count();
+            alignment.parting.object += ignored;
             let Both { reference: i, object: j } = alignment.parting;
             let rest = Both { reference: &deeds.reference[i..], object: &deeds.object[j..] };
             let Some(gap) = alignment.next_pair(rest) else { return alignment };
@@ -50,7 +86,8 @@ impl Alignment {
             {
                 return alignment;
             }
-            alignment.unpaired += gap.reference + gap.object;
+            let calls = skipped.object.iter().filter(|deed| !matches!(deed.act, Act::Assign(_)));
+            alignment.unpaired += gap.reference + calls.count();
             let first = Both { reference: i + gap.reference, object: j + gap.object };
             let Some((expected, found)) = rest.reference.get(gap.reference).zip(rest.object.get(gap.object))
             else {
@@ -63,7 +100,7 @@ impl Alignment {
                 alignment.entries.insert(found, expected);
             }
             match alignment.runs.last_mut() {
-                Some((_, length)) if gap == Both::default() => *length += 1,
+                Some((_, length)) if gap == Both::default() && ignored == 0 => *length += 1,
                 _ => alignment.runs.push((first, 1)),
             }
             alignment.parting = Both { reference: first.reference + 1, object: first.object + 1 };
@@ -98,7 +135,9 @@ impl Alignment {
         };
         // A routine may return in several places, and a compiler may print through one routine of its own.
         let is_placed = matches!(found.act, Act::Assign(_) | Act::Call(_));
-        agree && (!is_placed || self.sites.get(&found.at).is_none_or(|&known| known == expected.at))
+        agree
+            && !self.is_temporary(found)
+            && (!is_placed || self.sites.get(&found.at).is_none_or(|&known| known == expected.at))
     }
 
     /// The pair that a deed of one run is in, or else the deeds that follow the last pair before it.

@@ -8,9 +8,10 @@ mod blame;
 mod record;
 mod repair;
 pub mod report;
+mod variants;
 mod words;
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 
 use tam_interp::Interpreter;
 use tam_machine::{Code, CodeAddress, Config, Console, InputMode, Limits, Machine, Stop};
@@ -188,7 +189,8 @@ impl<'a> Study<'a> {
             (found.steps + 1).min(3 * expected.steps + 100_000),
             2 * reference.deeds.len() + 1000,
         )?;
-        let alignment = Alignment::new(Both { reference: &reference.deeds, object: &object.deeds });
+        let alignment =
+            Alignment::new(Both { reference: &reference.deeds, object: &object.deeds }, BTreeSet::new());
         // A long run keeps only its latest history, so it is recorded again up to the parting.
         let focus = |program, mut record: Record, index: usize| -> Result<Record, RunError> {
             let Some(deed) = record.deeds.get(index).copied().filter(|_| record.has_forgotten()) else {
@@ -245,9 +247,11 @@ impl<'a> Study<'a> {
             .back_from(self.alignment.parting.object)
             .filter(|(_, node)| is_new(node.at))
             .collect();
-        let warnings = self.programs.object.verify().into_iter().take(MOST_SUSPECTS);
-        let mut leads = tracer.leads;
-        leads.extend(warnings.map(|warning| Lead {
+        let (mut leads, warnings) = (tracer.leads, self.programs.object.verify());
+        let is_confirmed =
+            |lead: &&Lead| lead.is_cause && warnings.iter().any(|warning| warning.at == lead.at);
+        let confirmed = leads.iter().find(is_confirmed).map(|lead| lead.at);
+        leads.extend(warnings.into_iter().take(MOST_SUSPECTS).map(|warning| Lead {
             at: warning.at,
             step: None,
             counterpart: None,
@@ -264,7 +268,10 @@ impl<'a> Study<'a> {
         let order: Vec<_> = order.filter(|&at| seen.insert(at)).collect();
         let repairs = Workshop::new(self, effort.repairs).search(&order);
 
-        let repaired = repairs.iter().map(|repair| (repair.at, Some(repair)));
+        // Where the trail and the verifier agree, only a repair that silences the verifier says more.
+        let confirmed = confirmed.filter(|_| !repairs.first().is_some_and(Repair::satisfies_verifier));
+        let confirmed = confirmed.map(|at| (at, repairs.iter().find(|repair| repair.at == at)));
+        let repaired = confirmed.into_iter().chain(repairs.iter().map(|repair| (repair.at, Some(repair))));
         let mut seen = HashSet::new();
         let ranked =
             repaired.chain(leads.iter().map(|lead| (lead.at, None))).filter(|&(at, _)| seen.insert(at));

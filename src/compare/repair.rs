@@ -5,12 +5,10 @@ use std::time::Duration;
 
 use tam_frontend::verify::verify;
 use tam_interp::Interpreter;
-use tam_machine::{
-    Builtin, Code, CodeAddress, Console, InputMode, Instruction, Limits, Machine, Op, Primitive, Register,
-    Subr, Word,
-};
+use tam_machine::{Code, CodeAddress, Console, InputMode, Instruction, Limits, Machine, Op};
 
 use super::align::{Alignment, Both};
+use super::variants::{Hints, variants};
 use super::{Study, record};
 use crate::Program;
 
@@ -21,6 +19,12 @@ const INSTRUCTION_COST: u64 = 8;
 const RECORDING_COST: u64 = 12;
 /// Only a trial that copies vast blocks gets here before its steps are spent.
 const TRIAL_TIME: Duration = Duration::from_secs(1);
+/// Verifying an instruction takes as long as this many steps.
+const VERIFYING_COST: u64 = 30;
+/// Right code takes at most this many steps for each of the reference's.
+const STEPS_FOR_ONE: u64 = 3;
+const DEEDS_PAST_PARTING: usize = 50;
+const MOST_CHANGES: usize = 100_000;
 /// With no full repair, this many of the first suspects are tried for a partial one.
 const TRIED_IN_PART: usize = 8;
 
@@ -30,6 +34,12 @@ pub struct Repair {
     /// Otherwise the runs only agree for longer.
     pub is_full: bool,
     misfit: Misfit,
+}
+
+impl Repair {
+    pub fn satisfies_verifier(&self) -> bool {
+        self.misfit.warnings == 0
+    }
 }
 
 /// Lower is better, and an earlier field counts for more.
@@ -57,113 +67,98 @@ impl Write for Expecting<'_> {
     }
 }
 
-/// What a compiler might have meant by an instruction.
-fn variants(code: &Code, at: CodeAddress, entries: &[CodeAddress]) -> Vec<Instruction> {
-    let Some(given @ Instruction { op, r, n, d }) = code.at(at) else { return Vec::new() };
-    let near = |value: Word, reach: Word| {
-        (1..=reach).flat_map(move |by| [value.wrapping_sub(by), value.wrapping_add(by)])
-    };
-    let with_d = |reach| near(d, reach).map(move |d| Instruction { d, ..given });
-    // Nobody means to move no words.
-    let least = Word::from(!matches!(given.opcode(), Some(Op::Pop | Op::Return)));
-    let with_n = || near(n, 2).filter(|&n| n >= least).map(|n| Instruction { n, ..given });
-    let frames = [Register::SB, Register::LB, Register::L1, Register::L2, Register::L3, Register::L4]
-        .map(|each| each as Word);
-    let with_r = || frames.map(|r| Instruction { r, ..given });
-    let as_op = |op: Op, n| Instruction { op: op as Word, r, n, d };
-    let mut all: Vec<Instruction> = match (code.builtin(at), Op::from_number(op)) {
-        (Some(builtin), _) => {
-            let others: Vec<_> = match builtin {
-                Builtin::Primitive(_) => Primitive::ALL
-                    .iter()
-                    .map(|&each| (Builtin::Primitive(each), Instruction::call(each)))
-                    .collect(),
-                Builtin::Subr(_) => {
-                    Subr::ALL.iter().map(|&each| (Builtin::Subr(each), Instruction::subr(each))).collect()
-                }
-            };
-            others
-                .into_iter()
-                .filter(|(other, _)| other.shape() == builtin.shape())
-                .map(|(_, each)| each)
-                .collect()
-        }
-        (_, Some(Op::Load)) => {
-            with_d(3).chain(with_r()).chain(with_n()).chain([as_op(Op::LoadA, 0)]).collect()
-        }
-        (_, Some(Op::Store)) => with_d(3).chain(with_r()).chain(with_n()).collect(),
-        (_, Some(Op::Call | Op::LoadA)) if code.target(at).is_some() => {
-            let links =
-                frames.into_iter().filter(|_| op == Op::Call as Word).map(|n| Instruction { n, ..given });
-            links
-                .chain(with_d(2))
-                .chain(entries.iter().take(24).map(|entry| Instruction { d: entry.0, ..given }))
-                .collect()
-        }
-        (_, Some(Op::LoadA)) => with_d(3).chain(with_r()).chain([as_op(Op::Load, 1)]).collect(),
-        (_, Some(Op::LoadI | Op::StoreI)) => with_n().chain([Instruction { n: d, d: 0, ..given }]).collect(),
-        (_, Some(Op::LoadL | Op::Push | Op::Jump)) => with_d(3).collect(),
-        (_, Some(Op::Pop | Op::Return)) => {
-            with_d(3).chain(with_n()).chain([Instruction { n: d, d: n, ..given }]).collect()
-        }
-        (_, Some(Op::JumpIf)) => [Instruction { n: n ^ 1, ..given }].into_iter().chain(with_d(3)).collect(),
-        _ => Vec::new(),
-    };
-    all.retain(|&each| each != given && !(each.opcode().is_some_and(Op::has_size) && each.n < 0));
-    all
-}
-
 pub struct Workshop<'a> {
     study: &'a Study<'a>,
-    entries: Vec<CodeAddress>,
+    hints: Hints,
     /// In steps, so that the answer does not depend on the computer.
     budget: u64,
 }
 
 impl<'a> Workshop<'a> {
     pub fn new(study: &'a Study<'a>, budget: u64) -> Self {
-        let code = study.programs.object.code();
-        let calls = code.addresses().filter(|&at| code[at.index()].opcode() == Some(Op::Call));
-        let mut entries: Vec<_> =
-            calls.filter_map(|at| code.target(at)).filter(|entry| entry.index() < code.len()).collect();
-        entries.sort();
-        entries.dedup();
-        Workshop { study, entries, budget }
+        let Both { reference, object } = study.programs;
+        Workshop {
+            study,
+            hints: Hints::new(Both { reference: reference.code(), object: object.code() }),
+            budget,
+        }
     }
 
     /// The best first. `suspects` are tried in order, for as long as the budget lasts.
     pub fn search(mut self, suspects: &[CodeAddress]) -> Vec<Repair> {
-        let (code, reserve) = (self.study.programs.object.code(), self.budget / 4);
-        let mut repairs: Vec<Repair> = Vec::new();
-        for &at in suspects {
-            for instruction in variants(code, at, &self.entries) {
-                if self.budget > reserve && self.gives_result(&with(code, at, instruction)) {
-                    repairs.push(self.assess(at, instruction, true));
+        let (study, share) = (self.study, self.budget / 4);
+        let code = study.programs.object.code();
+        let changes = suspects
+            .iter()
+            .flat_map(|&at| variants(code, at, &self.hints).into_iter().map(move |each| (at, each)));
+        let mut changes: Vec<_> = changes.take(MOST_CHANGES).collect();
+        let warnings = self.warnings(code);
+        // Those that the verifier likes better are tried first, and as partial repairs too.
+        let mut first: Vec<_> = suspects.iter().copied().take(TRIED_IN_PART).collect();
+        if warnings > 0 {
+            let reserve = self.budget - share;
+            changes.sort_by_cached_key(|&(at, change)| {
+                let left =
+                    if self.budget > reserve { self.warnings(&with(code, at, change)) } else { warnings };
+                first.extend((left < warnings).then_some(at));
+                left.min(warnings)
+            });
+        }
+        let (deeds, alignment) = (study.records.reference.deeds.len(), &study.alignment);
+        let as_it_is = (deeds - alignment.parting.reference, alignment.unpaired);
+        let gets_further = |repair: &Repair| (repair.misfit.unreached, repair.misfit.passed_over) < as_it_is;
+        let parts_early = RECORDING_COST * self.steps_to_parting() < study.expected.steps;
+
+        let (mut full, mut partial) = (Vec::new(), Vec::new());
+        // Where the runs part early, a short recording rules most changes out sooner than a whole run does.
+        for is_screened in [true, false].into_iter().filter(|&is_screened| parts_early || !is_screened) {
+            let reserve = if is_screened { 2 * share } else { share };
+            for &(at, change) in &changes {
+                if self.budget <= reserve
+                    || full.iter().any(|repair: &Repair| repair.misfit == Misfit::default())
+                {
+                    break;
                 }
-            }
-            if self.budget <= reserve || repairs.iter().any(|repair| repair.misfit == Misfit::default()) {
-                break;
-            }
-        }
-        let unreached = self.study.records.reference.deeds.len() - self.study.alignment.parting.reference;
-        // A change that leaves the runs parted as early as before gives the result by luck.
-        if repairs.iter().any(|repair| repair.misfit.unreached < unreached) {
-            repairs.retain(|repair| repair.misfit.unreached < unreached);
-        }
-        if repairs.is_empty() {
-            for &at in suspects.iter().take(TRIED_IN_PART) {
-                for instruction in variants(code, at, &self.entries) {
-                    if self.budget > 0 {
-                        repairs.extend(
-                            Some(self.assess(at, instruction, false))
-                                .filter(|repair| repair.misfit.unreached < unreached),
-                        );
+                let screened = is_screened.then(|| self.assess(at, change, false));
+                if screened.as_ref().is_none_or(gets_further) {
+                    partial.extend(screened);
+                    if self.gives_result(&with(code, at, change)) {
+                        full.push(self.assess(at, change, true));
                     }
                 }
             }
+            if !full.is_empty() {
+                break;
+            }
         }
-        repairs.sort_by_key(|repair| repair.misfit);
-        repairs
+        // A change that leaves the runs parted as early as before gives the result by luck.
+        if full.iter().any(gets_further) {
+            full.retain(gets_further);
+        }
+        if full.is_empty() {
+            partial.retain(|repair| first.contains(&repair.at));
+            for &(at, change) in changes.iter().filter(|(at, _)| !parts_early && first.contains(at)) {
+                partial
+                    .extend((self.budget > 0).then(|| self.assess(at, change, false)).filter(gets_further));
+            }
+            // Many a literal can be bent to give one right value.
+            partial.sort_by_key(|repair| (repair.misfit.warnings >= warnings, repair.misfit));
+            return partial;
+        }
+        full.sort_by_key(|repair| repair.misfit);
+        full
+    }
+
+    fn warnings(&mut self, code: &Code) -> usize {
+        self.budget = self.budget.saturating_sub(VERIFYING_COST * code.len() as u64);
+        verify(code, self.study.programs.object.debug()).len()
+    }
+
+    /// With some to spare, for a repaired run to show that it gets further.
+    fn steps_to_parting(&self) -> u64 {
+        let (record, parting) = (&self.study.records.reference, self.study.alignment.parting.reference);
+        let step = record.deeds.get(parting + DEEDS_PAST_PARTING).map_or(record.steps, |deed| deed.step);
+        STEPS_FOR_ONE * u64::from(step) + 1000
     }
 
     fn spend(&mut self, code: &Code, steps: u64) {
@@ -176,7 +171,7 @@ impl<'a> Workshop<'a> {
     }
 
     fn step_limit(&self) -> u64 {
-        3 * self.study.expected.steps + 1000
+        STEPS_FOR_ONE * self.study.expected.steps + 1000
     }
 
     fn gives_result(&mut self, code: &Code) -> bool {
@@ -201,16 +196,23 @@ impl<'a> Workshop<'a> {
     fn assess(&mut self, at: CodeAddress, instruction: Instruction, is_full: bool) -> Repair {
         let (study, code) = (self.study, with(self.study.programs.object.code(), at, instruction));
         let expected = &study.records.reference.deeds;
-        let steps = self.step_limit().min(self.budget / RECORDING_COST + 1);
-        let deeds = 2 * if is_full { expected.len() } else { study.alignment.parting.object } + 200;
+        let (steps, deeds) = if is_full {
+            (self.step_limit(), usize::MAX)
+        } else {
+            (self.steps_to_parting(), study.alignment.parting.object + 2 * DEEDS_PAST_PARTING)
+        };
+        let steps = steps.min(self.budget / RECORDING_COST + 1);
         let record = record(&code, study.programs.object.config(study.memory), study.input, steps, deeds);
         let misfit = record.map_or(Misfit { unreached: usize::MAX, ..Misfit::default() }, |record| {
             self.spend(&code, u64::from(record.steps) * RECORDING_COST);
-            let alignment = Alignment::new(Both { reference: expected, object: &record.deeds });
+            let alignment = Alignment::new(
+                Both { reference: expected, object: &record.deeds },
+                study.alignment.temporaries.clone(),
+            );
             Misfit {
                 unreached: expected.len() - alignment.parting.reference,
                 passed_over: alignment.unpaired,
-                warnings: verify(&code, study.programs.object.debug()).len(),
+                warnings: self.warnings(&code),
                 is_unlike_reference: instruction.opcode() == Some(Op::Push)
                     && !self.reference_has_more(instruction),
             }

@@ -35,10 +35,10 @@ fn engines_agree_on_large_programs_which_reach_everything() {
 /// With no probes, which would stand between the accesses that Cranelift reasons about.
 #[test]
 fn engines_agree_on_dense_programs() {
-    Aim::all().par_bridge().for_each(|aim| {
-        let cases = if matches!(aim, Aim::Ours(_)) { 150 } else { 500 };
-        try_out(Generator::Dense(aim), cases, true, None);
-    });
+    let mut aims: Vec<_> = Aim::all().collect();
+    // The longest go first, so that the cores finish together.
+    aims.sort_by_key(|aim| std::cmp::Reverse(aim.cases()));
+    aims.into_iter().par_bridge().for_each(|aim| try_out(Generator::Dense(aim), aim.cases(), true, None));
 }
 
 #[test]

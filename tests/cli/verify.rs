@@ -36,6 +36,12 @@ fn each_flaw_gets_a_warning_with_its_address() {
 }
 
 #[test]
+fn a_temporary_that_is_never_popped_is_no_flaw() {
+    let sandbox = Sandbox::with(&[("p.tasm", "PUSH 1\nLOADL 0\nLOADA 1[SB]\nCALL getint\nPOP 1\nHALT")]);
+    assert_eq!(sandbox.tam("check p.tasm").exits(0).stderr, "");
+}
+
+#[test]
 fn right_code_gets_no_warning() {
     // No closure has the shape that `inner` expects.
     let unused = "let proc unused (proc p (n: Integer)) ~

@@ -42,9 +42,12 @@ def broken_sources(breaks):
 
 def build(sources):
     shutil.rmtree(COPY, ignore_errors=True)
-    shutil.copytree(ROOT, COPY, ignore=shutil.ignore_patterns("target", ".git"))
+    shutil.copytree(ROOT, COPY, ignore=shutil.ignore_patterns("target", "dist", ".git"))
+    # With the time of the last real change, a second run does not compile the JIT again.
+    changed = max(each.stat().st_mtime for each in [*ROOT.glob("jit/src/**/*"), *Path(__file__).parent.iterdir()])
     for path, text in sources.items():
         (COPY / path).write_text(text)
+        os.utime(COPY / path, (changed, changed))
     # These settings keep the copy's artefacts apart from the checkout's, and leave only the engines to judge.
     command = "cargo test --locked --no-run --test agreement --message-format json-render-diagnostics"
     environment = os.environ | {

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use tam_machine::{Builtin, CodeAddress, Op, Shape};
+use tam_machine::{Builtin, CodeAddress, Op, Register, Shape};
 
 use super::routines::RoutineId;
 use super::{Verifier, words};
@@ -53,7 +53,19 @@ impl Verifier<'_> {
         }
     }
 
+    fn word_named_at(&self, here: CodeAddress) -> Option<(RoutineId, i64)> {
+        self.op(here).filter(|op| matches!(op, Op::Load | Op::LoadA | Op::Store))?;
+        let instruction = self.code[here.index()];
+        let holder = match instruction.register()? {
+            Register::SB => RoutineId::MAIN,
+            Register::LB => self.owners[here.index()]?,
+            _ => return None,
+        };
+        Some((holder, instruction.d.into()))
+    }
+
     pub(super) fn follow_heights(&mut self) {
+        self.named_words = self.code.addresses().filter_map(|here| self.word_named_at(here)).collect();
         let (closure, is_live) = (self.closure_shape(), self.live_routines());
         for routine in (0..self.routines.len()).map(RoutineId) {
             // A routine that is never used may expect a closure of a shape that nothing makes.
@@ -129,7 +141,10 @@ impl Verifier<'_> {
             return None;
         }
         let (lowest, total) = (height - popped, block.map_or(0, |top| blocks[top].total));
-        let had_operands = block.is_some_and(|top| blocks[top].end < height - pushed);
+        // A word above the blocks that some instruction names is a variable too.
+        let had_operands = block.is_some_and(|top| {
+            blocks[top].end < height - pushed && !self.named_words.contains(&(routine, blocks[top].end))
+        });
         while let Some(top) = block.filter(|&top| blocks[top].start >= lowest) {
             block = blocks[top].under;
         }

@@ -29,6 +29,8 @@ struct Verifier<'a> {
     /// ST less the frame's base, before each instruction.
     heights: Vec<Option<i64>>,
     reads_of_st: BTreeSet<CodeAddress>,
+    /// Offsets in a frame that some instruction names.
+    named_words: BTreeSet<(RoutineId, i64)>,
     /// At most one for each instruction.
     warnings: BTreeMap<CodeAddress, String>,
 }
@@ -47,6 +49,7 @@ pub fn verify(code: &Code, debug: &DebugInfo) -> Vec<Warning> {
         owners: vec![None; code.len()],
         heights: vec![None; code.len()],
         reads_of_st: code.addresses().filter(reads_st).collect(),
+        named_words: BTreeSet::new(),
         warnings: BTreeMap::new(),
     };
     verifier.check_fields();

@@ -6,7 +6,7 @@ use tam_machine::{CodeAddress, Instruction, LINK_WORDS, Op, Shape};
 
 use super::Verifier;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct RoutineId(pub usize);
 
 impl RoutineId {

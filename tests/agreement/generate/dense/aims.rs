@@ -220,6 +220,15 @@ impl Aim {
         }
     }
 
+    /// How many programs `cargo test` tries. Some faults need three or four statements to line up.
+    pub fn cases(self) -> u32 {
+        match self {
+            Aim::Console | Aim::Cranelift(Pass::DeadStores) => 2000,
+            Aim::Ours(_) => 150,
+            _ => 400,
+        }
+    }
+
     /// Units this short are cut, and so compiled in haste.
     pub fn unit_size(self) -> Option<u32> {
         matches!(self, Aim::Cranelift(Pass::SinglePassAllocation)).then_some(40)

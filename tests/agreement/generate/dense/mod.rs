@@ -28,6 +28,7 @@ struct Writer<'a, 'b> {
     code: Assembly,
     /// The few places that the whole program uses.
     spots: Vec<Spot>,
+    last_stored: Option<Spot>,
     /// How many routines enclose the code being written.
     level: usize,
     in_loop: bool,
@@ -39,7 +40,7 @@ struct Writer<'a, 'b> {
 /// The assembly, and its input.
 pub fn program(choices: &mut Choices<'_>, config: Config, aim: Aim) -> (String, String) {
     let first = choices.between(0, 3);
-    let second = choices.pick(&[first, first, first, 1, 2, 4, -1]);
+    let second = choices.pick(&[first, first, first, first, first, 1, 2, 4, -1]);
     let rest = further_input(choices);
     let recipe = aim.recipe();
     let host = choices.pick(recipe.hosts);
@@ -49,6 +50,7 @@ pub fn program(choices: &mut Choices<'_>, config: Config, aim: Aim) -> (String, 
         recipe,
         code: Assembly::default(),
         spots: Vec::new(),
+        last_stored: None,
         level: 0,
         in_loop: false,
         in_helper: false,
@@ -126,6 +128,13 @@ impl Writer<'_, '_> {
     fn core(&mut self) {
         self.statements(0, 2, 1);
         self.counted_loop(1);
+        // Storing in one place twice is what makes a store dead, or seem so.
+        let odds = if self.recipe.has_every_place { 1 } else { 4 };
+        if let Some(spot) = self.last_stored.filter(|_| self.choices.one_in(odds)) {
+            self.value(0);
+            self.store_in(spot);
+            return self.statements(0, 1, 0);
+        }
         self.statements(1, 2, 0);
     }
 

@@ -42,7 +42,11 @@ impl Writer<'_, '_> {
     }
 
     fn access(&mut self) -> Access {
-        let Spot { place, variety } = self.choices.pick(&self.spots);
+        let spot = self.choices.pick(&self.spots);
+        self.access_to(spot)
+    }
+
+    fn access_to(&mut self, Spot { place, variety }: Spot) -> Access {
         let (which, way) = (variety % 2, variety / 2);
         let array = match way % 6 {
             4 if self.level > 0 => "5[LB]",
@@ -96,7 +100,13 @@ impl Writer<'_, '_> {
     }
 
     pub(super) fn store(&mut self) {
-        match self.access() {
+        let spot = self.choices.pick(&self.spots);
+        self.store_in(spot);
+    }
+
+    pub(super) fn store_in(&mut self, spot: Spot) {
+        self.last_stored = Some(spot);
+        match self.access_to(spot) {
             Access::Direct(operand) => self.emit(format!("STORE {operand}")),
             Access::Computed(address) => self.emit(format!("{address} | STOREI")),
         }
