@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use tam::{Engine, Program, RunOptions, Status};
 
+#[cfg(target_os = "linux")]
 const FIB: &str =
     "let func fib (n: Integer): Integer ~ if n < 2 then n else fib(n - 1) + fib(n - 2); var n: Integer
                    in begin getint(var n); putint(fib(n)) end";

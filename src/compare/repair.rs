@@ -49,7 +49,7 @@ struct Misfit {
     unreached: usize,
     passed_over: usize,
     warnings: usize,
-    /// Several `PUSH`es could each give the word that is missing. The reference's listing tells which.
+    /// Several `PUSH`es or `POP`s could each mend a height. The reference's listing tells which.
     is_unlike_reference: bool,
 }
 
@@ -213,7 +213,7 @@ impl<'a> Workshop<'a> {
                 unreached: expected.len() - alignment.parting.reference,
                 passed_over: alignment.unpaired,
                 warnings: self.warnings(&code),
-                is_unlike_reference: instruction.opcode() == Some(Op::Push)
+                is_unlike_reference: matches!(instruction.opcode(), Some(Op::Push | Op::Pop))
                     && !self.reference_has_more(instruction),
             }
         });

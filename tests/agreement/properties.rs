@@ -47,6 +47,18 @@ fn optimized_code_gives_the_same_results() {
 }
 
 #[test]
+fn the_verifier_is_silent_on_correct_programs() {
+    for_all(3000, bytes(2000), |bytes| {
+        let (source, trial) = generate::correct_triangle(&bytes);
+        let code = translate("p.tri", &source, trial.config.word, bytes.len() % 2 == 0)?;
+        match tam_frontend::verify::verify(&code, &Default::default()).first() {
+            Some(warning) => Err(format!("{warning:?}\n{source}")),
+            None => Ok(()),
+        }
+    });
+}
+
+#[test]
 fn the_sanitizer_is_silent_on_correct_programs() {
     for_all(400, bytes(2000), |bytes| {
         let (source, trial) = generate::correct_triangle(&bytes);

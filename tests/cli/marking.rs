@@ -21,7 +21,11 @@ fn suite() -> Sandbox {
 
 /// The command of a script that is the same text on every system.
 fn compiler(sandbox: &Sandbox, stem: &str, text: &str) -> String {
-    sandbox.script(stem, &text.replace("$1", "\"$1\""), &text.replace("$1", "%1")) + " {src}"
+    sandbox.script(
+        stem,
+        &text.replace("$1", "\"$1\""),
+        &text.replace("$1", "%1").replace(" && ", "\nif errorlevel 1 exit 1\n"),
+    ) + " {src}"
 }
 
 /// A compiler that adds where it should multiply.

@@ -62,7 +62,7 @@ def build(sources):
 def finding(tests, name, seed):
     """What the generated programs of `cargo test` report first, or None. They stop there."""
     environment = os.environ | {"TAM_BREAK": name, "TAM_SEED": str(seed), "TAM_SHRINK": "0"}
-    command = [tests, "generated::engines_agree", "--nocapture"]
+    command = [tests, "generated::engines_agree", "--nocapture", "--test-threads=1"]
     with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as run:
         for line in run.stderr:
             if line.startswith(b"; from "):

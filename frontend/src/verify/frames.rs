@@ -201,7 +201,7 @@ impl Verifier<'_> {
         let top = if is_own {
             self.heights[here.index()].map(|height| height - popped)
         } else {
-            frames[holder.0].reach
+            frames[holder.0].reach.filter(|_| self.routine(owner).is_live)
         };
         let arguments = match self.routine(holder).shape {
             _ if holder == RoutineId::MAIN => Some(0),

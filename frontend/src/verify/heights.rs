@@ -66,10 +66,10 @@ impl Verifier<'_> {
 
     pub(super) fn follow_heights(&mut self) {
         self.named_words = self.code.addresses().filter_map(|here| self.word_named_at(here)).collect();
-        let (closure, is_live) = (self.closure_shape(), self.live_routines());
+        let closure = self.closure_shape();
         for routine in (0..self.routines.len()).map(RoutineId) {
             // A routine that is never used may expect a closure of a shape that nothing makes.
-            let closure = closure.filter(|_| is_live[routine.0]);
+            let closure = closure.filter(|_| self.routine(routine).is_live);
             let (entry, mut blocks) = (self.routine(routine).entry, Vec::new());
             let mut waiting = BinaryHeap::from([Reverse(Arrival {
                 at: entry,

@@ -25,6 +25,8 @@ pub struct Routine {
     pub shape: Option<(Shape, CodeAddress)>,
     /// Whether its address is taken, for a `CALLI`.
     pub is_closure: bool,
+    /// Whether a chain of calls and closures leads to it from the main program.
+    pub is_live: bool,
 }
 
 impl Verifier<'_> {
@@ -74,6 +76,7 @@ impl Verifier<'_> {
             }
         }
         self.claim_instructions();
+        self.find_live_routines();
         for here in self.code.addresses() {
             if let Some(owner) = self.owners[here.index()] {
                 self.check_return(here, owner);
@@ -86,20 +89,18 @@ impl Verifier<'_> {
         }
     }
 
-    /// For each routine, whether a chain of calls and closures leads to it from the main program.
-    pub(super) fn live_routines(&self) -> Vec<bool> {
+    fn find_live_routines(&mut self) {
         let mut named_by = vec![Vec::new(); self.routines.len()];
         for here in self.code.addresses() {
             if let Some((owner, named)) = self.owners[here.index()].zip(self.named_at(here)) {
                 named_by[owner.0].push(named);
             }
         }
-        let (mut is_live, mut waiting) = (vec![false; self.routines.len()], vec![RoutineId::MAIN]);
+        let mut waiting = vec![RoutineId::MAIN];
         while let Some(routine) = waiting.pop() {
-            is_live[routine.0] = true;
+            self.routines[routine.0].is_live = true;
             waiting.append(&mut named_by[routine.0]);
         }
-        is_live
     }
 
     /// An instruction goes to the routine that reaches it in the fewest jumps.

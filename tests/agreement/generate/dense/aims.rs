@@ -91,6 +91,8 @@ pub enum Statement {
     Rare,
     Call(Callee),
     Read,
+    /// With values on the stack that have yet to be used.
+    ReadAmid,
     Write,
     CopyBlock,
     Allocate,
@@ -152,7 +154,7 @@ impl Aim {
             Aim::Console => Recipe {
                 values: &[Current, Current, Current, Quotient, Quotient, Arithmetic, Successor, Copy],
                 places: &[Global, Global, Global, Local, Local, Element, Referenced],
-                ..made_of(&[Read, Read, Write, Discard, Assign, Assign, Assign])
+                ..made_of(&[Read, ReadAmid, ReadAmid, Write, Discard, Assign])
             },
             Guards => Recipe {
                 places: &[Global, Local, Walked, Element, Stray, Referenced],
@@ -203,6 +205,7 @@ impl Aim {
             Ours(O::TailTransfer) => made_of(&[JumpThroughWord, Assign]),
             Ours(O::FloatingUnit) => made_of(&[Drift, JumpThroughWord, Assign]),
             Cranelift(DeadStores) => Recipe {
+                hosts: &[Host::Main, Host::Routine],
                 values: &[Counter, Copy],
                 has_every_place: true,
                 ..over(&[Global, Element, Element])

@@ -131,9 +131,8 @@ impl Writer<'_, '_> {
         // Storing in one place twice is what makes a store dead, or seem so.
         let odds = if self.recipe.has_every_place { 1 } else { 4 };
         if let Some(spot) = self.last_stored.filter(|_| self.choices.one_in(odds)) {
-            self.value(0);
-            self.store_in(spot);
-            return self.statements(0, 1, 0);
+            self.constant();
+            return self.store_in(spot);
         }
         self.statements(1, 2, 0);
     }
@@ -159,7 +158,7 @@ impl Writer<'_, '_> {
         } else {
             format!("JUMP {test} | {head}:")
         });
-        self.statements(1, 2, depth);
+        self.statements(1 + i32::from(self.recipe.has_every_place), 2, depth);
         self.emit(step);
         self.statements(0, 1, depth);
         self.emit(if tests_at_top {
@@ -197,13 +196,14 @@ impl Writer<'_, '_> {
                 self.emit(format!("{label}:"));
             }
             Statement::Call(callee) if !self.in_helper => self.call(label, callee),
-            Statement::Read => match self.choices.pick(&["getint", "geteol", "get", "getint"]) {
-                "geteol" => self.emit("CALL geteol"),
-                primitive => {
-                    self.address();
-                    self.emit(format!("CALL {primitive}"));
-                }
-            },
+            Statement::Read => self.read(),
+            Statement::ReadAmid => {
+                self.value(1);
+                self.value(1);
+                self.read();
+                self.store();
+                self.emit("POP 1");
+            }
             Statement::Write => {
                 self.value(1);
                 let primitive = self.choices.pick(&["putint", "put"]);
@@ -239,6 +239,16 @@ impl Writer<'_, '_> {
                 ));
             }
             _ => self.assign(),
+        }
+    }
+
+    fn read(&mut self) {
+        match self.choices.pick(&["getint", "geteol", "get", "getint", "getint"]) {
+            "geteol" => self.emit("CALL geteol"),
+            primitive => {
+                self.address();
+                self.emit(format!("CALL {primitive}"));
+            }
         }
     }
 

@@ -4,7 +4,7 @@ use super::aims::{Place, Value};
 use super::{BLOCKS, GLOBALS, HEAP, POINTER, ROUND, Writer};
 
 /// One place of the program. What it names depends on the routine that names it.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Spot {
     place: Place,
     variety: usize,
@@ -100,7 +100,11 @@ impl Writer<'_, '_> {
     }
 
     pub(super) fn store(&mut self) {
-        let spot = self.choices.pick(&self.spots);
+        // Two stores in a row to one place leave nothing of the first to go wrong.
+        let others: Vec<_> =
+            self.spots.iter().copied().filter(|&spot| Some(spot) != self.last_stored).collect();
+        let spots = if others.is_empty() || self.choices.one_in(6) { &self.spots } else { &others };
+        let spot = self.choices.pick(spots);
         self.store_in(spot);
     }
 
@@ -143,7 +147,7 @@ impl Writer<'_, '_> {
         }
     }
 
-    fn constant(&mut self) {
+    pub(super) fn constant(&mut self) {
         let constant = self.choices.pick(&[0, 1, 2, 3, -1, 9]);
         self.emit(format!("LOADL {constant}"));
     }
