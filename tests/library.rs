@@ -51,6 +51,10 @@ fn a_process_can_run_programs_for_ever() {
 /// `TAM_CYCLES` gives a longer run.
 #[cfg(target_os = "linux")]
 fn cycles_leave_memory_flat() {
+    // An emulator's own translations would be counted.
+    if std::env::var_os("TAM_EMULATOR").is_some() {
+        return;
+    }
     let cycles: u32 = std::env::var("TAM_CYCLES").map_or(1000, |count| count.parse().unwrap());
     let pages = || -> Vec<u64> {
         std::fs::read_to_string("/proc/self/statm")

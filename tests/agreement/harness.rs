@@ -1,5 +1,8 @@
 //! Runs code on the interpreter and on native code, and compares everything that they leave.
 
+#[path = "watchdog.rs"]
+mod watchdog;
+
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -106,7 +109,7 @@ impl Trial {
 
     /// Under a step limit, a second machine follows in the interpreter and is compared at every exit.
     fn run_natively(&self, jit: &Jit, policy: Policy, steps: Option<u64>) -> Result<Remains, String> {
-        let interpreter = Interpreter::new(&self.code);
+        let (interpreter, _watched) = (Interpreter::new(&self.code), watchdog::Watched::new(self));
         let mut shadow = self.machine(None, std::io::sink());
         let mut verdict = Ok(());
         let mut audit = |event: Event<'_>| match event {

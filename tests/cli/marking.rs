@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::sandbox::{Sandbox, tam_in_a_command};
+use crate::sandbox::{Sandbox, sees_failed_launches, tam_in_a_command};
 
 const DOUBLE: &str = "let var n: Integer in begin getint(var n); putint(n * 2) end";
 
@@ -57,7 +57,12 @@ fn a_compiler_may_name_its_object_file_as_it_likes() {
 #[test]
 fn a_compiler_that_does_not_work_earns_no_rejections() {
     let sandbox = suite();
-    sandbox.tam("test s --compiler 'no-such-compiler {src}'").exits(2).says(&["cannot run no-such-compiler"]);
+    if sees_failed_launches() {
+        sandbox
+            .tam("test s --compiler 'no-such-compiler {src}'")
+            .exits(2)
+            .says(&["cannot run no-such-compiler"]);
+    }
     let refuser = compiler(&sandbox, "refuser", "echo no");
     for chosen in ["s", "s --filter no", "s/no.tri"] {
         let report = sandbox.tam(&format!("test {chosen} --json --compiler '{refuser}'")).exits(1).json();

@@ -21,6 +21,11 @@ fn words() -> Vec<String> {
     std::env::var("TAM_EMULATOR").into_iter().chain([absolute(TAM)]).collect()
 }
 
+/// QEMU does not tell a parent that its child could not be started.
+pub fn sees_failed_launches() -> bool {
+    words().len() == 1
+}
+
 pub fn tam() -> Command {
     let mut command = Command::new(&words()[0]);
     command.args(&words()[1..]);
