@@ -266,7 +266,10 @@ impl<'a> Study<'a> {
             .chain(recent.iter().map(|(_, node)| node.at))
             .chain(self.programs.object.code().addresses());
         let order: Vec<_> = order.filter(|&at| seen.insert(at)).collect();
-        let repairs = Workshop::new(self, effort.repairs).search(&order);
+        // A long run has used up some of the user's patience already.
+        let spent = repair::RECORDING_COST * u64::from(self.records.reference.steps);
+        let budget = effort.repairs.saturating_sub(spent).max(effort.repairs / 2);
+        let repairs = Workshop::new(self, budget).search(&order);
 
         // Where the trail and the verifier agree, only a repair that silences the verifier says more.
         let confirmed = confirmed.filter(|_| !repairs.first().is_some_and(Repair::satisfies_verifier));

@@ -16,7 +16,7 @@ use crate::Program;
 const TRIAL_COST: u64 = 8000;
 const INSTRUCTION_COST: u64 = 8;
 /// A recorded step takes as long as this many plain ones.
-const RECORDING_COST: u64 = 12;
+pub const RECORDING_COST: u64 = 12;
 /// Only a trial that copies vast blocks gets here before its steps are spent.
 const TRIAL_TIME: Duration = Duration::from_secs(1);
 /// Verifying an instruction takes as long as this many steps.
