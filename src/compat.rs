@@ -60,7 +60,12 @@ impl Original {
     }
 
     /// What it prints last, and its exit code. `None` for an end that it does not have, such as a limit.
-    pub fn ending(self, status: Status) -> Option<(String, Exit)> {
+    pub fn ending(self, status: Status, is_heap_empty: bool) -> Option<(String, Exit)> {
+        let status = match (self, status) {
+            // It goes on past a full store, and off the store's end.
+            (Original::Runtam(_), Status::DataStoreFull) if is_heap_empty => Status::InvalidDataAddress,
+            _ => status,
+        };
         let verdict = |verdicts: &[(Status, &'static str)]| {
             verdicts.iter().find(|each| each.0 == status).map(|each| each.1)
         };
@@ -104,11 +109,8 @@ pub fn read_runtam_transcript(text: &str) -> (&str, Option<Status>) {
 
 /// The program's own part of what an interpreter printed, and the status if the interpreter told it.
 pub fn read_transcript(text: &str) -> (&str, Option<Status>) {
-    let banner = text
-        .split_inclusive('\n')
-        .next()
-        .filter(|line| line.starts_with("*****") && line.contains("Interpreter"));
-    let text = &text[banner.map_or(0, str::len)..];
+    let first = text.trim_start().split_inclusive('\n').next().filter(|line| is_banner(line));
+    let text = first.map_or(text, |banner| &text.trim_start()[banner.len()..]);
     let ending = text.rmatch_indices(JAVA_OPENING).find_map(|(at, _)| {
         let rest = &text[at + JAVA_OPENING.len()..];
         let known = JAVA_VERDICTS.iter().find(|(_, verdict)| rest.starts_with(verdict)).map(|each| each.0);
@@ -116,4 +118,33 @@ pub fn read_transcript(text: &str) -> (&str, Option<Status>) {
         Some((at, known.or(rest.starts_with("failed").then_some(Status::InvalidInstruction))?))
     });
     ending.map_or((text, None), |(at, status)| (&text[..at], Some(status)))
+}
+
+/// The ports of the Java interpreter keep its banner, with their own language, version and frame.
+fn is_banner(line: &str) -> bool {
+    let line = line.to_lowercase();
+    let has = |words: &[&str]| words.iter().any(|word| line.contains(word));
+    let is_framed = ["***", "===", "---", "###"].iter().any(|frame| line.starts_with(frame));
+    let names_tool = has(&["interpret", "intérprete", "emulator", "abstract machine"]);
+    names_tool && (is_framed || (line.starts_with("tam ") && has(&["version"])))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_banners_of_ports_are_taken_off_and_a_programs_own_stars_are_not() {
+        for banner in [
+            JAVA_BANNER,
+            "\n\n****** TAM Interpreter (C++ Version 1.1) ******\n",
+            "*** TAM interpreter (C# Version 2.1) ***\n",
+            "=== Triangle Abstract Machine ===\n",
+            "TAM Interpreter (Python Version 1.0)\n",
+            "",
+        ] {
+            let transcript = format!("{banner}\n*****\n7\nProgram has halted normally.\n");
+            assert_eq!(read_transcript(&transcript), ("\n*****\n7", Some(Status::Halted)), "{banner}");
+        }
+    }
 }

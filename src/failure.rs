@@ -30,6 +30,11 @@ impl Failure {
     pub fn usage(message: impl std::fmt::Display) -> Failure {
         Failure { exit: Exit::Usage, message: format!("tam: {message}") }
     }
+
+    /// The message, to stand inside another.
+    pub fn cause(&self) -> &str {
+        self.message.strip_prefix("tam: ").unwrap_or(&self.message)
+    }
 }
 
 impl From<LoadError> for Failure {

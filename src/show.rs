@@ -54,3 +54,15 @@ pub fn harmless(text: &str) -> String {
 pub fn escape_markup(text: &str) -> String {
     harmless(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }
+
+/// The start and the end of a long text.
+pub fn abridged(text: &str) -> String {
+    const EACH_END: usize = 3000;
+    if text.len() <= 2 * EACH_END {
+        return text.into();
+    }
+    let start = &text[..text.floor_char_boundary(EACH_END)];
+    let end = &text[text.ceil_char_boundary(text.len() - EACH_END)..];
+    let start = start.rsplit_once('\n').map_or(start, |(lines, _)| lines);
+    format!("{start}\n...\n{}", end.split_once('\n').map_or(end, |(_, lines)| lines))
+}

@@ -143,17 +143,12 @@ pub fn load(name: &str, bytes: &[u8], options: LoadOptions) -> Loaded {
         _ => assembly::assemble(&source.text, &mut diagnostics),
     };
     if diagnostics.has_errors() && options.format.is_none() && named != Some(Kind::Triangle) {
-        let mut other = load_toulouse(bytes, Year::Y2022);
+        let other = load_toulouse(bytes, Year::Y2022);
         if toulouse::uses_subr(&source.text) {
             return other;
         }
         // A `.tasm` file with no SUBR is more likely the book's assembly with a slip in it.
         if named.is_none() && other.translation.as_ref().is_some_and(is_plausible) {
-            let guess = Diagnostic::error(
-                None,
-                "read as Toulouse assembly; `--format assembly` shows why it is not the book's",
-            );
-            other.diagnostics.push(Diagnostic { severity: Severity::Warning, ..guess });
             return other;
         }
     }
@@ -168,8 +163,16 @@ impl Loaded {
 }
 
 fn load_toulouse(bytes: &[u8], year: Year) -> Loaded {
-    let (source, mut diagnostics) =
-        (Source::new(text::decode_verbatim(bytes).into_owned()), Diagnostics::default());
+    let (mut text, mut diagnostics) = (text::decode_verbatim(bytes).into_owned(), Diagnostics::default());
+    if !text.contains('\n') && text.contains('\r') {
+        let comments;
+        (text, comments) = toulouse::end_lines_at_cr(&text);
+        if let Some(first) = comments {
+            let message = "the lines end with CR alone, and runtam rejects such a file if it has a comment";
+            diagnostics.push(Diagnostic::warning(first, message));
+        }
+    }
+    let source = Source::new(text);
     if text::has_mark(bytes) {
         diagnostics.push(Diagnostic::warning(
             Span::default(),

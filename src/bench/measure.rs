@@ -9,7 +9,7 @@ use tam_machine::object::ObjectFormat;
 use tam_machine::{Console, InputMode, Stop};
 
 use crate::failure::Result;
-use crate::host::process::{self, Ending};
+use crate::host::process::{self, Bounds, Ending};
 use crate::host::template::Template;
 use crate::host::{files, signals};
 use crate::{Engine, Program, RunOptions, Status, explain};
@@ -164,8 +164,11 @@ fn run_outside(method: &Method<'_>, bench: &Bench, command: &Template, expected:
     files::write(&input, bench.input.as_bytes())?;
     let (limit, most) = (method.options.timeout.unwrap_or(OUTSIDE_TIME), expected.len() as u64 + (1 << 20));
     let input = File::open(&input).map_err(|error| files::failure("read", &input, error))?;
-    let finished =
-        process::run(command.command(&[("{}", &object)], folder.path()), input.into(), limit, most)?;
+    let finished = process::run(
+        command.command(&[("{}", &object)], folder.path()),
+        input.into(),
+        Bounds { time: limit, printed: most, quota: None },
+    )?;
     let printed =
         String::from_utf8_lossy(&[&finished.stdout[..], &finished.stderr].concat()).replace("\r\n", "\n");
     let start: String = printed.chars().take(300).collect();

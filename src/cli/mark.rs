@@ -1,25 +1,39 @@
 //! `tam mark`
 
-use std::path::{Path, PathBuf};
+use std::collections::{BTreeMap, HashSet};
+use std::path::PathBuf;
 use std::time::Duration;
 
+use clap::ArgMatches;
+
+use super::config::{Config, Origins, Settled};
 use super::options::duration;
 use super::suites::Shared;
-use super::terminal::{palette, progress, summarise};
+use super::terminal::{palette, progress, say, summarise};
 use crate::failure::{Exit, Failure, Result};
 use crate::host::{files, signals};
 use crate::show::harmless;
-use crate::suite::class::Marking;
+use crate::suite::build::Build;
+use crate::suite::class::{Entrant, Marking};
+use crate::suite::destinations::Destinations;
+use crate::suite::discover::Purpose;
 use crate::suite::in_parallel;
+use crate::suite::jvm::Jvms;
+use crate::suite::repeat::option;
+use crate::suite::rules::Rules;
 use crate::suite::sheets::Sheet;
+use crate::suite::submission::{self, Submission};
+
+const BUILD_TIME: Duration = Duration::from_secs(300);
 
 #[derive(clap::Args)]
-#[command(mut_arg("compiler", |arg| arg.required(true)), after_help = "\
+#[command(after_help = "\
 {dir} in a command is a submission's folder. `tam help test` describes the files of a suite.
 
 Examples:
   tam mark cases submissions/* --compiler 'java -cp {dir} Triangle.Compiler {src}' --reuse-jvm
-  tam mark cases submissions/* --build make --compiler '{dir}/mycc {src} -o {obj}' --html marks.html")]
+  tam mark cases submissions/* --build make --compiler '{dir}/mycc {src} -o {obj}' --html marks.html
+  tam mark cases submissions/* --config course.toml")]
 pub struct Args {
     /// The suite
     cases: PathBuf,
@@ -29,9 +43,9 @@ pub struct Args {
     /// First run this command in each submission's folder
     #[arg(long, value_name = "COMMAND")]
     build: Option<String>,
-    /// Stop that command, and its children, after this long
-    #[arg(long, value_name = "TIME", default_value = "5m", value_parser = duration)]
-    build_timeout: Duration,
+    /// Stop that command, and its children, after this long [default: 5m]
+    #[arg(long, value_name = "TIME", value_parser = duration)]
+    build_timeout: Option<Duration>,
     /// Write the results as a page, where a cell opens its failure
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
@@ -39,50 +53,120 @@ pub struct Args {
     shared: Shared,
 }
 
-/// The shells of Windows leave `submissions/*` to the program.
-fn expand(path: &Path) -> Vec<PathBuf> {
-    let folder = path.parent().filter(|_| path.ends_with("*") && !path.exists());
-    let Some(entries) = folder.and_then(|folder| Path::new(".").join(folder).read_dir().ok()) else {
-        return vec![path.to_owned()];
-    };
-    let visible = entries.flatten().filter(|entry| !entry.file_name().to_string_lossy().starts_with('.'));
-    let mut found: Vec<_> = visible.map(|entry| path.with_file_name(entry.file_name())).collect();
-    found.sort();
-    if found.is_empty() { vec![path.to_owned()] } else { found }
+/// The options of the class, or of one submission.
+struct Terms {
+    args: Args,
+    rules: Rules,
+    build: Option<Build>,
+    jvms: Option<Jvms>,
 }
 
-pub fn mark(args: &Args) -> Result<Exit> {
-    let shared = &args.shared;
-    files::reserve([&args.html, &shared.csv])?;
-    let (suite, rules) = (shared.suite(std::slice::from_ref(&args.cases), (1, 1))?, shared.rules());
-    let submissions: Vec<_> = args.submissions.iter().flat_map(|path| expand(path)).collect();
-    submissions.iter().try_for_each(|submission| files::protect(submission))?;
-    let tells_apart =
-        shared.compiler.iter().chain(&rules.interpreter).any(|command| command.mentions("{dir}"));
-    if !tells_apart && submissions.len() > 1 {
-        return Err(Failure::usage("the command has no {dir}, so every submission would get the same marks"));
+impl Terms {
+    fn new(Settled { mut args, origins }: Settled<Args>) -> Result<Terms> {
+        args.shared.anchor(&origins)?;
+        let (origin, timeout) = (origins.of("build").into(), args.build_timeout.unwrap_or(BUILD_TIME));
+        let build = args.build.clone().map(|text| Build { text, origin, timeout });
+        build.iter().try_for_each(Build::check)?;
+        let mut rules = args.shared.rules();
+        rules.suite_arguments.extend(build.iter().map(|build| option("build", &build.spelt())));
+        rules
+            .suite_arguments
+            .extend(args.build_timeout.map(|time| format!("--build-timeout={}s", time.as_secs_f64())));
+        Ok(Terms { args, rules, build, jvms: None })
     }
+
+    fn entrant<'a>(&'a self, submission: &'a Submission) -> Result<Entrant<'a>> {
+        let missing = || {
+            Failure::usage(format!("`mark` needs `--compiler`, and there is none for {}", submission.name))
+        };
+        let command = self.args.shared.compiler.as_ref().ok_or_else(missing)?;
+        let toolchain = self.args.shared.toolchain(command, self.jvms.as_ref());
+        Ok(Entrant { submission, rules: &self.rules, toolchain, build: self.build.as_ref() })
+    }
+}
+
+/// The terms of the class, and those of the submissions that have their own.
+struct Course {
+    general: Terms,
+    own: BTreeMap<String, Terms>,
+}
+
+impl Course {
+    fn new(args: Args, matches: &ArgMatches, submissions: &[Submission]) -> Result<Course> {
+        let Some(path) = &args.shared.config else {
+            let general = Terms::new(Settled { args, origins: Origins::default() })?;
+            return Ok(Course { general, own: BTreeMap::new() });
+        };
+        let (config, mut own) = (Config::read::<Args>(path, matches)?, BTreeMap::new());
+        for name in config.exceptions() {
+            if submissions.iter().any(|submission| submission.name == name) {
+                own.insert(name.into(), Terms::new(config.settle(Some(name))?)?);
+            } else {
+                say(harmless(&format!(
+                    "note: {} names `{name}`, which is no submission here",
+                    path.display()
+                )));
+            }
+        }
+        Ok(Course { general: Terms::new(config.settle(None)?)?, own })
+    }
+
+    fn entrants<'a>(&'a self, submissions: &'a [Submission]) -> Result<Vec<Entrant<'a>>> {
+        let terms = |submission: &Submission| self.own.get(&submission.name).unwrap_or(&self.general);
+        let entrants: Vec<_> =
+            submissions.iter().map(|each| terms(each).entrant(each)).collect::<Result<_>>()?;
+        let mut seen = HashSet::new();
+        for Entrant { toolchain, rules, .. } in &entrants {
+            let commands = || [toolchain.command].into_iter().chain(&rules.interpreter);
+            let words: Vec<_> = commands().map(|command| command.words()).collect();
+            if !commands().any(|command| command.mentions("{dir}")) && !seen.insert(words) {
+                return Err(Failure::usage(
+                    "the command has no {dir}, so every submission would get the same marks",
+                ));
+            }
+        }
+        Ok(entrants)
+    }
+}
+
+pub fn mark(args: Args, matches: &ArgMatches) -> Result<Exit> {
+    let submissions = submission::gather(&args.submissions);
+    if submissions.is_empty() {
+        return Err(Failure::usage("there is no submission among those paths"));
+    }
+    let mut course = Course::new(args, matches, &submissions)?;
     signals::catch();
-    let jvms = shared.jvms();
+    for terms in course.own.values_mut().chain([&mut course.general]) {
+        terms.jvms = terms.args.shared.jvms();
+    }
+    let (entrants, args) = (course.entrants(&submissions)?, &course.general.args);
+    let (shared, roots) = (&args.shared, std::slice::from_ref(&args.cases));
+    files::reserve([&args.html, &shared.csv])?;
+    course.own.values().try_for_each(|terms| terms.args.shared.protect_inputs())?;
+    submissions.iter().try_for_each(|submission| files::protect(&submission.path))?;
+    let suite = shared.suite(roots, (1, 1), Purpose::Marking)?;
+    let destinations = Destinations { roots, suite: &suite, submissions: &submissions };
+    destinations.check_reports(args.html.iter().chain(&shared.csv))?;
+    if let Some(keep) = &shared.keep {
+        destinations
+            .check_keep(keep, &submissions.iter().map(|each| each.kept_in(keep)).collect::<Vec<_>>())?;
+    }
+    let reference = shared.reference(&suite, &course.general.rules)?;
     let bar = progress(suite.cases() * submissions.len());
     let marking = Marking {
         suite: &suite,
-        rules: &rules,
-        toolchain: shared
-            .toolchain(jvms.as_ref())
-            .ok_or_else(|| Failure::usage("`mark` needs `--compiler`"))?,
-        build: args.build.as_deref().map(|command| (command, args.build_timeout)),
+        reference: reference.as_ref(),
         keep: shared.keep.as_deref(),
         progress: &|name, cases| {
             bar.set_message(harmless(name));
             bar.inc(cases as u64);
         },
     };
-    let marked = in_parallel(shared.jobs, || marking.mark_all(&submissions));
+    let marked = in_parallel(shared.jobs, || marking.mark_all(&entrants));
     bar.finish_and_clear();
     let marked = marked??;
 
-    let sheet = Sheet { submissions: &marked, problems: &suite.problems };
+    let sheet = Sheet { submissions: &marked, problems: &suite.problems, notes: &suite.notes };
     summarise(&if shared.json { sheet.json() } else { sheet.text(palette()) })?;
     if let Some(path) = &shared.csv {
         files::write(path, &sheet.csv().map_err(|error| files::failure("write", path, error))?)?;

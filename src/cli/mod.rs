@@ -2,6 +2,7 @@
 
 mod bench;
 mod compare;
+mod config;
 mod diff;
 mod mark;
 mod options;
@@ -17,7 +18,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::error::{ContextKind, ContextValue, ErrorKind};
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::failure::{Exit, Failure, Result};
 use crate::host::{files, signals};
@@ -98,8 +99,13 @@ fn report(failure: Failure) -> Exit {
     failure.exit
 }
 
-fn parse() -> Cli {
-    Cli::try_parse().unwrap_or_else(|mut error| {
+/// The command, and what was typed after its name.
+fn parse() -> (Command, ArgMatches) {
+    let parsed = Cli::command().try_get_matches().and_then(|mut matches| {
+        let command = Cli::from_arg_matches(&matches)?.command;
+        Ok((command, matches.remove_subcommand().unwrap_or_default().1))
+    });
+    parsed.unwrap_or_else(|mut error| {
         if let (ErrorKind::InvalidSubcommand, Some(ContextValue::String(word))) =
             (error.kind(), error.get(ContextKind::InvalidSubcommand))
             && (word.contains('.') || Path::new(word).is_file())
@@ -114,15 +120,16 @@ fn parse() -> Cli {
 
 /// Runs the command line of this process.
 pub fn main() -> ExitCode {
-    let exit = match parse().command {
+    let (command, typed) = parse();
+    let exit = match command {
         Command::Run(args) => run::run(&args),
         Command::Build(args) => translate::build(&args),
         Command::Check(args) => Ok(translate::check(&args)),
         Command::Disasm(args) => translate::disasm(&args),
         Command::Compare(args) => compare::compare(&args),
         Command::Diff(args) => diff::diff(&args),
-        Command::Test(args) => test::test(&args),
-        Command::Mark(args) => mark::mark(&args),
+        Command::Test(args) => test::test(args, &typed),
+        Command::Mark(args) => mark::mark(args, &typed),
         Command::Bench(args) => bench::bench(&args),
         Command::Trace(args) => trace::trace(&args),
         Command::Completions { shell } => {

@@ -72,6 +72,13 @@ impl Args {
         if self.compat && !path.is_file() && completed.is_file() { completed } else { path }
     }
 
+    /// Scripts capture the original's standard error too, so under `--compat` only a person is told.
+    fn tell(&self, message: impl std::fmt::Display) {
+        if !self.compat || io::stderr().is_terminal() {
+            say(message);
+        }
+    }
+
     fn report(&self, json: serde_json::Value) -> Result<()> {
         self.report.as_ref().map_or(Ok(()), |file| files::write(file, format!("{json}\n").as_bytes()))
     }
@@ -82,7 +89,7 @@ impl Args {
             |failure: Failure| if is_runtam { Failure { exit: Exit::Failed, ..failure } } else { failure };
         let error = match self.loading.try_load(&self.path()).map_err(unreadable)? {
             Ok(program) => {
-                program.warnings().iter().for_each(say);
+                program.warnings().iter().for_each(|warning| self.tell(warning));
                 return Ok(program);
             }
             Err(error) => error,
@@ -90,8 +97,11 @@ impl Args {
         let written = self.report(json!({"status": "rejected", "message": error.to_string()}));
         written.unwrap_or_else(|failure| say(failure.message));
         match compat::runtam_refusal(&error).filter(|_| self.compat) {
-            Some(refusal) => print(compat::as_java_prints(&refusal))
-                .and(Err(Failure { exit: Exit::Failed, ..error.into() })),
+            Some(refusal) => {
+                self.tell(error);
+                print(compat::as_java_prints(&refusal))?;
+                Err(Failure { exit: Exit::Failed, message: String::new() })
+            }
             None => Err(error.into()),
         }
     }
@@ -140,17 +150,20 @@ pub fn run(args: &Args) -> Result<Exit> {
     };
 
     let outcome = program.outcome(&machine, ending);
+    let is_heap_empty = outcome.registers.ht as usize == machine.store.words().len();
+    let last_words = original.and_then(|original| original.ending(outcome.status, is_heap_empty));
     if let Some(explanation) = &outcome.explanation
         && ending.stop != Stop::Io(Stream::Output, io::ErrorKind::BrokenPipe)
     {
-        say(explanation);
+        // The original has no words for a limit, and a run must not end with none.
+        if last_words.is_some() { args.tell(explanation) } else { say(explanation) }
     }
     explain::odd_halt(&program, &outcome)
         .iter()
-        .for_each(|note| say(format!("{}: {note}", program.image.name)));
+        .for_each(|note| args.tell(format!("{}: {note}", program.image.name)));
     profiler.into_iter().for_each(|profiler| say(profile_table(&program, &profiler.finish())));
     args.report(report_of(&outcome, ending.jit))?;
-    match original.and_then(|original| original.ending(outcome.status)) {
+    match last_words {
         Some((ending, exit)) => print(compat::as_java_prints(&ending)).map(|()| exit),
         None => Ok(Exit::success_if(outcome.status == Status::Halted)),
     }

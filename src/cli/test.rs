@@ -3,14 +3,22 @@
 use std::path::PathBuf;
 use std::time::Instant;
 
+use clap::ArgMatches;
+
+use super::config::{Config, Settled};
 use super::suites::Shared;
 use super::terminal::{palette, progress, say, summarise};
 use crate::failure::{Exit, Result};
 use crate::host::{files, signals};
 use crate::show::harmless;
+use crate::suite::case::Tools;
 use crate::suite::compiler::Compiler;
+use crate::suite::destinations::Destinations;
+use crate::suite::discover::Purpose;
+use crate::suite::in_parallel;
 use crate::suite::reports::Summary;
-use crate::suite::{Rules, Runner, in_parallel};
+use crate::suite::rules::Rules;
+use crate::suite::runner::Runner;
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -50,10 +58,23 @@ fn shard(text: &str) -> std::result::Result<(usize, usize), &'static str> {
         .ok_or("expected K/N with K from 1 to N, such as 2/4")
 }
 
-pub fn test(args: &Args) -> Result<Exit> {
+pub fn test(args: Args, matches: &ArgMatches) -> Result<Exit> {
+    let Some(path) = &args.shared.config else { return run(&args) };
+    let Settled::<Args> { mut args, origins } = Config::read::<Args>(path, matches)?.settle(None)?;
+    args.shared.anchor(&origins)?;
+    // The file's compiler is the class's, and `test` has no submission.
+    args.shared.compiler.take_if(|command| command.mentions("{dir}"));
+    run(&args)
+}
+
+fn run(args: &Args) -> Result<Exit> {
     let (began, shared) = (Instant::now(), &args.shared);
     files::reserve([&args.junit, &shared.csv])?;
-    let suite = shared.suite(&args.paths, args.shard.unwrap_or((1, 1)))?;
+    let purpose = if args.bless { Purpose::Blessing } else { Purpose::Testing };
+    let suite = shared.suite(&args.paths, args.shard.unwrap_or((1, 1)), purpose)?;
+    let destinations = Destinations { roots: &args.paths, suite: &suite, submissions: &[] };
+    destinations.check_reports(args.junit.iter().chain(&shared.csv))?;
+    shared.keep.iter().try_for_each(|keep| destinations.check_keep(keep, std::slice::from_ref(keep)))?;
     let rules = Rules { bless: args.bless, fail_fast: args.fail_fast, ..shared.rules() };
     // Programs and input on standard input are read while Ctrl-C can still end the wait.
     args.paths
@@ -62,14 +83,20 @@ pub fn test(args: &Args) -> Result<Exit> {
         .filter(|path| files::is_standard(path))
         .try_for_each(|path| files::read_input(path).map(drop))?;
     signals::catch();
-    let jvms = shared.jvms();
-    let compiler =
-        shared.toolchain(jvms.as_ref()).map(|toolchain| Compiler::new(toolchain, None, &suite, &rules));
+    let on_trial = shared.compiler.as_ref().filter(|_| !(args.bless && shared.reference.is_some()));
+    let jvms = on_trial.and_then(|_| shared.jvms());
+    let reference = if on_trial.is_some() { shared.reference(&suite, &rules)? } else { None };
+    let toolchain =
+        on_trial.or(shared.reference.as_ref()).map(|command| shared.toolchain(command, jvms.as_ref()));
+    let compiler = toolchain.map(|toolchain| Compiler::new(toolchain, None, &suite, &rules));
     let bar = progress(suite.cases());
     let runner = Runner {
-        rules: &rules,
-        compiler: compiler.as_ref(),
-        submission: None,
+        tools: Tools {
+            rules: &rules,
+            compiler: compiler.as_ref(),
+            reference: reference.as_ref(),
+            submission: None,
+        },
         keep: shared.keep.clone(),
         progress: &|cases| bar.inc(cases as u64),
     };

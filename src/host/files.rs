@@ -49,6 +49,59 @@ pub fn reserve<'a>(outputs: impl IntoIterator<Item = &'a Option<PathBuf>>) -> Re
     protect(Path::new("-"))
 }
 
+/// Fails unless each output can be written, and is a file of its own. For commands that work for long.
+pub fn check_writable<'a>(outputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
+    let mut seen: Vec<(&Path, PathBuf)> = Vec::new();
+    for path in outputs.into_iter().filter(|path| !is_standard(path)) {
+        let refuse = |error| failure("write", path, error);
+        let (target, descriptor) = follow_links(path);
+        let existing = fs::metadata(&target).ok();
+        if target.is_dir() || path.to_string_lossy().ends_with(std::path::is_separator) {
+            return Err(failure("write", path, "it is a folder"));
+        }
+        if descriptor.is_some() || existing.as_ref().is_some_and(|existing| !existing.is_file()) {
+            continue;
+        }
+        match existing {
+            Some(existing) if has_other_names(&existing) => {
+                File::options().write(true).open(&target).map(drop)
+            }
+            _ if !folder_of(&target).is_dir() => {
+                let missing = format!("there is no folder {}", folder_of(&target).display());
+                return Err(failure("write", path, missing));
+            }
+            _ => tempfile::tempfile_in(folder_of(&target)).map(drop),
+        }
+        .map_err(refuse)?;
+        let target = resolved(&target);
+        let is_same =
+            |other: &PathBuf| *other == target || same_file::is_same_file(other, &target).unwrap_or(false);
+        if let Some((first, _)) = seen.iter().find(|(_, other)| is_same(other)) {
+            return Err(failure(
+                "write",
+                path,
+                format!("another report goes there too, as {}", first.display()),
+            ));
+        }
+        seen.push((path, target));
+    }
+    Ok(())
+}
+
+/// Absolute and without links, whether or not it exists yet.
+pub fn resolved(path: &Path) -> PathBuf {
+    let mut whole = PathBuf::new();
+    for part in std::path::absolute(Path::new(".").join(path)).as_deref().unwrap_or(path).components() {
+        if part == std::path::Component::ParentDir {
+            whole.pop();
+        } else {
+            whole.push(part);
+            whole = whole.canonicalize().unwrap_or(whole);
+        }
+    }
+    whole
+}
+
 pub fn claims_stdout() -> bool {
     CLAIMS_STDOUT.load(Relaxed)
 }

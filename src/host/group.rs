@@ -3,8 +3,13 @@
 use std::io;
 use std::process::{Child, Command};
 
+#[cfg(unix)]
+use super::family::{Family, Reach};
+
 pub struct Group {
     pub leader: Child,
+    #[cfg(unix)]
+    family: Family,
     #[cfg(windows)]
     _job: std::os::windows::io::OwnedHandle,
 }
@@ -12,26 +17,48 @@ pub struct Group {
 impl Drop for Group {
     fn drop(&mut self) {
         #[cfg(unix)]
-        let _ = rustix::process::kill_process_group(
-            rustix::process::Pid::from_child(&self.leader),
-            rustix::process::Signal::KILL,
-        );
+        {
+            let has_ended = self.leader.try_wait().is_ok_and(|status| status.is_some());
+            self.family.end(if has_ended { Reach::Session } else { Reach::Everyone });
+        }
         let _ = self.leader.kill();
         let _ = self.leader.wait();
     }
 }
 
 impl Group {
+    /// None of its files can grow past `file_bytes`.
     #[cfg(unix)]
-    pub fn spawn(mut command: Command) -> io::Result<Group> {
-        std::os::unix::process::CommandExt::process_group(&mut command, 0);
-        Ok(Group { leader: command.spawn()? })
+    #[allow(unsafe_code)]
+    pub fn spawn(mut command: Command, file_bytes: Option<u64>) -> io::Result<Group> {
+        use rustix::process::{Resource, Rlimit, getrlimit, setrlimit, setsid};
+
+        let lower = |resource: Resource, most: u64| {
+            let most = Some(getrlimit(resource).current.map_or(most, |current| current.min(most)));
+            setrlimit(resource, Rlimit { current: most, maximum: most })
+        };
+        let confine = move || {
+            setsid()?;
+            let Some(bytes) = file_bytes else { return Ok(()) };
+            Ok(lower(Resource::Fsize, bytes).and_then(|()| lower(Resource::Core, 0))?)
+        };
+        // SAFETY: it only makes system calls, which is allowed between `fork` and `exec`.
+        unsafe { std::os::unix::process::CommandExt::pre_exec(&mut command, confine) };
+        let badge = Family::badge(&mut command);
+        let leader = command.spawn()?;
+        Ok(Group { family: Family::new(&leader, badge), leader })
+    }
+
+    /// Ends those too that have left as a daemon does.
+    #[cfg(unix)]
+    pub fn end_everyone(&self) {
+        self.family.end(Reach::Everyone);
     }
 
     /// The job ends its processes when its handle is closed, even if `tam` is killed.
     #[cfg(windows)]
     #[allow(unsafe_code)]
-    pub fn spawn(mut command: Command) -> io::Result<Group> {
+    pub fn spawn(mut command: Command, _file_bytes: Option<u64>) -> io::Result<Group> {
         use std::os::windows::io::{AsRawHandle, HandleOrNull, OwnedHandle};
         use std::os::windows::process::CommandExt;
 

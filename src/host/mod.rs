@@ -1,8 +1,13 @@
 //! The operating system: files, standard input, other programs and signals.
 
+pub mod disk;
+#[cfg(unix)]
+mod family;
 pub mod files;
 mod group;
+pub mod locale;
 pub mod process;
+pub mod shell;
 pub mod signals;
 pub mod stdin;
 pub mod template;

@@ -5,34 +5,34 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-pub const CLASS_PATH_OPTIONS: [&str; 3] = ["-cp", "-classpath", "--class-path"];
+use super::locale;
+use super::shell::{self, Places};
 
-/// Placeholders, and the paths that they stand for.
-pub type Places<'a> = [(&'a str, &'a Path)];
+pub const CLASS_PATH_OPTIONS: [&str; 3] = ["-cp", "-classpath", "--class-path"];
 
 #[derive(Clone)]
 pub struct Template {
+    /// As it would be typed in the current folder.
     pub text: String,
     words: Vec<String>,
 }
 
 impl Template {
     pub fn parse(text: &str) -> Result<Template, &'static str> {
-        Template::parse_for(text, None)
+        Template::parse_for(text, Path::new(""), None)
     }
 
-    /// The command runs in another folder, so words that are paths from here are made absolute, unless they are
-    /// paths from `folder` too.
-    pub fn parse_for(text: &str, folder: Option<&Path>) -> Result<Template, &'static str> {
-        let words = if cfg!(windows) { split_keeping_backslashes(text) } else { shlex::split(text) };
-        let words =
-            words.filter(|words| !words.is_empty()).ok_or("expected a command, with its quotes closed")?;
+    /// The command runs in another folder, so words that are paths from `origin` are made absolute, unless they
+    /// are paths from `folder` too.
+    pub fn parse_for(text: &str, origin: &Path, folder: Option<&Path>) -> Result<Template, &'static str> {
+        let words = split(text).filter(|words| !words.is_empty());
+        let words = words.ok_or("expected a command, with its quotes closed")?;
         let absolute = |path: PathBuf| {
             // A class path may end in a wildcard.
             let stem = path.parent().filter(|_| path.ends_with("*")).unwrap_or(&path);
-            let is_ours =
-                Path::new(".").join(stem).exists() && !folder.is_some_and(|other| other.join(stem).exists());
-            std::path::absolute(&path).ok().filter(|_| is_ours).unwrap_or(path)
+            let is_ours = Path::new(".").join(origin).join(stem).exists()
+                && !folder.is_some_and(|other| other.join(stem).exists());
+            std::path::absolute(origin.join(&path)).ok().filter(|_| is_ours).unwrap_or(path)
         };
         let anchor = |(index, word): (usize, &String)| {
             let anchored = match role(&words[..index], word) {
@@ -42,7 +42,9 @@ impl Template {
             };
             anchored.and_then(|word| word.into_string().ok()).unwrap_or_else(|| word.clone())
         };
-        Ok(Template { text: text.into(), words: words.iter().enumerate().map(anchor).collect() })
+        let words: Vec<String> = words.iter().enumerate().map(anchor).collect();
+        let spelt = || words.iter().map(|word| quote(word)).collect::<Vec<_>>().join(" ");
+        Ok(Template { text: if origin.as_os_str().is_empty() { text.into() } else { spelt() }, words })
     }
 
     pub fn mentions(&self, placeholder: &str) -> bool {
@@ -58,28 +60,32 @@ impl Template {
     }
 
     pub fn command(&self, places: &Places<'_>, folder: &Path) -> Command {
+        let filled = |(index, word): (usize, &String)| {
+            let is_script = shell::takes_script(&self.words[..index]);
+            if is_script { shell::by_variables(word, places).into() } else { fill(word, places) }
+        };
         let mut command = command_for(fill(self.program(), places), folder);
-        command.args(self.words[1..].iter().map(|word| fill(word, places)));
+        command.args(self.words.iter().enumerate().skip(1).map(filled)).envs(shell::variables(places));
         command
     }
 
-    /// As it would be typed.
-    pub fn spell(&self, places: &Places<'_>) -> String {
+    /// As it would be typed. `None` if that needs variables.
+    pub fn spell(&self, places: &Places<'_>) -> Option<String> {
         let words = self.words.iter().map(|word| quote(&fill(word, places).to_string_lossy()));
-        words.collect::<Vec<_>>().join(" ")
+        let has_script = (0..self.words.len()).any(|index| shell::takes_script(&self.words[..index]));
+        (!has_script).then(|| words.collect::<Vec<_>>().join(" "))
     }
 }
 
 /// A program that is to run in a folder, and leave no trace where it comes from.
 pub fn command_for(program: OsString, folder: &Path) -> Command {
     let mut command = Command::new(if cfg!(windows) { with_script_extension(program) } else { program });
-    command.current_dir(folder).env("PYTHONDONTWRITEBYTECODE", "1");
-    // Without a locale, Java cannot open a path that has an accent.
-    let locale = ["LC_ALL", "LC_CTYPE", "LANG"].iter().filter_map(env::var_os).find(|name| !name.is_empty());
-    if cfg!(target_os = "linux") && locale.is_none_or(|name| name == "C" || name == "POSIX") {
-        command.env("LC_ALL", "C.UTF-8");
-    }
+    command.current_dir(folder).env("PYTHONDONTWRITEBYTECODE", "1").envs(locale::fallback());
     command
+}
+
+pub fn split(text: &str) -> Option<Vec<String>> {
+    if cfg!(windows) { split_keeping_backslashes(text) } else { shlex::split(text) }
 }
 
 /// Windows finds `gradle.exe` from `gradle` by itself, but not `gradle.bat`.

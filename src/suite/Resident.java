@@ -6,18 +6,37 @@ import java.lang.reflect.*;
 import java.net.*;
 import java.nio.ByteBuffer;
 import java.nio.file.*;
+import java.security.CodeSigner;
+import java.security.CodeSource;
 import java.util.*;
 import java.util.concurrent.*;
-import java.util.jar.JarFile;
+import java.util.jar.*;
 
-public class Resident {
-    static final int DONE = 0x74616d30, UNSUITABLE = 0x74616d31, MOST_OUTPUT = 64 << 20;
-    // What reaches past the streams and the exit that are replaced here.
-    static final List<String> LASTING = Arrays.asList("addShutdownHook", "deleteOnExit", "java/io/FileDescriptor");
-    static final Map<String, byte[]> patched = new ConcurrentHashMap<>();
+public final class Resident {
+    static final int DONE = 0x74616d30, UNSUITABLE = 0x74616d31, WORN_OUT = 0x74616d32, MOST_OUTPUT = 16 << 20;
+    // Names of what outlasts a run, or reaches past the streams, the exit and the loader that are replaced here.
+    static final Set<String> LASTING = new HashSet<>(Arrays.asList(
+        "addShutdownHook", "deleteOnExit", "java/io/FileDescriptor", "/dev/stdout", "/dev/stderr", "/dev/stdin",
+        "inheritIO", "java/lang/ProcessBuilder$Redirect", "java/util/logging/Logger", "getLogger",
+        "setDefaultUncaughtExceptionHandler", "setSecurityManager", "loadLibrary", "java/util/TimeZone",
+        "java/net/URLClassLoader", "defineClass", "java/lang/management/ManagementFactory", "sun.java.command",
+        "java/lang/StackWalker", "commonPool", "parallelStream", "java/util/concurrent/CompletableFuture",
+        "java/lang/OutOfMemoryError", "freeMemory", "java/lang/Module"));
+    // Static methods of System and ClassLoader that this class has its own of.
+    static final List<String> OF_LOADERS =
+        Arrays.asList("getSystemClassLoader", "getSystemResource", "getSystemResources", "getSystemResourceAsStream");
+    // What the launcher does for a jar, and a class loader does not.
+    static final List<String> LAUNCH_ATTRIBUTES =
+        Arrays.asList("Add-Opens", "Add-Exports", "Launcher-Agent", "Enable-Native-Access");
+    static final int VERSION = Integer.parseInt(System.getProperty("java.specification.version").replaceFirst("^1\\.", ""));
+    static final Map<String, Definition> definitions = new ConcurrentHashMap<>();
     static final Set<Thread> parked = ConcurrentHashMap.newKeySet();
     static volatile CompletableFuture<Integer> exitCode;
+    static volatile Loader current;
     static volatile boolean isUnsuitable;
+    static boolean allowsInstanceMain;
+
+    private Resident() {}
 
     // Like the real one it never returns, and runs no `finally`.
     public static void exit(int code) {
@@ -26,7 +45,24 @@ public class Resident {
         while (true) java.util.concurrent.locks.LockSupport.park();
     }
 
-    public static void main(String[] ignored) throws Exception {
+    public static ClassLoader getSystemClassLoader() {
+        return current;
+    }
+
+    public static URL getSystemResource(String name) {
+        return current.getResource(name);
+    }
+
+    public static Enumeration<URL> getSystemResources(String name) throws IOException {
+        return current.getResources(name);
+    }
+
+    public static InputStream getSystemResourceAsStream(String name) {
+        return current.getResourceAsStream(name);
+    }
+
+    public static void main(String[] flags) throws Exception {
+        allowsInstanceMain = VERSION >= (Arrays.asList(flags).contains("--enable-preview") ? 21 : 25);
         DataInputStream requests = new DataInputStream(System.in);
         DataOutputStream replies = new DataOutputStream(new BufferedOutputStream(new FileOutputStream(FileDescriptor.out)));
         Properties properties = System.getProperties();
@@ -43,10 +79,13 @@ public class Resident {
             System.setProperty("java.class.path", words[0]);
             Locale.setDefault(locale);
             System.setIn(new ByteArrayInputStream(new byte[0]));
-            System.setOut(new PrintStream(out, true));
-            System.setErr(new PrintStream(err, true));
+            System.setOut(standardStream(out));
+            System.setErr(standardStream(err));
             int code = run(words[0], words[1], Arrays.copyOfRange(words, 2, words.length));
-            replies.writeInt(isUnsuitable ? UNSUITABLE : DONE);
+            // How deep or how full a run may get is not the same here.
+            String said = out.toString("ISO-8859-1") + err.toString("ISO-8859-1");
+            isUnsuitable |= said.contains("OutOfMemoryError") || said.contains("StackOverflowError");
+            replies.writeInt(isUnsuitable ? UNSUITABLE : isHeapCluttered() ? WORN_OUT : DONE);
             replies.writeInt(code);
             for (Capture stream : new Capture[] {out, err}) {
                 byte[] bytes = stream.toByteArray();
@@ -57,25 +96,67 @@ public class Resident {
         }
     }
 
+    // With the real one's buffer, since bytes that are never flushed are lost there.
+    static PrintStream standardStream(Capture capture) throws IOException {
+        OutputStream buffered = new BufferedOutputStream(capture, VERSION >= 19 ? 8192 : 128);
+        String encoding = System.getProperty("stdout.encoding");
+        return encoding == null ? new PrintStream(buffered, true) : new PrintStream(buffered, true, encoding);
+    }
+
+    // A thread that is parked in `exit` keeps its classes, and all their static data.
+    static boolean isHeapCluttered() {
+        Runtime runtime = Runtime.getRuntime();
+        long allowed = runtime.maxMemory() / 16;
+        if (runtime.totalMemory() - runtime.freeMemory() > allowed) System.gc();
+        return runtime.totalMemory() - runtime.freeMemory() > allowed;
+    }
+
+    // The method that the launcher would choose. An exception leaves the matter to the launcher.
+    static Method mainMethod(Class<?> type) throws NoSuchMethodException {
+        for (Class<?>[] parameters : new Class<?>[][] {{String[].class}, {}}) {
+            for (Class<?> owner = type; owner != null; owner = owner.getSuperclass()) {
+                for (Method method : owner.getDeclaredMethods()) {
+                    if (!method.getName().equals("main") || !Arrays.equals(method.getParameterTypes(), parameters)) continue;
+                    int modifiers = method.getModifiers();
+                    boolean isClassic = Modifier.isPublic(modifiers) && Modifier.isStatic(modifiers) && parameters.length == 1;
+                    boolean isAllowed = isClassic || (allowsInstanceMain && !Modifier.isPrivate(modifiers));
+                    if (!isAllowed || method.getReturnType() != void.class) throw new NoSuchMethodException();
+                    method.setAccessible(true);
+                    return method;
+                }
+            }
+        }
+        throw new NoSuchMethodException();
+    }
+
     // An empty name stands for the main class of a jar.
     static int run(String classPath, String name, String[] arguments) throws Exception {
         if (name.isEmpty()) {
             try (JarFile jar = new JarFile(classPath)) {
-                name = jar.getManifest().getMainAttributes().getValue("Main-Class");
+                Attributes attributes = jar.getManifest().getMainAttributes();
+                for (String each : LAUNCH_ATTRIBUTES) isUnsuitable |= attributes.getValue(each) != null;
+                name = attributes.getValue("Main-Class");
             }
         }
-        try (Loader loader = new Loader(classPath)) {
-            Method main = Class.forName(name, false, loader).getMethod("main", String[].class);
-            main.setAccessible(true);
+        try (Loader loader = current = new Loader(classPath)) {
+            Class<?> type = Class.forName(name, false, loader);
+            Method main = mainMethod(type);
+            Constructor<?> maker = Modifier.isStatic(main.getModifiers()) ? null : type.getDeclaredConstructor();
+            if (maker != null) {
+                isUnsuitable |= Modifier.isPrivate(maker.getModifiers());
+                maker.setAccessible(true);
+            }
+            Object[] passed = main.getParameterCount() == 0 ? new Object[0] : new Object[] {arguments};
             CompletableFuture<Integer> outcome = exitCode = new CompletableFuture<>();
             Set<Thread> before = threads();
             Thread thread = new Thread(() -> {
                 int code = 0;
                 try {
-                    main.invoke(null, (Object) arguments);
+                    Class.forName(type.getName(), true, loader);
+                    main.invoke(maker == null ? null : maker.newInstance(), passed);
                 } catch (Throwable error) {
                     System.err.print("Exception in thread \"main\" ");
-                    (error.getCause() == null ? error : error.getCause()).printStackTrace();
+                    (error instanceof InvocationTargetException ? error.getCause() : error).printStackTrace();
                     code = 1;
                 }
                 for (Thread other; (other = survivor(before, false)) != null; ) {
@@ -85,15 +166,17 @@ public class Resident {
                         // The wait goes on, as the JVM's own would.
                     }
                 }
-                parked.add(Thread.currentThread());
                 outcome.complete(code);
             }, "main");
             thread.setContextClassLoader(loader);
+            before.add(thread);
             thread.start();
             int code = outcome.get();
             // A thread that lives on could write into the next case.
             isUnsuitable |= survivor(before, true) != null;
             return code;
+        } finally {
+            current = null;
         }
     }
 
@@ -104,59 +187,98 @@ public class Resident {
 
     static Thread survivor(Set<Thread> before, boolean withDaemons) {
         for (Thread each : threads()) {
-            boolean isOurs = each == Thread.currentThread() || before.contains(each) || parked.contains(each);
+            boolean isOurs = before.contains(each) || parked.contains(each);
             if (!isOurs && (withDaemons || !each.isDaemon())) return each;
         }
         return null;
     }
 
     static class Capture extends ByteArrayOutputStream {
+        @Override
         public synchronized void write(int value) {
-            if (count < MOST_OUTPUT) super.write(value);
+            write(new byte[] {(byte) value}, 0, 1);
         }
 
+        @Override
         public synchronized void write(byte[] bytes, int start, int length) {
             if (count < MOST_OUTPUT) super.write(bytes, start, length);
+            else isUnsuitable = true;
+        }
+    }
+
+    // A class, and the folder or jar that it is from.
+    static class Definition {
+        final byte[] bytes;
+        final CodeSource source;
+        Manifest manifest;
+
+        Definition(URL url, String file) throws IOException, URISyntaxException {
+            URLConnection connection = url.openConnection();
+            if (connection instanceof JarURLConnection) {
+                manifest = ((JarURLConnection) connection).getManifest();
+                source = new CodeSource(((JarURLConnection) connection).getJarFileURL(), (CodeSigner[]) null);
+            } else {
+                Path folder = Paths.get(url.toURI());
+                for (int depth = file.split("/").length; depth > 0; depth--) folder = folder.getParent();
+                source = new CodeSource(folder.toFile().toURI().toURL(), (CodeSigner[]) null);
+            }
+            try (InputStream stream = connection.getInputStream()) {
+                ByteArrayOutputStream whole = new ByteArrayOutputStream();
+                byte[] buffer = new byte[8192];
+                for (int count; (count = stream.read(buffer)) > 0; ) whole.write(buffer, 0, count);
+                bytes = redirect(whole.toByteArray());
+            }
         }
     }
 
     static class Loader extends URLClassLoader {
         final String classPath;
+        final Set<String> packages = new HashSet<>();
 
         Loader(String classPath) throws IOException {
             super(new URL[0], ClassLoader.getSystemClassLoader().getParent());
             this.classPath = classPath;
-            for (String entry : classPath.split(File.pathSeparator)) {
-                File file = new File(entry).getAbsoluteFile();
+            for (String entry : classPath.split(File.pathSeparator, -1)) {
+                File file = new File(entry).getCanonicalFile();
                 File[] files = file.getName().equals("*") ? file.getParentFile().listFiles() : null;
                 if (files == null) addURL(file.toURI().toURL());
                 else for (File each : files) if (each.getName().toLowerCase().endsWith(".jar")) addURL(each.toURI().toURL());
             }
+            isUnsuitable |= findResource("Resident.class") != null;
         }
 
+        // Asking the parent first costs an exception for each class.
+        @Override
+        protected synchronized Class<?> loadClass(String name, boolean resolve) throws ClassNotFoundException {
+            boolean isKnown = definitions.containsKey(classPath + '\0' + name) && findLoadedClass(name) == null;
+            return isKnown ? findClass(name) : super.loadClass(name, resolve);
+        }
+
+        @Override
         protected Class<?> findClass(String name) throws ClassNotFoundException {
             if (name.equals("Resident")) return Resident.class;
-            String key = classPath + '\0' + name;
-            if (!patched.containsKey(key)) {
-                URL url = findResource(name.replace('.', '/') + ".class");
+            String key = classPath + '\0' + name, file = name.replace('.', '/') + ".class";
+            if (!definitions.containsKey(key)) {
+                URL url = findResource(file);
                 if (url == null) throw new ClassNotFoundException(name);
-                try (InputStream stream = url.openStream()) {
-                    ByteArrayOutputStream bytes = new ByteArrayOutputStream();
-                    byte[] buffer = new byte[8192];
-                    for (int count; (count = stream.read(buffer)) > 0; ) bytes.write(buffer, 0, count);
-                    patched.put(key, redirectExit(bytes.toByteArray()));
-                } catch (IOException | RuntimeException error) {
+                try {
+                    definitions.put(key, new Definition(url, file));
+                } catch (IOException | URISyntaxException | RuntimeException error) {
                     isUnsuitable = true;
                     throw new ClassNotFoundException(name, error);
                 }
             }
-            byte[] bytes = patched.get(key);
-            return defineClass(name, bytes, 0, bytes.length);
+            Definition definition = definitions.get(key);
+            String home = name.substring(0, Math.max(name.lastIndexOf('.'), 0));
+            if (packages.add(home) && !home.isEmpty() && definition.manifest != null) {
+                definePackage(home, definition.manifest, definition.source.getLocation());
+            }
+            return defineClass(name, definition.bytes, 0, definition.bytes.length, definition.source);
         }
     }
 
-    // Adds this class to the constant pool, and points each reference to System.exit at it.
-    static byte[] redirectExit(byte[] bytes) throws IOException {
+    // Adds this class to the constant pool, and points at it each reference to a method that it stands in for.
+    static byte[] redirect(byte[] bytes) throws IOException {
         final int UTF8 = 1, LONG = 5, DOUBLE = 6, CLASS = 7, METHOD = 10;
         final int[] SIZES = {0, 2, 0, 4, 4, 8, 8, 2, 2, 4, 4, 4, 4, 0, 0, 3, 2, 4, 4, 2, 2};
         ByteBuffer file = ByteBuffer.wrap(bytes);
@@ -174,7 +296,12 @@ public class Resident {
             if (start == 0 || bytes[start] != METHOD) continue;
             String owner = texts[file.getChar(starts[file.getChar(start + 1)] + 1)];
             String method = texts[file.getChar(starts[file.getChar(start + 3)] + 1)];
-            if (owner.equals("java/lang/System") && method.equals("exit")) file.putChar(start + 1, (char) (count + 1));
+            boolean isOfLoaders = OF_LOADERS.contains(method);
+            if (owner.equals("java/lang/System") ? method.equals("exit") : owner.equals("java/lang/ClassLoader") && isOfLoaders) {
+                file.putChar(start + 1, (char) (count + 1));
+            } else {
+                isUnsuitable |= isOfLoaders;
+            }
         }
         file.putChar(8, (char) (count + 2));
         ByteArrayOutputStream result = new ByteArrayOutputStream();

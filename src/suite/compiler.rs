@@ -9,40 +9,22 @@ use std::time::Duration;
 use tam_frontend::MAX_FILE_BYTES;
 use tam_machine::text;
 
-use super::case::{Prepared, REJECTED, Unfit};
-use super::discover::{Role, Subject};
+use super::discover::Subject;
 use super::jvm::Jvms;
+use super::prepared::{Prepared, Unfit};
 use super::products::{self, Product};
-use super::{Rules, Suite};
+use super::rules::{MOST_WRITTEN, Rules};
+use super::selection::Suite;
+use super::verdict::{Compilation, End};
+use super::{crashes, expectations};
 use crate::Program;
-use crate::failure::Result;
-use crate::host::files;
-use crate::host::process::{self, Ending, Finished};
+use crate::failure::Failure;
+use crate::host::disk::{self, Quota};
+use crate::host::process::{self, Bounds, Ending, Finished, Obstacle};
 use crate::host::template::Template;
-use crate::show::time;
+use crate::host::{files, locale};
+use crate::show::abridged;
 
-/// How the usual runtimes report an error that nothing caught.
-const CRASH_SIGNS: [&str; 7] = [
-    "Exception in thread",
-    "Traceback (most recent",
-    "panicked at",
-    "Unhandled exception",
-    "Fatal error: exception",
-    "Segmentation fault",
-    "Could not find or load",
-];
-/// How they report that they did not get as far as the compiler.
-const NO_START_SIGNS: [&str; 9] = [
-    "Could not find or load",
-    "Unable to access jarfile",
-    "Invalid or corrupt jarfile",
-    "no main manifest attribute",
-    "Main method not found",
-    "UnsupportedClassVersionError",
-    "can't open file",
-    "No module named",
-    "Cannot find module",
-];
 /// For a suite that has no program which a compiler accepts. The last is for dialects that close a `let`.
 const SIMPLE_PROGRAMS: [&str; 3] =
     ["putint(1)\n", "let var n: Integer in n := 1\n", "let var n: Integer in n := 1 end\n"];
@@ -56,22 +38,40 @@ pub enum Launch {
 }
 
 pub struct Compiler<'a> {
-    pub command: &'a Template,
-    timeout: Duration,
-    jvms: Option<&'a Jvms>,
+    toolchain: Toolchain<'a>,
     submission: Option<&'a Path>,
     suite: &'a Suite,
     rules: &'a Rules,
+    quota: u64,
     has_accepted: AtomicBool,
-    defect: OnceLock<Option<String>>,
+    has_been_misled: AtomicBool,
+    defect: OnceLock<Result<Option<String>, Failure>>,
 }
 
-/// What is the same for every submission.
 #[derive(Clone, Copy)]
 pub struct Toolchain<'a> {
     pub command: &'a Template,
     pub timeout: Duration,
     pub jvms: Option<&'a Jvms>,
+}
+
+/// A source as a compiler gets it: UTF-8 with LF, and no byte-order mark.
+struct Handout {
+    file_name: String,
+    text: String,
+    /// What messages call its code.
+    shown: String,
+}
+
+impl Handout {
+    fn of(subject: &Subject) -> Result<Handout, Failure> {
+        let mut file_name = subject.file_name();
+        if !file_name.is_ascii() && locale::narrow().is_some() {
+            file_name = file_name.replace(|character: char| !character.is_ascii(), "_");
+        }
+        let text = text::decode_owned(files::read_program(&subject.program)?);
+        Ok(Handout { file_name, text, shown: format!("{} (object code)", subject.program.display()) })
+    }
 }
 
 impl<'a> Compiler<'a> {
@@ -81,137 +81,160 @@ impl<'a> Compiler<'a> {
         suite: &'a Suite,
         rules: &'a Rules,
     ) -> Self {
-        let (Toolchain { command, timeout, jvms }, has_accepted) = (toolchain, AtomicBool::new(false));
-        Compiler { command, timeout, jvms, submission, suite, rules, has_accepted, defect: OnceLock::new() }
+        Compiler {
+            toolchain,
+            submission,
+            suite,
+            rules,
+            quota: disk::share(&std::env::temp_dir(), MOST_WRITTEN),
+            has_accepted: AtomicBool::new(false),
+            has_been_misled: AtomicBool::new(false),
+            defect: OnceLock::new(),
+        }
     }
 
-    /// Whether the subject is a source, and not code already.
-    pub fn takes(&self, subject: &Subject) -> bool {
-        let is_text =
-            || files::read_program(&subject.program).is_ok_and(|bytes| text::looks_like_text(&bytes));
-        subject.has_extension("tri")
-            || !(subject.has_extension("tam") || subject.has_extension("tasm")) && is_text()
-    }
-
-    /// Fails if the command cannot be started at all.
-    pub fn compile(&self, subject: &Subject, launch: Launch) -> Result<Prepared> {
-        let shown = format!("{} (object code)", subject.program.display());
-        match files::read_program(&subject.program) {
-            Ok(source) => self.compile_text(&subject.file_name(), &source, &shown, launch),
+    pub fn compile(&self, subject: &Subject, launch: Launch) -> Result<Prepared, Obstacle> {
+        match Handout::of(subject) {
+            Ok(source) => self.compile_handout(&source, launch),
             Err(failure) => Ok(Err(failure.into()).into()),
         }
     }
 
-    fn compile_text(&self, file_name: &str, source: &[u8], shown: &str, launch: Launch) -> Result<Prepared> {
+    /// Compiles again in a process of its own. If that goes otherwise, no JVM is shared from then on.
+    pub fn confirm(&self, subject: &Subject, shared: &Prepared) -> Result<Prepared, Obstacle> {
+        let fresh = self.compile(subject, Launch::Fresh)?;
+        self.has_been_misled.fetch_or(!fresh.is_like(shared), Relaxed);
+        Ok(fresh)
+    }
+
+    pub fn has_been_misled(&self) -> bool {
+        self.has_been_misled.load(Relaxed)
+    }
+
+    fn compile_handout(&self, source: &Handout, launch: Launch) -> Result<Prepared, Obstacle> {
+        let prepared = disk::with_room(|| self.attempt(source, launch))?;
+        if self.accepts(&prepared) {
+            self.has_accepted.store(true, Relaxed);
+        }
+        Ok(prepared)
+    }
+
+    /// A course's own interpreter may take code that `tam` cannot load.
+    fn accepts(&self, prepared: &Prepared) -> bool {
+        let is_code =
+            prepared.program.is_ok() || (self.rules.interpreter.is_some() && prepared.object.is_some());
+        is_code && prepared.refusal(&self.rules.leniency, None).is_none()
+    }
+
+    /// `None` if the disk was full.
+    fn attempt(&self, source: &Handout, launch: Launch) -> Result<Option<Prepared>, Obstacle> {
         let home: Vec<_> = self.submission.map(|submission| ("{dir}", submission)).into_iter().collect();
-        let mut jvm = self.jvms.filter(|_| launch == Launch::Reused).and_then(|jvms| jvms.lend(&home));
+        let jvms = self.toolchain.jvms.filter(|_| launch == Launch::Reused && !self.has_been_misled());
+        let mut jvm = jvms.and_then(|jvms| jvms.lend(&home, self.quota));
         let own_folder = if jvm.is_none() { Some(files::temporary_folder()?) } else { None };
         let folder = own_folder.as_ref().map(|own| own.path()).or(jvm.as_ref().map(|jvm| jvm.folder()));
         let folder = folder.unwrap_or(Path::new(".")).to_owned();
         // A copy, since compilers write beside their source, and some write over it.
-        let (copy, object) = (folder.join(file_name), folder.join("obj.tam"));
-        std::fs::write(&copy, source).map_err(|error| files::failure("write", &copy, error))?;
+        let (copy, object) = (folder.join(&source.file_name), folder.join("obj.tam"));
+        std::fs::write(&copy, &source.text).map_err(|error| files::failure("write", &copy, error))?;
         let places = [&[("{src}", copy.as_path()), ("{obj}", &object)], &home[..]].concat();
-        let finished = match &mut jvm {
-            Some(jvm) => match jvm.run(&places, self.timeout) {
-                Some(finished) => finished,
-                None => return self.compile_text(file_name, source, shown, Launch::Fresh),
-            },
-            None => process::run(
-                self.command.command(&places, &folder),
-                Stdio::null(),
-                self.timeout,
-                MAX_FILE_BYTES as u64 + 1,
-            )?,
+        let quota = Some(Quota { bytes: self.quota + source.text.len() as u64, folder: Some(&folder) });
+        let bounds = Bounds { time: self.toolchain.timeout, printed: MAX_FILE_BYTES as u64 + 1, quota };
+        let finished = match jvm.as_mut().map(|jvm| jvm.run(&places, bounds)) {
+            Some(Some(finished)) => finished,
+            Some(None) => return self.attempt(source, Launch::Fresh),
+            None => process::run(self.toolchain.command.command(&places, &folder), Stdio::null(), bounds)?,
         };
-        let prepared = self.interpret(finished, products::find(&folder, source), shown);
-        // A course's own interpreter may take code that `tam` cannot load.
-        if prepared.program.is_ok() || (self.rules.interpreter.is_some() && prepared.object.is_some()) {
-            self.has_accepted.store(true, Relaxed);
-        }
-        Ok(Prepared { is_from_shared_jvm: jvm.is_some(), ..prepared })
+        let product = match finished.ending {
+            Ending::OverQuota(_) => Product::Nothing,
+            _ if disk::is_full(&folder) => return Ok(None),
+            _ => products::find(&folder, source.text.as_bytes()),
+        };
+        let prepared = self.examine(finished, product, source, &folder);
+        Ok(Some(Prepared { is_from_shared_jvm: jvm.is_some(), ..prepared }))
     }
 
-    fn interpret(&self, mut finished: Finished, mut product: Product, shown: &str) -> Prepared {
+    fn examine(
+        &self,
+        mut finished: Finished,
+        mut product: Product,
+        source: &Handout,
+        folder: &Path,
+    ) -> Prepared {
         if matches!((&product, finished.ending), (Product::Nothing, Ending::Exited(0)))
             && tam_frontend::is_code(&finished.stdout)
         {
             product = Product::One(std::mem::take(&mut finished.stdout));
         }
-        let (ending, messages) = (finished.ending, finished.messages());
-        let unfit = |status, what: String| Err(Unfit { status, message: format!("{what}\n{messages}") });
+        let messages = finished.printed().replace(&*folder.join("").to_string_lossy(), "");
+        let bad = |what: String| {
+            Err(Unfit { end: End::BadObject, message: format!("{what}\n{}", abridged(&messages)) })
+        };
+        let wrote_code = !matches!(product, Product::Nothing);
         let (program, object) = match product {
-            _ if ending == Ending::OutOfTime => (
-                unfit("compiler-timeout", format!("the compiler was stopped after {}", time(self.timeout))),
-                None,
-            ),
-            _ if has_crashed(ending, !matches!(product, Product::Nothing), &messages) => {
-                (unfit("compiler-crashed", format!("the compiler ended with {ending}")), None)
-            }
-            Product::Nothing => (unfit(REJECTED, "the compiler wrote no object file".into()), None),
+            Product::Nothing => (bad("the compiler wrote no object file".into()), None),
             Product::Several(names) => {
                 let what = format!(
                     "the compiler wrote several object files: {}; {{obj}} in the command names one",
                     names.join(", ")
                 );
-                (unfit("bad-object", what), None)
+                (bad(what), None)
             }
             Product::One(bytes) => {
-                let loaded = Program::load(shown, &bytes, self.rules.loading);
-                (loaded.or_else(|error| unfit("bad-object", error.to_string())), Some(bytes))
+                let loaded = Program::load(&source.shown, &bytes, self.rules.loading);
+                (loaded.or_else(|error| bad(error.to_string())), Some(bytes))
             }
         };
-        Prepared { program, object, messages: Some(messages), is_from_shared_jvm: false }
+        let crash = crashes::find(&messages, &source.text).map(String::from);
+        let compilation = Some(Compilation { ending: finished.ending, wrote_code, messages, crash });
+        Prepared { program, object, compilation, is_from_shared_jvm: false }
     }
 
     /// Why the compiler's rejections are worth nothing. It is tried on all the suite's good programs, chosen or
     /// not, until it accepts one.
-    pub fn defect(&self) -> Option<&str> {
+    pub fn defect(&self) -> Result<Option<&str>, Failure> {
         if self.has_accepted.load(Relaxed) {
-            return None;
+            return Ok(None);
         }
-        let defect = self
-            .defect
-            .get_or_init(|| self.search_for_acceptance().unwrap_or_else(|failure| Some(failure.message)));
-        defect.as_deref()
+        let search = || match self.search_for_acceptance() {
+            Ok(defect) => Ok(defect),
+            Err(Obstacle::Theirs(failure)) => Ok(Some(failure.cause().into())),
+            Err(Obstacle::Ours(failure)) => Err(failure),
+        };
+        self.defect.get_or_init(search).as_ref().map(Option::as_deref).map_err(Failure::clone)
     }
 
     /// The defect, if a case has had to ask.
     pub fn known_defect(&self) -> Option<&str> {
-        self.defect.get().and_then(|_| self.defect())
+        self.defect.get().and_then(|_| self.defect().ok()?)
     }
 
-    fn search_for_acceptance(&self) -> Result<Option<String>> {
-        let is_good = |subject: &&Subject| {
-            let status = subject
-                .cases
-                .iter()
-                .filter_map(|case| files::read_text(&subject.file(case, Role::Status)?).ok());
-            self.takes(subject)
-                && !status.into_iter().any(|status| status.trim().eq_ignore_ascii_case(REJECTED))
-        };
-        let of_suite = self
-            .suite
-            .all
-            .iter()
-            .chain(&self.suite.neighbours)
-            .filter(is_good)
-            .map(|subject| self.compile(subject, Launch::Reused));
-        let simple = SIMPLE_PROGRAMS
-            .iter()
-            .map(|text| self.compile_text("simple.tri", text.as_bytes(), "simple", Launch::Fresh));
+    fn search_for_acceptance(&self) -> Result<Option<String>, Obstacle> {
+        let subjects = self.suite.all.iter().chain(&self.suite.neighbours);
+        let good = subjects.filter(|subject| subject.is_source() && !expectations::is_rejection(subject));
+        let of_suite = good.map(|subject| match self.compile(subject, Launch::Reused)? {
+            shared if shared.is_from_shared_jvm && !self.accepts(&shared) => self.confirm(subject, &shared),
+            prepared => Ok(prepared),
+        });
+        let simple = SIMPLE_PROGRAMS.iter().map(|&text| {
+            let source =
+                Handout { file_name: "simple.tri".into(), text: text.into(), shown: "simple".into() };
+            self.compile_handout(&source, Launch::Fresh)
+        });
         let (mut first, mut hangs) = (None, 0);
         for prepared in of_suite.chain(simple) {
             let prepared = prepared?;
-            let Some(unfit) = prepared.program.err().filter(|_| !self.has_accepted.load(Relaxed)) else {
-                return Ok(None);
-            };
-            let messages = prepared.messages.unwrap_or_default();
-            if NO_START_SIGNS.iter().any(|sign| messages.contains(sign)) {
-                return Ok(Some(format!("the compiler could not be started:\n{messages}")));
+            let unfit = || prepared.program.as_ref().err().map(Unfit::observed);
+            let refusal = prepared.refusal(&self.rules.leniency, None).or_else(unfit);
+            let Some(refusal) = refusal.filter(|_| !self.has_accepted.load(Relaxed)) else { return Ok(None) };
+            if crashes::is_false_start(refusal.complaint) {
+                return Ok(Some(format!(
+                    "the compiler could not be started:\n{}",
+                    abridged(refusal.complaint)
+                )));
             }
-            hangs += usize::from(unfit.status == "compiler-timeout");
-            first.get_or_insert(unfit.message);
+            hangs += usize::from(refusal.end == End::CompilerTimeout);
+            first.get_or_insert(refusal.explanation);
             if hangs > MOST_HANGS + self.suite.all.len() / 10 {
                 break;
             }
@@ -219,14 +242,5 @@ impl<'a> Compiler<'a> {
         Ok(first.map(|message| {
             format!("the compiler accepts no program; on a right one, {}", message.trim_end())
         }))
-    }
-}
-
-/// Compilers that reject a program exit with 0, or with a small code.
-fn has_crashed(ending: Ending, wrote_object: bool, messages: &str) -> bool {
-    match ending {
-        Ending::Exited(0) => false,
-        Ending::Exited(1..=3) => wrote_object || CRASH_SIGNS.iter().any(|sign| messages.contains(sign)),
-        _ => true,
     }
 }

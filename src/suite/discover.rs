@@ -1,8 +1,11 @@
 //! Finds programs under some paths, and the files that make their cases.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::ffi::OsStr;
 use std::fs;
 use std::path::{Path, PathBuf};
+
+use tam_machine::text;
 
 use crate::failure::Result;
 use crate::host::files;
@@ -10,6 +13,11 @@ use crate::host::files;
 const PROGRAM_EXTENSIONS: [&str; 3] = ["tri", "tasm", "tam"];
 /// In the order of [`Role`].
 const CASE_EXTENSIONS: [&str; 3] = ["in", "out", "status"];
+/// Of files that lie among sources, and are none.
+const OTHER_EXTENSIONS: [&str; 12] =
+    ["", "txt", "md", "toml", "json", "csv", "html", "xml", "log", "sh", "py", "pdf"];
+/// What macOS adds to an archive.
+pub const ARCHIVERS_FOLDER: &str = "__MACOSX";
 /// What Notepad adds to a name.
 const NOTEPAD: &str = "txt";
 
@@ -18,8 +26,30 @@ const NOTEPAD: &str = "txt";
 pub enum Sources {
     #[default]
     Ours,
-    /// For someone else's compiler: those with these extensions, or else with the one that the cases suggest.
-    Theirs(Vec<String>),
+    Theirs(Foreign),
+}
+
+/// The sources of someone else's compiler.
+#[derive(Clone)]
+pub struct Foreign {
+    /// If there are none, the one that the cases suggest.
+    pub extensions: Vec<String>,
+    pub purpose: Purpose,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    Testing,
+    /// Assembly and object code are not cases.
+    Marking,
+    /// There may be no expectations yet to suggest an extension.
+    Blessing,
+}
+
+impl Sources {
+    pub fn excludes_code(&self) -> bool {
+        matches!(self, Sources::Theirs(Foreign { purpose: Purpose::Marking, .. }))
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -74,6 +104,12 @@ impl Subject {
         if extension.is_empty() { stem.into() } else { format!("{stem}.{}", kind(&name)) }
     }
 
+    /// Whether it is for a compiler, and not code already.
+    pub fn is_source(&self) -> bool {
+        let is_text = || files::read_program(&self.program).is_ok_and(|bytes| text::looks_like_text(&bytes));
+        self.has_extension("tri") || !is_code(&self.file_name()) && is_text()
+    }
+
     pub fn has_extension(&self, extension: &str) -> bool {
         kind(&self.file_name()).eq_ignore_ascii_case(extension)
     }
@@ -118,6 +154,23 @@ pub fn beside(folder: &Path, sources: Sources) -> Vec<Subject> {
     found.subjects
 }
 
+pub fn is_hidden(name: &OsStr) -> bool {
+    name.as_encoded_bytes().starts_with(b".") || name == ARCHIVERS_FOLDER
+}
+
+/// In order.
+pub fn visible_entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    let entries = folder.read_dir().into_iter().flatten().flatten();
+    let visible = entries.filter(|entry| !is_hidden(&entry.file_name())).map(|entry| entry.path());
+    visible.collect::<BTreeSet<_>>().into_iter()
+}
+
+/// Whether a file of that name would be taken for a program or an expectation.
+pub fn is_of_a_case(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    position(PROGRAM_EXTENSIONS, &name).or(position(CASE_EXTENSIONS, &name)).is_some()
+}
+
 /// The stem and the extension, which is `in.txt` for `a.in.txt`.
 fn split(name: &str) -> (&str, &str) {
     let (stem, extension) = name.rsplit_once('.').unwrap_or((name, ""));
@@ -141,26 +194,33 @@ fn position(extensions: [&str; 3], name: &str) -> Option<usize> {
     extensions.iter().position(|extension| extension.eq_ignore_ascii_case(kind(name)))
 }
 
+fn is_code(name: &str) -> bool {
+    position(PROGRAM_EXTENSIONS, name).is_some() && !kind(name).eq_ignore_ascii_case("tri")
+}
+
 /// `a.b.c`, `a.b` and `a`.
 fn shortenings(stem: &str) -> impl Iterator<Item = &str> {
     std::iter::successors(Some(stem), |stem| stem.rsplit_once('.').map(|(start, _)| start))
 }
 
 /// The commonest extension among the files that could be the programs of cases that have none of ours.
-fn foreign_extension(names: &[String]) -> Option<&str> {
-    let with = |extensions| {
-        names.iter().filter(move |name| position(extensions, name).is_some()).map(|name| split(name).0)
-    };
-    let programs: HashSet<_> = with(PROGRAM_EXTENSIONS).collect();
-    let strays = with(CASE_EXTENSIONS).filter(|stem| !shortenings(stem).any(|stem| programs.contains(stem)));
+fn foreign_extension(names: &[String], purpose: Purpose) -> Option<&str> {
+    let with = |extensions| names.iter().filter(move |name| position(extensions, name).is_some());
+    let is_product = |name: &&String| purpose == Purpose::Marking && is_code(name);
+    let programs: HashSet<_> =
+        with(PROGRAM_EXTENSIONS).filter(|name| !is_product(name)).map(|name| split(name).0).collect();
+    let cases = with(CASE_EXTENSIONS).map(|name| split(name).0);
+    let strays = cases.filter(|stem| !shortenings(stem).any(|stem| programs.contains(stem)));
     let wanted: HashSet<_> = strays.flat_map(shortenings).collect();
+    let is_new_suite = purpose == Purpose::Blessing && wanted.is_empty() && programs.is_empty();
+    let is_candidate = |name: &&String| {
+        let may_be_source = is_new_suite && !OTHER_EXTENSIONS.contains(&kind(name));
+        position(CASE_EXTENSIONS, name).is_none()
+            && !is_code(name)
+            && (may_be_source || wanted.contains(split(name).0))
+    };
     let mut votes: BTreeMap<&str, usize> = BTreeMap::new();
-    for name in names
-        .iter()
-        .filter(|name| position(CASE_EXTENSIONS, name).is_none() && wanted.contains(split(name).0))
-    {
-        *votes.entry(kind(name)).or_default() += 1;
-    }
+    names.iter().filter(is_candidate).for_each(|name| *votes.entry(kind(name)).or_default() += 1);
     votes.into_iter().max_by_key(|&(_, count)| count).map(|(extension, _)| extension)
 }
 
@@ -182,12 +242,7 @@ impl Found {
                 || (!name.starts_with('.') && !is_folder && (kind.is_file() || kind.is_symlink()))
             {
                 names.push(name);
-            } else if is_folder
-                && only.is_none()
-                && !self.is_shallow
-                && !name.starts_with('.')
-                && name != "__MACOSX"
-            {
+            } else if is_folder && only.is_none() && !self.is_shallow && !is_hidden(name.as_ref()) {
                 folders.push((name, entry.path()));
             }
         }
@@ -206,8 +261,12 @@ impl Found {
         let mut subjects: BTreeMap<&str, Subject> = BTreeMap::new();
         let foreign: Vec<&str> = match &self.sources {
             Sources::Ours => Vec::new(),
-            Sources::Theirs(given) if given.is_empty() => foreign_extension(names).into_iter().collect(),
-            Sources::Theirs(given) => given.iter().map(|each| each.trim_start_matches('.')).collect(),
+            Sources::Theirs(given) if given.extensions.is_empty() => {
+                foreign_extension(names, given.purpose).into_iter().collect()
+            }
+            Sources::Theirs(given) => {
+                given.extensions.iter().map(|each| each.trim_start_matches('.')).collect()
+            }
         };
         let is_foreign = |name: &str| foreign.iter().any(|each| each.eq_ignore_ascii_case(kind(name)));
         let is_program = |name: &&String| {
@@ -224,10 +283,14 @@ impl Found {
                 .iter()
                 .map(|name| format!("{prefix}{name} is skipped, since there is a file without the .txt")),
         );
-        for name in names.iter().copied().filter(is_program) {
+        let mut programs: Vec<_> = names.iter().copied().filter(is_program).collect();
+        let is_left_out = |name: &str| self.sources.excludes_code() && is_code(name);
+        programs.sort_by_key(|name| is_left_out(name));
+        for name in programs {
             let (stem, path) = (split(name).0, folder.join(name));
             match subjects.get_mut(stem) {
                 _ if only.is_some_and(|only| only != name && split(only).0 == stem) => {}
+                Some(_) if is_left_out(name) => {}
                 Some(subject) => subject.rivals.push(path),
                 None => {
                     _ = subjects

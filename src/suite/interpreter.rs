@@ -6,51 +6,57 @@ use std::path::Path;
 use tam_frontend::{Kind, LoadOptions};
 use tam_machine::text;
 
-use super::case::{DEFAULT_TIME, Observed, SURPLUS_OUTPUT};
-use crate::failure::Result;
+use super::rules::{DEFAULT_TIME, MOST_WRITTEN, SURPLUS_OUTPUT};
+use super::verdict::{End, Observed};
+use crate::host::disk::{self, Quota};
 use crate::host::files;
-use crate::host::process::{self, Ending};
+use crate::host::process::{self, Bounds, Ending, Finished, Obstacle};
 use crate::host::template::Template;
 use crate::{RunOptions, Status, compat};
 
 /// Room for a banner, a last line and a dump of the store.
 const OWN_WORDS: u64 = 1 << 20;
 
-/// Fails if the command cannot be started.
 pub fn run(
     command: &Template,
     submission: Option<&Path>,
     object: &[u8],
     input: &str,
     options: &RunOptions,
-) -> Result<Observed> {
-    let folder = files::temporary_folder()?;
-    let (object_path, input_path) = (folder.path().join("obj.tam"), folder.path().join("input"));
-    files::write(&object_path, object)?;
-    files::write(&input_path, input.as_bytes())?;
-    let stdin = File::open(&input_path).map_err(|error| files::failure("read", &input_path, error))?;
-    let mut places = vec![("{obj}", object_path.as_path()), ("{}", &object_path)];
-    places.extend(submission.map(|submission| ("{dir}", submission)));
+) -> Result<Observed<'static>, Obstacle> {
     let most = options.max_output.unwrap_or(SURPLUS_OUTPUT).saturating_add(OWN_WORDS);
-    let limit = options.timeout.unwrap_or(DEFAULT_TIME);
-    let finished = process::run(command.command(&places, folder.path()), stdin.into(), limit, most)?;
+    let finished = disk::with_room(|| -> Result<_, Obstacle> {
+        let folder = files::temporary_folder()?;
+        let (object_path, input_path) = (folder.path().join("obj.tam"), folder.path().join("input"));
+        files::write(&object_path, object)?;
+        files::write(&input_path, input.as_bytes())?;
+        let stdin = File::open(&input_path).map_err(|error| files::failure("read", &input_path, error))?;
+        let mut places = vec![("{obj}", object_path.as_path()), ("{}", &object_path)];
+        places.extend(submission.map(|submission| ("{dir}", submission)));
+        let bytes = disk::share(folder.path(), MOST_WRITTEN) + (object.len() + input.len()) as u64;
+        let quota = Some(Quota { bytes, folder: Some(folder.path()) });
+        let bounds = Bounds { time: options.timeout.unwrap_or(DEFAULT_TIME), printed: most, quota };
+        let finished = process::run(command.command(&places, folder.path()), stdin.into(), bounds)?;
+        let is_sound = matches!(finished.ending, Ending::OverQuota(_)) || !disk::is_full(folder.path());
+        Ok(is_sound.then_some(finished))
+    })?;
 
     let printed = text::decode(&finished.stdout);
-    let (output, verdict) = match tam_frontend::load("obj.tam", object, LoadOptions::default()).kind {
+    let (output, told) = match tam_frontend::load("obj.tam", object, LoadOptions::default()).kind {
         Some(Kind::Toulouse(_)) => compat::read_runtam_transcript(&printed),
         _ => compat::read_transcript(&printed),
     };
-    let status = match (finished.ending, verdict) {
-        _ if finished.stdout.len() as u64 == most => Status::OutputLimit.name(),
-        (Ending::OutOfTime, _) => Status::Timeout.name(),
-        (_, Some(status)) => status.name(),
-        (Ending::Exited(0), None) => Status::Halted.name(),
-        _ => "interpreter-failed",
+    let end = match (finished.ending, told) {
+        _ if finished.stdout.len() as u64 >= most => End::Ran(Status::OutputLimit),
+        (Ending::OutOfTime, _) => End::Ran(Status::Timeout),
+        (_, Some(status)) => End::Ran(status),
+        (Ending::Exited(0), None) => End::HALTED,
+        _ => End::InterpreterFailed,
     };
-    let complaints = process::Finished { stdout: Vec::new(), ..finished }.messages();
-    let message = match status {
-        "interpreter-failed" => format!("the interpreter ended with {}\n{complaints}", finished.ending),
+    let complaints = Finished { stdout: Vec::new(), ..finished }.messages();
+    let explanation = match end {
+        End::InterpreterFailed => format!("the interpreter ended with {}\n{complaints}", finished.ending),
         _ => complaints,
     };
-    Ok(Observed { status, output: output.into(), message, ..Observed::default() })
+    Ok(Observed { output: output.into(), ..Observed::new(end, explanation) })
 }

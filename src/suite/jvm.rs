@@ -17,11 +17,29 @@ use std::time::{Duration, Instant};
 
 use tempfile::TempDir;
 
-use crate::host::process::{self, Ending, Finished, Group, POLL};
-use crate::host::template::{CLASS_PATH_OPTIONS, Places, Template, command_for, fill, is_named};
+use crate::host::process::{self, Bounds, Ending, Finished, Group, POLL};
+use crate::host::shell::Places;
+use crate::host::template::{CLASS_PATH_OPTIONS, Template, command_for, fill, is_named};
 use crate::host::{files, signals};
 
 const DONE: i32 = 0x7461_6d30;
+/// As `DONE`, from a JVM whose heap holds on to too much for another run.
+const WORN_OUT: i32 = 0x7461_6d32;
+/// Options of `java` whose value is the next word.
+const PAIRED_OPTIONS: [&str; 5] =
+    ["--add-opens", "--add-exports", "--add-modules", "--add-reads", "--enable-native-access"];
+/// Starts of the options that launch something else, or that act once for each process.
+const UNSHAREABLE_OPTIONS: [&str; 9] = [
+    "-m",
+    "--module",
+    "-p",
+    "--source",
+    "-javaagent",
+    "-agent",
+    "-verbose",
+    "-Xlog",
+    "-Djava.system.class.loader",
+];
 /// A JVM is replaced after this many runs, since each `System.exit` leaves a thread in it.
 const MOST_RUNS: usize = 400;
 /// A compiler that has ended this many JVMs gets no more.
@@ -45,9 +63,14 @@ pub struct Jvms {
     classes: TempDir,
 }
 
+struct Reply {
+    finished: Finished,
+    is_worn_out: bool,
+}
+
 struct Jvm {
     group: Group,
-    replies: Receiver<Option<Finished>>,
+    replies: Receiver<Option<Reply>>,
     runs: usize,
     /// Declared last, so that it is removed after the process has left it.
     folder: TempDir,
@@ -72,12 +95,19 @@ impl Invocation {
             match words.next()? {
                 word if CLASS_PATH_OPTIONS.contains(&word.as_str()) => class_path = words.next(),
                 word if word == "-jar" => break [words.next()?, String::new()],
-                word if word.starts_with('-') => options.push(word),
+                word if word.starts_with("--class-path=") => {
+                    class_path = word.split_once('=').map(|(_, path)| path.into())
+                }
+                word if PAIRED_OPTIONS.contains(&word.as_str()) => {
+                    options.push(format!("{word}={}", words.next()?))
+                }
+                word if word.starts_with(['-', '@']) => options.push(word),
                 word => break [class_path?, word.replace('/', ".")],
             }
         };
-        let is_plain =
-            |option: &String| !option.contains('{') && (option.contains('=') || !option.starts_with("--"));
+        let is_plain = |option: &String| {
+            !option.contains(['{', '@']) && !UNSHAREABLE_OPTIONS.iter().any(|start| option.starts_with(start))
+        };
         let is_usable =
             is_named(&java, "java") && options.iter().all(is_plain) && !target[1].ends_with(".java");
         is_usable.then(|| Invocation { java, options, request: target.into_iter().chain(words).collect() })
@@ -88,7 +118,7 @@ impl Jvms {
     /// Gives the reason if JVMs cannot be reused.
     pub fn new(command: &Template) -> Result<Jvms, String> {
         let invocation = Invocation::parse(command)
-            .ok_or("the command is not `java -cp PATH CLASS ...` or `java -jar FILE ...`")?;
+            .ok_or("the command is not `java -cp PATH CLASS ...` or `java -jar FILE ...`, with options that a JVM can share")?;
         let classes = files::temporary_folder().map_err(|failure| failure.message)?;
         fs::write(classes.path().join("Resident.java"), include_str!("Resident.java"))
             .map_err(|error| error.to_string())?;
@@ -96,12 +126,18 @@ impl Jvms {
             command_for(Path::new(&invocation.java).with_file_name("javac").into(), classes.path());
         javac.args(QUICK_START.map(|option| format!("-J{option}"))).args([
             "-J-XX:+UseSerialGC",
+            "-J-Xmn64m",
+            "-XDstringConcat=inline",
             "-proc:none",
             "-nowarn",
             "-g:none",
             "Resident.java",
         ]);
-        match process::run(javac, Stdio::null(), Duration::from_secs(60), 1 << 12) {
+        match process::run(
+            javac,
+            Stdio::null(),
+            Bounds { time: Duration::from_secs(60), printed: 1 << 12, quota: None },
+        ) {
             Ok(Finished { ending: Ending::Exited(0), .. }) => {
                 Ok(Jvms { invocation, idle: Mutex::default(), mishaps: Mutex::default(), classes })
             }
@@ -110,12 +146,13 @@ impl Jvms {
         }
     }
 
-    pub fn lend(&self, places: &Places<'_>) -> Option<Loan<'_>> {
+    /// None of its files can grow past `file_bytes`.
+    pub fn lend(&self, places: &Places<'_>, file_bytes: u64) -> Option<Loan<'_>> {
         if lock(&self.mishaps).get(&self.class_path(places)) >= Some(&MOST_MISHAPS) {
             return None;
         }
         let idle = lock(&self.idle).pop();
-        let jvm = idle.or_else(|| self.start().ok())?;
+        let jvm = idle.or_else(|| self.start(file_bytes).ok())?;
         Some(Loan { jvms: self, folder: jvm.folder.path().to_owned(), jvm: Some(jvm) })
     }
 
@@ -123,7 +160,7 @@ impl Jvms {
         fill(&self.invocation.request[0], places)
     }
 
-    fn start(&self) -> io::Result<Jvm> {
+    fn start(&self, file_bytes: u64) -> io::Result<Jvm> {
         let folder = files::temporary_folder().map_err(|failure| io::Error::other(failure.message))?;
         let mut command = command_for(self.invocation.java.clone().into(), folder.path());
         let chooses_collector = self.invocation.options.iter().any(|option| option.ends_with("GC"));
@@ -132,8 +169,9 @@ impl Jvms {
             .args((!chooses_collector).then_some("-XX:+UseSerialGC"))
             .args(&self.invocation.options);
         command.arg("-cp").arg(self.classes.path()).arg("Resident");
+        command.args(self.invocation.options.iter().filter(|option| *option == "--enable-preview"));
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null());
-        let mut group = Group::spawn(command)?;
+        let mut group = Group::spawn(command, Some(file_bytes))?;
         let mut stream = BufReader::new(group.leader.stdout.take().ok_or(io::ErrorKind::BrokenPipe)?);
         let (sender, replies) = mpsc::channel();
         thread::Builder::new().spawn(move || {
@@ -147,7 +185,7 @@ fn stream_is_open(stream: &mut impl io::BufRead) -> bool {
     stream.fill_buf().is_ok_and(|bytes| !bytes.is_empty())
 }
 
-fn read_reply(stream: &mut impl Read) -> Option<Finished> {
+fn read_reply(stream: &mut impl Read) -> Option<Reply> {
     fn number(stream: &mut impl Read) -> Option<i32> {
         let mut bytes = [0; 4];
         stream.read_exact(&mut bytes).ok().map(|()| i32::from_be_bytes(bytes))
@@ -156,14 +194,15 @@ fn read_reply(stream: &mut impl Read) -> Option<Finished> {
         let mut bytes = vec![0; usize::try_from(number(stream)?).ok()?];
         stream.read_exact(&mut bytes).ok().map(|()| bytes)
     }
-    number(stream).filter(|&mark| mark == DONE)?;
+    let mark = number(stream).filter(|mark| [DONE, WORN_OUT].contains(mark))?;
     let code = number(stream)?;
     let ending = Ending::Exited(if cfg!(unix) { code & 0xFF } else { code });
-    Some(Finished { ending, stdout: text(stream)?, stderr: text(stream)?, time: Duration::ZERO })
+    let finished = Finished { ending, stdout: text(stream)?, stderr: text(stream)?, time: Duration::ZERO };
+    Some(Reply { finished, is_worn_out: mark == WORN_OUT })
 }
 
 impl Jvm {
-    fn ask(&mut self, words: &[String], places: &Places<'_>, limit: Duration) -> Option<Finished> {
+    fn ask(&mut self, words: &[String], places: &Places<'_>, bounds: Bounds<'_>) -> Option<Finished> {
         let mut request = (words.len() as u32).to_be_bytes().to_vec();
         for word in words {
             let word = fill(word, places).into_string().ok()?;
@@ -172,10 +211,15 @@ impl Jvm {
         self.runs += 1;
         self.group.leader.stdin.as_mut()?.write_all(&request).ok()?;
         let began = Instant::now();
-        while began.elapsed() < limit && signals::check().is_ok() {
+        while began.elapsed() < bounds.time && signals::check().is_ok() {
             match self.replies.recv_timeout(POLL) {
+                _ if bounds.quota.is_some_and(|quota| quota.is_spent()) => break,
                 Err(RecvTimeoutError::Timeout) => {}
-                reply => return reply.ok().flatten(),
+                reply => {
+                    let Reply { finished, is_worn_out } = reply.ok().flatten()?;
+                    self.runs += if is_worn_out { MOST_RUNS } else { 0 };
+                    return Some(finished);
+                }
             }
         }
         None
@@ -199,13 +243,13 @@ impl Loan<'_> {
     }
 
     /// `None` if the compiler hung, ended the JVM or is of a kind that cannot share one.
-    pub fn run(&mut self, places: &Places<'_>, limit: Duration) -> Option<Finished> {
+    pub fn run(&mut self, places: &Places<'_>, bounds: Bounds<'_>) -> Option<Finished> {
         let began = Instant::now();
-        let finished = self.jvm.as_mut()?.ask(&self.jvms.invocation.request, places, limit);
+        let finished = self.jvm.as_mut()?.ask(&self.jvms.invocation.request, places, bounds);
         if finished.is_none() {
             self.jvm = None;
             // One program that it hangs on says nothing about the others.
-            let is_mishap = began.elapsed() < limit;
+            let is_mishap = began.elapsed() < bounds.time;
             *lock(&self.jvms.mishaps).entry(self.jvms.class_path(places)).or_default() +=
                 usize::from(is_mishap);
         }

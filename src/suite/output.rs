@@ -20,6 +20,10 @@ fn normalise(text: &str, ignore_trailing_space: bool) -> Cow<'_, str> {
     text.trim_end().lines().flat_map(|line| [line.trim_end(), "\n"]).collect::<String>().into()
 }
 
+pub fn agree(expected: &str, actual: &str, ignore_trailing_space: bool) -> bool {
+    normalise(expected, ignore_trailing_space) == normalise(actual, ignore_trailing_space)
+}
+
 /// `None` if they agree. Lines start with `-` for expected and `+` for actual.
 pub fn diff(expected: &str, actual: &str, ignore_trailing_space: bool) -> Option<String> {
     let [expected, actual] = [expected, actual].map(|text| normalise(text, ignore_trailing_space));

@@ -27,18 +27,25 @@ fn list(folder: &Path, depth: usize, found: &mut Vec<PathBuf>) {
     }
 }
 
+/// A compiler may open its file before it finds an error.
+fn is_empty(bytes: &[u8]) -> bool {
+    bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes).trim_ascii().is_empty()
+}
+
 /// `obj.tam` if there is one, since that is the name that the command was offered.
 pub fn find(folder: &Path, source: &[u8]) -> Product {
     let usual = folder.join("obj.tam");
     let mut paths = vec![usual.clone()];
-    if !usual.is_file() {
+    if !usual.is_file() || !files::read_program(&usual).is_ok_and(|bytes| !is_empty(&bytes)) {
         paths.clear();
         list(folder, DEEPEST, &mut paths);
         paths.sort();
     }
     let is_binary = |bytes: &[u8]| !text::looks_like_text(bytes) && object::detect(bytes).is_ok();
     let candidates = paths.into_iter().filter_map(|path| {
-        let bytes = files::read_program(&path).ok().filter(|bytes| path == usual || bytes != source)?;
+        let bytes = files::read_program(&path)
+            .ok()
+            .filter(|bytes| !is_empty(bytes) && (path == usual || bytes != source))?;
         let is_named = path
             .extension()
             .is_some_and(|each| ["tam", "tasm"].iter().any(|name| each.eq_ignore_ascii_case(name)));

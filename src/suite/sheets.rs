@@ -4,9 +4,10 @@ use std::fmt::Write;
 
 use serde_json::json;
 
-use super::case::CaseResult;
 use super::class::Marked;
-use super::reports::as_text;
+use super::patterns;
+use super::result::CaseResult;
+use super::spreadsheet::as_text;
 use crate::explain::counted;
 use crate::show::{Colour, Palette, escape_markup, harmless, indented};
 
@@ -18,6 +19,8 @@ pub struct Sheet<'a> {
     pub submissions: &'a [Marked],
     /// What is wrong with the suite itself.
     pub problems: &'a [String],
+    /// What was said of the suite before the run.
+    pub notes: &'a [String],
 }
 
 impl Sheet<'_> {
@@ -33,7 +36,7 @@ impl Sheet<'_> {
         let mut text =
             format!("{:width$}  {:>9}  cases (. passed, F failed, - not run)\n", "submission", "passed");
         for (marked, name) in self.submissions.iter().zip(&names) {
-            let cell = |result: &CaseResult| match (&marked.problem, result.passed) {
+            let cell = |result: &CaseResult| match (&marked.problem, result.passed()) {
                 (Some(_), _) => palette.paint(Colour::Yellow, '-'),
                 (_, true) => palette.paint(Colour::Green, '.'),
                 (_, false) => palette.paint(Colour::Red, 'F'),
@@ -66,6 +69,9 @@ impl Sheet<'_> {
         for problem in self.problems {
             let _ = writeln!(text, "\n{} {}", palette.paint(Colour::Yellow, "PROBLEM"), harmless(problem));
         }
+        for note in patterns::find(self.submissions) {
+            let _ = writeln!(text, "\n{} {}", palette.paint(Colour::Cyan, "NOTE"), harmless(&note));
+        }
         text
     }
 
@@ -76,7 +82,11 @@ impl Sheet<'_> {
                 "problem": marked.problem, "cases": marked.results.iter().map(CaseResult::json).collect::<Vec<_>>(),
             })
         });
-        format!("{}\n", json!({"submissions": each.collect::<Vec<_>>(), "problems": self.problems}))
+        let notes = [self.notes, &patterns::find(self.submissions)].concat();
+        format!(
+            "{}\n",
+            json!({"submissions": each.collect::<Vec<_>>(), "problems": self.problems, "notes": notes})
+        )
     }
 
     /// Excel reads UTF-8 only after a byte-order mark.
@@ -92,7 +102,7 @@ impl Sheet<'_> {
                 [marked.passed(), marked.results.len() - marked.passed()].map(|count| count.to_string());
             let problem =
                 marked.problem.as_deref().unwrap_or_default().lines().take(2).collect::<Vec<_>>().join(" ");
-            let cells = marked.results.iter().map(|result| u8::from(result.passed).to_string());
+            let cells = marked.results.iter().map(|result| u8::from(result.passed()).to_string());
             sheet.write_record(
                 [as_text(&marked.name)].into_iter().chain(counts).chain([as_text(&problem)]).chain(cells),
             )?;
@@ -126,10 +136,10 @@ impl Sheet<'_> {
             }
             for (column, result) in marked.results.iter().enumerate().filter(|_| marked.problem.is_none()) {
                 let (id, title) = (format!("s{row}c{column}"), format!("{}, {}", marked.name, result.name));
-                let (class, content) = match &result.trouble {
-                    Some(trouble) => {
-                        let body = format!("{}\n\nto repeat: {}", result.details(), trouble.command);
-                        ("failed", link(id, "✗", format!("{title}: {}", trouble.reason), body))
+                let (class, content) = match &result.evidence {
+                    Some(evidence) => {
+                        let body = format!("{}\n\nto repeat: {}", result.details(), evidence.command);
+                        ("failed", link(id, "✗", format!("{title}: {}", result.verdict), body))
                     }
                     None if result.note.is_some() => ("passed", link(id, "✓!", title, result.details())),
                     None => ("passed", "✓".into()),
@@ -146,6 +156,12 @@ impl Sheet<'_> {
             .problems
             .iter()
             .map(|each| format!("<p class=\"problem\">{}</p>", escape_markup(each)))
+            .chain(
+                self.notes
+                    .iter()
+                    .chain(&patterns::find(self.submissions))
+                    .map(|each| format!("<p>Note: {}</p>", escape_markup(each))),
+            )
             .collect();
         let summary =
             format!("{} on {}", counted(self.submissions.len(), "submission"), counted(total, "case"));
@@ -162,16 +178,12 @@ impl Sheet<'_> {
 }
 
 fn failures(marked: &Marked) -> String {
-    let mut all = marked.results.iter().filter_map(|result| Some((&result.name, result.trouble.as_ref()?)));
-    let mut text: String = all
-        .by_ref()
-        .take(FAILURES_LISTED)
-        .map(|(name, trouble)| {
-            let suspect =
-                trouble.suspect.as_ref().map_or(String::new(), |suspect| indented(&suspect.summary));
-            format!("{name}: {}\n{suspect}", trouble.reason)
-        })
-        .collect();
+    let mut all = marked.results.iter().filter_map(|result| Some((result, result.evidence.as_ref()?)));
+    let mut text = String::new();
+    for (result, evidence) in all.by_ref().take(FAILURES_LISTED) {
+        let error = indented(evidence.first_error.as_deref().unwrap_or_default());
+        let _ = write!(text, "{}: {}\n{error}{}", result.name, result.verdict, indented(&result.advice()));
+    }
     if let rest @ 1.. = all.count() {
         let _ = writeln!(text, "and {rest} more; `--html` shows them all");
     }

@@ -36,6 +36,50 @@ fn a_reused_jvm_gives_the_same_marks_in_fewer_processes() {
     }
 }
 
+/// Each is the body of a `main` that must come to `emit()`, if the source is good, as it does in a process of its own.
+const HABITS: [&str; 6] = [
+    r#"ClassLoader.getSystemResourceAsStream("C.java").read();"#,
+    r#"ClassLoader.getSystemClassLoader().loadClass("C").getField("table").get(null).hashCode();"#,
+    r#"Files.size(Paths.get(C.class.getProtectionDomain().getCodeSource().getLocation().toURI()).resolve("C.java"));"#,
+    "table = new int[6 << 20];",
+    "Runtime.getRuntime().addShutdownHook(new Thread());",
+    r#"if (new Throwable().getStackTrace().length > 1) throw new Exception();"#,
+];
+
+#[test]
+#[ignore = "needs a JDK"]
+fn a_reused_jvm_changes_no_mark() {
+    let sandbox = suite();
+    for (number, habit) in HABITS.iter().enumerate() {
+        // It swallows every error, so a mishap looks like a rejection. And it accepts what it should reject.
+        let source = format!(
+            r#"import java.nio.file.*; public class C {{ public static int[] table = {{}};
+            public static void main(String[] a) {{ try {{ {habit} emit(a[0]); }} catch (Throwable e) {{ }} System.exit(0); }}
+            static void emit(String file) throws Exception {{
+                String digits = "0" + new String(Files.readAllBytes(Paths.get(file))).replaceAll("[^0-9]", "");
+                Files.write(Paths.get("obj.tam"), ("LOADL " + digits + "\nCALL putint\nHALT").getBytes()); }} }}"#
+        );
+        sandbox.write(&format!("class/{number}/C.java"), source);
+        assert!(
+            Command::new("javac")
+                .arg(sandbox.path(&format!("class/{number}/C.java")))
+                .status()
+                .unwrap()
+                .success()
+        );
+    }
+    let line = "mark s class/* -j 1 --json --reuse-jvm --compiler 'java -Xmx64m --add-opens java.base/java.lang=ALL-UNNAMED -cp {dir} C {src}'";
+    let ran = sandbox.tam(line).exits(1);
+    assert_eq!(ran.stderr, "");
+    for marked in ran.json()["submissions"].as_array().unwrap() {
+        assert_eq!(
+            (&marked["passed"], &marked["cases"][0]["status"]),
+            (&6.into(), &"halted".into()),
+            "{marked}"
+        );
+    }
+}
+
 #[test]
 #[ignore = "needs a JDK"]
 fn a_jar_that_is_missing_earns_nothing() {
@@ -51,5 +95,5 @@ fn where_no_jvm_can_be_reused_the_compiler_is_launched_as_usual() {
     let line = format!("test s --reuse-jvm --compiler \"{} build {{src}}\"", tam_in_a_command());
     sandbox.tam(&line).exits(0).says(&["`--reuse-jvm` is off"]);
     let line = "test s --reuse-jvm --compiler 'no/jdk/java -cp s Main {src}'";
-    sandbox.tam(line).says(&["it needs a JDK", "launching as usual"]);
+    sandbox.tam(line).exits(2).says(&["it needs a JDK", "launching as usual"]);
 }

@@ -1,5 +1,7 @@
 //! The `tam` command, as users run it.
 
+#[cfg(unix)]
+mod classroom;
 mod compare;
 mod errors;
 mod files;

@@ -81,8 +81,8 @@ fn a_crash_and_a_file_that_is_no_code_are_reported_as_that() {
         .tam(&format!("test s --compiler '{crash} {{src}}'"))
         .exits(1)
         .shows(&["compiler-crashed", "oops\there"]);
-    let junk = sandbox.script("junk", ": > obj.tam", "type nul > obj.tam");
-    sandbox.tam(&format!("test s --compiler '{junk} {{src}}'")).exits(1).shows(&["bad-object", "empty"]);
+    let junk = sandbox.script("junk", "echo JUMP nowhere > obj.tam", "echo JUMP nowhere > obj.tam");
+    sandbox.tam(&format!("test s --compiler '{junk} {{src}}'")).exits(1).shows(&["bad-object", "nowhere"]);
 }
 
 #[test]

@@ -150,11 +150,9 @@ fn compat_stands_in_for_the_java_interpreter() {
     ]);
     sandbox.tam("build p.tri -o obj.tam").exits(0);
     let expected = "********** TAM Interpreter (Java Version 2.1) **********\n195\nProgram has failed due to division by zero.\n";
-    sandbox
-        .tam("run --compat --input in --report r.json")
-        .exits(0)
-        .prints(&with_line_ends(expected))
-        .says(&["zero-divide"]);
+    let ran =
+        sandbox.tam("run --compat --input in --report r.json").exits(0).prints(&with_line_ends(expected));
+    assert_eq!((ran.stderr.as_str(), &sandbox.json("r.json")["status"]), ("", &"zero-divide".into()));
     assert_eq!(sandbox.json("r.json")["registers"]["HT"], 1024);
 }
 

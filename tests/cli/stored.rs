@@ -1,4 +1,4 @@
-//! The files in tests/stored were written by the first release. They must open, and reports must keep their shape.
+//! The files in tests/stored were written by earlier releases. They must open, and reports must keep their shape.
 
 use serde_json::Value;
 
@@ -55,4 +55,23 @@ fn reports_keep_their_fields_and_the_csv_its_bytes() {
     let untimed =
         |text: String| text.split(',').filter(|field| !is_time(field)).collect::<Vec<_>>().join(",");
     assert_eq!(untimed(sandbox.text("r.csv")), untimed(stored("test.csv")));
+}
+
+#[test]
+#[cfg(unix)]
+fn the_reports_of_mark_and_compare_keep_their_fields() {
+    let (sandbox, folder) = (Sandbox::with::<&str>(&[]), format!("{ROOT}/tests/stored/e0b890a"));
+    let stored = |name: &str| std::fs::read_to_string(format!("{folder}/{name}")).unwrap();
+    let line =
+        format!("mark '{folder}/s' '{folder}/class/*' --compiler 'sh {{dir}}/cc {{src}}' --json --csv m.csv");
+    assert_extends(&sandbox.tam(&line).exits(1).json(), &serde_json::from_str(&stored("mark.json")).unwrap());
+    assert_eq!(sandbox.text("m.csv"), stored("mark.csv"));
+    let compared = sandbox.tam(&format!("compare '{folder}/s/product.tri' '{folder}/wrong.tasm' --json"));
+    let (mut new, mut old) =
+        (compared.exits(1).json(), serde_json::from_str::<Value>(&stored("compare.json")).unwrap());
+    // How many lesser suspects there are is a judgement, and no part of the format.
+    for report in [&mut new, &mut old] {
+        report["suspects"].as_array_mut().unwrap().truncate(1);
+    }
+    assert_extends(&new, &old);
 }

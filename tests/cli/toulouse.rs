@@ -69,6 +69,27 @@ fn compat_stands_in_for_runtam() {
 }
 
 #[test]
+fn compat_keeps_standard_error_empty_and_has_runtams_words_for_a_full_store() {
+    for (code, words) in [
+        ("LOADL 100000 f CALL (SB) f", "a memory or stack error"),
+        ("LOADL 1 SUBR MAlloc f CALL (SB) f", "exhaustion of Data Store."),
+        ("SUBR IOut JUMP nowhere", "Semantic error"),
+    ] {
+        assert_eq!(holding(code).tam("run --compat p.tam").exits(1).shows(&[words]).stderr, "");
+    }
+}
+
+#[test]
+fn lines_may_end_with_cr_and_a_file_needs_no_subr() {
+    let sandbox = Sandbox::with(&[
+        ("p.tam", "; seven\rLOADL '\r' ; CR\rSUBR IOut\rHALT\r"),
+        ("q.tam", "JUMP end\nend\nHALT\n"),
+    ]);
+    sandbox.tam("run p.tam").exits(0).prints("13").says(&["p.tam:1:1", "CR alone"]);
+    assert_eq!(sandbox.tam("run q.tam").exits(0).stderr, "");
+}
+
+#[test]
 fn the_other_commands_work_on_it() {
     let sandbox = gcd();
     assert_eq!(sandbox.tam("check gcd.tam").exits(0).stderr, "");

@@ -1,0 +1,55 @@
+//! Where the fault may lie, in a case that someone else's compiler failed.
+
+use serde_json::json;
+
+use super::result::{Clue, ClueKind};
+use super::verdict::{End, Expected, Leniency, Observed, Verdict, judge};
+use crate::compare::{self, Both, Effort, Observation};
+use crate::{Program, RunOptions};
+
+#[derive(Clone, Copy)]
+pub struct Run<'a> {
+    pub input: &'a str,
+    pub options: &'a RunOptions,
+    pub expected: &'a Expected,
+    pub leniency: &'a Leniency,
+}
+
+impl Run<'_> {
+    fn verdict(&self, result: &Observation) -> Verdict {
+        let output = self.leniency.cut(String::from_utf8_lossy(&result.output).into_owned());
+        let observed = Observed { output, ..Observed::new(End::Ran(result.status), String::new()) };
+        judge(self.expected, &observed, self.leniency)
+    }
+}
+
+pub fn find(reference: Option<&Program>, object: &Program, run: Run<'_>) -> Option<Clue> {
+    reference.and_then(|reference| suspect(Both { reference, object }, run)).or_else(|| warning(object))
+}
+
+fn suspect(programs: Both<&Program>, run: Run<'_>) -> Option<Clue> {
+    let (Both { reference, object }, Run { input, options, .. }) = (programs, run);
+    let expected = compare::observe(reference, input, options).ok()?;
+    // A course's own language may mean something else by the same text.
+    matches!(run.verdict(&expected), Verdict::Passed(_) | Verdict::NoExpectedOutput).then_some(())?;
+    let limited = RunOptions { max_steps: Some(compare::patience(expected.steps)), ..options.clone() };
+    let results = Both { reference: expected, object: compare::observe(object, input, &limited).ok()? };
+    let comparison = compare::diagnose(programs, input, options.memory, results, Effort::BRIEF).ok()?;
+    let first = comparison.suspects.first()?;
+    let (summary, json) = (first.summary(Some(reference), object), first.json(Some(reference)));
+    Some(Clue { kind: ClueKind::Suspect, summary, json })
+}
+
+fn warning(object: &Program) -> Option<Clue> {
+    let first = object.verify().into_iter().next()?;
+    Some(Clue {
+        kind: ClueKind::Warning,
+        summary: format!(
+            "address {}, `{}`: {}",
+            first.at,
+            object.spell(first.at).unwrap_or_default(),
+            first.message
+        ),
+        json: json!({"address": first.at.0, "message": first.message}),
+    })
+}

@@ -1,0 +1,47 @@
+//! Keeps a spreadsheet from reading a cell of text as a formula, a number, a date or a truth value.
+
+use crate::show::harmless;
+
+/// In English, French, Spanish and German. A spreadsheet takes their first three letters or more.
+const MONTHS: &str = "january february march april may june july august september october november december \
+    janvier février mars avril mai juin juillet août septembre octobre novembre décembre \
+    enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre \
+    januar februar märz juni juli oktober dezember";
+const TRUTHS: [&str; 8] = ["true", "false", "vrai", "faux", "verdadero", "falso", "wahr", "falsch"];
+/// Parts of a time or of a number.
+const MARKS: [&str; 6] = ["am", "pm", "a", "p", "e", "t"];
+
+/// A leading apostrophe does that.
+pub fn as_text(cell: &str) -> String {
+    let cell = harmless(cell).replace('\t', "\\t");
+    let is_formula = cell.starts_with(['=', '+', '-', '@', '\'', '#', '\n', ' ']);
+    if is_formula || is_value(&cell.to_lowercase()) { format!("'{cell}") } else { cell }
+}
+
+fn is_value(cell: &str) -> bool {
+    let is_month =
+        |word: &str| word.chars().count() >= 3 && MONTHS.split(' ').any(|month| month.starts_with(word));
+    let follows_digit = |word: &str| cell.find(word) > cell.find(|c: char| c.is_ascii_digit());
+    let mut words = cell.split(|c: char| !c.is_alphabetic()).filter(|word| !word.is_empty());
+    let is_number_or_date = cell.contains(|c: char| c.is_ascii_digit())
+        && words.all(|word| is_month(word) || (MARKS.contains(&word) && follows_digit(word)));
+    is_number_or_date || TRUTHS.contains(&cell.trim_end())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_stay_text() {
+        for name in [
+            "Mar 1", "1 March", "sept2", "mai 2024", "TRUE", "Faux", "007", "1e5", "3 PM", "50%", "$5",
+            "(2)", "1 1/2", "#N/A", "=1",
+        ] {
+            assert_eq!(as_text(name), format!("'{name}"));
+        }
+        for name in ["group 7", "Mark 1", "May", "p1", "t2", "true story", "loops/sum.1", ""] {
+            assert_eq!(as_text(name), name);
+        }
+    }
+}
