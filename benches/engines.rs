@@ -70,7 +70,7 @@ impl Workload {
         let console = Console::new(self.input.as_bytes(), InputMode::Text, io::sink());
         let mut machine =
             Machine::new(Config::new(self.options.word, None), Limits::default(), console).unwrap();
-        let request = Request { policy: Policy::Everything, count_steps: false, log: None };
+        let request = Request { policy: Policy::Everything, count_steps: false, explain: false, log: None };
         let jit = Jit::new(code.clone(), Tuning::default());
         jit.run(&tam_interp::Interpreter::new(&code), &mut machine, request).unwrap().1.compile_time
     }
@@ -114,8 +114,12 @@ fn bench(criterion: &mut Criterion) {
         group.bench_function("jit-compile", |bencher| {
             bencher.iter_custom(|runs| (0..runs).map(|_| workload.compile_time()).sum())
         });
-        for (name, engine) in [("interp", Engine::Interpreter), ("jit", Engine::Jit), ("auto", Engine::Auto)]
-        {
+        for (name, engine) in [
+            ("interp", Engine::Interpreter),
+            ("jit", Engine::Jit),
+            ("lifted", Engine::Lifted),
+            ("auto", Engine::Auto),
+        ] {
             group.bench_function(name, |bencher| bencher.iter(|| workload.run(engine)));
         }
         group.bench_function("native-process", |bencher| {

@@ -9,6 +9,7 @@ use tam_jit::Tuning;
 use tam_machine::{Console, InputMode, Registers, Store};
 
 use crate::explain::grouped;
+use crate::host::signals;
 use crate::{Engine, Program, RunError, RunOptions, Status};
 
 /// Everything that a run leaves behind.
@@ -17,7 +18,8 @@ pub struct Remains {
     steps: Option<u64>,
     registers: Registers,
     output: Vec<u8>,
-    store: Store,
+    /// Lifted code leaves none.
+    store: Option<Store>,
 }
 
 pub enum Verdict {
@@ -31,8 +33,10 @@ pub type Contender = fn(&Program, &str, &RunOptions) -> Result<Remains, RunError
 pub fn run_engine(program: &Program, input: &str, options: &RunOptions) -> Result<Remains, RunError> {
     let mut output = Vec::new();
     let (ending, steps, registers, store) = {
-        let mut machine =
-            program.machine(Console::new(input.as_bytes(), InputMode::Text, &mut output), options)?;
+        // Code that a signal can stop is what `tam run` gets.
+        let console = Console::new(input.as_bytes(), InputMode::Text, &mut output)
+            .interrupted_by(Some(&signals::CAUGHT));
+        let mut machine = program.machine(console, options)?;
         (program.execute(&mut machine, options, None)?, machine.steps, machine.registers, machine.store)
     };
     Ok(Remains {
@@ -40,7 +44,7 @@ pub fn run_engine(program: &Program, input: &str, options: &RunOptions) -> Resul
         steps: (!ending.jit.uncounted).then_some(steps),
         registers,
         output,
-        store,
+        store: ending.has_store().then_some(store),
     })
 }
 
@@ -52,6 +56,7 @@ pub fn compare(
     program: &Program,
     input: &Arc<str>,
     options: &RunOptions,
+    engines: &[Engine],
     contender: Contender,
 ) -> Result<Verdict, RunError> {
     let began = Instant::now();
@@ -65,18 +70,30 @@ pub fn compare(
     }
     // A short run would never get past draft code, so final code is also tried from the start.
     let at_once = Tuning { probation: 0, ..Tuning::default() };
-    for tuning in [Tuning::default(), at_once.clone()] {
-        let program = program.with_new_jit(tuning.clone());
-        if let Some(found) = differences(&expected, &contender(&program, input, &options)?) {
-            let place = locate(&program, input, &options, contender, tuning, steps + 1)?;
-            return Ok(Verdict::Differ(format!("{place}at the end:\n{found}")));
+    let tunings = |&engine: &Engine| {
+        [(engine, Tuning::default())]
+            .into_iter()
+            .chain((engine == Engine::Jit).then(|| (engine, at_once.clone())))
+    };
+    for (engine, tuning) in engines.iter().flat_map(tunings) {
+        let (program, options) =
+            (program.with_new_jit(tuning.clone()), RunOptions { engine, ..options.clone() });
+        let remains = contender(&program, input, &options)?;
+        if let Some(found) = differences(&expected, &remains) {
+            // Lifted code gives up at a limit, so halving one finds nothing.
+            let place = if remains.store.is_some() {
+                locate(&program, input, &options, contender, tuning, steps + 1)?
+            } else {
+                String::new()
+            };
+            return Ok(Verdict::Differ(format!("{place}at the end, on `{}`:\n{found}", engine.name())));
         }
     }
     if expected.status == Status::StepLimit {
         return Ok(Verdict::Agree(steps));
     }
     // With no limit, native code is compiled without counting steps, and so is different code.
-    for (engine, tuning) in [(options.engine, at_once), (Engine::Auto, Tuning::default())] {
+    for (engine, tuning) in engines.iter().flat_map(tunings) {
         let (program, input, options) = (
             program.with_new_jit(tuning),
             Arc::clone(input),
@@ -154,8 +171,9 @@ fn differences(expected: &Remains, found: &Remains) -> Option<String> {
     let same = expected.output.iter().zip(&found.output).take_while(|(one, other)| one == other).count();
     let rest = |output: &[u8]| format!("\"{}\"", output[same..output.len().min(same + 30)].escape_ascii());
     note(&format!("output from byte {same}"), rest(&expected.output), rest(&found.output));
-    let (expected, found) = (expected.store.words(), found.store.words());
-    if expected != found {
+    if let [Some(expected), Some(found)] = [expected, found].map(|each| each.store.as_ref().map(Store::words))
+        && expected != found
+    {
         for address in (0..expected.len()).filter(|&address| expected[address] != found[address]).take(10) {
             note(&format!("word {address}"), expected[address].to_string(), found[address].to_string());
         }
@@ -171,8 +189,8 @@ mod tests {
         let program =
             Program::compile("let var n: Integer in begin\n n := 0;\n while n < 50 do\n  n := n + 1\nend")
                 .unwrap();
-        let options = RunOptions { engine: Engine::Jit, max_steps: Some(10_000), ..RunOptions::default() };
-        compare(&program, &"".into(), &options, contender).unwrap()
+        let options = RunOptions { max_steps: Some(10_000), ..RunOptions::default() };
+        compare(&program, &"".into(), &options, &[Engine::Jit, Engine::Lifted], contender).unwrap()
     }
 
     fn report(contender: Contender) -> String {
@@ -191,12 +209,22 @@ mod tests {
     fn a_wrong_word_is_traced_to_its_step() {
         let report = report(|program, input, options| {
             let mut remains = run_engine(program, input, options)?;
-            remains.store.words_mut()[900] = i32::from(remains.steps >= Some(99));
+            remains.store.as_mut().unwrap().words_mut()[900] = i32::from(remains.steps >= Some(99));
             Ok(remains)
         });
         assert!(report.starts_with("source:4:10: the engines part at step 99\n"), "{report}");
         assert!(report.contains("n := n + 1") && report.contains("CALL add"), "{report}");
         assert!(report.contains("word 900: interpreter 0, native 1"), "{report}");
+    }
+
+    #[test]
+    fn lifted_code_is_compared_too() {
+        let report = report(|program, input, options| {
+            let mut remains = run_engine(program, input, options)?;
+            remains.registers.st.0 += i32::from(remains.store.is_none());
+            Ok(remains)
+        });
+        assert_eq!(report, "at the end, on `lifted`:\n  ST: interpreter 0, native 1\n");
     }
 
     #[test]

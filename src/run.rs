@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use tam_interp::Observer;
 use tam_interp::sanitize::Sanitizer;
-use tam_jit::{Event, Policy, Request, Stats};
+use tam_jit::{Event, Lift, OpenCall, Policy, Ran, Request, Stats};
 use tam_machine::{Console, InputMode, Limits, Machine, Status, Stop};
 
 use crate::{Program, explain};
@@ -14,13 +14,16 @@ use crate::{Program, explain};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Engine {
-    /// Interprets, and compiles what is hot.
+    /// Interprets, and goes on in the fastest way if the run is long enough.
     #[default]
     Auto,
     /// The reference interpreter.
     Interpreter,
-    /// Compiles everything that it reaches.
+    /// Compiles everything that it reaches, and keeps every word of the store.
     Jit,
+    /// Compiles the program as a C compiler would. If it misbehaves, the run is repeated on [`Engine::Jit`], with no
+    /// input read or output written twice.
+    Lifted,
 }
 
 /// The machine and the limits of one run. By default there are no limits.
@@ -79,7 +82,7 @@ pub struct Registers {
     pub ht: i32,
 }
 
-/// Why a run could not start: its store cannot be mapped, or [`Engine::Jit`] cannot work on this host.
+/// Why a run could not start: its store cannot be mapped, or [`Engine::Jit`] or [`Engine::Lifted`] cannot work on this host.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct RunError(String);
@@ -91,10 +94,22 @@ impl From<tam_machine::StoreError> for RunError {
 }
 
 /// How the engines left a machine.
-#[derive(Clone, Copy)]
 pub(crate) struct Ending {
     pub stop: Stop,
     pub jit: Stats,
+    /// Those in progress, if lifted code was stopped.
+    calls: Vec<OpenCall>,
+}
+
+impl Ending {
+    fn interpreted(stop: Stop) -> Ending {
+        Ending { stop, jit: Stats::default(), calls: Vec::new() }
+    }
+
+    /// Lifted code leaves none.
+    pub fn has_store(&self) -> bool {
+        matches!(self.jit.lifted, Lift::NotTried | Lift::GaveUp)
+    }
 }
 
 impl Engine {
@@ -103,6 +118,7 @@ impl Engine {
             Engine::Auto => "auto",
             Engine::Interpreter => "interp",
             Engine::Jit => "jit",
+            Engine::Lifted => "lifted",
         }
     }
 }
@@ -118,7 +134,7 @@ impl Program {
     ) -> Result<Outcome, RunError> {
         let mut machine = self.machine(Console::new(input, InputMode::Text, output), options)?;
         let ending = self.execute(&mut machine, options, None)?;
-        Ok(self.outcome(&machine, ending))
+        Ok(self.outcome(&machine, &ending))
     }
 
     pub(crate) fn machine<'io>(
@@ -138,15 +154,20 @@ impl Program {
         log: Option<&mut dyn FnMut(Event<'_>)>,
     ) -> Result<Ending, RunError> {
         let interpreter = &self.image.interpreter;
-        let (stop, jit) = if options.engine == Engine::Interpreter {
-            (interpreter.run(machine), Stats::default())
-        } else {
-            let policy = if options.engine == Engine::Jit { Policy::Everything } else { Policy::WhenHot };
-            let ran =
-                self.jit.run(interpreter, machine, Request { policy, count_steps: options.count_steps, log });
-            ran.map_err(|error| RunError(format!("the JIT cannot run here: {error}; `--engine interp` can")))?
+        let policy = match options.engine {
+            Engine::Interpreter => {
+                let stop = interpreter.run(machine);
+                return Ok(Ending::interpreted(machine.finish(stop)));
+            }
+            Engine::Auto => Policy::WhenHot,
+            Engine::Jit => Policy::Everything,
+            Engine::Lifted => Policy::Lifted,
         };
-        Ok(Ending { stop: machine.finish(stop), jit })
+        let request = Request { policy, count_steps: options.count_steps, explain: log.is_some(), log };
+        let ran = self.jit.run(interpreter, machine, request);
+        let Ran { stop, stats, calls } = ran
+            .map_err(|error| RunError(format!("the JIT cannot run here: {error}; `--engine interp` can")))?;
+        Ok(Ending { stop: machine.finish(stop), jit: stats, calls })
     }
 
     /// Interprets under an observer, and under the sanitizer if someone is to be warned.
@@ -169,16 +190,24 @@ impl Program {
         {
             sanitizer.finish(machine.registers, machine.store.words());
         }
-        Ok(stop.map(|stop| Ending { stop: machine.finish(stop), jit: Stats::default() }))
+        Ok(stop.map(|stop| Ending::interpreted(machine.finish(stop))))
     }
 
-    pub(crate) fn outcome(&self, machine: &Machine<'_>, Ending { stop, jit }: Ending) -> Outcome {
+    pub(crate) fn outcome(&self, machine: &Machine<'_>, ending: &Ending) -> Outcome {
+        let Ending { stop, jit, .. } = *ending;
         let tam_machine::Registers { cp, st, lb, ht } = machine.registers;
         Outcome {
             status: stop.status(),
             steps: (!jit.uncounted).then_some(machine.steps),
             registers: Registers { cp: cp.0, st: st.0, lb: lb.0, ht: ht.0 },
-            explanation: (stop != Stop::Halted).then(|| explain::stop(self, machine, stop)),
+            explanation: (stop != Stop::Halted).then(|| {
+                let calls = if ending.has_store() {
+                    explain::calls_in(self, machine)
+                } else {
+                    explain::calls::bare(self, &ending.calls)
+                };
+                explain::stop(self, machine, stop, &calls)
+            }),
         }
     }
 }

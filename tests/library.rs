@@ -64,7 +64,8 @@ fn cycles_leave_memory_flat() {
             .map(|field| field.parse().unwrap())
             .collect()
     };
-    let cycle = |_| assert_eq!(output(&Program::compile(FIB).unwrap(), "7", &on(Engine::Jit)), "13");
+    let engine = |cycle: u32| on([Engine::Jit, Engine::Lifted][cycle as usize % 2]);
+    let cycle = |number| assert_eq!(output(&Program::compile(FIB).unwrap(), "7", &engine(number)), "13");
     (0..100).for_each(cycle);
     let before = pages();
     (0..cycles).for_each(cycle);
@@ -94,7 +95,7 @@ fn many_threads_share_one_program() {
     let program = Program::compile(source).unwrap();
     std::thread::scope(|scope| {
         for thread in 0..12 {
-            let (program, options) = (&program, on([Engine::Jit, Engine::Auto][thread % 2]));
+            let (program, options) = (&program, on([Engine::Jit, Engine::Auto, Engine::Lifted][thread % 3]));
             let work = move || {
                 (0..40).for_each(|run| {
                     assert_eq!(output(program, &(run * 150).to_string(), &options), (run * 150).to_string())
@@ -107,9 +108,11 @@ fn many_threads_share_one_program() {
 
 fn a_writers_panic_reaches_the_caller() {
     let program = Program::compile("while true do putint(12345)").unwrap();
-    let run = || program.run(io::empty(), Hook(|| std::panic::resume_unwind(Box::new(7))), &on(Engine::Jit));
-    let payload = std::panic::catch_unwind(std::panic::AssertUnwindSafe(run)).unwrap_err();
-    assert_eq!(payload.downcast_ref(), Some(&7));
+    for engine in [Engine::Jit, Engine::Lifted] {
+        let run = || program.run(io::empty(), Hook(|| std::panic::resume_unwind(Box::new(7))), &on(engine));
+        let payload = std::panic::catch_unwind(std::panic::AssertUnwindSafe(run)).unwrap_err();
+        assert_eq!(payload.downcast_ref(), Some(&7));
+    }
 }
 
 fn a_timeout_stops_native_code() {
@@ -117,10 +120,9 @@ fn a_timeout_stops_native_code() {
         "while true do",
         "let proc p (n: Integer) ~ if n > 0 then begin p(n - 1); p(n - 1) end else in p(999)",
     ];
-    for (source, engine) in endless
-        .into_iter()
-        .flat_map(|source| [Engine::Jit, Engine::Auto, Engine::Interpreter].map(|engine| (source, engine)))
-    {
+    for (source, engine) in endless.into_iter().flat_map(|source| {
+        [Engine::Jit, Engine::Auto, Engine::Lifted, Engine::Interpreter].map(|engine| (source, engine))
+    }) {
         let mut options = on(engine);
         options.timeout = Some(Duration::from_millis(50));
         assert_eq!(

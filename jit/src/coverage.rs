@@ -4,28 +4,38 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use tam_machine::{Op, Primitive, Subr};
 
-use crate::exit::Reason;
+use crate::exact::exit::Reason;
+pub use crate::lifted::Doubt;
 
 macro_rules! optimisations {
-    ($($name:ident,)*) => {
+    ($kind:ident: $($name:ident,)*) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-        pub enum Optimisation {
+        pub enum $kind {
             $($name,)*
         }
 
-        impl Optimisation {
-            pub const ALL: &[Optimisation] = &[$(Optimisation::$name,)*];
+        impl $kind {
+            pub const ALL: &[$kind] = &[$($kind::$name,)*];
         }
     };
 }
 
 optimisations! {
+    Optimisation:
     Inlining, RecursiveInlining, NativeCall, NativeReturn, CheckedLinks, ClosureDispatch, Display,
     LoopInRegisters, Peeling, PrepaidLoop, JoinInRegisters, Select, DroppedCheck, FoldedBranch, ConstantDivision,
     WindowAccess, BelowAccess, HeapAccess, GeneralAccess, BlockCopy, BlockCompare, TrustedPointer,
     Eviction, TailTransfer, FloatingUnit, PlainUnit,
     Draft, Doorway, HotInlining, RareSide, PinnedPointer, NarrowedWindow, GlobalPointer, RotatedLoop, Detour,
     PairedStore,
+}
+
+optimisations! {
+    Technique:
+    Inlining, RecursiveInlining, TailLoop, BaseCase, NativeCall, LentWords, OuterFrame, KnownClosure, Dispatch,
+    IndexedCell, NarrowedCell, MarkedPointer, HeapPointer, FreshGlobals, UnsetFill, BlockCopy, CarriedWord,
+    RotatedLoop, ThreadedJump, ForwardedLoad, MergedCheck, DroppedCheck, DroppedPoll, ConstantDivision, Select,
+    Unwinding,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,11 +45,14 @@ pub enum Feature {
     Subr(Subr),
     Exit(Reason),
     Optimisation(Optimisation),
+    /// Of lifted code, as is the next.
+    Technique(Technique),
+    Doubt(Doubt),
 }
 
 const PER_KIND: usize = 64;
 
-pub struct Coverage([AtomicBool; 5 * PER_KIND]);
+pub struct Coverage([AtomicBool; 7 * PER_KIND]);
 
 impl Default for Coverage {
     fn default() -> Self {
@@ -55,6 +68,8 @@ impl Coverage {
             Feature::Exit(reason) => 2 * PER_KIND + reason as usize,
             Feature::Optimisation(optimisation) => 3 * PER_KIND + optimisation as usize,
             Feature::Subr(subr) => 4 * PER_KIND + subr as usize,
+            Feature::Technique(technique) => 5 * PER_KIND + technique as usize,
+            Feature::Doubt(doubt) => 6 * PER_KIND + doubt as usize,
         }]
     }
 
@@ -67,6 +82,8 @@ impl Coverage {
             .chain(Subr::ALL.iter().copied().map(Feature::Subr))
             .chain(exits)
             .chain(optimisations)
+            .chain(Technique::ALL.iter().copied().map(Feature::Technique))
+            .chain(Doubt::ALL.iter().copied().map(Feature::Doubt))
             .filter(|&each| !self.flag(each).load(Relaxed))
             .collect()
     }

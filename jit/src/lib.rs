@@ -1,51 +1,31 @@
-//! The JIT: it evaluates TAM code into units, compiles them with Cranelift, and runs them in turn with the
-//! interpreter.
+//! Two compilers from TAM code to native code, and the choice between them and the interpreter.
 //!
-//! Native code never raises a fault. Whenever it leaves, the registers and every word of the store are what
-//! the interpreter would have at that step, and the interpreter goes on from there.
+//! [`exact`] code keeps the whole machine, and can hand it back at any step. [`lifted`] code keeps none of it: it
+//! finishes or gives up. Both are written with what is in [`shared`], and entered through [`native`].
 
-mod alignment;
-mod batch;
 pub mod coverage;
-mod evaluate;
-mod exit;
-mod generation;
-mod heat;
-mod ir;
-mod lessons;
-mod liveness;
-mod lower;
+mod driver;
+mod exact;
+mod lifted;
 mod native;
-mod print;
-mod profile;
-mod run;
-mod sampler;
-mod survey;
-mod value;
-mod worker;
+mod shared;
 
-use std::collections::HashMap;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::Arc;
 use std::time::Duration;
 
-use tam_interp::Interpreter;
-use tam_machine::{Code, CodeAddress, Config, Machine, Registers, Stop, Word};
+use tam_machine::{CodeAddress, Registers, Stop, Word};
 
-use batch::{Hints, Start};
 use coverage::Coverage;
-use generation::{Generation, Variant};
-use ir::Anchor;
-use lessons::Lessons;
-use survey::Survey;
-
-/// Code is kept for this many shapes of machine at a time.
-const MOST_VARIANTS: usize = 16;
+pub use driver::Jit;
+pub use lifted::Lifting;
 
 /// Thresholds. Tests make them tiny, so that short programs take every path.
 #[derive(Clone)]
 pub struct Tuning {
     /// Steps that [`Policy::WhenHot`] interprets before it looks at anything.
     pub warm_up: u64,
+    /// `None` leaves it to the exact compiler.
+    pub lifting: Option<Lifting>,
     /// Steps between its samples.
     pub slice: u64,
     /// Steps that it interprets before each compilation, at least.
@@ -73,6 +53,7 @@ impl Default for Tuning {
     fn default() -> Self {
         Tuning {
             warm_up: 150_000,
+            lifting: Some(Lifting::default()),
             slice: 4000,
             hot_steps: 40_000,
             confidence: 8,
@@ -94,12 +75,16 @@ pub enum Policy {
     WhenHot,
     /// Compiles everything that the run reaches, up to an allowance that only a giant program spends.
     Everything,
+    /// Starts in lifted code, and goes on as `Everything` if that gives up.
+    Lifted,
 }
 
 pub struct Request<'a, 'log> {
     pub policy: Policy,
     /// Counts the steps of native code, as is done anyway under a step limit.
     pub count_steps: bool,
+    /// Has lifted code keep the place of every check, for the log.
+    pub explain: bool,
     pub log: Option<&'a mut (dyn FnMut(Event<'_>) + 'log)>,
 }
 
@@ -111,6 +96,34 @@ pub struct Stats {
     pub exits: u64,
     /// Native code ran without counting, so the machine's steps are too few.
     pub uncounted: bool,
+    pub lifted: Lift,
+}
+
+/// What became of lifted code. Once it has finished or been stopped, the machine's store means nothing.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Lift {
+    #[default]
+    NotTried,
+    Finished,
+    GaveUp,
+    /// By a timeout or a signal.
+    Stopped,
+}
+
+/// A call that was in progress when lifted code was stopped.
+#[derive(Clone, Copy, Debug)]
+pub struct OpenCall {
+    pub entry: CodeAddress,
+    pub called_from: CodeAddress,
+    /// Its last words of arguments, if it has no others and they were known at compile time.
+    pub arguments: Option<[Word; 4]>,
+}
+
+pub struct Ran {
+    pub stop: Stop,
+    pub stats: Stats,
+    /// Innermost first.
+    pub calls: Vec<OpenCall>,
 }
 
 pub enum Event<'a> {
@@ -132,6 +145,16 @@ pub enum Event<'a> {
     /// The run goes on as under [`Policy::WhenHot`].
     AllowanceSpent,
     GaveUp(&'a JitError),
+    NotLifted(&'a JitError),
+    /// Lifted code has given up. The place is known only to code that was compiled to explain itself.
+    LiftFailed {
+        at: Option<CodeAddress>,
+        reason: &'static str,
+        /// Known only to such code, and only where it counts them.
+        steps: u64,
+        /// Whether it starts again, with a guess less.
+        is_retried: bool,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -142,6 +165,8 @@ pub enum UnitKind {
     Entry,
     /// An entry where the stack has no fixed height.
     FloatingEntry,
+    /// A function of lifted code.
+    Lifted,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -190,97 +215,5 @@ impl JitError {
 
     fn failed(cause: impl std::fmt::Display) -> JitError {
         JitError::Failed(cause.to_string())
-    }
-}
-
-/// A program's native code. Any number of threads can run it; it is freed when the last of them is done.
-pub struct Jit(Arc<Shared>);
-
-struct Shared {
-    code: Code,
-    tuning: Tuning,
-    survey: OnceLock<Survey>,
-    generations: Mutex<HashMap<Variant, Arc<Generation>>>,
-}
-
-impl Jit {
-    /// Costs nothing until something is compiled.
-    pub fn new(code: Code, tuning: Tuning) -> Jit {
-        Jit(Arc::new(Shared { code, tuning, survey: OnceLock::new(), generations: Mutex::default() }))
-    }
-
-    /// Runs until the machine stops. `interpreter` must have the same code.
-    pub fn run(
-        &self,
-        interpreter: &Interpreter,
-        machine: &mut Machine<'_>,
-        request: Request<'_, '_>,
-    ) -> Result<(Stop, Stats), JitError> {
-        run::run(&self.0, interpreter, machine, request)
-    }
-
-    /// The entry of the routine that an instruction belongs to; `None` in the main program.
-    pub fn routine_around(&self, at: CodeAddress) -> Option<CodeAddress> {
-        self.0.survey().owner(at).map(|routine| routine.entry)
-    }
-
-    /// Compiles the main program and every routine without running them, in order of address.
-    pub fn listing(&self, config: Config, emit: Emit) -> Result<Vec<Compiled>, JitError> {
-        let (shared, survey) = (&*self.0, self.0.survey());
-        let generation = Generation::new(
-            shared,
-            Variant { config, counted: false, timed: false, tier: Tier::Final },
-            0,
-            Lessons::default(),
-        );
-        let mut units = Vec::new();
-        let mut cp = CodeAddress(0);
-        while cp.index() < shared.code.len() {
-            let after_call = (cp - 1).index() < shared.code.len()
-                && shared.code[(cp - 1).index()].opcode() == Some(tam_machine::Op::Call);
-            let is_entry = cp.0 == 0 || survey.loop_end(cp).is_some() || (after_call && survey.is_label(cp));
-            if let Some(height) = survey.main_height(cp).filter(|&height| is_entry && height >= 0) {
-                let start = Start::Entry(cp, Anchor::Absolute { height: height.into() });
-                units.extend(generation.compile(shared, start, &Hints::default(), Some(emit))?);
-                cp = survey.loop_end(cp).unwrap_or(cp);
-            }
-            cp = cp + 1;
-        }
-        for routine in survey.routines().iter().filter(|routine| routine.shape.is_some()) {
-            units.extend(generation.compile(
-                shared,
-                Start::Routine(routine.entry),
-                &Hints::default(),
-                Some(emit),
-            )?);
-        }
-        units.sort_by_key(|unit| unit.entry);
-        Ok(units)
-    }
-}
-
-impl Shared {
-    fn survey(&self) -> &Survey {
-        self.survey.get_or_init(|| Survey::new(&self.code))
-    }
-
-    fn generation(&self, variant: Variant) -> Arc<Generation> {
-        let mut generations = self.generations.lock().unwrap_or_else(PoisonError::into_inner);
-        if generations.len() == MOST_VARIANTS && !generations.contains_key(&variant) {
-            generations.clear();
-        }
-        let first = || Arc::new(Generation::new(self, variant, 0, Lessons::default()));
-        Arc::clone(generations.entry(variant).or_insert_with(first))
-    }
-
-    /// The generation to go on with, if there is a better one than `current`.
-    fn next_generation(&self, current: &Arc<Generation>, news: &Lessons) -> Option<Arc<Generation>> {
-        let mut generations = self.generations.lock().unwrap_or_else(PoisonError::into_inner);
-        let latest = generations.entry(current.variant).or_insert_with(|| Arc::clone(current));
-        let mut lessons = latest.lessons();
-        if lessons.absorb(news) {
-            *latest = Arc::new(Generation::new(self, current.variant, latest.number + 1, lessons));
-        }
-        (!Arc::ptr_eq(latest, current)).then(|| Arc::clone(latest))
     }
 }

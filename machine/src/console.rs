@@ -5,7 +5,8 @@ use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
 use crate::output::{Flushing, Output};
-use crate::strings::{Prompts, Strings};
+use crate::strings::Strings;
+use crate::tape::{Cursor, Source};
 use crate::{Alarm, Limits, Stop, Stream, Word};
 
 const END: Word = -1;
@@ -22,10 +23,19 @@ pub enum InputMode {
     Bytes,
 }
 
+/// Where the request for each line of input goes.
+#[derive(Clone, Copy)]
+pub enum Prompts {
+    Silent,
+    InOutput,
+    To(fn(&str)),
+}
+
 /// Once an operation has failed, every later one fails in the same way. So native code can hand a failed
 /// instruction to the interpreter, which runs it again and reports the fault.
 pub struct Console<'io> {
-    source: Box<dyn Read + 'io>,
+    pub(crate) source: Source<'io>,
+    pub(crate) cursor: Cursor,
     mode: InputMode,
     /// Allocated at the first read, since many programs read nothing.
     buffer: Vec<u8>,
@@ -54,7 +64,8 @@ pub struct Windows<'a> {
 impl<'io> Console<'io> {
     pub fn new(input: impl Read + 'io, mode: InputMode, output: impl Write + 'io) -> Self {
         Console {
-            source: Box::new(input),
+            source: Source::new(Box::new(input)),
+            cursor: Cursor::default(),
             mode,
             buffer: Vec::new(),
             start: 0,
@@ -92,6 +103,47 @@ impl<'io> Console<'io> {
     pub(crate) fn limit(&mut self, limits: Limits) {
         self.alarm.deadline = limits.time.and_then(|time| Instant::now().checked_add(time));
         self.output.allowed = limits.output_bytes.unwrap_or(u64::MAX);
+    }
+
+    /// Tapes up to that many bytes of input, so that the run can be [replayed](Self::replica). It must not have begun.
+    pub fn start_tape(&mut self, most_bytes: usize) {
+        self.source.limit_tape(most_bytes);
+    }
+
+    /// What is on the tape is still read first.
+    pub fn stop_tape(&mut self) {
+        self.source.limit_tape(0);
+    }
+
+    /// A console at the start of the same run, which takes this one's reader and writer. It reads the same input, and
+    /// writes only what has not been written. `None` if the input was too long for the tape.
+    pub fn replica(&mut self, literals: &[String]) -> Option<Console<'io>> {
+        let mut replica = Console {
+            cursor: self.source.rewound()?,
+            output: self.output.rewound(),
+            ends_lines_with_crlf: self.ends_lines_with_crlf,
+            alarm: self.alarm,
+            strings: Strings::new(literals),
+            prompts: self.prompts,
+            ..Console::new(std::io::empty(), self.mode, std::io::sink())
+        };
+        replica.exchange_streams(self);
+        Some(replica)
+    }
+
+    /// Takes the reader and the writer back, to go on from where this console was.
+    pub fn exchange_streams(&mut self, other: &mut Console<'io>) {
+        std::mem::swap(&mut self.source, &mut other.source);
+        std::mem::swap(&mut self.output.sink, &mut other.output.sink);
+    }
+
+    /// The bytes that the program has printed, whether they have been written or not.
+    pub fn printed(&self) -> u64 {
+        self.output.printed()
+    }
+
+    pub fn failure(&self) -> Option<Stop> {
+        self.failure
     }
 
     pub fn alarm(&self) -> Alarm {
@@ -254,7 +306,7 @@ impl<'io> Console<'io> {
         self.buffer.copy_within(self.start..self.end, 0);
         self.end -= std::mem::take(&mut self.start);
         let old_end = self.end;
-        match self.source.read(&mut self.buffer[self.end..INPUT_CAPACITY]) {
+        match self.source.read(&mut self.cursor, &mut self.buffer[self.end..INPUT_CAPACITY]) {
             Ok(0) => self.exhausted = true,
             Ok(count) => self.end += count.min(INPUT_CAPACITY - self.end),
             Err(error) if error.kind() == ErrorKind::Interrupted => {}

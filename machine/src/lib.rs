@@ -8,25 +8,28 @@ mod code;
 mod console;
 mod dialect;
 mod instruction;
+mod lines;
 pub mod object;
 mod output;
 mod state;
 mod stop;
 mod store;
 mod strings;
+mod tape;
 pub mod text;
 
 pub use address::{CodeAddress, DataAddress};
 pub use alarm::Alarm;
 pub use code::Code;
-pub use console::{Console, InputMode, Windows};
+pub use console::{Console, InputMode, Prompts, Windows};
 pub use dialect::{Builtin, Dialect, Shape, Year};
 pub use instruction::{IndexCheck, Instruction, Op, Primitive, Register, SUBR, Subr};
 pub use output::Flushing;
 pub use state::{Config, Limits, Machine, Registers, WordSize};
 pub use stop::{Invalid, Status, Stop, Stream};
+pub use store::pages::advise_huge_pages;
 pub use store::{Store, StoreError};
-pub use strings::{MOST_STRING_BYTES, Prompts};
+pub use strings::MOST_STRING_BYTES;
 
 /// What one cell of the data store holds.
 pub type Word = i32;

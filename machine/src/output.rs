@@ -2,6 +2,7 @@
 
 use std::io::Write;
 
+use crate::tape::Sink;
 use crate::{Stop, Stream};
 
 const CAPACITY: usize = 32 << 10;
@@ -17,7 +18,9 @@ pub enum Flushing {
 }
 
 pub(crate) struct Output<'io> {
-    sink: Box<dyn Write + 'io>,
+    pub(crate) sink: Sink<'io>,
+    /// Bytes that have left the buffer.
+    flushed: u64,
     buffer: Vec<u8>,
     filled: usize,
     /// Bytes that may still be written, those in the buffer included.
@@ -27,7 +30,21 @@ pub(crate) struct Output<'io> {
 
 impl<'io> Output<'io> {
     pub(crate) fn new(sink: Box<dyn Write + 'io>) -> Self {
-        Output { sink, buffer: vec![0; CAPACITY], filled: 0, allowed: u64::MAX, flushing: Flushing::WhenFull }
+        let (sink, buffer) = (Sink::new(sink), vec![0; CAPACITY]);
+        Output { sink, flushed: 0, buffer, filled: 0, allowed: u64::MAX, flushing: Flushing::WhenFull }
+    }
+
+    /// As it was at the start of the run, with no writer.
+    pub(crate) fn rewound(&self) -> Self {
+        Output {
+            allowed: self.allowed + self.flushed,
+            flushing: self.flushing,
+            ..Output::new(Box::new(std::io::sink()))
+        }
+    }
+
+    pub(crate) fn printed(&self) -> u64 {
+        self.flushed + self.filled as u64
     }
 
     /// Space that can be filled with no flush and no check.
@@ -82,7 +99,8 @@ impl<'io> Output<'io> {
             return Ok(());
         }
         self.allowed -= filled as u64;
-        let written = self.sink.write_all(&self.buffer[..filled]).and_then(|()| self.sink.flush());
-        written.map_err(|error| Stop::Io(Stream::Output, error.kind()))
+        let written = self.sink.write(self.flushed, &self.buffer[..filled]);
+        self.flushed += filled as u64;
+        written.map_err(|kind| Stop::Io(Stream::Output, kind))
     }
 }

@@ -88,8 +88,13 @@ impl<'io> Machine<'io> {
     pub fn new(config: Config, limits: Limits, mut console: Console<'io>) -> Result<Self, StoreError> {
         let store = Store::new(config.memory)?;
         console.limit(limits);
+        Ok(Machine::on(config, store, limits.steps, console))
+    }
+
+    /// With a clean store, and a console that has its limits.
+    pub fn on(config: Config, store: Store, step_limit: Option<u64>, console: Console<'io>) -> Self {
         let registers = Registers { ht: DataAddress(config.memory as Word), ..Registers::default() };
-        Ok(Machine { config, registers, store, steps: 0, step_limit: limits.steps, open_calls: 0, console })
+        Machine { config, registers, store, steps: 0, step_limit, open_calls: 0, console }
     }
 
     /// Only `MAlloc` of a negative size can make this false.

@@ -1,30 +1,23 @@
-//! The Toulouse machine's strings, and those of its primitives that work on text.
+//! The Toulouse machine's strings.
 
-use crate::console::NEWLINE;
-use crate::{Console, Stop, Subr, Word};
+use crate::{Stop, Word};
 
 /// For all the strings of a run together, with `OVERHEAD` counted for each.
 pub const MOST_STRING_BYTES: usize = 256 << 20;
 const OVERHEAD: usize = 48;
-/// A step on a longer text looks at the clock, and writes it in pieces of this size.
-const LONG_TEXT: usize = 1 << 10;
-
-/// Where the request for each line of input goes.
-#[derive(Clone, Copy)]
-pub enum Prompts {
-    Silent,
-    InOutput,
-    To(fn(&str)),
-}
 
 #[derive(Default)]
 pub(crate) struct Strings {
-    texts: Vec<String>,
+    pub texts: Vec<String>,
     bytes: usize,
 }
 
 impl Strings {
-    fn get(&self, handle: Word) -> Result<&str, Stop> {
+    pub fn new(literals: &[String]) -> Strings {
+        Strings { texts: literals.to_vec(), bytes: literals.iter().map(String::len).sum() }
+    }
+
+    pub fn get(&self, handle: Word) -> Result<&str, Stop> {
         self.texts.get(handle as u32 as usize).map(String::as_str).ok_or(Stop::NoSuchString { handle })
     }
 
@@ -34,13 +27,13 @@ impl Strings {
         Ok(())
     }
 
-    fn add(&mut self, text: String) -> Result<Word, Stop> {
+    pub fn add(&mut self, text: String) -> Result<Word, Stop> {
         self.reserve(text.len() + OVERHEAD)?;
         self.texts.push(text);
         Ok(self.texts.len() as Word - 1)
     }
 
-    fn append(&mut self, to: Word, from: Word) -> Result<Word, Stop> {
+    pub fn append(&mut self, to: Word, from: Word) -> Result<Word, Stop> {
         let length = self.get(to).and(self.get(from))?.len();
         self.reserve(length)?;
         match self.texts.get_disjoint_mut([to as usize, from as usize]) {
@@ -50,123 +43,9 @@ impl Strings {
         Ok(to)
     }
 
-    fn empty(&mut self, handle: Word) -> Result<Word, Stop> {
+    pub fn empty(&mut self, handle: Word) -> Result<Word, Stop> {
         self.bytes -= self.get(handle)?.len();
         self.texts[handle as usize] = String::new();
         Ok(0)
-    }
-}
-
-fn truth(value: Word) -> &'static str {
-    if value == 1 { "true" } else { "false" }
-}
-
-fn character(code: Word) -> char {
-    char::from_u32(code as u32 & 0xFFFF).unwrap_or('?')
-}
-
-impl Console<'_> {
-    /// Gives the first handles to a program's literals.
-    pub fn with_literals(mut self, literals: &[String]) -> Self {
-        self.strings = Strings { texts: literals.to_vec(), bytes: literals.iter().map(String::len).sum() };
-        self
-    }
-
-    pub fn prompting(mut self, prompts: Prompts) -> Self {
-        self.prompts = prompts;
-        self
-    }
-
-    /// Runs a primitive for strings, input or output. Gives the word to push, if it has a result.
-    #[inline(never)]
-    pub fn text_primitive(&mut self, subr: Subr, [first, second]: [Word; 2]) -> Result<Word, Stop> {
-        self.attempt(|console| {
-            let is_long = |handle| console.strings.get(handle).is_ok_and(|text| text.len() > LONG_TEXT);
-            if is_long(first) || is_long(second) {
-                console.check_alarm()?;
-            }
-            let strings = &mut console.strings;
-            match subr {
-                Subr::BOut => console.write(truth(first).as_bytes()).map(|()| 0),
-                Subr::COut => console.put(character(first) as Word).map(|()| 0),
-                Subr::SOut => console.write_string(first).map(|()| 0),
-                Subr::B2S => strings.add(truth(first).into()),
-                Subr::I2S => strings.add(first.to_string()),
-                Subr::C2S => strings.add(character(first).into()),
-                Subr::SAlloc => strings.add(String::new()),
-                Subr::SFree => strings.empty(first),
-                Subr::SCopy => strings.add(strings.get(first)?.into()),
-                Subr::SConcat => strings.append(first, second),
-                Subr::S2B => strings
-                    .get(first)
-                    .map(|text| !["false", "f", "0"].iter().any(|no| no.eq_ignore_ascii_case(text)))
-                    .map(Word::from),
-                Subr::S2C => {
-                    Ok(strings.get(first)?.chars().next().map_or(first, |character| character as Word))
-                }
-                Subr::S2I => Ok(strings.get(first)?.parse().unwrap_or(first)),
-                Subr::IIn => console.read_integer("Saisissez un entier : "),
-                Subr::BIn => loop {
-                    if let value @ 0..=1 =
-                        console.read_integer("Saisissez un boolean (0 pour false, 1 pour true) : ")?
-                    {
-                        return Ok(value);
-                    }
-                },
-                Subr::CIn => {
-                    let line = console.read_line("Saisissez un caractère : ")?.unwrap_or_default();
-                    Ok(line.chars().next().map_or(NEWLINE, |character| character as Word))
-                }
-                Subr::SIn => {
-                    let line = console.read_line("Saisissez une chaîne de caractères : ")?;
-                    console.strings.add(line.unwrap_or_default())
-                }
-                _ => unreachable!("{subr:?} does not work on text"),
-            }
-        })
-    }
-
-    fn write_string(&mut self, handle: Word) -> Result<(), Stop> {
-        self.strings.get(handle)?;
-        let text = std::mem::take(&mut self.strings.texts[handle as usize]);
-        let written = text.as_bytes().chunks(LONG_TEXT).try_for_each(|piece| self.write(piece));
-        self.strings.texts[handle as usize] = text;
-        written
-    }
-
-    fn prompt(&mut self, text: &str) -> Result<(), Stop> {
-        match self.prompts {
-            Prompts::Silent => Ok(()),
-            Prompts::InOutput => match text.strip_suffix('\n') {
-                Some(line) => self.write(line.as_bytes()).and_then(|()| self.put_eol()),
-                None => self.write(text.as_bytes()),
-            },
-            Prompts::To(tell) => self.flush().map(|()| tell(text)),
-        }
-    }
-
-    /// `None` if no input is left.
-    fn read_line(&mut self, prompt: &str) -> Result<Option<String>, Stop> {
-        self.prompt(prompt)?;
-        let mut line = None::<String>;
-        while let code @ 0.. = self.read()? {
-            let line = line.get_or_insert_default();
-            match code {
-                NEWLINE => break,
-                _ if line.len() > MOST_STRING_BYTES => return Err(Stop::StringsFull),
-                _ => line.extend(char::from_u32(code as u32).filter(|&character| character != '\r')),
-            }
-        }
-        Ok(line)
-    }
-
-    fn read_integer(&mut self, prompt: &str) -> Result<Word, Stop> {
-        loop {
-            let line = self.read_line(prompt)?.ok_or(Stop::EndOfInput)?;
-            if let Ok(value) = line.trim_matches(|character| character <= ' ').parse() {
-                return Ok(value);
-            }
-            self.prompt("Ce n'est pas un entier. Recommencez !\n")?;
-        }
     }
 }

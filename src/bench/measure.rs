@@ -91,7 +91,7 @@ pub fn measure(method: &Method<'_>, bench: &Bench, tell: &dyn Fn(String)) -> Res
     let mut measured =
         Measured { name, size: bench.size, status, steps, depth, timings: Vec::new(), troubles: Vec::new() };
     if !matches!(status, Status::Halted | Status::StepLimit) {
-        measured.troubles.push(explain::stop(program, &machine, stop));
+        measured.troubles.push(explain::stop(program, &machine, stop, &explain::calls_in(program, &machine)));
         return Ok(measured);
     }
     drop(machine);

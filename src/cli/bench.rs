@@ -78,7 +78,7 @@ pub fn bench(args: &Args) -> Result<Exit> {
         benches.extend(args.sweep.iter().map(|&size| bench(Some(size), format!("{size}\n"))));
     }
 
-    let all = vec![Engine::Interpreter, Engine::Jit, Engine::Auto];
+    let all = vec![Engine::Interpreter, Engine::Jit, Engine::Auto, Engine::Lifted];
     let method = Method {
         options: args.running.options(),
         engines: args.running.engine.map_or(all, |engine| vec![engine]),

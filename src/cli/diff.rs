@@ -16,6 +16,7 @@ use crate::suite::discover::{Case, Role, Sources, Subject, discover};
 use crate::suite::in_parallel;
 use crate::{Engine, Program, RunOptions};
 
+const NATIVE_ENGINES: [Engine; 3] = [Engine::Jit, Engine::Lifted, Engine::Auto];
 const DEFAULT_STEPS: u64 = 100_000_000;
 const DEFAULT_OUTPUT: u64 = 64 << 20;
 
@@ -25,7 +26,7 @@ const DEFAULT_OUTPUT: u64 = 64 << 20;
     mut_arg("engine", native_engines),
     after_help = "\
 NAME.in is the input of NAME.tri, NAME.tasm or NAME.tam. Unless told otherwise, a run stops after
-100,000,000 steps or 64M of output, and the interpreter is compared with `jit`.
+100,000,000 steps or 64M of output, and the interpreter is compared with every other engine.
 
 Examples:
   tam diff obj.tam
@@ -45,7 +46,7 @@ pub struct Args {
 }
 
 fn native_engines(arg: clap::Arg) -> clap::Arg {
-    arg.value_parser(choice([Engine::Auto, Engine::Jit], Engine::name))
+    arg.value_parser(choice(NATIVE_ENGINES, Engine::name))
 }
 
 pub fn diff(args: &Args) -> Result<Exit> {
@@ -106,7 +107,7 @@ pub fn diff(args: &Args) -> Result<Exit> {
     {
         let (one, other) = (one.display(), other.display());
         say(format!(
-            "note: each file was run on both engines; the two were not compared with each other, as `tam compare {one} {other}` does"
+            "note: each file was run on every engine; the two were not compared with each other, as `tam compare {one} {other}` does"
         ));
     }
     // A suite holds programs that must not compile; they matter only if there was nothing else.
@@ -118,11 +119,11 @@ pub fn diff(args: &Args) -> Result<Exit> {
 fn compare_case(args: &Args, program: &Program, subject: &Subject, case: &Case) -> (String, Result<Verdict>) {
     let given = args.running.options();
     let options = RunOptions {
-        engine: args.running.engine.unwrap_or(Engine::Jit),
         max_steps: given.max_steps.or(Some(DEFAULT_STEPS)),
         max_output: given.max_output.or(Some(DEFAULT_OUTPUT)),
         ..given
     };
+    let engines = args.running.engine.as_ref().map_or(&NATIVE_ENGINES[..], std::slice::from_ref);
     let file = subject.file(case, Role::Input);
     let name = format!(
         "{}{}",
@@ -130,5 +131,5 @@ fn compare_case(args: &Args, program: &Program, subject: &Subject, case: &Case) 
         file.as_ref().map_or(String::new(), |file| format!(" < {}", file.display()))
     );
     let input = args.running.stored_input(file.as_deref());
-    (name, input.and_then(|input| Ok(compare(program, &input.into(), &options, run_engine)?)))
+    (name, input.and_then(|input| Ok(compare(program, &input.into(), &options, engines, run_engine)?)))
 }

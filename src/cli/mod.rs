@@ -57,7 +57,7 @@ enum Command {
     Disasm(translate::DisasmArgs),
     /// Find the instruction that makes object code behave unlike its source
     Compare(compare::Args),
-    /// Check that the interpreter and the JIT agree on each program
+    /// Check that the interpreter and native code agree on each program
     Diff(diff::Args),
     /// Run a suite, or mark a compiler with one
     Test(test::Args),

@@ -32,8 +32,9 @@ pub struct Loading {
 #[derive(clap::Args, Clone)]
 #[command(next_help_heading = "Running")]
 pub struct Running {
-    /// `auto` interprets and compiles what is hot; `jit` compiles everything it reaches
-    #[arg(long, value_parser = choice([Engine::Auto, Engine::Interpreter, Engine::Jit], Engine::name))]
+    /// `auto` interprets, then picks the fastest way; `jit` compiles all it reaches, and keeps every word of the store;
+    /// `lifted` keeps no machine state, and goes on as `jit` if the program misbehaves
+    #[arg(long, value_parser = choice([Engine::Auto, Engine::Interpreter, Engine::Jit, Engine::Lifted], Engine::name))]
     pub engine: Option<Engine>,
     /// Words in the data store, as in 64K or 512M [default: 32K; 64M with --word 32; 1M on the Toulouse machine]
     #[arg(long, value_name = "WORDS", value_parser = memory)]

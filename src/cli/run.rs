@@ -8,7 +8,7 @@ use std::time::Instant;
 use serde_json::json;
 use tam_frontend::Kind;
 use tam_interp::profile::{Profile, Profiler};
-use tam_jit::{Event, Stats, Tier, UnitKind};
+use tam_jit::{Event, Lift, Stats, Tier, UnitKind};
 use tam_machine::{Alarm, CodeAddress, Console, Flushing, InputMode, Prompts, Stop, Stream};
 
 use super::options::{Loading, Running};
@@ -40,7 +40,7 @@ pub struct Args {
     /// Interpret, and show the calls and steps of each routine
     #[arg(long)]
     profile: bool,
-    /// Show each compilation and each kind of exit from native code
+    /// Show each compilation, why lifted code gave up, and each kind of exit from exact code
     #[arg(long)]
     jit_log: bool,
     /// Stand in for the Java 2.1 interpreter, or for runtam: print what it prints, and exit as it does
@@ -149,7 +149,7 @@ pub fn run(args: &Args) -> Result<Exit> {
         program.execute(&mut machine, &options, args.jit_log.then_some(&mut log as _))?
     };
 
-    let outcome = program.outcome(&machine, ending);
+    let outcome = program.outcome(&machine, &ending);
     let is_heap_empty = outcome.registers.ht as usize == machine.store.words().len();
     let last_words = original.and_then(|original| original.ending(outcome.status, is_heap_empty));
     if let Some(explanation) = &outcome.explanation
@@ -171,12 +171,18 @@ pub fn run(args: &Args) -> Result<Exit> {
 
 fn report_of(outcome: &Outcome, jit: Stats) -> serde_json::Value {
     let registers = outcome.registers;
+    let lifted = match jit.lifted {
+        Lift::NotTried => "not-tried",
+        Lift::Finished => "finished",
+        Lift::GaveUp => "gave-up",
+        Lift::Stopped => "stopped",
+    };
     let mut report = json!({
         "status": outcome.status.name(),
         "steps": outcome.steps,
         "registers": {"CP": registers.cp, "ST": registers.st, "LB": registers.lb, "HT": registers.ht},
         "jit": {"routines": jit.units, "compile_seconds": jit.compile_time.as_secs_f64(),
-                "native_steps": jit.native_steps, "exits": jit.exits},
+                "native_steps": jit.native_steps, "exits": jit.exits, "lifted": lifted},
     });
     if let Some(explanation) = &outcome.explanation {
         report["message"] = json!(explanation);
@@ -201,6 +207,7 @@ fn log_line(program: &Program, event: &Event<'_>) -> Option<String> {
             let kind = match unit.kind {
                 UnitKind::Routine => "routine",
                 UnitKind::Entry => "entry",
+                UnitKind::Lifted => "lifted code",
                 UnitKind::FloatingEntry => "entry with no fixed height",
             };
             let size =
@@ -215,6 +222,14 @@ fn log_line(program: &Program, event: &Event<'_>) -> Option<String> {
         Event::Relearned => "jit: dropped code, to compile it without the guesses that failed".into(),
         Event::AllowanceSpent => {
             "jit: the program is very large; from here on only hot code is compiled".into()
+        }
+        Event::NotLifted(error) => format!("jit: not lifted: {error}"),
+        Event::LiftFailed { at, reason, is_retried, .. } => {
+            let spelt =
+                |at| format!(" at {}, `{}`", place(program, at), program.spell(at).unwrap_or_default());
+            let sequel =
+                if *is_retried { "it starts again with a guess less" } else { "the exact engines take over" };
+            format!("jit: lifted code gave up{}: {reason}; {sequel}", at.map(spelt).unwrap_or_default())
         }
         Event::GaveUp(error) => format!("jit: interpreting from here on: {error}"),
     })

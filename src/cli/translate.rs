@@ -12,6 +12,7 @@ use tam_machine::text;
 use super::options::{Loading, choice, writable_format};
 use super::terminal::say;
 use super::{print, run};
+use crate::Engine;
 use crate::Program;
 use crate::explain::counted;
 use crate::failure::{Exit, Failure, Result};
@@ -116,6 +117,9 @@ pub struct DisasmArgs {
     /// TAM assembly, the JIT's own IR, its Cranelift IR, or its machine code
     #[arg(long, default_value = "tam", value_parser = choice([None, Some(Emit::Ir), Some(Emit::Clif), Some(Emit::Native)], emit_name))]
     emit: std::option::Option<Emit>,
+    /// Show only this compiler's code [default: both]
+    #[arg(long, value_parser = choice([Engine::Jit, Engine::Lifted], Engine::name))]
+    engine: Option<Engine>,
     #[command(flatten)]
     loading: Loading,
 }
@@ -135,9 +139,26 @@ pub fn disasm(args: &DisasmArgs) -> Result<Exit> {
         let source = image.source.as_ref().filter(|_| image.kind == Kind::Triangle);
         return print(Listing::new(&image.translation, source)).map(|()| Exit::Success);
     };
-    let units = program.jit.listing(program.config(None), emit);
-    for unit in units.map_err(|error| Failure::usage(format!("the JIT cannot run here: {error}")))? {
-        print(format!(";; {}\n{}\n", run::place(&program, unit.entry), unit.text.unwrap_or_default()))?;
+    for engine in
+        [Engine::Jit, Engine::Lifted].into_iter().filter(|&each| args.engine.is_none_or(|only| only == each))
+    {
+        let (units, label) = match engine {
+            Engine::Jit => (program.jit.listing(program.config(None), emit), ""),
+            _ => (program.jit.lifted_listing(program.config(None), emit), "lifted: "),
+        };
+        match units {
+            Ok(units) => units.into_iter().try_for_each(|unit| {
+                print(format!(
+                    ";; {label}{}\n{}\n",
+                    run::place(&program, unit.entry),
+                    unit.text.unwrap_or_default()
+                ))
+            })?,
+            Err(error) if engine == Engine::Lifted && args.engine.is_none() => {
+                say(format!("note: not lifted: {error}"))
+            }
+            Err(error) => return Err(Failure::usage(format!("the JIT cannot run here: {error}"))),
+        }
     }
     Ok(Exit::Success)
 }

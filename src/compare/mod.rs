@@ -102,7 +102,7 @@ pub fn observe(program: &Program, input: &str, options: &RunOptions) -> Result<O
         Console::new(input.as_bytes(), InputMode::Text, &mut output).interrupted_by(signals::flag());
     let mut machine = program.machine(console, &options)?;
     let ending = program.execute(&mut machine, &options, None)?;
-    let (outcome, steps) = (program.outcome(&machine, ending), machine.steps);
+    let (outcome, steps) = (program.outcome(&machine, &ending), machine.steps);
     drop(machine);
     Ok(Observation { status: outcome.status, output, steps, explanation: outcome.explanation })
 }

@@ -5,6 +5,7 @@ use std::fmt::Write;
 
 use tam_frontend::Kind;
 use tam_interp::sanitize::Activation;
+use tam_jit::OpenCall;
 use tam_machine::{CodeAddress, DataAddress, Machine, Op, Registers, Word};
 
 use super::{counted, values};
@@ -39,12 +40,30 @@ pub fn call(
 }
 
 /// One line for each call, innermost first. A negative entry is one that is not known.
-pub fn chain(program: &Program, words: &[Word], mut calls: impl Iterator<Item = Activation>) -> String {
-    let line = |Activation { entry, frame, called_from }| {
+pub fn chain(program: &Program, words: &[Word], calls: impl Iterator<Item = Activation>) -> String {
+    abridged(calls, |Activation { entry, frame, called_from }| {
         let callee =
             if entry.0 < 0 { "a routine parameter".into() } else { call(program, words, entry, frame, true) };
-        format!("  in {callee}, called from {}\n", program.whereabouts(called_from))
-    };
+        line(program, &callee, called_from)
+    })
+}
+
+/// As [`chain`], for lifted code, which knows only the arguments that are constants.
+pub fn bare(program: &Program, calls: &[OpenCall]) -> String {
+    abridged(calls.iter(), |open| {
+        let callee = match &open.arguments {
+            Some(words) => call(program, words, open.entry, DataAddress::from_index(words.len()), true),
+            None => format!("{}(...)", program.routine_name(open.entry)),
+        };
+        line(program, &callee, open.called_from)
+    })
+}
+
+fn line(program: &Program, callee: &str, called_from: CodeAddress) -> String {
+    format!("  in {callee}, called from {}\n", program.whereabouts(called_from))
+}
+
+fn abridged<T>(mut calls: impl Iterator<Item = T>, line: impl Fn(T) -> String + Copy) -> String {
     let mut text: String = calls.by_ref().take(INNERMOST).map(line).collect();
     let (mut outermost, mut hidden) = (VecDeque::new(), 0_u64);
     for activation in calls {

@@ -8,14 +8,14 @@ use tam_machine::{
     Instruction, Invalid, MOST_STRING_BYTES, Machine, Op, Primitive, Stop, Stream, WordSize, Year,
 };
 
-use super::{calls, counted, grouped};
+use super::{counted, grouped};
 use crate::{Outcome, Program, Status};
 
 /// What happened, where, in which calls, and what might help.
-pub fn stop(program: &Program, machine: &Machine<'_>, stop: Stop) -> String {
+pub fn stop(program: &Program, machine: &Machine<'_>, stop: Stop, calls: &str) -> String {
     let mut text = program
         .message_at(machine.registers.cp, &format!("{}: {}", stop.status(), cause(program, machine, stop)));
-    text.push_str(&calls::calls_in(program, machine));
+    text.push_str(calls);
     for hint in
         [remedy(program, machine, stop), other_format(program, machine, stop), other_year(program, stop)]
             .into_iter()

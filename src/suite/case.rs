@@ -164,7 +164,7 @@ fn run(rules: &Rules, program: &Program, input: &str, options: &RunOptions) -> R
     let sanitized =
         if rules.sanitize { program.observe(&mut machine, Some(&mut warn), &mut Unobserved)? } else { None };
     let ending = sanitized.map_or_else(|| program.execute(&mut machine, options, None), Ok)?;
-    let outcome = program.outcome(&machine, ending);
+    let outcome = program.outcome(&machine, &ending);
     drop(machine);
     Ok(Observed {
         output: String::from_utf8_lossy(&output).into_owned(),

@@ -48,8 +48,9 @@ impl Session<'_> {
         let mut follower = Follower::new(view, &mailbox, &machine, calls);
         let mut warn = |_, warning: String| mailbox.borrow_mut().warnings.push(warning);
         let ending = program.observe(&mut machine, self.sanitize.then_some(&mut warn as _), &mut follower)?;
-        follower.finish(&machine, ending.is_some_and(|ending| ending.stop.status() != Status::Halted));
-        Ok(ending.map(|ending| program.outcome(&machine, ending)))
+        follower
+            .finish(&machine, ending.as_ref().is_some_and(|ending| ending.stop.status() != Status::Halted));
+        Ok(ending.map(|ending| program.outcome(&machine, &ending)))
     }
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use tam_jit::coverage::{Coverage, Feature};
+use tam_jit::coverage::{Coverage, Doubt, Feature};
 
 use crate::explore::bytes;
 use crate::generate::{Aim, Generator};
@@ -27,9 +27,17 @@ fn engines_agree_on_large_programs_which_reach_everything() {
         (Generator::Toulouse, 400),
         (Generator::ToulouseTranscribed, 100),
     ]
-    .into_par_iter()
+    .into_iter()
+    .chain(Generator::of_lapses().map(|generator| (generator, 250)))
+    .par_bridge()
     .for_each(|(generator, cases)| try_out(generator, cases, false, Some(&coverage)));
-    assert_eq!(coverage.missed(), [], "never run in native code");
+    // That one takes a long run, and has a test of its own.
+    assert_eq!(coverage.missed(), [Feature::Doubt(Doubt::Filling)], "never run in native code");
+}
+
+#[test]
+fn engines_agree_on_lapses() {
+    Generator::of_lapses().into_par_iter().for_each(|generator| try_out(generator, 2500, true, None));
 }
 
 /// With no probes, which would stand between the accesses that Cranelift reasons about.
@@ -46,7 +54,7 @@ fn each_optimisation_is_reached_by_the_generator_that_aims_at_it() {
     Aim::all().par_bridge().for_each(|aim| {
         let Aim::Ours(optimisation) = aim else { return };
         let coverage = Arc::new(Coverage::default());
-        try_out(Generator::Dense(aim), 60, true, Some(&coverage));
+        try_out(Generator::Dense(aim), 80, true, Some(&coverage));
         assert!(!coverage.missed().contains(&Feature::Optimisation(optimisation)), "{aim:?} misses");
     });
 }

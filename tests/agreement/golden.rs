@@ -8,8 +8,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use tam_interp::Interpreter;
-use tam_jit::coverage::{Coverage, Feature, Optimisation};
-use tam_jit::{Emit, Event, Jit, Policy, Request, Tuning};
+use tam_jit::coverage::{Coverage, Feature, Optimisation, Technique};
+use tam_jit::{Emit, Event, Jit, Lifting, Policy, Request, Tuning};
 use tam_machine::{Code, Config, Console, InputMode, Limits, Machine, Stop, WordSize};
 
 use crate::harness::translate;
@@ -24,9 +24,10 @@ fn compiled(code: &Code, tuning: Tuning) -> String {
             let _ = writeln!(text, "{}", unit.text.as_deref().unwrap_or_default());
         }
     };
-    let request = Request { policy: Policy::WhenHot, count_steps: false, log: Some(&mut log) };
-    let (stop, _) =
-        Jit::new(code.clone(), tuning).run(&Interpreter::new(code), &mut machine, request).unwrap();
+    let request =
+        Request { policy: Policy::WhenHot, count_steps: false, explain: false, log: Some(&mut log) };
+    let stop =
+        Jit::new(code.clone(), tuning).run(&Interpreter::new(code), &mut machine, request).unwrap().stop;
     assert_eq!(stop, Stop::Halted);
     text
 }
@@ -35,20 +36,34 @@ fn check(path: &Path) -> Result<(), String> {
     let source = fs::read_to_string(path).unwrap();
     let code = translate(&path.to_string_lossy(), &source, WordSize::Bits16, false)?;
     let heading: Vec<_> = source.lines().next().unwrap_or_default().split([' ', ',']).collect();
-    let shown: Vec<_> =
-        Optimisation::ALL.iter().copied().filter(|each| heading.contains(&&*format!("{each:?}"))).collect();
+    let is_lifted = path.parent().is_some_and(|folder| folder.ends_with("lifted"));
+    let is_named = |name: String| heading.contains(&name.as_str());
+    let shown: Vec<_> = if is_lifted {
+        Technique::ALL
+            .iter()
+            .filter(|each| is_named(format!("{each:?}")))
+            .map(|&each| Feature::Technique(each))
+            .collect()
+    } else {
+        Optimisation::ALL
+            .iter()
+            .filter(|each| is_named(format!("{each:?}")))
+            .map(|&each| Feature::Optimisation(each))
+            .collect()
+    };
+    let small_store = if is_named("Unwinding".into()) { 0 } else { 1 << 20 };
     let tuning = Tuning {
+        lifting: is_lifted.then(|| Lifting { small_store, ..Lifting::default() }),
         warm_up: 0,
         hot_steps: 3000,
-        probation: if shown.contains(&Optimisation::Draft) { 1 << 40 } else { 0 },
+        probation: if is_named("Draft".into()) { 1 << 40 } else { 0 },
         background: false,
         emit: Some(Emit::Ir),
         ..Tuning::default()
     };
     let coverage = Arc::new(Coverage::default());
     compiled(&code, Tuning { coverage: Some(Arc::clone(&coverage)), ..tuning.clone() });
-    if shown.is_empty() || shown.iter().any(|&each| coverage.missed().contains(&Feature::Optimisation(each)))
-    {
+    if shown.is_empty() || shown.iter().any(|each| coverage.missed().contains(each)) {
         return Err(format!("does not show all of {shown:?}"));
     }
     let (found, golden) = (compiled(&code, tuning), path.with_extension("ir"));
@@ -66,9 +81,20 @@ fn check(path: &Path) -> Result<(), String> {
 
 #[test]
 fn the_ir_is_as_recorded() {
-    let entries = fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/golden")).unwrap();
+    let folders =
+        ["tests/golden", "tests/golden/lifted"].map(|name| Path::new(env!("CARGO_MANIFEST_DIR")).join(name));
+    let entries = folders.iter().flat_map(|folder| fs::read_dir(folder).unwrap());
     let mut paths: Vec<_> = entries.map(|entry| entry.unwrap().path()).collect();
     paths.retain(|path| path.extension().is_some_and(|each| each != "ir"));
+    let headings: String = paths
+        .iter()
+        .filter_map(|path| Some(fs::read_to_string(path).ok()?.lines().next()?.to_owned()))
+        .collect();
+    assert_eq!(
+        Technique::ALL.iter().find(|each| !headings.contains(&format!("{each:?}"))),
+        None,
+        "it has no golden file"
+    );
     let failures: Vec<_> =
         paths.iter().filter_map(|path| Some(format!("{}: {}", path.display(), check(path).err()?))).collect();
     assert!(paths.len() >= 12 && failures.is_empty(), "{}", failures.join("\n"));

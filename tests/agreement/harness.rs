@@ -9,7 +9,7 @@ use std::time::Duration;
 use tam_frontend::{Kind, LoadOptions, Translation};
 use tam_interp::Interpreter;
 use tam_jit::coverage::Coverage;
-use tam_jit::{Event, Jit, Policy, Request, Tuning};
+use tam_jit::{Event, Jit, Lift, Lifting, Policy, Request, Tuning};
 use tam_machine::{
     Code, Config, Console, Dialect, InputMode, Limits, Machine, Registers, Status, Stop, Store, Word,
     WordSize,
@@ -17,6 +17,8 @@ use tam_machine::{
 
 /// At an exit, this many words at each end of the store are compared. At the end, all are.
 const AUDITED_WORDS: usize = 2048;
+/// Lifted code that gives up after this many steps has done so late.
+const LATE: u64 = 200;
 
 /// A program, and the machine to run it on.
 #[derive(Clone, PartialEq)]
@@ -32,6 +34,25 @@ pub struct Trial {
     pub unit_size: u32,
     /// Make one of the runs only, which the cuts pick. A long search then tries more programs.
     pub is_brief: bool,
+    /// Leave out the runs that never try lifted code.
+    pub is_for_lifting: bool,
+}
+
+/// What became of lifted code.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Fate {
+    NotTried,
+    Finished,
+    /// The code that users run does not say when.
+    GaveUp,
+    GaveUpEarly,
+    GaveUpLate,
+}
+
+struct Engine {
+    policy: Policy,
+    tuning: Tuning,
+    explains: bool,
 }
 
 pub struct Remains {
@@ -39,6 +60,7 @@ pub struct Remains {
     pub steps: Option<u64>,
     pub registers: Registers,
     pub output: Vec<u8>,
+    pub fate: Fate,
     store: Store,
     open_calls: u64,
 }
@@ -74,13 +96,14 @@ impl Trial {
             cuts: vec![77, 200],
             unit_size: 3000,
             is_brief: false,
+            is_for_lifting: false,
         }
     }
 
     fn machine<'a>(&'a self, steps: Option<u64>, output: impl std::io::Write + 'a) -> Machine<'a> {
-        // A time limit alone gives yet other code.
+        // A time limit alone gives yet other code, which is what `tam run` gets.
         let time =
-            (steps.is_none() && self.code.len().is_multiple_of(3)).then_some(Duration::from_secs(3600));
+            (steps.is_none() && !self.code.len().is_multiple_of(3)).then_some(Duration::from_secs(3600));
         let limits = Limits { steps, time, output_bytes: self.max_output };
         let console = Console::new(self.input.as_bytes(), InputMode::Text, output);
         Machine::new(self.config, limits, console.with_literals(&self.code.literals)).unwrap()
@@ -100,7 +123,7 @@ impl Trial {
                 machine.open_calls,
             )
         };
-        Remains { stop, steps, registers, output, store, open_calls }
+        Remains { stop, steps, registers, output, fate: Fate::NotTried, store, open_calls }
     }
 
     pub fn interpret(&self, steps: u64) -> Remains {
@@ -108,10 +131,10 @@ impl Trial {
     }
 
     /// Under a step limit, a second machine follows in the interpreter and is compared at every exit.
-    fn run_natively(&self, jit: &Jit, policy: Policy, steps: Option<u64>) -> Result<Remains, String> {
+    fn run_natively(&self, jit: &Jit, engine: &Engine, steps: Option<u64>) -> Result<Remains, String> {
         let (interpreter, _watched) = (Interpreter::new(&self.code), watchdog::Watched::new(self));
         let mut shadow = self.machine(None, std::io::sink());
-        let mut verdict = Ok(());
+        let (mut verdict, mut fate, mut gave_up_at) = (Ok(()), Fate::NotTried, None);
         let mut audit = |event: Event<'_>| match event {
             Event::HandedBack { steps: done, registers, words } if steps.is_some() && verdict.is_ok() => {
                 let behind = done.saturating_sub(shadow.steps);
@@ -132,22 +155,44 @@ impl Trial {
                 }
             }
             Event::GaveUp(error) => verdict = Err(format!("the JIT gave up: {error}")),
+            Event::NotLifted(error) if !error.to_string().contains(" too ") => {
+                verdict = Err(format!("not lifted: {error}"))
+            }
+            Event::LiftFailed { steps: done, .. } => {
+                gave_up_at = Some(done).filter(|_| engine.explains && steps.is_some())
+            }
             _ => {}
         };
         let remains = self.run(steps, |machine| {
-            let request = Request { policy, count_steps: false, log: Some(&mut audit) };
-            let (stop, stats) = jit.run(&interpreter, machine, request).unwrap();
-            (stop, !stats.uncounted)
+            let request = Request {
+                policy: engine.policy,
+                count_steps: false,
+                explain: engine.explains,
+                log: Some(&mut audit),
+            };
+            let ran = jit.run(&interpreter, machine, request).unwrap();
+            fate = match ran.stats.lifted {
+                Lift::NotTried => Fate::NotTried,
+                Lift::GaveUp => Fate::GaveUp,
+                Lift::Finished | Lift::Stopped => Fate::Finished,
+            };
+            (ran.stop, !ran.stats.uncounted)
         });
-        verdict.map(|()| remains)
+        if let (Fate::GaveUp, Some(steps)) = (fate, gave_up_at) {
+            fate = if steps < LATE { Fate::GaveUpEarly } else { Fate::GaveUpLate };
+        }
+        verdict.map(|()| Remains { fate, ..remains })
     }
 
-    /// Gives the reference's result, or else a report with a listing that replays the trial.
-    pub fn check(&self, coverage: Option<&Arc<Coverage>>) -> Result<Remains, String> {
-        let expected = self.interpret(self.max_steps);
-        let steps = expected.steps.unwrap_or(0);
-        let pick: usize = self.cuts.iter().map(|&cut| usize::from(cut)).sum();
-        let usual = Tuning { coverage: coverage.cloned(), patience: 3, probation: 0, ..Tuning::default() };
+    /// Each compiler as users get it, and with tiny thresholds. `pick` chooses among those.
+    fn engines(&self, coverage: Option<&Arc<Coverage>>, steps: u64, pick: usize) -> Vec<Engine> {
+        let usual = Tuning {
+            coverage: coverage.cloned(),
+            lifting: None,
+            patience: 3,
+            probation: 0,
+            ..Tuning::default()
+        };
         let eager = Tuning {
             warm_up: 3,
             slice: 12,
@@ -160,29 +205,67 @@ impl Trial {
             unit_size: self.unit_size,
             ..usual.clone()
         };
+        let cramped = Lifting {
+            inlined: [0, 60, 0, 1000][pick / 5 % 4],
+            most_tracked: [48, 5, 12][pick % 3],
+            most_clones: [4, 1, 0][pick / 7 % 3],
+            small_store: [0, 1 << 20][pick / 3 % 2],
+            native_stack: 4000,
+            tape_bytes: [0, 1 << 20, 1 << 20, 1 << 20][pick / 11 % 4],
+        };
+        // After lifted code has given up, these interpret what is left of a short run.
+        let lifted =
+            |lifting, warm_up| Tuning { lifting: Some(lifting), warm_up, background: false, ..usual.clone() };
+        let explains = coverage.is_some() || pick / 16 % 4 == 0;
+        let mut engines = vec![
+            Engine {
+                policy: if self.is_brief { Policy::WhenHot } else { Policy::Lifted },
+                tuning: lifted(Lifting::default(), 0),
+                explains,
+            },
+            Engine { policy: Policy::WhenHot, tuning: lifted(cramped, steps / 3), explains },
+            Engine { policy: Policy::Everything, tuning: usual, explains: false },
+            Engine { policy: Policy::WhenHot, tuning: eager, explains: false },
+        ];
+        engines.truncate(if self.is_for_lifting { 2 } else { 4 });
+        engines
+    }
+
+    /// Gives the reference's result, or else a report with a listing that replays the trial.
+    pub fn check(&self, coverage: Option<&Arc<Coverage>>) -> Result<Remains, String> {
+        let mut expected = self.interpret(self.max_steps);
+        let steps = expected.steps.unwrap_or(0);
+        let pick: usize = self.cuts.iter().map(|&cut| usize::from(cut)).sum();
         let unlimited = (expected.stop.status() != Status::StepLimit).then_some(None);
         let roomy = unlimited.map_or(self.max_steps, |_| self.max_steps + (1 << 22));
         let cuts = self.cuts.iter().map(|&cut| Some(steps * u64::from(cut) / 256));
         let mut limits: Vec<_> =
             [Some(self.max_steps), Some(roomy)].into_iter().chain(cuts).chain(unlimited).collect();
-        let mut engines = vec![(Policy::Everything, usual), (Policy::WhenHot, eager)];
+        let mut engines = self.engines(coverage, steps, pick);
         if self.is_brief {
             // Code with no limit has the fewest fences, so it gets half of the runs.
             let limited = limits[pick / 4 % limits.len()];
             limits = vec![unlimited.filter(|_| pick & 2 == 0).unwrap_or(limited)];
-            engines.remove(pick % 2);
+            // One run in four of the other programs is of lifted code.
+            let first = if self.is_for_lifting || self.cuts[0].is_multiple_of(4) { 0 } else { 2 };
+            engines = vec![engines.swap_remove(first + pick % 2)];
         }
-        for (policy, tuning) in engines {
-            let jit = Jit::new(self.code.clone(), tuning);
+        for engine in engines {
+            let jit = Jit::new(self.code.clone(), engine.tuning.clone());
             // Each run after the first meets code that was compiled with the earlier ones' lessons.
             for &limit in &limits {
                 let cut = limit.filter(|&limit| limit < self.max_steps).map(|limit| self.interpret(limit));
-                let found = self.run_natively(&jit, policy, limit);
-                found.and_then(|found| compare(cut.as_ref().unwrap_or(&expected), &found)).map_err(
-                    |difference| {
-                        format!("; {difference}\n; {policy:?}, step limit {limit:?}\n{}", self.write())
-                    },
-                )?;
+                let found = self.run_natively(&jit, &engine, limit);
+                let fate = found.and_then(|found| {
+                    compare(cut.as_ref().unwrap_or(&expected), &found).map(|()| found.fate)
+                });
+                expected.fate = fate.map_err(|difference| {
+                    let (policy, lifting) = (engine.policy, engine.tuning.lifting);
+                    format!(
+                        "; {difference}\n; {policy:?}, {lifting:?}, step limit {limit:?}\n{}",
+                        self.write()
+                    )
+                })?;
             }
         }
         Ok(expected)
@@ -195,8 +278,14 @@ fn first_difference(expected: &[Word], found: &[Word]) -> String {
 }
 
 fn compare(expected: &Remains, found: &Remains) -> Result<(), String> {
+    let has_store = found.fate != Fate::Finished;
     let summary = |each: &Remains| {
-        (each.stop, each.steps.filter(|_| found.steps.is_some()), each.registers, each.open_calls)
+        (
+            each.stop,
+            each.steps.filter(|_| found.steps.is_some()),
+            each.registers,
+            has_store.then_some(each.open_calls),
+        )
     };
     if summary(expected) != summary(found) {
         Err(format!("{:?}, not {:?}", summary(found), summary(expected)))
@@ -206,7 +295,7 @@ fn compare(expected: &Remains, found: &Remains) -> Result<(), String> {
             found.output.escape_ascii(),
             expected.output.escape_ascii()
         ))
-    } else if expected.store.words() != found.store.words() {
+    } else if has_store && expected.store.words() != found.store.words() {
         Err(first_difference(expected.store.words(), found.store.words()))
     } else {
         Ok(())

@@ -56,9 +56,10 @@ fn compile_wide_loads(count: usize, tuning: Tuning) -> (usize, bool) {
         Event::GaveUp(_) => gave_up = true,
         _ => {}
     };
-    let request = Request { policy: Policy::Everything, count_steps: false, log: Some(&mut log) };
+    let request =
+        Request { policy: Policy::Everything, count_steps: false, explain: false, log: Some(&mut log) };
     let jit = Jit::new(code.clone(), tuning);
-    let (stop, _) = jit.run(&Interpreter::new(&code), &mut machine, request).unwrap();
+    let stop = jit.run(&Interpreter::new(&code), &mut machine, request).unwrap().stop;
     assert_eq!((stop.status(), machine.store.words()[0]), (Status::Halted, count as i32));
     (bytes, gave_up)
 }

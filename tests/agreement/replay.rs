@@ -22,6 +22,7 @@ impl Trial {
             "cuts": self.cuts,
             "unit_size": self.unit_size,
             "is_brief": self.is_brief,
+            "is_for_lifting": self.is_for_lifting,
         });
         let translation =
             Translation { code: self.code.to_vec(), dialect: self.code.dialect, ..Translation::default() };
@@ -47,6 +48,7 @@ impl Trial {
             cuts: cuts.map(|cut| cut as u8).collect(),
             unit_size: number("unit_size")? as u32,
             is_brief: settings["is_brief"] == true,
+            is_for_lifting: settings["is_for_lifting"] == true,
         })
     }
 }

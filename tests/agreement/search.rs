@@ -21,7 +21,7 @@ use clap::Parser;
 
 use explore::{Effort, bytes};
 use generate::Generator;
-use harness::Trial;
+use harness::{Fate, Trial};
 
 /// Programs that a thread takes from one generator before it turns to the next.
 const BATCH: u32 = 40;
@@ -52,7 +52,8 @@ struct Search {
     seed: u64,
     deadline: Instant,
     batches: AtomicU64,
-    programs: AtomicU64,
+    /// By [`Fate`].
+    programs: [AtomicU64; 5],
     report: OnceLock<String>,
 }
 
@@ -67,11 +68,12 @@ impl Search {
             let generator = self.generators[batch as usize % self.generators.len()];
             let effort = Effort { cases: BATCH, seed: self.seed << 32 | batch, shrinks: 4000 };
             let outcome = effort.spend(bytes(generator.bytes()), |bytes| {
-                Trial { is_brief: true, ..generator.trial(&bytes) }.check(None).map(drop)
+                Trial { is_brief: true, ..generator.trial(&bytes) }
+                    .check(None)
+                    .map(|found| _ = self.programs[found.fate as usize].fetch_add(1, Relaxed))
             });
-            match outcome {
-                Ok(()) => _ = self.programs.fetch_add(BATCH.into(), Relaxed),
-                Err(report) => _ = self.report.set(format!("; from {generator:?}\n{report}")),
+            if let Err(report) = outcome {
+                let _ = self.report.set(format!("; from {generator:?}\n{report}"));
             }
         }
     }
@@ -79,8 +81,12 @@ impl Search {
 
 fn search(options: &Options) -> Result<(), String> {
     let clock = || SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
-    let generators: Vec<_> =
-        Generator::all().filter(|each| format!("{each:?}").contains(&options.only)).collect();
+    // Half of all programs aim at lifted code.
+    let more_lapses = Generator::of_lapses().into_iter().cycle().take(Generator::all().count() - 8);
+    let generators: Vec<_> = Generator::all()
+        .chain(more_lapses)
+        .filter(|each| format!("{each:?}").contains(&options.only))
+        .collect();
     if generators.is_empty() {
         return Err(format!("no generator has `{}` in its name", options.only));
     }
@@ -90,14 +96,25 @@ fn search(options: &Options) -> Result<(), String> {
         seed: options.seed.unwrap_or_else(clock),
         deadline: began + length.map_err(|error| format!("--minutes: {error}"))?,
         batches: AtomicU64::new(0),
-        programs: AtomicU64::new(0),
+        programs: Default::default(),
         report: OnceLock::new(),
     };
     let threads = options.threads.unwrap_or_else(|| thread::available_parallelism().map_or(1, usize::from));
     println!("seed {}, {} generators, {threads} threads", search.seed, search.generators.len());
     let progress = || {
-        let (programs, seconds) = (search.programs.load(Relaxed), began.elapsed().as_secs_f64());
-        println!("{programs} programs agree after {seconds:.0} s, {:.0} a second", programs as f64 / seconds);
+        let count = |fate: Fate| search.programs[fate as usize].load(Relaxed);
+        let (programs, seconds) = (
+            search.programs.iter().map(|each| each.load(Relaxed)).sum::<u64>(),
+            began.elapsed().as_secs_f64(),
+        );
+        let (early, late) = (count(Fate::GaveUpEarly), count(Fate::GaveUpLate));
+        println!(
+            "{programs} programs agree after {seconds:.0} s, {:.0} a second. Lifted code finished {} and gave up on {}; \
+             where it counted, {early} early and {late} late",
+            programs as f64 / seconds,
+            count(Fate::Finished),
+            count(Fate::GaveUp) + early + late,
+        );
     };
     thread::scope(|scope| {
         (0..threads).for_each(|_| _ = scope.spawn(|| search.work()));

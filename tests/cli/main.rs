@@ -6,6 +6,7 @@ mod compare;
 mod errors;
 mod files;
 mod jvm;
+mod lifted;
 mod limits;
 mod marking;
 mod page;

@@ -231,8 +231,8 @@ fn bench_checks_outputs_and_reports_each_engine() {
         (&results["benchmarks"][1]["size"], &results["benchmarks"][1]["max_depth"]),
         (&json!(9), &json!(9))
     );
-    assert_eq!(results["benchmarks"][0]["engines"].as_array().unwrap().len(), 4);
-    assert_eq!(sandbox.text("c.svg").matches("<circle").count(), 4 + 8);
+    assert_eq!(results["benchmarks"][0]["engines"].as_array().unwrap().len(), 5);
+    assert_eq!(sandbox.text("c.svg").matches("<circle").count(), 5 + 10);
     sandbox
         .tam(&format!("bench fib.tri --sweep 19 --runs 1 --against \"{tam} check {{}}\""))
         .exits(1)

@@ -9,7 +9,7 @@ use serde_json::Value;
 
 const TAM: &str = env!("CARGO_BIN_EXE_tam");
 pub const ROOT: &str = env!("CARGO_MANIFEST_DIR");
-pub const ENGINES: [&str; 3] = ["interp", "jit", "auto"];
+pub const ENGINES: [&str; 4] = ["interp", "jit", "auto", "lifted"];
 
 /// A path from the build, which has no drive letter if that was on another system.
 fn absolute(path: &str) -> String {

@@ -22,7 +22,7 @@ fn an_interrupted_run_flushes_and_says_where_it_was() {
                   in begin put('?'); get(var c); put('!'); spin(7) end";
     let sandbox = Sandbox::with(&[("p.tri", source)]);
     let options = ENGINES.map(|engine| format!("--engine {engine}")).into_iter().chain(["--profile".into()]);
-    for (option, signal) in options.zip([Signal::INT, Signal::TERM, Signal::HUP, Signal::TERM]) {
+    for (option, signal) in options.zip([Signal::INT, Signal::TERM, Signal::HUP, Signal::INT, Signal::TERM]) {
         let mut command = sandbox.command(&format!("run p.tri --report r.json {option}"));
         let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
         child.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();

@@ -20,7 +20,7 @@ ROOT = Path(__file__).resolve().parents[2]
 COPY = ROOT / "target" / "mutants"
 SWITCH = """
 fn is_broken(name: &str) -> bool {
-    static CHOSEN: OnceLock<String> = OnceLock::new();
+    static CHOSEN: std::sync::OnceLock<String> = std::sync::OnceLock::new();
     CHOSEN.get_or_init(|| std::env::var("TAM_BREAK").unwrap_or_default()) == name
 }
 """

@@ -1,5 +1,7 @@
-//! Memory for code, where pages are made executable by changing their protection. Publishing code then also
-//! flushes the pipeline of every core.
+//! Memory for code, where pages are made executable by changing their protection.
+//!
+//! On AArch64 Cranelift then flushes the pipeline of every core. On x86-64 it does not, and need not: new code
+//! goes into fresh pages, which no core can have fetched from, and code that has been published is never changed.
 
 use cranelift_jit::{ArenaMemoryProvider, JITMemoryProvider};
 

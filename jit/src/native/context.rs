@@ -7,19 +7,39 @@ use tam_machine::{CodeAddress, Console, DataAddress, Machine, Registers, Store, 
 
 use super::arena;
 use super::pages::Entries;
-use crate::exit::Exit;
+use crate::exact::exit::Exit;
 
 /// Native code reads and writes the public fields by their offsets.
 #[repr(C)]
 pub struct Context {
     pub bounds: Bounds,
     pub shared: Shared,
+    pub lifted: Lifted,
+}
+
+/// What only lifted code uses.
+#[repr(C)]
+pub struct Lifted {
+    /// The thread's own stack, on which helpers run.
+    pub(super) host_stack: usize,
+    /// The native frame that left.
+    pub(super) frame: usize,
+    pub helper: *const (),
+    /// A byte for each word: 1 where a pointer of unknown origin may reach into the stack.
+    pub marks: *mut u8,
+    pub spills: *mut u8,
+    /// The stack stays below this, so the heap above it is still all 0.
+    pub fresh_from: i64,
+    /// How far the stack may grow past a check for room.
+    pub(super) margin: i64,
+    pub(super) memory: usize,
+    pub(super) fills: *mut super::lifted::Fills,
 }
 
 /// The part that the timer writes too.
 #[repr(C)]
 pub struct Bounds {
-    /// Native code leaves when its negated fuel is above this.
+    /// Exact code leaves when its negated fuel is above this, and lifted code when ST is.
     pub ceiling: AtomicI64,
     /// A routine that calls others leaves when the native stack is below this.
     pub stack_limit: AtomicUsize,
@@ -72,7 +92,7 @@ impl Shared {
 
 /// Stops native code from another thread, at its next check of the fuel or of the native stack.
 #[derive(Clone, Copy)]
-pub struct Brake<'a>(&'a Bounds);
+pub struct Brake<'a>(pub(super) &'a Bounds);
 
 impl Brake<'_> {
     pub fn pull(self) {
@@ -84,7 +104,7 @@ impl Brake<'_> {
         self.0.ceiling.load(SeqCst) == i64::MIN
     }
 
-    fn limit_stack(self, limit: usize) {
+    pub(super) fn limit_stack(self, limit: usize) {
         if self.0.stack_limit.load(SeqCst) != limit {
             self.0.stack_limit.store(limit, SeqCst);
         }
@@ -96,9 +116,9 @@ impl Brake<'_> {
 
 /// A machine that can run native code. Its store stays in place for as long as this lives.
 pub struct Host<'a, 'io> {
-    machine: &'a mut Machine<'io>,
-    context: *mut Context,
-    brake: Brake<'a>,
+    pub(super) machine: &'a mut Machine<'io>,
+    pub(super) context: *mut Context,
+    pub(super) brake: Brake<'a>,
 }
 
 impl<'a, 'io> Host<'a, 'io> {

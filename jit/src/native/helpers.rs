@@ -12,7 +12,7 @@ pub const FAILED: i64 = i64::MIN;
 /// Does the primitive numbered `PRIMITIVE`, and gives the word that it read.
 ///
 /// # Safety
-/// `shared` must be that of the running `Host::enter`.
+/// `shared` must be that of the `Host` whose code is running.
 pub unsafe extern "C" fn console<const PRIMITIVE: u8>(shared: *mut Shared, operand: i64) -> i64 {
     let operation = |console: &mut Console<'_>| match Primitive::from_number(PRIMITIVE.into()) {
         Some(Primitive::Get) => console.get(),

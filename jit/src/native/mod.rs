@@ -6,4 +6,6 @@
 pub mod arena;
 pub mod context;
 pub mod helpers;
+pub mod lifted;
 pub mod pages;
+mod switch;

@@ -24,6 +24,10 @@ pub struct Entries {
 pub struct Pages(ManuallyDrop<Option<JITModule>>);
 
 impl Pages {
+    pub fn new() -> Pages {
+        Pages(ManuallyDrop::new(None))
+    }
+
     pub fn module<E>(&mut self, create: impl FnOnce() -> Result<JITModule, E>) -> Result<&mut JITModule, E> {
         match &mut *self.0 {
             Some(module) => Ok(module),
@@ -35,7 +39,7 @@ impl Pages {
 impl Drop for Pages {
     fn drop(&mut self) {
         if let Some(module) = self.0.take() {
-            // SAFETY: code runs only in `Host::enter`, which borrows the `Entries` that own these pages.
+            // SAFETY: code runs only in the methods of `Host`, which borrow the owner of these pages.
             unsafe { module.free_memory() }
         }
     }
@@ -51,13 +55,7 @@ fn move_entry(from: &AtomicPtr<u8>, to: &AtomicPtr<u8>) {
 impl Entries {
     pub fn new(config: Config, instructions: usize) -> Entries {
         let [table, parked] = [(); 2].map(|()| (0..instructions).map(|_| AtomicPtr::default()).collect());
-        Entries {
-            config,
-            table,
-            parked,
-            trampoline: OnceLock::new(),
-            pages: Mutex::new(Pages(ManuallyDrop::new(None))),
-        }
+        Entries { config, table, parked, trampoline: OnceLock::new(), pages: Mutex::new(Pages::new()) }
     }
 
     /// `None` once a compilation has panicked.

@@ -8,9 +8,9 @@ pub struct Mapping(MmapRaw);
 
 impl Mapping {
     pub fn new(bytes: usize) -> io::Result<Mapping> {
-        let map = MmapRaw::from(MmapOptions::new().len(bytes).no_reserve_swap().map_anon()?);
-        advise_huge_pages(&map);
-        Ok(Mapping(map))
+        let map = MmapOptions::new().len(bytes).no_reserve_swap().map_anon()?;
+        super::pages::advise_huge_pages(&map);
+        Ok(Mapping(map.into()))
     }
 
     #[inline]
@@ -18,17 +18,3 @@ impl Mapping {
         self.0.as_mut_ptr()
     }
 }
-
-/// Deep recursion is mostly page faults without huge pages. The ends keep small ones, so that a small
-/// program in a large store does not clear megabytes.
-#[cfg(target_os = "linux")]
-fn advise_huge_pages(map: &MmapRaw) {
-    const MARGIN: usize = 2 << 20;
-    if map.len() > 4 * MARGIN {
-        // Only a hint: a kernel without huge pages refuses it.
-        let _ = map.advise_range(memmap2::Advice::HugePage, MARGIN, map.len() - 2 * MARGIN);
-    }
-}
-
-#[cfg(not(target_os = "linux"))]
-fn advise_huge_pages(_: &MmapRaw) {}

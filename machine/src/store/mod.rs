@@ -4,6 +4,7 @@
 
 #[cfg_attr(windows, path = "reserved.rs")]
 mod mapping;
+pub mod pages;
 
 use std::io;
 

@@ -56,7 +56,7 @@ pub fn make(session: Session<'_>, selection: &Selection, highlight: Option<Highl
     let console = Console::new(Keeping(session.input, &mut input), InputMode::Text, io::sink());
     let mut machine = program.machine(console.interrupted_by(signals::flag()), &options)?;
     let ending = program.execute(&mut machine, &options, None)?;
-    let (outcome, steps) = (program.outcome(&machine, ending), machine.steps);
+    let (outcome, steps) = (program.outcome(&machine, &ending), machine.steps);
     drop(machine);
 
     let is_cut = matches!(outcome.status, Status::Timeout | Status::Interrupted | Status::StepLimit);

@@ -3,7 +3,9 @@
 
 mod dense;
 mod instructions;
+mod pointers;
 mod slips;
+mod styles;
 mod toulouse;
 mod triangle;
 
@@ -13,6 +15,8 @@ use tam_machine::{Code, Config, Dialect, WordSize, Year};
 
 use crate::harness::{Trial, assemble, translate};
 pub use dense::Aim;
+pub use styles::restyle;
+use triangle::Conduct;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Generator {
@@ -24,6 +28,17 @@ pub enum Generator {
     Toulouse,
     /// The programs of the other generators, in its terms.
     ToulouseTranscribed,
+    /// Right for a while, and then perhaps not: for lifted code.
+    Lapses(Language),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Language {
+    Triangle,
+    /// In other compilers' templates.
+    Restyled,
+    Pointers,
+    Toulouse,
 }
 
 impl Generator {
@@ -35,7 +50,12 @@ impl Generator {
             Generator::Toulouse,
             Generator::ToulouseTranscribed,
         ];
-        large.into_iter().chain(Aim::all().map(Generator::Dense))
+        large.into_iter().chain(Aim::all().map(Generator::Dense)).chain(Generator::of_lapses())
+    }
+
+    pub fn of_lapses() -> [Generator; 4] {
+        [Language::Triangle, Language::Restyled, Language::Pointers, Language::Toulouse]
+            .map(Generator::Lapses)
     }
 
     /// More bytes than this seldom make a difference.
@@ -43,7 +63,7 @@ impl Generator {
         match self {
             Generator::Triangle => 2000,
             Generator::Slips | Generator::ToulouseTranscribed => 1500,
-            Generator::Instructions | Generator::Dense(_) | Generator::Toulouse => 500,
+            Generator::Instructions | Generator::Dense(_) | Generator::Toulouse | Generator::Lapses(_) => 500,
         }
     }
 
@@ -55,6 +75,7 @@ impl Generator {
             Generator::Dense(aim) => dense(bytes, aim),
             Generator::Toulouse => toulouse(bytes),
             Generator::ToulouseTranscribed => transcribed(bytes),
+            Generator::Lapses(language) => lapses(bytes, language),
         }
     }
 }
@@ -118,6 +139,7 @@ fn setting(choices: &mut Choices<'_>) -> Trial {
         cuts: vec![choices.below(256) as u8, choices.below(256) as u8],
         unit_size: choices.pick(&[3000, 3000, 300, 40, 3000, 7]),
         is_brief: false,
+        is_for_lifting: false,
     }
 }
 
@@ -125,17 +147,49 @@ fn setting(choices: &mut Choices<'_>) -> Trial {
 fn triangle(bytes: &[u8]) -> Trial {
     let choices = &mut Choices(bytes.iter());
     let (trial, optimize) = (setting(choices), choices.one_in(3));
-    let source = triangle::program(choices, false);
+    let source = triangle::program(choices, Conduct::Careless);
     let code = translate("p.tri", &source, trial.config.word, optimize)
         .unwrap_or_else(|errors| panic!("{source}\n{errors}"));
     Trial { code, ..trial }
+}
+
+fn lapses(bytes: &[u8], language: Language) -> Trial {
+    let choices = &mut Choices(bytes.iter());
+    let mut trial = Trial { is_for_lifting: true, ..setting(choices) };
+    let tight = choices.between(150, 400) as u32;
+    trial.config.memory = choices.pick(&[1024, 2000, tight, 600, 32768, 1024, 33000, 1024]);
+    trial.max_output = trial.max_output.filter(|_| choices.one_in(2));
+    let (optimize, style) = (choices.one_in(3), choices.between(1, 3));
+    let is_assembly = matches!(language, Language::Pointers)
+        || (matches!(language, Language::Toulouse) && choices.one_in(2));
+    let config = if let Language::Toulouse = language {
+        toulouse_machine(choices, trial.config)
+    } else {
+        trial.config
+    };
+    let (name, text) = if is_assembly {
+        ("p.tasm", pointers::program(choices))
+    } else {
+        ("p.tri", triangle::program(choices, Conduct::CorrectForAWhile))
+    };
+    let code =
+        translate(name, &text, config.word, optimize).unwrap_or_else(|errors| panic!("{text}\n{errors}"));
+    let code = match language {
+        Language::Restyled => restyle(&code, style & 1 != 0, style & 2 != 0),
+        Language::Toulouse => toulouse::transcribe(&code, config.dialect),
+        _ => code,
+    };
+    Trial { code, config, ..trial }
 }
 
 /// A source whose results do not depend on how it is compiled, and a machine for it.
 pub fn correct_triangle(bytes: &[u8]) -> (String, Trial) {
     let choices = &mut Choices(bytes.iter());
     let trial = setting(choices);
-    (triangle::program(choices, true), Trial { config: Config::new(trial.config.word, Some(32768)), ..trial })
+    (
+        triangle::program(choices, Conduct::Correct),
+        Trial { config: Config::new(trial.config.word, Some(32768)), ..trial },
+    )
 }
 
 /// Compiled code with the mistakes of a faulty compiler.

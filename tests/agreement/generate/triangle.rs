@@ -30,12 +30,22 @@ struct Writer<'a, 'b> {
     choices: &'a mut Choices<'b>,
     /// Whether every variable is set before it is read, and every index is in range.
     correct: bool,
+    /// Whether that ends in the last lap, when `late` is no longer 0.
+    lapses: bool,
     visible: Vec<Entity>,
     names: usize,
     level: usize,
 }
 
-pub fn program(choices: &mut Choices<'_>, correct: bool) -> String {
+#[derive(Clone, Copy, PartialEq)]
+pub enum Conduct {
+    Correct,
+    CorrectForAWhile,
+    Careless,
+}
+
+pub fn program(choices: &mut Choices<'_>, conduct: Conduct) -> String {
+    let (correct, lapses) = (conduct != Conduct::Careless, conduct == Conduct::CorrectForAWhile);
     let (integer, character) = (Kind::Constant(Type::Integer), Kind::Constant(Type::Char));
     let standard = [
         ("putint", vec![integer.clone()], None),
@@ -55,13 +65,22 @@ pub fn program(choices: &mut Choices<'_>, correct: bool) -> String {
         kind: Kind::Routine { formals, result },
         depth: None,
     });
-    let mut writer = Writer { choices, correct, visible: visible.into(), names: 0, level: 0 };
-    writer.let_command(4, |writer| {
-        let body = writer
-            .counted_loop(|writer| format!("{};\n{}", writer.call_each(standard_count), writer.commands(2)));
+    let mut writer = Writer { choices, correct, lapses, visible: visible.into(), names: 0, level: 0 };
+    let late = if lapses { writer.choices.pick(&["1", "(0 - 1)", "0", "2", "(0 - 3)"]) } else { "" };
+    let program = writer.let_command(4, |writer| {
+        let lap = |writer: &mut Writer<'_, '_>| {
+            format!("{};\n{}", writer.call_each(standard_count), writer.commands(2))
+        };
+        let body = if lapses {
+            let next = format!("lap := lap + 1; late := if lap = 4 then {late} else 0");
+            format!("while lap < 4 do begin {next}; {}; putint(lap) end", lap(writer))
+        } else {
+            writer.counted_loop(lap)
+        };
         let results: Vec<_> = (0..3).map(|_| format!("putint({})", writer.expr(&Type::Integer, 1))).collect();
         format!("{body};\n{}", results.join("; "))
-    })
+    });
+    if lapses { format!("let var lap: Integer; var late: Integer in {program}") } else { program }
 }
 
 impl Type {
@@ -155,7 +174,11 @@ impl Writer<'_, '_> {
             let value = self.literal(&of);
             let name = self.declare(Kind::Variable(of.clone()));
             declarations.push(format!("type T{name} ~ {}; var {name}: T{name}", of.spell()));
-            commands.extend((self.correct || !self.choices.one_in(5)).then(|| format!("{name} := {value}")));
+            let (test, rest) =
+                if self.lapses && self.choices.one_in(5) { ("if late = 0 then ", " else") } else { ("", "") };
+            commands.extend(
+                (self.correct || !self.choices.one_in(5)).then(|| format!("{test}{name} := {value}{rest}")),
+            );
         }
         for _ in 0..self.choices.between(most / 3, most) {
             if self.level < 7 {
@@ -217,7 +240,8 @@ impl Writer<'_, '_> {
                 ),
                 (None, _) => format!("begin {}; {again}; {} end", self.command(1), body(self, 2)),
             };
-            own.depth = Some(self.choices.between(1, 6).to_string());
+            let deeper = if self.lapses && self.choices.one_in(3) { " + (late * 90)" } else { "" };
+            own.depth = Some(format!("{}{deeper}", self.choices.between(1, 6)));
             format!("if {} <= 0 then {base} else {step}", names[0])
         } else {
             body(self, 3)
@@ -352,6 +376,9 @@ impl Writer<'_, '_> {
     }
 
     fn index(&mut self, length: usize, depth: u32) -> String {
+        if self.lapses && self.choices.one_in(5) {
+            return format!("{} + late", self.choices.pick(&[0, length - 1]));
+        }
         match self.choices.below(if depth == 0 { 1 } else { 6 }) {
             0 => self.choices.below(length).to_string(),
             1 | 2 if !self.correct => {

@@ -1,0 +1,79 @@
+//! Which engine runs a program, and when.
+
+use std::sync::Arc;
+
+use tam_interp::Interpreter;
+use tam_machine::{Code, CodeAddress, Config, Machine};
+
+use crate::exact::{self, Exact};
+use crate::lifted::{self, Lifted};
+use crate::shared::cores::Occupied;
+use crate::{Compiled, Emit, JitError, Policy, Ran, Request, Stats, Tuning};
+
+/// A program's native code. Any number of threads can run it; it is freed when the last of them is done.
+pub struct Jit {
+    warm_up: u64,
+    exact: Arc<Exact>,
+    lifted: Option<Arc<Lifted>>,
+}
+
+impl Jit {
+    /// Costs nothing until something is compiled.
+    pub fn new(code: Code, tuning: Tuning) -> Jit {
+        let lifted = tuning.lifting.map(|lifting| Arc::new(Lifted::new(code.clone(), lifting, &tuning)));
+        Jit { warm_up: tuning.warm_up, lifted, exact: Arc::new(Exact::new(code, tuning)) }
+    }
+
+    /// Runs a clean machine until it stops. `interpreter` must have the same code.
+    pub fn run(
+        &self,
+        interpreter: &Interpreter,
+        machine: &mut Machine<'_>,
+        mut request: Request<'_, '_>,
+    ) -> Result<Ran, JitError> {
+        let mut stats = Stats::default();
+        let lifted = self.lifted.as_ref().filter(|_| request.policy != Policy::Everything);
+        if let Some(lifted) = lifted {
+            machine.console.start_tape(lifted.tape_bytes());
+        }
+        if request.policy == Policy::WhenHot
+            && let Err(stop) = interpreter.advance(machine, self.warm_up)
+        {
+            return Ok(Ran { stop, stats, calls: Vec::new() });
+        }
+        let core = Occupied::new();
+        if let Some(lifted) = lifted {
+            let attempt = lifted::Attempt {
+                lifted,
+                interpreter,
+                request: &mut request,
+                core: &core,
+                stats: &mut stats,
+            };
+            if let Some((stop, calls)) = attempt.run(machine) {
+                return Ok(Ran { stop, stats, calls });
+            }
+            machine.console.stop_tape();
+        }
+        if request.policy == Policy::Lifted {
+            request.policy = Policy::Everything;
+        }
+        let stop = exact::run(&self.exact, interpreter, machine, request, &core, &mut stats)?;
+        Ok(Ran { stop, stats, calls: Vec::new() })
+    }
+
+    /// The entry of the routine that an instruction belongs to; `None` in the main program.
+    pub fn routine_around(&self, at: CodeAddress) -> Option<CodeAddress> {
+        self.exact.routine_around(at)
+    }
+
+    /// Exact code for the main program and every routine, in order of address.
+    pub fn listing(&self, config: Config, emit: Emit) -> Result<Vec<Compiled>, JitError> {
+        self.exact.listing(config, emit)
+    }
+
+    /// The functions of lifted code, as a run with no limit gets them.
+    pub fn lifted_listing(&self, config: Config, emit: Emit) -> Result<Vec<Compiled>, JitError> {
+        self.lifted.as_ref().map_or(Ok(Vec::new()), |lifted| lifted.listing(config, emit))
+    }
+}

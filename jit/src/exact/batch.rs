@@ -1,0 +1,143 @@
+//! Evaluates a unit together with the routines that it calls, until their summaries hold.
+//!
+//! A new routine is assumed to write nothing. When its unit turns out to write more, its summary is widened,
+//! and the routine and its callers are evaluated again.
+
+use std::collections::BTreeMap;
+use std::collections::hash_map::Entry;
+
+use rustc_hash::FxHashMap;
+use tam_machine::CodeAddress;
+
+use crate::exact::Exact;
+use crate::exact::evaluate::{self, Plan, World};
+use crate::exact::generation::Variant;
+use crate::exact::ir::{Anchor, Convention, Unit, Writes};
+use crate::exact::lessons::Lessons;
+use crate::exact::profile::Profile;
+
+/// Past this many instructions, further routines are left to be compiled when they are reached.
+const LARGEST_BATCH: u32 = 20_000;
+/// A summary that has been widened this often is given up on.
+const MOST_REVISIONS: u32 = 4;
+
+pub type Summaries = FxHashMap<CodeAddress, Writes>;
+
+/// A unit to be made.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Start {
+    Entry(CodeAddress, Anchor),
+    Routine(CodeAddress),
+}
+
+/// What runs have shown.
+#[derive(Default)]
+pub struct Hints {
+    pub lessons: Lessons,
+    pub profile: Profile,
+}
+
+struct Batch<'a> {
+    exact: &'a Exact,
+    variant: Variant,
+    hints: &'a Hints,
+    plans: BTreeMap<Start, Plan>,
+    summaries: &'a mut Summaries,
+    units: BTreeMap<Start, Unit>,
+    callers: FxHashMap<CodeAddress, Vec<Start>>,
+    revisions: FxHashMap<CodeAddress, u32>,
+    /// The last is evaluated first.
+    due: Vec<Start>,
+    instructions: u32,
+}
+
+/// The units for `root` and for every routine that is new to `summaries`, in which they are recorded.
+pub fn evaluate(
+    exact: &Exact,
+    variant: Variant,
+    hints: &Hints,
+    summaries: &mut Summaries,
+    root: Start,
+) -> Vec<Unit> {
+    let mut batch = Batch {
+        exact,
+        variant,
+        hints,
+        plans: BTreeMap::new(),
+        summaries,
+        units: BTreeMap::new(),
+        callers: FxHashMap::default(),
+        revisions: FxHashMap::default(),
+        due: vec![root],
+        instructions: 0,
+    };
+    while let Some(start) = batch.due.pop() {
+        let Some(unit) = batch.unit(start) else { continue };
+        batch.check_summary(&unit);
+        batch.meet_callees(start, &unit);
+        batch.units.insert(start, unit);
+    }
+    batch.units.into_values().collect()
+}
+
+impl Batch<'_> {
+    fn unit(&mut self, start: Start) -> Option<Unit> {
+        let (survey, tuning) = (self.exact.survey(), &self.exact.tuning);
+        let (entry, anchor) = match start {
+            Start::Entry(entry, anchor) => (entry, anchor),
+            Start::Routine(entry) => {
+                let (shape, writes) =
+                    (survey.routine(entry)?.shape?, *self.summaries.entry(entry).or_default());
+                (entry, Anchor::Routine(Convention { shape, writes }))
+            }
+        };
+        let world = World {
+            code: &self.exact.code,
+            survey,
+            config: self.variant.config,
+            tier: self.variant.tier,
+            lessons: &self.hints.lessons,
+            profile: &self.hints.profile,
+            summaries: self.summaries,
+            open: self.instructions < LARGEST_BATCH,
+            unit_size: tuning.unit_size,
+            probes: tuning.coverage.is_some(),
+        };
+        let unit = evaluate::unit(&world, self.plans.entry(start).or_default(), entry, anchor);
+        self.instructions += unit.instructions;
+        Some(unit)
+    }
+
+    fn schedule(&mut self, start: Start) {
+        if !self.due.contains(&start) {
+            self.due.push(start);
+        }
+    }
+
+    fn check_summary(&mut self, unit: &Unit) {
+        let Anchor::Routine(Convention { writes: assumed, .. }) = unit.anchor else { return };
+        let needed = assumed.and(unit.writes);
+        if needed == assumed {
+            return;
+        }
+        let revisions = self.revisions.entry(unit.entry).or_default();
+        *revisions += 1;
+        self.summaries
+            .insert(unit.entry, if *revisions < MOST_REVISIONS { needed } else { Writes::Anything });
+        let callers = self.callers.get(&unit.entry).cloned().unwrap_or_default();
+        callers.into_iter().chain([Start::Routine(unit.entry)]).for_each(|start| self.schedule(start));
+    }
+
+    fn meet_callees(&mut self, caller: Start, unit: &Unit) {
+        for &callee in &unit.callees {
+            let callers = self.callers.entry(callee).or_default();
+            if !callers.contains(&caller) {
+                callers.push(caller);
+            }
+            if let Entry::Vacant(summary) = self.summaries.entry(callee) {
+                summary.insert(Writes::Nothing);
+                self.schedule(Start::Routine(callee));
+            }
+        }
+    }
+}

@@ -1,0 +1,351 @@
+//! Calls and returns: inlined, native, or handed to another unit.
+
+use tam_machine::{CodeAddress, LINK_WORDS, Word};
+
+use super::flow::{Kind, Scope};
+use super::memory::{Place, Source};
+use super::regions::Reach;
+use super::state::Slot;
+use super::trail::{Changing, Ended, Intact};
+use super::{Evaluator, Flow};
+use crate::Tier;
+use crate::coverage::Optimisation;
+use crate::exact::exit::Reason;
+use crate::exact::ir::{Anchor, Check, Convention, Definition, Effect, Extent, Relation, Resume, Writes};
+use crate::exact::survey::{Routine, Shape};
+use crate::exact::value::{Range, Region, Value};
+
+/// Routines that a `CALLI` tests for before it takes the general way.
+const MOST_CANDIDATES: usize = 8;
+/// Outermost code ends its unit at a call, unless that would split it for more calls than this.
+const MOST_LAZY_CALLS: u32 = 16;
+const LINKS: i64 = LINK_WORDS as i64;
+
+/// No run has the time for more.
+const MOST_OPEN_CALLS: i64 = 1 << 60;
+
+/// Where a call's static link comes from.
+#[derive(Clone, Copy)]
+pub enum Link {
+    Register(Word),
+    /// A `CALLI` finds it under the address.
+    Closure,
+    /// A `CALLI` that pops only an address.
+    Zero,
+}
+
+impl Link {
+    /// What the call pops.
+    fn words(self) -> i64 {
+        match self {
+            Link::Register(_) => 0,
+            Link::Zero => 1,
+            Link::Closure => 2,
+        }
+    }
+
+    fn is_indirect(self) -> bool {
+        self.words() > 0
+    }
+}
+
+impl Evaluator<'_> {
+    pub(super) fn call(&mut self, mut intact: Intact, target: Value, link: Link) -> Flow<Intact> {
+        if let Some(target) = target.constant().and_then(|target| Word::try_from(target).ok()) {
+            return self.call_known(intact, CodeAddress(target), link);
+        }
+        self.settle();
+        for candidate in self.candidates(link.is_indirect()) {
+            let matches = self.compare(Relation::Equal, target, Value::code(candidate.0));
+            intact = self.when(intact, matches, |this, intact| {
+                this.note(Optimisation::ClosureDispatch);
+                this.call_known(intact, candidate, link)
+            })?;
+        }
+        if link.is_indirect() && !self.is_outermost() && !self.refuted(Reason::Closure) {
+            return Err(self.leave(&intact, Reason::Closure));
+        }
+        let routines = Range::at_most(self.world.code.last_routine().0.into());
+        self.require(
+            &intact,
+            target,
+            routines,
+            if link.is_indirect() { Reason::Closure } else { Reason::Unusual },
+        )?;
+        let changing = self.push_links(intact, link)?;
+        Err(self.transfer_to(changing, target))
+    }
+
+    /// The routines seen here, and the others that have their shape.
+    fn candidates(&self, is_closure: bool) -> Vec<CodeAddress> {
+        let survey = self.world.survey;
+        let seen =
+            self.world.lessons.seen(self.cp(), Reason::Closure).iter().map(|&target| CodeAddress(target));
+        let mut candidates = self.world.profile.callees(self.cp()).to_vec();
+        candidates.extend(seen.filter(|each| !self.world.profile.callees(self.cp()).contains(each)));
+        let shape = candidates.first().or(survey.closures.first()).and_then(|&first| survey.shape(first));
+        let fits = |each: &CodeAddress| survey.shape(*each) == shape;
+        let few = &survey.closures[..survey.closures.len().min(256)];
+        if is_closure && !self.is_outermost() && (!candidates.is_empty() || few.iter().all(fits)) {
+            let others: Vec<_> =
+                few.iter().copied().filter(|each| fits(each) && !candidates.contains(each)).collect();
+            candidates.extend(others);
+        }
+        candidates.truncate(MOST_CANDIDATES);
+        candidates
+    }
+
+    fn call_known(&mut self, intact: Intact, target: CodeAddress, link: Link) -> Flow<Intact> {
+        if target > self.world.code.last_routine() {
+            let Some(primitive) = self.world.code.primitive_at(target) else {
+                return Err(self.leave(&intact, Reason::Unusual));
+            };
+            return self.primitive(intact, primitive, link.words());
+        }
+        let lb = self.state.lb();
+        let changing = self.push_links(intact, link)?;
+        if let Some(routine) = self.world.survey.routine(target) {
+            if let Some(reason) = self.inlining(routine) {
+                self.budget.note_duplication();
+                self.note(reason);
+                self.scopes.push(Scope { site: self.cp(), kind: Kind::Call { entry: target } });
+                return Ok(self.trail.move_to(changing, target));
+            }
+            let pays = routine.weight.is_none() || routine.uses > MOST_LAZY_CALLS || !self.is_outermost();
+            if let Some(convention) = self.convention(routine, pays) {
+                return self.call_natively(changing, target, convention, lb);
+            }
+        }
+        Err(self.transfer_to(changing, Value::code(target.0)))
+    }
+
+    fn push_links(&mut self, intact: Intact, link: Link) -> Flow<Changing> {
+        let start = self.state.height() - link.words();
+        let frame = self.stack(&intact, start, LINKS)?;
+        let static_link = match link {
+            Link::Register(register) => Some(self.register(&intact, register)?),
+            Link::Zero => Some(Value::ZERO),
+            Link::Closure => None,
+        };
+        let open_calls = self.open_calls();
+        let changing = intact.change();
+        self.count_calls(&changing, open_calls, 1);
+        if let Some(static_link) = static_link {
+            self.write(&changing, frame, static_link);
+        }
+        self.write(&changing, frame.plus(1), self.state.lb());
+        self.write(&changing, frame.plus(2), Value::code(self.cp().0 + 1));
+        self.state.set_lb(&changing, frame.address());
+        self.state.complete(&changing, frame.offset + LINKS);
+        Ok(changing)
+    }
+
+    /// `None` in a dialect that does not count them.
+    fn open_calls(&mut self) -> Option<Value> {
+        let is_counted = self.world.code.dialect.counts_calls();
+        is_counted.then(|| Value::temp(self.define(Definition::OpenCalls, Range::new(0, MOST_OPEN_CALLS))))
+    }
+
+    fn count_calls(&mut self, changing: &Changing, open_calls: Option<Value>, change: i64) {
+        if let Some(open_calls) = open_calls {
+            self.commit(changing, Effect::SetOpenCalls(open_calls.plus(change)));
+        }
+    }
+
+    /// The part of a `RETURN` that changes anything besides registers.
+    fn hand_over(&mut self, intact: Intact, from: Place, to: Place, results: i64) -> Flow<Changing> {
+        let open_calls = self.open_calls();
+        if let Some(open_calls) = open_calls {
+            self.require(&intact, open_calls, Range::at_least(1), Reason::Unusual)?;
+        }
+        let changing = self.copy(intact, from, to, results)?;
+        self.count_calls(&changing, open_calls, -1);
+        Ok(changing)
+    }
+
+    /// How to call a routine natively, if that is possible and worth compiling it for.
+    fn convention(&self, routine: &Routine, pays: bool) -> Option<Convention> {
+        let shape = routine.shape?;
+        let summary = self.world.summaries.get(&routine.entry).copied();
+        let wanted = self.world.open && pays;
+        let words =
+            Extent::at(self.state.height() - LINKS - i64::from(shape.arguments), shape.results.into());
+        let writes = summary.or(wanted.then_some(Writes::Nothing))?;
+        self.regions.could_exist(self.regions.own, words).then_some(Convention { shape, writes })
+    }
+
+    /// An entry at the start of a routine calls the routine's own unit, so that its body is compiled once.
+    pub(super) fn doorway(&mut self, intact: Intact) -> Flow<Intact> {
+        let is_fresh_frame = self.interface.anchor == Anchor::Frame { height: LINKS };
+        let routine = self.world.survey.routine(self.cp()).filter(|_| is_fresh_frame);
+        let is_shared = |routine: &&Routine| routine.weight.is_none() || self.world.tier == Tier::Draft;
+        let Some(convention) = routine.filter(is_shared).and_then(|routine| self.convention(routine, true))
+        else {
+            return Ok(intact);
+        };
+        self.note(Optimisation::Doorway);
+        let before = [1, 2].map(|offset| self.fetch(self.regions.slot(offset)));
+        let changing = intact.change();
+        let [lb, cp] = self.emit_call(&changing, self.cp(), convention).unwrap_or(before);
+        Err(self.transfer(changing, Resume { lb, ..self.resume_at(cp) }))
+    }
+
+    /// Calls the routine whose frame is on top. Gives the links that it returned by, if it may change them.
+    fn emit_call(
+        &mut self,
+        changing: &Changing,
+        entry: CodeAddress,
+        convention: Convention,
+    ) -> Option<[Value; 2]> {
+        let frame = self.regions.slot(self.state.height() - LINKS);
+        let result = frame.plus(-i64::from(convention.shape.arguments));
+        self.regions.claim(result.region, Extent::at(result.offset, convention.shape.results.into()));
+        self.settle();
+        let arguments =
+            (-convention.arguments_in_registers()..0).map(|offset| self.fetch(frame.plus(offset))).collect();
+        self.catch_up();
+        let returned: Vec<_> = (0..convention.returned_values()).map(|_| self.temps.given()).collect();
+        self.note(Optimisation::NativeCall);
+        self.commit(
+            changing,
+            Effect::Call { entry, frame: frame.offset, arguments, returned: returned.clone() },
+        );
+        self.interface.callees.push(entry);
+        self.forget_after_call(changing, result, convention.writes);
+
+        let (results, links) = returned.split_at(convention.results_in_registers() as usize);
+        (0..)
+            .zip(results)
+            .for_each(|(index, &temp)| self.write(changing, result.plus(index), Value::temp(temp)));
+        self.state.set_height(changing, result.offset + i64::from(convention.shape.results));
+        <[_; 2]>::try_from(links).ok().map(|links| links.map(Value::temp))
+    }
+
+    fn call_natively(
+        &mut self,
+        mut changing: Changing,
+        entry: CodeAddress,
+        convention: Convention,
+        lb: Value,
+    ) -> Flow<Intact> {
+        let links = self.emit_call(&changing, entry, convention);
+        self.state.set_lb(&changing, lb);
+        if let Some([dynamic_link, return_address]) = links {
+            changing = self.check_links(changing, dynamic_link, return_address)?;
+        }
+        let intact = self.jump_forward(changing, self.cp() + 1);
+        if self.world.survey.uses_heap {
+            let heap_top = self.heap_top();
+            self.check(&intact, Check::Room(heap_top), Reason::Room);
+        }
+        Ok(intact)
+    }
+
+    /// Nothing stays in a register across a call: loading it again costs less than saving it.
+    fn forget_after_call(&mut self, changing: &Changing, first: Slot, writes: Writes) {
+        let callee = Reach::Words(first.region, Extent { start: first.offset, end: i64::MAX });
+        self.note_write(callee);
+        let lost =
+            self.state.slots(|slot, cell| cell.value().term.is_some() || self.regions.reaches(callee, slot));
+        lost.into_iter().for_each(|slot| self.release(slot));
+        self.state.facts.clear();
+        match writes {
+            Writes::Nothing => {}
+            Writes::Globals(extent) if self.regions.own == Region::Global => {
+                self.overwrite(changing, Reach::Words(Region::Global, extent))
+            }
+            Writes::Globals(extent) if !self.regions.plain => {
+                self.regions.claim(Region::Global, extent);
+                self.overwrite(changing, Reach::Words(Region::Global, extent));
+            }
+            _ => self.overwrite(changing, Reach::Anywhere),
+        }
+    }
+
+    /// Follows a callee that returned somewhere other than here.
+    fn check_links(&mut self, mut changing: Changing, lb: Value, cp: Value) -> Flow<Changing> {
+        self.note(Optimisation::CheckedLinks);
+        for (found, expected) in [(lb, self.state.lb()), (cp, Value::code(self.cp().0 + 1))] {
+            let unchanged = self.compare(Relation::Equal, found, expected);
+            changing = self.when(changing, !unchanged, |this, changing| {
+                this.trail.mark_cold();
+                Err(this.transfer(changing, Resume { lb, ..this.resume_at(cp) }))
+            })?;
+        }
+        Ok(changing)
+    }
+
+    pub(super) fn leave_routine(&mut self, intact: Intact, results: i64, arguments: i64) -> Flow<Intact> {
+        let frame = self.state.lb();
+        let from = Place::Slots(self.stack(&intact, self.state.height() - results, results)?);
+        let links = self.locate(&intact, frame.plus(1), 2, Source::Register)?;
+        let links = self.read_all(&intact, links, 2)?;
+        let (lb, cp) = (links[0], links[1]);
+        let top = frame.plus(results - arguments);
+        if top.term.is_some() || top.region() != self.regions.own {
+            return self.leave_unknown_frame(intact, from, results, Resume { cp, st: top, lb });
+        }
+        self.room(&intact, top.offset)?;
+        let to = self.stack(&intact, top.offset - results, results)?;
+        let call = self.scopes.iter().rposition(|scope| matches!(scope.kind, Kind::Call { .. }));
+        if let (None, Anchor::Routine(convention)) = (call, self.interface.anchor)
+            && convention.shape == (Shape { results: results as Word, arguments: arguments as Word })
+            && frame.offset == 0
+        {
+            // The result may land on the links, which have been read; that is no news to the caller.
+            let writes = self.interface.writes;
+            let changing = self.hand_over(intact, from, Place::Slots(to), results)?;
+            self.interface.writes = writes;
+            return Err(self.return_natively(changing, convention, to, [lb, cp]));
+        }
+        let changing = self.hand_over(intact, from, Place::Slots(to), results)?;
+        self.state.complete(&changing, top.offset);
+        self.state.set_lb(&changing, lb);
+        match call.map(|depth| (depth, self.scopes[depth].site + 1)) {
+            Some((depth, after)) if cp.same(Value::code(after.0)) => {
+                self.scopes.truncate(depth);
+                Ok(self.jump_forward(changing, after))
+            }
+            _ => Err(self.transfer_to(changing, cp)),
+        }
+    }
+
+    /// A `RETURN` whose LB is not a known distance from ST.
+    fn leave_unknown_frame(
+        &mut self,
+        intact: Intact,
+        from: Place,
+        results: i64,
+        resume: Resume,
+    ) -> Flow<Intact> {
+        let heap_top = self.heap_top();
+        let full = self.compare(Relation::Less, heap_top, resume.st);
+        self.guard(&intact, !full, Reason::Room)?;
+        self.require(&intact, resume.st, Range::at_least(results), Reason::Address)?;
+        let to = Place::Somewhere { address: resume.st.plus(-results), reach: Reach::Anywhere };
+        let changing = self.hand_over(intact, from, to, results)?;
+        self.state.complete(&changing, self.state.height());
+        Err(self.transfer(changing, resume))
+    }
+
+    fn return_natively(
+        &mut self,
+        changing: Changing,
+        convention: Convention,
+        result: Slot,
+        links: [Value; 2],
+    ) -> Ended {
+        self.state.complete(&changing, self.state.height());
+        self.settle();
+        let mut values = Vec::new();
+        for index in 0..convention.results_in_registers() {
+            values.push(self.fetch(result.plus(index)));
+            // The caller stores it, if it has to.
+            self.state.forget(result.plus(index));
+        }
+        values.extend(links.into_iter().filter(|_| convention.returns_links()));
+        self.note(Optimisation::NativeReturn);
+        self.catch_up();
+        self.end_with_return(values)
+    }
+}

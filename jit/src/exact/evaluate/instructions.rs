@@ -1,0 +1,206 @@
+//! One instruction at a time, as in the interpreter's table.
+
+use tam_machine::{Builtin, CodeAddress, Instruction, Op, Register, Word};
+
+use super::calls::Link;
+use super::facts::Truth;
+use super::memory::{Place, Source};
+use super::state::Slot;
+use super::trail::Intact;
+use super::{Evaluator, Flow};
+use crate::coverage::{Feature, Optimisation};
+use crate::exact::exit::Reason;
+use crate::exact::ir::{Anchor, Definition, Extent, Relation};
+use crate::exact::value::{Base, Range, Region, Value, Window};
+
+impl Evaluator<'_> {
+    pub(super) fn instruction(&mut self, intact: Intact) -> Flow<Intact> {
+        if let Some(Builtin::Subr(subr)) = self.world.code.builtin(self.cp()) {
+            return self.subr(intact, subr);
+        }
+        let fetched = self.world.code.get(self.cp().index()).and_then(|each| Some((each.opcode()?, *each)));
+        let Some((op, instruction @ Instruction { r, n, d, .. })) =
+            fetched.filter(|(op, each)| each.n >= 0 || !op.has_size())
+        else {
+            return Err(self.leave(&intact, Reason::Unusual));
+        };
+        self.probe(Feature::Op(op));
+        let (count, height) = (i64::from(n), self.state.height());
+        match op {
+            Op::Load => {
+                let address = self.register(&intact, r)?.plus(d.into());
+                self.load_words(intact, address, Source::Register, count, height)
+            }
+            Op::LoadA => {
+                let address = self.operand(&intact, d, r)?;
+                self.replace(intact, 0, self.with_window(address))
+            }
+            Op::LoadI => {
+                let address = self.peek(&intact, 1)?;
+                self.load_words(intact, address, Source::Stack, count, height - 1)
+            }
+            Op::LoadL => self.replace(intact, 0, Value::number(d)),
+            Op::Store => {
+                let address = self.register(&intact, r)?.plus(d.into());
+                self.store_words(intact, address, Source::Register, count, height)
+            }
+            Op::StoreI => {
+                let address = self.peek(&intact, 1)?;
+                self.store_words(intact, address, Source::Stack, count, height - 1)
+            }
+            Op::Call => {
+                let target = self.operand(&intact, d, r)?;
+                self.call(intact, target, Link::Register(n))
+            }
+            Op::CallI => {
+                let target = self.peek(&intact, 1)?;
+                let has_link = self.world.code.dialect.closure_words() == 2;
+                self.call(intact, target, if has_link { Link::Closure } else { Link::Zero })
+            }
+            Op::Return => self.leave_routine(intact, count, d.into()),
+            Op::Push => {
+                self.room(&intact, height + i64::from(d))?;
+                self.expose(Extent::at(height, d.into()));
+                Ok(self.next(intact.change(), height + i64::from(d)))
+            }
+            Op::Pop => {
+                let new_height = height - i64::from(d);
+                self.room(&intact, new_height)?;
+                let from = self.stack(&intact, height - count, count)?;
+                let to = self.stack(&intact, new_height - count, count)?;
+                let changing = self.copy(intact, Place::Slots(from), Place::Slots(to), count)?;
+                Ok(self.next(changing, new_height))
+            }
+            Op::Jump | Op::JumpI => {
+                let (target, popped) = if op == Op::Jump {
+                    (self.operand(&intact, d, r)?, 0)
+                } else {
+                    (self.peek(&intact, 1)?, 1)
+                };
+                let changing = intact.change();
+                self.state.complete(&changing, height - popped);
+                if op == Op::Jump { self.set_out(changing, target) } else { self.come_back(changing, target) }
+            }
+            Op::JumpIf => self.jump_if(intact, instruction),
+            Op::Halt => {
+                self.settle();
+                Err(self.leave(&intact, Reason::Halt))
+            }
+        }
+    }
+
+    fn jump_if(&mut self, intact: Intact, instruction: Instruction) -> Flow<Intact> {
+        let Some(target) = self.world.code.target(self.cp()) else {
+            return Err(self.leave(&intact, Reason::Unusual));
+        };
+        self.settle();
+        let value = self.peek(&intact, 1)?;
+        let taken = self.compare(Relation::Equal, value, Value::number(instruction.n));
+        if let Truth::Always(_) = taken {
+            self.note(Optimisation::FoldedBranch);
+        }
+        let changing = intact.change();
+        self.state.complete(&changing, self.state.height() - 1);
+        self.fork(changing, taken, target)
+    }
+
+    /// The word `depth` below ST.
+    pub(super) fn peek(&mut self, intact: &Intact, depth: i64) -> Flow<Value> {
+        let slot = self.stack(intact, self.state.height() - depth, 1)?;
+        self.read(intact, slot)
+    }
+
+    /// Finishes an instruction that writes a result over `operands` words.
+    pub(super) fn replace(&mut self, intact: Intact, operands: i64, result: Value) -> Flow<Intact> {
+        let slot = self.stack(&intact, self.state.height() - operands, 1)?;
+        let changing = intact.change();
+        self.write(&changing, slot, result);
+        Ok(self.next(changing, slot.offset + 1))
+    }
+
+    fn load_words(
+        &mut self,
+        intact: Intact,
+        address: Value,
+        source: Source,
+        count: i64,
+        height: i64,
+    ) -> Flow<Intact> {
+        let to = self.stack(&intact, height, count)?;
+        let from = self.locate(&intact, address, count, source)?;
+        let changing = self.copy(intact, from, Place::Slots(to), count)?;
+        Ok(self.next(changing, height + count))
+    }
+
+    fn store_words(
+        &mut self,
+        intact: Intact,
+        address: Value,
+        source: Source,
+        count: i64,
+        height: i64,
+    ) -> Flow<Intact> {
+        let from = self.stack(&intact, height - count, count)?;
+        let to = self.locate(&intact, address, count, source)?;
+        let changing = self.copy(intact, Place::Slots(from), to, count)?;
+        Ok(self.next(changing, height - count))
+    }
+
+    fn with_window(&self, address: Value) -> Value {
+        let moved = |by: Word| Word::try_from(address.offset + i64::from(by)).ok();
+        let window = self
+            .world
+            .survey
+            .window(self.cp())
+            .filter(|_| matches!(address.base, Base::Data(_)) && address.term.is_none());
+        Value {
+            window: window
+                .and_then(|window| Some(Window { start: moved(window.start)?, end: moved(window.end)? })),
+            ..address
+        }
+    }
+
+    /// `d[r]` as a word. An address that would wrap is left to the interpreter.
+    fn operand(&mut self, intact: &Intact, d: Word, r: Word) -> Flow<Value> {
+        let address = self.register(intact, r)?.plus(d.into());
+        self.require_later(intact, address, Range::WORD)?;
+        Ok(address)
+    }
+
+    pub(super) fn register(&mut self, intact: &Intact, number: Word) -> Flow<Value> {
+        let Some(register) = Register::from_number(number) else {
+            return Err(self.leave(intact, Reason::Unusual));
+        };
+        if let Some(CodeAddress(address)) = self.world.code.register(register, self.cp()) {
+            return Ok(Value::code(address));
+        }
+        Ok(match register {
+            Register::SB => Value::address(Region::Global, 0),
+            Register::ST => self.regions.slot(self.state.height()).address(),
+            Register::HB => Value::number(self.memory_words()),
+            Register::HT => self.heap_top(),
+            _ => (0..register.links().unwrap_or(0))
+                .try_fold(self.state.lb(), |frame, _| self.static_link(intact, frame))?,
+        })
+    }
+
+    fn static_link(&mut self, intact: &Intact, frame: Value) -> Flow<Value> {
+        let place = self.locate(intact, frame, 1, Source::Register)?;
+        if let Place::Slots(slot) = place
+            && slot == (Slot { region: Region::display(self.plan.displays), offset: 0 })
+            && self.plan.displays < 6
+            && !self.regions.plain
+            && self.interface.anchor != Anchor::Floating
+        {
+            // The next pass loads one more register of the display at the entry.
+            self.plan.displays += 1;
+            self.plan.outdated = true;
+            self.remember(slot, Value::address(Region::display(self.plan.displays), 0));
+        }
+        Ok(self.read_all(intact, place, 1)?[0])
+    }
+
+    pub(super) fn heap_top(&mut self) -> Value {
+        Value::temp(self.define(Definition::HeapTop, Range::new(0, self.memory_words())))
+    }
+}

@@ -1,0 +1,316 @@
+//! Loops. A header assumes that nothing changes; each pass learns what does, until every jump back fits.
+
+use litemap::LiteMap;
+use rustc_hash::FxHashMap;
+use tam_machine::CodeAddress;
+
+use super::flow::{Kind, Lap, Scope};
+use super::state::{Cell, Cells, Slot};
+use super::trail::{Changing, Ended, FuelCheck, Intact};
+use super::{Evaluator, Flow};
+use crate::Tier;
+use crate::coverage::{Feature, Optimisation};
+use crate::exact::ir::{BlockId, Definition, Expr};
+use crate::exact::value::{Range, Value};
+
+/// A loop with more instructions than this is not peeled.
+const LONGEST_PEELED: u32 = 300;
+/// This close to a step limit, such a loop is interpreted.
+const MOST_PREPAID_STEPS: u32 = 1 << 21;
+/// Past this many, no more words are loaded ahead of a loop.
+const MOST_ROLES: usize = 64;
+
+/// What a loop does with a slot. A slot's role only moves down this list.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Role {
+    /// It has one value at the start of every lap, loaded ahead of the loop if need be.
+    Kept(InStore),
+    /// It is a parameter of the header; laps after the first start with it in this range.
+    Varies(Range, InStore),
+    Doubted,
+    /// It is in the store at the start of every lap.
+    Stored,
+}
+
+/// What the store holds of a word at the start of a lap.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum InStore {
+    Current,
+    Behind,
+}
+
+impl InStore {
+    fn of(cell: Cell) -> InStore {
+        if cell.is_dirty() { InStore::Behind } else { InStore::Current }
+    }
+
+    fn cell(self, value: Value) -> Cell {
+        Cell::Known { value, stored: (self == InStore::Current).then_some(value) }
+    }
+}
+
+#[derive(Default)]
+pub struct Habit {
+    roles: LiteMap<Slot, Role>,
+    peeled: bool,
+}
+
+/// A loop's scopes, and its stack height.
+type LoopKey = (Vec<Scope>, i64);
+pub type Habits = FxHashMap<LoopKey, Habit>;
+
+struct Parameter {
+    slot: Slot,
+    range: Range,
+    first_lap: Range,
+    later_laps: Option<Range>,
+    value: Value,
+    /// The way that every lap moves it, or 0.
+    direction: Option<i64>,
+}
+
+pub struct Header {
+    key: LoopKey,
+    block: BlockId,
+    lb: Value,
+    cells: Cells,
+    parameters: Vec<Parameter>,
+    instructions_before: u32,
+    calls_before: usize,
+    /// Whether it repeats, is short, and holds no loop or native call.
+    is_tight: bool,
+    /// Instructions in its body.
+    length: u32,
+    /// Only one of the two stays.
+    check_ahead: FuelCheck,
+    check_each_lap: FuelCheck,
+}
+
+impl Evaluator<'_> {
+    fn loop_key(&self) -> LoopKey {
+        let plain = |&scope: &Scope| match scope.kind {
+            Kind::Loop { head, .. } => Scope { kind: Kind::Loop { head, lap: Lap::Entering }, ..scope },
+            _ => scope,
+        };
+        (self.scopes.iter().map(plain).collect(), self.state.height())
+    }
+
+    pub(super) fn should_peel(&self) -> bool {
+        !self.plan.frugal
+            && !self.trail.is_cold()
+            && self.plan.habits.get(&self.loop_key()).is_some_and(|habit| habit.peeled)
+    }
+
+    pub(super) fn open_loop(&mut self, intact: Intact) -> Flow<Intact> {
+        let key = self.loop_key();
+        let mut roles = self.plan.habits.entry(key.clone()).or_default().roles.clone();
+        if self.plan.pessimistic {
+            roles = self.state.cells().keys().map(|&slot| (slot, Role::Stored)).collect();
+        }
+        for (&slot, role) in roles.iter() {
+            if matches!(role, Role::Kept(_) | Role::Varies(..)) && self.is_live(slot) {
+                self.read(&intact, slot)?;
+            }
+        }
+        self.settle();
+        self.spend(0);
+        let check_ahead = self.check_fuel(&intact);
+        let block = self.trail.new_join();
+        let (mut arguments, mut parameters) = (Vec::new(), Vec::new());
+        for slot in self.state.slots(|_, _| true) {
+            let role = roles.get(&slot).copied().unwrap_or(Role::Kept(InStore::Current));
+            if !matches!(role, Role::Kept(InStore::Behind) | Role::Varies(_, InStore::Behind)) {
+                self.flush_slot(slot);
+            }
+            match (role, self.state.cell(slot)) {
+                (Role::Kept(InStore::Behind), Some(Cell::Known { value, .. })) => {
+                    self.state.restate(slot, InStore::Behind.cell(value));
+                }
+                (Role::Kept(_), _) => {}
+                (Role::Varies(later, in_store), Some(Cell::Known { value: first, .. })) => {
+                    let first_lap = self.settled_range(first);
+                    let range = first_lap.hull(later);
+                    let value = Value::temp(self.parameter(block, range));
+                    self.state.restate(slot, in_store.cell(value));
+                    arguments.push(first);
+                    parameters.push(Parameter {
+                        slot,
+                        range,
+                        first_lap,
+                        later_laps: None,
+                        value,
+                        direction: None,
+                    });
+                }
+                (Role::Doubted, _) => self.doubt(slot),
+                _ => self.release(slot),
+            }
+        }
+        let ended = self.end_with_jump(block, arguments);
+        let intact = self.go_on_in(ended, block);
+        if let Some(Scope { kind: Kind::Loop { lap, .. }, .. }) = self.scopes.last_mut() {
+            *lap = Lap::Inside(self.headers.len());
+        }
+        self.budget.begin_aftermath();
+        let check_each_lap = self.check_fuel(&intact);
+        self.headers.push(Header {
+            key,
+            block,
+            lb: self.state.lb(),
+            cells: self.state.cells().clone(),
+            parameters,
+            instructions_before: self.budget.instructions(),
+            calls_before: self.interface.callees.len(),
+            length: 0,
+            is_tight: false,
+            check_ahead,
+            check_each_lap,
+        });
+        Ok(intact)
+    }
+
+    /// Which way a lap has moved a parameter: 1 or -1, or 0 if that is not sure.
+    fn direction(&self, start: Value, end: Value) -> i64 {
+        let step = match end.term.filter(|term| term.scale == 1).map(|term| self.temps.definition(term.temp))
+        {
+            _ if end.term == start.term => Range::only(0),
+            Some(Definition::Expr(Expr::Sum(one, other))) if one == start => self.range(other),
+            Some(Definition::Expr(Expr::Sum(other, one))) if one == start => self.range(other),
+            _ => return 0,
+        };
+        let step = step.sum(Range::only(end.offset));
+        if end.is_absolute() { i64::from(step.low > 0) - i64::from(step.high < 0) } else { 0 }
+    }
+
+    /// A tight loop with a counter has only so many laps, so the fuel for all of them is checked ahead of it.
+    /// Any other loop checks at each lap.
+    pub(super) fn place_fuel_checks(&mut self) {
+        for header in &self.headers {
+            let counters = header
+                .parameters
+                .iter()
+                .filter(|parameter| parameter.direction.is_some_and(|sign| sign != 0));
+            let laps = counters.map(|counter| counter.range.high - counter.range.low + 1).min();
+            let steps = laps
+                .filter(|_| header.is_tight)
+                .and_then(|laps| u32::try_from(laps * i64::from(header.length)).ok());
+            // In a vast store, a few laps can spend a long time on fresh pages.
+            let may_prepay = self.world.tier == Tier::Final && !self.world.config.is_vast();
+            let prepaid = steps.filter(|&steps| steps <= MOST_PREPAID_STEPS && may_prepay);
+            self.trail.revise(header.check_ahead, prepaid);
+            self.trail.revise(header.check_each_lap, prepaid.is_none().then_some(0));
+            if self.world.probes && prepaid.is_some() {
+                self.trail.probe(header.block, Feature::Optimisation(Optimisation::PrepaidLoop));
+            }
+        }
+    }
+
+    /// Jumps back to a header.
+    pub(super) fn close_loop(&mut self, changing: Changing, index: usize, head: CodeAddress) -> Ended {
+        if self.state.height() != self.headers[index].key.1 || !self.state.lb().same(self.headers[index].lb) {
+            return self.transfer_to(changing, Value::code(head.0));
+        }
+        self.settle();
+        self.revise_habit(index);
+        let is_kept = |slot| self.headers[index].cells.get(&slot).is_some_and(|cell| cell.is_known());
+        self.state.slots(|slot, _| !is_kept(slot)).into_iter().for_each(|slot| self.flush_slot(slot));
+        let mut arguments = Vec::new();
+        for position in 0..self.headers[index].parameters.len() {
+            let value = self.fetch(self.headers[index].parameters[position].slot);
+            let range = self.settled_range(value);
+            let sign = self.direction(self.headers[index].parameters[position].value, value);
+            let Parameter { later_laps, direction, .. } = &mut self.headers[index].parameters[position];
+            *later_laps = Some(later_laps.map_or(range, |other| other.hull(range)));
+            *direction = Some(if direction.is_none_or(|other| other == sign) { sign } else { 0 });
+            arguments.push(value);
+            self.note(Optimisation::LoopInRegisters);
+        }
+        let (is_innermost, header) = (index + 1 == self.headers.len(), &mut self.headers[index]);
+        header.length = self.budget.instructions() - header.instructions_before;
+        header.is_tight = is_innermost
+            && self.interface.callees.len() == header.calls_before
+            && header.length <= LONGEST_PEELED;
+        let block = header.block;
+        self.spend(0);
+        self.end_with_jump(block, arguments)
+    }
+
+    /// Notes where this lap broke the header's assumptions, and what it read that could be loaded ahead.
+    fn revise_habit(&mut self, index: usize) {
+        let mut changes = Vec::new();
+        let header = &self.headers[index];
+        for (&slot, &assumed) in header.cells.iter() {
+            let parameter = header.parameters.iter().find(|parameter| parameter.slot == slot);
+            changes.extend(self.departure(slot, assumed, parameter).map(|role| (slot, role)));
+        }
+        let habit = &self.plan.habits[&header.key];
+        let is_worth_loading = |slot, cell: Cell| {
+            let at_start = header.cells.get(&slot).copied();
+            let is_new = at_start.is_none_or(|start| !start.is_known() && start.value().same(cell.value()));
+            is_new && cell.is_known() && self.is_live(slot) && !habit.roles.contains_key(&slot)
+        };
+        if !self.plan.pessimistic {
+            let room = MOST_ROLES.saturating_sub(habit.roles.len());
+            let loaded = self.state.slots(is_worth_loading).into_iter().take(room);
+            changes.extend(loaded.map(|slot| (slot, Role::Kept(InStore::Current))));
+        }
+        self.plan.outdated |= !changes.is_empty();
+        if let Some(habit) = self.plan.habits.get_mut(&header.key) {
+            changes.into_iter().for_each(|(slot, role)| _ = habit.roles.insert(slot, role));
+        }
+    }
+
+    /// The role that a slot needs, if it does not fit what the header assumed.
+    fn departure(&self, slot: Slot, assumed: Cell, parameter: Option<&Parameter>) -> Option<Role> {
+        let Some(found) = self.state.cell(slot) else { return Some(Role::Stored) };
+        let same = found.value().same(assumed.value());
+        if !assumed.is_known() {
+            return (!same).then_some(Role::Stored);
+        }
+        if !found.is_known() {
+            return Some(if same && parameter.is_none() { Role::Doubted } else { Role::Stored });
+        }
+        let in_store = if found.is_dirty() { InStore::Behind } else { InStore::of(assumed) };
+        let fits_store = in_store == InStore::of(assumed);
+        let range = self.settled_range(found.value());
+        let varies_from = |start: Range| Role::Varies(self.widen(start, range), in_store);
+        match parameter {
+            Some(parameter) if range.within(parameter.range) && fits_store => None,
+            Some(parameter) => Some(varies_from(parameter.range)),
+            None if same => (!fits_store).then_some(Role::Kept(in_store)),
+            None if self.is_live(slot) => Some(varies_from(self.settled_range(assumed.value()))),
+            None => Some(Role::Stored),
+        }
+    }
+
+    /// Moves each bound that was passed to the next of a few limits, so that passes come to an end.
+    fn widen(&self, assumed: Range, found: Range) -> Range {
+        let low =
+            [assumed.low, 0, -self.maxint()].into_iter().filter(|&low| low <= assumed.low.min(found.low));
+        let high =
+            [assumed.high, self.maxint()].into_iter().filter(|&high| high >= assumed.high.max(found.high));
+        Range::new(low.max().unwrap_or(Range::WORD.low), high.min().unwrap_or(Range::WORD.high))
+    }
+
+    /// After a pass that fits: peels tight loops and narrows ranges. True if another pass would gain.
+    pub(super) fn refine_habits(&mut self) -> bool {
+        let mut refined = false;
+        for header in self.headers.iter().filter(|_| !self.plan.pessimistic) {
+            let habit = self.plan.habits.entry(header.key.clone()).or_default();
+            if header.is_tight && !self.plan.frugal && !std::mem::replace(&mut habit.peeled, true) {
+                // After a first lap, more words are the same at the start of each.
+                habit.roles.retain(|_, role| matches!(role, Role::Varies(..)));
+                refined = true;
+            }
+            for parameter in &header.parameters {
+                if let (Some(later), Some(Role::Varies(range, _))) =
+                    (parameter.later_laps, habit.roles.get_mut(&parameter.slot))
+                {
+                    *range = later;
+                    refined |= later.hull(parameter.first_lap) != parameter.range;
+                }
+            }
+        }
+        refined
+    }
+}

@@ -1,0 +1,195 @@
+//! Loads, stores and copies: where an address may point, and which tracked words that disturbs.
+
+use smallvec::SmallVec;
+use tam_machine::{Store, Word};
+
+use super::regions::Reach;
+use super::state::Slot;
+use super::trail::{Changing, Intact};
+use super::{Evaluator, Flow};
+use crate::coverage::Optimisation;
+use crate::exact::exit::Reason;
+use crate::exact::ir::{Anchor, Effect, Extent, Writes};
+use crate::exact::value::{Region, Value};
+
+/// A longer value is copied in the store, not tracked word by word.
+pub const LONGEST_TRACKED: i64 = 16;
+/// How far above ST a word is still taken to be part of the stack.
+const HEADROOM: i64 = 256;
+
+pub type Values = SmallVec<[Value; 2]>;
+
+/// Where an address comes from.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Source {
+    /// `d[r]`, which is seldom in the heap.
+    Register,
+    Stack,
+}
+
+/// Words that have been shown to exist.
+#[derive(Clone, Copy)]
+pub enum Place {
+    Slots(Slot),
+    Somewhere { address: Value, reach: Reach },
+}
+
+impl Place {
+    fn address(self) -> Value {
+        match self {
+            Place::Slots(slot) => slot.address(),
+            Place::Somewhere { address, .. } => address,
+        }
+    }
+
+    fn reach(self, count: i64) -> Reach {
+        match self {
+            Place::Slots(slot) => Reach::Words(slot.region, Extent::at(slot.offset, count)),
+            Place::Somewhere { reach, .. } => reach,
+        }
+    }
+}
+
+impl Evaluator<'_> {
+    pub(super) fn can_track(&self, region: Region, extent: Extent) -> bool {
+        let is_near = extent.end <= self.state.height() + HEADROOM;
+        (if region == self.regions.own { is_near } else { !self.regions.plain })
+            && self.regions.could_exist(region, extent)
+    }
+
+    /// Words of the stack.
+    pub(super) fn stack(&mut self, intact: &Intact, offset: i64, count: i64) -> Flow<Slot> {
+        if count > 0 {
+            if !self.regions.could_exist(self.regions.own, Extent::at(offset, count)) {
+                return Err(self.leave(intact, Reason::Address));
+            }
+            self.regions.claim(self.regions.own, Extent::at(offset, count));
+        }
+        Ok(self.regions.slot(offset))
+    }
+
+    /// Checks that ST may become `height`.
+    pub(super) fn room(&mut self, intact: &Intact, height: i64) -> Flow {
+        if !(-(1 << 29)..=self.memory_words()).contains(&height) {
+            return Err(self.leave(intact, Reason::Room));
+        }
+        self.regions.claim(self.regions.own, Extent::at(0, height.max(0)));
+        Ok(())
+    }
+
+    /// Guards that `count` words at an address exist, and narrows down where they are as far as runs allow.
+    pub(super) fn locate(
+        &mut self,
+        intact: &Intact,
+        address: Value,
+        count: i64,
+        source: Source,
+    ) -> Flow<Place> {
+        let address = self.pin(intact, self.simplify(address), count)?;
+        let region = address.region();
+        if count == 0 {
+            return Ok(Place::Slots(Slot { region, offset: 0 }));
+        }
+        if address.term.is_none() && self.can_track(region, Extent::at(address.offset, count)) {
+            self.regions.claim(region, Extent::at(address.offset, count));
+            let first = Slot { region, offset: address.offset };
+            if address.window.is_some_and(|window| i64::from(window.end) - i64::from(window.start) > count) {
+                self.note_elements(first, count);
+            }
+            return Ok(Place::Slots(first));
+        }
+        let reach = self.confine(intact, address, count, self.guess(address, source))?;
+        Ok(Place::Somewhere { address, reach })
+    }
+
+    /// Adds a write to the routine's summary.
+    pub(super) fn note_write(&mut self, reach: Reach) {
+        let Anchor::Routine(_) = self.interface.anchor else { return };
+        let is_private =
+            |extent: Extent| extent.start >= self.regions.floor && !extent.overlaps(Extent::at(1, 2));
+        self.interface.writes = self.interface.writes.and(match reach {
+            Reach::Words(Region::Frame, extent) if is_private(extent) => Writes::Nothing,
+            Reach::Words(Region::Global, extent) => Writes::Globals(extent),
+            Reach::Heap => Writes::Nothing,
+            _ => Writes::Anything,
+        });
+    }
+
+    /// Accounts for a write to the store, which was up to date.
+    pub(super) fn overwrite(&mut self, _: &Changing, reach: Reach) {
+        self.note_write(reach);
+        self.slots_in(reach).into_iter().for_each(|slot| self.doubt(slot));
+    }
+
+    pub(super) fn write_all(&mut self, changing: &Changing, place: Place, values: &[Value]) {
+        match place {
+            Place::Slots(first) => {
+                (0..).zip(values).for_each(|(index, &value)| self.write(changing, first.plus(index), value))
+            }
+            Place::Somewhere { address, reach } => {
+                self.flush(reach);
+                for (index, &value) in (0..).zip(values) {
+                    self.commit(changing, Effect::Store { address: address.plus(index), value });
+                }
+                self.overwrite(changing, reach);
+            }
+        }
+    }
+
+    pub(super) fn read_all(&mut self, intact: &Intact, place: Place, count: i64) -> Flow<Values> {
+        match place {
+            Place::Slots(first) => (0..count).map(|index| self.read(intact, first.plus(index))).collect(),
+            Place::Somewhere { address, reach } => {
+                self.flush(reach);
+                Ok((0..count).map(|index| self.load(address.plus(index))).collect())
+            }
+        }
+    }
+
+    /// Lets the timer stop a run between steps that each take long. The interpreter takes the longest, since
+    /// it can stop inside one.
+    pub(super) fn before_touching(&mut self, intact: &Intact, words: i64) -> Flow {
+        if words > Store::WORDS_BETWEEN_CHECKS as i64 {
+            return Err(self.leave(intact, Reason::Unusual));
+        }
+        if words > LONGEST_TRACKED {
+            self.check_fuel(intact);
+        }
+        Ok(())
+    }
+
+    /// Copies a word at a time, lowest address first.
+    pub(super) fn copy(&mut self, intact: Intact, from: Place, to: Place, count: i64) -> Flow<Changing> {
+        if count <= LONGEST_TRACKED && !self.may_read_what_it_wrote(from, to, count) {
+            let values = self.read_all(&intact, from, count)?;
+            let changing = intact.change();
+            self.write_all(&changing, to, &values);
+            return Ok(changing);
+        }
+        self.before_touching(&intact, count)?;
+        let changing = intact.change();
+        self.flush(from.reach(count));
+        self.flush(to.reach(count));
+        self.note(Optimisation::BlockCopy);
+        self.commit(&changing, Effect::Copy { from: from.address(), to: to.address(), count: count as Word });
+        self.overwrite(&changing, to.reach(count));
+        if let Place::Slots(_) = to {
+            // These words have certainly changed.
+            self.slots_in(to.reach(count)).into_iter().for_each(|slot| self.release(slot));
+        }
+        Ok(changing)
+    }
+
+    fn may_read_what_it_wrote(&self, from: Place, to: Place, count: i64) -> bool {
+        match (from, to) {
+            (Place::Slots(from), Place::Slots(to)) => {
+                from.region == to.region && (from.offset + 1..from.offset + count).contains(&to.offset)
+            }
+            (Place::Slots(first), other) | (other, Place::Slots(first)) => {
+                count > 1
+                    && (0..count).any(|index| self.regions.reaches(other.reach(count), first.plus(index)))
+            }
+            _ => true,
+        }
+    }
+}

@@ -1,0 +1,94 @@
+//! The parts of the store that a unit reaches with no check of their own, since its entry checks them all.
+
+use std::collections::BTreeMap;
+
+use tam_machine::CodeAddress;
+
+use super::World;
+use super::state::Slot;
+use crate::exact::exit::Reason;
+use crate::exact::ir::{Anchor, Extent};
+use crate::exact::value::{Range, Region};
+
+/// The words that an access may touch.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Reach {
+    Words(Region, Extent),
+    /// Everything under the unit's floor.
+    Below,
+    /// HT and up, where nothing is tracked.
+    Heap,
+    Anywhere,
+}
+
+pub struct Regions {
+    /// The region that holds the stack.
+    pub own: Region,
+    /// Unknown addresses are expected below this offset of the own region.
+    pub floor: i64,
+    /// Only the own region is tracked, because the regions were seen to overlap.
+    pub plain: bool,
+    memory_words: i64,
+    claimed: BTreeMap<Region, Extent>,
+}
+
+impl Regions {
+    pub fn new(world: &World<'_>, entry: CodeAddress, anchor: Anchor) -> Regions {
+        let floor = match anchor {
+            Anchor::Absolute { height } => height,
+            Anchor::Frame { .. } => {
+                let shape = world.survey.owner(entry).and_then(|owner| owner.shape);
+                shape.map_or(0, |shape| -i64::from(shape.arguments))
+            }
+            Anchor::Floating => 0,
+            Anchor::Routine(convention) => -i64::from(convention.shape.arguments),
+        };
+        Regions {
+            own: anchor.region(),
+            floor,
+            plain: world.lessons.refutes(entry, Reason::Regions),
+            memory_words: world.config.memory.into(),
+            claimed: BTreeMap::from([(anchor.region(), Extent::at(0, anchor.height()))]),
+        }
+    }
+
+    /// A word of the stack.
+    pub fn slot(&self, offset: i64) -> Slot {
+        Slot { region: self.own, offset }
+    }
+
+    /// Has the unit's entry check that these words exist and are in no other region.
+    pub fn claim(&mut self, region: Region, extent: Extent) {
+        let claimed = self.claimed.entry(region).or_insert(extent);
+        *claimed = claimed.hull(extent);
+    }
+
+    pub fn is_claimed(&self, slot: Slot) -> bool {
+        self.claimed.get(&slot.region).is_some_and(|claimed| claimed.has(slot.offset))
+    }
+
+    /// Whether the words could exist, so that the unit's entry can check that they do.
+    pub fn could_exist(&self, region: Region, extent: Extent) -> bool {
+        let lowest = if region == Region::Global { 0 } else { -self.memory_words };
+        lowest <= extent.start && extent.end <= self.memory_words
+    }
+
+    /// Where a frame can start, given that every claimed word exists.
+    pub fn base_range(&self, region: Region) -> Range {
+        let bounds = |extent: &Extent| Range::new(-extent.start, self.memory_words - extent.end);
+        self.claimed.get(&region).map_or(Range::WORD, bounds)
+    }
+
+    pub fn reaches(&self, reach: Reach, slot: Slot) -> bool {
+        match reach {
+            Reach::Words(region, extent) => region == slot.region && extent.has(slot.offset),
+            Reach::Below => slot.region != self.own || slot.offset < self.floor,
+            Reach::Heap => false,
+            Reach::Anywhere => true,
+        }
+    }
+
+    pub fn into_extents(self) -> BTreeMap<Region, Extent> {
+        self.claimed
+    }
+}

@@ -1,0 +1,234 @@
+//! One try at running a whole program in lifted code, on a machine of its own.
+
+use std::io::ErrorKind;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
+
+use tam_interp::Interpreter;
+use tam_machine::{CodeAddress, DataAddress, Machine, Registers, Stop, Store, Stream};
+
+use super::build::{Build, MOST_INSTRUCTIONS};
+use super::lower::Exit;
+use super::{Built, Doubt, Lifted, Variant};
+use crate::coverage::Feature;
+use crate::native::context::Host;
+use crate::native::lifted::{Left, Scratch};
+use crate::shared::cores::Occupied;
+use crate::shared::timer::with_timer;
+use crate::shared::worker::{Wait, Worker};
+use crate::{Event, JitError, Lift, OpenCall, Policy, Request, Stats};
+
+/// A program of no more instructions is compiled within the time that a timeout may take to be noticed.
+const COMPILED_AT_ONCE: usize = 1500;
+/// Lifting an instruction takes about as long as interpreting this many steps.
+const STEPS_PER_INSTRUCTION: u64 = 2000;
+const SLICE: u64 = 1 << 14;
+
+pub struct Attempt<'a, 'r, 'log> {
+    pub lifted: &'a Arc<Lifted>,
+    pub interpreter: &'a Interpreter,
+    pub request: &'a mut Request<'r, 'log>,
+    pub core: &'a Occupied,
+    pub stats: &'a mut Stats,
+}
+
+/// Why no lifted code has run to the end.
+enum Setback {
+    /// The first machine has stopped meanwhile.
+    Stopped(Stop),
+    Unavailable(JitError),
+}
+
+enum Outcome {
+    Ended(Stop, Vec<OpenCall>),
+    GaveUp { at: Option<CodeAddress>, doubt: Option<Doubt>, steps: u64, boundary: Option<super::Boundary> },
+}
+
+impl From<Stop> for Setback {
+    fn from(stop: Stop) -> Setback {
+        Setback::Stopped(stop)
+    }
+}
+
+impl From<JitError> for Setback {
+    fn from(error: JitError) -> Setback {
+        Setback::Unavailable(error)
+    }
+}
+
+impl Attempt<'_, '_, '_> {
+    /// `None` if the exact engines must go on with the machine, which is where it was or further.
+    pub fn run(mut self, machine: &mut Machine<'_>) -> Option<(Stop, Vec<OpenCall>)> {
+        match self.try_until_sure(machine) {
+            Ok(ended) => ended,
+            Err(Setback::Stopped(stop)) => Some((stop, Vec::new())),
+            Err(Setback::Unavailable(error)) => {
+                self.tell(Event::NotLifted(&error));
+                None
+            }
+        }
+    }
+
+    fn tell(&mut self, event: Event<'_>) {
+        if let Some(log) = &mut self.request.log {
+            log(event);
+        }
+    }
+
+    /// It starts again where only a guess of its own was wrong.
+    fn try_until_sure(
+        &mut self,
+        machine: &mut Machine<'_>,
+    ) -> Result<Option<(Stop, Vec<OpenCall>)>, Setback> {
+        let (config, memory) = (machine.config, i64::from(machine.config.memory));
+        let (is_counted, explains) =
+            (self.request.count_steps || machine.step_limit.is_some(), self.request.explain);
+        let mut is_divided = true;
+        loop {
+            let variant =
+                Variant { config, is_counted, explains, caution: self.lifted.cache().caution.clone() };
+            let build = self.obtain(variant, machine)?;
+            is_divided &= build.uses_heap;
+            let outcome = self.run_replica(&build, machine, if is_divided { memory / 2 } else { memory })?;
+            self.stats.exits += 1;
+            let (at, doubt, steps, boundary) = match outcome {
+                Outcome::Ended(stop, calls) => {
+                    self.stats.lifted = if stop == Stop::Halted { Lift::Finished } else { Lift::Stopped };
+                    (self.stats.native_steps, self.stats.uncounted) = (machine.steps, !is_counted);
+                    return Ok(Some((stop, calls)));
+                }
+                Outcome::GaveUp { at, doubt, steps, boundary } => (at, doubt, steps, boundary),
+            };
+            self.stats.lifted = Lift::GaveUp;
+            let is_retried =
+                boundary.is_some() || (doubt == Some(Doubt::Room) && std::mem::take(&mut is_divided));
+            if let Some((coverage, doubt)) = self.lifted.coverage.as_ref().zip(doubt) {
+                coverage.flag(Feature::Doubt(doubt)).store(true, Relaxed);
+            }
+            self.tell(Event::LiftFailed {
+                at,
+                reason: doubt.map_or("a check has failed", Doubt::describe),
+                steps,
+                is_retried,
+            });
+            boundary.into_iter().for_each(|boundary| self.lifted.refute(boundary));
+            if !is_retried {
+                return Ok(None);
+            }
+        }
+    }
+
+    fn obtain(&mut self, variant: Variant, machine: &mut Machine<'_>) -> Result<Arc<Build>, Setback> {
+        if let Some(built) = self.lifted.slot(&variant).get() {
+            return Ok(built.clone()?);
+        }
+        let (size, is_auto) = (self.lifted.code.len(), self.request.policy == Policy::WhenHot);
+        let is_aside =
+            size > COMPILED_AT_ONCE && is_auto && self.lifted.background && self.core.leaves_a_spare_core();
+        if is_auto && self.lifted.background && self.stats.lifted == Lift::NotTried {
+            self.interpreter.advance(machine, patience(size.min(MOST_INSTRUCTIONS), is_aside))?;
+        }
+        let lifted = Arc::clone(self.lifted);
+        let job = move || lifted.build(&variant);
+        let must_stay_awake = is_aside || (size > COMPILED_AT_ONCE && machine.console.alarm().is_set());
+        let build = match must_stay_awake.then(Worker::start).flatten() {
+            Some(mut worker) => {
+                worker.begin(job);
+                self.wait_for(worker, machine, is_aside)?
+            }
+            None => job(),
+        }?;
+        for unit in &build.units {
+            (self.stats.units, self.stats.compile_time) =
+                (self.stats.units + 1, self.stats.compile_time + unit.time);
+            self.tell(Event::Compiled(unit));
+        }
+        Ok(build)
+    }
+
+    fn wait_for(
+        &self,
+        mut worker: Worker<Arc<Build>>,
+        machine: &mut Machine<'_>,
+        goes_on: bool,
+    ) -> Result<Built, Stop> {
+        loop {
+            let patience = machine.console.alarm().patience().filter(|_| !goes_on);
+            if let Some(built) =
+                worker.result(patience.map_or(Wait::No, |time| Wait::Until(Instant::now() + time)))
+            {
+                return Ok(built);
+            }
+            machine.console.check_alarm()?;
+            if goes_on {
+                self.interpreter.advance(machine, SLICE)?;
+            }
+        }
+    }
+
+    /// Afterwards the machine has the result, or else has its reader and writer back.
+    fn run_replica(
+        &self,
+        build: &Build,
+        machine: &mut Machine<'_>,
+        fresh_from: i64,
+    ) -> Result<Outcome, JitError> {
+        let store = Store::new(machine.config.memory).map_err(JitError::failed)?;
+        let mut scratch = Scratch::new(&build.linked)
+            .map_err(|error| JitError::failed(format!("cannot map a stack: {error}")))?;
+        let console = machine.console.replica(&self.lifted.code.literals);
+        let console =
+            console.ok_or_else(|| JitError::failed("the input is too long to keep for a replay"))?;
+        let mut replica = Machine::on(machine.config, store, machine.step_limit, console);
+        let (alarm, fuel) = (replica.console.alarm(), replica.steps_left().min(1 << 62));
+        let (mut host, brake) = Host::new(&mut replica);
+        let left = with_timer(alarm, brake, || host.run_lifted(&build.linked, &mut scratch, fresh_from));
+        let outcome = left
+            .map(|left| conclude(build, &scratch, &left, fuel.wrapping_sub(left.fuel as u64), &mut replica));
+        let has_ended = matches!(outcome, Ok(Outcome::Ended(..)));
+        if has_ended {
+            (machine.registers, machine.steps) = (replica.registers, replica.steps);
+        }
+        // A run that is stopped early may not have caught up with what the first machine has printed.
+        if has_ended && replica.console.printed() >= machine.console.printed() {
+            machine.console = replica.console;
+        } else {
+            machine.console.exchange_streams(&mut replica.console);
+        }
+        outcome
+    }
+}
+
+/// The steps to interpret before lifting. A small program is lifted in a few milliseconds, whether it pays or not.
+/// For a larger one the wait rises to a share of the time that lifting will take.
+fn patience(instructions: usize, is_aside: bool) -> u64 {
+    instructions.saturating_sub(COMPILED_AT_ONCE) as u64 * STEPS_PER_INSTRUCTION
+        / if is_aside { 50 } else { 4 }
+}
+
+fn conclude(build: &Build, scratch: &Scratch, left: &Left, steps: u64, replica: &mut Machine<'_>) -> Outcome {
+    let (at, height, doubt, inlined) = match &build.tables.exits[left.exit] {
+        Exit::Failed(check) => {
+            let (at, doubt) = check.map(|check| (check.at, check.doubt)).unzip();
+            return Outcome::GaveUp { at, doubt, steps, boundary: check.and_then(|check| check.boundary) };
+        }
+        Exit::Stopped { at, height, doubt, inlined } => (*at, *height, *doubt, inlined),
+    };
+    let gave_up = |doubt: Doubt| Outcome::GaveUp { at: Some(at), doubt: Some(doubt), steps, boundary: None };
+    let (stop, calls) = match (doubt, replica.console.check_alarm()) {
+        _ if left.fuel < 0 => return gave_up(Doubt::Steps),
+        (None, _) => (Stop::Halted, Vec::new()),
+        (Some(_), Err(stop)) => {
+            let native = scratch.return_addresses(left).map_while(|address| build.calls_at(address));
+            (stop, inlined.iter().chain(native.flatten()).copied().collect())
+        }
+        _ if replica.console.failure() == Some(Stop::Io(Stream::Input, ErrorKind::StorageFull)) => {
+            return gave_up(Doubt::Tape);
+        }
+        (Some(doubt), Ok(())) => return gave_up(doubt),
+    };
+    let (lb, ht) = (DataAddress(left.lb), DataAddress(left.ht));
+    (replica.registers, replica.steps) = (Registers { cp: at, st: lb + height, lb, ht }, steps);
+    Outcome::Ended(stop, calls)
+}

@@ -1,0 +1,337 @@
+//! Lifted code: functions of SSA blocks. A check that fails ends the run, so it carries no state.
+
+use smallvec::SmallVec;
+use tam_machine::{Builtin, CodeAddress};
+
+use super::doubt::Doubt;
+use super::linear::Linear;
+use super::outline::RoutineId;
+use crate::OpenCall;
+use crate::coverage::Technique;
+use crate::shared::value::{Extent, Range, Temp};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct FunctionId(pub usize);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct BlockId(pub usize);
+
+/// An index into [`Function::places`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct PlaceId(pub u32);
+
+/// An index into [`Function::inlined`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct InlinedId(pub u32);
+
+/// The words that an access may reach.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Place {
+    /// In some frame of that routine.
+    Words(RoutineId, Extent),
+    /// Those that the callers of a function lend it, by the number of the fact in its key.
+    Lent(FunctionId, usize),
+    /// The heap, and the words that are marked.
+    Loose,
+}
+
+/// Words that a guard has shown to be live, and whose values are in the store.
+#[derive(Clone, Copy, Debug)]
+pub struct Access {
+    /// Their sum.
+    pub address: [Linear; 2],
+    pub place: PlaceId,
+}
+
+/// A word that is taken to start a new variable, inside what one `PUSH` made.
+pub type Boundary = (RoutineId, i64);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Check {
+    pub at: CodeAddress,
+    pub doubt: Doubt,
+    /// The guess that it depends on.
+    pub boundary: Option<Boundary>,
+}
+
+/// A place where the run may be stopped from outside, with enough to say where it was.
+#[derive(Clone, Copy, Debug)]
+pub struct Station {
+    pub at: CodeAddress,
+    pub inlined: Option<InlinedId>,
+    pub lb: Linear,
+    pub height: i64,
+}
+
+/// Tests are 0 or 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Expr {
+    Sum(Linear, Linear),
+    Product(Linear, Linear),
+    Quotient(Division),
+    Remainder(Division),
+    Equal(Linear, Linear),
+    Less(Linear, Linear),
+    Both(Linear, Linear),
+    /// By a test.
+    Select(Linear, Linear, Linear),
+}
+
+/// By a divisor that has been checked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Division {
+    pub left: Linear,
+    pub right: Linear,
+    /// The magnitude of `left` needs no more.
+    pub bits: u8,
+    /// Neither operand is negative.
+    pub is_natural: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Register {
+    HeapTop,
+    Current,
+}
+
+#[derive(Clone, Debug)]
+pub struct Call {
+    pub callee: FunctionId,
+    /// LB comes first.
+    pub arguments: Vec<Linear>,
+    pub results: Vec<Temp>,
+    pub call: OpenCall,
+    pub inlined: Option<InlinedId>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Inst {
+    Define(Temp),
+    /// A bound that cannot fail is that of [`Range::ANY`].
+    Guard(Linear, Range, Check),
+    Load(Temp, Access),
+    Store(Access, Linear),
+    /// Lowest address first.
+    Copy {
+        from: Access,
+        to: Access,
+        count: Linear,
+        station: Box<Station>,
+    },
+    /// Makes words unset.
+    Fill {
+        to: Access,
+        count: i64,
+        station: Box<Station>,
+    },
+    /// Compares words, which must all be set.
+    Same {
+        result: Temp,
+        operands: [Access; 2],
+        count: i64,
+        station: Box<Station>,
+    },
+    /// Guards that words of the store are in the heap, or marked.
+    Reach {
+        address: Linear,
+        count: Linear,
+        at: CodeAddress,
+    },
+    Mark {
+        address: [Linear; 2],
+        count: i64,
+        is_set: bool,
+        station: Box<Station>,
+    },
+    Read(Temp, Register),
+    Allocate {
+        result: Temp,
+        size: Linear,
+        station: Station,
+    },
+    /// Guards that ST is a margin below HT, and polls.
+    Room(Station),
+    /// Guards that the run has not been stopped, and is within its steps.
+    Poll(Station),
+    /// Guards that the native stack has room.
+    Depth(Station),
+    Spend(Linear),
+    /// It first guards that the run is within its steps.
+    Console {
+        builtin: Builtin,
+        operands: [Linear; 2],
+        result: Temp,
+        station: Box<Station>,
+    },
+    Call(Box<Call>),
+    Probe(Technique),
+}
+
+#[derive(Clone, Debug)]
+pub enum End {
+    Jump(BlockId, Vec<Linear>),
+    /// To the first block, which is laid out first, if the test is 1. Both have no other predecessor.
+    Branch(Linear, BlockId, BlockId),
+    Return(Vec<Linear>),
+    Halt(Station),
+    GiveUp(Check),
+}
+
+#[derive(Debug)]
+pub struct Block {
+    pub parameters: Vec<Temp>,
+    pub insts: Vec<Inst>,
+    pub end: End,
+}
+
+#[derive(Debug, Default)]
+pub struct Function {
+    pub entry: CodeAddress,
+    /// The first takes the function's parameters.
+    pub blocks: Vec<Block>,
+    /// How each temporary is computed, if it is by an expression.
+    pub temps: Vec<Option<Expr>>,
+    pub results: usize,
+    pub places: Vec<Place>,
+    /// Pairs whose words may be the same, or are copied from one to the other.
+    pub aliases: Vec<[Place; 2]>,
+    /// Each inlined call, and the one that it is in.
+    pub inlined: Vec<(OpenCall, Option<InlinedId>)>,
+}
+
+/// The main program is the first function.
+pub struct Program {
+    pub functions: Vec<(FunctionId, Function)>,
+    /// How far the stack may grow past a check for room.
+    pub margin: i64,
+    pub uses_heap: bool,
+    pub has_marks: bool,
+}
+
+impl Expr {
+    pub fn is_test(self) -> bool {
+        matches!(self, Expr::Equal(..) | Expr::Less(..) | Expr::Both(..))
+    }
+
+    pub fn each_operand(&mut self, mut visit: impl FnMut(&mut Linear)) {
+        match self {
+            Expr::Sum(left, right)
+            | Expr::Product(left, right)
+            | Expr::Quotient(Division { left, right, .. })
+            | Expr::Remainder(Division { left, right, .. })
+            | Expr::Equal(left, right)
+            | Expr::Less(left, right)
+            | Expr::Both(left, right) => [left, right].into_iter().for_each(visit),
+            Expr::Select(test, yes, no) => [test, yes, no].into_iter().for_each(&mut visit),
+        }
+    }
+
+    /// Its value, where that needs no computing.
+    pub fn folded(self) -> Option<Linear> {
+        let difference = |left: Linear, right: Linear| left.sum(right.negated())?.constant();
+        let words =
+            |Division { left, right, .. }| left.constant().zip(right.constant().filter(|&right| right != 0));
+        match self {
+            Expr::Sum(left, right) => left.sum(right),
+            Expr::Product(left, right) => left.product(right),
+            Expr::Quotient(division) => words(division).map(|(left, right)| Linear::number(left / right)),
+            Expr::Remainder(division) => words(division).map(|(left, right)| Linear::number(left % right)),
+            Expr::Equal(left, right) => Some(Linear::number((difference(left, right)? == 0).into())),
+            Expr::Less(left, right) => Some(Linear::number((difference(left, right)? < 0).into())),
+            Expr::Both(left, right) => left.product(right),
+            Expr::Select(_, yes, no) if yes == no => Some(yes),
+            Expr::Select(test, yes, no) => match test.constant() {
+                Some(known) => Some(if known == 1 { yes } else { no }),
+                None => test.product(Linear::number(yes.constant()? - no.constant()?))?.sum(no),
+            },
+        }
+    }
+}
+
+impl Inst {
+    /// Not those of an expression.
+    pub fn each_operand(&mut self, mut visit: impl FnMut(&mut Linear)) {
+        match self {
+            Inst::Define(_) | Inst::Read(..) | Inst::Probe(_) => {}
+            Inst::Guard(value, ..) | Inst::Spend(value) => visit(value),
+            Inst::Load(_, from) => from.address.iter_mut().for_each(visit),
+            Inst::Store(to, value) => to.address.iter_mut().chain([value]).for_each(visit),
+            Inst::Copy { from, to, count, station } => {
+                from.address.iter_mut().chain(&mut to.address).chain([count, &mut station.lb]).for_each(visit)
+            }
+            Inst::Fill { to: Access { address, .. }, station, .. } | Inst::Mark { address, station, .. } => {
+                address.iter_mut().chain([&mut station.lb]).for_each(visit)
+            }
+            Inst::Same { operands, station, .. } => operands
+                .iter_mut()
+                .flat_map(|each| &mut each.address)
+                .chain([&mut station.lb])
+                .for_each(visit),
+            Inst::Reach { address, count, .. } => [address, count].into_iter().for_each(visit),
+            Inst::Allocate { size, station, .. } => [size, &mut station.lb].into_iter().for_each(visit),
+            Inst::Room(station) | Inst::Poll(station) | Inst::Depth(station) => visit(&mut station.lb),
+            Inst::Console { operands, station, .. } => {
+                operands.iter_mut().chain([&mut station.lb]).for_each(visit)
+            }
+            Inst::Call(call) => call.arguments.iter_mut().for_each(visit),
+        }
+    }
+
+    pub fn results(&self) -> &[Temp] {
+        match self {
+            Inst::Define(result)
+            | Inst::Load(result, _)
+            | Inst::Read(result, _)
+            | Inst::Same { result, .. }
+            | Inst::Allocate { result, .. }
+            | Inst::Console { result, .. } => std::slice::from_ref(result),
+            Inst::Call(call) => &call.results,
+            _ => &[],
+        }
+    }
+
+    /// Whether it can be left out if nothing uses its result.
+    pub fn is_pure(&self) -> bool {
+        matches!(self, Inst::Define(_) | Inst::Load(..) | Inst::Read(..))
+    }
+}
+
+impl End {
+    pub fn successors(&self) -> SmallVec<[BlockId; 2]> {
+        match *self {
+            End::Jump(target, _) => [target].into_iter().collect(),
+            End::Branch(_, first, second) => [first, second].into(),
+            _ => SmallVec::new(),
+        }
+    }
+
+    pub fn each_operand(&mut self, mut visit: impl FnMut(&mut Linear)) {
+        match self {
+            End::Jump(_, values) | End::Return(values) => values.iter_mut().for_each(visit),
+            End::Branch(value, ..) | End::Halt(Station { lb: value, .. }) => visit(value),
+            End::GiveUp(_) => {}
+        }
+    }
+}
+
+impl Function {
+    pub fn new_temp(&mut self, definition: Option<Expr>) -> Temp {
+        self.temps.push(definition);
+        Temp(self.temps.len() as u32 - 1)
+    }
+
+    pub fn size(&self) -> usize {
+        self.blocks.iter().map(|block| block.insts.len() + 1).sum()
+    }
+
+    pub fn calls(&self) -> impl Iterator<Item = &Call> {
+        let insts = self.blocks.iter().flat_map(|block| &block.insts);
+        insts.filter_map(|inst| if let Inst::Call(call) = inst { Some(&**call) } else { None })
+    }
+
+    /// The inlined calls from this one outwards.
+    pub fn chain(&self, innermost: Option<InlinedId>) -> impl Iterator<Item = OpenCall> {
+        let entry = |id: InlinedId| self.inlined[id.0 as usize];
+        std::iter::successors(innermost.map(entry), move |(_, outer)| outer.map(entry)).map(|(call, _)| call)
+    }
+}

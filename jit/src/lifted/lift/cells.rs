@@ -1,0 +1,185 @@
+//! The only way to the store. A [`Cell`] is words that a guard has shown to be live, with their values in place.
+
+use super::areas::Role;
+use super::knowledge::Demand;
+use super::state::{Area, Pointer, Reach, Slot, Touch, Value};
+use super::{Flow, Lifter};
+use crate::coverage::Technique;
+use crate::lifted::doubt::Doubt;
+use crate::lifted::ir::{Access, BlockId, Boundary, Inst, Place, PlaceId};
+use crate::lifted::linear::Linear;
+use crate::shared::value::{Extent, Range};
+
+/// A parameter that reaches further than this is treated as an array.
+const MOST_DEMANDED: i64 = 1 << 12;
+
+#[derive(Clone, Copy)]
+pub struct Cell(Access);
+
+impl Cell {
+    /// `index` must be less than the count that the cell was made for.
+    fn word(self, index: i64) -> Access {
+        let [base, offset] = self.0.address;
+        Access { address: [base, offset.plus(index)], ..self.0 }
+    }
+}
+
+/// The words that a pointer with an index is allowed to reach.
+pub struct Window {
+    pub words: Extent,
+    boundary: Option<Boundary>,
+}
+
+impl Lifter<'_> {
+    fn cell_of(&mut self, address: [Linear; 2], place: Place) -> Cell {
+        if self.function.places.last() != Some(&place) {
+            self.function.places.push(place);
+        }
+        Cell(Access { address, place: PlaceId(self.function.places.len() as u32 - 1) })
+    }
+
+    /// For the cache, whose words are live by its own rule.
+    pub(super) fn cell_of_tracked(&mut self, slot: Slot) -> Cell {
+        debug_assert!(self.is_live(slot));
+        let (base, place) = (self.base(slot.area), self.place(slot.area, Extent::at(slot.offset, 1)));
+        self.cell_of([base, Linear::number(slot.offset)], place)
+    }
+
+    /// Where the function's result goes, which its frame has covered.
+    pub(super) fn cell_of_result(&mut self) -> Cell {
+        let routine = &self.world.outline[self.key.routine];
+        let words = Extent::at(-routine.arguments, routine.results());
+        self.cell_of([self.origin, Linear::number(words.start)], Place::Words(self.key.routine, words))
+    }
+
+    /// Guards `count` words at an address, and brings the store up to date for them.
+    pub(super) fn cell(&mut self, address: Value, count: i64, touch: Touch) -> Flow<Cell> {
+        let Value::Pointer(pointer) = address else {
+            return self.loose_cell(address, Linear::number(count), touch);
+        };
+        let words = self.confine(pointer, count)?;
+        self.expose(Reach::Words(pointer.area, words), touch, &[]);
+        let (base, place) = (self.base(pointer.area), self.place(pointer.area, words));
+        Ok(self.cell_of([base, pointer.offset], place))
+    }
+
+    /// For an address of unknown origin. `count` must be from 0 to the size of the store.
+    pub(super) fn loose_cell(&mut self, address: Value, count: Linear, touch: Touch) -> Flow<Cell> {
+        self.release(address);
+        let (address, memory) = (self.used(address)?, self.world.memory());
+        self.guard(address, Range::new(0, memory - count.constant().unwrap_or(0)), Doubt::Address)?;
+        if count.constant().is_none() {
+            let end = self.sum(address, count);
+            self.guard(end, Range::at_most(memory), Doubt::Address)?;
+        }
+        self.emit(Inst::Reach { address, count, at: self.at });
+        self.expose(Reach::Escaped, touch, &[]);
+        Ok(self.cell_of([Linear::ZERO, address], Place::Loose))
+    }
+
+    /// Guards that `count` words at a pointer are live. Gives all the words that they may be.
+    pub(super) fn confine(&mut self, pointer: Pointer, count: i64) -> Flow<Extent> {
+        let words = match (pointer.slot().map(|slot| Extent::at(slot.offset, count)), self.role(pointer.area))
+        {
+            (Some(words), Role::Lent { parameter, size }) => {
+                if !words.within(Extent::at(0, size.unwrap_or(i64::MAX))) {
+                    return Err(self.give_up(Doubt::Index));
+                }
+                let demand =
+                    if words.end > MOST_DEMANDED { Demand::Indexed } else { Demand::Words(words.end) };
+                self.knowledge.raise_demand(parameter, demand);
+                words
+            }
+            (Some(words), _) => {
+                self.objection(pointer.area, words).map_or(Ok(words), |doubt| Err(self.give_up(doubt)))?
+            }
+            (None, _) => {
+                let Window { words, boundary } = self.window(pointer);
+                self.guard_on_guess(
+                    pointer.offset,
+                    Range::new(words.start, words.end - count),
+                    Doubt::Index,
+                    boundary,
+                )?;
+                self.note(if boundary.is_some() { Technique::NarrowedCell } else { Technique::IndexedCell });
+                words
+            }
+        };
+        self.waive_checks_of(pointer);
+        Ok(words)
+    }
+
+    /// The live words of the variable that a pointer was made from.
+    pub(super) fn variable(&mut self, Pointer { area, anchor, .. }: Pointer) -> Extent {
+        if let Role::Lent { parameter, size } = self.role(area) {
+            self.knowledge.raise_demand(parameter, Demand::Indexed);
+            // With no size, the function is made anew in the next round.
+            return Extent::at(0, size.unwrap_or(MOST_DEMANDED));
+        }
+        let [lower, upper] = self.live_words(area);
+        let around = self.knowledge.layouts.around(self.bounds(area).layout, anchor);
+        let (live, mut words) = match around {
+            _ if anchor < 0 && area != Area::GLOBALS => (lower, Extent { start: anchor, end: 0 }),
+            Ok(words) | Err(words) => (upper, words),
+        };
+        if around.is_err() {
+            // An address is no element of a constant or an argument before it.
+            let next = self.addresses_in(area, Extent { start: anchor + 1, ..words });
+            words.end = next.first().map_or(words.end, |(offset, _)| *offset);
+        }
+        Extent { start: words.start.max(live.start), end: words.end.min(live.end) }
+    }
+
+    /// An index does not go back from the anchor, nor past what looks like the next variable.
+    fn window(&mut self, pointer: Pointer) -> Window {
+        let (variable, owner, caution) =
+            (self.variable(pointer), self.owner(pointer.area), self.world.caution);
+        if matches!(self.role(pointer.area), Role::Lent { .. }) || caution.guesses_nothing {
+            return Window { words: variable, boundary: None };
+        }
+        let start = variable.start.max(pointer.anchor);
+        let later = self.world.outline.scalars.range((owner, start + 2)..);
+        let mut inside = later.copied().take_while(|&boundary| boundary < (owner, variable.end));
+        let boundary = inside.find(|boundary| !caution.refuted.contains(boundary));
+        Window { words: Extent { start, end: boundary.map_or(variable.end, |(_, offset)| offset) }, boundary }
+    }
+
+    pub(super) fn load(&mut self, cell: Cell, index: i64) -> Linear {
+        self.emit_giving(|result| Inst::Load(result, cell.word(index)))
+    }
+
+    /// For a word of an outer frame that the key has a fact on, which the caller has therefore checked.
+    pub(super) fn load_at_entry(&mut self, slot: Slot) -> Linear {
+        let block = std::mem::replace(&mut self.block, BlockId(0));
+        let words = Extent::at(slot.offset, 1);
+        self.knowledge.note_words(self.id, slot.area, words, Touch::Read);
+        let address = [self.base(slot.area), Linear::number(slot.offset)];
+        let cell = self.cell_of(address, self.place(slot.area, words));
+        let loaded = self.load(cell, 0);
+        self.block = block;
+        loaded
+    }
+
+    pub(super) fn store(&mut self, cell: Cell, index: i64, value: Value) {
+        let number = self.number(value);
+        self.emit(Inst::Store(cell.word(index), number));
+    }
+
+    pub(super) fn copy(&mut self, Cell(from): Cell, Cell(to): Cell, count: Linear) {
+        let station = Box::new(self.station());
+        self.function.aliases.push([from, to].map(|each| self.function.places[each.place.0 as usize]));
+        self.emit(Inst::Copy { from, to, count, station });
+        self.note(Technique::BlockCopy);
+    }
+
+    pub(super) fn fill(&mut self, Cell(to): Cell, count: i64) {
+        let station = Box::new(self.station());
+        self.emit(Inst::Fill { to, count, station });
+        self.note(Technique::UnsetFill);
+    }
+
+    pub(super) fn same(&mut self, cells: [Cell; 2], count: i64) -> Linear {
+        let (operands, station) = (cells.map(|cell| cell.0), Box::new(self.station()));
+        self.emit_giving(|result| Inst::Same { result, operands, count, station })
+    }
+}

@@ -1,0 +1,139 @@
+//! Checks, and the ways out of a run.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::{self, InstBuilder, TrapCode, types::I64};
+use tam_machine::{CodeAddress, Word};
+
+use super::Lowering;
+use crate::OpenCall;
+use crate::lifted::doubt::Doubt;
+use crate::lifted::ir::{Check, Station};
+use crate::lifted::linear::Linear;
+use crate::native::lifted::LEAVE;
+use crate::shared::access::Access;
+use crate::shared::value::Range;
+use crate::shared::writer::{Writer, arguments, field};
+
+pub enum Exit {
+    /// `None` for any of the checks that share one exit.
+    Failed(Option<Check>),
+    /// With LB and the fuel. With no doubt it is a halt; otherwise the run may have been stopped from outside.
+    Stopped { at: CodeAddress, height: Word, doubt: Option<Doubt>, inlined: Vec<OpenCall> },
+}
+
+pub struct Stub {
+    block: ir::Block,
+    exit: usize,
+    lb: Option<Linear>,
+}
+
+impl Lowering<'_> {
+    fn stub(&mut self, exit: Exit, lb: Option<Linear>) -> ir::Block {
+        let block = self.cold_block();
+        self.stubs.push(Stub { block, exit: self.tables.exits.len(), lb });
+        self.tables.exits.push(exit);
+        block
+    }
+
+    pub(super) fn failure(&mut self, check: Check) -> ir::Block {
+        if self.target.explains || check.boundary.is_some() {
+            return self.stub(Exit::Failed(Some(check)), self.target.explains.then_some(Linear::ZERO));
+        }
+        let shared = self.nameless.unwrap_or_else(|| self.stub(Exit::Failed(None), None));
+        *self.nameless.insert(shared)
+    }
+
+    pub(super) fn stop(
+        &mut self,
+        Station { at, inlined, lb, height }: Station,
+        doubt: Option<Doubt>,
+    ) -> ir::Block {
+        let inlined = self.function.chain(inlined).collect();
+        self.stub(Exit::Stopped { at, height: height as Word, doubt, inlined }, Some(lb))
+    }
+
+    pub(super) fn finish_stubs(&mut self) {
+        let out = self.cold_block();
+        for Stub { block, exit, lb } in std::mem::take(&mut self.stubs) {
+            self.builder.switch_to_block(block);
+            let (exit, zero) = (self.constant(exit as i64), self.constant(0));
+            let fuel =
+                if self.target.is_counted && lb.is_some() { self.builder.use_var(self.fuel) } else { zero };
+            let lb = lb.map_or(zero, |lb| self.value(lb));
+            self.builder.ins().jump(out, &arguments(&[exit, lb, fuel]));
+        }
+        self.builder.switch_to_block(out);
+        let values = [(); 3].map(|()| self.builder.append_block_param(out, I64));
+        self.sb = self.builder.ins().get_pinned_reg(I64);
+        let fields = [field!(shared.exit), field!(shared.lb), field!(shared.fuel)];
+        fields.into_iter().zip(values).for_each(|(field, value)| self.set_field(field, value));
+        self.call_address(self.target.frontend.default_call_conv, LEAVE, &[], 0);
+        self.builder.ins().trap(TrapCode::unwrap_user(1));
+    }
+
+    pub(super) fn guard(&mut self, value: Linear, Range { low, high }: Range, check: Check) {
+        let is_test = value
+            .as_temp()
+            .and_then(|temp| self.function.temps[temp.index()])
+            .is_some_and(|expr| expr.is_test());
+        let passed = match Range::new(low, high).meet(Range::TRUTH).single().filter(|_| is_test) {
+            Some(wanted) => self.condition(if wanted == 1 { value } else { value.opposite() }),
+            None if low <= Range::ANY.low => self.compared(IntCC::SignedLessThanOrEqual, value, high),
+            None if high >= Range::ANY.high => self.compared(IntCC::SignedGreaterThanOrEqual, value, low),
+            None => self.compared(IntCC::UnsignedLessThanOrEqual, value.plus(-low), high - low),
+        };
+        let failure = self.failure(check);
+        self.go_on_if(passed, failure, &[]);
+    }
+
+    fn compared(&mut self, condition: IntCC, value: Linear, bound: i64) -> ir::Value {
+        let value = self.value(value);
+        self.builder.ins().icmp_imm_s(condition, value, bound)
+    }
+
+    fn require_not_negative(&mut self, value: ir::Value, failure: ir::Block) {
+        let passed = self.builder.ins().icmp_imm_s(IntCC::SignedGreaterThanOrEqual, value, 0);
+        self.go_on_if(passed, failure, &[]);
+    }
+
+    pub(super) fn check_fuel(&mut self, failure: ir::Block) {
+        if self.target.is_counted {
+            let fuel = self.builder.use_var(self.fuel);
+            self.require_not_negative(fuel, failure);
+        }
+    }
+
+    /// The timer makes the ceiling negative, so this check is a poll too.
+    pub(super) fn check_room(&mut self, station: Station) {
+        let (ceiling, top) =
+            (self.get_bound(field!(bounds.ceiling)), self.value(station.lb.plus(station.height)));
+        let (fits, failure) = (
+            self.builder.ins().icmp(IntCC::SignedLessThanOrEqual, top, ceiling),
+            self.stop(station, Some(Doubt::Room)),
+        );
+        self.go_on_if(fits, failure, &[]);
+        self.check_fuel(failure);
+    }
+
+    pub(super) fn poll(&mut self, station: Station) {
+        let mut either = self.get_bound(field!(bounds.ceiling));
+        if self.target.is_counted {
+            let fuel = self.builder.use_var(self.fuel);
+            either = self.builder.ins().bor(either, fuel);
+        }
+        let failure = self.stop(station, Some(Doubt::Room));
+        self.require_not_negative(either, failure);
+    }
+
+    pub(super) fn check_depth(&mut self, station: Station) {
+        if self.laps.is_none() {
+            let (pointer, limit) =
+                (self.builder.ins().get_stack_pointer(I64), self.get_bound(field!(bounds.stack_limit)));
+            let (fits, failure) = (
+                self.builder.ins().icmp(IntCC::UnsignedGreaterThan, pointer, limit),
+                self.stop(station, Some(Doubt::Depth)),
+            );
+            self.go_on_if(fits, failure, &[]);
+        }
+    }
+}

@@ -1,0 +1,258 @@
+//! A lifted function as Cranelift IR.
+
+mod exits;
+mod memory;
+mod unwinding;
+mod values;
+
+use cranelift_codegen::ir::{self, InstBuilder, Signature, SourceLoc, types::I64};
+use cranelift_codegen::isa::{CallConv, TargetFrontendConfig};
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
+use rustc_hash::FxHashMap;
+use tam_machine::Config;
+
+use super::doubt::Doubt;
+use super::ir::{Block, Call, End, Function, FunctionId, Inst, Register};
+use super::linear::Linear;
+use crate::OpenCall;
+use crate::coverage::{Coverage, Feature, Technique};
+use crate::native::lifted::CALL_HELPER;
+use crate::shared::access::Access;
+use crate::shared::console::Console;
+use crate::shared::writer::{Writer, arguments, field, signature_of};
+pub use exits::Exit;
+use exits::Stub;
+pub use unwinding::Unwinding;
+
+#[derive(Clone, Copy)]
+pub struct Target<'a> {
+    pub frontend: TargetFrontendConfig,
+    pub config: Config,
+    pub is_counted: bool,
+    /// Every check has an exit of its own.
+    pub explains: bool,
+    pub has_marks: bool,
+    pub coverage: Option<&'a Coverage>,
+}
+
+/// What the numbers in the code stand for.
+#[derive(Default)]
+pub struct Tables {
+    pub exits: Vec<Exit>,
+    /// By the source location of a native call: it, and the inlined calls that it is in.
+    pub calls: Vec<Vec<OpenCall>>,
+}
+
+struct Lowering<'a> {
+    builder: FunctionBuilder<'a>,
+    function: &'a Function,
+    target: Target<'a>,
+    tables: &'a mut Tables,
+    callees: &'a FxHashMap<FunctionId, ir::FuncRef>,
+    sb: ir::Value,
+    /// The steps that are left.
+    fuel: Variable,
+    temps: Vec<Option<ir::Value>>,
+    /// Tests, before they are widened.
+    truths: Vec<Option<ir::Value>>,
+    blocks: Vec<ir::Block>,
+    /// Cold blocks, filled in last.
+    stubs: Vec<Stub>,
+    /// Where the checks go that have no exit of their own.
+    nameless: Option<ir::Block>,
+    laps: Option<unwinding::Laps<'a>>,
+}
+
+/// The main program takes nothing. Another function takes the fuel last, and gives it back last.
+pub fn signature(function: &Function, is_counted: bool) -> Signature {
+    let parameters = function.blocks[0].parameters.len();
+    let fuel = usize::from(is_counted && parameters > 0);
+    signature_of(CallConv::Tail, parameters + fuel, function.results + fuel)
+}
+
+pub struct Job<'a> {
+    pub function: &'a Function,
+    pub unwinding: Option<&'a Unwinding>,
+    pub callees: &'a FxHashMap<FunctionId, ir::FuncRef>,
+}
+
+pub fn function(job: Job<'_>, target: Target<'_>, tables: &mut Tables, native: &mut ir::Function) {
+    let Job { function, unwinding, callees } = job;
+    native.signature = signature(function, target.is_counted);
+    let mut context = FunctionBuilderContext::new();
+    let mut builder = FunctionBuilder::new(native, &mut context);
+    let (entry, blocks) =
+        (builder.create_block(), function.blocks.iter().map(|_| builder.create_block()).collect::<Vec<_>>());
+    builder.append_block_params_for_function_params(entry);
+    builder.switch_to_block(entry);
+    let (mut given, sb, fuel) =
+        (builder.block_params(entry).to_vec(), builder.ins().get_pinned_reg(I64), builder.declare_var(I64));
+    let (temps, truths) = (vec![None; function.temps.len()], vec![None; function.temps.len()]);
+    let (stubs, nameless, laps) = (Vec::new(), None, None);
+    let mut lowering = Lowering {
+        builder,
+        function,
+        target,
+        tables,
+        callees,
+        sb,
+        fuel,
+        temps,
+        truths,
+        blocks,
+        stubs,
+        nameless,
+        laps,
+    };
+    if target.is_counted {
+        let left = given.pop().unwrap_or_else(|| lowering.get_field(field!(shared.fuel)));
+        lowering.builder.def_var(fuel, left);
+    }
+    lowering.laps = unwinding.map(|unwinding| lowering.start_laps(unwinding));
+    lowering.builder.ins().jump(lowering.blocks[0], &arguments(&given));
+    function.blocks.iter().enumerate().for_each(|(index, block)| lowering.block(index, block));
+    lowering.finish_laps();
+    lowering.finish_stubs();
+    lowering.builder.seal_all_blocks();
+    lowering.builder.finalize(target.frontend);
+}
+
+impl<'a> Writer<'a> for Lowering<'a> {
+    fn builder(&mut self) -> &mut FunctionBuilder<'a> {
+        &mut self.builder
+    }
+
+    fn sb(&self) -> ir::Value {
+        self.sb
+    }
+
+    fn call_helper(&mut self, helper: *const (), values: &[ir::Value], results: usize) -> Vec<ir::Value> {
+        let helper = self.constant(helper.expose_provenance() as i64);
+        self.set_field(field!(lifted.helper), helper);
+        self.call_address(self.target.frontend.default_call_conv, CALL_HELPER, values, results)
+    }
+}
+
+impl Lowering<'_> {
+    fn block(&mut self, index: usize, block: &Block) {
+        self.builder.switch_to_block(self.blocks[index]);
+        if let End::GiveUp(_) = block.end {
+            self.builder.set_cold_block(self.blocks[index]);
+        }
+        let values: Vec<_> = block
+            .parameters
+            .iter()
+            .map(|_| self.builder.append_block_param(self.blocks[index], I64))
+            .collect();
+        block.parameters.iter().zip(values).for_each(|(&temp, value)| self.set(temp, value));
+        block.insts.iter().for_each(|inst| self.inst(inst));
+        match block.end {
+            End::Jump(target, ref values) => {
+                let values = self.values(values);
+                self.builder.ins().jump(self.blocks[target.0], &arguments(&values));
+            }
+            End::Branch(test, first, second) => {
+                self.branch(test, self.blocks[first.0], self.blocks[second.0])
+            }
+            End::Return(ref values) => {
+                let values = self.values(values);
+                self.give_back(values);
+            }
+            End::Halt(station) => {
+                let stub = self.stop(station, None);
+                self.builder.ins().jump(stub, &[]);
+            }
+            End::GiveUp(check) => {
+                let stub = self.failure(check);
+                self.builder.ins().jump(stub, &[]);
+            }
+        }
+    }
+
+    fn with_fuel(&mut self, mut values: Vec<ir::Value>) -> Vec<ir::Value> {
+        values.extend(self.target.is_counted.then(|| self.builder.use_var(self.fuel)));
+        values
+    }
+
+    fn note(&mut self, technique: Technique) {
+        if let Some(coverage) = self.target.coverage {
+            self.raise(coverage.flag(Feature::Technique(technique)));
+        }
+    }
+
+    fn inst(&mut self, inst: &Inst) {
+        let result = match *inst {
+            Inst::Define(temp) => self.define(temp),
+            Inst::Guard(value, allowed, check) => return self.guard(value, allowed, check),
+            Inst::Load(_, from) => {
+                let pointer = self.pointer(from.address);
+                self.load_widened_word(pointer)
+            }
+            Inst::Store(to, value) => return self.store(to.address, value),
+            Inst::Copy { from, to, count, ref station } => {
+                return self.copy(from.address, to.address, count, **station);
+            }
+            Inst::Fill { to, count, ref station } => return self.fill(to.address, count, **station),
+            Inst::Same { operands, count, ref station, .. } => {
+                self.same(operands.map(|each| each.address), count, **station)
+            }
+            Inst::Reach { address, count, at } => return self.reach(address, count, at),
+            Inst::Mark { address, count, is_set, ref station } => {
+                return self.mark(address, count, is_set, **station);
+            }
+            Inst::Read(_, Register::HeapTop) => self.get_field(field!(shared.ht)),
+            Inst::Read(_, Register::Current) => self.get_field(field!(shared.current)),
+            Inst::Allocate { size, station, .. } => self.allocate(size, station),
+            Inst::Room(station) => return self.check_room(station),
+            Inst::Poll(station) => return self.poll(station),
+            Inst::Depth(station) => return self.check_depth(station),
+            Inst::Spend(steps) => {
+                let (fuel, steps) = (self.builder.use_var(self.fuel), self.value(steps.negated()));
+                let left = self.builder.ins().iadd(fuel, steps);
+                return self.builder.def_var(self.fuel, left);
+            }
+            Inst::Console { builtin, operands, ref station, .. } => {
+                let failure = self.stop(**station, Some(Doubt::Console));
+                self.check_fuel(failure);
+                let operands = operands.map(|operand| self.value(operand));
+                self.console(builtin, operands, failure)
+            }
+            Inst::Call(ref call) => return self.call(call),
+            Inst::Probe(technique) => return self.note(technique),
+        };
+        self.set(inst.results()[0], result);
+    }
+
+    fn values(&mut self, values: &[Linear]) -> Vec<ir::Value> {
+        values.iter().map(|&value| self.value(value)).collect()
+    }
+
+    fn call(&mut self, call: &Call) {
+        let values = self.values(&call.arguments);
+        let mut results = if self.laps.is_some() {
+            self.descend(call, &values)
+        } else {
+            let values = self.with_fuel(values);
+            self.builder.set_srcloc(SourceLoc::new(self.tables.calls.len() as u32));
+            self.tables
+                .calls
+                .push([call.call].into_iter().chain(self.function.chain(call.inlined)).collect());
+            let inst = self.builder.ins().call(self.callees[&call.callee], &values);
+            self.builder.set_srcloc(SourceLoc::default());
+            self.builder.inst_results(inst).to_vec()
+        };
+        if let Some(left) = results.split_off(call.results.len()).pop() {
+            self.builder.def_var(self.fuel, left);
+        }
+        call.results.iter().zip(results).for_each(|(&temp, value)| self.set(temp, value));
+    }
+
+    fn give_back(&mut self, values: Vec<ir::Value>) {
+        if let Some(laps) = &self.laps {
+            self.builder.ins().jump(laps.ascent, &arguments(&values));
+        } else {
+            let values = self.with_fuel(values);
+            self.builder.ins().return_(&values);
+        }
+    }
+}

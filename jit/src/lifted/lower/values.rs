@@ -1,0 +1,197 @@
+//! Arithmetic and tests. Every value is held in 64 bits.
+
+use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
+use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::{self, InstBuilder};
+
+use super::Lowering;
+use crate::coverage::Technique;
+use crate::lifted::ir::{Division, Expr};
+use crate::lifted::linear::Linear;
+use crate::shared::value::{Temp, Term};
+use crate::shared::writer::Writer;
+
+impl Lowering<'_> {
+    pub(super) fn set(&mut self, temp: Temp, value: ir::Value) {
+        self.temps[temp.index()] = Some(value);
+        if let Some(variable) = self.laps.as_ref().and_then(|laps| laps.variable(temp)) {
+            self.builder.def_var(variable, value);
+        }
+    }
+
+    pub(super) fn temp(&mut self, temp: Temp) -> ir::Value {
+        match self.laps.as_ref().and_then(|laps| laps.variable(temp)) {
+            Some(variable) => self.builder.use_var(variable),
+            None => self.temps[temp.index()].expect("a temporary is defined before it is used"),
+        }
+    }
+
+    pub(super) fn term(&mut self, Term { temp, scale }: Term) -> ir::Value {
+        let temp = self.temp(temp);
+        match scale {
+            1 => temp,
+            -1 => self.builder.ins().ineg(temp),
+            _ if scale > 0 && scale.count_ones() == 1 => {
+                self.builder.ins().ishl_imm_u(temp, i64::from(scale.ilog2()))
+            }
+            _ => self.builder.ins().imul_imm_s(temp, i64::from(scale)),
+        }
+    }
+
+    pub(super) fn value(&mut self, value: Linear) -> ir::Value {
+        match value.term {
+            Some(Term { temp, scale: -1 }) => {
+                let (offset, temp) = (self.constant(value.offset), self.temp(temp));
+                self.builder.ins().isub(offset, temp)
+            }
+            Some(term) => {
+                let term = self.term(term);
+                self.plus(term, value.offset)
+            }
+            None => self.constant(value.offset),
+        }
+    }
+
+    /// The test that a value is, and whether it is its opposite. A test that is kept through laps is only a value.
+    fn as_test(&self, value: Linear) -> Option<(Temp, Expr, bool)> {
+        let (temp, is_opposite) = value
+            .as_temp()
+            .map(|temp| (temp, false))
+            .or(value.opposite().as_temp().map(|temp| (temp, true)))?;
+        let is_kept = self.laps.as_ref().is_some_and(|laps| laps.variable(temp).is_some());
+        Some((
+            temp,
+            self.function.temps[temp.index()].filter(|expr| expr.is_test() && !is_kept)?,
+            is_opposite,
+        ))
+    }
+
+    /// For a value that is 0 or 1.
+    pub(super) fn condition(&mut self, value: Linear) -> ir::Value {
+        match self.as_test(value) {
+            Some((temp, _, false)) => self.truths[temp.index()].expect("a test is defined before it is used"),
+            Some((temp, Expr::Both(..), true)) => {
+                let truth = self.condition(temp.into());
+                self.builder.ins().bxor_imm_u(truth, 1)
+            }
+            Some((_, comparison, true)) => self.compare(comparison, false),
+            None if let Some(temp) = value.opposite().as_temp() => {
+                let value = self.temp(temp);
+                self.builder.ins().icmp_imm_s(IntCC::Equal, value, 0)
+            }
+            None => {
+                let value = self.value(value);
+                self.builder.ins().icmp_imm_s(IntCC::NotEqual, value, 0)
+            }
+        }
+    }
+
+    fn compare(&mut self, comparison: Expr, holds: bool) -> ir::Value {
+        let (condition, left, right) = match comparison {
+            Expr::Equal(left, right) => (IntCC::Equal, left, right),
+            Expr::Less(left, right) => (IntCC::SignedLessThan, left, right),
+            _ => unreachable!("{comparison:?} compares nothing"),
+        };
+        let (left, right) = (self.value(left), self.value(right));
+        self.builder.ins().icmp(if holds { condition } else { condition.complement() }, left, right)
+    }
+
+    /// Cranelift lays out the second target of a branch first.
+    pub(super) fn branch(&mut self, test: Linear, first: ir::Block, second: ir::Block) {
+        self.branch_in_parts(test, first, second, 0);
+    }
+
+    fn branch_in_parts(&mut self, test: Linear, first: ir::Block, second: ir::Block, depth: u32) {
+        const DEEPEST: u32 = 4;
+        if let Some((_, Expr::Both(one, other), is_opposite)) =
+            self.as_test(test).filter(|_| depth < DEEPEST && self.laps.is_none())
+        {
+            let rest = self.builder.create_block();
+            self.branch_in_parts(one, rest, if is_opposite { first } else { second }, depth + 1);
+            self.builder.switch_to_block(rest);
+            return self.branch_in_parts(
+                if is_opposite { other.opposite() } else { other },
+                first,
+                second,
+                depth + 1,
+            );
+        }
+        let fails = self.condition(test.opposite());
+        self.builder.ins().brif(fails, second, &[], first, &[]);
+    }
+
+    pub(super) fn define(&mut self, temp: Temp) -> ir::Value {
+        let truth = match self.function.temps[temp.index()].expect("it has an expression") {
+            Expr::Sum(left, right) if left.scale() < 0 || right.scale() < 0 => {
+                let (kept, taken) = if right.scale() < 0 { (left, right) } else { (right, left) };
+                let (kept, taken) = (self.value(kept), self.value(taken.negated()));
+                return self.builder.ins().isub(kept, taken);
+            }
+            expr @ (Expr::Sum(left, right) | Expr::Product(left, right)) => {
+                let (left, right, ins) = (self.value(left), self.value(right), self.builder.ins());
+                return if let Expr::Sum(..) = expr { ins.iadd(left, right) } else { ins.imul(left, right) };
+            }
+            Expr::Quotient(division) => return self.divide(division, false),
+            Expr::Remainder(division) => return self.divide(division, true),
+            Expr::Select(test, yes, no) => {
+                let (test, yes, no) = (self.condition(test), self.value(yes), self.value(no));
+                return self.builder.ins().select(test, yes, no);
+            }
+            Expr::Both(one, other) => {
+                let (one, other) = (self.condition(one), self.condition(other));
+                self.builder.ins().band(one, other)
+            }
+            comparison => self.compare(comparison, true),
+        };
+        self.truths[temp.index()] = Some(truth);
+        self.builder.ins().uextend(I64, truth)
+    }
+
+    fn divide(
+        &mut self,
+        Division { left, right, bits, is_natural }: Division,
+        is_remainder: bool,
+    ) -> ir::Value {
+        let left = self.value(left);
+        let Some(divisor) = right.constant().filter(|divisor| (1..1 << 31).contains(divisor)) else {
+            let right = self.value(right);
+            let (left, right) =
+                (self.builder.ins().ireduce(I32, left), self.builder.ins().ireduce(I32, right));
+            let ins = self.builder.ins();
+            let result = match (is_natural, is_remainder) {
+                (true, true) => ins.urem(left, right),
+                (true, false) => ins.udiv(left, right),
+                (false, true) => ins.srem(left, right),
+                (false, false) => ins.sdiv(left, right),
+            };
+            return if is_natural {
+                self.builder.ins().uextend(I64, result)
+            } else {
+                self.builder.ins().sextend(I64, result)
+            };
+        };
+        self.note(Technique::ConstantDivision);
+        let width = i64::from((divisor as u64).next_power_of_two().ilog2());
+        if is_natural && divisor.count_ones() == 1 {
+            let ins = self.builder.ins();
+            return if is_remainder {
+                ins.band_imm_u(left, divisor - 1)
+            } else {
+                ins.ushr_imm_u(left, width)
+            };
+        }
+        // Granlund and Montgomery's method. With so few bits the product fits in 64.
+        let shift = i64::from(bits) + width;
+        let product = self.builder.ins().imul_imm_s(left, (1 << shift) / divisor + 1);
+        let mut quotient = self.builder.ins().sshr_imm_u(product, shift);
+        if !is_natural {
+            let is_negative = self.builder.ins().ushr_imm_u(left, 63);
+            quotient = self.builder.ins().iadd(quotient, is_negative);
+        }
+        if !is_remainder {
+            return quotient;
+        }
+        let whole = self.builder.ins().imul_imm_s(quotient, divisor);
+        self.builder.ins().isub(left, whole)
+    }
+}

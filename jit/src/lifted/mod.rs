@@ -1,0 +1,144 @@
+//! The lifting compiler. Its code keeps no machine state, as that of a C compiler would not.
+//!
+//! It finishes with the interpreter's output, status, steps and registers, or it gives up. It never hands over in
+//! the middle: the exact engines then repeat the run, from the taped input.
+
+mod attempt;
+mod build;
+mod doubt;
+mod extents;
+mod graph;
+mod ir;
+mod lift;
+mod linear;
+mod lower;
+mod optimise;
+mod outline;
+mod print;
+
+use std::collections::{BTreeSet, HashMap};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+
+use tam_machine::{Code, Config};
+
+use crate::coverage::Coverage;
+use crate::shared::{MOST_VARIANTS, linker};
+use crate::{Compiled, Emit, JitError, Tuning};
+pub use attempt::Attempt;
+use build::Build;
+pub use doubt::Doubt;
+use ir::Boundary;
+
+/// Thresholds. Tests make them tiny, so that short programs take every path.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Lifting {
+    /// Instructions that inlining may add to a function of a small program.
+    pub inlined: usize,
+    /// Words that a path keeps out of the store.
+    pub most_tracked: usize,
+    /// Functions that are made of one routine, for what its calls pass.
+    pub most_clones: usize,
+    /// In a larger store, calls check the native stack, which has this many bytes.
+    pub small_store: u32,
+    pub native_stack: usize,
+    /// Of input.
+    pub tape_bytes: usize,
+}
+
+impl Default for Lifting {
+    fn default() -> Self {
+        Lifting {
+            inlined: 1000,
+            most_tracked: 48,
+            most_clones: 4,
+            small_store: 1 << 20,
+            native_stack: 64 << 20,
+            tape_bytes: 64 << 20,
+        }
+    }
+}
+
+/// The guesses about where variables end that runs have shown to be wrong.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+struct Caution {
+    refuted: BTreeSet<Boundary>,
+    guesses_nothing: bool,
+}
+
+/// What code depends on, besides the program.
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct Variant {
+    config: Config,
+    is_counted: bool,
+    explains: bool,
+    caution: Caution,
+}
+
+type Built = Result<Arc<Build>, JitError>;
+
+#[derive(Default)]
+struct Cache {
+    caution: Caution,
+    builds: HashMap<Variant, Arc<OnceLock<Built>>>,
+}
+
+/// A program's lifted code.
+pub struct Lifted {
+    code: Code,
+    lifting: Lifting,
+    coverage: Option<Arc<Coverage>>,
+    code_bytes: usize,
+    emit: Option<Emit>,
+    background: bool,
+    cache: Mutex<Cache>,
+}
+
+impl Lifted {
+    pub fn new(code: Code, lifting: Lifting, tuning: &Tuning) -> Lifted {
+        let Tuning { code_bytes, emit, background, .. } = *tuning;
+        Lifted {
+            code,
+            lifting,
+            coverage: tuning.coverage.clone(),
+            code_bytes,
+            emit,
+            background,
+            cache: Mutex::default(),
+        }
+    }
+
+    pub fn tape_bytes(&self) -> usize {
+        self.lifting.tape_bytes
+    }
+
+    pub fn listing(&self, config: Config, emit: Emit) -> Result<Vec<Compiled>, JitError> {
+        let variant = Variant { config, is_counted: false, explains: false, caution: Caution::default() };
+        linker::shielded(|| Ok(Build::new(self, &variant, Some(emit))?.units))
+    }
+
+    fn cache(&self) -> MutexGuard<'_, Cache> {
+        self.cache.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Where the code of a variant is, or will be.
+    fn slot(&self, variant: &Variant) -> Arc<OnceLock<Built>> {
+        let builds = &mut self.cache().builds;
+        if builds.len() == MOST_VARIANTS && !builds.contains_key(variant) {
+            builds.clear();
+        }
+        Arc::clone(builds.entry(variant.clone()).or_default())
+    }
+
+    fn build(&self, variant: &Variant) -> Built {
+        self.slot(variant)
+            .get_or_init(|| linker::shielded(|| Build::new(self, variant, self.emit).map(Arc::new)))
+            .clone()
+    }
+
+    fn refute(&self, boundary: Boundary) {
+        const MOST_REFUTED: usize = 2;
+        let caution = &mut self.cache().caution;
+        caution.refuted.insert(boundary);
+        caution.guesses_nothing = caution.refuted.len() > MOST_REFUTED;
+    }
+}

@@ -1,0 +1,63 @@
+//! Removes what nothing uses. Cranelift keeps unused loads and the parameters of loops.
+
+use super::shape::predecessors;
+use crate::lifted::ir::{End, Function, Inst};
+use crate::lifted::linear::Linear;
+use crate::shared::value::Temp;
+
+#[derive(Clone, Copy)]
+enum Origin {
+    Given,
+    Inst { block: usize, index: usize },
+    Parameter { block: usize, index: usize },
+}
+
+pub fn remove(function: &mut Function) {
+    let (predecessors, mut origins) = (predecessors(function), vec![Origin::Given; function.temps.len()]);
+    let mut needed: Vec<Temp> = function.blocks[0].parameters.clone();
+    for (number, block) in function.blocks.iter_mut().enumerate() {
+        for (index, temp) in block.parameters.iter().enumerate() {
+            origins[temp.index()] = Origin::Parameter { block: number, index };
+        }
+        for (index, inst) in block.insts.iter_mut().enumerate() {
+            if inst.is_pure() {
+                origins[inst.results()[0].index()] = Origin::Inst { block: number, index };
+            } else {
+                inst.each_operand(|value| needed.extend(value.temp()));
+            }
+        }
+        if !matches!(block.end, End::Jump(..)) {
+            block.end.each_operand(|value| needed.extend(value.temp()));
+        }
+    }
+    let mut is_live = vec![false; function.temps.len()];
+    while let Some(temp) = needed.pop() {
+        let mut need = |value: &mut Linear| needed.extend(value.temp());
+        match origins[temp.index()] {
+            _ if std::mem::replace(&mut is_live[temp.index()], true) => {}
+            Origin::Given => {}
+            Origin::Inst { block, index } => match &mut function.blocks[block].insts[index] {
+                Inst::Define(_) => {
+                    function.temps[temp.index()].iter_mut().for_each(|expr| expr.each_operand(&mut need))
+                }
+                inst => inst.each_operand(need),
+            },
+            Origin::Parameter { block, index } => {
+                for source in &predecessors[block] {
+                    if let End::Jump(_, values) = &mut function.blocks[source.0].end {
+                        need(&mut values[index]);
+                    }
+                }
+            }
+        }
+    }
+    let parameters: Vec<Vec<Temp>> = function.blocks.iter().map(|block| block.parameters.clone()).collect();
+    for block in &mut function.blocks {
+        block.parameters.retain(|temp| is_live[temp.index()]);
+        block.insts.retain(|inst| !inst.is_pure() || is_live[inst.results()[0].index()]);
+        if let End::Jump(target, values) = &mut block.end {
+            let mut parameters = parameters[target.0].iter();
+            values.retain(|_| parameters.next().is_some_and(|temp| is_live[temp.index()]));
+        }
+    }
+}

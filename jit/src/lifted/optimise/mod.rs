@@ -1,0 +1,49 @@
+//! Removes the checks that cannot fail, and the work that is done twice.
+//!
+//! A check is only ever dropped, or moved to an earlier place with no input or output between.
+
+mod classes;
+mod dead;
+mod facts;
+mod polls;
+mod ranges;
+mod selects;
+mod shape;
+mod simplify;
+
+use tam_machine::Config;
+
+use super::ir::Program;
+use classes::Classes;
+
+#[derive(Clone, Copy)]
+pub struct Settings {
+    pub config: Config,
+    /// Every check keeps its own place and reason.
+    pub explains: bool,
+    pub probes: bool,
+}
+
+pub fn program(program: &mut Program, settings: Settings) {
+    let classes = Classes::new(program);
+    let simplify = |program: &mut Program| {
+        for ((_, function), of_places) in program.functions.iter_mut().zip(&classes.of_places) {
+            shape::tidy(function);
+            simplify::function(function, of_places, program.has_marks, settings);
+            shape::tidy(function);
+        }
+    };
+    simplify(program);
+    ranges::apply(program, &classes, settings);
+    simplify(program);
+    for (_, function) in &mut program.functions {
+        dead::remove(function);
+        // One round for each level of nested choices.
+        for _ in 0..3 {
+            if !selects::convert(function, settings) {
+                break;
+            }
+            shape::tidy(function);
+        }
+    }
+}

@@ -1,0 +1,378 @@
+//! The range of every value of the program: through loops, calls and the store.
+//!
+//! What is assumed of loops, parameters, results and classes of words is widened until nothing arrives outside it.
+//! What arrives is then right too, and often narrower, so it is assumed instead.
+
+use rustc_hash::FxHashMap;
+use tam_machine::{Builtin, Primitive};
+
+use super::Settings;
+use super::classes::{Class, Classes};
+use super::facts::{self, Fact, SET, bounds_of_temp};
+use super::polls::Counters;
+use super::shape::{Entry, Scopes, Visit, visits};
+use crate::coverage::Technique;
+use crate::lifted::ir::{End, Expr, Function, FunctionId, Inst, Program, Register};
+use crate::lifted::linear::Linear;
+use crate::shared::value::{Range, Temp};
+
+/// After this many rounds all that arrives anywhere is taken to fill the range of arithmetic, and later of a word.
+const PATIENT_ROUNDS: usize = 10;
+const MOST_ROUNDS: usize = 18;
+const NARROWINGS: usize = 2;
+const DEEPEST_ASSUMPTION: u32 = 6;
+const CHARACTERS: Range = Range::new(-1, 0x10FFFF);
+
+#[derive(Clone, Copy, PartialEq)]
+enum Pass {
+    Widening(usize),
+    Narrowing,
+    Applying,
+}
+
+/// Where a function's facts are among the program's: one for each temporary, and then its results.
+#[derive(Clone)]
+struct Ledger {
+    temps: usize,
+    results: usize,
+    parameters: Vec<Temp>,
+}
+
+struct Analysis<'a> {
+    settings: Settings,
+    ledgers: &'a FxHashMap<FunctionId, Ledger>,
+    /// The classes come first.
+    assumed: Vec<Fact>,
+    arrived: Vec<Fact>,
+    pass: Pass,
+    has_grown: bool,
+}
+
+struct Walk<'a, 'b> {
+    analysis: &'a mut Analysis<'b>,
+    classes: &'a [Class],
+    temps: &'a mut [Option<Expr>],
+    /// In the current block.
+    facts: Vec<Fact>,
+    scopes: Scopes<(Temp, Fact)>,
+}
+
+/// For tidy functions.
+pub fn apply(program: &mut Program, classes: &Classes, settings: Settings) {
+    let mut initial: Vec<Fact> = classes
+        .may_be_unset
+        .iter()
+        .map(|&may_be_unset| Fact { range: Range::only(0), may_be_unset })
+        .collect();
+    let mut ledgers = FxHashMap::default();
+    for (id, function) in &program.functions {
+        let (temps, parameters) = (initial.len(), function.blocks[0].parameters.clone());
+        ledgers.insert(*id, Ledger { temps, results: temps + function.temps.len(), parameters });
+        initial.resize(temps + function.temps.len() + function.results, Fact::NOTHING);
+    }
+    let visits: Vec<_> = program.functions.iter().map(|(_, function)| visits(function)).collect();
+    let mut analysis = Analysis {
+        settings,
+        ledgers: &ledgers,
+        assumed: initial.clone(),
+        arrived: Vec::new(),
+        pass: Pass::Applying,
+        has_grown: false,
+    };
+    let mut round = |analysis: &mut Analysis<'_>, pass: Pass| {
+        (analysis.pass, analysis.has_grown) = (pass, false);
+        analysis.arrived.clone_from(&initial);
+        let count = program.functions.len();
+        for index in 0..count {
+            // Arguments go one way, and results the other.
+            let index = if matches!(pass, Pass::Widening(round) if round % 2 == 1) {
+                count - 1 - index
+            } else {
+                index
+            };
+            let (id, function) = &mut program.functions[index];
+            analysis.walk(*id, function, &visits[index], &classes.of_places[index]);
+        }
+    };
+    for number in 0.. {
+        round(&mut analysis, Pass::Widening(number));
+        if !analysis.has_grown {
+            break;
+        }
+        let least = match number {
+            PATIENT_ROUNDS => Fact::of(Range::around_zero(analysis.maxint())),
+            MOST_ROUNDS => Fact::ANY_WORD,
+            _ => continue,
+        };
+        analysis.assumed.iter_mut().for_each(|fact| *fact = fact.join(least));
+    }
+    for pass in [Pass::Narrowing; NARROWINGS].into_iter().chain([Pass::Applying]) {
+        analysis
+            .assumed
+            .iter_mut()
+            .zip(&analysis.arrived)
+            .for_each(|(assumed, &arrived)| *assumed = assumed.meet(arrived));
+        round(&mut analysis, pass);
+    }
+}
+
+impl<'b> Analysis<'b> {
+    fn maxint(&self) -> i64 {
+        self.settings.config.maxint().into()
+    }
+
+    fn assume(&mut self, index: usize, fact: Fact, must_widen: bool) {
+        self.arrived[index] = self.arrived[index].join(fact);
+        let assumed = self.assumed[index];
+        if let Pass::Widening(round) = self.pass
+            && assumed.join(fact) != assumed
+        {
+            self.assumed[index] = if must_widen || round >= 2 {
+                assumed.widened(fact, self.maxint())
+            } else {
+                assumed.join(fact)
+            };
+            self.has_grown = true;
+        }
+    }
+
+    fn walk(&mut self, id: FunctionId, function: &mut Function, visits: &[Visit], classes: &[Class]) {
+        let (ledger, facts, pass) =
+            (&self.ledgers[&id], vec![Fact::NOTHING; function.temps.len()], self.pass);
+        let mut is_loop = vec![false; function.blocks.len()];
+        visits.iter().for_each(|visit| is_loop[visit.block.0] = visit.entry == Entry::Loop);
+        let mut walk =
+            Walk { analysis: self, classes, temps: &mut function.temps, facts, scopes: Scopes::new() };
+        let (blocks, mut counters, mut jumps) = (&mut function.blocks, Counters::default(), Vec::new());
+        for &visit in visits {
+            walk.scopes.enter(visit).for_each(|(temp, old)| walk.facts[temp.index()] = old);
+            let is_assumed = visit.block.0 == 0 || visit.entry == Entry::Loop;
+            for temp in &blocks[visit.block.0].parameters {
+                let known = if is_assumed { &walk.analysis.assumed } else { &walk.analysis.arrived };
+                walk.facts[temp.index()] = known[ledger.temps + temp.index()];
+            }
+            if let Entry::Side { from, holds } = visit.entry
+                && let End::Branch(test, ..) = blocks[from.0].end
+            {
+                walk.suppose(test, Range::only(holds.into()), 0);
+            }
+            blocks[visit.block.0].insts.retain_mut(|inst| walk.inst(inst));
+            match &blocks[visit.block.0].end {
+                End::Jump(target, values) => {
+                    let (parameters, is_back) = (&blocks[target.0].parameters, target.0 <= visit.block.0);
+                    for (temp, &value) in parameters.iter().zip(values) {
+                        let (index, fact) = (ledger.temps + temp.index(), walk.word(value));
+                        if is_loop[target.0] {
+                            walk.analysis.assume(index, fact, is_back);
+                        } else {
+                            walk.analysis.arrived[index] = walk.analysis.arrived[index].join(fact);
+                        }
+                    }
+                    if is_back && pass == Pass::Applying {
+                        let steps = parameters.iter().zip(values).map(|(&temp, &value)| {
+                            (walk.analysis.assumed[ledger.temps + temp.index()].range, walk.step(temp, value))
+                        });
+                        counters.note_lap(*target, visit.block, steps);
+                    }
+                }
+                End::Return(values) => {
+                    for (index, &value) in values.iter().enumerate() {
+                        walk.analysis.assume(ledger.results + index, walk.word(value), false);
+                    }
+                }
+                &End::Branch(test, yes, no) if pass == Pass::Applying => {
+                    jumps.extend(
+                        walk.range(test)
+                            .single()
+                            .map(|known| (visit.block, if known == 1 { yes } else { no })),
+                    );
+                }
+                _ => {}
+            }
+        }
+        counters.drop_polls(blocks, self.settings);
+        jumps.into_iter().for_each(|(from, to)| blocks[from.0].end = End::Jump(to, Vec::new()));
+    }
+}
+
+impl Walk<'_, '_> {
+    /// Where it is set.
+    fn range(&self, value: Linear) -> Range {
+        let Some(temp) = value.temp() else { return Range::only(value.offset) };
+        let range = self.facts[temp.index()].range;
+        if range.is_empty() || value.as_temp().is_some() {
+            return range;
+        }
+        range.product(Range::only(value.scale())).sum(Range::only(value.offset))
+    }
+
+    /// For a value that the machine holds in a word.
+    fn word(&self, value: Linear) -> Fact {
+        let may_be_unset =
+            value.as_temp().map_or(value == Linear::UNSET, |temp| self.facts[temp.index()].may_be_unset);
+        Fact { may_be_unset, ..Fact::of(self.range(value).meet(SET)) }
+    }
+
+    /// What a lap adds to a parameter, where that is known.
+    fn step(&self, parameter: Temp, next: Linear) -> Option<Range> {
+        let (temp, offset) = (next.temp().filter(|_| next.scale() == 1)?, Range::only(next.offset));
+        match self.temps[temp.index()] {
+            _ if temp == parameter => Some(offset),
+            Some(Expr::Sum(one, other)) if one == parameter.into() => Some(self.range(other).sum(offset)),
+            Some(Expr::Sum(one, other)) if other == parameter.into() => Some(self.range(one).sum(offset)),
+            _ => None,
+        }
+    }
+
+    /// From here on the value is in that range.
+    fn suppose(&mut self, value: Linear, allowed: Range, depth: u32) {
+        let Some(temp) = value.temp() else { return };
+        let (old, allowed) = (self.facts[temp.index()], bounds_of_temp(value, allowed));
+        self.scopes.note((temp, old));
+        self.facts[temp.index()] = old.within(allowed);
+        let (Some(expr), true) = (self.temps[temp.index()], depth < DEEPEST_ASSUMPTION) else { return };
+        let both = |left: Linear, right: Linear| [left, right].map(|each| self.range(each));
+        let implied = match (expr, allowed.meet(Range::TRUTH).single()) {
+            (Expr::Both(left, right), Some(1)) => [(left, Range::only(1)), (right, Range::only(1))],
+            (Expr::Less(left, right) | Expr::Equal(left, right), _)
+                if both(left, right).iter().any(|each| each.is_empty()) =>
+            {
+                return;
+            }
+            (Expr::Less(left, right), Some(1)) => [
+                (left, Range::at_most(self.range(right).high - 1)),
+                (right, Range::at_least(self.range(left).low + 1)),
+            ],
+            (Expr::Less(left, right), Some(0)) => [
+                (left, Range::at_least(self.range(right).low)),
+                (right, Range::at_most(self.range(left).high)),
+            ],
+            (Expr::Equal(left, right), Some(1)) => [(left, self.range(right)), (right, self.range(left))],
+            (Expr::Equal(left, right), Some(0)) => {
+                let ([one, other], without) = (both(left, right), |range: Range, other: Range| {
+                    let is_at = |bound: i64| i64::from(other.single() == Some(bound));
+                    Range::new(range.low + is_at(range.low), range.high - is_at(range.high))
+                });
+                [(left, without(one, other)), (right, without(other, one))]
+            }
+            _ => return,
+        };
+        implied.into_iter().for_each(|(value, allowed)| self.suppose(value, allowed, depth + 1));
+    }
+
+    fn evaluate(&self, mut expr: Expr) -> Range {
+        let mut is_reached = true;
+        expr.each_operand(|operand| is_reached &= !self.range(*operand).is_empty());
+        let truth = |is_sure: bool, is_possible: bool| Range::new(is_sure.into(), is_possible.into());
+        let word = |value: Linear| self.range(value).meet(SET);
+        match expr {
+            _ if !is_reached => Fact::NOTHING.range,
+            Expr::Sum(left, right) => self.range(left).sum(self.range(right)),
+            Expr::Product(left, right) => word(left).product(word(right)),
+            Expr::Quotient(division) => facts::quotient(word(division.left), word(division.right)),
+            Expr::Remainder(division) => facts::remainder(word(division.left), word(division.right)),
+            Expr::Equal(left, right) => {
+                let difference = self.range(left).difference(self.range(right));
+                truth(difference.single() == Some(0), difference.has(0))
+            }
+            Expr::Less(left, right) => {
+                let difference = self.range(left).difference(self.range(right));
+                truth(difference.high < 0, difference.low < 0)
+            }
+            Expr::Both(left, right) => {
+                let (left, right) = (self.range(left), self.range(right));
+                truth(left.low >= 1 && right.low >= 1, left.high >= 1 && right.high >= 1)
+            }
+            Expr::Select(_, yes, no) => self.range(yes).hull(self.range(no)),
+        }
+    }
+
+    fn rewritten(&self, expr: Expr, range: Range) -> Expr {
+        let same = |value: Linear| Expr::Sum(value, Linear::ZERO);
+        match expr {
+            _ if let Some(known) = range.single().filter(|&known| SET.has(known)) => {
+                same(Linear::number(known))
+            }
+            Expr::Equal(left, right)
+                if self.range(left).within(Range::TRUTH) && right == Linear::number(1) =>
+            {
+                same(left)
+            }
+            Expr::Equal(left, Linear::ZERO) if self.range(left).within(Range::TRUTH) => same(left.opposite()),
+            Expr::Remainder(each) if self.range(each.left).magnitude() < self.range(each.right).low => {
+                same(each.left)
+            }
+            Expr::Quotient(mut division) | Expr::Remainder(mut division) => {
+                division.narrow(self.range(division.left), self.range(division.right));
+                if let Expr::Quotient(_) = expr {
+                    Expr::Quotient(division)
+                } else {
+                    Expr::Remainder(division)
+                }
+            }
+            _ => expr,
+        }
+    }
+
+    /// Whether the instruction stays.
+    fn inst(&mut self, inst: &mut Inst) -> bool {
+        let (is_applying, memory) =
+            (self.analysis.pass == Pass::Applying, i64::from(self.analysis.settings.config.memory));
+        let fact = match *inst {
+            Inst::Define(temp) => {
+                let Some(expr) = self.temps[temp.index()] else { return false };
+                let fact = Fact::of(self.evaluate(expr));
+                if is_applying {
+                    self.temps[temp.index()] = Some(self.rewritten(expr, fact.range));
+                }
+                fact
+            }
+            Inst::Guard(value, ref mut allowed, _) => {
+                let (known, wanted) = (self.range(value), *allowed);
+                let needs_low = known.low < wanted.low
+                    || (self.word(value).may_be_unset && wanted.low > Linear::UNSET.offset);
+                let needs_high = known.high > wanted.high || wanted.high < Linear::UNSET.offset;
+                self.suppose(value, wanted, 0);
+                if !is_applying {
+                    return true;
+                }
+                *allowed = Range::new(
+                    if needs_low { wanted.low } else { Range::ANY.low },
+                    if needs_high { wanted.high } else { Range::ANY.high },
+                );
+                if *allowed == Range::ANY {
+                    *inst = Inst::Probe(Technique::DroppedCheck);
+                    return self.analysis.settings.probes;
+                }
+                return true;
+            }
+            Inst::Load(_, from) => self.analysis.assumed[self.classes[from.place.0 as usize].0],
+            Inst::Store(to, value) => {
+                self.analysis.assume(self.classes[to.place.0 as usize].0, self.word(value), false);
+                return true;
+            }
+            Inst::Call(ref call) => {
+                let callee = &self.analysis.ledgers[&call.callee];
+                for (temp, &value) in callee.parameters.iter().zip(&call.arguments) {
+                    self.analysis.assume(callee.temps + temp.index(), self.word(value), false);
+                }
+                for (index, temp) in call.results.iter().enumerate() {
+                    self.facts[temp.index()] = self.analysis.assumed[callee.results + index];
+                }
+                return true;
+            }
+            Inst::Room(station) => {
+                self.suppose(station.lb, Range::new(0, memory - station.height), 0);
+                return true;
+            }
+            Inst::Same { .. } => Fact::of(Range::TRUTH),
+            Inst::Read(_, Register::HeapTop) | Inst::Allocate { .. } => Fact::of(Range::new(0, memory)),
+            Inst::Read(_, Register::Current)
+            | Inst::Console { builtin: Builtin::Primitive(Primitive::Get), .. } => Fact::of(CHARACTERS),
+            Inst::Console { builtin: Builtin::Primitive(_), .. } => Fact::of(SET),
+            _ => Fact::ANY_WORD,
+        };
+        inst.results().iter().for_each(|temp| self.facts[temp.index()] = fact);
+        true
+    }
+}

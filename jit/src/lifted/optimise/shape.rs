@@ -1,0 +1,210 @@
+//! The order of a function's blocks, and which dominates which.
+
+use crate::lifted::graph::{postorder, ranks};
+use crate::lifted::ir::{Block, BlockId, End, Expr, Function, Inst};
+use crate::lifted::linear::Linear;
+use crate::shared::value::Temp;
+
+/// What temporaries have turned out to be. Each is a [simple](Linear::is_simple) value.
+pub struct Aliases(Vec<Option<Linear>>);
+
+impl Aliases {
+    pub fn new(function: &Function) -> Aliases {
+        Aliases(vec![None; function.temps.len()])
+    }
+
+    pub fn resolve(&self, value: &mut Linear) {
+        while let Some(alias) = value.temp().and_then(|temp| self.0[temp.index()]) {
+            *value = value.with(alias);
+        }
+    }
+
+    /// False if the value is too large to stand in.
+    pub fn set(&mut self, temp: Temp, value: Linear) -> bool {
+        self.0[temp.index()] = value.is_simple().then_some(value);
+        value.is_simple()
+    }
+}
+
+pub fn predecessors(function: &Function) -> Vec<Vec<BlockId>> {
+    let mut predecessors = vec![Vec::new(); function.blocks.len()];
+    for (index, block) in function.blocks.iter().enumerate() {
+        block
+            .end
+            .successors()
+            .into_iter()
+            .for_each(|successor| predecessors[successor.0].push(BlockId(index)));
+    }
+    predecessors
+}
+
+/// Afterwards every block is reached, and only the edges that close loops lead back.
+pub fn tidy(function: &mut Function) {
+    reorder(function);
+    remove_constant_parameters(function);
+    let counts: Vec<usize> = predecessors(function).iter().map(Vec::len).collect();
+    for index in 0..function.blocks.len() {
+        while let End::Jump(BlockId(next), _) = function.blocks[index].end
+            && counts[next] == 1
+            && next > index
+        {
+            let end = End::Return(Vec::new());
+            let next = std::mem::replace(
+                &mut function.blocks[next],
+                Block { parameters: Vec::new(), insts: Vec::new(), end },
+            );
+            function.blocks[index].insts.extend(next.insts);
+            function.blocks[index].end = next.end;
+        }
+    }
+    reorder(function);
+}
+
+fn reorder(function: &mut Function) {
+    let blocks = std::mem::take(&mut function.blocks);
+    let mut order = postorder(blocks.len(), [0], |index| {
+        blocks[index].end.successors().into_iter().rev().map(|each| each.0)
+    });
+    order.reverse();
+    let (ranks, mut blocks) = (ranks(blocks.len(), &order), blocks.into_iter().map(Some).collect::<Vec<_>>());
+    function.blocks = order.iter().filter_map(|&index| blocks[index].take()).collect();
+    for block in &mut function.blocks {
+        match &mut block.end {
+            End::Jump(target, _) => target.0 = ranks[target.0],
+            End::Branch(_, first, second) => (first.0, second.0) = (ranks[first.0], ranks[second.0]),
+            _ => {}
+        }
+    }
+}
+
+/// Those that get one value, apart from their own.
+fn remove_constant_parameters(function: &mut Function) {
+    let (predecessors, mut aliases, mut has_changed) =
+        (predecessors(function), Aliases::new(function), false);
+    let mut is_settled = false;
+    while !std::mem::replace(&mut is_settled, true) {
+        // Inner loops come first, since an outer one's parameter passes through theirs.
+        for (index, sources) in predecessors.iter().enumerate().skip(1).rev() {
+            for position in (0..function.blocks[index].parameters.len()).rev() {
+                let temp = function.blocks[index].parameters[position];
+                let mut values = sources.iter().filter_map(|source| {
+                    let End::Jump(_, arguments) = &function.blocks[source.0].end else { return None };
+                    let mut value = arguments[position];
+                    aliases.resolve(&mut value);
+                    (value != temp.into()).then_some(value)
+                });
+                let Some(only) = values.next().filter(|&first| values.all(|other| other == first)) else {
+                    continue;
+                };
+                function.blocks[index].parameters.remove(position);
+                for source in sources {
+                    if let End::Jump(_, arguments) = &mut function.blocks[source.0].end {
+                        arguments.remove(position);
+                    }
+                }
+                if !aliases.set(temp, only) {
+                    function.temps[temp.index()] = Some(Expr::Sum(only, Linear::ZERO));
+                    function.blocks[index].insts.insert(0, Inst::Define(temp));
+                }
+                (is_settled, has_changed) = (false, true);
+            }
+        }
+    }
+    if has_changed {
+        function
+            .temps
+            .iter_mut()
+            .flatten()
+            .for_each(|expr| expr.each_operand(|value| aliases.resolve(value)));
+        for block in &mut function.blocks {
+            block.insts.iter_mut().for_each(|inst| inst.each_operand(|value| aliases.resolve(value)));
+            block.end.each_operand(|value| aliases.resolve(value));
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Entry {
+    /// It has no predecessor, or one that is a jump.
+    Straight,
+    /// From a branch whose test is 1 or 0.
+    Side {
+        from: BlockId,
+        holds: bool,
+    },
+    Join,
+    Loop,
+}
+
+/// A block comes after those that dominate it and those that lead forward to it.
+#[derive(Clone, Copy)]
+pub struct Visit {
+    pub block: BlockId,
+    /// The blocks that dominate it.
+    pub depth: usize,
+    pub entry: Entry,
+}
+
+/// For a tidy function.
+pub fn visits(function: &Function) -> Vec<Visit> {
+    let predecessors = predecessors(function);
+    let (mut dominators, mut has_changed) = (vec![usize::MAX; predecessors.len()], true);
+    dominators[0] = 0;
+    while std::mem::take(&mut has_changed) {
+        for (index, sources) in predecessors.iter().enumerate().skip(1) {
+            let common = |mut one: usize, mut other: usize| {
+                while one != other {
+                    (one, other) = (one.min(other), dominators[one.max(other)]);
+                }
+                one
+            };
+            let known = sources
+                .iter()
+                .rev()
+                .map(|source| source.0)
+                .filter(|&source| dominators[source] != usize::MAX);
+            let dominator = known.reduce(common).unwrap_or(0);
+            has_changed |= std::mem::replace(&mut dominators[index], dominator) != dominator;
+        }
+    }
+    let mut children = vec![Vec::new(); predecessors.len()];
+    (1..predecessors.len()).rev().for_each(|index| children[dominators[index]].push(index));
+    let (mut visits, mut waiting) = (Vec::new(), vec![(0, 0)]);
+    while let Some((index, depth)) = waiting.pop() {
+        let entry = match predecessors[index][..] {
+            [.., last] if last.0 >= index => Entry::Loop,
+            [_, _, ..] => Entry::Join,
+            [from] if let End::Branch(_, first, _) = function.blocks[from.0].end => {
+                Entry::Side { from, holds: first.0 == index }
+            }
+            _ => Entry::Straight,
+        };
+        visits.push(Visit { block: BlockId(index), depth, entry });
+        waiting.extend(children[index].iter().map(|&child| (child, depth + 1)));
+    }
+    visits
+}
+
+/// Changes that hold only in the blocks which the current one dominates.
+pub struct Scopes<T> {
+    undos: Vec<T>,
+    starts: Vec<usize>,
+}
+
+impl<T> Scopes<T> {
+    pub fn new() -> Self {
+        Scopes { undos: Vec::new(), starts: Vec::new() }
+    }
+
+    pub fn note(&mut self, undo: T) {
+        self.undos.push(undo);
+    }
+
+    /// Gives what must be undone for a visit, in order.
+    pub fn enter(&mut self, visit: Visit) -> impl Iterator<Item = T> {
+        let start = self.starts.get(visit.depth).copied().unwrap_or(self.undos.len());
+        self.starts.truncate(visit.depth);
+        self.starts.push(start);
+        self.undos.drain(start..).rev()
+    }
+}

@@ -1,0 +1,100 @@
+//! Input and output. Plain ASCII goes straight through the console's buffers; the rest calls a helper.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::{self, InstBuilder, types::I64};
+use tam_machine::{Builtin, Primitive};
+
+use super::access::{Access, Memory};
+use super::writer::{Writer, arguments, field};
+use crate::native::helpers;
+
+pub trait Console<'f>: Writer<'f> {
+    /// Gives the word that was read, or goes to `failure`.
+    fn console(
+        &mut self,
+        builtin: Builtin,
+        [first, second]: [ir::Value; 2],
+        failure: ir::Block,
+    ) -> ir::Value {
+        match builtin {
+            Builtin::Primitive(primitive) => self.character_primitive(primitive, first, failure),
+            Builtin::Subr(subr) => {
+                let operands = [self.constant(subr as i64), first, second];
+                self.call_with_context(helpers::text as *const (), &operands, failure)
+            }
+        }
+    }
+
+    fn character_primitive(
+        &mut self,
+        primitive: Primitive,
+        operand: ir::Value,
+        failure: ir::Block,
+    ) -> ir::Value {
+        // On Windows only the console knows how a line ends.
+        let is_line_feed = primitive == Primitive::PutEol && !cfg!(windows);
+        if !is_line_feed && !matches!(primitive, Primitive::Get | Primitive::Put) {
+            return self.ask_console(primitive, operand, failure);
+        }
+        let operand = if is_line_feed { self.constant(b'\n'.into()) } else { operand };
+        let (slow, done) = (self.cold_block(), self.builder().create_block());
+        let result = if primitive == Primitive::Get { self.get(slow) } else { self.put(operand, slow) };
+        self.builder().ins().jump(done, &arguments(&[result]));
+        self.builder().switch_to_block(slow);
+        let result = self.ask_console(primitive, operand, failure);
+        if let Some(block) = self.builder().current_block() {
+            self.builder().set_cold_block(block);
+        }
+        self.builder().ins().jump(done, &arguments(&[result]));
+        self.builder().switch_to_block(done);
+        self.builder().append_block_param(done, I64)
+    }
+
+    fn ask_console(&mut self, primitive: Primitive, operand: ir::Value, failure: ir::Block) -> ir::Value {
+        let helper = match primitive {
+            Primitive::Get => helpers::console::<{ Primitive::Get as u8 }> as *const (),
+            Primitive::GetInt => helpers::console::<{ Primitive::GetInt as u8 }> as *const (),
+            Primitive::GetEol => helpers::console::<{ Primitive::GetEol as u8 }> as *const (),
+            Primitive::PutEol => helpers::console::<{ Primitive::PutEol as u8 }> as *const (),
+            Primitive::PutInt => helpers::console::<{ Primitive::PutInt as u8 }> as *const (),
+            _ => helpers::console::<{ Primitive::Put as u8 }> as *const (),
+        };
+        self.call_with_context(helper, &[operand], failure)
+    }
+
+    /// The position in a buffer, unless that is at its end.
+    fn position(&mut self, position: i32, end: i32, slow: ir::Block) -> ir::Value {
+        let (position, end) = (self.get_field(position), self.get_field(end));
+        let inside = self.builder().ins().icmp(IntCC::UnsignedLessThan, position, end);
+        self.go_on_if(inside, slow, &[]);
+        position
+    }
+
+    fn require_ascii(&mut self, code: ir::Value, slow: ir::Block) {
+        let ascii = self.builder().ins().icmp_imm_s(IntCC::UnsignedLessThan, code, 128);
+        self.go_on_if(ascii, slow, &[]);
+    }
+
+    fn get(&mut self, slow: ir::Block) -> ir::Value {
+        let position = self.position(field!(shared.input), field!(shared.input_end), slow);
+        let byte = self.load_byte(Memory::Buffers, position);
+        self.require_ascii(byte, slow);
+        let plain = self.builder().ins().icmp_imm_s(IntCC::NotEqual, byte, i64::from(b'\r'));
+        self.go_on_if(plain, slow, &[]);
+        let next = self.plus(position, 1);
+        self.set_field(field!(shared.input), next);
+        self.set_field(field!(shared.current), byte);
+        byte
+    }
+
+    fn put(&mut self, code: ir::Value, slow: ir::Block) -> ir::Value {
+        self.require_ascii(code, slow);
+        let position = self.position(field!(shared.output), field!(shared.output_end), slow);
+        self.store_byte(Memory::Buffers, position, code);
+        let next = self.plus(position, 1);
+        self.set_field(field!(shared.output), next);
+        code
+    }
+}
+
+impl<'f, W: Writer<'f>> Console<'f> for W {}

@@ -1,0 +1,82 @@
+//! What each compiler's lowering offers to the parts that they share.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::{self, AbiParam, BlockArg, InstBuilder, Signature, types::I64};
+use cranelift_codegen::isa::CallConv;
+use cranelift_frontend::FunctionBuilder;
+
+use crate::native::helpers;
+
+/// The offset from SB of a field of the context.
+macro_rules! field {
+    ($($path:tt)+) => {
+        std::mem::offset_of!(crate::native::context::Context, $($path)+) as i32 - tam_machine::Store::HEADER_BYTES as i32
+    };
+}
+pub(crate) use field;
+
+pub fn signature_of(convention: CallConv, parameters: usize, results: usize) -> Signature {
+    let words = |count| vec![AbiParam::new(I64); count];
+    Signature { params: words(parameters), returns: words(results), call_conv: convention }
+}
+
+pub fn arguments(values: &[ir::Value]) -> Vec<BlockArg> {
+    values.iter().copied().map(BlockArg::Value).collect()
+}
+
+pub trait Writer<'f>: Sized {
+    fn builder(&mut self) -> &mut FunctionBuilder<'f>;
+
+    /// The native address of word 0.
+    fn sb(&self) -> ir::Value;
+
+    /// Calls a Rust function that takes, and may give, 64-bit values.
+    fn call_helper(&mut self, helper: *const (), values: &[ir::Value], results: usize) -> Vec<ir::Value>;
+
+    fn constant(&mut self, value: i64) -> ir::Value {
+        self.builder().ins().iconst(I64, value)
+    }
+
+    fn plus(&mut self, value: ir::Value, offset: i64) -> ir::Value {
+        if offset == 0 { value } else { self.builder().ins().iadd_imm_s(value, offset) }
+    }
+
+    fn go_on_if(&mut self, condition: ir::Value, otherwise: ir::Block, passed: &[ir::Value]) {
+        let next = self.builder().create_block();
+        self.builder().ins().brif(condition, next, &[], otherwise, &arguments(passed));
+        self.builder().switch_to_block(next);
+    }
+
+    fn cold_block(&mut self) -> ir::Block {
+        let block = self.builder().create_block();
+        self.builder().set_cold_block(block);
+        block
+    }
+
+    fn call_address(
+        &mut self,
+        convention: CallConv,
+        code: *const (),
+        values: &[ir::Value],
+        results: usize,
+    ) -> Vec<ir::Value> {
+        let signature = self.builder().import_signature(signature_of(convention, values.len(), results));
+        let address = self.constant(code.expose_provenance() as i64);
+        let call = self.builder().ins().call_indirect(signature, address, values);
+        self.builder().inst_results(call).to_vec()
+    }
+
+    /// Calls a helper that takes the context first, and may fail.
+    fn call_with_context(
+        &mut self,
+        helper: *const (),
+        operands: &[ir::Value],
+        failure: ir::Block,
+    ) -> ir::Value {
+        let shared = self.plus(self.sb(), field!(shared).into());
+        let result = self.call_helper(helper, &[&[shared], operands].concat(), 1)[0];
+        let succeeded = self.builder().ins().icmp_imm_s(IntCC::NotEqual, result, helpers::FAILED);
+        self.go_on_if(succeeded, failure, &[]);
+        result
+    }
+}

@@ -1,0 +1,154 @@
+//! Lifted code: that it finishes where it should, and that a replay loses and repeats nothing.
+
+use std::io::{self, ErrorKind, Read, Write};
+
+use tam_interp::Interpreter;
+use tam_jit::{Event, Jit, Lift, Lifting, Policy, Request, Tuning};
+use tam_machine::{
+    Code, Config, Console, Dialect, Flushing, InputMode, Limits, Machine, Prompts, Stop, WordSize, Year,
+};
+
+use crate::generate::restyle;
+use crate::harness::{assemble, translate};
+
+/// Gives a few bytes at a time, and then perhaps an error.
+struct Trickle<'a>(&'a [u8], Option<ErrorKind>);
+
+impl Read for Trickle<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        match self.1 {
+            Some(kind) if self.0.is_empty() => Err(kind.into()),
+            _ => self.0.read(&mut buffer[..3]),
+        }
+    }
+}
+
+/// Keeps each write apart, and fails the one that finds no room.
+struct Writes<'a>(&'a mut Vec<Vec<u8>>, usize);
+
+impl Write for Writes<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.push(bytes.into());
+        if self.0.len() > self.1 { Err(ErrorKind::BrokenPipe.into()) } else { Ok(bytes.len()) }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// The stop, what became of lifted code, and why it last gave up.
+fn run(code: &Code, machine: &mut Machine<'_>, policy: Policy, tuning: Tuning) -> (Stop, Lift, &'static str) {
+    let mut why = "";
+    let mut log =
+        |event: Event<'_>| why = if let Event::LiftFailed { reason, .. } = event { reason } else { why };
+    let request = Request { policy, count_steps: true, explain: true, log: Some(&mut log) };
+    let ran = Jit::new(code.clone(), tuning).run(&Interpreter::new(code), machine, request).unwrap();
+    (machine.finish(ran.stop), ran.stats.lifted, why)
+}
+
+fn fate(code: &Code, config: Config, input: &str) -> (Stop, Lift, &'static str) {
+    let console = Console::new(input.as_bytes(), InputMode::Text, io::sink());
+    run(
+        code,
+        &mut Machine::new(config, Limits::default(), console).unwrap(),
+        Policy::Lifted,
+        Tuning::default(),
+    )
+}
+
+#[test]
+fn the_benchmarks_finish_in_every_style() {
+    let folders =
+        ["workloads", "applications"].map(|name| format!("{}/benches/{name}", env!("CARGO_MANIFEST_DIR")));
+    let paths = folders
+        .iter()
+        .flat_map(|folder| std::fs::read_dir(folder).unwrap())
+        .map(|entry| entry.unwrap().path());
+    for path in paths.filter(|path| path.extension().is_some_and(|each| each == "tri")) {
+        let code =
+            translate("p.tri", &std::fs::read_to_string(&path).unwrap(), WordSize::Bits16, false).unwrap();
+        let sizes = std::fs::read_to_string(path.with_extension("in")).unwrap();
+        let input = format!("1 {}", sizes.split_whitespace().nth(1).unwrap_or_default());
+        for (is_indirect, is_merged) in [(false, false), (true, true)] {
+            let (stop, lift, why) =
+                fate(&restyle(&code, is_indirect, is_merged), Config::new(WordSize::Bits16, None), &input);
+            assert_eq!((stop, lift), (Stop::Halted, Lift::Finished), "{}: {why}", path.display());
+        }
+    }
+}
+
+#[test]
+fn a_replay_makes_the_interpreters_reads_and_writes() {
+    let source = "let var c: Char; var n: Integer in begin n := 0; get(var c);
+                  while \\eof() do begin put(c); puteol(); n := n + (1 / (ord(c) - ord('!'))); get(var c) end end";
+    let code = translate("p.tri", source, WordSize::Bits16, false).unwrap();
+    let inputs = [
+        ("añb€ and so on", None),
+        ("and then it faults! or not", None),
+        ("until the reader fails", Some(ErrorKind::TimedOut)),
+    ];
+    for ((input, error), flushing) in
+        inputs.into_iter().flat_map(|input| [(input, Flushing::WhenFull), (input, Flushing::ByLine)])
+    {
+        for (room, tape_bytes) in [(99, 1 << 20), (3, 1 << 20), (99, (32 << 10) + 20), (99, 0)] {
+            let observe = |engine: Option<(Policy, u64)>| {
+                let mut writes = Vec::new();
+                let console = Console::new(
+                    Trickle(input.as_bytes(), error),
+                    InputMode::Text,
+                    Writes(&mut writes, room),
+                );
+                let config = Config::new(WordSize::Bits16, None);
+                let mut machine =
+                    Machine::new(config, Limits::default(), console.flushing(flushing)).unwrap();
+                let stop = match engine {
+                    Some((policy, warm_up)) => {
+                        let lifting = Some(Lifting { tape_bytes, ..Lifting::default() });
+                        run(&code, &mut machine, policy, Tuning { warm_up, lifting, ..Tuning::default() }).0
+                    }
+                    None => {
+                        let stop = Interpreter::new(&code).run(&mut machine);
+                        machine.finish(stop)
+                    }
+                };
+                let end = (stop, machine.steps, machine.registers);
+                drop(machine);
+                (end, writes)
+            };
+            for engine in [(Policy::Lifted, 0), (Policy::WhenHot, 30), (Policy::WhenHot, 150)] {
+                assert_eq!(
+                    observe(Some(engine)),
+                    observe(None),
+                    "{input}, {flushing:?}, {room}, {tape_bytes}, {engine:?}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn a_prompt_at_a_terminal_is_shown_once() {
+    static PROMPTS: std::sync::atomic::AtomicU32 = std::sync::atomic::AtomicU32::new(0);
+    let dialect = Dialect::Toulouse(Year::Y2022);
+    let code = assemble("SUBR IIn SUBR IIn SUBR IIn SUBR IDiv HALT\n", dialect).unwrap();
+    let count = Prompts::To(|_| _ = PROMPTS.fetch_add(1, std::sync::atomic::Ordering::Relaxed));
+    let console = Console::new(&b"1\n2\n0\n"[..], InputMode::Text, io::sink()).prompting(count);
+    let mut machine =
+        Machine::new(Config::of(dialect, WordSize::Bits16, None), Limits::default(), console).unwrap();
+    let (_, lift, why) =
+        run(&code, &mut machine, Policy::WhenHot, Tuning { warm_up: 1, ..Tuning::default() });
+    assert_eq!(
+        (lift, why, PROMPTS.load(std::sync::atomic::Ordering::Relaxed)),
+        (Lift::GaveUp, "a division by zero", 3)
+    );
+}
+
+#[test]
+fn a_run_that_would_mostly_fill_its_variables_is_left_to_exact_code() {
+    let source = "let var i: Integer; proc p () ~ let var a: array 4000000 of Integer in a[i] := 1
+                  in begin i := 0; while i < 100000 do begin p(); i := i + 1 end end";
+    let code = translate("p.tri", source, WordSize::Bits32, false).unwrap();
+    let (stop, lift, why) = fate(&code, Config::new(WordSize::Bits32, None), "");
+    assert!((stop, lift) == (Stop::Halted, Lift::GaveUp) && why.contains("unwritten"), "{why}");
+}
