@@ -175,11 +175,13 @@ impl Lifter<'_> {
                 Linear::number(self.world.config.dialect.null(self.world.config.memory).into())
             }
             (Subr::MCompare, _) => {
+                // Both are read before either is pushed, since an address may be that of an operand.
+                let mut words = Vec::new();
                 for address in self.pop_words(2)? {
                     let word = self.fetch_word(address)?;
-                    let word = self.used(word)?;
-                    self.push_number(word)?;
+                    words.push(self.used(word)?);
                 }
+                words.into_iter().try_for_each(|word| self.push_number(word))?;
                 self.compare(1)?
             }
             _ => return self.text_primitive(subr),
