@@ -1,71 +1,8 @@
 //! Sorts instructions once, before the run, so that each step takes one dispatch.
 
-use tam_machine::{Builtin, Code, CodeAddress, Instruction, Op, Primitive, Register, Word};
+use tam_machine::{Builtin, Code, CodeAddress, Instruction, Op, Primitive, Register};
 
-use crate::phrases::Phrase;
-
-#[derive(Clone, Copy)]
-pub(crate) struct Decoded {
-    pub form: Form,
-    /// The longest phrase that starts here.
-    pub phrase: Phrase,
-    pub r: Word,
-    pub n: Word,
-    pub d: Word,
-}
-
-/// The ops, then their commonest cases, which behave the same.
-#[derive(Clone, Copy)]
-#[repr(u8)]
-pub(crate) enum Form {
-    Load,
-    LoadA,
-    LoadI,
-    LoadL,
-    Store,
-    StoreI,
-    Call,
-    CallI,
-    Return,
-    Push,
-    Pop,
-    Jump,
-    JumpI,
-    JumpIf,
-    Halt,
-    /// The op is kept in `d`.
-    UnknownOp,
-    NegativeSize,
-    Subr,
-    /// In a dialect that counts the open calls.
-    CountedCall,
-    CountedCallI,
-    CountedReturn,
-
-    LoadGlobalWord,
-    LoadLocalWord,
-    LoadWord,
-    LoadGlobalAddress,
-    Add,
-    JumpIfInCode,
-    StoreLocalWord,
-    StoreGlobalWord,
-    LoadWordI,
-    StoreWordI,
-    Sub,
-    Lt,
-    Gt,
-    Eq,
-    Mult,
-    JumpInCode,
-    CallInCode,
-    Le,
-    Ge,
-    Mod,
-    And,
-    Succ,
-    Pred,
-}
+use crate::form::{Decoded, Form, Phrase};
 
 pub(crate) fn decode(code: &Code) -> Box<[Decoded]> {
     let mut decoded: Box<[_]> = code.addresses().map(|here| Decoded::new(code, here)).collect();

@@ -11,7 +11,7 @@ use tam_machine::{
     Stop, Store, Subr, Word,
 };
 
-use crate::decode::{Decoded, Form};
+use crate::form::{Decoded, Form};
 use crate::{Event, Observer, Step};
 
 const LOWEST_TOP: i64 = -(1 << 30);

@@ -4,6 +4,7 @@
 
 mod decode;
 mod execute;
+mod form;
 mod observer;
 mod phrases;
 mod primitives;
@@ -15,8 +16,8 @@ use std::cell::Cell;
 
 use tam_machine::{Code, Machine, Stop};
 
-use decode::Decoded;
 use execute::{Cpu, Done};
+use form::Decoded;
 pub use observer::{Event, Observer, Step, Unobserved};
 
 /// Steps between looks at the clock.

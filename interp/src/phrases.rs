@@ -2,11 +2,8 @@
 //! still an ordinary step, so this table decides only speed.
 
 use crate::Unobserved;
-use crate::decode::Form;
 use crate::execute::{Cpu, Done};
-
-#[derive(Clone, Copy)]
-pub(crate) struct Phrase(u16);
+use crate::form::{Form, Phrase};
 
 macro_rules! phrases {
     ($($number:literal => [$($form:ident),+],)*) => {

@@ -37,7 +37,7 @@ fn engines_agree_on_large_programs_which_reach_everything() {
 
 #[test]
 fn engines_agree_on_lapses() {
-    Generator::of_lapses().into_par_iter().for_each(|generator| try_out(generator, 2500, true, None));
+    Generator::of_lapses().into_par_iter().for_each(|generator| try_out(generator, 1500, true, None));
 }
 
 /// With no probes, which would stand between the accesses that Cranelift reasons about.

@@ -2,9 +2,9 @@
 
 use tam_interp::Interpreter;
 use tam_jit::{Event, Jit, Policy, Request, Tuning};
-use tam_machine::{Config, Console, InputMode, Limits, Machine, Status, Stop, WordSize};
+use tam_machine::{Config, Console, Dialect, InputMode, Limits, Machine, Status, Stop, WordSize, Year};
 
-use crate::harness::{Remains, Trial, translate};
+use crate::harness::{Remains, Trial, assemble, translate};
 
 fn check(name: &str, text: &str, input: &str) -> Remains {
     let code = translate(name, &text.replace('|', "\n"), WordSize::Bits16, false).unwrap();
@@ -23,6 +23,17 @@ fn a_store_in_a_loop_is_seen_by_the_next_lap() {
         );
         assert_eq!(check("p.tri", &source, "2 2").output.trim_ascii_end(), b"99");
     }
+}
+
+#[test]
+fn mcompare_may_read_its_own_operands() {
+    let (text, dialect) = (
+        "LOADL 5\nLOADA -1[ST]\nLOADA -1[ST]\nSUBR MCompare\nSUBR IOut\nHALT",
+        Dialect::Toulouse(Year::Y2022),
+    );
+    let config = Config { dialect, ..Config::new(WordSize::Bits16, None) };
+    let remains = Trial::new(assemble(text, dialect).unwrap(), config, "").check(None).unwrap();
+    assert_eq!(remains.output, b"0");
 }
 
 #[test]

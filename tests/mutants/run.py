@@ -59,10 +59,15 @@ def build(sources):
     return next(each["executable"] for each in messages if each.get("target", {}).get("name") == "agreement")
 
 
-def finding(tests, name, seed):
+def judges(each):
+    """The tests that should notice a break."""
+    return "generated::engines_agree" + ("_on_lapses" if each["file"].startswith("lifted/") else "")
+
+
+def finding(tests, pattern, name, seed):
     """What the generated programs of `cargo test` report first, or None. They stop there."""
     environment = os.environ | {"TAM_BREAK": name, "TAM_SEED": str(seed), "TAM_SHRINK": "0"}
-    command = [tests, "generated::engines_agree", "--nocapture", "--test-threads=1"]
+    command = [tests, pattern, "--nocapture", "--test-threads=1"]
     with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as run:
         for line in run.stderr:
             if line.startswith(b"; from "):
@@ -80,13 +85,13 @@ def main():
     for name in set(names) - set(breaks):
         sys.exit(f"breaks.toml has no `{name}`")
     tests = build(sources)
-    if found := finding(tests, "", 1):
+    if found := finding(tests, min((judges(breaks[name]) for name in names), key=len), "", 1):
         sys.exit(f"the tests fail with nothing broken, {found}")
     missed = 0
     for name in names:
         for seed in range(1, breaks[name].get("seeds", 1) + 1):
             began = time.monotonic()
-            found = finding(tests, name, seed)
+            found = finding(tests, judges(breaks[name]), name, seed)
             missed += found is None
             verdict = f"caught {found}" if found else "MISSED"
             print(f"{name}, seed {seed}: {verdict}, in {time.monotonic() - began:.0f} s", flush=True)

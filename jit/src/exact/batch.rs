@@ -11,10 +11,10 @@ use tam_machine::CodeAddress;
 
 use crate::exact::Exact;
 use crate::exact::evaluate::{self, Plan, World};
-use crate::exact::generation::Variant;
 use crate::exact::ir::{Anchor, Convention, Unit, Writes};
 use crate::exact::lessons::Lessons;
 use crate::exact::profile::Profile;
+use crate::exact::variant::Variant;
 
 /// Past this many instructions, further routines are left to be compiled when they are reached.
 const LARGEST_BATCH: u32 = 20_000;
@@ -125,7 +125,13 @@ impl Batch<'_> {
         self.summaries
             .insert(unit.entry, if *revisions < MOST_REVISIONS { needed } else { Writes::Anything });
         let callers = self.callers.get(&unit.entry).cloned().unwrap_or_default();
-        callers.into_iter().chain([Start::Routine(unit.entry)]).for_each(|start| self.schedule(start));
+        self.schedule(Start::Routine(unit.entry));
+        // A caller waits for its other callees, so that it is not evaluated again for each of them.
+        for caller in callers {
+            if !self.due.contains(&caller) {
+                self.due.insert(0, caller);
+            }
+        }
     }
 
     fn meet_callees(&mut self, caller: Start, unit: &Unit) {

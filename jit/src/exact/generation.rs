@@ -7,7 +7,7 @@ use cranelift_codegen::{Context, ir};
 use cranelift_jit::JITModule;
 use cranelift_module::{FuncId, Module};
 use rustc_hash::FxHashMap;
-use tam_machine::{CodeAddress, Config};
+use tam_machine::CodeAddress;
 
 use crate::exact::Exact;
 use crate::exact::batch::{self, Hints, Start, Summaries};
@@ -15,20 +15,11 @@ use crate::exact::exit::Reason;
 use crate::exact::ir::{Anchor, Unit};
 use crate::exact::lessons::Lessons;
 use crate::exact::lower::{self, Target};
+use crate::exact::variant::Variant;
 use crate::native::arena;
 use crate::native::pages::Entries;
 use crate::shared::linker::{self, module_error};
-use crate::{Compiled, Emit, JitError, Tier, UnitKind};
-
-/// What code depends on, besides the program.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Variant {
-    pub config: Config,
-    pub counted: bool,
-    /// Whether the timer can stop it. Code that counts steps always can.
-    pub timed: bool,
-    pub tier: Tier,
-}
+use crate::{Compiled, Emit, JitError, UnitKind};
 
 pub struct Generation {
     pub variant: Variant,

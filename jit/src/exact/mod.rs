@@ -18,6 +18,7 @@ mod run;
 mod sampler;
 mod survey;
 mod value;
+mod variant;
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -27,11 +28,12 @@ use tam_machine::{Code, CodeAddress, Config};
 use crate::shared::MOST_VARIANTS;
 use crate::{Compiled, Emit, JitError, Tier, Tuning};
 use batch::{Hints, Start};
-use generation::{Generation, Variant};
+use generation::Generation;
 use ir::Anchor;
 use lessons::Lessons;
 pub use run::run;
 use survey::Survey;
+use variant::Variant;
 
 /// A program's exact code.
 pub struct Exact {

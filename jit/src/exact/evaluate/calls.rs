@@ -199,7 +199,8 @@ impl Evaluator<'_> {
     ) -> Option<[Value; 2]> {
         let frame = self.regions.slot(self.state.height() - LINKS);
         let result = frame.plus(-i64::from(convention.shape.arguments));
-        self.regions.claim(result.region, Extent::at(result.offset, convention.shape.results.into()));
+        self.regions
+            .check_at_entry(result.region, Extent::at(result.offset, convention.shape.results.into()));
         self.settle();
         let arguments =
             (-convention.arguments_in_registers()..0).map(|offset| self.fetch(frame.plus(offset))).collect();
@@ -255,7 +256,7 @@ impl Evaluator<'_> {
                 self.overwrite(changing, Reach::Words(Region::Global, extent))
             }
             Writes::Globals(extent) if !self.regions.plain => {
-                self.regions.claim(Region::Global, extent);
+                self.regions.check_at_entry(Region::Global, extent);
                 self.overwrite(changing, Reach::Words(Region::Global, extent));
             }
             _ => self.overwrite(changing, Reach::Anywhere),
@@ -292,7 +293,7 @@ impl Evaluator<'_> {
             && convention.shape == (Shape { results: results as Word, arguments: arguments as Word })
             && frame.offset == 0
         {
-            // The result may land on the links, which have been read; that is no news to the caller.
+            // The caller expects a result there, so that write stays out of the summary, which is put back.
             let writes = self.interface.writes;
             let changing = self.hand_over(intact, from, Place::Slots(to), results)?;
             self.interface.writes = writes;

@@ -86,7 +86,7 @@ impl Evaluator<'_> {
         let low = if known.low < allowed.low { allowed.low } else { Range::ANY.low };
         let high = if known.high > allowed.high { allowed.high } else { Range::ANY.high };
         if known.meet(allowed).is_empty() {
-            // What follows never runs, and is evaluated on values that are words.
+            // The check always fails. Any fact holds in the dead code after it, and this one keeps values words.
             self.state.facts.insert(temp, allowed);
         }
         self.assume_within(temp, allowed);

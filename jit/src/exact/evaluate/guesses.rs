@@ -137,7 +137,7 @@ impl Evaluator<'_> {
             }
             Guess::Below => {
                 let floor = self.regions.slot(self.regions.floor);
-                self.regions.claim(floor.region, Extent::at(floor.offset, 0));
+                self.regions.check_at_entry(floor.region, Extent::at(floor.offset, 0));
                 for word in [address, address.plus(count - 1)] {
                     let inside = self.compare(Relation::Inside, word, floor.address());
                     self.guard(intact, inside, Reason::Below)?;
@@ -165,7 +165,7 @@ impl Evaluator<'_> {
         self.require(intact, address.relative(), starts, reason)?;
         let Range { low, high } = self.range(address.relative()).meet(starts);
         let extent = Extent { start: low, end: high + count };
-        self.regions.claim(address.region(), extent);
+        self.regions.check_at_entry(address.region(), extent);
         Ok(Reach::Words(address.region(), extent))
     }
 

@@ -63,7 +63,7 @@ impl Evaluator<'_> {
             if !self.regions.could_exist(self.regions.own, Extent::at(offset, count)) {
                 return Err(self.leave(intact, Reason::Address));
             }
-            self.regions.claim(self.regions.own, Extent::at(offset, count));
+            self.regions.check_at_entry(self.regions.own, Extent::at(offset, count));
         }
         Ok(self.regions.slot(offset))
     }
@@ -73,7 +73,7 @@ impl Evaluator<'_> {
         if !(-(1 << 29)..=self.memory_words()).contains(&height) {
             return Err(self.leave(intact, Reason::Room));
         }
-        self.regions.claim(self.regions.own, Extent::at(0, height.max(0)));
+        self.regions.check_at_entry(self.regions.own, Extent::at(0, height.max(0)));
         Ok(())
     }
 
@@ -91,7 +91,7 @@ impl Evaluator<'_> {
             return Ok(Place::Slots(Slot { region, offset: 0 }));
         }
         if address.term.is_none() && self.can_track(region, Extent::at(address.offset, count)) {
-            self.regions.claim(region, Extent::at(address.offset, count));
+            self.regions.check_at_entry(region, Extent::at(address.offset, count));
             let first = Slot { region, offset: address.offset };
             if address.window.is_some_and(|window| i64::from(window.end) - i64::from(window.start) > count) {
                 self.note_elements(first, count);

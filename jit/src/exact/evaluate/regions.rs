@@ -58,7 +58,7 @@ impl Regions {
     }
 
     /// Has the unit's entry check that these words exist and are in no other region.
-    pub fn claim(&mut self, region: Region, extent: Extent) {
+    pub fn check_at_entry(&mut self, region: Region, extent: Extent) {
         let claimed = self.claimed.entry(region).or_insert(extent);
         *claimed = claimed.hull(extent);
     }

@@ -21,7 +21,7 @@ impl Evaluator<'_> {
 
     /// Records a word that the store holds already.
     pub(super) fn remember(&mut self, slot: Slot, value: Value) {
-        self.regions.claim(slot.region, Extent::at(slot.offset, 1));
+        self.regions.check_at_entry(slot.region, Extent::at(slot.offset, 1));
         self.state.restate(slot, Cell::clean(value));
     }
 

@@ -222,6 +222,7 @@ impl Lowering<'_> {
             self.builder.ins().jump(restorer, &arguments(&[exit]));
             if known.is_none() {
                 restorers.insert(leave.snapshot, restorer);
+                // A stub has the values of the block that leaves, not those of the last one lowered.
                 self.held = held;
                 self.restore(restorer, leave.snapshot);
             }

@@ -1,8 +1,9 @@
 //! Entering native code, and what to make of each way in which it leaves.
 
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
 
-use tam_machine::Machine;
+use tam_machine::{Machine, Stop};
 
 use super::{End, MOST_STACK_GROWTH, Run, Sample};
 use crate::coverage::Feature;
@@ -17,6 +18,9 @@ const EXIT_COST: u64 = 40;
 const NATIVE_EXIT_COST: u64 = 2000;
 /// Draft code has this many turns in its probation.
 const TURNS: u64 = 3;
+/// This many exits in so short a time show that native code does little between them.
+const THRASHING: (u64, Duration) = (4096, Duration::from_millis(2));
+const RESPITE_STEPS: u64 = 8_000_000;
 
 impl Run<'_, '_, '_> {
     pub(super) fn enter(&mut self, tier: Tier) -> Result<(), End> {
@@ -40,6 +44,18 @@ impl Run<'_, '_, '_> {
         if tier == Tier::Draft {
             let worth = if exit.reason == Reason::Fuel { turn } else { steps + NATIVE_EXIT_COST.min(turn) };
             self.credit(self.host.last_draft(), worth)?;
+        }
+        Ok(self.rest_if_thrashing()?)
+    }
+
+    /// The interpreter is faster than native code that leaves every few steps.
+    fn rest_if_thrashing(&mut self) -> Result<(), Stop> {
+        let (exits, time) = THRASHING;
+        if self.policy == Policy::WhenHot && self.stats.exits.is_multiple_of(exits) {
+            if self.exits_timed_from.elapsed() < time {
+                self.interpret(RESPITE_STEPS)?;
+            }
+            self.exits_timed_from = Instant::now();
         }
         Ok(())
     }

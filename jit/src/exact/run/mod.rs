@@ -4,6 +4,7 @@ mod compiling;
 mod exits;
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use rustc_hash::FxHashMap;
 use tam_interp::Interpreter;
@@ -11,11 +12,12 @@ use tam_machine::{CodeAddress, DataAddress, Machine, Stop};
 
 use crate::exact::Exact;
 use crate::exact::exit::Reason;
-use crate::exact::generation::{Generation, Variant};
+use crate::exact::generation::Generation;
 use crate::exact::heat::Heat;
 use crate::exact::lessons::Lessons;
 use crate::exact::profile::Profile;
 use crate::exact::sampler::Sampler;
+use crate::exact::variant::Variant;
 use crate::native::context::{Brake, Host};
 use crate::shared::cores::Occupied;
 use crate::shared::timer;
@@ -75,6 +77,7 @@ struct Run<'a, 'io, 'log> {
     /// The steps that each entry of draft code has run.
     drafts: FxHashMap<CodeAddress, u64>,
     exits: FxHashMap<(CodeAddress, Reason), u64>,
+    exits_timed_from: Instant,
     stack_budget: usize,
     /// The highest ST at which the native stack was unwound.
     deepest: DataAddress,
@@ -116,6 +119,7 @@ pub fn run(
         next_look: tuning.hot_steps,
         drafts: FxHashMap::default(),
         exits: FxHashMap::default(),
+        exits_timed_from: Instant::now(),
         stack_budget: tuning.stack_budget,
         deepest: DataAddress(0),
         allowance: ALLOWANCE + 2 * exact.code.len() as u64,

@@ -32,8 +32,10 @@ impl Lifter<'_> {
             return Treatment::Call;
         }
         let copies = self.activations.iter().filter(|each| each.routine == id).count();
+        let is_in_loop = self.activations.iter().any(|each| each.own_depth > 0);
         let is_repeated = self.key.routine != RoutineId::MAIN
-            || self.activations.iter().any(|each| each.own_depth > 0 || each.header.is_some());
+            || is_in_loop
+            || self.activations.iter().any(|each| each.header.is_some());
         let is_sole = routine.uses == 1 && self.activation().is_sole;
         let is_wanted = match routine.cycle {
             None if copies > 0 => false,
@@ -47,7 +49,9 @@ impl Lifter<'_> {
             Some(_) => {
                 let unrolled =
                     routine.weight.saturating_mul(routine.own_calls.max(2).saturating_pow(copies as u32));
+                // Loops inside each other would have more values than there are registers.
                 id == self.key.routine
+                    && !is_in_loop
                     && routine.own_calls > 0
                     && copies < MOST_COPIES
                     && unrolled <= LARGEST_UNROLLED

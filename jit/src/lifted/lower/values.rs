@@ -98,24 +98,6 @@ impl Lowering<'_> {
 
     /// Cranelift lays out the second target of a branch first.
     pub(super) fn branch(&mut self, test: Linear, first: ir::Block, second: ir::Block) {
-        self.branch_in_parts(test, first, second, 0);
-    }
-
-    fn branch_in_parts(&mut self, test: Linear, first: ir::Block, second: ir::Block, depth: u32) {
-        const DEEPEST: u32 = 4;
-        if let Some((_, Expr::Both(one, other), is_opposite)) =
-            self.as_test(test).filter(|_| depth < DEEPEST && self.laps.is_none())
-        {
-            let rest = self.builder.create_block();
-            self.branch_in_parts(one, rest, if is_opposite { first } else { second }, depth + 1);
-            self.builder.switch_to_block(rest);
-            return self.branch_in_parts(
-                if is_opposite { other.opposite() } else { other },
-                first,
-                second,
-                depth + 1,
-            );
-        }
         let fails = self.condition(test.opposite());
         self.builder.ins().brif(fails, second, &[], first, &[]);
     }
