@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
-"""suspects.py TAM [--verbose]: plants faults in code of other compilers' styles, and scores `compare` and `check`.
+"""suspects.py TAM [--templates] [--verbose]: plants faults in code of other compilers' styles, and scores `compare` and `check`.
 
-A suspect counts if it is the planted instruction or its neighbour. Faults that change no result are left out.
+A fault is one wrong instruction, or a wrong template at all its uses.
+A suspect counts if it is a wrong instruction or its neighbour. Faults that change no result are left out.
 """
 import json
 import random
@@ -17,8 +18,9 @@ HERE = Path(__file__).resolve().parent
 TAM = Path(sys.argv[1]).resolve()
 LOAD, LOADA, LOADI, LOADL, STORE, STOREI, CALL, CALLI, RETURN, _, PUSH, POP, JUMP, JUMPI, JUMPIF, HALT = range(16)
 CB, PB, SB, LB, L1 = 0, 2, 4, 8, 9
-NOT, ADD, SUB, MULT, LT, LE, GE, GT = 2, 8, 9, 10, 13, 14, 15, 16
+NOT, AND, PRED, ADD, SUB, MULT, DIV, MOD, LT, LE, GE, GT, EQ, NE = 2, 3, 6, *range(8, 19)
 FAULTS_IN_EACH_PROGRAM = 12
+TEMPLATES_IN_EACH_PROGRAM = 7
 MOST_STEPS = 300_000
 SHAPE_FAULTS = {"link", "pop", "push", "return", "size"}
 
@@ -110,6 +112,48 @@ def slips(each):
     return [(kind, wrong) for kind, wrong in kinds.items() if wrong]
 
 
+def templates(code):
+    """Each wrong template: whether an instruction is one of its uses, and what it emits there."""
+
+    def is_before(at, *ops):
+        return at + 1 < len(code) and code[at + 1].op in ops
+
+    def adds_offset(at):
+        return code[at].is_primitive(ADD) and is_before(at, LOADI, STOREI)
+
+    def is_size(at):
+        return code[at].op == LOADL and code[at + 1].is_primitive(EQ, NE)
+
+    drop_one = Instruction(POP, d=1)
+    return {
+        "branches swapped": (lambda at, each: (each.op, each.n) == (JUMPIF, 0), lambda each: [replace(each, n=1)]),
+        "loop runs once": (lambda at, each: each.op == JUMPIF and each.d <= at, lambda each: [drop_one]),
+        "no not": (lambda at, each: each.is_primitive(NOT), lambda each: []),
+        "and is its left side": (lambda at, each: each.is_primitive(AND), lambda each: [drop_one]),
+        "less or equal": (lambda at, each: each.is_primitive(LT), lambda each: [primitive(LE)]),
+        "quotient for remainder": (lambda at, each: each.is_primitive(MOD), lambda each: [primitive(DIV)]),
+        "no size for equality": (lambda at, each: is_size(at), lambda each: []),
+        "no offset": (lambda at, each: adds_offset(at), lambda each: [drop_one]),
+        "arrays start at one": (lambda at, each: adds_offset(at), lambda each: [each, primitive(PRED)]),
+        "address for element": (lambda at, each: (each.op, each.n) == (LOADI, 1), lambda each: []),
+        "no result": (lambda at, each: each.op == RETURN and each.n > 0, lambda each: [replace(each, n=0)]),
+        "arguments stay": (lambda at, each: each.op == RETURN and each.d > 0, lambda each: [replace(each, d=0)]),
+        "outer is own": (lambda at, each: each.op in (LOAD, STORE) and each.r >= L1, lambda each: [replace(each, r=LB)]),
+        "locals are lost": (lambda at, each: each.op == STORE and each.r == LB, lambda each: [Instruction(POP, d=each.n)]),
+    }
+
+
+def spoiled(code, is_use, emit):
+    """The code, and the addresses of the template's uses in it."""
+    groups = [emit(each) if is_use(at, each) else [each] for at, each in enumerate(code)]
+    wrong, start = [], 0
+    for each, group in zip(code, groups, strict=True):
+        if group != [each]:
+            wrong += range(start, start + max(1, len(group)))
+        start += len(group)
+    return rewritten(code, lambda at, _: groups[at]), wrong
+
+
 def tam(line, folder):
     return subprocess.run([TAM, *line.split()], cwd=folder, capture_output=True, text=True, stdin=subprocess.DEVNULL)
 
@@ -132,16 +176,31 @@ def prepare(source, folder):
     return False
 
 
+def in_some_style(source, folder):
+    tam("build p.tri -o plain.tam" + random.choice(("", " -O")), folder)
+    code = [Instruction(*fields) for fields in struct.iter_unpack(">4i", (folder / "plain.tam").read_bytes())]
+    styles = random.sample((negated, skipping, strict, zeroed, wordwise, spilled), random.randint(1, 3))
+    for style in styles:
+        code = style(code)
+    return code, f"{source.stem} {[style.__name__ for style in styles]}"
+
+
+def template_trials(source, folder):
+    """As `trials`."""
+    for kind in random.sample(list(templates([])), TEMPLATES_IN_EACH_PROGRAM):
+        code, name = in_some_style(source, folder)
+        code, wrong = spoiled(code, *templates(code)[kind])
+        if wrong and not (result := examine(code, folder)[0])["same"]:
+            near = [any(abs(suspect["address"] - at) <= 1 for at in wrong) for suspect in result["suspects"]]
+            first = [(each["address"], each["message"]) for each in result["suspects"][:2]]
+            yield f"{name} {kind} at {wrong[:12]}, not {first}", {"template first": any(near[:1]), "template in three": any(near[:3])}
+
+
 def trials(source, folder):
     """For each trial: what it was, and which of its goals were met."""
     planted = 0
     for _ in range(10 * FAULTS_IN_EACH_PROGRAM):
-        tam("build p.tri -o plain.tam" + random.choice(("", " -O")), folder)
-        code = [Instruction(*fields) for fields in struct.iter_unpack(">4i", (folder / "plain.tam").read_bytes())]
-        styles = random.sample((negated, skipping, strict, zeroed, wordwise, spilled), random.randint(1, 3))
-        for style in styles:
-            code = style(code)
-        name = f"{source.stem} {[style.__name__ for style in styles]}"
+        code, name = in_some_style(source, folder)
         result, warned = examine(code, folder)
         yield name, {"right code passes": result["same"] and not warned}
         possible = [(kind, at, wrong) for at, each in enumerate(code) for kind, wrong in slips(each)]
@@ -161,7 +220,8 @@ def main():
     random.seed(1)
     with tempfile.TemporaryDirectory() as scratch:
         for source in sorted([*HERE.glob("applications/*.tri"), *HERE.glob("workloads/*.tri")]):
-            for name, goals in trials(source, Path(scratch)) if prepare(source, Path(scratch)) else ():
+            chosen = template_trials if "--templates" in sys.argv else trials
+            for name, goals in chosen(source, Path(scratch)) if prepare(source, Path(scratch)) else ():
                 tried.update(goals.keys())
                 met.update(goal for goal, is_met in goals.items() if is_met)
                 if "--verbose" in sys.argv and not all(goals.values()):

@@ -58,11 +58,12 @@ def each_workload(folder, kind="workloads", fraction=FRACTION):
 
 
 def table(folder, kind):
-    print("| program | C, ms | auto | one core | jit | `--max-steps` | interp | short: auto | short: interp |")
+    print("| program | C, ms | auto | one core | lifted | jit | `--max-steps` | interp | short: auto | short: interp |")
     rows = []
     for source, full, short, scale in each_workload(folder, kind):
         run, baseline = [TAM, "run", source], native(source, folder)
-        commands = [baseline, run, ["taskset", "-c", "0"] + run, run + ["--engine=jit"], run + ["--max-steps=1000G"]]
+        options = ("--engine=lifted", "--engine=jit", "--max-steps=1000G")
+        commands = [baseline, run, ["taskset", "-c", "0"] + run, *(run + [each] for each in options)]
         c, *ours = race([(each, full) for each in commands], RUNS)
         brief_c, auto, interp = race([(each, short) for each in (baseline, run, run + ["--engine=interp"])], RUNS)
         rows.append([each / c for each in ours] + [interp * scale / c, auto / brief_c, interp / brief_c])

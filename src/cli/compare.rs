@@ -3,12 +3,14 @@
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
+use tam_frontend::Kind;
+
 use super::options::{Loading, Running, hidden};
 use super::terminal::{palette, say, summarise};
-use crate::compare::{self, Both, Effort};
+use crate::compare::{self, Both};
 use crate::failure::{Exit, Failure, Result};
 use crate::host::files;
-use crate::trace::page::{self, Highlight};
+use crate::trace::page::{self, Highlight, Loan};
 use crate::trace::{Selection, Session};
 use crate::{Program, RunOptions};
 
@@ -73,7 +75,7 @@ pub fn compare(args: &Args) -> Result<Exit> {
     let reference = Loading { format, ..args.loading.clone() }.load(&args.reference)?;
     let programs = Both { reference: &reference, object: &object };
     let (input, options) = (args.input(programs)?, args.running.options());
-    let comparison = compare::compare(programs, &input, &options, Effort::THOROUGH)?;
+    let comparison = compare::compare(programs, &input, &options)?;
     summarise(&if args.json {
         format!("{}\n", comparison.json(&reference))
     } else {
@@ -96,9 +98,15 @@ pub fn compare(args: &Args) -> Result<Exit> {
         };
         let session =
             Session { program: &object, input: Box::new(input.as_bytes()), options, sanitize: false };
+        let mut sites = comparison.sites.clone();
+        sites
+            .extend(comparison.suspects.iter().rev().filter_map(|each| Some((each.at, each.counterpart?.0))));
+        let loan = Loan { reference: &reference, sites: &sites, entries: &comparison.entries };
+        let loan = Some(&loan)
+            .filter(|_| reference.image.kind == Kind::Triangle && object.image.kind != Kind::Triangle);
         files::write(
             path,
-            page::make(session, &Selection { steps: from..=u64::MAX, routines: None }, highlight)?
+            page::make(session, &Selection { steps: from..=u64::MAX, routines: None }, highlight, loan)?
                 .html
                 .as_bytes(),
         )?;

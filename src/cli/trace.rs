@@ -72,7 +72,7 @@ pub fn trace(args: &Args) -> Result<Exit> {
     signals::catch();
     let outcome = match &args.html {
         Some(path) => {
-            let page = page::make(session, &selection, None)?;
+            let page = page::make(session, &selection, None, None)?;
             page.warnings.iter().for_each(say);
             files::write(path, page.html.as_bytes())?;
             Some(page.outcome)

@@ -1,10 +1,12 @@
 //! `tam build`, `check` and `disasm`: the commands that do not run the program.
 
+use std::collections::HashMap;
 use std::io::IsTerminal;
 use std::path::PathBuf;
 
 use tam_frontend::Kind;
 use tam_frontend::assembly::Listing;
+use tam_frontend::verify::Warning;
 use tam_jit::Emit;
 use tam_machine::object::ObjectFormat;
 use tam_machine::text;
@@ -98,11 +100,20 @@ pub fn check(args: &CheckArgs) -> Exit {
 fn warn_of_flaws(program: &Program) {
     // What our own compiler makes of a source is right.
     let warnings = if program.image.kind == Kind::Triangle { Vec::new() } else { program.verify() };
-    for warning in warnings.iter().take(MOST_WARNINGS) {
-        say(program.message_at(warning.at, &format!("warning: {}", warning.message)).trim_end());
+    let mut kinds: Vec<(&Warning, usize)> = Vec::new();
+    let mut indexes = HashMap::new();
+    for warning in &warnings {
+        let index = *indexes.entry(warning.gist()).or_insert(kinds.len());
+        kinds.extend((index == kinds.len()).then_some((warning, 0)));
+        kinds[index].1 += 1;
     }
-    if warnings.len() > MOST_WARNINGS {
-        say(format!("and {}", counted(warnings.len() - MOST_WARNINGS, "more warning")));
+    for &(first, count) in kinds.iter().take(MOST_WARNINGS) {
+        let others =
+            if count > 1 { format!(" ({} like this)", counted(count, "place")) } else { String::new() };
+        say(program.message_at(first.at, &format!("warning: {}{others}", first.message)).trim_end());
+    }
+    if kinds.len() > MOST_WARNINGS {
+        say(format!("and {}", counted(kinds.len() - MOST_WARNINGS, "more warning")));
     }
 }
 

@@ -118,7 +118,7 @@ impl Alignment {
             return Some(Both::default());
         }
         let [ours, theirs] = [rest.reference, rest.object].map(|deeds| {
-            deeds.iter().take(LONGEST_GAP).take_while(|deed| !matches!(deed.act, Act::Print(_))).count()
+            deeds.iter().take(LONGEST_GAP).take_while(|deed| !matches!(deed.act, Act::Print(..))).count()
         });
         let gaps = (1..=LONGEST_GAP).flat_map(|total| {
             (0..=total).map(move |reference| Both { reference, object: total - reference })
@@ -138,6 +138,17 @@ impl Alignment {
         agree
             && !self.is_temporary(found)
             && (!is_placed || self.sites.get(&found.at).is_none_or(|&known| known == expected.at))
+    }
+
+    /// The deeds that follow each pair, up to the next pair or the parting. The first holds a deed of the object.
+    pub fn stretches_back_from(&self, deed: usize) -> impl Iterator<Item = (Both<usize>, Both<usize>)> {
+        let at = |first: Both<usize>, by| Both { reference: first.reference + by, object: first.object + by };
+        let pairs = self.runs.iter().rev().flat_map(move |&(first, length)| {
+            (0..length.min((deed + 1).saturating_sub(first.object).max(1))).rev().map(move |by| at(first, by))
+        });
+        let ends = [self.parting].into_iter().chain(pairs.clone());
+        let starts = pairs.map(move |pair| at(pair, 1)).chain([Both::default()]);
+        starts.zip(ends).skip_while(move |(start, _)| start.object > deed)
     }
 
     /// The pair that a deed of one run is in, or else the deeds that follow the last pair before it.

@@ -2,14 +2,25 @@
 
 use tam_machine::{Op, Primitive, Register};
 
+use super::Study;
 use super::align::Both;
 use super::record::{Act, CallId, Made, Node, NodeId};
-use super::{Lead, Study};
 
 /// Steps back through the histories, at most.
 const LONGEST_TRAIL: u32 = 2000;
 /// Branches are compared from this many deeds before the parting, since deeds can agree by chance.
 const DEEDS_BEFORE: usize = 3;
+
+/// A reason to suspect a step.
+pub struct Lead {
+    pub node: Node,
+    pub counterpart: Option<Node>,
+    pub message: String,
+    /// Whether the message tells what is wrong with it, and not only what happened near it.
+    pub is_cause: bool,
+    /// It has the right operands and the wrong result, which needs no other explanation.
+    pub is_conclusive: bool,
+}
 
 pub struct Tracer<'a> {
     study: &'a Study<'a>,
@@ -32,31 +43,21 @@ impl<'a> Tracer<'a> {
         self.study.records.object.node(id?)
     }
 
-    fn blame(&mut self, culprit: Node, counterpart: Option<Node>, message: String) {
-        self.leads.push(Lead {
-            at: culprit.at,
-            step: Some(culprit.step),
-            counterpart,
-            message,
-            is_cause: true,
-        });
+    fn blame(&mut self, culprit: Node, counterpart: Option<Node>, message: String) -> &mut Lead {
+        let lead = self.mention(culprit, counterpart, message);
+        lead.is_cause = true;
+        lead
     }
 
     /// For an instruction that is only where the difference shows.
-    fn mention(&mut self, witness: Node, counterpart: Option<Node>, message: String) {
-        self.leads.push(Lead {
-            at: witness.at,
-            step: Some(witness.step),
-            counterpart,
-            message,
-            is_cause: false,
-        });
+    fn mention(&mut self, node: Node, counterpart: Option<Node>, message: String) -> &mut Lead {
+        self.leads.push_mut(Lead { node, counterpart, message, is_cause: false, is_conclusive: false })
     }
 
     /// The runs' next deeds, from these on, are not the same.
     pub fn explain_gap(&mut self, gap: Both<usize>) {
         self.depth += 1;
-        if self.depth > 8 || self.explain_branches(gap) {
+        if self.depth > 8 || self.explain_branches(gap, false) {
             return;
         }
         let records = &self.study.records;
@@ -68,12 +69,13 @@ impl<'a> Tracer<'a> {
         });
         match (expected.map(|deed| deed.act), found.map(|deed| deed.act), nodes) {
             (Some(Act::Assign(_)), Some(Act::Assign(_)), (Some(right), Some(wrong)))
-            | (Some(Act::Print(_)), Some(Act::Print(_)), (Some(right), Some(wrong)))
+            | (Some(Act::Print(..)), Some(Act::Print(..)), (Some(right), Some(wrong)))
                 if is_same_place =>
             {
                 self.explain_value(right.from, wrong.from);
                 self.mention(wrong, Some(right), self.study.tell_parting(gap));
             }
+            _ if self.explain_branches(gap, true) => return,
             (_, None, _) => self.explain_fault(gap),
             _ => {}
         }
@@ -91,20 +93,24 @@ impl<'a> Tracer<'a> {
     }
 
     /// Whether a branch on the way to the gap was decided on other values, or by another operator.
-    fn explain_branches(&mut self, gap: Both<usize>) -> bool {
+    /// An opposite condition counts only if `is_literal`, since the jump may be the opposite too.
+    fn explain_branches(&mut self, gap: Both<usize>, is_literal: bool) -> bool {
         let (records, before) = (&self.study.records, self.leads.len());
-        for back in (0..=DEEDS_BEFORE.min(gap.reference).min(gap.object)).rev() {
+        for back in (0..=if is_literal { 0 } else { DEEDS_BEFORE }.min(gap.reference).min(gap.object)).rev() {
             let tests = |(_, node): (NodeId, Node)| (node.made == Made::Test).then_some(node);
             let ours = records.reference.leading_to(gap.reference - back).filter_map(tests);
             for (right, wrong) in
                 ours.zip(records.object.leading_to(gap.object - back).filter_map(tests)).take(100)
             {
-                if self
-                    .ours(right.from)
-                    .zip(self.theirs(wrong.from))
-                    .is_some_and(|(right, wrong)| right.value != wrong.value)
-                {
-                    self.explain_value(right.from, wrong.from);
+                let values = self.ours(right.from).zip(self.theirs(wrong.from));
+                let is_opposite =
+                    values.is_some_and(|(one, other)| one.value != other.value) && right.value != wrong.value;
+                let conditions = match self.study.differing_conditions(right, wrong) {
+                    Some(Both { reference, object }) => Some([Some(reference), Some(object)]),
+                    None => (is_literal && is_opposite).then_some([right.from, wrong.from]),
+                };
+                if let Some([one, other]) = conditions {
+                    self.explain_value(one, other);
                     self.mention(
                         wrong,
                         Some(right),
@@ -165,6 +171,7 @@ impl<'a> Tracer<'a> {
                 {
                     Some([right_id, self.theirs(wrong.from).and_then(|source| source.from)])
                 }
+                _ if right.value == wrong.value => None,
                 _ => {
                     let what = self.study.phrase(right);
                     self.blame(
@@ -215,6 +222,7 @@ impl<'a> Tracer<'a> {
                 }
             }
         }
+        let is_conclusive = (is_swapped || ours == theirs) && right.with.is_some() && wrong.with.is_some();
         let cause =
             if is_swapped && is_same_operator { "the operands are the wrong way round: " } else { "" };
         let [ours, theirs] = [(programs.reference, right, ours), (programs.object, wrong, theirs)].map(
@@ -229,7 +237,8 @@ impl<'a> Tracer<'a> {
             wrong,
             Some(right),
             format!("{cause}this computes {theirs}, but the reference computes {ours}"),
-        );
+        )
+        .is_conclusive = is_conclusive;
         None
     }
 
@@ -335,7 +344,7 @@ impl<'a> Tracer<'a> {
                 self.blame(call, None, format!("{should}, but this call's static link leads to {got}"))
             }
             None => self.blame(theirs, Some(ours), format!("{should}, but {} here is {got}", found.name())),
-        }
+        };
         true
     }
 
@@ -359,7 +368,7 @@ impl<'a> Tracer<'a> {
             let is_same_slot = depth(&study.records.reference, right) == depth(&study.records.object, wrong);
             match found {
                 Some(found) if is_assigned(&found) && is_same_slot => {
-                    self.blame(found, None, format!("this overwrites {name}"))
+                    self.blame(found, None, format!("this overwrites {name}"));
                 }
                 Some(found)
                     if is_same_slot

@@ -1,17 +1,21 @@
 //! Finds the instruction that makes object code behave unlike a reference.
 //!
 //! Both are run and recorded. Their deeds are aligned, the first that differ are traced back to suspects, and
-//! each suspect is tested by trying to repair it.
+//! each suspect is tested by trying to repair it. Code of another shape near the trail is suspect too.
 
 mod align;
 mod blame;
+mod branches;
+mod departure;
+mod ranking;
 mod record;
 mod repair;
 pub mod report;
 mod variants;
 mod words;
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::sync::Mutex;
 
 use tam_interp::Interpreter;
 use tam_machine::{Code, CodeAddress, Config, Console, InputMode, Limits, Machine, Stop};
@@ -20,8 +24,7 @@ use crate::host::signals;
 use crate::{Program, RunError, RunOptions, Status};
 use align::Alignment;
 pub use align::Both;
-use record::{Node, Record, Recorder};
-use repair::{Repair, Workshop};
+use record::{Record, Recorder};
 
 /// Unless the user says otherwise.
 const REFERENCE_STEPS: u64 = 1_000_000_000;
@@ -30,20 +33,10 @@ const REFERENCE_OUTPUT: u64 = 64 << 20;
 const SLOWEST: u64 = 30;
 const SPARE_STEPS: u64 = 10_000_000;
 const SPARE_OUTPUT: u64 = 1 << 20;
-const MOST_SUSPECTS: usize = 5;
-
-/// How many steps may be recorded of each run, and how many may go on repairs.
-#[derive(Clone, Copy)]
-pub struct Effort {
-    recorded: u64,
-    repairs: u64,
-}
-
-impl Effort {
-    pub const THOROUGH: Effort = Effort { recorded: 100_000_000, repairs: 250_000_000 };
-    /// For each failing case of a suite.
-    pub const BRIEF: Effort = Effort { recorded: 1_000_000, repairs: 20_000_000 };
-}
+/// The most steps that are recorded of each run.
+const RECORDED_STEPS: u64 = 100_000_000;
+/// Studies of longer runs take turns, since each may need half a gigabyte.
+const LONG_RUN: u64 = 1_000_000;
 
 /// What a user sees of a run.
 pub struct Observation {
@@ -53,6 +46,15 @@ pub struct Observation {
     pub explanation: Option<String>,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Confidence {
+    /// A repair makes the runs do the same deeds, or the verifier shows a fault that has run.
+    High,
+    /// The runs were seen to differ there.
+    Medium,
+    Low,
+}
+
 #[derive(Clone)]
 pub struct Suspect {
     pub at: CodeAddress,
@@ -60,6 +62,9 @@ pub struct Suspect {
     pub step: Option<u64>,
     /// The reference's instruction and step at that moment.
     pub counterpart: Option<(CodeAddress, u64)>,
+    pub confidence: Confidence,
+    /// How many instructions are known to be wrong in the same way.
+    pub places: usize,
     pub message: String,
 }
 
@@ -69,16 +74,9 @@ pub struct Comparison {
     pub parting: Option<String>,
     /// Likeliest first.
     pub suspects: Vec<Suspect>,
-}
-
-/// A reason to suspect an instruction.
-struct Lead {
-    at: CodeAddress,
-    step: Option<u32>,
-    counterpart: Option<Node>,
-    message: String,
-    /// Whether the message tells what is wrong with it, and not only what happened near it.
-    is_cause: bool,
+    /// The reference's instruction for each of the object's that made a deed, and for each routine's entry.
+    pub sites: BTreeMap<CodeAddress, CodeAddress>,
+    pub entries: HashMap<CodeAddress, CodeAddress>,
 }
 
 struct Study<'a> {
@@ -121,12 +119,7 @@ impl Observation {
     }
 }
 
-pub fn compare(
-    programs: Both<&Program>,
-    input: &str,
-    options: &RunOptions,
-    effort: Effort,
-) -> Result<Comparison, RunError> {
+pub fn compare(programs: Both<&Program>, input: &str, options: &RunOptions) -> Result<Comparison, RunError> {
     let limited = |steps: u64, output: u64| RunOptions {
         max_steps: options.max_steps.or(Some(steps)),
         max_output: options.max_output.or(Some(output)),
@@ -136,7 +129,7 @@ pub fn compare(
     let steps = if expected.is_cut_short() { REFERENCE_STEPS } else { patience(expected.steps) };
     let found =
         observe(programs.object, input, &limited(steps, expected.output.len() as u64 + SPARE_OUTPUT))?;
-    diagnose(programs, input, options.memory, Both { reference: expected, object: found }, effort)
+    diagnose(programs, input, options.memory, Both { reference: expected, object: found })
 }
 
 /// For runs that have been made already.
@@ -145,15 +138,17 @@ pub fn diagnose(
     input: &str,
     memory: Option<u32>,
     results: Both<Observation>,
-    effort: Effort,
 ) -> Result<Comparison, RunError> {
     if results.reference.agrees_with(&results.object) {
-        return Ok(Comparison { results, parting: None, suspects: Vec::new() });
+        let (suspects, sites, entries) = Default::default();
+        return Ok(Comparison { results, parting: None, suspects, sites, entries });
     }
-    let study = Study::new(programs, input, memory, &results, effort)?;
-    let (parting, suspects) = (Some(study.tell_where()), study.suspects(effort));
-    drop(study);
-    Ok(Comparison { results, parting, suspects })
+    static TURN: Mutex<()> = Mutex::new(());
+    let _turn = (results.reference.steps > LONG_RUN).then(|| TURN.lock());
+    let study = Study::new(programs, input, memory, &results)?;
+    let (parting, suspects) = (Some(study.tell_where()), ranking::suspects(&study));
+    let Alignment { sites, entries, .. } = study.into_alignment();
+    Ok(Comparison { results, parting, suspects, sites, entries })
 }
 
 fn record(code: &Code, config: Config, input: &str, steps: u64, deeds: usize) -> Result<Record, RunError> {
@@ -177,16 +172,15 @@ impl<'a> Study<'a> {
         input: &'a str,
         memory: Option<u32>,
         results: &'a Both<Observation>,
-        effort: Effort,
     ) -> Result<Self, RunError> {
         let run = |program: &Program, steps: u64, deeds| {
-            record(program.code(), program.config(memory), input, steps.min(effort.recorded), deeds)
+            record(program.code(), program.config(memory), input, steps.min(RECORDED_STEPS), deeds)
         };
         let (expected, found) = (&results.reference, &results.object);
         let reference = run(programs.reference, expected.steps + 1, usize::MAX)?;
         let object = run(
             programs.object,
-            (found.steps + 1).min(3 * expected.steps + 100_000),
+            (found.steps + 1).min(repair::STEPS_FOR_ONE * expected.steps + 100_000),
             2 * reference.deeds.len() + 1000,
         )?;
         let alignment =
@@ -207,6 +201,10 @@ impl<'a> Study<'a> {
             object: focus(programs.object, object, alignment.parting.object)?,
         };
         Ok(Study { programs, input, memory, expected, found, records, alignment })
+    }
+
+    fn into_alignment(self) -> Alignment {
+        self.alignment
     }
 
     /// Whether the runs agree for all that was recorded of them, which is not all.
@@ -230,83 +228,5 @@ impl<'a> Study<'a> {
             );
         }
         format!("The runs part at step {step} of the object: {}.", self.tell_parting(parting))
-    }
-
-    fn suspects(&self, effort: Effort) -> Vec<Suspect> {
-        let mut tracer = blame::Tracer::new(self);
-        if !self.is_out_of_reach() {
-            tracer.explain_gap(self.alignment.parting);
-        }
-        // The instructions that ran before the parting, latest first.
-        let mut has_run = vec![false; self.programs.object.code().len()];
-        let mut is_new =
-            |at: CodeAddress| has_run.get_mut(at.index()).is_some_and(|seen| !std::mem::replace(seen, true));
-        let recent: Vec<_> = self
-            .records
-            .object
-            .back_from(self.alignment.parting.object)
-            .filter(|(_, node)| is_new(node.at))
-            .collect();
-        let (mut leads, warnings) = (tracer.leads, self.programs.object.verify());
-        let is_confirmed =
-            |lead: &&Lead| lead.is_cause && warnings.iter().any(|warning| warning.at == lead.at);
-        let confirmed = leads.iter().find(is_confirmed).map(|lead| lead.at);
-        leads.extend(warnings.into_iter().take(MOST_SUSPECTS).map(|warning| Lead {
-            at: warning.at,
-            step: None,
-            counterpart: None,
-            message: warning.message,
-            is_cause: false,
-        }));
-
-        let mut seen = HashSet::new();
-        let order = leads
-            .iter()
-            .map(|lead| lead.at)
-            .chain(recent.iter().map(|(_, node)| node.at))
-            .chain(self.programs.object.code().addresses());
-        let order: Vec<_> = order.filter(|&at| seen.insert(at)).collect();
-        // A long run has used up some of the user's patience already.
-        let spent = repair::RECORDING_COST * u64::from(self.records.reference.steps);
-        let budget = effort.repairs.saturating_sub(spent).max(effort.repairs / 2);
-        let repairs = Workshop::new(self, budget).search(&order);
-
-        // Where the trail and the verifier agree, only a repair that silences the verifier says more.
-        let confirmed = confirmed.filter(|_| !repairs.first().is_some_and(Repair::satisfies_verifier));
-        let confirmed = confirmed.map(|at| (at, repairs.iter().find(|repair| repair.at == at)));
-        let repaired = confirmed.into_iter().chain(repairs.iter().map(|repair| (repair.at, Some(repair))));
-        let mut seen = HashSet::new();
-        let ranked =
-            repaired.chain(leads.iter().map(|lead| (lead.at, None))).filter(|&(at, _)| seen.insert(at));
-        let suspects = ranked.take(MOST_SUSPECTS).map(|(at, repair)| {
-            let lead = leads.iter().find(|lead| lead.at == at);
-            let last_run = recent.iter().find(|(_, node)| node.at == at);
-            let counterpart =
-                lead.and_then(|lead| lead.counterpart).or_else(|| self.counterpart(last_run?.0));
-            Suspect {
-                at,
-                step: lead.and_then(|lead| lead.step).or(last_run.map(|(_, node)| node.step)).map(u64::from),
-                counterpart: counterpart.map(|node| (node.at, node.step.into())),
-                message: self.message(lead, repair, counterpart),
-            }
-        });
-        suspects.collect()
-    }
-
-    fn message(&self, lead: Option<&Lead>, repair: Option<&Repair>, counterpart: Option<Node>) -> String {
-        let Some(&Repair { at, instruction, is_full, .. }) = repair else {
-            return lead.map(|lead| lead.message.clone()).unwrap_or_default();
-        };
-        let traced = lead.map(|lead| lead.message.clone());
-        let told = self.tell_repair(at, instruction, counterpart);
-        // A trail explains a wrong value best, and a repair a wrong size or jump.
-        let is_traced_well = lead.is_some_and(|lead| lead.is_cause)
-            && self.programs.object.code().at(at).is_some_and(|given| {
-                given.n == instruction.n || given.opcode() == Some(tam_machine::Op::Call)
-            });
-        let cause = if is_traced_well { traced.or(told) } else { told.or(traced) };
-        let cause = cause.unwrap_or_else(|| "this is the wrong operator".into());
-        let effect = if is_full { "the result is right" } else { "the runs agree for longer" };
-        format!("{cause}; with `{}` here, {effect}", self.programs.object.spell_as_at(at, instruction))
     }
 }

@@ -3,7 +3,9 @@
 use std::num::NonZeroU32;
 
 use tam_interp::{Event, Observer, Step};
-use tam_machine::{Code, CodeAddress, Config, DataAddress, Op, Register, Store, StoreError, Word};
+use tam_machine::{
+    Builtin, Code, CodeAddress, Config, DataAddress, Op, Primitive, Register, Store, StoreError, Subr, Word,
+};
 
 /// Only this many of the latest nodes are kept.
 const KEPT_NODES: usize = 1 << 22;
@@ -13,7 +15,7 @@ const WORDS_FOLLOWED: Word = 16;
 const MOST_NODES: u32 = (1 << 30) - 64;
 const MOST_DEEDS: usize = 12_000_000;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct NodeId(NonZeroU32);
 
 /// An index into [`Record::calls`]. The main program is 0.
@@ -41,6 +43,8 @@ pub enum Made {
 #[derive(Clone, Copy)]
 pub struct Node {
     pub made: Made,
+    /// As for a [`Mark`].
+    pub is_incidental: bool,
     pub at: CodeAddress,
     pub step: u32,
     pub call: CallId,
@@ -53,9 +57,18 @@ pub struct Node {
     pub place: DataAddress,
 }
 
+/// What a word is printed as.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Manner {
+    Number,
+    Truth,
+    Character,
+    Text,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Act {
-    Print(Word),
+    Print(Manner, Word),
     /// Of a value that is no address, since layouts differ.
     Assign(Word),
     Call(CodeAddress),
@@ -178,6 +191,7 @@ impl<'a> Recorder<'a> {
         let call = self.open.last().copied().unwrap_or_default();
         Node {
             made,
+            is_incidental: false,
             at,
             step: self.record.steps,
             call,
@@ -200,6 +214,15 @@ impl<'a> Recorder<'a> {
 
     fn add_deed(&mut self, act: Act, at: CodeAddress, node: NodeId) {
         self.record.deeds.push(Deed { act, at, node, step: self.record.steps });
+    }
+
+    fn manner(&self, at: CodeAddress) -> Manner {
+        match self.code.builtin(at) {
+            Some(Builtin::Primitive(Primitive::PutInt) | Builtin::Subr(Subr::IOut)) => Manner::Number,
+            Some(Builtin::Subr(Subr::BOut)) => Manner::Truth,
+            Some(Builtin::Subr(Subr::SOut)) => Manner::Text,
+            _ => Manner::Character,
+        }
     }
 
     /// The last two words that the step used, in the order of their use. A pop comes before those under it.
@@ -228,8 +251,8 @@ impl<'a> Recorder<'a> {
         for offset in 0..count.min(WORDS_FOLLOWED) {
             let (source, value) = (self.mark(from + offset), step.words[(to + offset).index()]);
             let place = if made == Made::Stored { to } else { from } + offset;
-            let id =
-                self.add(Node { value, from: source.node, with, place, ..self.blank(made, step.before.cp) });
+            let (blank, is_incidental) = (self.blank(made, step.before.cp), source.is_incidental);
+            let id = self.add(Node { value, from: source.node, with, place, is_incidental, ..blank });
             self.set_mark(to + offset, id, source.is_incidental);
             if made == Made::Stored && !source.is_incidental {
                 self.add_deed(Act::Assign(value), step.before.cp, id);
@@ -263,7 +286,7 @@ impl<'a> Recorder<'a> {
             }
         };
         let value = step.words[at.index()];
-        let id = self.add(Node { value, from, with, place: at, ..self.blank(made, here) });
+        let id = self.add(Node { value, from, with, place: at, is_incidental, ..self.blank(made, here) });
         self.set_mark(at, id, is_incidental);
         if made == Made::Input {
             self.add_deed(Act::Assign(value), here, id);
@@ -319,7 +342,7 @@ impl Observer for Recorder<'_> {
                 (Event::Wrote { at }, _) => self.wrote(step, op, at, operands),
                 (Event::Printed { value }, _) => {
                     let id = self.add(Node { value, from: last_used, ..self.blank(Made::Printed, here) });
-                    self.add_deed(Act::Print(value), here, id);
+                    self.add_deed(Act::Print(self.manner(here), value), here, id);
                 }
                 (Event::Called { entry }, _) => {
                     let id = self.add(self.blank(Made::Move, here));

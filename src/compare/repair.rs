@@ -16,14 +16,17 @@ use crate::Program;
 const TRIAL_COST: u64 = 8000;
 const INSTRUCTION_COST: u64 = 8;
 /// A recorded step takes as long as this many plain ones.
-pub const RECORDING_COST: u64 = 12;
+const RECORDING_COST: u64 = 12;
 /// Only a trial that copies vast blocks gets here before its steps are spent.
 const TRIAL_TIME: Duration = Duration::from_secs(1);
 /// Verifying an instruction takes as long as this many steps.
 const VERIFYING_COST: u64 = 30;
 /// Right code takes at most this many steps for each of the reference's.
-const STEPS_FOR_ONE: u64 = 3;
+pub const STEPS_FOR_ONE: u64 = 3;
 const DEEDS_PAST_PARTING: usize = 50;
+/// The steps that repairs may take, and how many if there is a good suspect already.
+const BUDGET: u64 = 250_000_000;
+const SHORT_BUDGET: u64 = 30_000_000;
 const MOST_CHANGES: usize = 100_000;
 /// With no full repair, this many of the first suspects are tried for a partial one.
 const TRIED_IN_PART: usize = 8;
@@ -37,8 +40,12 @@ pub struct Repair {
 }
 
 impl Repair {
-    pub fn satisfies_verifier(&self) -> bool {
-        self.misfit.warnings == 0
+    pub fn warnings(&self) -> usize {
+        self.misfit.warnings
+    }
+
+    pub fn gives_same_deeds(&self) -> bool {
+        self.is_full && self.misfit.unreached == 0
     }
 }
 
@@ -72,56 +79,77 @@ pub struct Workshop<'a> {
     hints: Hints,
     /// In steps, so that the answer does not depend on the computer.
     budget: u64,
+    /// A quarter of the whole budget.
+    share: u64,
+    /// Of the object as it is.
+    warnings: usize,
 }
 
+type Change = (CodeAddress, Instruction);
+
 impl<'a> Workshop<'a> {
-    pub fn new(study: &'a Study<'a>, budget: u64) -> Self {
+    pub fn new(study: &'a Study<'a>, warnings: usize, is_explained: bool) -> Self {
         let Both { reference, object } = study.programs;
-        Workshop {
-            study,
-            hints: Hints::new(Both { reference: reference.code(), object: object.code() }),
-            budget,
-        }
+        let hints = Hints::new(Both { reference: reference.code(), object: object.code() });
+        // A long run has used up some of the user's patience already.
+        let spent = RECORDING_COST * u64::from(study.records.reference.steps);
+        let budget = if is_explained { SHORT_BUDGET } else { BUDGET.saturating_sub(spent).max(BUDGET / 2) };
+        Workshop { study, hints, budget, share: budget / 4, warnings }
     }
 
     /// The best first. `suspects` are tried in order, for as long as the budget lasts.
     pub fn search(mut self, suspects: &[CodeAddress]) -> Vec<Repair> {
-        let (study, share) = (self.study, self.budget / 4);
-        let code = study.programs.object.code();
+        let (changes, favourites) = self.changes(suspects);
+        let (full, screened) = self.full_repairs(&changes);
+        if full.is_empty() { self.partial_repairs(&changes, screened, &favourites) } else { full }
+    }
+
+    /// Those that the verifier likes better come first. Also gives the places that deserve a partial repair.
+    fn changes(&mut self, suspects: &[CodeAddress]) -> (Vec<Change>, Vec<CodeAddress>) {
+        let (code, before) = (self.study.programs.object.code(), self.warnings);
         let changes = suspects
             .iter()
             .flat_map(|&at| variants(code, at, &self.hints).into_iter().map(move |each| (at, each)));
         let mut changes: Vec<_> = changes.take(MOST_CHANGES).collect();
-        let warnings = self.warnings(code);
-        // Those that the verifier likes better are tried first, and as partial repairs too.
-        let mut first: Vec<_> = suspects.iter().copied().take(TRIED_IN_PART).collect();
-        if warnings > 0 {
-            let reserve = self.budget - share;
+        let mut favourites: Vec<_> = suspects.iter().copied().take(TRIED_IN_PART).collect();
+        if before > 0 {
             changes.sort_by_cached_key(|&(at, change)| {
-                let left =
-                    if self.budget > reserve { self.warnings(&with(code, at, change)) } else { warnings };
-                first.extend((left < warnings).then_some(at));
-                left.min(warnings)
+                let left = if self.budget > 3 * self.share {
+                    self.warnings(&with(code, at, change))
+                } else {
+                    before
+                };
+                favourites.extend((left < before).then_some(at));
+                left.min(before)
             });
         }
-        let (deeds, alignment) = (study.records.reference.deeds.len(), &study.alignment);
-        let as_it_is = (deeds - alignment.parting.reference, alignment.unpaired);
-        let gets_further = |repair: &Repair| (repair.misfit.unreached, repair.misfit.passed_over) < as_it_is;
-        let parts_early = RECORDING_COST * self.steps_to_parting() < study.expected.steps;
+        (changes, favourites)
+    }
 
-        let (mut full, mut partial) = (Vec::new(), Vec::new());
-        // Where the runs part early, a short recording rules most changes out sooner than a whole run does.
+    fn gets_further(&self, repair: &Repair) -> bool {
+        let (deeds, alignment) = (self.study.records.reference.deeds.len(), &self.study.alignment);
+        (repair.misfit.unreached, repair.misfit.passed_over)
+            < (deeds - alignment.parting.reference, alignment.unpaired)
+    }
+
+    /// Then a short recording rules most changes out sooner than a whole run does.
+    fn parts_early(&self) -> bool {
+        RECORDING_COST * self.steps_to_parting() < self.study.expected.steps
+    }
+
+    /// Also gives the changes that passed the screening.
+    fn full_repairs(&mut self, changes: &[Change]) -> (Vec<Repair>, Vec<Repair>) {
+        let (code, parts_early) = (self.study.programs.object.code(), self.parts_early());
+        let (mut full, mut passed): (Vec<Repair>, Vec<Repair>) = Default::default();
         for is_screened in [true, false].into_iter().filter(|&is_screened| parts_early || !is_screened) {
-            let reserve = if is_screened { 2 * share } else { share };
-            for &(at, change) in &changes {
-                if self.budget <= reserve
-                    || full.iter().any(|repair: &Repair| repair.misfit == Misfit::default())
-                {
+            let reserve = if is_screened { 2 * self.share } else { self.share };
+            for &(at, change) in changes {
+                if self.budget <= reserve || full.iter().any(|repair| repair.misfit == Misfit::default()) {
                     break;
                 }
                 let screened = is_screened.then(|| self.assess(at, change, false));
-                if screened.as_ref().is_none_or(gets_further) {
-                    partial.extend(screened);
+                if screened.as_ref().is_none_or(|repair| self.gets_further(repair)) {
+                    passed.extend(screened);
                     if self.gives_result(&with(code, at, change)) {
                         full.push(self.assess(at, change, true));
                     }
@@ -131,22 +159,25 @@ impl<'a> Workshop<'a> {
                 break;
             }
         }
-        // A change that leaves the runs parted as early as before gives the result by luck.
-        if full.iter().any(gets_further) {
-            full.retain(gets_further);
-        }
-        if full.is_empty() {
-            partial.retain(|repair| first.contains(&repair.at));
-            for &(at, change) in changes.iter().filter(|(at, _)| !parts_early && first.contains(at)) {
-                partial
-                    .extend((self.budget > 0).then(|| self.assess(at, change, false)).filter(gets_further));
-            }
-            // Many a literal can be bent to give one right value.
-            partial.sort_by_key(|repair| (repair.misfit.warnings >= warnings, repair.misfit));
-            return partial;
-        }
         full.sort_by_key(|repair| repair.misfit);
-        full
+        (full, passed)
+    }
+
+    fn partial_repairs(
+        &mut self,
+        changes: &[Change],
+        mut found: Vec<Repair>,
+        places: &[CodeAddress],
+    ) -> Vec<Repair> {
+        found.retain(|repair| places.contains(&repair.at));
+        let is_screened = self.parts_early();
+        for &(at, change) in changes.iter().filter(|(at, _)| !is_screened && places.contains(at)) {
+            let repair = (self.budget > 0).then(|| self.assess(at, change, false));
+            found.extend(repair.filter(|repair| self.gets_further(repair)));
+        }
+        // Many a literal can be bent to give one right value.
+        found.sort_by_key(|repair| (repair.misfit.warnings >= self.warnings, repair.misfit));
+        found
     }
 
     fn warnings(&mut self, code: &Code) -> usize {
@@ -209,8 +240,13 @@ impl<'a> Workshop<'a> {
                 Both { reference: expected, object: &record.deeds },
                 study.alignment.temporaries.clone(),
             );
+            // A long run that gives the result is judged by what the budget allows to be recorded of it.
+            let is_cut = is_full
+                && u64::from(record.steps) == steps
+                && alignment.parting.object == record.deeds.len()
+                && alignment.parting.reference > study.alignment.parting.reference + DEEDS_PAST_PARTING;
             Misfit {
-                unreached: expected.len() - alignment.parting.reference,
+                unreached: if is_cut { 0 } else { expected.len() - alignment.parting.reference },
                 passed_over: alignment.unpaired,
                 warnings: self.warnings(&code),
                 is_unlike_reference: matches!(instruction.opcode(), Some(Op::Push | Op::Pop))

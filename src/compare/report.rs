@@ -3,9 +3,9 @@
 use std::fmt::Write;
 
 use serde_json::{Value, json};
-use tam_machine::{Console, InputMode};
+use tam_machine::{CodeAddress, Console, InputMode};
 
-use super::{Both, Comparison, Observation, Suspect};
+use super::{Both, Comparison, Confidence, Observation, Suspect};
 use crate::explain::{self, counted};
 use crate::show::{Colour, Palette, harmless, indented};
 use crate::suite::output;
@@ -13,6 +13,25 @@ use crate::{Program, RunOptions};
 
 /// Instructions shown on each side of a suspect.
 const NEIGHBOURS: i32 = 3;
+const COLUMN: usize = 38;
+
+impl Confidence {
+    fn name(self) -> &'static str {
+        match self {
+            Confidence::High => "high",
+            Confidence::Medium => "medium",
+            Confidence::Low => "low",
+        }
+    }
+
+    fn words(self) -> &'static str {
+        match self {
+            Confidence::High => "very likely",
+            Confidence::Medium => "likely",
+            Confidence::Low => "only a guess",
+        }
+    }
+}
 
 impl Suspect {
     fn line(&self, reference: Option<&Program>) -> Option<usize> {
@@ -20,17 +39,43 @@ impl Suspect {
     }
 
     pub fn json(&self, reference: Option<&Program>) -> Value {
-        json!({"address": self.at.0, "line": self.line(reference), "message": self.message})
+        json!({
+            "address": self.at.0, "line": self.line(reference), "message": self.message,
+            "confidence": self.confidence.name(), "places": self.places,
+        })
+    }
+
+    /// The instructions around it, beside those around its counterpart.
+    fn listing(&self, Both { reference, object }: Both<&Program>, palette: Palette) -> String {
+        let mut text = self
+            .counterpart
+            .map_or(String::new(), |_| format!("{:11}{:COLUMN$}the reference\n", "", "the object"));
+        for offset in -NEIGHBOURS..=NEIGHBOURS {
+            let cell = |program: &Program, at: CodeAddress| {
+                let (at, mark) = (at + offset, if offset == 0 { '>' } else { ' ' });
+                program
+                    .spell(at)
+                    .map_or(String::new(), |instruction| format!("  {mark} {at:>5}  {instruction}"))
+            };
+            let beside = self.counterpart.map_or(String::new(), |(at, _)| cell(reference, at));
+            let line = format!("{:COLUMN$}{beside}", cell(object, self.at)).trim_end().to_owned();
+            if !line.is_empty() {
+                let _ =
+                    writeln!(text, "{}", if offset == 0 { palette.paint(Colour::Red, line) } else { line });
+            }
+        }
+        text
     }
 
     /// In one line.
     pub fn summary(&self, reference: Option<&Program>, object: &Program) -> String {
         let line = self.line(reference).map_or(String::new(), |line| format!(" (line {line})"));
         format!(
-            "address {}, `{}`{line}: {}",
+            "address {}, `{}`{line}: {} [{}]",
             self.at,
             object.spell(self.at).unwrap_or_default(),
-            self.message
+            self.message,
+            self.confidence.words()
         )
     }
 }
@@ -55,6 +100,7 @@ impl Comparison {
         let run = |result: &Observation| json!({"status": result.status.name(), "steps": result.steps});
         json!({
             "same": self.parting.is_none(),
+            "parting": self.parting,
             "suspects": self.suspects.iter().map(|each| each.json(Some(reference))).collect::<Vec<_>>(),
             "reference": run(&self.results.reference),
             "object": run(&self.results.object),
@@ -84,25 +130,14 @@ impl Comparison {
         let fault = found.explanation.as_deref().filter(|_| found.status != expected.status);
         text += &indented(fault.and_then(|fault| fault.lines().next()).unwrap_or_default());
         let _ = writeln!(text, "{}", harmless(parting));
+        if self.suspects.first().is_none_or(|first| first.confidence == Confidence::Low) {
+            text += "There is no good suspect.\n";
+        }
         let Some((first, others)) = self.suspects.split_first() else { return text };
 
-        let _ = writeln!(
-            text,
-            "\n{} at address {}: {}",
-            palette.paint(Colour::Red, "Suspect"),
-            first.at,
-            first.message
-        );
-        for at in (-NEIGHBOURS..=NEIGHBOURS).map(|offset| first.at + offset) {
-            if let Some(instruction) = object.spell(at) {
-                let line = format!("  {} {at:>5}  {instruction}", if at == first.at { '>' } else { ' ' });
-                let _ = writeln!(
-                    text,
-                    "{}",
-                    if at == first.at { palette.paint(Colour::Red, line) } else { line }
-                );
-            }
-        }
+        let (label, confidence) = (palette.paint(Colour::Red, "Suspect"), first.confidence.words());
+        let _ = writeln!(text, "\n{label} at address {}: {} [{confidence}]", first.at, first.message);
+        text += &first.listing(programs, palette);
         let calls = match (first.counterpart, &reference.image.source) {
             (Some((at, step)), source) => {
                 let _ = match source.as_ref().zip(reference.debug().span(at)) {

@@ -74,7 +74,9 @@ pub fn variants(code: &Code, at: CodeAddress, hints: &Hints) -> Vec<Instruction>
                 .collect()
         }
         (_, Some(Op::LoadA)) => with_d(3).chain(with_r()).chain([as_op(Op::Load, 1)]).collect(),
-        (_, Some(Op::LoadI | Op::StoreI)) => with_n().chain([Instruction { n: d, d: 0, ..given }]).collect(),
+        (_, Some(Op::LoadI | Op::StoreI)) => {
+            with_n().chain((d > 0).then_some(Instruction { n: d, d: 0, ..given })).collect()
+        }
         (_, Some(Op::LoadL | Op::Push | Op::Jump)) => with_d(3).collect(),
         (_, Some(Op::Pop | Op::Return)) => {
             with_d(3).chain(with_n()).chain([Instruction { n: d, d: n, ..given }]).collect()

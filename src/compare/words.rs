@@ -5,17 +5,21 @@ use tam_machine::{CodeAddress, Instruction, Op};
 
 use super::Study;
 use super::align::Both;
-use super::record::{Act, CallId, Made, Node, NodeId};
-use crate::Status;
+use super::departure::{Departure, Flaw};
+use super::record::{Act, CallId, Made, Manner, Node, NodeId};
 use crate::explain::counted;
+use crate::{Program, Status};
 
 const LONGEST_PHRASE: usize = 40;
+const MOST_QUOTED: usize = 6;
 
 impl Study<'_> {
     /// The source text that made a node of the reference.
     pub(super) fn phrase(&self, node: Node) -> String {
         let reference = self.programs.reference;
         let source = reference.image.source.as_ref().filter(|_| reference.image.kind == Kind::Triangle);
+        // The text of any other step is a keyword or a whole command.
+        let source = source.filter(|_| !matches!(node.made, Made::Link | Made::Test | Made::Move));
         match source.zip(reference.debug().span(node.at)).map(|(source, span)| span.of(&source.text)) {
             Some(text) if text.len() <= LONGEST_PHRASE && !text.contains('\n') => format!("`{text}`"),
             _ => format!("the reference's `{}`", reference.spell(node.at).unwrap_or_default()),
@@ -58,27 +62,29 @@ impl Study<'_> {
         Some(link)
     }
 
-    fn tell_deed(&self, index: usize, is_object: bool) -> String {
+    /// What was done, and where.
+    fn tell_deed(&self, index: usize, is_object: bool) -> (String, String) {
         let (record, program) = if is_object {
             (&self.records.object, self.programs.object)
         } else {
             (&self.records.reference, self.programs.reference)
         };
         let Some(deed) = record.deeds.get(index) else {
-            return match if is_object { self.found.status } else { self.expected.status } {
+            let end = match if is_object { self.found.status } else { self.expected.status } {
                 Status::Halted => "halts".into(),
                 Status::StepLimit | Status::Timeout => "goes on without end".into(),
                 status => format!("stops with {status}"),
             };
+            return (end, String::new());
         };
         let node = record.node(deed.node);
         let what = match deed.act {
-            Act::Print(value)
-                if program.code().primitive(deed.at) == Some(tam_machine::Primitive::PutInt) =>
-            {
-                format!("prints {value}")
+            Act::Print(Manner::Number, value) => format!("prints {value}"),
+            Act::Print(Manner::Truth, value) => format!("prints {}", value != 0),
+            Act::Print(Manner::Text, handle) => format!("prints string {handle}"),
+            Act::Print(Manner::Character, code) => {
+                format!("prints {:?}", char::from_u32(code as u32).unwrap_or('?'))
             }
-            Act::Print(code) => format!("prints {:?}", char::from_u32(code as u32).unwrap_or('?')),
             Act::Assign(value) => match node {
                 Some(node) if !is_object && program.image.kind == Kind::Triangle => {
                     format!("stores {value} in {}", self.phrase(node))
@@ -88,22 +94,77 @@ impl Study<'_> {
             Act::Call(entry) => format!("calls {}", self.routine_name(entry, is_object)),
             Act::Return => "returns".into(),
         };
-        format!("{what} ({})", program.whereabouts(deed.at))
+        // A line is always one of the reference.
+        let place = if is_object { format!("address {}", deed.at) } else { program.whereabouts(deed.at) };
+        (what, format!(" ({place})"))
     }
 
     pub(super) fn tell_parting(&self, gap: Both<usize>) -> String {
-        format!(
-            "the reference {}, but the object {}",
-            self.tell_deed(gap.reference, false),
-            self.tell_deed(gap.object, true)
-        )
+        let ((ours, our_place), (theirs, their_place)) =
+            (self.tell_deed(gap.reference, false), self.tell_deed(gap.object, true));
+        if ours != theirs {
+            format!("the reference {ours}{our_place}, but the object {theirs}{their_place}")
+        } else if their_place.is_empty() {
+            format!("each {ours} after the same stores and calls, but what they have printed differs")
+        } else {
+            format!("each {ours}, but the object does it{their_place} in another part of the program")
+        }
+    }
+
+    pub(super) fn tell_departure(&self, Departure { flaw, at, unmatched }: &Departure) -> String {
+        let quote = |program: &Program, steps: &[Node]| {
+            let spelt: Vec<_> =
+                steps.iter().take(MOST_QUOTED).filter_map(|node| program.spell(node.at)).collect();
+            format!("`{}{}`", spelt.join("; "), if steps.len() > MOST_QUOTED { "; ..." } else { "" })
+        };
+        let (ours, theirs) = (
+            quote(self.programs.reference, &unmatched.reference),
+            quote(self.programs.object, &unmatched.object),
+        );
+        let sides = if ours == theirs {
+            format!("it starts with {theirs}")
+        } else {
+            format!("the reference runs {ours}, and the object {theirs}")
+        };
+        match flaw {
+            Flaw::ArgumentsReversed => format!("a call passes its arguments in reverse order: {sides}"),
+            Flaw::ArgumentsShuffled => format!("a call passes its arguments in another order: {sides}"),
+            Flaw::OperandsSwapped => format!("an operator's right operand is pushed first: {sides}"),
+            Flaw::OutOfOrder => format!("values are pushed in another order: {sides}"),
+            Flaw::MissingJump => {
+                let construct =
+                    self.keyword(at.reference).map_or(String::new(), |word| format!(" of the {word}"));
+                format!(
+                    "a jump{construct} is missing before this: the reference runs {ours}, and the object goes straight on"
+                )
+            }
+            Flaw::WrongSide => format!("after the same test the runs do different things: {sides}"),
+            Flaw::MissingFetch => format!(
+                "this gives an address, and nothing fetches {} from it: the reference runs {ours} next",
+                self.phrase(at.reference)
+            ),
+            Flaw::TooFewWords => format!("this fetches too few words: {sides}"),
+            Flaw::Missing => format!("code is missing here: the reference runs {ours}"),
+            Flaw::Extra => format!("this code is extra: the reference has nothing here for {theirs}"),
+            Flaw::Different => format!("the code differs from here: {sides}"),
+        }
+    }
+
+    /// The construct that a jump of the reference belongs to.
+    fn keyword(&self, jump: Node) -> Option<&'static str> {
+        let reference = self.programs.reference;
+        let text = reference.debug().span(jump.at)?.of(&reference.image.source.as_ref()?.text);
+        let constructs = [("while", "while loop"), ("if", "if-then-else"), ("else", "if-then-else")];
+        constructs
+            .into_iter()
+            .find(|(word, _)| text.split_whitespace().next() == Some(word))
+            .map(|(_, name)| name)
     }
 
     /// What the reference did where the object made a node: of the same kind and rank since the last pair.
     pub(super) fn counterpart(&self, id: NodeId) -> Option<Node> {
         let (node, index) = (self.records.object.node(id)?, self.records.object.deed_from(id));
-        let op =
-            |program: &crate::Program, node: Node| program.code().at(node.at).and_then(Instruction::opcode);
+        let op = |program: &Program, node: Node| program.code().at(node.at).and_then(Instruction::opcode);
         let wanted = op(self.programs.object, node).filter(|_| node.made == Made::Move);
         let is_like = |program, other: Node| {
             other.made == node.made && (wanted.is_none() || op(program, other) == wanted)
@@ -135,7 +196,8 @@ impl Study<'_> {
         counterpart: Option<Node>,
     ) -> Option<String> {
         let given = self.programs.object.code().at(at)?;
-        let name = counterpart.map_or("the value".into(), |node| self.phrase(node));
+        let name = counterpart.filter(|node| !matches!(node.made, Made::Link | Made::Test | Made::Move));
+        let name = name.map_or("the value".into(), |node| self.phrase(node));
         let words = |count| counted(count, "word");
         Some(match given.opcode().filter(|_| self.programs.object.code().builtin(at).is_none())? {
             _ if given.op != repaired.op => format!("this confuses {name} with its address"),
@@ -149,14 +211,18 @@ impl Study<'_> {
                 format!("this keeps {} as the result, which has {}", words(given.n), repaired.n)
             }
             Op::Pop => format!("this removes {}, but the declarations take {}", words(given.d), repaired.d),
-            Op::Push => format!("this reserves {}, but the variables need {}", words(given.d), repaired.d),
+            Op::Push => {
+                format!("this reserves {}, but the variables need {}", words(given.d), words(repaired.d))
+            }
             Op::JumpIf if given.n != repaired.n => "this jumps on the wrong truth value".into(),
-            Op::Jump | Op::JumpIf => format!("this jumps to address {}, and not to {}", given.d, repaired.d),
+            Op::Jump | Op::JumpIf => {
+                format!("this jumps to address {}, but should go to {}", given.d, repaired.d)
+            }
             Op::Call if given.n != repaired.n => {
                 format!("this gives {} the wrong static link", self.routine_name(CodeAddress(given.d), true))
             }
             Op::Call => "this calls the wrong address".into(),
-            Op::LoadL => format!("this gives {}, and not {}", given.d, repaired.d),
+            Op::LoadL => format!("this gives {}, but should give {}", given.d, repaired.d),
             _ if given.n != repaired.n => {
                 format!("this moves {}, but {name} has {}", words(given.n), repaired.n)
             }

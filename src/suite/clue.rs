@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::result::{Clue, ClueKind};
 use super::verdict::{End, Expected, Leniency, Observed, Verdict, judge};
-use crate::compare::{self, Both, Effort, Observation};
+use crate::compare::{self, Both, Observation};
 use crate::{Program, RunOptions};
 
 #[derive(Clone, Copy)]
@@ -34,7 +34,7 @@ fn suspect(programs: Both<&Program>, run: Run<'_>) -> Option<Clue> {
     matches!(run.verdict(&expected), Verdict::Passed(_) | Verdict::NoExpectedOutput).then_some(())?;
     let limited = RunOptions { max_steps: Some(compare::patience(expected.steps)), ..options.clone() };
     let results = Both { reference: expected, object: compare::observe(object, input, &limited).ok()? };
-    let comparison = compare::diagnose(programs, input, options.memory, results, Effort::BRIEF).ok()?;
+    let comparison = compare::diagnose(programs, input, options.memory, results).ok()?;
     let first = comparison.suspects.first()?;
     let (summary, json) = (first.summary(Some(reference), object), first.json(Some(reference)));
     Some(Clue { kind: ClueKind::Suspect, summary, json })

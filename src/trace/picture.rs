@@ -62,6 +62,10 @@ impl Picture<'_> {
             let Some(link) = self.word(frame).filter(|_| is_frame && (frame.0 != 0 || level == 1)) else {
                 break;
             };
+            // After `CALL (ST)` a frame's static link is its own address, which leads nowhere.
+            if link != 0 && link == frame.0 {
+                break;
+            }
             frame = DataAddress(link);
             marks.push((format!("L{level}"), frame));
         }

@@ -90,6 +90,54 @@ fn a_wrong_static_link_is_told_in_the_users_names() {
 }
 
 #[test]
+fn a_wrong_template_is_named() {
+    let right =
+        "let var n: Integer; proc show (a: Integer, b: Integer) ~ begin putint(a); put(' '); putint(b) end
+        in begin getint(var n); while n > 5 do n := n - 2; show(n, 7) end";
+    let sandbox = Sandbox::with(&[("p.tri", right), ("p.in", "4")]);
+    sandbox.write("reversed.tri", right.replace("show(n, 7)", "show(7, n)"));
+    sandbox.tam("build reversed.tri").exits(0);
+    sandbox.tam("compare p.tri reversed.tam").exits(1).shows(&[
+        "arguments in reverse order",
+        "[likely]",
+        "the reference\n",
+    ]);
+
+    let listing = sandbox.tam("disasm p.tri").exits(0).stdout;
+    let entry = listing.lines().filter(|line| line.trim_start().starts_with("JUMP ")).nth(1).unwrap();
+    sandbox.write("eager.tasm", listing.replace(entry, ""));
+    let result = sandbox.tam("compare p.tri eager.tasm --json").exits(1).json();
+    assert!(
+        result["suspects"][0]["message"].as_str().unwrap().contains("jump of the while loop is missing"),
+        "{result}"
+    );
+}
+
+#[test]
+fn a_warning_is_given_once_and_outranks_luck() {
+    let source = "let var a: array 3 of Integer in begin a[0] := 4; a[1] := 5; putint(a[0] + a[1]) end";
+    let sandbox = Sandbox::with(&[("p.tri", source)]);
+    sandbox.tam("build p.tri").exits(0);
+    let mut code = sandbox.bytes("p.tam");
+    // Each LOADI gets its size in d.
+    code.chunks_mut(16).filter(|each| each[3] == 2).for_each(|each| each.swap(11, 15));
+    sandbox.write("obj.tam", code);
+    let warnings =
+        sandbox.tam("check obj.tam --format classic").exits(0).says(&["(2 places like this)"]).stderr;
+    assert_eq!(warnings.matches("LOADI ignores").count(), 1);
+    let result = sandbox.tam("compare p.tri obj.tam --format classic --json").exits(1).json();
+    let first = &result["suspects"][0];
+    assert_eq!((&first["confidence"], &first["places"]), (&json!("high"), &json!(2)), "{result}");
+}
+
+#[test]
+fn a_word_printed_as_another_type_is_a_difference() {
+    let sandbox =
+        Sandbox::with(&[("a.tam", "LOADL 1\nSUBR BOut\nHALT"), ("b.tam", "LOADL 1\nSUBR IOut\nHALT")]);
+    sandbox.tam("compare a.tam b.tam").exits(1).shows(&["prints true", "the object prints 1"]);
+}
+
+#[test]
 fn diff_does_not_seem_to_compare_two_files() {
     let sandbox = Sandbox::with(&[("a.tasm", "HALT"), ("b.tasm", "LOADL 1\nCALL putint\nHALT")]);
     sandbox.tam("diff a.tasm b.tasm").exits(0).says(&["not compared", "tam compare a.tasm b.tasm"]);

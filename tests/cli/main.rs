@@ -12,6 +12,7 @@ mod marking;
 mod page;
 mod run;
 mod sandbox;
+mod sentences;
 #[cfg(unix)]
 mod signals;
 mod stored;

@@ -66,6 +66,7 @@ function checkLateFault() {
 function checkSuspect() {
   expect(texts("#message"), "suspect: address");
   expect(texts("#code .current"), "CALL sub");
+  expect(texts("#source .current"), "total + n");
 }
 
 function report(checks) {

@@ -4,6 +4,10 @@ use tam_machine::{CodeAddress, Instruction, Op, Register};
 
 use super::Verifier;
 
+/// Parts of the warning of a field that is ignored.
+pub const IGNORES: &str = "ignores its";
+pub const IDLE: &str = " here";
+
 impl Verifier<'_> {
     pub(super) fn check_fields(&mut self) {
         for here in self.code.addresses() {
@@ -42,9 +46,9 @@ fn ignored(instruction: Instruction) -> Option<String> {
     let fields = [("d", d, uses_d), ("n", n, uses_n), ("r", r, op.has_address())];
     let (field, value, _) = fields.into_iter().find(|&(_, value, is_used)| value != 0 && !is_used)?;
     let hint = match (op, field) {
-        (Op::LoadI | Op::StoreI, "d") => format!("; its size is n, which is {n}"),
-        (Op::Push | Op::LoadL, "n") => format!("; its operand is d, which is {d}"),
+        (Op::LoadI | Op::StoreI, "d") if n != d => format!("; its size is n, which is {n}"),
+        (Op::Push | Op::LoadL, "n") if n != d => format!("; its operand is d, which is {d}"),
         _ => String::new(),
     };
-    Some(format!("{} ignores its {field} field, which is {value} here{hint}", op.name()))
+    Some(format!("{} {IGNORES} {field} field, which is {value}{IDLE}{hint}", op.name()))
 }

@@ -18,6 +18,28 @@ pub struct Warning {
     pub message: String,
 }
 
+impl Warning {
+    /// What it has in common with the warnings that the same wrong template causes elsewhere.
+    pub fn gist(&self) -> String {
+        let outside_names = self.message.split('`').step_by(2);
+        outside_names
+            .flat_map(str::chars)
+            .filter(|each| !each.is_ascii_digit())
+            .collect::<String>()
+            .replace("words", "word")
+    }
+
+    /// It is about the instruction itself, and not about the stack that it finds.
+    pub fn is_about_a_field(&self) -> bool {
+        self.message.contains(fields::IGNORES)
+    }
+
+    /// It is about a field that nothing reads, and no other field looks wrong.
+    pub fn may_be_harmless(&self) -> bool {
+        self.is_about_a_field() && self.message.ends_with(fields::IDLE)
+    }
+}
+
 struct Verifier<'a> {
     code: &'a Code,
     debug: &'a DebugInfo,

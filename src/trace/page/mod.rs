@@ -2,7 +2,7 @@
 
 mod stretch;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::io::{self, Read};
 
 use serde_json::{Value, json};
@@ -25,11 +25,48 @@ const STEPS_BEFORE_FAULT: u64 = 2000;
 const WORDS_OF_A_VARIABLE: usize = 24;
 /// A longer program is listed only around the instructions that were recorded.
 const LONGEST_LISTING: usize = 5000;
+const LONGEST_COMMAND: Word = 24;
 
 /// A step that the page opens just before, with something to say.
 pub struct Highlight {
     pub step: u64,
     pub message: String,
+}
+
+/// What a reference lends to object code that has no names or source of its own.
+pub struct Loan<'a> {
+    pub reference: &'a Program,
+    /// The reference's instruction for some of the object's.
+    pub sites: &'a BTreeMap<CodeAddress, CodeAddress>,
+    pub entries: &'a HashMap<CodeAddress, CodeAddress>,
+}
+
+impl Loan<'_> {
+    fn name(&self, entry: CodeAddress) -> Option<String> {
+        self.reference.debug().name_at(*self.entries.get(&entry)?).map(str::to_owned)
+    }
+
+    /// That of the deed which an instruction leads up to.
+    fn line(&self, at: CodeAddress) -> Option<usize> {
+        self.reference.line(*self.sites.range(at..at + LONGEST_COMMAND).next()?.1)
+    }
+}
+
+/// Where a page gets its names and lines.
+#[derive(Clone, Copy)]
+struct Names<'a> {
+    program: &'a Program,
+    loan: Option<&'a Loan<'a>>,
+}
+
+impl Names<'_> {
+    fn routine(self, entry: CodeAddress) -> String {
+        self.loan.and_then(|loan| loan.name(entry)).unwrap_or_else(|| self.program.routine_name(entry))
+    }
+
+    fn line(self, at: CodeAddress) -> Option<usize> {
+        self.loan.map_or_else(|| self.program.line(at), |loan| loan.line(at))
+    }
 }
 
 pub struct Page {
@@ -47,7 +84,12 @@ impl<R: Read> Read for Keeping<'_, R> {
     }
 }
 
-pub fn make(session: Session<'_>, selection: &Selection, highlight: Option<Highlight>) -> Result<Page> {
+pub fn make(
+    session: Session<'_>,
+    selection: &Selection,
+    highlight: Option<Highlight>,
+    loan: Option<&Loan<'_>>,
+) -> Result<Page> {
     let (Session { program, options, sanitize, .. }, mut input) = (&session, Vec::new());
     let (program, sanitize, from) = (*program, *sanitize, *selection.steps.start());
     let lookahead = if sanitize { MOST_WATCHED } else { LOOKAHEAD };
@@ -86,7 +128,7 @@ pub fn make(session: Session<'_>, selection: &Selection, highlight: Option<Highl
         stretches.push(record(&last, false)?);
     }
     let warnings = stretches[0].warnings.iter().map(|(_, warning)| warning.clone()).collect();
-    Ok(Page { html: html(program, &stretches, &outcome, highlight), outcome, warnings })
+    Ok(Page { html: html(Names { program, loan }, &stretches, &outcome, highlight), outcome, warnings })
 }
 
 fn variables(program: &Program, variables: &[Variable]) -> Vec<Value> {
@@ -98,12 +140,13 @@ fn variables(program: &Program, variables: &[Variable]) -> Vec<Value> {
     each.collect()
 }
 
-fn routines(program: &Program, entries: &BTreeSet<CodeAddress>) -> serde_json::Map<String, Value> {
+fn routines(names: Names<'_>, entries: &BTreeSet<CodeAddress>) -> serde_json::Map<String, Value> {
+    let program = names.program;
     let (code, debug) = (program.code(), program.debug());
     let declared = debug.routines.iter().take(LONGEST_LISTING).map(|routine| routine.code.start);
     let each = declared.chain(entries.iter().copied()).map(|entry| {
         let lists = debug.routine_at(entry).map(|routine| [&routine.parameters, &routine.locals].map(|each| variables(program, each)));
-        let ([parameters, locals], name) = (lists.unwrap_or_default(), program.routine_name(entry));
+        let ([parameters, locals], name) = (lists.unwrap_or_default(), names.routine(entry));
         (entry.to_string(), json!({"name": name, "arguments": code.arguments_of(entry), "parameters": parameters, "locals": locals}))
     });
     let primitives = (1..=Primitive::ALL.len() as Word).filter_map(|number| {
@@ -114,12 +157,12 @@ fn routines(program: &Program, entries: &BTreeSet<CodeAddress>) -> serde_json::M
 }
 
 fn html(
-    program: &Program,
+    names: Names<'_>,
     stretches: &[Recorder<'_>],
     outcome: &Outcome,
     highlight: Option<Highlight>,
 ) -> String {
-    let code = program.code();
+    let (program, code) = (names.program, names.program.code());
     let is_near = |&at: &CodeAddress| {
         code.len() <= LONGEST_LISTING
             || stretches.iter().any(|each| each.visited.range(at - 3..=at + 3).next().is_some())
@@ -131,20 +174,20 @@ fn html(
         .filter_map(|&at| code.target(at));
     let entered = stretches.iter().flat_map(|each| each.entries.iter().copied());
     let entries: BTreeSet<_> = called.filter(|entry| entry.index() < code.len()).chain(entered).collect();
-    let heading = |at| {
-        (entries.contains(&at) || program.debug().name_at(at).is_some()).then(|| program.routine_name(at))
-    };
+    let heading =
+        |at| (entries.contains(&at) || program.debug().name_at(at).is_some()).then(|| names.routine(at));
     let listing: Vec<_> =
-        listed.iter().map(|&at| json!([at.0, program.spell(at), program.line(at), heading(at)])).collect();
-    let lines: BTreeSet<_> = listed.iter().filter_map(|&at| program.line(at)).collect();
-    let source = program.image.source.iter().flat_map(|source| (1..).zip(source.text.lines()));
+        listed.iter().map(|&at| json!([at.0, program.spell(at), names.line(at), heading(at)])).collect();
+    let lines: BTreeSet<_> = listed.iter().filter_map(|&at| names.line(at)).collect();
+    let author = names.loan.map_or(program, |loan| loan.reference);
+    let source = author.image.source.iter().flat_map(|source| (1..).zip(source.text.lines()));
     let source = source.filter(|(number, _)| *number <= LONGEST_LISTING || lines.contains(number));
     let source: Vec<_> =
         source.map(|(number, line)| json!([number, line.chars().take(400).collect::<String>()])).collect();
     let highlight = highlight.map(|Highlight { step, message }| (step, message));
     let data = json!({
         "source": source, "code": listing,
-        "globals": variables(program, &program.debug().globals), "routines": routines(program, &entries),
+        "globals": variables(program, &program.debug().globals), "routines": routines(names, &entries),
         "stretches": stretches.iter().filter_map(Recorder::json).collect::<Vec<_>>(),
         "missed": stretches[0].end().is_none(),
         "warnings": stretches[0].warnings.iter().chain(&highlight).collect::<Vec<_>>(),

@@ -25,6 +25,8 @@ function describeStack(replay) {
   row(registers[ST]).registers.push("ST");
   for (let level = 1, frame = registers[LB]; level <= 6; level++) {
     if (!calls.some((call) => call.frame === frame) || (frame === 0 && level > 1)) break;
+    // After CALL (ST) a frame's static link is its own address, which leads nowhere.
+    if (frame !== 0 && replay.word(frame) === frame) break;
     frame = replay.word(frame);
     if (frame !== undefined) row(frame).registers.push(`L${level}`);
   }
@@ -52,8 +54,10 @@ function describeStack(replay) {
       const word = replay.word(call.frame + offset);
       const corrupt = proper !== undefined && word !== undefined && word !== proper;
       const classes = ["link", offset === 0 && "base", corrupt && "corrupt"].filter(Boolean);
-      const fields = { path, classes, kind: INTEGER, type: corrupt ? `should be ${proper}` : "", frameOf: offset === 0 && routine.name };
-      if (name(call.frame + offset, fields) && offset < 2) links.push([offset ? "dynamic" : "static", call.frame + offset, word]);
+      const isOwn = offset === 0 && word === call.frame && word !== 0;
+      const type = corrupt ? `should be ${proper}` : isOwn ? "this frame itself" : "";
+      const fields = { path, classes, kind: INTEGER, type, frameOf: offset === 0 && routine.name };
+      if (name(call.frame + offset, fields) && offset < 2 && !isOwn) links.push([offset ? "dynamic" : "static", call.frame + offset, word]);
     });
   }
   if (replay.start.registers[HT] > registers[HT] || replay.memory.has(registers[HT])) {
