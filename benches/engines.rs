@@ -72,7 +72,7 @@ impl Workload {
             Machine::new(Config::new(self.options.word, None), Limits::default(), console).unwrap();
         let request = Request { policy: Policy::Everything, count_steps: false, explain: false, log: None };
         let jit = Jit::new(code.clone(), Tuning::default());
-        jit.run(&tam_interp::Interpreter::new(&code), &mut machine, request).unwrap().1.compile_time
+        jit.run(&tam_interp::Interpreter::new(&code), &mut machine, request).unwrap().stats.compile_time
     }
 
     /// From the `.c` file beside it, or else from a translation that keeps the overflow checks.

@@ -58,13 +58,19 @@ def negated(code):
 
 def skipping(code):
     """A conditional jump only skips a plain one."""
-    skip = lambda at, each: [replace(each, n=1 - each.n, d=at + 1), Instruction(JUMP, d=each.d)]
+
+    def skip(at, each):
+        return [replace(each, n=1 - each.n, d=at + 1), Instruction(JUMP, d=each.d)]
+
     return rewritten(code, lambda at, each: skip(at, each) if each.op == JUMPIF else [each])
 
 
 def strict(code):
     """There are only < and >."""
-    opposite = lambda each: [primitive(GT if each.d == LE else LT), primitive(NOT)]
+
+    def opposite(each):
+        return [primitive(GT if each.d == LE else LT), primitive(NOT)]
+
     return rewritten(code, lambda _, each: opposite(each) if each.is_primitive(LE, GE) else [each])
 
 
@@ -75,7 +81,10 @@ def zeroed(code):
 
 def wordwise(code):
     """Values are loaded one word at a time."""
-    words = lambda each: [replace(each, n=1, d=each.d + word) for word in range(each.n)]
+
+    def words(each):
+        return [replace(each, n=1, d=each.d + word) for word in range(each.n)]
+
     return rewritten(code, lambda _, each: words(each) if each.op == LOAD and each.n < 9 else [each])
 
 

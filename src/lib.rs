@@ -21,8 +21,6 @@
 //! With `default-features = false` the crate is only this library, without the crates of the `tam` command.
 
 #![warn(missing_docs)]
-// Some of the private interface serves only the command.
-#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 mod explain;
 mod program;

@@ -3,12 +3,15 @@
 use std::fmt;
 use std::sync::Arc;
 
+#[cfg(feature = "cli")]
 use tam_frontend::assembly::Listing;
 use tam_frontend::{Diagnostic, Format, Kind, LoadOptions, Loaded, Severity, Source, Translation};
 use tam_interp::Interpreter;
 use tam_jit::{Jit, Tuning};
-use tam_machine::object::{ObjectError, ObjectFormat};
-use tam_machine::{Builtin, Code, Config, Primitive, Subr, WordSize};
+use tam_machine::object::ObjectFormat;
+#[cfg(feature = "cli")]
+use tam_machine::{Builtin, Primitive, Subr, object::ObjectError};
+use tam_machine::{Code, Config, WordSize};
 
 /// Code that is ready to run. Clones share it, native code included, which is freed with the last of them.
 ///
@@ -116,6 +119,7 @@ impl Program {
     }
 
     /// The same program, with no native code yet.
+    #[cfg(feature = "cli")]
     pub(crate) fn with_new_jit(&self, tuning: Tuning) -> Program {
         Program { image: Arc::clone(&self.image), jit: Arc::new(Jit::new(self.code().clone(), tuning)) }
     }
@@ -125,6 +129,7 @@ impl Program {
     }
 
     /// Whether any instruction names a primitive that reads.
+    #[cfg(feature = "cli")]
     pub(crate) fn reads_input(&self) -> bool {
         use {Primitive::*, Subr::*};
         self.code().addresses().any(|at| {
@@ -139,6 +144,7 @@ impl Program {
     }
 
     /// The code, as a file for another interpreter. The Toulouse machine has only its assembly.
+    #[cfg(feature = "cli")]
     pub(crate) fn object_file(&self, format: ObjectFormat) -> Result<Vec<u8>, ObjectError> {
         match self.image.kind {
             Kind::Toulouse(_) => Ok(Listing::new(&self.image.translation, None).to_string().into()),

@@ -3,8 +3,8 @@
 use std::io::{Read, Write};
 use std::time::Duration;
 
-use tam_interp::Observer;
-use tam_interp::sanitize::Sanitizer;
+#[cfg(feature = "cli")]
+use tam_interp::{Observer, sanitize::Sanitizer};
 use tam_jit::{Event, Lift, OpenCall, Policy, Ran, Request, Stats};
 use tam_machine::{Console, InputMode, Limits, Machine, Status, Stop};
 
@@ -113,6 +113,7 @@ impl Ending {
 }
 
 impl Engine {
+    #[cfg(feature = "cli")]
     pub(crate) fn name(self) -> &'static str {
         match self {
             Engine::Auto => "auto",
@@ -172,6 +173,7 @@ impl Program {
 
     /// Interprets under an observer, and under the sanitizer if someone is to be warned.
     /// `None` if the observer ended the run.
+    #[cfg(feature = "cli")]
     pub(crate) fn observe(
         &self,
         machine: &mut Machine<'_>,

@@ -1,6 +1,7 @@
 //! Machine states in the user's words: places, calls, values, faults and warnings.
 
 pub mod calls;
+#[cfg(feature = "cli")]
 mod finding;
 mod stop;
 pub mod values;
@@ -8,13 +9,19 @@ pub mod values;
 use std::fmt::Write;
 
 use tam_frontend::Kind;
+#[cfg(feature = "cli")]
 use tam_frontend::verify::{Warning, verify};
 use tam_machine::{CodeAddress, Instruction, Primitive, Word};
 
 use crate::Program;
-pub use calls::{call, calls_in};
+#[cfg(feature = "cli")]
+pub use calls::call;
+pub use calls::calls_in;
+#[cfg(feature = "cli")]
 pub use finding::finding;
-pub use stop::{odd_halt, stop};
+#[cfg(feature = "cli")]
+pub use stop::odd_halt;
+pub use stop::stop;
 
 /// `1234567` as `1,234,567`.
 pub fn grouped(number: impl ToString) -> String {
@@ -50,6 +57,7 @@ impl Program {
         Some(self.image.source.as_ref()?.line(self.debug().span(at)?))
     }
 
+    #[cfg(feature = "cli")]
     pub(crate) fn line_text(&self, at: CodeAddress) -> Option<String> {
         Some(self.image.source.as_ref()?.line_text(self.debug().span(at)?))
     }
@@ -63,6 +71,7 @@ impl Program {
         self.debug().name_at(entry).map_or_else(|| format!("routine@{entry}"), str::to_owned)
     }
 
+    #[cfg(feature = "cli")]
     pub(crate) fn verify(&self) -> Vec<Warning> {
         verify(self.code(), self.debug())
     }

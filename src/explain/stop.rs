@@ -4,12 +4,10 @@ use std::fmt::Write;
 
 use tam_frontend::Kind;
 use tam_machine::object::ObjectFormat;
-use tam_machine::{
-    Instruction, Invalid, MOST_STRING_BYTES, Machine, Op, Primitive, Stop, Stream, WordSize, Year,
-};
+use tam_machine::{Invalid, MOST_STRING_BYTES, Machine, Op, Primitive, Stop, Stream, WordSize, Year};
 
 use super::{counted, grouped};
-use crate::{Outcome, Program, Status};
+use crate::{Program, Status};
 
 /// What happened, where, in which calls, and what might help.
 pub fn stop(program: &Program, machine: &Machine<'_>, stop: Stop, calls: &str) -> String {
@@ -27,9 +25,10 @@ pub fn stop(program: &Program, machine: &Machine<'_>, stop: Stop, calls: &str) -
 }
 
 /// Some courses' compilers stop with such a `HALT` to signal an error, such as an index out of range.
-pub fn odd_halt(program: &Program, outcome: &Outcome) -> Option<String> {
+#[cfg(feature = "cli")]
+pub fn odd_halt(program: &Program, outcome: &crate::Outcome) -> Option<String> {
     let at = outcome.registers.cp;
-    let &Instruction { n, d, .. } =
+    let &tam_machine::Instruction { n, d, .. } =
         program.code().get(at as usize).filter(|_| outcome.status == Status::Halted)?;
     let meaning = "some compilers signal an error in this way";
     (n != 0 || d != 0).then(|| format!("note: the HALT at address {at} has n = {n} and d = {d}; {meaning}"))

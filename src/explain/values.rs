@@ -19,6 +19,7 @@ pub enum Scalar {
 }
 
 /// One word of a variable.
+#[cfg(feature = "cli")]
 pub struct Part {
     pub offset: Word,
     /// Such as `p.x` or `a[2]`.
@@ -43,6 +44,7 @@ pub fn scalar(program: &Program, scalar: Scalar, word: Word) -> String {
 }
 
 /// The first `most` words of a variable.
+#[cfg(feature = "cli")]
 pub fn parts(program: &Program, name: &str, type_id: TypeId, most: usize) -> Vec<Part> {
     let types = &program.debug().types;
     let mut parts = Vec::new();

@@ -10,7 +10,7 @@ use crate::failure::{Failure, Result};
 const LEAST_QUOTA: u64 = 256 << 10;
 /// Even an empty file takes up a block or an inode.
 const BYTES_OF_AN_ENTRY: u64 = 4096;
-const PROBE: [u8; 1 << 15] = [1; 1 << 15];
+static PROBE: [u8; 1 << 15] = [1; 1 << 15];
 const ATTEMPTS: usize = 4;
 
 /// How often a program has been found over its quota on a full disk.

@@ -216,7 +216,7 @@ impl Trial {
         // After lifted code has given up, these interpret what is left of a short run.
         let lifted =
             |lifting, warm_up| Tuning { lifting: Some(lifting), warm_up, background: false, ..usual.clone() };
-        let explains = coverage.is_some() || pick / 16 % 4 == 0;
+        let explains = coverage.is_some() || (pick / 16).is_multiple_of(4);
         let mut engines = vec![
             Engine {
                 policy: if self.is_brief { Policy::WhenHot } else { Policy::Lifted },

@@ -1,4 +1,5 @@
 // Appended to a trace page: drives it as a user would, and leaves the verdict on the root element.
+/* exported checkFault, checkBreakpointsAndWriters, checkLongRun, checkLateFault, checkSuspect, report */
 
 const texts = (selector) => [...document.querySelectorAll(selector)].map((each) => each.textContent).join("|");
 const count = (selector) => document.querySelectorAll(selector).length;

@@ -117,8 +117,9 @@ impl Lifter<'_> {
         let (offsets, mut arguments) = (self.parameters(&choice.key), vec![lb]);
         let values: Vec<Value> = offsets
             .iter()
-            .map(|&offset| if offset == 0 { link } else { Some(self.peek(area.at(words.end + offset))) })
-            .flatten()
+            .filter_map(
+                |&offset| if offset == 0 { link } else { Some(self.peek(area.at(words.end + offset))) },
+            )
             .collect();
         let is_passed = |offset: i64| offsets.contains(&offset) || choice.key.own_fact(offset).is_some();
         if (-routine.arguments..0).any(|offset| !is_passed(offset)) {

@@ -124,10 +124,9 @@ impl Lifter<'_> {
             (Parcel::Words(right), Parcel::Words(left)) => {
                 left.into_iter().zip(right).try_fold(ONE, |all, (left, right)| {
                     let (left, right) = (self.used(left)?, self.used(right)?);
-                    let equal = right.constant().map_or(Err(Expr::Equal(left, right)), Ok);
-                    let equal = match equal {
-                        Ok(wanted) => self.equals(left, wanted),
-                        Err(expr) => self.define(expr),
+                    let equal = match right.constant() {
+                        Some(wanted) => self.equals(left, wanted),
+                        None => self.define(Expr::Equal(left, right)),
                     };
                     Ok(self.define(Expr::Both(all, equal)))
                 })
