@@ -32,7 +32,8 @@ pub fn suspects(study: &Study<'_>) -> Vec<Suspect> {
     let evidence = Evidence::new(study);
     let (telling, vague) = evidence.departed();
     let (direct, indirect) = evidence.warned();
-    let is_explained = !telling.is_empty() || !direct.is_empty();
+    let is_plain = |each: &Departure| matches!(each.flaw, Flaw::ArgumentsReversed | Flaw::MissingJump);
+    let is_explained = !direct.is_empty() || evidence.departures.first().is_some_and(is_plain);
     let repairs = Workshop::new(study, evidence.warnings.len(), is_explained).search(&evidence.order());
     let (sound, lucky): (Vec<_>, Vec<_>) = repairs.iter().partition(|repair| evidence.is_sound(repair));
     // A repair that leaves the verifier or the order of the code as wrong as before may only make up for that.
@@ -131,7 +132,8 @@ impl<'a> Evidence<'a> {
 
     fn is_cure(&self, repair: &Repair) -> bool {
         let is_left = |departure: &Departure| {
-            let is_near = departure.at.object.at.0.abs_diff(repair.at.0) <= 2;
+            let is_near =
+                departure.flaw != Flaw::MissingJump && departure.at.object.at.0.abs_diff(repair.at.0) <= 2;
             let is_structural =
                 !matches!(departure.flaw, Flaw::Missing | Flaw::MissingFetch | Flaw::TooFewWords);
             is_structural && !is_near && self.is_fresh(departure)

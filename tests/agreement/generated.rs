@@ -31,8 +31,10 @@ fn engines_agree_on_large_programs_which_reach_everything() {
     .chain(Generator::of_lapses().map(|generator| (generator, 250)))
     .par_bridge()
     .for_each(|(generator, cases)| try_out(generator, cases, false, Some(&coverage)));
-    // That one takes a long run, and has a test of its own.
-    assert_eq!(coverage.missed(), [Feature::Doubt(Doubt::Filling)], "never run in native code");
+    // These are rare, and have tests of their own.
+    let mut missed = coverage.missed();
+    missed.retain(|each| !matches!(each, Feature::Doubt(Doubt::Filling | Doubt::Halt)));
+    assert_eq!(missed, [], "never run in native code");
 }
 
 #[test]

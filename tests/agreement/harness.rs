@@ -216,12 +216,13 @@ impl Trial {
         // After lifted code has given up, these interpret what is left of a short run.
         let lifted =
             |lifting, warm_up| Tuning { lifting: Some(lifting), warm_up, background: false, ..usual.clone() };
-        let explains = coverage.is_some() || (pick / 16).is_multiple_of(4);
+        // Code that explains itself merges no checks.
+        let explains = (pick / 16).is_multiple_of(4);
         let mut engines = vec![
             Engine {
                 policy: if self.is_brief { Policy::WhenHot } else { Policy::Lifted },
                 tuning: lifted(Lifting::default(), 0),
-                explains,
+                explains: explains || coverage.is_some(),
             },
             Engine { policy: Policy::WhenHot, tuning: lifted(cramped, steps / 3), explains },
             Engine { policy: Policy::Everything, tuning: usual, explains: false },

@@ -58,6 +58,16 @@ fn fate(code: &Code, config: Config, input: &str) -> (Stop, Lift, &'static str) 
 }
 
 #[test]
+fn a_halt_under_counted_tail_calls_gives_up() {
+    let text = "LOADL 9 | CALL(SB) f | HALT | f: LOAD(1) -1[LB] | JUMPIF(0) stop | LOAD(1) -1[LB] | CALL pred
+                CALL(SB) f | RETURN(0) 1 | stop: HALT";
+    let code = assemble(&text.replace('|', "\n"), Dialect::default()).unwrap();
+    let (stop, lift, why) = fate(&code, Config::new(WordSize::Bits16, None), "");
+    assert_eq!((stop, lift), (Stop::Halted, Lift::GaveUp));
+    assert!(why.contains("halts inside a routine"), "{why}");
+}
+
+#[test]
 fn the_benchmarks_finish_in_every_style() {
     let folders =
         ["workloads", "applications"].map(|name| format!("{}/benches/{name}", env!("CARGO_MANIFEST_DIR")));

@@ -115,7 +115,8 @@ fn a_wrong_template_is_named() {
 
 #[test]
 fn a_warning_is_given_once_and_outranks_luck() {
-    let source = "let var a: array 3 of Integer in begin a[0] := 4; a[1] := 5; putint(a[0] + a[1]) end";
+    let source =
+        "let var a: array 3 of Integer; var i: Integer in begin i := 1; a[i] := 4; putint(a[i] + a[i]) end";
     let sandbox = Sandbox::with(&[("p.tri", source)]);
     sandbox.tam("build p.tri").exits(0);
     let mut code = sandbox.bytes("p.tam");
