@@ -301,6 +301,18 @@ fn compare(study: &Study<'_>, reference: &Stretch<'_>, object: &Stretch<'_>) -> 
     };
     let test = same.checked_sub(1).filter(|&last| ours[last].sign == Sign::Test).map(nodes);
     let is_of_one_length = right.len() == wrong.len();
+    // The code that a missing jump should skip may start as its target does, and run on into it.
+    let skips_a_command = ends_alike(wrong, right)
+        && object
+            .steps_of(&wrong[..wrong.len() + 1 - right.len()])
+            .iter()
+            .any(|node| node.made == Made::Stored);
+    let start = ours[..same].iter().rposition(Token::ends_a_phrase).map_or(0, |last| last + 1);
+    let (our_gap, their_gap) = if skips_a_command {
+        (reference.gap(&ours, start), object.gap(&theirs, start))
+    } else {
+        (our_gap, their_gap)
+    };
     match (test, reference.jump_in(our_gap)) {
         _ if reference.op(fork.reference) == Some(Op::LoadI) && object.op(fork.object) != Some(Op::LoadI) => {
             let is_short = fork.reference > 0 && reference.nodes[fork.reference - 1].step == next.step;
@@ -312,7 +324,9 @@ fn compare(study: &Study<'_>, reference: &Stretch<'_>, object: &Stretch<'_>) -> 
                 vec![last],
             )
         }
-        (None, Some(jump)) if object.jump_in(their_gap).is_none() && !ends_alike(wrong, right) => {
+        (None, Some(jump))
+            if object.jump_in(their_gap).is_none() && (skips_a_command || !ends_alike(wrong, right)) =>
+        {
             let first = their_gap.iter().find(|node| node.made != Made::Move).or(their_gap.last())?;
             found(Flaw::MissingJump, [jump, *first], vec![jump], Vec::new())
         }
