@@ -46,13 +46,13 @@ pub struct Observation {
     pub explanation: Option<String>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Confidence {
-    /// A repair makes the runs do the same deeds, or the verifier shows a fault that has run.
-    High,
+    Low,
     /// The runs were seen to differ there.
     Medium,
-    Low,
+    /// A repair makes the runs do the same deeds, or the verifier shows a fault that has run.
+    High,
 }
 
 #[derive(Clone)]

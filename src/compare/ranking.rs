@@ -56,7 +56,11 @@ pub fn suspects(study: &Study<'_>) -> Vec<Suspect> {
         .chain(causes.iter().chain(&witnesses).map(|lead| evidence.traced(lead)))
         .chain(vague.iter().cloned());
     let mut seen = HashSet::new();
-    ranked.filter(|suspect| seen.insert(suspect.at)).take(MOST_SUSPECTS).collect()
+    let mut suspects: Vec<_> = ranked.filter(|suspect| seen.insert(suspect.at)).take(MOST_SUSPECTS).collect();
+    // They are rivals, so only the first can be very likely.
+    let most = suspects.first().map_or(Confidence::Low, |first| first.confidence.min(Confidence::Medium));
+    suspects.iter_mut().skip(1).for_each(|other| other.confidence = other.confidence.min(most));
+    suspects
 }
 
 impl<'a> Evidence<'a> {
