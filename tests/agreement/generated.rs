@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 use tam_jit::coverage::{Coverage, Doubt, Feature};
+use tam_machine::{Config, Dialect, WordSize};
 
 use crate::explore::bytes;
 use crate::generate::{Aim, Generator};
-use crate::harness::Trial;
+use crate::harness::{Trial, assemble};
 use crate::properties::for_all;
 
 fn try_out(generator: Generator, cases: u32, is_brief: bool, coverage: Option<&Arc<Coverage>>) {
@@ -40,6 +41,25 @@ fn engines_agree_on_large_programs_which_reach_everything() {
 #[test]
 fn engines_agree_on_lapses() {
     Generator::of_lapses().into_par_iter().for_each(|generator| try_out(generator, 1500, true, None));
+}
+
+#[test]
+fn engines_agree_on_lapses_that_are_seldom_generated() {
+    let two_returns = "CALL(SB) f | HALT | f: LOAD(1) -1[LB] | JUMPIF(1) g | RETURN(0) 1 | g: RETURN(0) 0";
+    for text in [
+        &format!("LOADL 0 | {two_returns}"),
+        &format!("LOADL 1 | {two_returns}"),
+        "LOADL 7 | POP(0) 1 | PUSH 1 | CALL putint | HALT",
+        // With no check for room this never ends, which is for the watchdog to notice.
+        "CALL(SB) f | HALT | f: CALL(SB) f | RETURN(0) 0",
+    ] {
+        let code = assemble(&text.replace('|', "\n"), Dialect::Book).unwrap();
+        // These cuts pick lifted code with no limit.
+        let trial = Trial::new(code, Config::new(WordSize::Bits16, None), "");
+        if let Err(report) = (Trial { cuts: vec![0, 0], is_brief: true, ..trial }).check(None) {
+            panic!("; from a fixed program\n{report}");
+        }
+    }
 }
 
 /// With no probes, which would stand between the accesses that Cranelift reasons about.
