@@ -35,7 +35,7 @@ optimisations! {
     Inlining, RecursiveInlining, TailLoop, BaseCase, NativeCall, LentWords, OuterFrame, KnownClosure, Dispatch,
     IndexedCell, NarrowedCell, MarkedPointer, HeapPointer, FreshGlobals, UnsetFill, BlockCopy, CarriedWord,
     RotatedLoop, ThreadedJump, ForwardedLoad, MergedCheck, DroppedCheck, DroppedPoll, ConstantDivision, Select,
-    Unwinding,
+    Unwinding, Part,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

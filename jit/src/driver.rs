@@ -6,7 +6,7 @@ use tam_interp::Interpreter;
 use tam_machine::{Code, CodeAddress, Config, Machine};
 
 use crate::exact::{self, Exact};
-use crate::lifted::{self, Lifted};
+use crate::lifted::{self, Called, Lifted};
 use crate::shared::cores::Occupied;
 use crate::{Compiled, Emit, JitError, Policy, Ran, Request, Stats, Tuning};
 
@@ -36,11 +36,17 @@ impl Jit {
         if let Some(lifted) = lifted {
             machine.console.start_tape(lifted.tape_bytes());
         }
-        if request.policy == Policy::WhenHot
-            && let Err(stop) = interpreter.advance(machine, self.warm_up)
-        {
-            return Ok(Ran { stop, stats, calls: Vec::new() });
-        }
+        let warmed_up = match request.policy {
+            Policy::WhenHot if lifted.is_some_and(|lifted| lifted.is_large()) => {
+                Called::watch(interpreter, machine, self.warm_up).map(Some)
+            }
+            Policy::WhenHot => interpreter.advance(machine, self.warm_up).map(|()| None),
+            Policy::Everything | Policy::Lifted => Ok(None),
+        };
+        let called = match warmed_up {
+            Ok(called) => called,
+            Err(stop) => return Ok(Ran { stop, stats, calls: Vec::new() }),
+        };
         let core = Occupied::new();
         if let Some(lifted) = lifted {
             let attempt = lifted::Attempt {
@@ -50,7 +56,7 @@ impl Jit {
                 core: &core,
                 stats: &mut stats,
             };
-            if let Some((stop, calls)) = attempt.run(machine) {
+            if let Some((stop, calls)) = attempt.run(machine, called) {
                 return Ok(Ran { stop, stats, calls });
             }
             machine.console.stop_tape();

@@ -52,9 +52,10 @@ fn check(path: &Path) -> Result<(), String> {
             .collect()
     };
     let small_store = if is_named("Unwinding".into()) { 0 } else { 1 << 20 };
+    let (small_program, warm_up) = if is_named("Part".into()) { (0, 50) } else { (usize::MAX, 0) };
     let tuning = Tuning {
-        lifting: is_lifted.then(|| Lifting { small_store, ..Lifting::default() }),
-        warm_up: 0,
+        lifting: is_lifted.then(|| Lifting { small_store, small_program, ..Lifting::default() }),
+        warm_up,
         hot_steps: 3000,
         probation: if is_named("Draft".into()) { 1 << 40 } else { 0 },
         background: false,

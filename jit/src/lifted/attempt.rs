@@ -10,8 +10,8 @@ use tam_machine::{CodeAddress, DataAddress, Machine, Registers, Stop, Store, Str
 
 use super::build::{Build, MOST_INSTRUCTIONS};
 use super::lower::Exit;
-use super::{Built, Doubt, Lifted, Variant};
-use crate::coverage::Feature;
+use super::{Built, Called, Doubt, Lifted, Variant};
+use crate::coverage::{Feature, Technique};
 use crate::native::context::Host;
 use crate::native::lifted::{Left, Scratch};
 use crate::shared::cores::Occupied;
@@ -40,8 +40,11 @@ enum Setback {
     Unavailable(JitError),
 }
 
+/// With the calls that were in progress.
+type Ending = (Stop, Vec<OpenCall>);
+
 enum Outcome {
-    Ended(Stop, Vec<OpenCall>),
+    Ended(Ending),
     GaveUp { at: Option<CodeAddress>, doubt: Option<Doubt>, steps: u64, boundary: Option<super::Boundary> },
 }
 
@@ -59,8 +62,8 @@ impl From<JitError> for Setback {
 
 impl Attempt<'_, '_, '_> {
     /// `None` if the exact engines must go on with the machine, which is where it was or further.
-    pub fn run(mut self, machine: &mut Machine<'_>) -> Option<(Stop, Vec<OpenCall>)> {
-        match self.try_until_sure(machine) {
+    pub fn run(mut self, machine: &mut Machine<'_>, called: Option<Called>) -> Option<Ending> {
+        match self.try_until_sure(machine, called) {
             Ok(ended) => ended,
             Err(Setback::Stopped(stop)) => Some((stop, Vec::new())),
             Err(Setback::Unavailable(error)) => {
@@ -76,36 +79,69 @@ impl Attempt<'_, '_, '_> {
         }
     }
 
+    fn note(&self, feature: Feature) {
+        if let Some(coverage) = &self.lifted.coverage {
+            coverage.flag(feature).store(true, Relaxed);
+        }
+    }
+
+    fn whole(&self, machine: &Machine<'_>) -> Variant {
+        Variant {
+            config: machine.config,
+            is_counted: self.request.count_steps || machine.step_limit.is_some(),
+            explains: self.request.explain,
+            caution: self.lifted.cache().caution.clone(),
+            part: None,
+        }
+    }
+
+    /// Its steps are limited, since a late call of another routine wastes them all.
+    fn try_part(&mut self, machine: &mut Machine<'_>, called: &Called) -> Result<Option<Ending>, Setback> {
+        let whole = self.whole(machine);
+        let is_built = self.lifted.slot(&whole).get().is_some();
+        let Some(part) = (!is_built).then(|| self.lifted.part(called)).flatten() else { return Ok(None) };
+        let build = self.obtain(Variant { is_counted: true, part: Some(part), ..whole }, machine)?;
+        let steps = self.lifted.lifting.steps_for_part * self.lifted.code.len() as u64;
+        let limit = machine.step_limit.map_or(steps, |limit| limit.min(steps));
+        let reason = match self.run_replica(&build, machine, Some(limit), build.uses_heap)? {
+            Outcome::Ended(ending) => {
+                self.note(Feature::Technique(Technique::Part));
+                return Ok(Some(ending));
+            }
+            Outcome::GaveUp { doubt: Some(Doubt::Steps), .. } if limit == steps => {
+                self.stats.lifted = Lift::GaveUp;
+                "the run is long enough to pay for lifting the routines that were left out"
+            }
+            Outcome::GaveUp { .. } => "the run may need a routine that was left out",
+        };
+        self.tell(Event::LiftFailed { at: None, reason, steps: 0, is_retried: true });
+        Ok(None)
+    }
+
     /// It starts again where only a guess of its own was wrong.
     fn try_until_sure(
         &mut self,
         machine: &mut Machine<'_>,
-    ) -> Result<Option<(Stop, Vec<OpenCall>)>, Setback> {
-        let (config, memory) = (machine.config, i64::from(machine.config.memory));
-        let (is_counted, explains) =
-            (self.request.count_steps || machine.step_limit.is_some(), self.request.explain);
+        called: Option<Called>,
+    ) -> Result<Option<Ending>, Setback> {
+        if let Some(called) = called
+            && let Some(ending) = self.try_part(machine, &called)?
+        {
+            return Ok(Some(ending));
+        }
         let mut is_divided = true;
         loop {
-            let variant =
-                Variant { config, is_counted, explains, caution: self.lifted.cache().caution.clone() };
-            let build = self.obtain(variant, machine)?;
+            let build = self.obtain(self.whole(machine), machine)?;
             is_divided &= build.uses_heap;
-            let outcome = self.run_replica(&build, machine, if is_divided { memory / 2 } else { memory })?;
-            self.stats.exits += 1;
-            let (at, doubt, steps, boundary) = match outcome {
-                Outcome::Ended(stop, calls) => {
-                    self.stats.lifted = if stop == Stop::Halted { Lift::Finished } else { Lift::Stopped };
-                    (self.stats.native_steps, self.stats.uncounted) = (machine.steps, !is_counted);
-                    return Ok(Some((stop, calls)));
-                }
-                Outcome::GaveUp { at, doubt, steps, boundary } => (at, doubt, steps, boundary),
-            };
+            let (at, doubt, steps, boundary) =
+                match self.run_replica(&build, machine, machine.step_limit, is_divided)? {
+                    Outcome::Ended(ending) => return Ok(Some(ending)),
+                    Outcome::GaveUp { at, doubt, steps, boundary } => (at, doubt, steps, boundary),
+                };
             self.stats.lifted = Lift::GaveUp;
             let is_retried =
                 boundary.is_some() || (doubt == Some(Doubt::Room) && std::mem::take(&mut is_divided));
-            if let Some((coverage, doubt)) = self.lifted.coverage.as_ref().zip(doubt) {
-                coverage.flag(Feature::Doubt(doubt)).store(true, Relaxed);
-            }
+            doubt.into_iter().for_each(|doubt| self.note(Feature::Doubt(doubt)));
             self.tell(Event::LiftFailed {
                 at,
                 reason: doubt.map_or("a check has failed", Doubt::describe),
@@ -123,7 +159,7 @@ impl Attempt<'_, '_, '_> {
         if let Some(built) = self.lifted.slot(&variant).get() {
             return Ok(built.clone()?);
         }
-        let (size, is_auto) = (self.lifted.code.len(), self.request.policy == Policy::WhenHot);
+        let (size, is_auto) = (variant.size(&self.lifted.code), self.request.policy == Policy::WhenHot);
         let is_aside =
             size > COMPILED_AT_ONCE && is_auto && self.lifted.background && self.core.leaves_a_spare_core();
         if is_auto && self.lifted.background && self.stats.lifted == Lift::NotTried {
@@ -167,28 +203,34 @@ impl Attempt<'_, '_, '_> {
         }
     }
 
-    /// Afterwards the machine has the result, or else has its reader and writer back.
+    /// Afterwards the machine has the result, or else has its reader and writer back. In a store that
+    /// `is_divided`, the stack keeps out of the heap's half.
     fn run_replica(
-        &self,
+        &mut self,
         build: &Build,
         machine: &mut Machine<'_>,
-        fresh_from: i64,
+        step_limit: Option<u64>,
+        is_divided: bool,
     ) -> Result<Outcome, JitError> {
+        let fresh_from = i64::from(machine.config.memory) / if is_divided { 2 } else { 1 };
         let store = Store::new(machine.config.memory).map_err(JitError::failed)?;
         let mut scratch = Scratch::new(&build.linked)
             .map_err(|error| JitError::failed(format!("cannot map a stack: {error}")))?;
         let console = machine.console.replica(&self.lifted.code.literals);
         let console =
             console.ok_or_else(|| JitError::failed("the input is too long to keep for a replay"))?;
-        let mut replica = Machine::on(machine.config, store, machine.step_limit, console);
+        let mut replica = Machine::on(machine.config, store, step_limit, console);
         let (alarm, fuel) = (replica.console.alarm(), replica.steps_left().min(1 << 62));
         let (mut host, brake) = Host::new(&mut replica);
         let left = with_timer(alarm, brake, || host.run_lifted(&build.linked, &mut scratch, fresh_from));
         let outcome = left
             .map(|left| conclude(build, &scratch, &left, fuel.wrapping_sub(left.fuel as u64), &mut replica));
         let has_ended = matches!(outcome, Ok(Outcome::Ended(..)));
-        if has_ended {
+        self.stats.exits += u64::from(outcome.is_ok());
+        if let Ok(Outcome::Ended((stop, _))) = outcome {
             (machine.registers, machine.steps) = (replica.registers, replica.steps);
+            self.stats.lifted = if stop == Stop::Halted { Lift::Finished } else { Lift::Stopped };
+            (self.stats.native_steps, self.stats.uncounted) = (machine.steps, !build.is_counted);
         }
         // A run that is stopped early may not have caught up with what the first machine has printed.
         if has_ended && replica.console.printed() >= machine.console.printed() {
@@ -230,5 +272,5 @@ fn conclude(build: &Build, scratch: &Scratch, left: &Left, steps: u64, replica: 
     };
     let (lb, ht) = (DataAddress(left.lb), DataAddress(left.ht));
     (replica.registers, replica.steps) = (Registers { cp: at, st: lb + height, lb, ht }, steps);
-    Outcome::Ended(stop, calls)
+    Outcome::Ended((stop, calls))
 }

@@ -31,6 +31,7 @@ pub struct Build {
     call_sites: Vec<(Range<usize>, usize)>,
     pub units: Vec<Compiled>,
     pub uses_heap: bool,
+    pub is_counted: bool,
 }
 
 /// A function that is in the pages.
@@ -61,10 +62,11 @@ fn too_large() -> JitError {
 }
 
 fn lifted_program(lifted: &Lifted, variant: &Variant) -> Result<Program, JitError> {
-    let Variant { config, is_counted, explains, ref caution } = *variant;
+    let Variant { config, is_counted, explains, ref caution, ref part } = *variant;
     let (code, probes) = (&lifted.code, lifted.coverage.is_some());
-    linker::check_headroom(code.len().min(MOST_INSTRUCTIONS))?;
-    let outline = Outline::new(code, MOST_INSTRUCTIONS.min(1000 + 8 * code.len())).ok_or_else(too_large)?;
+    linker::check_headroom(variant.size(code).min(MOST_INSTRUCTIONS))?;
+    let outline = Outline::new(code, part.as_ref(), MOST_INSTRUCTIONS.min(1000 + 8 * code.len()))
+        .ok_or_else(too_large)?;
     let world =
         lift::World { code, outline: &outline, config, is_counted, caution, lifting: lifted.lifting, probes };
     let mut program = lift::program(&world).ok_or_else(too_large)?;
@@ -102,6 +104,7 @@ impl Build {
             call_sites,
             units,
             uses_heap: program.uses_heap,
+            is_counted,
         })
     }
 

@@ -28,6 +28,8 @@ pub use attempt::Attempt;
 use build::Build;
 pub use doubt::Doubt;
 use ir::Boundary;
+pub use outline::Called;
+use outline::Part;
 
 /// Thresholds. Tests make them tiny, so that short programs take every path.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -43,6 +45,10 @@ pub struct Lifting {
     pub native_stack: usize,
     /// Of input.
     pub tape_bytes: usize,
+    /// A program of more instructions is first tried without the routines that its start has not called.
+    pub small_program: usize,
+    /// That try gets this many steps for each instruction, which take about as long as lifting the whole.
+    pub steps_for_part: u64,
 }
 
 impl Default for Lifting {
@@ -54,6 +60,8 @@ impl Default for Lifting {
             small_store: 1 << 20,
             native_stack: 64 << 20,
             tape_bytes: 64 << 20,
+            small_program: 1500,
+            steps_for_part: 60_000,
         }
     }
 }
@@ -72,6 +80,14 @@ struct Variant {
     is_counted: bool,
     explains: bool,
     caution: Caution,
+    /// `None` for the whole program.
+    part: Option<Part>,
+}
+
+impl Variant {
+    fn size(&self, code: &Code) -> usize {
+        self.part.as_ref().map_or(code.len(), |part| part.size)
+    }
 }
 
 type Built = Result<Arc<Build>, JitError>;
@@ -111,8 +127,18 @@ impl Lifted {
         self.lifting.tape_bytes
     }
 
+    pub fn is_large(&self) -> bool {
+        self.code.len() > self.lifting.small_program
+    }
+
+    /// `None` if it would save little.
+    fn part(&self, called: &Called) -> Option<Part> {
+        Part::choose(&self.code, called, self.lifting.small_program / 4, self.code.len() / 2)
+    }
+
     pub fn listing(&self, config: Config, emit: Emit) -> Result<Vec<Compiled>, JitError> {
-        let variant = Variant { config, is_counted: false, explains: false, caution: Caution::default() };
+        let variant =
+            Variant { config, is_counted: false, explains: false, caution: Caution::default(), part: None };
         linker::shielded(|| Ok(Build::new(self, &variant, Some(emit))?.units))
     }
 

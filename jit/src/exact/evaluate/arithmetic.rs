@@ -2,7 +2,7 @@
 
 use tam_machine::Word;
 
-use super::trail::Intact;
+use super::phase::Intact;
 use super::{Evaluator, Flow};
 use crate::coverage::Optimisation;
 use crate::exact::exit::Reason;

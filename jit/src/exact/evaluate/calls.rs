@@ -4,9 +4,10 @@ use tam_machine::{CodeAddress, LINK_WORDS, Word};
 
 use super::flow::{Kind, Scope};
 use super::memory::{Place, Source};
+use super::phase::{Changing, Intact};
 use super::regions::Reach;
 use super::state::Slot;
-use super::trail::{Changing, Ended, Intact};
+use super::trail::Ended;
 use super::{Evaluator, Flow};
 use crate::Tier;
 use crate::coverage::Optimisation;

@@ -9,8 +9,9 @@ use std::collections::BTreeMap;
 use tam_machine::{CodeAddress, Instruction, Op, Primitive, Word};
 
 use super::facts::Truth;
+use super::phase::{Changing, Intact, Phase};
 use super::regions::Reach;
-use super::trail::{Changing, Edge, Ended, Intact, Phase};
+use super::trail::{Edge, Ended};
 use super::{Evaluator, Flow};
 use crate::coverage::Optimisation;
 use crate::exact::ir::{Anchor, Relation, Resume};

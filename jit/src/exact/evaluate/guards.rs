@@ -1,7 +1,7 @@
 //! From what an instruction requires to the checks that are left to run time.
 
 use super::facts::Truth;
-use super::trail::Intact;
+use super::phase::Intact;
 use super::{Evaluator, Flow};
 use crate::coverage::Optimisation;
 use crate::exact::exit::Reason;

@@ -4,9 +4,9 @@ use tam_machine::Op;
 
 use super::flow::Kind;
 use super::memory::{LONGEST_TRACKED, Source};
+use super::phase::Intact;
 use super::regions::Reach;
 use super::state::Slot;
-use super::trail::Intact;
 use super::{Evaluator, Flow};
 use crate::Tier;
 use crate::coverage::Optimisation;

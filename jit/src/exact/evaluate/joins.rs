@@ -1,8 +1,9 @@
 //! Where paths meet.
 
 use super::Evaluator;
+use super::phase::Intact;
 use super::state::{Cell, Cells, Facts, Slot};
-use super::trail::{Edge, Ended, Intact};
+use super::trail::{Edge, Ended};
 use crate::coverage::Optimisation;
 use crate::exact::ir::{BlockId, Definition};
 use crate::exact::value::{Range, Temp, Value};

@@ -5,8 +5,9 @@ use rustc_hash::FxHashMap;
 use tam_machine::CodeAddress;
 
 use super::flow::{Kind, Lap, Scope};
+use super::phase::{Changing, Intact};
 use super::state::{Cell, Cells, Slot};
-use super::trail::{Changing, Ended, FuelCheck, Intact};
+use super::trail::{Ended, FuelCheck};
 use super::{Evaluator, Flow};
 use crate::Tier;
 use crate::coverage::{Feature, Optimisation};

@@ -3,9 +3,9 @@
 use smallvec::SmallVec;
 use tam_machine::{Store, Word};
 
+use super::phase::{Changing, Intact};
 use super::regions::Reach;
 use super::state::Slot;
-use super::trail::{Changing, Intact};
 use super::{Evaluator, Flow};
 use crate::coverage::Optimisation;
 use crate::exact::exit::Reason;

@@ -16,6 +16,7 @@ mod instructions;
 mod joins;
 mod loops;
 mod memory;
+mod phase;
 mod primitives;
 mod regions;
 mod selects;

@@ -4,8 +4,8 @@ use tam_machine::{Builtin, Primitive, Word, arithmetic};
 
 use super::facts::Truth;
 use super::memory::{LONGEST_TRACKED, Place, Source};
+use super::phase::{Changing, Intact};
 use super::regions::Reach;
-use super::trail::{Changing, Intact};
 use super::{Evaluator, Flow};
 use crate::coverage::{Feature, Optimisation};
 use crate::exact::exit::Reason;

@@ -3,8 +3,9 @@
 use super::Evaluator;
 use super::facts::Truth;
 use super::joins::{common_facts, tracked_slots};
+use super::phase::Intact;
 use super::state::{Cell, Cells, Facts, Slot};
-use super::trail::{Edge, Ended, Intact};
+use super::trail::{Edge, Ended};
 use crate::coverage::Optimisation;
 use crate::exact::ir::{BlockId, Definition, Expr, Inst, Test};
 use crate::exact::value::Value;

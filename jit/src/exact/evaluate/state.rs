@@ -2,7 +2,7 @@
 
 use litemap::LiteMap;
 
-use super::trail::Changing;
+use super::phase::Changing;
 use crate::exact::value::{Range, Region, Temp, Value};
 
 /// A word of the store whose address is known.

@@ -4,7 +4,7 @@ use tam_machine::arithmetic::DIGIT_ZERO;
 use tam_machine::{Builtin, Primitive, Shape, Subr};
 
 use super::memory::Source;
-use super::trail::Intact;
+use super::phase::Intact;
 use super::{Evaluator, Flow};
 use crate::coverage::Feature;
 use crate::exact::exit::Reason;

@@ -13,6 +13,7 @@ use rustc_hash::FxHashMap;
 use tam_machine::{Builtin, CodeAddress};
 
 use super::Evaluator;
+use super::phase::{Changing, Cursor, Intact, Phase};
 use super::state::{Cell, Slot, State};
 use crate::coverage::Feature;
 use crate::exact::exit::{Exit, Reason};
@@ -21,37 +22,6 @@ use crate::exact::value::{Range, Temp, Value};
 
 /// More checks than this are not put off.
 const MOST_OWED: usize = 6;
-
-/// The instruction at CP has changed nothing yet, so it may place guards.
-pub struct Intact(());
-
-/// The instruction at CP has placed its last guard, so it may change the machine.
-pub struct Changing(());
-
-impl Intact {
-    pub fn change(self) -> Changing {
-        Changing(())
-    }
-}
-
-/// Either of the two, for both sides of a branch.
-pub trait Phase {
-    fn for_other_side(&self, _: Forked) -> Self;
-}
-
-pub struct Forked(());
-
-impl Phase for Intact {
-    fn for_other_side(&self, _: Forked) -> Self {
-        Intact(())
-    }
-}
-
-impl Phase for Changing {
-    fn for_other_side(&self, _: Forked) -> Self {
-        Changing(())
-    }
-}
 
 /// The path being evaluated is over.
 pub struct Ended(());
@@ -90,22 +60,24 @@ pub struct Trail {
     forks: FxHashMap<BlockId, BlockId>,
     bulk: usize,
     block: BlockId,
-    cp: CodeAddress,
+    cursor: Cursor,
     checkpoint: Option<Checkpoint>,
 }
 
 impl Trail {
     pub fn new(entry: CodeAddress) -> (Trail, Intact) {
+        let mut cursor = Cursor::default();
+        let intact = cursor.begin_at(entry);
         let trail = Trail {
             blocks: vec![Block::default()],
             snapshots: Vec::new(),
             forks: FxHashMap::default(),
             bulk: 0,
             block: BlockId(0),
-            cp: entry,
+            cursor,
             checkpoint: None,
         };
-        (trail, Intact(()))
+        (trail, intact)
     }
 
     pub fn finish(self) -> (Vec<Block>, Vec<Snapshot>) {
@@ -113,13 +85,12 @@ impl Trail {
     }
 
     pub fn cp(&self) -> CodeAddress {
-        self.cp
+        self.cursor.cp()
     }
 
     /// Ends an instruction.
     pub fn move_to(&mut self, _: Changing, cp: CodeAddress) -> Intact {
-        self.cp = cp;
-        Intact(())
+        self.cursor.begin_at(cp)
     }
 
     pub fn block(&self) -> BlockId {
@@ -345,7 +316,7 @@ impl Evaluator<'_> {
     /// Goes on in the block that the path has just jumped to.
     pub(super) fn go_on_in(&mut self, _: Ended, block: BlockId) -> Intact {
         self.trail.block = block;
-        Intact(())
+        self.trail.cursor.begin_at(self.trail.cursor.cp())
     }
 
     /// Evaluates `side` where a test passes, and then goes on where it does not.
@@ -365,9 +336,11 @@ impl Evaluator<'_> {
 
         self.trail.block = taken;
         self.assume(test);
-        side(self, phase.for_other_side(Forked(())));
+        let twin = phase.for_other_side(&mut self.trail.cursor);
+        side(self, twin);
 
-        (self.trail.block, self.trail.cp, self.scopes, self.state) = (other, cp, scopes, state);
+        (self.trail.block, self.scopes, self.state) = (other, scopes, state);
+        self.trail.cursor.begin_at(cp);
         self.assume(!test);
         phase
     }
@@ -380,8 +353,8 @@ impl Evaluator<'_> {
     }
 
     pub(super) fn resume(&mut self, _: Ended, edge: Edge) -> Intact {
-        (self.trail.block, self.trail.cp, self.state) = (edge.block, edge.cp, edge.state);
-        Intact(())
+        (self.trail.block, self.state) = (edge.block, edge.state);
+        self.trail.cursor.begin_at(edge.cp)
     }
 
     /// Undoes a branch: goes on in the block that branched, after the operations of both its sides.

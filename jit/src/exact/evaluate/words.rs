@@ -1,8 +1,8 @@
 //! The tracking of single words: reading them, writing them, and leaving them to the store.
 
+use super::phase::{Changing, Intact};
 use super::regions::Reach;
 use super::state::{Cell, Slot};
-use super::trail::{Changing, Intact};
 use super::{Evaluator, Flow};
 use crate::coverage::Optimisation;
 use crate::exact::exit::Reason;

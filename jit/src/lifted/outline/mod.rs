@@ -3,6 +3,7 @@
 //! None of it is trusted. An instruction that does not fit what is found here gives up.
 
 mod flow;
+mod part;
 mod scalars;
 
 use std::collections::BTreeSet;
@@ -13,6 +14,7 @@ use tam_machine::{Builtin, Code, CodeAddress, MAX_WORDS, Op, Primitive, Register
 use super::graph::{cycles, postorder, ranks};
 pub use flow::Node;
 use flow::is_call;
+pub use part::{Called, Part};
 
 /// The most words of a value that are kept out of the store.
 pub const WIDEST_TRACKED: i64 = 16;
@@ -156,9 +158,14 @@ impl Routine {
     }
 }
 
+/// What an instruction calls, or takes the address of.
+fn named_by(code: &Code, at: CodeAddress) -> Option<CodeAddress> {
+    code.target(at).filter(|_| matches!(code[at.index()].opcode(), Some(Op::Call | Op::LoadA)))
+}
+
 impl Outline {
     /// `None` if there is no code, or if the routines have more than `most` instructions.
-    pub fn new(code: &Code, most: usize) -> Option<Outline> {
+    pub fn new(code: &Code, part: Option<&Part>, most: usize) -> Option<Outline> {
         code.first()?;
         let routines = vec![Routine::default()];
         let mut outline = Outline {
@@ -174,7 +181,7 @@ impl Outline {
             routine.measure(code);
             outline.size = Some(outline.size + routine.size).filter(|&size| size <= most)?;
             let addresses: Vec<_> = routine.addresses().collect();
-            callees.push(addresses.into_iter().filter_map(|at| outline.name(code, at)).collect());
+            callees.push(addresses.into_iter().filter_map(|at| outline.name(code, part, at)).collect());
         }
         let main = &mut outline.routines[0];
         (main.shape, main.arguments) = (None, 0);
@@ -188,13 +195,12 @@ impl Outline {
         self.by_entry.get(&entry).copied()
     }
 
-    /// The routine that an instruction calls or takes the address of.
-    fn name(&mut self, code: &Code, at: CodeAddress) -> Option<usize> {
+    /// Counts a use of the routine that an instruction names.
+    fn name(&mut self, code: &Code, part: Option<&Part>, at: CodeAddress) -> Option<usize> {
         self.uses_heap |= code.builtin(at) == Some(Builtin::Subr(Subr::MAlloc));
-        let entry =
-            code.target(at).filter(|_| matches!(code[at.index()].opcode(), Some(Op::Call | Op::LoadA)))?;
+        let entry = named_by(code, at)?;
         self.uses_heap |= code.primitive_at(entry) == Some(Primitive::New);
-        code.at(entry)?;
+        code.at(entry).filter(|_| part.is_none_or(|part| part.has(entry)))?;
         let id = *self.by_entry.entry(entry).or_insert_with(|| {
             self.routines.push(Routine { entry, ..Routine::default() });
             RoutineId(self.routines.len() as u32 - 1)
