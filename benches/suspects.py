@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
-"""suspects.py TAM [--templates] [--verbose]: plants faults in code of other compilers' styles, and scores `compare` and `check`.
+"""suspects.py TAM [--templates | --held-out] [--verbose]: plants faults in code of other compilers' styles, and scores `compare` and `check`.
 
-A fault is one wrong instruction, or a wrong template at all its uses.
+A fault is one wrong instruction, or a wrong template at all its uses. Nothing is tuned on the held-out templates.
 A suspect counts if it is a wrong instruction or its neighbour. Faults that change no result are left out.
 """
 import json
@@ -18,7 +18,7 @@ HERE = Path(__file__).resolve().parent
 TAM = Path(sys.argv[1]).resolve()
 LOAD, LOADA, LOADI, LOADL, STORE, STOREI, CALL, CALLI, RETURN, _, PUSH, POP, JUMP, JUMPI, JUMPIF, HALT = range(16)
 CB, PB, SB, LB, L1 = 0, 2, 4, 8, 9
-NOT, AND, PRED, ADD, SUB, MULT, DIV, MOD, LT, LE, GE, GT, EQ, NE = 2, 3, 6, *range(8, 19)
+NOT, AND, OR, SUCC, PRED, NEG, ADD, SUB, MULT, DIV, MOD, LT, LE, GE, GT, EQ, NE = range(2, 19)
 FAULTS_IN_EACH_PROGRAM = 12
 TEMPLATES_IN_EACH_PROGRAM = 7
 MOST_STEPS = 300_000
@@ -152,6 +152,43 @@ def templates(code):
     }
 
 
+def held_out(code):
+    """As `templates`."""
+
+    def is_in_frame(each):
+        return each.op in (LOAD, LOADA, STORE) and each.r >= LB
+
+    def skips_else(at):
+        return code[at].op == JUMP and code[at].d > at and any(each.op == JUMPIF and each.d == at + 1 for each in code[:at])
+
+    def enters_loop(at):
+        return code[at].op == JUMP and any(each.op in (JUMP, JUMPIF) and each.d == at + 1 for each in code[max(at, code[at].d) :])
+
+    def scales_index(at):
+        return code[at].is_primitive(MULT) and code[at - 1].op == LOADL and code[at + 1].is_primitive(ADD)
+
+    def is_reference(at):
+        return code[at].op == LOAD and code[at].d < 0 and code[at + 1].op in (LOADI, STOREI)
+
+    return {
+        "minus is reversed": (lambda at, each: each.is_primitive(SUB), lambda each: [each, primitive(NEG)]),
+        "equal is unequal": (lambda at, each: each.is_primitive(EQ), lambda each: [primitive(NE)]),
+        "or is its right side": (lambda at, each: each.is_primitive(OR), lambda each: [Instruction(POP, n=1, d=1)]),
+        "then runs into else": (lambda at, each: skips_else(at), lambda each: []),
+        "while tests last": (lambda at, each: enters_loop(at), lambda each: []),
+        "let keeps its variables": (lambda at, each: each.op == POP, lambda each: []),
+        "link is own frame": (lambda at, each: (each.op, each.r) == (CALL, CB) and each.n > LB, lambda each: [replace(each, n=LB)]),
+        "one word is fetched": (lambda at, each: each.op in (LOAD, LOADI) and each.n > 1, lambda each: [replace(each, n=1)]),
+        "assignment has a value": (lambda at, each: each.op == STORE, lambda each: [each, replace(each, op=LOAD)]),
+        "arrays take one word": (lambda at, each: each.op == PUSH and each.d > 1, lambda each: [replace(each, d=1)]),
+        "index is not scaled": (lambda at, each: scales_index(at), lambda each: [Instruction(POP, d=1)]),
+        "var is by value": (lambda at, each: is_reference(at), lambda each: [replace(each, op=LOADA, n=0)]),
+        "parameters lie low": (lambda at, each: is_in_frame(each) and each.d < 0, lambda each: [replace(each, d=each.d - 1)]),
+        "locals lie on links": (lambda at, each: is_in_frame(each) and each.d > 2, lambda each: [replace(each, d=each.d - 1)]),
+        "globals by own frame": (lambda at, each: (each.op, each.r) == (STORE, SB), lambda each: [replace(each, r=LB)]),
+    }
+
+
 def spoiled(code, is_use, emit):
     """The code, and the addresses of the template's uses in it."""
     groups = [emit(each) if is_use(at, each) else [each] for at, each in enumerate(code)]
@@ -196,9 +233,10 @@ def in_some_style(source, folder):
 
 def template_trials(source, folder):
     """As `trials`."""
-    for kind in random.sample(list(templates([])), TEMPLATES_IN_EACH_PROGRAM):
+    chosen = held_out if "--held-out" in sys.argv else templates
+    for kind in random.sample(list(chosen([])), TEMPLATES_IN_EACH_PROGRAM):
         code, name = in_some_style(source, folder)
-        code, wrong = spoiled(code, *templates(code)[kind])
+        code, wrong = spoiled(code, *chosen(code)[kind])
         if wrong and not (result := examine(code, folder)[0])["same"]:
             near = [any(abs(suspect["address"] - at) <= 1 for at in wrong) for suspect in result["suspects"]]
             first = [(each["address"], each["message"]) for each in result["suspects"][:2]]
@@ -229,7 +267,7 @@ def main():
     random.seed(1)
     with tempfile.TemporaryDirectory() as scratch:
         for source in sorted([*HERE.glob("applications/*.tri"), *HERE.glob("workloads/*.tri")]):
-            chosen = template_trials if "--templates" in sys.argv else trials
+            chosen = template_trials if {"--templates", "--held-out"} & {*sys.argv} else trials
             for name, goals in chosen(source, Path(scratch)) if prepare(source, Path(scratch)) else ():
                 tried.update(goals.keys())
                 met.update(goal for goal, is_met in goals.items() if is_met)

@@ -37,6 +37,11 @@ impl Flaw {
     pub fn is_telling(self) -> bool {
         !matches!(self, Flaw::OutOfOrder | Flaw::WrongSide | Flaw::Different)
     }
+
+    /// Whether it says more than that code is missing, extra or different.
+    pub fn names_a_template(self) -> bool {
+        self.is_telling() && !matches!(self, Flaw::Missing | Flaw::Extra)
+    }
 }
 
 pub struct Departure {

@@ -2,15 +2,21 @@
 //!
 //! Both are run and recorded. Their deeds are aligned, the first that differ are traced back to suspects, and
 //! each suspect is tested by trying to repair it. Code of another shape near the trail is suspect too.
+//! Apart from that, the listings are compared, and each kind of difference is tested by taking the reference's code.
 
 mod align;
 mod blame;
 mod branches;
+mod columns;
 mod departure;
+mod hunks;
+mod listing;
+mod mend;
 mod ranking;
 mod record;
 mod repair;
 pub mod report;
+mod trials;
 mod variants;
 mod words;
 
@@ -180,7 +186,7 @@ impl<'a> Study<'a> {
         let reference = run(programs.reference, expected.steps + 1, usize::MAX)?;
         let object = run(
             programs.object,
-            (found.steps + 1).min(repair::STEPS_FOR_ONE * expected.steps + 100_000),
+            (found.steps + 1).min(trials::STEPS_FOR_ONE * expected.steps + 100_000),
             2 * reference.deeds.len() + 1000,
         )?;
         let alignment =

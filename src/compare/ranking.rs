@@ -1,4 +1,4 @@
-//! Weighs the evidence: repairs that hold, the verifier, departures, the trail, and last of all luck.
+//! Weighs the evidence: the reference's code and repairs that hold, the verifier, departures, the trail, and last of all luck.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
@@ -7,6 +7,7 @@ use tam_machine::{CodeAddress, Op};
 
 use super::blame::{Lead, Tracer};
 use super::departure::{Departure, Flaw};
+use super::mend::{self, Mend};
 use super::record::{Made, Node, NodeId};
 use super::repair::{Repair, Workshop};
 use super::{Confidence, Study, Suspect};
@@ -25,6 +26,7 @@ struct Evidence<'a> {
     first_runs: HashMap<CodeAddress, u32>,
     /// Earliest first, since the later ones tend to follow from it.
     departures: Vec<Departure>,
+    mend: Option<Mend>,
 }
 
 /// Likeliest first.
@@ -33,7 +35,8 @@ pub fn suspects(study: &Study<'_>) -> Vec<Suspect> {
     let (telling, vague) = evidence.departed();
     let (direct, indirect) = evidence.warned();
     let is_plain = |each: &Departure| matches!(each.flaw, Flaw::ArgumentsReversed | Flaw::MissingJump);
-    let is_explained = !direct.is_empty() || evidence.departures.first().is_some_and(is_plain);
+    let is_explained =
+        evidence.mend.is_some() || !direct.is_empty() || evidence.departures.first().is_some_and(is_plain);
     let repairs = Workshop::new(study, evidence.warnings.len(), is_explained).search(&evidence.order());
     let (sound, lucky): (Vec<_>, Vec<_>) = repairs.iter().partition(|repair| evidence.is_sound(repair));
     // A repair that leaves the verifier or the order of the code as wrong as before may only make up for that.
@@ -42,7 +45,10 @@ pub fn suspects(study: &Study<'_>) -> Vec<Suspect> {
     let (mut fitting, lucky): (Vec<_>, Vec<_>) = lucky.into_iter().partition(|repair| evidence.fits(repair));
     fitting.sort_by_key(|repair| repair.warnings());
     let (causes, witnesses): (Vec<_>, Vec<_>) = evidence.leads.iter().partition(|lead| lead.is_cause);
-    let ranked = (curing.iter().map(|repair| evidence.repaired(repair)))
+    let cures: Vec<_> = curing.iter().map(|repair| evidence.repaired(repair)).collect();
+    let mended = evidence.mend.as_ref().map(|mend| evidence.mended(mend, &cures, &direct));
+    let ranked = (mended.into_iter())
+        .chain(cures)
         .chain(direct)
         .chain(causes.iter().filter(|lead| lead.is_conclusive).map(|lead| evidence.traced(lead)))
         .chain(telling.iter().take(1).cloned())
@@ -84,13 +90,15 @@ impl<'a> Evidence<'a> {
         let first_runs =
             recent.iter().filter_map(|(_, node)| Some((node.at, first_runs[node.at.index()]?))).collect();
         let (leads, warnings) = (tracer.leads, study.programs.object.verify());
-        Evidence { study, leads, warnings, recent, first_runs, departures }
+        let mend = mend::find(study, &recent.iter().map(|(_, node)| (node.at, node.step)).collect());
+        Evidence { study, leads, warnings, recent, first_runs, departures, mend }
     }
 
     /// In which repairs are tried.
     fn order(&self) -> Vec<CodeAddress> {
         let (mut seen, leads) = (HashSet::new(), self.leads.iter().map(|lead| lead.node.at));
-        let order = leads
+        let order = (self.mend.iter().map(|mend| mend.at))
+            .chain(leads)
             .chain(self.warnings.iter().take(MOST_SUSPECTS).map(|warning| warning.at))
             .chain(self.departures.first().map(|departure| departure.at.object.at))
             .chain(self.recent.iter().map(|(_, node)| node.at))
@@ -201,6 +209,43 @@ impl<'a> Evidence<'a> {
         self.suspect(at, Confidence::High, format!("{cause}; with `{change}` here, the result is right"))
     }
 
+    /// Other evidence of the same place may put it better.
+    fn mended(&self, mend: &Mend, cures: &[Suspect], warned: &[Suspect]) -> Suspect {
+        let first_line = mend.first_partner.and_then(|at| self.study.programs.reference.line(at));
+        let counting = |suspect: Suspect| repeated(suspect, &mend.places, first_line);
+        let is_there = |at: CodeAddress| at == mend.at || mend.instructions.object.contains(&at);
+        if let Some(warning) = warned.iter().find(|warning| mend.places.contains(&warning.at)) {
+            return warning.clone();
+        }
+        let is_named =
+            |each: &&Departure| each.flaw.names_a_template() && mend.changed.contains(&each.at.object.at);
+        if let Some(departure) = self.departures.iter().find(is_named) {
+            let (suspect, alike) = (self.departed_at(departure, Confidence::High), self.alike(departure));
+            let has_more = is_there(suspect.at) && mend.places.len() > alike.len();
+            return if has_more || !mend.has_help {
+                counting(suspect)
+            } else {
+                repeated(suspect, &alike, None)
+            };
+        }
+        if let Some(cure) = cures.iter().find(|cure| {
+            is_there(cure.at)
+                && mend.instructions.reference.len() <= 2
+                && !mend.instructions.object.is_empty()
+        }) {
+            return counting(cure.clone());
+        }
+        let confidence = if mend.has_help { Confidence::Medium } else { Confidence::High };
+        let suspect = self.suspect(mend.at, confidence, self.study.tell_mend(mend));
+        // The reference may come to its instruction only after the parting.
+        let (record, parting) = (&self.study.records.reference, self.study.alignment.parting.reference);
+        let partner = record
+            .back_from(parting + 1)
+            .find(|(_, node)| mend.instructions.reference.first() == Some(&node.at));
+        let counterpart = partner.map(|(_, node)| (node.at, node.step.into())).or(suspect.counterpart);
+        counting(Suspect { counterpart, ..suspect })
+    }
+
     fn guessed(&self, repair: &Repair) -> Suspect {
         let change = self.study.programs.object.spell_as_at(repair.at, repair.instruction);
         self.suspect(
@@ -235,7 +280,7 @@ impl<'a> Evidence<'a> {
             } else {
                 (&mut indirect, Confidence::Low)
             };
-            list.push(repeated(self.suspect(warning.at, confidence, warning.message.clone()), &alike));
+            list.push(repeated(self.suspect(warning.at, confidence, warning.message.clone()), &alike, None));
         }
         indirect.truncate(1);
         (direct, indirect)
@@ -246,6 +291,24 @@ impl<'a> Evidence<'a> {
         repeats.take(MOST_SURVIVED + 1).count() <= MOST_SURVIVED
     }
 
+    fn departed_at(&self, departure: &Departure, confidence: Confidence) -> Suspect {
+        let (ours, theirs) = (departure.at.reference, departure.at.object);
+        Suspect {
+            at: theirs.at,
+            step: Some(theirs.step.into()),
+            counterpart: Some((ours.at, ours.step.into())),
+            confidence,
+            places: 1,
+            message: self.study.tell_departure(departure),
+        }
+    }
+
+    fn alike(&self, departure: &Departure) -> BTreeSet<CodeAddress> {
+        let alike =
+            self.departures.iter().filter(|each| each.flaw == departure.flaw && each.flaw.is_telling());
+        alike.map(|each| each.at.object.at).collect()
+    }
+
     /// One for each flaw: those that tell and that the runs have seldom got past, and the rest.
     fn departed(&self) -> (Vec<Suspect>, Vec<Suspect>) {
         let (mut telling, mut vague, mut flaws) = (Vec::new(), Vec::new(), Vec::new());
@@ -254,23 +317,12 @@ impl<'a> Evidence<'a> {
                 continue;
             }
             flaws.push(departure.flaw);
-            let (ours, theirs) = (departure.at.reference, departure.at.object);
-            let alike =
-                self.departures.iter().filter(|each| each.flaw == departure.flaw && each.flaw.is_telling());
             let (list, confidence) = if departure.flaw.is_telling() && self.is_fresh(departure) {
                 (&mut telling, Confidence::Medium)
             } else {
                 (&mut vague, Confidence::Low)
             };
-            let suspect = Suspect {
-                at: theirs.at,
-                step: Some(theirs.step.into()),
-                counterpart: Some((ours.at, ours.step.into())),
-                confidence,
-                places: 1,
-                message: self.study.tell_departure(departure),
-            };
-            list.push(repeated(suspect, &alike.map(|each| each.at.object.at).collect()));
+            list.push(repeated(self.departed_at(departure, confidence), &self.alike(departure), None));
         }
         (telling, vague)
     }
@@ -280,10 +332,11 @@ fn effect(repair: &Repair) -> &'static str {
     if repair.is_full { "the output is right" } else { "the runs agree for longer" }
 }
 
-fn repeated(mut suspect: Suspect, places: &BTreeSet<CodeAddress>) -> Suspect {
+fn repeated(mut suspect: Suspect, places: &BTreeSet<CodeAddress>, first_line: Option<usize>) -> Suspect {
     if let Some(first) = places.first().filter(|_| places.len() > 1) {
+        let line = first_line.map_or(String::new(), |line| format!(", line {line}"));
         suspect.message +=
-            &format!(" ({} like this; first at address {first})", counted(places.len(), "place"));
+            &format!(" ({} like this; first at address {first}{line})", counted(places.len(), "place"));
         suspect.places = places.len();
     }
     suspect

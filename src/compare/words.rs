@@ -6,12 +6,42 @@ use tam_machine::{CodeAddress, Instruction, Op};
 use super::Study;
 use super::align::Both;
 use super::departure::{Departure, Flaw};
+use super::hunks::{Aspect, Values, Variable};
+use super::mend::Mend;
 use super::record::{Act, CallId, Made, Manner, Node, NodeId};
 use crate::explain::counted;
 use crate::{Program, Status};
 
 const LONGEST_PHRASE: usize = 40;
 const MOST_QUOTED: usize = 6;
+
+fn quoted(program: &Program, addresses: impl ExactSizeIterator<Item = CodeAddress>) -> String {
+    let more = if addresses.len() > MOST_QUOTED { "; ..." } else { "" };
+    let spelt: Vec<_> = addresses.take(MOST_QUOTED).filter_map(|at| program.spell(at)).collect();
+    format!("`{}{more}`", spelt.join("; "))
+}
+
+fn headline(aspect: Aspect) -> &'static str {
+    match aspect {
+        Aspect::Missing(_) => "code is missing before this",
+        Aspect::Extra(_) => "this code is extra",
+        Aspect::Size => "a load or store moves the wrong number of words",
+        Aspect::Frame => "a variable is looked for in the wrong frame",
+        Aspect::Offset => "a variable has the wrong offset",
+        Aspect::Layout(Variable::Global) => "global variables have the wrong offsets",
+        Aspect::Layout(Variable::Local) => "local variables have the wrong offsets",
+        Aspect::Layout(Variable::Parameter) => "parameters have the wrong offsets",
+        Aspect::Link => "a call passes the wrong static link",
+        Aspect::Result => "the wrong number of words is kept as the result",
+        Aspect::Removed => "the wrong number of words is removed from the stack",
+        Aspect::Reserved => "a declaration reserves the wrong number of words",
+        Aspect::Literal => "a literal has the wrong value",
+        Aspect::Truth => "a test jumps on the wrong truth value",
+        Aspect::Target => "a jump, call or closure names the wrong address",
+        Aspect::Order(Values::Arguments) => "a call passes its arguments in the wrong order",
+        Aspect::Order(Values::Operands) => "an operator gets its operands in the wrong order",
+    }
+}
 
 impl Study<'_> {
     /// The source text that made a node of the reference.
@@ -112,11 +142,7 @@ impl Study<'_> {
     }
 
     pub(super) fn tell_departure(&self, Departure { flaw, at, unmatched }: &Departure) -> String {
-        let quote = |program: &Program, steps: &[Node]| {
-            let spelt: Vec<_> =
-                steps.iter().take(MOST_QUOTED).filter_map(|node| program.spell(node.at)).collect();
-            format!("`{}{}`", spelt.join("; "), if steps.len() > MOST_QUOTED { "; ..." } else { "" })
-        };
+        let quote = |program, steps: &[Node]| quoted(program, steps.iter().map(|node| node.at));
         let (ours, theirs) = (
             quote(self.programs.reference, &unmatched.reference),
             quote(self.programs.object, &unmatched.object),
@@ -148,6 +174,26 @@ impl Study<'_> {
             Flaw::Extra => format!("this code is extra: the reference has nothing here for {theirs}"),
             Flaw::Different => format!("the code differs from here: {sides}"),
         }
+    }
+
+    pub(super) fn tell_mend(&self, Mend { aspects, instructions, places, has_help, .. }: &Mend) -> String {
+        let ours = quoted(self.programs.reference, instructions.reference.iter().copied());
+        let theirs = quoted(self.programs.object, instructions.object.iter().copied());
+        let sides = match (instructions.reference.is_empty(), instructions.object.is_empty()) {
+            (true, _) => format!(": the reference has nothing here for {theirs}"),
+            (_, true) => format!(": the reference has {ours}"),
+            _ if ours == theirs => String::new(),
+            _ => format!(": the reference has {ours}, and the object {theirs}"),
+        };
+        let mut headlines = aspects.iter().copied().map(headline);
+        let first = headlines.next().filter(|&first| headlines.all(|other| other == first));
+        let extent = match (has_help, places.len()) {
+            (true, _) => "here and in places of other kinds",
+            (false, 1) => "here",
+            (false, _) => "in each such place",
+        };
+        let what = first.unwrap_or("this code is wrong");
+        format!("{what}{sides}; with the reference's code {extent}, the result is right")
     }
 
     /// The construct that a jump of the reference belongs to.

@@ -99,7 +99,7 @@ fn a_wrong_template_is_named() {
     sandbox.tam("build reversed.tri").exits(0);
     sandbox.tam("compare p.tri reversed.tam").exits(1).shows(&[
         "arguments in reverse order",
-        "[likely]",
+        "[very likely]",
         "the reference\n",
     ]);
 
@@ -111,6 +111,29 @@ fn a_wrong_template_is_named() {
         result["suspects"][0]["message"].as_str().unwrap().contains("jump of the while loop is missing"),
         "{result}"
     );
+}
+
+#[test]
+fn the_places_of_a_template_are_counted_whether_or_not_they_run() {
+    let right =
+        "let var n: Integer; proc show (a: Integer, b: Integer) ~ putint(a / b) in begin getint(var n);
+        if n > 9 then show(n + 1, 2) else;
+        show(n, 3); putint(n * 2 - 5); putint(n - 1) end";
+    let sandbox = Sandbox::with(&[("p.tri", right), ("p.in", "7")]);
+    for (edits, told, line) in [
+        ([("n + 1, 2", "2, n + 1"), ("n, 3", "3, n")], "a call passes its arguments in", 2),
+        ([("n * 2 - 5", "5 - (n * 2)"), ("n - 1", "1 - n")], "right operand is pushed first", 3),
+    ] {
+        sandbox.write(
+            "wrong.tri",
+            edits.iter().fold(right.into(), |text: String, (from, to)| text.replace(from, to)),
+        );
+        sandbox.tam("build wrong.tri").exits(0);
+        let first = &sandbox.tam("compare p.tri wrong.tam --json").exits(1).json()["suspects"][0];
+        let message = first["message"].as_str().unwrap();
+        assert!(message.contains(told) && message.ends_with(&format!(", line {line})")), "{first}");
+        assert_eq!((&first["confidence"], &first["places"]), (&json!("high"), &json!(2)), "{first}");
+    }
 }
 
 #[test]

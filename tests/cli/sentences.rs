@@ -18,7 +18,7 @@ const CONTRASTS: [&str; 10] = [
     r"reads word (-?\d+), .* stored it in word (-?\d+)",
     r"jumps to address (\d+), but should go to (\d+)",
     r"this (?:returns|removes|keeps|reserves|moves) (\d+) words?[^,]*, (?:but|which) [^;]*? (\d+)(?:;|$)",
-    r"the reference runs `([^`]*)`, and the object `([^`]*)`",
+    r"the reference (?:runs|has) `([^`]*)`, and the object `([^`]*)`",
 ];
 
 struct Checker {
