@@ -171,6 +171,23 @@ impl Program {
         Ok(Ending { stop: machine.finish(stop), jit: stats, calls })
     }
 
+    /// Has `run` drive a machine that a signal stops, and keeps what it prints.
+    #[cfg(feature = "cli")]
+    pub(crate) fn capture(
+        &self,
+        input: &str,
+        options: &RunOptions,
+        run: impl FnOnce(&mut Machine<'_>) -> Result<Ending, RunError>,
+    ) -> Result<(Outcome, Vec<u8>), RunError> {
+        let mut output = Vec::new();
+        let console = Console::new(input.as_bytes(), InputMode::Text, &mut output);
+        let mut machine = self.machine(console.interrupted_by(crate::host::signals::flag()), options)?;
+        let ending = run(&mut machine)?;
+        let outcome = self.outcome(&machine, &ending);
+        drop(machine);
+        Ok((outcome, output))
+    }
+
     /// Interprets under an observer, and under the sanitizer if someone is to be warned.
     /// `None` if the observer ended the run.
     #[cfg(feature = "cli")]

@@ -101,13 +101,10 @@ pub fn patience(steps: u64) -> u64 {
 }
 
 pub fn observe(program: &Program, input: &str, options: &RunOptions) -> Result<Observation, RunError> {
-    let (mut output, options) = (Vec::new(), RunOptions { count_steps: true, ..options.clone() });
-    let console =
-        Console::new(input.as_bytes(), InputMode::Text, &mut output).interrupted_by(signals::flag());
-    let mut machine = program.machine(console, &options)?;
-    let ending = program.execute(&mut machine, &options, None)?;
-    let (outcome, steps) = (program.outcome(&machine, &ending), machine.steps);
-    drop(machine);
+    let options = RunOptions { count_steps: true, ..options.clone() };
+    let (outcome, output) =
+        program.capture(input, &options, |machine| program.execute(machine, &options, None))?;
+    let steps = outcome.steps.unwrap_or_default();
     Ok(Observation { status: outcome.status, output, steps, explanation: outcome.explanation })
 }
 

@@ -5,7 +5,6 @@ use std::time::Instant;
 
 use tam_interp::Unobserved;
 use tam_machine::object::ObjectFormat;
-use tam_machine::{Console, InputMode};
 
 use super::compiler::Compiler;
 use super::discover::{Case, Role, Subject};
@@ -16,8 +15,8 @@ use super::rules::Rules;
 use super::verdict::{End, Expected, Observed, Verdict, judge};
 use super::{clue, expectations, interpreter, output};
 use crate::failure::Result;
+use crate::host::files;
 use crate::host::process::Obstacle;
-use crate::host::{files, signals};
 use crate::{Program, RunOptions, explain};
 
 const MOST_WARNINGS: usize = 5;
@@ -157,15 +156,13 @@ impl<'a> Trial<'a> {
 }
 
 fn run(rules: &Rules, program: &Program, input: &str, options: &RunOptions) -> Result<Observed<'static>> {
-    let (mut output, mut warnings) = (Vec::new(), Vec::new());
-    let console = Console::new(input.as_bytes(), InputMode::Text, &mut output);
-    let mut machine = program.machine(console.interrupted_by(signals::flag()), options)?;
+    let mut warnings = Vec::new();
     let mut warn = |_, warning| warnings.extend((warnings.len() < MOST_WARNINGS).then_some(warning));
-    let sanitized =
-        if rules.sanitize { program.observe(&mut machine, Some(&mut warn), &mut Unobserved)? } else { None };
-    let ending = sanitized.map_or_else(|| program.execute(&mut machine, options, None), Ok)?;
-    let outcome = program.outcome(&machine, &ending);
-    drop(machine);
+    let (outcome, output) = program.capture(input, options, |machine| {
+        let sanitized =
+            if rules.sanitize { program.observe(machine, Some(&mut warn), &mut Unobserved)? } else { None };
+        sanitized.map_or_else(|| program.execute(machine, options, None), Ok)
+    })?;
     Ok(Observed {
         output: String::from_utf8_lossy(&output).into_owned(),
         note: explain::odd_halt(program, &outcome),
