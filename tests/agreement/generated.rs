@@ -50,14 +50,21 @@ fn engines_agree_on_lapses_that_are_seldom_generated() {
         &format!("LOADL 0 | {two_returns}"),
         &format!("LOADL 1 | {two_returns}"),
         "LOADL 7 | POP(0) 1 | PUSH 1 | CALL putint | HALT",
+        "LOADL 7 | LOADL 2 | CALL new | LOADL 0 | LOAD -2[ST] | STOREI | LOADI | LOADI | CALL putint | HALT",
+        "LOADL 1 | CALL new | CALL(SB) f | LOADL 9 | LOADL 9 | LOADL 9 | LOADL 9 | LOAD 0[SB] | LOADI | LOADI | CALL putint
+         HALT | f: LOADL 5 | LOADA 3[LB] | LOAD 0[SB] | STOREI | RETURN(0) 0",
+        "LOADL -40 | CALL(SB) f | CALL putint | HALT | f: LOAD -1[LB] | JUMPIF(0) g | LOAD -1[LB] | CALL succ | CALL(SB) f
+         LOAD -1[LB] | LOADL -20 | CALL lt | CALL add | RETURN(1) 1 | g: LOADL 0 | RETURN(1) 1",
         // With no check for room this never ends, which is for the watchdog to notice.
         "CALL(SB) f | HALT | f: CALL(SB) f | RETURN(0) 0",
     ] {
         let code = assemble(&text.replace('|', "\n"), Dialect::Book).unwrap();
-        // These cuts pick lifted code with no limit.
-        let trial = Trial::new(code, Config::new(WordSize::Bits16, None), "");
-        if let Err(report) = (Trial { cuts: vec![0, 0], is_brief: true, ..trial }).check(None) {
-            panic!("; from a fixed program\n{report}");
+        for config in [Config::new(WordSize::Bits16, None), Config::new(WordSize::Bits32, Some(1 << 21))] {
+            // These cuts pick lifted code with no limit.
+            let trial = Trial { cuts: vec![0, 0], is_brief: true, ..Trial::new(code.clone(), config, "") };
+            if let Err(report) = trial.check(None) {
+                panic!("; from a fixed program\n{report}");
+            }
         }
     }
 }

@@ -132,7 +132,11 @@ impl Writer<'_, '_> {
             self.emit(access);
             self.accumulate();
         }
-        let shape = self.choices.below(4);
+        let shape = self.choices.below(5);
+        // A tail call may be given the address of one of these.
+        if self.choices.one_in(4) {
+            self.declare();
+        }
         if shape > 0 {
             self.emit(format!("LOAD -1[LB] | LOADL 0 | CALL gt | JUMPIF(0) {base}"));
         }
@@ -140,6 +144,9 @@ impl Writer<'_, '_> {
             self.scope(1)
         } else {
             self.statements(1)
+        }
+        if shape == 4 {
+            self.emit("LOADL 0 | LOAD 2[SB] | CALL sub | LOADL 7 | CALL mod");
         }
         if shape > 0 {
             if self.choices.one_in(3) {
@@ -149,8 +156,10 @@ impl Writer<'_, '_> {
             }
             let link = self.choices.pick(&["SB", "L1", "SB", "LB"]);
             self.emit(format!("LOAD -1[LB] | CALL pred | CALL({link}) r{number}"));
-            if shape == 3 {
-                self.emit("LOAD -1[LB] | CALL add");
+            match shape {
+                3 => self.emit("LOAD -1[LB] | CALL add"),
+                4 => self.emit("CALL lt"),
+                _ => {}
             }
             self.emit("RETURN(1) 2");
         }
@@ -333,6 +342,7 @@ impl Writer<'_, '_> {
             "LOADA # | JUMPI",
             "@: LOADL 1 | LOAD -1[ST] | JUMPIF(1) @",
             "@: JUMP @",
+            "LOADL 0 | @: LOAD 2[SB] | LOADL 2 | CALL mod | CALL add | LOAD -1[ST] | LOADL 9 | CALL lt | JUMPIF(1) @ | POP(0) 1",
             "LOADA 2[SB] | CALL getint | LOADA 2[SB] | CALL get | LOADL 0 | STORE 2[SB]",
             "RAW 9 0 0 0",
             "HALT",
