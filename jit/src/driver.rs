@@ -32,7 +32,12 @@ impl Jit {
         mut request: Request<'_, '_>,
     ) -> Result<Ran, JitError> {
         let mut stats = Stats::default();
-        let lifted = self.lifted.as_ref().filter(|_| request.policy != Policy::Everything);
+        let lifted = self.lifted.as_ref().filter(|lifted| match request.policy {
+            Policy::Everything => false,
+            // Lifted code would give up at the end of the tape, and all its work would be lost.
+            Policy::WhenHot => machine.console.input_length <= lifted.tape_bytes() as u64,
+            Policy::Lifted => true,
+        });
         if let Some(lifted) = lifted {
             machine.console.start_tape(lifted.tape_bytes());
         }

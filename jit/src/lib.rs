@@ -73,7 +73,7 @@ impl Default for Tuning {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Policy {
     WhenHot,
-    /// Compiles everything that the run reaches, up to an allowance that only a giant program spends.
+    /// Compiles everything that the run reaches, up to an allowance that only a large program spends.
     Everything,
     /// Starts in lifted code, and goes on as `Everything` if that gives up.
     Lifted,

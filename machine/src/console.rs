@@ -37,6 +37,8 @@ pub struct Console<'io> {
     pub(crate) source: Source<'io>,
     pub(crate) cursor: Cursor,
     mode: InputMode,
+    /// In bytes, or 0 if it is not known. It only guides the choice of an engine.
+    pub input_length: u64,
     /// Allocated at the first read, since many programs read nothing.
     buffer: Vec<u8>,
     start: usize,
@@ -67,6 +69,7 @@ impl<'io> Console<'io> {
             source: Source::new(Box::new(input)),
             cursor: Cursor::default(),
             mode,
+            input_length: 0,
             buffer: Vec::new(),
             start: 0,
             end: 0,

@@ -116,10 +116,10 @@ impl Args {
             }
             None => Prompts::Silent,
         };
-        Ok(Console::new(input(&self.running, mode)?, mode, io::stdout())
-            .flushing(flushing)
-            .with_system_line_ends(original.is_some())
-            .prompting(prompts))
+        let mut console = Console::new(input(&self.running, mode)?, mode, io::stdout());
+        let file = self.running.input.clone().filter(|path| !files::is_standard(path));
+        console.input_length = file.unwrap_or("/dev/stdin".into()).metadata().map_or(0, |file| file.len());
+        Ok(console.flushing(flushing).with_system_line_ends(original.is_some()).prompting(prompts))
     }
 }
 
@@ -221,7 +221,8 @@ fn log_line(program: &Program, event: &Event<'_>) -> Option<String> {
         }
         Event::Relearned => "jit: dropped code, to compile it without the guesses that failed".into(),
         Event::AllowanceSpent => {
-            "jit: the program is very large; from here on only hot code is compiled".into()
+            "jit: the program is very large, or has very many entries; from here on only hot code is compiled"
+                .into()
         }
         Event::NotLifted(error) => format!("jit: not lifted: {error}"),
         Event::LiftFailed { at, reason, is_retried, .. } => {

@@ -31,6 +31,15 @@ fn the_report_and_the_log_say_what_became_of_it() {
 }
 
 #[test]
+fn an_input_file_that_is_longer_than_the_tape_is_left_to_exact_code() {
+    let sandbox = Sandbox::with(&[("p.tri", LATE_INDEX), ("in", &format!("3{}", " ".repeat(64 << 20)))]);
+    for (engine, fate) in [("auto", "not-tried"), ("lifted", "finished")] {
+        sandbox.tam(&format!("run p.tri --input in --engine {engine} --report r.json")).exits(0).prints("<1");
+        assert_eq!(sandbox.json("r.json")["jit"]["lifted"], fate);
+    }
+}
+
+#[test]
 fn a_timeout_names_the_line_and_the_calls() {
     let source = "let var n: Integer; proc spin (k: Integer) ~\nwhile true do;
         proc down (k: Integer) ~ if k = 0 then spin(7) else begin down(k - 1); down(k - 1) end

@@ -76,6 +76,19 @@ fn a_giant_program_is_not_compiled_one_statement_at_a_time() {
 }
 
 #[test]
+fn a_routine_is_not_compiled_again_after_each_of_its_calls() {
+    let each = |text: &str| (0..1000).map(|n| text.replace('#', &n.to_string())).collect::<String>();
+    let source = format!(
+        "let var n: Integer; {} proc apply (proc p ()) ~ p() in begin n := 0; {} putint(n) end",
+        each("proc p# () ~ n := n + 1;"),
+        each("apply(proc p#);")
+    );
+    let sandbox = Sandbox::with(&[("p.tri", source)]);
+    let log = sandbox.tam("run p.tri --engine jit --jit-log").exits(0).prints("1000").stderr.clone();
+    assert!((1..30).contains(&log.matches("compiled entry at main").count()), "{log}");
+}
+
+#[test]
 fn a_file_past_its_limit_is_refused() {
     let sandbox = Sandbox::with(&[("p.tam", [0xF0, 0, 0, 0].repeat(4_000_001))]);
     sandbox.tam("run p.tam").exits(3).says(&["4,000,000"]);

@@ -158,9 +158,12 @@ impl Run<'_, '_, '_> {
                     self.stats.units += 1;
                     self.stats.compile_time += unit.time;
                     self.allowance = self.allowance.saturating_sub(u64::from(unit.instructions) + UNIT_COST);
+                    if tier == self.first_tier() && unit.kind != UnitKind::Routine {
+                        self.entry_allowance = self.entry_allowance.saturating_sub(unit.instructions.into());
+                    }
                     self.tell(Event::Compiled(unit));
                 }
-                if self.allowance == 0 && self.policy == Policy::Everything {
+                if self.allowance.min(self.entry_allowance) == 0 && self.policy == Policy::Everything {
                     self.policy = Policy::WhenHot;
                     self.tell(Event::AllowanceSpent);
                 }

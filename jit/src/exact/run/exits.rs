@@ -40,6 +40,8 @@ impl Run<'_, '_, '_> {
             log(Event::HandedBack { steps, registers, words: store.words() });
         }
         self.collect_all()?;
+        let cp = self.host.machine().registers.cp;
+        self.lacks_code |= exit.reason == Reason::Transfer && self.tier_at(cp) != Some(Tier::Final);
         self.handle(tier, exit, is_cut)?;
         if tier == Tier::Draft {
             let worth = if exit.reason == Reason::Fuel { turn } else { steps + NATIVE_EXIT_COST.min(turn) };
@@ -48,11 +50,13 @@ impl Run<'_, '_, '_> {
         Ok(self.rest_if_thrashing()?)
     }
 
-    /// The interpreter is faster than native code that leaves every few steps.
+    /// The interpreter is faster than native code that leaves every few steps. But a rest would only put off
+    /// the compiling of code that is lacking.
     fn rest_if_thrashing(&mut self) -> Result<(), Stop> {
         let (exits, time) = THRASHING;
         if self.policy == Policy::WhenHot && self.stats.exits.is_multiple_of(exits) {
-            if self.exits_timed_from.elapsed() < time {
+            let will_pass = std::mem::take(&mut self.lacks_code) && self.can_compile;
+            if !will_pass && self.exits_timed_from.elapsed() < time {
                 self.interpret(RESPITE_STEPS)?;
             }
             self.exits_timed_from = Instant::now();

@@ -30,6 +30,8 @@ const MOST_STACK_GROWTH: usize = 32;
 /// What [`Policy::Everything`] may compile beyond twice the program, in instructions. It keeps the time for
 /// a giant program linear and short, however many entries that has and however much they overlap.
 const ALLOWANCE: u64 = 300_000;
+/// Of that, for first entries. There may be one after each call, and each may cover the rest of its routine.
+const ENTRY_ALLOWANCE: u64 = 20_000;
 /// Once a place is hot, one step in this many is sampled.
 const SAMPLING_PERIOD: u64 = 12;
 
@@ -78,11 +80,14 @@ struct Run<'a, 'io, 'log> {
     drafts: FxHashMap<CodeAddress, u64>,
     exits: FxHashMap<(CodeAddress, Reason), u64>,
     exits_timed_from: Instant,
+    /// Since then, native code has left for a place that has no final code.
+    lacks_code: bool,
     stack_budget: usize,
     /// The highest ST at which the native stack was unwound.
     deepest: DataAddress,
     /// Instructions that may still be compiled without being hot.
     allowance: u64,
+    entry_allowance: u64,
     can_compile: bool,
     has_entered: bool,
 }
@@ -120,9 +125,11 @@ pub fn run(
         drafts: FxHashMap::default(),
         exits: FxHashMap::default(),
         exits_timed_from: Instant::now(),
+        lacks_code: false,
         stack_budget: tuning.stack_budget,
         deepest: DataAddress(0),
         allowance: ALLOWANCE + 2 * exact.code.len() as u64,
+        entry_allowance: ENTRY_ALLOWANCE + 2 * exact.code.len() as u64,
         can_compile: true,
         has_entered: false,
     };
