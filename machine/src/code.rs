@@ -59,6 +59,11 @@ impl Code {
         Some(self.register(instruction.register()?, here)? + instruction.d)
     }
 
+    /// What an instruction calls, or takes the address of.
+    pub fn named_at(&self, here: CodeAddress) -> Option<CodeAddress> {
+        self.target(here).filter(|_| matches!(self[here.index()].opcode(), Some(Op::Call | Op::LoadA)))
+    }
+
     pub fn last_routine(&self) -> CodeAddress {
         self.dialect.last_routine(self.len())
     }

@@ -87,6 +87,11 @@ impl Loading {
 }
 
 impl Running {
+    /// `None` for standard input.
+    pub fn input_file(&self) -> Option<&Path> {
+        self.input.as_deref().filter(|path| !files::is_standard(path))
+    }
+
     pub fn options(&self) -> RunOptions {
         let Running { memory, max_steps, timeout, max_output, .. } = *self;
         RunOptions {

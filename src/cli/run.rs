@@ -54,7 +54,7 @@ pub struct Args {
 
 /// The input of a single run: `--input`, or else standard input.
 pub fn input(running: &Running, mode: InputMode) -> Result<Box<dyn Read>> {
-    Ok(match (running.input.as_deref().filter(|path| !files::is_standard(path)), mode) {
+    Ok(match (running.input_file(), mode) {
         (Some(path), InputMode::Text) => Box::new(io::Cursor::new(files::read_text(path)?)),
         (Some(path), InputMode::Bytes) => Box::new(io::Cursor::new(files::read_input(path)?)),
         (None, _) => {
@@ -117,8 +117,8 @@ impl Args {
             None => Prompts::Silent,
         };
         let mut console = Console::new(input(&self.running, mode)?, mode, io::stdout());
-        let file = self.running.input.clone().filter(|path| !files::is_standard(path));
-        console.input_length = file.unwrap_or("/dev/stdin".into()).metadata().map_or(0, |file| file.len());
+        let file = self.running.input_file().unwrap_or("/dev/stdin".as_ref());
+        console.input_length = file.metadata().map_or(0, |file| file.len());
         Ok(console.flushing(flushing).with_system_line_ends(original.is_some()).prompting(prompts))
     }
 }

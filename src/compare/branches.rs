@@ -14,14 +14,22 @@ fn condition(code: &Code, record: &Record, test: Node) -> Option<(NodeId, Node)>
     std::iter::successors(fetch(test.from), |(_, node)| fetch(node.from)).find(|(_, node)| !is_negation(node))
 }
 
+/// Comparisons, each with its negation.
+const OPPOSITES: [(Primitive, Primitive); 3] =
+    [(Primitive::Lt, Primitive::Ge), (Primitive::Le, Primitive::Gt), (Primitive::Eq, Primitive::Ne)];
+
+pub fn negated_by(negation: Primitive) -> Option<Primitive> {
+    OPPOSITES.into_iter().find_map(|(one, other)| (other == negation).then_some(one))
+}
+
+pub fn opposite(comparison: Primitive) -> Option<Primitive> {
+    let negation = OPPOSITES.into_iter().find_map(|(one, other)| (one == comparison).then_some(other));
+    negation.or(negated_by(comparison))
+}
+
 /// The same for an operator and its opposite.
 fn family(primitive: Option<Primitive>) -> Option<Primitive> {
-    primitive.map(|primitive| match primitive {
-        Primitive::Ge => Primitive::Lt,
-        Primitive::Gt => Primitive::Le,
-        Primitive::Ne => Primitive::Eq,
-        other => other,
-    })
+    primitive.and_then(negated_by).or(primitive)
 }
 
 impl Study<'_> {

@@ -4,6 +4,8 @@ use std::collections::HashSet;
 
 use tam_machine::{Builtin, Code, CodeAddress, Instruction, Op, Primitive, Register, Word};
 
+use super::branches::{negated_by, opposite};
+
 /// An instruction of the standard form, which stands for those at `first..=last`.
 #[derive(Clone, Copy)]
 pub struct Item {
@@ -89,21 +91,13 @@ impl Item {
 
     /// `succ` and `pred` get their 1.
     fn spelt_out(self) -> Vec<Item> {
-        let one = Instruction { op: Op::LoadL as Word, r: 0, n: 0, d: 1 };
-        let one = Item { instruction: one, builtin: None, ..self };
+        let one = Item { instruction: Instruction::plain(Op::LoadL, 0, 1), builtin: None, ..self };
         match self.primitive() {
             Some(Primitive::Succ) => vec![one, self.calling(Primitive::Add)],
             Some(Primitive::Pred) => vec![one, self.calling(Primitive::Sub)],
             _ => vec![self],
         }
     }
-}
-
-fn opposite(comparison: Primitive) -> Option<Primitive> {
-    use Primitive::{Eq, Ge, Gt, Le, Lt, Ne};
-    let pairs =
-        [(Lt, Ge), (Le, Gt), (Eq, Ne)].into_iter().flat_map(|(one, other)| [(one, other), (other, one)]);
-    pairs.into_iter().find(|&(one, _)| one == comparison).map(|(_, other)| other)
 }
 
 fn fused(code: &Code) -> Vec<Item> {
@@ -124,10 +118,7 @@ fn fused(code: &Code) -> Vec<Item> {
     }
     for index in 1..items.len() {
         let (comparison, test) = (items[index - 1], items[index]);
-        let negative = comparison
-            .primitive()
-            .filter(|each| matches!(each, Primitive::Ge | Primitive::Gt | Primitive::Ne));
-        if let Some(positive) = negative.and_then(opposite)
+        if let Some(positive) = comparison.primitive().and_then(negated_by)
             && test.tests_truth()
             && !labels.contains(&test.first)
         {

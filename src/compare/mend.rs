@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use tam_machine::CodeAddress;
 
-use super::hunks::{Aspect, Differences, HunkId};
+use super::hunks::{Aspect, Differences, HunkId, Hybrid};
 use super::trials::{Extent, Fit, Trials};
 use super::{Both, Study};
 
@@ -92,28 +92,31 @@ impl Search<'_> {
         groups
     }
 
-    fn fit(&mut self, taken: &BTreeSet<HunkId>, extent: Extent) -> Fit {
-        let hybrid = self.differences.hybrid(taken);
+    fn hybrid(&self, groups: &[&Group]) -> Hybrid {
+        self.differences.hybrid(&joined(groups))
+    }
+
+    fn fit(&mut self, hybrid: &Hybrid, extent: Extent) -> Fit {
         let temporaries =
             self.study.alignment.temporaries.iter().filter_map(|at| hybrid.moved.get(at).copied());
         self.trials.fit(&hybrid.code, temporaries.collect(), extent)
     }
 
-    fn gives_result(&mut self, taken: &BTreeSet<HunkId>) -> bool {
-        let is_ruled_out = self.trials.budget == 0
-            || self.trials.parts_early() && !self.fit(taken, Extent::PastParting).gets_further(self.study);
-        !is_ruled_out && self.trials.gives_result(&self.differences.hybrid(taken).code)
+    fn gives_result(&mut self, hybrid: &Hybrid) -> bool {
+        let is_ruled_out =
+            self.trials.parts_early() && !self.fit(hybrid, Extent::PastParting).gets_further(self.study);
+        !is_ruled_out && self.trials.gives_result(&hybrid.code)
     }
 
-    fn is_right(&mut self, taken: &BTreeSet<HunkId>) -> bool {
-        self.gives_result(taken) && self.fit(taken, Extent::Whole).unreached == 0
+    fn is_right(&mut self, hybrid: &Hybrid) -> bool {
+        self.gives_result(hybrid) && self.fit(hybrid, Extent::Whole).unreached == 0
     }
 
     fn one_group<'g>(&mut self, groups: &'g [Group]) -> Option<&'g Group> {
         groups.iter().find(|group| {
             self.trials.budget > BUDGET / 2
                 && self.last_run(group[0]).is_some()
-                && self.is_right(&joined(&[group]))
+                && self.is_right(&self.hybrid(&[group]))
         })
     }
 
@@ -133,11 +136,11 @@ impl Search<'_> {
                     .into_iter()
                     .take(tries)
                     .filter(is_fewer)
-                    .find(|rest| self.gives_result(&joined(rest)));
+                    .find(|rest| self.trials.budget > 0 && self.gives_result(&self.hybrid(rest)));
                 needed = rest.unwrap_or(needed);
             }
         }
-        (self.trials.budget > 0 && self.is_right(&joined(&needed))).then_some(needed)
+        (self.trials.budget > 0 && self.is_right(&self.hybrid(&needed))).then_some(needed)
     }
 
     /// The place without which the runs part where they did, or else one without which they part.
@@ -149,8 +152,8 @@ impl Search<'_> {
         }
         let (all, given) = (joined(needed), Fit::of_object(self.study));
         let mut distance = |id: HunkId| {
-            let fit =
-                self.fit(&all.iter().copied().filter(|&other| other != id).collect(), Extent::PastParting);
+            let others = all.iter().copied().filter(|&other| other != id).collect();
+            let fit = self.fit(&self.differences.hybrid(&others), Extent::PastParting);
             // A place that matters only later is still wrong, but one that matters sooner is half of a style.
             (fit.unreached > given.unreached, fit.unreached.abs_diff(given.unreached))
         };

@@ -40,8 +40,7 @@ impl Verifier<'_> {
 
     /// The routine that a `CALL` or a `LOADA` names.
     pub(super) fn named_at(&self, here: CodeAddress) -> Option<RoutineId> {
-        self.op(here).filter(|op| matches!(op, Op::Call | Op::LoadA))?;
-        self.by_entry.get(&self.code.target(here)?).copied()
+        self.by_entry.get(&self.code.named_at(here)?).copied()
     }
 
     /// Where control goes next within a routine, and whether by a jump.

@@ -98,8 +98,10 @@ impl Attempt<'_, '_, '_> {
     /// Its steps are limited, since a late call of another routine wastes them all.
     fn try_part(&mut self, machine: &mut Machine<'_>, called: &Called) -> Result<Option<Ending>, Setback> {
         let whole = self.whole(machine);
-        let is_built = self.lifted.slot(&whole).get().is_some();
-        let Some(part) = (!is_built).then(|| self.lifted.part(called)).flatten() else { return Ok(None) };
+        if self.lifted.slot(&whole).get().is_some() {
+            return Ok(None);
+        }
+        let Some(part) = self.lifted.part(called) else { return Ok(None) };
         let build = self.obtain(Variant { is_counted: true, part: Some(part), ..whole }, machine)?;
         let steps = self.lifted.lifting.steps_for_part * self.lifted.code.len() as u64;
         let limit = machine.step_limit.map_or(steps, |limit| limit.min(steps));

@@ -158,11 +158,6 @@ impl Routine {
     }
 }
 
-/// What an instruction calls, or takes the address of.
-fn named_by(code: &Code, at: CodeAddress) -> Option<CodeAddress> {
-    code.target(at).filter(|_| matches!(code[at.index()].opcode(), Some(Op::Call | Op::LoadA)))
-}
-
 impl Outline {
     /// `None` if there is no code, or if the routines have more than `most` instructions.
     pub fn new(code: &Code, part: Option<&Part>, most: usize) -> Option<Outline> {
@@ -198,7 +193,7 @@ impl Outline {
     /// Counts a use of the routine that an instruction names.
     fn name(&mut self, code: &Code, part: Option<&Part>, at: CodeAddress) -> Option<usize> {
         self.uses_heap |= code.builtin(at) == Some(Builtin::Subr(Subr::MAlloc));
-        let entry = named_by(code, at)?;
+        let entry = code.named_at(at)?;
         self.uses_heap |= code.primitive_at(entry) == Some(Primitive::New);
         code.at(entry).filter(|_| part.is_none_or(|part| part.has(entry)))?;
         let id = *self.by_entry.entry(entry).or_insert_with(|| {

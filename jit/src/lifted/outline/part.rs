@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 use tam_interp::{Event, Interpreter, Observer, Step};
 use tam_machine::{Code, CodeAddress, Machine, Stop};
 
-use super::{flow, named_by};
+use super::flow;
 
 /// The entries of the routines that the start of a run has called.
 pub struct Called {
@@ -62,7 +62,7 @@ impl Part {
             let Some(left) = spare.checked_sub(if is_uncalled { size } else { 0 }) else { break };
             (spare, part.size) = (left, Some(part.size + size).filter(|&size| size <= most)?);
             part.entries.insert(entry);
-            for callee in addresses.into_iter().filter_map(|at| named_by(code, at)) {
+            for callee in addresses.into_iter().filter_map(|at| code.named_at(at)) {
                 if code.at(callee).is_some() && met.insert(callee) {
                     let next = candidate(callee);
                     effort = effort.checked_sub(next.0.1)?;

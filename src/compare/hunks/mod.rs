@@ -1,4 +1,6 @@
-//! The places where two listings differ, and programs that take some of them from the reference.
+//! The places where two listings differ.
+
+mod hybrid;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
@@ -8,6 +10,7 @@ use tam_machine::{Code, CodeAddress, Instruction, LINK_WORDS, Op, Register, Word
 use super::Both;
 use super::columns::{self, Column, Kind};
 use super::listing::{Item, Listing};
+pub use hybrid::Hybrid;
 
 /// In columns.
 const LONGEST_MOVE: usize = 40;
@@ -64,13 +67,6 @@ pub struct Differences<'a> {
     /// What the object most often adds to the reference's offsets.
     shifts: BTreeMap<Variable, Word>,
     hunks: Vec<Hunk>,
-}
-
-/// The object, with some hunks as the reference has them.
-pub struct Hybrid {
-    pub code: Code,
-    /// The new address of each of the object's instructions that it has kept.
-    pub moved: BTreeMap<CodeAddress, CodeAddress>,
 }
 
 fn variable(item: &Item) -> Option<Variable> {
@@ -266,49 +262,5 @@ impl<'a> Differences<'a> {
         let place = addresses.iter().copied().find(has_the_field).or(addresses.first().copied());
         let last = CodeAddress::from_index(code.len() - 1);
         place.or(after.map(|before| before.last + 1)).or(next).map_or(last, |place| place.min(last))
-    }
-
-    pub fn hybrid(&self, taken: &BTreeSet<HunkId>) -> Hybrid {
-        let (mut is_taken, mut laid_out) = (vec![false; self.columns.len()], BTreeSet::<Aspect>::new());
-        for hunk in taken.iter().map(|&id| &self[id]) {
-            is_taken[hunk.columns.clone()].fill(true);
-            laid_out.extend(hunk.aspects.first());
-        }
-        let chosen = |column: usize| {
-            if is_taken[column] { self.items(column).reference } else { self.items(column).object }
-        };
-        let mut starts = vec![CodeAddress(0)];
-        (0..self.columns.len())
-            .for_each(|column| starts.push(starts[column] + Word::from(chosen(column).is_some())));
-        let (mut instructions, mut moved) = (Vec::new(), BTreeMap::new());
-        for (column, item) in (0..self.columns.len()).filter_map(|column| Some((column, chosen(column)?))) {
-            let mut instruction = item.instruction;
-            let target = if is_taken[column] {
-                if variable(item).is_some_and(|variable| !laid_out.contains(&Aspect::Layout(variable))) {
-                    instruction.d = instruction.d.wrapping_add(self.shift(item));
-                }
-                self.listings.reference.target(item).map(|index| self.places.reference[index])
-            } else {
-                moved.insert(item.last, starts[column]);
-                self.landing(item, column, &is_taken)
-            };
-            if let Some(target) = target {
-                (instruction.r, instruction.d) = (Register::CB as Word, starts[target].0);
-            }
-            instructions.push(instruction);
-        }
-        Hybrid { code: self.codes.object.edited(|code| *code = instructions), moved }
-    }
-
-    /// The column that an item of the object names. Its partner tells on which side of added code that is.
-    fn landing(&self, item: &Item, column: usize, is_taken: &[bool]) -> Option<usize> {
-        let own = self.places.object[self.listings.object.target(item)?];
-        let partner =
-            self.items(column).reference.and_then(|partner| self.listings.reference.target(partner));
-        let is_added = |column: usize| is_taken[column] && self.columns[column].object.is_none();
-        let earlier = partner
-            .map(|index| self.places.reference[index])
-            .filter(|&other| other < own && (other..own).all(is_added));
-        Some(earlier.unwrap_or(own))
     }
 }
