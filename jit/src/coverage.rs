@@ -34,7 +34,7 @@ optimisations! {
     Technique:
     Inlining, RecursiveInlining, TailLoop, BaseCase, NativeCall, LentWords, OuterFrame, KnownClosure, Dispatch,
     IndexedCell, NarrowedCell, MarkedPointer, HeapPointer, FreshGlobals, UnsetFill, BlockCopy, CarriedWord,
-    RotatedLoop, ThreadedJump, ForwardedLoad, MergedCheck, DroppedCheck, DroppedPoll, ConstantDivision, Select,
+    RotatedLoop, ThreadedJump, ForwardedLoad, MergedCheck, DroppedCheck, ReturnPoll, ConstantDivision, Select,
     Unwinding, Part,
 }
 

@@ -1,18 +1,24 @@
 //! Which engine runs a program, and when.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use tam_interp::Interpreter;
 use tam_machine::{Code, CodeAddress, Config, Machine};
 
+use crate::analysis::spelling;
 use crate::exact::{self, Exact};
 use crate::lifted::{self, Called, Lifted};
-use crate::shared::cores::Occupied;
+use crate::runtime::cores::Occupied;
 use crate::{Compiled, Emit, JitError, Policy, Ran, Request, Stats, Tuning};
 
 /// A program's native code. Any number of threads can run it; it is freed when the last of them is done.
 pub struct Jit {
-    warm_up: u64,
+    code: Code,
+    tuning: Tuning,
+    compilers: OnceLock<Compilers>,
+}
+
+struct Compilers {
     exact: Arc<Exact>,
     lifted: Option<Arc<Lifted>>,
 }
@@ -20,8 +26,15 @@ pub struct Jit {
 impl Jit {
     /// Costs nothing until something is compiled.
     pub fn new(code: Code, tuning: Tuning) -> Jit {
-        let lifted = tuning.lifting.map(|lifting| Arc::new(Lifted::new(code.clone(), lifting, &tuning)));
-        Jit { warm_up: tuning.warm_up, lifted, exact: Arc::new(Exact::new(code, tuning)) }
+        Jit { code, tuning, compilers: OnceLock::new() }
+    }
+
+    fn compilers(&self) -> &Compilers {
+        self.compilers.get_or_init(|| {
+            let (code, tuning) = (spelling::usual(&self.code), self.tuning.clone());
+            let lifted = tuning.lifting.map(|lifting| Arc::new(Lifted::new(code.clone(), lifting, &tuning)));
+            Compilers { lifted, exact: Arc::new(Exact::new(code, tuning)) }
+        })
     }
 
     /// Runs a clean machine until it stops. `interpreter` must have the same code.
@@ -32,20 +45,20 @@ impl Jit {
         mut request: Request<'_, '_>,
     ) -> Result<Ran, JitError> {
         let mut stats = Stats::default();
-        let lifted = self.lifted.as_ref().filter(|lifted| match request.policy {
+        let lifting = self.tuning.lifting.filter(|lifting| match request.policy {
             Policy::Everything => false,
             // Lifted code would give up at the end of the tape, and all its work would be lost.
-            Policy::WhenHot => machine.console.input_length <= lifted.tape_bytes() as u64,
+            Policy::WhenHot => machine.console.input_length <= lifting.tape_bytes as u64,
             Policy::Lifted => true,
         });
-        if let Some(lifted) = lifted {
-            machine.console.start_tape(lifted.tape_bytes());
+        if let Some(lifting) = lifting {
+            machine.console.start_tape(lifting.tape_bytes);
         }
         let warmed_up = match request.policy {
-            Policy::WhenHot if lifted.is_some_and(|lifted| lifted.is_large()) => {
-                Called::watch(interpreter, machine, self.warm_up).map(Some)
+            Policy::WhenHot if lifting.is_some_and(|lifting| self.code.len() > lifting.small_program) => {
+                Called::watch(interpreter, machine, self.tuning.warm_up).map(Some)
             }
-            Policy::WhenHot => interpreter.advance(machine, self.warm_up).map(|()| None),
+            Policy::WhenHot => interpreter.advance(machine, self.tuning.warm_up).map(|()| None),
             Policy::Everything | Policy::Lifted => Ok(None),
         };
         let called = match warmed_up {
@@ -53,7 +66,7 @@ impl Jit {
             Err(stop) => return Ok(Ran { stop, stats, calls: Vec::new() }),
         };
         let core = Occupied::new();
-        if let Some(lifted) = lifted {
+        if let Some(lifted) = lifting.and(self.compilers().lifted.as_ref()) {
             let attempt = lifted::Attempt {
                 lifted,
                 interpreter,
@@ -69,22 +82,22 @@ impl Jit {
         if request.policy == Policy::Lifted {
             request.policy = Policy::Everything;
         }
-        let stop = exact::run(&self.exact, interpreter, machine, request, &core, &mut stats)?;
+        let stop = exact::run(&self.compilers().exact, interpreter, machine, request, &core, &mut stats)?;
         Ok(Ran { stop, stats, calls: Vec::new() })
     }
 
     /// The entry of the routine that an instruction belongs to; `None` in the main program.
     pub fn routine_around(&self, at: CodeAddress) -> Option<CodeAddress> {
-        self.exact.routine_around(at)
+        self.compilers().exact.routine_around(at)
     }
 
     /// Exact code for the main program and every routine, in order of address.
     pub fn listing(&self, config: Config, emit: Emit) -> Result<Vec<Compiled>, JitError> {
-        self.exact.listing(config, emit)
+        self.compilers().exact.listing(config, emit)
     }
 
     /// The functions of lifted code, as a run with no limit gets them.
     pub fn lifted_listing(&self, config: Config, emit: Emit) -> Result<Vec<Compiled>, JitError> {
-        self.lifted.as_ref().map_or(Ok(Vec::new()), |lifted| lifted.listing(config, emit))
+        self.compilers().lifted.as_ref().map_or(Ok(Vec::new()), |lifted| lifted.listing(config, emit))
     }
 }

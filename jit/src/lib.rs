@@ -1,14 +1,15 @@
 //! Two compilers from TAM code to native code, and the choice between them and the interpreter.
 //!
 //! [`exact`] code keeps the whole machine, and can hand it back at any step. [`lifted`] code keeps none of it: it
-//! finishes or gives up. Both are written with what is in [`shared`], and entered through [`native`].
+//! finishes or gives up. Both are written with what is in [`codegen`], and entered through [`runtime`].
 
+mod analysis;
+mod codegen;
 pub mod coverage;
 mod driver;
 mod exact;
 mod lifted;
-mod native;
-mod shared;
+mod runtime;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -145,6 +146,8 @@ pub enum Event<'a> {
     /// The run goes on as under [`Policy::WhenHot`].
     AllowanceSpent,
     GaveUp(&'a JitError),
+    /// One entry gets no exact code.
+    NotCompiled(&'a JitError),
     NotLifted(&'a JitError),
     /// Lifted code has given up. The place is known only to code that was compiled to explain itself.
     LiftFailed {
@@ -203,14 +206,25 @@ pub enum JitError {
     /// Not for any program, on this system.
     #[error("{0}")]
     Unsupported(String),
-    /// No more for this program.
+    /// The system has no memory or no thread for it.
     #[error("{0}")]
     Failed(String),
+    #[error("the program is too large or too tangled to lift")]
+    TooLarge,
+    #[error("the input is too long to keep for a replay")]
+    TapeFull,
+    /// A compiler has panicked, or a verifier objects to its code.
+    #[error("an internal error: {0}")]
+    Internal(String),
 }
 
 impl JitError {
     fn refused(cause: std::io::Error) -> JitError {
         JitError::Unsupported(format!("the system refuses to make memory executable ({cause})"))
+    }
+
+    fn internal(cause: impl std::fmt::Display) -> JitError {
+        JitError::Internal(cause.to_string())
     }
 
     fn failed(cause: impl std::fmt::Display) -> JitError {

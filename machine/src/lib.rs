@@ -27,8 +27,7 @@ pub use instruction::{IndexCheck, Instruction, Op, Primitive, Register, SUBR, Su
 pub use output::Flushing;
 pub use state::{Config, Limits, Machine, Registers, WordSize};
 pub use stop::{Invalid, Status, Stop, Stream};
-pub use store::pages::advise_huge_pages;
-pub use store::{Store, StoreError};
+pub use store::{Mapping, Store, StoreError};
 pub use strings::MOST_STRING_BYTES;
 
 /// What one cell of the data store holds.

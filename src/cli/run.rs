@@ -224,6 +224,7 @@ fn log_line(program: &Program, event: &Event<'_>) -> Option<String> {
             "jit: the program is very large, or has very many entries; from here on only hot code is compiled"
                 .into()
         }
+        Event::NotCompiled(error) => format!("jit: an entry is left to the interpreter: {error}"),
         Event::NotLifted(error) => format!("jit: not lifted: {error}"),
         Event::LiftFailed { at, reason, is_retried, .. } => {
             let spelt =

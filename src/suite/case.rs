@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use tam_interp::Unobserved;
+use tam_jit::Tuning;
 use tam_machine::object::ObjectFormat;
 
 use super::compiler::Compiler;
@@ -29,6 +30,12 @@ pub struct Tools<'a> {
     pub reference: Option<&'a Reference<'a>>,
     /// What `{dir}` stands for.
     pub submission: Option<&'a Path>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Engines {
+    Any,
+    Exact,
 }
 
 pub struct Trial<'a> {
@@ -63,8 +70,15 @@ impl<'a> Trial<'a> {
     fn conclude(&self, expected: &Expected, input: &str) -> std::result::Result<CaseResult, Obstacle> {
         let rules = self.tools.rules;
         let options = rules.limits(expected.output.as_deref());
-        let mut observed = self.observe(expected, input, &options)?;
-        observed.output = rules.leniency.cut(observed.output);
+        let observe = |engines| {
+            let observed = self.observe(expected, input, &options, engines);
+            observed.map(|observed| Observed { output: rules.leniency.cut(observed.output), ..observed })
+        };
+        let mut observed = observe(Engines::Any)?;
+        // Nobody loses a mark, and nothing is blessed, on the word of lifted code alone.
+        if observed.is_lifted && !judge(expected, &observed, &rules.leniency).is_pass() {
+            observed = observe(Engines::Exact)?;
+        }
         let has_rejected = observed.end == End::Rejected && self.prepared.compilation.is_some();
         // A crash may show that it cannot start, which is worth saying once.
         let compiler = self.tools.compiler.filter(|_| has_rejected || observed.end == End::CompilerCrashed);
@@ -91,6 +105,7 @@ impl<'a> Trial<'a> {
         expected: &Expected,
         input: &str,
         options: &RunOptions,
+        engines: Engines,
     ) -> std::result::Result<Observed<'a>, Obstacle> {
         let (Tools { rules, submission, .. }, prepared) = (self.tools, self.prepared);
         if let Some(refusal) = prepared.refusal(&rules.leniency, expected.message.as_deref()) {
@@ -102,6 +117,10 @@ impl<'a> Trial<'a> {
                 Ok(object) => interpreter::run(command, submission, &object, input, options),
                 Err(error) => Ok(Observed::new(End::Unreadable, error.to_string())),
             },
+            (None, _, Ok(program)) if engines == Engines::Exact => {
+                let exact = program.with_new_jit(Tuning { lifting: None, ..Tuning::default() });
+                Ok(run(rules, &exact, input, options)?)
+            }
             (None, _, Ok(program)) => Ok(run(rules, program, input, options)?),
             (_, _, Err(unfit)) => Ok(unfit.observed()),
         }
@@ -156,17 +175,20 @@ impl<'a> Trial<'a> {
 }
 
 fn run(rules: &Rules, program: &Program, input: &str, options: &RunOptions) -> Result<Observed<'static>> {
-    let mut warnings = Vec::new();
+    let (mut warnings, mut is_lifted) = (Vec::new(), false);
     let mut warn = |_, warning| warnings.extend((warnings.len() < MOST_WARNINGS).then_some(warning));
     let (outcome, output) = program.capture(input, options, |machine| {
         let sanitized =
             if rules.sanitize { program.observe(machine, Some(&mut warn), &mut Unobserved)? } else { None };
-        sanitized.map_or_else(|| program.execute(machine, options, None), Ok)
+        sanitized
+            .map_or_else(|| program.execute(machine, options, None), Ok)
+            .inspect(|ending| is_lifted = !ending.has_store())
     })?;
     Ok(Observed {
         output: String::from_utf8_lossy(&output).into_owned(),
         note: explain::odd_halt(program, &outcome),
         warnings,
+        is_lifted,
         ..Observed::new(End::Ran(outcome.status), outcome.explanation.unwrap_or_default())
     })
 }

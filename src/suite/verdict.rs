@@ -65,6 +65,8 @@ pub struct Observed<'a> {
     pub explanation: String,
     pub warnings: Vec<String>,
     pub note: Option<String>,
+    /// Whether lifted code gave this result.
+    pub is_lifted: bool,
 }
 
 /// What a course lets pass.
@@ -149,7 +151,15 @@ impl fmt::Display for Verdict {
 
 impl Observed<'_> {
     pub fn new(end: End, explanation: String) -> Self {
-        Observed { end, output: String::new(), complaint: "", explanation, warnings: Vec::new(), note: None }
+        Observed {
+            end,
+            output: String::new(),
+            complaint: "",
+            explanation,
+            warnings: Vec::new(),
+            note: None,
+            is_lifted: false,
+        }
     }
 
     /// Whether it would happen again, and a `.status` file can say it.

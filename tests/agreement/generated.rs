@@ -25,6 +25,7 @@ fn engines_agree_on_large_programs_which_reach_everything() {
         (Generator::Triangle, 120),
         (Generator::Slips, 200),
         (Generator::Instructions, 900),
+        (Generator::Computed, 200),
         (Generator::Toulouse, 400),
         (Generator::ToulouseTranscribed, 100),
     ]
@@ -32,9 +33,9 @@ fn engines_agree_on_large_programs_which_reach_everything() {
     .chain(Generator::of_lapses().map(|generator| (generator, 250)))
     .par_bridge()
     .for_each(|(generator, cases)| try_out(generator, cases, false, Some(&coverage)));
-    // These are rare, and have tests of their own.
+    // Two are rare, and have tests of their own. Only a mutant has a false claim.
     let mut missed = coverage.missed();
-    missed.retain(|each| !matches!(each, Feature::Doubt(Doubt::Filling | Doubt::Halt)));
+    missed.retain(|each| !matches!(each, Feature::Doubt(Doubt::Filling | Doubt::Halt | Doubt::Claim)));
     assert_eq!(missed, [], "never run in native code");
 }
 
@@ -60,10 +61,12 @@ fn engines_agree_on_lapses_that_are_seldom_generated() {
     ] {
         let code = assemble(&text.replace('|', "\n"), Dialect::Book).unwrap();
         for config in [Config::new(WordSize::Bits16, None), Config::new(WordSize::Bits32, Some(1 << 21))] {
-            // These cuts pick lifted code with no limit.
-            let trial = Trial { cuts: vec![0, 0], is_brief: true, ..Trial::new(code.clone(), config, "") };
-            if let Err(report) = trial.check(None) {
-                panic!("; from a fixed program\n{report}");
+            // These cuts pick lifted code with no limit: with checked facts, explaining itself, and as users get it.
+            for cut in [0, 16, 12] {
+                let trial = Trial { cuts: vec![0, cut], is_brief: true, ..Trial::new(code.clone(), config, "") };
+                if let Err(report) = trial.check(None) {
+                    panic!("; from a fixed program\n{report}");
+                }
             }
         }
     }

@@ -8,8 +8,8 @@ use std::time::Duration;
 
 use tam_frontend::{Kind, LoadOptions, Translation};
 use tam_interp::Interpreter;
-use tam_jit::coverage::Coverage;
-use tam_jit::{Event, Jit, Lift, Lifting, Policy, Request, Tuning};
+use tam_jit::coverage::{Coverage, Doubt};
+use tam_jit::{Event, Jit, JitError, Lift, Lifting, Policy, Request, Tuning};
 use tam_machine::{
     Code, Config, Console, Dialect, InputMode, Limits, Machine, Registers, Status, Stop, Store, Word,
     WordSize,
@@ -36,6 +36,8 @@ pub struct Trial {
     pub is_brief: bool,
     /// Leave out the runs that never try lifted code.
     pub is_for_lifting: bool,
+    /// For every run with no step limit, where wrong native code is expected.
+    pub time_limit: Option<Duration>,
 }
 
 /// What became of lifted code.
@@ -97,13 +99,14 @@ impl Trial {
             unit_size: 3000,
             is_brief: false,
             is_for_lifting: false,
+            time_limit: None,
         }
     }
 
     fn machine<'a>(&'a self, steps: Option<u64>, output: impl std::io::Write + 'a) -> Machine<'a> {
         // A time limit alone gives yet other code, which is what `tam run` gets.
-        let time =
-            (steps.is_none() && !self.code.len().is_multiple_of(3)).then_some(Duration::from_secs(3600));
+        let hour = (!self.code.len().is_multiple_of(3)).then_some(Duration::from_secs(3600));
+        let time = self.time_limit.or(hour).filter(|_| steps.is_none());
         let limits = Limits { steps, time, output_bytes: self.max_output };
         let console = Console::new(self.input.as_bytes(), InputMode::Text, output);
         Machine::new(self.config, limits, console.with_literals(&self.code.literals)).unwrap()
@@ -154,9 +157,12 @@ impl Trial {
                     ));
                 }
             }
-            Event::GaveUp(error) => verdict = Err(format!("the JIT gave up: {error}")),
-            Event::NotLifted(error) if !error.to_string().contains(" too ") => {
-                verdict = Err(format!("not lifted: {error}"))
+            Event::NotLifted(JitError::TooLarge | JitError::TapeFull) => {}
+            Event::GaveUp(error) | Event::NotCompiled(error) | Event::NotLifted(error) => {
+                verdict = Err(format!("not compiled: {error}"))
+            }
+            Event::LiftFailed { reason, .. } if reason == Doubt::Claim.describe() => {
+                verdict = Err(reason.into())
             }
             Event::LiftFailed { steps: done, .. } => {
                 gave_up_at = Some(done).filter(|_| engine.explains && steps.is_some())
@@ -205,6 +211,8 @@ impl Trial {
             unit_size: self.unit_size,
             ..usual.clone()
         };
+        // Assertions keep values alive, so some runs must do without them.
+        let checks_facts = pick % 19 < 12;
         let cramped = Lifting {
             inlined: [0, 60, 0, 1000][pick / 5 % 4],
             most_tracked: [48, 5, 12][pick % 3],
@@ -214,23 +222,29 @@ impl Trial {
             tape_bytes: [0, 1 << 20, 1 << 20, 1 << 20][pick / 11 % 4],
             small_program: [0, 40, 1500][pick / 13 % 3],
             steps_for_part: [60_000, 5][pick / 17 % 2],
+            checks_facts,
         };
         // After lifted code has given up, these interpret what is left of a short run.
         let lifted =
             |lifting, warm_up| Tuning { lifting: Some(lifting), warm_up, background: false, ..usual.clone() };
         // Code that explains itself merges no checks.
-        let explains = (pick / 16).is_multiple_of(4);
+        let explains = pick / 16 % 4 == 1;
+        let policy = if self.is_brief { Policy::WhenHot } else { Policy::Lifted };
         let mut engines = vec![
             Engine {
-                policy: if self.is_brief { Policy::WhenHot } else { Policy::Lifted },
-                tuning: lifted(Lifting::default(), 0),
+                policy,
+                tuning: lifted(Lifting { checks_facts, ..Lifting::default() }, 0),
                 explains: explains || coverage.is_some(),
             },
             Engine { policy: Policy::WhenHot, tuning: lifted(cramped, steps / 3), explains },
-            Engine { policy: Policy::Everything, tuning: usual, explains: false },
+            Engine { policy: Policy::Everything, tuning: usual.clone(), explains: false },
             Engine { policy: Policy::WhenHot, tuning: eager, explains: false },
         ];
         engines.truncate(if self.is_for_lifting { 2 } else { 4 });
+        if !self.is_brief {
+            let as_users_get_it = Tuning { coverage: None, ..lifted(Lifting::default(), 0) };
+            engines.push(Engine { policy, tuning: as_users_get_it, explains: false });
+        }
         engines
     }
 

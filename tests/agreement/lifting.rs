@@ -3,9 +3,10 @@
 use std::io::{self, ErrorKind, Read, Write};
 
 use tam_interp::Interpreter;
-use tam_jit::{Event, Jit, Lift, Lifting, Policy, Request, Tuning};
+use tam_jit::{Emit, Event, Jit, Lift, Lifting, Policy, Request, Tuning};
 use tam_machine::{
-    Code, Config, Console, Dialect, Flushing, InputMode, Limits, Machine, Prompts, Stop, WordSize, Year,
+    Code, Config, Console, Dialect, Flushing, InputMode, Limits, Machine, Op, Prompts, Register, Stop,
+    WordSize, Year,
 };
 
 use crate::generate::restyle;
@@ -85,6 +86,63 @@ fn the_benchmarks_finish_in_every_style() {
                 fate(&restyle(&code, is_indirect, is_merged), Config::new(WordSize::Bits16, None), &input);
             assert_eq!((stop, lift), (Stop::Halted, Lift::Finished), "{}: {why}", path.display());
         }
+    }
+}
+
+#[test]
+fn addresses_may_be_named_through_either_register_that_is_zero() {
+    let source = "let var a: array 5 of Integer; var i: Integer;
+        proc bump (var n: Integer) ~ n := n + 1;
+        proc each (proc p (var n: Integer)) ~ begin i := 0; while i < 5 do begin p(var a[i]); i := i + 1 end end
+        in begin each(proc bump); each(proc getint); each(proc bump); putint(a[4]) end";
+    let code = translate("p.tri", source, WordSize::Bits16, false).unwrap();
+    let (sb, cb) = (Register::SB as i32, Register::CB as i32);
+    for [for_sb, for_cb] in [[sb, sb], [cb, cb], [cb, sb]] {
+        let respelt = code.edited(|code| {
+            for each in code.iter_mut().filter(|each| each.opcode().is_some_and(Op::has_address)) {
+                each.n = if each.opcode() == Some(Op::Call) && each.n == sb { for_sb } else { each.n };
+                each.r = [(sb, for_sb), (cb, for_cb)]
+                    .iter()
+                    .find(|(old, _)| *old == each.r)
+                    .map_or(each.r, |new| new.1);
+            }
+        });
+        let listings = [&code, &respelt].map(|code| {
+            let (jit, config) =
+                (Jit::new(code.clone(), Tuning::default()), Config::new(WordSize::Bits16, None));
+            let units =
+                [jit.lifted_listing(config, Emit::Ir), jit.listing(config, Emit::Ir)].map(Result::unwrap);
+            units.into_iter().flatten().map(|unit| unit.text).collect::<Vec<_>>()
+        });
+        assert_eq!(listings[0], listings[1]);
+        assert_eq!(fate(&respelt, Config::new(WordSize::Bits16, None), "1 2 3 4 5").1, Lift::Finished);
+    }
+}
+
+#[test]
+fn the_returns_of_a_deep_recursion_stop_at_a_limit() {
+    // All its work comes after the deepest call, in loops or in a straight line.
+    for work in [
+        "i := 0; while i < 30000 do begin s := (s * 7 + i) // 1009; i := i + 1 end;".into(),
+        "s := s * 7 // 1009 + 1;".repeat(9),
+    ] {
+        let source = format!(
+            "let var s: Integer; proc p (n: Integer) ~ let var i: Integer in begin
+                if n > 0 then p(n - 1) else ; if n < 0 then p(n) else ; {work} end in begin s := 0; p(20000) end"
+        );
+        let code = translate("p.tri", &source, WordSize::Bits32, false).unwrap();
+        let console = Console::new(io::empty(), InputMode::Text, io::sink());
+        let limits = Limits { steps: Some(300_000), ..Limits::default() };
+        let mut machine = Machine::new(Config::new(WordSize::Bits32, None), limits, console).unwrap();
+        let mut stopped_at = u64::MAX;
+        let mut log = |event: Event<'_>| {
+            stopped_at = if let Event::LiftFailed { steps, .. } = event { steps } else { stopped_at }
+        };
+        let request =
+            Request { policy: Policy::Lifted, count_steps: true, explain: true, log: Some(&mut log) };
+        let ran =
+            Jit::new(code.clone(), Tuning::default()).run(&Interpreter::new(&code), &mut machine, request);
+        assert!(ran.unwrap().stop == Stop::StepLimit && stopped_at < 301_000, "{stopped_at}");
     }
 }
 

@@ -55,6 +55,36 @@ fn an_address_in_a_frame_overflows_where_the_store_is_larger_than_a_word() {
     }
 }
 
+#[test]
+fn facts_that_lifted_code_once_got_wrong() {
+    use {Status::*, WordSize::*};
+    let read_two = "LOADL 0 | LOADL 0 | PUSH 4 | LOADA 0[SB] | CALL getint | LOADA 1[SB] | CALL getint";
+    let cases = [
+        // `new` that no instruction names gives leftovers too.
+        ("PUSH 20 | LOADL 7 | LOADL 1 | LOADL 0 | LOADL 1051 | CALLI | LOADI | LOADA 0[SB] | CALL add | STOREI
+          LOAD 0[SB] | CALL putint | HALT".into(), "", Bits16, Halted, "7"),
+        // The sum overflows before it is divided, though it is used as an address later.
+        (format!("{read_two} | LOAD 0[SB] | LOAD 1[SB] | CALL neg | CALL div | CALL puteol | LOADA 2[SB] | CALL add
+          LOAD 6[SB] | LOAD 1[SB] | CALL div | STORE 0[SB] | LOADI | CALL putint | HALT"), "2147483646 -1", Bits16, Overflow, "\n"),
+        // `new` takes a word that has been loaded, and has changed since.
+        ("LOADL 0 | PUSH 2000 | LOADL 11 | LOADA 2001[SB] | LOADA 0[SB] | CALL getint | LOAD 0[SB] | JUMPIF(0) j | POP(0) 1
+          LOADL 0 | j: STORE 0[SB] | LOAD 0[SB] | LOADI | CALL putint | POP(0) 1 | LOADL 22 | POP(0) 2001 | LOADL 31000
+          CALL new | LOAD 0[SB] | LOADI | CALL putint | HALT".into(), "0", Bits16, Halted, "1122"),
+        // The address is a word, and its offset in the frame is not.
+        (format!("{read_two} | PUSH 6 | CALL f | HALT | f: PUSH 4 | LOADA 3[LB] | LOAD 0[SB] | CALL sub | LOAD 1[SB] | JUMPIF(0) j
+          LOAD 1[SB] | CALL sub | j: CALL pred | CALL putint | RETURN(0) 0"), "2147483647 15", Bits32, Overflow, ""),
+        // A loop with two ways in.
+        ("LOADL 0 | LOADA 0[SB] | CALL getint | LOAD 0[SB] | JUMPIF(0) inner | outer: POP(0) 1 | LOADL 0
+          inner: CALL succ | LOAD 0[SB] | LOADL 5 | CALL lt | JUMPIF(1) inner | JUMP outer".into(), "1", Bits16, StepLimit, ""),
+    ];
+    for (text, input, word, status, output) in cases {
+        let code = assemble(&text.replace('|', "\n"), Dialect::Book).unwrap();
+        let trial = Trial::new(code, Config::new(word, Some(32768)), input);
+        let found = trial.check(None).unwrap_or_else(|report| panic!("{report}"));
+        assert_eq!((found.stop.status(), &found.output[..]), (status, output.as_bytes()), "{text}");
+    }
+}
+
 /// Runs `count` wide loads, each with a guard. Gives the bytes of code, and whether the JIT gave up.
 fn compile_wide_loads(count: usize, tuning: Tuning) -> (usize, bool) {
     let loads = "LOAD(16) 1[SB]\nLOAD 0[SB]\nCALL succ\nSTORE 0[SB]\n".repeat(count);

@@ -49,6 +49,7 @@ impl Trial {
             unit_size: number("unit_size")? as u32,
             is_brief: settings["is_brief"] == true,
             is_for_lifting: settings["is_for_lifting"] == true,
+            time_limit: None,
         })
     }
 }

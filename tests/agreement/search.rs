@@ -45,6 +45,9 @@ struct Options {
     /// Try a saved program again, instead of searching
     #[arg(long)]
     replay: Option<PathBuf>,
+    /// Count the disagreements and go on, to see that a broken compiler cannot kill or hang the process
+    #[arg(long)]
+    keep_going: bool,
 }
 
 struct Search {
@@ -55,6 +58,8 @@ struct Search {
     /// By [`Fate`].
     programs: [AtomicU64; 5],
     report: OnceLock<String>,
+    /// If it keeps going.
+    disagreements: Option<AtomicU64>,
 }
 
 impl Search {
@@ -68,9 +73,16 @@ impl Search {
             let generator = self.generators[batch as usize % self.generators.len()];
             let effort = Effort { cases: BATCH, seed: self.seed << 32 | batch, shrinks: 4000 };
             let outcome = effort.spend(bytes(generator.bytes()), |bytes| {
-                Trial { is_brief: true, ..generator.trial(&bytes) }
-                    .check(None)
-                    .map(|found| _ = self.programs[found.fate as usize].fetch_add(1, Relaxed))
+                let time_limit = self.disagreements.is_some().then_some(Duration::from_millis(200));
+                match (
+                    Trial { is_brief: true, time_limit, ..generator.trial(&bytes) }.check(None),
+                    &self.disagreements,
+                ) {
+                    (Ok(found), _) => _ = self.programs[found.fate as usize].fetch_add(1, Relaxed),
+                    (Err(_), Some(count)) => _ = count.fetch_add(1, Relaxed),
+                    (Err(report), None) => return Err(report),
+                }
+                Ok(())
             });
             if let Err(report) = outcome {
                 let _ = self.report.set(format!("; from {generator:?}\n{report}"));
@@ -82,7 +94,7 @@ impl Search {
 fn search(options: &Options) -> Result<(), String> {
     let clock = || SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
     // Half of all programs aim at lifted code.
-    let more_lapses = Generator::of_lapses().into_iter().cycle().take(Generator::all().count() - 8);
+    let more_lapses = Generator::of_lapses().into_iter().cycle().take(Generator::all().count() - 10);
     let generators: Vec<_> = Generator::all()
         .chain(more_lapses)
         .filter(|each| format!("{each:?}").contains(&options.only))
@@ -98,6 +110,7 @@ fn search(options: &Options) -> Result<(), String> {
         batches: AtomicU64::new(0),
         programs: Default::default(),
         report: OnceLock::new(),
+        disagreements: options.keep_going.then(AtomicU64::default),
     };
     let threads = options.threads.unwrap_or_else(|| thread::available_parallelism().map_or(1, usize::from));
     println!("seed {}, {} generators, {threads} threads", search.seed, search.generators.len());
@@ -126,6 +139,7 @@ fn search(options: &Options) -> Result<(), String> {
         }
     });
     progress();
+    search.disagreements.iter().for_each(|count| println!("{} disagree", count.load(Relaxed)));
     let Some(report) = search.report.get() else { return Ok(()) };
     let file = options.save.display();
     fs::write(&options.save, report)

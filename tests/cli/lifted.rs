@@ -83,3 +83,38 @@ fn too_little_memory_means_a_slower_engine_or_a_clear_error() {
     }
     assert!(has_run);
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_small_stack_is_enough_for_every_engine() {
+    let source = "let func d (n: Integer): Integer ~ if n = 0 then 0 else d(n - 1) + 1 in putint(d(300000))";
+    let (sandbox, tam) = (Sandbox::with(&[("p.tri", source)]), crate::sandbox::tam_in_a_command());
+    // Parsing the options takes more of it where that code is not optimised.
+    let limit = if cfg!(debug_assertions) { 128 } else { 64 };
+    for engine in crate::sandbox::ENGINES {
+        let script = format!("ulimit -s {limit}; exec {tam} run p.tri --word 32 --engine {engine}");
+        let ran =
+            std::process::Command::new("sh").args(["-c", &script]).current_dir(sandbox.path("")).output();
+        crate::sandbox::Ran::from(ran.unwrap()).exits(0).prints("300000");
+    }
+}
+
+#[test]
+fn a_short_run_does_not_wait_for_a_small_program_that_is_costly_to_lift() {
+    // Each routine is made once for each closure that it gets, and takes in five copies of `noise`.
+    let callers = (0..20).map(|n| {
+        let calls =
+            [1, 3, 7].map(|step| format!("LOADA c{}\nCALL r{}\n", (n + step) % 9, (n + step) % 20)).concat();
+        format!("r{n}: LOAD 0[SB]\nJUMPIF(0) e{n}\n{calls}{}e{n}: RETURN(0) 1\n", "CALL noise\n".repeat(5))
+    });
+    let closures = (0..9).map(|n| format!("c{n}: RETURN(0) 0\n"));
+    let text =
+        "LOADL 0\nLOADA 0[SB]\nCALL getint\nLOADL 30000\nlap: CALL pred\nLOAD 1[SB]\nCALL id\nLOADL 0\nCALL gt
+        JUMPIF(1) lap\nLOADA c0\nCALL r0\nHALT\nLOADA c0\nCALLI\nnoise:\n"
+            .to_owned()
+            + &"LOADA 1[SB]\nCALL get\nLOAD 1[SB]\nCALL put\n".repeat(12)
+            + "RETURN(0) 0\n" + &callers.chain(closures).collect::<String>();
+    let sandbox = Sandbox::with(&[("p.tasm", text)]);
+    sandbox.piping("0", "run p.tasm --report r.json").exits(0);
+    assert_eq!(sandbox.json("r.json")["jit"]["lifted"], "not-tried");
+}

@@ -4,7 +4,8 @@
     tests/mutants/run.py [NAME...]    try every break, or those named
     tests/mutants/run.py --check      only see that each break still applies
 
-All the breaks go into one copy of the source, each behind a switch, so one build serves them all.
+No break of the lifted compiler may kill or hang the process. All the breaks go into one copy of the source,
+each behind a switch, so one build serves them all.
 """
 
 import json
@@ -49,14 +50,14 @@ def build(sources):
         (COPY / path).write_text(text)
         os.utime(COPY / path, (changed, changed))
     # These settings keep the copy's artefacts apart from the checkout's, and leave only the engines to judge.
-    command = "cargo test --locked --no-run --test agreement --message-format json-render-diagnostics"
+    command = "cargo build --locked --bin tam --test agreement --example search --message-format json-render-diagnostics"
     environment = os.environ | {
         "CARGO_TARGET_DIR": str(ROOT / "target"),
         "CARGO_PROFILE_DEV_DEBUG_ASSERTIONS": "false",
     }
     built = subprocess.run(command.split(), cwd=COPY, env=environment, stdout=subprocess.PIPE, check=True)
     messages = map(json.loads, built.stdout.splitlines())
-    return next(each["executable"] for each in messages if each.get("target", {}).get("name") == "agreement")
+    return {each["target"]["name"]: each["executable"] for each in messages if each.get("executable")}
 
 
 def judges(each):
@@ -76,6 +77,29 @@ def finding(tests, pattern, name, seed):
         return f"by a signal ({-run.returncode})" if run.wait() < 0 else None
 
 
+def harm(programs, name, each):
+    """What the break does that no fault of a compiler may do, or None."""
+
+    def run(*command):
+        return subprocess.run(command, env=os.environ | {"TAM_BREAK": name}, capture_output=True, text=True)
+
+    if each.get("is_hostile"):
+        search = run(programs["search"], "--only", "Lapses", "--keep-going", "--minutes", "0.25", "--seed", "1")
+        if search.returncode != 0:
+            return f"the search ends with {search.returncode}: {search.stderr[:200]}"
+        agree, disagree = (line.split()[0] for line in search.stdout.splitlines()[-2:])
+        print(f"{name}: the process outlives {agree} programs that agree and {disagree} that do not", flush=True)
+    if each.get("spoils_a_run"):
+        case = Path(__file__).with_name("suite") / "sums.tri"
+        engine = ["--engine", "lifted" if each["file"].startswith("lifted/") else "jit"]
+        alone = run(programs["tam"], "run", case, *engine, "--jit-log")
+        if alone.stdout == case.with_suffix(".out").read_text() and "panicked" not in alone.stderr:
+            return "the case does not meet the break"
+        if "interpreting from here on" in alone.stderr or run(programs["tam"], "test", case, *engine).returncode != 0:
+            return "it costs more than one compilation"
+    return None
+
+
 def main():
     breaks = tomllib.loads(Path(__file__).with_name("breaks.toml").read_text())
     sources = broken_sources(breaks)
@@ -84,7 +108,8 @@ def main():
     names = sys.argv[1:] or list(breaks)
     for name in set(names) - set(breaks):
         sys.exit(f"breaks.toml has no `{name}`")
-    tests = build(sources)
+    programs = build(sources)
+    tests = programs["agreement"]
     if found := finding(tests, min((judges(breaks[name]) for name in names), key=len), "", 1):
         sys.exit(f"the tests fail with nothing broken, {found}")
     missed = 0
@@ -92,10 +117,16 @@ def main():
         for seed in range(1, breaks[name].get("seeds", 1) + 1):
             began = time.monotonic()
             found = finding(tests, judges(breaks[name]), name, seed)
-            missed += found is None
-            verdict = f"caught {found}" if found else "MISSED"
+            is_fatal = found is not None and found.startswith(("by a signal", "from native code"))
+            if is_fatal and breaks[name]["file"].startswith("lifted/"):
+                verdict = f"HARMFUL: {found}"
+            elif seed == 1 and (harmful := harm(programs, name, breaks[name])):
+                verdict = f"HARMFUL: {harmful}"
+            else:
+                verdict = f"caught {found}" if found else "MISSED"
+            missed += not verdict.startswith("caught")
             print(f"{name}, seed {seed}: {verdict}, in {time.monotonic() - began:.0f} s", flush=True)
-    sys.exit(f"{missed} missed" if missed else 0)
+    sys.exit(f"{missed} missed or harmful" if missed else 0)
 
 
 main()

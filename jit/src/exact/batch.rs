@@ -35,6 +35,7 @@ pub enum Start {
 pub struct Hints {
     pub lessons: Lessons,
     pub profile: Profile,
+    pub has_allocated: bool,
 }
 
 struct Batch<'a> {
@@ -100,6 +101,7 @@ impl Batch<'_> {
             profile: &self.hints.profile,
             summaries: self.summaries,
             open: self.instructions < LARGEST_BATCH,
+            uses_heap: survey.uses_heap || self.hints.has_allocated,
             unit_size: tuning.unit_size,
             probes: tuning.coverage.is_some(),
         };
@@ -135,7 +137,7 @@ impl Batch<'_> {
     }
 
     fn meet_callees(&mut self, caller: Start, unit: &Unit) {
-        for &callee in &unit.callees {
+        for &(callee, _) in &unit.callees {
             let callers = self.callers.entry(callee).or_default();
             if !callers.contains(&caller) {
                 callers.push(caller);

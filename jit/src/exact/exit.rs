@@ -2,7 +2,7 @@
 
 use tam_machine::CodeAddress;
 
-use crate::shared::reasons;
+use crate::codegen::reasons;
 
 reasons! {
     Reason:
@@ -12,7 +12,7 @@ reasons! {
     Divisor "a division by zero, or of the lowest word",
     Address "an address is outside the store",
     Room "the store is nearly full",
-    Unusual "the instruction is invalid, or has no native form",
+    Unusual "the instruction is invalid, or too long for native code",
     Console "input or output failed",
     Fuel "a limit is near, or draft code has had its turn",
     NativeStack "the native stack is at its budget, and is unwound",
@@ -23,6 +23,7 @@ reasons! {
     Footprint "an address is not where the samples had it",
     Below "an address is not below the frame",
     Heap "an address is not in the heap",
+    Allocation "`new` is reached through a computed address",
     Overwritten "a link, an address or a closure was overwritten",
     Closure "a closure names a routine not seen here before",
     Size "a comparison has a size not seen here before",
@@ -32,7 +33,10 @@ impl Reason {
     /// Whether a guess failed that the code can be compiled without.
     pub fn teaches(self) -> bool {
         use Reason::*;
-        matches!(self, Regions | Window | Footprint | Below | Heap | Overwritten | Closure | Size)
+        matches!(
+            self,
+            Regions | Window | Footprint | Below | Heap | Allocation | Overwritten | Closure | Size
+        )
     }
 }
 

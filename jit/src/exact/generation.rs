@@ -3,12 +3,13 @@
 use std::sync::{Mutex, PoisonError};
 use std::time::Instant;
 
-use cranelift_codegen::{Context, ir};
-use cranelift_jit::JITModule;
-use cranelift_module::{FuncId, Module};
-use rustc_hash::FxHashMap;
+use cranelift_codegen::Context;
+use rustc_hash::{FxHashMap, FxHashSet};
 use tam_machine::CodeAddress;
 
+use crate::codegen::compile::{self, MachineCode, Settings};
+use crate::codegen::link::{self, Linker, Symbol};
+use crate::codegen::writer::Sandbox;
 use crate::exact::Exact;
 use crate::exact::batch::{self, Hints, Start, Summaries};
 use crate::exact::exit::Reason;
@@ -16,9 +17,8 @@ use crate::exact::ir::{Anchor, Unit};
 use crate::exact::lessons::Lessons;
 use crate::exact::lower::{self, Target};
 use crate::exact::variant::Variant;
-use crate::native::arena;
-use crate::native::pages::Entries;
-use crate::shared::linker::{self, module_error};
+use crate::runtime::arena;
+use crate::runtime::pages::Entries;
 use crate::{Compiled, Emit, JitError, UnitKind};
 
 pub struct Generation {
@@ -33,13 +33,12 @@ pub struct Generation {
 }
 
 /// What the pages hold.
-#[derive(Default)]
 struct Linked {
+    linker: Linker,
     summaries: Summaries,
-    routines: FxHashMap<CodeAddress, FuncId>,
-    trampoline: Option<FuncId>,
-    /// Functions may have been declared and never defined, so nothing more can be added.
-    failure: Option<JitError>,
+    /// The compiler has failed on these, and is not asked again.
+    refused: FxHashSet<CodeAddress>,
+    trampoline: Option<usize>,
 }
 
 impl Generation {
@@ -51,7 +50,12 @@ impl Generation {
             entries,
             lessons: Mutex::new(lessons),
             anchors: Mutex::default(),
-            linked: Mutex::default(),
+            linked: Mutex::new(Linked {
+                linker: Linker::new(exact.code.len(), exact.tuning.code_bytes),
+                summaries: Summaries::default(),
+                refused: FxHashSet::default(),
+                trampoline: None,
+            }),
         }
     }
 
@@ -77,7 +81,7 @@ impl Generation {
         hints: &Hints,
     ) -> Result<Vec<Compiled>, JitError> {
         self.anchors.lock().unwrap_or_else(PoisonError::into_inner).insert(entry, anchor);
-        linker::shielded(|| self.compile(exact, Start::Entry(entry, anchor), hints, exact.tuning.emit))
+        self.compile(exact, Start::Entry(entry, anchor), hints, exact.tuning.emit)
     }
 
     /// Does nothing if the code exists.
@@ -88,132 +92,100 @@ impl Generation {
         hints: &Hints,
         emit: Option<Emit>,
     ) -> Result<Vec<Compiled>, JitError> {
-        let broken = || JitError::failed("an earlier compilation failed");
-        let (mut pages, mut linked) =
-            (self.entries.pages().ok_or_else(broken)?, self.linked.lock().map_err(|_| broken())?);
-        if let Some(failure) = &linked.failure {
-            return Err(failure.clone());
-        }
-        let exists = match start {
-            Start::Entry(entry, _) => self.entries.get(entry).is_some(),
-            Start::Routine(entry) => linked.routines.contains_key(&entry),
+        let linked = &mut *self.linked.lock().unwrap_or_else(PoisonError::into_inner);
+        let (entry, exists) = match start {
+            Start::Entry(entry, _) => (entry, self.entries.get(entry).is_some()),
+            Start::Routine(entry) => (entry, linked.linker.has(symbol(entry))),
         };
-        if exists {
+        if exists || linked.refused.contains(&entry) {
             return Ok(Vec::new());
         }
-        let began = Instant::now();
-        linker::check_headroom(exact.tuning.unit_size as usize)?;
-        let outcome = pages
-            .module(|| linker::new_module(exact.code.len(), exact.tuning.code_bytes))
-            .and_then(|module| {
-                let units = batch::evaluate(exact, self.variant, hints, &mut linked.summaries, start);
-                let target = Target {
-                    frontend: module.target_config(),
-                    table_length: if arena::SEES_NEW_CODE { exact.code.len() } else { 0 },
-                    table: self.entries.table_address(),
-                    counted: self.variant.counted,
-                    timed: self.variant.timed,
-                    tier: self.variant.tier,
-                    coverage: exact.tuning.coverage.as_deref(),
-                };
-                let mut linker = Linker {
-                    module,
-                    linked: &mut linked,
-                    target,
-                    emit,
-                    context: Context::new(),
-                    clock: began,
-                };
-                arena::while_writing(|| linker.link(&units, &self.entries))
+        compile::shielded(|| self.add(exact, linked, start, hints, emit)).inspect_err(|error| {
+            linked.refused.extend(matches!(error, JitError::Internal(_)).then_some(entry));
+            linked.summaries.retain(|&routine, _| linked.linker.has(symbol(routine)));
+        })
+    }
+
+    fn add(
+        &self,
+        exact: &Exact,
+        linked: &mut Linked,
+        start: Start,
+        hints: &Hints,
+        emit: Option<Emit>,
+    ) -> Result<Vec<Compiled>, JitError> {
+        let mut clock = Instant::now();
+        compile::check_headroom(exact.tuning.unit_size as usize)?;
+        let target = Target {
+            frontend: compile::frontend()?,
+            sandbox: Sandbox::of_store(self.variant.config),
+            table_length: if arena::SEES_NEW_CODE { exact.code.len() } else { 0 },
+            table: self.entries.table_address(),
+            counted: self.variant.counted,
+            timed: self.variant.timed,
+            tier: self.variant.tier,
+            coverage: exact.tuning.coverage.as_deref(),
+        };
+        let units = batch::evaluate(exact, self.variant, hints, &mut linked.summaries, start);
+        let (mut context, mut codes, mut compiled) = (Context::new(), Vec::new(), Vec::new());
+        for unit in &units {
+            let mut code = machine_code(&mut context, unit, target, emit)?;
+            let kind = match unit.anchor {
+                Anchor::Routine(_) => UnitKind::Routine,
+                Anchor::Floating => UnitKind::FloatingEntry,
+                _ => UnitKind::Entry,
+            };
+            compiled.push(Compiled {
+                entry: unit.entry,
+                kind,
+                tier: target.tier,
+                instructions: unit.instructions,
+                bytes: code.size(),
+                time: std::mem::replace(&mut clock, Instant::now()).elapsed(),
+                text: if emit == Some(Emit::Ir) { Some(unit.to_string()) } else { code.text.take() },
             });
-        outcome.inspect_err(|failure| linked.failure = Some(failure.clone()))
-    }
-}
-
-struct Linker<'a> {
-    module: &'a mut JITModule,
-    linked: &'a mut Linked,
-    target: Target<'a>,
-    emit: Option<Emit>,
-    context: Context,
-    /// When the previous unit was finished.
-    clock: Instant,
-}
-
-impl Linker<'_> {
-    fn trampoline(&mut self) -> Result<FuncId, JitError> {
-        if let Some(trampoline) = self.linked.trampoline {
-            return Ok(trampoline);
+            codes.push(((kind == UnitKind::Routine).then_some(symbol(unit.entry)), code));
         }
-        lower::trampoline(self.target, &mut self.context.func);
-        let id =
-            self.module.declare_anonymous_function(&self.context.func.signature).map_err(module_error)?;
-        self.module.define_function(id, &mut self.context).map_err(module_error)?;
-        Ok(*self.linked.trampoline.insert(id))
-    }
-
-    fn link(&mut self, units: &[Unit], entries: &Entries) -> Result<Vec<Compiled>, JitError> {
-        let trampoline = self.trampoline()?;
-        let mut ids = Vec::new();
-        for unit in units {
-            let id = self
-                .module
-                .declare_anonymous_function(&lower::signature(unit.anchor, self.target.counted))
-                .map_err(module_error)?;
-            if let Anchor::Routine(_) = unit.anchor {
-                self.linked.routines.insert(unit.entry, id);
-            }
-            ids.push(id);
+        if linked.trampoline.is_none() {
+            context.clear();
+            lower::trampoline(target, &mut context.func);
+            let settings =
+                Settings { sandbox: target.sandbox, is_callee: false, optimise: false, emit: None };
+            codes.push((None, MachineCode::new(&mut context, settings)?));
         }
-        let compiled =
-            units.iter().zip(&ids).map(|(unit, &id)| self.define(unit, id)).collect::<Result<_, _>>()?;
-        linker::publish(self.module)?;
-        for (unit, &id) in
-            units.iter().zip(&ids).filter(|(unit, _)| !matches!(unit.anchor, Anchor::Routine(_)))
+        let starts = linked.linker.link(&mut self.entries.pages(), &codes)?;
+        let trampoline = *linked.trampoline.get_or_insert_with(|| starts[units.len()].expose_provenance());
+        for (unit, &code) in
+            units.iter().zip(&starts).filter(|(unit, _)| !matches!(unit.anchor, Anchor::Routine(_)))
         {
-            entries.set(
-                unit.entry,
-                self.module.get_finalized_function(id),
-                self.module.get_finalized_function(trampoline),
-            );
+            // SAFETY: both have just been linked into the table's pages, or were before. `lower::trampoline` has
+            // that signature, and a `MachineCode` has passed the verifier for this variant's store.
+            #[allow(unsafe_code)]
+            unsafe {
+                self.entries.set(unit.entry, code, std::ptr::with_exposed_provenance(trampoline))
+            };
         }
         Ok(compiled)
     }
+}
 
-    fn define(&mut self, unit: &Unit, id: FuncId) -> Result<Compiled, JitError> {
-        self.context.clear();
-        let function = &mut self.context.func;
-        function.name = ir::UserFuncName::user(0, id.as_u32());
-        let mut callees = FxHashMap::default();
-        for callee in &unit.callees {
-            callees
-                .entry(*callee)
-                .or_insert_with(|| self.module.declare_func_in_func(self.linked.routines[callee], function));
-        }
-        lower::unit(unit, self.target, &callees, function);
-        linker::compile(&mut self.context, !unit.is_bulk, self.emit)?;
-        linker::place(self.module, &self.context, id)?;
-        let code = self.context.compiled_code();
-        let text = match self.emit {
-            Some(Emit::Ir) => Some(unit.to_string()),
-            Some(Emit::Clif) => Some(self.context.func.display().to_string()),
-            _ => code.and_then(|code| code.vcode.clone()),
-        };
-        let kind = match unit.anchor {
-            Anchor::Routine(_) => UnitKind::Routine,
-            Anchor::Floating => UnitKind::FloatingEntry,
-            _ => UnitKind::Entry,
-        };
-        let bytes = code.map_or(0, |code| code.code_buffer().len());
-        let time = std::mem::replace(&mut self.clock, Instant::now()).elapsed();
-        Ok(Compiled {
-            entry: unit.entry,
-            kind,
-            tier: self.target.tier,
-            instructions: unit.instructions,
-            bytes,
-            time,
-            text,
-        })
+fn symbol(routine: CodeAddress) -> Symbol {
+    Symbol(routine.0 as u32)
+}
+
+fn machine_code(
+    context: &mut Context,
+    unit: &Unit,
+    target: Target<'_>,
+    emit: Option<Emit>,
+) -> Result<MachineCode, JitError> {
+    context.clear();
+    let mut callees = FxHashMap::default();
+    for &(callee, convention) in &unit.callees {
+        let signature = || lower::signature(Anchor::Routine(convention), target.counted);
+        callees.entry(callee).or_insert_with(|| link::import(&mut context.func, symbol(callee), signature()));
     }
+    lower::unit(unit, target, &callees, &mut context.func);
+    let is_callee = matches!(unit.anchor, Anchor::Routine(_));
+    MachineCode::new(context, Settings { sandbox: target.sandbox, is_callee, optimise: !unit.is_bulk, emit })
 }

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use tam_machine::{Builtin, CodeAddress, LINK_WORDS, Word};
 
+pub use crate::analysis::value::Extent;
 use crate::coverage::Feature;
 use crate::exact::exit::Exit;
 use crate::exact::survey::Shape;
 use crate::exact::value::{Range, Region, Temp, Value, Window};
-pub use crate::shared::value::Extent;
 
 /// What a unit assumes of LB and ST at its entry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -189,7 +189,7 @@ pub enum Effect {
     Copy {
         from: Value,
         to: Value,
-        count: Word,
+        count: Value,
     },
     SetHeapTop(Value),
     SetOpenCalls(Value),
@@ -240,7 +240,7 @@ pub struct Unit {
     /// How many of L1 to L6 it loads.
     pub displays: u8,
     pub writes: Writes,
-    pub callees: Vec<CodeAddress>,
+    pub callees: Vec<(CodeAddress, Convention)>,
     /// A piece of a giant stretch with no loop, where quick compilation matters more than quick code.
     pub is_bulk: bool,
     /// Instructions evaluated, which bounds the steps between two checks of the fuel.

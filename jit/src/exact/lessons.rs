@@ -37,6 +37,10 @@ impl Lessons {
         self.0.get(&(site, reason)).map_or(&[], Vec::as_slice)
     }
 
+    pub fn has_allocated(&self) -> bool {
+        self.0.keys().any(|&(_, reason)| reason == Reason::Allocation)
+    }
+
     pub fn refutes(&self, site: CodeAddress, reason: Reason) -> bool {
         !self.seen(site, reason).is_empty()
     }

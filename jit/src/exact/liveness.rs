@@ -79,9 +79,8 @@ impl Marker<'_> {
 
     fn inst(&mut self, inst: &Inst) {
         match inst {
-            Inst::Effect(Effect::Store { address: a, value: b } | Effect::Copy { from: a, to: b, .. }) => {
-                self.values(&[*a, *b])
-            }
+            Inst::Effect(Effect::Store { address, value }) => self.values(&[*address, *value]),
+            Inst::Effect(Effect::Copy { from, to, count }) => self.values(&[*from, *to, *count]),
             Inst::Effect(Effect::SetHeapTop(value) | Effect::SetOpenCalls(value) | Effect::Spend(value)) => {
                 self.values(&[*value])
             }

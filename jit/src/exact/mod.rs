@@ -25,7 +25,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use tam_machine::{Code, CodeAddress, Config};
 
-use crate::shared::MOST_VARIANTS;
+use crate::codegen::MOST_VARIANTS;
 use crate::{Compiled, Emit, JitError, Tier, Tuning};
 use batch::{Hints, Start};
 use generation::Generation;

@@ -2,12 +2,12 @@
 
 use std::fmt::{self, Display, Formatter};
 
+use crate::analysis::value::list;
 use crate::exact::ir::{
     Anchor, Check, Definition, Effect, End, Expr, Inst, Leave, Relation, Resume, Test, Unit, Writes,
 };
 use crate::exact::liveness::live_temps;
 use crate::exact::value::{Base, Range, Region, Temp, Value};
-use crate::shared::value::list;
 
 impl Display for Region {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {

@@ -4,7 +4,7 @@
 
 use tam_machine::Word;
 
-pub use crate::shared::value::{Range, Temp, Term};
+pub use crate::analysis::value::{Range, Temp, Term};
 
 /// A part of the store. A unit's entry checks that its regions do not overlap.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -12,16 +12,18 @@ use super::build::{Build, MOST_INSTRUCTIONS};
 use super::lower::Exit;
 use super::{Built, Called, Doubt, Lifted, Variant};
 use crate::coverage::{Feature, Technique};
-use crate::native::context::Host;
-use crate::native::lifted::{Left, Scratch};
-use crate::shared::cores::Occupied;
-use crate::shared::timer::with_timer;
-use crate::shared::worker::{Wait, Worker};
+use crate::runtime::context::Host;
+use crate::runtime::cores::Occupied;
+use crate::runtime::lifted::{Left, Scratch};
+use crate::runtime::timer::with_timer;
+use crate::runtime::worker::{Wait, Worker};
 use crate::{Event, JitError, Lift, OpenCall, Policy, Request, Stats};
 
-/// A program of no more instructions is compiled within the time that a timeout may take to be noticed.
-const COMPILED_AT_ONCE: usize = 1500;
-/// Lifting an instruction takes about as long as interpreting this many steps.
+/// A program of no more instructions is lifted at once, if it comes to no more operations. That takes less than the
+/// time in which a timeout must be noticed.
+const SMALL_PROGRAM: usize = 1500;
+const FEW_OPERATIONS: usize = 4000;
+/// Compiling an instruction or an operation takes about as long as interpreting this many steps.
 const STEPS_PER_INSTRUCTION: u64 = 2000;
 const SLICE: u64 = 1 << 14;
 
@@ -161,28 +163,40 @@ impl Attempt<'_, '_, '_> {
         if let Some(built) = self.lifted.slot(&variant).get() {
             return Ok(built.clone()?);
         }
-        let (size, is_auto) = (variant.size(&self.lifted.code), self.request.policy == Policy::WhenHot);
-        let is_aside =
-            size > COMPILED_AT_ONCE && is_auto && self.lifted.background && self.core.leaves_a_spare_core();
-        if is_auto && self.lifted.background && self.stats.lifted == Lift::NotTried {
-            self.interpreter.advance(machine, patience(size.min(MOST_INSTRUCTIONS), is_aside))?;
-        }
-        let lifted = Arc::clone(self.lifted);
-        let job = move || lifted.build(&variant);
-        let must_stay_awake = is_aside || (size > COMPILED_AT_ONCE && machine.console.alarm().is_set());
-        let build = match must_stay_awake.then(Worker::start).flatten() {
-            Some(mut worker) => {
-                worker.begin(job);
-                self.wait_for(worker, machine, is_aside)?
-            }
-            None => job(),
-        }?;
+        let build = self.build(variant, machine)??;
         for unit in &build.units {
             (self.stats.units, self.stats.compile_time) =
                 (self.stats.units + 1, self.stats.compile_time + unit.time);
             self.tell(Event::Compiled(unit));
         }
         Ok(build)
+    }
+
+    /// A costly compilation waits until the run has taken a share of its time. It then gets a thread, so that a time
+    /// limit stops the run and not the other way round.
+    fn build(&mut self, variant: Variant, machine: &mut Machine<'_>) -> Result<Built, Stop> {
+        let (lifted, alarm) = (Arc::clone(self.lifted), machine.console.alarm());
+        let mut cost = variant.size(&lifted.code).min(MOST_INSTRUCTIONS);
+        if cost <= SMALL_PROGRAM {
+            cost = match lifted.build(&variant, FEW_OPERATIONS) {
+                Ok(built) => return Ok(built),
+                Err(least) => least,
+            };
+        }
+        let waits = self.request.policy == Policy::WhenHot && lifted.background;
+        let has_core = self.core.leaves_a_spare_core();
+        if waits && self.stats.lifted == Lift::NotTried {
+            self.interpreter.advance(machine, patience(cost, has_core))?;
+        }
+        let goes_on = waits && (has_core || alarm.deadline.is_some());
+        let job = move || lifted.build(&variant, usize::MAX).unwrap_or(Err(JitError::TooLarge));
+        match (goes_on || alarm.is_set()).then(Worker::start).flatten() {
+            Some(mut worker) => {
+                worker.begin(job);
+                self.wait_for(worker, machine, goes_on)
+            }
+            None => Ok(job()),
+        }
     }
 
     fn wait_for(
@@ -216,15 +230,14 @@ impl Attempt<'_, '_, '_> {
     ) -> Result<Outcome, JitError> {
         let fresh_from = i64::from(machine.config.memory) / if is_divided { 2 } else { 1 };
         let store = Store::new(machine.config.memory).map_err(JitError::failed)?;
-        let mut scratch = Scratch::new(&build.linked)
-            .map_err(|error| JitError::failed(format!("cannot map a stack: {error}")))?;
+        let mut scratch = Scratch::new(&build.linked)?;
         let console = machine.console.replica(&self.lifted.code.literals);
-        let console =
-            console.ok_or_else(|| JitError::failed("the input is too long to keep for a replay"))?;
+        let console = console.ok_or(JitError::TapeFull)?;
         let mut replica = Machine::on(machine.config, store, step_limit, console);
         let (alarm, fuel) = (replica.console.alarm(), replica.steps_left().min(1 << 62));
-        let (mut host, brake) = Host::new(&mut replica);
-        let left = with_timer(alarm, brake, || host.run_lifted(&build.linked, &mut scratch, fresh_from));
+        let left = Host::new(&mut replica).and_then(|(mut host, brake)| {
+            with_timer(alarm, brake, || host.run_lifted(&mut scratch, fresh_from))
+        });
         let outcome = left
             .map(|left| conclude(build, &scratch, &left, fuel.wrapping_sub(left.fuel as u64), &mut replica));
         let has_ended = matches!(outcome, Ok(Outcome::Ended(..)));
@@ -247,11 +260,16 @@ impl Attempt<'_, '_, '_> {
 /// The steps to interpret before lifting. A small program is lifted in a few milliseconds, whether it pays or not.
 /// For a larger one the wait rises to a share of the time that lifting will take.
 fn patience(instructions: usize, is_aside: bool) -> u64 {
-    instructions.saturating_sub(COMPILED_AT_ONCE) as u64 * STEPS_PER_INSTRUCTION
-        / if is_aside { 50 } else { 4 }
+    instructions.saturating_sub(SMALL_PROGRAM) as u64 * STEPS_PER_INSTRUCTION / if is_aside { 50 } else { 4 }
 }
 
-fn conclude(build: &Build, scratch: &Scratch, left: &Left, steps: u64, replica: &mut Machine<'_>) -> Outcome {
+fn conclude(
+    build: &Build,
+    scratch: &Scratch<'_>,
+    left: &Left,
+    steps: u64,
+    replica: &mut Machine<'_>,
+) -> Outcome {
     let (at, height, doubt, inlined) = match &build.tables.exits[left.exit] {
         Exit::Failed(check) => {
             let (at, doubt) = check.map(|check| (check.at, check.doubt)).unzip();

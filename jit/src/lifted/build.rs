@@ -1,28 +1,27 @@
 //! From object code to a linked program.
 
 use std::ops::Range;
-use std::sync::Mutex;
 use std::time::Instant;
 
-use cranelift_codegen::{Context, ir};
-use cranelift_jit::JITModule;
-use cranelift_module::{FuncId, Module};
+use cranelift_codegen::Context;
 use rustc_hash::FxHashMap;
 use tam_machine::LINK_WORDS;
 
 use super::ir::{Function, FunctionId, Program};
 use super::lower::{self, Job, Tables, Target, Unwinding};
 use super::outline::Outline;
-use super::{Lifted, Variant, lift, optimise};
-use crate::native::arena;
-use crate::native::lifted::{Linked, Needs};
-use crate::native::pages::Pages;
-use crate::shared::linker::{self, module_error};
+use super::{Lifted, Variant, lift, optimise, verify};
+use crate::codegen::compile::{self, MachineCode, Settings};
+use crate::codegen::link::{self, Linker, Symbol};
+use crate::codegen::writer::Sandbox;
+use crate::runtime::lifted::{Linked, Needs};
+use crate::runtime::pages::Pages;
 use crate::{Compiled, Emit, JitError, OpenCall, Tier, UnitKind};
 
 /// Of TAM, and of operations once they are lifted. A larger program is left to the exact compiler.
 pub const MOST_INSTRUCTIONS: usize = 400_000;
-const MOST_STACK: usize = 1 << 30;
+/// Lifting this many instructions takes about as long as Cranelift does over one operation.
+const LIFTS_PER_OPERATION: usize = 16;
 
 pub struct Build {
     pub linked: Linked,
@@ -34,78 +33,133 @@ pub struct Build {
     pub is_counted: bool,
 }
 
-/// A function that is in the pages.
-struct Placed {
-    id: FuncId,
-    frame_bytes: usize,
-    /// From its start.
-    call_sites: Vec<(Range<usize>, usize)>,
-    /// For the deepest recursion that the store allows.
-    spill_bytes: usize,
+/// A program that is ready for Cranelift.
+pub struct Verified {
+    program: Program,
+    began: Instant,
 }
 
-struct Builder<'a> {
-    lifted: &'a Lifted,
-    module: &'a mut JITModule,
-    target: Target<'a>,
-    emit: Option<Emit>,
-    ids: FxHashMap<FunctionId, FuncId>,
-    context: Context,
-    tables: Tables,
-    units: Vec<Compiled>,
-    /// When the previous function was finished.
-    clock: Instant,
+pub enum Translation {
+    Done(Verified),
+    /// It would cost at least this many operations, which is more than was allowed.
+    Costs(usize),
 }
 
-fn too_large() -> JitError {
-    JitError::failed("the program is too large or too tangled to lift")
-}
-
-fn lifted_program(lifted: &Lifted, variant: &Variant) -> Result<Program, JitError> {
+/// Cloning and inlining can make a small program large, so its cost is known only once it is lifted.
+pub fn translate(
+    lifted: &Lifted,
+    variant: &Variant,
+    most_operations: usize,
+) -> Result<Translation, JitError> {
     let Variant { config, is_counted, explains, ref caution, ref part } = *variant;
-    let (code, probes) = (&lifted.code, lifted.coverage.is_some());
-    linker::check_headroom(variant.size(code).min(MOST_INSTRUCTIONS))?;
-    let outline = Outline::new(code, part.as_ref(), MOST_INSTRUCTIONS.min(1000 + 8 * code.len()))
-        .ok_or_else(too_large)?;
+    let (code, lifting, probes, began) =
+        (&lifted.code, lifted.lifting, lifted.coverage.is_some(), Instant::now());
+    compile::check_headroom(variant.size(code).min(MOST_INSTRUCTIONS))?;
+    let outline = Outline::new(code, part.as_ref(), MOST_INSTRUCTIONS.min(1000 + 8 * code.len()));
+    let outline = &outline.ok_or(JitError::TooLarge)?;
+    // This keeps the time for any program linear.
+    let (linear, allowed) =
+        (1_000_000 + 40 * outline.size, most_operations.saturating_mul(LIFTS_PER_OPERATION));
+    let (most_work, checks_facts) = (linear.min(allowed), lifting.checks_facts);
     let world =
-        lift::World { code, outline: &outline, config, is_counted, caution, lifting: lifted.lifting, probes };
-    let mut program = lift::program(&world).ok_or_else(too_large)?;
-    optimise::program(&mut program, optimise::Settings { config, explains, probes });
-    Ok(program)
+        lift::World { code, outline, config, is_counted, caution, lifting, probes, checks_facts, most_work };
+    let Some(mut program) = lift::program(&world) else {
+        return if allowed < linear {
+            Ok(Translation::Costs(most_operations + 1))
+        } else {
+            Err(JitError::TooLarge)
+        };
+    };
+    optimise::program(&mut program, optimise::Settings { config, explains, probes, checks_facts });
+    match program.size() {
+        size if size > MOST_INSTRUCTIONS => return Err(JitError::TooLarge),
+        size if size > most_operations => return Ok(Translation::Costs(size)),
+        _ => verify::program(&program).map_err(JitError::internal)?,
+    }
+    Ok(Translation::Done(Verified { program, began }))
+}
+
+fn symbol(id: FunctionId) -> Symbol {
+    Symbol(id.0 as u32)
 }
 
 impl Build {
-    pub fn new(lifted: &Lifted, variant: &Variant, emit: Option<Emit>) -> Result<Build, JitError> {
-        let (clock, program) = (Instant::now(), lifted_program(lifted, variant)?);
-        let size: usize = program.functions.iter().map(|(_, function)| function.size()).sum();
-        linker::check_headroom(Some(size).filter(|&size| size <= MOST_INSTRUCTIONS).ok_or_else(too_large)?)?;
-        let mut pages = Pages::new();
-        let module = pages.module(|| linker::new_module(size, lifted.code_bytes))?;
+    /// It stops once nobody `is_waiting`.
+    pub fn new(
+        lifted: &Lifted,
+        variant: &Variant,
+        Verified { program, began: mut clock }: Verified,
+        emit: Option<Emit>,
+        is_waiting: impl Fn() -> bool,
+    ) -> Result<Build, JitError> {
         let Variant { config, is_counted, explains, .. } = *variant;
-        let (frontend, has_marks, coverage) =
-            (module.target_config(), program.has_marks, lifted.coverage.as_deref());
-        let target = Target { frontend, config, is_counted, explains, has_marks, coverage };
-        let (ids, context, tables, units) =
-            (FxHashMap::default(), Context::new(), Tables::default(), Vec::new());
-        let mut builder = Builder { lifted, module, target, emit, ids, context, tables, units, clock };
-        let placed = arena::while_writing(|| builder.link(&program))?;
-        let start = |placed: &Placed| builder.module.get_finalized_function(placed.id).expose_provenance();
-        let sites = placed.iter().flat_map(|each| {
-            let start = start(each);
-            each.call_sites.iter().map(move |(code, index)| (start + code.start..start + code.end, *index))
+        compile::check_headroom(program.size())?;
+        let (memory, is_small) = (config.memory as usize, config.memory <= lifted.lifting.small_store);
+        let plan =
+            |(id, function): &(FunctionId, Function)| Unwinding::plan(*id, function).filter(|_| !is_small);
+        let plans: Vec<_> = program.functions.iter().map(plan).collect();
+        let spills =
+            plans.iter().flatten().map(|plan| (memory / plan.stride as usize + 2) * plan.bytes as usize);
+        let sandbox = Sandbox {
+            mark_bytes: if program.has_marks { memory.next_power_of_two() } else { 0 },
+            spill_bytes: spills.max().map_or(0, usize::next_power_of_two),
+            ..Sandbox::of_store(config)
+        };
+        let (frontend, coverage) = (compile::frontend()?, lifted.coverage.as_deref());
+        let target = Target { frontend, sandbox, is_counted, explains, coverage };
+        let functions: FxHashMap<_, _> =
+            program.functions.iter().map(|(id, function)| (*id, function)).collect();
+        let (mut context, mut tables, mut units, mut codes) =
+            (Context::new(), Tables::default(), Vec::new(), Vec::new());
+        for ((id, function), unwinding) in program.functions.iter().zip(&plans) {
+            is_waiting().then_some(()).ok_or_else(|| JitError::failed("the program has been dropped"))?;
+            context.clear();
+            let mut callees = FxHashMap::default();
+            for callee in function.calls().map(|call| call.callee) {
+                let signature = || lower::signature(functions[&callee], is_counted);
+                callees
+                    .entry(callee)
+                    .or_insert_with(|| link::import(&mut context.func, symbol(callee), signature()));
+            }
+            let job = Job { function, unwinding: unwinding.as_ref(), callees: &callees };
+            lower::function(job, target, &mut tables, &mut context.func);
+            let mut code =
+                MachineCode::new(&mut context, Settings { sandbox, is_callee: true, optimise: true, emit })?;
+            units.push(Compiled {
+                entry: function.entry,
+                kind: UnitKind::Lifted,
+                tier: Tier::Final,
+                instructions: function.size() as u32,
+                bytes: code.size(),
+                time: std::mem::replace(&mut clock, Instant::now()).elapsed(),
+                text: if emit == Some(Emit::Ir) { Some(function.to_string()) } else { code.text.take() },
+            });
+            codes.push((Some(symbol(*id)), code));
+        }
+        let mut pages = Pages::new();
+        let starts = Linker::new(program.size(), lifted.code_bytes).link(&mut pages, &codes)?;
+        let sites = codes.iter().zip(&starts).flat_map(|((_, code), start)| {
+            code.locations
+                .iter()
+                .map(|(code, index)| (start.addr() + code.start..start.addr() + code.end, *index))
         });
         let mut call_sites: Vec<_> = sites.collect();
         call_sites.sort_unstable_by_key(|(code, _)| code.start);
-        let (main, needs) = (start(&placed[0]), builder.needs(&program, &placed)?);
-        let Builder { tables, units, .. } = builder;
-        Ok(Build {
-            linked: Linked { config, main, needs, _pages: Mutex::new(pages) },
-            tables,
-            call_sites,
-            units,
-            uses_heap: program.uses_heap,
-            is_counted,
-        })
+        let largest_frame = codes[1..].iter().map(|(_, code)| code.frame_bytes).max().unwrap_or(0);
+        // Each call takes at least its links, so a small store is full before this is.
+        let most_calls = (memory / LINK_WORDS as usize + 1).saturating_mul(largest_frame);
+        let needs = Needs {
+            margin: program.margin,
+            stack: codes[0].1.frame_bytes + most_calls.min(lifted.lifting.native_stack),
+            largest_frame,
+            mark_bytes: sandbox.mark_bytes,
+            spill_bytes: sandbox.spill_bytes,
+        };
+        // SAFETY: the main program comes first, and the verifier of the IR has seen that it takes nothing and never
+        // returns. A `MachineCode` has passed the other verifier, for this sandbox.
+        #[allow(unsafe_code)]
+        let linked = unsafe { Linked::new(pages, starts[0].expose_provenance(), config, needs) };
+        Ok(Build { linked, tables, call_sites, units, uses_heap: program.uses_heap(), is_counted })
     }
 
     /// The call that returns to an address, and the inlined ones that it is in.
@@ -113,95 +167,5 @@ impl Build {
         let (code, index) =
             self.call_sites.get(self.call_sites.partition_point(|(code, _)| code.end < return_address))?;
         (code.start < return_address).then(|| &self.tables.calls[*index][..])
-    }
-}
-
-impl Builder<'_> {
-    fn link(&mut self, program: &Program) -> Result<Vec<Placed>, JitError> {
-        for (id, function) in &program.functions {
-            let signature = lower::signature(function, self.target.is_counted);
-            self.ids.insert(*id, self.module.declare_anonymous_function(&signature).map_err(module_error)?);
-        }
-        let placed = program
-            .functions
-            .iter()
-            .map(|(id, function)| self.define(*id, function))
-            .collect::<Result<_, _>>()?;
-        linker::publish(self.module).map(|()| placed)
-    }
-
-    fn define(&mut self, own: FunctionId, function: &Function) -> Result<Placed, JitError> {
-        let (id, memory) = (self.ids[&own], self.target.config.memory);
-        self.context.clear();
-        let native = &mut self.context.func;
-        native.name = ir::UserFuncName::user(0, id.as_u32());
-        let mut callees = FxHashMap::default();
-        for call in function.calls() {
-            callees
-                .entry(call.callee)
-                .or_insert_with(|| self.module.declare_func_in_func(self.ids[&call.callee], native));
-        }
-        let unwinding =
-            (memory > self.lifted.lifting.small_store).then(|| Unwinding::plan(own, function)).flatten();
-        lower::function(
-            Job { function, unwinding: unwinding.as_ref(), callees: &callees },
-            self.target,
-            &mut self.tables,
-            native,
-        );
-        linker::compile(&mut self.context, true, self.emit)?;
-        linker::place(self.module, &self.context, id)?;
-        let code = self.context.compiled_code().ok_or_else(|| JitError::failed("Cranelift gave no code"))?;
-        let text = match self.emit {
-            Some(Emit::Ir) => Some(function.to_string()),
-            Some(Emit::Clif) => Some(self.context.func.display().to_string()),
-            _ => code.vcode.clone(),
-        };
-        let (time, bytes) =
-            (std::mem::replace(&mut self.clock, Instant::now()).elapsed(), code.code_buffer().len());
-        let (entry, instructions) = (function.entry, function.size() as u32);
-        self.units.push(Compiled {
-            entry,
-            kind: UnitKind::Lifted,
-            tier: Tier::Final,
-            instructions,
-            bytes,
-            time,
-            text,
-        });
-        let frame =
-            code.buffer.frame_layout().ok_or_else(|| JitError::failed("Cranelift gave no frame layout"))?;
-        let places = code.buffer.get_srclocs_sorted().iter().filter(|each| !each.loc.is_default());
-        Ok(Placed {
-            id,
-            // With the return address, the frame pointer, padding, and parameters that may be on the stack.
-            frame_bytes: frame.frame_to_fp_offset as usize
-                + 32
-                + 8 * self.context.func.signature.params.len(),
-            call_sites: places
-                .map(|each| (each.start as usize..each.end as usize, each.loc.bits() as usize))
-                .collect(),
-            spill_bytes: unwinding
-                .map_or(0, |plan| (memory as usize / plan.stride as usize + 2) * plan.bytes as usize),
-        })
-    }
-
-    /// In a small store the check for room bounds the depth too, since each call takes at least its links.
-    fn needs(&self, program: &Program, placed: &[Placed]) -> Result<Needs, JitError> {
-        let (memory, lifting) = (self.target.config.memory, self.lifted.lifting);
-        let largest = placed[1..].iter().map(|each| each.frame_bytes).max().unwrap_or(0);
-        let calls = if memory > lifting.small_store {
-            lifting.native_stack
-        } else {
-            (memory / LINK_WORDS as u32) as usize * largest
-        };
-        Ok(Needs {
-            margin: program.margin,
-            stack: placed[0].frame_bytes
-                + Some(calls).filter(|&bytes| bytes <= MOST_STACK).ok_or_else(too_large)?,
-            stack_margin: 3 * largest,
-            marks: program.has_marks,
-            spill_bytes: placed.iter().map(|each| each.spill_bytes).max().unwrap_or(0),
-        })
     }
 }

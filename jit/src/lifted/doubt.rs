@@ -1,6 +1,6 @@
 //! Why lifted code gives up, in words for someone who is writing a compiler.
 
-use crate::shared::reasons;
+use crate::codegen::reasons;
 
 reasons! {
     Doubt:
@@ -24,5 +24,6 @@ reasons! {
     Console "input or output has failed, or has reached its limit",
     Tape "the input is too long to keep for a replay",
     Halt "the program halts inside a routine, and the steps of its tail calls were counted in advance",
+    Claim "a fact that the compiler relied on is false, which is a fault of `tam`",
     Filling "marking large variables as unwritten takes most of the time",
 }

@@ -1,6 +1,6 @@
 //! A set of offsets. It may hold more than was put in, so that it stays small.
 
-use crate::shared::value::Extent;
+use crate::analysis::value::Extent;
 
 const MOST_PIECES: usize = 48;
 

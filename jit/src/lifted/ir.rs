@@ -7,8 +7,8 @@ use super::doubt::Doubt;
 use super::linear::Linear;
 use super::outline::RoutineId;
 use crate::OpenCall;
+use crate::analysis::value::{Extent, Range, Temp};
 use crate::coverage::Technique;
-use crate::shared::value::{Extent, Range, Temp};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct FunctionId(pub usize);
@@ -38,8 +38,9 @@ pub enum Place {
 /// Words that a guard has shown to be live, and whose values are in the store.
 #[derive(Clone, Copy, Debug)]
 pub struct Access {
-    /// Their sum.
+    /// Their sum is in the store too, so that masking it changes nothing.
     pub address: [Linear; 2],
+    pub displacement: i64,
     pub place: PlaceId,
 }
 
@@ -101,7 +102,7 @@ pub struct Call {
     pub arguments: Vec<Linear>,
     pub results: Vec<Temp>,
     pub call: OpenCall,
-    pub inlined: Option<InlinedId>,
+    pub station: Station,
 }
 
 #[derive(Clone, Debug)]
@@ -153,8 +154,6 @@ pub enum Inst {
     Room(Station),
     /// Guards that the run has not been stopped, and is within its steps.
     Poll(Station),
-    /// Guards that the native stack has room.
-    Depth(Station),
     Spend(Linear),
     /// It first guards that the run is within its steps.
     Console {
@@ -165,6 +164,31 @@ pub enum Inst {
     },
     Call(Box<Call>),
     Probe(Technique),
+    /// It gives up with [`Doubt::Claim`] if the claim is false. Only tests ask for these.
+    Assert(Box<Claim>),
+}
+
+/// A fact that a pass has relied on.
+#[derive(Clone, Debug)]
+pub enum Claim {
+    Within {
+        value: Linear,
+        range: Range,
+        may_be_unset: bool,
+    },
+    /// The store has that value there.
+    Holds(Access, Linear),
+    /// That many words do not include the other word.
+    Misses(Access, i64, Access),
+    InHeap(Linear),
+}
+
+/// The words of the store that an instruction may change.
+#[derive(Clone, Copy)]
+pub enum Writes {
+    Nothing,
+    At(Access),
+    Anything,
 }
 
 #[derive(Clone, Debug)]
@@ -204,11 +228,38 @@ pub struct Program {
     pub functions: Vec<(FunctionId, Function)>,
     /// How far the stack may grow past a check for room.
     pub margin: i64,
-    pub uses_heap: bool,
     pub has_marks: bool,
 }
 
+impl Program {
+    pub fn size(&self) -> usize {
+        self.functions.iter().map(|(_, function)| function.size()).sum()
+    }
+
+    pub fn uses_heap(&self) -> bool {
+        self.functions
+            .iter()
+            .flat_map(|(_, function)| function.insts())
+            .any(|inst| matches!(inst, Inst::Allocate { .. }))
+    }
+}
+
+impl Access {
+    pub fn plus(self, words: i64) -> Access {
+        Access { displacement: self.displacement + words, ..self }
+    }
+
+    /// Two values whose sum is the address.
+    pub fn whole(self) -> [Linear; 2] {
+        [self.address[0], self.address[1].plus(self.displacement)]
+    }
+}
+
 impl Expr {
+    pub fn is_division(self) -> bool {
+        matches!(self, Expr::Quotient(_) | Expr::Remainder(_))
+    }
+
     pub fn is_test(self) -> bool {
         matches!(self, Expr::Equal(..) | Expr::Less(..) | Expr::Both(..))
     }
@@ -269,11 +320,18 @@ impl Inst {
                 .for_each(visit),
             Inst::Reach { address, count, .. } => [address, count].into_iter().for_each(visit),
             Inst::Allocate { size, station, .. } => [size, &mut station.lb].into_iter().for_each(visit),
-            Inst::Room(station) | Inst::Poll(station) | Inst::Depth(station) => visit(&mut station.lb),
+            Inst::Room(station) | Inst::Poll(station) => visit(&mut station.lb),
             Inst::Console { operands, station, .. } => {
                 operands.iter_mut().chain([&mut station.lb]).for_each(visit)
             }
-            Inst::Call(call) => call.arguments.iter_mut().for_each(visit),
+            Inst::Call(call) => call.arguments.iter_mut().chain([&mut call.station.lb]).for_each(visit),
+            Inst::Assert(claim) => match &mut **claim {
+                Claim::Within { value, .. } | Claim::InHeap(value) => visit(value),
+                Claim::Holds(word, value) => word.address.iter_mut().chain([value]).for_each(visit),
+                Claim::Misses(words, _, word) => {
+                    words.address.iter_mut().chain(&mut word.address).for_each(visit)
+                }
+            },
         }
     }
 
@@ -286,7 +344,61 @@ impl Inst {
             | Inst::Allocate { result, .. }
             | Inst::Console { result, .. } => std::slice::from_ref(result),
             Inst::Call(call) => &call.results,
-            _ => &[],
+            Inst::Guard(..)
+            | Inst::Store(..)
+            | Inst::Copy { .. }
+            | Inst::Fill { .. }
+            | Inst::Reach { .. }
+            | Inst::Mark { .. }
+            | Inst::Room(_)
+            | Inst::Poll(_)
+            | Inst::Spend(_)
+            | Inst::Probe(_)
+            | Inst::Assert(_) => &[],
+        }
+    }
+
+    pub fn writes(&self) -> Writes {
+        match *self {
+            Inst::Store(to, _) | Inst::Copy { to, .. } => Writes::At(to),
+            // Both cover words of many variables, dead ones too.
+            Inst::Fill { .. } | Inst::Allocate { .. } | Inst::Call(_) => Writes::Anything,
+            Inst::Define(_)
+            | Inst::Guard(..)
+            | Inst::Load(..)
+            | Inst::Same { .. }
+            | Inst::Reach { .. }
+            | Inst::Mark { .. }
+            | Inst::Read(..)
+            | Inst::Room(_)
+            | Inst::Poll(_)
+            | Inst::Spend(_)
+            | Inst::Console { .. }
+            | Inst::Probe(_)
+            | Inst::Assert(_) => Writes::Nothing,
+        }
+    }
+
+    /// Whether it may read input or write output.
+    pub fn is_observable(&self) -> bool {
+        match self {
+            Inst::Console { .. } | Inst::Call(_) => true,
+            Inst::Define(_)
+            | Inst::Guard(..)
+            | Inst::Load(..)
+            | Inst::Store(..)
+            | Inst::Copy { .. }
+            | Inst::Fill { .. }
+            | Inst::Same { .. }
+            | Inst::Reach { .. }
+            | Inst::Mark { .. }
+            | Inst::Read(..)
+            | Inst::Allocate { .. }
+            | Inst::Room(_)
+            | Inst::Poll(_)
+            | Inst::Spend(_)
+            | Inst::Probe(_)
+            | Inst::Assert(_) => false,
         }
     }
 
@@ -296,7 +408,27 @@ impl Inst {
     }
 }
 
+/// The values that an instruction uses, with those of its expression.
+pub fn operands(inst: &Inst, temps: &[Option<Expr>]) -> SmallVec<[Linear; 4]> {
+    let mut operands = SmallVec::new();
+    match *inst {
+        Inst::Define(temp) => temps[temp.index()]
+            .into_iter()
+            .for_each(|mut expr| expr.each_operand(|value| operands.push(*value))),
+        _ => inst.clone().each_operand(|value| operands.push(*value)),
+    }
+    operands
+}
+
 impl End {
+    pub fn operands(&self) -> &[Linear] {
+        match self {
+            End::Jump(_, values) | End::Return(values) => values,
+            End::Branch(value, ..) | End::Halt(Station { lb: value, .. }) => std::slice::from_ref(value),
+            End::GiveUp(_) => &[],
+        }
+    }
+
     pub fn successors(&self) -> SmallVec<[BlockId; 2]> {
         match *self {
             End::Jump(target, _) => [target].into_iter().collect(),
@@ -324,9 +456,21 @@ impl Function {
         self.blocks.iter().map(|block| block.insts.len() + 1).sum()
     }
 
+    pub fn insts(&self) -> impl Iterator<Item = &Inst> {
+        self.blocks.iter().flat_map(|block| &block.insts)
+    }
+
     pub fn calls(&self) -> impl Iterator<Item = &Call> {
-        let insts = self.blocks.iter().flat_map(|block| &block.insts);
-        insts.filter_map(|inst| if let Inst::Call(call) = inst { Some(&**call) } else { None })
+        self.insts().filter_map(|inst| if let Inst::Call(call) = inst { Some(&**call) } else { None })
+    }
+
+    /// By block, in order.
+    pub fn predecessors(&self) -> Vec<Vec<usize>> {
+        let mut predecessors = vec![Vec::new(); self.blocks.len()];
+        for (index, block) in self.blocks.iter().enumerate() {
+            block.end.successors().into_iter().for_each(|successor| predecessors[successor.0].push(index));
+        }
+        predecessors
     }
 
     /// The inlined calls from this one outwards.

@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use crate::native::lifted::UNSET;
-use crate::shared::value::{Range, Temp, Term};
+use crate::analysis::value::{Range, Temp, Term};
+use crate::runtime::lifted::UNSET;
 
 /// These keep every product with a word within 64 bits.
 const LARGEST_SCALE: i64 = 1 << 20;

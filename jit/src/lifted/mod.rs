@@ -7,7 +7,6 @@ mod attempt;
 mod build;
 mod doubt;
 mod extents;
-mod graph;
 mod ir;
 mod lift;
 mod linear;
@@ -15,17 +14,18 @@ mod lower;
 mod optimise;
 mod outline;
 mod print;
+mod verify;
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use tam_machine::{Code, Config};
 
+use crate::codegen::{MOST_VARIANTS, compile};
 use crate::coverage::Coverage;
-use crate::shared::{MOST_VARIANTS, linker};
 use crate::{Compiled, Emit, JitError, Tuning};
 pub use attempt::Attempt;
-use build::Build;
+use build::{Build, Translation};
 pub use doubt::Doubt;
 use ir::Boundary;
 pub use outline::Called;
@@ -40,8 +40,9 @@ pub struct Lifting {
     pub most_tracked: usize,
     /// Functions that are made of one routine, for what its calls pass.
     pub most_clones: usize,
-    /// In a larger store, calls check the native stack, which has this many bytes.
+    /// In a larger store, a recursion with one call becomes two loops.
     pub small_store: u32,
+    /// In bytes.
     pub native_stack: usize,
     /// Of input.
     pub tape_bytes: usize,
@@ -49,6 +50,8 @@ pub struct Lifting {
     pub small_program: usize,
     /// That try gets this many steps for each instruction, which take about as long as lifting the whole.
     pub steps_for_part: u64,
+    /// Every fact that a pass relies on is asserted at run time.
+    pub checks_facts: bool,
 }
 
 impl Default for Lifting {
@@ -62,6 +65,7 @@ impl Default for Lifting {
             tape_bytes: 64 << 20,
             small_program: 1500,
             steps_for_part: 60_000,
+            checks_facts: false,
         }
     }
 }
@@ -123,23 +127,21 @@ impl Lifted {
         }
     }
 
-    pub fn tape_bytes(&self) -> usize {
-        self.lifting.tape_bytes
-    }
-
-    pub fn is_large(&self) -> bool {
-        self.code.len() > self.lifting.small_program
-    }
-
     /// `None` if it would save little.
     fn part(&self, called: &Called) -> Option<Part> {
-        Part::choose(&self.code, called, self.lifting.small_program / 4, self.code.len() / 2)
+        compile::shielded(|| {
+            Ok(Part::choose(&self.code, called, self.lifting.small_program / 4, self.code.len() / 2))
+        })
+        .ok()?
     }
 
     pub fn listing(&self, config: Config, emit: Emit) -> Result<Vec<Compiled>, JitError> {
         let variant =
             Variant { config, is_counted: false, explains: false, caution: Caution::default(), part: None };
-        linker::shielded(|| Ok(Build::new(self, &variant, Some(emit))?.units))
+        compile::shielded(|| match build::translate(self, &variant, usize::MAX)? {
+            Translation::Done(program) => Ok(Build::new(self, &variant, program, Some(emit), || true)?.units),
+            Translation::Costs(_) => Err(JitError::TooLarge),
+        })
     }
 
     fn cache(&self) -> MutexGuard<'_, Cache> {
@@ -155,10 +157,20 @@ impl Lifted {
         Arc::clone(builds.entry(variant.clone()).or_default())
     }
 
-    fn build(&self, variant: &Variant) -> Built {
-        self.slot(variant)
-            .get_or_init(|| linker::shielded(|| Build::new(self, variant, self.emit).map(Arc::new)))
-            .clone()
+    /// `Err` has the least that it would cost, if that is more than `most_operations`.
+    fn build(self: &Arc<Self>, variant: &Variant, most_operations: usize) -> Result<Built, usize> {
+        let mut cost = None;
+        let built = compile::shielded(|| match build::translate(self, variant, most_operations)? {
+            Translation::Done(program) => {
+                let build = || Build::new(self, variant, program, self.emit, || Arc::strong_count(self) > 1);
+                self.slot(variant).get_or_init(|| build().map(Arc::new)).clone()
+            }
+            Translation::Costs(least) => {
+                cost = Some(least);
+                Err(JitError::TooLarge)
+            }
+        });
+        cost.map_or_else(|| Ok(self.slot(variant).get_or_init(|| built).clone()), Err)
     }
 
     fn refute(&self, boundary: Boundary) {

@@ -4,7 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use super::ir::{Access, BlockId, Division, End, Expr, Function, Inst};
 use super::linear::Linear;
-use crate::shared::value::list;
+use crate::analysis::value::list;
 
 fn address([base, index]: [Linear; 2]) -> String {
     base.sum(index).map_or_else(|| format!("[{base} + {index}]"), |sum| format!("[{sum}]"))
@@ -12,7 +12,7 @@ fn address([base, index]: [Linear; 2]) -> String {
 
 impl Display for Access {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        f.write_str(&address(self.address))
+        f.write_str(&address(self.whole()))
     }
 }
 
@@ -60,7 +60,7 @@ impl Function {
             Inst::Allocate { size, .. } => format!("allocate {size}"),
             Inst::Room(station) => format!("room at {}", station.lb.plus(station.height)),
             Inst::Poll(_) => "poll".into(),
-            Inst::Depth(_) => "guard depth".into(),
+            Inst::Assert(claim) => format!("assert {claim:?}"),
             Inst::Spend(steps) => format!("spend {steps}"),
             Inst::Console { builtin, operands, .. } => format!("{} {}", builtin.name(), operands[0]),
             Inst::Call(call) => format!("call routine@{}({})", call.call.entry, list(&call.arguments)),

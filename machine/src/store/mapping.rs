@@ -9,12 +9,24 @@ pub struct Mapping(MmapRaw);
 impl Mapping {
     pub fn new(bytes: usize) -> io::Result<Mapping> {
         let map = MmapOptions::new().len(bytes).no_reserve_swap().map_anon()?;
-        super::pages::advise_huge_pages(&map);
+        #[cfg(target_os = "linux")]
+        advise_huge_pages(&map);
         Ok(Mapping(map.into()))
     }
 
     #[inline]
     pub fn start(&self) -> *mut u8 {
         self.0.as_mut_ptr()
+    }
+}
+
+/// Deep recursion is mostly page faults without huge pages. The ends keep small ones, so that a small
+/// program in a large mapping does not clear megabytes.
+#[cfg(target_os = "linux")]
+fn advise_huge_pages(map: &memmap2::MmapMut) {
+    const MARGIN: usize = 2 << 20;
+    if map.len() > 4 * MARGIN {
+        // Only a hint: a kernel without huge pages refuses it.
+        let _ = map.advise_range(memmap2::Advice::HugePage, MARGIN, map.len() - 2 * MARGIN);
     }
 }

@@ -4,17 +4,17 @@
 
 #[cfg_attr(windows, path = "reserved.rs")]
 mod mapping;
-pub mod pages;
 
 use std::io;
 
 use crate::{DataAddress, MAX_WORDS, Word};
-use mapping::Mapping;
+pub use mapping::Mapping;
 
 pub struct Store {
     /// Raw, because a timer may write to the header while the words are borrowed.
     map: Mapping,
     words: usize,
+    is_padded: bool,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -26,8 +26,12 @@ pub enum StoreError {
 }
 
 impl Store {
-    /// Bytes just below word 0, where native code keeps its context, so that one register reaches both.
-    pub const HEADER_BYTES: usize = 256;
+    /// Bytes below word 0. Native code keeps its context at their start, so that one register reaches both.
+    pub const HEADER_BYTES: usize = 384;
+    /// Unused words just below word 0, and above the next power of two. Native code masks an index and then adds
+    /// a displacement, so a wrong address lands in the store or in these.
+    pub const PADDING_BELOW: u32 = 24;
+    pub const PADDING_ABOVE: u32 = 1 << 16;
     /// One step that copies or compares more words than this looks at the clock on the way.
     pub const WORDS_BETWEEN_CHECKS: usize = 1 << 20;
 
@@ -35,9 +39,20 @@ impl Store {
         if !(1..=MAX_WORDS).contains(&words) {
             return Err(StoreError::Size(words));
         }
-        let bytes = (words as usize).saturating_mul(size_of::<Word>()).saturating_add(Self::HEADER_BYTES);
-        let map = Mapping::new(bytes).map_err(|source| StoreError::Map { words, source })?;
-        Ok(Store { map, words: words as usize })
+        let map = |words: u32| {
+            Mapping::new(
+                (words as usize).saturating_mul(size_of::<Word>()).saturating_add(Self::HEADER_BYTES),
+            )
+        };
+        let padded = map(words.next_power_of_two() + Self::PADDING_ABOVE);
+        let is_padded = padded.is_ok();
+        let map = padded.or_else(|_| map(words)).map_err(|source| StoreError::Map { words, source })?;
+        Ok(Store { map, words: words as usize, is_padded })
+    }
+
+    /// False if the system had room for the words alone. Only the interpreter may use such a store.
+    pub fn is_padded(&self) -> bool {
+        self.is_padded
     }
 
     #[inline]

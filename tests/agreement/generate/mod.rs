@@ -1,6 +1,7 @@
 //! Programs made from a string of bytes. Fewer and smaller bytes make a simpler program, so shrinking the
 //! bytes shrinks the program; a fuzzer can supply them too.
 
+mod computed;
 mod dense;
 mod instructions;
 mod pointers;
@@ -23,6 +24,8 @@ pub enum Generator {
     Triangle,
     Slips,
     Instructions,
+    /// Computed calls, tangled loops, dangling pointers and extreme words.
+    Computed,
     Dense(Aim),
     /// Its own primitives, calls and heap.
     Toulouse,
@@ -38,6 +41,7 @@ pub enum Language {
     /// In other compilers' templates.
     Restyled,
     Pointers,
+    Computed,
     Toulouse,
 }
 
@@ -47,14 +51,15 @@ impl Generator {
             Generator::Triangle,
             Generator::Slips,
             Generator::Instructions,
+            Generator::Computed,
             Generator::Toulouse,
             Generator::ToulouseTranscribed,
         ];
         large.into_iter().chain(Aim::all().map(Generator::Dense)).chain(Generator::of_lapses())
     }
 
-    pub fn of_lapses() -> [Generator; 4] {
-        [Language::Triangle, Language::Restyled, Language::Pointers, Language::Toulouse]
+    pub fn of_lapses() -> [Generator; 5] {
+        [Language::Triangle, Language::Restyled, Language::Pointers, Language::Computed, Language::Toulouse]
             .map(Generator::Lapses)
     }
 
@@ -63,7 +68,11 @@ impl Generator {
         match self {
             Generator::Triangle => 2000,
             Generator::Slips | Generator::ToulouseTranscribed => 1500,
-            Generator::Instructions | Generator::Dense(_) | Generator::Toulouse | Generator::Lapses(_) => 500,
+            Generator::Instructions
+            | Generator::Computed
+            | Generator::Dense(_)
+            | Generator::Toulouse
+            | Generator::Lapses(_) => 500,
         }
     }
 
@@ -75,6 +84,8 @@ impl Generator {
             Generator::Dense(aim) => dense(bytes, aim),
             Generator::Toulouse => toulouse(bytes),
             Generator::ToulouseTranscribed => transcribed(bytes),
+            Generator::Computed => computed(bytes),
+            Generator::Lapses(Language::Computed) => Trial { is_for_lifting: true, ..computed(bytes) },
             Generator::Lapses(language) => lapses(bytes, language),
         }
     }
@@ -140,6 +151,7 @@ fn setting(choices: &mut Choices<'_>) -> Trial {
         unit_size: choices.pick(&[3000, 3000, 300, 40, 3000, 7]),
         is_brief: false,
         is_for_lifting: false,
+        time_limit: None,
     }
 }
 
@@ -205,6 +217,15 @@ fn instructions(bytes: &[u8]) -> Trial {
     let choices = &mut Choices(bytes.iter());
     let trial = setting(choices);
     assembled(&instructions::program(choices, trial.config), trial)
+}
+
+fn computed(bytes: &[u8]) -> Trial {
+    let choices = &mut Choices(bytes.iter());
+    let trial = setting(choices);
+    let config = Config::new(trial.config.word, Some(choices.pick(&[1024, 700, 32768, 40000])));
+    let (text, input) = computed::program(choices);
+    let trial = assembled(&text, Trial { config, input, max_steps: 10_000, ..trial });
+    Trial { code: computed::respell(&trial.code, &mut Choices(trial.cuts.iter())), ..trial }
 }
 
 fn dense(bytes: &[u8], aim: Aim) -> Trial {

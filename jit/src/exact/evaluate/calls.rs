@@ -212,7 +212,7 @@ impl Evaluator<'_> {
             changing,
             Effect::Call { entry, frame: frame.offset, arguments, returned: returned.clone() },
         );
-        self.interface.callees.push(entry);
+        self.interface.callees.push((entry, convention));
         self.forget_after_call(changing, result, convention.writes);
 
         let (results, links) = returned.split_at(convention.results_in_registers() as usize);
@@ -236,7 +236,7 @@ impl Evaluator<'_> {
             changing = self.check_links(changing, dynamic_link, return_address)?;
         }
         let intact = self.jump_forward(changing, self.cp() + 1);
-        if self.world.survey.uses_heap {
+        if self.world.uses_heap {
             let heap_top = self.heap_top();
             self.check(&intact, Check::Room(heap_top), Reason::Room);
         }

@@ -231,7 +231,7 @@ impl Evaluator<'_> {
         self.jump_to(changing, target)
     }
 
-    fn jump_to(&mut self, changing: Changing, target: Value) -> Flow<Intact> {
+    pub(super) fn jump_to(&mut self, changing: Changing, target: Value) -> Flow<Intact> {
         match target.constant().and_then(|target| Word::try_from(target).ok()) {
             Some(target) => self.jump(changing, CodeAddress(target)),
             None => Err(self.transfer_to(changing, target)),

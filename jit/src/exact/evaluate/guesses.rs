@@ -84,7 +84,7 @@ impl Evaluator<'_> {
         if address.base == Base::Data(self.regions.own) {
             return Guess::Anywhere;
         }
-        if self.world.survey.uses_heap && source == Source::Stack && !self.refuted(Reason::Heap) {
+        if self.world.uses_heap && source == Source::Stack && !self.refuted(Reason::Heap) {
             return Guess::Heap;
         }
         let has_words_below = self.regions.own == Region::Frame || self.regions.floor > 0;

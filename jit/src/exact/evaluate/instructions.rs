@@ -90,9 +90,9 @@ impl Evaluator<'_> {
     }
 
     fn jump_if(&mut self, intact: Intact, instruction: Instruction) -> Flow<Intact> {
-        let Some(target) = self.world.code.target(self.cp()) else {
-            return Err(self.leave(&intact, Reason::Unusual));
-        };
+        // The register is read after the pop.
+        let d = instruction.d.wrapping_sub((instruction.register() == Some(Register::ST)).into());
+        let target = self.operand(&intact, d, instruction.r)?;
         self.settle();
         let value = self.peek(&intact, 1)?;
         let taken = self.compare(Relation::Equal, value, Value::number(instruction.n));
@@ -101,7 +101,11 @@ impl Evaluator<'_> {
         }
         let changing = intact.change();
         self.state.complete(&changing, self.state.height() - 1);
-        self.fork(changing, taken, target)
+        if let Some(target) = self.world.code.target(self.cp()) {
+            return self.fork(changing, taken, target);
+        }
+        let changing = self.when(changing, taken, |this, changing| this.jump_to(changing, target))?;
+        Ok(self.jump_forward(changing, self.cp() + 1))
     }
 
     /// The word `depth` below ST.

@@ -1,7 +1,7 @@
 //! Loads, stores and copies: where an address may point, and which tracked words that disturbs.
 
 use smallvec::SmallVec;
-use tam_machine::{Store, Word};
+use tam_machine::Store;
 
 use super::phase::{Changing, Intact};
 use super::regions::Reach;
@@ -171,7 +171,10 @@ impl Evaluator<'_> {
         self.flush(from.reach(count));
         self.flush(to.reach(count));
         self.note(Optimisation::BlockCopy);
-        self.commit(&changing, Effect::Copy { from: from.address(), to: to.address(), count: count as Word });
+        self.commit(
+            &changing,
+            Effect::Copy { from: from.address(), to: to.address(), count: Value::number(count) },
+        );
         self.overwrite(&changing, to.reach(count));
         if let Place::Slots(_) = to {
             // These words have certainly changed.

@@ -31,7 +31,7 @@ use tam_machine::{Code, CodeAddress, Config};
 use crate::Tier;
 use crate::coverage::{Feature, Optimisation};
 use crate::exact::exit::Reason;
-use crate::exact::ir::{Anchor, Unit, Writes};
+use crate::exact::ir::{Anchor, Convention, Unit, Writes};
 use crate::exact::lessons::Lessons;
 use crate::exact::profile::Profile;
 use crate::exact::survey::Survey;
@@ -59,6 +59,8 @@ pub struct World<'a> {
     pub summaries: &'a FxHashMap<CodeAddress, Writes>,
     /// Whether a routine that has no summary yet may be called natively.
     pub open: bool,
+    /// The same for all the units of a generation.
+    pub uses_heap: bool,
     /// A unit is cut after this many instructions.
     pub unit_size: u32,
     pub probes: bool,
@@ -87,7 +89,7 @@ struct Interface {
     anchor: Anchor,
     given: Vec<Temp>,
     writes: Writes,
-    callees: Vec<CodeAddress>,
+    callees: Vec<(CodeAddress, Convention)>,
 }
 
 /// One pass over a unit.

@@ -163,9 +163,9 @@ impl Evaluator<'_> {
     }
 
     pub(super) fn allocate(&mut self, intact: Intact, above: i64) -> Flow<Intact> {
-        // Callers check their room again after a call only in a program that names `new`.
-        if !self.world.survey.uses_heap {
-            return Err(self.leave(&intact, Reason::Unusual));
+        // Callers check their room again after a call only in a program that is known to use the heap.
+        if !self.world.uses_heap {
+            return Err(self.leave(&intact, Reason::Allocation));
         }
         let slot = self.stack(&intact, self.state.height() - above - 1, 1)?;
         let size = self.read(&intact, slot)?;

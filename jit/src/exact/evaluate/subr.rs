@@ -1,14 +1,15 @@
 //! The Toulouse machine's primitives.
 
 use tam_machine::arithmetic::DIGIT_ZERO;
-use tam_machine::{Builtin, Primitive, Shape, Subr};
+use tam_machine::{Builtin, Primitive, Shape, Store, Subr};
 
 use super::memory::Source;
 use super::phase::Intact;
+use super::regions::Reach;
 use super::{Evaluator, Flow};
 use crate::coverage::Feature;
 use crate::exact::exit::Reason;
-use crate::exact::ir::{Definition, Relation};
+use crate::exact::ir::{Definition, Effect, Relation};
 use crate::exact::value::{Range, Value};
 
 impl Evaluator<'_> {
@@ -54,13 +55,28 @@ impl Evaluator<'_> {
         Ok(self.read_all(intact, place, 1)?[0])
     }
 
-    /// A computed size is left to the interpreter.
     fn copy_between(&mut self, intact: Intact, [size, to, from]: [Value; 3]) -> Flow<Intact> {
         self.settle();
-        let Some(size) = size.constant() else { return Err(self.leave(&intact, Reason::Unusual)) };
+        let Some(size) = size.constant() else { return self.copy_computed(intact, [size, to, from]) };
         let from = self.locate(&intact, from, size.max(0), Source::Stack)?;
         let to = self.locate(&intact, to, size.max(0), Source::Stack)?;
         let changing = self.copy(intact, from, to, size.max(0))?;
+        Ok(self.next(changing, self.state.height() - 3))
+    }
+
+    /// The interpreter takes a size that is negative or vast.
+    fn copy_computed(&mut self, intact: Intact, [count, to, from]: [Value; 3]) -> Flow<Intact> {
+        self.require(&intact, count, Range::new(0, Store::WORDS_BETWEEN_CHECKS as i64), Reason::Unusual)?;
+        for address in [from, to] {
+            self.require(&intact, address, Range::at_least(0), Reason::Address)?;
+            let end = self.add(address, count);
+            self.require(&intact, end, Range::at_most(self.memory_words()), Reason::Address)?;
+        }
+        self.check_fuel(&intact);
+        let changing = intact.change();
+        self.flush(Reach::Anywhere);
+        self.commit(&changing, Effect::Copy { from, to, count });
+        self.overwrite(&changing, Reach::Anywhere);
         Ok(self.next(changing, self.state.height() - 3))
     }
 

@@ -7,12 +7,13 @@ use tam_machine::LINK_WORDS;
 
 use super::{Lowering, arguments, field, signature};
 use crate::Tier;
+use crate::codegen::access::{Access, Memory};
+use crate::codegen::scalar::Scalar;
+use crate::codegen::writer::Writer;
 use crate::coverage::{Feature, Optimisation};
 use crate::exact::exit::{Exit, Reason};
 use crate::exact::ir::{Anchor, Check, Leave, Resume, SnapshotId};
-use crate::exact::value::{Range, Region, Temp, Value};
-use crate::shared::access::{Access, Memory};
-use crate::shared::writer::Writer;
+use crate::exact::value::{Region, Value};
 
 impl Lowering<'_> {
     /// Checks everything that the unit assumes, before it has done anything.
@@ -60,11 +61,8 @@ impl Lowering<'_> {
             Anchor::Routine(_) => {
                 self.held.frame = lb;
                 if !unit.callees.is_empty() {
-                    let (pointer, limit) = (
-                        self.builder.ins().get_stack_pointer(I64),
-                        self.get_bound(field!(bounds.stack_limit)),
-                    );
-                    let fits = self.builder.ins().icmp(IntCC::UnsignedGreaterThan, pointer, limit);
+                    let limit = self.get_bound(field!(bounds.stack_limit));
+                    let fits = self.is_stack_above(limit);
                     require(self, fits, Reason::NativeStack);
                 }
             }
@@ -140,22 +138,10 @@ impl Lowering<'_> {
         })
     }
 
-    fn is_within(&mut self, temp: Temp, Range { low, high }: Range) -> ir::Value {
-        let value = self.temp(temp);
-        if low <= Range::ANY.low {
-            self.builder.ins().icmp_imm_s(IntCC::SignedLessThanOrEqual, value, high)
-        } else if high >= Range::ANY.high {
-            self.builder.ins().icmp_imm_s(IntCC::SignedGreaterThanOrEqual, value, low)
-        } else {
-            let from_low = self.plus(value, -low);
-            self.builder.ins().icmp_imm_s(IntCC::UnsignedLessThanOrEqual, from_low, high - low)
-        }
-    }
-
     pub(super) fn guard(&mut self, check: Check, leave: Leave) {
         let passed = match check {
             Check::Test(test) => self.test(test),
-            Check::Within(temp, range) => self.is_within(temp, range),
+            Check::Within(temp, range) => self.is_within(self.temp(temp), range),
             Check::Room(heap_top) => {
                 let heap_top = self.value(heap_top);
                 self.has_room(heap_top)

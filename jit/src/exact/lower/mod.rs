@@ -10,18 +10,20 @@ use rustc_hash::FxHashMap;
 use tam_machine::CodeAddress;
 
 use crate::Tier;
+use crate::codegen::access::Access;
+use crate::codegen::console::Console;
+use crate::codegen::writer::{Sandbox, Writer, arguments, signature_of};
 use crate::coverage::Coverage;
 use crate::exact::ir::{Anchor, Block, Effect, End, Inst, Leave, Unit};
 use crate::exact::liveness::live_temps;
 use crate::exact::value::{Temp, Value};
-use crate::shared::access::Access;
-use crate::shared::console::Console;
-use crate::shared::writer::{Writer, arguments, field, signature_of};
+use crate::runtime::context::field;
 
 /// What the code of one generation is bound to.
 #[derive(Clone, Copy)]
 pub struct Target<'a> {
     pub frontend: TargetFrontendConfig,
+    pub sandbox: Sandbox,
     /// How much of the table native code may look in.
     pub table_length: usize,
     pub table: i64,
@@ -149,8 +151,8 @@ impl<'a> Writer<'a> for Lowering<'a> {
         self.held.sb
     }
 
-    fn call_helper(&mut self, helper: *const (), values: &[ir::Value], results: usize) -> Vec<ir::Value> {
-        self.call_address(self.target.frontend.default_call_conv, helper, values, results)
+    fn sandbox(&self) -> Sandbox {
+        self.target.sandbox
     }
 }
 
@@ -166,10 +168,11 @@ impl Lowering<'_> {
         }
         if let Some(parameters) = &block.parameters {
             let mut next = || self.builder.append_block_param(self.blocks[index], I64);
-            self.held = Held { sb: next(), frame: next(), fuel: next() };
+            (self.held.frame, self.held.fuel) = (next(), next());
             for temp in parameters.iter().filter(|temp| self.live[temp.index()]) {
                 self.temps[temp.index()] = Some(next());
             }
+            self.held.sb = self.builder.ins().get_pinned_reg(I64);
         }
         let mut rest = block.insts.as_slice();
         while let [inst, after @ ..] = rest {
@@ -229,8 +232,7 @@ impl Lowering<'_> {
     fn end(&mut self, end: &End) {
         match *end {
             End::Jump(target, ref values) => {
-                let Held { sb, frame, fuel } = self.held;
-                let mut passed = vec![sb, frame, fuel];
+                let mut passed = vec![self.held.frame, self.held.fuel];
                 for (temp, &value) in self.unit.blocks[target.0].parameters.iter().flatten().zip(values) {
                     if self.live[temp.index()] {
                         passed.push(self.value(value));

@@ -3,18 +3,18 @@
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{self, InstBuilder};
-use tam_machine::Word;
 
 use super::{Lowering, field};
+use crate::codegen::access::{Access, Address};
+use crate::codegen::scalar::{Scalar, Wanted};
+use crate::codegen::writer::Writer;
 use crate::coverage::{Feature, Optimisation};
 use crate::exact::ir::{Definition, Effect, Expr, Inst, Relation, Test};
 use crate::exact::value::{Region, Temp, Term, Value};
-use crate::native::helpers;
-use crate::shared::access::{Access, Pointer};
-use crate::shared::writer::Writer;
+use crate::runtime::helpers;
 
 /// A longer copy calls a helper.
-const LONGEST_UNROLLED: Word = 16;
+const LONGEST_UNROLLED: i64 = 16;
 
 impl Lowering<'_> {
     pub(super) fn temp(&self, temp: Temp) -> ir::Value {
@@ -29,17 +29,8 @@ impl Lowering<'_> {
         }
     }
 
-    fn term(&mut self, Term { temp, scale }: Term) -> ir::Value {
-        let temp = self.temp(temp);
-        match scale {
-            1 => temp,
-            -1 => self.builder.ins().ineg(temp),
-            _ => self.builder.ins().imul_imm_s(temp, i64::from(scale)),
-        }
-    }
-
     pub(super) fn value(&mut self, value: Value) -> ir::Value {
-        let term = value.term.map(|term| self.term(term));
+        let term = value.term.map(|Term { temp, scale }| self.scaled(self.temp(temp), scale));
         let varying = match (self.base(value.region()), term) {
             (Some(base), Some(term)) => self.builder.ins().iadd(base, term),
             (Some(either), None) | (None, Some(either)) => either,
@@ -48,23 +39,25 @@ impl Lowering<'_> {
         self.plus(varying, value.offset)
     }
 
-    fn pointer(&mut self, address: Value) -> Pointer {
-        let mut pointer = self.held.sb;
-        for words in
-            [self.base(address.region()), address.term.map(|term| self.term(term))].into_iter().flatten()
-        {
-            let bytes = self.builder.ins().ishl_imm_u(words, 2);
-            pointer = self.builder.ins().iadd(pointer, bytes);
-        }
-        match i32::try_from(address.offset * 4) {
-            Ok(displacement) => (pointer, displacement),
-            Err(_) => (self.plus(pointer, address.offset * 4), 0),
+    /// The words of a region share one mask: that of the word nearest its base which the entry has checked.
+    fn address(&mut self, address: Value) -> Address {
+        let checked = self.unit.extents.get(&address.region()).filter(|words| words.start < words.end);
+        let nearest = match checked {
+            _ if address.constant().is_some() => {
+                return Address { index: None, displacement: address.offset };
+            }
+            Some(words) if address.term.is_none() => 0.clamp(words.start, words.end - 1),
+            _ => address.offset,
+        };
+        Address {
+            index: Some(self.value(Value { offset: nearest, ..address })),
+            displacement: address.offset - nearest,
         }
     }
 
     pub(super) fn load(&mut self, address: Value) -> ir::Value {
-        let pointer = self.pointer(address);
-        self.load_widened_word(pointer)
+        let address = self.address(address);
+        self.load_widened_word(address)
     }
 
     fn word(&mut self, value: Value) -> ir::Value {
@@ -79,8 +72,8 @@ impl Lowering<'_> {
 
     pub(super) fn store(&mut self, address: Value, value: Value) {
         let word = self.word(value);
-        let pointer = self.pointer(address);
-        self.store_word(pointer, word);
+        let address = self.address(address);
+        self.store_word(address, word);
     }
 
     /// Makes one store of two to neighbouring words, where that takes no more instructions. Stores are the
@@ -107,33 +100,22 @@ impl Lowering<'_> {
             None => return false,
         };
         self.probe(Feature::Optimisation(Optimisation::PairedStore));
-        let pointer = self.pointer(address);
-        self.store_word(pointer, pair);
+        let address = self.address(address);
+        self.store_word(address, pair);
         true
     }
 
-    pub(super) fn copy(&mut self, from: Value, to: Value, count: Word) {
-        if count > LONGEST_UNROLLED {
-            self.call_with_words(helpers::copy as *const (), from, to, count, 0);
-            return;
+    pub(super) fn copy(&mut self, from: Value, to: Value, count: Value) {
+        match count.constant().filter(|&count| count <= LONGEST_UNROLLED) {
+            Some(count) => {
+                let (from, to) = (self.address(from), self.address(to));
+                self.copy_words(from, to, count)
+            }
+            None => {
+                let operands = [from, to, count].map(|operand| self.value(operand));
+                self.call_helper(helpers::copy as *const (), &operands);
+            }
         }
-        for index in 0..count.into() {
-            let (source, target) = (self.pointer(from.plus(index)), self.pointer(to.plus(index)));
-            let word = self.load_word(source);
-            self.store_word(target, word);
-        }
-    }
-
-    fn call_with_words(
-        &mut self,
-        helper: *const (),
-        one: Value,
-        other: Value,
-        count: Word,
-        results: usize,
-    ) -> Vec<ir::Value> {
-        let values = [self.held.sb, self.value(one), self.value(other), self.constant(count.into())];
-        self.call_helper(helper, &values, results)
     }
 
     pub(super) fn define(&mut self, temp: Temp) {
@@ -141,7 +123,8 @@ impl Lowering<'_> {
             Definition::Expr(expr) => self.expr(temp, expr),
             Definition::Load(address) => self.load(address),
             Definition::SameWords(one, other, count) => {
-                self.call_with_words(helpers::same as *const (), one, other, count, 1)[0]
+                let operands = [one, other, Value::number(count)].map(|operand| self.value(operand));
+                self.call_helper(helpers::same as *const (), &operands)
             }
             Definition::Select(test, yes, no) => {
                 let (if_true, if_false) = if test.holds { (yes, no) } else { (no, yes) };
@@ -171,10 +154,9 @@ impl Lowering<'_> {
                 };
             }
             Expr::Quotient(left, right) | Expr::Remainder(left, right) => {
-                let (left, right, ins) = (self.word(left), self.word(right), self.builder.ins());
-                let word =
-                    if let Expr::Quotient(..) = expr { ins.sdiv(left, right) } else { ins.srem(left, right) };
-                return self.builder.ins().sextend(I64, word);
+                let operands = [left, right].map(|operand| self.value(operand));
+                let wanted = if let Expr::Quotient(..) = expr { Wanted::Quotient } else { Wanted::Remainder };
+                return self.divide(operands, false, wanted);
             }
             Expr::Compare(relation, left, right) => {
                 let condition = match relation {

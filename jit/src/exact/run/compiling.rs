@@ -5,9 +5,10 @@ use std::sync::Arc;
 use tam_machine::{CodeAddress, Registers, Stop};
 
 use super::{End, Run};
+use crate::codegen::compile;
 use crate::exact::batch::Hints;
 use crate::exact::ir::Anchor;
-use crate::shared::worker::{Wait, Worker};
+use crate::runtime::worker::{Wait, Worker};
 use crate::{Compiled, Event, JitError, Policy, Tier, UnitKind};
 
 type Compilation = Result<Vec<Compiled>, JitError>;
@@ -30,8 +31,10 @@ impl Run<'_, '_, '_> {
         if self.exact.code.len() > SURVEYED_AT_ONCE {
             let exact = Arc::clone(self.exact);
             self.start(Tier::Draft, move || {
-                exact.survey();
-                Ok(Vec::new())
+                compile::shielded(|| {
+                    exact.survey();
+                    Ok(Vec::new())
+                })
             })?;
         }
         while self.is_compiling(Tier::Draft) {
@@ -103,10 +106,11 @@ impl Run<'_, '_, '_> {
 
     fn hints(&self, tier: Tier) -> Hints {
         let mut lessons = self.lane(tier).generation.lessons();
+        let has_allocated = lessons.has_allocated();
         if tier == Tier::Final {
             lessons.absorb(&self.lane(Tier::Draft).generation.lessons());
         }
-        Hints { lessons, profile: self.profile.clone() }
+        Hints { lessons, profile: self.profile.clone(), has_allocated }
     }
 
     fn compile(&mut self, tier: Tier, entry: CodeAddress, anchor: Anchor, hints: Hints) -> Result<(), End> {
@@ -171,6 +175,7 @@ impl Run<'_, '_, '_> {
             Err(error @ JitError::Unsupported(_)) if self.policy == Policy::Everything => {
                 return Err(End::Unavailable(error));
             }
+            Err(error @ JitError::Internal(_)) => self.tell(Event::NotCompiled(&error)),
             Err(error) => {
                 self.can_compile = false;
                 self.tell(Event::GaveUp(&error));

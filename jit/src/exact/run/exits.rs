@@ -27,7 +27,9 @@ impl Run<'_, '_, '_> {
         let turn = if tier == Tier::Draft { self.exact.tuning.probation / TURNS } else { u64::MAX };
         let (before, is_cut) = (self.host.machine().steps, turn < self.host.machine().steps_left());
         let entries = &self.lanes[tier as usize].generation.entries;
-        let Some(exit) = self.host.enter(entries, turn, self.stack_budget) else { return Ok(()) };
+        let Some(exit) = self.host.enter(entries, turn, self.stack_budget).map(Exit::unpack) else {
+            return Ok(());
+        };
         let steps = self.host.machine().steps - before;
         self.has_entered = true;
         self.stats.native_steps += steps;

@@ -18,14 +18,13 @@ use crate::exact::lessons::Lessons;
 use crate::exact::profile::Profile;
 use crate::exact::sampler::Sampler;
 use crate::exact::variant::Variant;
-use crate::native::context::{Brake, Host};
-use crate::shared::cores::Occupied;
-use crate::shared::timer;
-use crate::shared::worker::Worker;
+use crate::runtime::context::{Brake, Host};
+use crate::runtime::cores::Occupied;
+use crate::runtime::stack::{RUST_BYTES, Stack};
+use crate::runtime::timer;
+use crate::runtime::worker::Worker;
 use crate::{Compiled, Event, JitError, Policy, Request, Stats, Tier};
 
-/// Native stack for the compiler, the helpers and the caller's reader and writer.
-const STACK_MARGIN: usize = 1 << 20;
 const MOST_STACK_GROWTH: usize = 32;
 /// What [`Policy::Everything`] may compile beyond twice the program, in instructions. It keeps the time for
 /// a giant program linear and short, however many entries that has and however much they overlap.
@@ -109,7 +108,15 @@ pub fn run(
         let variant = Variant { config: machine.config, counted, timed: counted || alarm.is_set(), tier };
         Lane { generation: exact.generation(variant), news: Lessons::default(), failures: 0, worker: None }
     });
-    let (host, brake) = Host::new(machine);
+    let stack = Stack::new(tuning.stack_budget * MOST_STACK_GROWTH + RUST_BYTES);
+    let (mut stack, (host, brake)) = match stack.and_then(|stack| Ok((stack, Host::new(machine)?))) {
+        Ok(both) => both,
+        Err(error @ JitError::Unsupported(_)) if request.policy == Policy::Everything => return Err(error),
+        Err(error) => {
+            request.log.into_iter().for_each(|log| log(Event::GaveUp(&error)));
+            return Ok(interpreter.run(machine));
+        }
+    };
     let mut run = Run {
         exact,
         interpreter,
@@ -133,13 +140,7 @@ pub fn run(
         can_compile: true,
         has_entered: false,
     };
-    let stack = tuning.stack_budget * MOST_STACK_GROWTH + STACK_MARGIN;
-    // `stacker` panics where it cannot map its stack, and the thread's own may be unable to grow.
-    let trial = memmap2::MmapMut::map_anon(stack + STACK_MARGIN).map(drop);
-    let end = match trial {
-        Ok(()) => timer::with_timer(alarm, brake, || stacker::grow(stack, || run.drive(brake))),
-        Err(error) => Err(JitError::failed(format!("cannot map a native stack: {error}"))),
-    };
+    let end = timer::with_timer(alarm, brake, || stack.run(|| run.drive(brake)));
     let _ = run.collect_all();
     run.report_exits();
     run.stats.uncounted = !counted && run.has_entered;

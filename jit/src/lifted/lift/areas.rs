@@ -6,11 +6,11 @@ use super::Lifter;
 use super::knowledge::{Bounds, Kind, Parameter};
 use super::layout::Layout;
 use super::state::{Area, Pointer, Slot, Value};
+use crate::analysis::value::Extent;
 use crate::lifted::doubt::Doubt;
 use crate::lifted::ir::Place;
 use crate::lifted::linear::Linear;
 use crate::lifted::outline::RoutineId;
-use crate::shared::value::Extent;
 
 pub const LINKS: i64 = LINK_WORDS as i64;
 

@@ -5,9 +5,9 @@ use super::areas::Role;
 use super::knowledge::Demand;
 use super::loops::Event;
 use super::state::{Area, Pointer, Reach, Slot, Touch, Value, Word};
+use crate::analysis::value::Extent;
 use crate::lifted::ir::{Inst, Place};
 use crate::lifted::linear::Linear;
-use crate::shared::value::Extent;
 
 impl Lifter<'_> {
     /// The slot must be live, and in an area that is tracked.
@@ -19,6 +19,7 @@ impl Lifter<'_> {
     pub(super) fn peek(&mut self, slot: Slot) -> Value {
         if let Ok(index) = self.state.find(slot) {
             self.state.words[index].last_use = self.instructions;
+            self.claim_unchanged(self.state.words[index]);
             return self.state.words[index].value;
         }
         self.summarise(slot.area, Extent::at(slot.offset, 1), Touch::Read);

@@ -12,12 +12,12 @@ use super::stack::{Parcel, Words};
 use super::state::{Area, Edge, Frame, Pointer, Value, Word};
 use super::{Flow, Lifter};
 use crate::OpenCall;
+use crate::analysis::value::Extent;
 use crate::coverage::Technique;
 use crate::lifted::doubt::Doubt;
 use crate::lifted::ir::{InlinedId, Place};
 use crate::lifted::linear::Linear;
 use crate::lifted::outline::{RoutineId, WIDEST_TRACKED};
-use crate::shared::value::Extent;
 
 pub struct Activation {
     pub routine: RoutineId,

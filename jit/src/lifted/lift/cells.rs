@@ -2,13 +2,13 @@
 
 use super::areas::Role;
 use super::knowledge::Demand;
-use super::state::{Area, Pointer, Reach, Slot, Touch, Value};
+use super::state::{Area, Pointer, Reach, Slot, Touch, Value, Word};
 use super::{Flow, Lifter};
+use crate::analysis::value::{Extent, Range};
 use crate::coverage::Technique;
 use crate::lifted::doubt::Doubt;
-use crate::lifted::ir::{Access, BlockId, Boundary, Inst, Place, PlaceId};
+use crate::lifted::ir::{Access, BlockId, Boundary, Claim, Inst, Place, PlaceId};
 use crate::lifted::linear::Linear;
-use crate::shared::value::{Extent, Range};
 
 /// A parameter that reaches further than this is treated as an array.
 const MOST_DEMANDED: i64 = 1 << 12;
@@ -19,8 +19,7 @@ pub struct Cell(Access);
 impl Cell {
     /// `index` must be less than the count that the cell was made for.
     fn word(self, index: i64) -> Access {
-        let [base, offset] = self.0.address;
-        Access { address: [base, offset.plus(index)], ..self.0 }
+        self.0.plus(index)
     }
 }
 
@@ -31,11 +30,14 @@ pub struct Window {
 }
 
 impl Lifter<'_> {
-    fn cell_of(&mut self, address: [Linear; 2], place: Place) -> Cell {
+    /// `base` is that of a frame or a variable, and so is in the store.
+    fn cell_of(&mut self, [base, offset]: [Linear; 2], place: Place) -> Cell {
+        let displacement = offset.constant().unwrap_or(0);
+        let address = [base, offset.plus(-displacement)];
         if self.function.places.last() != Some(&place) {
             self.function.places.push(place);
         }
-        Cell(Access { address, place: PlaceId(self.function.places.len() as u32 - 1) })
+        Cell(Access { address, displacement, place: PlaceId(self.function.places.len() as u32 - 1) })
     }
 
     /// For the cache, whose words are live by its own rule.
@@ -60,7 +62,9 @@ impl Lifter<'_> {
         let words = self.confine(pointer, count)?;
         self.expose(Reach::Words(pointer.area, words), touch, &[]);
         let (base, place) = (self.base(pointer.area), self.place(pointer.area, words));
-        Ok(self.cell_of([base, pointer.offset], place))
+        let cell = self.cell_of([base, pointer.offset], place);
+        self.claim_no_alias(cell, count);
+        Ok(cell)
     }
 
     /// For an address of unknown origin. `count` must be from 0 to the size of the store.
@@ -74,7 +78,27 @@ impl Lifter<'_> {
         }
         self.emit(Inst::Reach { address, count, at: self.at });
         self.expose(Reach::Escaped, touch, &[]);
-        Ok(self.cell_of([Linear::ZERO, address], Place::Loose))
+        let cell = self.cell_of([Linear::ZERO, address], Place::Loose);
+        self.claim_no_alias(cell, count.constant().unwrap_or(0));
+        Ok(cell)
+    }
+
+    /// The store is up to date for the cell, so it has none of the words that are still behind.
+    fn claim_no_alias(&mut self, Cell(words): Cell, count: i64) {
+        if self.world.checks_facts {
+            for word in self.state.words.clone().into_iter().filter(|word| !word.is_stored) {
+                let Cell(behind) = self.cell_of_tracked(word.slot);
+                self.emit(Inst::Assert(Box::new(Claim::Misses(words, count, behind))));
+            }
+        }
+    }
+
+    /// Nothing has written a tracked word in the store since it was last there.
+    pub(super) fn claim_unchanged(&mut self, word: Word) {
+        if self.world.checks_facts && word.is_stored {
+            let (Cell(at), value) = (self.cell_of_tracked(word.slot), self.number(word.value));
+            self.emit(Inst::Assert(Box::new(Claim::Holds(at, value))));
+        }
     }
 
     /// Guards that `count` words at a pointer are live. Gives all the words that they may be.
@@ -105,7 +129,6 @@ impl Lifter<'_> {
                 words
             }
         };
-        self.waive_checks_of(pointer);
         Ok(words)
     }
 

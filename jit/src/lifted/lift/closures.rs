@@ -4,11 +4,14 @@ use tam_machine::{Builtin, CodeAddress, Word};
 
 use super::state::{Edge, Value};
 use super::{Flow, Lifter};
+use crate::analysis::value::Range;
 use crate::coverage::Technique;
 use crate::lifted::doubt::Doubt;
 use crate::lifted::ir::Expr;
 use crate::lifted::linear::Linear;
-use crate::shared::value::Range;
+
+/// A test and a call take as much time and memory as this many instructions.
+const WORK_PER_CANDIDATE: usize = 40;
 
 impl Lifter<'_> {
     /// Before a closure's code address is pushed. A link that its routine never follows is only a number.
@@ -41,7 +44,10 @@ impl Lifter<'_> {
         if candidates.iter().any(|&entry| self.shape(entry) == usual) {
             candidates.retain(|&entry| self.shape(entry) == usual);
         }
-        self.knowledge.work += candidates.len();
+        self.knowledge.work += self.knowledge.loose_closures.len() + WORK_PER_CANDIDATE * candidates.len();
+        if self.world.is_spent(self.knowledge) {
+            return Err(self.give_up(Doubt::Closure));
+        }
         self.note(Technique::Dispatch);
         self.dispatch(entry, link, &candidates)
     }

@@ -4,10 +4,10 @@ use tam_machine::{Builtin, Instruction, MAX_WORDS, Op, Register, Word};
 
 use super::state::{Area, Pointer, Value};
 use super::{Flow, Lifter};
+use crate::analysis::value::Range;
 use crate::lifted::doubt::Doubt;
 use crate::lifted::ir::{self, Inst};
 use crate::lifted::linear::Linear;
-use crate::shared::value::Range;
 
 impl Lifter<'_> {
     /// Counts the instruction at `self.at`.

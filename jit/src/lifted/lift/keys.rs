@@ -4,8 +4,8 @@ use super::Lifter;
 use super::areas::Role;
 use super::knowledge::{Demand, Fact, Key, Kind};
 use super::state::{Area, Pointer, Slot, Value};
+use crate::analysis::value::Extent;
 use crate::lifted::outline::RoutineId;
-use crate::shared::value::Extent;
 
 const MOST_FACTS: usize = 24;
 /// With more words of arguments, only the last few and the addresses travel in registers.

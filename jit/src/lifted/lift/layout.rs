@@ -1,6 +1,6 @@
 //! The variables that a frame's `PUSH`es have made. They only choose which guard an access gets.
 
-use crate::shared::value::Extent;
+use crate::analysis::value::Extent;
 
 /// A frame's topmost variable, which leads to those below it.
 #[derive(Clone, Copy, Default, PartialEq)]

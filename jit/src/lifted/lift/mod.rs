@@ -1,9 +1,7 @@
 //! Turns object code into functions whose variables are SSA values.
 //!
 //! Each routine is run on what is known at compile time. Whatever is not understood becomes "give up here".
-//! Two rules make the rest right, and types hold them. The store is reached only through a [`cells::Cell`], which
-//! only a guard can make. And nothing is read or printed without a [`writing::Settled`], after which no earlier check
-//! can be dropped.
+//! The store is reached only through a [`cells::Cell`], which only a guard can make.
 
 mod areas;
 mod cache;
@@ -35,7 +33,6 @@ use calls::Activation;
 use knowledge::{Key, Knowledge};
 use loops::Event;
 use state::State;
-use writing::Owed;
 
 const MOST_ROUNDS: u32 = 40;
 
@@ -48,6 +45,9 @@ pub struct World<'a> {
     pub caution: &'a Caution,
     pub lifting: Lifting,
     pub probes: bool,
+    pub checks_facts: bool,
+    /// Instructions that may be lifted, in all rounds.
+    pub most_work: usize,
 }
 
 /// The path has ended: its block is complete.
@@ -76,7 +76,6 @@ struct Lifter<'a> {
     at: CodeAddress,
     block: BlockId,
     state: State,
-    owed: Vec<Owed>,
 }
 
 /// `None` if the program is too large, or does not settle.
@@ -108,7 +107,7 @@ pub fn program(world: &World<'_>) -> Option<Program> {
             let functions =
                 reached.iter().map(|&id| (id, std::mem::take(&mut knowledge.units[id.0].function))).collect();
             let has_marks = !knowledge.escaped.is_empty();
-            return Some(Program { functions, margin, uses_heap: world.outline.uses_heap, has_marks });
+            return Some(Program { functions, margin, has_marks });
         }
     }
     None
@@ -134,7 +133,6 @@ fn lift(world: &World<'_>, knowledge: &mut Knowledge, id: FunctionId) -> Option<
         at: entry,
         block: BlockId(0),
         state: State::default(),
-        owed: Vec::new(),
     };
     lifter.lift_function();
     let Lifter { function, margin, .. } = lifter;
@@ -143,9 +141,8 @@ fn lift(world: &World<'_>, knowledge: &mut Knowledge, id: FunctionId) -> Option<
 }
 
 impl World<'_> {
-    /// This keeps the time for any program linear.
     fn is_spent(&self, knowledge: &Knowledge) -> bool {
-        knowledge.work > 1_000_000 + 40 * self.outline.size
+        knowledge.work > self.most_work
     }
 
     fn memory(&self) -> i64 {

@@ -8,12 +8,12 @@ use super::layout::Layout;
 use super::stack::Parcel;
 use super::state::{Area, Edge, Frame, Pointer, Reach, Touch, Value};
 use super::{Ended, Flow, Lifter};
+use crate::analysis::value::Extent;
 use crate::coverage::Technique;
 use crate::lifted::ir;
 use crate::lifted::ir::{Call, End, FunctionId, Inst, Place};
 use crate::lifted::linear::Linear;
 use crate::lifted::outline::RoutineId;
-use crate::shared::value::Extent;
 
 /// A longer result goes through the store.
 const MOST_RESULTS: i64 = 6;
@@ -38,10 +38,6 @@ impl Lifter<'_> {
             self.receive(entry);
         }
         self.function.results = self.results_in_registers(routine);
-        if routine != RoutineId::MAIN && self.world.config.memory > self.world.lifting.small_store {
-            let station = self.station();
-            self.emit(Inst::Depth(station));
-        }
         // A loop of tail calls starts with that check anyway.
         if self.knowledge.units[self.id.0].loops.get(&Context::default()) != Some(&true)
             || self.has_unsafe_entry()
@@ -98,7 +94,7 @@ impl Lifter<'_> {
             }
         }
         self.forget(|_, _| true);
-        self.settle();
+        self.spend_down_to(0);
         self.end(End::Return(results))
     }
 
@@ -141,9 +137,9 @@ impl Lifter<'_> {
         self.note(Technique::NativeCall);
         let results: Vec<_> =
             (0..self.results_in_registers(id)).map(|_| self.function.new_temp(None)).collect();
-        let inlined = self.activation().inlined;
-        let settled = self.settle();
-        self.call_function(settled, Call { callee, arguments, results: results.clone(), call, inlined });
+        self.spend_down_to(0);
+        let station = self.station();
+        self.emit(Inst::Call(Box::new(Call { callee, arguments, results: results.clone(), call, station })));
         self.state.fresh = None;
         self.assume_marked();
         results.iter().try_for_each(|&result| self.push_number(result.into()))?;

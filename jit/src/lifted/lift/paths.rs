@@ -158,7 +158,7 @@ impl Lifter<'_> {
         if self.knowledge.prepays && !is_in_main {
             return self.give_up(Doubt::Halt);
         }
-        self.settle();
+        self.spend_down_to(0);
         let station = self.station();
         self.end(End::Halt(station))
     }

@@ -6,10 +6,10 @@ use tam_machine::{Builtin, Primitive, Subr};
 use super::stack::{Parcel, Words};
 use super::state::{Pointer, Touch, Value};
 use super::{Flow, Lifter};
+use crate::analysis::value::Range;
 use crate::lifted::doubt::Doubt;
 use crate::lifted::ir::{Division, Expr, Inst, Register};
 use crate::lifted::linear::Linear;
-use crate::shared::value::Range;
 
 const ONE: Linear = Linear::number(1);
 
@@ -73,6 +73,9 @@ impl Lifter<'_> {
     fn add(&mut self, primitive: Primitive) -> Flow {
         let is_unary = matches!(primitive, Primitive::Succ | Primitive::Pred);
         let (right, left) = (if is_unary { Value::Number(ONE) } else { self.pop()? }, self.pop()?);
+        // A code address that is indexed is more likely a global that was named through CB.
+        let [left, right] =
+            [left, right].map(|each| if let Value::Code(_) = each { self.as_address(each) } else { each });
         let subtracts = matches!(primitive, Primitive::Sub | Primitive::Pred);
         let (left, right) = if !subtracts && left.pointer().is_none() && right.pointer().is_some() {
             (right, left)
@@ -148,8 +151,7 @@ impl Lifter<'_> {
             }
             _ => {}
         }
-        let settled = self.settle();
-        let read = self.console(settled, Builtin::Primitive(primitive), [operand, Linear::ZERO]);
+        let read = self.console(Builtin::Primitive(primitive), [operand, Linear::ZERO]);
         address
             .map_or(Ok(()), |to| self.deposit(to, Parcel::Words(Words::from_slice(&[Value::Number(read)]))))
     }
@@ -199,8 +201,7 @@ impl Lifter<'_> {
         if shape.results > 0 {
             self.push_number(Linear::UNSET)?;
         }
-        let settled = self.settle();
-        let result = self.console(settled, Builtin::Subr(subr), operands);
+        let result = self.console(Builtin::Subr(subr), operands);
         if shape.results > 0 {
             self.track(slot, Value::Number(result), false);
         }

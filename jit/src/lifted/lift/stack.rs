@@ -7,12 +7,12 @@ use super::cells::Cell;
 use super::loops::Event;
 use super::state::{Area, Pointer, Touch, Value};
 use super::{Flow, Lifter};
+use crate::analysis::value::Extent;
 use crate::coverage::Technique;
 use crate::lifted::doubt::Doubt;
 use crate::lifted::ir::Inst;
 use crate::lifted::linear::Linear;
 use crate::lifted::outline::WIDEST_TRACKED;
-use crate::shared::value::Extent;
 
 /// The stack grows by at most this between two checks for room.
 const LONGEST_UNCHECKED: i64 = 96;
@@ -162,8 +162,12 @@ impl Lifter<'_> {
     }
 
     /// A number that is the address of a global is as good as `LOADA`'s.
-    fn as_address(&self, value: Value) -> Value {
-        let known = if let Value::Number(number) = value { number.constant() } else { None };
+    pub(super) fn as_address(&self, value: Value) -> Value {
+        let known = match value {
+            Value::Number(number) => number.constant(),
+            Value::Code(address) => Some(address.0.into()),
+            Value::Pointer(_) => None,
+        };
         let slot = known.map(|offset| Area::GLOBALS.at(offset)).filter(|&slot| self.is_live(slot));
         slot.map_or(value, |slot| Value::Pointer(Pointer::to(slot)))
     }

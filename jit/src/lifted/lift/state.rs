@@ -6,9 +6,9 @@
 use tam_machine::CodeAddress;
 
 use super::layout::Layout;
+use crate::analysis::value::Extent;
 use crate::lifted::ir::BlockId;
 use crate::lifted::linear::Linear;
-use crate::shared::value::Extent;
 
 /// Words that are counted from one base: the globals, then what the function's key names, then its own frames.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -2,22 +2,12 @@
 
 use super::state::{Edge, Pointer, Value};
 use super::{Ended, Flow, Lifter};
+use crate::analysis::value::{Range, Temp};
 use crate::coverage::Technique;
 use crate::lifted::doubt::Doubt;
 use crate::lifted::ir::{Block, BlockId, Boundary, Check, End, Expr, Inst, Station};
 use crate::lifted::linear::Linear;
-use crate::shared::value::{Range, Temp};
-use tam_machine::Builtin;
-
-/// The check that a sum with an address does not overflow. A guard for an access may yet make it needless.
-pub struct Owed {
-    block: BlockId,
-    inst: usize,
-    pointer: Pointer,
-}
-
-/// Every check so far stands, and every step so far is counted. So the world may see what comes next.
-pub struct Settled(());
+use tam_machine::{Builtin, Word};
 
 impl Lifter<'_> {
     pub(super) fn check(&self, doubt: Doubt) -> Check {
@@ -146,32 +136,14 @@ impl Lifter<'_> {
         self.guard(result, Range::around_zero(self.world.maxint()), Doubt::Overflow).map(|()| result)
     }
 
+    /// An offset is passed between blocks as a word, so it must be one too.
     pub(super) fn checked_address(&mut self, pointer: Pointer) -> Flow<Value> {
         let sum = self.number(Value::Pointer(pointer));
         self.checked(sum)?;
-        // Where every address is within maxint.
-        if sum.constant().is_none() && self.world.memory() - 1 <= self.world.maxint() {
-            let (block, inst) = (self.block, self.function.blocks[self.block.0].insts.len() - 1);
-            self.owed.retain(|owed| owed.block == block && owed.inst + 64 > inst);
-            self.owed.push(Owed { block, inst, pointer });
+        if self.world.maxint() + self.world.memory() > Word::MAX.into() {
+            self.guard(pointer.offset, Range::around_zero(Word::MAX.into()), Doubt::Address)?;
         }
         Ok(Value::Pointer(pointer))
-    }
-
-    /// The pointer is in the store, so one a little below it has not overflowed.
-    pub(super) fn waive_checks_of(&mut self, valid: Pointer) {
-        let (block, slack) = (self.block, 0..=self.world.maxint());
-        let is_implied = |owed: &mut Owed| {
-            let is_near = slack.contains(&(valid.offset.offset - owed.pointer.offset.offset));
-            is_near
-                && (owed.block, owed.pointer.area, owed.pointer.offset.term)
-                    == (block, valid.area, valid.offset.term)
-        };
-        for owed in self.owed.extract_if(.., is_implied) {
-            if let Inst::Guard(_, allowed, _) = &mut self.function.blocks[block.0].insts[owed.inst] {
-                *allowed = Range::ANY;
-            }
-        }
     }
 
     /// Counts all but that many of the steps so far.
@@ -182,19 +154,10 @@ impl Lifter<'_> {
         }
     }
 
-    pub(super) fn settle(&mut self) -> Settled {
-        self.owed.clear();
+    pub(super) fn console(&mut self, builtin: Builtin, operands: [Linear; 2]) -> Linear {
         self.spend_down_to(0);
-        Settled(())
-    }
-
-    pub(super) fn console(&mut self, _: Settled, builtin: Builtin, operands: [Linear; 2]) -> Linear {
         let station = Box::new(self.station());
         self.emit_giving(|result| Inst::Console { builtin, operands, result, station })
-    }
-
-    pub(super) fn call_function(&mut self, _: Settled, call: crate::lifted::ir::Call) {
-        self.emit(Inst::Call(Box::new(call)));
     }
 
     pub(super) fn station(&mut self) -> Station {

@@ -6,13 +6,15 @@ use tam_machine::{CodeAddress, Word};
 
 use super::Lowering;
 use crate::OpenCall;
+use crate::analysis::value::Range;
+use crate::codegen::access::Access;
+use crate::codegen::scalar::Scalar;
+use crate::codegen::writer::{Writer, arguments};
 use crate::lifted::doubt::Doubt;
 use crate::lifted::ir::{Check, Station};
 use crate::lifted::linear::Linear;
-use crate::native::lifted::LEAVE;
-use crate::shared::access::Access;
-use crate::shared::value::Range;
-use crate::shared::writer::{Writer, arguments, field};
+use crate::runtime::context::field;
+use crate::runtime::lifted::LEAVE;
 
 pub enum Exit {
     /// `None` for any of the checks that share one exit.
@@ -43,6 +45,14 @@ impl Lowering<'_> {
         *self.nameless.insert(shared)
     }
 
+    /// For a check that belongs to no instruction.
+    pub(super) fn named_failure(&mut self, doubt: Doubt) -> ir::Block {
+        let check = Check { at: self.function.entry, doubt, boundary: None };
+        let shared =
+            self.named.get(&doubt).copied().unwrap_or_else(|| self.stub(Exit::Failed(Some(check)), None));
+        *self.named.entry(doubt).or_insert(shared)
+    }
+
     pub(super) fn stop(
         &mut self,
         Station { at, inlined, lb, height }: Station,
@@ -67,7 +77,7 @@ impl Lowering<'_> {
         self.sb = self.builder.ins().get_pinned_reg(I64);
         let fields = [field!(shared.exit), field!(shared.lb), field!(shared.fuel)];
         fields.into_iter().zip(values).for_each(|(field, value)| self.set_field(field, value));
-        self.call_address(self.target.frontend.default_call_conv, LEAVE, &[], 0);
+        self.call_host(LEAVE, &[], 0);
         self.builder.ins().trap(TrapCode::unwrap_user(1));
     }
 
@@ -78,17 +88,13 @@ impl Lowering<'_> {
             .is_some_and(|expr| expr.is_test());
         let passed = match Range::new(low, high).meet(Range::TRUTH).single().filter(|_| is_test) {
             Some(wanted) => self.condition(if wanted == 1 { value } else { value.opposite() }),
-            None if low <= Range::ANY.low => self.compared(IntCC::SignedLessThanOrEqual, value, high),
-            None if high >= Range::ANY.high => self.compared(IntCC::SignedGreaterThanOrEqual, value, low),
-            None => self.compared(IntCC::UnsignedLessThanOrEqual, value.plus(-low), high - low),
+            None => {
+                let value = self.value(value);
+                self.is_within(value, Range::new(low, high))
+            }
         };
         let failure = self.failure(check);
         self.go_on_if(passed, failure, &[]);
-    }
-
-    fn compared(&mut self, condition: IntCC, value: Linear, bound: i64) -> ir::Value {
-        let value = self.value(value);
-        self.builder.ins().icmp_imm_s(condition, value, bound)
     }
 
     fn require_not_negative(&mut self, value: ir::Value, failure: ir::Block) {
@@ -125,15 +131,9 @@ impl Lowering<'_> {
         self.require_not_negative(either, failure);
     }
 
-    pub(super) fn check_depth(&mut self, station: Station) {
-        if self.laps.is_none() {
-            let (pointer, limit) =
-                (self.builder.ins().get_stack_pointer(I64), self.get_bound(field!(bounds.stack_limit)));
-            let (fits, failure) = (
-                self.builder.ins().icmp(IntCC::UnsignedGreaterThan, pointer, limit),
-                self.stop(station, Some(Doubt::Depth)),
-            );
-            self.go_on_if(fits, failure, &[]);
-        }
+    pub(super) fn check_depth(&mut self) {
+        let limit = self.get_field(field!(lifted.stack_limit));
+        let (fits, failure) = (self.is_stack_above(limit), self.named_failure(Doubt::Depth));
+        self.go_on_if(fits, failure, &[]);
     }
 }

@@ -6,13 +6,15 @@ use cranelift_codegen::ir::{self, InstBuilder};
 use tam_machine::CodeAddress;
 
 use super::Lowering;
+use crate::codegen::access::{Access, Address, Memory};
+use crate::codegen::writer::{Writer, arguments};
 use crate::coverage::Technique;
 use crate::lifted::doubt::Doubt;
-use crate::lifted::ir::{Check, Station};
+use crate::lifted::ir::{self as lifted, Check, Station};
 use crate::lifted::linear::Linear;
-use crate::native::lifted::{self as helpers, UNSET};
-use crate::shared::access::{Access, Memory, Pointer};
-use crate::shared::writer::{Writer, arguments, field};
+use crate::runtime::bulk as helpers;
+use crate::runtime::context::field;
+use crate::runtime::lifted::UNSET;
 
 /// More words than these go to a helper.
 const LONGEST_COPY: i64 = 24;
@@ -20,23 +22,25 @@ const LONGEST_FILL: i64 = 64;
 const MOST_MARKS: i64 = 8;
 
 impl Lowering<'_> {
-    pub(super) fn pointer(&mut self, [base, index]: [Linear; 2]) -> Pointer {
-        let mut pointer = self.sb;
-        for term in [base.term, index.term].into_iter().flatten() {
-            let words = self.term(term);
-            let bytes = self.builder.ins().ishl_imm_u(words, 2);
-            pointer = self.builder.ins().iadd(pointer, bytes);
+    pub(super) fn address(&mut self, access: lifted::Access) -> Address {
+        match access.address.map(Linear::constant) {
+            [Some(base), Some(offset)] => {
+                Address { index: None, displacement: base + offset + access.displacement }
+            }
+            _ => Address { index: Some(self.sum(access.address)), displacement: access.displacement },
         }
-        let bytes = (base.offset + index.offset) * 4;
-        if bytes.abs() < 1 << 30 { (pointer, bytes as i32) } else { (self.plus(pointer, bytes), 0) }
     }
 
-    fn address(&mut self, [base, index]: [Linear; 2]) -> ir::Value {
-        let (base, index) = (self.value(base), self.value(index));
-        self.builder.ins().iadd(base, index)
+    pub(super) fn sum(&mut self, [one, other]: [Linear; 2]) -> ir::Value {
+        if one.term.is_none() || other.term.is_none() {
+            return self.value(Linear { term: one.term.or(other.term), offset: one.offset + other.offset });
+        }
+        let [left, right] = [one, other].map(|part| self.value(part.plus(-part.offset)));
+        let varying = self.builder.ins().iadd(left, right);
+        self.plus(varying, one.offset + other.offset)
     }
 
-    pub(super) fn store(&mut self, address: [Linear; 2], value: Linear) {
+    pub(super) fn store(&mut self, to: lifted::Access, value: Linear) {
         let word = match value.constant() {
             Some(constant) => self.builder.ins().iconst(I32, i64::from(constant as u32)),
             None => {
@@ -44,82 +48,77 @@ impl Lowering<'_> {
                 self.builder.ins().ireduce(I32, wide)
             }
         };
-        let pointer = self.pointer(address);
-        self.store_word(pointer, word);
+        let address = self.address(to);
+        self.store_word(address, word);
     }
 
-    pub(super) fn copy(&mut self, from: [Linear; 2], to: [Linear; 2], count: Linear, station: Station) {
-        let ((source, source_bytes), (target, target_bytes)) = (self.pointer(from), self.pointer(to));
+    pub(super) fn copy(&mut self, from: lifted::Access, to: lifted::Access, count: Linear, station: Station) {
         if let Some(count) = count.constant().filter(|&count| count <= LONGEST_COPY) {
-            for bytes in (0..count as i32).map(|index| 4 * index) {
-                let word = self.load_word((source, source_bytes + bytes));
-                self.store_word((target, target_bytes + bytes), word);
-            }
-            return;
+            let (from, to) = (self.address(from), self.address(to));
+            return self.copy_words(from, to, count);
         }
+        let [from, to] = [from, to].map(|access| self.sum(access.whole()));
         let (is_known, count, done) =
             (count.constant().is_some(), self.value(count), self.builder.create_block());
         if !is_known {
             let (long, head, zero) =
                 (self.builder.create_block(), self.builder.create_block(), self.constant(0));
-            let is_short = self.builder.ins().icmp_imm_s(IntCC::SignedLessThanOrEqual, count, LONGEST_COPY);
+            let is_short = self.builder.ins().icmp_imm_s(IntCC::UnsignedLessThanOrEqual, count, LONGEST_COPY);
             self.builder.ins().brif(is_short, head, &arguments(&[zero]), long, &[]);
             self.builder.switch_to_block(head);
             let index = self.builder.append_block_param(head, I64);
             let is_left = self.builder.ins().icmp(IntCC::SignedLessThan, index, count);
             self.go_on_if(is_left, done, &[]);
-            let bytes = self.builder.ins().ishl_imm_u(index, 2);
-            let (source, target) =
-                (self.builder.ins().iadd(source, bytes), self.builder.ins().iadd(target, bytes));
-            let word = self.load_word((source, source_bytes));
-            self.store_word((target, target_bytes), word);
+            let [source, target] = [from, to]
+                .map(|first| Address { index: Some(self.builder.ins().iadd(first, index)), displacement: 0 });
+            self.copy_words(source, target, 1);
             let next = self.plus(index, 1);
             self.builder.ins().jump(head, &arguments(&[next]));
             self.builder.switch_to_block(long);
         }
-        let (operands, failure) =
-            ([self.address(from), self.address(to), count], self.stop(station, Some(Doubt::Address)));
-        self.call_with_context(helpers::copy as *const (), &operands, failure);
+        let (operands, failure) = ([from, to, count], self.stop(station, Some(Doubt::Address)));
+        self.try_helper(helpers::copy as *const (), &operands, failure);
         self.builder.ins().jump(done, &[]);
         self.builder.switch_to_block(done);
     }
 
-    pub(super) fn fill(&mut self, to: [Linear; 2], count: i64, station: Station) {
+    pub(super) fn fill(&mut self, to: lifted::Access, count: i64, station: Station) {
         if count > LONGEST_FILL {
             let (operands, failure) =
-                ([self.address(to), self.constant(count)], self.stop(station, Some(Doubt::Filling)));
-            self.call_with_context(helpers::fill as *const (), &operands, failure);
+                ([self.sum(to.whole()), self.constant(count)], self.stop(station, Some(Doubt::Filling)));
+            self.try_helper(helpers::fill as *const (), &operands, failure);
             return;
         }
-        let ((pointer, bytes), pair) =
-            (self.pointer(to), self.constant(i64::from(UNSET) << 32 | i64::from(UNSET as u32)));
-        (0..count as i32 / 2).for_each(|index| self.store_word((pointer, bytes + 8 * index), pair));
+        let (first, pair) =
+            (self.address(to), self.constant(i64::from(UNSET) << 32 | i64::from(UNSET as u32)));
+        (0..count / 2).for_each(|index| self.store_word(first.plus(2 * index), pair));
         if count % 2 == 1 {
-            self.store([to[0], to[1].plus(count - 1)], Linear::UNSET);
+            self.store(to.plus(count - 1), Linear::UNSET);
         }
     }
 
-    pub(super) fn same(&mut self, [one, other]: [[Linear; 2]; 2], count: i64, station: Station) -> ir::Value {
-        let operands = [self.address(one), self.address(other), self.constant(count)];
+    pub(super) fn same(
+        &mut self,
+        [one, other]: [lifted::Access; 2],
+        count: i64,
+        station: Station,
+    ) -> ir::Value {
+        let operands = [self.sum(one.whole()), self.sum(other.whole()), self.constant(count)];
         let failure = self.stop(station, Some(Doubt::Unset));
-        self.call_with_context(helpers::same as *const (), &operands, failure)
-    }
-
-    fn first_mark(&mut self, address: ir::Value) -> ir::Value {
-        let marks = self.get_field(field!(lifted.marks));
-        self.builder.ins().iadd(marks, address)
+        self.try_helper(helpers::same as *const (), &operands, failure)
     }
 
     pub(super) fn mark(&mut self, address: [Linear; 2], count: i64, is_set: bool, station: Station) {
-        let address = self.address(address);
+        let address = self.sum(address);
         if count > MOST_MARKS {
             let operands = [address, self.constant(count), self.constant(is_set.into())];
             let failure = self.stop(station, Some(Doubt::Address));
-            self.call_with_context(helpers::mark as *const (), &operands, failure);
+            self.try_helper(helpers::mark as *const (), &operands, failure);
             return;
         }
-        let (first, mark) = (self.first_mark(address), self.builder.ins().iconst(I8, i64::from(is_set)));
-        (0..count as i32).for_each(|index| self.store_to(Memory::Marks, (first, index), mark));
+        let (index, mark) = (Some(address), self.builder.ins().iconst(I8, i64::from(is_set)));
+        (0..count)
+            .for_each(|displacement| self.store_to(Memory::Marks, Address { index, displacement }, mark));
     }
 
     /// The words are known to be in the store.
@@ -127,7 +126,7 @@ impl Lowering<'_> {
         let (address, heap_top) = (self.value(address), self.get_field(field!(shared.ht)));
         let is_in_heap = self.builder.ins().icmp(IntCC::SignedGreaterThanOrEqual, address, heap_top);
         let failure = self.failure(Check { at, doubt: Doubt::Address, boundary: None });
-        if !self.target.has_marks {
+        if self.target.sandbox.mark_bytes == 0 {
             self.go_on_if(is_in_heap, failure, &[]);
             return self.note(Technique::HeapPointer);
         }
@@ -135,14 +134,13 @@ impl Lowering<'_> {
         self.builder.ins().brif(is_in_heap, done, &[], in_stack, &[]);
         self.builder.switch_to_block(in_stack);
         if let Some(count) = count.constant().filter(|&count| count <= MOST_MARKS) {
-            let first = self.first_mark(address);
-            for index in 0..count as i32 {
-                let mark = self.load_from(Memory::Marks, I8, (first, index));
+            for displacement in 0..count {
+                let mark = self.load_from(Memory::Marks, I8, Address { index: Some(address), displacement });
                 self.go_on_if(mark, failure, &[]);
             }
         } else {
             let operands = [address, self.value(count)];
-            self.call_with_context(helpers::check_marks as *const (), &operands, failure);
+            self.try_helper(helpers::check_marks as *const (), &operands, failure);
         }
         self.note(Technique::MarkedPointer);
         self.builder.ins().jump(done, &[]);
@@ -160,7 +158,7 @@ impl Lowering<'_> {
         self.builder.switch_to_block(slow);
         let (top, failure) =
             (self.value(station.lb.plus(station.height)), self.stop(station, Some(Doubt::Room)));
-        self.call_with_context(helpers::allocate as *const (), &[size, top], failure);
+        self.try_helper(helpers::allocate as *const (), &[size, top], failure);
         self.builder.ins().jump(done, &[]);
         self.builder.switch_to_block(done);
         self.set_field(field!(shared.ht), new);

@@ -1,5 +1,6 @@
 //! A lifted function as Cranelift IR.
 
+mod claims;
 mod exits;
 mod memory;
 mod unwinding;
@@ -9,17 +10,16 @@ use cranelift_codegen::ir::{self, InstBuilder, Signature, SourceLoc, types::I64}
 use cranelift_codegen::isa::{CallConv, TargetFrontendConfig};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
 use rustc_hash::FxHashMap;
-use tam_machine::Config;
 
 use super::doubt::Doubt;
 use super::ir::{Block, Call, End, Function, FunctionId, Inst, Register};
 use super::linear::Linear;
 use crate::OpenCall;
+use crate::codegen::access::Access;
+use crate::codegen::console::Console;
+use crate::codegen::writer::{Sandbox, Writer, arguments, signature_of};
 use crate::coverage::{Coverage, Feature, Technique};
-use crate::native::lifted::CALL_HELPER;
-use crate::shared::access::Access;
-use crate::shared::console::Console;
-use crate::shared::writer::{Writer, arguments, field, signature_of};
+use crate::runtime::context::field;
 pub use exits::Exit;
 use exits::Stub;
 pub use unwinding::Unwinding;
@@ -27,11 +27,10 @@ pub use unwinding::Unwinding;
 #[derive(Clone, Copy)]
 pub struct Target<'a> {
     pub frontend: TargetFrontendConfig,
-    pub config: Config,
+    pub sandbox: Sandbox,
     pub is_counted: bool,
     /// Every check has an exit of its own.
     pub explains: bool,
-    pub has_marks: bool,
     pub coverage: Option<&'a Coverage>,
 }
 
@@ -60,6 +59,7 @@ struct Lowering<'a> {
     stubs: Vec<Stub>,
     /// Where the checks go that have no exit of their own.
     nameless: Option<ir::Block>,
+    named: FxHashMap<Doubt, ir::Block>,
     laps: Option<unwinding::Laps<'a>>,
 }
 
@@ -102,6 +102,7 @@ pub fn function(job: Job<'_>, target: Target<'_>, tables: &mut Tables, native: &
         blocks,
         stubs,
         nameless,
+        named: FxHashMap::default(),
         laps,
     };
     if target.is_counted {
@@ -109,6 +110,9 @@ pub fn function(job: Job<'_>, target: Target<'_>, tables: &mut Tables, native: &
         lowering.builder.def_var(fuel, left);
     }
     lowering.laps = unwinding.map(|unwinding| lowering.start_laps(unwinding));
+    if unwinding.is_none() && function.calls().next().is_some() {
+        lowering.check_depth();
+    }
     lowering.builder.ins().jump(lowering.blocks[0], &arguments(&given));
     function.blocks.iter().enumerate().for_each(|(index, block)| lowering.block(index, block));
     lowering.finish_laps();
@@ -126,10 +130,8 @@ impl<'a> Writer<'a> for Lowering<'a> {
         self.sb
     }
 
-    fn call_helper(&mut self, helper: *const (), values: &[ir::Value], results: usize) -> Vec<ir::Value> {
-        let helper = self.constant(helper.expose_provenance() as i64);
-        self.set_field(field!(lifted.helper), helper);
-        self.call_address(self.target.frontend.default_call_conv, CALL_HELPER, values, results)
+    fn sandbox(&self) -> Sandbox {
+        self.target.sandbox
     }
 }
 
@@ -185,17 +187,15 @@ impl Lowering<'_> {
             Inst::Define(temp) => self.define(temp),
             Inst::Guard(value, allowed, check) => return self.guard(value, allowed, check),
             Inst::Load(_, from) => {
-                let pointer = self.pointer(from.address);
-                self.load_widened_word(pointer)
+                let address = self.address(from);
+                self.load_widened_word(address)
             }
-            Inst::Store(to, value) => return self.store(to.address, value),
+            Inst::Store(to, value) => return self.store(to, value),
             Inst::Copy { from, to, count, ref station } => {
-                return self.copy(from.address, to.address, count, **station);
+                return self.copy(from, to, count, **station);
             }
-            Inst::Fill { to, count, ref station } => return self.fill(to.address, count, **station),
-            Inst::Same { operands, count, ref station, .. } => {
-                self.same(operands.map(|each| each.address), count, **station)
-            }
+            Inst::Fill { to, count, ref station } => return self.fill(to, count, **station),
+            Inst::Same { operands, count, ref station, .. } => self.same(operands, count, **station),
             Inst::Reach { address, count, at } => return self.reach(address, count, at),
             Inst::Mark { address, count, is_set, ref station } => {
                 return self.mark(address, count, is_set, **station);
@@ -205,7 +205,7 @@ impl Lowering<'_> {
             Inst::Allocate { size, station, .. } => self.allocate(size, station),
             Inst::Room(station) => return self.check_room(station),
             Inst::Poll(station) => return self.poll(station),
-            Inst::Depth(station) => return self.check_depth(station),
+            Inst::Assert(ref claim) => return self.assert(claim),
             Inst::Spend(steps) => {
                 let (fuel, steps) = (self.builder.use_var(self.fuel), self.value(steps.negated()));
                 let left = self.builder.ins().iadd(fuel, steps);
@@ -236,7 +236,7 @@ impl Lowering<'_> {
             self.builder.set_srcloc(SourceLoc::new(self.tables.calls.len() as u32));
             self.tables
                 .calls
-                .push([call.call].into_iter().chain(self.function.chain(call.inlined)).collect());
+                .push([call.call].into_iter().chain(self.function.chain(call.station.inlined)).collect());
             let inst = self.builder.ins().call(self.callees[&call.callee], &values);
             self.builder.set_srcloc(SourceLoc::default());
             self.builder.inst_results(inst).to_vec()

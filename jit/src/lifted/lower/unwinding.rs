@@ -1,18 +1,17 @@
 //! A function whose one call is of itself becomes two loops: down through the calls, and up through the returns.
 //! Between them it keeps only the values that are used after the call, so it can go far deeper.
 
-use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{self, InstBuilder};
 use cranelift_frontend::Variable;
 
 use super::Lowering;
+use crate::analysis::value::Temp;
+use crate::codegen::access::{Access, Address, Memory};
+use crate::codegen::writer::{Writer, arguments};
 use crate::coverage::Technique;
-use crate::lifted::ir::{Call, Expr, Function, FunctionId, Inst, Station};
+use crate::lifted::ir::{Call, Expr, Function, FunctionId, Inst, Station, operands};
 use crate::lifted::linear::Linear;
-use crate::shared::access::{Access, Memory};
-use crate::shared::value::Temp;
-use crate::shared::writer::{Writer, arguments, field};
 
 const MOST_KEPT: usize = 16;
 
@@ -29,6 +28,7 @@ pub struct Laps<'a> {
     plan: &'a Unwinding,
     /// One for each value that is kept, and the last for LB.
     variables: Vec<Variable>,
+    /// The bytes of spills that are in use.
     spills: Variable,
     /// Where a return goes, with the results.
     pub ascent: ir::Block,
@@ -49,15 +49,13 @@ impl Unwinding {
             defined.extend(block.parameters.iter().filter(|_| is_past));
             for inst in &block.insts {
                 if is_past {
-                    inst.clone().each_operand(|value| used.extend(value.temp()));
-                    let mut expr = inst.results().first().and_then(|temp| function.temps[temp.index()]);
-                    expr.iter_mut().for_each(|expr| expr.each_operand(|value| used.extend(value.temp())));
+                    used.extend(operands(inst, &function.temps).into_iter().filter_map(Linear::temp));
                 }
                 is_past |= matches!(inst, Inst::Call(_));
                 defined.extend(inst.results().iter().filter(|_| is_past));
             }
             if is_past {
-                block.end.clone().each_operand(|value| used.extend(value.temp()));
+                used.extend(block.end.operands().iter().filter_map(|value| value.temp()));
             }
             for successor in block.end.successors() {
                 (successor.0 > index).then_some(())?;
@@ -81,7 +79,7 @@ impl Unwinding {
             (temp, bytes - kind.bytes() as i32, kind)
         };
         let kept: Vec<_> = used.into_iter().map(place).collect();
-        // With nothing to keep, the pointer still counts the laps.
+        // With nothing to keep, the offset still counts the laps.
         (kept.len() <= MOST_KEPT && stride > 0).then_some(Unwinding { lb, stride, kept, bytes: bytes.max(1) })
     }
 }
@@ -96,7 +94,7 @@ impl Laps<'_> {
 impl<'a> Lowering<'a> {
     pub(super) fn start_laps(&mut self, plan: &'a Unwinding) -> Laps<'a> {
         let variables = (0..=plan.kept.len()).map(|_| self.builder.declare_var(I64)).collect();
-        let (spills, start) = (self.builder.declare_var(I64), self.get_field(field!(lifted.spills)));
+        let (spills, start) = (self.builder.declare_var(I64), self.constant(0));
         self.builder.def_var(spills, start);
         Laps { plan, variables, spills, ascent: self.builder.create_block(), sequel: None }
     }
@@ -108,18 +106,22 @@ impl<'a> Lowering<'a> {
         let (plan, spills) = (laps.plan, laps.spills);
         let station = Station {
             at: call.call.called_from,
-            inlined: call.inlined,
+            inlined: call.station.inlined,
             lb: plan.lb.into(),
             height: plan.stride,
         };
         laps.sequel = Some((sequel, station));
-        let pointer = self.builder.use_var(spills);
+        let used_bytes = self.builder.use_var(spills);
         for &(temp, offset, kind) in &plan.kept {
             let value = self.temp(temp);
             let value = if kind == I32 { self.builder.ins().ireduce(I32, value) } else { value };
-            self.store_to(Memory::Spills, (pointer, offset), value);
+            self.store_to(
+                Memory::Spills,
+                Address { index: Some(used_bytes), displacement: offset.into() },
+                value,
+            );
         }
-        let next = self.plus(pointer, plan.bytes.into());
+        let next = self.plus(used_bytes, plan.bytes.into());
         self.builder.def_var(spills, next);
         self.note(Technique::Unwinding);
         self.builder.ins().jump(self.blocks[0], &arguments(values));
@@ -135,17 +137,16 @@ impl<'a> Lowering<'a> {
         self.builder.switch_to_block(ascent);
         let results: Vec<_> =
             (0..self.function.results).map(|_| self.builder.append_block_param(ascent, I64)).collect();
-        let (pointer, start, out) = (
-            self.builder.use_var(spills),
-            self.get_field(field!(lifted.spills)),
-            self.builder.create_block(),
-        );
-        let has_callers = self.builder.ins().icmp(IntCC::NotEqual, pointer, start);
-        self.go_on_if(has_callers, out, &[]);
-        let pointer = self.plus(pointer, (-plan.bytes).into());
-        self.builder.def_var(spills, pointer);
+        let (used_bytes, out) = (self.builder.use_var(spills), self.builder.create_block());
+        self.go_on_if(used_bytes, out, &[]);
+        let used_bytes = self.plus(used_bytes, (-plan.bytes).into());
+        self.builder.def_var(spills, used_bytes);
         for &(temp, offset, kind) in &plan.kept {
-            let value = self.load_from(Memory::Spills, kind, (pointer, offset));
+            let value = self.load_from(
+                Memory::Spills,
+                kind,
+                Address { index: Some(used_bytes), displacement: offset.into() },
+            );
             let value = if kind == I32 { self.builder.ins().sextend(I64, value) } else { value };
             self.set(temp, value);
         }

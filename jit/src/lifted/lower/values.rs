@@ -1,15 +1,16 @@
 //! Arithmetic and tests. Every value is held in 64 bits.
 
 use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
-use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self, InstBuilder};
 
 use super::Lowering;
+use crate::analysis::value::{Temp, Term};
+use crate::codegen::scalar::{Scalar, Wanted};
+use crate::codegen::writer::Writer;
 use crate::coverage::Technique;
 use crate::lifted::ir::{Division, Expr};
 use crate::lifted::linear::Linear;
-use crate::shared::value::{Temp, Term};
-use crate::shared::writer::Writer;
 
 impl Lowering<'_> {
     pub(super) fn set(&mut self, temp: Temp, value: ir::Value) {
@@ -26,26 +27,15 @@ impl Lowering<'_> {
         }
     }
 
-    pub(super) fn term(&mut self, Term { temp, scale }: Term) -> ir::Value {
-        let temp = self.temp(temp);
-        match scale {
-            1 => temp,
-            -1 => self.builder.ins().ineg(temp),
-            _ if scale > 0 && scale.count_ones() == 1 => {
-                self.builder.ins().ishl_imm_u(temp, i64::from(scale.ilog2()))
-            }
-            _ => self.builder.ins().imul_imm_s(temp, i64::from(scale)),
-        }
-    }
-
     pub(super) fn value(&mut self, value: Linear) -> ir::Value {
         match value.term {
             Some(Term { temp, scale: -1 }) => {
                 let (offset, temp) = (self.constant(value.offset), self.temp(temp));
                 self.builder.ins().isub(offset, temp)
             }
-            Some(term) => {
-                let term = self.term(term);
+            Some(Term { temp, scale }) => {
+                let temp = self.temp(temp);
+                let term = self.scaled(temp, scale);
                 self.plus(term, value.offset)
             }
             None => self.constant(value.offset),
@@ -113,8 +103,8 @@ impl Lowering<'_> {
                 let (left, right, ins) = (self.value(left), self.value(right), self.builder.ins());
                 return if let Expr::Sum(..) = expr { ins.iadd(left, right) } else { ins.imul(left, right) };
             }
-            Expr::Quotient(division) => return self.divide(division, false),
-            Expr::Remainder(division) => return self.divide(division, true),
+            Expr::Quotient(division) => return self.division(division, Wanted::Quotient),
+            Expr::Remainder(division) => return self.division(division, Wanted::Remainder),
             Expr::Select(test, yes, no) => {
                 let (test, yes, no) = (self.condition(test), self.value(yes), self.value(no));
                 return self.builder.ins().select(test, yes, no);
@@ -129,51 +119,17 @@ impl Lowering<'_> {
         self.builder.ins().uextend(I64, truth)
     }
 
-    fn divide(
+    fn division(
         &mut self,
         Division { left, right, bits, is_natural }: Division,
-        is_remainder: bool,
+        wanted: Wanted,
     ) -> ir::Value {
         let left = self.value(left);
         let Some(divisor) = right.constant().filter(|divisor| (1..1 << 31).contains(divisor)) else {
             let right = self.value(right);
-            let (left, right) =
-                (self.builder.ins().ireduce(I32, left), self.builder.ins().ireduce(I32, right));
-            let ins = self.builder.ins();
-            let result = match (is_natural, is_remainder) {
-                (true, true) => ins.urem(left, right),
-                (true, false) => ins.udiv(left, right),
-                (false, true) => ins.srem(left, right),
-                (false, false) => ins.sdiv(left, right),
-            };
-            return if is_natural {
-                self.builder.ins().uextend(I64, result)
-            } else {
-                self.builder.ins().sextend(I64, result)
-            };
+            return self.divide([left, right], is_natural, wanted);
         };
         self.note(Technique::ConstantDivision);
-        let width = i64::from((divisor as u64).next_power_of_two().ilog2());
-        if is_natural && divisor.count_ones() == 1 {
-            let ins = self.builder.ins();
-            return if is_remainder {
-                ins.band_imm_u(left, divisor - 1)
-            } else {
-                ins.ushr_imm_u(left, width)
-            };
-        }
-        // Granlund and Montgomery's method. With so few bits the product fits in 64.
-        let shift = i64::from(bits) + width;
-        let product = self.builder.ins().imul_imm_s(left, (1 << shift) / divisor + 1);
-        let mut quotient = self.builder.ins().sshr_imm_u(product, shift);
-        if !is_natural {
-            let is_negative = self.builder.ins().ushr_imm_u(left, 63);
-            quotient = self.builder.ins().iadd(quotient, is_negative);
-        }
-        if !is_remainder {
-            return quotient;
-        }
-        let whole = self.builder.ins().imul_imm_s(quotient, divisor);
-        self.builder.ins().isub(left, whole)
+        self.divide_by_constant(left, divisor, bits, is_natural, wanted)
     }
 }

@@ -2,9 +2,9 @@
 
 use rustc_hash::FxHashMap;
 
+use crate::analysis::value::Extent;
 use crate::lifted::ir::{Inst, Place, Program};
 use crate::lifted::outline::RoutineId;
-use crate::shared::value::Extent;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Class(pub usize);
@@ -88,7 +88,7 @@ impl Classes {
             partition.parents[one] = other;
         }
         let mut unset: Vec<usize> =
-            program.uses_heap.then(|| partition.class(Place::Loose)).into_iter().collect();
+            program.uses_heap().then(|| partition.class(Place::Loose)).into_iter().collect();
         filled.sort_unstable();
         filled.dedup();
         for place in filled {

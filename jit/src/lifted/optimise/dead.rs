@@ -1,9 +1,8 @@
 //! Removes what nothing uses. Cranelift keeps unused loads and the parameters of loops.
 
-use super::shape::predecessors;
+use crate::analysis::value::Temp;
 use crate::lifted::ir::{End, Function, Inst};
 use crate::lifted::linear::Linear;
-use crate::shared::value::Temp;
 
 #[derive(Clone, Copy)]
 enum Origin {
@@ -13,7 +12,7 @@ enum Origin {
 }
 
 pub fn remove(function: &mut Function) {
-    let (predecessors, mut origins) = (predecessors(function), vec![Origin::Given; function.temps.len()]);
+    let (predecessors, mut origins) = (function.predecessors(), vec![Origin::Given; function.temps.len()]);
     let mut needed: Vec<Temp> = function.blocks[0].parameters.clone();
     for (number, block) in function.blocks.iter_mut().enumerate() {
         for (index, temp) in block.parameters.iter().enumerate() {
@@ -44,7 +43,7 @@ pub fn remove(function: &mut Function) {
             },
             Origin::Parameter { block, index } => {
                 for source in &predecessors[block] {
-                    if let End::Jump(_, values) = &mut function.blocks[source.0].end {
+                    if let End::Jump(_, values) = &mut function.blocks[*source].end {
                         need(&mut values[index]);
                     }
                 }

@@ -1,8 +1,8 @@
 //! What a value may be, and the arithmetic of that.
 
+use crate::analysis::value::Range;
 use crate::lifted::ir::Division;
 use crate::lifted::linear::Linear;
-use crate::shared::value::Range;
 
 /// Every word that can be used.
 pub const SET: Range = Range::new(Range::WORD.low + 1, Range::WORD.high);

@@ -22,6 +22,8 @@ pub struct Settings {
     /// Every check keeps its own place and reason.
     pub explains: bool,
     pub probes: bool,
+    /// What a pass relies on stays as an assertion.
+    pub checks_facts: bool,
 }
 
 pub fn program(program: &mut Program, settings: Settings) {
@@ -45,5 +47,6 @@ pub fn program(program: &mut Program, settings: Settings) {
             }
             shape::tidy(function);
         }
+        polls::place_after_calls(function, settings);
     }
 }

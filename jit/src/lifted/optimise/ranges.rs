@@ -9,12 +9,13 @@ use tam_machine::{Builtin, Primitive};
 use super::Settings;
 use super::classes::{Class, Classes};
 use super::facts::{self, Fact, SET, bounds_of_temp};
-use super::polls::Counters;
 use super::shape::{Entry, Scopes, Visit, visits};
+use crate::analysis::value::{Range, Temp};
 use crate::coverage::Technique;
-use crate::lifted::ir::{End, Expr, Function, FunctionId, Inst, Program, Register};
+use crate::lifted::ir::{
+    Access, Block, Claim, End, Expr, Function, FunctionId, Inst, Program, Register, operands,
+};
 use crate::lifted::linear::Linear;
-use crate::shared::value::{Range, Temp};
 
 /// After this many rounds all that arrives anywhere is taken to fill the range of arithmetic, and later of a word.
 const PATIENT_ROUNDS: usize = 10;
@@ -40,6 +41,8 @@ struct Ledger {
 
 struct Analysis<'a> {
     settings: Settings,
+    /// A check for room leaves this many words free.
+    margin: i64,
     ledgers: &'a FxHashMap<FunctionId, Ledger>,
     /// The classes come first.
     assumed: Vec<Fact>,
@@ -73,6 +76,7 @@ pub fn apply(program: &mut Program, classes: &Classes, settings: Settings) {
     let visits: Vec<_> = program.functions.iter().map(|(_, function)| visits(function)).collect();
     let mut analysis = Analysis {
         settings,
+        margin: program.margin,
         ledgers: &ledgers,
         assumed: initial.clone(),
         arrived: Vec::new(),
@@ -143,7 +147,7 @@ impl<'b> Analysis<'b> {
         visits.iter().for_each(|visit| is_loop[visit.block.0] = visit.entry == Entry::Loop);
         let mut walk =
             Walk { analysis: self, classes, temps: &mut function.temps, facts, scopes: Scopes::new() };
-        let (blocks, mut counters, mut jumps) = (&mut function.blocks, Counters::default(), Vec::new());
+        let (blocks, mut jumps) = (&mut function.blocks, Vec::new());
         for &visit in visits {
             walk.scopes.enter(visit).for_each(|(temp, old)| walk.facts[temp.index()] = old);
             let is_assumed = visit.block.0 == 0 || visit.entry == Entry::Loop;
@@ -156,7 +160,11 @@ impl<'b> Analysis<'b> {
             {
                 walk.suppose(test, Range::only(holds.into()), 0);
             }
-            blocks[visit.block.0].insts.retain_mut(|inst| walk.inst(inst));
+            if pass == Pass::Applying && walk.analysis.settings.checks_facts {
+                walk.apply_with_claims(&mut blocks[visit.block.0]);
+            } else {
+                blocks[visit.block.0].insts.retain_mut(|inst| walk.inst(inst));
+            }
             match &blocks[visit.block.0].end {
                 End::Jump(target, values) => {
                     let (parameters, is_back) = (&blocks[target.0].parameters, target.0 <= visit.block.0);
@@ -167,12 +175,6 @@ impl<'b> Analysis<'b> {
                         } else {
                             walk.analysis.arrived[index] = walk.analysis.arrived[index].join(fact);
                         }
-                    }
-                    if is_back && pass == Pass::Applying {
-                        let steps = parameters.iter().zip(values).map(|(&temp, &value)| {
-                            (walk.analysis.assumed[ledger.temps + temp.index()].range, walk.step(temp, value))
-                        });
-                        counters.note_lap(*target, visit.block, steps);
                     }
                 }
                 End::Return(values) => {
@@ -190,7 +192,6 @@ impl<'b> Analysis<'b> {
                 _ => {}
             }
         }
-        counters.drop_polls(blocks, self.settings);
         jumps.into_iter().for_each(|(from, to)| blocks[from.0].end = End::Jump(to, Vec::new()));
     }
 }
@@ -211,17 +212,6 @@ impl Walk<'_, '_> {
         let may_be_unset =
             value.as_temp().map_or(value == Linear::UNSET, |temp| self.facts[temp.index()].may_be_unset);
         Fact { may_be_unset, ..Fact::of(self.range(value).meet(SET)) }
-    }
-
-    /// What a lap adds to a parameter, where that is known.
-    fn step(&self, parameter: Temp, next: Linear) -> Option<Range> {
-        let (temp, offset) = (next.temp().filter(|_| next.scale() == 1)?, Range::only(next.offset));
-        match self.temps[temp.index()] {
-            _ if temp == parameter => Some(offset),
-            Some(Expr::Sum(one, other)) if one == parameter.into() => Some(self.range(other).sum(offset)),
-            Some(Expr::Sum(one, other)) if other == parameter.into() => Some(self.range(one).sum(offset)),
-            _ => None,
-        }
     }
 
     /// From here on the value is in that range.
@@ -288,9 +278,11 @@ impl Walk<'_, '_> {
     }
 
     fn rewritten(&self, expr: Expr, range: Range) -> Expr {
+        // An assertion needs the value computed.
+        let checks_facts = self.analysis.settings.checks_facts;
         let same = |value: Linear| Expr::Sum(value, Linear::ZERO);
         match expr {
-            _ if let Some(known) = range.single().filter(|&known| SET.has(known)) => {
+            _ if let Some(known) = range.single().filter(|&known| SET.has(known) && !checks_facts) => {
                 same(Linear::number(known))
             }
             Expr::Equal(left, right)
@@ -314,10 +306,52 @@ impl Walk<'_, '_> {
         }
     }
 
+    /// Moves an address's constants out of the part that is masked, where that part stays in the store without them.
+    /// Neighbouring words then share one mask.
+    fn move_constants(&self, access: &mut Access) {
+        let constant = access.address[0].offset + access.address[1].offset;
+        let terms = access.address.map(|part| part.plus(-part.offset));
+        let sum = self.range(terms[0]).sum(self.range(terms[1]));
+        if if constant >= 0 { sum.low >= 0 } else { sum.high < self.analysis.settings.config.memory.into() } {
+            *access = Access { address: terms, displacement: access.displacement + constant, ..*access };
+        }
+    }
+
+    /// Asserts what is known of each value where it is made and where it is used, and each check as it was.
+    fn apply_with_claims(&mut self, block: &mut Block) {
+        let mut claimed = FxHashMap::default();
+        let mut claim = |this: &Self, insts: &mut Vec<Inst>, temp: Temp| {
+            let fact @ Fact { range, may_be_unset } = this.facts[temp.index()];
+            if claimed.insert(temp, fact) != Some(fact) {
+                insts.push(Inst::Assert(Box::new(Claim::Within { value: temp.into(), range, may_be_unset })));
+            }
+        };
+        for mut inst in std::mem::take(&mut block.insts) {
+            let (used, original) = (operands(&inst, self.temps), inst.clone());
+            used.iter().filter_map(|value| value.temp()).for_each(|temp| claim(self, &mut block.insts, temp));
+            if self.inst(&mut inst) {
+                block.insts.push(inst);
+            }
+            if let Inst::Guard(value, range, _) = original {
+                block.insts.push(Inst::Assert(Box::new(Claim::Within { value, range, may_be_unset: false })));
+            }
+            original.results().iter().for_each(|&temp| claim(self, &mut block.insts, temp));
+        }
+        block
+            .end
+            .operands()
+            .iter()
+            .filter_map(|value| value.temp())
+            .for_each(|temp| claim(self, &mut block.insts, temp));
+    }
+
     /// Whether the instruction stays.
     fn inst(&mut self, inst: &mut Inst) -> bool {
         let (is_applying, memory) =
             (self.analysis.pass == Pass::Applying, i64::from(self.analysis.settings.config.memory));
+        if is_applying && let Inst::Load(_, access) | Inst::Store(access, _) = inst {
+            self.move_constants(access);
+        }
         let fact = match *inst {
             Inst::Define(temp) => {
                 let Some(expr) = self.temps[temp.index()] else { return false };
@@ -362,7 +396,7 @@ impl Walk<'_, '_> {
                 return true;
             }
             Inst::Room(station) => {
-                self.suppose(station.lb, Range::new(0, memory - station.height), 0);
+                self.suppose(station.lb, Range::new(0, memory - self.analysis.margin - station.height), 0);
                 return true;
             }
             Inst::Same { .. } => Fact::of(Range::TRUTH),
@@ -370,7 +404,15 @@ impl Walk<'_, '_> {
             Inst::Read(_, Register::Current)
             | Inst::Console { builtin: Builtin::Primitive(Primitive::Get), .. } => Fact::of(CHARACTERS),
             Inst::Console { builtin: Builtin::Primitive(_), .. } => Fact::of(SET),
-            _ => Fact::ANY_WORD,
+            Inst::Console { .. } => Fact::ANY_WORD,
+            Inst::Copy { .. }
+            | Inst::Fill { .. }
+            | Inst::Reach { .. }
+            | Inst::Mark { .. }
+            | Inst::Poll(_)
+            | Inst::Spend(_)
+            | Inst::Probe(_)
+            | Inst::Assert(_) => return true,
         };
         inst.results().iter().for_each(|temp| self.facts[temp.index()] = fact);
         true

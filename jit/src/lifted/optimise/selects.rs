@@ -23,11 +23,9 @@ fn side(function: &Function, block: BlockId) -> Option<Side> {
         match inst {
             Inst::Spend(more) => steps = steps.sum(*more)?,
             Inst::Probe(_) => insts.push(inst.clone()),
-            Inst::Define(temp)
-                if !matches!(function.temps[temp.index()]?, Expr::Quotient(_) | Expr::Remainder(_)) =>
-            {
-                insts.push(inst.clone())
-            }
+            // It need not hold on the other side.
+            Inst::Assert(_) => {}
+            Inst::Define(temp) if !function.temps[temp.index()]?.is_division() => insts.push(inst.clone()),
             _ => return None,
         }
     }

@@ -1,9 +1,9 @@
 //! The order of a function's blocks, and which dominates which.
 
-use crate::lifted::graph::{postorder, ranks};
+use crate::analysis::graph::{dominators, postorder, ranks};
+use crate::analysis::value::Temp;
 use crate::lifted::ir::{Block, BlockId, End, Expr, Function, Inst};
 use crate::lifted::linear::Linear;
-use crate::shared::value::Temp;
 
 /// What temporaries have turned out to be. Each is a [simple](Linear::is_simple) value.
 pub struct Aliases(Vec<Option<Linear>>);
@@ -26,23 +26,11 @@ impl Aliases {
     }
 }
 
-pub fn predecessors(function: &Function) -> Vec<Vec<BlockId>> {
-    let mut predecessors = vec![Vec::new(); function.blocks.len()];
-    for (index, block) in function.blocks.iter().enumerate() {
-        block
-            .end
-            .successors()
-            .into_iter()
-            .for_each(|successor| predecessors[successor.0].push(BlockId(index)));
-    }
-    predecessors
-}
-
 /// Afterwards every block is reached, and only the edges that close loops lead back.
 pub fn tidy(function: &mut Function) {
     reorder(function);
     remove_constant_parameters(function);
-    let counts: Vec<usize> = predecessors(function).iter().map(Vec::len).collect();
+    let counts: Vec<usize> = function.predecessors().iter().map(Vec::len).collect();
     for index in 0..function.blocks.len() {
         while let End::Jump(BlockId(next), _) = function.blocks[index].end
             && counts[next] == 1
@@ -80,7 +68,7 @@ fn reorder(function: &mut Function) {
 /// Those that get one value, apart from their own.
 fn remove_constant_parameters(function: &mut Function) {
     let (predecessors, mut aliases, mut has_changed) =
-        (predecessors(function), Aliases::new(function), false);
+        (function.predecessors(), Aliases::new(function), false);
     let mut is_settled = false;
     while !std::mem::replace(&mut is_settled, true) {
         // Inner loops come first, since an outer one's parameter passes through theirs.
@@ -88,7 +76,7 @@ fn remove_constant_parameters(function: &mut Function) {
             for position in (0..function.blocks[index].parameters.len()).rev() {
                 let temp = function.blocks[index].parameters[position];
                 let mut values = sources.iter().filter_map(|source| {
-                    let End::Jump(_, arguments) = &function.blocks[source.0].end else { return None };
+                    let End::Jump(_, arguments) = &function.blocks[*source].end else { return None };
                     let mut value = arguments[position];
                     aliases.resolve(&mut value);
                     (value != temp.into()).then_some(value)
@@ -98,7 +86,7 @@ fn remove_constant_parameters(function: &mut Function) {
                 };
                 function.blocks[index].parameters.remove(position);
                 for source in sources {
-                    if let End::Jump(_, arguments) = &mut function.blocks[source.0].end {
+                    if let End::Jump(_, arguments) = &mut function.blocks[*source].end {
                         arguments.remove(position);
                     }
                 }
@@ -147,35 +135,17 @@ pub struct Visit {
 
 /// For a tidy function.
 pub fn visits(function: &Function) -> Vec<Visit> {
-    let predecessors = predecessors(function);
-    let (mut dominators, mut has_changed) = (vec![usize::MAX; predecessors.len()], true);
-    dominators[0] = 0;
-    while std::mem::take(&mut has_changed) {
-        for (index, sources) in predecessors.iter().enumerate().skip(1) {
-            let common = |mut one: usize, mut other: usize| {
-                while one != other {
-                    (one, other) = (one.min(other), dominators[one.max(other)]);
-                }
-                one
-            };
-            let known = sources
-                .iter()
-                .rev()
-                .map(|source| source.0)
-                .filter(|&source| dominators[source] != usize::MAX);
-            let dominator = known.reduce(common).unwrap_or(0);
-            has_changed |= std::mem::replace(&mut dominators[index], dominator) != dominator;
-        }
-    }
+    let predecessors = function.predecessors();
+    let dominators = dominators(&predecessors);
     let mut children = vec![Vec::new(); predecessors.len()];
     (1..predecessors.len()).rev().for_each(|index| children[dominators[index]].push(index));
     let (mut visits, mut waiting) = (Vec::new(), vec![(0, 0)]);
     while let Some((index, depth)) = waiting.pop() {
         let entry = match predecessors[index][..] {
-            [.., last] if last.0 >= index => Entry::Loop,
+            [.., last] if last >= index => Entry::Loop,
             [_, _, ..] => Entry::Join,
-            [from] if let End::Branch(_, first, _) = function.blocks[from.0].end => {
-                Entry::Side { from, holds: first.0 == index }
+            [from] if let End::Branch(_, first, _) = function.blocks[from].end => {
+                Entry::Side { from: BlockId(from), holds: first.0 == index }
             }
             _ => Entry::Straight,
         };

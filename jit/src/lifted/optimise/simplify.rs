@@ -6,10 +6,10 @@ use super::Settings;
 use super::classes::Class;
 use super::facts::bounds_of_temp;
 use super::shape::{Aliases, Entry, Scopes, visits};
+use crate::analysis::value::{Range, Temp, Term};
 use crate::coverage::Technique;
-use crate::lifted::ir::{Access, Check, End, Expr, Function, Inst};
+use crate::lifted::ir::{Access, Check, Claim, End, Expr, Function, Inst, Writes};
 use crate::lifted::linear::Linear;
-use crate::shared::value::{Range, Temp, Term};
 
 /// When something was seen or written. It only grows.
 type Time = u32;
@@ -75,6 +75,9 @@ pub fn function(function: &mut Function, classes: &[Class], has_marks: bool, set
         let failure =
             std::mem::take(&mut block.insts).into_iter().find_map(|inst| simplifier.inst(inst).err());
         block.insts = std::mem::take(&mut simplifier.insts);
+        if !settings.explains {
+            hoist_guards(&mut block.insts);
+        }
         block.end.each_operand(|value| simplifier.aliases.resolve(value));
         match (failure, &block.end) {
             (Some(check), _) => block.end = End::GiveUp(check),
@@ -84,6 +87,26 @@ pub fn function(function: &mut Function, classes: &[Class], has_marks: bool, set
             _ => {}
         }
     }
+}
+
+/// Moves each guard up to its value's definition, or to the last input or output. An index is then known to be in
+/// its array before it is added to an address, so that sum needs no check of its own.
+fn hoist_guards(insts: &mut Vec<Inst>) {
+    let (mut defined, mut barrier) = (FxHashMap::<Temp, usize>::default(), 0);
+    let place = |(index, inst): (usize, Inst)| {
+        let key = match inst {
+            Inst::Guard(value, ..) => {
+                (value.temp().and_then(|temp| defined.get(&temp)).map_or(0, |&at| at).max(barrier), 0)
+            }
+            _ => (index, 1),
+        };
+        defined.extend(inst.results().iter().map(|&temp| (temp, index + 1)));
+        barrier = if inst.is_observable() { index + 1 } else { barrier };
+        (key, inst)
+    };
+    let mut placed: Vec<_> = insts.drain(..).enumerate().map(place).collect();
+    placed.sort_by_key(|(key, _)| *key);
+    insts.extend(placed.into_iter().map(|(_, inst)| inst));
 }
 
 impl Simplifier<'_> {
@@ -101,12 +124,16 @@ impl Simplifier<'_> {
         self.insts.extend(self.settings.probes.then_some(Inst::Probe(technique)));
     }
 
+    fn claim(&mut self, claim: Claim) {
+        self.insts.extend(self.settings.checks_facts.then(|| Inst::Assert(Box::new(claim))));
+    }
+
     fn class(&self, access: Access) -> Class {
         self.classes[access.place.0 as usize]
     }
 
     fn word(&self, access: Access) -> Subject {
-        let [base, index] = access.address;
+        let [base, index] = access.whole();
         let address = match base.sum(index) {
             Some(sum) => [Linear::ZERO, sum],
             None => [base.plus(-base.offset), index.plus(base.offset)],
@@ -135,6 +162,14 @@ impl Simplifier<'_> {
     /// Fails with a check that cannot pass.
     fn inst(&mut self, mut inst: Inst) -> Result<(), Check> {
         inst.each_operand(|value| self.aliases.resolve(value));
+        match inst.writes() {
+            Writes::Nothing => {}
+            Writes::At(to) => self.write(Some(self.class(to))),
+            Writes::Anything => self.write(None),
+        }
+        if inst.is_observable() {
+            self.guards.clear();
+        }
         match inst {
             Inst::Define(temp) => {
                 self.define(temp);
@@ -143,29 +178,21 @@ impl Simplifier<'_> {
             Inst::Guard(value, allowed, check) => return self.guard(value, allowed, check),
             Inst::Load(temp, from) => {
                 if let Some(value) = self.recall(from) {
+                    self.claim(Claim::Holds(from, value));
                     self.equate(temp, value);
                     self.note(Technique::ForwardedLoad);
                     return Ok(());
                 }
                 self.learn(self.word(from), temp.into());
             }
-            Inst::Store(to, value) => {
-                self.write(Some(self.class(to)));
-                self.learn(self.word(to), value);
-            }
+            Inst::Store(to, value) => self.learn(self.word(to), value),
             Inst::Reach { address: Linear { term: Some(term), offset }, .. } if !self.has_marks => {
                 if self.known.get(&Subject::Heap(term)).is_some_and(|(least, _)| least.offset <= offset) {
+                    self.claim(Claim::InHeap(Linear { term: Some(term), offset }));
                     return Ok(());
                 }
                 self.learn(Subject::Heap(term), Linear::number(offset));
             }
-            Inst::Copy { to, .. } => self.write(Some(self.class(to))),
-            Inst::Fill { .. } => self.write(None),
-            Inst::Call(_) => {
-                self.write(None);
-                self.guards.clear();
-            }
-            Inst::Console { .. } => self.guards.clear(),
             _ => {}
         }
         self.insts.push(inst);

@@ -3,7 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 use tam_machine::{Code, CodeAddress, Op, Primitive};
 
-use crate::lifted::graph::{postorder, ranks};
+use crate::analysis::graph::{postorder, ranks};
 
 /// The longest test of a loop that is repeated before the loop.
 const LONGEST_ROTATED: usize = 24;

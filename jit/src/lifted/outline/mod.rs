@@ -11,7 +11,7 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashMap;
 use tam_machine::{Builtin, Code, CodeAddress, MAX_WORDS, Op, Primitive, Register, Shape, Subr};
 
-use super::graph::{cycles, postorder, ranks};
+use crate::analysis::graph::{cycles, postorder, ranks};
 pub use flow::Node;
 use flow::is_call;
 pub use part::{Called, Part};
@@ -61,7 +61,6 @@ pub struct Tail {
 pub struct Outline {
     routines: Vec<Routine>,
     by_entry: FxHashMap<CodeAddress, RoutineId>,
-    pub uses_heap: bool,
     /// Words that look like variables of their own, where a compiler pushes all its variables at once.
     pub scalars: BTreeSet<(RoutineId, i64)>,
     /// Of the code that can be reached.
@@ -163,13 +162,8 @@ impl Outline {
     pub fn new(code: &Code, part: Option<&Part>, most: usize) -> Option<Outline> {
         code.first()?;
         let routines = vec![Routine::default()];
-        let mut outline = Outline {
-            routines,
-            by_entry: FxHashMap::default(),
-            uses_heap: false,
-            scalars: BTreeSet::new(),
-            size: 0,
-        };
+        let mut outline =
+            Outline { routines, by_entry: FxHashMap::default(), scalars: BTreeSet::new(), size: 0 };
         let mut callees: Vec<Vec<usize>> = Vec::new();
         while let Some(routine) = outline.routines.get_mut(callees.len()) {
             routine.nodes = flow::nodes(code, routine.entry);
@@ -192,9 +186,7 @@ impl Outline {
 
     /// Counts a use of the routine that an instruction names.
     fn name(&mut self, code: &Code, part: Option<&Part>, at: CodeAddress) -> Option<usize> {
-        self.uses_heap |= code.builtin(at) == Some(Builtin::Subr(Subr::MAlloc));
         let entry = code.named_at(at)?;
-        self.uses_heap |= code.primitive_at(entry) == Some(Primitive::New);
         code.at(entry).filter(|_| part.is_none_or(|part| part.has(entry)))?;
         let id = *self.by_entry.entry(entry).or_insert_with(|| {
             self.routines.push(Routine { entry, ..Routine::default() });

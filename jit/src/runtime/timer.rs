@@ -6,7 +6,7 @@ use std::thread;
 use tam_machine::Alarm;
 
 use crate::JitError;
-use crate::native::context::Brake;
+use crate::runtime::context::Brake;
 
 pub fn with_timer<T>(alarm: Alarm, brake: Brake<'_>, work: impl FnOnce() -> T) -> Result<T, JitError> {
     if !alarm.is_set() {

@@ -5,8 +5,9 @@ use cranelift_codegen::ir::{self, InstBuilder, types::I64};
 use tam_machine::{Builtin, Primitive};
 
 use super::access::{Access, Memory};
-use super::writer::{Writer, arguments, field};
-use crate::native::helpers;
+use super::writer::{Writer, arguments};
+use crate::runtime::context::field;
+use crate::runtime::helpers;
 
 pub trait Console<'f>: Writer<'f> {
     /// Gives the word that was read, or goes to `failure`.
@@ -20,7 +21,7 @@ pub trait Console<'f>: Writer<'f> {
             Builtin::Primitive(primitive) => self.character_primitive(primitive, first, failure),
             Builtin::Subr(subr) => {
                 let operands = [self.constant(subr as i64), first, second];
-                self.call_with_context(helpers::text as *const (), &operands, failure)
+                self.try_helper(helpers::text as *const (), &operands, failure)
             }
         }
     }
@@ -59,7 +60,7 @@ pub trait Console<'f>: Writer<'f> {
             Primitive::PutInt => helpers::console::<{ Primitive::PutInt as u8 }> as *const (),
             _ => helpers::console::<{ Primitive::Put as u8 }> as *const (),
         };
-        self.call_with_context(helper, &[operand], failure)
+        self.try_helper(helper, &[operand], failure)
     }
 
     /// The position in a buffer, unless that is at its end.

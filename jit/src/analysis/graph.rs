@@ -49,3 +49,23 @@ pub fn cycles(successors: &[Vec<usize>], postorder: &[usize]) -> Vec<usize> {
     }
     leaders
 }
+
+/// Each node's immediate dominator, by Cooper, Harvey and Kennedy's method. The nodes are in reverse postorder.
+pub fn dominators(predecessors: &[Vec<usize>]) -> Vec<usize> {
+    let (mut dominators, mut has_changed) = (vec![usize::MAX; predecessors.len()], true);
+    dominators[0] = 0;
+    while std::mem::take(&mut has_changed) {
+        for (node, sources) in predecessors.iter().enumerate().skip(1) {
+            let common = |mut one: usize, mut other: usize| {
+                while one != other {
+                    (one, other) = (one.min(other), dominators[one.max(other)]);
+                }
+                one
+            };
+            let known = sources.iter().rev().copied().filter(|&source| dominators[source] != usize::MAX);
+            let dominator = known.reduce(common).unwrap_or(0);
+            has_changed |= std::mem::replace(&mut dominators[node], dominator) != dominator;
+        }
+    }
+    dominators
+}

@@ -52,6 +52,6 @@ impl<T: Send + 'static> Worker<T> {
         };
         self.is_busy = matches!(received, Err(RecvTimeoutError::Timeout));
         (!self.is_busy)
-            .then(|| received.unwrap_or_else(|_| Err(JitError::failed("the compiler's thread ended"))))
+            .then(|| received.unwrap_or_else(|_| Err(JitError::internal("the compiler's thread ended"))))
     }
 }

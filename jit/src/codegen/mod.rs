@@ -1,13 +1,12 @@
-//! What both compilers use.
+//! How both compilers write Cranelift IR, and how that becomes native code.
 
 pub mod access;
 mod alignment;
+pub mod compile;
 pub mod console;
-pub mod cores;
-pub mod linker;
-pub mod timer;
-pub mod value;
-pub mod worker;
+pub mod link;
+pub mod scalar;
+mod verify;
 pub mod writer;
 
 /// Code is kept for this many shapes of machine at a time.

@@ -1,30 +1,46 @@
-//! The context, which lies just below word 0 of the store, and the way into native code.
+//! The context, which lies below word 0 of the store, and the way into exact code.
 
 use std::any::Any;
 use std::sync::atomic::{AtomicI64, AtomicUsize, Ordering::SeqCst};
+
+use std::time::{Duration, Instant};
 
 use tam_machine::{CodeAddress, Console, DataAddress, Machine, Registers, Store, Word};
 
 use super::arena;
 use super::pages::Entries;
-use crate::exact::exit::Exit;
+use crate::JitError;
 
-/// Native code reads and writes the public fields by their offsets.
+/// Native code reads and writes the public fields by their offsets. The last are the nearest to SB, and so take the
+/// shortest instructions.
 #[repr(C)]
 pub struct Context {
-    pub bounds: Bounds,
-    pub shared: Shared,
     pub lifted: Lifted,
+    pub shared: Shared,
+    pub bounds: Bounds,
 }
+
+/// From the start of the context to word 0.
+pub const CONTEXT_OFFSET: usize = size_of::<Context>() + Store::PADDING_BELOW as usize * size_of::<Word>();
+
+/// The offset from SB of a field of the context.
+macro_rules! field {
+    ($($path:tt)+) => {
+        (std::mem::offset_of!(crate::runtime::context::Context, $($path)+) as i32
+            - crate::runtime::context::CONTEXT_OFFSET as i32)
+    };
+}
+pub(crate) use field;
 
 /// What only lifted code uses.
 #[repr(C)]
 pub struct Lifted {
-    /// The thread's own stack, on which helpers run.
+    /// The stack pointer to go back to.
     pub(super) host_stack: usize,
+    /// A function that calls others leaves when the native stack is below this.
+    pub stack_limit: usize,
     /// The native frame that left.
     pub(super) frame: usize,
-    pub helper: *const (),
     /// A byte for each word: 1 where a pointer of unknown origin may reach into the stack.
     pub marks: *mut u8,
     pub spills: *mut u8,
@@ -32,8 +48,14 @@ pub struct Lifted {
     pub fresh_from: i64,
     /// How far the stack may grow past a check for room.
     pub(super) margin: i64,
-    pub(super) memory: usize,
-    pub(super) fills: *mut super::lifted::Fills,
+    pub(super) fills: *mut Fills,
+}
+
+/// Filling large variables is work that the machine does not do, so it may take only a share of a run.
+pub(super) struct Fills {
+    pub began: Instant,
+    pub words: usize,
+    pub time: Duration,
 }
 
 /// The part that the timer writes too.
@@ -41,7 +63,7 @@ pub struct Lifted {
 pub struct Bounds {
     /// Exact code leaves when its negated fuel is above this, and lifted code when ST is.
     pub ceiling: AtomicI64,
-    /// A routine that calls others leaves when the native stack is below this.
+    /// A routine of exact code that calls others leaves when the native stack is below this.
     pub stack_limit: AtomicUsize,
 }
 
@@ -51,7 +73,6 @@ pub struct Shared {
     pub cp: i64,
     pub st: i64,
     pub lb: i64,
-    pub ht: i64,
     pub open_calls: u64,
     /// Negated.
     pub fuel: i64,
@@ -68,11 +89,26 @@ pub struct Shared {
     pub(super) console: *mut (),
     /// A panic of the caller's reader or writer, which may not unwind through native frames.
     pub(super) panic: *mut Option<Box<dyn Any + Send>>,
+    pub(super) memory: usize,
+    pub ht: i64,
 }
 
-const _: () = assert!(size_of::<Context>() <= Store::HEADER_BYTES);
+const _: () = assert!(CONTEXT_OFFSET <= Store::HEADER_BYTES);
 
 impl Shared {
+    /// # Safety
+    /// `shared` must be that of the `Host` whose code is running, and nothing else may use the store meanwhile.
+    #[inline(always)]
+    pub(super) unsafe fn words<'a>(shared: *mut Shared) -> &'a mut [Word] {
+        // SAFETY: the store lies at this distance from the context, and `Host::new` has noted its size.
+        unsafe {
+            std::slice::from_raw_parts_mut(
+                shared.byte_offset(-field!(shared) as isize).cast(),
+                (*shared).memory,
+            )
+        }
+    }
+
     pub(super) fn borrow_buffers(&mut self, console: &mut Console<'_>) {
         self.current = console.current.into();
         let windows = console.windows();
@@ -114,6 +150,9 @@ impl Brake<'_> {
     }
 }
 
+/// The exit code with which exact code asks to go on at another entry.
+pub const TRANSFER: i64 = 0;
+
 /// A machine that can run native code. Its store stays in place for as long as this lives.
 pub struct Host<'a, 'io> {
     pub(super) machine: &'a mut Machine<'io>,
@@ -122,13 +161,20 @@ pub struct Host<'a, 'io> {
 }
 
 impl<'a, 'io> Host<'a, 'io> {
-    pub fn new(machine: &'a mut Machine<'io>) -> (Self, Brake<'a>) {
-        let context = machine.store.header_ptr().cast::<Context>();
+    pub fn new(machine: &'a mut Machine<'io>) -> Result<(Self, Brake<'a>), JitError> {
+        if !machine.store.is_padded() {
+            return Err(JitError::failed("cannot map the padding that native code needs around the store"));
+        }
+        let (memory, header) = (machine.store.words().len(), machine.store.header_ptr());
+        let context = header.wrapping_add(Store::HEADER_BYTES - CONTEXT_OFFSET).cast::<Context>();
         // SAFETY: the header is mapped, aligned and large enough, any bits are valid `Bounds`, and
         // nothing in this crate replaces the store of a borrowed machine.
-        let brake = Brake(unsafe { &(*context).bounds });
+        let brake = unsafe {
+            (*context).shared.memory = memory;
+            Brake(&(*context).bounds)
+        };
         brake.0.ceiling.store(0, SeqCst);
-        (Host { machine, context, brake }, brake)
+        Ok((Host { machine, context, brake }, brake))
     }
 
     pub fn machine(&mut self) -> &mut Machine<'io> {
@@ -142,8 +188,8 @@ impl<'a, 'io> Host<'a, 'io> {
     }
 
     /// Runs native code from CP until it leaves for a reason other than a transfer to compiled code.
-    /// `stack_budget` bytes of native stack, and a margin, must be free. `None` if there is no code at CP.
-    pub fn enter(&mut self, entries: &Entries, most_steps: u64, stack_budget: usize) -> Option<Exit> {
+    /// `stack_budget` bytes of native stack, and a margin, must be free. Gives its exit code, or `None` if there is no code at CP.
+    pub fn enter(&mut self, entries: &Entries, most_steps: u64, stack_budget: usize) -> Option<i64> {
         let machine = &mut *self.machine;
         let mut code = entries.get(machine.registers.cp)?;
         assert!(entries.fits(machine), "native code was compiled for another machine");
@@ -153,9 +199,9 @@ impl<'a, 'io> Host<'a, 'io> {
         let (mut panic, open_calls) = (None, machine.open_calls);
         self.brake.limit_stack((&raw const panic).addr().saturating_sub(stack_budget));
         let console = &raw mut machine.console;
-        // SAFETY: `shared` is plain data in the header, which only this thread touches. Native code was
-        // compiled for a store of this size and checks every address against it; it reaches the console
-        // only through the buffers lent here and through the helpers.
+        // SAFETY: `shared` is plain data in the header, which only this thread touches. By the contract of
+        // `Entries::set` the code is confined to a padded store of this size; it reaches the console only through
+        // the buffers lent here and through the helpers.
         let shared = unsafe {
             let shared = &raw mut (*self.context).shared;
             ((*shared).st, (*shared).lb, (*shared).ht, (*shared).fuel) =
@@ -163,12 +209,12 @@ impl<'a, 'io> Host<'a, 'io> {
             ((*shared).console, (*shared).panic) = (console.cast(), &raw mut panic);
             (*shared).open_calls = open_calls;
             (*shared).borrow_buffers(&mut *console);
-            let words = self.context.byte_add(Store::HEADER_BYTES).cast();
+            let words = self.context.byte_add(CONTEXT_OFFSET).cast();
             loop {
                 arena::before_entering();
                 entries.trampoline()(words, code, (*shared).lb, (*shared).st, (*shared).fuel);
                 let next = entries.get(CodeAddress((*shared).cp as Word));
-                match next.filter(|_| (*shared).exit == Exit::TRANSFER.pack()) {
+                match next.filter(|_| (*shared).exit == TRANSFER) {
                     Some(next) => code = next,
                     None => break &mut *shared,
                 }
@@ -182,6 +228,6 @@ impl<'a, 'io> Host<'a, 'io> {
         machine.registers = Registers { cp: CodeAddress(shared.cp as Word), st, lb, ht };
         machine.open_calls = shared.open_calls;
         machine.steps += (shared.fuel - fuel) as u64;
-        Some(Exit::unpack(shared.exit))
+        Some(shared.exit)
     }
 }

@@ -4,24 +4,40 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, AbiParam, BlockArg, InstBuilder, Signature, types::I64};
 use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::FunctionBuilder;
+use tam_machine::Config;
 
-use crate::native::helpers;
-
-/// The offset from SB of a field of the context.
-macro_rules! field {
-    ($($path:tt)+) => {
-        std::mem::offset_of!(crate::native::context::Context, $($path)+) as i32 - tam_machine::Store::HEADER_BYTES as i32
-    };
-}
-pub(crate) use field;
+use crate::runtime::context::field;
+use crate::runtime::helpers;
 
 pub fn signature_of(convention: CallConv, parameters: usize, results: usize) -> Signature {
     let words = |count| vec![AbiParam::new(I64); count];
     Signature { params: words(parameters), returns: words(results), call_conv: convention }
 }
 
+pub fn host_convention() -> CallConv {
+    match (cfg!(windows), cfg!(all(target_vendor = "apple", target_arch = "aarch64"))) {
+        (true, _) => CallConv::WindowsFastcall,
+        (_, true) => CallConv::AppleAarch64,
+        _ => CallConv::SystemV,
+    }
+}
+
 pub fn arguments(values: &[ir::Value]) -> Vec<BlockArg> {
     values.iter().copied().map(BlockArg::Value).collect()
+}
+
+/// The memory that native code is confined to. Each size is 0 or a power of two, and has padding around it.
+#[derive(Clone, Copy)]
+pub struct Sandbox {
+    pub words: u32,
+    pub mark_bytes: usize,
+    pub spill_bytes: usize,
+}
+
+impl Sandbox {
+    pub fn of_store(config: Config) -> Sandbox {
+        Sandbox { words: config.memory.next_power_of_two(), mark_bytes: 0, spill_bytes: 0 }
+    }
 }
 
 pub trait Writer<'f>: Sized {
@@ -30,8 +46,7 @@ pub trait Writer<'f>: Sized {
     /// The native address of word 0.
     fn sb(&self) -> ir::Value;
 
-    /// Calls a Rust function that takes, and may give, 64-bit values.
-    fn call_helper(&mut self, helper: *const (), values: &[ir::Value], results: usize) -> Vec<ir::Value>;
+    fn sandbox(&self) -> Sandbox;
 
     fn constant(&mut self, value: i64) -> ir::Value {
         self.builder().ins().iconst(I64, value)
@@ -53,28 +68,23 @@ pub trait Writer<'f>: Sized {
         block
     }
 
-    fn call_address(
-        &mut self,
-        convention: CallConv,
-        code: *const (),
-        values: &[ir::Value],
-        results: usize,
-    ) -> Vec<ir::Value> {
-        let signature = self.builder().import_signature(signature_of(convention, values.len(), results));
+    /// Calls a Rust function that takes, and may give, 64-bit values.
+    fn call_host(&mut self, code: *const (), values: &[ir::Value], results: usize) -> Vec<ir::Value> {
+        let signature =
+            self.builder().import_signature(signature_of(host_convention(), values.len(), results));
         let address = self.constant(code.expose_provenance() as i64);
         let call = self.builder().ins().call_indirect(signature, address, values);
         self.builder().inst_results(call).to_vec()
     }
 
-    /// Calls a helper that takes the context first, and may fail.
-    fn call_with_context(
-        &mut self,
-        helper: *const (),
-        operands: &[ir::Value],
-        failure: ir::Block,
-    ) -> ir::Value {
+    /// Calls a helper, which takes the context first.
+    fn call_helper(&mut self, helper: *const (), operands: &[ir::Value]) -> ir::Value {
         let shared = self.plus(self.sb(), field!(shared).into());
-        let result = self.call_helper(helper, &[&[shared], operands].concat(), 1)[0];
+        self.call_host(helper, &[&[shared], operands].concat(), 1)[0]
+    }
+
+    fn try_helper(&mut self, helper: *const (), operands: &[ir::Value], failure: ir::Block) -> ir::Value {
+        let result = self.call_helper(helper, operands);
         let succeeded = self.builder().ins().icmp_imm_s(IntCC::NotEqual, result, helpers::FAILED);
         self.go_on_if(succeeded, failure, &[]);
         result

@@ -2,7 +2,7 @@
 
 use std::mem::ManuallyDrop;
 use std::sync::atomic::{AtomicPtr, Ordering};
-use std::sync::{Mutex, MutexGuard, OnceLock};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
 use cranelift_jit::JITModule;
 use tam_machine::{CodeAddress, Config, Machine, Word};
@@ -58,9 +58,8 @@ impl Entries {
         Entries { config, table, parked, trampoline: OnceLock::new(), pages: Mutex::new(Pages::new()) }
     }
 
-    /// `None` once a compilation has panicked.
-    pub fn pages(&self) -> Option<MutexGuard<'_, Pages>> {
-        self.pages.lock().ok()
+    pub fn pages(&self) -> MutexGuard<'_, Pages> {
+        self.pages.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// For native code, which looks transfers up by itself.
@@ -73,9 +72,14 @@ impl Entries {
         Some(self.table.get(cp.index())?.load(Ordering::Acquire).cast_const()).filter(|code| !code.is_null())
     }
 
-    /// Publishes an entry. Both pointers are finished functions of [`Entries::pages`], made by `lower`.
-    pub fn set(&self, cp: CodeAddress, code: *const u8, trampoline: *const u8) {
-        // SAFETY: `lower::trampoline` has this signature, in the host's calling convention.
+    /// Publishes an entry.
+    ///
+    /// # Safety
+    /// Both must be finished functions in [`Entries::pages`]. `trampoline` must have the signature of
+    /// [`Trampoline`] and call an entry with SB pinned. `code`, and all that it calls, must have passed the
+    /// verifier for a store of this table's size.
+    pub unsafe fn set(&self, cp: CodeAddress, code: *const u8, trampoline: *const u8) {
+        // SAFETY: the caller's promise.
         self.trampoline.get_or_init(|| unsafe { std::mem::transmute::<*const u8, Trampoline>(trampoline) });
         self.table[cp.index()].store(code.cast_mut(), Ordering::Release);
     }

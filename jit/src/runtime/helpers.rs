@@ -58,18 +58,27 @@ unsafe fn with_console(
     }
 }
 
+/// Copies as the machine does. It fails if the words are not all in the store.
+///
 /// # Safety
-/// `count` words at each address must be in the store that starts at `words`.
-pub unsafe extern "C" fn copy(words: *mut Word, from: usize, to: usize, count: usize) {
-    // SAFETY: the caller's promise covers the slice, and nothing else uses the store meanwhile.
-    let words = unsafe { std::slice::from_raw_parts_mut(words, from.max(to) + count) };
+/// As for [`console`].
+pub unsafe extern "C" fn copy(shared: *mut Shared, from: usize, to: usize, count: usize) -> i64 {
+    // SAFETY: the caller's promise.
+    let words = unsafe { Shared::words(shared) };
+    if from.max(to).saturating_add(count) > words.len() {
+        return FAILED;
+    }
     Store::copy_forward(words, from, to, count);
+    0
 }
 
+/// Whether two runs of words are in the store, and equal.
+///
 /// # Safety
-/// As for [`copy`].
-pub unsafe extern "C" fn same(words: *const Word, one: usize, other: usize, count: usize) -> i64 {
-    // SAFETY: as in `copy`.
-    let words = unsafe { std::slice::from_raw_parts(words, one.max(other) + count) };
-    (words[one..][..count] == words[other..][..count]).into()
+/// As for [`console`].
+pub unsafe extern "C" fn same(shared: *mut Shared, one: usize, other: usize, count: usize) -> i64 {
+    // SAFETY: the caller's promise.
+    let words = unsafe { Shared::words(shared) };
+    let [one, other] = [one, other].map(|at| words.get(at..)?.get(..count));
+    (one.is_some() && one == other).into()
 }

@@ -1,0 +1,195 @@
+//! Every load and store of native code. No fact of an optimiser is trusted here: an index is masked into its
+//! mapping, and what is added after the mask stays within the padding. A wrong address can give a wrong result, and
+//! nothing worse.
+//!
+//! Each access names the memory that it touches, as an alias region. Cranelift drops a store in a loop that has no
+//! region, and lets a load with none miss a store with one. So no other file may make the flags of an access.
+#![allow(clippy::disallowed_types)]
+
+use std::ops::Range;
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::{self, AliasRegionData, InstBuilder, MemFlagsData};
+use tam_machine::Store;
+
+use super::writer::{Sandbox, Writer};
+use crate::runtime::context::field;
+use crate::runtime::lifted::PADDING_BYTES;
+
+/// No byte belongs to two of these.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Memory {
+    Words,
+    Context,
+    /// The console's.
+    Buffers,
+    /// The entries of units.
+    Table,
+    Coverage,
+    /// Which words of the stack a pointer of lifted code may reach.
+    Marks,
+    /// What a recursion that has become a loop keeps for its way back.
+    Spills,
+}
+
+impl Memory {
+    pub const ALL: [Memory; 7] = {
+        use Memory::*;
+        [Words, Context, Buffers, Table, Coverage, Marks, Spills]
+    };
+}
+
+/// An element of the words, the marks or the spills. In a right run both the index and the sum lie in that array.
+#[derive(Clone, Copy)]
+pub struct Address {
+    pub index: Option<ir::Value>,
+    pub displacement: i64,
+}
+
+impl Address {
+    pub fn plus(self, elements: i64) -> Address {
+        Address { displacement: self.displacement + elements, ..self }
+    }
+}
+
+/// How one of those arrays is mapped.
+pub struct Array {
+    /// The field of the context that points to it; the words are at SB.
+    pub field: Option<i32>,
+    /// One less than its elements.
+    pub mask: i64,
+    /// An element has 2 to this power bytes.
+    pub shift: i64,
+    /// The bytes that exist around any element, counted from its start.
+    pub padding: Range<i64>,
+}
+
+impl Sandbox {
+    /// `None` for other memory, and for an array that the run does not have.
+    pub fn array(self, memory: Memory) -> Option<Array> {
+        let of_bytes = |field: i32, bytes: usize| {
+            let padding = 0..PADDING_BYTES as i64;
+            bytes.is_power_of_two().then(|| Array {
+                field: Some(field),
+                mask: bytes as i64 - 1,
+                shift: 0,
+                padding,
+            })
+        };
+        match memory {
+            Memory::Words => {
+                let padding = -4 * i64::from(Store::PADDING_BELOW)..4 * i64::from(Store::PADDING_ABOVE);
+                Some(Array { field: None, mask: i64::from(self.words) - 1, shift: 2, padding })
+            }
+            Memory::Marks => of_bytes(field!(lifted.marks), self.mark_bytes),
+            Memory::Spills => of_bytes(field!(lifted.spills), self.spill_bytes),
+            Memory::Context | Memory::Buffers | Memory::Table | Memory::Coverage => None,
+        }
+    }
+}
+
+/// The one place where an address of an array is formed. Gives a pointer and a displacement in bytes.
+fn confine<'f>(writer: &mut impl Writer<'f>, memory: Memory, address: Address) -> (ir::Value, i32) {
+    let Array { field, mask, shift, padding } =
+        writer.sandbox().array(memory).expect("the run has this array");
+    let start = field.map_or(writer.sb(), |field| writer.get_field(field));
+    let bytes = address.displacement.saturating_mul(1 << shift);
+    let (index, bytes) = match address.index {
+        None if (0..=(mask << shift).min(i32::MAX.into())).contains(&bytes) => return (start, bytes as i32),
+        None => (writer.constant(address.displacement), 0),
+        Some(index) if (padding.start..=padding.end - 8).contains(&bytes) => (index, bytes as i32),
+        Some(index) => (writer.plus(index, address.displacement), 0),
+    };
+    let masked = writer.builder().ins().band_imm_u(index, mask);
+    let scaled = if shift > 0 { writer.builder().ins().ishl_imm_u(masked, shift) } else { masked };
+    (writer.builder().ins().iadd(start, scaled), bytes)
+}
+
+/// None says `aligned`, since two words may be stored at once.
+fn flags(function: &mut ir::Function, memory: Memory) -> MemFlagsData {
+    let regions = &mut function.dfg.alias_regions;
+    let region = regions.get(memory as u32).unwrap_or_else(|| {
+        regions.push(AliasRegionData { user_id: memory as u32, description: format!("{memory:?}").into() })
+    });
+    MemFlagsData::new().with_notrap().with_alias_region(Some(region))
+}
+
+pub trait Access<'f>: Writer<'f> {
+    fn load_from(&mut self, memory: Memory, kind: ir::Type, address: Address) -> ir::Value {
+        let ((pointer, bytes), flags) = (confine(self, memory, address), flags(self.builder().func, memory));
+        self.builder().ins().load(kind, flags, pointer, bytes)
+    }
+
+    fn store_to(&mut self, memory: Memory, address: Address, value: ir::Value) {
+        let ((pointer, bytes), flags) = (confine(self, memory, address), flags(self.builder().func, memory));
+        self.builder().ins().store(flags, value, pointer, bytes);
+    }
+
+    fn get_field(&mut self, offset: i32) -> ir::Value {
+        let (sb, flags) = (self.sb(), flags(self.builder().func, Memory::Context));
+        self.builder().ins().load(I64, flags, sb, offset)
+    }
+
+    fn set_field(&mut self, offset: i32, value: ir::Value) {
+        let (sb, flags) = (self.sb(), flags(self.builder().func, Memory::Context));
+        self.builder().ins().store(flags, value, sb, offset);
+    }
+
+    /// For what another thread may write.
+    fn load_atomically(&mut self, memory: Memory, address: ir::Value) -> ir::Value {
+        let flags = flags(self.builder().func, memory);
+        self.builder().ins().atomic_load(I64, flags, address)
+    }
+
+    /// A field that the timer writes too.
+    fn get_bound(&mut self, offset: i32) -> ir::Value {
+        let address = self.plus(self.sb(), offset.into());
+        self.load_atomically(Memory::Context, address)
+    }
+
+    fn is_stack_above(&mut self, limit: ir::Value) -> ir::Value {
+        let pointer = self.builder().ins().get_stack_pointer(I64);
+        self.builder().ins().icmp(IntCC::UnsignedGreaterThan, pointer, limit)
+    }
+
+    fn load_word(&mut self, address: Address) -> ir::Value {
+        self.load_from(Memory::Words, I32, address)
+    }
+
+    fn load_widened_word(&mut self, address: Address) -> ir::Value {
+        let (pointer, bytes) = confine(self, Memory::Words, address);
+        let flags = flags(self.builder().func, Memory::Words);
+        self.builder().ins().sload32(flags, pointer, bytes)
+    }
+
+    fn store_word(&mut self, address: Address, word: ir::Value) {
+        self.store_to(Memory::Words, address, word);
+    }
+
+    /// Lowest address first.
+    fn copy_words(&mut self, from: Address, to: Address, count: i64) {
+        for index in 0..count {
+            let word = self.load_word(from.plus(index));
+            self.store_word(to.plus(index), word);
+        }
+    }
+
+    fn load_byte(&mut self, memory: Memory, address: ir::Value) -> ir::Value {
+        let flags = flags(self.builder().func, memory);
+        self.builder().ins().uload8(I64, flags, address, 0)
+    }
+
+    fn store_byte(&mut self, memory: Memory, address: ir::Value, byte: ir::Value) {
+        let flags = flags(self.builder().func, memory);
+        self.builder().ins().istore8(flags, byte, address, 0);
+    }
+
+    /// Sets a flag of the tests' coverage.
+    fn raise(&mut self, flag: &std::sync::atomic::AtomicBool) {
+        let (flag, set) = (self.constant(flag.as_ptr().expose_provenance() as i64), self.constant(1));
+        self.store_byte(Memory::Coverage, flag, set);
+    }
+}
+
+impl<'f, W: Writer<'f>> Access<'f> for W {}
