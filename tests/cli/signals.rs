@@ -1,16 +1,43 @@
 //! Ctrl-C, TERM and HUP.
 
 use std::io::Read;
-use std::os::unix::process::ExitStatusExt;
-use std::process::{Child, Stdio};
-use std::time::Duration;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process, test_kill_process};
 
 use crate::sandbox::{ENGINES, Ran, Sandbox};
 
-fn interrupt(child: Child, signal: Signal) -> Ran {
+/// A script's background jobs inherit an ignored SIGINT, and `tam` leaves that as it finds it.
+#[allow(unsafe_code)]
+fn spawn(command: &mut Command) -> Child {
+    let reset = || {
+        for signal in [libc::SIGINT, libc::SIGTERM, libc::SIGHUP] {
+            // SAFETY: the default action needs no handler.
+            unsafe { libc::signal(signal, libc::SIG_DFL) };
+        }
+        Ok(())
+    };
+    // SAFETY: it only makes system calls, which is allowed between `fork` and `exec`.
+    unsafe { command.pre_exec(reset) }.spawn().unwrap()
+}
+
+/// Kills the child if the condition is still false after a minute.
+fn wait_until(child: &mut Child, mut condition: impl FnMut(&mut Child) -> bool) {
+    let deadline = Instant::now() + Duration::from_secs(60);
+    while !condition(child) {
+        if Instant::now() > deadline {
+            child.kill().unwrap();
+            panic!("the wait did not end");
+        }
+        std::thread::sleep(Duration::from_millis(10));
+    }
+}
+
+fn interrupt(mut child: Child, signal: Signal) -> Ran {
     kill_process(Pid::from_child(&child), signal).unwrap();
+    wait_until(&mut child, |child| child.try_wait().unwrap().is_some());
     let output = child.wait_with_output().unwrap();
     assert_eq!(output.status.signal(), Some(signal.as_raw()), "{output:?}");
     output.into()
@@ -24,7 +51,7 @@ fn an_interrupted_run_flushes_and_says_where_it_was() {
     let options = ENGINES.map(|engine| format!("--engine {engine}")).into_iter().chain(["--profile".into()]);
     for (option, signal) in options.zip([Signal::INT, Signal::TERM, Signal::HUP, Signal::INT, Signal::TERM]) {
         let mut command = sandbox.command(&format!("run p.tri --report r.json {option}"));
-        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let mut child = spawn(command.stdout(Stdio::piped()).stderr(Stdio::piped()));
         child.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
         std::thread::sleep(Duration::from_secs(1));
         let ran = interrupt(child, signal).prints("!").says(&["interrupted", "in spin(n = 7)"]);
@@ -43,11 +70,8 @@ fn an_interrupted_suite_leaves_no_compiler_and_no_folder() {
         "",
     );
     let mut command = sandbox.command(&format!("test s --compiler '{hang} {{src}}'"));
-    let mut child = command.env("TMPDIR", sandbox.path("temp")).spawn().unwrap();
-    while !note.exists() {
-        assert_eq!(child.try_wait().unwrap(), None);
-        std::thread::sleep(Duration::from_millis(10));
-    }
+    let mut child = spawn(command.env("TMPDIR", sandbox.path("temp")));
+    wait_until(&mut child, |child| note.exists() || child.try_wait().unwrap().is_some());
     interrupt(child, Signal::TERM);
     assert!(test_kill_process(Pid::from_raw(sandbox.text("pid").trim().parse().unwrap()).unwrap()).is_err());
     assert_eq!(sandbox.path("temp").read_dir().unwrap().count(), 1);

@@ -53,14 +53,23 @@ pub fn cycles(successors: &[Vec<usize>], postorder: &[usize]) -> Vec<usize> {
 /// Each node's immediate dominator, by Cooper, Harvey and Kennedy's method. The nodes are in reverse postorder.
 pub fn dominators(predecessors: &[Vec<usize>]) -> Vec<usize> {
     let (mut dominators, mut has_changed) = (vec![usize::MAX; predecessors.len()], true);
+    let (mut passed, mut walk) = (vec![0_u64; predecessors.len()], 0);
     dominators[0] = 0;
     while std::mem::take(&mut has_changed) {
         for (node, sources) in predecessors.iter().enumerate().skip(1) {
-            let common = |mut one: usize, mut other: usize| {
-                while one != other {
-                    (one, other) = (one.min(other), dominators[one.max(other)]);
+            // A node that one walk has passed lies under the result so far, so no later walk need go on from it.
+            walk += 1;
+            let common = |mut so_far: usize, mut other: usize| {
+                while so_far != other && passed[other] != walk {
+                    if other > so_far {
+                        passed[other] = walk;
+                        other = dominators[other];
+                    } else {
+                        passed[so_far] = walk;
+                        so_far = dominators[so_far];
+                    }
                 }
-                one
+                so_far
             };
             let known = sources.iter().rev().copied().filter(|&source| dominators[source] != usize::MAX);
             let dominator = known.reduce(common).unwrap_or(0);
@@ -68,4 +77,29 @@ pub fn dominators(predecessors: &[Vec<usize>]) -> Vec<usize> {
         }
     }
     dominators
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_dominator_lies_on_every_path() {
+        // Every graph of five nodes in which each has an earlier predecessor.
+        for edges in 0..1_u32 << 20 {
+            let has_edge = |from: usize, to: usize| to > 0 && edges >> (4 * from + to - 1) & 1 == 1;
+            let successors = |from: usize| (1..5).filter(move |&to| has_edge(from, to));
+            if edges % 7 != 0 || postorder(5, [0], successors) != [4, 3, 2, 1, 0] {
+                continue;
+            }
+            let predecessors: Vec<Vec<_>> =
+                (0..5).map(|to| (0..5).filter(|&from| has_edge(from, to)).collect()).collect();
+            for (node, &found) in dominators(&predecessors).iter().enumerate().skip(1) {
+                let cuts = |&cut: &usize| {
+                    !postorder(5, [0], |from| successors(from).filter(move |_| from != cut)).contains(&node)
+                };
+                assert_eq!((0..node).rfind(cuts), Some(found), "{predecessors:?}");
+            }
+        }
+    }
 }

@@ -9,7 +9,7 @@
 use std::ops::Range;
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::types::{I16, I32, I64};
 use cranelift_codegen::ir::{self, AliasRegionData, InstBuilder, MemFlagsData};
 use tam_machine::Store;
 
@@ -101,7 +101,12 @@ fn confine<'f>(writer: &mut impl Writer<'f>, memory: Memory, address: Address) -
         Some(index) if (padding.start..=padding.end - 8).contains(&bytes) => (index, bytes as i32),
         Some(index) => (writer.plus(index, address.displacement), 0),
     };
-    let masked = writer.builder().ins().band_imm_u(index, mask);
+    let masked = if mask == u16::MAX.into() {
+        let low = writer.builder().ins().ireduce(I16, index);
+        writer.builder().ins().uextend(I64, low)
+    } else {
+        writer.builder().ins().band_imm_u(index, mask)
+    };
     let scaled = if shift > 0 { writer.builder().ins().ishl_imm_u(masked, shift) } else { masked };
     (writer.builder().ins().iadd(start, scaled), bytes)
 }

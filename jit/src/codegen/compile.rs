@@ -10,7 +10,7 @@ use cranelift_codegen::settings::{self, Configurable};
 use cranelift_codegen::{Context, ir};
 use cranelift_module::{FuncId, ModuleReloc};
 
-use super::writer::Sandbox;
+use super::writer::{Sandbox, Sb};
 use super::{alignment, verify};
 use crate::runtime::stack::{RUST_BYTES, Stack};
 use crate::{Emit, JitError};
@@ -18,6 +18,7 @@ use crate::{Emit, JitError};
 #[derive(Clone, Copy)]
 pub struct Settings {
     pub sandbox: Sandbox,
+    pub sb: Sb,
     /// Whether native code calls it, so that it must check the native stack before it calls.
     pub is_callee: bool,
     pub optimise: bool,
@@ -39,8 +40,8 @@ pub struct MachineCode {
     pub text: Option<String>,
 }
 
-pub(super) fn host_isa(optimise: bool) -> Result<OwnedTargetIsa, JitError> {
-    static ISAS: [OnceLock<Result<OwnedTargetIsa, JitError>>; 2] = [OnceLock::new(), OnceLock::new()];
+pub(super) fn host_isa(optimise: bool, sb: Sb) -> Result<OwnedTargetIsa, JitError> {
+    static ISAS: [OnceLock<Result<OwnedTargetIsa, JitError>>; 4] = [const { OnceLock::new() }; 4];
     let create = || {
         if !cfg!(any(target_arch = "x86_64", target_arch = "aarch64")) {
             return Err(JitError::Unsupported("native code needs an x86-64 or AArch64 processor".into()));
@@ -51,7 +52,7 @@ pub(super) fn host_isa(optimise: bool) -> Result<OwnedTargetIsa, JitError> {
             ("opt_level", if optimise { "speed" } else { "none" }),
             ("regalloc_algorithm", if optimise { "backtracking" } else { "single_pass" }),
             ("enable_verifier", verify),
-            ("enable_pinned_reg", "true"),
+            ("enable_pinned_reg", if sb == Sb::Pinned { "true" } else { "false" }),
             ("preserve_frame_pointers", "true"),
             ("enable_probestack", "true"),
             ("probestack_strategy", "inline"),
@@ -65,11 +66,11 @@ pub(super) fn host_isa(optimise: bool) -> Result<OwnedTargetIsa, JitError> {
         let builder = cranelift_native::builder().map_err(|cause| JitError::Unsupported(cause.into()))?;
         builder.finish(settings::Flags::new(flags)).map_err(JitError::failed)
     };
-    ISAS[usize::from(optimise)].get_or_init(create).clone()
+    ISAS[2 * sb as usize + usize::from(optimise)].get_or_init(create).clone()
 }
 
 pub fn frontend() -> Result<TargetFrontendConfig, JitError> {
-    Ok(host_isa(true)?.frontend_config())
+    Ok(host_isa(true, Sb::FirstParameter)?.frontend_config())
 }
 
 /// Runs a compiler on a stack of its own. A panic in it costs speed only: the interpreter can always go on.
@@ -89,10 +90,11 @@ pub fn check_headroom(instructions: usize) -> Result<(), JitError> {
 impl MachineCode {
     /// Compiles the context's function.
     pub fn new(context: &mut Context, settings: Settings) -> Result<MachineCode, JitError> {
-        verify::function(&context.func, settings.sandbox, settings.is_callee).map_err(JitError::internal)?;
+        verify::function(&context.func, settings.sandbox, settings.sb, settings.is_callee)
+            .map_err(JitError::internal)?;
         context.set_disasm(settings.emit == Some(Emit::Native));
         context
-            .compile(&*host_isa(settings.optimise)?, &mut Default::default())
+            .compile(&*host_isa(settings.optimise, settings.sb)?, &mut Default::default())
             .map_err(|error| JitError::internal(format!("{:?}", error.inner)))?;
         let function: &ir::Function = &context.func;
         let code = context.compiled_code().ok_or_else(|| JitError::internal("Cranelift gave no code"))?;

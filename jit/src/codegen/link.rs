@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::alignment::LINE;
 use super::compile::{MachineCode, host_isa};
+use super::writer::Sb;
 use crate::JitError;
 use crate::runtime::arena;
 use crate::runtime::pages::Pages;
@@ -60,7 +61,8 @@ impl Linker {
         }
         self.failure = Some(JitError::internal("the linker has panicked"));
         let module = pages.module(|| {
-            let mut builder = JITBuilder::with_isa(host_isa(true)?, default_libcall_names());
+            let mut builder =
+                JITBuilder::with_isa(host_isa(true, Sb::FirstParameter)?, default_libcall_names());
             builder.memory_provider(arena::reserve(self.arena_bytes)?);
             Ok(JITModule::new(builder))
         });

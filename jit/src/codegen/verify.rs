@@ -3,20 +3,22 @@
 
 use cranelift_codegen::flowgraph::ControlFlowGraph;
 use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::I16;
 use cranelift_codegen::ir::{Function, Inst, InstructionData, Opcode, Value};
 
 use super::access::{Array, Memory};
-use super::writer::Sandbox;
+use super::writer::{Sandbox, Sb};
 use crate::runtime::context::{CONTEXT_OFFSET, Context, field};
 
 struct Verifier<'a> {
     function: &'a Function,
     sandbox: Sandbox,
+    sb: Sb,
 }
 
 /// A function that `may_recurse` must check the native stack before its calls.
-pub fn function(function: &Function, sandbox: Sandbox, may_recurse: bool) -> Result<(), String> {
-    let (verifier, layout) = (Verifier { function, sandbox }, &function.layout);
+pub fn function(function: &Function, sandbox: Sandbox, sb: Sb, may_recurse: bool) -> Result<(), String> {
+    let (verifier, layout) = (Verifier { function, sandbox, sb }, &function.layout);
     let (mut flow, mut has_checked_stack) = (None, !may_recurse);
     for inst in layout.blocks().flat_map(|block| layout.block_insts(block)) {
         let is_confined = match function.dfg.insts[inst].opcode() {
@@ -27,7 +29,10 @@ pub fn function(function: &Function, sandbox: Sandbox, may_recurse: bool) -> Res
                 has_checked_stack |= verifier.stack_check(inst).is_some();
                 Some(())
             }
-            Opcode::Call => has_checked_stack.then_some(()),
+            Opcode::Call => {
+                let passes_sb = sb == Sb::Pinned || verifier.is_sb(function.dfg.inst_args(inst)[0]);
+                (has_checked_stack && passes_sb).then_some(())
+            }
             // It marks the end of a call that does not return.
             Opcode::Trap => {
                 layout.prev_inst(inst).filter(|&call| function.dfg.insts[call].opcode().is_call()).map(drop)
@@ -70,13 +75,21 @@ impl Verifier<'_> {
         self.definition(value).is_some_and(|definition| definition.opcode() == opcode)
     }
 
+    fn is_sb(&self, value: Value) -> bool {
+        let first_parameter = || self.function.dfg.block_params(self.function.layout.entry_block()?).first();
+        match self.sb {
+            Sb::Pinned => self.is(value, Opcode::GetPinnedReg),
+            Sb::FirstParameter => first_parameter() == Some(&value),
+        }
+    }
+
     /// The offset from SB of a pointer that is a constant distance from it.
     fn offset_from_sb(&self, pointer: Value) -> Option<i64> {
         let (start, offset) = match self.operands(pointer, Opcode::Iadd) {
             Some([start, offset]) => (start, self.constant(offset)?),
             None => (pointer, 0),
         };
-        self.is(start, Opcode::GetPinnedReg).then_some(offset)
+        self.is_sb(start).then_some(offset)
     }
 
     /// The field of the context that a value is loaded from.
@@ -116,7 +129,7 @@ impl Verifier<'_> {
     fn element(&self, pointer: Value, offset: i64, array: &Array) -> Option<()> {
         let is_start = |value: Value| match array.field {
             Some(field) => self.field_of(value) == Some(field),
-            None => self.is(value, Opcode::GetPinnedReg),
+            None => self.is_sb(value),
         };
         if is_start(pointer) {
             return (0..=array.mask << array.shift).contains(&offset).then_some(());
@@ -124,7 +137,14 @@ impl Verifier<'_> {
         let [start, scaled] = self.operands(pointer, Opcode::Iadd)?;
         let masked =
             if array.shift > 0 { self.with_constant(scaled, Opcode::Ishl, array.shift)? } else { scaled };
-        self.with_constant(masked, Opcode::Band, array.mask)?;
+        match self.definition(masked)? {
+            InstructionData::Unary { opcode: Opcode::Uextend, arg }
+                if self.function.dfg.value_type(arg) == I16 =>
+            {
+                (array.mask >= u16::MAX.into()).then_some(())?
+            }
+            _ => _ = self.with_constant(masked, Opcode::Band, array.mask)?,
+        }
         (is_start(start) && array.padding.start <= offset && offset + 8 <= array.padding.end).then_some(())
     }
 
@@ -202,7 +222,7 @@ mod tests {
         let mut test = Test(builder, sb, SANDBOX);
         body(&mut test, unknown);
         test.0.ins().return_(&[]);
-        function(&written, SANDBOX, true).is_ok()
+        function(&written, SANDBOX, Sb::Pinned, true).is_ok()
     }
 
     fn call(test: &mut Test<'_>, _: Value) {

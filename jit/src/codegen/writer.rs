@@ -4,7 +4,7 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, AbiParam, BlockArg, InstBuilder, Signature, types::I64};
 use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::FunctionBuilder;
-use tam_machine::Config;
+use tam_machine::{Config, Store};
 
 use crate::runtime::context::field;
 use crate::runtime::helpers;
@@ -14,7 +14,7 @@ pub fn signature_of(convention: CallConv, parameters: usize, results: usize) -> 
     Signature { params: words(parameters), returns: words(results), call_conv: convention }
 }
 
-pub fn host_convention() -> CallConv {
+fn host_convention() -> CallConv {
     match (cfg!(windows), cfg!(all(target_vendor = "apple", target_arch = "aarch64"))) {
         (true, _) => CallConv::WindowsFastcall,
         (_, true) => CallConv::AppleAarch64,
@@ -36,8 +36,16 @@ pub struct Sandbox {
 
 impl Sandbox {
     pub fn of_store(config: Config) -> Sandbox {
-        Sandbox { words: config.memory.next_power_of_two(), mark_bytes: 0, spill_bytes: 0 }
+        Sandbox { words: Store::masked_words(config.memory), mark_bytes: 0, spill_bytes: 0 }
     }
+}
+
+/// Where a function has the native address of word 0. Cranelift copies the pinned register before it uses it, so
+/// pinning costs a register; it pays only where units jump to each other.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Sb {
+    Pinned,
+    FirstParameter,
 }
 
 pub trait Writer<'f>: Sized {
@@ -69,9 +77,14 @@ pub trait Writer<'f>: Sized {
     }
 
     /// Calls a Rust function that takes, and may give, 64-bit values.
-    fn call_host(&mut self, code: *const (), values: &[ir::Value], results: usize) -> Vec<ir::Value> {
-        let signature =
-            self.builder().import_signature(signature_of(host_convention(), values.len(), results));
+    fn call_address(
+        &mut self,
+        convention: CallConv,
+        code: *const (),
+        values: &[ir::Value],
+        results: usize,
+    ) -> Vec<ir::Value> {
+        let signature = self.builder().import_signature(signature_of(convention, values.len(), results));
         let address = self.constant(code.expose_provenance() as i64);
         let call = self.builder().ins().call_indirect(signature, address, values);
         self.builder().inst_results(call).to_vec()
@@ -80,7 +93,7 @@ pub trait Writer<'f>: Sized {
     /// Calls a helper, which takes the context first.
     fn call_helper(&mut self, helper: *const (), operands: &[ir::Value]) -> ir::Value {
         let shared = self.plus(self.sb(), field!(shared).into());
-        self.call_host(helper, &[&[shared], operands].concat(), 1)[0]
+        self.call_address(host_convention(), helper, &[&[shared], operands].concat(), 1)[0]
     }
 
     fn try_helper(&mut self, helper: *const (), operands: &[ir::Value], failure: ir::Block) -> ir::Value {

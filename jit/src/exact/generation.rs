@@ -9,7 +9,7 @@ use tam_machine::CodeAddress;
 
 use crate::codegen::compile::{self, MachineCode, Settings};
 use crate::codegen::link::{self, Linker, Symbol};
-use crate::codegen::writer::Sandbox;
+use crate::codegen::writer::{Sandbox, Sb};
 use crate::exact::Exact;
 use crate::exact::batch::{self, Hints, Start, Summaries};
 use crate::exact::exit::Reason;
@@ -149,8 +149,13 @@ impl Generation {
         if linked.trampoline.is_none() {
             context.clear();
             lower::trampoline(target, &mut context.func);
-            let settings =
-                Settings { sandbox: target.sandbox, is_callee: false, optimise: false, emit: None };
+            let settings = Settings {
+                sandbox: target.sandbox,
+                sb: Sb::Pinned,
+                is_callee: false,
+                optimise: false,
+                emit: None,
+            };
             codes.push((None, MachineCode::new(&mut context, settings)?));
         }
         let starts = linked.linker.link(&mut self.entries.pages(), &codes)?;
@@ -187,5 +192,8 @@ fn machine_code(
     }
     lower::unit(unit, target, &callees, &mut context.func);
     let is_callee = matches!(unit.anchor, Anchor::Routine(_));
-    MachineCode::new(context, Settings { sandbox: target.sandbox, is_callee, optimise: !unit.is_bulk, emit })
+    MachineCode::new(
+        context,
+        Settings { sandbox: target.sandbox, sb: Sb::Pinned, is_callee, optimise: !unit.is_bulk, emit },
+    )
 }

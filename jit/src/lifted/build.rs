@@ -13,7 +13,7 @@ use super::outline::Outline;
 use super::{Lifted, Variant, lift, optimise, verify};
 use crate::codegen::compile::{self, MachineCode, Settings};
 use crate::codegen::link::{self, Linker, Symbol};
-use crate::codegen::writer::Sandbox;
+use crate::codegen::writer::{Sandbox, Sb};
 use crate::runtime::lifted::{Linked, Needs};
 use crate::runtime::pages::Pages;
 use crate::{Compiled, Emit, JitError, OpenCall, Tier, UnitKind};
@@ -22,6 +22,9 @@ use crate::{Compiled, Emit, JitError, OpenCall, Tier, UnitKind};
 pub const MOST_INSTRUCTIONS: usize = 400_000;
 /// Lifting this many instructions takes about as long as Cranelift does over one operation.
 const LIFTS_PER_OPERATION: usize = 16;
+
+/// The time of the better register allocator grows with the square of the ways into one block.
+const WIDEST_JOIN: usize = 2000;
 
 pub struct Build {
     pub linked: Linked,
@@ -123,8 +126,11 @@ impl Build {
             }
             let job = Job { function, unwinding: unwinding.as_ref(), callees: &callees };
             lower::function(job, target, &mut tables, &mut context.func);
-            let mut code =
-                MachineCode::new(&mut context, Settings { sandbox, is_callee: true, optimise: true, emit })?;
+            let optimise = function.predecessors().iter().all(|sources| sources.len() <= WIDEST_JOIN);
+            let mut code = MachineCode::new(
+                &mut context,
+                Settings { sandbox, sb: Sb::FirstParameter, is_callee: true, optimise, emit },
+            )?;
             units.push(Compiled {
                 entry: function.entry,
                 kind: UnitKind::Lifted,
@@ -155,7 +161,7 @@ impl Build {
             mark_bytes: sandbox.mark_bytes,
             spill_bytes: sandbox.spill_bytes,
         };
-        // SAFETY: the main program comes first, and the verifier of the IR has seen that it takes nothing and never
+        // SAFETY: the main program comes first, and the verifier of the IR has seen that it takes only SB and never
         // returns. A `MachineCode` has passed the other verifier, for this sandbox.
         #[allow(unsafe_code)]
         let linked = unsafe { Linked::new(pages, starts[0].expose_provenance(), config, needs) };

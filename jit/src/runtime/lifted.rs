@@ -63,7 +63,7 @@ pub struct Left {
 
 impl Linked {
     /// # Safety
-    /// `main` must be a finished function in `pages` that takes nothing and ends by [`LEAVE`]. It, and all that it
+    /// `main` must be a finished function in `pages` that takes SB, by the System V convention, and ends by [`LEAVE`]. It, and all that it
     /// calls, must have passed the verifier for this store and for the marks and spills of `needs`, and no frame
     /// may be larger than `needs` says.
     pub unsafe fn new(pages: Pages, main: usize, config: Config, needs: Needs) -> Linked {

@@ -1,5 +1,4 @@
-//! Lifted code leaves in one jump, from any depth of its own frames. The pinned register holds SB throughout, and so
-//! finds the context.
+//! Lifted code leaves in one jump, from any depth of its own frames. Both ways take SB, and so find the context.
 
 use super::context::field;
 
@@ -20,18 +19,18 @@ mod processor {
     pub unsafe extern "sysv64" fn enter(sb: *mut u8, code: *const u8) {
         naked_asm!(
             "push rbp", "push rbx", "push r12", "push r13", "push r14", "push r15",
-            "mov r15, rdi", "mov [r15 + {host}], rsp", "sub rsp, {gap} + 8", "call rsi", "ud2",
+            "mov [rdi + {host}], rsp", "sub rsp, {gap} + 8", "call rsi", "ud2",
             host = const field!(lifted.host_stack),
             gap = const GAP,
         )
     }
 
     /// # Safety
-    /// Only code that [`enter`] has called may call it, with no Rust frame between the two.
+    /// Only code that [`enter`] has called may call it, with the same SB and no Rust frame between.
     #[unsafe(naked)]
-    pub unsafe extern "C" fn leave() {
+    pub unsafe extern "sysv64" fn leave(sb: *mut u8) {
         naked_asm!(
-            "mov [r15 + {frame}], rbp", "mov rsp, [r15 + {host}]",
+            "mov [rdi + {frame}], rbp", "mov rsp, [rdi + {host}]",
             "pop r15", "pop r14", "pop r13", "pop r12", "pop rbx", "pop rbp", "ret",
             frame = const field!(lifted.frame),
             host = const field!(lifted.host_stack),
@@ -53,7 +52,7 @@ mod processor {
             "stp x29, x30, [sp, #-160]!", "stp x19, x20, [sp, #16]", "stp x21, x22, [sp, #32]",
             "stp x23, x24, [sp, #48]", "stp x25, x26, [sp, #64]", "stp x27, x28, [sp, #80]",
             "stp d8, d9, [sp, #96]", "stp d10, d11, [sp, #112]", "stp d12, d13, [sp, #128]", "stp d14, d15, [sp, #144]",
-            "mov x21, x0", "mov x9, sp", "sub x10, x21, #{host}", "str x9, [x10]",
+            "mov x9, sp", "sub x10, x0, #{host}", "str x9, [x10]",
             "sub sp, sp, #{gap}", "blr x1", "brk #1",
             host = const -field!(lifted.host_stack),
             gap = const GAP,
@@ -63,9 +62,9 @@ mod processor {
     /// # Safety
     /// As on x86-64.
     #[unsafe(naked)]
-    pub unsafe extern "C" fn leave() {
+    pub unsafe extern "C" fn leave(sb: *mut u8) {
         naked_asm!(
-            "sub x10, x21, #{frame}", "str x29, [x10]", "sub x10, x21, #{host}", "ldr x9, [x10]", "mov sp, x9",
+            "sub x10, x0, #{frame}", "str x29, [x10]", "sub x10, x0, #{host}", "ldr x9, [x10]", "mov sp, x9",
             "ldp x19, x20, [sp, #16]", "ldp x21, x22, [sp, #32]",
             "ldp x23, x24, [sp, #48]", "ldp x25, x26, [sp, #64]", "ldp x27, x28, [sp, #80]",
             "ldp d8, d9, [sp, #96]", "ldp d10, d11, [sp, #112]", "ldp d12, d13, [sp, #128]", "ldp d14, d15, [sp, #144]",
@@ -81,7 +80,7 @@ mod processor {
 mod processor {
     pub unsafe extern "C" fn enter(_: *mut u8, _: *const u8) {}
 
-    pub unsafe extern "C" fn leave() {}
+    pub unsafe extern "C" fn leave(_: *mut u8) {}
 }
 
 pub use processor::{enter, leave};

@@ -28,7 +28,7 @@ pub enum StoreError {
 impl Store {
     /// Bytes below word 0. Native code keeps its context at their start, so that one register reaches both.
     pub const HEADER_BYTES: usize = 384;
-    /// Unused words just below word 0, and above the next power of two. Native code masks an index and then adds
+    /// Unused words just below word 0, and above the masked words. Native code masks an index and then adds
     /// a displacement, so a wrong address lands in the store or in these.
     pub const PADDING_BELOW: u32 = 24;
     pub const PADDING_ABOVE: u32 = 1 << 16;
@@ -44,10 +44,16 @@ impl Store {
                 (words as usize).saturating_mul(size_of::<Word>()).saturating_add(Self::HEADER_BYTES),
             )
         };
-        let padded = map(words.next_power_of_two() + Self::PADDING_ABOVE);
+        let padded = map(Self::masked_words(words) + Self::PADDING_ABOVE);
         let is_padded = padded.is_ok();
         let map = padded.or_else(|_| map(words)).map_err(|source| StoreError::Map { words, source })?;
         Ok(Store { map, words: words as usize, is_padded })
+    }
+
+    /// The words that a masked index can reach: a power of two, and at least those of 16 bits, which take one
+    /// instruction to mask.
+    pub fn masked_words(words: u32) -> u32 {
+        words.next_power_of_two().max(1 << 16)
     }
 
     /// False if the system had room for the words alone. Only the interpreter may use such a store.

@@ -2,6 +2,7 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, InstBuilder, TrapCode, types::I64};
+use cranelift_codegen::isa::CallConv;
 use tam_machine::{CodeAddress, Word};
 
 use super::Lowering;
@@ -74,10 +75,9 @@ impl Lowering<'_> {
         }
         self.builder.switch_to_block(out);
         let values = [(); 3].map(|()| self.builder.append_block_param(out, I64));
-        self.sb = self.builder.ins().get_pinned_reg(I64);
         let fields = [field!(shared.exit), field!(shared.lb), field!(shared.fuel)];
         fields.into_iter().zip(values).for_each(|(field, value)| self.set_field(field, value));
-        self.call_host(LEAVE, &[], 0);
+        self.call_address(CallConv::SystemV, LEAVE, &[self.sb], 0);
         self.builder.ins().trap(TrapCode::unwrap_user(1));
     }
 

@@ -63,11 +63,13 @@ struct Lowering<'a> {
     laps: Option<unwinding::Laps<'a>>,
 }
 
-/// The main program takes nothing. Another function takes the fuel last, and gives it back last.
+/// The main program takes only SB. Another function takes that first and the fuel last, and gives the fuel back last.
 pub fn signature(function: &Function, is_counted: bool) -> Signature {
-    let parameters = function.blocks[0].parameters.len();
-    let fuel = usize::from(is_counted && parameters > 0);
-    signature_of(CallConv::Tail, parameters + fuel, function.results + fuel)
+    let (parameters, fuel) = (function.blocks[0].parameters.len(), usize::from(is_counted));
+    match parameters {
+        0 => signature_of(CallConv::SystemV, 1, 0),
+        _ => signature_of(CallConv::Tail, 1 + parameters + fuel, function.results + fuel),
+    }
 }
 
 pub struct Job<'a> {
@@ -85,8 +87,8 @@ pub fn function(job: Job<'_>, target: Target<'_>, tables: &mut Tables, native: &
         (builder.create_block(), function.blocks.iter().map(|_| builder.create_block()).collect::<Vec<_>>());
     builder.append_block_params_for_function_params(entry);
     builder.switch_to_block(entry);
-    let (mut given, sb, fuel) =
-        (builder.block_params(entry).to_vec(), builder.ins().get_pinned_reg(I64), builder.declare_var(I64));
+    let (mut given, fuel) = (builder.block_params(entry).to_vec(), builder.declare_var(I64));
+    let sb = given.remove(0);
     let (temps, truths) = (vec![None; function.temps.len()], vec![None; function.temps.len()]);
     let (stubs, nameless, laps) = (Vec::new(), None, None);
     let mut lowering = Lowering {
@@ -232,7 +234,7 @@ impl Lowering<'_> {
         let mut results = if self.laps.is_some() {
             self.descend(call, &values)
         } else {
-            let values = self.with_fuel(values);
+            let values = self.with_fuel([&[self.sb], &values[..]].concat());
             self.builder.set_srcloc(SourceLoc::new(self.tables.calls.len() as u32));
             self.tables
                 .calls
