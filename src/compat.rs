@@ -120,6 +120,15 @@ pub fn read_transcript(text: &str) -> (&str, Option<Status>) {
     ending.map_or((text, None), |(at, status)| (&text[..at], Some(status)))
 }
 
+/// An interpreter's own words for a fault that we have no name for.
+pub fn own_fault(transcript: &str) -> Option<&str> {
+    let mut known = JAVA_VERDICTS.iter().chain(&RUNTAM_VERDICTS);
+    transcript
+        .lines()
+        .rfind(|line| line.contains("Program has failed"))
+        .filter(|line| !known.any(|each| line.contains(each.1)))
+}
+
 /// The ports of the Java interpreter keep its banner, with their own language, version and frame.
 fn is_banner(line: &str) -> bool {
     let line = line.to_lowercase();

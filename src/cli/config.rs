@@ -7,16 +7,20 @@ use std::path::{Path, PathBuf};
 use clap::parser::ValueSource;
 use clap::{Arg, ArgAction, ArgMatches, Command};
 use toml::Spanned;
-use toml::de::{DeTable, DeValue};
+use toml::de::{DeString, DeTable, DeValue};
 
 use crate::failure::{Failure, Result};
 use crate::host::files;
+use crate::suite::score::Weights;
 
 const SUBMISSIONS: &str = "submissions";
-const PATHS: [&str; 5] = ["csv", "html", "junit", "keep", "input"];
+const WEIGHTS: &str = "weights";
+const PATHS: [&str; 6] = ["feedback", "csv", "html", "junit", "keep", "input"];
 /// Those that only one of `test` and `mark` has. One file may serve both.
-const UNSHARED: [&str; 7] = ["build", "build-timeout", "html", "bless", "fail-fast", "junit", "shard"];
-const OF_THE_CLASS: [&str; 8] = ["jobs", "json", "csv", "html", "keep", "filter", "extension", "reference"];
+const UNSHARED: [&str; 8] =
+    ["feedback", "build", "build-timeout", "html", "bless", "fail-fast", "junit", "shard"];
+const OF_THE_CLASS: [&str; 10] =
+    [WEIGHTS, "feedback", "jobs", "json", "csv", "html", "keep", "filter", "extension", "reference"];
 
 /// The words of each option, by its long name.
 type Layer = BTreeMap<String, Vec<OsString>>;
@@ -28,6 +32,7 @@ pub struct Config {
     typed: Layer,
     general: Layer,
     own: BTreeMap<String, Layer>,
+    pub weights: Weights,
 }
 
 /// A command's options, and the folder that each one's paths start from.
@@ -85,6 +90,7 @@ impl Config {
             typed,
             general: Layer::new(),
             own: BTreeMap::new(),
+            weights: Weights::default(),
         };
         let text = files::read_text(path)?;
         let table = DeTable::parse(&text).map_err(|error| {
@@ -97,7 +103,44 @@ impl Config {
                 config.own.insert(name.get_ref().to_string(), layer);
             }
         }
+        if let Some(weights) = table.get_ref().get(WEIGHTS) {
+            config.weights = config.read_weights(&text, weights)?;
+        }
         Ok(config)
+    }
+
+    fn read_weights(&self, text: &str, table: &Spanned<DeValue<'_>>) -> Result<Weights> {
+        let misplaced = || self.failure(text, table.span().start, "expected a table, as in [weights]");
+        let weight = |(folder, value): (&Spanned<DeString<'_>>, &Spanned<DeValue<'_>>)| {
+            let points = match value.get_ref() {
+                DeValue::Integer(number) => {
+                    i64::from_str_radix(number.as_str(), number.radix()).ok().map(|points| points as f64)
+                }
+                DeValue::Float(number) => number.as_str().parse().ok(),
+                _ => None,
+            };
+            let (name, start) = (folder.get_ref().replace('\\', "/"), folder.span().start);
+            let wrong = || {
+                self.failure(
+                    text,
+                    start,
+                    format!(
+                        "the weight of `{name}` must be a number, 0 or more; quote a name that has a dot"
+                    ),
+                )
+            };
+            let points =
+                points.filter(|points: &f64| points.is_finite() && *points >= 0.0).ok_or_else(wrong)?;
+            Ok((name.trim_start_matches("./").trim_end_matches('/').to_owned(), points))
+        };
+        table
+            .get_ref()
+            .as_table()
+            .ok_or_else(misplaced)?
+            .iter()
+            .map(weight)
+            .collect::<Result<_>>()
+            .map(Weights)
     }
 
     fn folder(&self) -> &Path {
@@ -117,7 +160,9 @@ impl Config {
 
     fn layer(&self, text: &str, table: &DeTable<'_>, is_own: bool) -> Result<Layer> {
         let mut layer = Layer::new();
-        for (key, value) in table.iter().filter(|(key, _)| is_own || key.get_ref() != SUBMISSIONS) {
+        for (key, value) in
+            table.iter().filter(|(key, _)| is_own || ![SUBMISSIONS, WEIGHTS].contains(&&**key.get_ref()))
+        {
             let (name, fail) =
                 (key.get_ref().replace('_', "-"), |message| self.failure(text, key.span().start, message));
             let arg =

@@ -16,13 +16,14 @@ use crate::show::harmless;
 use crate::suite::build::Build;
 use crate::suite::class::{Entrant, Marking};
 use crate::suite::destinations::Destinations;
-use crate::suite::discover::Purpose;
-use crate::suite::in_parallel;
+use crate::suite::discover::{Purpose, Subject};
 use crate::suite::jvm::Jvms;
 use crate::suite::repeat::option;
 use crate::suite::rules::Rules;
+use crate::suite::score::Weights;
 use crate::suite::sheets::Sheet;
 use crate::suite::submission::{self, Submission};
+use crate::suite::{feedback, in_parallel, page};
 
 const BUILD_TIME: Duration = Duration::from_secs(300);
 
@@ -40,7 +41,7 @@ pub struct Args {
     /// A folder for each compiler
     #[arg(required = true, value_name = "SUBMISSION")]
     submissions: Vec<PathBuf>,
-    /// First run this command in each submission's folder
+    /// First have the shell run this in each submission's folder
     #[arg(long, value_name = "COMMAND")]
     build: Option<String>,
     /// Stop that command, and its children, after this long [default: 5m]
@@ -49,6 +50,9 @@ pub struct Args {
     /// Write the results as a page, where a cell opens its failure
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
+    /// Write a file for each submission into this folder, with its own results and nothing of the others
+    #[arg(long, value_name = "DIR")]
+    feedback: Option<PathBuf>,
     #[command(flatten)]
     shared: Shared,
 }
@@ -89,13 +93,14 @@ impl Terms {
 struct Course {
     general: Terms,
     own: BTreeMap<String, Terms>,
+    weights: Weights,
 }
 
 impl Course {
     fn new(args: Args, matches: &ArgMatches, submissions: &[Submission]) -> Result<Course> {
         let Some(path) = &args.shared.config else {
             let general = Terms::new(Settled { args, origins: Origins::default() })?;
-            return Ok(Course { general, own: BTreeMap::new() });
+            return Ok(Course { general, own: BTreeMap::new(), weights: Weights::default() });
         };
         let (config, mut own) = (Config::read::<Args>(path, matches)?, BTreeMap::new());
         for name in config.exceptions() {
@@ -108,7 +113,7 @@ impl Course {
                 )));
             }
         }
-        Ok(Course { general: Terms::new(config.settle(None)?)?, own })
+        Ok(Course { general: Terms::new(config.settle(None)?)?, own, weights: config.weights })
     }
 
     fn entrants<'a>(&'a self, submissions: &'a [Submission]) -> Result<Vec<Entrant<'a>>> {
@@ -127,6 +132,10 @@ impl Course {
         }
         Ok(entrants)
     }
+}
+
+fn case_names(subjects: &[Subject]) -> Vec<&str> {
+    subjects.iter().flat_map(|subject| &subject.cases).map(|case| case.name.as_str()).collect()
 }
 
 pub fn mark(args: Args, matches: &ArgMatches) -> Result<Exit> {
@@ -151,11 +160,15 @@ pub fn mark(args: Args, matches: &ArgMatches) -> Result<Exit> {
         destinations
             .check_keep(keep, &submissions.iter().map(|each| each.kept_in(keep)).collect::<Vec<_>>())?;
     }
+    args.feedback.iter().try_for_each(|folder| destinations.check_feedback(folder))?;
+    let (chosen, all) = (case_names(&suite.chosen), case_names(&suite.all));
+    let (folders, unweighted) = (course.weights.folders(&chosen, &all), course.weights.notes(&all));
+    unweighted.iter().for_each(|note| say(harmless(&format!("note: {note}"))));
     let reference = shared.reference(&suite, &course.general.rules)?;
     let bar = progress(suite.cases() * submissions.len());
     let marking = Marking {
         suite: &suite,
-        reference: reference.as_ref(),
+        reference: Some(&reference),
         keep: shared.keep.as_deref(),
         progress: &|name, cases| {
             bar.set_message(harmless(name));
@@ -166,13 +179,20 @@ pub fn mark(args: Args, matches: &ArgMatches) -> Result<Exit> {
     bar.finish_and_clear();
     let marked = marked??;
 
-    let sheet = Sheet { submissions: &marked, problems: &suite.problems, notes: &suite.notes };
+    let notes = [&suite.notes[..], &unweighted].concat();
+    let sheet = Sheet { submissions: &marked, folders: &folders, problems: &suite.problems, notes: &notes };
     summarise(&if shared.json { sheet.json() } else { sheet.text(palette()) })?;
     if let Some(path) = &shared.csv {
         files::write(path, &sheet.csv().map_err(|error| files::failure("write", path, error))?)?;
     }
     if let Some(path) = &args.html {
-        files::write(path, sheet.html().as_bytes())?;
+        files::write(path, page::html(&sheet).as_bytes())?;
+    }
+    if let Some(folder) = &args.feedback {
+        std::fs::create_dir_all(folder).map_err(|error| files::failure("make", folder, error))?;
+        for each in &marked {
+            files::write(&feedback::path(folder, &each.name), feedback::text(each, &folders).as_bytes())?;
+        }
     }
     Ok(Exit::success_if(
         suite.problems.is_empty() && marked.iter().all(|each| each.passed() == each.results.len()),

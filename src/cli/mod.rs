@@ -13,7 +13,7 @@ mod test;
 mod trace;
 mod translate;
 
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -21,7 +21,7 @@ use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::failure::{Exit, Failure, Result};
-use crate::host::{files, signals};
+use crate::host::{files, signals, streams};
 
 /// A fast, exact engine for the Triangle Abstract Machine
 #[derive(Parser)]
@@ -79,7 +79,7 @@ enum Command {
 
 /// Writes a command's result. A reader that has gone away is no error.
 fn print(result: impl std::fmt::Display) -> Result<()> {
-    let mut stdout = io::BufWriter::new(io::stdout().lock());
+    let mut stdout = io::BufWriter::new(streams::stdout());
     check_stdout(write!(stdout, "{result}").and_then(|()| stdout.flush()))
 }
 
@@ -114,7 +114,17 @@ fn parse() -> (Command, ArgMatches) {
             error.remove(ContextKind::SuggestedSubcommand);
             error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
         }
-        error.exit()
+        // At a terminal it comes in colour, and no write can be refused.
+        if if error.use_stderr() { io::stderr().is_terminal() } else { io::stdout().is_terminal() } {
+            error.exit()
+        }
+        let text = error.render().to_string();
+        if error.use_stderr() {
+            terminal::say(text.trim_end())
+        } else {
+            _ = print(text)
+        }
+        std::process::exit(error.exit_code())
     })
 }
 

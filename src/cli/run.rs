@@ -18,7 +18,7 @@ use crate::compat::{self, Original};
 use crate::explain::{self, counted, grouped};
 use crate::failure::{Exit, Failure, Result};
 use crate::host::stdin::Stdin;
-use crate::host::{files, signals};
+use crate::host::{files, signals, streams};
 use crate::show::time;
 use crate::{Outcome, Program, Status};
 
@@ -112,11 +112,11 @@ impl Args {
         let prompts = match original {
             Some(_) => Prompts::InOutput,
             None if self.running.input.is_none() && io::stdin().is_terminal() => {
-                Prompts::To(|prompt| _ = io::stderr().write_all(prompt.as_bytes()))
+                Prompts::To(|prompt| _ = streams::stderr().write_all(prompt.as_bytes()))
             }
             None => Prompts::Silent,
         };
-        let mut console = Console::new(input(&self.running, mode)?, mode, io::stdout());
+        let mut console = Console::new(input(&self.running, mode)?, mode, streams::stdout());
         let file = self.running.input_file().unwrap_or("/dev/stdin".as_ref());
         console.input_length = file.metadata().map_or(0, |file| file.len());
         Ok(console.flushing(flushing).with_system_line_ends(original.is_some()).prompting(prompts))

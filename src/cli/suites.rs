@@ -52,7 +52,8 @@ pub struct Shared {
     /// Stop that command, and its children, after this long [default: 10s]
     #[arg(long, value_name = "TIME", value_parser = duration)]
     compiler_timeout: Option<Duration>,
-    /// Take messages that match this for a rejection, even if they come with an uncaught exception
+    /// Take messages that match this for a rejection, even if they come with an uncaught exception; `--bless`
+    /// records the text of its group
     #[arg(long, value_name = "REGEX", value_parser = pattern, allow_hyphen_values = true)]
     rejection: Vec<Regex>,
     /// A trusted compiler, whose code failing cases are compared with, and `--bless` runs
@@ -206,10 +207,7 @@ impl Shared {
         Toolchain { command, timeout: self.compiler_timeout.unwrap_or(COMPILER_TIME), jvms }
     }
 
-    pub fn reference<'a>(&'a self, suite: &'a Suite, rules: &'a Rules) -> Result<Option<Reference<'a>>> {
-        self.reference
-            .as_ref()
-            .map(|command| Reference::new(self.toolchain(command, None), suite, rules))
-            .transpose()
+    pub fn reference<'a>(&'a self, suite: &'a Suite, rules: &'a Rules) -> Result<Reference<'a>> {
+        Reference::new(self.reference.as_ref().map(|command| self.toolchain(command, None)), suite, rules)
     }
 }

@@ -7,12 +7,12 @@ use std::time::Duration;
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::failure::Result;
-use crate::host::files;
+use crate::host::{files, streams};
 use crate::show::Palette;
 
 /// Writes a line to standard error, if anyone is there to read it.
 pub fn say(message: impl Display) {
-    let _ = io::stderr().write_all(format!("{message}\n").as_bytes());
+    let _ = streams::stderr().write_all(format!("{message}\n").as_bytes());
 }
 
 /// Colours if standard output is a terminal and `NO_COLOR` is not set.

@@ -85,7 +85,7 @@ fn run(args: &Args) -> Result<Exit> {
     signals::catch();
     let on_trial = shared.compiler.as_ref().filter(|_| !(args.bless && shared.reference.is_some()));
     let jvms = on_trial.and_then(|_| shared.jvms());
-    let reference = if on_trial.is_some() { shared.reference(&suite, &rules)? } else { None };
+    let reference = on_trial.map(|_| shared.reference(&suite, &rules)).transpose()?;
     let toolchain =
         on_trial.or(shared.reference.as_ref()).map(|command| shared.toolchain(command, jvms.as_ref()));
     let compiler = toolchain.map(|toolchain| Compiler::new(toolchain, None, &suite, &rules));

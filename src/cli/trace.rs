@@ -1,6 +1,6 @@
 //! `tam trace`
 
-use std::io;
+use std::io::{self, IsTerminal, Read};
 use std::path::PathBuf;
 
 use tam_machine::InputMode;
@@ -11,7 +11,7 @@ use super::{check_stdout, run};
 use crate::Status;
 use crate::explain::counted;
 use crate::failure::{Exit, Failure, Result};
-use crate::host::{files, signals};
+use crate::host::{files, signals, streams};
 use crate::trace::{Selection, Session, entries, page, text};
 
 #[derive(clap::Args)]
@@ -53,6 +53,21 @@ pub struct Args {
     loading: Loading,
 }
 
+/// Input from a terminal. A trace may hold the program's own prompt back, so each wait is announced.
+struct Announced {
+    input: Box<dyn Read>,
+    is_waiting: bool,
+}
+
+impl Read for Announced {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if !std::mem::replace(&mut self.is_waiting, true) {
+            say("note: the program waits for input; type a line, or give `--input FILE`");
+        }
+        self.input.read(buffer).inspect(|_| self.is_waiting = false)
+    }
+}
+
 pub fn trace(args: &Args) -> Result<Exit> {
     args.running.check_stdin([&args.file])?;
     files::reserve([&args.html])?;
@@ -62,7 +77,11 @@ pub fn trace(args: &Args) -> Result<Exit> {
     if selection.steps.is_empty() {
         return Err(Failure::usage("`--to` is before `--from`"));
     }
-    let input = run::input(&args.running, InputMode::Text)?;
+    let is_typed = args.running.input_file().is_none() && io::stdin().is_terminal();
+    let mut input = run::input(&args.running, InputMode::Text)?;
+    if is_typed {
+        input = Box::new(Announced { input, is_waiting: false });
+    }
     let session = Session {
         program: &program,
         input,
@@ -89,7 +108,8 @@ pub fn trace(args: &Args) -> Result<Exit> {
                 &program,
                 &selection,
                 style,
-                io::BufWriter::new(io::stdout().lock()),
+                // Someone who is asked for input needs the steps up to there.
+                io::BufWriter::with_capacity(if is_typed { 0 } else { 8 << 10 }, streams::stdout()),
                 palette(),
                 &|warning| say(warning),
             );

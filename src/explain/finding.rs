@@ -13,8 +13,9 @@ pub fn finding(program: &Program, finding: &Finding<'_>) -> String {
         Problem::Unwritten { origin: Some((fetcher, from)), .. } => {
             let line = program.line(fetcher).map_or(String::new(), |line| format!(" (line {line})"));
             let instruction = program.spell(fetcher).unwrap_or_default();
+            let variable = program.phrase(fetcher).map_or(String::new(), |name| format!(", from `{name}`"));
             format!(
-                "uses a value that was never written: `{instruction}` at address {fetcher}{line} took it from word {from}"
+                "uses a value that was never written{variable}: `{instruction}` at address {fetcher}{line} took it from word {from}"
             )
         }
         Problem::FreeWord { at, writing } => {

@@ -62,6 +62,14 @@ impl Program {
         Some(self.image.source.as_ref()?.line_text(self.debug().span(at)?))
     }
 
+    /// The Triangle that an instruction was made from, if that is short: for a load, the name of its variable.
+    #[cfg(feature = "cli")]
+    pub(crate) fn phrase(&self, at: CodeAddress) -> Option<&str> {
+        let source = self.image.source.as_ref().filter(|_| self.image.kind == Kind::Triangle)?;
+        Some(self.debug().span(at)?.of(&source.text))
+            .filter(|phrase| phrase.len() <= 60 && !phrase.contains('\n'))
+    }
+
     /// `line 3`, or `address 17`.
     pub(crate) fn whereabouts(&self, at: CodeAddress) -> String {
         self.line(at).map_or_else(|| format!("address {at}"), |line| format!("line {line}"))

@@ -4,7 +4,9 @@ use std::fmt::Write;
 
 use tam_frontend::Kind;
 use tam_machine::object::ObjectFormat;
-use tam_machine::{Invalid, MOST_STRING_BYTES, Machine, Op, Primitive, Stop, Stream, WordSize, Year};
+use tam_machine::{
+    CodeAddress, Invalid, MOST_STRING_BYTES, Machine, Op, Primitive, Stop, Stream, WordSize, Year,
+};
 
 use super::{counted, grouped};
 use crate::{Program, Status};
@@ -14,6 +16,9 @@ pub fn stop(program: &Program, machine: &Machine<'_>, stop: Stop, calls: &str) -
     let mut text = program
         .message_at(machine.registers.cp, &format!("{}: {}", stop.status(), cause(program, machine, stop)));
     text.push_str(calls);
+    if let Some(comparison) = comparison_without_size(program, machine, stop) {
+        return text + &format!("  hint: {comparison}");
+    }
     for hint in
         [remedy(program, machine, stop), other_format(program, machine, stop), other_year(program, stop)]
             .into_iter()
@@ -119,6 +124,31 @@ fn cause(program: &Program, machine: &Machine<'_>, stop: Stop) -> String {
     }
 }
 
+/// `eq` and `ne` pop a size. Without one they take an operand for it, and fault or leave the stack too low.
+fn comparison_without_size(program: &Program, machine: &Machine<'_>, stop: Stop) -> Option<String> {
+    let (code, cp) = (program.code(), machine.registers.cp);
+    let compares = |at: &CodeAddress| matches!(code.primitive(*at), Some(Primitive::Eq | Primitive::Ne));
+    let lacks_size = |at: &CodeAddress| code.at(*at - 1).is_none_or(|size| size.opcode() != Some(Op::LoadL));
+    let is_wild = matches!(
+        stop,
+        Stop::InvalidDataAddress { .. }
+            | Stop::StackTooLow { .. }
+            | Stop::InvalidInstruction(Invalid::Size(_))
+    );
+    let at = Some(cp)
+        .filter(compares)
+        .or_else(|| code.addresses().filter(compares).find(lacks_size))
+        .filter(|_| is_wild)?;
+    let name = code.primitive(at)?.name();
+    let top = machine.store.get(machine.registers.st - 1).filter(|_| at == cp);
+    let found = top.map_or(format!("the one at address {at} has no LOADL before it"), |top| {
+        format!("here that is {top}")
+    });
+    Some(format!(
+        "`{name}` takes the size of its operands from the top of the stack, and {found}; push `LOADL 1` after two integers"
+    ))
+}
+
 fn remedy(program: &Program, machine: &Machine<'_>, stop: Stop) -> Option<&'static str> {
     Some(match stop {
         Stop::Overflow { .. } if machine.config.maxint() == WordSize::Bits16.maxint() => {
@@ -139,6 +169,11 @@ fn remedy(program: &Program, machine: &Machine<'_>, stop: Stop) -> Option<&'stat
                     "`tam check` warns of wrong sizes, offsets and jumps; `tam compare` needs a right program beside this"
                 }
             }
+        }
+        Stop::InvalidInstruction(Invalid::Op(_) | Invalid::Primitive(29..))
+            if program.image.object_format().is_some() =>
+        {
+            "if this is a course's own extension, `--interpreter` lets `tam test` and `tam mark` run the code on that course's interpreter"
         }
         Stop::StepLimit => "`--max-steps` sets the limit",
         Stop::Timeout => "`--timeout` sets the limit",

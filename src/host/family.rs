@@ -55,7 +55,7 @@ impl Family {
     }
 
     fn members(&self, reach: Reach) -> Vec<Pid> {
-        let is_in_session = |id: Pid| rustix::process::getsid(Some(id)) == Ok(self.leader);
+        let is_in_session = |id: Pid| session_of(id) == Some(self.leader);
         let all = living(|id| reach == Reach::Everyone || is_in_session(id));
         let ids = all.iter().map(|process| process.id);
         let mut members: Vec<Pid> = ids.filter(|&id| is_in_session(id) || self.wears_badge(id)).collect();
@@ -68,10 +68,37 @@ impl Family {
         members
     }
 
+    /// Whether a member is writing to a file that takes that much of a disk. One in memory may be any size.
+    #[cfg(target_os = "linux")]
+    pub fn writes_a_file_of(&self, bytes: u64) -> bool {
+        use std::os::unix::fs::MetadataExt;
+        let is_large = |descriptor: std::fs::DirEntry| {
+            let is_written = descriptor.metadata().is_ok_and(|link| link.mode() & libc::S_IWUSR != 0);
+            let is_in_memory = || {
+                descriptor.path().read_link().is_ok_and(|name| name.to_string_lossy().starts_with("/memfd:"))
+            };
+            is_written
+                && descriptor
+                    .path()
+                    .metadata()
+                    .is_ok_and(|file| file.is_file() && file.blocks() * 512 >= bytes)
+                && !is_in_memory()
+        };
+        let descriptors = |id: Pid| std::fs::read_dir(format!("/proc/{}/fd", id.as_raw_nonzero()));
+        self.members(Reach::Everyone).into_iter().flat_map(descriptors).flatten().flatten().any(is_large)
+    }
+
     fn wears_badge(&self, id: Pid) -> bool {
         let variables = std::fs::read(format!("/proc/{}/environ", id.as_raw_nonzero())).unwrap_or_default();
         variables.split(|&byte| byte == 0).any(|variable| variable == self.badge.0.as_bytes())
     }
+}
+
+/// A kernel thread has none. Its 0 must not reach rustix's `getsid`, which takes it for a valid number.
+#[allow(unsafe_code)]
+fn session_of(id: Pid) -> Option<Pid> {
+    // SAFETY: it has no preconditions.
+    Pid::from_raw(unsafe { libc::getsid(id.as_raw_nonzero().get()) }.max(0))
 }
 
 /// From a process's state and its parent's number. `None` for a zombie.

@@ -12,6 +12,7 @@ use same_file::Handle;
 use tam_frontend::MAX_FILE_BYTES;
 use tam_machine::text;
 
+use super::streams;
 use crate::failure::{Failure, Result};
 
 /// An input or expectation file is decoded whole. Standard input has no such limit.
@@ -130,11 +131,12 @@ fn read(path: &Path, most: usize) -> Result<Vec<u8>> {
     if is_standard(path) {
         // Several cases may ask for it.
         static STDIN: OnceLock<Result<Vec<u8>>> = OnceLock::new();
-        let read =
-            || take(&mut io::stdin(), 0).map_err(|error| failure("read", "standard input".as_ref(), error));
+        let read = || {
+            take(&mut streams::stdin(), 0).map_err(|error| failure("read", "standard input".as_ref(), error))
+        };
         return STDIN.get_or_init(read).clone();
     }
-    let read = File::open(path).and_then(|file| take(&mut &file, file.metadata()?.len()));
+    let read = File::open(path).and_then(|file| take(&mut streams::Blocking(&file), file.metadata()?.len()));
     read.map_err(|error| failure("read", path, error))
 }
 
@@ -168,15 +170,15 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
         let is = |stream: io::Result<Handle>| handle.is_some() && stream.ok() == handle;
         let (target, descriptor) = follow_links(path);
         if is_standard(path) || descriptor == Some(1) || is(Handle::stdout()) {
-            return io::stdout().write_all(bytes).and_then(|()| io::stdout().flush());
+            return streams::stdout().write_all(bytes).and_then(|()| streams::stdout().flush());
         }
         if descriptor == Some(2) || is(Handle::stderr()) {
-            return io::stderr().write_all(bytes);
+            return streams::stderr().write_all(bytes);
         }
         drop(handle);
         match fs::metadata(&target) {
             Ok(existing) if descriptor.is_some() || !existing.is_file() => {
-                File::options().append(true).open(&target)?.write_all(bytes)
+                streams::Blocking(File::options().append(true).open(&target)?).write_all(bytes)
             }
             Ok(existing) if has_other_names(&existing) => fs::write(&target, bytes),
             Ok(existing) => replace(&target, bytes, Some(existing.permissions())),

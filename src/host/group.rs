@@ -11,7 +11,7 @@ pub struct Group {
     #[cfg(unix)]
     family: Family,
     #[cfg(windows)]
-    _job: std::os::windows::io::OwnedHandle,
+    job: Option<std::os::windows::io::OwnedHandle>,
 }
 
 impl Drop for Group {
@@ -21,13 +21,27 @@ impl Drop for Group {
             let has_ended = self.leader.try_wait().is_ok_and(|status| status.is_some());
             self.family.end(if has_ended { Reach::Session } else { Reach::Everyone });
         }
+        // A daemon may be serving another submission's build, so it lives until `tam` ends.
+        #[cfg(windows)]
+        if self.leader.try_wait().is_ok_and(|status| status.is_some()) && self.has_members() {
+            std::mem::forget(self.job.take());
+        }
         let _ = self.leader.kill();
         let _ = self.leader.wait();
     }
 }
 
 impl Group {
-    /// None of its files can grow past `file_bytes`.
+    /// Whether one of its files, anywhere, has grown to that size. Only Linux can tell.
+    pub fn writes_a_file_of(&self, _bytes: u64) -> bool {
+        #[cfg(target_os = "linux")]
+        return self.family.writes_a_file_of(_bytes);
+        #[cfg(not(target_os = "linux"))]
+        false
+    }
+
+    /// None of its files can grow past `file_bytes`, except on Linux. That limit would also count there against the
+    /// vast file in memory that .NET reserves as it starts.
     #[cfg(unix)]
     #[allow(unsafe_code)]
     pub fn spawn(mut command: Command, file_bytes: Option<u64>) -> io::Result<Group> {
@@ -40,7 +54,10 @@ impl Group {
         let confine = move || {
             setsid()?;
             let Some(bytes) = file_bytes else { return Ok(()) };
-            Ok(lower(Resource::Fsize, bytes).and_then(|()| lower(Resource::Core, 0))?)
+            if cfg!(not(target_os = "linux")) {
+                lower(Resource::Fsize, bytes)?;
+            }
+            Ok(lower(Resource::Core, 0)?)
         };
         // SAFETY: it only makes system calls, which is allowed between `fork` and `exec`.
         unsafe { std::os::unix::process::CommandExt::pre_exec(&mut command, confine) };
@@ -51,8 +68,31 @@ impl Group {
 
     /// Ends those too that have left as a daemon does.
     #[cfg(unix)]
-    pub fn end_everyone(&self) {
+    pub fn end_everyone(&mut self) {
         self.family.end(Reach::Everyone);
+    }
+
+    #[cfg(windows)]
+    pub fn end_everyone(&mut self) {
+        self.job = None;
+    }
+
+    #[cfg(windows)]
+    #[allow(unsafe_code)]
+    fn has_members(&self) -> bool {
+        use std::os::windows::io::AsRawHandle;
+
+        use windows_sys::Win32::System::JobObjects::*;
+
+        let mut counts = JOBOBJECT_BASIC_ACCOUNTING_INFORMATION::default();
+        let (class, size) = (JobObjectBasicAccountingInformation, size_of_val(&counts) as u32);
+        for job in self.job.iter().map(AsRawHandle::as_raw_handle) {
+            // SAFETY: the handle is open, and the structure is of the class and size that are given.
+            unsafe {
+                QueryInformationJobObject(job, class, (&raw mut counts).cast(), size, std::ptr::null_mut())
+            };
+        }
+        counts.ActiveProcesses > 0
     }
 
     /// The job ends its processes when its handle is closed, even if `tam` is killed.
@@ -80,6 +120,6 @@ impl Group {
             SetInformationJobObject(job.as_raw_handle(), class, (&raw const limits).cast(), size);
             AssignProcessToJobObject(job.as_raw_handle(), leader.as_raw_handle());
         }
-        Ok(Group { leader, _job: job })
+        Ok(Group { leader, job: Some(job) })
     }
 }

@@ -10,4 +10,5 @@ pub mod process;
 pub mod shell;
 pub mod signals;
 pub mod stdin;
+pub mod streams;
 pub mod template;

@@ -129,6 +129,27 @@ impl Streams {
     }
 }
 
+/// Looks at what a running program has written, as often as is cheap.
+pub struct Audits<'a> {
+    quota: Option<Quota<'a>>,
+    next: Instant,
+}
+
+impl<'a> Audits<'a> {
+    pub fn new(quota: Option<Quota<'a>>) -> Self {
+        Audits { quota, next: Instant::now() + POLL }
+    }
+
+    /// The quota, if it has been spent.
+    pub fn exceeded(&mut self, group: &Group, has_ended: bool) -> Option<u64> {
+        let began = Instant::now();
+        let quota = self.quota.filter(|_| has_ended || began >= self.next)?;
+        let is_spent = quota.is_spent() || (!has_ended && group.writes_a_file_of(quota.bytes));
+        self.next = Instant::now() + (10 * began.elapsed()).clamp(POLL, 5 * POLL);
+        is_spent.then_some(quota.bytes)
+    }
+}
+
 /// The program's children end with it.
 pub fn run(mut command: Command, input: Stdio, bounds: Bounds<'_>) -> Result<Finished, Obstacle> {
     let program = command.get_program().to_owned();
@@ -160,14 +181,11 @@ fn watch(command: Command, Bounds { time: limit, printed, quota }: Bounds<'_>) -
         forward(stderr, 1, sender)?;
     }
     let mut streams = Streams { receiver, kept: Default::default(), first_bytes: printed as usize };
-    let mut next_audit = POLL;
+    let mut audits = Audits::new(quota);
     let ending = loop {
         let (status, elapsed) = (group.leader.try_wait()?, began.elapsed());
-        if let Some(quota) = quota.filter(|_| status.is_some() || elapsed >= next_audit) {
-            if quota.is_spent() {
-                break Ending::OverQuota(quota.bytes);
-            }
-            next_audit = began.elapsed() + POLL;
+        if let Some(bytes) = audits.exceeded(&group, status.is_some()) {
+            break Ending::OverQuota(bytes);
         }
         if let Some(status) = status {
             break status.code().map_or(Ending::Died(status), Ending::Exited);
@@ -182,7 +200,6 @@ fn watch(command: Command, Bounds { time: limit, printed, quota }: Bounds<'_>) -
     };
     let time = began.elapsed();
     // A daemon would have let go of the streams.
-    #[cfg(unix)]
     if !matches!(ending, Ending::Exited(_)) || !streams.drain(5 * POLL) {
         group.end_everyone();
     }

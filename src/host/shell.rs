@@ -22,17 +22,30 @@ pub fn takes_script(before: &[String]) -> bool {
     let is_shell = |word: &String| {
         Path::new(word).file_stem().is_some_and(|stem| SHELLS.iter().any(|each| stem == *each))
     };
-    let is_flag_c = |word: &String| word.starts_with('-') && !word.starts_with("--") && word.contains('c');
-    let after_shell = before.iter().rposition(is_shell).map_or(&[][..], |shell| &before[shell + 1..]);
-    let after_flag = after_shell.iter().position(is_flag_c).map(|flag| &after_shell[flag + 1..]);
-    after_flag.is_some_and(|words| words.iter().all(|word| word.starts_with('-')))
+    let mut shells = (0..before.len()).filter(|&index| is_shell(&before[index]));
+    shells.any(|shell| are_options_with_c(&before[shell + 1..]))
         || before.first().is_some_and(|word| word == "eval" || word == "trap")
 }
 
-/// Whether a command has `&&`, a wildcard or the like outside its quotes.
-pub fn is_needed(command: &str) -> bool {
+/// A shell's own options end at its first operand. What follows the name of a script is the script's.
+fn are_options_with_c(words: &[String]) -> bool {
+    let (mut words, mut has_c) = (words.iter(), false);
+    while let Some(word) = words.next() {
+        let letters = word.strip_prefix(['-', '+']).filter(|letters| !letters.starts_with('-'));
+        let takes_value = letters.is_some_and(|letters| letters.ends_with(['o', 'O']))
+            || ["--rcfile", "--init-file"].contains(&&**word);
+        if !word.starts_with(['-', '+']) || (takes_value && words.next().is_none()) {
+            return false;
+        }
+        has_c |= letters.is_some_and(|letters| letters.contains('c'));
+    }
+    has_c
+}
+
+/// Whether a script is one command, with no `&&`, wildcard or the like outside its quotes.
+pub fn is_one_command(command: &str) -> bool {
     let mut open = None;
-    command.trim().chars().any(|character| {
+    !command.trim().chars().any(|character| {
         match (open, character) {
             (None, '"' | '\'') => open = Some(character),
             _ if open == Some(character) => open = None,
@@ -44,9 +57,20 @@ pub fn is_needed(command: &str) -> bool {
 
 /// The script of a POSIX shell, with each placeholder as a variable that expands to part of one word.
 pub fn by_variables(mut script: &str, places: &Places<'_>) -> String {
-    let (mut written, mut reader) = (String::new(), Reader::default());
+    let (mut written, mut reader, mut documents) = (String::new(), Reader::default(), Vec::new());
     while let Some(character) = script.chars().next() {
         let place = places.iter().find(|(placeholder, _)| script.starts_with(placeholder));
+        if reader.is_plain() && !reader.is_in_comment && script.starts_with("<<") && !written.ends_with('<') {
+            documents.extend(HereDocument::opened_by(&script[2..]));
+        }
+        if reader.is_plain() && character == '\n' && !documents.is_empty() {
+            written.push(character);
+            reader.read(character);
+            script = documents
+                .drain(..)
+                .fold(&script[1..], |rest, document| document.copy(rest, places, &mut written));
+            continue;
+        }
         // `${dir}` is the script's own variable.
         if let Some((placeholder, _)) = place.filter(|_| !written.ends_with('$')) {
             written += &reader.reference(&variable(placeholder));
@@ -59,6 +83,46 @@ pub fn by_variables(mut script: &str, places: &Places<'_>) -> String {
         }
     }
     written
+}
+
+/// Lines of a script that are text for a command, in which quotes mean nothing.
+struct HereDocument {
+    delimiter: String,
+    /// Its delimiter is quoted, so it expands no variable.
+    is_literal: bool,
+}
+
+impl HereDocument {
+    /// From what follows a `<<`.
+    fn opened_by(rest: &str) -> Option<HereDocument> {
+        let word = rest.strip_prefix('-').unwrap_or(rest).trim_start_matches([' ', '\t']);
+        let word = word.split(|c: char| c.is_whitespace() || ";&|<>()".contains(c)).next()?;
+        let delimiter = word.replace(['\'', '"', '\\'], "");
+        (!word.is_empty()).then(|| HereDocument { is_literal: delimiter != word, delimiter })
+    }
+
+    /// Gives the script after its last line.
+    fn copy<'s>(&self, mut script: &'s str, places: &Places<'_>, written: &mut String) -> &'s str {
+        while let Some(line) = script.split_inclusive('\n').next() {
+            script = &script[line.len()..];
+            *written += &places.iter().fold(line.to_owned(), |line, (placeholder, path)| {
+                // A name with a line end in it could close the document, and go on as the script.
+                let value = match path.to_str().filter(|path| self.is_literal && !path.contains('\n')) {
+                    Some(path) => path.to_owned(),
+                    None => format!("${{{}}}", variable(placeholder)),
+                };
+                let own = format!("${placeholder}");
+                line.split(&own)
+                    .map(|piece| piece.replace(placeholder, &value))
+                    .collect::<Vec<_>>()
+                    .join(&own)
+            });
+            if line.trim_start_matches('\t').trim_end_matches('\n') == self.delimiter {
+                break;
+            }
+        }
+        script
+    }
 }
 
 /// As [`by_variables`], for `cmd`.
@@ -98,6 +162,11 @@ struct Reader {
 }
 
 impl Reader {
+    /// Whether the next character has its meaning for the outermost shell.
+    fn is_plain(&self) -> bool {
+        self.quoting == Quoting::None && !self.is_escaped && self.substitution.is_none()
+    }
+
     fn read(&mut self, character: char) {
         if let Some((closer, inside)) = &mut self.substitution {
             let is_outermost = inside.open_brackets == 0 && inside.substitution.is_none();
@@ -198,10 +267,31 @@ mod tests {
             "sh -c \"sh -c 'printf %s. \\\"{dir}/bin\\\"'\"",
             "sh -c 'printf %s. \"$0\"' {dir}/bin",
             "eval 'printf %s. {dir}/bin'",
+            "sh -o nounset -c 'printf %s. {dir}/bin'",
+            ": <<'END'\nit's\nEND\nprintf %s. {dir}/bin",
+            "head -c -1 <<END; printf .\n{dir}/bin\nEND",
         ] {
             let mut shell = std::process::Command::new("sh");
             let ran = shell.args(["-c", &by_variables(script, &places)]).envs(variables(&places)).output();
             assert_eq!(String::from_utf8_lossy(&ran.unwrap().stdout), format!("{name}/bin."), "{script}");
+        }
+    }
+
+    #[test]
+    fn the_options_of_a_script_are_not_the_shells() {
+        for (words, is_script) in [
+            ("sh cc.sh -src", false),
+            ("bash cc.sh -c", false),
+            ("bash -e cc.sh -c", false),
+            ("sh -o", false),
+            ("env bash --norc -ec", true),
+            ("bash -c -o pipefail", true),
+        ] {
+            assert_eq!(
+                takes_script(&words.split(' ').map(String::from).collect::<Vec<_>>()),
+                is_script,
+                "{words}"
+            );
         }
     }
 

@@ -5,6 +5,8 @@ use std::time::Duration;
 
 use tam_machine::Alarm;
 
+use super::streams;
+
 pub struct Stdin {
     alarm: Alarm,
     source: Source,
@@ -18,7 +20,7 @@ impl Stdin {
 
 impl Read for Stdin {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let Some(patience) = self.alarm.patience() else { return io::stdin().read(buffer) };
+        let Some(patience) = self.alarm.patience() else { return streams::stdin().read(buffer) };
         // The console tries again, after a look at its own alarm.
         self.source.read_within(patience, buffer)?.ok_or(io::ErrorKind::Interrupted.into())
     }
@@ -39,6 +41,8 @@ impl Source {
         // Not through `Stdin`, whose own buffer `poll` cannot see.
         match rustix::io::read(&stdin, buffer) {
             Err(rustix::io::Errno::BADF) => Ok(Some(0)),
+            // Another reader of the pipe was quicker.
+            Err(rustix::io::Errno::AGAIN) => Ok(None),
             read => Ok(Some(read?)),
         }
     }
@@ -60,7 +64,7 @@ impl Source {
             None => {
                 let ((sender, receiver), mut bytes) = (std::sync::mpsc::channel(), vec![0; buffer.len()]);
                 std::thread::Builder::new().spawn(move || {
-                    sender.send(io::stdin().read(&mut bytes).map(|count| bytes[..count].to_vec()))
+                    sender.send(streams::stdin().read(&mut bytes).map(|count| bytes[..count].to_vec()))
                 })?;
                 receiver
             }

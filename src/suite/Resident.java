@@ -67,6 +67,7 @@ public final class Resident {
         DataOutputStream replies = new DataOutputStream(new BufferedOutputStream(new FileOutputStream(FileDescriptor.out)));
         Properties properties = System.getProperties();
         Locale locale = Locale.getDefault();
+        Locale ofFormats = Locale.getDefault(Locale.Category.FORMAT), ofDisplay = Locale.getDefault(Locale.Category.DISPLAY);
         while (true) {
             String[] words = new String[requests.readInt()];
             for (int i = 0; i < words.length; i++) {
@@ -78,6 +79,8 @@ public final class Resident {
             System.setProperties((Properties) properties.clone());
             System.setProperty("java.class.path", words[0]);
             Locale.setDefault(locale);
+            Locale.setDefault(Locale.Category.FORMAT, ofFormats);
+            Locale.setDefault(Locale.Category.DISPLAY, ofDisplay);
             System.setIn(new ByteArrayInputStream(new byte[0]));
             System.setOut(standardStream(out));
             System.setErr(standardStream(err));
@@ -148,7 +151,7 @@ public final class Resident {
             }
             Object[] passed = main.getParameterCount() == 0 ? new Object[0] : new Object[] {arguments};
             CompletableFuture<Integer> outcome = exitCode = new CompletableFuture<>();
-            Set<Thread> before = threads();
+            Set<Thread> before = threads(), finished = ConcurrentHashMap.newKeySet();
             Thread thread = new Thread(() -> {
                 int code = 0;
                 try {
@@ -166,14 +169,15 @@ public final class Resident {
                         // The wait goes on, as the JVM's own would.
                     }
                 }
+                finished.add(Thread.currentThread());
                 outcome.complete(code);
             }, "main");
             thread.setContextClassLoader(loader);
             before.add(thread);
             thread.start();
             int code = outcome.get();
-            // A thread that lives on could write into the next case.
-            isUnsuitable |= survivor(before, true) != null;
+            // A thread that lives on, as `main` may after another has called `exit`, could write into the next case.
+            isUnsuitable |= survivor(before, true) != null || !(finished.contains(thread) || parked.contains(thread));
             return code;
         } finally {
             current = null;

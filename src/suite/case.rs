@@ -9,12 +9,13 @@ use tam_machine::object::ObjectFormat;
 
 use super::compiler::Compiler;
 use super::discover::{Case, Role, Subject};
+use super::names::Names;
 use super::prepared::Prepared;
-use super::reference::Reference;
-use super::result::{CaseResult, Evidence};
+use super::reference::{Baseline, Reference};
+use super::result::{CaseResult, Cost, Evidence, Quality};
 use super::rules::Rules;
 use super::verdict::{End, Expected, Observed, Verdict, judge};
-use super::{clue, expectations, interpreter, output};
+use super::{bless, clue, expectations, interpreter, output};
 use crate::failure::Result;
 use crate::host::files;
 use crate::host::process::Obstacle;
@@ -43,6 +44,8 @@ pub struct Trial<'a> {
     pub subject: &'a Subject,
     pub case: &'a Case,
     pub prepared: &'a Prepared,
+    /// Those that our own compiler's messages have.
+    pub names: &'a Names,
 }
 
 impl<'a> Trial<'a> {
@@ -69,7 +72,8 @@ impl<'a> Trial<'a> {
 
     fn conclude(&self, expected: &Expected, input: &str) -> std::result::Result<CaseResult, Obstacle> {
         let rules = self.tools.rules;
-        let options = rules.limits(expected.output.as_deref());
+        let options =
+            RunOptions { count_steps: self.is_compared(), ..rules.limits(expected.output.as_deref()) };
         let observe = |engines| {
             let observed = self.observe(expected, input, &options, engines);
             observed.map(|observed| Observed { output: rules.leniency.cut(observed.output), ..observed })
@@ -84,20 +88,57 @@ impl<'a> Trial<'a> {
         let compiler = self.tools.compiler.filter(|_| has_rejected || observed.end == End::CompilerCrashed);
         let is_hollow = compiler.map(Compiler::defect).transpose()?.flatten().is_some();
         let mut verdict = judge(expected, &observed, &rules.leniency).unless_hollow(is_hollow);
-        if rules.bless && !verdict.is_pass() {
-            if observed.end == End::Rejected && expected.output.is_some() {
-                let hint = if has_rejected { "" } else { ". Is `--compiler` missing?" };
-                observed.explanation += &format!("\nnot blessed, since it has a .out file{hint}");
-            } else if observed.is_repeatable() && !is_hollow {
-                if let Err(failure) = expectations::write(self.subject, self.case, &observed) {
-                    return Ok(self.unreadable(failure.message));
-                }
-                verdict = Verdict::Blessed(observed.end);
-            }
+        if rules.bless && !is_hollow {
+            verdict = match bless::case(self, expected, &mut observed, verdict, input) {
+                Ok(verdict) => verdict,
+                Err(failure) => return Ok(self.unreadable(failure.message)),
+            };
         }
-        let evidence = (!verdict.is_pass()).then(|| self.evidence(expected, &observed, input, &options));
+        let baseline = self.baseline(expected, input, &options)?;
+        let evidence =
+            (!verdict.is_pass()).then(|| self.evidence(expected, &observed, input, &options, baseline));
         let evidence = evidence.transpose()?.map(Box::new);
-        Ok(CaseResult { note: observed.note, evidence, ..CaseResult::new(self.case, verdict) })
+        let code = self.prepared.program.as_ref().ok().filter(|_| verdict.is_pass() && self.is_compared());
+        let quality = code.filter(|_| observed.end != End::Rejected).map(|code| {
+            let warnings = code
+                .verify()
+                .iter()
+                .take(MOST_WARNINGS)
+                .map(|warning| clue::describe(code, warning))
+                .collect();
+            Box::new(Quality { cost: Cost::of(code, &observed), reference: baseline.cost, warnings })
+        });
+        Ok(CaseResult { note: observed.note, evidence, quality, ..CaseResult::new(self.case, verdict) })
+    }
+
+    /// Whether the code is someone else's, and there is a reference to hold it against.
+    fn is_compared(&self) -> bool {
+        self.tools.reference.is_some() && self.prepared.compilation.is_some()
+    }
+
+    fn baseline(&self, expected: &Expected, input: &str, options: &RunOptions) -> Result<Baseline> {
+        let Some(reference) = self.tools.reference.filter(|_| self.is_compared()) else {
+            return Ok(Baseline::default());
+        };
+        reference.baseline(&self.case.name, || {
+            let (prepared, leniency) = (reference.compiled(self.subject)?, &self.tools.rules.leniency);
+            if self.tools.rules.interpreter.is_some()
+                || (!reference.is_given() && !self.subject.has_extension("tri"))
+            {
+                return Ok(Baseline::default());
+            }
+            let trial = Trial { prepared: &prepared, ..*self };
+            let mut observed = trial.observe(expected, input, options, Engines::Any)?;
+            observed.output = leniency.cut(observed.output);
+            let passes = match judge(expected, &observed, leniency) {
+                // Our compiler has its own words, and knows only standard Triangle.
+                Verdict::WrongMessage(_) if !reference.is_given() => Some(true),
+                Verdict::WrongEnd { seen: End::Rejected, .. } if !reference.is_given() => None,
+                verdict => Some(verdict.is_pass()),
+            };
+            let code = prepared.accepted(leniency).filter(|_| passes == Some(true));
+            Ok(Baseline { passes, cost: code.map(|code| Cost::of(code, &observed)) })
+        })
     }
 
     fn observe(
@@ -112,6 +153,9 @@ impl<'a> Trial<'a> {
             return Ok(refusal);
         }
         match (&rules.interpreter, &prepared.object, &prepared.program) {
+            (Some(_), Some(_), _) | (_, _, Ok(_)) if expected.end == End::Accepted => {
+                Ok(Observed::new(End::Accepted, String::new()))
+            }
             (Some(command), Some(object), _) => interpreter::run(command, submission, object, input, options),
             (Some(command), None, Ok(program)) => match program.object_file(ObjectFormat::Classic) {
                 Ok(object) => interpreter::run(command, submission, &object, input, options),
@@ -122,7 +166,7 @@ impl<'a> Trial<'a> {
                 Ok(run(rules, &exact, input, options)?)
             }
             (None, _, Ok(program)) => Ok(run(rules, program, input, options)?),
-            (_, _, Err(unfit)) => Ok(unfit.observed()),
+            (_, _, Err(unfit)) => Ok(unfit.observed(Some(self.names))),
         }
     }
 
@@ -132,6 +176,7 @@ impl<'a> Trial<'a> {
         observed: &Observed<'_>,
         input: &str,
         options: &RunOptions,
+        baseline: Baseline,
     ) -> Result<Evidence> {
         let (rules, has_run) = (self.tools.rules, matches!(observed.end, End::Ran(_)));
         let wanted = expected.output.as_ref().filter(|_| has_run);
@@ -143,9 +188,10 @@ impl<'a> Trial<'a> {
             && expected.end != End::Rejected;
         let mut clue = None;
         if let Some(object) = self.prepared.program.as_ref().ok().filter(|_| is_traceable) {
-            let reference = self.reference_code()?;
+            let reference =
+                self.tools.reference.map(|reference| reference.compiled(self.subject)).transpose()?;
             clue = clue::find(
-                reference.as_ref(),
+                reference.as_ref().and_then(|reference| reference.accepted(&rules.leniency)),
                 object,
                 clue::Run { input, options, expected, leniency: &rules.leniency },
             );
@@ -159,18 +205,8 @@ impl<'a> Trial<'a> {
             diff: diff.unwrap_or_default(),
             command: String::new(),
             clue,
+            reference_passes: baseline.passes,
         })
-    }
-
-    /// From `--reference`, or else from our own compiler.
-    fn reference_code(&self) -> Result<Option<Program>> {
-        if let Some(reference) = self.tools.reference {
-            return reference.code(self.subject);
-        }
-        let mut loading = crate::LoadOptions::default();
-        loading.word = self.tools.rules.loading.word;
-        let source = files::read_program(&self.subject.program).ok();
-        Ok(source.and_then(|source| Program::load(&self.subject.file_name(), &source, loading).ok()))
     }
 }
 
@@ -189,6 +225,7 @@ fn run(rules: &Rules, program: &Program, input: &str, options: &RunOptions) -> R
         note: explain::odd_halt(program, &outcome),
         warnings,
         is_lifted,
+        steps: outcome.steps,
         ..Observed::new(End::Ran(outcome.status), outcome.explanation.unwrap_or_default())
     })
 }

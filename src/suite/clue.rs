@@ -1,6 +1,8 @@
 //! Where the fault may lie, in a case that someone else's compiler failed.
 
 use serde_json::json;
+use tam_frontend::verify::Warning;
+use tam_machine::{Builtin, CodeAddress, Instruction, Op};
 
 use super::result::{Clue, ClueKind};
 use super::verdict::{End, Expected, Leniency, Observed, Verdict, judge};
@@ -37,19 +39,31 @@ fn suspect(programs: Both<&Program>, run: Run<'_>) -> Option<Clue> {
     let comparison = compare::diagnose(programs, input, options.memory, results).ok()?;
     let first = comparison.suspects.first()?;
     let (summary, json) = (first.summary(Some(reference), object), first.json(Some(reference)));
-    Some(Clue { kind: ClueKind::Suspect, summary, json })
+    Some(Clue { kind: ClueKind::Suspect, summary, json, bug: bug(object, first.at, &first.message) })
 }
 
 fn warning(object: &Program) -> Option<Clue> {
     let first = object.verify().into_iter().next()?;
     Some(Clue {
         kind: ClueKind::Warning,
-        summary: format!(
-            "address {}, `{}`: {}",
-            first.at,
-            object.spell(first.at).unwrap_or_default(),
-            first.message
-        ),
+        summary: describe(object, &first),
+        bug: bug(object, first.at, &first.message),
         json: json!({"address": first.at.0, "message": first.message}),
     })
+}
+
+pub fn describe(object: &Program, warning: &Warning) -> String {
+    format!("address {}, `{}`: {}", warning.at, object.spell(warning.at).unwrap_or_default(), warning.message)
+}
+
+/// What a finding has in common with those of the same bug in other programs: the kind of instruction, and the
+/// first clause of the message without its names and numbers.
+fn bug(object: &Program, at: CodeAddress, message: &str) -> String {
+    let code = object.code();
+    let kind =
+        code.builtin(at).map(Builtin::name).or(code.at(at).and_then(Instruction::opcode).map(Op::name));
+    let clause = message.split([';', ':']).next().unwrap_or_default();
+    let words = clause.split('`').step_by(2).flat_map(|part| part.split(|c: char| !c.is_alphabetic()));
+    let words = words.filter(|word| !word.is_empty()).map(|word| word.trim_end_matches('s'));
+    kind.into_iter().chain(words).collect::<Vec<_>>().join(" ")
 }

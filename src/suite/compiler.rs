@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::process::Stdio;
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use tam_frontend::MAX_FILE_BYTES;
@@ -11,6 +11,7 @@ use tam_machine::text;
 
 use super::discover::Subject;
 use super::jvm::Jvms;
+use super::names::Names;
 use super::prepared::{Prepared, Unfit};
 use super::products::{self, Product};
 use super::rules::{MOST_WRITTEN, Rules};
@@ -45,6 +46,8 @@ pub struct Compiler<'a> {
     quota: u64,
     has_accepted: AtomicBool,
     has_been_misled: AtomicBool,
+    /// Programs that have passed in a shared JVM, by whether they got code.
+    shared_passes: [AtomicUsize; 2],
     defect: OnceLock<Result<Option<String>, Failure>>,
 }
 
@@ -89,6 +92,7 @@ impl<'a> Compiler<'a> {
             quota: disk::share(&std::env::temp_dir(), MOST_WRITTEN),
             has_accepted: AtomicBool::new(false),
             has_been_misled: AtomicBool::new(false),
+            shared_passes: Default::default(),
             defect: OnceLock::new(),
         }
     }
@@ -103,8 +107,20 @@ impl<'a> Compiler<'a> {
     /// Compiles again in a process of its own. If that goes otherwise, no JVM is shared from then on.
     pub fn confirm(&self, subject: &Subject, shared: &Prepared) -> Result<Prepared, Obstacle> {
         let fresh = self.compile(subject, Launch::Fresh)?;
-        self.has_been_misled.fetch_or(!fresh.is_like(shared), Relaxed);
+        if !fresh.is_like(shared) {
+            self.distrust_jvms();
+        }
         Ok(fresh)
+    }
+
+    pub fn distrust_jvms(&self) {
+        self.has_been_misled.store(true, Relaxed);
+    }
+
+    /// Counts a pass in a shared JVM, and says whether it is one of those to confirm: the 1st, 4th, 16th and so on.
+    pub fn is_sampled(&self, shared: &Prepared) -> bool {
+        let number = 1 + self.shared_passes[usize::from(shared.object.is_some())].fetch_add(1, Relaxed);
+        number.is_power_of_two() && number.ilog2().is_multiple_of(2)
     }
 
     pub fn has_been_misled(&self) -> bool {
@@ -113,7 +129,7 @@ impl<'a> Compiler<'a> {
 
     fn compile_handout(&self, source: &Handout, launch: Launch) -> Result<Prepared, Obstacle> {
         let prepared = disk::with_room(|| self.attempt(source, launch))?;
-        if self.accepts(&prepared) {
+        if self.accepts(&prepared) && !prepared.is_from_shared_jvm {
             self.has_accepted.store(true, Relaxed);
         }
         Ok(prepared)
@@ -185,8 +201,9 @@ impl<'a> Compiler<'a> {
                 (loaded.or_else(|error| bad(error.to_string())), Some(bytes))
             }
         };
+        let names = Names::of(Path::new(&source.file_name), self.submission);
         let crash = crashes::find(&messages, &source.text).map(String::from);
-        let compilation = Some(Compilation { ending: finished.ending, wrote_code, messages, crash });
+        let compilation = Some(Compilation { ending: finished.ending, wrote_code, messages, names, crash });
         Prepared { program, object, compilation, is_from_shared_jvm: false }
     }
 
@@ -212,10 +229,7 @@ impl<'a> Compiler<'a> {
     fn search_for_acceptance(&self) -> Result<Option<String>, Obstacle> {
         let subjects = self.suite.all.iter().chain(&self.suite.neighbours);
         let good = subjects.filter(|subject| subject.is_source() && !expectations::is_rejection(subject));
-        let of_suite = good.map(|subject| match self.compile(subject, Launch::Reused)? {
-            shared if shared.is_from_shared_jvm && !self.accepts(&shared) => self.confirm(subject, &shared),
-            prepared => Ok(prepared),
-        });
+        let of_suite = good.map(|subject| self.compile(subject, Launch::Fresh));
         let simple = SIMPLE_PROGRAMS.iter().map(|&text| {
             let source =
                 Handout { file_name: "simple.tri".into(), text: text.into(), shown: "simple".into() };
@@ -224,13 +238,13 @@ impl<'a> Compiler<'a> {
         let (mut first, mut hangs) = (None, 0);
         for prepared in of_suite.chain(simple) {
             let prepared = prepared?;
-            let unfit = || prepared.program.as_ref().err().map(Unfit::observed);
+            let unfit = || prepared.program.as_ref().err().map(|unfit| unfit.observed(None));
             let refusal = prepared.refusal(&self.rules.leniency, None).or_else(unfit);
             let Some(refusal) = refusal.filter(|_| !self.has_accepted.load(Relaxed)) else { return Ok(None) };
-            if crashes::is_false_start(refusal.complaint) {
+            if crashes::is_false_start(refusal.complaint.text) {
                 return Ok(Some(format!(
                     "the compiler could not be started:\n{}",
-                    abridged(refusal.complaint)
+                    abridged(refusal.complaint.text)
                 )));
             }
             hangs += usize::from(refusal.end == End::CompilerTimeout);

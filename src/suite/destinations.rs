@@ -5,13 +5,14 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use super::discover::{self, Case};
+use super::feedback;
 use super::selection::Suite;
 use super::submission::Submission;
 use crate::failure::Result;
 use crate::host::files::{self, resolved};
 
 /// How the reports of `mark` begin.
-const OUR_REPORTS: [&str; 2] = ["\u{feff}submission,passed,", "<title>Marks: "];
+const OUR_REPORTS: [&str; 3] = ["\u{feff}submission,passed,", "<title>Marks: ", feedback::OPENING];
 
 pub struct Destinations<'a> {
     pub roots: &'a [PathBuf],
@@ -85,7 +86,29 @@ impl Destinations<'_> {
                 return refuse(format!("they would be written into the submission {}", owner.name));
             }
         }
-        let whole = resolved(keep);
+        self.check_new_folder(keep).or_else(refuse)
+    }
+
+    /// The files would have the names of the submissions, and replace only earlier feedback.
+    pub fn check_feedback(&self, folder: &Path) -> Result<()> {
+        let refuse = |why: String| Err(files::failure("write feedback in", folder, why));
+        let paths: Vec<_> =
+            self.submissions.iter().map(|each| resolved(&feedback::path(folder, &each.name))).collect();
+        if let Some(owner) = self.owner(&resolved(folder)) {
+            return refuse(format!("it is part of the submission {}", owner.name));
+        }
+        if let Some(path) = paths.iter().find(|path| path.exists() && !is_our_report(path)) {
+            return refuse(format!("{} is there, and is no feedback", path.display()));
+        }
+        if self.is_searched(&resolved(folder)) && paths.iter().any(|path| discover::is_of_a_case(path)) {
+            return refuse("it would become part of the suite".into());
+        }
+        self.check_new_folder(folder).or_else(refuse)
+    }
+
+    /// Gives the reason why files cannot go there.
+    fn check_new_folder(&self, folder: &Path) -> std::result::Result<(), String> {
+        let (whole, here) = (resolved(folder), resolved(Path::new(".")));
         let Some(existing) = whole.ancestors().find(|path| path.exists()) else { return Ok(()) };
         let is_visible = whole
             .strip_prefix(existing)
@@ -96,8 +119,8 @@ impl Destinations<'_> {
             && entries.peek().is_some()
             && entries.all(|entry| self.owner(&entry).is_some())
         {
-            return refuse("the next run would take it for a submission".into());
+            return Err("the next run would take it for a submission".into());
         }
-        tempfile::tempfile_in(existing).map(drop).or_else(|error| refuse(error.kind().to_string()))
+        tempfile::tempfile_in(existing).map(drop).map_err(|error| error.kind().to_string())
     }
 }

@@ -32,14 +32,15 @@ pub fn is_rejection(subject: &Subject) -> bool {
     statuses.filter_map(|path| parse(&files::read_text(&path).ok()?)).any(|(end, _)| end == End::Rejected)
 }
 
-pub fn write(subject: &Subject, case: &Case, observed: &Observed<'_>) -> Result<()> {
+pub fn write(subject: &Subject, case: &Case, observed: &Observed<'_>, reason: Option<&str>) -> Result<()> {
     if observed.end != End::Rejected {
         // A reader drops one byte-order mark, so output that starts with one needs two.
         let mark = if observed.output.starts_with('\u{feff}') { "\u{feff}" } else { "" };
         files::write(&subject.path(case, Role::Output), format!("{mark}{}", observed.output).as_bytes())?;
     }
     if observed.end != End::HALTED || subject.file(case, Role::Status).is_some() {
-        files::write(&subject.path(case, Role::Status), format!("{}\n", observed.end.name()).as_bytes())?;
+        let words: Vec<_> = [observed.end.name()].into_iter().chain(reason).collect();
+        files::write(&subject.path(case, Role::Status), (words.join(" ") + "\n").as_bytes())?;
     }
     Ok(())
 }

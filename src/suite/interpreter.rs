@@ -12,6 +12,7 @@ use crate::host::disk::{self, Quota};
 use crate::host::files;
 use crate::host::process::{self, Bounds, Ending, Finished, Obstacle};
 use crate::host::template::Template;
+use crate::show::abridged;
 use crate::{RunOptions, Status, compat};
 
 /// Room for a banner, a last line and a dump of the store.
@@ -55,7 +56,17 @@ pub fn run(
     };
     let complaints = Finished { stdout: Vec::new(), ..finished }.messages();
     let explanation = match end {
-        End::InterpreterFailed => format!("the interpreter ended with {}\n{complaints}", finished.ending),
+        End::InterpreterFailed => {
+            let last_line = printed.trim_end().lines().next_back().filter(|_| complaints.is_empty());
+            format!(
+                "the interpreter ended with {}\n{}",
+                finished.ending,
+                last_line.map_or(complaints, abridged)
+            )
+        }
+        End::Ran(Status::InvalidInstruction) if let Some(words) = compat::own_fault(&printed) => {
+            format!("the interpreter says: {}\n{complaints}", words.trim())
+        }
         _ => complaints,
     };
     Ok(Observed { output: output.into(), ..Observed::new(end, explanation) })

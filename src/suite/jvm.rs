@@ -17,7 +17,7 @@ use std::time::{Duration, Instant};
 
 use tempfile::TempDir;
 
-use crate::host::process::{self, Bounds, Ending, Finished, Group, POLL};
+use crate::host::process::{self, Audits, Bounds, Ending, Finished, Group, POLL};
 use crate::host::shell::Places;
 use crate::host::template::{CLASS_PATH_OPTIONS, Template, command_for, fill, is_named};
 use crate::host::{files, signals};
@@ -210,10 +210,11 @@ impl Jvm {
         }
         self.runs += 1;
         self.group.leader.stdin.as_mut()?.write_all(&request).ok()?;
-        let began = Instant::now();
+        let (began, mut audits) = (Instant::now(), Audits::new(bounds.quota));
         while began.elapsed() < bounds.time && signals::check().is_ok() {
-            match self.replies.recv_timeout(POLL) {
-                _ if bounds.quota.is_some_and(|quota| quota.is_spent()) => break,
+            let reply = self.replies.recv_timeout(POLL);
+            match reply {
+                _ if audits.exceeded(&self.group, reply.is_ok()).is_some() => break,
                 Err(RecvTimeoutError::Timeout) => {}
                 reply => {
                     let Reply { finished, is_worn_out } = reply.ok().flatten()?;

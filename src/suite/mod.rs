@@ -2,6 +2,7 @@
 //!
 //! [`runner`] gathers what happened, [`verdict`] alone decides what that is worth, and the reports render it.
 
+mod bless;
 pub mod build;
 pub mod case;
 mod causes;
@@ -12,9 +13,12 @@ mod crashes;
 pub mod destinations;
 pub mod discover;
 mod expectations;
+pub mod feedback;
 mod interpreter;
 pub mod jvm;
+mod names;
 pub mod output;
+pub mod page;
 mod patterns;
 mod prepared;
 mod products;
@@ -24,6 +28,7 @@ pub mod reports;
 mod result;
 pub mod rules;
 pub mod runner;
+pub mod score;
 pub mod selection;
 pub mod sheets;
 mod spreadsheet;

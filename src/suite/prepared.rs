@@ -1,6 +1,7 @@
 //! A program of a suite, compiled or loaded.
 
 use super::crashes;
+use super::names::{Messages, Names};
 use super::verdict::{Compilation, End, Leniency, Observed};
 use crate::Program;
 use crate::failure::{Exit, Failure};
@@ -46,7 +47,7 @@ impl Prepared {
             (_, ending) => format!("the compiler crashed, and ended with {ending}"),
         };
         let explanation = format!("{what}\n{}", abridged(&compilation.messages));
-        Some(Observed { complaint: &compilation.messages, ..Observed::new(end, explanation) })
+        Some(Observed { complaint: compilation.said(), ..Observed::new(end, explanation) })
     }
 
     /// The code, if `tam` can run it.
@@ -71,7 +72,10 @@ impl Prepared {
 }
 
 impl Unfit {
-    pub fn observed(&self) -> Observed<'_> {
-        Observed { complaint: &self.message, ..Observed::new(self.end, self.message.clone()) }
+    pub fn observed<'a>(&'a self, names: Option<&'a Names>) -> Observed<'a> {
+        Observed {
+            complaint: Messages { text: &self.message, names },
+            ..Observed::new(self.end, self.message.clone())
+        }
     }
 }

@@ -7,7 +7,7 @@ use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
 use serde_json::json;
 
 use super::result::CaseResult;
-use super::spreadsheet::as_text;
+use super::spreadsheet::{BYTE_ORDER_MARK, as_text};
 use super::verdict::Verdict;
 use crate::explain::grouped;
 use crate::show::{Colour, Palette, harmless, indented, time};
@@ -135,6 +135,7 @@ impl Summary {
                 as_text(&details),
             ])?;
         }
-        sheet.into_inner().map_err(|error| error.into_error().into())
+        let bytes = sheet.into_inner().map_err(|error| error.into_error())?;
+        Ok(if bytes.is_ascii() { bytes } else { [BYTE_ORDER_MARK.as_bytes(), &bytes].concat() })
     }
 }

@@ -1,11 +1,14 @@
 //! A case's verdict, with the evidence for it.
 
+use std::fmt;
 use std::time::Duration;
 
 use serde_json::{Value, json};
 
 use super::discover::Case;
-use super::verdict::Verdict;
+use super::verdict::{Observed, Verdict};
+use crate::Program;
+use crate::explain::counted;
 use crate::show::harmless;
 
 const TRAILING_SPACE: &str = "only trailing white space differs; `--ignore-trailing-space` would pass this";
@@ -19,6 +22,47 @@ pub struct CaseResult {
     pub note: Option<String>,
     /// For a case that was tried, and failed.
     pub evidence: Option<Box<Evidence>>,
+    /// For a case that someone else's code has passed. It changes no mark.
+    pub quality: Option<Box<Quality>>,
+}
+
+pub struct Quality {
+    pub cost: Cost,
+    pub reference: Option<Cost>,
+    /// Of `tam check`.
+    pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Cost {
+    /// `None` if it was not run, or not by `tam`.
+    pub steps: Option<u64>,
+    pub instructions: usize,
+}
+
+impl Cost {
+    pub fn of(code: &Program, observed: &Observed<'_>) -> Cost {
+        Cost { steps: observed.steps, instructions: code.code().len() }
+    }
+
+    fn json(self) -> Value {
+        json!({"steps": self.steps, "instructions": self.instructions})
+    }
+}
+
+impl fmt::Display for Cost {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.steps.iter().try_for_each(|steps| write!(f, "{}, ", counted(steps, "step")))?;
+        f.write_str(&counted(self.instructions, "instruction"))
+    }
+}
+
+impl fmt::Display for Quality {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.cost)?;
+        self.reference.iter().try_for_each(|cost| write!(f, " (the reference: {cost})"))?;
+        self.warnings.iter().try_for_each(|warning| write!(f, "\nwarning: {warning}"))
+    }
 }
 
 #[derive(Default)]
@@ -30,6 +74,8 @@ pub struct Evidence {
     /// Repeats the case.
     pub command: String,
     pub clue: Option<Clue>,
+    /// `None` where there is no reference that can say.
+    pub reference_passes: Option<bool>,
 }
 
 /// Where the fault in someone else's code may lie.
@@ -37,6 +83,8 @@ pub struct Clue {
     pub kind: ClueKind,
     pub summary: String,
     pub json: Value,
+    /// The same for the cases that one bug spoils.
+    pub bug: String,
 }
 
 #[derive(Clone, Copy)]
@@ -58,7 +106,14 @@ impl ClueKind {
 
 impl CaseResult {
     pub fn new(case: &Case, verdict: Verdict) -> CaseResult {
-        CaseResult { name: case.name.clone(), verdict, time: Duration::ZERO, note: None, evidence: None }
+        CaseResult {
+            name: case.name.clone(),
+            verdict,
+            time: Duration::ZERO,
+            note: None,
+            evidence: None,
+            quality: None,
+        }
     }
 
     pub fn passed(&self) -> bool {
@@ -89,7 +144,12 @@ impl CaseResult {
         lines([self.facts(), self.remarks()])
     }
 
-    fn clue(&self) -> Option<&Clue> {
+    /// What it has in common with the other failures of the same bug, where that can be told.
+    pub fn bug(&self) -> Option<&str> {
+        self.clue().map(|clue| clue.bug.as_str()).or(self.evidence.as_ref()?.first_error.as_deref())
+    }
+
+    pub fn clue(&self) -> Option<&Clue> {
         self.evidence.as_ref()?.clue.as_ref()
     }
 
@@ -103,6 +163,12 @@ impl CaseResult {
             }
         } else if self.note.is_some() {
             case["details"] = json!(self.details());
+        }
+        if let Some(quality) = &self.quality {
+            (case["steps"], case["instructions"]) =
+                (json!(quality.cost.steps), json!(quality.cost.instructions));
+            (case["reference"], case["warnings"]) =
+                (json!(quality.reference.map(Cost::json)), json!(quality.warnings));
         }
         case
     }

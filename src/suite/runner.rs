@@ -9,6 +9,7 @@ use rayon::prelude::*;
 use super::case::{Tools, Trial};
 use super::compiler::Launch;
 use super::discover::Subject;
+use super::names::Names;
 use super::prepared::{Prepared, Unfit};
 use super::repeat;
 use super::result::CaseResult;
@@ -33,7 +34,7 @@ impl Runner<'_> {
     /// In the order of the subjects. With `--fail-fast` the list ends at the first failure, whatever the timing.
     pub fn run(&self, subjects: &[Subject]) -> Results {
         let results = self.run_once(subjects, self.progress)?;
-        // Passes are not confirmed one by one, so none is worth anything once a shared JVM has misled.
+        // Only a sample of passes is confirmed, so none is worth anything once a shared JVM has misled.
         if self.tools.compiler.is_some_and(|compiler| compiler.has_been_misled()) {
             return self.run_once(subjects, &|_| {});
         }
@@ -69,13 +70,17 @@ impl Runner<'_> {
         let mut preparation = began.elapsed();
         let mut results = self.run_cases(subject, &prepared, is_needed)?;
         if let Some(compiler) = self.tools.compiler.filter(|_| prepared.is_from_shared_jvm)
-            && results.iter().any(|result| !result.passed())
+            && (results.iter().any(|result| !result.passed()) || compiler.is_sampled(&prepared))
         {
             let again = Instant::now();
             let fresh = compiler.confirm(subject, &prepared)?;
             preparation += again.elapsed();
             if fresh.accepted(&self.tools.rules.leniency).is_none() || !fresh.is_like(&prepared) {
+                let was_pass = results.iter().all(CaseResult::passed);
                 results = self.run_cases(subject, &fresh, is_needed)?;
+                if was_pass && !results.iter().all(CaseResult::passed) {
+                    compiler.distrust_jvms();
+                }
             }
         }
         results.iter_mut().for_each(|result| result.time += preparation / subject.cases.len() as u32);
@@ -115,10 +120,12 @@ impl Runner<'_> {
     ) -> Results {
         let first_failure = AtomicUsize::new(usize::MAX);
         let is_needed = |index: usize| is_needed(index) && index <= first_failure.load(Relaxed);
+        let names =
+            if prepared.program.is_ok() { Names::default() } else { Names::of(&subject.program, None) };
         let cases =
             subject.cases.par_iter().enumerate().with_max_len(1).filter(|&(index, _)| is_needed(index));
         let results = cases.map(|(index, case)| {
-            let trial = Trial { tools: self.tools, subject, case, prepared };
+            let trial = Trial { tools: self.tools, subject, case, prepared, names: &names };
             let mut result = trial.run()?;
             if let Some(evidence) = &mut result.evidence {
                 let kept = self.keep.as_ref().map(|folder| repeat::keep(&trial, folder)).transpose()?;

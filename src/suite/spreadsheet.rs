@@ -11,11 +11,28 @@ const TRUTHS: [&str; 8] = ["true", "false", "vrai", "faux", "verdadero", "falso"
 /// Parts of a time or of a number.
 const MARKS: [&str; 6] = ["am", "pm", "a", "p", "e", "t"];
 
+/// Excel reads UTF-8 only after this.
+pub const BYTE_ORDER_MARK: &str = "\u{feff}";
+
 /// A leading apostrophe does that.
 pub fn as_text(cell: &str) -> String {
     let cell = harmless(cell).replace('\t', "\\t");
     let is_formula = cell.starts_with(['=', '+', '-', '@', '\'', '#', '\n', ' ']);
-    if is_formula || is_value(&cell.to_lowercase()) { format!("'{cell}") } else { cell }
+    let is_changed = is_formula || (is_value(&cell.to_lowercase()) && !is_plain_number(&cell));
+    let mut text = String::from(if is_changed { "'" } else { "" });
+    // Where `;` is the separator, our quotes are not at the start of a field, so any piece may become a cell.
+    for (index, piece) in cell.split_inclusive([';', '\n']).enumerate() {
+        if index > 0 && piece.trim_start_matches(['"', ' ']).starts_with(['=', '+', '-', '@']) {
+            text.push('\'');
+        }
+        text += piece;
+    }
+    text
+}
+
+/// A spreadsheet shows it, and saves it, as it is. From 12 digits on it would use an exponent.
+fn is_plain_number(cell: &str) -> bool {
+    cell.len() < 12 && !cell.starts_with('0') && cell.bytes().all(|byte| byte.is_ascii_digit())
 }
 
 fn is_value(cell: &str) -> bool {
@@ -35,13 +52,30 @@ mod tests {
     #[test]
     fn names_stay_text() {
         for name in [
-            "Mar 1", "1 March", "sept2", "mai 2024", "TRUE", "Faux", "007", "1e5", "3 PM", "50%", "$5",
-            "(2)", "1 1/2", "#N/A", "=1",
+            "Mar 1",
+            "1 March",
+            "sept2",
+            "mai 2024",
+            "TRUE",
+            "Faux",
+            "007",
+            "1e5",
+            "3 PM",
+            "50%",
+            "$5",
+            "(2)",
+            "1 1/2",
+            "#N/A",
+            "=1",
+            "202312345678",
         ] {
             assert_eq!(as_text(name), format!("'{name}"));
         }
-        for name in ["group 7", "Mark 1", "May", "p1", "t2", "true story", "loops/sum.1", ""] {
+        for name in
+            ["group 7", "Mark 1", "May", "p1", "t2", "true story", "loops/sum.1", "", "20231234", "a; b"]
+        {
             assert_eq!(as_text(name), name);
         }
+        assert_eq!(as_text("x;=1+1;\"@a\n- b"), "x;'=1+1;'\"@a\n'- b");
     }
 }

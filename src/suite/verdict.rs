@@ -5,6 +5,7 @@ use std::fmt;
 
 use regex::Regex;
 
+use super::names::{Messages, Names};
 use super::{crashes, output};
 use crate::Status;
 use crate::host::process::Ending;
@@ -13,6 +14,8 @@ use crate::host::process::Ending;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum End {
     Ran(Status),
+    /// It compiled, and was not run.
+    Accepted,
     Rejected,
     CompilerCrashed,
     CompilerTimeout,
@@ -60,13 +63,14 @@ pub struct Observed<'a> {
     pub end: End,
     pub output: String,
     /// All that the compiler said, if it rejected the source.
-    pub complaint: &'a str,
+    pub complaint: Messages<'a>,
     /// Why it ended so, for people.
     pub explanation: String,
     pub warnings: Vec<String>,
     pub note: Option<String>,
     /// Whether lifted code gave this result.
     pub is_lifted: bool,
+    pub steps: Option<u64>,
 }
 
 /// What a course lets pass.
@@ -82,6 +86,7 @@ pub struct Compilation {
     pub ending: Ending,
     pub wrote_code: bool,
     pub messages: String,
+    pub names: Names,
     /// The line of the messages that shows an uncaught exception, a panic or a signal.
     pub crash: Option<String>,
 }
@@ -91,12 +96,16 @@ impl End {
 
     /// Those that a `.status` file may name.
     pub fn expectable() -> impl Iterator<Item = End> {
-        Status::all().filter(|&status| status != Status::Interrupted).map(End::Ran).chain([End::Rejected])
+        Status::all()
+            .filter(|&status| status != Status::Interrupted)
+            .map(End::Ran)
+            .chain([End::Accepted, End::Rejected])
     }
 
     pub fn name(self) -> &'static str {
         match self {
             End::Ran(status) => status.name(),
+            End::Accepted => "accepted",
             End::Rejected => "rejected",
             End::CompilerCrashed => "compiler-crashed",
             End::CompilerTimeout => "compiler-timeout",
@@ -154,11 +163,12 @@ impl Observed<'_> {
         Observed {
             end,
             output: String::new(),
-            complaint: "",
+            complaint: Messages::default(),
             explanation,
             warnings: Vec::new(),
             note: None,
             is_lifted: false,
+            steps: None,
         }
     }
 
@@ -171,6 +181,20 @@ impl Observed<'_> {
 }
 
 impl Leniency {
+    fn rejections<'a>(&'a self, said: Messages<'a>) -> impl Iterator<Item = regex::Captures<'a>> {
+        let found = self.rejection.iter().flat_map(move |pattern| pattern.captures_iter(said.text));
+        found.filter(move |found| said.are_words(found.get_match().range()))
+    }
+
+    /// Why a program was rejected, by a group of `--rejection`. A group of mere punctuation says nothing.
+    pub fn reason<'a>(&'a self, said: Messages<'a>) -> Option<&'a str> {
+        let mut groups =
+            self.rejections(said).flat_map(|found| found.iter().skip(1).flatten().collect::<Vec<_>>());
+        let group = groups
+            .find(|group| group.as_str().contains(char::is_alphanumeric) && said.are_words(group.range()))?;
+        Some(group.as_str().trim())
+    }
+
     /// The part of a program's output that counts.
     pub fn cut(&self, output: String) -> String {
         self.ignore_output.iter().fold(output, |output, ignored| match ignored.replace_all(&output, "") {
@@ -181,6 +205,10 @@ impl Leniency {
 }
 
 impl Compilation {
+    pub fn said(&self) -> Messages<'_> {
+        Messages { text: &self.messages, names: Some(&self.names) }
+    }
+
     /// How a case ends that expects `message`. `None` if the code is to be run.
     pub fn end(&self, leniency: &Leniency, message: Option<&str>) -> Option<End> {
         let has_crashed = match self.ending {
@@ -190,8 +218,8 @@ impl Compilation {
             Ending::Exited(code) => self.crash.is_some() || crashes::is_deadly(code),
         };
         let says_so = || {
-            leniency.rejection.iter().any(|pattern| pattern.is_match(&self.messages))
-                || message.is_some_and(|message| self.messages.contains(message))
+            leniency.rejections(self.said()).next().is_some()
+                || message.is_some_and(|words| self.said().have(words))
         };
         // Words that come with code and a clean exit were only a warning.
         if (has_crashed || self.ending != Ending::Exited(0)) && says_so() {
@@ -212,7 +240,7 @@ pub fn judge(expected: &Expected, observed: &Observed<'_>, leniency: &Leniency) 
     };
     match (observed.end, &expected.message) {
         (seen, _) if seen != expected.end => Verdict::WrongEnd { seen, expected: expected.end },
-        (End::Rejected, Some(words)) if !observed.complaint.contains(words) => {
+        (End::Rejected, Some(words)) if !observed.complaint.have(words) => {
             Verdict::WrongMessage(words.as_str().into())
         }
         (End::Ran(status), _) if differs(leniency.ignore_trailing_space) => {
@@ -258,7 +286,8 @@ mod tests {
         for (row, (ending, wrote_code, messages, rejection, text, end)) in table.into_iter().enumerate() {
             let crash = crashes::find(messages, "").map(String::from);
             let rejection = rejection.iter().map(|each| Regex::new(each).unwrap()).collect();
-            let compilation = Compilation { ending, wrote_code, messages: messages.into(), crash };
+            let compilation =
+                Compilation { ending, wrote_code, messages: messages.into(), names: Names::default(), crash };
             assert_eq!(
                 compilation.end(&Leniency { rejection, ..Leniency::default() }, text),
                 end,
@@ -295,8 +324,11 @@ mod tests {
         ];
         for ((end, message, output), (seen, text), verdict) in table {
             let expected = Expected { end, message: message.map(Into::into), output: output.map(Into::into) };
-            let mut observed =
-                Observed { output: text.into(), complaint: text, ..Observed::new(seen, String::new()) };
+            let mut observed = Observed {
+                output: text.into(),
+                complaint: Messages { text, names: None },
+                ..Observed::new(seen, String::new())
+            };
             assert_eq!(judge(&expected, &observed, &Leniency::default()), verdict);
             assert_eq!(verdict.clone().unless_hollow(true).is_pass(), verdict.is_pass() && seen != Rejected);
             observed.warnings.push("a word was never written".into());

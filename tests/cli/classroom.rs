@@ -6,8 +6,8 @@ use serde_json::{Value, json};
 
 use crate::sandbox::{ROOT, Sandbox, tam_in_a_command};
 
-const RIGHT: &str = "$tam build \"$1\" -o obj.tam";
-const MARK: &str = "mark cases class/* --compiler '{dir}/cc {src}'";
+pub const RIGHT: &str = "$tam build \"$1\" -o obj.tam";
+pub const MARK: &str = "mark cases class/* --compiler '{dir}/cc {src}'";
 
 /// One good program and two that must be rejected, and a folder for each of these compilers.
 pub fn class(compilers: &[(&str, &str)]) -> Sandbox {
@@ -23,7 +23,7 @@ pub fn class(compilers: &[(&str, &str)]) -> Sandbox {
     sandbox
 }
 
-fn script(sandbox: &Sandbox, name: &str, text: &str) {
+pub fn script(sandbox: &Sandbox, name: &str, text: &str) {
     sandbox.write(name, format!("#!/bin/sh\n{}\n", text.replace("$tam", &tam_in_a_command())));
     std::fs::set_permissions(sandbox.path(name), std::fs::Permissions::from_mode(0o755)).unwrap();
 }
@@ -83,7 +83,7 @@ fn a_bad_destination_is_refused_before_the_first_case() {
         ("--keep class", "into the submission"),
         ("--keep class/failed", "for a submission"),
         ("--keep class/ann/notes.html/x", "into the submission"),
-        ("--build \"make 'all\"", "quotes"),
+        ("--build \"make 'all\"", "`--build`"),
     ] {
         sandbox.tam(&format!("{MARK} {options}")).exits(2).says(&[cause]);
     }
@@ -256,24 +256,39 @@ fn the_summary_points_at_the_case_and_its_command_repeats_it() {
 
 #[test]
 #[ignore = "needs OCaml and dune"]
-fn the_recipe_for_dune_libraries_works() {
-    let sandbox = Sandbox::with(&[
-        ("cases/seven.rat", "7"),
-        ("cases/seven.out", "7"),
-        ("cases/word.rat", "x"),
-        ("cases/word.status", "rejected NotANumber"),
-    ]);
-    for (name, failure) in [("ann b", "NotANumber"), ("bob", "Not_found")] {
+fn the_recipe_for_dune_libraries_works_as_the_docs_give_it() {
+    let sandbox = Sandbox::copying(&["examples/marking/rat.toml", "examples/marking/build-rat.sh"]);
+    sandbox.write("cases/seven.rat", "7");
+    sandbox.write("cases/word.rat", "x");
+    for (folder, failure) in [
+        ("solution", "NotANumber"),
+        ("class/ann b", "NotANumber"),
+        ("class/bob", "Not_found"),
+        ("class/cid", "Syntax"),
+    ] {
         let compiler = format!(
-            "exception NotANumber\nlet compiler file = match int_of_string_opt (input_line (open_in file)) with\n\
+            "exception NotANumber\nexception Syntax\nlet compiler file = match int_of_string_opt (input_line (open_in file)) with\n\
              | Some n -> Printf.sprintf \"LOADL %d\\nSUBR IOut\\nHALT\\n\" n | None -> raise {failure}"
         );
-        sandbox.write(&format!("class/{name}/compilateur.ml"), compiler);
-        sandbox.write(&format!("class/{name}/dune"), "(library (name rat))");
-        sandbox.write(&format!("class/{name}/dune-project"), "(lang dune 2.0)");
+        sandbox.write(&format!("{folder}/compilateur.ml"), compiler);
+        sandbox.write(&format!("{folder}/dune"), "(library (name rat))");
+        sandbox.write(&format!("{folder}/dune-project"), "(lang dune 2.0)");
     }
-    let line = format!("mark cases class/* --config '{ROOT}/examples/marking/rat.toml'");
-    assert_eq!(marks(&sandbox, &line), json!([2, 1]));
-    sandbox.write("cases/word.status", "rejected");
-    assert_eq!(marks(&sandbox, &line), json!([2, 1]));
+    let docs = std::fs::read_to_string(format!("{ROOT}/docs/toulouse.md")).unwrap();
+    let recipe = docs.lines().filter(|line| {
+        line.starts_with("    ") && (line.contains("build-rat.sh") || line.contains("rat.toml"))
+    });
+    let script =
+        format!("tam() {{ {} \"$@\"; }}\n{}", tam_in_a_command(), recipe.collect::<Vec<_>>().join("\n"));
+    let ran = std::process::Command::new("sh")
+        .args(["-ec", &script])
+        .current_dir(sandbox.path(""))
+        .output()
+        .unwrap();
+    crate::sandbox::Ran::from(ran).exits(1).shows(&[
+        "ann b             2/2",
+        "bob               1/2",
+        "cid               1/2",
+    ]);
+    assert_eq!(sandbox.text("cases/word.status"), "rejected NotANumber\n");
 }

@@ -26,7 +26,7 @@ fn a_reused_jvm_gives_the_same_marks_in_fewer_processes() {
         .current_dir(sandbox.path(""))
         .status();
     assert!(javac.expect("a JDK").success());
-    for (option, processes) in [("", 6..=7), ("--reuse-jvm", 1..=1)] {
+    for (option, processes) in [("", 6..=7), ("--reuse-jvm", 2..=4)] {
         let pids = format!("pids{option}");
         std::fs::create_dir(sandbox.path(&pids)).unwrap();
         let compiler = format!("java -cp classes course.Copier {{src}} ./{pids}");
@@ -96,4 +96,44 @@ fn where_no_jvm_can_be_reused_the_compiler_is_launched_as_usual() {
     sandbox.tam(&line).exits(0).says(&["`--reuse-jvm` is off"]);
     let line = "test s --reuse-jvm --compiler 'no/jdk/java -cp s Main {src}'";
     sandbox.tam(line).exits(2).says(&["it needs a JDK", "launching as usual"]);
+}
+
+#[test]
+#[ignore = "needs a JDK"]
+fn a_reused_jvm_gives_no_pass_that_a_launch_would_not() {
+    let sandbox = suite();
+    let conditions = [
+        "new Object().hashCode() % 2 == 0",
+        "new Object().hashCode() % 2 == 1",
+        r#"String.format("%.1f", 0.5).equals("0.5")"#,
+        // Its `main` writes only after another thread has ended the process.
+        "((java.util.concurrent.Callable<Boolean>) () -> { new Thread(() -> System.exit(0)).start(); Thread.sleep(300); return true; }).call()",
+    ];
+    for (number, condition) in conditions.iter().enumerate() {
+        let source = format!(
+            r#"import java.nio.file.*; public class C {{ public static void main(String[] a) throws Exception {{
+                String digits = new String(Files.readAllBytes(Paths.get(a[0]))).replaceAll("[^0-9]", "");
+                if (!digits.isEmpty() && {condition}) Files.write(Paths.get("obj.tam"), ("LOADL " + digits + "\nCALL putint\nHALT").getBytes()); }} }}"#
+        );
+        sandbox.write(&format!("class/{number}/C.java"), source);
+        assert!(
+            Command::new("javac")
+                .arg(sandbox.path(&format!("class/{number}/C.java")))
+                .status()
+                .expect("a JDK")
+                .success()
+        );
+    }
+    let line = "mark s class/* -j1 --compiler 'java -Duser.language.format=fr -cp {dir} C {src}' --json";
+    let [fresh, shared] = ["", "--reuse-jvm"].map(|option| {
+        let report = sandbox.tam(&format!("{line} {option}")).json();
+        report["submissions"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|each| each["passed"].as_u64().unwrap())
+            .collect::<Vec<_>>()
+    });
+    assert_eq!((fresh[0] + fresh[1], fresh[2], fresh[3]), (7, 0, 0));
+    assert_eq!(shared, fresh);
 }

@@ -3,6 +3,8 @@
 #[cfg(unix)]
 mod classroom;
 mod compare;
+#[cfg(unix)]
+mod earned;
 mod errors;
 mod files;
 mod jvm;

@@ -39,7 +39,7 @@ fn object_files_and_a_blessed_suite_still_pass() {
 }
 
 #[test]
-fn reports_keep_their_fields_and_the_csv_its_bytes() {
+fn reports_keep_their_fields_and_the_csv_its_cells() {
     let sandbox = Sandbox::with(&[
         ("s/good.tri", "putint(1)"),
         ("s/good.out", "1"),
@@ -54,7 +54,9 @@ fn reports_keep_their_fields_and_the_csv_its_bytes() {
     let is_time = |field: &&str| field.contains('.') && field.parse::<f64>().is_ok();
     let untimed =
         |text: String| text.split(',').filter(|field| !is_time(field)).collect::<Vec<_>>().join(",");
-    assert_eq!(untimed(sandbox.text("r.csv")), untimed(stored("test.csv")));
+    // Excel needs the mark, and where `;` is the separator a line of a diff would be a formula.
+    let mended = format!("\u{feff}{}", stored("test.csv").replace("\n- ", "\n'- ").replace("\n+ ", "\n'+ "));
+    assert_eq!(untimed(sandbox.text("r.csv")), untimed(mended));
 }
 
 #[test]

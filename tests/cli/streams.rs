@@ -61,3 +61,28 @@ fn a_descriptor_or_a_link_is_written_through() {
     sandbox.tam("run p.tri --report link").exits(0);
     assert!(sandbox.path("link").is_symlink() && sandbox.json("target")["status"] == "halted");
 }
+
+#[test]
+#[cfg(unix)]
+fn a_pipe_that_does_not_block_loses_nothing() {
+    use std::io::{Read, Write};
+    let source = "let var n: Integer in begin n := 10000; while n < 30000 do begin putint(n); puteol(); n := n + 1 end end";
+    let sandbox = Sandbox::with::<&str>(&[]);
+    for line in ["run -", "trace - --to 9000"] {
+        let ((their_input, mut input), (mut output, their_output)) =
+            (std::io::pipe().unwrap(), std::io::pipe().unwrap());
+        rustix::io::ioctl_fionbio(&their_input, true)
+            .and(rustix::io::ioctl_fionbio(&their_output, true))
+            .unwrap();
+        let mut child = sandbox.command(line).stdin(their_input).stdout(their_output).spawn().unwrap();
+        // It meets an empty pipe, and then a full one.
+        let pause = || std::thread::sleep(std::time::Duration::from_millis(300));
+        pause();
+        input.write_all(source.as_bytes()).unwrap();
+        drop(input);
+        pause();
+        let mut printed = String::new();
+        output.read_to_string(&mut printed).unwrap();
+        assert!(child.wait().unwrap().success() && printed == sandbox.piping(source, line).stdout, "{line}");
+    }
+}
