@@ -68,21 +68,14 @@ pub fn compare(
         options.max_steps = Some(steps);
         expected = reference(program, input, &options)?;
     }
-    // A short run would never get past draft code, so final code is also tried from the start.
-    let at_once = Tuning { probation: 0, ..Tuning::default() };
-    let tunings = |&engine: &Engine| {
-        [(engine, Tuning::default())]
-            .into_iter()
-            .chain((engine == Engine::Jit).then(|| (engine, at_once.clone())))
-    };
-    for (engine, tuning) in engines.iter().flat_map(tunings) {
+    for &engine in engines {
         let (program, options) =
-            (program.with_new_jit(tuning.clone()), RunOptions { engine, ..options.clone() });
+            (program.with_new_jit(Tuning::default()), RunOptions { engine, ..options.clone() });
         let remains = contender(&program, input, &options)?;
         if let Some(found) = differences(&expected, &remains) {
             // Lifted code gives up at a limit, so halving one finds nothing.
             let place = if remains.store.is_some() {
-                locate(&program, input, &options, contender, tuning, steps + 1)?
+                locate(&program, input, &options, contender, steps + 1)?
             } else {
                 String::new()
             };
@@ -93,9 +86,9 @@ pub fn compare(
         return Ok(Verdict::Agree(steps));
     }
     // With no limit, native code is compiled without counting steps, and so is different code.
-    for (engine, tuning) in engines.iter().flat_map(tunings) {
+    for &engine in engines {
         let (program, input, options) = (
-            program.with_new_jit(tuning),
+            program.with_new_jit(Tuning::default()),
             Arc::clone(input),
             RunOptions { engine, max_steps: None, ..options.clone() },
         );
@@ -119,9 +112,9 @@ fn locate(
     input: &str,
     options: &RunOptions,
     contender: Contender,
-    tuning: Tuning,
     last: u64,
 ) -> Result<String, RunError> {
+    let tuning = Tuning::default();
     let limited = |steps: u64| RunOptions {
         max_steps: Some(steps.min(options.max_steps.unwrap_or(steps))),
         ..options.clone()

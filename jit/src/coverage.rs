@@ -4,8 +4,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use tam_machine::{Op, Primitive, Subr};
 
-use crate::exact::exit::Reason;
-pub use crate::lifted::Doubt;
+pub use crate::reasons::Doubt;
+use crate::reasons::Reason;
 
 macro_rules! optimisations {
     ($kind:ident: $($name:ident,)*) => {
@@ -26,7 +26,7 @@ optimisations! {
     LoopInRegisters, Peeling, PrepaidLoop, JoinInRegisters, Select, DroppedCheck, FoldedBranch, ConstantDivision,
     WindowAccess, BelowAccess, HeapAccess, GeneralAccess, BlockCopy, BlockCompare, TrustedPointer,
     Eviction, TailTransfer, FloatingUnit, PlainUnit,
-    Draft, Doorway, HotInlining, RareSide, PinnedPointer, NarrowedWindow, GlobalPointer, RotatedLoop, Detour,
+    Doorway, RotatedLoop, Detour,
     PairedStore,
 }
 
@@ -71,6 +71,10 @@ impl Coverage {
             Feature::Technique(technique) => 5 * PER_KIND + technique as usize,
             Feature::Doubt(doubt) => 6 * PER_KIND + doubt as usize,
         }]
+    }
+
+    pub(crate) fn note(&self, feature: Feature) {
+        self.flag(feature).store(true, Relaxed);
     }
 
     pub fn missed(&self) -> Vec<Feature> {

@@ -8,7 +8,7 @@ use std::time::Instant;
 use serde_json::json;
 use tam_frontend::Kind;
 use tam_interp::profile::{Profile, Profiler};
-use tam_jit::{Event, Lift, Stats, Tier, UnitKind};
+use tam_jit::{Event, Lift, Stats, UnitKind};
 use tam_machine::{Alarm, CodeAddress, Console, Flushing, InputMode, Prompts, Stop, Stream};
 
 use super::options::{Loading, Running};
@@ -212,9 +212,7 @@ fn log_line(program: &Program, event: &Event<'_>) -> Option<String> {
             };
             let size =
                 format!("{}, {}", counted(unit.instructions, "instruction"), counted(unit.bytes, "byte"));
-            let (place, draft) =
-                (place(program, unit.entry), if unit.tier == Tier::Draft { ", as a draft" } else { "" });
-            format!("jit: compiled {kind} at {place}: {size}, {}{draft}", time(unit.time))
+            format!("jit: compiled {kind} at {}: {size}, {}", place(program, unit.entry), time(unit.time))
         }
         Event::Left { site, reason, count } => {
             format!("jit: {} at {}: {reason}", counted(count, "exit"), place(program, *site))

@@ -56,12 +56,19 @@ pub fn describe(object: &Program, warning: &Warning) -> String {
     format!("address {}, `{}`: {}", warning.at, object.spell(warning.at).unwrap_or_default(), warning.message)
 }
 
-/// What a finding has in common with those of the same bug in other programs: the kind of instruction, and the
-/// first clause of the message without its names and numbers.
+/// What a finding has in common with those of the same bug in other programs: the kind of instruction, and that
+/// of its repair, or else the first clause of the message without its names and numbers.
 fn bug(object: &Program, at: CodeAddress, message: &str) -> String {
     let code = object.code();
     let kind =
         code.builtin(at).map(Builtin::name).or(code.at(at).and_then(Instruction::opcode).map(Op::name));
+    if let Some((repair, _)) = message.rsplit_once("with `").and_then(|(_, rest)| rest.split_once("` here")) {
+        return format!(
+            "{} to {}",
+            kind.unwrap_or_default(),
+            repair.replace(|c: char| c.is_ascii_digit() || c == '-', "")
+        );
+    }
     let clause = message.split([';', ':']).next().unwrap_or_default();
     let words = clause.split('`').step_by(2).flat_map(|part| part.split(|c: char| !c.is_alphabetic()));
     let words = words.filter(|word| !word.is_empty()).map(|word| word.trim_end_matches('s'));

@@ -74,7 +74,7 @@ pub fn html(sheet: &Sheet<'_>) -> String {
     let cases: Vec<_> = sheet.cases().map(folder_and_name).collect();
     let mut groups = group("", "", 1 + marks.len())
         + &group("by folder", "Subtotals", subtotals.len())
-        + &group("code", ECONOMY, economy.len());
+        + &group("efficiency", ECONOMY, economy.len());
     groups.extend(
         cases
             .chunk_by(|one, other| one.0 == other.0)

@@ -57,7 +57,7 @@ fn check(path: &Path) -> Result<(), String> {
         lifting: is_lifted.then(|| Lifting { small_store, small_program, ..Lifting::default() }),
         warm_up,
         hot_steps: 3000,
-        probation: if is_named("Draft".into()) { 1 << 40 } else { 0 },
+
         background: false,
         emit: Some(Emit::Ir),
         ..Tuning::default()

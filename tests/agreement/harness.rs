@@ -195,18 +195,16 @@ impl Trial {
         let usual = Tuning {
             coverage: coverage.cloned(),
             lifting: None,
-            patience: 3,
-            probation: 0,
+            most_failed_guesses: 3,
             ..Tuning::default()
         };
         let eager = Tuning {
             warm_up: 3,
             slice: 12,
             hot_steps: [4, 40, 90, steps / 4 + 1][pick / 8 % 4],
-            confidence: 1,
-            probation: [0, 0, 400][pick % 3],
+            steps_per_instruction: [0, 0, 2][pick % 3],
             background: false,
-            patience: 1,
+            most_failed_guesses: 1,
             stack_budget: 900,
             unit_size: self.unit_size,
             ..usual.clone()

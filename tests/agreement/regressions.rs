@@ -107,8 +107,8 @@ fn compile_wide_loads(count: usize, tuning: Tuning) -> (usize, bool) {
 
 #[test]
 fn code_grows_in_step_with_the_program() {
-    let [(small, _), (large, gave_up)] = [200, 2000]
-        .map(|count| compile_wide_loads(count, Tuning { probation: 0, unit_size: 300, ..Tuning::default() }));
+    let [(small, _), (large, gave_up)] =
+        [200, 2000].map(|count| compile_wide_loads(count, Tuning { unit_size: 300, ..Tuning::default() }));
     // On AArch64 a word that is far up the stack takes more instructions to reach.
     let most = if cfg!(target_arch = "aarch64") { 16 } else { 13 };
     assert!(!gave_up && small > 0 && large <= most * small, "{small} bytes, then {large}");

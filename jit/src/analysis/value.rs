@@ -53,6 +53,38 @@ impl Extent {
     }
 }
 
+/// The variable that an address is expected to stay in: a compact [`Extent`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Window {
+    pub start: i32,
+    pub end: i32,
+}
+
+impl From<Window> for Extent {
+    fn from(window: Window) -> Extent {
+        Extent { start: window.start.into(), end: window.end.into() }
+    }
+}
+
+/// Of words, by a divisor that has been checked. The dividend is not the lowest word, if the divisor is -1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Division<V> {
+    pub left: V,
+    pub right: V,
+    /// The magnitude of `left` is at most 2 to this power.
+    pub bits: u8,
+    /// Neither operand is negative.
+    pub is_natural: bool,
+}
+
+impl<V> Division<V> {
+    /// With the range of each operand.
+    pub fn new((left, dividend): (V, Range), (right, divisor): (V, Range)) -> Self {
+        let bits = (i64::BITS - dividend.meet(Range::WORD).magnitude().leading_zeros()).min(31) as u8;
+        Division { left, right, bits, is_natural: dividend.low >= 0 && divisor.low >= 0 }
+    }
+}
+
 /// `low..=high`
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Range {
@@ -134,6 +166,38 @@ impl Range {
         by(other.low).hull(by(other.high))
     }
 
+    pub fn quotient(self, by: Range) -> Range {
+        match (self.low >= 0, by.low >= 0) {
+            (true, true) => Range::new(self.low / by.high.max(1), self.high / by.low.max(1)),
+            (false, true) => Range::new(self.low / by.low.max(1), self.high.max(0) / by.low.max(1)),
+            (_, false) => Range::around_zero(self.magnitude()),
+        }
+    }
+
+    pub fn remainder(self, by: Range) -> Range {
+        self.hull(Range::only(0)).meet(Range::around_zero((by.magnitude() - 1).max(0)))
+    }
+
+    /// Without the other's value, if that is one number at an end of this.
+    fn without(self, other: Range) -> Range {
+        let is_at = |bound: i64| i64::from(other.single() == Some(bound));
+        Range::new(self.low + is_at(self.low), self.high - is_at(self.high))
+    }
+
+    /// What two values must lie in, if the first is less than the second, or if it is not.
+    pub fn if_less(self, other: Range, holds: bool) -> [Range; 2] {
+        if holds {
+            [Range::at_most(other.high - 1), Range::at_least(self.low + 1)]
+        } else {
+            [Range::at_least(other.low), Range::at_most(self.high)]
+        }
+    }
+
+    /// Likewise.
+    pub fn if_equal(self, other: Range, holds: bool) -> [Range; 2] {
+        if holds { [other, self] } else { [self.without(other), other.without(self)] }
+    }
+
     /// The values of `t` for which `scale * t + offset` is in this range.
     pub fn solve(self, scale: i32, offset: i64) -> Range {
         let shifted = self.difference(Range::only(offset));
@@ -170,6 +234,21 @@ impl Display for Range {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_division_stays_in_its_range() {
+        let ranges = || (-4..=4).flat_map(|low| (low..=4).map(move |high| Range::new(low, high)));
+        for (left, right) in ranges().flat_map(|left| ranges().map(move |right| (left, right))) {
+            for (one, other) in
+                (left.low..=left.high).flat_map(|one| (right.low..=right.high).map(move |other| (one, other)))
+            {
+                assert!(
+                    other == 0
+                        || (left.quotient(right).has(one / other) && left.remainder(right).has(one % other))
+                );
+            }
+        }
+    }
 
     #[test]
     fn solving_finds_exactly_the_values_that_fit() {

@@ -5,7 +5,7 @@ use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{self, InstBuilder};
 
 use super::writer::{Writer, arguments};
-use crate::analysis::value::Range;
+use crate::analysis::value::{Division, Range};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Wanted {
@@ -33,6 +33,14 @@ pub trait Scalar<'f>: Writer<'f> {
         } else {
             let from_low = self.plus(value, -low);
             self.builder().ins().icmp_imm_s(IntCC::UnsignedLessThanOrEqual, from_low, high - low)
+        }
+    }
+
+    /// `divisor` is the right operand, if that is a constant.
+    fn division(&mut self, division: Division<ir::Value>, divisor: Option<i64>, wanted: Wanted) -> ir::Value {
+        match divisor.filter(|divisor| (1..1 << 31).contains(divisor)) {
+            Some(divisor) => self.divide_by_constant(division, divisor, wanted),
+            None => self.divide([division.left, division.right], division.is_natural, wanted),
         }
     }
 
@@ -69,16 +77,15 @@ pub trait Scalar<'f>: Writer<'f> {
         }
     }
 
-    /// Granlund and Montgomery's multiplication by a reciprocal, for a dividend whose magnitude fits in `bits`.
-    /// With at most 31 of them the product fits in 64.
+    /// Granlund and Montgomery's multiplication by a reciprocal. With at most 31 bits of dividend the product
+    /// fits in 64.
     fn divide_by_constant(
         &mut self,
-        left: ir::Value,
+        division: Division<ir::Value>,
         divisor: i64,
-        bits: u8,
-        is_natural: bool,
         wanted: Wanted,
     ) -> ir::Value {
+        let Division { left, bits, is_natural, .. } = division;
         let width = i64::from((divisor as u64).next_power_of_two().ilog2());
         if is_natural && divisor.count_ones() == 1 {
             let ins = self.builder().ins();
@@ -86,6 +93,9 @@ pub trait Scalar<'f>: Writer<'f> {
                 Wanted::Quotient => ins.ushr_imm_u(left, width),
                 Wanted::Remainder => ins.band_imm_u(left, divisor - 1),
             };
+        }
+        if divisor == 1 {
+            return if wanted == Wanted::Quotient { left } else { self.constant(0) };
         }
         let shift = i64::from(bits) + width;
         let product = self.builder().ins().imul_imm_s(left, (1 << shift) / divisor + 1);

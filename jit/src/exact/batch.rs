@@ -7,14 +7,13 @@ use std::collections::BTreeMap;
 use std::collections::hash_map::Entry;
 
 use rustc_hash::FxHashMap;
-use tam_machine::CodeAddress;
+use tam_machine::{CodeAddress, Config};
 
-use crate::exact::Exact;
+use crate::analysis::Analysis;
 use crate::exact::evaluate::{self, Plan, World};
 use crate::exact::ir::{Anchor, Convention, Unit, Writes};
 use crate::exact::lessons::Lessons;
-use crate::exact::profile::Profile;
-use crate::exact::variant::Variant;
+use crate::tuning::Tuning;
 
 /// Past this many instructions, further routines are left to be compiled when they are reached.
 const LARGEST_BATCH: u32 = 20_000;
@@ -30,18 +29,17 @@ pub enum Start {
     Routine(CodeAddress),
 }
 
-/// What runs have shown.
-#[derive(Default)]
-pub struct Hints {
-    pub lessons: Lessons,
-    pub profile: Profile,
-    pub has_allocated: bool,
+/// What a compilation starts from.
+#[derive(Clone, Copy)]
+pub struct Inputs<'a> {
+    pub analysis: &'a Analysis,
+    pub tuning: &'a Tuning,
+    pub config: Config,
+    pub lessons: &'a Lessons,
 }
 
 struct Batch<'a> {
-    exact: &'a Exact,
-    variant: Variant,
-    hints: &'a Hints,
+    inputs: Inputs<'a>,
     plans: BTreeMap<Start, Plan>,
     summaries: &'a mut Summaries,
     units: BTreeMap<Start, Unit>,
@@ -53,17 +51,9 @@ struct Batch<'a> {
 }
 
 /// The units for `root` and for every routine that is new to `summaries`, in which they are recorded.
-pub fn evaluate(
-    exact: &Exact,
-    variant: Variant,
-    hints: &Hints,
-    summaries: &mut Summaries,
-    root: Start,
-) -> Vec<Unit> {
+pub fn evaluate(inputs: Inputs<'_>, summaries: &mut Summaries, root: Start) -> Vec<Unit> {
     let mut batch = Batch {
-        exact,
-        variant,
-        hints,
+        inputs,
         plans: BTreeMap::new(),
         summaries,
         units: BTreeMap::new(),
@@ -83,25 +73,26 @@ pub fn evaluate(
 
 impl Batch<'_> {
     fn unit(&mut self, start: Start) -> Option<Unit> {
-        let (survey, tuning) = (self.exact.survey(), &self.exact.tuning);
+        let Inputs { analysis, tuning, config, lessons } = self.inputs;
+        let routines = analysis.routines();
         let (entry, anchor) = match start {
             Start::Entry(entry, anchor) => (entry, anchor),
             Start::Routine(entry) => {
                 let (shape, writes) =
-                    (survey.routine(entry)?.shape?, *self.summaries.entry(entry).or_default());
+                    (routines.get(entry)?.shape?, *self.summaries.entry(entry).or_default());
                 (entry, Anchor::Routine(Convention { shape, writes }))
             }
         };
         let world = World {
-            code: &self.exact.code,
-            survey,
-            config: self.variant.config,
-            tier: self.variant.tier,
-            lessons: &self.hints.lessons,
-            profile: &self.hints.profile,
+            code: &analysis.code,
+            routines,
+            labels: analysis.labels(),
+            frames: analysis.frames(),
+            config,
+            lessons,
             summaries: self.summaries,
             open: self.instructions < LARGEST_BATCH,
-            uses_heap: survey.uses_heap || self.hints.has_allocated,
+            uses_heap: routines.names_new || lessons.has_allocated(),
             unit_size: tuning.unit_size,
             probes: tuning.coverage.is_some(),
         };

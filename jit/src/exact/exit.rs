@@ -1,44 +1,8 @@
-//! Why native code hands the machine back.
+//! How exact code says why it has left.
 
 use tam_machine::CodeAddress;
 
-use crate::codegen::reasons;
-
-reasons! {
-    Reason:
-    Transfer "control passes to code that is compiled separately",
-    Halt "the program halts",
-    Overflow "a result is out of range",
-    Divisor "a division by zero, or of the lowest word",
-    Address "an address is outside the store",
-    Room "the store is nearly full",
-    Unusual "the instruction is invalid, or too long for native code",
-    Console "input or output failed",
-    Fuel "a limit is near, or draft code has had its turn",
-    NativeStack "the native stack is at its budget, and is unwound",
-    NotAbsolute "LB or ST differs from the run that was compiled for",
-    Height "the stack height differs from the run that was compiled for",
-    Regions "the globals and the frames in use overlap",
-    Window "an index leaves its array",
-    Footprint "an address is not where the samples had it",
-    Below "an address is not below the frame",
-    Heap "an address is not in the heap",
-    Allocation "`new` is reached through a computed address",
-    Overwritten "a link, an address or a closure was overwritten",
-    Closure "a closure names a routine not seen here before",
-    Size "a comparison has a size not seen here before",
-}
-
-impl Reason {
-    /// Whether a guess failed that the code can be compiled without.
-    pub fn teaches(self) -> bool {
-        use Reason::*;
-        matches!(
-            self,
-            Regions | Window | Footprint | Below | Heap | Allocation | Overwritten | Closure | Size
-        )
-    }
-}
+use crate::reasons::Reason;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Exit {

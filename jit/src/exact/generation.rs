@@ -1,34 +1,43 @@
 //! Native code that was all compiled with the same lessons. New lessons start a new generation.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use cranelift_codegen::Context;
 use rustc_hash::{FxHashMap, FxHashSet};
-use tam_machine::CodeAddress;
+use tam_machine::{CodeAddress, Config};
 
+use crate::analysis::Analysis;
 use crate::codegen::compile::{self, MachineCode, Settings};
 use crate::codegen::link::{self, Linker, Symbol};
 use crate::codegen::writer::{Sandbox, Sb};
-use crate::exact::Exact;
-use crate::exact::batch::{self, Hints, Start, Summaries};
-use crate::exact::exit::Reason;
+use crate::exact::batch::{self, Inputs, Start, Summaries};
 use crate::exact::ir::{Anchor, Unit};
 use crate::exact::lessons::Lessons;
 use crate::exact::lower::{self, Target};
-use crate::exact::variant::Variant;
+use crate::reasons::Reason;
 use crate::runtime::arena;
 use crate::runtime::pages::Entries;
+use crate::tuning::Tuning;
 use crate::{Compiled, Emit, JitError, UnitKind};
 
+/// What exact code depends on, besides the program.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Variant {
+    pub config: Config,
+    pub counted: bool,
+    /// Whether the timer can stop it. Code that counts steps always can.
+    pub timed: bool,
+}
+
 pub struct Generation {
+    analysis: Arc<Analysis>,
+    tuning: Tuning,
     pub variant: Variant,
     /// How many came before it.
     pub number: u32,
     pub entries: Entries,
     lessons: Mutex<Lessons>,
-    /// What each entry was compiled for.
-    anchors: Mutex<FxHashMap<CodeAddress, Anchor>>,
     linked: Mutex<Linked>,
 }
 
@@ -42,16 +51,23 @@ struct Linked {
 }
 
 impl Generation {
-    pub fn new(exact: &Exact, variant: Variant, number: u32, lessons: Lessons) -> Generation {
-        let entries = Entries::new(variant.config, exact.code.len());
+    pub fn new(
+        analysis: &Arc<Analysis>,
+        tuning: &Tuning,
+        variant: Variant,
+        number: u32,
+        lessons: Lessons,
+    ) -> Generation {
+        let entries = Entries::new(variant.config, analysis.code.len());
         Generation {
+            analysis: Arc::clone(analysis),
+            tuning: tuning.clone(),
             variant,
             number,
             entries,
             lessons: Mutex::new(lessons),
-            anchors: Mutex::default(),
             linked: Mutex::new(Linked {
-                linker: Linker::new(exact.code.len(), exact.tuning.code_bytes),
+                linker: Linker::new(analysis.code.len(), tuning.code_bytes),
                 summaries: Summaries::default(),
                 refused: FxHashSet::default(),
                 trampoline: None,
@@ -69,29 +85,8 @@ impl Generation {
         self.entries.withdraw(cp);
     }
 
-    pub fn anchor(&self, entry: CodeAddress) -> Option<Anchor> {
-        self.anchors.lock().unwrap_or_else(PoisonError::into_inner).get(&entry).copied()
-    }
-
-    pub fn compile_entry(
-        &self,
-        exact: &Exact,
-        entry: CodeAddress,
-        anchor: Anchor,
-        hints: &Hints,
-    ) -> Result<Vec<Compiled>, JitError> {
-        self.anchors.lock().unwrap_or_else(PoisonError::into_inner).insert(entry, anchor);
-        self.compile(exact, Start::Entry(entry, anchor), hints, exact.tuning.emit)
-    }
-
     /// Does nothing if the code exists.
-    pub fn compile(
-        &self,
-        exact: &Exact,
-        start: Start,
-        hints: &Hints,
-        emit: Option<Emit>,
-    ) -> Result<Vec<Compiled>, JitError> {
+    pub fn compile(&self, start: Start) -> Result<Vec<Compiled>, JitError> {
         let linked = &mut *self.linked.lock().unwrap_or_else(PoisonError::into_inner);
         let (entry, exists) = match start {
             Start::Entry(entry, _) => (entry, self.entries.get(entry).is_some()),
@@ -100,33 +95,30 @@ impl Generation {
         if exists || linked.refused.contains(&entry) {
             return Ok(Vec::new());
         }
-        compile::shielded(|| self.add(exact, linked, start, hints, emit)).inspect_err(|error| {
+        compile::shielded(|| self.add(linked, start)).inspect_err(|error| {
             linked.refused.extend(matches!(error, JitError::Internal(_)).then_some(entry));
             linked.summaries.retain(|&routine, _| linked.linker.has(symbol(routine)));
         })
     }
 
-    fn add(
-        &self,
-        exact: &Exact,
-        linked: &mut Linked,
-        start: Start,
-        hints: &Hints,
-        emit: Option<Emit>,
-    ) -> Result<Vec<Compiled>, JitError> {
-        let mut clock = Instant::now();
-        compile::check_headroom(exact.tuning.unit_size as usize)?;
+    fn add(&self, linked: &mut Linked, start: Start) -> Result<Vec<Compiled>, JitError> {
+        let (analysis, tuning, lessons) = (&*self.analysis, &self.tuning, &self.lessons());
+        let (emit, mut clock) = (tuning.emit, Instant::now());
+        compile::check_headroom(tuning.unit_size as usize)?;
         let target = Target {
             frontend: compile::frontend()?,
             sandbox: Sandbox::of_store(self.variant.config),
-            table_length: if arena::SEES_NEW_CODE { exact.code.len() } else { 0 },
+            table_length: if arena::SEES_NEW_CODE { analysis.code.len() } else { 0 },
             table: self.entries.table_address(),
             counted: self.variant.counted,
             timed: self.variant.timed,
-            tier: self.variant.tier,
-            coverage: exact.tuning.coverage.as_deref(),
+            coverage: tuning.coverage.as_deref(),
         };
-        let units = batch::evaluate(exact, self.variant, hints, &mut linked.summaries, start);
+        let units = batch::evaluate(
+            Inputs { analysis, tuning, config: self.variant.config, lessons },
+            &mut linked.summaries,
+            start,
+        );
         let (mut context, mut codes, mut compiled) = (Context::new(), Vec::new(), Vec::new());
         for unit in &units {
             let mut code = machine_code(&mut context, unit, target, emit)?;
@@ -138,7 +130,6 @@ impl Generation {
             compiled.push(Compiled {
                 entry: unit.entry,
                 kind,
-                tier: target.tier,
                 instructions: unit.instructions,
                 bytes: code.size(),
                 time: std::mem::replace(&mut clock, Instant::now()).elapsed(),

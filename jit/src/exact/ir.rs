@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use tam_machine::{Builtin, CodeAddress, LINK_WORDS, Word};
+use tam_machine::{Builtin, CodeAddress, LINK_WORDS, Shape, Word};
 
+use crate::analysis::value::Division;
 pub use crate::analysis::value::Extent;
 use crate::coverage::Feature;
 use crate::exact::exit::Exit;
-use crate::exact::survey::Shape;
-use crate::exact::value::{Range, Region, Temp, Value, Window};
+use crate::exact::value::{Range, Region, Temp, Value};
 
 /// What a unit assumes of LB and ST at its entry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -69,12 +69,6 @@ impl Convention {
     }
 }
 
-impl From<Window> for Extent {
-    fn from(window: Window) -> Extent {
-        Extent { start: window.start.into(), end: window.end.into() }
-    }
-}
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Relation {
     Equal,
@@ -88,11 +82,8 @@ pub enum Relation {
 pub enum Expr {
     Sum(Value, Value),
     Product(Value, Value),
-    /// To the right, keeping the sign.
-    Shift(Value, Value),
-    /// Of words, by a divisor that has been checked.
-    Quotient(Value, Value),
-    Remainder(Value, Value),
+    Quotient(Division<Value>),
+    Remainder(Division<Value>),
     Compare(Relation, Value, Value),
     Both(Test, Test),
 }

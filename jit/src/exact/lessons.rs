@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use tam_machine::{CodeAddress, Registers, Word};
 
-use crate::exact::exit::Reason;
 use crate::exact::ir::Anchor;
+use crate::reasons::Reason;
 
 /// The guesses that failed at each instruction, with the words then on top of the stack.
 #[derive(Clone, Default)]

@@ -1,5 +1,6 @@
 //! Finds the temporaries that matter. Cranelift keeps unused loads and loop parameters, so they stop here.
 
+use crate::analysis::value::Division;
 use crate::exact::ir::{Check, Definition, Effect, End, Expr, Inst, Leave, Resume, Unit};
 use crate::exact::value::{Temp, Value};
 
@@ -34,9 +35,8 @@ pub fn live_temps(unit: &Unit) -> Vec<bool> {
             Definition::Expr(
                 Expr::Sum(a, b)
                 | Expr::Product(a, b)
-                | Expr::Shift(a, b)
-                | Expr::Quotient(a, b)
-                | Expr::Remainder(a, b)
+                | Expr::Quotient(Division { left: a, right: b, .. })
+                | Expr::Remainder(Division { left: a, right: b, .. })
                 | Expr::Compare(_, a, b),
             )
             | Definition::SameWords(a, b, _) => marker.values(&[a, b]),

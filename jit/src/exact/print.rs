@@ -57,9 +57,8 @@ impl Display for Definition {
         match *self {
             Definition::Expr(Expr::Sum(a, b)) => write!(f, "add {a}, {b}"),
             Definition::Expr(Expr::Product(a, b)) => write!(f, "mult {a}, {b}"),
-            Definition::Expr(Expr::Shift(a, b)) => write!(f, "shift {a}, {b}"),
-            Definition::Expr(Expr::Quotient(a, b)) => write!(f, "div {a}, {b}"),
-            Definition::Expr(Expr::Remainder(a, b)) => write!(f, "mod {a}, {b}"),
+            Definition::Expr(Expr::Quotient(each)) => write!(f, "div {}, {}", each.left, each.right),
+            Definition::Expr(Expr::Remainder(each)) => write!(f, "mod {}, {}", each.left, each.right),
             Definition::Expr(Expr::Compare(Relation::Equal, a, b)) => write!(f, "{a} = {b}"),
             Definition::Expr(Expr::Compare(Relation::Less, a, b)) => write!(f, "{a} < {b}"),
             Definition::Expr(Expr::Compare(Relation::Inside, a, b)) => write!(f, "0 <= {a} < {b}"),

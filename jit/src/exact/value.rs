@@ -4,7 +4,7 @@
 
 use tam_machine::Word;
 
-pub use crate::analysis::value::{Range, Temp, Term};
+pub use crate::analysis::value::{Range, Temp, Term, Window};
 
 /// A part of the store. A unit's entry checks that its regions do not overlap.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -31,13 +31,6 @@ pub enum Base {
     /// Zero too, but the value was made as a code address.
     Code,
     Data(Region),
-}
-
-/// Offsets `start..end` of a region: the variable that an address is expected to stay in.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Window {
-    pub start: i32,
-    pub end: i32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -1,6 +1,7 @@
 //! From object code to a linked program.
 
 use std::ops::Range;
+use std::sync::Arc;
 use std::time::Instant;
 
 use cranelift_codegen::Context;
@@ -9,14 +10,17 @@ use tam_machine::LINK_WORDS;
 
 use super::ir::{Function, FunctionId, Program};
 use super::lower::{self, Job, Tables, Target, Unwinding};
-use super::outline::Outline;
-use super::{Lifted, Variant, lift, optimise, verify};
+use super::variant::Variant;
+use super::{lift, optimise, verify};
+use crate::analysis::routines::Routines;
+use crate::analysis::{Analysis, scalars};
 use crate::codegen::compile::{self, MachineCode, Settings};
 use crate::codegen::link::{self, Linker, Symbol};
 use crate::codegen::writer::{Sandbox, Sb};
 use crate::runtime::lifted::{Linked, Needs};
 use crate::runtime::pages::Pages;
-use crate::{Compiled, Emit, JitError, OpenCall, Tier, UnitKind};
+use crate::tuning::{Lifting, Tuning};
+use crate::{Compiled, Emit, JitError, OpenCall, UnitKind};
 
 /// Of TAM, and of operations once they are lifted. A larger program is left to the exact compiler.
 pub const MOST_INSTRUCTIONS: usize = 400_000;
@@ -25,6 +29,12 @@ const LIFTS_PER_OPERATION: usize = 16;
 
 /// The time of the better register allocator grows with the square of the ways into one block.
 const WIDEST_JOIN: usize = 2000;
+
+pub struct Inputs {
+    pub analysis: Arc<Analysis>,
+    pub lifting: Lifting,
+    pub tuning: Tuning,
+}
 
 pub struct Build {
     pub linked: Linked,
@@ -50,22 +60,36 @@ pub enum Translation {
 
 /// Cloning and inlining can make a small program large, so its cost is known only once it is lifted.
 pub fn translate(
-    lifted: &Lifted,
+    inputs: &Inputs,
     variant: &Variant,
     most_operations: usize,
 ) -> Result<Translation, JitError> {
     let Variant { config, is_counted, explains, ref caution, ref part } = *variant;
     let (code, lifting, probes, began) =
-        (&lifted.code, lifted.lifting, lifted.coverage.is_some(), Instant::now());
-    compile::check_headroom(variant.size(code).min(MOST_INSTRUCTIONS))?;
-    let outline = Outline::new(code, part.as_ref(), MOST_INSTRUCTIONS.min(1000 + 8 * code.len()));
-    let outline = &outline.ok_or(JitError::TooLarge)?;
+        (&inputs.analysis.code, inputs.lifting, inputs.tuning.coverage.is_some(), Instant::now());
+    compile::check_headroom(part.as_ref().map_or(code.len(), |part| part.size).min(MOST_INSTRUCTIONS))?;
+    let of_part = part.as_ref().map(|part| Routines::new(code, |entry| part.has(entry)));
+    let routines = of_part.as_ref().unwrap_or_else(|| inputs.analysis.routines());
+    if !routines.is_complete || routines.size > MOST_INSTRUCTIONS {
+        return Err(JitError::TooLarge);
+    }
+    let scalars = &scalars::find(code, routines);
     // This keeps the time for any program linear.
     let (linear, allowed) =
-        (1_000_000 + 40 * outline.size, most_operations.saturating_mul(LIFTS_PER_OPERATION));
+        (1_000_000 + 40 * routines.size, most_operations.saturating_mul(LIFTS_PER_OPERATION));
     let (most_work, checks_facts) = (linear.min(allowed), lifting.checks_facts);
-    let world =
-        lift::World { code, outline, config, is_counted, caution, lifting, probes, checks_facts, most_work };
+    let world = lift::World {
+        code,
+        routines,
+        scalars,
+        config,
+        is_counted,
+        caution,
+        lifting,
+        probes,
+        checks_facts,
+        most_work,
+    };
     let Some(mut program) = lift::program(&world) else {
         return if allowed < linear {
             Ok(Translation::Costs(most_operations + 1))
@@ -89,7 +113,7 @@ fn symbol(id: FunctionId) -> Symbol {
 impl Build {
     /// It stops once nobody `is_waiting`.
     pub fn new(
-        lifted: &Lifted,
+        inputs: &Inputs,
         variant: &Variant,
         Verified { program, began: mut clock }: Verified,
         emit: Option<Emit>,
@@ -97,7 +121,7 @@ impl Build {
     ) -> Result<Build, JitError> {
         let Variant { config, is_counted, explains, .. } = *variant;
         compile::check_headroom(program.size())?;
-        let (memory, is_small) = (config.memory as usize, config.memory <= lifted.lifting.small_store);
+        let (memory, is_small) = (config.memory as usize, config.memory <= inputs.lifting.small_store);
         let plan =
             |(id, function): &(FunctionId, Function)| Unwinding::plan(*id, function).filter(|_| !is_small);
         let plans: Vec<_> = program.functions.iter().map(plan).collect();
@@ -108,7 +132,7 @@ impl Build {
             spill_bytes: spills.max().map_or(0, usize::next_power_of_two),
             ..Sandbox::of_store(config)
         };
-        let (frontend, coverage) = (compile::frontend()?, lifted.coverage.as_deref());
+        let (frontend, coverage) = (compile::frontend()?, inputs.tuning.coverage.as_deref());
         let target = Target { frontend, sandbox, is_counted, explains, coverage };
         let functions: FxHashMap<_, _> =
             program.functions.iter().map(|(id, function)| (*id, function)).collect();
@@ -134,7 +158,6 @@ impl Build {
             units.push(Compiled {
                 entry: function.entry,
                 kind: UnitKind::Lifted,
-                tier: Tier::Final,
                 instructions: function.size() as u32,
                 bytes: code.size(),
                 time: std::mem::replace(&mut clock, Instant::now()).elapsed(),
@@ -143,7 +166,7 @@ impl Build {
             codes.push((Some(symbol(*id)), code));
         }
         let mut pages = Pages::new();
-        let starts = Linker::new(program.size(), lifted.code_bytes).link(&mut pages, &codes)?;
+        let starts = Linker::new(program.size(), inputs.tuning.code_bytes).link(&mut pages, &codes)?;
         let sites = codes.iter().zip(&starts).flat_map(|((_, code), start)| {
             code.locations
                 .iter()
@@ -156,7 +179,7 @@ impl Build {
         let most_calls = (memory / LINK_WORDS as usize + 1).saturating_mul(largest_frame);
         let needs = Needs {
             margin: program.margin,
-            stack: codes[0].1.frame_bytes + most_calls.min(lifted.lifting.native_stack),
+            stack: codes[0].1.frame_bytes + most_calls.min(inputs.lifting.native_stack),
             largest_frame,
             mark_bytes: sandbox.mark_bytes,
             spill_bytes: sandbox.spill_bytes,

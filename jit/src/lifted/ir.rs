@@ -3,12 +3,12 @@
 use smallvec::SmallVec;
 use tam_machine::{Builtin, CodeAddress};
 
-use super::doubt::Doubt;
 use super::linear::Linear;
-use super::outline::RoutineId;
 use crate::OpenCall;
-use crate::analysis::value::{Extent, Range, Temp};
+use crate::analysis::routines::RoutineId;
+use crate::analysis::value::{Division, Extent, Range, Temp};
 use crate::coverage::Technique;
+use crate::reasons::Doubt;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct FunctionId(pub usize);
@@ -69,24 +69,13 @@ pub struct Station {
 pub enum Expr {
     Sum(Linear, Linear),
     Product(Linear, Linear),
-    Quotient(Division),
-    Remainder(Division),
+    Quotient(Division<Linear>),
+    Remainder(Division<Linear>),
     Equal(Linear, Linear),
     Less(Linear, Linear),
     Both(Linear, Linear),
     /// By a test.
     Select(Linear, Linear, Linear),
-}
-
-/// By a divisor that has been checked.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Division {
-    pub left: Linear,
-    pub right: Linear,
-    /// The magnitude of `left` needs no more.
-    pub bits: u8,
-    /// Neither operand is negative.
-    pub is_natural: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -280,8 +269,9 @@ impl Expr {
     /// Its value, where that needs no computing.
     pub fn folded(self) -> Option<Linear> {
         let difference = |left: Linear, right: Linear| left.sum(right.negated())?.constant();
-        let words =
-            |Division { left, right, .. }| left.constant().zip(right.constant().filter(|&right| right != 0));
+        let words = |Division { left, right, .. }: Division<Linear>| {
+            left.constant().zip(right.constant().filter(|&right| right != 0))
+        };
         match self {
             Expr::Sum(left, right) => left.sum(right),
             Expr::Product(left, right) => left.product(right),

@@ -2,9 +2,9 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::ir::{Access, BlockId, Division, End, Expr, Function, Inst};
+use super::ir::{Access, BlockId, End, Expr, Function, Inst};
 use super::linear::Linear;
-use crate::analysis::value::list;
+use crate::analysis::value::{Division, list};
 
 fn address([base, index]: [Linear; 2]) -> String {
     base.sum(index).map_or_else(|| format!("[{base} + {index}]"), |sum| format!("[{sum}]"))
@@ -24,7 +24,7 @@ impl Display for BlockId {
 
 impl Display for Expr {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let sign = |division: &Division| if division.is_natural { "" } else { ", signed" };
+        let sign = |division: &Division<Linear>| if division.is_natural { "" } else { ", signed" };
         match self {
             Expr::Sum(left, right) => write!(f, "{left} + {right}"),
             Expr::Product(left, right) => write!(f, "({left}) * ({right})"),

@@ -77,8 +77,6 @@ pub struct Shared {
     /// Negated.
     pub fuel: i64,
     pub exit: i64,
-    /// The entry of draft code that ran last.
-    pub entry: i64,
     pub current: i64,
     pub input: *const u8,
     pub input_end: *const u8,
@@ -181,21 +179,15 @@ impl<'a, 'io> Host<'a, 'io> {
         self.machine
     }
 
-    /// The entry of draft code that ran last.
-    pub fn last_draft(&self) -> CodeAddress {
-        // SAFETY: as in `enter`.
-        CodeAddress(unsafe { (*self.context).shared.entry } as Word)
-    }
-
     /// Runs native code from CP until it leaves for a reason other than a transfer to compiled code.
     /// `stack_budget` bytes of native stack, and a margin, must be free. Gives its exit code, or `None` if there is no code at CP.
-    pub fn enter(&mut self, entries: &Entries, most_steps: u64, stack_budget: usize) -> Option<i64> {
+    pub fn enter(&mut self, entries: &Entries, stack_budget: usize) -> Option<i64> {
         let machine = &mut *self.machine;
         let mut code = entries.get(machine.registers.cp)?;
         assert!(entries.fits(machine), "native code was compiled for another machine");
         assert!(machine.has_heap_in_store(), "native code takes room below HT to be in the store");
         let Registers { st, lb, ht, .. } = machine.registers;
-        let fuel = -(machine.steps_left().min(most_steps).min(1 << 62) as i64);
+        let fuel = -(machine.steps_left().min(1 << 62) as i64);
         let (mut panic, open_calls) = (None, machine.open_calls);
         self.brake.limit_stack((&raw const panic).addr().saturating_sub(stack_budget));
         let console = &raw mut machine.console;

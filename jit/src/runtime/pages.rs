@@ -14,8 +14,6 @@ type Trampoline = unsafe extern "C" fn(*mut Word, *const u8, i64, i64, i64);
 pub struct Entries {
     config: Config,
     table: Box<[AtomicPtr<u8>]>,
-    /// Entries that better code has replaced, for as long as that lasts.
-    parked: Box<[AtomicPtr<u8>]>,
     trampoline: OnceLock<Trampoline>,
     pages: Mutex<Pages>,
 }
@@ -45,17 +43,10 @@ impl Drop for Pages {
     }
 }
 
-fn move_entry(from: &AtomicPtr<u8>, to: &AtomicPtr<u8>) {
-    let code = from.swap(std::ptr::null_mut(), Ordering::AcqRel);
-    if !code.is_null() {
-        to.store(code, Ordering::Release);
-    }
-}
-
 impl Entries {
     pub fn new(config: Config, instructions: usize) -> Entries {
-        let [table, parked] = [(); 2].map(|()| (0..instructions).map(|_| AtomicPtr::default()).collect());
-        Entries { config, table, parked, trampoline: OnceLock::new(), pages: Mutex::new(Pages::new()) }
+        let table = (0..instructions).map(|_| AtomicPtr::default()).collect();
+        Entries { config, table, trampoline: OnceLock::new(), pages: Mutex::new(Pages::new()) }
     }
 
     pub fn pages(&self) -> MutexGuard<'_, Pages> {
@@ -87,15 +78,6 @@ impl Entries {
     /// The code stays mapped, since another thread may be in it.
     pub fn withdraw(&self, cp: CodeAddress) {
         self.table[cp.index()].store(std::ptr::null_mut(), Ordering::Release);
-        self.parked[cp.index()].store(std::ptr::null_mut(), Ordering::Release);
-    }
-
-    pub fn park(&self, cp: CodeAddress) {
-        move_entry(&self.table[cp.index()], &self.parked[cp.index()]);
-    }
-
-    pub fn unpark_all(&self) {
-        self.parked.iter().zip(&self.table).for_each(|(parked, entry)| move_entry(parked, entry));
     }
 
     pub(super) fn trampoline(&self) -> Trampoline {

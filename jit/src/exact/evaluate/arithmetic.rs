@@ -4,10 +4,11 @@ use tam_machine::Word;
 
 use super::phase::Intact;
 use super::{Evaluator, Flow};
+use crate::analysis::value::Division;
 use crate::coverage::Optimisation;
-use crate::exact::exit::Reason;
 use crate::exact::ir::{Expr, Relation};
 use crate::exact::value::{Base, Range, Term, Value};
+use crate::reasons::Reason;
 
 /// These keep a value's parts small enough for 64-bit arithmetic.
 const LARGEST_SCALE: i64 = 1 << 16;
@@ -98,53 +99,15 @@ impl Evaluator<'_> {
         if divisor.has(-1) && dividend.has(Word::MIN.into()) {
             self.require(intact, left, Range::at_least(i64::from(Word::MIN) + 1), Reason::Divisor)?;
         }
-        let most = (divisor.magnitude() - 1).max(0);
-        let rest = Range::new(dividend.low.clamp(-most, 0), dividend.high.clamp(0, most));
-        let Some(by @ 1..) = right.constant() else {
-            let quotients = match divisor.low {
-                0.. => dividend.hull(Range::only(0)),
-                _ => Range::around_zero(dividend.magnitude()).meet(Range::WORD),
-            };
-            let (expr, range) = if remainder {
-                (Expr::Remainder(left, right), rest)
-            } else {
-                (Expr::Quotient(left, right), quotients)
-            };
-            return Ok(self.computed_value(expr, range));
+        let division = Division::new((left, dividend), (right, divisor));
+        let (expr, range) = if remainder {
+            (Expr::Remainder(division), dividend.remainder(divisor))
+        } else {
+            (Expr::Quotient(division), dividend.quotient(divisor).meet(Range::WORD))
         };
-        let quotient = self.divide_by_constant(left, dividend, by);
-        if !remainder {
-            return Ok(quotient);
+        if right.constant().is_some() {
+            self.note(Optimisation::ConstantDivision);
         }
-        let multiple = self.scale(quotient, -by);
-        Ok(self.computed_value(Expr::Sum(left, multiple), rest))
-    }
-
-    /// Granlund and Montgomery's multiplication by a reciprocal, with as few bits as the dividend needs.
-    fn divide_by_constant(&mut self, value: Value, range: Range, by: i64) -> Value {
-        let quotients = Range::new(range.low / by, range.high / by);
-        if let Some(only) = quotients.single() {
-            return Value::number(only);
-        }
-        if by == 1 {
-            return value;
-        }
-        self.note(Optimisation::ConstantDivision);
-        let bits = |number: i64| 64 - number.leading_zeros();
-        if range.low >= 0 && by.count_ones() == 1 {
-            return self.computed_value(Expr::Shift(value, Value::number(by.trailing_zeros())), quotients);
-        }
-        let shift = bits(range.high.max(-range.low - 1)) + bits(by - 1);
-        let reciprocal = Value::number((1_i64 << shift) / by + 1);
-        let product =
-            self.computed_value(Expr::Product(value, reciprocal), Range::new(i64::MIN + 1, i64::MAX));
-        let floors = Range::new(quotients.low - i64::from(range.low < 0), quotients.high);
-        let floor = self.computed_value(Expr::Shift(product, Value::number(shift)), floors);
-        if range.low >= 0 {
-            return floor;
-        }
-        let sign = self.computed_value(Expr::Shift(value, Value::number(63)), Range::new(-1, 0));
-        let correction = self.scale(sign, -1);
-        self.computed_value(Expr::Sum(floor, correction), quotients)
+        Ok(self.computed_value(expr, range))
     }
 }

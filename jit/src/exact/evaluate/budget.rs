@@ -1,33 +1,22 @@
 //! How large a unit has become. Cutting it keeps the time and memory of a compilation linear in the program.
 
-use crate::Tier;
-
 /// Operations and snapshot words that a unit may have, for each of its instructions.
 const BULK_PER_INSTRUCTION: usize = 8;
 const LEAST_BULK: usize = 2000;
 /// Outermost code after a loop or a transfer may never run, and may be part of other entries too.
 const LONGEST_AFTERMATH: u32 = 60;
-const LONGEST_DRAFT_AFTERMATH: u32 = 24;
 
 pub struct Budget {
     most_instructions: u32,
     instructions: u32,
     /// Outermost instructions evaluated since the first loop or transfer.
     aftermath: Option<u32>,
-    longest_aftermath: u32,
     has_duplicated: bool,
 }
 
 impl Budget {
-    pub fn new(most_instructions: u32, tier: Tier) -> Budget {
-        let longest_aftermath = if tier == Tier::Draft { LONGEST_DRAFT_AFTERMATH } else { LONGEST_AFTERMATH };
-        Budget {
-            most_instructions,
-            instructions: 0,
-            aftermath: None,
-            longest_aftermath,
-            has_duplicated: false,
-        }
+    pub fn new(most_instructions: u32) -> Budget {
+        Budget { most_instructions, instructions: 0, aftermath: None, has_duplicated: false }
     }
 
     pub fn instructions(&self) -> u32 {
@@ -43,7 +32,7 @@ impl Budget {
     pub fn admit(&mut self, is_outermost: bool) -> bool {
         if let Some(aftermath) = self.aftermath.as_mut().filter(|_| is_outermost) {
             *aftermath += 1;
-            if *aftermath > self.longest_aftermath {
+            if *aftermath > LONGEST_AFTERMATH {
                 return false;
             }
         }

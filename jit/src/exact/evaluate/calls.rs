@@ -1,6 +1,6 @@
 //! Calls and returns: inlined, native, or handed to another unit.
 
-use tam_machine::{CodeAddress, LINK_WORDS, Word};
+use tam_machine::{CodeAddress, LINK_WORDS, Shape, Word};
 
 use super::flow::{Kind, Scope};
 use super::memory::{Place, Source};
@@ -9,17 +9,16 @@ use super::regions::Reach;
 use super::state::Slot;
 use super::trail::Ended;
 use super::{Evaluator, Flow};
-use crate::Tier;
+use crate::analysis::routines::Routine;
 use crate::coverage::Optimisation;
-use crate::exact::exit::Reason;
 use crate::exact::ir::{Anchor, Check, Convention, Definition, Effect, Extent, Relation, Resume, Writes};
-use crate::exact::survey::{Routine, Shape};
 use crate::exact::value::{Range, Region, Value};
+use crate::reasons::Reason;
 
 /// Routines that a `CALLI` tests for before it takes the general way.
 const MOST_CANDIDATES: usize = 8;
 /// Outermost code ends its unit at a call, unless that would split it for more calls than this.
-const MOST_LAZY_CALLS: u32 = 16;
+const MOST_LAZY_CALLS: usize = 16;
 const LINKS: i64 = LINK_WORDS as i64;
 
 /// No run has the time for more.
@@ -79,14 +78,13 @@ impl Evaluator<'_> {
 
     /// The routines seen here, and the others that have their shape.
     fn candidates(&self, is_closure: bool) -> Vec<CodeAddress> {
-        let survey = self.world.survey;
-        let seen =
-            self.world.lessons.seen(self.cp(), Reason::Closure).iter().map(|&target| CodeAddress(target));
-        let mut candidates = self.world.profile.callees(self.cp()).to_vec();
-        candidates.extend(seen.filter(|each| !self.world.profile.callees(self.cp()).contains(each)));
-        let shape = candidates.first().or(survey.closures.first()).and_then(|&first| survey.shape(first));
-        let fits = |each: &CodeAddress| survey.shape(*each) == shape;
-        let few = &survey.closures[..survey.closures.len().min(256)];
+        let (code, routines) = (self.world.code, self.world.routines);
+        let seen = self.world.lessons.seen(self.cp(), Reason::Closure);
+        let mut candidates: Vec<_> = seen.iter().map(|&target| CodeAddress(target)).collect();
+        let shape =
+            candidates.first().or(routines.closures.first()).and_then(|&first| routines.shape(code, first));
+        let fits = |each: &CodeAddress| routines.shape(code, *each) == shape;
+        let few = &routines.closures[..routines.closures.len().min(256)];
         if is_closure && !self.is_outermost() && (!candidates.is_empty() || few.iter().all(fits)) {
             let others: Vec<_> =
                 few.iter().copied().filter(|each| fits(each) && !candidates.contains(each)).collect();
@@ -105,14 +103,14 @@ impl Evaluator<'_> {
         }
         let lb = self.state.lb();
         let changing = self.push_links(intact, link)?;
-        if let Some(routine) = self.world.survey.routine(target) {
+        if let Some(routine) = self.world.routines.get(target) {
             if let Some(reason) = self.inlining(routine) {
                 self.budget.note_duplication();
                 self.note(reason);
                 self.scopes.push(Scope { site: self.cp(), kind: Kind::Call { entry: target } });
                 return Ok(self.trail.move_to(changing, target));
             }
-            let pays = routine.weight.is_none() || routine.uses > MOST_LAZY_CALLS || !self.is_outermost();
+            let pays = routine.recursive_calls > 0 || routine.uses > MOST_LAZY_CALLS || !self.is_outermost();
             if let Some(convention) = self.convention(routine, pays) {
                 return self.call_natively(changing, target, convention, lb);
             }
@@ -178,8 +176,8 @@ impl Evaluator<'_> {
     /// An entry at the start of a routine calls the routine's own unit, so that its body is compiled once.
     pub(super) fn doorway(&mut self, intact: Intact) -> Flow<Intact> {
         let is_fresh_frame = self.interface.anchor == Anchor::Frame { height: LINKS };
-        let routine = self.world.survey.routine(self.cp()).filter(|_| is_fresh_frame);
-        let is_shared = |routine: &&Routine| routine.weight.is_none() || self.world.tier == Tier::Draft;
+        let routine = self.world.routines.get(self.cp()).filter(|_| is_fresh_frame);
+        let is_shared = |routine: &&Routine| routine.recursive_calls > 0;
         let Some(convention) = routine.filter(is_shared).and_then(|routine| self.convention(routine, true))
         else {
             return Ok(intact);

@@ -230,20 +230,11 @@ impl Evaluator<'_> {
 
     fn narrow_operands(&mut self, relation: Relation, holds: bool, left: Value, right: Value, depth: u32) {
         let (one, other) = (self.range(left), self.range(right));
-        let without = |range: Range, excluded: Range| match excluded.single() {
-            Some(only) => Range::new(
-                range.low + i64::from(range.low == only),
-                range.high - i64::from(range.high == only),
-            ),
-            None => range,
-        };
-        let (one, other) = match (relation, holds) {
-            (Relation::Equal, true) => (other, one),
-            (Relation::Equal, false) => (without(one, other), without(other, one)),
-            (Relation::Less, true) => (Range::at_most(other.high - 1), Range::at_least(one.low + 1)),
-            (Relation::Less, false) => (Range::at_least(other.low), Range::at_most(one.high)),
-            (Relation::Inside, true) => (Range::new(0, other.high - 1), other),
-            (Relation::Inside, false) => return,
+        let [one, other] = match relation {
+            Relation::Equal => one.if_equal(other, holds),
+            Relation::Less => one.if_less(other, holds),
+            Relation::Inside if holds => [Range::new(0, other.high - 1), other],
+            Relation::Inside => return,
         };
         self.narrow_value(left, one, depth);
         self.narrow_value(right, other, depth);

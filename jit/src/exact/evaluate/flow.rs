@@ -15,7 +15,6 @@ use super::trail::{Edge, Ended};
 use super::{Evaluator, Flow};
 use crate::coverage::Optimisation;
 use crate::exact::ir::{Anchor, Relation, Resume};
-use crate::exact::profile::Side;
 use crate::exact::value::Value;
 
 const DEEPEST_NEST: usize = 32;
@@ -68,7 +67,7 @@ impl Evaluator<'_> {
     pub(super) fn follow_all_paths(&mut self, intact: Intact) {
         let mut ended = match self.doorway(intact) {
             Ok(intact) => {
-                if let Some(end) = self.world.survey.loop_end(self.cp()).filter(|_| self.is_outermost()) {
+                if let Some(end) = self.world.labels.loop_end(self.cp()).filter(|_| self.is_outermost()) {
                     self.enter_loop(end, self.cp());
                 }
                 self.follow(intact)
@@ -135,7 +134,7 @@ impl Evaluator<'_> {
     }
 
     fn is_ahead(&self) -> bool {
-        self.world.survey.is_label(self.cp())
+        self.world.labels.has(self.cp())
             && self.waiting.first_key_value().is_some_and(|(first, _)| *first <= self.position())
     }
 
@@ -171,26 +170,11 @@ impl Evaluator<'_> {
     /// Both sides of a `JUMPIF`.
     pub(super) fn fork(&mut self, changing: Changing, taken: Truth, target: CodeAddress) -> Flow<Intact> {
         let here = self.cp();
-        let test = self.world.survey.top_test(here).filter(|test| test.exit == here);
+        let test = self.world.labels.top_test(here).filter(|test| test.exit == here);
         if test.is_some() {
             self.scopes.pop_if(|scope| scope.kind == Kind::Test);
         }
-        // What follows a loop is not cold, however many laps it has.
-        let leaves_loop = |scope: &Scope| matches!(scope.kind, Kind::Loop { .. }) && scope.site < target;
-        let is_choice = target > here && test.is_none() && !self.scopes.last().is_some_and(leaves_loop);
-        let rare =
-            self.world.profile.rare_side(here).filter(|_| is_choice && matches!(taken, Truth::When(_)));
-        let take = |this: &mut Self, side: Side| {
-            if rare == Some(side) {
-                this.trail.mark_cold();
-                this.note(Optimisation::RareSide);
-            }
-        };
-        let changing = self.when(changing, taken, |this, changing| {
-            take(this, Side::Taken);
-            this.jump(changing, target)
-        })?;
-        take(self, Side::Passed);
+        let changing = self.when(changing, taken, |this, changing| this.jump(changing, target))?;
         let Some(test) = test else { return Ok(self.jump_forward(changing, here + 1)) };
         self.note(Optimisation::RotatedLoop);
         self.jump_back(changing, test.end, here + 1)
@@ -199,9 +183,11 @@ impl Evaluator<'_> {
     /// A `JUMP`, which may be a call by a protocol that returns by `JUMPI`.
     pub(super) fn set_out(&mut self, changing: Changing, target: Value) -> Flow<Intact> {
         let entry = target.constant().and_then(|target| Word::try_from(target).ok()).map(CodeAddress);
-        let Some(entry) =
-            entry.filter(|_| self.world.survey.is_landing(self.cp() + 1) && !self.is_outermost())
-        else {
+        // The address after it is taken, and no `RETURN` follows there.
+        let (routines, landing) = (self.world.routines, self.cp() + 1);
+        let comes_back = routines.closures.binary_search(&landing).is_ok()
+            && routines.shape(self.world.code, landing).is_none();
+        let Some(entry) = entry.filter(|_| comes_back && !self.is_outermost()) else {
             return self.jump_to(changing, target);
         };
         let kind = Kind::Detour { entry };
@@ -253,7 +239,7 @@ impl Evaluator<'_> {
             return Ok(self.jump_forward(changing, target));
         }
         let here = self.cp();
-        let test = self.world.survey.top_test(target);
+        let test = self.world.labels.top_test(target);
         if let Some(test) = test.filter(|test| target < test.exit && test.exit < here && here <= test.end)
             && self.scopes.len() < DEEPEST_NEST
         {

@@ -4,9 +4,9 @@ use super::facts::Truth;
 use super::phase::Intact;
 use super::{Evaluator, Flow};
 use crate::coverage::Optimisation;
-use crate::exact::exit::Reason;
 use crate::exact::ir::{Check, Definition, Expr};
 use crate::exact::value::{Range, Temp, Value};
+use crate::reasons::Reason;
 
 /// No value grows past this unchecked, so that sums of values cannot wrap.
 const LARGEST_UNCHECKED: i64 = 1 << 40;

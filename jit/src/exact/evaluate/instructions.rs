@@ -9,9 +9,9 @@ use super::phase::Intact;
 use super::state::Slot;
 use super::{Evaluator, Flow};
 use crate::coverage::{Feature, Optimisation};
-use crate::exact::exit::Reason;
 use crate::exact::ir::{Anchor, Definition, Extent, Relation};
 use crate::exact::value::{Base, Range, Region, Value, Window};
+use crate::reasons::Reason;
 
 impl Evaluator<'_> {
     pub(super) fn instruction(&mut self, intact: Intact) -> Flow<Intact> {
@@ -154,7 +154,7 @@ impl Evaluator<'_> {
         let moved = |by: Word| Word::try_from(address.offset + i64::from(by)).ok();
         let window = self
             .world
-            .survey
+            .frames
             .window(self.cp())
             .filter(|_| matches!(address.base, Base::Data(_)) && address.term.is_none());
         Value {

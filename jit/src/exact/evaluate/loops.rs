@@ -9,7 +9,6 @@ use super::phase::{Changing, Intact};
 use super::state::{Cell, Cells, Slot};
 use super::trail::{Ended, FuelCheck};
 use super::{Evaluator, Flow};
-use crate::Tier;
 use crate::coverage::{Feature, Optimisation};
 use crate::exact::ir::{BlockId, Definition, Expr};
 use crate::exact::value::{Range, Value};
@@ -196,7 +195,7 @@ impl Evaluator<'_> {
                 .filter(|_| header.is_tight)
                 .and_then(|laps| u32::try_from(laps * i64::from(header.length)).ok());
             // In a vast store, a few laps can spend a long time on fresh pages.
-            let may_prepay = self.world.tier == Tier::Final && !self.world.config.is_vast();
+            let may_prepay = !self.world.config.is_vast();
             let prepaid = steps.filter(|&steps| steps <= MOST_PREPAID_STEPS && may_prepay);
             self.trail.revise(header.check_ahead, prepaid);
             self.trail.revise(header.check_each_lap, prepaid.is_none().then_some(0));

@@ -8,9 +8,9 @@ use super::regions::Reach;
 use super::state::Slot;
 use super::{Evaluator, Flow};
 use crate::coverage::Optimisation;
-use crate::exact::exit::Reason;
 use crate::exact::ir::{Anchor, Effect, Extent, Writes};
 use crate::exact::value::{Region, Value};
+use crate::reasons::Reason;
 
 /// A longer value is copied in the store, not tracked word by word.
 pub const LONGEST_TRACKED: i64 = 16;
@@ -85,18 +85,14 @@ impl Evaluator<'_> {
         count: i64,
         source: Source,
     ) -> Flow<Place> {
-        let address = self.pin(intact, self.simplify(address), count)?;
+        let address = self.simplify(address);
         let region = address.region();
         if count == 0 {
             return Ok(Place::Slots(Slot { region, offset: 0 }));
         }
         if address.term.is_none() && self.can_track(region, Extent::at(address.offset, count)) {
             self.regions.check_at_entry(region, Extent::at(address.offset, count));
-            let first = Slot { region, offset: address.offset };
-            if address.window.is_some_and(|window| i64::from(window.end) - i64::from(window.start) > count) {
-                self.note_elements(first, count);
-            }
-            return Ok(Place::Slots(first));
+            return Ok(Place::Slots(Slot { region, offset: address.offset }));
         }
         let reach = self.confine(intact, address, count, self.guess(address, source))?;
         Ok(Place::Somewhere { address, reach })

@@ -25,17 +25,17 @@ mod subr;
 mod trail;
 mod words;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use tam_machine::{Code, CodeAddress, Config};
 
-use crate::Tier;
+use crate::analysis::frames::Frames;
+use crate::analysis::labels::Labels;
+use crate::analysis::routines::Routines;
 use crate::coverage::{Feature, Optimisation};
-use crate::exact::exit::Reason;
 use crate::exact::ir::{Anchor, Convention, Unit, Writes};
 use crate::exact::lessons::Lessons;
-use crate::exact::profile::Profile;
-use crate::exact::survey::Survey;
 use crate::exact::value::{Region, Temp, Value};
+use crate::reasons::Reason;
 use budget::Budget;
 use facts::Temps;
 use flow::{Scope, Waiting};
@@ -50,11 +50,11 @@ const PATIENT_PASSES: u32 = 30;
 /// What every unit of one compilation sees.
 pub struct World<'a> {
     pub code: &'a Code,
-    pub survey: &'a Survey,
+    pub routines: &'a Routines,
+    pub labels: &'a Labels,
+    pub frames: &'a Frames,
     pub config: Config,
-    pub tier: Tier,
     pub lessons: &'a Lessons,
-    pub profile: &'a Profile,
     /// What the routines that have been looked at may write.
     pub summaries: &'a FxHashMap<CodeAddress, Writes>,
     /// Whether a routine that has no summary yet may be called natively.
@@ -71,8 +71,6 @@ pub struct World<'a> {
 pub struct Plan {
     displays: u8,
     habits: Habits,
-    /// Words that are known to be reached by an instruction which also reaches others.
-    elements: FxHashSet<Slot>,
     /// The unit did not fit, so nothing in it is duplicated.
     frugal: bool,
     pessimistic: bool,
@@ -121,7 +119,7 @@ pub fn unit(world: &World<'_>, plan: &mut Plan, entry: CodeAddress, anchor: Anch
             continue;
         }
         refinements += 1;
-        if world.tier == Tier::Draft || refinements > 2 || !evaluator.refine_habits() {
+        if refinements > 2 || !evaluator.refine_habits() {
             evaluator.place_fuel_checks();
             return evaluator.into_unit();
         }
@@ -143,7 +141,7 @@ impl<'a> Evaluator<'a> {
             },
             regions: Regions::new(world, entry, anchor),
             temps: Temps::default(),
-            budget: Budget::new(world.unit_size, world.tier),
+            budget: Budget::new(world.unit_size),
             headers: Vec::new(),
             waiting: Waiting::new(),
             trail,
@@ -178,9 +176,7 @@ impl<'a> Evaluator<'a> {
             self.remember(link, Value::address(Region::display(level + 1), 0));
             self.note(Optimisation::Display);
         }
-        if self.world.tier == Tier::Draft {
-            self.note(Optimisation::Draft);
-        }
+
         if self.regions.plain {
             self.note(Optimisation::PlainUnit);
         }

@@ -8,9 +8,9 @@ use super::phase::{Changing, Intact};
 use super::regions::Reach;
 use super::{Evaluator, Flow};
 use crate::coverage::{Feature, Optimisation};
-use crate::exact::exit::Reason;
 use crate::exact::ir::{Check, Definition, Effect, Extent, Relation};
 use crate::exact::value::{Range, Value};
+use crate::reasons::Reason;
 
 impl Evaluator<'_> {
     /// `above` words, those of a closure, lie on top of the operands.

@@ -6,9 +6,9 @@ use tam_machine::CodeAddress;
 
 use super::World;
 use super::state::Slot;
-use crate::exact::exit::Reason;
 use crate::exact::ir::{Anchor, Extent};
 use crate::exact::value::{Range, Region};
+use crate::reasons::Reason;
 
 /// The words that an access may touch.
 #[derive(Clone, Copy, PartialEq)]
@@ -37,7 +37,7 @@ impl Regions {
         let floor = match anchor {
             Anchor::Absolute { height } => height,
             Anchor::Frame { .. } => {
-                let shape = world.survey.owner(entry).and_then(|owner| owner.shape);
+                let shape = world.routines.around(entry).and_then(|owner| owner.shape);
                 shape.map_or(0, |shape| -i64::from(shape.arguments))
             }
             Anchor::Floating => 0,

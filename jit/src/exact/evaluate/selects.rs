@@ -44,7 +44,7 @@ impl Evaluator<'_> {
         let (test, blocks) = self.trail.branch_to(one.block())?;
         let sides =
             [[one, other], [other, one]].into_iter().find(|sides| sides.map(Edge::block) == blocks)?;
-        // A branch with a rare side is well predicted.
+        // A branch with a cold side is well predicted.
         let is_lopsided = self.trail.is_cold_block(blocks[0]) != self.trail.is_cold_block(blocks[1]);
         if is_lopsided || !self.can_speculate(blocks) {
             return None;
@@ -85,7 +85,10 @@ impl Evaluator<'_> {
         let is_harmless = |inst: &Inst| {
             let &Inst::Define(temp) = inst else { return false };
             match self.temps.definition(temp) {
-                Definition::Expr(expr) => !matches!(expr, Expr::Quotient(..) | Expr::Remainder(..)),
+                Definition::Expr(Expr::Quotient(each) | Expr::Remainder(each)) => {
+                    each.right.constant().is_some()
+                }
+                Definition::Expr(_) => true,
                 Definition::Load(address) => {
                     address.term.is_none()
                         && self.regions.is_claimed(Slot { region: address.region(), offset: address.offset })

@@ -8,9 +8,9 @@ use super::phase::Intact;
 use super::regions::Reach;
 use super::{Evaluator, Flow};
 use crate::coverage::Feature;
-use crate::exact::exit::Reason;
 use crate::exact::ir::{Definition, Effect, Relation};
 use crate::exact::value::{Range, Value};
+use crate::reasons::Reason;
 
 impl Evaluator<'_> {
     pub(super) fn subr(&mut self, intact: Intact, subr: Subr) -> Flow<Intact> {

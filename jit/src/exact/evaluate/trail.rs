@@ -16,9 +16,10 @@ use super::Evaluator;
 use super::phase::{Changing, Cursor, Intact, Phase};
 use super::state::{Cell, Slot, State};
 use crate::coverage::Feature;
-use crate::exact::exit::{Exit, Reason};
+use crate::exact::exit::Exit;
 use crate::exact::ir::{Block, BlockId, Check, Effect, End, Inst, Leave, Resume, Snapshot, SnapshotId, Test};
 use crate::exact::value::{Range, Temp, Value};
+use crate::reasons::Reason;
 
 /// More checks than this are not put off.
 const MOST_OWED: usize = 6;

@@ -5,9 +5,9 @@ use super::regions::Reach;
 use super::state::{Cell, Slot};
 use super::{Evaluator, Flow};
 use crate::coverage::Optimisation;
-use crate::exact::exit::Reason;
 use crate::exact::ir::{Definition, Extent, Relation};
 use crate::exact::value::{Range, Value};
+use crate::reasons::Reason;
 
 /// Between two instructions, no more words than this are tracked.
 const MOST_CELLS: usize = 72;

@@ -6,14 +6,14 @@ use rustc_hash::FxHashMap;
 use tam_machine::LINK_WORDS;
 
 use super::{Lowering, arguments, field, signature};
-use crate::Tier;
 use crate::codegen::access::{Access, Memory};
 use crate::codegen::scalar::Scalar;
 use crate::codegen::writer::Writer;
 use crate::coverage::{Feature, Optimisation};
-use crate::exact::exit::{Exit, Reason};
+use crate::exact::exit::Exit;
 use crate::exact::ir::{Anchor, Check, Leave, Resume, SnapshotId};
 use crate::exact::value::{Region, Value};
+use crate::reasons::Reason;
 
 impl Lowering<'_> {
     /// Checks everything that the unit assumes, before it has done anything.
@@ -28,11 +28,6 @@ impl Lowering<'_> {
         self.receive_fuel(&mut parameters);
         let given = parameters.chain([lb]);
         unit.given.iter().zip(given).for_each(|(temp, value)| self.temps[temp.index()] = Some(value));
-
-        if self.target.tier == Tier::Draft && !matches!(unit.anchor, Anchor::Routine(_)) {
-            let entry = self.constant(unit.entry.0.into());
-            self.set_field(field!(shared.entry), entry);
-        }
 
         let refuse = self.cold_block();
         let require = |this: &mut Self, condition: ir::Value, reason: Reason| {

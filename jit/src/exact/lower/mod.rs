@@ -9,7 +9,6 @@ use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use rustc_hash::FxHashMap;
 use tam_machine::CodeAddress;
 
-use crate::Tier;
 use crate::codegen::access::Access;
 use crate::codegen::console::Console;
 use crate::codegen::writer::{Sandbox, Writer, arguments, signature_of};
@@ -30,7 +29,6 @@ pub struct Target<'a> {
     /// Whether steps are counted.
     pub counted: bool,
     pub timed: bool,
-    pub tier: Tier,
     pub coverage: Option<&'a Coverage>,
 }
 

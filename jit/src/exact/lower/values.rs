@@ -5,6 +5,7 @@ use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{self, InstBuilder};
 
 use super::{Lowering, field};
+use crate::analysis::value::Division;
 use crate::codegen::access::{Access, Address};
 use crate::codegen::scalar::{Scalar, Wanted};
 use crate::codegen::writer::Writer;
@@ -145,18 +146,16 @@ impl Lowering<'_> {
 
     fn expr(&mut self, temp: Temp, expr: Expr) -> ir::Value {
         let truth = match expr {
-            Expr::Sum(left, right) | Expr::Product(left, right) | Expr::Shift(left, right) => {
-                let (left, right) = (self.value(left), self.value(right));
-                return match expr {
-                    Expr::Sum(..) => self.builder.ins().iadd(left, right),
-                    Expr::Product(..) => self.builder.ins().imul(left, right),
-                    _ => self.builder.ins().sshr(left, right),
-                };
+            Expr::Sum(left, right) | Expr::Product(left, right) => {
+                let (left, right, ins) = (self.value(left), self.value(right), self.builder.ins());
+                return if let Expr::Sum(..) = expr { ins.iadd(left, right) } else { ins.imul(left, right) };
             }
-            Expr::Quotient(left, right) | Expr::Remainder(left, right) => {
-                let operands = [left, right].map(|operand| self.value(operand));
+            Expr::Quotient(Division { left, right, bits, is_natural })
+            | Expr::Remainder(Division { left, right, bits, is_natural }) => {
+                let division =
+                    Division { left: self.value(left), right: self.value(right), bits, is_natural };
                 let wanted = if let Expr::Quotient(..) = expr { Wanted::Quotient } else { Wanted::Remainder };
-                return self.divide(operands, false, wanted);
+                return self.division(division, right.constant(), wanted);
             }
             Expr::Compare(relation, left, right) => {
                 let condition = match relation {

@@ -6,11 +6,11 @@ use super::Lifter;
 use super::knowledge::{Bounds, Kind, Parameter};
 use super::layout::Layout;
 use super::state::{Area, Pointer, Slot, Value};
+use crate::analysis::routines::RoutineId;
 use crate::analysis::value::Extent;
-use crate::lifted::doubt::Doubt;
 use crate::lifted::ir::Place;
 use crate::lifted::linear::Linear;
-use crate::lifted::outline::RoutineId;
+use crate::reasons::Doubt;
 
 pub const LINKS: i64 = LINK_WORDS as i64;
 
@@ -132,7 +132,7 @@ impl Lifter<'_> {
 
     /// The live words of a frame or the globals: the arguments and the static link, and then the locals.
     pub(super) fn live_words(&self, area: Area) -> [Extent; 2] {
-        let (routine, height) = (&self.world.outline[self.owner(area)], self.bounds(area).height);
+        let (routine, height) = (&self.world.routines[self.owner(area)], self.bounds(area).height);
         let lower = Extent { start: -routine.arguments, end: height.min(routine.has_link.into()) };
         [lower, Extent { start: self.floor(area), end: height }]
     }

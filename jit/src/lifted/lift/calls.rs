@@ -12,12 +12,12 @@ use super::stack::{Parcel, Words};
 use super::state::{Area, Edge, Frame, Pointer, Value, Word};
 use super::{Flow, Lifter};
 use crate::OpenCall;
+use crate::analysis::routines::{RoutineId, WIDEST_TRACKED};
 use crate::analysis::value::Extent;
 use crate::coverage::Technique;
-use crate::lifted::doubt::Doubt;
 use crate::lifted::ir::{InlinedId, Place};
 use crate::lifted::linear::Linear;
-use crate::lifted::outline::{RoutineId, WIDEST_TRACKED};
+use crate::reasons::Doubt;
 
 pub struct Activation {
     pub routine: RoutineId,
@@ -54,8 +54,8 @@ impl Lifter<'_> {
     }
 
     pub(super) fn call_routine(&mut self, entry: CodeAddress, link: Value) -> Flow<Vec<Edge>> {
-        let id = self.world.outline.routine_at(entry).ok_or_else(|| self.give_up(Doubt::Jump))?;
-        let (routine, floor) = (&self.world.outline[id], self.floor(self.top_area()));
+        let id = self.world.routines.routine_at(entry).ok_or_else(|| self.give_up(Doubt::Jump))?;
+        let (routine, floor) = (&self.world.routines[id], self.floor(self.top_area()));
         if self.state.top().height - routine.arguments < floor {
             return Err(self.give_up(Doubt::Operands));
         }
@@ -71,7 +71,8 @@ impl Lifter<'_> {
     }
 
     fn steps_of_tail(&self, callee: RoutineId) -> Option<i64> {
-        let (caller, callee) = (&self.world.outline[self.activation().routine], &self.world.outline[callee]);
+        let (caller, callee) =
+            (&self.world.routines[self.activation().routine], &self.world.routines[callee]);
         let tail = caller.tail_after(self.world.code, self.at)?;
         let keeps_links = self.state.top().height - callee.arguments - tail.popped >= LINKS;
         (keeps_links && callee.kept() == 0 && callee.results() == caller.results()).then_some(tail.steps)
@@ -81,7 +82,7 @@ impl Lifter<'_> {
     fn jump_back(&mut self, id: RoutineId, link: Option<Value>, own_steps: i64) -> Flow {
         let Some(index) = self.activations.iter().rposition(|each| each.routine == id) else { return Ok(()) };
         let (area, arguments) =
-            (Area(self.first_own_area().0 + index as u16), self.world.outline[id].arguments);
+            (Area(self.first_own_area().0 + index as u16), self.world.routines[id].arguments);
         let steps: Option<i64> = self.activations[index + 1..].iter().map(|each| each.tail).sum();
         let passed =
             self.addresses_in(self.top_area(), Extent::at(self.state.top().height - arguments, arguments));
@@ -119,7 +120,7 @@ impl Lifter<'_> {
 
     /// How the call that is about to be made is named, if the run is stopped in it.
     pub(super) fn open_call(&self, id: RoutineId) -> OpenCall {
-        let (routine, mut arguments) = (&self.world.outline[id], [0; 4]);
+        let (routine, mut arguments) = (&self.world.routines[id], [0; 4]);
         let is_known = routine.arguments <= arguments.len() as i64
             && (1..=routine.arguments).zip(arguments.iter_mut().rev()).all(|(depth, argument)| {
                 let word = self.state.get(self.top_area().at(self.state.top().height - depth));
@@ -168,7 +169,7 @@ impl Lifter<'_> {
         is_sole: bool,
         detour: Option<usize>,
     ) -> Flow<Exits> {
-        let (routine, caller, call) = (&self.world.outline[id], self.top_area(), self.open_call(id));
+        let (routine, caller, call) = (&self.world.routines[id], self.top_area(), self.open_call(id));
         let (words, base) = (self.operands(routine.arguments)?, self.number(Value::Pointer(self.top())));
         let tracked: Vec<Word> = self.state.words[self.state.span(caller, words)].to_vec();
         if tracked.len() as i64 != routine.arguments {
@@ -205,7 +206,7 @@ impl Lifter<'_> {
     pub(super) fn activate(&mut self, activation: Activation, detour: Option<usize>) -> Exits {
         let loops =
             detour.is_none() && self.knowledge.units[self.id.0].loops.get(&activation.context) == Some(&true);
-        self.at = self.world.outline[activation.routine].entry;
+        self.at = self.world.routines[activation.routine].entry;
         self.activations.push(activation);
         self.activation_mut().header = loops.then(|| self.open_loop(None));
         let exits = self.follow(detour);
@@ -218,7 +219,7 @@ impl Lifter<'_> {
 
     /// Inlines a routine's first test and its short way out. The other way calls it after all.
     fn test_base_case(&mut self, id: RoutineId, link: Option<Value>) -> Flow<Vec<Edge>> {
-        let routine = &self.world.outline[id];
+        let routine = &self.world.routines[id];
         let (height, arguments) = (self.state.top().height, self.pop_words(routine.arguments)?);
         self.give(Parcel::Words(arguments.clone()))?;
         self.note(Technique::BaseCase);
@@ -242,7 +243,7 @@ impl Lifter<'_> {
 
     /// `RETURN`. The path goes on only from an inlined call.
     pub(super) fn leave(&mut self, Instruction { n, d, .. }: Instruction) -> Flow<Edge> {
-        let routine = &self.world.outline[self.activation().routine];
+        let routine = &self.world.routines[self.activation().routine];
         if routine.shape != Some(Shape { results: n, arguments: d }) {
             return Err(self.give_up(Doubt::Return));
         }

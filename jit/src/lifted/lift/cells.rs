@@ -6,9 +6,9 @@ use super::state::{Area, Pointer, Reach, Slot, Touch, Value, Word};
 use super::{Flow, Lifter};
 use crate::analysis::value::{Extent, Range};
 use crate::coverage::Technique;
-use crate::lifted::doubt::Doubt;
 use crate::lifted::ir::{Access, BlockId, Boundary, Claim, Inst, Place, PlaceId};
 use crate::lifted::linear::Linear;
+use crate::reasons::Doubt;
 
 /// A parameter that reaches further than this is treated as an array.
 const MOST_DEMANDED: i64 = 1 << 12;
@@ -49,7 +49,7 @@ impl Lifter<'_> {
 
     /// Where the function's result goes, which its frame has covered.
     pub(super) fn cell_of_result(&mut self) -> Cell {
-        let routine = &self.world.outline[self.key.routine];
+        let routine = &self.world.routines[self.key.routine];
         let words = Extent::at(-routine.arguments, routine.results());
         self.cell_of([self.origin, Linear::number(words.start)], Place::Words(self.key.routine, words))
     }
@@ -161,7 +161,7 @@ impl Lifter<'_> {
             return Window { words: variable, boundary: None };
         }
         let start = variable.start.max(pointer.anchor);
-        let later = self.world.outline.scalars.range((owner, start + 2)..);
+        let later = self.world.scalars.range((owner, start + 2)..);
         let mut inside = later.copied().take_while(|&boundary| boundary < (owner, variable.end));
         let boundary = inside.find(|boundary| !caution.refuted.contains(boundary));
         Window { words: Extent { start, end: boundary.map_or(variable.end, |(_, offset)| offset) }, boundary }

@@ -6,9 +6,9 @@ use super::state::{Edge, Value};
 use super::{Flow, Lifter};
 use crate::analysis::value::Range;
 use crate::coverage::Technique;
-use crate::lifted::doubt::Doubt;
 use crate::lifted::ir::Expr;
 use crate::lifted::linear::Linear;
+use crate::reasons::Doubt;
 
 /// A test and a call take as much time and memory as this many instructions.
 const WORK_PER_CANDIDATE: usize = 40;
@@ -17,7 +17,8 @@ impl Lifter<'_> {
     /// Before a closure's code address is pushed. A link that its routine never follows is only a number.
     pub(super) fn drop_needless_link(&mut self, address: Value) {
         let Value::Code(entry) = address else { return };
-        let has_link = self.world.outline.routine_at(entry).is_some_and(|id| self.world.outline[id].has_link);
+        let has_link =
+            self.world.routines.routine_at(entry).is_some_and(|id| self.world.routines[id].has_link);
         let top = self.state.find(self.top_area().at(self.state.top().height - 1)).ok();
         if let Some(index) = top.filter(|_| !has_link && self.world.code.dialect.closure_words() == 2)
             && self.state.words[index].value.pointer().is_some_and(|link| link.offset == Linear::ZERO)
@@ -59,7 +60,7 @@ impl Lifter<'_> {
                 .shape()
                 .map(|shape| [shape.arguments, shape.results].map(i64::from));
         }
-        let routine = &self.world.outline[self.world.outline.routine_at(entry)?];
+        let routine = &self.world.routines[self.world.routines.routine_at(entry)?];
         Some([routine.arguments, routine.results()])
     }
 

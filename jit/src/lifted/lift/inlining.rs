@@ -1,7 +1,7 @@
 //! Which calls are worth the code that inlining them adds.
 
 use super::{Lifter, World};
-use crate::lifted::outline::{RoutineId, WIDEST_TRACKED};
+use crate::analysis::routines::{RoutineId, WIDEST_TRACKED};
 
 /// A routine this small is no longer than its call.
 const TINY: usize = 12;
@@ -22,12 +22,12 @@ pub enum Treatment {
 
 /// The instructions that inlining may add to one function.
 pub fn allowance(world: &World<'_>) -> usize {
-    world.lifting.inlined * SMALL_PROGRAM / world.outline.size.max(SMALL_PROGRAM)
+    world.lifting.inlined * SMALL_PROGRAM / world.routines.size.max(SMALL_PROGRAM)
 }
 
 impl Lifter<'_> {
     pub(super) fn treatment(&mut self, id: RoutineId) -> Treatment {
-        let (routine, host) = (&self.world.outline[id], &self.world.outline[self.key.routine]);
+        let (routine, host) = (&self.world.routines[id], &self.world.routines[self.key.routine]);
         if self.activations.len() >= DEEPEST || self.world.lifting.inlined == 0 {
             return Treatment::Call;
         }

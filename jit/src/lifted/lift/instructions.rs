@@ -5,9 +5,9 @@ use tam_machine::{Builtin, Instruction, MAX_WORDS, Op, Register, Word};
 use super::state::{Area, Pointer, Value};
 use super::{Flow, Lifter};
 use crate::analysis::value::Range;
-use crate::lifted::doubt::Doubt;
 use crate::lifted::ir::{self, Inst};
 use crate::lifted::linear::Linear;
+use crate::reasons::Doubt;
 
 impl Lifter<'_> {
     /// Counts the instruction at `self.at`.

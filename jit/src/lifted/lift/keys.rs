@@ -4,8 +4,8 @@ use super::Lifter;
 use super::areas::Role;
 use super::knowledge::{Demand, Fact, Key, Kind};
 use super::state::{Area, Pointer, Slot, Value};
+use crate::analysis::routines::RoutineId;
 use crate::analysis::value::Extent;
-use crate::lifted::outline::RoutineId;
 
 const MOST_FACTS: usize = 24;
 /// With more words of arguments, only the last few and the addresses travel in registers.
@@ -44,7 +44,7 @@ impl Key {
 impl Lifter<'_> {
     /// The offsets of the words that a function takes as parameters, after LB.
     pub(super) fn parameters(&self, key: &Key) -> Vec<i64> {
-        let routine = &self.world.outline[key.routine];
+        let routine = &self.world.routines[key.routine];
         let first = if routine.arguments > MOST_IN_REGISTERS { -LAST_FEW } else { -routine.arguments };
         let far = key
             .facts
@@ -60,7 +60,7 @@ impl Lifter<'_> {
 
     /// `given` has the addresses among the arguments and the link, by their offsets in the callee's frame.
     pub(super) fn choose(&mut self, routine: RoutineId, given: &[(i64, Value)]) -> Choice {
-        let (lifting, size) = (self.world.lifting, self.world.outline[routine].size);
+        let (lifting, size) = (self.world.lifting, self.world.routines[routine].size);
         let most = lifting.most_clones + lifting.inlined / size;
         let mut choose = |detail: Detail, most: usize| {
             let mut choice = Choice { key: Key { routine, facts: Vec::new() }, values: Vec::new() };

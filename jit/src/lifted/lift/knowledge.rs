@@ -8,10 +8,10 @@ use tam_machine::CodeAddress;
 
 use super::layout::{Layout, Layouts};
 use super::state::{Area, Reach, Slot, Touch};
+use crate::analysis::routines::RoutineId;
 use crate::analysis::value::Extent;
 use crate::lifted::extents::Extents;
 use crate::lifted::ir::{Function, FunctionId};
-use crate::lifted::outline::RoutineId;
 
 /// A routine, and what a function of it knows of the words that it is given.
 #[derive(Clone, PartialEq, Eq, Hash)]

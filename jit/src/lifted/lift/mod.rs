@@ -26,8 +26,9 @@ use tam_machine::{Code, CodeAddress, Config};
 
 use super::ir::{BlockId, Function, FunctionId, Program};
 use super::linear::Linear;
-use super::outline::{Outline, RoutineId};
-use super::{Caution, Lifting};
+use super::variant::Caution;
+use crate::analysis::routines::{RoutineId, Routines};
+use crate::tuning::Lifting;
 use areas::Ground;
 use calls::Activation;
 use knowledge::{Key, Knowledge};
@@ -39,7 +40,9 @@ const MOST_ROUNDS: u32 = 40;
 /// What every function of one compilation sees.
 pub struct World<'a> {
     pub code: &'a Code,
-    pub outline: &'a Outline,
+    pub routines: &'a Routines,
+    /// Words that look like variables of their own, where a compiler pushes all its variables at once.
+    pub scalars: &'a std::collections::BTreeSet<(RoutineId, i64)>,
     pub config: Config,
     pub is_counted: bool,
     pub caution: &'a Caution,
@@ -85,7 +88,7 @@ pub fn program(world: &World<'_>) -> Option<Program> {
     for round in 1..=MOST_ROUNDS {
         (knowledge.round, knowledge.has_grown) = (round, false);
         // Callees come first, since most of what is learnt goes from them to their callers.
-        reached.sort_by_key(|id| world.outline[knowledge.units[id.0].key.routine].rank);
+        reached.sort_by_key(|id| world.routines[knowledge.units[id.0].key.routine].rank);
         let mut rounds = vec![0; knowledge.units.len()];
         for &id in &reached {
             rounds[id.0] = round;
@@ -116,7 +119,7 @@ pub fn program(world: &World<'_>) -> Option<Program> {
 fn lift(world: &World<'_>, knowledge: &mut Knowledge, id: FunctionId) -> Option<()> {
     let key = knowledge.units[id.0].key.clone();
     knowledge.units[id.0].lifts += 1;
-    let entry = world.outline[key.routine].entry;
+    let entry = world.routines[key.routine].entry;
     let mut lifter = Lifter {
         world,
         knowledge,

@@ -8,12 +8,12 @@ use super::layout::Layout;
 use super::stack::Parcel;
 use super::state::{Area, Edge, Frame, Pointer, Reach, Touch, Value};
 use super::{Ended, Flow, Lifter};
+use crate::analysis::routines::RoutineId;
 use crate::analysis::value::Extent;
 use crate::coverage::Technique;
 use crate::lifted::ir;
 use crate::lifted::ir::{Call, End, FunctionId, Inst, Place};
 use crate::lifted::linear::Linear;
-use crate::lifted::outline::RoutineId;
 
 /// A longer result goes through the store.
 const MOST_RESULTS: i64 = 6;
@@ -21,7 +21,7 @@ const TOUCHES: [Touch; 2] = [Touch::Read, Touch::Write];
 
 impl Lifter<'_> {
     fn results_in_registers(&self, routine: RoutineId) -> usize {
-        Some(self.world.outline[routine].results()).filter(|&count| count <= MOST_RESULTS).unwrap_or(0)
+        Some(self.world.routines[routine].results()).filter(|&count| count <= MOST_RESULTS).unwrap_or(0)
             as usize
     }
 
@@ -54,7 +54,7 @@ impl Lifter<'_> {
 
     /// Whether the way into a loop could store the static link before the room for it is checked.
     fn has_unsafe_entry(&self) -> bool {
-        self.world.outline[self.key.routine].has_link
+        self.world.routines[self.key.routine].has_link
     }
 
     fn receive(&mut self, entry: ir::BlockId) {
@@ -99,7 +99,7 @@ impl Lifter<'_> {
     }
 
     pub(super) fn call_natively(&mut self, id: RoutineId, link: Option<Value>) -> Flow<Edge> {
-        let (routine, area, call) = (&self.world.outline[id], self.top_area(), self.open_call(id));
+        let (routine, area, call) = (&self.world.routines[id], self.top_area(), self.open_call(id));
         let (words, lb) = (self.operands(routine.arguments)?, self.number(Value::Pointer(self.top())));
         let addresses =
             self.addresses_in(area, words).into_iter().map(|(offset, value)| (offset - words.end, value));

@@ -5,10 +5,10 @@ use tam_machine::{Instruction, Op};
 use super::loops::Header;
 use super::state::{Edge, Value};
 use super::{Ended, Flow, Lifter};
+use crate::analysis::Node;
 use crate::coverage::Technique;
-use crate::lifted::doubt::Doubt;
 use crate::lifted::ir::End;
-use crate::lifted::outline::Node;
+use crate::reasons::Doubt;
 
 /// A node is lifted once for each height of the stack, up to this many.
 const MOST_HEIGHTS: usize = 3;
@@ -33,7 +33,7 @@ struct Paths {
 impl Lifter<'_> {
     /// The paths that come to the node `detour` end there.
     pub(super) fn follow(&mut self, detour: Option<usize>) -> Exits {
-        let nodes = &self.world.outline[self.activation().routine].nodes;
+        let nodes = &self.world.routines[self.activation().routine].nodes;
         let mut paths = Paths {
             waiting: nodes.iter().map(|_| Vec::new()).collect(),
             headers: nodes.iter().map(|_| Vec::new()).collect(),

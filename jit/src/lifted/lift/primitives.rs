@@ -6,10 +6,10 @@ use tam_machine::{Builtin, Primitive, Subr};
 use super::stack::{Parcel, Words};
 use super::state::{Pointer, Touch, Value};
 use super::{Flow, Lifter};
-use crate::analysis::value::Range;
-use crate::lifted::doubt::Doubt;
-use crate::lifted::ir::{Division, Expr, Inst, Register};
+use crate::analysis::value::{Division, Range};
+use crate::lifted::ir::{Expr, Inst, Register};
 use crate::lifted::linear::Linear;
+use crate::reasons::Doubt;
 
 const ONE: Linear = Linear::number(1);
 
@@ -107,7 +107,7 @@ impl Lifter<'_> {
             Primitive::Div | Primitive::Mod => {
                 let is_zero = self.equals(right, 0);
                 self.guard(is_zero, Range::only(0), Doubt::Divisor)?;
-                let division = Division { left, right, bits: 31, is_natural: false };
+                let division = Division::new((left, Range::WORD), (right, Range::WORD));
                 self.define(if primitive == Primitive::Div {
                     Expr::Quotient(division)
                 } else {

@@ -7,12 +7,12 @@ use super::cells::Cell;
 use super::loops::Event;
 use super::state::{Area, Pointer, Touch, Value};
 use super::{Flow, Lifter};
+use crate::analysis::routines::WIDEST_TRACKED;
 use crate::analysis::value::Extent;
 use crate::coverage::Technique;
-use crate::lifted::doubt::Doubt;
 use crate::lifted::ir::Inst;
 use crate::lifted::linear::Linear;
-use crate::lifted::outline::WIDEST_TRACKED;
+use crate::reasons::Doubt;
 
 /// The stack grows by at most this between two checks for room.
 const LONGEST_UNCHECKED: i64 = 96;

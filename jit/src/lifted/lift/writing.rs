@@ -4,9 +4,9 @@ use super::state::{Edge, Pointer, Value};
 use super::{Ended, Flow, Lifter};
 use crate::analysis::value::{Range, Temp};
 use crate::coverage::Technique;
-use crate::lifted::doubt::Doubt;
 use crate::lifted::ir::{Block, BlockId, Boundary, Check, End, Expr, Inst, Station};
 use crate::lifted::linear::Linear;
+use crate::reasons::Doubt;
 use tam_machine::{Builtin, Word};
 
 impl Lifter<'_> {

@@ -8,9 +8,9 @@ use crate::analysis::value::Range;
 use crate::codegen::access::Access;
 use crate::codegen::scalar::Scalar;
 use crate::codegen::writer::Writer;
-use crate::lifted::doubt::Doubt;
 use crate::lifted::ir::Claim;
 use crate::lifted::linear::Linear;
+use crate::reasons::Doubt;
 use crate::runtime::context::field;
 
 impl Lowering<'_> {

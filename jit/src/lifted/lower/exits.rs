@@ -11,9 +11,9 @@ use crate::analysis::value::Range;
 use crate::codegen::access::Access;
 use crate::codegen::scalar::Scalar;
 use crate::codegen::writer::{Writer, arguments};
-use crate::lifted::doubt::Doubt;
 use crate::lifted::ir::{Check, Station};
 use crate::lifted::linear::Linear;
+use crate::reasons::Doubt;
 use crate::runtime::context::field;
 use crate::runtime::lifted::LEAVE;
 

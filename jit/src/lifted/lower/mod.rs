@@ -11,7 +11,6 @@ use cranelift_codegen::isa::{CallConv, TargetFrontendConfig};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
 use rustc_hash::FxHashMap;
 
-use super::doubt::Doubt;
 use super::ir::{Block, Call, End, Function, FunctionId, Inst, Register};
 use super::linear::Linear;
 use crate::OpenCall;
@@ -19,6 +18,7 @@ use crate::codegen::access::Access;
 use crate::codegen::console::Console;
 use crate::codegen::writer::{Sandbox, Writer, arguments, signature_of};
 use crate::coverage::{Coverage, Feature, Technique};
+use crate::reasons::Doubt;
 use crate::runtime::context::field;
 pub use exits::Exit;
 use exits::Stub;

@@ -5,11 +5,11 @@ use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self, InstBuilder};
 
 use super::Lowering;
-use crate::analysis::value::{Temp, Term};
+use crate::analysis::value::{Division, Temp, Term};
 use crate::codegen::scalar::{Scalar, Wanted};
 use crate::codegen::writer::Writer;
 use crate::coverage::Technique;
-use crate::lifted::ir::{Division, Expr};
+use crate::lifted::ir::Expr;
 use crate::lifted::linear::Linear;
 
 impl Lowering<'_> {
@@ -103,8 +103,8 @@ impl Lowering<'_> {
                 let (left, right, ins) = (self.value(left), self.value(right), self.builder.ins());
                 return if let Expr::Sum(..) = expr { ins.iadd(left, right) } else { ins.imul(left, right) };
             }
-            Expr::Quotient(division) => return self.division(division, Wanted::Quotient),
-            Expr::Remainder(division) => return self.division(division, Wanted::Remainder),
+            Expr::Quotient(division) => return self.divided(division, Wanted::Quotient),
+            Expr::Remainder(division) => return self.divided(division, Wanted::Remainder),
             Expr::Select(test, yes, no) => {
                 let (test, yes, no) = (self.condition(test), self.value(yes), self.value(no));
                 return self.builder.ins().select(test, yes, no);
@@ -119,17 +119,15 @@ impl Lowering<'_> {
         self.builder.ins().uextend(I64, truth)
     }
 
-    fn division(
+    fn divided(
         &mut self,
-        Division { left, right, bits, is_natural }: Division,
+        Division { left, right, bits, is_natural }: Division<Linear>,
         wanted: Wanted,
     ) -> ir::Value {
-        let left = self.value(left);
-        let Some(divisor) = right.constant().filter(|divisor| (1..1 << 31).contains(divisor)) else {
-            let right = self.value(right);
-            return self.divide([left, right], is_natural, wanted);
-        };
-        self.note(Technique::ConstantDivision);
-        self.divide_by_constant(left, divisor, bits, is_natural, wanted)
+        if right.constant().is_some() {
+            self.note(Technique::ConstantDivision);
+        }
+        let division = Division { left: self.value(left), right: self.value(right), bits, is_natural };
+        self.division(division, right.constant(), wanted)
     }
 }

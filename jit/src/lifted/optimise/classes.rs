@@ -2,9 +2,9 @@
 
 use rustc_hash::FxHashMap;
 
+use crate::analysis::routines::RoutineId;
 use crate::analysis::value::Extent;
 use crate::lifted::ir::{Inst, Place, Program};
-use crate::lifted::outline::RoutineId;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Class(pub usize);

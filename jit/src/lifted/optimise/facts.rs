@@ -1,7 +1,6 @@
 //! What a value may be, and the arithmetic of that.
 
 use crate::analysis::value::Range;
-use crate::lifted::ir::Division;
 use crate::lifted::linear::Linear;
 
 /// Every word that can be used.
@@ -65,44 +64,4 @@ impl Fact {
 pub fn bounds_of_temp(value: Linear, allowed: Range) -> Range {
     let Range { low, high } = allowed.solve(value.scale() as i32, value.offset);
     Range::new(if low < -FAR { Range::ANY.low } else { low }, if high > FAR { Range::ANY.high } else { high })
-}
-
-pub fn quotient(left: Range, right: Range) -> Range {
-    match (left.low >= 0, right.low >= 0) {
-        (true, true) => Range::new(left.low / right.high.max(1), left.high / right.low.max(1)),
-        (false, true) => Range::new(left.low / right.low.max(1), left.high.max(0) / right.low.max(1)),
-        (_, false) => Range::around_zero(left.magnitude()),
-    }
-}
-
-pub fn remainder(left: Range, right: Range) -> Range {
-    left.hull(Range::only(0)).meet(Range::around_zero((right.magnitude() - 1).max(0)))
-}
-
-impl Division {
-    pub fn narrow(&mut self, left: Range, right: Range) {
-        self.bits = (i64::BITS - left.meet(SET).magnitude().leading_zeros()).min(31) as u8;
-        self.is_natural = left.low >= 0 && right.low >= 0;
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_division_stays_in_its_range() {
-        let ranges = || (-4..=4).flat_map(|low| (low..=4).map(move |high| Range::new(low, high)));
-        for (left, right) in ranges().flat_map(|left| ranges().map(move |right| (left, right))) {
-            for (one, other) in
-                (left.low..=left.high).flat_map(|one| (right.low..=right.high).map(move |other| (one, other)))
-            {
-                assert!(
-                    other == 0
-                        || (quotient(left, right).has(one / other)
-                            && remainder(left, right).has(one % other))
-                );
-            }
-        }
-    }
 }

@@ -8,9 +8,9 @@ use tam_machine::{Builtin, Primitive};
 
 use super::Settings;
 use super::classes::{Class, Classes};
-use super::facts::{self, Fact, SET, bounds_of_temp};
+use super::facts::{Fact, SET, bounds_of_temp};
 use super::shape::{Entry, Scopes, Visit, visits};
-use crate::analysis::value::{Range, Temp};
+use crate::analysis::value::{Division, Range, Temp};
 use crate::coverage::Technique;
 use crate::lifted::ir::{
     Access, Block, Claim, End, Expr, Function, FunctionId, Inst, Program, Register, operands,
@@ -221,33 +221,20 @@ impl Walk<'_, '_> {
         self.scopes.note((temp, old));
         self.facts[temp.index()] = old.within(allowed);
         let (Some(expr), true) = (self.temps[temp.index()], depth < DEEPEST_ASSUMPTION) else { return };
-        let both = |left: Linear, right: Linear| [left, right].map(|each| self.range(each));
-        let implied = match (expr, allowed.meet(Range::TRUTH).single()) {
-            (Expr::Both(left, right), Some(1)) => [(left, Range::only(1)), (right, Range::only(1))],
-            (Expr::Less(left, right) | Expr::Equal(left, right), _)
-                if both(left, right).iter().any(|each| each.is_empty()) =>
-            {
-                return;
-            }
-            (Expr::Less(left, right), Some(1)) => [
-                (left, Range::at_most(self.range(right).high - 1)),
-                (right, Range::at_least(self.range(left).low + 1)),
-            ],
-            (Expr::Less(left, right), Some(0)) => [
-                (left, Range::at_least(self.range(right).low)),
-                (right, Range::at_most(self.range(left).high)),
-            ],
-            (Expr::Equal(left, right), Some(1)) => [(left, self.range(right)), (right, self.range(left))],
-            (Expr::Equal(left, right), Some(0)) => {
-                let ([one, other], without) = (both(left, right), |range: Range, other: Range| {
-                    let is_at = |bound: i64| i64::from(other.single() == Some(bound));
-                    Range::new(range.low + is_at(range.low), range.high - is_at(range.high))
-                });
-                [(left, without(one, other)), (right, without(other, one))]
+        let (left, right, [one, other]) = match (expr, allowed.meet(Range::TRUTH).single()) {
+            (Expr::Both(left, right), Some(1)) => (left, right, [Range::only(1); 2]),
+            (Expr::Less(left, right) | Expr::Equal(left, right), Some(truth)) => {
+                let (one, other) = (self.range(left), self.range(right));
+                if one.is_empty() || other.is_empty() {
+                    return;
+                }
+                let implied = if let Expr::Less(..) = expr { Range::if_less } else { Range::if_equal };
+                (left, right, implied(one, other, truth == 1))
             }
             _ => return,
         };
-        implied.into_iter().for_each(|(value, allowed)| self.suppose(value, allowed, depth + 1));
+        self.suppose(left, one, depth + 1);
+        self.suppose(right, other, depth + 1);
     }
 
     fn evaluate(&self, mut expr: Expr) -> Range {
@@ -259,8 +246,8 @@ impl Walk<'_, '_> {
             _ if !is_reached => Fact::NOTHING.range,
             Expr::Sum(left, right) => self.range(left).sum(self.range(right)),
             Expr::Product(left, right) => word(left).product(word(right)),
-            Expr::Quotient(division) => facts::quotient(word(division.left), word(division.right)),
-            Expr::Remainder(division) => facts::remainder(word(division.left), word(division.right)),
+            Expr::Quotient(division) => word(division.left).quotient(word(division.right)),
+            Expr::Remainder(division) => word(division.left).remainder(word(division.right)),
             Expr::Equal(left, right) => {
                 let difference = self.range(left).difference(self.range(right));
                 truth(difference.single() == Some(0), difference.has(0))
@@ -294,8 +281,8 @@ impl Walk<'_, '_> {
             Expr::Remainder(each) if self.range(each.left).magnitude() < self.range(each.right).low => {
                 same(each.left)
             }
-            Expr::Quotient(mut division) | Expr::Remainder(mut division) => {
-                division.narrow(self.range(division.left), self.range(division.right));
+            Expr::Quotient(Division { left, right, .. }) | Expr::Remainder(Division { left, right, .. }) => {
+                let division = Division::new((left, self.range(left)), (right, self.range(right)));
                 if let Expr::Quotient(_) = expr {
                     Expr::Quotient(division)
                 } else {

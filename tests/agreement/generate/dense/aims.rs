@@ -148,9 +148,7 @@ impl Aim {
         let over = |places| Recipe { places, ..plain };
         let computing = |values| Recipe { values, statements: &[Assign, Assign, If, Write], ..plain };
         match self {
-            Aliasing | Ours(O::Draft) => {
-                made_of(&[Assign, Assign, Assign, Assign, If, Call(Small), Call(Long)])
-            }
+            Aliasing => made_of(&[Assign, Assign, Assign, Assign, If, Call(Small), Call(Long)]),
             Aim::Console => Recipe {
                 values: &[Current, Current, Current, Quotient, Quotient, Arithmetic, Successor, Copy],
                 places: &[Global, Global, Global, Local, Local, Element, Referenced],
@@ -161,7 +159,7 @@ impl Aim {
                 values: &[Edge, Edge, Arithmetic, Quotient, Successor, Comparison],
                 ..made_of(&[Assign, Assign, Discard, Write, If, Rare, Allocate, Call(Long)])
             },
-            Ours(O::Inlining | O::HotInlining) => made_of(&[Call(Small), Assign]),
+            Ours(O::Inlining) => made_of(&[Call(Small), Assign]),
             Ours(O::RecursiveInlining | O::Doorway) => made_of(&[Call(Recursive), Assign]),
             Ours(O::NativeCall | O::NativeReturn | O::PairedStore) => {
                 made_of(&[Call(Long), Assign, Assign, Allocate])
@@ -175,9 +173,7 @@ impl Aim {
             Ours(O::LoopInRegisters | O::Peeling | O::PrepaidLoop | O::RotatedLoop) => {
                 Recipe { statements: &[Assign, Assign, Loop, If], ..over(&[Global, Local, Walked, Element]) }
             }
-            Ours(O::JoinInRegisters | O::RareSide) | Cranelift(ConstantParameters) => {
-                made_of(&[If, If, Assign, Rare])
-            }
+            Ours(O::JoinInRegisters) | Cranelift(ConstantParameters) => made_of(&[If, If, Assign, Rare]),
             Ours(O::Select) => Recipe {
                 values: &[Constant, Copy, Counter, Comparison],
                 statements: &[If],
@@ -186,14 +182,12 @@ impl Aim {
             Ours(O::DroppedCheck) => computing(&[Edge, Comparison, Arithmetic, ByConstant, Successor]),
             Ours(O::FoldedBranch) | Cranelift(UnreachableCode) => made_of(&[DecidedIf, If, Assign]),
             Ours(O::ConstantDivision) => computing(&[ByConstant, ByConstant, Edge, Arithmetic]),
-            Ours(O::WindowAccess) => over(&[Element, Walked, Walked, Global, Local]),
-            Ours(O::NarrowedWindow) => over(&[Element, Walked, Moving, Moving, Global, Global, Local]),
-            Ours(O::PinnedPointer | O::GlobalPointer) => Recipe {
-                places: &[Referenced, Referenced, Moving, Global, Global],
-                ..made_of(&[Assign, Assign, Redirect, Call(Long), Call(Recursive)])
-            },
+            Ours(O::WindowAccess) => over(&[Element, Walked, Walked, Moving, Global, Local]),
             Ours(O::Detour) => made_of(&[Call(Detour), Call(Detour), Assign]),
-            Ours(O::BelowAccess) => over(&[Referenced, Referenced, Global, Outer, Local]),
+            Ours(O::BelowAccess) => Recipe {
+                places: &[Referenced, Referenced, Moving, Global, Outer, Local],
+                ..made_of(&[Assign, Assign, Assign, Redirect, Call(Long)])
+            },
             Ours(O::HeapAccess) => {
                 Recipe { statements: &[Assign, Assign, Allocate], ..over(&[Heap, Referenced]) }
             }

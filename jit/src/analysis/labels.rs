@@ -1,9 +1,10 @@
-//! Loops: those that test at the top, and how much code a loop or a routine brings with it.
+//! Where paths may meet, and the loops among them, by their addresses.
 
-use rustc_hash::FxHashSet;
+use rustc_hash::FxHashMap;
 use tam_machine::{Code, CodeAddress, Op};
 
-use super::Survey;
+use super::flow::is_call;
+use super::routines::Routines;
 
 /// A longer test is not copied to the bottom of its loop.
 const LONGEST_TEST: i32 = 64;
@@ -17,8 +18,50 @@ pub struct TopTest {
     pub end: CodeAddress,
 }
 
-impl Survey {
-    pub(super) fn rotate_loops(&mut self, code: &Code) {
+pub struct Labels {
+    is_label: Vec<bool>,
+    /// For each loop's head, the last jump back to it.
+    loop_ends: FxHashMap<CodeAddress, CodeAddress>,
+    top_tests: FxHashMap<CodeAddress, TopTest>,
+}
+
+impl Labels {
+    pub fn new(code: &Code, routines: &Routines) -> Labels {
+        let mut labels = Labels {
+            is_label: vec![false; code.len()],
+            loop_ends: FxHashMap::default(),
+            top_tests: FxHashMap::default(),
+        };
+        routines.iter().for_each(|(_, routine)| labels.mark(routine.entry));
+        for here in code.addresses().filter(|&at| routines.owner(at).is_some()) {
+            let op = code[here.index()].opcode();
+            if let Some(target) = code.target(here).filter(|_| matches!(op, Some(Op::Jump | Op::JumpIf))) {
+                labels.mark(target);
+                labels.loop_ends.extend((target <= here).then_some((target, here)));
+            }
+            if matches!(op, Some(Op::Jump | Op::JumpI)) || is_call(code, here) {
+                labels.mark(here + 1);
+            }
+        }
+        labels.rotate_loops(code);
+        labels
+    }
+
+    fn mark(&mut self, label: CodeAddress) {
+        if let Some(flag) = self.is_label.get_mut(label.index()) {
+            *flag = true;
+        }
+    }
+
+    pub fn has(&self, at: CodeAddress) -> bool {
+        self.is_label.get(at.index()) == Some(&true)
+    }
+
+    pub fn loop_end(&self, head: CodeAddress) -> Option<CodeAddress> {
+        self.loop_ends.get(&head).copied()
+    }
+
+    fn rotate_loops(&mut self, code: &Code) {
         let found =
             self.loop_ends.iter().filter_map(|(&head, &end)| Some((head, self.find_test(code, head, end)?)));
         let found: Vec<_> = found.collect();
@@ -54,29 +97,5 @@ impl Survey {
     /// The loop whose test starts or ends here.
     pub fn top_test(&self, at: CodeAddress) -> Option<TopTest> {
         self.top_tests.get(&at).copied()
-    }
-
-    /// The length of the loop that starts here. A routine counts as longer than any loop.
-    pub fn span(&self, start: CodeAddress) -> Option<u32> {
-        let of_routine = self.routine(start).and_then(|routine| routine.shape).map(|_| u32::MAX);
-        of_routine.or(self.loop_end(start).map(|end| end.0.abs_diff(start.0) + 1))
-    }
-
-    /// The instructions of the loop or routine that starts here and of all that it calls, up to about `most`.
-    pub fn reach(&self, code: &Code, start: CodeAddress, most: u32) -> u32 {
-        let end = self.loop_end(start).unwrap_or(start);
-        let mut size = end.0.abs_diff(start.0);
-        let calls =
-            (start.0..=end.0).take(most as usize).map(CodeAddress).filter_map(|here| code.target(here));
-        let mut waiting: Vec<_> =
-            calls.chain([start]).filter_map(|entry| self.by_entry.get(&entry)).collect();
-        let mut seen = FxHashSet::default();
-        while let Some(&routine) = waiting.pop().filter(|_| size < most) {
-            if seen.insert(routine) {
-                size += self.routines[routine].size;
-                waiting.extend(&self.routines[routine].callees);
-            }
-        }
-        size
     }
 }

@@ -1,27 +1,17 @@
-//! What can be read off the code before it is lifted: routines, their shapes, and who calls whom.
-//!
-//! None of it is trusted. An instruction that does not fit what is found here gives up.
-
-mod flow;
-mod part;
-mod scalars;
-
-use std::collections::BTreeSet;
+//! Routines, their shapes, and who calls whom.
 
 use rustc_hash::FxHashMap;
 use tam_machine::{Builtin, Code, CodeAddress, MAX_WORDS, Op, Primitive, Register, Shape, Subr};
 
-use crate::analysis::graph::{cycles, postorder, ranks};
-pub use flow::Node;
-use flow::is_call;
-pub use part::{Called, Part};
+use super::flow::{self, Node, is_call};
+use super::graph::{cycles, postorder, ranks};
 
 /// The most words of a value that are kept out of the store.
 pub const WIDEST_TRACKED: i64 = 16;
 const LONGEST_BASE_CASE: usize = 14;
 const LONGEST_TAIL: u32 = 64;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct RoutineId(pub u32);
 
 impl RoutineId {
@@ -46,6 +36,11 @@ pub struct Routine {
     pub cycle: Option<usize>,
     /// Calls of itself that are not the last thing that it does.
     pub own_calls: usize,
+    /// Its calls and closures from which a recursion can be reached, by a tail call too.
+    pub recursive_calls: usize,
+    pub calls_itself: bool,
+    /// The routine whose frame its static link names.
+    pub parent: RoutineId,
     /// Callees come before their callers.
     pub rank: usize,
     /// Where it goes on, if its first test does not lead to a short way out.
@@ -58,16 +53,23 @@ pub struct Tail {
     pub popped: i64,
 }
 
-pub struct Outline {
+pub struct Routines {
+    /// The main program comes first.
     routines: Vec<Routine>,
     by_entry: FxHashMap<CodeAddress, RoutineId>,
-    /// Words that look like variables of their own, where a compiler pushes all its variables at once.
-    pub scalars: BTreeSet<(RoutineId, i64)>,
+    /// For each instruction, the first routine that reaches it.
+    owners: Vec<Option<RoutineId>>,
+    /// The routines and primitives whose addresses are taken, in order.
+    pub closures: Vec<CodeAddress>,
+    /// Whether an instruction names `new`.
+    pub names_new: bool,
     /// Of the code that can be reached.
     pub size: usize,
+    /// Wrong code may have many routines that run on through each other. Past a bound, the rest are left empty.
+    pub is_complete: bool,
 }
 
-impl std::ops::Index<RoutineId> for Outline {
+impl std::ops::Index<RoutineId> for Routines {
     type Output = Routine;
 
     fn index(&self, id: RoutineId) -> &Routine {
@@ -157,39 +159,95 @@ impl Routine {
     }
 }
 
-impl Outline {
-    /// `None` if there is no code, or if the routines have more than `most` instructions.
-    pub fn new(code: &Code, part: Option<&Part>, most: usize) -> Option<Outline> {
-        code.first()?;
-        let routines = vec![Routine::default()];
-        let mut outline =
-            Outline { routines, by_entry: FxHashMap::default(), scalars: BTreeSet::new(), size: 0 };
+impl Routines {
+    /// A call of a routine that is not `wanted` leads nowhere.
+    pub fn new(code: &Code, is_wanted: impl Fn(CodeAddress) -> bool) -> Routines {
+        let mut all = Routines {
+            routines: vec![Routine::default()],
+            by_entry: FxHashMap::default(),
+            owners: vec![None; code.len()],
+            closures: Vec::new(),
+            names_new: false,
+            size: 0,
+            is_complete: true,
+        };
         let mut callees: Vec<Vec<usize>> = Vec::new();
-        while let Some(routine) = outline.routines.get_mut(callees.len()) {
-            routine.nodes = flow::nodes(code, routine.entry);
-            routine.measure(code);
-            outline.size = Some(outline.size + routine.size).filter(|&size| size <= most)?;
-            let addresses: Vec<_> = routine.addresses().collect();
-            callees.push(addresses.into_iter().filter_map(|at| outline.name(code, part, at)).collect());
+        while let Some(routine) = all.routines.get_mut(callees.len()) {
+            all.is_complete = all.size <= 1000 + 8 * code.len() && !code.is_empty();
+            if all.is_complete {
+                routine.nodes = flow::nodes(code, routine.entry);
+                routine.measure(code);
+            }
+            all.size += routine.size;
+            let (id, addresses) = (RoutineId(callees.len() as u32), routine.addresses().collect::<Vec<_>>());
+            callees
+                .push(addresses.into_iter().filter_map(|at| all.visit(code, id, at, &is_wanted)).collect());
         }
-        let main = &mut outline.routines[0];
+        let main = &mut all.routines[0];
         (main.shape, main.arguments) = (None, 0);
-        outline.relate(&callees);
-        outline.find_links(code);
-        outline.scalars = scalars::find(code, &outline.routines);
-        Some(outline)
+        all.closures.sort_unstable();
+        all.closures.dedup();
+        all.relate(&callees);
+        all.find_links(code);
+        all
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (RoutineId, &Routine)> {
+        (0..).map(RoutineId).zip(&self.routines)
     }
 
     pub fn routine_at(&self, entry: CodeAddress) -> Option<RoutineId> {
         self.by_entry.get(&entry).copied()
     }
 
-    /// Counts a use of the routine that an instruction names.
-    fn name(&mut self, code: &Code, part: Option<&Part>, at: CodeAddress) -> Option<usize> {
-        let entry = code.named_at(at)?;
-        code.at(entry).filter(|_| part.is_none_or(|part| part.has(entry)))?;
+    pub fn get(&self, entry: CodeAddress) -> Option<&Routine> {
+        Some(&self[self.routine_at(entry)?])
+    }
+
+    pub fn owner(&self, at: CodeAddress) -> Option<RoutineId> {
+        *self.owners.get(at.index())?
+    }
+
+    /// The routine that an instruction is part of; `None` in the main program.
+    pub fn around(&self, at: CodeAddress) -> Option<&Routine> {
+        Some(&self[self.owner(at).filter(|&owner| owner != RoutineId::MAIN)?])
+    }
+
+    /// The shape of a routine or primitive.
+    pub fn shape(&self, code: &Code, target: CodeAddress) -> Option<Shape> {
+        match code.primitive_at(target) {
+            Some(primitive) => Builtin::Primitive(primitive).shape(),
+            None => self.get(target)?.shape,
+        }
+    }
+
+    /// The routine whose frame a register holds while another runs.
+    pub fn frame_owner(&self, running: RoutineId, register: Register) -> Option<RoutineId> {
+        match register {
+            Register::SB => Some(RoutineId::MAIN),
+            _ => Some((0..register.links()?).fold(running, |inner, _| self[inner].parent)),
+        }
+    }
+
+    /// Counts a use of the routine that an instruction names, and gives its number.
+    fn visit(
+        &mut self,
+        code: &Code,
+        owner: RoutineId,
+        at: CodeAddress,
+        is_wanted: impl Fn(CodeAddress) -> bool,
+    ) -> Option<usize> {
+        self.owners[at.index()].get_or_insert(owner);
+        self.names_new |= code.builtin(at) == Some(Builtin::Subr(Subr::MAlloc));
+        let (entry, instruction) = (code.named_at(at)?, code[at.index()]);
+        self.names_new |= code.primitive_at(entry) == Some(Primitive::New);
+        let is_closure = instruction.opcode() == Some(Op::LoadA);
+        self.closures.extend(is_closure.then_some(entry));
+        code.at(entry).filter(|_| is_wanted(entry))?;
+        let link = if is_closure { code.at(at - 1).map(|link| link.r) } else { Some(instruction.n) };
+        let parent = link.and_then(Register::from_number).and_then(|link| self.frame_owner(owner, link));
         let id = *self.by_entry.entry(entry).or_insert_with(|| {
-            self.routines.push(Routine { entry, ..Routine::default() });
+            self.routines.push(Routine { entry, parent: parent.unwrap_or_default(), ..Routine::default() });
             RoutineId(self.routines.len() as u32 - 1)
         });
         self.routines[id.0 as usize].uses += 1;
@@ -208,7 +266,13 @@ impl Outline {
                 .filter(|each| each.cycle.is_none());
             let weight =
                 inlined.map(|callee| callee.weight).fold(self.routines[index].size, usize::saturating_add);
+            let recurses = |&&callee: &&usize| {
+                leaders[callee] == leaders[index] || self.routines[callee].recursive_calls > 0
+            };
+            let recursive_calls = callees[index].iter().filter(recurses).count();
             let routine = &mut self.routines[index];
+            (routine.recursive_calls, routine.calls_itself) =
+                (recursive_calls, callees[index].contains(&index));
             routine.cycle = (is_mutual || routine.own_calls > 0).then_some(leaders[index]);
             (routine.rank, routine.weight) = (ranks[index], weight);
             routine.uses -= callees[index].iter().filter(|&&callee| callee == index).count();

@@ -4,21 +4,21 @@ use std::collections::BTreeSet;
 
 use tam_machine::{Code, CodeAddress, Op, Primitive, Register};
 
-use super::{Routine, RoutineId};
+use super::routines::{RoutineId, Routines};
 
 /// The words that are both read and written by themselves. None, if variables seem to have a `PUSH` each.
-pub fn find(code: &Code, routines: &[Routine]) -> BTreeSet<(RoutineId, i64)> {
+pub fn find(code: &Code, routines: &Routines) -> BTreeSet<(RoutineId, i64)> {
     let op = |at: CodeAddress| code.at(at)?.opcode();
     if code.addresses().any(|at| op(at) == Some(Op::Push) && op(at + 1) == Some(Op::Push)) {
         return BTreeSet::new();
     }
     let (mut read, mut written) = (BTreeSet::new(), BTreeSet::new());
-    for (index, routine) in routines.iter().enumerate() {
+    for (id, routine) in routines.iter() {
         for at in routine.addresses() {
             let instruction = code[at.index()];
             let word = match instruction.register() {
                 Some(Register::SB) => (RoutineId::MAIN, i64::from(instruction.d)),
-                Some(Register::LB) => (RoutineId(index as u32), i64::from(instruction.d)),
+                Some(Register::LB) => (id, i64::from(instruction.d)),
                 _ => continue,
             };
             match (op(at), op(at + 1)) {

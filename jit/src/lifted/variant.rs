@@ -1,0 +1,26 @@
+//! What lifted code depends on, besides the program.
+
+use std::collections::BTreeSet;
+
+use tam_machine::Config;
+
+use super::ir::Boundary;
+use crate::analysis::part::Part;
+
+/// The guesses about where variables end that runs have shown to be wrong.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub struct Caution {
+    pub refuted: BTreeSet<Boundary>,
+    pub guesses_nothing: bool,
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Variant {
+    pub config: Config,
+    pub is_counted: bool,
+    /// Every check keeps its own place and reason.
+    pub explains: bool,
+    pub caution: Caution,
+    /// `None` for the whole program.
+    pub part: Option<Part>,
+}

@@ -1,0 +1,80 @@
+//! Why native code stops, in words for someone who is writing a compiler.
+
+/// An enum whose values each have a text for the log.
+macro_rules! reasons {
+    ($(#[$doc:meta])* $kind:ident: $($reason:ident $text:literal,)*) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub enum $kind {
+            $(#[doc = $text] $reason,)*
+        }
+
+        impl $kind {
+            pub const ALL: &[$kind] = &[$($kind::$reason,)*];
+
+            pub fn describe(self) -> &'static str {
+                [$($text,)*][self as usize]
+            }
+        }
+    };
+}
+
+reasons! {
+    /// Why exact code deoptimises.
+    Reason:
+    Transfer "control passes to code that is compiled separately",
+    Halt "the program halts",
+    Overflow "a result is out of range",
+    Divisor "a division by zero, or of the lowest word",
+    Address "an address is outside the store",
+    Room "the store is nearly full",
+    Unusual "the instruction is invalid, or too long for native code",
+    Console "input or output failed",
+    Fuel "a limit is near",
+    NativeStack "the native stack is at its budget, and is unwound",
+    NotAbsolute "LB or ST differs from the run that was compiled for",
+    Height "the stack height differs from the run that was compiled for",
+    Regions "the globals and the frames in use overlap",
+    Window "an index leaves its array",
+    Below "an address is not below the frame",
+    Heap "an address is not in the heap",
+    Allocation "`new` is reached through a computed address",
+    Overwritten "a link, an address or a closure was overwritten",
+    Closure "a closure names a routine not seen here before",
+    Size "a comparison has a size not seen here before",
+}
+
+impl Reason {
+    /// Whether a guess failed that the code can be compiled without.
+    pub fn teaches(self) -> bool {
+        use Reason::*;
+        matches!(self, Regions | Window | Below | Heap | Allocation | Overwritten | Closure | Size)
+    }
+}
+
+reasons! {
+    /// Why lifted code gives up.
+    Doubt:
+    Overflow "a result is out of range",
+    Divisor "a division by zero",
+    Unset "a word is used that was never written, so it holds what an earlier push left there",
+    Index "an index leaves its variable",
+    Address "an address names no live variable, and no word of the heap",
+    Link "an access reaches a link word",
+    Outside "an access reaches above ST, or below the routine's arguments",
+    Operands "the frame has too few words on it for this instruction",
+    Height "the stack's height here differs from one path, or one lap, to the next; a POP may be missing",
+    Return "this RETURN is in the main program, or its sizes differ from those of the routine's first",
+    Jump "the target is computed, or lies outside the code",
+    Closure "the closure names no routine that fits this call",
+    Invalid "the instruction is invalid",
+    Size "a size is negative, or that of a comparison is computed",
+    Room "the store is nearly full",
+    Depth "the recursion is too deep for the native stack",
+    Steps "the step limit is reached",
+    Console "input or output has failed, or has reached its limit",
+    Tape "the input is too long to keep for a replay",
+    Halt "the program halts inside a routine, and the steps of its tail calls were counted in advance",
+    Claim "a fact that the compiler relied on is false, which is a fault of `tam`",
+    Filling "marking large variables as unwritten takes most of the time",
+}
