@@ -90,7 +90,7 @@ pub fn as_java_prints(text: &str) -> String {
 
 /// What `runtam` prints for a file that it does not assemble.
 pub fn runtam_refusal(error: &LoadError) -> Option<String> {
-    let (_, first) = error.cause.as_ref().filter(|(kind, _)| matches!(kind, Kind::Toulouse(_)))?;
+    let (_, first) = error.0.cause.as_ref().filter(|(kind, _)| matches!(kind, Kind::Toulouse(_)))?;
     Some(format!("{} error: {}\n", if first.is_about_name { "Semantic" } else { "Syntaxic" }, first.message))
 }
 

@@ -5,10 +5,10 @@ use std::sync::{Arc, mpsc};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use tam_inspect::show::grouped;
 use tam_jit::Tuning;
 use tam_machine::{Console, InputMode, Registers, Store};
 
-use crate::explain::grouped;
 use crate::host::signals;
 use crate::{Engine, Program, RunError, RunOptions, Status};
 
@@ -62,7 +62,7 @@ pub fn compare(
     let began = Instant::now();
     let mut options = options.clone();
     let mut expected = reference(program, input, &options)?;
-    let (steps, patience) = (expected.steps.unwrap_or(0), Duration::from_secs(60) + 10 * began.elapsed());
+    let (steps, timeout) = (expected.steps.unwrap_or(0), Duration::from_secs(60) + 10 * began.elapsed());
     // Time is not repeatable, so the step that it came to stands in for it.
     if options.timeout.take().is_some() && expected.status == Status::Timeout {
         options.max_steps = Some(steps);
@@ -94,7 +94,7 @@ pub fn compare(
         );
         let (sender, receiver) = mpsc::channel();
         thread::spawn(move || _ = sender.send(contender(&program, &input, &options)));
-        let found = match receiver.recv_timeout(patience) {
+        let found = match receiver.recv_timeout(timeout) {
             Ok(remains) => differences(&expected, &remains?),
             Err(_) => Some(format!("  it did not end; the interpreter did after {} steps\n", grouped(steps))),
         };
@@ -138,9 +138,10 @@ fn locate(
         }
         let when = if unit_size == 1 { "at".into() } else { format!("at most {unit_size} steps before") };
         let cp = reference(&program, input, &limited(agreed))?.registers.cp;
-        return Ok(
-            program.message_at(cp, &format!("the engines part {when} step {}", grouped(parted))) + &found
-        );
+        return Ok(program
+            .image
+            .message_at(cp, &format!("the engines part {when} step {}", grouped(parted)))
+            + &found);
     }
     Ok(String::new())
 }

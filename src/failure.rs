@@ -1,5 +1,7 @@
 //! What stops a command, and its exit code.
 
+use tam_inspect::StartError;
+
 use crate::{LoadError, RunError};
 
 /// How a command ends, as its exit code.
@@ -40,6 +42,12 @@ impl Failure {
 impl From<LoadError> for Failure {
     fn from(error: LoadError) -> Self {
         Failure { exit: Exit::Rejected, message: error.to_string() }
+    }
+}
+
+impl From<StartError> for Failure {
+    fn from(error: StartError) -> Self {
+        Failure::usage(error.0)
     }
 }
 

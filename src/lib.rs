@@ -22,7 +22,6 @@
 
 #![warn(missing_docs)]
 
-mod explain;
 mod program;
 mod run;
 
@@ -30,8 +29,6 @@ mod run;
 mod bench;
 #[cfg(feature = "cli")]
 mod cli;
-#[cfg(feature = "cli")]
-mod compare;
 #[cfg(feature = "cli")]
 mod compat;
 #[cfg(feature = "cli")]
@@ -41,17 +38,17 @@ mod failure;
 #[cfg(feature = "cli")]
 mod host;
 #[cfg(feature = "cli")]
-mod show;
+mod inspect;
 #[cfg(feature = "cli")]
 mod suite;
-#[cfg(feature = "cli")]
-mod trace;
 
 /// The `tam` binary's entry. It is not part of the library's interface.
 #[cfg(feature = "cli")]
 #[doc(hidden)]
+pub use tam_frontend::{Format, LoadOptions};
+pub use tam_inspect::{Outcome, Registers};
+pub use tam_machine::{Status, WordSize};
+
 pub use cli::main as cli_main;
 pub use program::{LoadError, Program};
-pub use run::{Engine, Outcome, Registers, RunError, RunOptions};
-pub use tam_frontend::{Format, LoadOptions};
-pub use tam_machine::{Status, WordSize};
+pub use run::{Engine, RunError, RunOptions};

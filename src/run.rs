@@ -3,12 +3,11 @@
 use std::io::{Read, Write};
 use std::time::Duration;
 
-#[cfg(feature = "cli")]
-use tam_interp::{Observer, sanitize::Sanitizer};
+use tam_inspect::{Outcome, StartError};
 use tam_jit::{Event, Lift, OpenCall, Policy, Ran, Request, Stats};
-use tam_machine::{Console, InputMode, Limits, Machine, Status, Stop};
+use tam_machine::{Console, InputMode, Limits, Machine, Stop};
 
-use crate::{Program, explain};
+use crate::Program;
 
 /// What executes the code. All engines give the same results.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -54,42 +53,14 @@ pub struct RunOptions {
     pub count_steps: bool,
 }
 
-/// How a run ended.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Outcome {
-    /// A halt, a fault or a limit.
-    pub status: Status,
-    /// Completed instructions. Always known under [`RunOptions::count_steps`].
-    pub steps: Option<u64>,
-    /// After a fault, CP is the address of the faulting instruction.
-    pub registers: Registers,
-    /// Unless the program halted: what happened, where, and in which calls. The wording may change.
-    pub explanation: Option<String>,
-}
-
-/// The machine's registers at the end of a run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Registers {
-    /// The code pointer.
-    pub cp: i32,
-    /// The stack top.
-    pub st: i32,
-    /// The frame base.
-    pub lb: i32,
-    /// The heap top.
-    pub ht: i32,
-}
-
 /// Why a run could not start: its store cannot be mapped, or [`Engine::Jit`] or [`Engine::Lifted`] cannot work on this host.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{0}")]
-pub struct RunError(String);
+pub struct RunError(pub(crate) String);
 
 impl From<tam_machine::StoreError> for RunError {
     fn from(error: tam_machine::StoreError) -> Self {
-        RunError(format!("{error}; `--memory` sets its size"))
+        RunError(StartError::from(error).0)
     }
 }
 
@@ -102,13 +73,19 @@ pub(crate) struct Ending {
 }
 
 impl Ending {
-    fn interpreted(stop: Stop) -> Ending {
+    pub fn interpreted(stop: Stop) -> Ending {
         Ending { stop, jit: Stats::default(), calls: Vec::new() }
     }
 
     /// Lifted code leaves none.
     pub fn has_store(&self) -> bool {
         matches!(self.jit.lifted, Lift::NotTried | Lift::GaveUp)
+    }
+}
+
+impl RunOptions {
+    pub(crate) fn limits(&self) -> Limits {
+        Limits { steps: self.max_steps, time: self.timeout, output_bytes: self.max_output }
     }
 }
 
@@ -143,9 +120,7 @@ impl Program {
         console: Console<'io>,
         options: &RunOptions,
     ) -> Result<Machine<'io>, RunError> {
-        let limits =
-            Limits { steps: options.max_steps, time: options.timeout, output_bytes: options.max_output };
-        Ok(Machine::new(self.config(options.memory), limits, console.with_literals(&self.code().literals))?)
+        Ok(self.image.machine(console, options.memory, options.limits())?)
     }
 
     pub(crate) fn execute(
@@ -171,62 +146,10 @@ impl Program {
         Ok(Ending { stop: machine.finish(stop), jit: stats, calls })
     }
 
-    /// Has `run` drive a machine that a signal stops, and keeps what it prints.
-    #[cfg(feature = "cli")]
-    pub(crate) fn capture(
-        &self,
-        input: &str,
-        options: &RunOptions,
-        run: impl FnOnce(&mut Machine<'_>) -> Result<Ending, RunError>,
-    ) -> Result<(Outcome, Vec<u8>), RunError> {
-        let mut output = Vec::new();
-        let console = Console::new(input.as_bytes(), InputMode::Text, &mut output);
-        let mut machine = self.machine(console.interrupted_by(crate::host::signals::flag()), options)?;
-        let ending = run(&mut machine)?;
-        let outcome = self.outcome(&machine, &ending);
-        drop(machine);
-        Ok((outcome, output))
-    }
-
-    /// Interprets under an observer, and under the sanitizer if someone is to be warned.
-    /// `None` if the observer ended the run.
-    #[cfg(feature = "cli")]
-    pub(crate) fn observe(
-        &self,
-        machine: &mut Machine<'_>,
-        warn: Option<&mut dyn FnMut(u64, String)>,
-        observer: &mut dyn Observer,
-    ) -> Result<Option<Ending>, RunError> {
-        let sanitizer = warn.map(|warn| {
-            Sanitizer::new(self.code(), machine.config, self.debug().index_checks.clone(), |finding| {
-                warn(finding.step, explain::finding(self, &finding));
-            })
-        });
-        let mut observers = (sanitizer.transpose()?, observer);
-        let stop = self.image.interpreter.observe(machine, &mut observers);
-        if let (Some(sanitizer), Some(stop)) = (&mut observers.0, stop)
-            && !matches!(stop, Stop::Halted | Stop::StepLimit | Stop::Timeout | Stop::Interrupted)
-        {
-            sanitizer.finish(machine.registers, machine.store.words());
-        }
-        Ok(stop.map(|stop| Ending::interpreted(machine.finish(stop))))
-    }
-
     pub(crate) fn outcome(&self, machine: &Machine<'_>, ending: &Ending) -> Outcome {
-        let Ending { stop, jit, .. } = *ending;
-        let tam_machine::Registers { cp, st, lb, ht } = machine.registers;
-        Outcome {
-            status: stop.status(),
-            steps: (!jit.uncounted).then_some(machine.steps),
-            registers: Registers { cp: cp.0, st: st.0, lb: lb.0, ht: ht.0 },
-            explanation: (stop != Stop::Halted).then(|| {
-                let calls = if ending.has_store() {
-                    explain::calls_in(self, machine)
-                } else {
-                    explain::calls::bare(self, &ending.calls)
-                };
-                explain::stop(self, machine, stop, &calls)
-            }),
-        }
+        let calls = (!ending.has_store()).then_some(&ending.calls[..]);
+        let mut outcome = tam_inspect::outcome(&self.image, machine, ending.stop, calls);
+        outcome.steps.take_if(|_| ending.jit.uncounted);
+        outcome
     }
 }

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use tam_machine::{Op, Primitive, Subr};
 
-pub use crate::reasons::Doubt;
+pub use crate::reasons::Bailout;
 use crate::reasons::Reason;
 
 macro_rules! optimisations {
@@ -26,16 +26,16 @@ optimisations! {
     LoopInRegisters, Peeling, PrepaidLoop, JoinInRegisters, Select, DroppedCheck, FoldedBranch, ConstantDivision,
     WindowAccess, BelowAccess, HeapAccess, GeneralAccess, BlockCopy, BlockCompare, TrustedPointer,
     Eviction, TailTransfer, FloatingUnit, PlainUnit,
-    Doorway, RotatedLoop, Detour,
+    EntryThunk, RotatedLoop, JumpCall,
     PairedStore,
 }
 
 optimisations! {
     Technique:
-    Inlining, RecursiveInlining, TailLoop, BaseCase, NativeCall, LentWords, OuterFrame, KnownClosure, Dispatch,
+    Inlining, RecursiveInlining, TailLoop, BaseCase, NativeCall, BorrowedWords, OuterFrame, KnownClosure, Dispatch,
     IndexedCell, NarrowedCell, MarkedPointer, HeapPointer, FreshGlobals, UnsetFill, BlockCopy, CarriedWord,
     RotatedLoop, ThreadedJump, ForwardedLoad, MergedCheck, DroppedCheck, ReturnPoll, ConstantDivision, Select,
-    Unwinding, Part,
+    LoopedRecursion, Part,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,7 +47,7 @@ pub enum Feature {
     Optimisation(Optimisation),
     /// Of lifted code, as is the next.
     Technique(Technique),
-    Doubt(Doubt),
+    Bailout(Bailout),
 }
 
 const PER_KIND: usize = 64;
@@ -69,7 +69,7 @@ impl Coverage {
             Feature::Optimisation(optimisation) => 3 * PER_KIND + optimisation as usize,
             Feature::Subr(subr) => 4 * PER_KIND + subr as usize,
             Feature::Technique(technique) => 5 * PER_KIND + technique as usize,
-            Feature::Doubt(doubt) => 6 * PER_KIND + doubt as usize,
+            Feature::Bailout(bailout) => 6 * PER_KIND + bailout as usize,
         }]
     }
 
@@ -87,7 +87,7 @@ impl Coverage {
             .chain(exits)
             .chain(optimisations)
             .chain(Technique::ALL.iter().copied().map(Feature::Technique))
-            .chain(Doubt::ALL.iter().copied().map(Feature::Doubt))
+            .chain(Bailout::ALL.iter().copied().map(Feature::Bailout))
             .filter(|&each| !self.flag(each).load(Relaxed))
             .collect()
     }

@@ -12,7 +12,7 @@ use crate::codegen::compile::shielded;
 use crate::coverage::{Feature, Technique};
 use crate::exact::{self, Exact};
 use crate::lifted::{Build, Built, Failure, Lifted, MOST_INSTRUCTIONS, Outcome, Variant};
-use crate::reasons::{Doubt, Reason};
+use crate::reasons::{Bailout, Reason};
 use crate::runtime::context::{Brake, Host};
 use crate::runtime::cores::Occupied;
 use crate::runtime::stack::Stack;
@@ -228,7 +228,7 @@ impl Driver<'_, '_, '_> {
         };
         worker.begin(job);
         loop {
-            let wait = alarm.patience().filter(|_| !goes_on);
+            let wait = alarm.longest_wait().filter(|_| !goes_on);
             if let Some(done) =
                 worker.result(wait.map_or(Wait::No, |time| Wait::Until(Instant::now() + time)))
             {
@@ -268,7 +268,7 @@ impl Driver<'_, '_, '_> {
             let failure = self.attempt(&build, machine, Some(limit), build.uses_heap);
             let reason = match failure.inspect_err(|_| self.note(Feature::Technique(Technique::Part)))?.cause
             {
-                Some((_, Doubt::Steps)) if limit == steps => {
+                Some((_, Bailout::Steps)) if limit == steps => {
                     self.stats.lifted = Lift::GaveUp;
                     "the run is long enough to pay for lifting the routines that were left out"
                 }
@@ -289,11 +289,11 @@ impl Driver<'_, '_, '_> {
                 told = self.attempt(&build, machine, machine.step_limit, is_divided)?;
                 self.stats.exits -= 1;
             }
-            let lacks_room = matches!(failure.cause, Some((_, Doubt::Room)));
+            let lacks_room = matches!(failure.cause, Some((_, Bailout::Room)));
             let is_retried = failure.boundary.is_some() || (lacks_room && std::mem::take(&mut is_divided));
-            let (at, doubt) = told.cause.unzip();
-            doubt.into_iter().for_each(|doubt| self.note(Feature::Doubt(doubt)));
-            let reason = doubt.map_or("a check has failed", Doubt::describe);
+            let (at, bailout) = told.cause.unzip();
+            bailout.into_iter().for_each(|bailout| self.note(Feature::Bailout(bailout)));
+            let reason = bailout.map_or("a check has failed", Bailout::describe);
             self.tell(Event::LiftFailed { at, reason, steps: told.steps, is_retried });
             failure.boundary.into_iter().for_each(|boundary| lifted.refute(boundary));
             if !is_retried {

@@ -16,7 +16,9 @@ mod report;
 mod runtime;
 mod tuning;
 
+pub use tam_machine::OpenCall;
+
 pub use driver::{Jit, Policy, Request};
 pub use error::JitError;
-pub use report::{Compiled, Emit, Event, Lift, OpenCall, Ran, Stats, UnitKind};
+pub use report::{Compiled, Emit, Event, Lift, Ran, Stats, UnitKind};
 pub use tuning::{Lifting, Tuning};

@@ -54,7 +54,7 @@ impl Reason {
 
 reasons! {
     /// Why lifted code gives up.
-    Doubt:
+    Bailout:
     Overflow "a result is out of range",
     Divisor "a division by zero",
     Unset "a word is used that was never written, so it holds what an earlier push left there",

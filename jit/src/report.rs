@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use tam_machine::{CodeAddress, Registers, Stop, Word};
+use tam_machine::{CodeAddress, OpenCall, Registers, Stop, Word};
 
 use crate::error::JitError;
 
@@ -26,15 +26,6 @@ pub enum Lift {
     GaveUp,
     /// By a timeout or a signal.
     Stopped,
-}
-
-/// A call that was in progress when lifted code was stopped.
-#[derive(Clone, Copy, Debug)]
-pub struct OpenCall {
-    pub entry: CodeAddress,
-    pub called_from: CodeAddress,
-    /// Its last words of arguments, if it has no others and they were known at compile time.
-    pub arguments: Option<[Word; 4]>,
 }
 
 pub struct Ran {

@@ -1,4 +1,4 @@
-//! What stops a run from outside: its time limit, or a signal.
+//! What stops a run from outside: its limits, or a signal.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -30,8 +30,16 @@ impl Alarm {
     }
 
     /// How long one may wait before the next check; `None` is for ever.
-    pub fn patience(self) -> Option<Duration> {
+    pub fn longest_wait(self) -> Option<Duration> {
         let left = self.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
         left.into_iter().chain(self.interrupt.map(|_| POLL)).min()
     }
+}
+
+/// What cuts a run short from outside.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Limits {
+    pub steps: Option<u64>,
+    pub time: Option<Duration>,
+    pub output_bytes: Option<u64>,
 }

@@ -1,6 +1,6 @@
 //! The variants of the machine. All that differs between them is decided here, and asked for by name.
 
-use crate::{CodeAddress, Primitive, Subr, Word, WordSize};
+use crate::{CodeAddress, Primitive, Register, Subr, Word, WordSize};
 
 /// Chosen once, when a program is loaded.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -148,5 +148,20 @@ impl Subr {
             Subr::IOut => Primitive::PutInt,
             _ => return None,
         })
+    }
+}
+
+impl Register {
+    /// The value of a register that depends only on the code: CB, CT, PB, PT, and CP at `here`.
+    #[inline]
+    pub fn in_code(self, dialect: Dialect, instructions: usize, here: CodeAddress) -> Option<CodeAddress> {
+        match self {
+            Register::CB => Some(CodeAddress(0)),
+            Register::CT => Some(CodeAddress::from_index(instructions)),
+            Register::PB => Some(dialect.primitive_registers(instructions)[0]),
+            Register::PT => Some(dialect.primitive_registers(instructions)[1]),
+            Register::CP => Some(here),
+            _ => None,
+        }
     }
 }

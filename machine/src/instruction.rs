@@ -1,6 +1,6 @@
 //! Instructions as they are stored, and the names of their fields' values.
 
-use crate::{CodeAddress, Dialect, Word};
+use crate::{CodeAddress, Word};
 
 /// Four raw fields. Any values load; bad ones fault when they are executed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -124,19 +124,6 @@ impl Register {
     #[inline]
     pub fn links(self) -> Option<usize> {
         (Register::LB..=Register::L6).contains(&self).then(|| self as usize - Register::LB as usize)
-    }
-
-    /// The value of a register that depends only on the code: CB, CT, PB, PT, and CP at `here`.
-    #[inline]
-    pub fn in_code(self, dialect: Dialect, instructions: usize, here: CodeAddress) -> Option<CodeAddress> {
-        match self {
-            Register::CB => Some(CodeAddress(0)),
-            Register::CT => Some(CodeAddress::from_index(instructions)),
-            Register::PB => Some(dialect.primitive_registers(instructions)[0]),
-            Register::PT => Some(dialect.primitive_registers(instructions)[1]),
-            Register::CP => Some(here),
-            _ => None,
-        }
     }
 }
 

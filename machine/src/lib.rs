@@ -17,18 +17,20 @@ mod store;
 mod strings;
 mod tape;
 pub mod text;
+mod word;
 
 pub use address::{CodeAddress, DataAddress};
-pub use alarm::Alarm;
+pub use alarm::{Alarm, Limits};
 pub use code::Code;
 pub use console::{Console, InputMode, Prompts, Windows};
 pub use dialect::{Builtin, Dialect, Shape, Year};
 pub use instruction::{IndexCheck, Instruction, Op, Primitive, Register, SUBR, Subr};
 pub use output::Flushing;
-pub use state::{Config, Limits, Machine, Registers, WordSize};
-pub use stop::{Invalid, Status, Stop, Stream};
+pub use state::{Config, Machine, Registers};
+pub use stop::{Invalid, OpenCall, Status, Stop, Stream};
 pub use store::{Mapping, Store, StoreError};
 pub use strings::MOST_STRING_BYTES;
+pub use word::WordSize;
 
 /// What one cell of the data store holds.
 pub type Word = i32;

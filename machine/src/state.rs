@@ -1,29 +1,6 @@
 //! The state that both engines work on.
 
-use std::time::Duration;
-
-use crate::{CodeAddress, Console, DataAddress, Dialect, Stop, Store, StoreError, Word};
-
-/// The range of arithmetic results. A word holds 32 bits either way.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum WordSize {
-    /// `maxint` is 32767, as in the book.
-    #[default]
-    Bits16,
-    /// `maxint` is 2147483647.
-    Bits32,
-}
-
-impl WordSize {
-    /// The greatest result that arithmetic may give.
-    pub fn maxint(self) -> i32 {
-        match self {
-            WordSize::Bits16 => i16::MAX.into(),
-            WordSize::Bits32 => i32::MAX,
-        }
-    }
-}
+use crate::{CodeAddress, Console, DataAddress, Dialect, Limits, Stop, Store, StoreError, Word, WordSize};
 
 /// The shape of a machine.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -52,14 +29,6 @@ impl Config {
     pub fn is_vast(self) -> bool {
         self.memory > 1 << 26
     }
-}
-
-/// What cuts a run short from outside.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Limits {
-    pub steps: Option<u64>,
-    pub time: Option<Duration>,
-    pub output_bytes: Option<u64>,
 }
 
 /// The registers that change. The others follow from these, the code and the store.

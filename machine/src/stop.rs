@@ -3,7 +3,7 @@
 use std::fmt;
 use std::io::ErrorKind;
 
-use crate::{Primitive, Word};
+use crate::{CodeAddress, Primitive, Word};
 
 /// Why the machine stopped, with the values that explain it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -157,4 +157,13 @@ impl Stop {
             Stop::Io(..) => Status::IoError,
         }
     }
+}
+
+/// A call that was in progress when lifted code was stopped.
+#[derive(Clone, Copy, Debug)]
+pub struct OpenCall {
+    pub entry: CodeAddress,
+    pub called_from: CodeAddress,
+    /// Its last words of arguments, if it has no others and they were known at compile time.
+    pub arguments: Option<[Word; 4]>,
 }

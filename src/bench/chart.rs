@@ -4,8 +4,9 @@
 use std::fmt::Write;
 use std::time::Duration;
 
+use tam_inspect::show::{escape_markup, time};
+
 use super::measure::Measured;
-use crate::show::{escape_markup, time};
 
 const WIDTH: f64 = 760.0;
 const LEFT: f64 = 150.0;

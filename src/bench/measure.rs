@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::time::{Duration, Instant};
 
+use tam_inspect::explain;
 use tam_interp::profile::DepthGauge;
 use tam_jit::{Stats, Tuning};
 use tam_machine::object::ObjectFormat;
@@ -12,7 +13,7 @@ use crate::failure::Result;
 use crate::host::process::{self, Bounds, Ending};
 use crate::host::template::Template;
 use crate::host::{files, signals};
-use crate::{Engine, Program, RunOptions, Status, explain};
+use crate::{Engine, Program, RunOptions, Status};
 
 /// Output is held in memory to compare it.
 const DEFAULT_OUTPUT: u64 = 1 << 30;
@@ -91,7 +92,12 @@ pub fn measure(method: &Method<'_>, bench: &Bench, tell: &dyn Fn(String)) -> Res
     let mut measured =
         Measured { name, size: bench.size, status, steps, depth, timings: Vec::new(), troubles: Vec::new() };
     if !matches!(status, Status::Halted | Status::StepLimit) {
-        measured.troubles.push(explain::stop(program, &machine, stop, &explain::calls_in(program, &machine)));
+        measured.troubles.push(explain::stop(
+            &program.image,
+            &machine,
+            stop,
+            &explain::calls_in(&program.image, &machine),
+        ));
         return Ok(measured);
     }
     drop(machine);
@@ -157,7 +163,7 @@ fn run_inside(bench: &Bench, options: &RunOptions, expected: (Status, &[u8])) ->
 fn run_outside(method: &Method<'_>, bench: &Bench, command: &Template, expected: &[u8]) -> Result<Sample> {
     let folder = files::temporary_folder()?;
     let (object, input) = (folder.path().join("obj.tam"), folder.path().join("input"));
-    match bench.program.object_file(method.format) {
+    match bench.program.image.object_file(method.format) {
         Ok(bytes) => files::write(&object, &bytes)?,
         Err(error) => return Ok(Err(error.to_string())),
     }

@@ -3,10 +3,9 @@
 use std::fmt::Write;
 
 use serde_json::json;
+use tam_inspect::show::{Colour, Palette, counted, grouped, indented, time};
 
 use super::measure::{Measured, Timing};
-use crate::explain::{counted, grouped};
-use crate::show::{Colour, Palette, indented, time};
 
 const BAR_WIDTH: f64 = 24.0;
 

@@ -4,15 +4,15 @@ use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
 use tam_frontend::Kind;
+use tam_inspect::Selection;
+use tam_inspect::compare::Both;
+use tam_inspect::trace::page::{self, Highlight, Loan};
 
 use super::options::{Loading, Running, hidden};
 use super::terminal::{palette, say, summarise};
-use crate::compare::{self, Both};
 use crate::failure::{Exit, Failure, Result};
 use crate::host::files;
-use crate::trace::page::{self, Highlight, Loan};
-use crate::trace::{Selection, Session};
-use crate::{Program, RunOptions};
+use crate::{Program, RunOptions, inspect};
 
 /// A page starts this many steps before the suspect.
 const STEPS_BEFORE: u64 = 5000;
@@ -49,7 +49,8 @@ impl Args {
     fn input(&self, programs: Both<&Program>) -> Result<String> {
         let beside = Some(self.reference.with_extension("in")).filter(|path| path.is_file());
         let is_piped = [&self.reference, &self.object].iter().any(|path| files::is_standard(path));
-        let is_wanted = !is_piped && (programs.reference.reads_input() || programs.object.reads_input());
+        let is_wanted =
+            !is_piped && (programs.reference.image.reads_input() || programs.object.image.reads_input());
         if self.running.input.is_none() {
             match &beside {
                 Some(path) => say(format!("note: the input is {}", path.display())),
@@ -75,17 +76,17 @@ pub fn compare(args: &Args) -> Result<Exit> {
     let reference = Loading { format, ..args.loading.clone() }.load(&args.reference)?;
     let programs = Both { reference: &reference, object: &object };
     let (input, options) = (args.input(programs)?, args.running.options());
-    let comparison = compare::compare(programs, &input, &options)?;
+    let comparison = inspect::compare(programs, &input, &options)?;
     summarise(&if args.json {
-        format!("{}\n", comparison.json(&reference))
+        format!("{}\n", comparison.json(&reference.image))
     } else {
-        comparison.text(programs, &input, options.memory, palette())
+        comparison.text(inspect::images(programs), &input, options.memory, palette())
     })?;
     if let Some(path) = &args.html {
         let highlight = comparison.suspects.first().and_then(|first| {
             Some(Highlight {
                 step: first.step?,
-                message: format!("suspect: {}", first.summary(Some(&reference), &object)),
+                message: format!("suspect: {}", first.summary(Some(&reference.image), &object.image)),
             })
         });
         let from =
@@ -96,12 +97,11 @@ pub fn compare(args: &Args) -> Result<Exit> {
             timeout: None,
             ..options
         };
-        let session =
-            Session { program: &object, input: Box::new(input.as_bytes()), options, sanitize: false };
+        let session = object.session(Box::new(input.as_bytes()), &options, false);
         let mut sites = comparison.sites.clone();
         sites
             .extend(comparison.suspects.iter().rev().filter_map(|each| Some((each.at, each.counterpart?.0))));
-        let loan = Loan { reference: &reference, sites: &sites, entries: &comparison.entries };
+        let loan = Loan { reference: &reference.image, sites: &sites, entries: &comparison.entries };
         let loan = Some(&loan)
             .filter(|_| reference.image.kind == Kind::Triangle && object.image.kind != Kind::Triangle);
         files::write(

@@ -11,7 +11,7 @@ use toml::de::{DeString, DeTable, DeValue};
 
 use crate::failure::{Failure, Result};
 use crate::host::files;
-use crate::suite::score::Weights;
+use crate::suite::reports::score::Weights;
 
 const SUBMISSIONS: &str = "submissions";
 const WEIGHTS: &str = "weights";

@@ -4,15 +4,13 @@ use std::num::NonZeroU16;
 use std::path::PathBuf;
 
 use rayon::prelude::*;
+use tam_inspect::show::{Colour, counted, indented};
 
 use super::options::{Loading, Running, choice, hidden};
-use super::print;
-use super::terminal::{palette, progress, say};
+use super::terminal::{palette, print, progress, say};
 use crate::diff::{Verdict, compare, run_engine};
-use crate::explain::counted;
 use crate::failure::{Exit, Failure, Result};
-use crate::show::{Colour, indented};
-use crate::suite::discover::{Case, Role, Sources, Subject, discover};
+use crate::suite::cases::discover::{Case, Role, Sources, Subject, discover};
 use crate::suite::in_parallel;
 use crate::{Engine, Program, RunOptions};
 

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::ArgMatches;
+use tam_inspect::show::harmless;
 
 use super::config::{Config, Origins, Settled};
 use super::options::duration;
@@ -12,18 +13,18 @@ use super::suites::Shared;
 use super::terminal::{palette, progress, say, summarise};
 use crate::failure::{Exit, Failure, Result};
 use crate::host::{files, signals};
-use crate::show::harmless;
-use crate::suite::build::Build;
-use crate::suite::class::{Entrant, Marking};
-use crate::suite::destinations::Destinations;
-use crate::suite::discover::{Purpose, Subject};
-use crate::suite::jvm::Jvms;
-use crate::suite::repeat::option;
-use crate::suite::rules::Rules;
-use crate::suite::score::Weights;
-use crate::suite::sheets::Sheet;
-use crate::suite::submission::{self, Submission};
-use crate::suite::{feedback, in_parallel, page};
+use crate::suite::cases::discover::{Purpose, Subject};
+use crate::suite::cases::rules::Rules;
+use crate::suite::in_parallel;
+use crate::suite::reports::score::Weights;
+use crate::suite::reports::sheets::Sheet;
+use crate::suite::reports::{feedback, page};
+use crate::suite::running::class::{Entrant, Marking};
+use crate::suite::running::destinations::Destinations;
+use crate::suite::running::repeat::option;
+use crate::suite::toolchain::build::Build;
+use crate::suite::toolchain::jvm::Jvms;
+use crate::suite::toolchain::submission::{self, Submission};
 
 const BUILD_TIME: Duration = Duration::from_secs(300);
 

@@ -13,15 +13,16 @@ mod test;
 mod trace;
 mod translate;
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 
-use crate::failure::{Exit, Failure, Result};
-use crate::host::{files, signals, streams};
+use crate::failure::Exit;
+use crate::host::{files, signals};
+use terminal::{print, report};
 
 /// A fast, exact engine for the Triangle Abstract Machine
 #[derive(Parser)]
@@ -75,28 +76,6 @@ enum Command {
     /// Write a man page for each command into a folder
     #[command(hide = true)]
     Manpages { folder: PathBuf },
-}
-
-/// Writes a command's result. A reader that has gone away is no error.
-fn print(result: impl std::fmt::Display) -> Result<()> {
-    let mut stdout = io::BufWriter::new(streams::stdout());
-    check_stdout(write!(stdout, "{result}").and_then(|()| stdout.flush()))
-}
-
-fn check_stdout(written: io::Result<()>) -> Result<()> {
-    match written {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Failure::usage(format!("cannot write the output: {error}")))
-        }
-        _ => Ok(()),
-    }
-}
-
-fn report(failure: Failure) -> Exit {
-    if !failure.message.is_empty() {
-        terminal::say(&failure.message);
-    }
-    failure.exit
 }
 
 /// The command, and what was typed after its name.

@@ -7,19 +7,18 @@ use std::time::Instant;
 
 use serde_json::json;
 use tam_frontend::Kind;
+use tam_inspect::explain::{self};
+use tam_inspect::show::{counted, grouped, time};
 use tam_interp::profile::{Profile, Profiler};
 use tam_jit::{Event, Lift, Stats, UnitKind};
 use tam_machine::{Alarm, CodeAddress, Console, Flushing, InputMode, Prompts, Stop, Stream};
 
 use super::options::{Loading, Running};
-use super::print;
-use super::terminal::say;
+use super::terminal::{print, say};
 use crate::compat::{self, Original};
-use crate::explain::{self, counted, grouped};
 use crate::failure::{Exit, Failure, Result};
 use crate::host::stdin::Stdin;
 use crate::host::{files, signals, streams};
-use crate::show::time;
 use crate::{Outcome, Program, Status};
 
 #[derive(clap::Args)]
@@ -158,7 +157,7 @@ pub fn run(args: &Args) -> Result<Exit> {
         // The original has no words for a limit, and a run must not end with none.
         if last_words.is_some() { args.tell(explanation) } else { say(explanation) }
     }
-    explain::odd_halt(&program, &outcome)
+    explain::odd_halt(&program.image, &outcome)
         .iter()
         .for_each(|note| args.tell(format!("{}: {note}", program.image.name)));
     profiler.into_iter().for_each(|profiler| say(profile_table(&program, &profiler.finish())));
@@ -192,11 +191,13 @@ fn report_of(outcome: &Outcome, jit: Stats) -> serde_json::Value {
 
 /// Such as `fib, address 12 (line 3)`.
 pub fn place(program: &Program, at: CodeAddress) -> String {
-    let routine =
-        program.jit.routine_around(at).map_or("main program".into(), |entry| program.routine_name(entry));
+    let routine = program
+        .jit
+        .routine_around(at)
+        .map_or("main program".into(), |entry| program.image.routine_name(entry));
     format!(
         "{routine}, address {at}{}",
-        program.line(at).map_or(String::new(), |line| format!(" (line {line})"))
+        program.image.line(at).map_or(String::new(), |line| format!(" (line {line})"))
     )
 }
 
@@ -226,7 +227,7 @@ fn log_line(program: &Program, event: &Event<'_>) -> Option<String> {
         Event::NotLifted(error) => format!("jit: not lifted: {error}"),
         Event::LiftFailed { at, reason, is_retried, .. } => {
             let spelt =
-                |at| format!(" at {}, `{}`", place(program, at), program.spell(at).unwrap_or_default());
+                |at| format!(" at {}, `{}`", place(program, at), program.image.spell(at).unwrap_or_default());
             let sequel =
                 if *is_retried { "it starts again with a guess less" } else { "the exact engines take over" };
             format!("jit: lifted code gave up{}: {reason}; {sequel}", at.map(spelt).unwrap_or_default())
@@ -243,7 +244,7 @@ fn profile_table(program: &Program, profile: &Profile) -> String {
         format!("{:>13} {:>22} {:>22} {:>9}  routine\n", "calls", "own steps", "inclusive steps", "depth");
     for routine in &profile.routines {
         let name = routine.entry.map_or("(main program)".into(), |entry| {
-            format!("{} ({})", program.routine_name(entry), program.whereabouts(entry))
+            format!("{} ({})", program.image.routine_name(entry), program.image.whereabouts(entry))
         });
         let (calls, depth) = (grouped(routine.calls), grouped(routine.greatest_depth));
         let _ = writeln!(

@@ -5,10 +5,10 @@ use std::io::{self, IsTerminal, Write};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
+use tam_inspect::show::Palette;
 
-use crate::failure::Result;
+use crate::failure::{Exit, Failure, Result};
 use crate::host::{files, streams};
-use crate::show::Palette;
 
 /// Writes a line to standard error, if anyone is there to read it.
 pub fn say(message: impl Display) {
@@ -28,7 +28,7 @@ pub fn summarise(text: &str) -> Result<()> {
         say(text.trim_end());
         return Ok(());
     }
-    super::print(text)
+    print(text)
 }
 
 /// A bar on standard error, drawn only on a terminal.
@@ -40,4 +40,26 @@ pub fn progress(length: usize) -> ProgressBar {
         bar.enable_steady_tick(Duration::from_millis(200));
     }
     bar
+}
+
+/// Writes a command's result. A reader that has gone away is no error.
+pub fn print(result: impl Display) -> Result<()> {
+    let mut stdout = io::BufWriter::new(streams::stdout());
+    check_stdout(write!(stdout, "{result}").and_then(|()| stdout.flush()))
+}
+
+pub fn check_stdout(written: io::Result<()>) -> Result<()> {
+    match written {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Failure::usage(format!("cannot write the output: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub fn report(failure: Failure) -> Exit {
+    if !failure.message.is_empty() {
+        say(&failure.message);
+    }
+    failure.exit
 }

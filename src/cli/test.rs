@@ -4,21 +4,21 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use clap::ArgMatches;
+use tam_inspect::show::harmless;
 
 use super::config::{Config, Settled};
 use super::suites::Shared;
 use super::terminal::{palette, progress, say, summarise};
 use crate::failure::{Exit, Result};
 use crate::host::{files, signals};
-use crate::show::harmless;
-use crate::suite::case::Tools;
-use crate::suite::compiler::Compiler;
-use crate::suite::destinations::Destinations;
-use crate::suite::discover::Purpose;
+use crate::suite::cases::discover::Purpose;
+use crate::suite::cases::rules::Rules;
 use crate::suite::in_parallel;
 use crate::suite::reports::Summary;
-use crate::suite::rules::Rules;
-use crate::suite::runner::Runner;
+use crate::suite::running::destinations::Destinations;
+use crate::suite::running::runner::Runner;
+use crate::suite::running::trial::Tools;
+use crate::suite::toolchain::compiler::Compiler;
 
 #[derive(clap::Args)]
 #[command(after_help = "\

@@ -3,16 +3,17 @@
 use std::io::{self, IsTerminal, Read};
 use std::path::PathBuf;
 
+use tam_inspect::Selection;
+use tam_inspect::show::counted;
+use tam_inspect::trace::{entries, page, text};
 use tam_machine::InputMode;
 
 use super::options::{Loading, Running, hidden};
-use super::terminal::{palette, say};
-use super::{check_stdout, run};
+use super::run;
+use super::terminal::{check_stdout, palette, say};
 use crate::Status;
-use crate::explain::counted;
 use crate::failure::{Exit, Failure, Result};
 use crate::host::{files, signals, streams};
-use crate::trace::{Selection, Session, entries, page, text};
 
 #[derive(clap::Args)]
 #[command(
@@ -72,7 +73,12 @@ pub fn trace(args: &Args) -> Result<Exit> {
     args.running.check_stdin([&args.file])?;
     files::reserve([&args.html])?;
     let program = args.loading.load(&args.file)?;
-    let routines = args.routine.as_deref().map(|name| entries(&program, name)).transpose()?;
+    let routines = args
+        .routine
+        .as_deref()
+        .map(|name| entries(&program.image, name))
+        .transpose()
+        .map_err(Failure::usage)?;
     let selection = Selection { steps: args.from.max(1)..=args.to.unwrap_or(u64::MAX), routines };
     if selection.steps.is_empty() {
         return Err(Failure::usage("`--to` is before `--from`"));
@@ -82,13 +88,8 @@ pub fn trace(args: &Args) -> Result<Exit> {
     if is_typed {
         input = Box::new(Announced { input, is_waiting: false });
     }
-    let session = Session {
-        program: &program,
-        input,
-        options: args.running.options(),
-        sanitize: args.running.sanitize,
-    };
     signals::catch();
+    let session = program.session(input, &args.running.options(), args.running.sanitize);
     let outcome = match &args.html {
         Some(path) => {
             let page = page::make(session, &selection, None, None)?;
@@ -105,7 +106,7 @@ pub fn trace(args: &Args) -> Result<Exit> {
                 text::Style::Steps
             };
             let mut printer = text::Printer::new(
-                &program,
+                &program.image,
                 &selection,
                 style,
                 // Someone who is asked for input needs the steps up to there.

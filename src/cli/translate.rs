@@ -7,18 +7,17 @@ use std::path::PathBuf;
 use tam_frontend::Kind;
 use tam_frontend::assembly::Listing;
 use tam_frontend::verify::Warning;
+use tam_inspect::show::counted;
 use tam_jit::Emit;
 use tam_machine::object::ObjectFormat;
 use tam_machine::text;
 
 use super::options::{Loading, choice, writable_format};
-use super::terminal::say;
-use super::{print, run};
-use crate::Engine;
-use crate::Program;
-use crate::explain::counted;
+use super::run;
+use super::terminal::{print, say};
 use crate::failure::{Exit, Failure, Result};
 use crate::host::files;
+use crate::{Engine, Program};
 
 const MOST_WARNINGS: usize = 40;
 
@@ -93,13 +92,14 @@ pub struct CheckArgs {
 
 pub fn check(args: &CheckArgs) -> Exit {
     let check = |file: &PathBuf| args.loading.load(file).map(|program| warn_of_flaws(&program));
-    let exits = args.files.iter().map(|file| check(file).map_or_else(super::report, |()| Exit::Success));
+    let exits =
+        args.files.iter().map(|file| check(file).map_or_else(super::terminal::report, |()| Exit::Success));
     exits.max().unwrap_or(Exit::Success)
 }
 
 fn warn_of_flaws(program: &Program) {
     // What our own compiler makes of a source is right.
-    let warnings = if program.image.kind == Kind::Triangle { Vec::new() } else { program.verify() };
+    let warnings = if program.image.kind == Kind::Triangle { Vec::new() } else { program.image.verify() };
     let mut kinds: Vec<(&Warning, usize)> = Vec::new();
     let mut indexes = HashMap::new();
     for warning in &warnings {
@@ -110,7 +110,7 @@ fn warn_of_flaws(program: &Program) {
     for &(first, count) in kinds.iter().take(MOST_WARNINGS) {
         let others =
             if count > 1 { format!(" ({} like this)", counted(count, "place")) } else { String::new() };
-        say(program.message_at(first.at, &format!("warning: {}{others}", first.message)).trim_end());
+        say(program.image.message_at(first.at, &format!("warning: {}{others}", first.message)).trim_end());
     }
     if kinds.len() > MOST_WARNINGS {
         say(format!("and {}", counted(kinds.len() - MOST_WARNINGS, "more warning")));
@@ -154,8 +154,8 @@ pub fn disasm(args: &DisasmArgs) -> Result<Exit> {
         [Engine::Jit, Engine::Lifted].into_iter().filter(|&each| args.engine.is_none_or(|only| only == each))
     {
         let (units, label) = match engine {
-            Engine::Jit => (program.jit.listing(program.config(None), emit), ""),
-            _ => (program.jit.lifted_listing(program.config(None), emit), "lifted: "),
+            Engine::Jit => (program.jit.listing(program.image.config(None), emit), ""),
+            _ => (program.jit.lifted_listing(program.image.config(None), emit), "lifted: "),
         };
         match units {
             Ok(units) => units.into_iter().try_for_each(|unit| {

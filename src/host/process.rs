@@ -6,11 +6,12 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use tam_inspect::show::abridged;
+
 use super::disk::Quota;
 pub use super::group::Group;
 use super::{files, signals};
 use crate::failure::Failure;
-use crate::show::abridged;
 
 /// How often a wait looks for a signal.
 pub const POLL: Duration = Duration::from_millis(20);
@@ -107,8 +108,8 @@ struct Streams {
 }
 
 impl Streams {
-    fn receive(&mut self, patience: Duration) -> Result<(), RecvTimeoutError> {
-        let (number, bytes) = self.receiver.recv_timeout(patience)?;
+    fn receive(&mut self, timeout: Duration) -> Result<(), RecvTimeoutError> {
+        let (number, bytes) = self.receiver.recv_timeout(timeout)?;
         let kept = &mut self.kept[number];
         kept.extend(bytes);
         if kept.len() > self.first_bytes.saturating_add(2 * LAST_BYTES) {
@@ -118,9 +119,9 @@ impl Streams {
     }
 
     /// False if someone still holds a stream open after that long.
-    fn drain(&mut self, patience: Duration) -> bool {
+    fn drain(&mut self, timeout: Duration) -> bool {
         let began = Instant::now();
-        while began.elapsed() < patience {
+        while began.elapsed() < timeout {
             if self.receive(POLL) == Err(RecvTimeoutError::Disconnected) {
                 return true;
             }

@@ -20,9 +20,9 @@ impl Stdin {
 
 impl Read for Stdin {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let Some(patience) = self.alarm.patience() else { return streams::stdin().read(buffer) };
+        let Some(longest_wait) = self.alarm.longest_wait() else { return streams::stdin().read(buffer) };
         // The console tries again, after a look at its own alarm.
-        self.source.read_within(patience, buffer)?.ok_or(io::ErrorKind::Interrupted.into())
+        self.source.read_within(longest_wait, buffer)?.ok_or(io::ErrorKind::Interrupted.into())
     }
 }
 

@@ -1,38 +1,12 @@
 //! Suites: finding the cases, running them on our tools or on someone else's, and the reports.
 //!
-//! [`runner`] gathers what happened, [`verdict`] alone decides what that is worth, and the reports render it.
+//! [`running`] gathers what happened, [`verdict`] alone decides what that is worth, and the reports render it.
 
-mod bless;
-pub mod build;
-pub mod case;
-mod causes;
-pub mod class;
-mod clue;
-pub mod compiler;
-mod crashes;
-pub mod destinations;
-pub mod discover;
-mod expectations;
-pub mod feedback;
-mod interpreter;
-pub mod jvm;
-mod names;
-pub mod output;
-pub mod page;
-mod patterns;
-mod prepared;
-mod products;
-pub mod reference;
-pub mod repeat;
+pub mod cases;
 pub mod reports;
-mod result;
-pub mod rules;
-pub mod runner;
-pub mod score;
-pub mod selection;
-pub mod sheets;
-mod spreadsheet;
-pub mod submission;
+pub mod result;
+pub mod running;
+pub mod toolchain;
 pub mod verdict;
 
 use std::num::NonZeroU16;

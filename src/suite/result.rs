@@ -4,12 +4,11 @@ use std::fmt;
 use std::time::Duration;
 
 use serde_json::{Value, json};
+use tam_inspect::show::{counted, harmless};
 
-use super::discover::Case;
-use super::verdict::{Observed, Verdict};
 use crate::Program;
-use crate::explain::counted;
-use crate::show::harmless;
+use crate::suite::cases::discover::Case;
+use crate::suite::verdict::{Observed, Verdict};
 
 const TRAILING_SPACE: &str = "only trailing white space differs; `--ignore-trailing-space` would pass this";
 
@@ -177,4 +176,19 @@ impl CaseResult {
 fn lines(parts: impl IntoIterator<Item: AsRef<str>>) -> String {
     let parts = parts.into_iter().map(|part| harmless(part.as_ref().trim_end()));
     parts.filter(|part| !part.is_empty()).collect::<Vec<_>>().join("\n")
+}
+
+/// A submission's results.
+pub struct Marked {
+    pub name: String,
+    /// Why it could not be run at all.
+    pub problem: Option<String>,
+    /// One for each case of the suite.
+    pub results: Vec<CaseResult>,
+}
+
+impl Marked {
+    pub fn passed(&self) -> usize {
+        self.results.iter().filter(|result| result.passed()).count()
+    }
 }

@@ -4,11 +4,12 @@ use std::borrow::Cow;
 use std::fmt;
 
 use regex::Regex;
+use tam_inspect::output;
 
-use super::names::{Messages, Names};
-use super::{crashes, output};
 use crate::Status;
 use crate::host::process::Ending;
+use crate::suite::toolchain::crashes;
+use crate::suite::toolchain::names::{Messages, Names};
 
 /// How a case ended: its `status` in the reports.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use tam_jit::coverage::{Coverage, Doubt, Feature};
+use tam_jit::coverage::{Bailout, Coverage, Feature};
 use tam_machine::{Config, Dialect, WordSize};
 
 use crate::explore::bytes;
@@ -35,7 +35,8 @@ fn engines_agree_on_large_programs_which_reach_everything() {
     .for_each(|(generator, cases)| try_out(generator, cases, false, Some(&coverage)));
     // Two are rare, and have tests of their own. Only a mutant has a false claim.
     let mut missed = coverage.missed();
-    missed.retain(|each| !matches!(each, Feature::Doubt(Doubt::Filling | Doubt::Halt | Doubt::Claim)));
+    missed
+        .retain(|each| !matches!(each, Feature::Bailout(Bailout::Filling | Bailout::Halt | Bailout::Claim)));
     assert_eq!(missed, [], "never run in native code");
 }
 

@@ -2,7 +2,7 @@
 
 use tam_machine::{CodeAddress, Instruction, Op, Register};
 
-use super::Verifier;
+use super::verifier::Verifier;
 
 /// Parts of the warning of a field that is ignored.
 pub const IGNORES: &str = "ignores its";

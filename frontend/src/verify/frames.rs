@@ -4,8 +4,7 @@ use std::collections::VecDeque;
 
 use tam_machine::{CodeAddress, Instruction, LINK_WORDS, Op, Register};
 
-use super::routines::RoutineId;
-use super::{Verifier, words};
+use super::verifier::{RoutineId, Verifier, words};
 
 /// A call, or the making of a closure.
 #[derive(Clone, Copy)]

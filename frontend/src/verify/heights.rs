@@ -5,8 +5,7 @@ use std::collections::BinaryHeap;
 
 use tam_machine::{Builtin, CodeAddress, Op, Register, Shape};
 
-use super::routines::RoutineId;
-use super::{Verifier, words};
+use super::verifier::{RoutineId, Verifier, words};
 
 /// The words that one `PUSH` reserved.
 #[derive(Clone, Copy)]

@@ -4,13 +4,14 @@ mod fields;
 mod frames;
 mod heights;
 mod routines;
+mod verifier;
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use tam_machine::{Code, CodeAddress, Op, Register};
 
 use crate::debug::DebugInfo;
-use routines::{Routine, RoutineId};
+use verifier::Verifier;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Warning {
@@ -40,23 +41,6 @@ impl Warning {
     }
 }
 
-struct Verifier<'a> {
-    code: &'a Code,
-    debug: &'a DebugInfo,
-    /// The main program comes first.
-    routines: Vec<Routine>,
-    by_entry: BTreeMap<CodeAddress, RoutineId>,
-    /// By address.
-    owners: Vec<Option<RoutineId>>,
-    /// ST less the frame's base, before each instruction.
-    heights: Vec<Option<i64>>,
-    reads_of_st: BTreeSet<CodeAddress>,
-    /// Offsets in a frame that some instruction names.
-    named_words: BTreeSet<(RoutineId, i64)>,
-    /// At most one for each instruction.
-    warnings: BTreeMap<CodeAddress, String>,
-}
-
 /// In order of address.
 pub fn verify(code: &Code, debug: &DebugInfo) -> Vec<Warning> {
     let reads_st = |at: &CodeAddress| {
@@ -79,24 +63,4 @@ pub fn verify(code: &Code, debug: &DebugInfo) -> Vec<Warning> {
     verifier.follow_heights();
     verifier.check_frames();
     verifier.warnings.into_iter().map(|(at, message)| Warning { at, message }).collect()
-}
-
-impl Verifier<'_> {
-    fn warn(&mut self, at: CodeAddress, message: String) {
-        self.warnings.entry(at).or_insert(message);
-    }
-
-    fn name(&self, routine: RoutineId) -> String {
-        let entry = self.routine(routine).entry;
-        match self.debug.name_at(entry) {
-            _ if routine == RoutineId::MAIN => "the main program".into(),
-            Some(name) => format!("`{name}`"),
-            None => format!("routine@{entry}"),
-        }
-    }
-}
-
-fn words(count: impl Into<i64>) -> String {
-    let count = count.into();
-    format!("{count} word{}", if count == 1 { "" } else { "s" })
 }

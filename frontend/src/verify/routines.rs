@@ -2,32 +2,9 @@
 
 use std::collections::VecDeque;
 
-use tam_machine::{CodeAddress, Instruction, LINK_WORDS, Op, Shape};
+use tam_machine::{CodeAddress, Instruction, Op, Shape};
 
-use super::Verifier;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct RoutineId(pub usize);
-
-impl RoutineId {
-    pub const MAIN: RoutineId = RoutineId(0);
-
-    /// The height of its frame at its entry.
-    pub fn floor(self) -> i64 {
-        if self == RoutineId::MAIN { 0 } else { LINK_WORDS.into() }
-    }
-}
-
-#[derive(Default)]
-pub struct Routine {
-    pub entry: CodeAddress,
-    /// That of its first `RETURN`, and where that is.
-    pub shape: Option<(Shape, CodeAddress)>,
-    /// Whether its address is taken, for a `CALLI`.
-    pub is_closure: bool,
-    /// Whether a chain of calls and closures leads to it from the main program.
-    pub is_live: bool,
-}
+use super::verifier::{Routine, RoutineId, Verifier};
 
 impl Verifier<'_> {
     pub(super) fn routine(&self, id: RoutineId) -> &Routine {

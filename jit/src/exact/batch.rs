@@ -10,9 +10,9 @@ use rustc_hash::FxHashMap;
 use tam_machine::{CodeAddress, Config};
 
 use crate::analysis::Analysis;
-use crate::exact::evaluate::{self, Plan, World};
-use crate::exact::ir::{Anchor, Convention, Unit, Writes};
-use crate::exact::lessons::Lessons;
+use crate::exact::evaluate::{self, Environment, Plan};
+use crate::exact::feedback::Feedback;
+use crate::exact::ir::{Convention, EntryState, Unit, Writes};
 use crate::tuning::Tuning;
 
 /// Past this many instructions, further routines are left to be compiled when they are reached.
@@ -25,7 +25,7 @@ pub type Summaries = FxHashMap<CodeAddress, Writes>;
 /// A unit to be made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Start {
-    Entry(CodeAddress, Anchor),
+    Entry(CodeAddress, EntryState),
     Routine(CodeAddress),
 }
 
@@ -35,7 +35,7 @@ pub struct Inputs<'a> {
     pub analysis: &'a Analysis,
     pub tuning: &'a Tuning,
     pub config: Config,
-    pub lessons: &'a Lessons,
+    pub feedback: &'a Feedback,
 }
 
 struct Batch<'a> {
@@ -73,30 +73,30 @@ pub fn evaluate(inputs: Inputs<'_>, summaries: &mut Summaries, root: Start) -> V
 
 impl Batch<'_> {
     fn unit(&mut self, start: Start) -> Option<Unit> {
-        let Inputs { analysis, tuning, config, lessons } = self.inputs;
+        let Inputs { analysis, tuning, config, feedback } = self.inputs;
         let routines = analysis.routines();
-        let (entry, anchor) = match start {
-            Start::Entry(entry, anchor) => (entry, anchor),
+        let (entry, state) = match start {
+            Start::Entry(entry, state) => (entry, state),
             Start::Routine(entry) => {
                 let (shape, writes) =
                     (routines.get(entry)?.shape?, *self.summaries.entry(entry).or_default());
-                (entry, Anchor::Routine(Convention { shape, writes }))
+                (entry, EntryState::Routine(Convention { shape, writes }))
             }
         };
-        let world = World {
+        let env = Environment {
             code: &analysis.code,
             routines,
             labels: analysis.labels(),
             frames: analysis.frames(),
             config,
-            lessons,
+            feedback,
             summaries: self.summaries,
             open: self.instructions < LARGEST_BATCH,
-            uses_heap: routines.names_new || lessons.has_allocated(),
+            uses_heap: routines.names_new || feedback.has_allocated(),
             unit_size: tuning.unit_size,
             probes: tuning.coverage.is_some(),
         };
-        let unit = evaluate::unit(&world, self.plans.entry(start).or_default(), entry, anchor);
+        let unit = evaluate::unit(&env, self.plans.entry(start).or_default(), entry, state);
         self.instructions += unit.instructions;
         Some(unit)
     }
@@ -108,7 +108,7 @@ impl Batch<'_> {
     }
 
     fn check_summary(&mut self, unit: &Unit) {
-        let Anchor::Routine(Convention { writes: assumed, .. }) = unit.anchor else { return };
+        let EntryState::Routine(Convention { writes: assumed, .. }) = unit.start else { return };
         let needed = assumed.and(unit.writes);
         if needed == assumed {
             return;

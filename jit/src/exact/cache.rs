@@ -6,9 +6,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 use tam_machine::{CodeAddress, Config, Op};
 
 use super::batch::Start;
+use super::feedback::Feedback;
 use super::generation::{Generation, Variant};
-use super::ir::Anchor;
-use super::lessons::Lessons;
+use super::ir::EntryState;
 use crate::analysis::Analysis;
 use crate::analysis::routines::RoutineId;
 use crate::tuning::{MOST_VARIANTS, Tuning};
@@ -30,7 +30,7 @@ impl Exact {
         let (analysis, tuning) = (&self.analysis, Tuning { emit: Some(emit), ..self.tuning.clone() });
         let (code, routines, labels) = (&analysis.code, analysis.routines(), analysis.labels());
         let variant = Variant { config, counted: false, timed: false };
-        let generation = Generation::new(analysis, &tuning, variant, 0, Lessons::default());
+        let generation = Generation::new(analysis, &tuning, variant, 0, Feedback::default());
         let (mut units, mut cp) = (Vec::new(), CodeAddress(0));
         while cp.index() < code.len() {
             let after_call = code.at(cp - 1).is_some_and(|before| before.opcode() == Some(Op::Call));
@@ -38,7 +38,7 @@ impl Exact {
             let height = analysis.frames().height(cp).filter(|_| routines.owner(cp) == Some(RoutineId::MAIN));
             if let Some(height) = height.filter(|&height| is_entry && height >= 0) {
                 units.extend(
-                    generation.compile(Start::Entry(cp, Anchor::Absolute { height: height.into() }))?,
+                    generation.compile(Start::Entry(cp, EntryState::Absolute { height: height.into() }))?,
                 );
                 cp = labels.loop_end(cp).unwrap_or(cp);
             }
@@ -57,7 +57,7 @@ impl Exact {
             generations.clear();
         }
         let first =
-            || Arc::new(Generation::new(&self.analysis, &self.tuning, variant, 0, Lessons::default()));
+            || Arc::new(Generation::new(&self.analysis, &self.tuning, variant, 0, Feedback::default()));
         Arc::clone(generations.entry(variant).or_insert_with(first))
     }
 
@@ -65,18 +65,18 @@ impl Exact {
     pub(super) fn next_generation(
         &self,
         current: &Arc<Generation>,
-        news: &Lessons,
+        news: &Feedback,
     ) -> Option<Arc<Generation>> {
         let mut generations = self.generations.lock().unwrap_or_else(PoisonError::into_inner);
         let latest = generations.entry(current.variant).or_insert_with(|| Arc::clone(current));
-        let mut lessons = latest.lessons();
-        if lessons.absorb(news) {
+        let mut feedback = latest.feedback();
+        if feedback.absorb(news) {
             *latest = Arc::new(Generation::new(
                 &self.analysis,
                 &self.tuning,
                 current.variant,
                 latest.number + 1,
-                lessons,
+                feedback,
             ));
         }
         (!Arc::ptr_eq(latest, current)).then(|| Arc::clone(latest))

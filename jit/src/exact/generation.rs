@@ -1,4 +1,4 @@
-//! Native code that was all compiled with the same lessons. New lessons start a new generation.
+//! Native code that was all compiled with the same feedback. New feedback start a new generation.
 
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
@@ -12,8 +12,8 @@ use crate::codegen::compile::{self, MachineCode, Settings};
 use crate::codegen::link::{self, Linker, Symbol};
 use crate::codegen::writer::{Sandbox, Sb};
 use crate::exact::batch::{self, Inputs, Start, Summaries};
-use crate::exact::ir::{Anchor, Unit};
-use crate::exact::lessons::Lessons;
+use crate::exact::feedback::Feedback;
+use crate::exact::ir::{EntryState, Unit};
 use crate::exact::lower::{self, Target};
 use crate::reasons::Reason;
 use crate::runtime::arena;
@@ -37,7 +37,7 @@ pub struct Generation {
     /// How many came before it.
     pub number: u32,
     pub entries: Entries,
-    lessons: Mutex<Lessons>,
+    feedback: Mutex<Feedback>,
     linked: Mutex<Linked>,
 }
 
@@ -56,7 +56,7 @@ impl Generation {
         tuning: &Tuning,
         variant: Variant,
         number: u32,
-        lessons: Lessons,
+        feedback: Feedback,
     ) -> Generation {
         let entries = Entries::new(variant.config, analysis.code.len());
         Generation {
@@ -65,7 +65,7 @@ impl Generation {
             variant,
             number,
             entries,
-            lessons: Mutex::new(lessons),
+            feedback: Mutex::new(feedback),
             linked: Mutex::new(Linked {
                 linker: Linker::new(analysis.code.len(), tuning.code_bytes),
                 summaries: Summaries::default(),
@@ -75,13 +75,13 @@ impl Generation {
         }
     }
 
-    pub fn lessons(&self) -> Lessons {
-        self.lessons.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    pub fn feedback(&self) -> Feedback {
+        self.feedback.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
     /// Withdraws an entry that assumed too much of LB and ST.
     pub fn demote(&self, cp: CodeAddress, reason: Reason) {
-        self.lessons.lock().unwrap_or_else(PoisonError::into_inner).record(cp, reason, 0);
+        self.feedback.lock().unwrap_or_else(PoisonError::into_inner).record(cp, reason, 0);
         self.entries.withdraw(cp);
     }
 
@@ -102,7 +102,7 @@ impl Generation {
     }
 
     fn add(&self, linked: &mut Linked, start: Start) -> Result<Vec<Compiled>, JitError> {
-        let (analysis, tuning, lessons) = (&*self.analysis, &self.tuning, &self.lessons());
+        let (analysis, tuning, feedback) = (&*self.analysis, &self.tuning, &self.feedback());
         let (emit, mut clock) = (tuning.emit, Instant::now());
         compile::check_headroom(tuning.unit_size as usize)?;
         let target = Target {
@@ -115,16 +115,16 @@ impl Generation {
             coverage: tuning.coverage.as_deref(),
         };
         let units = batch::evaluate(
-            Inputs { analysis, tuning, config: self.variant.config, lessons },
+            Inputs { analysis, tuning, config: self.variant.config, feedback },
             &mut linked.summaries,
             start,
         );
         let (mut context, mut codes, mut compiled) = (Context::new(), Vec::new(), Vec::new());
         for unit in &units {
             let mut code = machine_code(&mut context, unit, target, emit)?;
-            let kind = match unit.anchor {
-                Anchor::Routine(_) => UnitKind::Routine,
-                Anchor::Floating => UnitKind::FloatingEntry,
+            let kind = match unit.start {
+                EntryState::Routine(_) => UnitKind::Routine,
+                EntryState::Floating => UnitKind::FloatingEntry,
                 _ => UnitKind::Entry,
             };
             compiled.push(Compiled {
@@ -152,7 +152,7 @@ impl Generation {
         let starts = linked.linker.link(&mut self.entries.pages(), &codes)?;
         let trampoline = *linked.trampoline.get_or_insert_with(|| starts[units.len()].expose_provenance());
         for (unit, &code) in
-            units.iter().zip(&starts).filter(|(unit, _)| !matches!(unit.anchor, Anchor::Routine(_)))
+            units.iter().zip(&starts).filter(|(unit, _)| !matches!(unit.start, EntryState::Routine(_)))
         {
             // SAFETY: both have just been linked into the table's pages, or were before. `lower::trampoline` has
             // that signature, and a `MachineCode` has passed the verifier for this variant's store.
@@ -178,11 +178,11 @@ fn machine_code(
     context.clear();
     let mut callees = FxHashMap::default();
     for &(callee, convention) in &unit.callees {
-        let signature = || lower::signature(Anchor::Routine(convention), target.counted);
+        let signature = || lower::signature(EntryState::Routine(convention), target.counted);
         callees.entry(callee).or_insert_with(|| link::import(&mut context.func, symbol(callee), signature()));
     }
     lower::unit(unit, target, &callees, &mut context.func);
-    let is_callee = matches!(unit.anchor, Anchor::Routine(_));
+    let is_callee = matches!(unit.start, EntryState::Routine(_));
     MachineCode::new(
         context,
         Settings { sandbox: target.sandbox, sb: Sb::Pinned, is_callee, optimise: !unit.is_bulk, emit },

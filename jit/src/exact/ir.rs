@@ -12,7 +12,7 @@ use crate::exact::value::{Range, Region, Temp, Value};
 
 /// What a unit assumes of LB and ST at its entry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Anchor {
+pub enum EntryState {
     /// LB is 0 and ST is `height`, as in a main program, so every address is a constant.
     Absolute { height: i64 },
     /// ST is `height` above LB.
@@ -219,7 +219,7 @@ pub struct Block {
 #[derive(Debug)]
 pub struct Unit {
     pub entry: CodeAddress,
-    pub anchor: Anchor,
+    pub start: EntryState,
     /// A routine's arguments, or a floating unit's LB.
     pub given: Vec<Temp>,
     /// A block comes after those that dominate it.
@@ -238,18 +238,18 @@ pub struct Unit {
     pub instructions: u32,
 }
 
-impl Anchor {
+impl EntryState {
     /// ST at the entry, as an offset of the region that holds the stack.
     pub fn height(self) -> i64 {
         match self {
-            Anchor::Absolute { height } | Anchor::Frame { height } => height,
-            Anchor::Floating => 0,
-            Anchor::Routine(_) => LINK_WORDS.into(),
+            EntryState::Absolute { height } | EntryState::Frame { height } => height,
+            EntryState::Floating => 0,
+            EntryState::Routine(_) => LINK_WORDS.into(),
         }
     }
 
     /// The region that holds the stack.
     pub fn region(self) -> Region {
-        if let Anchor::Absolute { .. } = self { Region::Global } else { Region::Frame }
+        if let EntryState::Absolute { .. } = self { Region::Global } else { Region::Frame }
     }
 }

@@ -4,7 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use crate::analysis::value::list;
 use crate::exact::ir::{
-    Anchor, Check, Definition, Effect, End, Expr, Inst, Leave, Relation, Resume, Test, Unit, Writes,
+    Check, Definition, Effect, End, EntryState, Expr, Inst, Leave, Relation, Resume, Test, Unit, Writes,
 };
 use crate::exact::liveness::live_temps;
 use crate::exact::value::{Base, Range, Region, Temp, Value};
@@ -109,11 +109,11 @@ impl Display for Effect {
 
 impl Display for Unit {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        match self.anchor {
-            Anchor::Absolute { height } => write!(f, "entry {}, with LB = SB, ST = {height}", self.entry),
-            Anchor::Frame { height } => write!(f, "entry {}, with ST = LB+{height}", self.entry),
-            Anchor::Floating => write!(f, "entry {}, floating ({})", self.entry, list(&self.given)),
-            Anchor::Routine(convention) => {
+        match self.start {
+            EntryState::Absolute { height } => write!(f, "entry {}, with LB = SB, ST = {height}", self.entry),
+            EntryState::Frame { height } => write!(f, "entry {}, with ST = LB+{height}", self.entry),
+            EntryState::Floating => write!(f, "entry {}, floating ({})", self.entry, list(&self.given)),
+            EntryState::Routine(convention) => {
                 let writes = match convention.writes {
                     Writes::Nothing => "nothing".into(),
                     Writes::Globals(extent) => format!("SB {extent}"),

@@ -9,8 +9,8 @@ use tam_machine::{CodeAddress, DataAddress, Machine, Stop};
 use super::batch::Start;
 use super::cache::Exact;
 use super::exit::Exit;
+use super::feedback::Feedback;
 use super::generation::{Generation, Variant};
-use super::lessons::Lessons;
 use crate::reasons::Reason;
 use crate::runtime::context::Host;
 use crate::runtime::stack::RUST_BYTES;
@@ -27,7 +27,7 @@ pub struct Run<'a, 'io> {
     host: Host<'a, 'io>,
     generation: Arc<Generation>,
     /// What exits have shown since this generation began, and how many of them.
-    news: Lessons,
+    news: Feedback,
     failed_guesses: u64,
     exits: FxHashMap<(CodeAddress, Reason), u64>,
     stack_budget: usize,
@@ -57,7 +57,7 @@ impl<'a, 'io> Run<'a, 'io> {
             exact,
             interpreter,
             host,
-            news: Lessons::default(),
+            news: Feedback::default(),
             failed_guesses: 0,
             exits: FxHashMap::default(),
             stack_budget: exact.tuning.stack_budget,
@@ -81,7 +81,7 @@ impl<'a, 'io> Run<'a, 'io> {
     /// Makes an entry for the machine as it is now. It may be called on any thread.
     pub fn compilation(&mut self) -> impl FnOnce() -> Result<Vec<Compiled>, JitError> + Send + use<> {
         let (generation, registers) = (Arc::clone(&self.generation), self.host.machine().registers);
-        move || generation.compile(Start::Entry(registers.cp, generation.lessons().anchor(registers)))
+        move || generation.compile(Start::Entry(registers.cp, generation.feedback().start(registers)))
     }
 
     /// Runs native code until it leaves. `None` if there is none here.
@@ -101,7 +101,7 @@ impl<'a, 'io> Run<'a, 'io> {
         match exit.reason {
             Reason::Transfer => Ok(()),
             Reason::NativeStack => {
-                // Unwinding is cheap on the way down, and dear for a recursion that swings up and down.
+                // LoopedRecursion is cheap on the way down, and dear for a recursion that swings up and down.
                 if registers.st <= self.deepest {
                     self.stack_budget =
                         (2 * self.stack_budget).min(self.exact.tuning.stack_budget * MOST_STACK_GROWTH);

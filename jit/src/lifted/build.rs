@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use tam_machine::LINK_WORDS;
 
 use super::ir::{Function, FunctionId, Program};
-use super::lower::{self, Job, Tables, Target, Unwinding};
+use super::lower::{self, Job, LoopedRecursion, Tables, Target};
 use super::variant::Variant;
 use super::{lift, optimise, verify};
 use crate::analysis::routines::Routines;
@@ -64,7 +64,7 @@ pub fn translate(
     variant: &Variant,
     most_operations: usize,
 ) -> Result<Translation, JitError> {
-    let Variant { config, is_counted, explains, ref caution, ref part } = *variant;
+    let Variant { config, is_counted, explains, ref guesses, ref part } = *variant;
     let (code, lifting, probes, began) =
         (&inputs.analysis.code, inputs.lifting, inputs.tuning.coverage.is_some(), Instant::now());
     compile::check_headroom(part.as_ref().map_or(code.len(), |part| part.size).min(MOST_INSTRUCTIONS))?;
@@ -78,19 +78,19 @@ pub fn translate(
     let (linear, allowed) =
         (1_000_000 + 40 * routines.size, most_operations.saturating_mul(LIFTS_PER_OPERATION));
     let (most_work, checks_facts) = (linear.min(allowed), lifting.checks_facts);
-    let world = lift::World {
+    let env = lift::Environment {
         code,
         routines,
         scalars,
         config,
         is_counted,
-        caution,
+        guesses,
         lifting,
         probes,
         checks_facts,
         most_work,
     };
-    let Some(mut program) = lift::program(&world) else {
+    let Some(mut program) = lift::program(&env) else {
         return if allowed < linear {
             Ok(Translation::Costs(most_operations + 1))
         } else {
@@ -122,8 +122,9 @@ impl Build {
         let Variant { config, is_counted, explains, .. } = *variant;
         compile::check_headroom(program.size())?;
         let (memory, is_small) = (config.memory as usize, config.memory <= inputs.lifting.small_store);
-        let plan =
-            |(id, function): &(FunctionId, Function)| Unwinding::plan(*id, function).filter(|_| !is_small);
+        let plan = |(id, function): &(FunctionId, Function)| {
+            LoopedRecursion::plan(*id, function).filter(|_| !is_small)
+        };
         let plans: Vec<_> = program.functions.iter().map(plan).collect();
         let spills =
             plans.iter().flatten().map(|plan| (memory / plan.stride as usize + 2) * plan.bytes as usize);
@@ -138,7 +139,7 @@ impl Build {
             program.functions.iter().map(|(id, function)| (*id, function)).collect();
         let (mut context, mut tables, mut units, mut codes) =
             (Context::new(), Tables::default(), Vec::new(), Vec::new());
-        for ((id, function), unwinding) in program.functions.iter().zip(&plans) {
+        for ((id, function), recursion) in program.functions.iter().zip(&plans) {
             is_waiting().then_some(()).ok_or_else(|| JitError::failed("the program has been dropped"))?;
             context.clear();
             let mut callees = FxHashMap::default();
@@ -148,7 +149,7 @@ impl Build {
                     .entry(callee)
                     .or_insert_with(|| link::import(&mut context.func, symbol(callee), signature()));
             }
-            let job = Job { function, unwinding: unwinding.as_ref(), callees: &callees };
+            let job = Job { function, recursion: recursion.as_ref(), callees: &callees };
             lower::function(job, target, &mut tables, &mut context.func);
             let optimise = function.predecessors().iter().all(|sources| sources.len() <= WIDEST_JOIN);
             let mut code = MachineCode::new(

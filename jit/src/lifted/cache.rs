@@ -7,7 +7,7 @@ use tam_machine::Config;
 
 use super::build::{self, Build, Translation};
 use super::ir::Boundary;
-use super::variant::{Caution, Variant};
+use super::variant::{Guesses, Variant};
 use crate::analysis::Analysis;
 use crate::codegen::compile;
 use crate::tuning::{Lifting, MOST_VARIANTS, Tuning};
@@ -17,7 +17,7 @@ pub type Built = Result<Arc<Build>, JitError>;
 
 #[derive(Default)]
 struct Cache {
-    caution: Caution,
+    guesses: Guesses,
     builds: HashMap<Variant, Arc<OnceLock<Built>>>,
 }
 
@@ -33,7 +33,7 @@ impl Lifted {
 
     /// Of the whole program, without the guesses that have been refuted.
     pub fn variant(&self, config: Config, is_counted: bool) -> Variant {
-        Variant { config, is_counted, explains: false, caution: self.cache().caution.clone(), part: None }
+        Variant { config, is_counted, explains: false, guesses: self.cache().guesses.clone(), part: None }
     }
 
     pub fn listing(&self, config: Config, emit: Emit) -> Result<Vec<Compiled>, JitError> {
@@ -84,8 +84,8 @@ impl Lifted {
 
     pub fn refute(&self, boundary: Boundary) {
         const MOST_REFUTED: usize = 2;
-        let caution = &mut self.cache().caution;
-        caution.refuted.insert(boundary);
-        caution.guesses_nothing = caution.refuted.len() > MOST_REFUTED;
+        let guesses = &mut self.cache().guesses;
+        guesses.refuted.insert(boundary);
+        guesses.guesses_nothing = guesses.refuted.len() > MOST_REFUTED;
     }
 }

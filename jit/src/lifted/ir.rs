@@ -8,7 +8,7 @@ use crate::OpenCall;
 use crate::analysis::routines::RoutineId;
 use crate::analysis::value::{Division, Extent, Range, Temp};
 use crate::coverage::Technique;
-use crate::reasons::Doubt;
+use crate::reasons::Bailout;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct FunctionId(pub usize);
@@ -30,9 +30,9 @@ pub enum Place {
     /// In some frame of that routine.
     Words(RoutineId, Extent),
     /// Those that the callers of a function lend it, by the number of the fact in its key.
-    Lent(FunctionId, usize),
+    Borrowed(FunctionId, usize),
     /// The heap, and the words that are marked.
-    Loose,
+    Escaped,
 }
 
 /// Words that a guard has shown to be live, and whose values are in the store.
@@ -50,14 +50,14 @@ pub type Boundary = (RoutineId, i64);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Check {
     pub at: CodeAddress,
-    pub doubt: Doubt,
+    pub bailout: Bailout,
     /// The guess that it depends on.
     pub boundary: Option<Boundary>,
 }
 
 /// A place where the run may be stopped from outside, with enough to say where it was.
 #[derive(Clone, Copy, Debug)]
-pub struct Station {
+pub struct Safepoint {
     pub at: CodeAddress,
     pub inlined: Option<InlinedId>,
     pub lb: Linear,
@@ -91,7 +91,7 @@ pub struct Call {
     pub arguments: Vec<Linear>,
     pub results: Vec<Temp>,
     pub call: OpenCall,
-    pub station: Station,
+    pub safepoint: Safepoint,
 }
 
 #[derive(Clone, Debug)]
@@ -106,20 +106,20 @@ pub enum Inst {
         from: Access,
         to: Access,
         count: Linear,
-        station: Box<Station>,
+        safepoint: Box<Safepoint>,
     },
     /// Makes words unset.
     Fill {
         to: Access,
         count: i64,
-        station: Box<Station>,
+        safepoint: Box<Safepoint>,
     },
     /// Compares words, which must all be set.
     Same {
         result: Temp,
         operands: [Access; 2],
         count: i64,
-        station: Box<Station>,
+        safepoint: Box<Safepoint>,
     },
     /// Guards that words of the store are in the heap, or marked.
     Reach {
@@ -131,29 +131,29 @@ pub enum Inst {
         address: [Linear; 2],
         count: i64,
         is_set: bool,
-        station: Box<Station>,
+        safepoint: Box<Safepoint>,
     },
     Read(Temp, Register),
     Allocate {
         result: Temp,
         size: Linear,
-        station: Station,
+        safepoint: Safepoint,
     },
     /// Guards that ST is a margin below HT, and polls.
-    Room(Station),
+    Room(Safepoint),
     /// Guards that the run has not been stopped, and is within its steps.
-    Poll(Station),
+    Poll(Safepoint),
     Spend(Linear),
     /// It first guards that the run is within its steps.
     Console {
         builtin: Builtin,
         operands: [Linear; 2],
         result: Temp,
-        station: Box<Station>,
+        safepoint: Box<Safepoint>,
     },
     Call(Box<Call>),
     Probe(Technique),
-    /// It gives up with [`Doubt::Claim`] if the claim is false. Only tests ask for these.
+    /// It gives up with [`Bailout::Claim`] if the claim is false. Only tests ask for these.
     Assert(Box<Claim>),
 }
 
@@ -186,7 +186,7 @@ pub enum End {
     /// To the first block, which is laid out first, if the test is 1. Both have no other predecessor.
     Branch(Linear, BlockId, BlockId),
     Return(Vec<Linear>),
-    Halt(Station),
+    Halt(Safepoint),
     GiveUp(Check),
 }
 
@@ -297,24 +297,28 @@ impl Inst {
             Inst::Guard(value, ..) | Inst::Spend(value) => visit(value),
             Inst::Load(_, from) => from.address.iter_mut().for_each(visit),
             Inst::Store(to, value) => to.address.iter_mut().chain([value]).for_each(visit),
-            Inst::Copy { from, to, count, station } => {
-                from.address.iter_mut().chain(&mut to.address).chain([count, &mut station.lb]).for_each(visit)
+            Inst::Copy { from, to, count, safepoint } => from
+                .address
+                .iter_mut()
+                .chain(&mut to.address)
+                .chain([count, &mut safepoint.lb])
+                .for_each(visit),
+            Inst::Fill { to: Access { address, .. }, safepoint, .. }
+            | Inst::Mark { address, safepoint, .. } => {
+                address.iter_mut().chain([&mut safepoint.lb]).for_each(visit)
             }
-            Inst::Fill { to: Access { address, .. }, station, .. } | Inst::Mark { address, station, .. } => {
-                address.iter_mut().chain([&mut station.lb]).for_each(visit)
-            }
-            Inst::Same { operands, station, .. } => operands
+            Inst::Same { operands, safepoint, .. } => operands
                 .iter_mut()
                 .flat_map(|each| &mut each.address)
-                .chain([&mut station.lb])
+                .chain([&mut safepoint.lb])
                 .for_each(visit),
             Inst::Reach { address, count, .. } => [address, count].into_iter().for_each(visit),
-            Inst::Allocate { size, station, .. } => [size, &mut station.lb].into_iter().for_each(visit),
-            Inst::Room(station) | Inst::Poll(station) => visit(&mut station.lb),
-            Inst::Console { operands, station, .. } => {
-                operands.iter_mut().chain([&mut station.lb]).for_each(visit)
+            Inst::Allocate { size, safepoint, .. } => [size, &mut safepoint.lb].into_iter().for_each(visit),
+            Inst::Room(safepoint) | Inst::Poll(safepoint) => visit(&mut safepoint.lb),
+            Inst::Console { operands, safepoint, .. } => {
+                operands.iter_mut().chain([&mut safepoint.lb]).for_each(visit)
             }
-            Inst::Call(call) => call.arguments.iter_mut().chain([&mut call.station.lb]).for_each(visit),
+            Inst::Call(call) => call.arguments.iter_mut().chain([&mut call.safepoint.lb]).for_each(visit),
             Inst::Assert(claim) => match &mut **claim {
                 Claim::Within { value, .. } | Claim::InHeap(value) => visit(value),
                 Claim::Holds(word, value) => word.address.iter_mut().chain([value]).for_each(visit),
@@ -414,7 +418,7 @@ impl End {
     pub fn operands(&self) -> &[Linear] {
         match self {
             End::Jump(_, values) | End::Return(values) => values,
-            End::Branch(value, ..) | End::Halt(Station { lb: value, .. }) => std::slice::from_ref(value),
+            End::Branch(value, ..) | End::Halt(Safepoint { lb: value, .. }) => std::slice::from_ref(value),
             End::GiveUp(_) => &[],
         }
     }
@@ -430,7 +434,7 @@ impl End {
     pub fn each_operand(&mut self, mut visit: impl FnMut(&mut Linear)) {
         match self {
             End::Jump(_, values) | End::Return(values) => values.iter_mut().for_each(visit),
-            End::Branch(value, ..) | End::Halt(Station { lb: value, .. }) => visit(value),
+            End::Branch(value, ..) | End::Halt(Safepoint { lb: value, .. }) => visit(value),
             End::GiveUp(_) => {}
         }
     }

@@ -43,7 +43,7 @@ impl Function {
         let text = match inst {
             Inst::Define(temp) => list(self.temps[temp.index()]),
             Inst::Guard(value, range, check) => {
-                format!("guard {value} in {range}, for {:?} at {}", check.doubt, check.at)
+                format!("guard {value} in {range}, for {:?} at {}", check.bailout, check.at)
             }
             Inst::Load(_, from) => from.to_string(),
             Inst::Store(to, value) => format!("{to} := {value}"),
@@ -58,7 +58,7 @@ impl Function {
             }
             Inst::Read(_, register) => format!("{register:?}"),
             Inst::Allocate { size, .. } => format!("allocate {size}"),
-            Inst::Room(station) => format!("room at {}", station.lb.plus(station.height)),
+            Inst::Room(safepoint) => format!("room at {}", safepoint.lb.plus(safepoint.height)),
             Inst::Poll(_) => "poll".into(),
             Inst::Assert(claim) => format!("assert {claim:?}"),
             Inst::Spend(steps) => format!("spend {steps}"),
@@ -79,8 +79,8 @@ impl Display for Function {
                 End::Jump(target, values) => writeln!(f, "    jump {target}({})", list(values)),
                 End::Branch(test, yes, no) => writeln!(f, "    if {test} then {yes} else {no}"),
                 End::Return(values) => writeln!(f, "    return({})", list(values)),
-                End::Halt(station) => writeln!(f, "    halt at {}", station.at),
-                End::GiveUp(check) => writeln!(f, "    give up, for {:?} at {}", check.doubt, check.at),
+                End::Halt(safepoint) => writeln!(f, "    halt at {}", safepoint.at),
+                End::GiveUp(check) => writeln!(f, "    give up, for {:?} at {}", check.bailout, check.at),
             }?;
         }
         Ok(())

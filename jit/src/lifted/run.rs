@@ -7,7 +7,7 @@ use tam_machine::{CodeAddress, DataAddress, Machine, Registers, Stop, Store, Str
 use super::build::Build;
 use super::ir::Boundary;
 use super::lower::Exit;
-use crate::reasons::Doubt;
+use crate::reasons::Bailout;
 use crate::runtime::context::Host;
 use crate::runtime::lifted::{Left, Scratch};
 use crate::runtime::timer::with_timer;
@@ -22,7 +22,7 @@ pub enum Outcome {
 #[derive(Clone, Copy)]
 pub struct Failure {
     /// `None` for any of the checks that share one exit.
-    pub cause: Option<(CodeAddress, Doubt)>,
+    pub cause: Option<(CodeAddress, Bailout)>,
     pub steps: u64,
     /// The guess that was wrong.
     pub boundary: Option<Boundary>,
@@ -70,26 +70,27 @@ fn conclude(
     steps: u64,
     replica: &mut Machine<'_>,
 ) -> Outcome {
-    let (at, height, doubt, inlined) = match &build.tables.exits[left.exit] {
+    let (at, height, bailout, inlined) = match &build.tables.exits[left.exit] {
         Exit::Failed(check) => {
             let (cause, boundary) =
-                (check.map(|check| (check.at, check.doubt)), check.and_then(|check| check.boundary));
+                (check.map(|check| (check.at, check.bailout)), check.and_then(|check| check.boundary));
             return Outcome::GaveUp(Failure { cause, steps, boundary });
         }
-        Exit::Stopped { at, height, doubt, inlined } => (*at, *height, *doubt, inlined),
+        Exit::Stopped { at, height, bailout, inlined } => (*at, *height, *bailout, inlined),
     };
-    let gave_up = |doubt: Doubt| Outcome::GaveUp(Failure { cause: Some((at, doubt)), steps, boundary: None });
-    let (stop, calls) = match (doubt, replica.console.check_alarm()) {
-        _ if left.fuel < 0 => return gave_up(Doubt::Steps),
+    let gave_up =
+        |bailout: Bailout| Outcome::GaveUp(Failure { cause: Some((at, bailout)), steps, boundary: None });
+    let (stop, calls) = match (bailout, replica.console.check_alarm()) {
+        _ if left.fuel < 0 => return gave_up(Bailout::Steps),
         (None, _) => (Stop::Halted, Vec::new()),
         (Some(_), Err(stop)) => {
             let native = scratch.return_addresses(left).map_while(|address| build.calls_at(address));
             (stop, inlined.iter().chain(native.flatten()).copied().collect())
         }
         _ if replica.console.failure() == Some(Stop::Io(Stream::Input, ErrorKind::StorageFull)) => {
-            return gave_up(Doubt::Tape);
+            return gave_up(Bailout::Tape);
         }
-        (Some(doubt), Ok(())) => return gave_up(doubt),
+        (Some(bailout), Ok(())) => return gave_up(bailout),
     };
     let (lb, ht) = (DataAddress(left.lb), DataAddress(left.ht));
     (replica.registers, replica.steps) = (Registers { cp: at, st: lb + height, lb, ht }, steps);

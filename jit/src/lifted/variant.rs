@@ -9,7 +9,7 @@ use crate::analysis::part::Part;
 
 /// The guesses about where variables end that runs have shown to be wrong.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
-pub struct Caution {
+pub struct Guesses {
     pub refuted: BTreeSet<Boundary>,
     pub guesses_nothing: bool,
 }
@@ -20,7 +20,7 @@ pub struct Variant {
     pub is_counted: bool,
     /// Every check keeps its own place and reason.
     pub explains: bool,
-    pub caution: Caution,
+    pub guesses: Guesses,
     /// `None` for the whole program.
     pub part: Option<Part>,
 }

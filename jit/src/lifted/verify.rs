@@ -179,9 +179,9 @@ mod tests {
 
     use super::*;
     use crate::OpenCall;
-    use crate::lifted::ir::{Block, Call, Register, Station};
+    use crate::lifted::ir::{Block, Call, Register, Safepoint};
 
-    const STATION: Station = Station { at: CodeAddress(0), inlined: None, lb: Linear::ZERO, height: 0 };
+    const SAFEPOINT: Safepoint = Safepoint { at: CodeAddress(0), inlined: None, lb: Linear::ZERO, height: 0 };
 
     /// Of a function that takes LB and gives nothing, beside a main program that halts.
     fn objection(blocks: Vec<(Vec<Inst>, End)>) -> String {
@@ -192,7 +192,7 @@ mod tests {
             ..Function::default()
         };
         let (main, mut routine) =
-            (function(vec![(vec![Inst::Poll(STATION)], End::Halt(STATION))]), function(blocks));
+            (function(vec![(vec![Inst::Poll(SAFEPOINT)], End::Halt(SAFEPOINT))]), function(blocks));
         routine.blocks[0].parameters.push(Temp(0));
         let functions = vec![(FunctionId(0), main), (FunctionId(1), routine)];
         program(&Program { functions, margin: 0, has_marks: false }).err().unwrap_or_default()
@@ -200,7 +200,7 @@ mod tests {
 
     #[test]
     fn it_objects_to_each_kind_of_fault() {
-        let (poll, back) = (|| Inst::Poll(STATION), || End::Return(Vec::new()));
+        let (poll, back) = (|| Inst::Poll(SAFEPOINT), || End::Return(Vec::new()));
         let jump = |block| End::Jump(BlockId(block), Vec::new());
         let read = |temp| Inst::Read(Temp(temp), Register::HeapTop);
         let call = |arguments| {
@@ -210,7 +210,7 @@ mod tests {
                 arguments,
                 results: Vec::new(),
                 call,
-                station: STATION,
+                safepoint: SAFEPOINT,
             }))
         };
         let recursion =

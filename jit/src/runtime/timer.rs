@@ -16,7 +16,7 @@ pub fn with_timer<T>(alarm: Alarm, brake: Brake<'_>, work: impl FnOnce() -> T) -
         let (_finished, waiting) = mpsc::channel::<()>();
         let timer = thread::Builder::new().stack_size(64 << 10).spawn_scoped(scope, move || {
             while alarm
-                .patience()
+                .longest_wait()
                 .is_some_and(|time| waiting.recv_timeout(time) == Err(RecvTimeoutError::Timeout))
             {
                 if alarm.check().is_err() {

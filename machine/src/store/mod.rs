@@ -3,6 +3,7 @@
 #![allow(unsafe_code)]
 
 #[cfg_attr(windows, path = "reserved.rs")]
+#[cfg_attr(target_family = "wasm", path = "allocated.rs")]
 mod mapping;
 
 use std::io;

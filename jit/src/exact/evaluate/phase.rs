@@ -31,7 +31,7 @@ impl Phase for Changing {
     }
 }
 
-/// CP, and the only source of phases. The trail keeps it to itself.
+/// CP, and the only source of phases. The builder keeps it to itself.
 #[derive(Default)]
 pub struct Cursor(CodeAddress);
 

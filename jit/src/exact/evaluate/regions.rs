@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use tam_machine::CodeAddress;
 
-use super::World;
+use super::environment::Environment;
 use super::state::Slot;
-use crate::exact::ir::{Anchor, Extent};
+use crate::exact::ir::{EntryState, Extent};
 use crate::exact::value::{Range, Region};
 use crate::reasons::Reason;
 
@@ -33,22 +33,22 @@ pub struct Regions {
 }
 
 impl Regions {
-    pub fn new(world: &World<'_>, entry: CodeAddress, anchor: Anchor) -> Regions {
-        let floor = match anchor {
-            Anchor::Absolute { height } => height,
-            Anchor::Frame { .. } => {
-                let shape = world.routines.around(entry).and_then(|owner| owner.shape);
+    pub fn new(env: &Environment<'_>, entry: CodeAddress, start: EntryState) -> Regions {
+        let floor = match start {
+            EntryState::Absolute { height } => height,
+            EntryState::Frame { .. } => {
+                let shape = env.routines.around(entry).and_then(|owner| owner.shape);
                 shape.map_or(0, |shape| -i64::from(shape.arguments))
             }
-            Anchor::Floating => 0,
-            Anchor::Routine(convention) => -i64::from(convention.shape.arguments),
+            EntryState::Floating => 0,
+            EntryState::Routine(convention) => -i64::from(convention.shape.arguments),
         };
         Regions {
-            own: anchor.region(),
+            own: start.region(),
             floor,
-            plain: world.lessons.refutes(entry, Reason::Regions),
-            memory_words: world.config.memory.into(),
-            claimed: BTreeMap::from([(anchor.region(), Extent::at(0, anchor.height()))]),
+            plain: env.feedback.refutes(entry, Reason::Regions),
+            memory_words: env.config.memory.into(),
+            claimed: BTreeMap::from([(start.region(), Extent::at(0, start.height()))]),
         }
     }
 

@@ -28,7 +28,7 @@ pub enum Cell {
     /// `stored` is what the store holds, if that is known.
     Known { value: Value, stored: Option<Value> },
     /// The store has the word, which is still this pointer unless the code is wrong.
-    Doubted(Value),
+    Unverified(Value),
 }
 
 impl Cell {
@@ -38,7 +38,7 @@ impl Cell {
 
     pub fn value(self) -> Value {
         match self {
-            Cell::Known { value, .. } | Cell::Doubted(value) => value,
+            Cell::Known { value, .. } | Cell::Unverified(value) => value,
         }
     }
 

@@ -11,7 +11,7 @@ use crate::codegen::scalar::Scalar;
 use crate::codegen::writer::Writer;
 use crate::coverage::{Feature, Optimisation};
 use crate::exact::exit::Exit;
-use crate::exact::ir::{Anchor, Check, Leave, Resume, SnapshotId};
+use crate::exact::ir::{Check, EntryState, Leave, Resume, SnapshotId};
 use crate::exact::value::{Region, Value};
 use crate::reasons::Reason;
 
@@ -21,8 +21,8 @@ impl Lowering<'_> {
         let unit = self.unit;
         let mut parameters = self.builder.block_params(self.blocks[0]).to_vec().into_iter();
         let lb = parameters.next().expect("every unit takes LB");
-        let st = match unit.anchor {
-            Anchor::Routine(_) => self.plus(lb, LINK_WORDS.into()),
+        let st = match unit.start {
+            EntryState::Routine(_) => self.plus(lb, LINK_WORDS.into()),
             _ => parameters.next().expect("an entry takes ST"),
         };
         self.receive_fuel(&mut parameters);
@@ -39,21 +39,21 @@ impl Lowering<'_> {
             this.builder.ins().jump(refuse, &arguments(&[exit]));
             this.builder.switch_to_block(next);
         };
-        match unit.anchor {
-            Anchor::Absolute { height } => {
+        match unit.start {
+            EntryState::Absolute { height } => {
                 let surplus = self.plus(st, -height);
                 let difference = self.builder.ins().bor(lb, surplus);
                 let fits = self.builder.ins().icmp_imm_s(IntCC::Equal, difference, 0);
                 require(self, fits, Reason::NotAbsolute);
             }
-            Anchor::Frame { height } => {
+            EntryState::Frame { height } => {
                 let expected = self.plus(lb, height);
                 let fits = self.builder.ins().icmp(IntCC::Equal, st, expected);
                 require(self, fits, Reason::Height);
                 self.held.frame = lb;
             }
-            Anchor::Floating => self.held.frame = st,
-            Anchor::Routine(_) => {
+            EntryState::Floating => self.held.frame = st,
+            EntryState::Routine(_) => {
                 self.held.frame = lb;
                 if !unit.callees.is_empty() {
                     let limit = self.get_bound(field!(bounds.stack_limit));
@@ -65,11 +65,11 @@ impl Lowering<'_> {
         let heap_top = self.get_field(field!(shared.ht));
         let fits = self.has_room(heap_top);
         require(self, fits, Reason::Room);
-        if unit.anchor.region() == Region::Frame {
+        if unit.start.region() == Region::Frame {
             self.load_display(|this, fits| require(this, fits, Reason::Regions));
         }
         // The timer stops a routine by its stack limit, and one that calls nothing ends soon anyway.
-        let needs_fuel = self.target.counted || !matches!(unit.anchor, Anchor::Routine(_));
+        let needs_fuel = self.target.counted || !matches!(unit.start, EntryState::Routine(_));
         if needs_fuel && let Some(enough) = self.has_fuel(0) {
             require(self, enough, Reason::Fuel);
         }
@@ -115,11 +115,11 @@ impl Lowering<'_> {
     }
 
     fn caller_checked(&self, offset: i64) -> bool {
-        matches!(self.unit.anchor, Anchor::Routine(convention) if offset >= -i64::from(convention.shape.arguments))
+        matches!(self.unit.start, EntryState::Routine(convention) if offset >= -i64::from(convention.shape.arguments))
     }
 
     fn has_room(&mut self, heap_top: ir::Value) -> ir::Value {
-        let own = self.unit.anchor.region();
+        let own = self.unit.start.region();
         let top = self.value(Value::address(own, self.unit.extents[&own].end));
         self.builder.ins().icmp(IntCC::SignedLessThanOrEqual, top, heap_top)
     }
@@ -174,7 +174,7 @@ impl Lowering<'_> {
     /// An entry goes straight on in the next unit, if there is one. A routine has callers to unwind first.
     pub(super) fn transfer(&mut self, resume: Resume) {
         let registers @ [cp, st, lb] = self.registers(resume);
-        if !matches!(self.unit.anchor, Anchor::Routine(_)) {
+        if !matches!(self.unit.start, EntryState::Routine(_)) {
             let missing = self.cold_block();
             let in_code =
                 self.builder.ins().icmp_imm_s(IntCC::UnsignedLessThan, cp, self.target.table_length as i64);
@@ -184,7 +184,7 @@ impl Lowering<'_> {
             let code = self.load_atomically(Memory::Table, address);
             self.go_on_if(code, missing, &[]);
             self.probe(Feature::Optimisation(Optimisation::TailTransfer));
-            let entry = self.builder.import_signature(signature(Anchor::Floating, self.target.counted));
+            let entry = self.builder.import_signature(signature(EntryState::Floating, self.target.counted));
             let passed = self.with_fuel(vec![lb, st]);
             self.builder.ins().return_call_indirect(entry, code, &passed);
             self.builder.switch_to_block(missing);

@@ -13,7 +13,7 @@ use crate::codegen::access::Access;
 use crate::codegen::console::Console;
 use crate::codegen::writer::{Sandbox, Writer, arguments, signature_of};
 use crate::coverage::Coverage;
-use crate::exact::ir::{Anchor, Block, Effect, End, Inst, Leave, Unit};
+use crate::exact::ir::{Block, Effect, End, EntryState, Inst, Leave, Unit};
 use crate::exact::liveness::live_temps;
 use crate::exact::value::{Temp, Value};
 use crate::runtime::context::field;
@@ -70,10 +70,10 @@ struct Lowering<'a> {
 }
 
 /// An entry takes LB, ST and the fuel. A routine gives back a negative LB when native code is leaving.
-pub fn signature(anchor: Anchor, counted: bool) -> Signature {
+pub fn signature(start: EntryState, counted: bool) -> Signature {
     let fixed = 1 + usize::from(counted);
-    match anchor {
-        Anchor::Routine(convention) => signature_of(
+    match start {
+        EntryState::Routine(convention) => signature_of(
             CallConv::Tail,
             fixed + convention.arguments_in_registers() as usize,
             fixed + convention.returned_values(),
@@ -93,7 +93,7 @@ pub fn trampoline(target: Target<'_>, function: &mut ir::Function) {
     let parameters = builder.block_params(block).to_vec();
     let saved = builder.ins().get_pinned_reg(I64);
     builder.ins().set_pinned_reg(parameters[0]);
-    let entry = builder.import_signature(signature(Anchor::Floating, target.counted));
+    let entry = builder.import_signature(signature(EntryState::Floating, target.counted));
     builder.ins().call_indirect(entry, parameters[1], &parameters[2..4 + usize::from(target.counted)]);
     builder.ins().set_pinned_reg(saved);
     builder.ins().return_(&[]);
@@ -107,7 +107,7 @@ pub fn unit(
     callees: &FxHashMap<CodeAddress, ir::FuncRef>,
     function: &mut ir::Function,
 ) {
-    function.signature = signature(unit.anchor, target.counted);
+    function.signature = signature(unit.start, target.counted);
     let mut context = FunctionBuilderContext::new();
     let mut builder = FunctionBuilder::new(function, &mut context);
     let blocks: Vec<_> = unit.blocks.iter().map(|_| builder.create_block()).collect();
@@ -288,7 +288,7 @@ impl Lowering<'_> {
     }
 
     fn call(&mut self, entry: CodeAddress, frame: i64, values: &[Value], returned: &[Temp]) {
-        let lb = self.value(Value::address(self.unit.anchor.region(), frame));
+        let lb = self.value(Value::address(self.unit.start.region(), frame));
         let mut passed = vec![lb];
         passed.extend(self.target.counted.then_some(self.held.fuel));
         passed.extend(values.iter().map(|&value| self.value(value)));
@@ -299,7 +299,7 @@ impl Lowering<'_> {
         self.go_on_if(returned_normally, self.unwind, &[]);
         // Made afresh, so that neither has to be saved across the call.
         self.held.sb = self.builder.ins().get_pinned_reg(I64);
-        if !matches!(self.unit.anchor, Anchor::Absolute { .. }) {
+        if !matches!(self.unit.start, EntryState::Absolute { .. }) {
             self.held.frame = self.plus(results[0], -frame);
         }
         let mut results = results.into_iter().skip(1);

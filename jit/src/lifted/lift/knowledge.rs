@@ -36,7 +36,7 @@ pub enum Kind {
     /// A static link.
     Frame(RoutineId),
     /// The address of this many words; or else of as many as the parameter's [`Demand`].
-    Lent(Option<i64>),
+    Borrowed(Option<i64>),
 }
 
 /// What a routine does with a parameter that is an address.
@@ -46,7 +46,7 @@ pub enum Demand {
     /// It adds an index, so the size of the variable matters.
     Indexed,
     /// It keeps the address where nothing is known of it.
-    Loose,
+    Escaped,
 }
 
 /// By its routine and its offset.
@@ -64,7 +64,7 @@ pub struct Bounds {
 pub struct Summary {
     /// By area.
     pub words: Vec<[Extents; 2]>,
-    pub is_loose: [bool; 2],
+    pub touches_escaped: [bool; 2],
 }
 
 /// A chain of inlined calls, which stays the same from round to round.
@@ -83,7 +83,7 @@ pub enum Hold {
 
 /// What the laps of a loop do.
 #[derive(Clone, Default)]
-pub struct Habit {
+pub struct LoopSummary {
     /// The words that are worth a register, and whether they are written.
     pub used: Vec<(Slot, bool)>,
     pub exposed: Vec<(Reach, Touch)>,
@@ -99,7 +99,7 @@ pub struct Unit {
     pub bounds: Vec<Option<Bounds>>,
     pub summary: Summary,
     pub contexts: FxHashMap<(Context, CodeAddress, RoutineId), Context>,
-    pub habits: FxHashMap<LoopKey, Habit>,
+    pub loop_summaries: FxHashMap<LoopKey, LoopSummary>,
     /// Whether the tail calls of an activation are a loop. False is final.
     pub loops: FxHashMap<Context, bool>,
     pub lifts: u32,
@@ -116,13 +116,13 @@ pub struct Knowledge {
     /// With the last round in which each grew, and the number of those.
     demands: FxHashMap<Parameter, (Demand, u32, u32)>,
     /// The words of each routine's frames whose addresses are given to functions.
-    pub lent: FxHashMap<RoutineId, Extents>,
+    pub borrowed: FxHashMap<RoutineId, Extents>,
     /// Those whose addresses have become plain numbers.
     pub escaped: FxHashMap<RoutineId, Extents>,
     /// Words that a callee may change, so that no key says anything of them.
     pub changeable: FxHashSet<Parameter>,
     /// Code addresses that have become plain numbers.
-    pub loose_closures: BTreeSet<CodeAddress>,
+    pub escaped_closures: BTreeSet<CodeAddress>,
     /// A routine that each `CALLI` is known to call.
     pub examples: FxHashMap<CodeAddress, CodeAddress>,
     /// Some steps are counted before they are taken.
@@ -153,9 +153,9 @@ impl Knowledge {
         self.units.push(Unit {
             key,
             bounds: vec![None; areas],
-            summary: Summary { words: vec![Default::default(); areas], is_loose: [false; 2] },
+            summary: Summary { words: vec![Default::default(); areas], touches_escaped: [false; 2] },
             contexts: FxHashMap::default(),
-            habits: FxHashMap::default(),
+            loop_summaries: FxHashMap::default(),
             loops: FxHashMap::default(),
             lifts: 0,
             function: Function::default(),
@@ -191,13 +191,13 @@ impl Knowledge {
         self.has_grown |= self.units[function.0].summary.words[area.index()][touch as usize].add(words);
     }
 
-    pub fn note_loose(&mut self, function: FunctionId, touch: Touch) {
+    pub fn note_escaped(&mut self, function: FunctionId, touch: Touch) {
         self.has_grown |=
-            !std::mem::replace(&mut self.units[function.0].summary.is_loose[touch as usize], true);
+            !std::mem::replace(&mut self.units[function.0].summary.touches_escaped[touch as usize], true);
     }
 
     pub fn lend(&mut self, owner: RoutineId, words: Extent) {
-        self.has_grown |= self.lent.entry(owner).or_default().add(words);
+        self.has_grown |= self.borrowed.entry(owner).or_default().add(words);
     }
 
     pub fn escape(&mut self, owner: RoutineId, words: Extent) {

@@ -49,12 +49,12 @@ pub struct Pointer {
     pub area: Area,
     pub offset: Linear,
     /// The offset without its indexes, which tells the variable.
-    pub anchor: i64,
+    pub base_offset: i64,
 }
 
 impl Pointer {
     pub fn to(Slot { area, offset }: Slot) -> Pointer {
-        Pointer { area, offset: Linear::number(offset), anchor: offset }
+        Pointer { area, offset: Linear::number(offset), base_offset: offset }
     }
 
     pub fn slot(self) -> Option<Slot> {
@@ -62,7 +62,7 @@ impl Pointer {
     }
 
     pub fn is_beside(self, other: Pointer) -> bool {
-        (self.area, self.anchor) == (other.area, other.anchor)
+        (self.area, self.base_offset) == (other.area, other.base_offset)
     }
 }
 
@@ -92,7 +92,7 @@ pub enum Touch {
 pub enum Reach {
     Words(Area, Extent),
     /// Those outside the function that any pointer parameter may name.
-    Lent,
+    Borrowed,
     Escaped,
 }
 
@@ -166,4 +166,11 @@ impl State {
         let last = self.frames.len() - 1;
         &mut self.frames[last]
     }
+}
+
+/// What has happened to a word, for the loops around it.
+#[derive(Clone, Copy)]
+pub enum Event {
+    Used(Slot, Touch),
+    Exposed(Reach, Touch),
 }

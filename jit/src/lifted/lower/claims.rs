@@ -10,7 +10,7 @@ use crate::codegen::scalar::Scalar;
 use crate::codegen::writer::Writer;
 use crate::lifted::ir::Claim;
 use crate::lifted::linear::Linear;
-use crate::reasons::Doubt;
+use crate::reasons::Bailout;
 use crate::runtime::context::field;
 
 impl Lowering<'_> {
@@ -43,7 +43,7 @@ impl Lowering<'_> {
                 self.builder.ins().icmp(IntCC::SignedGreaterThanOrEqual, address, heap_top)
             }
         };
-        let failure = self.named_failure(Doubt::Claim);
+        let failure = self.named_failure(Bailout::Claim);
         self.go_on_if(holds, failure, &[]);
     }
 }

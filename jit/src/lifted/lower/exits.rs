@@ -3,32 +3,18 @@
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, InstBuilder, TrapCode, types::I64};
 use cranelift_codegen::isa::CallConv;
-use tam_machine::{CodeAddress, Word};
+use tam_machine::Word;
 
-use super::Lowering;
-use crate::OpenCall;
+use super::{Exit, Lowering, Stub};
 use crate::analysis::value::Range;
 use crate::codegen::access::Access;
 use crate::codegen::scalar::Scalar;
 use crate::codegen::writer::{Writer, arguments};
-use crate::lifted::ir::{Check, Station};
+use crate::lifted::ir::{Check, Safepoint};
 use crate::lifted::linear::Linear;
-use crate::reasons::Doubt;
+use crate::reasons::Bailout;
 use crate::runtime::context::field;
 use crate::runtime::lifted::LEAVE;
-
-pub enum Exit {
-    /// `None` for any of the checks that share one exit.
-    Failed(Option<Check>),
-    /// With LB and the fuel. With no doubt it is a halt; otherwise the run may have been stopped from outside.
-    Stopped { at: CodeAddress, height: Word, doubt: Option<Doubt>, inlined: Vec<OpenCall> },
-}
-
-pub struct Stub {
-    block: ir::Block,
-    exit: usize,
-    lb: Option<Linear>,
-}
 
 impl Lowering<'_> {
     fn stub(&mut self, exit: Exit, lb: Option<Linear>) -> ir::Block {
@@ -47,20 +33,20 @@ impl Lowering<'_> {
     }
 
     /// For a check that belongs to no instruction.
-    pub(super) fn named_failure(&mut self, doubt: Doubt) -> ir::Block {
-        let check = Check { at: self.function.entry, doubt, boundary: None };
+    pub(super) fn named_failure(&mut self, bailout: Bailout) -> ir::Block {
+        let check = Check { at: self.function.entry, bailout, boundary: None };
         let shared =
-            self.named.get(&doubt).copied().unwrap_or_else(|| self.stub(Exit::Failed(Some(check)), None));
-        *self.named.entry(doubt).or_insert(shared)
+            self.named.get(&bailout).copied().unwrap_or_else(|| self.stub(Exit::Failed(Some(check)), None));
+        *self.named.entry(bailout).or_insert(shared)
     }
 
     pub(super) fn stop(
         &mut self,
-        Station { at, inlined, lb, height }: Station,
-        doubt: Option<Doubt>,
+        Safepoint { at, inlined, lb, height }: Safepoint,
+        bailout: Option<Bailout>,
     ) -> ir::Block {
         let inlined = self.function.chain(inlined).collect();
-        self.stub(Exit::Stopped { at, height: height as Word, doubt, inlined }, Some(lb))
+        self.stub(Exit::Stopped { at, height: height as Word, bailout, inlined }, Some(lb))
     }
 
     pub(super) fn finish_stubs(&mut self) {
@@ -110,30 +96,30 @@ impl Lowering<'_> {
     }
 
     /// The timer makes the ceiling negative, so this check is a poll too.
-    pub(super) fn check_room(&mut self, station: Station) {
+    pub(super) fn check_room(&mut self, safepoint: Safepoint) {
         let (ceiling, top) =
-            (self.get_bound(field!(bounds.ceiling)), self.value(station.lb.plus(station.height)));
+            (self.get_bound(field!(bounds.ceiling)), self.value(safepoint.lb.plus(safepoint.height)));
         let (fits, failure) = (
             self.builder.ins().icmp(IntCC::SignedLessThanOrEqual, top, ceiling),
-            self.stop(station, Some(Doubt::Room)),
+            self.stop(safepoint, Some(Bailout::Room)),
         );
         self.go_on_if(fits, failure, &[]);
         self.check_fuel(failure);
     }
 
-    pub(super) fn poll(&mut self, station: Station) {
+    pub(super) fn poll(&mut self, safepoint: Safepoint) {
         let mut either = self.get_bound(field!(bounds.ceiling));
         if self.target.is_counted {
             let fuel = self.builder.use_var(self.fuel);
             either = self.builder.ins().bor(either, fuel);
         }
-        let failure = self.stop(station, Some(Doubt::Room));
+        let failure = self.stop(safepoint, Some(Bailout::Room));
         self.require_not_negative(either, failure);
     }
 
     pub(super) fn check_depth(&mut self) {
         let limit = self.get_field(field!(lifted.stack_limit));
-        let (fits, failure) = (self.is_stack_above(limit), self.named_failure(Doubt::Depth));
+        let (fits, failure) = (self.is_stack_above(limit), self.named_failure(Bailout::Depth));
         self.go_on_if(fits, failure, &[]);
     }
 }

@@ -9,9 +9,9 @@ use super::Lowering;
 use crate::codegen::access::{Access, Address, Memory};
 use crate::codegen::writer::{Writer, arguments};
 use crate::coverage::Technique;
-use crate::lifted::ir::{self as lifted, Check, Station};
+use crate::lifted::ir::{self as lifted, Check, Safepoint};
 use crate::lifted::linear::Linear;
-use crate::reasons::Doubt;
+use crate::reasons::Bailout;
 use crate::runtime::bulk as helpers;
 use crate::runtime::context::field;
 use crate::runtime::lifted::UNSET;
@@ -52,7 +52,13 @@ impl Lowering<'_> {
         self.store_word(address, word);
     }
 
-    pub(super) fn copy(&mut self, from: lifted::Access, to: lifted::Access, count: Linear, station: Station) {
+    pub(super) fn copy(
+        &mut self,
+        from: lifted::Access,
+        to: lifted::Access,
+        count: Linear,
+        safepoint: Safepoint,
+    ) {
         if let Some(count) = count.constant().filter(|&count| count <= LONGEST_COPY) {
             let (from, to) = (self.address(from), self.address(to));
             return self.copy_words(from, to, count);
@@ -76,16 +82,16 @@ impl Lowering<'_> {
             self.builder.ins().jump(head, &arguments(&[next]));
             self.builder.switch_to_block(long);
         }
-        let (operands, failure) = ([from, to, count], self.stop(station, Some(Doubt::Address)));
+        let (operands, failure) = ([from, to, count], self.stop(safepoint, Some(Bailout::Address)));
         self.try_helper(helpers::copy as *const (), &operands, failure);
         self.builder.ins().jump(done, &[]);
         self.builder.switch_to_block(done);
     }
 
-    pub(super) fn fill(&mut self, to: lifted::Access, count: i64, station: Station) {
+    pub(super) fn fill(&mut self, to: lifted::Access, count: i64, safepoint: Safepoint) {
         if count > LONGEST_FILL {
             let (operands, failure) =
-                ([self.sum(to.whole()), self.constant(count)], self.stop(station, Some(Doubt::Filling)));
+                ([self.sum(to.whole()), self.constant(count)], self.stop(safepoint, Some(Bailout::Filling)));
             self.try_helper(helpers::fill as *const (), &operands, failure);
             return;
         }
@@ -101,18 +107,18 @@ impl Lowering<'_> {
         &mut self,
         [one, other]: [lifted::Access; 2],
         count: i64,
-        station: Station,
+        safepoint: Safepoint,
     ) -> ir::Value {
         let operands = [self.sum(one.whole()), self.sum(other.whole()), self.constant(count)];
-        let failure = self.stop(station, Some(Doubt::Unset));
+        let failure = self.stop(safepoint, Some(Bailout::Unset));
         self.try_helper(helpers::same as *const (), &operands, failure)
     }
 
-    pub(super) fn mark(&mut self, address: [Linear; 2], count: i64, is_set: bool, station: Station) {
+    pub(super) fn mark(&mut self, address: [Linear; 2], count: i64, is_set: bool, safepoint: Safepoint) {
         let address = self.sum(address);
         if count > MOST_MARKS {
             let operands = [address, self.constant(count), self.constant(is_set.into())];
-            let failure = self.stop(station, Some(Doubt::Address));
+            let failure = self.stop(safepoint, Some(Bailout::Address));
             self.try_helper(helpers::mark as *const (), &operands, failure);
             return;
         }
@@ -125,7 +131,7 @@ impl Lowering<'_> {
     pub(super) fn reach(&mut self, address: Linear, count: Linear, at: CodeAddress) {
         let (address, heap_top) = (self.value(address), self.get_field(field!(shared.ht)));
         let is_in_heap = self.builder.ins().icmp(IntCC::SignedGreaterThanOrEqual, address, heap_top);
-        let failure = self.failure(Check { at, doubt: Doubt::Address, boundary: None });
+        let failure = self.failure(Check { at, bailout: Bailout::Address, boundary: None });
         if self.target.sandbox.mark_bytes == 0 {
             self.go_on_if(is_in_heap, failure, &[]);
             return self.note(Technique::HeapPointer);
@@ -148,7 +154,7 @@ impl Lowering<'_> {
     }
 
     /// Where the stack has never been, and cannot come, there is nothing to check and nothing to fill.
-    pub(super) fn allocate(&mut self, size: Linear, station: Station) -> ir::Value {
+    pub(super) fn allocate(&mut self, size: Linear, safepoint: Safepoint) -> ir::Value {
         let (size, old, fresh_from) =
             (self.value(size), self.get_field(field!(shared.ht)), self.get_field(field!(lifted.fresh_from)));
         let (new, slow, done) =
@@ -157,7 +163,7 @@ impl Lowering<'_> {
         self.builder.ins().brif(is_fresh, done, &[], slow, &[]);
         self.builder.switch_to_block(slow);
         let (top, failure) =
-            (self.value(station.lb.plus(station.height)), self.stop(station, Some(Doubt::Room)));
+            (self.value(safepoint.lb.plus(safepoint.height)), self.stop(safepoint, Some(Bailout::Room)));
         self.try_helper(helpers::allocate as *const (), &[size, top], failure);
         self.builder.ins().jump(done, &[]);
         self.builder.switch_to_block(done);

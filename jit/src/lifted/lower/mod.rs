@@ -2,27 +2,27 @@
 
 mod claims;
 mod exits;
+mod laps;
 mod memory;
-mod unwinding;
+mod recursion;
 mod values;
 
 use cranelift_codegen::ir::{self, InstBuilder, Signature, SourceLoc, types::I64};
 use cranelift_codegen::isa::{CallConv, TargetFrontendConfig};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
 use rustc_hash::FxHashMap;
+use tam_machine::{CodeAddress, Word};
 
-use super::ir::{Block, Call, End, Function, FunctionId, Inst, Register};
+use super::ir::{Block, Call, Check, End, Function, FunctionId, Inst, Register};
 use super::linear::Linear;
 use crate::OpenCall;
 use crate::codegen::access::Access;
 use crate::codegen::console::Console;
 use crate::codegen::writer::{Sandbox, Writer, arguments, signature_of};
 use crate::coverage::{Coverage, Feature, Technique};
-use crate::reasons::Doubt;
+use crate::reasons::Bailout;
 use crate::runtime::context::field;
-pub use exits::Exit;
-use exits::Stub;
-pub use unwinding::Unwinding;
+pub use recursion::LoopedRecursion;
 
 #[derive(Clone, Copy)]
 pub struct Target<'a> {
@@ -32,6 +32,19 @@ pub struct Target<'a> {
     /// Every check has an exit of its own.
     pub explains: bool,
     pub coverage: Option<&'a Coverage>,
+}
+
+pub enum Exit {
+    /// `None` for any of the checks that share one exit.
+    Failed(Option<Check>),
+    /// With LB and the fuel. With no bailout it is a halt; otherwise the run may have been stopped from outside.
+    Stopped { at: CodeAddress, height: Word, bailout: Option<Bailout>, inlined: Vec<OpenCall> },
+}
+
+struct Stub {
+    block: ir::Block,
+    exit: usize,
+    lb: Option<Linear>,
 }
 
 /// What the numbers in the code stand for.
@@ -59,8 +72,8 @@ struct Lowering<'a> {
     stubs: Vec<Stub>,
     /// Where the checks go that have no exit of their own.
     nameless: Option<ir::Block>,
-    named: FxHashMap<Doubt, ir::Block>,
-    laps: Option<unwinding::Laps<'a>>,
+    named: FxHashMap<Bailout, ir::Block>,
+    laps: Option<recursion::Laps<'a>>,
 }
 
 /// The main program takes only SB. Another function takes that first and the fuel last, and gives the fuel back last.
@@ -74,12 +87,12 @@ pub fn signature(function: &Function, is_counted: bool) -> Signature {
 
 pub struct Job<'a> {
     pub function: &'a Function,
-    pub unwinding: Option<&'a Unwinding>,
+    pub recursion: Option<&'a LoopedRecursion>,
     pub callees: &'a FxHashMap<FunctionId, ir::FuncRef>,
 }
 
 pub fn function(job: Job<'_>, target: Target<'_>, tables: &mut Tables, native: &mut ir::Function) {
-    let Job { function, unwinding, callees } = job;
+    let Job { function, recursion, callees } = job;
     native.signature = signature(function, target.is_counted);
     let mut context = FunctionBuilderContext::new();
     let mut builder = FunctionBuilder::new(native, &mut context);
@@ -111,8 +124,8 @@ pub fn function(job: Job<'_>, target: Target<'_>, tables: &mut Tables, native: &
         let left = given.pop().unwrap_or_else(|| lowering.get_field(field!(shared.fuel)));
         lowering.builder.def_var(fuel, left);
     }
-    lowering.laps = unwinding.map(|unwinding| lowering.start_laps(unwinding));
-    if unwinding.is_none() && function.calls().next().is_some() {
+    lowering.laps = recursion.map(|recursion| lowering.start_laps(recursion));
+    if recursion.is_none() && function.calls().next().is_some() {
         lowering.check_depth();
     }
     lowering.builder.ins().jump(lowering.blocks[0], &arguments(&given));
@@ -162,8 +175,8 @@ impl Lowering<'_> {
                 let values = self.values(values);
                 self.give_back(values);
             }
-            End::Halt(station) => {
-                let stub = self.stop(station, None);
+            End::Halt(safepoint) => {
+                let stub = self.stop(safepoint, None);
                 self.builder.ins().jump(stub, &[]);
             }
             End::GiveUp(check) => {
@@ -193,28 +206,28 @@ impl Lowering<'_> {
                 self.load_widened_word(address)
             }
             Inst::Store(to, value) => return self.store(to, value),
-            Inst::Copy { from, to, count, ref station } => {
-                return self.copy(from, to, count, **station);
+            Inst::Copy { from, to, count, ref safepoint } => {
+                return self.copy(from, to, count, **safepoint);
             }
-            Inst::Fill { to, count, ref station } => return self.fill(to, count, **station),
-            Inst::Same { operands, count, ref station, .. } => self.same(operands, count, **station),
+            Inst::Fill { to, count, ref safepoint } => return self.fill(to, count, **safepoint),
+            Inst::Same { operands, count, ref safepoint, .. } => self.same(operands, count, **safepoint),
             Inst::Reach { address, count, at } => return self.reach(address, count, at),
-            Inst::Mark { address, count, is_set, ref station } => {
-                return self.mark(address, count, is_set, **station);
+            Inst::Mark { address, count, is_set, ref safepoint } => {
+                return self.mark(address, count, is_set, **safepoint);
             }
             Inst::Read(_, Register::HeapTop) => self.get_field(field!(shared.ht)),
             Inst::Read(_, Register::Current) => self.get_field(field!(shared.current)),
-            Inst::Allocate { size, station, .. } => self.allocate(size, station),
-            Inst::Room(station) => return self.check_room(station),
-            Inst::Poll(station) => return self.poll(station),
+            Inst::Allocate { size, safepoint, .. } => self.allocate(size, safepoint),
+            Inst::Room(safepoint) => return self.check_room(safepoint),
+            Inst::Poll(safepoint) => return self.poll(safepoint),
             Inst::Assert(ref claim) => return self.assert(claim),
             Inst::Spend(steps) => {
                 let (fuel, steps) = (self.builder.use_var(self.fuel), self.value(steps.negated()));
                 let left = self.builder.ins().iadd(fuel, steps);
                 return self.builder.def_var(self.fuel, left);
             }
-            Inst::Console { builtin, operands, ref station, .. } => {
-                let failure = self.stop(**station, Some(Doubt::Console));
+            Inst::Console { builtin, operands, ref safepoint, .. } => {
+                let failure = self.stop(**safepoint, Some(Bailout::Console));
                 self.check_fuel(failure);
                 let operands = operands.map(|operand| self.value(operand));
                 self.console(builtin, operands, failure)
@@ -238,7 +251,7 @@ impl Lowering<'_> {
             self.builder.set_srcloc(SourceLoc::new(self.tables.calls.len() as u32));
             self.tables
                 .calls
-                .push([call.call].into_iter().chain(self.function.chain(call.station.inlined)).collect());
+                .push([call.call].into_iter().chain(self.function.chain(call.safepoint.inlined)).collect());
             let inst = self.builder.ins().call(self.callees[&call.callee], &values);
             self.builder.set_srcloc(SourceLoc::default());
             self.builder.inst_results(inst).to_vec()

@@ -88,7 +88,7 @@ impl Classes {
             partition.parents[one] = other;
         }
         let mut unset: Vec<usize> =
-            program.uses_heap().then(|| partition.class(Place::Loose)).into_iter().collect();
+            program.uses_heap().then(|| partition.class(Place::Escaped)).into_iter().collect();
         filled.sort_unstable();
         filled.dedup();
         for place in filled {

@@ -8,23 +8,13 @@ mod facts;
 mod polls;
 mod ranges;
 mod selects;
+mod settings;
 mod shape;
 mod simplify;
 
-use tam_machine::Config;
-
 use super::ir::Program;
 use classes::Classes;
-
-#[derive(Clone, Copy)]
-pub struct Settings {
-    pub config: Config,
-    /// Every check keeps its own place and reason.
-    pub explains: bool,
-    pub probes: bool,
-    /// What a pass relies on stays as an assertion.
-    pub checks_facts: bool,
-}
+pub use settings::Settings;
 
 pub fn program(program: &mut Program, settings: Settings) {
     let classes = Classes::new(program);

@@ -12,7 +12,7 @@ pub fn place_after_calls(function: &mut Function, settings: Settings) {
         let insts = &mut function.blocks[block.0].insts;
         if let Inst::Call(call) = &insts[index] {
             let probe = settings.probes.then_some(Inst::Probe(Technique::ReturnPoll));
-            let poll = Inst::Poll(call.station);
+            let poll = Inst::Poll(call.safepoint);
             insts.splice(index + 1..index + 1, [poll].into_iter().chain(probe));
         }
     }

@@ -18,7 +18,7 @@ use crate::lifted::ir::{
 use crate::lifted::linear::Linear;
 
 /// After this many rounds all that arrives anywhere is taken to fill the range of arithmetic, and later of a word.
-const PATIENT_ROUNDS: usize = 10;
+const PRECISE_ROUNDS: usize = 10;
 const MOST_ROUNDS: usize = 18;
 const NARROWINGS: usize = 2;
 const DEEPEST_ASSUMPTION: u32 = 6;
@@ -33,7 +33,7 @@ enum Pass {
 
 /// Where a function's facts are among the program's: one for each temporary, and then its results.
 #[derive(Clone)]
-struct Ledger {
+struct FactIndex {
     temps: usize,
     results: usize,
     parameters: Vec<Temp>,
@@ -43,7 +43,7 @@ struct Analysis<'a> {
     settings: Settings,
     /// A check for room leaves this many words free.
     margin: i64,
-    ledgers: &'a FxHashMap<FunctionId, Ledger>,
+    layouts: &'a FxHashMap<FunctionId, FactIndex>,
     /// The classes come first.
     assumed: Vec<Fact>,
     arrived: Vec<Fact>,
@@ -67,17 +67,17 @@ pub fn apply(program: &mut Program, classes: &Classes, settings: Settings) {
         .iter()
         .map(|&may_be_unset| Fact { range: Range::only(0), may_be_unset })
         .collect();
-    let mut ledgers = FxHashMap::default();
+    let mut layouts = FxHashMap::default();
     for (id, function) in &program.functions {
         let (temps, parameters) = (initial.len(), function.blocks[0].parameters.clone());
-        ledgers.insert(*id, Ledger { temps, results: temps + function.temps.len(), parameters });
+        layouts.insert(*id, FactIndex { temps, results: temps + function.temps.len(), parameters });
         initial.resize(temps + function.temps.len() + function.results, Fact::NOTHING);
     }
     let visits: Vec<_> = program.functions.iter().map(|(_, function)| visits(function)).collect();
     let mut analysis = Analysis {
         settings,
         margin: program.margin,
-        ledgers: &ledgers,
+        layouts: &layouts,
         assumed: initial.clone(),
         arrived: Vec::new(),
         pass: Pass::Applying,
@@ -104,7 +104,7 @@ pub fn apply(program: &mut Program, classes: &Classes, settings: Settings) {
             break;
         }
         let least = match number {
-            PATIENT_ROUNDS => Fact::of(Range::around_zero(analysis.maxint())),
+            PRECISE_ROUNDS => Fact::of(Range::around_zero(analysis.maxint())),
             MOST_ROUNDS => Fact::ANY_WORD,
             _ => continue,
         };
@@ -141,8 +141,8 @@ impl<'b> Analysis<'b> {
     }
 
     fn walk(&mut self, id: FunctionId, function: &mut Function, visits: &[Visit], classes: &[Class]) {
-        let (ledger, facts, pass) =
-            (&self.ledgers[&id], vec![Fact::NOTHING; function.temps.len()], self.pass);
+        let (layout, facts, pass) =
+            (&self.layouts[&id], vec![Fact::NOTHING; function.temps.len()], self.pass);
         let mut is_loop = vec![false; function.blocks.len()];
         visits.iter().for_each(|visit| is_loop[visit.block.0] = visit.entry == Entry::Loop);
         let mut walk =
@@ -153,7 +153,7 @@ impl<'b> Analysis<'b> {
             let is_assumed = visit.block.0 == 0 || visit.entry == Entry::Loop;
             for temp in &blocks[visit.block.0].parameters {
                 let known = if is_assumed { &walk.analysis.assumed } else { &walk.analysis.arrived };
-                walk.facts[temp.index()] = known[ledger.temps + temp.index()];
+                walk.facts[temp.index()] = known[layout.temps + temp.index()];
             }
             if let Entry::Side { from, holds } = visit.entry
                 && let End::Branch(test, ..) = blocks[from.0].end
@@ -169,7 +169,7 @@ impl<'b> Analysis<'b> {
                 End::Jump(target, values) => {
                     let (parameters, is_back) = (&blocks[target.0].parameters, target.0 <= visit.block.0);
                     for (temp, &value) in parameters.iter().zip(values) {
-                        let (index, fact) = (ledger.temps + temp.index(), walk.word(value));
+                        let (index, fact) = (layout.temps + temp.index(), walk.word(value));
                         if is_loop[target.0] {
                             walk.analysis.assume(index, fact, is_back);
                         } else {
@@ -179,7 +179,7 @@ impl<'b> Analysis<'b> {
                 }
                 End::Return(values) => {
                     for (index, &value) in values.iter().enumerate() {
-                        walk.analysis.assume(ledger.results + index, walk.word(value), false);
+                        walk.analysis.assume(layout.results + index, walk.word(value), false);
                     }
                 }
                 &End::Branch(test, yes, no) if pass == Pass::Applying => {
@@ -373,7 +373,7 @@ impl Walk<'_, '_> {
                 return true;
             }
             Inst::Call(ref call) => {
-                let callee = &self.analysis.ledgers[&call.callee];
+                let callee = &self.analysis.layouts[&call.callee];
                 for (temp, &value) in callee.parameters.iter().zip(&call.arguments) {
                     self.analysis.assume(callee.temps + temp.index(), self.word(value), false);
                 }
@@ -382,8 +382,12 @@ impl Walk<'_, '_> {
                 }
                 return true;
             }
-            Inst::Room(station) => {
-                self.suppose(station.lb, Range::new(0, memory - self.analysis.margin - station.height), 0);
+            Inst::Room(safepoint) => {
+                self.suppose(
+                    safepoint.lb,
+                    Range::new(0, memory - self.analysis.margin - safepoint.height),
+                    0,
+                );
                 return true;
             }
             Inst::Same { .. } => Fact::of(Range::TRUTH),

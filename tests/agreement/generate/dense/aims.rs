@@ -76,7 +76,7 @@ pub enum Callee {
     Recursive,
     Closure,
     /// Reached by `JUMP`, and left by `JUMPI`.
-    Detour,
+    JumpCall,
 }
 
 #[derive(Clone, Copy)]
@@ -160,7 +160,7 @@ impl Aim {
                 ..made_of(&[Assign, Assign, Discard, Write, If, Rare, Allocate, Call(Long)])
             },
             Ours(O::Inlining) => made_of(&[Call(Small), Assign]),
-            Ours(O::RecursiveInlining | O::Doorway) => made_of(&[Call(Recursive), Assign]),
+            Ours(O::RecursiveInlining | O::EntryThunk) => made_of(&[Call(Recursive), Assign]),
             Ours(O::NativeCall | O::NativeReturn | O::PairedStore) => {
                 made_of(&[Call(Long), Assign, Assign, Allocate])
             }
@@ -183,7 +183,7 @@ impl Aim {
             Ours(O::FoldedBranch) | Cranelift(UnreachableCode) => made_of(&[DecidedIf, If, Assign]),
             Ours(O::ConstantDivision) => computing(&[ByConstant, ByConstant, Edge, Arithmetic]),
             Ours(O::WindowAccess) => over(&[Element, Walked, Walked, Moving, Global, Local]),
-            Ours(O::Detour) => made_of(&[Call(Detour), Call(Detour), Assign]),
+            Ours(O::JumpCall) => made_of(&[Call(JumpCall), Call(JumpCall), Assign]),
             Ours(O::BelowAccess) => Recipe {
                 places: &[Referenced, Referenced, Moving, Global, Outer, Local],
                 ..made_of(&[Assign, Assign, Assign, Redirect, Call(Long)])

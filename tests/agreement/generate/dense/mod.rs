@@ -4,12 +4,12 @@
 mod aims;
 mod operands;
 
-pub use aims::Aim;
-use aims::{Callee, Host, Recipe, Statement};
-use operands::Spot;
 use tam_machine::Config;
 
 use super::{Assembly, Choices};
+pub use aims::Aim;
+use aims::{Callee, Host, Recipe, Statement};
+use operands::Spot;
 
 /// The globals: the round, two indexes, two scalars, a counter, two arrays, two pointers and two blocks.
 const LAYOUT: [i32; 12] = [1, 1, 1, 1, 1, 1, 4, 4, 1, 1, 18, 18];
@@ -265,7 +265,7 @@ impl Writer<'_, '_> {
     }
 
     fn call(&mut self, label: String, callee: Callee) {
-        if callee == Callee::Detour {
+        if callee == Callee::JumpCall {
             // The way back is on the stack or in a global, where the helper may overwrite it.
             let (landing, is_global) = (self.code.label(), self.choices.one_in(2));
             let keep = if is_global { "STORE 10[SB] | LOAD 10[SB]" } else { "" };
@@ -287,7 +287,7 @@ impl Writer<'_, '_> {
     }
 
     fn helper(&mut self, label: &str, callee: Callee, level: usize) {
-        if callee == Callee::Detour {
+        if callee == Callee::JumpCall {
             self.level = level;
             self.emit(format!("{label}:"));
             self.statements(1, 2, 1);

@@ -1,0 +1,88 @@
+//! The kinds of program file, and how one is to be read.
+
+use tam_machine::object::ObjectFormat;
+use tam_machine::{WordSize, Year};
+
+/// A kind of program file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Format {
+    /// Triangle source.
+    Triangle,
+    /// TAM assembly, or a listing.
+    Assembly,
+    /// Four big-endian 32-bit fields an instruction, as the book's Java tools write.
+    Classic,
+    /// As `Classic`, with primitives counted from 0.
+    Stirling,
+    /// As `Stirling`, with no gap in the ops.
+    Dense,
+    /// Five bytes an instruction, numbered as `Dense`.
+    CSharp,
+    /// One 32-bit word an instruction.
+    Packed,
+    /// `Classic` code between a header and debug tables.
+    Headed,
+    /// Assembly for the Toulouse machine, as ENSEEIHT's `runtam` has run it since 2022.
+    Toulouse,
+    /// As `Toulouse`, with a `CALLI` that also pops a static link.
+    Toulouse2021,
+    /// As `Toulouse2021`, with 0 for null.
+    Toulouse2020,
+}
+
+/// A [`Format`], sorted by how it is read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Triangle,
+    Assembly,
+    Object(ObjectFormat),
+    Toulouse(Year),
+}
+
+const FORMATS: [(Format, Kind); 11] = [
+    (Format::Triangle, Kind::Triangle),
+    (Format::Assembly, Kind::Assembly),
+    (Format::Classic, Kind::Object(ObjectFormat::Classic)),
+    (Format::Stirling, Kind::Object(ObjectFormat::Stirling)),
+    (Format::Dense, Kind::Object(ObjectFormat::Dense)),
+    (Format::CSharp, Kind::Object(ObjectFormat::CSharp)),
+    (Format::Packed, Kind::Object(ObjectFormat::Packed)),
+    (Format::Headed, Kind::Object(ObjectFormat::Headed)),
+    (Format::Toulouse, Kind::Toulouse(Year::Y2022)),
+    (Format::Toulouse2021, Kind::Toulouse(Year::Y2021)),
+    (Format::Toulouse2020, Kind::Toulouse(Year::Y2020)),
+];
+
+impl Kind {
+    pub fn of(format: Format) -> Kind {
+        FORMATS[format as usize].1
+    }
+
+    pub fn formats() -> impl Iterator<Item = Format> {
+        FORMATS.into_iter().map(|(format, _)| format)
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Kind::Triangle => "triangle",
+            Kind::Assembly => "assembly",
+            Kind::Object(format) => format.name(),
+            Kind::Toulouse(Year::Y2022) => "toulouse",
+            Kind::Toulouse(Year::Y2021) => "toulouse-2021",
+            Kind::Toulouse(Year::Y2020) => "toulouse-2020",
+        }
+    }
+}
+
+/// How to turn a file into a program.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct LoadOptions {
+    /// Overrides the guess from the file's name and content.
+    pub format: Option<Format>,
+    /// Sets `maxint`, in the source and in every run.
+    pub word: WordSize,
+    /// Uses the special-case code templates, as `-O` does.
+    pub optimize: bool,
+}

@@ -1,0 +1,283 @@
+//! What the two runs did, in the reference's names.
+
+use tam_frontend::Kind;
+use tam_machine::{CodeAddress, Instruction, Op, Status};
+
+use super::align::Both;
+use super::divergence::{Divergence, Flaw};
+use super::hunks::{Aspect, Values, Variable};
+use super::record::{Act, CallId, Made, Manner, Node, NodeId};
+use super::study::Study;
+use super::transplant::Transplant;
+use crate::Image;
+use crate::show::counted;
+
+const LONGEST_PHRASE: usize = 40;
+const MOST_QUOTED: usize = 6;
+
+fn quoted(program: &Image, addresses: impl ExactSizeIterator<Item = CodeAddress>) -> String {
+    let more = if addresses.len() > MOST_QUOTED { "; ..." } else { "" };
+    let spelt: Vec<_> = addresses.take(MOST_QUOTED).filter_map(|at| program.spell(at)).collect();
+    format!("`{}{more}`", spelt.join("; "))
+}
+
+fn headline(aspect: Aspect) -> &'static str {
+    match aspect {
+        Aspect::Missing(_) => "code is missing before this",
+        Aspect::Extra(_) => "this code is extra",
+        Aspect::Size => "a load or store moves the wrong number of words",
+        Aspect::Frame => "a variable is looked for in the wrong frame",
+        Aspect::Offset => "a variable has the wrong offset",
+        Aspect::Layout(Variable::Global) => "global variables have the wrong offsets",
+        Aspect::Layout(Variable::Local) => "local variables have the wrong offsets",
+        Aspect::Layout(Variable::Parameter) => "parameters have the wrong offsets",
+        Aspect::Link => "a call passes the wrong static link",
+        Aspect::Result => "the wrong number of words is kept as the result",
+        Aspect::Removed => "the wrong number of words is removed from the stack",
+        Aspect::Reserved => "a declaration reserves the wrong number of words",
+        Aspect::Literal => "a literal has the wrong value",
+        Aspect::Truth => "a test jumps on the wrong truth value",
+        Aspect::Target => "a jump, call or closure names the wrong address",
+        Aspect::Order(Values::Arguments) => "a call passes its arguments in the wrong order",
+        Aspect::Order(Values::Operands) => "an operator gets its operands in the wrong order",
+    }
+}
+
+impl Study<'_> {
+    /// The source text that made a node of the reference.
+    pub(super) fn phrase(&self, node: Node) -> String {
+        let reference = self.programs.reference;
+        let source = reference.source.as_ref().filter(|_| reference.kind == Kind::Triangle);
+        // The text of any other step is a keyword or a whole command.
+        let source = source.filter(|_| !matches!(node.made, Made::Link | Made::Test | Made::Move));
+        match source.zip(reference.debug().span(node.at)).map(|(source, span)| span.of(&source.text)) {
+            Some(text) if text.len() <= LONGEST_PHRASE && !text.contains('\n') => format!("`{text}`"),
+            _ => format!("the reference's `{}`", reference.spell(node.at).unwrap_or_default()),
+        }
+    }
+
+    /// A routine of the object goes by the name of its partner.
+    pub(super) fn routine_name(&self, entry: CodeAddress, is_object: bool) -> String {
+        let partner = if is_object { self.alignment.entries.get(&entry).copied() } else { Some(entry) };
+        match partner.and_then(|entry| self.programs.reference.debug().name_at(entry)) {
+            Some(name) => format!("`{name}`"),
+            None if is_object => self.programs.object.routine_name(entry),
+            None => format!("the reference's routine@{entry}"),
+        }
+    }
+
+    pub(super) fn frame_name(&self, call: Option<CallId>, is_object: bool) -> String {
+        let record = if is_object { &self.records.object } else { &self.records.reference };
+        match call {
+            None => "no frame at all".into(),
+            Some(CallId(0)) => "the globals".into(),
+            Some(call) => {
+                format!("the frame of {}", self.routine_name(record.calls[call.0 as usize].entry, is_object))
+            }
+        }
+    }
+
+    /// The instruction of the object that gave a call its static link.
+    pub(super) fn making_of(&self, call: CallId) -> Option<Node> {
+        let record = &self.records.object;
+        let mut calls =
+            record.actions.iter().enumerate().filter(|(_, action)| matches!(action.act, Act::Call(_)));
+        let (index, _) = calls.nth((call.0 as usize).checked_sub(1)?)?;
+        let mut link = record.leading_to(index).map(|(_, node)| node).find(|node| node.made == Made::Link)?;
+        // A closure's link was made elsewhere, and copied here.
+        while let Some(source) =
+            link.from.and_then(|id| record.node(id)).filter(|source| source.made != Made::Link)
+        {
+            link = source;
+        }
+        Some(link)
+    }
+
+    /// What was done, and where.
+    fn tell_action(&self, index: usize, is_object: bool) -> (String, String) {
+        let (record, program) = if is_object {
+            (&self.records.object, self.programs.object)
+        } else {
+            (&self.records.reference, self.programs.reference)
+        };
+        let Some(action) = record.actions.get(index) else {
+            let end = match if is_object { self.found.status } else { self.expected.status } {
+                Status::Halted => "halts".into(),
+                Status::StepLimit | Status::Timeout => "goes on without end".into(),
+                status => format!("stops with {status}"),
+            };
+            return (end, String::new());
+        };
+        let node = record.node(action.node);
+        let what = match action.act {
+            Act::Print(Manner::Number, value) => format!("prints {value}"),
+            Act::Print(Manner::Truth, value) => format!("prints {}", value != 0),
+            Act::Print(Manner::Text, handle) => format!("prints string {handle}"),
+            Act::Print(Manner::Character, code) => {
+                format!("prints {:?}", char::from_u32(code as u32).unwrap_or('?'))
+            }
+            Act::Assign(value) => match node {
+                Some(node) if !is_object && program.kind == Kind::Triangle => {
+                    format!("stores {value} in {}", self.phrase(node))
+                }
+                _ => format!("stores {value}"),
+            },
+            Act::Call(entry) => format!("calls {}", self.routine_name(entry, is_object)),
+            Act::Return => "returns".into(),
+        };
+        // A line is always one of the reference.
+        let place = if is_object { format!("address {}", action.at) } else { program.whereabouts(action.at) };
+        (what, format!(" ({place})"))
+    }
+
+    pub(super) fn tell_parting(&self, gap: Both<usize>) -> String {
+        let ((ours, our_place), (theirs, their_place)) =
+            (self.tell_action(gap.reference, false), self.tell_action(gap.object, true));
+        if ours != theirs {
+            format!("the reference {ours}{our_place}, but the object {theirs}{their_place}")
+        } else if their_place.is_empty() {
+            format!("each {ours} after the same stores and calls, but what they have printed differs")
+        } else {
+            format!("each {ours}, but the object does it{their_place} in another part of the program")
+        }
+    }
+
+    pub(super) fn tell_departure(&self, Divergence { flaw, at, unmatched }: &Divergence) -> String {
+        let quote = |program, steps: &[Node]| quoted(program, steps.iter().map(|node| node.at));
+        let (ours, theirs) = (
+            quote(self.programs.reference, &unmatched.reference),
+            quote(self.programs.object, &unmatched.object),
+        );
+        let sides = if ours == theirs {
+            format!("it starts with {theirs}")
+        } else {
+            format!("the reference runs {ours}, and the object {theirs}")
+        };
+        match flaw {
+            Flaw::ArgumentsReversed => format!("a call passes its arguments in reverse order: {sides}"),
+            Flaw::ArgumentsShuffled => format!("a call passes its arguments in another order: {sides}"),
+            Flaw::OperandsSwapped => format!("an operator's right operand is pushed first: {sides}"),
+            Flaw::OutOfOrder => format!("values are pushed in another order: {sides}"),
+            Flaw::MissingJump => {
+                let construct =
+                    self.keyword(at.reference).map_or(String::new(), |word| format!(" of the {word}"));
+                format!(
+                    "a jump{construct} is missing before this: the reference runs {ours}, and the object goes straight on"
+                )
+            }
+            Flaw::WrongSide => format!("after the same test the runs do different things: {sides}"),
+            Flaw::MissingFetch => format!(
+                "this gives an address, and nothing fetches {} from it: the reference runs {ours} next",
+                self.phrase(at.reference)
+            ),
+            Flaw::TooFewWords => format!("this fetches too few words: {sides}"),
+            Flaw::Missing => format!("code is missing here: the reference runs {ours}"),
+            Flaw::Extra => format!("this code is extra: the reference has nothing here for {theirs}"),
+            Flaw::Different => format!("the code differs from here: {sides}"),
+        }
+    }
+
+    pub(super) fn tell_mend(
+        &self,
+        Transplant { aspects, instructions, places, has_help, .. }: &Transplant,
+    ) -> String {
+        let ours = quoted(self.programs.reference, instructions.reference.iter().copied());
+        let theirs = quoted(self.programs.object, instructions.object.iter().copied());
+        let sides = match (instructions.reference.is_empty(), instructions.object.is_empty()) {
+            (true, _) => format!(": the reference has nothing here for {theirs}"),
+            (_, true) => format!(": the reference has {ours}"),
+            _ if ours == theirs => String::new(),
+            _ => format!(": the reference has {ours}, and the object {theirs}"),
+        };
+        let mut headlines = aspects.iter().copied().map(headline);
+        let first = headlines.next().filter(|&first| headlines.all(|other| other == first));
+        let extent = match (has_help, places.len()) {
+            (true, _) => "here and in places of other kinds",
+            (false, 1) => "here",
+            (false, _) => "in each such place",
+        };
+        let what = first.unwrap_or("this code is wrong");
+        format!("{what}{sides}; with the reference's code {extent}, the result is right")
+    }
+
+    /// The construct that a jump of the reference belongs to.
+    fn keyword(&self, jump: Node) -> Option<&'static str> {
+        let reference = self.programs.reference;
+        let text = reference.debug().span(jump.at)?.of(&reference.source.as_ref()?.text);
+        let constructs = [("while", "while loop"), ("if", "if-then-else"), ("else", "if-then-else")];
+        constructs
+            .into_iter()
+            .find(|(word, _)| text.split_whitespace().next() == Some(word))
+            .map(|(_, name)| name)
+    }
+
+    /// What the reference did where the object made a node: of the same kind and rank since the last pair.
+    pub(super) fn counterpart(&self, id: NodeId) -> Option<Node> {
+        let (node, index) = (self.records.object.node(id)?, self.records.object.action_from(id));
+        let op = |program: &Image, node: Node| program.code().at(node.at).and_then(Instruction::opcode);
+        let wanted = op(self.programs.object, node).filter(|_| node.made == Made::Move);
+        let is_like = |program, other: Node| {
+            other.made == node.made && (wanted.is_none() || op(program, other) == wanted)
+        };
+        let rank = self
+            .records
+            .object
+            .leading_to(index)
+            .filter(|&(other_id, other)| other_id < id && is_like(self.programs.object, other))
+            .count();
+        let stretch = || {
+            self.records
+                .reference
+                .leading_to(self.alignment.around(index, |both| both.object).0.reference)
+                .map(|(_, node)| node)
+        };
+        stretch()
+            .filter(|&other| is_like(self.programs.reference, other))
+            .take(rank + 1)
+            .last()
+            .or(stretch().next())
+    }
+
+    /// What is wrong with an instruction, as far as its repair tells.
+    pub(super) fn tell_repair(
+        &self,
+        at: CodeAddress,
+        repaired: Instruction,
+        counterpart: Option<Node>,
+    ) -> Option<String> {
+        let given = self.programs.object.code().at(at)?;
+        let name = counterpart.filter(|node| !matches!(node.made, Made::Link | Made::Test | Made::Move));
+        let name = name.map_or("the value".into(), |node| self.phrase(node));
+        let words = |count| counted(count, "word");
+        Some(match given.opcode().filter(|_| self.programs.object.code().builtin(at).is_none())? {
+            _ if given.op != repaired.op => format!("this confuses {name} with its address"),
+            Op::Return if given.n != repaired.n => {
+                format!("this returns {}, but the result has {}", words(given.n), repaired.n)
+            }
+            Op::Return => {
+                format!("this removes {} of arguments, but the calls pass {}", words(given.d), repaired.d)
+            }
+            Op::Pop if given.n != repaired.n => {
+                format!("this keeps {} as the result, which has {}", words(given.n), repaired.n)
+            }
+            Op::Pop => format!("this removes {}, but the declarations take {}", words(given.d), repaired.d),
+            Op::Push => {
+                format!("this reserves {}, but the variables need {}", words(given.d), words(repaired.d))
+            }
+            Op::JumpIf if given.n != repaired.n => "this jumps on the wrong truth value".into(),
+            Op::Jump | Op::JumpIf => {
+                format!("this jumps to address {}, but should go to {}", given.d, repaired.d)
+            }
+            Op::Call if given.n != repaired.n => {
+                format!("this gives {} the wrong static link", self.routine_name(CodeAddress(given.d), true))
+            }
+            Op::Call => "this calls the wrong address".into(),
+            Op::LoadL => format!("this gives {}, but should give {}", given.d, repaired.d),
+            _ if given.n != repaired.n => {
+                format!("this moves {}, but {name} has {}", words(given.n), repaired.n)
+            }
+            _ if given.r != repaired.r => format!("this looks for {name} in the wrong frame"),
+            _ => format!("this has the wrong offset for {name}"),
+        })
+    }
+}

@@ -1,0 +1,166 @@
+//! Follows every path through one activation of a routine.
+
+use tam_machine::{Instruction, Op};
+
+use super::{Header, Lifter};
+use crate::analysis::Node;
+use crate::coverage::Technique;
+use crate::lifted::ir::End;
+use crate::lifted::lift::state::{Area, Edge, Value};
+use crate::lifted::lift::writer::{Ended, Flow};
+use crate::reasons::Bailout;
+
+/// A node is lifted once for each height of the stack, up to this many.
+const MOST_HEIGHTS: usize = 3;
+
+/// How the paths of an inlined call leave it.
+#[derive(Default)]
+pub struct Exits {
+    /// In the caller, with the result pushed.
+    pub returns: Vec<Edge>,
+    /// Still in the callee, at its general case.
+    pub general_cases: Vec<Edge>,
+}
+
+struct Paths {
+    /// By node.
+    waiting: Vec<Vec<Edge>>,
+    headers: Vec<Vec<Header>>,
+    current: usize,
+    exits: Exits,
+}
+
+impl Lifter<'_> {
+    /// The paths that come to the node `general_case` end there.
+    pub(super) fn follow(&mut self, general_case: Option<usize>) -> Exits {
+        let nodes = &self.env.routines[self.activation().routine].nodes;
+        let mut paths = Paths {
+            waiting: nodes.iter().map(|_| Vec::new()).collect(),
+            headers: nodes.iter().map(|_| Vec::new()).collect(),
+            current: 0,
+            exits: Exits::default(),
+        };
+        paths.waiting[0].push(self.memory.suspend());
+        for (index, &node) in nodes.iter().enumerate() {
+            let edges = std::mem::take(&mut paths.waiting[index]);
+            if Some(index) == general_case {
+                paths.exits.general_cases = edges;
+                continue;
+            }
+            paths.current = index;
+            self.memory.writer.at = node.first;
+            for group in self.sort_out(edges, node) {
+                self.memory.writer.at = node.first;
+                self.memory.merge(group);
+                self.activation_mut().own_depth = node.depth;
+                if node.is_head {
+                    let header = self.open_loop(Some(index));
+                    paths.headers[index].push(header);
+                }
+                if node.is_copy {
+                    self.memory.writer.note(Technique::RotatedLoop);
+                }
+                let _ = self.follow_node(node, &mut paths);
+            }
+        }
+        paths.headers.into_iter().flatten().for_each(|header| self.summarise_loop(&header));
+        paths.exits
+    }
+
+    /// The edges that may be merged. Those that bring a known truth value to a branch on it stay apart.
+    fn sort_out(&mut self, edges: Vec<Edge>, node: Node) -> Vec<Vec<Edge>> {
+        let (mut groups, mut heights) = (Vec::<((i64, Option<i64>), Vec<Edge>)>::new(), Vec::new());
+        let is_join = edges.len() > 1;
+        for edge in edges {
+            self.memory.resume(edge);
+            let height = self.memory.state.top().height;
+            if !heights.contains(&height) && heights.len() == MOST_HEIGHTS {
+                self.memory.writer.give_up(Bailout::Height);
+                continue;
+            }
+            heights.extend((!heights.contains(&height)).then_some(height));
+            let truth =
+                match self.memory.state.get(self.memory.top_area().at(height - 1)).map(|word| word.value) {
+                    Some(Value::Number(top)) if is_join && node.is_thin && !node.is_head => top.constant(),
+                    _ => None,
+                };
+            let key = (height, truth.filter(|truth| (0..=1).contains(truth)));
+            if key.1.is_some() {
+                self.memory.writer.note(Technique::ThreadedJump);
+            }
+            match groups.iter_mut().find(|(other, _)| *other == key) {
+                Some((_, group)) => group.push(self.memory.suspend()),
+                None => groups.push((key, vec![self.memory.suspend()])),
+            }
+        }
+        groups.into_iter().map(|(_, group)| group).collect()
+    }
+
+    fn follow_node(&mut self, node: Node, paths: &mut Paths) -> Flow {
+        for at in node.addresses() {
+            self.memory.writer.at = at;
+            let instruction = self.memory.begin_step()?;
+            match instruction.opcode().filter(|_| self.env.code.builtin(at).is_none()) {
+                Some(Op::Jump) => return Err(self.go_to(node.target, paths)),
+                Some(Op::JumpIf) => return self.jump_if(instruction, node, paths),
+                Some(Op::JumpI) => return Err(self.memory.writer.give_up(Bailout::Jump)),
+                Some(Op::Halt) => return Err(self.halt()),
+                Some(Op::Return) => {
+                    paths.exits.returns.push(self.leave(instruction)?);
+                    return Ok(());
+                }
+                Some(Op::Call | Op::CallI) => {
+                    for edge in self.call(instruction)? {
+                        self.memory.writer.at = at;
+                        self.memory.resume(edge);
+                        self.go_to(node.next, paths);
+                    }
+                    return Ok(());
+                }
+                _ => self.memory.step(instruction)?,
+            }
+        }
+        Err(self.go_to(node.next, paths))
+    }
+
+    fn jump_if(&mut self, instruction: Instruction, node: Node, paths: &mut Paths) -> Flow {
+        let value = self.memory.pop_used()?;
+        let jumps = self.memory.writer.equals(value, instruction.n.into());
+        let is_target_first = node.target.is_some_and(|target| node.next.is_none_or(|next| target < next));
+        let (test, sides) = if is_target_first {
+            (jumps, [node.target, node.next])
+        } else {
+            (jumps.opposite(), [node.next, node.target])
+        };
+        for (edge, side) in self.memory.branch(test).into_iter().zip(sides) {
+            if let Some(edge) = edge {
+                self.memory.resume(edge);
+                self.go_to(side, paths);
+            }
+        }
+        Ok(())
+    }
+
+    fn go_to(&mut self, node: Option<usize>, paths: &mut Paths) -> Ended {
+        let Some(node) = node else { return self.memory.writer.give_up(Bailout::Jump) };
+        if node > paths.current {
+            paths.waiting[node].push(self.memory.suspend());
+            return Ended;
+        }
+        let height = self.memory.state.top().height;
+        match paths.headers[node].iter_mut().find(|header| header.height() == height) {
+            Some(header) => self.close_loop(header, None),
+            None => self.memory.writer.give_up(Bailout::Height),
+        }
+    }
+
+    fn halt(&mut self) -> Ended {
+        let is_in_main = self.memory.top_area() == Area::GLOBALS;
+        if self.memory.knowledge.prepays && !is_in_main {
+            return self.memory.writer.give_up(Bailout::Halt);
+        }
+        self.memory.spend_down_to(0);
+        let safepoint = self.memory.safepoint();
+        self.memory.writer.end(End::Halt(safepoint))
+    }
+}

@@ -1,0 +1,123 @@
+//! Lends the engines, the clock and the signals of this process to `tam-inspect`.
+
+use std::sync::Mutex;
+use std::time::Duration;
+
+use tam_inspect::compare::{self, Both, Comparison, Observation};
+use tam_inspect::{Host, Session, StartError};
+use tam_interp::Observer;
+use tam_machine::{Console, InputMode, Machine};
+
+use crate::host::signals;
+use crate::run::Ending;
+use crate::{Outcome, Program, RunError, RunOptions};
+
+/// Unless the user says otherwise.
+const REFERENCE_STEPS: u64 = 1_000_000_000;
+const REFERENCE_OUTPUT: u64 = 64 << 20;
+/// Object code that takes this many times the reference's steps, and this many more, is taken never to end.
+const SLOWEST: u64 = 30;
+const SPARE_STEPS: u64 = 10_000_000;
+const SPARE_OUTPUT: u64 = 1 << 20;
+/// Studies of longer runs take turns, since each may need half a gigabyte.
+const LONG_RUN: u64 = 1_000_000;
+/// Only a trial that copies vast blocks gets here before its steps are spent.
+const TRIAL_TIME: Duration = Duration::from_secs(1);
+
+impl Program {
+    /// Has `run` drive a machine that a signal stops, and keeps what it prints.
+    pub(crate) fn capture(
+        &self,
+        input: &str,
+        options: &RunOptions,
+        run: impl FnOnce(&mut Machine<'_>) -> Result<Ending, RunError>,
+    ) -> Result<(Outcome, Vec<u8>), RunError> {
+        let mut output = Vec::new();
+        let console = Console::new(input.as_bytes(), InputMode::Text, &mut output);
+        let mut machine = self.machine(console.interrupted_by(signals::flag()), options)?;
+        let ending = run(&mut machine)?;
+        let outcome = self.outcome(&machine, &ending);
+        drop(machine);
+        Ok((outcome, output))
+    }
+
+    /// See [`tam_inspect::observe`].
+    pub(crate) fn observe(
+        &self,
+        machine: &mut Machine<'_>,
+        warn: Option<&mut dyn FnMut(u64, String)>,
+        observer: &mut dyn Observer,
+    ) -> Result<Option<Ending>, RunError> {
+        Ok(tam_inspect::observe(&self.image, machine, warn, observer)?.map(Ending::interpreted))
+    }
+
+    /// Its runs that nobody watches go to the engine of the options.
+    pub(crate) fn session<'a>(
+        &'a self,
+        input: Box<dyn std::io::Read + 'a>,
+        options: &RunOptions,
+        sanitize: bool,
+    ) -> Session<'a> {
+        let counting = RunOptions { count_steps: true, ..options.clone() };
+        let engine = move |machine: &mut Machine<'_>| {
+            let ending = self.execute(machine, &counting, None).map_err(|error| StartError(error.0))?;
+            Ok(self.outcome(machine, &ending))
+        };
+        let host = Host { engine: Some(std::rc::Rc::new(engine)), ..host() };
+        Session {
+            program: &self.image,
+            input,
+            memory: options.memory,
+            limits: options.limits(),
+            sanitize,
+            host,
+        }
+    }
+}
+
+fn host() -> Host<'static> {
+    Host { engine: None, interrupt: signals::flag(), trial_time: Some(TRIAL_TIME) }
+}
+
+pub fn images(programs: Both<&Program>) -> Both<&tam_inspect::Image> {
+    Both { reference: &programs.reference.image, object: &programs.object.image }
+}
+
+/// The steps that object code may take where the reference takes these.
+pub fn step_allowance(steps: u64) -> u64 {
+    SLOWEST * steps + SPARE_STEPS
+}
+
+pub fn observe(program: &Program, input: &str, options: &RunOptions) -> Result<Observation, RunError> {
+    let options = RunOptions { count_steps: true, ..options.clone() };
+    let (outcome, output) =
+        program.capture(input, &options, |machine| program.execute(machine, &options, None))?;
+    let steps = outcome.steps.unwrap_or_default();
+    Ok(Observation { status: outcome.status, output, steps, explanation: outcome.explanation })
+}
+
+pub fn compare(programs: Both<&Program>, input: &str, options: &RunOptions) -> Result<Comparison, RunError> {
+    let limited = |steps: u64, output: u64| RunOptions {
+        max_steps: options.max_steps.or(Some(steps)),
+        max_output: options.max_output.or(Some(output)),
+        ..options.clone()
+    };
+    let expected = observe(programs.reference, input, &limited(REFERENCE_STEPS, REFERENCE_OUTPUT))?;
+    let steps = if expected.is_cut_short() { REFERENCE_STEPS } else { step_allowance(expected.steps) };
+    let found =
+        observe(programs.object, input, &limited(steps, expected.output.len() as u64 + SPARE_OUTPUT))?;
+    diagnose(programs, input, options.memory, Both { reference: expected, object: found })
+}
+
+/// For runs that have been made already.
+pub fn diagnose(
+    programs: Both<&Program>,
+    input: &str,
+    memory: Option<u32>,
+    results: Both<Observation>,
+) -> Result<Comparison, RunError> {
+    static TURN: Mutex<()> = Mutex::new(());
+    let _turn = (results.reference.steps > LONG_RUN && !results.reference.agrees_with(&results.object))
+        .then(|| TURN.lock());
+    Ok(compare::diagnose(images(programs), input, memory, results, &host())?)
+}
