@@ -7,9 +7,9 @@ use tam_interp::Interpreter;
 use tam_machine::{Code, CodeAddress, Config, Machine, Stop};
 
 use crate::analysis::Analysis;
-use crate::analysis::part::{Called, Part};
+
 use crate::codegen::compile::shielded;
-use crate::coverage::{Feature, Technique};
+use crate::coverage::Feature;
 use crate::exact::{self, Exact};
 use crate::lifted::{Build, Built, Failure, Lifted, MOST_INSTRUCTIONS, Outcome, Variant};
 use crate::reasons::{Bailout, Reason};
@@ -18,7 +18,7 @@ use crate::runtime::cores::Occupied;
 use crate::runtime::stack::Stack;
 use crate::runtime::timer::with_timer;
 use crate::runtime::worker::{Wait, Worker};
-use crate::{Compiled, Emit, Event, JitError, Lift, Lifting, OpenCall, Ran, Stats, Tuning, UnitKind};
+use crate::{Compiled, Emit, Event, JitError, Lift, OpenCall, Ran, Stats, Tuning, UnitKind};
 
 /// A program of no more instructions is lifted at once, if it comes to no more operations. That takes less than the
 /// time in which a timeout must be noticed.
@@ -136,22 +136,15 @@ impl Jit {
             Policy::Lifted => true,
         });
         lifting.iter().for_each(|lifting| machine.console.start_tape(lifting.tape_bytes));
-        let warmed_up = match policy {
-            Policy::WhenHot if lifting.is_some_and(|lifting| self.code.len() > lifting.small_program) => {
-                Called::watch(interpreter, machine, tuning.warm_up).map(Some)
-            }
-            Policy::WhenHot => interpreter.advance(machine, tuning.warm_up).map(|()| None),
-            Policy::Everything | Policy::Lifted => Ok(None),
-        };
-        let called = match warmed_up {
-            Ok(called) => called,
-            Err(stop) => return Ok(Ran { stop, stats: Stats::default(), calls: Vec::new() }),
-        };
+        if policy == Policy::WhenHot
+            && let Err(stop) = interpreter.advance(machine, tuning.warm_up)
+        {
+            return Ok(Ran { stop, stats: Stats::default(), calls: Vec::new() });
+        }
         let (compilers, core, stats) = (self.compilers(), Occupied::new(), Stats::default());
         let mut driver = Driver { compilers, tuning, interpreter, request, core, stats };
-        if let Some((lifted, lifting)) = compilers.lifted.as_ref().zip(lifting) {
-            let part = called.and_then(|called| driver.part(&called, lifting));
-            match driver.run_lifted(lifted, part, machine) {
+        if let Some(lifted) = compilers.lifted.as_ref().filter(|_| lifting.is_some()) {
+            match driver.run_lifted(lifted, machine) {
                 Ok(()) => {}
                 Err(End::Stopped(stop, calls)) => return Ok(Ran { stop, stats: driver.stats, calls }),
                 Err(End::Unavailable(error)) => driver.tell(Event::NotLifted(&error)),
@@ -244,49 +237,20 @@ impl Driver<'_, '_, '_> {
 
 /// Lifted code.
 impl Driver<'_, '_, '_> {
-    /// With the steps that it gets, since a late call of another routine wastes them all. `None` if it saves little.
-    fn part(&self, called: &Called, lifting: Lifting) -> Option<(Part, u64)> {
-        let code = &self.compilers.analysis.code;
-        let part =
-            shielded(|| Ok(Part::choose(code, called, lifting.small_program / 4, code.len() / 2))).ok()??;
-        Some((part, lifting.steps_for_part * code.len() as u64))
-    }
-
     /// It starts again where only a guess of its own was wrong. `Ok` if the exact engines must go on with the
     /// machine, which is where it was or further.
-    fn run_lifted(
-        &mut self,
-        lifted: &Arc<Lifted>,
-        part: Option<(Part, u64)>,
-        machine: &mut Machine<'_>,
-    ) -> Result<(), End> {
-        let whole = lifted.variant(machine.config, self.is_counted(machine));
-        if let Some((part, steps)) = part.filter(|_| lifted.get(&whole).is_none()) {
-            let build =
-                self.build(lifted, Variant { is_counted: true, part: Some(part), ..whole }, machine)?;
-            let limit = machine.step_limit.map_or(steps, |limit| limit.min(steps));
-            let failure = self.attempt(&build, machine, Some(limit), build.uses_heap);
-            let reason = match failure.inspect_err(|_| self.note(Feature::Technique(Technique::Part)))?.cause
-            {
-                Some((_, Bailout::Steps)) if limit == steps => {
-                    self.stats.lifted = Lift::GaveUp;
-                    "the run is long enough to pay for lifting the routines that were left out"
-                }
-                _ => "the run may need a routine that was left out",
-            };
-            self.tell(Event::LiftFailed { at: None, reason, steps: 0, is_retried: true });
-        }
+    fn run_lifted(&mut self, lifted: &Arc<Lifted>, machine: &mut Machine<'_>) -> Result<(), End> {
         let mut is_divided = true;
         loop {
             let variant = lifted.variant(machine.config, self.is_counted(machine));
             let build = self.build(lifted, variant.clone(), machine)?;
             is_divided &= build.uses_heap;
-            let failure = self.attempt(&build, machine, machine.step_limit, is_divided)?;
+            let failure = self.attempt(&build, machine, is_divided)?;
             self.stats.lifted = Lift::GaveUp;
             let mut told = failure;
             if self.request.explain && failure.cause.is_none() {
                 let build = self.compile(lifted, Variant { explains: true, ..variant }, machine)??;
-                told = self.attempt(&build, machine, machine.step_limit, is_divided)?;
+                told = self.attempt(&build, machine, is_divided)?;
                 self.stats.exits -= 1;
             }
             let lacks_room = matches!(failure.cause, Some((_, Bailout::Room)));
@@ -306,10 +270,9 @@ impl Driver<'_, '_, '_> {
         &mut self,
         build: &Build,
         machine: &mut Machine<'_>,
-        step_limit: Option<u64>,
         is_divided: bool,
     ) -> Result<Failure, End> {
-        let outcome = build.run(machine, &self.compilers.analysis.code.literals, step_limit, is_divided)?;
+        let outcome = build.run(machine, &self.compilers.analysis.code.literals, is_divided)?;
         self.stats.exits += 1;
         match outcome {
             Outcome::GaveUp(failure) => Ok(failure),
@@ -345,7 +308,7 @@ impl Driver<'_, '_, '_> {
             return Ok(built);
         }
         let (lifted, code) = (Arc::clone(lifted), &self.compilers.analysis.code);
-        let mut cost = variant.part.as_ref().map_or(code.len(), |part| part.size).min(MOST_INSTRUCTIONS);
+        let mut cost = code.len().min(MOST_INSTRUCTIONS);
         if cost <= SMALL_PROGRAM {
             cost = match lifted.build(&variant, FEW_OPERATIONS) {
                 Ok(built) => return Ok(built),

@@ -69,10 +69,6 @@ pub struct Lifting {
     pub native_stack: usize,
     /// Of input.
     pub tape_bytes: usize,
-    /// A program of more instructions is first tried without the routines that its start has not called.
-    pub small_program: usize,
-    /// That try gets this many steps for each instruction, which take about as long as lifting the whole.
-    pub steps_for_part: u64,
     /// Every fact that a pass relies on is asserted at run time.
     pub checks_facts: bool,
 }
@@ -86,8 +82,7 @@ impl Default for Lifting {
             small_store: 1 << 20,
             native_stack: 64 << 20,
             tape_bytes: 64 << 20,
-            small_program: 1500,
-            steps_for_part: 60_000,
+
             checks_facts: false,
         }
     }

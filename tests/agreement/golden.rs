@@ -52,10 +52,9 @@ fn check(path: &Path) -> Result<(), String> {
             .collect()
     };
     let small_store = if is_named("LoopedRecursion".into()) { 0 } else { 1 << 20 };
-    let (small_program, warm_up) = if is_named("Part".into()) { (0, 50) } else { (usize::MAX, 0) };
     let tuning = Tuning {
-        lifting: is_lifted.then(|| Lifting { small_store, small_program, ..Lifting::default() }),
-        warm_up,
+        lifting: is_lifted.then(|| Lifting { small_store, ..Lifting::default() }),
+        warm_up: 0,
         hot_steps: 3000,
         slice: 1000,
         steps_per_instruction: 0,

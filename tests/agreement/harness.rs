@@ -218,8 +218,6 @@ impl Trial {
             small_store: [0, 1 << 20][pick / 3 % 2],
             native_stack: 4000,
             tape_bytes: [0, 1 << 20, 1 << 20, 1 << 20][pick / 11 % 4],
-            small_program: [0, 40, 1500][pick / 13 % 3],
-            steps_for_part: [60_000, 5][pick / 17 % 2],
             checks_facts,
         };
         // After lifted code has given up, these interpret what is left of a short run.

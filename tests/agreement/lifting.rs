@@ -220,26 +220,3 @@ fn a_run_that_would_mostly_fill_its_variables_is_left_to_exact_code() {
     let (stop, lift, why) = fate(&code, Config::new(WordSize::Bits32, None), "");
     assert!((stop, lift) == (Stop::Halted, Lift::GaveUp) && why.contains("unwritten"), "{why}");
 }
-
-#[test]
-fn a_large_program_is_lifted_whole_only_for_a_run_that_needs_it() {
-    let source = format!(
-        "let var n: Integer; var i: Integer; proc vast () ~ begin {} end; proc show () ~ putint(i)
-         in begin getint(var n); i := 0; while i < n do i := i + 1; show(); if n = 501 then vast() else end",
-        "put('x');".repeat(2000)
-    );
-    let code = translate("p.tri", &source, WordSize::Bits16, false).unwrap();
-    for (input, reason, letters) in [("500", "", 0), ("501", "left out", 2000), ("30000", "long enough", 0)] {
-        let mut output = Vec::new();
-        let console = Console::new(input.as_bytes(), InputMode::Text, &mut output);
-        let mut machine =
-            Machine::new(Config::new(WordSize::Bits16, None), Limits::default(), console).unwrap();
-        let lifting = Some(Lifting { steps_for_part: 10, ..Lifting::default() });
-        let tuning = Tuning { warm_up: 100, background: false, lifting, ..Tuning::default() };
-        let (stop, lift, why) = run(&code, &mut machine, Policy::WhenHot, tuning);
-        drop(machine);
-        assert_eq!((stop, lift), (Stop::Halted, Lift::Finished));
-        assert!(why.contains(reason) && why.is_empty() == reason.is_empty(), "{input}: {why}");
-        assert_eq!(String::from_utf8(output).unwrap(), input.to_owned() + &"x".repeat(letters));
-    }
-}

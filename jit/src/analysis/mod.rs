@@ -4,7 +4,6 @@ mod flow;
 pub mod frames;
 pub mod graph;
 pub mod labels;
-pub mod part;
 pub mod routines;
 pub mod scalars;
 mod spelling;
@@ -39,7 +38,7 @@ impl Analysis {
     }
 
     pub fn routines(&self) -> &Routines {
-        self.routines.get_or_init(|| Routines::new(&self.code, |_| true))
+        self.routines.get_or_init(|| Routines::new(&self.code))
     }
 
     pub fn labels(&self) -> &Labels {

@@ -160,8 +160,7 @@ impl Routine {
 }
 
 impl Routines {
-    /// A call of a routine that is not `wanted` leads nowhere.
-    pub fn new(code: &Code, is_wanted: impl Fn(CodeAddress) -> bool) -> Routines {
+    pub fn new(code: &Code) -> Routines {
         let mut all = Routines {
             routines: vec![Routine::default()],
             by_entry: FxHashMap::default(),
@@ -180,8 +179,7 @@ impl Routines {
             }
             all.size += routine.size;
             let (id, addresses) = (RoutineId(callees.len() as u32), routine.addresses().collect::<Vec<_>>());
-            callees
-                .push(addresses.into_iter().filter_map(|at| all.visit(code, id, at, &is_wanted)).collect());
+            callees.push(addresses.into_iter().filter_map(|at| all.visit(code, id, at)).collect());
         }
         let main = &mut all.routines[0];
         (main.shape, main.arguments) = (None, 0);
@@ -230,20 +228,14 @@ impl Routines {
     }
 
     /// Counts a use of the routine that an instruction names, and gives its number.
-    fn visit(
-        &mut self,
-        code: &Code,
-        owner: RoutineId,
-        at: CodeAddress,
-        is_wanted: impl Fn(CodeAddress) -> bool,
-    ) -> Option<usize> {
+    fn visit(&mut self, code: &Code, owner: RoutineId, at: CodeAddress) -> Option<usize> {
         self.owners[at.index()].get_or_insert(owner);
         self.names_new |= code.builtin(at) == Some(Builtin::Subr(Subr::MAlloc));
         let (entry, instruction) = (code.named_at(at)?, code[at.index()]);
         self.names_new |= code.primitive_at(entry) == Some(Primitive::New);
         let is_closure = instruction.opcode() == Some(Op::LoadA);
         self.closures.extend(is_closure.then_some(entry));
-        code.at(entry).filter(|_| is_wanted(entry))?;
+        code.at(entry)?;
         let link = if is_closure { code.at(at - 1).map(|link| link.r) } else { Some(instruction.n) };
         let parent = link.and_then(Register::from_number).and_then(|link| self.frame_owner(owner, link));
         let id = *self.by_entry.entry(entry).or_insert_with(|| {

@@ -12,7 +12,7 @@ use super::ir::{Function, FunctionId, Program};
 use super::lower::{self, Job, LoopedRecursion, Tables, Target};
 use super::variant::Variant;
 use super::{lift, optimise, verify};
-use crate::analysis::routines::Routines;
+
 use crate::analysis::{Analysis, scalars};
 use crate::codegen::compile::{self, MachineCode, Settings};
 use crate::codegen::link::{self, Linker, Symbol};
@@ -64,12 +64,11 @@ pub fn translate(
     variant: &Variant,
     most_operations: usize,
 ) -> Result<Translation, JitError> {
-    let Variant { config, is_counted, explains, ref guesses, ref part } = *variant;
+    let Variant { config, is_counted, explains, ref guesses } = *variant;
     let (code, lifting, probes, began) =
         (&inputs.analysis.code, inputs.lifting, inputs.tuning.coverage.is_some(), Instant::now());
-    compile::check_headroom(part.as_ref().map_or(code.len(), |part| part.size).min(MOST_INSTRUCTIONS))?;
-    let of_part = part.as_ref().map(|part| Routines::new(code, |entry| part.has(entry)));
-    let routines = of_part.as_ref().unwrap_or_else(|| inputs.analysis.routines());
+    compile::check_headroom(code.len().min(MOST_INSTRUCTIONS))?;
+    let routines = inputs.analysis.routines();
     if !routines.is_complete || routines.size > MOST_INSTRUCTIONS {
         return Err(JitError::TooLarge);
     }

@@ -31,9 +31,9 @@ impl Lifted {
         Lifted { inputs: build::Inputs { analysis, lifting, tuning }, cache: Mutex::default() }
     }
 
-    /// Of the whole program, without the guesses that have been refuted.
+    /// Without the guesses that have been refuted.
     pub fn variant(&self, config: Config, is_counted: bool) -> Variant {
-        Variant { config, is_counted, explains: false, guesses: self.cache().guesses.clone(), part: None }
+        Variant { config, is_counted, explains: false, guesses: self.cache().guesses.clone() }
     }
 
     pub fn listing(&self, config: Config, emit: Emit) -> Result<Vec<Compiled>, JitError> {

@@ -35,14 +35,14 @@ impl Build {
         &self,
         machine: &mut Machine<'_>,
         literals: &std::sync::Arc<[String]>,
-        step_limit: Option<u64>,
+
         is_divided: bool,
     ) -> Result<Outcome, JitError> {
         let fresh_from = i64::from(machine.config.memory) / if is_divided { 2 } else { 1 };
         let store = Store::new(machine.config.memory).map_err(JitError::failed)?;
         let mut scratch = Scratch::new(&self.linked)?;
         let console = machine.console.replica(literals).ok_or(JitError::TapeFull)?;
-        let mut replica = Machine::on(machine.config, store, step_limit, console);
+        let mut replica = Machine::on(machine.config, store, machine.step_limit, console);
         let (alarm, fuel) = (replica.console.alarm(), replica.steps_left().min(1 << 62));
         let left = Host::new(&mut replica).and_then(|(mut host, brake)| {
             with_timer(alarm, brake, || host.run_lifted(&mut scratch, fresh_from))

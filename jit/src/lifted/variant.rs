@@ -5,7 +5,6 @@ use std::collections::BTreeSet;
 use tam_machine::Config;
 
 use super::ir::Boundary;
-use crate::analysis::part::Part;
 
 /// The guesses about where variables end that runs have shown to be wrong.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
@@ -21,6 +20,4 @@ pub struct Variant {
     /// Every check keeps its own place and reason.
     pub explains: bool,
     pub guesses: Guesses,
-    /// `None` for the whole program.
-    pub part: Option<Part>,
 }

@@ -25,6 +25,8 @@ impl Evaluator<'_> {
         let copies = inlined.count() + usize::from(is_own);
         let is_recursive = routine.recursive_calls > 0;
         let is_wanted = match copies {
+            // Nothing else will hold a copy of it.
+            0 if !is_recursive && routine.uses == 1 && !self.memory.writer.builder.is_cold() => true,
             _ if !is_recursive => {
                 copies < 2
                     && routine.weight
