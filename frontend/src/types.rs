@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use foldhash::fast::RandomState;
 use tam_machine::{MAX_WORDS, Word};
 
 use crate::diagnostic::quoted;
@@ -48,17 +49,17 @@ struct Entry {
     /// The first name that the program gave it.
     name: Option<String>,
     /// Offset and type.
-    fields: HashMap<String, (Word, TypeId)>,
+    fields: HashMap<String, (Word, TypeId), RandomState>,
 }
 
 pub struct Types {
     entries: Vec<Entry>,
-    ids: HashMap<Type, TypeId>,
+    ids: HashMap<Type, TypeId, RandomState>,
 }
 
 impl Default for Types {
     fn default() -> Self {
-        let mut types = Types { entries: Vec::new(), ids: HashMap::new() };
+        let mut types = Types { entries: Vec::new(), ids: HashMap::default() };
         for scalar in [Type::Error, Type::Boolean, Type::Char, Type::Integer] {
             types.intern(scalar);
         }
@@ -72,7 +73,7 @@ impl Types {
         if let Some(&id) = self.ids.get(&shape) {
             return Some(id);
         }
-        let mut fields = HashMap::new();
+        let mut fields = HashMap::default();
         let size = match &shape {
             Type::Array { element: TypeId::ERROR, .. } => return Some(TypeId::ERROR),
             Type::Record(parts) if parts.iter().any(|part| part.1 == TypeId::ERROR) => {

@@ -59,6 +59,8 @@ impl Default for Tuning {
 pub struct Lifting {
     /// Instructions that inlining may add to a function of a small program.
     pub inlined: usize,
+    /// Instructions that unrolling may add to it.
+    pub unrolled: usize,
     /// Words that a path keeps out of the store.
     pub most_tracked: usize,
     /// Functions that are made of one routine, for what its calls pass.
@@ -77,6 +79,7 @@ impl Default for Lifting {
     fn default() -> Self {
         Lifting {
             inlined: 1000,
+            unrolled: 1000,
             most_tracked: 48,
             most_clones: 4,
             small_store: 1 << 20,

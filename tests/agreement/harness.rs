@@ -213,6 +213,7 @@ impl Trial {
         let checks_facts = pick % 19 < 12;
         let cramped = Lifting {
             inlined: [0, 60, 0, 1000][pick / 5 % 4],
+            unrolled: [1000, 0, 100][pick / 13 % 3],
             most_tracked: [48, 5, 12][pick % 3],
             most_clones: [4, 1, 0][pick / 7 % 3],
             small_store: [0, 1 << 20][pick / 3 % 2],

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use foldhash::fast::RandomState;
 use tam_machine::{CodeAddress, Primitive, Word};
 
 use crate::types::{TypeId, Types};
@@ -40,7 +41,7 @@ pub struct Entity {
 #[derive(Default)]
 pub struct Scopes<'a> {
     /// Each name's entities, innermost last, with the depths of their scopes.
-    visible: HashMap<&'a str, Vec<(usize, Entity)>>,
+    visible: HashMap<&'a str, Vec<(usize, Entity)>, RandomState>,
     /// The names of each open scope.
     open: Vec<Vec<&'a str>>,
 }

@@ -1,7 +1,7 @@
 //! From object code to a linked program.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use cranelift_codegen::Context;
@@ -12,11 +12,11 @@ use super::ir::{Function, FunctionId, Program};
 use super::lower::{self, Job, LoopedRecursion, Tables, Target};
 use super::variant::Variant;
 use super::{lift, optimise, verify};
-
 use crate::analysis::{Analysis, scalars};
 use crate::codegen::compile::{self, MachineCode, Settings};
 use crate::codegen::link::{self, Linker, Symbol};
 use crate::codegen::writer::{Sandbox, Sb};
+use crate::runtime::cores;
 use crate::runtime::lifted::{Linked, Needs};
 use crate::runtime::pages::Pages;
 use crate::tuning::{Lifting, Tuning};
@@ -29,6 +29,7 @@ const LIFTS_PER_OPERATION: usize = 16;
 
 /// The time of the better register allocator grows with the square of the ways into one block.
 const WIDEST_JOIN: usize = 2000;
+const MOST_HELPERS: usize = 3;
 
 pub struct Inputs {
     pub analysis: Arc<Analysis>,
@@ -109,14 +110,37 @@ fn symbol(id: FunctionId) -> Symbol {
     Symbol(id.0 as u32)
 }
 
+/// Compiles them on the cores that are spare, largest first. The results are in the program's order.
+fn each_function<T: Send>(
+    program: &Program,
+    is_parallel: bool,
+    compile: impl Fn(&mut Context, usize) -> Result<T, JitError> + Sync,
+) -> Result<Vec<T>, JitError> {
+    let mut waiting: Vec<usize> = (0..program.functions.len()).collect();
+    waiting.sort_by_cached_key(|&index| program.functions[index].1.size());
+    let (helpers, waiting) =
+        (if is_parallel { MOST_HELPERS.min(waiting.len() - 1) } else { 0 }, Mutex::new(waiting));
+    let next = || waiting.lock().unwrap_or_else(PoisonError::into_inner).pop();
+    let work = || {
+        let mut context = Context::new();
+        std::iter::from_fn(next)
+            .map(|index| Ok((index, compile(&mut context, index)?)))
+            .collect::<Result<Vec<_>, JitError>>()
+    };
+    let shares: Result<Vec<_>, _> = cores::side_by_side(helpers, work).into_iter().collect();
+    let mut done: Vec<_> = shares?.into_iter().flatten().collect();
+    done.sort_by_key(|(index, _)| *index);
+    Ok(done.into_iter().map(|(_, result)| result).collect())
+}
+
 impl Build {
     /// It stops once nobody `is_waiting`.
     pub fn new(
         inputs: &Inputs,
         variant: &Variant,
-        Verified { program, began: mut clock }: Verified,
+        Verified { program, began }: Verified,
         emit: Option<Emit>,
-        is_waiting: impl Fn() -> bool,
+        is_waiting: impl Fn() -> bool + Sync,
     ) -> Result<Build, JitError> {
         let Variant { config, is_counted, explains, .. } = *variant;
         compile::check_headroom(program.size())?;
@@ -136,10 +160,10 @@ impl Build {
         let target = Target { frontend, sandbox, is_counted, explains, coverage };
         let functions: FxHashMap<_, _> =
             program.functions.iter().map(|(id, function)| (*id, function)).collect();
-        let (mut context, mut tables, mut units, mut codes) =
-            (Context::new(), Tables::default(), Vec::new(), Vec::new());
-        for ((id, function), recursion) in program.functions.iter().zip(&plans) {
+        let (tables, lifting_time) = (Mutex::new(Tables::default()), began.elapsed());
+        let compile = |context: &mut Context, index: usize| {
             is_waiting().then_some(()).ok_or_else(|| JitError::failed("the program has been dropped"))?;
+            let ((id, function), began) = (&program.functions[index], Instant::now());
             context.clear();
             let mut callees = FxHashMap::default();
             for callee in function.calls().map(|call| call.callee) {
@@ -148,23 +172,34 @@ impl Build {
                     .entry(callee)
                     .or_insert_with(|| link::import(&mut context.func, symbol(callee), signature()));
             }
-            let job = Job { function, recursion: recursion.as_ref(), callees: &callees };
-            lower::function(job, target, &mut tables, &mut context.func);
+            let job = Job { function, recursion: plans[index].as_ref(), callees: &callees };
+            lower::function(
+                job,
+                target,
+                &mut tables.lock().unwrap_or_else(PoisonError::into_inner),
+                &mut context.func,
+            );
             let optimise = function.predecessors().iter().all(|sources| sources.len() <= WIDEST_JOIN);
             let mut code = MachineCode::new(
-                &mut context,
+                context,
                 Settings { sandbox, sb: Sb::FirstParameter, is_callee: true, optimise, emit },
             )?;
-            units.push(Compiled {
+            let unit = Compiled {
                 entry: function.entry,
                 kind: UnitKind::Lifted,
                 instructions: function.size() as u32,
                 bytes: code.size(),
-                time: std::mem::replace(&mut clock, Instant::now()).elapsed(),
+                time: began.elapsed(),
                 text: if emit == Some(Emit::Ir) { Some(function.to_string()) } else { code.text.take() },
-            });
-            codes.push((Some(symbol(*id)), code));
-        }
+            };
+            Ok((unit, (Some(symbol(*id)), code)))
+        };
+        // A listing's numbers must not depend on a race.
+        let is_parallel = inputs.tuning.background && emit.is_none();
+        let (mut units, codes): (Vec<_>, Vec<_>) =
+            each_function(&program, is_parallel, compile)?.into_iter().unzip();
+        units[0].time += lifting_time;
+        let tables = tables.into_inner().unwrap_or_else(PoisonError::into_inner);
         let mut pages = Pages::new();
         let starts = Linker::new(program.size(), inputs.tuning.code_bytes).link(&mut pages, &codes)?;
         let sites = codes.iter().zip(&starts).flat_map(|((_, code), start)| {

@@ -2,6 +2,7 @@
 //! bytes shrinks the program; a fuzzer can supply them too.
 
 mod computed;
+mod counters;
 mod dense;
 mod instructions;
 mod pointers;
@@ -42,6 +43,8 @@ pub enum Language {
     Restyled,
     Pointers,
     Computed,
+    /// Short counted loops.
+    Counters,
     Toulouse,
 }
 
@@ -58,9 +61,16 @@ impl Generator {
         large.into_iter().chain(Aim::all().map(Generator::Dense)).chain(Generator::of_lapses())
     }
 
-    pub fn of_lapses() -> [Generator; 5] {
-        [Language::Triangle, Language::Restyled, Language::Pointers, Language::Computed, Language::Toulouse]
-            .map(Generator::Lapses)
+    pub fn of_lapses() -> [Generator; 6] {
+        [
+            Language::Triangle,
+            Language::Restyled,
+            Language::Pointers,
+            Language::Computed,
+            Language::Counters,
+            Language::Toulouse,
+        ]
+        .map(Generator::Lapses)
     }
 
     /// More bytes than this seldom make a difference.
@@ -181,6 +191,9 @@ fn lapses(bytes: &[u8], language: Language) -> Trial {
     };
     let (name, text) = if is_assembly {
         ("p.tasm", pointers::program(choices))
+    } else if let Language::Counters = language {
+        trial.input = format!("{} {}", choices.below(6), choices.below(4));
+        ("p.tri", counters::program(choices))
     } else {
         ("p.tri", triangle::program(choices, Conduct::CorrectForAWhile))
     };

@@ -88,6 +88,20 @@ pub struct LoopSummary {
     pub used: Vec<(Slot, bool)>,
     pub exposed: Vec<(Reach, Touch)>,
     pub holds: Vec<(Slot, Hold)>,
+    pub unrolling: Unrolling,
+}
+
+/// Only a hint: the paths that outlast the copies go on in a loop.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Unrolling {
+    #[default]
+    Undecided,
+    /// The instructions in all the copies are its cost.
+    Copies {
+        count: usize,
+        cost: usize,
+    },
+    Never,
 }
 
 /// The node, or `None` for a routine's tail calls; and the height.

@@ -13,10 +13,11 @@ use crate::lifted::linear::Linear;
 
 impl<'a> Lowering<'a> {
     pub(super) fn start_laps(&mut self, plan: &'a LoopedRecursion) -> Laps<'a> {
-        let variables = (0..=plan.kept.len()).map(|_| self.builder.declare_var(I64)).collect();
+        let kept = plan.kept.iter().map(|&(temp, ..)| temp).chain([plan.lb]);
+        self.variables.extend(kept.map(|temp| (temp, self.builder.declare_var(I64))));
         let (spills, start) = (self.builder.declare_var(I64), self.constant(0));
         self.builder.def_var(spills, start);
-        Laps { plan, variables, spills, ascent: self.builder.create_block(), sequel: None }
+        Laps { plan, spills, ascent: self.builder.create_block(), sequel: None }
     }
 
     /// In the place of the call. Gives its results.

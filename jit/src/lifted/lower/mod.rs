@@ -5,6 +5,7 @@ mod exits;
 mod laps;
 mod memory;
 mod recursion;
+mod rotation;
 mod values;
 
 use cranelift_codegen::ir::{self, InstBuilder, Signature, SourceLoc, types::I64};
@@ -16,6 +17,7 @@ use tam_machine::{CodeAddress, Word};
 use super::ir::{Block, Call, Check, End, Function, FunctionId, Inst, Register};
 use super::linear::Linear;
 use crate::OpenCall;
+use crate::analysis::value::Temp;
 use crate::codegen::access::Access;
 use crate::codegen::console::Console;
 use crate::codegen::writer::{Sandbox, Writer, arguments, signature_of};
@@ -65,6 +67,8 @@ struct Lowering<'a> {
     /// The steps that are left.
     fuel: Variable,
     temps: Vec<Option<ir::Value>>,
+    /// For the temporaries that are defined in more than one place.
+    variables: FxHashMap<Temp, Variable>,
     /// Tests, before they are widened.
     truths: Vec<Option<ir::Value>>,
     blocks: Vec<ir::Block>,
@@ -104,7 +108,10 @@ pub fn function(job: Job<'_>, target: Target<'_>, tables: &mut Tables, native: &
     let sb = given.remove(0);
     let (temps, truths) = (vec![None; function.temps.len()], vec![None; function.temps.len()]);
     let (stubs, nameless, laps) = (Vec::new(), None, None);
+    let variables =
+        rotation::redefined(function).into_iter().map(|temp| (temp, builder.declare_var(I64))).collect();
     let mut lowering = Lowering {
+        variables,
         builder,
         function,
         target,
@@ -161,11 +168,19 @@ impl Lowering<'_> {
             .iter()
             .map(|_| self.builder.append_block_param(self.blocks[index], I64))
             .collect();
-        block.parameters.iter().zip(values).for_each(|(&temp, value)| self.set(temp, value));
+        self.contents(index, block, values);
+    }
+
+    fn contents(&mut self, index: usize, block: &Block, parameters: Vec<ir::Value>) {
+        block.parameters.iter().zip(parameters).for_each(|(&temp, value)| self.set(temp, value));
         block.insts.iter().for_each(|inst| self.inst(inst));
         match block.end {
             End::Jump(target, ref values) => {
-                let values = self.values(values);
+                let (values, head) = (self.values(values), &self.function.blocks[target.0]);
+                if target.0 <= index && rotation::is_copied(head) {
+                    self.note(Technique::RotatedTailCalls);
+                    return self.contents(target.0, head, values);
+                }
                 self.builder.ins().jump(self.blocks[target.0], &arguments(&values));
             }
             End::Branch(test, first, second) => {

@@ -22,8 +22,7 @@ pub struct LoopedRecursion {
 
 pub struct Laps<'a> {
     pub plan: &'a LoopedRecursion,
-    /// One for each value that is kept, and the last for LB.
-    pub variables: Vec<Variable>,
+
     /// The bytes of spills that are in use.
     pub spills: Variable,
     /// Where a return goes, with the results.
@@ -82,12 +81,5 @@ impl LoopedRecursion {
             kept,
             bytes: bytes.max(1),
         })
-    }
-}
-
-impl Laps<'_> {
-    pub fn variable(&self, temp: Temp) -> Option<Variable> {
-        let temps = self.plan.kept.iter().map(|&(temp, ..)| temp).chain([self.plan.lb]);
-        temps.zip(&self.variables).find(|&(kept, _)| kept == temp).map(|(_, &variable)| variable)
     }
 }

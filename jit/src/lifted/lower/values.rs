@@ -15,14 +15,14 @@ use crate::lifted::linear::Linear;
 impl Lowering<'_> {
     pub(super) fn set(&mut self, temp: Temp, value: ir::Value) {
         self.temps[temp.index()] = Some(value);
-        if let Some(variable) = self.laps.as_ref().and_then(|laps| laps.variable(temp)) {
+        if let Some(&variable) = self.variables.get(&temp) {
             self.builder.def_var(variable, value);
         }
     }
 
     pub(super) fn temp(&mut self, temp: Temp) -> ir::Value {
-        match self.laps.as_ref().and_then(|laps| laps.variable(temp)) {
-            Some(variable) => self.builder.use_var(variable),
+        match self.variables.get(&temp) {
+            Some(&variable) => self.builder.use_var(variable),
             None => self.temps[temp.index()].expect("a temporary is defined before it is used"),
         }
     }
@@ -42,13 +42,13 @@ impl Lowering<'_> {
         }
     }
 
-    /// The test that a value is, and whether it is its opposite. A test that is kept through laps is only a value.
+    /// The test that a value is, and whether it is its opposite. A test that has a variable is only a value.
     fn as_test(&self, value: Linear) -> Option<(Temp, Expr, bool)> {
         let (temp, is_opposite) = value
             .as_temp()
             .map(|temp| (temp, false))
             .or(value.opposite().as_temp().map(|temp| (temp, true)))?;
-        let is_kept = self.laps.as_ref().is_some_and(|laps| laps.variable(temp).is_some());
+        let is_kept = self.variables.contains_key(&temp);
         Some((
             temp,
             self.function.temps[temp.index()].filter(|expr| expr.is_test() && !is_kept)?,

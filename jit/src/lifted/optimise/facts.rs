@@ -41,17 +41,12 @@ impl Fact {
         self.meet(Fact { range: allowed, may_be_unset: allowed.has(Linear::UNSET.offset) })
     }
 
-    /// Takes in a new value, with bounds that can move only a few times.
-    pub fn widened(self, new: Fact, maxint: i64) -> Fact {
+    /// Takes in a new value, with bounds that can move only a few times. `limit` is one more place for them to stop.
+    pub fn widened(self, new: Fact, maxint: i64, limit: Option<i64>) -> Fact {
         let Fact { range: Range { low, high }, may_be_unset } = self.join(new);
-        let next =
-            |bounds: [i64; 4], fits: &dyn Fn(i64) -> bool| bounds.into_iter().find(|&bound| fits(bound));
-        let low = next([0, -1, -maxint, SET.low], &|bound| bound <= low)
-            .filter(|_| low < self.range.low)
-            .unwrap_or(low);
-        let high = next([0, 1, maxint, SET.high], &|bound| bound >= high)
-            .filter(|_| high > self.range.high)
-            .unwrap_or(high);
+        let stops = || limit.into_iter().chain([0, -1, 1, -maxint, maxint, SET.low, SET.high]);
+        let low = stops().filter(|&stop| stop <= low && low < self.range.low).max().unwrap_or(low);
+        let high = stops().filter(|&stop| stop >= high && high > self.range.high).min().unwrap_or(high);
         if self.range.is_empty() {
             self.join(new)
         } else {

@@ -5,6 +5,7 @@
 mod classes;
 mod dead;
 mod facts;
+mod invariants;
 mod polls;
 mod ranges;
 mod selects;
@@ -26,6 +27,9 @@ pub fn program(program: &mut Program, settings: Settings) {
         }
     };
     simplify(program);
+    if !settings.explains {
+        program.functions.iter_mut().for_each(|(_, function)| invariants::hoist(function, settings));
+    }
     ranges::apply(program, &classes, settings);
     simplify(program);
     for (_, function) in &mut program.functions {

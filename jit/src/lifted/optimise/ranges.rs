@@ -47,6 +47,8 @@ struct Analysis<'a> {
     /// The classes come first.
     assumed: Vec<Fact>,
     arrived: Vec<Fact>,
+    /// The constant that each is tested to be equal to. A counter that stops there never passes it.
+    limits: FxHashMap<usize, i64>,
     pass: Pass,
     has_grown: bool,
 }
@@ -67,10 +69,18 @@ pub fn apply(program: &mut Program, classes: &Classes, settings: Settings) {
         .iter()
         .map(|&may_be_unset| Fact { range: Range::only(0), may_be_unset })
         .collect();
-    let mut layouts = FxHashMap::default();
+    let (mut layouts, mut limits) = (FxHashMap::default(), FxHashMap::default());
     for (id, function) in &program.functions {
         let (temps, parameters) = (initial.len(), function.blocks[0].parameters.clone());
         layouts.insert(*id, FactIndex { temps, results: temps + function.temps.len(), parameters });
+        limits.extend(function.temps.iter().flatten().filter_map(|&expr| {
+            let Expr::Equal(left, right) = expr else { return None };
+            let gap = left.sum(right.negated())?;
+            Some((
+                temps + gap.temp()?.index(),
+                bounds_of_temp(gap, Range::only(0)).single().filter(|&limit| SET.has(limit))?,
+            ))
+        }));
         initial.resize(temps + function.temps.len() + function.results, Fact::NOTHING);
     }
     let visits: Vec<_> = program.functions.iter().map(|(_, function)| visits(function)).collect();
@@ -80,6 +90,7 @@ pub fn apply(program: &mut Program, classes: &Classes, settings: Settings) {
         layouts: &layouts,
         assumed: initial.clone(),
         arrived: Vec::new(),
+        limits,
         pass: Pass::Applying,
         has_grown: false,
     };
@@ -132,7 +143,7 @@ impl<'b> Analysis<'b> {
             && assumed.join(fact) != assumed
         {
             self.assumed[index] = if must_widen || round >= 2 {
-                assumed.widened(fact, self.maxint())
+                assumed.widened(fact, self.maxint(), self.limits.get(&index).copied())
             } else {
                 assumed.join(fact)
             };

@@ -4,7 +4,7 @@ use tam_machine::{CodeAddress, Instruction, Op, Shape};
 
 use super::inlining::Treatment;
 use super::paths::Exits;
-use super::{Activation, Lifter};
+use super::{Activation, Lifter, TailCalls};
 use crate::OpenCall;
 use crate::analysis::routines::{RoutineId, WIDEST_TRACKED};
 use crate::analysis::value::Extent;
@@ -13,7 +13,7 @@ use crate::lifted::ir::{InlinedId, Place};
 use crate::lifted::lift::knowledge::Context;
 use crate::lifted::lift::memory::{Aggregate, AreaInfo, LINKS, Role, Words};
 use crate::lifted::lift::state::{Area, Edge, Pointer, Value, Word};
-use crate::lifted::lift::writer::Flow;
+use crate::lifted::lift::writer::{Ended, Flow};
 use crate::lifted::linear::Linear;
 use crate::reasons::Bailout;
 
@@ -82,17 +82,23 @@ impl Lifter<'_> {
                     .iter()
                     .any(|each| self.memory.knowledge.escaped.contains_key(&each.routine));
         let Some(steps) = steps.filter(|_| !is_needed && arguments <= WIDEST_TRACKED) else { return Ok(()) };
-        let Some(mut header) = self.activations[index].header.take() else {
+        if let TailCalls::Called = self.activations[index].tail_calls {
             let loops = &mut self.memory.knowledge.units[self.memory.id.0].loops;
             self.memory.knowledge.has_grown |= !loops.contains_key(&self.activations[index].context);
             loops.entry(self.activations[index].context).or_insert(true);
             return Ok(());
-        };
+        }
+        let (base, grown) =
+            (self.memory.number(Value::Pointer(self.memory.top())), self.memory.state.grown + LINKS);
+        if let TailCalls::Unrolled(next, _) = &mut self.activations[index].tail_calls
+            && *next.get_or_insert(base) != base
+        {
+            return Ok(());
+        }
         self.memory.knowledge.has_grown |=
             self.env.is_counted && !std::mem::replace(&mut self.memory.knowledge.prepays, true);
         self.memory.writer.note(Technique::TailLoop);
-        let (base, grown) =
-            (self.memory.number(Value::Pointer(self.memory.top())), self.memory.state.grown + LINKS);
+        let mut tail_calls = std::mem::take(&mut self.activations[index].tail_calls);
         let ended = self.memory.pop_words(arguments).and_then(|values| -> Flow {
             while self.memory.frame_index(area) < Some(self.memory.state.frames.len()) {
                 self.memory.drop_frame();
@@ -101,11 +107,15 @@ impl Lifter<'_> {
             self.memory.open_frame(link, (-arguments..).zip(values));
             (self.memory.state.grown, self.memory.margin) = (grown, self.memory.margin.max(grown));
             self.memory.state.unspent += own_steps + steps;
-            let ended = self.close_loop(&mut header, Some(base));
+            match &mut tail_calls {
+                TailCalls::Loop(header) => _ = self.close_loop(header, Some(base)),
+                TailCalls::Unrolled(_, edges) => edges.push(self.memory.suspend()),
+                TailCalls::Called => unreachable!("it has been called"),
+            }
             self.memory.areas[area.index()].base = old_base;
-            Err(ended)
+            Err(Ended)
         });
-        self.activations[index].header = Some(header);
+        self.activations[index].tail_calls = tail_calls;
         ended
     }
 
@@ -174,7 +184,15 @@ impl Lifter<'_> {
         let (inlined, at) =
             (Some(InlinedId(self.memory.writer.function.inlined.len() as u32 - 1)), self.memory.writer.at);
         let exits = self.activate(
-            Activation { routine: id, context, inlined, tail, header: None, own_depth: 0, is_sole },
+            Activation {
+                routine: id,
+                context,
+                inlined,
+                tail,
+                tail_calls: TailCalls::Called,
+                own_depth: 0,
+                is_sole,
+            },
             general_case,
         );
         self.memory.areas.pop();
@@ -189,13 +207,39 @@ impl Lifter<'_> {
         self.memory.writer.at = self.env.routines[activation.routine].entry;
         let outer = std::mem::replace(&mut self.memory.inlined, activation.inlined);
         self.activations.push(activation);
-        self.activation_mut().header = loops.then(|| self.open_loop(None));
-        let exits = self.follow(general_case);
-        if let Some(header) = self.activation_mut().header.take() {
-            self.summarise_loop(&header);
-        }
+        let exits = if loops { self.follow_tail_calls() } else { self.follow(general_case) };
         self.activations.pop();
         self.memory.inlined = outer;
+        exits
+    }
+
+    /// Lifts the body as a loop, or once for each of its few laps.
+    fn follow_tail_calls(&mut self) -> Exits {
+        let (area, entry, mut exits) = (self.memory.top_area(), self.memory.writer.at, Exits::default());
+        // A function's own loop holds its first check of room.
+        let mut copies = self.memory.inlined.and_then(|_| self.begin_unrolling(None));
+        while copies.as_mut().is_some_and(|copies| self.begin_copy(copies)) {
+            self.memory.writer.note(Technique::UnrolledTailCalls);
+            self.activation_mut().tail_calls = TailCalls::Unrolled(None, Vec::new());
+            exits.returns.extend(self.follow(None).returns);
+            let TailCalls::Unrolled(base, edges) = std::mem::take(&mut self.activation_mut().tail_calls)
+            else {
+                unreachable!("each tail call puts it back")
+            };
+            if edges.is_empty() {
+                return exits;
+            }
+            (self.memory.areas[area.index()].base, self.memory.writer.at) = (base, entry);
+            self.memory.merge(edges);
+            // The machine has written the links of a new frame.
+            self.memory.state.fresh = None;
+        }
+        self.activation_mut().tail_calls = TailCalls::Loop(self.open_loop(None));
+        exits.returns.extend(self.follow(None).returns);
+        if let TailCalls::Loop(header) = std::mem::take(&mut self.activation_mut().tail_calls) {
+            self.activation_mut().own_depth = 0;
+            self.summarise_loop(&header);
+        }
         exits
     }
 

@@ -1,6 +1,6 @@
 //! Which calls are worth the code that inlining them adds.
 
-use super::Lifter;
+use super::{Activation, Lifter, TailCalls};
 use crate::analysis::routines::{RoutineId, WIDEST_TRACKED};
 
 /// A routine this small is no longer than its call.
@@ -19,6 +19,12 @@ pub enum Treatment {
 }
 
 impl Lifter<'_> {
+    /// Whether the current instruction may run many times.
+    pub(super) fn is_repeated(&self) -> bool {
+        let loops = |each: &Activation| each.own_depth > 0 || !matches!(each.tail_calls, TailCalls::Called);
+        self.memory.key.routine != RoutineId::MAIN || self.activations.iter().any(loops)
+    }
+
     pub(super) fn treatment(&mut self, id: RoutineId) -> Treatment {
         let (routine, host) = (&self.env.routines[id], &self.env.routines[self.memory.key.routine]);
         if self.activations.len() >= DEEPEST || self.env.lifting.inlined == 0 {
@@ -26,9 +32,7 @@ impl Lifter<'_> {
         }
         let copies = self.activations.iter().filter(|each| each.routine == id).count();
         let is_in_loop = self.activations.iter().any(|each| each.own_depth > 0);
-        let is_repeated = self.memory.key.routine != RoutineId::MAIN
-            || is_in_loop
-            || self.activations.iter().any(|each| each.header.is_some());
+        let is_repeated = self.is_repeated();
         let is_sole = routine.uses == 1 && self.activation().is_sole;
         let is_wanted = match routine.cycle {
             None if copies > 0 => false,

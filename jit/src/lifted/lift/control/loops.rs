@@ -20,9 +20,13 @@ const MOST_EXPOSURES: usize = 100;
 const FREE_LIFTS: u32 = 3;
 
 impl Lifter<'_> {
+    pub(super) fn loop_key(&self, node: Option<usize>) -> LoopKey {
+        (self.activation().context, node, self.memory.state.top().height)
+    }
+
     /// With no node it is the loop of a routine's tail calls, whose LB moves.
     pub(super) fn open_loop(&mut self, node: Option<usize>) -> Header {
-        let key = (self.activation().context, node, self.memory.state.top().height);
+        let key = self.loop_key(node);
         let summary = self.memory.knowledge.units[self.memory.id.0]
             .loop_summaries
             .get(&key)
@@ -50,7 +54,7 @@ impl Lifter<'_> {
             words.push((word, varies));
         }
         self.memory.spend_down_to(0);
-        self.memory.writer.end(End::Jump(block, arguments));
+        self.memory.writer.end(End::Jump(block, arguments.clone()));
         (self.memory.writer.block, self.memory.state.fresh) = (block, None);
         self.memory.state.words = words.iter().map(|(word, _)| *word).collect();
         self.memory.assume_marked();
@@ -67,6 +71,9 @@ impl Lifter<'_> {
             words,
             grown: self.memory.state.grown,
             events: self.memory.events.len()..self.memory.events.len(),
+            instructions: self.memory.instructions..self.memory.instructions,
+            blocks_end: block.0 + 1,
+            arguments: vec![arguments],
         }
     }
 
@@ -125,6 +132,9 @@ impl Lifter<'_> {
         if base.is_none() && self.memory.state.grown > header.grown {
             self.memory.check_room();
         }
+        (header.instructions.end, header.blocks_end) =
+            (self.memory.instructions, self.memory.writer.function.blocks.len());
+        header.arguments.push(arguments.clone());
         self.memory.writer.end(End::Jump(header.block, arguments))
     }
 
@@ -145,6 +155,7 @@ impl Lifter<'_> {
     }
 
     pub(super) fn summarise_loop(&mut self, header: &Header) {
+        self.plan_unrolling(header);
         let (mut uses, mut exposed) = (FxHashMap::<Slot, (usize, bool)>::default(), Vec::new());
         let outside = self.memory.first_own_area().index() + self.activations.len();
         for &event in self.memory.events[header.events.clone()].iter().take(MOST_EVENTS) {

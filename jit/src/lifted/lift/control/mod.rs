@@ -6,11 +6,12 @@ mod inlining;
 mod loops;
 mod native_calls;
 mod paths;
+mod unrolling;
 
 use super::environment::Environment;
 use super::knowledge::{Context, Knowledge, LoopKey};
 use super::memory::Memory;
-use super::state::{State, Word};
+use super::state::{Edge, State, Word};
 use super::writer::Writer;
 use crate::analysis::routines::RoutineId;
 use crate::lifted::ir::{BlockId, Function, FunctionId, InlinedId};
@@ -25,12 +26,30 @@ struct Activation {
     inlined: Option<InlinedId>,
     /// The steps from its return to its caller's, if those only pass the result on.
     tail: Option<i64>,
-    /// Where tail calls of its routine jump to.
-    header: Option<Header>,
+    tail_calls: TailCalls,
     /// The loops of its own around the current instruction.
     own_depth: u8,
     /// No other copy of its code is made.
     is_sole: bool,
+}
+
+/// Where tail calls of an activation's routine go.
+#[derive(Default)]
+enum TailCalls {
+    /// They are calls like any other.
+    #[default]
+    Called,
+    Loop(Header),
+    /// They wait for the next copy of the body, with its LB.
+    Unrolled(Option<Linear>, Vec<Edge>),
+}
+
+/// A loop whose laps are being lifted one after another.
+struct Copies {
+    key: LoopKey,
+    left: usize,
+    /// Each copy may inline what the first did.
+    allowance: usize,
 }
 
 struct Header {
@@ -40,6 +59,11 @@ struct Header {
     words: Vec<(Word, bool)>,
     grown: i64,
     events: std::ops::Range<usize>,
+    /// The counts of instructions and of blocks, from its head to its last jump back.
+    instructions: std::ops::Range<u32>,
+    blocks_end: usize,
+    /// What it is given on the way in, and at each jump back.
+    arguments: Vec<Vec<Linear>>,
 }
 
 impl Header {
@@ -56,6 +80,8 @@ struct Lifter<'a> {
     activations: Vec<Activation>,
     /// Instructions that may still be added by inlining.
     allowance: usize,
+    /// And by unrolling.
+    unrolling_allowance: usize,
 }
 
 /// `None` once the work that was allowed is done.
@@ -79,8 +105,9 @@ pub fn lift(env: &Environment<'_>, knowledge: &mut Knowledge, id: FunctionId) ->
         instructions: 0,
         margin: 0,
     };
-    let allowance = env.lifting.inlined * SMALL_PROGRAM / env.routines.size.max(SMALL_PROGRAM);
-    let mut lifter = Lifter { env, memory, activations: Vec::new(), allowance };
+    let [allowance, unrolling_allowance] = [env.lifting.inlined, env.lifting.unrolled]
+        .map(|whole| whole * SMALL_PROGRAM / env.routines.size.max(SMALL_PROGRAM));
+    let mut lifter = Lifter { env, memory, activations: Vec::new(), allowance, unrolling_allowance };
     lifter.lift_function();
     let Memory { writer, margin, .. } = lifter.memory;
     (knowledge.units[id.0].function, knowledge.units[id.0].margin) = (writer.function, margin);

@@ -1,6 +1,6 @@
 //! The two sides of a call between functions.
 
-use super::{Activation, Lifter};
+use super::{Activation, Lifter, TailCalls};
 use crate::analysis::routines::RoutineId;
 use crate::analysis::value::Extent;
 use crate::coverage::Technique;
@@ -46,7 +46,15 @@ impl Lifter<'_> {
         let is_sole = self.memory.knowledge.clones(routine) == 1;
         let (context, inlined) = (Context::default(), None);
         self.activate(
-            Activation { routine, context, inlined, tail: None, header: None, own_depth: 0, is_sole },
+            Activation {
+                routine,
+                context,
+                inlined,
+                tail: None,
+                tail_calls: TailCalls::Called,
+                own_depth: 0,
+                is_sole,
+            },
             None,
         );
     }

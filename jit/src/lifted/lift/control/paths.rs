@@ -1,8 +1,10 @@
 //! Follows every path through one activation of a routine.
 
+use std::ops::RangeInclusive;
+
 use tam_machine::{Instruction, Op};
 
-use super::{Header, Lifter};
+use super::{Copies, Header, Lifter};
 use crate::analysis::Node;
 use crate::coverage::Technique;
 use crate::lifted::ir::End;
@@ -27,7 +29,15 @@ struct Paths {
     waiting: Vec<Vec<Edge>>,
     headers: Vec<Vec<Header>>,
     current: usize,
+    /// The nodes of the loop that is being unrolled.
+    unrolled: Option<(RangeInclusive<usize>, Copies)>,
     exits: Exits,
+}
+
+/// From a head to the last node that jumps back to it, if no other loop starts among them.
+fn innermost_loop(nodes: &[Node], head: usize) -> Option<RangeInclusive<usize>> {
+    let last = nodes.iter().rposition(|node| node.next == Some(head) || node.target == Some(head))?;
+    (!nodes.get(head + 1..=last)?.iter().any(|node| node.is_head)).then_some(head..=last)
 }
 
 impl Lifter<'_> {
@@ -38,33 +48,61 @@ impl Lifter<'_> {
             waiting: nodes.iter().map(|_| Vec::new()).collect(),
             headers: nodes.iter().map(|_| Vec::new()).collect(),
             current: 0,
+            unrolled: None,
             exits: Exits::default(),
         };
         paths.waiting[0].push(self.memory.suspend());
-        for (index, &node) in nodes.iter().enumerate() {
-            let edges = std::mem::take(&mut paths.waiting[index]);
+        while let Some(&node) = nodes.get(paths.current) {
+            let (index, edges) = (paths.current, std::mem::take(&mut paths.waiting[paths.current]));
             if Some(index) == general_case {
-                paths.exits.general_cases = edges;
-                continue;
+                paths.exits.general_cases.extend(edges);
+            } else {
+                self.follow_edges(edges, node, &mut paths);
             }
-            paths.current = index;
-            self.memory.writer.at = node.first;
-            for group in self.sort_out(edges, node) {
-                self.memory.writer.at = node.first;
-                self.memory.merge(group);
-                self.activation_mut().own_depth = node.depth;
-                if node.is_head {
-                    let header = self.open_loop(Some(index));
-                    paths.headers[index].push(header);
-                }
-                if node.is_copy {
-                    self.memory.writer.note(Technique::RotatedLoop);
-                }
-                let _ = self.follow_node(node, &mut paths);
-            }
+            let head = paths
+                .unrolled
+                .as_ref()
+                .filter(|(body, _)| *body.end() == index)
+                .map(|(body, _)| *body.start());
+            let next_lap = head.filter(|&head| !paths.waiting[head].is_empty());
+            paths.unrolled.take_if(|_| head.is_some() && next_lap.is_none());
+            paths.current = next_lap.unwrap_or(index + 1);
         }
+        self.activation_mut().own_depth = 0;
         paths.headers.into_iter().flatten().for_each(|header| self.summarise_loop(&header));
         paths.exits
+    }
+
+    fn follow_edges(&mut self, edges: Vec<Edge>, node: Node, paths: &mut Paths) {
+        self.memory.writer.at = node.first;
+        let groups = self.sort_out(edges, node);
+        let has_one_height = groups.len() == 1;
+        for group in groups {
+            self.memory.writer.at = node.first;
+            self.memory.merge(group);
+            self.activation_mut().own_depth = node.depth;
+            if node.is_head && !self.unrolls(has_one_height, paths) {
+                let header = self.open_loop(Some(paths.current));
+                paths.headers[paths.current].push(header);
+            }
+            if node.is_copy {
+                self.memory.writer.note(Technique::RotatedLoop);
+            }
+            let _ = self.follow_node(node, paths);
+        }
+    }
+
+    /// At a loop's head: whether this lap gets a copy of the body.
+    fn unrolls(&mut self, has_one_height: bool, paths: &mut Paths) -> bool {
+        let (nodes, head) = (&self.env.routines[self.activation().routine].nodes, paths.current);
+        let unrolled = paths.unrolled.take().or_else(|| {
+            let copies = self.begin_unrolling(Some(head))?;
+            Some((innermost_loop(nodes, head)?, copies))
+        });
+        paths.unrolled = unrolled
+            .filter(|_| has_one_height)
+            .and_then(|(body, mut copies)| self.begin_copy(&mut copies).then_some((body, copies)));
+        paths.unrolled.as_ref().inspect(|_| self.memory.writer.note(Technique::UnrolledLoop)).is_some()
     }
 
     /// The edges that may be merged. Those that bring a known truth value to a branch on it stay apart.
@@ -143,7 +181,7 @@ impl Lifter<'_> {
 
     fn go_to(&mut self, node: Option<usize>, paths: &mut Paths) -> Ended {
         let Some(node) = node else { return self.memory.writer.give_up(Bailout::Jump) };
-        if node > paths.current {
+        if node > paths.current || paths.unrolled.as_ref().is_some_and(|(body, _)| *body.start() == node) {
             paths.waiting[node].push(self.memory.suspend());
             return Ended;
         }

@@ -161,7 +161,7 @@ impl Memory<'_> {
         Extent { start: words.start.max(live.start), end: words.end.min(live.end) }
     }
 
-    /// An index does not go back from the base_offset, nor past what looks like the next variable.
+    /// An index does not go back from its base offset, nor past what looks like the next variable.
     fn window(&mut self, pointer: Pointer) -> Window {
         let (variable, owner, guesses) = (self.variable(pointer), self.owner(pointer.area), self.env.guesses);
         if matches!(self.role(pointer.area), Role::Borrowed { .. }) || guesses.guesses_nothing {
