@@ -57,6 +57,9 @@ fn engines_agree_on_lapses_that_are_seldom_generated() {
          HALT | f: LOADL 5 | LOADA 3[LB] | LOAD 0[SB] | STOREI | RETURN(0) 0",
         "LOADL -40 | CALL(SB) f | CALL putint | HALT | f: LOAD -1[LB] | JUMPIF(0) g | LOAD -1[LB] | CALL succ | CALL(SB) f
          LOAD -1[LB] | LOADL -20 | CALL lt | CALL add | RETURN(1) 1 | g: LOADL 0 | RETURN(1) 1",
+        // A check at the head of a loop with two ways in, on a value that no lap changes.
+        "PUSH 20 | CALL(SB) f | HALT | f: LOADL 0 | CALL eol | JUMPIF(1) a | JUMP b | a: LOADA 3[LB] | LOADL 32760 | CALL add | POP(0) 1
+         b: LOAD 3[LB] | CALL succ | STORE 3[LB] | LOAD 3[LB] | LOADL 3 | CALL lt | JUMPIF(1) a | CALL(SB) f | RETURN(0) 0",
         // With no check for room this never ends, which is for the watchdog to notice.
         "CALL(SB) f | HALT | f: CALL(SB) f | RETURN(0) 0",
     ] {

@@ -1,6 +1,7 @@
 //! Checks that every lap would make of the same value are made once, before the loop.
 
 use super::settings::Settings;
+use crate::analysis::graph::dominators;
 use crate::analysis::value::Temp;
 use crate::coverage::Technique;
 use crate::lifted::ir::{Function, Inst, operands};
@@ -12,10 +13,12 @@ pub fn hoist(function: &mut Function, settings: Settings) {
         let defined = block.parameters.iter().chain(block.insts.iter().flat_map(Inst::results));
         defined.for_each(|temp| homes[temp.index()] = index);
     }
+    let dominators = dominators(&predecessors);
     // Inner loops come first, so a check can move on out of an outer one.
     for (head, sources) in predecessors.iter().enumerate().rev() {
+        // A loop may have another way in, which would miss the checks.
         let before = match sources[..] {
-            [before, back, ..] if before < head && back >= head => before,
+            [before, back, ..] if before == dominators[head] && back >= head => before,
             _ => continue,
         };
         let mut is_sure = true;

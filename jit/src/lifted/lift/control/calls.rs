@@ -237,7 +237,6 @@ impl Lifter<'_> {
         self.activation_mut().tail_calls = TailCalls::Loop(self.open_loop(None));
         exits.returns.extend(self.follow(None).returns);
         if let TailCalls::Loop(header) = std::mem::take(&mut self.activation_mut().tail_calls) {
-            self.activation_mut().own_depth = 0;
             self.summarise_loop(&header);
         }
         exits
