@@ -14,10 +14,12 @@ const DECIDING_LIFTS: u32 = 5;
 impl Lifter<'_> {
     /// By what the laps of the loop have just been seen to do.
     pub(super) fn plan_unrolling(&mut self, header: &Header) {
-        let length = header.instructions.len();
+        let (length, nodes) =
+            (header.instructions.len(), &self.env.routines[self.activation().routine].nodes);
+        let is_repeated = self.is_repeated() || header.key.1.is_some_and(|head| nodes[head].depth > 1);
         let count = self
             .laps(header)
-            .filter(|&count| count * length <= LARGEST.min(self.unrolling_allowance) && self.is_repeated());
+            .filter(|&count| count * length <= LARGEST.min(self.unrolling_allowance) && is_repeated);
         let unit = &mut self.memory.knowledge.units[self.memory.id.0];
         let unrolling = &mut unit.loop_summaries.entry(header.key).or_default().unrolling;
         if let Some(count) =
