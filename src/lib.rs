@@ -45,10 +45,9 @@ mod suite;
 /// The `tam` binary's entry. It is not part of the library's interface.
 #[cfg(feature = "cli")]
 #[doc(hidden)]
-pub use tam_frontend::{Format, LoadOptions};
-pub use tam_inspect::{Outcome, Registers};
-pub use tam_machine::{Status, WordSize};
-
 pub use cli::main as cli_main;
 pub use program::{LoadError, Program};
 pub use run::{Engine, RunError, RunOptions};
+pub use tam_frontend::{Format, LoadOptions};
+pub use tam_inspect::{Outcome, Registers};
+pub use tam_machine::{Status, WordSize};
