@@ -63,14 +63,55 @@ fn engines_agree_on_lapses_that_are_seldom_generated() {
         // With no check for room this never ends, which is for the watchdog to notice.
         "CALL(SB) f | HALT | f: CALL(SB) f | RETURN(0) 0",
     ] {
-        let code = assemble(&text.replace('|', "\n"), Dialect::Book).unwrap();
-        for config in [Config::new(WordSize::Bits16, None), Config::new(WordSize::Bits32, Some(1 << 21))] {
-            // These cuts pick lifted code with no limit: with checked facts, explaining itself, and as users get it.
-            for cut in [0, 16, 12] {
-                let trial = Trial { cuts: vec![0, cut], is_brief: true, ..Trial::new(code.clone(), config, "") };
-                if let Err(report) = trial.check(None) {
-                    panic!("; from a fixed program\n{report}");
-                }
+        check_fixed(text, "");
+    }
+}
+
+#[test]
+fn engines_agree_on_lapses_that_once_fooled_a_pass() {
+    for (text, input) in [
+        // New through a computed address.
+        (
+            "PUSH 20 | LOADL 7 | LOADL 1 | LOADL 0 | LOADL 1051 | CALLI | LOADI(1) | LOADA 0[SB]
+             CALL add | STOREI(1) | LOAD 0[SB] | CALL putint | HALT",
+            "",
+        ),
+        // A division sees an unchecked sum.
+        (
+            "LOADL 0 | LOADL 0 | PUSH 4 | LOADA 0[SB] | CALL getint | LOADA 1[SB] | CALL getint | LOAD 0[SB]
+             LOAD 1[SB] | CALL neg | CALL div | CALL puteol | LOADA 2[SB] | CALL add | LOAD 6[SB]
+             LOAD 1[SB] | CALL div | STORE 0[SB] | LOADI(1) | CALL putint | LOAD 0[SB] | CALL putint | HALT",
+            "2147483646 -1",
+        ),
+        // A load is forwarded over new.
+        (
+            "LOADL 0 | PUSH 2000 | LOADL 11 | LOADA 2001[SB] | LOADA 0[SB] | CALL getint | LOAD 0[SB]
+             JUMPIF(0) j | POP(0) 1 | LOADL 0 | j: STORE(1) 0[SB] | LOAD 0[SB] | LOADI(1) | CALL putint
+             POP(0) 1 | LOADL 22 | POP(0) 2001 | LOADL 31000 | CALL new | LOAD 0[SB] | LOADI(1)
+             CALL putint | HALT",
+            "0",
+        ),
+        // An offset that is no word.
+        (
+            "LOADL 0 | LOADL 0 | PUSH 10 | LOADA 0[SB] | CALL getint | LOADA 1[SB] | CALL getint | CALL f
+             HALT | f: PUSH 4 | LOADA 3[LB] | LOAD 0[SB] | CALL sub | LOAD 1[SB] | JUMPIF(0) j | LOAD 1[SB]
+             CALL sub | j: CALL pred | CALL putint | RETURN(0) 0",
+            "2147483647 15",
+        ),
+    ] {
+        check_fixed(text, input);
+    }
+}
+
+fn check_fixed(text: &str, input: &str) {
+    let code = assemble(&text.replace('|', "\n"), Dialect::Book).unwrap();
+    for config in [Config::new(WordSize::Bits16, None), Config::new(WordSize::Bits32, Some(1 << 21))] {
+        // These cuts pick lifted code with no limit: with checked facts, explaining itself, and as users get it.
+        for cut in [0, 16, 12] {
+            let trial =
+                Trial { cuts: vec![0, cut], is_brief: true, ..Trial::new(code.clone(), config, input) };
+            if let Err(report) = trial.check(None) {
+                panic!("; from a fixed program\n{report}");
             }
         }
     }
