@@ -60,6 +60,10 @@ fn engines_agree_on_lapses_that_are_seldom_generated() {
         // A check at the head of a loop with two ways in, on a value that no lap changes.
         "PUSH 20 | CALL(SB) f | HALT | f: LOADL 0 | CALL eol | JUMPIF(1) a | JUMP b | a: LOADA 3[LB] | LOADL 32760 | CALL add | POP(0) 1
          b: LOAD 3[LB] | CALL succ | STORE 3[LB] | LOAD 3[LB] | LOADL 3 | CALL lt | JUMPIF(1) a | CALL(SB) f | RETURN(0) 0",
+        // The LB of the last of some tail calls that are unrolled.
+        "LOADL 0 | l: LOADL 0 | CALL(SB) f | CALL putint | LOAD 0[SB] | CALL succ | STORE 0[SB] | LOAD 0[SB] | LOADL 40
+         CALL lt | JUMPIF(1) l | HALT | f: LOAD -1[LB] | LOADL 3 | LOADL 1 | CALL eq | JUMPIF(1) g | LOAD -1[LB] | CALL succ
+         CALL(SB) f | RETURN(1) 1 | g: LOADA 0[LB] | RETURN(1) 1",
         // With no check for room this never ends, which is for the watchdog to notice.
         "CALL(SB) f | HALT | f: CALL(SB) f | RETURN(0) 0",
     ] {
