@@ -64,6 +64,9 @@ fn engines_agree_on_lapses_that_are_seldom_generated() {
         "LOADL 0 | l: LOADL 0 | CALL(SB) f | CALL putint | LOAD 0[SB] | CALL succ | STORE 0[SB] | LOAD 0[SB] | LOADL 40
          CALL lt | JUMPIF(1) l | HALT | f: LOAD -1[LB] | LOADL 3 | LOADL 1 | CALL eq | JUMPIF(1) g | LOAD -1[LB] | CALL succ
          CALL(SB) f | RETURN(1) 1 | g: LOADA 0[LB] | RETURN(1) 1",
+        // A pointer that each lap moves by a computed step.
+        "PUSH 20 | LOADA 0[SB] | LOADL 0 | l: LOAD 20[SB] | LOAD 21[SB] | CALL add | STORE 20[SB] | LOAD 21[SB] | CALL succ
+         STORE 21[SB] | LOAD 21[SB] | LOADL 5 | CALL lt | JUMPIF(1) l | LOAD 20[SB] | CALL putint | HALT",
         // With no check for room this never ends, which is for the watchdog to notice.
         "CALL(SB) f | HALT | f: CALL(SB) f | RETURN(0) 0",
     ] {
