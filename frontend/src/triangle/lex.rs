@@ -38,6 +38,11 @@ fn is_operator(c: char) -> bool {
     matches!(c, '+' | '-' | '*' | '/' | '=' | '<' | '>' | '\\' | '&' | '@' | '%' | '^' | '?')
 }
 
+/// The length of the run of ASCII characters that starts the text.
+fn run(text: &str, belongs: impl Fn(char) -> bool) -> usize {
+    text.bytes().take_while(|&byte| belongs(byte.into())).count()
+}
+
 impl<'a> Lexer<'a> {
     pub fn new(text: &'a str) -> Self {
         // Old editors end a file with Ctrl-Z.
@@ -48,22 +53,21 @@ impl<'a> Lexer<'a> {
         let previous_end = self.at;
         self.skip_separators();
         let rest = &self.text[self.at..];
-        let run = |belongs: fn(char) -> bool| rest.find(|c| !belongs(c)).unwrap_or(rest.len());
         let mut characters = rest.chars();
         let (kind, length) = match characters.next() {
             None => return Token { kind: Kind::End, text: "", span: Span::new(previous_end, previous_end) },
             Some('a'..='z' | 'A'..='Z') => {
-                let length = run(|c| c.is_ascii_alphanumeric());
+                let length = run(rest, |c| c.is_ascii_alphanumeric());
                 (if RESERVED.contains(&&rest[..length]) { Kind::Fixed } else { Kind::Name }, length)
             }
-            Some('0'..='9') => (Kind::Number, run(|c| c.is_ascii_digit())),
+            Some('0'..='9') => (Kind::Number, run(rest, |c| c.is_ascii_digit())),
             Some('\'') => match (characters.next(), characters.next()) {
                 (Some(inner), Some('\'')) => (Kind::Character, inner.len_utf8() + 2),
                 _ => (Kind::Stray, 1),
             },
             Some(':') if rest.starts_with(":=") => (Kind::Fixed, 2),
             Some('.' | ':' | ';' | ',' | '~' | '(' | ')' | '[' | ']' | '{' | '}') => (Kind::Fixed, 1),
-            Some(c) if is_operator(c) => (Kind::Operator, run(is_operator)),
+            Some(c) if is_operator(c) => (Kind::Operator, run(rest, is_operator)),
             Some(c) => (Kind::Stray, c.len_utf8()),
         };
         self.at += length;

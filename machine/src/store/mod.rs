@@ -6,14 +6,24 @@
 #[cfg_attr(target_family = "wasm", path = "allocated.rs")]
 mod mapping;
 
+use std::cell::Cell;
 use std::io;
+use std::mem::ManuallyDrop;
 
 use crate::{DataAddress, MAX_WORDS, Word};
 pub use mapping::Mapping;
 
+/// Stores of up to this many words have mappings of one size, and are cheaper to clear than to map.
+const SMALL: usize = 1 << 15;
+
+thread_local! {
+    /// The mapping of this thread's last small store.
+    static SPARE: Cell<Option<Mapping>> = const { Cell::new(None) };
+}
+
 pub struct Store {
     /// Raw, because a timer may write to the header while the words are borrowed.
-    map: Mapping,
+    map: ManuallyDrop<Mapping>,
     words: usize,
     is_padded: bool,
 }
@@ -40,6 +50,13 @@ impl Store {
         if !(1..=MAX_WORDS).contains(&words) {
             return Err(StoreError::Size(words));
         }
+        if words as usize <= SMALL
+            && let Ok(Some(map)) = SPARE.try_with(Cell::take)
+        {
+            // SAFETY: the mapping is ours alone, and has room for the header and for any small store.
+            unsafe { map.start().write_bytes(0, Self::HEADER_BYTES + words as usize * size_of::<Word>()) };
+            return Ok(Store { map: ManuallyDrop::new(map), words: words as usize, is_padded: true });
+        }
         let map = |words: u32| {
             Mapping::new(
                 (words as usize).saturating_mul(size_of::<Word>()).saturating_add(Self::HEADER_BYTES),
@@ -48,7 +65,7 @@ impl Store {
         let padded = map(Self::masked_words(words) + Self::PADDING_ABOVE);
         let is_padded = padded.is_ok();
         let map = padded.or_else(|_| map(words)).map_err(|source| StoreError::Map { words, source })?;
-        Ok(Store { map, words: words as usize, is_padded })
+        Ok(Store { map: ManuallyDrop::new(map), words: words as usize, is_padded })
     }
 
     /// The words that a masked index can reach: a power of two, and at least those of 16 bits, which take one
@@ -95,6 +112,31 @@ impl Store {
             for i in 0..count {
                 words[to + i] = words[from + i];
             }
+        }
+    }
+}
+
+impl Drop for Store {
+    fn drop(&mut self) {
+        // SAFETY: the field is not used again.
+        let map = unsafe { ManuallyDrop::take(&mut self.map) };
+        if self.words <= SMALL && self.is_padded {
+            // A thread that is ending has no place for it.
+            let _ = SPARE.try_with(|spare| spare.set(Some(map)));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_store_is_clean_whatever_the_last_one_held() {
+        for words in [SMALL as u32, 100, SMALL as u32, SMALL as u32 + 1, 7] {
+            let mut store = Store::new(words).unwrap();
+            assert!(store.words().iter().all(|&word| word == 0));
+            store.words_mut().fill(-1);
         }
     }
 }
