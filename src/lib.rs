@@ -36,6 +36,8 @@ mod diff;
 #[cfg(feature = "cli")]
 mod failure;
 #[cfg(feature = "cli")]
+mod fuzz;
+#[cfg(feature = "cli")]
 mod host;
 #[cfg(feature = "cli")]
 mod inspect;

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use crate::{Source, Span};
+use crate::{Rule, Source, Span};
 
 /// More than this many of one severity are not worth reading.
 const MOST_REPORTED: usize = 40;
@@ -22,6 +22,7 @@ pub struct Diagnostic {
     pub hint: Option<String>,
     /// The syntax is right, and a name is unknown or repeated.
     pub is_about_name: bool,
+    pub rule: Option<Rule>,
 }
 
 impl Diagnostic {
@@ -32,7 +33,12 @@ impl Diagnostic {
             message: message.into(),
             hint: None,
             is_about_name: false,
+            rule: None,
         }
+    }
+
+    pub fn breaking(rule: Rule, span: Span, message: impl Into<String>) -> Diagnostic {
+        Diagnostic { rule: Some(rule), ..Diagnostic::error(span, message) }
     }
 
     pub fn warning(span: Span, message: impl Into<String>) -> Diagnostic {

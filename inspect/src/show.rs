@@ -24,6 +24,15 @@ impl Palette {
             Palette::Ansi => format!("\x1b[{}m{text}\x1b[0m", colour as u8),
         }
     }
+
+    pub fn diff(self, diff: &str) -> String {
+        let lines = diff.lines().map(|line| match line.as_bytes().first() {
+            Some(b'-') => self.paint(Colour::Red, line),
+            Some(b'+') => self.paint(Colour::Green, line),
+            _ => line.into(),
+        });
+        lines.collect::<Vec<_>>().join("\n")
+    }
 }
 
 pub fn time(duration: Duration) -> String {

@@ -16,9 +16,10 @@ use crate::suite::reports::score::Weights;
 const SUBMISSIONS: &str = "submissions";
 const WEIGHTS: &str = "weights";
 const PATHS: [&str; 6] = ["feedback", "csv", "html", "junit", "keep", "input"];
-/// Those that only one of `test` and `mark` has. One file may serve both.
-const UNSHARED: [&str; 8] =
-    ["feedback", "build", "build-timeout", "html", "bless", "fail-fast", "junit", "shard"];
+/// Those that only some of the commands have. One file may serve them all.
+const UNSHARED: [&str; 12] = [
+    "feedback", "build", "build-timeout", "html", "bless", "fail-fast", "junit", "shard", "coverage", "count", "seed", "without",
+];
 const OF_THE_CLASS: [&str; 10] =
     [WEIGHTS, "feedback", "jobs", "json", "csv", "html", "keep", "filter", "extension", "reference"];
 

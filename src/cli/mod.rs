@@ -4,6 +4,8 @@ mod bench;
 mod compare;
 mod config;
 mod diff;
+mod fuzz;
+mod generate;
 mod mark;
 mod options;
 mod run;
@@ -33,6 +35,7 @@ use terminal::{print, report};
 Examples:
   tam run factorial.tri      compile and run a Triangle program
   tam run obj.tam            run the object file of any compiler
+  tam fuzz --compiler CMD    find programs that your compiler gets wrong
   tam compare p.tri obj.tam  find the instruction that your compiler got wrong
   tam test cases/            run a suite
   tam help run               options and examples for one command
@@ -64,6 +67,12 @@ enum Command {
     Test(test::Args),
     /// Run one suite on the compilers of a whole class
     Mark(mark::Args),
+    /// Find programs that a compiler gets wrong, and cut each down to a few lines
+    Fuzz(fuzz::FuzzArgs),
+    /// Cut a program down to the least that still shows a compiler's fault
+    Reduce(fuzz::ReduceArgs),
+    /// Write a suite of basic and random programs, with their expectations
+    Generate(generate::Args),
     /// Time the engines side by side
     Bench(bench::Args),
     /// Show the steps, calls and stack of a run
@@ -119,6 +128,9 @@ pub fn main() -> ExitCode {
         Command::Diff(args) => diff::diff(&args),
         Command::Test(args) => test::test(args, &typed),
         Command::Mark(args) => mark::mark(args, &typed),
+        Command::Fuzz(args) => fuzz::fuzz(args, &typed),
+        Command::Reduce(args) => fuzz::reduce(args, &typed),
+        Command::Generate(args) => generate::generate(&args),
         Command::Bench(args) => bench::bench(&args),
         Command::Trace(args) => trace::trace(&args),
         Command::Completions { shell } => {

@@ -5,11 +5,13 @@ use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use tam_frontend::Kind;
+use tam_generate::{Feature, Member, Set};
 use tam_machine::MAX_WORDS;
 use tam_machine::object::ObjectFormat;
 
 use super::terminal;
 use crate::failure::{Failure, Result};
+use crate::fuzz::plan::Plan;
 use crate::host::files;
 use crate::{Engine, Format, LoadError, LoadOptions, Program, RunOptions, WordSize};
 
@@ -126,7 +128,7 @@ impl Running {
     }
 }
 
-fn word_name(word: WordSize) -> &'static str {
+pub fn word_name(word: WordSize) -> &'static str {
     if word == WordSize::Bits16 { "16" } else { "32" }
 }
 
@@ -144,6 +146,23 @@ pub fn choice<T: Copy + Send + Sync + 'static>(
 /// For an option of [`Running`] that a command has no use for.
 pub fn hidden(arg: clap::Arg) -> clap::Arg {
     arg.hide(true)
+}
+
+// Which programs are written.
+#[derive(clap::Args)]
+pub struct Generating {
+    /// The same seed gives the same random programs
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    seed: u64,
+    /// Leave out the programs that use this feature; may be a list, and be repeated
+    #[arg(long, value_name = "FEATURE", value_delimiter = ',', value_parser = choice(Feature::ALL[1..].iter().copied(), Feature::name))]
+    without: Vec<Feature>,
+}
+
+impl Generating {
+    pub fn plan(&self, count: u32, word: WordSize) -> Plan {
+        Plan { seed: self.seed, count, features: Set::all().difference(self.without.iter().copied().collect()), word }
+    }
 }
 
 pub fn writable_format() -> impl TypedValueParser<Value = ObjectFormat> {

@@ -1,4 +1,4 @@
-//! The options that `tam test` and `tam mark` share.
+//! The options that the commands for suites and compilers share.
 
 use std::num::NonZeroU16;
 use std::path::PathBuf;
@@ -33,7 +33,7 @@ pub struct Shared {
     pub jobs: Option<NonZeroU16>,
     /// Run only the cases whose names contain this
     #[arg(long, value_name = "TEXT")]
-    filter: Vec<String>,
+    pub filter: Vec<String>,
     /// Ignore spaces at the ends of lines, and empty lines at the end
     #[arg(long)]
     ignore_trailing_space: bool,

@@ -15,6 +15,7 @@ use crate::suite::cases::discover::Purpose;
 use crate::suite::cases::rules::Rules;
 use crate::suite::in_parallel;
 use crate::suite::reports::Summary;
+use crate::suite::reports::coverage::Coverage;
 use crate::suite::running::destinations::Destinations;
 use crate::suite::running::runner::Runner;
 use crate::suite::running::trial::Tools;
@@ -44,6 +45,9 @@ pub struct Args {
     /// Write what each case does as its expectation
     #[arg(long)]
     bless: bool,
+    /// Say which features of Triangle no case runs
+    #[arg(long)]
+    coverage: bool,
     /// Write the results as JUnit XML
     #[arg(long, value_name = "FILE")]
     junit: Option<PathBuf>,
@@ -109,8 +113,9 @@ fn run(args: &Args) -> Result<Exit> {
     }
     let defect = compiler.as_ref().and_then(Compiler::known_defect).map(String::from);
     let problems = suite.problems.iter().cloned().chain(defect).collect();
+    let coverage = args.coverage.then(|| in_parallel(shared.jobs, || Coverage::of(&suite.chosen, &rules))).transpose()?;
     let summary =
-        Summary { skipped: suite.cases() - results.len(), results, problems, time: began.elapsed() };
+        Summary { coverage, skipped: suite.cases() - results.len(), results, problems, time: began.elapsed() };
     summarise(&if shared.json { summary.json() } else { summary.text(palette()) })?;
     if let Some(path) = &args.junit {
         files::write(path, &summary.junit().map_err(|error| files::failure("write", path, error))?)?;

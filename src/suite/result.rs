@@ -95,7 +95,7 @@ pub enum ClueKind {
 }
 
 impl ClueKind {
-    fn name(self) -> &'static str {
+    pub fn name(self) -> &'static str {
         match self {
             ClueKind::Suspect => "suspect",
             ClueKind::Warning => "warning",

@@ -6,7 +6,7 @@ use super::ast::{Actual, Call};
 use super::scope::{Callee, Entity, Meaning, Slot};
 use super::translate::Translator;
 use crate::types::{Type, TypeId};
-use crate::{Diagnostic, Span};
+use crate::{Diagnostic, Rule, Span};
 
 impl Translator<'_> {
     pub fn call(&mut self, call: &Call, wants_result: bool) -> TypeId {
@@ -23,8 +23,8 @@ impl Translator<'_> {
         } else {
             let (name, wanted, given) = (self.quote(call.name), formals.len(), actuals.len());
             let plural = if wanted == 1 { "" } else { "s" };
-            let error = Diagnostic::error(
-                call.span,
+            let error = Diagnostic::breaking(
+Rule::ArgumentCount,                call.span,
                 format!("{name} takes {wanted} argument{plural}, but has {given}"),
             );
             self.report(error.hint(Some(format!("{name} is {}", self.types.describe(type_id)))));
@@ -92,11 +92,11 @@ impl Translator<'_> {
         match *self.types.shape(formal) {
             Type::Reference(TypeId::ERROR) => {}
             Type::Reference(target) if target == actual => {
-                let error =
-                    Diagnostic::error(span, format!("{} must be a variable, marked with `var`", role(self)));
+let message = format!("{} must be a variable, marked with `var`", role(self));
+let error = Diagnostic::breaking(Rule::Argument, span, message);
                 self.report(error.hint(Some("write `var` before the variable")));
             }
-            _ => self.require(actual, formal, span, role),
+            _ => self.require(Rule::Argument, actual, formal, span, role),
         }
     }
 }

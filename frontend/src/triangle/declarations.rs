@@ -9,7 +9,7 @@ use super::scope::{Callee, Entity, Meaning, Slot};
 use super::translate::{Frame, Translator};
 use crate::debug::{Routine, Variable};
 use crate::types::{Type, TypeId};
-use crate::{Diagnostic, Span};
+use crate::{Diagnostic, Rule, Span};
 
 /// LB and L1 to L6 reach this many frames.
 const MAX_LEVEL: usize = 7;
@@ -47,7 +47,8 @@ impl Translator<'_> {
 
     fn declare(&mut self, name: Span, meaning: Meaning, type_id: TypeId) {
         if !self.scopes.declare(self.text(name), Entity { meaning, type_id }) {
-            self.error(name, format!("{} is already declared in this scope", self.quote(name)));
+            let message = format!("{} is already declared in this scope", self.quote(name));
+self.breach(Rule::DeclaredOnce, name, message);
         }
     }
 
@@ -120,7 +121,7 @@ impl Translator<'_> {
             RoutineBody::Func(value) => {
                 let found = self.expr(value);
                 let role = |this: &Self| format!("the result of {}", this.quote(name));
-                self.require(found, result.unwrap_or(TypeId::ERROR), value.span, role);
+                self.require(Rule::Result, found, result.unwrap_or(TypeId::ERROR), value.span, role);
             }
         }
         self.scopes.close();
@@ -193,7 +194,7 @@ impl Translator<'_> {
             },
             TypeExpr::Array { length: digits, element } => {
                 match (self.digits(*digits), self.type_expr(element)) {
-                    (Some(0), _) => self.error(*digits, "an array must have at least one element".into()),
+                    (Some(0), _) => self.breach(Rule::ArrayLength, *digits, "an array must have at least one element".into()),
                     (Some(length), element) => self.intern(Type::Array { length, element }, *digits),
                     (None, _) => TypeId::ERROR,
                 }

@@ -43,6 +43,11 @@ fn run(text: &str, belongs: impl Fn(char) -> bool) -> usize {
     text.bytes().take_while(|&byte| belongs(byte.into())).count()
 }
 
+pub fn tokens(text: &str) -> impl Iterator<Item = Token<'_>> {
+    let mut lexer = Lexer::new(text);
+    std::iter::from_fn(move || Some(lexer.next_token()).filter(|token| token.kind != Kind::End))
+}
+
 impl<'a> Lexer<'a> {
     pub fn new(text: &'a str) -> Self {
         // Old editors end a file with Ctrl-Z.

@@ -26,7 +26,9 @@ enum Nest {
     Type,
 }
 
-pub const DEEPEST_TREE: usize = (Nest::Type as usize + 1) * MAX_NESTING;
+const DEEPEST_TREE: usize = (Nest::Type as usize + 1) * MAX_NESTING;
+/// The native stack that one level of nesting may take, in the parser or in a walk of its tree.
+const STACK_PER_LEVEL: usize = 4 << 10;
 
 /// The error has been recorded.
 struct Reported;
@@ -46,7 +48,20 @@ struct Parser<'a> {
     diagnostics: &'a mut Diagnostics,
 }
 
-pub fn program(text: &str, diagnostics: &mut Diagnostics) -> Command {
+/// Has `walk` visit the tree, on a stack that is deep enough. `None` after a syntax error.
+pub fn with_tree<T>(
+    text: &str,
+    diagnostics: &mut Diagnostics,
+    walk: impl FnOnce(&Command, &mut Diagnostics) -> T,
+) -> Option<T> {
+    let stack = (text.len().min(DEEPEST_TREE) + 32) * STACK_PER_LEVEL;
+    stacker::maybe_grow(stack, stack, || {
+        let program = program(text, diagnostics);
+        (!diagnostics.has_errors()).then(|| walk(&program, diagnostics))
+    })
+}
+
+fn program(text: &str, diagnostics: &mut Diagnostics) -> Command {
     let mut lexer = Lexer::new(text);
     let token = lexer.next_token();
     let previous = Token { kind: Kind::End, text: "", span: Span::default() };

@@ -8,7 +8,7 @@ use super::ast::{Command, Expr, ExprKind, If};
 use super::hints;
 use super::translate::Translator;
 use crate::types::{Type, TypeId};
-use crate::{Diagnostic, Span};
+use crate::{Diagnostic, Rule, Span};
 
 /// The primitive, the type of both operands (`None` for any one type), and the type of the result.
 fn binary_operator(spelling: &str) -> Option<(Primitive, Option<TypeId>, TypeId)> {
@@ -43,7 +43,7 @@ impl Translator<'_> {
             Command::Assign { place, value } => {
                 let found = self.expr(value);
                 let wanted = self.assign(place);
-                self.require(found, wanted, value.span, |this| {
+                self.require(Rule::Assignment, found, wanted, value.span, |this| {
                     format!("a value for {}", this.quote(place.span))
                 });
             }
@@ -65,7 +65,7 @@ impl Translator<'_> {
 
     fn condition(&mut self, test: &Expr) {
         let found = self.expr(test);
-        self.require(found, TypeId::BOOLEAN, test.span, |_| "a condition".into());
+        self.require(Rule::Condition, found, TypeId::BOOLEAN, test.span, |_| "a condition".into());
     }
 
     fn if_phrase<B>(&mut self, phrase: &If<B>, mut body: impl FnMut(&mut Self, &B)) {
@@ -111,7 +111,8 @@ impl Translator<'_> {
                 if self.text(*operator) != "\\" {
                     return self.unknown_operator(*operator, true);
                 }
-                self.require(found, TypeId::BOOLEAN, operand.span, |_| "the operand of `\\`".into());
+                let role = |_: &Self| "the operand of `\\`".into();
+self.require(Rule::Operands, found, TypeId::BOOLEAN, operand.span, role);
                 self.code.primitive(Primitive::Not, *operator);
                 TypeId::BOOLEAN
             }
@@ -128,7 +129,8 @@ impl Translator<'_> {
                 let mut seen = HashSet::new();
                 let fields = fields.iter().map(|(name, value)| {
                     if !seen.insert(self.text(*name)) {
-                        self.error(*name, format!("the field {} is given twice", self.quote(*name)));
+                        let message = format!("the field {} is given twice", self.quote(*name));
+self.breach(Rule::FieldOnce, *name, message);
                     }
                     (self.text(*name).to_owned(), self.expr(value))
                 });
@@ -139,7 +141,7 @@ impl Translator<'_> {
                 let mut first = None;
                 elements
                     .iter()
-                    .for_each(|each| self.like_first(&mut first, each, "like the first element, each"));
+                    .for_each(|each| self.like_first(&mut first, each, Rule::Elements));
                 let element = first.unwrap_or(TypeId::ERROR);
                 self.intern(Type::Array { length: elements.len() as Word, element }, expr.span)
             }
@@ -149,16 +151,20 @@ impl Translator<'_> {
             ExprKind::If(phrase) => {
                 let mut first = None;
                 self.if_phrase(phrase, |this, arm| {
-                    this.like_first(&mut first, arm, "like the `then` part, the `else` part")
+                    this.like_first(&mut first, arm, Rule::Branches)
                 });
                 first.unwrap_or(TypeId::ERROR)
             }
         }
     }
 
-    fn like_first(&mut self, first: &mut Option<TypeId>, expr: &Expr, role: &str) {
+    fn like_first(&mut self, first: &mut Option<TypeId>, expr: &Expr, rule: Rule) {
+        let role = match rule {
+            Rule::Elements => "like the first element, each",
+            _ => "like the `then` part, the `else` part",
+        };
         let found = self.expr(expr);
-        self.require(found, *first.get_or_insert(found), expr.span, |_| role.into());
+        self.require(rule, found, *first.get_or_insert(found), expr.span, |_| role.into());
     }
 
     fn binary(
@@ -181,7 +187,8 @@ impl Translator<'_> {
                 format!("{} needs two operands {needs}, but has {left} and {found}", self.quote(operator));
             let hint =
                 chained.then_some("all operators have one precedence and group to the left; add parentheses");
-            return self.report(Diagnostic::error(left_span.to(right.span), message).hint(hint));
+            let error = Diagnostic::breaking(Rule::Operands, left_span.to(right.span), message);
+return self.report(error.hint(hint));
         }
         if operands.is_none() {
             self.code.literal(self.types.size(left), operator);
@@ -193,6 +200,7 @@ impl Translator<'_> {
     fn unknown_operator(&mut self, operator: Span, unary: bool) -> TypeId {
         let message =
             format!("{} is not a {} operator", self.quote(operator), if unary { "unary" } else { "binary" });
-        self.report(Diagnostic::error(operator, message).hint(hints::operator(self.text(operator), unary)))
+        let hint = hints::operator(self.text(operator), unary);
+self.report(Diagnostic::breaking(Rule::Operator, operator, message).hint(hint))
     }
 }

@@ -6,7 +6,7 @@ use super::ast::{Expr, ExprKind, Place, Selector};
 use super::scope::{Meaning, Slot};
 use super::translate::Translator;
 use crate::types::{Type, TypeId};
-use crate::{Diagnostic, Span};
+use crate::{Diagnostic, Rule, Span};
 
 /// A part of a named value.
 struct Part {
@@ -110,7 +110,7 @@ impl Translator<'_> {
                 };
                 let message =
                     format!("{} has no field {}", self.types.describe(part.type_id), self.quote(name));
-                self.report(Diagnostic::error(name, message).hint(hint))
+                self.report(Diagnostic::breaking(Rule::Field, name, message).hint(hint))
             }
         };
     }
@@ -122,7 +122,7 @@ impl Translator<'_> {
             _ => {
                 let message =
                     format!("only an array can be indexed, not {}", self.types.describe(part.type_id));
-                (1, self.error(index.span, message))
+                (1, self.breach(Rule::Indexed, index.span, message))
             }
         };
         let size = self.types.size(element);
@@ -131,7 +131,7 @@ impl Translator<'_> {
             ExprKind::Number(digits) => Some(self.number(digits)),
             _ => {
                 let found = self.expr(index);
-                self.require(found, TypeId::INTEGER, index.span, |_| "an index".into());
+                self.require(Rule::Index, found, TypeId::INTEGER, index.span, |_| "an index".into());
                 None
             }
         };

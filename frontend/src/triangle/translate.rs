@@ -7,7 +7,7 @@ use super::emit::Emitter;
 use super::scope::{Entity, Meaning, Scopes, Slot};
 use crate::diagnostic::{quoted, suggestion};
 use crate::types::{Type, TypeId, Types};
-use crate::{Diagnostic, Diagnostics, LoadOptions, Span, Translation};
+use crate::{Diagnostic, Diagnostics, LoadOptions, Rule, Span, Translation};
 
 pub struct Translator<'a> {
     text: &'a str,
@@ -69,11 +69,15 @@ impl<'a> Translator<'a> {
         self.report(Diagnostic::error(span, message))
     }
 
+    pub fn breach(&mut self, rule: Rule, span: Span, message: String) -> TypeId {
+        self.report(Diagnostic::breaking(rule, span, message))
+    }
+
     /// `role` names the phrase, as in "the condition".
-    pub fn require(&mut self, found: TypeId, wanted: TypeId, span: Span, role: impl FnOnce(&Self) -> String) {
+    pub fn require(&mut self, rule: Rule, found: TypeId, wanted: TypeId, span: Span, role: impl FnOnce(&Self) -> String) {
         if !found.fits(wanted) {
             let (found, wanted) = (self.types.describe(found), self.types.describe(wanted));
-            self.error(span, format!("{} must be {wanted}, but this is {found}", role(self)));
+            self.breach(rule, span, format!("{} must be {wanted}, but this is {found}", role(self)));
         }
     }
 
@@ -89,7 +93,8 @@ impl<'a> Translator<'a> {
                 "String" | "Real" | "Float" => Some("this type is not standard Triangle".into()),
                 _ => self.suggest(name, self.scopes.names()),
             };
-            self.report(Diagnostic::error(name, format!("{} is not declared", self.quote(name))).hint(hint));
+            let message = format!("{} is not declared", self.quote(name));
+            self.report(Diagnostic::breaking(Rule::Declared, name, message).hint(hint));
         }
         entity
     }
@@ -107,7 +112,9 @@ impl<'a> Translator<'a> {
             (_, Type::Routine { result: None, .. }) => "a procedure",
             _ => "a function",
         };
-        self.error(name, format!("{} is {kind}, but {wanted} is needed here", self.quote(name)))
+        let is_constant = matches!(entity.meaning, Meaning::Literal(_) | Meaning::Constant(_));
+        let rule = if is_constant && wanted == "a variable" { Rule::Assignable } else { Rule::KindOfName };
+        self.breach(rule, name, format!("{} is {kind}, but {wanted} is needed here", self.quote(name)))
     }
 
     pub fn intern(&mut self, shape: Type, span: Span) -> TypeId {

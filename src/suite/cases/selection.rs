@@ -17,6 +17,7 @@ pub struct Choice<'a> {
     pub shard: (usize, usize),
 }
 
+#[derive(Default)]
 pub struct Suite {
     pub chosen: Vec<Subject>,
     /// Those too that the choice left out.

@@ -1,5 +1,6 @@
 //! A suite's results, for people and for tools.
 
+pub mod coverage;
 pub mod feedback;
 pub mod page;
 pub mod patterns;
@@ -14,6 +15,7 @@ use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
 use serde_json::json;
 use tam_inspect::show::{Colour, Palette, grouped, harmless, indented, time};
 
+use coverage::Coverage;
 use crate::suite::result::CaseResult;
 use crate::suite::verdict::Verdict;
 use spreadsheet::{BYTE_ORDER_MARK, as_text};
@@ -25,6 +27,7 @@ pub struct Summary {
     /// What is wrong with the suite itself.
     pub problems: Vec<String>,
     pub skipped: usize,
+    pub coverage: Option<Coverage>,
     pub time: Duration,
 }
 
@@ -38,11 +41,6 @@ impl Summary {
         for result in &self.results {
             let name = harmless(&result.name);
             if let Some(evidence) = &result.evidence {
-                let coloured = evidence.diff.lines().map(|line| match line.as_bytes().first() {
-                    Some(b'-') => palette.paint(Colour::Red, line),
-                    Some(b'+') => palette.paint(Colour::Green, line),
-                    _ => line.into(),
-                });
                 let _ = writeln!(
                     text,
                     "{} {name}: {}",
@@ -50,7 +48,7 @@ impl Summary {
                     harmless(&result.verdict.to_string())
                 );
                 text += &indented(&harmless(evidence.messages.trim_end()));
-                text += &indented(&coloured.collect::<Vec<_>>().join("\n"));
+                text += &indented(&palette.diff(&evidence.diff));
                 text += &indented(&result.remarks());
                 let _ = writeln!(text, "    to repeat: {}\n", harmless(&evidence.command));
             } else if matches!(result.verdict, Verdict::Blessed(_)) {
@@ -61,6 +59,7 @@ impl Summary {
         for problem in &self.problems {
             let _ = writeln!(text, "{} {}", palette.paint(Colour::Yellow, "PROBLEM"), harmless(problem));
         }
+        text.extend(self.coverage.as_ref().map(Coverage::text));
         let mut slowest: Vec<_> = self.results.iter().collect();
         slowest.sort_by_key(|result| std::cmp::Reverse(result.time));
         let slowest: Vec<_> = slowest
@@ -87,8 +86,9 @@ impl Summary {
         let cases = self.results.iter().map(|result| result.json().to_string());
         let (passed, failed, cases) =
             (self.results.len() - self.failed(), self.failed(), cases.collect::<Vec<_>>().join(","));
+        let coverage = self.coverage.as_ref().map(|coverage| format!(",\"coverage\":{}", coverage.json())).unwrap_or_default();
         format!(
-            "{{\"passed\":{passed},\"failed\":{failed},\"cases\":[{cases}],\"problems\":{}}}\n",
+            "{{\"passed\":{passed},\"failed\":{failed},\"cases\":[{cases}],\"problems\":{}{coverage}}}\n",
             json!(self.problems)
         )
     }

@@ -3,33 +3,21 @@
 use std::path::PathBuf;
 use std::time::Instant;
 
-use tam_inspect::{explain, output};
-use tam_interp::Unobserved;
-use tam_jit::Tuning;
-use tam_machine::object::ObjectFormat;
+use tam_inspect::output;
 
-use super::trial::{Tools, Trial};
+use super::observe::{Attempt, MOST_WARNINGS};
+use super::trial::Trial;
 use super::{bless, clue};
 use crate::failure::Result;
 use crate::host::files;
 use crate::host::process::Obstacle;
 use crate::suite::cases::discover::Role;
 use crate::suite::cases::expectations;
-use crate::suite::cases::rules::Rules;
 use crate::suite::result::{CaseResult, Cost, Evidence, Quality};
 use crate::suite::toolchain::compiler::Compiler;
-use crate::suite::toolchain::interpreter;
 use crate::suite::toolchain::reference::Baseline;
 use crate::suite::verdict::{End, Expected, Observed, Verdict, judge};
-use crate::{Program, RunOptions};
-
-const MOST_WARNINGS: usize = 5;
-
-#[derive(Clone, Copy, PartialEq)]
-enum Engines {
-    Any,
-    Exact,
-}
+use crate::RunOptions;
 
 impl<'a> Trial<'a> {
     pub fn input_file(&self) -> Option<PathBuf> {
@@ -57,15 +45,7 @@ impl<'a> Trial<'a> {
         let rules = self.tools.rules;
         let options =
             RunOptions { count_steps: self.is_compared(), ..rules.limits(expected.output.as_deref()) };
-        let observe = |engines| {
-            let observed = self.observe(expected, input, &options, engines);
-            observed.map(|observed| Observed { output: rules.leniency.cut(observed.output), ..observed })
-        };
-        let mut observed = observe(Engines::Any)?;
-        // Nobody loses a mark, and nothing is blessed, on the word of lifted code alone.
-        if observed.is_lifted && !judge(expected, &observed, &rules.leniency).is_pass() {
-            observed = observe(Engines::Exact)?;
-        }
+        let mut observed = self.attempt().observe(expected, input, &options)?;
         let has_rejected = observed.end == End::Rejected && self.prepared.compilation.is_some();
         // A crash may show that it cannot start, which is worth saying once.
         let compiler = self.tools.compiler.filter(|_| has_rejected || observed.end == End::CompilerCrashed);
@@ -111,9 +91,7 @@ impl<'a> Trial<'a> {
             {
                 return Ok(Baseline::default());
             }
-            let trial = Trial { prepared: &prepared, ..*self };
-            let mut observed = trial.observe(expected, input, options, Engines::Any)?;
-            observed.output = leniency.cut(observed.output);
+            let observed = Attempt { prepared: &prepared, ..self.attempt() }.observe(expected, input, options)?;
             let passes = match judge(expected, &observed, leniency) {
                 // Our compiler has its own words, and knows only standard Triangle.
                 Verdict::WrongMessage(_) if !reference.is_given() => Some(true),
@@ -125,33 +103,8 @@ impl<'a> Trial<'a> {
         })
     }
 
-    fn observe(
-        &self,
-        expected: &Expected,
-        input: &str,
-        options: &RunOptions,
-        engines: Engines,
-    ) -> std::result::Result<Observed<'a>, Obstacle> {
-        let (Tools { rules, submission, .. }, prepared) = (self.tools, self.prepared);
-        if let Some(refusal) = prepared.refusal(&rules.leniency, expected.message.as_deref()) {
-            return Ok(refusal);
-        }
-        match (&rules.interpreter, &prepared.object, &prepared.program) {
-            (Some(_), Some(_), _) | (_, _, Ok(_)) if expected.end == End::Accepted => {
-                Ok(Observed::new(End::Accepted, String::new()))
-            }
-            (Some(command), Some(object), _) => interpreter::run(command, submission, object, input, options),
-            (Some(command), None, Ok(program)) => match program.image.object_file(ObjectFormat::Classic) {
-                Ok(object) => interpreter::run(command, submission, &object, input, options),
-                Err(error) => Ok(Observed::new(End::Unreadable, error.to_string())),
-            },
-            (None, _, Ok(program)) if engines == Engines::Exact => {
-                let exact = program.with_new_jit(Tuning { lifting: None, ..Tuning::default() });
-                Ok(run(rules, &exact, input, options)?)
-            }
-            (None, _, Ok(program)) => Ok(run(rules, program, input, options)?),
-            (_, _, Err(unfit)) => Ok(unfit.observed(Some(self.names))),
-        }
+    fn attempt(&self) -> Attempt<'a> {
+        Attempt { rules: self.tools.rules, submission: self.tools.submission, prepared: self.prepared, names: self.names }
     }
 
     fn evidence(
@@ -194,22 +147,3 @@ impl<'a> Trial<'a> {
     }
 }
 
-fn run(rules: &Rules, program: &Program, input: &str, options: &RunOptions) -> Result<Observed<'static>> {
-    let (mut warnings, mut is_lifted) = (Vec::new(), false);
-    let mut warn = |_, warning| warnings.extend((warnings.len() < MOST_WARNINGS).then_some(warning));
-    let (outcome, output) = program.capture(input, options, |machine| {
-        let sanitized =
-            if rules.sanitize { program.observe(machine, Some(&mut warn), &mut Unobserved)? } else { None };
-        sanitized
-            .map_or_else(|| program.execute(machine, options, None), Ok)
-            .inspect(|ending| is_lifted = !ending.has_store())
-    })?;
-    Ok(Observed {
-        output: String::from_utf8_lossy(&output).into_owned(),
-        note: explain::odd_halt(&program.image, &outcome),
-        warnings,
-        is_lifted,
-        steps: outcome.steps,
-        ..Observed::new(End::Ran(outcome.status), outcome.explanation.unwrap_or_default())
-    })
-}

@@ -5,6 +5,7 @@ pub mod case;
 pub mod class;
 pub mod clue;
 pub mod destinations;
+pub mod observe;
 pub mod repeat;
 pub mod runner;
 pub mod trial;

@@ -14,7 +14,7 @@ use crate::suite::verdict::End;
 
 const LONGEST_LOG: usize = 1 << 20;
 
-fn typed(path: &Path) -> String {
+pub fn typed(path: &Path) -> String {
     let text = path.to_string_lossy();
     let dot = if text.starts_with('-') && text.len() > 1 { "./" } else { "" };
     quote(&format!("{dot}{}", if cfg!(windows) { text.replace('\\', "/") } else { text.into_owned() }))

@@ -105,6 +105,12 @@ impl<'a> Compiler<'a> {
         }
     }
 
+    /// A source that is in no file.
+    pub fn compile_text(&self, file_name: &str, text: &str, launch: Launch) -> Result<Prepared, Obstacle> {
+        let shown = format!("{file_name} (object code)");
+        self.compile_handout(&Handout { file_name: file_name.into(), text: text.into(), shown }, launch)
+    }
+
     /// Compiles again in a process of its own. If that goes otherwise, no JVM is shared from then on.
     pub fn confirm(&self, subject: &Subject, shared: &Prepared) -> Result<Prepared, Obstacle> {
         let fresh = self.compile(subject, Launch::Fresh)?;
@@ -231,11 +237,7 @@ impl<'a> Compiler<'a> {
         let subjects = self.suite.all.iter().chain(&self.suite.neighbours);
         let good = subjects.filter(|subject| subject.is_source() && !expectations::is_rejection(subject));
         let of_suite = good.map(|subject| self.compile(subject, Launch::Fresh));
-        let simple = SIMPLE_PROGRAMS.iter().map(|&text| {
-            let source =
-                Handout { file_name: "simple.tri".into(), text: text.into(), shown: "simple".into() };
-            self.compile_handout(&source, Launch::Fresh)
-        });
+        let simple = SIMPLE_PROGRAMS.iter().map(|text| self.compile_text("simple.tri", text, Launch::Fresh));
         let (mut first, mut hangs) = (None, 0);
         for prepared in of_suite.chain(simple) {
             let prepared = prepared?;

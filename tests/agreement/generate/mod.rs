@@ -9,16 +9,16 @@ mod pointers;
 mod slips;
 mod styles;
 mod toulouse;
-mod triangle;
 
 use std::fmt::Write;
 
+use tam_generate::Choices;
+use tam_generate::random::{self, Conduct};
 use tam_machine::{Code, Config, Dialect, WordSize, Year};
 
 use crate::harness::{Trial, assemble, translate};
 pub use dense::Aim;
 pub use styles::restyle;
-use triangle::Conduct;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Generator {
@@ -119,27 +119,6 @@ impl Assembly {
     }
 }
 
-pub struct Choices<'a>(std::slice::Iter<'a, u8>);
-
-impl Choices<'_> {
-    /// 0 once the bytes run out.
-    pub fn below(&mut self, bound: usize) -> usize {
-        self.0.next().map_or(0, |&byte| usize::from(byte) % bound)
-    }
-
-    pub fn between(&mut self, low: i32, high: i32) -> i32 {
-        low + self.below((high - low + 1) as usize) as i32
-    }
-
-    pub fn one_in(&mut self, odds: usize) -> bool {
-        self.below(odds) == odds - 1
-    }
-
-    pub fn pick<T: Clone>(&mut self, options: &[T]) -> T {
-        options[self.below(options.len())].clone()
-    }
-}
-
 const INPUTS: [&str; 4] = [
     "",
     "3 -7 12\n40 5 6 7 8 9 1 2 3\n",
@@ -167,16 +146,16 @@ fn setting(choices: &mut Choices<'_>) -> Trial {
 
 /// A well-typed program, which may index outside its arrays and read what it has not written.
 fn triangle(bytes: &[u8]) -> Trial {
-    let choices = &mut Choices(bytes.iter());
+    let choices = &mut Choices::of_bytes(bytes);
     let (trial, optimize) = (setting(choices), choices.one_in(3));
-    let source = triangle::program(choices, Conduct::Careless);
+    let source = random::program(choices, Conduct::Careless);
     let code = translate("p.tri", &source, trial.config.word, optimize)
         .unwrap_or_else(|errors| panic!("{source}\n{errors}"));
     Trial { code, ..trial }
 }
 
 fn lapses(bytes: &[u8], language: Language) -> Trial {
-    let choices = &mut Choices(bytes.iter());
+    let choices = &mut Choices::of_bytes(bytes);
     let mut trial = Trial { is_for_lifting: true, ..setting(choices) };
     let tight = choices.between(150, 400) as u32;
     trial.config.memory = choices.pick(&[1024, 2000, tight, 600, 32768, 1024, 33000, 1024]);
@@ -195,7 +174,7 @@ fn lapses(bytes: &[u8], language: Language) -> Trial {
         trial.input = format!("{} {}", choices.below(6), choices.below(4));
         ("p.tri", counters::program(choices))
     } else {
-        ("p.tri", triangle::program(choices, Conduct::CorrectForAWhile))
+        ("p.tri", random::program(choices, Conduct::Lapsing))
     };
     let code =
         translate(name, &text, config.word, optimize).unwrap_or_else(|errors| panic!("{text}\n{errors}"));
@@ -209,10 +188,10 @@ fn lapses(bytes: &[u8], language: Language) -> Trial {
 
 /// A source whose results do not depend on how it is compiled, and a machine for it.
 pub fn correct_triangle(bytes: &[u8]) -> (String, Trial) {
-    let choices = &mut Choices(bytes.iter());
+    let choices = &mut Choices::of_bytes(bytes);
     let trial = setting(choices);
     (
-        triangle::program(choices, Conduct::Correct),
+        random::program(choices, Conduct::Defined),
         Trial { config: Config::new(trial.config.word, Some(32768)), ..trial },
     )
 }
@@ -221,28 +200,28 @@ pub fn correct_triangle(bytes: &[u8]) -> (String, Trial) {
 fn slips(bytes: &[u8]) -> Trial {
     let (first, rest) = bytes.split_at(bytes.len().min(16));
     let mut trial = triangle(rest);
-    trial.code = trial.code.edited(|code| slips::apply(&mut Choices(first.iter()), code));
+    trial.code = trial.code.edited(|code| slips::apply(&mut Choices::of_bytes(first), code));
     trial
 }
 
 /// Code that no compiler would write.
 fn instructions(bytes: &[u8]) -> Trial {
-    let choices = &mut Choices(bytes.iter());
+    let choices = &mut Choices::of_bytes(bytes);
     let trial = setting(choices);
     assembled(&instructions::program(choices, trial.config), trial)
 }
 
 fn computed(bytes: &[u8]) -> Trial {
-    let choices = &mut Choices(bytes.iter());
+    let choices = &mut Choices::of_bytes(bytes);
     let trial = setting(choices);
     let config = Config::new(trial.config.word, Some(choices.pick(&[1024, 700, 32768, 40000])));
     let (text, input) = computed::program(choices);
     let trial = assembled(&text, Trial { config, input, max_steps: 10_000, ..trial });
-    Trial { code: computed::respell(&trial.code, &mut Choices(trial.cuts.iter())), ..trial }
+    Trial { code: computed::respell(&trial.code, &mut Choices::of_bytes(&trial.cuts)), ..trial }
 }
 
 fn dense(bytes: &[u8], aim: Aim) -> Trial {
-    let choices = &mut Choices(bytes.iter());
+    let choices = &mut Choices::of_bytes(bytes);
     let trial = setting(choices);
     let tight = choices.between(60, 130) as u32;
     let config = Config::new(trial.config.word, Some(choices.pick(&[600, 600, 600, tight])));
@@ -257,7 +236,7 @@ fn toulouse_machine(choices: &mut Choices<'_>, config: Config) -> Config {
 }
 
 fn toulouse(bytes: &[u8]) -> Trial {
-    let choices = &mut Choices(bytes.iter());
+    let choices = &mut Choices::of_bytes(bytes);
     let trial = setting(choices);
     let config = toulouse_machine(choices, trial.config);
     let input = choices.pick(&["1\n0\n 7 \nx\n-3\nñ\r\n1\n", "", "2147483647\n\n0\n1"]).into();
@@ -266,7 +245,7 @@ fn toulouse(bytes: &[u8]) -> Trial {
 
 fn transcribed(bytes: &[u8]) -> Trial {
     let (first, rest) = bytes.split_at(bytes.len().min(3));
-    let choices = &mut Choices(first.iter());
+    let choices = &mut Choices::of_bytes(first);
     let aims: Vec<_> = Aim::all().collect();
     let aim = choices.pick(&aims);
     let trial = choices.pick(&[Generator::Dense(aim), Generator::Dense(aim), Generator::Slips]).trial(rest);

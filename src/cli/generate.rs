@@ -1,0 +1,57 @@
+//! `tam generate`
+
+use std::num::NonZeroU16;
+use std::path::PathBuf;
+
+use rayon::prelude::*;
+use tam_inspect::show::counted;
+
+use super::options::{Generating, choice, word_name};
+use super::terminal::{print, progress};
+use crate::WordSize;
+use crate::failure::{Exit, Result};
+use crate::fuzz::cases;
+use crate::host::{files, signals};
+use crate::suite::in_parallel;
+
+#[derive(clap::Args)]
+#[command(after_help = "\
+The basic programs go in a folder for each feature, and the random ones in `random`.
+
+Examples:
+  tam generate cases
+  tam generate cases --count 1000 --seed 7 --without records,routine-parameters")]
+pub struct Args {
+    /// A folder that is new or empty
+    #[arg(value_name = "DIR")]
+    folder: PathBuf,
+    /// Random programs to write, after the basic ones
+    #[arg(long, value_name = "N", default_value_t = 100)]
+    count: u32,
+    #[command(flatten)]
+    generating: Generating,
+    /// Bits in an arithmetic result, which set `maxint`
+    #[arg(long, value_name = "BITS", default_value = "16", value_parser = choice([WordSize::Bits16, WordSize::Bits32], word_name))]
+    word: WordSize,
+    /// Programs to write at a time [default: one for each core]
+    #[arg(short, long, value_name = "N")]
+    jobs: Option<NonZeroU16>,
+}
+
+pub fn generate(args: &Args) -> Result<Exit> {
+    let (plan, folder) = (args.generating.plan(args.count, args.word), &args.folder);
+    if cases::make_folder(folder)?.next().is_some() {
+        return Err(files::failure("write a suite in", folder, "it is not empty"));
+    }
+    signals::catch();
+    let basics = plan.basics();
+    let bar = progress(basics.len() + args.count as usize);
+    let random = (1..=args.count).into_par_iter().map(|number| plan.random(number));
+    let all = basics.par_iter().map(|(_, named)| named.clone()).chain(random);
+    let write = || all.try_for_each(|named| signals::check().and_then(|()| cases::write(&folder.join(&named.origin.name), &named.case)).map(|()| bar.inc(1)));
+    let written = in_parallel(args.jobs, write);
+    bar.finish_and_clear();
+    written??;
+    let (basic, random) = (counted(basics.len(), "basic program"), counted(args.count, "random one"));
+    print(format!("wrote {basic} and {random} in {}\n", folder.display())).map(|()| Exit::Success)
+}
