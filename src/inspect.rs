@@ -12,13 +12,6 @@ use crate::host::signals;
 use crate::run::Ending;
 use crate::{Outcome, Program, RunError, RunOptions};
 
-/// Unless the user says otherwise.
-const REFERENCE_STEPS: u64 = 1_000_000_000;
-const REFERENCE_OUTPUT: u64 = 64 << 20;
-/// Object code that takes this many times the reference's steps, and this many more, is taken never to end.
-const SLOWEST: u64 = 30;
-const SPARE_STEPS: u64 = 10_000_000;
-const SPARE_OUTPUT: u64 = 1 << 20;
 /// Studies of longer runs take turns, since each may need half a gigabyte.
 const LONG_RUN: u64 = 1_000_000;
 /// Only a trial that copies vast blocks gets here before its steps are spent.
@@ -83,11 +76,6 @@ pub fn images(programs: Both<&Program>) -> Both<&tam_inspect::Image> {
     Both { reference: &programs.reference.image, object: &programs.object.image }
 }
 
-/// The steps that object code may take where the reference takes these.
-pub fn step_allowance(steps: u64) -> u64 {
-    SLOWEST * steps + SPARE_STEPS
-}
-
 pub fn observe(program: &Program, input: &str, options: &RunOptions) -> Result<Observation, RunError> {
     let options = RunOptions { count_steps: true, ..options.clone() };
     let (outcome, output) =
@@ -97,16 +85,14 @@ pub fn observe(program: &Program, input: &str, options: &RunOptions) -> Result<O
 }
 
 pub fn compare(programs: Both<&Program>, input: &str, options: &RunOptions) -> Result<Comparison, RunError> {
-    let limited = |steps: u64, output: u64| RunOptions {
-        max_steps: options.max_steps.or(Some(steps)),
-        max_output: options.max_output.or(Some(output)),
-        ..options.clone()
-    };
-    let expected = observe(programs.reference, input, &limited(REFERENCE_STEPS, REFERENCE_OUTPUT))?;
-    let steps = if expected.is_cut_short() { REFERENCE_STEPS } else { step_allowance(expected.steps) };
-    let found =
-        observe(programs.object, input, &limited(steps, expected.output.len() as u64 + SPARE_OUTPUT))?;
-    diagnose(programs, input, options.memory, Both { reference: expected, object: found })
+    let results = compare::observe_both(programs, options.limits(), |program, limits| {
+        observe(
+            program,
+            input,
+            &RunOptions { max_steps: limits.steps, max_output: limits.output_bytes, ..options.clone() },
+        )
+    })?;
+    diagnose(programs, input, options.memory, results)
 }
 
 /// For runs that have been made already.

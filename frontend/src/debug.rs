@@ -16,6 +16,8 @@ pub struct DebugInfo {
     pub routines: Vec<Routine>,
     /// Constants and variables of the main program.
     pub globals: Vec<Variable>,
+    /// Every declaration and parameter.
+    pub names: Vec<Name>,
     pub labels: BTreeMap<CodeAddress, String>,
     /// The instructions that push the handle of a string literal.
     pub literals: BTreeSet<CodeAddress>,
@@ -39,6 +41,26 @@ pub struct Variable {
     pub type_id: TypeId,
     /// The instructions before which it is on the stack.
     pub live: Range<CodeAddress>,
+}
+
+pub struct Name {
+    pub span: Span,
+    /// Such as `var`.
+    pub keyword: &'static str,
+    pub type_id: TypeId,
+    /// The depth of the routine that declares it.
+    pub level: usize,
+    pub home: Home,
+}
+
+#[derive(Clone, Copy)]
+pub enum Home {
+    Nowhere,
+    /// In the code that uses it.
+    Literal(Word),
+    /// At this offset from the base of its frame.
+    Frame(Word),
+    Code(CodeAddress),
 }
 
 impl DebugInfo {
@@ -69,6 +91,11 @@ impl DebugInfo {
         for routine in &mut self.routines {
             shift(&mut routine.code);
             routine.parameters.iter_mut().chain(&mut routine.locals).for_each(|each| shift(&mut each.live));
+        }
+        for name in &mut self.names {
+            if let Home::Code(entry) = &mut name.home {
+                *entry = moved(*entry);
+            }
         }
         self.index_checks.iter_mut().for_each(|check| check.at = moved(check.at));
     }

@@ -65,13 +65,18 @@ mod tests {
             if let crate::Expectation::Rejected { rule: Some(_), errors, .. } = basic.case.expectation {
                 assert_eq!(errors, 1, "{entry}");
             }
-            assert!(basic.feature == Feature::Spelling || basic.case.constructs.features().contains(basic.feature), "{entry}");
+            assert!(
+                basic.feature == Feature::Spelling
+                    || basic.case.constructs.features().contains(basic.feature),
+                "{entry}"
+            );
             covered = covered.union(basic.case.constructs);
         }
         assert_eq!(Set::<Construct>::all().difference(covered).iter().collect::<Vec<_>>(), []);
         let basics = all(WordSize::Bits16);
         assert!(basics.is_sorted_by_key(|basic| basic.feature.index()));
-        let names: std::collections::HashSet<_> = basics.iter().map(|basic| (basic.feature.name(), basic.name)).collect();
+        let names: std::collections::HashSet<_> =
+            basics.iter().map(|basic| (basic.feature.name(), basic.name)).collect();
         assert_eq!(names.len(), basics.len());
     }
 }

@@ -1,6 +1,6 @@
 //! A program with its input, and what a right compiler makes of it.
 
-use tam_frontend::triangle::syntax::{self, Node};
+use tam_frontend::triangle::syntax::{self, Kind, Node};
 use tam_frontend::{Diagnostic, Diagnostics, LoadOptions, Rule, Severity, Span, Translation, triangle};
 use tam_machine::WordSize;
 
@@ -23,7 +23,11 @@ pub struct Case {
 pub enum Expectation {
     Prints(String),
     /// A syntax error has no rule.
-    Rejected { rule: Option<Rule>, message: String, errors: usize },
+    Rejected {
+        rule: Option<Rule>,
+        message: String,
+        errors: usize,
+    },
 }
 
 /// Why a program cannot judge a compiler.
@@ -52,8 +56,24 @@ pub(crate) fn compile(source: &str, word: WordSize) -> Result<Translation, Vec<D
 
 fn shown_by(tree: &Node) -> Set<Construct> {
     let mut constructs = Set::default();
-    tree.descendants().for_each(|node| constructs.note(node));
+    note_all(tree, &mut Vec::new(), &mut constructs);
     constructs
+}
+
+fn note_all<'a>(node: &'a Node, visible: &mut Vec<&'a str>, constructs: &mut Set<Construct>) {
+    constructs.note(node);
+    if node.kind.declares() {
+        let is_hiding = !constructs.contains(Construct::Hiding) && visible.contains(&node.text.as_str());
+        constructs.note_if(is_hiding, Construct::Hiding);
+        constructs.note_if(evaluate::is_standard(&node.text), Construct::HidingStandard);
+        visible.push(&node.text);
+    }
+    let outer = visible.len();
+    node.children.iter().for_each(|child| note_all(child, visible, constructs));
+    // The parameters of a routine are still visible in its body.
+    if node.kind != Kind::Parameters {
+        visible.truncate(outer);
+    }
 }
 
 fn kind_of_error(first: &Diagnostic) -> Construct {
@@ -85,7 +105,11 @@ impl Case {
                 return Err(Unfit { cause: "it is past a limit of the machine", span: first.span });
             }
             constructs.insert(kind_of_error(first));
-            let expectation = Expectation::Rejected { rule: first.rule, message: first.message.clone(), errors: errors.len() };
+            let expectation = Expectation::Rejected {
+                rule: first.rule,
+                message: first.message.clone(),
+                errors: errors.len(),
+            };
             return Ok(Case { source, input, expectation, constructs, phrases: 0 });
         }
         let tree = tree.ok_or(Unfit { cause: "its phrases nest too deep", span: None })?;

@@ -77,7 +77,11 @@ enum Entity<'a> {
     Stored(Location),
     /// What a new variable of the type holds.
     Type(Value<'a>),
-    Routine { declaration: &'a Node, scope: Scope, level: usize },
+    Routine {
+        declaration: &'a Node,
+        scope: Scope,
+        level: usize,
+    },
     Standard(&'a str),
 }
 
@@ -119,9 +123,14 @@ pub fn run<'a>(program: &'a Node, input: &str, settings: Settings) -> Run<'a> {
     };
     let end = evaluator.evaluate(program).map(drop);
     let end = end.and(evaluator.console.flush().or(undefined("its output cannot be kept", program)));
-    let (phrases, constructs, seen) = (evaluator.phrases, evaluator.constructs, std::mem::take(&mut evaluator.seen));
+    let (phrases, constructs, seen) =
+        (evaluator.phrases, evaluator.constructs, std::mem::take(&mut evaluator.seen));
     drop(evaluator);
     Run { end, output: String::from_utf8_lossy(&output).into_owned(), phrases, constructs, seen }
+}
+
+pub fn is_standard(name: &str) -> bool {
+    STANDARD.iter().any(|(standard, _)| *standard == name)
 }
 
 fn undefined<T>(cause: &'static str, node: &Node) -> Evaluated<T> {
@@ -135,18 +144,16 @@ fn ill_typed<T>(node: &Node) -> Evaluated<T> {
 impl<'a> Evaluator<'a, '_> {
     fn spend(&mut self, phrases: u64, node: &Node) -> Evaluated<()> {
         self.phrases += phrases;
-        if self.phrases > self.settings.most_phrases { undefined("it runs for too long", node) } else { Ok(()) }
+        if self.phrases > self.settings.most_phrases {
+            undefined("it runs for too long", node)
+        } else {
+            Ok(())
+        }
     }
 
     fn keep(&mut self, node: &Node, value: &Value<'a>) {
         if self.settings.keeps_values && value.words() <= LARGEST_SEEN {
             self.seen.entry((node.span.start, node.span.end)).or_insert_with(|| value.clone());
-        }
-    }
-
-    fn note_if(&mut self, holds: bool, construct: Construct) {
-        if holds {
-            self.constructs.insert(construct);
         }
     }
 
@@ -178,7 +185,7 @@ impl<'a> Evaluator<'a, '_> {
                     self.evaluate(body)?;
                     laps += 1;
                 }
-                self.note_if(laps == 0, Construct::NoLaps);
+                self.constructs.note_if(laps == 0, Construct::NoLaps);
                 Value::Unset
             }
             (Kind::IfCommand | Kind::IfExpression, [test, then, otherwise]) => {
@@ -222,7 +229,7 @@ impl<'a> Evaluator<'a, '_> {
     }
 
     fn operate(&mut self, node: &Node, left: Value<'a>, right: Value<'a>) -> Evaluated<Value<'a>> {
-        self.note_if(left.is_composite(), Construct::WholeCompared);
+        self.constructs.note_if(left.is_composite(), Construct::WholeCompared);
         Ok(Value::Boolean(match (node.text.as_str(), &left, &right) {
             ("=", ..) => left == right,
             ("\\=", ..) => left != right,
@@ -258,27 +265,32 @@ impl<'a> Evaluator<'a, '_> {
 
     fn binding(&self, name: &str) -> Option<&Binding<'a>> {
         let at = |scope: Scope| scope.map(|index| &self.bindings[index]);
-        std::iter::successors(at(self.scope), |binding| at(binding.outer)).find(|each| each.declaration.text == name)
+        std::iter::successors(at(self.scope), |binding| at(binding.outer))
+            .find(|each| each.declaration.text == name)
     }
 
     /// What a name means, and the kind of its declaration.
     fn find(&mut self, node: &'a Node) -> (Entity<'a>, Option<Kind>) {
         let Some(binding) = self.binding(&node.text) else {
-            let construct = STANDARD.iter().find(|(name, _)| *name == node.text).and_then(|(_, construct)| *construct);
+            let construct =
+                STANDARD.iter().find(|(name, _)| *name == node.text).and_then(|(_, construct)| *construct);
             construct.into_iter().for_each(|construct| self.constructs.insert(construct));
             return (Entity::Standard(&node.text), None);
         };
         let (entity, kind) = (binding.entity.clone(), binding.declaration.kind);
         let distance = if binding.level == 0 || kind == Kind::Type { 0 } else { self.level - binding.level };
-        self.note_if(distance == 1, Construct::OuterName);
-        self.note_if(distance > 1, Construct::FarName);
+        self.constructs.note_if(distance == 1, Construct::OuterName);
+        self.constructs.note_if(distance > 1, Construct::FarName);
         (entity, Some(kind))
     }
 
     fn bind(&mut self, declaration: &'a Node, entity: Entity<'a>) {
         let name = declaration.text.as_str();
-        self.note_if(!self.constructs.contains(Construct::Hiding) && self.binding(name).is_some(), Construct::Hiding);
-        self.note_if(STANDARD.iter().any(|(standard, _)| *standard == name), Construct::HidingStandard);
+        self.constructs.note_if(
+            !self.constructs.contains(Construct::Hiding) && self.binding(name).is_some(),
+            Construct::Hiding,
+        );
+        self.constructs.note_if(is_standard(name), Construct::HidingStandard);
         self.bindings.push(Binding { declaration, entity, level: self.level, outer: self.scope });
         self.scope = Some(self.bindings.len() - 1);
     }
@@ -316,7 +328,10 @@ impl<'a> Evaluator<'a, '_> {
                 Value::Array(vec![element; length as usize])
             }
             Kind::RecordType => {
-                let fields = of.children.iter().map(|field| Ok((field.text.as_str(), self.blank(&field.children[0])?)));
+                let fields = of
+                    .children
+                    .iter()
+                    .map(|field| Ok((field.text.as_str(), self.blank(&field.children[0])?)));
                 Value::Record(fields.collect::<Evaluated<_>>()?)
             }
             _ => match self.find(of).0 {
@@ -328,7 +343,8 @@ impl<'a> Evaluator<'a, '_> {
     }
 
     fn at(&mut self, location: &Location, node: &Node) -> Evaluated<&mut Value<'a>> {
-        let part = location.parts.iter().try_fold(&mut self.cells[location.cell], |whole, &part| whole.part(part));
+        let part =
+            location.parts.iter().try_fold(&mut self.cells[location.cell], |whole, &part| whole.part(part));
         part.map_or_else(|| undefined("an index is outside its array", node), Ok)
     }
 
@@ -358,12 +374,18 @@ impl<'a> Evaluator<'a, '_> {
             && matches!(place.text.as_str(), "true" | "false" | "maxint")
             && let Entity::Standard(name) = self.find(place).0
         {
-            return Ok(if name == "maxint" { Value::Integer(self.settings.maxint) } else { Value::Boolean(name == "true") });
+            return Ok(if name == "maxint" {
+                Value::Integer(self.settings.maxint)
+            } else {
+                Value::Boolean(name == "true")
+            });
         }
         let location = self.locate(place)?;
         let value = self.at(&location, place)?.clone();
-        let Some(words) = value.set_words() else { return undefined("it reads a variable that is not set", place) };
-        self.note_if(value.is_composite(), Construct::WholeFetched);
+        let Some(words) = value.set_words() else {
+            return undefined("it reads a variable that is not set", place);
+        };
+        self.constructs.note_if(value.is_composite(), Construct::WholeFetched);
         self.spend(words - 1, place).map(|()| value)
     }
 
@@ -372,18 +394,21 @@ impl<'a> Evaluator<'a, '_> {
             Kind::VarArgument => {
                 let root = argument.descendants().find(|each| each.kind == Kind::Name);
                 let is_parameter = root.is_some_and(|root| self.find(root).1 == Some(Kind::VarParameter));
-                self.note_if(is_parameter && is_declared, Construct::VarPassedOn);
+                self.constructs.note_if(is_parameter && is_declared, Construct::VarPassedOn);
                 Entity::Stored(self.locate(&argument.children[0])?)
             }
             Kind::ProcArgument | Kind::FuncArgument => {
                 let (entity, kind) = self.find(argument);
-                self.note_if(kind.is_none(), Construct::StandardArgument);
-                self.note_if(matches!(kind, Some(Kind::ProcParameter | Kind::FuncParameter)), Construct::RoutinePassedOn);
+                self.constructs.note_if(kind.is_none(), Construct::StandardArgument);
+                self.constructs.note_if(
+                    matches!(kind, Some(Kind::ProcParameter | Kind::FuncParameter)),
+                    Construct::RoutinePassedOn,
+                );
                 entity
             }
             _ => {
                 let value = self.evaluate(argument)?;
-                self.note_if(value.is_composite(), Construct::WholePassed);
+                self.constructs.note_if(value.is_composite(), Construct::WholePassed);
                 self.store(value)
             }
         })
@@ -405,8 +430,8 @@ impl<'a> Evaluator<'a, '_> {
         }
         let is_open = !self.constructs.contains(Construct::Recursion)
             && self.calls.iter().any(|&open| std::ptr::eq(open, declaration));
-        self.note_if(is_open, Construct::Recursion);
-        self.note_if(level > 0, Construct::NestedRoutine);
+        self.constructs.note_if(is_open, Construct::Recursion);
+        self.constructs.note_if(level > 0, Construct::NestedRoutine);
         self.constructs.note(declaration);
         (self.scope, self.level) = (scope, level + 1);
         for (parameter, argument) in parameters.children.iter().zip(arguments) {
@@ -416,18 +441,25 @@ impl<'a> Evaluator<'a, '_> {
         self.calls.push(declaration);
         let result = self.evaluate(body)?;
         self.calls.pop();
-        self.note_if(result.is_composite(), Construct::WholeReturned);
+        self.constructs.note_if(result.is_composite(), Construct::WholeReturned);
         Ok(result)
     }
 
-    fn call_standard(&mut self, name: &str, argument: Option<&Entity<'a>>, call: &Node) -> Evaluated<Value<'a>> {
+    fn call_standard(
+        &mut self,
+        name: &str,
+        argument: Option<&Entity<'a>>,
+        call: &Node,
+    ) -> Evaluated<Value<'a>> {
         let location = if let Some(Entity::Stored(location)) = argument { Some(location) } else { None };
         let word = match location.map(|location| self.at(location, call)).transpose()? {
             Some(&mut (Value::Integer(word) | Value::Char(word))) => word,
             _ => 0,
         };
         let done = match name {
-            "chr" | "put" if char::from_u32(word as u32).is_none() => return undefined("a code is no character", call),
+            "chr" | "put" if char::from_u32(word as u32).is_none() => {
+                return undefined("a code is no character", call);
+            }
             "chr" => return Ok(Value::Char(word)),
             "ord" => return Ok(Value::Integer(word)),
             "eol" => return Ok(Value::Boolean(self.console.at_eol())),

@@ -95,6 +95,12 @@ impl Set<Construct> {
         self.iter().map(Construct::feature).collect()
     }
 
+    pub(crate) fn note_if(&mut self, holds: bool, construct: Construct) {
+        if holds {
+            self.insert(construct);
+        }
+    }
+
     /// Adds those that the node shows by its form alone. A run finds the others.
     pub(crate) fn note(&mut self, node: &Node) {
         use Construct::*;
@@ -123,7 +129,9 @@ impl Set<Construct> {
             }
             (Kind::Unary, _) => Not,
             (Kind::Character, _) => Character,
-            (Kind::Const, _) if first.is_some_and(|value| matches!(value.kind, Kind::Number | Kind::Character)) => {
+            (Kind::Const, _)
+                if first.is_some_and(|value| matches!(value.kind, Kind::Number | Kind::Character)) =>
+            {
                 KnownConstant
             }
             (Kind::Const, _) => ComputedConstant,

@@ -63,7 +63,9 @@ impl<'a> Value<'a> {
                 Node::new(Kind::Array, "", elements.iter().map(Value::expression).collect::<Option<_>>()?)
             }
             Value::Record(fields) => {
-                let labelled = fields.iter().map(|(name, field)| Some(Node::new(Kind::Label, *name, vec![field.expression()?])));
+                let labelled = fields
+                    .iter()
+                    .map(|(name, field)| Some(Node::new(Kind::Label, *name, vec![field.expression()?])));
                 Node::new(Kind::Record, "", labelled.collect::<Option<_>>()?)
             }
         })

@@ -1,5 +1,6 @@
 //! A loaded program, and its places in the user's words.
 
+use std::collections::HashMap;
 use std::fmt::Write;
 
 use tam_frontend::assembly::Listing;
@@ -11,6 +12,8 @@ use tam_machine::{
     Builtin, Code, CodeAddress, Config, Console, Instruction, Limits, Machine, Primitive, StoreError, Subr,
     Word, WordSize,
 };
+
+use crate::show::counted;
 
 pub struct Image {
     pub name: String,
@@ -152,6 +155,28 @@ impl Image {
 
     pub fn verify(&self) -> Vec<Warning> {
         verify(self.code(), self.debug())
+    }
+
+    /// What `tam check` says: the verifier's warnings, each kind once.
+    pub fn flaws(&self) -> Vec<String> {
+        const MOST: usize = 40;
+        // What our own compiler makes of a source is right.
+        let warnings = if self.kind == Kind::Triangle { Vec::new() } else { self.verify() };
+        let (mut kinds, mut indexes) = (Vec::<(&Warning, usize)>::new(), HashMap::new());
+        for warning in &warnings {
+            let index = *indexes.entry(warning.gist()).or_insert(kinds.len());
+            kinds.extend((index == kinds.len()).then_some((warning, 0)));
+            kinds[index].1 += 1;
+        }
+        let told = kinds.iter().take(MOST).map(|&(first, count)| {
+            let others =
+                if count > 1 { format!(" ({} like this)", counted(count, "place")) } else { String::new() };
+            self.message_at(first.at, &format!("warning: {}{others}", first.message)).trim_end().into()
+        });
+        told.chain(
+            (kinds.len() > MOST).then(|| format!("and {}", counted(kinds.len() - MOST, "more warning"))),
+        )
+        .collect()
     }
 
     /// A message about an instruction, with its source line if there is one.

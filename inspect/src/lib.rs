@@ -11,6 +11,8 @@ mod image;
 mod outcome;
 #[cfg(feature = "views")]
 pub mod output;
+#[cfg(feature = "views")]
+pub mod playback;
 mod session;
 pub mod show;
 #[cfg(feature = "views")]

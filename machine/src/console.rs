@@ -57,6 +57,16 @@ pub struct Console<'io> {
     pub current: Word,
 }
 
+/// What a console has taken from its reader, and the strings that it holds. It is for input in UTF-8.
+#[derive(Clone)]
+pub struct Bookmark {
+    unread: Vec<u8>,
+    exhausted: bool,
+    begun: bool,
+    current: Word,
+    strings: Strings,
+}
+
 /// Buffer space that native code uses directly, for ASCII other than CR.
 pub struct Windows<'a> {
     pub input: &'a [u8],
@@ -138,6 +148,29 @@ impl<'io> Console<'io> {
     pub fn exchange_streams(&mut self, other: &mut Console<'io>) {
         std::mem::swap(&mut self.source, &mut other.source);
         std::mem::swap(&mut self.output.sink, &mut other.output.sink);
+    }
+
+    pub fn bookmark(&self) -> Bookmark {
+        let Console { exhausted, begun, current, .. } = *self;
+        Bookmark {
+            unread: self.buffer[self.start..self.end].into(),
+            exhausted,
+            begun,
+            current,
+            strings: self.strings.clone(),
+        }
+    }
+
+    /// Goes on as the other console would have. The reader must be where that one's was.
+    pub fn resume(&mut self, bookmark: Bookmark) {
+        (self.start, self.end) = (0, bookmark.unread.len());
+        Bookmark {
+            unread: self.buffer,
+            exhausted: self.exhausted,
+            begun: self.begun,
+            current: self.current,
+            strings: self.strings,
+        } = bookmark;
     }
 
     /// The bytes that the program has printed, whether they have been written or not.

@@ -22,7 +22,7 @@ mod word;
 pub use address::{CodeAddress, DataAddress};
 pub use alarm::{Alarm, Limits};
 pub use code::Code;
-pub use console::{Console, InputMode, Prompts, Windows};
+pub use console::{Bookmark, Console, InputMode, Prompts, Windows};
 pub use dialect::{Builtin, Dialect, Shape, Year};
 pub use instruction::{IndexCheck, Instruction, Op, Primitive, Register, SUBR, Subr};
 pub use output::Flushing;

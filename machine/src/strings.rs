@@ -6,7 +6,7 @@ use crate::{Stop, Word};
 pub const MOST_STRING_BYTES: usize = 256 << 20;
 const OVERHEAD: usize = 48;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Strings {
     pub texts: Vec<String>,
     bytes: usize,

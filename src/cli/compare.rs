@@ -3,7 +3,6 @@
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
-use tam_frontend::Kind;
 use tam_inspect::Selection;
 use tam_inspect::compare::Both;
 use tam_inspect::trace::page::{self, Highlight, Loan};
@@ -83,12 +82,7 @@ pub fn compare(args: &Args) -> Result<Exit> {
         comparison.text(inspect::images(programs), &input, options.memory, palette())
     })?;
     if let Some(path) = &args.html {
-        let highlight = comparison.suspects.first().and_then(|first| {
-            Some(Highlight {
-                step: first.step?,
-                message: format!("suspect: {}", first.summary(Some(&reference.image), &object.image)),
-            })
-        });
+        let highlight = Highlight::of(&comparison, inspect::images(programs));
         let from =
             highlight.as_ref().map_or(1, |highlight| highlight.step.saturating_sub(STEPS_BEFORE).max(1));
         let found = &comparison.results.object;
@@ -98,17 +92,17 @@ pub fn compare(args: &Args) -> Result<Exit> {
             ..options
         };
         let session = object.session(Box::new(input.as_bytes()), &options, false);
-        let mut sites = comparison.sites.clone();
-        sites
-            .extend(comparison.suspects.iter().rev().filter_map(|each| Some((each.at, each.counterpart?.0))));
-        let loan = Loan { reference: &reference.image, sites: &sites, entries: &comparison.entries };
-        let loan = Some(&loan)
-            .filter(|_| reference.image.kind == Kind::Triangle && object.image.kind != Kind::Triangle);
+        let loan = Loan::of(&comparison, inspect::images(programs));
         files::write(
             path,
-            page::make(session, &Selection { steps: from..=u64::MAX, routines: None }, highlight, loan)?
-                .html
-                .as_bytes(),
+            page::make(
+                session,
+                &Selection { steps: from..=u64::MAX, routines: None },
+                highlight,
+                loan.as_ref(),
+            )?
+            .html
+            .as_bytes(),
         )?;
     }
     Ok(Exit::success_if(comparison.parting.is_none()))

@@ -18,7 +18,18 @@ const WEIGHTS: &str = "weights";
 const PATHS: [&str; 6] = ["feedback", "csv", "html", "junit", "keep", "input"];
 /// Those that only some of the commands have. One file may serve them all.
 const UNSHARED: [&str; 12] = [
-    "feedback", "build", "build-timeout", "html", "bless", "fail-fast", "junit", "shard", "coverage", "count", "seed", "without",
+    "feedback",
+    "build",
+    "build-timeout",
+    "html",
+    "bless",
+    "fail-fast",
+    "junit",
+    "shard",
+    "coverage",
+    "count",
+    "seed",
+    "without",
 ];
 const OF_THE_CLASS: [&str; 10] =
     [WEIGHTS, "feedback", "jobs", "json", "csv", "html", "keep", "filter", "extension", "reference"];

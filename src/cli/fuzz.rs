@@ -83,7 +83,12 @@ impl Progress for ProgressBar {
 }
 
 /// Takes the options of `--config`. The file may have some that only other commands use, but the command line may not.
-fn settle<A: clap::Args + clap::FromArgMatches>(mut args: A, matches: &ArgMatches, unused: &[&str], shared: fn(&mut A) -> &mut Shared) -> Result<A> {
+fn settle<A: clap::Args + clap::FromArgMatches>(
+    mut args: A,
+    matches: &ArgMatches,
+    unused: &[&str],
+    shared: fn(&mut A) -> &mut Shared,
+) -> Result<A> {
     if let Some(name) = unused.iter().find(|name| matches.contains_id(name)) {
         return Err(Failure::usage(format!("`--{name}` is not an option of this command")));
     }
@@ -106,7 +111,8 @@ fn with_examiner<T: Send>(
     signals::catch();
     let (jvms, suite) = (bar.suspend(|| shared.jvms()), Suite::default());
     let reference = shared.reference.as_ref().map(|command| shared.toolchain(command, None));
-    let examiner = Examiner::new(shared.toolchain(command, jvms.as_ref()), reference, &suite, rules, file_name, &bar);
+    let examiner =
+        Examiner::new(shared.toolchain(command, jvms.as_ref()), reference, &suite, rules, file_name, &bar);
     let done = in_parallel(shared.jobs, || work(&examiner));
     bar.finish_and_clear();
     done?
@@ -125,14 +131,24 @@ pub fn fuzz(args: FuzzArgs, matches: &ArgMatches) -> Result<Exit> {
     let plan = args.generating.plan(args.count, rules.loading.word);
     shared.keep.iter().try_for_each(|folder| cases::make_folder(folder).map(drop))?;
     let campaign = Campaign::new(plan, &shared.filter)?;
-    let mut results = with_examiner(shared, &rules, "test.tri", progress(campaign.programs()), |examiner| campaign.run(examiner))?;
+    let mut results = with_examiner(shared, &rules, "test.tri", progress(campaign.programs()), |examiner| {
+        campaign.run(examiner)
+    })?;
     for finding in &mut results.findings {
         finding.command = match &shared.keep {
             Some(folder) => command_line("test", [typed(&cases::keep(folder, finding)?)], &rules),
-            None => command_line("fuzz", finding.origin.arguments().into_iter().chain([option("filter", &finding.origin.name)]), &rules),
+            None => command_line(
+                "fuzz",
+                finding.origin.arguments().into_iter().chain([option("filter", &finding.origin.name)]),
+                &rules,
+            ),
         };
     }
-    print(if shared.json { format!("{}\n", report::json(&results)) } else { report::text(&results, began.elapsed(), palette()) })?;
+    print(if shared.json {
+        format!("{}\n", report::json(&results))
+    } else {
+        report::text(&results, began.elapsed(), palette())
+    })?;
     Ok(Exit::success_if(results.findings.is_empty() && results.problems.is_empty()))
 }
 
@@ -148,10 +164,15 @@ pub fn reduce(args: ReduceArgs, matches: &ArgMatches) -> Result<Exit> {
     shared.protect_inputs()?;
     let source = text::decode_owned(files::read_program(file)?);
     let input = input_file.as_deref().map_or(Ok(String::new()), files::read_text)?;
-    let name = file.file_name().filter(|_| !files::is_standard(file)).map_or("test.tri".into(), |name| name.to_string_lossy());
+    let name = file
+        .file_name()
+        .filter(|_| !files::is_standard(file))
+        .map_or("test.tri".into(), |name| name.to_string_lossy());
     let lines = source.lines().count();
     let bar = progress(0).with_style(indicatif::ProgressStyle::default_spinner());
-    let Some(finding) = with_examiner(shared, &rules, &name, bar, |examiner| own::reduce(examiner, (source, input)))? else {
+    let Some(finding) =
+        with_examiner(shared, &rules, &name, bar, |examiner| own::reduce(examiner, (source, input)))?
+    else {
         say(format!("tam: the compiler gets {} right, so there is nothing to reduce", file.display()));
         return Ok(Exit::Failed);
     };
@@ -166,6 +187,12 @@ pub fn reduce(args: ReduceArgs, matches: &ArgMatches) -> Result<Exit> {
         print(&case.source)?;
     }
     let account = report::account(&finding, palette());
-    say(format!("{} became {}: {}\n{}", counted(lines, "line"), case.source.lines().count(), harmless(finding.fault.headline()), account.trim_end()));
+    say(format!(
+        "{} became {}: {}\n{}",
+        counted(lines, "line"),
+        case.source.lines().count(),
+        harmless(finding.fault.headline()),
+        account.trim_end()
+    ));
     Ok(Exit::Success)
 }

@@ -48,7 +48,13 @@ pub fn generate(args: &Args) -> Result<Exit> {
     let bar = progress(basics.len() + args.count as usize);
     let random = (1..=args.count).into_par_iter().map(|number| plan.random(number));
     let all = basics.par_iter().map(|(_, named)| named.clone()).chain(random);
-    let write = || all.try_for_each(|named| signals::check().and_then(|()| cases::write(&folder.join(&named.origin.name), &named.case)).map(|()| bar.inc(1)));
+    let write = || {
+        all.try_for_each(|named| {
+            signals::check()
+                .and_then(|()| cases::write(&folder.join(&named.origin.name), &named.case))
+                .map(|()| bar.inc(1))
+        })
+    };
     let written = in_parallel(args.jobs, write);
     bar.finish_and_clear();
     written??;

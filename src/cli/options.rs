@@ -161,7 +161,12 @@ pub struct Generating {
 
 impl Generating {
     pub fn plan(&self, count: u32, word: WordSize) -> Plan {
-        Plan { seed: self.seed, count, features: Set::all().difference(self.without.iter().copied().collect()), word }
+        Plan {
+            seed: self.seed,
+            count,
+            features: Set::all().difference(self.without.iter().copied().collect()),
+            word,
+        }
     }
 }
 

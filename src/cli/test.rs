@@ -113,9 +113,17 @@ fn run(args: &Args) -> Result<Exit> {
     }
     let defect = compiler.as_ref().and_then(Compiler::known_defect).map(String::from);
     let problems = suite.problems.iter().cloned().chain(defect).collect();
-    let coverage = args.coverage.then(|| in_parallel(shared.jobs, || Coverage::of(&suite.chosen, &rules))).transpose()?;
-    let summary =
-        Summary { coverage, skipped: suite.cases() - results.len(), results, problems, time: began.elapsed() };
+    let coverage = args
+        .coverage
+        .then(|| in_parallel(shared.jobs, || Coverage::of(&suite.chosen, &rules)))
+        .transpose()?;
+    let summary = Summary {
+        coverage,
+        skipped: suite.cases() - results.len(),
+        results,
+        problems,
+        time: began.elapsed(),
+    };
     summarise(&if shared.json { summary.json() } else { summary.text(palette()) })?;
     if let Some(path) = &args.junit {
         files::write(path, &summary.junit().map_err(|error| files::failure("write", path, error))?)?;

@@ -1,13 +1,10 @@
 //! `tam build`, `check` and `disasm`: the commands that do not run the program.
 
-use std::collections::HashMap;
 use std::io::IsTerminal;
 use std::path::PathBuf;
 
 use tam_frontend::Kind;
 use tam_frontend::assembly::Listing;
-use tam_frontend::verify::Warning;
-use tam_inspect::show::counted;
 use tam_jit::Emit;
 use tam_machine::object::ObjectFormat;
 use tam_machine::text;
@@ -17,9 +14,7 @@ use super::run;
 use super::terminal::{print, say};
 use crate::failure::{Exit, Failure, Result};
 use crate::host::files;
-use crate::{Engine, Program};
-
-const MOST_WARNINGS: usize = 40;
+use crate::Engine;
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -91,30 +86,11 @@ pub struct CheckArgs {
 }
 
 pub fn check(args: &CheckArgs) -> Exit {
-    let check = |file: &PathBuf| args.loading.load(file).map(|program| warn_of_flaws(&program));
+    let check =
+        |file: &PathBuf| args.loading.load(file).map(|program| program.image.flaws().iter().for_each(say));
     let exits =
         args.files.iter().map(|file| check(file).map_or_else(super::terminal::report, |()| Exit::Success));
     exits.max().unwrap_or(Exit::Success)
-}
-
-fn warn_of_flaws(program: &Program) {
-    // What our own compiler makes of a source is right.
-    let warnings = if program.image.kind == Kind::Triangle { Vec::new() } else { program.image.verify() };
-    let mut kinds: Vec<(&Warning, usize)> = Vec::new();
-    let mut indexes = HashMap::new();
-    for warning in &warnings {
-        let index = *indexes.entry(warning.gist()).or_insert(kinds.len());
-        kinds.extend((index == kinds.len()).then_some((warning, 0)));
-        kinds[index].1 += 1;
-    }
-    for &(first, count) in kinds.iter().take(MOST_WARNINGS) {
-        let others =
-            if count > 1 { format!(" ({} like this)", counted(count, "place")) } else { String::new() };
-        say(program.image.message_at(first.at, &format!("warning: {}{others}", first.message)).trim_end());
-    }
-    if kinds.len() > MOST_WARNINGS {
-        say(format!("and {}", counted(kinds.len() - MOST_WARNINGS, "more warning")));
-    }
 }
 
 #[derive(clap::Args)]

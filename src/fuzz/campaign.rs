@@ -67,16 +67,22 @@ impl Campaign {
         basics.retain(|(_, basic)| is_wanted(filters, &basic.origin.name));
         let results = Results { seed: plan.seed, ..Results::default() };
         let campaign = Campaign { plan, basics, filters: filters.into(), results, repeats: 0, hangs: 0 };
-        if campaign.programs() == 0 { Err(Failure::usage("no program's name matches the filter")) } else { Ok(campaign) }
+        if campaign.programs() == 0 {
+            Err(Failure::usage("no program's name matches the filter"))
+        } else {
+            Ok(campaign)
+        }
     }
 
     fn numbers(&self) -> impl Iterator<Item = u32> + use<> {
         let filters = self.filters.clone();
-        (1..=self.plan.count).filter(move |&number| filters.is_empty() || is_wanted(&filters, &Plan::random_name(number)))
+        (1..=self.plan.count)
+            .filter(move |&number| filters.is_empty() || is_wanted(&filters, &Plan::random_name(number)))
     }
 
     pub fn programs(&self) -> usize {
-        self.basics.len() + if self.filters.is_empty() { self.plan.count as usize } else { self.numbers().count() }
+        self.basics.len()
+            + if self.filters.is_empty() { self.plan.count as usize } else { self.numbers().count() }
     }
 
     /// After Ctrl-C it gives what it has found so far.
@@ -102,9 +108,13 @@ impl Campaign {
             self.try_feature(examiner, group)?;
         }
         let mut numbers = self.numbers().peekable();
-        while numbers.peek().is_some() && self.plan.features.contains(Feature::Output) && !self.is_over(examiner) {
+        while numbers.peek().is_some()
+            && self.plan.features.contains(Feature::Output)
+            && !self.is_over(examiner)
+        {
             let (batch, plan): (Vec<_>, _) = (numbers.by_ref().take(BATCH).collect(), self.plan);
-            let mut failures = self.try_all(examiner, batch.into_par_iter().map(|number| plan.random(number)).collect())?;
+            let mut failures =
+                self.try_all(examiner, batch.into_par_iter().map(|number| plan.random(number)).collect())?;
             failures.sort_by_key(|(named, _)| named.case.source.len());
             failures.into_iter().try_for_each(|failed| self.study(examiner, failed, true))?;
         }
@@ -116,7 +126,9 @@ impl Campaign {
         if findings >= MOST_FINDINGS {
             self.results.problems.push(format!("it stopped after {MOST_FINDINGS} findings"));
         } else if self.hangs >= MOST_HANGS {
-            self.results.problems.push(format!("it stopped, since the compiler has hung on {} random programs", self.hangs));
+            self.results
+                .problems
+                .push(format!("it stopped, since the compiler has hung on {} random programs", self.hangs));
         }
         !self.results.problems.is_empty() || (examiner.rules.fail_fast && findings > 0)
     }
@@ -128,7 +140,8 @@ impl Campaign {
             examiner.progress.tried(1);
             Ok(fault.map(|fault| (named, fault)))
         };
-        let outcomes: Vec<_> = programs.into_par_iter().with_max_len(1).map(examine).collect::<Result<_>>()?;
+        let outcomes: Vec<_> =
+            programs.into_par_iter().with_max_len(1).map(examine).collect::<Result<_>>()?;
         self.results.programs += outcomes.len();
         self.results.failed += outcomes.iter().flatten().count();
         Ok(outcomes.into_iter().flatten().collect())
@@ -136,7 +149,11 @@ impl Campaign {
 
     fn try_feature(&mut self, examiner: &Examiner<'_>, basics: &[(Set<Feature>, Named)]) -> Result<()> {
         let Some(feature) = basics[0].0.iter().last() else { return Ok(()) };
-        let possible: Vec<_> = basics.iter().filter(|(needs, _)| needs.is_subset(self.plan.features)).map(|(_, basic)| basic.clone()).collect();
+        let possible: Vec<_> = basics
+            .iter()
+            .filter(|(needs, _)| needs.is_subset(self.plan.features))
+            .map(|(_, basic)| basic.clone())
+            .collect();
         examiner.progress.tried(basics.len() - possible.len());
         let (tried, failures) = (possible.len(), self.try_all(examiner, possible)?);
         let state = match failures.len() {
@@ -154,14 +171,23 @@ impl Campaign {
         }
         let (programs, mut failures) = (failures.len(), failures.into_iter());
         let first = failures.next().map(|failed| self.reduced(examiner, failed)).transpose()?.flatten();
-        self.results.findings.extend(first.map(|first| Finding { programs, feature: Some(feature), ..first }));
+        self.results.findings.extend(first.map(|first| Finding {
+            programs,
+            feature: Some(feature),
+            ..first
+        }));
         Ok(())
     }
 
-    fn reduced(&mut self, examiner: &Examiner<'_>, (Named { origin, case }, fault): Failed) -> Result<Option<Finding>> {
+    fn reduced(
+        &mut self,
+        examiner: &Examiner<'_>,
+        (Named { origin, case }, fault): Failed,
+    ) -> Result<Option<Finding>> {
         // It is tiny already, and its comment tells the rule.
         let is_syntax_error = !case.is_right() && case.rule().is_none();
-        let smallest = if is_syntax_error { (case.clone(), fault) } else { reduce(examiner, case.clone(), fault)? };
+        let smallest =
+            if is_syntax_error { (case.clone(), fault) } else { reduce(examiner, case.clone(), fault)? };
         if let Some(finding) = Finding::confirmed(examiner, smallest, origin.clone())? {
             return Ok(Some(finding));
         }
@@ -182,8 +208,11 @@ impl Campaign {
         }
         // The one that needs the most is the likeliest.
         let known = findings.iter_mut().filter(|finding| finding.may_explain(&named.case, &fault));
-        let is_settled = is_hang || fault.kind == Kind::Accepted || (is_random && self.repeats >= MOST_REPEATS);
-        if let Some(finding) = known.max_by_key(|finding| finding.case.constructs.iter().count()).filter(|_| is_settled) {
+        let is_settled =
+            is_hang || fault.kind == Kind::Accepted || (is_random && self.repeats >= MOST_REPEATS);
+        if let Some(finding) =
+            known.max_by_key(|finding| finding.case.constructs.iter().count()).filter(|_| is_settled)
+        {
             finding.programs += 1;
             return Ok(());
         }

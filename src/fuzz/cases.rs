@@ -12,7 +12,9 @@ use crate::host::files;
 
 /// Gives what it holds.
 pub fn make_folder(folder: &Path) -> Result<ReadDir> {
-    fs::create_dir_all(folder).and_then(|()| fs::read_dir(folder)).map_err(|error| files::failure("make", folder, error))
+    fs::create_dir_all(folder)
+        .and_then(|()| fs::read_dir(folder))
+        .map_err(|error| files::failure("make", folder, error))
 }
 
 fn files_of(case: &Case) -> impl Iterator<Item = (&'static str, &str)> {
@@ -29,10 +31,13 @@ pub fn write(stem: &Path, case: &Case) -> Result<()> {
     files_of(case).try_for_each(|(extension, text)| {
         let path = stem.with_added_extension(extension);
         let file = File::create_new(&path).or_else(|error| match (error.kind(), path.parent()) {
-            (io::ErrorKind::NotFound, Some(folder)) => fs::create_dir_all(folder).and_then(|()| File::create_new(&path)),
+            (io::ErrorKind::NotFound, Some(folder)) => {
+                fs::create_dir_all(folder).and_then(|()| File::create_new(&path))
+            }
             _ => Err(error),
         });
-        file.and_then(|mut file| file.write_all(text.as_bytes())).map_err(|error| files::failure("write", &path, error))
+        file.and_then(|mut file| file.write_all(text.as_bytes()))
+            .map_err(|error| files::failure("write", &path, error))
     })
 }
 
@@ -42,10 +47,15 @@ pub fn keep(folder: &Path, finding: &Finding) -> Result<PathBuf> {
     loop {
         let stem = folder.join(format!("{}-{number}", finding.fault.kind.name()));
         let file = |extension| stem.with_added_extension(extension);
-        if !["tri", "in", "out", "status"].into_iter().any(|extension| file(extension).symlink_metadata().is_ok()) {
+        if !["tri", "in", "out", "status"]
+            .into_iter()
+            .any(|extension| file(extension).symlink_metadata().is_ok())
+        {
             return write(&stem, &finding.case).map(|()| file("tri"));
         }
-        if files_of(&finding.case).all(|(extension, text)| fs::read(file(extension)).is_ok_and(|kept| kept == text.as_bytes())) {
+        if files_of(&finding.case)
+            .all(|(extension, text)| fs::read(file(extension)).is_ok_and(|kept| kept == text.as_bytes()))
+        {
             return Ok(file("tri"));
         }
         number += 1;

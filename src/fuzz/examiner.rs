@@ -45,7 +45,9 @@ pub struct Examiner<'a> {
 
 fn expected(case: &Case) -> Expected {
     match &case.expectation {
-        Expectation::Prints(output) => Expected { end: End::HALTED, message: None, output: Some(output.clone()) },
+        Expectation::Prints(output) => {
+            Expected { end: End::HALTED, message: None, output: Some(output.clone()) }
+        }
         Expectation::Rejected { .. } => Expected { end: End::Rejected, message: None, output: None },
     }
 }
@@ -61,7 +63,16 @@ impl<'a> Examiner<'a> {
     ) -> Self {
         let compiler = |toolchain| Compiler::new(toolchain, None, suite, rules);
         let (compiler, reference) = (compiler(toolchain), reference.map(compiler));
-        Examiner { toolchain, compiler, reference, suite, rules, file_name, progress, longest_run: AtomicU64::new(0) }
+        Examiner {
+            toolchain,
+            compiler,
+            reference,
+            suite,
+            rules,
+            file_name,
+            progress,
+            longest_run: AtomicU64::new(0),
+        }
     }
 
     /// Why the compiler cannot be tried at all. Fails if the reference cannot.
@@ -74,14 +85,20 @@ impl<'a> Examiner<'a> {
 
     /// The same compiler, which is not waited for much longer than it has ever needed.
     pub fn impatient(&self) -> Compiler<'a> {
-        let longest = Some(self.longest_run.load(Relaxed)).filter(|&longest| longest > 0).map(Duration::from_millis);
-        let timeout = longest.map_or(Duration::MAX, |longest| SHORTEST_WAIT.max(PATIENCE * longest)).min(self.toolchain.timeout);
+        let longest =
+            Some(self.longest_run.load(Relaxed)).filter(|&longest| longest > 0).map(Duration::from_millis);
+        let timeout = longest
+            .map_or(Duration::MAX, |longest| SHORTEST_WAIT.max(PATIENCE * longest))
+            .min(self.toolchain.timeout);
         Compiler::new(Toolchain { timeout, ..self.toolchain }, None, self.suite, self.rules)
     }
 
     fn limits(&self, case: &Case, expected: &Expected) -> RunOptions {
         let limits = self.rules.limits(expected.output.as_deref());
-        RunOptions { max_steps: limits.max_steps.or(Some(STEPS_PER_PHRASE * case.phrases + SPARE_STEPS)), ..limits }
+        RunOptions {
+            max_steps: limits.max_steps.or(Some(STEPS_PER_PHRASE * case.phrases + SPARE_STEPS)),
+            ..limits
+        }
     }
 
     pub fn fault_of(&self, compiler: &Compiler<'_>, case: &Case, launch: Launch) -> Result<Option<Fault>> {
@@ -89,7 +106,11 @@ impl<'a> Examiner<'a> {
         let prepared = compiler.compile_text(self.file_name, &case.source, launch)?;
         let (time, expected, names) = (began.elapsed(), expected(case), Names::default());
         // The code of a wrong program is not run.
-        let sought = if case.is_right() { &expected } else { &Expected { end: End::Accepted, message: None, output: None } };
+        let sought = if case.is_right() {
+            &expected
+        } else {
+            &Expected { end: End::Accepted, message: None, output: None }
+        };
         let attempt = Attempt { rules: self.rules, submission: None, prepared: &prepared, names: &names };
         let observed = attempt.observe(sought, &case.input, &self.limits(case, &expected))?;
         signals::check()?;
@@ -99,9 +120,17 @@ impl<'a> Examiner<'a> {
         Ok((!judge(&expected, &observed, &self.rules.leniency).is_pass()).then(|| Fault {
             kind: Kind::of(observed.end),
             end: observed.end,
-            explanation: observed.warnings.iter().chain([&observed.explanation]).map(|text| text.trim_end()).collect::<Vec<_>>().join("\n"),
+            explanation: observed
+                .warnings
+                .iter()
+                .chain([&observed.explanation])
+                .map(|text| text.trim_end())
+                .collect::<Vec<_>>()
+                .join("\n"),
             output: observed.output,
-            first_error: matches!(observed.end, End::Rejected | End::CompilerCrashed).then(|| prepared.first_error()).flatten(),
+            first_error: matches!(observed.end, End::Rejected | End::CompilerCrashed)
+                .then(|| prepared.first_error())
+                .flatten(),
             object: prepared.accepted(&self.rules.leniency).cloned(),
             is_from_shared_jvm: prepared.is_from_shared_jvm,
         }))
@@ -109,7 +138,9 @@ impl<'a> Examiner<'a> {
 
     /// Whether the reference, if there is one, gives the case's expectation.
     pub fn is_upheld(&self, case: &Case) -> Result<bool> {
-        self.reference.as_ref().map_or(Ok(true), |reference| Ok(self.fault_of(reference, case, Launch::Fresh)?.is_none()))
+        self.reference
+            .as_ref()
+            .map_or(Ok(true), |reference| Ok(self.fault_of(reference, case, Launch::Fresh)?.is_none()))
     }
 
     pub fn fault(&self, case: &Case) -> Result<Option<Fault>> {
@@ -129,11 +160,18 @@ impl<'a> Examiner<'a> {
         (loading.word, loading.format) = (self.rules.loading.word, Some(Format::Triangle));
         let right = match (Program::load(self.file_name, case.source.as_bytes(), loading), &self.reference) {
             (Ok(own), _) => Some(own),
-            (_, Some(reference)) => reference.compile_text(self.file_name, &case.source, Launch::Fresh)?.program.ok(),
+            (_, Some(reference)) => {
+                reference.compile_text(self.file_name, &case.source, Launch::Fresh)?.program.ok()
+            }
             _ => None,
         };
         let expected = expected(case);
-        let run = clue::Run { input: &case.input, options: &self.limits(case, &expected), expected: &expected, leniency: &self.rules.leniency };
+        let run = clue::Run {
+            input: &case.input,
+            options: &self.limits(case, &expected),
+            expected: &expected,
+            leniency: &self.rules.leniency,
+        };
         Ok(clue::find(right.as_ref(), object, run))
     }
 }

@@ -65,6 +65,9 @@ impl Fault {
     pub fn gist(&self) -> String {
         let unquoted = self.first_error.iter().flat_map(|error| error.split(['"', '`', '\'']).step_by(2));
         let words = unquoted.flat_map(|text| text.split(|c: char| !c.is_alphanumeric()));
-        words.filter(|word| word.len() > 1 && word.chars().all(char::is_alphabetic)).collect::<Vec<_>>().join(" ")
+        words
+            .filter(|word| word.len() > 1 && word.chars().all(char::is_alphabetic))
+            .collect::<Vec<_>>()
+            .join(" ")
     }
 }

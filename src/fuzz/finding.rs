@@ -29,7 +29,11 @@ fn essentials(case: &Case) -> Set<Construct> {
 
 impl Finding {
     /// `None` if it failed only in a shared JVM, or only with less time than it is allowed.
-    pub fn confirmed(examiner: &Examiner<'_>, (case, fault): (Case, Fault), origin: Origin) -> Result<Option<Finding>> {
+    pub fn confirmed(
+        examiner: &Examiner<'_>,
+        (case, fault): (Case, Fault),
+        origin: Origin,
+    ) -> Result<Option<Finding>> {
         let is_doubtful = fault.is_from_shared_jvm || fault.kind == Kind::CompilerTimeout;
         let fault = match is_doubtful.then(|| examiner.confirm(&case)) {
             Some(Ok(None)) => return Ok(None),
@@ -41,26 +45,54 @@ impl Finding {
         Ok(Some(Finding { case, fault, clue, origin, programs: 1, feature: None, command: String::new() }))
     }
 
-    /// Whether it fails in the same way, and has all that this one needs to fail.
+    /// Names are made unique where they can be, so a reduced program that hides one is about scope, whatever then goes wrong.
+    fn is_about_scope(&self) -> bool {
+        self.case.is_right() && self.case.constructs.contains(Construct::Hiding)
+    }
+
+    /// Whether another program fails in the same way, and has all that this one needs to fail.
     pub fn may_explain(&self, case: &Case, fault: &Fault) -> bool {
+        if self.is_about_scope() && matches!(fault.kind, Kind::WrongResult | Kind::Rejected) {
+            return case.constructs.contains(Construct::Hiding);
+        }
         self.fault.kind == fault.kind
             && match fault.kind {
                 Kind::Accepted => self.case.rule() == case.rule() && case.rule().is_some(),
-                Kind::CompilerCrashed | Kind::Rejected if !fault.gist().is_empty() => self.fault.gist() == fault.gist(),
+                Kind::CompilerCrashed | Kind::Rejected if !fault.gist().is_empty() => {
+                    self.fault.gist() == fault.gist()
+                }
                 _ => essentials(&self.case).is_subset(case.constructs),
             }
     }
 
-    /// Two reduced programs have one cause if the suspects agree, or if one has nothing that the other lacks.
+    /// Whether two reduced programs seem to have one cause.
     pub fn is_like(&self, other: &Finding) -> bool {
         let (own, others) = (essentials(&self.case), essentials(&other.case));
-        let is_nested = |inner: Set<Construct>, outer| inner.is_subset(outer) && (inner == outer || inner != Set::default());
+        let is_nested = |inner: Set<Construct>, outer| match inner.difference(outer).iter().count() {
+            0 => inner == outer || inner != Set::default(),
+            // There is more than one way to show a result.
+            1 => inner.iter().count() > 4 && inner.iter().last() == outer.iter().last(),
+            _ => false,
+        };
         let suspects = self.clue.as_ref().zip(other.clue.as_ref());
-        self.fault.kind == other.fault.kind
-            && match self.fault.kind {
-                Kind::Accepted | Kind::CompilerCrashed => self.case.source == other.case.source || self.may_explain(&other.case, &other.fault),
-                Kind::Rejected => self.fault.gist() == other.fault.gist() && (is_nested(own, others) || is_nested(others, own)),
-                _ => suspects.is_some_and(|(one, other)| one.bug == other.bug) || is_nested(own, others) || is_nested(others, own),
+        match (self.fault.kind, other.fault.kind) {
+            (Kind::WrongResult | Kind::Rejected, Kind::WrongResult | Kind::Rejected)
+                if self.is_about_scope() && other.is_about_scope() =>
+            {
+                true
             }
+            (kind, another) if kind != another => false,
+            (Kind::Accepted | Kind::CompilerCrashed, _) => {
+                self.case.source == other.case.source || self.may_explain(&other.case, &other.fault)
+            }
+            (Kind::Rejected, _) => {
+                self.fault.gist() == other.fault.gist() && (own == others || own.difference(others) != own)
+            }
+            _ => {
+                suspects.is_some_and(|(one, other)| one.bug == other.bug)
+                    || is_nested(own, others)
+                    || is_nested(others, own)
+            }
+        }
     }
 }

@@ -30,7 +30,8 @@ pub struct Origin {
 impl Plan {
     /// With all the features that each one uses; the last is the one that it tests.
     pub fn basics(&self) -> Vec<(Set<Feature>, Named)> {
-        let allowed = basics::all(self.word).into_iter().filter(|basic| basic.features().is_subset(self.features));
+        let allowed =
+            basics::all(self.word).into_iter().filter(|basic| basic.features().is_subset(self.features));
         let named = allowed.map(|basic| {
             let origin = Origin { name: format!("{}/{}", basic.feature.name(), basic.name), plan: None };
             (basic.features(), Named { origin, case: basic.case })

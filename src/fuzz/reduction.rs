@@ -27,14 +27,20 @@ struct Reduction<'a> {
 }
 
 impl Reduction<'_> {
-    fn first_of<T: Sync>(&mut self, candidates: &[T], case_of: impl Fn(&T) -> Result<Option<Case>> + Sync) -> ControlFlow<(), Option<usize>> {
+    fn first_of<T: Sync>(
+        &mut self,
+        candidates: &[T],
+        case_of: impl Fn(&T) -> Result<Option<Case>> + Sync,
+    ) -> ControlFlow<(), Option<usize>> {
         let Reduction { examiner, compiler, kind, gist, .. } = &*self;
         let failing = |candidate| -> Result<Option<(Case, Fault)>> {
             signals::check()?;
             let Some(case) = case_of(candidate)? else { return Ok(None) };
             let fault = examiner.fault_of(compiler, &case, Launch::Reused)?;
             // Another crash is another fault. A rejection may quote the program in ways that we cannot tell.
-            let is_alike = |fault: &Fault| fault.kind == *kind && (*kind != Kind::CompilerCrashed || fault.gist() == *gist);
+            let is_alike = |fault: &Fault| {
+                fault.kind == *kind && (*kind != Kind::CompilerCrashed || fault.gist() == *gist)
+            };
             let Some(fault) = fault.filter(is_alike) else { return Ok(None) };
             Ok(examiner.is_upheld(&case)?.then_some((case, fault)))
         };
@@ -77,11 +83,16 @@ impl Judge<Texts> for Reduction<'_> {
 
 /// For standard Triangle.
 pub fn reduce(examiner: &Examiner<'_>, case: Case, fault: Fault) -> Result<(Case, Fault)> {
-    let (word, most_phrases, expectation) = (examiner.rules.loading.word, 2 * case.phrases + 1000, case.expectation.clone());
+    let (word, most_phrases, expectation) =
+        (examiner.rules.loading.word, 2 * case.phrases + 1000, case.expectation.clone());
     let oracle = |(source, input): &Texts| {
         let is_alike = |case: &Case| match (&case.expectation, &expectation) {
-            (Expectation::Rejected { message, .. }, Expectation::Rejected { message: first, .. }) => message == first,
-            (new, _) => matches!(new, Expectation::Prints(_)) && matches!(expectation, Expectation::Prints(_)),
+            (Expectation::Rejected { message, .. }, Expectation::Rejected { message: first, .. }) => {
+                message == first
+            }
+            (new, _) => {
+                matches!(new, Expectation::Prints(_)) && matches!(expectation, Expectation::Prints(_))
+            }
         };
         Ok(Case::new(source.clone(), input.clone(), word, most_phrases).ok().filter(is_alike))
     };
@@ -89,15 +100,34 @@ pub fn reduce(examiner: &Examiner<'_>, case: Case, fault: Fault) -> Result<(Case
 }
 
 /// For any language.
-pub fn reduce_by_tokens(examiner: &Examiner<'_>, case: Case, fault: Fault, oracle: &Oracle<'_>) -> Result<(Case, Fault)> {
+pub fn reduce_by_tokens(
+    examiner: &Examiner<'_>,
+    case: Case,
+    fault: Fault,
+    oracle: &Oracle<'_>,
+) -> Result<(Case, Fault)> {
     run(examiner, case, fault, oracle, false)
 }
 
 /// After Ctrl-C it gives the best so far.
-fn run(examiner: &Examiner<'_>, case: Case, fault: Fault, oracle: &Oracle<'_>, is_standard: bool) -> Result<(Case, Fault)> {
+fn run(
+    examiner: &Examiner<'_>,
+    case: Case,
+    fault: Fault,
+    oracle: &Oracle<'_>,
+    is_standard: bool,
+) -> Result<(Case, Fault)> {
     let impatient = (fault.kind == Kind::CompilerTimeout).then(|| examiner.impatient());
     let compiler = impatient.as_ref().unwrap_or(&examiner.compiler);
-    let mut reduction = Reduction { examiner, compiler, oracle, kind: fault.kind, gist: fault.gist(), best: None, obstacle: None };
+    let mut reduction = Reduction {
+        examiner,
+        compiler,
+        oracle,
+        kind: fault.kind,
+        gist: fault.gist(),
+        best: None,
+        obstacle: None,
+    };
     examiner.progress.doing("reducing".into());
     if !is_standard || reduce::by_tree(&case, examiner.rules.loading.word, &mut reduction).is_none() {
         reduce::by_tokens((case.source.clone(), case.input.clone()), &mut reduction);

@@ -14,6 +14,8 @@ use crate::suite::verdict::End;
 
 /// Longer output is shown as a diff.
 const LONGEST_QUOTED: usize = 60;
+/// Of what a compiler or the machine said.
+const MOST_LINES: usize = 8;
 const WIDTH: usize = 100;
 /// With its name in the JSON.
 const STATES: [(State, &str, &str); 4] = [
@@ -27,7 +29,11 @@ fn quoted(text: &str) -> String {
     let shown: String = text.chars().take(LONGEST_QUOTED).collect();
     match text.len() {
         0 => "nothing".into(),
-        length => format!("\"{}\"{}", shown.escape_debug().to_string().replace("\\'", "'"), if length > shown.len() { "..." } else { "" }),
+        length => format!(
+            "\"{}\"{}",
+            shown.escape_debug().to_string().replace("\\'", "'"),
+            if length > shown.len() { "..." } else { "" }
+        ),
     }
 }
 
@@ -52,11 +58,15 @@ pub fn account(Finding { case, fault, clue, .. }: &Finding, palette: Palette) ->
     lines.push(match (fault.kind, fault.end) {
         (Kind::Accepted, _) => "came:     object code".into(),
         (Kind::WrongResult, End::HALTED) => format!("came:     it prints {}", quoted(&fault.output)),
-        (Kind::WrongResult, end) => format!("came:     it prints {}, and ends with {}", quoted(&fault.output), end.name()),
+        (Kind::WrongResult, end) => {
+            format!("came:     it prints {}, and ends with {}", quoted(&fault.output), end.name())
+        }
         _ => format!("came:     {first}"),
     });
     lines.extend(diff.map(|diff| palette.diff(&diff)));
-    lines.extend(if fault.kind == Kind::WrongResult { &explanation } else { rest }.lines().map(|line| format!("          {line}")));
+    let said = if fault.kind == Kind::WrongResult { &explanation } else { rest };
+    let shown = said.lines().take(MOST_LINES).chain(said.lines().nth(MOST_LINES).map(|_| "..."));
+    lines.extend(shown.map(|line| format!("          {line}")));
     lines.extend(clue.as_ref().map(|clue| format!("{}:  {}", clue.kind.name(), harmless(&clue.summary))));
     indented(&lines.join("\n"))
 }
@@ -87,7 +97,10 @@ fn features(results: &[FeatureResult]) -> String {
 pub fn text(results: &Results, elapsed: Duration, palette: Palette) -> String {
     let mut text = String::new();
     for (number, finding) in (1..).zip(&results.findings) {
-        let feature = finding.feature.map(|feature| format!("`{}` does not work yet: ", feature.name())).unwrap_or_default();
+        let feature = finding
+            .feature
+            .map(|feature| format!("`{}` does not work yet: ", feature.name()))
+            .unwrap_or_default();
         text += &format!(
             "{} {feature}{} ({})\n\n{}\n{}    to repeat: {}\n\n",
             palette.paint(Colour::Red, format!("FINDING {number}")),
@@ -102,7 +115,8 @@ pub fn text(results: &Results, elapsed: Duration, palette: Palette) -> String {
     for problem in &results.problems {
         text += &format!("{} {}\n", palette.paint(Colour::Yellow, "PROBLEM"), harmless(problem));
     }
-    let colour = if results.findings.is_empty() && results.problems.is_empty() { Colour::Green } else { Colour::Red };
+    let colour =
+        if results.findings.is_empty() && results.problems.is_empty() { Colour::Green } else { Colour::Red };
     let counts = format!(
         "{}, {} failed, {}",
         counted(results.programs, "program"),
@@ -116,7 +130,9 @@ pub fn finding_json(finding: &Finding) -> Value {
     let (case, fault) = (&finding.case, &finding.fault);
     let (expected, rule) = match &case.expectation {
         Expectation::Prints(output) => (Some(output.as_str()), None),
-        Expectation::Rejected { rule, message, .. } => (None, Some(rule.map_or(message.as_str(), |rule| rule.statement()))),
+        Expectation::Rejected { rule, message, .. } => {
+            (None, Some(rule.map_or(message.as_str(), |rule| rule.statement())))
+        }
     };
     json!({
         "kind": fault.kind.name(),

@@ -1,8 +1,8 @@
-//! `tam trace --html`. The ignored test needs Chromium, on PATH or named by `CHROMIUM`.
+//! `tam trace --html`. `web/tests` drives the page in a browser.
 
-use std::process::Command;
+use serde_json::Value;
 
-use crate::sandbox::{ROOT, Sandbox};
+use crate::sandbox::Sandbox;
 
 const SOURCE: &str = "! </script><img src=x onerror=alert(1)> /*DATA*/
 let
@@ -28,49 +28,30 @@ fn a_page_holds_no_markup_from_the_program_and_needs_no_network() {
     );
 }
 
+fn recording(page: &str) -> Value {
+    let (_, rest) = page.split_once("type=\"application/json\">").unwrap();
+    serde_json::from_str(rest.split_once("</script>").unwrap().0).unwrap()
+}
+
 #[test]
-#[ignore = "needs Chromium"]
-fn pages_work_in_a_browser() {
-    let sandbox = Sandbox::with(&[("p.tri", SOURCE), ("long.tasm", "a: CALL f\nJUMP a\nf: RETURN 0")]);
-    sandbox.tam("build long.tasm").exits(0);
-    sandbox.write("right.tri", SOURCE.replacen("30000", "1", 1).replace("(30000)", "(30000); putint(total)"));
-    sandbox.write("wrong.tri", sandbox.text("right.tri").replace("total + n", "total - n"));
-    sandbox.tam("build wrong.tri").exits(0);
-    let overflow = format!("trace '{ROOT}/examples/fib.tri' --input '{ROOT}/examples/fib.overflow.in'");
-    for (command, checks) in [
-        ("trace p.tri", "checkFault"),
-        ("trace p.tri", "checkBreakpointsAndWriters"),
-        ("trace long.tam --from 500 --max-steps 90000", "checkLongRun"),
-        (&overflow, "checkLateFault"),
-        ("compare right.tri wrong.tam", "checkSuspect"),
-    ] {
-        sandbox.tam(&format!("{command} --html p.html")).exits(1);
-        sandbox.write(
-            "p.html",
-            format!("{}<script>{}report({checks})</script>", sandbox.text("p.html"), include_str!("page.js")),
-        );
-        for width in [1280, 500] {
-            let mut browser = Command::new(std::env::var_os("CHROMIUM").unwrap_or("chromium".into()));
-            browser.args([
-                "--headless",
-                "--disable-gpu",
-                "--disable-quic",
-                "--no-first-run",
-                "--disable-background-networking",
-            ]);
-            browser.args([
-                "--disable-component-update",
-                "--disable-sync",
-                "--dump-dom",
-                &format!("--window-size={width},900"),
-            ]);
-            #[cfg(unix)]
-            browser.args(rustix::process::geteuid().is_root().then_some("--no-sandbox"));
-            browser.arg(format!("--user-data-dir={}", sandbox.path("profile").display()));
-            let page = browser.arg(sandbox.path("p.html")).output().expect("Chromium").stdout;
-            let page = String::from_utf8_lossy(&page);
-            let verdict = page.split_once("data-verdict=\"").and_then(|(_, rest)| rest.split('"').next());
-            assert_eq!(verdict, Some("passed"), "{checks} at a width of {width}");
-        }
-    }
+fn the_page_of_a_comparison_marks_the_lines_of_the_plain_trace_or_none() {
+    let sandbox = Sandbox::copying(&["examples/links.tri"]);
+    sandbox.tam("trace links.tri --html plain.html").exits(0);
+    let lines = |page: &str| -> Vec<Value> {
+        let recording = recording(&sandbox.text(page));
+        recording["program"]["code"].as_array().unwrap().iter().map(|each| each["line"].clone()).collect()
+    };
+    let wrong = sandbox.tam("disasm links.tri").exits(0).stdout.replacen("CALL(L1)", "CALL(LB)", 1);
+    sandbox.write("obj.tasm", &wrong);
+    sandbox.tam("build obj.tasm").exits(0);
+    sandbox.tam("compare links.tri obj.tam --html same.html").exits(1);
+    assert_eq!(lines("same.html"), lines("plain.html"));
+
+    // Three instructions that do nothing move all the others.
+    sandbox.write("obj.tasm", format!("LOADL 0\nCALL not\nPOP(0) 1\n{wrong}"));
+    sandbox.tam("build obj.tasm").exits(0);
+    sandbox.tam("compare links.tri obj.tam --html moved.html").exits(1);
+    let (moved, plain) = (lines("moved.html"), lines("plain.html"));
+    assert!(moved[..3].iter().all(Value::is_null) && moved.iter().filter(|line| line.is_null()).count() < 8);
+    assert!(moved[3..].iter().zip(&plain).all(|(line, right)| line.is_null() || line == right));
 }

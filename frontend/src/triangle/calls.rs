@@ -24,7 +24,8 @@ impl Translator<'_> {
             let (name, wanted, given) = (self.quote(call.name), formals.len(), actuals.len());
             let plural = if wanted == 1 { "" } else { "s" };
             let error = Diagnostic::breaking(
-Rule::ArgumentCount,                call.span,
+                Rule::ArgumentCount,
+                call.span,
                 format!("{name} takes {wanted} argument{plural}, but has {given}"),
             );
             self.report(error.hint(Some(format!("{name} is {}", self.types.describe(type_id)))));
@@ -92,8 +93,8 @@ Rule::ArgumentCount,                call.span,
         match *self.types.shape(formal) {
             Type::Reference(TypeId::ERROR) => {}
             Type::Reference(target) if target == actual => {
-let message = format!("{} must be a variable, marked with `var`", role(self));
-let error = Diagnostic::breaking(Rule::Argument, span, message);
+                let message = format!("{} must be a variable, marked with `var`", role(self));
+                let error = Diagnostic::breaking(Rule::Argument, span, message);
                 self.report(error.hint(Some("write `var` before the variable")));
             }
             _ => self.require(Rule::Argument, actual, formal, span, role),

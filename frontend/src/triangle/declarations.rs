@@ -7,7 +7,7 @@ use tam_machine::{CodeAddress, LINK_WORDS, MAX_WORDS, Op, Word};
 use super::ast::{Declaration, DeclarationKind, Formal, Let, RoutineBody, Signature, TypeExpr};
 use super::scope::{Callee, Entity, Meaning, Slot};
 use super::translate::{Frame, Translator};
-use crate::debug::{Routine, Variable};
+use crate::debug::{Home, Name, Routine, Variable};
 use crate::types::{Type, TypeId};
 use crate::{Diagnostic, Rule, Span};
 
@@ -48,8 +48,24 @@ impl Translator<'_> {
     fn declare(&mut self, name: Span, meaning: Meaning, type_id: TypeId) {
         if !self.scopes.declare(self.text(name), Entity { meaning, type_id }) {
             let message = format!("{} is already declared in this scope", self.quote(name));
-self.breach(Rule::DeclaredOnce, name, message);
+            self.breach(Rule::DeclaredOnce, name, message);
         }
+    }
+
+    /// Lists a name in the debug info.
+    fn list(&mut self, span: Span, meaning: Meaning, type_id: TypeId) {
+        let is_function = matches!(self.types.shape(type_id), Type::Routine { result: Some(_), .. });
+        let routine = if is_function { "func" } else { "proc" };
+        let (keyword, home) = match meaning {
+            Meaning::Type => ("type", Home::Nowhere),
+            Meaning::Literal(value) => ("const", Home::Literal(value)),
+            Meaning::Constant(slot) => ("const", Home::Frame(slot.offset)),
+            Meaning::Variable(slot) | Meaning::Reference(slot) => ("var", Home::Frame(slot.offset)),
+            Meaning::Routine(Callee::Declared { entry, .. }) => (routine, Home::Code(entry)),
+            Meaning::Routine(Callee::Closure(slot)) => (routine, Home::Frame(slot.offset)),
+            Meaning::Routine(Callee::Standard(_)) => (routine, Home::Nowhere),
+        };
+        self.code.output.debug.names.push(Name { span, keyword, type_id, level: self.frame.level, home });
     }
 
     /// Gives the index in `locals` of what it put on the stack.
@@ -77,6 +93,7 @@ self.breach(Rule::DeclaredOnce, name, message);
             }
         };
         self.declare(name, meaning, type_id);
+        self.list(name, meaning, type_id);
         matches!(meaning, Meaning::Constant(_) | Meaning::Variable(_)).then(|| {
             let start = self.code.label();
             let variable =
@@ -98,7 +115,9 @@ self.breach(Rule::DeclaredOnce, name, message);
         let entry = self.code.label();
         let (formals, result) = self.signature(signature);
         let type_id = self.types.routine(&formals, result);
-        self.declare(name, Meaning::Routine(Callee::Declared { level: outer.level, entry }), type_id);
+        let meaning = Meaning::Routine(Callee::Declared { level: outer.level, entry });
+        self.declare(name, meaning, type_id);
+        self.list(name, meaning, type_id);
 
         let words: i64 = formals.iter().map(|&formal| i64::from(self.types.size(formal))).sum();
         if words > MAX_WORDS.into() {
@@ -150,6 +169,7 @@ self.breach(Rule::DeclaredOnce, name, message);
                 _ => (Meaning::Constant(slot), type_id),
             };
             self.scopes.declare(self.text(name), Entity { meaning, type_id: seen_as });
+            self.list(name, meaning, type_id);
             parameters.push(Variable {
                 name: self.text(name).into(),
                 offset: slot.offset,
@@ -194,7 +214,11 @@ self.breach(Rule::DeclaredOnce, name, message);
             },
             TypeExpr::Array { length: digits, element } => {
                 match (self.digits(*digits), self.type_expr(element)) {
-                    (Some(0), _) => self.breach(Rule::ArrayLength, *digits, "an array must have at least one element".into()),
+                    (Some(0), _) => self.breach(
+                        Rule::ArrayLength,
+                        *digits,
+                        "an array must have at least one element".into(),
+                    ),
                     (Some(length), element) => self.intern(Type::Array { length, element }, *digits),
                     (None, _) => TypeId::ERROR,
                 }

@@ -17,6 +17,8 @@ use crate::{Diagnostics, LoadOptions, Translation};
 
 /// The code is meaningless if an error was reported.
 pub fn compile(text: &str, options: LoadOptions, diagnostics: &mut Diagnostics) -> Translation {
-    parse::with_tree(text, diagnostics, |program, diagnostics| translate::program(text, program, options, diagnostics))
-        .unwrap_or_default()
+    parse::with_tree(text, diagnostics, |program, diagnostics| {
+        translate::program(text, program, options, diagnostics)
+    })
+    .unwrap_or_default()
 }

@@ -35,11 +35,13 @@ struct Reported;
 type Parsed<T> = Result<T, Reported>;
 
 struct Parser<'a> {
+    text: &'a str,
     lexer: Lexer<'a>,
     token: Token<'a>,
     previous: Token<'a>,
     /// The first word of the latest command to start or finish.
     command: &'a str,
+    has_seen_let: bool,
     nesting: [usize; Nest::Type as usize + 1],
     phrases: usize,
     /// Tokens accepted since the last error. An error right after another is usually its echo.
@@ -66,6 +68,8 @@ fn program(text: &str, diagnostics: &mut Diagnostics) -> Command {
     let token = lexer.next_token();
     let previous = Token { kind: Kind::End, text: "", span: Span::default() };
     let mut parser = Parser {
+        text,
+        has_seen_let: false,
         lexer,
         token,
         previous,
@@ -115,23 +119,33 @@ impl<'a> Parser<'a> {
         if std::mem::take(&mut self.accepted) < 3 || self.abandoned {
             return Reported;
         }
+        let context = hints::Context {
+            expected,
+            found,
+            previous,
+            command: self.command,
+            has_seen_let: self.has_seen_let,
+        };
         if let Some(comment) =
             self.lexer.not_equal_comment.take().filter(|at| at.start + 40 > previous.span.end)
         {
             let error =
                 Diagnostic::error(comment, "`!` starts a comment, so the rest of this line is ignored");
             self.diagnostics.push(error.hint(Some("`not equal` is written `\\=`")));
-        } else if let Some(extension) = hints::extension(expected, found, previous, self.command) {
+        } else if let Some((extension, hint)) = hints::extension(context) {
             let own_word = hints::is_extension_word(previous.text) && previous.kind == Kind::Name;
             let span = if own_word { previous.span } else { found.span };
             let error = Diagnostic::error(span, format!("{extension} is not standard Triangle"));
             // The rest of such a program would only give noise.
-            return self.abandon(error.hint(Some(hints::OWN_COMPILER)));
+            return self.abandon(error.hint(Some(hint)));
         } else {
             let what =
                 if found.kind == Kind::End { "the end of the file".into() } else { quoted(found.text) };
             let error = Diagnostic::error(found.span, format!("expected {expected}, found {what}"));
-            self.diagnostics.push(error.hint(hints::syntax(expected, found, previous)));
+            let is_unclosed = expected.ends_with("`end`")
+                && ["", "in", "proc", "func", "const", "var", "type"].contains(&found.text);
+            let unclosed = is_unclosed.then(|| hints::missing_end(self.text, found.span)).flatten();
+            self.diagnostics.push(error.hint(unclosed.or_else(|| hints::syntax(context))));
         }
         self.abandoned = self.diagnostics.is_full();
         Reported
@@ -221,7 +235,11 @@ impl<'a> Parser<'a> {
                 parser.expect("end").map(|_| Command::Block(commands))
             })?,
             // Its body is the latest command.
-            "let" => return Ok(Command::Let(self.let_phrase(Self::command)?)),
+            "let" => {
+                let phrase = self.let_phrase(Self::command)?;
+                self.has_seen_let = true;
+                return Ok(Command::Let(phrase));
+            }
             "if" => Command::If(self.if_phrase(Self::command)?),
             "while" => self.nested(Nest::While, |parser| {
                 let keyword = parser.advance();

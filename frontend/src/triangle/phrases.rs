@@ -49,7 +49,12 @@ impl Translator<'_> {
             }
             Command::Call(call) => _ = self.call(call, false),
             Command::Block(commands) => commands.iter().for_each(|each| self.command(each)),
-            Command::Let(phrase) => _ = self.let_phrase(phrase, without_value),
+            Command::Let(phrase) => {
+                self.let_phrase(phrase, without_value);
+                if !matches!(phrase.body, Command::Block(_)) {
+                    self.short_lets.extend(phrase.declarations.iter().map(|each| each.name));
+                }
+            }
             Command::If(phrase) => self.if_phrase(phrase, Self::command),
             Command::While { keyword, test, body } => {
                 let to_test = self.code.jump(Op::Jump, *keyword);
@@ -112,7 +117,7 @@ impl Translator<'_> {
                     return self.unknown_operator(*operator, true);
                 }
                 let role = |_: &Self| "the operand of `\\`".into();
-self.require(Rule::Operands, found, TypeId::BOOLEAN, operand.span, role);
+                self.require(Rule::Operands, found, TypeId::BOOLEAN, operand.span, role);
                 self.code.primitive(Primitive::Not, *operator);
                 TypeId::BOOLEAN
             }
@@ -130,7 +135,7 @@ self.require(Rule::Operands, found, TypeId::BOOLEAN, operand.span, role);
                 let fields = fields.iter().map(|(name, value)| {
                     if !seen.insert(self.text(*name)) {
                         let message = format!("the field {} is given twice", self.quote(*name));
-self.breach(Rule::FieldOnce, *name, message);
+                        self.breach(Rule::FieldOnce, *name, message);
                     }
                     (self.text(*name).to_owned(), self.expr(value))
                 });
@@ -139,9 +144,7 @@ self.breach(Rule::FieldOnce, *name, message);
             }
             ExprKind::Array(elements) => {
                 let mut first = None;
-                elements
-                    .iter()
-                    .for_each(|each| self.like_first(&mut first, each, Rule::Elements));
+                elements.iter().for_each(|each| self.like_first(&mut first, each, Rule::Elements));
                 let element = first.unwrap_or(TypeId::ERROR);
                 self.intern(Type::Array { length: elements.len() as Word, element }, expr.span)
             }
@@ -150,9 +153,7 @@ self.breach(Rule::FieldOnce, *name, message);
             }
             ExprKind::If(phrase) => {
                 let mut first = None;
-                self.if_phrase(phrase, |this, arm| {
-                    this.like_first(&mut first, arm, Rule::Branches)
-                });
+                self.if_phrase(phrase, |this, arm| this.like_first(&mut first, arm, Rule::Branches));
                 first.unwrap_or(TypeId::ERROR)
             }
         }
@@ -188,7 +189,7 @@ self.breach(Rule::FieldOnce, *name, message);
             let hint =
                 chained.then_some("all operators have one precedence and group to the left; add parentheses");
             let error = Diagnostic::breaking(Rule::Operands, left_span.to(right.span), message);
-return self.report(error.hint(hint));
+            return self.report(error.hint(hint));
         }
         if operands.is_none() {
             self.code.literal(self.types.size(left), operator);
@@ -201,6 +202,6 @@ return self.report(error.hint(hint));
         let message =
             format!("{} is not a {} operator", self.quote(operator), if unary { "unary" } else { "binary" });
         let hint = hints::operator(self.text(operator), unary);
-self.report(Diagnostic::breaking(Rule::Operator, operator, message).hint(hint))
+        self.report(Diagnostic::breaking(Rule::Operator, operator, message).hint(hint))
     }
 }

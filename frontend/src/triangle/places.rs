@@ -115,6 +115,13 @@ impl Translator<'_> {
         };
     }
 
+    fn known_constant(&self, index: &Expr) -> Option<Word> {
+        let ExprKind::Place(place) = &index.kind else { return None };
+        let entity =
+            self.scopes.find(self.text(place.name)).filter(|entity| entity.type_id == TypeId::INTEGER)?;
+        if let Meaning::Literal(value) = entity.meaning { Some(value) } else { None }
+    }
+
     fn select_element(&mut self, part: &mut Part, index: &Expr) {
         let (length, element) = match *self.types.shape(part.type_id) {
             Type::Array { length, element } => (length, element),
@@ -135,6 +142,12 @@ impl Translator<'_> {
                 None
             }
         };
+        let constant = literal.or_else(|| self.known_constant(index)).filter(|_| element != TypeId::ERROR);
+        if let Some(constant) = constant.filter(|constant| !(0..length).contains(constant)) {
+            let message =
+                format!("the index {constant} is outside the array, which runs from 0 to {}", length - 1);
+            self.report(Diagnostic::warning(index.span, message));
+        }
         if literal.is_none_or(|literal| literal >= length) {
             let at = self.code.label();
             self.code.output.debug.index_checks.push(IndexCheck { at, literal, length });

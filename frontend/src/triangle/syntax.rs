@@ -1,6 +1,8 @@
 //! The syntax tree with one type for every node, for tools that show a program or change it.
 
-use super::ast::{self, Actual, Command, DeclarationKind, Expr, ExprKind, Formal, RoutineBody, Selector, TypeExpr};
+use super::ast::{
+    self, Actual, Command, DeclarationKind, Expr, ExprKind, Formal, RoutineBody, Selector, TypeExpr,
+};
 use super::parse;
 use crate::{Diagnostics, Span};
 
@@ -87,8 +89,8 @@ impl Kind {
         use Kind::*;
         match self {
             Block | Assignment | ProcCall | LetCommand | IfCommand | While => Sort::Command,
-            Number | Character | Name | Field | Index | FuncCall | Unary | Binary | Parentheses | Record | Array
-            | LetExpression | IfExpression => Sort::Expression,
+            Number | Character | Name | Field | Index | FuncCall | Unary | Binary | Parentheses | Record
+            | Array | LetExpression | IfExpression => Sort::Expression,
             Const | Var | Type | Proc | Func => Sort::Declaration,
             ValueParameter | VarParameter | ProcParameter | FuncParameter => Sort::Parameter,
             TypeName | ArrayType | RecordType => Sort::Type,
@@ -173,7 +175,9 @@ fn node(kind: Kind, text: &str, own: Option<Span>, parts: impl IntoIterator<Item
         let part = part?;
         depth = depth.max(part.depth + 1);
         let inner = Some(part.node.span).filter(|inner| inner.end > 0);
-        let both = span.zip(inner).map(|(one, other)| if one.start <= other.start { one.to(other) } else { other.to(one) });
+        let both = span
+            .zip(inner)
+            .map(|(one, other)| if one.start <= other.start { one.to(other) } else { other.to(one) });
         span = both.or(span).or(inner);
         node.children.push(part.node);
     }
@@ -188,9 +192,13 @@ impl Converter<'_> {
 
     fn command(self, command: &Command) -> Converted {
         match command {
-            Command::Assign { place, value } => node(Kind::Assignment, "", None, [self.place(place), self.expr(value)]),
+            Command::Assign { place, value } => {
+                node(Kind::Assignment, "", None, [self.place(place), self.expr(value)])
+            }
             Command::Call(call) => self.call(Kind::ProcCall, call),
-            Command::Block(commands) => node(Kind::Block, "", None, commands.iter().map(|each| self.command(each))),
+            Command::Block(commands) => {
+                node(Kind::Block, "", None, commands.iter().map(|each| self.command(each)))
+            }
             Command::Let(phrase) => self.let_phrase(Kind::LetCommand, phrase, Self::command),
             Command::If(phrase) => self.if_phrase(Kind::IfCommand, phrase, Self::command),
             Command::While { keyword, test, body } => {
@@ -218,26 +226,34 @@ impl Converter<'_> {
             ExprKind::Place(place) => self.place(place),
             ExprKind::Call(call) => self.call(Kind::FuncCall, call),
             ExprKind::Unary(operator, operand) => self.named(Kind::Unary, *operator, [self.expr(operand)]),
-            ExprKind::Chain(first, rest) => rest.iter().try_fold(self.expr(first)?, |left, (operator, right)| {
-                self.named(Kind::Binary, *operator, [Some(left), self.expr(right)])
-            }),
+            ExprKind::Chain(first, rest) => {
+                rest.iter().try_fold(self.expr(first)?, |left, (operator, right)| {
+                    self.named(Kind::Binary, *operator, [Some(left), self.expr(right)])
+                })
+            }
             ExprKind::Record(fields) => {
-                let fields = fields.iter().map(|(name, value)| self.named(Kind::Label, *name, [self.expr(value)]));
+                let fields =
+                    fields.iter().map(|(name, value)| self.named(Kind::Label, *name, [self.expr(value)]));
                 node(Kind::Record, "", whole, fields)
             }
-            ExprKind::Array(elements) => node(Kind::Array, "", whole, elements.iter().map(|each| self.expr(each))),
+            ExprKind::Array(elements) => {
+                node(Kind::Array, "", whole, elements.iter().map(|each| self.expr(each)))
+            }
             ExprKind::Let(phrase) => self.let_phrase(Kind::LetExpression, phrase, Self::expr),
             ExprKind::If(phrase) => self.if_phrase(Kind::IfExpression, phrase, Self::expr),
         };
-        let is_of_first = matches!(&expr.kind, ExprKind::Chain(first, _) if first.span.start == expr.span.start);
+        let is_of_first =
+            matches!(&expr.kind, ExprKind::Chain(first, _) if first.span.start == expr.span.start);
         let has_parentheses = expr.span.of(self.text).starts_with('(') && !is_of_first;
         if has_parentheses { node(Kind::Parentheses, "", whole, [inner]) } else { inner }
     }
 
     fn place(self, place: &ast::Place) -> Converted {
-        place.selectors.iter().try_fold(self.named(Kind::Name, place.name, [])?, |whole, selector| match selector {
-            Selector::Field(name) => self.named(Kind::Field, *name, [Some(whole)]),
-            Selector::Index(index) => node(Kind::Index, "", None, [Some(whole), self.expr(index)]),
+        place.selectors.iter().try_fold(self.named(Kind::Name, place.name, [])?, |whole, selector| {
+            match selector {
+                Selector::Field(name) => self.named(Kind::Field, *name, [Some(whole)]),
+                Selector::Index(index) => node(Kind::Index, "", None, [Some(whole), self.expr(index)]),
+            }
         })
     }
 
@@ -282,9 +298,12 @@ impl Converter<'_> {
     fn type_expr(self, of: &TypeExpr) -> Converted {
         match of {
             TypeExpr::Name(name) => self.named(Kind::TypeName, *name, []),
-            TypeExpr::Array { length, element } => self.named(Kind::ArrayType, *length, [self.type_expr(element)]),
+            TypeExpr::Array { length, element } => {
+                self.named(Kind::ArrayType, *length, [self.type_expr(element)])
+            }
             TypeExpr::Record { keyword, fields } => {
-                let fields = fields.iter().map(|(name, of)| self.named(Kind::Label, *name, [self.type_expr(of)]));
+                let fields =
+                    fields.iter().map(|(name, of)| self.named(Kind::Label, *name, [self.type_expr(of)]));
                 node(Kind::RecordType, "", Some(*keyword), fields)
             }
         }

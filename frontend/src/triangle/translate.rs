@@ -4,6 +4,7 @@ use tam_machine::{Instruction, Op, Register, Word};
 
 use super::ast::Command;
 use super::emit::Emitter;
+use super::hints;
 use super::scope::{Entity, Meaning, Scopes, Slot};
 use crate::diagnostic::{quoted, suggestion};
 use crate::types::{Type, TypeId, Types};
@@ -15,6 +16,8 @@ pub struct Translator<'a> {
     pub types: Types,
     pub code: Emitter,
     pub frame: Frame,
+    /// The names of each `let` whose body, which has ended, was one command.
+    pub short_lets: Vec<Span>,
     maxint: Word,
     diagnostics: &'a mut Diagnostics,
 }
@@ -39,8 +42,16 @@ pub fn program(
     let mut types = Types::default();
     let scopes = Scopes::standard(&mut types, maxint);
     let code = Emitter::new(options.optimize, maxint);
-    let mut translator =
-        Translator { text, scopes, types, code, frame: Frame::default(), maxint, diagnostics };
+    let mut translator = Translator {
+        text,
+        scopes,
+        types,
+        code,
+        frame: Frame::default(),
+        short_lets: Vec::new(),
+        maxint,
+        diagnostics,
+    };
     translator.command(body);
     let end = text.trim_end().len();
     translator.code.plain(Op::Halt, 0, 0, Span::new(end, end));
@@ -74,7 +85,14 @@ impl<'a> Translator<'a> {
     }
 
     /// `role` names the phrase, as in "the condition".
-    pub fn require(&mut self, rule: Rule, found: TypeId, wanted: TypeId, span: Span, role: impl FnOnce(&Self) -> String) {
+    pub fn require(
+        &mut self,
+        rule: Rule,
+        found: TypeId,
+        wanted: TypeId,
+        span: Span,
+        role: impl FnOnce(&Self) -> String,
+    ) {
         if !found.fits(wanted) {
             let (found, wanted) = (self.types.describe(found), self.types.describe(wanted));
             self.breach(rule, span, format!("{} must be {wanted}, but this is {found}", role(self)));
@@ -91,7 +109,14 @@ impl<'a> Translator<'a> {
         if entity.is_none() {
             let hint = match self.text(name) {
                 "String" | "Real" | "Float" => Some("this type is not standard Triangle".into()),
-                _ => self.suggest(name, self.scopes.names()),
+                _ if self.diagnostics.is_full() => None,
+                spelling => {
+                    let ended = self.short_lets.iter().rev().find(|each| self.text(**each) == spelling);
+                    let ended = ended.map(|&declared| hints::forgotten_begin(self.text, declared));
+                    ended
+                        .or_else(|| hints::declared_later(self.text, name))
+                        .or_else(|| self.suggest(name, self.scopes.names()))
+                }
             };
             let message = format!("{} is not declared", self.quote(name));
             self.report(Diagnostic::breaking(Rule::Declared, name, message).hint(hint));
@@ -114,7 +139,15 @@ impl<'a> Translator<'a> {
         };
         let is_constant = matches!(entity.meaning, Meaning::Literal(_) | Meaning::Constant(_));
         let rule = if is_constant && wanted == "a variable" { Rule::Assignable } else { Rule::KindOfName };
-        self.breach(rule, name, format!("{} is {kind}, but {wanted} is needed here", self.quote(name)))
+        let hint = (kind == "a function" && wanted == "a value").then(|| hints::parentheses(self.text(name)));
+        self.report(
+            Diagnostic::breaking(
+                rule,
+                name,
+                format!("{} is {kind}, but {wanted} is needed here", self.quote(name)),
+            )
+            .hint(hint),
+        )
     }
 
     pub fn intern(&mut self, shape: Type, span: Span) -> TypeId {

@@ -27,6 +27,8 @@ struct Frame {
     is_cleaned_by_caller: bool,
 }
 
+pub const ON_LINKS: &str = "lies on the link words";
+
 enum Lookup {
     Found(RoutineId),
     TooDeep,
@@ -216,7 +218,7 @@ impl Verifier<'_> {
         let reads_static_link = (start, end, popped) == (0, 1, 0);
         let fault = if holder != RoutineId::MAIN && start < LINK_WORDS.into() && end > 0 && !reads_static_link
         {
-            format!("lies on the link words of {}, which are 0 to 2", self.name(holder))
+            format!("{ON_LINKS} of {}, which are 0 to 2", self.name(holder))
         } else if let Some(top) = top.filter(|&top| end > top) {
             format!(
                 "reaches past the top of the frame of {}, which has {} then",

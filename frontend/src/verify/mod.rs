@@ -35,6 +35,11 @@ impl Warning {
         self.message.contains(fields::IGNORES)
     }
 
+    /// It is about an offset that no layout can have.
+    pub fn is_about_link_words(&self) -> bool {
+        self.message.contains(frames::ON_LINKS)
+    }
+
     /// It is about a field that nothing reads, and no other field looks wrong.
     pub fn may_be_harmless(&self) -> bool {
         self.is_about_a_field() && self.message.ends_with(fields::IDLE)

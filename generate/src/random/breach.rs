@@ -13,25 +13,47 @@ type Change = fn(&mut Node, &Node, &mut Choices<'_>);
 
 const CHANGES: [(Applies, Change); 15] = [
     (|node| node.kind.sort() == Sort::Expression, other_value),
-    (|node| matches!(node.kind, Kind::Assignment | Kind::Func | Kind::Array | Kind::IfExpression), other_part),
-    (|node| matches!(node.kind, Kind::IfCommand | Kind::While | Kind::Unary | Kind::Index | Kind::Binary), other_part),
+    (
+        |node| matches!(node.kind, Kind::Assignment | Kind::Func | Kind::Array | Kind::IfExpression),
+        other_part,
+    ),
+    (
+        |node| matches!(node.kind, Kind::IfCommand | Kind::While | Kind::Unary | Kind::Index | Kind::Binary),
+        other_part,
+    ),
     (|node| node.kind.refers(), other_name),
     (|node| node.kind.refers(), |node, _, _| node.text.push('z')),
     (|node| matches!(node.kind, Kind::Assignment | Kind::VarArgument), other_target),
-    (|node| matches!(node.kind, Kind::LetCommand | Kind::LetExpression | Kind::Record | Kind::Parameters), repeat_name),
+    (
+        |node| matches!(node.kind, Kind::LetCommand | Kind::LetExpression | Kind::Record | Kind::Parameters),
+        repeat_name,
+    ),
     (|node| matches!(node.kind, Kind::ProcCall | Kind::FuncCall | Kind::Array | Kind::Record), other_count),
     (|node| matches!(node.kind, Kind::ProcCall | Kind::FuncCall), other_mode),
-    (|node| matches!(node.kind, Kind::LetCommand | Kind::Record | Kind::ProcCall | Kind::Parameters), swap_parts),
+    (
+        |node| matches!(node.kind, Kind::LetCommand | Kind::Record | Kind::ProcCall | Kind::Parameters),
+        swap_parts,
+    ),
     (|node| matches!(node.kind, Kind::Field | Kind::Label), |node, _, _| node.text.push('z')),
     (|node| node.kind.is_place(), select),
-    (|node| node.kind == Kind::Binary, |node, _, choices| node.text = choices.pick(&["+", "<", "=", "/\\", "\\/", "\\", "*"]).into()),
-    (|node| node.kind == Kind::ArrayType, |node, _, choices| node.text = choices.pick(&["0", "1", "2", "4"]).into()),
-    (|node| node.kind == Kind::TypeName, |node, _, choices| node.text = choices.pick(&["Integer", "Boolean", "Char"]).into()),
+    (
+        |node| node.kind == Kind::Binary,
+        |node, _, choices| node.text = choices.pick(&["+", "<", "=", "/\\", "\\/", "\\", "*"]).into(),
+    ),
+    (
+        |node| node.kind == Kind::ArrayType,
+        |node, _, choices| node.text = choices.pick(&["0", "1", "2", "4"]).into(),
+    ),
+    (
+        |node| node.kind == Kind::TypeName,
+        |node, _, choices| node.text = choices.pick(&["Integer", "Boolean", "Char"]).into(),
+    ),
 ];
 
 pub fn of(program: &Node, choices: &mut Choices<'_>, word: WordSize) -> Option<Case> {
     let (applies, change) = choices.pick(&CHANGES);
-    let places: Vec<_> = program.descendants().enumerate().filter(|(_, node)| applies(node)).map(|(place, _)| place).collect();
+    let places: Vec<_> =
+        program.descendants().enumerate().filter(|(_, node)| applies(node)).map(|(place, _)| place).collect();
     (0..ATTEMPTS.min(places.len())).find_map(|_| {
         let mut changed = program.clone();
         change(changed.nth_mut(choices.pick(&places))?, program, choices);
@@ -50,24 +72,29 @@ fn some_node(program: &Node, choices: &mut Choices<'_>, wanted: impl Fn(&Node) -
 }
 
 fn other_value(node: &mut Node, program: &Node, choices: &mut Choices<'_>) {
-    let borrowed = some_node(program, choices, |each| matches!(each.kind, Kind::Character | Kind::Array | Kind::Record | Kind::Name));
+    let borrowed = some_node(program, choices, |each| {
+        matches!(each.kind, Kind::Character | Kind::Array | Kind::Record | Kind::Name)
+    });
     let plain = choices.pick(&[leaf(Kind::Number, "1"), leaf(Kind::Name, "true")]);
     *node = borrowed.filter(|_| choices.one_in(2)).unwrap_or(plain);
 }
 
 fn other_part(node: &mut Node, program: &Node, choices: &mut Choices<'_>) {
     let first = usize::from(matches!(node.kind, Kind::Assignment | Kind::Index));
-    let mut parts: Vec<_> = node.children[first..].iter_mut().filter(|part| part.kind.sort() == Sort::Expression).collect();
+    let mut parts: Vec<_> =
+        node.children[first..].iter_mut().filter(|part| part.kind.sort() == Sort::Expression).collect();
     let chosen = choices.below(parts.len());
     other_value(parts[chosen], program, choices);
 }
 
 fn other_name(node: &mut Node, program: &Node, choices: &mut Choices<'_>) {
-    node.text = some_node(program, choices, |each| each.kind.declares()).map_or("putint".into(), |each| each.text);
+    node.text =
+        some_node(program, choices, |each| each.kind.declares()).map_or("putint".into(), |each| each.text);
 }
 
 fn other_target(node: &mut Node, program: &Node, choices: &mut Choices<'_>) {
-    let constant = some_node(program, choices, |each| matches!(each.kind, Kind::Const | Kind::ValueParameter));
+    let constant =
+        some_node(program, choices, |each| matches!(each.kind, Kind::Const | Kind::ValueParameter));
     let mut root = &mut node.children[0];
     while !root.children.is_empty() {
         root = &mut root.children[0];

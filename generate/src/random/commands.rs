@@ -7,8 +7,13 @@ use crate::Feature;
 
 const LOOPS: [Feature; 4] = [Feature::While, Feature::Variables, Feature::Comparisons, Feature::Arithmetic];
 /// A counter's first value, its test and its step. `#` is the limit.
-const COUNTS: [(&str, &str, &str); 5] =
-    [("0", "< (#)", "+ 1"), ("#", "> 0", "- 1"), ("1", "<= (#)", "+ 2"), ("#", ">= (0 - 2)", "- 1"), ("#", "\\= 0", "- 1")];
+const COUNTS: [(&str, &str, &str); 5] = [
+    ("0", "< (#)", "+ 1"),
+    ("#", "> 0", "- 1"),
+    ("1", "<= (#)", "+ 2"),
+    ("#", ">= (0 - 2)", "- 1"),
+    ("#", "\\= 0", "- 1"),
+];
 
 impl Writer<'_, '_> {
     pub fn program(mut self) -> String {
@@ -28,7 +33,9 @@ impl Writer<'_, '_> {
                     format!("while lap < 4 do begin {next}; {}; putint(lap) end", lap(this))
                 }
             };
-            let results: Vec<_> = (0..if this.is_defined() { 1 } else { 3 }).map(|_| this.print_some(&Type::Integer, 1)).collect();
+            let results: Vec<_> = (0..if this.is_defined() { 1 } else { 3 })
+                .map(|_| this.print_some(&Type::Integer, 1))
+                .collect();
             format!("{body}; {}", results.join("; "))
         });
         if is_lapsing { format!("let var lap: Integer; var late: Integer in {program}") } else { program }
@@ -45,8 +52,15 @@ impl Writer<'_, '_> {
             0..=2 => {
                 let of = if self.choices.one_in(3) { self.some_type(2) } else { Type::Integer };
                 self.place(&of, true, 1).map(|place| {
-                    let is_step = of == Type::Integer && self.is_defined() && self.has(Feature::Arithmetic) && self.choices.one_in(6);
-                    let value = if is_step { format!("{} {}", place.text, self.choices.pick(&["+ 1", "- 1", "+ 2"])) } else { self.stored(&of, 2) };
+                    let is_step = of == Type::Integer
+                        && self.is_defined()
+                        && self.has(Feature::Arithmetic)
+                        && self.choices.one_in(6);
+                    let value = if is_step {
+                        format!("{} {}", place.text, self.choices.pick(&["+ 1", "- 1", "+ 2"]))
+                    } else {
+                        self.stored(&of, 2)
+                    };
                     format!("{} := {value}", place.text)
                 })
             }
@@ -62,7 +76,9 @@ impl Writer<'_, '_> {
             }
             8 if self.is_defined() || self.choices.one_in(2) => {
                 let most_routines = i32::from(self.is_defined());
-                Some(self.let_command(most_routines, |this, first| format!("{}; {}", this.call_each(first), this.commands(depth - 1))))
+                Some(self.let_command(most_routines, |this, first| {
+                    format!("{}; {}", this.call_each(first), this.commands(depth - 1))
+                }))
             }
             _ => self.has_all(&LOOPS).then(|| self.counted_loop(|this| this.commands(depth - 1))),
         };
@@ -79,13 +95,19 @@ impl Writer<'_, '_> {
         self.scope.entities[index].is_pinned = true;
         let (first, test, next) = self.choices.pick(&COUNTS);
         let is_computed = laps > 0 && !test.starts_with('\\') && self.choices.one_in(3);
-        let limit = if is_computed { format!("{} // {laps} + 2", self.expression(&Type::Integer, 0).as_operand()) } else { laps.to_string() };
-        self.scope.entities[index].range = if first == "0" && !is_computed { 0..=(laps - 1).max(0) } else { -laps - 2..=laps + 2 };
+        let limit = if is_computed {
+            format!("{} // {laps} + 2", self.expression(&Type::Integer, 0).as_operand())
+        } else {
+            laps.to_string()
+        };
+        self.scope.entities[index].range =
+            if first == "0" && !is_computed { 0..=(laps - 1).max(0) } else { -laps - 2..=laps + 2 };
         let body = body(self);
         self.scope.close(opened);
         // The limit may read the counter.
         let start = if is_computed && first == "#" { format!("{counter} := 0; ") } else { String::new() };
-        let (first, test) = (first.replace('#', &limit), test.replace(if is_computed { "#" } else { "(#)" }, &limit));
+        let (first, test) =
+            (first.replace('#', &limit), test.replace(if is_computed { "#" } else { "(#)" }, &limit));
         format!(
             "let var {counter}: Integer in begin {start}{counter} := {first}; \
              while {counter} {test} do begin {body}; {counter} := {counter} {next} end end"

@@ -7,7 +7,8 @@ use crate::Feature;
 
 /// LB and L1 to L6 reach this many frames.
 const DEEPEST: usize = 7;
-const RECURSION: [Feature; 4] = [Feature::Recursion, Feature::Parameters, Feature::Comparisons, Feature::Arithmetic];
+const RECURSION: [Feature; 4] =
+    [Feature::Recursion, Feature::Parameters, Feature::Comparisons, Feature::Arithmetic];
 
 #[derive(Clone, Copy, PartialEq)]
 enum Declaration {
@@ -18,14 +19,19 @@ enum Declaration {
 
 impl Writer<'_, '_> {
     /// `body` gets the place in the scope where the new names start.
-    pub fn let_command(&mut self, most_routines: i32, body: impl FnOnce(&mut Self, usize) -> String) -> String {
+    pub fn let_command(
+        &mut self,
+        most_routines: i32,
+        body: impl FnOnce(&mut Self, usize) -> String,
+    ) -> String {
         let opened = self.scope.open();
         let counts = [
             (Declaration::Variable, self.choices.between(1, if self.is_defined() { 2 } else { 4 })),
             (Declaration::Routine, self.choices.between((most_routines + 1) / 3, most_routines)),
             (Declaration::Constant, self.choices.between(0, 2)),
         ];
-        let mut kinds: Vec<_> = counts.into_iter().flat_map(|(kind, count)| vec![kind; count as usize]).collect();
+        let mut kinds: Vec<_> =
+            counts.into_iter().flat_map(|(kind, count)| vec![kind; count as usize]).collect();
         if self.is_defined() && self.choices.one_in(2) {
             (1..kinds.len()).for_each(|index| kinds.swap(index, self.choices.below(index + 1)));
         }
@@ -37,7 +43,9 @@ impl Writer<'_, '_> {
                 _ => self.has(Feature::Constants).then(|| self.constant(1)),
             });
         }
-        let mut commands: Vec<_> = (opened.start..self.scope.entities.len()).filter_map(|index| self.first_assignment(index)).collect();
+        let mut commands: Vec<_> = (opened.start..self.scope.entities.len())
+            .filter_map(|index| self.first_assignment(index))
+            .collect();
         self.scope.entities[opened.start..].iter_mut().for_each(|each| each.is_pending = false);
         commands.push(body(self, opened.start));
         commands.push(self.print_from(opened.start));
@@ -75,12 +83,17 @@ impl Writer<'_, '_> {
     }
 
     fn first_assignment(&mut self, index: usize) -> Option<String> {
-        let Entity { name, meaning: Meaning::Variable(of), .. } = self.scope.entities[index].clone() else { return None };
+        let Entity { name, meaning: Meaning::Variable(of), .. } = self.scope.entities[index].clone() else {
+            return None;
+        };
         let conduct = self.conduct;
         let assignment = match conduct {
             Conduct::Defined if of.is_composite() && self.choices.one_in(3) => {
                 let words = of.words(&name).into_iter();
-                words.map(|(place, word)| format!("{place} := {}", self.stored_literal(word))).collect::<Vec<_>>().join("; ")
+                words
+                    .map(|(place, word)| format!("{place} := {}", self.stored_literal(word)))
+                    .collect::<Vec<_>>()
+                    .join("; ")
             }
             Conduct::Defined if self.choices.one_in(3) => format!("{name} := {}", self.stored(&of, 1)),
             Conduct::Careless if self.choices.one_in(5) => return None,
@@ -104,7 +117,8 @@ impl Writer<'_, '_> {
     fn parameter(&mut self) -> Option<Meaning> {
         match self.choices.below(5) {
             2 | 3 if self.has(Feature::VarParameters) => {
-                let mut of = self.find(|each| matches!(each.meaning, Meaning::Variable(_)))?.meaning.value()?.clone();
+                let mut of =
+                    self.find(|each| matches!(each.meaning, Meaning::Variable(_)))?.meaning.value()?.clone();
                 while self.is_defined() && self.choices.one_in(3) {
                     of = match of {
                         Type::Array(_, element) => *element,
@@ -114,9 +128,9 @@ impl Writer<'_, '_> {
                 }
                 Some(Meaning::Variable(of))
             }
-            4 if self.has(Feature::RoutineParameters) => {
-                self.find(|each| each.meaning.signature().is_some() && each.depth.is_none()).map(|each| each.meaning)
-            }
+            4 if self.has(Feature::RoutineParameters) => self
+                .find(|each| each.meaning.signature().is_some() && each.depth.is_none())
+                .map(|each| each.meaning),
             _ => self.has(Feature::Parameters).then(|| Meaning::Constant(self.movable_type(2))),
         }
     }
@@ -124,13 +138,18 @@ impl Writer<'_, '_> {
     /// In a command, it is called only after the variables around it are set, and so may use them.
     fn routine(&mut self, is_in_command: bool) -> Option<String> {
         let may_be_procedure = is_in_command && self.has(Feature::Procedures);
-        let is_function = self.has(Feature::Functions) && (!may_be_procedure || self.choices.one_in(if self.nests { 5 } else { 2 }));
+        let is_function = self.has(Feature::Functions)
+            && (!may_be_procedure || self.choices.one_in(if self.nests { 5 } else { 2 }));
         let has_room = self.level < DEEPEST && (self.room > 0 || self.nests && is_in_command);
-        if !(is_function || may_be_procedure) || !has_room || (self.level > 0 && !self.has(Feature::NestedRoutines)) {
+        if !(is_function || may_be_procedure)
+            || !has_room
+            || (self.level > 0 && !self.has(Feature::NestedRoutines))
+        {
             return None;
         }
         let can_branch = self.has(if is_function { Feature::IfExpressions } else { Feature::If });
-        let is_recursive = can_branch && self.has_all(&RECURSION) && self.choices.one_in(if self.nests { 6 } else { 3 });
+        let is_recursive =
+            can_branch && self.has_all(&RECURSION) && self.choices.one_in(if self.nests { 6 } else { 3 });
         let set_before = self.scope.set_before;
         let is_pending = is_in_command && self.scope.has_pending();
         if is_in_command {
@@ -144,14 +163,22 @@ impl Writer<'_, '_> {
     }
 
     fn signature(&mut self, is_function: bool, is_recursive: bool) -> Signature {
-        let model = self.is_defined() && !is_recursive && self.has(Feature::RoutineParameters) && self.choices.one_in(3);
+        let model = self.is_defined()
+            && !is_recursive
+            && self.has(Feature::RoutineParameters)
+            && self.choices.one_in(3);
         // With the signature of a routine parameter, it can be passed.
-        let is_wanted = |parameter: &&Meaning| parameter.signature().is_some_and(|it| it.result.is_some() == is_function);
-        let wanted = |each: &Entity| each.meaning.signature()?.parameters.iter().find(is_wanted)?.signature().cloned();
-        if let Some(signature) = model.then(|| self.find(|each| wanted(each).is_some())).flatten().and_then(|each| wanted(&each)) {
+        let is_wanted =
+            |parameter: &&Meaning| parameter.signature().is_some_and(|it| it.result.is_some() == is_function);
+        let wanted =
+            |each: &Entity| each.meaning.signature()?.parameters.iter().find(is_wanted)?.signature().cloned();
+        if let Some(signature) =
+            model.then(|| self.find(|each| wanted(each).is_some())).flatten().and_then(|each| wanted(&each))
+        {
             return signature;
         }
-        let mut parameters: Vec<_> = is_recursive.then_some(Meaning::Constant(Type::Integer)).into_iter().collect();
+        let mut parameters: Vec<_> =
+            is_recursive.then_some(Meaning::Constant(Type::Integer)).into_iter().collect();
         for _ in 0..self.choices.between(0, 3) {
             parameters.extend(self.parameter());
         }
@@ -164,12 +191,17 @@ impl Writer<'_, '_> {
         let own = self.scope.declare(Entity::new(&name, Meaning::Unfinished));
         self.scope.entities[own].is_pinned = is_recursive;
         let opened = self.scope.open();
-        let names: Vec<_> = signature.parameters.iter().enumerate().map(|(index, parameter)| {
-            let name = self.name_for(parameter);
-            let declared = self.scope.declare(Entity::new(&name, parameter.clone()));
-            self.scope.entities[declared].is_pinned = is_recursive && index == 0;
-            name
-        }).collect();
+        let names: Vec<_> = signature
+            .parameters
+            .iter()
+            .enumerate()
+            .map(|(index, parameter)| {
+                let name = self.name_for(parameter);
+                let declared = self.scope.declare(Entity::new(&name, parameter.clone()));
+                self.scope.entities[declared].is_pinned = is_recursive && index == 0;
+                name
+            })
+            .collect();
         let heading = self.heading(&name, signature, &names);
         self.level += 1;
         let result = signature.result.as_ref();
@@ -179,7 +211,8 @@ impl Writer<'_, '_> {
             self.scope.entities[own].depth = Some(format!("{} - 1", names[0]));
             let step = self.recursive_step(own, result, opened.start);
             let deeper = if self.lapses(3) { " + (late * 90)" } else { "" };
-            self.scope.entities[own].depth = Some(format!("{}{deeper}", self.choices.between(1, if self.is_defined() { 3 } else { 6 })));
+            self.scope.entities[own].depth =
+                Some(format!("{}{deeper}", self.choices.between(1, if self.is_defined() { 3 } else { 6 })));
             format!("if {} <= 0 then {base} else {step}", names[0])
         } else {
             self.body(result, 3, opened.start)
@@ -191,7 +224,9 @@ impl Writer<'_, '_> {
     }
 
     fn recursive_step(&mut self, own: usize, result: Option<&Type>, parameters: usize) -> String {
-        let Some(again) = self.call(&self.scope.entities[own].clone(), 1) else { return self.body(result, 1, parameters) };
+        let Some(again) = self.call(&self.scope.entities[own].clone(), 1) else {
+            return self.body(result, 1, parameters);
+        };
         match result {
             _ if self.choices.one_in(3) => again,
             Some(result) if self.has_all(&[Feature::LetExpressions, Feature::Constants]) => {
@@ -213,7 +248,9 @@ impl Writer<'_, '_> {
         }
         let body = if depth > 1 && (self.nests && !self.choices.one_in(6) || self.choices.one_in(2)) {
             let most_routines = if self.level < 3 || self.nests && self.room > -150 { 2 } else { 1 };
-            self.let_command(most_routines, |this, first| format!("{}; {}", this.call_each(first), this.commands(2)))
+            self.let_command(most_routines, |this, first| {
+                format!("{}; {}", this.call_each(first), this.commands(2))
+            })
         } else {
             self.commands(depth - 1)
         };

@@ -57,11 +57,14 @@ impl Expression {
     }
 
     fn then(&self, operator: &str, right: &Expression) -> Expression {
-        let [a, b, c, d] = [self.range.start(), self.range.end(), right.range.start(), right.range.end()].map(|&end| i64::from(end));
+        let [a, b, c, d] = [self.range.start(), self.range.end(), right.range.start(), right.range.end()]
+            .map(|&end| i64::from(end));
         let (low, high) = match operator {
             "+" => (a + c, b + d),
             "-" => (a - d, b - c),
-            "*" => [a * d, b * c, b * d].into_iter().fold((a * c, a * c), |(low, high), end| (low.min(end), high.max(end))),
+            "*" => [a * d, b * c, b * d]
+                .into_iter()
+                .fold((a * c, a * c), |(low, high), end| (low.min(end), high.max(end))),
             "/" if a >= 0 && c > 0 => (a / d, b / c),
             "/" => (-a.abs().max(b.abs()), a.abs().max(b.abs())),
             "//" => (a.min(0).max(1 - c.abs().max(d.abs())), b.max(0).min(c.abs().max(d.abs()) - 1)),
@@ -69,7 +72,11 @@ impl Expression {
         };
         let word = |end: i64| end.clamp((-Word::MAX).into(), Word::MAX.into()) as Word;
         let left = if self.form == Form::Open { self.as_operand() } else { self.text.clone() };
-        Expression { text: format!("{left} {operator} {}", right.as_operand()), range: word(low)..=word(high), form: Form::Chain }
+        Expression {
+            text: format!("{left} {operator} {}", right.as_operand()),
+            range: word(low)..=word(high),
+            form: Form::Chain,
+        }
     }
 
     fn by(&self, operator: &str, value: Word) -> Expression {
@@ -96,11 +103,14 @@ impl Writer<'_, '_> {
             0 => None,
             1..=4 if may_copy => self.place(of, false, depth),
             5..=7 => {
-                let callee = self.find(|each| each.meaning.signature().is_some_and(|it| it.result.as_ref() == Some(of)));
+                let callee = self
+                    .find(|each| each.meaning.signature().is_some_and(|it| it.result.as_ref() == Some(of)));
                 let call = callee.and_then(|callee| self.call(&callee, inner));
                 call.map(|call| Expression::operand(call, STORED)).or_else(|| self.compound(of, inner))
             }
-            8 if self.has(Feature::IfExpressions) => Some(self.choice(inner, |this| this.expression(of, inner))),
+            8 if self.has(Feature::IfExpressions) => {
+                Some(self.choice(inner, |this| this.expression(of, inner)))
+            }
             9 if self.has(Feature::LetExpressions) && (self.is_defined() || self.choices.one_in(2)) => {
                 Some(self.let_expression(inner, |this| this.expression(of, inner)))
             }
@@ -125,7 +135,8 @@ impl Writer<'_, '_> {
 
     fn choice(&mut self, depth: u32, mut branch: impl FnMut(&mut Self) -> Expression) -> Expression {
         let (test, then, otherwise) = (self.expression(&Type::Boolean, depth), branch(self), branch(self));
-        let range = *then.range.start().min(otherwise.range.start())..=*then.range.end().max(otherwise.range.end());
+        let range =
+            *then.range.start().min(otherwise.range.start())..=*then.range.end().max(otherwise.range.end());
         Expression::open(format!("if {} then {} else {}", test.text, then.text, otherwise.text), range)
     }
 
@@ -134,7 +145,11 @@ impl Writer<'_, '_> {
         let declarations = self.local_declarations(depth);
         let body = body(self);
         self.scope.close(opened);
-        if declarations.is_empty() { body } else { Expression::open(format!("let {declarations} in {}", body.text), body.range) }
+        if declarations.is_empty() {
+            body
+        } else {
+            Expression::open(format!("let {declarations} in {}", body.text), body.range)
+        }
     }
 
     fn compound(&mut self, of: &Type, depth: u32) -> Option<Expression> {
@@ -154,7 +169,11 @@ impl Writer<'_, '_> {
         let operator = self.choices.pick(&ARITHMETIC);
         let (mut left, is_constant) = (self.expression(&Type::Integer, depth), self.choices.one_in(2));
         let constants = if matches!(operator, "+" | "-") { [1, 1, 2, 0, 3, 9] } else { [2, 3, 7, 8, -3, 1] };
-        let mut right = if is_constant { Expression::number(self.choices.pick(&constants)) } else { self.expression(&Type::Integer, depth) };
+        let mut right = if is_constant {
+            Expression::number(self.choices.pick(&constants))
+        } else {
+            self.expression(&Type::Integer, depth)
+        };
         if !self.is_defined() && self.choices.one_in(2) {
             return left.then(operator, &right);
         }
@@ -182,7 +201,11 @@ impl Writer<'_, '_> {
             0..=2 if compares => {
                 let left = self.expression(&Type::Integer, depth);
                 // Only equal operands tell `<` from `<=`.
-                let right = if self.choices.one_in(5) { left.clone() } else { self.expression(&Type::Integer, depth) };
+                let right = if self.choices.one_in(5) {
+                    left.clone()
+                } else {
+                    self.expression(&Type::Integer, depth)
+                };
                 left.then(self.choices.pick(&COMPARISONS), &right)
             }
             3 if compares => {
@@ -194,9 +217,10 @@ impl Writer<'_, '_> {
                     self.expression(&of, depth).then(operator, &self.expression(&of, depth))
                 }
             }
-            _ if has_logic && self.choices.one_in(3) => {
-                Expression::operand(format!("\\ {}", self.expression(&Type::Boolean, depth).as_operand()), 0..=1)
-            }
+            _ if has_logic && self.choices.one_in(3) => Expression::operand(
+                format!("\\ {}", self.expression(&Type::Boolean, depth).as_operand()),
+                0..=1,
+            ),
             _ if has_logic => {
                 let left = self.expression(&Type::Boolean, depth);
                 left.then(self.choices.pick(&["/\\", "\\/"]), &self.expression(&Type::Boolean, depth))
@@ -207,7 +231,8 @@ impl Writer<'_, '_> {
 
     /// Two aggregates that differ in at most one word.
     fn twins(&mut self, of: &Type) -> (Expression, Expression) {
-        let mut words: Vec<_> = of.words("").into_iter().map(|(_, word)| (word, self.stored(word, 0))).collect();
+        let mut words: Vec<_> =
+            of.words("").into_iter().map(|(_, word)| (word, self.stored(word, 0))).collect();
         let mut build = |this: &mut Self| {
             let mut texts = words.iter().map(|(_, text)| text.clone());
             let built = this.assembled(of, &mut texts);
@@ -220,7 +245,11 @@ impl Writer<'_, '_> {
 
     fn assembled(&mut self, of: &Type, words: &mut dyn Iterator<Item = String>) -> Expression {
         self.aggregate(of, &mut |this, part| {
-            if part.is_composite() { this.assembled(part, words).text } else { words.next().unwrap_or_default() }
+            if part.is_composite() {
+                this.assembled(part, words).text
+            } else {
+                words.next().unwrap_or_default()
+            }
         })
     }
 
@@ -231,8 +260,13 @@ impl Writer<'_, '_> {
                 let two = [part(self, element), part(self, element)];
                 format!("[{}]", listed((0..*length).map(|index| two[index % 2].clone())))
             }
-            Type::Array(length, element) => format!("[{}]", listed((0..*length).map(|_| part(self, element)))),
-            Type::Record(fields) => format!("{{{}}}", listed(fields.iter().map(|(name, field)| format!("{name} ~ {}", part(self, field))))),
+            Type::Array(length, element) => {
+                format!("[{}]", listed((0..*length).map(|_| part(self, element))))
+            }
+            Type::Record(fields) => format!(
+                "{{{}}}",
+                listed(fields.iter().map(|(name, field)| format!("{name} ~ {}", part(self, field))))
+            ),
             _ => part(self, of),
         };
         Expression::operand(text, STORED)
@@ -246,13 +280,27 @@ impl Writer<'_, '_> {
     fn literal(&mut self, of: &Type) -> Expression {
         let has_arithmetic = self.has(Feature::Arithmetic);
         let options: &[&str] = match of {
-            Type::Integer if !self.is_defined() && self.choices.one_in(12) => &["maxint", "32767", "16384", "181", "(0 - maxint)", "1000"],
+            Type::Integer if !self.is_defined() && self.choices.one_in(12) => {
+                &["maxint", "32767", "16384", "181", "(0 - maxint)", "1000"]
+            }
             Type::Integer => {
                 return match self.choices.below(if self.is_defined() { 16 } else { 1 }) {
-                    0..=2 => Expression::number(self.choices.pick(&[1, 2, 0, 3, 7, 5, 12, 60, if has_arithmetic { -4 } else { 4 }])),
+                    0..=2 => Expression::number(self.choices.pick(&[
+                        1,
+                        2,
+                        0,
+                        3,
+                        7,
+                        5,
+                        12,
+                        60,
+                        if has_arithmetic { -4 } else { 4 },
+                    ])),
                     3 | 4 => Expression::number(self.choices.pick(&SPECIAL)),
                     5 if has_arithmetic => Expression::number(-self.choices.between(1, 99)),
-                    6 if has_arithmetic && self.choices.one_in(3) => Expression::operand("maxint", MAXINT..=MAXINT),
+                    6 if has_arithmetic && self.choices.one_in(3) => {
+                        Expression::operand("maxint", MAXINT..=MAXINT)
+                    }
                     _ => Expression::number(self.choices.between(0, 99)),
                 };
             }
@@ -267,7 +315,8 @@ impl Writer<'_, '_> {
 
     pub fn place(&mut self, wanted: &Type, is_assigned: bool, depth: u32) -> Option<Expression> {
         let entity = self.find(|each| {
-            each.meaning.value().is_some_and(|of| of.holds(wanted)) && (!is_assigned || matches!(each.meaning, Meaning::Variable(_)))
+            each.meaning.value().is_some_and(|of| of.holds(wanted))
+                && (!is_assigned || matches!(each.meaning, Meaning::Variable(_)))
         })?;
         Some(self.part(&entity, wanted, depth))
     }
@@ -297,7 +346,10 @@ impl Writer<'_, '_> {
             return format!("{} + late", self.choices.pick(&[0, length - 1]));
         }
         if self.conduct == Conduct::Careless && depth > 0 && self.choices.one_in(2) {
-            let (index, excess) = (self.expression(&Type::Integer, 0), self.choices.pick(&[Some(0), Some(0), Some(1), Some(4), None, None]));
+            let (index, excess) = (
+                self.expression(&Type::Integer, 0),
+                self.choices.pick(&[Some(0), Some(0), Some(1), Some(4), None, None]),
+            );
             return excess.map_or(index.clone(), |excess| index.by("//", length + excess)).text;
         }
         self.bounded(length, depth).text
@@ -310,12 +362,20 @@ impl Writer<'_, '_> {
         match self.choices.below(if self.is_defined() { 9 } else { 5 }) {
             1..=3 if depth > 0 && has_arithmetic => self.expression(&Type::Integer, depth - 1).below(bound),
             3 | 4 => {
-                let fits = |each: &Entity| each.meaning == Meaning::Constant(Type::Integer) && includes(&(0..=bound - 1), &each.range);
-                self.find(fits).map_or(Expression::number(literal), |each| Expression::operand(each.name, each.range))
+                let fits = |each: &Entity| {
+                    each.meaning == Meaning::Constant(Type::Integer)
+                        && includes(&(0..=bound - 1), &each.range)
+                };
+                self.find(fits)
+                    .map_or(Expression::number(literal), |each| Expression::operand(each.name, each.range))
             }
             5 | 6 if has_arithmetic => Expression::number(literal + 1).by("-", 1),
-            7 if depth > 0 && self.has(Feature::IfExpressions) => self.choice(depth - 1, |this| this.bounded(bound, depth - 1)),
-            8 if depth > 0 && self.has(Feature::LetExpressions) => self.let_expression(depth - 1, |this| this.bounded(bound, depth)),
+            7 if depth > 0 && self.has(Feature::IfExpressions) => {
+                self.choice(depth - 1, |this| this.bounded(bound, depth - 1))
+            }
+            8 if depth > 0 && self.has(Feature::LetExpressions) => {
+                self.let_expression(depth - 1, |this| this.bounded(bound, depth))
+            }
             _ => Expression::number(literal),
         }
     }

@@ -46,7 +46,13 @@ pub fn case(seed: u64, number: u64, allowed: Set<Feature>, word: WordSize) -> Ca
 }
 
 /// `None` if it has outgrown a limit, or if values have crept past the ranges that the writer assumes.
-fn attempt(choices: &mut Choices<'_>, allowed: Set<Feature>, word: WordSize, room: i32, is_wrong: bool) -> Option<Case> {
+fn attempt(
+    choices: &mut Choices<'_>,
+    allowed: Set<Feature>,
+    word: WordSize,
+    room: i32,
+    is_wrong: bool,
+) -> Option<Case> {
     let is_chosen = |&feature: &Feature| {
         allowed.contains(feature)
             && match feature {
@@ -78,7 +84,8 @@ fn fits(translation: &Translation, input: &str, word: WordSize) -> bool {
     let limits = Limits { steps: Some(100 * MOST_PHRASES), ..Limits::default() };
     let run = |mut machine| Interpreter::new(&translation.to_code()).run(&mut machine).status();
     translation.code.len() <= MOST_INSTRUCTIONS
-        && Machine::new(Config::new(word, Some(MOST_WORDS)), limits, console).map(run).ok() != Some(Status::DataStoreFull)
+        && Machine::new(Config::new(word, Some(MOST_WORDS)), limits, console).map(run).ok()
+            != Some(Status::DataStoreFull)
 }
 
 fn input(choices: &mut Choices<'_>) -> String {

@@ -39,7 +39,15 @@ pub struct Opened {
 
 impl Entity {
     pub fn new(name: impl Into<String>, meaning: Meaning) -> Entity {
-        Entity { name: name.into(), meaning, range: STORED, depth: None, is_pinned: false, is_pending: false, hidden_by: None }
+        Entity {
+            name: name.into(),
+            meaning,
+            range: STORED,
+            depth: None,
+            is_pinned: false,
+            is_pending: false,
+            hidden_by: None,
+        }
     }
 }
 
@@ -57,10 +65,14 @@ impl Scope {
             ("eol", has_input, None, Some(Type::Boolean)),
             ("eof", has_input, None, Some(Type::Boolean)),
         ];
-        let entities = routines.into_iter().filter(|routine| routine.1).map(|(name, _, parameter, result)| {
-            let signature = Signature { parameters: parameter.into_iter().collect(), result };
-            Entity { is_pinned: name.starts_with(['p', 'o']), ..Entity::new(name, Meaning::Routine(signature)) }
-        });
+        let entities =
+            routines.into_iter().filter(|routine| routine.1).map(|(name, _, parameter, result)| {
+                let signature = Signature { parameters: parameter.into_iter().collect(), result };
+                Entity {
+                    is_pinned: name.starts_with(['p', 'o']),
+                    ..Entity::new(name, Meaning::Routine(signature))
+                }
+            });
         Scope { entities: entities.collect(), innermost: 0, set_before: 0 }
     }
 
@@ -95,7 +107,11 @@ impl Scope {
 
     /// Later declarations are likelier.
     pub fn find(&self, choices: &mut Choices<'_>, wanted: impl Fn(&Entity) -> bool) -> Option<Entity> {
-        let found = || (0..self.entities.len()).rev().filter(|&index| self.is_usable(index) && wanted(&self.entities[index]));
+        let found = || {
+            (0..self.entities.len())
+                .rev()
+                .filter(|&index| self.is_usable(index) && wanted(&self.entities[index]))
+        };
         let count = Some(found().count()).filter(|&count| count > 0)?;
         found().nth(choices.below(count).min(choices.below(count))).map(|index| self.entities[index].clone())
     }
@@ -103,8 +119,10 @@ impl Scope {
     /// A name from further out that a new entity may take. Only a type hides a type, since compilers differ on whether
     /// a routine's heading sees the routine and its parameters.
     pub fn name_to_hide(&self, choices: &mut Choices<'_>, is_type: bool) -> Option<String> {
-        let outer = self.entities[..self.innermost].iter().filter(|each| each.hidden_by.is_none() && !each.is_pinned);
-        let names: Vec<_> = outer.filter(|each| is_type || !matches!(each.meaning, Meaning::Type(_))).collect();
+        let outer =
+            self.entities[..self.innermost].iter().filter(|each| each.hidden_by.is_none() && !each.is_pinned);
+        let names: Vec<_> =
+            outer.filter(|each| is_type || !matches!(each.meaning, Meaning::Type(_))).collect();
         (!names.is_empty()).then(|| choices.pick(&names).name.clone())
     }
 }

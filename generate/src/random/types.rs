@@ -48,8 +48,12 @@ impl Type {
     /// Each word of a value that has this place, with its own place.
     pub fn words(&self, place: &str) -> Vec<(String, &Type)> {
         match self {
-            Type::Array(length, element) => (0..*length).flat_map(|index| element.words(&format!("{place}[{index}]"))).collect(),
-            Type::Record(fields) => fields.iter().flat_map(|(name, field)| field.words(&format!("{place}.{name}"))).collect(),
+            Type::Array(length, element) => {
+                (0..*length).flat_map(|index| element.words(&format!("{place}[{index}]"))).collect()
+            }
+            Type::Record(fields) => {
+                fields.iter().flat_map(|(name, field)| field.words(&format!("{place}.{name}"))).collect()
+            }
             _ => vec![(place.into(), self)],
         }
     }

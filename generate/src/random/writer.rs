@@ -6,8 +6,18 @@ use crate::{Choices, Feature, Set};
 
 const FIELDS: [&str; 5] = ["a", "b", "c", "x", "y"];
 /// Each ends in a number, and some differ only in case, or only at their ends.
-const ODD_NAMES: [&str; 10] =
-    ["if", "End", "BEGIN", "inx", "do2a", "N", "n", "Integer", "put", "aNameThatGoesOnForMoreThanThirtyTwoLetters"];
+const ODD_NAMES: [&str; 10] = [
+    "if",
+    "End",
+    "BEGIN",
+    "inx",
+    "do2a",
+    "N",
+    "n",
+    "Integer",
+    "put",
+    "aNameThatGoesOnForMoreThanThirtyTwoLetters",
+];
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Conduct {
@@ -93,7 +103,9 @@ impl<'a, 'b> Writer<'a, 'b> {
         match self.choices.below(if depth == 0 { 6 } else { 12 }) {
             4 if can_branch => Type::Boolean,
             5 if self.has(Feature::Characters) => Type::Char,
-            6 if arrays && depth == 2 && !self.is_defined() => Type::Array(self.choices.pick(&[18, 15]), Box::new(Type::Integer)),
+            6 if arrays && depth == 2 && !self.is_defined() => {
+                Type::Array(self.choices.pick(&[18, 15]), Box::new(Type::Integer))
+            }
             6 if arrays && depth == 2 => {
                 let row = Type::Array(self.choices.pick(&[2, 3]), Box::new(self.some_type(0)));
                 Type::Array(self.choices.pick(&[2, 3]), Box::new(row))
@@ -134,7 +146,10 @@ impl<'a, 'b> Writer<'a, 'b> {
             Type::Char => "Char".into(),
             Type::Array(length, element) => format!("array {length} of {}", self.spell(element)),
             Type::Record(fields) => {
-                format!("record {} end", listed(fields.iter().map(|(name, field)| format!("{name}: {}", self.spell(field)))))
+                format!(
+                    "record {} end",
+                    listed(fields.iter().map(|(name, field)| format!("{name}: {}", self.spell(field))))
+                )
             }
         }
     }
@@ -150,7 +165,8 @@ impl<'a, 'b> Writer<'a, 'b> {
             }
         });
         let parameters = listed(parameters);
-        let result = signature.result.as_ref().map_or(String::new(), |result| format!(": {}", self.spell(result)));
+        let result =
+            signature.result.as_ref().map_or(String::new(), |result| format!(": {}", self.spell(result)));
         format!("{} {name} ({parameters}){result}", signature.keyword())
     }
 }

@@ -24,7 +24,10 @@ pub trait Judge<T> {
 }
 
 /// Has the judge try the candidates in order.
-fn search<T>(judge: &mut dyn Judge<T>, mut candidates: impl Iterator<Item = T>) -> ControlFlow<(), Option<T>> {
+fn search<T>(
+    judge: &mut dyn Judge<T>,
+    mut candidates: impl Iterator<Item = T>,
+) -> ControlFlow<(), Option<T>> {
     loop {
         let mut batch: Vec<_> = candidates.by_ref().take(judge.width()).collect();
         if batch.is_empty() {
@@ -38,7 +41,9 @@ fn search<T>(judge: &mut dyn Judge<T>, mut candidates: impl Iterator<Item = T>) 
 
 /// Runs of a list to leave out: the halves, then the quarters, and so on, each size from the end.
 fn runs(length: usize) -> impl Iterator<Item = std::ops::Range<usize>> {
-    let sizes = std::iter::successors(Some(length.div_ceil(2).max(1)), |&size| (size > 1).then_some(size.div_ceil(2)));
+    let sizes = std::iter::successors(Some(length.div_ceil(2).max(1)), |&size| {
+        (size > 1).then_some(size.div_ceil(2))
+    });
     sizes.flat_map(move |size| (1..=length).rev().step_by(size).map(move |end| end.saturating_sub(size)..end))
 }
 
@@ -46,6 +51,12 @@ fn runs(length: usize) -> impl Iterator<Item = std::ops::Range<usize>> {
 fn shorter_inputs(input: &str) -> Vec<String> {
     const MOST: usize = 64;
     let characters: Vec<char> = input.chars().collect();
-    let without = |run: std::ops::Range<usize>| characters[..run.start].iter().chain(&characters[run.end..]).collect();
-    std::iter::once(0..characters.len()).filter(|all| !all.is_empty()).chain(runs(characters.len())).take(MOST).map(without).collect()
+    let without =
+        |run: std::ops::Range<usize>| characters[..run.start].iter().chain(&characters[run.end..]).collect();
+    std::iter::once(0..characters.len())
+        .filter(|all| !all.is_empty())
+        .chain(runs(characters.len()))
+        .take(MOST)
+        .map(without)
+        .collect()
 }

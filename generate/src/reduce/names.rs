@@ -4,6 +4,8 @@ use std::collections::HashMap;
 
 use tam_frontend::triangle::syntax::{Kind, Node, Sort};
 
+use crate::evaluate::is_standard;
+
 #[derive(Default)]
 struct Namer {
     /// For each alphabet, the names that it has given.
@@ -30,7 +32,11 @@ impl Namer {
         let count = self.counts.entry(alphabet).or_default();
         let (letter, round) = (*count % alphabet.len(), *count / alphabet.len());
         *count += 1;
-        format!("{}{}", &alphabet[letter..=letter], if round == 0 { String::new() } else { round.to_string() })
+        format!(
+            "{}{}",
+            &alphabet[letter..=letter],
+            if round == 0 { String::new() } else { round.to_string() }
+        )
     }
 
     fn declare(&mut self, node: &mut Node) {
@@ -54,7 +60,8 @@ impl Namer {
             let meant = self.visible.iter().rev().find(|(old, _)| *old == node.text).map(|(_, new)| new);
             // A name outside its scope is still that name.
             let stray = self.given.get(&node.text).filter(|_| self.keeps_hiding);
-            node.text = meant.or(stray).unwrap_or(&node.text).clone();
+            let unknown = if is_standard(&node.text) { &node.text } else { "o" };
+            node.text = meant.or(stray).map_or(unknown, String::as_str).into();
         } else if matches!(node.kind, Kind::Field | Kind::Label) {
             let name = self.fields.get(&node.text).cloned().unwrap_or_else(|| self.next("xyzwuv"));
             self.fields.insert(std::mem::replace(&mut node.text, name.clone()), name);

@@ -34,9 +34,13 @@ pub fn pruned(mut tree: Node) -> Node {
     tree.rewrite(&mut |node| {
         if node.kind == Kind::Block {
             let commands = std::mem::take(&mut node.children).into_iter();
-            node.children = commands.flat_map(|each| if each.kind == Kind::Block { each.children } else { vec![each] }).collect();
+            node.children = commands
+                .flat_map(|each| if each.kind == Kind::Block { each.children } else { vec![each] })
+                .collect();
         }
-        if matches!(node.kind, Kind::Block | Kind::LetCommand | Kind::LetExpression) && node.children.len() == 1 {
+        if matches!(node.kind, Kind::Block | Kind::LetCommand | Kind::LetExpression)
+            && node.children.len() == 1
+        {
             *node = node.children.remove(0);
         }
     });
@@ -83,7 +87,11 @@ pub fn delete(site: Site<'_>) -> Edits<'_> {
         shorter.children.drain(run);
         shorter
     });
-    let bodies = node.children.iter().enumerate().filter(move |(_, child)| node.kind != Kind::Block && child.kind.sort() == Sort::Command);
+    let bodies = node
+        .children
+        .iter()
+        .enumerate()
+        .filter(move |(_, child)| node.kind != Kind::Block && child.kind.sort() == Sort::Command);
     let emptied = bodies.map(|(index, _)| {
         let mut emptied = node.clone();
         emptied.children[index] = nothing();
@@ -115,7 +123,13 @@ pub fn hoist(site: Site<'_>) -> Edits<'_> {
 pub fn fold(site: Site<'_>) -> Edits<'_> {
     let (node, value) = (site.node, site.value(site.node));
     let folded = value.and_then(Value::expression);
-    let simplest = [number(1), number(0), leaf(Kind::Name, "true"), leaf(Kind::Name, "false"), leaf(Kind::Character, "'a'")];
+    let simplest = [
+        number(1),
+        number(0),
+        leaf(Kind::Name, "true"),
+        leaf(Kind::Name, "false"),
+        leaf(Kind::Character, "'a'"),
+    ];
     let sum = |value: Node| Node::new(Kind::Binary, "+", vec![number(0), value]);
     let replacements: Vec<_> = match (node.kind.sort(), node.children.first()) {
         (Sort::Expression, _) if matches!(node.kind, Kind::Number | Kind::Character) => Vec::new(),
@@ -123,8 +137,13 @@ pub fn fold(site: Site<'_>) -> Edits<'_> {
             let sums = folded.iter().cloned().chain([number(1)]).map(sum);
             folded.iter().cloned().chain(simplest).chain(sums).collect()
         }
-        (Sort::Command, Some(argument)) if node.kind == Kind::ProcCall && argument.kind == Kind::VarArgument => {
-            folded.map(|value| Node::new(Kind::Assignment, "", vec![argument.children[0].clone(), value])).into_iter().collect()
+        (Sort::Command, Some(argument))
+            if node.kind == Kind::ProcCall && argument.kind == Kind::VarArgument =>
+        {
+            folded
+                .map(|value| Node::new(Kind::Assignment, "", vec![argument.children[0].clone(), value]))
+                .into_iter()
+                .collect()
         }
         _ => Vec::new(),
     };
@@ -137,13 +156,26 @@ pub fn restate(site: Site<'_>) -> Edits<'_> {
     let print = |value: Node| Node::new(Kind::ProcCall, "putint", vec![value]);
     let mut replacements = Vec::new();
     if node.kind.sort() == Sort::Command && node.descendants().nth(SMALL).is_none() {
-        let parts = || node.descendants().filter(|part| part.kind.sort() == Sort::Expression && !part.children.is_empty());
+        let parts = || {
+            node.descendants()
+                .filter(|part| part.kind.sort() == Sort::Expression && !part.children.is_empty())
+        };
         let is_number = |part: &&Node| matches!(site.value(part), Some(Value::Integer(_)));
-        let declared = |value: &Node| Node::new(Kind::LetCommand, "", vec![Node::new(Kind::Const, "z", vec![value.clone()]), nothing()]);
-        let tested = |test: &Node| Node::new(Kind::IfCommand, "", vec![test.clone(), print(number(1)), nothing()]);
+        let declared = |value: &Node| {
+            Node::new(Kind::LetCommand, "", vec![Node::new(Kind::Const, "z", vec![value.clone()]), nothing()])
+        };
+        let tested =
+            |test: &Node| Node::new(Kind::IfCommand, "", vec![test.clone(), print(number(1)), nothing()]);
         replacements.extend([leaf(Kind::ProcCall, "puteol"), print(number(1))]);
-        replacements.extend(node.descendants().filter(|part| part.kind.sort() == Sort::Expression).filter(is_number).cloned().map(print));
-        replacements.extend(parts().filter(|part| matches!(site.value(part), Some(Value::Boolean(_)))).map(tested));
+        replacements.extend(
+            node.descendants()
+                .filter(|part| part.kind.sort() == Sort::Expression)
+                .filter(is_number)
+                .cloned()
+                .map(print),
+        );
+        replacements
+            .extend(parts().filter(|part| matches!(site.value(part), Some(Value::Boolean(_)))).map(tested));
         replacements.extend(parts().map(declared));
     }
     match (node.kind, &node.children[..]) {
@@ -152,10 +184,13 @@ pub fn restate(site: Site<'_>) -> Edits<'_> {
         }
         (Kind::Var | Kind::Const | Kind::Type, _) => {
             let computed = Node::new(Kind::Binary, "+", vec![number(0), number(1)]);
-            replacements.extend([number(1), computed].map(|value| Node::new(Kind::Const, &node.text, vec![value])));
+            replacements
+                .extend([number(1), computed].map(|value| Node::new(Kind::Const, &node.text, vec![value])));
             replacements.push(Node::new(Kind::Var, &node.text, vec![leaf(Kind::TypeName, "Integer")]));
         }
-        (Kind::ArrayType | Kind::RecordType | Kind::TypeName, _) => replacements.push(leaf(Kind::TypeName, "Integer")),
+        (Kind::ArrayType | Kind::RecordType | Kind::TypeName, _) => {
+            replacements.push(leaf(Kind::TypeName, "Integer"))
+        }
         _ => {}
     }
     site.with_each(replacements)

@@ -10,7 +10,9 @@ fn mentions(node: &Node, name: &str) -> bool {
 
 /// The name that a place starts with.
 fn root_of(place: &Node) -> &Node {
-    std::iter::successors(Some(place), |whole| whole.children.first().filter(|_| whole.kind.is_place())).last().unwrap_or(place)
+    std::iter::successors(Some(place), |whole| whole.children.first().filter(|_| whole.kind.is_place()))
+        .last()
+        .unwrap_or(place)
 }
 
 fn is_call(node: &Node) -> bool {
@@ -82,15 +84,28 @@ pub fn inline(site: Site<'_>) -> Edits<'_> {
     };
     let edits = match declaration.kind {
         Kind::Const | Kind::Type => vec![replacing(&|_| declaration.children[0].clone())],
-        Kind::Proc | Kind::Func => [false, true].map(|keeps_values| replacing(&|call| expansion(declaration, call, keeps_values))).into(),
+        Kind::Proc | Kind::Func => [false, true]
+            .map(|keeps_values| replacing(&|call| expansion(declaration, call, keeps_values)))
+            .into(),
         Kind::Var => {
-            let is_assignment = |node: &Node| node.kind == Kind::Assignment && mentions(root_of(&node.children[0]), name);
-            let assigned = site.root.descendants().filter(|node| is_assignment(node)).map(|node| node.children[1].clone());
-            let read = site.root.descendants().filter(|node| mentions(node, name)).filter_map(|node| site.value(node)?.expression());
+            let is_assignment =
+                |node: &Node| node.kind == Kind::Assignment && mentions(root_of(&node.children[0]), name);
+            let assigned = site
+                .root
+                .descendants()
+                .filter(|node| is_assignment(node))
+                .map(|node| node.children[1].clone());
+            let read = site
+                .root
+                .descendants()
+                .filter(|node| mentions(node, name))
+                .filter_map(|node| site.value(node)?.expression());
             let values: Vec<_> = assigned.take(2).chain(read.take(2)).collect();
             let as_constant = |value: &Node| {
                 site.rewritten(|node| match node.kind {
-                    Kind::Var if node.span == declaration.span => *node = Node::new(Kind::Const, name, vec![value.clone()]),
+                    Kind::Var if node.span == declaration.span => {
+                        *node = Node::new(Kind::Const, name, vec![value.clone()])
+                    }
                     _ if is_assignment(node) => *node = nothing(),
                     _ => {}
                 })
@@ -102,7 +117,11 @@ pub fn inline(site: Site<'_>) -> Edits<'_> {
                         *node = nothing();
                     }
                     let first = usize::from(node.kind == Kind::Assignment);
-                    node.children.iter_mut().skip(first).filter(|child| mentions(child, name)).for_each(|child| *child = value.clone());
+                    node.children
+                        .iter_mut()
+                        .skip(first)
+                        .filter(|child| mentions(child, name))
+                        .for_each(|child| *child = value.clone());
                 })
             };
             values.iter().flat_map(|value| [in_place(value), as_constant(value)]).collect()
@@ -120,7 +139,8 @@ fn parameters_of(node: &Node) -> Option<&[Node]> {
 pub fn drop_parameter(site: Site<'_>) -> Edits<'_> {
     let own = parameters_of(site.node).unwrap_or_default();
     let edits = (0..own.len()).rev().flat_map(move |index| {
-        let is_alike = |other: &[Node]| other.iter().map(|each| each.kind).eq(own.iter().map(|each| each.kind));
+        let is_alike =
+            |other: &[Node]| other.iter().map(|each| each.kind).eq(own.iter().map(|each| each.kind));
         let alike = site.root.descendants().filter(|node| parameters_of(node).is_some_and(is_alike));
         let groups = [vec![site.node.text.as_str()], alike.map(|node| node.text.as_str()).collect()];
         let dropped = groups.map(|names| {
@@ -147,8 +167,12 @@ fn calls<'a>(site: Site<'a>) -> impl Iterator<Item = &'a Node> {
 fn bound(site: Site<'_>, index: usize) -> Option<Node> {
     let (name, argument) = (&parameters_of(site.node)?[index].text, calls(site).last()?.children.get(index)?);
     Some(site.rewritten(|node| match argument.kind {
-        _ if node.text == site.node.text && is_call(node) && index < node.children.len() => _ = node.children.remove(index),
-        _ if node.span == site.node.span && node.kind == site.node.kind => _ = node.children[0].children.remove(index),
+        _ if node.text == site.node.text && is_call(node) && index < node.children.len() => {
+            _ = node.children.remove(index)
+        }
+        _ if node.span == site.node.span && node.kind == site.node.kind => {
+            _ = node.children[0].children.remove(index)
+        }
         _ if !mentions(node, name) => {}
         Kind::ProcArgument | Kind::FuncArgument => node.text = argument.text.clone(),
         Kind::VarArgument => *node = argument.children[0].clone(),
@@ -163,7 +187,8 @@ fn by_value(site: Site<'_>, index: usize) -> Option<Node> {
         if node.text == site.node.text && is_call(node) && index < node.children.len() {
             node.children[index] = leaf(Kind::Number, "7");
         } else if node.span == site.node.span && node.kind == site.node.kind {
-            node.children[0].children[index] = Node::new(Kind::ValueParameter, name, vec![leaf(Kind::TypeName, "Integer")]);
+            node.children[0].children[index] =
+                Node::new(Kind::ValueParameter, name, vec![leaf(Kind::TypeName, "Integer")]);
         } else if node.kind.is_place() && mentions(root_of(node), name) {
             *node = leaf(Kind::Name, name);
         }

@@ -31,7 +31,10 @@ fn token_length(text: &str) -> usize {
     match characters.next().map(|(_, first)| first) {
         Some(first) if first.is_alphanumeric() || first == '_' => run(|c| c.is_alphanumeric() || c == '_'),
         Some('\'') => characters.nth(1).filter(|(_, third)| *third == '\'').map_or(1, |(at, _)| at + 1),
-        Some('"') => characters.find(|(_, c)| matches!(c, '"' | '\n')).filter(|(_, c)| *c == '"').map_or(1, |(at, _)| at + 1),
+        Some('"') => characters
+            .find(|(_, c)| matches!(c, '"' | '\n'))
+            .filter(|(_, c)| *c == '"')
+            .map_or(1, |(at, _)| at + 1),
         Some(first) if first.is_whitespace() => 0,
         first => run(|c| "+-*/=<>\\&|:".contains(c)).max(first.map_or(0, char::len_utf8)),
     }
@@ -49,7 +52,9 @@ fn pieces(mut text: &str) -> Vec<Piece<'_>> {
 
 fn edited(pieces: &[Piece<'_>], edit: &Edit) -> String {
     let (mut text, mut from) = (String::new(), 0);
-    let copy = |text: &mut String, run: &[Piece<'_>]| text.extend(run.iter().flat_map(|piece| [piece.token, piece.space]));
+    let copy = |text: &mut String, run: &[Piece<'_>]| {
+        text.extend(run.iter().flat_map(|piece| [piece.token, piece.space]))
+    };
     for (run, replacement) in edit {
         copy(&mut text, &pieces[from..run.start]);
         text += replacement;
@@ -92,11 +97,14 @@ fn groups(pieces: &[Piece<'_>]) -> Vec<Range<usize>> {
 /// Drops the items of each list, with the marks between them. An item also ends with a group in braces.
 fn items(pieces: &[Piece<'_>]) -> Vec<Edit> {
     let groups = groups(pieces);
-    let lists = std::iter::once(0..pieces.len()).chain(groups.iter().map(|group| group.start + 1..group.end - 1));
+    let lists =
+        std::iter::once(0..pieces.len()).chain(groups.iter().map(|group| group.start + 1..group.end - 1));
     let edits = lists.flat_map(|list| {
         let (mut starts, mut at) = (vec![list.start], list.start);
         while at < list.end {
-            at = groups.binary_search_by_key(&at, |group| group.start).map_or(at + 1, |index| groups[index].end);
+            at = groups
+                .binary_search_by_key(&at, |group| group.start)
+                .map_or(at + 1, |index| groups[index].end);
             starts.extend(([";", ",", "}"].contains(&pieces[at - 1].token) && at < list.end).then_some(at));
         }
         let last = starts.last().filter(|&&start| start > list.start).map(|start| start - 1..list.end);
@@ -112,7 +120,9 @@ fn brackets(pieces: &[Piece<'_>]) -> Vec<Edit> {
         (0..=group.start.min(LONGEST_WINDOW + 3)).flat_map(move |before| {
             let (start, end) = (group.start - before, group.end);
             let number = (before < 2).then(|| vec![(start..end, "1")]);
-            [vec![(start..end, "")], vec![(start..group.start + 1, ""), (end - 1..end, "")]].into_iter().chain(number)
+            [vec![(start..end, "")], vec![(start..group.start + 1, ""), (end - 1..end, "")]]
+                .into_iter()
+                .chain(number)
         })
     });
     edits.collect()
@@ -121,15 +131,20 @@ fn brackets(pieces: &[Piece<'_>]) -> Vec<Edit> {
 fn windows(pieces: &[Piece<'_>]) -> Vec<Edit> {
     let longest = if pieces.len() <= SHORT { SHORT } else { LONGEST_WINDOW };
     let is_balanced = |run: &Range<usize>| {
-        let count = |marks: &[&str]| pieces[run.clone()].iter().filter(|piece| marks[..3].contains(&piece.token)).count();
+        let count = |marks: &[&str]| {
+            pieces[run.clone()].iter().filter(|piece| marks[..3].contains(&piece.token)).count()
+        };
         count(&OPENERS) == count(&CLOSERS)
     };
-    let all = (0..pieces.len()).flat_map(|start| (start + 1..=pieces.len().min(start + longest)).rev().map(move |end| start..end));
+    let all = (0..pieces.len())
+        .flat_map(|start| (start + 1..=pieces.len().min(start + longest)).rev().map(move |end| start..end));
     deleting(all.filter(is_balanced))
 }
 
 fn numbers(pieces: &[Piece<'_>]) -> Vec<Edit> {
-    let is_value = |piece: &Piece<'_>| piece.token.starts_with(char::is_alphanumeric) && !["0", "1"].contains(&piece.token);
+    let is_value = |piece: &Piece<'_>| {
+        piece.token.starts_with(char::is_alphanumeric) && !["0", "1"].contains(&piece.token)
+    };
     (0..pieces.len()).filter(|&at| is_value(&pieces[at])).map(|at| vec![(at..at + 1, "1")]).collect()
 }
 
@@ -146,18 +161,31 @@ fn reduce(best: &mut Texts, judge: &mut dyn Judge<Texts>) -> ControlFlow<()> {
             let mut reached = 0;
             loop {
                 let pieces = pieces(&best.0);
-                let sources = pass(&pieces).into_iter().enumerate().skip(reached).map(|(index, edit)| (index, edited(&pieces, &edit)));
+                let sources = pass(&pieces)
+                    .into_iter()
+                    .enumerate()
+                    .skip(reached)
+                    .map(|(index, edit)| (index, edited(&pieces, &edit)));
                 let mut offered = Vec::new();
                 let new = sources.filter(|(_, source)| *source != best.0 && !passed.contains(source));
-                let found = search(judge, new.inspect(|each| offered.push(each.clone())).map(|(_, source)| (source, best.1.clone())))?;
-                let place = found.as_ref().and_then(|found| offered.iter().position(|(_, source)| *source == found.0));
+                let found = search(
+                    judge,
+                    new.inspect(|each| offered.push(each.clone()))
+                        .map(|(_, source)| (source, best.1.clone())),
+                )?;
+                let place = found
+                    .as_ref()
+                    .and_then(|found| offered.iter().position(|(_, source)| *source == found.0));
                 reached = place.map_or(0, |place| offered[place].0);
-                passed.extend(offered.into_iter().take(place.unwrap_or(usize::MAX)).map(|(_, source)| source));
+                passed
+                    .extend(offered.into_iter().take(place.unwrap_or(usize::MAX)).map(|(_, source)| source));
                 let Some(found) = found else { break };
                 *best = found;
             }
         }
-        while let Some(found) = search(judge, shorter_inputs(&best.1).into_iter().map(|input| (best.0.clone(), input)))? {
+        while let Some(found) =
+            search(judge, shorter_inputs(&best.1).into_iter().map(|input| (best.0.clone(), input)))?
+        {
             *best = found;
         }
         if *best == before {

@@ -49,7 +49,11 @@ struct Reducer<'j> {
 
 fn size(tree: &Node, source: &str, input: &str) -> Size {
     let weight = |node: &Node| match (node.kind, node.text.as_str()) {
-        (Kind::Number, "1") | (Kind::Binary, "+") | (Kind::Character, "'a'") | (Kind::Name, "true") | (Kind::TypeName, "Integer") => 1,
+        (Kind::Number, "1")
+        | (Kind::Binary, "+")
+        | (Kind::Character, "'a'")
+        | (Kind::Name, "true")
+        | (Kind::TypeName, "Integer") => 1,
         (Kind::Number | Kind::ArrayType, digits) => 2 + digits.parse().unwrap_or(0_u64).min(1 << 31),
         (Kind::Name, "false") | (Kind::Binary | Kind::Character, _) => 2,
         (Kind::Name | Kind::TypeName | Kind::Var, _) => 1 << 32,
@@ -61,7 +65,9 @@ fn size(tree: &Node, source: &str, input: &str) -> Size {
 /// `None` if the case cannot be parsed, or if the compiler passes it once it is laid out afresh.
 pub fn by_tree(case: &Case, word: WordSize, judge: &mut dyn Judge<Case>) -> Option<Case> {
     let tidy = Case { source: print::program(&syntax::parse(&case.source)?), ..case.clone() };
-    if tidy.source != case.source && judge.first_failing(std::slice::from_ref(&tidy)) == ControlFlow::Continue(None) {
+    if tidy.source != case.source
+        && judge.first_failing(std::slice::from_ref(&tidy)) == ControlFlow::Continue(None)
+    {
         return None;
     }
     let mut reducer = Reducer { judge, word, best: tidy, passed: HashSet::new(), hasher: RandomState::new() };
@@ -85,17 +91,28 @@ impl Reducer<'_> {
     }
 
     /// Gives the position of the draft that is now the best, if one is.
-    fn attempt(&mut self, drafts: impl Iterator<Item = Draft>, must_shrink: bool) -> ControlFlow<(), Option<usize>> {
+    fn attempt(
+        &mut self,
+        drafts: impl Iterator<Item = Draft>,
+        must_shrink: bool,
+    ) -> ControlFlow<(), Option<usize>> {
         let Reducer { judge, word, best, passed, hasher } = self;
-        let bound = syntax::parse(&best.source).map(|tree| size(&tree, &best.source, &best.input)).filter(|_| must_shrink);
-        let errors = |case: &Case| if let Expectation::Rejected { errors, .. } = case.expectation { errors } else { 0 };
+        let bound = syntax::parse(&best.source)
+            .map(|tree| size(&tree, &best.source, &best.input))
+            .filter(|_| must_shrink);
+        let errors = |case: &Case| {
+            if let Expectation::Rejected { errors, .. } = case.expectation { errors } else { 0 }
+        };
         let mut offered: Vec<(u64, usize)> = Vec::new();
         let candidates = drafts.filter_map(|Draft { tree, input, position }| {
             let source = print::program(&tree);
             let hash = hasher.hash_one((&source, &input));
-            (bound.is_none_or(|bound| size(&tree, &source, &input) < bound) && passed.insert(hash)).then_some(())?;
+            (bound.is_none_or(|bound| size(&tree, &source, &input) < bound) && passed.insert(hash))
+                .then_some(())?;
             let case = Case::new(source, input, *word, 2 * best.phrases + 1000).ok()?;
-            let is_alike = case.is_right() == best.is_right() && case.rule() == best.rule() && errors(&case) <= errors(best);
+            let is_alike = case.is_right() == best.is_right()
+                && case.rule() == best.rule()
+                && errors(&case) <= errors(best);
             is_alike.then(|| offered.push((hash, position))).map(|()| case)
         });
         let Some(found) = search(*judge, candidates)? else { return ControlFlow::Continue(None) };
@@ -109,16 +126,21 @@ impl Reducer<'_> {
     }
 
     fn rename(&mut self) -> ControlFlow<(), bool> {
-        let (Some(tree), input) = (syntax::parse(&self.best.source), self.best.input.clone()) else { return ControlFlow::Continue(false) };
+        let (Some(tree), input) = (syntax::parse(&self.best.source), self.best.input.clone()) else {
+            return ControlFlow::Continue(false);
+        };
         let source = self.best.source.clone();
         let drafts = names::renamings(&tree).take_while(|renamed| print::program(renamed) != source);
-        let found = self.attempt(drafts.map(|tree| Draft { tree, input: input.clone(), position: 0 }), false)?;
-ControlFlow::Continue(found.is_some())
+        let found =
+            self.attempt(drafts.map(|tree| Draft { tree, input: input.clone(), position: 0 }), false)?;
+        ControlFlow::Continue(found.is_some())
     }
 
     fn shorten_input(&mut self) -> ControlFlow<(), bool> {
-        let (Some(tree), mut has_changed) = (syntax::parse(&self.best.source), false) else { return ControlFlow::Continue(false) };
-let draft = |input| Draft { tree: tree.clone(), input, position: 0 };
+        let (Some(tree), mut has_changed) = (syntax::parse(&self.best.source), false) else {
+            return ControlFlow::Continue(false);
+        };
+        let draft = |input| Draft { tree: tree.clone(), input, position: 0 };
         while self.attempt(shorter_inputs(&self.best.input).into_iter().map(draft), true)?.is_some() {
             has_changed = true;
         }
@@ -129,12 +151,17 @@ let draft = |input| Draft { tree: tree.clone(), input, position: 0 };
     fn apply(&mut self, pass: Pass) -> ControlFlow<(), bool> {
         let (mut has_changed, mut reached) = (false, 0);
         while let Some(root) = syntax::parse(&self.best.source) {
-            let (input, most_phrases) = (self.best.input.clone(), if self.best.is_right() { self.best.phrases } else { 0 });
+            let (input, most_phrases) =
+                (self.best.input.clone(), if self.best.is_right() { self.best.phrases } else { 0 });
             let settings = Settings { maxint: self.word.maxint(), most_phrases, keeps_values: true };
             let seen = evaluate::run(&root, &input, settings).seen;
             let drafts = root.descendants().enumerate().skip(reached).flat_map(|(position, node)| {
                 let input = &input;
-                pass(Site { root: &root, position, node, seen: &seen }).map(move |tree| Draft { tree, input: input.clone(), position })
+                pass(Site { root: &root, position, node, seen: &seen }).map(move |tree| Draft {
+                    tree,
+                    input: input.clone(),
+                    position,
+                })
             });
             let Some(position) = self.attempt(drafts, true)? else { break };
             (has_changed, reached) = (true, position);

@@ -11,6 +11,9 @@ use super::record::{Act, Action};
 
 /// How many actions may be passed over to find the next pair.
 const LONGEST_GAP: usize = 40;
+/// The same for stores of the object alone, if this many actions agree after them.
+const LONGEST_ROW: usize = 200;
+const ACTIONS_IN_A_ROW: usize = 3;
 /// How many actions may be paired afresh in the search for temporaries.
 const MOST_REALIGNED: usize = 3_000_000;
 
@@ -31,10 +34,26 @@ pub struct Alignment {
     pub unpaired: usize,
     /// The reference's instruction for each of the object's that made an action.
     pub sites: BTreeMap<CodeAddress, CodeAddress>,
+    /// Those of them that have had several.
+    pub shared_sites: BTreeSet<CodeAddress>,
     /// The same for the entries of routines.
     pub entries: HashMap<CodeAddress, CodeAddress>,
     /// The object's stores that have no meaning in the reference.
     pub temporaries: BTreeSet<CodeAddress>,
+}
+
+/// A call that is passed over, as a tail call or an inlined one is, takes a return with it. `open` counts those.
+fn may_skip(actions: &[Action], open: &mut usize, is_paired: impl Fn(&CodeAddress) -> bool) -> bool {
+    actions.iter().all(|action| match action.act {
+        Act::Return if *open > 0 => {
+            *open -= 1;
+            true
+        }
+        act => {
+            *open += usize::from(matches!(act, Act::Call(_)));
+            !is_paired(&action.at)
+        }
+    })
 }
 
 impl Alignment {
@@ -69,7 +88,7 @@ impl Alignment {
 
     fn ignoring(actions: Both<&[Action]>, temporaries: BTreeSet<CodeAddress>) -> Alignment {
         let mut alignment = Alignment { temporaries, ..Alignment::default() };
-        let mut paired_sites = HashSet::new();
+        let (mut paired_sites, mut tail_calls) = (HashSet::new(), Both::<usize>::default());
         loop {
             let next = actions.object[alignment.parting.object..].iter();
             let ignored = next.take_while(|action| alignment.is_temporary(action)).count();
@@ -82,8 +101,8 @@ impl Alignment {
             let assigns =
                 |actions: &[Action]| actions.iter().any(|action| matches!(action.act, Act::Assign(_)));
             if (assigns(skipped.reference) && assigns(skipped.object))
-                || skipped.reference.iter().any(|action| paired_sites.contains(&action.at))
-                || skipped.object.iter().any(|action| alignment.sites.contains_key(&action.at))
+                || !may_skip(skipped.reference, &mut tail_calls.reference, |at| paired_sites.contains(at))
+                || !may_skip(skipped.object, &mut tail_calls.object, |at| alignment.sites.contains_key(at))
             {
                 return alignment;
             }
@@ -94,8 +113,9 @@ impl Alignment {
             else {
                 return Alignment { parting: first, ..alignment };
             };
-            if alignment.sites.insert(found.at, expected.at).is_none() {
-                paired_sites.insert(expected.at);
+            match alignment.sites.insert(found.at, expected.at) {
+                None => _ = paired_sites.insert(expected.at),
+                Some(other) => alignment.shared_sites.extend((other != expected.at).then_some(found.at)),
             }
             if let (Act::Call(expected), Act::Call(found)) = (expected.act, found.act) {
                 alignment.entries.insert(found, expected);
@@ -128,14 +148,24 @@ impl Alignment {
         let gaps = (1..=LONGEST_GAP).flat_map(|total| {
             (0..=total).map(move |reference| Both { reference, object: total - reference })
         });
-        gaps.filter(|gap| gap.reference <= ours && gap.object <= theirs).find(fits)
+        let nearest = gaps.filter(|gap| gap.reference <= ours && gap.object <= theirs).find(fits);
+        // A value may be equal by chance. Then a longer row of temporaries, after which the runs agree, is likelier.
+        let is_lasting = |gap: &Both<usize>| {
+            let later = |by| Both { reference: by, object: gap.object + by };
+            (0..ACTIONS_IN_A_ROW).all(|by| fits(&later(by)))
+        };
+        let stores =
+            rest.object.iter().take(LONGEST_ROW).take_while(|action| matches!(action.act, Act::Assign(_)));
+        let mut rows = (1..=stores.count()).map(|object| Both { reference: 0, object });
+        nearest.filter(|gap| gap.reference == 0).or_else(|| rows.find(is_lasting)).or(nearest)
     }
 
     fn are_partners(&self, expected: &Action, found: &Action) -> bool {
         let agree = match (expected.act, found.act) {
-            (Act::Call(expected), Act::Call(found)) => {
-                self.entries.get(&found).is_none_or(|&known| known == expected)
-            }
+            (Act::Call(expected), Act::Call(found)) => self.entries.get(&found).map_or_else(
+                || !self.entries.values().any(|&known| known == expected),
+                |&known| known == expected,
+            ),
             (expected, found) => expected == found,
         };
         // A routine may return in several places, and a compiler may print through one routine of its own.
@@ -143,19 +173,6 @@ impl Alignment {
         agree
             && !self.is_temporary(found)
             && (!is_placed || self.sites.get(&found.at).is_none_or(|&known| known == expected.at))
-    }
-
-    /// The actions that follow each pair, up to the next pair or the parting. The first holds an action of the object.
-    pub fn stretches_back_from(&self, action: usize) -> impl Iterator<Item = (Both<usize>, Both<usize>)> {
-        let at = |first: Both<usize>, by| Both { reference: first.reference + by, object: first.object + by };
-        let pairs = self.runs.iter().rev().flat_map(move |&(first, length)| {
-            (0..length.min((action + 1).saturating_sub(first.object).max(1)))
-                .rev()
-                .map(move |by| at(first, by))
-        });
-        let ends = [self.parting].into_iter().chain(pairs.clone());
-        let starts = pairs.map(move |pair| at(pair, 1)).chain([Both::default()]);
-        starts.zip(ends).skip_while(move |(start, _)| start.object > action)
     }
 
     /// The pair that an action of one run is in, or else the actions that follow the last pair before it.

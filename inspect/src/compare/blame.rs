@@ -1,15 +1,17 @@
 //! From where two runs part, back through both histories at once, to the instructions that may be at fault.
 
-use tam_machine::{Op, Primitive, Register};
+use tam_machine::{DataAddress, Op, Primitive, Register};
 
+use super::addresses::{Address, Term};
 use super::align::Both;
-use super::record::{Act, CallId, Made, Node, NodeId};
+use super::branches::opposite;
+use super::record::{Act, Action, CallId, Made, Node, NodeId, Record};
 use super::study::Study;
 
 /// Steps back through the histories, at most.
 const LONGEST_TRAIL: u32 = 2000;
 /// Branches are compared from this many actions before the parting, since actions can agree by chance.
-const DEEDS_BEFORE: usize = 3;
+const ACTIONS_BEFORE: usize = 3;
 
 /// A reason to suspect a step.
 pub struct Lead {
@@ -18,7 +20,7 @@ pub struct Lead {
     pub message: String,
     /// Whether the message tells what is wrong with it, and not only what happened near it.
     pub is_cause: bool,
-    /// It has the right operands and the wrong result, which needs no other explanation.
+    /// It has the right operands and the wrong result.
     pub is_conclusive: bool,
 }
 
@@ -52,6 +54,24 @@ impl<'a> Tracer<'a> {
     /// For an instruction that is only where the difference shows.
     fn mention(&mut self, node: Node, counterpart: Option<Node>, message: String) -> &mut Lead {
         self.leads.push_mut(Lead { node, counterpart, message, is_cause: false, is_conclusive: false })
+    }
+
+    /// Works back from the first print that differs, which holds wherever the actions have parted.
+    pub fn explain_output(&mut self) {
+        let records = &self.study.records;
+        let is_print = |action: &&Action| matches!(action.act, Act::Print(..));
+        let mut prints = records
+            .reference
+            .actions
+            .iter()
+            .filter(is_print)
+            .zip(records.object.actions.iter().filter(is_print));
+        if let Some((expected, found)) = prints.find(|(expected, found)| expected.act != found.act)
+            && let Some((right, wrong)) = self.ours(Some(expected.node)).zip(self.theirs(Some(found.node)))
+            && self.study.alignment.sites.get(&found.at).is_none_or(|&site| site == expected.at)
+        {
+            self.explain_value(right.from, wrong.from);
+        }
     }
 
     /// The runs' next actions, from these on, are not the same.
@@ -97,7 +117,8 @@ impl<'a> Tracer<'a> {
     /// An opposite condition counts only if `is_literal`, since the jump may be the opposite too.
     fn explain_branches(&mut self, gap: Both<usize>, is_literal: bool) -> bool {
         let (records, before) = (&self.study.records, self.leads.len());
-        for back in (0..=if is_literal { 0 } else { DEEDS_BEFORE }.min(gap.reference).min(gap.object)).rev() {
+        for back in (0..=if is_literal { 0 } else { ACTIONS_BEFORE }.min(gap.reference).min(gap.object)).rev()
+        {
             let tests = |(_, node): (NodeId, Node)| (node.made == Made::Test).then_some(node);
             let ours = records.reference.leading_to(gap.reference - back).filter_map(tests);
             for (right, wrong) in
@@ -130,12 +151,10 @@ impl<'a> Tracer<'a> {
     /// The object's run has ended. Its last instruction is compared with what the reference did at that point.
     fn explain_fault(&mut self, gap: Both<usize>) {
         let records = &self.study.records;
-        let is_value = |(_, node): &(NodeId, Node)| node.made == Made::Computed;
+        let is_value = |(_, node): &(NodeId, Node)| node.made == Made::Computed && !node.is_incidental;
         let computed = records.reference.leading_to(gap.reference).filter(is_value);
         let mut pairs = computed.zip(records.object.leading_to(gap.object).filter(is_value));
-        let is_plain =
-            |node: Node| [node.from, node.with].iter().all(|&id| self.root(id, |id| self.ours(id)).is_none());
-        let differing = pairs.find(|((_, right), (_, wrong))| right.value != wrong.value && is_plain(*right));
+        let differing = pairs.find(|((_, right), (_, wrong))| right.value != wrong.value);
         if let Some(((right, _), (wrong, _))) = differing {
             self.explain_value(Some(right), Some(wrong));
         }
@@ -175,11 +194,12 @@ impl<'a> Tracer<'a> {
                 _ if right.value == wrong.value => None,
                 _ => {
                     let what = self.study.phrase(right);
-                    self.blame(
-                        wrong,
-                        Some(right),
-                        format!("this gives {}, but {what} should be {}", wrong.value, right.value),
-                    );
+                    let wanted = if right.made == Made::Literal {
+                        format!("the reference has {what}")
+                    } else {
+                        format!("{what} is {}", right.value)
+                    };
+                    self.blame(wrong, Some(right), format!("this gives {}, but {wanted}", wrong.value));
                     None
                 }
             };
@@ -223,6 +243,12 @@ impl<'a> Tracer<'a> {
                 }
             }
         }
+        // One may be the other's mirror image, in a template of the compiler's own.
+        let [one, other] = [(programs.reference, right), (programs.object, wrong)]
+            .map(|(program, node)| program.code().primitive(node.at));
+        if right.value == wrong.value && one.and_then(opposite) != other {
+            return None;
+        }
         let is_conclusive = (is_swapped || ours == theirs) && right.with.is_some() && wrong.with.is_some();
         let cause =
             if is_swapped && is_same_operator { "the operands are the wrong way round: " } else { "" };
@@ -243,61 +269,53 @@ impl<'a> Tracer<'a> {
         None
     }
 
-    /// The `LOADA` that an address was made from.
-    fn root(&self, id: Option<NodeId>, look: impl Fn(Option<NodeId>) -> Option<Node>) -> Option<Node> {
-        let mut waiting = vec![id];
-        for _ in 0..64 {
-            match look(waiting.pop()?) {
-                Some(node) if node.made == Made::Address => return Some(node),
-                Some(node) if node.made == Made::Computed => waiting.extend([node.from, node.with]),
-                // Only a word that was never stored can be a `var` parameter.
-                Some(node)
-                    if node.made == Made::Fetched
-                        && look(node.from).is_some_and(|source| source.made != Made::Stored) =>
-                {
-                    waiting.push(node.from)
-                }
-                _ => {}
-            }
-        }
-        None
-    }
-
-    /// The numbers that were added to a base to make an address.
-    fn offsets(
-        &self,
-        id: Option<NodeId>,
-        look: &impl Fn(Option<NodeId>) -> Option<Node>,
-    ) -> Vec<Option<NodeId>> {
-        let (mut offsets, mut address) = (Vec::new(), look(id));
-        while let Some(node) =
-            address.filter(|node| matches!(node.made, Made::Computed | Made::Fetched) && offsets.len() < 8)
-        {
-            let is_first = node.made == Made::Fetched || self.root(node.from, look).is_some();
-            let [base, offset] = if is_first { [node.from, node.with] } else { [node.with, node.from] };
-            offsets.extend((node.made == Made::Computed).then_some(offset));
-            address = look(base);
-        }
-        offsets
-    }
-
-    /// Whether two accesses are shown to differ by a static link or by an index.
+    /// Whether two accesses are shown to differ by a static link, an index or an offset from a `var` parameter.
     fn explain_address(&mut self, right: Node, wrong: Node) -> bool {
-        let ours = self.root(right.with, |id| self.ours(id)).unwrap_or(right);
-        let theirs = self.root(wrong.with, |id| self.theirs(id)).unwrap_or(wrong);
-        if self.explain_frame(right, ours, theirs) {
+        let (programs, records) = (self.study.programs, &self.study.records);
+        let ours = Address::of(programs.reference.code(), &records.reference, right);
+        let theirs = Address::of(programs.object.code(), &records.object, wrong);
+        if self.explain_frame(right, ours.base, theirs.base) {
             return true;
         }
-        let indexes = self
-            .offsets(right.with, &|id| self.ours(id))
-            .into_iter()
-            .zip(self.offsets(wrong.with, &|id| self.theirs(id)));
-        let values = |&(one, other): &(Option<NodeId>, Option<NodeId>)| {
-            self.ours(one).zip(self.theirs(other)).is_some_and(|(one, other)| one.value != other.value)
-        };
-        let Some((one, other)) = indexes.into_iter().find(values) else { return false };
-        self.explain_value(one, other);
-        true
+        let (name, before) = (self.study.phrase(right), self.leads.len());
+        let (missing, extra) = (ours.unmatched(&theirs), theirs.unmatched(&ours));
+        let factors = missing
+            .and_then(|term| ours.factors(term))
+            .filter(|_| extra.is_none_or(|term| theirs.factors(term).is_none()));
+        if let Some(([index, size], bare)) =
+            factors.and_then(|factors| Some((factors, theirs.term_of(factors[0].value)?.node)))
+        {
+            let message = format!(
+                "the index in {name}, which is {}, is not multiplied by the size of an element, {}",
+                index.value, size.value
+            );
+            let next = if [wrong.call, theirs.base.call].contains(&bare.call) {
+                Node { at: bare.at + 1, step: bare.step + 1, ..bare }
+            } else {
+                wrong
+            };
+            self.blame(next, Some(size), message);
+        } else if let Some((missing, extra)) = missing.zip(extra) {
+            self.explain_value(Some(missing.id), Some(extra.id));
+        } else if let Some((wanted, found)) =
+            ours.displacement.zip(theirs.displacement).filter(|(wanted, found)| wanted != found)
+        {
+            let message = format!(
+                "{name} lies at offset {wanted} from the address in its `var` parameter, but this uses offset {found}"
+            );
+            let literal = theirs
+                .term_of(found)
+                .map(|term| term.node)
+                .filter(|node| (node.made, node.call) == (Made::Literal, wrong.call));
+            self.blame(literal.unwrap_or(wrong), Some(right), message);
+        } else if let Some(Term { node, .. }) = missing {
+            self.blame(
+                wrong,
+                Some(right),
+                format!("the address of {name} lacks the {} that its index adds", node.value),
+            );
+        }
+        self.leads.len() > before
     }
 
     /// `ours` and `theirs` are the instructions that name a register.
@@ -311,13 +329,12 @@ impl<'a> Tracer<'a> {
         else {
             return false;
         };
-        let frames =
-            |record: &super::record::Record, node: Node, register: Register| -> Vec<Option<CallId>> {
-                let chain = std::iter::successors(Some(Some(node.call)), |call| {
-                    Some(call.and_then(|call| record.calls[call.0 as usize].outer))
-                });
-                register.links().map_or(vec![Some(CallId(0))], |links| chain.take(links + 1).collect())
-            };
+        let frames = |record: &Record, node: Node, register: Register| -> Vec<Option<CallId>> {
+            let chain = std::iter::successors(Some(Some(node.call)), |call| {
+                Some(call.and_then(|call| record.calls[call.0 as usize].outer))
+            });
+            register.links().map_or(vec![Some(CallId(0))], |links| chain.take(links + 1).collect())
+        };
         let (right, wrong) =
             (frames(&study.records.reference, ours, expected), frames(&study.records.object, theirs, found));
         let names = |right: Option<CallId>, wrong: Option<CallId>| {
@@ -349,6 +366,26 @@ impl<'a> Tracer<'a> {
         true
     }
 
+    /// The object's step that made an argument as the reference made it, on the way to the call that reads it.
+    fn twin(&self, argument: Node, read: Node) -> Option<Node> {
+        let record = &self.study.records.object;
+        let mut steps = record.leading_to(record.action_of(read.call)?).map(|(_, node)| node);
+        steps.find(|node| (node.made, node.value) == (argument.made, argument.value))
+    }
+
+    /// The object's word for a variable, at the assignment before this one.
+    fn earlier_place(&self, store: Node, id: NodeId) -> Option<DataAddress> {
+        let records = &self.study.records;
+        let earlier =
+            records.reference.back_from(records.reference.action_from(id)).take(LONGEST_TRAIL as usize);
+        let (id, _) = earlier
+            .filter(|&(other, _)| other < id)
+            .find(|(_, node)| node.made == Made::Stored && node.place == store.place)?;
+        let (pair, is_paired) =
+            self.study.alignment.around(records.reference.action_from(id), |both| both.reference);
+        Some(self.theirs(Some(records.object.actions.get(pair.object).filter(|_| is_paired)?.node))?.place)
+    }
+
     /// Gives the words that were fetched, if they are the ones that should have been.
     fn explain_fetch(&mut self, right: Node, wrong: Node) -> Option<[Option<NodeId>; 2]> {
         let (study, name) = (self.study, self.study.phrase(right));
@@ -363,11 +400,25 @@ impl<'a> Tracer<'a> {
         );
         let Some((store, id)) = source.filter(is_assigned).zip(right.from) else {
             // An argument or a constant: it lies where it was computed.
-            let depth = |record: &super::record::Record, node: Node| {
+            let depth = |record: &Record, node: Node| {
                 node.place.0.wrapping_sub(record.calls[node.call.0 as usize].frame.0)
             };
             let is_same_slot = depth(&study.records.reference, right) == depth(&study.records.object, wrong);
+            let twin = source
+                .filter(|_| depth(&study.records.reference, right) < 0)
+                .and_then(|source| self.twin(source, wrong));
             match found {
+                _ if twin.is_some() && !is_same_slot => {}
+                Some(found)
+                    if !is_assigned(&found)
+                        && twin.is_some_and(|twin| twin.made != Made::Literal && twin.at != found.at) =>
+                {
+                    self.blame(
+                        twin.unwrap_or(found),
+                        source,
+                        format!("this gives the argument for {name}, but in the place of another"),
+                    );
+                }
                 Some(found) if is_assigned(&found) && is_same_slot => {
                     self.blame(found, None, format!("this overwrites {name}"));
                 }
@@ -389,24 +440,34 @@ impl<'a> Tracer<'a> {
             .theirs(study.records.object.actions.get(pair.object).map(|action| action.node))
             .filter(|_| is_paired)
         else {
+            // Past the parting nothing is paired, but the word that was read still tells where it came from.
+            if pair == study.alignment.parting
+                && found.is_some_and(|found| found.made == Made::Stored)
+                && self.depth == 0
+            {
+                return Some([store.from, found?.from]);
+            }
             self.explain_gap(pair);
             return None;
         };
         if partner.place != wrong.place {
             if !self.explain_address(store, partner) {
-                self.blame(
-                    wrong,
-                    Some(right),
-                    format!("{misread}; address {} stored it in word {}", partner.at, partner.place),
+                let stored = format!(
+                    "this stores {name} in word {}, but address {} reads it from word {}",
+                    partner.place, wrong.at, wrong.place
                 );
-                self.blame(
-                    partner,
-                    Some(store),
-                    format!(
-                        "this stores {name} in word {}, but address {} reads it from word {}",
-                        partner.place, wrong.at, wrong.place
+                let mut both = [
+                    (
+                        wrong,
+                        right,
+                        format!("{misread}; address {} stored it in word {}", partner.at, partner.place),
                     ),
-                );
+                    (partner, store, stored),
+                ];
+                both.rotate_left(usize::from(self.earlier_place(store, id) == Some(wrong.place)));
+                both.into_iter().for_each(|(culprit, counterpart, message)| {
+                    _ = self.blame(culprit, Some(counterpart), message)
+                });
             }
         } else if let Some((later, id)) = found.zip(wrong.from) {
             let (pair, is_paired) =

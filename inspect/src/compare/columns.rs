@@ -44,7 +44,8 @@ fn distance(one: &Item, other: &Item) -> Option<u32> {
     })
 }
 
-pub fn line_up(Both { reference, object }: Both<&[Item]>) -> Vec<Column> {
+/// Also gives the cost of the differences.
+pub fn line_up(Both { reference, object }: Both<&[Item]>) -> (Vec<Column>, u32) {
     let width = object.len() + 1;
     let mut moves = vec![Move::Object; (reference.len() + 1) * width];
     let mut above: Vec<u32> = (0..width as u32).map(|count| count * GAP).collect();
@@ -81,5 +82,5 @@ pub fn line_up(Both { reference, object }: Both<&[Item]>) -> Vec<Column> {
         });
     }
     columns.reverse();
-    columns
+    (columns, above[object.len()])
 }

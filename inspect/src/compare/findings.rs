@@ -33,7 +33,7 @@ pub enum Confidence {
     Low,
     /// The runs were seen to differ there.
     Medium,
-    /// A repair makes the runs do the same actions, or the verifier shows a fault that has run.
+    /// The reference's code or a repair makes the runs do the same actions, or a verified fault has run.
     High,
 }
 
@@ -56,7 +56,7 @@ pub struct Comparison {
     pub parting: Option<String>,
     /// Likeliest first.
     pub suspects: Vec<Suspect>,
-    /// The reference's instruction for each of the object's that made an action, and for each routine's entry.
+    /// The reference's instruction for those of the object's that surely have one, and for each routine's entry.
     pub sites: BTreeMap<CodeAddress, CodeAddress>,
     pub entries: HashMap<CodeAddress, CodeAddress>,
 }

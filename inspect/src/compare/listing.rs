@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use tam_machine::{Builtin, Code, CodeAddress, Instruction, Op, Primitive, Register, Word};
 
 use super::branches::{negated_by, opposite};
+use super::routines::Ranks;
 
 /// An instruction of the standard form, which stands for those at `first..=last`.
 #[derive(Clone, Copy)]
@@ -20,7 +21,7 @@ pub struct Item {
 pub struct Listing {
     pub items: Vec<Item>,
     /// The item that a jump to each address comes to.
-    starts: Vec<usize>,
+    starts: Vec<Option<usize>>,
 }
 
 impl Item {
@@ -142,13 +143,38 @@ fn rotate_loops(items: &mut [Item]) {
     }
 }
 
+/// Each routine in one piece, in the order of the ranks, and with jumps where code ran on into what has moved.
+fn regrouped(code: &Code, mut items: Vec<Item>, ranks: &Ranks) -> Vec<Item> {
+    items.retain(|item| ranks[item.first.index()].is_some());
+    items.sort_by_key(|item| ranks[item.first.index()]);
+    let joined = items.iter().enumerate().flat_map(|(index, &item)| {
+        let next = item.last + 1;
+        let is_cut = code.goes_on(item.last)
+            && next.index() < code.len()
+            && items.get(index + 1).is_none_or(|after| after.first != next);
+        let jump = Item {
+            instruction: Instruction::plain(Op::Jump, 0, 0),
+            builtin: None,
+            target: Some(next),
+            first: item.last,
+            ..item
+        };
+        [Some(item), is_cut.then_some(jump)]
+    });
+    joined.flatten().collect()
+}
+
 impl Listing {
-    pub fn new(code: &Code) -> Listing {
+    /// With no ranks, the routines stay where they lie.
+    pub fn new(code: &Code, ranks: Option<&Ranks>) -> Listing {
         let mut all = fused(code);
+        if let Some(ranks) = ranks {
+            all = regrouped(code, all, ranks);
+        }
         rotate_loops(&mut all);
-        let (mut items, mut starts) = (Vec::new(), vec![0; code.len()]);
+        let (mut items, mut starts) = (Vec::new(), vec![None; code.len()]);
         for (index, &item) in all.iter().enumerate() {
-            item.addresses().for_each(|at| starts[at.index()] = items.len());
+            item.addresses().for_each(|at| _ = starts[at.index()].get_or_insert(items.len()));
             let next = all.get(index + 1).map(|next| next.first);
             if item.op() != Some(Op::Jump) || next.is_none() || item.target != next {
                 items.extend(item.spelt_out());
@@ -159,7 +185,7 @@ impl Listing {
 
     /// The item that another names.
     pub fn target(&self, item: &Item) -> Option<usize> {
-        item.target.map(|target| self.starts[target.index()])
+        self.starts[item.target?.index()]
     }
 
     /// The same, past any jumps that are there.

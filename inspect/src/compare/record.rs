@@ -4,7 +4,8 @@ use std::num::NonZeroU32;
 
 use tam_interp::{Event, Observer, Step};
 use tam_machine::{
-    Builtin, Code, CodeAddress, Config, DataAddress, Op, Primitive, Register, Store, StoreError, Subr, Word,
+    Builtin, Code, CodeAddress, Config, DataAddress, Dialect, Instruction, Op, Primitive, Register, Store,
+    StoreError, Subr, Word,
 };
 
 /// Only this many of the latest nodes are kept.
@@ -13,7 +14,7 @@ const KEPT_NODES: usize = 1 << 22;
 const WORDS_FOLLOWED: Word = 16;
 /// An id shares a word of the shadow store with one flag.
 const MOST_NODES: u32 = (1 << 30) - 64;
-const MOST_DEEDS: usize = 12_000_000;
+const MOST_ACTIONS: usize = 12_000_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct NodeId(NonZeroU32);
@@ -131,6 +132,12 @@ impl Record {
         ids.filter_map(|id| Some((id, self.node(id)?)))
     }
 
+    /// The index of the action that began a call.
+    pub fn action_of(&self, call: CallId) -> Option<usize> {
+        let calls = self.actions.iter().enumerate().filter(|(_, action)| matches!(action.act, Act::Call(_)));
+        calls.map(|(index, _)| index).nth((call.0 as usize).checked_sub(1)?)
+    }
+
     /// The index of the first action that is not before a node.
     pub fn action_from(&self, id: NodeId) -> usize {
         self.actions.partition_point(|action| action.node < id)
@@ -164,7 +171,7 @@ impl<'a> Recorder<'a> {
             calls: vec![Call::default()],
             steps: 0,
         };
-        let most_actions = most_actions.min(MOST_DEEDS);
+        let most_actions = most_actions.min(MOST_ACTIONS);
         Ok(Recorder {
             code,
             shadow: Store::new(config.memory)?,
@@ -259,11 +266,22 @@ impl<'a> Recorder<'a> {
             let (blank, is_incidental) = (self.blank(made, step.before.cp), source.is_incidental);
             let id = self.add(Node { value, from: source.node, with, place, is_incidental, ..blank });
             self.set_mark(to + offset, id, source.is_incidental);
-            if made == Made::Stored && !source.is_incidental {
+            // A tail call stores its arguments, where another call only pushes them.
+            let Instruction { op, r, d, .. } = self.code[step.before.cp.index()];
+            let is_argument = (op, r) == (Op::Store as Word, Register::LB as Word)
+                && d < 0
+                && self.is_before_a_jump(step.before.cp);
+            if made == Made::Stored && !source.is_incidental && !is_argument {
                 self.add_action(Act::Assign(value), step.before.cp, id);
             }
         }
         self.move_marks(from + WORDS_FOLLOWED, to + WORDS_FOLLOWED, count - WORDS_FOLLOWED);
+    }
+
+    fn is_before_a_jump(&self, store: CodeAddress) -> bool {
+        let mut ops = self.code[store.index()..].iter().map(|each| each.opcode());
+        self.code.dialect == Dialect::Book
+            && ops.find(|op| !matches!(op, Some(Op::Store | Op::Pop))) == Some(Some(Op::Jump))
     }
 
     fn move_marks(&mut self, from: DataAddress, to: DataAddress, count: Word) {

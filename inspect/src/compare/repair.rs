@@ -1,13 +1,13 @@
 //! Tests suspects by experiment: does a small change to one instruction give the reference's result?
 
 use tam_frontend::verify::verify;
-use tam_machine::{Code, CodeAddress, Instruction, Op};
+use tam_machine::{Code, CodeAddress, Instruction, Op, Primitive};
 
 use super::align::Both;
+use super::branches::opposite;
 use super::study::Study;
 use super::trials::{Extent, Fit, RECORDING_COST, Trials};
 use super::variants::{Hints, variants};
-use crate::Image;
 
 /// Verifying an instruction takes as long as this many steps.
 const VERIFYING_COST: u64 = 30;
@@ -31,6 +31,10 @@ impl Repair {
         self.misfit.warnings
     }
 
+    pub fn is_unlike_reference(&self) -> bool {
+        self.misfit.is_unlike_reference
+    }
+
     pub fn gives_same_actions(&self) -> bool {
         self.is_full && self.misfit.fit.unreached == 0
     }
@@ -41,7 +45,7 @@ impl Repair {
 struct Misfit {
     fit: Fit,
     warnings: usize,
-    /// Several `PUSH`es or `POP`s could each mend a height. The reference's listing tells which.
+    /// Several heights, or operators, can give one result. The reference's listing tells which is meant.
     is_unlike_reference: bool,
 }
 
@@ -150,9 +154,24 @@ impl<'a> RepairSearch<'a> {
         verify(code, self.study.programs.object.debug()).len()
     }
 
-    fn reference_has_more(&self, instruction: Instruction) -> bool {
-        let count = |program: &Image| program.code().iter().filter(|&&each| each == instruction).count();
-        count(self.study.programs.reference) > count(self.study.programs.object)
+    fn is_unlike_reference(&self, at: CodeAddress, instruction: Instruction, code: &Code) -> bool {
+        let Both { reference, object } = self.study.programs;
+        let counts = |is_meant: &dyn Fn(&Code, CodeAddress) -> bool| {
+            [reference, object]
+                .map(|program| program.code().addresses().filter(|&at| is_meant(program.code(), at)).count())
+        };
+        if let Some(builtin) = code.builtin(at) {
+            let negation = code.primitive(at).and_then(opposite);
+            let [ours, theirs] = counts(&|code, at| {
+                code.builtin(at) == Some(builtin) || negation.is_some_and(|it| code.primitive(at) == Some(it))
+            });
+            let is_of_one_kind =
+                negation.is_some() == object.code().primitive(at).and_then(opposite).is_some();
+            let is_step = matches!(code.primitive(at), Some(Primitive::Succ | Primitive::Pred));
+            return !is_step && ours <= theirs && (ours == 0 || !is_of_one_kind);
+        }
+        let [ours, theirs] = counts(&|code, at| code[at.index()] == instruction);
+        matches!(instruction.opcode(), Some(Op::Push | Op::Pop)) && ours <= theirs
     }
 
     fn assess(&mut self, at: CodeAddress, instruction: Instruction, is_full: bool) -> Repair {
@@ -161,8 +180,7 @@ impl<'a> RepairSearch<'a> {
         let misfit = Misfit {
             fit: self.trials.fit(&code, self.study.alignment.temporaries.clone(), extent),
             warnings: self.warnings(&code),
-            is_unlike_reference: matches!(instruction.opcode(), Some(Op::Push | Op::Pop))
-                && !self.reference_has_more(instruction),
+            is_unlike_reference: self.is_unlike_reference(at, instruction, &code),
         };
         Repair { at, instruction, is_full, misfit }
     }

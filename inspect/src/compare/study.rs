@@ -87,10 +87,6 @@ impl<'a> Study<'a> {
         Ok(Study { host, programs, input, memory, expected, found, records, alignment })
     }
 
-    pub fn into_alignment(self) -> Alignment {
-        self.alignment
-    }
-
     /// Whether the runs agree for all that was recorded of them, which is not all.
     pub fn is_out_of_reach(&self) -> bool {
         let is_spent = |record: &Record, index: usize| index == record.actions.len();

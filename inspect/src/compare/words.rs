@@ -4,9 +4,8 @@ use tam_frontend::Kind;
 use tam_machine::{CodeAddress, Instruction, Op, Status};
 
 use super::align::Both;
-use super::divergence::{Divergence, Flaw};
 use super::hunks::{Aspect, Values, Variable};
-use super::record::{Act, CallId, Made, Manner, Node, NodeId};
+use super::record::{Act, CallId, Made, Manner, Node, NodeId, Record};
 use super::study::Study;
 use super::transplant::Transplant;
 use crate::Image;
@@ -27,7 +26,8 @@ fn headline(aspect: Aspect) -> &'static str {
         Aspect::Extra(_) => "this code is extra",
         Aspect::Size => "a load or store moves the wrong number of words",
         Aspect::Frame => "a variable is looked for in the wrong frame",
-        Aspect::Offset => "a variable has the wrong offset",
+        Aspect::Offset(Some(Variable::Parameter)) => "a parameter has the wrong offset",
+        Aspect::Offset(_) => "a variable has the wrong offset",
         Aspect::Layout(Variable::Global) => "global variables have the wrong offsets",
         Aspect::Layout(Variable::Local) => "local variables have the wrong offsets",
         Aspect::Layout(Variable::Parameter) => "parameters have the wrong offsets",
@@ -80,10 +80,10 @@ impl Study<'_> {
     /// The instruction of the object that gave a call its static link.
     pub(super) fn making_of(&self, call: CallId) -> Option<Node> {
         let record = &self.records.object;
-        let mut calls =
-            record.actions.iter().enumerate().filter(|(_, action)| matches!(action.act, Act::Call(_)));
-        let (index, _) = calls.nth((call.0 as usize).checked_sub(1)?)?;
-        let mut link = record.leading_to(index).map(|(_, node)| node).find(|node| node.made == Made::Link)?;
+        let mut link = record
+            .leading_to(record.action_of(call)?)
+            .map(|(_, node)| node)
+            .find(|node| node.made == Made::Link)?;
         // A closure's link was made elsewhere, and copied here.
         while let Some(source) =
             link.from.and_then(|id| record.node(id)).filter(|source| source.made != Made::Link)
@@ -133,7 +133,13 @@ impl Study<'_> {
     pub(super) fn tell_parting(&self, gap: Both<usize>) -> String {
         let ((ours, our_place), (theirs, their_place)) =
             (self.tell_action(gap.reference, false), self.tell_action(gap.object, true));
-        if ours != theirs {
+        let act = |record: &Record, index: usize| record.actions.get(index).map(|action| action.act);
+        let is_same_store = matches!(act(&self.records.object, gap.object), found @ Some(Act::Assign(_)) if found == act(&self.records.reference, gap.reference));
+        if is_same_store {
+            format!(
+                "the reference {ours}{our_place}, but the object's next store{their_place} is another assignment"
+            )
+        } else if ours != theirs {
             format!("the reference {ours}{our_place}, but the object {theirs}{their_place}")
         } else if their_place.is_empty() {
             format!("each {ours} after the same stores and calls, but what they have printed differs")
@@ -142,44 +148,9 @@ impl Study<'_> {
         }
     }
 
-    pub(super) fn tell_departure(&self, Divergence { flaw, at, unmatched }: &Divergence) -> String {
-        let quote = |program, steps: &[Node]| quoted(program, steps.iter().map(|node| node.at));
-        let (ours, theirs) = (
-            quote(self.programs.reference, &unmatched.reference),
-            quote(self.programs.object, &unmatched.object),
-        );
-        let sides = if ours == theirs {
-            format!("it starts with {theirs}")
-        } else {
-            format!("the reference runs {ours}, and the object {theirs}")
-        };
-        match flaw {
-            Flaw::ArgumentsReversed => format!("a call passes its arguments in reverse order: {sides}"),
-            Flaw::ArgumentsShuffled => format!("a call passes its arguments in another order: {sides}"),
-            Flaw::OperandsSwapped => format!("an operator's right operand is pushed first: {sides}"),
-            Flaw::OutOfOrder => format!("values are pushed in another order: {sides}"),
-            Flaw::MissingJump => {
-                let construct =
-                    self.keyword(at.reference).map_or(String::new(), |word| format!(" of the {word}"));
-                format!(
-                    "a jump{construct} is missing before this: the reference runs {ours}, and the object goes straight on"
-                )
-            }
-            Flaw::WrongSide => format!("after the same test the runs do different things: {sides}"),
-            Flaw::MissingFetch => format!(
-                "this gives an address, and nothing fetches {} from it: the reference runs {ours} next",
-                self.phrase(at.reference)
-            ),
-            Flaw::TooFewWords => format!("this fetches too few words: {sides}"),
-            Flaw::Missing => format!("code is missing here: the reference runs {ours}"),
-            Flaw::Extra => format!("this code is extra: the reference has nothing here for {theirs}"),
-            Flaw::Different => format!("the code differs from here: {sides}"),
-        }
-    }
-
     pub(super) fn tell_mend(
         &self,
-        Transplant { aspects, instructions, places, has_help, .. }: &Transplant,
+        Transplant { aspects, instructions, places, is_of_one_kind, .. }: &Transplant,
     ) -> String {
         let ours = quoted(self.programs.reference, instructions.reference.iter().copied());
         let theirs = quoted(self.programs.object, instructions.object.iter().copied());
@@ -191,24 +162,14 @@ impl Study<'_> {
         };
         let mut headlines = aspects.iter().copied().map(headline);
         let first = headlines.next().filter(|&first| headlines.all(|other| other == first));
-        let extent = match (has_help, places.len()) {
-            (true, _) => "here and in places of other kinds",
-            (false, 1) => "here",
-            (false, _) => "in each such place",
-        };
+        if !is_of_one_kind {
+            return format!(
+                "the code differs here{sides}; with the reference's code here and in other places, the result is right"
+            );
+        }
+        let extent = if places.len() == 1 { "here" } else { "in each such place" };
         let what = first.unwrap_or("this code is wrong");
         format!("{what}{sides}; with the reference's code {extent}, the result is right")
-    }
-
-    /// The construct that a jump of the reference belongs to.
-    fn keyword(&self, jump: Node) -> Option<&'static str> {
-        let reference = self.programs.reference;
-        let text = reference.debug().span(jump.at)?.of(&reference.source.as_ref()?.text);
-        let constructs = [("while", "while loop"), ("if", "if-then-else"), ("else", "if-then-else")];
-        constructs
-            .into_iter()
-            .find(|(word, _)| text.split_whitespace().next() == Some(word))
-            .map(|(_, name)| name)
     }
 
     /// What the reference did where the object made a node: of the same kind and rank since the last pair.
@@ -246,11 +207,12 @@ impl Study<'_> {
         counterpart: Option<Node>,
     ) -> Option<String> {
         let given = self.programs.object.code().at(at)?;
-        let name = counterpart.filter(|node| !matches!(node.made, Made::Link | Made::Test | Made::Move));
-        let name = name.map_or("the value".into(), |node| self.phrase(node));
+        let name =
+            counterpart.filter(|node| matches!(node.made, Made::Fetched | Made::Stored | Made::Address));
+        let name = name.map_or("a variable".into(), |node| self.phrase(node));
         let words = |count| counted(count, "word");
         Some(match given.opcode().filter(|_| self.programs.object.code().builtin(at).is_none())? {
-            _ if given.op != repaired.op => format!("this confuses {name} with its address"),
+            _ if given.op != repaired.op => format!("this confuses the value of {name} with its address"),
             Op::Return if given.n != repaired.n => {
                 format!("this returns {}, but the result has {}", words(given.n), repaired.n)
             }
@@ -274,7 +236,7 @@ impl Study<'_> {
             Op::Call => "this calls the wrong address".into(),
             Op::LoadL => format!("this gives {}, but should give {}", given.d, repaired.d),
             _ if given.n != repaired.n => {
-                format!("this moves {}, but {name} has {}", words(given.n), repaired.n)
+                format!("this moves {}, but should move {}", words(given.n), repaired.n)
             }
             _ if given.r != repaired.r => format!("this looks for {name} in the wrong frame"),
             _ => format!("this has the wrong offset for {name}"),

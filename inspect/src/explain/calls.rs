@@ -23,6 +23,17 @@ pub fn call(
     frame: DataAddress,
     with_names: bool,
 ) -> String {
+    program.routine_name(entry) + &arguments(program, words, entry, frame, with_names)
+}
+
+/// In their parentheses.
+pub fn arguments(
+    program: &Image,
+    words: &[Word],
+    entry: CodeAddress,
+    frame: DataAddress,
+    with_names: bool,
+) -> String {
     let arguments = match program.debug().routine_at(entry) {
         Some(routine) => {
             let shown = routine.parameters.iter().take(8).map(|parameter| {
@@ -36,7 +47,7 @@ pub fn call(
             .arguments_of(entry)
             .map_or(String::new(), |count| values::plain(words, frame - count, count)),
     };
-    format!("{}({arguments})", program.routine_name(entry))
+    format!("({arguments})")
 }
 
 /// One line for each call, innermost first. A negative entry is one that is not known.

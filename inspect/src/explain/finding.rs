@@ -1,20 +1,43 @@
 //! The sanitizer's warnings.
 
+use tam_frontend::debug::Variable;
 use tam_interp::sanitize::{Finding, Problem};
+use tam_machine::DataAddress;
 
-use super::calls;
+use super::{calls, values};
 use crate::Image;
 use crate::show::counted;
+
+/// The part of a variable that a word is, such as `a[2].x`, if its frame is still there.
+fn owner(program: &Image, finding: &Finding<'_>, at: DataAddress) -> Option<String> {
+    let (debug, calls) = (program.debug(), finding.calls);
+    let depth = calls.partition_point(|call| call.frame <= at);
+    let (base, variables) = match depth.checked_sub(1).map(|index| calls[index]) {
+        Some(call) => (call.frame.0, &debug.routine_at(call.entry)?.locals),
+        None => (0, &debug.globals),
+    };
+    let cp = calls.get(depth).map_or(finding.registers.cp, |callee| callee.called_from);
+    let holds = |variable: &&Variable| {
+        variable.live.contains(&cp)
+            && (0..debug.types.size(variable.type_id)).contains(&(at.0 - base - variable.offset))
+    };
+    let variable = variables.iter().find(holds)?;
+    Some(values::path(&debug.types, &variable.name, variable.type_id, at.0 - base - variable.offset))
+}
 
 pub fn finding(program: &Image, finding: &Finding<'_>) -> String {
     let verb = |writing| if writing { "writes" } else { "reads" };
     let (st, lb) = (finding.registers.st, finding.registers.lb);
     let message = match finding.problem {
-        Problem::Unwritten { at, origin: None } => format!("uses word {at}, which was never written"),
+        Problem::Unwritten { at, origin: None } => format!(
+            "uses word {at}{}, which was never written",
+            owner(program, finding, at).map_or(String::new(), |name| format!(", of `{name}`"))
+        ),
         Problem::Unwritten { origin: Some((fetcher, from)), .. } => {
             let line = program.line(fetcher).map_or(String::new(), |line| format!(" (line {line})"));
             let instruction = program.spell(fetcher).unwrap_or_default();
-            let variable = program.phrase(fetcher).map_or(String::new(), |name| format!(", from `{name}`"));
+            let name = owner(program, finding, from).or(program.phrase(fetcher).map(String::from));
+            let variable = name.map_or(String::new(), |name| format!(", from `{name}`"));
             format!(
                 "uses a value that was never written{variable}: `{instruction}` at address {fetcher}{line} took it from word {from}"
             )

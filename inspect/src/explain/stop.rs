@@ -175,7 +175,9 @@ fn remedy(program: &Image, machine: &Machine<'_>, stop: Stop) -> Option<&'static
             "if this is a course's own extension, `--interpreter` lets `tam test` and `tam mark` run the code on that course's interpreter"
         }
         Stop::StepLimit => "`--max-steps` sets the limit",
-        Stop::Timeout => "`--timeout` sets the limit",
+        Stop::Timeout => {
+            "`--timeout` sets the limit; `--sanitize` finds an unset variable or a wild index, which can make a loop endless"
+        }
         Stop::OutputLimit => "`--max-output` sets the limit",
         _ => return None,
     })

@@ -1,6 +1,6 @@
 //! Words as values of Triangle's types.
 
-use tam_frontend::types::{Type, TypeId};
+use tam_frontend::types::{Type, TypeId, Types};
 use tam_machine::{CodeAddress, DataAddress, Word};
 
 use crate::Image;
@@ -39,6 +39,29 @@ pub fn scalar(program: &Image, scalar: Scalar, word: Word) -> String {
                 .map_or_else(|| program.routine_name(CodeAddress(word)), |primitive| primitive.name().into())
         }
         _ => word.to_string(),
+    }
+}
+
+/// The word at an offset in a variable, such as `a[2].x`.
+pub fn path(types: &Types, name: &str, mut type_id: TypeId, mut offset: Word) -> String {
+    let mut path = name.to_owned();
+    loop {
+        match types.shape(type_id) {
+            &Type::Array { element, .. } => {
+                path += &format!("[{}]", offset / types.size(element));
+                (type_id, offset) = (element, offset % types.size(element));
+            }
+            Type::Record(fields) => {
+                for (field, part) in fields.iter() {
+                    if offset < types.size(*part) {
+                        (path, type_id) = (format!("{path}.{field}"), *part);
+                        break;
+                    }
+                    offset -= types.size(*part);
+                }
+            }
+            _ => return path,
+        }
     }
 }
 

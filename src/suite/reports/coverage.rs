@@ -39,8 +39,12 @@ fn names(constructs: &[Construct]) -> Vec<&'static str> {
 
 impl Coverage {
     pub fn of(subjects: &[Subject], rules: &Rules) -> Coverage {
-        let cases: Vec<_> = subjects.par_iter().filter_map(|subject| of_subject(subject, rules)).flatten_iter().collect();
-        Coverage { others: subjects.iter().map(|subject| subject.cases.len()).sum::<usize>() - cases.len(), cases }
+        let cases: Vec<_> =
+            subjects.par_iter().filter_map(|subject| of_subject(subject, rules)).flatten_iter().collect();
+        Coverage {
+            others: subjects.iter().map(|subject| subject.cases.len()).sum::<usize>() - cases.len(),
+            cases,
+        }
     }
 
     /// Each feature that has constructs, with the number of cases that run it, and its constructs that none runs.
@@ -60,7 +64,10 @@ impl Coverage {
             text += "\n";
         }
         if self.others > 0 {
-            text += &format!("left out, since they are not standard Triangle: {}\n", counted(self.others, "case"));
+            text += &format!(
+                "left out, since they are not standard Triangle: {}\n",
+                counted(self.others, "case")
+            );
         }
         text + "\n"
     }

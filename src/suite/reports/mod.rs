@@ -15,9 +15,9 @@ use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
 use serde_json::json;
 use tam_inspect::show::{Colour, Palette, grouped, harmless, indented, time};
 
-use coverage::Coverage;
 use crate::suite::result::CaseResult;
 use crate::suite::verdict::Verdict;
+use coverage::Coverage;
 use spreadsheet::{BYTE_ORDER_MARK, as_text};
 
 const SLOWEST_SHOWN: usize = 3;
@@ -86,7 +86,11 @@ impl Summary {
         let cases = self.results.iter().map(|result| result.json().to_string());
         let (passed, failed, cases) =
             (self.results.len() - self.failed(), self.failed(), cases.collect::<Vec<_>>().join(","));
-        let coverage = self.coverage.as_ref().map(|coverage| format!(",\"coverage\":{}", coverage.json())).unwrap_or_default();
+        let coverage = self
+            .coverage
+            .as_ref()
+            .map(|coverage| format!(",\"coverage\":{}", coverage.json()))
+            .unwrap_or_default();
         format!(
             "{{\"passed\":{passed},\"failed\":{failed},\"cases\":[{cases}],\"problems\":{}{coverage}}}\n",
             json!(self.problems)

@@ -8,6 +8,7 @@ use tam_inspect::output;
 use super::observe::{Attempt, MOST_WARNINGS};
 use super::trial::Trial;
 use super::{bless, clue};
+use crate::RunOptions;
 use crate::failure::Result;
 use crate::host::files;
 use crate::host::process::Obstacle;
@@ -17,7 +18,6 @@ use crate::suite::result::{CaseResult, Cost, Evidence, Quality};
 use crate::suite::toolchain::compiler::Compiler;
 use crate::suite::toolchain::reference::Baseline;
 use crate::suite::verdict::{End, Expected, Observed, Verdict, judge};
-use crate::RunOptions;
 
 impl<'a> Trial<'a> {
     pub fn input_file(&self) -> Option<PathBuf> {
@@ -91,7 +91,8 @@ impl<'a> Trial<'a> {
             {
                 return Ok(Baseline::default());
             }
-            let observed = Attempt { prepared: &prepared, ..self.attempt() }.observe(expected, input, options)?;
+            let observed =
+                Attempt { prepared: &prepared, ..self.attempt() }.observe(expected, input, options)?;
             let passes = match judge(expected, &observed, leniency) {
                 // Our compiler has its own words, and knows only standard Triangle.
                 Verdict::WrongMessage(_) if !reference.is_given() => Some(true),
@@ -104,7 +105,12 @@ impl<'a> Trial<'a> {
     }
 
     fn attempt(&self) -> Attempt<'a> {
-        Attempt { rules: self.tools.rules, submission: self.tools.submission, prepared: self.prepared, names: self.names }
+        Attempt {
+            rules: self.tools.rules,
+            submission: self.tools.submission,
+            prepared: self.prepared,
+            names: self.names,
+        }
     }
 
     fn evidence(
@@ -146,4 +152,3 @@ impl<'a> Trial<'a> {
         })
     }
 }
-

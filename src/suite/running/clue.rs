@@ -2,7 +2,7 @@
 
 use serde_json::json;
 use tam_frontend::verify::Warning;
-use tam_inspect::compare::{Both, Observation};
+use tam_inspect::compare::{Both, Observation, step_allowance};
 use tam_machine::{Builtin, CodeAddress, Instruction, Op};
 
 use crate::suite::result::{Clue, ClueKind};
@@ -34,7 +34,7 @@ fn suspect(programs: Both<&Program>, run: Run<'_>) -> Option<Clue> {
     let expected = inspect::observe(reference, input, options).ok()?;
     // A course's own language may mean something else by the same text.
     matches!(run.verdict(&expected), Verdict::Passed(_) | Verdict::NoExpectedOutput).then_some(())?;
-    let limited = RunOptions { max_steps: Some(inspect::step_allowance(expected.steps)), ..options.clone() };
+    let limited = RunOptions { max_steps: Some(step_allowance(expected.steps)), ..options.clone() };
     let results = Both { reference: expected, object: inspect::observe(object, input, &limited).ok()? };
     let comparison = inspect::diagnose(programs, input, options.memory, results).ok()?;
     let first = comparison.suspects.first()?;

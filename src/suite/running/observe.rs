@@ -34,7 +34,12 @@ pub struct Attempt<'a> {
 
 impl<'a> Attempt<'a> {
     /// Its output has been cut, and is ready to be judged.
-    pub fn observe(self, expected: &Expected, input: &str, options: &RunOptions) -> std::result::Result<Observed<'a>, Obstacle> {
+    pub fn observe(
+        self,
+        expected: &Expected,
+        input: &str,
+        options: &RunOptions,
+    ) -> std::result::Result<Observed<'a>, Obstacle> {
         let leniency = &self.rules.leniency;
         let observe = |engines| {
             let observed = self.observe_on(engines, expected, input, options);
@@ -42,7 +47,11 @@ impl<'a> Attempt<'a> {
         };
         let observed = observe(Engines::Any)?;
         // Nobody loses a mark, and nothing is blessed, on the word of lifted code alone.
-        if observed.is_lifted && !judge(expected, &observed, leniency).is_pass() { observe(Engines::Exact) } else { Ok(observed) }
+        if observed.is_lifted && !judge(expected, &observed, leniency).is_pass() {
+            observe(Engines::Exact)
+        } else {
+            Ok(observed)
+        }
     }
 
     fn observe_on(
@@ -75,7 +84,12 @@ impl<'a> Attempt<'a> {
     }
 }
 
-pub fn run(sanitize: bool, program: &Program, input: &str, options: &RunOptions) -> Result<Observed<'static>> {
+pub fn run(
+    sanitize: bool,
+    program: &Program,
+    input: &str,
+    options: &RunOptions,
+) -> Result<Observed<'static>> {
     let (mut warnings, mut is_lifted) = (Vec::new(), false);
     let mut warn = |_, warning| warnings.extend((warnings.len() < MOST_WARNINGS).then_some(warning));
     let (outcome, output) = program.capture(input, options, |machine| {

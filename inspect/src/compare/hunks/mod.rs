@@ -2,7 +2,7 @@
 
 mod hybrid;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::ops::Range;
 
 use tam_machine::{Code, CodeAddress, Instruction, LINK_WORDS, Op, Register, Word};
@@ -10,10 +10,13 @@ use tam_machine::{Code, CodeAddress, Instruction, LINK_WORDS, Op, Register, Word
 use super::align::Both;
 use super::columns::{self, Column, Kind};
 use super::listing::{Item, Listing};
+use super::routines;
 pub use hybrid::Hybrid;
 
 /// In columns.
 const LONGEST_MOVE: usize = 40;
+/// About that of two differences.
+const COST_OF_REGROUPING: u32 = 12;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Variable {
@@ -29,7 +32,7 @@ pub enum Aspect {
     Extra(Kind),
     Size,
     Frame,
-    Offset,
+    Offset(Option<Variable>),
     /// The offset differs as those of most such variables do.
     Layout(Variable),
     Link,
@@ -55,6 +58,13 @@ pub struct Hunk {
     pub aspects: BTreeSet<Aspect>,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Grain {
+    /// A pair of instructions that differ in a field is a hunk of its own.
+    Fine,
+    Coarse,
+}
+
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct HunkId(usize);
 
@@ -66,6 +76,8 @@ pub struct Differences<'a> {
     places: Both<Vec<usize>>,
     /// What the object most often adds to the reference's offsets.
     shifts: BTreeMap<Variable, Word>,
+    /// Whether most of its parameters lie elsewhere.
+    has_other_parameters: bool,
     hunks: Vec<Hunk>,
 }
 
@@ -87,25 +99,61 @@ impl std::ops::Index<HunkId> for Differences<'_> {
 }
 
 impl<'a> Differences<'a> {
-    /// `None` for programs that are too long, or are for different machines.
-    pub fn new(codes: Both<&'a Code>) -> Option<Self> {
+    /// `called` pairs the routines that both runs called. `None` for programs that are too long, or are for different
+    /// machines.
+    pub fn new(codes: Both<&'a Code>, called: &HashMap<CodeAddress, CodeAddress>) -> Option<Self> {
         let Both { reference, object } = codes;
         let pairs = reference.len().saturating_mul(object.len());
         (reference.dialect == object.dialect && (1..=columns::MOST_PAIRS).contains(&pairs)).then_some(())?;
-        let listings = Both { reference: Listing::new(reference), object: Listing::new(object) };
-        let columns =
-            columns::line_up(Both { reference: &listings.reference.items, object: &listings.object.items });
+        let ranks = routines::ranks(codes, called);
+        // A wrong jump can hide where a routine ends, so the listings are also tried as they lie.
+        let layouts = [None, Some(&ranks)].into_iter().map(|ranks| {
+            let listings = Both {
+                reference: Listing::new(reference, ranks.map(|ranks| &ranks.reference)),
+                object: Listing::new(object, ranks.map(|ranks| &ranks.object)),
+            };
+            (
+                columns::line_up(Both {
+                    reference: &listings.reference.items,
+                    object: &listings.object.items,
+                }),
+                listings,
+            )
+        });
+        let ((columns, _), listings) = layouts
+            .enumerate()
+            .min_by_key(|(index, ((_, cost), _))| cost + COST_OF_REGROUPING * *index as u32)?
+            .1;
         let places = |side: fn(Column) -> Option<usize>| {
             (0..columns.len()).filter(|&index| side(columns[index]).is_some()).collect()
         };
         let places =
             Both { reference: places(|column| column.reference), object: places(|column| column.object) };
-        let mut differences =
-            Differences { codes, listings, columns, places, shifts: BTreeMap::new(), hunks: Vec::new() };
+        let mut differences = Differences {
+            codes,
+            listings,
+            columns,
+            places,
+            shifts: BTreeMap::new(),
+            has_other_parameters: false,
+            hunks: Vec::new(),
+        };
         differences.find_shifts();
-        differences.find_hunks();
-        differences.join_moves();
         Some(differences)
+    }
+
+    /// The reference's instruction for each of the object's that is paired, between neighbours that are paired too.
+    pub fn sites(&self) -> BTreeMap<CodeAddress, CodeAddress> {
+        let pair = |column: usize| self.items(column).object.zip(self.items(column).reference);
+        let is_sure = |column: &usize| {
+            (column.saturating_sub(2)..self.columns.len().min(column + 3)).all(|near| pair(near).is_some())
+        };
+        let pairs = (0..self.columns.len()).filter(is_sure).filter_map(pair);
+        pairs
+            .flat_map(|(theirs, ours)| {
+                theirs.addresses().zip(ours.addresses().chain(std::iter::repeat(ours.last)))
+            })
+            .collect()
     }
 
     pub fn ids(&self) -> impl Iterator<Item = HunkId> + use<> {
@@ -131,6 +179,14 @@ impl<'a> Differences<'a> {
                     .or_default() += 1;
             }
         }
+        let of_parameters = votes.iter().filter(|((variable, _), _)| *variable == Variable::Parameter);
+        let (all, same) =
+            (of_parameters.map(|(_, count)| count).sum::<usize>(), votes.get(&(Variable::Parameter, 0)));
+        self.has_other_parameters = 2 * same.copied().unwrap_or(0) < all;
+        // A compiler that moves its parameters moves them all.
+        votes.retain(|&(variable, shift), count| {
+            variable != Variable::Parameter || shift == 0 || 5 * *count >= 4 * all
+        });
         let mut votes: Vec<_> = votes.into_iter().collect();
         votes.sort_by_key(|&((_, shift), count)| (count, shift == 0));
         self.shifts.extend(votes.into_iter().map(|(vote, _)| vote));
@@ -140,19 +196,29 @@ impl<'a> Differences<'a> {
         variable(item).and_then(|variable| self.shifts.get(&variable).copied()).unwrap_or(0)
     }
 
-    fn find_hunks(&mut self) {
-        let is_layout = |aspects: &BTreeSet<Aspect>| matches!(aspects.first(), Some(Aspect::Layout(_)));
+    pub fn find_hunks(&mut self, grain: Grain) {
+        let stands_alone = |aspects: &BTreeSet<Aspect>| match aspects.first() {
+            Some(Aspect::Missing(_) | Aspect::Extra(_)) => false,
+            first => grain == Grain::Fine || matches!(first, Some(Aspect::Layout(_))),
+        };
+        self.hunks.clear();
         for column in 0..self.columns.len() {
             let aspects = self.aspects(column);
-            match self.hunks.last_mut().filter(|last| last.columns.end == column && !is_layout(&last.aspects))
+            match self
+                .hunks
+                .last_mut()
+                .filter(|last| last.columns.end == column && !stands_alone(&last.aspects))
             {
                 _ if aspects.is_empty() => {}
-                Some(last) if !is_layout(&aspects) => {
+                Some(last) if !stands_alone(&aspects) => {
                     last.columns.end += 1;
                     last.aspects.extend(aspects);
                 }
                 _ => self.hunks.push(Hunk { columns: column..column + 1, aspects }),
             }
+        }
+        if grain == Grain::Coarse || !self.has_other_parameters {
+            self.join_moves();
         }
     }
 
@@ -201,9 +267,10 @@ impl<'a> Differences<'a> {
             }
         };
         let (right, given) = (ours.instruction, theirs.instruction);
+        let offset = Some(Aspect::Offset(variable(ours)));
         let (of_n, of_d) = match ours.op() {
-            Some(Op::Load | Op::Store) => (Some(Aspect::Size), Some(Aspect::Offset)),
-            Some(Op::LoadA) => (None, Some(Aspect::Offset)),
+            Some(Op::Load | Op::Store) => (Some(Aspect::Size), offset),
+            Some(Op::LoadA) => (None, offset),
             Some(Op::LoadI | Op::StoreI) => (Some(Aspect::Size), None),
             Some(Op::LoadL) => (None, Some(Aspect::Literal)),
             Some(Op::Call) => (Some(Aspect::Link), None),
@@ -219,7 +286,7 @@ impl<'a> Differences<'a> {
         let found = [
             of_n.filter(|_| right.n != given.n),
             of_d.filter(|_| !is_d_alike),
-            (of_d == Some(Aspect::Offset) && !names_code && right.r != given.r).then_some(Aspect::Frame),
+            (of_d == offset && !names_code && right.r != given.r).then_some(Aspect::Frame),
             (names_code && !self.go_alike(ours, theirs)).then_some(Aspect::Target),
         ];
         let layout = variable(ours).filter(|_| right.d != given.d && found == [None; 4]).map(Aspect::Layout);

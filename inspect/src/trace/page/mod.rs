@@ -1,17 +1,17 @@
 //! A page that replays a run: the stretch that was asked for, and the end if a fault lies beyond that.
 
-mod stretch;
+mod program;
+pub(crate) mod stretch;
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::io::{self, Read};
 
 use serde_json::{Value, json};
-use tam_frontend::debug::Variable;
-use tam_machine::{CodeAddress, Console, InputMode, Limits, Op, Primitive, Status, Word};
+use tam_machine::{Console, InputMode, Limits, Status};
 
-use crate::explain::values;
+use crate::compare::{Both, Comparison};
 use crate::show::escape_markup;
 use crate::{Image, Outcome, Selection, Session, StartError};
+pub use program::{LONGEST_LISTING, Loan, Names};
 use stretch::Recorder;
 
 /// Unless the user says otherwise, a run is given this many steps from the page's start to show how it ends.
@@ -19,50 +19,27 @@ const LOOKAHEAD: u64 = 5_000_000_000;
 /// Steps before a stretch are watched only if there are at most this many, since that is slow.
 const MOST_WATCHED: u64 = 20_000_000;
 const STEPS_BEFORE_FAULT: u64 = 2000;
-const WORDS_OF_A_VARIABLE: usize = 24;
-/// A longer program is listed only around the instructions that were recorded.
-const LONGEST_LISTING: usize = 5000;
-const LONGEST_COMMAND: Word = 24;
 
 /// A step that the page opens just before, with something to say.
 pub struct Highlight {
     pub step: u64,
-    pub message: String,
+    message: String,
 }
 
-/// What a reference lends to object code that has no names or source of its own.
-pub struct Loan<'a> {
-    pub reference: &'a Image,
-    /// The reference's instruction for some of the object's.
-    pub sites: &'a BTreeMap<CodeAddress, CodeAddress>,
-    pub entries: &'a HashMap<CodeAddress, CodeAddress>,
-}
-
-impl Loan<'_> {
-    fn name(&self, entry: CodeAddress) -> Option<String> {
-        self.reference.debug().name_at(*self.entries.get(&entry)?).map(str::to_owned)
+impl Highlight {
+    /// The first suspect, if it has run.
+    pub fn of(comparison: &Comparison, Both { reference, object }: Both<&Image>) -> Option<Highlight> {
+        let first = comparison.suspects.first()?;
+        let theirs = first.counterpart.and_then(|(at, _)| {
+            Some(format!("\nThe reference is then at address {at}: `{}`", reference.spell(at)?))
+        });
+        let message =
+            format!("Suspect: {}{}", first.summary(Some(reference), object), theirs.unwrap_or_default());
+        Some(Highlight { step: first.step?, message })
     }
 
-    /// That of the action which an instruction leads up to.
-    fn line(&self, at: CodeAddress) -> Option<usize> {
-        self.reference.line(*self.sites.range(at..at + LONGEST_COMMAND).next()?.1)
-    }
-}
-
-/// Where a page gets its names and lines.
-#[derive(Clone, Copy)]
-struct Names<'a> {
-    program: &'a Image,
-    loan: Option<&'a Loan<'a>>,
-}
-
-impl Names<'_> {
-    fn routine(self, entry: CodeAddress) -> String {
-        self.loan.and_then(|loan| loan.name(entry)).unwrap_or_else(|| self.program.routine_name(entry))
-    }
-
-    fn line(self, at: CodeAddress) -> Option<usize> {
-        self.loan.map_or_else(|| self.program.line(at), |loan| loan.line(at))
+    pub fn json(&self) -> Value {
+        json!({"step": self.step.saturating_sub(1), "message": self.message})
     }
 }
 
@@ -99,8 +76,9 @@ pub fn make(
 
     let is_cut = matches!(outcome.status, Status::Timeout | Status::Interrupted | Status::StepLimit);
     let limits = Limits { steps: Some(steps + u64::from(!is_cut)), time: None, ..limits };
+    let names = Names { program, loan };
     let record = |selection, sanitize| -> Result<Recorder<'_>, StartError> {
-        let mut recorder = Recorder::new(selection, sanitize);
+        let mut recorder = Recorder::new(names, selection, sanitize);
         let before = (selection.steps.start() - 1).min(steps.saturating_sub(1));
         let skipped = if before > MOST_WATCHED && !sanitize { before } else { 0 };
         let limits = match &selection.routines {
@@ -121,32 +99,7 @@ pub fn make(
         stretches.push(record(&last, false)?);
     }
     let warnings = stretches[0].warnings.iter().map(|(_, warning)| warning.clone()).collect();
-    Ok(Page { html: html(Names { program, loan }, &stretches, &outcome, highlight), outcome, warnings })
-}
-
-fn variables(program: &Image, variables: &[Variable]) -> Vec<Value> {
-    let each = variables.iter().take(500).map(|variable| {
-        let parts = values::parts(program, &variable.name, variable.type_id, WORDS_OF_A_VARIABLE);
-        let parts: Vec<_> = parts.iter().map(|part| json!([part.path, part.type_name, part.scalar as u8])).collect();
-        json!({"offset": variable.offset, "live": [variable.live.start.0, variable.live.end.0], "parts": parts})
-    });
-    each.collect()
-}
-
-fn routines(names: Names<'_>, entries: &BTreeSet<CodeAddress>) -> serde_json::Map<String, Value> {
-    let program = names.program;
-    let (code, debug) = (program.code(), program.debug());
-    let declared = debug.routines.iter().take(LONGEST_LISTING).map(|routine| routine.code.start);
-    let each = declared.chain(entries.iter().copied()).map(|entry| {
-        let lists = debug.routine_at(entry).map(|routine| [&routine.parameters, &routine.locals].map(|each| variables(program, each)));
-        let ([parameters, locals], name) = (lists.unwrap_or_default(), names.routine(entry));
-        (entry.to_string(), json!({"name": name, "arguments": code.arguments_of(entry), "parameters": parameters, "locals": locals}))
-    });
-    let primitives = (1..=Primitive::ALL.len() as Word).filter_map(|number| {
-        let address = code.last_routine() + 1 + number;
-        Some((address.to_string(), json!({"name": code.primitive_at(address)?.name()})))
-    });
-    each.chain(primitives).collect()
+    Ok(Page { html: html(names, &stretches, &outcome, highlight), outcome, warnings })
 }
 
 fn html(
@@ -155,44 +108,29 @@ fn html(
     outcome: &Outcome,
     highlight: Option<Highlight>,
 ) -> String {
-    let (program, code) = (names.program, names.program.code());
-    let is_near = |&at: &CodeAddress| {
-        code.len() <= LONGEST_LISTING
-            || stretches.iter().any(|each| each.visited.range(at - 3..=at + 3).next().is_some())
-    };
-    let listed: Vec<_> = code.addresses().filter(is_near).collect();
-    let called = listed
-        .iter()
-        .filter(|at| code[at.index()].opcode() == Some(Op::Call))
-        .filter_map(|&at| code.target(at));
-    let entered = stretches.iter().flat_map(|each| each.entries.iter().copied());
-    let entries: BTreeSet<_> = called.filter(|entry| entry.index() < code.len()).chain(entered).collect();
-    let heading =
-        |at| (entries.contains(&at) || program.debug().name_at(at).is_some()).then(|| names.routine(at));
-    let listing: Vec<_> =
-        listed.iter().map(|&at| json!([at.0, program.spell(at), names.line(at), heading(at)])).collect();
-    let lines: BTreeSet<_> = listed.iter().filter_map(|&at| names.line(at)).collect();
-    let author = names.loan.map_or(program, |loan| loan.reference);
-    let source = author.source.iter().flat_map(|source| (1..).zip(source.text.lines()));
-    let source = source.filter(|(number, _)| *number <= LONGEST_LISTING || lines.contains(number));
-    let source: Vec<_> =
-        source.map(|(number, line)| json!([number, line.chars().take(400).collect::<String>()])).collect();
-    let highlight = highlight.map(|Highlight { step, message }| (step, message));
+    let is_near = |at| stretches.iter().any(|each| each.visited.range(at - 3..=at + 3).next().is_some());
     let data = json!({
-        "source": source, "code": listing,
-        "globals": variables(program, &program.debug().globals), "routines": routines(names, &entries),
+        "program": names.json(is_near),
         "stretches": stretches.iter().filter_map(Recorder::json).collect::<Vec<_>>(),
         "missed": stretches[0].end().is_none(),
-        "warnings": stretches[0].warnings.iter().chain(&highlight).collect::<Vec<_>>(),
-        "open": highlight.as_ref().map(|(step, _)| step.saturating_sub(1)),
+        "warnings": stretches[0].warnings,
+        "highlight": highlight.as_ref().map(Highlight::json),
         "end": {"status": outcome.status.name(), "steps": outcome.steps, "message": outcome.explanation},
     });
     // With no `<` in it, nothing in the data can close its element. It goes in last, so that it is never searched.
     let data = data.to_string().replace('<', "\\u003c");
-    let script = [include_str!("replay.js"), include_str!("stack.js"), include_str!("page.js")].join("\n");
+    let script = [
+        include_str!("replay.js"),
+        include_str!("frames.js"),
+        include_str!("stack.js"),
+        include_str!("panes.js"),
+        include_str!("viewer.js"),
+        include_str!("recording.js"),
+    ];
     let page = include_str!("page.html")
-        .replace("/*STYLE*/", include_str!("page.css"))
-        .replace("/*SCRIPT*/", &script);
+        .replace("/*STYLE*/", include_str!("viewer.css"))
+        .replace("<!--VIEWER-->", include_str!("viewer.html"))
+        .replace("/*SCRIPT*/", &script.join("\n"));
     let (head, tail) = page.split_once("/*DATA*/").unwrap_or((&page, ""));
-    [&head.replace("/*TITLE*/", &escape_markup(&program.name)), &data, tail].concat()
+    [&head.replace("/*TITLE*/", &escape_markup(&names.program.name)), &data, tail].concat()
 }

@@ -1,100 +1,174 @@
-// Draws the stack, with its links.
+// Draws the stack and the heap, with the links between frames, and lists the variables.
 
-function spell(word, kind) {
-  if (word === undefined) return "?";
-  if (kind === BOOLEAN && (word === 0 || word === 1)) return String(word === 1);
-  if (kind === CHAR) return word >= 32 && word <= 0x10ffff && word !== 127 ? `'${String.fromCodePoint(word)}'` : `chr(${word})`;
-  if (kind === ADDRESS) return `@${word}`;
-  return (kind === ROUTINE && run.routines[word]?.name) || String(word);
+const RECENT_FRAMES = 8;
+/** Of a variable, of the heap, or at an end of a frame. A fold opens by this many at each end. */
+const WORDS_SHOWN = 12;
+const LINKS = ["static link", "dynamic link", "return address"];
+
+/** @param {Frames} frames */
+function registersByAddress({ registers, replay, all }) {
+  /** @type {Map<number, string[]>} */
+  const names = new Map();
+  /** @type {(address: number, name: string) => void} */
+  const add = (address, name) => void names.set(address, [...(names.get(address) ?? []), name]);
+  add(0, "SB");
+  add(registers[LB], "LB");
+  for (let level = 1, frame = registers[LB]; level <= 6; level++) {
+    const link = replay.word(frame);
+    // After CALL (ST) a frame's static link is its own address, which leads nowhere.
+    const isEnd = frame === 0 ? level > 1 : link === frame;
+    if (link === undefined || isEnd || !all.some(({ call }) => call?.frame === frame)) break;
+    add((frame = link), `L${level}`);
+  }
+  add(registers[ST], "ST");
+  if (registers[HT] < replay.start.heapBase) add(registers[HT], "HT");
+  return names;
 }
 
-// What to draw: a row for each address worth showing, and the links between rows.
-function describeStack(replay) {
-  const registers = replay.registers[replay.done];
-  const rows = new Map();
-  const links = [];
-  const row = (address) => rows.get(address) ?? rows.set(address, { registers: [], classes: [], kind: INTEGER }).get(address);
-  const name = (address, fields) => address >= 0 && address < registers[ST] && Object.assign(row(address), fields);
-  const variables = (base, list) => list.forEach(({ offset, parts }) =>
-    parts.forEach(([path, type, kind], index) => name(base + offset + index, { path, type, kind })));
-
-  const calls = [];
-  for (let call = replay.calls[replay.done]; call; call = call.outer) calls.push(call);
-  row(0).registers.push("SB");
-  row(registers[LB]).registers.push("LB");
-  row(registers[ST]).registers.push("ST");
-  for (let level = 1, frame = registers[LB]; level <= 6; level++) {
-    if (!calls.some((call) => call.frame === frame) || (frame === 0 && level > 1)) break;
-    // After CALL (ST) a frame's static link is its own address, which leads nowhere.
-    if (frame !== 0 && replay.word(frame) === frame) break;
-    frame = replay.word(frame);
-    if (frame !== undefined) row(frame).registers.push(`L${level}`);
-  }
-
-  const fill = (base, locals, callee) => {
-    const [cp, end] = callee ? [callee.from, callee.frame] : [registers[CP], registers[ST]];
-    for (let offset = 0; offset < Math.min(UNNAMED_WORDS, end - base); offset++) {
-      if (locals.length === 0) name(base + offset, {});
-      if (offset < UNNAMED_WORDS / 2) name(end - 1 - offset, {});
-    }
-    variables(base, locals.filter(({ live }) => live[0] <= cp && cp < live[1]));
+/**
+ * The addresses that are worth a row.
+ * @param {Frames} frames
+ * @param {Map<number, string[]>} named
+ */
+function shownWords({ all, program, registers, replay }, named) {
+  const shown = new Set(named.keys());
+  /** @type {(first: number, end: number) => void} */
+  const add = (first, end) => {
+    for (let address = first; address < Math.min(end, first + WORDS_SHOWN); address++) shown.add(address);
   };
-  fill(0, run.globals, calls.at(-1));
-  const shown = calls.map((call, index) => [call, calls[index - 1], index])
-    .filter(([call, , index]) => index < RECENT_FRAMES || rows.get(call.frame)?.registers.length);
-  for (const [call, callee] of shown.reverse()) {
-    const routine = run.routines[call.entry];
-    fill(call.frame, routine.locals ?? [], callee);
-    for (let back = 1; back <= Math.min(routine.arguments ?? 0, UNNAMED_WORDS) && !routine.parameters.length; back++) {
-      name(call.frame - back, { path: "argument", type: `-${back}[LB]` });
-    }
-    variables(call.frame, routine.parameters ?? []);
-    const caller = call.outer ? call.outer.frame : replay.start.hiddenCalls ? undefined : 0;
-    [["static link"], ["dynamic link", caller], ["return address", call.from + 1]].forEach(([path, proper], offset) => {
-      const word = replay.word(call.frame + offset);
-      const corrupt = proper !== undefined && word !== undefined && word !== proper;
-      const classes = ["link", offset === 0 && "base", corrupt && "corrupt"].filter(Boolean);
-      const isOwn = offset === 0 && word === call.frame && word !== 0;
-      const type = corrupt ? `should be ${proper}` : isOwn ? "this frame itself" : "";
-      const fields = { path, classes, kind: INTEGER, type, frameOf: offset === 0 && routine.name };
-      if (name(call.frame + offset, fields) && offset < 2 && !isOwn) links.push([offset ? "dynamic" : "static", call.frame + offset, word]);
+  for (const { call, first, base, end, variables } of all.filter((frame, index) => index < RECENT_FRAMES || named.has(frame.base))) {
+    const sizes = variables.map(({ type }) => program.types[type].size);
+    variables.forEach(({ offset }, index) => add(base + offset, base + offset + sizes[index]));
+    const declared = Math.max(base + (call ? LINKS.length : 0), ...variables.map(({ offset }, index) => base + offset + sizes[index]));
+    add(first, base);
+    if (call) add(base, base + LINKS.length);
+    add(declared, end);
+    add(Math.max(declared, end - WORDS_SHOWN), end);
+  }
+  add(registers[HT], replay.start.heapBase);
+  return shown;
+}
+
+class StackPicture {
+  /** @param {(address: number) => void} askWriter */
+  constructor(askWriter) {
+    /** @type {Set<number>} words that the user has unfolded or asked about */
+    this.opened = new Set();
+    /** @type {Frames | undefined} */
+    this.frames = undefined;
+    actOnRows(byId("words"), ({ dataset: { address, first, end } }) => {
+      if (address !== undefined) return askWriter(Number(address));
+      for (let by = 0; by < Math.min(2 * WORDS_SHOWN, Number(end) - Number(first)); by++) {
+        this.opened.add(Number(first) + by).add(Number(end) - 1 - by);
+      }
+      if (this.frames) this.draw(this.frames, Number(first));
     });
   }
-  if (replay.start.registers[HT] > registers[HT] || replay.memory.has(registers[HT])) {
-    row(registers[HT]).registers.push("HT");
+
+  /**
+   * @param {Frames} frames
+   * @param {number} [subject] the word to keep in view, if not the top
+   */
+  draw(frames, subject) {
+    const { registers, replay } = (this.frames = frames);
+    const [named, hadFocus] = [registersByAddress(frames), byId("words").contains(document.activeElement)];
+    const changed = new Set((replay.undo.at(-1) ?? []).slice(0, 64).map(({ address }) => address));
+    const opened = [...this.opened].filter((address) => address < registers[ST] || address >= registers[HT]);
+    const shown = new Set([...shownWords(frames, named), ...changed, ...opened, subject ?? 0]);
+    const addresses = [...shown].sort((one, other) => one - other);
+    /** @type {Map<number, HTMLElement>} */
+    const rows = new Map();
+    /** @type {[kind: string, source: number, target: number][]} */
+    const links = [];
+    /** @type {Frame | undefined} */
+    let headed;
+    const lines = addresses.flatMap((address, index) => {
+      const frame = frames.around(address);
+      const heading = frame && frame !== headed && (frame.call?.heading ?? (frames.all.length > 1 ? "main program" : ""));
+      headed = frame;
+      rows.set(address, wordRow(frames, address, named.get(address) ?? [], changed.has(address)));
+      const link = frame?.call && replay.word(address);
+      if (frame && typeof link === "number" && [0, 1].includes(address - frame.base) && (link !== address || link === 0)) {
+        links.push([address === frame.base ? "static" : "dynamic", address, link]);
+      }
+      const fold = foldRow(frames, (addresses[index - 1] ?? address) + 1, address);
+      return [fold, heading && element("div", "frame-name", heading), rows.get(address)].filter((line) => line instanceof Element);
+    });
+    const rest = registers[HT] < replay.start.heapBase && foldRow(frames, Number(addresses.at(-1)) + 1, replay.start.heapBase);
+    byId("words").style.setProperty("--address-width", `${String(addresses.at(-1)).length + 2}ch`);
+    byId("words").replaceChildren(...lines, rest || "");
+    drawLinks(links, rows);
+    const row = rows.get(subject ?? registers[ST]);
+    if (subject !== undefined) row?.classList.add("current");
+    if (hadFocus) row?.focus({ preventScroll: true });
+    reveal(byId("stack"), row);
   }
-  (replay.undo.at(-1) ?? []).slice(0, 64).forEach(([address]) => row(address).classes.push("changed"));
-  return { rows, links, registers };
 }
 
-function drawStack(replay) {
-  const { rows, links, registers } = describeStack(replay);
-  const drawn = new Map();
-  const lines = [];
-  const line = (classes, marks, address, value, ...meaning) => element("div", ["word", ...classes].join(" "),
-    element("span", "registers", marks), element("span", "address", address), element("span", "value", value), element("span", "meaning", ...meaning));
-  const addresses = [...rows.keys()].sort((one, other) => one - other);
-  addresses.forEach((address, index) => {
-    const gap = index ? address - addresses[index - 1] - 1 : 0;
-    if (gap) lines.push(line(["gap"], "", "", "⋮", `${grouped(gap)} more word${gap === 1 ? "" : "s"}`));
-    const { registers: marks, classes, kind, path, type, frameOf } = rows.get(address);
-    const free = address < 0 || (address >= registers[ST] && address < registers[HT]);
-    const value = free && !classes.includes("changed") ? "" : spell(replay.word(address), kind);
-    const meaning = [path ?? "", " ", element("small", "", type ?? "")];
-    if (frameOf) lines.push(element("div", "frame-name", `frame of ${frameOf}`));
-    lines.push(line(free ? [...classes, "free"] : classes, marks.length ? `${marks.join(" ")} →` : "", address, value, ...meaning));
-    drawn.set(address, lines.at(-1));
-    lines.at(-1).dataset.address = address;
-  });
-  byId("words").style.setProperty("--address-width", `${Math.max(...addresses.map((each) => String(each).length)) + 2}ch`);
-  byId("words").replaceChildren(...lines);
-  drawLinks(links, drawn);
-  reveal(byId("stack"), drawn.get(registers[ST]));
+/**
+ * @param {string} classes
+ * @param {string[]} cells registers, address and value
+ * @param {...(Node | string)} meaning
+ */
+function stackRow(classes, cells, ...meaning) {
+  const spans = ["registers", "address", "value"].map((name, index) => element("span", name, cells[index]));
+  return element("div", `word ${classes}`, ...spans, element("span", "meaning", ...meaning));
 }
 
-// Each link leaves its word to the right and turns back to the first word of the frame it names.
-function drawLinks(links, drawn) {
+/**
+ * @param {Frames} frames
+ * @param {number} first
+ * @param {number} end
+ */
+function foldRow({ registers, all }, first, end) {
+  if (first >= end) return undefined;
+  const isFree = first >= registers[ST] && end <= registers[HT];
+  const calls = all.filter(({ call, base }) => call && first <= base && base < end).length;
+  const count = `${grouped(end - first)} ${isFree ? "free" : "more"} word${end - first === 1 ? "" : "s"}`;
+  const row = stackRow("gap", ["", "", "⋮"], calls ? `${count}, ${grouped(calls)} frame${calls === 1 ? "" : "s"}` : count);
+  if (!isFree) Object.assign(asButton(row).dataset, { first, end });
+  return row;
+}
+
+/**
+ * @param {Frames} frames
+ * @param {number} address
+ * @param {string[]} registerNames
+ * @param {boolean} isChanged
+ */
+function wordRow(frames, address, registerNames, isChanged) {
+  const { registers, replay } = frames;
+  const [frame, word] = [frames.around(address), replay.word(address)];
+  const [call, offset] = [frame?.call, address - (frame?.base ?? 0)];
+  const isFree = address < 0 || (address >= registers[ST] && address < registers[HT]);
+  let { path, type, kind } = (frame && frames.part(frame, address)) ?? { path: "", type: "", kind: "number" };
+  const classes = [isFree && "free", isChanged && "changed", call && address === frame?.first && "first"];
+  if (call && LINKS[offset]) {
+    const caller = call.outer ? call.outer.frame : replay.start.hiddenCalls ? undefined : 0;
+    const proper = [undefined, caller, call.from + 1][offset];
+    const isCorrupt = proper !== undefined && word !== undefined && word !== proper;
+    classes.push("link", isCorrupt && "corrupt");
+    [path, kind] = [LINKS[offset], "number"];
+    type = isCorrupt ? `should be ${proper}` : offset === 0 && word === address && word !== 0 ? "this frame itself" : "";
+  } else if (call && offset < 0) {
+    [path, type] = path ? [path, `${type}, argument`] : ["argument", `${offset}[LB]`];
+  }
+  const cells = [registerNames.length ? `${registerNames.join(" ")} →` : "", String(address), isFree && !isChanged ? "" : frames.spell(address, kind)];
+  const row = asButton(stackRow(classes.filter(Boolean).join(" "), cells, path, " ", element("small", "", type)));
+  row.dataset.address = String(address);
+  return row;
+}
+
+/**
+ * Each link leaves its word to the right and turns back to the first link word of the frame that it names.
+ * @param {[kind: string, source: number, target: number][]} links
+ * @param {Map<number, HTMLElement>} rows
+ */
+function drawLinks(links, rows) {
   const origin = byId("figure").getBoundingClientRect();
+  /** @type {(address: number, part: string) => DOMRect} */
+  const box = (address, part) => rows.get(address)?.querySelector(part)?.getBoundingClientRect() ?? origin;
+  /** @type {(className: string, d: string) => Element} */
   const path = (className, d) => {
     const made = document.createElementNS("http://www.w3.org/2000/svg", "path");
     made.setAttribute("class", className);
@@ -102,12 +176,12 @@ function drawLinks(links, drawn) {
     return made;
   };
   // Static links to one frame share a lane. Dynamic links form a chain, so two lanes keep them apart.
+  /** @param {string} wanted */
   const targets = (wanted) => [...new Set(links.filter(([kind]) => kind === wanted).map(([, , target]) => target))];
-  const shapes = links.filter(([, , target]) => drawn.has(target)).flatMap(([kind, source, target]) => {
+  const shapes = links.filter(([, , target]) => rows.has(target)).flatMap(([kind, source, target]) => {
     const rank = targets(kind).indexOf(target);
-    const [from, to] = [source, target].map((address) => drawn.get(address).querySelector(".value").getBoundingClientRect());
-    const lane = drawn.get(source).querySelector(".meaning").getBoundingClientRect().left - from.right;
-    const x = from.right - origin.left;
+    const [from, to] = [box(source, ".value"), box(target, ".value")];
+    const [x, lane] = [from.right - origin.left, box(source, ".meaning").left - from.right];
     const [y1, y2] = [from.top + from.height / 2 - origin.top, to.top + to.height * (kind === "static" ? 0.22 : 0.78) - origin.top];
     const turn = x + (kind === "static" ? lane - 8 - 9 * (rank % 3) : 16 + 10 * (rank % 2));
     const bend = Math.sign(y2 - y1) * Math.min(6, Math.abs(y2 - y1) / 2);
@@ -119,10 +193,16 @@ function drawLinks(links, drawn) {
   byId("arrows").replaceChildren(...shapes);
 }
 
-function reveal(pane, row) {
-  if (!row) return;
-  const [inner, outer] = [row, pane].map((each) => each.getBoundingClientRect());
-  const margin = Math.min(44, outer.height / 4);
-  if (inner.top < outer.top + margin) pane.scrollTop -= outer.top + margin - inner.top;
-  else if (inner.bottom > outer.bottom - margin) pane.scrollTop += inner.bottom - outer.bottom + margin;
+/**
+ * Those of the running routine, of the frames that the display names, and of the main program.
+ * @param {Frames} frames
+ */
+function listVariables(frames) {
+  const named = registersByAddress(frames);
+  const visible = frames.all.filter(({ call, base, variables }) => variables.length && (!call || named.get(base)?.some((name) => name.startsWith("L"))));
+  const groups = visible.map(({ call, base, variables }) => {
+    const rows = variables.map(({ name, offset, type }) => element("div", "variable", element("b", "", name), ` = ${frames.value(base + offset, type)}`));
+    return element("div", "", element("div", "frame-name", call?.heading ?? "main program"), ...rows);
+  });
+  byId("variables").replaceChildren(...groups);
 }

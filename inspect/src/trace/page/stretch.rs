@@ -3,8 +3,11 @@
 use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
+use tam_interp::sanitize::Activation;
 use tam_machine::{CodeAddress, DataAddress, Registers, Word};
 
+use super::program::Names;
+use crate::explain::calls;
 use crate::follow::{Effects, Moment, Selection, View};
 
 /// The bound on a recording, and the most that `--to` can raise it to.
@@ -14,9 +17,10 @@ const MOST_WRITTEN_WORDS: usize = 1_000_000;
 /// At the first step, this much of each end of the stack is recorded, and of the heap and the calls.
 const FIRST_WORDS: Word = 20_000;
 const FIRST_CALLS: usize = 2000;
-const EARLIER_OUTPUT: usize = 10_000;
+pub const EARLIER_OUTPUT: usize = 10_000;
 
 pub struct Recorder<'a> {
+    names: Names<'a>,
     selection: &'a Selection,
     /// The first step's number less one, and the machine then.
     start: Option<(u64, Value)>,
@@ -25,11 +29,10 @@ pub struct Recorder<'a> {
     full: bool,
     /// Whether the run is followed to its end, for the sanitizer's warnings.
     runs_on: bool,
-    earlier_output: Vec<u8>,
+    pub earlier_output: Vec<u8>,
     /// With their steps.
     pub warnings: Vec<(u64, String)>,
     pub visited: BTreeSet<CodeAddress>,
-    pub entries: BTreeSet<CodeAddress>,
 }
 
 fn registers(Registers { cp, st, lb, ht }: Registers) -> Value {
@@ -41,9 +44,21 @@ fn run_of(words: &[Word], start: DataAddress, count: Word) -> Value {
     json!([start, words[start..words.len().min(start + count.max(0) as usize)]])
 }
 
+/// As `run_of`, without the zeros at its end, and with the address where they stop.
+fn first_run_of(words: &[Word], start: DataAddress, count: Word) -> Value {
+    let start = (start.0.max(0) as usize).min(words.len());
+    let run = &words[start..words.len().min(start + count as usize)];
+    json!([
+        start,
+        run[..run.iter().rposition(|&word| word != 0).map_or(0, |last| last + 1)],
+        start + run.len()
+    ])
+}
+
 impl<'a> Recorder<'a> {
-    pub fn new(selection: &'a Selection, runs_on: bool) -> Self {
+    pub fn new(names: Names<'a>, selection: &'a Selection, runs_on: bool) -> Self {
         Recorder {
+            names,
             selection,
             start: None,
             steps: Vec::new(),
@@ -53,7 +68,6 @@ impl<'a> Recorder<'a> {
             earlier_output: Vec::new(),
             warnings: Vec::new(),
             visited: BTreeSet::new(),
-            entries: BTreeSet::new(),
         }
     }
 
@@ -68,22 +82,26 @@ impl<'a> Recorder<'a> {
             .map(|(before, start)| json!({"before": before, "start": start, "steps": self.steps}))
     }
 
+    /// Such as `down(n = 3)`.
+    fn heading(&self, words: &[Word], call: &Activation) -> String {
+        self.names.routine(call.entry)
+            + &calls::arguments(self.names.program, words, call.entry, call.frame, true)
+    }
+
     fn begin(&mut self, moment: Moment<'_>) {
         let (Registers { st, ht, .. }, words) = (moment.registers, moment.words);
         let top = DataAddress(st.0.saturating_sub(FIRST_WORDS).max(0));
         let runs = [(DataAddress(0), FIRST_WORDS), (top, 2 * FIRST_WORDS), (ht, FIRST_WORDS)];
-        let memory: Vec<_> = runs
-            .into_iter()
-            .filter(|_| moment.step > 0)
-            .map(|(start, count)| run_of(words, start, count))
-            .collect();
+        let memory: Vec<_> =
+            runs.into_iter().map(|(start, count)| first_run_of(words, start, count)).collect();
         let recent = &moment.calls[moment.calls.len().saturating_sub(FIRST_CALLS)..];
-        self.entries.extend(recent.iter().map(|call| call.entry));
-        let calls: Vec<_> =
-            recent.iter().map(|call| json!([call.entry.0, call.frame.0, call.called_from.0])).collect();
+        let calls: Vec<_> = recent
+            .iter()
+            .map(|call| json!([call.entry.0, call.frame.0, call.called_from.0, self.heading(words, call)]))
+            .collect();
         let state = json!({
             "registers": registers(moment.registers), "memory": memory, "calls": calls,
-            "hiddenCalls": moment.calls.len() - recent.len(), "output": String::from_utf8_lossy(&self.earlier_output),
+            "heapBase": words.len(), "hiddenCalls": moment.calls.len() - recent.len(), "output": String::from_utf8_lossy(&self.earlier_output),
         });
         self.start = Some((moment.step, state));
     }
@@ -99,14 +117,16 @@ impl<'a> Recorder<'a> {
         }
         let writes: Vec<_> =
             effects.written.iter().map(|&(start, count)| run_of(moment.words, start, count)).collect();
-        let call = if effects.called { 1 } else { -i32::from(effects.returned.is_some()) };
+        let call = match moment.calls.last() {
+            Some(call) if effects.called => json!(self.heading(moment.words, call)),
+            _ => json!(effects.returned.is_some()),
+        };
         self.steps.push(json!([
             registers(moment.registers),
             writes,
             call,
             String::from_utf8_lossy(&effects.mail.output)
         ]));
-        self.entries.extend(effects.called.then_some(moment.registers.cp));
     }
 }
 
