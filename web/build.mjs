@@ -3,6 +3,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { basename } from "node:path";
 import { fileURLToPath } from "node:url";
+import { gzipSync } from "node:zlib";
 
 import { buildSync } from "esbuild";
 
@@ -44,7 +45,7 @@ const examples = EXAMPLES.map(([title, file, format, input]) => ({ title, name: 
 const parts = {
   "/*STYLE*/": read(`${VIEWER}/viewer.css`) + read("page/playground.css"),
   "<!--VIEWER-->": read(`${VIEWER}/viewer.html`),
-  "/*WASM*/": readFileSync(wasm, "base64"),
+  "/*WASM*/": gzipSync(readFileSync(wasm), { level: 9 }).toString("base64"),
   "/*VIEWER*/": ["replay", "frames", "stack", "panes", "viewer"].map((name) => read(`${VIEWER}/${name}.js`)).join("\n"),
   "/*SCRIPT*/": bundle("page/main.ts", { EXAMPLES: examples, WORKER: bundle("page/worker.ts", {}) }),
 };

@@ -12,9 +12,9 @@ use tam_machine::text;
 use super::options::{Loading, choice, writable_format};
 use super::run;
 use super::terminal::{print, say};
+use crate::Engine;
 use crate::failure::{Exit, Failure, Result};
 use crate::host::files;
-use crate::Engine;
 
 #[derive(clap::Args)]
 #[command(after_help = "\

@@ -98,7 +98,7 @@ fn a_wrong_template_is_named() {
     sandbox.write("reversed.tri", right.replace("show(n, 7)", "show(7, n)"));
     sandbox.tam("build reversed.tri").exits(0);
     sandbox.tam("compare p.tri reversed.tam").exits(1).shows(&[
-        "arguments in reverse order",
+        "arguments in the wrong order",
         "[very likely]",
         "the reference\n",
     ]);
@@ -108,7 +108,10 @@ fn a_wrong_template_is_named() {
     sandbox.write("eager.tasm", listing.replace(entry, ""));
     let result = sandbox.tam("compare p.tri eager.tasm --json").exits(1).json();
     assert!(
-        result["suspects"][0]["message"].as_str().unwrap().contains("jump of the while loop is missing"),
+        result["suspects"][0]["message"]
+            .as_str()
+            .unwrap()
+            .contains("code is missing before this: the reference has `JUMP"),
         "{result}"
     );
 }
@@ -122,7 +125,7 @@ fn the_places_of_a_template_are_counted_whether_or_not_they_run() {
     let sandbox = Sandbox::with(&[("p.tri", right), ("p.in", "7")]);
     for (edits, told, line) in [
         ([("n + 1, 2", "2, n + 1"), ("n, 3", "3, n")], "a call passes its arguments in", 2),
-        ([("n * 2 - 5", "5 - (n * 2)"), ("n - 1", "1 - n")], "right operand is pushed first", 3),
+        ([("n * 2 - 5", "5 - (n * 2)"), ("n - 1", "1 - n")], "operands in the wrong order", 3),
     ] {
         sandbox.write(
             "wrong.tri",
@@ -165,4 +168,27 @@ fn a_word_printed_as_another_type_is_a_difference() {
 fn diff_does_not_seem_to_compare_two_files() {
     let sandbox = Sandbox::with(&[("a.tasm", "HALT"), ("b.tasm", "LOADL 1\nCALL putint\nHALT")]);
     sandbox.tam("diff a.tasm b.tasm").exits(0).says(&["not compared", "tam compare a.tasm b.tasm"]);
+}
+
+#[test]
+fn the_references_operator_is_the_repair() {
+    let right = "let var n: Integer in begin n := 3; if n >= 3 then putint(n / 3) else end";
+    let sandbox = Sandbox::with(&[("p.tri", right), ("wrong.tri", &right.replace(">=", ">"))]);
+    sandbox.tam("build wrong.tri").exits(0);
+    let shown = sandbox
+        .tam("compare p.tri wrong.tam")
+        .exits(1)
+        .shows(&["with `CALL ge` here, the result is right [very likely]"]);
+    assert!(!shown.stdout.contains("[likely]"));
+}
+
+#[test]
+fn routines_are_paired_wherever_they_lie() {
+    let source = "let func minus (a: Integer, b: Integer): Integer ~ a - b; proc show (n: Integer) ~ putint(n) in show(minus(9, 4))";
+    let object = "LOADL 9\nLOADL 4\nCALL minus\nCALL show\nHALT\nshow: LOAD -1[LB]\nCALL putint\nRETURN(0) 1
+        minus: LOAD -1[LB]\nLOAD -2[LB]\nCALL sub\nRETURN(1) 2";
+    let sandbox = Sandbox::with(&[("p.tri", source), ("obj.tasm", object)]);
+    let first = &sandbox.tam("compare p.tri obj.tasm --json").exits(1).json()["suspects"][0];
+    assert!(first["message"].as_str().unwrap().starts_with("a parameter has the wrong offset"), "{first}");
+    assert_eq!((&first["confidence"], &first["places"]), (&json!("high"), &json!(2)));
 }

@@ -124,3 +124,50 @@ fn warnings_do_not_reject() {
         .prints("40000")
         .says(&["warning: the field `a` is repeated", "warning: 40000 is more than maxint"]);
 }
+
+#[test]
+fn beginners_are_told_what_to_write() {
+    check(
+        "p.tri",
+        &[
+            (
+                "let proc p () ~ q();\nproc q () ~ in p()",
+                &["`q` is not declared", "declared later, on line 2"],
+            ),
+            (
+                "let var x: Integer in\n  x := 1;\n  putint(x)",
+                &["its `let`, on line 1,", "put `begin` and `end`"],
+            ),
+            ("putint(1); puteol;", &["`puteol()`"]),
+            ("if eol then else", &["`eol()`"]),
+            ("let var y, z: Integer in", &["`var y: Integer; var z: Integer`"]),
+            ("let func f (): Integer ~ begin 1 end in", &["a function's body is one expression"]),
+            (
+                "begin\n  while true do\n  begin\n    putint(1);\n  puteol()\nend",
+                &["the `begin` on line 3 seems to have no `end`"],
+            ),
+            ("let proc p () ~\n  begin puteol();\nproc q () ~ in p()", &["the `begin` on line 2 seems"]),
+            ("for i := 1 to 9 do putint(i)", &["`for` is not standard Triangle", "`i := 1; while i <= 9 do"]),
+            ("put(\"hi\")", &["a string is not standard Triangle", "`put('h'); put('i')`"]),
+            ("let var n init 4 in putint(n)", &["initial value is not standard Triangle", "`n := 4`"]),
+            (
+                "let var n: Integer in n := 1; putint(n) end",
+                &["`let ... in ... end` is not standard Triangle", "in begin"],
+            ),
+        ],
+    );
+}
+
+#[test]
+fn slips_that_compile_are_pointed_out() {
+    let wild = "let var a: array 3 of Integer; const n ~ 4 in begin a[3] := 1; a[n] := 1; a[2] := 1 end";
+    let unset =
+        "let var r: record x: Integer, y: Integer end; proc p (var n: Integer) ~ putint(n) in p(var r.y)";
+    let sandbox =
+        Sandbox::with(&[("wild.tri", wild), ("unset.tri", unset), ("endless.tri", "while true do")]);
+    let warned =
+        sandbox.tam("check wild.tri").exits(0).says(&["the index 3 is outside", "the index 4 is outside"]);
+    assert_eq!(warned.stderr.matches("warning").count(), 2);
+    sandbox.tam("run unset.tri --sanitize").says(&["never written, from `r.y`"]);
+    sandbox.tam("run endless.tri --timeout 50ms").exits(1).says(&["`--sanitize`"]);
+}

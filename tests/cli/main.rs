@@ -7,6 +7,9 @@ mod compare;
 mod earned;
 mod errors;
 mod files;
+#[cfg(unix)]
+mod fuzz;
+mod generate;
 mod jvm;
 mod lifted;
 mod limits;

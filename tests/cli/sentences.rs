@@ -10,7 +10,7 @@ const KEYWORDS: &str = "array begin const do else end func if in let of proc rec
 /// Each has two things that are said to differ.
 const CONTRASTS: [&str; 10] = [
     r"the reference ([^,(]+?)(?: \(.*?\))?, but the object ([^(\[]+?)(?: \(|\.|$)",
-    r"this gives (-?\d+), but .* should (?:be|give) (-?\d+)",
+    r"this gives (-?\d+), but (?:.* is |the reference has `)(-?\d+)",
     r"this gives (-?\d+), but should give (-?\d+)",
     r"which is (-?\d+), but reads word -?\d+, which holds (-?\d+)",
     r"this computes (.*?), but the reference computes (.*?= -?\d+)",
@@ -67,11 +67,21 @@ impl Checker {
         untruths.extend(
             lines.filter(|&line| line > source.lines().count() as u64).map(|line| format!("line {line}")),
         );
+        let said = suspects.first().and_then(|first| first["message"].as_str()).unwrap_or_default();
+        untruths.extend(
+            case["never"]
+                .as_str()
+                .filter(|never| Regex::new(never).unwrap().is_match(said))
+                .map(String::from),
+        );
         let wrong = case["addresses"].as_array().cloned().unwrap_or(vec![case["address"].clone()]);
         let first = suspects.first().and_then(|first| first["address"].as_u64());
         let is_found =
             wrong.iter().any(|at| first.is_some_and(|first| first.abs_diff(at.as_u64().unwrap()) <= 1));
-        (Some(is_found), untruths.into_iter().map(|each| format!("{}: {each}", case["name"])).collect())
+        (
+            case.get("hard").is_none().then_some(is_found),
+            untruths.into_iter().map(|each| format!("{}: {each}", case["name"])).collect(),
+        )
     }
 }
 
@@ -81,9 +91,11 @@ fn known_faults_are_found_and_told_truly() {
     let contrasts = CONTRASTS.iter().map(|each| Regex::new(each).unwrap()).collect();
     let checker = Checker { contrasts, name: Regex::new("^[a-z][A-Za-z0-9]*$").unwrap() };
     assert_eq!(checker.untruths("the reference halts, but the object halts. `let`", "let").len(), 2);
-    for (set, least) in
-        [(include_str!("../faults/miscompiled.jsonl"), 80), (include_str!("../faults/planted.jsonl"), 93)]
-    {
+    for (set, least) in [
+        (include_str!("../faults/miscompiled.jsonl"), 98),
+        (include_str!("../faults/planted.jsonl"), 98),
+        (include_str!("../faults/layouts.jsonl"), 85),
+    ] {
         let (found, untruths): (Vec<_>, Vec<_>) =
             set.par_lines().map(|line| checker.examine(&serde_json::from_str(line).unwrap())).unzip();
         assert_eq!(untruths.concat(), [""; 0]);

@@ -85,7 +85,7 @@ fn the_sanitizer_warns_once_of_each_mistake() {
         let plain = sandbox.tam(&format!("run {name}")).exits(0);
         for command in ["run", "trace"] {
             let ran = sandbox.tam(&format!("{command} {name} --sanitize")).exits(0).says(&[warning]);
-            assert_eq!(ran.stderr.matches("warning:").count(), 1, "{}", ran.stderr);
+            assert_eq!(ran.stderr.matches("(step ").count(), 1, "{}", ran.stderr);
             assert!(command == "trace" || ran.stdout == plain.stdout);
         }
     }

@@ -25,6 +25,7 @@ export class Editor {
       history(),
       bracketMatching(),
       colours,
+      EditorView.lineWrapping,
       // The page has Ctrl-Enter, and dropped files.
       keymap.of([{ key: "Enter", run: insertNewlineKeepIndent }, { key: "Mod-Enter", run: () => true }, ...defaultKeymap, ...historyKeymap]),
       EditorView.domEventHandlers({ drop: (event) => Boolean(event.dataTransfer?.files.length) }),

@@ -45,7 +45,7 @@ function nameRow({ name, keyword, type, level, words, address, range }: Name, se
   const button = element("button", "node", element("span", "kind", keyword), " ", element("b", "", name));
   button.style.marginLeft = `${level}em`;
   button.addEventListener("click", () => select(range));
-  return element("tr", "", ...[button, type, String(words ?? ""), String(level), address].map((cell) => element("td", "", cell)));
+  return element("tr", "", ...[button, type, address, String(words ?? "")].map((cell) => element("td", "", cell)));
 }
 
 export function inspect({ code, tree, names, diagnostics }: Analysis, isTriangle: boolean, select: Select): void {
@@ -57,7 +57,7 @@ export function inspect({ code, tree, names, diagnostics }: Analysis, isTriangle
   if (code) listCode(byId("our-code"), code);
   else byId("our-code").replaceChildren(absent("code"));
   byId("tree").replaceChildren(tree ? branch(tree, 0, select, { left: MOST_OPEN }) : absent("syntax trees"));
-  const head = element("tr", "", ...["name", "type", "words", "level", "address"].map((title) => element("th", "", title)));
+  const head = element("tr", "", ...["name", "type", "address", "words"].map((title) => element("th", "", title)));
   const rows = names?.slice(0, MOST_NAMES).map((name) => nameRow(name, select)) ?? [];
   byId("names").replaceChildren(rows.length ? element("table", "", head, ...rows) : absent("names"));
 }

@@ -92,7 +92,7 @@ function showTab(id: string): void {
 
 async function open(file: File): Promise<void> {
   const bytes = new Uint8Array(await file.slice(0, MOST_READ).arrayBuffer());
-  const opened = await ask("open", { name: file.name, word: Number(word.value) }, bytes);
+  const opened = await ask("open", { name: file.name, word: Number(word.value), editsAssembly: format.value !== "triangle" }, bytes);
   if (opened.kind === "source") return load({ ...current(), name: file.name, text: opened.text, format: opened.format });
   byId("object-name").textContent = `${file.name}: ${opened.format}, ${grouped(opened.instructions)} instructions`;
   showText("object-report", opened.notes.join("\n") || "The verifier finds nothing wrong.");

@@ -22,7 +22,7 @@ export type Launch = Partial<Text> & Input & { prompts: boolean; memory?: number
 
 export type Requests = {
   analyse: [Text, Analysis];
-  open: [{ name: string; word: number }, ObjectFile | { kind: "source"; format: string; text: string }];
+  open: [{ name: string; word: number; editsAssembly: boolean }, ObjectFile | { kind: "source"; format: string; text: string }];
   build: [Text & { to: string }, { bytes: number[] }];
   start: [Launch, { program: Program }];
   compare: [Launch, { program: Program; report: string; isSame: boolean; steps: number; highlight: Explanation | null }];

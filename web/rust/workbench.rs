@@ -105,7 +105,10 @@ impl Workbench {
     fn open(&mut self, request: &Value, file: &[u8]) -> Answer {
         let name = string(request, "name");
         let program = Image::load(name, file, options(request));
-        let is_named = [".tri", ".tasm"]
+        // Beside a Triangle source, assembly is some compiler's code.
+        let extensions: &[&str] =
+            if request["editsAssembly"] == true { &[".tri", ".tasm"] } else { &[".tri"] };
+        let is_named = extensions
             .iter()
             .any(|extension| name.to_ascii_lowercase().trim_end_matches(".txt").ends_with(extension));
         let kind = match &program {

@@ -49,7 +49,7 @@ test("errors show as one types, and the panes follow the source", async (t) => {
   await page.click("text=Syntax tree");
   await shows("#tree", "FuncCall f");
   await page.click("[aria-controls=names]");
-  await shows("#names tr", "const cChar11-1[LB]");
+  await shows("#names tr", "const cChar-1[LB]1");
 });
 
 test("the console prompts, and takes input as the program asks", async (t) => {
@@ -89,7 +89,7 @@ test("a long call is stepped over, forward and back", async (t) => {
   const source = "let var i: Integer; func f (n: Integer): Integer ~ if n < 2 then 1 else f(n - 1) + f(n - 2) // 99\nin begin\ni := f(27);\nputint(i) end";
   const { page, shows, press } = await withSource(t, source);
   await page.click("#step-through");
-  await shows("#status", "halted");
+  await shows("#source .current", "let var i");
   await press("Shift+ArrowDown");
   await shows("#source .current", "f(27)");
   await press("Shift+ArrowDown");
@@ -131,16 +131,18 @@ test("an object file is listed, run and compared, and ours is saved", async (t) 
   write("links.tri", example("links.tri"));
   write("obj.tasm", tam(["disasm", "links.tri"]).stdout.replace("CALL(L1)", "CALL(LB)"));
   const { page, shows } = await withSource(t, example("links.tri"));
+  await drop(page, "obj.tasm", readFileSync(path("obj.tasm")));
+  await shows("#object-name", "assembly");
   for (const format of ["packed", "csharp", "classic"]) {
     tam(["build", "obj.tasm", "--to", format]);
     await drop(page, "obj.tam", readFileSync(path("obj.tam")));
     await shows("#object-name", format);
   }
   await page.click("#run-object");
-  await shows("#console .printed", "0");
+  await shows("#console .printed", tam(["run", "obj.tam"]).stdout);
   await page.click("#compare");
   await shows("#code .current", "CALL(LB)");
-  await shows("#source .current", "tally(n)");
+  await shows("#source .current", "down(n - 1)");
   await shows("#explanation", "static link");
 
   await page.click("#edit");

@@ -31,7 +31,7 @@ for (const width of [1280, 920, 500]) {
     const before = await text("#words");
     await press("PageDown");
     await shows("#source .current", "total := total + n");
-    await shows("#words .frame-name + .word", "n Integer, argument");
+    await shows("#words .frame-name + .word", "n Integer");
     await shows("#words .frame-name", "add(n = 30000)");
     await shows("#variables", "total = 0");
     assert.equal(await page.locator("#words .changed").count(), 3);
@@ -51,7 +51,7 @@ test("lines and breakpoints stop at each call and each lap of one line", async (
   const fib = await traced(t, "fib.tri", example("fib.tri"), { input: "5" });
   await fib.page.click("#source [data-number='4']");
   for (const n of [5, 4, 3, 2, 1, 0]) {
-    await fib.press(n % 2 ? "n" : "ArrowDown");
+    await fib.press([4, 2].includes(n) ? "ArrowDown" : "n");
     await fib.shows("#variables", `fib(n = ${n})`);
   }
   await fib.press("o");

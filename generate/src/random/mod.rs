@@ -4,6 +4,7 @@ mod breach;
 mod commands;
 mod declarations;
 mod expressions;
+mod ranged;
 mod scope;
 mod spelling;
 mod types;

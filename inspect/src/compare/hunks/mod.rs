@@ -144,16 +144,31 @@ impl<'a> Differences<'a> {
 
     /// The reference's instruction for each of the object's that is paired, between neighbours that are paired too.
     pub fn sites(&self) -> BTreeMap<CodeAddress, CodeAddress> {
-        let pair = |column: usize| self.items(column).object.zip(self.items(column).reference);
-        let is_sure = |column: &usize| {
-            (column.saturating_sub(2)..self.columns.len().min(column + 3)).all(|near| pair(near).is_some())
+        let is_paired = |column: &Column| column.reference.and(column.object).is_some();
+        let pairs = self.columns.chunk_by(|one, next| !is_paired(one) && !is_paired(next)).map(|run| {
+            // One instruction in the place of another is a pair too.
+            let ours = run.iter().find_map(|column| column.reference).filter(|_| run.len() <= 2)?;
+            Some((
+                &self.listings.object.items[run.iter().find_map(|column| column.object)?],
+                &self.listings.reference.items[ours],
+            ))
+        });
+        let pairs: Vec<_> = pairs.collect();
+        let is_sure = |&index: &usize| {
+            pairs[index.saturating_sub(2)..pairs.len().min(index + 3)].iter().all(Option::is_some)
         };
-        let pairs = (0..self.columns.len()).filter(is_sure).filter_map(pair);
-        pairs
-            .flat_map(|(theirs, ours)| {
-                theirs.addresses().zip(ours.addresses().chain(std::iter::repeat(ours.last)))
-            })
-            .collect()
+        let pairs = (0..pairs.len()).filter(is_sure).filter_map(|index| pairs[index]);
+        let pairs = pairs.flat_map(|(theirs, ours)| {
+            theirs.addresses().zip(ours.addresses().chain(std::iter::repeat(ours.last)))
+        });
+        let mut sites: BTreeMap<_, _> = pairs.collect();
+        // A jump to the next instruction is in neither listing.
+        let idle = sites.iter().filter(|&(&at, &site)| {
+            sites.get(&(at + 2)) == Some(&(site + 2)) && !sites.contains_key(&(at + 1))
+        });
+        let idle: Vec<_> = idle.map(|(&at, &site)| (at + 1, site + 1)).collect();
+        sites.extend(idle);
+        sites
     }
 
     pub fn ids(&self) -> impl Iterator<Item = HunkId> + use<> {

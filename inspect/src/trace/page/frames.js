@@ -73,7 +73,7 @@ class Frames {
       } else if (type.kind === "record") {
         [path, part] = [`${path}.`, type.fields.findLast((field) => field.offset <= offset)];
       } else if (type.kind === "closure" && offset === 0) {
-        return { path, type: "closure's static link", kind: "address" };
+        return { path, type: "its static link", kind: "address" };
       } else {
         return { path, type: type.name, kind: type.kind };
       }

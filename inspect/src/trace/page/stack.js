@@ -150,8 +150,8 @@ function wordRow(frames, address, registerNames, isChanged) {
     classes.push("link", isCorrupt && "corrupt");
     [path, kind] = [LINKS[offset], "number"];
     type = isCorrupt ? `should be ${proper}` : offset === 0 && word === address && word !== 0 ? "this frame itself" : "";
-  } else if (call && offset < 0) {
-    [path, type] = path ? [path, `${type}, argument`] : ["argument", `${offset}[LB]`];
+  } else if (call && offset < 0 && !path) {
+    [path, type] = ["argument", `${offset}[LB]`];
   }
   const cells = [registerNames.length ? `${registerNames.join(" ")} →` : "", String(address), isFree && !isChanged ? "" : frames.spell(address, kind)];
   const row = asButton(stackRow(classes.filter(Boolean).join(" "), cells, path, " ", element("small", "", type)));
