@@ -192,3 +192,17 @@ fn routines_are_paired_wherever_they_lie() {
     assert!(first["message"].as_str().unwrap().starts_with("a parameter has the wrong offset"), "{first}");
     assert_eq!((&first["confidence"], &first["places"]), (&json!("high"), &json!(2)));
 }
+
+#[test]
+fn a_repair_that_works_by_luck_is_not_offered() {
+    let source = "let func f (): array 3 of Integer ~ [1, 0, 1]; const a ~ f() in putint(a[1]); let const b ~ 1 + 1 in putint(b)";
+    let sandbox = Sandbox::with(&[("p.tri", source)]);
+    let listing = sandbox.tam("disasm p.tri").exits(0).stdout;
+    for (right, wrong, told) in
+        [("RETURN(3)", "RETURN(2)", "`RETURN(3) 0`"), ("POP(0) 3", "", "the reference has `POP(0) 3`")]
+    {
+        sandbox.write("obj.tasm", listing.replace(right, wrong));
+        let result = sandbox.tam("compare p.tri obj.tasm --json").exits(1).json();
+        assert!(result["suspects"][0]["message"].as_str().unwrap().contains(told), "{result}");
+    }
+}

@@ -1,6 +1,6 @@
 //! From where two runs part, back through both histories at once, to the instructions that may be at fault.
 
-use tam_machine::{DataAddress, Op, Primitive, Register};
+use tam_machine::{Op, Primitive, Register};
 
 use super::addresses::{Address, Term};
 use super::align::Both;
@@ -97,14 +97,15 @@ impl<'a> Tracer<'a> {
                 self.mention(wrong, Some(right), self.study.tell_parting(gap));
             }
             _ if self.explain_branches(gap, true) => return,
-            (_, None, _) => self.explain_fault(gap),
             _ => {}
         }
         let moves = records.object.leading_to(gap.object).rev().map(|(_, node)| node);
         let code = self.study.programs.object.code();
         let is_jump = |node: &Node| code.at(node.at).is_some_and(|each| each.opcode() == Some(Op::Jump));
         let jumps = moves.filter(|node| node.made == Made::Test || is_jump(node));
-        for node in jumps.take(2).chain(nodes.1) {
+        // A run that has ended has no next action, but it has a last instruction.
+        let end = records.object.leading_to(gap.object).next_back().map(|(_, node)| node);
+        for node in jumps.take(2).chain(nodes.1.or(end).filter(|node| code.at(node.at).is_some())) {
             self.mention(
                 node,
                 None,
@@ -148,32 +149,6 @@ impl<'a> Tracer<'a> {
         false
     }
 
-    /// The object's run has ended. Its last instruction is compared with what the reference did at that point.
-    fn explain_fault(&mut self, gap: Both<usize>) {
-        let records = &self.study.records;
-        let is_value = |(_, node): &(NodeId, Node)| node.made == Made::Computed && !node.is_incidental;
-        let computed = records.reference.leading_to(gap.reference).filter(is_value);
-        let mut pairs = computed.zip(records.object.leading_to(gap.object).filter(is_value));
-        let differing = pairs.find(|((_, right), (_, wrong))| right.value != wrong.value);
-        if let Some(((right, _), (wrong, _))) = differing {
-            self.explain_value(Some(right), Some(wrong));
-        }
-        let mut last = records.object.leading_to(gap.object).rev().map(|(_, node)| node);
-        let Some(end) = last.find(|node| self.study.programs.object.code().at(node.at).is_some()) else {
-            return;
-        };
-        // A link word that a store has overwritten, or the like.
-        let sources = [end.from, end.with].map(|id| self.theirs(id));
-        if let Some(store) = sources.into_iter().flatten().find(|source| source.made == Made::Stored) {
-            self.blame(
-                store,
-                None,
-                format!("this overwrites word {}, which address {} then depends on", store.place, end.at),
-            );
-        }
-        self.mention(end, None, self.study.tell_parting(gap));
-    }
-
     /// Two words that should be equal are not.
     fn explain_value(&mut self, right: Option<NodeId>, wrong: Option<NodeId>) {
         let mut pair = Some([right, wrong]);
@@ -194,10 +169,10 @@ impl<'a> Tracer<'a> {
                 _ if right.value == wrong.value => None,
                 _ => {
                     let what = self.study.phrase(right);
-                    let wanted = if right.made == Made::Literal {
-                        format!("the reference has {what}")
-                    } else {
-                        format!("{what} is {}", right.value)
+                    let wanted = match right.made {
+                        Made::Computed => format!("{what} gives {}", right.value),
+                        _ if what == format!("`{}`", right.value) => format!("the reference has {what}"),
+                        _ => format!("{what} is {}", right.value),
                     };
                     self.blame(wrong, Some(right), format!("this gives {}, but {wanted}", wrong.value));
                     None
@@ -255,8 +230,8 @@ impl<'a> Tracer<'a> {
         let [ours, theirs] = [(programs.reference, right, ours), (programs.object, wrong, theirs)].map(
             |(program, node, [left, other])| {
                 let name = program.code().builtin(node.at).map_or("?", |builtin| builtin.name());
-                let operands =
-                    if node.with.is_some() { format!("{left}, {other}") } else { left.to_string() };
+                let given = [node.from.map(|_| left), node.with.map(|_| other)].into_iter().flatten();
+                let operands = given.map(|value| value.to_string()).collect::<Vec<_>>().join(", ");
                 format!("{name}({operands}) = {}", node.value)
             },
         );
@@ -366,26 +341,6 @@ impl<'a> Tracer<'a> {
         true
     }
 
-    /// The object's step that made an argument as the reference made it, on the way to the call that reads it.
-    fn twin(&self, argument: Node, read: Node) -> Option<Node> {
-        let record = &self.study.records.object;
-        let mut steps = record.leading_to(record.action_of(read.call)?).map(|(_, node)| node);
-        steps.find(|node| (node.made, node.value) == (argument.made, argument.value))
-    }
-
-    /// The object's word for a variable, at the assignment before this one.
-    fn earlier_place(&self, store: Node, id: NodeId) -> Option<DataAddress> {
-        let records = &self.study.records;
-        let earlier =
-            records.reference.back_from(records.reference.action_from(id)).take(LONGEST_TRAIL as usize);
-        let (id, _) = earlier
-            .filter(|&(other, _)| other < id)
-            .find(|(_, node)| node.made == Made::Stored && node.place == store.place)?;
-        let (pair, is_paired) =
-            self.study.alignment.around(records.reference.action_from(id), |both| both.reference);
-        Some(self.theirs(Some(records.object.actions.get(pair.object).filter(|_| is_paired)?.node))?.place)
-    }
-
     /// Gives the words that were fetched, if they are the ones that should have been.
     fn explain_fetch(&mut self, right: Node, wrong: Node) -> Option<[Option<NodeId>; 2]> {
         let (study, name) = (self.study, self.study.phrase(right));
@@ -404,21 +359,7 @@ impl<'a> Tracer<'a> {
                 node.place.0.wrapping_sub(record.calls[node.call.0 as usize].frame.0)
             };
             let is_same_slot = depth(&study.records.reference, right) == depth(&study.records.object, wrong);
-            let twin = source
-                .filter(|_| depth(&study.records.reference, right) < 0)
-                .and_then(|source| self.twin(source, wrong));
             match found {
-                _ if twin.is_some() && !is_same_slot => {}
-                Some(found)
-                    if !is_assigned(&found)
-                        && twin.is_some_and(|twin| twin.made != Made::Literal && twin.at != found.at) =>
-                {
-                    self.blame(
-                        twin.unwrap_or(found),
-                        source,
-                        format!("this gives the argument for {name}, but in the place of another"),
-                    );
-                }
                 Some(found) if is_assigned(&found) && is_same_slot => {
                     self.blame(found, None, format!("this overwrites {name}"));
                 }
@@ -456,18 +397,9 @@ impl<'a> Tracer<'a> {
                     "this stores {name} in word {}, but address {} reads it from word {}",
                     partner.place, wrong.at, wrong.place
                 );
-                let mut both = [
-                    (
-                        wrong,
-                        right,
-                        format!("{misread}; address {} stored it in word {}", partner.at, partner.place),
-                    ),
-                    (partner, store, stored),
-                ];
-                both.rotate_left(usize::from(self.earlier_place(store, id) == Some(wrong.place)));
-                both.into_iter().for_each(|(culprit, counterpart, message)| {
-                    _ = self.blame(culprit, Some(counterpart), message)
-                });
+                let read = format!("{misread}; address {} stored it in word {}", partner.at, partner.place);
+                self.blame(wrong, Some(right), read);
+                self.blame(partner, Some(store), stored);
             }
         } else if let Some((later, id)) = found.zip(wrong.from) {
             let (pair, is_paired) =

@@ -36,13 +36,12 @@ pub fn suspects(study: &Study<'_>, differences: Option<Differences<'_>>) -> Vec<
     let (template, templates): (Vec<_>, Vec<_>) =
         evidence.transplant.iter().partition(|transplant| transplant.is_of_one_kind);
     let is_explained = !template.is_empty() || direct.is_some();
-    let repairs = RepairSearch::new(study, evidence.warnings.len(), is_explained).search(&evidence.order());
+    let repairs = RepairSearch::new(study, is_explained).search(&evidence.order());
     let (cures, lucky): (Vec<_>, Vec<_>) = repairs.iter().partition(|repair| evidence.is_cure(repair));
-    let cures: Vec<_> = cures.iter().map(|repair| evidence.repaired(repair)).collect();
     let (causes, witnesses): (Vec<_>, Vec<_>) = evidence.leads.iter().partition(|lead| lead.is_cause);
     let mended = template.first().map(|transplant| evidence.mended(transplant, &cures, direct.as_ref()));
     let ranked = (mended.into_iter())
-        .chain(cures)
+        .chain(cures.iter().map(|repair| evidence.repaired(repair)))
         .chain(direct)
         .chain(templates.first().map(|transplant| evidence.partly_mended(transplant)))
         .chain(causes.first().map(|lead| evidence.traced(lead)))
@@ -160,13 +159,16 @@ impl<'a> Evidence<'a> {
     /// It says only what was seen.
     fn guessed(&self, repair: &Repair) -> Suspect {
         let change = self.study.programs.object.spell_as_at(repair.at, repair.instruction);
-        let effect = if repair.is_full { "the output is right" } else { "the runs agree for longer" };
         let verdict = if repair.warnings() < self.warnings.len() {
             "and the verifier finds less"
         } else {
             "which may be luck"
         };
-        self.suspect(repair.at, Confidence::Low, format!("with `{change}` here {effect}, {verdict}"))
+        self.suspect(
+            repair.at,
+            Confidence::Low,
+            format!("with `{change}` here the output is right, {verdict}"),
+        )
     }
 
     fn repaired(&self, &Repair { at, instruction, .. }: &Repair) -> Suspect {
@@ -183,7 +185,7 @@ impl<'a> Evidence<'a> {
     }
 
     /// Other evidence of the same place may put it better.
-    fn mended(&self, transplant: &Transplant, cures: &[Suspect], warned: Option<&Suspect>) -> Suspect {
+    fn mended(&self, transplant: &Transplant, cures: &[&Repair], warned: Option<&Suspect>) -> Suspect {
         let first_line = transplant.first_partner.and_then(|at| self.study.programs.reference.line(at));
         let counting = |suspect: Suspect| repeated(suspect, &transplant.places, first_line);
         if let Some(warning) = warned.filter(|warning| transplant.changed.contains(&warning.at)) {
@@ -196,32 +198,43 @@ impl<'a> Evidence<'a> {
         let is_within = |at: &CodeAddress| {
             transplant.instructions.object.contains(at) && !(is_a_move && transplant.changed.len() > 1)
         };
-        if let Some(cure) = cures.iter().find(|cure| is_within(&cure.at)) {
-            return counting(cure.clone());
+        let (ours, theirs) = (self.study.programs.reference.code(), self.study.programs.object.code());
+        // Any other repair gives the result by luck.
+        let is_meant = |cure: &Repair| {
+            let (new, moves) = (
+                cure.instruction,
+                cure.instruction.opcode().is_some_and(Op::has_address) && theirs.builtin(cure.at).is_none(),
+            );
+            let mut meant = transplant.instructions.reference.iter().map(|at| ours[at.index()]);
+            meant.any(|old| (old.op, old.r, old.n) == (new.op, new.r, new.n) && (moves || old.d == new.d))
+        };
+        // In a long hunk, most of the difference is style.
+        let is_exact = is_a_move || transplant.instructions.object.len() <= LONGEST_EXACT;
+        if let Some(cure) = cures.iter().find(|cure| is_within(&cure.at) && (is_meant(cure) || !is_exact)) {
+            return counting(self.repaired(cure));
         }
         // Code that is added, or moved, can make up for a slip in one instruction.
         let is_loose = |aspect: &Aspect| {
             matches!(aspect, Aspect::Layout(_))
                 || (matches!(aspect, Aspect::Missing(_) | Aspect::Extra(_)) && transplant.places.len() <= 2)
         };
-        let is_own_slip = |cure: &&Suspect| {
-            let op = self.study.programs.object.code()[cure.at.index()].opcode();
-            cure.at.index().abs_diff(transplant.at.index()) < LONGEST_EXACT
-                || !matches!(op, Some(Op::Load | Op::LoadA | Op::Store))
+        let is_own_slip = |cure: &&&Repair| match cure.instruction.opcode() {
+            Some(Op::Jump | Op::JumpIf) => true,
+            Some(Op::Push | Op::Pop) => ours.contains(&cure.instruction),
+            Some(Op::Load | Op::LoadA) => cure.instruction.op != theirs[cure.at.index()].op,
+            _ => false,
         };
-        if let Some(cure) =
-            cures.first().filter(is_own_slip).filter(|_| transplant.aspects.iter().any(is_loose))
+        if let Some(cure) = cures.iter().find(is_own_slip).filter(|_| transplant.aspects.iter().any(is_loose))
         {
-            return cure.clone();
+            return self.repaired(cure);
         }
         if let Some(lead) = self.leads.first().filter(|lead| lead.is_cause && is_within(&lead.node.at)) {
             let message = format!("{}; with the reference's code, the result is right", lead.message);
             return counting(self.suspect(lead.node.at, Confidence::High, message));
         }
-        // In a long hunk, most of the difference is style.
-        let is_exact = is_a_move || transplant.instructions.object.len() <= LONGEST_EXACT;
         let confidence = if is_exact { Confidence::High } else { Confidence::Medium };
-        let suspect = self.suspect(transplant.at, confidence, self.study.tell_mend(transplant));
+        let at = cures.iter().map(|cure| cure.at).find(is_within).unwrap_or(transplant.at);
+        let suspect = self.suspect(at, confidence, self.study.tell_mend(transplant));
         // The reference may come to its instruction only after the parting.
         let (record, parting) = (&self.study.records.reference, self.study.alignment.parting.reference);
         let partner = record

@@ -2,36 +2,8 @@
 
 use tam_machine::{Builtin, Code, CodeAddress, Instruction, Op, Primitive, Register, Subr, Word};
 
-use super::align::Both;
-
-const MOST_HINTS: usize = 24;
-
-/// Operands that are worth trying, however far they are from the given one.
-pub struct Hints {
-    /// The object's routines.
-    entries: Vec<CodeAddress>,
-    /// The reference's `PUSH`, `POP` and `RETURN` instructions.
-    sizes: Vec<Instruction>,
-}
-
-impl Hints {
-    pub fn new(Both { reference, object }: Both<&Code>) -> Hints {
-        let calls = object.addresses().filter(|&at| object[at.index()].opcode() == Some(Op::Call));
-        let mut entries: Vec<_> =
-            calls.filter_map(|at| object.target(at)).filter(|entry| entry.index() < object.len()).collect();
-        entries.sort();
-        entries.dedup();
-        entries.truncate(MOST_HINTS);
-        let has_size = |each: &Instruction| matches!(each.opcode(), Some(Op::Push | Op::Pop | Op::Return));
-        let mut sizes: Vec<_> = reference.iter().copied().filter(has_size).collect();
-        sizes.sort_by_key(|each| (each.op, each.n, each.d));
-        sizes.dedup();
-        Hints { entries, sizes }
-    }
-}
-
 /// What a compiler might have meant by an instruction.
-pub fn variants(code: &Code, at: CodeAddress, hints: &Hints) -> Vec<Instruction> {
+pub fn variants(code: &Code, at: CodeAddress) -> Vec<Instruction> {
     let Some(given @ Instruction { op, r, n, d }) = code.at(at) else { return Vec::new() };
     let near = |value: Word, reach: Word| {
         (1..=reach).flat_map(move |by| [value.wrapping_sub(by), value.wrapping_add(by)])
@@ -68,10 +40,7 @@ pub fn variants(code: &Code, at: CodeAddress, hints: &Hints) -> Vec<Instruction>
         (_, Some(Op::Call | Op::LoadA)) if code.target(at).is_some() => {
             let links =
                 frames.into_iter().filter(|_| op == Op::Call as Word).map(|n| Instruction { n, ..given });
-            links
-                .chain(with_d(2))
-                .chain(hints.entries.iter().map(|entry| Instruction { d: entry.0, ..given }))
-                .collect()
+            links.chain(with_d(2)).collect()
         }
         (_, Some(Op::LoadA)) => with_d(3).chain(with_r()).chain([as_op(Op::Load, 1)]).collect(),
         (_, Some(Op::LoadI | Op::StoreI)) => {
@@ -84,8 +53,8 @@ pub fn variants(code: &Code, at: CodeAddress, hints: &Hints) -> Vec<Instruction>
         (_, Some(Op::JumpIf)) => [Instruction { n: n ^ 1, ..given }].into_iter().chain(with_d(3)).collect(),
         _ => Vec::new(),
     };
-    let sizes = hints.sizes.iter().filter(|each| each.op == op && each.n == n && each.d.abs_diff(d) > 3);
-    all.extend(sizes.take(MOST_HINTS));
+    let is_count = matches!(given.opcode(), Some(Op::Push | Op::Pop | Op::Return));
+    all.retain(|each| !is_count || each.d >= 0);
     all.retain(|&each| each != given && !(each.opcode().is_some_and(Op::has_size) && each.n < 0));
     all
 }

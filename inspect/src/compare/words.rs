@@ -39,6 +39,7 @@ fn headline(aspect: Aspect) -> &'static str {
         Aspect::Truth => "a test jumps on the wrong truth value",
         Aspect::Target => "a jump, call or closure names the wrong address",
         Aspect::Order(Values::Arguments) => "a call passes its arguments in the wrong order",
+        Aspect::Order(Values::Operations) => "operations come in the wrong order",
         Aspect::Order(Values::Operands) => "an operator gets its operands in the wrong order",
     }
 }
@@ -213,6 +214,9 @@ impl Study<'_> {
         let words = |count| counted(count, "word");
         Some(match given.opcode().filter(|_| self.programs.object.code().builtin(at).is_none())? {
             _ if given.op != repaired.op => format!("this confuses the value of {name} with its address"),
+            Op::Return | Op::Pop | Op::Push if !self.programs.reference.code().contains(&repaired) => {
+                "this leaves the wrong number of words on the stack".into()
+            }
             Op::Return if given.n != repaired.n => {
                 format!("this returns {}, but the result has {}", words(given.n), repaired.n)
             }

@@ -50,6 +50,7 @@ pub enum Aspect {
 pub enum Values {
     Arguments,
     Operands,
+    Operations,
 }
 
 /// Neighbouring columns that differ. The uses of one template have the same aspects.
@@ -244,7 +245,7 @@ impl<'a> Differences<'a> {
             let ends = self.hunks[index..].iter().map(|hunk| hunk.columns.end);
             let mut ends = ends.take_while(|end| end - start <= LONGEST_MOVE).enumerate();
             if let Some((more, end)) = ends.find(|&(_, end)| self.is_reordered(start..end)) {
-                let aspects = BTreeSet::from([Aspect::Order(self.values_before(end))]);
+                let aspects = BTreeSet::from([Aspect::Order(self.values_in(start..end))]);
                 self.hunks.splice(index..=index + more, [Hunk { columns: start..end, aspects }]);
             }
             index += 1;
@@ -263,13 +264,19 @@ impl<'a> Differences<'a> {
         !is_in_order && ours == theirs && ours.iter().all(Option::is_some)
     }
 
-    fn values_before(&self, column: usize) -> Values {
-        let mut later = (column..self.columns.len()).filter_map(|column| self.items(column).reference);
+    fn values_in(&self, columns: Range<usize>) -> Values {
+        let items = || columns.clone().map(|column| self.items(column));
+        let is_alike = items()
+            .filter_map(|items| items.reference?.builtin)
+            .eq(items().filter_map(|items| items.object?.builtin));
+        let mut later = (columns.end..self.columns.len()).filter_map(|column| self.items(column).reference);
         let user = later.find(|item| !matches!(item.op(), Some(Op::Load | Op::LoadA | Op::LoadL)));
         if matches!(user.and_then(Item::op), Some(Op::Call | Op::CallI)) {
             Values::Arguments
-        } else {
+        } else if is_alike {
             Values::Operands
+        } else {
+            Values::Operations
         }
     }
 
@@ -301,7 +308,11 @@ impl<'a> Differences<'a> {
         let found = [
             of_n.filter(|_| right.n != given.n),
             of_d.filter(|_| !is_d_alike),
-            (of_d == offset && !names_code && right.r != given.r).then_some(Aspect::Frame),
+            (of_d == offset && !names_code && right.r != given.r).then_some(if ours.names_a_variable() {
+                Aspect::Frame
+            } else {
+                Aspect::Target
+            }),
             (names_code && !self.go_alike(ours, theirs)).then_some(Aspect::Target),
         ];
         let layout = variable(ours).filter(|_| right.d != given.d && found == [None; 4]).map(Aspect::Layout);
