@@ -59,7 +59,7 @@ impl Finding {
             && match fault.kind {
                 Kind::Accepted => self.case.rule() == case.rule() && case.rule().is_some(),
                 Kind::CompilerCrashed | Kind::Rejected if !fault.gist().is_empty() => {
-                    self.fault.gist() == fault.gist()
+                    self.fault.gist() == fault.gist() && self.case.is_right() == case.is_right()
                 }
                 _ => essentials(&self.case).is_subset(case.constructs),
             }

@@ -67,6 +67,7 @@ export class Session {
     this.stop();
     [this.run, this.warned] = [undefined, 0];
     terminal.clear();
+    byId("viewer").hidden = true;
     this.showStepper(false);
   }
 
@@ -101,6 +102,7 @@ export class Session {
     this.warned = warnings.length;
     terminal.write(where?.message ?? "", "remark");
     terminal.write(message ?? "", "error");
+    byId("viewer").hidden = false;
     if (this.isStepping) await this.viewer.open(run, step ?? this.viewer.step);
   }
 

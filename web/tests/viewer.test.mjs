@@ -64,7 +64,7 @@ test("lines and breakpoints stop at each call and each lap of one line", async (
   const loop = await traced(t, "p.tri", "let var i: Integer in begin i := 0;\nwhile i < 3 do i := i + 1;\nputint(i) end");
   await loop.page.click("#source [data-number='2']");
   await loop.press("n", "n", "n", "n");
-  await loop.shows("#variables", "i = 2");
+  await loop.shows("#variables", "i = 3");
   await loop.press("n");
   await loop.shows("#message", "No breakpoint is reached after this step");
 });

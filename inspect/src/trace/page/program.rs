@@ -52,19 +52,24 @@ impl Names<'_> {
     fn line_starts(self, listed: &[CodeAddress], entries: &BTreeSet<CodeAddress>) -> BTreeSet<CodeAddress> {
         let (code, mut starts, mut last_line) = (self.program.code(), entries.clone(), None);
         let is_compiled = self.loan.is_some() || self.program.kind == Kind::Triangle;
+        // A compiler's jumps belong to no line of their own.
+        let is_glue =
+            |at: CodeAddress| is_compiled && code.at(at).is_some_and(|each| each.opcode() == Some(Op::Jump));
         for &at in listed {
             let (op, line) = (code[at.index()].opcode(), self.line(at));
             let target = code.target(at).filter(|_| matches!(op, Some(Op::Jump | Op::JumpIf)));
-            // A compiler's jumps belong to no line of their own.
-            let is_glue = is_compiled && op == Some(Op::Jump);
-            starts.extend(target.filter(|&target| {
-                target <= at || (self.line(target) != line && self.line(target - 1) == self.line(target))
-            }));
-            if line.is_some() && line != last_line && !is_glue {
-                starts.insert(at);
+            // A loop that is entered at its test stops there on each lap.
+            let is_lap = |target: CodeAddress| {
+                target <= at && !(is_glue(target - 1) && self.line(target - 1) == self.line(target))
+            };
+            let is_mid_line =
+                |target: CodeAddress| self.line(target) != line && self.line(target - 1) == self.line(target);
+            starts.extend(target.filter(|&target| is_lap(target) || is_mid_line(target)));
+            let start =
+                if is_glue(at) { target.filter(|&target| self.line(target) == line) } else { Some(at) };
+            if let Some(start) = start.filter(|_| line.is_some() && line != last_line) {
+                starts.insert(start);
                 last_line = line;
-            } else if is_glue && line != last_line {
-                starts.extend(target.filter(|&target| self.line(target) == line));
             }
         }
         starts.retain(|&at| self.line(at).is_some());
