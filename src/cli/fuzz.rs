@@ -184,7 +184,7 @@ pub fn reduce(args: ReduceArgs, matches: &ArgMatches) -> Result<Exit> {
         return print(format!("{}\n", report::finding_json(&finding))).map(|()| Exit::Success);
     }
     if output.is_none() {
-        print(&case.source)?;
+        print(format_args!("{}{}", case.source, if case.source.ends_with('\n') { "" } else { "\n" }))?;
     }
     let account = report::account(&finding, palette());
     say(format!(
