@@ -206,7 +206,12 @@ impl<'a> Evidence<'a> {
                 cure.instruction.opcode().is_some_and(Op::has_address) && theirs.builtin(cure.at).is_none(),
             );
             let mut meant = transplant.instructions.reference.iter().map(|at| ours[at.index()]);
-            meant.any(|old| (old.op, old.r, old.n) == (new.op, new.r, new.n) && (moves || old.d == new.d))
+            meant.any(|old| match (old.opcode(), new.opcode()) {
+                // One load or store may stand for two instructions.
+                (Some(Op::Load | Op::Store), Some(Op::LoadA)) => old.r == new.r,
+                (Some(Op::Load), Some(Op::LoadI)) | (Some(Op::Store), Some(Op::StoreI)) => old.n == new.n,
+                _ => (old.op, old.r, old.n) == (new.op, new.r, new.n) && (moves || old.d == new.d),
+            })
         };
         // In a long hunk, most of the difference is style.
         let is_exact = is_a_move || transplant.instructions.object.len() <= LONGEST_EXACT;
