@@ -276,7 +276,7 @@ impl<'a> Tracer<'a> {
             ours.displacement.zip(theirs.displacement).filter(|(wanted, found)| wanted != found)
         {
             let message = format!(
-                "{name} lies at offset {wanted} from the address in its `var` parameter, but this uses offset {found}"
+                "{name} lies at offset {wanted} from the address that was passed, but this uses offset {found}"
             );
             let literal = theirs
                 .term_of(found)
