@@ -1,5 +1,6 @@
 //! Calls and their arguments.
 
+use smallvec::SmallVec;
 use tam_machine::{Instruction, Op, Primitive, Register, Word};
 
 use super::ast::{Actual, Call};
@@ -11,7 +12,7 @@ use crate::{Diagnostic, Rule, Span};
 impl Translator<'_> {
     pub fn call(&mut self, call: &Call, wants_result: bool) -> TypeId {
         let routine = self.find_routine(call.name, wants_result);
-        let actuals: Vec<_> = call.actuals.iter().map(|actual| self.actual(actual)).collect();
+        let actuals: SmallVec<[TypeId; 8]> = call.actuals.iter().map(|actual| self.actual(actual)).collect();
         let Some((callee, type_id)) = routine else { return TypeId::ERROR };
         let Type::Routine { formals, result } = self.types.shape(type_id).clone() else {
             return TypeId::ERROR;

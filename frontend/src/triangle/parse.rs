@@ -297,13 +297,14 @@ impl<'a> Parser<'a> {
             "if" => ExprKind::If(self.if_phrase(Self::expr)?),
             _ => {
                 let first = self.operand()?;
-                let mut rest = Vec::new();
+                if self.token.kind != Kind::Operator {
+                    return Ok(first);
+                }
+                // Most have one operator, and shrinking a list costs more than making it.
+                let mut rest = Vec::with_capacity(1);
                 while self.token.kind == Kind::Operator {
                     self.count_phrase()?;
                     rest.push((self.advance(), self.operand()?));
-                }
-                if rest.is_empty() {
-                    return Ok(first);
                 }
                 rest.shrink_to_fit();
                 ExprKind::Chain(Box::new(first), rest)

@@ -7,6 +7,9 @@ use tam_machine::{CodeAddress, Primitive, Word};
 
 use crate::types::{TypeId, Types};
 
+/// Enough for a small program, with the standard ones.
+const USUAL_NAMES: usize = 48;
+
 /// A place in the frame of the routine at some level of nesting; level 0 is the main program.
 #[derive(Clone, Copy)]
 pub struct Slot {
@@ -38,19 +41,28 @@ pub struct Entity {
     pub type_id: TypeId,
 }
 
-#[derive(Default)]
+struct Binding<'a> {
+    name: &'a str,
+    entity: Entity,
+    /// The earlier binding of that name.
+    hides: Option<usize>,
+}
+
 pub struct Scopes<'a> {
-    /// Each name's entities, innermost last, with the depths of their scopes.
-    visible: HashMap<&'a str, Vec<(usize, Entity)>, RandomState>,
-    /// The names of each open scope.
-    open: Vec<Vec<&'a str>>,
+    /// Of all the open scopes, innermost last.
+    bindings: Vec<Binding<'a>>,
+    /// Each name's innermost binding.
+    visible: HashMap<&'a str, usize, RandomState>,
+    /// The first binding of each open scope.
+    starts: Vec<usize>,
 }
 
 impl<'a> Scopes<'a> {
     pub fn standard(types: &mut Types, maxint: Word) -> Self {
         use Primitive::*;
         let (boolean, character, integer) = (TypeId::BOOLEAN, TypeId::CHAR, TypeId::INTEGER);
-        let mut scopes = Scopes::default();
+        let visible = HashMap::with_capacity_and_hasher(USUAL_NAMES, RandomState::default());
+        let mut scopes = Scopes { bindings: Vec::with_capacity(USUAL_NAMES), visible, starts: Vec::new() };
         scopes.open();
         for (name, meaning, type_id) in [
             ("Boolean", Meaning::Type, boolean),
@@ -81,31 +93,32 @@ impl<'a> Scopes<'a> {
     }
 
     pub fn open(&mut self) {
-        self.open.push(Vec::new());
+        self.starts.push(self.bindings.len());
     }
 
     pub fn close(&mut self) {
-        for name in self.open.pop().unwrap_or_default() {
-            self.visible.get_mut(name).and_then(Vec::pop);
+        let Some(start) = self.starts.pop() else { return };
+        for Binding { name, hides, .. } in self.bindings.drain(start..).rev() {
+            match hides {
+                Some(hidden) => self.visible.insert(name, hidden),
+                None => self.visible.remove(name),
+            };
         }
     }
 
     /// False if the innermost scope has the name already.
     pub fn declare(&mut self, name: &'a str, entity: Entity) -> bool {
-        let depth = self.open.len();
-        let entities = self.visible.entry(name).or_insert_with(|| Vec::with_capacity(1));
-        let fresh = entities.last().is_none_or(|&(other, _)| other != depth);
-        entities.push((depth, entity));
-        self.open[depth - 1].push(name);
-        fresh
+        let hides = self.visible.insert(name, self.bindings.len());
+        self.bindings.push(Binding { name, entity, hides });
+        hides < self.starts.last().copied()
     }
 
     pub fn find(&self, name: &str) -> Option<Entity> {
-        Some(self.visible.get(name)?.last()?.1)
+        Some(self.bindings[*self.visible.get(name)?].entity)
     }
 
     /// Innermost first.
     pub fn names(&self) -> impl Iterator<Item = &'a str> {
-        self.open.iter().flatten().rev().copied()
+        self.bindings.iter().rev().map(|binding| binding.name)
     }
 }

@@ -30,9 +30,18 @@ pub struct Runner<'a> {
     pub progress: &'a (dyn Fn(usize) + Sync),
 }
 
+/// glibc would give each case's memory back to the system, and fault it in again for the next. It keeps twice as much
+/// as the largest block that has been freed: see `M_MMAP_THRESHOLD` in mallopt(3).
+fn keep_freed_memory() {
+    let mut block = Vec::<u8>::new();
+    let _ = block.try_reserve(1 << 20);
+    std::hint::black_box(block);
+}
+
 impl Runner<'_> {
     /// In the order of the subjects. With `--fail-fast` the list ends at the first failure, whatever the timing.
     pub fn run(&self, subjects: &[Subject]) -> Results {
+        keep_freed_memory();
         let results = self.run_once(subjects, self.progress)?;
         // Only a sample of passes is confirmed, so none is worth anything once a shared JVM has misled.
         if self.tools.compiler.is_some_and(|compiler| compiler.has_been_misled()) {
