@@ -35,7 +35,7 @@ optimisations! {
     Inlining, RecursiveInlining, TailLoop, BaseCase, NativeCall, BorrowedWords, OuterFrame, KnownClosure, Dispatch,
     IndexedCell, NarrowedCell, MarkedPointer, HeapPointer, FreshGlobals, UnsetFill, BlockCopy, CarriedWord,
     RotatedLoop, ThreadedJump, ForwardedLoad, MergedCheck, DroppedCheck, ReturnPoll, ConstantDivision, Select,
-    LoopedRecursion, UnrolledLoop, UnrolledTailCalls, HoistedCheck, RotatedTailCalls,
+    LoopedRecursion, UnrolledLoop, UnrolledTailCalls, HoistedCheck, RotatedTailCalls, CheckedLimit,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -7,14 +7,13 @@ use tam_interp::Interpreter;
 use tam_machine::{Code, CodeAddress, Config, Machine, Stop};
 
 use crate::analysis::Analysis;
-
 use crate::codegen::compile::shielded;
 use crate::coverage::Feature;
 use crate::exact::{self, Exact};
 use crate::lifted::{Build, Built, Failure, Lifted, MOST_INSTRUCTIONS, Outcome, Variant};
 use crate::reasons::{Bailout, Reason};
 use crate::runtime::context::{Brake, Host};
-use crate::runtime::cores::Occupied;
+use crate::runtime::cores::{self, Occupied};
 use crate::runtime::stack::Stack;
 use crate::runtime::timer::with_timer;
 use crate::runtime::worker::{Wait, Worker};
@@ -73,7 +72,6 @@ struct Driver<'a, 'r, 'log> {
     tuning: &'a Tuning,
     interpreter: &'a Interpreter,
     request: Request<'r, 'log>,
-    core: Occupied,
     stats: Stats,
 }
 
@@ -141,8 +139,8 @@ impl Jit {
         {
             return Ok(Ran { stop, stats: Stats::default(), calls: Vec::new() });
         }
-        let (compilers, core, stats) = (self.compilers(), Occupied::new(), Stats::default());
-        let mut driver = Driver { compilers, tuning, interpreter, request, core, stats };
+        let (compilers, _core, stats) = (self.compilers(), Occupied::new(), Stats::default());
+        let mut driver = Driver { compilers, tuning, interpreter, request, stats };
         if let Some(lifted) = compilers.lifted.as_ref().filter(|_| lifting.is_some()) {
             match driver.run_lifted(lifted, machine) {
                 Ok(()) => {}
@@ -205,7 +203,7 @@ impl Driver<'_, '_, '_> {
     }
 
     fn has_spare_core(&self) -> bool {
-        self.request.policy == Policy::WhenHot && self.tuning.background && self.core.leaves_a_spare_core()
+        self.request.policy == Policy::WhenHot && self.tuning.background && cores::has_spare_core()
     }
 
     /// Does a long job on a thread of its own, if the run is to go on meanwhile or may have to stop first.

@@ -85,7 +85,6 @@ impl Default for Lifting {
             small_store: 1 << 20,
             native_stack: 64 << 20,
             tape_bytes: 64 << 20,
-
             checks_facts: false,
         }
     }

@@ -58,7 +58,6 @@ fn check(path: &Path) -> Result<(), String> {
         hot_steps: 3000,
         slice: 1000,
         steps_per_instruction: 0,
-
         background: false,
         emit: Some(Emit::Ir),
         ..Tuning::default()

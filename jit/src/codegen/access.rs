@@ -31,12 +31,14 @@ pub enum Memory {
     Marks,
     /// What a recursion that has become a loop keeps for its way back.
     Spills,
+    /// A function's copy of SB, in its native frame.
+    Frame,
 }
 
 impl Memory {
-    pub const ALL: [Memory; 7] = {
+    pub const ALL: [Memory; 8] = {
         use Memory::*;
-        [Words, Context, Buffers, Table, Coverage, Marks, Spills]
+        [Words, Context, Buffers, Table, Coverage, Marks, Spills, Frame]
     };
 }
 
@@ -84,7 +86,7 @@ impl Sandbox {
             }
             Memory::Marks => of_bytes(field!(lifted.marks), self.mark_bytes),
             Memory::Spills => of_bytes(field!(lifted.spills), self.spill_bytes),
-            Memory::Context | Memory::Buffers | Memory::Table | Memory::Coverage => None,
+            Memory::Context | Memory::Buffers | Memory::Table | Memory::Coverage | Memory::Frame => None,
         }
     }
 }
@@ -93,7 +95,7 @@ impl Sandbox {
 fn confine<'f>(writer: &mut impl Writer<'f>, memory: Memory, address: Address) -> (ir::Value, i32) {
     let Array { field, mask, shift, padding } =
         writer.sandbox().array(memory).expect("the run has this array");
-    let start = field.map_or(writer.sb(), |field| writer.get_field(field));
+    let start = if let Some(field) = field { writer.get_field(field) } else { writer.sb() };
     let bytes = address.displacement.saturating_mul(1 << shift);
     let (index, bytes) = match address.index {
         None if (0..=(mask << shift).min(i32::MAX.into())).contains(&bytes) => return (start, bytes as i32),
@@ -149,8 +151,21 @@ pub trait Access<'f>: Writer<'f> {
 
     /// A field that the timer writes too.
     fn get_bound(&mut self, offset: i32) -> ir::Value {
-        let address = self.plus(self.sb(), offset.into());
+        let sb = self.sb();
+        let address = self.plus(sb, offset.into());
         self.load_atomically(Memory::Context, address)
+    }
+
+    fn save_sb(&mut self, slot: ir::StackSlot) {
+        let (sb, flags) = (self.sb(), flags(self.builder().func, Memory::Frame));
+        let address = self.builder().ins().stack_addr(I64, slot, 0);
+        self.builder().ins().store(flags, sb, address, 0);
+    }
+
+    fn saved_sb(&mut self, slot: ir::StackSlot) -> ir::Value {
+        let (address, flags) =
+            (self.builder().ins().stack_addr(I64, slot, 0), flags(self.builder().func, Memory::Frame));
+        self.builder().ins().load(I64, flags, address, 0)
     }
 
     fn is_stack_above(&mut self, limit: ir::Value) -> ir::Value {

@@ -3,8 +3,9 @@
 
 use cranelift_codegen::flowgraph::ControlFlowGraph;
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::I16;
-use cranelift_codegen::ir::{Function, Inst, InstructionData, Opcode, Value};
+use cranelift_codegen::ir::types::{I16, I64};
+use cranelift_codegen::ir::{Function, Inst, InstructionData, Opcode, Value, ValueDef};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::access::{Array, Memory};
 use super::writer::{Sandbox, Sb};
@@ -14,12 +15,18 @@ struct Verifier<'a> {
     function: &'a Function,
     sandbox: Sandbox,
     sb: Sb,
+    /// The parameters of blocks that are given something other than SB.
+    others: FxHashSet<Value>,
 }
 
 /// A function that `may_recurse` must check the native stack before its calls.
 pub fn function(function: &Function, sandbox: Sandbox, sb: Sb, may_recurse: bool) -> Result<(), String> {
-    let (verifier, layout) = (Verifier { function, sandbox, sb }, &function.layout);
-    let (mut flow, mut has_checked_stack) = (None, !may_recurse);
+    let (mut verifier, layout) =
+        (Verifier { function, sandbox, sb, others: FxHashSet::default() }, &function.layout);
+    if sb == Sb::FirstParameter {
+        verifier.others = verifier.parameters_that_are_not_sb();
+    }
+    let (mut flow, mut has_checked_stack, mut has_saved_sb) = (None, !may_recurse, false);
     for inst in layout.blocks().flat_map(|block| layout.block_insts(block)) {
         let is_confined = match function.dfg.insts[inst].opcode() {
             Opcode::Udiv | Opcode::Urem | Opcode::Sdiv | Opcode::Srem => {
@@ -37,6 +44,11 @@ pub fn function(function: &Function, sandbox: Sandbox, sb: Sb, may_recurse: bool
             Opcode::Trap => {
                 layout.prev_inst(inst).filter(|&call| function.dfg.insts[call].opcode().is_call()).map(drop)
             }
+            Opcode::Store if verifier.is_at_saved_sb(inst) => {
+                has_saved_sb |= layout.inst_block(inst) == layout.entry_block();
+                verifier.is_sb(function.dfg.inst_args(inst)[0]).then_some(())
+            }
+            Opcode::Load if verifier.is_at_saved_sb(inst) => has_saved_sb.then_some(()),
             opcode if opcode.can_load() || opcode.can_store() => verifier.access(inst),
             opcode => (!opcode.can_trap()).then_some(()),
         };
@@ -76,11 +88,50 @@ impl Verifier<'_> {
     }
 
     fn is_sb(&self, value: Value) -> bool {
-        let first_parameter = || self.function.dfg.block_params(self.function.layout.entry_block()?).first();
-        match self.sb {
-            Sb::Pinned => self.is(value, Opcode::GetPinnedReg),
-            Sb::FirstParameter => first_parameter() == Some(&value),
+        let (dfg, value) = (&self.function.dfg, self.function.dfg.resolve_aliases(value));
+        match dfg.value_def(value) {
+            _ if self.sb == Sb::Pinned => self.is(value, Opcode::GetPinnedReg),
+            ValueDef::Param(block, index) if Some(block) == self.function.layout.entry_block() => index == 0,
+            ValueDef::Param(..) => !self.others.contains(&value),
+            ValueDef::Result(inst, _) => self.is(value, Opcode::Load) && self.is_at_saved_sb(inst),
+            ValueDef::Union(..) => false,
         }
+    }
+
+    /// Each parameter is taken to be SB until something else is seen to reach it.
+    fn parameters_that_are_not_sb(&self) -> FxHashSet<Value> {
+        let (dfg, layout) = (&self.function.dfg, &self.function.layout);
+        let (mut passed_to, mut waiting) = (FxHashMap::<Value, Vec<Value>>::default(), Vec::new());
+        let ends = layout.blocks().filter_map(|block| layout.last_inst(block));
+        for edge in
+            ends.flat_map(|end| dfg.insts[end].branch_destination(&dfg.jump_tables, &dfg.exception_tables))
+        {
+            for (argument, &parameter) in
+                edge.args(&dfg.value_lists).zip(dfg.block_params(edge.block(&dfg.value_lists)))
+            {
+                match argument.as_value().filter(|&value| self.is_sb(value)) {
+                    Some(value) => passed_to.entry(dfg.resolve_aliases(value)).or_default().push(parameter),
+                    None => waiting.push(parameter),
+                }
+            }
+        }
+        let mut others = FxHashSet::default();
+        while let Some(parameter) = waiting.pop() {
+            others.insert(parameter);
+            waiting.extend(passed_to.remove(&parameter).unwrap_or_default());
+        }
+        others
+    }
+
+    /// Whether a load or store is of the whole of the function's one slot.
+    fn is_at_saved_sb(&self, inst: Inst) -> bool {
+        let (dfg, slots) = (&self.function.dfg, &self.function.sized_stack_slots);
+        let address = dfg.inst_args(inst).last().and_then(|&address| self.definition(address));
+        matches!(address, Some(InstructionData::StackAddr { offset, .. }) if i32::from(offset) == 0)
+            && slots.values().map(|slot| slot.size).eq([8])
+            && dfg.insts[inst].alias_region(dfg).is_some()
+            && dfg.ctrl_typevar(inst) == I64
+            && dfg.insts[inst].load_store_offset() == Some(0)
     }
 
     /// The offset from SB of a pointer that is a constant distance from it.
@@ -119,6 +170,7 @@ impl Verifier<'_> {
                 offset == 0
                     && [field!(shared.input), field!(shared.output)].contains(&self.field_of(pointer)?)
             }
+            Memory::Frame => false,
             Memory::Table => data.opcode() == Opcode::AtomicLoad,
             Memory::Coverage => self.constant(pointer).is_some(),
         };
@@ -185,7 +237,7 @@ impl Verifier<'_> {
 #[allow(clippy::disallowed_types)]
 mod tests {
     use cranelift_codegen::ir::types::{I32, I64};
-    use cranelift_codegen::ir::{InstBuilder, MemFlagsData};
+    use cranelift_codegen::ir::{InstBuilder, MemFlagsData, StackSlot, StackSlotData, StackSlotKind};
     use cranelift_codegen::isa::CallConv;
     use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 
@@ -204,7 +256,7 @@ mod tests {
             &mut self.0
         }
 
-        fn sb(&self) -> Value {
+        fn sb(&mut self) -> Value {
             self.1
         }
 
@@ -258,6 +310,49 @@ mod tests {
         assert!(!passes(|test, unknown| {
             test.2.spill_bytes = 8;
             test.store_to(Memory::Spills, Address { index: Some(unknown), displacement: 0 }, unknown);
+        }));
+    }
+
+    /// Of a function that takes SB, and whose last block stores through the value that `sb` gives.
+    fn is_taken_for_sb(sb: fn(&mut Test<'_>, StackSlot, Value) -> Value) -> bool {
+        let (mut written, mut context) = (Function::new(), FunctionBuilderContext::new());
+        let mut builder = FunctionBuilder::new(&mut written, &mut context);
+        let entry = builder.create_block();
+        builder.switch_to_block(entry);
+        let [given, unknown] = [(); 2].map(|()| builder.append_block_param(entry, I64));
+        let slot = builder.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, 8, 3));
+        let mut test = Test(builder, given, SANDBOX);
+        test.1 = sb(&mut test, slot, unknown);
+        test.store_word(Address { index: Some(unknown), displacement: 0 }, unknown);
+        test.0.ins().return_(&[]);
+        function(&written, SANDBOX, Sb::FirstParameter, false).is_ok()
+    }
+
+    /// The parameter of a loop that gets SB on the way in, and that value on the way back.
+    fn carried(test: &mut Test<'_>, again: Option<Value>, unknown: Value) -> Value {
+        let [head, exit] = [(); 2].map(|()| test.0.create_block());
+        let [inside, after] = [head, exit].map(|block| test.0.append_block_param(block, I64));
+        test.0.ins().jump(head, &[test.1.into()]);
+        test.0.switch_to_block(head);
+        test.0.ins().brif(unknown, head, &[again.unwrap_or(inside).into()], exit, &[inside.into()]);
+        test.0.switch_to_block(exit);
+        after
+    }
+
+    #[test]
+    fn sb_is_followed_through_parameters_and_its_slot() {
+        assert!(is_taken_for_sb(|test, _, unknown| carried(test, None, unknown)));
+        assert!(!is_taken_for_sb(|test, _, unknown| carried(test, Some(unknown), unknown)));
+        assert!(!is_taken_for_sb(|_, _, unknown| unknown));
+        assert!(!is_taken_for_sb(|test, slot, _| test.saved_sb(slot)));
+        assert!(is_taken_for_sb(|test, slot, _| {
+            test.save_sb(slot);
+            test.saved_sb(slot)
+        }));
+        assert!(!is_taken_for_sb(|test, slot, unknown| {
+            test.1 = unknown;
+            test.save_sb(slot);
+            test.saved_sb(slot)
         }));
     }
 

@@ -52,7 +52,10 @@ pub trait Writer<'f>: Sized {
     fn builder(&mut self) -> &mut FunctionBuilder<'f>;
 
     /// The native address of word 0.
-    fn sb(&self) -> ir::Value;
+    fn sb(&mut self) -> ir::Value;
+
+    /// For what a writer does not keep across a call.
+    fn after_call(&mut self) {}
 
     fn sandbox(&self) -> Sandbox;
 
@@ -92,8 +95,11 @@ pub trait Writer<'f>: Sized {
 
     /// Calls a helper, which takes the context first.
     fn call_helper(&mut self, helper: *const (), operands: &[ir::Value]) -> ir::Value {
-        let shared = self.plus(self.sb(), field!(shared).into());
-        self.call_address(host_convention(), helper, &[&[shared], operands].concat(), 1)[0]
+        let sb = self.sb();
+        let shared = self.plus(sb, field!(shared).into());
+        let result = self.call_address(host_convention(), helper, &[&[shared], operands].concat(), 1)[0];
+        self.after_call();
+        result
     }
 
     fn try_helper(&mut self, helper: *const (), operands: &[ir::Value], failure: ir::Block) -> ir::Value {

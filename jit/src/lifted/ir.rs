@@ -467,6 +467,16 @@ impl Function {
         predecessors
     }
 
+    /// By temporary: the block that defines it.
+    pub fn homes(&self) -> Vec<usize> {
+        let mut homes = vec![0; self.temps.len()];
+        for (index, block) in self.blocks.iter().enumerate() {
+            let defined = block.parameters.iter().chain(block.insts.iter().flat_map(Inst::results));
+            defined.for_each(|temp| homes[temp.index()] = index);
+        }
+        homes
+    }
+
     /// The inlined calls from this one outwards.
     pub fn chain(&self, innermost: Option<InlinedId>) -> impl Iterator<Item = OpenCall> {
         let entry = |id: InlinedId| self.inlined[id.0 as usize];

@@ -35,7 +35,6 @@ impl Build {
         &self,
         machine: &mut Machine<'_>,
         literals: &std::sync::Arc<[String]>,
-
         is_divided: bool,
     ) -> Result<Outcome, JitError> {
         let fresh_from = i64::from(machine.config.memory) / if is_divided { 2 } else { 1 };

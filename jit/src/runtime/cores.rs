@@ -14,13 +14,9 @@ impl Occupied {
         RUNS.fetch_add(1, Relaxed);
         Occupied(())
     }
-
-    pub fn leaves_a_spare_core(&self) -> bool {
-        has_spare_core()
-    }
 }
 
-fn has_spare_core() -> bool {
+pub fn has_spare_core() -> bool {
     static CORES: OnceLock<usize> = OnceLock::new();
     RUNS.load(Relaxed) < *CORES.get_or_init(|| thread::available_parallelism().map_or(1, usize::from))
 }

@@ -44,11 +44,17 @@ impl Writer<'_, '_> {
         let first = if step > 0 { self.choices.pick(&[0, 0, 1]) } else { ELEMENTS - 1 };
         let (end, before) = (first + laps * step, if step > 0 { "<" } else { ">" });
         let number = |value: i32| if value < 0 { format!("(0 - {})", -value) } else { value.to_string() };
-        let goes_on = match self.choices.below(6) {
+        let goes_on = match self.choices.below(9) {
             0 | 1 => format!("{counter} \\= {}", number(end)),
             2 => format!("{counter} {before} {}", number(end)),
             3 => format!("{} {before}= {}", counter, number(end - step)),
             4 => format!("({counter} \\= {}) /\\ (s \\= 7)", number(end)),
+            // A limit that is read, and may lie on either side of an array's end.
+            5..=7 => {
+                let (or_equal, beyond) = (self.choices.pick(&["", "="]), self.choices.pick(&[3, 5, 7]));
+                let limit = if step > 0 { format!("n + {beyond}") } else { format!("{} - n", 8 - beyond) };
+                format!("{counter} {before}{or_equal} ({limit})")
+            }
             _ => format!("({counter} {before} n) \\/ ({counter} = {})", number(first + step)),
         };
         Count { start: if self.choices.one_in(6) { "m".into() } else { number(first) }, step, goes_on }
@@ -113,6 +119,10 @@ impl Writer<'_, '_> {
                 format!(
                     "let var i{depth}: Integer in begin {counter} := {start}; while {goes_on} do begin {body}; {counter} := {next} end; s := s + {counter} end"
                 )
+            }
+            5 if self.choices.one_in(2) => {
+                let (test, join) = (self.element(), self.choices.pick(&["/\\", "\\/"]));
+                format!("s := if ({test} > 2) {join} (s > m) then {} else {}", self.element(), self.element())
             }
             2 => format!("if {} > 2 then {} else {}", self.element(), self.command(0), self.command(0)),
             3 | 4 => format!("{} := ({}) // 9", self.element(), self.value("s")),

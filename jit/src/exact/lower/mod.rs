@@ -145,7 +145,7 @@ impl<'a> Writer<'a> for Lowering<'a> {
         &mut self.builder
     }
 
-    fn sb(&self) -> ir::Value {
+    fn sb(&mut self) -> ir::Value {
         self.held.sb
     }
 

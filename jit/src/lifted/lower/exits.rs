@@ -60,10 +60,12 @@ impl Lowering<'_> {
             self.builder.ins().jump(out, &arguments(&[exit, lb, fuel]));
         }
         self.builder.switch_to_block(out);
+        self.after_call();
         let values = [(); 3].map(|()| self.builder.append_block_param(out, I64));
         let fields = [field!(shared.exit), field!(shared.lb), field!(shared.fuel)];
         fields.into_iter().zip(values).for_each(|(field, value)| self.set_field(field, value));
-        self.call_address(CallConv::SystemV, LEAVE, &[self.sb], 0);
+        let sb = self.sb();
+        self.call_address(CallConv::SystemV, LEAVE, &[sb], 0);
         self.builder.ins().trap(TrapCode::unwrap_user(1));
     }
 

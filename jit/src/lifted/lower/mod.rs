@@ -8,13 +8,15 @@ mod recursion;
 mod rotation;
 mod values;
 
-use cranelift_codegen::ir::{self, InstBuilder, Signature, SourceLoc, types::I64};
+use cranelift_codegen::ir::{
+    self, InstBuilder, Signature, SourceLoc, StackSlotData, StackSlotKind, types::I64,
+};
 use cranelift_codegen::isa::{CallConv, TargetFrontendConfig};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use tam_machine::{CodeAddress, Word};
 
-use super::ir::{Block, Call, Check, End, Function, FunctionId, Inst, Register};
+use super::ir::{Block, BlockId, Call, Check, End, Function, FunctionId, Inst, Register};
 use super::linear::Linear;
 use crate::OpenCall;
 use crate::analysis::value::Temp;
@@ -25,6 +27,7 @@ use crate::coverage::{Coverage, Feature, Technique};
 use crate::reasons::Bailout;
 use crate::runtime::context::field;
 pub use recursion::LoopedRecursion;
+use values::Destination;
 
 #[derive(Clone, Copy)]
 pub struct Target<'a> {
@@ -63,7 +66,9 @@ struct Lowering<'a> {
     target: Target<'a>,
     tables: &'a mut Tables,
     callees: &'a FxHashMap<FunctionId, ir::FuncRef>,
-    sb: ir::Value,
+    /// SB is loaded again after each call. Were it kept across them, the allocator would reload it at every use.
+    sb: Variable,
+    saved_sb: ir::StackSlot,
     /// The steps that are left.
     fuel: Variable,
     temps: Vec<Option<ir::Value>>,
@@ -72,6 +77,7 @@ struct Lowering<'a> {
     /// Tests, before they are widened.
     truths: Vec<Option<ir::Value>>,
     blocks: Vec<ir::Block>,
+    skipped: FxHashSet<BlockId>,
     /// Cold blocks, filled in last.
     stubs: Vec<Stub>,
     /// Where the checks go that have no exit of their own.
@@ -105,7 +111,9 @@ pub fn function(job: Job<'_>, target: Target<'_>, tables: &mut Tables, native: &
     builder.append_block_params_for_function_params(entry);
     builder.switch_to_block(entry);
     let (mut given, fuel) = (builder.block_params(entry).to_vec(), builder.declare_var(I64));
-    let sb = given.remove(0);
+    let (given_sb, sb) = (given.remove(0), builder.declare_var(I64));
+    builder.def_var(sb, given_sb);
+    let saved_sb = builder.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, 8, 3));
     let (temps, truths) = (vec![None; function.temps.len()], vec![None; function.temps.len()]);
     let (stubs, nameless, laps) = (Vec::new(), None, None);
     let variables =
@@ -118,15 +126,18 @@ pub fn function(job: Job<'_>, target: Target<'_>, tables: &mut Tables, native: &
         tables,
         callees,
         sb,
+        saved_sb,
         fuel,
         temps,
         truths,
         blocks,
         stubs,
+        skipped: FxHashSet::default(),
         nameless,
         named: FxHashMap::default(),
         laps,
     };
+    lowering.save_sb(saved_sb);
     if target.is_counted {
         let left = given.pop().unwrap_or_else(|| lowering.get_field(field!(shared.fuel)));
         lowering.builder.def_var(fuel, left);
@@ -148,8 +159,13 @@ impl<'a> Writer<'a> for Lowering<'a> {
         &mut self.builder
     }
 
-    fn sb(&self) -> ir::Value {
-        self.sb
+    fn sb(&mut self) -> ir::Value {
+        self.builder.use_var(self.sb)
+    }
+
+    fn after_call(&mut self) {
+        let sb = self.saved_sb(self.saved_sb);
+        self.builder.def_var(self.sb, sb);
     }
 
     fn sandbox(&self) -> Sandbox {
@@ -159,6 +175,9 @@ impl<'a> Writer<'a> for Lowering<'a> {
 
 impl Lowering<'_> {
     fn block(&mut self, index: usize, block: &Block) {
+        if self.skipped.contains(&BlockId(index)) {
+            return;
+        }
         self.builder.switch_to_block(self.blocks[index]);
         if let End::GiveUp(_) = block.end {
             self.builder.set_cold_block(self.blocks[index]);
@@ -184,7 +203,8 @@ impl Lowering<'_> {
                 self.builder.ins().jump(self.blocks[target.0], &arguments(&values));
             }
             End::Branch(test, first, second) => {
-                self.branch(test, self.blocks[first.0], self.blocks[second.0])
+                let [first, second] = [first, second].map(|side| self.destination(side));
+                self.branch(test, [&first, &second])
             }
             End::Return(ref values) => {
                 let values = self.values(values);
@@ -198,6 +218,21 @@ impl Lowering<'_> {
                 let stub = self.failure(check);
                 self.builder.ins().jump(stub, &[]);
             }
+        }
+    }
+
+    /// A side that only jumps back is skipped, or Cranelift would step the counter there again and jump once more.
+    fn destination(&mut self, side: BlockId) -> Destination {
+        match self.function.blocks[side.0] {
+            Block { ref insts, end: End::Jump(head, ref values), .. }
+                if insts.is_empty()
+                    && head <= side
+                    && !rotation::is_copied(&self.function.blocks[head.0]) =>
+            {
+                self.skipped.insert(side);
+                (self.blocks[head.0], arguments(&self.values(values)))
+            }
+            _ => (self.blocks[side.0], Vec::new()),
         }
     }
 
@@ -262,13 +297,15 @@ impl Lowering<'_> {
         let mut results = if self.laps.is_some() {
             self.descend(call, &values)
         } else {
-            let values = self.with_fuel([&[self.sb], &values[..]].concat());
+            let sb = self.sb();
+            let values = self.with_fuel([&[sb], &values[..]].concat());
             self.builder.set_srcloc(SourceLoc::new(self.tables.calls.len() as u32));
             self.tables
                 .calls
                 .push([call.call].into_iter().chain(self.function.chain(call.safepoint.inlined)).collect());
             let inst = self.builder.ins().call(self.callees[&call.callee], &values);
             self.builder.set_srcloc(SourceLoc::default());
+            self.after_call();
             self.builder.inst_results(inst).to_vec()
         };
         if let Some(left) = results.split_off(call.results.len()).pop() {

@@ -6,7 +6,7 @@ use cranelift_codegen::ir::{self};
 use cranelift_frontend::Variable;
 
 use crate::analysis::value::Temp;
-use crate::lifted::ir::{Expr, Function, FunctionId, Inst, Safepoint, operands};
+use crate::lifted::ir::{End, Expr, Function, FunctionId, Inst, Safepoint, operands};
 use crate::lifted::linear::Linear;
 
 const MOST_KEPT: usize = 16;
@@ -22,7 +22,6 @@ pub struct LoopedRecursion {
 
 pub struct Laps<'a> {
     pub plan: &'a LoopedRecursion,
-
     /// The bytes of spills that are in use.
     pub spills: Variable,
     /// Where a return goes, with the results.
@@ -38,7 +37,7 @@ impl LoopedRecursion {
         let call = calls.next().filter(|call| call.callee == id && calls.next().is_none())?;
         let (lb, mut is_after) = (function.blocks[0].parameters[0], vec![false; function.blocks.len()]);
         let stride = call.arguments[0].sum(Linear::from(lb).negated())?.constant()?;
-        let (mut used, mut defined) = (Vec::new(), vec![lb]);
+        let (mut used, mut defined, mut has_base_case) = (Vec::new(), vec![lb], false);
         for (index, block) in function.blocks.iter().enumerate() {
             let mut is_past = is_after[index];
             defined.extend(block.parameters.iter().filter(|_| is_past));
@@ -52,6 +51,7 @@ impl LoopedRecursion {
             if is_past {
                 used.extend(block.end.operands().iter().filter_map(|value| value.temp()));
             }
+            has_base_case |= !is_past && matches!(block.end, End::Return(_));
             for successor in block.end.successors() {
                 (successor.0 > index).then_some(())?;
                 is_after[successor.0] |= is_past;
@@ -75,7 +75,7 @@ impl LoopedRecursion {
         };
         let kept: Vec<_> = used.into_iter().map(place).collect();
         // With nothing to keep, the offset still counts the laps.
-        (kept.len() <= MOST_KEPT && stride > 0).then_some(LoopedRecursion {
+        (has_base_case && kept.len() <= MOST_KEPT && stride > 0).then_some(LoopedRecursion {
             lb,
             stride,
             kept,

@@ -12,6 +12,12 @@ use crate::coverage::Technique;
 use crate::lifted::ir::Expr;
 use crate::lifted::linear::Linear;
 
+/// The branches that one test may become.
+const MOST_PARTS: usize = 8;
+
+/// A block and its arguments.
+pub type Destination = (ir::Block, Vec<ir::BlockArg>);
+
 impl Lowering<'_> {
     pub(super) fn set(&mut self, temp: Temp, value: ir::Value) {
         self.temps[temp.index()] = Some(value);
@@ -86,10 +92,35 @@ impl Lowering<'_> {
         self.builder.ins().icmp(if holds { condition } else { condition.complement() }, left, right)
     }
 
-    /// Cranelift lays out the second target of a branch first.
-    pub(super) fn branch(&mut self, test: Linear, first: ir::Block, second: ir::Block) {
+    /// To the first if the test is 1.
+    pub(super) fn branch(&mut self, test: Linear, sides: [&Destination; 2]) {
+        self.branch_by_parts(test, sides, &mut { MOST_PARTS });
+    }
+
+    /// A comparison is cheaper to branch on than to keep. Stored truths are as cheap to combine, and harder to predict.
+    fn branch_by_parts(&mut self, test: Linear, [first, second]: [&Destination; 2], parts_left: &mut usize) {
+        if let Some((_, Expr::Both(one, other), is_opposite)) = self.as_test(test)
+            && *parts_left > 1
+            && self.starts_with_comparison(one)
+        {
+            *parts_left -= 1;
+            let next = (self.builder.create_block(), Vec::new());
+            self.branch_by_parts(one, [&next, if is_opposite { first } else { second }], parts_left);
+            self.builder.switch_to_block(next.0);
+            let rest = if is_opposite { other.opposite() } else { other };
+            return self.branch_by_parts(rest, [first, second], parts_left);
+        }
+        // Cranelift lays out the second target first.
         let fails = self.condition(test.opposite());
-        self.builder.ins().brif(fails, second, &[], first, &[]);
+        self.builder.ins().brif(fails, second.0, &second.1, first.0, &first.1);
+    }
+
+    fn starts_with_comparison(&self, test: Linear) -> bool {
+        let expr = |test: Linear| self.as_test(test).map(|(_, expr, _)| expr);
+        let first_part = |whole: &Expr| if let Expr::Both(one, _) = *whole { expr(one) } else { None };
+        std::iter::successors(expr(test), first_part)
+            .take(MOST_PARTS)
+            .any(|part| !matches!(part, Expr::Both(..)))
     }
 
     pub(super) fn define(&mut self, temp: Temp) -> ir::Value {

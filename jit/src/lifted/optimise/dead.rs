@@ -1,7 +1,9 @@
 //! Removes what nothing uses. Cranelift keeps unused loads and the parameters of loops.
 
+use rustc_hash::FxHashMap;
+
 use crate::analysis::value::Temp;
-use crate::lifted::ir::{End, Function, Inst};
+use crate::lifted::ir::{End, Function, Inst, Program, operands};
 use crate::lifted::linear::Linear;
 
 #[derive(Clone, Copy)]
@@ -59,4 +61,31 @@ pub fn remove(function: &mut Function) {
             values.retain(|_| parameters.next().is_some_and(|temp| is_live[temp.index()]));
         }
     }
+}
+
+/// Those that a function does not use, and what its callers pass for them. LB stays.
+pub fn remove_parameters(program: &mut Program) {
+    let mut kept = FxHashMap::default();
+    for (id, function) in &mut program.functions {
+        let mut is_used = vec![false; function.temps.len()];
+        let ends = function.blocks.iter().flat_map(|block| block.end.operands().iter().copied());
+        let used = function.insts().flat_map(|inst| operands(inst, &function.temps)).chain(ends);
+        used.filter_map(Linear::temp).for_each(|temp| is_used[temp.index()] = true);
+        let parameters = &mut function.blocks[0].parameters;
+        let keeps: Vec<bool> =
+            parameters.iter().enumerate().map(|(index, temp)| index == 0 || is_used[temp.index()]).collect();
+        retain(parameters, &keeps);
+        kept.insert(*id, keeps);
+    }
+    let blocks = program.functions.iter_mut().flat_map(|(_, function)| &mut function.blocks);
+    for inst in blocks.flat_map(|block| &mut block.insts) {
+        if let Inst::Call(call) = inst {
+            retain(&mut call.arguments, &kept[&call.callee]);
+        }
+    }
+}
+
+fn retain<T>(items: &mut Vec<T>, keeps: &[bool]) {
+    let mut keeps = keeps.iter();
+    items.retain(|_| keeps.next() == Some(&true));
 }

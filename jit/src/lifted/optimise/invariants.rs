@@ -8,11 +8,7 @@ use crate::lifted::ir::{Function, Inst, operands};
 
 /// For a tidy function. Only the start of a loop's head is sure to run, so a right program meets no new check.
 pub fn hoist(function: &mut Function, settings: Settings) {
-    let (predecessors, mut homes) = (function.predecessors(), vec![0; function.temps.len()]);
-    for (index, block) in function.blocks.iter().enumerate() {
-        let defined = block.parameters.iter().chain(block.insts.iter().flat_map(Inst::results));
-        defined.for_each(|temp| homes[temp.index()] = index);
-    }
+    let (predecessors, mut homes) = (function.predecessors(), function.homes());
     let dominators = dominators(&predecessors);
     // Inner loops come first, so a check can move on out of an outer one.
     for (head, sources) in predecessors.iter().enumerate().rev() {

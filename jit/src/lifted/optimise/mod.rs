@@ -5,6 +5,7 @@
 mod classes;
 mod dead;
 mod facts;
+mod induction;
 mod invariants;
 mod polls;
 mod ranges;
@@ -28,12 +29,16 @@ pub fn program(program: &mut Program, settings: Settings) {
     };
     simplify(program);
     if !settings.explains {
-        program.functions.iter_mut().for_each(|(_, function)| invariants::hoist(function, settings));
+        for (_, function) in &mut program.functions {
+            invariants::hoist(function, settings);
+            induction::check_limits(function, settings);
+        }
     }
     ranges::apply(program, &classes, settings);
     simplify(program);
+    program.functions.iter_mut().for_each(|(_, function)| dead::remove(function));
+    dead::remove_parameters(program);
     for (_, function) in &mut program.functions {
-        dead::remove(function);
         // One round for each level of nested choices.
         for _ in 0..3 {
             if !selects::convert(function, settings) {

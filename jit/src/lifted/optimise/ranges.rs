@@ -275,7 +275,8 @@ impl Walk<'_, '_> {
         }
     }
 
-    fn rewritten(&self, expr: Expr, range: Range) -> Expr {
+    fn rewritten(&self, mut expr: Expr, range: Range) -> Expr {
+        expr.each_operand(|value| self.replace_if_constant(value));
         // An assertion needs the value computed.
         let checks_facts = self.analysis.settings.checks_facts;
         let same = |value: Linear| Expr::Sum(value, Linear::ZERO);
@@ -301,6 +302,14 @@ impl Walk<'_, '_> {
                 }
             }
             _ => expr,
+        }
+    }
+
+    /// So a parameter that every call gives one value, such as the address of a variable of the main program, is unused.
+    fn replace_if_constant(&self, value: &mut Linear) {
+        let Fact { range, may_be_unset } = self.word(*value);
+        if let Some(known) = range.single().filter(|_| !may_be_unset && self.range(*value) == range) {
+            *value = Linear::number(known);
         }
     }
 
@@ -347,8 +356,11 @@ impl Walk<'_, '_> {
     fn inst(&mut self, inst: &mut Inst) -> bool {
         let (is_applying, memory) =
             (self.analysis.pass == Pass::Applying, i64::from(self.analysis.settings.config.memory));
-        if is_applying && let Inst::Load(_, access) | Inst::Store(access, _) = inst {
-            self.move_constants(access);
+        if is_applying {
+            inst.each_operand(|value| self.replace_if_constant(value));
+            if let Inst::Load(_, access) | Inst::Store(access, _) = inst {
+                self.move_constants(access);
+            }
         }
         let fact = match *inst {
             Inst::Define(temp) => {

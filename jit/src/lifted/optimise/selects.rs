@@ -1,4 +1,4 @@
-//! A branch whose sides only compute a few values becomes a choice between them, which cannot be mispredicted.
+//! A branch whose sides only load or compute a few values becomes a choice between them, which cannot be mispredicted.
 
 use super::Settings;
 use crate::coverage::Technique;
@@ -22,14 +22,15 @@ fn side(function: &Function, block: BlockId) -> Option<Side> {
     for inst in &block.insts {
         match inst {
             Inst::Spend(more) => steps = steps.sum(*more)?,
-            Inst::Probe(_) => insts.push(inst.clone()),
+            // Every load is confined, whatever its address.
+            Inst::Load(..) | Inst::Probe(_) => insts.push(inst.clone()),
             // It need not hold on the other side.
             Inst::Assert(_) => {}
             Inst::Define(temp) if !function.temps[temp.index()]?.is_division() => insts.push(inst.clone()),
             _ => return None,
         }
     }
-    let computed = insts.iter().filter(|inst| matches!(inst, Inst::Define(_))).count();
+    let computed = insts.iter().filter(|inst| inst.is_pure()).count();
     (computed <= MOST_COMPUTED).then(|| Side { insts, steps, target: *target, values: values.clone() })
 }
 

@@ -8,7 +8,7 @@ use super::{Copies, Header, Lifter};
 use crate::analysis::Node;
 use crate::coverage::Technique;
 use crate::lifted::ir::End;
-use crate::lifted::lift::state::{Area, Edge, Value};
+use crate::lifted::lift::state::{Area, Edge, Slot, Value};
 use crate::lifted::lift::writer::{Ended, Flow};
 use crate::reasons::Bailout;
 
@@ -28,6 +28,8 @@ struct Paths {
     /// By node.
     waiting: Vec<Vec<Edge>>,
     headers: Vec<Vec<Header>>,
+    /// By depth: the words that the last loop keeps in registers.
+    carried: Vec<Vec<Slot>>,
     current: usize,
     /// The nodes of the loop that is being unrolled.
     unrolled: Option<(RangeInclusive<usize>, Copies)>,
@@ -47,6 +49,7 @@ impl Lifter<'_> {
         let mut paths = Paths {
             waiting: nodes.iter().map(|_| Vec::new()).collect(),
             headers: nodes.iter().map(|_| Vec::new()).collect(),
+            carried: Vec::new(),
             current: 0,
             unrolled: None,
             exits: Exits::default(),
@@ -79,10 +82,15 @@ impl Lifter<'_> {
         let has_one_height = groups.len() == 1;
         for group in groups {
             self.memory.writer.at = node.first;
-            self.memory.merge(group);
+            // The ways into a loop meet outside it.
+            let depth = node.depth.saturating_sub(node.is_head.into());
+            self.memory
+                .merge_keeping(group, paths.carried.get(usize::from(depth)).map_or(&[], Vec::as_slice));
             self.activation_mut().own_depth = node.depth;
             if node.is_head && !self.unrolls(has_one_height, paths) {
                 let header = self.open_loop(Some(paths.current));
+                paths.carried.resize(node.depth.into(), Vec::new());
+                paths.carried.push(header.words.iter().map(|(word, _)| word.slot).collect());
                 paths.headers[paths.current].push(header);
             }
             if node.is_copy {

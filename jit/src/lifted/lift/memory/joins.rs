@@ -2,10 +2,31 @@
 
 use super::Memory;
 use crate::lifted::ir::{BlockId, End};
-use crate::lifted::lift::state::{Edge, Pointer, State, Value, Word};
+use crate::lifted::lift::state::{Edge, Pointer, Slot, State, Value, Word};
 use crate::lifted::linear::Linear;
 
 impl Memory<'_> {
+    /// A loop would load the words that it carries before its next lap. Only the paths that have lost one need to.
+    pub fn merge_keeping(&mut self, edges: Vec<Edge>, carried: &[Slot]) {
+        if edges.len() == 1 {
+            return self.merge(edges);
+        }
+        let has = |edge: &Edge, slot: Slot| edge.state.get(slot).is_some_and(|word| word.value.is_number());
+        let kept: Vec<Slot> =
+            carried.iter().copied().filter(|&slot| edges.iter().any(|edge| has(edge, slot))).collect();
+        let reload = |edge: Edge| {
+            self.resume(edge);
+            for &slot in &kept {
+                if self.state.get(slot).is_none() && self.is_live(slot) {
+                    self.peek(slot);
+                }
+            }
+            self.suspend()
+        };
+        let edges = edges.into_iter().map(reload).collect();
+        self.merge(edges);
+    }
+
     /// Goes on from where the edges meet. There is at least one, and their heights are the same.
     pub fn merge(&mut self, mut edges: Vec<Edge>) {
         if edges.len() == 1 {
