@@ -44,6 +44,16 @@ fn sandbox() -> Sandbox {
 }
 
 #[test]
+fn a_repair_that_only_hides_the_fault_is_not_offered() {
+    // The constant shares the variable's word, and moving the second store would give the result.
+    let source = "let var a: Integer in begin a := 1; let const b ~ a in begin a := 0; putint(b) end end";
+    let shared = "PUSH 1\nLOADL 1\nSTORE(1) 0[SB]\nLOADL 0\nSTORE(1) 0[SB]\nLOAD(1) 0[SB]\nCALL putint\nPOP(0) 1\nHALT";
+    let sandbox = Sandbox::with(&[("p.tri", source), ("obj.tasm", shared)]);
+    let report = sandbox.tam("compare p.tri obj.tasm --json").exits(1).json();
+    assert_eq!(report["suspects"][0]["address"], 5, "{report}");
+}
+
+#[test]
 fn right_code_in_another_style_is_not_blamed() {
     let sandbox = sandbox();
     plant(&sandbox, "HALT", "HALT");

@@ -36,7 +36,7 @@ fn a_seed_gives_the_same_programs_on_every_system() {
     let bytes = (1..=60).flat_map(|number| sandbox.bytes(&format!("cases/random/{number:06}.tri")));
     assert_eq!(
         bytes.fold(0_u32, |hash, byte| hash.wrapping_mul(31).wrapping_add(byte.into())),
-        3_097_693_920
+        2_948_618_813
     );
 }
 

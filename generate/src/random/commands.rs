@@ -50,7 +50,11 @@ impl Writer<'_, '_> {
         self.room -= 1;
         let command = match self.choices.below(if depth == 0 || self.room <= 0 { 6 } else { 10 }) {
             0..=2 => {
-                let of = if self.choices.one_in(3) { self.some_type(2) } else { Type::Integer };
+                let of = match self.choices.one_in(3) {
+                    true => self.some_type(2),
+                    false if self.is_defined() => self.part_of_a_variable(2).unwrap_or(Type::Integer),
+                    false => Type::Integer,
+                };
                 self.place(&of, true, 1).map(|place| {
                     let is_step = of == Type::Integer
                         && self.is_defined()

@@ -114,20 +114,22 @@ impl Writer<'_, '_> {
         text
     }
 
+    /// The type of one that is in scope. Each step into it has those odds.
+    pub fn part_of_a_variable(&mut self, odds: usize) -> Option<Type> {
+        let mut of = self.find(|each| matches!(each.meaning, Meaning::Variable(_)))?.meaning.value()?.clone();
+        while self.is_defined() && self.choices.one_in(odds) {
+            of = match of {
+                Type::Array(_, element) => *element,
+                Type::Record(fields) => self.choices.pick(&fields).1,
+                word => word,
+            };
+        }
+        Some(of)
+    }
+
     fn parameter(&mut self) -> Option<Meaning> {
         match self.choices.below(5) {
-            2 | 3 if self.has(Feature::VarParameters) => {
-                let mut of =
-                    self.find(|each| matches!(each.meaning, Meaning::Variable(_)))?.meaning.value()?.clone();
-                while self.is_defined() && self.choices.one_in(3) {
-                    of = match of {
-                        Type::Array(_, element) => *element,
-                        Type::Record(fields) => self.choices.pick(&fields).1,
-                        word => word,
-                    };
-                }
-                Some(Meaning::Variable(of))
-            }
+            2 | 3 if self.has(Feature::VarParameters) => self.part_of_a_variable(3).map(Meaning::Variable),
             4 if self.has(Feature::RoutineParameters) => self
                 .find(|each| each.meaning.signature().is_some() && each.depth.is_none())
                 .map(|each| each.meaning),
@@ -181,6 +183,9 @@ impl Writer<'_, '_> {
             is_recursive.then_some(Meaning::Constant(Type::Integer)).into_iter().collect();
         for _ in 0..self.choices.between(0, 3) {
             parameters.extend(self.parameter());
+        }
+        if self.declares_operands && self.has(Feature::Parameters) {
+            parameters.push(Meaning::Constant(Type::Integer));
         }
         Signature { parameters, result: is_function.then(|| self.movable_type(1)) }
     }

@@ -37,7 +37,17 @@ impl Writer<'_, '_> {
             }
             _ => self.compound(of, inner),
         };
-        chosen.unwrap_or_else(|| self.literal(of))
+        let value = chosen.unwrap_or_else(|| self.literal(of));
+        if *of == Type::Integer { self.perhaps_declared(value, 4) } else { value }
+    }
+
+    /// An Integer as the constant of a `let`. It is a sum, since a literal would take no word.
+    fn perhaps_declared(&mut self, value: Expression, odds: usize) -> Expression {
+        if !self.declares_operands || !self.choices.one_in(odds) {
+            return value;
+        }
+        let name = self.new_name("c");
+        Expression::open(format!("let const {name} ~ {} in {name}", value.by("+", 0).text), value.range)
     }
 
     /// One that may be assigned, passed, returned or put in an aggregate. A step of a counter needs no remainder.
@@ -273,7 +283,8 @@ impl Writer<'_, '_> {
             );
             return excess.map_or(index.clone(), |excess| index.by("//", length + excess)).text;
         }
-        self.bounded(length, depth).text
+        let index = self.bounded(length, depth);
+        self.perhaps_declared(index, 2).text
     }
 
     /// An Integer from 0 up to, but not including, the bound.

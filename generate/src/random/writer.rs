@@ -40,6 +40,8 @@ pub struct Writer<'a, 'b> {
     pub room: i32,
     /// Whether routines are to nest deep.
     pub nests: bool,
+    /// Whether many operands are declared in place, which shows a miscount of the words that lie under them.
+    pub declares_operands: bool,
 }
 
 pub fn listed(items: impl IntoIterator<Item = String>) -> String {
@@ -51,7 +53,10 @@ impl<'a, 'b> Writer<'a, 'b> {
         let has = |feature| features.contains(feature);
         let scope = Scope::standard(has(Feature::Input) && has(Feature::Variables), has(Feature::Characters));
         let nests = conduct == Conduct::Defined && choices.one_in(4);
-        Writer { choices, features, conduct, scope, names: 0, level: 0, room, nests }
+        let declares_operands = conduct == Conduct::Defined
+            && [Feature::LetExpressions, Feature::Constants, Feature::Arithmetic].into_iter().all(has)
+            && choices.one_in(3);
+        Writer { choices, features, conduct, scope, names: 0, level: 0, room, nests, declares_operands }
     }
 
     pub fn has(&self, feature: Feature) -> bool {
@@ -109,6 +114,13 @@ impl<'a, 'b> Writer<'a, 'b> {
             6 if arrays && depth == 2 => {
                 let row = Type::Array(self.choices.pick(&[2, 3]), Box::new(self.some_type(0)));
                 Type::Array(self.choices.pick(&[2, 3]), Box::new(row))
+            }
+            7 if arrays && records && depth == 2 && self.is_defined() => {
+                let row = Type::Array(2, Box::new(self.some_type(0)));
+                Type::Array(2, Box::new(Type::Record(vec![("x", self.some_type(0)), ("a", row)])))
+            }
+            9 if records && self.is_defined() && self.choices.one_in(4) => {
+                Type::Record(FIELDS.map(|name| (name, self.some_type(0))).into())
             }
             6..=8 if arrays => {
                 let lengths = if self.is_defined() && depth == 2 { [3, 2, 2, 1] } else { [3, 2, 5, 1] };

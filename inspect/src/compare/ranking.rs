@@ -37,7 +37,7 @@ pub fn suspects(study: &Study<'_>, differences: Option<Differences<'_>>) -> Vec<
         evidence.transplant.iter().partition(|transplant| transplant.is_of_one_kind);
     let is_explained = !template.is_empty() || direct.is_some();
     let repairs = RepairSearch::new(study, is_explained).search(&evidence.order());
-    let (cures, lucky): (Vec<_>, Vec<_>) = repairs.iter().partition(|repair| evidence.is_cure(repair));
+    let cures: Vec<_> = repairs.iter().filter(|repair| evidence.is_cure(repair)).collect();
     let (causes, witnesses): (Vec<_>, Vec<_>) = evidence.leads.iter().partition(|lead| lead.is_cause);
     let mended = template.first().map(|transplant| evidence.mended(transplant, &cures, direct.as_ref()));
     let ranked = (mended.into_iter())
@@ -46,7 +46,6 @@ pub fn suspects(study: &Study<'_>, differences: Option<Differences<'_>>) -> Vec<
         .chain(templates.first().map(|transplant| evidence.partly_mended(transplant)))
         .chain(causes.first().map(|lead| evidence.traced(lead)))
         .chain(indirect)
-        .chain(lucky.iter().min_by_key(|repair| repair.warnings()).map(|repair| evidence.guessed(repair)))
         .chain(causes.iter().chain(&witnesses).map(|lead| evidence.traced(lead)));
     let mut seen = HashSet::new();
     let mut suspects: Vec<_> = ranked.filter(|suspect| seen.insert(suspect.at)).take(MOST_SUSPECTS).collect();
@@ -145,6 +144,10 @@ impl<'a> Evidence<'a> {
                     .any(|each| Instruction::call(each).d == repair.instruction.d)
             };
             !repair.is_unlike_reference() && meant.is_none_or(is_meant)
+        } else if repair.instruction.opcode() == Some(Op::Store) {
+            // The reference has this very store, so moving it only hides what went before.
+            let partner = self.study.alignment.sites.get(&repair.at).and_then(|&site| ours.at(site));
+            partner != theirs.at(repair.at) || ours.contains(&repair.instruction)
         } else {
             // Where the condition itself is wrong, the opposite test only makes up for it.
             let is_test = repair.instruction.opcode() == Some(Op::JumpIf)
@@ -154,21 +157,6 @@ impl<'a> Evidence<'a> {
         repair.gives_same_actions()
             && has_same_reasons
             && (self.warnings.is_empty() || repair.warnings() < self.warnings.len())
-    }
-
-    /// It says only what was seen.
-    fn guessed(&self, repair: &Repair) -> Suspect {
-        let change = self.study.programs.object.spell_as_at(repair.at, repair.instruction);
-        let verdict = if repair.warnings() < self.warnings.len() {
-            "and the verifier finds less"
-        } else {
-            "which may be luck"
-        };
-        self.suspect(
-            repair.at,
-            Confidence::Low,
-            format!("with `{change}` here the output is right, {verdict}"),
-        )
     }
 
     fn repaired(&self, &Repair { at, instruction, .. }: &Repair) -> Suspect {

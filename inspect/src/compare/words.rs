@@ -1,7 +1,7 @@
 //! What the two runs did, in the reference's names.
 
 use tam_frontend::Kind;
-use tam_machine::{CodeAddress, Instruction, Op, Status};
+use tam_machine::{CodeAddress, Instruction, Op, Register, Status};
 
 use super::align::Both;
 use super::hunks::{Aspect, Values, Variable};
@@ -238,6 +238,9 @@ impl Study<'_> {
                 format!("this gives {} the wrong static link", self.routine_name(CodeAddress(given.d), true))
             }
             Op::Call => "this calls the wrong address".into(),
+            Op::LoadA if given.register().is_some_and(|each| matches!(each, Register::CB | Register::PB)) => {
+                "this closure names the wrong routine".into()
+            }
             Op::LoadL => format!("this gives {}, but should give {}", given.d, repaired.d),
             _ if given.n != repaired.n => {
                 format!("this moves {}, but should move {}", words(given.n), repaired.n)
