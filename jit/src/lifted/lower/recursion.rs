@@ -5,6 +5,7 @@ use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{self};
 use cranelift_frontend::Variable;
 
+use crate::analysis::graph::postorder;
 use crate::analysis::value::Temp;
 use crate::lifted::ir::{End, Expr, Function, FunctionId, Inst, Safepoint, operands};
 use crate::lifted::linear::Linear;
@@ -30,6 +31,16 @@ pub struct Laps<'a> {
     pub sequel: Option<(ir::Block, Safepoint)>,
 }
 
+/// Whether it can return without a call. If not, nothing would lead into the loop of returns.
+fn has_base_case(Function { blocks, .. }: &Function) -> bool {
+    let calls = |block: usize| blocks[block].insts.iter().any(|inst| matches!(inst, Inst::Call(_)));
+    let onward = |block: usize| {
+        blocks[block].end.successors().into_iter().filter(move |_| !calls(block)).map(|each| each.0)
+    };
+    let returns = |block: usize| !calls(block) && matches!(blocks[block].end, End::Return(_));
+    postorder(blocks.len(), [0], onward).into_iter().any(returns)
+}
+
 impl LoopedRecursion {
     /// For a tidy function.
     pub fn plan(id: FunctionId, function: &Function) -> Option<LoopedRecursion> {
@@ -37,7 +48,7 @@ impl LoopedRecursion {
         let call = calls.next().filter(|call| call.callee == id && calls.next().is_none())?;
         let (lb, mut is_after) = (function.blocks[0].parameters[0], vec![false; function.blocks.len()]);
         let stride = call.arguments[0].sum(Linear::from(lb).negated())?.constant()?;
-        let (mut used, mut defined, mut has_base_case) = (Vec::new(), vec![lb], false);
+        let (mut used, mut defined) = (Vec::new(), vec![lb]);
         for (index, block) in function.blocks.iter().enumerate() {
             let mut is_past = is_after[index];
             defined.extend(block.parameters.iter().filter(|_| is_past));
@@ -51,7 +62,6 @@ impl LoopedRecursion {
             if is_past {
                 used.extend(block.end.operands().iter().filter_map(|value| value.temp()));
             }
-            has_base_case |= !is_past && matches!(block.end, End::Return(_));
             for successor in block.end.successors() {
                 (successor.0 > index).then_some(())?;
                 is_after[successor.0] |= is_past;
@@ -75,7 +85,7 @@ impl LoopedRecursion {
         };
         let kept: Vec<_> = used.into_iter().map(place).collect();
         // With nothing to keep, the offset still counts the laps.
-        (has_base_case && kept.len() <= MOST_KEPT && stride > 0).then_some(LoopedRecursion {
+        (kept.len() <= MOST_KEPT && stride > 0 && has_base_case(function)).then_some(LoopedRecursion {
             lb,
             stride,
             kept,
