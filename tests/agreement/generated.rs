@@ -68,9 +68,9 @@ fn engines_agree_on_lapses_that_are_seldom_generated() {
         "PUSH 20 | LOADA 0[SB] | LOADL 0 | l: LOAD 20[SB] | LOAD 21[SB] | CALL add | STORE 20[SB] | LOAD 21[SB] | CALL succ
          STORE 21[SB] | LOAD 21[SB] | LOADL 5 | CALL lt | JUMPIF(1) l | LOAD 20[SB] | CALL putint | HALT",
         // A counter that goes down to a limit which is unset, and which only the loop's test uses.
-        "PUSH 20 | LOADL 7 | POP(0) 1 | PUSH 1 | CALL eol | JUMPIF(0) s | LOADL 2 | STORE 20[SB] | s: LOADL 9 | l: LOADL 1
-         LOAD 21[SB] | LOADA 0[SB] | CALL add | STOREI(1) | LOAD 21[SB] | CALL pred | STORE 21[SB] | LOAD 20[SB] | LOAD 21[SB]
-         CALL lt | JUMPIF(1) l | LOAD 21[SB] | CALL putint | HALT",
+        "PUSH 20 | LOADL 7 | POP(0) 1 | PUSH 1 | CALL eol | JUMPIF(0) s | CALL eof | STORE 20[SB] | s: LOADL 9 | l: LOADL 1
+         LOAD 21[SB] | LOADA 0[SB] | CALL add | STOREI(1) | CALL eol | JUMPIF(0) t | CALL puteol | t: LOAD 21[SB] | CALL pred
+         STORE 21[SB] | LOAD 20[SB] | LOAD 21[SB] | CALL lt | JUMPIF(1) l | LOAD 21[SB] | CALL putint | HALT",
         // A parameter that is 5 or unset.
         "LOADL 5 | CALL(SB) f | LOADL 7 | POP(0) 1 | PUSH 1 | CALL(SB) f | HALT | f: CALL eol | JUMPIF(0) g | LOAD -1[LB]
          CALL(SB) f | LOAD -1[LB] | CALL(SB) f | g: LOAD -1[LB] | CALL putint | RETURN(0) 1",
