@@ -27,7 +27,6 @@ use crate::coverage::{Coverage, Feature, Technique};
 use crate::reasons::Bailout;
 use crate::runtime::context::field;
 pub use recursion::LoopedRecursion;
-use values::Destination;
 
 #[derive(Clone, Copy)]
 pub struct Target<'a> {
@@ -45,6 +44,9 @@ pub enum Exit {
     /// With LB and the fuel. With no bailout it is a halt; otherwise the run may have been stopped from outside.
     Stopped { at: CodeAddress, height: Word, bailout: Option<Bailout>, inlined: Vec<OpenCall> },
 }
+
+/// A block and its arguments.
+type Destination = (ir::Block, Vec<ir::BlockArg>);
 
 struct Stub {
     block: ir::Block,

@@ -4,7 +4,7 @@ use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self, InstBuilder};
 
-use super::Lowering;
+use super::{Destination, Lowering};
 use crate::analysis::value::{Division, Temp, Term};
 use crate::codegen::scalar::{Scalar, Wanted};
 use crate::codegen::writer::Writer;
@@ -14,9 +14,6 @@ use crate::lifted::linear::Linear;
 
 /// The branches that one test may become.
 const MOST_PARTS: usize = 8;
-
-/// A block and its arguments.
-pub type Destination = (ir::Block, Vec<ir::BlockArg>);
 
 impl Lowering<'_> {
     pub(super) fn set(&mut self, temp: Temp, value: ir::Value) {
