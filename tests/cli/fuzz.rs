@@ -65,8 +65,8 @@ fn a_half_finished_compiler_is_told_what_works() {
     let (_, ran) = fuzz(no_records, "--count 30 --without spelling");
     ran.exits(1).shows(&[
         "`records` does not work yet",
-        "not yet:    records (10 of 10 fail)",
-        "10 failed, 1 finding",
+        "not yet:    records (13 of 13 fail)",
+        "13 failed, 1 finding",
     ]);
     fuzz(no_records, "--count 30 --without records --without spelling").1.exits(0);
 }
