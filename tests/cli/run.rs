@@ -97,9 +97,11 @@ fn a_prompt_is_seen_before_the_program_waits_and_a_timeout_ends_the_wait() {
         if engine == "jit" {
             assert!(String::from_utf8(child.wait_with_output().unwrap().stderr).unwrap().contains("timeout"));
         } else {
-            // A closed pipe ends the run quietly.
+            // A closed pipe ends the run quietly. Another test's child may hold it open until its `exec`.
             drop(child.stdout.take());
-            stdin.write_all(b"x").unwrap();
+            while stdin.write_all(b"x").is_ok() && child.try_wait().unwrap().is_none() {
+                std::thread::sleep(std::time::Duration::from_millis(20));
+            }
             assert_eq!(child.wait_with_output().unwrap().stderr, b"");
         }
     }
