@@ -1,15 +1,26 @@
 #!/usr/bin/env python3
-"""Tests the tests: breaks the JIT in each of the ways in breaks.toml, and expects the generators to notice.
+"""Tests the tests: breaks the JIT in each of the ways in `breaks/`, and expects the generators to notice.
 
     tests/mutants/run.py [NAME...]    try every break, or those named
     tests/mutants/run.py --check      only see that each break still applies
 
 No break of the lifted compiler may kill or hang the process. All the breaks go into one copy of the source,
 each behind a switch, so one build serves them all.
+
+A break is a table with these fields:
+
+    file           a file of jit/src
+    right, wrong   an expression in that file, and the expression that takes its place
+    before, after  the code next to `right`, where that is needed to find the place
+    also           more edits, with the fields above, that belong to the same break
+    seeds          how many seeds must each catch the break, if more than one
+    is_hostile     the break aims at the process itself, which must outlive a search
+    spoils_a_run   the break gives a wrong result, which must not spoil a mark
 """
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -18,6 +29,7 @@ import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
+BREAKS = Path(__file__).with_name("breaks")
 COPY = ROOT / "target" / "mutants"
 SWITCH = """
 fn is_broken(name: &str) -> bool {
@@ -27,17 +39,44 @@ fn is_broken(name: &str) -> bool {
 """
 
 
-def broken_sources(breaks):
-    sources = {"jit/src/lib.rs": "#![allow(unused_parens)]\n" + (ROOT / "jit/src/lib.rs").read_text() + SWITCH}
+def read_breaks() -> dict[str, dict]:
+    """Every break in the `breaks` folder, by name."""
+    breaks = {}
+    for path in sorted(BREAKS.glob("*.toml")):
+        for name, each in tomllib.loads(path.read_text()).items():
+            if name in breaks:
+                sys.exit(f"{path.name}: another file also has a break called `{name}`")
+            breaks[name] = each
+    return breaks
+
+
+def pattern_of(code: str) -> str:
+    """A pattern for Rust code that still matches when rustfmt moves its line breaks or adds a last comma."""
+    tokens = re.findall(r"\w+|\S", code)
+    patterns = [(r",?\s*" if token in ")]}" else "") + re.escape(token) for token in tokens]
+    return r"\s*".join(patterns)
+
+
+def with_switch(text: str, name: str, edit: dict) -> str:
+    """The text of a file in which the right expression gives way to the wrong one when the break is chosen."""
+    before, right, after = (pattern_of(edit.get(part, "")) for part in ("before", "right", "after"))
+    places = list(re.finditer(rf"{before}\s*({right})\s*,?\s*{after}", text))
+    if len(places) != 1:
+        sys.exit(f"{name}: {edit['file']} has {len(places)} places with `{edit['right']}`")
+    start, end = places[0].span(1)
+    switched = f'(if crate::is_broken("{name}") {{ {edit["wrong"]} }} else {{ {text[start:end]} }})'
+    return text[:start] + switched + text[end:]
+
+
+def broken_sources(breaks: dict[str, dict]) -> dict[str, str]:
+    """The text of each file that a break changes, by its path."""
+    library = (ROOT / "jit/src/lib.rs").read_text()
+    sources = {"jit/src/lib.rs": "#![allow(unused_parens)]\n" + library + SWITCH}
     for name, each in breaks.items():
         for edit in [each, *each.get("also", [])]:
-            path, right = "jit/src/" + edit["file"], edit["right"]
+            path = "jit/src/" + edit["file"]
             text = sources.get(path) or (ROOT / path).read_text()
-            context = edit.get("before", "") + right + edit.get("after", "")
-            if text.count(context) != 1:
-                sys.exit(f"{name}: {path} has {text.count(context)} places with `{context}`")
-            switched = f'(if crate::is_broken("{name}") {{ {edit["wrong"]} }} else {{ {right} }})'
-            sources[path] = text.replace(context, edit.get("before", "") + switched + edit.get("after", ""))
+            sources[path] = with_switch(text, name, edit)
     return sources
 
 
@@ -45,7 +84,7 @@ def build(sources):
     shutil.rmtree(COPY, ignore_errors=True)
     shutil.copytree(ROOT, COPY, ignore=shutil.ignore_patterns("target", "dist", ".git"))
     # With the time of the last real change, a second run does not compile the JIT again.
-    changed = max(each.stat().st_mtime for each in [*ROOT.glob("jit/src/**/*"), *Path(__file__).parent.iterdir()])
+    changed = max(each.stat().st_mtime for each in [*ROOT.glob("jit/src/**/*"), *BREAKS.iterdir()])
     for path, text in sources.items():
         (COPY / path).write_text(text)
         os.utime(COPY / path, (changed, changed))
@@ -101,13 +140,13 @@ def harm(programs, name, each):
 
 
 def main():
-    breaks = tomllib.loads(Path(__file__).with_name("breaks.toml").read_text())
+    breaks = read_breaks()
     sources = broken_sources(breaks)
     if sys.argv[1:] == ["--check"]:
         return
     names = sys.argv[1:] or list(breaks)
     for name in set(names) - set(breaks):
-        sys.exit(f"breaks.toml has no `{name}`")
+        sys.exit(f"no break is called `{name}`")
     programs = build(sources)
     tests = programs["agreement"]
     if found := finding(tests, min((judges(breaks[name]) for name in names), key=len), "", 1):
