@@ -25,24 +25,33 @@ struct Workload {
 
 fn workloads() -> Vec<Workload> {
     let folders = ["benches/workloads", "benches/applications"];
-    let entries = folders
-        .iter()
-        .flat_map(|folder| fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(folder)).unwrap());
+    let entries = folders.iter().flat_map(|folder| {
+        fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(folder)).unwrap()
+    });
     let mut paths: Vec<_> = entries.map(|entry| entry.unwrap().path()).collect();
     paths.retain(|path| path.extension().is_some_and(|each| each == "tri"));
     paths.sort();
     let each = paths.into_iter().map(|path| {
-        let (name, source) =
-            (path.file_stem().unwrap().to_string_lossy().into_owned(), fs::read(&path).unwrap());
+        let (name, source) = (
+            path.file_stem().unwrap().to_string_lossy().into_owned(),
+            fs::read(&path).unwrap(),
+        );
         let input = fs::read_to_string(path.with_extension("in")).unwrap();
         let (rounds, rest) = input.split_once('\n').unwrap();
         let mut options = LoadOptions::default();
-        options.word = if name == "deep" { WordSize::Bits32 } else { WordSize::Bits16 };
+        options.word = if name == "deep" {
+            WordSize::Bits32
+        } else {
+            WordSize::Bits16
+        };
         Workload {
             name,
             path,
             source,
-            input: format!("{}\n{rest}", rounds.parse::<u64>().unwrap().div_ceil(FRACTION)),
+            input: format!(
+                "{}\n{rest}",
+                rounds.parse::<u64>().unwrap().div_ceil(FRACTION)
+            ),
             options,
         }
     });
@@ -58,27 +67,48 @@ impl Workload {
         let (mut options, mut output) = (RunOptions::default(), Vec::new());
         options.engine = engine;
         assert_eq!(
-            self.load().run(self.input.as_bytes(), &mut output, &options).unwrap().status,
+            self.load()
+                .run(self.input.as_bytes(), &mut output, &options)
+                .unwrap()
+                .status,
             Status::Halted
         );
         output
     }
 
     fn compile_time(&self) -> Duration {
-        let code =
-            tam_frontend::load("workload.tri", &self.source, self.options).translation.unwrap().to_code();
+        let code = tam_frontend::load("workload.tri", &self.source, self.options)
+            .translation
+            .unwrap()
+            .to_code();
         let console = Console::new(self.input.as_bytes(), InputMode::Text, io::sink());
-        let mut machine =
-            Machine::new(Config::new(self.options.word, None), Limits::default(), console).unwrap();
-        let request = Request { policy: Policy::Everything, count_steps: false, explain: false, log: None };
+        let mut machine = Machine::new(
+            Config::new(self.options.word, None),
+            Limits::default(),
+            console,
+        )
+        .unwrap();
+        let request = Request {
+            policy: Policy::Everything,
+            count_steps: false,
+            explain: false,
+            log: None,
+        };
         let jit = Jit::new(code.clone(), Tuning::default());
-        jit.run(&tam_interp::Interpreter::new(&code), &mut machine, request).unwrap().stats.compile_time
+        jit.run(&tam_interp::Interpreter::new(&code), &mut machine, request)
+            .unwrap()
+            .stats
+            .compile_time
     }
 
     /// From the `.c` file beside it, or else from a translation that keeps the overflow checks.
     fn build_native(&self) -> PathBuf {
         let c = fs::read(self.path.with_extension("c")).unwrap_or_else(|_| {
-            let bits = if self.options.word == WordSize::Bits32 { "32" } else { "16" };
+            let bits = if self.options.word == WordSize::Bits32 {
+                "32"
+            } else {
+                "16"
+            };
             pipe(
                 Command::new("python3")
                     .arg(concat!(env!("CARGO_MANIFEST_DIR"), "/benches/tri2c.py"))
@@ -88,7 +118,12 @@ impl Workload {
             )
         });
         let binary = Path::new(env!("CARGO_TARGET_TMPDIR")).join(&self.name);
-        pipe(Command::new("cc").args(["-O2", "-w", "-x", "c", "-", "-o"]).arg(&binary), &c);
+        pipe(
+            Command::new("cc")
+                .args(["-O2", "-w", "-x", "c", "-", "-o"])
+                .arg(&binary),
+            &c,
+        );
         binary
     }
 }
@@ -109,8 +144,12 @@ fn bench(criterion: &mut Criterion) {
     for workload in workloads() {
         let mut group = criterion.benchmark_group(&workload.name);
         group.sample_size(10).sampling_mode(SamplingMode::Flat);
-        group.warm_up_time(Duration::from_millis(200)).measurement_time(Duration::from_secs(1));
-        group.bench_function("front-end", |bencher| bencher.iter(|| hint::black_box(workload.load())));
+        group
+            .warm_up_time(Duration::from_millis(200))
+            .measurement_time(Duration::from_secs(1));
+        group.bench_function("front-end", |bencher| {
+            bencher.iter(|| hint::black_box(workload.load()))
+        });
         group.bench_function("jit-compile", |bencher| {
             bencher.iter_custom(|runs| (0..runs).map(|_| workload.compile_time()).sum())
         });

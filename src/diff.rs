@@ -30,14 +30,23 @@ pub enum Verdict {
 
 pub type Contender = fn(&Program, &str, &RunOptions) -> Result<Remains, RunError>;
 
-pub fn run_engine(program: &Program, input: &str, options: &RunOptions) -> Result<Remains, RunError> {
+pub fn run_engine(
+    program: &Program,
+    input: &str,
+    options: &RunOptions,
+) -> Result<Remains, RunError> {
     let mut output = Vec::new();
     let (ending, steps, registers, store) = {
         // Code that a signal can stop is what `tam run` gets.
         let console = Console::new(input.as_bytes(), InputMode::Text, &mut output)
             .interrupted_by(Some(&signals::CAUGHT));
         let mut machine = program.machine(console, options)?;
-        (program.execute(&mut machine, options, None)?, machine.steps, machine.registers, machine.store)
+        (
+            program.execute(&mut machine, options, None)?,
+            machine.steps,
+            machine.registers,
+            machine.store,
+        )
     };
     Ok(Remains {
         status: ending.stop.status(),
@@ -49,7 +58,14 @@ pub fn run_engine(program: &Program, input: &str, options: &RunOptions) -> Resul
 }
 
 fn reference(program: &Program, input: &str, options: &RunOptions) -> Result<Remains, RunError> {
-    run_engine(program, input, &RunOptions { engine: Engine::Interpreter, ..options.clone() })
+    run_engine(
+        program,
+        input,
+        &RunOptions {
+            engine: Engine::Interpreter,
+            ..options.clone()
+        },
+    )
 }
 
 pub fn compare(
@@ -62,15 +78,23 @@ pub fn compare(
     let began = Instant::now();
     let mut options = options.clone();
     let mut expected = reference(program, input, &options)?;
-    let (steps, timeout) = (expected.steps.unwrap_or(0), Duration::from_secs(60) + 10 * began.elapsed());
+    let (steps, timeout) = (
+        expected.steps.unwrap_or(0),
+        Duration::from_secs(60) + 10 * began.elapsed(),
+    );
     // Time is not repeatable, so the step that it came to stands in for it.
     if options.timeout.take().is_some() && expected.status == Status::Timeout {
         options.max_steps = Some(steps);
         expected = reference(program, input, &options)?;
     }
     for &engine in engines {
-        let (program, options) =
-            (program.with_new_jit(Tuning::default()), RunOptions { engine, ..options.clone() });
+        let (program, options) = (
+            program.with_new_jit(Tuning::default()),
+            RunOptions {
+                engine,
+                ..options.clone()
+            },
+        );
         let remains = contender(&program, input, &options)?;
         if let Some(found) = differences(&expected, &remains) {
             // Lifted code gives up at a limit, so halving one finds nothing.
@@ -79,7 +103,10 @@ pub fn compare(
             } else {
                 String::new()
             };
-            return Ok(Verdict::Differ(format!("{place}at the end, on `{}`:\n{found}", engine.name())));
+            return Ok(Verdict::Differ(format!(
+                "{place}at the end, on `{}`:\n{found}",
+                engine.name()
+            )));
         }
     }
     if expected.status == Status::StepLimit {
@@ -90,16 +117,26 @@ pub fn compare(
         let (program, input, options) = (
             program.with_new_jit(Tuning::default()),
             Arc::clone(input),
-            RunOptions { engine, max_steps: None, ..options.clone() },
+            RunOptions {
+                engine,
+                max_steps: None,
+                ..options.clone()
+            },
         );
         let (sender, receiver) = mpsc::channel();
         thread::spawn(move || _ = sender.send(contender(&program, &input, &options)));
         let found = match receiver.recv_timeout(timeout) {
             Ok(remains) => differences(&expected, &remains?),
-            Err(_) => Some(format!("  it did not end; the interpreter did after {} steps\n", grouped(steps))),
+            Err(_) => Some(format!(
+                "  it did not end; the interpreter did after {} steps\n",
+                grouped(steps)
+            )),
         };
         if let Some(found) = found {
-            return Ok(Verdict::Differ(format!("only with no step limit, on `{}`:\n{found}", engine.name())));
+            return Ok(Verdict::Differ(format!(
+                "only with no step limit, on `{}`:\n{found}",
+                engine.name()
+            )));
         }
     }
     Ok(Verdict::Agree(steps))
@@ -120,14 +157,19 @@ fn locate(
         ..options.clone()
     };
     for unit_size in [1, tuning.unit_size] {
-        let program = program.with_new_jit(Tuning { unit_size, ..tuning.clone() });
+        let program = program.with_new_jit(Tuning {
+            unit_size,
+            ..tuning.clone()
+        });
         let differences_at = |steps| -> Result<_, RunError> {
             Ok(differences(
                 &reference(&program, input, &limited(steps))?,
                 &contender(&program, input, &limited(steps))?,
             ))
         };
-        let Some(mut found) = differences_at(last)? else { continue };
+        let Some(mut found) = differences_at(last)? else {
+            continue;
+        };
         let (mut agreed, mut parted) = (0, last);
         while parted - agreed > 1 {
             let middle = agreed.midpoint(parted);
@@ -136,12 +178,16 @@ fn locate(
                 None => agreed = middle,
             }
         }
-        let when = if unit_size == 1 { "at".into() } else { format!("at most {unit_size} steps before") };
+        let when = if unit_size == 1 {
+            "at".into()
+        } else {
+            format!("at most {unit_size} steps before")
+        };
         let cp = reference(&program, input, &limited(agreed))?.registers.cp;
-        return Ok(program
-            .image
-            .message_at(cp, &format!("the engines part {when} step {}", grouped(parted)))
-            + &found);
+        return Ok(program.image.message_at(
+            cp,
+            &format!("the engines part {when} step {}", grouped(parted)),
+        ) + &found);
     }
     Ok(String::new())
 }
@@ -154,22 +200,52 @@ fn differences(expected: &Remains, found: &Remains) -> Option<String> {
             let _ = writeln!(text, "  {what}: interpreter {expected}, native {found}");
         }
     };
-    note("status", expected.status.to_string(), found.status.to_string());
+    note(
+        "status",
+        expected.status.to_string(),
+        found.status.to_string(),
+    );
     if let Some((expected, found)) = expected.steps.zip(found.steps) {
         note("steps", expected.to_string(), found.to_string());
     }
-    let named = |Registers { cp, st, lb, ht }| [("CP", cp.0), ("ST", st.0), ("LB", lb.0), ("HT", ht.0)];
-    for ((name, expected), (_, found)) in named(expected.registers).into_iter().zip(named(found.registers)) {
+    let named =
+        |Registers { cp, st, lb, ht }| [("CP", cp.0), ("ST", st.0), ("LB", lb.0), ("HT", ht.0)];
+    for ((name, expected), (_, found)) in named(expected.registers)
+        .into_iter()
+        .zip(named(found.registers))
+    {
         note(name, expected.to_string(), found.to_string());
     }
-    let same = expected.output.iter().zip(&found.output).take_while(|(one, other)| one == other).count();
-    let rest = |output: &[u8]| format!("\"{}\"", output[same..output.len().min(same + 30)].escape_ascii());
-    note(&format!("output from byte {same}"), rest(&expected.output), rest(&found.output));
-    if let [Some(expected), Some(found)] = [expected, found].map(|each| each.store.as_ref().map(Store::words))
+    let same = expected
+        .output
+        .iter()
+        .zip(&found.output)
+        .take_while(|(one, other)| one == other)
+        .count();
+    let rest = |output: &[u8]| {
+        format!(
+            "\"{}\"",
+            output[same..output.len().min(same + 30)].escape_ascii()
+        )
+    };
+    note(
+        &format!("output from byte {same}"),
+        rest(&expected.output),
+        rest(&found.output),
+    );
+    if let [Some(expected), Some(found)] =
+        [expected, found].map(|each| each.store.as_ref().map(Store::words))
         && expected != found
     {
-        for address in (0..expected.len()).filter(|&address| expected[address] != found[address]).take(10) {
-            note(&format!("word {address}"), expected[address].to_string(), found[address].to_string());
+        for address in (0..expected.len())
+            .filter(|&address| expected[address] != found[address])
+            .take(10)
+        {
+            note(
+                &format!("word {address}"),
+                expected[address].to_string(),
+                found[address].to_string(),
+            );
         }
     }
     (!text.is_empty()).then_some(text)
@@ -180,11 +256,22 @@ mod tests {
     use super::*;
 
     fn verdict(contender: Contender) -> Verdict {
-        let program =
-            Program::compile("let var n: Integer in begin\n n := 0;\n while n < 50 do\n  n := n + 1\nend")
-                .unwrap();
-        let options = RunOptions { max_steps: Some(10_000), ..RunOptions::default() };
-        compare(&program, &"".into(), &options, &[Engine::Jit, Engine::Lifted], contender).unwrap()
+        let program = Program::compile(
+            "let var n: Integer in begin\n n := 0;\n while n < 50 do\n  n := n + 1\nend",
+        )
+        .unwrap();
+        let options = RunOptions {
+            max_steps: Some(10_000),
+            ..RunOptions::default()
+        };
+        compare(
+            &program,
+            &"".into(),
+            &options,
+            &[Engine::Jit, Engine::Lifted],
+            contender,
+        )
+        .unwrap()
     }
 
     fn report(contender: Contender) -> String {
@@ -206,9 +293,18 @@ mod tests {
             remains.store.as_mut().unwrap().words_mut()[900] = i32::from(remains.steps >= Some(99));
             Ok(remains)
         });
-        assert!(report.starts_with("source:4:10: the engines part at step 99\n"), "{report}");
-        assert!(report.contains("n := n + 1") && report.contains("CALL add"), "{report}");
-        assert!(report.contains("word 900: interpreter 0, native 1"), "{report}");
+        assert!(
+            report.starts_with("source:4:10: the engines part at step 99\n"),
+            "{report}"
+        );
+        assert!(
+            report.contains("n := n + 1") && report.contains("CALL add"),
+            "{report}"
+        );
+        assert!(
+            report.contains("word 900: interpreter 0, native 1"),
+            "{report}"
+        );
     }
 
     #[test]
@@ -218,16 +314,24 @@ mod tests {
             remains.registers.st.0 += i32::from(remains.store.is_none());
             Ok(remains)
         });
-        assert_eq!(report, "at the end, on `lifted`:\n  ST: interpreter 0, native 1\n");
+        assert_eq!(
+            report,
+            "at the end, on `lifted`:\n  ST: interpreter 0, native 1\n"
+        );
     }
 
     #[test]
     fn code_that_does_not_count_steps_is_compared_too() {
         let report = report(|program, input, options| {
             let mut remains = run_engine(program, input, options)?;
-            remains.output.extend(options.max_steps.is_none().then_some(b'!'));
+            remains
+                .output
+                .extend(options.max_steps.is_none().then_some(b'!'));
             Ok(remains)
         });
-        assert!(report.contains("only with no step limit") && report.contains("native \"!\""), "{report}");
+        assert!(
+            report.contains("only with no step limit") && report.contains("native \"!\""),
+            "{report}"
+        );
     }
 }

@@ -30,7 +30,10 @@ pub type Result<T> = std::result::Result<T, Failure>;
 
 impl Failure {
     pub fn usage(message: impl std::fmt::Display) -> Failure {
-        Failure { exit: Exit::Usage, message: format!("tam: {message}") }
+        Failure {
+            exit: Exit::Usage,
+            message: format!("tam: {message}"),
+        }
     }
 
     /// The message, to stand inside another.
@@ -41,7 +44,10 @@ impl Failure {
 
 impl From<LoadError> for Failure {
     fn from(error: LoadError) -> Self {
-        Failure { exit: Exit::Rejected, message: error.to_string() }
+        Failure {
+            exit: Exit::Rejected,
+            message: error.to_string(),
+        }
     }
 }
 

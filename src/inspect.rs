@@ -51,12 +51,20 @@ impl Program {
         options: &RunOptions,
         sanitize: bool,
     ) -> Session<'a> {
-        let counting = RunOptions { count_steps: true, ..options.clone() };
+        let counting = RunOptions {
+            count_steps: true,
+            ..options.clone()
+        };
         let engine = move |machine: &mut Machine<'_>| {
-            let ending = self.execute(machine, &counting, None).map_err(|error| StartError(error.0))?;
+            let ending = self
+                .execute(machine, &counting, None)
+                .map_err(|error| StartError(error.0))?;
             Ok(self.outcome(machine, &ending))
         };
-        let host = Host { engine: Some(std::rc::Rc::new(engine)), ..host() };
+        let host = Host {
+            engine: Some(std::rc::Rc::new(engine)),
+            ..host()
+        };
         Session {
             program: &self.image,
             input,
@@ -69,27 +77,55 @@ impl Program {
 }
 
 fn host() -> Host<'static> {
-    Host { engine: None, interrupt: signals::flag(), trial_time: Some(TRIAL_TIME) }
+    Host {
+        engine: None,
+        interrupt: signals::flag(),
+        trial_time: Some(TRIAL_TIME),
+    }
 }
 
 pub fn images(programs: Both<&Program>) -> Both<&tam_inspect::Image> {
-    Both { reference: &programs.reference.image, object: &programs.object.image }
+    Both {
+        reference: &programs.reference.image,
+        object: &programs.object.image,
+    }
 }
 
-pub fn observe(program: &Program, input: &str, options: &RunOptions) -> Result<Observation, RunError> {
-    let options = RunOptions { count_steps: true, ..options.clone() };
-    let (outcome, output) =
-        program.capture(input, &options, |machine| program.execute(machine, &options, None))?;
+pub fn observe(
+    program: &Program,
+    input: &str,
+    options: &RunOptions,
+) -> Result<Observation, RunError> {
+    let options = RunOptions {
+        count_steps: true,
+        ..options.clone()
+    };
+    let (outcome, output) = program.capture(input, &options, |machine| {
+        program.execute(machine, &options, None)
+    })?;
     let steps = outcome.steps.unwrap_or_default();
-    Ok(Observation { status: outcome.status, output, steps, explanation: outcome.explanation })
+    Ok(Observation {
+        status: outcome.status,
+        output,
+        steps,
+        explanation: outcome.explanation,
+    })
 }
 
-pub fn compare(programs: Both<&Program>, input: &str, options: &RunOptions) -> Result<Comparison, RunError> {
+pub fn compare(
+    programs: Both<&Program>,
+    input: &str,
+    options: &RunOptions,
+) -> Result<Comparison, RunError> {
     let results = compare::observe_both(programs, options.limits(), |program, limits| {
         observe(
             program,
             input,
-            &RunOptions { max_steps: limits.steps, max_output: limits.output_bytes, ..options.clone() },
+            &RunOptions {
+                max_steps: limits.steps,
+                max_output: limits.output_bytes,
+                ..options.clone()
+            },
         )
     })?;
     diagnose(programs, input, options.memory, results)
@@ -103,7 +139,14 @@ pub fn diagnose(
     results: Both<Observation>,
 ) -> Result<Comparison, RunError> {
     static TURN: Mutex<()> = Mutex::new(());
-    let _turn = (results.reference.steps > LONG_RUN && !results.reference.agrees_with(&results.object))
-        .then(|| TURN.lock());
-    Ok(compare::diagnose(images(programs), input, memory, results, &host())?)
+    let _turn = (results.reference.steps > LONG_RUN
+        && !results.reference.agrees_with(&results.object))
+    .then(|| TURN.lock());
+    Ok(compare::diagnose(
+        images(programs),
+        input,
+        memory,
+        results,
+        &host(),
+    )?)
 }

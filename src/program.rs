@@ -60,7 +60,10 @@ impl Program {
     /// ```
     pub fn load(name: &str, bytes: &[u8], options: LoadOptions) -> Result<Program, LoadError> {
         let image = Image::load(name, bytes, options).map_err(LoadError)?;
-        Ok(Program { jit: Arc::new(Jit::new(image.code.clone(), Tuning::default())), image: Arc::new(image) })
+        Ok(Program {
+            jit: Arc::new(Jit::new(image.code.clone(), Tuning::default())),
+            image: Arc::new(image),
+        })
     }
 
     /// What the compiler or loader had to say about a program that it accepted.
@@ -71,7 +74,10 @@ impl Program {
     /// The same program, with no native code yet.
     #[cfg(feature = "cli")]
     pub(crate) fn with_new_jit(&self, tuning: Tuning) -> Program {
-        Program { image: Arc::clone(&self.image), jit: Arc::new(Jit::new(self.code().clone(), tuning)) }
+        Program {
+            image: Arc::clone(&self.image),
+            jit: Arc::new(Jit::new(self.code().clone(), tuning)),
+        }
     }
 
     pub(crate) fn code(&self) -> &Code {

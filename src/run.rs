@@ -74,7 +74,11 @@ pub(crate) struct Ending {
 
 impl Ending {
     pub fn interpreted(stop: Stop) -> Ending {
-        Ending { stop, jit: Stats::default(), calls: Vec::new() }
+        Ending {
+            stop,
+            jit: Stats::default(),
+            calls: Vec::new(),
+        }
     }
 
     /// Lifted code leaves none.
@@ -85,7 +89,11 @@ impl Ending {
 
 impl RunOptions {
     pub(crate) fn limits(&self) -> Limits {
-        Limits { steps: self.max_steps, time: self.timeout, output_bytes: self.max_output }
+        Limits {
+            steps: self.max_steps,
+            time: self.timeout,
+            output_bytes: self.max_output,
+        }
     }
 }
 
@@ -120,7 +128,9 @@ impl Program {
         console: Console<'io>,
         options: &RunOptions,
     ) -> Result<Machine<'io>, RunError> {
-        Ok(self.image.machine(console, options.memory, options.limits())?)
+        Ok(self
+            .image
+            .machine(console, options.memory, options.limits())?)
     }
 
     pub(crate) fn execute(
@@ -139,11 +149,23 @@ impl Program {
             Engine::Jit => Policy::Everything,
             Engine::Lifted => Policy::Lifted,
         };
-        let request = Request { policy, count_steps: options.count_steps, explain: log.is_some(), log };
+        let request = Request {
+            policy,
+            count_steps: options.count_steps,
+            explain: log.is_some(),
+            log,
+        };
         let ran = self.jit.run(interpreter, machine, request);
-        let Ran { stop, stats, calls } = ran
-            .map_err(|error| RunError(format!("the JIT cannot run here: {error}; `--engine interp` can")))?;
-        Ok(Ending { stop: machine.finish(stop), jit: stats, calls })
+        let Ran { stop, stats, calls } = ran.map_err(|error| {
+            RunError(format!(
+                "the JIT cannot run here: {error}; `--engine interp` can"
+            ))
+        })?;
+        Ok(Ending {
+            stop: machine.finish(stop),
+            jit: stats,
+            calls,
+        })
     }
 
     pub(crate) fn outcome(&self, machine: &Machine<'_>, ending: &Ending) -> Outcome {

@@ -18,7 +18,13 @@ fn on(engine: Engine) -> RunOptions {
 
 fn output(program: &Program, input: &str, options: &RunOptions) -> String {
     let mut output = Vec::new();
-    assert_eq!(program.run(input.as_bytes(), &mut output, options).unwrap().status, Status::Halted);
+    assert_eq!(
+        program
+            .run(input.as_bytes(), &mut output, options)
+            .unwrap()
+            .status,
+        Status::Halted
+    );
     String::from_utf8(output).unwrap()
 }
 
@@ -65,14 +71,22 @@ fn cycles_leave_memory_flat() {
             .collect()
     };
     let engine = |cycle: u32| on([Engine::Jit, Engine::Lifted][cycle as usize % 2]);
-    let cycle = |number| assert_eq!(output(&Program::compile(FIB).unwrap(), "7", &engine(number)), "13");
+    let cycle = |number| {
+        assert_eq!(
+            output(&Program::compile(FIB).unwrap(), "7", &engine(number)),
+            "13"
+        )
+    };
     (0..100).for_each(cycle);
     let before = pages();
     (0..cycles).for_each(cycle);
     let after = pages();
     println!("mapped and resident pages: {before:?}, then {after:?} after {cycles} cycles");
     assert!(
-        after.iter().zip(&before).all(|(after, before)| *after < before + 300),
+        after
+            .iter()
+            .zip(&before)
+            .all(|(after, before)| *after < before + 300),
         "{before:?} grew to {after:?}"
     );
 }
@@ -81,9 +95,18 @@ fn cycles_leave_memory_flat() {
 fn code_is_never_writable() {
     let mut maps = String::new();
     let hook = Hook(|| maps = std::fs::read_to_string("/proc/self/maps").unwrap());
-    Program::compile(FIB).unwrap().run(&b"9"[..], hook, &on(Engine::Jit)).unwrap();
-    let mappings = || maps.lines().map(|line| line.split_whitespace().collect::<Vec<_>>());
-    assert!(mappings().any(|fields| fields[1] == "r-xp" && fields.len() == 5), "no native code in\n{maps}");
+    Program::compile(FIB)
+        .unwrap()
+        .run(&b"9"[..], hook, &on(Engine::Jit))
+        .unwrap();
+    let mappings = || {
+        maps.lines()
+            .map(|line| line.split_whitespace().collect::<Vec<_>>())
+    };
+    assert!(
+        mappings().any(|fields| fields[1] == "r-xp" && fields.len() == 5),
+        "no native code in\n{maps}"
+    );
     assert!(mappings().all(|fields| !fields[1].contains("wx")), "{maps}");
 }
 
@@ -95,13 +118,22 @@ fn many_threads_share_one_program() {
     let program = Program::compile(source).unwrap();
     std::thread::scope(|scope| {
         for thread in 0..12 {
-            let (program, options) = (&program, on([Engine::Jit, Engine::Auto, Engine::Lifted][thread % 3]));
+            let (program, options) = (
+                &program,
+                on([Engine::Jit, Engine::Auto, Engine::Lifted][thread % 3]),
+            );
             let work = move || {
                 (0..40).for_each(|run| {
-                    assert_eq!(output(program, &(run * 150).to_string(), &options), (run * 150).to_string())
+                    assert_eq!(
+                        output(program, &(run * 150).to_string(), &options),
+                        (run * 150).to_string()
+                    )
                 })
             };
-            std::thread::Builder::new().stack_size(128 << 10).spawn_scoped(scope, work).unwrap();
+            std::thread::Builder::new()
+                .stack_size(128 << 10)
+                .spawn_scoped(scope, work)
+                .unwrap();
         }
     });
 }
@@ -109,7 +141,13 @@ fn many_threads_share_one_program() {
 fn a_writers_panic_reaches_the_caller() {
     let program = Program::compile("while true do putint(12345)").unwrap();
     for engine in [Engine::Jit, Engine::Lifted] {
-        let run = || program.run(io::empty(), Hook(|| std::panic::resume_unwind(Box::new(7))), &on(engine));
+        let run = || {
+            program.run(
+                io::empty(),
+                Hook(|| std::panic::resume_unwind(Box::new(7))),
+                &on(engine),
+            )
+        };
         let payload = std::panic::catch_unwind(std::panic::AssertUnwindSafe(run)).unwrap_err();
         assert_eq!(payload.downcast_ref(), Some(&7));
     }
@@ -121,12 +159,22 @@ fn a_timeout_stops_native_code() {
         "let proc p (n: Integer) ~ if n > 0 then begin p(n - 1); p(n - 1) end else in p(999)",
     ];
     for (source, engine) in endless.into_iter().flat_map(|source| {
-        [Engine::Jit, Engine::Auto, Engine::Lifted, Engine::Interpreter].map(|engine| (source, engine))
+        [
+            Engine::Jit,
+            Engine::Auto,
+            Engine::Lifted,
+            Engine::Interpreter,
+        ]
+        .map(|engine| (source, engine))
     }) {
         let mut options = on(engine);
         options.timeout = Some(Duration::from_millis(50));
         assert_eq!(
-            Program::compile(source).unwrap().run(io::empty(), io::sink(), &options).unwrap().status,
+            Program::compile(source)
+                .unwrap()
+                .run(io::empty(), io::sink(), &options)
+                .unwrap()
+                .status,
             Status::Timeout
         );
     }

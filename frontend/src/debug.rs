@@ -70,33 +70,52 @@ impl DebugInfo {
 
     /// The innermost routine that holds an instruction.
     pub fn routine_around(&self, at: CodeAddress) -> Option<&Routine> {
-        let started = self.routines.partition_point(|routine| routine.code.start <= at);
-        self.routines[..started].iter().rev().find(|routine| routine.code.contains(&at))
+        let started = self
+            .routines
+            .partition_point(|routine| routine.code.start <= at);
+        self.routines[..started]
+            .iter()
+            .rev()
+            .find(|routine| routine.code.contains(&at))
     }
 
     pub fn routine_at(&self, entry: CodeAddress) -> Option<&Routine> {
-        let index = self.routines.binary_search_by_key(&entry, |routine| routine.code.start).ok()?;
+        let index = self
+            .routines
+            .binary_search_by_key(&entry, |routine| routine.code.start)
+            .ok()?;
         Some(&self.routines[index])
     }
 
     /// The routine or label at an address.
     pub fn name_at(&self, at: CodeAddress) -> Option<&str> {
-        self.routine_at(at).map(|routine| &routine.name).or(self.labels.get(&at)).map(String::as_str)
+        self.routine_at(at)
+            .map(|routine| &routine.name)
+            .or(self.labels.get(&at))
+            .map(String::as_str)
     }
 
     /// Follows the code when instructions are dropped from it.
     pub(crate) fn relocate(&mut self, moved: impl Fn(CodeAddress) -> CodeAddress) {
         let shift = |range: &mut Range<CodeAddress>| *range = moved(range.start)..moved(range.end);
-        self.globals.iter_mut().for_each(|global| shift(&mut global.live));
+        self.globals
+            .iter_mut()
+            .for_each(|global| shift(&mut global.live));
         for routine in &mut self.routines {
             shift(&mut routine.code);
-            routine.parameters.iter_mut().chain(&mut routine.locals).for_each(|each| shift(&mut each.live));
+            routine
+                .parameters
+                .iter_mut()
+                .chain(&mut routine.locals)
+                .for_each(|each| shift(&mut each.live));
         }
         for name in &mut self.names {
             if let Home::Code(entry) = &mut name.home {
                 *entry = moved(*entry);
             }
         }
-        self.index_checks.iter_mut().for_each(|check| check.at = moved(check.at));
+        self.index_checks
+            .iter_mut()
+            .for_each(|check| check.at = moved(check.at));
     }
 }

@@ -38,27 +38,47 @@ impl Diagnostic {
     }
 
     pub fn breaking(rule: Rule, span: Span, message: impl Into<String>) -> Diagnostic {
-        Diagnostic { rule: Some(rule), ..Diagnostic::error(span, message) }
+        Diagnostic {
+            rule: Some(rule),
+            ..Diagnostic::error(span, message)
+        }
     }
 
     pub fn warning(span: Span, message: impl Into<String>) -> Diagnostic {
-        Diagnostic { severity: Severity::Warning, ..Diagnostic::error(span, message) }
+        Diagnostic {
+            severity: Severity::Warning,
+            ..Diagnostic::error(span, message)
+        }
     }
 
     pub fn hint<T: Into<String>>(self, hint: Option<T>) -> Diagnostic {
-        Diagnostic { hint: hint.map(Into::into), ..self }
+        Diagnostic {
+            hint: hint.map(Into::into),
+            ..self
+        }
     }
 
     pub fn about_name(self) -> Diagnostic {
-        Diagnostic { is_about_name: true, ..self }
+        Diagnostic {
+            is_about_name: true,
+            ..self
+        }
     }
 
     pub fn render(&self, file: &str, source: Option<&Source>) -> String {
-        let severity = if self.severity == Severity::Error { "error" } else { "warning" };
+        let severity = if self.severity == Severity::Error {
+            "error"
+        } else {
+            "warning"
+        };
         let mut text = match source.zip(self.span) {
             Some((source, span)) => {
                 let (line, column) = (source.line(span), source.column(span));
-                format!("{file}:{line}:{column}: {severity}: {}\n{}", self.message, source.excerpt(span))
+                format!(
+                    "{file}:{line}:{column}: {severity}: {}\n{}",
+                    self.message,
+                    source.excerpt(span)
+                )
             }
             None => format!("{file}: {severity}: {}\n", self.message),
         };
@@ -83,7 +103,12 @@ impl Diagnostics {
             self.list.push(diagnostic);
         } else if *count == MOST_REPORTED + 1 {
             let message = format!("there are more; only the first {MOST_REPORTED} are shown");
-            self.list.push(Diagnostic { span: None, message, hint: None, ..diagnostic });
+            self.list.push(Diagnostic {
+                span: None,
+                message,
+                hint: None,
+                ..diagnostic
+            });
         }
     }
 
@@ -98,24 +123,42 @@ impl Diagnostics {
 
     /// In the order of the text.
     pub fn into_sorted(mut self) -> Vec<Diagnostic> {
-        self.list.sort_by_key(|each| each.span.map_or(u32::MAX, |span| span.start));
+        self.list
+            .sort_by_key(|each| each.span.map_or(u32::MAX, |span| span.start));
         self.list
     }
 }
 
 /// User text in backquotes, shortened if long.
 pub(crate) fn quoted(text: &str) -> String {
-    let shown: String = text.chars().take(40).map(|c| if c.is_control() { '\u{fffd}' } else { c }).collect();
-    format!("`{shown}{}`", if text.chars().nth(40).is_some() { "..." } else { "" })
+    let shown: String = text
+        .chars()
+        .take(40)
+        .map(|c| if c.is_control() { '\u{fffd}' } else { c })
+        .collect();
+    format!(
+        "`{shown}{}`",
+        if text.chars().nth(40).is_some() {
+            "..."
+        } else {
+            ""
+        }
+    )
 }
 
 /// "did you mean ...?", if one of the candidates is close to a name that was not found.
-pub(crate) fn suggestion<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<String> {
+pub(crate) fn suggestion<'a>(
+    name: &str,
+    candidates: impl IntoIterator<Item = &'a str>,
+) -> Option<String> {
     let allowed = name.len() / 3;
     let lower = name.get(..name.len().min(64))?.to_lowercase();
-    let similar =
-        candidates.into_iter().filter(|each| each.len() <= 64 && each.len().abs_diff(name.len()) <= allowed);
-    let scored = similar.take(20_000).map(|each| (strsim::osa_distance(&lower, &each.to_lowercase()), each));
+    let similar = candidates
+        .into_iter()
+        .filter(|each| each.len() <= 64 && each.len().abs_diff(name.len()) <= allowed);
+    let scored = similar
+        .take(20_000)
+        .map(|each| (strsim::osa_distance(&lower, &each.to_lowercase()), each));
     let (_, best) = scored.filter(|&(distance, _)| distance <= allowed).min()?;
     Some(format!("did you mean `{best}`?"))
 }

@@ -4,8 +4,8 @@ use tam_machine::object::{self, ObjectError};
 use tam_machine::{Op, Year, text};
 
 use crate::{
-    Diagnostic, Diagnostics, Kind, LoadOptions, Severity, Source, Span, Translation, assembly, toulouse,
-    triangle,
+    Diagnostic, Diagnostics, Kind, LoadOptions, Severity, Source, Span, Translation, assembly,
+    toulouse, triangle,
 };
 
 pub const MAX_FILE_BYTES: usize = 64 << 20;
@@ -30,15 +30,26 @@ pub fn load(name: &str, bytes: &[u8], options: LoadOptions) -> Loaded {
     if bytes.len() > MAX_FILE_BYTES {
         return refuse("the file is larger than the limit of 64 MiB".into());
     }
-    let kind = match options.format.map_or_else(|| guess(name, bytes), |format| Ok(Some(Kind::of(format)))) {
+    let kind = match options
+        .format
+        .map_or_else(|| guess(name, bytes), |format| Ok(Some(Kind::of(format))))
+    {
         Ok(kind) => kind,
         Err(error) => return refuse(error.to_string()),
     };
     if let Some(kind @ Kind::Object(format)) = kind {
         return match format.read(bytes) {
             Ok(code) => {
-                let translation = Some(Translation { code, ..Translation::default() });
-                Loaded { kind: Some(kind), translation, source: None, diagnostics: Vec::new() }
+                let translation = Some(Translation {
+                    code,
+                    ..Translation::default()
+                });
+                Loaded {
+                    kind: Some(kind),
+                    translation,
+                    source: None,
+                    diagnostics: Vec::new(),
+                }
             }
             Err(error) => refuse(error.to_string()),
         };
@@ -47,7 +58,13 @@ pub fn load(name: &str, bytes: &[u8], options: LoadOptions) -> Loaded {
         return load_toulouse(bytes, year);
     }
     let source = Source::new(text::decode(bytes));
-    let by_content = || if assembly::is_likely(&source.text) { Kind::Assembly } else { Kind::Triangle };
+    let by_content = || {
+        if assembly::is_likely(&source.text) {
+            Kind::Assembly
+        } else {
+            Kind::Triangle
+        }
+    };
     if kind.is_none() && source.text.trim().is_empty() {
         return refuse(ObjectError::Empty.to_string());
     }
@@ -55,7 +72,10 @@ pub fn load(name: &str, bytes: &[u8], options: LoadOptions) -> Loaded {
     let mut diagnostics = Diagnostics::default();
     if kind == Kind::Triangle && source.text.trim().is_empty() {
         let empty = Diagnostic::error(None, "the source is empty, so the program does nothing");
-        diagnostics.push(Diagnostic { severity: Severity::Warning, ..empty });
+        diagnostics.push(Diagnostic {
+            severity: Severity::Warning,
+            ..empty
+        });
     }
     let translation = match kind {
         Kind::Triangle => triangle::compile(&source.text, options, &mut diagnostics),
@@ -75,19 +95,33 @@ pub fn load(name: &str, bytes: &[u8], options: LoadOptions) -> Loaded {
 }
 
 impl Loaded {
-    fn from_text(kind: Kind, translation: Translation, source: Source, diagnostics: Diagnostics) -> Loaded {
+    fn from_text(
+        kind: Kind,
+        translation: Translation,
+        source: Source,
+        diagnostics: Diagnostics,
+    ) -> Loaded {
         let translation = (!diagnostics.has_errors()).then_some(translation);
-        Loaded { kind: Some(kind), translation, source: Some(source), diagnostics: diagnostics.into_sorted() }
+        Loaded {
+            kind: Some(kind),
+            translation,
+            source: Some(source),
+            diagnostics: diagnostics.into_sorted(),
+        }
     }
 }
 
 fn load_toulouse(bytes: &[u8], year: Year) -> Loaded {
-    let (mut text, mut diagnostics) = (text::decode_verbatim(bytes).into_owned(), Diagnostics::default());
+    let (mut text, mut diagnostics) = (
+        text::decode_verbatim(bytes).into_owned(),
+        Diagnostics::default(),
+    );
     if !text.contains('\n') && text.contains('\r') {
         let comments;
         (text, comments) = toulouse::end_lines_at_cr(&text);
         if let Some(first) = comments {
-            let message = "the lines end with CR alone, and runtam rejects such a file if it has a comment";
+            let message =
+                "the lines end with CR alone, and runtam rejects such a file if it has a comment";
             diagnostics.push(Diagnostic::warning(first, message));
         }
     }
@@ -105,7 +139,11 @@ fn load_toulouse(bytes: &[u8], year: Year) -> Loaded {
 /// Any words at all are labels in Toulouse assembly, so reading as that shows little by itself.
 fn is_plausible(translation: &Translation) -> bool {
     !translation.code.is_empty()
-        && !translation.debug.labels.values().any(|label| assembly::is_nottingham(label))
+        && !translation
+            .debug
+            .labels
+            .values()
+            .any(|label| assembly::is_nottingham(label))
 }
 
 /// Whether what a compiler printed is code, and not messages.
@@ -113,10 +151,16 @@ pub fn is_code(bytes: &[u8]) -> bool {
     if !text::looks_like_text(bytes) {
         return object::detect(bytes).is_ok();
     }
-    let has_halt =
-        |translation: Translation| translation.code.iter().any(|each| each.opcode() == Some(Op::Halt));
+    let has_halt = |translation: Translation| {
+        translation
+            .code
+            .iter()
+            .any(|each| each.opcode() == Some(Op::Halt))
+    };
     assembly::is_likely(&text::decode(bytes))
-        || load_toulouse(bytes, Year::Y2022).translation.is_some_and(has_halt)
+        || load_toulouse(bytes, Year::Y2022)
+            .translation
+            .is_some_and(has_halt)
 }
 
 /// `None` for text whose name does not tell its language.
@@ -124,10 +168,17 @@ fn guess(name: &str, bytes: &[u8]) -> Result<Option<Kind>, ObjectError> {
     object::signature(bytes)?;
     // Notepad saves `fib.tri` as `fib.tri.txt`.
     let name = name.to_ascii_lowercase();
-    Ok(match name.strip_suffix(".txt").unwrap_or(&name).rsplit_once('.').map(|(_, extension)| extension) {
-        Some("tri") => Some(Kind::Triangle),
-        Some("tasm") => Some(Kind::Assembly),
-        _ if text::looks_like_text(bytes) => None,
-        _ => Some(Kind::Object(object::detect(bytes)?)),
-    })
+    Ok(
+        match name
+            .strip_suffix(".txt")
+            .unwrap_or(&name)
+            .rsplit_once('.')
+            .map(|(_, extension)| extension)
+        {
+            Some("tri") => Some(Kind::Triangle),
+            Some("tasm") => Some(Kind::Assembly),
+            _ if text::looks_like_text(bytes) => None,
+            _ => Some(Kind::Object(object::detect(bytes)?)),
+        },
+    )
 }

@@ -31,14 +31,18 @@ impl Rule {
         match self {
             Rule::Declared => "a name is used only within the scope of its declaration",
             Rule::DeclaredOnce => "a name is declared once in a `let` or a list of parameters",
-            Rule::KindOfName => "a name is used as what it is: a value, a type, a procedure or a function",
+            Rule::KindOfName => {
+                "a name is used as what it is: a value, a type, a procedure or a function"
+            }
             Rule::Assignable => "only a variable, or a part of one, is assigned or passed as `var`",
             Rule::Assignment => "both sides of an assignment have one type",
             Rule::Condition => "a condition is a Boolean",
             Rule::Branches => "both branches of an `if` expression have one type",
             Rule::Elements => "the elements of an array have one type",
             Rule::Operands => "operands have the types that their operator takes",
-            Rule::Operator => "an operator is one of the standard ones, with its own number of operands",
+            Rule::Operator => {
+                "an operator is one of the standard ones, with its own number of operands"
+            }
             Rule::ArgumentCount => "a call has one argument for each parameter",
             Rule::Argument => "an argument has the kind and the type of its parameter",
             Rule::Result => "the body of a function has the type of its result",

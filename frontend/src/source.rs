@@ -14,11 +14,17 @@ pub struct Span {
 
 impl Span {
     pub fn new(start: usize, end: usize) -> Span {
-        Span { start: start as u32, end: end as u32 }
+        Span {
+            start: start as u32,
+            end: end as u32,
+        }
     }
 
     pub fn to(self, last: Span) -> Span {
-        Span { start: self.start, end: last.end.max(self.end) }
+        Span {
+            start: self.start,
+            end: last.end.max(self.end),
+        }
     }
 
     pub fn of(self, text: &str) -> &str {
@@ -34,14 +40,19 @@ pub struct Source {
 
 impl Source {
     pub fn new(text: String) -> Source {
-        let after_newlines = text.bytes().zip(1..).filter(|&(byte, _)| byte == b'\n').map(|(_, next)| next);
+        let after_newlines = text
+            .bytes()
+            .zip(1..)
+            .filter(|&(byte, _)| byte == b'\n')
+            .map(|(_, next)| next);
         let line_starts = std::iter::once(0).chain(after_newlines).collect();
         Source { text, line_starts }
     }
 
     /// Counted from 1.
     pub fn line(&self, span: Span) -> usize {
-        self.line_starts.partition_point(|&start| start <= span.start)
+        self.line_starts
+            .partition_point(|&start| start <= span.start)
     }
 
     /// In characters, counted from 1.
@@ -52,7 +63,10 @@ impl Source {
     /// The line on which the span starts, split there.
     fn around(&self, span: Span) -> (&str, &str) {
         let line = self.line(span);
-        let end = self.line_starts.get(line).map_or(self.text.len(), |&next| next as usize - 1);
+        let end = self
+            .line_starts
+            .get(line)
+            .map_or(self.text.len(), |&next| next as usize - 1);
         (
             &self.text[self.line_starts[line - 1] as usize..span.start as usize],
             &self.text[span.start as usize..end],
@@ -76,15 +90,25 @@ impl Source {
             Some((cut, _)) => format!("{}...", &after[..cut]),
             None => after.to_owned(),
         };
-        (before.chars().map(printable).collect(), after.chars().map(printable).collect())
+        (
+            before.chars().map(printable).collect(),
+            after.chars().map(printable).collect(),
+        )
     }
 
     /// The span's line with its number, and carets under the span.
     pub fn excerpt(&self, span: Span) -> String {
         let (before, after) = self.clipped(span);
         let number = self.line(span).to_string();
-        let width = span.of(&self.text).chars().take(after.chars().count()).count().max(1);
-        let mut text = format!("  {number} | {before}{after}").trim_end().to_owned();
+        let width = span
+            .of(&self.text)
+            .chars()
+            .take(after.chars().count())
+            .count()
+            .max(1);
+        let mut text = format!("  {number} | {before}{after}")
+            .trim_end()
+            .to_owned();
         let (gutter, indent) = (" ".repeat(number.len()), " ".repeat(before.chars().count()));
         let _ = write!(text, "\n  {gutter} | {indent}{}\n", "^".repeat(width));
         text

@@ -27,10 +27,15 @@ impl Translation {
         instruction: Instruction,
         label: impl FnOnce(CodeAddress) -> Option<&'a str>,
     ) -> String {
-        let literal = self.literals.get(instruction.d as usize).filter(|_| self.debug.literals.contains(&at));
+        let literal = self
+            .literals
+            .get(instruction.d as usize)
+            .filter(|_| self.debug.literals.contains(&at));
         match self.dialect {
             Dialect::Book => assembly::spell(instruction, label),
-            Dialect::Toulouse(_) => toulouse::spell(instruction, literal.map(String::as_str), label),
+            Dialect::Toulouse(_) => {
+                toulouse::spell(instruction, literal.map(String::as_str), label)
+            }
         }
     }
 }

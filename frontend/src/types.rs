@@ -59,7 +59,10 @@ pub struct Types {
 
 impl Default for Types {
     fn default() -> Self {
-        let mut types = Types { entries: Vec::new(), ids: HashMap::default() };
+        let mut types = Types {
+            entries: Vec::new(),
+            ids: HashMap::default(),
+        };
         for scalar in [Type::Error, Type::Boolean, Type::Char, Type::Integer] {
             types.intern(scalar);
         }
@@ -75,13 +78,18 @@ impl Types {
         }
         let mut fields = HashMap::default();
         let size = match &shape {
-            Type::Array { element: TypeId::ERROR, .. } => return Some(TypeId::ERROR),
+            Type::Array {
+                element: TypeId::ERROR,
+                ..
+            } => return Some(TypeId::ERROR),
             Type::Record(parts) if parts.iter().any(|part| part.1 == TypeId::ERROR) => {
                 return Some(TypeId::ERROR);
             }
             Type::Array { length, element } => i64::from(*length) * i64::from(self.size(*element)),
             Type::Record(parts) => parts.iter().fold(0, |offset, (name, part)| {
-                fields.entry(name.clone()).or_insert((offset as Word, *part));
+                fields
+                    .entry(name.clone())
+                    .or_insert((offset as Word, *part));
                 offset + i64::from(self.size(*part))
             }),
             Type::Routine { .. } => 2,
@@ -90,17 +98,27 @@ impl Types {
         let id = TypeId(self.entries.len() as u32);
         (size <= MAX_WORDS.into()).then(|| {
             self.ids.insert(shape.clone(), id);
-            self.entries.push(Entry { shape, size: size as Word, name: None, fields });
+            self.entries.push(Entry {
+                shape,
+                size: size as Word,
+                name: None,
+                fields,
+            });
             id
         })
     }
 
     pub(crate) fn reference(&mut self, target: TypeId) -> TypeId {
-        self.intern(Type::Reference(target)).unwrap_or(TypeId::ERROR)
+        self.intern(Type::Reference(target))
+            .unwrap_or(TypeId::ERROR)
     }
 
     pub(crate) fn routine(&mut self, formals: &[TypeId], result: Option<TypeId>) -> TypeId {
-        self.intern(Type::Routine { formals: formals.into(), result }).unwrap_or(TypeId::ERROR)
+        self.intern(Type::Routine {
+            formals: formals.into(),
+            result,
+        })
+        .unwrap_or(TypeId::ERROR)
     }
 
     pub(crate) fn give_name(&mut self, id: TypeId, name: &str) {
@@ -142,7 +160,8 @@ impl Types {
     fn write(&self, id: TypeId, by_name: bool, text: &mut String) {
         const LONGEST: usize = 100;
         let entry = &self.entries[id.0 as usize];
-        let list = |text: &mut String, parts: &mut dyn Iterator<Item = (Option<&String>, TypeId)>| {
+        let list = |text: &mut String,
+                    parts: &mut dyn Iterator<Item = (Option<&String>, TypeId)>| {
             for (index, (name, part)) in parts.enumerate() {
                 text.push_str(if index == 0 { "" } else { ", " });
                 if text.len() > LONGEST {
@@ -165,7 +184,10 @@ impl Types {
             }
             (Type::Record(fields), _) => {
                 text.push_str("record ");
-                list(text, &mut fields.iter().map(|(name, part)| (Some(name), *part)));
+                list(
+                    text,
+                    &mut fields.iter().map(|(name, part)| (Some(name), *part)),
+                );
                 text.push_str(" end");
             }
             (Type::Reference(target), _) => {

@@ -10,9 +10,14 @@ mod harness;
 mod replay;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let Some((&kind, bytes)) = bytes.split_first() else { return };
+    let Some((&kind, bytes)) = bytes.split_first() else {
+        return;
+    };
     let generators: Vec<_> = generate::Generator::all().collect();
-    if let Err(report) = generators[usize::from(kind) % generators.len()].trial(bytes).check(None) {
+    if let Err(report) = generators[usize::from(kind) % generators.len()]
+        .trial(bytes)
+        .check(None)
+    {
         panic!("{report}");
     }
 });

@@ -2,4 +2,7 @@
 
 mod load;
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| load::check(bytes, Some(tam_frontend::Format::Toulouse)));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| load::check(
+    bytes,
+    Some(tam_frontend::Format::Toulouse)
+));

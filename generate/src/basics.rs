@@ -24,25 +24,42 @@ pub struct Basic {
 impl Basic {
     /// Its own, and those that it leans on.
     pub fn features(&self) -> Set<Feature> {
-        self.case.constructs.features().union(Set::from_iter([self.feature]))
+        self.case
+            .constructs
+            .features()
+            .union(Set::from_iter([self.feature]))
     }
 }
 
 fn read(entry: &'static str, word: WordSize) -> Option<Basic> {
     let (heading, text) = entry.split_once('\n')?;
     let (feature, name) = heading.trim_end().split_once(' ')?;
-    let (input, source): (Vec<_>, Vec<_>) = text.trim_end().lines().partition(|line| line.starts_with("<<"));
+    let (input, source): (Vec<_>, Vec<_>) = text
+        .trim_end()
+        .lines()
+        .partition(|line| line.starts_with("<<"));
     let joined = |lines: Vec<&str>| {
         let text: String = lines.into_iter().flat_map(|line| [line, "\n"]).collect();
         text.strip_suffix("$\n").map(String::from).unwrap_or(text)
     };
-    let input = joined(input.into_iter().map(|line| line.get(3..).unwrap_or_default()).collect());
+    let input = joined(
+        input
+            .into_iter()
+            .map(|line| line.get(3..).unwrap_or_default())
+            .collect(),
+    );
     let feature = *Feature::ALL.iter().find(|each| each.name() == feature)?;
-    Some(Basic { feature, name, case: Case::new(joined(source), input, word, MOST_PHRASES).ok()? })
+    Some(Basic {
+        feature,
+        name,
+        case: Case::new(joined(source), input, word, MOST_PHRASES).ok()?,
+    })
 }
 
 fn entries() -> impl Iterator<Item = &'static str> {
-    FILES.into_iter().flat_map(|file| file.trim_start_matches("== ").split("\n== "))
+    FILES
+        .into_iter()
+        .flat_map(|file| file.trim_start_matches("== ").split("\n== "))
 }
 
 /// In the order of their features.
@@ -60,9 +77,22 @@ mod tests {
         let mut covered = Set::default();
         for entry in entries() {
             let basic = read(entry, WordSize::Bits16).unwrap_or_else(|| panic!("{entry}"));
-            assert_eq!(basic.features().iter().last(), Some(basic.feature), "{entry}");
-            assert_eq!(basic.case.is_right(), basic.feature.index() <= Feature::Spelling.index(), "{entry}");
-            if let crate::Expectation::Rejected { rule: Some(_), errors, .. } = basic.case.expectation {
+            assert_eq!(
+                basic.features().iter().last(),
+                Some(basic.feature),
+                "{entry}"
+            );
+            assert_eq!(
+                basic.case.is_right(),
+                basic.feature.index() <= Feature::Spelling.index(),
+                "{entry}"
+            );
+            if let crate::Expectation::Rejected {
+                rule: Some(_),
+                errors,
+                ..
+            } = basic.case.expectation
+            {
                 assert_eq!(errors, 1, "{entry}");
             }
             assert!(
@@ -72,11 +102,19 @@ mod tests {
             );
             covered = covered.union(basic.case.constructs);
         }
-        assert_eq!(Set::<Construct>::all().difference(covered).iter().collect::<Vec<_>>(), []);
+        assert_eq!(
+            Set::<Construct>::all()
+                .difference(covered)
+                .iter()
+                .collect::<Vec<_>>(),
+            []
+        );
         let basics = all(WordSize::Bits16);
         assert!(basics.is_sorted_by_key(|basic| basic.feature.index()));
-        let names: std::collections::HashSet<_> =
-            basics.iter().map(|basic| (basic.feature.name(), basic.name)).collect();
+        let names: std::collections::HashSet<_> = basics
+            .iter()
+            .map(|basic| (basic.feature.name(), basic.name))
+            .collect();
         assert_eq!(names.len(), basics.len());
     }
 }

@@ -1,7 +1,9 @@
 //! A program with its input, and what a right compiler makes of it.
 
 use tam_frontend::triangle::syntax::{self, Kind, Node};
-use tam_frontend::{Diagnostic, Diagnostics, LoadOptions, Rule, Severity, Span, Translation, triangle};
+use tam_frontend::{
+    Diagnostic, Diagnostics, LoadOptions, Rule, Severity, Span, Translation, triangle,
+};
 use tam_machine::WordSize;
 
 use crate::evaluate::{self, Settings, Undefined};
@@ -39,7 +41,10 @@ pub struct Unfit {
 
 impl From<Undefined> for Unfit {
     fn from(Undefined { cause, span }: Undefined) -> Unfit {
-        Unfit { cause, span: Some(span) }
+        Unfit {
+            cause,
+            span: Some(span),
+        }
     }
 }
 
@@ -51,7 +56,11 @@ pub(crate) fn compile(source: &str, word: WordSize) -> Result<Translation, Vec<D
     if !diagnostics.has_errors() {
         return Ok(translation);
     }
-    Err(diagnostics.into_sorted().into_iter().filter(|each| each.severity == Severity::Error).collect())
+    Err(diagnostics
+        .into_sorted()
+        .into_iter()
+        .filter(|each| each.severity == Severity::Error)
+        .collect())
 }
 
 fn shown_by(tree: &Node) -> Set<Construct> {
@@ -63,13 +72,16 @@ fn shown_by(tree: &Node) -> Set<Construct> {
 fn note_all<'a>(node: &'a Node, visible: &mut Vec<&'a str>, constructs: &mut Set<Construct>) {
     constructs.note(node);
     if node.kind.declares() {
-        let is_hiding = !constructs.contains(Construct::Hiding) && visible.contains(&node.text.as_str());
+        let is_hiding =
+            !constructs.contains(Construct::Hiding) && visible.contains(&node.text.as_str());
         constructs.note_if(is_hiding, Construct::Hiding);
         constructs.note_if(evaluate::is_standard(&node.text), Construct::HidingStandard);
         visible.push(&node.text);
     }
     let outer = visible.len();
-    node.children.iter().for_each(|child| note_all(child, visible, constructs));
+    node.children
+        .iter()
+        .for_each(|child| note_all(child, visible, constructs));
     // The parameters of a routine are still visible in its body.
     if node.kind != Kind::Parameters {
         visible.truncate(outer);
@@ -86,10 +98,25 @@ fn kind_of_error(first: &Diagnostic) -> Construct {
 
 impl Case {
     /// Works out the expectation.
-    pub fn new(source: String, input: String, word: WordSize, most_phrases: u64) -> Result<Case, Unfit> {
+    pub fn new(
+        source: String,
+        input: String,
+        word: WordSize,
+        most_phrases: u64,
+    ) -> Result<Case, Unfit> {
         let (compiled, tree) = (compile(&source, word), syntax::parse(&source));
-        let settings = Settings { maxint: word.maxint(), most_phrases, keeps_values: false };
-        Case::of_parts(source, input, tree.as_ref(), compiled.as_ref().err().map(Vec::as_slice), settings)
+        let settings = Settings {
+            maxint: word.maxint(),
+            most_phrases,
+            keeps_values: false,
+        };
+        Case::of_parts(
+            source,
+            input,
+            tree.as_ref(),
+            compiled.as_ref().err().map(Vec::as_slice),
+            settings,
+        )
     }
 
     pub(crate) fn of_parts(
@@ -102,7 +129,10 @@ impl Case {
         let mut constructs = tree.map(shown_by).unwrap_or_default();
         if let Some(errors @ [first, ..]) = errors {
             if tree.is_some() && first.rule.is_none() {
-                return Err(Unfit { cause: "it is past a limit of the machine", span: first.span });
+                return Err(Unfit {
+                    cause: "it is past a limit of the machine",
+                    span: first.span,
+                });
             }
             constructs.insert(kind_of_error(first));
             let expectation = Expectation::Rejected {
@@ -110,17 +140,39 @@ impl Case {
                 message: first.message.clone(),
                 errors: errors.len(),
             };
-            return Ok(Case { source, input, expectation, constructs, phrases: 0 });
+            return Ok(Case {
+                source,
+                input,
+                expectation,
+                constructs,
+                phrases: 0,
+            });
         }
-        let tree = tree.ok_or(Unfit { cause: "its phrases nest too deep", span: None })?;
+        let tree = tree.ok_or(Unfit {
+            cause: "its phrases nest too deep",
+            span: None,
+        })?;
         let run = evaluate::run(tree, &input, settings);
         run.end?;
-        let (expectation, constructs) = (Expectation::Prints(run.output), constructs.union(run.constructs));
-        Ok(Case { source, input, expectation, constructs, phrases: run.phrases })
+        let (expectation, constructs) = (
+            Expectation::Prints(run.output),
+            constructs.union(run.constructs),
+        );
+        Ok(Case {
+            source,
+            input,
+            expectation,
+            constructs,
+            phrases: run.phrases,
+        })
     }
 
     pub fn rule(&self) -> Option<Rule> {
-        if let Expectation::Rejected { rule, .. } = self.expectation { rule } else { None }
+        if let Expectation::Rejected { rule, .. } = self.expectation {
+            rule
+        } else {
+            None
+        }
     }
 
     pub fn is_right(&self) -> bool {
@@ -129,10 +181,21 @@ impl Case {
 }
 
 /// What a program runs, until it ends, faults or has had its phrases. For a wrong program, the kind of its first error.
-pub fn constructs_run(source: &str, input: &str, word: WordSize, most_phrases: u64) -> Set<Construct> {
+pub fn constructs_run(
+    source: &str,
+    input: &str,
+    word: WordSize,
+    most_phrases: u64,
+) -> Set<Construct> {
     if let Err(errors) = compile(source, word) {
         return errors.first().map(kind_of_error).into_iter().collect();
     }
-    let settings = Settings { maxint: word.maxint(), most_phrases, keeps_values: false };
-    syntax::parse(source).map(|tree| evaluate::run(&tree, input, settings).constructs).unwrap_or_default()
+    let settings = Settings {
+        maxint: word.maxint(),
+        most_phrases,
+        keeps_values: false,
+    };
+    syntax::parse(source)
+        .map(|tree| evaluate::run(&tree, input, settings).constructs)
+        .unwrap_or_default()
 }

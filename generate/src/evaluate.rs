@@ -122,11 +122,25 @@ pub fn run<'a>(program: &'a Node, input: &str, settings: Settings) -> Run<'a> {
         seen: Seen::new(),
     };
     let end = evaluator.evaluate(program).map(drop);
-    let end = end.and(evaluator.console.flush().or(undefined("its output cannot be kept", program)));
-    let (phrases, constructs, seen) =
-        (evaluator.phrases, evaluator.constructs, std::mem::take(&mut evaluator.seen));
+    let end = end.and(
+        evaluator
+            .console
+            .flush()
+            .or(undefined("its output cannot be kept", program)),
+    );
+    let (phrases, constructs, seen) = (
+        evaluator.phrases,
+        evaluator.constructs,
+        std::mem::take(&mut evaluator.seen),
+    );
     drop(evaluator);
-    Run { end, output: String::from_utf8_lossy(&output).into_owned(), phrases, constructs, seen }
+    Run {
+        end,
+        output: String::from_utf8_lossy(&output).into_owned(),
+        phrases,
+        constructs,
+        seen,
+    }
 }
 
 pub fn is_standard(name: &str) -> bool {
@@ -134,7 +148,10 @@ pub fn is_standard(name: &str) -> bool {
 }
 
 fn undefined<T>(cause: &'static str, node: &Node) -> Evaluated<T> {
-    Err(Undefined { cause, span: node.span })
+    Err(Undefined {
+        cause,
+        span: node.span,
+    })
 }
 
 fn ill_typed<T>(node: &Node) -> Evaluated<T> {
@@ -153,7 +170,9 @@ impl<'a> Evaluator<'a, '_> {
 
     fn keep(&mut self, node: &Node, value: &Value<'a>) {
         if self.settings.keeps_values && value.words() <= LARGEST_SEEN {
-            self.seen.entry((node.span.start, node.span.end)).or_insert_with(|| value.clone());
+            self.seen
+                .entry((node.span.start, node.span.end))
+                .or_insert_with(|| value.clone());
         }
     }
 
@@ -171,7 +190,9 @@ impl<'a> Evaluator<'a, '_> {
     fn value_of(&mut self, node: &'a Node) -> Evaluated<Value<'a>> {
         Ok(match (node.kind, &node.children[..]) {
             (Kind::Block, commands) => {
-                commands.iter().try_for_each(|command| self.evaluate(command).map(drop))?;
+                commands
+                    .iter()
+                    .try_for_each(|command| self.evaluate(command).map(drop))?;
                 Value::Unset
             }
             (Kind::Assignment, [place, value]) => {
@@ -192,13 +213,19 @@ impl<'a> Evaluator<'a, '_> {
                 let branch = if self.holds(test)? { then } else { otherwise };
                 self.evaluate(branch)?
             }
-            (Kind::LetCommand | Kind::LetExpression, [declarations @ .., body]) => self.in_scope(|this| {
-                declarations.iter().try_for_each(|each| this.declare(each))?;
-                this.evaluate(body)
-            })?,
+            (Kind::LetCommand | Kind::LetExpression, [declarations @ .., body]) => {
+                self.in_scope(|this| {
+                    declarations
+                        .iter()
+                        .try_for_each(|each| this.declare(each))?;
+                    this.evaluate(body)
+                })?
+            }
             (Kind::ProcCall | Kind::FuncCall, _) => self.in_scope(|this| this.call(node))?,
             (Kind::Number, _) => self.integer(node.text.parse().unwrap_or(i64::MAX), node)?,
-            (Kind::Character, _) => Value::Char(node.text.chars().nth(1).map_or(0, |inner| inner as Word)),
+            (Kind::Character, _) => {
+                Value::Char(node.text.chars().nth(1).map_or(0, |inner| inner as Word))
+            }
             (Kind::Name | Kind::Field | Kind::Index, _) => self.fetch(node)?,
             (Kind::Parentheses | Kind::Label, [inner]) => self.evaluate(inner)?,
             (Kind::Unary, [operand]) => Value::Boolean(!self.holds(operand)?),
@@ -206,11 +233,16 @@ impl<'a> Evaluator<'a, '_> {
                 let (left, right) = (self.evaluate(left)?, self.evaluate(right)?);
                 self.operate(node, left, right)?
             }
-            (Kind::Array, elements) => {
-                Value::Array(elements.iter().map(|each| self.evaluate(each)).collect::<Evaluated<_>>()?)
-            }
+            (Kind::Array, elements) => Value::Array(
+                elements
+                    .iter()
+                    .map(|each| self.evaluate(each))
+                    .collect::<Evaluated<_>>()?,
+            ),
             (Kind::Record, fields) => {
-                let fields = fields.iter().map(|field| Ok((field.text.as_str(), self.evaluate(field)?)));
+                let fields = fields
+                    .iter()
+                    .map(|field| Ok((field.text.as_str(), self.evaluate(field)?)));
                 Value::Record(fields.collect::<Evaluated<_>>()?)
             }
             _ => return ill_typed(node),
@@ -229,7 +261,8 @@ impl<'a> Evaluator<'a, '_> {
     }
 
     fn operate(&mut self, node: &Node, left: Value<'a>, right: Value<'a>) -> Evaluated<Value<'a>> {
-        self.constructs.note_if(left.is_composite(), Construct::WholeCompared);
+        self.constructs
+            .note_if(left.is_composite(), Construct::WholeCompared);
         Ok(Value::Boolean(match (node.text.as_str(), &left, &right) {
             ("=", ..) => left == right,
             ("\\=", ..) => left != right,
@@ -255,7 +288,12 @@ impl<'a> Evaluator<'a, '_> {
     }
 
     fn in_scope<T>(&mut self, work: impl FnOnce(&mut Self) -> Evaluated<T>) -> Evaluated<T> {
-        let (scope, level, bindings, cells) = (self.scope, self.level, self.bindings.len(), self.cells.len());
+        let (scope, level, bindings, cells) = (
+            self.scope,
+            self.level,
+            self.bindings.len(),
+            self.cells.len(),
+        );
         let result = work(self);
         (self.scope, self.level) = (scope, level);
         self.bindings.truncate(bindings);
@@ -272,13 +310,21 @@ impl<'a> Evaluator<'a, '_> {
     /// What a name means, and the kind of its declaration.
     fn find(&mut self, node: &'a Node) -> (Entity<'a>, Option<Kind>) {
         let Some(binding) = self.binding(&node.text) else {
-            let construct =
-                STANDARD.iter().find(|(name, _)| *name == node.text).and_then(|(_, construct)| *construct);
-            construct.into_iter().for_each(|construct| self.constructs.insert(construct));
+            let construct = STANDARD
+                .iter()
+                .find(|(name, _)| *name == node.text)
+                .and_then(|(_, construct)| *construct);
+            construct
+                .into_iter()
+                .for_each(|construct| self.constructs.insert(construct));
             return (Entity::Standard(&node.text), None);
         };
         let (entity, kind) = (binding.entity.clone(), binding.declaration.kind);
-        let distance = if binding.level == 0 || kind == Kind::Type { 0 } else { self.level - binding.level };
+        let distance = if binding.level == 0 || kind == Kind::Type {
+            0
+        } else {
+            self.level - binding.level
+        };
         self.constructs.note_if(distance == 1, Construct::OuterName);
         self.constructs.note_if(distance > 1, Construct::FarName);
         (entity, Some(kind))
@@ -290,14 +336,23 @@ impl<'a> Evaluator<'a, '_> {
             !self.constructs.contains(Construct::Hiding) && self.binding(name).is_some(),
             Construct::Hiding,
         );
-        self.constructs.note_if(is_standard(name), Construct::HidingStandard);
-        self.bindings.push(Binding { declaration, entity, level: self.level, outer: self.scope });
+        self.constructs
+            .note_if(is_standard(name), Construct::HidingStandard);
+        self.bindings.push(Binding {
+            declaration,
+            entity,
+            level: self.level,
+            outer: self.scope,
+        });
         self.scope = Some(self.bindings.len() - 1);
     }
 
     fn store(&mut self, value: Value<'a>) -> Entity<'a> {
         self.cells.push(value);
-        Entity::Stored(Location { cell: self.cells.len() - 1, parts: Vec::new() })
+        Entity::Stored(Location {
+            cell: self.cells.len() - 1,
+            parts: Vec::new(),
+        })
     }
 
     fn declare(&mut self, declaration: &'a Node) -> Evaluated<()> {
@@ -306,7 +361,11 @@ impl<'a> Evaluator<'a, '_> {
             Kind::Const => self.evaluate(first).map(|value| self.store(value))?,
             Kind::Var => self.blank(first).map(|value| self.store(value))?,
             Kind::Type => Entity::Type(self.blank(first)?),
-            _ => Entity::Routine { declaration, scope: Some(self.bindings.len()), level: self.level },
+            _ => Entity::Routine {
+                declaration,
+                scope: Some(self.bindings.len()),
+                level: self.level,
+            },
         };
         // A routine has run only when it is called.
         if !matches!(entity, Entity::Routine { .. }) {
@@ -321,7 +380,10 @@ impl<'a> Evaluator<'a, '_> {
         self.constructs.note(of);
         let value = match of.kind {
             Kind::ArrayType => {
-                let (element, length) = (self.blank(&of.children[0])?, of.text.parse().unwrap_or(u32::MAX));
+                let (element, length) = (
+                    self.blank(&of.children[0])?,
+                    of.text.parse().unwrap_or(u32::MAX),
+                );
                 if element.words() * u64::from(length) > MOST_WORDS {
                     return undefined("a variable is too large", of);
                 }
@@ -343,15 +405,21 @@ impl<'a> Evaluator<'a, '_> {
     }
 
     fn at(&mut self, location: &Location, node: &Node) -> Evaluated<&mut Value<'a>> {
-        let part =
-            location.parts.iter().try_fold(&mut self.cells[location.cell], |whole, &part| whole.part(part));
+        let part = location
+            .parts
+            .iter()
+            .try_fold(&mut self.cells[location.cell], |whole, &part| {
+                whole.part(part)
+            });
         part.map_or_else(|| undefined("an index is outside its array", node), Ok)
     }
 
     fn locate(&mut self, place: &'a Node) -> Evaluated<Location> {
         self.constructs.note(place);
         let Some(whole) = place.children.first() else {
-            let Entity::Stored(location) = self.find(place).0 else { return ill_typed(place) };
+            let Entity::Stored(location) = self.find(place).0 else {
+                return ill_typed(place);
+            };
             return Ok(location);
         };
         let mut location = self.locate(whole)?;
@@ -359,7 +427,11 @@ impl<'a> Evaluator<'a, '_> {
             let value = self.at(&location, whole)?.clone();
             self.keep(whole, &value);
         }
-        let index = place.children.get(1).map(|index| self.evaluate(index)).transpose()?;
+        let index = place
+            .children
+            .get(1)
+            .map(|index| self.evaluate(index))
+            .transpose()?;
         let position = match (index, self.at(&location, whole)?) {
             (Some(Value::Integer(index)), _) => usize::try_from(index).ok(),
             (_, Value::Record(fields)) => fields.iter().position(|(name, _)| *name == place.text),
@@ -385,7 +457,8 @@ impl<'a> Evaluator<'a, '_> {
         let Some(words) = value.set_words() else {
             return undefined("it reads a variable that is not set", place);
         };
-        self.constructs.note_if(value.is_composite(), Construct::WholeFetched);
+        self.constructs
+            .note_if(value.is_composite(), Construct::WholeFetched);
         self.spend(words - 1, place).map(|()| value)
     }
 
@@ -393,13 +466,16 @@ impl<'a> Evaluator<'a, '_> {
         Ok(match argument.kind {
             Kind::VarArgument => {
                 let root = argument.descendants().find(|each| each.kind == Kind::Name);
-                let is_parameter = root.is_some_and(|root| self.find(root).1 == Some(Kind::VarParameter));
-                self.constructs.note_if(is_parameter && is_declared, Construct::VarPassedOn);
+                let is_parameter =
+                    root.is_some_and(|root| self.find(root).1 == Some(Kind::VarParameter));
+                self.constructs
+                    .note_if(is_parameter && is_declared, Construct::VarPassedOn);
                 Entity::Stored(self.locate(&argument.children[0])?)
             }
             Kind::ProcArgument | Kind::FuncArgument => {
                 let (entity, kind) = self.find(argument);
-                self.constructs.note_if(kind.is_none(), Construct::StandardArgument);
+                self.constructs
+                    .note_if(kind.is_none(), Construct::StandardArgument);
                 self.constructs.note_if(
                     matches!(kind, Some(Kind::ProcParameter | Kind::FuncParameter)),
                     Construct::RoutinePassedOn,
@@ -408,7 +484,8 @@ impl<'a> Evaluator<'a, '_> {
             }
             _ => {
                 let value = self.evaluate(argument)?;
-                self.constructs.note_if(value.is_composite(), Construct::WholePassed);
+                self.constructs
+                    .note_if(value.is_composite(), Construct::WholePassed);
                 self.store(value)
             }
         })
@@ -417,19 +494,31 @@ impl<'a> Evaluator<'a, '_> {
     fn call(&mut self, call: &'a Node) -> Evaluated<Value<'a>> {
         let (callee, _) = self.find(call);
         let is_declared = matches!(callee, Entity::Routine { .. });
-        let arguments = call.children.iter().map(|each| self.argument(each, is_declared));
+        let arguments = call
+            .children
+            .iter()
+            .map(|each| self.argument(each, is_declared));
         let arguments = arguments.collect::<Evaluated<Vec<_>>>()?;
         let (declaration, scope, level) = match callee {
-            Entity::Routine { declaration, scope, level } => (declaration, scope, level),
+            Entity::Routine {
+                declaration,
+                scope,
+                level,
+            } => (declaration, scope, level),
             Entity::Standard(name) => return self.call_standard(name, arguments.first(), call),
             _ => return ill_typed(call),
         };
-        let [parameters, .., body] = &declaration.children[..] else { return ill_typed(call) };
+        let [parameters, .., body] = &declaration.children[..] else {
+            return ill_typed(call);
+        };
         if self.calls.len() == MOST_CALLS {
             return undefined("its calls nest too deep", call);
         }
         let is_open = !self.constructs.contains(Construct::Recursion)
-            && self.calls.iter().any(|&open| std::ptr::eq(open, declaration));
+            && self
+                .calls
+                .iter()
+                .any(|&open| std::ptr::eq(open, declaration));
         self.constructs.note_if(is_open, Construct::Recursion);
         self.constructs.note_if(level > 0, Construct::NestedRoutine);
         self.constructs.note(declaration);
@@ -441,7 +530,8 @@ impl<'a> Evaluator<'a, '_> {
         self.calls.push(declaration);
         let result = self.evaluate(body)?;
         self.calls.pop();
-        self.constructs.note_if(result.is_composite(), Construct::WholeReturned);
+        self.constructs
+            .note_if(result.is_composite(), Construct::WholeReturned);
         Ok(result)
     }
 
@@ -451,8 +541,15 @@ impl<'a> Evaluator<'a, '_> {
         argument: Option<&Entity<'a>>,
         call: &Node,
     ) -> Evaluated<Value<'a>> {
-        let location = if let Some(Entity::Stored(location)) = argument { Some(location) } else { None };
-        let word = match location.map(|location| self.at(location, call)).transpose()? {
+        let location = if let Some(Entity::Stored(location)) = argument {
+            Some(location)
+        } else {
+            None
+        };
+        let word = match location
+            .map(|location| self.at(location, call))
+            .transpose()?
+        {
             Some(&mut (Value::Integer(word) | Value::Char(word))) => word,
             _ => 0,
         };
@@ -469,9 +566,14 @@ impl<'a> Evaluator<'a, '_> {
             "puteol" => self.console.put_eol().map(|()| None),
             "geteol" => self.console.get_eol().map(|()| None),
             "get" => self.console.get().map(|code| Some(Value::Char(code))),
-            _ => self.console.get_int().map(|number| Some(Value::Integer(number))),
+            _ => self
+                .console
+                .get_int()
+                .map(|number| Some(Value::Integer(number))),
         };
-        let Ok(read) = done else { return undefined("a number in its input is too long", call) };
+        let Ok(read) = done else {
+            return undefined("a number in its input is too long", call);
+        };
         if let Some((read, location)) = read.zip(location) {
             if let Value::Integer(number) = read {
                 self.integer(number.into(), call)?;

@@ -130,7 +130,8 @@ impl Set<Construct> {
             (Kind::Unary, _) => Not,
             (Kind::Character, _) => Character,
             (Kind::Const, _)
-                if first.is_some_and(|value| matches!(value.kind, Kind::Number | Kind::Character)) =>
+                if first
+                    .is_some_and(|value| matches!(value.kind, Kind::Number | Kind::Character)) =>
             {
                 KnownConstant
             }
@@ -155,7 +156,11 @@ impl Set<Construct> {
                 if wholes.any(|whole| whole.kind == Kind::Index) {
                     self.insert(SecondIndex);
                 }
-                if node.children[1].kind == Kind::Number { LiteralIndex } else { ComputedIndex }
+                if node.children[1].kind == Kind::Number {
+                    LiteralIndex
+                } else {
+                    ComputedIndex
+                }
             }
             (Kind::RecordType, _) => RecordType,
             (Kind::Record, _) => RecordValue,

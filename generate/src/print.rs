@@ -118,7 +118,11 @@ impl Printer {
     }
 
     fn operand(&mut self, node: &Node, needs_parentheses: bool) {
-        if needs_parentheses { self.list("(", std::slice::from_ref(node), ")") } else { self.phrase(node) }
+        if needs_parentheses {
+            self.list("(", std::slice::from_ref(node), ")")
+        } else {
+            self.phrase(node)
+        }
     }
 
     fn heading(&mut self, keyword: &str, node: &Node) {
@@ -202,14 +206,24 @@ impl Printer {
             (Kind::RecordType, fields) => self.list("record ", fields, " end"),
             (Kind::Parameters, parameters) => self.list("(", parameters, ")"),
             (Kind::Proc | Kind::Func, [.., body]) => {
-                self.heading(if node.kind == Kind::Proc { "proc" } else { "func" }, node);
+                self.heading(
+                    if node.kind == Kind::Proc {
+                        "proc"
+                    } else {
+                        "func"
+                    },
+                    node,
+                );
                 self.put(&[" ~"]);
                 self.body(body);
             }
             (Kind::ProcParameter, _) => self.heading("proc", node),
             (Kind::FuncParameter, _) => self.heading("func", node),
             (kind, [part]) => {
-                let is_type = matches!(part.kind, Kind::TypeName | Kind::ArrayType | Kind::RecordType);
+                let is_type = matches!(
+                    part.kind,
+                    Kind::TypeName | Kind::ArrayType | Kind::RecordType
+                );
                 self.put(&match kind {
                     Kind::VarArgument => ["var", "", ""],
                     Kind::Const => ["const ", text, " ~"],

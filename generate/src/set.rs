@@ -48,12 +48,20 @@ impl<T: Member> Set<T> {
     }
 
     pub fn iter(self) -> impl Iterator<Item = T> {
-        T::ALL.iter().copied().filter(move |&member| self.contains(member))
+        T::ALL
+            .iter()
+            .copied()
+            .filter(move |&member| self.contains(member))
     }
 }
 
 impl<T: Member> FromIterator<T> for Set<T> {
     fn from_iter<I: IntoIterator<Item = T>>(members: I) -> Self {
-        Set(members.into_iter().fold(0, |bits, member| bits | 1 << member.index()), PhantomData)
+        Set(
+            members
+                .into_iter()
+                .fold(0, |bits, member| bits | 1 << member.index()),
+            PhantomData,
+        )
     }
 }

@@ -16,7 +16,11 @@ pub enum Value<'a> {
 pub fn number(value: Word) -> Node {
     let digits = |value: u32| Node::new(Kind::Number, value.to_string(), Vec::new());
     let magnitude = digits(value.unsigned_abs());
-    if value < 0 { Node::new(Kind::Binary, "-", vec![digits(0), magnitude]) } else { magnitude }
+    if value < 0 {
+        Node::new(Kind::Binary, "-", vec![digits(0), magnitude])
+    } else {
+        magnitude
+    }
 }
 
 impl<'a> Value<'a> {
@@ -36,7 +40,9 @@ impl<'a> Value<'a> {
 
     pub fn words(&self) -> u64 {
         match self {
-            Value::Array(elements) => elements.len() as u64 * elements.first().map_or(0, Value::words),
+            Value::Array(elements) => {
+                elements.len() as u64 * elements.first().map_or(0, Value::words)
+            }
             Value::Record(fields) => fields.iter().map(|(_, field)| field.words()).sum(),
             _ => 1,
         }
@@ -57,15 +63,22 @@ impl<'a> Value<'a> {
             Value::Unset => return None,
             Value::Integer(value) => number(*value),
             Value::Boolean(value) => leaf(Kind::Name, value.to_string()),
-            Value::Char(code @ 32..127) => leaf(Kind::Character, format!("'{}'", char::from(*code as u8))),
-            Value::Char(code) => Node::new(Kind::FuncCall, "chr", vec![number(*code)]),
-            Value::Array(elements) => {
-                Node::new(Kind::Array, "", elements.iter().map(Value::expression).collect::<Option<_>>()?)
+            Value::Char(code @ 32..127) => {
+                leaf(Kind::Character, format!("'{}'", char::from(*code as u8)))
             }
-            Value::Record(fields) => {
-                let labelled = fields
+            Value::Char(code) => Node::new(Kind::FuncCall, "chr", vec![number(*code)]),
+            Value::Array(elements) => Node::new(
+                Kind::Array,
+                "",
+                elements
                     .iter()
-                    .map(|(name, field)| Some(Node::new(Kind::Label, *name, vec![field.expression()?])));
+                    .map(Value::expression)
+                    .collect::<Option<_>>()?,
+            ),
+            Value::Record(fields) => {
+                let labelled = fields.iter().map(|(name, field)| {
+                    Some(Node::new(Kind::Label, *name, vec![field.expression()?]))
+                });
                 Node::new(Kind::Record, "", labelled.collect::<Option<_>>()?)
             }
         })

@@ -19,7 +19,9 @@ pub struct Selection {
 impl Selection {
     /// `None` is the main program.
     pub fn has_routine(&self, entry: Option<CodeAddress>) -> bool {
-        self.routines.as_ref().is_none_or(|routines| entry.is_some_and(|entry| routines.contains(&entry)))
+        self.routines
+            .as_ref()
+            .is_none_or(|routines| entry.is_some_and(|entry| routines.contains(&entry)))
     }
 }
 
@@ -105,7 +107,14 @@ impl<'a> Follower<'a> {
             },
             None,
         );
-        Follower { view, mailbox, calls, steps: machine.steps, entered: None, effects: Effects::default() }
+        Follower {
+            view,
+            mailbox,
+            calls,
+            steps: machine.steps,
+            entered: None,
+            effects: Effects::default(),
+        }
     }
 
     pub fn finish(self, machine: &Machine<'_>, stopped: bool) {
@@ -127,20 +136,39 @@ impl Observer for Follower<'_> {
             Event::Wrote { at } => self.effects.written.push((at, 1)),
             Event::Copied { to, count, .. } => self.effects.written.push((to, count)),
             Event::Called { entry } => self.entered = Some(entry),
-            Event::Returned { results, .. } => self.effects.returned = Some((self.calls.pop(), results)),
+            Event::Returned { results, .. } => {
+                self.effects.returned = Some((self.calls.pop(), results))
+            }
             Event::Used { .. } | Event::Addressed { .. } | Event::Printed { .. } => {}
         }
     }
 
-    fn step(&mut self, Step { before, after, words }: Step<'_>) {
+    fn step(
+        &mut self,
+        Step {
+            before,
+            after,
+            words,
+        }: Step<'_>,
+    ) {
         self.steps += 1;
         (self.effects.at, self.effects.called, self.effects.mail) =
             (before.cp, self.entered.is_some(), self.mailbox.take());
         if let Some(entry) = self.entered.take() {
-            Activation { entry, frame: after.lb, called_from: before.cp }.push_onto(&mut self.calls);
+            Activation {
+                entry,
+                frame: after.lb,
+                called_from: before.cp,
+            }
+            .push_onto(&mut self.calls);
         }
         self.view.moment(
-            Moment { step: self.steps, registers: after, words, calls: &self.calls },
+            Moment {
+                step: self.steps,
+                registers: after,
+                words,
+                calls: &self.calls,
+            },
             Some(&self.effects),
         );
         self.effects.written.clear();

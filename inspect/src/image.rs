@@ -9,8 +9,8 @@ use tam_frontend::{Diagnostic, Kind, LoadOptions, Loaded, Severity, Source, Tran
 use tam_interp::Interpreter;
 use tam_machine::object::{ObjectError, ObjectFormat};
 use tam_machine::{
-    Builtin, Code, CodeAddress, Config, Console, Instruction, Limits, Machine, Primitive, StoreError, Subr,
-    Word, WordSize,
+    Builtin, Code, CodeAddress, Config, Console, Instruction, Limits, Machine, Primitive,
+    StoreError, Subr, Word, WordSize,
 };
 
 use crate::show::counted;
@@ -37,14 +37,25 @@ pub struct Rejection {
 
 impl Image {
     pub fn load(name: &str, bytes: &[u8], options: LoadOptions) -> Result<Image, Rejection> {
-        let Loaded { kind, translation, source, diagnostics } = tam_frontend::load(name, bytes, options);
-        let rendered =
-            diagnostics.iter().map(|each| each.render(name, source.as_ref()).trim_end().to_owned());
+        let Loaded {
+            kind,
+            translation,
+            source,
+            diagnostics,
+        } = tam_frontend::load(name, bytes, options);
+        let rendered = diagnostics
+            .iter()
+            .map(|each| each.render(name, source.as_ref()).trim_end().to_owned());
         let mut warnings: Vec<_> = rendered.collect();
         let (Some(kind), Some(translation)) = (kind, translation) else {
-            let errors = diagnostics.into_iter().filter(|each| each.severity == Severity::Error);
+            let errors = diagnostics
+                .into_iter()
+                .filter(|each| each.severity == Severity::Error);
             let cause = kind.zip(errors.min_by_key(|error| error.is_about_name).map(Box::new));
-            return Err(Rejection { message: warnings.join("\n"), cause });
+            return Err(Rejection {
+                message: warnings.join("\n"),
+                cause,
+            });
         };
         let guessed = options.format.is_none();
         if guessed && kind == Kind::Object(ObjectFormat::Stirling) {
@@ -77,16 +88,26 @@ impl Image {
         memory: Option<u32>,
         limits: Limits,
     ) -> Result<Machine<'io>, StoreError> {
-        Machine::new(self.config(memory), limits, console.with_literals(&self.code.literals))
+        Machine::new(
+            self.config(memory),
+            limits,
+            console.with_literals(&self.code.literals),
+        )
     }
 
     /// Whether any instruction names a primitive that reads.
     pub fn reads_input(&self) -> bool {
         use {Primitive::*, Subr::*};
         self.code().addresses().any(|at| {
-            let named = self.code().target(at).and_then(|target| self.code().primitive_at(target));
+            let named = self
+                .code()
+                .target(at)
+                .and_then(|target| self.code().primitive_at(target));
             matches!(named, Some(Get | GetEol | GetInt))
-                || matches!(self.code().builtin(at), Some(Builtin::Subr(IIn | BIn | CIn | SIn)))
+                || matches!(
+                    self.code().builtin(at),
+                    Some(Builtin::Subr(IIn | BIn | CIn | SIn))
+                )
         })
     }
 
@@ -107,14 +128,20 @@ impl Image {
     }
 
     pub fn object_format(&self) -> Option<ObjectFormat> {
-        if let Kind::Object(format) = self.kind { Some(format) } else { None }
+        if let Kind::Object(format) = self.kind {
+            Some(format)
+        } else {
+            None
+        }
     }
 }
 
 /// Places.
 impl Image {
     pub fn spell(&self, at: CodeAddress) -> Option<String> {
-        self.code().at(at).map(|instruction| self.spell_as_at(at, instruction))
+        self.code()
+            .at(at)
+            .map(|instruction| self.spell_as_at(at, instruction))
     }
 
     /// An instruction that stands, or might stand, at an address.
@@ -126,7 +153,8 @@ impl Image {
         {
             instruction.d = format.own_primitive(instruction.d);
         }
-        self.translation.spell(at, instruction, |target| self.debug().name_at(target))
+        self.translation
+            .spell(at, instruction, |target| self.debug().name_at(target))
     }
 
     pub fn line(&self, at: CodeAddress) -> Option<usize> {
@@ -139,18 +167,24 @@ impl Image {
 
     /// The Triangle that an instruction was made from, if that is short: for a load, the name of its variable.
     pub fn phrase(&self, at: CodeAddress) -> Option<&str> {
-        let source = self.source.as_ref().filter(|_| self.kind == Kind::Triangle)?;
+        let source = self
+            .source
+            .as_ref()
+            .filter(|_| self.kind == Kind::Triangle)?;
         Some(self.debug().span(at)?.of(&source.text))
             .filter(|phrase| phrase.len() <= 60 && !phrase.contains('\n'))
     }
 
     /// `line 3`, or `address 17`.
     pub fn whereabouts(&self, at: CodeAddress) -> String {
-        self.line(at).map_or_else(|| format!("address {at}"), |line| format!("line {line}"))
+        self.line(at)
+            .map_or_else(|| format!("address {at}"), |line| format!("line {line}"))
     }
 
     pub fn routine_name(&self, entry: CodeAddress) -> String {
-        self.debug().name_at(entry).map_or_else(|| format!("routine@{entry}"), str::to_owned)
+        self.debug()
+            .name_at(entry)
+            .map_or_else(|| format!("routine@{entry}"), str::to_owned)
     }
 
     pub fn verify(&self) -> Vec<Warning> {
@@ -161,7 +195,11 @@ impl Image {
     pub fn flaws(&self) -> Vec<String> {
         const MOST: usize = 40;
         // What our own compiler makes of a source is right.
-        let warnings = if self.kind == Kind::Triangle { Vec::new() } else { self.verify() };
+        let warnings = if self.kind == Kind::Triangle {
+            Vec::new()
+        } else {
+            self.verify()
+        };
         let (mut kinds, mut indexes) = (Vec::<(&Warning, usize)>::new(), HashMap::new());
         for warning in &warnings {
             let index = *indexes.entry(warning.gist()).or_insert(kinds.len());
@@ -169,12 +207,18 @@ impl Image {
             kinds[index].1 += 1;
         }
         let told = kinds.iter().take(MOST).map(|&(first, count)| {
-            let others =
-                if count > 1 { format!(" ({} like this)", counted(count, "place")) } else { String::new() };
-            self.message_at(first.at, &format!("warning: {}{others}", first.message)).trim_end().into()
+            let others = if count > 1 {
+                format!(" ({} like this)", counted(count, "place"))
+            } else {
+                String::new()
+            };
+            self.message_at(first.at, &format!("warning: {}{others}", first.message))
+                .trim_end()
+                .into()
         });
         told.chain(
-            (kinds.len() > MOST).then(|| format!("and {}", counted(kinds.len() - MOST, "more warning"))),
+            (kinds.len() > MOST)
+                .then(|| format!("and {}", counted(kinds.len() - MOST, "more warning"))),
         )
         .collect()
     }
@@ -194,9 +238,15 @@ impl Image {
             None => format!("{name}: {message}\n"),
         };
         if let Some(instruction) = self.spell(at) {
-            let label = self.debug().labels.range(..=at).next_back().filter(|_| self.kind != Kind::Triangle);
-            let label =
-                label.map_or(String::new(), |(start, label)| format!(" ({label} + {})", at.0 - start.0));
+            let label = self
+                .debug()
+                .labels
+                .range(..=at)
+                .next_back()
+                .filter(|_| self.kind != Kind::Triangle);
+            let label = label.map_or(String::new(), |(start, label)| {
+                format!(" ({label} + {})", at.0 - start.0)
+            });
             let _ = writeln!(text, "  at address {at}{label}: {instruction}");
         }
         text

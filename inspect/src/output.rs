@@ -13,11 +13,19 @@ const CONTEXT_LINES: usize = 2;
 const LINE_WIDTH: usize = 120;
 
 fn normalise(text: &str, ignore_trailing_space: bool) -> Cow<'_, str> {
-    let text = if text.contains('\r') { text::unify_line_ends(text).into() } else { Cow::from(text) };
+    let text = if text.contains('\r') {
+        text::unify_line_ends(text).into()
+    } else {
+        Cow::from(text)
+    };
     if !ignore_trailing_space {
         return text;
     }
-    text.trim_end().lines().flat_map(|line| [line.trim_end(), "\n"]).collect::<String>().into()
+    text.trim_end()
+        .lines()
+        .flat_map(|line| [line.trim_end(), "\n"])
+        .collect::<String>()
+        .into()
 }
 
 pub fn agree(expected: &str, actual: &str, ignore_trailing_space: bool) -> bool {
@@ -30,21 +38,33 @@ pub fn diff(expected: &str, actual: &str, ignore_trailing_space: bool) -> Option
     if expected == actual {
         return None;
     }
-    let same = expected.chars().zip(actual.chars()).take_while(|(one, other)| one == other);
-    let (line, column) =
-        same.fold(
-            (0_usize, 0_usize),
-            |(line, column), (c, _)| if c == '\n' { (line + 1, 0) } else { (line, column + 1) },
-        );
+    let same = expected
+        .chars()
+        .zip(actual.chars())
+        .take_while(|(one, other)| one == other);
+    let (line, column) = same.fold((0_usize, 0_usize), |(line, column), (c, _)| {
+        if c == '\n' {
+            (line + 1, 0)
+        } else {
+            (line, column + 1)
+        }
+    });
     let [expected, actual] = [&expected, &actual].map(|text| {
         text.split_inclusive('\n')
             .skip(line.saturating_sub(CONTEXT_LINES))
             .take(LINES_COMPARED)
             .collect::<Vec<_>>()
     });
-    let mut text =
-        format!("the output differs from line {}, column {} (- expected, + actual):\n", line + 1, column + 1);
-    let indent = if column < LINE_WIDTH { 0 } else { column - LINE_WIDTH / 2 };
+    let mut text = format!(
+        "the output differs from line {}, column {} (- expected, + actual):\n",
+        line + 1,
+        column + 1
+    );
+    let indent = if column < LINE_WIDTH {
+        0
+    } else {
+        column - LINE_WIDTH / 2
+    };
     let diff = TextDiff::from_slices(&expected, &actual);
     let mut shown = [0; 3];
     for (index, hunk) in diff.grouped_ops(CONTEXT_LINES).iter().take(4).enumerate() {
@@ -79,7 +99,11 @@ fn visible(line: &str, indent: usize) -> String {
     format!(
         "{}{shown}{}",
         if indent > 0 { "..." } else { "" },
-        if characters.next().is_some() { "..." } else { "" }
+        if characters.next().is_some() {
+            "..."
+        } else {
+            ""
+        }
     )
 }
 
@@ -89,7 +113,11 @@ mod tests {
 
     #[test]
     fn white_space_shows_and_can_be_ignored() {
-        assert!(diff("a\nb\n", "a\nb \t", false).unwrap().ends_with("  a↵\n- b↵\n+ b·→\n"));
+        assert!(
+            diff("a\nb\n", "a\nb \t", false)
+                .unwrap()
+                .ends_with("  a↵\n- b↵\n+ b·→\n")
+        );
         assert_eq!(diff("a\nb\n\n", "a \r\nb", true), None);
         assert!(diff("a b\n", "a  b\n", true).is_some());
     }
@@ -98,6 +126,9 @@ mod tests {
     fn a_late_difference_in_a_long_line_is_shown() {
         let start = "x".repeat(100_000);
         let text = diff(&format!("{start}1"), &format!("{start}2"), false).unwrap();
-        assert!(text.len() < 400 && text.contains("x1\n") && text.contains("x2\n"), "{text}");
+        assert!(
+            text.len() < 400 && text.contains("x1\n") && text.contains("x2\n"),
+            "{text}"
+        );
     }
 }

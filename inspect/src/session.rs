@@ -8,7 +8,9 @@ use std::time::Duration;
 
 use tam_interp::Observer;
 use tam_interp::sanitize::Sanitizer;
-use tam_machine::{Console, Flushing, InputMode, Limits, Machine, OpenCall, Status, Stop, StoreError};
+use tam_machine::{
+    Console, Flushing, InputMode, Limits, Machine, OpenCall, Status, Stop, StoreError,
+};
 
 use crate::explain::{self, calls::from_links};
 use crate::follow::{Follower, Mailbox, Slot, View};
@@ -54,23 +56,41 @@ impl Session<'_> {
     }
 
     /// Takes the first steps at full speed, unseen. The calls at that point are read from the links.
-    pub fn follow_after(self, skipped: u64, view: &mut dyn View) -> Result<Option<Outcome>, StartError> {
+    pub fn follow_after(
+        self,
+        skipped: u64,
+        view: &mut dyn View,
+    ) -> Result<Option<Outcome>, StartError> {
         let (program, mailbox) = (self.program, RefCell::new(Mailbox::default()));
         let console = Console::new(self.input, InputMode::Text, Slot(&mailbox));
-        let console = console.flushing(Flushing::Always).interrupted_by(self.host.interrupt);
+        let console = console
+            .flushing(Flushing::Always)
+            .interrupted_by(self.host.interrupt);
         let mut machine = program.machine(console, self.memory, self.limits)?;
         let mut calls = Vec::new();
         if skipped > 0 {
             let limit = machine.step_limit.replace(skipped);
             self.host.run(program, &mut machine)?;
             machine.step_limit = limit;
-            calls.extend(from_links(program, machine.store.words(), machine.registers));
+            calls.extend(from_links(
+                program,
+                machine.store.words(),
+                machine.registers,
+            ));
             calls.reverse();
         }
         let mut follower = Follower::new(view, &mailbox, &machine, calls);
         let mut warn = |_, warning: String| mailbox.borrow_mut().warnings.push(warning);
-        let stop = observe(program, &mut machine, self.sanitize.then_some(&mut warn as _), &mut follower)?;
-        follower.finish(&machine, stop.is_some_and(|stop| stop.status() != Status::Halted));
+        let stop = observe(
+            program,
+            &mut machine,
+            self.sanitize.then_some(&mut warn as _),
+            &mut follower,
+        )?;
+        follower.finish(
+            &machine,
+            stop.is_some_and(|stop| stop.status() != Status::Halted),
+        );
         Ok(stop.map(|stop| outcome(program, &machine, stop, None)))
     }
 }
@@ -84,14 +104,22 @@ pub fn observe(
     observer: &mut dyn Observer,
 ) -> Result<Option<Stop>, StoreError> {
     let sanitizer = warn.map(|warn| {
-        Sanitizer::new(program.code(), machine.config, program.debug().index_checks.clone(), |finding| {
-            warn(finding.step, explain::finding(program, &finding));
-        })
+        Sanitizer::new(
+            program.code(),
+            machine.config,
+            program.debug().index_checks.clone(),
+            |finding| {
+                warn(finding.step, explain::finding(program, &finding));
+            },
+        )
     });
     let mut observers = (sanitizer.transpose()?, observer);
     let stop = program.interpreter.observe(machine, &mut observers);
     if let (Some(sanitizer), Some(stop)) = (&mut observers.0, stop)
-        && !matches!(stop, Stop::Halted | Stop::StepLimit | Stop::Timeout | Stop::Interrupted)
+        && !matches!(
+            stop,
+            Stop::Halted | Stop::StepLimit | Stop::Timeout | Stop::Interrupted
+        )
     {
         sanitizer.finish(machine.registers, machine.store.words());
     }
@@ -99,12 +127,22 @@ pub fn observe(
 }
 
 /// `calls` are those in progress, from an engine that leaves no frames in the store.
-pub fn outcome(program: &Image, machine: &Machine<'_>, stop: Stop, calls: Option<&[OpenCall]>) -> Outcome {
+pub fn outcome(
+    program: &Image,
+    machine: &Machine<'_>,
+    stop: Stop,
+    calls: Option<&[OpenCall]>,
+) -> Outcome {
     let tam_machine::Registers { cp, st, lb, ht } = machine.registers;
     Outcome {
         status: stop.status(),
         steps: Some(machine.steps),
-        registers: Registers { cp: cp.0, st: st.0, lb: lb.0, ht: ht.0 },
+        registers: Registers {
+            cp: cp.0,
+            st: st.0,
+            lb: lb.0,
+            ht: ht.0,
+        },
         explanation: (stop != Stop::Halted).then(|| {
             let calls = calls.map_or_else(
                 || explain::calls_in(program, machine),

@@ -61,7 +61,11 @@ pub fn harmless(text: &str) -> String {
 
 /// Text for an HTML or SVG document.
 pub fn escape_markup(text: &str) -> String {
-    harmless(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+    harmless(text)
+        .replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
 }
 
 /// The start and the end of a long text.
@@ -73,13 +77,21 @@ pub fn abridged(text: &str) -> String {
     let start = &text[..text.floor_char_boundary(EACH_END)];
     let end = &text[text.ceil_char_boundary(text.len() - EACH_END)..];
     let start = start.rsplit_once('\n').map_or(start, |(lines, _)| lines);
-    format!("{start}\n...\n{}", end.split_once('\n').map_or(end, |(_, lines)| lines))
+    format!(
+        "{start}\n...\n{}",
+        end.split_once('\n').map_or(end, |(_, lines)| lines)
+    )
 }
 
 /// `1234567` as `1,234,567`.
 pub fn grouped(number: impl ToString) -> String {
     let digits = number.to_string();
-    let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
+    let groups: Vec<_> = digits
+        .as_bytes()
+        .rchunks(3)
+        .rev()
+        .map(String::from_utf8_lossy)
+        .collect();
     groups.join(",")
 }
 

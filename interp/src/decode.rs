@@ -5,16 +5,28 @@ use tam_machine::{Builtin, Code, CodeAddress, Instruction, Op, Primitive, Regist
 use crate::form::{Decoded, Form, Phrase};
 
 pub(crate) fn decode(code: &Code) -> Box<[Decoded]> {
-    let mut decoded: Box<[_]> = code.addresses().map(|here| Decoded::new(code, here)).collect();
+    let mut decoded: Box<[_]> = code
+        .addresses()
+        .map(|here| Decoded::new(code, here))
+        .collect();
     let forms: Vec<_> = decoded.iter().map(|each| each.form).collect();
-    decoded.iter_mut().enumerate().for_each(|(at, each)| each.phrase = Phrase::starting(&forms[at..]));
+    decoded
+        .iter_mut()
+        .enumerate()
+        .for_each(|(at, each)| each.phrase = Phrase::starting(&forms[at..]));
     decoded
 }
 
 impl Decoded {
     fn new(code: &Code, here: CodeAddress) -> Self {
         let instruction @ Instruction { op, r, n, d } = code[here.index()];
-        let decoded = |form, d| Decoded { form, phrase: Phrase::NONE, r, n, d };
+        let decoded = |form, d| Decoded {
+            form,
+            phrase: Phrase::NONE,
+            r,
+            n,
+            d,
+        };
         if let Some(form) = code.primitive(here).and_then(Form::of_primitive) {
             return decoded(form, d);
         }

@@ -7,8 +7,8 @@ use std::cell::Cell;
 use std::ops::Range;
 
 use tam_machine::{
-    CodeAddress, Console, DataAddress, Dialect, Invalid, LINK_WORDS, Machine, Primitive, Register, Registers,
-    Stop, Store, Subr, Word,
+    CodeAddress, Console, DataAddress, Dialect, Invalid, LINK_WORDS, Machine, Primitive, Register,
+    Registers, Stop, Store, Subr, Word,
 };
 
 use crate::form::{Decoded, Form};
@@ -67,7 +67,9 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
 
     #[inline(always)]
     pub fn fetch(&self) -> Done<&'a Decoded> {
-        self.code.get(self.registers.cp.index()).ok_or_else(|| self.stop(Stop::InvalidCodeAddress))
+        self.code
+            .get(self.registers.cp.index())
+            .ok_or_else(|| self.stop(Stop::InvalidCodeAddress))
     }
 
     /// Takes one step. `form` is that of the instruction at CP.
@@ -80,13 +82,21 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
             return Err(Stopped);
         }
         self.completed(before);
-        if self.steps_left == 0 || self.observer.is_done() { Err(Stopped) } else { Ok(()) }
+        if self.steps_left == 0 || self.observer.is_done() {
+            Err(Stopped)
+        } else {
+            Ok(())
+        }
     }
 
     #[inline(always)]
     pub fn completed(&mut self, before: Registers) {
         self.steps_left -= 1;
-        self.observer.step(Step { before, after: self.registers, words: self.data });
+        self.observer.step(Step {
+            before,
+            after: self.registers,
+            words: self.data,
+        });
     }
 
     /// Unoptimised, a copy for each phrase would be huge.
@@ -168,7 +178,8 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
                 return self.counted_call(entry, Some(n));
             }
             Form::CountedCallI => {
-                let (entry, has_link) = (CodeAddress(self.pop()?), self.dialect.closure_words() == 2);
+                let (entry, has_link) =
+                    (CodeAddress(self.pop()?), self.dialect.closure_words() == 2);
                 self.registers.st = self.registers.st - Word::from(has_link);
                 // CB is always 0.
                 return self.counted_call(entry, (!has_link).then_some(Register::CB as Word));
@@ -221,7 +232,11 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
     #[inline(always)]
     fn load(&mut self, n: Word, a: DataAddress) -> Done {
         self.room(n.into())?;
-        self.observer.event(Event::Addressed { at: a, count: n, writing: false });
+        self.observer.event(Event::Addressed {
+            at: a,
+            count: n,
+            writing: false,
+        });
         self.copy(a.0.into(), self.top(), n)?;
         self.registers.st = self.registers.st + n;
         Ok(())
@@ -229,7 +244,11 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
 
     #[inline(always)]
     fn store(&mut self, n: Word, a: DataAddress) -> Done {
-        self.observer.event(Event::Addressed { at: a, count: n, writing: true });
+        self.observer.event(Event::Addressed {
+            at: a,
+            count: n,
+            writing: true,
+        });
         self.copy(self.top() - i64::from(n), a.0.into(), n)?;
         self.registers.st = self.registers.st - n;
         Ok(())
@@ -280,7 +299,10 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
         if is_counted {
             *self.open_calls -= 1;
         }
-        self.observer.event(Event::Returned { results: n, arguments: d });
+        self.observer.event(Event::Returned {
+            results: n,
+            arguments: d,
+        });
         Ok(())
     }
 
@@ -336,7 +358,11 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
     #[inline(always)]
     pub fn room(&self, needed: i64) -> Done {
         let free = i64::from(self.registers.ht.0) - self.top();
-        if free < needed { Err(self.stop(Stop::StoreFull { needed, free })) } else { Ok(()) }
+        if free < needed {
+            Err(self.stop(Stop::StoreFull { needed, free }))
+        } else {
+            Ok(())
+        }
     }
 
     #[inline(always)]
@@ -356,14 +382,19 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
     #[inline(always)]
     pub fn read(&mut self, address: i64) -> Done<Word> {
         let index = self.check(address)?;
-        self.observer.event(Event::Used { at: DataAddress::from_index(index), count: 1 });
+        self.observer.event(Event::Used {
+            at: DataAddress::from_index(index),
+            count: 1,
+        });
         Ok(self.data[index])
     }
 
     #[inline(always)]
     pub fn write(&mut self, address: i64, value: Word) -> Done {
         let index = self.check(address)?;
-        self.observer.event(Event::Wrote { at: DataAddress::from_index(index) });
+        self.observer.event(Event::Wrote {
+            at: DataAddress::from_index(index),
+        });
         self.data[index] = value;
         Ok(())
     }
@@ -429,15 +460,22 @@ fn copy_in_time(
     console: &Console<'_>,
 ) -> Result<(), Stop> {
     pieces(count, console).try_for_each(|piece| {
-        piece.map(|piece| Store::copy_forward(words, from + piece.start, to + piece.start, piece.len()))
+        piece.map(|piece| {
+            Store::copy_forward(words, from + piece.start, to + piece.start, piece.len())
+        })
     })
 }
 
 #[inline(never)]
-pub(crate) fn are_equal(left: &[Word], right: &[Word], console: &Console<'_>) -> Result<bool, Stop> {
+pub(crate) fn are_equal(
+    left: &[Word],
+    right: &[Word],
+    console: &Console<'_>,
+) -> Result<bool, Stop> {
     if left.len() <= LONG_STEP_WORDS as usize {
         return Ok(left == right);
     }
-    pieces(left.len(), console)
-        .try_fold(true, |so_far, piece| piece.map(|piece| so_far && left[piece.clone()] == right[piece]))
+    pieces(left.len(), console).try_fold(true, |so_far, piece| {
+        piece.map(|piece| so_far && left[piece.clone()] == right[piece])
+    })
 }

@@ -31,7 +31,9 @@ pub struct Interpreter {
 
 impl Interpreter {
     pub fn new(code: &Code) -> Self {
-        Interpreter { code: decode::decode(code) }
+        Interpreter {
+            code: decode::decode(code),
+        }
     }
 
     /// Runs until the machine stops.
@@ -44,7 +46,11 @@ impl Interpreter {
     }
 
     /// Runs under an observer, until the machine stops or the observer has seen enough (`None`).
-    pub fn observe<O: Observer + ?Sized>(&self, machine: &mut Machine, observer: &mut O) -> Option<Stop> {
+    pub fn observe<O: Observer + ?Sized>(
+        &self,
+        machine: &mut Machine,
+        observer: &mut O,
+    ) -> Option<Stop> {
         while !observer.is_done() {
             let outcome = self.execute(
                 machine,
@@ -99,6 +105,10 @@ impl Interpreter {
         machine.registers = registers;
         machine.steps += done;
         reason.get().map_or(Ok(()), Err)?;
-        if machine.steps_left() == 0 { Err(Stop::StepLimit) } else { Ok(()) }
+        if machine.steps_left() == 0 {
+            Err(Stop::StepLimit)
+        } else {
+            Ok(())
+        }
     }
 }

@@ -13,13 +13,15 @@ impl<O: Observer + ?Sized> Cpu<'_, '_, O> {
             Id => Ok(()),
             Not | Succ | Pred | Neg => {
                 let operand = self.pop()?;
-                let result = self.unless_stopped(arithmetic::unary(primitive, operand, self.maxint))?;
+                let result =
+                    self.unless_stopped(arithmetic::unary(primitive, operand, self.maxint))?;
                 self.push(result)
             }
             And | Or | Add | Sub | Mult | Div | Mod | Lt | Le | Ge | Gt => {
                 let right = self.pop()?;
                 let left = self.pop()?;
-                let result = self.unless_stopped(arithmetic::binary(primitive, left, right, self.maxint))?;
+                let result =
+                    self.unless_stopped(arithmetic::binary(primitive, left, right, self.maxint))?;
                 self.push(result)
             }
             Eq | Ne => {
@@ -32,9 +34,17 @@ impl<O: Observer + ?Sized> Cpu<'_, '_, O> {
             Get | GetInt => {
                 let at = DataAddress(self.pop()?);
                 self.check(at.0.into())?;
-                let read = if primitive == Get { self.console.get() } else { self.console.get_int() };
+                let read = if primitive == Get {
+                    self.console.get()
+                } else {
+                    self.console.get_int()
+                };
                 let value = self.unless_stopped(read)?;
-                self.observer.event(Event::Addressed { at, count: 1, writing: true });
+                self.observer.event(Event::Addressed {
+                    at,
+                    count: 1,
+                    writing: true,
+                });
                 self.write(at.0.into(), value)
             }
             Put => {
@@ -44,7 +54,9 @@ impl<O: Observer + ?Sized> Cpu<'_, '_, O> {
             }
             GetEol => self.console.get_eol().map_err(|stop| self.stop(stop)),
             PutEol => {
-                self.observer.event(Event::Printed { value: b'\n'.into() });
+                self.observer.event(Event::Printed {
+                    value: b'\n'.into(),
+                });
                 self.console.put_eol().map_err(|stop| self.stop(stop))
             }
             PutInt => {
@@ -91,7 +103,10 @@ impl<O: Observer + ?Sized> Cpu<'_, '_, O> {
         let left = self.check_range(start, size)?;
         let right = self.check_range(start + i64::from(size), size)?;
         self.set_top(start)?;
-        self.observer.event(Event::Used { at: self.registers.st, count: 2 * size });
+        self.observer.event(Event::Used {
+            at: self.registers.st,
+            count: 2 * size,
+        });
         let [left, right] = [left, right].map(|start| &self.data[start..][..size as usize]);
         are_equal(left, right, self.console).map_err(|stop| self.stop(stop))
     }

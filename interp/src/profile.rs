@@ -43,7 +43,12 @@ const MAX_DEPTH: usize = 1 << 28;
 
 impl Default for Profiler {
     fn default() -> Self {
-        let main = RoutineProfile { calls: 1, greatest_depth: 1, active: 1, ..RoutineProfile::default() };
+        let main = RoutineProfile {
+            calls: 1,
+            greatest_depth: 1,
+            active: 1,
+            ..RoutineProfile::default()
+        };
         let by_entry = HashMap::new();
         Profiler {
             routines: vec![main],
@@ -58,16 +63,27 @@ impl Default for Profiler {
 
 impl Profiler {
     pub fn finish(mut self) -> Profile {
-        for routine in self.routines.iter_mut().filter(|routine| routine.active > 0) {
+        for routine in self
+            .routines
+            .iter_mut()
+            .filter(|routine| routine.active > 0)
+        {
             routine.inclusive_steps += self.steps - routine.active_since;
         }
-        self.routines.sort_by_key(|routine| (std::cmp::Reverse(routine.own_steps), routine.entry));
-        Profile { routines: self.routines, greatest_depth: self.greatest_depth }
+        self.routines
+            .sort_by_key(|routine| (std::cmp::Reverse(routine.own_steps), routine.entry));
+        Profile {
+            routines: self.routines,
+            greatest_depth: self.greatest_depth,
+        }
     }
 
     fn enter(&mut self, entry: CodeAddress) {
         let index = *self.by_entry.entry(entry).or_insert_with(|| {
-            self.routines.push(RoutineProfile { entry: Some(entry), ..RoutineProfile::default() });
+            self.routines.push(RoutineProfile {
+                entry: Some(entry),
+                ..RoutineProfile::default()
+            });
             self.routines.len() as u32 - 1
         });
         let routine = &mut self.routines[index as usize];
@@ -82,7 +98,9 @@ impl Profiler {
     }
 
     fn leave(&mut self) {
-        let Some(index) = self.stack.pop() else { return };
+        let Some(index) = self.stack.pop() else {
+            return;
+        };
         let routine = &mut self.routines[index as usize];
         routine.active -= 1;
         if routine.active == 0 {

@@ -148,17 +148,29 @@ impl<'a> Sanitizer<'a> {
         if let Some(problem) = problem
             && self.warned.insert(registers.cp)
         {
-            (self.report)(Finding { problem, registers, step: self.steps, words, calls: &self.calls });
+            (self.report)(Finding {
+                problem,
+                registers,
+                step: self.steps,
+                words,
+                calls: &self.calls,
+            });
         }
     }
 
     fn check_index(&self, here: CodeAddress) -> Option<Problem> {
         self.has_index_check.get(here.index()).filter(|&&has| has)?;
         let first = self.index_checks.partition_point(|check| check.at < here);
-        self.index_checks[first..].iter().take_while(|check| check.at == here).find_map(|check| {
-            let index = check.literal.or(self.top_word)?;
-            (!(0..check.length).contains(&index)).then_some(Problem::Index { index, length: check.length })
-        })
+        self.index_checks[first..]
+            .iter()
+            .take_while(|check| check.at == here)
+            .find_map(|check| {
+                let index = check.literal.or(self.top_word)?;
+                (!(0..check.length).contains(&index)).then_some(Problem::Index {
+                    index,
+                    length: check.length,
+                })
+            })
     }
 
     fn check_use(&self, at: DataAddress, count: Word) -> Option<Problem> {
@@ -166,34 +178,65 @@ impl<'a> Sanitizer<'a> {
         let offset = marks.iter().position(|&mark| mark != WRITTEN)?;
         let fetcher = CodeAddress(marks[offset] - 1);
         let origin = self.fetched_from.get(&fetcher).map(|&from| (fetcher, from));
-        Some(Problem::Unwritten { at: at + offset as Word, origin })
+        Some(Problem::Unwritten {
+            at: at + offset as Word,
+            origin,
+        })
     }
 
-    fn check_access(&self, step: Step<'_>, at: DataAddress, count: Word, writing: bool) -> Option<Problem> {
+    fn check_access(
+        &self,
+        step: Step<'_>,
+        at: DataAddress,
+        count: Word,
+        writing: bool,
+    ) -> Option<Problem> {
         if count == 0 {
             return None;
         }
         // The operands that this instruction pops are not its to address.
-        let top = if writing { step.after.st } else { step.after.st - count };
+        let top = if writing {
+            step.after.st
+        } else {
+            step.after.st - count
+        };
         let end = at + count;
         if end > top && at < step.after.ht && top < step.after.ht {
-            return Some(Problem::FreeWord { at: at.max(top), writing });
+            return Some(Problem::FreeWord {
+                at: at.max(top),
+                writing,
+            });
         }
-        let above = self.calls.partition_point(|call| call.frame + LINK_WORDS <= at);
+        let above = self
+            .calls
+            .partition_point(|call| call.frame + LINK_WORDS <= at);
         let frame = self.calls.get(above)?.frame;
         let first = at.max(frame);
         let link = first.0 - frame.0;
         // Some compilers follow static links by hand, so reading one is no mistake.
-        (frame < end && (writing || link > 0)).then_some(Problem::LinkWord { at: first, link, writing })
+        (frame < end && (writing || link > 0)).then_some(Problem::LinkWord {
+            at: first,
+            link,
+            writing,
+        })
     }
 
     /// A routine that removes no arguments may have a caller that does, so it is not judged.
     fn check_argument(&mut self, here: CodeAddress) -> Option<Problem> {
         let (code, instruction) = (self.code, self.code[here.index()]);
-        let is_load = (instruction.opcode(), instruction.register()) == (Some(Op::Load), Some(Register::LB));
-        let entry = self.calls.last().filter(|_| is_load && instruction.d < 0)?.entry;
-        let arguments = (*self.arguments.entry(entry).or_insert_with(|| code.arguments_of(entry)))?;
-        (arguments > 0 && instruction.d < -arguments).then_some(Problem::BelowArguments { arguments })
+        let is_load =
+            (instruction.opcode(), instruction.register()) == (Some(Op::Load), Some(Register::LB));
+        let entry = self
+            .calls
+            .last()
+            .filter(|_| is_load && instruction.d < 0)?
+            .entry;
+        let arguments = (*self
+            .arguments
+            .entry(entry)
+            .or_insert_with(|| code.arguments_of(entry)))?;
+        (arguments > 0 && instruction.d < -arguments)
+            .then_some(Problem::BelowArguments { arguments })
     }
 
     fn check_return(&mut self, step: Step<'_>, now: (Word, Word)) -> Option<Problem> {
@@ -203,12 +246,22 @@ impl<'a> Sanitizer<'a> {
         if before != now {
             Some(Problem::ReturnShape { now, before })
         } else {
-            (0..now.0).contains(&present).then_some(Problem::MissingResult { results: now.0, present })
+            (0..now.0)
+                .contains(&present)
+                .then_some(Problem::MissingResult {
+                    results: now.0,
+                    present,
+                })
         }
     }
 
     /// `floor` is where the operands of the routine now running begin.
-    fn check_top(&self, step: Step<'_>, lowest: DataAddress, floor: Option<DataAddress>) -> Option<Problem> {
+    fn check_top(
+        &self,
+        step: Step<'_>,
+        lowest: DataAddress,
+        floor: Option<DataAddress>,
+    ) -> Option<Problem> {
         match floor {
             _ if lowest >= step.before.st => None,
             Some(floor) if lowest < floor => Some(Problem::PoppedIntoLinks),
@@ -247,7 +300,11 @@ impl Observer for Sanitizer<'_> {
     }
 
     fn step(&mut self, step: Step<'_>) {
-        let Step { before, after, words } = step;
+        let Step {
+            before,
+            after,
+            words,
+        } = step;
         self.steps += 1;
         let mut problem = self.check_index(before.cp);
         let (mut called, mut returned) = (None, false);
@@ -257,9 +314,9 @@ impl Observer for Sanitizer<'_> {
         for event in events.drain(..) {
             let found = match event {
                 Event::Used { at, count } => self.check_use(at, count),
-                Event::Addressed { at, count, writing } => {
-                    self.check_access(step, at, count, writing).or_else(|| self.check_argument(before.cp))
-                }
+                Event::Addressed { at, count, writing } => self
+                    .check_access(step, at, count, writing)
+                    .or_else(|| self.check_argument(before.cp)),
                 Event::Wrote { at } => {
                     self.shadow.words_mut()[at.index()] = WRITTEN;
                     if at + 1 == after.st {
@@ -279,7 +336,11 @@ impl Observer for Sanitizer<'_> {
                 }
                 Event::Printed { .. } => None,
                 Event::Called { entry } => {
-                    called = Some(Activation { entry, frame: after.lb, called_from: before.cp });
+                    called = Some(Activation {
+                        entry,
+                        frame: after.lb,
+                        called_from: before.cp,
+                    });
                     None
                 }
                 Event::Returned { results, arguments } => {
@@ -293,7 +354,11 @@ impl Observer for Sanitizer<'_> {
         self.events = events;
         let running = self.calls.iter().rev().nth(usize::from(returned));
         let floor = running.map(|call| call.frame + LINK_WORDS);
-        self.warn(problem.or_else(|| self.check_top(step, lowest, floor)), before, words);
+        self.warn(
+            problem.or_else(|| self.check_top(step, lowest, floor)),
+            before,
+            words,
+        );
 
         if returned {
             self.calls.pop();

@@ -29,7 +29,11 @@ impl<O: Observer + ?Sized> Cpu<'_, '_, O> {
             Subr::MAlloc => return self.allocate(a),
             Subr::MCompare => Word::from(self.read(a.into())? == self.read(b.into())?),
             Subr::MCopy => {
-                self.observer.event(Event::Addressed { at: DataAddress(b), count: a.max(0), writing: true });
+                self.observer.event(Event::Addressed {
+                    at: DataAddress(b),
+                    count: a.max(0),
+                    writing: true,
+                });
                 return self.copy(c.into(), b.into(), a.max(0));
             }
             _ => {
@@ -45,6 +49,10 @@ impl<O: Observer + ?Sized> Cpu<'_, '_, O> {
                 self.unless_stopped(result)?
             }
         };
-        if results > 0 { self.push(result) } else { Ok(()) }
+        if results > 0 {
+            self.push(result)
+        } else {
+            Ok(())
+        }
     }
 }

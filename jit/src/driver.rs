@@ -106,16 +106,24 @@ struct Budget {
 impl Jit {
     /// Costs nothing until something is compiled.
     pub fn new(code: Code, tuning: Tuning) -> Jit {
-        Jit { code, tuning, compilers: OnceLock::new() }
+        Jit {
+            code,
+            tuning,
+            compilers: OnceLock::new(),
+        }
     }
 
     fn compilers(&self) -> &Compilers {
         self.compilers.get_or_init(|| {
             let (analysis, tuning) = (Arc::new(Analysis::new(&self.code)), &self.tuning);
-            let lifted = tuning
-                .lifting
-                .map(|lifting| Arc::new(Lifted::new(Arc::clone(&analysis), lifting, tuning.clone())));
-            Compilers { lifted, exact: Exact::new(Arc::clone(&analysis), tuning.clone()), analysis }
+            let lifted = tuning.lifting.map(|lifting| {
+                Arc::new(Lifted::new(Arc::clone(&analysis), lifting, tuning.clone()))
+            });
+            Compilers {
+                lifted,
+                exact: Exact::new(Arc::clone(&analysis), tuning.clone()),
+                analysis,
+            }
         })
     }
 
@@ -133,18 +141,36 @@ impl Jit {
             Policy::WhenHot => machine.console.input_length <= lifting.tape_bytes as u64,
             Policy::Lifted => true,
         });
-        lifting.iter().for_each(|lifting| machine.console.start_tape(lifting.tape_bytes));
+        lifting
+            .iter()
+            .for_each(|lifting| machine.console.start_tape(lifting.tape_bytes));
         if policy == Policy::WhenHot
             && let Err(stop) = interpreter.advance(machine, tuning.warm_up)
         {
-            return Ok(Ran { stop, stats: Stats::default(), calls: Vec::new() });
+            return Ok(Ran {
+                stop,
+                stats: Stats::default(),
+                calls: Vec::new(),
+            });
         }
         let (compilers, _core, stats) = (self.compilers(), Occupied::new(), Stats::default());
-        let mut driver = Driver { compilers, tuning, interpreter, request, stats };
+        let mut driver = Driver {
+            compilers,
+            tuning,
+            interpreter,
+            request,
+            stats,
+        };
         if let Some(lifted) = compilers.lifted.as_ref().filter(|_| lifting.is_some()) {
             match driver.run_lifted(lifted, machine) {
                 Ok(()) => {}
-                Err(End::Stopped(stop, calls)) => return Ok(Ran { stop, stats: driver.stats, calls }),
+                Err(End::Stopped(stop, calls)) => {
+                    return Ok(Ran {
+                        stop,
+                        stats: driver.stats,
+                        calls,
+                    });
+                }
                 Err(End::Unavailable(error)) => driver.tell(Event::NotLifted(&error)),
             }
             machine.console.stop_tape();
@@ -162,12 +188,20 @@ impl Jit {
                 interpreter.run(machine)
             }
         };
-        Ok(Ran { stop, stats: driver.stats, calls: Vec::new() })
+        Ok(Ran {
+            stop,
+            stats: driver.stats,
+            calls: Vec::new(),
+        })
     }
 
     /// The entry of the routine that an instruction belongs to; `None` in the main program.
     pub fn routine_around(&self, at: CodeAddress) -> Option<CodeAddress> {
-        self.compilers().analysis.routines().around(at).map(|routine| routine.entry)
+        self.compilers()
+            .analysis
+            .routines()
+            .around(at)
+            .map(|routine| routine.entry)
     }
 
     /// Exact code for the main program and every routine, in order of address.
@@ -177,7 +211,10 @@ impl Jit {
 
     /// The functions of lifted code, as a run with no limit gets them.
     pub fn lifted_listing(&self, config: Config, emit: Emit) -> Result<Vec<Compiled>, JitError> {
-        self.compilers().lifted.as_ref().map_or(Ok(Vec::new()), |lifted| lifted.listing(config, emit))
+        self.compilers()
+            .lifted
+            .as_ref()
+            .map_or(Ok(Vec::new()), |lifted| lifted.listing(config, emit))
     }
 }
 
@@ -189,7 +226,10 @@ impl Driver<'_, '_, '_> {
     }
 
     fn note(&self, feature: Feature) {
-        self.tuning.coverage.iter().for_each(|coverage| coverage.note(feature));
+        self.tuning
+            .coverage
+            .iter()
+            .for_each(|coverage| coverage.note(feature));
     }
 
     fn count(&mut self, unit: &Compiled) {
@@ -247,17 +287,35 @@ impl Driver<'_, '_, '_> {
             self.stats.lifted = Lift::GaveUp;
             let mut told = failure;
             if self.request.explain && failure.cause.is_none() {
-                let build = self.compile(lifted, Variant { explains: true, ..variant }, machine)??;
+                let build = self.compile(
+                    lifted,
+                    Variant {
+                        explains: true,
+                        ..variant
+                    },
+                    machine,
+                )??;
                 told = self.attempt(&build, machine, is_divided)?;
                 self.stats.exits -= 1;
             }
             let lacks_room = matches!(failure.cause, Some((_, Bailout::Room)));
-            let is_retried = failure.boundary.is_some() || (lacks_room && std::mem::take(&mut is_divided));
+            let is_retried =
+                failure.boundary.is_some() || (lacks_room && std::mem::take(&mut is_divided));
             let (at, bailout) = told.cause.unzip();
-            bailout.into_iter().for_each(|bailout| self.note(Feature::Bailout(bailout)));
+            bailout
+                .into_iter()
+                .for_each(|bailout| self.note(Feature::Bailout(bailout)));
             let reason = bailout.map_or("a check has failed", Bailout::describe);
-            self.tell(Event::LiftFailed { at, reason, steps: told.steps, is_retried });
-            failure.boundary.into_iter().for_each(|boundary| lifted.refute(boundary));
+            self.tell(Event::LiftFailed {
+                at,
+                reason,
+                steps: told.steps,
+                is_retried,
+            });
+            failure
+                .boundary
+                .into_iter()
+                .for_each(|boundary| lifted.refute(boundary));
             if !is_retried {
                 return Ok(());
             }
@@ -275,8 +333,13 @@ impl Driver<'_, '_, '_> {
         match outcome {
             Outcome::GaveUp(failure) => Ok(failure),
             Outcome::Ended(stop, calls) => {
-                self.stats.lifted = if stop == Stop::Halted { Lift::Finished } else { Lift::Stopped };
-                (self.stats.native_steps, self.stats.uncounted) = (machine.steps, !build.is_counted);
+                self.stats.lifted = if stop == Stop::Halted {
+                    Lift::Finished
+                } else {
+                    Lift::Stopped
+                };
+                (self.stats.native_steps, self.stats.uncounted) =
+                    (machine.steps, !build.is_counted);
                 Err(End::Stopped(stop, calls))
             }
         }
@@ -290,7 +353,11 @@ impl Driver<'_, '_, '_> {
     ) -> Result<Arc<Build>, End> {
         let is_new = lifted.get(&variant).is_none();
         let build = self.compile(lifted, variant, machine)??;
-        build.units.iter().filter(|_| is_new).for_each(|unit| self.count(unit));
+        build
+            .units
+            .iter()
+            .filter(|_| is_new)
+            .for_each(|unit| self.count(unit));
         Ok(build)
     }
 
@@ -313,15 +380,23 @@ impl Driver<'_, '_, '_> {
                 Err(least) => least,
             };
         }
-        let (waits, has_core) =
-            (self.request.policy == Policy::WhenHot && self.tuning.background, self.has_spare_core());
+        let (waits, has_core) = (
+            self.request.policy == Policy::WhenHot && self.tuning.background,
+            self.has_spare_core(),
+        );
         if waits && self.stats.lifted == Lift::NotTried {
-            let steps = cost.saturating_sub(SMALL_PROGRAM) as u64 * self.tuning.steps_per_instruction;
-            self.interpreter.advance(machine, steps / if has_core { 50 } else { 4 })?;
+            let steps =
+                cost.saturating_sub(SMALL_PROGRAM) as u64 * self.tuning.steps_per_instruction;
+            self.interpreter
+                .advance(machine, steps / if has_core { 50 } else { 4 })?;
         }
         let goes_on = has_core || (waits && machine.console.alarm().deadline.is_some());
         self.await_job(
-            move || lifted.build(&variant, usize::MAX).unwrap_or(Err(JitError::TooLarge)),
+            move || {
+                lifted
+                    .build(&variant, usize::MAX)
+                    .unwrap_or(Err(JitError::TooLarge))
+            },
             machine,
             goes_on,
         )
@@ -331,14 +406,21 @@ impl Driver<'_, '_, '_> {
 /// Exact code.
 impl Driver<'_, '_, '_> {
     fn run_exactly(&mut self, machine: &mut Machine<'_>) -> End {
-        let (exact, alarm, is_counted) =
-            (&self.compilers.exact, machine.console.alarm(), self.is_counted(machine));
+        let (exact, alarm, is_counted) = (
+            &self.compilers.exact,
+            machine.console.alarm(),
+            self.is_counted(machine),
+        );
         let mut start = || -> Result<End, End> {
             self.analyse(machine)?;
-            let (mut stack, (host, brake)) =
-                (Stack::new(exact::Run::stack_bytes(exact))?, Host::new(machine)?);
-            let (mut run, exits) =
-                (exact::Run::new(exact, self.interpreter, host, is_counted), self.stats.exits);
+            let (mut stack, (host, brake)) = (
+                Stack::new(exact::Run::stack_bytes(exact))?,
+                Host::new(machine)?,
+            );
+            let (mut run, exits) = (
+                exact::Run::new(exact, self.interpreter, host, is_counted),
+                self.stats.exits,
+            );
             let mut budget = Budget {
                 credit: -(self.tuning.hot_steps as i64),
                 allowances: ALLOWANCES
@@ -346,8 +428,9 @@ impl Driver<'_, '_, '_> {
                 can_compile: true,
                 worker: None,
             };
-            let Err(end) =
-                with_timer(alarm, brake, || stack.run(|| self.alternate(&mut run, &mut budget, brake)))?;
+            let Err(end) = with_timer(alarm, brake, || {
+                stack.run(|| self.alternate(&mut run, &mut budget, brake))
+            })?;
             let _ = self.collect(&mut budget, Wait::No);
             run.take_exits().for_each(|exits| self.tell(exits));
             self.stats.uncounted = !is_counted && self.stats.exits > exits;
@@ -361,7 +444,11 @@ impl Driver<'_, '_, '_> {
         let analysis = Arc::clone(&self.compilers.analysis);
         let is_giant = analysis.code.len() > 20_000;
         let job = move || shielded(|| Ok(_ = analysis.labels()));
-        Ok(if is_giant { self.await_job(job, machine, self.has_spare_core())? } else { job() }?)
+        Ok(if is_giant {
+            self.await_job(job, machine, self.has_spare_core())?
+        } else {
+            job()
+        }?)
     }
 
     /// Runs exact code where there is some, and else compiles it or interprets towards it.
@@ -385,7 +472,9 @@ impl Driver<'_, '_, '_> {
                 (searched, has_lacked_code) = (0, has_lacked_code || reason == Reason::Transfer);
                 self.collect(budget, Wait::No)?;
                 // The interpreter is faster than code that leaves every few steps, unless that is about to pass.
-                if self.request.policy == Policy::WhenHot && self.stats.exits.is_multiple_of(THRASHING.0) {
+                if self.request.policy == Policy::WhenHot
+                    && self.stats.exits.is_multiple_of(THRASHING.0)
+                {
                     if !(std::mem::take(&mut has_lacked_code) && budget.can_compile)
                         && timed_from.elapsed() < THRASHING.1
                     {
@@ -396,12 +485,17 @@ impl Driver<'_, '_, '_> {
                 continue;
             }
             let is_eager = self.request.policy == Policy::Everything && budget.can_compile;
-            let is_idle = budget.can_compile && !budget.worker.as_ref().is_some_and(Worker::is_busy);
+            let is_idle =
+                budget.can_compile && !budget.worker.as_ref().is_some_and(Worker::is_busy);
             // A loop's head or a routine brings the most with it, so a hot place waits a while for one.
             let takes_any_label = is_eager || searched > SEARCH_STEPS / 2;
             if is_idle
                 && (is_eager || budget.credit >= 0)
-                && self.is_entry(run.machine(), std::mem::take(&mut is_wanted), takes_any_label)
+                && self.is_entry(
+                    run.machine(),
+                    std::mem::take(&mut is_wanted),
+                    takes_any_label,
+                )
             {
                 self.compile_entry(run, budget)?;
                 if run.has_code() {
@@ -411,7 +505,11 @@ impl Driver<'_, '_, '_> {
             let is_searching = is_eager || searched < SEARCH_STEPS;
             let steps = if is_searching { 1 } else { self.tuning.slice };
             run.interpret(steps)?;
-            budget.credit += if is_searching { SEARCH_COST } else { steps as i64 };
+            budget.credit += if is_searching {
+                SEARCH_COST
+            } else {
+                steps as i64
+            };
             (searched, is_wanted) = (if is_searching { searched + 1 } else { 0 }, false);
             if !is_searching {
                 self.collect(budget, Wait::No)?;
@@ -422,15 +520,30 @@ impl Driver<'_, '_, '_> {
     /// Gives the reason why exact code has left, or `None` if there is none here.
     fn enter(&mut self, run: &mut exact::Run<'_, '_>) -> Result<Option<Reason>, Stop> {
         let before = run.machine().steps;
-        let Some(exit) = run.enter() else { return Ok(None) };
-        let Machine { steps, registers, ref store, .. } = *run.machine();
-        (self.stats.native_steps, self.stats.exits) =
-            (self.stats.native_steps + steps - before, self.stats.exits + 1);
+        let Some(exit) = run.enter() else {
+            return Ok(None);
+        };
+        let Machine {
+            steps,
+            registers,
+            ref store,
+            ..
+        } = *run.machine();
+        (self.stats.native_steps, self.stats.exits) = (
+            self.stats.native_steps + steps - before,
+            self.stats.exits + 1,
+        );
         self.note(Feature::Exit(exit.reason));
-        self.tell(Event::HandedBack { steps, registers, words: store.words() });
+        self.tell(Event::HandedBack {
+            steps,
+            registers,
+            words: store.words(),
+        });
         run.recover(exit)?;
         if run.failed_guesses() >= self.tuning.most_failed_guesses && run.relearn() {
-            run.take_exits().chain([Event::Relearned]).for_each(|event| self.tell(event));
+            run.take_exits()
+                .chain([Event::Relearned])
+                .for_each(|event| self.tell(event));
         }
         Ok(Some(exit.reason))
     }
@@ -439,18 +552,27 @@ impl Driver<'_, '_, '_> {
         let (analysis, cp) = (&self.compilers.analysis, machine.registers.cp);
         let starts_much =
             || analysis.labels().loop_end(cp).is_some() || analysis.routines().get(cp).is_some();
-        let is_suitable = is_wanted || (analysis.labels().has(cp) && (takes_any_label || starts_much()));
+        let is_suitable =
+            is_wanted || (analysis.labels().has(cp) && (takes_any_label || starts_much()));
         is_suitable && analysis.code.at(cp).is_some() && machine.has_heap_in_store()
     }
 
     /// A worker takes the job if the run is to go on meanwhile, or may have to stop before it is done.
-    fn compile_entry(&mut self, run: &mut exact::Run<'_, '_>, budget: &mut Budget) -> Result<(), End> {
+    fn compile_entry(
+        &mut self,
+        run: &mut exact::Run<'_, '_>,
+        budget: &mut Budget,
+    ) -> Result<(), End> {
         let (job, goes_on) = (run.compilation(), self.has_spare_core());
         let deadline = run.machine().console.alarm().deadline.filter(|_| !goes_on);
         if goes_on || deadline.is_some() {
             budget.worker = budget.worker.take().or_else(Worker::start);
         }
-        let Some(worker) = budget.worker.as_mut().filter(|_| goes_on || deadline.is_some()) else {
+        let Some(worker) = budget
+            .worker
+            .as_mut()
+            .filter(|_| goes_on || deadline.is_some())
+        else {
             return self.pay(budget, job());
         };
         worker.begin(job);
@@ -466,7 +588,11 @@ impl Driver<'_, '_, '_> {
             .map_or(Ok(()), |done| self.pay(budget, done))
     }
 
-    fn pay(&mut self, budget: &mut Budget, compilation: Result<Vec<Compiled>, JitError>) -> Result<(), End> {
+    fn pay(
+        &mut self,
+        budget: &mut Budget,
+        compilation: Result<Vec<Compiled>, JitError>,
+    ) -> Result<(), End> {
         let steps_per_instruction =
             self.tuning.steps_per_instruction / if self.has_spare_core() { 16 } else { 2 };
         match compilation {
@@ -475,10 +601,14 @@ impl Driver<'_, '_, '_> {
                     let (instructions, [all, entries]) =
                         (u64::from(unit.instructions), &mut budget.allowances);
                     *all = all.saturating_sub(instructions + UNIT_COST);
-                    *entries =
-                        entries.saturating_sub(if unit.kind == UnitKind::Routine { 0 } else { instructions });
+                    *entries = entries.saturating_sub(if unit.kind == UnitKind::Routine {
+                        0
+                    } else {
+                        instructions
+                    });
                     if self.request.policy == Policy::WhenHot {
-                        budget.credit -= ((instructions + UNIT_COST) * steps_per_instruction) as i64;
+                        budget.credit -=
+                            ((instructions + UNIT_COST) * steps_per_instruction) as i64;
                     }
                     self.count(unit);
                 }

@@ -19,7 +19,9 @@ pub enum JitError {
 
 impl JitError {
     pub(crate) fn refused(cause: std::io::Error) -> JitError {
-        JitError::Unsupported(format!("the system refuses to make memory executable ({cause})"))
+        JitError::Unsupported(format!(
+            "the system refuses to make memory executable ({cause})"
+        ))
     }
 
     pub(crate) fn internal(cause: impl std::fmt::Display) -> JitError {

@@ -48,7 +48,10 @@ impl Reason {
     /// Whether a guess failed that the code can be compiled without.
     pub fn teaches(self) -> bool {
         use Reason::*;
-        matches!(self, Regions | Window | Below | Heap | Allocation | Overwritten | Closure | Size)
+        matches!(
+            self,
+            Regions | Window | Below | Heap | Allocation | Overwritten | Closure | Size
+        )
     }
 }
 

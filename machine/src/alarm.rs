@@ -31,7 +31,9 @@ impl Alarm {
 
     /// How long one may wait before the next check; `None` is for ever.
     pub fn longest_wait(self) -> Option<Duration> {
-        let left = self.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
+        let left = self
+            .deadline
+            .map(|deadline| deadline.saturating_duration_since(Instant::now()));
         left.into_iter().chain(self.interrupt.map(|_| POLL)).min()
     }
 }

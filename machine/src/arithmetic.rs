@@ -24,7 +24,11 @@ pub fn binary(primitive: Primitive, left: Word, right: Word, maxint: Word) -> Re
         if (-i64::from(maxint)..=i64::from(maxint)).contains(&exact) {
             Ok(exact as Word)
         } else {
-            Err(Stop::Overflow { primitive, left, right })
+            Err(Stop::Overflow {
+                primitive,
+                left,
+                right,
+            })
         }
     };
     match primitive {

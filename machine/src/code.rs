@@ -3,7 +3,9 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use crate::{Builtin, CodeAddress, Dialect, Instruction, Op, Primitive, Register, SUBR, Subr, Word};
+use crate::{
+    Builtin, CodeAddress, Dialect, Instruction, Op, Primitive, Register, SUBR, Subr, Word,
+};
 
 /// Clones share it.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -24,20 +26,30 @@ impl Deref for Code {
 
 impl From<Vec<Instruction>> for Code {
     fn from(instructions: Vec<Instruction>) -> Code {
-        Code { instructions: instructions.into(), ..Code::default() }
+        Code {
+            instructions: instructions.into(),
+            ..Code::default()
+        }
     }
 }
 
 impl Code {
     pub fn new(instructions: &[Instruction], dialect: Dialect, literals: &[String]) -> Code {
-        Code { instructions: instructions.into(), dialect, literals: literals.into() }
+        Code {
+            instructions: instructions.into(),
+            dialect,
+            literals: literals.into(),
+        }
     }
 
     /// A copy in which some instructions are changed.
     pub fn edited(&self, edit: impl FnOnce(&mut Vec<Instruction>)) -> Code {
         let mut instructions = self.to_vec();
         edit(&mut instructions);
-        Code { instructions: instructions.into(), ..self.clone() }
+        Code {
+            instructions: instructions.into(),
+            ..self.clone()
+        }
     }
 
     pub fn at(&self, here: CodeAddress) -> Option<Instruction> {
@@ -55,13 +67,16 @@ impl Code {
 
     /// The operand `d[r]` of an instruction, where it is a code address known before the run.
     pub fn target(&self, here: CodeAddress) -> Option<CodeAddress> {
-        let instruction = self.at(here).filter(|each| each.opcode().is_some_and(Op::has_address))?;
+        let instruction = self
+            .at(here)
+            .filter(|each| each.opcode().is_some_and(Op::has_address))?;
         Some(self.register(instruction.register()?, here)? + instruction.d)
     }
 
     /// What an instruction calls, or takes the address of.
     pub fn named_at(&self, here: CodeAddress) -> Option<CodeAddress> {
-        self.target(here).filter(|_| matches!(self[here.index()].opcode(), Some(Op::Call | Op::LoadA)))
+        self.target(here)
+            .filter(|_| matches!(self[here.index()].opcode(), Some(Op::Call | Op::LoadA)))
     }
 
     pub fn last_routine(&self) -> CodeAddress {
@@ -70,7 +85,12 @@ impl Code {
 
     /// The primitive that a call to an address runs.
     pub fn primitive_at(&self, target: CodeAddress) -> Option<Primitive> {
-        Primitive::from_number(target.0.checked_sub(self.last_routine().0)?.checked_sub(1)?)
+        Primitive::from_number(
+            target
+                .0
+                .checked_sub(self.last_routine().0)?
+                .checked_sub(1)?,
+        )
     }
 
     /// What a `SUBR`, or a `CALL` of a primitive, runs.
@@ -79,9 +99,9 @@ impl Code {
             Instruction { op: SUBR, d, .. } if self.dialect.has_subr() => {
                 Subr::from_number(d).map(Builtin::Subr)
             }
-            each if each.opcode() == Some(Op::Call) => {
-                self.primitive_at(self.target(here)?).map(Builtin::Primitive)
-            }
+            each if each.opcode() == Some(Op::Call) => self
+                .primitive_at(self.target(here)?)
+                .map(Builtin::Primitive),
             _ => None,
         }
     }
@@ -108,13 +128,18 @@ impl Code {
         let instruction = self.at(here)?;
         let (n, d) = (i64::from(instruction.n), i64::from(instruction.d));
         Some(match (self.builtin(here), instruction.opcode()) {
-            (Some(Builtin::Primitive(Primitive::Eq | Primitive::Ne)), _) => {
-                [2 * i64::from(self.at(here - 1).filter(|size| size.opcode() == Some(Op::LoadL))?.d) + 1, 1]
-            }
+            (Some(Builtin::Primitive(Primitive::Eq | Primitive::Ne)), _) => [
+                2 * i64::from(
+                    self.at(here - 1)
+                        .filter(|size| size.opcode() == Some(Op::LoadL))?
+                        .d,
+                ) + 1,
+                1,
+            ],
             (Some(Builtin::Primitive(Primitive::Id)), _) => [0, 0],
-            (Some(builtin), _) => {
-                builtin.shape().map(|shape| [shape.arguments, shape.results].map(i64::from))?
-            }
+            (Some(builtin), _) => builtin
+                .shape()
+                .map(|shape| [shape.arguments, shape.results].map(i64::from))?,
             (_, op) => match op? {
                 Op::Load => [0, n],
                 Op::LoadA | Op::LoadL => [0, 1],

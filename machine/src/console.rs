@@ -114,7 +114,9 @@ impl<'io> Console<'io> {
     }
 
     pub(crate) fn limit(&mut self, limits: Limits) {
-        self.alarm.deadline = limits.time.and_then(|time| Instant::now().checked_add(time));
+        self.alarm.deadline = limits
+            .time
+            .and_then(|time| Instant::now().checked_add(time));
         self.output.allowed = limits.output_bytes.unwrap_or(u64::MAX);
     }
 
@@ -151,7 +153,12 @@ impl<'io> Console<'io> {
     }
 
     pub fn bookmark(&self) -> Bookmark {
-        let Console { exhausted, begun, current, .. } = *self;
+        let Console {
+            exhausted,
+            begun,
+            current,
+            ..
+        } = *self;
         Bookmark {
             unread: self.buffer[self.start..self.end].into(),
             exhausted,
@@ -192,7 +199,10 @@ impl<'io> Console<'io> {
 
     #[inline]
     pub fn windows(&mut self) -> Windows<'_> {
-        Windows { input: &self.buffer[self.start..self.end], output: self.output.window() }
+        Windows {
+            input: &self.buffer[self.start..self.end],
+            output: self.output.window(),
+        }
     }
 
     /// Accounts for bytes taken from, and put into, the [`Windows`].
@@ -238,7 +248,9 @@ impl<'io> Console<'io> {
             }
             let mut value: Word = 0;
             while let digit @ 0..=9 = next - b'0' as Word {
-                let longer = value.checked_mul(10).and_then(|tens| tens.checked_add(digit));
+                let longer = value
+                    .checked_mul(10)
+                    .and_then(|tens| tens.checked_add(digit));
                 value = longer.ok_or(Stop::NumberTooLong)?;
                 next = console.read()?;
             }
@@ -247,7 +259,11 @@ impl<'io> Console<'io> {
     }
 
     pub fn put(&mut self, code: Word) -> Result<(), Stop> {
-        let code = if (0..=0x10FFFF).contains(&code) { code } else { code & 0xFFFF };
+        let code = if (0..=0x10FFFF).contains(&code) {
+            code
+        } else {
+            code & 0xFFFF
+        };
         let character = char::from_u32(code as u32).unwrap_or('?');
         self.write(character.encode_utf8(&mut [0; 4]).as_bytes())
     }
@@ -300,21 +316,33 @@ impl<'io> Console<'io> {
     #[cold]
     fn decode(&mut self) -> Result<Word, Stop> {
         let first_character = !std::mem::replace(&mut self.begun, true);
-        let Some(lead) = self.peek(0)? else { return Ok(END) };
+        let Some(lead) = self.peek(0)? else {
+            return Ok(END);
+        };
         let (code, length) = match lead {
             _ if self.mode == InputMode::Bytes => (lead.into(), 1),
             0xFE | 0xFF if first_character && self.peek(1)? == Some(lead ^ 1) => {
-                let encoding = if lead == 0xFF { encoding_rs::UTF_16LE } else { encoding_rs::UTF_16BE };
+                let encoding = if lead == 0xFF {
+                    encoding_rs::UTF_16LE
+                } else {
+                    encoding_rs::UTF_16BE
+                };
                 self.transcoder = Some(encoding.new_decoder_with_bom_removal());
                 self.transcode(self.start);
                 return self.decode();
             }
             b'\r' if self.peek(1)? == Some(b'\n') => (NEWLINE, 2),
-            0xC2..=0xF4 => self.peek_utf8(lead.leading_ones() as usize)?.unwrap_or((lead.into(), 1)),
+            0xC2..=0xF4 => self
+                .peek_utf8(lead.leading_ones() as usize)?
+                .unwrap_or((lead.into(), 1)),
             _ => (lead.into(), 1),
         };
         self.start += length;
-        if first_character && code == BYTE_ORDER_MARK { self.decode() } else { Ok(code) }
+        if first_character && code == BYTE_ORDER_MARK {
+            self.decode()
+        } else {
+            Ok(code)
+        }
     }
 
     fn peek_utf8(&mut self, length: usize) -> Result<Option<(Word, usize)>, Stop> {
@@ -324,7 +352,9 @@ impl<'io> Console<'io> {
             }
         }
         let text = std::str::from_utf8(&self.buffer[self.start..][..length]).ok();
-        Ok(text.and_then(|text| text.chars().next()).map(|character| (character as Word, length)))
+        Ok(text
+            .and_then(|text| text.chars().next())
+            .map(|character| (character as Word, length)))
     }
 
     fn peek(&mut self, ahead: usize) -> Result<Option<u8>, Stop> {
@@ -342,7 +372,10 @@ impl<'io> Console<'io> {
         self.buffer.copy_within(self.start..self.end, 0);
         self.end -= std::mem::take(&mut self.start);
         let old_end = self.end;
-        match self.source.read(&mut self.cursor, &mut self.buffer[self.end..INPUT_CAPACITY]) {
+        match self
+            .source
+            .read(&mut self.cursor, &mut self.buffer[self.end..INPUT_CAPACITY])
+        {
             Ok(0) => self.exhausted = true,
             Ok(count) => self.end += count.min(INPUT_CAPACITY - self.end),
             Err(error) if error.kind() == ErrorKind::Interrupted => {}
@@ -357,7 +390,9 @@ impl<'io> Console<'io> {
 
     /// Turns the buffer's UTF-16 from `start` on into UTF-8.
     fn transcode(&mut self, start: usize) {
-        let Some(decoder) = &mut self.transcoder else { return };
+        let Some(decoder) = &mut self.transcoder else {
+            return;
+        };
         let mut text = String::with_capacity(2 * (self.end - start) + 16);
         let _ = decoder.decode_to_string(&self.buffer[start..self.end], &mut text, self.exhausted);
         self.end = start + text.len();
@@ -390,8 +425,14 @@ mod tests {
             characters("\u{feff}ñ\r\n\r€\u{feff}".as_bytes(), InputMode::Text),
             [241, 10, 13, 8364, 0xFEFF]
         );
-        assert_eq!(characters(b"\xF1o\xE2\x82", InputMode::Text), [0xF1, 111, 0xE2, 0x82]);
-        assert_eq!(characters(b"\xED\xA0\x80", InputMode::Text), [0xED, 0xA0, 0x80]);
+        assert_eq!(
+            characters(b"\xF1o\xE2\x82", InputMode::Text),
+            [0xF1, 111, 0xE2, 0x82]
+        );
+        assert_eq!(
+            characters(b"\xED\xA0\x80", InputMode::Text),
+            [0xED, 0xA0, 0x80]
+        );
     }
 
     #[test]
@@ -403,26 +444,45 @@ mod tests {
         ] {
             assert_eq!(characters(&bytes, InputMode::Text), [52, 241, 10, 0x1F600]);
         }
-        assert_eq!(characters(b"\xFFa\xFF\xFE", InputMode::Text), [0xFF, 97, 0xFF, 0xFE]);
+        assert_eq!(
+            characters(b"\xFFa\xFF\xFE", InputMode::Text),
+            [0xFF, 97, 0xFF, 0xFE]
+        );
     }
 
     #[test]
     fn byte_input_drops_nothing() {
-        assert_eq!(characters(b"\xEF\xBB\xBF\r\n", InputMode::Bytes), [0xEF, 0xBB, 0xBF, 13, 10]);
+        assert_eq!(
+            characters(b"\xEF\xBB\xBF\r\n", InputMode::Bytes),
+            [0xEF, 0xBB, 0xBF, 13, 10]
+        );
     }
 
     #[test]
     fn getint_takes_the_last_sign_and_its_failure_lasts() {
-        let mut console = Console::new(&b" \n-+-3x+4 q2147483648 5"[..], InputMode::Text, std::io::sink());
-        assert_eq!([console.get_int(), console.get_int(), console.get_int()], [Ok(-3), Ok(4), Ok(0)]);
-        assert_eq!([console.get_int(), console.get_int()], [Err(Stop::NumberTooLong); 2]);
+        let mut console = Console::new(
+            &b" \n-+-3x+4 q2147483648 5"[..],
+            InputMode::Text,
+            std::io::sink(),
+        );
+        assert_eq!(
+            [console.get_int(), console.get_int(), console.get_int()],
+            [Ok(-3), Ok(4), Ok(0)]
+        );
+        assert_eq!(
+            [console.get_int(), console.get_int()],
+            [Err(Stop::NumberTooLong); 2]
+        );
     }
 
     #[test]
     fn output_stops_exactly_at_its_limit() {
         let mut written = Vec::new();
         let mut console = Console::new(std::io::empty(), InputMode::Text, &mut written);
-        console.limit(Limits { output_bytes: Some(5), ..Limits::default() });
+        console.limit(Limits {
+            output_bytes: Some(5),
+            ..Limits::default()
+        });
         assert_eq!([console.put(0xD800), console.put(0x110041)], [Ok(()); 2]);
         assert_eq!(console.put_int(-1234), Err(Stop::OutputLimit));
         console.flush().unwrap();

@@ -67,7 +67,11 @@ impl Dialect {
     /// A call to any later address runs a primitive, counted from 0.
     #[inline]
     pub fn last_routine(self, instructions: usize) -> CodeAddress {
-        if self.has_subr() { CodeAddress(Word::MAX) } else { self.primitive_registers(instructions)[0] - 1 }
+        if self.has_subr() {
+            CodeAddress(Word::MAX)
+        } else {
+            self.primitive_registers(instructions)[0] - 1
+        }
     }
 
     /// Whether primitives are run by op 9, and not by calls.
@@ -83,12 +87,20 @@ impl Dialect {
 
     /// What `CALLI` pops: an address, with or without a static link under it. Without, the link is 0.
     pub fn closure_words(self) -> Word {
-        if self == Dialect::Toulouse(Year::Y2022) { 1 } else { 2 }
+        if self == Dialect::Toulouse(Year::Y2022) {
+            1
+        } else {
+            2
+        }
     }
 
     /// What `MVoid` pushes, in a store of that many words.
     pub fn null(self, memory: u32) -> Word {
-        if self == Dialect::Toulouse(Year::Y2020) { 0 } else { memory as Word }
+        if self == Dialect::Toulouse(Year::Y2020) {
+            0
+        } else {
+            memory as Word
+        }
     }
 }
 
@@ -114,7 +126,8 @@ impl Builtin {
             },
             Builtin::Subr(subr) => match subr {
                 B2I | C2I | I2C => (0, 0),
-                BNeg | INeg | I2B | C2B | B2C | B2S | I2S | C2S | MAlloc | SCopy | S2B | S2C | S2I => (1, 1),
+                BNeg | INeg | I2B | C2B | B2C | B2S | I2S | C2S | MAlloc | SCopy | S2B | S2C
+                | S2I => (1, 1),
                 BAnd | BOr | IAdd | ISub | IMul | IDiv | IMod | MCompare | SConcat => (1, 2),
                 IEq | INeq | ILss | ILeq | IGtr | IGeq => (1, 2),
                 BOut | IOut | COut | SOut | SFree => (0, 1),
@@ -154,7 +167,12 @@ impl Subr {
 impl Register {
     /// The value of a register that depends only on the code: CB, CT, PB, PT, and CP at `here`.
     #[inline]
-    pub fn in_code(self, dialect: Dialect, instructions: usize, here: CodeAddress) -> Option<CodeAddress> {
+    pub fn in_code(
+        self,
+        dialect: Dialect,
+        instructions: usize,
+        here: CodeAddress,
+    ) -> Option<CodeAddress> {
         match self {
             Register::CB => Some(CodeAddress(0)),
             Register::CT => Some(CodeAddress::from_index(instructions)),

@@ -105,12 +105,18 @@ pub const SUBR: Word = 9;
 impl Op {
     /// Whether the instruction has a `d[r]` operand.
     pub fn has_address(self) -> bool {
-        matches!(self, Op::Load | Op::LoadA | Op::Store | Op::Call | Op::Jump | Op::JumpIf)
+        matches!(
+            self,
+            Op::Load | Op::LoadA | Op::Store | Op::Call | Op::Jump | Op::JumpIf
+        )
     }
 
     /// Whether `n` counts words, so that it may not be negative.
     pub fn has_size(self) -> bool {
-        matches!(self, Op::Load | Op::LoadI | Op::Store | Op::StoreI | Op::Return | Op::Pop)
+        matches!(
+            self,
+            Op::Load | Op::LoadI | Op::Store | Op::StoreI | Op::Return | Op::Pop
+        )
     }
 }
 
@@ -123,28 +129,50 @@ impl Register {
     /// How many static links lead from LB to this register, for LB and L1 to L6.
     #[inline]
     pub fn links(self) -> Option<usize> {
-        (Register::LB..=Register::L6).contains(&self).then(|| self as usize - Register::LB as usize)
+        (Register::LB..=Register::L6)
+            .contains(&self)
+            .then(|| self as usize - Register::LB as usize)
     }
 }
 
 impl Instruction {
     /// An instruction with a `d[r]` operand.
     pub fn addressed(op: Op, n: Word, d: Word, r: Register) -> Self {
-        Instruction { op: op as Word, r: r as Word, n, d }
+        Instruction {
+            op: op as Word,
+            r: r as Word,
+            n,
+            d,
+        }
     }
 
     /// An instruction that names no register.
     pub fn plain(op: Op, n: Word, d: Word) -> Self {
-        Instruction { op: op as Word, r: 0, n, d }
+        Instruction {
+            op: op as Word,
+            r: 0,
+            n,
+            d,
+        }
     }
 
     /// `CALL(SB) k[PB]`.
     pub fn call(primitive: Primitive) -> Self {
-        Self::addressed(Op::Call, Register::SB as Word, primitive as Word, Register::PB)
+        Self::addressed(
+            Op::Call,
+            Register::SB as Word,
+            primitive as Word,
+            Register::PB,
+        )
     }
 
     pub fn subr(subr: Subr) -> Self {
-        Instruction { op: SUBR, r: 0, n: 0, d: subr as Word }
+        Instruction {
+            op: SUBR,
+            r: 0,
+            n: 0,
+            d: subr as Word,
+        }
     }
 
     pub fn opcode(self) -> Option<Op> {

@@ -31,7 +31,12 @@ impl Console<'_> {
     #[inline(never)]
     pub fn text_primitive(&mut self, subr: Subr, [first, second]: [Word; 2]) -> Result<Word, Stop> {
         self.attempt(|console| {
-            let is_long = |handle| console.strings.get(handle).is_ok_and(|text| text.len() > LONG_TEXT);
+            let is_long = |handle| {
+                console
+                    .strings
+                    .get(handle)
+                    .is_ok_and(|text| text.len() > LONG_TEXT)
+            };
             if is_long(first) || is_long(second) {
                 console.check_alarm()?;
             }
@@ -49,23 +54,34 @@ impl Console<'_> {
                 Subr::SConcat => strings.append(first, second),
                 Subr::S2B => strings
                     .get(first)
-                    .map(|text| !["false", "f", "0"].iter().any(|no| no.eq_ignore_ascii_case(text)))
+                    .map(|text| {
+                        !["false", "f", "0"]
+                            .iter()
+                            .any(|no| no.eq_ignore_ascii_case(text))
+                    })
                     .map(Word::from),
-                Subr::S2C => {
-                    Ok(strings.get(first)?.chars().next().map_or(first, |character| character as Word))
-                }
+                Subr::S2C => Ok(strings
+                    .get(first)?
+                    .chars()
+                    .next()
+                    .map_or(first, |character| character as Word)),
                 Subr::S2I => Ok(strings.get(first)?.parse().unwrap_or(first)),
                 Subr::IIn => console.read_integer("Saisissez un entier : "),
                 Subr::BIn => loop {
-                    if let value @ 0..=1 =
-                        console.read_integer("Saisissez un boolean (0 pour false, 1 pour true) : ")?
+                    if let value @ 0..=1 = console
+                        .read_integer("Saisissez un boolean (0 pour false, 1 pour true) : ")?
                     {
                         return Ok(value);
                     }
                 },
                 Subr::CIn => {
-                    let line = console.read_line("Saisissez un caractère : ")?.unwrap_or_default();
-                    Ok(line.chars().next().map_or(NEWLINE, |character| character as Word))
+                    let line = console
+                        .read_line("Saisissez un caractère : ")?
+                        .unwrap_or_default();
+                    Ok(line
+                        .chars()
+                        .next()
+                        .map_or(NEWLINE, |character| character as Word))
                 }
                 Subr::SIn => {
                     let line = console.read_line("Saisissez une chaîne de caractères : ")?;
@@ -79,7 +95,10 @@ impl Console<'_> {
     fn write_string(&mut self, handle: Word) -> Result<(), Stop> {
         self.strings.get(handle)?;
         let text = std::mem::take(&mut self.strings.texts[handle as usize]);
-        let written = text.as_bytes().chunks(LONG_TEXT).try_for_each(|piece| self.write(piece));
+        let written = text
+            .as_bytes()
+            .chunks(LONG_TEXT)
+            .try_for_each(|piece| self.write(piece));
         self.strings.texts[handle as usize] = text;
         written
     }
@@ -108,7 +127,9 @@ impl Console<'_> {
             match code {
                 NEWLINE => break,
                 _ if line.len() > MOST_STRING_BYTES => return Err(Stop::StringsFull),
-                _ => line.extend(char::from_u32(code as u32).filter(|&character| character != '\r')),
+                _ => {
+                    line.extend(char::from_u32(code as u32).filter(|&character| character != '\r'))
+                }
             }
         }
         Ok(line)

@@ -31,7 +31,14 @@ pub(crate) struct Output<'io> {
 impl<'io> Output<'io> {
     pub(crate) fn new(sink: Box<dyn Write + 'io>) -> Self {
         let (sink, buffer) = (Sink::new(sink), vec![0; CAPACITY]);
-        Output { sink, flushed: 0, buffer, filled: 0, allowed: u64::MAX, flushing: Flushing::WhenFull }
+        Output {
+            sink,
+            flushed: 0,
+            buffer,
+            filled: 0,
+            allowed: u64::MAX,
+            flushing: Flushing::WhenFull,
+        }
     }
 
     /// As it was at the start of the run, with no writer.

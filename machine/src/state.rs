@@ -1,6 +1,8 @@
 //! The state that both engines work on.
 
-use crate::{CodeAddress, Console, DataAddress, Dialect, Limits, Stop, Store, StoreError, Word, WordSize};
+use crate::{
+    CodeAddress, Console, DataAddress, Dialect, Limits, Stop, Store, StoreError, Word, WordSize,
+};
 
 /// The shape of a machine.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -18,7 +20,11 @@ impl Config {
     }
 
     pub fn of(dialect: Dialect, word: WordSize, memory: Option<u32>) -> Config {
-        Config { dialect, word, memory: memory.unwrap_or(dialect.memory(word)) }
+        Config {
+            dialect,
+            word,
+            memory: memory.unwrap_or(dialect.memory(word)),
+        }
     }
 
     pub fn maxint(self) -> Word {
@@ -54,16 +60,36 @@ pub struct Machine<'io> {
 
 impl<'io> Machine<'io> {
     /// A clean machine. The time limit starts now.
-    pub fn new(config: Config, limits: Limits, mut console: Console<'io>) -> Result<Self, StoreError> {
+    pub fn new(
+        config: Config,
+        limits: Limits,
+        mut console: Console<'io>,
+    ) -> Result<Self, StoreError> {
         let store = Store::new(config.memory)?;
         console.limit(limits);
         Ok(Machine::on(config, store, limits.steps, console))
     }
 
     /// With a clean store, and a console that has its limits.
-    pub fn on(config: Config, store: Store, step_limit: Option<u64>, console: Console<'io>) -> Self {
-        let registers = Registers { ht: DataAddress(config.memory as Word), ..Registers::default() };
-        Machine { config, registers, store, steps: 0, step_limit, open_calls: 0, console }
+    pub fn on(
+        config: Config,
+        store: Store,
+        step_limit: Option<u64>,
+        console: Console<'io>,
+    ) -> Self {
+        let registers = Registers {
+            ht: DataAddress(config.memory as Word),
+            ..Registers::default()
+        };
+        Machine {
+            config,
+            registers,
+            store,
+            steps: 0,
+            step_limit,
+            open_calls: 0,
+            console,
+        }
     }
 
     /// Only `MAlloc` of a negative size can make this false.
@@ -72,7 +98,8 @@ impl<'io> Machine<'io> {
     }
 
     pub fn steps_left(&self) -> u64 {
-        self.step_limit.map_or(u64::MAX, |limit| limit.saturating_sub(self.steps))
+        self.step_limit
+            .map_or(u64::MAX, |limit| limit.saturating_sub(self.steps))
     }
 
     /// Writes out buffered output. A run that halted but lost its output has failed.

@@ -143,9 +143,9 @@ impl Stop {
             Stop::ZeroDivide { .. } => Status::ZeroDivide,
             Stop::StoreFull { .. } | Stop::StringsFull => Status::DataStoreFull,
             Stop::InvalidCodeAddress => Status::InvalidCodeAddress,
-            Stop::InvalidDataAddress { .. } | Stop::StackTooLow { .. } | Stop::NoSuchString { .. } => {
-                Status::InvalidDataAddress
-            }
+            Stop::InvalidDataAddress { .. }
+            | Stop::StackTooLow { .. }
+            | Stop::NoSuchString { .. } => Status::InvalidDataAddress,
             Stop::InvalidInstruction(_) => Status::InvalidInstruction,
             Stop::ReturnWithoutCall => Status::ReturnWithoutCall,
             Stop::Unimplemented => Status::UnimplementedPrimitive,

@@ -14,16 +14,23 @@ pub(crate) struct Strings {
 
 impl Strings {
     pub fn new(literals: &[String]) -> Strings {
-        Strings { texts: literals.to_vec(), bytes: literals.iter().map(String::len).sum() }
+        Strings {
+            texts: literals.to_vec(),
+            bytes: literals.iter().map(String::len).sum(),
+        }
     }
 
     pub fn get(&self, handle: Word) -> Result<&str, Stop> {
-        self.texts.get(handle as u32 as usize).map(String::as_str).ok_or(Stop::NoSuchString { handle })
+        self.texts
+            .get(handle as u32 as usize)
+            .map(String::as_str)
+            .ok_or(Stop::NoSuchString { handle })
     }
 
     fn reserve(&mut self, bytes: usize) -> Result<(), Stop> {
-        self.bytes =
-            Some(self.bytes + bytes).filter(|&total| total <= MOST_STRING_BYTES).ok_or(Stop::StringsFull)?;
+        self.bytes = Some(self.bytes + bytes)
+            .filter(|&total| total <= MOST_STRING_BYTES)
+            .ok_or(Stop::StringsFull)?;
         Ok(())
     }
 

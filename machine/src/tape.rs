@@ -42,7 +42,12 @@ impl Tape {
 
 impl<'io> Source<'io> {
     pub fn new(reader: Box<dyn Read + 'io>) -> Self {
-        Source { reader, tape: Some(Tape::default()), most_bytes: 0, prompts: 0 }
+        Source {
+            reader,
+            tape: Some(Tape::default()),
+            most_bytes: 0,
+            prompts: 0,
+        }
     }
 
     pub fn limit_tape(&mut self, most_bytes: usize) {
@@ -50,12 +55,17 @@ impl<'io> Source<'io> {
     }
 
     pub fn rewound(&self) -> Option<Cursor> {
-        self.tape.as_ref().map(|_| Cursor { is_of_replica: true, ..Cursor::default() })
+        self.tape.as_ref().map(|_| Cursor {
+            is_of_replica: true,
+            ..Cursor::default()
+        })
     }
 
     /// A replica that comes to the end of a full tape gets `StorageFull`, and nothing is read.
     pub fn read(&mut self, cursor: &mut Cursor, buffer: &mut [u8]) -> io::Result<usize> {
-        let Some(tape) = &mut self.tape else { return self.reader.read(buffer) };
+        let Some(tape) = &mut self.tape else {
+            return self.reader.read(buffer);
+        };
         if cursor.readings == tape.readings.len() {
             if !tape.make_room(buffer.len(), self.most_bytes) {
                 if cursor.is_of_replica {
@@ -66,7 +76,9 @@ impl<'io> Source<'io> {
             }
             let reading = match self.reader.read(buffer) {
                 Err(error) if error.kind() == ErrorKind::Interrupted => return Err(error),
-                read => read.map(|count| count.min(buffer.len()) as u32).map_err(|error| error.kind()),
+                read => read
+                    .map(|count| count.min(buffer.len()) as u32)
+                    .map_err(|error| error.kind()),
             };
             tape.bytes.extend(&buffer[..reading.unwrap_or(0) as usize]);
             tape.readings.push(reading);
@@ -96,7 +108,11 @@ pub(crate) struct Sink<'io> {
 
 impl<'io> Sink<'io> {
     pub fn new(writer: Box<dyn Write + 'io>) -> Self {
-        Sink { writer, written: 0, failure: None }
+        Sink {
+            writer,
+            written: 0,
+            failure: None,
+        }
     }
 
     /// `start` is the place of the bytes in the run's output.
@@ -106,9 +122,15 @@ impl<'io> Sink<'io> {
             return Ok(());
         }
         if self.failure.is_none() {
-            self.failure =
-                self.writer.write_all(new).and_then(|()| self.writer.flush()).err().map(|error| error.kind());
+            self.failure = self
+                .writer
+                .write_all(new)
+                .and_then(|()| self.writer.flush())
+                .err()
+                .map(|error| error.kind());
         }
-        self.failure.map_or(Ok(()), Err).map(|()| self.written += new.len() as u64)
+        self.failure
+            .map_or(Ok(()), Err)
+            .map(|()| self.written += new.len() as u64)
     }
 }

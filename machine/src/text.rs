@@ -7,7 +7,11 @@ use encoding_rs::{Encoding, WINDOWS_1252};
 /// Decodes UTF-8, UTF-8 or UTF-16 with a mark, or Windows-1252, and makes every line end a LF.
 pub fn decode(bytes: &[u8]) -> String {
     let text = decode_verbatim(bytes);
-    if text.contains('\r') { unify_line_ends(&text) } else { text.into_owned() }
+    if text.contains('\r') {
+        unify_line_ends(&text)
+    } else {
+        text.into_owned()
+    }
 }
 
 /// As [`decode`], with the line ends left as they are.
@@ -35,13 +39,18 @@ pub fn decode_owned(bytes: Vec<u8>) -> String {
 
 /// CR CR LF (a CR LF file that went through a text-mode copy), CR LF and a lone CR are each one line end.
 pub fn unify_line_ends(text: &str) -> String {
-    text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
+    text.replace("\r\r\n", "\n")
+        .replace("\r\n", "\n")
+        .replace('\r', "\n")
 }
 
 /// Whether the bytes are text rather than object code, every format of which is full of control codes.
 pub fn looks_like_text(bytes: &[u8]) -> bool {
     let sample = &bytes[..bytes.len().min(4096)];
-    let controls = sample.iter().filter(|&&byte| byte < 0x20 && !b"\t\n\r\x0c\x1a".contains(&byte)).count();
+    let controls = sample
+        .iter()
+        .filter(|&&byte| byte < 0x20 && !b"\t\n\r\x0c\x1a".contains(&byte))
+        .count();
     has_mark(bytes) || (!sample.contains(&0) && controls * 50 <= sample.len())
 }
 

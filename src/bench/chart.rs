@@ -14,17 +14,24 @@ const RIGHT: f64 = 40.0;
 const TOP: f64 = 70.0;
 const ROW: f64 = 34.0;
 /// Okabe and Ito's colours, which stay apart in colour blindness.
-const COLOURS: [&str; 7] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
+const COLOURS: [&str; 7] = [
+    "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000",
+];
 
 pub fn svg(results: &[Measured]) -> String {
     let timings = || results.iter().flat_map(|measured| &measured.timings);
     let mut engines: Vec<&str> = Vec::new();
     for timing in timings() {
-        engines.extend((!engines.contains(&timing.engine.as_str())).then_some(timing.engine.as_str()));
+        engines
+            .extend((!engines.contains(&timing.engine.as_str())).then_some(timing.engine.as_str()));
     }
     let powers = || timings().map(|timing| timing.seconds().log10());
     let low = powers().reduce(f64::min).unwrap_or(-3.0).floor();
-    let high = powers().reduce(f64::max).unwrap_or(0.0).ceil().max(low + 1.0);
+    let high = powers()
+        .reduce(f64::max)
+        .unwrap_or(0.0)
+        .ceil()
+        .max(low + 1.0);
     let x = |power: f64| LEFT + (power - low) / (high - low) * (WIDTH - LEFT - RIGHT);
     let y = |row: usize, engine: usize| {
         TOP + (row as f64 + 0.5) * ROW + (engine as f64 - (engines.len() - 1) as f64 / 2.0) * 4.0
@@ -38,8 +45,10 @@ pub fn svg(results: &[Measured]) -> String {
         bottom + 36.0
     );
     for (row, measured) in results.iter().enumerate() {
-        let (top, title) =
-            (TOP + row as f64 * ROW, escape_markup(&measured.title().chars().take(20).collect::<String>()));
+        let (top, title) = (
+            TOP + row as f64 * ROW,
+            escape_markup(&measured.title().chars().take(20).collect::<String>()),
+        );
         if row % 2 == 0 {
             let _ = writeln!(
                 svg,
@@ -57,9 +66,14 @@ pub fn svg(results: &[Measured]) -> String {
     for power in low as i32..=high as i32 {
         let (at, label) = (
             x(power.into()),
-            time(Duration::from_secs_f64(10_f64.powi(power))).replace(".00", "").replace(".0", ""),
+            time(Duration::from_secs_f64(10_f64.powi(power)))
+                .replace(".00", "")
+                .replace(".0", ""),
         );
-        let _ = writeln!(svg, "<path d=\"M{at:.1} {TOP}V{bottom}\" stroke=\"#c8ccd2\"/>");
+        let _ = writeln!(
+            svg,
+            "<path d=\"M{at:.1} {TOP}V{bottom}\" stroke=\"#c8ccd2\"/>"
+        );
         let _ = writeln!(
             svg,
             "<text x=\"{at:.1}\" y=\"{}\" text-anchor=\"middle\">{label}</text>",
@@ -77,13 +91,22 @@ pub fn svg(results: &[Measured]) -> String {
         legend += 36.0 + 7.5 * engine.chars().count() as f64;
         let mut last = None;
         for (row, measured) in results.iter().enumerate() {
-            let Some(timing) = measured.timings.iter().find(|timing| timing.engine == *engine) else {
+            let Some(timing) = measured
+                .timings
+                .iter()
+                .find(|timing| timing.engine == *engine)
+            else {
                 continue;
             };
-            let (cx, cy, median) = (x(timing.seconds().log10()), y(row, index), time(timing.median()));
+            let (cx, cy, median) = (
+                x(timing.seconds().log10()),
+                y(row, index),
+                time(timing.median()),
+            );
             // The sizes of a sweep are joined, to show the growth.
-            if let Some((_, from_x, from_y)) =
-                last.replace((&measured.name, cx, cy)).filter(|last| *last.0 == measured.name)
+            if let Some((_, from_x, from_y)) = last
+                .replace((&measured.name, cx, cy))
+                .filter(|last| *last.0 == measured.name)
             {
                 let _ = writeln!(
                     svg,

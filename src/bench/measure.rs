@@ -78,7 +78,10 @@ fn console<'a>(bench: &'a Bench, output: &'a mut Vec<u8>) -> Console<'a> {
 
 pub fn measure(method: &Method<'_>, bench: &Bench, tell: &dyn Fn(String)) -> Result<Measured> {
     let given = method.options.clone();
-    let options = RunOptions { max_output: given.max_output.or(Some(DEFAULT_OUTPUT)), ..given };
+    let options = RunOptions {
+        max_output: given.max_output.or(Some(DEFAULT_OUTPUT)),
+        ..given
+    };
     let (program, name) = (&bench.program, bench.name.clone());
     tell(format!("{name}: checking"));
     let (mut expected, mut gauge) = (Vec::new(), DepthGauge::default());
@@ -89,8 +92,15 @@ pub fn measure(method: &Method<'_>, bench: &Bench, tell: &dyn Fn(String)) -> Res
         .observe(&mut machine, &mut gauge)
         .map_or(Stop::Halted, |stop| machine.finish(stop));
     let (status, steps, depth) = (stop.status(), machine.steps, gauge.greatest);
-    let mut measured =
-        Measured { name, size: bench.size, status, steps, depth, timings: Vec::new(), troubles: Vec::new() };
+    let mut measured = Measured {
+        name,
+        size: bench.size,
+        status,
+        steps,
+        depth,
+        timings: Vec::new(),
+        troubles: Vec::new(),
+    };
     if !matches!(status, Status::Halted | Status::StepLimit) {
         measured.troubles.push(explain::stop(
             &program.image,
@@ -105,19 +115,35 @@ pub fn measure(method: &Method<'_>, bench: &Bench, tell: &dyn Fn(String)) -> Res
     let mut time = |engine: String, sample: &mut dyn FnMut() -> Result<Sample>| -> Result<()> {
         let progress = |run| tell(format!("{}: {engine}, run {run}", bench.name));
         match repeat(method, sample, progress)? {
-            Ok((times, compile_time)) => measured.timings.push(Timing { engine, times, compile_time }),
+            Ok((times, compile_time)) => measured.timings.push(Timing {
+                engine,
+                times,
+                compile_time,
+            }),
             Err(trouble) => measured.troubles.push(format!("{engine}: {trouble}")),
         }
         Ok(())
     };
     for &engine in &method.engines {
         time(engine.name().into(), &mut || {
-            run_inside(bench, &RunOptions { engine, ..options.clone() }, (status, &expected))
+            run_inside(
+                bench,
+                &RunOptions {
+                    engine,
+                    ..options.clone()
+                },
+                (status, &expected),
+            )
         })?;
     }
     for command in method.against {
-        let name = std::path::Path::new(command.program()).file_name().unwrap_or_default().to_string_lossy();
-        time(name.into_owned(), &mut || run_outside(method, bench, command, &expected))?;
+        let name = std::path::Path::new(command.program())
+            .file_name()
+            .unwrap_or_default()
+            .to_string_lossy();
+        time(name.into_owned(), &mut || {
+            run_outside(method, bench, command, &expected)
+        })?;
     }
     Ok(measured)
 }
@@ -130,7 +156,10 @@ fn repeat(
 ) -> Result<Checked<(Vec<Duration>, Option<Duration>)>> {
     let mut samples: Vec<(Duration, Option<Duration>)> = Vec::new();
     let fitting = |warm_up: Duration| ((1.0 / warm_up.as_secs_f64()) as usize).clamp(3, 15);
-    while samples.first().is_none_or(|first| samples.len() <= method.runs.unwrap_or(fitting(first.0))) {
+    while samples
+        .first()
+        .is_none_or(|first| samples.len() <= method.runs.unwrap_or(fitting(first.0)))
+    {
         signals::check()?;
         progress(samples.len() + 1);
         match sample()? {
@@ -139,7 +168,10 @@ fn repeat(
         }
     }
     samples[1..].sort();
-    Ok(Ok((samples[1..].iter().map(|sample| sample.0).collect(), samples[samples.len() / 2].1)))
+    Ok(Ok((
+        samples[1..].iter().map(|sample| sample.0).collect(),
+        samples[samples.len() / 2].1,
+    )))
 }
 
 fn run_inside(bench: &Bench, options: &RunOptions, expected: (Status, &[u8])) -> Result<Sample> {
@@ -156,11 +188,19 @@ fn run_inside(bench: &Bench, options: &RunOptions, expected: (Status, &[u8])) ->
             ending.stop.status()
         )));
     }
-    Ok(Ok((time, (options.engine != Engine::Interpreter).then_some(compile_time))))
+    Ok(Ok((
+        time,
+        (options.engine != Engine::Interpreter).then_some(compile_time),
+    )))
 }
 
 /// Other engines print banners, so the program's output only has to be somewhere in theirs.
-fn run_outside(method: &Method<'_>, bench: &Bench, command: &Template, expected: &[u8]) -> Result<Sample> {
+fn run_outside(
+    method: &Method<'_>,
+    bench: &Bench,
+    command: &Template,
+    expected: &[u8],
+) -> Result<Sample> {
     let folder = files::temporary_folder()?;
     let (object, input) = (folder.path().join("obj.tam"), folder.path().join("input"));
     match bench.program.image.object_file(method.format) {
@@ -168,24 +208,31 @@ fn run_outside(method: &Method<'_>, bench: &Bench, command: &Template, expected:
         Err(error) => return Ok(Err(error.to_string())),
     }
     files::write(&input, bench.input.as_bytes())?;
-    let (limit, most) = (method.options.timeout.unwrap_or(OUTSIDE_TIME), expected.len() as u64 + (1 << 20));
+    let (limit, most) = (
+        method.options.timeout.unwrap_or(OUTSIDE_TIME),
+        expected.len() as u64 + (1 << 20),
+    );
     let input = File::open(&input).map_err(|error| files::failure("read", &input, error))?;
     let finished = process::run(
         command.command(&[("{}", &object)], folder.path()),
         input.into(),
-        Bounds { time: limit, printed: most, quota: None },
+        Bounds {
+            time: limit,
+            printed: most,
+            quota: None,
+        },
     )?;
-    let printed =
-        String::from_utf8_lossy(&[&finished.stdout[..], &finished.stderr].concat()).replace("\r\n", "\n");
+    let printed = String::from_utf8_lossy(&[&finished.stdout[..], &finished.stderr].concat())
+        .replace("\r\n", "\n");
     let start: String = printed.chars().take(300).collect();
     Ok(match finished.ending {
         Ending::OutOfTime => Err("it ran out of time".into()),
         ending if ending != Ending::Exited(0) => {
             Err(format!("it ended with {ending}, and printed {start:?}"))
         }
-        _ if !printed.contains(&*String::from_utf8_lossy(expected)) => {
-            Err(format!("its output differs from the interpreter's: {start:?}"))
-        }
+        _ if !printed.contains(&*String::from_utf8_lossy(expected)) => Err(format!(
+            "its output differs from the interpreter's: {start:?}"
+        )),
         _ => Ok((finished.time, None)),
     })
 }

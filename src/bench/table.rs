@@ -11,7 +11,8 @@ const BAR_WIDTH: f64 = 24.0;
 
 impl Measured {
     pub fn title(&self) -> String {
-        self.size.map_or(self.name.clone(), |size| format!("{} {size}", self.name))
+        self.size
+            .map_or(self.name.clone(), |size| format!("{} {size}", self.name))
     }
 
     fn speed_up(&self, timing: &Timing) -> f64 {
@@ -22,8 +23,12 @@ impl Measured {
 /// In a sweep, `previous` is the row to show growth from.
 pub fn text(measured: &Measured, previous: Option<&Measured>, palette: Palette) -> String {
     let (steps, depth) = (counted(measured.steps, "step"), grouped(measured.depth));
-    let mut text = format!("{}: {steps}, maximum call depth {depth}\n", measured.title());
-    let previous = previous.filter(|previous| measured.size.is_some() && previous.name == measured.name);
+    let mut text = format!(
+        "{}: {steps}, maximum call depth {depth}\n",
+        measured.title()
+    );
+    let previous =
+        previous.filter(|previous| measured.size.is_some() && previous.name == measured.name);
     let growth = if previous.is_some() { "  growth" } else { "" };
     if !measured.timings.is_empty() {
         let _ = writeln!(
@@ -32,17 +37,33 @@ pub fn text(measured: &Measured, previous: Option<&Measured>, palette: Palette) 
             "engine", "median", "spread", "steps/s", "compile", "speed-up"
         );
     }
-    let longest = measured.timings.iter().map(Timing::seconds).fold(0.0, f64::max);
+    let longest = measured
+        .timings
+        .iter()
+        .map(Timing::seconds)
+        .fold(0.0, f64::max);
     for timing in &measured.timings {
-        let half_range = (timing.times[timing.times.len() - 1] - timing.times[0]).as_secs_f64() / 2.0;
+        let half_range =
+            (timing.times[timing.times.len() - 1] - timing.times[0]).as_secs_f64() / 2.0;
         let spread = format!("±{:.0}%", 100.0 * half_range / timing.seconds());
-        let rate = format!("{} M", grouped((measured.steps as f64 / timing.seconds() / 1e6).round()));
-        let (median, compile, speed_up) =
-            (time(timing.median()), timing.compile_time.map_or("-".into(), time), measured.speed_up(timing));
-        let before =
-            previous.and_then(|previous| previous.timings.iter().find(|other| other.engine == timing.engine));
-        let growth =
-            before.map_or(String::new(), |before| format!(" {:>6.1}x", timing.seconds() / before.seconds()));
+        let rate = format!(
+            "{} M",
+            grouped((measured.steps as f64 / timing.seconds() / 1e6).round())
+        );
+        let (median, compile, speed_up) = (
+            time(timing.median()),
+            timing.compile_time.map_or("-".into(), time),
+            measured.speed_up(timing),
+        );
+        let before = previous.and_then(|previous| {
+            previous
+                .timings
+                .iter()
+                .find(|other| other.engine == timing.engine)
+        });
+        let growth = before.map_or(String::new(), |before| {
+            format!(" {:>6.1}x", timing.seconds() / before.seconds())
+        });
         let bar = palette.paint(Colour::Cyan, bar(timing.seconds() / longest));
         let _ = writeln!(
             text,
@@ -50,7 +71,12 @@ pub fn text(measured: &Measured, previous: Option<&Measured>, palette: Palette) 
             timing.engine
         );
     }
-    text.extend(measured.troubles.iter().map(|trouble| indented(&format!("not timed: {trouble}"))));
+    text.extend(
+        measured
+            .troubles
+            .iter()
+            .map(|trouble| indented(&format!("not timed: {trouble}"))),
+    );
     text
 }
 

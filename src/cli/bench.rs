@@ -34,7 +34,12 @@ pub struct Args {
     #[arg(long, value_name = "N")]
     runs: Option<NonZeroU16>,
     /// Give each of these numbers in turn as the input
-    #[arg(long, value_name = "N,N,...", value_delimiter = ',', conflicts_with = "input")]
+    #[arg(
+        long,
+        value_name = "N,N,...",
+        value_delimiter = ',',
+        conflicts_with = "input"
+    )]
     sweep: Vec<i64>,
     /// Also time this command, in which {} is the object file
     #[arg(long, value_name = "COMMAND", value_parser = Template::parse)]
@@ -65,20 +70,39 @@ pub fn bench(args: &Args) -> Result<Exit> {
     let mut benches = Vec::new();
     for path in &args.files {
         let program = args.loading.load(path)?;
-        let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
-        let bench = |size, input| Bench { name: name.clone(), size, program: program.clone(), input };
+        let name = path
+            .file_stem()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into_owned();
+        let bench = |size, input| Bench {
+            name: name.clone(),
+            size,
+            program: program.clone(),
+            input,
+        };
         files::protect(&path.with_extension("in"))?;
         if args.sweep.is_empty() {
             benches.push(bench(
                 None,
-                args.running
-                    .stored_input(Some(path.with_extension("in").as_path()).filter(|path| path.exists()))?,
+                args.running.stored_input(
+                    Some(path.with_extension("in").as_path()).filter(|path| path.exists()),
+                )?,
             ));
         }
-        benches.extend(args.sweep.iter().map(|&size| bench(Some(size), format!("{size}\n"))));
+        benches.extend(
+            args.sweep
+                .iter()
+                .map(|&size| bench(Some(size), format!("{size}\n"))),
+        );
     }
 
-    let all = vec![Engine::Interpreter, Engine::Jit, Engine::Auto, Engine::Lifted];
+    let all = vec![
+        Engine::Interpreter,
+        Engine::Jit,
+        Engine::Auto,
+        Engine::Lifted,
+    ];
     let method = Method {
         options: args.running.options(),
         engines: args.running.engine.map_or(all, |engine| vec![engine]),
@@ -91,7 +115,9 @@ pub fn bench(args: &Args) -> Result<Exit> {
     let mut results = Vec::new();
     for bench in &benches {
         let result = measure::measure(&method, bench, &|message| bar.set_message(message));
-        let result = signals::check().and(result).inspect_err(|_| bar.finish_and_clear())?;
+        let result = signals::check()
+            .and(result)
+            .inspect_err(|_| bar.finish_and_clear())?;
         if !args.json {
             bar.suspend(|| summarise(&table::text(&result, results.last(), palette())))?;
         }
@@ -105,5 +131,7 @@ pub fn bench(args: &Args) -> Result<Exit> {
     if let Some(path) = &args.svg {
         files::write(path, chart::svg(&results).as_bytes())?;
     }
-    Ok(Exit::success_if(results.iter().all(|result| result.troubles.is_empty())))
+    Ok(Exit::success_if(
+        results.iter().all(|result| result.troubles.is_empty()),
+    ))
 }

@@ -47,9 +47,11 @@ pub struct Args {
 impl Args {
     fn input(&self, programs: Both<&Program>) -> Result<String> {
         let beside = Some(self.reference.with_extension("in")).filter(|path| path.is_file());
-        let is_piped = [&self.reference, &self.object].iter().any(|path| files::is_standard(path));
-        let is_wanted =
-            !is_piped && (programs.reference.image.reads_input() || programs.object.image.reads_input());
+        let is_piped = [&self.reference, &self.object]
+            .iter()
+            .any(|path| files::is_standard(path));
+        let is_wanted = !is_piped
+            && (programs.reference.image.reads_input() || programs.object.image.reads_input());
         if self.running.input.is_none() {
             match &beside {
                 Some(path) => say(format!("note: the input is {}", path.display())),
@@ -59,21 +61,34 @@ impl Args {
                 None => {}
             }
         }
-        self.running.stored_input(beside.as_deref().or(is_wanted.then_some(Path::new("-"))))
+        self.running
+            .stored_input(beside.as_deref().or(is_wanted.then_some(Path::new("-"))))
     }
 }
 
 pub fn compare(args: &Args) -> Result<Exit> {
     if args.running.sanitize {
-        return Err(Failure::usage("`compare` does not take `--sanitize`; `run` does"));
+        return Err(Failure::usage(
+            "`compare` does not take `--sanitize`; `run` does",
+        ));
     }
     args.running.check_stdin([&args.reference, &args.object])?;
     files::reserve([&args.html])?;
     let object = args.loading.load(&args.object)?;
     // Two programs for the Toulouse machine are of one year.
-    let format = args.loading.format.filter(|_| object.code().dialect.has_subr());
-    let reference = Loading { format, ..args.loading.clone() }.load(&args.reference)?;
-    let programs = Both { reference: &reference, object: &object };
+    let format = args
+        .loading
+        .format
+        .filter(|_| object.code().dialect.has_subr());
+    let reference = Loading {
+        format,
+        ..args.loading.clone()
+    }
+    .load(&args.reference)?;
+    let programs = Both {
+        reference: &reference,
+        object: &object,
+    };
     let (input, options) = (args.input(programs)?, args.running.options());
     let comparison = inspect::compare(programs, &input, &options)?;
     summarise(&if args.json {
@@ -83,8 +98,9 @@ pub fn compare(args: &Args) -> Result<Exit> {
     })?;
     if let Some(path) = &args.html {
         let highlight = Highlight::of(&comparison, inspect::images(programs));
-        let from =
-            highlight.as_ref().map_or(1, |highlight| highlight.step.saturating_sub(STEPS_BEFORE).max(1));
+        let from = highlight.as_ref().map_or(1, |highlight| {
+            highlight.step.saturating_sub(STEPS_BEFORE).max(1)
+        });
         let found = &comparison.results.object;
         let options = RunOptions {
             max_steps: Some(found.steps + u64::from(!found.is_cut_short())),
@@ -97,7 +113,10 @@ pub fn compare(args: &Args) -> Result<Exit> {
             path,
             page::make(
                 session,
-                &Selection { steps: from..=u64::MAX, routines: None },
+                &Selection {
+                    steps: from..=u64::MAX,
+                    routines: None,
+                },
                 highlight,
                 loan.as_ref(),
             )?

@@ -31,8 +31,18 @@ const UNSHARED: [&str; 12] = [
     "seed",
     "without",
 ];
-const OF_THE_CLASS: [&str; 10] =
-    [WEIGHTS, "feedback", "jobs", "json", "csv", "html", "keep", "filter", "extension", "reference"];
+const OF_THE_CLASS: [&str; 10] = [
+    WEIGHTS,
+    "feedback",
+    "jobs",
+    "json",
+    "csv",
+    "html",
+    "keep",
+    "filter",
+    "extension",
+    "reference",
+];
 
 /// The words of each option, by its long name.
 type Layer = BTreeMap<String, Vec<OsString>>;
@@ -61,12 +71,18 @@ pub struct Origins {
 
 impl Origins {
     pub fn of(&self, option: &str) -> &Path {
-        if self.from_file.iter().any(|each| each == option) { &self.folder } else { Path::new("") }
+        if self.from_file.iter().any(|each| each == option) {
+            &self.folder
+        } else {
+            Path::new("")
+        }
     }
 }
 
 fn word(option: &str, value: impl Into<OsString>) -> OsString {
-    [format!("--{option}=").into(), value.into()].into_iter().collect()
+    [format!("--{option}=").into(), value.into()]
+        .into_iter()
+        .collect()
 }
 
 fn is_flag(arg: &Arg) -> bool {
@@ -75,7 +91,13 @@ fn is_flag(arg: &Arg) -> bool {
 
 /// The first line of clap's message.
 fn gist(error: &clap::Error) -> String {
-    error.to_string().lines().next().unwrap_or_default().trim_start_matches("error: ").into()
+    error
+        .to_string()
+        .lines()
+        .next()
+        .unwrap_or_default()
+        .trim_start_matches("error: ")
+        .into()
 }
 
 impl Config {
@@ -91,8 +113,12 @@ impl Config {
             let values = matches.get_raw(id).into_iter().flatten();
             match arg.get_long() {
                 None => operands.extend(values.map(OsString::from)),
-                Some(long) if is_flag(arg) => _ = typed.insert(long.into(), vec![format!("--{long}").into()]),
-                Some(long) => _ = typed.insert(long.into(), values.map(|value| word(long, value)).collect()),
+                Some(long) if is_flag(arg) => {
+                    _ = typed.insert(long.into(), vec![format!("--{long}").into()])
+                }
+                Some(long) => {
+                    _ = typed.insert(long.into(), values.map(|value| word(long, value)).collect())
+                }
             }
         }
         let mut config = Config {
@@ -106,7 +132,11 @@ impl Config {
         };
         let text = files::read_text(path)?;
         let table = DeTable::parse(&text).map_err(|error| {
-            config.failure(&text, error.span().map_or(0, |span| span.start), error.message())
+            config.failure(
+                &text,
+                error.span().map_or(0, |span| span.start),
+                error.message(),
+            )
         })?;
         config.general = config.layer(&text, table.get_ref(), false)?;
         if let Some(submissions) = table.get_ref().get(SUBMISSIONS) {
@@ -122,12 +152,18 @@ impl Config {
     }
 
     fn read_weights(&self, text: &str, table: &Spanned<DeValue<'_>>) -> Result<Weights> {
-        let misplaced = || self.failure(text, table.span().start, "expected a table, as in [weights]");
+        let misplaced = || {
+            self.failure(
+                text,
+                table.span().start,
+                "expected a table, as in [weights]",
+            )
+        };
         let weight = |(folder, value): (&Spanned<DeString<'_>>, &Spanned<DeValue<'_>>)| {
             let points = match value.get_ref() {
-                DeValue::Integer(number) => {
-                    i64::from_str_radix(number.as_str(), number.radix()).ok().map(|points| points as f64)
-                }
+                DeValue::Integer(number) => i64::from_str_radix(number.as_str(), number.radix())
+                    .ok()
+                    .map(|points| points as f64),
                 DeValue::Float(number) => number.as_str().parse().ok(),
                 _ => None,
             };
@@ -141,9 +177,15 @@ impl Config {
                     ),
                 )
             };
-            let points =
-                points.filter(|points: &f64| points.is_finite() && *points >= 0.0).ok_or_else(wrong)?;
-            Ok((name.trim_start_matches("./").trim_end_matches('/').to_owned(), points))
+            let points = points
+                .filter(|points: &f64| points.is_finite() && *points >= 0.0)
+                .ok_or_else(wrong)?;
+            Ok((
+                name.trim_start_matches("./")
+                    .trim_end_matches('/')
+                    .to_owned(),
+                points,
+            ))
         };
         table
             .get_ref()
@@ -164,21 +206,34 @@ impl Config {
         Failure::usage(format!("{}:{line}: {message}", self.path.display()))
     }
 
-    fn table<'v, 't>(&self, text: &str, value: &'v Spanned<DeValue<'t>>) -> Result<&'v DeTable<'t>> {
-        let misplaced =
-            || self.failure(text, value.span().start, "expected a table, as in [submissions.\"group 7\"]");
+    fn table<'v, 't>(
+        &self,
+        text: &str,
+        value: &'v Spanned<DeValue<'t>>,
+    ) -> Result<&'v DeTable<'t>> {
+        let misplaced = || {
+            self.failure(
+                text,
+                value.span().start,
+                "expected a table, as in [submissions.\"group 7\"]",
+            )
+        };
         value.get_ref().as_table().ok_or_else(misplaced)
     }
 
     fn layer(&self, text: &str, table: &DeTable<'_>, is_own: bool) -> Result<Layer> {
         let mut layer = Layer::new();
-        for (key, value) in
-            table.iter().filter(|(key, _)| is_own || ![SUBMISSIONS, WEIGHTS].contains(&&**key.get_ref()))
+        for (key, value) in table
+            .iter()
+            .filter(|(key, _)| is_own || ![SUBMISSIONS, WEIGHTS].contains(&&**key.get_ref()))
         {
-            let (name, fail) =
-                (key.get_ref().replace('_', "-"), |message| self.failure(text, key.span().start, message));
-            let arg =
-                self.command.get_arguments().find(|arg| arg.get_long() == Some(&name) && name != "config");
+            let (name, fail) = (key.get_ref().replace('_', "-"), |message| {
+                self.failure(text, key.span().start, message)
+            });
+            let arg = self
+                .command
+                .get_arguments()
+                .find(|arg| arg.get_long() == Some(&name) && name != "config");
             let arg = match arg {
                 _ if is_own && OF_THE_CLASS.contains(&name.as_str()) => {
                     return Err(fail(format!("`{name}` is the same for the whole class")));
@@ -186,7 +241,9 @@ impl Config {
                 Some(arg) => arg,
                 None if UNSHARED.contains(&name.as_str()) => continue,
                 None => {
-                    return Err(fail(format!("`{name}` is not an option; the keys are the long options")));
+                    return Err(fail(format!(
+                        "`{name}` is not an option; the keys are the long options"
+                    )));
                 }
             };
             let words = self.words(arg, &name, value.get_ref()).map_err(fail)?;
@@ -217,7 +274,9 @@ impl Config {
             DeValue::Integer(number) => vec![word(name, number.to_string())],
             DeValue::Float(number) => vec![word(name, number.to_string())],
             DeValue::Array(values) => {
-                let each = values.iter().map(|value| self.words(arg, name, value.get_ref()));
+                let each = values
+                    .iter()
+                    .map(|value| self.words(arg, name, value.get_ref()));
                 each.collect::<std::result::Result<Vec<_>, _>>()?.concat()
             }
             _ => return Err(format!("`{name}` takes a string or a number")),
@@ -232,17 +291,35 @@ impl Config {
     /// A submission's own options come first, then the command line's, and then the rest of the file.
     pub fn settle<A: clap::FromArgMatches>(&self, submission: Option<&str>) -> Result<Settled<A>> {
         let own = submission.and_then(|name| self.own.get(name));
-        let options: BTreeMap<_, _> =
-            self.general.iter().chain(&self.typed).chain(own.into_iter().flatten()).collect();
+        let options: BTreeMap<_, _> = self
+            .general
+            .iter()
+            .chain(&self.typed)
+            .chain(own.into_iter().flatten())
+            .collect();
         let is_from_file = |name: &&String| {
             !self.typed.contains_key(*name) || own.is_some_and(|own| own.contains_key(*name))
         };
-        let from_file = options.keys().copied().filter(is_from_file).cloned().collect();
-        let matches =
-            self.command.clone().try_get_matches_from(options.into_values().flatten().chain(&self.operands));
+        let from_file = options
+            .keys()
+            .copied()
+            .filter(is_from_file)
+            .cloned()
+            .collect();
+        let matches = self
+            .command
+            .clone()
+            .try_get_matches_from(options.into_values().flatten().chain(&self.operands));
         let args = matches.and_then(|matches| A::from_arg_matches(&matches));
-        let args =
-            args.map_err(|error| Failure::usage(format!("with {}: {}", self.path.display(), gist(&error))))?;
-        Ok(Settled { args, origins: Origins { folder: self.folder().into(), from_file } })
+        let args = args.map_err(|error| {
+            Failure::usage(format!("with {}: {}", self.path.display(), gist(&error)))
+        })?;
+        Ok(Settled {
+            args,
+            origins: Origins {
+                folder: self.folder().into(),
+                from_file,
+            },
+        })
     }
 }

@@ -57,20 +57,30 @@ pub fn diff(args: &Args) -> Result<Exit> {
     let found = discover(&args.paths, Sources::Ours)?;
     found.unreadable.iter().for_each(say);
     let programs = found.subjects.iter().flat_map(|subject| {
-        [&subject.program].into_iter().chain(&subject.rivals).map(move |path| (subject, path))
+        [&subject.program]
+            .into_iter()
+            .chain(&subject.rivals)
+            .map(move |path| (subject, path))
     });
     let programs: Vec<_> = programs.collect();
     if programs.is_empty() {
-        return Err(Failure::usage("no programs found: looked for .tri, .tasm and .tam files"));
+        return Err(Failure::usage(
+            "no programs found: looked for .tri, .tasm and .tam files",
+        ));
     }
     let bar = progress(programs.len());
     let results: Vec<Vec<(String, Result<Verdict>)>> = in_parallel(args.jobs, || {
-        let each = programs.par_iter().map(|&(subject, path)| match args.loading.load_quietly(path) {
-            Ok(program) => {
-                subject.cases.iter().map(|case| compare_case(args, &program, subject, case)).collect()
-            }
-            Err(failure) => vec![(path.display().to_string(), Err(failure))],
-        });
+        let each =
+            programs
+                .par_iter()
+                .map(|&(subject, path)| match args.loading.load_quietly(path) {
+                    Ok(program) => subject
+                        .cases
+                        .iter()
+                        .map(|case| compare_case(args, &program, subject, case))
+                        .collect(),
+                    Err(failure) => vec![(path.display().to_string(), Err(failure))],
+                });
         each.inspect(|_| bar.inc(1)).collect()
     })?;
     bar.finish_and_clear();
@@ -81,7 +91,11 @@ pub fn diff(args: &Args) -> Result<Exit> {
             Ok(Verdict::Agree(count)) => (agreed, steps) = (agreed + 1, steps + count),
             Ok(Verdict::Differ(report)) => {
                 differed += 1;
-                print(format!("{} {name}\n{}", palette().paint(Colour::Red, "DIFFER"), indented(&report)))?;
+                print(format!(
+                    "{} {name}\n{}",
+                    palette().paint(Colour::Red, "DIFFER"),
+                    indented(&report)
+                ))?;
             }
             Err(failure) => {
                 say(failure.message.lines().next().unwrap_or_default());
@@ -109,25 +123,54 @@ pub fn diff(args: &Args) -> Result<Exit> {
         ));
     }
     // A suite holds programs that must not compile; they matter only if there was nothing else.
-    let trouble = skipped.into_iter().filter(|&exit| exit != Exit::Rejected || agreed == 0);
-    let trouble = trouble.chain(found.unreadable.iter().map(|_| Exit::Usage)).max();
-    Ok(if differed > 0 { Exit::Failed } else { trouble.unwrap_or(Exit::Success) })
+    let trouble = skipped
+        .into_iter()
+        .filter(|&exit| exit != Exit::Rejected || agreed == 0);
+    let trouble = trouble
+        .chain(found.unreadable.iter().map(|_| Exit::Usage))
+        .max();
+    Ok(if differed > 0 {
+        Exit::Failed
+    } else {
+        trouble.unwrap_or(Exit::Success)
+    })
 }
 
-fn compare_case(args: &Args, program: &Program, subject: &Subject, case: &Case) -> (String, Result<Verdict>) {
+fn compare_case(
+    args: &Args,
+    program: &Program,
+    subject: &Subject,
+    case: &Case,
+) -> (String, Result<Verdict>) {
     let given = args.running.options();
     let options = RunOptions {
         max_steps: given.max_steps.or(Some(DEFAULT_STEPS)),
         max_output: given.max_output.or(Some(DEFAULT_OUTPUT)),
         ..given
     };
-    let engines = args.running.engine.as_ref().map_or(&NATIVE_ENGINES[..], std::slice::from_ref);
+    let engines = args
+        .running
+        .engine
+        .as_ref()
+        .map_or(&NATIVE_ENGINES[..], std::slice::from_ref);
     let file = subject.file(case, Role::Input);
     let name = format!(
         "{}{}",
         program.image.name,
-        file.as_ref().map_or(String::new(), |file| format!(" < {}", file.display()))
+        file.as_ref()
+            .map_or(String::new(), |file| format!(" < {}", file.display()))
     );
     let input = args.running.stored_input(file.as_deref());
-    (name, input.and_then(|input| Ok(compare(program, &input.into(), &options, engines, run_engine)?)))
+    (
+        name,
+        input.and_then(|input| {
+            Ok(compare(
+                program,
+                &input.into(),
+                &options,
+                engines,
+                run_engine,
+            )?)
+        }),
+    )
 }

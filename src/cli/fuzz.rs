@@ -90,9 +90,13 @@ fn settle<A: clap::Args + clap::FromArgMatches>(
     shared: fn(&mut A) -> &mut Shared,
 ) -> Result<A> {
     if let Some(name) = unused.iter().find(|name| matches.contains_id(name)) {
-        return Err(Failure::usage(format!("`--{name}` is not an option of this command")));
+        return Err(Failure::usage(format!(
+            "`--{name}` is not an option of this command"
+        )));
     }
-    let Some(path) = shared(&mut args).config.clone() else { return Ok(args) };
+    let Some(path) = shared(&mut args).config.clone() else {
+        return Ok(args);
+    };
     let Settled::<A> { mut args, origins } = Config::read::<A>(&path, matches)?.settle(None)?;
     shared(&mut args).anchor(&origins)?;
     Ok(args)
@@ -106,40 +110,79 @@ fn with_examiner<T: Send>(
     bar: ProgressBar,
     work: impl FnOnce(&Examiner<'_>) -> Result<T> + Send,
 ) -> Result<T> {
-    let command = shared.compiler.as_ref().filter(|command| !command.mentions("{dir}"));
-    let command = command.ok_or_else(|| Failure::usage("`--compiler` is needed, with {src} and no {dir}"))?;
+    let command = shared
+        .compiler
+        .as_ref()
+        .filter(|command| !command.mentions("{dir}"));
+    let command =
+        command.ok_or_else(|| Failure::usage("`--compiler` is needed, with {src} and no {dir}"))?;
     signals::catch();
     let (jvms, suite) = (bar.suspend(|| shared.jvms()), Suite::default());
-    let reference = shared.reference.as_ref().map(|command| shared.toolchain(command, None));
-    let examiner =
-        Examiner::new(shared.toolchain(command, jvms.as_ref()), reference, &suite, rules, file_name, &bar);
+    let reference = shared
+        .reference
+        .as_ref()
+        .map(|command| shared.toolchain(command, None));
+    let examiner = Examiner::new(
+        shared.toolchain(command, jvms.as_ref()),
+        reference,
+        &suite,
+        rules,
+        file_name,
+        &bar,
+    );
     let done = in_parallel(shared.jobs, || work(&examiner));
     bar.finish_and_clear();
     done?
 }
 
 fn command_line(name: &str, own: impl IntoIterator<Item = String>, rules: &Rules) -> String {
-    let shared = rules.suite_arguments.iter().chain(&rules.machine_arguments).cloned();
-    let words = ["tam".into(), name.into()].into_iter().chain(own).chain(shared);
-    words.chain(rules.sanitize.then(|| "--sanitize".into())).collect::<Vec<String>>().join(" ")
+    let shared = rules
+        .suite_arguments
+        .iter()
+        .chain(&rules.machine_arguments)
+        .cloned();
+    let words = ["tam".into(), name.into()]
+        .into_iter()
+        .chain(own)
+        .chain(shared);
+    words
+        .chain(rules.sanitize.then(|| "--sanitize".into()))
+        .collect::<Vec<String>>()
+        .join(" ")
 }
 
 pub fn fuzz(args: FuzzArgs, matches: &ArgMatches) -> Result<Exit> {
-    let args = settle(args, matches, &["csv", "extension", "input"], |args| &mut args.shared)?;
-    let (began, shared) = (Instant::now(), &args.shared);
-    let rules = Rules { fail_fast: args.fail_fast, ..shared.rules() };
-    let plan = args.generating.plan(args.count, rules.loading.word);
-    shared.keep.iter().try_for_each(|folder| cases::make_folder(folder).map(drop))?;
-    let campaign = Campaign::new(plan, &shared.filter)?;
-    let mut results = with_examiner(shared, &rules, "test.tri", progress(campaign.programs()), |examiner| {
-        campaign.run(examiner)
+    let args = settle(args, matches, &["csv", "extension", "input"], |args| {
+        &mut args.shared
     })?;
+    let (began, shared) = (Instant::now(), &args.shared);
+    let rules = Rules {
+        fail_fast: args.fail_fast,
+        ..shared.rules()
+    };
+    let plan = args.generating.plan(args.count, rules.loading.word);
+    shared
+        .keep
+        .iter()
+        .try_for_each(|folder| cases::make_folder(folder).map(drop))?;
+    let campaign = Campaign::new(plan, &shared.filter)?;
+    let mut results = with_examiner(
+        shared,
+        &rules,
+        "test.tri",
+        progress(campaign.programs()),
+        |examiner| campaign.run(examiner),
+    )?;
     for finding in &mut results.findings {
         finding.command = match &shared.keep {
             Some(folder) => command_line("test", [typed(&cases::keep(folder, finding)?)], &rules),
             None => command_line(
                 "fuzz",
-                finding.origin.arguments().into_iter().chain([option("filter", &finding.origin.name)]),
+                finding
+                    .origin
+                    .arguments()
+                    .into_iter()
+                    .chain([option("filter", &finding.origin.name)]),
                 &rules,
             ),
         };
@@ -149,42 +192,73 @@ pub fn fuzz(args: FuzzArgs, matches: &ArgMatches) -> Result<Exit> {
     } else {
         report::text(&results, began.elapsed(), palette())
     })?;
-    Ok(Exit::success_if(results.findings.is_empty() && results.problems.is_empty()))
+    Ok(Exit::success_if(
+        results.findings.is_empty() && results.problems.is_empty(),
+    ))
 }
 
 pub fn reduce(args: ReduceArgs, matches: &ArgMatches) -> Result<Exit> {
-    let args = settle(args, matches, &["csv", "extension", "filter", "keep"], |args| &mut args.shared)?;
+    let args = settle(
+        args,
+        matches,
+        &["csv", "extension", "filter", "keep"],
+        |args| &mut args.shared,
+    )?;
     let (shared, rules, file) = (&args.shared, args.shared.rules(), &args.file);
     let output = args.output.clone().filter(|path| !files::is_standard(path));
     let beside = |path: &Path| path.with_extension("in");
-    let input_file = rules.input.clone().or(Some(beside(file)).filter(|path| path.is_file()));
-    let outputs = [output.clone(), output.as_deref().map(beside).filter(|_| input_file.is_some())];
+    let input_file = rules
+        .input
+        .clone()
+        .or(Some(beside(file)).filter(|path| path.is_file()));
+    let outputs = [
+        output.clone(),
+        output
+            .as_deref()
+            .map(beside)
+            .filter(|_| input_file.is_some()),
+    ];
     files::reserve(&outputs)?;
     files::check_writable(outputs.iter().flatten())?;
     shared.protect_inputs()?;
     let source = text::decode_owned(files::read_program(file)?);
-    let input = input_file.as_deref().map_or(Ok(String::new()), files::read_text)?;
+    let input = input_file
+        .as_deref()
+        .map_or(Ok(String::new()), files::read_text)?;
     let name = file
         .file_name()
         .filter(|_| !files::is_standard(file))
         .map_or("test.tri".into(), |name| name.to_string_lossy());
     let lines = source.lines().count();
     let bar = progress(0).with_style(indicatif::ProgressStyle::default_spinner());
-    let Some(finding) =
-        with_examiner(shared, &rules, &name, bar, |examiner| own::reduce(examiner, (source, input)))?
+    let Some(finding) = with_examiner(shared, &rules, &name, bar, |examiner| {
+        own::reduce(examiner, (source, input))
+    })?
     else {
-        say(format!("tam: the compiler gets {} right, so there is nothing to reduce", file.display()));
+        say(format!(
+            "tam: the compiler gets {} right, so there is nothing to reduce",
+            file.display()
+        ));
         return Ok(Exit::Failed);
     };
     let case = &finding.case;
     for (path, text) in outputs.iter().zip([&case.source, &case.input]) {
-        path.iter().try_for_each(|path| files::write(path, text.as_bytes()))?;
+        path.iter()
+            .try_for_each(|path| files::write(path, text.as_bytes()))?;
     }
     if shared.json {
         return print(format!("{}\n", report::finding_json(&finding))).map(|()| Exit::Success);
     }
     if output.is_none() {
-        print(format_args!("{}{}", case.source, if case.source.ends_with('\n') { "" } else { "\n" }))?;
+        print(format_args!(
+            "{}{}",
+            case.source,
+            if case.source.ends_with('\n') {
+                ""
+            } else {
+                "\n"
+            }
+        ))?;
     }
     let account = report::account(&finding, palette());
     say(format!(

@@ -41,13 +41,22 @@ pub struct Args {
 pub fn generate(args: &Args) -> Result<Exit> {
     let (plan, folder) = (args.generating.plan(args.count, args.word), &args.folder);
     if cases::make_folder(folder)?.next().is_some() {
-        return Err(files::failure("write a suite in", folder, "it is not empty"));
+        return Err(files::failure(
+            "write a suite in",
+            folder,
+            "it is not empty",
+        ));
     }
     signals::catch();
     let basics = plan.basics();
     let bar = progress(basics.len() + args.count as usize);
-    let random = (1..=args.count).into_par_iter().map(|number| plan.random(number));
-    let all = basics.par_iter().map(|(_, named)| named.clone()).chain(random);
+    let random = (1..=args.count)
+        .into_par_iter()
+        .map(|number| plan.random(number));
+    let all = basics
+        .par_iter()
+        .map(|(_, named)| named.clone())
+        .chain(random);
     let write = || {
         all.try_for_each(|named| {
             signals::check()
@@ -58,6 +67,13 @@ pub fn generate(args: &Args) -> Result<Exit> {
     let written = in_parallel(args.jobs, write);
     bar.finish_and_clear();
     written??;
-    let (basic, random) = (counted(basics.len(), "basic program"), counted(args.count, "random one"));
-    print(format!("wrote {basic} and {random} in {}\n", folder.display())).map(|()| Exit::Success)
+    let (basic, random) = (
+        counted(basics.len(), "basic program"),
+        counted(args.count, "random one"),
+    );
+    print(format!(
+        "wrote {basic} and {random} in {}\n",
+        folder.display()
+    ))
+    .map(|()| Exit::Success)
 }

@@ -69,24 +69,47 @@ struct Terms {
 impl Terms {
     fn new(Settled { mut args, origins }: Settled<Args>) -> Result<Terms> {
         args.shared.anchor(&origins)?;
-        let (origin, timeout) = (origins.of("build").into(), args.build_timeout.unwrap_or(BUILD_TIME));
-        let build = args.build.clone().map(|text| Build { text, origin, timeout });
+        let (origin, timeout) = (
+            origins.of("build").into(),
+            args.build_timeout.unwrap_or(BUILD_TIME),
+        );
+        let build = args.build.clone().map(|text| Build {
+            text,
+            origin,
+            timeout,
+        });
         build.iter().try_for_each(Build::check)?;
         let mut rules = args.shared.rules();
-        rules.suite_arguments.extend(build.iter().map(|build| option("build", &build.spelt())));
         rules
             .suite_arguments
-            .extend(args.build_timeout.map(|time| format!("--build-timeout={}s", time.as_secs_f64())));
-        Ok(Terms { args, rules, build, jvms: None })
+            .extend(build.iter().map(|build| option("build", &build.spelt())));
+        rules.suite_arguments.extend(
+            args.build_timeout
+                .map(|time| format!("--build-timeout={}s", time.as_secs_f64())),
+        );
+        Ok(Terms {
+            args,
+            rules,
+            build,
+            jvms: None,
+        })
     }
 
     fn entrant<'a>(&'a self, submission: &'a Submission) -> Result<Entrant<'a>> {
         let missing = || {
-            Failure::usage(format!("`mark` needs `--compiler`, and there is none for {}", submission.name))
+            Failure::usage(format!(
+                "`mark` needs `--compiler`, and there is none for {}",
+                submission.name
+            ))
         };
         let command = self.args.shared.compiler.as_ref().ok_or_else(missing)?;
         let toolchain = self.args.shared.toolchain(command, self.jvms.as_ref());
-        Ok(Entrant { submission, rules: &self.rules, toolchain, build: self.build.as_ref() })
+        Ok(Entrant {
+            submission,
+            rules: &self.rules,
+            toolchain,
+            build: self.build.as_ref(),
+        })
     }
 }
 
@@ -100,8 +123,15 @@ struct Course {
 impl Course {
     fn new(args: Args, matches: &ArgMatches, submissions: &[Submission]) -> Result<Course> {
         let Some(path) = &args.shared.config else {
-            let general = Terms::new(Settled { args, origins: Origins::default() })?;
-            return Ok(Course { general, own: BTreeMap::new(), weights: Weights::default() });
+            let general = Terms::new(Settled {
+                args,
+                origins: Origins::default(),
+            })?;
+            return Ok(Course {
+                general,
+                own: BTreeMap::new(),
+                weights: Weights::default(),
+            });
         };
         let (config, mut own) = (Config::read::<Args>(path, matches)?, BTreeMap::new());
         for name in config.exceptions() {
@@ -114,15 +144,25 @@ impl Course {
                 )));
             }
         }
-        Ok(Course { general: Terms::new(config.settle(None)?)?, own, weights: config.weights })
+        Ok(Course {
+            general: Terms::new(config.settle(None)?)?,
+            own,
+            weights: config.weights,
+        })
     }
 
     fn entrants<'a>(&'a self, submissions: &'a [Submission]) -> Result<Vec<Entrant<'a>>> {
-        let terms = |submission: &Submission| self.own.get(&submission.name).unwrap_or(&self.general);
-        let entrants: Vec<_> =
-            submissions.iter().map(|each| terms(each).entrant(each)).collect::<Result<_>>()?;
+        let terms =
+            |submission: &Submission| self.own.get(&submission.name).unwrap_or(&self.general);
+        let entrants: Vec<_> = submissions
+            .iter()
+            .map(|each| terms(each).entrant(each))
+            .collect::<Result<_>>()?;
         let mut seen = HashSet::new();
-        for Entrant { toolchain, rules, .. } in &entrants {
+        for Entrant {
+            toolchain, rules, ..
+        } in &entrants
+        {
             let commands = || [toolchain.command].into_iter().chain(&rules.interpreter);
             let words: Vec<_> = commands().map(|command| command.words()).collect();
             if !commands().any(|command| command.mentions("{dir}")) && !seen.insert(words) {
@@ -136,7 +176,11 @@ impl Course {
 }
 
 fn case_names(subjects: &[Subject]) -> Vec<&str> {
-    subjects.iter().flat_map(|subject| &subject.cases).map(|case| case.name.as_str()).collect()
+    subjects
+        .iter()
+        .flat_map(|subject| &subject.cases)
+        .map(|case| case.name.as_str())
+        .collect()
 }
 
 pub fn mark(args: Args, matches: &ArgMatches) -> Result<Exit> {
@@ -152,19 +196,40 @@ pub fn mark(args: Args, matches: &ArgMatches) -> Result<Exit> {
     let (entrants, args) = (course.entrants(&submissions)?, &course.general.args);
     let (shared, roots) = (&args.shared, std::slice::from_ref(&args.cases));
     files::reserve([&args.html, &shared.csv])?;
-    course.own.values().try_for_each(|terms| terms.args.shared.protect_inputs())?;
-    submissions.iter().try_for_each(|submission| files::protect(&submission.path))?;
+    course
+        .own
+        .values()
+        .try_for_each(|terms| terms.args.shared.protect_inputs())?;
+    submissions
+        .iter()
+        .try_for_each(|submission| files::protect(&submission.path))?;
     let suite = shared.suite(roots, (1, 1), Purpose::Marking)?;
-    let destinations = Destinations { roots, suite: &suite, submissions: &submissions };
+    let destinations = Destinations {
+        roots,
+        suite: &suite,
+        submissions: &submissions,
+    };
     destinations.check_reports(args.html.iter().chain(&shared.csv))?;
     if let Some(keep) = &shared.keep {
-        destinations
-            .check_keep(keep, &submissions.iter().map(|each| each.kept_in(keep)).collect::<Vec<_>>())?;
+        destinations.check_keep(
+            keep,
+            &submissions
+                .iter()
+                .map(|each| each.kept_in(keep))
+                .collect::<Vec<_>>(),
+        )?;
     }
-    args.feedback.iter().try_for_each(|folder| destinations.check_feedback(folder))?;
+    args.feedback
+        .iter()
+        .try_for_each(|folder| destinations.check_feedback(folder))?;
     let (chosen, all) = (case_names(&suite.chosen), case_names(&suite.all));
-    let (folders, unweighted) = (course.weights.folders(&chosen, &all), course.weights.notes(&all));
-    unweighted.iter().for_each(|note| say(harmless(&format!("note: {note}"))));
+    let (folders, unweighted) = (
+        course.weights.folders(&chosen, &all),
+        course.weights.notes(&all),
+    );
+    unweighted
+        .iter()
+        .for_each(|note| say(harmless(&format!("note: {note}"))));
     let reference = shared.reference(&suite, &course.general.rules)?;
     let bar = progress(suite.cases() * submissions.len());
     let marking = Marking {
@@ -181,10 +246,24 @@ pub fn mark(args: Args, matches: &ArgMatches) -> Result<Exit> {
     let marked = marked??;
 
     let notes = [&suite.notes[..], &unweighted].concat();
-    let sheet = Sheet { submissions: &marked, folders: &folders, problems: &suite.problems, notes: &notes };
-    summarise(&if shared.json { sheet.json() } else { sheet.text(palette()) })?;
+    let sheet = Sheet {
+        submissions: &marked,
+        folders: &folders,
+        problems: &suite.problems,
+        notes: &notes,
+    };
+    summarise(&if shared.json {
+        sheet.json()
+    } else {
+        sheet.text(palette())
+    })?;
     if let Some(path) = &shared.csv {
-        files::write(path, &sheet.csv().map_err(|error| files::failure("write", path, error))?)?;
+        files::write(
+            path,
+            &sheet
+                .csv()
+                .map_err(|error| files::failure("write", path, error))?,
+        )?;
     }
     if let Some(path) = &args.html {
         files::write(path, page::html(&sheet).as_bytes())?;
@@ -192,10 +271,16 @@ pub fn mark(args: Args, matches: &ArgMatches) -> Result<Exit> {
     if let Some(folder) = &args.feedback {
         std::fs::create_dir_all(folder).map_err(|error| files::failure("make", folder, error))?;
         for each in &marked {
-            files::write(&feedback::path(folder, &each.name), feedback::text(each, &folders).as_bytes())?;
+            files::write(
+                &feedback::path(folder, &each.name),
+                feedback::text(each, &folders).as_bytes(),
+            )?;
         }
     }
     Ok(Exit::success_if(
-        suite.problems.is_empty() && marked.iter().all(|each| each.passed() == each.results.len()),
+        suite.problems.is_empty()
+            && marked
+                .iter()
+                .all(|each| each.passed() == each.results.len()),
     ))
 }

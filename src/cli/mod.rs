@@ -100,10 +100,17 @@ fn parse() -> (Command, ArgMatches) {
         {
             let tip = format!("to run a program, type `tam run {word}`");
             error.remove(ContextKind::SuggestedSubcommand);
-            error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
+            error.insert(
+                ContextKind::Suggested,
+                ContextValue::StyledStrs(vec![tip.into()]),
+            );
         }
         // At a terminal it comes in colour, and no write can be refused.
-        if if error.use_stderr() { io::stderr().is_terminal() } else { io::stdout().is_terminal() } {
+        if if error.use_stderr() {
+            io::stderr().is_terminal()
+        } else {
+            io::stdout().is_terminal()
+        } {
             error.exit()
         }
         let text = error.render().to_string();

@@ -67,8 +67,16 @@ impl Loading {
 
     /// The outer failure is that of reading the file.
     pub fn try_load(&self, path: &Path) -> Result<std::result::Result<Program, LoadError>> {
-        let name = if files::is_standard(path) { "<stdin>".into() } else { path.to_string_lossy() };
-        Ok(Program::load(&name, &files::read_program(path)?, self.options()))
+        let name = if files::is_standard(path) {
+            "<stdin>".into()
+        } else {
+            path.to_string_lossy()
+        };
+        Ok(Program::load(
+            &name,
+            &files::read_program(path)?,
+            self.options(),
+        ))
     }
 
     pub fn load_quietly(&self, path: &Path) -> Result<Program> {
@@ -77,25 +85,40 @@ impl Loading {
 
     /// Prints the warnings too.
     pub fn load(&self, path: &Path) -> Result<Program> {
-        self.load_quietly(path).inspect(|program| program.warnings().iter().for_each(terminal::say))
+        self.load_quietly(path)
+            .inspect(|program| program.warnings().iter().for_each(terminal::say))
     }
 
     /// The options that differ from the defaults, as they would be typed.
     pub fn arguments(&self) -> Vec<String> {
-        let format = self.format.map(|format| format!("--format={}", Kind::of(format).name()));
-        let word = (self.word != WordSize::default()).then(|| format!("--word={}", word_name(self.word)));
-        [format, word, self.optimize.then(|| "-O".into())].into_iter().flatten().collect()
+        let format = self
+            .format
+            .map(|format| format!("--format={}", Kind::of(format).name()));
+        let word =
+            (self.word != WordSize::default()).then(|| format!("--word={}", word_name(self.word)));
+        [format, word, self.optimize.then(|| "-O".into())]
+            .into_iter()
+            .flatten()
+            .collect()
     }
 }
 
 impl Running {
     /// `None` for standard input.
     pub fn input_file(&self) -> Option<&Path> {
-        self.input.as_deref().filter(|path| !files::is_standard(path))
+        self.input
+            .as_deref()
+            .filter(|path| !files::is_standard(path))
     }
 
     pub fn options(&self) -> RunOptions {
-        let Running { memory, max_steps, timeout, max_output, .. } = *self;
+        let Running {
+            memory,
+            max_steps,
+            timeout,
+            max_output,
+            ..
+        } = *self;
         RunOptions {
             engine: self.engine.unwrap_or_default(),
             memory,
@@ -109,7 +132,8 @@ impl Running {
     /// The options for the machine and for steps, as they would be typed.
     pub fn arguments(&self) -> Vec<String> {
         let options = [
-            self.engine.map(|engine| format!("--engine={}", engine.name())),
+            self.engine
+                .map(|engine| format!("--engine={}", engine.name())),
             self.memory.map(|words| format!("--memory={words}")),
             self.max_steps.map(|steps| format!("--max-steps={steps}")),
         ];
@@ -117,14 +141,27 @@ impl Running {
     }
 
     /// Standard input cannot be both a program and its input.
-    pub fn check_stdin<'a>(&'a self, programs: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
-        let readers = programs.into_iter().chain(&self.input).filter(|path| files::is_standard(path));
-        if readers.count() > 1 { Err(Failure::usage("only one input can be `-`")) } else { Ok(()) }
+    pub fn check_stdin<'a>(
+        &'a self,
+        programs: impl IntoIterator<Item = &'a PathBuf>,
+    ) -> Result<()> {
+        let readers = programs
+            .into_iter()
+            .chain(&self.input)
+            .filter(|path| files::is_standard(path));
+        if readers.count() > 1 {
+            Err(Failure::usage("only one input can be `-`"))
+        } else {
+            Ok(())
+        }
     }
 
     /// The input of a program that is run several times: `--input`, or else its `.in` file, or else nothing.
     pub fn stored_input(&self, beside: Option<&Path>) -> Result<String> {
-        self.input.as_deref().or(beside).map_or(Ok(String::new()), files::read_text)
+        self.input
+            .as_deref()
+            .or(beside)
+            .map_or(Ok(String::new()), files::read_text)
     }
 }
 
@@ -139,7 +176,11 @@ pub fn choice<T: Copy + Send + Sync + 'static>(
 ) -> impl TypedValueParser<Value = T> {
     let values: Vec<T> = values.into_iter().collect();
     PossibleValuesParser::new(values.iter().map(|&value| name(value))).try_map(move |given| {
-        values.iter().copied().find(|&value| name(value) == given).ok_or("not a possible value")
+        values
+            .iter()
+            .copied()
+            .find(|&value| name(value) == given)
+            .ok_or("not a possible value")
     })
 }
 
@@ -171,29 +212,52 @@ impl Generating {
 }
 
 pub fn writable_format() -> impl TypedValueParser<Value = ObjectFormat> {
-    choice(ObjectFormat::ALL.into_iter().filter(|&format| format != ObjectFormat::Headed), ObjectFormat::name)
+    choice(
+        ObjectFormat::ALL
+            .into_iter()
+            .filter(|&format| format != ObjectFormat::Headed),
+        ObjectFormat::name,
+    )
 }
 
 fn size(text: &str) -> std::result::Result<u64, &'static str> {
     let digits = text.trim_end_matches(['K', 'M', 'G', 'k', 'm', 'g']);
-    let power =
-        ["", "K", "M", "G"].iter().position(|suffix| suffix.eq_ignore_ascii_case(&text[digits.len()..]));
-    let number =
-        power.and_then(|power| digits.replace('_', "").parse::<u64>().ok()?.checked_mul(1 << (10 * power)));
+    let power = ["", "K", "M", "G"]
+        .iter()
+        .position(|suffix| suffix.eq_ignore_ascii_case(&text[digits.len()..]));
+    let number = power.and_then(|power| {
+        digits
+            .replace('_', "")
+            .parse::<u64>()
+            .ok()?
+            .checked_mul(1 << (10 * power))
+    });
     number.ok_or("expected a whole number, with K, M or G for powers of 1024")
 }
 
 fn memory(text: &str) -> std::result::Result<u32, &'static str> {
-    let words = u32::try_from(size(text)?).ok().filter(|words| (1..=MAX_WORDS).contains(words));
+    let words = u32::try_from(size(text)?)
+        .ok()
+        .filter(|words| (1..=MAX_WORDS).contains(words));
     words.ok_or("a store has from 1 word to 1G (2^30) words")
 }
 
 pub fn duration(text: &str) -> std::result::Result<Duration, &'static str> {
     let number = text.trim_end_matches(char::is_alphabetic);
-    let units = [("", 1.0), ("s", 1.0), ("ms", 1e-3), ("m", 60.0), ("min", 60.0), ("h", 3600.0)];
-    let seconds =
-        units.iter().find(|(unit, _)| *unit == &text[number.len()..]).zip(number.parse::<f64>().ok());
-    let duration = seconds.and_then(|((_, scale), number)| Duration::try_from_secs_f64(number * scale).ok());
+    let units = [
+        ("", 1.0),
+        ("s", 1.0),
+        ("ms", 1e-3),
+        ("m", 60.0),
+        ("min", 60.0),
+        ("h", 3600.0),
+    ];
+    let seconds = units
+        .iter()
+        .find(|(unit, _)| *unit == &text[number.len()..])
+        .zip(number.parse::<f64>().ok());
+    let duration =
+        seconds.and_then(|((_, scale), number)| Duration::try_from_secs_f64(number * scale).ok());
     duration.ok_or("expected a time such as 2s, 500ms or 1m")
 }
 
@@ -203,10 +267,24 @@ mod tests {
 
     #[test]
     fn sizes_and_times_take_units() {
-        assert_eq!([size("12"), size("2k"), size("512M")], [Ok(12), Ok(2048), Ok(512 << 20)]);
-        assert!(["", "K", "1KK", "-1", "1.5M", "99999999999999G"].iter().all(|text| size(text).is_err()));
+        assert_eq!(
+            [size("12"), size("2k"), size("512M")],
+            [Ok(12), Ok(2048), Ok(512 << 20)]
+        );
+        assert!(
+            ["", "K", "1KK", "-1", "1.5M", "99999999999999G"]
+                .iter()
+                .all(|text| size(text).is_err())
+        );
         assert!(memory("1G").is_ok() && memory("2G").is_err() && memory("0").is_err());
-        assert_eq!([duration("1.5"), duration("20ms")], [1500, 20].map(|ms| Ok(Duration::from_millis(ms))));
-        assert!(["s", "-1s", "1e999", "2 weeks", "NaN"].iter().all(|text| duration(text).is_err()));
+        assert_eq!(
+            [duration("1.5"), duration("20ms")],
+            [1500, 20].map(|ms| Ok(Duration::from_millis(ms)))
+        );
+        assert!(
+            ["s", "-1s", "1e999", "2 weeks", "NaN"]
+                .iter()
+                .all(|text| duration(text).is_err())
+        );
     }
 }

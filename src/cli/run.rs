@@ -57,8 +57,13 @@ pub fn input(running: &Running, mode: InputMode) -> Result<Box<dyn Read>> {
         (Some(path), InputMode::Text) => Box::new(io::Cursor::new(files::read_text(path)?)),
         (Some(path), InputMode::Bytes) => Box::new(io::Cursor::new(files::read_input(path)?)),
         (None, _) => {
-            let deadline = running.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
-            Box::new(Stdin::new(Alarm { deadline, interrupt: Some(&signals::CAUGHT) }))
+            let deadline = running
+                .timeout
+                .and_then(|timeout| Instant::now().checked_add(timeout));
+            Box::new(Stdin::new(Alarm {
+                deadline,
+                interrupt: Some(&signals::CAUGHT),
+            }))
         }
     })
 }
@@ -68,7 +73,11 @@ impl Args {
     fn path(&self) -> PathBuf {
         let path = self.file.clone().unwrap_or("obj.tam".into());
         let completed = path.with_added_extension("tam");
-        if self.compat && !path.is_file() && completed.is_file() { completed } else { path }
+        if self.compat && !path.is_file() && completed.is_file() {
+            completed
+        } else {
+            path
+        }
     }
 
     /// Scripts capture the original's standard error too, so under `--compat` only a person is told.
@@ -79,16 +88,30 @@ impl Args {
     }
 
     fn report(&self, json: serde_json::Value) -> Result<()> {
-        self.report.as_ref().map_or(Ok(()), |file| files::write(file, format!("{json}\n").as_bytes()))
+        self.report.as_ref().map_or(Ok(()), |file| {
+            files::write(file, format!("{json}\n").as_bytes())
+        })
     }
 
     fn load(&self) -> Result<Program> {
-        let is_runtam = self.compat && matches!(self.loading.format.map(Kind::of), Some(Kind::Toulouse(_)));
-        let unreadable =
-            |failure: Failure| if is_runtam { Failure { exit: Exit::Failed, ..failure } } else { failure };
+        let is_runtam =
+            self.compat && matches!(self.loading.format.map(Kind::of), Some(Kind::Toulouse(_)));
+        let unreadable = |failure: Failure| {
+            if is_runtam {
+                Failure {
+                    exit: Exit::Failed,
+                    ..failure
+                }
+            } else {
+                failure
+            }
+        };
         let error = match self.loading.try_load(&self.path()).map_err(unreadable)? {
             Ok(program) => {
-                program.warnings().iter().for_each(|warning| self.tell(warning));
+                program
+                    .warnings()
+                    .iter()
+                    .for_each(|warning| self.tell(warning));
                 return Ok(program);
             }
             Err(error) => error,
@@ -99,7 +122,10 @@ impl Args {
             Some(refusal) => {
                 self.tell(error);
                 print(compat::as_java_prints(&refusal))?;
-                Err(Failure { exit: Exit::Failed, message: String::new() })
+                Err(Failure {
+                    exit: Exit::Failed,
+                    message: String::new(),
+                })
             }
             None => Err(error.into()),
         }
@@ -107,7 +133,11 @@ impl Args {
 
     fn console(&self, original: Option<Original>) -> Result<Console<'static>> {
         let mode = original.map_or(InputMode::Text, Original::input_mode);
-        let flushing = if io::stdout().is_terminal() { Flushing::ByLine } else { Flushing::WhenFull };
+        let flushing = if io::stdout().is_terminal() {
+            Flushing::ByLine
+        } else {
+            Flushing::WhenFull
+        };
         let prompts = match original {
             Some(_) => Prompts::InOutput,
             None if self.running.input.is_none() && io::stdin().is_terminal() => {
@@ -118,14 +148,20 @@ impl Args {
         let mut console = Console::new(input(&self.running, mode)?, mode, streams::stdout());
         let file = self.running.input_file().unwrap_or("/dev/stdin".as_ref());
         console.input_length = file.metadata().map_or(0, |file| file.len());
-        Ok(console.flushing(flushing).with_system_line_ends(original.is_some()).prompting(prompts))
+        Ok(console
+            .flushing(flushing)
+            .with_system_line_ends(original.is_some())
+            .prompting(prompts))
     }
 }
 
 pub fn run(args: &Args) -> Result<Exit> {
     args.running.check_stdin(&args.file)?;
     files::reserve([&args.report])?;
-    args.running.input.iter().try_for_each(|input| files::protect(input))?;
+    args.running
+        .input
+        .iter()
+        .try_for_each(|input| files::protect(input))?;
     let program = args.load()?;
     let original = args.compat.then(|| Original::of(program.code().dialect));
     let mut options = args.running.options();
@@ -134,7 +170,9 @@ pub fn run(args: &Args) -> Result<Exit> {
     let console = args.console(original)?;
     signals::catch();
     let mut machine = program.machine(console.interrupted_by(signals::flag()), &options)?;
-    original.map_or(Ok(()), |original| print(compat::as_java_prints(original.banner())))?;
+    original.map_or(Ok(()), |original| {
+        print(compat::as_java_prints(original.banner()))
+    })?;
 
     let mut profiler = args.profile.then(Profiler::default);
     let ending = if args.profile || args.running.sanitize {
@@ -145,7 +183,11 @@ pub fn run(args: &Args) -> Result<Exit> {
             .ok_or_else(|| Failure::usage("the run ended early"))?
     } else {
         let mut log = |event: Event<'_>| log_line(&program, &event).into_iter().for_each(say);
-        program.execute(&mut machine, &options, args.jit_log.then_some(&mut log as _))?
+        program.execute(
+            &mut machine,
+            &options,
+            args.jit_log.then_some(&mut log as _),
+        )?
     };
 
     let outcome = program.outcome(&machine, &ending);
@@ -155,12 +197,18 @@ pub fn run(args: &Args) -> Result<Exit> {
         && ending.stop != Stop::Io(Stream::Output, io::ErrorKind::BrokenPipe)
     {
         // The original has no words for a limit, and a run must not end with none.
-        if last_words.is_some() { args.tell(explanation) } else { say(explanation) }
+        if last_words.is_some() {
+            args.tell(explanation)
+        } else {
+            say(explanation)
+        }
     }
     explain::odd_halt(&program.image, &outcome)
         .iter()
         .for_each(|note| args.tell(format!("{}: {note}", program.image.name)));
-    profiler.into_iter().for_each(|profiler| say(profile_table(&program, &profiler.finish())));
+    profiler
+        .into_iter()
+        .for_each(|profiler| say(profile_table(&program, &profiler.finish())));
     args.report(report_of(&outcome, ending.jit))?;
     match last_words {
         Some((ending, exit)) => print(compat::as_java_prints(&ending)).map(|()| exit),
@@ -194,10 +242,15 @@ pub fn place(program: &Program, at: CodeAddress) -> String {
     let routine = program
         .jit
         .routine_around(at)
-        .map_or("main program".into(), |entry| program.image.routine_name(entry));
+        .map_or("main program".into(), |entry| {
+            program.image.routine_name(entry)
+        });
     format!(
         "{routine}, address {at}{}",
-        program.image.line(at).map_or(String::new(), |line| format!(" (line {line})"))
+        program
+            .image
+            .line(at)
+            .map_or(String::new(), |line| format!(" (line {line})"))
     )
 }
 
@@ -237,14 +290,29 @@ fn log_line(program: &Program, event: &Event<'_>) -> Option<String> {
 }
 
 fn profile_table(program: &Program, profile: &Profile) -> String {
-    let total: u64 = profile.routines.iter().map(|routine| routine.own_steps).sum();
-    let share =
-        |steps: u64| format!("{} {:5.1}%", grouped(steps), 100.0 * steps as f64 / total.max(1) as f64);
-    let mut text =
-        format!("{:>13} {:>22} {:>22} {:>9}  routine\n", "calls", "own steps", "inclusive steps", "depth");
+    let total: u64 = profile
+        .routines
+        .iter()
+        .map(|routine| routine.own_steps)
+        .sum();
+    let share = |steps: u64| {
+        format!(
+            "{} {:5.1}%",
+            grouped(steps),
+            100.0 * steps as f64 / total.max(1) as f64
+        )
+    };
+    let mut text = format!(
+        "{:>13} {:>22} {:>22} {:>9}  routine\n",
+        "calls", "own steps", "inclusive steps", "depth"
+    );
     for routine in &profile.routines {
         let name = routine.entry.map_or("(main program)".into(), |entry| {
-            format!("{} ({})", program.image.routine_name(entry), program.image.whereabouts(entry))
+            format!(
+                "{} ({})",
+                program.image.routine_name(entry),
+                program.image.whereabouts(entry)
+            )
         });
         let (calls, depth) = (grouped(routine.calls), grouped(routine.greatest_depth));
         let _ = writeln!(
@@ -254,5 +322,9 @@ fn profile_table(program: &Program, profile: &Profile) -> String {
             share(routine.inclusive_steps)
         );
     }
-    text + &format!("{}; greatest depth {}", counted(total, "step"), counted(profile.greatest_depth, "call"))
+    text + &format!(
+        "{}; greatest depth {}",
+        counted(total, "step"),
+        counted(profile.greatest_depth, "call")
+    )
 }

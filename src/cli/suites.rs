@@ -80,7 +80,11 @@ pub struct Shared {
 
 fn compiler(text: &str) -> std::result::Result<Template, &'static str> {
     Template::parse(text).and_then(|command| {
-        if command.mentions("{src}") { Ok(command) } else { Err("the command needs {src}") }
+        if command.mentions("{src}") {
+            Ok(command)
+        } else {
+            Err("the command needs {src}")
+        }
     })
 }
 
@@ -97,7 +101,13 @@ fn reference(text: &str) -> std::result::Result<Template, &'static str> {
 fn pattern(text: &str) -> std::result::Result<Regex, String> {
     let built = RegexBuilder::new(text).multi_line(true).build();
     built.map_err(|error| {
-        error.to_string().lines().last().unwrap_or_default().trim_start_matches("error: ").into()
+        error
+            .to_string()
+            .lines()
+            .last()
+            .unwrap_or_default()
+            .trim_start_matches("error: ")
+            .into()
     })
 }
 
@@ -109,37 +119,65 @@ impl Shared {
             ("reference", &mut self.reference),
             ("interpreter", &mut self.interpreter),
         ];
-        for (name, command) in
-            commands.into_iter().filter_map(|(name, command)| Some((name, command.as_mut()?)))
+        for (name, command) in commands
+            .into_iter()
+            .filter_map(|(name, command)| Some((name, command.as_mut()?)))
         {
-            *command = Template::parse_for(&command.text, origins.of(name), None).map_err(Failure::usage)?;
+            *command = Template::parse_for(&command.text, origins.of(name), None)
+                .map_err(Failure::usage)?;
         }
         Ok(())
     }
 
     /// The outputs must have been reserved.
     pub fn protect_inputs(&self) -> Result<()> {
-        let tools =
-            self.compiler.iter().chain(&self.reference).chain(&self.interpreter).flat_map(Template::words);
+        let tools = self
+            .compiler
+            .iter()
+            .chain(&self.reference)
+            .chain(&self.interpreter)
+            .flat_map(Template::words);
         let inputs = self.running.input.iter().chain(&self.config).cloned();
-        tools.map(PathBuf::from).chain(inputs).try_for_each(|path| files::protect(&path))
+        tools
+            .map(PathBuf::from)
+            .chain(inputs)
+            .try_for_each(|path| files::protect(&path))
     }
 
     /// The outputs must have been reserved.
-    pub fn suite(&self, paths: &[PathBuf], shard: (usize, usize), purpose: Purpose) -> Result<Suite> {
+    pub fn suite(
+        &self,
+        paths: &[PathBuf],
+        shard: (usize, usize),
+        purpose: Purpose,
+    ) -> Result<Suite> {
         if self.json && files::claims_stdout() {
-            return Err(Failure::usage("`--json` has standard output, so no file can be `-`"));
+            return Err(Failure::usage(
+                "`--json` has standard output, so no file can be `-`",
+            ));
         }
         self.protect_inputs()?;
-        let sources = if self.compiler.is_some() || self.reference.is_some() || purpose == Purpose::Marking {
-            disk::check()?;
-            Sources::Theirs(Foreign { extensions: self.extension.clone(), purpose })
-        } else {
-            self.refuse_options_of_compilers()?;
-            Sources::Ours
-        };
-        let suite = Suite::find(Choice { paths, sources, filters: &self.filter, shard })?;
-        suite.notes.iter().for_each(|note| say(format!("note: {note}")));
+        let sources =
+            if self.compiler.is_some() || self.reference.is_some() || purpose == Purpose::Marking {
+                disk::check()?;
+                Sources::Theirs(Foreign {
+                    extensions: self.extension.clone(),
+                    purpose,
+                })
+            } else {
+                self.refuse_options_of_compilers()?;
+                Sources::Ours
+            };
+        let suite = Suite::find(Choice {
+            paths,
+            sources,
+            filters: &self.filter,
+            shard,
+        })?;
+        suite
+            .notes
+            .iter()
+            .for_each(|note| say(format!("note: {note}")));
         Ok(suite)
     }
 
@@ -151,7 +189,10 @@ impl Shared {
             ("rejection", !self.rejection.is_empty()),
         ];
         // A file may hold them for `mark`.
-        match given.iter().find(|(_, is_given)| *is_given && self.config.is_none()) {
+        match given
+            .iter()
+            .find(|(_, is_given)| *is_given && self.config.is_none())
+        {
             Some((name, _)) => Err(Failure::usage(format!("`--{name}` needs `--compiler`"))),
             None => Ok(()),
         }
@@ -183,31 +224,56 @@ impl Shared {
             ("reference", &self.reference),
             ("interpreter", &self.interpreter),
         ];
-        let commands =
-            commands.into_iter().filter_map(|(name, command)| Some(option(name, &command.as_ref()?.text)));
-        let patterns = [("rejection", &self.rejection), ("ignore-output", &self.ignore_output)];
+        let commands = commands
+            .into_iter()
+            .filter_map(|(name, command)| Some(option(name, &command.as_ref()?.text)));
+        let patterns = [
+            ("rejection", &self.rejection),
+            ("ignore-output", &self.ignore_output),
+        ];
         let patterns = patterns
             .into_iter()
             .flat_map(|(name, all)| all.iter().map(move |each| option(name, each.as_str())));
-        let timeout = self.compiler_timeout.map(|time| format!("--compiler-timeout={}s", time.as_secs_f64()));
-        let spacing = self.ignore_trailing_space.then(|| "--ignore-trailing-space".into());
+        let timeout = self
+            .compiler_timeout
+            .map(|time| format!("--compiler-timeout={}s", time.as_secs_f64()));
+        let spacing = self
+            .ignore_trailing_space
+            .then(|| "--ignore-trailing-space".into());
         let extensions = self.extension.iter().map(|each| option("extension", each));
-        commands.chain(patterns).chain(timeout).chain(spacing).chain(extensions).collect()
+        commands
+            .chain(patterns)
+            .chain(timeout)
+            .chain(spacing)
+            .chain(extensions)
+            .collect()
     }
 
     pub fn jvms(&self) -> Option<Jvms> {
         let jvms = Jvms::new(self.compiler.as_ref().filter(|_| self.reuse_jvm)?);
         jvms.inspect_err(|reason| {
-            say(format!("note: `--reuse-jvm` is off, since {reason}; launching as usual"))
+            say(format!(
+                "note: `--reuse-jvm` is off, since {reason}; launching as usual"
+            ))
         })
         .ok()
     }
 
     pub fn toolchain<'a>(&self, command: &'a Template, jvms: Option<&'a Jvms>) -> Toolchain<'a> {
-        Toolchain { command, timeout: self.compiler_timeout.unwrap_or(COMPILER_TIME), jvms }
+        Toolchain {
+            command,
+            timeout: self.compiler_timeout.unwrap_or(COMPILER_TIME),
+            jvms,
+        }
     }
 
     pub fn reference<'a>(&'a self, suite: &'a Suite, rules: &'a Rules) -> Result<Reference<'a>> {
-        Reference::new(self.reference.as_ref().map(|command| self.toolchain(command, None)), suite, rules)
+        Reference::new(
+            self.reference
+                .as_ref()
+                .map(|command| self.toolchain(command, None)),
+            suite,
+            rules,
+        )
     }
 }

@@ -18,8 +18,13 @@ pub fn say(message: impl Display) {
 /// Colours if standard output is a terminal and `NO_COLOR` is not set.
 pub fn palette() -> Palette {
     let unset = std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
-    let is_able = io::stdout().is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb");
-    if unset && is_able { Palette::Ansi } else { Palette::Plain }
+    let is_able =
+        io::stdout().is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb");
+    if unset && is_able {
+        Palette::Ansi
+    } else {
+        Palette::Plain
+    }
 }
 
 /// Prints a command's summary, on standard error if a file that is named `-` has standard output.
@@ -34,8 +39,8 @@ pub fn summarise(text: &str) -> Result<()> {
 /// A bar on standard error, drawn only on a terminal.
 pub fn progress(length: usize) -> ProgressBar {
     let style = ProgressStyle::with_template("{bar:30} {pos}/{len} {elapsed} {wide_msg}");
-    let bar =
-        ProgressBar::new(length as u64).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
+    let bar = ProgressBar::new(length as u64)
+        .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
     if !bar.is_hidden() {
         bar.enable_steady_tick(Duration::from_millis(200));
     }

@@ -56,30 +56,52 @@ pub struct Args {
 }
 
 fn shard(text: &str) -> std::result::Result<(usize, usize), &'static str> {
-    let parts = text.split_once('/').and_then(|(part, parts)| part.parse().ok().zip(parts.parse().ok()));
+    let parts = text
+        .split_once('/')
+        .and_then(|(part, parts)| part.parse().ok().zip(parts.parse().ok()));
     parts
         .filter(|&(part, parts)| (1..=parts).contains(&part))
         .ok_or("expected K/N with K from 1 to N, such as 2/4")
 }
 
 pub fn test(args: Args, matches: &ArgMatches) -> Result<Exit> {
-    let Some(path) = &args.shared.config else { return run(&args) };
-    let Settled::<Args> { mut args, origins } = Config::read::<Args>(path, matches)?.settle(None)?;
+    let Some(path) = &args.shared.config else {
+        return run(&args);
+    };
+    let Settled::<Args> { mut args, origins } =
+        Config::read::<Args>(path, matches)?.settle(None)?;
     args.shared.anchor(&origins)?;
     // The file's compiler is the class's, and `test` has no submission.
-    args.shared.compiler.take_if(|command| command.mentions("{dir}"));
+    args.shared
+        .compiler
+        .take_if(|command| command.mentions("{dir}"));
     run(&args)
 }
 
 fn run(args: &Args) -> Result<Exit> {
     let (began, shared) = (Instant::now(), &args.shared);
     files::reserve([&args.junit, &shared.csv])?;
-    let purpose = if args.bless { Purpose::Blessing } else { Purpose::Testing };
+    let purpose = if args.bless {
+        Purpose::Blessing
+    } else {
+        Purpose::Testing
+    };
     let suite = shared.suite(&args.paths, args.shard.unwrap_or((1, 1)), purpose)?;
-    let destinations = Destinations { roots: &args.paths, suite: &suite, submissions: &[] };
+    let destinations = Destinations {
+        roots: &args.paths,
+        suite: &suite,
+        submissions: &[],
+    };
     destinations.check_reports(args.junit.iter().chain(&shared.csv))?;
-    shared.keep.iter().try_for_each(|keep| destinations.check_keep(keep, std::slice::from_ref(keep)))?;
-    let rules = Rules { bless: args.bless, fail_fast: args.fail_fast, ..shared.rules() };
+    shared
+        .keep
+        .iter()
+        .try_for_each(|keep| destinations.check_keep(keep, std::slice::from_ref(keep)))?;
+    let rules = Rules {
+        bless: args.bless,
+        fail_fast: args.fail_fast,
+        ..shared.rules()
+    };
     // Programs and input on standard input are read while Ctrl-C can still end the wait.
     args.paths
         .iter()
@@ -87,11 +109,17 @@ fn run(args: &Args) -> Result<Exit> {
         .filter(|path| files::is_standard(path))
         .try_for_each(|path| files::read_input(path).map(drop))?;
     signals::catch();
-    let on_trial = shared.compiler.as_ref().filter(|_| !(args.bless && shared.reference.is_some()));
+    let on_trial = shared
+        .compiler
+        .as_ref()
+        .filter(|_| !(args.bless && shared.reference.is_some()));
     let jvms = on_trial.and_then(|_| shared.jvms());
-    let reference = on_trial.map(|_| shared.reference(&suite, &rules)).transpose()?;
-    let toolchain =
-        on_trial.or(shared.reference.as_ref()).map(|command| shared.toolchain(command, jvms.as_ref()));
+    let reference = on_trial
+        .map(|_| shared.reference(&suite, &rules))
+        .transpose()?;
+    let toolchain = on_trial
+        .or(shared.reference.as_ref())
+        .map(|command| shared.toolchain(command, jvms.as_ref()));
     let compiler = toolchain.map(|toolchain| Compiler::new(toolchain, None, &suite, &rules));
     let bar = progress(suite.cases());
     let runner = Runner {
@@ -108,10 +136,16 @@ fn run(args: &Args) -> Result<Exit> {
     bar.finish_and_clear();
     let results = results??;
 
-    for (name, note) in results.iter().filter_map(|result| Some((&result.name, result.note.as_ref()?))) {
+    for (name, note) in results
+        .iter()
+        .filter_map(|result| Some((&result.name, result.note.as_ref()?)))
+    {
         say(harmless(&format!("{name}: {note}")));
     }
-    let defect = compiler.as_ref().and_then(Compiler::known_defect).map(String::from);
+    let defect = compiler
+        .as_ref()
+        .and_then(Compiler::known_defect)
+        .map(String::from);
     let problems = suite.problems.iter().cloned().chain(defect).collect();
     let coverage = args
         .coverage
@@ -124,12 +158,28 @@ fn run(args: &Args) -> Result<Exit> {
         problems,
         time: began.elapsed(),
     };
-    summarise(&if shared.json { summary.json() } else { summary.text(palette()) })?;
+    summarise(&if shared.json {
+        summary.json()
+    } else {
+        summary.text(palette())
+    })?;
     if let Some(path) = &args.junit {
-        files::write(path, &summary.junit().map_err(|error| files::failure("write", path, error))?)?;
+        files::write(
+            path,
+            &summary
+                .junit()
+                .map_err(|error| files::failure("write", path, error))?,
+        )?;
     }
     if let Some(path) = &shared.csv {
-        files::write(path, &summary.csv().map_err(|error| files::failure("write", path, error))?)?;
+        files::write(
+            path,
+            &summary
+                .csv()
+                .map_err(|error| files::failure("write", path, error))?,
+        )?;
     }
-    Ok(Exit::success_if(summary.failed() == 0 && summary.problems.is_empty()))
+    Ok(Exit::success_if(
+        summary.failed() == 0 && summary.problems.is_empty(),
+    ))
 }

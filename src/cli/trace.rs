@@ -79,14 +79,20 @@ pub fn trace(args: &Args) -> Result<Exit> {
         .map(|name| entries(&program.image, name))
         .transpose()
         .map_err(Failure::usage)?;
-    let selection = Selection { steps: args.from.max(1)..=args.to.unwrap_or(u64::MAX), routines };
+    let selection = Selection {
+        steps: args.from.max(1)..=args.to.unwrap_or(u64::MAX),
+        routines,
+    };
     if selection.steps.is_empty() {
         return Err(Failure::usage("`--to` is before `--from`"));
     }
     let is_typed = args.running.input_file().is_none() && io::stdin().is_terminal();
     let mut input = run::input(&args.running, InputMode::Text)?;
     if is_typed {
-        input = Box::new(Announced { input, is_waiting: false });
+        input = Box::new(Announced {
+            input,
+            is_waiting: false,
+        });
     }
     signals::catch();
     let session = program.session(input, &args.running.options(), args.running.sanitize);
@@ -119,8 +125,10 @@ pub fn trace(args: &Args) -> Result<Exit> {
             outcome
         }
     };
-    if let Some(steps) =
-        outcome.as_ref().and_then(|outcome| outcome.steps).filter(|&steps| steps.max(1) < args.from)
+    if let Some(steps) = outcome
+        .as_ref()
+        .and_then(|outcome| outcome.steps)
+        .filter(|&steps| steps.max(1) < args.from)
     {
         say(format!(
             "note: `--from {}` is past the end of the run, which has {}",
@@ -128,6 +136,11 @@ pub fn trace(args: &Args) -> Result<Exit> {
             counted(steps, "step")
         ));
     }
-    outcome.iter().filter_map(|outcome| outcome.explanation.as_ref()).for_each(say);
-    Ok(Exit::success_if(outcome.is_none_or(|outcome| outcome.status == Status::Halted)))
+    outcome
+        .iter()
+        .filter_map(|outcome| outcome.explanation.as_ref())
+        .for_each(say);
+    Ok(Exit::success_if(
+        outcome.is_none_or(|outcome| outcome.status == Status::Halted),
+    ))
 }

@@ -42,22 +42,33 @@ pub fn build(args: &BuildArgs) -> Result<Exit> {
             "{}: error: the Toulouse machine has no object files; its assembly runs as it is",
             args.file.display()
         );
-        return Err(Failure { exit: Exit::Rejected, message });
+        return Err(Failure {
+            exit: Exit::Rejected,
+            message,
+        });
     }
-    let usual = if files::is_standard(&args.file) { "-".into() } else { args.file.with_extension("tam") };
+    let usual = if files::is_standard(&args.file) {
+        "-".into()
+    } else {
+        args.file.with_extension("tam")
+    };
     let output = args.output.clone().unwrap_or(usual);
     if files::is_standard(&output) && std::io::stdout().is_terminal() {
-        return Err(Failure::usage("object code is not for a terminal; name a file with `-o`"));
+        return Err(Failure::usage(
+            "object code is not for a terminal; name a file with `-o`",
+        ));
     }
     if args.output.is_none() || !matches!(program.image.kind, Kind::Object(_)) {
-        let protected = files::reserve([&Some(output.clone())]).and_then(|()| files::protect(&args.file));
+        let protected =
+            files::reserve([&Some(output.clone())]).and_then(|()| files::protect(&args.file));
         protected.map_err(|failure| Failure {
             message: failure.message + "; name another file with `-o`",
             ..failure
         })?;
     }
-    let holds_text =
-        || std::fs::read(&output).is_ok_and(|bytes| !bytes.is_empty() && text::looks_like_text(&bytes));
+    let holds_text = || {
+        std::fs::read(&output).is_ok_and(|bytes| !bytes.is_empty() && text::looks_like_text(&bytes))
+    };
     if args.output.is_none() && output.is_file() && holds_text() {
         return Err(files::failure(
             "write",
@@ -86,10 +97,15 @@ pub struct CheckArgs {
 }
 
 pub fn check(args: &CheckArgs) -> Exit {
-    let check =
-        |file: &PathBuf| args.loading.load(file).map(|program| program.image.flaws().iter().for_each(say));
-    let exits =
-        args.files.iter().map(|file| check(file).map_or_else(super::terminal::report, |()| Exit::Success));
+    let check = |file: &PathBuf| {
+        args.loading
+            .load(file)
+            .map(|program| program.image.flaws().iter().for_each(say))
+    };
+    let exits = args
+        .files
+        .iter()
+        .map(|file| check(file).map_or_else(super::terminal::report, |()| Exit::Success));
     exits.max().unwrap_or(Exit::Success)
 }
 
@@ -123,15 +139,22 @@ pub fn disasm(args: &DisasmArgs) -> Result<Exit> {
     let program = args.loading.load(&args.file)?;
     let image = &program.image;
     let Some(emit) = args.emit else {
-        let source = image.source.as_ref().filter(|_| image.kind == Kind::Triangle);
+        let source = image
+            .source
+            .as_ref()
+            .filter(|_| image.kind == Kind::Triangle);
         return print(Listing::new(&image.translation, source)).map(|()| Exit::Success);
     };
-    for engine in
-        [Engine::Jit, Engine::Lifted].into_iter().filter(|&each| args.engine.is_none_or(|only| only == each))
+    for engine in [Engine::Jit, Engine::Lifted]
+        .into_iter()
+        .filter(|&each| args.engine.is_none_or(|only| only == each))
     {
         let (units, label) = match engine {
             Engine::Jit => (program.jit.listing(program.image.config(None), emit), ""),
-            _ => (program.jit.lifted_listing(program.image.config(None), emit), "lifted: "),
+            _ => (
+                program.jit.lifted_listing(program.image.config(None), emit),
+                "lifted: ",
+            ),
         };
         match units {
             Ok(units) => units.into_iter().try_for_each(|unit| {

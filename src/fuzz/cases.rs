@@ -23,7 +23,9 @@ fn files_of(case: &Case) -> impl Iterator<Item = (&'static str, &str)> {
         Expectation::Rejected { .. } => ("status", "rejected\n"),
     };
     let input = Some(("in", case.input.as_str())).filter(|(_, input)| !input.is_empty());
-    input.into_iter().chain([expectation, ("tri", case.source.as_str())])
+    input
+        .into_iter()
+        .chain([expectation, ("tri", case.source.as_str())])
 }
 
 /// It replaces no file.
@@ -53,9 +55,9 @@ pub fn keep(folder: &Path, finding: &Finding) -> Result<PathBuf> {
         {
             return write(&stem, &finding.case).map(|()| file("tri"));
         }
-        if files_of(&finding.case)
-            .all(|(extension, text)| fs::read(file(extension)).is_ok_and(|kept| kept == text.as_bytes()))
-        {
+        if files_of(&finding.case).all(|(extension, text)| {
+            fs::read(file(extension)).is_ok_and(|kept| kept == text.as_bytes())
+        }) {
             return Ok(file("tri"));
         }
         number += 1;

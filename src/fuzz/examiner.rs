@@ -45,10 +45,16 @@ pub struct Examiner<'a> {
 
 fn expected(case: &Case) -> Expected {
     match &case.expectation {
-        Expectation::Prints(output) => {
-            Expected { end: End::HALTED, message: None, output: Some(output.clone()) }
-        }
-        Expectation::Rejected { .. } => Expected { end: End::Rejected, message: None, output: None },
+        Expectation::Prints(output) => Expected {
+            end: End::HALTED,
+            message: None,
+            output: Some(output.clone()),
+        },
+        Expectation::Rejected { .. } => Expected {
+            end: End::Rejected,
+            message: None,
+            output: None,
+        },
     }
 }
 
@@ -77,31 +83,57 @@ impl<'a> Examiner<'a> {
 
     /// Why the compiler cannot be tried at all. Fails if the reference cannot.
     pub fn defect(&self) -> Result<Option<&str>> {
-        if let Some(defect) = self.reference.as_ref().map(Compiler::defect).transpose()?.flatten() {
-            return Err(Failure::usage(format!("`--reference` does not work: {defect}")));
+        if let Some(defect) = self
+            .reference
+            .as_ref()
+            .map(Compiler::defect)
+            .transpose()?
+            .flatten()
+        {
+            return Err(Failure::usage(format!(
+                "`--reference` does not work: {defect}"
+            )));
         }
         self.compiler.defect()
     }
 
     /// The same compiler, which is not waited for much longer than it has ever needed.
     pub fn impatient(&self) -> Compiler<'a> {
-        let longest =
-            Some(self.longest_run.load(Relaxed)).filter(|&longest| longest > 0).map(Duration::from_millis);
+        let longest = Some(self.longest_run.load(Relaxed))
+            .filter(|&longest| longest > 0)
+            .map(Duration::from_millis);
         let timeout = longest
-            .map_or(Duration::MAX, |longest| SHORTEST_WAIT.max(PATIENCE * longest))
+            .map_or(Duration::MAX, |longest| {
+                SHORTEST_WAIT.max(PATIENCE * longest)
+            })
             .min(self.toolchain.timeout);
-        Compiler::new(Toolchain { timeout, ..self.toolchain }, None, self.suite, self.rules)
+        Compiler::new(
+            Toolchain {
+                timeout,
+                ..self.toolchain
+            },
+            None,
+            self.suite,
+            self.rules,
+        )
     }
 
     fn limits(&self, case: &Case, expected: &Expected) -> RunOptions {
         let limits = self.rules.limits(expected.output.as_deref());
         RunOptions {
-            max_steps: limits.max_steps.or(Some(STEPS_PER_PHRASE * case.phrases + SPARE_STEPS)),
+            max_steps: limits
+                .max_steps
+                .or(Some(STEPS_PER_PHRASE * case.phrases + SPARE_STEPS)),
             ..limits
         }
     }
 
-    pub fn fault_of(&self, compiler: &Compiler<'_>, case: &Case, launch: Launch) -> Result<Option<Fault>> {
+    pub fn fault_of(
+        &self,
+        compiler: &Compiler<'_>,
+        case: &Case,
+        launch: Launch,
+    ) -> Result<Option<Fault>> {
         let began = Instant::now();
         let prepared = compiler.compile_text(self.file_name, &case.source, launch)?;
         let (time, expected, names) = (began.elapsed(), expected(case), Names::default());
@@ -109,42 +141,56 @@ impl<'a> Examiner<'a> {
         let sought = if case.is_right() {
             &expected
         } else {
-            &Expected { end: End::Accepted, message: None, output: None }
+            &Expected {
+                end: End::Accepted,
+                message: None,
+                output: None,
+            }
         };
-        let attempt = Attempt { rules: self.rules, submission: None, prepared: &prepared, names: &names };
+        let attempt = Attempt {
+            rules: self.rules,
+            submission: None,
+            prepared: &prepared,
+            names: &names,
+        };
         let observed = attempt.observe(sought, &case.input, &self.limits(case, &expected))?;
         signals::check()?;
         if observed.end != End::CompilerTimeout {
-            self.longest_run.fetch_max(time.as_millis() as u64 + 1, Relaxed);
+            self.longest_run
+                .fetch_max(time.as_millis() as u64 + 1, Relaxed);
         }
-        Ok((!judge(&expected, &observed, &self.rules.leniency).is_pass()).then(|| Fault {
-            kind: Kind::of(observed.end),
-            end: observed.end,
-            explanation: observed
-                .warnings
-                .iter()
-                .chain([&observed.explanation])
-                .map(|text| text.trim_end())
-                .collect::<Vec<_>>()
-                .join("\n"),
-            output: observed.output,
-            first_error: matches!(observed.end, End::Rejected | End::CompilerCrashed)
-                .then(|| prepared.first_error())
-                .flatten(),
-            object: prepared.accepted(&self.rules.leniency).cloned(),
-            is_from_shared_jvm: prepared.is_from_shared_jvm,
-        }))
+        Ok(
+            (!judge(&expected, &observed, &self.rules.leniency).is_pass()).then(|| Fault {
+                kind: Kind::of(observed.end),
+                end: observed.end,
+                explanation: observed
+                    .warnings
+                    .iter()
+                    .chain([&observed.explanation])
+                    .map(|text| text.trim_end())
+                    .collect::<Vec<_>>()
+                    .join("\n"),
+                output: observed.output,
+                first_error: matches!(observed.end, End::Rejected | End::CompilerCrashed)
+                    .then(|| prepared.first_error())
+                    .flatten(),
+                object: prepared.accepted(&self.rules.leniency).cloned(),
+                is_from_shared_jvm: prepared.is_from_shared_jvm,
+            }),
+        )
     }
 
     /// Whether the reference, if there is one, gives the case's expectation.
     pub fn is_upheld(&self, case: &Case) -> Result<bool> {
-        self.reference
-            .as_ref()
-            .map_or(Ok(true), |reference| Ok(self.fault_of(reference, case, Launch::Fresh)?.is_none()))
+        self.reference.as_ref().map_or(Ok(true), |reference| {
+            Ok(self.fault_of(reference, case, Launch::Fresh)?.is_none())
+        })
     }
 
     pub fn fault(&self, case: &Case) -> Result<Option<Fault>> {
-        let Some(fault) = self.fault_of(&self.compiler, case, Launch::Reused)? else { return Ok(None) };
+        let Some(fault) = self.fault_of(&self.compiler, case, Launch::Reused)? else {
+            return Ok(None);
+        };
         Ok(self.is_upheld(case)?.then_some(fault))
     }
 
@@ -155,14 +201,20 @@ impl<'a> Examiner<'a> {
 
     pub fn clue(&self, case: &Case, fault: &Fault) -> Result<Option<Clue>> {
         let is_traceable = fault.kind == Kind::WrongResult && self.rules.interpreter.is_none();
-        let Some(object) = fault.object.as_ref().filter(|_| is_traceable) else { return Ok(None) };
+        let Some(object) = fault.object.as_ref().filter(|_| is_traceable) else {
+            return Ok(None);
+        };
         let mut loading = LoadOptions::default();
         (loading.word, loading.format) = (self.rules.loading.word, Some(Format::Triangle));
-        let right = match (Program::load(self.file_name, case.source.as_bytes(), loading), &self.reference) {
+        let right = match (
+            Program::load(self.file_name, case.source.as_bytes(), loading),
+            &self.reference,
+        ) {
             (Ok(own), _) => Some(own),
-            (_, Some(reference)) => {
-                reference.compile_text(self.file_name, &case.source, Launch::Fresh)?.program.ok()
-            }
+            (_, Some(reference)) => reference
+                .compile_text(self.file_name, &case.source, Launch::Fresh)?
+                .program
+                .ok(),
             _ => None,
         };
         let expected = expected(case);

@@ -63,9 +63,13 @@ impl Fault {
 
     /// The first error without what depends on the program: numbers, quotations and the names that we write.
     pub fn gist(&self) -> String {
-        let parts = self.first_error.iter().flat_map(|error| error.split(['"', '`', '\'']).enumerate());
+        let parts = self
+            .first_error
+            .iter()
+            .flat_map(|error| error.split(['"', '`', '\'']).enumerate());
         // A quoted method is the compiler's own.
-        let own = parts.filter(|(index, part)| index % 2 == 0 || (part.contains('.') && part.ends_with(')')));
+        let own = parts
+            .filter(|(index, part)| index % 2 == 0 || (part.contains('.') && part.ends_with(')')));
         let words = own.flat_map(|(_, text)| text.split(|c: char| !c.is_alphanumeric()));
         words
             .filter(|word| word.len() > 1 && word.chars().all(char::is_alphabetic))

@@ -24,7 +24,8 @@ pub struct Finding {
 
 /// Without those that only show a result.
 fn essentials(case: &Case) -> Set<Construct> {
-    case.constructs.difference([Construct::PutInt, Construct::PutEol].into_iter().collect())
+    case.constructs
+        .difference([Construct::PutInt, Construct::PutEol].into_iter().collect())
 }
 
 impl Finding {
@@ -41,8 +42,20 @@ impl Finding {
             Some(Err(obstacle)) if signals::check().is_ok() => return Err(obstacle),
             _ => fault,
         };
-        let clue = if signals::check().is_ok() { examiner.clue(&case, &fault)? } else { None };
-        Ok(Some(Finding { case, fault, clue, origin, programs: 1, feature: None, command: String::new() }))
+        let clue = if signals::check().is_ok() {
+            examiner.clue(&case, &fault)?
+        } else {
+            None
+        };
+        Ok(Some(Finding {
+            case,
+            fault,
+            clue,
+            origin,
+            programs: 1,
+            feature: None,
+            command: String::new(),
+        }))
     }
 
     /// Names are made unique where they can be, so a reduced program that hides one is about scope, whatever then goes wrong.
@@ -68,7 +81,8 @@ impl Finding {
     /// Whether two reduced programs seem to have one cause.
     pub fn is_like(&self, other: &Finding) -> bool {
         let (own, others) = (essentials(&self.case), essentials(&other.case));
-        let is_nested = |inner: Set<Construct>, outer| match inner.difference(outer).iter().count() {
+        let is_nested = |inner: Set<Construct>, outer| match inner.difference(outer).iter().count()
+        {
             0 => inner == outer || inner != Set::default(),
             // There is more than one way to show a result.
             1 => inner.iter().count() > 4 && inner.iter().last() == outer.iter().last(),
@@ -86,7 +100,8 @@ impl Finding {
                 self.case.source == other.case.source || self.may_explain(&other.case, &other.fault)
             }
             (Kind::Rejected, _) => {
-                self.fault.gist() == other.fault.gist() && (own == others || own.difference(others) != own)
+                self.fault.gist() == other.fault.gist()
+                    && (own == others || own.difference(others) != own)
             }
             _ => {
                 suspects.is_some_and(|(one, other)| one.bug == other.bug)

@@ -15,30 +15,55 @@ use crate::suite::verdict::End;
 use crate::{Program, RunOptions};
 
 const MOST_PHRASES: u64 = 200_000_000;
-const USE_A_REFERENCE: &str =
-    "if your course extends the language, `--reference` names a compiler that can say what is right";
+const USE_A_REFERENCE: &str = "if your course extends the language, `--reference` names a compiler that can say what is right";
 
 /// `None` if the compiler gets it right.
 pub fn reduce(examiner: &Examiner<'_>, texts: Texts) -> Result<Option<Finding>> {
-    let own = Case::new(texts.0.clone(), texts.1.clone(), examiner.rules.loading.word, MOST_PHRASES);
+    let own = Case::new(
+        texts.0.clone(),
+        texts.1.clone(),
+        examiner.rules.loading.word,
+        MOST_PHRASES,
+    );
     let smallest = match (own, &examiner.reference) {
         (Ok(case), _) if is_ours_to_judge(examiner, &case)? => {
             // A compiler that rejects everything would seem right about a wrong program.
             if let Some(defect) = examiner.defect()? {
                 return Err(Failure::usage(defect));
             }
-            let Some(fault) = examiner.fault(&case)? else { return Ok(None) };
+            let Some(fault) = examiner.fault(&case)? else {
+                return Ok(None);
+            };
             reduction::reduce(examiner, case, fault)?
         }
         (_, Some(reference)) => {
-            let first = Run { examiner, reference, sanitize: true, most_steps: None };
-            let first = if first.case(&texts)?.is_ok() { first } else { Run { sanitize: false, ..first } };
-            let case = first
-                .case(&texts)?
-                .map_err(|cause| Failure::usage(format!("`--reference` gives no result to keep: {cause}")))?;
-            let Some(fault) = examiner.fault(&case)? else { return Ok(None) };
-            let (run, expectation) =
-                (Run { most_steps: Some(4 * case.phrases + 10_000), ..first }, case.expectation.clone());
+            let first = Run {
+                examiner,
+                reference,
+                sanitize: true,
+                most_steps: None,
+            };
+            let first = if first.case(&texts)?.is_ok() {
+                first
+            } else {
+                Run {
+                    sanitize: false,
+                    ..first
+                }
+            };
+            let case = first.case(&texts)?.map_err(|cause| {
+                Failure::usage(format!("`--reference` gives no result to keep: {cause}"))
+            })?;
+            let Some(fault) = examiner.fault(&case)? else {
+                return Ok(None);
+            };
+            let (run, expectation) = (
+                Run {
+                    most_steps: Some(4 * case.phrases + 10_000),
+                    ..first
+                },
+                case.expectation.clone(),
+            );
             let is_alike = |new: &Case| {
                 new.expectation == expectation
                     || (new.is_right() && matches!(expectation, Expectation::Prints(_)))
@@ -48,8 +73,15 @@ pub fn reduce(examiner: &Examiner<'_>, texts: Texts) -> Result<Option<Finding>> 
             })?
         }
         (Ok(_), None) => {
-            let errors = Program::load(examiner.file_name, texts.0.as_bytes(), examiner.rules.loading).err();
-            let errors = errors.map(|errors| format!("{errors}\n")).unwrap_or_default();
+            let errors = Program::load(
+                examiner.file_name,
+                texts.0.as_bytes(),
+                examiner.rules.loading,
+            )
+            .err();
+            let errors = errors
+                .map(|errors| format!("{errors}\n"))
+                .unwrap_or_default();
             return Err(Failure {
                 exit: Exit::Rejected,
                 message: format!("{errors}tam: this is not standard Triangle; {USE_A_REFERENCE}"),
@@ -61,12 +93,20 @@ pub fn reduce(examiner: &Examiner<'_>, texts: Texts) -> Result<Option<Finding>> 
                 format!("the program has no one right result to keep, since {cause}"),
             );
             let message = error.render(examiner.file_name, Some(&Source::new(texts.0)));
-            return Err(Failure { exit: Exit::Rejected, message: message.trim_end().into() });
+            return Err(Failure {
+                exit: Exit::Rejected,
+                message: message.trim_end().into(),
+            });
         }
     };
-    let unsure =
-        || Failure::usage("the fault shows only in a shared JVM, or with less time; leave out `--reuse-jvm`");
-    Finding::confirmed(examiner, smallest, Origin::default())?.ok_or_else(unsure).map(Some)
+    let unsure = || {
+        Failure::usage(
+            "the fault shows only in a shared JVM, or with less time; leave out `--reuse-jvm`",
+        )
+    };
+    Finding::confirmed(examiner, smallest, Origin::default())?
+        .ok_or_else(unsure)
+        .map(Some)
 }
 
 /// A syntax error to us may be an extension to them.
@@ -88,7 +128,9 @@ impl Run<'_> {
     /// The inner error says why there is none.
     fn case(self, (source, input): &Texts) -> Result<std::result::Result<Case, String>> {
         let (rules, file_name) = (self.examiner.rules, self.examiner.file_name);
-        let prepared = self.reference.compile_text(file_name, source, Launch::Fresh)?;
+        let prepared = self
+            .reference
+            .compile_text(file_name, source, Launch::Fresh)?;
         let case = |expectation, phrases| Case {
             source: source.clone(),
             input: input.clone(),
@@ -96,31 +138,42 @@ impl Run<'_> {
             constructs: Set::default(),
             phrases,
         };
-        Ok(match (prepared.refusal(&rules.leniency, None), &prepared.program) {
-            (Some(refusal), _) if refusal.end == End::Rejected => {
-                // Its place changes as the text shrinks.
-                let message =
-                    prepared.first_error().unwrap_or_default().replace(|c: char| c.is_ascii_digit(), "");
-                Ok(case(Expectation::Rejected { rule: None, message, errors: 1 }, 0))
-            }
-            (Some(refusal), _) => Err(refusal.explanation),
-            (None, Err(unfit)) => Err(unfit.message.clone()),
-            (None, Ok(program)) => {
-                let limits = rules.limits(None);
-                let options = RunOptions {
-                    max_steps: self.most_steps.or(limits.max_steps),
-                    count_steps: true,
-                    ..limits
-                };
-                let run = observe::run(self.sanitize, program, input, &options)?;
-                match run.end == End::HALTED && run.warnings.is_empty() {
-                    true => Ok(case(
-                        Expectation::Prints(rules.leniency.cut(run.output)),
-                        run.steps.unwrap_or_default(),
-                    )),
-                    false => Err(run.explanation),
+        Ok(
+            match (prepared.refusal(&rules.leniency, None), &prepared.program) {
+                (Some(refusal), _) if refusal.end == End::Rejected => {
+                    // Its place changes as the text shrinks.
+                    let message = prepared
+                        .first_error()
+                        .unwrap_or_default()
+                        .replace(|c: char| c.is_ascii_digit(), "");
+                    Ok(case(
+                        Expectation::Rejected {
+                            rule: None,
+                            message,
+                            errors: 1,
+                        },
+                        0,
+                    ))
                 }
-            }
-        })
+                (Some(refusal), _) => Err(refusal.explanation),
+                (None, Err(unfit)) => Err(unfit.message.clone()),
+                (None, Ok(program)) => {
+                    let limits = rules.limits(None);
+                    let options = RunOptions {
+                        max_steps: self.most_steps.or(limits.max_steps),
+                        count_steps: true,
+                        ..limits
+                    };
+                    let run = observe::run(self.sanitize, program, input, &options)?;
+                    match run.end == End::HALTED && run.warnings.is_empty() {
+                        true => Ok(case(
+                            Expectation::Prints(rules.leniency.cut(run.output)),
+                            run.steps.unwrap_or_default(),
+                        )),
+                        false => Err(run.explanation),
+                    }
+                }
+            },
+        )
     }
 }

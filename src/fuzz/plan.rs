@@ -30,11 +30,21 @@ pub struct Origin {
 impl Plan {
     /// With all the features that each one uses; the last is the one that it tests.
     pub fn basics(&self) -> Vec<(Set<Feature>, Named)> {
-        let allowed =
-            basics::all(self.word).into_iter().filter(|basic| basic.features().is_subset(self.features));
+        let allowed = basics::all(self.word)
+            .into_iter()
+            .filter(|basic| basic.features().is_subset(self.features));
         let named = allowed.map(|basic| {
-            let origin = Origin { name: format!("{}/{}", basic.feature.name(), basic.name), plan: None };
-            (basic.features(), Named { origin, case: basic.case })
+            let origin = Origin {
+                name: format!("{}/{}", basic.feature.name(), basic.name),
+                plan: None,
+            };
+            (
+                basic.features(),
+                Named {
+                    origin,
+                    case: basic.case,
+                },
+            )
         });
         named.collect()
     }
@@ -44,17 +54,41 @@ impl Plan {
     }
 
     pub fn random(&self, number: u32) -> Named {
-        let origin = Origin { name: Plan::random_name(number), plan: Some(Plan { count: number, ..*self }) };
-        Named { origin, case: random::case(self.seed, number.into(), self.features, self.word) }
+        let origin = Origin {
+            name: Plan::random_name(number),
+            plan: Some(Plan {
+                count: number,
+                ..*self
+            }),
+        };
+        Named {
+            origin,
+            case: random::case(self.seed, number.into(), self.features, self.word),
+        }
     }
 }
 
 impl Origin {
     /// As they would be typed.
     pub fn arguments(&self) -> Vec<String> {
-        let Some(Plan { seed, count, features, .. }) = self.plan else { return Vec::new() };
-        let without: Vec<_> = Set::all().difference(features).iter().map(Feature::name).collect();
+        let Some(Plan {
+            seed,
+            count,
+            features,
+            ..
+        }) = self.plan
+        else {
+            return Vec::new();
+        };
+        let without: Vec<_> = Set::all()
+            .difference(features)
+            .iter()
+            .map(Feature::name)
+            .collect();
         let without = (!without.is_empty()).then(|| format!("--without {}", without.join(",")));
-        [format!("--seed {seed} --count {count}")].into_iter().chain(without).collect()
+        [format!("--seed {seed} --count {count}")]
+            .into_iter()
+            .chain(without)
+            .collect()
     }
 }

@@ -32,16 +32,26 @@ impl Reduction<'_> {
         candidates: &[T],
         case_of: impl Fn(&T) -> Result<Option<Case>> + Sync,
     ) -> ControlFlow<(), Option<usize>> {
-        let Reduction { examiner, compiler, kind, gist, .. } = &*self;
+        let Reduction {
+            examiner,
+            compiler,
+            kind,
+            gist,
+            ..
+        } = &*self;
         let failing = |candidate| -> Result<Option<(Case, Fault)>> {
             signals::check()?;
-            let Some(case) = case_of(candidate)? else { return Ok(None) };
+            let Some(case) = case_of(candidate)? else {
+                return Ok(None);
+            };
             let fault = examiner.fault_of(compiler, &case, Launch::Reused)?;
             // Another crash is another fault. A rejection may quote the program in ways that we cannot tell.
             let is_alike = |fault: &Fault| {
                 fault.kind == *kind && (*kind != Kind::CompilerCrashed || fault.gist() == *gist)
             };
-            let Some(fault) = fault.filter(is_alike) else { return Ok(None) };
+            let Some(fault) = fault.filter(is_alike) else {
+                return Ok(None);
+            };
             Ok(examiner.is_upheld(&case)?.then_some((case, fault)))
         };
         let results: Result<Vec<_>> = candidates.par_iter().with_max_len(1).map(failing).collect();
@@ -52,9 +62,14 @@ impl Reduction<'_> {
                 return ControlFlow::Break(());
             }
         };
-        let first = results.into_iter().enumerate().find_map(|(index, result)| Some((index, result?)));
+        let first = results
+            .into_iter()
+            .enumerate()
+            .find_map(|(index, result)| Some((index, result?)));
         ControlFlow::Continue(first.map(|(index, best)| {
-            self.examiner.progress.doing(format!("reducing: {} characters left", best.0.source.len()));
+            self.examiner
+                .progress
+                .doing(format!("reducing: {} characters left", best.0.source.len()));
             self.best = Some(best);
             index
         }))
@@ -83,18 +98,25 @@ impl Judge<Texts> for Reduction<'_> {
 
 /// For standard Triangle.
 pub fn reduce(examiner: &Examiner<'_>, case: Case, fault: Fault) -> Result<(Case, Fault)> {
-    let (word, most_phrases, expectation) =
-        (examiner.rules.loading.word, 2 * case.phrases + 1000, case.expectation.clone());
+    let (word, most_phrases, expectation) = (
+        examiner.rules.loading.word,
+        2 * case.phrases + 1000,
+        case.expectation.clone(),
+    );
     let oracle = |(source, input): &Texts| {
         let is_alike = |case: &Case| match (&case.expectation, &expectation) {
-            (Expectation::Rejected { message, .. }, Expectation::Rejected { message: first, .. }) => {
-                message == first
-            }
+            (
+                Expectation::Rejected { message, .. },
+                Expectation::Rejected { message: first, .. },
+            ) => message == first,
             (new, _) => {
-                matches!(new, Expectation::Prints(_)) && matches!(expectation, Expectation::Prints(_))
+                matches!(new, Expectation::Prints(_))
+                    && matches!(expectation, Expectation::Prints(_))
             }
         };
-        Ok(Case::new(source.clone(), input.clone(), word, most_phrases).ok().filter(is_alike))
+        Ok(Case::new(source.clone(), input.clone(), word, most_phrases)
+            .ok()
+            .filter(is_alike))
     };
     run(examiner, case, fault, &oracle, true)
 }
@@ -129,7 +151,8 @@ fn run(
         obstacle: None,
     };
     examiner.progress.doing("reducing".into());
-    if !is_standard || reduce::by_tree(&case, examiner.rules.loading.word, &mut reduction).is_none() {
+    if !is_standard || reduce::by_tree(&case, examiner.rules.loading.word, &mut reduction).is_none()
+    {
         reduce::by_tokens((case.source.clone(), case.input.clone()), &mut reduction);
     }
     examiner.progress.doing(String::new());

@@ -38,18 +38,29 @@ fn quoted(text: &str) -> String {
 }
 
 /// What was expected, what came, and why.
-pub fn account(Finding { case, fault, clue, .. }: &Finding, palette: Palette) -> String {
+pub fn account(
+    Finding {
+        case, fault, clue, ..
+    }: &Finding,
+    palette: Palette,
+) -> String {
     let mut lines: Vec<String> = Vec::new();
     lines.extend((!case.input.is_empty()).then(|| format!("input:    {}", quoted(&case.input))));
     let mut diff = None;
     match &case.expectation {
         Expectation::Prints(output) => {
             lines.push(format!("expected: it prints {}", quoted(output)));
-            let is_long = output.len().max(fault.output.len()) > LONGEST_QUOTED && fault.end == End::HALTED;
-            diff = is_long.then(|| output::diff(output, &fault.output, false)).flatten();
+            let is_long =
+                output.len().max(fault.output.len()) > LONGEST_QUOTED && fault.end == End::HALTED;
+            diff = is_long
+                .then(|| output::diff(output, &fault.output, false))
+                .flatten();
         }
         Expectation::Rejected { rule, message, .. } => {
-            lines.push(format!("expected: an error, such as: {}", harmless(message)));
+            lines.push(format!(
+                "expected: an error, such as: {}",
+                harmless(message)
+            ));
             lines.extend(rule.map(|rule| format!("the rule: {}", rule.statement())));
         }
     }
@@ -57,27 +68,46 @@ pub fn account(Finding { case, fault, clue, .. }: &Finding, palette: Palette) ->
     let (first, rest) = explanation.split_once('\n').unwrap_or((&explanation, ""));
     lines.push(match (fault.kind, fault.end) {
         (Kind::Accepted, _) => "came:     object code".into(),
-        (Kind::WrongResult, End::HALTED) => format!("came:     it prints {}", quoted(&fault.output)),
+        (Kind::WrongResult, End::HALTED) => {
+            format!("came:     it prints {}", quoted(&fault.output))
+        }
         (Kind::WrongResult, end) => {
-            format!("came:     it prints {}, and ends with {}", quoted(&fault.output), end.name())
+            format!(
+                "came:     it prints {}, and ends with {}",
+                quoted(&fault.output),
+                end.name()
+            )
         }
         _ => format!("came:     {first}"),
     });
     lines.extend(diff.map(|diff| palette.diff(&diff)));
-    let said = if fault.kind == Kind::WrongResult { &explanation } else { rest };
-    let shown = said.lines().take(MOST_LINES).chain(said.lines().nth(MOST_LINES).map(|_| "..."));
+    let said = if fault.kind == Kind::WrongResult {
+        &explanation
+    } else {
+        rest
+    };
+    let shown = said
+        .lines()
+        .take(MOST_LINES)
+        .chain(said.lines().nth(MOST_LINES).map(|_| "..."));
     lines.extend(shown.map(|line| format!("          {line}")));
-    lines.extend(clue.as_ref().map(|clue| format!("{}:  {}", clue.kind.name(), harmless(&clue.summary))));
+    lines.extend(
+        clue.as_ref()
+            .map(|clue| format!("{}:  {}", clue.kind.name(), harmless(&clue.summary))),
+    );
     indented(&lines.join("\n"))
 }
 
 fn features(results: &[FeatureResult]) -> String {
     let mut text = String::new();
     for (state, label, _) in STATES {
-        let names = results.iter().filter(|each| each.state == state).map(|each| match each.failed {
-            0 => each.feature.name().to_owned(),
-            failed => format!("{} ({failed} of {} fail)", each.feature.name(), each.tried),
-        });
+        let names = results
+            .iter()
+            .filter(|each| each.state == state)
+            .map(|each| match each.failed {
+                0 => each.feature.name().to_owned(),
+                failed => format!("{} ({failed} of {} fail)", each.feature.name(), each.tried),
+            });
         let mut line = format!("{:11}", format!("{label}:"));
         for (index, name) in names.enumerate() {
             line += if index > 0 { "," } else { "" };
@@ -86,7 +116,11 @@ fn features(results: &[FeatureResult]) -> String {
             }
             line += &format!(" {name}");
         }
-        text += &if line.len() > 11 { line + "\n" } else { String::new() };
+        text += &if line.len() > 11 {
+            line + "\n"
+        } else {
+            String::new()
+        };
     }
     if results.iter().any(|each| each.state == State::NotYet) {
         text += "The programs after them left out the features that do not work yet.\n";
@@ -113,26 +147,39 @@ pub fn text(results: &Results, elapsed: Duration, palette: Palette) -> String {
     }
     text += &features(&results.features);
     for problem in &results.problems {
-        text += &format!("{} {}\n", palette.paint(Colour::Yellow, "PROBLEM"), harmless(problem));
+        text += &format!(
+            "{} {}\n",
+            palette.paint(Colour::Yellow, "PROBLEM"),
+            harmless(problem)
+        );
     }
-    let colour =
-        if results.findings.is_empty() && results.problems.is_empty() { Colour::Green } else { Colour::Red };
+    let colour = if results.findings.is_empty() && results.problems.is_empty() {
+        Colour::Green
+    } else {
+        Colour::Red
+    };
     let counts = format!(
         "{}, {} failed, {}",
         counted(results.programs, "program"),
         grouped(results.failed),
         counted(results.findings.len(), "finding")
     );
-    text + &format!("{} in {} (seed {})\n", palette.paint(colour, counts), time(elapsed), results.seed)
+    text + &format!(
+        "{} in {} (seed {})\n",
+        palette.paint(colour, counts),
+        time(elapsed),
+        results.seed
+    )
 }
 
 pub fn finding_json(finding: &Finding) -> Value {
     let (case, fault) = (&finding.case, &finding.fault);
     let (expected, rule) = match &case.expectation {
         Expectation::Prints(output) => (Some(output.as_str()), None),
-        Expectation::Rejected { rule, message, .. } => {
-            (None, Some(rule.map_or(message.as_str(), |rule| rule.statement())))
-        }
+        Expectation::Rejected { rule, message, .. } => (
+            None,
+            Some(rule.map_or(message.as_str(), |rule| rule.statement())),
+        ),
     };
     json!({
         "kind": fault.kind.name(),

@@ -25,13 +25,17 @@ pub struct Quota<'a> {
 
 /// `most`, or less where programs that all wrote that much at once would fill the disk.
 pub fn share(folder: &Path, most: u64) -> u64 {
-    let share = room(folder).map_or(most, |room| room / (2 * rayon::current_num_threads() as u64 + 2));
+    let share = room(folder).map_or(most, |room| {
+        room / (2 * rayon::current_num_threads() as u64 + 2)
+    });
     share.clamp(LEAST_QUOTA, most)
 }
 
 #[cfg(unix)]
 fn room(folder: &Path) -> Option<u64> {
-    let disk = rustix::fs::statvfs(folder).ok().filter(|disk| disk.f_blocks > 0)?;
+    let disk = rustix::fs::statvfs(folder)
+        .ok()
+        .filter(|disk| disk.f_blocks > 0)?;
     Some(disk.f_bavail.saturating_mul(disk.f_frsize))
 }
 
@@ -62,12 +66,19 @@ impl Quota<'_> {
 /// By a trial, which also meets a user's quota and a lack of inodes.
 pub fn is_full(folder: &Path) -> bool {
     let written = tempfile::tempfile_in(folder).and_then(|mut file| file.write_all(&PROBE));
-    written
-        .is_err_and(|error| matches!(error.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded))
+    written.is_err_and(|error| {
+        matches!(
+            error.kind(),
+            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded
+        )
+    })
 }
 
 pub fn full(folder: &Path) -> Failure {
-    Failure::usage(format!("the disk of {} is full, so no result can be trusted", folder.display()))
+    Failure::usage(format!(
+        "the disk of {} is full, so no result can be trusted",
+        folder.display()
+    ))
 }
 
 /// Repeats work in a temporary folder that a full disk may have spoilt, since the one who filled it is soon
@@ -91,5 +102,9 @@ pub fn with_room<T, E: From<Failure>>(
 /// Fails unless there is room to begin.
 pub fn check() -> Result<()> {
     let folder = std::env::temp_dir();
-    if is_full(&folder) { Err(full(&folder)) } else { super::files::temporary_folder().map(drop) }
+    if is_full(&folder) {
+        Err(full(&folder))
+    } else {
+        super::files::temporary_folder().map(drop)
+    }
 }

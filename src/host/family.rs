@@ -39,7 +39,10 @@ impl Family {
     }
 
     pub fn new(leader: &Child, badge: Badge) -> Family {
-        Family { leader: Pid::from_child(leader), badge }
+        Family {
+            leader: Pid::from_child(leader),
+            badge,
+        }
     }
 
     pub fn end(&self, reach: Reach) {
@@ -49,7 +52,9 @@ impl Family {
             if members.is_empty() {
                 return;
             }
-            members.into_iter().for_each(|member| _ = kill_process(member, Signal::KILL));
+            members
+                .into_iter()
+                .for_each(|member| _ = kill_process(member, Signal::KILL));
             std::thread::sleep(std::time::Duration::from_millis(1));
         }
     }
@@ -58,11 +63,19 @@ impl Family {
         let is_in_session = |id: Pid| session_of(id) == Some(self.leader);
         let all = living(|id| reach == Reach::Everyone || is_in_session(id));
         let ids = all.iter().map(|process| process.id);
-        let mut members: Vec<Pid> = ids.filter(|&id| is_in_session(id) || self.wears_badge(id)).collect();
+        let mut members: Vec<Pid> = ids
+            .filter(|&id| is_in_session(id) || self.wears_badge(id))
+            .collect();
         let mut next = 0;
         while let Some(&parent) = members.get(next) {
-            let is_new_child = |each: &&Process| each.parent == Some(parent) && !members.contains(&each.id);
-            members.extend(all.iter().filter(is_new_child).map(|child| child.id).collect::<Vec<_>>());
+            let is_new_child =
+                |each: &&Process| each.parent == Some(parent) && !members.contains(&each.id);
+            members.extend(
+                all.iter()
+                    .filter(is_new_child)
+                    .map(|child| child.id)
+                    .collect::<Vec<_>>(),
+            );
             next += 1;
         }
         members
@@ -73,9 +86,14 @@ impl Family {
     pub fn writes_a_file_of(&self, bytes: u64) -> bool {
         use std::os::unix::fs::MetadataExt;
         let is_large = |descriptor: std::fs::DirEntry| {
-            let is_written = descriptor.metadata().is_ok_and(|link| link.mode() & libc::S_IWUSR != 0);
+            let is_written = descriptor
+                .metadata()
+                .is_ok_and(|link| link.mode() & libc::S_IWUSR != 0);
             let is_in_memory = || {
-                descriptor.path().read_link().is_ok_and(|name| name.to_string_lossy().starts_with("/memfd:"))
+                descriptor
+                    .path()
+                    .read_link()
+                    .is_ok_and(|name| name.to_string_lossy().starts_with("/memfd:"))
             };
             is_written
                 && descriptor
@@ -85,12 +103,20 @@ impl Family {
                 && !is_in_memory()
         };
         let descriptors = |id: Pid| std::fs::read_dir(format!("/proc/{}/fd", id.as_raw_nonzero()));
-        self.members(Reach::Everyone).into_iter().flat_map(descriptors).flatten().flatten().any(is_large)
+        self.members(Reach::Everyone)
+            .into_iter()
+            .flat_map(descriptors)
+            .flatten()
+            .flatten()
+            .any(is_large)
     }
 
     fn wears_badge(&self, id: Pid) -> bool {
-        let variables = std::fs::read(format!("/proc/{}/environ", id.as_raw_nonzero())).unwrap_or_default();
-        variables.split(|&byte| byte == 0).any(|variable| variable == self.badge.0.as_bytes())
+        let variables =
+            std::fs::read(format!("/proc/{}/environ", id.as_raw_nonzero())).unwrap_or_default();
+        variables
+            .split(|&byte| byte == 0)
+            .any(|variable| variable == self.badge.0.as_bytes())
     }
 }
 
@@ -103,29 +129,54 @@ fn session_of(id: Pid) -> Option<Pid> {
 
 /// From a process's state and its parent's number. `None` for a zombie.
 fn described<'a>(id: Pid, mut fields: impl Iterator<Item = &'a str>) -> Option<Process> {
-    fields.next().filter(|state| !state.starts_with(['Z', 'X']))?;
-    Some(Process { id, parent: Pid::from_raw(fields.next()?.parse().ok()?) })
+    fields
+        .next()
+        .filter(|state| !state.starts_with(['Z', 'X']))?;
+    Some(Process {
+        id,
+        parent: Pid::from_raw(fields.next()?.parse().ok()?),
+    })
 }
 
 #[cfg(target_os = "linux")]
 fn living(is_wanted: impl Fn(Pid) -> bool) -> Vec<Process> {
     let describe = |entry: std::fs::DirEntry| {
-        let id = Pid::from_raw(entry.file_name().to_str()?.parse().ok()?).filter(|&id| is_wanted(id))?;
+        let id =
+            Pid::from_raw(entry.file_name().to_str()?.parse().ok()?).filter(|&id| is_wanted(id))?;
         let line = std::fs::read(entry.path().join("stat")).ok()?;
-        described(id, String::from_utf8_lossy(&line).rsplit_once(')')?.1.split_whitespace())
+        described(
+            id,
+            String::from_utf8_lossy(&line)
+                .rsplit_once(')')?
+                .1
+                .split_whitespace(),
+        )
     };
-    std::fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(describe).collect()
+    std::fs::read_dir("/proc")
+        .into_iter()
+        .flatten()
+        .flatten()
+        .filter_map(describe)
+        .collect()
 }
 
 #[cfg(not(target_os = "linux"))]
 fn living(is_wanted: impl Fn(Pid) -> bool) -> Vec<Process> {
-    let Ok(listed) = Command::new("ps").args(["-A", "-o", "pid=", "-o", "state=", "-o", "ppid="]).output()
+    let Ok(listed) = Command::new("ps")
+        .args(["-A", "-o", "pid=", "-o", "state=", "-o", "ppid="])
+        .output()
     else {
         return Vec::new();
     };
     let describe = |line: &str| {
         let mut fields = line.split_whitespace();
-        described(Pid::from_raw(fields.next()?.parse().ok()?).filter(|&id| is_wanted(id))?, fields)
+        described(
+            Pid::from_raw(fields.next()?.parse().ok()?).filter(|&id| is_wanted(id))?,
+            fields,
+        )
     };
-    String::from_utf8_lossy(&listed.stdout).lines().filter_map(describe).collect()
+    String::from_utf8_lossy(&listed.stdout)
+        .lines()
+        .filter_map(describe)
+        .collect()
 }

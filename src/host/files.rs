@@ -32,7 +32,9 @@ pub fn is_standard(path: &Path) -> bool {
 
 fn identity(path: &Path) -> Option<Handle> {
     // Opening a pipe would wait for its other end.
-    path.is_file().then(|| Handle::from_path(path).ok()).flatten()
+    path.is_file()
+        .then(|| Handle::from_path(path).ok())
+        .flatten()
 }
 
 /// Names the files that the command is going to write.
@@ -60,7 +62,11 @@ pub fn check_writable<'a>(outputs: impl IntoIterator<Item = &'a PathBuf>) -> Res
         if target.is_dir() || path.to_string_lossy().ends_with(std::path::is_separator) {
             return Err(failure("write", path, "it is a folder"));
         }
-        if descriptor.is_some() || existing.as_ref().is_some_and(|existing| !existing.is_file()) {
+        if descriptor.is_some()
+            || existing
+                .as_ref()
+                .is_some_and(|existing| !existing.is_file())
+        {
             continue;
         }
         match existing {
@@ -75,8 +81,9 @@ pub fn check_writable<'a>(outputs: impl IntoIterator<Item = &'a PathBuf>) -> Res
         }
         .map_err(refuse)?;
         let target = resolved(&target);
-        let is_same =
-            |other: &PathBuf| *other == target || same_file::is_same_file(other, &target).unwrap_or(false);
+        let is_same = |other: &PathBuf| {
+            *other == target || same_file::is_same_file(other, &target).unwrap_or(false)
+        };
         if let Some((first, _)) = seen.iter().find(|(_, other)| is_same(other)) {
             return Err(failure(
                 "write",
@@ -92,7 +99,11 @@ pub fn check_writable<'a>(outputs: impl IntoIterator<Item = &'a PathBuf>) -> Res
 /// Absolute and without links, whether or not it exists yet.
 pub fn resolved(path: &Path) -> PathBuf {
     let mut whole = PathBuf::new();
-    for part in std::path::absolute(Path::new(".").join(path)).as_deref().unwrap_or(path).components() {
+    for part in std::path::absolute(Path::new(".").join(path))
+        .as_deref()
+        .unwrap_or(path)
+        .components()
+    {
         if part == std::path::Component::ParentDir {
             whole.pop();
         } else {
@@ -113,9 +124,20 @@ pub fn protect(input: &Path) -> Result<()> {
     if reserved.is_empty() {
         return Ok(());
     }
-    let input = if is_standard(input) { Handle::stdin().ok() } else { identity(input) };
-    match reserved.iter().find(|(_, output)| Some(output) == input.as_ref()) {
-        Some((path, _)) => Err(failure("write", path, "it is also an input of this command")),
+    let input = if is_standard(input) {
+        Handle::stdin().ok()
+    } else {
+        identity(input)
+    };
+    match reserved
+        .iter()
+        .find(|(_, output)| Some(output) == input.as_ref())
+    {
+        Some((path, _)) => Err(failure(
+            "write",
+            path,
+            "it is also an input of this command",
+        )),
         None => Ok(()),
     }
 }
@@ -126,17 +148,22 @@ fn read(path: &Path, most: usize) -> Result<Vec<u8>> {
     let take = |source: &mut dyn Read, expected: u64| -> io::Result<_> {
         let mut bytes = Vec::new();
         bytes.try_reserve(expected.min(most as u64) as usize + 1)?;
-        source.take(most as u64 + 1).read_to_end(&mut bytes).map(|_| bytes)
+        source
+            .take(most as u64 + 1)
+            .read_to_end(&mut bytes)
+            .map(|_| bytes)
     };
     if is_standard(path) {
         // Several cases may ask for it.
         static STDIN: OnceLock<Result<Vec<u8>>> = OnceLock::new();
         let read = || {
-            take(&mut streams::stdin(), 0).map_err(|error| failure("read", "standard input".as_ref(), error))
+            take(&mut streams::stdin(), 0)
+                .map_err(|error| failure("read", "standard input".as_ref(), error))
         };
         return STDIN.get_or_init(read).clone();
     }
-    let read = File::open(path).and_then(|file| take(&mut streams::Blocking(&file), file.metadata()?.len()));
+    let read = File::open(path)
+        .and_then(|file| take(&mut streams::Blocking(&file), file.metadata()?.len()));
     read.map_err(|error| failure("read", path, error))
 }
 
@@ -148,7 +175,11 @@ pub fn read_program(path: &Path) -> Result<Vec<u8>> {
 pub fn read_input(path: &Path) -> Result<Vec<u8>> {
     let bytes = read(path, MAX_TEXT_BYTES)?;
     if bytes.len() > MAX_TEXT_BYTES {
-        return Err(failure("read", path, "it is larger than 1 GiB; give it on standard input instead"));
+        return Err(failure(
+            "read",
+            path,
+            "it is larger than 1 GiB; give it on standard input instead",
+        ));
     }
     Ok(bytes)
 }
@@ -170,7 +201,9 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
         let is = |stream: io::Result<Handle>| handle.is_some() && stream.ok() == handle;
         let (target, descriptor) = follow_links(path);
         if is_standard(path) || descriptor == Some(1) || is(Handle::stdout()) {
-            return streams::stdout().write_all(bytes).and_then(|()| streams::stdout().flush());
+            return streams::stdout()
+                .write_all(bytes)
+                .and_then(|()| streams::stdout().flush());
         }
         if descriptor == Some(2) || is(Handle::stderr()) {
             return streams::stderr().write_all(bytes);
@@ -187,15 +220,22 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
         }
     };
     // Windows does not replace a file that is open.
-    RESERVED.write().unwrap_or_else(PoisonError::into_inner).retain(|(reserved, _)| reserved != path);
+    RESERVED
+        .write()
+        .unwrap_or_else(PoisonError::into_inner)
+        .retain(|(reserved, _)| reserved != path);
     match write() {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(failure("write", path, error)),
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(failure("write", path, error))
+        }
         _ => Ok(()),
     }
 }
 
 fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+    path.parent()
+        .filter(|folder| !folder.as_os_str().is_empty())
+        .unwrap_or(Path::new("."))
 }
 
 /// Where a path leads, and the number of the descriptor if that is one.
@@ -204,11 +244,16 @@ fn follow_links(path: &Path) -> (PathBuf, Option<u32>) {
     let mut path = path.to_owned();
     for _ in 0..MOST_LINKS {
         let folder = folder_of(&path).canonicalize().unwrap_or_default();
-        if folder == Path::new("/dev/fd") || (folder.starts_with("/proc") && folder.ends_with("fd")) {
-            let number = path.file_name().and_then(|name| name.to_str()?.parse().ok());
+        if folder == Path::new("/dev/fd") || (folder.starts_with("/proc") && folder.ends_with("fd"))
+        {
+            let number = path
+                .file_name()
+                .and_then(|name| name.to_str()?.parse().ok());
             return (path, number);
         }
-        let Ok(next) = fs::read_link(&path) else { break };
+        let Ok(next) = fs::read_link(&path) else {
+            break;
+        };
         path = folder_of(&path).join(next);
     }
     (path, None)
@@ -225,8 +270,9 @@ fn has_other_names(_: &fs::Metadata) -> bool {
 }
 
 fn replace(path: &Path, bytes: &[u8], permissions: Option<fs::Permissions>) -> io::Result<()> {
-    let mut file =
-        tempfile::Builder::new().prefix(".tam").make_in(folder_of(path), |path| File::create_new(path))?;
+    let mut file = tempfile::Builder::new()
+        .prefix(".tam")
+        .make_in(folder_of(path), |path| File::create_new(path))?;
     file.write_all(bytes)?;
     if let Some(permissions) = permissions {
         file.as_file().set_permissions(permissions)?;

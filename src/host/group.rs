@@ -19,7 +19,11 @@ impl Drop for Group {
         #[cfg(unix)]
         {
             let has_ended = self.leader.try_wait().is_ok_and(|status| status.is_some());
-            self.family.end(if has_ended { Reach::Session } else { Reach::Everyone });
+            self.family.end(if has_ended {
+                Reach::Session
+            } else {
+                Reach::Everyone
+            });
         }
         // A daemon may be serving another submission's build, so it lives until `tam` ends.
         #[cfg(windows)]
@@ -48,12 +52,24 @@ impl Group {
         use rustix::process::{Resource, Rlimit, getrlimit, setrlimit, setsid};
 
         let lower = |resource: Resource, most: u64| {
-            let most = Some(getrlimit(resource).current.map_or(most, |current| current.min(most)));
-            setrlimit(resource, Rlimit { current: most, maximum: most })
+            let most = Some(
+                getrlimit(resource)
+                    .current
+                    .map_or(most, |current| current.min(most)),
+            );
+            setrlimit(
+                resource,
+                Rlimit {
+                    current: most,
+                    maximum: most,
+                },
+            )
         };
         let confine = move || {
             setsid()?;
-            let Some(bytes) = file_bytes else { return Ok(()) };
+            let Some(bytes) = file_bytes else {
+                return Ok(());
+            };
             if cfg!(not(target_os = "linux")) {
                 lower(Resource::Fsize, bytes)?;
             }
@@ -63,7 +79,10 @@ impl Group {
         unsafe { std::os::unix::process::CommandExt::pre_exec(&mut command, confine) };
         let badge = Family::badge(&mut command);
         let leader = command.spawn()?;
-        Ok(Group { family: Family::new(&leader, badge), leader })
+        Ok(Group {
+            family: Family::new(&leader, badge),
+            leader,
+        })
     }
 
     /// Ends those too that have left as a daemon does.
@@ -85,11 +104,20 @@ impl Group {
         use windows_sys::Win32::System::JobObjects::*;
 
         let mut counts = JOBOBJECT_BASIC_ACCOUNTING_INFORMATION::default();
-        let (class, size) = (JobObjectBasicAccountingInformation, size_of_val(&counts) as u32);
+        let (class, size) = (
+            JobObjectBasicAccountingInformation,
+            size_of_val(&counts) as u32,
+        );
         for job in self.job.iter().map(AsRawHandle::as_raw_handle) {
             // SAFETY: the handle is open, and the structure is of the class and size that are given.
             unsafe {
-                QueryInformationJobObject(job, class, (&raw mut counts).cast(), size, std::ptr::null_mut())
+                QueryInformationJobObject(
+                    job,
+                    class,
+                    (&raw mut counts).cast(),
+                    size,
+                    std::ptr::null_mut(),
+                )
             };
         }
         counts.ActiveProcesses > 0
@@ -106,8 +134,9 @@ impl Group {
         use windows_sys::Win32::System::Threading::CREATE_NEW_PROCESS_GROUP;
 
         // SAFETY: both arguments may be null, and the result is null or a handle that nobody else owns.
-        let job =
-            unsafe { HandleOrNull::from_raw_handle(CreateJobObjectW(std::ptr::null(), std::ptr::null())) };
+        let job = unsafe {
+            HandleOrNull::from_raw_handle(CreateJobObjectW(std::ptr::null(), std::ptr::null()))
+        };
         let job = OwnedHandle::try_from(job).map_err(|_| io::Error::last_os_error())?;
         // Out of reach of Ctrl-C, at which a batch file would ask a question.
         let leader = command.creation_flags(CREATE_NEW_PROCESS_GROUP).spawn()?;
@@ -116,10 +145,16 @@ impl Group {
         // SAFETY: both handles are open, and the structure is of the class and size that are given.
         // A failure, as for a process that has ended already, leaves only the leader to be ended.
         unsafe {
-            let (class, size) = (JobObjectExtendedLimitInformation, size_of_val(&limits) as u32);
+            let (class, size) = (
+                JobObjectExtendedLimitInformation,
+                size_of_val(&limits) as u32,
+            );
             SetInformationJobObject(job.as_raw_handle(), class, (&raw const limits).cast(), size);
             AssignProcessToJobObject(job.as_raw_handle(), leader.as_raw_handle());
         }
-        Ok(Group { leader, job: Some(job) })
+        Ok(Group {
+            leader,
+            job: Some(job),
+        })
     }
 }

@@ -6,7 +6,10 @@ use std::process::Command;
 use std::sync::LazyLock;
 
 fn name() -> Option<OsString> {
-    ["LC_ALL", "LC_CTYPE", "LANG"].iter().filter_map(env::var_os).find(|name| !name.is_empty())
+    ["LC_ALL", "LC_CTYPE", "LANG"]
+        .iter()
+        .filter_map(env::var_os)
+        .find(|name| !name.is_empty())
 }
 
 /// The variable that gives a program a locale where the user has none.

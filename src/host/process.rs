@@ -69,7 +69,11 @@ impl std::fmt::Display for Ending {
             Ending::Exited(code) => write!(f, "exit status: {code}"),
             Ending::Died(status) => status.fmt(f),
             Ending::OutOfTime => f.write_str("no end in the time allowed"),
-            Ending::OverQuota(bytes) => write!(f, "files of {} KiB, the most that it may write", bytes >> 10),
+            Ending::OverQuota(bytes) => write!(
+                f,
+                "files of {} KiB, the most that it may write",
+                bytes >> 10
+            ),
         }
     }
 }
@@ -77,7 +81,8 @@ impl std::fmt::Display for Ending {
 impl Finished {
     /// What it printed on both streams.
     pub fn printed(&self) -> String {
-        let [stdout, stderr] = [&self.stdout, &self.stderr].map(|bytes| String::from_utf8_lossy(bytes));
+        let [stdout, stderr] =
+            [&self.stdout, &self.stderr].map(|bytes| String::from_utf8_lossy(bytes));
         let both = format!("{}\n{}", stdout.trim_end(), stderr.trim_end());
         both.trim_matches(['\r', '\n']).replace("\r\n", "\n")
     }
@@ -91,7 +96,11 @@ impl Finished {
 /// A piece of the stream with this number.
 type Piece = (usize, Vec<u8>);
 
-fn forward(mut stream: impl Read + Send + 'static, number: usize, to: SyncSender<Piece>) -> io::Result<()> {
+fn forward(
+    mut stream: impl Read + Send + 'static,
+    number: usize,
+    to: SyncSender<Piece>,
+) -> io::Result<()> {
     let work = move || {
         let mut buffer = [0; 1 << 14];
         while let Ok(count @ 1..) = stream.read(&mut buffer)
@@ -138,7 +147,10 @@ pub struct Audits<'a> {
 
 impl<'a> Audits<'a> {
     pub fn new(quota: Option<Quota<'a>>) -> Self {
-        Audits { quota, next: Instant::now() + POLL }
+        Audits {
+            quota,
+            next: Instant::now() + POLL,
+        }
     }
 
     /// The quota, if it has been spent.
@@ -154,12 +166,19 @@ impl<'a> Audits<'a> {
 /// The program's children end with it.
 pub fn run(mut command: Command, input: Stdio, bounds: Bounds<'_>) -> Result<Finished, Obstacle> {
     let program = command.get_program().to_owned();
-    command.stdin(input).stdout(Stdio::piped()).stderr(Stdio::piped());
+    command
+        .stdin(input)
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped());
     signals::check()?;
     let finished = watch(command, bounds);
     signals::check()?;
     finished.map_err(|error| {
-        let whose = if is_shortage(&error) { Obstacle::Ours } else { Obstacle::Theirs };
+        let whose = if is_shortage(&error) {
+            Obstacle::Ours
+        } else {
+            Obstacle::Theirs
+        };
         whose(files::failure("run", program.as_ref(), error))
     })
 }
@@ -170,10 +189,20 @@ fn is_shortage(error: &io::Error) -> bool {
     if matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE)) {
         return true;
     }
-    matches!(error.kind(), io::ErrorKind::OutOfMemory | io::ErrorKind::WouldBlock)
+    matches!(
+        error.kind(),
+        io::ErrorKind::OutOfMemory | io::ErrorKind::WouldBlock
+    )
 }
 
-fn watch(command: Command, Bounds { time: limit, printed, quota }: Bounds<'_>) -> io::Result<Finished> {
+fn watch(
+    command: Command,
+    Bounds {
+        time: limit,
+        printed,
+        quota,
+    }: Bounds<'_>,
+) -> io::Result<Finished> {
     let began = Instant::now();
     let mut group = Group::spawn(command, quota.map(|quota| quota.bytes))?;
     let (sender, receiver) = mpsc::sync_channel(16);
@@ -181,7 +210,11 @@ fn watch(command: Command, Bounds { time: limit, printed, quota }: Bounds<'_>) -
         forward(stdout, 0, sender.clone())?;
         forward(stderr, 1, sender)?;
     }
-    let mut streams = Streams { receiver, kept: Default::default(), first_bytes: printed as usize };
+    let mut streams = Streams {
+        receiver,
+        kept: Default::default(),
+        first_bytes: printed as usize,
+    };
     let mut audits = Audits::new(quota);
     let ending = loop {
         let (status, elapsed) = (group.leader.try_wait()?, began.elapsed());
@@ -207,5 +240,10 @@ fn watch(command: Command, Bounds { time: limit, printed, quota }: Bounds<'_>) -
     drop(group);
     streams.drain(Duration::from_secs(1));
     let [stdout, stderr] = streams.kept;
-    Ok(Finished { ending, stdout, stderr, time })
+    Ok(Finished {
+        ending,
+        stdout,
+        stderr,
+        time,
+    })
 }

@@ -14,24 +14,32 @@ fn variable(placeholder: &str) -> String {
 }
 
 pub fn variables<'a>(places: &Places<'a>) -> impl Iterator<Item = (String, &'a Path)> {
-    places.iter().map(|&(placeholder, path)| (variable(placeholder), path))
+    places
+        .iter()
+        .map(|&(placeholder, path)| (variable(placeholder), path))
 }
 
 /// Whether the word after these is read as a script, as after `sh -c`.
 pub fn takes_script(before: &[String]) -> bool {
     let is_shell = |word: &String| {
-        Path::new(word).file_stem().is_some_and(|stem| SHELLS.iter().any(|each| stem == *each))
+        Path::new(word)
+            .file_stem()
+            .is_some_and(|stem| SHELLS.iter().any(|each| stem == *each))
     };
     let mut shells = (0..before.len()).filter(|&index| is_shell(&before[index]));
     shells.any(|shell| are_options_with_c(&before[shell + 1..]))
-        || before.first().is_some_and(|word| word == "eval" || word == "trap")
+        || before
+            .first()
+            .is_some_and(|word| word == "eval" || word == "trap")
 }
 
 /// A shell's own options end at its first operand. What follows the name of a script is the script's.
 fn are_options_with_c(words: &[String]) -> bool {
     let (mut words, mut has_c) = (words.iter(), false);
     while let Some(word) = words.next() {
-        let letters = word.strip_prefix(['-', '+']).filter(|letters| !letters.starts_with('-'));
+        let letters = word
+            .strip_prefix(['-', '+'])
+            .filter(|letters| !letters.starts_with('-'));
         let takes_value = letters.is_some_and(|letters| letters.ends_with(['o', 'O']))
             || ["--rcfile", "--init-file"].contains(&&**word);
         if !word.starts_with(['-', '+']) || (takes_value && words.next().is_none()) {
@@ -59,16 +67,22 @@ pub fn is_one_command(command: &str) -> bool {
 pub fn by_variables(mut script: &str, places: &Places<'_>) -> String {
     let (mut written, mut reader, mut documents) = (String::new(), Reader::default(), Vec::new());
     while let Some(character) = script.chars().next() {
-        let place = places.iter().find(|(placeholder, _)| script.starts_with(placeholder));
-        if reader.is_plain() && !reader.is_in_comment && script.starts_with("<<") && !written.ends_with('<') {
+        let place = places
+            .iter()
+            .find(|(placeholder, _)| script.starts_with(placeholder));
+        if reader.is_plain()
+            && !reader.is_in_comment
+            && script.starts_with("<<")
+            && !written.ends_with('<')
+        {
             documents.extend(HereDocument::opened_by(&script[2..]));
         }
         if reader.is_plain() && character == '\n' && !documents.is_empty() {
             written.push(character);
             reader.read(character);
-            script = documents
-                .drain(..)
-                .fold(&script[1..], |rest, document| document.copy(rest, places, &mut written));
+            script = documents.drain(..).fold(&script[1..], |rest, document| {
+                document.copy(rest, places, &mut written)
+            });
             continue;
         }
         // `${dir}` is the script's own variable.
@@ -95,28 +109,41 @@ struct HereDocument {
 impl HereDocument {
     /// From what follows a `<<`.
     fn opened_by(rest: &str) -> Option<HereDocument> {
-        let word = rest.strip_prefix('-').unwrap_or(rest).trim_start_matches([' ', '\t']);
-        let word = word.split(|c: char| c.is_whitespace() || ";&|<>()".contains(c)).next()?;
+        let word = rest
+            .strip_prefix('-')
+            .unwrap_or(rest)
+            .trim_start_matches([' ', '\t']);
+        let word = word
+            .split(|c: char| c.is_whitespace() || ";&|<>()".contains(c))
+            .next()?;
         let delimiter = word.replace(['\'', '"', '\\'], "");
-        (!word.is_empty()).then(|| HereDocument { is_literal: delimiter != word, delimiter })
+        (!word.is_empty()).then(|| HereDocument {
+            is_literal: delimiter != word,
+            delimiter,
+        })
     }
 
     /// Gives the script after its last line.
     fn copy<'s>(&self, mut script: &'s str, places: &Places<'_>, written: &mut String) -> &'s str {
         while let Some(line) = script.split_inclusive('\n').next() {
             script = &script[line.len()..];
-            *written += &places.iter().fold(line.to_owned(), |line, (placeholder, path)| {
-                // A name with a line end in it could close the document, and go on as the script.
-                let value = match path.to_str().filter(|path| self.is_literal && !path.contains('\n')) {
-                    Some(path) => path.to_owned(),
-                    None => format!("${{{}}}", variable(placeholder)),
-                };
-                let own = format!("${placeholder}");
-                line.split(&own)
-                    .map(|piece| piece.replace(placeholder, &value))
-                    .collect::<Vec<_>>()
-                    .join(&own)
-            });
+            *written += &places
+                .iter()
+                .fold(line.to_owned(), |line, (placeholder, path)| {
+                    // A name with a line end in it could close the document, and go on as the script.
+                    let value = match path
+                        .to_str()
+                        .filter(|path| self.is_literal && !path.contains('\n'))
+                    {
+                        Some(path) => path.to_owned(),
+                        None => format!("${{{}}}", variable(placeholder)),
+                    };
+                    let own = format!("${placeholder}");
+                    line.split(&own)
+                        .map(|piece| piece.replace(placeholder, &value))
+                        .collect::<Vec<_>>()
+                        .join(&own)
+                });
             if line.trim_start_matches('\t').trim_end_matches('\n') == self.delimiter {
                 break;
             }
@@ -130,8 +157,16 @@ pub fn by_variables_of_cmd(script: &str, placeholder: &str) -> String {
     let script = script.replace(&format!("'{placeholder}'"), placeholder);
     let (mut written, variable) = (String::new(), variable(placeholder));
     for (index, piece) in script.split(placeholder).enumerate() {
-        let quote = if written.matches('"').count() % 2 == 0 { "\"" } else { "" };
-        written += &if index == 0 { piece.into() } else { format!("{quote}%{variable}%{quote}{piece}") };
+        let quote = if written.matches('"').count() % 2 == 0 {
+            "\""
+        } else {
+            ""
+        };
+        written += &if index == 0 {
+            piece.into()
+        } else {
+            format!("{quote}%{variable}%{quote}{piece}")
+        };
     }
     written
 }
@@ -170,7 +205,11 @@ impl Reader {
     fn read(&mut self, character: char) {
         if let Some((closer, inside)) = &mut self.substitution {
             let is_outermost = inside.open_brackets == 0 && inside.substitution.is_none();
-            if character == *closer && is_outermost && inside.quoting == Quoting::None && !inside.is_escaped {
+            if character == *closer
+                && is_outermost
+                && inside.quoting == Quoting::None
+                && !inside.is_escaped
+            {
                 self.substitution = None;
             } else {
                 inside.read(character);
@@ -272,8 +311,15 @@ mod tests {
             "head -c -1 <<END; printf .\n{dir}/bin\nEND",
         ] {
             let mut shell = std::process::Command::new("sh");
-            let ran = shell.args(["-c", &by_variables(script, &places)]).envs(variables(&places)).output();
-            assert_eq!(String::from_utf8_lossy(&ran.unwrap().stdout), format!("{name}/bin."), "{script}");
+            let ran = shell
+                .args(["-c", &by_variables(script, &places)])
+                .envs(variables(&places))
+                .output();
+            assert_eq!(
+                String::from_utf8_lossy(&ran.unwrap().stdout),
+                format!("{name}/bin."),
+                "{script}"
+            );
         }
     }
 

@@ -25,7 +25,14 @@ pub fn flag() -> Option<&'static AtomicBool> {
 
 /// Fails, with nothing to say, once a signal has come.
 pub fn check() -> Result<()> {
-    if CAUGHT.load(Relaxed) { Err(Failure { exit: Exit::Failed, message: String::new() }) } else { Ok(()) }
+    if CAUGHT.load(Relaxed) {
+        Err(Failure {
+            exit: Exit::Failed,
+            message: String::new(),
+        })
+    } else {
+        Ok(())
+    }
 }
 
 pub fn die_if_caught() {

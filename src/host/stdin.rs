@@ -14,15 +14,22 @@ pub struct Stdin {
 
 impl Stdin {
     pub fn new(alarm: Alarm) -> Stdin {
-        Stdin { alarm, source: Source::default() }
+        Stdin {
+            alarm,
+            source: Source::default(),
+        }
     }
 }
 
 impl Read for Stdin {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let Some(longest_wait) = self.alarm.longest_wait() else { return streams::stdin().read(buffer) };
+        let Some(longest_wait) = self.alarm.longest_wait() else {
+            return streams::stdin().read(buffer);
+        };
         // The console tries again, after a look at its own alarm.
-        self.source.read_within(longest_wait, buffer)?.ok_or(io::ErrorKind::Interrupted.into())
+        self.source
+            .read_within(longest_wait, buffer)?
+            .ok_or(io::ErrorKind::Interrupted.into())
     }
 }
 
@@ -35,7 +42,11 @@ impl Source {
     fn read_within(&mut self, time: Duration, buffer: &mut [u8]) -> io::Result<Option<usize>> {
         use rustix::event::{PollFd, PollFlags, Timespec, poll};
         let stdin = io::stdin();
-        if poll(&mut [PollFd::new(&stdin, PollFlags::IN)], Timespec::try_from(time).ok().as_ref())? == 0 {
+        if poll(
+            &mut [PollFd::new(&stdin, PollFlags::IN)],
+            Timespec::try_from(time).ok().as_ref(),
+        )? == 0
+        {
             return Ok(None);
         }
         // Not through `Stdin`, whose own buffer `poll` cannot see.
@@ -62,9 +73,14 @@ impl Source {
         let receiver = match self.reading.take() {
             Some(receiver) => receiver,
             None => {
-                let ((sender, receiver), mut bytes) = (std::sync::mpsc::channel(), vec![0; buffer.len()]);
+                let ((sender, receiver), mut bytes) =
+                    (std::sync::mpsc::channel(), vec![0; buffer.len()]);
                 std::thread::Builder::new().spawn(move || {
-                    sender.send(streams::stdin().read(&mut bytes).map(|count| bytes[..count].to_vec()))
+                    sender.send(
+                        streams::stdin()
+                            .read(&mut bytes)
+                            .map(|count| bytes[..count].to_vec()),
+                    )
                 })?;
                 receiver
             }

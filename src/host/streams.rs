@@ -24,8 +24,17 @@ mod system {
     use rustix::event::{PollFd, PollFlags, poll};
 
     pub fn wait(stream: &impl Stream, is_writing: bool) {
-        let _ =
-            poll(&mut [PollFd::new(stream, if is_writing { PollFlags::OUT } else { PollFlags::IN })], None);
+        let _ = poll(
+            &mut [PollFd::new(
+                stream,
+                if is_writing {
+                    PollFlags::OUT
+                } else {
+                    PollFlags::IN
+                },
+            )],
+            None,
+        );
     }
 }
 
@@ -42,10 +51,16 @@ mod system {
 }
 
 impl<S: system::Stream> Blocking<S> {
-    fn retry<T>(&mut self, is_writing: bool, mut work: impl FnMut(&mut S) -> io::Result<T>) -> io::Result<T> {
+    fn retry<T>(
+        &mut self,
+        is_writing: bool,
+        mut work: impl FnMut(&mut S) -> io::Result<T>,
+    ) -> io::Result<T> {
         loop {
             match work(&mut self.0) {
-                Err(error) if error.kind() == ErrorKind::WouldBlock => system::wait(&self.0, is_writing),
+                Err(error) if error.kind() == ErrorKind::WouldBlock => {
+                    system::wait(&self.0, is_writing)
+                }
                 done => return done,
             }
         }

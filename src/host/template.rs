@@ -24,15 +24,25 @@ impl Template {
 
     /// The command runs in another folder, so words that are paths from `origin` are made absolute, unless they
     /// are paths from `folder` too.
-    pub fn parse_for(text: &str, origin: &Path, folder: Option<&Path>) -> Result<Template, &'static str> {
+    pub fn parse_for(
+        text: &str,
+        origin: &Path,
+        folder: Option<&Path>,
+    ) -> Result<Template, &'static str> {
         let words = split(text).filter(|words| !words.is_empty());
         let words = words.ok_or("expected a command, with its quotes closed")?;
         let absolute = |path: PathBuf| {
             // A class path may end in a wildcard.
-            let stem = path.parent().filter(|_| path.ends_with("*")).unwrap_or(&path);
+            let stem = path
+                .parent()
+                .filter(|_| path.ends_with("*"))
+                .unwrap_or(&path);
             let is_ours = Path::new(".").join(origin).join(stem).exists()
                 && !folder.is_some_and(|other| other.join(stem).exists());
-            std::path::absolute(origin.join(&path)).ok().filter(|_| is_ours).unwrap_or(path)
+            std::path::absolute(origin.join(&path))
+                .ok()
+                .filter(|_| is_ours)
+                .unwrap_or(path)
         };
         let anchor = |(index, word): (usize, &String)| {
             let anchored = match role(&words[..index], word) {
@@ -40,11 +50,26 @@ impl Template {
                 Role::Path => Some(absolute(word.into()).into_os_string()),
                 Role::ClassPath => env::join_paths(env::split_paths(word).map(absolute)).ok(),
             };
-            anchored.and_then(|word| word.into_string().ok()).unwrap_or_else(|| word.clone())
+            anchored
+                .and_then(|word| word.into_string().ok())
+                .unwrap_or_else(|| word.clone())
         };
         let words: Vec<String> = words.iter().enumerate().map(anchor).collect();
-        let spelt = || words.iter().map(|word| quote(word)).collect::<Vec<_>>().join(" ");
-        Ok(Template { text: if origin.as_os_str().is_empty() { text.into() } else { spelt() }, words })
+        let spelt = || {
+            words
+                .iter()
+                .map(|word| quote(word))
+                .collect::<Vec<_>>()
+                .join(" ")
+        };
+        Ok(Template {
+            text: if origin.as_os_str().is_empty() {
+                text.into()
+            } else {
+                spelt()
+            },
+            words,
+        })
     }
 
     pub fn mentions(&self, placeholder: &str) -> bool {
@@ -62,46 +87,77 @@ impl Template {
     pub fn command(&self, places: &Places<'_>, folder: &Path) -> Command {
         let filled = |(index, word): (usize, &String)| {
             let is_script = shell::takes_script(&self.words[..index]);
-            if is_script { shell::by_variables(word, places).into() } else { fill(word, places) }
+            if is_script {
+                shell::by_variables(word, places).into()
+            } else {
+                fill(word, places)
+            }
         };
         let mut command = command_for(fill(self.program(), places), folder);
-        command.args(self.words.iter().enumerate().skip(1).map(filled)).envs(shell::variables(places));
+        command
+            .args(self.words.iter().enumerate().skip(1).map(filled))
+            .envs(shell::variables(places));
         command
     }
 
     /// As it would be typed. `None` if that needs variables.
     pub fn spell(&self, places: &Places<'_>) -> Option<String> {
-        let words = self.words.iter().map(|word| quote(&fill(word, places).to_string_lossy()));
-        let has_script = (0..self.words.len()).any(|index| shell::takes_script(&self.words[..index]));
+        let words = self
+            .words
+            .iter()
+            .map(|word| quote(&fill(word, places).to_string_lossy()));
+        let has_script =
+            (0..self.words.len()).any(|index| shell::takes_script(&self.words[..index]));
         (!has_script).then(|| words.collect::<Vec<_>>().join(" "))
     }
 }
 
 /// A program that is to run in a folder, and leave no trace where it comes from.
 pub fn command_for(program: OsString, folder: &Path) -> Command {
-    let mut command = Command::new(if cfg!(windows) { with_script_extension(program) } else { program });
-    command.current_dir(folder).env("PYTHONDONTWRITEBYTECODE", "1").envs(locale::fallback());
+    let mut command = Command::new(if cfg!(windows) {
+        with_script_extension(program)
+    } else {
+        program
+    });
+    command
+        .current_dir(folder)
+        .env("PYTHONDONTWRITEBYTECODE", "1")
+        .envs(locale::fallback());
     command
 }
 
 pub fn split(text: &str) -> Option<Vec<String>> {
-    if cfg!(windows) { split_keeping_backslashes(text) } else { shlex::split(text) }
+    if cfg!(windows) {
+        split_keeping_backslashes(text)
+    } else {
+        shlex::split(text)
+    }
 }
 
 /// Windows finds `gradle.exe` from `gradle` by itself, but not `gradle.bat`.
 fn with_script_extension(program: OsString) -> OsString {
     let path = Path::new(&program);
     let search = env::var_os("PATH").unwrap_or_default();
-    let folders = [PathBuf::new()].into_iter().chain(env::split_paths(&search));
-    let mut candidates =
-        folders.flat_map(|folder| ["exe", "bat", "cmd"].map(|each| folder.join(path).with_extension(each)));
-    let found =
-        path.extension().is_none().then(|| candidates.find(|candidate| candidate.is_file())).flatten();
-    found.and_then(|found| std::path::absolute(found).ok()).map_or(program, Into::into)
+    let folders = [PathBuf::new()]
+        .into_iter()
+        .chain(env::split_paths(&search));
+    let mut candidates = folders.flat_map(|folder| {
+        ["exe", "bat", "cmd"].map(|each| folder.join(path).with_extension(each))
+    });
+    let found = path
+        .extension()
+        .is_none()
+        .then(|| candidates.find(|candidate| candidate.is_file()))
+        .flatten();
+    found
+        .and_then(|found| std::path::absolute(found).ok())
+        .map_or(program, Into::into)
 }
 
 pub fn is_named(program: &str, name: &str) -> bool {
-    Path::new(program).file_stem().is_some_and(|stem| stem.eq_ignore_ascii_case(name))
+    Path::new(program)
+        .file_stem()
+        .is_some_and(|stem| stem.eq_ignore_ascii_case(name))
 }
 
 enum Role {
@@ -112,14 +168,20 @@ enum Role {
 
 fn role(before: &[String], word: &str) -> Role {
     let previous = before.last().map_or("", String::as_str);
-    let takes_classes =
-        |earlier: &String| ["java", "javaw", "scala", "kotlin"].iter().any(|name| is_named(earlier, name));
+    let takes_classes = |earlier: &String| {
+        ["java", "javaw", "scala", "kotlin"]
+            .iter()
+            .any(|name| is_named(earlier, name))
+    };
     // `Triangle.Compiler` is a class, even where a folder has that name.
     let may_be_module = previous == "-m" || before.iter().any(takes_classes);
     match word {
         _ if CLASS_PATH_OPTIONS.contains(&previous) => Role::ClassPath,
         _ if word.contains(std::path::is_separator) => Role::Path,
-        _ if !word.contains('.') || word.ends_with(".tam") || (before.is_empty() && !cfg!(windows)) => {
+        _ if !word.contains('.')
+            || word.ends_with(".tam")
+            || (before.is_empty() && !cfg!(windows)) =>
+        {
             Role::Name
         }
         _ if may_be_module && !word.starts_with('.') && !Path::new(word).is_file() => Role::Name,
@@ -148,15 +210,24 @@ pub fn quote(word: &str) -> String {
     if !cfg!(windows) {
         return shlex::try_quote(word).map_or_else(|_| word.into(), Into::into);
     }
-    let is_plain = !word.is_empty() && word.chars().all(|c| c.is_alphanumeric() || "-_./\\:=".contains(c));
-    if is_plain { word.into() } else { format!("\"{}\"", word.replace('"', "\\\"")) }
+    let is_plain = !word.is_empty()
+        && word
+            .chars()
+            .all(|c| c.is_alphanumeric() || "-_./\\:=".contains(c));
+    if is_plain {
+        word.into()
+    } else {
+        format!("\"{}\"", word.replace('"', "\\\""))
+    }
 }
 
 /// In one pass, so that a file name that looks like a placeholder stays as it is.
 pub fn fill(mut word: &str, places: &Places<'_>) -> OsString {
     let mut filled = OsString::new();
-    while let Some((at, placeholder, path)) =
-        places.iter().filter_map(|(name, path)| Some((word.find(name)?, name, path))).min()
+    while let Some((at, placeholder, path)) = places
+        .iter()
+        .filter_map(|(name, path)| Some((word.find(name)?, name, path)))
+        .min()
     {
         filled.extend([word[..at].as_ref(), path.as_os_str()]);
         word = &word[at + placeholder.len()..];
@@ -171,8 +242,12 @@ mod tests {
 
     #[test]
     fn a_windows_command_keeps_its_backslashes() {
-        let words = split_keeping_backslashes(r#""C:\My Tools\cc.bat" -o .\out\ 'a b' O'Neil """#).unwrap();
-        assert_eq!(words, [r"C:\My Tools\cc.bat", "-o", r".\out\", "a b", "O'Neil", ""]);
+        let words =
+            split_keeping_backslashes(r#""C:\My Tools\cc.bat" -o .\out\ 'a b' O'Neil """#).unwrap();
+        assert_eq!(
+            words,
+            [r"C:\My Tools\cc.bat", "-o", r".\out\", "a b", "O'Neil", ""]
+        );
         assert_eq!(split_keeping_backslashes("cc \"open"), None);
     }
 }

@@ -10,7 +10,8 @@ use crate::Program;
 use crate::suite::cases::discover::Case;
 use crate::suite::verdict::{Observed, Verdict};
 
-const TRAILING_SPACE: &str = "only trailing white space differs; `--ignore-trailing-space` would pass this";
+const TRAILING_SPACE: &str =
+    "only trailing white space differs; `--ignore-trailing-space` would pass this";
 
 pub struct CaseResult {
     pub name: String,
@@ -41,7 +42,10 @@ pub struct Cost {
 
 impl Cost {
     pub fn of(code: &Program, observed: &Observed<'_>) -> Cost {
-        Cost { steps: observed.steps, instructions: code.code().len() }
+        Cost {
+            steps: observed.steps,
+            instructions: code.code().len(),
+        }
     }
 
     fn json(self) -> Value {
@@ -51,7 +55,9 @@ impl Cost {
 
 impl fmt::Display for Cost {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.steps.iter().try_for_each(|steps| write!(f, "{}, ", counted(steps, "step")))?;
+        self.steps
+            .iter()
+            .try_for_each(|steps| write!(f, "{}, ", counted(steps, "step")))?;
         f.write_str(&counted(self.instructions, "instruction"))
     }
 }
@@ -59,8 +65,12 @@ impl fmt::Display for Cost {
 impl fmt::Display for Quality {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}", self.cost)?;
-        self.reference.iter().try_for_each(|cost| write!(f, " (the reference: {cost})"))?;
-        self.warnings.iter().try_for_each(|warning| write!(f, "\nwarning: {warning}"))
+        self.reference
+            .iter()
+            .try_for_each(|cost| write!(f, " (the reference: {cost})"))?;
+        self.warnings
+            .iter()
+            .try_for_each(|warning| write!(f, "\nwarning: {warning}"))
     }
 }
 
@@ -125,14 +135,31 @@ impl CaseResult {
 
     /// What the tools said, and how the output differs.
     pub fn facts(&self) -> String {
-        lines(self.evidence.iter().flat_map(|evidence| [&evidence.messages, &evidence.diff]))
+        lines(
+            self.evidence
+                .iter()
+                .flat_map(|evidence| [&evidence.messages, &evidence.diff]),
+        )
     }
 
     /// What `tam` makes of them.
     pub fn advice(&self) -> String {
-        let is_spacing = matches!(self.verdict, Verdict::WrongOutput { is_only_trailing_space: true, .. });
-        let clue = self.clue().map(|clue| format!("{}: {}", clue.kind.name(), clue.summary));
-        lines(is_spacing.then(|| TRAILING_SPACE.into()).into_iter().chain(clue))
+        let is_spacing = matches!(
+            self.verdict,
+            Verdict::WrongOutput {
+                is_only_trailing_space: true,
+                ..
+            }
+        );
+        let clue = self
+            .clue()
+            .map(|clue| format!("{}: {}", clue.kind.name(), clue.summary));
+        lines(
+            is_spacing
+                .then(|| TRAILING_SPACE.into())
+                .into_iter()
+                .chain(clue),
+        )
     }
 
     pub fn remarks(&self) -> String {
@@ -145,7 +172,9 @@ impl CaseResult {
 
     /// What it has in common with the other failures of the same bug, where that can be told.
     pub fn bug(&self) -> Option<&str> {
-        self.clue().map(|clue| clue.bug.as_str()).or(self.evidence.as_ref()?.first_error.as_deref())
+        self.clue()
+            .map(|clue| clue.bug.as_str())
+            .or(self.evidence.as_ref()?.first_error.as_deref())
     }
 
     pub fn clue(&self) -> Option<&Clue> {
@@ -155,8 +184,11 @@ impl CaseResult {
     pub fn json(&self) -> Value {
         let mut case = json!({"name": self.name, "passed": self.passed(), "status": self.status()});
         if let Some(evidence) = &self.evidence {
-            (case["reason"], case["details"], case["command"]) =
-                (json!(self.verdict.to_string()), json!(self.details()), json!(evidence.command));
+            (case["reason"], case["details"], case["command"]) = (
+                json!(self.verdict.to_string()),
+                json!(self.details()),
+                json!(evidence.command),
+            );
             if let Some(clue) = &evidence.clue {
                 case[clue.kind.name()] = clue.json.clone();
             }
@@ -166,16 +198,23 @@ impl CaseResult {
         if let Some(quality) = &self.quality {
             (case["steps"], case["instructions"]) =
                 (json!(quality.cost.steps), json!(quality.cost.instructions));
-            (case["reference"], case["warnings"]) =
-                (json!(quality.reference.map(Cost::json)), json!(quality.warnings));
+            (case["reference"], case["warnings"]) = (
+                json!(quality.reference.map(Cost::json)),
+                json!(quality.warnings),
+            );
         }
         case
     }
 }
 
 fn lines(parts: impl IntoIterator<Item: AsRef<str>>) -> String {
-    let parts = parts.into_iter().map(|part| harmless(part.as_ref().trim_end()));
-    parts.filter(|part| !part.is_empty()).collect::<Vec<_>>().join("\n")
+    let parts = parts
+        .into_iter()
+        .map(|part| harmless(part.as_ref().trim_end()));
+    parts
+        .filter(|part| !part.is_empty())
+        .collect::<Vec<_>>()
+        .join("\n")
 }
 
 /// A submission's results.

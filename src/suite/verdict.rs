@@ -138,7 +138,11 @@ impl Verdict {
 
     /// A rejection counts only from a compiler that accepts some program.
     pub fn unless_hollow(self, is_hollow: bool) -> Verdict {
-        if is_hollow && self == Verdict::Passed(End::Rejected) { Verdict::HollowRejection } else { self }
+        if is_hollow && self == Verdict::Passed(End::Rejected) {
+            Verdict::HollowRejection
+        } else {
+            self
+        }
     }
 }
 
@@ -148,12 +152,18 @@ impl fmt::Display for Verdict {
         let end = self.end().name();
         match self {
             Verdict::Passed(_) | Verdict::Blessed(_) | Verdict::NotRun => f.write_str(end),
-            Verdict::WrongEnd { expected, .. } => write!(f, "{end}, but {} was expected", expected.name()),
+            Verdict::WrongEnd { expected, .. } => {
+                write!(f, "{end}, but {} was expected", expected.name())
+            }
             Verdict::WrongOutput { .. } => write!(f, "{end}, with the wrong output"),
             Verdict::WrongMessage(words) => write!(f, "{end}, but the messages lack `{words}`"),
-            Verdict::HollowRejection => write!(f, "{end}, but by a compiler that accepts no program"),
+            Verdict::HollowRejection => {
+                write!(f, "{end}, but by a compiler that accepts no program")
+            }
             Verdict::Warned(_) => write!(f, "{end}, with warnings from the sanitizer"),
-            Verdict::NoExpectedOutput => f.write_str("no expected output; `--bless` writes the .out file"),
+            Verdict::NoExpectedOutput => {
+                f.write_str("no expected output; `--bless` writes the .out file")
+            }
             Verdict::Unreadable => f.write_str("the case cannot be run"),
         }
     }
@@ -175,39 +185,51 @@ impl Observed<'_> {
 
     /// Whether it would happen again, and a `.status` file can say it.
     pub fn is_repeatable(&self) -> bool {
-        let is_cut_short =
-            matches!(self.end, End::Ran(Status::Timeout | Status::OutputLimit | Status::IoError));
+        let is_cut_short = matches!(
+            self.end,
+            End::Ran(Status::Timeout | Status::OutputLimit | Status::IoError)
+        );
         !is_cut_short && self.warnings.is_empty() && End::expectable().any(|end| end == self.end)
     }
 }
 
 impl Leniency {
     fn rejections<'a>(&'a self, said: Messages<'a>) -> impl Iterator<Item = regex::Captures<'a>> {
-        let found = self.rejection.iter().flat_map(move |pattern| pattern.captures_iter(said.text));
+        let found = self
+            .rejection
+            .iter()
+            .flat_map(move |pattern| pattern.captures_iter(said.text));
         found.filter(move |found| said.are_words(found.get_match().range()))
     }
 
     /// Why a program was rejected, by a group of `--rejection`. A group of mere punctuation says nothing.
     pub fn reason<'a>(&'a self, said: Messages<'a>) -> Option<&'a str> {
-        let mut groups =
-            self.rejections(said).flat_map(|found| found.iter().skip(1).flatten().collect::<Vec<_>>());
-        let group = groups
-            .find(|group| group.as_str().contains(char::is_alphanumeric) && said.are_words(group.range()))?;
+        let mut groups = self
+            .rejections(said)
+            .flat_map(|found| found.iter().skip(1).flatten().collect::<Vec<_>>());
+        let group = groups.find(|group| {
+            group.as_str().contains(char::is_alphanumeric) && said.are_words(group.range())
+        })?;
         Some(group.as_str().trim())
     }
 
     /// The part of a program's output that counts.
     pub fn cut(&self, output: String) -> String {
-        self.ignore_output.iter().fold(output, |output, ignored| match ignored.replace_all(&output, "") {
-            Cow::Owned(rest) => rest,
-            Cow::Borrowed(_) => output,
+        self.ignore_output.iter().fold(output, |output, ignored| {
+            match ignored.replace_all(&output, "") {
+                Cow::Owned(rest) => rest,
+                Cow::Borrowed(_) => output,
+            }
         })
     }
 }
 
 impl Compilation {
     pub fn said(&self) -> Messages<'_> {
-        Messages { text: &self.messages, names: Some(&self.names) }
+        Messages {
+            text: &self.messages,
+            names: Some(&self.names),
+        }
     }
 
     /// How a case ends that expects `message`. `None` if the code is to be run.
@@ -240,13 +262,17 @@ pub fn judge(expected: &Expected, observed: &Observed<'_>, leniency: &Leniency) 
         wanted.is_some_and(|wanted| !output::agree(wanted, &observed.output, ignore_trailing_space))
     };
     match (observed.end, &expected.message) {
-        (seen, _) if seen != expected.end => Verdict::WrongEnd { seen, expected: expected.end },
+        (seen, _) if seen != expected.end => Verdict::WrongEnd {
+            seen,
+            expected: expected.end,
+        },
         (End::Rejected, Some(words)) if !observed.complaint.have(words) => {
             Verdict::WrongMessage(words.as_str().into())
         }
-        (End::Ran(status), _) if differs(leniency.ignore_trailing_space) => {
-            Verdict::WrongOutput { status, is_only_trailing_space: !differs(true) }
-        }
+        (End::Ran(status), _) if differs(leniency.ignore_trailing_space) => Verdict::WrongOutput {
+            status,
+            is_only_trailing_space: !differs(true),
+        },
         (end, _) if !observed.warnings.is_empty() => Verdict::Warned(end),
         (End::HALTED, _) if expected.output.is_none() => Verdict::NoExpectedOutput,
         (end, _) => Verdict::Passed(end),
@@ -272,25 +298,97 @@ mod tests {
             (Exited(255), false, "", None, None, Some(Rejected)),
             (Exited(-1), false, "", None, None, Some(Rejected)),
             (Exited(139), false, "", None, None, Some(CompilerCrashed)),
-            (Exited(0xC000_0005_u32 as i32), false, "", None, None, Some(CompilerCrashed)),
+            (
+                Exited(0xC000_0005_u32 as i32),
+                false,
+                "",
+                None,
+                None,
+                Some(CompilerCrashed),
+            ),
             (Exited(0), false, LOST, None, None, Some(CompilerCrashed)),
             (Exited(2), true, LOST, None, None, Some(CompilerCrashed)),
-            (Exited(2), false, LOST, Some(r"Errors\."), Some("Mismatch"), Some(CompilerCrashed)),
+            (
+                Exited(2),
+                false,
+                LOST,
+                Some(r"Errors\."),
+                Some("Mismatch"),
+                Some(CompilerCrashed),
+            ),
             (Exited(2), false, THROWN, None, None, Some(CompilerCrashed)),
-            (Exited(2), false, THROWN, Some(r"Errors\."), None, Some(Rejected)),
-            (Exited(2), true, THROWN, None, Some("Mismatch"), Some(Rejected)),
-            (Exited(134), false, "throwing Mismatch", None, Some("Mismatch"), Some(Rejected)),
-            (Exited(0), true, "warning: Mismatch", Some("Mismatch"), None, None),
-            (OutOfTime, false, THROWN, Some("Errors"), None, Some(CompilerTimeout)),
-            (OverQuota(1), false, THROWN, Some("Errors"), None, Some(CompilerCrashed)),
+            (
+                Exited(2),
+                false,
+                THROWN,
+                Some(r"Errors\."),
+                None,
+                Some(Rejected),
+            ),
+            (
+                Exited(2),
+                true,
+                THROWN,
+                None,
+                Some("Mismatch"),
+                Some(Rejected),
+            ),
+            (
+                Exited(134),
+                false,
+                "throwing Mismatch",
+                None,
+                Some("Mismatch"),
+                Some(Rejected),
+            ),
+            (
+                Exited(0),
+                true,
+                "warning: Mismatch",
+                Some("Mismatch"),
+                None,
+                None,
+            ),
+            (
+                OutOfTime,
+                false,
+                THROWN,
+                Some("Errors"),
+                None,
+                Some(CompilerTimeout),
+            ),
+            (
+                OverQuota(1),
+                false,
+                THROWN,
+                Some("Errors"),
+                None,
+                Some(CompilerCrashed),
+            ),
         ];
-        for (row, (ending, wrote_code, messages, rejection, text, end)) in table.into_iter().enumerate() {
+        for (row, (ending, wrote_code, messages, rejection, text, end)) in
+            table.into_iter().enumerate()
+        {
             let crash = crashes::find(messages, "").map(String::from);
-            let rejection = rejection.iter().map(|each| Regex::new(each).unwrap()).collect();
-            let compilation =
-                Compilation { ending, wrote_code, messages: messages.into(), names: Names::default(), crash };
+            let rejection = rejection
+                .iter()
+                .map(|each| Regex::new(each).unwrap())
+                .collect();
+            let compilation = Compilation {
+                ending,
+                wrote_code,
+                messages: messages.into(),
+                names: Names::default(),
+                crash,
+            };
             assert_eq!(
-                compilation.end(&Leniency { rejection, ..Leniency::default() }, text),
+                compilation.end(
+                    &Leniency {
+                        rejection,
+                        ..Leniency::default()
+                    },
+                    text
+                ),
                 end,
                 "row {row}"
             );
@@ -300,38 +398,77 @@ mod tests {
     #[test]
     fn what_a_case_is_worth() {
         let (halted, overflow) = (End::HALTED, Ran(Status::Overflow));
-        let wrong =
-            |is_only_trailing_space| Verdict::WrongOutput { status: Status::Halted, is_only_trailing_space };
+        let wrong = |is_only_trailing_space| Verdict::WrongOutput {
+            status: Status::Halted,
+            is_only_trailing_space,
+        };
         // What is expected, what was seen with its output or complaint, and the verdict.
         let table = [
-            ((halted, None, Some("7\n")), (halted, "7\r\n"), Verdict::Passed(halted)),
+            (
+                (halted, None, Some("7\n")),
+                (halted, "7\r\n"),
+                Verdict::Passed(halted),
+            ),
             ((halted, None, Some("7")), (halted, "8"), wrong(false)),
             ((halted, None, Some("7")), (halted, "7 \n"), wrong(true)),
-            ((halted, None, None), (halted, "7"), Verdict::NoExpectedOutput),
-            ((overflow, None, None), (overflow, "7"), Verdict::Passed(overflow)),
+            (
+                (halted, None, None),
+                (halted, "7"),
+                Verdict::NoExpectedOutput,
+            ),
+            (
+                (overflow, None, None),
+                (overflow, "7"),
+                Verdict::Passed(overflow),
+            ),
             (
                 (halted, None, Some("7")),
                 (overflow, "7"),
-                Verdict::WrongEnd { seen: overflow, expected: halted },
+                Verdict::WrongEnd {
+                    seen: overflow,
+                    expected: halted,
+                },
             ),
-            ((Rejected, None, Some("7")), (Rejected, "no"), Verdict::Passed(Rejected)),
-            ((Rejected, Some("type"), None), (Rejected, "bad type"), Verdict::Passed(Rejected)),
-            ((Rejected, Some("type"), None), (Rejected, "bad name"), Verdict::WrongMessage("type".into())),
+            (
+                (Rejected, None, Some("7")),
+                (Rejected, "no"),
+                Verdict::Passed(Rejected),
+            ),
+            (
+                (Rejected, Some("type"), None),
+                (Rejected, "bad type"),
+                Verdict::Passed(Rejected),
+            ),
+            (
+                (Rejected, Some("type"), None),
+                (Rejected, "bad name"),
+                Verdict::WrongMessage("type".into()),
+            ),
             (
                 (Rejected, None, None),
                 (CompilerCrashed, ""),
-                Verdict::WrongEnd { seen: CompilerCrashed, expected: Rejected },
+                Verdict::WrongEnd {
+                    seen: CompilerCrashed,
+                    expected: Rejected,
+                },
             ),
         ];
         for ((end, message, output), (seen, text), verdict) in table {
-            let expected = Expected { end, message: message.map(Into::into), output: output.map(Into::into) };
+            let expected = Expected {
+                end,
+                message: message.map(Into::into),
+                output: output.map(Into::into),
+            };
             let mut observed = Observed {
                 output: text.into(),
                 complaint: Messages { text, names: None },
                 ..Observed::new(seen, String::new())
             };
             assert_eq!(judge(&expected, &observed, &Leniency::default()), verdict);
-            assert_eq!(verdict.clone().unless_hollow(true).is_pass(), verdict.is_pass() && seen != Rejected);
+            assert_eq!(
+                verdict.clone().unless_hollow(true).is_pass(),
+                verdict.is_pass() && seen != Rejected
+            );
             observed.warnings.push("a word was never written".into());
             assert!(!judge(&expected, &observed, &Leniency::default()).is_pass());
         }

@@ -28,8 +28,10 @@ impl Effort {
             max_shrink_iters: self.shrinks,
             ..Config::default()
         };
-        let outcome =
-            TestRunner::new(config).run(&strategy, |value| property(value).map_err(TestCaseError::fail));
-        outcome.map_err(|(TestError::Fail(reason, _) | TestError::Abort(reason))| reason.to_string())
+        let outcome = TestRunner::new(config).run(&strategy, |value| {
+            property(value).map_err(TestCaseError::fail)
+        });
+        outcome
+            .map_err(|(TestError::Fail(reason, _) | TestError::Abort(reason))| reason.to_string())
     }
 }

@@ -13,8 +13,14 @@ use crate::properties::for_all;
 
 fn try_out(generator: Generator, cases: u32, is_brief: bool, coverage: Option<&Arc<Coverage>>) {
     for_all(cases, bytes(generator.bytes()), |bytes| {
-        let outcome = Trial { is_brief, ..generator.trial(&bytes) }.check(coverage);
-        outcome.map(drop).map_err(|report| format!("; from {generator:?}\n{report}"))
+        let outcome = Trial {
+            is_brief,
+            ..generator.trial(&bytes)
+        }
+        .check(coverage);
+        outcome
+            .map(drop)
+            .map_err(|report| format!("; from {generator:?}\n{report}"))
     });
 }
 
@@ -35,19 +41,26 @@ fn engines_agree_on_large_programs_which_reach_everything() {
     .for_each(|(generator, cases)| try_out(generator, cases, false, Some(&coverage)));
     // Two are rare, and have tests of their own. Only a mutant has a false claim.
     let mut missed = coverage.missed();
-    missed
-        .retain(|each| !matches!(each, Feature::Bailout(Bailout::Filling | Bailout::Halt | Bailout::Claim)));
+    missed.retain(|each| {
+        !matches!(
+            each,
+            Feature::Bailout(Bailout::Filling | Bailout::Halt | Bailout::Claim)
+        )
+    });
     assert_eq!(missed, [], "never run in native code");
 }
 
 #[test]
 fn engines_agree_on_lapses() {
-    Generator::of_lapses().into_par_iter().for_each(|generator| try_out(generator, 1500, true, None));
+    Generator::of_lapses()
+        .into_par_iter()
+        .for_each(|generator| try_out(generator, 1500, true, None));
 }
 
 #[test]
 fn engines_agree_on_lapses_that_are_seldom_generated() {
-    let two_returns = "CALL(SB) f | HALT | f: LOAD(1) -1[LB] | JUMPIF(1) g | RETURN(0) 1 | g: RETURN(0) 0";
+    let two_returns =
+        "CALL(SB) f | HALT | f: LOAD(1) -1[LB] | JUMPIF(1) g | RETURN(0) 1 | g: RETURN(0) 0";
     for text in [
         &format!("LOADL 0 | {two_returns}"),
         &format!("LOADL 1 | {two_returns}"),
@@ -119,11 +132,17 @@ fn engines_agree_on_lapses_that_once_fooled_a_pass() {
 
 fn check_fixed(text: &str, input: &str) {
     let code = assemble(&text.replace('|', "\n"), Dialect::Book).unwrap();
-    for config in [Config::new(WordSize::Bits16, None), Config::new(WordSize::Bits32, Some(1 << 21))] {
+    for config in [
+        Config::new(WordSize::Bits16, None),
+        Config::new(WordSize::Bits32, Some(1 << 21)),
+    ] {
         // These cuts pick lifted code with no limit: with checked facts, explaining itself, and as users get it.
         for cut in [0, 16, 12] {
-            let trial =
-                Trial { cuts: vec![0, cut], is_brief: true, ..Trial::new(code.clone(), config, input) };
+            let trial = Trial {
+                cuts: vec![0, cut],
+                is_brief: true,
+                ..Trial::new(code.clone(), config, input)
+            };
             if let Err(report) = trial.check(None) {
                 panic!("; from a fixed program\n{report}");
             }
@@ -137,7 +156,9 @@ fn engines_agree_on_dense_programs() {
     let mut aims: Vec<_> = Aim::all().collect();
     // The longest go first, so that the cores finish together.
     aims.sort_by_key(|aim| std::cmp::Reverse(aim.cases()));
-    aims.into_iter().par_bridge().for_each(|aim| try_out(Generator::Dense(aim), aim.cases(), true, None));
+    aims.into_iter()
+        .par_bridge()
+        .for_each(|aim| try_out(Generator::Dense(aim), aim.cases(), true, None));
 }
 
 #[test]
@@ -146,7 +167,12 @@ fn each_optimisation_is_reached_by_the_generator_that_aims_at_it() {
         let Aim::Ours(optimisation) = aim else { return };
         let coverage = Arc::new(Coverage::default());
         try_out(Generator::Dense(aim), 80, true, Some(&coverage));
-        assert!(!coverage.missed().contains(&Feature::Optimisation(optimisation)), "{aim:?} misses");
+        assert!(
+            !coverage
+                .missed()
+                .contains(&Feature::Optimisation(optimisation)),
+            "{aim:?} misses"
+        );
     });
 }
 
@@ -155,7 +181,11 @@ fn a_saved_trial_reads_back() {
     for generator in Generator::all() {
         for_all(3, bytes(generator.bytes()), |bytes| {
             let trial = generator.trial(&bytes);
-            if Trial::read(&trial.write())? == trial { Ok(()) } else { Err(trial.write()) }
+            if Trial::read(&trial.write())? == trial {
+                Ok(())
+            } else {
+                Err(trial.write())
+            }
         });
     }
 }

@@ -11,8 +11,8 @@ use tam_interp::Interpreter;
 use tam_jit::coverage::{Bailout, Coverage};
 use tam_jit::{Event, Jit, JitError, Lift, Lifting, Policy, Request, Tuning};
 use tam_machine::{
-    Code, Config, Console, Dialect, InputMode, Limits, Machine, Registers, Status, Stop, Store, Word,
-    WordSize,
+    Code, Config, Console, Dialect, InputMode, Limits, Machine, Registers, Status, Stop, Store,
+    Word, WordSize,
 };
 
 /// At an exit, this many words at each end of the store are compared. At the end, all are.
@@ -75,7 +75,11 @@ pub fn translate(name: &str, text: &str, word: WordSize, optimize: bool) -> Resu
 }
 
 pub fn assemble(text: &str, dialect: Dialect) -> Result<Code, String> {
-    let kind = if let Dialect::Toulouse(year) = dialect { Kind::Toulouse(year) } else { Kind::Assembly };
+    let kind = if let Dialect::Toulouse(year) = dialect {
+        Kind::Toulouse(year)
+    } else {
+        Kind::Assembly
+    };
     let mut options = LoadOptions::default();
     options.format = Kind::formats().find(|&format| Kind::of(format) == kind);
     load("p", text, options)
@@ -83,8 +87,18 @@ pub fn assemble(text: &str, dialect: Dialect) -> Result<Code, String> {
 
 fn load(name: &str, text: &str, options: LoadOptions) -> Result<Code, String> {
     let loaded = tam_frontend::load(name, text.as_bytes(), options);
-    let errors = || loaded.diagnostics.iter().map(|each| each.render(name, loaded.source.as_ref())).collect();
-    loaded.translation.as_ref().map(Translation::to_code).ok_or_else(errors)
+    let errors = || {
+        loaded
+            .diagnostics
+            .iter()
+            .map(|each| each.render(name, loaded.source.as_ref()))
+            .collect()
+    };
+    loaded
+        .translation
+        .as_ref()
+        .map(Translation::to_code)
+        .ok_or_else(errors)
 }
 
 impl Trial {
@@ -107,13 +121,26 @@ impl Trial {
         // A time limit alone gives yet other code, which is what `tam run` gets.
         let hour = (!self.code.len().is_multiple_of(3)).then_some(Duration::from_secs(3600));
         let time = self.time_limit.or(hour).filter(|_| steps.is_none());
-        let limits = Limits { steps, time, output_bytes: self.max_output };
+        let limits = Limits {
+            steps,
+            time,
+            output_bytes: self.max_output,
+        };
         let console = Console::new(self.input.as_bytes(), InputMode::Text, output);
-        Machine::new(self.config, limits, console.with_literals(&self.code.literals)).unwrap()
+        Machine::new(
+            self.config,
+            limits,
+            console.with_literals(&self.code.literals),
+        )
+        .unwrap()
     }
 
     /// `engine` gives the stop, and whether it counted the steps.
-    fn run(&self, steps: Option<u64>, engine: impl FnOnce(&mut Machine<'_>) -> (Stop, bool)) -> Remains {
+    fn run(
+        &self,
+        steps: Option<u64>,
+        engine: impl FnOnce(&mut Machine<'_>) -> (Stop, bool),
+    ) -> Remains {
         let mut output = Vec::new();
         let (stop, steps, registers, store, open_calls) = {
             let mut machine = self.machine(steps, &mut output);
@@ -126,25 +153,46 @@ impl Trial {
                 machine.open_calls,
             )
         };
-        Remains { stop, steps, registers, output, fate: Fate::NotTried, store, open_calls }
+        Remains {
+            stop,
+            steps,
+            registers,
+            output,
+            fate: Fate::NotTried,
+            store,
+            open_calls,
+        }
     }
 
     pub fn interpret(&self, steps: u64) -> Remains {
-        self.run(Some(steps), |machine| (Interpreter::new(&self.code).run(machine), true))
+        self.run(Some(steps), |machine| {
+            (Interpreter::new(&self.code).run(machine), true)
+        })
     }
 
     /// Under a step limit, a second machine follows in the interpreter and is compared at every exit.
-    fn run_natively(&self, jit: &Jit, engine: &Engine, steps: Option<u64>) -> Result<Remains, String> {
+    fn run_natively(
+        &self,
+        jit: &Jit,
+        engine: &Engine,
+        steps: Option<u64>,
+    ) -> Result<Remains, String> {
         let (interpreter, _watched) = (Interpreter::new(&self.code), watchdog::Watched::new(self));
         let mut shadow = self.machine(None, std::io::sink());
         let (mut verdict, mut fate, mut gave_up_at) = (Ok(()), Fate::NotTried, None);
         let mut audit = |event: Event<'_>| match event {
-            Event::HandedBack { steps: done, registers, words } if steps.is_some() && verdict.is_ok() => {
+            Event::HandedBack {
+                steps: done,
+                registers,
+                words,
+            } if steps.is_some() && verdict.is_ok() => {
                 let behind = done.saturating_sub(shadow.steps);
                 let followed = interpreter.advance(&mut shadow, behind);
                 let expected = shadow.store.words();
-                let (start, end) =
-                    (..AUDITED_WORDS.min(words.len()), words.len().saturating_sub(AUDITED_WORDS)..);
+                let (start, end) = (
+                    ..AUDITED_WORDS.min(words.len()),
+                    words.len().saturating_sub(AUDITED_WORDS)..,
+                );
                 if (followed, shadow.steps, shadow.registers) != (Ok(()), done, registers) {
                     verdict = Err(format!(
                         "exit at step {done}: {registers:?}, not {:?} ({followed:?})",
@@ -185,7 +233,11 @@ impl Trial {
             (ran.stop, !ran.stats.uncounted)
         });
         if let (Fate::GaveUp, Some(steps)) = (fate, gave_up_at) {
-            fate = if steps < LATE { Fate::GaveUpEarly } else { Fate::GaveUpLate };
+            fate = if steps < LATE {
+                Fate::GaveUpEarly
+            } else {
+                Fate::GaveUpLate
+            };
         }
         verdict.map(|()| Remains { fate, ..remains })
     }
@@ -222,25 +274,58 @@ impl Trial {
             checks_facts,
         };
         // After lifted code has given up, these interpret what is left of a short run.
-        let lifted =
-            |lifting, warm_up| Tuning { lifting: Some(lifting), warm_up, background: false, ..usual.clone() };
+        let lifted = |lifting, warm_up| Tuning {
+            lifting: Some(lifting),
+            warm_up,
+            background: false,
+            ..usual.clone()
+        };
         // Code that explains itself merges no checks.
         let explains = pick / 16 % 4 == 1;
-        let policy = if self.is_brief { Policy::WhenHot } else { Policy::Lifted };
+        let policy = if self.is_brief {
+            Policy::WhenHot
+        } else {
+            Policy::Lifted
+        };
         let mut engines = vec![
             Engine {
                 policy,
-                tuning: lifted(Lifting { checks_facts, ..Lifting::default() }, 0),
+                tuning: lifted(
+                    Lifting {
+                        checks_facts,
+                        ..Lifting::default()
+                    },
+                    0,
+                ),
                 explains: explains || coverage.is_some(),
             },
-            Engine { policy: Policy::WhenHot, tuning: lifted(cramped, steps / 3), explains },
-            Engine { policy: Policy::Everything, tuning: usual.clone(), explains: false },
-            Engine { policy: Policy::WhenHot, tuning: eager, explains: false },
+            Engine {
+                policy: Policy::WhenHot,
+                tuning: lifted(cramped, steps / 3),
+                explains,
+            },
+            Engine {
+                policy: Policy::Everything,
+                tuning: usual.clone(),
+                explains: false,
+            },
+            Engine {
+                policy: Policy::WhenHot,
+                tuning: eager,
+                explains: false,
+            },
         ];
         engines.truncate(if self.is_for_lifting { 2 } else { 4 });
         if !self.is_brief {
-            let as_users_get_it = Tuning { coverage: None, ..lifted(Lifting::default(), 0) };
-            engines.push(Engine { policy, tuning: as_users_get_it, explains: false });
+            let as_users_get_it = Tuning {
+                coverage: None,
+                ..lifted(Lifting::default(), 0)
+            };
+            engines.push(Engine {
+                policy,
+                tuning: as_users_get_it,
+                explains: false,
+            });
         }
         engines
     }
@@ -252,23 +337,35 @@ impl Trial {
         let pick: usize = self.cuts.iter().map(|&cut| usize::from(cut)).sum();
         let unlimited = (expected.stop.status() != Status::StepLimit).then_some(None);
         let roomy = unlimited.map_or(self.max_steps, |_| self.max_steps + (1 << 22));
-        let cuts = self.cuts.iter().map(|&cut| Some(steps * u64::from(cut) / 256));
-        let mut limits: Vec<_> =
-            [Some(self.max_steps), Some(roomy)].into_iter().chain(cuts).chain(unlimited).collect();
+        let cuts = self
+            .cuts
+            .iter()
+            .map(|&cut| Some(steps * u64::from(cut) / 256));
+        let mut limits: Vec<_> = [Some(self.max_steps), Some(roomy)]
+            .into_iter()
+            .chain(cuts)
+            .chain(unlimited)
+            .collect();
         let mut engines = self.engines(coverage, steps, pick);
         if self.is_brief {
             // Code with no limit has the fewest fences, so it gets half of the runs.
             let limited = limits[pick / 4 % limits.len()];
             limits = vec![unlimited.filter(|_| pick & 2 == 0).unwrap_or(limited)];
             // One run in four of the other programs is of lifted code.
-            let first = if self.is_for_lifting || self.cuts[0].is_multiple_of(4) { 0 } else { 2 };
+            let first = if self.is_for_lifting || self.cuts[0].is_multiple_of(4) {
+                0
+            } else {
+                2
+            };
             engines = vec![engines.swap_remove(first + pick % 2)];
         }
         for engine in engines {
             let jit = Jit::new(self.code.clone(), engine.tuning.clone());
             // Each run after the first meets code that was compiled with the earlier ones' lessons.
             for &limit in &limits {
-                let cut = limit.filter(|&limit| limit < self.max_steps).map(|limit| self.interpret(limit));
+                let cut = limit
+                    .filter(|&limit| limit < self.max_steps)
+                    .map(|limit| self.interpret(limit));
                 let found = self.run_natively(&jit, &engine, limit);
                 let fate = found.and_then(|found| {
                     compare(cut.as_ref().unwrap_or(&expected), &found).map(|()| found.fate)
@@ -287,8 +384,15 @@ impl Trial {
 }
 
 fn first_difference(expected: &[Word], found: &[Word]) -> String {
-    let address = expected.iter().zip(found).position(|(one, other)| one != other).unwrap_or(0);
-    format!("word {address} is {}, not {}", found[address], expected[address])
+    let address = expected
+        .iter()
+        .zip(found)
+        .position(|(one, other)| one != other)
+        .unwrap_or(0);
+    format!(
+        "word {address} is {}, not {}",
+        found[address], expected[address]
+    )
 }
 
 fn compare(expected: &Remains, found: &Remains) -> Result<(), String> {
@@ -310,7 +414,10 @@ fn compare(expected: &Remains, found: &Remains) -> Result<(), String> {
             expected.output.escape_ascii()
         ))
     } else if has_store && expected.store.words() != found.store.words() {
-        Err(first_difference(expected.store.words(), found.store.words()))
+        Err(first_difference(
+            expected.store.words(),
+            found.store.words(),
+        ))
     } else {
         Ok(())
     }

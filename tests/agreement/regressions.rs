@@ -2,14 +2,18 @@
 
 use tam_interp::Interpreter;
 use tam_jit::{Event, Jit, Policy, Request, Tuning};
-use tam_machine::{Config, Console, Dialect, InputMode, Limits, Machine, Status, Stop, WordSize, Year};
+use tam_machine::{
+    Config, Console, Dialect, InputMode, Limits, Machine, Status, Stop, WordSize, Year,
+};
 
 use crate::harness::{Remains, Trial, assemble, translate};
 
 fn check(name: &str, text: &str, input: &str) -> Remains {
     let code = translate(name, &text.replace('|', "\n"), WordSize::Bits16, false).unwrap();
     let trial = Trial::new(code, Config::new(WordSize::Bits16, None), input);
-    trial.check(None).unwrap_or_else(|report| panic!("{report}"))
+    trial
+        .check(None)
+        .unwrap_or_else(|report| panic!("{report}"))
 }
 
 #[test]
@@ -21,7 +25,10 @@ fn a_store_in_a_loop_is_seen_by_the_next_lap() {
              in begin getint(var k); getint(var m); i := 0;
                while 100 > i do begin s := a[m]; i := i + 1; a[k] := i end; a[k] := 0; putint(s){padding} end"
         );
-        assert_eq!(check("p.tri", &source, "2 2").output.trim_ascii_end(), b"99");
+        assert_eq!(
+            check("p.tri", &source, "2 2").output.trim_ascii_end(),
+            b"99"
+        );
     }
 }
 
@@ -31,8 +38,13 @@ fn mcompare_may_read_its_own_operands() {
         "LOADL 5\nLOADA -1[ST]\nLOADA -1[ST]\nSUBR MCompare\nSUBR IOut\nHALT",
         Dialect::Toulouse(Year::Y2022),
     );
-    let config = Config { dialect, ..Config::new(WordSize::Bits16, None) };
-    let remains = Trial::new(assemble(text, dialect).unwrap(), config, "").check(None).unwrap();
+    let config = Config {
+        dialect,
+        ..Config::new(WordSize::Bits16, None)
+    };
+    let remains = Trial::new(assemble(text, dialect).unwrap(), config, "")
+        .check(None)
+        .unwrap();
     assert_eq!(remains.output, b"0");
 }
 
@@ -40,8 +52,16 @@ fn mcompare_may_read_its_own_operands() {
 fn a_failed_getint_repeats_nothing_that_saw_the_current_character() {
     let code = "PUSH 2 | CALL geteol | LOADL 7 | CALL eol | CALL div | CALL eol | CALL div
                 LOADA 0[SB] | CALL getint | HALT";
-    let Remains { stop, steps, registers, .. } = check("p.tasm", code, "\n99999999999\n");
-    assert_eq!((stop, steps, registers.cp.0, registers.st.0), (Stop::NumberTooLong, Some(8), 8, 4));
+    let Remains {
+        stop,
+        steps,
+        registers,
+        ..
+    } = check("p.tasm", code, "\n99999999999\n");
+    assert_eq!(
+        (stop, steps, registers.cp.0, registers.st.0),
+        (Stop::NumberTooLong, Some(8), 8, 4)
+    );
 }
 
 #[test]
@@ -50,15 +70,27 @@ fn an_address_in_a_frame_overflows_where_the_store_is_larger_than_a_word() {
                   in down(49)";
     let code = translate("p.tri", source, WordSize::Bits16, false).unwrap();
     for (memory, status) in [(32768, Status::DataStoreFull), (32900, Status::Overflow)] {
-        let trial = Trial::new(code.clone(), Config::new(WordSize::Bits16, Some(memory)), "");
-        assert_eq!(trial.check(None).unwrap_or_else(|report| panic!("{report}")).stop.status(), status);
+        let trial = Trial::new(
+            code.clone(),
+            Config::new(WordSize::Bits16, Some(memory)),
+            "",
+        );
+        assert_eq!(
+            trial
+                .check(None)
+                .unwrap_or_else(|report| panic!("{report}"))
+                .stop
+                .status(),
+            status
+        );
     }
 }
 
 #[test]
 fn facts_that_lifted_code_once_got_wrong() {
     use {Status::*, WordSize::*};
-    let read_two = "LOADL 0 | LOADL 0 | PUSH 4 | LOADA 0[SB] | CALL getint | LOADA 1[SB] | CALL getint";
+    let read_two =
+        "LOADL 0 | LOADL 0 | PUSH 4 | LOADA 0[SB] | CALL getint | LOADA 1[SB] | CALL getint";
     let cases = [
         // `new` that no instruction names gives leftovers too.
         ("PUSH 20 | LOADL 7 | LOADL 1 | LOADL 0 | LOADL 1051 | CALLI | LOADI | LOADA 0[SB] | CALL add | STOREI
@@ -80,41 +112,91 @@ fn facts_that_lifted_code_once_got_wrong() {
     for (text, input, word, status, output) in cases {
         let code = assemble(&text.replace('|', "\n"), Dialect::Book).unwrap();
         let trial = Trial::new(code, Config::new(word, Some(32768)), input);
-        let found = trial.check(None).unwrap_or_else(|report| panic!("{report}"));
-        assert_eq!((found.stop.status(), &found.output[..]), (status, output.as_bytes()), "{text}");
+        let found = trial
+            .check(None)
+            .unwrap_or_else(|report| panic!("{report}"));
+        assert_eq!(
+            (found.stop.status(), &found.output[..]),
+            (status, output.as_bytes()),
+            "{text}"
+        );
     }
 }
 
 /// Runs `count` wide loads, each with a guard. Gives the bytes of code, and whether the JIT gave up.
 fn compile_wide_loads(count: usize, tuning: Tuning) -> (usize, bool) {
     let loads = "LOAD(16) 1[SB]\nLOAD 0[SB]\nCALL succ\nSTORE 0[SB]\n".repeat(count);
-    let code = translate("p.tasm", &format!("PUSH 17\n{loads}HALT"), WordSize::Bits16, false).unwrap();
+    let code = translate(
+        "p.tasm",
+        &format!("PUSH 17\n{loads}HALT"),
+        WordSize::Bits16,
+        false,
+    )
+    .unwrap();
     let console = Console::new(std::io::empty(), InputMode::Text, std::io::sink());
-    let mut machine = Machine::new(Config::new(WordSize::Bits16, None), Limits::default(), console).unwrap();
+    let mut machine = Machine::new(
+        Config::new(WordSize::Bits16, None),
+        Limits::default(),
+        console,
+    )
+    .unwrap();
     let (mut bytes, mut gave_up) = (0, false);
     let mut log = |event: Event<'_>| match event {
         Event::Compiled(unit) => bytes += unit.bytes,
         Event::GaveUp(_) => gave_up = true,
         _ => {}
     };
-    let request =
-        Request { policy: Policy::Everything, count_steps: false, explain: false, log: Some(&mut log) };
+    let request = Request {
+        policy: Policy::Everything,
+        count_steps: false,
+        explain: false,
+        log: Some(&mut log),
+    };
     let jit = Jit::new(code.clone(), tuning);
-    let stop = jit.run(&Interpreter::new(&code), &mut machine, request).unwrap().stop;
-    assert_eq!((stop.status(), machine.store.words()[0]), (Status::Halted, count as i32));
+    let stop = jit
+        .run(&Interpreter::new(&code), &mut machine, request)
+        .unwrap()
+        .stop;
+    assert_eq!(
+        (stop.status(), machine.store.words()[0]),
+        (Status::Halted, count as i32)
+    );
     (bytes, gave_up)
 }
 
 #[test]
 fn code_grows_in_step_with_the_program() {
-    let [(small, _), (large, gave_up)] =
-        [200, 2000].map(|count| compile_wide_loads(count, Tuning { unit_size: 300, ..Tuning::default() }));
+    let [(small, _), (large, gave_up)] = [200, 2000].map(|count| {
+        compile_wide_loads(
+            count,
+            Tuning {
+                unit_size: 300,
+                ..Tuning::default()
+            },
+        )
+    });
     // On AArch64 a word that is far up the stack takes more instructions to reach.
-    let most = if cfg!(target_arch = "aarch64") { 16 } else { 13 };
-    assert!(!gave_up && small > 0 && large <= most * small, "{small} bytes, then {large}");
+    let most = if cfg!(target_arch = "aarch64") {
+        16
+    } else {
+        13
+    };
+    assert!(
+        !gave_up && small > 0 && large <= most * small,
+        "{small} bytes, then {large}"
+    );
 }
 
 #[test]
 fn a_full_arena_means_interpreting() {
-    assert!(compile_wide_loads(1000, Tuning { code_bytes: 32 << 10, ..Tuning::default() }).1);
+    assert!(
+        compile_wide_loads(
+            1000,
+            Tuning {
+                code_bytes: 32 << 10,
+                ..Tuning::default()
+            }
+        )
+        .1
+    );
 }

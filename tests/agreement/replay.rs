@@ -24,21 +24,42 @@ impl Trial {
             "is_brief": self.is_brief,
             "is_for_lifting": self.is_for_lifting,
         });
-        let translation =
-            Translation { code: self.code.to_vec(), dialect: self.code.dialect, ..Translation::default() };
+        let translation = Translation {
+            code: self.code.to_vec(),
+            dialect: self.code.dialect,
+            ..Translation::default()
+        };
         format!("{MARK}{settings}\n{}", Listing::new(&translation, None))
     }
 
     pub fn read(text: &str) -> Result<Trial, String> {
         let line = text.lines().find_map(|line| line.strip_prefix(MARK));
-        let settings: Value = serde_json::from_str(line.ok_or(format!("no line starts with `{MARK}`"))?)
-            .map_err(|error| format!("the trial's settings: {error}"))?;
-        let number = |name: &str| settings[name].as_u64().ok_or(format!("the trial has no `{name}`"));
-        let word = if number("word")? == 32 { WordSize::Bits32 } else { WordSize::Bits16 };
-        let cuts = settings["cuts"].as_array().into_iter().flatten().filter_map(Value::as_u64);
-        let mut dialects = [Year::Y2020, Year::Y2021, Year::Y2022].map(Dialect::Toulouse).into_iter();
-        let dialect = dialects.find(|each| settings["dialect"] == format!("{each:?}")).unwrap_or_default();
-        let literals: Vec<String> = serde_json::from_value(settings["literals"].clone()).unwrap_or_default();
+        let settings: Value =
+            serde_json::from_str(line.ok_or(format!("no line starts with `{MARK}`"))?)
+                .map_err(|error| format!("the trial's settings: {error}"))?;
+        let number = |name: &str| {
+            settings[name]
+                .as_u64()
+                .ok_or(format!("the trial has no `{name}`"))
+        };
+        let word = if number("word")? == 32 {
+            WordSize::Bits32
+        } else {
+            WordSize::Bits16
+        };
+        let cuts = settings["cuts"]
+            .as_array()
+            .into_iter()
+            .flatten()
+            .filter_map(Value::as_u64);
+        let mut dialects = [Year::Y2020, Year::Y2021, Year::Y2022]
+            .map(Dialect::Toulouse)
+            .into_iter();
+        let dialect = dialects
+            .find(|each| settings["dialect"] == format!("{each:?}"))
+            .unwrap_or_default();
+        let literals: Vec<String> =
+            serde_json::from_value(settings["literals"].clone()).unwrap_or_default();
         Ok(Trial {
             code: Code::new(&assemble(text, dialect)?, dialect, &literals),
             config: Config::of(dialect, word, Some(number("memory")? as u32)),

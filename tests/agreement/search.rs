@@ -71,11 +71,23 @@ impl Search {
         while self.goes_on() {
             let batch = self.batches.fetch_add(1, Relaxed);
             let generator = self.generators[batch as usize % self.generators.len()];
-            let effort = Effort { cases: BATCH, seed: self.seed << 32 | batch, shrinks: 4000 };
+            let effort = Effort {
+                cases: BATCH,
+                seed: self.seed << 32 | batch,
+                shrinks: 4000,
+            };
             let outcome = effort.spend(bytes(generator.bytes()), |bytes| {
-                let time_limit = self.disagreements.is_some().then_some(Duration::from_millis(200));
+                let time_limit = self
+                    .disagreements
+                    .is_some()
+                    .then_some(Duration::from_millis(200));
                 match (
-                    Trial { is_brief: true, time_limit, ..generator.trial(&bytes) }.check(None),
+                    Trial {
+                        is_brief: true,
+                        time_limit,
+                        ..generator.trial(&bytes)
+                    }
+                    .check(None),
                     &self.disagreements,
                 ) {
                     (Ok(found), _) => _ = self.programs[found.fate as usize].fetch_add(1, Relaxed),
@@ -92,9 +104,17 @@ impl Search {
 }
 
 fn search(options: &Options) -> Result<(), String> {
-    let clock = || SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
+    let clock = || {
+        SystemTime::UNIX_EPOCH
+            .elapsed()
+            .unwrap_or_default()
+            .as_secs()
+    };
     // Half of all programs aim at lifted code.
-    let more_lapses = Generator::of_lapses().into_iter().cycle().take(Generator::all().count() - 10);
+    let more_lapses = Generator::of_lapses()
+        .into_iter()
+        .cycle()
+        .take(Generator::all().count() - 10);
     let generators: Vec<_> = Generator::all()
         .chain(more_lapses)
         .filter(|each| format!("{each:?}").contains(&options.only))
@@ -102,7 +122,10 @@ fn search(options: &Options) -> Result<(), String> {
     if generators.is_empty() {
         return Err(format!("no generator has `{}` in its name", options.only));
     }
-    let (began, length) = (Instant::now(), Duration::try_from_secs_f64(options.minutes * 60.0));
+    let (began, length) = (
+        Instant::now(),
+        Duration::try_from_secs_f64(options.minutes * 60.0),
+    );
     let search = Search {
         generators,
         seed: options.seed.unwrap_or_else(clock),
@@ -112,12 +135,22 @@ fn search(options: &Options) -> Result<(), String> {
         report: OnceLock::new(),
         disagreements: options.keep_going.then(AtomicU64::default),
     };
-    let threads = options.threads.unwrap_or_else(|| thread::available_parallelism().map_or(1, usize::from));
-    println!("seed {}, {} generators, {threads} threads", search.seed, search.generators.len());
+    let threads = options
+        .threads
+        .unwrap_or_else(|| thread::available_parallelism().map_or(1, usize::from));
+    println!(
+        "seed {}, {} generators, {threads} threads",
+        search.seed,
+        search.generators.len()
+    );
     let progress = || {
         let count = |fate: Fate| search.programs[fate as usize].load(Relaxed);
         let (programs, seconds) = (
-            search.programs.iter().map(|each| each.load(Relaxed)).sum::<u64>(),
+            search
+                .programs
+                .iter()
+                .map(|each| each.load(Relaxed))
+                .sum::<u64>(),
             began.elapsed().as_secs_f64(),
         );
         let (early, late) = (count(Fate::GaveUpEarly), count(Fate::GaveUpLate));
@@ -139,12 +172,19 @@ fn search(options: &Options) -> Result<(), String> {
         }
     });
     progress();
-    search.disagreements.iter().for_each(|count| println!("{} disagree", count.load(Relaxed)));
-    let Some(report) = search.report.get() else { return Ok(()) };
+    search
+        .disagreements
+        .iter()
+        .for_each(|count| println!("{} disagree", count.load(Relaxed)));
+    let Some(report) = search.report.get() else {
+        return Ok(());
+    };
     let file = options.save.display();
     fs::write(&options.save, report)
         .map_err(|error| format!("{report}\ncannot save this as {file}: {error}"))?;
-    Err(format!("{report}\nThe engines disagree. `--replay {file}` tries this program again."))
+    Err(format!(
+        "{report}\nThe engines disagree. `--replay {file}` tries this program again."
+    ))
 }
 
 fn main() -> ExitCode {

@@ -24,8 +24,11 @@ fn watch() {
             *seconds += 1;
             if *seconds > MOST_SECONDS {
                 // Not `eprintln`, which a test would capture and lose.
-                let _ =
-                    writeln!(std::io::stderr(), "; from native code that does not end\n{}", trial.write());
+                let _ = writeln!(
+                    std::io::stderr(),
+                    "; from native code that does not end\n{}",
+                    trial.write()
+                );
                 std::process::exit(1);
             }
         }
@@ -36,7 +39,10 @@ pub struct Watched(());
 
 impl Watched {
     pub fn new(trial: &Trial) -> Watched {
-        RUNNING.lock().unwrap().insert(thread::current().id(), (trial.clone(), 0));
+        RUNNING
+            .lock()
+            .unwrap()
+            .insert(thread::current().id(), (trial.clone(), 0));
         Watched(())
     }
 }

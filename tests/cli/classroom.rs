@@ -19,33 +19,60 @@ pub fn class(compilers: &[(&str, &str)]) -> Sandbox {
         ("cases/name.tri", "putint(nope)"),
         ("cases/name.status", "rejected\n"),
     ]);
-    compilers.iter().for_each(|(name, text)| script(&sandbox, &format!("class/{name}/cc"), text));
+    compilers
+        .iter()
+        .for_each(|(name, text)| script(&sandbox, &format!("class/{name}/cc"), text));
     sandbox
 }
 
 pub fn script(sandbox: &Sandbox, name: &str, text: &str) {
-    sandbox.write(name, format!("#!/bin/sh\n{}\n", text.replace("$tam", &tam_in_a_command())));
+    sandbox.write(
+        name,
+        format!("#!/bin/sh\n{}\n", text.replace("$tam", &tam_in_a_command())),
+    );
     std::fs::set_permissions(sandbox.path(name), std::fs::Permissions::from_mode(0o755)).unwrap();
 }
 
 /// Each submission's mark, or its problem.
 pub fn marks(sandbox: &Sandbox, line: &str) -> Value {
     let report = sandbox.tam(&format!("{line} --json")).json();
-    let mark = |each: &Value| each[if each["problem"].is_null() { "passed" } else { "problem" }].clone();
-    report["submissions"].as_array().unwrap().iter().map(mark).collect()
+    let mark = |each: &Value| {
+        each[if each["problem"].is_null() {
+            "passed"
+        } else {
+            "problem"
+        }]
+        .clone()
+    };
+    report["submissions"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(mark)
+        .collect()
 }
 
 #[track_caller]
 fn assert_problem(mark: &Value, cause: &str) {
-    assert!(mark.as_str().is_some_and(|problem| problem.lines().next().unwrap().contains(cause)), "{mark}");
+    assert!(
+        mark.as_str()
+            .is_some_and(|problem| problem.lines().next().unwrap().contains(cause)),
+        "{mark}"
+    );
 }
 
 #[test]
 fn a_name_reaches_every_command_as_one_word() {
-    let sandbox = class(&[("Lee", RIGHT), ("Lee Chen", RIGHT), ("O'Neil; $(x) \"*\"", RIGHT)]);
-    for build in
-        [r#"rm -rf "{dir}/bin" && test -d "{dir}""#, "rm -rf '{dir}/bin'; :", "sh -c 'rm -rf {dir}/bin'"]
-    {
+    let sandbox = class(&[
+        ("Lee", RIGHT),
+        ("Lee Chen", RIGHT),
+        ("O'Neil; $(x) \"*\"", RIGHT),
+    ]);
+    for build in [
+        r#"rm -rf "{dir}/bin" && test -d "{dir}""#,
+        "rm -rf '{dir}/bin'; :",
+        "sh -c 'rm -rf {dir}/bin'",
+    ] {
         let line = format!("{MARK} --build {}", shlex::try_quote(build).unwrap());
         assert_eq!(marks(&sandbox, &line), json!([3, 3, 3]), "{build}");
     }
@@ -85,10 +112,17 @@ fn a_bad_destination_is_refused_before_the_first_case() {
         ("--keep class/ann/notes.html/x", "into the submission"),
         ("--build \"make 'all\"", "`--build`"),
     ] {
-        sandbox.tam(&format!("{MARK} {options}")).exits(2).says(&[cause]);
+        sandbox
+            .tam(&format!("{MARK} {options}"))
+            .exits(2)
+            .says(&[cause]);
     }
-    sandbox.tam("test cases --compiler 'class/ann/cc {src}' --keep cases/x").exits(2);
-    sandbox.tam("test cases --compiler 'class/ann/cc {src}' --junit no/r.xml").exits(2);
+    sandbox
+        .tam("test cases --compiler 'class/ann/cc {src}' --keep cases/x")
+        .exits(2);
+    sandbox
+        .tam("test cases --compiler 'class/ann/cc {src}' --junit no/r.xml")
+        .exits(2);
     assert!(!sandbox.path("class/ann/ran").exists());
 }
 
@@ -96,17 +130,32 @@ fn a_bad_destination_is_refused_before_the_first_case() {
 fn a_compiler_that_writes_without_end_fails_alone() {
     let flood = |how| format!("{RIGHT} || {{ {how}; }}");
     let many = flood("while :; do n=$((n + 1)); head -c 9000000 /dev/zero > f$n; done");
-    let sandbox = class(&[("a", &flood("cat /dev/zero > log; exit 1")), ("b", &many), ("c", RIGHT)]);
-    let ran = sandbox.tam(&format!("{MARK} --compiler-timeout 1m --json")).shows(&["most that it may write"]);
-    let passed: Vec<_> = (0..3).map(|index| ran.json()["submissions"][index]["passed"].clone()).collect();
+    let sandbox = class(&[
+        ("a", &flood("cat /dev/zero > log; exit 1")),
+        ("b", &many),
+        ("c", RIGHT),
+    ]);
+    let ran = sandbox
+        .tam(&format!("{MARK} --compiler-timeout 1m --json"))
+        .shows(&["most that it may write"]);
+    let passed: Vec<_> = (0..3)
+        .map(|index| ran.json()["submissions"][index]["passed"].clone())
+        .collect();
     assert_eq!(passed, [1, 1, 3]);
 }
 
 #[test]
 fn trouble_of_ours_gives_no_marks() {
     let sandbox = class(&[("ann", RIGHT)]);
-    let ran = sandbox.command(MARK).env("TMPDIR", sandbox.path("missing")).output().unwrap();
-    crate::sandbox::Ran::from(ran).exits(2).prints("").says(&["temporary folder"]);
+    let ran = sandbox
+        .command(MARK)
+        .env("TMPDIR", sandbox.path("missing"))
+        .output()
+        .unwrap();
+    crate::sandbox::Ran::from(ran)
+        .exits(2)
+        .prints("")
+        .says(&["temporary folder"]);
 }
 
 #[test]
@@ -117,46 +166,82 @@ fn a_rejection_is_told_from_a_crash() {
         ("b", &or("exit 255")),
         ("c", &format!(": > obj.tam; {}", or("exit 1"))),
         ("d", &or("sh -c 'kill -SEGV $$'")),
-        ("e", &or(&format!("seq 100000; cat '{ROOT}/tests/crashes/ruby.txt'; seq 100000; exit 1"))),
-        ("f", &or("echo 'Fatal error: exception Errors.Mismatch' >&2; exit 2")),
+        (
+            "e",
+            &or(&format!(
+                "seq 100000; cat '{ROOT}/tests/crashes/ruby.txt'; seq 100000; exit 1"
+            )),
+        ),
+        (
+            "f",
+            &or("echo 'Fatal error: exception Errors.Mismatch' >&2; exit 2"),
+        ),
     ]);
     assert_eq!(marks(&sandbox, MARK), json!([3, 3, 3, 1, 1, 1]));
-    assert_eq!(marks(&sandbox, &format!("{MARK} --rejection 'exception Errors'")), json!([3, 3, 3, 1, 1, 3]));
+    assert_eq!(
+        marks(&sandbox, &format!("{MARK} --rejection 'exception Errors'")),
+        json!([3, 3, 3, 1, 1, 3])
+    );
     sandbox.write("cases/type.status", "rejected Mismatch\r\n");
     assert_eq!(marks(&sandbox, MARK), json!([2, 2, 2, 1, 1, 2]));
-    sandbox.tam(MARK).shows(&["the messages lack `Mismatch`", "undefined method `kind'"]);
+    sandbox
+        .tam(MARK)
+        .shows(&["the messages lack `Mismatch`", "undefined method `kind'"]);
     sandbox.write("cases/type.status", "rejected Boolean");
     sandbox.tam("test cases").exits(0);
 }
 
 #[test]
 fn a_compiler_gets_plain_text_and_no_marks_for_ready_code() {
-    let sandbox = class(&[("ann", &format!("LC_ALL=C grep -q '[^ -~]' \"$1\" && exit 1; {RIGHT}"))]);
+    let sandbox = class(&[(
+        "ann",
+        &format!("LC_ALL=C grep -q '[^ -~]' \"$1\" && exit 1; {RIGHT}"),
+    )]);
     sandbox.write("cases/good.tri", "\u{feff}putint(7)\r\n");
     sandbox.write(
         "cases/wide.tri",
-        "\u{feff}putint(8)".encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>(),
+        "\u{feff}putint(8)"
+            .encode_utf16()
+            .flat_map(u16::to_le_bytes)
+            .collect::<Vec<_>>(),
     );
     sandbox.write("cases/wide.out", "8");
-    for (name, text) in [("ready.tasm", "HALT"), ("ready.out", ""), ("good.tam", "HALT")] {
+    for (name, text) in [
+        ("ready.tasm", "HALT"),
+        ("ready.out", ""),
+        ("good.tam", "HALT"),
+    ] {
         sandbox.write(&format!("cases/{name}"), text);
     }
-    sandbox.tam(MARK).exits(0).shows(&["4/4"]).says(&["earn no marks"]);
+    sandbox
+        .tam(MARK)
+        .exits(0)
+        .shows(&["4/4"])
+        .says(&["earn no marks"]);
 }
 
 #[test]
 #[cfg(target_os = "linux")]
 fn a_timeout_ends_children_wherever_they_have_moved() {
-    let child = |name: &str| format!("sh -c 'echo $$ > \"$0\"; exec sleep 100' \"$(dirname \"$0\")/{name}\"");
-    let text =
-        format!("(setsid {} >/dev/null 2>&1 &); timeout 100 env -i {}", child("daemon"), child("timed"));
+    let child = |name: &str| {
+        format!("sh -c 'echo $$ > \"$0\"; exec sleep 100' \"$(dirname \"$0\")/{name}\"")
+    };
+    let text = format!(
+        "(setsid {} >/dev/null 2>&1 &); timeout 100 env -i {}",
+        child("daemon"),
+        child("timed")
+    );
     let sandbox = class(&[("ann", &text)]);
     let line = "test cases/good.tri --compiler 'class/ann/cc {src}' --compiler-timeout 2s";
     sandbox.tam(line).shows(&["compiler-timeout"]);
     for name in ["daemon", "timed"] {
         let id = sandbox.text(&format!("class/ann/{name}"));
-        let state = std::fs::read_to_string(format!("/proc/{}/stat", id.trim())).unwrap_or_default();
-        assert!(state.is_empty() || state.contains(") Z"), "{name} lives: {state}");
+        let state =
+            std::fs::read_to_string(format!("/proc/{}/stat", id.trim())).unwrap_or_default();
+        assert!(
+            state.is_empty() || state.contains(") Z"),
+            "{name} lives: {state}"
+        );
     }
 }
 
@@ -170,12 +255,18 @@ fn another_interpreter_may_have_a_banner_and_prompts() {
     );
     let line = format!("{MARK} --interpreter './machine {{obj}}'");
     assert_eq!(marks(&sandbox, &line), json!([2]));
-    assert_eq!(marks(&sandbox, &format!("{line} --ignore-output 'n\\? '")), json!([3]));
+    assert_eq!(
+        marks(&sandbox, &format!("{line} --ignore-output 'n\\? '")),
+        json!([3])
+    );
 }
 
 #[test]
 fn a_config_gives_options_to_the_class_and_to_one_submission() {
-    let sandbox = class(&[("ann", RIGHT), ("bob b", &format!("test \"$1\" = -i && shift && {RIGHT}"))]);
+    let sandbox = class(&[
+        ("ann", RIGHT),
+        ("bob b", &format!("test \"$1\" = -i && shift && {RIGHT}")),
+    ]);
     script(&sandbox, "course/with-i", "\"$1/cc\" -i \"$2\"");
     let own = "[submissions.\"bob b\"]\ncompiler = './with-i {dir} {src}'\n[submissions.gone]\n";
     sandbox.write(
@@ -183,17 +274,36 @@ fn a_config_gives_options_to_the_class_and_to_one_submission() {
         format!("compiler = '{{dir}}/cc {{src}}'\ncsv = 'm.csv'\nfilter = ['good']\n{own}"),
     );
     let line = "mark cases class/* --config course/c.toml";
-    sandbox.tam(line).exits(0).says(&["`gone`, which is no submission"]);
-    assert!(sandbox.text("course/m.csv").ends_with("ann,1,0,,1\r\nbob b,1,0,,1\r\n"));
-    assert_eq!(marks(&sandbox, &format!("{line} --filter e")), json!([2, 2]));
-    let overridden = marks(&sandbox, &format!("{line} --compiler '{{dir}}/none {{src}}'"));
-    assert!(overridden[0].is_string() && overridden[1] == 1, "{overridden}");
+    sandbox
+        .tam(line)
+        .exits(0)
+        .says(&["`gone`, which is no submission"]);
+    assert!(
+        sandbox
+            .text("course/m.csv")
+            .ends_with("ann,1,0,,1\r\nbob b,1,0,,1\r\n")
+    );
+    assert_eq!(
+        marks(&sandbox, &format!("{line} --filter e")),
+        json!([2, 2])
+    );
+    let overridden = marks(
+        &sandbox,
+        &format!("{line} --compiler '{{dir}}/none {{src}}'"),
+    );
+    assert!(
+        overridden[0].is_string() && overridden[1] == 1,
+        "{overridden}"
+    );
     for (text, cause) in [
         ("\ncompilor = 'x'", "c.toml:2: `compilor` is not an option"),
         ("timeout = 'soon'", "c.toml:1: invalid value 'soon'"),
         ("json = 1", "true or false"),
         ("compiler = ", "c.toml:1:"),
-        ("[submissions.ann]\ncsv = 'x'", "c.toml:2: `csv` is the same for the whole class"),
+        (
+            "[submissions.ann]\ncsv = 'x'",
+            "c.toml:2: `csv` is the same for the whole class",
+        ),
         ("", "needs `--compiler`"),
     ] {
         sandbox.write("course/c.toml", text);
@@ -203,15 +313,20 @@ fn a_config_gives_options_to_the_class_and_to_one_submission() {
 
 #[test]
 fn a_reference_blesses_a_language_of_its_own_and_gives_suspects() {
-    let code =
-        |primitive| format!(r"printf 'LOADL 9\nLOADL 2\nCALL {primitive}\nCALL putint\nHALT\n' > obj.tam");
+    let code = |primitive| {
+        format!(r"printf 'LOADL 9\nLOADL 2\nCALL {primitive}\nCALL putint\nHALT\n' > obj.tam")
+    };
     let sandbox = class(&[("ann", &code("add"))]);
     script(&sandbox, "model", &code("sub"));
     sandbox.write("own/p.ext", "print 9 - 2");
-    sandbox.tam("test own --reference './model {src}' --bless").exits(0);
+    sandbox
+        .tam("test own --reference './model {src}' --bless")
+        .exits(0);
     assert_eq!(sandbox.text("own/p.out"), "7");
     let line = MARK.replace("cases", "own");
-    sandbox.tam(&format!("{line} --reference './model {{src}}'")).shows(&["suspect: address 2"]);
+    sandbox
+        .tam(&format!("{line} --reference './model {{src}}'"))
+        .shows(&["suspect: address 2"]);
     sandbox
         .tam(&format!("{line} --reference 'false {{src}}'"))
         .exits(2)
@@ -220,17 +335,37 @@ fn a_reference_blesses_a_language_of_its_own_and_gives_suspects() {
 
 #[test]
 fn a_submission_that_cannot_start_is_told_why() {
-    let sandbox = class(&[("a/project", RIGHT), ("b", RIGHT), ("c", RIGHT), ("d:e", RIGHT), ("é", "exit 1")]);
+    let sandbox = class(&[
+        ("a/project", RIGHT),
+        ("b", RIGHT),
+        ("c", RIGHT),
+        ("d:e", RIGHT),
+        ("é", "exit 1"),
+    ]);
     sandbox.write("class/b/cc", "#!/bin/sh\r\nexit 0\r\n");
-    std::fs::set_permissions(sandbox.path("class/c/cc"), std::fs::Permissions::from_mode(0o644)).unwrap();
+    std::fs::set_permissions(
+        sandbox.path("class/c/cc"),
+        std::fs::Permissions::from_mode(0o644),
+    )
+    .unwrap();
     let found = marks(&sandbox, MARK);
     assert_problem(&found[0], "one folder down, in project");
     assert_problem(&found[1], "CRLF");
     assert_problem(&found[2], "not executable");
     assert_eq!(found[3], 3);
-    assert_problem(&marks(&sandbox, "mark cases class/d:e --compiler 'java -cp {dir} C {src}'")[0], "colon");
+    assert_problem(
+        &marks(
+            &sandbox,
+            "mark cases class/d:e --compiler 'java -cp {dir} C {src}'",
+        )[0],
+        "colon",
+    );
     if cfg!(target_os = "linux") {
-        let ran = sandbox.command(MARK).env("LC_ALL", "xx_XX.UTF-8").output().unwrap();
+        let ran = sandbox
+            .command(MARK)
+            .env("LC_ALL", "xx_XX.UTF-8")
+            .output()
+            .unwrap();
         crate::sandbox::Ran::from(ran).shows(&["the locale xx_XX.UTF-8 cannot spell"]);
     }
 }
@@ -249,9 +384,14 @@ fn the_summary_points_at_the_case_and_its_command_repeats_it() {
     let case = sandbox.tam(&format!("{line} --json")).json()["submissions"][0]["cases"][0].clone();
     let command = case["command"].as_str().unwrap();
     assert!(
-        ["--build", "--rejection", "--compiler-timeout", "--word"].iter().all(|each| command.contains(each))
+        ["--build", "--rejection", "--compiler-timeout", "--word"]
+            .iter()
+            .all(|each| command.contains(each))
     );
-    assert_eq!(sandbox.tam(&format!("{} --json", &command[4..])).json()["submissions"][0]["cases"][0], case);
+    assert_eq!(
+        sandbox.tam(&format!("{} --json", &command[4..])).json()["submissions"][0]["cases"][0],
+        case
+    );
 }
 
 #[test]
@@ -278,8 +418,11 @@ fn the_recipe_for_dune_libraries_works_as_the_docs_give_it() {
     let recipe = docs.lines().filter(|line| {
         line.starts_with("    ") && (line.contains("build-rat.sh") || line.contains("rat.toml"))
     });
-    let script =
-        format!("tam() {{ {} \"$@\"; }}\n{}", tam_in_a_command(), recipe.collect::<Vec<_>>().join("\n"));
+    let script = format!(
+        "tam() {{ {} \"$@\"; }}\n{}",
+        tam_in_a_command(),
+        recipe.collect::<Vec<_>>().join("\n")
+    );
     let ran = std::process::Command::new("sh")
         .args(["-ec", &script])
         .current_dir(sandbox.path(""))

@@ -20,10 +20,14 @@ end";
 /// Our listing of the source, in another compiler's manner: variables are reached through their addresses.
 fn restyled(sandbox: &Sandbox) -> Vec<String> {
     let listing = sandbox.tam("disasm p.tri").exits(0).stdout;
-    let lines =
-        listing.lines().map(|line| line.split(';').next().unwrap().trim()).filter(|line| !line.is_empty());
+    let lines = listing
+        .lines()
+        .map(|line| line.split(';').next().unwrap().trim())
+        .filter(|line| !line.is_empty());
     let restyle = |line: &str| match line.split_once("(1) ") {
-        Some((op @ ("LOAD" | "STORE"), place)) => vec![format!("LOADA {place}"), format!("{op}I(1)")],
+        Some((op @ ("LOAD" | "STORE"), place)) => {
+            vec![format!("LOADA {place}"), format!("{op}I(1)")]
+        }
         _ => vec![line.to_owned()],
     };
     lines.flat_map(restyle).collect()
@@ -32,11 +36,17 @@ fn restyled(sandbox: &Sandbox) -> Vec<String> {
 /// Writes obj.tam with the first `right` line made `wrong`, and gives its address.
 fn plant(sandbox: &Sandbox, right: &str, wrong: &str) -> usize {
     let mut lines = restyled(sandbox);
-    let index = lines.iter().position(|line| line.starts_with(right)).unwrap_or_else(|| panic!("{lines:?}"));
+    let index = lines
+        .iter()
+        .position(|line| line.starts_with(right))
+        .unwrap_or_else(|| panic!("{lines:?}"));
     lines[index] = lines[index].replace(right, wrong);
     sandbox.write("obj.tasm", lines.join("\n"));
     sandbox.tam("build obj.tasm --to packed").exits(0);
-    lines[..index].iter().filter(|line| !line.ends_with(':')).count()
+    lines[..index]
+        .iter()
+        .filter(|line| !line.ends_with(':'))
+        .count()
 }
 
 fn sandbox() -> Sandbox {
@@ -46,7 +56,8 @@ fn sandbox() -> Sandbox {
 #[test]
 fn a_repair_that_only_hides_the_fault_is_not_offered() {
     // The constant shares the variable's word, and moving the second store would give the result.
-    let source = "let var a: Integer in begin a := 1; let const b ~ a in begin a := 0; putint(b) end end";
+    let source =
+        "let var a: Integer in begin a := 1; let const b ~ a in begin a := 0; putint(b) end end";
     let shared = "PUSH 1\nLOADL 1\nSTORE(1) 0[SB]\nLOADL 0\nSTORE(1) 0[SB]\nLOAD(1) 0[SB]\nCALL putint\nPOP(0) 1\nHALT";
     let sandbox = Sandbox::with(&[("p.tri", source), ("obj.tasm", shared)]);
     let report = sandbox.tam("compare p.tri obj.tasm --json").exits(1).json();
@@ -58,7 +69,10 @@ fn right_code_in_another_style_is_not_blamed() {
     let sandbox = sandbox();
     plant(&sandbox, "HALT", "HALT");
     let result = sandbox.tam("compare p.tri obj.tam --json").exits(0).json();
-    assert_eq!((&result["same"], &result["suspects"]), (&json!(true), &json!([])));
+    assert_eq!(
+        (&result["same"], &result["suspects"]),
+        (&json!(true), &json!([]))
+    );
     assert_eq!(sandbox.tam("check obj.tam").exits(0).stderr, "");
 }
 
@@ -80,9 +94,19 @@ fn each_kind_of_slip_is_traced_to_its_instruction() {
     ] {
         let address = plant(&sandbox, right, wrong);
         for reference in ["p.tri", "trusted.tam --input p.in"] {
-            let result = sandbox.tam(&format!("compare {reference} obj.tam --json")).exits(1).json();
-            assert_eq!(result["suspects"][0]["address"], address, "{wrong}: {result}");
-            assert_eq!(result["suspects"][0]["line"].is_null(), reference != "p.tri", "{wrong}: {result}");
+            let result = sandbox
+                .tam(&format!("compare {reference} obj.tam --json"))
+                .exits(1)
+                .json();
+            assert_eq!(
+                result["suspects"][0]["address"], address,
+                "{wrong}: {result}"
+            );
+            assert_eq!(
+                result["suspects"][0]["line"].is_null(),
+                reference != "p.tri",
+                "{wrong}: {result}"
+            );
         }
     }
 }
@@ -114,9 +138,16 @@ fn a_wrong_template_is_named() {
     ]);
 
     let listing = sandbox.tam("disasm p.tri").exits(0).stdout;
-    let entry = listing.lines().filter(|line| line.trim_start().starts_with("JUMP ")).nth(1).unwrap();
+    let entry = listing
+        .lines()
+        .filter(|line| line.trim_start().starts_with("JUMP "))
+        .nth(1)
+        .unwrap();
     sandbox.write("eager.tasm", listing.replace(entry, ""));
-    let result = sandbox.tam("compare p.tri eager.tasm --json").exits(1).json();
+    let result = sandbox
+        .tam("compare p.tri eager.tasm --json")
+        .exits(1)
+        .json();
     assert!(
         result["suspects"][0]["message"]
             .as_str()
@@ -134,50 +165,89 @@ fn the_places_of_a_template_are_counted_whether_or_not_they_run() {
         show(n, 3); putint(n * 2 - 5); putint(n - 1) end";
     let sandbox = Sandbox::with(&[("p.tri", right), ("p.in", "7")]);
     for (edits, told, line) in [
-        ([("n + 1, 2", "2, n + 1"), ("n, 3", "3, n")], "a call passes its arguments in", 2),
-        ([("n * 2 - 5", "5 - (n * 2)"), ("n - 1", "1 - n")], "operands in the wrong order", 3),
+        (
+            [("n + 1, 2", "2, n + 1"), ("n, 3", "3, n")],
+            "a call passes its arguments in",
+            2,
+        ),
+        (
+            [("n * 2 - 5", "5 - (n * 2)"), ("n - 1", "1 - n")],
+            "operands in the wrong order",
+            3,
+        ),
     ] {
         sandbox.write(
             "wrong.tri",
-            edits.iter().fold(right.into(), |text: String, (from, to)| text.replace(from, to)),
+            edits.iter().fold(right.into(), |text: String, (from, to)| {
+                text.replace(from, to)
+            }),
         );
         sandbox.tam("build wrong.tri").exits(0);
-        let first = &sandbox.tam("compare p.tri wrong.tam --json").exits(1).json()["suspects"][0];
+        let first = &sandbox
+            .tam("compare p.tri wrong.tam --json")
+            .exits(1)
+            .json()["suspects"][0];
         let message = first["message"].as_str().unwrap();
-        assert!(message.contains(told) && message.ends_with(&format!(", line {line})")), "{first}");
-        assert_eq!((&first["confidence"], &first["places"]), (&json!("high"), &json!(2)), "{first}");
+        assert!(
+            message.contains(told) && message.ends_with(&format!(", line {line})")),
+            "{first}"
+        );
+        assert_eq!(
+            (&first["confidence"], &first["places"]),
+            (&json!("high"), &json!(2)),
+            "{first}"
+        );
     }
 }
 
 #[test]
 fn a_warning_is_given_once_and_outranks_luck() {
-    let source =
-        "let var a: array 3 of Integer; var i: Integer in begin i := 1; a[i] := 4; putint(a[i] + a[i]) end";
+    let source = "let var a: array 3 of Integer; var i: Integer in begin i := 1; a[i] := 4; putint(a[i] + a[i]) end";
     let sandbox = Sandbox::with(&[("p.tri", source)]);
     sandbox.tam("build p.tri").exits(0);
     let mut code = sandbox.bytes("p.tam");
     // Each LOADI gets its size in d.
-    code.chunks_mut(16).filter(|each| each[3] == 2).for_each(|each| each.swap(11, 15));
+    code.chunks_mut(16)
+        .filter(|each| each[3] == 2)
+        .for_each(|each| each.swap(11, 15));
     sandbox.write("obj.tam", code);
-    let warnings =
-        sandbox.tam("check obj.tam --format classic").exits(0).says(&["(2 places like this)"]).stderr;
+    let warnings = sandbox
+        .tam("check obj.tam --format classic")
+        .exits(0)
+        .says(&["(2 places like this)"])
+        .stderr;
     assert_eq!(warnings.matches("LOADI ignores").count(), 1);
-    let result = sandbox.tam("compare p.tri obj.tam --format classic --json").exits(1).json();
+    let result = sandbox
+        .tam("compare p.tri obj.tam --format classic --json")
+        .exits(1)
+        .json();
     let first = &result["suspects"][0];
-    assert_eq!((&first["confidence"], &first["places"]), (&json!("high"), &json!(2)), "{result}");
+    assert_eq!(
+        (&first["confidence"], &first["places"]),
+        (&json!("high"), &json!(2)),
+        "{result}"
+    );
 }
 
 #[test]
 fn a_word_printed_as_another_type_is_a_difference() {
-    let sandbox =
-        Sandbox::with(&[("a.tam", "LOADL 1\nSUBR BOut\nHALT"), ("b.tam", "LOADL 1\nSUBR IOut\nHALT")]);
-    sandbox.tam("compare a.tam b.tam").exits(1).shows(&["prints true", "the object prints 1"]);
+    let sandbox = Sandbox::with(&[
+        ("a.tam", "LOADL 1\nSUBR BOut\nHALT"),
+        ("b.tam", "LOADL 1\nSUBR IOut\nHALT"),
+    ]);
+    sandbox
+        .tam("compare a.tam b.tam")
+        .exits(1)
+        .shows(&["prints true", "the object prints 1"]);
 }
 
 #[test]
 fn diff_does_not_seem_to_compare_two_files() {
     let sandbox = Sandbox::with(&[("a.tasm", "HALT"), ("b.tasm", "LOADL 1\nCALL putint\nHALT")]);
-    sandbox.tam("diff a.tasm b.tasm").exits(0).says(&["not compared", "tam compare a.tasm b.tasm"]);
+    sandbox
+        .tam("diff a.tasm b.tasm")
+        .exits(0)
+        .says(&["not compared", "tam compare a.tasm b.tasm"]);
 }
 
 #[test]
@@ -195,12 +265,22 @@ fn the_references_operator_is_the_repair() {
 #[test]
 fn routines_are_paired_wherever_they_lie() {
     let source = "let func minus (a: Integer, b: Integer): Integer ~ a - b; proc show (n: Integer) ~ putint(n) in show(minus(9, 4))";
-    let object = "LOADL 9\nLOADL 4\nCALL minus\nCALL show\nHALT\nshow: LOAD -1[LB]\nCALL putint\nRETURN(0) 1
+    let object =
+        "LOADL 9\nLOADL 4\nCALL minus\nCALL show\nHALT\nshow: LOAD -1[LB]\nCALL putint\nRETURN(0) 1
         minus: LOAD -1[LB]\nLOAD -2[LB]\nCALL sub\nRETURN(1) 2";
     let sandbox = Sandbox::with(&[("p.tri", source), ("obj.tasm", object)]);
     let first = &sandbox.tam("compare p.tri obj.tasm --json").exits(1).json()["suspects"][0];
-    assert!(first["message"].as_str().unwrap().starts_with("a parameter has the wrong offset"), "{first}");
-    assert_eq!((&first["confidence"], &first["places"]), (&json!("high"), &json!(2)));
+    assert!(
+        first["message"]
+            .as_str()
+            .unwrap()
+            .starts_with("a parameter has the wrong offset"),
+        "{first}"
+    );
+    assert_eq!(
+        (&first["confidence"], &first["places"]),
+        (&json!("high"), &json!(2))
+    );
 }
 
 #[test]
@@ -208,11 +288,18 @@ fn a_repair_that_works_by_luck_is_not_offered() {
     let source = "let func f (): array 3 of Integer ~ [1, 0, 1]; const a ~ f() in putint(a[1]); let const b ~ 1 + 1 in putint(b)";
     let sandbox = Sandbox::with(&[("p.tri", source)]);
     let listing = sandbox.tam("disasm p.tri").exits(0).stdout;
-    for (right, wrong, told) in
-        [("RETURN(3)", "RETURN(2)", "`RETURN(3) 0`"), ("POP(0) 3", "", "the reference has `POP(0) 3`")]
-    {
+    for (right, wrong, told) in [
+        ("RETURN(3)", "RETURN(2)", "`RETURN(3) 0`"),
+        ("POP(0) 3", "", "the reference has `POP(0) 3`"),
+    ] {
         sandbox.write("obj.tasm", listing.replace(right, wrong));
         let result = sandbox.tam("compare p.tri obj.tasm --json").exits(1).json();
-        assert!(result["suspects"][0]["message"].as_str().unwrap().contains(told), "{result}");
+        assert!(
+            result["suspects"][0]["message"]
+                .as_str()
+                .unwrap()
+                .contains(told),
+            "{result}"
+        );
     }
 }

@@ -14,28 +14,44 @@ fn the_name_of_a_file_or_folder_is_no_message() {
     sandbox.write("cases/Twice1.tri", "let var a: Char; var a: Char in");
     sandbox.write("cases/Twice1.status", "rejected Twice");
     assert_eq!(marks(&sandbox, MARK), json!([3]));
-    sandbox.tam("test cases").exits(1).shows(&["the messages lack `Twice`"]);
+    sandbox
+        .tam("test cases")
+        .exits(1)
+        .shows(&["the messages lack `Twice`"]);
 }
 
 #[test]
 fn bless_records_the_reason_for_a_rejection_and_warns_of_luck() {
     let throws = |name: &str| {
-        format!("{RIGHT} 2>/dev/null || {{ echo 'Fatal error: exception Errors.{name}(1)'; exit 2; }}")
+        format!(
+            "{RIGHT} 2>/dev/null || {{ echo 'Fatal error: exception Errors.{name}(1)'; exit 2; }}"
+        )
     };
     let sandbox = class(&[("ann", &throws("Syntax")), ("bob", &throws("Mismatch"))]);
-    sandbox.write("cases/luck.tri", "let var a: array 2 of Integer in begin a[0] := 1; putint(a[1]) end");
+    sandbox.write(
+        "cases/luck.tri",
+        "let var a: array 2 of Integer in begin a[0] := 1; putint(a[1]) end",
+    );
     let rejection = r"--rejection 'exception Errors(\.|__)(\w+)'";
     sandbox
-        .tam(&format!("test cases --bless --reference 'class/bob/cc {{src}}' {rejection}"))
+        .tam(&format!(
+            "test cases --bless --reference 'class/bob/cc {{src}}' {rejection}"
+        ))
         .exits(0)
         .says(&["luck", "`a[1]`"]);
     assert_eq!(sandbox.text("cases/type.status"), "rejected Mismatch\n");
-    assert_eq!(marks(&sandbox, &format!("{MARK} {rejection}")), json!([2, 4]));
+    assert_eq!(
+        marks(&sandbox, &format!("{MARK} {rejection}")),
+        json!([2, 4])
+    );
 }
 
 #[test]
 fn an_accepted_program_is_not_run() {
-    let sandbox = class(&[("ann", RIGHT), ("bob", &format!("grep -q while \"$1\" && exit 1; {RIGHT}"))]);
+    let sandbox = class(&[
+        ("ann", RIGHT),
+        ("bob", &format!("grep -q while \"$1\" && exit 1; {RIGHT}")),
+    ]);
     sandbox.write("cases/spin.tri", "while true do");
     sandbox.write("cases/spin.status", "accepted");
     assert_eq!(marks(&sandbox, MARK), json!([4, 3]));
@@ -48,9 +64,14 @@ fn an_accepted_program_is_not_run() {
 fn a_file_may_be_reserved_in_memory_but_not_filled_on_disk() {
     let reserves = format!("truncate -s 2T \"$0.sparse\" && rm \"$0.sparse\" && {RIGHT}");
     let floods = format!("grep -q 7 \"$1\" && exec yes > \"$0.flood\"; {RIGHT}");
-    let report = class(&[("ann", &reserves), ("bob", &floods)]).tam(&format!("{MARK} -j1 --json")).json();
+    let report = class(&[("ann", &reserves), ("bob", &floods)])
+        .tam(&format!("{MARK} -j1 --json"))
+        .json();
     assert_eq!(report["submissions"][0]["passed"], 3);
-    assert_eq!(report["submissions"][1]["cases"][0]["status"], "compiler-crashed");
+    assert_eq!(
+        report["submissions"][1]["cases"][0]["status"],
+        "compiler-crashed"
+    );
 }
 
 #[test]
@@ -64,17 +85,28 @@ fn a_build_means_what_it_would_in_a_shell() {
         "grep -F \"$PWD\" <<END\nit's {dir}\nEND",
     ] {
         assert_eq!(
-            marks(&sandbox, &format!("{MARK} --build {}", shlex::try_quote(build).unwrap())),
+            marks(
+                &sandbox,
+                &format!("{MARK} --build {}", shlex::try_quote(build).unwrap())
+            ),
             json!([3]),
             "{build}"
         );
     }
-    sandbox.tam(&format!("{MARK} --build \"echo 'open\"")).exits(2).says(&["`--build`"]);
+    sandbox
+        .tam(&format!("{MARK} --build \"echo 'open\""))
+        .exits(2)
+        .says(&["`--build`"]);
 }
 
 fn class_with_a_skeleton() -> Sandbox {
     let wrong = format!("sed -i.old s/-/+/ \"$1\"; rm \"$1.old\"; {RIGHT}");
-    let sandbox = class(&[("annika", &wrong), ("bertil", &wrong), ("cecilia", &wrong), ("david", RIGHT)]);
+    let sandbox = class(&[
+        ("annika", &wrong),
+        ("bertil", &wrong),
+        ("cecilia", &wrong),
+        ("david", RIGHT),
+    ]);
     for (name, source, output) in [
         ("a", "putint(9 - 2)", "7"),
         ("b", "begin put('x'); putint(5 - 4) end", "x1"),
@@ -94,7 +126,10 @@ fn a_shared_bug_is_told_once_and_a_wrong_case_is_blamed() {
         "It spoils code/a, code/b",
         "seems to spoil code/b",
     ]);
-    assert!(!told.stdout.contains("at fault") && told.stdout.matches("NOTE").count() == 1, "{told:#?}");
+    assert!(
+        !told.stdout.contains("at fault") && told.stdout.matches("NOTE").count() == 1,
+        "{told:#?}"
+    );
     sandbox.write("cases/code/c.out", "2");
     sandbox.tam(MARK).shows(&[
         "fail code/c in the same way",
@@ -105,35 +140,58 @@ fn a_shared_bug_is_told_once_and_a_wrong_case_is_blamed() {
 #[test]
 fn weights_give_a_score_in_every_report() {
     let sandbox = class_with_a_skeleton();
-    sandbox.write("course.toml", "feedback = 'letters'\n[weights]\n'code/' = 60\n'*' = 40\ntypo = 0.5\n");
+    sandbox.write(
+        "course.toml",
+        "feedback = 'letters'\n[weights]\n'code/' = 60\n'*' = 40\ntypo = 0.5\n",
+    );
     let line = format!("{MARK} --config course.toml --csv m.csv --html m.html");
-    sandbox.tam(&line).shows(&["60/100", "20/60", "100/100"]).says(&["`typo` goes to no case"]);
+    sandbox
+        .tam(&line)
+        .shows(&["60/100", "20/60", "100/100"])
+        .says(&["`typo` goes to no case"]);
     let annika = &sandbox.tam(&format!("{line} --json")).json()["submissions"][0];
-    assert_eq!((&annika["score"], &annika["folders"][1]["score"]), (&json!(60.0), &json!(20.0)));
+    assert_eq!(
+        (&annika["score"], &annika["folders"][1]["score"]),
+        (&json!(60.0), &json!(20.0))
+    );
     let good = &annika["cases"][0];
-    assert_eq!((&good["steps"], &good["reference"]), (&json!(3), &json!({"steps": 3, "instructions": 3})));
+    assert_eq!(
+        (&good["steps"], &good["reference"]),
+        (&json!(3), &json!({"steps": 3, "instructions": 3}))
+    );
     assert!(
-        sandbox.text("m.csv").contains("score,score: others,score: code,good")
+        sandbox
+            .text("m.csv")
+            .contains("score,score: others,score: code,good")
             && sandbox.text("m.csv").contains("annika,4,2,,60,40,20,1")
     );
     assert!(
-        sandbox.text("m.html").contains("colspan=\"3\" title=\"code\"")
+        sandbox
+            .text("m.html")
+            .contains("colspan=\"3\" title=\"code\"")
             && sandbox.text("m.html").contains("60/100")
     );
     let letter = sandbox.text("letters/bertil.txt");
     assert!(
-        letter.contains("score: 60/100") && letter.contains("FAIL code/a") && !letter.contains("annika"),
+        letter.contains("score: 60/100")
+            && letter.contains("FAIL code/a")
+            && !letter.contains("annika"),
         "{letter}"
     );
     // A case is worth the same whatever the filter.
     assert_eq!(
-        sandbox.tam(&format!("{line} --json --filter code/c")).json()["submissions"][0]["max_score"],
+        sandbox
+            .tam(&format!("{line} --json --filter code/c"))
+            .json()["submissions"][0]["max_score"],
         20.0
     );
     sandbox.write("letters/david.txt", "my own notes");
     sandbox.tam(&line).exits(2).says(&["david.txt is there"]);
     sandbox.write("course.toml", "[weights]\ncode = -1\n");
-    sandbox.tam(&line).exits(2).says(&["course.toml:2", "0 or more"]);
+    sandbox
+        .tam(&line)
+        .exits(2)
+        .says(&["course.toml:2", "0 or more"]);
 }
 
 #[test]
@@ -144,13 +202,25 @@ fn a_fault_is_told_in_the_words_that_fit() {
         "machine",
         r"printf '*** TAM Interpreter ***\n7\nProgram has failed due to a bad subscript.\n'",
     );
-    sandbox.tam(&format!("{MARK} --interpreter './machine {{obj}}' --json")).shows(&["a bad subscript"]);
+    sandbox
+        .tam(&format!("{MARK} --interpreter './machine {{obj}}' --json"))
+        .shows(&["a bad subscript"]);
     for (text, hint) in [
-        ("PUSH 1\nLOADL 107\nLOADL 107\nCALL eq\nHALT", "`eq` takes the size"),
+        (
+            "PUSH 1\nLOADL 107\nLOADL 107\nCALL eq\nHALT",
+            "`eq` takes the size",
+        ),
         ("LOADL 1\nCALL 33[PB]\nHALT", "`--interpreter`"),
     ] {
         sandbox.write("p.tasm", text);
         sandbox.tam("build p.tasm -o p.tam").exits(0);
-        assert!(!sandbox.tam("run p.tam").exits(1).says(&[hint]).stderr.contains("stirling"));
+        assert!(
+            !sandbox
+                .tam("run p.tam")
+                .exits(1)
+                .says(&[hint])
+                .stderr
+                .contains("stirling")
+        );
     }
 }

@@ -5,7 +5,11 @@ use crate::sandbox::Sandbox;
 #[track_caller]
 fn check(name: &str, cases: &[(&str, &[&str])]) {
     for (text, parts) in cases {
-        Sandbox::with(&[(name, text)]).tam(&format!("check {name}")).exits(3).prints("").says(parts);
+        Sandbox::with(&[(name, text)])
+            .tam(&format!("check {name}"))
+            .exits(3)
+            .prints("")
+            .says(parts);
     }
 }
 
@@ -21,27 +25,48 @@ fn errors_speak_in_the_users_names_and_types() {
                     "p.tri:2:13",
                 ],
             ),
-            ("begin x := ;\n putint(1;\n y 2 end", &["p.tri:1:12", "p.tri:2:10", "p.tri:3:4"]),
-            ("let var count: Integer in cuont := 1", &["did you mean `count`?"]),
-            ("let var r: record left: integer end in", &["did you mean `Integer`?"]),
+            (
+                "begin x := ;\n putint(1;\n y 2 end",
+                &["p.tri:1:12", "p.tri:2:10", "p.tri:3:4"],
+            ),
+            (
+                "let var count: Integer in cuont := 1",
+                &["did you mean `count`?"],
+            ),
+            (
+                "let var r: record left: integer end in",
+                &["did you mean `Integer`?"],
+            ),
             (
                 "let var r: record left: Char end in put(r.lfet)",
                 &["has no field `lfet`", "did you mean `left`?"],
             ),
-            ("let var a: Integer; const a ~ 1 in", &["`a` is already declared"]),
-            ("let proc p (a: Integer) ~ a := 1 in", &["a constant parameter"]),
+            (
+                "let var a: Integer; const a ~ 1 in",
+                &["`a` is already declared"],
+            ),
+            (
+                "let proc p (a: Integer) ~ a := 1 in",
+                &["a constant parameter"],
+            ),
             ("let var n: Integer in getint(n)", &["marked with `var`"]),
             (
                 "let proc on (proc p (var c: Char)) ~ in on(proc put)",
                 &["must be `proc (var Char)`, but this is `proc (Char)`"],
             ),
-            ("let func f (): Integer ~ 1 in f()", &["`f` is a function, but a procedure is needed"]),
+            (
+                "let func f (): Integer ~ 1 in f()",
+                &["`f` is a function, but a procedure is needed"],
+            ),
             ("putint(1, 2)", &["takes 1 argument, but has 2"]),
             ("let var a: array 0 of Char in", &["at least one element"]),
             ("let const r ~ {a ~ 1, a ~ 2} in", &["given twice"]),
             ("putint(2147483648)", &["more than 2147483647"]),
             ("if 1 < 2 /\\ 3 < 4 then else", &["one precedence"]),
-            (&format!("{}{}", "let proc p () ~ ".repeat(8), "in ".repeat(8)), &["at most 7 deep"]),
+            (
+                &format!("{}{}", "let proc p () ~ ".repeat(8), "in ".repeat(8)),
+                &["at most 7 deep"],
+            ),
         ],
     );
 }
@@ -83,7 +108,15 @@ fn extensions_of_the_language_are_named() {
         "do puteol() until true",
         "while true do puteol() end",
     ];
-    check("p.tri", &sources.map(|source| (source, &["not standard Triangle", "object file will run"][..])));
+    check(
+        "p.tri",
+        &sources.map(|source| {
+            (
+                source,
+                &["not standard Triangle", "object file will run"][..],
+            )
+        }),
+    );
 }
 
 #[test]
@@ -118,11 +151,10 @@ fn warnings_do_not_reject() {
         "p.tri",
         "let var r: record a: Integer, a: Char end in begin r.a := 40000; putint(r.a) end",
     )]);
-    sandbox
-        .tam("run p.tri")
-        .exits(0)
-        .prints("40000")
-        .says(&["warning: the field `a` is repeated", "warning: 40000 is more than maxint"]);
+    sandbox.tam("run p.tri").exits(0).prints("40000").says(&[
+        "warning: the field `a` is repeated",
+        "warning: 40000 is more than maxint",
+    ]);
 }
 
 #[test]
@@ -140,16 +172,34 @@ fn beginners_are_told_what_to_write() {
             ),
             ("putint(1); puteol;", &["`puteol()`"]),
             ("if eol then else", &["`eol()`"]),
-            ("let var y, z: Integer in", &["`var y: Integer; var z: Integer`"]),
-            ("let func f (): Integer ~ begin 1 end in", &["a function's body is one expression"]),
+            (
+                "let var y, z: Integer in",
+                &["`var y: Integer; var z: Integer`"],
+            ),
+            (
+                "let func f (): Integer ~ begin 1 end in",
+                &["a function's body is one expression"],
+            ),
             (
                 "begin\n  while true do\n  begin\n    putint(1);\n  puteol()\nend",
                 &["the `begin` on line 3 seems to have no `end`"],
             ),
-            ("let proc p () ~\n  begin puteol();\nproc q () ~ in p()", &["the `begin` on line 2 seems"]),
-            ("for i := 1 to 9 do putint(i)", &["`for` is not standard Triangle", "`i := 1; while i <= 9 do"]),
-            ("put(\"hi\")", &["a string is not standard Triangle", "`put('h'); put('i')`"]),
-            ("let var n init 4 in putint(n)", &["initial value is not standard Triangle", "`n := 4`"]),
+            (
+                "let proc p () ~\n  begin puteol();\nproc q () ~ in p()",
+                &["the `begin` on line 2 seems"],
+            ),
+            (
+                "for i := 1 to 9 do putint(i)",
+                &["`for` is not standard Triangle", "`i := 1; while i <= 9 do"],
+            ),
+            (
+                "put(\"hi\")",
+                &["a string is not standard Triangle", "`put('h'); put('i')`"],
+            ),
+            (
+                "let var n init 4 in putint(n)",
+                &["initial value is not standard Triangle", "`n := 4`"],
+            ),
             (
                 "let var n: Integer in n := 1; putint(n) end",
                 &["`let ... in ... end` is not standard Triangle", "in begin"],
@@ -160,14 +210,24 @@ fn beginners_are_told_what_to_write() {
 
 #[test]
 fn slips_that_compile_are_pointed_out() {
-    let wild = "let var a: array 3 of Integer; const n ~ 4 in begin a[3] := 1; a[n] := 1; a[2] := 1 end";
-    let unset =
-        "let var r: record x: Integer, y: Integer end; proc p (var n: Integer) ~ putint(n) in p(var r.y)";
-    let sandbox =
-        Sandbox::with(&[("wild.tri", wild), ("unset.tri", unset), ("endless.tri", "while true do")]);
-    let warned =
-        sandbox.tam("check wild.tri").exits(0).says(&["the index 3 is outside", "the index 4 is outside"]);
+    let wild =
+        "let var a: array 3 of Integer; const n ~ 4 in begin a[3] := 1; a[n] := 1; a[2] := 1 end";
+    let unset = "let var r: record x: Integer, y: Integer end; proc p (var n: Integer) ~ putint(n) in p(var r.y)";
+    let sandbox = Sandbox::with(&[
+        ("wild.tri", wild),
+        ("unset.tri", unset),
+        ("endless.tri", "while true do"),
+    ]);
+    let warned = sandbox
+        .tam("check wild.tri")
+        .exits(0)
+        .says(&["the index 3 is outside", "the index 4 is outside"]);
     assert_eq!(warned.stderr.matches("warning").count(), 2);
-    sandbox.tam("run unset.tri --sanitize").says(&["never written, from `r.y`"]);
-    sandbox.tam("run endless.tri --timeout 50ms").exits(1).says(&["`--sanitize`"]);
+    sandbox
+        .tam("run unset.tri --sanitize")
+        .says(&["never written, from `r.y`"]);
+    sandbox
+        .tam("run endless.tri --timeout 50ms")
+        .exits(1)
+        .says(&["`--sanitize`"]);
 }

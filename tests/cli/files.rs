@@ -12,15 +12,24 @@ fn every_object_format_is_told_from_its_bytes() {
     let count = (classic.len() as i32 / 16).to_be_bytes();
     sandbox.write(
         "headed",
-        [&[0, 0, 0x43, 0x50][..], &[0; 128], &count, &[0; 8], &classic, b"debug tables"].concat(),
+        [
+            &[0, 0, 0x43, 0x50][..],
+            &[0; 128],
+            &count,
+            &[0; 8],
+            &classic,
+            b"debug tables",
+        ]
+        .concat(),
     );
     for format in ["classic", "stirling", "dense", "csharp", "packed", "headed"] {
-        sandbox.tam(&format!("build closures.tri --to {format} -o {format}")).exits(if format == "headed" {
-            2
-        } else {
-            0
-        });
-        let ran = sandbox.tam(&format!("run {format}")).exits(0).prints(&sandbox.text("closures.out"));
+        sandbox
+            .tam(&format!("build closures.tri --to {format} -o {format}"))
+            .exits(if format == "headed" { 2 } else { 0 });
+        let ran = sandbox
+            .tam(&format!("run {format}"))
+            .exits(0)
+            .prints(&sandbox.text("closures.out"));
         assert_eq!(ran.stderr.contains("--format"), format == "stirling");
         sandbox.tam(&format!("build {format} -o back")).exits(0);
         assert_eq!(sandbox.bytes("back"), classic);
@@ -28,7 +37,9 @@ fn every_object_format_is_told_from_its_bytes() {
         sandbox.write("cut", &whole[..183.min(whole.len() - 1)]);
         sandbox.tam("run cut").exits(3).says(&[
             "cut: error: truncated",
-            format.trim_start_matches("stirling").trim_start_matches("dense"),
+            format
+                .trim_start_matches("stirling")
+                .trim_start_matches("dense"),
         ]);
     }
 }
@@ -46,7 +57,10 @@ fn what_is_no_program_is_refused_by_name() {
         (&noise, "not plausible"),
     ];
     for (bytes, cause) in files {
-        Sandbox::with(&[("obj.tam", bytes)]).tam("run obj.tam").exits(3).says(&["obj.tam", cause]);
+        Sandbox::with(&[("obj.tam", bytes)])
+            .tam("run obj.tam")
+            .exits(3)
+            .says(&["obj.tam", cause]);
     }
 }
 
@@ -57,17 +71,29 @@ fn a_fault_in_object_code_names_the_other_numbering_or_the_fork() {
         ("lost.tasm", "CALL geteol\nLOADL 1\nCALL add\nHALT"),
     ]);
     sandbox.tam("build fork.tasm").exits(0);
-    sandbox.tam("run fork.tam").exits(1).says(&["primitive 31 is not part of standard TAM", "at address 0"]);
+    sandbox
+        .tam("run fork.tam")
+        .exits(1)
+        .says(&["primitive 31 is not part of standard TAM", "at address 0"]);
     sandbox.tam("build fork.tasm --to stirling").exits(0);
-    sandbox.tam("run fork.tam --format stirling").exits(1).says(&["primitive 30 is not"]);
+    sandbox
+        .tam("run fork.tam --format stirling")
+        .exits(1)
+        .says(&["primitive 30 is not"]);
     sandbox.tam("build lost.tasm").exits(0);
-    sandbox.tam("run lost.tam").exits(1).says(&["--format stirling"]);
+    sandbox
+        .tam("run lost.tam")
+        .exits(1)
+        .says(&["--format stirling"]);
 }
 
 #[test]
 fn four_spellings_of_assembly_give_the_same_code() {
     let sandbox = Sandbox::with(&[
-        ("book.tasm", "JUMP go\nf: LOAD -1[LB]\nCALL put\nRETURN 1\ngo: LOADL ';' ; a comment\nCALL f\nHALT"),
+        (
+            "book.tasm",
+            "JUMP go\nf: LOAD -1[LB]\nCALL put\nRETURN 1\ngo: LOADL ';' ; a comment\nCALL f\nHALT",
+        ),
         (
             "twente.tam",
             "jump go[cb]\nf:\n load(1) -1 [lb] ! a comment\n call PUT\n return(0) 1\ngo: loadl 59\n call(sb) f[CB]\n halt",
@@ -107,11 +133,19 @@ fn labels_name_the_calls_of_a_fault() {
 #[test]
 fn text_reads_the_same_however_it_was_saved() {
     let utf16 = |text: &str, unit: fn(u16) -> [u8; 2]| {
-        format!("\u{feff}{text}").encode_utf16().flat_map(unit).collect::<Vec<_>>()
+        format!("\u{feff}{text}")
+            .encode_utf16()
+            .flat_map(unit)
+            .collect::<Vec<_>>()
     };
     let savers: [Saver<'_>; 5] = [
         &|text| format!("\u{feff}{}", text.replace('\n', "\r\n")).into(),
-        &|text| text.replace('\n', "\r\r\n").chars().map(|c| if c == '€' { 0x80 } else { c as u8 }).collect(),
+        &|text| {
+            text.replace('\n', "\r\r\n")
+                .chars()
+                .map(|c| if c == '€' { 0x80 } else { c as u8 })
+                .collect()
+        },
         &|text| utf16(&text.replace('\n', "\r\n"), u16::to_le_bytes),
         &|text| utf16(text, u16::to_be_bytes),
         &|text| text.replace('\n', "\r").into(),
@@ -131,6 +165,9 @@ fn text_reads_the_same_however_it_was_saved() {
             ("s/b.out", save("é")),
         ]);
         sandbox.tam("test s").exits(0).shows(&["2 passed"]);
-        sandbox.tam("run s/a.tri --input s/a.in").prints("ñ€\n").says(&["a.tri:3:61"]);
+        sandbox
+            .tam("run s/a.tri --input s/a.in")
+            .prints("ñ€\n")
+            .says(&["a.tri:3:61"]);
     }
 }

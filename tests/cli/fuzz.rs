@@ -14,23 +14,37 @@ const COPY: &str = "cp \"$1\" edited.tri";
 
 /// `first` makes edited.tri from the source. Gives the value of `--compiler`.
 fn compiler(sandbox: &Sandbox, name: &str, first: &str) -> String {
-    format!("'{} {{src}}'", sandbox.script(name, &format!("{first}\n{BUILD}"), ""))
+    format!(
+        "'{} {{src}}'",
+        sandbox.script(name, &format!("{first}\n{BUILD}"), "")
+    )
 }
 
 fn fuzz(first: &str, options: &str) -> (Sandbox, Ran) {
     let sandbox = Sandbox::with::<&str>(&[]);
-    let ran = sandbox.tam(&format!("fuzz --compiler {} {options}", compiler(&sandbox, "cc", first)));
+    let ran = sandbox.tam(&format!(
+        "fuzz --compiler {} {options}",
+        compiler(&sandbox, "cc", first)
+    ));
     (sandbox, ran)
 }
 
 fn kinds(report: &Value) -> Vec<&str> {
-    report["findings"].as_array().unwrap().iter().map(|finding| finding["kind"].as_str().unwrap()).collect()
+    report["findings"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|finding| finding["kind"].as_str().unwrap())
+        .collect()
 }
 
 #[test]
 fn a_right_compiler_gets_no_finding() {
     let report = fuzz(COPY, "--count 40 --seed 5 --json").1.exits(0).json();
-    assert_eq!((&report["failed"], &report["seed"], &report["findings"]), (&json!(0), &json!(5), &json!([])));
+    assert_eq!(
+        (&report["failed"], &report["seed"], &report["findings"]),
+        (&json!(0), &json!(5), &json!([]))
+    );
     assert!(report["programs"].as_u64() > Some(140));
 }
 
@@ -40,14 +54,31 @@ fn one_fault_is_one_small_finding_that_can_be_repeated_and_kept() {
     let (sandbox, ran) = fuzz(GE_IS_GT, &format!("{options} --json"));
     let report = ran.exits(1).json();
     let finding = &report["findings"][0];
-    assert_eq!((kinds(&report), &finding["programs"]), (vec!["wrong-result"], &report["failed"]));
+    assert_eq!(
+        (kinds(&report), &finding["programs"]),
+        (vec!["wrong-result"], &report["failed"])
+    );
     assert!(
         report["failed"].as_u64() > Some(1) && finding["source"].as_str().unwrap().len() < 40,
         "{report}"
     );
-    assert!(finding["suspect"].as_str().unwrap().contains("with `CALL ge` here"), "{finding}");
-    let repeat = finding["command"].as_str().unwrap().strip_prefix("tam ").unwrap();
-    sandbox.tam(repeat).exits(1).shows(&["FINDING 1", "expected: it prints", "1 program, 1 failed"]);
+    assert!(
+        finding["suspect"]
+            .as_str()
+            .unwrap()
+            .contains("with `CALL ge` here"),
+        "{finding}"
+    );
+    let repeat = finding["command"]
+        .as_str()
+        .unwrap()
+        .strip_prefix("tam ")
+        .unwrap();
+    sandbox.tam(repeat).exits(1).shows(&[
+        "FINDING 1",
+        "expected: it prints",
+        "1 program, 1 failed",
+    ]);
 
     for _ in 0..2 {
         sandbox
@@ -56,7 +87,9 @@ fn one_fault_is_one_small_finding_that_can_be_repeated_and_kept() {
             .shows(&["to repeat: tam test kept/wrong-result-1.tri"]);
     }
     sandbox.tam("test kept").exits(0).shows(&["1 passed"]);
-    sandbox.tam("test kept --compiler 'sh cc.sh {src}'").exits(1);
+    sandbox
+        .tam("test kept --compiler 'sh cc.sh {src}'")
+        .exits(1);
 }
 
 #[test]
@@ -68,19 +101,40 @@ fn a_half_finished_compiler_is_told_what_works() {
         "not yet:    records (13 of 13 fail)",
         "13 failed, 1 finding",
     ]);
-    fuzz(no_records, "--count 30 --without records --without spelling").1.exits(0);
+    fuzz(
+        no_records,
+        "--count 30 --without records --without spelling",
+    )
+    .1
+    .exits(0);
 }
 
 #[test]
 fn crashes_hangs_and_wrong_acceptances_are_told_apart() {
     let first = "case $(grep -v '^!' \"$1\") in *'//'*) kill -SEGV $$;; *maxint*) sleep 20;; *'puteol(1)'*) echo ';' >\"$1\";; esac; cp \"$1\" edited.tri";
-    let options = "--filter arithmetic/mod --filter maxint --filter too-many --compiler-timeout 2s --json";
+    let options =
+        "--filter arithmetic/mod --filter maxint --filter too-many --compiler-timeout 2s --json";
     let report = fuzz(first, options).1.exits(1).json();
-    assert_eq!(kinds(&report), ["compiler-crashed", "compiler-timeout", "accepted"]);
-    assert_eq!(report["findings"][2]["rule"], "a call has one argument for each parameter");
-    fuzz("exit 1", "").1.exits(1).shows(&["the compiler accepts no program", "0 programs"]);
-    Sandbox::with::<&str>(&[]).tam("fuzz --compiler './absent {src}'").exits(1).shows(&["PROBLEM", "absent"]);
-    Sandbox::with::<&str>(&[]).tam("fuzz").exits(2).says(&["`--compiler` is needed"]);
+    assert_eq!(
+        kinds(&report),
+        ["compiler-crashed", "compiler-timeout", "accepted"]
+    );
+    assert_eq!(
+        report["findings"][2]["rule"],
+        "a call has one argument for each parameter"
+    );
+    fuzz("exit 1", "")
+        .1
+        .exits(1)
+        .shows(&["the compiler accepts no program", "0 programs"]);
+    Sandbox::with::<&str>(&[])
+        .tam("fuzz --compiler './absent {src}'")
+        .exits(1)
+        .shows(&["PROBLEM", "absent"]);
+    Sandbox::with::<&str>(&[])
+        .tam("fuzz")
+        .exits(2)
+        .says(&["`--compiler` is needed"]);
 }
 
 #[test]
@@ -94,7 +148,12 @@ fn an_interrupt_reports_what_was_found() {
         "fuzz --filter comparisons/ --filter input/ --compiler {}",
         compiler(&sandbox, "cc", &stalling)
     );
-    let mut child = sandbox.command(&line).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut child = sandbox
+        .command(&line)
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
     while !sandbox.path("stalled").exists() && child.try_wait().unwrap().is_none() {
         std::thread::sleep(Duration::from_millis(10));
     }
@@ -116,7 +175,10 @@ fn a_users_program_is_reduced_with_its_input() {
         ("p.in", "5 5 9"),
         ("unset.tri", "let var n: Integer in\nputint(n)"),
     ]);
-    let (wrong, right) = (compiler(&sandbox, "cc", GE_IS_GT), compiler(&sandbox, "right", COPY));
+    let (wrong, right) = (
+        compiler(&sandbox, "cc", GE_IS_GT),
+        compiler(&sandbox, "right", COPY),
+    );
     sandbox
         .tam(&format!("reduce p.tri --compiler {wrong} -o small.tri"))
         .exits(0)
@@ -124,22 +186,48 @@ fn a_users_program_is_reduced_with_its_input() {
         .says(&["6 lines became 1"]);
     assert!(sandbox.text("small.tri").contains(">=") && sandbox.text("small.in").is_empty());
     assert_eq!(
-        sandbox.tam(&format!("reduce p.tri --compiler {wrong} -j 1")).exits(0).stdout,
+        sandbox
+            .tam(&format!("reduce p.tri --compiler {wrong} -j 1"))
+            .exits(0)
+            .stdout,
         sandbox.text("small.tri")
     );
-    sandbox.tam(&format!("reduce p.tri --compiler {wrong} -o p.tri")).exits(2).says(&["also an input"]);
-    sandbox.tam(&format!("reduce p.tri --compiler {right}")).exits(1).says(&["nothing to reduce"]);
-    sandbox.tam(&format!("reduce unset.tri --compiler {wrong}")).exits(3).says(&["unset.tri:2:8", "not set"]);
+    sandbox
+        .tam(&format!("reduce p.tri --compiler {wrong} -o p.tri"))
+        .exits(2)
+        .says(&["also an input"]);
+    sandbox
+        .tam(&format!("reduce p.tri --compiler {right}"))
+        .exits(1)
+        .says(&["nothing to reduce"]);
+    sandbox
+        .tam(&format!("reduce unset.tri --compiler {wrong}"))
+        .exits(3)
+        .says(&["unset.tri:2:8", "not set"]);
 }
 
 #[test]
 fn another_language_is_reduced_by_its_tokens() {
-    let source =
-        "putint(3);\nwhen 4 >= 4 then begin putint(1 + (2 * 3)); puteol() end else putint(0);\nput('x')\n";
+    let source = "putint(3);\nwhen 4 >= 4 then begin putint(1 + (2 * 3)); puteol() end else putint(0);\nput('x')\n";
     let sandbox = Sandbox::with(&[("p.ext", source)]);
-    let wrong = compiler(&sandbox, "cc", "sed 's/when/if/; s/>=/>/' \"$1\" >edited.tri");
+    let wrong = compiler(
+        &sandbox,
+        "cc",
+        "sed 's/when/if/; s/>=/>/' \"$1\" >edited.tri",
+    );
     let model = compiler(&sandbox, "model", "sed 's/when/if/' \"$1\" >edited.tri");
-    sandbox.tam(&format!("reduce p.ext --compiler {wrong}")).exits(3).says(&["`--reference`"]);
-    let small = sandbox.tam(&format!("reduce p.ext --compiler {wrong} --reference {model}")).exits(0).stdout;
-    assert!(small.starts_with("when ") && small.contains(">=") && small.len() < 40, "{small}");
+    sandbox
+        .tam(&format!("reduce p.ext --compiler {wrong}"))
+        .exits(3)
+        .says(&["`--reference`"]);
+    let small = sandbox
+        .tam(&format!(
+            "reduce p.ext --compiler {wrong} --reference {model}"
+        ))
+        .exits(0)
+        .stdout;
+    assert!(
+        small.starts_with("when ") && small.contains(">=") && small.len() < 40,
+        "{small}"
+    );
 }

@@ -7,10 +7,22 @@ use crate::sandbox::Sandbox;
 #[test]
 fn a_generated_suite_is_defined_and_covers_the_language() {
     let sandbox = Sandbox::with::<&str>(&[]);
-    sandbox.tam("generate cases --count 150").exits(0).shows(&["150 random ones"]);
-    let report = sandbox.tam("test cases --sanitize --memory 1024 --coverage --json").exits(0).json();
+    sandbox
+        .tam("generate cases --count 150")
+        .exits(0)
+        .shows(&["150 random ones"]);
+    let report = sandbox
+        .tam("test cases --sanitize --memory 1024 --coverage --json")
+        .exits(0)
+        .json();
     assert!(report["passed"].as_u64() > Some(250));
-    assert!(report["coverage"].as_array().unwrap().iter().all(|feature| feature["never_run"] == json!([])));
+    assert!(
+        report["coverage"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .all(|feature| feature["never_run"] == json!([]))
+    );
     sandbox.tam("test cases -O").exits(0);
     assert_eq!(sandbox.text("cases/type-rules/index.status"), "rejected\n");
     sandbox.tam("generate cases").exits(2).says(&["not empty"]);
@@ -19,11 +31,19 @@ fn a_generated_suite_is_defined_and_covers_the_language() {
 #[test]
 fn features_can_be_left_out() {
     let sandbox = Sandbox::with::<&str>(&[]);
-    sandbox.tam("generate cases --count 80 --without arrays,recursion --without input").exits(0);
+    sandbox
+        .tam("generate cases --count 80 --without arrays,recursion --without input")
+        .exits(0);
     let report = sandbox.tam("test cases --coverage --json").exits(0).json();
-    let unused = report["coverage"].as_array().unwrap().iter().filter(|feature| feature["cases"] == 0);
+    let unused = report["coverage"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .filter(|feature| feature["cases"] == 0);
     assert_eq!(
-        unused.map(|feature| &feature["feature"]).collect::<Vec<_>>(),
+        unused
+            .map(|feature| &feature["feature"])
+            .collect::<Vec<_>>(),
         ["input", "recursion", "arrays"]
     );
 }
@@ -35,7 +55,9 @@ fn a_seed_gives_the_same_programs_on_every_system() {
     sandbox.tam("generate cases --count 60 --seed 7").exits(0);
     let bytes = (1..=60).flat_map(|number| sandbox.bytes(&format!("cases/random/{number:06}.tri")));
     assert_eq!(
-        bytes.fold(0_u32, |hash, byte| hash.wrapping_mul(31).wrapping_add(byte.into())),
+        bytes.fold(0_u32, |hash, byte| hash
+            .wrapping_mul(31)
+            .wrapping_add(byte.into())),
         2_948_618_813
     );
 }
@@ -43,7 +65,12 @@ fn a_seed_gives_the_same_programs_on_every_system() {
 #[test]
 fn coverage_counts_what_runs_and_not_what_is_written() {
     let source = "let proc p () ~ while true do in if 1 < 2 then putint(1) else p()";
-    let sandbox = Sandbox::with(&[("a.tri", source), ("a.out", "1"), ("b.tasm", "HALT"), ("b.out", "")]);
+    let sandbox = Sandbox::with(&[
+        ("a.tri", source),
+        ("a.out", "1"),
+        ("b.tasm", "HALT"),
+        ("b.out", ""),
+    ]);
     sandbox.tam("test . --coverage").exits(0).shows(&[
         "comparisons              1  `<=`; `>`; `>=`; `=`; `\\=`\n",
         "while                    0  all of it\n",

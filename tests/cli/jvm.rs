@@ -31,8 +31,14 @@ fn a_reused_jvm_gives_the_same_marks_in_fewer_processes() {
         std::fs::create_dir(sandbox.path(&pids)).unwrap();
         let compiler = format!("java -cp classes course.Copier {{src}} ./{pids}");
         let line = format!("test s -j 1 --compiler '{compiler}' --compiler-timeout 4s {option}");
-        sandbox.tam(&line).exits(1).shows(&["stuck: compiler-timeout", "7 passed, 1 failed"]);
-        assert!(processes.contains(&sandbox.path(&pids).read_dir().unwrap().count()), "{option}");
+        sandbox
+            .tam(&line)
+            .exits(1)
+            .shows(&["stuck: compiler-timeout", "7 passed, 1 failed"]);
+        assert!(
+            processes.contains(&sandbox.path(&pids).read_dir().unwrap().count()),
+            "{option}"
+        );
     }
 }
 
@@ -85,17 +91,26 @@ fn a_reused_jvm_changes_no_mark() {
 fn a_jar_that_is_missing_earns_nothing() {
     for option in ["", "--reuse-jvm"] {
         let line = format!("test s --filter no --compiler 'java -jar nosuch.jar {{src}}' {option}");
-        suite().tam(&line).exits(1).shows(&["could not be started", "0 passed"]);
+        suite()
+            .tam(&line)
+            .exits(1)
+            .shows(&["could not be started", "0 passed"]);
     }
 }
 
 #[test]
 fn where_no_jvm_can_be_reused_the_compiler_is_launched_as_usual() {
     let sandbox = suite();
-    let line = format!("test s --reuse-jvm --compiler \"{} build {{src}}\"", tam_in_a_command());
+    let line = format!(
+        "test s --reuse-jvm --compiler \"{} build {{src}}\"",
+        tam_in_a_command()
+    );
     sandbox.tam(&line).exits(0).says(&["`--reuse-jvm` is off"]);
     let line = "test s --reuse-jvm --compiler 'no/jdk/java -cp s Main {src}'";
-    sandbox.tam(line).exits(2).says(&["it needs a JDK", "launching as usual"]);
+    sandbox
+        .tam(line)
+        .exits(2)
+        .says(&["it needs a JDK", "launching as usual"]);
 }
 
 #[test]
@@ -124,7 +139,8 @@ fn a_reused_jvm_gives_no_pass_that_a_launch_would_not() {
                 .success()
         );
     }
-    let line = "mark s class/* -j1 --compiler 'java -Duser.language.format=fr -cp {dir} C {src}' --json";
+    let line =
+        "mark s class/* -j1 --compiler 'java -Duser.language.format=fr -cp {dir} C {src}' --json";
     let [fresh, shared] = ["", "--reuse-jvm"].map(|option| {
         let report = sandbox.tam(&format!("{line} {option}")).json();
         report["submissions"]

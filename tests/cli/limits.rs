@@ -16,10 +16,24 @@ fn deep_nesting_is_refused_and_the_limit_itself_is_not() {
         ("let proc p (", "proc p (", "", ")", ") ~ in"),
     ];
     for (before, open, inner, close, after) in nests {
-        let source = |depth| format!("{before}{}{inner}{}{after}", open.repeat(depth), close.repeat(depth));
+        let source = |depth| {
+            format!(
+                "{before}{}{inner}{}{after}",
+                open.repeat(depth),
+                close.repeat(depth)
+            )
+        };
         let sandbox = Sandbox::with(&[("fits.tri", source(999)), ("deep.tri", source(1_000_000))]);
         sandbox.tam("run fits.tri").exits(0);
-        assert!(sandbox.tam("run deep.tri").exits(3).says(&["1,000 levels"]).stderr.len() < 1000);
+        assert!(
+            sandbox
+                .tam("run deep.tri")
+                .exits(3)
+                .says(&["1,000 levels"])
+                .stderr
+                .len()
+                < 1000
+        );
     }
 }
 
@@ -31,16 +45,25 @@ fn every_construct_can_be_at_its_limit_at_once() {
         "let func f (x: array 1 of Boolean): Boolean ~ x[0]; var b: Boolean in {commands} b := {value}{}",
         " else end".repeat(999)
     );
-    Sandbox::with(&[("p.tri", source)]).tam("run p.tri").exits(0);
+    Sandbox::with(&[("p.tri", source)])
+        .tam("run p.tri")
+        .exits(0);
 }
 
 #[test]
 fn a_type_that_explodes_is_refused() {
-    let doubling: String =
-        (1..200).map(|n| format!("type T{n} ~ record a: T{0}, b: T{0} end; ", n - 1)).collect();
+    let doubling: String = (1..200)
+        .map(|n| format!("type T{n} ~ record a: T{0}, b: T{0} end; ", n - 1))
+        .collect();
     let sandbox = Sandbox::with(&[
-        ("p.tri", format!("let type T0 ~ Char; {doubling} var x: T199 in")),
-        ("q.tri", "let var x: array 99999 of array 99999 of Char in".into()),
+        (
+            "p.tri",
+            format!("let type T0 ~ Char; {doubling} var x: T199 in"),
+        ),
+        (
+            "q.tri",
+            "let var x: array 99999 of array 99999 of Char in".into(),
+        ),
     ]);
     sandbox.tam("check p.tri").exits(3).says(&["2^30 words"]);
     sandbox.tam("check q.tri").exits(3).says(&["2^30 words"]);
@@ -56,7 +79,10 @@ fn long_flat_lists_are_not_nesting() {
     );
     let sandbox = Sandbox::with(&[("p.tri", source)]);
     for engine in ENGINES {
-        sandbox.tam(&format!("run p.tri --engine {engine}")).exits(0).prints("15000");
+        sandbox
+            .tam(&format!("run p.tri --engine {engine}"))
+            .exits(0)
+            .prints("15000");
     }
 }
 
@@ -68,31 +94,57 @@ fn a_giant_program_is_not_compiled_one_statement_at_a_time() {
             statement.repeat(10_000)
         );
         let sandbox = Sandbox::with(&[("p.tri", source)]);
-        let log = sandbox.tam("run p.tri --engine jit --jit-log").exits(0).prints("10000").stderr.clone();
-        (log.matches("jit: compiled").count(), log.contains("only hot code"))
+        let log = sandbox
+            .tam("run p.tri --engine jit --jit-log")
+            .exits(0)
+            .prints("10000")
+            .stderr
+            .clone();
+        (
+            log.matches("jit: compiled").count(),
+            log.contains("only hot code"),
+        )
     };
     assert!(matches!(compiled("p();"), (1..100, false)));
-    assert!(matches!(compiled("k := n; while n = k do n := n + 1;"), (1..5000, true)));
+    assert!(matches!(
+        compiled("k := n; while n = k do n := n + 1;"),
+        (1..5000, true)
+    ));
 }
 
 #[test]
 fn a_routine_is_not_compiled_again_after_each_of_its_calls() {
-    let each = |text: &str| (0..1000).map(|n| text.replace('#', &n.to_string())).collect::<String>();
+    let each = |text: &str| {
+        (0..1000)
+            .map(|n| text.replace('#', &n.to_string()))
+            .collect::<String>()
+    };
     let source = format!(
         "let var n: Integer; {} proc apply (proc p ()) ~ p() in begin n := 0; {} putint(n) end",
         each("proc p# () ~ n := n + 1;"),
         each("apply(proc p#);")
     );
     let sandbox = Sandbox::with(&[("p.tri", source)]);
-    let log = sandbox.tam("run p.tri --engine jit --jit-log").exits(0).prints("1000").stderr.clone();
-    assert!((1..30).contains(&log.matches("compiled entry at main").count()), "{log}");
+    let log = sandbox
+        .tam("run p.tri --engine jit --jit-log")
+        .exits(0)
+        .prints("1000")
+        .stderr
+        .clone();
+    assert!(
+        (1..30).contains(&log.matches("compiled entry at main").count()),
+        "{log}"
+    );
 }
 
 #[test]
 fn a_file_past_its_limit_is_refused() {
     let sandbox = Sandbox::with(&[("p.tam", [0xF0, 0, 0, 0].repeat(4_000_001))]);
     sandbox.tam("run p.tam").exits(3).says(&["4,000,000"]);
-    std::fs::File::create(sandbox.path("p.tri")).unwrap().set_len((64 << 20) + 1).unwrap();
+    std::fs::File::create(sandbox.path("p.tri"))
+        .unwrap()
+        .set_len((64 << 20) + 1)
+        .unwrap();
     sandbox.tam("run p.tri").exits(3).says(&["64 MiB"]);
 }
 
@@ -104,7 +156,10 @@ fn a_store_that_cannot_be_mapped_is_an_error() {
     let output = capped
         .args([
             "-c",
-            &format!("ulimit -v 4194304; exec {} run \"$0\" --memory 1G", crate::sandbox::tam_in_a_command()),
+            &format!(
+                "ulimit -v 4194304; exec {} run \"$0\" --memory 1G",
+                crate::sandbox::tam_in_a_command()
+            ),
         ])
         .arg(sandbox.path("p.tri"))
         .output()
@@ -126,14 +181,23 @@ os.execv(sys.argv[1], sys.argv[1:])";
     let run = |engine| {
         let mut python = std::process::Command::new("python3");
         python
-            .args(["-c", REFUSING, env!("CARGO_BIN_EXE_tam"), "run", "--engine", engine])
+            .args([
+                "-c",
+                REFUSING,
+                env!("CARGO_BIN_EXE_tam"),
+                "run",
+                "--engine",
+                engine,
+            ])
             .arg(sandbox.path("p.tri"));
         crate::sandbox::Ran::from(python.output().unwrap())
     };
     let auto = run("auto");
     if auto.code != Some(77) {
         assert_eq!(auto.exits(0).prints("32000").stderr, "");
-        run("jit").exits(2).says(&["refuses to make memory executable"]);
+        run("jit")
+            .exits(2)
+            .says(&["refuses to make memory executable"]);
     }
 }
 
@@ -141,13 +205,23 @@ os.execv(sys.argv[1], sys.argv[1:])";
 fn the_time_limit_stops_loops_recursions_and_long_copies() {
     let sandbox = Sandbox::with(&[
         ("loop.tasm", "a: JUMP a"),
-        ("copies.tasm", "PUSH 16000\na: LOAD(16000) 0[SB]\nSTORE(16000) 0[SB]\nJUMP a"),
-        ("calls.tri", "let proc p (n: Integer) ~ if n > 0 then begin p(n - 1); p(n - 1) end else in p(200)"),
+        (
+            "copies.tasm",
+            "PUSH 16000\na: LOAD(16000) 0[SB]\nSTORE(16000) 0[SB]\nJUMP a",
+        ),
+        (
+            "calls.tri",
+            "let proc p (n: Integer) ~ if n > 0 then begin p(n - 1); p(n - 1) end else in p(200)",
+        ),
     ]);
-    for (file, engine) in
-        ["loop.tasm", "copies.tasm", "calls.tri"].iter().flat_map(|file| ENGINES.map(|each| (file, each)))
+    for (file, engine) in ["loop.tasm", "copies.tasm", "calls.tri"]
+        .iter()
+        .flat_map(|file| ENGINES.map(|each| (file, each)))
     {
-        sandbox.tam(&format!("run {file} --engine {engine} --timeout 400ms")).exits(1).says(&["timeout"]);
+        sandbox
+            .tam(&format!("run {file} --engine {engine} --timeout 400ms"))
+            .exits(1)
+            .says(&["timeout"]);
     }
 }
 
@@ -158,7 +232,9 @@ fn recursion_goes_ten_million_deep_in_the_largest_store() {
     let sandbox = Sandbox::with(&[("p.tri", source)]);
     for engine in ENGINES {
         sandbox
-            .tam(&format!("run p.tri --word 32 --memory 1G --engine {engine}"))
+            .tam(&format!(
+                "run p.tri --word 32 --memory 1G --engine {engine}"
+            ))
             .exits(0)
             .prints("10000000");
     }

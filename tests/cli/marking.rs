@@ -24,18 +24,32 @@ fn compiler(sandbox: &Sandbox, stem: &str, text: &str) -> String {
     sandbox.script(
         stem,
         &text.replace("$1", "\"$1\""),
-        &text.replace("$1", "%1").replace(" && ", "\nif errorlevel 1 exit 1\n"),
+        &text
+            .replace("$1", "%1")
+            .replace(" && ", "\nif errorlevel 1 exit 1\n"),
     ) + " {src}"
 }
 
 /// A compiler that adds where it should multiply.
 fn faulty(sandbox: &Sandbox, stem: &str) -> String {
     let wrong = sandbox.path("wrong.tri");
-    compiler(sandbox, stem, &format!("$tam check $1 && $tam build \"{}\" -o obj.tam", wrong.display()))
+    compiler(
+        sandbox,
+        stem,
+        &format!(
+            "$tam check $1 && $tam build \"{}\" -o obj.tam",
+            wrong.display()
+        ),
+    )
 }
 
 fn marks(report: &Value) -> Vec<bool> {
-    report["cases"].as_array().unwrap().iter().map(|case| case["passed"] == true).collect()
+    report["cases"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|case| case["passed"] == true)
+        .collect()
 }
 
 #[test]
@@ -47,7 +61,11 @@ fn a_compiler_may_name_its_object_file_as_it_likes() {
         let line = format!("test s --compiler \"{tam} build {{src}} -o {output}\"");
         sandbox.tam(&line).exits(0).shows(&["3 passed"]);
     }
-    let two = compiler(&sandbox, "two", "$tam build $1 -o a.tam && $tam build $1 --to packed -o b.tam");
+    let two = compiler(
+        &sandbox,
+        "two",
+        "$tam build $1 -o a.tam && $tam build $1 --to packed -o b.tam",
+    );
     sandbox
         .tam(&format!("test s --compiler '{two}'"))
         .exits(1)
@@ -65,24 +83,47 @@ fn a_compiler_that_does_not_work_earns_no_rejections() {
     }
     let refuser = compiler(&sandbox, "refuser", "echo no");
     for chosen in ["s", "s --filter no", "s/no.tri"] {
-        let report = sandbox.tam(&format!("test {chosen} --json --compiler '{refuser}'")).exits(1).json();
+        let report = sandbox
+            .tam(&format!("test {chosen} --json --compiler '{refuser}'"))
+            .exits(1)
+            .json();
         assert_eq!(report["passed"], 0);
-        assert!(report["problems"][0].as_str().unwrap().contains("accepts no program"), "{report}");
+        assert!(
+            report["problems"][0]
+                .as_str()
+                .unwrap()
+                .contains("accepts no program"),
+            "{report}"
+        );
     }
     let right = compiler(&sandbox, "right", "$tam build $1");
-    sandbox.tam(&format!("test s --filter no --compiler '{right}'")).exits(0).shows(&["1 passed"]);
+    sandbox
+        .tam(&format!("test s --filter no --compiler '{right}'"))
+        .exits(0)
+        .shows(&["1 passed"]);
 }
 
 #[test]
 fn a_crash_and_a_file_that_is_no_code_are_reported_as_that() {
     let sandbox = suite();
-    let crash = sandbox.script("crash", "printf 'oops\\there'; kill -SEGV $$", "echo oops\there\nexit 139");
+    let crash = sandbox.script(
+        "crash",
+        "printf 'oops\\there'; kill -SEGV $$",
+        "echo oops\there\nexit 139",
+    );
     sandbox
         .tam(&format!("test s --compiler '{crash} {{src}}'"))
         .exits(1)
         .shows(&["compiler-crashed", "oops\there"]);
-    let junk = sandbox.script("junk", "echo JUMP nowhere > obj.tam", "echo JUMP nowhere > obj.tam");
-    sandbox.tam(&format!("test s --compiler '{junk} {{src}}'")).exits(1).shows(&["bad-object", "nowhere"]);
+    let junk = sandbox.script(
+        "junk",
+        "echo JUMP nowhere > obj.tam",
+        "echo JUMP nowhere > obj.tam",
+    );
+    sandbox
+        .tam(&format!("test s --compiler '{junk} {{src}}'"))
+        .exits(1)
+        .shows(&["bad-object", "nowhere"]);
 }
 
 #[test]
@@ -90,7 +131,11 @@ fn a_timeout_ends_the_compilers_children() {
     let sandbox = suite();
     sandbox.write("spin.tasm", "a: JUMP a");
     let [spin, report] = ["spin.tasm", "child.json"].map(|name| sandbox.path(name));
-    let child = format!("$tam run \"{}\" --timeout 3s --report \"{}\"", spin.display(), report.display());
+    let child = format!(
+        "$tam run \"{}\" --timeout 3s --report \"{}\"",
+        spin.display(),
+        report.display()
+    );
     let hang = sandbox.script("hang", &format!("{child} & wait"), &child);
     let line = format!("test s/double.tri --compiler '{hang} {{src}}' --compiler-timeout 1s");
     sandbox.tam(&line).exits(1).shows(&["compiler-timeout"]);
@@ -101,12 +146,25 @@ fn a_timeout_ends_the_compilers_children() {
 #[test]
 fn a_failing_case_is_kept_and_names_its_suspect() {
     let sandbox = suite();
-    let line = format!("test s --json --keep failed --compiler '{}'", faulty(&sandbox, "cc"));
+    let line = format!(
+        "test s --json --keep failed --compiler '{}'",
+        faulty(&sandbox, "cc")
+    );
     let report = sandbox.tam(&line).exits(1).json();
     let case = &report["cases"][0];
-    assert_eq!((marks(&report), &case["suspect"]["address"]), (vec![false, true], &json!(5)), "{report}");
-    assert_eq!(case["command"], "tam run failed/double.tam --input s/double.in");
-    assert_eq!(sandbox.bytes("failed/double.tam"), sandbox.bytes("wrong.tam"));
+    assert_eq!(
+        (marks(&report), &case["suspect"]["address"]),
+        (vec![false, true], &json!(5)),
+        "{report}"
+    );
+    assert_eq!(
+        case["command"],
+        "tam run failed/double.tam --input s/double.in"
+    );
+    assert_eq!(
+        sandbox.bytes("failed/double.tam"),
+        sandbox.bytes("wrong.tam")
+    );
     assert!(sandbox.path("failed/double.log").exists() && !sandbox.path("failed/no.log").exists());
 }
 
@@ -115,10 +173,17 @@ fn object_files_can_run_on_a_courses_own_interpreter() {
     let (sandbox, tam) = (suite(), tam_in_a_command());
     sandbox.write("s/double.big.in", "20000");
     sandbox.write("s/double.big.status", "overflow");
-    let tools =
-        |command| format!("--compiler \"{tam} build {{src}}\" --interpreter \"{tam} {command} {{obj}}\"");
-    sandbox.tam(&format!("test s {}", tools("run --compat"))).exits(0).shows(&["3 passed"]);
-    let report = sandbox.tam(&format!("test s --json {}", tools("run"))).exits(1).json();
+    let tools = |command| {
+        format!("--compiler \"{tam} build {{src}}\" --interpreter \"{tam} {command} {{obj}}\"")
+    };
+    sandbox
+        .tam(&format!("test s {}", tools("run --compat")))
+        .exits(0)
+        .shows(&["3 passed"]);
+    let report = sandbox
+        .tam(&format!("test s --json {}", tools("run")))
+        .exits(1)
+        .json();
     assert_eq!(marks(&report), [true, false, true]);
     assert_eq!(report["cases"][1]["status"], "interpreter-failed");
 }
@@ -129,7 +194,11 @@ fn a_class_is_marked_in_one_command() {
     compiler(&sandbox, "class/group 7/cc", "$tam build $1");
     faulty(&sandbox, "class/Zoë O'Neil/cc");
     sandbox.write("class/=empty/notes.txt", "");
-    let command = if cfg!(windows) { r"{dir}\cc.bat {src}" } else { "sh {dir}/cc.sh {src}" };
+    let command = if cfg!(windows) {
+        r"{dir}\cc.bat {src}"
+    } else {
+        "sh {dir}/cc.sh {src}"
+    };
     let line = format!("mark s class/* --compiler '{command}'");
     sandbox.tam(&line).exits(1).shows(&[
         "group 7 ",
@@ -139,19 +208,47 @@ fn a_class_is_marked_in_one_command() {
         "suspect: address 5",
     ]);
 
-    let report = sandbox.tam(&format!("{line} --json --csv m.csv --html m.html")).exits(1).json();
-    let summary =
-        |each: &Value| json!([each["name"], each["passed"], each["failed"], each["problem"].is_null()]);
-    let summaries: Vec<_> = report["submissions"].as_array().unwrap().iter().map(summary).collect();
+    let report = sandbox
+        .tam(&format!("{line} --json --csv m.csv --html m.html"))
+        .exits(1)
+        .json();
+    let summary = |each: &Value| {
+        json!([
+            each["name"],
+            each["passed"],
+            each["failed"],
+            each["problem"].is_null()
+        ])
+    };
+    let summaries: Vec<_> = report["submissions"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(summary)
+        .collect();
     assert_eq!(
         json!(summaries),
-        json!([["=empty", 0, 2, false], ["Zoë O'Neil", 1, 1, true], ["group 7", 2, 0, true]])
+        json!([
+            ["=empty", 0, 2, false],
+            ["Zoë O'Neil", 1, 1, true],
+            ["group 7", 2, 0, true]
+        ])
     );
     let csv = sandbox.text("m.csv");
-    assert!(csv.starts_with("\u{feff}submission,passed,failed,problem,double,no\r\n'=empty,0,2,"), "{csv}");
-    assert!(csv.ends_with("Zoë O'Neil,1,1,,0,1\r\ngroup 7,2,0,,1,1\r\n"), "{csv}");
+    assert!(
+        csv.starts_with("\u{feff}submission,passed,failed,problem,double,no\r\n'=empty,0,2,"),
+        "{csv}"
+    );
+    assert!(
+        csv.ends_with("Zoë O'Neil,1,1,,0,1\r\ngroup 7,2,0,,1,1\r\n"),
+        "{csv}"
+    );
     let page = sandbox.text("m.html");
-    assert!(page.contains("href=\"#s1c0\"") && page.contains("id=\"s1c0\"") && !page.contains("<script"));
+    assert!(
+        page.contains("href=\"#s1c0\"")
+            && page.contains("id=\"s1c0\"")
+            && !page.contains("<script")
+    );
     assert_eq!(sandbox.path("class/group 7").read_dir().unwrap().count(), 1);
 }
 
@@ -166,5 +263,10 @@ fn a_failed_build_is_one_problem_and_the_rest_go_on() {
     );
     let report = sandbox.tam(&line).exits(1).json();
     assert_eq!(report["submissions"][0]["passed"], 1, "{report}");
-    assert!(report["submissions"][1]["problem"].as_str().unwrap().starts_with("the build failed"));
+    assert!(
+        report["submissions"][1]["problem"]
+            .as_str()
+            .unwrap()
+            .starts_with("the build failed")
+    );
 }

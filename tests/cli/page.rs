@@ -39,19 +39,40 @@ fn the_page_of_a_comparison_marks_the_lines_of_the_plain_trace_or_none() {
     sandbox.tam("trace links.tri --html plain.html").exits(0);
     let lines = |page: &str| -> Vec<Value> {
         let recording = recording(&sandbox.text(page));
-        recording["program"]["code"].as_array().unwrap().iter().map(|each| each["line"].clone()).collect()
+        recording["program"]["code"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|each| each["line"].clone())
+            .collect()
     };
-    let wrong = sandbox.tam("disasm links.tri").exits(0).stdout.replacen("CALL(L1)", "CALL(LB)", 1);
+    let wrong = sandbox
+        .tam("disasm links.tri")
+        .exits(0)
+        .stdout
+        .replacen("CALL(L1)", "CALL(LB)", 1);
     sandbox.write("obj.tasm", &wrong);
     sandbox.tam("build obj.tasm").exits(0);
-    sandbox.tam("compare links.tri obj.tam --html same.html").exits(1);
+    sandbox
+        .tam("compare links.tri obj.tam --html same.html")
+        .exits(1);
     assert_eq!(lines("same.html"), lines("plain.html"));
 
     // Three instructions that do nothing move all the others.
     sandbox.write("obj.tasm", format!("LOADL 0\nCALL not\nPOP(0) 1\n{wrong}"));
     sandbox.tam("build obj.tasm").exits(0);
-    sandbox.tam("compare links.tri obj.tam --html moved.html").exits(1);
+    sandbox
+        .tam("compare links.tri obj.tam --html moved.html")
+        .exits(1);
     let (moved, plain) = (lines("moved.html"), lines("plain.html"));
-    assert!(moved[..3].iter().all(Value::is_null) && moved.iter().filter(|line| line.is_null()).count() < 8);
-    assert!(moved[3..].iter().zip(&plain).all(|(line, right)| line.is_null() || line == right));
+    assert!(
+        moved[..3].iter().all(Value::is_null)
+            && moved.iter().filter(|line| line.is_null()).count() < 8
+    );
+    assert!(
+        moved[3..]
+            .iter()
+            .zip(&plain)
+            .all(|(line, right)| line.is_null() || line == right)
+    );
 }

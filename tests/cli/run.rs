@@ -18,13 +18,21 @@ fn a_fault_gives_its_values_place_calls_and_remedy() {
             "--word 32",
         ];
         sandbox
-            .tam(&format!("run fib.tri --input fib.overflow.in --engine {engine} --report r.json"))
+            .tam(&format!(
+                "run fib.tri --input fib.overflow.in --engine {engine} --report r.json"
+            ))
             .exits(1)
             .prints("")
             .says(&parts);
         let report = sandbox.json("r.json");
-        assert_eq!((&report["status"], &report["steps"]), (&json!("overflow"), &json!(1_575_515)));
-        assert_eq!(report["registers"], json!({"CP": 15, "ST": 7, "LB": 2, "HT": 32768}));
+        assert_eq!(
+            (&report["status"], &report["steps"]),
+            (&json!("overflow"), &json!(1_575_515))
+        );
+        assert_eq!(
+            report["registers"],
+            json!({"CP": 15, "ST": 7, "LB": 2, "HT": 32768})
+        );
     }
     sandbox
         .tam("run fib.tri --input fib.overflow.in --word 32 --engine jit --jit-log --report r.json")
@@ -76,7 +84,9 @@ fn limits_stop_every_engine() {
             .prints("ééé")
             .says(&["output-limit"]);
         sandbox
-            .tam(&format!("run p.tri --engine {engine} --max-steps 1000003 --report r.json"))
+            .tam(&format!(
+                "run p.tri --engine {engine} --max-steps 1000003 --report r.json"
+            ))
             .exits(1)
             .says(&["step-limit"]);
         assert_eq!(sandbox.json("r.json")["steps"], 1_000_003);
@@ -85,17 +95,32 @@ fn limits_stop_every_engine() {
 
 #[test]
 fn a_prompt_is_seen_before_the_program_waits_and_a_timeout_ends_the_wait() {
-    let sandbox =
-        Sandbox::with(&[("p.tri", "let var c: Char in while true do begin put('?'); get(var c) end")]);
+    let sandbox = Sandbox::with(&[(
+        "p.tri",
+        "let var c: Char in while true do begin put('?'); get(var c) end",
+    )]);
     for engine in ENGINES {
         let mut command = sandbox.command(&format!("run p.tri --engine {engine} --timeout 3s"));
-        let mut child =
-            command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let mut child = command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap();
         let (mut stdin, mut prompt) = (child.stdin.take().unwrap(), [0]);
-        child.stdout.as_mut().unwrap().read_exact(&mut prompt).unwrap();
+        child
+            .stdout
+            .as_mut()
+            .unwrap()
+            .read_exact(&mut prompt)
+            .unwrap();
         assert_eq!(&prompt, b"?");
         if engine == "jit" {
-            assert!(String::from_utf8(child.wait_with_output().unwrap().stderr).unwrap().contains("timeout"));
+            assert!(
+                String::from_utf8(child.wait_with_output().unwrap().stderr)
+                    .unwrap()
+                    .contains("timeout")
+            );
         } else {
             // A closed pipe ends the run quietly. Another test's child may hold it open until its `exec`.
             drop(child.stdout.take());
@@ -110,14 +135,28 @@ fn a_prompt_is_seen_before_the_program_waits_and_a_timeout_ends_the_wait() {
 #[test]
 fn exit_codes_tell_usage_from_rejection() {
     let sandbox = Sandbox::with(&[("bad.tri", "x := 1"), ("good.tri", "puteol()")]);
-    sandbox.tam("run missing.tri").exits(2).says(&["cannot read missing.tri"]);
+    sandbox
+        .tam("run missing.tri")
+        .exits(2)
+        .says(&["cannot read missing.tri"]);
     sandbox.tam("run good.tri --memory 2G").exits(2);
-    sandbox.tam("run bad.tri --report r.json").exits(3).prints("");
+    sandbox
+        .tam("run bad.tri --report r.json")
+        .exits(3)
+        .prints("");
     assert_eq!(sandbox.json("r.json")["status"], "rejected");
-    sandbox.tam("check good.tri bad.tri").exits(3).says(&["bad.tri:1:1"]);
+    sandbox
+        .tam("check good.tri bad.tri")
+        .exits(3)
+        .says(&["bad.tri:1:1"]);
     sandbox.tam("check good.tri").exits(0).prints("");
-    sandbox.tam("completions bash").exits(0).shows(&["--max-steps"]);
-    for command in ["run", "build", "check", "disasm", "diff", "test", "bench", "trace", "mark", "compare"] {
+    sandbox
+        .tam("completions bash")
+        .exits(0)
+        .shows(&["--max-steps"]);
+    for command in [
+        "run", "build", "check", "disasm", "diff", "test", "bench", "trace", "mark", "compare",
+    ] {
         sandbox
             .tam(&format!("{command} --help"))
             .exits(0)
@@ -127,7 +166,11 @@ fn exit_codes_tell_usage_from_rejection() {
 
 #[test]
 fn no_file_is_lost() {
-    let sandbox = Sandbox::with(&[("p.tri", "putint(40000)"), ("p.tam", "HALT"), ("old.tam", "old")]);
+    let sandbox = Sandbox::with(&[
+        ("p.tri", "putint(40000)"),
+        ("p.tam", "HALT"),
+        ("old.tam", "old"),
+    ]);
     for line in [
         "build p.tri",
         "build p.tam",
@@ -137,7 +180,10 @@ fn no_file_is_lost() {
     ] {
         sandbox.tam(line).exits(2).says(&["cannot write"]);
     }
-    sandbox.tam("build p.tri --to packed -o old.tam").exits(3).says(&["its d field is 40000"]);
+    sandbox
+        .tam("build p.tri --to packed -o old.tam")
+        .exits(3)
+        .says(&["its d field is 40000"]);
     assert_eq!(
         ["p.tri", "p.tam", "old.tam"].map(|name| sandbox.text(name)),
         ["putint(40000)", "HALT", "old"]
@@ -147,24 +193,38 @@ fn no_file_is_lost() {
 #[test]
 fn compat_stands_in_for_the_java_interpreter() {
     let sandbox = Sandbox::with(&[
-        ("p.tri", "let var c: Char in begin get(var c); putint(ord(c)); putint(1 / 0) end"),
+        (
+            "p.tri",
+            "let var c: Char in begin get(var c); putint(ord(c)); putint(1 / 0) end",
+        ),
         ("in", "é"),
     ]);
     sandbox.tam("build p.tri -o obj.tam").exits(0);
     let expected = "********** TAM Interpreter (Java Version 2.1) **********\n195\nProgram has failed due to division by zero.\n";
-    let ran =
-        sandbox.tam("run --compat --input in --report r.json").exits(0).prints(&with_line_ends(expected));
-    assert_eq!((ran.stderr.as_str(), &sandbox.json("r.json")["status"]), ("", &"zero-divide".into()));
+    let ran = sandbox
+        .tam("run --compat --input in --report r.json")
+        .exits(0)
+        .prints(&with_line_ends(expected));
+    assert_eq!(
+        (ran.stderr.as_str(), &sandbox.json("r.json")["status"]),
+        ("", &"zero-divide".into())
+    );
     assert_eq!(sandbox.json("r.json")["registers"]["HT"], 1024);
 }
 
 #[test]
 fn compat_ends_only_the_lines_of_puteol_as_the_system_does() {
-    let sandbox = Sandbox::with(&[("p.tri", "begin put('a'); put(chr(10)); put('b'); puteol() end")]);
+    let sandbox = Sandbox::with(&[(
+        "p.tri",
+        "begin put('a'); put(chr(10)); put('b'); puteol() end",
+    )]);
     for engine in ENGINES {
         let ran = sandbox.tam(&format!("run --compat p.tri --engine {engine}"));
-        ran.exits(0).shows(&[&format!("a\nb{}", with_line_ends("\n\nProgram"))]);
-        sandbox.tam(&format!("run p.tri --engine {engine}")).prints("a\nb\n");
+        ran.exits(0)
+            .shows(&[&format!("a\nb{}", with_line_ends("\n\nProgram"))]);
+        sandbox
+            .tam(&format!("run p.tri --engine {engine}"))
+            .prints("a\nb\n");
     }
 }
 
@@ -173,7 +233,13 @@ fn a_halt_with_a_code_gets_a_note() {
     let sandbox = Sandbox::with(&[("p.tasm", "RAW 15 0 0 3"), ("p.out", "")]);
     sandbox.tam("run p.tasm").exits(0).says(&["HALT", "3"]);
     let report = sandbox.tam("test . --json").exits(0).says(&["HALT"]).json();
-    assert!(report["cases"][0]["details"].as_str().unwrap().contains("HALT"), "{report}");
+    assert!(
+        report["cases"][0]["details"]
+            .as_str()
+            .unwrap()
+            .contains("HALT"),
+        "{report}"
+    );
 }
 
 #[test]
@@ -181,7 +247,13 @@ fn help_offers_only_what_works() {
     let sandbox = Sandbox::with(&[("p.tri", "")]);
     sandbox.tam("p.tri").exits(2).says(&["tam run p.tri"]);
     for command in ["diff", "bench", "compare"] {
-        assert!(!sandbox.tam(&format!("{command} --help")).stdout.contains("--sanitize"), "{command}");
+        assert!(
+            !sandbox
+                .tam(&format!("{command} --help"))
+                .stdout
+                .contains("--sanitize"),
+            "{command}"
+        );
     }
     sandbox.tam("manpages .").exits(0);
     assert!(sandbox.text("tam-mark.1").contains("reuse"));
@@ -189,10 +261,20 @@ fn help_offers_only_what_works() {
 
 #[test]
 fn optimizing_uses_the_special_templates() {
-    let sandbox =
-        Sandbox::with(&[("p.tri", "let var n: Integer in if 2 * 3 = 6 then n := n + 1 - 1 + (1 / 0) else")]);
-    let listing = sandbox.tam("disasm -O p.tri").shows(&["CALL succ", "CALL pred", "CALL div"]).stdout;
-    assert!(!["CALL mult", "CALL eq", "JUMP "].iter().any(|gone| listing.contains(gone)), "{listing}");
+    let sandbox = Sandbox::with(&[(
+        "p.tri",
+        "let var n: Integer in if 2 * 3 = 6 then n := n + 1 - 1 + (1 / 0) else",
+    )]);
+    let listing = sandbox
+        .tam("disasm -O p.tri")
+        .shows(&["CALL succ", "CALL pred", "CALL div"])
+        .stdout;
+    assert!(
+        !["CALL mult", "CALL eq", "JUMP "]
+            .iter()
+            .any(|gone| listing.contains(gone)),
+        "{listing}"
+    );
 }
 
 #[test]
@@ -203,21 +285,23 @@ fn the_jits_code_is_listed_by_routine() {
         "get_pinned_reg",
         "call fn0",
     ]);
-    sandbox.tam("disasm fib.tri --emit native").exits(0).shows(&[
-        ";; main program",
-        ";; fib, address 1",
-        "ret",
-    ]);
+    sandbox
+        .tam("disasm fib.tri --emit native")
+        .exits(0)
+        .shows(&[";; main program", ";; fib, address 1", "ret"]);
 }
 
 #[test]
 fn diff_compares_endless_programs_too() {
-    let sandbox =
-        Sandbox::with(&[("a/p.tri", "while true do"), ("a/q.tri", "putint(1 / 0)"), ("a/bad.tri", "x")]);
-    sandbox
-        .tam("diff a --max-steps 1M")
-        .exits(0)
-        .shows(&["agree on 2 runs (1,048,578 steps)", "1 program could not be run"]);
+    let sandbox = Sandbox::with(&[
+        ("a/p.tri", "while true do"),
+        ("a/q.tri", "putint(1 / 0)"),
+        ("a/bad.tri", "x"),
+    ]);
+    sandbox.tam("diff a --max-steps 1M").exits(0).shows(&[
+        "agree on 2 runs (1,048,578 steps)",
+        "1 program could not be run",
+    ]);
     sandbox.tam("diff a/bad.tri").exits(3);
 }
 
@@ -230,13 +314,24 @@ fn bench_checks_outputs_and_reports_each_engine() {
     );
     let results = sandbox.tam(&line).exits(0).json();
     assert_eq!(
-        (&results["benchmarks"][1]["size"], &results["benchmarks"][1]["max_depth"]),
+        (
+            &results["benchmarks"][1]["size"],
+            &results["benchmarks"][1]["max_depth"]
+        ),
         (&json!(9), &json!(9))
     );
-    assert_eq!(results["benchmarks"][0]["engines"].as_array().unwrap().len(), 5);
+    assert_eq!(
+        results["benchmarks"][0]["engines"]
+            .as_array()
+            .unwrap()
+            .len(),
+        5
+    );
     assert_eq!(sandbox.text("c.svg").matches("<circle").count(), 5 + 10);
     sandbox
-        .tam(&format!("bench fib.tri --sweep 19 --runs 1 --against \"{tam} check {{}}\""))
+        .tam(&format!(
+            "bench fib.tri --sweep 19 --runs 1 --against \"{tam} check {{}}\""
+        ))
         .exits(1)
         .shows(&["speed-up", "output differs"]);
 }

@@ -13,12 +13,18 @@ pub const ENGINES: [&str; 4] = ["interp", "jit", "auto", "lifted"];
 
 /// A path from the build, which has no drive letter if that was on another system.
 fn absolute(path: &str) -> String {
-    std::path::absolute(path).unwrap().to_string_lossy().into_owned()
+    std::path::absolute(path)
+        .unwrap()
+        .to_string_lossy()
+        .into_owned()
 }
 
 /// `TAM_EMULATOR` names a program that runs another processor's binaries.
 fn words() -> Vec<String> {
-    std::env::var("TAM_EMULATOR").into_iter().chain([absolute(TAM)]).collect()
+    std::env::var("TAM_EMULATOR")
+        .into_iter()
+        .chain([absolute(TAM)])
+        .collect()
 }
 
 /// QEMU does not tell a parent that its child could not be started.
@@ -34,7 +40,11 @@ pub fn tam() -> Command {
 
 /// For a command that is itself in double quotes.
 pub fn tam_in_a_command() -> String {
-    words().iter().map(|word| format!("'{word}'")).collect::<Vec<_>>().join(" ")
+    words()
+        .iter()
+        .map(|word| format!("'{word}'"))
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 /// What Java would print on this system.
@@ -54,7 +64,9 @@ pub struct Ran {
 impl Sandbox {
     pub fn with<B: AsRef<[u8]>>(files: &[(&str, B)]) -> Sandbox {
         let sandbox = Sandbox(tempfile::tempdir().unwrap());
-        files.iter().for_each(|(name, bytes)| sandbox.write(name, bytes));
+        files
+            .iter()
+            .for_each(|(name, bytes)| sandbox.write(name, bytes));
         sandbox
     }
 
@@ -62,7 +74,12 @@ impl Sandbox {
     pub fn copying(paths: &[&str]) -> Sandbox {
         let files: Vec<_> = paths
             .iter()
-            .map(|path| (path.rsplit('/').next().unwrap(), fs::read(format!("{ROOT}/{path}")).unwrap()))
+            .map(|path| {
+                (
+                    path.rsplit('/').next().unwrap(),
+                    fs::read(format!("{ROOT}/{path}")).unwrap(),
+                )
+            })
             .collect();
         Sandbox::with(&files)
     }
@@ -91,7 +108,10 @@ impl Sandbox {
     /// `line` is split as a shell would split it.
     pub fn command(&self, line: &str) -> Command {
         let mut command = tam();
-        command.args(shlex::split(line).unwrap()).current_dir(self.0.path()).stdin(Stdio::null());
+        command
+            .args(shlex::split(line).unwrap())
+            .current_dir(self.0.path())
+            .stdin(Stdio::null());
         command
     }
 
@@ -100,19 +120,34 @@ impl Sandbox {
     pub fn script(&self, stem: &str, shell: &str, batch: &str) -> String {
         if cfg!(windows) {
             let text = batch.replace("$tam", &format!("\"{}\"", words()[0]));
-            self.write(&format!("{stem}.bat"), format!("@echo off\n{text}\n").replace('\n', "\r\n"));
+            self.write(
+                &format!("{stem}.bat"),
+                format!("@echo off\n{text}\n").replace('\n', "\r\n"),
+            );
             format!(".\\{stem}.bat")
         } else {
-            self.write(&format!("{stem}.sh"), shell.replace("$tam", &tam_in_a_command()));
+            self.write(
+                &format!("{stem}.sh"),
+                shell.replace("$tam", &tam_in_a_command()),
+            );
             format!("sh {stem}.sh")
         }
     }
 
     pub fn piping(&self, input: impl AsRef<[u8]>, line: &str) -> Ran {
         let mut command = self.command(line);
-        let mut child =
-            command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-        child.stdin.take().unwrap().write_all(input.as_ref()).unwrap();
+        let mut child = command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap();
+        child
+            .stdin
+            .take()
+            .unwrap()
+            .write_all(input.as_ref())
+            .unwrap();
         child.wait_with_output().unwrap().into()
     }
 
@@ -123,8 +158,13 @@ impl Sandbox {
 
 impl From<Output> for Ran {
     fn from(output: Output) -> Ran {
-        let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-        Ran { code: output.status.code(), stdout, stderr }
+        let [stdout, stderr] =
+            [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        Ran {
+            code: output.status.code(),
+            stdout,
+            stderr,
+        }
     }
 }
 
@@ -144,14 +184,26 @@ impl Ran {
     /// Standard output has all of these.
     #[track_caller]
     pub fn shows(self, parts: &[&str]) -> Ran {
-        parts.iter().for_each(|part| assert!(self.stdout.contains(part), "no {part:?} in\n{}", self.stdout));
+        parts.iter().for_each(|part| {
+            assert!(
+                self.stdout.contains(part),
+                "no {part:?} in\n{}",
+                self.stdout
+            )
+        });
         self
     }
 
     /// Standard error has all of these.
     #[track_caller]
     pub fn says(self, parts: &[&str]) -> Ran {
-        parts.iter().for_each(|part| assert!(self.stderr.contains(part), "no {part:?} in\n{}", self.stderr));
+        parts.iter().for_each(|part| {
+            assert!(
+                self.stderr.contains(part),
+                "no {part:?} in\n{}",
+                self.stderr
+            )
+        });
         self
     }
 

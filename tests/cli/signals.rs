@@ -48,13 +48,24 @@ fn an_interrupted_run_flushes_and_says_where_it_was() {
     let source = "let var c: Char; proc spin (n: Integer) ~ while true do
                   in begin put('?'); get(var c); put('!'); spin(7) end";
     let sandbox = Sandbox::with(&[("p.tri", source)]);
-    let options = ENGINES.map(|engine| format!("--engine {engine}")).into_iter().chain(["--profile".into()]);
-    for (option, signal) in options.zip([Signal::INT, Signal::TERM, Signal::HUP, Signal::INT, Signal::TERM]) {
+    let options = ENGINES
+        .map(|engine| format!("--engine {engine}"))
+        .into_iter()
+        .chain(["--profile".into()]);
+    for (option, signal) in options.zip([
+        Signal::INT,
+        Signal::TERM,
+        Signal::HUP,
+        Signal::INT,
+        Signal::TERM,
+    ]) {
         let mut command = sandbox.command(&format!("run p.tri --report r.json {option}"));
         let mut child = spawn(command.stdout(Stdio::piped()).stderr(Stdio::piped()));
         child.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
         std::thread::sleep(Duration::from_secs(1));
-        let ran = interrupt(child, signal).prints("!").says(&["interrupted", "in spin(n = 7)"]);
+        let ran = interrupt(child, signal)
+            .prints("!")
+            .says(&["interrupted", "in spin(n = 7)"]);
         assert_eq!(ran.stderr.contains("own steps"), option == "--profile");
         assert_eq!(sandbox.json("r.json")["status"], "interrupted");
     }
@@ -66,13 +77,21 @@ fn an_interrupted_suite_leaves_no_compiler_and_no_folder() {
     let note = sandbox.path("pid");
     let hang = sandbox.script(
         "hang",
-        &format!("echo $$ > '{0}.new'; mv '{0}.new' '{0}'; exec sleep 60", note.display()),
+        &format!(
+            "echo $$ > '{0}.new'; mv '{0}.new' '{0}'; exec sleep 60",
+            note.display()
+        ),
         "",
     );
     let mut command = sandbox.command(&format!("test s --compiler '{hang} {{src}}'"));
     let mut child = spawn(command.env("TMPDIR", sandbox.path("temp")));
-    wait_until(&mut child, |child| note.exists() || child.try_wait().unwrap().is_some());
+    wait_until(&mut child, |child| {
+        note.exists() || child.try_wait().unwrap().is_some()
+    });
     interrupt(child, Signal::TERM);
-    assert!(test_kill_process(Pid::from_raw(sandbox.text("pid").trim().parse().unwrap()).unwrap()).is_err());
+    assert!(
+        test_kill_process(Pid::from_raw(sandbox.text("pid").trim().parse().unwrap()).unwrap())
+            .is_err()
+    );
     assert_eq!(sandbox.path("temp").read_dir().unwrap().count(), 1);
 }

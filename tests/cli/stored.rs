@@ -26,7 +26,10 @@ fn assert_extends(new: &Value, old: &Value) {
         }
         Value::Array(items) => {
             assert_eq!(new.as_array().map(Vec::len), Some(items.len()));
-            items.iter().enumerate().for_each(|(index, item)| assert_extends(&new[index], item));
+            items
+                .iter()
+                .enumerate()
+                .for_each(|(index, item)| assert_extends(&new[index], item));
         }
         _ => assert_eq!(new, old),
     }
@@ -35,7 +38,10 @@ fn assert_extends(new: &Value, old: &Value) {
 #[test]
 fn object_files_and_a_blessed_suite_still_pass() {
     let sandbox = Sandbox::with::<&str>(&[]);
-    sandbox.tam(&format!("test '{ROOT}/{RELEASE}/suite' --timeout 1m")).exits(0).shows(&["10 passed"]);
+    sandbox
+        .tam(&format!("test '{ROOT}/{RELEASE}/suite' --timeout 1m"))
+        .exits(0)
+        .shows(&["10 passed"]);
 }
 
 #[test]
@@ -48,29 +54,55 @@ fn reports_keep_their_fields_and_the_csv_its_cells() {
         ("p.tri", "putint(1 / 0)"),
     ]);
     sandbox.tam("run p.tri --report r.json").exits(1);
-    assert_extends(&sandbox.json("r.json"), &serde_json::from_str(&stored("run.json")).unwrap());
+    assert_extends(
+        &sandbox.json("r.json"),
+        &serde_json::from_str(&stored("run.json")).unwrap(),
+    );
     let report = sandbox.tam("test s --json --csv r.csv").exits(1).json();
-    assert_extends(&report, &serde_json::from_str(&stored("test.json")).unwrap());
+    assert_extends(
+        &report,
+        &serde_json::from_str(&stored("test.json")).unwrap(),
+    );
     let is_time = |field: &&str| field.contains('.') && field.parse::<f64>().is_ok();
-    let untimed =
-        |text: String| text.split(',').filter(|field| !is_time(field)).collect::<Vec<_>>().join(",");
+    let untimed = |text: String| {
+        text.split(',')
+            .filter(|field| !is_time(field))
+            .collect::<Vec<_>>()
+            .join(",")
+    };
     // Excel needs the mark, and where `;` is the separator a line of a diff would be a formula.
-    let mended = format!("\u{feff}{}", stored("test.csv").replace("\n- ", "\n'- ").replace("\n+ ", "\n'+ "));
+    let mended = format!(
+        "\u{feff}{}",
+        stored("test.csv")
+            .replace("\n- ", "\n'- ")
+            .replace("\n+ ", "\n'+ ")
+    );
     assert_eq!(untimed(sandbox.text("r.csv")), untimed(mended));
 }
 
 #[test]
 #[cfg(unix)]
 fn the_reports_of_mark_and_compare_keep_their_fields() {
-    let (sandbox, folder) = (Sandbox::with::<&str>(&[]), format!("{ROOT}/tests/stored/e0b890a"));
+    let (sandbox, folder) = (
+        Sandbox::with::<&str>(&[]),
+        format!("{ROOT}/tests/stored/e0b890a"),
+    );
     let stored = |name: &str| std::fs::read_to_string(format!("{folder}/{name}")).unwrap();
-    let line =
-        format!("mark '{folder}/s' '{folder}/class/*' --compiler 'sh {{dir}}/cc {{src}}' --json --csv m.csv");
-    assert_extends(&sandbox.tam(&line).exits(1).json(), &serde_json::from_str(&stored("mark.json")).unwrap());
+    let line = format!(
+        "mark '{folder}/s' '{folder}/class/*' --compiler 'sh {{dir}}/cc {{src}}' --json --csv m.csv"
+    );
+    assert_extends(
+        &sandbox.tam(&line).exits(1).json(),
+        &serde_json::from_str(&stored("mark.json")).unwrap(),
+    );
     assert_eq!(sandbox.text("m.csv"), stored("mark.csv"));
-    let compared = sandbox.tam(&format!("compare '{folder}/s/product.tri' '{folder}/wrong.tasm' --json"));
-    let (mut new, mut old) =
-        (compared.exits(1).json(), serde_json::from_str::<Value>(&stored("compare.json")).unwrap());
+    let compared = sandbox.tam(&format!(
+        "compare '{folder}/s/product.tri' '{folder}/wrong.tasm' --json"
+    ));
+    let (mut new, mut old) = (
+        compared.exits(1).json(),
+        serde_json::from_str::<Value>(&stored("compare.json")).unwrap(),
+    );
     // How many lesser suspects there are is a judgement, and no part of the format.
     for report in [&mut new, &mut old] {
         report["suspects"].as_array_mut().unwrap().truncate(1);

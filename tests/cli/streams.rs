@@ -7,28 +7,54 @@ const DOUBLE: &str = "let var n: Integer in begin getint(var n); putint(n * 2) e
 #[test]
 fn a_dash_is_standard_input_or_output() {
     let sandbox = Sandbox::with(&[("p.tri", DOUBLE), ("p.in", "4")]);
-    sandbox.piping(DOUBLE, "run - --input p.in").exits(0).prints("8");
-    sandbox.piping("5", "run p.tri --input - --report -").exits(0).shows(&["10{\"status\":\"halted\""]);
-    sandbox.piping(DOUBLE, "disasm -").exits(0).shows(&["CALL mult"]);
+    sandbox
+        .piping(DOUBLE, "run - --input p.in")
+        .exits(0)
+        .prints("8");
+    sandbox
+        .piping("5", "run p.tri --input - --report -")
+        .exits(0)
+        .shows(&["10{\"status\":\"halted\""]);
+    sandbox
+        .piping(DOUBLE, "disasm -")
+        .exits(0)
+        .shows(&["CALL mult"]);
     sandbox.piping("x", "check - --format triangle").exits(3);
     sandbox.tam("build p.tri").exits(0);
-    assert_eq!(sandbox.command("build p.tri -o -").output().unwrap().stdout, sandbox.bytes("p.tam"));
-    sandbox.tam("test p.tri --csv -").exits(1).shows(&["name,passed"]);
+    assert_eq!(
+        sandbox.command("build p.tri -o -").output().unwrap().stdout,
+        sandbox.bytes("p.tam")
+    );
+    sandbox
+        .tam("test p.tri --csv -")
+        .exits(1)
+        .shows(&["name,passed"]);
     assert!(!sandbox.path("-").exists());
 }
 
 #[test]
 fn standard_input_may_be_utf16() {
-    let input: Vec<_> = "\u{feff}21\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let input: Vec<_> = "\u{feff}21\r\n"
+        .encode_utf16()
+        .flat_map(u16::to_le_bytes)
+        .collect();
     let sandbox = Sandbox::with(&[("p.tri", DOUBLE)]);
     for engine in crate::sandbox::ENGINES {
-        sandbox.piping(&input, &format!("run p.tri --engine {engine}")).exits(0).prints("42");
+        sandbox
+            .piping(&input, &format!("run p.tri --engine {engine}"))
+            .exits(0)
+            .prints("42");
     }
 }
 
 #[test]
 fn no_command_writes_over_an_input() {
-    let files = [("p.tri", DOUBLE), ("p.in", "4"), ("p.out", "8"), ("q.tasm", "HALT")];
+    let files = [
+        ("p.tri", DOUBLE),
+        ("p.in", "4"),
+        ("p.out", "8"),
+        ("q.tasm", "HALT"),
+    ];
     let sandbox = Sandbox::with(&files);
     for line in [
         "bench p.tri --svg p.in",
@@ -42,7 +68,9 @@ fn no_command_writes_over_an_input() {
     ] {
         sandbox.tam(line).exits(2).says(&["it is also an input"]);
     }
-    files.iter().for_each(|(name, text)| assert_eq!(sandbox.text(name), *text));
+    files
+        .iter()
+        .for_each(|(name, text)| assert_eq!(sandbox.text(name), *text));
 }
 
 #[cfg(unix)]
@@ -51,11 +79,23 @@ fn a_descriptor_or_a_link_is_written_through() {
     let sandbox = Sandbox::with(&[("p.tri", "putint(1)"), ("target", "")]);
     for name in ["/dev/fd/1", "/dev/stdout", "/dev/../dev/fd//1", "log"] {
         sandbox.write("log", "earlier ");
-        let log = std::fs::File::options().append(true).open(sandbox.path("log")).unwrap();
+        let log = std::fs::File::options()
+            .append(true)
+            .open(sandbox.path("log"))
+            .unwrap();
         assert!(
-            sandbox.command(&format!("run p.tri --report {name}")).stdout(log).status().unwrap().success()
+            sandbox
+                .command(&format!("run p.tri --report {name}"))
+                .stdout(log)
+                .status()
+                .unwrap()
+                .success()
         );
-        assert!(sandbox.text("log").starts_with("earlier 1{\"status\""), "{name}: {}", sandbox.text("log"));
+        assert!(
+            sandbox.text("log").starts_with("earlier 1{\"status\""),
+            "{name}: {}",
+            sandbox.text("log")
+        );
     }
     std::os::unix::fs::symlink("target", sandbox.path("link")).unwrap();
     sandbox.tam("run p.tri --report link").exits(0);
@@ -74,7 +114,12 @@ fn a_pipe_that_does_not_block_loses_nothing() {
         rustix::io::ioctl_fionbio(&their_input, true)
             .and(rustix::io::ioctl_fionbio(&their_output, true))
             .unwrap();
-        let mut child = sandbox.command(line).stdin(their_input).stdout(their_output).spawn().unwrap();
+        let mut child = sandbox
+            .command(line)
+            .stdin(their_input)
+            .stdout(their_output)
+            .spawn()
+            .unwrap();
         // It meets an empty pipe, and then a full one.
         let pause = || std::thread::sleep(std::time::Duration::from_millis(300));
         pause();
@@ -83,6 +128,9 @@ fn a_pipe_that_does_not_block_loses_nothing() {
         pause();
         let mut printed = String::new();
         output.read_to_string(&mut printed).unwrap();
-        assert!(child.wait().unwrap().success() && printed == sandbox.piping(source, line).stdout, "{line}");
+        assert!(
+            child.wait().unwrap().success() && printed == sandbox.piping(source, line).stdout,
+            "{line}"
+        );
     }
 }

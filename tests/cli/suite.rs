@@ -10,7 +10,12 @@ const DOUBLE: &str = "let var n: Integer in begin getint(var n); putint(n * 2); 
 fn cases(report: &Value) -> Vec<String> {
     let each = report["cases"].as_array().unwrap().iter();
     each.map(|case| {
-        format!("{} {} {}", case["name"].as_str().unwrap(), case["passed"], case["status"].as_str().unwrap())
+        format!(
+            "{} {} {}",
+            case["name"].as_str().unwrap(),
+            case["passed"],
+            case["status"].as_str().unwrap()
+        )
     })
     .collect()
 }
@@ -20,11 +25,19 @@ fn the_projects_own_suites_pass_on_every_engine() {
     let sandbox = Sandbox::with::<&str>(&[]);
     for engine in ENGINES {
         sandbox
-            .tam(&format!("test '{ROOT}/tests/programs' --memory 1024 --timeout 1m --engine {engine}"))
+            .tam(&format!(
+                "test '{ROOT}/tests/programs' --memory 1024 --timeout 1m --engine {engine}"
+            ))
             .exits(0);
-        sandbox.tam(&format!("test '{ROOT}/examples' --timeout 1m --engine {engine}")).exits(0);
+        sandbox
+            .tam(&format!(
+                "test '{ROOT}/examples' --timeout 1m --engine {engine}"
+            ))
+            .exits(0);
     }
-    sandbox.tam(&format!("test '{ROOT}/examples' --timeout 1m --sanitize")).exits(0);
+    sandbox
+        .tam(&format!("test '{ROOT}/examples' --timeout 1m --sanitize"))
+        .exits(0);
 }
 
 #[test]
@@ -75,26 +88,54 @@ fn each_kind_of_failure_fails_its_case_alone() {
         "slowest:",
         "2 passed, 7 failed",
     ];
-    assert!(!sandbox.tam("test s --max-steps 1M").shows(&parts).stdout.contains('\x1b'));
+    assert!(
+        !sandbox
+            .tam("test s --max-steps 1M")
+            .shows(&parts)
+            .stdout
+            .contains('\x1b')
+    );
 
     assert_eq!(
         cases(&sandbox.tam("test s/loops --json --fail-fast").json()),
         ["sum.a true halted", "sum.big false overflow"]
     );
-    sandbox.tam("test s --filter wrong --ignore-trailing-space").exits(0).shows(&["1 passed"]);
-    let shards = [1, 2, 3]
-        .map(|part| cases(&sandbox.tam(&format!("test s --json --max-steps 1M --shard {part}/3")).json()));
+    sandbox
+        .tam("test s --filter wrong --ignore-trailing-space")
+        .exits(0)
+        .shows(&["1 passed"]);
+    let shards = [1, 2, 3].map(|part| {
+        cases(
+            &sandbox
+                .tam(&format!("test s --json --max-steps 1M --shard {part}/3"))
+                .json(),
+        )
+    });
     assert!((0..9).all(|index| shards[index % 3][index / 3] == expected[index]));
-    sandbox.tam("test s --filter nothing").exits(2).says(&["no tests found"]);
+    sandbox
+        .tam("test s --filter nothing")
+        .exits(2)
+        .says(&["no tests found"]);
 }
 
 #[test]
 fn a_flood_meets_the_default_limit() {
     let sandbox = Sandbox::with(&[
-        ("flood.tri", "while true do begin putint(12345); puteol() end"),
+        (
+            "flood.tri",
+            "while true do begin putint(12345); puteol() end",
+        ),
         ("flood.out", "12345\n"),
     ]);
-    assert!(sandbox.tam("test . --timeout 1m").exits(1).shows(&["output-limit"]).stdout.len() < 2000);
+    assert!(
+        sandbox
+            .tam("test . --timeout 1m")
+            .exits(1)
+            .shows(&["output-limit"])
+            .stdout
+            .len()
+            < 2000
+    );
 }
 
 #[test]
@@ -107,7 +148,10 @@ fn blessing_writes_what_then_passes() {
         ("q.tri", "put(chr(65279))"),
         ("r.tri", "x"),
     ]);
-    sandbox.tam("test . --bless").exits(0).shows(&["BLESSED p.a"]);
+    sandbox
+        .tam("test . --bless")
+        .exits(0)
+        .shows(&["BLESSED p.a"]);
     assert_eq!(
         ["p.a.out", "p.a.status", "p.b.status", "r.status"].map(|name| sandbox.text(name)),
         ["6\n", "halted\n", "overflow\n", "rejected\n"]
@@ -118,7 +162,10 @@ fn blessing_writes_what_then_passes() {
 #[test]
 fn reports_keep_hostile_text_harmless() {
     let sandbox = Sandbox::with(&[
-        ("=1+1.tri", "begin put(chr(0)); put(chr(27)); put(chr(65535)); put('<'); put('&') end"),
+        (
+            "=1+1.tri",
+            "begin put(chr(0)); put(chr(27)); put(chr(65535)); put('<'); put('&') end",
+        ),
         ("=1+1.out", "]]>"),
     ]);
     sandbox.tam("test . --junit r.xml --csv r.csv").exits(1);
@@ -129,25 +176,42 @@ fn reports_keep_hostile_text_harmless() {
             && !xml.contains(['\0', '\x1b', '\u{ffff}']),
         "{xml}"
     );
-    assert!(sandbox.text("r.csv").starts_with("name,passed,status,seconds,reason,details\n'=1+1,0,halted,"));
+    assert!(
+        sandbox
+            .text("r.csv")
+            .starts_with("name,passed,status,seconds,reason,details\n'=1+1,0,halted,")
+    );
 }
 
 #[test]
 fn a_warning_fails_a_sanitized_case() {
     let sandbox = Sandbox::with(&[("p.tri", "let var n: Integer in putint(n)"), ("p.out", "0")]);
     sandbox.tam("test .").exits(0);
-    sandbox.tam("test . --sanitize").exits(1).shows(&["never written"]);
+    sandbox
+        .tam("test . --sanitize")
+        .exits(1)
+        .shows(&["never written"]);
 }
 
 #[test]
 fn files_that_notepad_saved_are_read_as_they_were_meant() {
-    let sandbox = Sandbox::with(&[("ok.tri.txt", DOUBLE), ("ok.in.txt", "21"), ("ok.out.txt", "42\r\n")]);
-    assert_eq!(cases(&sandbox.tam("test . --json").exits(0).json()), ["ok true halted"]);
+    let sandbox = Sandbox::with(&[
+        ("ok.tri.txt", DOUBLE),
+        ("ok.in.txt", "21"),
+        ("ok.out.txt", "42\r\n"),
+    ]);
+    assert_eq!(
+        cases(&sandbox.tam("test . --json").exits(0).json()),
+        ["ok true halted"]
+    );
 }
 
 #[test]
 fn a_rejection_is_not_blessed_beside_an_expected_output() {
     let sandbox = Sandbox::with(&[("p.tri", "repeat puteol() until true"), ("p.out", "\n")]);
-    sandbox.tam("test . --bless").exits(1).shows(&["not blessed", "`--compiler`"]);
+    sandbox
+        .tam("test . --bless")
+        .exits(1)
+        .shows(&["not blessed", "`--compiler`"]);
     assert!(!sandbox.path("p.status").exists());
 }

@@ -17,10 +17,14 @@ struct Offsets(Vec<u32>);
 
 impl Offsets {
     fn of(text: &str) -> Offsets {
-        let units = text.bytes().map(|byte| u32::from(byte & 0xC0 != 0x80) + u32::from(byte >= 0xF0));
+        let units = text
+            .bytes()
+            .map(|byte| u32::from(byte & 0xC0 != 0x80) + u32::from(byte >= 0xF0));
         Offsets(
             [0].into_iter()
-                .chain(units.scan(0, |sum, units| Some(*sum + units).inspect(|&next| *sum = next)))
+                .chain(units.scan(0, |sum, units| {
+                    Some(*sum + units).inspect(|&next| *sum = next)
+                }))
                 .collect(),
         )
     }
@@ -31,11 +35,19 @@ impl Offsets {
 }
 
 pub fn listing(program: &Image) -> Value {
-    Names { program, loan: None }.json(|at| at.index() < LONGEST_LISTING)
+    Names {
+        program,
+        loan: None,
+    }
+    .json(|at| at.index() < LONGEST_LISTING)
 }
 
 fn tree(node: &Node, offsets: &Offsets) -> Value {
-    let children: Value = node.children.iter().map(|child| tree(child, offsets)).collect();
+    let children: Value = node
+        .children
+        .iter()
+        .map(|child| tree(child, offsets))
+        .collect();
     json!({"kind": format!("{:?}", node.kind), "text": node.text, "range": offsets.range(node.span), "children": children})
 }
 
@@ -86,8 +98,12 @@ pub fn analyse(file_name: &str, text: &str, options: LoadOptions) -> Value {
     if let Ok(program) = Image::load(file_name, text.as_bytes(), options) {
         let mut names: Vec<_> = program.debug().names.iter().collect();
         names.sort_by_key(|name| name.span.start);
-        analysis["names"] = names.into_iter().map(|each| name(&program, text, each, &offsets)).collect();
-        (analysis["code"], analysis["flaws"]) = (listing(&program)["code"].take(), json!(program.flaws()));
+        analysis["names"] = names
+            .into_iter()
+            .map(|each| name(&program, text, each, &offsets))
+            .collect();
+        (analysis["code"], analysis["flaws"]) =
+            (listing(&program)["code"].take(), json!(program.flaws()));
     }
     analysis
 }

@@ -11,8 +11,11 @@ const STANDARD_TYPES: [&str; 3] = ["Boolean", "Char", "Integer"];
 pub fn triangle(text: &str) -> Vec<Token> {
     let (mut tokens, mut end) = (Vec::new(), 0);
     // Only comments and white space lie between tokens.
-    let comment =
-        |start: usize, end: usize| text[start..end].find('!').map(|mark| (start + mark, end, "comment"));
+    let comment = |start: usize, end: usize| {
+        text[start..end]
+            .find('!')
+            .map(|mark| (start + mark, end, "comment"))
+    };
     for token in lex::tokens(text) {
         tokens.extend(comment(end, token.span.start as usize));
         end = token.span.end as usize;
@@ -34,10 +37,15 @@ pub fn assembly(text: &str, comment_marks: &[char]) -> Vec<Token> {
     while let Some(first) = text[start..].chars().next() {
         let rest = &text[start..];
         let line = &rest[..rest.find('\n').unwrap_or(rest.len())];
-        let word = &line[..line.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(line.len())];
+        let word = &line[..line
+            .find(|c: char| !c.is_alphanumeric() && c != '_')
+            .unwrap_or(line.len())];
         let (length, class) = match first {
             _ if comment_marks.contains(&first) => (line.len(), Some("comment")),
-            '\'' | '"' => (line[1..].find(first).map_or(1, |close| close + 2), Some("literal")),
+            '\'' | '"' => (
+                line[1..].find(first).map_or(1, |close| close + 2),
+                Some("literal"),
+            ),
             '0'..='9' => (word.len(), Some("literal")),
             _ if word.is_empty() => (first.len_utf8(), None),
             _ if Op::from_name(word).is_some() || word.eq_ignore_ascii_case("SUBR") => {

@@ -34,8 +34,14 @@ pub extern "C" fn tam_answer(json_bytes: usize) -> usize {
     let request = BUFFER.take();
     let (json, file) = request.split_at(json_bytes.min(request.len()));
     let request = serde_json::from_slice(json).map_err(|error| error.to_string());
-    let answer =
-        request.and_then(|request| WORKBENCH.with_borrow_mut(|workbench| workbench.answer(&request, file)));
-    BUFFER.set(answer.unwrap_or_else(|error| json!({"error": error})).to_string().into());
+    let answer = request.and_then(|request| {
+        WORKBENCH.with_borrow_mut(|workbench| workbench.answer(&request, file))
+    });
+    BUFFER.set(
+        answer
+            .unwrap_or_else(|error| json!({"error": error}))
+            .to_string()
+            .into(),
+    );
     BUFFER.with_borrow(Vec::len)
 }

@@ -10,7 +10,9 @@ use tam_inspect::show::Palette;
 use tam_inspect::trace::page::{Highlight, LONGEST_LISTING, Loan, Names};
 use tam_inspect::{Host, Image, StartError};
 use tam_machine::object::ObjectFormat;
-use tam_machine::{CodeAddress, Console, DataAddress, InputMode, Limits, Prompts, Word, WordSize, text};
+use tam_machine::{
+    CodeAddress, Console, DataAddress, InputMode, Limits, Prompts, Word, WordSize, text,
+};
 
 use crate::analysis;
 
@@ -40,18 +42,32 @@ fn count(request: &Value, key: &str) -> u64 {
 
 fn options(request: &Value) -> LoadOptions {
     let mut options = LoadOptions::default();
-    options.word = if count(request, "word") == 32 { WordSize::Bits32 } else { WordSize::Bits16 };
-    options.format = Kind::formats().find(|&format| Kind::of(format).name() == string(request, "format"));
+    options.word = if count(request, "word") == 32 {
+        WordSize::Bits32
+    } else {
+        WordSize::Bits16
+    };
+    options.format =
+        Kind::formats().find(|&format| Kind::of(format).name() == string(request, "format"));
     options
 }
 
 fn source(request: &Value) -> Result<Image, String> {
-    Image::load(string(request, "name"), string(request, "text").as_bytes(), options(request))
-        .map_err(|rejection| rejection.message)
+    Image::load(
+        string(request, "name"),
+        string(request, "text").as_bytes(),
+        options(request),
+    )
+    .map_err(|rejection| rejection.message)
 }
 
 fn memory(program: &Image, request: &Value) -> Option<u32> {
-    Some(request["memory"].as_u64().map_or(program.config(None).memory, |words| words as u32).min(MOST_WORDS))
+    Some(
+        request["memory"]
+            .as_u64()
+            .map_or(program.config(None).memory, |words| words as u32)
+            .min(MOST_WORDS),
+    )
 }
 
 fn goal(goal: &Value) -> Goal {
@@ -63,7 +79,10 @@ fn goal(goal: &Value) -> Goal {
             let addresses = goal["addresses"]
                 .as_array()
                 .map(|all| all.iter().filter_map(number).map(CodeAddress).collect());
-            Goal::Place { addresses, depth: goal["depth"].as_i64() }
+            Goal::Place {
+                addresses,
+                depth: goal["depth"].as_i64(),
+            }
         }
     }
 }
@@ -76,19 +95,25 @@ impl Workbench {
     /// `file` is what follows the request.
     pub fn answer(&mut self, request: &Value, file: &[u8]) -> Answer {
         match string(request, "ask") {
-            "analyse" => {
-                Ok(analysis::analyse(string(request, "name"), string(request, "text"), options(request)))
-            }
+            "analyse" => Ok(analysis::analyse(
+                string(request, "name"),
+                string(request, "text"),
+                options(request),
+            )),
             "open" => self.open(request, file),
             "build" => {
-                let format =
-                    ObjectFormat::ALL.into_iter().find(|format| format.name() == string(request, "to"));
+                let format = ObjectFormat::ALL
+                    .into_iter()
+                    .find(|format| format.name() == string(request, "to"));
                 let bytes = source(request)?.object_file(format.unwrap_or(ObjectFormat::Classic));
                 Ok(json!({"bytes": bytes.map_err(|error| error.to_string())?}))
             }
             "start" => {
-                let program =
-                    if request["text"].is_null() { self.object()? } else { Rc::new(source(request)?) };
+                let program = if request["text"].is_null() {
+                    self.object()?
+                } else {
+                    Rc::new(source(request)?)
+                };
                 self.comparison = None;
                 self.start(program, request)
             }
@@ -106,11 +131,16 @@ impl Workbench {
         let name = string(request, "name");
         let program = Image::load(name, file, options(request));
         // Beside a Triangle source, assembly is some compiler's code.
-        let extensions: &[&str] =
-            if request["editsAssembly"] == true { &[".tri", ".tasm"] } else { &[".tri"] };
-        let is_named = extensions
-            .iter()
-            .any(|extension| name.to_ascii_lowercase().trim_end_matches(".txt").ends_with(extension));
+        let extensions: &[&str] = if request["editsAssembly"] == true {
+            &[".tri", ".tasm"]
+        } else {
+            &[".tri"]
+        };
+        let is_named = extensions.iter().any(|extension| {
+            name.to_ascii_lowercase()
+                .trim_end_matches(".txt")
+                .ends_with(extension)
+        });
         let kind = match &program {
             Ok(program) => program.kind,
             Err(rejection) => {
@@ -123,10 +153,15 @@ impl Workbench {
             }
         };
         let Some(program) = program.ok().filter(|_| kind != Kind::Triangle && !is_named) else {
-            return Ok(json!({"kind": "source", "format": kind.name(), "text": text::decode(file)}));
+            return Ok(
+                json!({"kind": "source", "format": kind.name(), "text": text::decode(file)}),
+            );
         };
         let notes = [program.warnings.clone(), program.flaws()].concat();
-        let (code, instructions) = (analysis::listing(&program)["code"].take(), program.code().len());
+        let (code, instructions) = (
+            analysis::listing(&program)["code"].take(),
+            program.code().len(),
+        );
         self.object = Some(Rc::new(program));
         Ok(
             json!({"kind": "object", "format": kind.name(), "code": code, "instructions": instructions, "notes": notes}),
@@ -134,7 +169,11 @@ impl Workbench {
     }
 
     fn start(&mut self, program: Rc<Image>, request: &Value) -> Answer {
-        let prompts = if request["prompts"] == true { Prompts::InOutput } else { Prompts::Silent };
+        let prompts = if request["prompts"] == true {
+            Prompts::InOutput
+        } else {
+            Prompts::Silent
+        };
         let mut playback =
             Playback::new(Rc::clone(&program), memory(&program, request), prompts).map_err(told)?;
         playback.give_input(string(request, "input"), request["isLast"] == true);
@@ -147,16 +186,37 @@ impl Workbench {
 
     fn loan(&self) -> Option<Loan<'_>> {
         let (comparison, reference) = self.comparison.as_ref()?;
-        Loan::of(comparison, Both { reference, object: self.playback.as_ref()?.program() })
+        Loan::of(
+            comparison,
+            Both {
+                reference,
+                object: self.playback.as_ref()?.program(),
+            },
+        )
     }
 
     fn compare(&mut self, request: &Value) -> Answer {
-        let (reference, object, input, host) =
-            (source(request)?, self.object()?, string(request, "input"), Host::default());
-        let (programs, memory) = (Both { reference: &reference, object: &*object }, memory(&object, request));
+        let (reference, object, input, host) = (
+            source(request)?,
+            self.object()?,
+            string(request, "input"),
+            Host::default(),
+        );
+        let (programs, memory) = (
+            Both {
+                reference: &reference,
+                object: &*object,
+            },
+            memory(&object, request),
+        );
         let results = compare::observe_both(programs, Limits::default(), |program, limits| {
-            let (limits, mut output) =
-                (Limits { steps: limits.steps.min(Some(COMPARED_STEPS)), ..limits }, Vec::new());
+            let (limits, mut output) = (
+                Limits {
+                    steps: limits.steps.min(Some(COMPARED_STEPS)),
+                    ..limits
+                },
+                Vec::new(),
+            );
             let console = Console::new(input.as_bytes(), InputMode::Text, &mut output);
             let outcome = host.run(program, &mut program.machine(console, memory, limits)?)?;
             Ok::<_, StartError>(Observation {
@@ -166,14 +226,20 @@ impl Workbench {
                 explanation: outcome.explanation,
             })
         });
-        let comparison =
-            compare::diagnose(programs, input, memory, results.map_err(told)?, &host).map_err(told)?;
-        let (report, highlight) =
-            (comparison.text(programs, input, memory, Palette::Plain), Highlight::of(&comparison, programs));
-        let (is_same, steps) = (comparison.parting.is_none(), comparison.results.object.steps);
+        let comparison = compare::diagnose(programs, input, memory, results.map_err(told)?, &host)
+            .map_err(told)?;
+        let (report, highlight) = (
+            comparison.text(programs, input, memory, Palette::Plain),
+            Highlight::of(&comparison, programs),
+        );
+        let (is_same, steps) = (
+            comparison.parting.is_none(),
+            comparison.results.object.steps,
+        );
         self.comparison = Some((comparison, reference));
         let mut answer = self.start(object, request)?;
-        (answer["report"], answer["isSame"], answer["steps"]) = (json!(report), json!(is_same), json!(steps));
+        (answer["report"], answer["isSame"], answer["steps"]) =
+            (json!(report), json!(is_same), json!(steps));
         answer["highlight"] = json!(highlight.as_ref().map(Highlight::json));
         Ok(answer)
     }
@@ -187,28 +253,41 @@ impl Workbench {
             let (status, message, registers) = match playback.state() {
                 State::Paused => ("paused", None, None),
                 State::WantsInput => ("wants-input", None, None),
-                State::Ended(outcome) => {
-                    (outcome.status.name(), outcome.explanation.as_ref(), Some(outcome.registers))
-                }
+                State::Ended(outcome) => (
+                    outcome.status.name(),
+                    outcome.explanation.as_ref(),
+                    Some(outcome.registers),
+                ),
             };
-            let registers =
-                registers.map(|each| json!({"CP": each.cp, "ST": each.st, "LB": each.lb, "HT": each.ht}));
-            let output = String::from_utf8_lossy(playback.output().get(printed..).unwrap_or_default());
+            let registers = registers
+                .map(|each| json!({"CP": each.cp, "ST": each.st, "LB": each.lb, "HT": each.ht}));
+            let output =
+                String::from_utf8_lossy(playback.output().get(printed..).unwrap_or_default());
             return Ok(
                 json!({"status": status, "steps": playback.steps(), "message": message, "registers": registers, "output": output}),
             );
         }
         let playback = self.playback.as_ref().ok_or("nothing is running")?;
         let answer = match string(request, "ask") {
-            "where" => playback.whereabouts().map(|message| json!({"message": message})),
+            "where" => playback
+                .whereabouts()
+                .map(|message| json!({"message": message})),
             "warnings" => playback
                 .warnings(SANITIZED_STEPS)
                 .map(|warnings| json!({"warnings": warnings, "steps": SANITIZED_STEPS})),
             "stretch" => playback
-                .stretch(count(request, "first"), count(request, "last"), self.loan().as_ref())
+                .stretch(
+                    count(request, "first"),
+                    count(request, "last"),
+                    self.loan().as_ref(),
+                )
                 .map(|stretch| json!({"stretch": stretch})),
             "search" => playback
-                .search(&goal(&request["goal"]), count(request, "from"), request["isForward"] == true)
+                .search(
+                    &goal(&request["goal"]),
+                    count(request, "from"),
+                    request["isForward"] == true,
+                )
                 .map(|leg| match leg {
                     Leg::Found(step) => json!({"found": step}),
                     Leg::Reached { step, depth } => json!({"reached": step, "depth": depth}),

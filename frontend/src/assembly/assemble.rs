@@ -18,10 +18,16 @@ pub fn assemble(text: &str, diagnostics: &mut Diagnostics) -> Translation {
         if let Some(span) = label {
             let name = span.of(text);
             if labels.insert(name, here).is_some() {
-                diagnostics
-                    .push(Diagnostic::error(span, format!("the label {} is already defined", quoted(name))));
+                diagnostics.push(Diagnostic::error(
+                    span,
+                    format!("the label {} is already defined", quoted(name)),
+                ));
             } else if !is_number(name) {
-                output.debug.labels.entry(here).or_insert_with(|| name.to_owned());
+                output
+                    .debug
+                    .labels
+                    .entry(here)
+                    .or_insert_with(|| name.to_owned());
             }
         }
         error.into_iter().for_each(|error| diagnostics.push(error));
@@ -44,15 +50,24 @@ pub fn assemble(text: &str, diagnostics: &mut Diagnostics) -> Translation {
         if let Some(address) = labels.get(name) {
             output.code[user.index()].d = address.0;
         } else if !is_number(name) && !diagnostics.is_full() {
-            let primitives = tam_machine::Primitive::ALL.iter().map(|primitive| primitive.name());
-            let error = Diagnostic::error(span, format!("the label {} is not defined", quoted(name)));
-            diagnostics.push(error.hint(
-                spelling_hint(name).or_else(|| suggestion(name, primitives.chain(labels.keys().copied()))),
-            ));
+            let primitives = tam_machine::Primitive::ALL
+                .iter()
+                .map(|primitive| primitive.name());
+            let error =
+                Diagnostic::error(span, format!("the label {} is not defined", quoted(name)));
+            diagnostics.push(
+                error.hint(
+                    spelling_hint(name)
+                        .or_else(|| suggestion(name, primitives.chain(labels.keys().copied()))),
+                ),
+            );
         }
     }
     if output.code.is_empty() && !diagnostics.has_errors() {
-        diagnostics.push(Diagnostic::error(None, "the file is empty: it has no instructions"));
+        diagnostics.push(Diagnostic::error(
+            None,
+            "the file is empty: it has no instructions",
+        ));
     }
     output
 }

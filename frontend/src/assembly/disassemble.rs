@@ -8,7 +8,10 @@ use tam_machine::{CodeAddress, Instruction, Op, Primitive, Register};
 use crate::{Source, Translation};
 
 /// One instruction. `label` names code addresses.
-pub fn spell<'a>(instruction: Instruction, label: impl FnOnce(CodeAddress) -> Option<&'a str>) -> String {
+pub fn spell<'a>(
+    instruction: Instruction,
+    label: impl FnOnce(CodeAddress) -> Option<&'a str>,
+) -> String {
     let Instruction { op, r, n, d } = instruction;
     spell_regular(instruction, label).unwrap_or_else(|| format!("RAW {op} {r} {n} {d}"))
 }
@@ -19,8 +22,8 @@ fn spell_regular<'a>(
 ) -> Option<String> {
     let Instruction { r, n, d, .. } = instruction;
     let (op, register) = (instruction.opcode()?, instruction.register()?);
-    let primitive =
-        Primitive::from_number(d).filter(|_| register == Register::PB && matches!(op, Op::Call | Op::LoadA));
+    let primitive = Primitive::from_number(d)
+        .filter(|_| register == Register::PB && matches!(op, Op::Call | Op::LoadA));
     let size = match (op, Register::from_number(n)) {
         (Op::Call, Some(Register::SB)) if primitive.is_some() => String::new(),
         (Op::Call, Some(link)) => format!("({})", link.name()),
@@ -41,7 +44,10 @@ fn spell_regular<'a>(
 }
 
 fn names_code(instruction: Instruction) -> Option<CodeAddress> {
-    let takes_label = matches!(instruction.opcode()?, Op::Call | Op::Jump | Op::JumpIf | Op::LoadA);
+    let takes_label = matches!(
+        instruction.opcode()?,
+        Op::Call | Op::Jump | Op::JumpIf | Op::LoadA
+    );
     (takes_label && instruction.register()? == Register::CB).then_some(CodeAddress(instruction.d))
 }
 
@@ -55,35 +61,62 @@ pub struct Listing<'a> {
 
 impl<'a> Listing<'a> {
     pub fn new(translation: &'a Translation, source: Option<&'a Source>) -> Self {
-        let Translation { code, debug, dialect, .. } = translation;
+        let Translation {
+            code,
+            debug,
+            dialect,
+            ..
+        } = translation;
         let targets = code
             .iter()
             .filter_map(|&each| names_code(each))
             .filter(|at| at.index() < code.len() + usize::from(dialect.has_subr()));
-        let named =
-            debug.routines.iter().map(|routine| routine.code.start).chain(debug.labels.keys().copied());
-        let mut labels: BTreeMap<_, _> = targets.chain(named).map(|at| (at, String::new())).collect();
+        let named = debug
+            .routines
+            .iter()
+            .map(|routine| routine.code.start)
+            .chain(debug.labels.keys().copied());
+        let mut labels: BTreeMap<_, _> =
+            targets.chain(named).map(|at| (at, String::new())).collect();
         let mut taken = HashSet::new();
         for (&at, label) in &mut labels {
-            *label = debug.name_at(at).map_or_else(|| format!("at{at}"), str::to_owned);
-            while !taken.insert(if dialect.has_subr() { label.to_ascii_lowercase() } else { label.clone() }) {
+            *label = debug
+                .name_at(at)
+                .map_or_else(|| format!("at{at}"), str::to_owned);
+            while !taken.insert(if dialect.has_subr() {
+                label.to_ascii_lowercase()
+            } else {
+                label.clone()
+            }) {
                 *label = format!("{label}_{at}");
             }
         }
-        Listing { translation, source, labels }
+        Listing {
+            translation,
+            source,
+            labels,
+        }
     }
 }
 
 impl fmt::Display for Listing<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (mut shown_line, colon) = (0, if self.translation.dialect.has_subr() { "" } else { ":" });
+        let (mut shown_line, colon) = (
+            0,
+            if self.translation.dialect.has_subr() {
+                ""
+            } else {
+                ":"
+            },
+        );
         for (index, &instruction) in self.translation.code.iter().enumerate() {
             let here = CodeAddress::from_index(index);
             if let Some(label) = self.labels.get(&here) {
                 writeln!(f, "{label}{colon}")?;
             }
-            let text =
-                self.translation.spell(here, instruction, |at| self.labels.get(&at).map(String::as_str));
+            let text = self.translation.spell(here, instruction, |at| {
+                self.labels.get(&at).map(String::as_str)
+            });
             write!(f, "    {text:28} ; {here}")?;
             if let Some((source, span)) = self.source.zip(self.translation.debug.span(here))
                 && std::mem::replace(&mut shown_line, source.line(span)) != shown_line
@@ -92,7 +125,9 @@ impl fmt::Display for Listing<'_> {
             }
             writeln!(f)?;
         }
-        let end = self.labels.get(&CodeAddress::from_index(self.translation.code.len()));
+        let end = self
+            .labels
+            .get(&CodeAddress::from_index(self.translation.code.len()));
         end.map_or(Ok(()), |label| writeln!(f, "{label}{colon}"))
     }
 }

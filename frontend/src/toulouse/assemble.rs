@@ -2,7 +2,9 @@
 
 use std::collections::HashMap;
 
-use tam_machine::{CodeAddress, Dialect, Instruction, MAX_INSTRUCTIONS, Op, Register, Subr, Word, Year};
+use tam_machine::{
+    CodeAddress, Dialect, Instruction, MAX_INSTRUCTIONS, Op, Register, Subr, Word, Year,
+};
 
 use super::{Token, Tokens};
 use crate::assembly::spelling_hint;
@@ -37,7 +39,10 @@ pub fn assemble(text: &str, year: Year, diagnostics: &mut Diagnostics) -> Transl
         token: None,
         span: Span::default(),
         previous: Span::default(),
-        output: Translation { dialect: Dialect::Toulouse(year), ..Translation::default() },
+        output: Translation {
+            dialect: Dialect::Toulouse(year),
+            ..Translation::default()
+        },
         labels: HashMap::new(),
         uses: Vec::new(),
         has_warned_of_input: false,
@@ -45,7 +50,10 @@ pub fn assemble(text: &str, year: Year, diagnostics: &mut Diagnostics) -> Transl
     };
     assembler.advance();
     if assembler.token.is_none() {
-        assembler.diagnostics.push(Diagnostic::error(None, "the file is empty: it has no instructions"));
+        assembler.diagnostics.push(Diagnostic::error(
+            None,
+            "the file is empty: it has no instructions",
+        ));
     }
     while assembler.token.is_some() && !assembler.diagnostics.is_full() {
         if let Err(error) = assembler.item() {
@@ -65,7 +73,10 @@ pub fn assemble(text: &str, year: Year, diagnostics: &mut Diagnostics) -> Transl
 impl Assembler<'_> {
     fn advance(&mut self) -> Span {
         let end = Span::new(self.span.end as usize, self.span.end as usize);
-        let (token, span) = self.tokens.next().map_or((None, end), |(token, span)| (Some(token), span));
+        let (token, span) = self
+            .tokens
+            .next()
+            .map_or((None, end), |(token, span)| (Some(token), span));
         (self.token, self.previous, self.span) = (token, self.span, span);
         self.previous
     }
@@ -98,18 +109,28 @@ impl Assembler<'_> {
         Ok(())
     }
 
-    fn bracketed<T>(&mut self, [open, close]: [char; 2], inside: fn(&mut Self) -> Parsed<T>) -> Parsed<T> {
+    fn bracketed<T>(
+        &mut self,
+        [open, close]: [char; 2],
+        inside: fn(&mut Self) -> Parsed<T>,
+    ) -> Parsed<T> {
         self.bracket(open)?;
         let value = inside(self)?;
         self.bracket(close).map(|()| value)
     }
 
     fn name(&mut self, expected: &str) -> Parsed<Span> {
-        if self.token == Some(Token::Name) { Ok(self.advance()) } else { Err(self.unexpected(expected)) }
+        if self.token == Some(Token::Name) {
+            Ok(self.advance())
+        } else {
+            Err(self.unexpected(expected))
+        }
     }
 
     fn number(&mut self) -> Parsed<Word> {
-        let Some(Token::Number(value)) = self.token else { return Err(self.unexpected("a number")) };
+        let Some(Token::Number(value)) = self.token else {
+            return Err(self.unexpected("a number"));
+        };
         let span = self.advance();
         value.ok_or_else(|| Diagnostic::error(span, "this number does not fit in 32 bits"))
     }
@@ -117,25 +138,36 @@ impl Assembler<'_> {
     /// `value` has just been read.
     fn cut(&mut self, value: Word, kept: Word, field: &str) -> Word {
         if kept != value {
-            self.warn(self.previous, format!("{value} does not fit in {field}, and becomes {kept}"));
+            self.warn(
+                self.previous,
+                format!("{value} does not fit in {field}, and becomes {kept}"),
+            );
         }
         kept
     }
 
     fn size(&mut self) -> Parsed<Word> {
-        self.bracketed(['(', ')'], |this| this.number().map(|n| this.cut(n, n & 0xFF, "8 bits")))
+        self.bracketed(['(', ')'], |this| {
+            this.number().map(|n| this.cut(n, n & 0xFF, "8 bits"))
+        })
     }
 
     fn displacement(&mut self) -> Parsed<Word> {
-        self.number().map(|d| self.cut(d, (d as i16).into(), "16 bits"))
+        self.number()
+            .map(|d| self.cut(d, (d as i16).into(), "16 bits"))
     }
 
     fn register(&mut self) -> Parsed<Register> {
         let span = self.name("a register")?;
         Register::from_name(span.of(self.text)).ok_or_else(|| {
-            let error = Diagnostic::error(span, format!("{} is not a register", quoted(span.of(self.text))));
+            let error = Diagnostic::error(
+                span,
+                format!("{} is not a register", quoted(span.of(self.text))),
+            );
             error
-                .hint(Some("the registers are CB, CT, PB, PT, SB, ST, HB, HT, LB, L1 to L6 and CP"))
+                .hint(Some(
+                    "the registers are CB, CT, PB, PT, SB, ST, HB, HT, LB, L1 to L6 and CP",
+                ))
                 .about_name()
         })
     }
@@ -147,7 +179,12 @@ impl Assembler<'_> {
             return Ok(Instruction::addressed(op, n, 0, Register::CB));
         }
         let d = self.displacement()?;
-        Ok(Instruction::addressed(op, n, d, self.bracketed(['[', ']'], Self::register)?))
+        Ok(Instruction::addressed(
+            op,
+            n,
+            d,
+            self.bracketed(['[', ']'], Self::register)?,
+        ))
     }
 
     fn literal(&mut self) -> Parsed<Word> {
@@ -156,7 +193,11 @@ impl Assembler<'_> {
                 if self.advance().of(self.text).chars().count() == 4 {
                     self.warn(self.previous, "an escape in a character gives 92, the code of the backslash; write the code as a number");
                 }
-                Ok(self.cut(character as Word, (character as Word as i16).into(), "16 bits"))
+                Ok(self.cut(
+                    character as Word,
+                    (character as Word as i16).into(),
+                    "16 bits",
+                ))
             }
             Some(Token::Text(text)) => {
                 let span = self.advance();
@@ -193,7 +234,9 @@ impl Assembler<'_> {
         let name = span.of(self.text);
         let subr = Subr::from_name(name).ok_or_else(|| {
             let error = Diagnostic::error(span, format!("{} is not a primitive", quoted(name)));
-            error.hint(suggestion(name, Subr::ALL.iter().map(|each| each.name()))).about_name()
+            error
+                .hint(suggestion(name, Subr::ALL.iter().map(|each| each.name())))
+                .about_name()
         })?;
         if subr == Subr::CIn && !std::mem::replace(&mut self.has_warned_of_input, true) {
             self.warn(
@@ -207,19 +250,40 @@ impl Assembler<'_> {
     fn label(&mut self) -> Parsed<()> {
         let span = self.name("a label or an instruction")?;
         let (name, here) = (span.of(self.text), self.here());
-        let meant = Op::from_name(name).map(Op::name).or(name.eq_ignore_ascii_case("SUBR").then_some("SUBR"));
+        let meant = Op::from_name(name)
+            .map(Op::name)
+            .or(name.eq_ignore_ascii_case("SUBR").then_some("SUBR"));
         if let Some(meant) = meant {
             self.warn(
                 span,
-                format!("{} is a label here; the instruction is {meant}, in capitals", quoted(name)),
+                format!(
+                    "{} is a label here; the instruction is {meant}, in capitals",
+                    quoted(name)
+                ),
             );
         }
-        if self.labels.insert(name.to_ascii_lowercase(), (here, span)).is_some() {
-            let error = Diagnostic::error(span, format!("the label {} is already defined", quoted(name)));
-            self.diagnostics.push(error.hint(Some("names are the same in any case")).about_name());
+        if self
+            .labels
+            .insert(name.to_ascii_lowercase(), (here, span))
+            .is_some()
+        {
+            let error = Diagnostic::error(
+                span,
+                format!("the label {} is already defined", quoted(name)),
+            );
+            self.diagnostics.push(
+                error
+                    .hint(Some("names are the same in any case"))
+                    .about_name(),
+            );
         }
         // In `LABEL a`, the second is the one that names the place.
-        let shown = self.output.debug.labels.entry(here).or_insert_with(|| name.to_owned());
+        let shown = self
+            .output
+            .debug
+            .labels
+            .entry(here)
+            .or_insert_with(|| name.to_owned());
         if shown == "LABEL" {
             *shown = name.to_owned();
         }
@@ -234,8 +298,10 @@ impl Assembler<'_> {
         };
         let span = start.to(self.previous);
         match self.output.code.len() {
-            RUNTAM_INSTRUCTIONS => self
-                .warn(span, "runtam assembles at most 3000 instructions, so this works here but not there"),
+            RUNTAM_INSTRUCTIONS => self.warn(
+                span,
+                "runtam assembles at most 3000 instructions, so this works here but not there",
+            ),
             MAX_INSTRUCTIONS => {
                 self.token = None;
                 return Err(Diagnostic::error(
@@ -256,15 +322,28 @@ impl Assembler<'_> {
         }
         for (user, span) in self.uses {
             let name = span.of(self.text);
-            match (self.labels.get(&name.to_ascii_lowercase()), self.output.code.get_mut(user.index())) {
+            match (
+                self.labels.get(&name.to_ascii_lowercase()),
+                self.output.code.get_mut(user.index()),
+            ) {
                 (Some((address, _)), Some(instruction)) => instruction.d = address.0,
                 (None, _) if !self.diagnostics.is_full() => {
-                    let has_colon = self.labels.contains_key(&format!("{}:", name.to_ascii_lowercase()));
-                    let colon = has_colon
-                        .then(|| "a colon is part of a name, so define the label without one".into());
+                    let has_colon = self
+                        .labels
+                        .contains_key(&format!("{}:", name.to_ascii_lowercase()));
+                    let colon = has_colon.then(|| {
+                        "a colon is part of a name, so define the label without one".into()
+                    });
                     let known = self.labels.values().map(|(_, span)| span.of(self.text));
-                    let error = Diagnostic::error(span, format!("the label {} is not defined", quoted(name)));
-                    self.diagnostics.push(error.hint(colon.or_else(|| suggestion(name, known))).about_name());
+                    let error = Diagnostic::error(
+                        span,
+                        format!("the label {} is not defined", quoted(name)),
+                    );
+                    self.diagnostics.push(
+                        error
+                            .hint(colon.or_else(|| suggestion(name, known)))
+                            .about_name(),
+                    );
                 }
                 _ => {}
             }

@@ -16,7 +16,9 @@ pub(crate) fn end_lines_at_cr(text: &str) -> (String, Option<Span>) {
     let (mut literals, mut comment, mut end) = (Vec::new(), None, 0);
     let last = (Token::Stray, Span::new(text.len(), text.len()));
     for (token, span) in Tokens::new(&unified).chain([last]) {
-        let start = text[end..span.start as usize].find(';').map(|offset| end + offset);
+        let start = text[end..span.start as usize]
+            .find(';')
+            .map(|offset| end + offset);
         comment = comment.or(start.map(|start| Span::new(start, start + 1)));
         end = span.end as usize;
         literals.extend(matches!(token, Token::Text(_) | Token::Character(_)).then_some(span));

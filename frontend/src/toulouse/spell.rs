@@ -3,7 +3,11 @@
 use tam_machine::{CodeAddress, Instruction, Op, Register, Subr};
 
 fn quote(text: &str) -> String {
-    let escaped = text.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n").replace('\r', "\\r");
+    let escaped = text
+        .replace('\\', "\\\\")
+        .replace('"', "\\\"")
+        .replace('\n', "\\n")
+        .replace('\r', "\\r");
     format!("\"{}\"", escaped.replace('\t', "\\t"))
 }
 
@@ -23,13 +27,16 @@ pub fn spell<'a>(
         _ if op.has_size() || op == Op::JumpIf => format!(" ({n})"),
         _ => String::new(),
     };
-    let takes_label = !matches!(op, Op::Load | Op::Store) && instruction.register() == Some(Register::CB);
+    let takes_label =
+        !matches!(op, Op::Load | Op::Store) && instruction.register() == Some(Register::CB);
     let operand = match op {
         _ if op.has_address() => match label(CodeAddress(d)).filter(|_| takes_label) {
             Some(label) => format!(" {label}"),
             None => format!(" {d}[{}]", name(r)),
         },
-        Op::LoadL | Op::Push | Op::Pop | Op::Return => format!(" {}", literal.map_or(d.to_string(), quote)),
+        Op::LoadL | Op::Push | Op::Pop | Op::Return => {
+            format!(" {}", literal.map_or(d.to_string(), quote))
+        }
         _ => String::new(),
     };
     format!("{}{size}{operand}", op.name())

@@ -71,12 +71,18 @@ fn word(word: &str) -> Token {
 
 impl<'a> Tokens<'a> {
     pub fn new(text: &'a str) -> Self {
-        Tokens { text, at: 0, open_comment: None }
+        Tokens {
+            text,
+            at: 0,
+            open_comment: None,
+        }
     }
 
     fn skip_blanks(&mut self) {
         loop {
-            self.at += length_while(&self.text[self.at..], |c| matches!(c, ' ' | '\t' | '\r' | '\n'));
+            self.at += length_while(&self.text[self.at..], |c| {
+                matches!(c, ' ' | '\t' | '\r' | '\n')
+            });
             let rest = &self.text[self.at..];
             if !rest.starts_with(';') {
                 return;

@@ -3,12 +3,19 @@
 use crate::Span;
 
 pub enum Command {
-    Assign { place: Place, value: Expr },
+    Assign {
+        place: Place,
+        value: Expr,
+    },
     Call(Call),
     Block(Vec<Command>),
     Let(Box<Let<Command>>),
     If(Box<If<Command>>),
-    While { keyword: Span, test: Expr, body: Box<Command> },
+    While {
+        keyword: Span,
+        test: Expr,
+        body: Box<Command>,
+    },
 }
 
 pub struct Let<Body> {
@@ -96,6 +103,12 @@ pub enum Formal {
 
 pub enum TypeExpr {
     Name(Span),
-    Array { length: Span, element: Box<TypeExpr> },
-    Record { keyword: Span, fields: Vec<(Span, TypeExpr)> },
+    Array {
+        length: Span,
+        element: Box<TypeExpr>,
+    },
+    Record {
+        keyword: Span,
+        fields: Vec<(Span, TypeExpr)>,
+    },
 }

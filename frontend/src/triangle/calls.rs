@@ -12,8 +12,14 @@ use crate::{Diagnostic, Rule, Span};
 impl Translator<'_> {
     pub fn call(&mut self, call: &Call, wants_result: bool) -> TypeId {
         let routine = self.find_routine(call.name, wants_result);
-        let actuals: SmallVec<[TypeId; 8]> = call.actuals.iter().map(|actual| self.actual(actual)).collect();
-        let Some((callee, type_id)) = routine else { return TypeId::ERROR };
+        let actuals: SmallVec<[TypeId; 8]> = call
+            .actuals
+            .iter()
+            .map(|actual| self.actual(actual))
+            .collect();
+        let Some((callee, type_id)) = routine else {
+            return TypeId::ERROR;
+        };
         let Type::Routine { formals, result } = self.types.shape(type_id).clone() else {
             return TypeId::ERROR;
         };
@@ -34,7 +40,10 @@ impl Translator<'_> {
         match callee {
             Callee::Declared { level, entry } => {
                 let link = self.display(level) as Word;
-                self.code.emit(Instruction::addressed(Op::Call, link, entry.0, Register::CB), call.span);
+                self.code.emit(
+                    Instruction::addressed(Op::Call, link, entry.0, Register::CB),
+                    call.span,
+                );
             }
             Callee::Closure(slot) => {
                 self.emit_at(Op::Load, 2, slot, call.span);
@@ -48,12 +57,21 @@ impl Translator<'_> {
 
     fn find_routine(&mut self, name: Span, is_function: bool) -> Option<(Callee, TypeId)> {
         let entity @ Entity { meaning, type_id } = self.find(name)?;
-        if let (Meaning::Routine(callee), Type::Routine { result, .. }) = (meaning, self.types.shape(type_id))
+        if let (Meaning::Routine(callee), Type::Routine { result, .. }) =
+            (meaning, self.types.shape(type_id))
             && result.is_some() == is_function
         {
             return Some((callee, type_id));
         }
-        self.misused(name, entity, if is_function { "a function" } else { "a procedure" });
+        self.misused(
+            name,
+            entity,
+            if is_function {
+                "a function"
+            } else {
+                "a procedure"
+            },
+        );
         None
     }
 
@@ -70,7 +88,9 @@ impl Translator<'_> {
     }
 
     fn closure(&mut self, name: Span, is_function: bool) -> TypeId {
-        let Some((callee, type_id)) = self.find_routine(name, is_function) else { return TypeId::ERROR };
+        let Some((callee, type_id)) = self.find_routine(name, is_function) else {
+            return TypeId::ERROR;
+        };
         let (level, d, r) = match callee {
             Callee::Declared { level, entry } => (level, entry.0, Register::CB),
             Callee::Standard(primitive) => (0, primitive as Word, Register::PB),
@@ -80,7 +100,8 @@ impl Translator<'_> {
             }
         };
         self.emit_at(Op::LoadA, 0, Slot { level, offset: 0 }, name);
-        self.code.emit(Instruction::addressed(Op::LoadA, 0, d, r), name);
+        self.code
+            .emit(Instruction::addressed(Op::LoadA, 0, d, r), name);
         type_id
     }
 

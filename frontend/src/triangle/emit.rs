@@ -1,6 +1,8 @@
 //! The growing code, and the improvements that `-O` makes to it.
 
-use tam_machine::{CodeAddress, Instruction, MAX_INSTRUCTIONS, Op, Primitive, Register, Word, arithmetic};
+use tam_machine::{
+    CodeAddress, Instruction, MAX_INSTRUCTIONS, Op, Primitive, Register, Word, arithmetic,
+};
 
 use crate::{Span, Translation};
 
@@ -20,7 +22,13 @@ pub struct PendingJump(usize);
 
 impl Emitter {
     pub fn new(optimize: bool, maxint: Word) -> Self {
-        Emitter { output: Translation::default(), overflow: None, optimize, maxint, barrier: 0 }
+        Emitter {
+            output: Translation::default(),
+            overflow: None,
+            optimize,
+            maxint,
+            barrier: 0,
+        }
     }
 
     /// The next instruction's address, which stays valid.
@@ -75,20 +83,31 @@ impl Emitter {
     fn improve(&self, primitive: Primitive) -> Option<(usize, Instruction)> {
         use Primitive::*;
         let mut latest = self.output.code[self.barrier..].iter().rev();
-        let mut next = || latest.next().filter(|each| each.opcode() == Some(Op::LoadL)).map(|each| each.d);
+        let mut next = || {
+            latest
+                .next()
+                .filter(|each| each.opcode() == Some(Op::LoadL))
+                .map(|each| each.d)
+        };
         let last = next()?;
         let second = next();
         let binary = |left, right| arithmetic::binary(primitive, left, right, self.maxint).ok();
         let folded = match primitive {
-            Not => arithmetic::unary(Not, last, self.maxint).ok().map(|value| (1, value)),
-            Eq | Ne if last == 1 => second.and_then(|right| binary(next()?, right)).map(|value| (3, value)),
-            And | Or | Add | Sub | Mult | Div | Mod | Lt | Le | Ge | Gt => {
-                second.and_then(|left| binary(left, last)).map(|value| (2, value))
-            }
+            Not => arithmetic::unary(Not, last, self.maxint)
+                .ok()
+                .map(|value| (1, value)),
+            Eq | Ne if last == 1 => second
+                .and_then(|right| binary(next()?, right))
+                .map(|value| (3, value)),
+            And | Or | Add | Sub | Mult | Div | Mod | Lt | Le | Ge | Gt => second
+                .and_then(|left| binary(left, last))
+                .map(|value| (2, value)),
             _ => None,
         };
         match (folded, primitive, last) {
-            (Some((literals, value)), ..) => Some((literals, Instruction::plain(Op::LoadL, 0, value))),
+            (Some((literals, value)), ..) => {
+                Some((literals, Instruction::plain(Op::LoadL, 0, value)))
+            }
             (_, Add, 1) => Some((1, Instruction::call(Succ))),
             (_, Sub, 1) => Some((1, Instruction::call(Pred))),
             _ => None,
@@ -108,7 +127,8 @@ impl Emitter {
         let mut kept = vec![true; code.len()];
         let mut next_kept = code.len();
         for (at, each) in code.iter().enumerate().rev() {
-            kept[at] = each.opcode() != Some(Op::Jump) || !(at + 1..=next_kept).contains(&(each.d as usize));
+            kept[at] = each.opcode() != Some(Op::Jump)
+                || !(at + 1..=next_kept).contains(&(each.d as usize));
             next_kept = if kept[at] { at } else { next_kept };
         }
         let mut moved = vec![CodeAddress(0)];

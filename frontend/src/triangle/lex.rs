@@ -23,8 +23,8 @@ pub struct Token<'a> {
 }
 
 pub const RESERVED: [&str; 17] = [
-    "array", "begin", "const", "do", "else", "end", "func", "if", "in", "let", "of", "proc", "record",
-    "then", "type", "var", "while",
+    "array", "begin", "const", "do", "else", "end", "func", "if", "in", "let", "of", "proc",
+    "record", "then", "type", "var", "while",
 ];
 
 pub struct Lexer<'a> {
@@ -35,12 +35,17 @@ pub struct Lexer<'a> {
 }
 
 fn is_operator(c: char) -> bool {
-    matches!(c, '+' | '-' | '*' | '/' | '=' | '<' | '>' | '\\' | '&' | '@' | '%' | '^' | '?')
+    matches!(
+        c,
+        '+' | '-' | '*' | '/' | '=' | '<' | '>' | '\\' | '&' | '@' | '%' | '^' | '?'
+    )
 }
 
 /// The length of the run of ASCII characters that starts the text.
 fn run(text: &str, belongs: impl Fn(char) -> bool) -> usize {
-    text.bytes().take_while(|&byte| belongs(byte.into())).count()
+    text.bytes()
+        .take_while(|&byte| belongs(byte.into()))
+        .count()
 }
 
 pub fn tokens(text: &str) -> impl Iterator<Item = Token<'_>> {
@@ -51,7 +56,11 @@ pub fn tokens(text: &str) -> impl Iterator<Item = Token<'_>> {
 impl<'a> Lexer<'a> {
     pub fn new(text: &'a str) -> Self {
         // Old editors end a file with Ctrl-Z.
-        Lexer { text: text.trim_end_matches('\x1a'), at: 0, not_equal_comment: None }
+        Lexer {
+            text: text.trim_end_matches('\x1a'),
+            at: 0,
+            not_equal_comment: None,
+        }
     }
 
     pub fn next_token(&mut self) -> Token<'a> {
@@ -60,10 +69,23 @@ impl<'a> Lexer<'a> {
         let rest = &self.text[self.at..];
         let mut characters = rest.chars();
         let (kind, length) = match characters.next() {
-            None => return Token { kind: Kind::End, text: "", span: Span::new(previous_end, previous_end) },
+            None => {
+                return Token {
+                    kind: Kind::End,
+                    text: "",
+                    span: Span::new(previous_end, previous_end),
+                };
+            }
             Some('a'..='z' | 'A'..='Z') => {
                 let length = run(rest, |c| c.is_ascii_alphanumeric());
-                (if RESERVED.contains(&&rest[..length]) { Kind::Fixed } else { Kind::Name }, length)
+                (
+                    if RESERVED.contains(&&rest[..length]) {
+                        Kind::Fixed
+                    } else {
+                        Kind::Name
+                    },
+                    length,
+                )
             }
             Some('0'..='9') => (Kind::Number, run(rest, |c| c.is_ascii_digit())),
             Some('\'') => match (characters.next(), characters.next()) {
@@ -71,12 +93,18 @@ impl<'a> Lexer<'a> {
                 _ => (Kind::Stray, 1),
             },
             Some(':') if rest.starts_with(":=") => (Kind::Fixed, 2),
-            Some('.' | ':' | ';' | ',' | '~' | '(' | ')' | '[' | ']' | '{' | '}') => (Kind::Fixed, 1),
+            Some('.' | ':' | ';' | ',' | '~' | '(' | ')' | '[' | ']' | '{' | '}') => {
+                (Kind::Fixed, 1)
+            }
             Some(c) if is_operator(c) => (Kind::Operator, run(rest, is_operator)),
             Some(c) => (Kind::Stray, c.len_utf8()),
         };
         self.at += length;
-        Token { kind, text: &rest[..length], span: Span::new(self.at - length, self.at) }
+        Token {
+            kind,
+            text: &rest[..length],
+            span: Span::new(self.at - length, self.at),
+        }
     }
 
     fn skip_separators(&mut self) {

@@ -66,7 +66,11 @@ pub fn with_tree<T>(
 fn program(text: &str, diagnostics: &mut Diagnostics) -> Command {
     let mut lexer = Lexer::new(text);
     let token = lexer.next_token();
-    let previous = Token { kind: Kind::End, text: "", span: Span::default() };
+    let previous = Token {
+        kind: Kind::End,
+        text: "",
+        span: Span::default(),
+    };
     let mut parser = Parser {
         text,
         has_seen_let: false,
@@ -99,12 +103,20 @@ impl<'a> Parser<'a> {
     }
 
     fn expect(&mut self, text: &str) -> Parsed<Span> {
-        if self.token.text == text { Ok(self.advance()) } else { Err(self.unexpected(&format!("`{text}`"))) }
+        if self.token.text == text {
+            Ok(self.advance())
+        } else {
+            Err(self.unexpected(&format!("`{text}`")))
+        }
     }
 
     fn name(&mut self) -> Parsed<Span> {
         self.count_phrase()?;
-        if self.token.kind == Kind::Name { Ok(self.advance()) } else { Err(self.unexpected("a name")) }
+        if self.token.kind == Kind::Name {
+            Ok(self.advance())
+        } else {
+            Err(self.unexpected("a name"))
+        }
     }
 
     fn abandon(&mut self, diagnostic: Diagnostic) -> Reported {
@@ -126,12 +138,18 @@ impl<'a> Parser<'a> {
             command: self.command,
             has_seen_let: self.has_seen_let,
         };
-        if let Some(comment) =
-            self.lexer.not_equal_comment.take().filter(|at| at.start + 40 > previous.span.end)
+        if let Some(comment) = self
+            .lexer
+            .not_equal_comment
+            .take()
+            .filter(|at| at.start + 40 > previous.span.end)
         {
-            let error =
-                Diagnostic::error(comment, "`!` starts a comment, so the rest of this line is ignored");
-            self.diagnostics.push(error.hint(Some("`not equal` is written `\\=`")));
+            let error = Diagnostic::error(
+                comment,
+                "`!` starts a comment, so the rest of this line is ignored",
+            );
+            self.diagnostics
+                .push(error.hint(Some("`not equal` is written `\\=`")));
         } else if let Some((extension, hint)) = hints::extension(context) {
             let own_word = hints::is_extension_word(previous.text) && previous.kind == Kind::Name;
             let span = if own_word { previous.span } else { found.span };
@@ -139,13 +157,19 @@ impl<'a> Parser<'a> {
             // The rest of such a program would only give noise.
             return self.abandon(error.hint(Some(hint)));
         } else {
-            let what =
-                if found.kind == Kind::End { "the end of the file".into() } else { quoted(found.text) };
+            let what = if found.kind == Kind::End {
+                "the end of the file".into()
+            } else {
+                quoted(found.text)
+            };
             let error = Diagnostic::error(found.span, format!("expected {expected}, found {what}"));
             let is_unclosed = expected.ends_with("`end`")
                 && ["", "in", "proc", "func", "const", "var", "type"].contains(&found.text);
-            let unclosed = is_unclosed.then(|| hints::missing_end(self.text, found.span)).flatten();
-            self.diagnostics.push(error.hint(unclosed.or_else(|| hints::syntax(context))));
+            let unclosed = is_unclosed
+                .then(|| hints::missing_end(self.text, found.span))
+                .flatten();
+            self.diagnostics
+                .push(error.hint(unclosed.or_else(|| hints::syntax(context))));
         }
         self.abandoned = self.diagnostics.is_full();
         Reported
@@ -189,16 +213,29 @@ impl<'a> Parser<'a> {
     }
 
     /// One or more items with commas between them, and the token that closes them.
-    fn list<T>(&mut self, close: &str, mut item: impl FnMut(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
+    fn list<T>(
+        &mut self,
+        close: &str,
+        mut item: impl FnMut(&mut Self) -> Parsed<T>,
+    ) -> Parsed<Vec<T>> {
         let mut items = vec![item(self)?];
         while self.eat(",") {
             items.push(item(self)?);
         }
-        if self.eat(close) { Ok(items) } else { Err(self.unexpected(&format!("`,` or `{close}`"))) }
+        if self.eat(close) {
+            Ok(items)
+        } else {
+            Err(self.unexpected(&format!("`,` or `{close}`")))
+        }
     }
 
     /// Items with semicolons between them, up to `close`, which is left.
-    fn sequence(&mut self, close: &str, expected: &str, mut item: impl FnMut(&mut Self) -> Parsed<()>) {
+    fn sequence(
+        &mut self,
+        close: &str,
+        expected: &str,
+        mut item: impl FnMut(&mut Self) -> Parsed<()>,
+    ) {
         loop {
             let parsed = item(self).is_ok();
             if !parsed || ![";", close].contains(&self.token.text) {
@@ -245,7 +282,11 @@ impl<'a> Parser<'a> {
                 let keyword = parser.advance();
                 let test = parser.expr()?;
                 parser.expect("do")?;
-                Ok(Command::While { keyword, test, body: Box::new(parser.command()?) })
+                Ok(Command::While {
+                    keyword,
+                    test,
+                    body: Box::new(parser.command()?),
+                })
             })?,
             _ if first.kind == Kind::Name => {
                 let name = self.name()?;
@@ -256,7 +297,10 @@ impl<'a> Parser<'a> {
                     if !self.eat(":=") {
                         return Err(self.unexpected("`:=` or `(`"));
                     }
-                    Command::Assign { place, value: self.expr()? }
+                    Command::Assign {
+                        place,
+                        value: self.expr()?,
+                    }
                 }
             }
             _ => Command::Block(Vec::new()),
@@ -273,7 +317,11 @@ impl<'a> Parser<'a> {
                 parser.declaration().map(|each| declarations.push(each))
             });
             parser.expect("in")?;
-            Ok(Box::new(Let { keyword, declarations, body: body(parser)? }))
+            Ok(Box::new(Let {
+                keyword,
+                declarations,
+                body: body(parser)?,
+            }))
         })
     }
 
@@ -286,7 +334,10 @@ impl<'a> Parser<'a> {
                 arms.push((test, body(parser)?));
                 parser.expect("else")?;
             }
-            Ok(Box::new(If { arms, otherwise: body(parser)? }))
+            Ok(Box::new(If {
+                arms,
+                otherwise: body(parser)?,
+            }))
         })
     }
 
@@ -310,7 +361,10 @@ impl<'a> Parser<'a> {
                 ExprKind::Chain(Box::new(first), rest)
             }
         };
-        Ok(Expr { span: start.to(self.previous.span), kind })
+        Ok(Expr {
+            span: start.to(self.previous.span),
+            kind,
+        })
     }
 
     fn operand(&mut self) -> Parsed<Expr> {
@@ -328,7 +382,10 @@ impl<'a> Parser<'a> {
                 }
             }
             (Kind::Operator, _) => self.nested(Nest::Unary, |parser| {
-                Ok(ExprKind::Unary(parser.advance(), Box::new(parser.operand()?)))
+                Ok(ExprKind::Unary(
+                    parser.advance(),
+                    Box::new(parser.operand()?),
+                ))
             })?,
             (_, "(") => self.nested(Nest::Parentheses, |parser| {
                 parser.advance();
@@ -341,11 +398,16 @@ impl<'a> Parser<'a> {
             })?,
             (_, "{") => self.nested(Nest::Brackets, |parser| {
                 parser.advance();
-                parser.list("}", |parser| parser.labelled("~", Self::expr)).map(ExprKind::Record)
+                parser
+                    .list("}", |parser| parser.labelled("~", Self::expr))
+                    .map(ExprKind::Record)
             })?,
             _ => return Err(self.unexpected("an expression")),
         };
-        Ok(Expr { span: start.to(self.previous.span), kind })
+        Ok(Expr {
+            span: start.to(self.previous.span),
+            kind,
+        })
     }
 
     /// A name, a mark, and what the name is given.
@@ -364,23 +426,33 @@ impl<'a> Parser<'a> {
                 selectors.push(Selector::Index(self.nested(Nest::Brackets, Self::expr)?));
                 self.expect("]")?;
             } else {
-                return Ok(Place { name, selectors: selectors.into(), span: name.to(self.previous.span) });
+                return Ok(Place {
+                    name,
+                    selectors: selectors.into(),
+                    span: name.to(self.previous.span),
+                });
             }
         }
     }
 
     fn parenthesised<T>(&mut self, item: fn(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
         self.expect("(")?;
-        self.nested(
-            Nest::Arguments,
-            |parser| if parser.eat(")") { Ok(Vec::new()) } else { parser.list(")", item) },
-        )
+        self.nested(Nest::Arguments, |parser| {
+            if parser.eat(")") {
+                Ok(Vec::new())
+            } else {
+                parser.list(")", item)
+            }
+        })
     }
 
     fn call(&mut self, name: Span) -> Parsed<Call> {
         let actuals = self.parenthesised(|parser| {
             if parser.eat("var") {
-                parser.name().and_then(|name| parser.place(name)).map(Actual::Var)
+                parser
+                    .name()
+                    .and_then(|name| parser.place(name))
+                    .map(Actual::Var)
             } else if parser.eat("proc") {
                 parser.name().map(Actual::Proc)
             } else if parser.eat("func") {
@@ -389,7 +461,11 @@ impl<'a> Parser<'a> {
                 parser.expr().map(Actual::Value)
             }
         })?;
-        Ok(Call { name, actuals: actuals.into(), span: name.to(self.previous.span) })
+        Ok(Call {
+            name,
+            actuals: actuals.into(),
+            span: name.to(self.previous.span),
+        })
     }
 
     fn declaration(&mut self) -> Parsed<Declaration> {
@@ -422,15 +498,19 @@ impl<'a> Parser<'a> {
     fn signature(&mut self, keyword: &str) -> Parsed<(Span, Signature)> {
         let name = self.name()?;
         let formals = self.parenthesised(Self::formal)?;
-        let result =
-            if keyword == "func" { Some(self.expect(":").and_then(|_| self.type_expr())?) } else { None };
+        let result = if keyword == "func" {
+            Some(self.expect(":").and_then(|_| self.type_expr())?)
+        } else {
+            None
+        };
         Ok((name, Signature { formals, result }))
     }
 
     fn formal(&mut self) -> Parsed<(Span, Formal)> {
         let keyword = self.token.text;
         if self.eat("proc") || self.eat("func") {
-            self.signature(keyword).map(|(name, signature)| (name, Formal::Routine(signature)))
+            self.signature(keyword)
+                .map(|(name, signature)| (name, Formal::Routine(signature)))
         } else if self.eat("var") {
             self.labelled(":", |parser| parser.type_expr().map(Formal::Var))
         } else {
@@ -447,7 +527,10 @@ impl<'a> Parser<'a> {
                 }
                 let length = parser.advance();
                 parser.expect("of")?;
-                Ok(TypeExpr::Array { length, element: Box::new(parser.type_expr()?) })
+                Ok(TypeExpr::Array {
+                    length,
+                    element: Box::new(parser.type_expr()?),
+                })
             }),
             "record" => self.nested(Nest::Type, |parser| {
                 let keyword = parser.advance();

@@ -52,11 +52,16 @@ impl Translator<'_> {
             Command::Let(phrase) => {
                 self.let_phrase(phrase, without_value);
                 if !matches!(phrase.body, Command::Block(_)) {
-                    self.short_lets.extend(phrase.declarations.iter().map(|each| each.name));
+                    self.short_lets
+                        .extend(phrase.declarations.iter().map(|each| each.name));
                 }
             }
             Command::If(phrase) => self.if_phrase(phrase, Self::command),
-            Command::While { keyword, test, body } => {
+            Command::While {
+                keyword,
+                test,
+                body,
+            } => {
                 let to_test = self.code.jump(Op::Jump, *keyword);
                 let start = self.code.label();
                 self.command(body);
@@ -70,7 +75,9 @@ impl Translator<'_> {
 
     fn condition(&mut self, test: &Expr) {
         let found = self.expr(test);
-        self.require(Rule::Condition, found, TypeId::BOOLEAN, test.span, |_| "a condition".into());
+        self.require(Rule::Condition, found, TypeId::BOOLEAN, test.span, |_| {
+            "a condition".into()
+        });
     }
 
     fn if_phrase<B>(&mut self, phrase: &If<B>, mut body: impl FnMut(&mut Self, &B)) {
@@ -93,7 +100,9 @@ impl Translator<'_> {
     pub fn literal(&mut self, expr: &Expr) -> Option<(Word, TypeId)> {
         match expr.kind {
             ExprKind::Number(digits) => Some((self.number(digits), TypeId::INTEGER)),
-            ExprKind::Character(quoted) => Some((self.text(quoted).chars().nth(1)? as Word, TypeId::CHAR)),
+            ExprKind::Character(quoted) => {
+                Some((self.text(quoted).chars().nth(1)? as Word, TypeId::CHAR))
+            }
             _ => None,
         }
     }
@@ -125,7 +134,10 @@ impl Translator<'_> {
                 let height = self.frame.height;
                 let mut left = (self.expr(first), first.span);
                 for (index, (operator, right)) in rest.iter().enumerate() {
-                    left = (self.binary(left, index > 0, *operator, right), first.span.to(right.span));
+                    left = (
+                        self.binary(left, index > 0, *operator, right),
+                        first.span.to(right.span),
+                    );
                     self.frame.height = height + 1;
                 }
                 left.0
@@ -144,16 +156,26 @@ impl Translator<'_> {
             }
             ExprKind::Array(elements) => {
                 let mut first = None;
-                elements.iter().for_each(|each| self.like_first(&mut first, each, Rule::Elements));
+                elements
+                    .iter()
+                    .for_each(|each| self.like_first(&mut first, each, Rule::Elements));
                 let element = first.unwrap_or(TypeId::ERROR);
-                self.intern(Type::Array { length: elements.len() as Word, element }, expr.span)
+                self.intern(
+                    Type::Array {
+                        length: elements.len() as Word,
+                        element,
+                    },
+                    expr.span,
+                )
             }
-            ExprKind::Let(phrase) => {
-                self.let_phrase(phrase, |this, body| Some(this.expr(body))).unwrap_or(TypeId::ERROR)
-            }
+            ExprKind::Let(phrase) => self
+                .let_phrase(phrase, |this, body| Some(this.expr(body)))
+                .unwrap_or(TypeId::ERROR),
             ExprKind::If(phrase) => {
                 let mut first = None;
-                self.if_phrase(phrase, |this, arm| this.like_first(&mut first, arm, Rule::Branches));
+                self.if_phrase(phrase, |this, arm| {
+                    this.like_first(&mut first, arm, Rule::Branches)
+                });
                 first.unwrap_or(TypeId::ERROR)
             }
         }
@@ -165,7 +187,9 @@ impl Translator<'_> {
             _ => "like the `then` part, the `else` part",
         };
         let found = self.expr(expr);
-        self.require(rule, found, *first.get_or_insert(found), expr.span, |_| role.into());
+        self.require(rule, found, *first.get_or_insert(found), expr.span, |_| {
+            role.into()
+        });
     }
 
     fn binary(
@@ -182,12 +206,16 @@ impl Translator<'_> {
         let wanted = operands.unwrap_or(left);
         if !left.fits(wanted) || !found.fits(wanted) {
             let (left, found) = (self.types.describe(left), self.types.describe(found));
-            let needs = operands
-                .map_or("of one type".into(), |each| format!("of type {}", self.types.describe(each)));
-            let message =
-                format!("{} needs two operands {needs}, but has {left} and {found}", self.quote(operator));
-            let hint =
-                chained.then_some("all operators have one precedence and group to the left; add parentheses");
+            let needs = operands.map_or("of one type".into(), |each| {
+                format!("of type {}", self.types.describe(each))
+            });
+            let message = format!(
+                "{} needs two operands {needs}, but has {left} and {found}",
+                self.quote(operator)
+            );
+            let hint = chained.then_some(
+                "all operators have one precedence and group to the left; add parentheses",
+            );
             let error = Diagnostic::breaking(Rule::Operands, left_span.to(right.span), message);
             return self.report(error.hint(hint));
         }
@@ -199,8 +227,11 @@ impl Translator<'_> {
     }
 
     fn unknown_operator(&mut self, operator: Span, unary: bool) -> TypeId {
-        let message =
-            format!("{} is not a {} operator", self.quote(operator), if unary { "unary" } else { "binary" });
+        let message = format!(
+            "{} is not a {} operator",
+            self.quote(operator),
+            if unary { "unary" } else { "binary" }
+        );
         let hint = hints::operator(self.text(operator), unary);
         self.report(Diagnostic::breaking(Rule::Operator, operator, message).hint(hint))
     }

@@ -62,7 +62,11 @@ impl<'a> Scopes<'a> {
         use Primitive::*;
         let (boolean, character, integer) = (TypeId::BOOLEAN, TypeId::CHAR, TypeId::INTEGER);
         let visible = HashMap::with_capacity_and_hasher(USUAL_NAMES, RandomState::default());
-        let mut scopes = Scopes { bindings: Vec::with_capacity(USUAL_NAMES), visible, starts: Vec::new() };
+        let mut scopes = Scopes {
+            bindings: Vec::with_capacity(USUAL_NAMES),
+            visible,
+            starts: Vec::new(),
+        };
         scopes.open();
         for (name, meaning, type_id) in [
             ("Boolean", Meaning::Type, boolean),
@@ -87,7 +91,13 @@ impl<'a> Scopes<'a> {
             ("puteol", PutEol, None, None),
         ] {
             let type_id = types.routine(formal.as_slice(), result);
-            scopes.declare(name, Entity { meaning: Meaning::Routine(Callee::Standard(primitive)), type_id });
+            scopes.declare(
+                name,
+                Entity {
+                    meaning: Meaning::Routine(Callee::Standard(primitive)),
+                    type_id,
+                },
+            );
         }
         scopes
     }
@@ -97,7 +107,9 @@ impl<'a> Scopes<'a> {
     }
 
     pub fn close(&mut self) {
-        let Some(start) = self.starts.pop() else { return };
+        let Some(start) = self.starts.pop() else {
+            return;
+        };
         for Binding { name, hides, .. } in self.bindings.drain(start..).rev() {
             match hides {
                 Some(hidden) => self.visible.insert(name, hidden),
@@ -109,7 +121,11 @@ impl<'a> Scopes<'a> {
     /// False if the innermost scope has the name already.
     pub fn declare(&mut self, name: &'a str, entity: Entity) -> bool {
         let hides = self.visible.insert(name, self.bindings.len());
-        self.bindings.push(Binding { name, entity, hides });
+        self.bindings.push(Binding {
+            name,
+            entity,
+            hides,
+        });
         hides < self.starts.last().copied()
     }
 

@@ -89,8 +89,8 @@ impl Kind {
         use Kind::*;
         match self {
             Block | Assignment | ProcCall | LetCommand | IfCommand | While => Sort::Command,
-            Number | Character | Name | Field | Index | FuncCall | Unary | Binary | Parentheses | Record
-            | Array | LetExpression | IfExpression => Sort::Expression,
+            Number | Character | Name | Field | Index | FuncCall | Unary | Binary | Parentheses
+            | Record | Array | LetExpression | IfExpression => Sort::Expression,
             Const | Var | Type | Proc | Func => Sort::Declaration,
             ValueParameter | VarParameter | ProcParameter | FuncParameter => Sort::Parameter,
             TypeName | ArrayType | RecordType => Sort::Type,
@@ -110,7 +110,10 @@ impl Kind {
     /// Whether its text is a name that is declared elsewhere.
     pub fn refers(self) -> bool {
         use Kind::*;
-        matches!(self, Name | TypeName | ProcCall | FuncCall | ProcArgument | FuncArgument)
+        matches!(
+            self,
+            Name | TypeName | ProcCall | FuncCall | ProcArgument | FuncArgument
+        )
     }
 }
 
@@ -125,13 +128,22 @@ pub struct Node {
 
 impl Node {
     pub fn new(kind: Kind, text: impl Into<String>, children: Vec<Node>) -> Node {
-        Node { kind, text: text.into(), children, span: Span::default() }
+        Node {
+            kind,
+            text: text.into(),
+            children,
+            span: Span::default(),
+        }
     }
 
     /// This node and all below it, each before its children.
     pub fn descendants(&self) -> impl Iterator<Item = &Node> {
         let mut pending = vec![self];
-        std::iter::from_fn(move || pending.pop().inspect(|node| pending.extend(node.children.iter().rev())))
+        std::iter::from_fn(move || {
+            pending
+                .pop()
+                .inspect(|node| pending.extend(node.children.iter().rev()))
+        })
     }
 
     /// The node at that place among the [descendants](Self::descendants).
@@ -146,7 +158,9 @@ impl Node {
 
     /// Changes every node, each after its children.
     pub fn rewrite(&mut self, change: &mut impl FnMut(&mut Node)) {
-        self.children.iter_mut().for_each(|child| child.rewrite(change));
+        self.children
+            .iter_mut()
+            .for_each(|child| child.rewrite(change));
         change(self);
     }
 }
@@ -169,15 +183,24 @@ struct Converter<'a> {
     text: &'a str,
 }
 
-fn node(kind: Kind, text: &str, own: Option<Span>, parts: impl IntoIterator<Item = Converted>) -> Converted {
+fn node(
+    kind: Kind,
+    text: &str,
+    own: Option<Span>,
+    parts: impl IntoIterator<Item = Converted>,
+) -> Converted {
     let (mut node, mut depth, mut span) = (Node::new(kind, text, Vec::new()), 0, own);
     for part in parts {
         let part = part?;
         depth = depth.max(part.depth + 1);
         let inner = Some(part.node.span).filter(|inner| inner.end > 0);
-        let both = span
-            .zip(inner)
-            .map(|(one, other)| if one.start <= other.start { one.to(other) } else { other.to(one) });
+        let both = span.zip(inner).map(|(one, other)| {
+            if one.start <= other.start {
+                one.to(other)
+            } else {
+                other.to(one)
+            }
+        });
         span = both.or(span).or(inner);
         node.children.push(part.node);
     }
@@ -186,36 +209,80 @@ fn node(kind: Kind, text: &str, own: Option<Span>, parts: impl IntoIterator<Item
 }
 
 impl Converter<'_> {
-    fn named(self, kind: Kind, name: Span, parts: impl IntoIterator<Item = Converted>) -> Converted {
+    fn named(
+        self,
+        kind: Kind,
+        name: Span,
+        parts: impl IntoIterator<Item = Converted>,
+    ) -> Converted {
         node(kind, name.of(self.text), Some(name), parts)
     }
 
     fn command(self, command: &Command) -> Converted {
         match command {
-            Command::Assign { place, value } => {
-                node(Kind::Assignment, "", None, [self.place(place), self.expr(value)])
-            }
+            Command::Assign { place, value } => node(
+                Kind::Assignment,
+                "",
+                None,
+                [self.place(place), self.expr(value)],
+            ),
             Command::Call(call) => self.call(Kind::ProcCall, call),
-            Command::Block(commands) => {
-                node(Kind::Block, "", None, commands.iter().map(|each| self.command(each)))
-            }
+            Command::Block(commands) => node(
+                Kind::Block,
+                "",
+                None,
+                commands.iter().map(|each| self.command(each)),
+            ),
             Command::Let(phrase) => self.let_phrase(Kind::LetCommand, phrase, Self::command),
             Command::If(phrase) => self.if_phrase(Kind::IfCommand, phrase, Self::command),
-            Command::While { keyword, test, body } => {
-                node(Kind::While, "", Some(*keyword), [self.expr(test), self.command(body)])
-            }
+            Command::While {
+                keyword,
+                test,
+                body,
+            } => node(
+                Kind::While,
+                "",
+                Some(*keyword),
+                [self.expr(test), self.command(body)],
+            ),
         }
     }
 
-    fn let_phrase<B>(self, kind: Kind, phrase: &ast::Let<B>, body: fn(Self, &B) -> Converted) -> Converted {
-        let declarations = phrase.declarations.iter().map(|each| self.declaration(each));
-        node(kind, "", Some(phrase.keyword), declarations.chain([body(self, &phrase.body)]))
+    fn let_phrase<B>(
+        self,
+        kind: Kind,
+        phrase: &ast::Let<B>,
+        body: fn(Self, &B) -> Converted,
+    ) -> Converted {
+        let declarations = phrase
+            .declarations
+            .iter()
+            .map(|each| self.declaration(each));
+        node(
+            kind,
+            "",
+            Some(phrase.keyword),
+            declarations.chain([body(self, &phrase.body)]),
+        )
     }
 
-    fn if_phrase<B>(self, kind: Kind, phrase: &ast::If<B>, body: fn(Self, &B) -> Converted) -> Converted {
-        phrase.arms.iter().rev().try_fold(body(self, &phrase.otherwise)?, |otherwise, (test, arm)| {
-            node(kind, "", None, [self.expr(test), body(self, arm), Some(otherwise)])
-        })
+    fn if_phrase<B>(
+        self,
+        kind: Kind,
+        phrase: &ast::If<B>,
+        body: fn(Self, &B) -> Converted,
+    ) -> Converted {
+        phrase.arms.iter().rev().try_fold(
+            body(self, &phrase.otherwise)?,
+            |otherwise, (test, arm)| {
+                node(
+                    kind,
+                    "",
+                    None,
+                    [self.expr(test), body(self, arm), Some(otherwise)],
+                )
+            },
+        )
     }
 
     fn expr(self, expr: &Expr) -> Converted {
@@ -225,36 +292,50 @@ impl Converter<'_> {
             ExprKind::Character(quoted) => self.named(Kind::Character, *quoted, []),
             ExprKind::Place(place) => self.place(place),
             ExprKind::Call(call) => self.call(Kind::FuncCall, call),
-            ExprKind::Unary(operator, operand) => self.named(Kind::Unary, *operator, [self.expr(operand)]),
+            ExprKind::Unary(operator, operand) => {
+                self.named(Kind::Unary, *operator, [self.expr(operand)])
+            }
             ExprKind::Chain(first, rest) => {
-                rest.iter().try_fold(self.expr(first)?, |left, (operator, right)| {
-                    self.named(Kind::Binary, *operator, [Some(left), self.expr(right)])
-                })
+                rest.iter()
+                    .try_fold(self.expr(first)?, |left, (operator, right)| {
+                        self.named(Kind::Binary, *operator, [Some(left), self.expr(right)])
+                    })
             }
             ExprKind::Record(fields) => {
-                let fields =
-                    fields.iter().map(|(name, value)| self.named(Kind::Label, *name, [self.expr(value)]));
+                let fields = fields
+                    .iter()
+                    .map(|(name, value)| self.named(Kind::Label, *name, [self.expr(value)]));
                 node(Kind::Record, "", whole, fields)
             }
-            ExprKind::Array(elements) => {
-                node(Kind::Array, "", whole, elements.iter().map(|each| self.expr(each)))
-            }
+            ExprKind::Array(elements) => node(
+                Kind::Array,
+                "",
+                whole,
+                elements.iter().map(|each| self.expr(each)),
+            ),
             ExprKind::Let(phrase) => self.let_phrase(Kind::LetExpression, phrase, Self::expr),
             ExprKind::If(phrase) => self.if_phrase(Kind::IfExpression, phrase, Self::expr),
         };
         let is_of_first =
             matches!(&expr.kind, ExprKind::Chain(first, _) if first.span.start == expr.span.start);
         let has_parentheses = expr.span.of(self.text).starts_with('(') && !is_of_first;
-        if has_parentheses { node(Kind::Parentheses, "", whole, [inner]) } else { inner }
+        if has_parentheses {
+            node(Kind::Parentheses, "", whole, [inner])
+        } else {
+            inner
+        }
     }
 
     fn place(self, place: &ast::Place) -> Converted {
-        place.selectors.iter().try_fold(self.named(Kind::Name, place.name, [])?, |whole, selector| {
-            match selector {
+        place.selectors.iter().try_fold(
+            self.named(Kind::Name, place.name, [])?,
+            |whole, selector| match selector {
                 Selector::Field(name) => self.named(Kind::Field, *name, [Some(whole)]),
-                Selector::Index(index) => node(Kind::Index, "", None, [Some(whole), self.expr(index)]),
-            }
-        })
+                Selector::Index(index) => {
+                    node(Kind::Index, "", None, [Some(whole), self.expr(index)])
+                }
+            },
+        )
     }
 
     fn call(self, kind: Kind, call: &ast::Call) -> Converted {
@@ -287,12 +368,18 @@ impl Converter<'_> {
             Formal::Value(of) => self.named(Kind::ValueParameter, *name, [self.type_expr(of)]),
             Formal::Var(of) => self.named(Kind::VarParameter, *name, [self.type_expr(of)]),
             Formal::Routine(inner) => {
-                let kind = if inner.result.is_some() { Kind::FuncParameter } else { Kind::ProcParameter };
+                let kind = if inner.result.is_some() {
+                    Kind::FuncParameter
+                } else {
+                    Kind::ProcParameter
+                };
                 self.named(kind, *name, self.signature(inner))
             }
         });
         let result = signature.result.as_ref().map(|of| self.type_expr(of));
-        [node(Kind::Parameters, "", None, parameters)].into_iter().chain(result)
+        [node(Kind::Parameters, "", None, parameters)]
+            .into_iter()
+            .chain(result)
     }
 
     fn type_expr(self, of: &TypeExpr) -> Converted {
@@ -302,8 +389,9 @@ impl Converter<'_> {
                 self.named(Kind::ArrayType, *length, [self.type_expr(element)])
             }
             TypeExpr::Record { keyword, fields } => {
-                let fields =
-                    fields.iter().map(|(name, of)| self.named(Kind::Label, *name, [self.type_expr(of)]));
+                let fields = fields
+                    .iter()
+                    .map(|(name, of)| self.named(Kind::Label, *name, [self.type_expr(of)]));
                 node(Kind::RecordType, "", Some(*keyword), fields)
             }
         }

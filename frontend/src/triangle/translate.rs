@@ -56,7 +56,10 @@ pub fn program(
     let end = text.trim_end().len();
     translator.code.plain(Op::Halt, 0, 0, Span::new(end, end));
     if let Some(span) = translator.code.overflow {
-        translator.error(span, "the program is too large; the limit is 4,000,000 instructions".into());
+        translator.error(
+            span,
+            "the program is too large; the limit is 4,000,000 instructions".into(),
+        );
     }
     translator.code.output.debug.types = translator.types;
     translator.code.finish()
@@ -95,13 +98,25 @@ impl<'a> Translator<'a> {
     ) {
         if !found.fits(wanted) {
             let (found, wanted) = (self.types.describe(found), self.types.describe(wanted));
-            self.breach(rule, span, format!("{} must be {wanted}, but this is {found}", role(self)));
+            self.breach(
+                rule,
+                span,
+                format!("{} must be {wanted}, but this is {found}", role(self)),
+            );
         }
     }
 
     /// A near miss among some names, unless nobody would read it.
-    pub fn suggest<'n>(&self, name: Span, candidates: impl Iterator<Item = &'n str>) -> Option<String> {
-        if self.diagnostics.is_full() { None } else { suggestion(self.text(name), candidates) }
+    pub fn suggest<'n>(
+        &self,
+        name: Span,
+        candidates: impl Iterator<Item = &'n str>,
+    ) -> Option<String> {
+        if self.diagnostics.is_full() {
+            None
+        } else {
+            suggestion(self.text(name), candidates)
+        }
     }
 
     pub fn find(&mut self, name: Span) -> Option<Entity> {
@@ -111,7 +126,11 @@ impl<'a> Translator<'a> {
                 "String" | "Real" | "Float" => Some("this type is not standard Triangle".into()),
                 _ if self.diagnostics.is_full() => None,
                 spelling => {
-                    let ended = self.short_lets.iter().rev().find(|each| self.text(**each) == spelling);
+                    let ended = self
+                        .short_lets
+                        .iter()
+                        .rev()
+                        .find(|each| self.text(**each) == spelling);
                     let ended = ended.map(|&declared| hints::forgotten_begin(self.text, declared));
                     ended
                         .or_else(|| hints::declared_later(self.text, name))
@@ -138,13 +157,21 @@ impl<'a> Translator<'a> {
             _ => "a function",
         };
         let is_constant = matches!(entity.meaning, Meaning::Literal(_) | Meaning::Constant(_));
-        let rule = if is_constant && wanted == "a variable" { Rule::Assignable } else { Rule::KindOfName };
-        let hint = (kind == "a function" && wanted == "a value").then(|| hints::parentheses(self.text(name)));
+        let rule = if is_constant && wanted == "a variable" {
+            Rule::Assignable
+        } else {
+            Rule::KindOfName
+        };
+        let hint = (kind == "a function" && wanted == "a value")
+            .then(|| hints::parentheses(self.text(name)));
         self.report(
             Diagnostic::breaking(
                 rule,
                 name,
-                format!("{} is {kind}, but {wanted} is needed here", self.quote(name)),
+                format!(
+                    "{} is {kind}, but {wanted} is needed here",
+                    self.quote(name)
+                ),
             )
             .hint(hint),
         )
@@ -152,7 +179,12 @@ impl<'a> Translator<'a> {
 
     pub fn intern(&mut self, shape: Type, span: Span) -> TypeId {
         let interned = self.types.intern(shape);
-        interned.unwrap_or_else(|| self.error(span, "this type is too large; the limit is 2^30 words".into()))
+        interned.unwrap_or_else(|| {
+            self.error(
+                span,
+                "this type is too large; the limit is 2^30 words".into(),
+            )
+        })
     }
 
     /// `None` if the digits are too many for a word.
@@ -161,7 +193,10 @@ impl<'a> Translator<'a> {
         if value.is_none() {
             self.error(
                 span,
-                format!("{} is more than 2147483647, the most that a word holds", self.quote(span)),
+                format!(
+                    "{} is more than 2147483647, the most that a word holds",
+                    self.quote(span)
+                ),
             );
         }
         value
@@ -170,8 +205,13 @@ impl<'a> Translator<'a> {
     pub fn number(&mut self, span: Span) -> Word {
         let value = self.digits(span).unwrap_or(0);
         if value > self.maxint {
-            let warning = Diagnostic::warning(span, format!("{value} is more than maxint, {}", self.maxint));
-            self.report(warning.hint(Some("arithmetic on it may overflow; `--word 32` raises maxint")));
+            let warning = Diagnostic::warning(
+                span,
+                format!("{value} is more than maxint, {}", self.maxint),
+            );
+            self.report(warning.hint(Some(
+                "arithmetic on it may overflow; `--word 32` raises maxint",
+            )));
         }
         value
     }
@@ -187,7 +227,10 @@ impl<'a> Translator<'a> {
     }
 
     pub fn emit_at(&mut self, op: Op, n: Word, slot: Slot, span: Span) {
-        self.code.emit(Instruction::addressed(op, n, slot.offset, self.display(slot.level)), span);
+        self.code.emit(
+            Instruction::addressed(op, n, slot.offset, self.display(slot.level)),
+            span,
+        );
     }
 
     /// Runs `part`, after which the stack holds just a value of the type that it gives.

@@ -30,19 +30,32 @@ struct Arrival {
 impl Verifier<'_> {
     /// The shape of every closure, if they all have the same.
     fn closure_shape(&self) -> Option<Shape> {
-        let taken = self.code.addresses().filter(|&here| self.op(here) == Some(Op::LoadA));
-        let mut shapes = taken.filter_map(|here| match self.code.primitive_at(self.code.target(here)?) {
-            Some(primitive) => Some(Builtin::Primitive(primitive).shape()),
-            None => Some(self.named_at(here).and_then(|routine| Some(self.routine(routine).shape?.0))),
-        });
+        let taken = self
+            .code
+            .addresses()
+            .filter(|&here| self.op(here) == Some(Op::LoadA));
+        let mut shapes =
+            taken.filter_map(
+                |here| match self.code.primitive_at(self.code.target(here)?) {
+                    Some(primitive) => Some(Builtin::Primitive(primitive).shape()),
+                    None => Some(
+                        self.named_at(here)
+                            .and_then(|routine| Some(self.routine(routine).shape?.0)),
+                    ),
+                },
+            );
         let first = shapes.next()?;
         first.filter(|_| shapes.all(|other| other == first))
     }
 
     /// What an instruction pops and pushes, where that is known.
     pub(super) fn effect(&self, here: CodeAddress, closure: Option<Shape>) -> Option<[i64; 2]> {
-        let of =
-            |shape: Shape, more: i32| [i64::from(shape.arguments) + i64::from(more), shape.results.into()];
+        let of = |shape: Shape, more: i32| {
+            [
+                i64::from(shape.arguments) + i64::from(more),
+                shape.results.into(),
+            ]
+        };
         match self.op(here) {
             Some(Op::CallI) => Some(of(closure?, self.code.dialect.closure_words())),
             Some(Op::Call) if let Some(callee) = self.named_at(here) => {
@@ -53,7 +66,8 @@ impl Verifier<'_> {
     }
 
     fn word_named_at(&self, here: CodeAddress) -> Option<(RoutineId, i64)> {
-        self.op(here).filter(|op| matches!(op, Op::Load | Op::LoadA | Op::Store))?;
+        self.op(here)
+            .filter(|op| matches!(op, Op::Load | Op::LoadA | Op::Store))?;
         let instruction = self.code[here.index()];
         let holder = match instruction.register()? {
             Register::SB => RoutineId::MAIN,
@@ -64,7 +78,11 @@ impl Verifier<'_> {
     }
 
     pub(super) fn follow_heights(&mut self) {
-        self.named_words = self.code.addresses().filter_map(|here| self.word_named_at(here)).collect();
+        self.named_words = self
+            .code
+            .addresses()
+            .filter_map(|here| self.word_named_at(here))
+            .collect();
         let closure = self.closure_shape();
         for routine in (0..self.routines.len()).map(RoutineId) {
             // A routine that is never used may expect a closure of a shape that nothing makes.
@@ -82,7 +100,8 @@ impl Verifier<'_> {
                 {
                     let after = self.step(arrival, routine, closure, &mut blocks);
                     let each = after.into_iter().flat_map(|after| {
-                        self.successors(arrival.at).map(move |(at, _)| Arrival { at, ..after })
+                        self.successors(arrival.at)
+                            .map(move |(at, _)| Arrival { at, ..after })
                     });
                     waiting.extend(each.map(Reverse));
                 }
@@ -91,7 +110,13 @@ impl Verifier<'_> {
     }
 
     /// Whether this is the first path to get here.
-    fn arrive(&mut self, Arrival { at, from, height, .. }: Arrival, routine: RoutineId) -> bool {
+    fn arrive(
+        &mut self,
+        Arrival {
+            at, from, height, ..
+        }: Arrival,
+        routine: RoutineId,
+    ) -> bool {
         let Some(known) = self.heights[at.index()] else {
             self.heights[at.index()] = Some(height);
             return true;
@@ -118,31 +143,53 @@ impl Verifier<'_> {
         closure: Option<Shape>,
         blocks: &mut Vec<Block>,
     ) -> Option<Arrival> {
-        let Arrival { at: here, height, mut block, .. } = arrival;
+        let Arrival {
+            at: here,
+            height,
+            mut block,
+            ..
+        } = arrival;
         let (present, instruction) = (height - routine.floor(), self.code[here.index()]);
         if self.op(here) == Some(Op::Return) && present < instruction.n.into() {
             self.warn(
                 here,
-                format!("this returns {}, but the frame has {present} above its links", words(instruction.n)),
+                format!(
+                    "this returns {}, but the frame has {present} above its links",
+                    words(instruction.n)
+                ),
             );
         }
         let [popped, pushed] = self.effect(here, closure)?;
         if popped > present {
-            let (taker, wanted) =
-                match self.named_at(here).and_then(|callee| Some((callee, self.routine(callee).shape?.1))) {
-                    Some((callee, at)) => {
-                        (format!("the RETURN of {}, at address {at},", self.name(callee)), "removes")
-                    }
-                    None => ("this".into(), "takes"),
-                };
-            let place = if routine == RoutineId::MAIN { "on the stack" } else { "above the frame's links" };
-            self.warn(here, format!("{taker} {wanted} {}, but finds only {present} {place}", words(popped)));
+            let (taker, wanted) = match self
+                .named_at(here)
+                .and_then(|callee| Some((callee, self.routine(callee).shape?.1)))
+            {
+                Some((callee, at)) => (
+                    format!("the RETURN of {}, at address {at},", self.name(callee)),
+                    "removes",
+                ),
+                None => ("this".into(), "takes"),
+            };
+            let place = if routine == RoutineId::MAIN {
+                "on the stack"
+            } else {
+                "above the frame's links"
+            };
+            self.warn(
+                here,
+                format!(
+                    "{taker} {wanted} {}, but finds only {present} {place}",
+                    words(popped)
+                ),
+            );
             return None;
         }
         let (lowest, total) = (height - popped, block.map_or(0, |top| blocks[top].total));
         // A word above the blocks that some instruction names is a variable too.
         let had_operands = block.is_some_and(|top| {
-            blocks[top].end < height - pushed && !self.named_words.contains(&(routine, blocks[top].end))
+            blocks[top].end < height - pushed
+                && !self.named_words.contains(&(routine, blocks[top].end))
         });
         while let Some(top) = block.filter(|&top| blocks[top].start >= lowest) {
             block = blocks[top].under;
@@ -157,8 +204,8 @@ impl Verifier<'_> {
             });
             block = Some(blocks.len() - 1);
         }
-        let is_last_pop =
-            self.op(here) == Some(Op::Pop) && matches!(self.op(here + 1), Some(Op::Return | Op::Halt));
+        let is_last_pop = self.op(here) == Some(Op::Pop)
+            && matches!(self.op(here + 1), Some(Op::Return | Op::Halt));
         if let Some(left) = block.map(|top| blocks[top]).filter(|_| is_last_pop) {
             if had_operands && popped - pushed == total {
                 let surplus = words(lowest - left.start);
@@ -175,6 +222,11 @@ impl Verifier<'_> {
                 );
             }
         }
-        Some(Arrival { from: here, height: (lowest + pushed).min(1 << 40), block, ..arrival })
+        Some(Arrival {
+            from: here,
+            height: (lowest + pushed).min(1 << 40),
+            block,
+            ..arrival
+        })
     }
 }

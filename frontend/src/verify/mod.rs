@@ -67,5 +67,9 @@ pub fn verify(code: &Code, debug: &DebugInfo) -> Vec<Warning> {
     verifier.find_routines();
     verifier.follow_heights();
     verifier.check_frames();
-    verifier.warnings.into_iter().map(|(at, message)| Warning { at, message }).collect()
+    verifier
+        .warnings
+        .into_iter()
+        .map(|(at, message)| Warning { at, message })
+        .collect()
 }

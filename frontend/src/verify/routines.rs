@@ -21,8 +21,14 @@ impl Verifier<'_> {
     }
 
     /// Where control goes next within a routine, and whether by a jump.
-    pub(super) fn successors(&self, here: CodeAddress) -> impl Iterator<Item = (CodeAddress, bool)> + use<> {
-        let jump = self.code.target(here).filter(|_| matches!(self.op(here), Some(Op::Jump | Op::JumpIf)));
+    pub(super) fn successors(
+        &self,
+        here: CodeAddress,
+    ) -> impl Iterator<Item = (CodeAddress, bool)> + use<> {
+        let jump = self
+            .code
+            .target(here)
+            .filter(|_| matches!(self.op(here), Some(Op::Jump | Op::JumpIf)));
         self.code
             .goes_on(here)
             .then_some((here + 1, false))
@@ -33,22 +39,33 @@ impl Verifier<'_> {
     pub(super) fn find_routines(&mut self) {
         self.routines.push(Routine::default());
         // Beside a `JUMPI`, an address that is taken may be any label.
-        let has_computed_jumps = self.code.iter().any(|each| each.opcode() == Some(Op::JumpI));
+        let has_computed_jumps = self
+            .code
+            .iter()
+            .any(|each| each.opcode() == Some(Op::JumpI));
         for here in self.code.addresses() {
             let is_closure = self.op(here) == Some(Op::LoadA) && !has_computed_jumps;
-            let Some(entry) =
-                self.code.target(here).filter(|_| is_closure || self.op(here) == Some(Op::Call))
+            let Some(entry) = self
+                .code
+                .target(here)
+                .filter(|_| is_closure || self.op(here) == Some(Op::Call))
             else {
                 continue;
             };
             if (1..self.code.len()).contains(&entry.index()) {
                 let id = *self.by_entry.entry(entry).or_insert_with(|| {
-                    self.routines.push(Routine { entry, ..Routine::default() });
+                    self.routines.push(Routine {
+                        entry,
+                        ..Routine::default()
+                    });
                     RoutineId(self.routines.len() - 1)
                 });
                 self.routines[id.0].is_closure |= is_closure;
             } else if !is_closure && entry.0 != 0 && entry <= self.code.last_routine() {
-                self.warn(here, format!("this calls address {entry}, which is outside the code"));
+                self.warn(
+                    here,
+                    format!("this calls address {entry}, which is outside the code"),
+                );
             }
         }
         self.claim_instructions();
@@ -81,30 +98,50 @@ impl Verifier<'_> {
 
     /// An instruction goes to the routine that reaches it in the fewest jumps.
     fn claim_instructions(&mut self) {
-        let mut waiting: VecDeque<_> =
-            self.routines.iter().enumerate().map(|(id, each)| (each.entry, RoutineId(id))).collect();
+        let mut waiting: VecDeque<_> = self
+            .routines
+            .iter()
+            .enumerate()
+            .map(|(id, each)| (each.entry, RoutineId(id)))
+            .collect();
         while let Some((here, routine)) = waiting.pop_front() {
-            let is_foreign = self.by_entry.get(&here).is_some_and(|&other| other != routine);
-            let Some(owner @ None) = self.owners.get_mut(here.index()).filter(|_| !is_foreign) else {
+            let is_foreign = self
+                .by_entry
+                .get(&here)
+                .is_some_and(|&other| other != routine);
+            let Some(owner @ None) = self.owners.get_mut(here.index()).filter(|_| !is_foreign)
+            else {
                 continue;
             };
             *owner = Some(routine);
             for (next, by_jump) in self.successors(here) {
-                if by_jump { waiting.push_back((next, routine)) } else { waiting.push_front((next, routine)) }
+                if by_jump {
+                    waiting.push_back((next, routine))
+                } else {
+                    waiting.push_front((next, routine))
+                }
             }
         }
     }
 
     fn check_return(&mut self, here: CodeAddress, owner: RoutineId) {
-        let Some(Instruction { n, d, .. }) =
-            self.code.at(here).filter(|each| each.opcode() == Some(Op::Return))
+        let Some(Instruction { n, d, .. }) = self
+            .code
+            .at(here)
+            .filter(|each| each.opcode() == Some(Op::Return))
         else {
             return;
         };
-        let shape = Shape { results: n, arguments: d };
+        let shape = Shape {
+            results: n,
+            arguments: d,
+        };
         let (first, at) = *self.routines[owner.0].shape.get_or_insert((shape, here));
         if owner == RoutineId::MAIN {
-            self.warn(here, "the main program reaches this RETURN, with no call to return from".into());
+            self.warn(
+                here,
+                "the main program reaches this RETURN, with no call to return from".into(),
+            );
         } else if first != shape {
             let (name, Shape { results, arguments }) = (self.name(owner), first);
             self.warn(here, format!("{name} returns by RETURN({n}) {d} here, but by RETURN({results}) {arguments} at address {at}"));
@@ -114,14 +151,18 @@ impl Verifier<'_> {
     fn check_successors(&mut self, here: CodeAddress, owner: RoutineId) {
         // A routine that only halts is no way to what follows its call.
         if self.op(here) == Some(Op::Call)
-            && self.named_at(here).is_some_and(|callee| self.routine(callee).shape.is_none())
+            && self
+                .named_at(here)
+                .is_some_and(|callee| self.routine(callee).shape.is_none())
         {
             return;
         }
         for (next, by_jump) in self.successors(here) {
             let verb = if by_jump { "jumps" } else { "runs on" };
             let message = match self.owners.get(next.index()) {
-                None if by_jump => format!("this jumps to address {next}, which is outside the code"),
+                None if by_jump => {
+                    format!("this jumps to address {next}, which is outside the code")
+                }
                 None => format!(
                     "{} runs off the end of the code after this; a HALT or a RETURN may be missing",
                     self.name(owner)

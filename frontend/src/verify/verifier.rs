@@ -14,7 +14,11 @@ impl RoutineId {
 
     /// The height of its frame at its entry.
     pub fn floor(self) -> i64 {
-        if self == RoutineId::MAIN { 0 } else { LINK_WORDS.into() }
+        if self == RoutineId::MAIN {
+            0
+        } else {
+            LINK_WORDS.into()
+        }
     }
 }
 

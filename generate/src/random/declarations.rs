@@ -7,8 +7,12 @@ use crate::Feature;
 
 /// LB and L1 to L6 reach this many frames.
 const DEEPEST: usize = 7;
-const RECURSION: [Feature; 4] =
-    [Feature::Recursion, Feature::Parameters, Feature::Comparisons, Feature::Arithmetic];
+const RECURSION: [Feature; 4] = [
+    Feature::Recursion,
+    Feature::Parameters,
+    Feature::Comparisons,
+    Feature::Arithmetic,
+];
 
 #[derive(Clone, Copy, PartialEq)]
 enum Declaration {
@@ -26,12 +30,21 @@ impl Writer<'_, '_> {
     ) -> String {
         let opened = self.scope.open();
         let counts = [
-            (Declaration::Variable, self.choices.between(1, if self.is_defined() { 2 } else { 4 })),
-            (Declaration::Routine, self.choices.between((most_routines + 1) / 3, most_routines)),
+            (
+                Declaration::Variable,
+                self.choices
+                    .between(1, if self.is_defined() { 2 } else { 4 }),
+            ),
+            (
+                Declaration::Routine,
+                self.choices.between((most_routines + 1) / 3, most_routines),
+            ),
             (Declaration::Constant, self.choices.between(0, 2)),
         ];
-        let mut kinds: Vec<_> =
-            counts.into_iter().flat_map(|(kind, count)| vec![kind; count as usize]).collect();
+        let mut kinds: Vec<_> = counts
+            .into_iter()
+            .flat_map(|(kind, count)| vec![kind; count as usize])
+            .collect();
         if self.is_defined() && self.choices.one_in(2) {
             (1..kinds.len()).for_each(|index| kinds.swap(index, self.choices.below(index + 1)));
         }
@@ -46,17 +59,27 @@ impl Writer<'_, '_> {
         let mut commands: Vec<_> = (opened.start..self.scope.entities.len())
             .filter_map(|index| self.first_assignment(index))
             .collect();
-        self.scope.entities[opened.start..].iter_mut().for_each(|each| each.is_pending = false);
+        self.scope.entities[opened.start..]
+            .iter_mut()
+            .for_each(|each| each.is_pending = false);
         commands.push(body(self, opened.start));
         commands.push(self.print_from(opened.start));
         self.scope.close(opened);
         let body = format!("begin {} end", commands.join("; "));
-        if declarations.is_empty() { body } else { format!("let {} in {body}", declarations.join("; ")) }
+        if declarations.is_empty() {
+            body
+        } else {
+            format!("let {} in {body}", declarations.join("; "))
+        }
     }
 
     /// Those of a `let` expression, where nothing can set a variable. There may be none.
     pub fn local_declarations(&mut self, depth: u32) -> String {
-        let count = if self.is_defined() { self.choices.between(1, 2) } else { 1 };
+        let count = if self.is_defined() {
+            self.choices.between(1, 2)
+        } else {
+            1
+        };
         let declarations = (0..count).filter_map(|_| match self.choices.below(8) {
             6 if self.is_defined() && self.has(Feature::Variables) => Some(self.variable()),
             7 if self.is_defined() => self.routine(false),
@@ -83,7 +106,12 @@ impl Writer<'_, '_> {
     }
 
     fn first_assignment(&mut self, index: usize) -> Option<String> {
-        let Entity { name, meaning: Meaning::Variable(of), .. } = self.scope.entities[index].clone() else {
+        let Entity {
+            name,
+            meaning: Meaning::Variable(of),
+            ..
+        } = self.scope.entities[index].clone()
+        else {
             return None;
         };
         let conduct = self.conduct;
@@ -95,9 +123,14 @@ impl Writer<'_, '_> {
                     .collect::<Vec<_>>()
                     .join("; ")
             }
-            Conduct::Defined if self.choices.one_in(3) => format!("{name} := {}", self.stored(&of, 1)),
+            Conduct::Defined if self.choices.one_in(3) => {
+                format!("{name} := {}", self.stored(&of, 1))
+            }
             Conduct::Careless if self.choices.one_in(5) => return None,
-            _ if self.lapses(5) => format!("if late = 0 then {name} := {} else", self.stored_literal(&of)),
+            _ if self.lapses(5) => format!(
+                "if late = 0 then {name} := {} else",
+                self.stored_literal(&of)
+            ),
             _ => format!("{name} := {}", self.stored_literal(&of)),
         };
         self.scope.entities[index].is_pending = false;
@@ -116,7 +149,11 @@ impl Writer<'_, '_> {
 
     /// The type of one that is in scope. Each step into it has those odds.
     pub fn part_of_a_variable(&mut self, odds: usize) -> Option<Type> {
-        let mut of = self.find(|each| matches!(each.meaning, Meaning::Variable(_)))?.meaning.value()?.clone();
+        let mut of = self
+            .find(|each| matches!(each.meaning, Meaning::Variable(_)))?
+            .meaning
+            .value()?
+            .clone();
         while self.is_defined() && self.choices.one_in(odds) {
             of = match of {
                 Type::Array(_, element) => *element,
@@ -129,11 +166,15 @@ impl Writer<'_, '_> {
 
     fn parameter(&mut self) -> Option<Meaning> {
         match self.choices.below(5) {
-            2 | 3 if self.has(Feature::VarParameters) => self.part_of_a_variable(3).map(Meaning::Variable),
+            2 | 3 if self.has(Feature::VarParameters) => {
+                self.part_of_a_variable(3).map(Meaning::Variable)
+            }
             4 if self.has(Feature::RoutineParameters) => self
                 .find(|each| each.meaning.signature().is_some() && each.depth.is_none())
                 .map(|each| each.meaning),
-            _ => self.has(Feature::Parameters).then(|| Meaning::Constant(self.movable_type(2))),
+            _ => self
+                .has(Feature::Parameters)
+                .then(|| Meaning::Constant(self.movable_type(2))),
         }
     }
 
@@ -149,9 +190,14 @@ impl Writer<'_, '_> {
         {
             return None;
         }
-        let can_branch = self.has(if is_function { Feature::IfExpressions } else { Feature::If });
-        let is_recursive =
-            can_branch && self.has_all(&RECURSION) && self.choices.one_in(if self.nests { 6 } else { 3 });
+        let can_branch = self.has(if is_function {
+            Feature::IfExpressions
+        } else {
+            Feature::If
+        });
+        let is_recursive = can_branch
+            && self.has_all(&RECURSION)
+            && self.choices.one_in(if self.nests { 6 } else { 3 });
         let set_before = self.scope.set_before;
         let is_pending = is_in_command && self.scope.has_pending();
         if is_in_command {
@@ -170,24 +216,41 @@ impl Writer<'_, '_> {
             && self.has(Feature::RoutineParameters)
             && self.choices.one_in(3);
         // With the signature of a routine parameter, it can be passed.
-        let is_wanted =
-            |parameter: &&Meaning| parameter.signature().is_some_and(|it| it.result.is_some() == is_function);
-        let wanted =
-            |each: &Entity| each.meaning.signature()?.parameters.iter().find(is_wanted)?.signature().cloned();
-        if let Some(signature) =
-            model.then(|| self.find(|each| wanted(each).is_some())).flatten().and_then(|each| wanted(&each))
+        let is_wanted = |parameter: &&Meaning| {
+            parameter
+                .signature()
+                .is_some_and(|it| it.result.is_some() == is_function)
+        };
+        let wanted = |each: &Entity| {
+            each.meaning
+                .signature()?
+                .parameters
+                .iter()
+                .find(is_wanted)?
+                .signature()
+                .cloned()
+        };
+        if let Some(signature) = model
+            .then(|| self.find(|each| wanted(each).is_some()))
+            .flatten()
+            .and_then(|each| wanted(&each))
         {
             return signature;
         }
-        let mut parameters: Vec<_> =
-            is_recursive.then_some(Meaning::Constant(Type::Integer)).into_iter().collect();
+        let mut parameters: Vec<_> = is_recursive
+            .then_some(Meaning::Constant(Type::Integer))
+            .into_iter()
+            .collect();
         for _ in 0..self.choices.between(0, 3) {
             parameters.extend(self.parameter());
         }
         if self.declares_operands && self.has(Feature::Parameters) {
             parameters.push(Meaning::Constant(Type::Integer));
         }
-        Signature { parameters, result: is_function.then(|| self.movable_type(1)) }
+        Signature {
+            parameters,
+            result: is_function.then(|| self.movable_type(1)),
+        }
     }
 
     fn define(&mut self, signature: &Signature, is_recursive: bool) -> String {
@@ -216,15 +279,21 @@ impl Writer<'_, '_> {
             self.scope.entities[own].depth = Some(format!("{} - 1", names[0]));
             let step = self.recursive_step(own, result, opened.start);
             let deeper = if self.lapses(3) { " + (late * 90)" } else { "" };
-            self.scope.entities[own].depth =
-                Some(format!("{}{deeper}", self.choices.between(1, if self.is_defined() { 3 } else { 6 })));
+            self.scope.entities[own].depth = Some(format!(
+                "{}{deeper}",
+                self.choices
+                    .between(1, if self.is_defined() { 3 } else { 6 })
+            ));
             format!("if {} <= 0 then {base} else {step}", names[0])
         } else {
             self.body(result, 3, opened.start)
         };
         self.level -= 1;
         self.scope.close(opened);
-        (self.scope.entities[own].meaning, self.scope.entities[own].is_pinned) = (meaning, false);
+        (
+            self.scope.entities[own].meaning,
+            self.scope.entities[own].is_pinned,
+        ) = (meaning, false);
         format!("{heading} ~ {body}")
     }
 
@@ -236,13 +305,18 @@ impl Writer<'_, '_> {
             _ if self.choices.one_in(3) => again,
             Some(result) if self.has_all(&[Feature::LetExpressions, Feature::Constants]) => {
                 let (opened, name) = (self.scope.open(), self.new_name("c"));
-                self.scope.declare(Entity::new(&name, Meaning::Constant(result.clone())));
+                self.scope
+                    .declare(Entity::new(&name, Meaning::Constant(result.clone())));
                 let rest = self.stored(result, 2);
                 self.scope.close(opened);
                 format!("let const {name} ~ {again} in {rest}")
             }
             Some(_) => again,
-            None => format!("begin {}; {again}; {} end", self.command(1), self.body(None, 2, parameters)),
+            None => format!(
+                "begin {}; {again}; {} end",
+                self.command(1),
+                self.body(None, 2, parameters)
+            ),
         }
     }
 
@@ -251,8 +325,13 @@ impl Writer<'_, '_> {
         if let Some(result) = result {
             return self.stored(result, depth);
         }
-        let body = if depth > 1 && (self.nests && !self.choices.one_in(6) || self.choices.one_in(2)) {
-            let most_routines = if self.level < 3 || self.nests && self.room > -150 { 2 } else { 1 };
+        let body = if depth > 1 && (self.nests && !self.choices.one_in(6) || self.choices.one_in(2))
+        {
+            let most_routines = if self.level < 3 || self.nests && self.room > -150 {
+                2
+            } else {
+                1
+            };
             self.let_command(most_routines, |this, first| {
                 format!("{}; {}", this.call_each(first), this.commands(2))
             })

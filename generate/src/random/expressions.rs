@@ -24,21 +24,31 @@ impl Writer<'_, '_> {
             0 => None,
             1..=4 if may_copy => self.place(of, false, depth),
             5..=7 => {
-                let callee = self
-                    .find(|each| each.meaning.signature().is_some_and(|it| it.result.as_ref() == Some(of)));
+                let callee = self.find(|each| {
+                    each.meaning
+                        .signature()
+                        .is_some_and(|it| it.result.as_ref() == Some(of))
+                });
                 let call = callee.and_then(|callee| self.call(&callee, inner));
-                call.map(|call| Expression::operand(call, STORED)).or_else(|| self.compound(of, inner))
+                call.map(|call| Expression::operand(call, STORED))
+                    .or_else(|| self.compound(of, inner))
             }
             8 if self.has(Feature::IfExpressions) => {
                 Some(self.choice(inner, |this| this.expression(of, inner)))
             }
-            9 if self.has(Feature::LetExpressions) && (self.is_defined() || self.choices.one_in(2)) => {
+            9 if self.has(Feature::LetExpressions)
+                && (self.is_defined() || self.choices.one_in(2)) =>
+            {
                 Some(self.let_expression(inner, |this| this.expression(of, inner)))
             }
             _ => self.compound(of, inner),
         };
         let value = chosen.unwrap_or_else(|| self.literal(of));
-        if *of == Type::Integer { self.perhaps_declared(value, 4) } else { value }
+        if *of == Type::Integer {
+            self.perhaps_declared(value, 4)
+        } else {
+            value
+        }
     }
 
     /// An Integer as the constant of a `let`. It is a sum, since a literal would take no word.
@@ -47,7 +57,10 @@ impl Writer<'_, '_> {
             return value;
         }
         let name = self.new_name("c");
-        Expression::open(format!("let const {name} ~ {} in {name}", value.by("+", 0).text), value.range)
+        Expression::open(
+            format!("let const {name} ~ {} in {name}", value.by("+", 0).text),
+            value.range,
+        )
     }
 
     /// One that may be assigned, passed, returned or put in an aggregate. A step of a counter needs no remainder.
@@ -59,19 +72,39 @@ impl Writer<'_, '_> {
     fn storable(&mut self, value: Expression) -> String {
         match magnitude(&value.range) {
             size if size <= STORED.end() + 9 || !self.is_defined() => value.text,
-            _ if self.has(Feature::Arithmetic) => value.by("//", self.choices.pick(&[97, 1000, 128])).text,
+            _ if self.has(Feature::Arithmetic) => {
+                value.by("//", self.choices.pick(&[97, 1000, 128])).text
+            }
             _ => "1".into(),
         }
     }
 
-    fn choice(&mut self, depth: u32, mut branch: impl FnMut(&mut Self) -> Expression) -> Expression {
-        let (test, then, otherwise) = (self.expression(&Type::Boolean, depth), branch(self), branch(self));
-        let range =
-            *then.range.start().min(otherwise.range.start())..=*then.range.end().max(otherwise.range.end());
-        Expression::open(format!("if {} then {} else {}", test.text, then.text, otherwise.text), range)
+    fn choice(
+        &mut self,
+        depth: u32,
+        mut branch: impl FnMut(&mut Self) -> Expression,
+    ) -> Expression {
+        let (test, then, otherwise) = (
+            self.expression(&Type::Boolean, depth),
+            branch(self),
+            branch(self),
+        );
+        let range = *then.range.start().min(otherwise.range.start())
+            ..=*then.range.end().max(otherwise.range.end());
+        Expression::open(
+            format!(
+                "if {} then {} else {}",
+                test.text, then.text, otherwise.text
+            ),
+            range,
+        )
     }
 
-    fn let_expression(&mut self, depth: u32, body: impl FnOnce(&mut Self) -> Expression) -> Expression {
+    fn let_expression(
+        &mut self,
+        depth: u32,
+        body: impl FnOnce(&mut Self) -> Expression,
+    ) -> Expression {
         let opened = self.scope.open();
         let declarations = self.local_declarations(depth);
         let body = body(self);
@@ -85,7 +118,9 @@ impl Writer<'_, '_> {
 
     fn compound(&mut self, of: &Type, depth: u32) -> Option<Expression> {
         match of {
-            Type::Integer => self.has(Feature::Arithmetic).then(|| self.arithmetic(depth)),
+            Type::Integer => self
+                .has(Feature::Arithmetic)
+                .then(|| self.arithmetic(depth)),
             Type::Boolean => self.condition(depth),
             Type::Char if self.has(Feature::Arithmetic) => {
                 let code = self.expression(&Type::Integer, depth).below(26).by("+", 65);
@@ -98,8 +133,15 @@ impl Writer<'_, '_> {
 
     fn arithmetic(&mut self, depth: u32) -> Expression {
         let operator = self.choices.pick(&ARITHMETIC);
-        let (mut left, is_constant) = (self.expression(&Type::Integer, depth), self.choices.one_in(2));
-        let constants = if matches!(operator, "+" | "-") { [1, 1, 2, 0, 3, 9] } else { [2, 3, 7, 8, -3, 1] };
+        let (mut left, is_constant) = (
+            self.expression(&Type::Integer, depth),
+            self.choices.one_in(2),
+        );
+        let constants = if matches!(operator, "+" | "-") {
+            [1, 1, 2, 0, 3, 9]
+        } else {
+            [2, 3, 7, 8, -3, 1]
+        };
         let mut right = if is_constant {
             Expression::number(self.choices.pick(&constants))
         } else {
@@ -117,7 +159,8 @@ impl Writer<'_, '_> {
                     return left.then(operator, &right);
                 }
                 let operand = if is_left { &mut left } else { &mut right };
-                let is_worth_it = magnitude(&operand.range) >= modulus && (operator != "*" || modulus < 1000);
+                let is_worth_it =
+                    magnitude(&operand.range) >= modulus && (operator != "*" || modulus < 1000);
                 if is_worth_it {
                     *operand = operand.by("//", modulus);
                 }
@@ -145,7 +188,8 @@ impl Writer<'_, '_> {
                     let (left, right) = self.twins(&of);
                     left.then(operator, &right)
                 } else {
-                    self.expression(&of, depth).then(operator, &self.expression(&of, depth))
+                    self.expression(&of, depth)
+                        .then(operator, &self.expression(&of, depth))
                 }
             }
             _ if has_logic && self.choices.one_in(3) => Expression::operand(
@@ -154,7 +198,10 @@ impl Writer<'_, '_> {
             ),
             _ if has_logic => {
                 let left = self.expression(&Type::Boolean, depth);
-                left.then(self.choices.pick(&["/\\", "\\/"]), &self.expression(&Type::Boolean, depth))
+                left.then(
+                    self.choices.pick(&["/\\", "\\/"]),
+                    &self.expression(&Type::Boolean, depth),
+                )
             }
             _ => return None,
         })
@@ -162,8 +209,11 @@ impl Writer<'_, '_> {
 
     /// Two aggregates that differ in at most one word.
     fn twins(&mut self, of: &Type) -> (Expression, Expression) {
-        let mut words: Vec<_> =
-            of.words("").into_iter().map(|(_, word)| (word, self.stored(word, 0))).collect();
+        let mut words: Vec<_> = of
+            .words("")
+            .into_iter()
+            .map(|(_, word)| (word, self.stored(word, 0)))
+            .collect();
         let mut build = |this: &mut Self| {
             let mut texts = words.iter().map(|(_, text)| text.clone());
             let built = this.assembled(of, &mut texts);
@@ -184,19 +234,30 @@ impl Writer<'_, '_> {
         })
     }
 
-    fn aggregate(&mut self, of: &Type, part: &mut dyn FnMut(&mut Self, &Type) -> String) -> Expression {
+    fn aggregate(
+        &mut self,
+        of: &Type,
+        part: &mut dyn FnMut(&mut Self, &Type) -> String,
+    ) -> Expression {
         let text = match of {
             // Bytes to choose with are scarce.
             Type::Array(length, element) if !self.is_defined() => {
                 let two = [part(self, element), part(self, element)];
-                format!("[{}]", listed((0..*length).map(|index| two[index % 2].clone())))
+                format!(
+                    "[{}]",
+                    listed((0..*length).map(|index| two[index % 2].clone()))
+                )
             }
             Type::Array(length, element) => {
                 format!("[{}]", listed((0..*length).map(|_| part(self, element))))
             }
             Type::Record(fields) => format!(
                 "{{{}}}",
-                listed(fields.iter().map(|(name, field)| format!("{name} ~ {}", part(self, field))))
+                listed(
+                    fields
+                        .iter()
+                        .map(|(name, field)| format!("{name} ~ {}", part(self, field)))
+                )
             ),
             _ => part(self, of),
         };
@@ -237,7 +298,9 @@ impl Writer<'_, '_> {
             }
             Type::Boolean => &["true", "false"],
             Type::Char if !self.is_defined() => &["'a'", "'ñ'", "' '", "'''"],
-            Type::Char if self.has(Feature::Spelling) => &["'''", "'!'", "' '", "'\\'", "'\"'", "'~'", "';'"],
+            Type::Char if self.has(Feature::Spelling) => {
+                &["'''", "'!'", "' '", "'\\'", "'\"'", "'~'", "';'"]
+            }
             Type::Char => &["'a'", "'b'", "'Z'", "'0'", "'*'", "'q'"],
             _ => return self.aggregate(of, &mut Self::stored_literal),
         };
@@ -261,7 +324,10 @@ impl Writer<'_, '_> {
                     Some(element)
                 }
                 Type::Record(fields) => {
-                    let fitting: Vec<_> = fields.iter().filter(|(_, field)| field.holds(wanted)).collect();
+                    let fitting: Vec<_> = fields
+                        .iter()
+                        .filter(|(_, field)| field.holds(wanted))
+                        .collect();
                     let (name, field) = self.choices.pick(&fitting);
                     text += &format!(".{name}");
                     Some(field)
@@ -279,9 +345,12 @@ impl Writer<'_, '_> {
         if self.conduct == Conduct::Careless && depth > 0 && self.choices.one_in(2) {
             let (index, excess) = (
                 self.expression(&Type::Integer, 0),
-                self.choices.pick(&[Some(0), Some(0), Some(1), Some(4), None, None]),
+                self.choices
+                    .pick(&[Some(0), Some(0), Some(1), Some(4), None, None]),
             );
-            return excess.map_or(index.clone(), |excess| index.by("//", length + excess)).text;
+            return excess
+                .map_or(index.clone(), |excess| index.by("//", length + excess))
+                .text;
         }
         let index = self.bounded(length, depth);
         self.perhaps_declared(index, 2).text
@@ -292,14 +361,17 @@ impl Writer<'_, '_> {
         let has_arithmetic = self.has(Feature::Arithmetic);
         let literal = self.choices.between(0, bound - 1);
         match self.choices.below(if self.is_defined() { 9 } else { 5 }) {
-            1..=3 if depth > 0 && has_arithmetic => self.expression(&Type::Integer, depth - 1).below(bound),
+            1..=3 if depth > 0 && has_arithmetic => {
+                self.expression(&Type::Integer, depth - 1).below(bound)
+            }
             3 | 4 => {
                 let fits = |each: &Entity| {
                     each.meaning == Meaning::Constant(Type::Integer)
                         && includes(&(0..=bound - 1), &each.range)
                 };
-                self.find(fits)
-                    .map_or(Expression::number(literal), |each| Expression::operand(each.name, each.range))
+                self.find(fits).map_or(Expression::number(literal), |each| {
+                    Expression::operand(each.name, each.range)
+                })
             }
             5 | 6 if has_arithmetic => Expression::number(literal + 1).by("-", 1),
             7 if depth > 0 && self.has(Feature::IfExpressions) => {
@@ -318,13 +390,20 @@ impl Writer<'_, '_> {
         let parameters = callee.meaning.signature()?.parameters.iter().enumerate();
         let arguments = parameters.map(|(index, parameter)| match (parameter, &callee.depth) {
             (_, Some(depth)) if index == 0 => Some(depth.clone()),
-            (Meaning::Variable(of), _) => Some(format!("var {}", self.place(of, true, depth)?.text)),
+            (Meaning::Variable(of), _) => {
+                Some(format!("var {}", self.place(of, true, depth)?.text))
+            }
             (Meaning::Routine(signature), _) => {
-                let routine = self.find(|each| each.meaning == *parameter && each.depth.is_none())?;
+                let routine =
+                    self.find(|each| each.meaning == *parameter && each.depth.is_none())?;
                 Some(format!("{} {}", signature.keyword(), routine.name))
             }
             _ => Some(self.stored(parameter.value()?, depth)),
         });
-        Some(format!("{}({})", callee.name, listed(arguments.collect::<Option<Vec<_>>>()?)))
+        Some(format!(
+            "{}({})",
+            callee.name,
+            listed(arguments.collect::<Option<Vec<_>>>()?)
+        ))
     }
 }

@@ -36,7 +36,11 @@ pub fn case(seed: u64, number: u64, allowed: Set<Feature>, word: WordSize) -> Ca
     let choices = &mut Choices::seeded(seed, number);
     let may_break = allowed.contains(Feature::ScopeRules) || allowed.contains(Feature::TypeRules);
     let is_wrong = may_break && choices.one_in(5);
-    let most = if is_wrong { 60 } else { (40 + 2 * number.min(80)) as i32 };
+    let most = if is_wrong {
+        60
+    } else {
+        (40 + 2 * number.min(80)) as i32
+    };
     loop {
         let room = choices.between(most / 5, most);
         let case = attempt(choices, allowed, word, room, is_wrong);
@@ -72,20 +76,38 @@ fn attempt(
     if features.contains(Feature::Spelling) {
         source = spelling::respell(&source, choices);
     }
-    let input = if features.contains(Feature::Input) { input(choices) } else { String::new() };
+    let input = if features.contains(Feature::Input) {
+        input(choices)
+    } else {
+        String::new()
+    };
     // Our own compiler may be the one at fault, and then the case must stand.
     let code = case::compile(&source, word).ok();
-    let settings = Settings { maxint: word.maxint(), most_phrases: MOST_PHRASES, keeps_values: false };
+    let settings = Settings {
+        maxint: word.maxint(),
+        most_phrases: MOST_PHRASES,
+        keeps_values: false,
+    };
     let case = Case::of_parts(source, input, Some(&tree), None, settings).ok()?;
-    code.is_none_or(|code| fits(&code, &case.input, word)).then_some(case)
+    code.is_none_or(|code| fits(&code, &case.input, word))
+        .then_some(case)
 }
 
 fn fits(translation: &Translation, input: &str, word: WordSize) -> bool {
     let console = Console::new(input.as_bytes(), InputMode::Text, std::io::sink());
-    let limits = Limits { steps: Some(100 * MOST_PHRASES), ..Limits::default() };
-    let run = |mut machine| Interpreter::new(&translation.to_code()).run(&mut machine).status();
+    let limits = Limits {
+        steps: Some(100 * MOST_PHRASES),
+        ..Limits::default()
+    };
+    let run = |mut machine| {
+        Interpreter::new(&translation.to_code())
+            .run(&mut machine)
+            .status()
+    };
     translation.code.len() <= MOST_INSTRUCTIONS
-        && Machine::new(Config::new(word, Some(MOST_WORDS)), limits, console).map(run).ok()
+        && Machine::new(Config::new(word, Some(MOST_WORDS)), limits, console)
+            .map(run)
+            .ok()
             != Some(Status::DataStoreFull)
 }
 
@@ -95,5 +117,7 @@ fn input(choices: &mut Choices<'_>) -> String {
         1 => choices.between(-99, -1).to_string(),
         _ => choices.between(0, 999).to_string(),
     };
-    (0..choices.between(1, 12)).map(|_| item(choices) + choices.pick(&[" ", "\n"])).collect()
+    (0..choices.between(1, 12))
+        .map(|_| item(choices) + choices.pick(&[" ", "\n"]))
+        .collect()
 }

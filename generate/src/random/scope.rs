@@ -53,43 +53,76 @@ impl Entity {
 
 impl Scope {
     pub fn standard(has_input: bool, has_characters: bool) -> Scope {
-        let (number, character) = (Meaning::Constant(Type::Integer), Meaning::Constant(Type::Char));
+        let (number, character) = (
+            Meaning::Constant(Type::Integer),
+            Meaning::Constant(Type::Char),
+        );
         let routines = [
             ("putint", true, Some(number), None),
             ("put", has_characters, Some(character.clone()), None),
             ("puteol", true, None, None),
             ("ord", has_characters, Some(character), Some(Type::Integer)),
-            ("getint", has_input, Some(Meaning::Variable(Type::Integer)), None),
-            ("get", has_input && has_characters, Some(Meaning::Variable(Type::Char)), None),
+            (
+                "getint",
+                has_input,
+                Some(Meaning::Variable(Type::Integer)),
+                None,
+            ),
+            (
+                "get",
+                has_input && has_characters,
+                Some(Meaning::Variable(Type::Char)),
+                None,
+            ),
             ("geteol", has_input, None, None),
             ("eol", has_input, None, Some(Type::Boolean)),
             ("eof", has_input, None, Some(Type::Boolean)),
         ];
         let entities =
-            routines.into_iter().filter(|routine| routine.1).map(|(name, _, parameter, result)| {
-                let signature = Signature { parameters: parameter.into_iter().collect(), result };
-                Entity {
-                    is_pinned: name.starts_with(['p', 'o']),
-                    ..Entity::new(name, Meaning::Routine(signature))
-                }
-            });
-        Scope { entities: entities.collect(), innermost: 0, set_before: 0 }
+            routines
+                .into_iter()
+                .filter(|routine| routine.1)
+                .map(|(name, _, parameter, result)| {
+                    let signature = Signature {
+                        parameters: parameter.into_iter().collect(),
+                        result,
+                    };
+                    Entity {
+                        is_pinned: name.starts_with(['p', 'o']),
+                        ..Entity::new(name, Meaning::Routine(signature))
+                    }
+                });
+        Scope {
+            entities: entities.collect(),
+            innermost: 0,
+            set_before: 0,
+        }
     }
 
     pub fn open(&mut self) -> Opened {
         let start = self.entities.len();
-        Opened { start, innermost: std::mem::replace(&mut self.innermost, start) }
+        Opened {
+            start,
+            innermost: std::mem::replace(&mut self.innermost, start),
+        }
     }
 
     pub fn close(&mut self, opened: Opened) {
         self.entities.truncate(opened.start);
-        self.entities.iter_mut().for_each(|each| _ = each.hidden_by.take_if(|by| *by >= opened.start));
+        self.entities
+            .iter_mut()
+            .for_each(|each| _ = each.hidden_by.take_if(|by| *by >= opened.start));
         self.innermost = opened.innermost;
     }
 
     pub fn declare(&mut self, entity: Entity) -> usize {
         let index = self.entities.len();
-        if let Some(hidden) = self.entities.iter_mut().rev().find(|each| each.name == entity.name) {
+        if let Some(hidden) = self
+            .entities
+            .iter_mut()
+            .rev()
+            .find(|each| each.name == entity.name)
+        {
             hidden.hidden_by = Some(index);
         }
         self.entities.push(entity);
@@ -102,27 +135,37 @@ impl Scope {
     }
 
     pub fn has_pending(&self) -> bool {
-        self.entities[self.set_before..].iter().any(|each| each.is_pending)
+        self.entities[self.set_before..]
+            .iter()
+            .any(|each| each.is_pending)
     }
 
     /// Later declarations are likelier.
-    pub fn find(&self, choices: &mut Choices<'_>, wanted: impl Fn(&Entity) -> bool) -> Option<Entity> {
+    pub fn find(
+        &self,
+        choices: &mut Choices<'_>,
+        wanted: impl Fn(&Entity) -> bool,
+    ) -> Option<Entity> {
         let found = || {
             (0..self.entities.len())
                 .rev()
                 .filter(|&index| self.is_usable(index) && wanted(&self.entities[index]))
         };
         let count = Some(found().count()).filter(|&count| count > 0)?;
-        found().nth(choices.below(count).min(choices.below(count))).map(|index| self.entities[index].clone())
+        found()
+            .nth(choices.below(count).min(choices.below(count)))
+            .map(|index| self.entities[index].clone())
     }
 
     /// A name from further out that a new entity may take. Only a type hides a type, since compilers differ on whether
     /// a routine's heading sees the routine and its parameters.
     pub fn name_to_hide(&self, choices: &mut Choices<'_>, is_type: bool) -> Option<String> {
-        let outer =
-            self.entities[..self.innermost].iter().filter(|each| each.hidden_by.is_none() && !each.is_pinned);
-        let names: Vec<_> =
-            outer.filter(|each| is_type || !matches!(each.meaning, Meaning::Type(_))).collect();
+        let outer = self.entities[..self.innermost]
+            .iter()
+            .filter(|each| each.hidden_by.is_none() && !each.is_pinned);
+        let names: Vec<_> = outer
+            .filter(|each| is_type || !matches!(each.meaning, Meaning::Type(_)))
+            .collect();
         (!names.is_empty()).then(|| choices.pick(&names).name.clone())
     }
 }

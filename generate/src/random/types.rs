@@ -48,12 +48,13 @@ impl Type {
     /// Each word of a value that has this place, with its own place.
     pub fn words(&self, place: &str) -> Vec<(String, &Type)> {
         match self {
-            Type::Array(length, element) => {
-                (0..*length).flat_map(|index| element.words(&format!("{place}[{index}]"))).collect()
-            }
-            Type::Record(fields) => {
-                fields.iter().flat_map(|(name, field)| field.words(&format!("{place}.{name}"))).collect()
-            }
+            Type::Array(length, element) => (0..*length)
+                .flat_map(|index| element.words(&format!("{place}[{index}]")))
+                .collect(),
+            Type::Record(fields) => fields
+                .iter()
+                .flat_map(|(name, field)| field.words(&format!("{place}.{name}")))
+                .collect(),
             _ => vec![(place.into(), self)],
         }
     }
@@ -61,16 +62,28 @@ impl Type {
 
 impl Meaning {
     pub fn value(&self) -> Option<&Type> {
-        if let Meaning::Constant(of) | Meaning::Variable(of) = self { Some(of) } else { None }
+        if let Meaning::Constant(of) | Meaning::Variable(of) = self {
+            Some(of)
+        } else {
+            None
+        }
     }
 
     pub fn signature(&self) -> Option<&Signature> {
-        if let Meaning::Routine(signature) = self { Some(signature) } else { None }
+        if let Meaning::Routine(signature) = self {
+            Some(signature)
+        } else {
+            None
+        }
     }
 }
 
 impl Signature {
     pub fn keyword(&self) -> &'static str {
-        if self.result.is_some() { "func" } else { "proc" }
+        if self.result.is_some() {
+            "func"
+        } else {
+            "proc"
+        }
     }
 }

@@ -49,14 +49,38 @@ pub fn listed(items: impl IntoIterator<Item = String>) -> String {
 }
 
 impl<'a, 'b> Writer<'a, 'b> {
-    pub fn new(choices: &'a mut Choices<'b>, features: Set<Feature>, conduct: Conduct, room: i32) -> Self {
+    pub fn new(
+        choices: &'a mut Choices<'b>,
+        features: Set<Feature>,
+        conduct: Conduct,
+        room: i32,
+    ) -> Self {
         let has = |feature| features.contains(feature);
-        let scope = Scope::standard(has(Feature::Input) && has(Feature::Variables), has(Feature::Characters));
+        let scope = Scope::standard(
+            has(Feature::Input) && has(Feature::Variables),
+            has(Feature::Characters),
+        );
         let nests = conduct == Conduct::Defined && choices.one_in(4);
         let declares_operands = conduct == Conduct::Defined
-            && [Feature::LetExpressions, Feature::Constants, Feature::Arithmetic].into_iter().all(has)
+            && [
+                Feature::LetExpressions,
+                Feature::Constants,
+                Feature::Arithmetic,
+            ]
+            .into_iter()
+            .all(has)
             && choices.one_in(3);
-        Writer { choices, features, conduct, scope, names: 0, level: 0, room, nests, declares_operands }
+        Writer {
+            choices,
+            features,
+            conduct,
+            scope,
+            names: 0,
+            level: 0,
+            room,
+            nests,
+            declares_operands,
+        }
     }
 
     pub fn has(&self, feature: Feature) -> bool {
@@ -94,7 +118,9 @@ impl<'a, 'b> Writer<'a, 'b> {
             Meaning::Routine(signature) => &signature.keyword()[..1],
         };
         let hides = self.is_defined() && self.has(Feature::Scopes) && self.choices.one_in(5);
-        let taken = hides.then(|| self.scope.name_to_hide(self.choices, stem == "T")).flatten();
+        let taken = hides
+            .then(|| self.scope.name_to_hide(self.choices, stem == "T"))
+            .flatten();
         taken.unwrap_or_else(|| self.new_name(stem))
     }
 
@@ -117,19 +143,36 @@ impl<'a, 'b> Writer<'a, 'b> {
             }
             7 if arrays && records && depth == 2 && self.is_defined() => {
                 let row = Type::Array(2, Box::new(self.some_type(0)));
-                Type::Array(2, Box::new(Type::Record(vec![("x", self.some_type(0)), ("a", row)])))
+                Type::Array(
+                    2,
+                    Box::new(Type::Record(vec![("x", self.some_type(0)), ("a", row)])),
+                )
             }
             9 if records && self.is_defined() && self.choices.one_in(4) => {
                 Type::Record(FIELDS.map(|name| (name, self.some_type(0))).into())
             }
             6..=8 if arrays => {
-                let lengths = if self.is_defined() && depth == 2 { [3, 2, 2, 1] } else { [3, 2, 5, 1] };
-                Type::Array(self.choices.pick(&lengths), Box::new(self.some_type(depth - 1)))
+                let lengths = if self.is_defined() && depth == 2 {
+                    [3, 2, 2, 1]
+                } else {
+                    [3, 2, 5, 1]
+                };
+                Type::Array(
+                    self.choices.pick(&lengths),
+                    Box::new(self.some_type(depth - 1)),
+                )
             }
             7..=9 if records => {
-                let (first, count) = (self.choices.below(FIELDS.len()), self.choices.between(1, 3) as usize);
+                let (first, count) = (
+                    self.choices.below(FIELDS.len()),
+                    self.choices.between(1, 3) as usize,
+                );
                 let names = (0..count).map(|index| FIELDS[(first + 2 * index) % FIELDS.len()]);
-                Type::Record(names.map(|name| (name, self.some_type(depth - 1))).collect())
+                Type::Record(
+                    names
+                        .map(|name| (name, self.some_type(depth - 1)))
+                        .collect(),
+                )
             }
             10.. if depth == 2 => {
                 let known = self.find(|each| each.meaning.signature().is_none());
@@ -144,7 +187,11 @@ impl<'a, 'b> Writer<'a, 'b> {
 
     /// The type of something that is passed, returned, compared or copied.
     pub fn movable_type(&mut self, depth: u32) -> Type {
-        self.some_type(if self.has(Feature::WholeValues) { depth } else { 0 })
+        self.some_type(if self.has(Feature::WholeValues) {
+            depth
+        } else {
+            0
+        })
     }
 
     pub fn spell(&mut self, of: &Type) -> String {
@@ -160,25 +207,37 @@ impl<'a, 'b> Writer<'a, 'b> {
             Type::Record(fields) => {
                 format!(
                     "record {} end",
-                    listed(fields.iter().map(|(name, field)| format!("{name}: {}", self.spell(field))))
+                    listed(
+                        fields
+                            .iter()
+                            .map(|(name, field)| format!("{name}: {}", self.spell(field)))
+                    )
                 )
             }
         }
     }
 
     pub fn heading(&mut self, name: &str, signature: &Signature, names: &[String]) -> String {
-        let parameters = signature.parameters.iter().zip(names).map(|(parameter, name)| match parameter {
-            Meaning::Variable(of) => format!("var {name}: {}", self.spell(of)),
-            Meaning::Constant(of) => format!("{name}: {}", self.spell(of)),
-            Meaning::Type(_) | Meaning::Unfinished => String::new(),
-            Meaning::Routine(inner) => {
-                let names: Vec<_> = (0..inner.parameters.len()).map(|index| format!("x{index}")).collect();
-                self.heading(name, inner, &names)
-            }
-        });
+        let parameters = signature
+            .parameters
+            .iter()
+            .zip(names)
+            .map(|(parameter, name)| match parameter {
+                Meaning::Variable(of) => format!("var {name}: {}", self.spell(of)),
+                Meaning::Constant(of) => format!("{name}: {}", self.spell(of)),
+                Meaning::Type(_) | Meaning::Unfinished => String::new(),
+                Meaning::Routine(inner) => {
+                    let names: Vec<_> = (0..inner.parameters.len())
+                        .map(|index| format!("x{index}"))
+                        .collect();
+                    self.heading(name, inner, &names)
+                }
+            });
         let parameters = listed(parameters);
-        let result =
-            signature.result.as_ref().map_or(String::new(), |result| format!(": {}", self.spell(result)));
+        let result = signature
+            .result
+            .as_ref()
+            .map_or(String::new(), |result| format!(": {}", self.spell(result)));
         format!("{} {name} ({parameters}){result}", signature.keyword())
     }
 }

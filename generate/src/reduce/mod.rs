@@ -44,15 +44,24 @@ fn runs(length: usize) -> impl Iterator<Item = std::ops::Range<usize>> {
     let sizes = std::iter::successors(Some(length.div_ceil(2).max(1)), |&size| {
         (size > 1).then_some(size.div_ceil(2))
     });
-    sizes.flat_map(move |size| (1..=length).rev().step_by(size).map(move |end| end.saturating_sub(size)..end))
+    sizes.flat_map(move |size| {
+        (1..=length)
+            .rev()
+            .step_by(size)
+            .map(move |end| end.saturating_sub(size)..end)
+    })
 }
 
 /// The input with less in it.
 fn shorter_inputs(input: &str) -> Vec<String> {
     const MOST: usize = 64;
     let characters: Vec<char> = input.chars().collect();
-    let without =
-        |run: std::ops::Range<usize>| characters[..run.start].iter().chain(&characters[run.end..]).collect();
+    let without = |run: std::ops::Range<usize>| {
+        characters[..run.start]
+            .iter()
+            .chain(&characters[run.end..])
+            .collect()
+    };
     std::iter::once(0..characters.len())
         .filter(|all| !all.is_empty())
         .chain(runs(characters.len()))

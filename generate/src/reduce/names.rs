@@ -22,7 +22,11 @@ struct Namer {
 pub fn renamings(tree: &Node) -> impl Iterator<Item = Node> {
     [false, true].into_iter().map(move |keeps_hiding| {
         let mut renamed = tree.clone();
-        Namer { keeps_hiding, ..Namer::default() }.visit(&mut renamed);
+        Namer {
+            keeps_hiding,
+            ..Namer::default()
+        }
+        .visit(&mut renamed);
         renamed
     })
 }
@@ -35,7 +39,11 @@ impl Namer {
         format!(
             "{}{}",
             &alphabet[letter..=letter],
-            if round == 0 { String::new() } else { round.to_string() }
+            if round == 0 {
+                String::new()
+            } else {
+                round.to_string()
+            }
         )
     }
 
@@ -46,25 +54,47 @@ impl Namer {
             Kind::Func | Kind::FuncParameter => "fgh",
             _ => "abcdeijkmn",
         };
-        let shared = self.given.get(&node.text).filter(|_| self.keeps_hiding).cloned();
+        let shared = self
+            .given
+            .get(&node.text)
+            .filter(|_| self.keeps_hiding)
+            .cloned();
         let name = shared.unwrap_or_else(|| self.next(alphabet));
         self.given.insert(node.text.clone(), name.clone());
-        self.visible.push((std::mem::replace(&mut node.text, name.clone()), name));
+        self.visible
+            .push((std::mem::replace(&mut node.text, name.clone()), name));
     }
 
     fn visit(&mut self, node: &mut Node) {
-        let is_routine = node.children.first().is_some_and(|first| first.kind == Kind::Parameters);
+        let is_routine = node
+            .children
+            .first()
+            .is_some_and(|first| first.kind == Kind::Parameters);
         if is_routine {
             self.declare(node);
         } else if node.kind.refers() {
-            let meant = self.visible.iter().rev().find(|(old, _)| *old == node.text).map(|(_, new)| new);
+            let meant = self
+                .visible
+                .iter()
+                .rev()
+                .find(|(old, _)| *old == node.text)
+                .map(|(_, new)| new);
             // A name outside its scope is still that name.
             let stray = self.given.get(&node.text).filter(|_| self.keeps_hiding);
-            let unknown = if is_standard(&node.text) { &node.text } else { "o" };
+            let unknown = if is_standard(&node.text) {
+                &node.text
+            } else {
+                "o"
+            };
             node.text = meant.or(stray).map_or(unknown, String::as_str).into();
         } else if matches!(node.kind, Kind::Field | Kind::Label) {
-            let name = self.fields.get(&node.text).cloned().unwrap_or_else(|| self.next("xyzwuv"));
-            self.fields.insert(std::mem::replace(&mut node.text, name.clone()), name);
+            let name = self
+                .fields
+                .get(&node.text)
+                .cloned()
+                .unwrap_or_else(|| self.next("xyzwuv"));
+            self.fields
+                .insert(std::mem::replace(&mut node.text, name.clone()), name);
         }
         let outer = self.visible.len();
         node.children.iter_mut().for_each(|child| self.visit(child));

@@ -35,11 +35,19 @@ pub fn pruned(mut tree: Node) -> Node {
         if node.kind == Kind::Block {
             let commands = std::mem::take(&mut node.children).into_iter();
             node.children = commands
-                .flat_map(|each| if each.kind == Kind::Block { each.children } else { vec![each] })
+                .flat_map(|each| {
+                    if each.kind == Kind::Block {
+                        each.children
+                    } else {
+                        vec![each]
+                    }
+                })
                 .collect();
         }
-        if matches!(node.kind, Kind::Block | Kind::LetCommand | Kind::LetExpression)
-            && node.children.len() == 1
+        if matches!(
+            node.kind,
+            Kind::Block | Kind::LetCommand | Kind::LetExpression
+        ) && node.children.len() == 1
         {
             *node = node.children.remove(0);
         }
@@ -54,17 +62,25 @@ impl<'a> Site<'a> {
 
     /// What stands for an expression that is to go: its value, or a number if it never ran.
     pub fn stand_in(self, node: &Node) -> Node {
-        self.value(node).and_then(Value::expression).unwrap_or_else(|| number(1))
+        self.value(node)
+            .and_then(Value::expression)
+            .unwrap_or_else(|| number(1))
     }
 
     pub fn with(self, replacement: Node) -> Node {
         let mut root = self.root.clone();
-        root.nth_mut(self.position).into_iter().for_each(|node| *node = replacement.clone());
+        root.nth_mut(self.position)
+            .into_iter()
+            .for_each(|node| *node = replacement.clone());
         root
     }
 
     pub fn with_each(self, replacements: impl IntoIterator<Item = Node> + 'a) -> Edits<'a> {
-        Box::new(replacements.into_iter().map(move |replacement| pruned(self.with(replacement))))
+        Box::new(
+            replacements
+                .into_iter()
+                .map(move |replacement| pruned(self.with(replacement))),
+        )
     }
 
     /// The whole program, with every node changed.
@@ -87,11 +103,10 @@ pub fn delete(site: Site<'_>) -> Edits<'_> {
         shorter.children.drain(run);
         shorter
     });
-    let bodies = node
-        .children
-        .iter()
-        .enumerate()
-        .filter(move |(_, child)| node.kind != Kind::Block && child.kind.sort() == Sort::Command);
+    let bodies =
+        node.children.iter().enumerate().filter(move |(_, child)| {
+            node.kind != Kind::Block && child.kind.sort() == Sort::Command
+        });
     let emptied = bodies.map(|(index, _)| {
         let mut emptied = node.clone();
         emptied.children[index] = nothing();
@@ -102,7 +117,11 @@ pub fn delete(site: Site<'_>) -> Edits<'_> {
 
 fn nearest<'a>(node: &'a Node, sort: Sort, found: &mut Vec<&'a Node>) {
     for child in &node.children {
-        if child.kind.sort() == sort { found.push(child) } else { nearest(child, sort, found) }
+        if child.kind.sort() == sort {
+            found.push(child)
+        } else {
+            nearest(child, sort, found)
+        }
     }
 }
 
@@ -110,7 +129,11 @@ fn nearest<'a>(node: &'a Node, sort: Sort, found: &mut Vec<&'a Node>) {
 pub fn hoist(site: Site<'_>) -> Edits<'_> {
     let (node, sort, mut parts) = (site.node, site.node.kind.sort(), Vec::new());
     if node.descendants().nth(SMALL).is_none() {
-        parts.extend(node.descendants().skip(1).filter(|part| part.kind.sort() == sort));
+        parts.extend(
+            node.descendants()
+                .skip(1)
+                .filter(|part| part.kind.sort() == sort),
+        );
     } else if node.kind != Kind::Block {
         nearest(node, sort, &mut parts);
     }
@@ -141,7 +164,13 @@ pub fn fold(site: Site<'_>) -> Edits<'_> {
             if node.kind == Kind::ProcCall && argument.kind == Kind::VarArgument =>
         {
             folded
-                .map(|value| Node::new(Kind::Assignment, "", vec![argument.children[0].clone(), value]))
+                .map(|value| {
+                    Node::new(
+                        Kind::Assignment,
+                        "",
+                        vec![argument.children[0].clone(), value],
+                    )
+                })
                 .into_iter()
                 .collect()
         }
@@ -162,10 +191,19 @@ pub fn restate(site: Site<'_>) -> Edits<'_> {
         };
         let is_number = |part: &&Node| matches!(site.value(part), Some(Value::Integer(_)));
         let declared = |value: &Node| {
-            Node::new(Kind::LetCommand, "", vec![Node::new(Kind::Const, "z", vec![value.clone()]), nothing()])
+            Node::new(
+                Kind::LetCommand,
+                "",
+                vec![Node::new(Kind::Const, "z", vec![value.clone()]), nothing()],
+            )
         };
-        let tested =
-            |test: &Node| Node::new(Kind::IfCommand, "", vec![test.clone(), print(number(1)), nothing()]);
+        let tested = |test: &Node| {
+            Node::new(
+                Kind::IfCommand,
+                "",
+                vec![test.clone(), print(number(1)), nothing()],
+            )
+        };
         replacements.extend([leaf(Kind::ProcCall, "puteol"), print(number(1))]);
         replacements.extend(
             node.descendants()
@@ -174,8 +212,11 @@ pub fn restate(site: Site<'_>) -> Edits<'_> {
                 .cloned()
                 .map(print),
         );
-        replacements
-            .extend(parts().filter(|part| matches!(site.value(part), Some(Value::Boolean(_)))).map(tested));
+        replacements.extend(
+            parts()
+                .filter(|part| matches!(site.value(part), Some(Value::Boolean(_))))
+                .map(tested),
+        );
         replacements.extend(parts().map(declared));
     }
     match (node.kind, &node.children[..]) {
@@ -184,9 +225,14 @@ pub fn restate(site: Site<'_>) -> Edits<'_> {
         }
         (Kind::Var | Kind::Const | Kind::Type, _) => {
             let computed = Node::new(Kind::Binary, "+", vec![number(0), number(1)]);
-            replacements
-                .extend([number(1), computed].map(|value| Node::new(Kind::Const, &node.text, vec![value])));
-            replacements.push(Node::new(Kind::Var, &node.text, vec![leaf(Kind::TypeName, "Integer")]));
+            replacements.extend(
+                [number(1), computed].map(|value| Node::new(Kind::Const, &node.text, vec![value])),
+            );
+            replacements.push(Node::new(
+                Kind::Var,
+                &node.text,
+                vec![leaf(Kind::TypeName, "Integer")],
+            ));
         }
         (Kind::ArrayType | Kind::RecordType | Kind::TypeName, _) => {
             replacements.push(leaf(Kind::TypeName, "Integer"))
@@ -201,11 +247,16 @@ pub fn simplify(site: Site<'_>) -> Edits<'_> {
     let texts = match site.node.kind {
         Kind::Number => {
             let value = site.node.text.parse().unwrap_or(0_u32);
-            [1, 0, 2, 3, value / 10, value / 2].map(|value| value.to_string()).into()
+            [1, 0, 2, 3, value / 10, value / 2]
+                .map(|value| value.to_string())
+                .into()
         }
         Kind::Binary => vec!["+".into()],
         Kind::Character => vec!["'a'".into()],
         _ => Vec::new(),
     };
-    site.with_each(texts.into_iter().map(move |text| Node { text, ..site.node.clone() }))
+    site.with_each(texts.into_iter().map(move |text| Node {
+        text,
+        ..site.node.clone()
+    }))
 }

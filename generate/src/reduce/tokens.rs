@@ -29,8 +29,13 @@ fn token_length(text: &str) -> usize {
     let run = |belongs: fn(char) -> bool| text.find(|c| !belongs(c)).unwrap_or(text.len());
     let mut characters = text.char_indices();
     match characters.next().map(|(_, first)| first) {
-        Some(first) if first.is_alphanumeric() || first == '_' => run(|c| c.is_alphanumeric() || c == '_'),
-        Some('\'') => characters.nth(1).filter(|(_, third)| *third == '\'').map_or(1, |(at, _)| at + 1),
+        Some(first) if first.is_alphanumeric() || first == '_' => {
+            run(|c| c.is_alphanumeric() || c == '_')
+        }
+        Some('\'') => characters
+            .nth(1)
+            .filter(|(_, third)| *third == '\'')
+            .map_or(1, |(at, _)| at + 1),
         Some('"') => characters
             .find(|(_, c)| matches!(c, '"' | '\n'))
             .filter(|(_, c)| *c == '"')
@@ -42,7 +47,9 @@ fn token_length(text: &str) -> usize {
 
 fn pieces(mut text: &str) -> Vec<Piece<'_>> {
     let next = || {
-        let (token, rest) = Some(text).filter(|text| !text.is_empty())?.split_at(token_length(text));
+        let (token, rest) = Some(text)
+            .filter(|text| !text.is_empty())?
+            .split_at(token_length(text));
         let space;
         (space, text) = rest.split_at(rest.len() - rest.trim_start().len());
         Some(Piece { token, space })
@@ -71,11 +78,14 @@ fn edited(pieces: &[Piece<'_>], edit: &Edit) -> String {
 }
 
 fn deleting(runs: impl Iterator<Item = Range<usize>>) -> Vec<Edit> {
-    runs.filter(|run| !run.is_empty()).map(|run| vec![(run, "")]).collect()
+    runs.filter(|run| !run.is_empty())
+        .map(|run| vec![(run, "")])
+        .collect()
 }
 
 fn lines(pieces: &[Piece<'_>]) -> Vec<Edit> {
-    let ends = (1..=pieces.len()).filter(|&end| pieces[end - 1].space.contains('\n') || end == pieces.len());
+    let ends = (1..=pieces.len())
+        .filter(|&end| pieces[end - 1].space.contains('\n') || end == pieces.len());
     let starts: Vec<_> = std::iter::once(0).chain(ends).collect();
     deleting(runs(starts.len() - 1).map(|run| starts[run.start]..starts[run.end]))
 }
@@ -97,19 +107,28 @@ fn groups(pieces: &[Piece<'_>]) -> Vec<Range<usize>> {
 /// Drops the items of each list, with the marks between them. An item also ends with a group in braces.
 fn items(pieces: &[Piece<'_>]) -> Vec<Edit> {
     let groups = groups(pieces);
-    let lists =
-        std::iter::once(0..pieces.len()).chain(groups.iter().map(|group| group.start + 1..group.end - 1));
+    let lists = std::iter::once(0..pieces.len())
+        .chain(groups.iter().map(|group| group.start + 1..group.end - 1));
     let edits = lists.flat_map(|list| {
         let (mut starts, mut at) = (vec![list.start], list.start);
         while at < list.end {
             at = groups
                 .binary_search_by_key(&at, |group| group.start)
                 .map_or(at + 1, |index| groups[index].end);
-            starts.extend(([";", ",", "}"].contains(&pieces[at - 1].token) && at < list.end).then_some(at));
+            starts.extend(
+                ([";", ",", "}"].contains(&pieces[at - 1].token) && at < list.end).then_some(at),
+            );
         }
-        let last = starts.last().filter(|&&start| start > list.start).map(|start| start - 1..list.end);
+        let last = starts
+            .last()
+            .filter(|&&start| start > list.start)
+            .map(|start| start - 1..list.end);
         starts.push(list.end);
-        deleting(runs(starts.len() - 1).map(|run| starts[run.start]..starts[run.end]).chain(last))
+        deleting(
+            runs(starts.len() - 1)
+                .map(|run| starts[run.start]..starts[run.end])
+                .chain(last),
+        )
     });
     edits.collect()
 }
@@ -120,24 +139,37 @@ fn brackets(pieces: &[Piece<'_>]) -> Vec<Edit> {
         (0..=group.start.min(LONGEST_WINDOW + 3)).flat_map(move |before| {
             let (start, end) = (group.start - before, group.end);
             let number = (before < 2).then(|| vec![(start..end, "1")]);
-            [vec![(start..end, "")], vec![(start..group.start + 1, ""), (end - 1..end, "")]]
-                .into_iter()
-                .chain(number)
+            [
+                vec![(start..end, "")],
+                vec![(start..group.start + 1, ""), (end - 1..end, "")],
+            ]
+            .into_iter()
+            .chain(number)
         })
     });
     edits.collect()
 }
 
 fn windows(pieces: &[Piece<'_>]) -> Vec<Edit> {
-    let longest = if pieces.len() <= SHORT { SHORT } else { LONGEST_WINDOW };
+    let longest = if pieces.len() <= SHORT {
+        SHORT
+    } else {
+        LONGEST_WINDOW
+    };
     let is_balanced = |run: &Range<usize>| {
         let count = |marks: &[&str]| {
-            pieces[run.clone()].iter().filter(|piece| marks[..3].contains(&piece.token)).count()
+            pieces[run.clone()]
+                .iter()
+                .filter(|piece| marks[..3].contains(&piece.token))
+                .count()
         };
         count(&OPENERS) == count(&CLOSERS)
     };
-    let all = (0..pieces.len())
-        .flat_map(|start| (start + 1..=pieces.len().min(start + longest)).rev().map(move |end| start..end));
+    let all = (0..pieces.len()).flat_map(|start| {
+        (start + 1..=pieces.len().min(start + longest))
+            .rev()
+            .map(move |end| start..end)
+    });
     deleting(all.filter(is_balanced))
 }
 
@@ -145,7 +177,10 @@ fn numbers(pieces: &[Piece<'_>]) -> Vec<Edit> {
     let is_value = |piece: &Piece<'_>| {
         piece.token.starts_with(char::is_alphanumeric) && !["0", "1"].contains(&piece.token)
     };
-    (0..pieces.len()).filter(|&at| is_value(&pieces[at])).map(|at| vec![(at..at + 1, "1")]).collect()
+    (0..pieces.len())
+        .filter(|&at| is_value(&pieces[at]))
+        .map(|at| vec![(at..at + 1, "1")])
+        .collect()
 }
 
 pub fn by_tokens(mut best: Texts, judge: &mut dyn Judge<Texts>) -> Texts {
@@ -167,7 +202,8 @@ fn reduce(best: &mut Texts, judge: &mut dyn Judge<Texts>) -> ControlFlow<()> {
                     .skip(reached)
                     .map(|(index, edit)| (index, edited(&pieces, &edit)));
                 let mut offered = Vec::new();
-                let new = sources.filter(|(_, source)| *source != best.0 && !passed.contains(source));
+                let new =
+                    sources.filter(|(_, source)| *source != best.0 && !passed.contains(source));
                 let found = search(
                     judge,
                     new.inspect(|each| offered.push(each.clone()))
@@ -177,15 +213,22 @@ fn reduce(best: &mut Texts, judge: &mut dyn Judge<Texts>) -> ControlFlow<()> {
                     .as_ref()
                     .and_then(|found| offered.iter().position(|(_, source)| *source == found.0));
                 reached = place.map_or(0, |place| offered[place].0);
-                passed
-                    .extend(offered.into_iter().take(place.unwrap_or(usize::MAX)).map(|(_, source)| source));
+                passed.extend(
+                    offered
+                        .into_iter()
+                        .take(place.unwrap_or(usize::MAX))
+                        .map(|(_, source)| source),
+                );
                 let Some(found) = found else { break };
                 *best = found;
             }
         }
-        while let Some(found) =
-            search(judge, shorter_inputs(&best.1).into_iter().map(|input| (best.0.clone(), input)))?
-        {
+        while let Some(found) = search(
+            judge,
+            shorter_inputs(&best.1)
+                .into_iter()
+                .map(|input| (best.0.clone(), input)),
+        )? {
             *best = found;
         }
         if *best == before {

@@ -54,23 +54,38 @@ fn size(tree: &Node, source: &str, input: &str) -> Size {
         | (Kind::Character, "'a'")
         | (Kind::Name, "true")
         | (Kind::TypeName, "Integer") => 1,
-        (Kind::Number | Kind::ArrayType, digits) => 2 + digits.parse().unwrap_or(0_u64).min(1 << 31),
+        (Kind::Number | Kind::ArrayType, digits) => {
+            2 + digits.parse().unwrap_or(0_u64).min(1 << 31)
+        }
         (Kind::Name, "false") | (Kind::Binary | Kind::Character, _) => 2,
         (Kind::Name | Kind::TypeName | Kind::Var, _) => 1 << 32,
         _ => 0,
     };
-    (tokens(source).count(), input.len(), tree.descendants().map(weight).sum())
+    (
+        tokens(source).count(),
+        input.len(),
+        tree.descendants().map(weight).sum(),
+    )
 }
 
 /// `None` if the case cannot be parsed, or if the compiler passes it once it is laid out afresh.
 pub fn by_tree(case: &Case, word: WordSize, judge: &mut dyn Judge<Case>) -> Option<Case> {
-    let tidy = Case { source: print::program(&syntax::parse(&case.source)?), ..case.clone() };
+    let tidy = Case {
+        source: print::program(&syntax::parse(&case.source)?),
+        ..case.clone()
+    };
     if tidy.source != case.source
         && judge.first_failing(std::slice::from_ref(&tidy)) == ControlFlow::Continue(None)
     {
         return None;
     }
-    let mut reducer = Reducer { judge, word, best: tidy, passed: HashSet::new(), hasher: RandomState::new() };
+    let mut reducer = Reducer {
+        judge,
+        word,
+        best: tidy,
+        passed: HashSet::new(),
+        hasher: RandomState::new(),
+    };
     let _ = reducer.reduce();
     Some(reducer.best)
 }
@@ -96,26 +111,47 @@ impl Reducer<'_> {
         drafts: impl Iterator<Item = Draft>,
         must_shrink: bool,
     ) -> ControlFlow<(), Option<usize>> {
-        let Reducer { judge, word, best, passed, hasher } = self;
+        let Reducer {
+            judge,
+            word,
+            best,
+            passed,
+            hasher,
+        } = self;
         let bound = syntax::parse(&best.source)
             .map(|tree| size(&tree, &best.source, &best.input))
             .filter(|_| must_shrink);
         let errors = |case: &Case| {
-            if let Expectation::Rejected { errors, .. } = case.expectation { errors } else { 0 }
+            if let Expectation::Rejected { errors, .. } = case.expectation {
+                errors
+            } else {
+                0
+            }
         };
         let mut offered: Vec<(u64, usize)> = Vec::new();
-        let candidates = drafts.filter_map(|Draft { tree, input, position }| {
-            let source = print::program(&tree);
-            let hash = hasher.hash_one((&source, &input));
-            (bound.is_none_or(|bound| size(&tree, &source, &input) < bound) && passed.insert(hash))
+        let candidates = drafts.filter_map(
+            |Draft {
+                 tree,
+                 input,
+                 position,
+             }| {
+                let source = print::program(&tree);
+                let hash = hasher.hash_one((&source, &input));
+                (bound.is_none_or(|bound| size(&tree, &source, &input) < bound)
+                    && passed.insert(hash))
                 .then_some(())?;
-            let case = Case::new(source, input, *word, 2 * best.phrases + 1000).ok()?;
-            let is_alike = case.is_right() == best.is_right()
-                && case.rule() == best.rule()
-                && errors(&case) <= errors(best);
-            is_alike.then(|| offered.push((hash, position))).map(|()| case)
-        });
-        let Some(found) = search(*judge, candidates)? else { return ControlFlow::Continue(None) };
+                let case = Case::new(source, input, *word, 2 * best.phrases + 1000).ok()?;
+                let is_alike = case.is_right() == best.is_right()
+                    && case.rule() == best.rule()
+                    && errors(&case) <= errors(best);
+                is_alike
+                    .then(|| offered.push((hash, position)))
+                    .map(|()| case)
+            },
+        );
+        let Some(found) = search(*judge, candidates)? else {
+            return ControlFlow::Continue(None);
+        };
         // Those that were only tried beside it are forgotten, so that the result does not depend on the judge's width.
         let hash = hasher.hash_one((&found.source, &found.input));
         let mut from_found = offered.into_iter().skip_while(|(other, _)| *other != hash);
@@ -126,13 +162,21 @@ impl Reducer<'_> {
     }
 
     fn rename(&mut self) -> ControlFlow<(), bool> {
-        let (Some(tree), input) = (syntax::parse(&self.best.source), self.best.input.clone()) else {
+        let (Some(tree), input) = (syntax::parse(&self.best.source), self.best.input.clone())
+        else {
             return ControlFlow::Continue(false);
         };
         let source = self.best.source.clone();
-        let drafts = names::renamings(&tree).take_while(|renamed| print::program(renamed) != source);
-        let found =
-            self.attempt(drafts.map(|tree| Draft { tree, input: input.clone(), position: 0 }), false)?;
+        let drafts =
+            names::renamings(&tree).take_while(|renamed| print::program(renamed) != source);
+        let found = self.attempt(
+            drafts.map(|tree| Draft {
+                tree,
+                input: input.clone(),
+                position: 0,
+            }),
+            false,
+        )?;
         ControlFlow::Continue(found.is_some())
     }
 
@@ -140,8 +184,18 @@ impl Reducer<'_> {
         let (Some(tree), mut has_changed) = (syntax::parse(&self.best.source), false) else {
             return ControlFlow::Continue(false);
         };
-        let draft = |input| Draft { tree: tree.clone(), input, position: 0 };
-        while self.attempt(shorter_inputs(&self.best.input).into_iter().map(draft), true)?.is_some() {
+        let draft = |input| Draft {
+            tree: tree.clone(),
+            input,
+            position: 0,
+        };
+        while self
+            .attempt(
+                shorter_inputs(&self.best.input).into_iter().map(draft),
+                true,
+            )?
+            .is_some()
+        {
             has_changed = true;
         }
         ControlFlow::Continue(has_changed)
@@ -151,19 +205,41 @@ impl Reducer<'_> {
     fn apply(&mut self, pass: Pass) -> ControlFlow<(), bool> {
         let (mut has_changed, mut reached) = (false, 0);
         while let Some(root) = syntax::parse(&self.best.source) {
-            let (input, most_phrases) =
-                (self.best.input.clone(), if self.best.is_right() { self.best.phrases } else { 0 });
-            let settings = Settings { maxint: self.word.maxint(), most_phrases, keeps_values: true };
+            let (input, most_phrases) = (
+                self.best.input.clone(),
+                if self.best.is_right() {
+                    self.best.phrases
+                } else {
+                    0
+                },
+            );
+            let settings = Settings {
+                maxint: self.word.maxint(),
+                most_phrases,
+                keeps_values: true,
+            };
             let seen = evaluate::run(&root, &input, settings).seen;
-            let drafts = root.descendants().enumerate().skip(reached).flat_map(|(position, node)| {
-                let input = &input;
-                pass(Site { root: &root, position, node, seen: &seen }).map(move |tree| Draft {
-                    tree,
-                    input: input.clone(),
-                    position,
-                })
-            });
-            let Some(position) = self.attempt(drafts, true)? else { break };
+            let drafts =
+                root.descendants()
+                    .enumerate()
+                    .skip(reached)
+                    .flat_map(|(position, node)| {
+                        let input = &input;
+                        pass(Site {
+                            root: &root,
+                            position,
+                            node,
+                            seen: &seen,
+                        })
+                        .map(move |tree| Draft {
+                            tree,
+                            input: input.clone(),
+                            position,
+                        })
+                    });
+            let Some(position) = self.attempt(drafts, true)? else {
+                break;
+            };
             (has_changed, reached) = (true, position);
         }
         ControlFlow::Continue(has_changed)

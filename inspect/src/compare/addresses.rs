@@ -29,18 +29,33 @@ pub struct Address<'a> {
 
 impl<'a> Address<'a> {
     pub fn of(code: &'a Code, record: &'a Record, access: Node) -> Self {
-        let mut address = Address { code, record, base: access, displacement: None, terms: Vec::new() };
-        let is_direct =
-            matches!(code.at(access.at).and_then(|each| each.opcode()), Some(Op::Load | Op::Store));
+        let mut address = Address {
+            code,
+            record,
+            base: access,
+            displacement: None,
+            terms: Vec::new(),
+        };
+        let is_direct = matches!(
+            code.at(access.at).and_then(|each| each.opcode()),
+            Some(Op::Load | Op::Store)
+        );
         let mut pending = vec![(access.with.filter(|_| !is_direct), None)];
         for _ in 0..MOST_PARTS {
-            let Some((id, sum)) = pending.pop() else { break };
-            let Some((id, node)) = id.and_then(|id| Some((id, record.node(id)?))) else { continue };
-            let is_sum = node.made == Made::Computed && code.primitive(node.at) == Some(Primitive::Add);
+            let Some((id, sum)) = pending.pop() else {
+                break;
+            };
+            let Some((id, node)) = id.and_then(|id| Some((id, record.node(id)?))) else {
+                continue;
+            };
+            let is_sum =
+                node.made == Made::Computed && code.primitive(node.at) == Some(Primitive::Add);
             match node.made {
                 Made::Address => address.base = node,
                 Made::Fetched | Made::Stored if node.is_incidental => {
-                    address.displacement.get_or_insert(access.place.0.wrapping_sub(node.value));
+                    address
+                        .displacement
+                        .get_or_insert(access.place.0.wrapping_sub(node.value));
                     pending.push((node.from, None));
                 }
                 Made::Computed if node.is_incidental => {
@@ -48,8 +63,17 @@ impl<'a> Address<'a> {
                 }
                 _ => {
                     let own = Some(address.terms.len());
-                    pending.extend([(node.with, own), (node.from, own)].into_iter().filter(|_| is_sum));
-                    address.terms.push(Term { id, node, sum, is_sum });
+                    pending.extend(
+                        [(node.with, own), (node.from, own)]
+                            .into_iter()
+                            .filter(|_| is_sum),
+                    );
+                    address.terms.push(Term {
+                        id,
+                        node,
+                        sum,
+                        is_sum,
+                    });
                 }
             }
         }
@@ -57,22 +81,30 @@ impl<'a> Address<'a> {
     }
 
     pub fn term_of(&self, value: Word) -> Option<Term> {
-        self.terms.iter().copied().find(|term| term.node.value == value)
+        self.terms
+            .iter()
+            .copied()
+            .find(|term| term.node.value == value)
     }
 
     /// The index and the size of an element, if the term is their product.
     pub fn factors(&self, term: Term) -> Option<[Node; 2]> {
         let [index, size] = [term.node.from, term.node.with].map(|id| self.record.node(id?));
-        let is_product =
-            term.node.made == Made::Computed && self.code.primitive(term.node.at) == Some(Primitive::Mult);
+        let is_product = term.node.made == Made::Computed
+            && self.code.primitive(term.node.at) == Some(Primitive::Mult);
         Some([index?, size?]).filter(|[_, size]| is_product && size.made == Made::Literal)
     }
 
     /// Its first computed index, scaled, that the other address has nothing for. Constants may be anywhere.
     pub fn unmatched(&self, other: &Address<'_>) -> Option<Term> {
-        let is_matched = |term: &Term| term.node.value == 0 || other.term_of(term.node.value).is_some();
+        let is_matched =
+            |term: &Term| term.node.value == 0 || other.term_of(term.node.value).is_some();
         self.terms.iter().copied().find(|&term| {
-            let is_literal = self.factors(term).map_or(term.node, |[index, _]| index).made == Made::Literal;
+            let is_literal = self
+                .factors(term)
+                .map_or(term.node, |[index, _]| index)
+                .made
+                == Made::Literal;
             let mut sums = std::iter::successors(Some(term), |part| Some(self.terms[part.sum?]));
             !term.is_sum && !is_literal && !sums.any(|sum| is_matched(&sum))
         })

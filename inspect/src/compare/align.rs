@@ -43,7 +43,11 @@ pub struct Alignment {
 }
 
 /// A call that is passed over, as a tail call or an inlined one is, takes a return with it. `open` counts those.
-fn may_skip(actions: &[Action], open: &mut usize, is_paired: impl Fn(&CodeAddress) -> bool) -> bool {
+fn may_skip(
+    actions: &[Action],
+    open: &mut usize,
+    is_paired: impl Fn(&CodeAddress) -> bool,
+) -> bool {
     actions.iter().all(|action| match action.act {
         Act::Return if *open > 0 => {
             *open -= 1;
@@ -62,20 +66,33 @@ impl Alignment {
     pub fn new(actions: Both<&[Action]>, temporaries: BTreeSet<CodeAddress>) -> Alignment {
         let (mut best, mut work) = (Alignment::ignoring(actions, temporaries), 0);
         while work < MOST_REALIGNED {
-            let expected = actions.reference.get(best.parting.reference).map(|action| action.at);
-            let near = actions.object[best.parting.object..].iter().take(LONGEST_GAP);
-            let stores: BTreeSet<_> =
-                near.filter(|action| matches!(action.act, Act::Assign(_))).map(|action| action.at).collect();
+            let expected = actions
+                .reference
+                .get(best.parting.reference)
+                .map(|action| action.at);
+            let near = actions.object[best.parting.object..]
+                .iter()
+                .take(LONGEST_GAP);
+            let stores: BTreeSet<_> = near
+                .filter(|action| matches!(action.act, Act::Assign(_)))
+                .map(|action| action.at)
+                .collect();
             let is_doubtful = |&(site, partner): &(&CodeAddress, &CodeAddress)| {
                 stores.contains(site) || Some(*partner) == expected
             };
-            let better = best.sites.iter().filter(is_doubtful).find_map(|(&site, partner)| {
-                work += best.parting.reference + 1;
-                let ignored = best.temporaries.iter().copied().chain([site]).collect();
-                let other = (work < MOST_REALIGNED).then(|| Alignment::ignoring(actions, ignored))?;
-                let keeps_partner = other.sites.values().any(|each| each == partner);
-                (keeps_partner && other.parting.reference > best.parting.reference).then_some(other)
-            });
+            let better = best
+                .sites
+                .iter()
+                .filter(is_doubtful)
+                .find_map(|(&site, partner)| {
+                    work += best.parting.reference + 1;
+                    let ignored = best.temporaries.iter().copied().chain([site]).collect();
+                    let other =
+                        (work < MOST_REALIGNED).then(|| Alignment::ignoring(actions, ignored))?;
+                    let keeps_partner = other.sites.values().any(|each| each == partner);
+                    (keeps_partner && other.parting.reference > best.parting.reference)
+                        .then_some(other)
+                });
             let Some(better) = better else { break };
             best = better;
         }
@@ -87,35 +104,71 @@ impl Alignment {
     }
 
     fn ignoring(actions: Both<&[Action]>, temporaries: BTreeSet<CodeAddress>) -> Alignment {
-        let mut alignment = Alignment { temporaries, ..Alignment::default() };
+        let mut alignment = Alignment {
+            temporaries,
+            ..Alignment::default()
+        };
         let (mut paired_sites, mut tail_calls) = (HashSet::new(), Both::<usize>::default());
         loop {
             let next = actions.object[alignment.parting.object..].iter();
-            let ignored = next.take_while(|action| alignment.is_temporary(action)).count();
+            let ignored = next
+                .take_while(|action| alignment.is_temporary(action))
+                .count();
             alignment.parting.object += ignored;
-            let Both { reference: i, object: j } = alignment.parting;
-            let rest = Both { reference: &actions.reference[i..], object: &actions.object[j..] };
-            let Some(gap) = alignment.next_pair(rest) else { return alignment };
-            let skipped =
-                Both { reference: &rest.reference[..gap.reference], object: &rest.object[..gap.object] };
-            let assigns =
-                |actions: &[Action]| actions.iter().any(|action| matches!(action.act, Act::Assign(_)));
+            let Both {
+                reference: i,
+                object: j,
+            } = alignment.parting;
+            let rest = Both {
+                reference: &actions.reference[i..],
+                object: &actions.object[j..],
+            };
+            let Some(gap) = alignment.next_pair(rest) else {
+                return alignment;
+            };
+            let skipped = Both {
+                reference: &rest.reference[..gap.reference],
+                object: &rest.object[..gap.object],
+            };
+            let assigns = |actions: &[Action]| {
+                actions
+                    .iter()
+                    .any(|action| matches!(action.act, Act::Assign(_)))
+            };
             if (assigns(skipped.reference) && assigns(skipped.object))
-                || !may_skip(skipped.reference, &mut tail_calls.reference, |at| paired_sites.contains(at))
-                || !may_skip(skipped.object, &mut tail_calls.object, |at| alignment.sites.contains_key(at))
+                || !may_skip(skipped.reference, &mut tail_calls.reference, |at| {
+                    paired_sites.contains(at)
+                })
+                || !may_skip(skipped.object, &mut tail_calls.object, |at| {
+                    alignment.sites.contains_key(at)
+                })
             {
                 return alignment;
             }
-            let calls = skipped.object.iter().filter(|action| !matches!(action.act, Act::Assign(_)));
+            let calls = skipped
+                .object
+                .iter()
+                .filter(|action| !matches!(action.act, Act::Assign(_)));
             alignment.unpaired += gap.reference + calls.count();
-            let first = Both { reference: i + gap.reference, object: j + gap.object };
-            let Some((expected, found)) = rest.reference.get(gap.reference).zip(rest.object.get(gap.object))
+            let first = Both {
+                reference: i + gap.reference,
+                object: j + gap.object,
+            };
+            let Some((expected, found)) = rest
+                .reference
+                .get(gap.reference)
+                .zip(rest.object.get(gap.object))
             else {
-                return Alignment { parting: first, ..alignment };
+                return Alignment {
+                    parting: first,
+                    ..alignment
+                };
             };
             match alignment.sites.insert(found.at, expected.at) {
                 None => _ = paired_sites.insert(expected.at),
-                Some(other) => alignment.shared_sites.extend((other != expected.at).then_some(found.at)),
+                Some(other) => alignment
+                    .shared_sites
+                    .extend((other != expected.at).then_some(found.at)),
             }
             if let (Act::Call(expected), Act::Call(found)) = (expected.act, found.act) {
                 alignment.entries.insert(found, expected);
@@ -124,14 +177,19 @@ impl Alignment {
                 Some((_, length)) if gap == Both::default() && ignored == 0 => *length += 1,
                 _ => alignment.runs.push((first, 1)),
             }
-            alignment.parting = Both { reference: first.reference + 1, object: first.object + 1 };
+            alignment.parting = Both {
+                reference: first.reference + 1,
+                object: first.object + 1,
+            };
         }
     }
 
     /// How many actions of each run lie before the nearest pair, or before both ends. No print is passed over.
     fn next_pair(&self, rest: Both<&[Action]>) -> Option<Both<usize>> {
-        let fits = |gap: &Both<usize>| match (rest.reference.get(gap.reference), rest.object.get(gap.object))
-        {
+        let fits = |gap: &Both<usize>| match (
+            rest.reference.get(gap.reference),
+            rest.object.get(gap.object),
+        ) {
             (Some(expected), Some(found)) => self.are_partners(expected, found),
             (expected, found) => expected.is_none() && found.is_none(),
         };
@@ -146,18 +204,35 @@ impl Alignment {
                 .count()
         });
         let gaps = (1..=LONGEST_GAP).flat_map(|total| {
-            (0..=total).map(move |reference| Both { reference, object: total - reference })
+            (0..=total).map(move |reference| Both {
+                reference,
+                object: total - reference,
+            })
         });
-        let nearest = gaps.filter(|gap| gap.reference <= ours && gap.object <= theirs).find(fits);
+        let nearest = gaps
+            .filter(|gap| gap.reference <= ours && gap.object <= theirs)
+            .find(fits);
         // A value may be equal by chance. Then a longer row of temporaries, after which the runs agree, is likelier.
         let is_lasting = |gap: &Both<usize>| {
-            let later = |by| Both { reference: by, object: gap.object + by };
+            let later = |by| Both {
+                reference: by,
+                object: gap.object + by,
+            };
             (0..ACTIONS_IN_A_ROW).all(|by| fits(&later(by)))
         };
-        let stores =
-            rest.object.iter().take(LONGEST_ROW).take_while(|action| matches!(action.act, Act::Assign(_)));
-        let mut rows = (1..=stores.count()).map(|object| Both { reference: 0, object });
-        nearest.filter(|gap| gap.reference == 0).or_else(|| rows.find(is_lasting)).or(nearest)
+        let stores = rest
+            .object
+            .iter()
+            .take(LONGEST_ROW)
+            .take_while(|action| matches!(action.act, Act::Assign(_)));
+        let mut rows = (1..=stores.count()).map(|object| Both {
+            reference: 0,
+            object,
+        });
+        nearest
+            .filter(|gap| gap.reference == 0)
+            .or_else(|| rows.find(is_lasting))
+            .or(nearest)
     }
 
     fn are_partners(&self, expected: &Action, found: &Action) -> bool {
@@ -172,17 +247,29 @@ impl Alignment {
         let is_placed = matches!(found.act, Act::Assign(_) | Act::Call(_));
         agree
             && !self.is_temporary(found)
-            && (!is_placed || self.sites.get(&found.at).is_none_or(|&known| known == expected.at))
+            && (!is_placed
+                || self
+                    .sites
+                    .get(&found.at)
+                    .is_none_or(|&known| known == expected.at))
     }
 
     /// The pair that an action of one run is in, or else the actions that follow the last pair before it.
     pub fn around(&self, index: usize, side: fn(Both<usize>) -> usize) -> (Both<usize>, bool) {
-        let Some(&(first, length)) =
-            self.runs[..self.runs.partition_point(|&(first, _)| side(first) <= index)].last()
+        let Some(&(first, length)) = self.runs[..self
+            .runs
+            .partition_point(|&(first, _)| side(first) <= index)]
+            .last()
         else {
             return (Both::default(), false);
         };
         let offset = (index - side(first)).min(length);
-        (Both { reference: first.reference + offset, object: first.object + offset }, offset < length)
+        (
+            Both {
+                reference: first.reference + offset,
+                object: first.object + offset,
+            },
+            offset < length,
+        )
     }
 }

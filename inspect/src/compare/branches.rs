@@ -9,21 +9,30 @@ use super::study::Study;
 /// What a test looked at, under any `not`.
 fn condition(code: &Code, record: &Record, test: Node) -> Option<(NodeId, Node)> {
     let fetch = |id: Option<NodeId>| Some((id?, record.node(id?)?));
-    let is_negation =
-        |node: &Node| node.made == Made::Computed && code.primitive(node.at) == Some(Primitive::Not);
-    std::iter::successors(fetch(test.from), |(_, node)| fetch(node.from)).find(|(_, node)| !is_negation(node))
+    let is_negation = |node: &Node| {
+        node.made == Made::Computed && code.primitive(node.at) == Some(Primitive::Not)
+    };
+    std::iter::successors(fetch(test.from), |(_, node)| fetch(node.from))
+        .find(|(_, node)| !is_negation(node))
 }
 
 /// Comparisons, each with its negation.
-const OPPOSITES: [(Primitive, Primitive); 3] =
-    [(Primitive::Lt, Primitive::Ge), (Primitive::Le, Primitive::Gt), (Primitive::Eq, Primitive::Ne)];
+const OPPOSITES: [(Primitive, Primitive); 3] = [
+    (Primitive::Lt, Primitive::Ge),
+    (Primitive::Le, Primitive::Gt),
+    (Primitive::Eq, Primitive::Ne),
+];
 
 pub fn negated_by(negation: Primitive) -> Option<Primitive> {
-    OPPOSITES.into_iter().find_map(|(one, other)| (other == negation).then_some(one))
+    OPPOSITES
+        .into_iter()
+        .find_map(|(one, other)| (other == negation).then_some(one))
 }
 
 pub fn opposite(comparison: Primitive) -> Option<Primitive> {
-    let negation = OPPOSITES.into_iter().find_map(|(one, other)| (one == comparison).then_some(other));
+    let negation = OPPOSITES
+        .into_iter()
+        .find_map(|(one, other)| (one == comparison).then_some(other));
     negation.or(negated_by(comparison))
 }
 
@@ -35,13 +44,20 @@ fn family(primitive: Option<Primitive>) -> Option<Primitive> {
 impl Study<'_> {
     /// The conditions of two tests, if those had other values for a reason that is not a matter of style.
     pub(super) fn differing_conditions(&self, right: Node, wrong: Node) -> Option<Both<NodeId>> {
-        let (ours, theirs, records) =
-            (self.programs.reference.code(), self.programs.object.code(), &self.records);
+        let (ours, theirs, records) = (
+            self.programs.reference.code(),
+            self.programs.object.code(),
+            &self.records,
+        );
         let (reference, right) = condition(ours, &records.reference, right)?;
         let (object, wrong) = condition(theirs, &records.object, wrong)?;
-        let operands =
-            |record: &Record, node: Node| [node.from, node.with].map(|id| Some(record.node(id?)?.value));
-        let (expected, found) = (operands(&records.reference, right), operands(&records.object, wrong));
+        let operands = |record: &Record, node: Node| {
+            [node.from, node.with].map(|id| Some(record.node(id?)?.value))
+        };
+        let (expected, found) = (
+            operands(&records.reference, right),
+            operands(&records.object, wrong),
+        );
         let (one, other) = (ours.primitive(right.at), theirs.primitive(wrong.at));
         let is_order = |each| matches!(family(each), Some(Primitive::Lt | Primitive::Le));
         let differs = match (one == other, family(one) == family(other)) {

@@ -29,7 +29,9 @@ enum Move {
 
 impl Kind {
     pub fn of(item: &Item) -> Kind {
-        item.builtin.map(Builtin::name).map_or(Kind::Op(item.op()), Kind::Builtin)
+        item.builtin
+            .map(Builtin::name)
+            .map_or(Kind::Op(item.op()), Kind::Builtin)
     }
 }
 
@@ -37,7 +39,11 @@ impl Kind {
 fn distance(one: &Item, other: &Item) -> Option<u32> {
     let differs = |field: fn(&Item) -> Word| u32::from(field(one) != field(other));
     (one.builtin == other.builtin && one.op() == other.op()).then(|| {
-        let weight = if one.target.is_some() { 0 } else { 2 - u32::from(one.names_a_variable()) };
+        let weight = if one.target.is_some() {
+            0
+        } else {
+            2 - u32::from(one.names_a_variable())
+        };
         2 * differs(|each| each.instruction.n)
             + 2 * differs(|each| each.instruction.r)
             + weight * differs(|each| each.instruction.d)
@@ -54,16 +60,26 @@ pub fn line_up(Both { reference, object }: Both<&[Item]>) -> (Vec<Column>, u32) 
         moves[row * width] = Move::Reference;
         for (column, theirs) in (1..).zip(object) {
             let here = row * width + column;
-            let gap = |before: usize| GAP + if moves[before] == Move::Pair { OPENING } else { 0 };
+            let gap = |before: usize| {
+                GAP + if moves[before] == Move::Pair {
+                    OPENING
+                } else {
+                    0
+                }
+            };
             let choices = [
                 (above[column] + gap(here - width), Move::Reference),
                 (costs[column - 1] + gap(here - 1), Move::Object),
                 (
-                    distance(ours, theirs).map_or(u32::MAX, |distance| above[column - 1] + distance),
+                    distance(ours, theirs)
+                        .map_or(u32::MAX, |distance| above[column - 1] + distance),
                     Move::Pair,
                 ),
             ];
-            let (cost, best) = choices.into_iter().min_by_key(|&(cost, _)| cost).unwrap_or(choices[0]);
+            let (cost, best) = choices
+                .into_iter()
+                .min_by_key(|&(cost, _)| cost)
+                .unwrap_or(choices[0]);
             costs.push(cost);
             moves[here] = best;
         }

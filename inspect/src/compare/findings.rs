@@ -16,13 +16,17 @@ pub struct Observation {
 
 impl Observation {
     pub fn is_cut_short(&self) -> bool {
-        matches!(self.status, Status::StepLimit | Status::Timeout | Status::OutputLimit)
+        matches!(
+            self.status,
+            Status::StepLimit | Status::Timeout | Status::OutputLimit
+        )
     }
 
     /// Two runs that a limit has cut short need only agree as far as both got.
     pub fn agrees_with(&self, other: &Observation) -> bool {
         if self.is_cut_short() && other.is_cut_short() {
-            return self.output.starts_with(&other.output) || other.output.starts_with(&self.output);
+            return self.output.starts_with(&other.output)
+                || other.output.starts_with(&self.output);
         }
         (self.status, &self.output) == (other.status, &other.output)
     }

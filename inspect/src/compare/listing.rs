@@ -34,8 +34,10 @@ impl Item {
     }
 
     pub fn names_a_variable(&self) -> bool {
-        let register =
-            self.instruction.register().filter(|&each| each == Register::SB || each.links().is_some());
+        let register = self
+            .instruction
+            .register()
+            .filter(|&each| each == Register::SB || each.links().is_some());
         matches!(self.op(), Some(Op::Load | Op::LoadA | Op::Store)) && register.is_some()
     }
 
@@ -44,14 +46,31 @@ impl Item {
         let Instruction { op, r, n, d } = self.instruction;
         let is_command = matches!(
             self.op(),
-            Some(Op::Store | Op::StoreI | Op::Return | Op::Jump | Op::JumpI | Op::JumpIf | Op::Halt)
+            Some(
+                Op::Store | Op::StoreI | Op::Return | Op::Jump | Op::JumpI | Op::JumpIf | Op::Halt
+            )
         );
         let n = if self.builtin.is_some() { 0 } else { n };
-        (!is_command).then(|| [op, r, n, if self.target.is_some() { 0 } else { d.wrapping_add(shift) }])
+        (!is_command).then(|| {
+            [
+                op,
+                r,
+                n,
+                if self.target.is_some() {
+                    0
+                } else {
+                    d.wrapping_add(shift)
+                },
+            ]
+        })
     }
 
     fn primitive(&self) -> Option<Primitive> {
-        if let Some(Builtin::Primitive(primitive)) = self.builtin { Some(primitive) } else { None }
+        if let Some(Builtin::Primitive(primitive)) = self.builtin {
+            Some(primitive)
+        } else {
+            None
+        }
     }
 
     fn calling(self, primitive: Primitive) -> Item {
@@ -67,32 +86,53 @@ impl Item {
     }
 
     fn inverted(self) -> Item {
-        Item { instruction: Instruction { n: 1 - self.instruction.n, ..self.instruction }, ..self }
+        Item {
+            instruction: Instruction {
+                n: 1 - self.instruction.n,
+                ..self.instruction
+            },
+            ..self
+        }
     }
 
     /// One instruction for this and the next, to which nothing jumps.
     fn fused(self, next: Item) -> Option<Item> {
         let direct = |op: Op| Item {
-            instruction: Instruction { op: op as Word, n: next.instruction.n, ..self.instruction },
+            instruction: Instruction {
+                op: op as Word,
+                n: next.instruction.n,
+                ..self.instruction
+            },
             ..self
         };
         let is_address = self.op() == Some(Op::LoadA) && self.names_a_variable();
         let fused = match next.op() {
             Some(Op::LoadI) if is_address => direct(Op::Load),
             Some(Op::StoreI) if is_address => direct(Op::Store),
-            Some(Op::Jump) if self.tests_truth() && self.target == Some(next.last + 1) => {
-                Item { target: next.target, ..self.inverted() }
-            }
+            Some(Op::Jump) if self.tests_truth() && self.target == Some(next.last + 1) => Item {
+                target: next.target,
+                ..self.inverted()
+            },
             _ if next.tests_truth() && self.primitive() == Some(Primitive::Not) => next.inverted(),
-            _ if next.primitive() == Some(Primitive::Not) => self.calling(opposite(self.primitive()?)?),
+            _ if next.primitive() == Some(Primitive::Not) => {
+                self.calling(opposite(self.primitive()?)?)
+            }
             _ => return None,
         };
-        Some(Item { first: self.first, last: next.last, ..fused })
+        Some(Item {
+            first: self.first,
+            last: next.last,
+            ..fused
+        })
     }
 
     /// `succ` and `pred` get their 1.
     fn spelt_out(self) -> Vec<Item> {
-        let one = Item { instruction: Instruction::plain(Op::LoadL, 0, 1), builtin: None, ..self };
+        let one = Item {
+            instruction: Instruction::plain(Op::LoadL, 0, 1),
+            builtin: None,
+            ..self
+        };
         match self.primitive() {
             Some(Primitive::Succ) => vec![one, self.calling(Primitive::Add)],
             Some(Primitive::Pred) => vec![one, self.calling(Primitive::Sub)],
@@ -104,13 +144,21 @@ impl Item {
 fn fused(code: &Code) -> Vec<Item> {
     let item = |at: CodeAddress| {
         let target = code.target(at).filter(|target| target.index() < code.len());
-        Item { instruction: code[at.index()], builtin: code.builtin(at), target, first: at, last: at }
+        Item {
+            instruction: code[at.index()],
+            builtin: code.builtin(at),
+            target,
+            first: at,
+            last: at,
+        }
     };
     let labels: HashSet<CodeAddress> = code.addresses().filter_map(|at| item(at).target).collect();
     let mut items: Vec<Item> = Vec::new();
     for mut next in code.addresses().map(item) {
-        while let Some(both) =
-            items.last().filter(|_| !labels.contains(&next.first)).and_then(|last| last.fused(next))
+        while let Some(both) = items
+            .last()
+            .filter(|_| !labels.contains(&next.first))
+            .and_then(|last| last.fused(next))
         {
             items.pop();
             next = both;
@@ -133,11 +181,20 @@ fn fused(code: &Code) -> Vec<Item> {
 fn rotate_loops(items: &mut [Item]) {
     for back in 0..items.len() {
         let jump = items[back];
-        let head = items[..back].iter().rposition(|each| Some(each.first) == jump.target);
-        let Some(head) = head.filter(|_| jump.op() == Some(Op::Jump)) else { continue };
+        let head = items[..back]
+            .iter()
+            .rposition(|each| Some(each.first) == jump.target);
+        let Some(head) = head.filter(|_| jump.op() == Some(Op::Jump)) else {
+            continue;
+        };
         let leaves = |each: &Item| each.tests_truth() && each.target == Some(jump.last + 1);
-        let Some(exit) = (head..back).find(|&index| leaves(&items[index])) else { continue };
-        items[exit] = Item { target: Some(items[exit + 1].first), ..items[exit].inverted() };
+        let Some(exit) = (head..back).find(|&index| leaves(&items[index])) else {
+            continue;
+        };
+        items[exit] = Item {
+            target: Some(items[exit + 1].first),
+            ..items[exit].inverted()
+        };
         items[head..back].rotate_left(exit + 1 - head);
         items[head..=back].rotate_right(1);
     }
@@ -174,7 +231,8 @@ impl Listing {
         rotate_loops(&mut all);
         let (mut items, mut starts) = (Vec::new(), vec![None; code.len()]);
         for (index, &item) in all.iter().enumerate() {
-            item.addresses().for_each(|at| _ = starts[at.index()].get_or_insert(items.len()));
+            item.addresses()
+                .for_each(|at| _ = starts[at.index()].get_or_insert(items.len()));
             let next = all.get(index + 1).map(|next| next.first);
             if item.op() != Some(Op::Jump) || next.is_none() || item.target != next {
                 items.extend(item.spelt_out());
@@ -194,6 +252,8 @@ impl Listing {
         let onward = |&index: &usize| {
             self.target(Some(&self.items[index]).filter(|each| each.op() == Some(Op::Jump))?)
         };
-        std::iter::successors(self.target(item), onward).take(LONGEST_CHAIN).last()
+        std::iter::successors(self.target(item), onward)
+            .take(LONGEST_CHAIN)
+            .last()
     }
 }

@@ -55,9 +55,19 @@ pub fn observe_both<P, E>(
         output_bytes: given.output_bytes.or(Some(output)),
         ..given
     };
-    let reference = observe(programs.reference, limits(REFERENCE_STEPS, REFERENCE_OUTPUT))?;
-    let steps = if reference.is_cut_short() { REFERENCE_STEPS } else { step_allowance(reference.steps) };
-    let object = observe(programs.object, limits(steps, reference.output.len() as u64 + SPARE_OUTPUT))?;
+    let reference = observe(
+        programs.reference,
+        limits(REFERENCE_STEPS, REFERENCE_OUTPUT),
+    )?;
+    let steps = if reference.is_cut_short() {
+        REFERENCE_STEPS
+    } else {
+        step_allowance(reference.steps)
+    };
+    let object = observe(
+        programs.object,
+        limits(steps, reference.output.len() as u64 + SPARE_OUTPUT),
+    )?;
     Ok(Both { reference, object })
 }
 
@@ -71,15 +81,41 @@ pub fn diagnose(
 ) -> Result<Comparison, StoreError> {
     if results.reference.agrees_with(&results.object) {
         let (suspects, sites, entries) = Default::default();
-        return Ok(Comparison { results, parting: None, suspects, sites, entries });
+        return Ok(Comparison {
+            results,
+            parting: None,
+            suspects,
+            sites,
+            entries,
+        });
     }
     let study = Study::new(programs, input, memory, &results, host)?;
-    let codes = Both { reference: programs.reference.code(), object: programs.object.code() };
+    let codes = Both {
+        reference: programs.reference.code(),
+        object: programs.object.code(),
+    };
     let differences = Differences::new(codes, &study.alignment.entries);
-    let mut sites = differences.as_ref().map(Differences::sites).unwrap_or_default();
-    let (parting, suspects) = (Some(study.tell_where()), ranking::suspects(&study, differences));
+    let mut sites = differences
+        .as_ref()
+        .map(Differences::sites)
+        .unwrap_or_default();
+    let (parting, suspects) = (
+        Some(study.tell_where()),
+        ranking::suspects(&study, differences),
+    );
     let alignment = study.alignment;
     // A routine may return in several places, and a compiler may print through one routine of its own.
-    sites.extend(alignment.sites.iter().filter(|(at, _)| !alignment.shared_sites.contains(at)));
-    Ok(Comparison { results, parting, suspects, sites, entries: alignment.entries })
+    sites.extend(
+        alignment
+            .sites
+            .iter()
+            .filter(|(at, _)| !alignment.shared_sites.contains(at)),
+    );
+    Ok(Comparison {
+        results,
+        parting,
+        suspects,
+        sites,
+        entries: alignment.entries,
+    })
 }

@@ -4,8 +4,8 @@ use std::num::NonZeroU32;
 
 use tam_interp::{Event, Observer, Step};
 use tam_machine::{
-    Builtin, Code, CodeAddress, Config, DataAddress, Dialect, Instruction, Op, Primitive, Register, Store,
-    StoreError, Subr, Word,
+    Builtin, Code, CodeAddress, Config, DataAddress, Dialect, Instruction, Op, Primitive, Register,
+    Store, StoreError, Subr, Word,
 };
 
 /// Only this many of the latest nodes are kept.
@@ -117,12 +117,23 @@ impl Record {
             .checked_sub(1)
             .and_then(|before| self.actions.get(before))
             .map_or(0, |action| action.node.0.get());
-        self.between(after, self.actions.get(index).map_or(self.count, |action| action.node.0.get()))
+        self.between(
+            after,
+            self.actions
+                .get(index)
+                .map_or(self.count, |action| action.node.0.get()),
+        )
     }
 
     /// The nodes up to that of an action, latest first.
     pub fn back_from(&self, index: usize) -> impl Iterator<Item = (NodeId, Node)> {
-        self.between(0, self.actions.get(index).map_or(self.count, |action| action.node.0.get())).rev()
+        self.between(
+            0,
+            self.actions
+                .get(index)
+                .map_or(self.count, |action| action.node.0.get()),
+        )
+        .rev()
     }
 
     fn between(&self, after: u32, last: u32) -> impl DoubleEndedIterator<Item = (NodeId, Node)> {
@@ -134,8 +145,14 @@ impl Record {
 
     /// The index of the action that began a call.
     pub fn action_of(&self, call: CallId) -> Option<usize> {
-        let calls = self.actions.iter().enumerate().filter(|(_, action)| matches!(action.act, Act::Call(_)));
-        calls.map(|(index, _)| index).nth((call.0 as usize).checked_sub(1)?)
+        let calls = self
+            .actions
+            .iter()
+            .enumerate()
+            .filter(|(_, action)| matches!(action.act, Act::Call(_)));
+        calls
+            .map(|(index, _)| index)
+            .nth((call.0 as usize).checked_sub(1)?)
     }
 
     /// The index of the first action that is not before a node.
@@ -185,18 +202,26 @@ impl<'a> Recorder<'a> {
     /// Notes what the instruction that faulted had read.
     pub fn note_fault(&mut self, at: CodeAddress) {
         let [with, from] = self.operands().map(|mark| mark.node);
-        let node = Node { from, with, ..self.blank(Made::Move, at) };
+        let node = Node {
+            from,
+            with,
+            ..self.blank(Made::Move, at)
+        };
         self.add(node);
     }
 
     fn mark(&self, at: DataAddress) -> Mark {
         let word = self.shadow.get(at).unwrap_or(0) as u32;
         let node = NonZeroU32::new(word >> 1).map(NodeId);
-        Mark { node, is_incidental: word & 1 == 1 || node.is_none() }
+        Mark {
+            node,
+            is_incidental: word & 1 == 1 || node.is_none(),
+        }
     }
 
     fn set_mark(&mut self, at: DataAddress, node: NodeId, is_incidental: bool) {
-        self.shadow.words_mut()[at.index()] = (node.0.get() << 1 | u32::from(is_incidental)) as Word;
+        self.shadow.words_mut()[at.index()] =
+            (node.0.get() << 1 | u32::from(is_incidental)) as Word;
     }
 
     fn blank(&self, made: Made, at: CodeAddress) -> Node {
@@ -225,12 +250,19 @@ impl<'a> Recorder<'a> {
     }
 
     fn add_action(&mut self, act: Act, at: CodeAddress, node: NodeId) {
-        self.record.actions.push(Action { act, at, node, step: self.record.steps });
+        self.record.actions.push(Action {
+            act,
+            at,
+            node,
+            step: self.record.steps,
+        });
     }
 
     fn manner(&self, at: CodeAddress) -> Manner {
         match self.code.builtin(at) {
-            Some(Builtin::Primitive(Primitive::PutInt) | Builtin::Subr(Subr::IOut)) => Manner::Number,
+            Some(Builtin::Primitive(Primitive::PutInt) | Builtin::Subr(Subr::IOut)) => {
+                Manner::Number
+            }
             Some(Builtin::Subr(Subr::BOut)) => Manner::Truth,
             Some(Builtin::Subr(Subr::SOut)) => Manner::Text,
             _ => Manner::Character,
@@ -243,9 +275,10 @@ impl<'a> Recorder<'a> {
         for event in &self.events {
             match *event {
                 Event::Used { at, count: 1 } => operands = [operands[1], self.mark(at)],
-                Event::Used { at, count: count @ 2.. } => {
-                    operands = [self.mark(at + count / 2), self.mark(at)]
-                }
+                Event::Used {
+                    at,
+                    count: count @ 2..,
+                } => operands = [self.mark(at + count / 2), self.mark(at)],
                 _ => {}
             }
         }
@@ -264,7 +297,14 @@ impl<'a> Recorder<'a> {
             let (source, value) = (self.mark(from + offset), step.words[(to + offset).index()]);
             let place = if made == Made::Stored { to } else { from } + offset;
             let (blank, is_incidental) = (self.blank(made, step.before.cp), source.is_incidental);
-            let id = self.add(Node { value, from: source.node, with, place, is_incidental, ..blank });
+            let id = self.add(Node {
+                value,
+                from: source.node,
+                with,
+                place,
+                is_incidental,
+                ..blank
+            });
             self.set_mark(to + offset, id, source.is_incidental);
             // A tail call stores its arguments, where another call only pushes them.
             let Instruction { op, r, d, .. } = self.code[step.before.cp.index()];
@@ -275,7 +315,11 @@ impl<'a> Recorder<'a> {
                 self.add_action(Act::Assign(value), step.before.cp, id);
             }
         }
-        self.move_marks(from + WORDS_FOLLOWED, to + WORDS_FOLLOWED, count - WORDS_FOLLOWED);
+        self.move_marks(
+            from + WORDS_FOLLOWED,
+            to + WORDS_FOLLOWED,
+            count - WORDS_FOLLOWED,
+        );
     }
 
     fn is_before_a_jump(&self, store: CodeAddress) -> bool {
@@ -286,30 +330,51 @@ impl<'a> Recorder<'a> {
 
     fn move_marks(&mut self, from: DataAddress, to: DataAddress, count: Word) {
         if count > 0 {
-            Store::copy_forward(self.shadow.words_mut(), from.index(), to.index(), count as usize);
+            Store::copy_forward(
+                self.shadow.words_mut(),
+                from.index(),
+                to.index(),
+                count as usize,
+            );
         }
     }
 
-    fn wrote(&mut self, step: Step<'_>, op: Option<Op>, at: DataAddress, [second, first]: [Mark; 2]) {
+    fn wrote(
+        &mut self,
+        step: Step<'_>,
+        op: Option<Op>,
+        at: DataAddress,
+        [second, first]: [Mark; 2],
+    ) {
         let here = step.before.cp;
         let has = |wanted: fn(&Event) -> bool| self.events.iter().any(wanted);
         let (made, [from, with], is_incidental) = match op {
             Some(Op::LoadL) => (Made::Literal, [None; 2], false),
             Some(Op::LoadA) => (Made::Address, [None, first.node], true),
-            _ if has(|event| matches!(event, Event::Called { .. })) => {
-                (Made::Link, [first.node.filter(|_| at == step.after.lb), None], true)
-            }
+            _ if has(|event| matches!(event, Event::Called { .. })) => (
+                Made::Link,
+                [first.node.filter(|_| at == step.after.lb), None],
+                true,
+            ),
             _ if has(|event| matches!(event, Event::Addressed { .. })) => {
                 (Made::Input, [None, first.node], false)
             }
             _ => {
-                let is_incidental =
-                    [first, second].iter().any(|each| each.node.is_some() && each.is_incidental);
+                let is_incidental = [first, second]
+                    .iter()
+                    .any(|each| each.node.is_some() && each.is_incidental);
                 (Made::Computed, [first.node, second.node], is_incidental)
             }
         };
         let value = step.words[at.index()];
-        let id = self.add(Node { value, from, with, place: at, is_incidental, ..self.blank(made, here) });
+        let id = self.add(Node {
+            value,
+            from,
+            with,
+            place: at,
+            is_incidental,
+            ..self.blank(made, here)
+        });
         self.set_mark(at, id, is_incidental);
         if made == Made::Input {
             self.add_action(Act::Assign(value), here, id);
@@ -317,18 +382,32 @@ impl<'a> Recorder<'a> {
     }
 
     fn called(&mut self, step: Step<'_>, entry: CodeAddress, node: NodeId) {
-        let (frame, link) = (step.after.lb, DataAddress(step.words[step.after.lb.index()]));
+        let (frame, link) = (
+            step.after.lb,
+            DataAddress(step.words[step.after.lb.index()]),
+        );
         let calls = &mut self.record.calls;
-        self.open.truncate(self.open.partition_point(|call| calls[call.0 as usize].frame < frame));
+        self.open.truncate(
+            self.open
+                .partition_point(|call| calls[call.0 as usize].frame < frame),
+        );
         let outer = self
             .open
             .binary_search_by_key(&link, |call| calls[call.0 as usize].frame)
             .ok()
             .map(|index| self.open[index]);
-        let names_globals =
-            link.0 == 0 && (outer.is_none() || self.code[step.before.cp.index()].n == Register::SB as Word);
+        let names_globals = link.0 == 0
+            && (outer.is_none() || self.code[step.before.cp.index()].n == Register::SB as Word);
         self.open.push(CallId(calls.len() as u32));
-        calls.push(Call { entry, frame, outer: if names_globals { Some(CallId(0)) } else { outer } });
+        calls.push(Call {
+            entry,
+            frame,
+            outer: if names_globals {
+                Some(CallId(0))
+            } else {
+                outer
+            },
+        });
         self.add_action(Act::Call(entry), step.before.cp, node);
     }
 
@@ -337,7 +416,10 @@ impl<'a> Recorder<'a> {
         let marks = self.shadow.words_mut();
         let [start, end] = [start, end].map(|address| (address.0.max(0) as usize).min(marks.len()));
         // Reading first leaves untouched pages unmapped.
-        marks[start..end.max(start)].iter_mut().filter(|mark| **mark != 0).for_each(|mark| *mark = 0);
+        marks[start..end.max(start)]
+            .iter_mut()
+            .filter(|mark| **mark != 0)
+            .for_each(|mark| *mark = 0);
     }
 }
 
@@ -364,7 +446,11 @@ impl Observer for Recorder<'_> {
                 }
                 (Event::Wrote { at }, _) => self.wrote(step, op, at, operands),
                 (Event::Printed { value }, _) => {
-                    let id = self.add(Node { value, from: last_used, ..self.blank(Made::Printed, here) });
+                    let id = self.add(Node {
+                        value,
+                        from: last_used,
+                        ..self.blank(Made::Printed, here)
+                    });
                     self.add_action(Act::Print(self.manner(here), value), here, id);
                 }
                 (Event::Called { entry }, _) => {
@@ -385,7 +471,11 @@ impl Observer for Recorder<'_> {
         }
         self.events.clear();
         if self.record.count == nodes_before {
-            let made = if op == Some(Op::JumpIf) { Made::Test } else { Made::Move };
+            let made = if op == Some(Op::JumpIf) {
+                Made::Test
+            } else {
+                Made::Move
+            };
             self.add(Node {
                 value: (step.after.cp != here + 1).into(),
                 from: last_used,

@@ -54,8 +54,15 @@ impl<'a> RepairSearch<'a> {
     pub fn new(study: &'a Study<'a>, is_explained: bool) -> Self {
         // A long run has used up some of the user's patience already.
         let spent = RECORDING_COST * u64::from(study.records.reference.steps);
-        let budget = if is_explained { SHORT_BUDGET } else { BUDGET.saturating_sub(spent).max(BUDGET / 2) };
-        RepairSearch { study, trials: Trials::new(study, budget) }
+        let budget = if is_explained {
+            SHORT_BUDGET
+        } else {
+            BUDGET.saturating_sub(spent).max(BUDGET / 2)
+        };
+        RepairSearch {
+            study,
+            trials: Trials::new(study, budget),
+        }
     }
 
     /// The best first. `suspects` are tried in order, for as long as the budget lasts.
@@ -64,12 +71,18 @@ impl<'a> RepairSearch<'a> {
         let temporaries = || self.study.alignment.temporaries.clone();
         // Where it pays, a first round tries only the changes that get the runs past their parting.
         let rounds = [(true, self.trials.budget / 3), (false, 0)];
-        for (is_screened, reserve) in rounds.into_iter().skip(usize::from(!self.trials.parts_early())) {
-            let changes =
-                suspects.iter().flat_map(|&at| variants(code, at).into_iter().map(move |each| (at, each)));
+        for (is_screened, reserve) in rounds
+            .into_iter()
+            .skip(usize::from(!self.trials.parts_early()))
+        {
+            let changes = suspects
+                .iter()
+                .flat_map(|&at| variants(code, at).into_iter().map(move |each| (at, each)));
             for (at, instruction) in changes {
                 if self.trials.budget <= reserve
-                    || repairs.iter().any(|repair| repair.misfit == Misfit::default())
+                    || repairs
+                        .iter()
+                        .any(|repair| repair.misfit == Misfit::default())
                 {
                     break;
                 }
@@ -85,7 +98,11 @@ impl<'a> RepairSearch<'a> {
                         warnings: self.warnings(&changed),
                         is_unlike_reference: self.is_unlike_reference(at, instruction, &changed),
                     };
-                    repairs.push(Repair { at, instruction, misfit });
+                    repairs.push(Repair {
+                        at,
+                        instruction,
+                        misfit,
+                    });
                 }
             }
             if !repairs.is_empty() {
@@ -97,20 +114,29 @@ impl<'a> RepairSearch<'a> {
     }
 
     fn warnings(&mut self, code: &Code) -> usize {
-        self.trials.budget = self.trials.budget.saturating_sub(VERIFYING_COST * code.len() as u64);
+        self.trials.budget = self
+            .trials
+            .budget
+            .saturating_sub(VERIFYING_COST * code.len() as u64);
         verify(code, self.study.programs.object.debug()).len()
     }
 
     fn is_unlike_reference(&self, at: CodeAddress, instruction: Instruction, code: &Code) -> bool {
         let Both { reference, object } = self.study.programs;
         let counts = |is_meant: &dyn Fn(&Code, CodeAddress) -> bool| {
-            [reference, object]
-                .map(|program| program.code().addresses().filter(|&at| is_meant(program.code(), at)).count())
+            [reference, object].map(|program| {
+                program
+                    .code()
+                    .addresses()
+                    .filter(|&at| is_meant(program.code(), at))
+                    .count()
+            })
         };
         if let Some(builtin) = code.builtin(at) {
             let negation = code.primitive(at).and_then(opposite);
             let [ours, theirs] = counts(&|code, at| {
-                code.builtin(at) == Some(builtin) || negation.is_some_and(|it| code.primitive(at) == Some(it))
+                code.builtin(at) == Some(builtin)
+                    || negation.is_some_and(|it| code.primitive(at) == Some(it))
             });
             let is_of_one_kind =
                 negation.is_some() == object.code().primitive(at).and_then(opposite).is_some();

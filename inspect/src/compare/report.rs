@@ -47,21 +47,32 @@ impl Suspect {
 
     /// The instructions around it, beside those around its counterpart.
     fn listing(&self, Both { reference, object }: Both<&Image>, palette: Palette) -> String {
-        let mut text = self
-            .counterpart
-            .map_or(String::new(), |_| format!("{:11}{:COLUMN$}the reference\n", "", "the object"));
+        let mut text = self.counterpart.map_or(String::new(), |_| {
+            format!("{:11}{:COLUMN$}the reference\n", "", "the object")
+        });
         for offset in -NEIGHBOURS..=NEIGHBOURS {
             let cell = |program: &Image, at: CodeAddress| {
                 let (at, mark) = (at + offset, if offset == 0 { '>' } else { ' ' });
-                program
-                    .spell(at)
-                    .map_or(String::new(), |instruction| format!("  {mark} {at:>5}  {instruction}"))
+                program.spell(at).map_or(String::new(), |instruction| {
+                    format!("  {mark} {at:>5}  {instruction}")
+                })
             };
-            let beside = self.counterpart.map_or(String::new(), |(at, _)| cell(reference, at));
-            let line = format!("{:COLUMN$}{beside}", cell(object, self.at)).trim_end().to_owned();
+            let beside = self
+                .counterpart
+                .map_or(String::new(), |(at, _)| cell(reference, at));
+            let line = format!("{:COLUMN$}{beside}", cell(object, self.at))
+                .trim_end()
+                .to_owned();
             if !line.is_empty() {
-                let _ =
-                    writeln!(text, "{}", if offset == 0 { palette.paint(Colour::Red, line) } else { line });
+                let _ = writeln!(
+                    text,
+                    "{}",
+                    if offset == 0 {
+                        palette.paint(Colour::Red, line)
+                    } else {
+                        line
+                    }
+                );
             }
         }
         text
@@ -69,7 +80,9 @@ impl Suspect {
 
     /// In one line.
     pub fn summary(&self, reference: Option<&Image>, object: &Image) -> String {
-        let line = self.line(reference).map_or(String::new(), |line| format!(" (line {line})"));
+        let line = self
+            .line(reference)
+            .map_or(String::new(), |line| format!(" (line {line})"));
         format!(
             "address {}, `{}`{line}: {} [{}]",
             self.at,
@@ -82,7 +95,10 @@ impl Suspect {
 
 /// The calls in progress just before a step.
 fn calls_before(program: &Image, input: &str, memory: Option<u32>, step: u64) -> Option<String> {
-    let limits = Limits { steps: Some(step.saturating_sub(1)), ..Limits::default() };
+    let limits = Limits {
+        steps: Some(step.saturating_sub(1)),
+        ..Limits::default()
+    };
     let console = Console::new(input.as_bytes(), InputMode::Text, std::io::sink());
     let mut machine = program.machine(console, memory, limits).ok()?;
     program.interpreter.run(&mut machine);
@@ -97,7 +113,8 @@ impl Observation {
 
 impl Comparison {
     pub fn json(&self, reference: &Image) -> Value {
-        let run = |result: &Observation| json!({"status": result.status.name(), "steps": result.steps});
+        let run =
+            |result: &Observation| json!({"status": result.status.name(), "steps": result.steps});
         json!({
             "same": self.parting.is_none(),
             "parting": self.parting,
@@ -107,30 +124,70 @@ impl Comparison {
         })
     }
 
-    pub fn text(&self, programs: Both<&Image>, input: &str, memory: Option<u32>, palette: Palette) -> String {
-        let (Both { reference: expected, object: found }, Both { reference, object }) =
-            (&self.results, programs);
+    pub fn text(
+        &self,
+        programs: Both<&Image>,
+        input: &str,
+        memory: Option<u32>,
+        palette: Palette,
+    ) -> String {
+        let (
+            Both {
+                reference: expected,
+                object: found,
+            },
+            Both { reference, object },
+        ) = (&self.results, programs);
         let (ours, theirs) = (&reference.name, &object.name);
         let Some(parting) = &self.parting else {
-            let extent = if expected.is_cut_short() { ", as far as a limit let them run" } else { "" };
+            let extent = if expected.is_cut_short() {
+                ", as far as a limit let them run"
+            } else {
+                ""
+            };
             return format!(
                 "{theirs} and {ours} give the same output and status ({}){extent}\n",
                 found.status
             );
         };
-        let mut text = format!("{theirs} ({}) differs from {ours} ({})\n", found.ending(), expected.ending());
-        let [wanted, printed] = [expected, found].map(|result| String::from_utf8_lossy(&result.output));
+        let mut text = format!(
+            "{theirs} ({}) differs from {ours} ({})\n",
+            found.ending(),
+            expected.ending()
+        );
+        let [wanted, printed] =
+            [expected, found].map(|result| String::from_utf8_lossy(&result.output));
         text += &indented(&output::diff(&wanted, &printed, false).unwrap_or_default());
-        let fault = found.explanation.as_deref().filter(|_| found.status != expected.status);
-        text += &indented(fault.and_then(|fault| fault.lines().next()).unwrap_or_default());
+        let fault = found
+            .explanation
+            .as_deref()
+            .filter(|_| found.status != expected.status);
+        text += &indented(
+            fault
+                .and_then(|fault| fault.lines().next())
+                .unwrap_or_default(),
+        );
         let _ = writeln!(text, "{}", harmless(parting));
-        if self.suspects.first().is_none_or(|first| first.confidence == Confidence::Low) {
+        if self
+            .suspects
+            .first()
+            .is_none_or(|first| first.confidence == Confidence::Low)
+        {
             text += "There is no good suspect.\n";
         }
-        let Some((first, others)) = self.suspects.split_first() else { return text };
+        let Some((first, others)) = self.suspects.split_first() else {
+            return text;
+        };
 
-        let (label, confidence) = (palette.paint(Colour::Red, "Suspect"), first.confidence.words());
-        let _ = writeln!(text, "\n{label} at address {}: {} [{confidence}]", first.at, first.message);
+        let (label, confidence) = (
+            palette.paint(Colour::Red, "Suspect"),
+            first.confidence.words(),
+        );
+        let _ = writeln!(
+            text,
+            "\n{label} at address {}: {} [{confidence}]",
+            first.at, first.message
+        );
         text += &first.listing(programs, palette);
         let calls = match (first.counterpart, &reference.source) {
             (Some((at, step)), source) => {
@@ -150,13 +207,18 @@ impl Comparison {
                 };
                 calls_before(reference, input, memory, step)
             }
-            (None, _) => first.step.and_then(|step| calls_before(object, input, memory, step)),
+            (None, _) => first
+                .step
+                .and_then(|step| calls_before(object, input, memory, step)),
         };
         text += &calls.unwrap_or_default();
         if !others.is_empty() {
             text += "\nLess likely:\n";
             text.extend(
-                others.iter().take(2).map(|other| format!("  {}\n", other.summary(Some(reference), object))),
+                others
+                    .iter()
+                    .take(2)
+                    .map(|other| format!("  {}\n", other.summary(Some(reference), object))),
             );
         }
         text

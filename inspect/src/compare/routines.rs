@@ -15,7 +15,10 @@ pub type Ranks = Vec<Option<usize>>;
 /// The instructions of each routine that the main program leads to, by its entry.
 fn routines(code: &Code) -> BTreeMap<CodeAddress, Vec<CodeAddress>> {
     let is_inside = |at: &CodeAddress| at.index() < code.len();
-    let entries: BTreeSet<_> = code.addresses().filter_map(|at| code.named_at(at)).collect();
+    let entries: BTreeSet<_> = code
+        .addresses()
+        .filter_map(|at| code.named_at(at))
+        .collect();
     let (mut routines, mut is_owned) = (BTreeMap::<_, Vec<_>>::new(), vec![false; code.len()]);
     let mut pending = vec![(MAIN, MAIN)];
     while let Some((entry, at)) = pending.pop() {
@@ -24,7 +27,11 @@ fn routines(code: &Code) -> BTreeMap<CodeAddress, Vec<CodeAddress>> {
         }
         routines.entry(entry).or_default().push(at);
         let jumps = matches!(code[at.index()].opcode(), Some(Op::Jump | Op::JumpIf));
-        let next = [code.named_at(at), code.target(at).filter(|_| jumps), code.goes_on(at).then_some(at + 1)];
+        let next = [
+            code.named_at(at),
+            code.target(at).filter(|_| jumps),
+            code.goes_on(at).then_some(at + 1),
+        ];
         let next = next.into_iter().flatten().filter(is_inside);
         pending.extend(next.map(|next| (if entries.contains(&next) { next } else { entry }, next)));
     }
@@ -36,9 +43,11 @@ fn profile(code: &Code, routine: &[CodeAddress]) -> BTreeMap<(Word, Word), usize
     let mut counts = BTreeMap::new();
     for &at in routine {
         let instruction = code[at.index()];
-        let is_telling =
-            code.builtin(at).is_some() || matches!(instruction.opcode(), Some(Op::LoadL | Op::Return));
-        *counts.entry((instruction.op, if is_telling { instruction.d } else { 0 })).or_default() += 1;
+        let is_telling = code.builtin(at).is_some()
+            || matches!(instruction.opcode(), Some(Op::LoadL | Op::Return));
+        *counts
+            .entry((instruction.op, if is_telling { instruction.d } else { 0 }))
+            .or_default() += 1;
     }
     counts
 }
@@ -47,8 +56,11 @@ fn profile(code: &Code, routine: &[CodeAddress]) -> BTreeMap<(Word, Word), usize
 /// routine that has the most like instructions.
 pub fn ranks(codes: Both<&Code>, called: &HashMap<CodeAddress, CodeAddress>) -> Both<Ranks> {
     let (ours, theirs) = (routines(codes.reference), routines(codes.object));
-    let mut partners: BTreeMap<_, _> =
-        called.iter().map(|(&found, &expected)| (found, expected)).chain([(MAIN, MAIN)]).collect();
+    let mut partners: BTreeMap<_, _> = called
+        .iter()
+        .map(|(&found, &expected)| (found, expected))
+        .chain([(MAIN, MAIN)])
+        .collect();
     let mut taken: BTreeSet<_> = partners.values().copied().collect();
     let left: Vec<_> = ours
         .iter()
@@ -56,12 +68,21 @@ pub fn ranks(codes: Both<&Code>, called: &HashMap<CodeAddress, CodeAddress>) -> 
         .map(|(&entry, own)| (entry, profile(codes.reference, own)))
         .collect();
     let mut pairs = Vec::new();
-    for (&found, own) in theirs.iter().filter(|(entry, _)| !partners.contains_key(entry)) {
+    for (&found, own) in theirs
+        .iter()
+        .filter(|(entry, _)| !partners.contains_key(entry))
+    {
         let counts = profile(codes.object, own);
         pairs.extend(left.iter().map(|(expected, other)| {
-            let common: usize =
-                counts.iter().map(|(key, &count)| count.min(other.get(key).copied().unwrap_or(0))).sum();
-            (Reverse(1000 * common / (own.len() + ours[expected].len())), found, *expected)
+            let common: usize = counts
+                .iter()
+                .map(|(key, &count)| count.min(other.get(key).copied().unwrap_or(0)))
+                .sum();
+            (
+                Reverse(1000 * common / (own.len() + ours[expected].len())),
+                found,
+                *expected,
+            )
         }));
     }
     pairs.sort();
@@ -74,13 +95,18 @@ pub fn ranks(codes: Both<&Code>, called: &HashMap<CodeAddress, CodeAddress>) -> 
                   routines: &BTreeMap<CodeAddress, Vec<CodeAddress>>,
                   rank: &dyn Fn(CodeAddress) -> usize| {
         let mut ranks = vec![None; code.len()];
-        routines
-            .iter()
-            .for_each(|(&entry, own)| own.iter().for_each(|at| ranks[at.index()] = Some(rank(entry))));
+        routines.iter().for_each(|(&entry, own)| {
+            own.iter()
+                .for_each(|at| ranks[at.index()] = Some(rank(entry)))
+        });
         ranks
     };
     let of_object = |entry: CodeAddress| {
-        partners.get(&entry).map_or(codes.reference.len() + entry.index(), |partner| partner.index())
+        partners
+            .get(&entry)
+            .map_or(codes.reference.len() + entry.index(), |partner| {
+                partner.index()
+            })
     };
     Both {
         reference: ranked(codes.reference, &ours, &CodeAddress::index),

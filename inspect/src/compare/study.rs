@@ -35,9 +35,12 @@ pub fn record(
     steps: u64,
     actions: usize,
 ) -> Result<Record, StoreError> {
-    let console =
-        Console::new(input.as_bytes(), InputMode::Text, std::io::sink()).interrupted_by(host.interrupt);
-    let limits = Limits { steps: Some(steps), ..Limits::default() };
+    let console = Console::new(input.as_bytes(), InputMode::Text, std::io::sink())
+        .interrupted_by(host.interrupt);
+    let limits = Limits {
+        steps: Some(steps),
+        ..Limits::default()
+    };
     let mut machine = Machine::new(config, limits, console.with_literals(&code.literals))?;
     let mut recorder = Recorder::new(code, config, actions)?;
     if Interpreter::new(code)
@@ -58,7 +61,14 @@ impl<'a> Study<'a> {
         host: &'a Host<'a>,
     ) -> Result<Self, StoreError> {
         let run = |program: &Image, steps: u64, actions| {
-            record(host, program.code(), program.config(memory), input, steps.min(RECORDED_STEPS), actions)
+            record(
+                host,
+                program.code(),
+                program.config(memory),
+                input,
+                steps.min(RECORDED_STEPS),
+                actions,
+            )
         };
         let (expected, found) = (&results.reference, &results.object);
         let reference = run(programs.reference, expected.steps + 1, usize::MAX)?;
@@ -67,11 +77,21 @@ impl<'a> Study<'a> {
             (found.steps + 1).min(STEPS_FOR_ONE * expected.steps + 100_000),
             2 * reference.actions.len() + 1000,
         )?;
-        let alignment =
-            Alignment::new(Both { reference: &reference.actions, object: &object.actions }, BTreeSet::new());
+        let alignment = Alignment::new(
+            Both {
+                reference: &reference.actions,
+                object: &object.actions,
+            },
+            BTreeSet::new(),
+        );
         // A long run keeps only its latest history, so it is recorded again up to the parting.
         let focus = |program, mut record: Record, index: usize| -> Result<Record, StoreError> {
-            let Some(action) = record.actions.get(index).copied().filter(|_| record.has_forgotten()) else {
+            let Some(action) = record
+                .actions
+                .get(index)
+                .copied()
+                .filter(|_| record.has_forgotten())
+            else {
                 return Ok(record);
             };
             let actions = std::mem::take(&mut record.actions);
@@ -84,7 +104,16 @@ impl<'a> Study<'a> {
             reference: focus(programs.reference, reference, alignment.parting.reference)?,
             object: focus(programs.object, object, alignment.parting.object)?,
         };
-        Ok(Study { host, programs, input, memory, expected, found, records, alignment })
+        Ok(Study {
+            host,
+            programs,
+            input,
+            memory,
+            expected,
+            found,
+            records,
+            alignment,
+        })
     }
 
     /// Whether the runs agree for all that was recorded of them, which is not all.
@@ -101,13 +130,19 @@ impl<'a> Study<'a> {
     pub fn tell_where(&self) -> String {
         let (parting, record) = (self.alignment.parting, &self.records.object);
         let step = crate::show::grouped(
-            record.actions.get(parting.object).map_or(record.steps, |action| action.step),
+            record
+                .actions
+                .get(parting.object)
+                .map_or(record.steps, |action| action.step),
         );
         if self.is_out_of_reach() {
             return format!(
                 "The runs agree for the {step} steps that could be followed; a smaller input would help."
             );
         }
-        format!("The runs part at step {step} of the object: {}.", self.tell_parting(parting))
+        format!(
+            "The runs part at step {step} of the object: {}.",
+            self.tell_parting(parting)
+        )
     }
 }

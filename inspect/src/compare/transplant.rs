@@ -50,16 +50,33 @@ pub fn find(
     differences: Differences<'_>,
     last_runs: &BTreeMap<CodeAddress, u32>,
 ) -> Option<Transplant> {
-    let mut search =
-        Search { study, differences, trials: Trials::new(study, BUDGET), last_runs, tried: BTreeSet::new() };
+    let mut search = Search {
+        study,
+        differences,
+        trials: Trials::new(study, BUDGET),
+        last_runs,
+        tried: BTreeSet::new(),
+    };
     let group = [Grain::Fine, Grain::Coarse].into_iter().find_map(|grain| {
         search.differences.find_hunks(grain);
-        search.groups(|aspects| vec![aspects.clone()]).into_iter().find(|group| search.is_at_fault(group))
+        search
+            .groups(|aspects| vec![aspects.clone()])
+            .into_iter()
+            .find(|group| search.is_at_fault(group))
     });
     // Where style is mixed in, the uses of one template have only an aspect in common.
-    let singly =
-        |aspects: &BTreeSet<Aspect>| aspects.iter().map(|&aspect| BTreeSet::from([aspect])).collect();
-    let group = group.or_else(|| search.groups(singly).into_iter().find(|group| search.is_at_fault(group)));
+    let singly = |aspects: &BTreeSet<Aspect>| {
+        aspects
+            .iter()
+            .map(|&aspect| BTreeSet::from([aspect]))
+            .collect()
+    };
+    let group = group.or_else(|| {
+        search
+            .groups(singly)
+            .into_iter()
+            .find(|group| search.is_at_fault(group))
+    });
     let is_of_one_kind = group.is_some();
     let group = group.or_else(|| search.fewest_groups())?;
     let (culprit, differences) = (search.culprit(&group), &search.differences);
@@ -73,18 +90,27 @@ pub fn find(
             .iter()
             .filter_map(|&id| differences.addresses(id).reference.first().copied())
             .min(),
-        changed: group.iter().flat_map(|&id| differences.addresses(id).object).collect(),
+        changed: group
+            .iter()
+            .flat_map(|&id| differences.addresses(id).object)
+            .collect(),
     })
 }
 
 impl Search<'_> {
     fn last_run(&self, id: HunkId) -> Option<u32> {
         let place = self.differences.place(id);
-        [place, place - 1].iter().find_map(|at| self.last_runs.get(at)).copied()
+        [place, place - 1]
+            .iter()
+            .find_map(|at| self.last_runs.get(at))
+            .copied()
     }
 
     fn is_layout(&self, group: &Group) -> bool {
-        matches!(self.differences[group[0]].aspects.first(), Some(Aspect::Layout(_)))
+        matches!(
+            self.differences[group[0]].aspects.first(),
+            Some(Aspect::Layout(_))
+        )
     }
 
     /// What ran last comes first, among them and in each. Another layout is seldom the fault.
@@ -96,14 +122,20 @@ impl Search<'_> {
                 .for_each(|key| groups.entry(key).or_default().push(id));
         }
         let mut groups: Vec<Group> = groups.into_values().collect();
-        groups.iter_mut().for_each(|group| group.sort_by_key(|&id| Reverse(self.last_run(id))));
+        groups
+            .iter_mut()
+            .for_each(|group| group.sort_by_key(|&id| Reverse(self.last_run(id))));
         groups.sort_by_key(|group| (self.is_layout(group), Reverse(self.last_run(group[0]))));
         groups
     }
 
     fn fit(&mut self, hybrid: &Hybrid, extent: Extent) -> Fit {
-        let temporaries =
-            self.study.alignment.temporaries.iter().filter_map(|at| hybrid.moved.get(at).copied());
+        let temporaries = self
+            .study
+            .alignment
+            .temporaries
+            .iter()
+            .filter_map(|at| hybrid.moved.get(at).copied());
         self.trials.fit(&hybrid.code, temporaries.collect(), extent)
     }
 
@@ -113,13 +145,17 @@ impl Search<'_> {
             .iter()
             .map(|&id| self.differences.addresses(id))
             .map(|sides| [sides.reference, sides.object]);
-        if self.trials.budget == 0 || self.last_run(group[0]).is_none() || !self.tried.insert(sides.collect())
+        if self.trials.budget == 0
+            || self.last_run(group[0]).is_none()
+            || !self.tried.insert(sides.collect())
         {
             return false;
         }
         let hybrid = self.differences.hybrid(&group.iter().copied().collect());
-        let is_ruled_out =
-            self.trials.parts_early() && !self.fit(&hybrid, Extent::PastParting).gets_further(self.study);
+        let is_ruled_out = self.trials.parts_early()
+            && !self
+                .fit(&hybrid, Extent::PastParting)
+                .gets_further(self.study);
         !is_ruled_out
             && self.trials.gives_result(&hybrid.code)
             && self.fit(&hybrid, Extent::Whole).unreached == 0
@@ -131,9 +167,12 @@ impl Search<'_> {
         for index in (0..needed.len()).rev() {
             let group = needed.remove(index);
             if self.trials.budget == 0
-                || !self
-                    .trials
-                    .gives_result(&self.differences.hybrid(&needed.concat().into_iter().collect()).code)
+                || !self.trials.gives_result(
+                    &self
+                        .differences
+                        .hybrid(&needed.concat().into_iter().collect())
+                        .code,
+                )
             {
                 needed.insert(index, group);
             }
@@ -145,14 +184,21 @@ impl Search<'_> {
 
     /// The place without which the runs part where they did, or else one without which they part.
     fn culprit(&mut self, group: &Group) -> HunkId {
-        let places: Vec<_> =
-            group.iter().copied().take(TESTED_PLACES).filter(|&id| self.last_run(id).is_some()).collect();
+        let places: Vec<_> = group
+            .iter()
+            .copied()
+            .take(TESTED_PLACES)
+            .filter(|&id| self.last_run(id).is_some())
+            .collect();
         let given = Fit::of_object(self.study);
         let distance = |&id: &HunkId| {
             let others = group.iter().copied().filter(|&other| other != id).collect();
             let fit = self.fit(&self.differences.hybrid(&others), Extent::PastParting);
             // A place that matters only later is still wrong, but one that matters sooner is half of a style.
-            (fit.unreached > given.unreached, fit.unreached.abs_diff(given.unreached))
+            (
+                fit.unreached > given.unreached,
+                fit.unreached.abs_diff(given.unreached),
+            )
         };
         if places.len() == 1 {
             places[0]

@@ -35,7 +35,10 @@ pub struct Fit {
 impl Fit {
     fn new(study: &Study<'_>, alignment: &Alignment) -> Fit {
         let unreached = study.records.reference.actions.len() - alignment.parting.reference;
-        Fit { unreached, passed_over: alignment.unpaired }
+        Fit {
+            unreached,
+            passed_over: alignment.unpaired,
+        }
     }
 
     pub(super) fn of_object(study: &Study<'_>) -> Fit {
@@ -52,7 +55,10 @@ struct Expecting<'a>(&'a [u8]);
 
 impl Write for Expecting<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0 = self.0.strip_prefix(bytes).ok_or(io::ErrorKind::InvalidData)?;
+        self.0 = self
+            .0
+            .strip_prefix(bytes)
+            .ok_or(io::ErrorKind::InvalidData)?;
         Ok(bytes.len())
     }
 
@@ -78,14 +84,21 @@ impl<'a> Trials<'a> {
 
     /// With some to spare, for a run to show that it gets further.
     fn steps_to_parting(&self) -> u64 {
-        let (record, parting) = (&self.study.records.reference, self.study.alignment.parting.reference);
-        let step =
-            record.actions.get(parting + ACTIONS_PAST_PARTING).map_or(record.steps, |action| action.step);
+        let (record, parting) = (
+            &self.study.records.reference,
+            self.study.alignment.parting.reference,
+        );
+        let step = record
+            .actions
+            .get(parting + ACTIONS_PAST_PARTING)
+            .map_or(record.steps, |action| action.step);
         STEPS_FOR_ONE * u64::from(step) + 1000
     }
 
     fn spend(&mut self, code: &Code, steps: u64) {
-        self.budget = self.budget.saturating_sub(steps + TRIAL_COST + INSTRUCTION_COST * code.len() as u64);
+        self.budget = self
+            .budget
+            .saturating_sub(steps + TRIAL_COST + INSTRUCTION_COST * code.len() as u64);
     }
 
     fn step_limit(&self) -> u64 {
@@ -94,21 +107,24 @@ impl<'a> Trials<'a> {
 
     pub fn gives_result(&mut self, code: &Code) -> bool {
         let (study, mut rest) = (self.study, Expecting(&self.study.expected.output));
-        let console =
-            Console::new(study.input.as_bytes(), InputMode::Text, &mut rest).with_literals(&code.literals);
+        let console = Console::new(study.input.as_bytes(), InputMode::Text, &mut rest)
+            .with_literals(&code.literals);
         let steps = Some(self.step_limit().min(self.budget));
         let limits = Limits {
             steps,
             time: study.host.trial_time,
             output_bytes: Some(study.expected.output.len() as u64),
         };
-        let Ok(mut machine) = Machine::new(study.programs.object.config(study.memory), limits, console)
+        let Ok(mut machine) =
+            Machine::new(study.programs.object.config(study.memory), limits, console)
         else {
             return false;
         };
         let stop = Interpreter::new(code).run(&mut machine);
-        let (is_right, steps) =
-            (machine.console.flush().is_ok() && stop.status() == study.expected.status, machine.steps);
+        let (is_right, steps) = (
+            machine.console.flush().is_ok() && stop.status() == study.expected.status,
+            machine.steps,
+        );
         drop(machine);
         self.spend(code, steps);
         is_right && rest.0.is_empty()
@@ -118,16 +134,30 @@ impl<'a> Trials<'a> {
         let (study, parting) = (self.study, self.study.alignment.parting);
         let (steps, actions) = match extent {
             Extent::Whole => (self.step_limit(), usize::MAX),
-            Extent::PastParting => (self.steps_to_parting(), parting.object + 2 * ACTIONS_PAST_PARTING),
+            Extent::PastParting => (
+                self.steps_to_parting(),
+                parting.object + 2 * ACTIONS_PAST_PARTING,
+            ),
         };
         let steps = steps.min(self.budget / RECORDING_COST + 1);
-        let Ok(record) =
-            record(study.host, code, study.programs.object.config(study.memory), study.input, steps, actions)
-        else {
-            return Fit { unreached: usize::MAX, passed_over: 0 };
+        let Ok(record) = record(
+            study.host,
+            code,
+            study.programs.object.config(study.memory),
+            study.input,
+            steps,
+            actions,
+        ) else {
+            return Fit {
+                unreached: usize::MAX,
+                passed_over: 0,
+            };
         };
         self.spend(code, u64::from(record.steps) * RECORDING_COST);
-        let actions = Both { reference: &*study.records.reference.actions, object: &*record.actions };
+        let actions = Both {
+            reference: &*study.records.reference.actions,
+            object: &*record.actions,
+        };
         let is_doubtful = extent == Extent::Whole && !temporaries.is_empty();
         let mut alignment = Alignment::new(actions, temporaries);
         // The fault may have made a real store seem a temporary.
@@ -141,6 +171,13 @@ impl<'a> Trials<'a> {
             && alignment.parting.object == record.actions.len()
             && alignment.parting.reference > parting.reference + ACTIONS_PAST_PARTING;
         let fit = Fit::new(study, &alignment);
-        if is_cut { Fit { unreached: 0, ..fit } } else { fit }
+        if is_cut {
+            Fit {
+                unreached: 0,
+                ..fit
+            }
+        } else {
+            fit
+        }
     }
 }

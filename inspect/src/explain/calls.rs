@@ -37,33 +37,59 @@ pub fn arguments(
     let arguments = match program.debug().routine_at(entry) {
         Some(routine) => {
             let shown = routine.parameters.iter().take(8).map(|parameter| {
-                let value = values::value(program, words, frame + parameter.offset, parameter.type_id);
-                if with_names { format!("{} = {value}", parameter.name) } else { value }
+                let value =
+                    values::value(program, words, frame + parameter.offset, parameter.type_id);
+                if with_names {
+                    format!("{} = {value}", parameter.name)
+                } else {
+                    value
+                }
             });
-            shown.chain((routine.parameters.len() > 8).then(|| "...".into())).collect::<Vec<_>>().join(", ")
+            shown
+                .chain((routine.parameters.len() > 8).then(|| "...".into()))
+                .collect::<Vec<_>>()
+                .join(", ")
         }
         None => program
             .code()
             .arguments_of(entry)
-            .map_or(String::new(), |count| values::plain(words, frame - count, count)),
+            .map_or(String::new(), |count| {
+                values::plain(words, frame - count, count)
+            }),
     };
     format!("({arguments})")
 }
 
 /// One line for each call, innermost first. A negative entry is one that is not known.
 pub fn chain(program: &Image, words: &[Word], calls: impl Iterator<Item = Activation>) -> String {
-    abridged(calls, |Activation { entry, frame, called_from }| {
-        let callee =
-            if entry.0 < 0 { "a routine parameter".into() } else { call(program, words, entry, frame, true) };
-        line(program, &callee, called_from)
-    })
+    abridged(
+        calls,
+        |Activation {
+             entry,
+             frame,
+             called_from,
+         }| {
+            let callee = if entry.0 < 0 {
+                "a routine parameter".into()
+            } else {
+                call(program, words, entry, frame, true)
+            };
+            line(program, &callee, called_from)
+        },
+    )
 }
 
 /// As [`chain`], for lifted code, which knows only the arguments that are constants.
 pub fn bare(program: &Image, calls: &[OpenCall]) -> String {
     abridged(calls.iter(), |open| {
         let callee = match &open.arguments {
-            Some(words) => call(program, words, open.entry, DataAddress::from_index(words.len()), true),
+            Some(words) => call(
+                program,
+                words,
+                open.entry,
+                DataAddress::from_index(words.len()),
+                true,
+            ),
             None => format!("{}(...)", program.routine_name(open.entry)),
         };
         line(program, &callee, open.called_from)
@@ -71,7 +97,10 @@ pub fn bare(program: &Image, calls: &[OpenCall]) -> String {
 }
 
 fn line(program: &Image, callee: &str, called_from: CodeAddress) -> String {
-    format!("  in {callee}, called from {}\n", program.whereabouts(called_from))
+    format!(
+        "  in {callee}, called from {}\n",
+        program.whereabouts(called_from)
+    )
 }
 
 fn abridged<T>(mut calls: impl Iterator<Item = T>, line: impl Fn(T) -> String + Copy) -> String {
@@ -91,11 +120,19 @@ fn abridged<T>(mut calls: impl Iterator<Item = T>, line: impl Fn(T) -> String + 
 /// One line for each call in progress on a machine.
 pub fn calls_in(program: &Image, machine: &Machine<'_>) -> String {
     let words = machine.store.words();
-    chain(program, words, from_links(program, words, machine.registers))
+    chain(
+        program,
+        words,
+        from_links(program, words, machine.registers),
+    )
 }
 
 /// Follows the dynamic links, for as long as they look like those of calls.
-pub fn from_links(program: &Image, words: &[Word], registers: Registers) -> impl Iterator<Item = Activation> {
+pub fn from_links(
+    program: &Image,
+    words: &[Word],
+    registers: Registers,
+) -> impl Iterator<Item = Activation> {
     let code = program.code();
     let mut next = Some((registers.lb, registers.cp));
     std::iter::from_fn(move || {
@@ -103,9 +140,16 @@ pub fn from_links(program: &Image, words: &[Word], registers: Registers) -> impl
         let &[_, dynamic_link, return_address] = words.get(frame.index()..)?.first_chunk()?;
         let called_from = CodeAddress(return_address) - 1;
         let instruction = *code.get(called_from.index())?;
-        let named = || program.debug().routine_around(cp).map(|routine| routine.code.start);
+        let named = || {
+            program
+                .debug()
+                .routine_around(cp)
+                .map(|routine| routine.code.start)
+        };
         let entry = match instruction.opcode()? {
-            Op::Call => code.target(called_from).filter(|&entry| entry <= code.last_routine())?,
+            Op::Call => code
+                .target(called_from)
+                .filter(|&entry| entry <= code.last_routine())?,
             Op::CallI => named().unwrap_or(CodeAddress(-1)),
             _ => return None,
         };
@@ -117,7 +161,13 @@ pub fn from_links(program: &Image, words: &[Word], registers: Registers) -> impl
         {
             return None;
         }
-        next = (0..frame.0).contains(&dynamic_link).then_some((DataAddress(dynamic_link), called_from));
-        Some(Activation { entry, frame, called_from })
+        next = (0..frame.0)
+            .contains(&dynamic_link)
+            .then_some((DataAddress(dynamic_link), called_from));
+        Some(Activation {
+            entry,
+            frame,
+            called_from,
+        })
     })
 }

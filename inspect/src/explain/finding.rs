@@ -16,13 +16,20 @@ fn owner(program: &Image, finding: &Finding<'_>, at: DataAddress) -> Option<Stri
         Some(call) => (call.frame.0, &debug.routine_at(call.entry)?.locals),
         None => (0, &debug.globals),
     };
-    let cp = calls.get(depth).map_or(finding.registers.cp, |callee| callee.called_from);
+    let cp = calls
+        .get(depth)
+        .map_or(finding.registers.cp, |callee| callee.called_from);
     let holds = |variable: &&Variable| {
         variable.live.contains(&cp)
             && (0..debug.types.size(variable.type_id)).contains(&(at.0 - base - variable.offset))
     };
     let variable = variables.iter().find(holds)?;
-    Some(values::path(&debug.types, &variable.name, variable.type_id, at.0 - base - variable.offset))
+    Some(values::path(
+        &debug.types,
+        &variable.name,
+        variable.type_id,
+        at.0 - base - variable.offset,
+    ))
 }
 
 pub fn finding(program: &Image, finding: &Finding<'_>) -> String {
@@ -33,8 +40,13 @@ pub fn finding(program: &Image, finding: &Finding<'_>) -> String {
             "uses word {at}{}, which was never written",
             owner(program, finding, at).map_or(String::new(), |name| format!(", of `{name}`"))
         ),
-        Problem::Unwritten { origin: Some((fetcher, from)), .. } => {
-            let line = program.line(fetcher).map_or(String::new(), |line| format!(" (line {line})"));
+        Problem::Unwritten {
+            origin: Some((fetcher, from)),
+            ..
+        } => {
+            let line = program
+                .line(fetcher)
+                .map_or(String::new(), |line| format!(" (line {line})"));
             let instruction = program.spell(fetcher).unwrap_or_default();
             let name = owner(program, finding, from).or(program.phrase(fetcher).map(String::from));
             let variable = name.map_or(String::new(), |name| format!(", from `{name}`"));
@@ -43,8 +55,15 @@ pub fn finding(program: &Image, finding: &Finding<'_>) -> String {
             )
         }
         Problem::FreeWord { at, writing } => {
-            let when = if at < st { " once this instruction has popped it" } else { "" };
-            format!("{} word {at}, which is free{when}: ST is {st} and LB is {lb}", verb(writing))
+            let when = if at < st {
+                " once this instruction has popped it"
+            } else {
+                ""
+            };
+            format!(
+                "{} word {at}, which is free{when}: ST is {st} and LB is {lb}",
+                verb(writing)
+            )
         }
         Problem::LinkWord { at, link, writing } => {
             let name = ["static link", "dynamic link", "return address"][link as usize];
@@ -57,10 +76,15 @@ pub fn finding(program: &Image, finding: &Finding<'_>) -> String {
         Problem::BelowArguments { arguments } => {
             format!("reads below the routine's arguments, which start at -{arguments}[LB]")
         }
-        Problem::PoppedIntoLinks => format!("pops into the link words of a frame: ST is {st} and LB is {lb}"),
+        Problem::PoppedIntoLinks => {
+            format!("pops into the link words of a frame: ST is {st} and LB is {lb}")
+        }
         Problem::PoppedBelowZero => format!("pops below word 0: ST is {st}"),
         Problem::MissingResult { results, present } => {
-            format!("returns {}, but the frame has {present} above its link words", counted(results, "word"))
+            format!(
+                "returns {}, but the frame has {present} above its link words",
+                counted(results, "word")
+            )
         }
         Problem::ReturnShape { now, before } => {
             format!(
@@ -69,10 +93,17 @@ pub fn finding(program: &Image, finding: &Finding<'_>) -> String {
             )
         }
         Problem::Index { index, length } => {
-            format!("the index {index} is outside the array, which runs from 0 to {}", length - 1)
+            format!(
+                "the index {index} is outside the array, which runs from 0 to {}",
+                length - 1
+            )
         }
     };
-    let text =
-        program.message_at(finding.registers.cp, &format!("warning: {message} (step {})", finding.step));
-    (text + &calls::chain(program, finding.words, finding.calls.iter().rev().copied())).trim_end().to_owned()
+    let text = program.message_at(
+        finding.registers.cp,
+        &format!("warning: {message} (step {})", finding.step),
+    );
+    (text + &calls::chain(program, finding.words, finding.calls.iter().rev().copied()))
+        .trim_end()
+        .to_owned()
 }

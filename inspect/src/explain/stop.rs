@@ -5,7 +5,8 @@ use std::fmt::Write;
 use tam_frontend::Kind;
 use tam_machine::object::ObjectFormat;
 use tam_machine::{
-    CodeAddress, Invalid, MOST_STRING_BYTES, Machine, Op, Primitive, Status, Stop, Stream, WordSize, Year,
+    CodeAddress, Invalid, MOST_STRING_BYTES, Machine, Op, Primitive, Status, Stop, Stream,
+    WordSize, Year,
 };
 
 use crate::Image;
@@ -13,16 +14,21 @@ use crate::show::{counted, grouped};
 
 /// What happened, where, in which calls, and what might help.
 pub fn stop(program: &Image, machine: &Machine<'_>, stop: Stop, calls: &str) -> String {
-    let mut text = program
-        .message_at(machine.registers.cp, &format!("{}: {}", stop.status(), cause(program, machine, stop)));
+    let mut text = program.message_at(
+        machine.registers.cp,
+        &format!("{}: {}", stop.status(), cause(program, machine, stop)),
+    );
     text.push_str(calls);
     if let Some(comparison) = comparison_without_size(program, machine, stop) {
         return text + &format!("  hint: {comparison}");
     }
-    for hint in
-        [remedy(program, machine, stop), other_format(program, machine, stop), other_year(program, stop)]
-            .into_iter()
-            .flatten()
+    for hint in [
+        remedy(program, machine, stop),
+        other_format(program, machine, stop),
+        other_year(program, stop),
+    ]
+    .into_iter()
+    .flatten()
     {
         let _ = writeln!(text, "  hint: {hint}");
     }
@@ -32,10 +38,13 @@ pub fn stop(program: &Image, machine: &Machine<'_>, stop: Stop, calls: &str) -> 
 /// Some courses' compilers stop with such a `HALT` to signal an error, such as an index out of range.
 pub fn odd_halt(program: &Image, outcome: &crate::Outcome) -> Option<String> {
     let at = outcome.registers.cp;
-    let &tam_machine::Instruction { n, d, .. } =
-        program.code().get(at as usize).filter(|_| outcome.status == Status::Halted)?;
+    let &tam_machine::Instruction { n, d, .. } = program
+        .code()
+        .get(at as usize)
+        .filter(|_| outcome.status == Status::Halted)?;
     let meaning = "some compilers signal an error in this way";
-    (n != 0 || d != 0).then(|| format!("note: the HALT at address {at} has n = {n} and d = {d}; {meaning}"))
+    (n != 0 || d != 0)
+        .then(|| format!("note: the HALT at address {at} has n = {n} and d = {d}; {meaning}"))
 }
 
 fn symbol(primitive: Primitive) -> &'static str {
@@ -49,11 +58,19 @@ fn symbol(primitive: Primitive) -> &'static str {
 }
 
 fn cause(program: &Image, machine: &Machine<'_>, stop: Stop) -> String {
-    let (maxint, memory, length) = (machine.config.maxint(), machine.config.memory, program.code().len());
+    let (maxint, memory, length) = (
+        machine.config.maxint(),
+        machine.config.memory,
+        program.code().len(),
+    );
     let format = program.object_format();
     match stop {
         Stop::Halted => "the program halted".into(),
-        Stop::Overflow { primitive, left, right } => {
+        Stop::Overflow {
+            primitive,
+            left,
+            right,
+        } => {
             let (one, other) = (i64::from(left), i64::from(right));
             let exact = match primitive {
                 Primitive::Add => one + other,
@@ -63,11 +80,17 @@ fn cause(program: &Image, machine: &Machine<'_>, stop: Stop) -> String {
             format!(
                 "{left} {} {right} is {}{maxint}",
                 symbol(primitive),
-                if exact > 0 { "more than " } else { "less than -" }
+                if exact > 0 {
+                    "more than "
+                } else {
+                    "less than -"
+                }
             )
         }
         Stop::NumberTooLong => "getint read a number that is more than 2147483647".into(),
-        Stop::ZeroDivide { primitive, left } => format!("{left} {} 0 has no value", symbol(primitive)),
+        Stop::ZeroDivide { primitive, left } => {
+            format!("{left} {} 0 has no value", symbol(primitive))
+        }
         Stop::StoreFull { needed, free } => {
             format!(
                 "this needs {}, and the store has {} free of {}",
@@ -80,7 +103,11 @@ fn cause(program: &Image, machine: &Machine<'_>, stop: Stop) -> String {
             format!("CP is {length}, just past the last instruction; the code may lack a HALT")
         }
         Stop::InvalidCodeAddress => {
-            format!("CP is {}, but the code runs from 0 to {}", machine.registers.cp, length - 1)
+            format!(
+                "CP is {}, but the code runs from 0 to {}",
+                machine.registers.cp,
+                length - 1
+            )
         }
         Stop::InvalidDataAddress { address }
             if address == i64::from(memory) && program.code().dialect.has_subr() =>
@@ -93,28 +120,44 @@ fn cause(program: &Image, machine: &Machine<'_>, stop: Stop) -> String {
             } else {
                 String::new()
             };
-            format!("there is no word {address}: the store runs from 0 to {}{popped}", memory - 1)
+            format!(
+                "there is no word {address}: the store runs from 0 to {}{popped}",
+                memory - 1
+            )
         }
         Stop::StackTooLow { top } => format!("ST would fall to {top}"),
         Stop::InvalidInstruction(Invalid::Op(op)) => {
-            format!("op {} is not part of standard TAM", format.map_or(op, |format| format.own_op(op)))
+            format!(
+                "op {} is not part of standard TAM",
+                format.map_or(op, |format| format.own_op(op))
+            )
         }
         Stop::InvalidInstruction(Invalid::Primitive(number)) => {
             let own = format.map_or(number, |format| format.own_primitive(number));
             format!("primitive {own} is not part of standard TAM")
         }
-        Stop::InvalidInstruction(Invalid::Register(number)) => format!("there is no register {number}"),
+        Stop::InvalidInstruction(Invalid::Register(number)) => {
+            format!("there is no register {number}")
+        }
         Stop::InvalidInstruction(Invalid::Size(size)) => {
             format!("a size cannot be negative, and this is {size}")
         }
         Stop::NoSuchString { handle } => format!("{handle} is not the handle of a string"),
-        Stop::StringsFull => format!("the program's strings need more than {} MiB", MOST_STRING_BYTES >> 20),
+        Stop::StringsFull => format!(
+            "the program's strings need more than {} MiB",
+            MOST_STRING_BYTES >> 20
+        ),
         Stop::ReturnWithoutCall => {
             "every call has returned already; the code may run on into a routine".into()
         }
-        Stop::Unimplemented => "MFree does not exist on this machine: its heap is never reclaimed".into(),
+        Stop::Unimplemented => {
+            "MFree does not exist on this machine: its heap is never reclaimed".into()
+        }
         Stop::EndOfInput => "a number is wanted, and the input has ended".into(),
-        Stop::StepLimit => format!("the program has not halted after {}", counted(machine.steps, "step")),
+        Stop::StepLimit => format!(
+            "the program has not halted after {}",
+            counted(machine.steps, "step")
+        ),
         Stop::Timeout => "the program has not halted in the time allowed".into(),
         Stop::Interrupted => "a signal stopped the program here".into(),
         Stop::OutputLimit => "the program wrote more than is allowed".into(),
@@ -126,8 +169,12 @@ fn cause(program: &Image, machine: &Machine<'_>, stop: Stop) -> String {
 /// `eq` and `ne` pop a size. Without one they take an operand for it, and fault or leave the stack too low.
 fn comparison_without_size(program: &Image, machine: &Machine<'_>, stop: Stop) -> Option<String> {
     let (code, cp) = (program.code(), machine.registers.cp);
-    let compares = |at: &CodeAddress| matches!(code.primitive(*at), Some(Primitive::Eq | Primitive::Ne));
-    let lacks_size = |at: &CodeAddress| code.at(*at - 1).is_none_or(|size| size.opcode() != Some(Op::LoadL));
+    let compares =
+        |at: &CodeAddress| matches!(code.primitive(*at), Some(Primitive::Eq | Primitive::Ne));
+    let lacks_size = |at: &CodeAddress| {
+        code.at(*at - 1)
+            .is_none_or(|size| size.opcode() != Some(Op::LoadL))
+    };
     let is_wild = matches!(
         stop,
         Stop::InvalidDataAddress { .. }
@@ -139,10 +186,14 @@ fn comparison_without_size(program: &Image, machine: &Machine<'_>, stop: Stop) -
         .or_else(|| code.addresses().filter(compares).find(lacks_size))
         .filter(|_| is_wild)?;
     let name = code.primitive(at)?.name();
-    let top = machine.store.get(machine.registers.st - 1).filter(|_| at == cp);
-    let found = top.map_or(format!("the one at address {at} has no LOADL before it"), |top| {
-        format!("here that is {top}")
-    });
+    let top = machine
+        .store
+        .get(machine.registers.st - 1)
+        .filter(|_| at == cp);
+    let found = top.map_or(
+        format!("the one at address {at} has no LOADL before it"),
+        |top| format!("here that is {top}"),
+    );
     Some(format!(
         "`{name}` takes the size of its operands from the top of the stack, and {found}; push `LOADL 1` after two integers"
     ))
@@ -185,19 +236,26 @@ fn remedy(program: &Image, machine: &Machine<'_>, stop: Stop) -> Option<&'static
 
 /// A misread numbering shows as a primitive that makes no sense, or as a stack that drifts.
 fn other_format(program: &Image, machine: &Machine<'_>, stop: Stop) -> Option<&'static str> {
-    let at_primitive =
-        program.code().get(machine.registers.cp.index()).is_some_and(|each| each.addresses_primitives());
+    let at_primitive = program
+        .code()
+        .get(machine.registers.cp.index())
+        .is_some_and(|each| each.addresses_primitives());
     let is_wild = matches!(
         stop,
         Stop::InvalidInstruction(_) | Stop::InvalidDataAddress { .. } | Stop::InvalidCodeAddress
     );
-    let Kind::Object(format) = program.kind else { return None };
+    let Kind::Object(format) = program.kind else {
+        return None;
+    };
     match (format, stop) {
         _ if !program.guessed || !is_wild => None,
         (ObjectFormat::Classic, Stop::InvalidInstruction(Invalid::Op(9))) => {
             Some("if this compiler numbers PUSH 9, try `--format dense`")
         }
-        (ObjectFormat::Classic, Stop::InvalidInstruction(Invalid::Op(_) | Invalid::Primitive(29..))) => None,
+        (
+            ObjectFormat::Classic,
+            Stop::InvalidInstruction(Invalid::Op(_) | Invalid::Primitive(29..)),
+        ) => None,
         (ObjectFormat::Classic, _) if at_primitive || machine.registers.st.0 <= 0 => {
             Some("if this compiler counts primitives from 0, try `--format stirling`")
         }
@@ -210,7 +268,9 @@ fn other_format(program: &Image, machine: &Machine<'_>, stop: Stop) -> Option<&'
 
 /// A `CALLI` of the wrong year shifts the frame by a word, which ends in a wild address or a drifting stack.
 fn other_year(program: &Image, stop: Stop) -> Option<&'static str> {
-    let Kind::Toulouse(year) = program.kind else { return None };
+    let Kind::Toulouse(year) = program.kind else {
+        return None;
+    };
     let is_wild = matches!(
         stop.status(),
         Status::InvalidDataAddress
@@ -220,7 +280,10 @@ fn other_year(program: &Image, stop: Stop) -> Option<&'static str> {
             | Status::Overflow
             | Status::ZeroDivide
     );
-    let has_calli = program.code().iter().any(|each| each.opcode() == Some(Op::CallI));
+    let has_calli = program
+        .code()
+        .iter()
+        .any(|each| each.opcode() == Some(Op::CallI));
     (is_wild && has_calli).then_some(match year {
         Year::Y2022 => {
             "if this compiler gives CALLI a static link under the address, try `--format toulouse-2021`"

@@ -35,8 +35,10 @@ pub fn scalar(program: &Image, scalar: Scalar, word: Word) -> String {
         (Scalar::Address, _) => format!("@{word}"),
         (Scalar::Routine, _) => {
             let primitive = program.code().primitive_at(CodeAddress(word));
-            primitive
-                .map_or_else(|| program.routine_name(CodeAddress(word)), |primitive| primitive.name().into())
+            primitive.map_or_else(
+                || program.routine_name(CodeAddress(word)),
+                |primitive| primitive.name().into(),
+            )
         }
         _ => word.to_string(),
     }
@@ -73,19 +75,34 @@ pub fn parts(program: &Image, name: &str, type_id: TypeId, most: usize) -> Vec<P
     while let Some((mut path, type_id)) = waiting.pop().filter(|_| parts.len() < most) {
         path.truncate(LONGEST);
         let mut push = |path, type_name, scalar| {
-            parts.push(Part { offset: parts.len() as Word, path, type_name, scalar })
+            parts.push(Part {
+                offset: parts.len() as Word,
+                path,
+                type_name,
+                scalar,
+            })
         };
         match types.shape(type_id) {
             Type::Array { length, element } => {
                 waiting.extend(
-                    (0..most.min(*length as usize)).rev().map(|index| (format!("{path}[{index}]"), *element)),
+                    (0..most.min(*length as usize))
+                        .rev()
+                        .map(|index| (format!("{path}[{index}]"), *element)),
                 );
             }
             Type::Record(fields) => waiting.extend(
-                fields.iter().take(most).rev().map(|(field, part)| (format!("{path}.{field}"), *part)),
+                fields
+                    .iter()
+                    .take(most)
+                    .rev()
+                    .map(|(field, part)| (format!("{path}.{field}"), *part)),
             ),
             Type::Routine { .. } => {
-                push(path.clone(), "closure's static link".into(), Scalar::Address);
+                push(
+                    path.clone(),
+                    "closure's static link".into(),
+                    Scalar::Address,
+                );
                 push(path, types.spell(type_id), Scalar::Routine);
             }
             Type::Reference(_) => push(path, types.spell(type_id), Scalar::Address),
@@ -106,9 +123,13 @@ pub fn value(program: &Image, words: &[Word], at: DataAddress, type_id: TypeId) 
 
 fn write(program: &Image, words: &[Word], at: DataAddress, type_id: TypeId, text: &mut String) {
     let types = &program.debug().types;
-    let word =
-        |at: DataAddress, kind| words.get(at.index()).map_or("?".into(), |&word| scalar(program, kind, word));
-    let mut list = |brackets: [char; 2], parts: &mut dyn Iterator<Item = (Option<&String>, TypeId)>| {
+    let word = |at: DataAddress, kind| {
+        words
+            .get(at.index())
+            .map_or("?".into(), |&word| scalar(program, kind, word))
+    };
+    let mut list = |brackets: [char; 2],
+                    parts: &mut dyn Iterator<Item = (Option<&String>, TypeId)>| {
         text.push(brackets[0]);
         let mut next = at;
         for (field, part) in parts {
@@ -124,13 +145,22 @@ fn write(program: &Image, words: &[Word], at: DataAddress, type_id: TypeId, text
         text.push(brackets[1]);
     };
     match types.shape(type_id) {
-        Type::Array { length, element } => list(['[', ']'], &mut (0..*length).map(|_| (None, *element))),
-        Type::Record(fields) => {
-            list(['{', '}'], &mut fields.iter().map(|(field, part)| (Some(field), *part)))
+        Type::Array { length, element } => {
+            list(['[', ']'], &mut (0..*length).map(|_| (None, *element)))
         }
+        Type::Record(fields) => list(
+            ['{', '}'],
+            &mut fields.iter().map(|(field, part)| (Some(field), *part)),
+        ),
         Type::Reference(target) => {
             text.push_str(&format!("var {} ", word(at, Scalar::Address)));
-            write(program, words, DataAddress(words.get(at.index()).copied().unwrap_or(-1)), *target, text);
+            write(
+                program,
+                words,
+                DataAddress(words.get(at.index()).copied().unwrap_or(-1)),
+                *target,
+                text,
+            );
         }
         Type::Routine { result, .. } => {
             text.push_str(&format!(
@@ -147,7 +177,13 @@ fn write(program: &Image, words: &[Word], at: DataAddress, type_id: TypeId, text
 
 /// Words with no known type.
 pub fn plain(words: &[Word], start: DataAddress, count: Word) -> String {
-    let shown =
-        (0..count.min(8)).map(|index| words.get((start + index).index()).map_or("?".into(), Word::to_string));
-    shown.chain((count > 8).then(|| "...".into())).collect::<Vec<_>>().join(", ")
+    let shown = (0..count.min(8)).map(|index| {
+        words
+            .get((start + index).index())
+            .map_or("?".into(), Word::to_string)
+    });
+    shown
+        .chain((count > 8).then(|| "...".into()))
+        .collect::<Vec<_>>()
+        .join(", ")
 }

@@ -10,7 +10,9 @@ use std::rc::Rc;
 
 use serde_json::Value;
 use tam_interp::Unobserved;
-use tam_machine::{Console, Flushing, InputMode, Limits, Machine, Prompts, Stop, StoreError, Stream};
+use tam_machine::{
+    Console, Flushing, InputMode, Limits, Machine, Prompts, Stop, StoreError, Stream,
+};
 
 use crate::explain::{self, calls::from_links};
 use crate::follow::{Follower, Mailbox, Slot};
@@ -52,7 +54,11 @@ pub enum State {
 }
 
 impl Playback {
-    pub fn new(program: Rc<Image>, memory: Option<u32>, prompts: Prompts) -> Result<Playback, StoreError> {
+    pub fn new(
+        program: Rc<Image>,
+        memory: Option<u32>,
+        prompts: Prompts,
+    ) -> Result<Playback, StoreError> {
         let console = Console::new(io::empty(), InputMode::Text, io::sink());
         let first = Snapshot::of(&program.machine(console, memory, Limits::default())?, 0, 0);
         let (input, output, snapshots) = (Vec::new(), Vec::new(), vec![first]);
@@ -96,7 +102,10 @@ impl Playback {
     }
 
     fn latest_before(&self, step: u64) -> &Snapshot {
-        &self.snapshots[self.snapshots.partition_point(|snapshot| snapshot.steps <= step) - 1]
+        &self.snapshots[self
+            .snapshots
+            .partition_point(|snapshot| snapshot.steps <= step)
+            - 1]
     }
 
     /// It stops at that step.
@@ -108,7 +117,11 @@ impl Playback {
         output: impl Write + 'a,
     ) -> Result<Machine<'a>, StoreError> {
         read.set(from.read);
-        let input = Typed { bytes: &self.input, read, is_closed: self.is_input_closed };
+        let input = Typed {
+            bytes: &self.input,
+            read,
+            is_closed: self.is_input_closed,
+        };
         let console = Console::new(input, InputMode::Text, output).prompting(self.prompts);
         let limits = Limits {
             steps: Some(until),
@@ -125,7 +138,11 @@ impl Playback {
         let (from, read) = (self.latest_before(step), Cell::new(0));
         let mut machine = self.resume(from, step, &read, io::sink())?;
         self.program.interpreter.run(&mut machine);
-        Ok(Snapshot::of(&machine, read.get(), from.printed + machine.console.printed() as usize))
+        Ok(Snapshot::of(
+            &machine,
+            read.get(),
+            from.printed + machine.console.printed() as usize,
+        ))
     }
 
     /// Takes up to that many more steps.
@@ -134,12 +151,18 @@ impl Playback {
             return Ok(());
         }
         let (from, read, mut output) = (self.latest_before(u64::MAX), Cell::new(0), Vec::new());
-        let mut machine = self.resume(from, self.steps.saturating_add(steps), &read, &mut output)?;
+        let mut machine =
+            self.resume(from, self.steps.saturating_add(steps), &read, &mut output)?;
         let stop = self.program.interpreter.run(&mut machine);
         let (stop, steps, printed) = (machine.finish(stop), machine.steps, from.printed);
         // A read that has failed may have taken some characters, so the run goes on from the snapshot before it.
-        let snapshot = (stop == Stop::StepLimit)
-            .then(|| Snapshot::of(&machine, read.get(), printed + machine.console.printed() as usize));
+        let snapshot = (stop == Stop::StepLimit).then(|| {
+            Snapshot::of(
+                &machine,
+                read.get(),
+                printed + machine.console.printed() as usize,
+            )
+        });
         let state = match stop {
             Stop::StepLimit => State::Paused,
             Stop::Io(Stream::Input, ErrorKind::WouldBlock) => State::WantsInput,
@@ -148,16 +171,22 @@ impl Playback {
         drop(machine);
         self.output.splice(printed.., output);
         (self.steps, self.state) = (steps, state);
-        snapshot.into_iter().for_each(|snapshot| self.keep(snapshot));
+        snapshot
+            .into_iter()
+            .for_each(|snapshot| self.keep(snapshot));
         Ok(())
     }
 
     fn keep(&mut self, snapshot: Snapshot) {
-        if matches!(&self.snapshots[..], [.., kept, last] if last.steps - kept.steps < self.interval) {
+        if matches!(&self.snapshots[..], [.., kept, last] if last.steps - kept.steps < self.interval)
+        {
             self.snapshots.pop();
         }
         if self.snapshots.len() == MOST_SNAPSHOTS {
-            self.snapshots = std::mem::take(&mut self.snapshots).into_iter().step_by(2).collect();
+            self.snapshots = std::mem::take(&mut self.snapshots)
+                .into_iter()
+                .step_by(2)
+                .collect();
             self.interval *= 2;
         }
         self.snapshots.push(snapshot);
@@ -166,20 +195,28 @@ impl Playback {
     /// Where a run that has not ended is, and in which calls.
     pub fn whereabouts(&self) -> Result<String, StoreError> {
         let read = Cell::new(0);
-        let mut machine = self.resume(self.latest_before(self.steps), self.steps, &read, io::sink())?;
+        let mut machine = self.resume(
+            self.latest_before(self.steps),
+            self.steps,
+            &read,
+            io::sink(),
+        )?;
         self.program.interpreter.run(&mut machine);
         let place = self.program.message_at(
             machine.registers.cp,
             &format!("stopped here, after {}", counted(self.steps, "step")),
         );
-        Ok((place + &explain::calls_in(&self.program, &machine)).trim_end().into())
+        Ok((place + &explain::calls_in(&self.program, &machine))
+            .trim_end()
+            .into())
     }
 
     /// The sanitizer's, with their steps, in at most that many.
     pub fn warnings(&self, most_steps: u64) -> Result<Vec<(u64, String)>, StoreError> {
         let (read, mut warnings) = (Cell::new(0), Vec::new());
         let last = self.steps + u64::from(matches!(self.state, State::Ended(_)));
-        let mut machine = self.resume(&self.snapshots[0], last.min(most_steps), &read, io::sink())?;
+        let mut machine =
+            self.resume(&self.snapshots[0], last.min(most_steps), &read, io::sink())?;
         crate::observe(
             &self.program,
             &mut machine,
@@ -196,51 +233,87 @@ impl Playback {
         last: u64,
         loan: Option<&Loan<'_>>,
     ) -> Result<Option<Value>, StoreError> {
-        let (first, last) = (first.min(self.steps.saturating_sub(1)), last.min(self.steps));
+        let (first, last) = (
+            first.min(self.steps.saturating_sub(1)),
+            last.min(self.steps),
+        );
         let from = self.snapshot_at(if first <= MOST_WATCHED { 0 } else { first })?;
         let (read, mailbox) = (Cell::new(0), RefCell::new(Mailbox::default()));
         let mut machine = self.resume(&from, last, &read, Slot(&mailbox))?;
         machine.console = machine.console.flushing(Flushing::Always);
-        let selection = Selection { steps: first + 1..=last, routines: None };
-        let mut recorder = Recorder::new(Names { program: &self.program, loan }, &selection, false);
+        let selection = Selection {
+            steps: first + 1..=last,
+            routines: None,
+        };
+        let mut recorder = Recorder::new(
+            Names {
+                program: &self.program,
+                loan,
+            },
+            &selection,
+            false,
+        );
         recorder.earlier_output =
             self.output[from.printed.saturating_sub(EARLIER_OUTPUT)..from.printed].into();
-        let mut calls: Vec<_> = from_links(&self.program, machine.store.words(), machine.registers).collect();
+        let mut calls: Vec<_> =
+            from_links(&self.program, machine.store.words(), machine.registers).collect();
         calls.reverse();
         let mut follower = Follower::new(&mut recorder, &mailbox, &machine, calls);
-        self.program.interpreter.observe(&mut machine, &mut follower);
+        self.program
+            .interpreter
+            .observe(&mut machine, &mut follower);
         Ok(recorder.json())
     }
 
     /// One leg of the search for the nearest moment after, or before, a step.
     pub fn search(&self, goal: &Goal, from: u64, is_forward: bool) -> Result<Leg, StoreError> {
         let (from, read) = (from.min(self.steps + 1), Cell::new(0));
-        if if is_forward { from >= self.steps } else { from == 0 } {
+        if if is_forward {
+            from >= self.steps
+        } else {
+            from == 0
+        } {
             return Ok(Leg::Nothing);
         }
         let here = is_forward.then(|| self.snapshot_at(from)).transpose()?;
-        let start = here.as_ref().unwrap_or_else(|| self.latest_before(from.saturating_sub(2)));
-        let end = if is_forward { from + self.interval } else { from }.min(self.steps);
+        let start = here
+            .as_ref()
+            .unwrap_or_else(|| self.latest_before(from.saturating_sub(2)));
+        let end = if is_forward {
+            from + self.interval
+        } else {
+            from
+        }
+        .min(self.steps);
         let mut machine = self.resume(start, end, &read, io::sink())?;
         let mut seeker = Seeker::new(
             goal,
             &machine,
-            if is_forward { from + 1..=end } else { start.steps..=from - 1 },
+            if is_forward {
+                from + 1..=end
+            } else {
+                start.steps..=from - 1
+            },
             is_forward,
         );
         self.program.interpreter.observe(&mut machine, &mut seeker);
-        let found =
-            seeker.found.iter().rev().find(|&&(_, depth)| is_forward || goal.allows(depth - seeker.depth));
+        let found = seeker
+            .found
+            .iter()
+            .rev()
+            .find(|&&(_, depth)| is_forward || goal.allows(depth - seeker.depth));
         // A call shows only once it is made, and a write only in the leg that makes it, so their legs overlap.
         let overlap = u64::from(!matches!(goal, Goal::Place { .. }));
         Ok(match found {
             Some(&(step, _)) => Leg::Found(step),
-            None if is_forward && end < self.steps => {
-                Leg::Reached { step: end - overlap, depth: seeker.depth }
-            }
-            None if !is_forward && start.steps > 0 => {
-                Leg::Reached { step: start.steps + overlap, depth: -seeker.depth }
-            }
+            None if is_forward && end < self.steps => Leg::Reached {
+                step: end - overlap,
+                depth: seeker.depth,
+            },
+            None if !is_forward && start.steps > 0 => Leg::Reached {
+                step: start.steps + overlap,
+                depth: -seeker.depth,
+            },
             None => Leg::Nothing,
         })
     }
@@ -276,9 +349,12 @@ mod tests {
         let mut run = playback(
             "let var n: Integer in begin put('?'); getint(var n); putint(n + 1); getint(var n); putint(n) end",
         );
-        for (text, is_last, output) in
-            [("", false, "?"), (" 1", false, "?"), ("2\n", false, "?13"), ("7", true, "?137")]
-        {
+        for (text, is_last, output) in [
+            ("", false, "?"),
+            (" 1", false, "?"),
+            ("2\n", false, "?13"),
+            ("7", true, "?137"),
+        ] {
             run.give_input(text, is_last);
             (0..20).for_each(|_| run.advance(1).unwrap());
             assert_eq!(run.output(), output.as_bytes());
@@ -299,12 +375,24 @@ mod tests {
             (0..1000).for_each(|_| run.advance(slice).unwrap());
         }
         assert!(sliced.snapshots.len() > 30 && sliced.interval > 1);
-        assert_eq!((whole.steps(), whole.output()), (sliced.steps(), sliced.output()));
-        let entry = Goal::Place { addresses: Some([CodeAddress(4)].into()), depth: None };
-        for goal in [entry, Goal::Call, Goal::Write(DataAddress(0)), Goal::Write(DataAddress(2))] {
+        assert_eq!(
+            (whole.steps(), whole.output()),
+            (sliced.steps(), sliced.output())
+        );
+        let entry = Goal::Place {
+            addresses: Some([CodeAddress(4)].into()),
+            depth: None,
+        };
+        for goal in [
+            entry,
+            Goal::Call,
+            Goal::Write(DataAddress(0)),
+            Goal::Write(DataAddress(2)),
+        ] {
             assert!(find(&whole, &goal, 0, true).is_some());
-            for (from, is_forward) in
-                (0..whole.steps()).step_by(23).flat_map(|from| [(from, true), (from, false)])
+            for (from, is_forward) in (0..whole.steps())
+                .step_by(23)
+                .flat_map(|from| [(from, true), (from, false)])
             {
                 assert_eq!(
                     find(&sliced, &goal, from, is_forward),
@@ -313,6 +401,9 @@ mod tests {
                 );
             }
         }
-        assert_eq!(sliced.stretch(3000, 3100, None).unwrap(), whole.stretch(3000, 3100, None).unwrap());
+        assert_eq!(
+            sliced.stretch(3000, 3100, None).unwrap(),
+            whole.stretch(3000, 3100, None).unwrap()
+        );
     }
 }

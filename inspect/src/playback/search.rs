@@ -9,7 +9,10 @@ use tam_machine::{CodeAddress, DataAddress, Machine};
 /// A moment is the machine after some number of steps.
 pub enum Goal {
     /// CP is one of these, or anything, and calls are at most so much deeper than where the search began.
-    Place { addresses: Option<HashSet<CodeAddress>>, depth: Option<i64> },
+    Place {
+        addresses: Option<HashSet<CodeAddress>>,
+        depth: Option<i64>,
+    },
     /// Just before or just after a call or a return.
     Call,
     /// Just after a write to this word.
@@ -81,7 +84,8 @@ impl<'a> Seeker<'a> {
         if self.moments.contains(&step)
             && (!self.is_forward || (self.found.is_empty() && self.goal.allows(self.depth)))
         {
-            self.found.truncate(self.found.partition_point(|&(_, depth)| depth < self.depth));
+            self.found
+                .truncate(self.found.partition_point(|&(_, depth)| depth < self.depth));
             self.found.push((step, self.depth));
         }
     }

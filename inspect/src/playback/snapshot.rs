@@ -27,9 +27,24 @@ impl Snapshot {
             .chunks(PAGE)
             .enumerate()
             .filter(|(_, page)| page.iter().fold(0, |any, word| any | word) != 0);
-        let Machine { steps, registers, open_calls, .. } = *machine;
-        let pages = pages.map(|(index, page)| (index * PAGE, page.into())).collect();
-        Snapshot { steps, read, printed, registers, open_calls, pages, bookmark: machine.console.bookmark() }
+        let Machine {
+            steps,
+            registers,
+            open_calls,
+            ..
+        } = *machine;
+        let pages = pages
+            .map(|(index, page)| (index * PAGE, page.into()))
+            .collect();
+        Snapshot {
+            steps,
+            read,
+            printed,
+            registers,
+            open_calls,
+            pages,
+            bookmark: machine.console.bookmark(),
+        }
     }
 
     /// The machine must be new.
@@ -56,6 +71,7 @@ impl Read for Typed<'_> {
         if rest.is_empty() && !self.is_closed {
             return Err(ErrorKind::WouldBlock.into());
         }
-        rest.read(buffer).inspect(|count| self.read.set(self.read.get() + count))
+        rest.read(buffer)
+            .inspect(|count| self.read.set(self.read.get() + count))
     }
 }

@@ -34,16 +34,32 @@ struct Picture<'a> {
 }
 
 /// `incoming` is a routine about to be called, and where its frame will be.
-pub fn draw(program: &Image, moment: Moment<'_>, incoming: Option<(CodeAddress, DataAddress)>) -> String {
-    let mut picture = Picture { program, moment, rows: BTreeMap::new() };
+pub fn draw(
+    program: &Image,
+    moment: Moment<'_>,
+    incoming: Option<(CodeAddress, DataAddress)>,
+) -> String {
+    let mut picture = Picture {
+        program,
+        moment,
+        rows: BTreeMap::new(),
+    };
     picture.mark_registers();
     let calls = moment.calls;
-    let pointed_at =
-        picture.rows.keys().filter_map(|&at| calls.binary_search_by_key(&at, |call| call.frame).ok());
-    let shown: Vec<_> = pointed_at.chain(calls.len().saturating_sub(RECENT_FRAMES)..calls.len()).collect();
+    let pointed_at = picture
+        .rows
+        .keys()
+        .filter_map(|&at| calls.binary_search_by_key(&at, |call| call.frame).ok());
+    let shown: Vec<_> = pointed_at
+        .chain(calls.len().saturating_sub(RECENT_FRAMES)..calls.len())
+        .collect();
     picture.frame(None, calls.first());
-    shown.into_iter().for_each(|index| picture.frame(Some(index), calls.get(index + 1)));
-    incoming.into_iter().for_each(|(entry, frame)| picture.arguments(entry, frame));
+    shown
+        .into_iter()
+        .for_each(|index| picture.frame(Some(index), calls.get(index + 1)));
+    incoming
+        .into_iter()
+        .for_each(|(entry, frame)| picture.arguments(entry, frame));
     picture.text()
 }
 
@@ -54,12 +70,22 @@ impl Picture<'_> {
 
     fn mark_registers(&mut self) {
         let registers = self.moment.registers;
-        let mut marks =
-            vec![("SB".into(), DataAddress(0)), ("LB".into(), registers.lb), ("ST".into(), registers.st)];
+        let mut marks = vec![
+            ("SB".into(), DataAddress(0)),
+            ("LB".into(), registers.lb),
+            ("ST".into(), registers.st),
+        ];
         let mut frame = registers.lb;
         for level in 1..=6 {
-            let is_frame = self.moment.calls.binary_search_by_key(&frame, |call| call.frame).is_ok();
-            let Some(link) = self.word(frame).filter(|_| is_frame && (frame.0 != 0 || level == 1)) else {
+            let is_frame = self
+                .moment
+                .calls
+                .binary_search_by_key(&frame, |call| call.frame)
+                .is_ok();
+            let Some(link) = self
+                .word(frame)
+                .filter(|_| is_frame && (frame.0 != 0 || level == 1))
+            else {
                 break;
             };
             // After `CALL (ST)` a frame's static link is its own address, which leads nowhere.
@@ -69,7 +95,9 @@ impl Picture<'_> {
             frame = DataAddress(link);
             marks.push((format!("L{level}"), frame));
         }
-        marks.into_iter().for_each(|(name, at)| self.rows.entry(at).or_default().registers.push(name));
+        marks
+            .into_iter()
+            .for_each(|(name, at)| self.rows.entry(at).or_default().registers.push(name));
     }
 
     fn name(&mut self, at: DataAddress, meaning: String, scalar: Scalar) {
@@ -80,7 +108,12 @@ impl Picture<'_> {
 
     fn variables<'v>(&mut self, frame: DataAddress, variables: impl Iterator<Item = &'v Variable>) {
         for variable in variables.take(VARIABLES_OF_A_FRAME) {
-            for part in values::parts(self.program, &variable.name, variable.type_id, WORDS_OF_A_VARIABLE) {
+            for part in values::parts(
+                self.program,
+                &variable.name,
+                variable.type_id,
+                WORDS_OF_A_VARIABLE,
+            ) {
                 self.name(
                     frame + variable.offset + part.offset,
                     format!("{}: {}", part.path, part.type_name),
@@ -96,7 +129,11 @@ impl Picture<'_> {
             None => {
                 let count = self.program.code().arguments_of(entry).unwrap_or(0);
                 (1..=count.min(UNNAMED_WORDS)).for_each(|back| {
-                    self.name(frame - back, format!("argument at -{back}[LB]"), Scalar::Integer)
+                    self.name(
+                        frame - back,
+                        format!("argument at -{back}[LB]"),
+                        Scalar::Integer,
+                    )
                 });
             }
         }
@@ -104,7 +141,11 @@ impl Picture<'_> {
 
     /// `index` is `None` for the globals; `callee` is the call that this frame is waiting for.
     fn frame(&mut self, index: Option<usize>, callee: Option<&Activation>) {
-        let (debug, calls, registers) = (self.program.debug(), self.moment.calls, self.moment.registers);
+        let (debug, calls, registers) = (
+            self.program.debug(),
+            self.moment.calls,
+            self.moment.registers,
+        );
         let (cp, end) = callee.map_or((registers.cp, registers.st), |callee| {
             (callee.called_from, callee.frame.min(registers.st))
         });
@@ -119,11 +160,23 @@ impl Picture<'_> {
             );
         }
         let locals = index.map_or(Some(&debug.globals), |index| {
-            debug.routine_at(calls[index].entry).map(|routine| &routine.locals)
+            debug
+                .routine_at(calls[index].entry)
+                .map(|routine| &routine.locals)
         });
-        self.variables(start, locals.into_iter().flatten().filter(|local| local.live.contains(&cp)));
+        self.variables(
+            start,
+            locals
+                .into_iter()
+                .flatten()
+                .filter(|local| local.live.contains(&cp)),
+        );
         let Some(index) = index else { return };
-        let Activation { entry, frame, called_from } = calls[index];
+        let Activation {
+            entry,
+            frame,
+            called_from,
+        } = calls[index];
         self.arguments(entry, frame);
         self.rows.entry(frame).or_default().heading = Some(self.program.routine_name(entry));
         let caller = index.checked_sub(1).map_or(0, |outer| calls[outer].frame.0);
@@ -136,7 +189,9 @@ impl Picture<'_> {
             let wrong = proper.filter(|&proper| self.word(frame + offset) != Some(proper));
             self.name(
                 frame + offset,
-                wrong.map_or(name.into(), |proper| format!("{name} (corrupt: it should be {proper})")),
+                wrong.map_or(name.into(), |proper| {
+                    format!("{name} (corrupt: it should be {proper})")
+                }),
                 Scalar::Integer,
             );
         }
@@ -144,7 +199,9 @@ impl Picture<'_> {
 
     fn text(&self) -> String {
         let mut text = String::new();
-        let rule = |text: &mut String, heading: &str| _ = writeln!(text, "{:23}+{:-<12}+{heading}", "", "");
+        let rule = |text: &mut String, heading: &str| {
+            _ = writeln!(text, "{:23}+{:-<12}+{heading}", "", "")
+        };
         let mut next = None;
         for (&at, row) in &self.rows {
             let marks = if row.registers.is_empty() {
@@ -152,16 +209,22 @@ impl Picture<'_> {
             } else {
                 format!("{} ->", row.registers.join(" "))
             };
-            if let Some(gap) =
-                next.map(|next: DataAddress| i64::from(at.0) - i64::from(next.0)).filter(|&gap| gap > 0)
+            if let Some(gap) = next
+                .map(|next: DataAddress| i64::from(at.0) - i64::from(next.0))
+                .filter(|&gap| gap > 0)
             {
                 let _ = writeln!(text, "{:23}:{:^12}: {}", "", "...", counted(gap, "word"));
             }
             let word = self.word(at).filter(|_| at < self.moment.registers.st);
-            if row.heading.is_some() || (word.is_some() && next.is_none()) || at == self.moment.registers.st {
+            if row.heading.is_some()
+                || (word.is_some() && next.is_none())
+                || at == self.moment.registers.st
+            {
                 rule(
                     &mut text,
-                    &row.heading.as_ref().map_or(String::new(), |name| format!(" frame of {name}")),
+                    &row.heading
+                        .as_ref()
+                        .map_or(String::new(), |name| format!(" frame of {name}")),
                 );
             }
             let line = match (word, &row.meaning) {

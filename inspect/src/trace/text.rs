@@ -97,7 +97,11 @@ impl<'a, W: Write> Printer<'a, W> {
         if self.last_line.replace(line) != Some(line)
             && let Some(text) = self.program.line_text(effects.at)
         {
-            self.line(&self.palette.paint(Colour::Cyan, format!("line {line}: {text}")));
+            self.line(
+                &self
+                    .palette
+                    .paint(Colour::Cyan, format!("line {line}: {text}")),
+            );
         }
         let (st, lb) = (moment.registers.st, moment.registers.lb);
         let count = st.0.clamp(0, TOP_WORDS);
@@ -119,13 +123,22 @@ impl<'a, W: Write> Printer<'a, W> {
     }
 
     fn branch(&mut self, depth: usize, text: &str) {
-        let number = if depth > DEEPEST_INDENT { format!("[{depth}] ") } else { String::new() };
-        self.line(&format!("{}{number}{text}", "| ".repeat(depth.min(DEEPEST_INDENT))));
+        let number = if depth > DEEPEST_INDENT {
+            format!("[{depth}] ")
+        } else {
+            String::new()
+        };
+        self.line(&format!(
+            "{}{number}{text}",
+            "| ".repeat(depth.min(DEEPEST_INDENT))
+        ));
     }
 
     /// Prints what the tree has held back.
     fn release(&mut self) {
-        if let (true, Some((_, call))) = (std::mem::take(&mut self.holding), self.open.last().cloned()) {
+        if let (true, Some((_, call))) =
+            (std::mem::take(&mut self.holding), self.open.last().cloned())
+        {
             self.branch(self.open.len() - 1, &call);
         }
         if !self.output.is_empty() {
@@ -135,8 +148,10 @@ impl<'a, W: Write> Printer<'a, W> {
     }
 
     fn result(&self, moment: Moment<'_>, call: Option<Activation>, size: Word) -> Option<String> {
-        let (start, routine) =
-            (moment.registers.st - size, call.and_then(|call| self.program.debug().routine_at(call.entry)));
+        let (start, routine) = (
+            moment.registers.st - size,
+            call.and_then(|call| self.program.debug().routine_at(call.entry)),
+        );
         (size > 0).then(|| match routine.and_then(|routine| routine.result) {
             Some(result) => values::value(self.program, moment.words, start, result),
             None => values::plain(moment.words, start, size),
@@ -147,23 +162,36 @@ impl<'a, W: Write> Printer<'a, W> {
         if self.selection.routines.is_none() || !self.open.is_empty() {
             self.output.extend(&effects.mail.output);
         }
-        if let Some(call) =
-            moment.calls.last().filter(|call| effects.called && self.selection.has_routine(Some(call.entry)))
+        if let Some(call) = moment
+            .calls
+            .last()
+            .filter(|call| effects.called && self.selection.has_routine(Some(call.entry)))
         {
             self.release();
-            self.open.truncate(self.open.partition_point(|(frame, _)| *frame < call.frame));
             self.open
-                .push((call.frame, explain::call(self.program, moment.words, call.entry, call.frame, false)));
+                .truncate(self.open.partition_point(|(frame, _)| *frame < call.frame));
+            self.open.push((
+                call.frame,
+                explain::call(self.program, moment.words, call.entry, call.frame, false),
+            ));
             self.holding = true;
-        } else if let Some((Some(call), size)) =
-            effects.returned.filter(|(call, _)| self.selection.has_routine(call.map(|call| call.entry)))
+        } else if let Some((Some(call), size)) = effects
+            .returned
+            .filter(|(call, _)| self.selection.has_routine(call.map(|call| call.entry)))
         {
             if !self.output.is_empty() {
                 self.release();
             }
-            let shown = self.open.pop_if(|(frame, _)| *frame == call.frame).map(|(_, text)| text);
-            let text = shown.unwrap_or_else(|| format!("{}(...)", self.program.routine_name(call.entry)));
-            match (self.result(moment, Some(call), size), std::mem::take(&mut self.holding)) {
+            let shown = self
+                .open
+                .pop_if(|(frame, _)| *frame == call.frame)
+                .map(|(_, text)| text);
+            let text =
+                shown.unwrap_or_else(|| format!("{}(...)", self.program.routine_name(call.entry)));
+            match (
+                self.result(moment, Some(call), size),
+                std::mem::take(&mut self.holding),
+            ) {
                 (Some(result), _) => self.branch(self.open.len(), &format!("{text} = {result}")),
                 (None, true) => self.branch(self.open.len(), &text),
                 (None, false) => {}
@@ -182,7 +210,10 @@ impl<'a, W: Write> Printer<'a, W> {
     ) {
         self.line(&self.palette.paint(
             Colour::Cyan,
-            format!("step {step}, {}: {title}", self.program.whereabouts(moment.registers.cp)),
+            format!(
+                "step {step}, {}: {title}",
+                self.program.whereabouts(moment.registers.cp)
+            ),
         ));
         let picture = picture::draw(self.program, moment, incoming);
         self.line(&picture);
@@ -192,33 +223,59 @@ impl<'a, W: Write> Printer<'a, W> {
     /// Just after entry, or just after return.
     fn picture_after(&mut self, moment: Moment<'_>, effects: &Effects) {
         if !effects.mail.output.is_empty() {
-            self.line(&format!("step {}: {}", moment.step, printed(&effects.mail.output)));
+            self.line(&format!(
+                "step {}: {}",
+                moment.step,
+                printed(&effects.mail.output)
+            ));
         }
-        if let Some(call) =
-            moment.calls.last().filter(|call| effects.called && self.selection.has_routine(Some(call.entry)))
+        if let Some(call) = moment
+            .calls
+            .last()
+            .filter(|call| effects.called && self.selection.has_routine(Some(call.entry)))
         {
             let call = explain::call(self.program, moment.words, call.entry, call.frame, true);
-            self.picture(moment, moment.step, &format!("just after entry to {call}"), None);
-        } else if let Some((call, size)) =
-            effects.returned.filter(|(call, _)| self.selection.has_routine(call.map(|call| call.entry)))
+            self.picture(
+                moment,
+                moment.step,
+                &format!("just after entry to {call}"),
+                None,
+            );
+        } else if let Some((call, size)) = effects
+            .returned
+            .filter(|(call, _)| self.selection.has_routine(call.map(|call| call.entry)))
         {
-            let name = call.map_or("no call".into(), |call| self.program.routine_name(call.entry));
+            let name = call.map_or("no call".into(), |call| {
+                self.program.routine_name(call.entry)
+            });
             let result = self
                 .result(moment, call, size)
-                .map_or(String::new(), |result| format!(", with the result {result}"));
-            self.picture(moment, moment.step, &format!("just after return from {name}{result}"), None);
+                .map_or(String::new(), |result| {
+                    format!(", with the result {result}")
+                });
+            self.picture(
+                moment,
+                moment.step,
+                &format!("just after return from {name}{result}"),
+                None,
+            );
         }
     }
 
     /// Just before a call, or just before return.
     fn picture_before(&mut self, moment: Moment<'_>) -> Option<()> {
-        let (code, cp, st) = (self.program.code(), moment.registers.cp, moment.registers.st);
+        let (code, cp, st) = (
+            self.program.code(),
+            moment.registers.cp,
+            moment.registers.st,
+        );
         let instruction = *code.get(cp.index())?;
         let (entry, frame) = match instruction.opcode()? {
             Op::Call => (code.target(cp)?, st),
-            Op::CallI => {
-                (CodeAddress(*moment.words.get((st - 1).index())?), st - code.dialect.closure_words())
-            }
+            Op::CallI => (
+                CodeAddress(*moment.words.get((st - 1).index())?),
+                st - code.dialect.closure_words(),
+            ),
             Op::Return => {
                 let entry = moment.calls.last().map(|call| call.entry);
                 let title = format!(
@@ -232,8 +289,14 @@ impl<'a, W: Write> Printer<'a, W> {
             }
             _ => return None,
         };
-        let title = || format!("just before the call of {}", self.program.routine_name(entry));
-        let title = (entry <= code.last_routine() && self.selection.has_routine(Some(entry))).then(title)?;
+        let title = || {
+            format!(
+                "just before the call of {}",
+                self.program.routine_name(entry)
+            )
+        };
+        let title = (entry <= code.last_routine() && self.selection.has_routine(Some(entry)))
+            .then(title)?;
         self.picture(moment, moment.step + 1, &title, Some((entry, frame)));
         Some(())
     }
@@ -248,7 +311,14 @@ impl<W: Write> View for Printer<'_, W> {
         if let Some(effects) = effects.filter(|_| self.selection.steps.contains(&moment.step)) {
             // A CALL is its caller's instruction, and a RETURN its callee's.
             let owner = effects.returned.map_or_else(
-                || moment.calls.iter().rev().nth(usize::from(effects.called)).copied(),
+                || {
+                    moment
+                        .calls
+                        .iter()
+                        .rev()
+                        .nth(usize::from(effects.called))
+                        .copied()
+                },
                 |(call, _)| call,
             );
             match self.style {
@@ -260,7 +330,9 @@ impl<W: Write> View for Printer<'_, W> {
                 Style::Stack => self.picture_after(moment, effects),
             }
         }
-        effects.into_iter().for_each(|effects| self.warn(&effects.mail.warnings));
+        effects
+            .into_iter()
+            .for_each(|effects| self.warn(&effects.mail.warnings));
         if self.style == Style::Stack && self.selection.steps.contains(&(moment.step + 1)) {
             self.picture_before(moment);
         }

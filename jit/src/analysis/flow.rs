@@ -48,7 +48,8 @@ pub fn is_call(code: &Code, at: CodeAddress) -> bool {
 
 fn jump_target(code: &Code, at: CodeAddress) -> Option<CodeAddress> {
     let is_jump = matches!(code[at.index()].opcode(), Some(Op::Jump | Op::JumpIf));
-    code.target(at).filter(|target| is_jump && target.index() < code.len())
+    code.target(at)
+        .filter(|target| is_jump && target.index() < code.len())
 }
 
 /// The entry, which must be in the code, is the first.
@@ -57,19 +58,32 @@ pub fn nodes(code: &Code, entry: CodeAddress) -> Vec<Node> {
     for head in 0..nodes.len() {
         rotate(code, &mut nodes, head);
     }
-    let copies: Vec<_> =
-        nodes.iter().enumerate().filter(|(_, node)| node.is_copy).map(|(index, _)| index).collect();
+    let copies: Vec<_> = nodes
+        .iter()
+        .enumerate()
+        .filter(|(_, node)| node.is_copy)
+        .map(|(index, _)| index)
+        .collect();
     if copies.is_empty() {
         return nodes;
     }
-    let copy_of: FxHashMap<CodeAddress, usize> =
-        copies.iter().map(|&copy| (nodes[copy].first, copy)).collect();
+    let copy_of: FxHashMap<CodeAddress, usize> = copies
+        .iter()
+        .map(|&copy| (nodes[copy].first, copy))
+        .collect();
     let originals = nodes.len() - copies.len();
-    let heads: Vec<_> = nodes[..originals].iter().map(|node| copy_of.get(&node.first).copied()).collect();
+    let heads: Vec<_> = nodes[..originals]
+        .iter()
+        .map(|node| copy_of.get(&node.first).copied())
+        .collect();
     let mut sources: Vec<usize> = (0..originals).collect();
     sources.extend((0..originals).filter(|&head| heads[head].is_some()));
     for (node, source) in nodes.iter_mut().zip(sources) {
-        for edge in [&mut node.next, &mut node.target].into_iter().flatten().filter(|edge| **edge > source) {
+        for edge in [&mut node.next, &mut node.target]
+            .into_iter()
+            .flatten()
+            .filter(|edge| **edge > source)
+        {
             *edge = heads[*edge].unwrap_or(*edge);
         }
     }
@@ -83,15 +97,23 @@ fn split(code: &Code, entry: CodeAddress) -> Vec<Node> {
             || code[at.index()].opcode() == Some(Op::JumpIf)
             || at.index() + 1 == code.len()
     };
-    let following = |at: CodeAddress| (code.goes_on(at) && at.index() + 1 < code.len()).then_some(at + 1);
-    let (mut leaders, mut numbers, mut seen) =
-        (vec![entry], FxHashMap::from_iter([(entry, 0)]), FxHashSet::default());
+    let following =
+        |at: CodeAddress| (code.goes_on(at) && at.index() + 1 < code.len()).then_some(at + 1);
+    let (mut leaders, mut numbers, mut seen) = (
+        vec![entry],
+        FxHashMap::from_iter([(entry, 0)]),
+        FxHashSet::default(),
+    );
     let mut next = 0;
     while let Some(&(mut at)) = leaders.get(next) {
         while seen.insert(at) && !ends_node(at) {
             at = at + 1;
         }
-        for successor in following(at).filter(|_| ends_node(at)).into_iter().chain(jump_target(code, at)) {
+        for successor in following(at)
+            .filter(|_| ends_node(at))
+            .into_iter()
+            .chain(jump_target(code, at))
+        {
             numbers.entry(successor).or_insert_with(|| {
                 leaders.push(successor);
                 leaders.len() - 1
@@ -104,14 +126,28 @@ fn split(code: &Code, entry: CodeAddress) -> Vec<Node> {
         while !ends_node(last) && !numbers.contains_key(&(last + 1)) {
             last = last + 1;
         }
-        let [next, target] = [following(last), jump_target(code, last)].map(|each| Some(numbers[&each?]));
-        let node =
-            Node { first, last, next, target, is_head: false, depth: 0, is_thin: false, is_copy: false };
-        let passes_on = |at: CodeAddress| {
-            matches!(code[at.index()].opcode(), Some(Op::Pop | Op::Jump | Op::JumpIf | Op::Return))
-                || code.primitive(at) == Some(Primitive::Not)
+        let [next, target] =
+            [following(last), jump_target(code, last)].map(|each| Some(numbers[&each?]));
+        let node = Node {
+            first,
+            last,
+            next,
+            target,
+            is_head: false,
+            depth: 0,
+            is_thin: false,
+            is_copy: false,
         };
-        Node { is_thin: node.len() <= LONGEST_THIN && node.addresses().all(passes_on), ..node }
+        let passes_on = |at: CodeAddress| {
+            matches!(
+                code[at.index()].opcode(),
+                Some(Op::Pop | Op::Jump | Op::JumpIf | Op::Return)
+            ) || code.primitive(at) == Some(Primitive::Not)
+        };
+        Node {
+            is_thin: node.len() <= LONGEST_THIN && node.addresses().all(passes_on),
+            ..node
+        }
     };
     leaders.iter().map(node).collect()
 }
@@ -119,13 +155,19 @@ fn split(code: &Code, entry: CodeAddress) -> Vec<Node> {
 /// A loop that tests at its head gets a copy of the test, for the way in. Each lap then has one branch.
 fn rotate(code: &Code, nodes: &mut Vec<Node>, head: usize) {
     let node = nodes[head];
-    let depths = node.next.zip(node.target).map(|(next, target)| [nodes[next].depth, nodes[target].depth]);
+    let depths = node
+        .next
+        .zip(node.target)
+        .map(|(next, target)| [nodes[next].depth, nodes[target].depth]);
     let is_test = depths.is_some_and(|[one, other]| (one < node.depth) != (other < node.depth));
     let is_simple = node.len() <= LONGEST_ROTATED
         && !is_call(code, node.last)
         && node.successors().all(|each| each > head);
     if head > 0 && node.is_head && is_test && is_simple {
-        nodes.push(Node { is_copy: true, ..node });
+        nodes.push(Node {
+            is_copy: true,
+            ..node
+        });
     }
 }
 
@@ -140,17 +182,28 @@ fn ordered(nodes: Vec<Node>) -> Vec<Node> {
     })
 }
 
-fn renumbered<I: Iterator<Item = usize>>(nodes: &[Node], successors: impl Fn(Node) -> I) -> Vec<Node> {
+fn renumbered<I: Iterator<Item = usize>>(
+    nodes: &[Node],
+    successors: impl Fn(Node) -> I,
+) -> Vec<Node> {
     let mut order = postorder(nodes.len(), [0], |index| successors(nodes[index]));
     order.reverse();
     let ranks = ranks(nodes.len(), &order);
     let renamed = |node: Node| {
         let [next, target] = [node.next, node.target].map(|edge| Some(ranks[edge?]));
-        Node { next, target, is_head: false, ..node }
+        Node {
+            next,
+            target,
+            is_head: false,
+            ..node
+        }
     };
     let mut nodes: Vec<Node> = order.iter().map(|&index| renamed(nodes[index])).collect();
     for index in 0..nodes.len() {
-        nodes[index].successors().filter(|&each| each <= index).for_each(|head| nodes[head].is_head = true);
+        nodes[index]
+            .successors()
+            .filter(|&each| each <= index)
+            .for_each(|head| nodes[head].is_head = true);
     }
     nodes
 }
@@ -159,7 +212,8 @@ fn find_depths(nodes: &mut [Node]) {
     let mut predecessors = vec![Vec::new(); nodes.len()];
     for (index, node) in nodes.iter_mut().enumerate() {
         node.depth = 0;
-        node.successors().for_each(|successor| predecessors[successor].push(index));
+        node.successors()
+            .for_each(|successor| predecessors[successor].push(index));
     }
     let mut last_head = vec![usize::MAX; nodes.len()];
     for head in 0..nodes.len() {

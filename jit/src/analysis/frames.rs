@@ -22,8 +22,15 @@ impl Layout {
         if let Some((&start, &end)) = before.filter(|&(_, &end)| offset < end) {
             return Some(Window { start, end });
         }
-        let end = self.variables.range(offset..).next().map_or(self.height, |(&start, _)| start);
-        (offset < end).then_some(Window { start: before.map_or(offset, |(_, &end)| end), end })
+        let end = self
+            .variables
+            .range(offset..)
+            .next()
+            .map_or(self.height, |(&start, _)| start);
+        (offset < end).then_some(Window {
+            start: before.map_or(offset, |(_, &end)| end),
+            end,
+        })
     }
 }
 
@@ -37,7 +44,10 @@ pub struct Frames {
 impl Frames {
     pub fn new(code: &Code, routines: &Routines) -> Frames {
         let heights = heights(code, routines);
-        Frames { windows: windows(code, routines, &heights), heights }
+        Frames {
+            windows: windows(code, routines, &heights),
+            heights,
+        }
     }
 
     pub fn height(&self, at: CodeAddress) -> Option<Word> {
@@ -52,7 +62,10 @@ impl Frames {
 fn heights(code: &Code, routines: &Routines) -> Vec<Option<Word>> {
     let mut heights = vec![None; code.len()];
     for (id, routine) in routines.iter() {
-        let mut waiting = vec![(routine.entry, if id == RoutineId::MAIN { 0 } else { LINK_WORDS })];
+        let mut waiting = vec![(
+            routine.entry,
+            if id == RoutineId::MAIN { 0 } else { LINK_WORDS },
+        )];
         while let Some((here, height)) = waiting.pop() {
             if routines.owner(here) != Some(id) || heights[here.index()].is_some() {
                 continue;
@@ -60,7 +73,9 @@ fn heights(code: &Code, routines: &Routines) -> Vec<Option<Word>> {
             heights[here.index()] = Some(height);
             let after = growth(code, routines, here)
                 .and_then(|growth| Word::try_from(i64::from(height) + growth).ok());
-            let (op, Some(after)) = (code[here.index()].opcode(), after) else { continue };
+            let (op, Some(after)) = (code[here.index()].opcode(), after) else {
+                continue;
+            };
             if matches!(op, Some(Op::Jump | Op::JumpIf)) {
                 waiting.extend(code.target(here).map(|target| (target, after)));
             }
@@ -73,18 +88,30 @@ fn heights(code: &Code, routines: &Routines) -> Vec<Option<Word>> {
 /// What an instruction adds to ST, if the next one can follow it.
 fn growth(code: &Code, routines: &Routines, here: CodeAddress) -> Option<i64> {
     let of_call = || {
-        let shape = routines
-            .shape(code, code.target(here).filter(|_| code[here.index()].opcode() == Some(Op::Call))?)?;
+        let shape = routines.shape(
+            code,
+            code.target(here)
+                .filter(|_| code[here.index()].opcode() == Some(Op::Call))?,
+        )?;
         Some([shape.arguments, shape.results].map(i64::from))
     };
-    code.stack_effect(here).or_else(of_call).map(|[popped, pushed]| pushed - popped)
+    code.stack_effect(here)
+        .or_else(of_call)
+        .map(|[popped, pushed]| pushed - popped)
 }
 
 /// Reads the code in order, since a variable's `PUSH` usually comes before its uses.
-fn windows(code: &Code, routines: &Routines, heights: &[Option<Word>]) -> FxHashMap<CodeAddress, Window> {
+fn windows(
+    code: &Code,
+    routines: &Routines,
+    heights: &[Option<Word>],
+) -> FxHashMap<CodeAddress, Window> {
     let mut now = vec![Layout::default(); routines.iter().count()];
     let (mut ever, mut unresolved) = (now.clone(), Vec::new());
-    for (at, owner) in code.addresses().filter_map(|at| Some((at, routines.owner(at)?))) {
+    for (at, owner) in code
+        .addresses()
+        .filter_map(|at| Some((at, routines.owner(at)?)))
+    {
         let (instruction @ Instruction { d, .. }, index) = (code[at.index()], owner.0 as usize);
         if let Some(height) = heights[at.index()] {
             let layout = &mut now[index];
@@ -92,19 +119,41 @@ fn windows(code: &Code, routines: &Routines, heights: &[Option<Word>]) -> FxHash
             layout.variables.split_off(&height);
             if instruction.opcode() == Some(Op::Push) && d > 0 {
                 layout.variables.insert(height, height.saturating_add(d));
-                ever[index].variables.entry(height).or_insert(height.saturating_add(d));
+                ever[index]
+                    .variables
+                    .entry(height)
+                    .or_insert(height.saturating_add(d));
             }
         }
-        let register = instruction.register().filter(|_| instruction.opcode() == Some(Op::LoadA));
+        let register = instruction
+            .register()
+            .filter(|_| instruction.opcode() == Some(Op::LoadA));
         if let Some(frame) = register.and_then(|register| routines.frame_owner(owner, register)) {
-            let arguments = routines[frame].shape.map(|shape| Window { start: -shape.arguments, end: 0 });
-            unresolved.push((at, frame, if d < 0 { arguments } else { now[frame.0 as usize].around(d) }));
+            let arguments = routines[frame].shape.map(|shape| Window {
+                start: -shape.arguments,
+                end: 0,
+            });
+            unresolved.push((
+                at,
+                frame,
+                if d < 0 {
+                    arguments
+                } else {
+                    now[frame.0 as usize].around(d)
+                },
+            ));
         }
     }
     let resolve = |(at, frame, window): (CodeAddress, RoutineId, Option<Window>)| {
         let d = code[at.index()].d;
         let Window { start, end } = window.or_else(|| ever[frame.0 as usize].around(d))?;
-        Some((at, Window { start: start.saturating_sub(d), end: end.saturating_sub(d) }))
+        Some((
+            at,
+            Window {
+                start: start.saturating_sub(d),
+                end: end.saturating_sub(d),
+            },
+        ))
     };
     unresolved.into_iter().filter_map(resolve).collect()
 }

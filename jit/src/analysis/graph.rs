@@ -6,14 +6,17 @@ pub fn postorder<I: Iterator<Item = usize>>(
     roots: impl IntoIterator<Item = usize>,
     successors: impl Fn(usize) -> I,
 ) -> Vec<usize> {
-    let (mut is_seen, mut order, mut path) = (vec![false; nodes], Vec::with_capacity(nodes), Vec::new());
+    let (mut is_seen, mut order, mut path) =
+        (vec![false; nodes], Vec::with_capacity(nodes), Vec::new());
     for root in roots {
         let mut next = Some(root);
         loop {
             if let Some(node) = next.filter(|&node| !std::mem::replace(&mut is_seen[node], true)) {
                 path.push((node, successors(node)));
             }
-            let Some((node, rest)) = path.last_mut() else { break };
+            let Some((node, rest)) = path.last_mut() else {
+                break;
+            };
             next = rest.next();
             if next.is_none() {
                 order.push(*node);
@@ -27,7 +30,10 @@ pub fn postorder<I: Iterator<Item = usize>>(
 /// Each node's place in an order; `usize::MAX` for one that is not in it.
 pub fn ranks(nodes: usize, order: &[usize]) -> Vec<usize> {
     let mut ranks = vec![usize::MAX; nodes];
-    order.iter().enumerate().for_each(|(rank, &node)| ranks[node] = rank);
+    order
+        .iter()
+        .enumerate()
+        .for_each(|(rank, &node)| ranks[node] = rank);
     ranks
 }
 
@@ -35,7 +41,8 @@ pub fn ranks(nodes: usize, order: &[usize]) -> Vec<usize> {
 pub fn cycles(successors: &[Vec<usize>], postorder: &[usize]) -> Vec<usize> {
     let mut predecessors = vec![Vec::new(); successors.len()];
     for (node, each) in successors.iter().enumerate() {
-        each.iter().for_each(|&successor| predecessors[successor].push(node));
+        each.iter()
+            .for_each(|&successor| predecessors[successor].push(node));
     }
     let mut leaders = vec![usize::MAX; successors.len()];
     for &leader in postorder.iter().rev() {
@@ -71,7 +78,11 @@ pub fn dominators(predecessors: &[Vec<usize>]) -> Vec<usize> {
                 }
                 so_far
             };
-            let known = sources.iter().rev().copied().filter(|&source| dominators[source] != usize::MAX);
+            let known = sources
+                .iter()
+                .rev()
+                .copied()
+                .filter(|&source| dominators[source] != usize::MAX);
             let dominator = known.reduce(common).unwrap_or(0);
             has_changed |= std::mem::replace(&mut dominators[node], dominator) != dominator;
         }
@@ -92,11 +103,13 @@ mod tests {
             if edges % 7 != 0 || postorder(5, [0], successors) != [4, 3, 2, 1, 0] {
                 continue;
             }
-            let predecessors: Vec<Vec<_>> =
-                (0..5).map(|to| (0..5).filter(|&from| has_edge(from, to)).collect()).collect();
+            let predecessors: Vec<Vec<_>> = (0..5)
+                .map(|to| (0..5).filter(|&from| has_edge(from, to)).collect())
+                .collect();
             for (node, &found) in dominators(&predecessors).iter().enumerate().skip(1) {
                 let cuts = |&cut: &usize| {
-                    !postorder(5, [0], |from| successors(from).filter(move |_| from != cut)).contains(&node)
+                    !postorder(5, [0], |from| successors(from).filter(move |_| from != cut))
+                        .contains(&node)
                 };
                 assert_eq!((0..node).rfind(cuts), Some(found), "{predecessors:?}");
             }

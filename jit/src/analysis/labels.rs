@@ -32,12 +32,19 @@ impl Labels {
             loop_ends: FxHashMap::default(),
             top_tests: FxHashMap::default(),
         };
-        routines.iter().for_each(|(_, routine)| labels.mark(routine.entry));
+        routines
+            .iter()
+            .for_each(|(_, routine)| labels.mark(routine.entry));
         for here in code.addresses().filter(|&at| routines.owner(at).is_some()) {
             let op = code[here.index()].opcode();
-            if let Some(target) = code.target(here).filter(|_| matches!(op, Some(Op::Jump | Op::JumpIf))) {
+            if let Some(target) = code
+                .target(here)
+                .filter(|_| matches!(op, Some(Op::Jump | Op::JumpIf)))
+            {
                 labels.mark(target);
-                labels.loop_ends.extend((target <= here).then_some((target, here)));
+                labels
+                    .loop_ends
+                    .extend((target <= here).then_some((target, here)));
             }
             if matches!(op, Some(Op::Jump | Op::JumpI)) || is_call(code, here) {
                 labels.mark(here + 1);
@@ -62,10 +69,14 @@ impl Labels {
     }
 
     fn rotate_loops(&mut self, code: &Code) {
-        let found =
-            self.loop_ends.iter().filter_map(|(&head, &end)| Some((head, self.find_test(code, head, end)?)));
+        let found = self
+            .loop_ends
+            .iter()
+            .filter_map(|(&head, &end)| Some((head, self.find_test(code, head, end)?)));
         let found: Vec<_> = found.collect();
-        found.iter().for_each(|(head, _)| _ = self.loop_ends.remove(head));
+        found
+            .iter()
+            .for_each(|(head, _)| _ = self.loop_ends.remove(head));
         for (head, test) in found {
             let end = self.loop_ends.entry(test.exit + 1).or_insert(test.end);
             *end = test.end.max(*end);

@@ -42,10 +42,12 @@ impl Analysis {
     }
 
     pub fn labels(&self) -> &Labels {
-        self.labels.get_or_init(|| Labels::new(&self.code, self.routines()))
+        self.labels
+            .get_or_init(|| Labels::new(&self.code, self.routines()))
     }
 
     pub fn frames(&self) -> &Frames {
-        self.frames.get_or_init(|| Frames::new(&self.code, self.routines()))
+        self.frames
+            .get_or_init(|| Frames::new(&self.code, self.routines()))
     }
 }

@@ -79,12 +79,16 @@ impl std::ops::Index<RoutineId> for Routines {
 
 impl Routine {
     pub fn addresses(&self) -> impl Iterator<Item = CodeAddress> {
-        self.nodes.iter().filter(|node| !node.is_copy).flat_map(|node| node.addresses())
+        self.nodes
+            .iter()
+            .filter(|node| !node.is_copy)
+            .flat_map(|node| node.addresses())
     }
 
     /// The words of arguments that it leaves on the stack.
     pub fn kept(&self) -> i64 {
-        self.shape.map_or(0, |shape| self.arguments - i64::from(shape.arguments))
+        self.shape
+            .map_or(0, |shape| self.arguments - i64::from(shape.arguments))
     }
 
     pub fn results(&self) -> i64 {
@@ -102,8 +106,13 @@ impl Routine {
                     popped += i64::from(instruction.d);
                     at + 1
                 }
-                Op::Return if [instruction.n, instruction.d] == [shape.results, shape.arguments] => {
-                    return Some(Tail { steps: steps.into(), popped });
+                Op::Return
+                    if [instruction.n, instruction.d] == [shape.results, shape.arguments] =>
+                {
+                    return Some(Tail {
+                        steps: steps.into(),
+                        popped,
+                    });
                 }
                 _ => return None,
             };
@@ -116,27 +125,44 @@ impl Routine {
         let is_size = |field: i32| (0..MAX_WORDS as i32).contains(&field);
         let first = instructions()
             .find(|each| each.opcode() == Some(Op::Return) && is_size(each.n) && is_size(each.d));
-        let shape = first.map(|first| Shape { results: first.n, arguments: first.d });
+        let shape = first.map(|first| Shape {
+            results: first.n,
+            arguments: first.d,
+        });
         let own = instructions().filter(|each| {
             matches!(each.opcode(), Some(Op::Load | Op::LoadA | Op::Store))
                 && each.register() == Some(Register::LB)
         });
-        let (removed, results) = shape.map_or((0, 0), |shape| (shape.arguments.into(), shape.results.into()));
+        let (removed, results) = shape.map_or((0, 0), |shape| {
+            (shape.arguments.into(), shape.results.into())
+        });
         let reached = own
             .map(|each| -i64::from(each.d))
             .filter(|reach: &i64| reach - removed + results <= WIDEST_TRACKED);
-        (self.shape, self.arguments, self.size) =
-            (shape, reached.fold(removed, i64::max), instructions().count());
-        let calls_itself = |&at: &CodeAddress| is_call(code, at) && code.target(at) == Some(self.entry);
-        self.own_calls =
-            self.addresses().filter(calls_itself).filter(|&at| self.tail_after(code, at).is_none()).count();
+        (self.shape, self.arguments, self.size) = (
+            shape,
+            reached.fold(removed, i64::max),
+            instructions().count(),
+        );
+        let calls_itself =
+            |&at: &CodeAddress| is_call(code, at) && code.target(at) == Some(self.entry);
+        self.own_calls = self
+            .addresses()
+            .filter(calls_itself)
+            .filter(|&at| self.tail_after(code, at).is_none())
+            .count();
         self.general_case = self.find_general_case(code);
     }
 
     fn find_general_case(&self, code: &Code) -> Option<usize> {
         let is_pure = |at: CodeAddress| {
-            let is_arithmetic = code.primitive(at).is_some_and(|primitive| primitive <= Primitive::Ne)
-                || matches!(code.builtin(at), Some(Builtin::Subr(Subr::IEq | Subr::INeq | Subr::MVoid)));
+            let is_arithmetic = code
+                .primitive(at)
+                .is_some_and(|primitive| primitive <= Primitive::Ne)
+                || matches!(
+                    code.builtin(at),
+                    Some(Builtin::Subr(Subr::IEq | Subr::INeq | Subr::MVoid))
+                );
             is_arithmetic
                 || matches!(
                     code[at.index()].opcode(),
@@ -144,16 +170,24 @@ impl Routine {
                 )
         };
         let is_way_out = |first: usize| {
-            let straight = |node: &Node| node.next.xor(node.target).filter(|_| !is_call(code, node.last));
-            let path =
-                std::iter::successors(Some(self.nodes[first]), |node| Some(self.nodes[straight(node)?]));
+            let straight = |node: &Node| {
+                node.next
+                    .xor(node.target)
+                    .filter(|_| !is_call(code, node.last))
+            };
+            let path = std::iter::successors(Some(self.nodes[first]), |node| {
+                Some(self.nodes[straight(node)?])
+            });
             let path: Vec<Node> = path.take(LONGEST_BASE_CASE).collect();
             path.iter().map(|node| node.len()).sum::<usize>() <= LONGEST_BASE_CASE
-                && path.last().is_some_and(|node| code[node.last.index()].opcode() == Some(Op::Return))
+                && path
+                    .last()
+                    .is_some_and(|node| code[node.last.index()].opcode() == Some(Op::Return))
         };
         let test = self.nodes[0];
         let (next, target) = test.next.zip(test.target)?;
-        let is_short = !test.is_head && test.len() <= 2 * LONGEST_BASE_CASE && test.addresses().all(is_pure);
+        let is_short =
+            !test.is_head && test.len() <= 2 * LONGEST_BASE_CASE && test.addresses().all(is_pure);
         (is_short && is_way_out(next) != is_way_out(target))
             .then(|| if is_way_out(next) { target } else { next })
     }
@@ -178,8 +212,16 @@ impl Routines {
                 routine.measure(code);
             }
             all.size += routine.size;
-            let (id, addresses) = (RoutineId(callees.len() as u32), routine.addresses().collect::<Vec<_>>());
-            callees.push(addresses.into_iter().filter_map(|at| all.visit(code, id, at)).collect());
+            let (id, addresses) = (
+                RoutineId(callees.len() as u32),
+                routine.addresses().collect::<Vec<_>>(),
+            );
+            callees.push(
+                addresses
+                    .into_iter()
+                    .filter_map(|at| all.visit(code, id, at))
+                    .collect(),
+            );
         }
         let main = &mut all.routines[0];
         (main.shape, main.arguments) = (None, 0);
@@ -236,10 +278,20 @@ impl Routines {
         let is_closure = instruction.opcode() == Some(Op::LoadA);
         self.closures.extend(is_closure.then_some(entry));
         code.at(entry)?;
-        let link = if is_closure { code.at(at - 1).map(|link| link.r) } else { Some(instruction.n) };
-        let parent = link.and_then(Register::from_number).and_then(|link| self.frame_owner(owner, link));
+        let link = if is_closure {
+            code.at(at - 1).map(|link| link.r)
+        } else {
+            Some(instruction.n)
+        };
+        let parent = link
+            .and_then(Register::from_number)
+            .and_then(|link| self.frame_owner(owner, link));
         let id = *self.by_entry.entry(entry).or_insert_with(|| {
-            self.routines.push(Routine { entry, parent: parent.unwrap_or_default(), ..Routine::default() });
+            self.routines.push(Routine {
+                entry,
+                parent: parent.unwrap_or_default(),
+                ..Routine::default()
+            });
             RoutineId(self.routines.len() as u32 - 1)
         });
         self.routines[id.0 as usize].uses += 1;
@@ -247,17 +299,21 @@ impl Routines {
     }
 
     fn relate(&mut self, callees: &[Vec<usize>]) {
-        let order = postorder(callees.len(), [0], |routine| callees[routine].iter().copied());
+        let order = postorder(callees.len(), [0], |routine| {
+            callees[routine].iter().copied()
+        });
         let (ranks, leaders) = (ranks(callees.len(), &order), cycles(callees, &order));
         for &index in &order {
-            let is_mutual =
-                callees[index].iter().any(|&callee| callee != index && leaders[callee] == leaders[index]);
+            let is_mutual = callees[index]
+                .iter()
+                .any(|&callee| callee != index && leaders[callee] == leaders[index]);
             let inlined = callees[index]
                 .iter()
                 .map(|&callee| &self.routines[callee])
                 .filter(|each| each.cycle.is_none());
-            let weight =
-                inlined.map(|callee| callee.weight).fold(self.routines[index].size, usize::saturating_add);
+            let weight = inlined
+                .map(|callee| callee.weight)
+                .fold(self.routines[index].size, usize::saturating_add);
             let recurses = |&&callee: &&usize| {
                 leaders[callee] == leaders[index] || self.routines[callee].recursive_calls > 0
             };
@@ -267,7 +323,10 @@ impl Routines {
                 (recursive_calls, callees[index].contains(&index));
             routine.cycle = (is_mutual || routine.own_calls > 0).then_some(leaders[index]);
             (routine.rank, routine.weight) = (ranks[index], weight);
-            routine.uses -= callees[index].iter().filter(|&&callee| callee == index).count();
+            routine.uses -= callees[index]
+                .iter()
+                .filter(|&&callee| callee == index)
+                .count();
         }
     }
 
@@ -275,17 +334,26 @@ impl Routines {
     fn find_links(&mut self, code: &Code) {
         let links = |at: CodeAddress| {
             let instruction = code[at.index()];
-            let named = instruction.register().filter(|_| instruction.opcode().is_some_and(Op::has_address));
+            let named = instruction
+                .register()
+                .filter(|_| instruction.opcode().is_some_and(Op::has_address));
             let passed = Register::from_number(instruction.n)
                 .filter(|_| instruction.opcode() == Some(Op::Call) && is_call(code, at));
             let reads_link = instruction.opcode() == Some(Op::Load) && instruction.d == 0;
             let lends_frame =
                 passed.is_some() || (instruction.opcode() == Some(Op::LoadA) && instruction.d == 0);
-            Some((passed.or(named)?.links()? + usize::from(reads_link), lends_frame))
+            Some((
+                passed.or(named)?.links()? + usize::from(reads_link),
+                lends_frame,
+            ))
         };
-        let goes_two_up = code.addresses().filter_map(links).any(|(links, _)| links >= 2);
+        let goes_two_up = code
+            .addresses()
+            .filter_map(links)
+            .any(|(links, _)| links >= 2);
         for routine in &mut self.routines[1..] {
-            let needs = |(links, lends_frame): (usize, bool)| links > 0 || (lends_frame && goes_two_up);
+            let needs =
+                |(links, lends_frame): (usize, bool)| links > 0 || (lends_frame && goes_two_up);
             let has_link = routine.addresses().filter_map(links).any(needs);
             routine.has_link = has_link;
         }

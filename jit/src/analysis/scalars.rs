@@ -9,7 +9,10 @@ use super::routines::{RoutineId, Routines};
 /// The words that are both read and written by themselves. None, if variables seem to have a `PUSH` each.
 pub fn find(code: &Code, routines: &Routines) -> BTreeSet<(RoutineId, i64)> {
     let op = |at: CodeAddress| code.at(at)?.opcode();
-    if code.addresses().any(|at| op(at) == Some(Op::Push) && op(at + 1) == Some(Op::Push)) {
+    if code
+        .addresses()
+        .any(|at| op(at) == Some(Op::Push) && op(at + 1) == Some(Op::Push))
+    {
         return BTreeSet::new();
     }
     let (mut read, mut written) = (BTreeSet::new(), BTreeSet::new());

@@ -9,7 +9,9 @@ pub fn usual(code: &Code) -> Code {
     let hints = Hints::new(code);
     code.edited(|instructions| {
         for (at, instruction) in code.addresses().zip(instructions) {
-            let Some(op) = instruction.opcode().filter(|op| op.has_address()) else { continue };
+            let Some(op) = instruction.opcode().filter(|op| op.has_address()) else {
+                continue;
+            };
             if op == Op::Call && instruction.n == Register::CB as Word {
                 instruction.n = Register::SB as Word;
             }
@@ -26,7 +28,8 @@ pub fn usual(code: &Code) -> Code {
 
 fn absolute_address(code: &Code, at: CodeAddress) -> Option<CodeAddress> {
     let instruction = code.at(at)?;
-    matches!(instruction.register()?, Register::SB | Register::CB).then_some(CodeAddress(instruction.d))
+    matches!(instruction.register()?, Register::SB | Register::CB)
+        .then_some(CodeAddress(instruction.d))
 }
 
 struct Hints<'a> {
@@ -40,10 +43,17 @@ struct Hints<'a> {
 impl<'a> Hints<'a> {
     fn new(code: &'a Code) -> Self {
         let places = |ops: &'static [Op]| {
-            code.addresses().filter(|at| code[at.index()].opcode().is_some_and(|op| ops.contains(&op)))
+            code.addresses().filter(|at| {
+                code[at.index()]
+                    .opcode()
+                    .is_some_and(|op| ops.contains(&op))
+            })
         };
-        let targets =
-            |ops| places(ops).filter_map(|at| code.target(at).or(absolute_address(code, at))).collect();
+        let targets = |ops| {
+            places(ops)
+                .filter_map(|at| code.target(at).or(absolute_address(code, at)))
+                .collect()
+        };
         Hints {
             code,
             has_calli: places(&[Op::CallI]).next().is_some(),
@@ -65,7 +75,10 @@ impl<'a> Hints<'a> {
             return true;
         }
         let is_accessed = matches!(self.op(at + 1), Some(Op::LoadI | Op::StoreI))
-            || matches!(code.primitive(at + 1), Some(Primitive::Get | Primitive::GetInt))
+            || matches!(
+                code.primitive(at + 1),
+                Some(Primitive::Get | Primitive::GetInt)
+            )
             || (code.primitive(at + 1) == Some(Primitive::Add) && !is_jump(at + 2));
         let target = CodeAddress(instruction.d);
         let starts_code = code.at(target).is_some() && target.0 > 0 && !code.goes_on(target - 1);
@@ -77,8 +90,9 @@ impl<'a> Hints<'a> {
         if instruction.register() == Some(Register::CB) {
             return self.has_calli || self.has_jumpi;
         }
-        let follows_link =
-            code.at(at - 1).is_some_and(|link| link.opcode() == Some(Op::LoadA) && link.d == 0);
+        let follows_link = code
+            .at(at - 1)
+            .is_some_and(|link| link.opcode() == Some(Op::LoadA) && link.d == 0);
         let is_closure = self.has_calli && follows_link && !self.jumped_to.contains(&target);
         is_closure || (self.has_jumpi && target == at + 2 && self.op(at + 1) == Some(Op::Jump))
     }

@@ -29,15 +29,24 @@ pub struct Extent {
 
 impl Extent {
     pub fn at(start: i64, words: i64) -> Extent {
-        Extent { start, end: start + words }
+        Extent {
+            start,
+            end: start + words,
+        }
     }
 
     pub fn hull(self, other: Extent) -> Extent {
-        Extent { start: self.start.min(other.start), end: self.end.max(other.end) }
+        Extent {
+            start: self.start.min(other.start),
+            end: self.end.max(other.end),
+        }
     }
 
     pub fn moved(self, words: i64) -> Extent {
-        Extent { start: self.start + words, end: self.end + words }
+        Extent {
+            start: self.start + words,
+            end: self.end + words,
+        }
     }
 
     pub fn within(self, outer: Extent) -> bool {
@@ -62,7 +71,10 @@ pub struct Window {
 
 impl From<Window> for Extent {
     fn from(window: Window) -> Extent {
-        Extent { start: window.start.into(), end: window.end.into() }
+        Extent {
+            start: window.start.into(),
+            end: window.end.into(),
+        }
     }
 }
 
@@ -80,8 +92,14 @@ pub struct Division<V> {
 impl<V> Division<V> {
     /// With the range of each operand.
     pub fn new((left, dividend): (V, Range), (right, divisor): (V, Range)) -> Self {
-        let bits = (i64::BITS - dividend.meet(Range::WORD).magnitude().leading_zeros()).min(31) as u8;
-        Division { left, right, bits, is_natural: dividend.low >= 0 && divisor.low >= 0 }
+        let bits =
+            (i64::BITS - dividend.meet(Range::WORD).magnitude().leading_zeros()).min(31) as u8;
+        Division {
+            left,
+            right,
+            bits,
+            is_natural: dividend.low >= 0 && divisor.low >= 0,
+        }
     }
 }
 
@@ -147,11 +165,17 @@ impl Range {
     }
 
     fn clamped(low: i64, high: i64) -> Range {
-        Range::new(low.clamp(Range::ANY.low, Range::ANY.high), high.clamp(Range::ANY.low, Range::ANY.high))
+        Range::new(
+            low.clamp(Range::ANY.low, Range::ANY.high),
+            high.clamp(Range::ANY.low, Range::ANY.high),
+        )
     }
 
     pub fn sum(self, other: Range) -> Range {
-        Range::clamped(self.low.saturating_add(other.low), self.high.saturating_add(other.high))
+        Range::clamped(
+            self.low.saturating_add(other.low),
+            self.high.saturating_add(other.high),
+        )
     }
 
     pub fn difference(self, other: Range) -> Range {
@@ -160,7 +184,10 @@ impl Range {
 
     pub fn product(self, other: Range) -> Range {
         let by = |factor: i64| {
-            let (one, another) = (self.low.saturating_mul(factor), self.high.saturating_mul(factor));
+            let (one, another) = (
+                self.low.saturating_mul(factor),
+                self.high.saturating_mul(factor),
+            );
             Range::clamped(one.min(another), one.max(another))
         };
         by(other.low).hull(by(other.high))
@@ -175,7 +202,8 @@ impl Range {
     }
 
     pub fn remainder(self, by: Range) -> Range {
-        self.hull(Range::only(0)).meet(Range::around_zero((by.magnitude() - 1).max(0)))
+        self.hull(Range::only(0))
+            .meet(Range::around_zero((by.magnitude() - 1).max(0)))
     }
 
     /// Without the other's value, if that is one number at an end of this.
@@ -187,7 +215,10 @@ impl Range {
     /// What two values must lie in, if the first is less than the second, or if it is not.
     pub fn if_less(self, other: Range, holds: bool) -> [Range; 2] {
         if holds {
-            [Range::at_most(other.high - 1), Range::at_least(self.low + 1)]
+            [
+                Range::at_most(other.high - 1),
+                Range::at_least(self.low + 1),
+            ]
         } else {
             [Range::at_least(other.low), Range::at_most(self.high)]
         }
@@ -195,20 +226,32 @@ impl Range {
 
     /// Likewise.
     pub fn if_equal(self, other: Range, holds: bool) -> [Range; 2] {
-        if holds { [other, self] } else { [self.without(other), other.without(self)] }
+        if holds {
+            [other, self]
+        } else {
+            [self.without(other), other.without(self)]
+        }
     }
 
     /// The values of `t` for which `scale * t + offset` is in this range.
     pub fn solve(self, scale: i32, offset: i64) -> Range {
         let shifted = self.difference(Range::only(offset));
-        let Range { low, high } = if scale < 0 { Range::new(-shifted.high, -shifted.low) } else { shifted };
+        let Range { low, high } = if scale < 0 {
+            Range::new(-shifted.high, -shifted.low)
+        } else {
+            shifted
+        };
         let step = i64::from(scale).abs();
         Range::new(-(-low).div_euclid(step), high.div_euclid(step))
     }
 }
 
 pub fn list<T: Display>(items: impl IntoIterator<Item = T>) -> String {
-    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(", ")
+    items
+        .into_iter()
+        .map(|item| item.to_string())
+        .collect::<Vec<_>>()
+        .join(", ")
 }
 
 impl Display for Temp {
@@ -225,8 +268,13 @@ impl Display for Extent {
 
 impl Display for Range {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let bound =
-            |bound: i64| if bound.abs() >= Range::ANY.high { String::new() } else { bound.to_string() };
+        let bound = |bound: i64| {
+            if bound.abs() >= Range::ANY.high {
+                String::new()
+            } else {
+                bound.to_string()
+            }
+        };
         write!(f, "{}..={}", bound(self.low), bound(self.high))
     }
 }
@@ -239,12 +287,13 @@ mod tests {
     fn a_division_stays_in_its_range() {
         let ranges = || (-4..=4).flat_map(|low| (low..=4).map(move |high| Range::new(low, high)));
         for (left, right) in ranges().flat_map(|left| ranges().map(move |right| (left, right))) {
-            for (one, other) in
-                (left.low..=left.high).flat_map(|one| (right.low..=right.high).map(move |other| (one, other)))
+            for (one, other) in (left.low..=left.high)
+                .flat_map(|one| (right.low..=right.high).map(move |other| (one, other)))
             {
                 assert!(
                     other == 0
-                        || (left.quotient(right).has(one / other) && left.remainder(right).has(one % other))
+                        || (left.quotient(right).has(one / other)
+                            && left.remainder(right).has(one % other))
                 );
             }
         }
@@ -257,7 +306,10 @@ mod tests {
         {
             let range = Range::new(low, 5);
             for t in (-20..=20).filter(|_| scale != 0) {
-                assert_eq!(range.solve(scale, offset).has(t), range.has(i64::from(scale) * t + offset));
+                assert_eq!(
+                    range.solve(scale, offset).has(t),
+                    range.has(i64::from(scale) * t + offset)
+                );
             }
         }
     }

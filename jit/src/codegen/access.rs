@@ -38,7 +38,9 @@ pub enum Memory {
 impl Memory {
     pub const ALL: [Memory; 8] = {
         use Memory::*;
-        [Words, Context, Buffers, Table, Coverage, Marks, Spills, Frame]
+        [
+            Words, Context, Buffers, Table, Coverage, Marks, Spills, Frame,
+        ]
     };
 }
 
@@ -51,7 +53,10 @@ pub struct Address {
 
 impl Address {
     pub fn plus(self, elements: i64) -> Address {
-        Address { displacement: self.displacement + elements, ..self }
+        Address {
+            displacement: self.displacement + elements,
+            ..self
+        }
     }
 }
 
@@ -81,24 +86,47 @@ impl Sandbox {
         };
         match memory {
             Memory::Words => {
-                let padding = -4 * i64::from(Store::PADDING_BELOW)..4 * i64::from(Store::PADDING_ABOVE);
-                Some(Array { field: None, mask: i64::from(self.words) - 1, shift: 2, padding })
+                let padding =
+                    -4 * i64::from(Store::PADDING_BELOW)..4 * i64::from(Store::PADDING_ABOVE);
+                Some(Array {
+                    field: None,
+                    mask: i64::from(self.words) - 1,
+                    shift: 2,
+                    padding,
+                })
             }
             Memory::Marks => of_bytes(field!(lifted.marks), self.mark_bytes),
             Memory::Spills => of_bytes(field!(lifted.spills), self.spill_bytes),
-            Memory::Context | Memory::Buffers | Memory::Table | Memory::Coverage | Memory::Frame => None,
+            Memory::Context
+            | Memory::Buffers
+            | Memory::Table
+            | Memory::Coverage
+            | Memory::Frame => None,
         }
     }
 }
 
 /// The one place where an address of an array is formed. Gives a pointer and a displacement in bytes.
 fn confine<'f>(writer: &mut impl Writer<'f>, memory: Memory, address: Address) -> (ir::Value, i32) {
-    let Array { field, mask, shift, padding } =
-        writer.sandbox().array(memory).expect("the run has this array");
-    let start = if let Some(field) = field { writer.get_field(field) } else { writer.sb() };
+    let Array {
+        field,
+        mask,
+        shift,
+        padding,
+    } = writer
+        .sandbox()
+        .array(memory)
+        .expect("the run has this array");
+    let start = if let Some(field) = field {
+        writer.get_field(field)
+    } else {
+        writer.sb()
+    };
     let bytes = address.displacement.saturating_mul(1 << shift);
     let (index, bytes) = match address.index {
-        None if (0..=(mask << shift).min(i32::MAX.into())).contains(&bytes) => return (start, bytes as i32),
+        None if (0..=(mask << shift).min(i32::MAX.into())).contains(&bytes) => {
+            return (start, bytes as i32);
+        }
         None => (writer.constant(address.displacement), 0),
         Some(index) if (padding.start..=padding.end - 8).contains(&bytes) => (index, bytes as i32),
         Some(index) => (writer.plus(index, address.displacement), 0),
@@ -109,7 +137,11 @@ fn confine<'f>(writer: &mut impl Writer<'f>, memory: Memory, address: Address) -
     } else {
         writer.builder().ins().band_imm_u(index, mask)
     };
-    let scaled = if shift > 0 { writer.builder().ins().ishl_imm_u(masked, shift) } else { masked };
+    let scaled = if shift > 0 {
+        writer.builder().ins().ishl_imm_u(masked, shift)
+    } else {
+        masked
+    };
     (writer.builder().ins().iadd(start, scaled), bytes)
 }
 
@@ -117,19 +149,30 @@ fn confine<'f>(writer: &mut impl Writer<'f>, memory: Memory, address: Address) -
 fn flags(function: &mut ir::Function, memory: Memory) -> MemFlagsData {
     let regions = &mut function.dfg.alias_regions;
     let region = regions.get(memory as u32).unwrap_or_else(|| {
-        regions.push(AliasRegionData { user_id: memory as u32, description: format!("{memory:?}").into() })
+        regions.push(AliasRegionData {
+            user_id: memory as u32,
+            description: format!("{memory:?}").into(),
+        })
     });
-    MemFlagsData::new().with_notrap().with_alias_region(Some(region))
+    MemFlagsData::new()
+        .with_notrap()
+        .with_alias_region(Some(region))
 }
 
 pub trait Access<'f>: Writer<'f> {
     fn load_from(&mut self, memory: Memory, kind: ir::Type, address: Address) -> ir::Value {
-        let ((pointer, bytes), flags) = (confine(self, memory, address), flags(self.builder().func, memory));
+        let ((pointer, bytes), flags) = (
+            confine(self, memory, address),
+            flags(self.builder().func, memory),
+        );
         self.builder().ins().load(kind, flags, pointer, bytes)
     }
 
     fn store_to(&mut self, memory: Memory, address: Address, value: ir::Value) {
-        let ((pointer, bytes), flags) = (confine(self, memory, address), flags(self.builder().func, memory));
+        let ((pointer, bytes), flags) = (
+            confine(self, memory, address),
+            flags(self.builder().func, memory),
+        );
         self.builder().ins().store(flags, value, pointer, bytes);
     }
 
@@ -163,14 +206,18 @@ pub trait Access<'f>: Writer<'f> {
     }
 
     fn saved_sb(&mut self, slot: ir::StackSlot) -> ir::Value {
-        let (address, flags) =
-            (self.builder().ins().stack_addr(I64, slot, 0), flags(self.builder().func, Memory::Frame));
+        let (address, flags) = (
+            self.builder().ins().stack_addr(I64, slot, 0),
+            flags(self.builder().func, Memory::Frame),
+        );
         self.builder().ins().load(I64, flags, address, 0)
     }
 
     fn is_stack_above(&mut self, limit: ir::Value) -> ir::Value {
         let pointer = self.builder().ins().get_stack_pointer(I64);
-        self.builder().ins().icmp(IntCC::UnsignedGreaterThan, pointer, limit)
+        self.builder()
+            .ins()
+            .icmp(IntCC::UnsignedGreaterThan, pointer, limit)
     }
 
     fn load_word(&mut self, address: Address) -> ir::Value {
@@ -207,7 +254,10 @@ pub trait Access<'f>: Writer<'f> {
 
     /// Sets a flag of the tests' coverage.
     fn raise(&mut self, flag: &std::sync::atomic::AtomicBool) {
-        let (flag, set) = (self.constant(flag.as_ptr().expose_provenance() as i64), self.constant(1));
+        let (flag, set) = (
+            self.constant(flag.as_ptr().expose_provenance() as i64),
+            self.constant(1),
+        );
         self.store_byte(Memory::Coverage, flag, set);
     }
 }

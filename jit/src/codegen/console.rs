@@ -37,9 +37,17 @@ pub trait Console<'f>: Writer<'f> {
         if !is_line_feed && !matches!(primitive, Primitive::Get | Primitive::Put) {
             return self.ask_console(primitive, operand, failure);
         }
-        let operand = if is_line_feed { self.constant(b'\n'.into()) } else { operand };
+        let operand = if is_line_feed {
+            self.constant(b'\n'.into())
+        } else {
+            operand
+        };
         let (slow, done) = (self.cold_block(), self.builder().create_block());
-        let result = if primitive == Primitive::Get { self.get(slow) } else { self.put(operand, slow) };
+        let result = if primitive == Primitive::Get {
+            self.get(slow)
+        } else {
+            self.put(operand, slow)
+        };
         self.builder().ins().jump(done, &arguments(&[result]));
         self.builder().switch_to_block(slow);
         let result = self.ask_console(primitive, operand, failure);
@@ -51,7 +59,12 @@ pub trait Console<'f>: Writer<'f> {
         self.builder().append_block_param(done, I64)
     }
 
-    fn ask_console(&mut self, primitive: Primitive, operand: ir::Value, failure: ir::Block) -> ir::Value {
+    fn ask_console(
+        &mut self,
+        primitive: Primitive,
+        operand: ir::Value,
+        failure: ir::Block,
+    ) -> ir::Value {
         let helper = match primitive {
             Primitive::Get => helpers::console::<{ Primitive::Get as u8 }> as *const (),
             Primitive::GetInt => helpers::console::<{ Primitive::GetInt as u8 }> as *const (),
@@ -66,13 +79,19 @@ pub trait Console<'f>: Writer<'f> {
     /// The position in a buffer, unless that is at its end.
     fn position(&mut self, position: i32, end: i32, slow: ir::Block) -> ir::Value {
         let (position, end) = (self.get_field(position), self.get_field(end));
-        let inside = self.builder().ins().icmp(IntCC::UnsignedLessThan, position, end);
+        let inside = self
+            .builder()
+            .ins()
+            .icmp(IntCC::UnsignedLessThan, position, end);
         self.go_on_if(inside, slow, &[]);
         position
     }
 
     fn require_ascii(&mut self, code: ir::Value, slow: ir::Block) {
-        let ascii = self.builder().ins().icmp_imm_s(IntCC::UnsignedLessThan, code, 128);
+        let ascii = self
+            .builder()
+            .ins()
+            .icmp_imm_s(IntCC::UnsignedLessThan, code, 128);
         self.go_on_if(ascii, slow, &[]);
     }
 
@@ -80,7 +99,10 @@ pub trait Console<'f>: Writer<'f> {
         let position = self.position(field!(shared.input), field!(shared.input_end), slow);
         let byte = self.load_byte(Memory::Buffers, position);
         self.require_ascii(byte, slow);
-        let plain = self.builder().ins().icmp_imm_s(IntCC::NotEqual, byte, i64::from(b'\r'));
+        let plain = self
+            .builder()
+            .ins()
+            .icmp_imm_s(IntCC::NotEqual, byte, i64::from(b'\r'));
         self.go_on_if(plain, slow, &[]);
         let next = self.plus(position, 1);
         self.set_field(field!(shared.input), next);

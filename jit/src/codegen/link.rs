@@ -18,11 +18,22 @@ use crate::runtime::pages::Pages;
 pub struct Symbol(pub u32);
 
 /// Lets a function call another.
-pub fn import(function: &mut ir::Function, Symbol(index): Symbol, signature: Signature) -> ir::FuncRef {
-    let name =
-        ExternalName::user(function.declare_imported_user_function(UserExternalName { namespace: 0, index }));
+pub fn import(
+    function: &mut ir::Function,
+    Symbol(index): Symbol,
+    signature: Signature,
+) -> ir::FuncRef {
+    let name = ExternalName::user(function.declare_imported_user_function(UserExternalName {
+        namespace: 0,
+        index,
+    }));
     let signature = function.import_signature(signature);
-    function.import_function(ExtFuncData { name, signature, colocated: true, patchable: false })
+    function.import_function(ExtFuncData {
+        name,
+        signature,
+        colocated: true,
+        patchable: false,
+    })
 }
 
 pub struct Linker {
@@ -43,7 +54,11 @@ fn module_error(error: ModuleError) -> JitError {
 impl Linker {
     pub fn new(instructions: usize, most_bytes: usize) -> Linker {
         let arena_bytes = ((8 << 20) + instructions * 2048).min(most_bytes);
-        Linker { arena_bytes, symbols: FxHashMap::default(), failure: None }
+        Linker {
+            arena_bytes,
+            symbols: FxHashMap::default(),
+            failure: None,
+        }
     }
 
     pub fn has(&self, symbol: Symbol) -> bool {
@@ -66,7 +81,8 @@ impl Linker {
             builder.memory_provider(arena::reserve(self.arena_bytes)?);
             Ok(JITModule::new(builder))
         });
-        let linked = module.and_then(|module| arena::while_writing(|| self.define(module, functions)));
+        let linked =
+            module.and_then(|module| arena::while_writing(|| self.define(module, functions)));
         self.failure = linked.as_ref().err().cloned();
         linked
     }
@@ -89,12 +105,15 @@ impl Linker {
                     ModuleRelocTarget::User { index, .. } => self.symbols.get(&Symbol(index)),
                     _ => None,
                 };
-                relocation.name = (*target.ok_or_else(|| JitError::internal("a call has no target"))?).into();
+                relocation.name =
+                    (*target.ok_or_else(|| JitError::internal("a call has no target"))?).into();
             }
             let mut alignment = LINE.max(code.alignment);
             if code.offset > 0 {
                 let (filler, traps) = (declare(module)?, vec![0xCC; code.offset]);
-                module.define_function_bytes(filler, alignment as u64, &traps, &[]).map_err(module_error)?;
+                module
+                    .define_function_bytes(filler, alignment as u64, &traps, &[])
+                    .map_err(module_error)?;
                 alignment = code.alignment;
             }
             module
@@ -104,11 +123,16 @@ impl Linker {
         module
             .finalize_definitions()
             .map_err(|error| JitError::failed(format!("cannot make memory executable: {error}")))?;
-        Ok(ids.into_iter().map(|id| module.get_finalized_function(id)).collect())
+        Ok(ids
+            .into_iter()
+            .map(|id| module.get_finalized_function(id))
+            .collect())
     }
 }
 
 /// The module never looks at the signature of a function that it gets as bytes.
 fn declare(module: &mut JITModule) -> Result<FuncId, JitError> {
-    module.declare_anonymous_function(&Signature::new(CallConv::Tail)).map_err(module_error)
+    module
+        .declare_anonymous_function(&Signature::new(CallConv::Tail))
+        .map_err(module_error)
 }

@@ -11,11 +11,18 @@ use crate::runtime::helpers;
 
 pub fn signature_of(convention: CallConv, parameters: usize, results: usize) -> Signature {
     let words = |count| vec![AbiParam::new(I64); count];
-    Signature { params: words(parameters), returns: words(results), call_conv: convention }
+    Signature {
+        params: words(parameters),
+        returns: words(results),
+        call_conv: convention,
+    }
 }
 
 fn host_convention() -> CallConv {
-    match (cfg!(windows), cfg!(all(target_vendor = "apple", target_arch = "aarch64"))) {
+    match (
+        cfg!(windows),
+        cfg!(all(target_vendor = "apple", target_arch = "aarch64")),
+    ) {
         (true, _) => CallConv::WindowsFastcall,
         (_, true) => CallConv::AppleAarch64,
         _ => CallConv::SystemV,
@@ -36,7 +43,11 @@ pub struct Sandbox {
 
 impl Sandbox {
     pub fn of_store(config: Config) -> Sandbox {
-        Sandbox { words: Store::masked_words(config.memory), mark_bytes: 0, spill_bytes: 0 }
+        Sandbox {
+            words: Store::masked_words(config.memory),
+            mark_bytes: 0,
+            spill_bytes: 0,
+        }
     }
 }
 
@@ -64,12 +75,18 @@ pub trait Writer<'f>: Sized {
     }
 
     fn plus(&mut self, value: ir::Value, offset: i64) -> ir::Value {
-        if offset == 0 { value } else { self.builder().ins().iadd_imm_s(value, offset) }
+        if offset == 0 {
+            value
+        } else {
+            self.builder().ins().iadd_imm_s(value, offset)
+        }
     }
 
     fn go_on_if(&mut self, condition: ir::Value, otherwise: ir::Block, passed: &[ir::Value]) {
         let next = self.builder().create_block();
-        self.builder().ins().brif(condition, next, &[], otherwise, &arguments(passed));
+        self.builder()
+            .ins()
+            .brif(condition, next, &[], otherwise, &arguments(passed));
         self.builder().switch_to_block(next);
     }
 
@@ -87,9 +104,14 @@ pub trait Writer<'f>: Sized {
         values: &[ir::Value],
         results: usize,
     ) -> Vec<ir::Value> {
-        let signature = self.builder().import_signature(signature_of(convention, values.len(), results));
+        let signature =
+            self.builder()
+                .import_signature(signature_of(convention, values.len(), results));
         let address = self.constant(code.expose_provenance() as i64);
-        let call = self.builder().ins().call_indirect(signature, address, values);
+        let call = self
+            .builder()
+            .ins()
+            .call_indirect(signature, address, values);
         self.builder().inst_results(call).to_vec()
     }
 
@@ -97,14 +119,27 @@ pub trait Writer<'f>: Sized {
     fn call_helper(&mut self, helper: *const (), operands: &[ir::Value]) -> ir::Value {
         let sb = self.sb();
         let shared = self.plus(sb, field!(shared).into());
-        let result = self.call_address(host_convention(), helper, &[&[shared], operands].concat(), 1)[0];
+        let result = self.call_address(
+            host_convention(),
+            helper,
+            &[&[shared], operands].concat(),
+            1,
+        )[0];
         self.after_call();
         result
     }
 
-    fn try_helper(&mut self, helper: *const (), operands: &[ir::Value], failure: ir::Block) -> ir::Value {
+    fn try_helper(
+        &mut self,
+        helper: *const (),
+        operands: &[ir::Value],
+        failure: ir::Block,
+    ) -> ir::Value {
         let result = self.call_helper(helper, operands);
-        let succeeded = self.builder().ins().icmp_imm_s(IntCC::NotEqual, result, helpers::FAILED);
+        let succeeded = self
+            .builder()
+            .ins()
+            .icmp_imm_s(IntCC::NotEqual, result, helpers::FAILED);
         self.go_on_if(succeeded, failure, &[]);
         result
     }

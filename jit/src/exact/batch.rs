@@ -63,7 +63,9 @@ pub fn evaluate(inputs: Inputs<'_>, summaries: &mut Summaries, root: Start) -> V
         instructions: 0,
     };
     while let Some(start) = batch.due.pop() {
-        let Some(unit) = batch.unit(start) else { continue };
+        let Some(unit) = batch.unit(start) else {
+            continue;
+        };
         batch.check_summary(&unit);
         batch.meet_callees(start, &unit);
         batch.units.insert(start, unit);
@@ -73,13 +75,20 @@ pub fn evaluate(inputs: Inputs<'_>, summaries: &mut Summaries, root: Start) -> V
 
 impl Batch<'_> {
     fn unit(&mut self, start: Start) -> Option<Unit> {
-        let Inputs { analysis, tuning, config, feedback } = self.inputs;
+        let Inputs {
+            analysis,
+            tuning,
+            config,
+            feedback,
+        } = self.inputs;
         let routines = analysis.routines();
         let (entry, state) = match start {
             Start::Entry(entry, state) => (entry, state),
             Start::Routine(entry) => {
-                let (shape, writes) =
-                    (routines.get(entry)?.shape?, *self.summaries.entry(entry).or_default());
+                let (shape, writes) = (
+                    routines.get(entry)?.shape?,
+                    *self.summaries.entry(entry).or_default(),
+                );
                 (entry, EntryState::Routine(Convention { shape, writes }))
             }
         };
@@ -108,15 +117,26 @@ impl Batch<'_> {
     }
 
     fn check_summary(&mut self, unit: &Unit) {
-        let EntryState::Routine(Convention { writes: assumed, .. }) = unit.start else { return };
+        let EntryState::Routine(Convention {
+            writes: assumed, ..
+        }) = unit.start
+        else {
+            return;
+        };
         let needed = assumed.and(unit.writes);
         if needed == assumed {
             return;
         }
         let revisions = self.revisions.entry(unit.entry).or_default();
         *revisions += 1;
-        self.summaries
-            .insert(unit.entry, if *revisions < MOST_REVISIONS { needed } else { Writes::Anything });
+        self.summaries.insert(
+            unit.entry,
+            if *revisions < MOST_REVISIONS {
+                needed
+            } else {
+                Writes::Anything
+            },
+        );
         let callers = self.callers.get(&unit.entry).cloned().unwrap_or_default();
         self.schedule(Start::Routine(unit.entry));
         // A caller waits for its other callees, so that it is not evaluated again for each of them.

@@ -15,7 +15,11 @@ pub struct Exit {
 
 impl Exit {
     /// A transfer is 0.
-    pub const TRANSFER: Exit = Exit { reason: Reason::Transfer, site: CodeAddress(0), steps: 0 };
+    pub const TRANSFER: Exit = Exit {
+        reason: Reason::Transfer,
+        site: CodeAddress(0),
+        steps: 0,
+    };
 
     pub fn pack(self) -> i64 {
         i64::from(self.site.0) << 32 | i64::from(self.steps) << 8 | self.reason as i64

@@ -18,7 +18,11 @@ impl Feedback {
     /// Whether it was news.
     pub fn record(&mut self, site: CodeAddress, reason: Reason, top: Word) -> bool {
         let seen = self.0.entry((site, reason)).or_default();
-        let most = if matches!(reason, Reason::Closure | Reason::Size) { MOST_SEEN } else { 1 };
+        let most = if matches!(reason, Reason::Closure | Reason::Size) {
+            MOST_SEEN
+        } else {
+            1
+        };
         let news = seen.len() < most && !seen.contains(&top);
         seen.extend(news.then_some(top));
         news
@@ -30,7 +34,9 @@ impl Feedback {
             .0
             .iter()
             .flat_map(|(&(site, reason), seen)| seen.iter().map(move |&top| (site, reason, top)));
-        all.filter(|&(site, reason, top)| self.record(site, reason, top)).count() > 0
+        all.filter(|&(site, reason, top)| self.record(site, reason, top))
+            .count()
+            > 0
     }
 
     pub fn seen(&self, site: CodeAddress, reason: Reason) -> &[Word] {
@@ -38,7 +44,9 @@ impl Feedback {
     }
 
     pub fn has_allocated(&self) -> bool {
-        self.0.keys().any(|&(_, reason)| reason == Reason::Allocation)
+        self.0
+            .keys()
+            .any(|&(_, reason)| reason == Reason::Allocation)
     }
 
     pub fn refutes(&self, site: CodeAddress, reason: Reason) -> bool {
@@ -49,7 +57,9 @@ impl Feedback {
     pub fn start(&self, Registers { cp, st, lb, .. }: Registers) -> EntryState {
         let height = i64::from(st.0) - i64::from(lb.0);
         match lb.0 {
-            0 if height >= 0 && !self.refutes(cp, Reason::NotAbsolute) => EntryState::Absolute { height },
+            0 if height >= 0 && !self.refutes(cp, Reason::NotAbsolute) => {
+                EntryState::Absolute { height }
+            }
             1.. if height >= 0 && !self.refutes(cp, Reason::Height) => EntryState::Frame { height },
             _ => EntryState::Floating,
         }

@@ -76,12 +76,18 @@ impl Generation {
     }
 
     pub fn feedback(&self) -> Feedback {
-        self.feedback.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        self.feedback
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .clone()
     }
 
     /// Withdraws an entry that assumed too much of LB and ST.
     pub fn demote(&self, cp: CodeAddress, reason: Reason) {
-        self.feedback.lock().unwrap_or_else(PoisonError::into_inner).record(cp, reason, 0);
+        self.feedback
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .record(cp, reason, 0);
         self.entries.withdraw(cp);
     }
 
@@ -96,8 +102,12 @@ impl Generation {
             return Ok(Vec::new());
         }
         compile::shielded(|| self.add(linked, start)).inspect_err(|error| {
-            linked.refused.extend(matches!(error, JitError::Internal(_)).then_some(entry));
-            linked.summaries.retain(|&routine, _| linked.linker.has(symbol(routine)));
+            linked
+                .refused
+                .extend(matches!(error, JitError::Internal(_)).then_some(entry));
+            linked
+                .summaries
+                .retain(|&routine, _| linked.linker.has(symbol(routine)));
         })
     }
 
@@ -108,14 +118,23 @@ impl Generation {
         let target = Target {
             frontend: compile::frontend()?,
             sandbox: Sandbox::of_store(self.variant.config),
-            table_length: if arena::SEES_NEW_CODE { analysis.code.len() } else { 0 },
+            table_length: if arena::SEES_NEW_CODE {
+                analysis.code.len()
+            } else {
+                0
+            },
             table: self.entries.table_address(),
             counted: self.variant.counted,
             timed: self.variant.timed,
             coverage: tuning.coverage.as_deref(),
         };
         let units = batch::evaluate(
-            Inputs { analysis, tuning, config: self.variant.config, feedback },
+            Inputs {
+                analysis,
+                tuning,
+                config: self.variant.config,
+                feedback,
+            },
             &mut linked.summaries,
             start,
         );
@@ -133,9 +152,16 @@ impl Generation {
                 instructions: unit.instructions,
                 bytes: code.size(),
                 time: std::mem::replace(&mut clock, Instant::now()).elapsed(),
-                text: if emit == Some(Emit::Ir) { Some(unit.to_string()) } else { code.text.take() },
+                text: if emit == Some(Emit::Ir) {
+                    Some(unit.to_string())
+                } else {
+                    code.text.take()
+                },
             });
-            codes.push(((kind == UnitKind::Routine).then_some(symbol(unit.entry)), code));
+            codes.push((
+                (kind == UnitKind::Routine).then_some(symbol(unit.entry)),
+                code,
+            ));
         }
         if linked.trampoline.is_none() {
             context.clear();
@@ -150,15 +176,23 @@ impl Generation {
             codes.push((None, MachineCode::new(&mut context, settings)?));
         }
         let starts = linked.linker.link(&mut self.entries.pages(), &codes)?;
-        let trampoline = *linked.trampoline.get_or_insert_with(|| starts[units.len()].expose_provenance());
-        for (unit, &code) in
-            units.iter().zip(&starts).filter(|(unit, _)| !matches!(unit.start, EntryState::Routine(_)))
+        let trampoline = *linked
+            .trampoline
+            .get_or_insert_with(|| starts[units.len()].expose_provenance());
+        for (unit, &code) in units
+            .iter()
+            .zip(&starts)
+            .filter(|(unit, _)| !matches!(unit.start, EntryState::Routine(_)))
         {
             // SAFETY: both have just been linked into the table's pages, or were before. `lower::trampoline` has
             // that signature, and a `MachineCode` has passed the verifier for this variant's store.
             #[allow(unsafe_code)]
             unsafe {
-                self.entries.set(unit.entry, code, std::ptr::with_exposed_provenance(trampoline))
+                self.entries.set(
+                    unit.entry,
+                    code,
+                    std::ptr::with_exposed_provenance(trampoline),
+                )
             };
         }
         Ok(compiled)
@@ -179,12 +213,20 @@ fn machine_code(
     let mut callees = FxHashMap::default();
     for &(callee, convention) in &unit.callees {
         let signature = || lower::signature(EntryState::Routine(convention), target.counted);
-        callees.entry(callee).or_insert_with(|| link::import(&mut context.func, symbol(callee), signature()));
+        callees
+            .entry(callee)
+            .or_insert_with(|| link::import(&mut context.func, symbol(callee), signature()));
     }
     lower::unit(unit, target, &callees, &mut context.func);
     let is_callee = matches!(unit.start, EntryState::Routine(_));
     MachineCode::new(
         context,
-        Settings { sandbox: target.sandbox, sb: Sb::Pinned, is_callee, optimise: !unit.is_bulk, emit },
+        Settings {
+            sandbox: target.sandbox,
+            sb: Sb::Pinned,
+            is_callee,
+            optimise: !unit.is_bulk,
+            emit,
+        },
     )
 }

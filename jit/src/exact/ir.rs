@@ -57,7 +57,11 @@ impl Convention {
     }
 
     pub fn results_in_registers(self) -> i64 {
-        if self.shape.results <= 2 { self.shape.results.into() } else { 0 }
+        if self.shape.results <= 2 {
+            self.shape.results.into()
+        } else {
+            0
+        }
     }
 
     pub fn returns_links(self) -> bool {
@@ -99,7 +103,10 @@ impl std::ops::Not for Test {
     type Output = Test;
 
     fn not(self) -> Test {
-        Test { holds: !self.holds, ..self }
+        Test {
+            holds: !self.holds,
+            ..self
+        }
     }
 }
 
@@ -165,7 +172,12 @@ pub enum Inst {
     Define(Temp),
     Guard(Check, Leave),
     Effect(Effect),
-    Console { builtin: Builtin, operands: [Value; 2], result: Temp, failure: Leave },
+    Console {
+        builtin: Builtin,
+        operands: [Value; 2],
+        result: Temp,
+        failure: Leave,
+    },
     Probe(Feature),
 }
 
@@ -250,6 +262,10 @@ impl EntryState {
 
     /// The region that holds the stack.
     pub fn region(self) -> Region {
-        if let EntryState::Absolute { .. } = self { Region::Global } else { Region::Frame }
+        if let EntryState::Absolute { .. } = self {
+            Region::Global
+        } else {
+            Region::Frame
+        }
     }
 }

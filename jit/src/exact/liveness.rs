@@ -13,8 +13,16 @@ struct Marker<'a> {
 
 /// One flag for each temporary.
 pub fn live_temps(unit: &Unit) -> Vec<bool> {
-    let (live, seen_snapshots) = (vec![false; unit.temps.len()], vec![false; unit.snapshots.len()]);
-    let mut marker = Marker { unit, live, seen_snapshots, fresh: Vec::new() };
+    let (live, seen_snapshots) = (
+        vec![false; unit.temps.len()],
+        vec![false; unit.snapshots.len()],
+    );
+    let mut marker = Marker {
+        unit,
+        live,
+        seen_snapshots,
+        fresh: Vec::new(),
+    };
     let mut incoming = vec![Vec::new(); unit.blocks.len()];
     for block in &unit.blocks {
         block.insts.iter().for_each(|inst| marker.inst(inst));
@@ -35,15 +43,21 @@ pub fn live_temps(unit: &Unit) -> Vec<bool> {
             Definition::Expr(
                 Expr::Sum(a, b)
                 | Expr::Product(a, b)
-                | Expr::Quotient(Division { left: a, right: b, .. })
-                | Expr::Remainder(Division { left: a, right: b, .. })
+                | Expr::Quotient(Division {
+                    left: a, right: b, ..
+                })
+                | Expr::Remainder(Division {
+                    left: a, right: b, ..
+                })
                 | Expr::Compare(_, a, b),
             )
             | Definition::SameWords(a, b, _) => marker.values(&[a, b]),
             Definition::Select(test, yes, no) => marker.values(&[Value::temp(test.temp), yes, no]),
             Definition::Load(address) => marker.values(&[address]),
             Definition::Parameter(block, index) => {
-                incoming[block.0].iter().for_each(|arguments| marker.values(&arguments[index..=index]));
+                incoming[block.0]
+                    .iter()
+                    .for_each(|arguments| marker.values(&arguments[index..=index]));
             }
             Definition::HeapTop
             | Definition::OpenCalls
@@ -62,7 +76,10 @@ impl Marker<'_> {
     }
 
     fn values(&mut self, values: &[Value]) {
-        values.iter().filter_map(|value| value.term).for_each(|term| self.temp(term.temp));
+        values
+            .iter()
+            .filter_map(|value| value.term)
+            .for_each(|term| self.temp(term.temp));
     }
 
     fn resume(&mut self, resume: &Resume) {
@@ -73,7 +90,10 @@ impl Marker<'_> {
         if !std::mem::replace(&mut self.seen_snapshots[leave.snapshot.0], true) {
             let snapshot = &self.unit.snapshots[leave.snapshot.0];
             self.resume(&snapshot.resume);
-            snapshot.stores.iter().for_each(|&(_, value)| self.values(&[value]));
+            snapshot
+                .stores
+                .iter()
+                .for_each(|&(_, value)| self.values(&[value]));
         }
     }
 
@@ -81,9 +101,9 @@ impl Marker<'_> {
         match inst {
             Inst::Effect(Effect::Store { address, value }) => self.values(&[*address, *value]),
             Inst::Effect(Effect::Copy { from, to, count }) => self.values(&[*from, *to, *count]),
-            Inst::Effect(Effect::SetHeapTop(value) | Effect::SetOpenCalls(value) | Effect::Spend(value)) => {
-                self.values(&[*value])
-            }
+            Inst::Effect(
+                Effect::SetHeapTop(value) | Effect::SetOpenCalls(value) | Effect::Spend(value),
+            ) => self.values(&[*value]),
             Inst::Guard(check, leave) => {
                 match *check {
                     Check::Test(test) => self.temp(test.temp),
@@ -94,7 +114,9 @@ impl Marker<'_> {
                 }
                 self.leave(leave);
             }
-            Inst::Console { operands, failure, .. } => {
+            Inst::Console {
+                operands, failure, ..
+            } => {
                 self.values(operands);
                 self.leave(failure);
             }

@@ -4,7 +4,8 @@ use std::fmt::{self, Display, Formatter};
 
 use crate::analysis::value::list;
 use crate::exact::ir::{
-    Check, Definition, Effect, End, EntryState, Expr, Inst, Leave, Relation, Resume, Test, Unit, Writes,
+    Check, Definition, Effect, End, EntryState, Expr, Inst, Leave, Relation, Resume, Test, Unit,
+    Writes,
 };
 use crate::exact::liveness::live_temps;
 use crate::exact::value::{Base, Range, Region, Temp, Value};
@@ -21,7 +22,11 @@ impl Display for Region {
 
 impl Display for Value {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let base = if let Base::Data(region) = self.base { Some(region.to_string()) } else { None };
+        let base = if let Base::Data(region) = self.base {
+            Some(region.to_string())
+        } else {
+            None
+        };
         let term = self.term.map(|term| match term.scale {
             1 => term.temp.to_string(),
             scale => format!("{scale}*{}", term.temp),
@@ -48,7 +53,11 @@ impl Display for Resume {
 
 impl Display for Leave {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        write!(f, "s{} ({:?} at {})", self.snapshot.0, self.exit.reason, self.exit.site)
+        write!(
+            f,
+            "s{} ({:?} at {})",
+            self.snapshot.0, self.exit.reason, self.exit.site
+        )
     }
 }
 
@@ -57,8 +66,12 @@ impl Display for Definition {
         match *self {
             Definition::Expr(Expr::Sum(a, b)) => write!(f, "add {a}, {b}"),
             Definition::Expr(Expr::Product(a, b)) => write!(f, "mult {a}, {b}"),
-            Definition::Expr(Expr::Quotient(each)) => write!(f, "div {}, {}", each.left, each.right),
-            Definition::Expr(Expr::Remainder(each)) => write!(f, "mod {}, {}", each.left, each.right),
+            Definition::Expr(Expr::Quotient(each)) => {
+                write!(f, "div {}, {}", each.left, each.right)
+            }
+            Definition::Expr(Expr::Remainder(each)) => {
+                write!(f, "mod {}, {}", each.left, each.right)
+            }
             Definition::Expr(Expr::Compare(Relation::Equal, a, b)) => write!(f, "{a} = {b}"),
             Definition::Expr(Expr::Compare(Relation::Less, a, b)) => write!(f, "{a} < {b}"),
             Definition::Expr(Expr::Compare(Relation::Inside, a, b)) => write!(f, "0 <= {a} < {b}"),
@@ -100,8 +113,18 @@ impl Display for Effect {
             Effect::SetHeapTop(value) => write!(f, "HT := {value}"),
             Effect::SetOpenCalls(value) => write!(f, "open calls := {value}"),
             Effect::Spend(steps) => write!(f, "spend {steps}"),
-            Effect::Call { entry, frame, arguments, returned } => {
-                write!(f, "({}) = call {entry}({}), frame at {frame}", list(returned), list(arguments))
+            Effect::Call {
+                entry,
+                frame,
+                arguments,
+                returned,
+            } => {
+                write!(
+                    f,
+                    "({}) = call {entry}({}), frame at {frame}",
+                    list(returned),
+                    list(arguments)
+                )
             }
         }
     }
@@ -110,22 +133,37 @@ impl Display for Effect {
 impl Display for Unit {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         match self.start {
-            EntryState::Absolute { height } => write!(f, "entry {}, with LB = SB, ST = {height}", self.entry),
-            EntryState::Frame { height } => write!(f, "entry {}, with ST = LB+{height}", self.entry),
-            EntryState::Floating => write!(f, "entry {}, floating ({})", self.entry, list(&self.given)),
+            EntryState::Absolute { height } => {
+                write!(f, "entry {}, with LB = SB, ST = {height}", self.entry)
+            }
+            EntryState::Frame { height } => {
+                write!(f, "entry {}, with ST = LB+{height}", self.entry)
+            }
+            EntryState::Floating => {
+                write!(f, "entry {}, floating ({})", self.entry, list(&self.given))
+            }
             EntryState::Routine(convention) => {
                 let writes = match convention.writes {
                     Writes::Nothing => "nothing".into(),
                     Writes::Globals(extent) => format!("SB {extent}"),
                     Writes::Anything => "anything".into(),
                 };
-                write!(f, "routine {}({}), writes {writes}", self.entry, list(&self.given))
+                write!(
+                    f,
+                    "routine {}({}), writes {writes}",
+                    self.entry,
+                    list(&self.given)
+                )
             }
         }?;
         writeln!(
             f,
             "; claims {}",
-            list(self.extents.iter().map(|(region, extent)| format!("{region} {extent}")))
+            list(
+                self.extents
+                    .iter()
+                    .map(|(region, extent)| format!("{region} {extent}"))
+            )
         )?;
         let live = live_temps(self);
         let kept = |parameters: &Option<Vec<Temp>>, items: Vec<String>| {
@@ -145,7 +183,12 @@ impl Display for Unit {
         };
         for (index, block) in self.blocks.iter().enumerate() {
             let Some(end) = &block.end else { continue };
-            let names = block.parameters.iter().flatten().map(Temp::to_string).collect();
+            let names = block
+                .parameters
+                .iter()
+                .flatten()
+                .map(Temp::to_string)
+                .collect();
             writeln!(
                 f,
                 "b{index}({}):{}",
@@ -160,8 +203,14 @@ impl Display for Unit {
                     Inst::Define(_) | Inst::Probe(_) | Inst::Guard(Check::Dropped, _) => Ok(()),
                     Inst::Guard(check, way) => writeln!(f, "  guard {check} else {}", leave(way)),
                     Inst::Effect(ref effect) => writeln!(f, "  {effect}"),
-                    Inst::Console { builtin, operands, result, failure } => {
-                        let taken = builtin.shape().map_or(0, |shape| shape.arguments).max(1) as usize;
+                    Inst::Console {
+                        builtin,
+                        operands,
+                        result,
+                        failure,
+                    } => {
+                        let taken =
+                            builtin.shape().map_or(0, |shape| shape.arguments).max(1) as usize;
                         writeln!(
                             f,
                             "  {result} = {} {} else {}",
@@ -175,17 +224,36 @@ impl Display for Unit {
             match *end {
                 End::Jump(target, ref values) => {
                     let values = values.iter().map(Value::to_string).collect();
-                    writeln!(f, "  jump b{}({})", target.0, kept(&self.blocks[target.0].parameters, values))
+                    writeln!(
+                        f,
+                        "  jump b{}({})",
+                        target.0,
+                        kept(&self.blocks[target.0].parameters, values)
+                    )
                 }
-                End::Branch(test, yes, no) => writeln!(f, "  if {test} then b{} else b{}", yes.0, no.0),
+                End::Branch(test, yes, no) => {
+                    writeln!(f, "  if {test} then b{} else b{}", yes.0, no.0)
+                }
                 End::Leave(way) => writeln!(f, "  leave {}", leave(way)),
                 End::Transfer(resume) => writeln!(f, "  transfer {resume}"),
                 End::Return(ref values) => writeln!(f, "  return ({})", list(values)),
             }?;
         }
-        for (index, snapshot) in self.snapshots.iter().enumerate().filter(|&(index, _)| used[index]) {
-            write!(f, "s{index}: {}, spend {}", snapshot.resume, snapshot.unspent)?;
-            snapshot.stores.iter().try_for_each(|(address, value)| write!(f, ", [{address}] := {value}"))?;
+        for (index, snapshot) in self
+            .snapshots
+            .iter()
+            .enumerate()
+            .filter(|&(index, _)| used[index])
+        {
+            write!(
+                f,
+                "s{index}: {}, spend {}",
+                snapshot.resume, snapshot.unspent
+            )?;
+            snapshot
+                .stores
+                .iter()
+                .try_for_each(|(address, value)| write!(f, ", [{address}] := {value}"))?;
             writeln!(f)?;
         }
         Ok(())

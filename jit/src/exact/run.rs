@@ -47,7 +47,11 @@ impl<'a, 'io> Run<'a, 'io> {
         mut host: Host<'a, 'io>,
         counted: bool,
     ) -> Self {
-        let Machine { config, ref console, .. } = *host.machine();
+        let Machine {
+            config,
+            ref console,
+            ..
+        } = *host.machine();
         Run {
             generation: exact.generation(Variant {
                 config,
@@ -79,9 +83,16 @@ impl<'a, 'io> Run<'a, 'io> {
     }
 
     /// Makes an entry for the machine as it is now. It may be called on any thread.
-    pub fn compilation(&mut self) -> impl FnOnce() -> Result<Vec<Compiled>, JitError> + Send + use<> {
+    pub fn compilation(
+        &mut self,
+    ) -> impl FnOnce() -> Result<Vec<Compiled>, JitError> + Send + use<> {
         let (generation, registers) = (Arc::clone(&self.generation), self.host.machine().registers);
-        move || generation.compile(Start::Entry(registers.cp, generation.feedback().start(registers)))
+        move || {
+            generation.compile(Start::Entry(
+                registers.cp,
+                generation.feedback().start(registers),
+            ))
+        }
     }
 
     /// Runs native code until it leaves. `None` if there is none here.
@@ -94,7 +105,11 @@ impl<'a, 'io> Run<'a, 'io> {
     /// Lets the interpreter take the instruction that native code would not.
     pub fn recover(&mut self, exit: Exit) -> Result<(), Stop> {
         let registers = self.host.machine().registers;
-        let site = if exit.reason == Reason::Transfer { registers.cp } else { exit.site };
+        let site = if exit.reason == Reason::Transfer {
+            registers.cp
+        } else {
+            exit.site
+        };
         let count = self.exits.entry((site, exit.reason)).or_default();
         *count += 1;
         let count = *count;
@@ -103,8 +118,8 @@ impl<'a, 'io> Run<'a, 'io> {
             Reason::NativeStack => {
                 // LoopedRecursion is cheap on the way down, and dear for a recursion that swings up and down.
                 if registers.st <= self.deepest {
-                    self.stack_budget =
-                        (2 * self.stack_budget).min(self.exact.tuning.stack_budget * MOST_STACK_GROWTH);
+                    self.stack_budget = (2 * self.stack_budget)
+                        .min(self.exact.tuning.stack_budget * MOST_STACK_GROWTH);
                 }
                 self.deepest = self.deepest.max(registers.st);
                 // The code that has left may be that of this very entry, which must not be all that ever runs.
@@ -123,7 +138,11 @@ impl<'a, 'io> Run<'a, 'io> {
                 self.interpret(u64::from(exit.steps) - 1)?;
                 if reason.teaches() {
                     let machine = self.host.machine();
-                    self.news.record(site, reason, machine.store.get(machine.registers.st - 1).unwrap_or(0));
+                    self.news.record(
+                        site,
+                        reason,
+                        machine.store.get(machine.registers.st - 1).unwrap_or(0),
+                    );
                     self.failed_guesses += 1;
                 }
                 self.interpret(if count > FREQUENT { BACK_OFF_STEPS } else { 1 })
@@ -139,7 +158,9 @@ impl<'a, 'io> Run<'a, 'io> {
     /// Drops the code, so that it is compiled again without the guesses that failed. False if nothing would change.
     pub fn relearn(&mut self) -> bool {
         self.failed_guesses = 0;
-        let next = self.exact.next_generation(&self.generation, &std::mem::take(&mut self.news));
+        let next = self
+            .exact
+            .next_generation(&self.generation, &std::mem::take(&mut self.news));
         next.map(|next| self.generation = next).is_some()
     }
 
@@ -147,10 +168,12 @@ impl<'a, 'io> Run<'a, 'io> {
     pub fn take_exits(&mut self) -> impl Iterator<Item = Event<'static>> + use<> {
         let mut exits: Vec<_> = self.exits.drain().collect();
         exits.sort();
-        exits.into_iter().map(|((site, reason), count)| Event::Left {
-            site,
-            reason: reason.describe(),
-            count,
-        })
+        exits
+            .into_iter()
+            .map(|((site, reason), count)| Event::Left {
+                site,
+                reason: reason.describe(),
+                count,
+            })
     }
 }

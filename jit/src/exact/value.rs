@@ -20,7 +20,11 @@ pub enum Region {
 impl Region {
     /// The frame that many static links away.
     pub fn display(links: u8) -> Region {
-        if links == 0 { Region::Frame } else { Region::Display(links) }
+        if links == 0 {
+            Region::Frame
+        } else {
+            Region::Display(links)
+        }
     }
 }
 
@@ -44,32 +48,56 @@ pub struct Value {
 }
 
 impl Value {
-    pub const ZERO: Value =
-        Value { base: Base::Number, term: None, offset: 0, window: None, is_stale: false };
+    pub const ZERO: Value = Value {
+        base: Base::Number,
+        term: None,
+        offset: 0,
+        window: None,
+        is_stale: false,
+    };
 
     pub fn number(offset: impl Into<i64>) -> Value {
-        Value { offset: offset.into(), ..Value::ZERO }
+        Value {
+            offset: offset.into(),
+            ..Value::ZERO
+        }
     }
 
     pub fn code(address: Word) -> Value {
-        Value { base: Base::Code, ..Value::number(address) }
+        Value {
+            base: Base::Code,
+            ..Value::number(address)
+        }
     }
 
     pub fn address(region: Region, offset: i64) -> Value {
-        Value { base: Base::Data(region), ..Value::number(offset) }
+        Value {
+            base: Base::Data(region),
+            ..Value::number(offset)
+        }
     }
 
     pub fn temp(temp: Temp) -> Value {
-        Value { term: Some(Term { temp, scale: 1 }), ..Value::ZERO }
+        Value {
+            term: Some(Term { temp, scale: 1 }),
+            ..Value::ZERO
+        }
     }
 
     pub fn plus(self, words: i64) -> Value {
-        Value { offset: self.offset + words, ..self }
+        Value {
+            offset: self.offset + words,
+            ..self
+        }
     }
 
     /// The region that the value counts from, if it is used as an address.
     pub fn region(self) -> Region {
-        if let Base::Data(region) = self.base { region } else { Region::Global }
+        if let Base::Data(region) = self.base {
+            region
+        } else {
+            Region::Global
+        }
     }
 
     /// Whether the base is zero.
@@ -79,12 +107,23 @@ impl Value {
 
     /// The value less its base.
     pub fn relative(self) -> Value {
-        Value { term: self.term, ..Value::number(self.offset) }
+        Value {
+            term: self.term,
+            ..Value::number(self.offset)
+        }
     }
 
     /// The same number, without the hints about what it is for.
     pub fn bare(self) -> Value {
-        if self.is_absolute() { self.relative() } else { Value { window: None, is_stale: false, ..self } }
+        if self.is_absolute() {
+            self.relative()
+        } else {
+            Value {
+                window: None,
+                is_stale: false,
+                ..self
+            }
+        }
     }
 
     pub fn same(self, other: Value) -> bool {

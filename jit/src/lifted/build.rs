@@ -65,9 +65,18 @@ pub fn translate(
     variant: &Variant,
     most_operations: usize,
 ) -> Result<Translation, JitError> {
-    let Variant { config, is_counted, explains, ref guesses } = *variant;
-    let (code, lifting, probes, began) =
-        (&inputs.analysis.code, inputs.lifting, inputs.tuning.coverage.is_some(), Instant::now());
+    let Variant {
+        config,
+        is_counted,
+        explains,
+        ref guesses,
+    } = *variant;
+    let (code, lifting, probes, began) = (
+        &inputs.analysis.code,
+        inputs.lifting,
+        inputs.tuning.coverage.is_some(),
+        Instant::now(),
+    );
     compile::check_headroom(code.len().min(MOST_INSTRUCTIONS))?;
     let routines = inputs.analysis.routines();
     if !routines.is_complete || routines.size > MOST_INSTRUCTIONS {
@@ -75,8 +84,10 @@ pub fn translate(
     }
     let scalars = &scalars::find(code, routines);
     // This keeps the time for any program linear.
-    let (linear, allowed) =
-        (1_000_000 + 40 * routines.size, most_operations.saturating_mul(LIFTS_PER_OPERATION));
+    let (linear, allowed) = (
+        1_000_000 + 40 * routines.size,
+        most_operations.saturating_mul(LIFTS_PER_OPERATION),
+    );
     let (most_work, checks_facts) = (linear.min(allowed), lifting.checks_facts);
     let env = lift::Environment {
         code,
@@ -97,7 +108,15 @@ pub fn translate(
             Err(JitError::TooLarge)
         };
     };
-    optimise::program(&mut program, optimise::Settings { config, explains, probes, checks_facts });
+    optimise::program(
+        &mut program,
+        optimise::Settings {
+            config,
+            explains,
+            probes,
+            checks_facts,
+        },
+    );
     match program.size() {
         size if size > MOST_INSTRUCTIONS => return Err(JitError::TooLarge),
         size if size > most_operations => return Ok(Translation::Costs(size)),
@@ -118,8 +137,14 @@ fn each_function<T: Send>(
 ) -> Result<Vec<T>, JitError> {
     let mut waiting: Vec<usize> = (0..program.functions.len()).collect();
     waiting.sort_by_cached_key(|&index| program.functions[index].1.size());
-    let (helpers, waiting) =
-        (if is_parallel { MOST_HELPERS.min(waiting.len() - 1) } else { 0 }, Mutex::new(waiting));
+    let (helpers, waiting) = (
+        if is_parallel {
+            MOST_HELPERS.min(waiting.len() - 1)
+        } else {
+            0
+        },
+        Mutex::new(waiting),
+    );
     let next = || waiting.lock().unwrap_or_else(PoisonError::into_inner).pop();
     let work = || {
         let mut context = Context::new();
@@ -142,47 +167,85 @@ impl Build {
         emit: Option<Emit>,
         is_waiting: impl Fn() -> bool + Sync,
     ) -> Result<Build, JitError> {
-        let Variant { config, is_counted, explains, .. } = *variant;
+        let Variant {
+            config,
+            is_counted,
+            explains,
+            ..
+        } = *variant;
         compile::check_headroom(program.size())?;
-        let (memory, is_small) = (config.memory as usize, config.memory <= inputs.lifting.small_store);
+        let (memory, is_small) = (
+            config.memory as usize,
+            config.memory <= inputs.lifting.small_store,
+        );
         let plan = |(id, function): &(FunctionId, Function)| {
             LoopedRecursion::plan(*id, function).filter(|_| !is_small)
         };
         let plans: Vec<_> = program.functions.iter().map(plan).collect();
-        let spills =
-            plans.iter().flatten().map(|plan| (memory / plan.stride as usize + 2) * plan.bytes as usize);
+        let spills = plans
+            .iter()
+            .flatten()
+            .map(|plan| (memory / plan.stride as usize + 2) * plan.bytes as usize);
         let sandbox = Sandbox {
-            mark_bytes: if program.has_marks { memory.next_power_of_two() } else { 0 },
+            mark_bytes: if program.has_marks {
+                memory.next_power_of_two()
+            } else {
+                0
+            },
             spill_bytes: spills.max().map_or(0, usize::next_power_of_two),
             ..Sandbox::of_store(config)
         };
         let (frontend, coverage) = (compile::frontend()?, inputs.tuning.coverage.as_deref());
-        let target = Target { frontend, sandbox, is_counted, explains, coverage };
-        let functions: FxHashMap<_, _> =
-            program.functions.iter().map(|(id, function)| (*id, function)).collect();
+        let target = Target {
+            frontend,
+            sandbox,
+            is_counted,
+            explains,
+            coverage,
+        };
+        let functions: FxHashMap<_, _> = program
+            .functions
+            .iter()
+            .map(|(id, function)| (*id, function))
+            .collect();
         let (tables, lifting_time) = (Mutex::new(Tables::default()), began.elapsed());
         let compile = |context: &mut Context, index: usize| {
-            is_waiting().then_some(()).ok_or_else(|| JitError::failed("the program has been dropped"))?;
+            is_waiting()
+                .then_some(())
+                .ok_or_else(|| JitError::failed("the program has been dropped"))?;
             let ((id, function), began) = (&program.functions[index], Instant::now());
             context.clear();
             let mut callees = FxHashMap::default();
             for callee in function.calls().map(|call| call.callee) {
                 let signature = || lower::signature(functions[&callee], is_counted);
-                callees
-                    .entry(callee)
-                    .or_insert_with(|| link::import(&mut context.func, symbol(callee), signature()));
+                callees.entry(callee).or_insert_with(|| {
+                    link::import(&mut context.func, symbol(callee), signature())
+                });
             }
-            let job = Job { function, recursion: plans[index].as_ref(), callees: &callees };
+            let job = Job {
+                function,
+                recursion: plans[index].as_ref(),
+                callees: &callees,
+            };
             lower::function(
                 job,
                 target,
                 &mut tables.lock().unwrap_or_else(PoisonError::into_inner),
                 &mut context.func,
             );
-            let optimise = function.predecessors().iter().all(|sources| sources.len() <= WIDEST_JOIN);
+            let optimise = function
+                .predecessors()
+                .iter()
+                .all(|sources| sources.len() <= WIDEST_JOIN);
             let mut code = MachineCode::new(
                 context,
-                Settings { sandbox, sb: Sb::FirstParameter, is_callee: true, optimise, emit },
+                Settings {
+                    sandbox,
+                    sb: Sb::FirstParameter,
+                    is_callee: true,
+                    optimise,
+                    emit,
+                },
             )?;
             let unit = Compiled {
                 entry: function.entry,
@@ -190,18 +253,24 @@ impl Build {
                 instructions: function.size() as u32,
                 bytes: code.size(),
                 time: began.elapsed(),
-                text: if emit == Some(Emit::Ir) { Some(function.to_string()) } else { code.text.take() },
+                text: if emit == Some(Emit::Ir) {
+                    Some(function.to_string())
+                } else {
+                    code.text.take()
+                },
             };
             Ok((unit, (Some(symbol(*id)), code)))
         };
         // A listing's numbers must not depend on a race.
         let is_parallel = inputs.tuning.background && emit.is_none();
-        let (mut units, codes): (Vec<_>, Vec<_>) =
-            each_function(&program, is_parallel, compile)?.into_iter().unzip();
+        let (mut units, codes): (Vec<_>, Vec<_>) = each_function(&program, is_parallel, compile)?
+            .into_iter()
+            .unzip();
         units[0].time += lifting_time;
         let tables = tables.into_inner().unwrap_or_else(PoisonError::into_inner);
         let mut pages = Pages::new();
-        let starts = Linker::new(program.size(), inputs.tuning.code_bytes).link(&mut pages, &codes)?;
+        let starts =
+            Linker::new(program.size(), inputs.tuning.code_bytes).link(&mut pages, &codes)?;
         let sites = codes.iter().zip(&starts).flat_map(|((_, code), start)| {
             code.locations
                 .iter()
@@ -209,7 +278,11 @@ impl Build {
         });
         let mut call_sites: Vec<_> = sites.collect();
         call_sites.sort_unstable_by_key(|(code, _)| code.start);
-        let largest_frame = codes[1..].iter().map(|(_, code)| code.frame_bytes).max().unwrap_or(0);
+        let largest_frame = codes[1..]
+            .iter()
+            .map(|(_, code)| code.frame_bytes)
+            .max()
+            .unwrap_or(0);
         // Each call takes at least its links, so a small store is full before this is.
         let most_calls = (memory / LINK_WORDS as usize + 1).saturating_mul(largest_frame);
         let needs = Needs {
@@ -223,13 +296,22 @@ impl Build {
         // returns. A `MachineCode` has passed the other verifier, for this sandbox.
         #[allow(unsafe_code)]
         let linked = unsafe { Linked::new(pages, starts[0].expose_provenance(), config, needs) };
-        Ok(Build { linked, tables, call_sites, units, uses_heap: program.uses_heap(), is_counted })
+        Ok(Build {
+            linked,
+            tables,
+            call_sites,
+            units,
+            uses_heap: program.uses_heap(),
+            is_counted,
+        })
     }
 
     /// The call that returns to an address, and the inlined ones that it is in.
     pub fn calls_at(&self, return_address: usize) -> Option<&[OpenCall]> {
-        let (code, index) =
-            self.call_sites.get(self.call_sites.partition_point(|(code, _)| code.end < return_address))?;
+        let (code, index) = self.call_sites.get(
+            self.call_sites
+                .partition_point(|(code, _)| code.end < return_address),
+        )?;
         (code.start < return_address).then(|| &self.tables.calls[*index][..])
     }
 }

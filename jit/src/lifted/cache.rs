@@ -28,22 +28,36 @@ pub struct Lifted {
 
 impl Lifted {
     pub fn new(analysis: Arc<Analysis>, lifting: Lifting, tuning: Tuning) -> Lifted {
-        Lifted { inputs: build::Inputs { analysis, lifting, tuning }, cache: Mutex::default() }
+        Lifted {
+            inputs: build::Inputs {
+                analysis,
+                lifting,
+                tuning,
+            },
+            cache: Mutex::default(),
+        }
     }
 
     /// Without the guesses that have been refuted.
     pub fn variant(&self, config: Config, is_counted: bool) -> Variant {
-        Variant { config, is_counted, explains: false, guesses: self.cache().guesses.clone() }
+        Variant {
+            config,
+            is_counted,
+            explains: false,
+            guesses: self.cache().guesses.clone(),
+        }
     }
 
     pub fn listing(&self, config: Config, emit: Emit) -> Result<Vec<Compiled>, JitError> {
         let variant = self.variant(config, false);
-        compile::shielded(|| match build::translate(&self.inputs, &variant, usize::MAX)? {
-            Translation::Done(program) => {
-                Ok(Build::new(&self.inputs, &variant, program, Some(emit), || true)?.units)
-            }
-            Translation::Costs(_) => Err(JitError::TooLarge),
-        })
+        compile::shielded(
+            || match build::translate(&self.inputs, &variant, usize::MAX)? {
+                Translation::Done(program) => {
+                    Ok(Build::new(&self.inputs, &variant, program, Some(emit), || true)?.units)
+                }
+                Translation::Costs(_) => Err(JitError::TooLarge),
+            },
+        )
     }
 
     fn cache(&self) -> MutexGuard<'_, Cache> {
@@ -65,20 +79,31 @@ impl Lifted {
 
     /// `Err` has the least that it would cost, if that is more than `most_operations`. It stops once the caller's is
     /// the last reference to the program.
-    pub fn build(self: &Arc<Self>, variant: &Variant, most_operations: usize) -> Result<Built, usize> {
+    pub fn build(
+        self: &Arc<Self>,
+        variant: &Variant,
+        most_operations: usize,
+    ) -> Result<Built, usize> {
         let (inputs, mut cost) = (&self.inputs, None);
-        let built = compile::shielded(|| match build::translate(inputs, variant, most_operations)? {
-            Translation::Done(program) => {
-                let build = || {
-                    Build::new(inputs, variant, program, inputs.tuning.emit, || Arc::strong_count(self) > 1)
-                };
-                self.slot(variant).get_or_init(|| build().map(Arc::new)).clone()
-            }
-            Translation::Costs(least) => {
-                cost = Some(least);
-                Err(JitError::TooLarge)
-            }
-        });
+        let built =
+            compile::shielded(
+                || match build::translate(inputs, variant, most_operations)? {
+                    Translation::Done(program) => {
+                        let build = || {
+                            Build::new(inputs, variant, program, inputs.tuning.emit, || {
+                                Arc::strong_count(self) > 1
+                            })
+                        };
+                        self.slot(variant)
+                            .get_or_init(|| build().map(Arc::new))
+                            .clone()
+                    }
+                    Translation::Costs(least) => {
+                        cost = Some(least);
+                        Err(JitError::TooLarge)
+                    }
+                },
+            );
         cost.map_or_else(|| Ok(self.slot(variant).get_or_init(|| built).clone()), Err)
     }
 

@@ -28,7 +28,9 @@ impl Extents {
     }
 
     pub fn has(&self, offset: i64) -> bool {
-        self.0.get(self.0.partition_point(|piece| piece.end <= offset)).is_some_and(|piece| piece.has(offset))
+        self.0
+            .get(self.0.partition_point(|piece| piece.end <= offset))
+            .is_some_and(|piece| piece.has(offset))
     }
 
     pub fn hull(&self) -> Option<Extent> {

@@ -222,7 +222,10 @@ pub struct Program {
 
 impl Program {
     pub fn size(&self) -> usize {
-        self.functions.iter().map(|(_, function)| function.size()).sum()
+        self.functions
+            .iter()
+            .map(|(_, function)| function.size())
+            .sum()
     }
 
     pub fn uses_heap(&self) -> bool {
@@ -235,7 +238,10 @@ impl Program {
 
 impl Access {
     pub fn plus(self, words: i64) -> Access {
-        Access { displacement: self.displacement + words, ..self }
+        Access {
+            displacement: self.displacement + words,
+            ..self
+        }
     }
 
     /// Two values whose sum is the address.
@@ -270,20 +276,29 @@ impl Expr {
     pub fn folded(self) -> Option<Linear> {
         let difference = |left: Linear, right: Linear| left.sum(right.negated())?.constant();
         let words = |Division { left, right, .. }: Division<Linear>| {
-            left.constant().zip(right.constant().filter(|&right| right != 0))
+            left.constant()
+                .zip(right.constant().filter(|&right| right != 0))
         };
         match self {
             Expr::Sum(left, right) => left.sum(right),
             Expr::Product(left, right) => left.product(right),
-            Expr::Quotient(division) => words(division).map(|(left, right)| Linear::number(left / right)),
-            Expr::Remainder(division) => words(division).map(|(left, right)| Linear::number(left % right)),
-            Expr::Equal(left, right) => Some(Linear::number((difference(left, right)? == 0).into())),
+            Expr::Quotient(division) => {
+                words(division).map(|(left, right)| Linear::number(left / right))
+            }
+            Expr::Remainder(division) => {
+                words(division).map(|(left, right)| Linear::number(left % right))
+            }
+            Expr::Equal(left, right) => {
+                Some(Linear::number((difference(left, right)? == 0).into()))
+            }
             Expr::Less(left, right) => Some(Linear::number((difference(left, right)? < 0).into())),
             Expr::Both(left, right) => left.product(right),
             Expr::Select(_, yes, no) if yes == no => Some(yes),
             Expr::Select(test, yes, no) => match test.constant() {
                 Some(known) => Some(if known == 1 { yes } else { no }),
-                None => test.product(Linear::number(yes.constant()? - no.constant()?))?.sum(no),
+                None => test
+                    .product(Linear::number(yes.constant()? - no.constant()?))?
+                    .sum(no),
             },
         }
     }
@@ -297,34 +312,63 @@ impl Inst {
             Inst::Guard(value, ..) | Inst::Spend(value) => visit(value),
             Inst::Load(_, from) => from.address.iter_mut().for_each(visit),
             Inst::Store(to, value) => to.address.iter_mut().chain([value]).for_each(visit),
-            Inst::Copy { from, to, count, safepoint } => from
+            Inst::Copy {
+                from,
+                to,
+                count,
+                safepoint,
+            } => from
                 .address
                 .iter_mut()
                 .chain(&mut to.address)
                 .chain([count, &mut safepoint.lb])
                 .for_each(visit),
-            Inst::Fill { to: Access { address, .. }, safepoint, .. }
-            | Inst::Mark { address, safepoint, .. } => {
-                address.iter_mut().chain([&mut safepoint.lb]).for_each(visit)
+            Inst::Fill {
+                to: Access { address, .. },
+                safepoint,
+                ..
             }
-            Inst::Same { operands, safepoint, .. } => operands
+            | Inst::Mark {
+                address, safepoint, ..
+            } => address
+                .iter_mut()
+                .chain([&mut safepoint.lb])
+                .for_each(visit),
+            Inst::Same {
+                operands,
+                safepoint,
+                ..
+            } => operands
                 .iter_mut()
                 .flat_map(|each| &mut each.address)
                 .chain([&mut safepoint.lb])
                 .for_each(visit),
             Inst::Reach { address, count, .. } => [address, count].into_iter().for_each(visit),
-            Inst::Allocate { size, safepoint, .. } => [size, &mut safepoint.lb].into_iter().for_each(visit),
+            Inst::Allocate {
+                size, safepoint, ..
+            } => [size, &mut safepoint.lb].into_iter().for_each(visit),
             Inst::Room(safepoint) | Inst::Poll(safepoint) => visit(&mut safepoint.lb),
-            Inst::Console { operands, safepoint, .. } => {
-                operands.iter_mut().chain([&mut safepoint.lb]).for_each(visit)
-            }
-            Inst::Call(call) => call.arguments.iter_mut().chain([&mut call.safepoint.lb]).for_each(visit),
+            Inst::Console {
+                operands,
+                safepoint,
+                ..
+            } => operands
+                .iter_mut()
+                .chain([&mut safepoint.lb])
+                .for_each(visit),
+            Inst::Call(call) => call
+                .arguments
+                .iter_mut()
+                .chain([&mut call.safepoint.lb])
+                .for_each(visit),
             Inst::Assert(claim) => match &mut **claim {
                 Claim::Within { value, .. } | Claim::InHeap(value) => visit(value),
                 Claim::Holds(word, value) => word.address.iter_mut().chain([value]).for_each(visit),
-                Claim::Misses(words, _, word) => {
-                    words.address.iter_mut().chain(&mut word.address).for_each(visit)
-                }
+                Claim::Misses(words, _, word) => words
+                    .address
+                    .iter_mut()
+                    .chain(&mut word.address)
+                    .for_each(visit),
             },
         }
     }
@@ -418,7 +462,9 @@ impl End {
     pub fn operands(&self) -> &[Linear] {
         match self {
             End::Jump(_, values) | End::Return(values) => values,
-            End::Branch(value, ..) | End::Halt(Safepoint { lb: value, .. }) => std::slice::from_ref(value),
+            End::Branch(value, ..) | End::Halt(Safepoint { lb: value, .. }) => {
+                std::slice::from_ref(value)
+            }
             End::GiveUp(_) => &[],
         }
     }
@@ -455,14 +501,24 @@ impl Function {
     }
 
     pub fn calls(&self) -> impl Iterator<Item = &Call> {
-        self.insts().filter_map(|inst| if let Inst::Call(call) = inst { Some(&**call) } else { None })
+        self.insts().filter_map(|inst| {
+            if let Inst::Call(call) = inst {
+                Some(&**call)
+            } else {
+                None
+            }
+        })
     }
 
     /// By block, in order.
     pub fn predecessors(&self) -> Vec<Vec<usize>> {
         let mut predecessors = vec![Vec::new(); self.blocks.len()];
         for (index, block) in self.blocks.iter().enumerate() {
-            block.end.successors().into_iter().for_each(|successor| predecessors[successor.0].push(index));
+            block
+                .end
+                .successors()
+                .into_iter()
+                .for_each(|successor| predecessors[successor.0].push(index));
         }
         predecessors
     }
@@ -471,7 +527,10 @@ impl Function {
     pub fn homes(&self) -> Vec<usize> {
         let mut homes = vec![0; self.temps.len()];
         for (index, block) in self.blocks.iter().enumerate() {
-            let defined = block.parameters.iter().chain(block.insts.iter().flat_map(Inst::results));
+            let defined = block
+                .parameters
+                .iter()
+                .chain(block.insts.iter().flat_map(Inst::results));
             defined.for_each(|temp| homes[temp.index()] = index);
         }
         homes
@@ -480,6 +539,7 @@ impl Function {
     /// The inlined calls from this one outwards.
     pub fn chain(&self, innermost: Option<InlinedId>) -> impl Iterator<Item = OpenCall> {
         let entry = |id: InlinedId| self.inlined[id.0 as usize];
-        std::iter::successors(innermost.map(entry), move |(_, outer)| outer.map(entry)).map(|(call, _)| call)
+        std::iter::successors(innermost.map(entry), move |(_, outer)| outer.map(entry))
+            .map(|(call, _)| call)
     }
 }

@@ -17,7 +17,10 @@ pub struct Linear {
 
 impl From<Temp> for Linear {
     fn from(temp: Temp) -> Linear {
-        Linear { term: Some(Term { temp, scale: 1 }), offset: 0 }
+        Linear {
+            term: Some(Term { temp, scale: 1 }),
+            offset: 0,
+        }
     }
 }
 
@@ -30,7 +33,10 @@ impl Linear {
     }
 
     fn new(temp: Option<Temp>, scale: i64, offset: i64) -> Option<Linear> {
-        let term = temp.filter(|_| scale != 0).map(|temp| Term { temp, scale: scale as i32 });
+        let term = temp.filter(|_| scale != 0).map(|temp| Term {
+            temp,
+            scale: scale as i32,
+        });
         let is_small = scale.abs() <= LARGEST_SCALE && offset.abs() <= LARGEST_OFFSET;
         is_small.then_some(Linear { term, offset })
     }
@@ -49,16 +55,26 @@ impl Linear {
 
     /// The temporary, if the value is nothing more. Only such a value, or a constant, can be unset.
     pub fn as_temp(self) -> Option<Temp> {
-        self.temp().filter(|_| self.scale() == 1 && self.offset == 0)
+        self.temp()
+            .filter(|_| self.scale() == 1 && self.offset == 0)
     }
 
     /// For an offset of the size of a word.
     pub fn plus(self, offset: i64) -> Linear {
-        Linear { offset: self.offset + offset, ..self }
+        Linear {
+            offset: self.offset + offset,
+            ..self
+        }
     }
 
     pub fn negated(self) -> Linear {
-        Linear { term: self.term.map(|term| Term { scale: -term.scale, ..term }), offset: -self.offset }
+        Linear {
+            term: self.term.map(|term| Term {
+                scale: -term.scale,
+                ..term
+            }),
+            offset: -self.offset,
+        }
     }
 
     /// For a value that is 0 or 1.
@@ -67,27 +83,49 @@ impl Linear {
     }
 
     pub fn sum(self, other: Linear) -> Option<Linear> {
-        let is_alike = self.temp().zip(other.temp()).is_none_or(|(one, other)| one == other);
-        Linear::new(self.temp().or(other.temp()), self.scale() + other.scale(), self.offset + other.offset)
-            .filter(|_| is_alike)
+        let is_alike = self
+            .temp()
+            .zip(other.temp())
+            .is_none_or(|(one, other)| one == other);
+        Linear::new(
+            self.temp().or(other.temp()),
+            self.scale() + other.scale(),
+            self.offset + other.offset,
+        )
+        .filter(|_| is_alike)
     }
 
     pub fn product(self, other: Linear) -> Option<Linear> {
-        let (value, factor) =
-            if self.term.is_some() { (self, other.constant()?) } else { (other, self.offset) };
-        Linear::new(value.temp(), value.scale().checked_mul(factor)?, value.offset.checked_mul(factor)?)
+        let (value, factor) = if self.term.is_some() {
+            (self, other.constant()?)
+        } else {
+            (other, self.offset)
+        };
+        Linear::new(
+            value.temp(),
+            value.scale().checked_mul(factor)?,
+            value.offset.checked_mul(factor)?,
+        )
     }
 
     /// Whether it can take a temporary's place without making any value too large.
     pub fn is_simple(self) -> bool {
-        self.constant()
-            .map_or(self.scale().abs() == 1 && self.offset.abs() <= 1 << 16, |value| Range::WORD.has(value))
+        self.constant().map_or(
+            self.scale().abs() == 1 && self.offset.abs() <= 1 << 16,
+            |value| Range::WORD.has(value),
+        )
     }
 
     /// With a [simple](Self::is_simple) value in the place of its temporary.
     pub fn with(self, value: Linear) -> Linear {
-        let term = value.term.map(|term| Term { scale: term.scale * self.scale() as i32, ..term });
-        Linear { term, offset: self.offset + self.scale() * value.offset }
+        let term = value.term.map(|term| Term {
+            scale: term.scale * self.scale() as i32,
+            ..term
+        });
+        Linear {
+            term,
+            offset: self.offset + self.scale() * value.offset,
+        }
     }
 }
 
@@ -99,6 +137,10 @@ impl fmt::Display for Linear {
             Some(Term { temp, scale: 1 }) => write!(f, "{temp}")?,
             Some(Term { temp, scale }) => write!(f, "{scale}*{temp}")?,
         }
-        if self.offset == 0 { Ok(()) } else { write!(f, "{:+}", self.offset) }
+        if self.offset == 0 {
+            Ok(())
+        } else {
+            write!(f, "{:+}", self.offset)
+        }
     }
 }

@@ -7,7 +7,8 @@ use super::linear::Linear;
 use crate::analysis::value::{Division, list};
 
 fn address([base, index]: [Linear; 2]) -> String {
-    base.sum(index).map_or_else(|| format!("[{base} + {index}]"), |sum| format!("[{sum}]"))
+    base.sum(index)
+        .map_or_else(|| format!("[{base} + {index}]"), |sum| format!("[{sum}]"))
 }
 
 impl Display for Access {
@@ -43,18 +44,34 @@ impl Function {
         let text = match inst {
             Inst::Define(temp) => list(self.temps[temp.index()]),
             Inst::Guard(value, range, check) => {
-                format!("guard {value} in {range}, for {:?} at {}", check.bailout, check.at)
+                format!(
+                    "guard {value} in {range}, for {:?} at {}",
+                    check.bailout, check.at
+                )
             }
             Inst::Load(_, from) => from.to_string(),
             Inst::Store(to, value) => format!("{to} := {value}"),
-            Inst::Copy { from, to, count, .. } => format!("copy {count} from {from} to {to}"),
+            Inst::Copy {
+                from, to, count, ..
+            } => format!("copy {count} from {from} to {to}"),
             Inst::Fill { to, count, .. } => format!("unset {count} at {to}"),
-            Inst::Same { operands, count, .. } => format!("same {count} at {}", list(operands)),
+            Inst::Same {
+                operands, count, ..
+            } => format!("same {count} at {}", list(operands)),
             Inst::Reach { address, count, .. } => {
                 format!("guard {count} at [{address}] in the heap or marked")
             }
-            Inst::Mark { address: at, count, is_set, .. } => {
-                format!("{} {count} at {}", if *is_set { "mark" } else { "unmark" }, address(*at))
+            Inst::Mark {
+                address: at,
+                count,
+                is_set,
+                ..
+            } => {
+                format!(
+                    "{} {count} at {}",
+                    if *is_set { "mark" } else { "unmark" },
+                    address(*at)
+                )
             }
             Inst::Read(_, register) => format!("{register:?}"),
             Inst::Allocate { size, .. } => format!("allocate {size}"),
@@ -62,11 +79,21 @@ impl Function {
             Inst::Poll(_) => "poll".into(),
             Inst::Assert(claim) => format!("assert {claim:?}"),
             Inst::Spend(steps) => format!("spend {steps}"),
-            Inst::Console { builtin, operands, .. } => format!("{} {}", builtin.name(), operands[0]),
-            Inst::Call(call) => format!("call routine@{}({})", call.call.entry, list(&call.arguments)),
+            Inst::Console {
+                builtin, operands, ..
+            } => format!("{} {}", builtin.name(), operands[0]),
+            Inst::Call(call) => format!(
+                "call routine@{}({})",
+                call.call.entry,
+                list(&call.arguments)
+            ),
             Inst::Probe(technique) => format!("probe {technique:?}"),
         };
-        if inst.results().is_empty() { text } else { format!("{} = {text}", list(inst.results())) }
+        if inst.results().is_empty() {
+            text
+        } else {
+            format!("{} = {text}", list(inst.results()))
+        }
     }
 }
 
@@ -74,13 +101,18 @@ impl Display for Function {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         for (index, block) in self.blocks.iter().enumerate() {
             writeln!(f, "{}({}):", BlockId(index), list(&block.parameters))?;
-            block.insts.iter().try_for_each(|inst| writeln!(f, "    {}", self.spell(inst)))?;
+            block
+                .insts
+                .iter()
+                .try_for_each(|inst| writeln!(f, "    {}", self.spell(inst)))?;
             match &block.end {
                 End::Jump(target, values) => writeln!(f, "    jump {target}({})", list(values)),
                 End::Branch(test, yes, no) => writeln!(f, "    if {test} then {yes} else {no}"),
                 End::Return(values) => writeln!(f, "    return({})", list(values)),
                 End::Halt(safepoint) => writeln!(f, "    halt at {}", safepoint.at),
-                End::GiveUp(check) => writeln!(f, "    give up, for {:?} at {}", check.bailout, check.at),
+                End::GiveUp(check) => {
+                    writeln!(f, "    give up, for {:?} at {}", check.bailout, check.at)
+                }
             }?;
         }
         Ok(())

@@ -40,14 +40,24 @@ impl Build {
         let fresh_from = i64::from(machine.config.memory) / if is_divided { 2 } else { 1 };
         let store = Store::new(machine.config.memory).map_err(JitError::failed)?;
         let mut scratch = Scratch::new(&self.linked)?;
-        let console = machine.console.replica(literals).ok_or(JitError::TapeFull)?;
+        let console = machine
+            .console
+            .replica(literals)
+            .ok_or(JitError::TapeFull)?;
         let mut replica = Machine::on(machine.config, store, machine.step_limit, console);
         let (alarm, fuel) = (replica.console.alarm(), replica.steps_left().min(1 << 62));
         let left = Host::new(&mut replica).and_then(|(mut host, brake)| {
             with_timer(alarm, brake, || host.run_lifted(&mut scratch, fresh_from))
         });
-        let outcome = left
-            .map(|left| conclude(self, &scratch, &left, fuel.wrapping_sub(left.fuel as u64), &mut replica));
+        let outcome = left.map(|left| {
+            conclude(
+                self,
+                &scratch,
+                &left,
+                fuel.wrapping_sub(left.fuel as u64),
+                &mut replica,
+            )
+        });
         let has_ended = matches!(outcome, Ok(Outcome::Ended(..)));
         if has_ended {
             (machine.registers, machine.steps) = (replica.registers, replica.steps);
@@ -71,20 +81,41 @@ fn conclude(
 ) -> Outcome {
     let (at, height, bailout, inlined) = match &build.tables.exits[left.exit] {
         Exit::Failed(check) => {
-            let (cause, boundary) =
-                (check.map(|check| (check.at, check.bailout)), check.and_then(|check| check.boundary));
-            return Outcome::GaveUp(Failure { cause, steps, boundary });
+            let (cause, boundary) = (
+                check.map(|check| (check.at, check.bailout)),
+                check.and_then(|check| check.boundary),
+            );
+            return Outcome::GaveUp(Failure {
+                cause,
+                steps,
+                boundary,
+            });
         }
-        Exit::Stopped { at, height, bailout, inlined } => (*at, *height, *bailout, inlined),
+        Exit::Stopped {
+            at,
+            height,
+            bailout,
+            inlined,
+        } => (*at, *height, *bailout, inlined),
     };
-    let gave_up =
-        |bailout: Bailout| Outcome::GaveUp(Failure { cause: Some((at, bailout)), steps, boundary: None });
+    let gave_up = |bailout: Bailout| {
+        Outcome::GaveUp(Failure {
+            cause: Some((at, bailout)),
+            steps,
+            boundary: None,
+        })
+    };
     let (stop, calls) = match (bailout, replica.console.check_alarm()) {
         _ if left.fuel < 0 => return gave_up(Bailout::Steps),
         (None, _) => (Stop::Halted, Vec::new()),
         (Some(_), Err(stop)) => {
-            let native = scratch.return_addresses(left).map_while(|address| build.calls_at(address));
-            (stop, inlined.iter().chain(native.flatten()).copied().collect())
+            let native = scratch
+                .return_addresses(left)
+                .map_while(|address| build.calls_at(address));
+            (
+                stop,
+                inlined.iter().chain(native.flatten()).copied().collect(),
+            )
         }
         _ if replica.console.failure() == Some(Stop::Io(Stream::Input, ErrorKind::StorageFull)) => {
             return gave_up(Bailout::Tape);
@@ -92,6 +123,14 @@ fn conclude(
         (Some(bailout), Ok(())) => return gave_up(bailout),
     };
     let (lb, ht) = (DataAddress(left.lb), DataAddress(left.ht));
-    (replica.registers, replica.steps) = (Registers { cp: at, st: lb + height, lb, ht }, steps);
+    (replica.registers, replica.steps) = (
+        Registers {
+            cp: at,
+            st: lb + height,
+            lb,
+            ht,
+        },
+        steps,
+    );
     Outcome::Ended(stop, calls)
 }

@@ -16,13 +16,17 @@ type Signatures = FxHashMap<FunctionId, [usize; 2]>;
 
 pub fn program(program: &Program) -> Result<(), String> {
     let signature = |function: &Function| [function.blocks[0].parameters.len(), function.results];
-    let signatures: Signatures =
-        program.functions.iter().map(|(id, function)| (*id, signature(function))).collect();
+    let signatures: Signatures = program
+        .functions
+        .iter()
+        .map(|(id, function)| (*id, signature(function)))
+        .collect();
     for (index, (_, function)) in program.functions.iter().enumerate() {
         let checked = shapes(function, &signatures, index == 0)
             .and_then(|()| ssa(function))
             .and_then(|()| polls(function));
-        checked.map_err(|objection| format!("in the function at {}, {objection}", function.entry))?;
+        checked
+            .map_err(|objection| format!("in the function at {}, {objection}", function.entry))?;
     }
     Ok(())
 }
@@ -33,9 +37,16 @@ fn require(holds: bool, objection: &'static str) -> Result<(), &'static str> {
 
 /// Every jump, call and return passes what its target takes.
 fn shapes(function: &Function, signatures: &Signatures, is_main: bool) -> Result<(), &'static str> {
-    require(function.blocks[0].parameters.is_empty() == is_main, "the entry has the wrong parameters")?;
+    require(
+        function.blocks[0].parameters.is_empty() == is_main,
+        "the entry has the wrong parameters",
+    )?;
     let takes = |target: BlockId, count: usize| {
-        target.0 > 0 && function.blocks.get(target.0).is_some_and(|block| block.parameters.len() == count)
+        target.0 > 0
+            && function
+                .blocks
+                .get(target.0)
+                .is_some_and(|block| block.parameters.len() == count)
     };
     for block in &function.blocks {
         let fits = match &block.end {
@@ -58,8 +69,12 @@ fn shapes(function: &Function, signatures: &Signatures, is_main: bool) -> Result
 /// Every temporary is defined once, in a place that dominates its uses.
 fn ssa(function: &Function) -> Result<(), &'static str> {
     let predecessors = function.predecessors();
-    let is_ordered = |(index, sources): (usize, &Vec<usize>)| sources.iter().any(|&source| source < index);
-    require(predecessors.iter().enumerate().skip(1).all(is_ordered), "a block is out of order")?;
+    let is_ordered =
+        |(index, sources): (usize, &Vec<usize>)| sources.iter().any(|&source| source < index);
+    require(
+        predecessors.iter().enumerate().skip(1).all(is_ordered),
+        "a block is out of order",
+    )?;
     let mut children = vec![Vec::new(); predecessors.len()];
     dominators(&predecessors)
         .into_iter()
@@ -70,13 +85,17 @@ fn ssa(function: &Function) -> Result<(), &'static str> {
     // In that order the blocks which one dominates lie just before it.
     let (ranks, mut firsts) = (ranks(children.len(), &order), vec![0; children.len()]);
     order.iter().for_each(|&block| {
-        firsts[block] = children[block].first().map_or(ranks[block], |&child| firsts[child])
+        firsts[block] = children[block]
+            .first()
+            .map_or(ranks[block], |&child| firsts[child])
     });
     let mut homes: Vec<Option<usize>> = vec![None; function.temps.len()];
     for (index, block) in function.blocks.iter().enumerate() {
         let define = |homes: &mut [Option<usize>], temps: &[Temp]| {
             require(
-                temps.iter().all(|temp| homes[temp.index()].replace(index).is_none()),
+                temps
+                    .iter()
+                    .all(|temp| homes[temp.index()].replace(index).is_none()),
                 "a value is defined twice",
             )
         };
@@ -84,15 +103,22 @@ fn ssa(function: &Function) -> Result<(), &'static str> {
             let dominates = |home: usize| (firsts[home]..=ranks[home]).contains(&ranks[index]);
             let is_defined = |temp: Temp| homes[temp.index()].is_some_and(dominates);
             require(
-                values.iter().filter_map(|value| value.temp()).all(is_defined),
+                values
+                    .iter()
+                    .filter_map(|value| value.temp())
+                    .all(is_defined),
                 "a value is used before it is defined",
             )
         };
         define(&mut homes, &block.parameters)?;
         for inst in &block.insts {
-            let is_typed =
-                |temp: &Temp| function.temps[temp.index()].is_some() == matches!(inst, Inst::Define(_));
-            require(inst.results().iter().all(is_typed), "a value has two meanings")?;
+            let is_typed = |temp: &Temp| {
+                function.temps[temp.index()].is_some() == matches!(inst, Inst::Define(_))
+            };
+            require(
+                inst.results().iter().all(is_typed),
+                "a value has two meanings",
+            )?;
             read(&homes, &operands(inst, &function.temps))?;
             define(&mut homes, inst.results())?;
         }
@@ -107,12 +133,25 @@ fn is_poll(inst: &Inst) -> bool {
 
 /// Every cycle polls, every function does before it calls or returns, and so does every long chain of returns.
 fn polls(function: &Function) -> Result<(), &'static str> {
-    let before_poll = |block: usize| function.blocks[block].insts.iter().take_while(|inst| !is_poll(inst));
+    let before_poll = |block: usize| {
+        function.blocks[block]
+            .insts
+            .iter()
+            .take_while(|inst| !is_poll(inst))
+    };
     let is_open = |block: usize| before_poll(block).count() == function.blocks[block].insts.len();
-    let onward =
-        |block: usize| function.blocks[block].end.successors().into_iter().filter(move |_| is_open(block));
+    let onward = |block: usize| {
+        function.blocks[block]
+            .end
+            .successors()
+            .into_iter()
+            .filter(move |_| is_open(block))
+    };
     for block in postorder(function.blocks.len(), [0], |block| {
-        onward(block).collect::<Vec<_>>().into_iter().map(|each| each.0)
+        onward(block)
+            .collect::<Vec<_>>()
+            .into_iter()
+            .map(|each| each.0)
     }) {
         let returns = is_open(block) && matches!(function.blocks[block].end, End::Return(_));
         require(
@@ -128,27 +167,44 @@ fn polls(function: &Function) -> Result<(), &'static str> {
 /// `None` if a cycle has no poll.
 pub fn calls_that_need_a_poll(function: &Function) -> Option<Vec<(BlockId, usize)>> {
     let blocks = &function.blocks;
-    let has_poll: Vec<bool> = blocks.iter().map(|block| block.insts.iter().any(is_poll)).collect();
+    let has_poll: Vec<bool> = blocks
+        .iter()
+        .map(|block| block.insts.iter().any(is_poll))
+        .collect();
     let has_poll = &has_poll;
     let onward = |block: usize| {
-        blocks[block].end.successors().into_iter().map(|each| each.0).filter(move |_| !has_poll[block])
+        blocks[block]
+            .end
+            .successors()
+            .into_iter()
+            .map(|each| each.0)
+            .filter(move |_| !has_poll[block])
     };
     let order = postorder(blocks.len(), 0..blocks.len(), onward);
     let ranks = ranks(blocks.len(), &order);
-    order.iter().all(|&block| onward(block).all(|successor| ranks[successor] < ranks[block])).then_some(())?;
+    order
+        .iter()
+        .all(|&block| onward(block).all(|successor| ranks[successor] < ranks[block]))
+        .then_some(())?;
     // The most work from the start of each block to a return, on the paths that neither poll nor call.
     let (mut work_from, mut calls) = (vec![None; blocks.len()], Vec::new());
     for is_final in [false, true] {
         for &block in &order {
             let mut work = match &blocks[block].end {
                 End::Return(_) => Some(0),
-                end => end.successors().iter().filter_map(|successor| work_from[successor.0]).max(),
+                end => end
+                    .successors()
+                    .iter()
+                    .filter_map(|successor| work_from[successor.0])
+                    .max(),
             };
             for (index, inst) in blocks[block].insts.iter().enumerate().rev() {
                 if is_final && matches!(inst, Inst::Call(_)) && work > Some(MOST_UNPOLLED) {
                     calls.push((BlockId(block), index));
                 }
-                work = work.zip(work_of(function, inst)).map(|(after, own)| after + own);
+                work = work
+                    .zip(work_of(function, inst))
+                    .map(|(after, own)| after + own);
             }
             work_from[block] = work;
         }
@@ -161,7 +217,11 @@ fn work_of(function: &Function, inst: &Inst) -> Option<usize> {
     Some(match inst {
         Inst::Poll(_) | Inst::Room(_) | Inst::Call(_) => return None,
         Inst::Probe(_) | Inst::Assert(_) | Inst::Spend(_) => 0,
-        Inst::Define(temp) if function.temps[temp.index()].is_some_and(|expr| expr.is_division()) => 8,
+        Inst::Define(temp)
+            if function.temps[temp.index()].is_some_and(|expr| expr.is_division()) =>
+        {
+            8
+        }
         Inst::Define(_) | Inst::Guard(..) | Inst::Read(..) => 1,
         Inst::Load(..) | Inst::Store(..) | Inst::Reach { .. } => 2,
         Inst::Copy { .. }
@@ -181,21 +241,38 @@ mod tests {
     use crate::OpenCall;
     use crate::lifted::ir::{Block, Call, Register, Safepoint};
 
-    const SAFEPOINT: Safepoint = Safepoint { at: CodeAddress(0), inlined: None, lb: Linear::ZERO, height: 0 };
+    const SAFEPOINT: Safepoint = Safepoint {
+        at: CodeAddress(0),
+        inlined: None,
+        lb: Linear::ZERO,
+        height: 0,
+    };
 
     /// Of a function that takes LB and gives nothing, beside a main program that halts.
     fn objection(blocks: Vec<(Vec<Inst>, End)>) -> String {
-        let block = |(insts, end)| Block { parameters: Vec::new(), insts, end };
+        let block = |(insts, end)| Block {
+            parameters: Vec::new(),
+            insts,
+            end,
+        };
         let function = |blocks: Vec<_>| Function {
             blocks: blocks.into_iter().map(block).collect(),
             temps: vec![None; 50],
             ..Function::default()
         };
-        let (main, mut routine) =
-            (function(vec![(vec![Inst::Poll(SAFEPOINT)], End::Halt(SAFEPOINT))]), function(blocks));
+        let (main, mut routine) = (
+            function(vec![(vec![Inst::Poll(SAFEPOINT)], End::Halt(SAFEPOINT))]),
+            function(blocks),
+        );
         routine.blocks[0].parameters.push(Temp(0));
         let functions = vec![(FunctionId(0), main), (FunctionId(1), routine)];
-        program(&Program { functions, margin: 0, has_marks: false }).err().unwrap_or_default()
+        program(&Program {
+            functions,
+            margin: 0,
+            has_marks: false,
+        })
+        .err()
+        .unwrap_or_default()
     }
 
     #[test]
@@ -204,7 +281,11 @@ mod tests {
         let jump = |block| End::Jump(BlockId(block), Vec::new());
         let read = |temp| Inst::Read(Temp(temp), Register::HeapTop);
         let call = |arguments| {
-            let call = OpenCall { entry: CodeAddress(0), called_from: CodeAddress(0), arguments: None };
+            let call = OpenCall {
+                entry: CodeAddress(0),
+                called_from: CodeAddress(0),
+                arguments: None,
+            };
             Inst::Call(Box::new(Call {
                 callee: FunctionId(1),
                 arguments,
@@ -213,21 +294,41 @@ mod tests {
                 safepoint: SAFEPOINT,
             }))
         };
-        let recursion =
-            |work: u32| [poll(), call(vec![Linear::ZERO])].into_iter().chain((1..=work).map(read)).collect();
+        let recursion = |work: u32| {
+            [poll(), call(vec![Linear::ZERO])]
+                .into_iter()
+                .chain((1..=work).map(read))
+                .collect()
+        };
         let fork = End::Branch(Temp(0).into(), BlockId(1), BlockId(2));
         for (blocks, expected) in [
             (vec![(recursion(32), back())], ""),
             (vec![(vec![], jump(1)), (vec![poll()], jump(1))], ""),
             (vec![(recursion(33), back())], "chain of returns"),
-            (vec![(vec![poll()], jump(1)), (vec![], jump(1))], "a loop does not poll"),
             (
-                vec![(vec![poll()], fork.clone()), (vec![], jump(2)), (vec![], jump(1))],
+                vec![(vec![poll()], jump(1)), (vec![], jump(1))],
                 "a loop does not poll",
             ),
-            (vec![(vec![call(vec![Linear::ZERO]), poll()], back())], "entry does not poll"),
-            (vec![(vec![poll(), call(Vec::new())], back())], "does not fit"),
-            (vec![(vec![poll()], End::Return(vec![Linear::ZERO]))], "wrong values"),
+            (
+                vec![
+                    (vec![poll()], fork.clone()),
+                    (vec![], jump(2)),
+                    (vec![], jump(1)),
+                ],
+                "a loop does not poll",
+            ),
+            (
+                vec![(vec![call(vec![Linear::ZERO]), poll()], back())],
+                "entry does not poll",
+            ),
+            (
+                vec![(vec![poll(), call(Vec::new())], back())],
+                "does not fit",
+            ),
+            (
+                vec![(vec![poll()], End::Return(vec![Linear::ZERO]))],
+                "wrong values",
+            ),
             (vec![(vec![poll(), read(1), read(1)], back())], "twice"),
             (
                 vec![

@@ -27,13 +27,21 @@ struct Arena {
 }
 
 pub fn reserve(bytes: usize) -> Result<Box<dyn JITMemoryProvider + Send>, JitError> {
-    let (protection, flags) = (PROT_READ | PROT_WRITE | PROT_EXEC, MAP_PRIVATE | MAP_ANON | MAP_JIT);
+    let (protection, flags) = (
+        PROT_READ | PROT_WRITE | PROT_EXEC,
+        MAP_PRIVATE | MAP_ANON | MAP_JIT,
+    );
     // SAFETY: with no address given, it takes memory that nothing else uses.
     let start = unsafe { libc::mmap(ptr::null_mut(), bytes, protection, flags, -1, 0) };
     if start == MAP_FAILED {
         return Err(JitError::refused(io::Error::last_os_error()));
     }
-    Ok(Box::new(Arena { address: start.expose_provenance(), bytes, used: 0, published: 0 }))
+    Ok(Box::new(Arena {
+        address: start.expose_provenance(),
+        bytes,
+        used: 0,
+        published: 0,
+    }))
 }
 
 impl Arena {

@@ -12,7 +12,9 @@ pub const SEES_NEW_CODE: bool = true;
 
 pub fn reserve(bytes: usize) -> Result<Box<dyn JITMemoryProvider + Send>, JitError> {
     // Cranelift panics where this is refused.
-    memmap2::MmapMut::map_anon(1).and_then(memmap2::MmapMut::make_exec).map_err(JitError::refused)?;
+    memmap2::MmapMut::map_anon(1)
+        .and_then(memmap2::MmapMut::make_exec)
+        .map_err(JitError::refused)?;
     let arena = ArenaMemoryProvider::new_with_size(bytes)
         .map_err(|error| JitError::failed(format!("cannot map memory for code: {error}")))?;
     Ok(Box::new(arena))

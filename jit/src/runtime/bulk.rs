@@ -28,14 +28,22 @@ impl Run<'_> {
         // SAFETY: there is a mark for each word, if there are any. Nothing else uses them, the store or the fills
         // meanwhile.
         unsafe {
-            let context = shared.byte_sub(std::mem::offset_of!(Context, shared)).cast::<Context>();
+            let context = shared
+                .byte_sub(std::mem::offset_of!(Context, shared))
+                .cast::<Context>();
             let (lifted, words) = (&(*context).lifted, Shared::words(shared));
             let marks = if lifted.marks.is_null() {
                 &mut []
             } else {
                 std::slice::from_raw_parts_mut(lifted.marks, words.len())
             };
-            Run { lifted, words, marks, fills: &mut *lifted.fills, brake: Brake(&(*context).bounds) }
+            Run {
+                lifted,
+                words,
+                marks,
+                fills: &mut *lifted.fills,
+                brake: Brake(&(*context).bounds),
+            }
         }
     }
 
@@ -47,16 +55,23 @@ impl Run<'_> {
         count: usize,
         mut work: impl FnMut(&mut Self, [Range<usize>; N]) -> Option<()>,
     ) -> Option<()> {
-        addresses.iter().all(|at| at.saturating_add(count) <= self.words.len()).then_some(())?;
-        (0..count).step_by(Store::WORDS_BETWEEN_CHECKS).try_for_each(|start| {
-            let end = count.min(start + Store::WORDS_BETWEEN_CHECKS);
-            (!self.brake.is_pulled()).then_some(())?;
-            work(self, addresses.map(|at| at + start..at + end))
-        })
+        addresses
+            .iter()
+            .all(|at| at.saturating_add(count) <= self.words.len())
+            .then_some(())?;
+        (0..count)
+            .step_by(Store::WORDS_BETWEEN_CHECKS)
+            .try_for_each(|start| {
+                let end = count.min(start + Store::WORDS_BETWEEN_CHECKS);
+                (!self.brake.is_pulled()).then_some(())?;
+                work(self, addresses.map(|at| at + start..at + end))
+            })
     }
 
     fn fill(&mut self, at: usize, count: usize) -> Option<()> {
-        self.in_pieces([at], count, |run, [piece]| run.words.get_mut(piece).map(|words| words.fill(UNSET)))
+        self.in_pieces([at], count, |run, [piece]| {
+            run.words.get_mut(piece).map(|words| words.fill(UNSET))
+        })
     }
 }
 
@@ -83,7 +98,8 @@ pub unsafe extern "C" fn fill(shared: *mut Shared, at: usize, count: usize) -> i
     }
     let (before, filled) = (Instant::now(), run.fill(at, count));
     run.fills.time += before.elapsed();
-    let is_burden = run.fills.words > 2 * FREE_WORDS && 4 * run.fills.time > 3 * run.fills.began.elapsed();
+    let is_burden =
+        run.fills.words > 2 * FREE_WORDS && 4 * run.fills.time > 3 * run.fills.began.elapsed();
     status(filled.filter(|()| !is_burden))
 }
 
@@ -120,14 +136,18 @@ pub unsafe extern "C" fn mark(shared: *mut Shared, at: usize, count: usize, valu
     let mut run = unsafe { Run::of(shared) };
     // A mark that is missing can only make the code give up.
     let is_marked = |offset: usize| run.marks.get(at.wrapping_add(offset)) == Some(&1);
-    if value == 1 && [0, count / 2, count.wrapping_sub(1)].into_iter().all(is_marked) {
+    if value == 1
+        && [0, count / 2, count.wrapping_sub(1)]
+            .into_iter()
+            .all(is_marked)
+    {
         return 0;
     }
-    status(
-        run.in_pieces([at], count, |run, [piece]| {
-            run.marks.get_mut(piece).map(|marks| marks.fill(value as u8))
-        }),
-    )
+    status(run.in_pieces([at], count, |run, [piece]| {
+        run.marks
+            .get_mut(piece)
+            .map(|marks| marks.fill(value as u8))
+    }))
 }
 
 /// Fails unless all the words are marked.
@@ -137,7 +157,9 @@ pub unsafe extern "C" fn mark(shared: *mut Shared, at: usize, count: usize, valu
 pub unsafe extern "C" fn check_marks(shared: *mut Shared, at: usize, count: usize) -> i64 {
     // SAFETY: the caller's promise.
     let mut run = unsafe { Run::of(shared) };
-    status(run.in_pieces([at], count, |run, [piece]| (!run.marks.get(piece)?.contains(&0)).then_some(())))
+    status(run.in_pieces([at], count, |run, [piece]| {
+        (!run.marks.get(piece)?.contains(&0)).then_some(())
+    }))
 }
 
 /// Takes heap where the stack may have been. `top` is ST.
@@ -147,11 +169,19 @@ pub unsafe extern "C" fn check_marks(shared: *mut Shared, at: usize, count: usiz
 pub unsafe extern "C" fn allocate(shared: *mut Shared, size: i64, top: i64) -> i64 {
     // SAFETY: the caller's promise.
     let (mut run, old) = unsafe { (Run::of(shared), (*shared).ht) };
-    let &Lifted { fresh_from, margin, .. } = run.lifted;
+    let &Lifted {
+        fresh_from, margin, ..
+    } = run.lifted;
     let new = old.saturating_sub(size);
     if top > new.saturating_sub(margin) {
         return FAILED;
     }
-    run.brake.0.ceiling.fetch_min(new.saturating_sub(margin), SeqCst);
-    status(run.fill(new as usize, old.min(fresh_from).saturating_sub(new) as usize))
+    run.brake
+        .0
+        .ceiling
+        .fetch_min(new.saturating_sub(margin), SeqCst);
+    status(run.fill(
+        new as usize,
+        old.min(fresh_from).saturating_sub(new) as usize,
+    ))
 }

@@ -21,7 +21,8 @@ pub struct Context {
 }
 
 /// From the start of the context to word 0.
-pub const CONTEXT_OFFSET: usize = size_of::<Context>() + Store::PADDING_BELOW as usize * size_of::<Word>();
+pub const CONTEXT_OFFSET: usize =
+    size_of::<Context>() + Store::PADDING_BELOW as usize * size_of::<Word>();
 
 /// The offset from SB of a field of the context.
 macro_rules! field {
@@ -110,9 +111,13 @@ impl Shared {
     pub(super) fn borrow_buffers(&mut self, console: &mut Console<'_>) {
         self.current = console.current.into();
         let windows = console.windows();
-        let (input, output) = (windows.input.as_ptr_range(), windows.output.as_mut_ptr_range());
+        let (input, output) = (
+            windows.input.as_ptr_range(),
+            windows.output.as_mut_ptr_range(),
+        );
         (self.input_start, self.input, self.input_end) = (input.start, input.start, input.end);
-        (self.output_start, self.output, self.output_end) = (output.start, output.start, output.end);
+        (self.output_start, self.output, self.output_end) =
+            (output.start, output.start, output.end);
     }
 
     pub(super) fn return_buffers(&mut self, console: &mut Console<'_>) {
@@ -161,10 +166,14 @@ pub struct Host<'a, 'io> {
 impl<'a, 'io> Host<'a, 'io> {
     pub fn new(machine: &'a mut Machine<'io>) -> Result<(Self, Brake<'a>), JitError> {
         if !machine.store.is_padded() {
-            return Err(JitError::failed("cannot map the padding that native code needs around the store"));
+            return Err(JitError::failed(
+                "cannot map the padding that native code needs around the store",
+            ));
         }
         let (memory, header) = (machine.store.words().len(), machine.store.header_ptr());
-        let context = header.wrapping_add(Store::HEADER_BYTES - CONTEXT_OFFSET).cast::<Context>();
+        let context = header
+            .wrapping_add(Store::HEADER_BYTES - CONTEXT_OFFSET)
+            .cast::<Context>();
         // SAFETY: the header is mapped, aligned and large enough, any bits are valid `Bounds`, and
         // nothing in this crate replaces the store of a borrowed machine.
         let brake = unsafe {
@@ -172,7 +181,14 @@ impl<'a, 'io> Host<'a, 'io> {
             Brake(&(*context).bounds)
         };
         brake.0.ceiling.store(0, SeqCst);
-        Ok((Host { machine, context, brake }, brake))
+        Ok((
+            Host {
+                machine,
+                context,
+                brake,
+            },
+            brake,
+        ))
     }
 
     pub fn machine(&mut self) -> &mut Machine<'io> {
@@ -184,12 +200,19 @@ impl<'a, 'io> Host<'a, 'io> {
     pub fn enter(&mut self, entries: &Entries, stack_budget: usize) -> Option<i64> {
         let machine = &mut *self.machine;
         let mut code = entries.get(machine.registers.cp)?;
-        assert!(entries.fits(machine), "native code was compiled for another machine");
-        assert!(machine.has_heap_in_store(), "native code takes room below HT to be in the store");
+        assert!(
+            entries.fits(machine),
+            "native code was compiled for another machine"
+        );
+        assert!(
+            machine.has_heap_in_store(),
+            "native code takes room below HT to be in the store"
+        );
         let Registers { st, lb, ht, .. } = machine.registers;
         let fuel = -(machine.steps_left().min(1 << 62) as i64);
         let (mut panic, open_calls) = (None, machine.open_calls);
-        self.brake.limit_stack((&raw const panic).addr().saturating_sub(stack_budget));
+        self.brake
+            .limit_stack((&raw const panic).addr().saturating_sub(stack_budget));
         let console = &raw mut machine.console;
         // SAFETY: `shared` is plain data in the header, which only this thread touches. By the contract of
         // `Entries::set` the code is confined to a padded store of this size; it reaches the console only through
@@ -216,8 +239,14 @@ impl<'a, 'io> Host<'a, 'io> {
         if let Some(panic) = panic {
             std::panic::resume_unwind(panic);
         }
-        let [st, lb, ht] = [shared.st, shared.lb, shared.ht].map(|register| DataAddress(register as Word));
-        machine.registers = Registers { cp: CodeAddress(shared.cp as Word), st, lb, ht };
+        let [st, lb, ht] =
+            [shared.st, shared.lb, shared.ht].map(|register| DataAddress(register as Word));
+        machine.registers = Registers {
+            cp: CodeAddress(shared.cp as Word),
+            st,
+            lb,
+            ht,
+        };
         machine.open_calls = shared.open_calls;
         machine.steps += (shared.fuel - fuel) as u64;
         Some(shared.exit)

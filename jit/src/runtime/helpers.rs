@@ -31,9 +31,15 @@ pub unsafe extern "C" fn console<const PRIMITIVE: u8>(shared: *mut Shared, opera
 /// # Safety
 /// As for [`console`].
 pub unsafe extern "C" fn text(shared: *mut Shared, subr: i64, first: i64, second: i64) -> i64 {
-    let Some(subr) = Subr::from_number(subr as Word) else { return FAILED };
+    let Some(subr) = Subr::from_number(subr as Word) else {
+        return FAILED;
+    };
     // SAFETY: the caller's promise.
-    unsafe { with_console(shared, |console| console.text_primitive(subr, [first as Word, second as Word])) }
+    unsafe {
+        with_console(shared, |console| {
+            console.text_primitive(subr, [first as Word, second as Word])
+        })
+    }
 }
 
 /// # Safety
@@ -44,8 +50,13 @@ unsafe fn with_console(
     operation: impl FnOnce(&mut Console<'_>) -> Result<Word, Stop>,
 ) -> i64 {
     // SAFETY: `enter` set these pointers, and does not use what they point to until native code returns.
-    let (shared, console, panic) =
-        unsafe { (&mut *shared, &mut *(*shared).console.cast::<Console<'_>>(), &mut *(*shared).panic) };
+    let (shared, console, panic) = unsafe {
+        (
+            &mut *shared,
+            &mut *(*shared).console.cast::<Console<'_>>(),
+            &mut *(*shared).panic,
+        )
+    };
     shared.return_buffers(console);
     let outcome = catch_unwind(AssertUnwindSafe(|| operation(console)));
     shared.borrow_buffers(console);

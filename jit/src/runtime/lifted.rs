@@ -67,21 +67,41 @@ impl Linked {
     /// calls, must have passed the verifier for this store and for the marks and spills of `needs`, and no frame
     /// may be larger than `needs` says.
     pub unsafe fn new(pages: Pages, main: usize, config: Config, needs: Needs) -> Linked {
-        Linked { config, main, needs, _pages: Mutex::new(pages) }
+        Linked {
+            config,
+            main,
+            needs,
+            _pages: Mutex::new(pages),
+        }
     }
 }
 
 impl<'a> Scratch<'a> {
     pub fn new(code: &'a Linked) -> Result<Self, JitError> {
-        let Needs { stack, largest_frame, mark_bytes, spill_bytes, .. } = code.needs;
+        let Needs {
+            stack,
+            largest_frame,
+            mark_bytes,
+            spill_bytes,
+            ..
+        } = code.needs;
         let map = |bytes: usize| {
-            let mapping = (bytes > 0).then(|| Mapping::new(bytes + PADDING_BYTES)).transpose();
-            mapping.map_err(|error| JitError::failed(format!("cannot map memory for lifted code: {error}")))
+            let mapping = (bytes > 0)
+                .then(|| Mapping::new(bytes + PADDING_BYTES))
+                .transpose();
+            mapping.map_err(|error| {
+                JitError::failed(format!("cannot map memory for lifted code: {error}"))
+            })
         };
         // The frame that fails its check, or a leaf, lies beyond the last that has passed.
         let stack = Stack::new(WAY_IN_BYTES + stack + 2 * largest_frame + RUST_BYTES)?;
         stack.advise_huge_pages();
-        Ok(Scratch { code, stack, marks: map(mark_bytes)?, spills: map(spill_bytes)? })
+        Ok(Scratch {
+            code,
+            stack,
+            marks: map(mark_bytes)?,
+            spills: map(spill_bytes)?,
+        })
     }
 
     /// Of the native calls that were in progress, innermost first. The last is that of the way in.
@@ -90,8 +110,9 @@ impl<'a> Scratch<'a> {
         let word = move |address: usize| {
             let is_readable = used.contains(&address) && address.is_multiple_of(size_of::<usize>());
             // SAFETY: the word is aligned, and lies in the part of our own stack that the run has used.
-            is_readable
-                .then(|| unsafe { std::ptr::with_exposed_provenance::<usize>(address).read_volatile() })
+            is_readable.then(|| unsafe {
+                std::ptr::with_exposed_provenance::<usize>(address).read_volatile()
+            })
         };
         let outer = word.clone();
         let frames = std::iter::successors(Some(left.frame), move |&frame| {
@@ -111,17 +132,33 @@ impl Host<'_, '_> {
                 && machine.store.words().len() as i64 == memory
                 && fresh_from <= memory
         );
-        let (mut panic, mut fills) = (None, Fills { began: Instant::now(), words: 0, time: Duration::ZERO });
-        let start = |map: &Option<Mapping>| map.as_ref().map_or(std::ptr::null_mut(), Mapping::start);
+        let (mut panic, mut fills) = (
+            None,
+            Fills {
+                began: Instant::now(),
+                words: 0,
+                time: Duration::ZERO,
+            },
+        );
+        let start =
+            |map: &Option<Mapping>| map.as_ref().map_or(std::ptr::null_mut(), Mapping::start);
         // A brake that has been pulled stays so.
-        let _ = self.brake.0.ceiling.compare_exchange(0, fresh_from - code.needs.margin, SeqCst, SeqCst);
+        let _ = self.brake.0.ceiling.compare_exchange(
+            0,
+            fresh_from - code.needs.margin,
+            SeqCst,
+            SeqCst,
+        );
         let stack_limit = scratch.stack.addresses().end - WAY_IN_BYTES - code.needs.stack;
         let fuel = machine.steps_left().min(1 << 62) as i64;
         let console = &raw mut machine.console;
         // SAFETY: as in `enter`. By the contract of `Linked::new` the code is confined to this padded store and this
         // scratch, and `leave` restores every register.
         let (shared, frame) = unsafe {
-            let (shared, lifted) = (&raw mut (*self.context).shared, &raw mut (*self.context).lifted);
+            let (shared, lifted) = (
+                &raw mut (*self.context).shared,
+                &raw mut (*self.context).lifted,
+            );
             ((*shared).ht, (*shared).fuel) = (memory, fuel);
             ((*shared).console, (*shared).panic) = (console.cast(), &raw mut panic);
             (*shared).borrow_buffers(&mut *console);
@@ -130,7 +167,9 @@ impl Host<'_, '_> {
             ((*lifted).stack_limit, (*lifted).fills) = (stack_limit, &raw mut fills);
             arena::before_entering();
             let words = self.context.byte_add(CONTEXT_OFFSET).cast();
-            scratch.stack.run(|| switch::enter(words, std::ptr::with_exposed_provenance(code.main)));
+            scratch
+                .stack
+                .run(|| switch::enter(words, std::ptr::with_exposed_provenance(code.main)));
             (&mut *shared, (*lifted).frame)
         };
         shared.return_buffers(&mut machine.console);
@@ -138,6 +177,12 @@ impl Host<'_, '_> {
             std::panic::resume_unwind(panic);
         }
         let [lb, ht] = [shared.lb, shared.ht].map(|register| register as Word);
-        Left { exit: shared.exit as usize, lb, ht, fuel: shared.fuel, frame }
+        Left {
+            exit: shared.exit as usize,
+            lb,
+            ht,
+            fuel: shared.fuel,
+            frame,
+        }
     }
 }

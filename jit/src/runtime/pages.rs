@@ -26,7 +26,10 @@ impl Pages {
         Pages(ManuallyDrop::new(None))
     }
 
-    pub fn module<E>(&mut self, create: impl FnOnce() -> Result<JITModule, E>) -> Result<&mut JITModule, E> {
+    pub fn module<E>(
+        &mut self,
+        create: impl FnOnce() -> Result<JITModule, E>,
+    ) -> Result<&mut JITModule, E> {
         match &mut *self.0 {
             Some(module) => Ok(module),
             empty => Ok(empty.insert(create()?)),
@@ -46,7 +49,12 @@ impl Drop for Pages {
 impl Entries {
     pub fn new(config: Config, instructions: usize) -> Entries {
         let table = (0..instructions).map(|_| AtomicPtr::default()).collect();
-        Entries { config, table, trampoline: OnceLock::new(), pages: Mutex::new(Pages::new()) }
+        Entries {
+            config,
+            table,
+            trampoline: OnceLock::new(),
+            pages: Mutex::new(Pages::new()),
+        }
     }
 
     pub fn pages(&self) -> MutexGuard<'_, Pages> {
@@ -60,7 +68,13 @@ impl Entries {
 
     #[inline]
     pub fn get(&self, cp: CodeAddress) -> Option<*const u8> {
-        Some(self.table.get(cp.index())?.load(Ordering::Acquire).cast_const()).filter(|code| !code.is_null())
+        Some(
+            self.table
+                .get(cp.index())?
+                .load(Ordering::Acquire)
+                .cast_const(),
+        )
+        .filter(|code| !code.is_null())
     }
 
     /// Publishes an entry.
@@ -71,7 +85,8 @@ impl Entries {
     /// verifier for a store of this table's size.
     pub unsafe fn set(&self, cp: CodeAddress, code: *const u8, trampoline: *const u8) {
         // SAFETY: the caller's promise.
-        self.trampoline.get_or_init(|| unsafe { std::mem::transmute::<*const u8, Trampoline>(trampoline) });
+        self.trampoline
+            .get_or_init(|| unsafe { std::mem::transmute::<*const u8, Trampoline>(trampoline) });
         self.table[cp.index()].store(code.cast_mut(), Ordering::Release);
     }
 

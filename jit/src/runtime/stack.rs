@@ -40,7 +40,9 @@ mod supported {
 
     impl Stack {
         pub fn new(_: usize) -> Result<Stack, JitError> {
-            Err(JitError::Unsupported("native code needs x86-64, or AArch64 on Unix".into()))
+            Err(JitError::Unsupported(
+                "native code needs x86-64, or AArch64 on Unix".into(),
+            ))
         }
 
         pub fn run<T>(&mut self, _: impl FnOnce() -> T) -> T {
@@ -66,7 +68,11 @@ impl Stack {
             let bytes = (end - HUGE_PAGE).saturating_sub(start);
             // SAFETY: the range lies in this stack, and the advice changes no contents.
             unsafe {
-                libc::madvise(std::ptr::with_exposed_provenance_mut(start), bytes, libc::MADV_HUGEPAGE)
+                libc::madvise(
+                    std::ptr::with_exposed_provenance_mut(start),
+                    bytes,
+                    libc::MADV_HUGEPAGE,
+                )
             };
         }
     }

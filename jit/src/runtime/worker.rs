@@ -24,8 +24,14 @@ impl<T: Send + 'static> Worker<T> {
     /// `None` if the system gives no thread.
     pub fn start() -> Option<Self> {
         let ((jobs, inbox), (outbox, results)) = (mpsc::channel::<Job<T>>(), mpsc::channel());
-        thread::Builder::new().spawn(move || inbox.iter().try_for_each(|job| outbox.send(job()))).ok()?;
-        Some(Worker { jobs, results, is_busy: false })
+        thread::Builder::new()
+            .spawn(move || inbox.iter().try_for_each(|job| outbox.send(job())))
+            .ok()?;
+        Some(Worker {
+            jobs,
+            results,
+            is_busy: false,
+        })
     }
 
     pub fn is_busy(&self) -> bool {
@@ -48,10 +54,13 @@ impl<T: Send + 'static> Worker<T> {
                 TryRecvError::Empty => RecvTimeoutError::Timeout,
                 TryRecvError::Disconnected => RecvTimeoutError::Disconnected,
             }),
-            Wait::Until(time) => self.results.recv_timeout(time.saturating_duration_since(Instant::now())),
+            Wait::Until(time) => self
+                .results
+                .recv_timeout(time.saturating_duration_since(Instant::now())),
         };
         self.is_busy = matches!(received, Err(RecvTimeoutError::Timeout));
-        (!self.is_busy)
-            .then(|| received.unwrap_or_else(|_| Err(JitError::internal("the compiler's thread ended"))))
+        (!self.is_busy).then(|| {
+            received.unwrap_or_else(|_| Err(JitError::internal("the compiler's thread ended")))
+        })
     }
 }

@@ -21,7 +21,10 @@ const SIGNATURES: [(&[u8], &str); 10] = [
 
 /// Refuses a file that starts like a well-known kind that is no program.
 pub fn signature(bytes: &[u8]) -> Result<(), ObjectError> {
-    match SIGNATURES.iter().find(|(start, _)| bytes.starts_with(start)) {
+    match SIGNATURES
+        .iter()
+        .find(|(start, _)| bytes.starts_with(start))
+    {
         Some((_, kind)) => Err(ObjectError::Foreign(kind)),
         None => Ok(()),
     }
@@ -53,10 +56,20 @@ pub fn detect(bytes: &[u8]) -> Result<ObjectFormat, ObjectError> {
 
 /// In the 16-byte layouts op and r are small numbers in 32 bits, which no narrow layout imitates.
 fn has_wide_fields(bytes: &[u8]) -> bool {
-    let sample: Vec<_> = ObjectFormat::Classic.instructions(bytes).take(SAMPLE).collect();
-    let small = sample.iter().filter(|each| (0..64).contains(&each.op) && (0..64).contains(&each.r)).count();
+    let sample: Vec<_> = ObjectFormat::Classic
+        .instructions(bytes)
+        .take(SAMPLE)
+        .collect();
+    let small = sample
+        .iter()
+        .filter(|each| (0..64).contains(&each.op) && (0..64).contains(&each.r))
+        .count();
     bytes.iter().any(|&byte| byte != 0)
-        && if sample.is_empty() { bytes.starts_with(&[0; 3]) } else { small * 4 >= sample.len() * 3 }
+        && if sample.is_empty() {
+            bytes.starts_with(&[0; 3])
+        } else {
+            small * 4 >= sample.len() * 3
+        }
 }
 
 fn wide_numbering(bytes: &[u8]) -> ObjectFormat {
@@ -66,7 +79,13 @@ fn wide_numbering(bytes: &[u8]) -> ObjectFormat {
     let dense_halts = code.contains(&Instruction::plain(Op::JumpIf, 0, 0));
     let dense = share_well_formed(ObjectFormat::Dense, bytes);
     let classic = share_well_formed(ObjectFormat::Classic, bytes);
-    if !halts && (if dense_halts { dense >= classic } else { dense > classic && dense >= 0.99 }) {
+    if !halts
+        && (if dense_halts {
+            dense >= classic
+        } else {
+            dense > classic && dense >= 0.99
+        })
+    {
         ObjectFormat::Dense
     } else if fits_stirling(&code) {
         ObjectFormat::Stirling
@@ -77,14 +96,20 @@ fn wide_numbering(bytes: &[u8]) -> ObjectFormat {
 
 fn share_well_formed(format: ObjectFormat, bytes: &[u8]) -> f64 {
     let length = bytes.len() / format.instruction_bytes();
-    let good = format.instructions(bytes).take(SAMPLE).filter(|&each| is_well_formed(each, length)).count();
+    let good = format
+        .instructions(bytes)
+        .take(SAMPLE)
+        .filter(|&each| is_well_formed(each, length))
+        .count();
     good as f64 / length.clamp(1, SAMPLE) as f64
 }
 
 /// Whether a compiler might have written this: unused fields are 0, and registers suit the op.
 fn is_well_formed(instruction: Instruction, length: usize) -> bool {
     let Instruction { r, n, d, .. } = instruction;
-    let (Some(op), Some(register)) = (instruction.opcode(), instruction.register()) else { return false };
+    let (Some(op), Some(register)) = (instruction.opcode(), instruction.register()) else {
+        return false;
+    };
     let in_data = (Register::SB..=Register::L6).contains(&register);
     let in_code = register == Register::CB && (0..=length as i64).contains(&d.into());
     let primitive = register == Register::PB && (0..100).contains(&d);

@@ -24,20 +24,33 @@ pub enum ObjectError {
     Empty,
     #[error("this is {0}, not a program")]
     Foreign(&'static str),
-    #[error("this is not text, and not plausible TAM code in any object format; `--format` forces one")]
+    #[error(
+        "this is not text, and not plausible TAM code in any object format; `--format` forces one"
+    )]
     Implausible,
     #[error("truncated `{}` object file: it ends {extra} bytes into instruction {whole}", format.name())]
-    Truncated { format: ObjectFormat, whole: usize, extra: usize },
+    Truncated {
+        format: ObjectFormat,
+        whole: usize,
+        extra: usize,
+    },
     #[error(
         "truncated `headed` object file: the header promises {promised} instructions, and {found} follow"
     )]
     ShortOfHeader { promised: Word, found: usize },
-    #[error("truncated or missing `headed` header: it has {HEADER_BYTES} bytes and starts with 0x4350")]
+    #[error(
+        "truncated or missing `headed` header: it has {HEADER_BYTES} bytes and starts with 0x4350"
+    )]
     NoHeader,
     #[error("the program has {0} instructions; the limit is 4,000,000")]
     TooLong(usize),
     #[error("instruction {address} cannot be written as `{}`: its {field} field is {value}", format.name())]
-    DoesNotFit { format: ObjectFormat, address: usize, field: &'static str, value: Word },
+    DoesNotFit {
+        format: ObjectFormat,
+        address: usize,
+        field: &'static str,
+        value: Word,
+    },
     #[error("the `headed` format can be read but not written")]
     ReadOnly,
 }
@@ -50,8 +63,14 @@ const HEADER_BYTES: usize = HEADED_COUNT_AT + 3 * 4;
 const GAP: Word = Op::Return as Word + 1;
 
 impl ObjectFormat {
-    pub const ALL: [ObjectFormat; 6] =
-        [Self::Classic, Self::Stirling, Self::Dense, Self::CSharp, Self::Packed, Self::Headed];
+    pub const ALL: [ObjectFormat; 6] = [
+        Self::Classic,
+        Self::Stirling,
+        Self::Dense,
+        Self::CSharp,
+        Self::Packed,
+        Self::Headed,
+    ];
 
     pub fn name(self) -> &'static str {
         ["classic", "stirling", "dense", "csharp", "packed", "headed"][self as usize]
@@ -95,27 +114,47 @@ impl ObjectFormat {
 
     /// Reads a whole file, renumbered to the standard ops and primitives.
     pub fn read(self, bytes: &[u8]) -> Result<Vec<Instruction>, ObjectError> {
-        let body = if self == Self::Headed && !bytes.is_empty() { headed_body(bytes)? } else { bytes };
-        let (whole, extra) = (body.len() / self.instruction_bytes(), body.len() % self.instruction_bytes());
+        let body = if self == Self::Headed && !bytes.is_empty() {
+            headed_body(bytes)?
+        } else {
+            bytes
+        };
+        let (whole, extra) = (
+            body.len() / self.instruction_bytes(),
+            body.len() % self.instruction_bytes(),
+        );
         match (whole, extra) {
             (0, 0) => Err(ObjectError::Empty),
-            (_, 1..) => Err(ObjectError::Truncated { format: self, whole, extra }),
+            (_, 1..) => Err(ObjectError::Truncated {
+                format: self,
+                whole,
+                extra,
+            }),
             _ if whole > MAX_INSTRUCTIONS => Err(ObjectError::TooLong(whole)),
             _ => Ok(self.instructions(body).collect()),
         }
     }
 
     fn instructions(self, body: &[u8]) -> impl Iterator<Item = Instruction> {
-        body.chunks_exact(self.instruction_bytes()).map(move |bytes| self.standardise(self.unpack(bytes)))
+        body.chunks_exact(self.instruction_bytes())
+            .map(move |bytes| self.standardise(self.unpack(bytes)))
     }
 
     fn unpack(self, bytes: &[u8]) -> Instruction {
         let byte = |at: usize| Word::from(bytes[at]);
         let [op, r, n, d] = match self {
-            Self::CSharp => [byte(0), byte(1), byte(2), i16::from_le_bytes([bytes[3], bytes[4]]).into()],
-            Self::Packed => {
-                [byte(0) >> 4, byte(0) & 15, byte(1), i16::from_be_bytes([bytes[2], bytes[3]]).into()]
-            }
+            Self::CSharp => [
+                byte(0),
+                byte(1),
+                byte(2),
+                i16::from_le_bytes([bytes[3], bytes[4]]).into(),
+            ],
+            Self::Packed => [
+                byte(0) >> 4,
+                byte(0) & 15,
+                byte(1),
+                i16::from_be_bytes([bytes[2], bytes[3]]).into(),
+            ],
             _ => [0, 4, 8, 12].map(|at| big_endian(bytes, at)),
         };
         Instruction { op, r, n, d }
@@ -127,8 +166,18 @@ impl ObjectFormat {
         }
         let mut bytes = Vec::with_capacity(code.len() * self.instruction_bytes());
         for (address, &instruction) in code.iter().enumerate() {
-            let refuse = |field, value| ObjectError::DoesNotFit { format: self, address, field, value };
-            let Instruction { mut op, r, n, mut d } = instruction;
+            let refuse = |field, value| ObjectError::DoesNotFit {
+                format: self,
+                address,
+                field,
+                value,
+            };
+            let Instruction {
+                mut op,
+                r,
+                n,
+                mut d,
+            } = instruction;
             if instruction.addresses_primitives() {
                 d = self.own_primitive(d);
             }
@@ -147,7 +196,10 @@ impl ObjectFormat {
                     bytes.extend(short()?.to_le_bytes());
                 }
                 Self::Packed => {
-                    bytes.extend([fit("op", op, 15)? << 4 | fit("r", r, 15)?, fit("n", n, 255)?]);
+                    bytes.extend([
+                        fit("op", op, 15)? << 4 | fit("r", r, 15)?,
+                        fit("n", n, 255)?,
+                    ]);
                     bytes.extend(short()?.to_be_bytes());
                 }
                 _ => bytes.extend([op, r, n, d].into_iter().flat_map(Word::to_be_bytes)),
@@ -163,9 +215,16 @@ fn big_endian(bytes: &[u8], at: usize) -> Word {
 
 /// The code of a `headed` file, without its header and debug tables.
 fn headed_body(bytes: &[u8]) -> Result<&[u8], ObjectError> {
-    let rest = bytes.get(HEADER_BYTES..).filter(|_| bytes.starts_with(&HEADED_MAGIC));
+    let rest = bytes
+        .get(HEADER_BYTES..)
+        .filter(|_| bytes.starts_with(&HEADED_MAGIC));
     let rest = rest.ok_or(ObjectError::NoHeader)?;
     let promised = big_endian(bytes, HEADED_COUNT_AT);
-    let body = usize::try_from(promised).ok().and_then(|count| rest.get(..count.checked_mul(16)?));
-    body.ok_or(ObjectError::ShortOfHeader { promised, found: rest.len() / 16 })
+    let body = usize::try_from(promised)
+        .ok()
+        .and_then(|count| rest.get(..count.checked_mul(16)?));
+    body.ok_or(ObjectError::ShortOfHeader {
+        promised,
+        found: rest.len() / 16,
+    })
 }

@@ -73,8 +73,14 @@ impl<'a> Reading<'a> {
                 _ => next_return[address + 1],
             };
         }
-        for each in self.code.iter().filter(|each| each.register() == Some(Register::CB)) {
-            if let (Some(Op::Call), Some(&Some(exit))) = (each.opcode(), next_return.get(each.d as usize)) {
+        for each in self
+            .code
+            .iter()
+            .filter(|each| each.register() == Some(Register::CB))
+        {
+            if let (Some(Op::Call), Some(&Some(exit))) =
+                (each.opcode(), next_return.get(each.d as usize))
+            {
                 self.returns.insert(each.d, exit);
                 self.heights_at.insert(each.d, 0);
             }
@@ -107,8 +113,12 @@ impl<'a> Reading<'a> {
 
     /// Pops `popped` words, and pushes `pushed` of one kind.
     fn change(&mut self, popped: Word, pushed: Word, kind: Kind) {
-        self.top.truncate(self.top.len().saturating_sub(popped.max(0) as usize));
-        self.top.extend(std::iter::repeat_n(kind, (pushed.max(0) as usize).min(WINDOW)));
+        self.top
+            .truncate(self.top.len().saturating_sub(popped.max(0) as usize));
+        self.top.extend(std::iter::repeat_n(
+            kind,
+            (pushed.max(0) as usize).min(WINDOW),
+        ));
         self.top.drain(..self.top.len().saturating_sub(WINDOW));
         if let Some(height) = self.height {
             self.charge(height < popped.into(), 2);
@@ -117,14 +127,29 @@ impl<'a> Reading<'a> {
     }
 
     fn peek(&self, depth: usize) -> Kind {
-        self.top.iter().rev().nth(depth).copied().unwrap_or(Kind::Unknown)
+        self.top
+            .iter()
+            .rev()
+            .nth(depth)
+            .copied()
+            .unwrap_or(Kind::Unknown)
     }
 
     fn execute(&mut self, instruction: Instruction) {
         let Instruction { n, d, .. } = instruction;
-        let Some(op) = instruction.opcode() else { return self.lose_track() };
+        let Some(op) = instruction.opcode() else {
+            return self.lose_track();
+        };
         match op {
-            Op::Load => self.change(0, n, if d >= 0 { Kind::Variable } else { Kind::Unknown }),
+            Op::Load => self.change(
+                0,
+                n,
+                if d >= 0 {
+                    Kind::Variable
+                } else {
+                    Kind::Unknown
+                },
+            ),
             Op::LoadA if instruction.addresses_primitives() => {
                 let number = d.wrapping_add(self.shift);
                 self.charge(number == 0, 4);
@@ -140,7 +165,9 @@ impl<'a> Reading<'a> {
                 self.charge(n == 0 && self.peek(0) == Kind::Address, 2);
                 self.change(n.saturating_add(d), n, Kind::Unknown);
             }
-            Op::Call if instruction.addresses_primitives() => self.primitive(d.wrapping_add(self.shift)),
+            Op::Call if instruction.addresses_primitives() => {
+                self.primitive(d.wrapping_add(self.shift))
+            }
             Op::Call if self.returns.contains_key(&d) => {
                 let exit = self.returns[&d];
                 self.change(exit.d, exit.n, Kind::Variable);
@@ -150,7 +177,10 @@ impl<'a> Reading<'a> {
                 self.primitive(number);
             }
             Op::JumpIf => {
-                self.charge(matches!(self.peek(0), Kind::Number | Kind::Address) && (0..=1).contains(&n), 2);
+                self.charge(
+                    matches!(self.peek(0), Kind::Number | Kind::Address) && (0..=1).contains(&n),
+                    2,
+                );
                 self.change(1, 0, Kind::Unknown);
                 self.branch(d);
             }
@@ -192,7 +222,10 @@ impl<'a> Reading<'a> {
             }
             Add | Sub | Mult | Div | Mod | Lt | Le | Ge | Gt => {
                 let indexing = [last, before].contains(&Kind::Address);
-                self.charge([last, before].contains(&Kind::Truth) || (indexing && primitive != Add), 2);
+                self.charge(
+                    [last, before].contains(&Kind::Truth) || (indexing && primitive != Add),
+                    2,
+                );
                 let result = match primitive {
                     Lt | Le | Ge | Gt => Kind::Truth,
                     _ if indexing => Kind::Address,

@@ -54,18 +54,33 @@ impl Store {
             && let Ok(Some(map)) = SPARE.try_with(Cell::take)
         {
             // SAFETY: the mapping is ours alone, and has room for the header and for any small store.
-            unsafe { map.start().write_bytes(0, Self::HEADER_BYTES + words as usize * size_of::<Word>()) };
-            return Ok(Store { map: ManuallyDrop::new(map), words: words as usize, is_padded: true });
+            unsafe {
+                map.start()
+                    .write_bytes(0, Self::HEADER_BYTES + words as usize * size_of::<Word>())
+            };
+            return Ok(Store {
+                map: ManuallyDrop::new(map),
+                words: words as usize,
+                is_padded: true,
+            });
         }
         let map = |words: u32| {
             Mapping::new(
-                (words as usize).saturating_mul(size_of::<Word>()).saturating_add(Self::HEADER_BYTES),
+                (words as usize)
+                    .saturating_mul(size_of::<Word>())
+                    .saturating_add(Self::HEADER_BYTES),
             )
         };
         let padded = map(Self::masked_words(words) + Self::PADDING_ABOVE);
         let is_padded = padded.is_ok();
-        let map = padded.or_else(|_| map(words)).map_err(|source| StoreError::Map { words, source })?;
-        Ok(Store { map: ManuallyDrop::new(map), words: words as usize, is_padded })
+        let map = padded
+            .or_else(|_| map(words))
+            .map_err(|source| StoreError::Map { words, source })?;
+        Ok(Store {
+            map: ManuallyDrop::new(map),
+            words: words as usize,
+            is_padded,
+        })
     }
 
     /// The words that a masked index can reach: a power of two, and at least those of 16 bits, which take one
@@ -83,14 +98,19 @@ impl Store {
     pub fn words(&self) -> &[Word] {
         // SAFETY: the mapping is ours alone, zero-filled and page-aligned, and holds this many words after
         // the header.
-        unsafe { std::slice::from_raw_parts(self.map.start().add(Self::HEADER_BYTES).cast(), self.words) }
+        unsafe {
+            std::slice::from_raw_parts(self.map.start().add(Self::HEADER_BYTES).cast(), self.words)
+        }
     }
 
     #[inline]
     pub fn words_mut(&mut self) -> &mut [Word] {
         // SAFETY: as in `words`, and `self` is borrowed exclusively.
         unsafe {
-            std::slice::from_raw_parts_mut(self.header_ptr().add(Self::HEADER_BYTES).cast(), self.words)
+            std::slice::from_raw_parts_mut(
+                self.header_ptr().add(Self::HEADER_BYTES).cast(),
+                self.words,
+            )
         }
     }
 

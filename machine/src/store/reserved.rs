@@ -7,7 +7,8 @@ use std::{io, ptr};
 
 use windows_sys::Win32::Foundation::EXCEPTION_ACCESS_VIOLATION;
 use windows_sys::Win32::System::Diagnostics::Debug::{
-    AddVectoredExceptionHandler, EXCEPTION_CONTINUE_EXECUTION, EXCEPTION_CONTINUE_SEARCH, EXCEPTION_POINTERS,
+    AddVectoredExceptionHandler, EXCEPTION_CONTINUE_EXECUTION, EXCEPTION_CONTINUE_SEARCH,
+    EXCEPTION_POINTERS,
 };
 use windows_sys::Win32::System::Memory::{
     MEM_COMMIT, MEM_RELEASE, MEM_RESERVE, PAGE_READWRITE, VirtualAlloc, VirtualFree,
@@ -18,8 +19,9 @@ const PIECE: usize = 8 << 20;
 
 static RESERVED: RwLock<Vec<Range<usize>>> = RwLock::new(Vec::new());
 // SAFETY: the handler lives as long as the process.
-static HAS_HANDLER: LazyLock<bool> =
-    LazyLock::new(|| !unsafe { AddVectoredExceptionHandler(1, Some(commit_touched_piece)) }.is_null());
+static HAS_HANDLER: LazyLock<bool> = LazyLock::new(|| {
+    !unsafe { AddVectoredExceptionHandler(1, Some(commit_touched_piece)) }.is_null()
+});
 
 pub struct Mapping {
     address: usize,
@@ -28,14 +30,22 @@ pub struct Mapping {
 impl Mapping {
     pub fn new(bytes: usize) -> io::Result<Mapping> {
         let is_lazy = bytes > PIECE && *HAS_HANDLER;
-        let kind = if is_lazy { MEM_RESERVE } else { MEM_RESERVE | MEM_COMMIT };
+        let kind = if is_lazy {
+            MEM_RESERVE
+        } else {
+            MEM_RESERVE | MEM_COMMIT
+        };
         // SAFETY: with no address given, it takes memory that nothing else uses.
-        let address = unsafe { VirtualAlloc(ptr::null(), bytes, kind, PAGE_READWRITE) }.expose_provenance();
+        let address =
+            unsafe { VirtualAlloc(ptr::null(), bytes, kind, PAGE_READWRITE) }.expose_provenance();
         if address == 0 {
             return Err(io::Error::last_os_error());
         }
         if is_lazy {
-            RESERVED.write().unwrap_or_else(PoisonError::into_inner).push(address..address + bytes);
+            RESERVED
+                .write()
+                .unwrap_or_else(PoisonError::into_inner)
+                .push(address..address + bytes);
         }
         Ok(Mapping { address })
     }
@@ -48,7 +58,10 @@ impl Mapping {
 
 impl Drop for Mapping {
     fn drop(&mut self) {
-        RESERVED.write().unwrap_or_else(PoisonError::into_inner).retain(|range| range.start != self.address);
+        RESERVED
+            .write()
+            .unwrap_or_else(PoisonError::into_inner)
+            .retain(|range| range.start != self.address);
         // SAFETY: `VirtualAlloc` gave this address, and the store that lent it out is gone.
         unsafe { VirtualFree(self.start().cast(), 0, MEM_RELEASE) };
     }
@@ -61,14 +74,26 @@ unsafe extern "system" fn commit_touched_piece(exception: *mut EXCEPTION_POINTER
         return EXCEPTION_CONTINUE_SEARCH;
     }
     // No store is touched while the lock is held, so this thread does not hold it already.
-    let (touched, reserved) =
-        (record.ExceptionInformation[1], RESERVED.read().unwrap_or_else(PoisonError::into_inner));
-    let committed = reserved.iter().find(|range| range.contains(&touched)).map(|range| {
-        let start = touched - (touched - range.start) % PIECE;
-        let piece = ptr::with_exposed_provenance(start);
-        // SAFETY: the piece lies in a live reservation, and committing it twice keeps its contents.
-        unsafe { VirtualAlloc(piece, PIECE.min(range.end - start), MEM_COMMIT, PAGE_READWRITE) }
-    });
+    let (touched, reserved) = (
+        record.ExceptionInformation[1],
+        RESERVED.read().unwrap_or_else(PoisonError::into_inner),
+    );
+    let committed = reserved
+        .iter()
+        .find(|range| range.contains(&touched))
+        .map(|range| {
+            let start = touched - (touched - range.start) % PIECE;
+            let piece = ptr::with_exposed_provenance(start);
+            // SAFETY: the piece lies in a live reservation, and committing it twice keeps its contents.
+            unsafe {
+                VirtualAlloc(
+                    piece,
+                    PIECE.min(range.end - start),
+                    MEM_COMMIT,
+                    PAGE_READWRITE,
+                )
+            }
+        });
     match committed {
         Some(piece) if !piece.is_null() => EXCEPTION_CONTINUE_EXECUTION,
         _ => EXCEPTION_CONTINUE_SEARCH,

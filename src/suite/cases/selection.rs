@@ -30,16 +30,34 @@ pub struct Suite {
 }
 
 impl Suite {
-    pub fn find(Choice { paths, sources, filters, shard: (part, parts) }: Choice<'_>) -> Result<Suite> {
+    pub fn find(
+        Choice {
+            paths,
+            sources,
+            filters,
+            shard: (part, parts),
+        }: Choice<'_>,
+    ) -> Result<Suite> {
         let is_for_others = matches!(sources, Sources::Theirs(_));
         let wants_only_sources = sources.excludes_code();
-        let homes =
-            paths.iter().filter(|path| is_for_others && path.is_file()).filter_map(|path| path.parent());
-        let neighbours = homes.take(1).flat_map(|home| discover::beside(home, sources.clone())).collect();
+        let homes = paths
+            .iter()
+            .filter(|path| is_for_others && path.is_file())
+            .filter_map(|path| path.parent());
+        let neighbours = homes
+            .take(1)
+            .flat_map(|home| discover::beside(home, sources.clone()))
+            .collect();
         let mut found = discover(paths, sources)?;
-        found.subjects.iter().flat_map(Subject::files).try_for_each(|file| files::protect(&file))?;
-        let code: Vec<_> =
-            found.subjects.extract_if(.., |each| wants_only_sources && !each.is_source()).collect();
+        found
+            .subjects
+            .iter()
+            .flat_map(Subject::files)
+            .try_for_each(|file| files::protect(&file))?;
+        let code: Vec<_> = found
+            .subjects
+            .extract_if(.., |each| wants_only_sources && !each.is_source())
+            .collect();
         if let Some(first) = code.first() {
             found.notes.push(format!(
                 "assembly and object code earn no marks, since no compiler made them; left out: {}, such as {}",
@@ -47,11 +65,16 @@ impl Suite {
                 first.program.display()
             ));
         }
-        let is_wanted = |name: &str| filters.is_empty() || filters.iter().any(|text| name.contains(text));
+        let is_wanted =
+            |name: &str| filters.is_empty() || filters.iter().any(|text| name.contains(text));
         let mut problems = found.unreadable;
         problems.extend(found.strays.into_iter().filter(|stray| is_wanted(stray)));
         let is_empty = found.subjects.is_empty();
-        let all = if is_for_others { found.subjects.clone() } else { Vec::new() };
+        let all = if is_for_others {
+            found.subjects.clone()
+        } else {
+            Vec::new()
+        };
         let (mut chosen, mut matched) = (found.subjects, 0);
         for subject in &mut chosen {
             subject.cases.retain(|case| {
@@ -62,15 +85,26 @@ impl Suite {
         if matched == 0 {
             let cause = match (is_empty, code.is_empty()) {
                 (true, true) => "there is no .tri, .tasm or .tam file there",
-                (true, false) => "there is only assembly or object code there, which no compiler takes",
+                (true, false) => {
+                    "there is only assembly or object code there, which no compiler takes"
+                }
                 (false, _) => "no name matches the filter",
             };
             let failure = Failure::usage(format!("no tests found: {cause}"));
             problems.push(failure.message);
-            return Err(Failure { message: problems.join("\n"), ..failure });
+            return Err(Failure {
+                message: problems.join("\n"),
+                ..failure
+            });
         }
         chosen.retain(|subject| !subject.cases.is_empty());
-        Ok(Suite { chosen, all, neighbours, problems, notes: found.notes })
+        Ok(Suite {
+            chosen,
+            all,
+            neighbours,
+            problems,
+            notes: found.notes,
+        })
     }
 
     pub fn cases(&self) -> usize {

@@ -10,7 +10,10 @@ use super::sheets::bugs;
 use crate::suite::result::Marked;
 
 pub fn path(folder: &Path, submission: &str) -> PathBuf {
-    let parts: Vec<_> = submission.split(['/', '\\', ':']).filter(|part| !part.is_empty()).collect();
+    let parts: Vec<_> = submission
+        .split(['/', '\\', ':'])
+        .filter(|part| !part.is_empty())
+        .collect();
     folder.join(parts.join(" - ") + ".txt")
 }
 
@@ -18,8 +21,12 @@ pub fn path(folder: &Path, submission: &str) -> PathBuf {
 pub const OPENING: &str = "Results for ";
 
 pub fn text(marked: &Marked, folders: &[Folder]) -> String {
-    let mut text =
-        format!("{OPENING}{}\n\n{} of {} cases passed\n", marked.name, marked.passed(), marked.results.len());
+    let mut text = format!(
+        "{OPENING}{}\n\n{} of {} cases passed\n",
+        marked.name,
+        marked.passed(),
+        marked.results.len()
+    );
     if let Some((score, most)) = score::total(folders, marked) {
         let _ = writeln!(text, "score: {}", out_of(score, most));
     }
@@ -30,18 +37,33 @@ pub fn text(marked: &Marked, folders: &[Folder]) -> String {
         let _ = write!(text, "\nNo case could be run:\n{}", indented(problem));
     }
     for (first, others) in bugs(marked).iter().filter_map(|alike| alike.split_first()) {
-        let _ = write!(text, "\nFAIL {}: {}\n{}", first.name, first.verdict, indented(&first.details()));
+        let _ = write!(
+            text,
+            "\nFAIL {}: {}\n{}",
+            first.name,
+            first.verdict,
+            indented(&first.details())
+        );
         if !others.is_empty() {
             text += "    The same seems to spoil:\n";
         }
-        others.iter().for_each(|other| _ = writeln!(text, "        {}: {}", other.name, other.verdict));
+        others
+            .iter()
+            .for_each(|other| _ = writeln!(text, "        {}: {}", other.name, other.verdict));
     }
     if marked.passed() > 0 {
         text += "\nPassed:\n";
     }
     for result in marked.results.iter().filter(|result| result.passed()) {
-        let quality = result.quality.as_ref().map_or(String::new(), |quality| format!(": {quality}"));
-        text += &indented(&format!("{}{}", result.name, quality.replace('\n', "\n    ")));
+        let quality = result
+            .quality
+            .as_ref()
+            .map_or(String::new(), |quality| format!(": {quality}"));
+        text += &indented(&format!(
+            "{}{}",
+            result.name,
+            quality.replace('\n', "\n    ")
+        ));
     }
     harmless(&text)
 }

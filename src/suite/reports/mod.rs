@@ -33,7 +33,10 @@ pub struct Summary {
 
 impl Summary {
     pub fn failed(&self) -> usize {
-        self.results.iter().filter(|result| !result.passed()).count()
+        self.results
+            .iter()
+            .filter(|result| !result.passed())
+            .count()
     }
 
     pub fn text(&self, palette: Palette) -> String {
@@ -52,12 +55,21 @@ impl Summary {
                 text += &indented(&result.remarks());
                 let _ = writeln!(text, "    to repeat: {}\n", harmless(&evidence.command));
             } else if matches!(result.verdict, Verdict::Blessed(_)) {
-                let _ =
-                    writeln!(text, "{} {name}: {}", palette.paint(Colour::Cyan, "BLESSED"), result.status());
+                let _ = writeln!(
+                    text,
+                    "{} {name}: {}",
+                    palette.paint(Colour::Cyan, "BLESSED"),
+                    result.status()
+                );
             }
         }
         for problem in &self.problems {
-            let _ = writeln!(text, "{} {}", palette.paint(Colour::Yellow, "PROBLEM"), harmless(problem));
+            let _ = writeln!(
+                text,
+                "{} {}",
+                palette.paint(Colour::Yellow, "PROBLEM"),
+                harmless(problem)
+            );
         }
         text.extend(self.coverage.as_ref().map(Coverage::text));
         let mut slowest: Vec<_> = self.results.iter().collect();
@@ -75,17 +87,31 @@ impl Summary {
             grouped(self.results.len() - self.failed()),
             grouped(self.failed())
         );
-        let colour = if self.failed() == 0 && self.problems.is_empty() { Colour::Green } else { Colour::Red };
-        let skipped =
-            if self.skipped > 0 { format!(", {} not run", grouped(self.skipped)) } else { String::new() };
-        text + &format!("{}{skipped} in {}\n", palette.paint(colour, counts), time(self.time))
+        let colour = if self.failed() == 0 && self.problems.is_empty() {
+            Colour::Green
+        } else {
+            Colour::Red
+        };
+        let skipped = if self.skipped > 0 {
+            format!(", {} not run", grouped(self.skipped))
+        } else {
+            String::new()
+        };
+        text + &format!(
+            "{}{skipped} in {}\n",
+            palette.paint(colour, counts),
+            time(self.time)
+        )
     }
 
     /// Case by case, so that a large suite is never held as one tree.
     pub fn json(&self) -> String {
         let cases = self.results.iter().map(|result| result.json().to_string());
-        let (passed, failed, cases) =
-            (self.results.len() - self.failed(), self.failed(), cases.collect::<Vec<_>>().join(","));
+        let (passed, failed, cases) = (
+            self.results.len() - self.failed(),
+            self.failed(),
+            cases.collect::<Vec<_>>().join(","),
+        );
         let coverage = self
             .coverage
             .as_ref()
@@ -100,16 +126,22 @@ impl Summary {
     pub fn junit(&self) -> Result<Vec<u8>, quick_junit::SerializeError> {
         let mut suite = TestSuite::new("tam");
         for result in &self.results {
-            let status = result.evidence.as_ref().map_or_else(TestCaseStatus::success, |evidence| {
-                let mut status = TestCaseStatus::non_success(NonSuccessKind::Failure);
-                status.set_type(result.status()).set_message(harmless(&result.verdict.to_string()));
-                status.set_description(format!(
-                    "{}\nto repeat: {}",
-                    result.details(),
-                    harmless(&evidence.command)
-                ));
-                status
-            });
+            let status =
+                result
+                    .evidence
+                    .as_ref()
+                    .map_or_else(TestCaseStatus::success, |evidence| {
+                        let mut status = TestCaseStatus::non_success(NonSuccessKind::Failure);
+                        status
+                            .set_type(result.status())
+                            .set_message(harmless(&result.verdict.to_string()));
+                        status.set_description(format!(
+                            "{}\nto repeat: {}",
+                            result.details(),
+                            harmless(&evidence.command)
+                        ));
+                        status
+                    });
             let mut case = TestCase::new(harmless(&result.name), status);
             case.set_classname("tam").set_time(result.time);
             suite.add_test_case(case);
@@ -134,8 +166,10 @@ impl Summary {
                 .as_ref()
                 .map(|_| (result.verdict.to_string(), result.facts()))
                 .unwrap_or_default();
-            let (passed, seconds) =
-                (u8::from(result.passed()).to_string(), format!("{:.6}", result.time.as_secs_f64()));
+            let (passed, seconds) = (
+                u8::from(result.passed()).to_string(),
+                format!("{:.6}", result.time.as_secs_f64()),
+            );
             sheet.write_record([
                 as_text(&result.name),
                 passed,
@@ -146,6 +180,10 @@ impl Summary {
             ])?;
         }
         let bytes = sheet.into_inner().map_err(|error| error.into_error())?;
-        Ok(if bytes.is_ascii() { bytes } else { [BYTE_ORDER_MARK.as_bytes(), &bytes].concat() })
+        Ok(if bytes.is_ascii() {
+            bytes
+        } else {
+            [BYTE_ORDER_MARK.as_bytes(), &bytes].concat()
+        })
     }
 }

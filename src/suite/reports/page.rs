@@ -24,15 +24,33 @@ impl Details {
 
     fn cells(&mut self, row: usize, marked: &Marked) -> String {
         if let Some(problem) = &marked.problem {
-            let label = escape_markup(problem.lines().next().unwrap_or_default().trim_end_matches(':'));
+            let label = escape_markup(
+                problem
+                    .lines()
+                    .next()
+                    .unwrap_or_default()
+                    .trim_end_matches(':'),
+            );
             let link = self.link(&format!("s{row}"), &label, &marked.name, problem);
-            return format!("<td class=\"problem\" colspan=\"{}\">{link}</td>", marked.results.len());
+            return format!(
+                "<td class=\"problem\" colspan=\"{}\">{link}</td>",
+                marked.results.len()
+            );
         }
         let mut cells = String::new();
         for (column, result) in marked.results.iter().enumerate() {
-            let (id, title) = (format!("s{row}c{column}"), format!("{}, {}", marked.name, result.name));
-            let quality = result.quality.as_ref().map_or(String::new(), ToString::to_string);
-            let has_warnings = result.quality.as_ref().is_some_and(|quality| !quality.warnings.is_empty());
+            let (id, title) = (
+                format!("s{row}c{column}"),
+                format!("{}, {}", marked.name, result.name),
+            );
+            let quality = result
+                .quality
+                .as_ref()
+                .map_or(String::new(), ToString::to_string);
+            let has_warnings = result
+                .quality
+                .as_ref()
+                .is_some_and(|quality| !quality.warnings.is_empty());
             let _ = match &result.evidence {
                 Some(evidence) => {
                     let body = format!("{}\n\nto repeat: {}", result.details(), evidence.command);
@@ -44,10 +62,18 @@ impl Details {
                 }
                 None if result.note.is_some() || has_warnings => {
                     let body = format!("{}\n{quality}", result.details());
-                    write!(cells, "<td class=\"passed\">{}</td>", self.link(&id, "✓!", &title, body.trim()))
+                    write!(
+                        cells,
+                        "<td class=\"passed\">{}</td>",
+                        self.link(&id, "✓!", &title, body.trim())
+                    )
                 }
                 None if quality.is_empty() => write!(cells, "<td class=\"passed\">✓</td>"),
-                None => write!(cells, "<td class=\"passed\" title=\"{}\">✓</td>", escape_markup(&quality)),
+                None => write!(
+                    cells,
+                    "<td class=\"passed\" title=\"{}\">✓</td>",
+                    escape_markup(&quality)
+                ),
             };
         }
         cells
@@ -64,7 +90,9 @@ fn group(title: &str, hint: &str, columns: usize) -> String {
     if columns == 0 {
         String::new()
     } else {
-        format!("<th scope=\"colgroup\" colspan=\"{columns}\" title=\"{hint}\"><div>{title}</div></th>")
+        format!(
+            "<th scope=\"colgroup\" colspan=\"{columns}\" title=\"{hint}\"><div>{title}</div></th>"
+        )
     }
 }
 
@@ -80,19 +108,29 @@ pub fn html(sheet: &Sheet<'_>) -> String {
             .chunk_by(|one, other| one.0 == other.0)
             .map(|folder| group(folder[0].0, folder[0].0, folder.len())),
     );
-    let headings =
-        figures().map(|Column { heading, .. }| format!("<th scope=\"col\">{}</th>", escape_markup(heading)));
-    let names =
-        cases.iter().map(|(_, name)| format!("<th scope=\"col\"><span>{}</span></th>", escape_markup(name)));
+    let headings = figures()
+        .map(|Column { heading, .. }| format!("<th scope=\"col\">{}</th>", escape_markup(heading)));
+    let names = cases.iter().map(|(_, name)| {
+        format!(
+            "<th scope=\"col\"><span>{}</span></th>",
+            escape_markup(name)
+        )
+    });
     let (mut rows, mut details) = (String::new(), Details::default());
     for (row, marked) in sheet.submissions.iter().enumerate() {
-        let figures: String =
-            figures().map(|column| format!("<td class=\"mark\">{}</td>", column.cells[row])).collect();
+        let figures: String = figures()
+            .map(|column| format!("<td class=\"mark\">{}</td>", column.cells[row]))
+            .collect();
         let (name, cells) = (escape_markup(&marked.name), details.cells(row, marked));
-        let _ = writeln!(rows, "<tr><th scope=\"row\">{name}</th>{figures}{cells}</tr>");
+        let _ = writeln!(
+            rows,
+            "<tr><th scope=\"row\">{name}</th>{figures}{cells}</tr>"
+        );
     }
-    let (problems, notes) =
-        (sheet.problems.iter(), [sheet.notes, &patterns::find(sheet.submissions)].concat());
+    let (problems, notes) = (
+        sheet.problems.iter(),
+        [sheet.notes, &patterns::find(sheet.submissions)].concat(),
+    );
     let problems = problems.map(|each| format!("<p class=\"problem\">{}</p>", escape_markup(each)));
     format!(
         include_str!("sheet.html"),
@@ -103,7 +141,11 @@ pub fn html(sheet: &Sheet<'_>) -> String {
             counted(cases.len(), "case")
         ),
         problems = problems
-            .chain(notes.iter().map(|each| format!("<p>Note: {}</p>", escape_markup(each))))
+            .chain(
+                notes
+                    .iter()
+                    .map(|each| format!("<p>Note: {}</p>", escape_markup(each)))
+            )
             .collect::<String>(),
         groups = groups,
         columns = headings.chain(names).collect::<String>(),

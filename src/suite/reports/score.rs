@@ -29,7 +29,10 @@ pub struct Economy {
 impl Weights {
     /// The deepest folder with a weight that has the case.
     fn folder_of(&self, case: &str) -> &str {
-        let has = |folder: &&str| case.strip_prefix(*folder).is_some_and(|rest| rest.starts_with('/'));
+        let has = |folder: &&str| {
+            case.strip_prefix(*folder)
+                .is_some_and(|rest| rest.starts_with('/'))
+        };
         self.0
             .iter()
             .map(|(folder, _)| folder.as_str())
@@ -53,14 +56,25 @@ impl Weights {
         for (place, name) in chosen.iter().map(|case| home(case)).enumerate() {
             match folders.iter_mut().find(|folder| folder.name == name) {
                 Some(folder) => folder.cases.push(place),
-                None => folders.push(Folder { name, points: None, cases: vec![place] }),
+                None => folders.push(Folder {
+                    name,
+                    points: None,
+                    cases: vec![place],
+                }),
             }
         }
         for folder in folders.iter_mut().filter(|_| !self.0.is_empty()) {
-            let weight =
-                self.0.iter().find(|(name, _)| *name == folder.name).map_or(0.0, |(_, points)| *points);
-            let size = all.iter().filter(|case| self.folder_of(case) == folder.name).count();
-            folder.points = Some(weight * folder.cases.len() as f64 / size.max(folder.cases.len()) as f64);
+            let weight = self
+                .0
+                .iter()
+                .find(|(name, _)| *name == folder.name)
+                .map_or(0.0, |(_, points)| *points);
+            let size = all
+                .iter()
+                .filter(|case| self.folder_of(case) == folder.name)
+                .count();
+            folder.points =
+                Some(weight * folder.cases.len() as f64 / size.max(folder.cases.len()) as f64);
         }
         folders
     }
@@ -69,11 +83,17 @@ impl Weights {
     pub fn notes(&self, all: &[&str]) -> Vec<String> {
         let is_used = |folder: &str| all.iter().any(|case| self.folder_of(case) == folder);
         let unused = self.0.iter().filter(|(folder, _)| !is_used(folder));
-        let mut notes: Vec<_> =
-            unused.map(|(folder, _)| format!("the weight of `{folder}` goes to no case")).collect();
+        let mut notes: Vec<_> = unused
+            .map(|(folder, _)| format!("the weight of `{folder}` goes to no case"))
+            .collect();
         let lacks_others = !self.0.is_empty() && self.0.iter().all(|(folder, _)| folder != OTHERS);
-        if let Some(case) = all.iter().find(|case| lacks_others && self.folder_of(case) == OTHERS) {
-            notes.push(format!("cases such as {case} earn no points; the weight \"*\" would cover them"));
+        if let Some(case) = all
+            .iter()
+            .find(|case| lacks_others && self.folder_of(case) == OTHERS)
+        {
+            notes.push(format!(
+                "cases such as {case} earn no points; the weight \"*\" would cover them"
+            ));
         }
         notes
     }
@@ -85,7 +105,10 @@ impl Folder {
     }
 
     pub fn passed(&self, marked: &Marked) -> usize {
-        self.cases.iter().filter(|&&place| marked.results[place].passed()).count()
+        self.cases
+            .iter()
+            .filter(|&&place| marked.results[place].passed())
+            .count()
     }
 
     pub fn score(&self, marked: &Marked) -> Option<f64> {
@@ -101,15 +124,21 @@ impl Folder {
     }
 
     pub fn title(&self) -> &str {
-        if self.name == OTHERS { "others" } else { &self.name }
+        if self.name == OTHERS {
+            "others"
+        } else {
+            &self.name
+        }
     }
 }
 
 /// The score and the most that there is, if there are weights.
 pub fn total(folders: &[Folder], marked: &Marked) -> Option<(f64, f64)> {
-    folders.iter().try_fold((0.0, 0.0), |(score, most), folder| {
-        Some((score + folder.score(marked)?, most + folder.points?))
-    })
+    folders
+        .iter()
+        .try_fold((0.0, 0.0), |(score, most), folder| {
+            Some((score + folder.score(marked)?, most + folder.points?))
+        })
 }
 
 /// To two decimal places.
@@ -123,11 +152,20 @@ pub fn out_of(score: f64, most: f64) -> String {
 
 impl Economy {
     pub fn of(results: &[CaseResult]) -> Economy {
-        let qualities = || results.iter().filter_map(|result| result.quality.as_deref());
+        let qualities = || {
+            results
+                .iter()
+                .filter_map(|result| result.quality.as_deref())
+        };
         let mean = |measure: fn(Cost) -> Option<f64>| {
-            let ratios = qualities().filter_map(|each| Some(measure(each.cost)? / measure(each.reference?)?));
-            let logarithms: Vec<f64> = ratios.map(f64::ln).filter(|each| each.is_finite()).collect();
-            (!logarithms.is_empty()).then(|| (logarithms.iter().sum::<f64>() / logarithms.len() as f64).exp())
+            let ratios = qualities()
+                .filter_map(|each| Some(measure(each.cost)? / measure(each.reference?)?));
+            let logarithms: Vec<f64> = ratios
+                .map(f64::ln)
+                .filter(|each| each.is_finite())
+                .collect();
+            (!logarithms.is_empty())
+                .then(|| (logarithms.iter().sum::<f64>() / logarithms.len() as f64).exp())
         };
         Economy {
             steps: mean(|cost| Some(cost.steps? as f64)),

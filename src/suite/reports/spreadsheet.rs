@@ -7,7 +7,16 @@ const MONTHS: &str = "january february march april may june july august septembe
     janvier février mars avril mai juin juillet août septembre octobre novembre décembre \
     enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre \
     januar februar märz juni juli oktober dezember";
-const TRUTHS: [&str; 8] = ["true", "false", "vrai", "faux", "verdadero", "falso", "wahr", "falsch"];
+const TRUTHS: [&str; 8] = [
+    "true",
+    "false",
+    "vrai",
+    "faux",
+    "verdadero",
+    "falso",
+    "wahr",
+    "falsch",
+];
 /// Parts of a time or of a number.
 const MARKS: [&str; 6] = ["am", "pm", "a", "p", "e", "t"];
 
@@ -22,7 +31,11 @@ pub fn as_text(cell: &str) -> String {
     let mut text = String::from(if is_changed { "'" } else { "" });
     // Where `;` is the separator, our quotes are not at the start of a field, so any piece may become a cell.
     for (index, piece) in cell.split_inclusive([';', '\n']).enumerate() {
-        if index > 0 && piece.trim_start_matches(['"', ' ']).starts_with(['=', '+', '-', '@']) {
+        if index > 0
+            && piece
+                .trim_start_matches(['"', ' '])
+                .starts_with(['=', '+', '-', '@'])
+        {
             text.push('\'');
         }
         text += piece;
@@ -36,10 +49,13 @@ fn is_plain_number(cell: &str) -> bool {
 }
 
 fn is_value(cell: &str) -> bool {
-    let is_month =
-        |word: &str| word.chars().count() >= 3 && MONTHS.split(' ').any(|month| month.starts_with(word));
+    let is_month = |word: &str| {
+        word.chars().count() >= 3 && MONTHS.split(' ').any(|month| month.starts_with(word))
+    };
     let follows_digit = |word: &str| cell.find(word) > cell.find(|c: char| c.is_ascii_digit());
-    let mut words = cell.split(|c: char| !c.is_alphabetic()).filter(|word| !word.is_empty());
+    let mut words = cell
+        .split(|c: char| !c.is_alphabetic())
+        .filter(|word| !word.is_empty());
     let is_number_or_date = cell.contains(|c: char| c.is_ascii_digit())
         && words.all(|word| is_month(word) || (MARKS.contains(&word) && follows_digit(word)));
     is_number_or_date || TRUTHS.contains(&cell.trim_end())
@@ -71,9 +87,18 @@ mod tests {
         ] {
             assert_eq!(as_text(name), format!("'{name}"));
         }
-        for name in
-            ["group 7", "Mark 1", "May", "p1", "t2", "true story", "loops/sum.1", "", "20231234", "a; b"]
-        {
+        for name in [
+            "group 7",
+            "Mark 1",
+            "May",
+            "p1",
+            "t2",
+            "true story",
+            "loops/sum.1",
+            "",
+            "20231234",
+            "a; b",
+        ] {
             assert_eq!(as_text(name), name);
         }
         assert_eq!(as_text("x;=1+1;\"@a\n- b"), "x;'=1+1;'\"@a\n'- b");

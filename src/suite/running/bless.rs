@@ -24,7 +24,10 @@ pub fn case(
     input: &str,
 ) -> Result<Verdict> {
     let (rules, is_theirs) = (trial.tools.rules, trial.prepared.compilation.is_some());
-    let reason = rules.leniency.reason(observed.complaint).filter(|_| observed.end == End::Rejected);
+    let reason = rules
+        .leniency
+        .reason(observed.complaint)
+        .filter(|_| observed.end == End::Rejected);
     let lacks_reason = reason.is_some() && expected.message.is_none();
     if matches!(observed.end, End::Ran(_)) {
         observed.note = luck(trial, input).or(observed.note.take());
@@ -33,7 +36,11 @@ pub fn case(
         return Ok(verdict);
     }
     if observed.end == End::Rejected && expected.output.is_some() {
-        let hint = if is_theirs { "" } else { ". Is `--compiler` missing?" };
+        let hint = if is_theirs {
+            ""
+        } else {
+            ". Is `--compiler` missing?"
+        };
         observed.explanation += &format!("\nnot blessed, since it has a .out file{hint}");
         return Ok(verdict);
     }
@@ -42,8 +49,10 @@ pub fn case(
     }
     expectations::write(trial.subject, trial.case, observed, reason)?;
     if observed.end == End::Rejected && reason.is_none() && is_theirs {
-        observed.note =
-            Some("note: any rejection passes this case; a group in `--rejection` records the reason".into());
+        observed.note = Some(
+            "note: any rejection passes this case; a group in `--rejection` records the reason"
+                .into(),
+        );
     }
     Ok(Verdict::Blessed(observed.end))
 }
@@ -55,21 +64,38 @@ fn luck(trial: &Trial<'_>, input: &str) -> Option<String> {
         .ok()
         .filter(|_| trial.prepared.compilation.is_some());
     let program: &Program = own.as_ref().or(trial.prepared.program.as_ref().ok())?;
-    let options = RunOptions { max_steps: Some(MOST_WATCHED), ..trial.tools.rules.limits(None) };
-    let mut machine =
-        program.machine(Console::new(input.as_bytes(), InputMode::Text, std::io::sink()), &options).ok()?;
+    let options = RunOptions {
+        max_steps: Some(MOST_WATCHED),
+        ..trial.tools.rules.limits(None)
+    };
+    let mut machine = program
+        .machine(
+            Console::new(input.as_bytes(), InputMode::Text, std::io::sink()),
+            &options,
+        )
+        .ok()?;
     let mut first = None;
     let sanitizer = Sanitizer::new(
         program.code(),
         machine.config,
         program.image.debug().index_checks.clone(),
         |finding| {
-            if first.is_none() && matches!(finding.problem, Problem::Unwritten { .. } | Problem::Index { .. })
+            if first.is_none()
+                && matches!(
+                    finding.problem,
+                    Problem::Unwritten { .. } | Problem::Index { .. }
+                )
             {
                 first = Some(explain::finding(&program.image, &finding));
             }
         },
     );
-    program.image.interpreter.observe(&mut machine, &mut (sanitizer.ok()?, Unobserved));
-    Some(format!("warning: this result is luck, and a right compiler may give another\n{}", first?))
+    program
+        .image
+        .interpreter
+        .observe(&mut machine, &mut (sanitizer.ok()?, Unobserved));
+    Some(format!(
+        "warning: this result is luck, and a right compiler may give another\n{}",
+        first?
+    ))
 }

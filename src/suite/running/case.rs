@@ -21,35 +21,65 @@ use crate::suite::verdict::{End, Expected, Observed, Verdict, judge};
 
 impl<'a> Trial<'a> {
     pub fn input_file(&self) -> Option<PathBuf> {
-        self.subject.file(self.case, Role::Input).or_else(|| self.tools.rules.input.clone())
+        self.subject
+            .file(self.case, Role::Input)
+            .or_else(|| self.tools.rules.input.clone())
     }
 
     pub fn run(&self) -> std::result::Result<CaseResult, Obstacle> {
         let began = Instant::now();
-        let read = expectations::read(self.subject, self.case, self.tools.rules.bless).and_then(|expected| {
-            Ok((expected, self.input_file().map_or(Ok(String::new()), |path| files::read_text(&path))?))
-        });
+        let read = expectations::read(self.subject, self.case, self.tools.rules.bless).and_then(
+            |expected| {
+                Ok((
+                    expected,
+                    self.input_file()
+                        .map_or(Ok(String::new()), |path| files::read_text(&path))?,
+                ))
+            },
+        );
         let result = match read {
             Ok((expected, input)) => self.conclude(&expected, &input)?,
             Err(failure) => self.unreadable(failure.message),
         };
-        Ok(CaseResult { time: began.elapsed(), ..result })
+        Ok(CaseResult {
+            time: began.elapsed(),
+            ..result
+        })
     }
 
     fn unreadable(&self, messages: String) -> CaseResult {
-        let evidence = Some(Box::new(Evidence { messages, ..Evidence::default() }));
-        CaseResult { evidence, ..CaseResult::new(self.case, Verdict::Unreadable) }
+        let evidence = Some(Box::new(Evidence {
+            messages,
+            ..Evidence::default()
+        }));
+        CaseResult {
+            evidence,
+            ..CaseResult::new(self.case, Verdict::Unreadable)
+        }
     }
 
-    fn conclude(&self, expected: &Expected, input: &str) -> std::result::Result<CaseResult, Obstacle> {
+    fn conclude(
+        &self,
+        expected: &Expected,
+        input: &str,
+    ) -> std::result::Result<CaseResult, Obstacle> {
         let rules = self.tools.rules;
-        let options =
-            RunOptions { count_steps: self.is_compared(), ..rules.limits(expected.output.as_deref()) };
+        let options = RunOptions {
+            count_steps: self.is_compared(),
+            ..rules.limits(expected.output.as_deref())
+        };
         let mut observed = self.attempt().observe(expected, input, &options)?;
         let has_rejected = observed.end == End::Rejected && self.prepared.compilation.is_some();
         // A crash may show that it cannot start, which is worth saying once.
-        let compiler = self.tools.compiler.filter(|_| has_rejected || observed.end == End::CompilerCrashed);
-        let is_hollow = compiler.map(Compiler::defect).transpose()?.flatten().is_some();
+        let compiler = self
+            .tools
+            .compiler
+            .filter(|_| has_rejected || observed.end == End::CompilerCrashed);
+        let is_hollow = compiler
+            .map(Compiler::defect)
+            .transpose()?
+            .flatten()
+            .is_some();
         let mut verdict = judge(expected, &observed, &rules.leniency).unless_hollow(is_hollow);
         if rules.bless && !is_hollow {
             verdict = match bless::case(self, expected, &mut observed, verdict, input) {
@@ -58,10 +88,15 @@ impl<'a> Trial<'a> {
             };
         }
         let baseline = self.baseline(expected, input, &options)?;
-        let evidence =
-            (!verdict.is_pass()).then(|| self.evidence(expected, &observed, input, &options, baseline));
+        let evidence = (!verdict.is_pass())
+            .then(|| self.evidence(expected, &observed, input, &options, baseline));
         let evidence = evidence.transpose()?.map(Box::new);
-        let code = self.prepared.program.as_ref().ok().filter(|_| verdict.is_pass() && self.is_compared());
+        let code = self
+            .prepared
+            .program
+            .as_ref()
+            .ok()
+            .filter(|_| verdict.is_pass() && self.is_compared());
         let quality = code.filter(|_| observed.end != End::Rejected).map(|code| {
             let warnings = code
                 .image
@@ -70,9 +105,18 @@ impl<'a> Trial<'a> {
                 .take(MOST_WARNINGS)
                 .map(|warning| clue::describe(code, warning))
                 .collect();
-            Box::new(Quality { cost: Cost::of(code, &observed), reference: baseline.cost, warnings })
+            Box::new(Quality {
+                cost: Cost::of(code, &observed),
+                reference: baseline.cost,
+                warnings,
+            })
         });
-        Ok(CaseResult { note: observed.note, evidence, quality, ..CaseResult::new(self.case, verdict) })
+        Ok(CaseResult {
+            note: observed.note,
+            evidence,
+            quality,
+            ..CaseResult::new(self.case, verdict)
+        })
     }
 
     /// Whether the code is someone else's, and there is a reference to hold it against.
@@ -85,22 +129,34 @@ impl<'a> Trial<'a> {
             return Ok(Baseline::default());
         };
         reference.baseline(&self.case.name, || {
-            let (prepared, leniency) = (reference.compiled(self.subject)?, &self.tools.rules.leniency);
+            let (prepared, leniency) = (
+                reference.compiled(self.subject)?,
+                &self.tools.rules.leniency,
+            );
             if self.tools.rules.interpreter.is_some()
                 || (!reference.is_given() && !self.subject.has_extension("tri"))
             {
                 return Ok(Baseline::default());
             }
-            let observed =
-                Attempt { prepared: &prepared, ..self.attempt() }.observe(expected, input, options)?;
+            let observed = Attempt {
+                prepared: &prepared,
+                ..self.attempt()
+            }
+            .observe(expected, input, options)?;
             let passes = match judge(expected, &observed, leniency) {
                 // Our compiler has its own words, and knows only standard Triangle.
                 Verdict::WrongMessage(_) if !reference.is_given() => Some(true),
-                Verdict::WrongEnd { seen: End::Rejected, .. } if !reference.is_given() => None,
+                Verdict::WrongEnd {
+                    seen: End::Rejected,
+                    ..
+                } if !reference.is_given() => None,
                 verdict => Some(verdict.is_pass()),
             };
             let code = prepared.accepted(leniency).filter(|_| passes == Some(true));
-            Ok(Baseline { passes, cost: code.map(|code| Cost::of(code, &observed)) })
+            Ok(Baseline {
+                passes,
+                cost: code.map(|code| Cost::of(code, &observed)),
+            })
         })
     }
 
@@ -123,24 +179,43 @@ impl<'a> Trial<'a> {
     ) -> Result<Evidence> {
         let (rules, has_run) = (self.tools.rules, matches!(observed.end, End::Ran(_)));
         let wanted = expected.output.as_ref().filter(|_| has_run);
-        let diff = wanted
-            .and_then(|wanted| output::diff(wanted, &observed.output, rules.leniency.ignore_trailing_space));
+        let diff = wanted.and_then(|wanted| {
+            output::diff(
+                wanted,
+                &observed.output,
+                rules.leniency.ignore_trailing_space,
+            )
+        });
         let is_traceable = has_run
             && self.prepared.compilation.is_some()
             && rules.interpreter.is_none()
             && expected.end != End::Rejected;
         let mut clue = None;
         if let Some(object) = self.prepared.program.as_ref().ok().filter(|_| is_traceable) {
-            let reference =
-                self.tools.reference.map(|reference| reference.compiled(self.subject)).transpose()?;
+            let reference = self
+                .tools
+                .reference
+                .map(|reference| reference.compiled(self.subject))
+                .transpose()?;
             clue = clue::find(
-                reference.as_ref().and_then(|reference| reference.accepted(&rules.leniency)),
+                reference
+                    .as_ref()
+                    .and_then(|reference| reference.accepted(&rules.leniency)),
                 object,
-                clue::Run { input, options, expected, leniency: &rules.leniency },
+                clue::Run {
+                    input,
+                    options,
+                    expected,
+                    leniency: &rules.leniency,
+                },
             );
         }
-        let messages: Vec<&str> =
-            observed.warnings.iter().chain([&observed.explanation]).map(String::as_str).collect();
+        let messages: Vec<&str> = observed
+            .warnings
+            .iter()
+            .chain([&observed.explanation])
+            .map(String::as_str)
+            .collect();
         let is_refused = matches!(observed.end, End::Rejected | End::CompilerCrashed);
         Ok(Evidence {
             messages: messages.join("\n"),

@@ -47,7 +47,13 @@ impl Marking<'_> {
             let (name, attempt) = (entrant.submission.name.clone(), self.mark(entrant));
             signals::check()?;
             let problem = match attempt? {
-                Attempt::Ran(results) => return Ok(Marked { name, problem: None, results }),
+                Attempt::Ran(results) => {
+                    return Ok(Marked {
+                        name,
+                        problem: None,
+                        results,
+                    });
+                }
                 Attempt::Problem(problem) => Some(problem.trim_end().to_owned()),
             };
             (self.progress)(&name, self.suite.cases());
@@ -55,7 +61,9 @@ impl Marking<'_> {
             Ok(Marked {
                 name,
                 problem,
-                results: cases.map(|case| CaseResult::new(case, Verdict::NotRun)).collect(),
+                results: cases
+                    .map(|case| CaseResult::new(case, Verdict::NotRun))
+                    .collect(),
             })
         });
         each.collect()
@@ -65,9 +73,15 @@ impl Marking<'_> {
         let given = &entrant.submission.path;
         let folder = match given.metadata().and_then(|_| std::path::absolute(given)) {
             Ok(folder) => folder,
-            Err(error) => return Ok(Attempt::Problem(files::failure("read", given, error).cause().into())),
+            Err(error) => {
+                return Ok(Attempt::Problem(
+                    files::failure("read", given, error).cause().into(),
+                ));
+            }
         };
-        let commands = [entrant.toolchain.command].into_iter().chain(&entrant.rules.interpreter);
+        let commands = [entrant.toolchain.command]
+            .into_iter()
+            .chain(&entrant.rules.interpreter);
         let inquiry = Inquiry {
             folder: &folder,
             commands: commands.map(|command| command.words()).collect(),
@@ -87,7 +101,12 @@ impl Marking<'_> {
 
     fn attempt(
         &self,
-        &Entrant { submission, rules, toolchain, build }: &Entrant<'_>,
+        &Entrant {
+            submission,
+            rules,
+            toolchain,
+            build,
+        }: &Entrant<'_>,
         folder: &Path,
     ) -> Result<Attempt> {
         (self.progress)(&submission.name, 0);

@@ -43,7 +43,10 @@ impl<'a> Attempt<'a> {
         let leniency = &self.rules.leniency;
         let observe = |engines| {
             let observed = self.observe_on(engines, expected, input, options);
-            observed.map(|observed| Observed { output: leniency.cut(observed.output), ..observed })
+            observed.map(|observed| Observed {
+                output: leniency.cut(observed.output),
+                ..observed
+            })
         };
         let observed = observe(Engines::Any)?;
         // Nobody loses a mark, and nothing is blessed, on the word of lifted code alone.
@@ -61,7 +64,12 @@ impl<'a> Attempt<'a> {
         input: &str,
         options: &RunOptions,
     ) -> std::result::Result<Observed<'a>, Obstacle> {
-        let Attempt { rules, submission, prepared, names } = self;
+        let Attempt {
+            rules,
+            submission,
+            prepared,
+            names,
+        } = self;
         if let Some(refusal) = prepared.refusal(&rules.leniency, expected.message.as_deref()) {
             return Ok(refusal);
         }
@@ -69,13 +77,20 @@ impl<'a> Attempt<'a> {
             (Some(_), Some(_), _) | (_, _, Ok(_)) if expected.end == End::Accepted => {
                 Ok(Observed::new(End::Accepted, String::new()))
             }
-            (Some(command), Some(object), _) => interpreter::run(command, submission, object, input, options),
-            (Some(command), None, Ok(program)) => match program.image.object_file(ObjectFormat::Classic) {
-                Ok(object) => interpreter::run(command, submission, &object, input, options),
-                Err(error) => Ok(Observed::new(End::Unreadable, error.to_string())),
-            },
+            (Some(command), Some(object), _) => {
+                interpreter::run(command, submission, object, input, options)
+            }
+            (Some(command), None, Ok(program)) => {
+                match program.image.object_file(ObjectFormat::Classic) {
+                    Ok(object) => interpreter::run(command, submission, &object, input, options),
+                    Err(error) => Ok(Observed::new(End::Unreadable, error.to_string())),
+                }
+            }
             (None, _, Ok(program)) if engines == Engines::Exact => {
-                let exact = program.with_new_jit(Tuning { lifting: None, ..Tuning::default() });
+                let exact = program.with_new_jit(Tuning {
+                    lifting: None,
+                    ..Tuning::default()
+                });
                 Ok(run(rules.sanitize, &exact, input, options)?)
             }
             (None, _, Ok(program)) => Ok(run(rules.sanitize, program, input, options)?),
@@ -91,10 +106,14 @@ pub fn run(
     options: &RunOptions,
 ) -> Result<Observed<'static>> {
     let (mut warnings, mut is_lifted) = (Vec::new(), false);
-    let mut warn = |_, warning| warnings.extend((warnings.len() < MOST_WARNINGS).then_some(warning));
+    let mut warn =
+        |_, warning| warnings.extend((warnings.len() < MOST_WARNINGS).then_some(warning));
     let (outcome, output) = program.capture(input, options, |machine| {
-        let sanitized =
-            if sanitize { program.observe(machine, Some(&mut warn), &mut Unobserved)? } else { None };
+        let sanitized = if sanitize {
+            program.observe(machine, Some(&mut warn), &mut Unobserved)?
+        } else {
+            None
+        };
         sanitized
             .map_or_else(|| program.execute(machine, options, None), Ok)
             .inspect(|ending| is_lifted = !ending.has_store())
@@ -105,6 +124,9 @@ pub fn run(
         warnings,
         is_lifted,
         steps: outcome.steps,
-        ..Observed::new(End::Ran(outcome.status), outcome.explanation.unwrap_or_default())
+        ..Observed::new(
+            End::Ran(outcome.status),
+            outcome.explanation.unwrap_or_default(),
+        )
     })
 }

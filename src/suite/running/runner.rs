@@ -44,7 +44,11 @@ impl Runner<'_> {
         keep_freed_memory();
         let results = self.run_once(subjects, self.progress)?;
         // Only a sample of passes is confirmed, so none is worth anything once a shared JVM has misled.
-        if self.tools.compiler.is_some_and(|compiler| compiler.has_been_misled()) {
+        if self
+            .tools
+            .compiler
+            .is_some_and(|compiler| compiler.has_been_misled())
+        {
             return self.run_once(subjects, &|_| {});
         }
         Ok(results)
@@ -52,30 +56,53 @@ impl Runner<'_> {
 
     fn run_once(&self, subjects: &[Subject], progress: &(dyn Fn(usize) + Sync)) -> Results {
         let first_failure = AtomicUsize::new(usize::MAX);
-        let starts = subjects
-            .iter()
-            .scan(0, |next, subject| Some(std::mem::replace(next, *next + subject.cases.len())));
+        let starts = subjects.iter().scan(0, |next, subject| {
+            Some(std::mem::replace(next, *next + subject.cases.len()))
+        });
         let run_subject = |(subject, start): (&Subject, usize)| -> Results {
             let is_needed = |index: usize| start + index <= first_failure.load(Relaxed);
-            let results = if is_needed(0) { self.run_subject(subject, &is_needed)? } else { Vec::new() };
-            if let Some(index) =
-                results.iter().position(|result| !result.passed()).filter(|_| self.tools.rules.fail_fast)
+            let results = if is_needed(0) {
+                self.run_subject(subject, &is_needed)?
+            } else {
+                Vec::new()
+            };
+            if let Some(index) = results
+                .iter()
+                .position(|result| !result.passed())
+                .filter(|_| self.tools.rules.fail_fast)
             {
                 first_failure.fetch_min(start + index, Relaxed);
             }
             progress(results.len());
             Ok(results)
         };
-        let each = subjects.par_iter().zip(starts.collect::<Vec<_>>()).with_max_len(1);
+        let each = subjects
+            .par_iter()
+            .zip(starts.collect::<Vec<_>>())
+            .with_max_len(1);
         let results: Vec<Vec<_>> = each.map(run_subject).collect::<Result<_, _>>()?;
-        Ok(results.into_iter().flatten().take(first_failure.into_inner().saturating_add(1)).collect())
+        Ok(results
+            .into_iter()
+            .flatten()
+            .take(first_failure.into_inner().saturating_add(1))
+            .collect())
     }
 
-    fn run_subject(&self, subject: &Subject, is_needed: &(dyn Fn(usize) -> bool + Sync)) -> Results {
+    fn run_subject(
+        &self,
+        subject: &Subject,
+        is_needed: &(dyn Fn(usize) -> bool + Sync),
+    ) -> Results {
         let began = Instant::now();
         // What fails in a shared JVM is judged on a process of its own. So is all that is blessed.
-        let prepared =
-            self.prepare(subject, if self.tools.rules.bless { Launch::Fresh } else { Launch::Reused })?;
+        let prepared = self.prepare(
+            subject,
+            if self.tools.rules.bless {
+                Launch::Fresh
+            } else {
+                Launch::Reused
+            },
+        )?;
         let mut preparation = began.elapsed();
         let mut results = self.run_cases(subject, &prepared, is_needed)?;
         if let Some(compiler) = self.tools.compiler.filter(|_| prepared.is_from_shared_jvm)
@@ -92,7 +119,9 @@ impl Runner<'_> {
                 }
             }
         }
-        results.iter_mut().for_each(|result| result.time += preparation / subject.cases.len() as u32);
+        results
+            .iter_mut()
+            .for_each(|result| result.time += preparation / subject.cases.len() as u32);
         Ok(results)
     }
 
@@ -103,7 +132,11 @@ impl Runner<'_> {
                 subject.program.display(),
                 rival.display()
             );
-            return Ok(Err(Unfit { end: End::Conflict, message }).into());
+            return Ok(Err(Unfit {
+                end: End::Conflict,
+                message,
+            })
+            .into());
         }
         if let Some(compiler) = self.tools.compiler.filter(|_| subject.is_source()) {
             return compiler.compile(subject, launch);
@@ -113,9 +146,10 @@ impl Runner<'_> {
             Program::load(&name, bytes, rules.loading).map_err(|error| Failure::from(error).into())
         };
         Ok(match files::read_program(&subject.program) {
-            Ok(bytes) if rules.interpreter.is_some() && subject.has_extension("tam") => {
-                Prepared { object: Some(bytes.clone()), ..load(&bytes).into() }
-            }
+            Ok(bytes) if rules.interpreter.is_some() && subject.has_extension("tam") => Prepared {
+                object: Some(bytes.clone()),
+                ..load(&bytes).into()
+            },
             Ok(bytes) => load(&bytes).into(),
             Err(failure) => Err(failure.into()).into(),
         })
@@ -129,15 +163,32 @@ impl Runner<'_> {
     ) -> Results {
         let first_failure = AtomicUsize::new(usize::MAX);
         let is_needed = |index: usize| is_needed(index) && index <= first_failure.load(Relaxed);
-        let names =
-            if prepared.program.is_ok() { Names::default() } else { Names::of(&subject.program, None) };
-        let cases =
-            subject.cases.par_iter().enumerate().with_max_len(1).filter(|&(index, _)| is_needed(index));
+        let names = if prepared.program.is_ok() {
+            Names::default()
+        } else {
+            Names::of(&subject.program, None)
+        };
+        let cases = subject
+            .cases
+            .par_iter()
+            .enumerate()
+            .with_max_len(1)
+            .filter(|&(index, _)| is_needed(index));
         let results = cases.map(|(index, case)| {
-            let trial = Trial { tools: self.tools, subject, case, prepared, names: &names };
+            let trial = Trial {
+                tools: self.tools,
+                subject,
+                case,
+                prepared,
+                names: &names,
+            };
             let mut result = trial.run()?;
             if let Some(evidence) = &mut result.evidence {
-                let kept = self.keep.as_ref().map(|folder| repeat::keep(&trial, folder)).transpose()?;
+                let kept = self
+                    .keep
+                    .as_ref()
+                    .map(|folder| repeat::keep(&trial, folder))
+                    .transpose()?;
                 evidence.command = repeat::command(&trial, kept.flatten(), result.verdict.end());
             }
             if self.tools.rules.fail_fast && !result.passed() {

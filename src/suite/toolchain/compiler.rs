@@ -28,8 +28,11 @@ use crate::suite::cases::selection::Suite;
 use crate::suite::verdict::{Compilation, End};
 
 /// For a suite that has no program which a compiler accepts. The last is for dialects that close a `let`.
-const SIMPLE_PROGRAMS: [&str; 3] =
-    ["putint(1)\n", "let var n: Integer in n := 1\n", "let var n: Integer in n := 1 end\n"];
+const SIMPLE_PROGRAMS: [&str; 3] = [
+    "putint(1)\n",
+    "let var n: Integer in n := 1\n",
+    "let var n: Integer in n := 1 end\n",
+];
 const MOST_HANGS: usize = 2;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -74,7 +77,11 @@ impl Handout {
             file_name = file_name.replace(|character: char| !character.is_ascii(), "_");
         }
         let text = text::decode_owned(files::read_program(&subject.program)?);
-        Ok(Handout { file_name, text, shown: format!("{} (object code)", subject.program.display()) })
+        Ok(Handout {
+            file_name,
+            text,
+            shown: format!("{} (object code)", subject.program.display()),
+        })
     }
 }
 
@@ -106,9 +113,21 @@ impl<'a> Compiler<'a> {
     }
 
     /// A source that is in no file.
-    pub fn compile_text(&self, file_name: &str, text: &str, launch: Launch) -> Result<Prepared, Obstacle> {
+    pub fn compile_text(
+        &self,
+        file_name: &str,
+        text: &str,
+        launch: Launch,
+    ) -> Result<Prepared, Obstacle> {
         let shown = format!("{file_name} (object code)");
-        self.compile_handout(&Handout { file_name: file_name.into(), text: text.into(), shown }, launch)
+        self.compile_handout(
+            &Handout {
+                file_name: file_name.into(),
+                text: text.into(),
+                shown,
+            },
+            launch,
+        )
     }
 
     /// Compiles again in a process of its own. If that goes otherwise, no JVM is shared from then on.
@@ -126,7 +145,8 @@ impl<'a> Compiler<'a> {
 
     /// Counts a pass in a shared JVM, and says whether it is one of those to confirm: the 1st, 4th, 16th and so on.
     pub fn is_sampled(&self, shared: &Prepared) -> bool {
-        let number = 1 + self.shared_passes[usize::from(shared.object.is_some())].fetch_add(1, Relaxed);
+        let number =
+            1 + self.shared_passes[usize::from(shared.object.is_some())].fetch_add(1, Relaxed);
         number.is_power_of_two() && number.ilog2().is_multiple_of(2)
     }
 
@@ -144,29 +164,55 @@ impl<'a> Compiler<'a> {
 
     /// A course's own interpreter may take code that `tam` cannot load.
     fn accepts(&self, prepared: &Prepared) -> bool {
-        let is_code =
-            prepared.program.is_ok() || (self.rules.interpreter.is_some() && prepared.object.is_some());
+        let is_code = prepared.program.is_ok()
+            || (self.rules.interpreter.is_some() && prepared.object.is_some());
         is_code && prepared.refusal(&self.rules.leniency, None).is_none()
     }
 
     /// `None` if the disk was full.
     fn attempt(&self, source: &Handout, launch: Launch) -> Result<Option<Prepared>, Obstacle> {
-        let home: Vec<_> = self.submission.map(|submission| ("{dir}", submission)).into_iter().collect();
-        let jvms = self.toolchain.jvms.filter(|_| launch == Launch::Reused && !self.has_been_misled());
+        let home: Vec<_> = self
+            .submission
+            .map(|submission| ("{dir}", submission))
+            .into_iter()
+            .collect();
+        let jvms = self
+            .toolchain
+            .jvms
+            .filter(|_| launch == Launch::Reused && !self.has_been_misled());
         let mut jvm = jvms.and_then(|jvms| jvms.lend(&home, self.quota));
-        let own_folder = if jvm.is_none() { Some(files::temporary_folder()?) } else { None };
-        let folder = own_folder.as_ref().map(|own| own.path()).or(jvm.as_ref().map(|jvm| jvm.folder()));
+        let own_folder = if jvm.is_none() {
+            Some(files::temporary_folder()?)
+        } else {
+            None
+        };
+        let folder = own_folder
+            .as_ref()
+            .map(|own| own.path())
+            .or(jvm.as_ref().map(|jvm| jvm.folder()));
         let folder = folder.unwrap_or(Path::new(".")).to_owned();
         // A copy, since compilers write beside their source, and some write over it.
         let (copy, object) = (folder.join(&source.file_name), folder.join("obj.tam"));
-        std::fs::write(&copy, &source.text).map_err(|error| files::failure("write", &copy, error))?;
+        std::fs::write(&copy, &source.text)
+            .map_err(|error| files::failure("write", &copy, error))?;
         let places = [&[("{src}", copy.as_path()), ("{obj}", &object)], &home[..]].concat();
-        let quota = Some(Quota { bytes: self.quota + source.text.len() as u64, folder: Some(&folder) });
-        let bounds = Bounds { time: self.toolchain.timeout, printed: MAX_FILE_BYTES as u64 + 1, quota };
+        let quota = Some(Quota {
+            bytes: self.quota + source.text.len() as u64,
+            folder: Some(&folder),
+        });
+        let bounds = Bounds {
+            time: self.toolchain.timeout,
+            printed: MAX_FILE_BYTES as u64 + 1,
+            quota,
+        };
         let finished = match jvm.as_mut().map(|jvm| jvm.run(&places, bounds)) {
             Some(Some(finished)) => finished,
             Some(None) => return self.attempt(source, Launch::Fresh),
-            None => process::run(self.toolchain.command.command(&places, &folder), Stdio::null(), bounds)?,
+            None => process::run(
+                self.toolchain.command.command(&places, &folder),
+                Stdio::null(),
+                bounds,
+            )?,
         };
         let product = match finished.ending {
             Ending::OverQuota(_) => Product::Nothing,
@@ -174,7 +220,10 @@ impl<'a> Compiler<'a> {
             _ => products::find(&folder, source.text.as_bytes()),
         };
         let prepared = self.examine(finished, product, source, &folder);
-        Ok(Some(Prepared { is_from_shared_jvm: jvm.is_some(), ..prepared }))
+        Ok(Some(Prepared {
+            is_from_shared_jvm: jvm.is_some(),
+            ..prepared
+        }))
     }
 
     fn examine(
@@ -184,14 +233,21 @@ impl<'a> Compiler<'a> {
         source: &Handout,
         folder: &Path,
     ) -> Prepared {
-        if matches!((&product, finished.ending), (Product::Nothing, Ending::Exited(0)))
-            && tam_frontend::is_code(&finished.stdout)
+        if matches!(
+            (&product, finished.ending),
+            (Product::Nothing, Ending::Exited(0))
+        ) && tam_frontend::is_code(&finished.stdout)
         {
             product = Product::One(std::mem::take(&mut finished.stdout));
         }
-        let messages = finished.printed().replace(&*folder.join("").to_string_lossy(), "");
+        let messages = finished
+            .printed()
+            .replace(&*folder.join("").to_string_lossy(), "");
         let bad = |what: String| {
-            Err(Unfit { end: End::BadObject, message: format!("{what}\n{}", abridged(&messages)) })
+            Err(Unfit {
+                end: End::BadObject,
+                message: format!("{what}\n{}", abridged(&messages)),
+            })
         };
         let wrote_code = !matches!(product, Product::Nothing);
         let (program, object) = match product {
@@ -210,8 +266,19 @@ impl<'a> Compiler<'a> {
         };
         let names = Names::of(Path::new(&source.file_name), self.submission);
         let crash = crashes::find(&messages, &source.text).map(String::from);
-        let compilation = Some(Compilation { ending: finished.ending, wrote_code, messages, names, crash });
-        Prepared { program, object, compilation, is_from_shared_jvm: false }
+        let compilation = Some(Compilation {
+            ending: finished.ending,
+            wrote_code,
+            messages,
+            names,
+            crash,
+        });
+        Prepared {
+            program,
+            object,
+            compilation,
+            is_from_shared_jvm: false,
+        }
     }
 
     /// Why the compiler's rejections are worth nothing. It is tried on all the suite's good programs, chosen or
@@ -225,7 +292,11 @@ impl<'a> Compiler<'a> {
             Err(Obstacle::Theirs(failure)) => Ok(Some(failure.cause().into())),
             Err(Obstacle::Ours(failure)) => Err(failure),
         };
-        self.defect.get_or_init(search).as_ref().map(Option::as_deref).map_err(Failure::clone)
+        self.defect
+            .get_or_init(search)
+            .as_ref()
+            .map(Option::as_deref)
+            .map_err(Failure::clone)
     }
 
     /// The defect, if a case has had to ask.
@@ -235,15 +306,26 @@ impl<'a> Compiler<'a> {
 
     fn search_for_acceptance(&self) -> Result<Option<String>, Obstacle> {
         let subjects = self.suite.all.iter().chain(&self.suite.neighbours);
-        let good = subjects.filter(|subject| subject.is_source() && !expectations::is_rejection(subject));
+        let good =
+            subjects.filter(|subject| subject.is_source() && !expectations::is_rejection(subject));
         let of_suite = good.map(|subject| self.compile(subject, Launch::Fresh));
-        let simple = SIMPLE_PROGRAMS.iter().map(|text| self.compile_text("simple.tri", text, Launch::Fresh));
+        let simple = SIMPLE_PROGRAMS
+            .iter()
+            .map(|text| self.compile_text("simple.tri", text, Launch::Fresh));
         let (mut first, mut hangs) = (None, 0);
         for prepared in of_suite.chain(simple) {
             let prepared = prepared?;
-            let unfit = || prepared.program.as_ref().err().map(|unfit| unfit.observed(None));
+            let unfit = || {
+                prepared
+                    .program
+                    .as_ref()
+                    .err()
+                    .map(|unfit| unfit.observed(None))
+            };
             let refusal = prepared.refusal(&self.rules.leniency, None).or_else(unfit);
-            let Some(refusal) = refusal.filter(|_| !self.has_accepted.load(Relaxed)) else { return Ok(None) };
+            let Some(refusal) = refusal.filter(|_| !self.has_accepted.load(Relaxed)) else {
+                return Ok(None);
+            };
             if crashes::is_false_start(refusal.complaint.text) {
                 return Ok(Some(format!(
                     "the compiler could not be started:\n{}",
@@ -257,7 +339,10 @@ impl<'a> Compiler<'a> {
             }
         }
         Ok(first.map(|message| {
-            format!("the compiler accepts no program; on a right one, {}", message.trim_end())
+            format!(
+                "the compiler accepts no program; on a right one, {}",
+                message.trim_end()
+            )
         }))
     }
 }

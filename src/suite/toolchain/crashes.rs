@@ -74,16 +74,26 @@ const LONGEST_LINE: usize = 200;
 
 /// The patterns, for text in any encoding.
 fn any_of(patterns: &[&str]) -> Regex {
-    let built = RegexBuilder::new(&patterns.join("|")).multi_line(true).unicode(false).build();
+    let built = RegexBuilder::new(&patterns.join("|"))
+        .multi_line(true)
+        .unicode(false)
+        .build();
     built.expect("the patterns are constants, and tested")
 }
 
 /// The last line of the first match that is not quoted from the source.
 fn line_with<'a>(pattern: &Regex, messages: &'a str, source: &str) -> Option<&'a str> {
-    let is_quoted =
-        |found: &regex::bytes::Match<'_>| source.contains(&*String::from_utf8_lossy(found.as_bytes()));
-    let end = pattern.find_iter(messages.as_bytes()).take(1000).find(|found| !is_quoted(found))?.end();
-    let start = messages[..messages.floor_char_boundary(end - 1)].rfind('\n').map_or(0, |at| at + 1);
+    let is_quoted = |found: &regex::bytes::Match<'_>| {
+        source.contains(&*String::from_utf8_lossy(found.as_bytes()))
+    };
+    let end = pattern
+        .find_iter(messages.as_bytes())
+        .take(1000)
+        .find(|found| !is_quoted(found))?
+        .end();
+    let start = messages[..messages.floor_char_boundary(end - 1)]
+        .rfind('\n')
+        .map_or(0, |at| at + 1);
     messages[start..].lines().next().map(clipped)
 }
 
@@ -94,11 +104,21 @@ fn clipped(line: &str) -> &str {
 /// The line that shows a crash.
 pub fn find<'a>(messages: &'a str, source: &str) -> Option<&'a str> {
     static PATTERN: LazyLock<Regex> = LazyLock::new(|| any_of(&[CRASHES, FALSE_STARTS].concat()));
-    let line = line_with(Some(&*PATTERN).filter(|_| !messages.is_empty())?, messages, source)?;
+    let line = line_with(
+        Some(&*PATTERN).filter(|_| !messages.is_empty())?,
+        messages,
+        source,
+    )?;
     // Python names the exception after its trace.
     let is_named = |line: &&str| !line.starts_with(' ') && !line.is_empty();
-    let named = messages.split_once(line).and_then(|(_, rest)| rest.lines().find(is_named));
-    Some(named.filter(|_| line.contains("Traceback")).map_or(line, clipped))
+    let named = messages
+        .split_once(line)
+        .and_then(|(_, rest)| rest.lines().find(is_named));
+    Some(
+        named
+            .filter(|_| line.contains("Traceback"))
+            .map_or(line, clipped),
+    )
 }
 
 pub fn is_false_start(messages: &str) -> bool {
@@ -127,11 +147,22 @@ mod tests {
     #[test]
     fn the_real_messages_of_crashes_are_known_and_those_of_rejections_are_not() {
         let mut seen = 0;
-        for entry in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/crashes")).unwrap() {
+        for entry in
+            std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/crashes")).unwrap()
+        {
             let path = entry.unwrap().path();
             let messages = "token\n".repeat(5000) + &std::fs::read_to_string(&path).unwrap();
-            let is_rejection = path.file_name().unwrap().to_string_lossy().starts_with("rejection");
-            assert_eq!(find(messages.trim_end(), "").is_none(), is_rejection, "{}", path.display());
+            let is_rejection = path
+                .file_name()
+                .unwrap()
+                .to_string_lossy()
+                .starts_with("rejection");
+            assert_eq!(
+                find(messages.trim_end(), "").is_none(),
+                is_rejection,
+                "{}",
+                path.display()
+            );
             seen += 1;
         }
         assert!(seen >= 20);
@@ -146,11 +177,16 @@ mod tests {
 
     #[test]
     fn the_first_error_is_found_behind_a_banner() {
-        let messages =
-            "** Compiler **\nSyntactic Analysis ...\nERROR: \"x\" is not declared 1..1\nERROR: more\n";
-        assert_eq!(first_error(messages), Some("ERROR: \"x\" is not declared 1..1"));
+        let messages = "** Compiler **\nSyntactic Analysis ...\nERROR: \"x\" is not declared 1..1\nERROR: more\n";
         assert_eq!(
-            find("Traceback (most recent call last):\n  File \"c.py\"\nKeyError: 1", ""),
+            first_error(messages),
+            Some("ERROR: \"x\" is not declared 1..1")
+        );
+        assert_eq!(
+            find(
+                "Traceback (most recent call last):\n  File \"c.py\"\nKeyError: 1",
+                ""
+            ),
             Some("KeyError: 1")
         );
     }

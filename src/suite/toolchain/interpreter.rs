@@ -25,20 +25,37 @@ pub fn run(
     input: &str,
     options: &RunOptions,
 ) -> Result<Observed<'static>, Obstacle> {
-    let most = options.max_output.unwrap_or(SURPLUS_OUTPUT).saturating_add(OWN_WORDS);
+    let most = options
+        .max_output
+        .unwrap_or(SURPLUS_OUTPUT)
+        .saturating_add(OWN_WORDS);
     let finished = disk::with_room(|| -> Result<_, Obstacle> {
         let folder = files::temporary_folder()?;
-        let (object_path, input_path) = (folder.path().join("obj.tam"), folder.path().join("input"));
+        let (object_path, input_path) =
+            (folder.path().join("obj.tam"), folder.path().join("input"));
         files::write(&object_path, object)?;
         files::write(&input_path, input.as_bytes())?;
-        let stdin = File::open(&input_path).map_err(|error| files::failure("read", &input_path, error))?;
+        let stdin =
+            File::open(&input_path).map_err(|error| files::failure("read", &input_path, error))?;
         let mut places = vec![("{obj}", object_path.as_path()), ("{}", &object_path)];
         places.extend(submission.map(|submission| ("{dir}", submission)));
         let bytes = disk::share(folder.path(), MOST_WRITTEN) + (object.len() + input.len()) as u64;
-        let quota = Some(Quota { bytes, folder: Some(folder.path()) });
-        let bounds = Bounds { time: options.timeout.unwrap_or(DEFAULT_TIME), printed: most, quota };
-        let finished = process::run(command.command(&places, folder.path()), stdin.into(), bounds)?;
-        let is_sound = matches!(finished.ending, Ending::OverQuota(_)) || !disk::is_full(folder.path());
+        let quota = Some(Quota {
+            bytes,
+            folder: Some(folder.path()),
+        });
+        let bounds = Bounds {
+            time: options.timeout.unwrap_or(DEFAULT_TIME),
+            printed: most,
+            quota,
+        };
+        let finished = process::run(
+            command.command(&places, folder.path()),
+            stdin.into(),
+            bounds,
+        )?;
+        let is_sound =
+            matches!(finished.ending, Ending::OverQuota(_)) || !disk::is_full(folder.path());
         Ok(is_sound.then_some(finished))
     })?;
 
@@ -54,10 +71,18 @@ pub fn run(
         (Ending::Exited(0), None) => End::HALTED,
         _ => End::InterpreterFailed,
     };
-    let complaints = Finished { stdout: Vec::new(), ..finished }.messages();
+    let complaints = Finished {
+        stdout: Vec::new(),
+        ..finished
+    }
+    .messages();
     let explanation = match end {
         End::InterpreterFailed => {
-            let last_line = printed.trim_end().lines().next_back().filter(|_| complaints.is_empty());
+            let last_line = printed
+                .trim_end()
+                .lines()
+                .next_back()
+                .filter(|_| complaints.is_empty());
             format!(
                 "the interpreter ended with {}\n{}",
                 finished.ending,
@@ -69,5 +94,8 @@ pub fn run(
         }
         _ => complaints,
     };
-    Ok(Observed { output: output.into(), ..Observed::new(end, explanation) })
+    Ok(Observed {
+        output: output.into(),
+        ..Observed::new(end, explanation)
+    })
 }

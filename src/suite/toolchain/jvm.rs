@@ -25,8 +25,13 @@ const DONE: i32 = 0x7461_6d30;
 /// As `DONE`, from a JVM whose heap holds on to too much for another run.
 const WORN_OUT: i32 = 0x7461_6d32;
 /// Options of `java` whose value is the next word.
-const PAIRED_OPTIONS: [&str; 5] =
-    ["--add-opens", "--add-exports", "--add-modules", "--add-reads", "--enable-native-access"];
+const PAIRED_OPTIONS: [&str; 5] = [
+    "--add-opens",
+    "--add-exports",
+    "--add-modules",
+    "--add-reads",
+    "--enable-native-access",
+];
 /// Starts of the options that launch something else, or that act once for each process.
 const UNSHAREABLE_OPTIONS: [&str; 9] = [
     "-m",
@@ -88,7 +93,10 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 impl Invocation {
     fn parse(command: &Template) -> Option<Invocation> {
-        let (java, mut words) = (command.program().to_owned(), command.words()[1..].iter().cloned());
+        let (java, mut words) = (
+            command.program().to_owned(),
+            command.words()[1..].iter().cloned(),
+        );
         let (mut options, mut class_path) = (Vec::new(), std::env::var("CLASSPATH").ok());
         let target = loop {
             match words.next()? {
@@ -105,11 +113,19 @@ impl Invocation {
             }
         };
         let is_plain = |option: &String| {
-            !option.contains(['{', '@']) && !UNSHAREABLE_OPTIONS.iter().any(|start| option.starts_with(start))
+            !option.contains(['{', '@'])
+                && !UNSHAREABLE_OPTIONS
+                    .iter()
+                    .any(|start| option.starts_with(start))
         };
-        let is_usable =
-            is_named(&java, "java") && options.iter().all(is_plain) && !target[1].ends_with(".java");
-        is_usable.then(|| Invocation { java, options, request: target.into_iter().chain(words).collect() })
+        let is_usable = is_named(&java, "java")
+            && options.iter().all(is_plain)
+            && !target[1].ends_with(".java");
+        is_usable.then(|| Invocation {
+            java,
+            options,
+            request: target.into_iter().chain(words).collect(),
+        })
     }
 }
 
@@ -119,28 +135,48 @@ impl Jvms {
         let invocation = Invocation::parse(command)
             .ok_or("the command is not `java -cp PATH CLASS ...` or `java -jar FILE ...`, with options that a JVM can share")?;
         let classes = files::temporary_folder().map_err(|failure| failure.message)?;
-        fs::write(classes.path().join("Resident.java"), include_str!("Resident.java"))
-            .map_err(|error| error.to_string())?;
-        let mut javac =
-            command_for(Path::new(&invocation.java).with_file_name("javac").into(), classes.path());
-        javac.args(QUICK_START.map(|option| format!("-J{option}"))).args([
-            "-J-XX:+UseSerialGC",
-            "-J-Xmn64m",
-            "-XDstringConcat=inline",
-            "-proc:none",
-            "-nowarn",
-            "-g:none",
-            "Resident.java",
-        ]);
+        fs::write(
+            classes.path().join("Resident.java"),
+            include_str!("Resident.java"),
+        )
+        .map_err(|error| error.to_string())?;
+        let mut javac = command_for(
+            Path::new(&invocation.java).with_file_name("javac").into(),
+            classes.path(),
+        );
+        javac
+            .args(QUICK_START.map(|option| format!("-J{option}")))
+            .args([
+                "-J-XX:+UseSerialGC",
+                "-J-Xmn64m",
+                "-XDstringConcat=inline",
+                "-proc:none",
+                "-nowarn",
+                "-g:none",
+                "Resident.java",
+            ]);
         match process::run(
             javac,
             Stdio::null(),
-            Bounds { time: Duration::from_secs(60), printed: 1 << 12, quota: None },
+            Bounds {
+                time: Duration::from_secs(60),
+                printed: 1 << 12,
+                quota: None,
+            },
         ) {
-            Ok(Finished { ending: Ending::Exited(0), .. }) => {
-                Ok(Jvms { invocation, idle: Mutex::default(), mishaps: Mutex::default(), classes })
-            }
-            Ok(finished) => Err(format!("it needs a JDK, and `javac` failed: {}", finished.messages())),
+            Ok(Finished {
+                ending: Ending::Exited(0),
+                ..
+            }) => Ok(Jvms {
+                invocation,
+                idle: Mutex::default(),
+                mishaps: Mutex::default(),
+                classes,
+            }),
+            Ok(finished) => Err(format!(
+                "it needs a JDK, and `javac` failed: {}",
+                finished.messages()
+            )),
             Err(_) => Err("it needs a JDK, and there is no `javac`".into()),
         }
     }
@@ -152,7 +188,11 @@ impl Jvms {
         }
         let idle = lock(&self.idle).pop();
         let jvm = idle.or_else(|| self.start(file_bytes).ok())?;
-        Some(Loan { jvms: self, folder: jvm.folder.path().to_owned(), jvm: Some(jvm) })
+        Some(Loan {
+            jvms: self,
+            folder: jvm.folder.path().to_owned(),
+            jvm: Some(jvm),
+        })
     }
 
     fn class_path(&self, places: &Places<'_>) -> OsString {
@@ -160,23 +200,47 @@ impl Jvms {
     }
 
     fn start(&self, file_bytes: u64) -> io::Result<Jvm> {
-        let folder = files::temporary_folder().map_err(|failure| io::Error::other(failure.message))?;
+        let folder =
+            files::temporary_folder().map_err(|failure| io::Error::other(failure.message))?;
         let mut command = command_for(self.invocation.java.clone().into(), folder.path());
-        let chooses_collector = self.invocation.options.iter().any(|option| option.ends_with("GC"));
+        let chooses_collector = self
+            .invocation
+            .options
+            .iter()
+            .any(|option| option.ends_with("GC"));
         command
             .args(QUICK_START)
             .args((!chooses_collector).then_some("-XX:+UseSerialGC"))
             .args(&self.invocation.options);
         command.arg("-cp").arg(self.classes.path()).arg("Resident");
-        command.args(self.invocation.options.iter().filter(|option| *option == "--enable-preview"));
-        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null());
+        command.args(
+            self.invocation
+                .options
+                .iter()
+                .filter(|option| *option == "--enable-preview"),
+        );
+        command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::null());
         let mut group = Group::spawn(command, Some(file_bytes))?;
-        let mut stream = BufReader::new(group.leader.stdout.take().ok_or(io::ErrorKind::BrokenPipe)?);
+        let mut stream = BufReader::new(
+            group
+                .leader
+                .stdout
+                .take()
+                .ok_or(io::ErrorKind::BrokenPipe)?,
+        );
         let (sender, replies) = mpsc::channel();
         thread::Builder::new().spawn(move || {
             while sender.send(read_reply(&mut stream)).is_ok() && stream_is_open(&mut stream) {}
         })?;
-        Ok(Jvm { group, replies, runs: 0, folder })
+        Ok(Jvm {
+            group,
+            replies,
+            runs: 0,
+            folder,
+        })
     }
 }
 
@@ -187,7 +251,10 @@ fn stream_is_open(stream: &mut impl io::BufRead) -> bool {
 fn read_reply(stream: &mut impl Read) -> Option<Reply> {
     fn number(stream: &mut impl Read) -> Option<i32> {
         let mut bytes = [0; 4];
-        stream.read_exact(&mut bytes).ok().map(|()| i32::from_be_bytes(bytes))
+        stream
+            .read_exact(&mut bytes)
+            .ok()
+            .map(|()| i32::from_be_bytes(bytes))
     }
     fn text(stream: &mut impl Read) -> Option<Vec<u8>> {
         let mut bytes = vec![0; usize::try_from(number(stream)?).ok()?];
@@ -196,16 +263,34 @@ fn read_reply(stream: &mut impl Read) -> Option<Reply> {
     let mark = number(stream).filter(|mark| [DONE, WORN_OUT].contains(mark))?;
     let code = number(stream)?;
     let ending = Ending::Exited(if cfg!(unix) { code & 0xFF } else { code });
-    let finished = Finished { ending, stdout: text(stream)?, stderr: text(stream)?, time: Duration::ZERO };
-    Some(Reply { finished, is_worn_out: mark == WORN_OUT })
+    let finished = Finished {
+        ending,
+        stdout: text(stream)?,
+        stderr: text(stream)?,
+        time: Duration::ZERO,
+    };
+    Some(Reply {
+        finished,
+        is_worn_out: mark == WORN_OUT,
+    })
 }
 
 impl Jvm {
-    fn ask(&mut self, words: &[String], places: &Places<'_>, bounds: Bounds<'_>) -> Option<Finished> {
+    fn ask(
+        &mut self,
+        words: &[String],
+        places: &Places<'_>,
+        bounds: Bounds<'_>,
+    ) -> Option<Finished> {
         let mut request = (words.len() as u32).to_be_bytes().to_vec();
         for word in words {
             let word = fill(word, places).into_string().ok()?;
-            request.extend((word.len() as u32).to_be_bytes().into_iter().chain(word.bytes()));
+            request.extend(
+                (word.len() as u32)
+                    .to_be_bytes()
+                    .into_iter()
+                    .chain(word.bytes()),
+            );
         }
         self.runs += 1;
         self.group.leader.stdin.as_mut()?.write_all(&request).ok()?;
@@ -216,7 +301,10 @@ impl Jvm {
                 _ if audits.exceeded(&self.group, reply.is_ok()).is_some() => break,
                 Err(RecvTimeoutError::Timeout) => {}
                 reply => {
-                    let Reply { finished, is_worn_out } = reply.ok().flatten()?;
+                    let Reply {
+                        finished,
+                        is_worn_out,
+                    } = reply.ok().flatten()?;
                     self.runs += if is_worn_out { MOST_RUNS } else { 0 };
                     return Some(finished);
                 }
@@ -245,13 +333,17 @@ impl Loan<'_> {
     /// `None` if the compiler hung, ended the JVM or is of a kind that cannot share one.
     pub fn run(&mut self, places: &Places<'_>, bounds: Bounds<'_>) -> Option<Finished> {
         let began = Instant::now();
-        let finished = self.jvm.as_mut()?.ask(&self.jvms.invocation.request, places, bounds);
+        let finished = self
+            .jvm
+            .as_mut()?
+            .ask(&self.jvms.invocation.request, places, bounds);
         if finished.is_none() {
             self.jvm = None;
             // One program that it hangs on says nothing about the others.
             let is_mishap = began.elapsed() < bounds.time;
-            *lock(&self.jvms.mishaps).entry(self.jvms.class_path(places)).or_default() +=
-                usize::from(is_mishap);
+            *lock(&self.jvms.mishaps)
+                .entry(self.jvms.class_path(places))
+                .or_default() += usize::from(is_mishap);
         }
         finished
     }
@@ -259,7 +351,10 @@ impl Loan<'_> {
 
 impl Drop for Loan<'_> {
     fn drop(&mut self) {
-        let jvm = self.jvm.take().filter(|jvm| jvm.runs < MOST_RUNS && jvm.empty_folder().is_ok());
+        let jvm = self
+            .jvm
+            .take()
+            .filter(|jvm| jvm.runs < MOST_RUNS && jvm.empty_folder().is_ok());
         lock(&self.jvms.idle).extend(jvm);
     }
 }

@@ -25,13 +25,25 @@ pub struct Prepared {
 
 impl From<Failure> for Unfit {
     fn from(Failure { exit, message }: Failure) -> Unfit {
-        Unfit { end: if exit == Exit::Rejected { End::Rejected } else { End::Unreadable }, message }
+        Unfit {
+            end: if exit == Exit::Rejected {
+                End::Rejected
+            } else {
+                End::Unreadable
+            },
+            message,
+        }
     }
 }
 
 impl From<Result<Program, Unfit>> for Prepared {
     fn from(program: Result<Program, Unfit>) -> Prepared {
-        Prepared { program, object: None, compilation: None, is_from_shared_jvm: false }
+        Prepared {
+            program,
+            object: None,
+            compilation: None,
+            is_from_shared_jvm: false,
+        }
     }
 }
 
@@ -41,26 +53,40 @@ impl Prepared {
         let compilation = self.compilation.as_ref()?;
         let end = compilation.end(leniency, message)?;
         let what = match (end, compilation.ending) {
-            (End::Rejected, _) if compilation.wrote_code => "the compiler rejected the source".into(),
+            (End::Rejected, _) if compilation.wrote_code => {
+                "the compiler rejected the source".into()
+            }
             (End::Rejected, _) => "the compiler wrote no object file".into(),
             (_, Ending::OutOfTime) => "the compiler was stopped at `--compiler-timeout`".into(),
-            (_, ending @ Ending::OverQuota(_)) => format!("the compiler was stopped, with {ending}"),
+            (_, ending @ Ending::OverQuota(_)) => {
+                format!("the compiler was stopped, with {ending}")
+            }
             (_, ending) => format!("the compiler crashed, and ended with {ending}"),
         };
         let explanation = format!("{what}\n{}", abridged(&compilation.messages));
-        Some(Observed { complaint: compilation.said(), ..Observed::new(end, explanation) })
+        Some(Observed {
+            complaint: compilation.said(),
+            ..Observed::new(end, explanation)
+        })
     }
 
     /// The code, if `tam` can run it.
     pub fn accepted(&self, leniency: &Leniency) -> Option<&Program> {
-        let is_refused = self.compilation.as_ref().is_some_and(|each| each.end(leniency, None).is_some());
+        let is_refused = self
+            .compilation
+            .as_ref()
+            .is_some_and(|each| each.end(leniency, None).is_some());
         self.program.as_ref().ok().filter(|_| !is_refused)
     }
 
     pub fn first_error(&self) -> Option<String> {
         let compilation = self.compilation.as_ref()?;
         let is_stopped = matches!(compilation.ending, Ending::OutOfTime | Ending::OverQuota(_));
-        let said = || crashes::first_error(&compilation.messages).filter(|_| !is_stopped).map(String::from);
+        let said = || {
+            crashes::first_error(&compilation.messages)
+                .filter(|_| !is_stopped)
+                .map(String::from)
+        };
         compilation.crash.clone().or_else(said)
     }
 
@@ -75,7 +101,10 @@ impl Prepared {
 impl Unfit {
     pub fn observed<'a>(&'a self, names: Option<&'a Names>) -> Observed<'a> {
         Observed {
-            complaint: Messages { text: &self.message, names },
+            complaint: Messages {
+                text: &self.message,
+                names,
+            },
             ..Observed::new(self.end, self.message.clone())
         }
     }

@@ -29,7 +29,11 @@ fn list(folder: &Path, depth: usize, found: &mut Vec<PathBuf>) {
 
 /// A compiler may open its file before it finds an error.
 fn is_empty(bytes: &[u8]) -> bool {
-    bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes).trim_ascii().is_empty()
+    bytes
+        .strip_prefix("\u{feff}".as_bytes())
+        .unwrap_or(bytes)
+        .trim_ascii()
+        .is_empty()
 }
 
 /// `obj.tam` if there is one, since that is the name that the command was offered.
@@ -46,9 +50,11 @@ pub fn find(folder: &Path, source: &[u8]) -> Product {
         let bytes = files::read_program(&path)
             .ok()
             .filter(|bytes| !is_empty(bytes) && (path == usual || bytes != source))?;
-        let is_named = path
-            .extension()
-            .is_some_and(|each| ["tam", "tasm"].iter().any(|name| each.eq_ignore_ascii_case(name)));
+        let is_named = path.extension().is_some_and(|each| {
+            ["tam", "tasm"]
+                .iter()
+                .any(|name| each.eq_ignore_ascii_case(name))
+        });
         (is_named || is_binary(&bytes)).then_some((path, bytes))
     });
     let mut candidates: Vec<_> = candidates.collect();
@@ -57,9 +63,15 @@ pub fn find(folder: &Path, source: &[u8]) -> Product {
         candidates.retain(|(_, bytes)| is_binary(bytes));
     }
     if candidates.windows(2).any(|pair| pair[0].1 != pair[1].1) {
-        let name =
-            |path: &Path| path.strip_prefix(folder).unwrap_or(path).to_string_lossy().replace('\\', "/");
+        let name = |path: &Path| {
+            path.strip_prefix(folder)
+                .unwrap_or(path)
+                .to_string_lossy()
+                .replace('\\', "/")
+        };
         return Product::Several(candidates.iter().map(|(path, _)| name(path)).collect());
     }
-    candidates.pop().map_or(Product::Nothing, |(_, bytes)| Product::One(bytes))
+    candidates
+        .pop()
+        .map_or(Product::Nothing, |(_, bytes)| Product::One(bytes))
 }

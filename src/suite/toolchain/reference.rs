@@ -38,18 +38,39 @@ fn recall<K: Eq + std::hash::Hash, V: Clone>(
     key: K,
     work: impl FnOnce() -> Result<V>,
 ) -> Result<V> {
-    let slot = Arc::clone(memo.lock().unwrap_or_else(PoisonError::into_inner).entry(key).or_default());
+    let slot = Arc::clone(
+        memo.lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .entry(key)
+            .or_default(),
+    );
     slot.get_or_init(work).clone()
 }
 
 impl<'a> Reference<'a> {
     /// Fails unless it accepts some program.
-    pub fn new(toolchain: Option<Toolchain<'a>>, suite: &'a Suite, rules: &'a Rules) -> Result<Self> {
+    pub fn new(
+        toolchain: Option<Toolchain<'a>>,
+        suite: &'a Suite,
+        rules: &'a Rules,
+    ) -> Result<Self> {
         let compiler = toolchain.map(|toolchain| Compiler::new(toolchain, None, suite, rules));
-        if let Some(defect) = compiler.as_ref().map(Compiler::defect).transpose()?.flatten() {
-            return Err(Failure::usage(format!("`--reference` does not work: {defect}")));
+        if let Some(defect) = compiler
+            .as_ref()
+            .map(Compiler::defect)
+            .transpose()?
+            .flatten()
+        {
+            return Err(Failure::usage(format!(
+                "`--reference` does not work: {defect}"
+            )));
         }
-        Ok(Reference { compiler, rules, compiled: Mutex::default(), results: Mutex::default() })
+        Ok(Reference {
+            compiler,
+            rules,
+            compiled: Mutex::default(),
+            results: Mutex::default(),
+        })
     }
 
     pub fn is_given(&self) -> bool {
@@ -57,9 +78,13 @@ impl<'a> Reference<'a> {
     }
 
     pub fn compiled(&self, subject: &Subject) -> Result<Arc<Prepared>> {
-        recall(&self.compiled, subject.program.clone(), || match &self.compiler {
-            Some(compiler) => Ok(Arc::new(compiler.compile(subject, Launch::Fresh)?)),
-            None => Ok(Arc::new(own_code(subject, self.rules).map_err(Unfit::from).into())),
+        recall(&self.compiled, subject.program.clone(), || {
+            match &self.compiler {
+                Some(compiler) => Ok(Arc::new(compiler.compile(subject, Launch::Fresh)?)),
+                None => Ok(Arc::new(
+                    own_code(subject, self.rules).map_err(Unfit::from).into(),
+                )),
+            }
         })
     }
 
@@ -72,5 +97,9 @@ impl<'a> Reference<'a> {
 pub fn own_code(subject: &Subject, rules: &Rules) -> Result<Program> {
     let mut loading = LoadOptions::default();
     loading.word = rules.loading.word;
-    Ok(Program::load(&subject.file_name(), &files::read_program(&subject.program)?, loading)?)
+    Ok(Program::load(
+        &subject.file_name(),
+        &files::read_program(&subject.program)?,
+        loading,
+    )?)
 }

@@ -12,8 +12,18 @@ const POINTER: &str = "5[SB]";
 const ARRAY: i32 = 6;
 const ELEMENTS: i32 = 6;
 const SMALL: [i32; 8] = [1, 0, 2, -1, 3, 15, 5, -7];
-const EXTREME: [i32; 10] =
-    [i32::MAX, i32::MAX - 1, -i32::MAX, 9 - i32::MAX, 1 << 30, -(1 << 30), 32767, -32767, 46341, 32750];
+const EXTREME: [i32; 10] = [
+    i32::MAX,
+    i32::MAX - 1,
+    -i32::MAX,
+    9 - i32::MAX,
+    1 << 30,
+    -(1 << 30),
+    32767,
+    -32767,
+    46341,
+    32750,
+];
 
 struct Writer<'a, 'b> {
     choices: &'a mut Choices<'b>,
@@ -27,7 +37,12 @@ struct Writer<'a, 'b> {
 /// Gives its input too. Each routine takes a word and gives one, and has an array of its own.
 pub fn program(choices: &mut Choices<'_>) -> (String, String) {
     let odds = choices.pick(&[30, 8, 3]);
-    let mut writer = Writer { choices, code: Assembly::default(), routine: None, odds };
+    let mut writer = Writer {
+        choices,
+        code: Assembly::default(),
+        routine: None,
+        odds,
+    };
     let input: String = (0..4).map(|_| format!("{} ", writer.number())).collect();
     (0..5).for_each(|word| writer.emit(format!("LOADL 0 | LOADA {word}[SB] | CALL getint")));
     writer.emit(format!("LOADL 0 | PUSH {ELEMENTS}"));
@@ -45,7 +60,10 @@ pub fn respell(code: &Code, choices: &mut Choices<'_>) -> Code {
     let period = choices.pick(&[usize::MAX, 1, 2, 3, usize::MAX]);
     code.edited(|code| {
         for each in code.iter_mut().skip(period - 1).step_by(period) {
-            match each.register().filter(|_| each.opcode().is_some_and(Op::has_address)) {
+            match each
+                .register()
+                .filter(|_| each.opcode().is_some_and(Op::has_address))
+            {
                 Some(Register::SB) => each.r = Register::CB as i32,
                 Some(Register::CB) => each.r = Register::SB as i32,
                 _ => {}
@@ -60,7 +78,11 @@ impl Writer<'_, '_> {
     }
 
     fn number(&mut self) -> i32 {
-        if self.choices.one_in(self.odds) { self.choices.pick(&EXTREME) } else { self.choices.pick(&SMALL) }
+        if self.choices.one_in(self.odds) {
+            self.choices.pick(&EXTREME)
+        } else {
+            self.choices.pick(&SMALL)
+        }
     }
 
     fn routine(&mut self, number: usize) {
@@ -71,7 +93,9 @@ impl Writer<'_, '_> {
             self.emit(format!("LOAD({ELEMENTS}) 0[SB] | STORE({ELEMENTS}) 3[LB]"));
         }
         if self.choices.one_in(2) {
-            self.emit(format!("LOAD -1[LB] | LOADL 0 | CALL gt | JUMPIF(0) {after}"));
+            self.emit(format!(
+                "LOAD -1[LB] | LOADL 0 | CALL gt | JUMPIF(0) {after}"
+            ));
             self.emit(format!(
                 "LOAD -1[LB] | LOADL 9 | CALL mod | CALL pred | CALL(SB) r{number} | STORE 3[LB]"
             ));
@@ -87,8 +111,14 @@ impl Writer<'_, '_> {
         let (name, address) = (primitive.name(), 1024 + primitive as i32);
         self.code.emit(match self.choices.below(12) {
             9 => format!("LOADL 0 | LOADL {address} | CALLI"),
-            10 => format!("LOADA 0[SB] | LOADA {}[PB] | CALL succ | CALLI", primitive as i32 - 1),
-            11 => format!("LOADA 0[SB] | LOADA {}[PB] | {ZERO} | CALL add | CALLI", primitive as i32),
+            10 => format!(
+                "LOADA 0[SB] | LOADA {}[PB] | CALL succ | CALLI",
+                primitive as i32 - 1
+            ),
+            11 => format!(
+                "LOADA 0[SB] | LOADA {}[PB] | {ZERO} | CALL add | CALLI",
+                primitive as i32
+            ),
             _ => format!("CALL {name}"),
         });
     }
@@ -129,12 +159,18 @@ impl Writer<'_, '_> {
                 self.emit(format!("LOAD {word}[SB]"));
             }
             2 => {
-                let number = if self.choices.one_in(40) { i32::MIN } else { self.number() };
+                let number = if self.choices.one_in(40) {
+                    i32::MIN
+                } else {
+                    self.number()
+                };
                 self.emit(format!("LOADL {number}"));
             }
             3 => {
                 let array = self.array();
-                let address = self.choices.pick(&[&array, &array, "0[ST]", "0[HT]", "0[LB]", "1[CP]"]);
+                let address = self
+                    .choices
+                    .pick(&[&array, &array, "0[ST]", "0[HT]", "0[LB]", "1[CP]"]);
                 self.emit(format!("LOADA {address}"));
             }
             4..=7 => {
@@ -174,7 +210,10 @@ impl Writer<'_, '_> {
             0 | 1 => {
                 self.expression(depth);
                 if !self.choices.one_in(4) {
-                    self.emit(format!("LOADL 3 | CALL mod | LOADL {} | CALL add", ELEMENTS / 2));
+                    self.emit(format!(
+                        "LOADL 3 | CALL mod | LOADL {} | CALL add",
+                        ELEMENTS / 2
+                    ));
                 }
                 self.emit(format!("LOADA {array} | CALL add"));
                 // Between the sum and its use.
@@ -183,7 +222,9 @@ impl Writer<'_, '_> {
                 }
             }
             2 => self.emit(format!("LOADA {array} | CALL neg | CALL neg")),
-            3 => self.emit(format!("LOADA {array} | LOAD 0[SB] | CALL add | LOAD 0[SB] | CALL sub")),
+            3 => self.emit(format!(
+                "LOADA {array} | LOAD 0[SB] | CALL add | LOAD 0[SB] | CALL sub"
+            )),
             _ => self.emit(format!("LOAD {POINTER}")),
         }
     }
@@ -227,7 +268,10 @@ impl Writer<'_, '_> {
 
     /// A pointer outlives its word, which `new` may then take.
     fn dangle(&mut self) {
-        let (size, left) = (self.choices.pick(&[150, 3, 250]), self.choices.pick(&[120, 30, 200]));
+        let (size, left) = (
+            self.choices.pick(&[150, 3, 250]),
+            self.choices.pick(&[120, 30, 200]),
+        );
         self.emit(format!(
             "PUSH {size} | LOADL 11 | LOADA -1[ST] | STORE {POINTER} | LOAD {POINTER} | LOADI | CALL putint"
         ));
@@ -257,7 +301,9 @@ impl Writer<'_, '_> {
             self.statement(depth);
         }
         let step = if self.choices.one_in(6) { "id" } else { "succ" };
-        self.emit(format!("LOAD -1[ST] | LOADL 3 | CALL lt | JUMPIF(1) {inner}"));
+        self.emit(format!(
+            "LOAD -1[ST] | LOADL 3 | CALL lt | JUMPIF(1) {inner}"
+        ));
         self.emit(format!("LOAD -2[ST] | CALL {step} | STORE -3[ST] | LOAD -2[ST] | LOADL 3 | CALL lt | JUMPIF(1) {outer} | POP(0) 2"));
     }
 }

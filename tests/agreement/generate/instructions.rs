@@ -20,11 +20,21 @@ struct Writer<'a, 'b> {
 }
 
 pub fn program(choices: &mut Choices<'_>, config: Config) -> String {
-    let shapes = [(); ROUTINES].map(|()| (choices.pick(&[0, 1, 1, 2, 4]), choices.pick(&[0, 1, 2, 5])));
-    let mut writer =
-        Writer { choices, config, code: Assembly::default(), shapes, first_callee: 0, in_routine: false };
+    let shapes =
+        [(); ROUTINES].map(|()| (choices.pick(&[0, 1, 1, 2, 4]), choices.pick(&[0, 1, 2, 5])));
+    let mut writer = Writer {
+        choices,
+        config,
+        code: Assembly::default(),
+        shapes,
+        first_callee: 0,
+        in_routine: false,
+    };
     // Word 0 counts the laps, and words 1 to 3 those of inner loops and recursions.
-    writer.emit(format!("PUSH 4 | PUSH 1 | PUSH 1 | PUSH 6 | PUSH {}", GLOBALS - 12));
+    writer.emit(format!(
+        "PUSH 4 | PUSH 1 | PUSH 1 | PUSH 6 | PUSH {}",
+        GLOBALS - 12
+    ));
     // The last four globals hold edges, which code that is compiled later cannot see through.
     let edge = writer.extreme();
     writer.emit(format!(
@@ -45,8 +55,10 @@ pub fn program(choices: &mut Choices<'_>, config: Config) -> String {
         writer.emit(format!("r{index}: PUSH 1 | PUSH 3 | LOADL 5 | LOADL 6"));
         if writer.choices.one_in(2) {
             // Too long to be inlined.
-            writer
-                .emit(format!("LOADL 0 | JUMPIF(0) long{index} | {} long{index}:", "CALL id |".repeat(400)));
+            writer.emit(format!(
+                "LOADL 0 | JUMPIF(0) long{index} | {} long{index}:",
+                "CALL id |".repeat(400)
+            ));
         }
         if writer.choices.one_in(3) {
             // A recursion, a few calls deep.
@@ -106,7 +118,11 @@ impl Writer<'_, '_> {
             9 => ("ST", -4, 6),
             10 if self.choices.one_in(3) => (self.choices.pick(&["HB", "HT"]), -8, 0),
             11 if self.choices.one_in(8) => {
-                return format!("{}[{}]", self.number(), self.choices.pick(Register::ALL).name());
+                return format!(
+                    "{}[{}]",
+                    self.number(),
+                    self.choices.pick(Register::ALL).name()
+                );
             }
             // A global that was never pushed, where some frame will be.
             12 | 13 if self.in_routine => ("SB", GLOBALS, GLOBALS + 14),
@@ -151,7 +167,9 @@ impl Writer<'_, '_> {
             4..=7 => {
                 self.value(depth - 1);
                 self.value(depth - 1);
-                let primitive = self.choices.pick(&[Add, Sub, Lt, Mult, Mod, Add, Div, Le, Ge, Gt, And, Or]);
+                let primitive = self
+                    .choices
+                    .pick(&[Add, Sub, Lt, Mult, Mod, Add, Div, Le, Ge, Gt, And, Or]);
                 self.primitive(primitive);
             }
             8 => {
@@ -172,7 +190,9 @@ impl Writer<'_, '_> {
                 } else {
                     format!("LOADL {size}")
                 };
-                self.emit(format!("LOAD({size}) {one} | LOAD({size}) {other} | {count}"));
+                self.emit(format!(
+                    "LOAD({size}) {one} | LOAD({size}) {other} | {count}"
+                ));
                 if self.choices.one_in(4) {
                     self.emit("LOAD 0[SB] | LOADL 9 | CALL div | CALL sub");
                 }
@@ -198,13 +218,21 @@ impl Writer<'_, '_> {
 
     fn call(&mut self, callee: usize) {
         let (results, arguments) = self.shapes[callee];
-        (0..arguments).for_each(|_| if self.choices.one_in(4) { self.address() } else { self.value(0) });
+        (0..arguments).for_each(|_| {
+            if self.choices.one_in(4) {
+                self.address()
+            } else {
+                self.value(0)
+            }
+        });
         let link = self.choices.pick(&["SB", "LB", "LB", "L1"]);
         match self.choices.below(6) {
             0 => self.emit(format!("LOADA 0[{link}] | LOADA r{callee} | CALLI")),
             1 => {
-                let (other, label) =
-                    (self.choices.between(callee as i32, ROUTINES as i32 - 1), self.code.label());
+                let (other, label) = (
+                    self.choices.between(callee as i32, ROUTINES as i32 - 1),
+                    self.code.label(),
+                );
                 self.emit(format!(
                     "LOADA 0[{link}] | LOADA r{callee} | LOAD 0[SB] | LOADL 2 | CALL mod | JUMPIF(0) {label}"
                 ));
@@ -235,8 +263,13 @@ impl Writer<'_, '_> {
     /// The heap takes all but a few words, if it has not done so yet.
     fn fill_heap(&mut self) {
         let (spare, label) = (self.choices.between(8, 30), self.code.label());
-        self.emit(format!("LOADA -{spare}[HT] | LOADA 0[ST] | CALL lt | JUMPIF(1) {label}"));
-        self.emit(format!("LOADA -{}[HT] | LOADA 0[ST] | CALL sub | CALL new | POP 1 | {label}:", spare - 1));
+        self.emit(format!(
+            "LOADA -{spare}[HT] | LOADA 0[ST] | CALL lt | JUMPIF(1) {label}"
+        ));
+        self.emit(format!(
+            "LOADA -{}[HT] | LOADA 0[ST] | CALL sub | CALL new | POP 1 | {label}:",
+            spare - 1
+        ));
     }
 
     fn phrases(&mut self, depth: u32) {
@@ -266,7 +299,9 @@ impl Writer<'_, '_> {
                 self.emit(format!("LOADI({size}) | STORE({size}) {operand}"));
             }
             7..=9 if self.first_callee < ROUTINES => {
-                let callee = self.choices.between(self.first_callee as i32, ROUTINES as i32 - 1);
+                let callee = self
+                    .choices
+                    .between(self.first_callee as i32, ROUTINES as i32 - 1);
                 self.call(callee as usize);
             }
             10 | 11 if depth > 0 => {
@@ -278,7 +313,11 @@ impl Writer<'_, '_> {
             }
             12 if depth > 0 => {
                 let (counter, laps) = (
-                    if self.in_routine { "3[LB]".into() } else { format!("{depth}[SB]") },
+                    if self.in_routine {
+                        "3[LB]".into()
+                    } else {
+                        format!("{depth}[SB]")
+                    },
                     self.choices.between(2, 9),
                 );
                 self.emit(format!("LOADL 0 | STORE {counter} | {label}:"));
@@ -294,7 +333,10 @@ impl Writer<'_, '_> {
             }
             14 => {
                 let moved = self.choices.between(-3, 3);
-                self.emit(format!("LOAD({size}) {operand} | POP({size}) {moved} | PUSH {}", moved - size));
+                self.emit(format!(
+                    "LOAD({size}) {operand} | POP({size}) {moved} | PUSH {}",
+                    moved - size
+                ));
             }
             15 => {
                 let jump = self.choices.pick(&[
@@ -304,20 +346,27 @@ impl Writer<'_, '_> {
                 self.emit(format!("LOADA {label} | {jump} | {label}:"));
             }
             16 if self.choices.one_in(2) => {
-                let drift = self.choices.pick(&["LOAD 0[SB]", "PUSH 2", "POP 1", "PUSH 9"]);
+                let drift = self
+                    .choices
+                    .pick(&["LOAD 0[SB]", "PUSH 2", "POP 1", "PUSH 9"]);
                 self.emit(drift);
             }
             17 if self.choices.one_in(3) => {
                 // Some of these wait for a late lap.
-                let (op, r, n, d) =
-                    (self.choices.between(0, 16), self.choices.between(0, 16), self.number(), self.number());
+                let (op, r, n, d) = (
+                    self.choices.between(0, 16),
+                    self.choices.between(0, 16),
+                    self.number(),
+                    self.number(),
+                );
                 let lap = self.choices.pick(&[0, 2, 11]);
                 self.emit(format!(
                     "LOAD 0[SB] | LOADL {lap} | CALL lt | JUMPIF(1) {label} | RAW {op} {r} {n} {d} | {label}:"
                 ));
             }
             18 if self.choices.one_in(2) => {
-                let [left, right] = [3, 4].map(|edges| GLOBALS - 4 + self.choices.below(edges) as i32);
+                let [left, right] =
+                    [3, 4].map(|edges| GLOBALS - 4 + self.choices.below(edges) as i32);
                 self.emit(format!("LOAD {left}[SB] | LOAD {right}[SB]"));
                 let primitive = self.choices.pick(&[Div, Mod, Div, Mult, Add, Sub, Lt]);
                 self.primitive(primitive);

@@ -58,7 +58,10 @@ impl Generator {
             Generator::Toulouse,
             Generator::ToulouseTranscribed,
         ];
-        large.into_iter().chain(Aim::all().map(Generator::Dense)).chain(Generator::of_lapses())
+        large
+            .into_iter()
+            .chain(Aim::all().map(Generator::Dense))
+            .chain(Generator::of_lapses())
     }
 
     pub fn of_lapses() -> [Generator; 6] {
@@ -95,7 +98,10 @@ impl Generator {
             Generator::Toulouse => toulouse(bytes),
             Generator::ToulouseTranscribed => transcribed(bytes),
             Generator::Computed => computed(bytes),
-            Generator::Lapses(Language::Computed) => Trial { is_for_lifting: true, ..computed(bytes) },
+            Generator::Lapses(Language::Computed) => Trial {
+                is_for_lifting: true,
+                ..computed(bytes)
+            },
             Generator::Lapses(language) => lapses(bytes, language),
         }
     }
@@ -110,7 +116,10 @@ struct Assembly {
 impl Assembly {
     /// Instructions with `|` between them.
     fn emit(&mut self, instructions: impl AsRef<str>) {
-        instructions.as_ref().split('|').for_each(|line| _ = writeln!(self.text, "{line}"));
+        instructions
+            .as_ref()
+            .split('|')
+            .for_each(|line| _ = writeln!(self.text, "{line}"));
     }
 
     fn label(&mut self) -> String {
@@ -156,7 +165,10 @@ fn triangle(bytes: &[u8]) -> Trial {
 
 fn lapses(bytes: &[u8], language: Language) -> Trial {
     let choices = &mut Choices::of_bytes(bytes);
-    let mut trial = Trial { is_for_lifting: true, ..setting(choices) };
+    let mut trial = Trial {
+        is_for_lifting: true,
+        ..setting(choices)
+    };
     let tight = choices.between(150, 400) as u32;
     trial.config.memory = choices.pick(&[1024, 2000, tight, 600, 32768, 1024, 33000, 1024]);
     trial.max_output = trial.max_output.filter(|_| choices.one_in(2));
@@ -176,14 +188,18 @@ fn lapses(bytes: &[u8], language: Language) -> Trial {
     } else {
         ("p.tri", random::program(choices, Conduct::Lapsing))
     };
-    let code =
-        translate(name, &text, config.word, optimize).unwrap_or_else(|errors| panic!("{text}\n{errors}"));
+    let code = translate(name, &text, config.word, optimize)
+        .unwrap_or_else(|errors| panic!("{text}\n{errors}"));
     let code = match language {
         Language::Restyled => restyle(&code, style & 1 != 0, style & 2 != 0),
         Language::Toulouse => toulouse::transcribe(&code, config.dialect),
         _ => code,
     };
-    Trial { code, config, ..trial }
+    Trial {
+        code,
+        config,
+        ..trial
+    }
 }
 
 /// A source whose results do not depend on how it is compiled, and a machine for it.
@@ -192,7 +208,10 @@ pub fn correct_triangle(bytes: &[u8]) -> (String, Trial) {
     let trial = setting(choices);
     (
         random::program(choices, Conduct::Defined),
-        Trial { config: Config::new(trial.config.word, Some(32768)), ..trial },
+        Trial {
+            config: Config::new(trial.config.word, Some(32768)),
+            ..trial
+        },
     )
 }
 
@@ -200,7 +219,9 @@ pub fn correct_triangle(bytes: &[u8]) -> (String, Trial) {
 fn slips(bytes: &[u8]) -> Trial {
     let (first, rest) = bytes.split_at(bytes.len().min(16));
     let mut trial = triangle(rest);
-    trial.code = trial.code.edited(|code| slips::apply(&mut Choices::of_bytes(first), code));
+    trial.code = trial
+        .code
+        .edited(|code| slips::apply(&mut Choices::of_bytes(first), code));
     trial
 }
 
@@ -214,33 +235,72 @@ fn instructions(bytes: &[u8]) -> Trial {
 fn computed(bytes: &[u8]) -> Trial {
     let choices = &mut Choices::of_bytes(bytes);
     let trial = setting(choices);
-    let config = Config::new(trial.config.word, Some(choices.pick(&[1024, 700, 32768, 40000])));
+    let config = Config::new(
+        trial.config.word,
+        Some(choices.pick(&[1024, 700, 32768, 40000])),
+    );
     let (text, input) = computed::program(choices);
-    let trial = assembled(&text, Trial { config, input, max_steps: 10_000, ..trial });
-    Trial { code: computed::respell(&trial.code, &mut Choices::of_bytes(&trial.cuts)), ..trial }
+    let trial = assembled(
+        &text,
+        Trial {
+            config,
+            input,
+            max_steps: 10_000,
+            ..trial
+        },
+    );
+    Trial {
+        code: computed::respell(&trial.code, &mut Choices::of_bytes(&trial.cuts)),
+        ..trial
+    }
 }
 
 fn dense(bytes: &[u8], aim: Aim) -> Trial {
     let choices = &mut Choices::of_bytes(bytes);
     let trial = setting(choices);
     let tight = choices.between(60, 130) as u32;
-    let config = Config::new(trial.config.word, Some(choices.pick(&[600, 600, 600, tight])));
+    let config = Config::new(
+        trial.config.word,
+        Some(choices.pick(&[600, 600, 600, tight])),
+    );
     let (text, input) = dense::program(choices, config, aim);
     let unit_size = aim.unit_size().unwrap_or(3000);
-    assembled(&text, Trial { config, input, unit_size, max_steps: 10_000, ..trial })
+    assembled(
+        &text,
+        Trial {
+            config,
+            input,
+            unit_size,
+            max_steps: 10_000,
+            ..trial
+        },
+    )
 }
 
 fn toulouse_machine(choices: &mut Choices<'_>, config: Config) -> Config {
     let year = choices.pick(&[Year::Y2022, Year::Y2021, Year::Y2022, Year::Y2020]);
-    Config { dialect: Dialect::Toulouse(year), ..config }
+    Config {
+        dialect: Dialect::Toulouse(year),
+        ..config
+    }
 }
 
 fn toulouse(bytes: &[u8]) -> Trial {
     let choices = &mut Choices::of_bytes(bytes);
     let trial = setting(choices);
     let config = toulouse_machine(choices, trial.config);
-    let input = choices.pick(&["1\n0\n 7 \nx\n-3\nñ\r\n1\n", "", "2147483647\n\n0\n1"]).into();
-    assembled(&toulouse::program(choices, config), Trial { config, input, max_steps: 10_000, ..trial })
+    let input = choices
+        .pick(&["1\n0\n 7 \nx\n-3\nñ\r\n1\n", "", "2147483647\n\n0\n1"])
+        .into();
+    assembled(
+        &toulouse::program(choices, config),
+        Trial {
+            config,
+            input,
+            max_steps: 10_000,
+            ..trial
+        },
+    )
 }
 
 fn transcribed(bytes: &[u8]) -> Trial {
@@ -248,12 +308,25 @@ fn transcribed(bytes: &[u8]) -> Trial {
     let choices = &mut Choices::of_bytes(first);
     let aims: Vec<_> = Aim::all().collect();
     let aim = choices.pick(&aims);
-    let trial = choices.pick(&[Generator::Dense(aim), Generator::Dense(aim), Generator::Slips]).trial(rest);
+    let trial = choices
+        .pick(&[
+            Generator::Dense(aim),
+            Generator::Dense(aim),
+            Generator::Slips,
+        ])
+        .trial(rest);
     let config = toulouse_machine(choices, trial.config);
-    Trial { code: toulouse::transcribe(&trial.code, config.dialect), config, ..trial }
+    Trial {
+        code: toulouse::transcribe(&trial.code, config.dialect),
+        config,
+        ..trial
+    }
 }
 
 fn assembled(text: &str, trial: Trial) -> Trial {
     let code = assemble(text, trial.config.dialect);
-    Trial { code: code.unwrap_or_else(|errors| panic!("{text}\n{errors}")), ..trial }
+    Trial {
+        code: code.unwrap_or_else(|errors| panic!("{text}\n{errors}")),
+        ..trial
+    }
 }

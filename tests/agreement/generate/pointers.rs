@@ -30,8 +30,15 @@ struct Writer<'a, 'b> {
 pub fn program(choices: &mut Choices<'_>) -> String {
     let (has_heap, merges_pushes) = (choices.one_in(3), choices.one_in(3));
     let (code, variables) = (Assembly::default(), Vec::new());
-    let mut writer =
-        Writer { choices, code, variables, height: FIRST_VARIABLE, routine: None, has_heap, merges_pushes };
+    let mut writer = Writer {
+        choices,
+        code,
+        variables,
+        height: FIRST_VARIABLE,
+        routine: None,
+        has_heap,
+        merges_pushes,
+    };
     writer.emit(format!(
         "LOADL 0 | LOADL 0 | LOADL 0 | LOADL 0 | LOADL 0 | LOADA 0[SB] | LOADA r{}",
         ROUTINES - 1
@@ -42,7 +49,9 @@ pub fn program(choices: &mut Choices<'_>) -> String {
         writer.choices.pick(&[5, 3, 12]),
         writer.choices.pick(&[1, -1, 0, 2, 3, -3]),
     );
-    POINTERS.iter().for_each(|pointer| writer.emit(format!("LOADA {first}[SB] | STORE {pointer}")));
+    POINTERS
+        .iter()
+        .for_each(|pointer| writer.emit(format!("LOADA {first}[SB] | STORE {pointer}")));
     writer.emit(format!("lap: LOAD 0[SB] | CALL succ | STORE 0[SB] | LOAD 0[SB] | LOADL {laps} | CALL ge | LOADL {late} | CALL mult"));
     writer.emit("STORE 1[SB]");
     writer.statements(2);
@@ -65,26 +74,43 @@ impl Writer<'_, '_> {
 
     /// A few variables. Some are not written in the last lap.
     fn declare(&mut self) {
-        let sizes: Vec<i32> =
-            (0..self.choices.between(1, 3)).map(|_| self.choices.pick(&[2, 3, 2, 4, 19, 2, 110])).collect();
+        let sizes: Vec<i32> = (0..self.choices.between(1, 3))
+            .map(|_| self.choices.pick(&[2, 3, 2, 4, 19, 2, 110]))
+            .collect();
         if self.merges_pushes {
             self.emit(format!("PUSH {}", sizes.iter().sum::<i32>()));
         } else {
-            sizes.iter().for_each(|size| self.code.emit(format!("PUSH {size}")));
+            sizes
+                .iter()
+                .for_each(|size| self.code.emit(format!("PUSH {size}")));
         }
         let first = self.variables.len();
         for size in sizes {
-            self.variables.push(Variable { register: self.frame(), offset: self.height, size });
+            self.variables.push(Variable {
+                register: self.frame(),
+                offset: self.height,
+                size,
+            });
             self.height += size;
         }
-        for Variable { register, offset, size } in self.variables.split_off(first) {
+        for Variable {
+            register,
+            offset,
+            size,
+        } in self.variables.split_off(first)
+        {
             let (after, head) = (self.code.label(), self.code.label());
             if self.choices.one_in(6) {
-                self.emit(format!("{LATE} | LOADL 0 | LOADL 1 | CALL eq | JUMPIF(0) {after}"));
+                self.emit(format!(
+                    "{LATE} | LOADL 0 | LOADL 1 | CALL eq | JUMPIF(0) {after}"
+                ));
             }
             if size <= 4 {
                 (0..size).for_each(|index| {
-                    self.emit(format!("LOADL {index} | STORE {}[{register}]", offset + index))
+                    self.emit(format!(
+                        "LOADL {index} | STORE {}[{register}]",
+                        offset + index
+                    ))
                 });
             } else {
                 self.emit(format!("LOADL 0 | {head}: LOAD -1[ST] | LOAD -1[ST] | LOADA {offset}[{register}] | CALL add | STOREI"));
@@ -93,7 +119,11 @@ impl Writer<'_, '_> {
                 ));
             }
             self.emit(format!("{after}:"));
-            self.variables.push(Variable { register, offset, size });
+            self.variables.push(Variable {
+                register,
+                offset,
+                size,
+            });
         }
     }
 
@@ -105,7 +135,9 @@ impl Writer<'_, '_> {
         self.declare();
         self.statements(depth);
         if self.choices.one_in(4) {
-            self.emit(format!("{LATE} | LOADL 0 | LOADL 1 | CALL eq | JUMPIF(0) {after}"));
+            self.emit(format!(
+                "{LATE} | LOADL 0 | LOADL 1 | CALL eq | JUMPIF(0) {after}"
+            ));
         }
         self.emit(format!(
             "LOAD(4) {height}[{}] | STORE(4) 3[SB] | {after}: POP(0) {}",
@@ -138,7 +170,9 @@ impl Writer<'_, '_> {
             self.declare();
         }
         if shape > 0 {
-            self.emit(format!("LOAD -1[LB] | LOADL 0 | CALL gt | JUMPIF(0) {base}"));
+            self.emit(format!(
+                "LOAD -1[LB] | LOADL 0 | CALL gt | JUMPIF(0) {base}"
+            ));
         }
         if self.choices.one_in(2) {
             self.scope(1)
@@ -163,15 +197,23 @@ impl Writer<'_, '_> {
             }
             self.emit("RETURN(1) 2");
         }
-        let result = self.choices.pick(&["LOAD -1[LB]", "LOAD -2[LB] | LOADI", "LOADL 1", "LOAD -2[LB]"]);
+        let result = self.choices.pick(&[
+            "LOAD -1[LB]",
+            "LOAD -2[LB] | LOADI",
+            "LOADL 1",
+            "LOAD -2[LB]",
+        ]);
         self.emit(format!("{base}: {result} | RETURN(1) 2"));
         self.variables.truncate(variables);
     }
 
     /// Pushes the address of two words, unless it is late.
     fn address(&mut self) {
-        let Variable { register, offset, size } =
-            self.variables[self.variables.len() - 1 - self.choices.below(self.variables.len())];
+        let Variable {
+            register,
+            offset,
+            size,
+        } = self.variables[self.variables.len() - 1 - self.choices.below(self.variables.len())];
         match self.choices.below(8) {
             0 | 1 => self.emit(format!("LOADA {offset}[{register}]")),
             2 => {
@@ -219,9 +261,13 @@ impl Writer<'_, '_> {
         ]);
         let link = self.choices.pick(&["SB", self.frame()]);
         match self.choices.below(5) {
-            0 => self.emit(format!("{depth} | LOADA 0[{link}] | LOADA r{callee} | CALLI")),
+            0 => self.emit(format!(
+                "{depth} | LOADA 0[{link}] | LOADA r{callee} | CALLI"
+            )),
             // The closure in the globals is of the last two routines.
-            1 if self.routine < Some(ROUTINES - 2) => self.emit(format!("{depth} | LOAD(2) 5[SB] | CALLI")),
+            1 if self.routine < Some(ROUTINES - 2) => {
+                self.emit(format!("{depth} | LOAD(2) 5[SB] | CALLI"))
+            }
             _ => self.emit(format!("{depth} | CALL({link}) r{callee}")),
         }
         self.accumulate();
@@ -233,13 +279,21 @@ impl Writer<'_, '_> {
 
     fn statement(&mut self, depth: u32) {
         let (after, other) = (self.code.label(), self.code.label());
-        let Variable { register, offset, size } = self.choices.pick(&self.variables.clone());
-        let (word, pointer) =
-            (offset + self.choices.between(0, size.min(4) - 1), self.choices.pick(&POINTERS));
+        let Variable {
+            register,
+            offset,
+            size,
+        } = self.choices.pick(&self.variables.clone());
+        let (word, pointer) = (
+            offset + self.choices.between(0, size.min(4) - 1),
+            self.choices.pick(&POINTERS),
+        );
         match self.choices.below(if depth == 0 { 13 } else { 17 }) {
             0 => self.emit(format!("LOAD 2[SB] | STORE {word}[{register}]")),
             1 | 2 => {
-                let load = self.choices.pick(&["LOADI", "CALL succ | LOADI", "LOADI(2) | CALL sub"]);
+                let load =
+                    self.choices
+                        .pick(&["LOADI", "CALL succ | LOADI", "LOADI(2) | CALL sub"]);
                 self.address();
                 self.emit(load);
                 self.accumulate();
@@ -265,7 +319,8 @@ impl Writer<'_, '_> {
             7 if self.has_heap => {
                 let (count, rest) = (
                     self.choices.pick(&[2, 2, 3, 40]),
-                    self.choices.pick(&["STOREI(2)", "STOREI(2)", "STOREI | POP(0) 1"]),
+                    self.choices
+                        .pick(&["STOREI(2)", "STOREI(2)", "STOREI | POP(0) 1"]),
                 );
                 self.emit(format!(
                     "LOADL {count} | CALL new | STORE {pointer} | LOAD(2) 1[SB] | LOAD {pointer} | {rest}"
@@ -273,7 +328,9 @@ impl Writer<'_, '_> {
             }
             7 => {
                 let (link, callee) = (self.frame(), ROUTINES - 1 - self.choices.below(2));
-                self.emit(format!("LOADA 0[{link}] | LOADA r{callee} | STORE(2) 5[SB]"));
+                self.emit(format!(
+                    "LOADA 0[{link}] | LOADA r{callee} | STORE(2) 5[SB]"
+                ));
             }
             8 => {
                 let twin = self
@@ -301,13 +358,17 @@ impl Writer<'_, '_> {
             }
             13 => self.scope(depth - 1),
             14 => {
-                self.emit(format!("LOAD 2[SB] | LOADL 2 | CALL mod | JUMPIF(0) {other}"));
+                self.emit(format!(
+                    "LOAD 2[SB] | LOADL 2 | CALL mod | JUMPIF(0) {other}"
+                ));
                 self.statements(depth - 1);
                 self.emit(format!("JUMP {after} | {other}:"));
                 self.statement(depth - 1);
             }
             _ => {
-                self.emit(format!("LOADL 3 | {other}: LOAD -1[ST] | JUMPIF(0) {after}"));
+                self.emit(format!(
+                    "LOADL 3 | {other}: LOAD -1[ST] | JUMPIF(0) {after}"
+                ));
                 self.height += 1;
                 self.statements(depth - 1);
                 self.height -= 1;

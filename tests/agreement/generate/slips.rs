@@ -20,13 +20,21 @@ pub fn apply(choices: &mut Choices<'_>, code: &mut [Instruction]) {
             Op::LoadL,
             Op::JumpIf,
         ]);
-        let candidates: Vec<_> = (0..code.len()).filter(|&at| code[at].opcode() == Some(wanted)).collect();
+        let candidates: Vec<_> = (0..code.len())
+            .filter(|&at| code[at].opcode() == Some(wanted))
+            .collect();
         if candidates.is_empty() {
             continue;
         }
         let instruction = &mut code[choices.pick(&candidates)];
         let change: Word = choices.pick(&[1, -1, -2, 2, -3, 3, 7]);
-        let frames = [Register::LB, Register::SB, Register::L1, Register::L2, Register::ST];
+        let frames = [
+            Register::LB,
+            Register::SB,
+            Register::L1,
+            Register::L2,
+            Register::ST,
+        ];
         match (choices.below(6), wanted) {
             (0, Op::Load | Op::LoadA | Op::Store) => instruction.r = choices.pick(&frames) as Word,
             (0 | 1, Op::Call) => instruction.n = choices.pick(&frames) as Word,

@@ -11,9 +11,17 @@ pub fn restyle(code: &Code, is_indirect: bool, is_merged: bool) -> Code {
         let instruction @ Instruction { n, d, .. } = code[at.index()];
         match (instruction.opcode(), styled.last_mut()) {
             (Some(op @ (Op::Load | Op::Store)), _) if is_indirect => {
-                let access = if op == Op::Load { Op::LoadI } else { Op::StoreI };
+                let access = if op == Op::Load {
+                    Op::LoadI
+                } else {
+                    Op::StoreI
+                };
                 styled.extend([
-                    Instruction { op: Op::LoadA as i32, n: 0, ..instruction },
+                    Instruction {
+                        op: Op::LoadA as i32,
+                        n: 0,
+                        ..instruction
+                    },
                     Instruction::plain(access, n, 0),
                 ]);
             }
@@ -26,7 +34,9 @@ pub fn restyle(code: &Code, is_indirect: bool, is_merged: bool) -> Code {
         }
     }
     for instruction in &mut styled {
-        if instruction.opcode().is_some_and(Op::has_address) && instruction.register() == Some(Register::CB) {
+        if instruction.opcode().is_some_and(Op::has_address)
+            && instruction.register() == Some(Register::CB)
+        {
             instruction.d = addresses.get(instruction.d as usize).copied().unwrap_or(-1);
         }
     }

@@ -14,17 +14,26 @@ pub fn transcribe(code: &Code, dialect: Dialect) -> Code {
         Primitive::Eol | Primitive::Eof => Subr::CIn,
         Primitive::Get | Primitive::GetInt | Primitive::Put | Primitive::Dispose => Subr::COut,
         Primitive::New => Subr::MAlloc,
-        _ => Subr::ALL.iter().copied().find(|subr| subr.twin() == Some(primitive)).unwrap_or(Subr::B2I),
+        _ => Subr::ALL
+            .iter()
+            .copied()
+            .find(|subr| subr.twin() == Some(primitive))
+            .unwrap_or(Subr::B2I),
     };
     // Two instructions for each leave room for what has no twin.
     let nothing = Instruction::subr(Subr::C2I);
     let pairs = code.addresses().flat_map(|here| {
         let Instruction { n, d, .. } = code[here.index()];
-        let (Some(op), Some(register)) = (code[here.index()].opcode(), code[here.index()].register()) else {
+        let (Some(op), Some(register)) =
+            (code[here.index()].opcode(), code[here.index()].register())
+        else {
             return [nothing; 2];
         };
-        let d =
-            (if op.has_address() && register == Register::CB { d.wrapping_mul(2) } else { d }) as i16 as i32;
+        let d = (if op.has_address() && register == Register::CB {
+            d.wrapping_mul(2)
+        } else {
+            d
+        }) as i16 as i32;
         let n = match op {
             Op::Call => n & 15,
             _ if op.has_size() || op == Op::JumpIf => n & 255,
@@ -34,14 +43,19 @@ pub fn transcribe(code: &Code, dialect: Dialect) -> Code {
         match code.primitive(here) {
             Some(Primitive::Succ) => [one, Instruction::subr(Subr::IAdd)],
             Some(Primitive::Pred) => [one, Instruction::subr(Subr::ISub)],
-            Some(equality @ (Primitive::Eq | Primitive::Ne)) => {
-                [Instruction::plain(Op::Pop, 0, 1), Instruction::subr(nearest(equality))]
-            }
-            Some(Primitive::GetInt) => [Instruction::plain(Op::LoadI, 1, 0), Instruction::subr(Subr::IOut)],
+            Some(equality @ (Primitive::Eq | Primitive::Ne)) => [
+                Instruction::plain(Op::Pop, 0, 1),
+                Instruction::subr(nearest(equality)),
+            ],
+            Some(Primitive::GetInt) => [
+                Instruction::plain(Op::LoadI, 1, 0),
+                Instruction::subr(Subr::IOut),
+            ],
             Some(primitive) => [nothing, Instruction::subr(nearest(primitive))],
-            None if op == Op::CallI && dialect.closure_words() == 1 => {
-                [Instruction::plain(Op::Pop, 1, 1), Instruction::plain(op, 0, 0)]
-            }
+            None if op == Op::CallI && dialect.closure_words() == 1 => [
+                Instruction::plain(Op::Pop, 1, 1),
+                Instruction::plain(op, 0, 0),
+            ],
             None if op.has_address() => [nothing, Instruction::addressed(op, n, d, register)],
             None if matches!(op, Op::LoadL | Op::Push | Op::Pop | Op::Return) => {
                 [nothing, Instruction::plain(op, n, d)]
@@ -62,17 +76,28 @@ struct Writer<'a, 'b> {
 
 /// Word 0 counts the laps, 1 and 2 are numbers, 3 is a string, 4 a pointer, and 5 to 9 an array.
 pub fn program(choices: &mut Choices<'_>, config: Config) -> String {
-    let mut writer = Writer { choices, config, code: Assembly::default(), first_callee: 0 };
-    let (text, laps) =
-        (writer.choices.pick(&["", "12", "F", "ñ\\n", "-7x"]), writer.choices.pick(&[12, 3, 40]));
+    let mut writer = Writer {
+        choices,
+        config,
+        code: Assembly::default(),
+        first_callee: 0,
+    };
+    let (text, laps) = (
+        writer.choices.pick(&["", "12", "F", "ñ\\n", "-7x"]),
+        writer.choices.pick(&[12, 3, 40]),
+    );
     writer.emit(format!(
         "LOADL 0 | LOADL 1 | LOADL 48 | LOADL \"{text}\" | LOADL 4 | SUBR MAlloc | PUSH 5 | lap"
     ));
     writer.statements();
     writer.emit("LOAD (1) 0[SB] | LOADL 1 | SUBR IAdd | STORE (1) 0[SB]");
-    writer.emit(format!("LOAD (1) 0[SB] | LOADL {laps} | SUBR ILss | JUMPIF (1) lap"));
+    writer.emit(format!(
+        "LOAD (1) 0[SB] | LOADL {laps} | SUBR ILss | JUMPIF (1) lap"
+    ));
     // With a frame made by hand, the first routine can return although it was never called.
-    let end = writer.choices.pick(&["HALT", "HALT", "LOADL 0 | LOADA lap | STORE (2) 1[SB]"]);
+    let end = writer
+        .choices
+        .pick(&["HALT", "HALT", "LOADL 0 | LOADA lap | STORE (2) 1[SB]"]);
     writer.emit(end);
     for index in 0..ROUTINES {
         writer.first_callee = index + 1;
@@ -103,8 +128,13 @@ impl Writer<'_, '_> {
     }
 
     fn variable(&mut self) -> &'static str {
-        let locals = if self.first_callee > 0 { ["3[LB]", "-1[LB]"] } else { ["6[SB]", "0[ST]"] };
-        self.choices.pick(&["1[SB]", "2[SB]", locals[0], "5[SB]", locals[1]])
+        let locals = if self.first_callee > 0 {
+            ["3[LB]", "-1[LB]"]
+        } else {
+            ["6[SB]", "0[ST]"]
+        };
+        self.choices
+            .pick(&["1[SB]", "2[SB]", locals[0], "5[SB]", locals[1]])
     }
 
     fn address(&mut self) {
@@ -166,7 +196,9 @@ impl Writer<'_, '_> {
             4 | 5 => {
                 self.value(depth - 1);
                 self.value(depth - 1);
-                self.subr(&[IAdd, ISub, IEq, INeq, IMul, IDiv, IMod, ILss, ILeq, IGtr, IGeq, BAnd, BOr]);
+                self.subr(&[
+                    IAdd, ISub, IEq, INeq, IMul, IDiv, IMod, ILss, ILeq, IGtr, IGeq, BAnd, BOr,
+                ]);
             }
             6 => {
                 self.value(depth - 1);
@@ -183,12 +215,19 @@ impl Writer<'_, '_> {
             }
             9 => self.subr(&[MVoid, CIn, IIn, BIn, CIn]),
             _ if self.first_callee < ROUTINES => {
-                let callee = self.choices.between(self.first_callee as i32, ROUTINES as i32 - 1);
-                let link = if self.config.dialect.closure_words() == 2 { "LOADA 0[LB]" } else { "" };
-                self.value(0);
-                let call = self
+                let callee = self
                     .choices
-                    .pick(&[format!("CALL (LB) r{callee}"), format!("{link} | LOADA r{callee} | CALLI")]);
+                    .between(self.first_callee as i32, ROUTINES as i32 - 1);
+                let link = if self.config.dialect.closure_words() == 2 {
+                    "LOADA 0[LB]"
+                } else {
+                    ""
+                };
+                self.value(0);
+                let call = self.choices.pick(&[
+                    format!("CALL (LB) r{callee}"),
+                    format!("{link} | LOADA r{callee} | CALLI"),
+                ]);
                 self.emit(call);
             }
             _ => {
@@ -217,7 +256,9 @@ impl Writer<'_, '_> {
             }
             4 | 5 => {
                 self.string(2);
-                let end = self.choices.pick(&["SUBR SOut", "STORE (1) 3[SB]", "SUBR SOut", "SUBR SFree"]);
+                let end =
+                    self.choices
+                        .pick(&["SUBR SOut", "STORE (1) 3[SB]", "SUBR SOut", "SUBR SFree"]);
                 self.emit(end);
             }
             6 => {

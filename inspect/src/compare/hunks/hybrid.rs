@@ -15,25 +15,37 @@ pub struct Hybrid {
 
 impl Differences<'_> {
     pub fn hybrid(&self, taken: &BTreeSet<HunkId>) -> Hybrid {
-        let (mut is_taken, mut laid_out) = (vec![false; self.columns.len()], BTreeSet::<Aspect>::new());
+        let (mut is_taken, mut laid_out) =
+            (vec![false; self.columns.len()], BTreeSet::<Aspect>::new());
         for hunk in taken.iter().map(|&id| &self[id]) {
             is_taken[hunk.columns.clone()].fill(true);
             laid_out.extend(hunk.aspects.first());
         }
         let chosen = |column: usize| {
-            if is_taken[column] { self.items(column).reference } else { self.items(column).object }
+            if is_taken[column] {
+                self.items(column).reference
+            } else {
+                self.items(column).object
+            }
         };
         let mut starts = vec![CodeAddress(0)];
         (0..self.columns.len())
             .for_each(|column| starts.push(starts[column] + Word::from(chosen(column).is_some())));
         let (mut instructions, mut moved) = (Vec::new(), BTreeMap::new());
-        for (column, item) in (0..self.columns.len()).filter_map(|column| Some((column, chosen(column)?))) {
+        for (column, item) in
+            (0..self.columns.len()).filter_map(|column| Some((column, chosen(column)?)))
+        {
             let mut instruction = item.instruction;
             let target = if is_taken[column] {
-                if variable(item).is_some_and(|variable| !laid_out.contains(&Aspect::Layout(variable))) {
+                if variable(item)
+                    .is_some_and(|variable| !laid_out.contains(&Aspect::Layout(variable)))
+                {
                     instruction.d = instruction.d.wrapping_add(self.shift(item));
                 }
-                self.listings.reference.target(item).map(|index| self.places.reference[index])
+                self.listings
+                    .reference
+                    .target(item)
+                    .map(|index| self.places.reference[index])
             } else {
                 moved.insert(item.last, starts[column]);
                 self.landing(item, column, &is_taken)
@@ -43,14 +55,19 @@ impl Differences<'_> {
             }
             instructions.push(instruction);
         }
-        Hybrid { code: self.codes.object.edited(|code| *code = instructions), moved }
+        Hybrid {
+            code: self.codes.object.edited(|code| *code = instructions),
+            moved,
+        }
     }
 
     /// The column that an item of the object names. Its partner tells on which side of added code that is.
     fn landing(&self, item: &Item, column: usize, is_taken: &[bool]) -> Option<usize> {
         let own = self.places.object[self.listings.object.target(item)?];
-        let partner =
-            self.items(column).reference.and_then(|partner| self.listings.reference.target(partner));
+        let partner = self
+            .items(column)
+            .reference
+            .and_then(|partner| self.listings.reference.target(partner));
         let is_added = |column: usize| is_taken[column] && self.columns[column].object.is_none();
         let earlier = partner
             .map(|index| self.places.reference[index])

@@ -105,7 +105,8 @@ impl<'a> Differences<'a> {
     pub fn new(codes: Both<&'a Code>, called: &HashMap<CodeAddress, CodeAddress>) -> Option<Self> {
         let Both { reference, object } = codes;
         let pairs = reference.len().saturating_mul(object.len());
-        (reference.dialect == object.dialect && (1..=columns::MOST_PAIRS).contains(&pairs)).then_some(())?;
+        (reference.dialect == object.dialect && (1..=columns::MOST_PAIRS).contains(&pairs))
+            .then_some(())?;
         let ranks = routines::ranks(codes, called);
         // A wrong jump can hide where a routine ends, so the listings are also tried as they lie.
         let layouts = [None, Some(&ranks)].into_iter().map(|ranks| {
@@ -126,10 +127,14 @@ impl<'a> Differences<'a> {
             .min_by_key(|(index, ((_, cost), _))| cost + COST_OF_REGROUPING * *index as u32)?
             .1;
         let places = |side: fn(Column) -> Option<usize>| {
-            (0..columns.len()).filter(|&index| side(columns[index]).is_some()).collect()
+            (0..columns.len())
+                .filter(|&index| side(columns[index]).is_some())
+                .collect()
         };
-        let places =
-            Both { reference: places(|column| column.reference), object: places(|column| column.object) };
+        let places = Both {
+            reference: places(|column| column.reference),
+            object: places(|column| column.object),
+        };
         let mut differences = Differences {
             codes,
             listings,
@@ -146,21 +151,33 @@ impl<'a> Differences<'a> {
     /// The reference's instruction for each of the object's that is paired, between neighbours that are paired too.
     pub fn sites(&self) -> BTreeMap<CodeAddress, CodeAddress> {
         let is_paired = |column: &Column| column.reference.and(column.object).is_some();
-        let pairs = self.columns.chunk_by(|one, next| !is_paired(one) && !is_paired(next)).map(|run| {
-            // One instruction in the place of another is a pair too.
-            let ours = run.iter().find_map(|column| column.reference).filter(|_| run.len() <= 2)?;
-            Some((
-                &self.listings.object.items[run.iter().find_map(|column| column.object)?],
-                &self.listings.reference.items[ours],
-            ))
-        });
+        let pairs = self
+            .columns
+            .chunk_by(|one, next| !is_paired(one) && !is_paired(next))
+            .map(|run| {
+                // One instruction in the place of another is a pair too.
+                let ours = run
+                    .iter()
+                    .find_map(|column| column.reference)
+                    .filter(|_| run.len() <= 2)?;
+                Some((
+                    &self.listings.object.items[run.iter().find_map(|column| column.object)?],
+                    &self.listings.reference.items[ours],
+                ))
+            });
         let pairs: Vec<_> = pairs.collect();
         let is_sure = |&index: &usize| {
-            pairs[index.saturating_sub(2)..pairs.len().min(index + 3)].iter().all(Option::is_some)
+            pairs[index.saturating_sub(2)..pairs.len().min(index + 3)]
+                .iter()
+                .all(Option::is_some)
         };
-        let pairs = (0..pairs.len()).filter(is_sure).filter_map(|index| pairs[index]);
+        let pairs = (0..pairs.len())
+            .filter(is_sure)
+            .filter_map(|index| pairs[index]);
         let pairs = pairs.flat_map(|(theirs, ours)| {
-            theirs.addresses().zip(ours.addresses().chain(std::iter::repeat(ours.last)))
+            theirs
+                .addresses()
+                .zip(ours.addresses().chain(std::iter::repeat(ours.last)))
         });
         let mut sites: BTreeMap<_, _> = pairs.collect();
         // A jump to the next instruction is in neither listing.
@@ -187,17 +204,27 @@ impl<'a> Differences<'a> {
     fn find_shifts(&mut self) {
         let mut votes = BTreeMap::<(Variable, Word), usize>::new();
         for column in 0..self.columns.len() {
-            if let Both { reference: Some(ours), object: Some(theirs) } = self.items(column)
+            if let Both {
+                reference: Some(ours),
+                object: Some(theirs),
+            } = self.items(column)
                 && let Some(variable) = variable(ours)
             {
                 *votes
-                    .entry((variable, theirs.instruction.d.wrapping_sub(ours.instruction.d)))
+                    .entry((
+                        variable,
+                        theirs.instruction.d.wrapping_sub(ours.instruction.d),
+                    ))
                     .or_default() += 1;
             }
         }
-        let of_parameters = votes.iter().filter(|((variable, _), _)| *variable == Variable::Parameter);
-        let (all, same) =
-            (of_parameters.map(|(_, count)| count).sum::<usize>(), votes.get(&(Variable::Parameter, 0)));
+        let of_parameters = votes
+            .iter()
+            .filter(|((variable, _), _)| *variable == Variable::Parameter);
+        let (all, same) = (
+            of_parameters.map(|(_, count)| count).sum::<usize>(),
+            votes.get(&(Variable::Parameter, 0)),
+        );
         self.has_other_parameters = 2 * same.copied().unwrap_or(0) < all;
         // A compiler that moves its parameters moves them all.
         votes.retain(|&(variable, shift), count| {
@@ -209,7 +236,9 @@ impl<'a> Differences<'a> {
     }
 
     fn shift(&self, item: &Item) -> Word {
-        variable(item).and_then(|variable| self.shifts.get(&variable).copied()).unwrap_or(0)
+        variable(item)
+            .and_then(|variable| self.shifts.get(&variable).copied())
+            .unwrap_or(0)
     }
 
     pub fn find_hunks(&mut self, grain: Grain) {
@@ -230,7 +259,10 @@ impl<'a> Differences<'a> {
                     last.columns.end += 1;
                     last.aspects.extend(aspects);
                 }
-                _ => self.hunks.push(Hunk { columns: column..column + 1, aspects }),
+                _ => self.hunks.push(Hunk {
+                    columns: column..column + 1,
+                    aspects,
+                }),
             }
         }
         if grain == Grain::Coarse || !self.has_other_parameters {
@@ -243,10 +275,18 @@ impl<'a> Differences<'a> {
         let mut index = 0;
         while let Some(start) = self.hunks.get(index).map(|first| first.columns.start) {
             let ends = self.hunks[index..].iter().map(|hunk| hunk.columns.end);
-            let mut ends = ends.take_while(|end| end - start <= LONGEST_MOVE).enumerate();
+            let mut ends = ends
+                .take_while(|end| end - start <= LONGEST_MOVE)
+                .enumerate();
             if let Some((more, end)) = ends.find(|&(_, end)| self.is_reordered(start..end)) {
                 let aspects = BTreeSet::from([Aspect::Order(self.values_in(start..end))]);
-                self.hunks.splice(index..=index + more, [Hunk { columns: start..end, aspects }]);
+                self.hunks.splice(
+                    index..=index + more,
+                    [Hunk {
+                        columns: start..end,
+                        aspects,
+                    }],
+                );
             }
             index += 1;
         }
@@ -269,7 +309,8 @@ impl<'a> Differences<'a> {
         let is_alike = items()
             .filter_map(|items| items.reference?.builtin)
             .eq(items().filter_map(|items| items.object?.builtin));
-        let mut later = (columns.end..self.columns.len()).filter_map(|column| self.items(column).reference);
+        let mut later =
+            (columns.end..self.columns.len()).filter_map(|column| self.items(column).reference);
         let user = later.find(|item| !matches!(item.op(), Some(Op::Load | Op::LoadA | Op::LoadL)));
         if matches!(user.and_then(Item::op), Some(Op::Call | Op::CallI)) {
             Values::Arguments
@@ -282,10 +323,16 @@ impl<'a> Differences<'a> {
 
     fn aspects(&self, column: usize) -> BTreeSet<Aspect> {
         let (ours, theirs) = match self.items(column) {
-            Both { reference: Some(ours), object: Some(theirs) } => (ours, theirs),
+            Both {
+                reference: Some(ours),
+                object: Some(theirs),
+            } => (ours, theirs),
             Both { reference, object } => {
                 let missing = reference.map(Kind::of).map(Aspect::Missing);
-                return missing.into_iter().chain(object.map(Kind::of).map(Aspect::Extra)).collect();
+                return missing
+                    .into_iter()
+                    .chain(object.map(Kind::of).map(Aspect::Extra))
+                    .collect();
             }
         };
         let (right, given) = (ours.instruction, theirs.instruction);
@@ -308,14 +355,18 @@ impl<'a> Differences<'a> {
         let found = [
             of_n.filter(|_| right.n != given.n),
             of_d.filter(|_| !is_d_alike),
-            (of_d == offset && !names_code && right.r != given.r).then_some(if ours.names_a_variable() {
-                Aspect::Frame
-            } else {
-                Aspect::Target
-            }),
+            (of_d == offset && !names_code && right.r != given.r).then_some(
+                if ours.names_a_variable() {
+                    Aspect::Frame
+                } else {
+                    Aspect::Target
+                },
+            ),
             (names_code && !self.go_alike(ours, theirs)).then_some(Aspect::Target),
         ];
-        let layout = variable(ours).filter(|_| right.d != given.d && found == [None; 4]).map(Aspect::Layout);
+        let layout = variable(ours)
+            .filter(|_| right.d != given.d && found == [None; 4])
+            .map(Aspect::Layout);
         found.into_iter().flatten().chain(layout).collect()
     }
 
@@ -325,7 +376,9 @@ impl<'a> Differences<'a> {
             ends.is_some_and(|(one, other)| {
                 let (one, other) = (self.places.reference[one], self.places.object[other]);
                 let between = &self.columns[one.min(other)..one.max(other)];
-                between.iter().all(|column| column.reference.and(column.object).is_none())
+                between
+                    .iter()
+                    .all(|column| column.reference.and(column.object).is_none())
             })
         })
     }
@@ -333,12 +386,18 @@ impl<'a> Differences<'a> {
     /// The instructions of each program in a hunk.
     pub fn addresses(&self, id: HunkId) -> Both<Vec<CodeAddress>> {
         let side = |side: for<'b> fn(Both<Option<&'b Item>>) -> Option<&'b Item>| {
-            let items = self[id].columns.clone().filter_map(|column| side(self.items(column)));
+            let items = self[id]
+                .columns
+                .clone()
+                .filter_map(|column| side(self.items(column)));
             let mut addresses: Vec<_> = items.flat_map(Item::addresses).collect();
             addresses.dedup();
             addresses
         };
-        Both { reference: side(|items| items.reference), object: side(|items| items.object) }
+        Both {
+            reference: side(|items| items.reference),
+            object: side(|items| items.object),
+        }
     }
 
     /// The object's instruction that best stands for a hunk. Where code is missing, it is the next.
@@ -350,10 +409,22 @@ impl<'a> Differences<'a> {
             _ => false,
         };
         let item = |column: usize| self.items(column).object;
-        let after = (0..hunk.columns.start).rev().find_map(item).filter(|before| code.goes_on(before.last));
-        let next = (hunk.columns.end..self.columns.len()).find_map(item).map(|next| next.first);
-        let place = addresses.iter().copied().find(has_the_field).or(addresses.first().copied());
+        let after = (0..hunk.columns.start)
+            .rev()
+            .find_map(item)
+            .filter(|before| code.goes_on(before.last));
+        let next = (hunk.columns.end..self.columns.len())
+            .find_map(item)
+            .map(|next| next.first);
+        let place = addresses
+            .iter()
+            .copied()
+            .find(has_the_field)
+            .or(addresses.first().copied());
         let last = CodeAddress::from_index(code.len() - 1);
-        place.or(after.map(|before| before.last + 1)).or(next).map_or(last, |place| place.min(last))
+        place
+            .or(after.map(|before| before.last + 1))
+            .or(next)
+            .map_or(last, |place| place.min(last))
     }
 }

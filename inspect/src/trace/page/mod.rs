@@ -28,14 +28,26 @@ pub struct Highlight {
 
 impl Highlight {
     /// The first suspect, if it has run.
-    pub fn of(comparison: &Comparison, Both { reference, object }: Both<&Image>) -> Option<Highlight> {
+    pub fn of(
+        comparison: &Comparison,
+        Both { reference, object }: Both<&Image>,
+    ) -> Option<Highlight> {
         let first = comparison.suspects.first()?;
         let theirs = first.counterpart.and_then(|(at, _)| {
-            Some(format!("\nThe reference is then at address {at}: `{}`", reference.spell(at)?))
+            Some(format!(
+                "\nThe reference is then at address {at}: `{}`",
+                reference.spell(at)?
+            ))
         });
-        let message =
-            format!("Suspect: {}{}", first.summary(Some(reference), object), theirs.unwrap_or_default());
-        Some(Highlight { step: first.step?, message })
+        let message = format!(
+            "Suspect: {}{}",
+            first.summary(Some(reference), object),
+            theirs.unwrap_or_default()
+        );
+        Some(Highlight {
+            step: first.step?,
+            message,
+        })
     }
 
     pub fn json(&self) -> Value {
@@ -54,7 +66,9 @@ struct Keeping<'a, R>(R, &'a mut Vec<u8>);
 
 impl<R: Read> Read for Keeping<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buffer).inspect(|&count| self.1.extend(&buffer[..count]))
+        self.0
+            .read(buffer)
+            .inspect(|&count| self.1.extend(&buffer[..count]))
     }
 }
 
@@ -64,29 +78,63 @@ pub fn make(
     highlight: Option<Highlight>,
     loan: Option<&Loan<'_>>,
 ) -> Result<Page, StartError> {
-    let (Session { program, input: source, memory, limits, sanitize, host }, mut input) =
-        (session, Vec::new());
+    let (
+        Session {
+            program,
+            input: source,
+            memory,
+            limits,
+            sanitize,
+            host,
+        },
+        mut input,
+    ) = (session, Vec::new());
     let lookahead = if sanitize { MOST_WATCHED } else { LOOKAHEAD };
-    let limits =
-        Limits { steps: limits.steps.or(Some(selection.steps.start().saturating_add(lookahead))), ..limits };
+    let limits = Limits {
+        steps: limits
+            .steps
+            .or(Some(selection.steps.start().saturating_add(lookahead))),
+        ..limits
+    };
     let console = Console::new(Keeping(source, &mut input), InputMode::Text, io::sink());
     let mut machine = program.machine(console.interrupted_by(host.interrupt), memory, limits)?;
     let (outcome, steps) = (host.run(program, &mut machine)?, machine.steps);
     drop(machine);
 
-    let is_cut = matches!(outcome.status, Status::Timeout | Status::Interrupted | Status::StepLimit);
-    let limits = Limits { steps: Some(steps + u64::from(!is_cut)), time: None, ..limits };
+    let is_cut = matches!(
+        outcome.status,
+        Status::Timeout | Status::Interrupted | Status::StepLimit
+    );
+    let limits = Limits {
+        steps: Some(steps + u64::from(!is_cut)),
+        time: None,
+        ..limits
+    };
     let names = Names { program, loan };
     let record = |selection, sanitize| -> Result<Recorder<'_>, StartError> {
         let mut recorder = Recorder::new(names, selection, sanitize);
         let before = (selection.steps.start() - 1).min(steps.saturating_sub(1));
-        let skipped = if before > MOST_WATCHED && !sanitize { before } else { 0 };
+        let skipped = if before > MOST_WATCHED && !sanitize {
+            before
+        } else {
+            0
+        };
         let limits = match &selection.routines {
-            Some(_) => Limits { steps: limits.steps.min(Some(before + MOST_WATCHED)), ..limits },
+            Some(_) => Limits {
+                steps: limits.steps.min(Some(before + MOST_WATCHED)),
+                ..limits
+            },
             None => limits,
         };
-        Session { program, input: Box::new(&input[..]), memory, limits, sanitize, host: host.clone() }
-            .follow_after(skipped, &mut recorder)?;
+        Session {
+            program,
+            input: Box::new(&input[..]),
+            memory,
+            limits,
+            sanitize,
+            host: host.clone(),
+        }
+        .follow_after(skipped, &mut recorder)?;
         Ok(recorder)
     };
     let mut stretches = vec![record(selection, sanitize)?];
@@ -98,8 +146,16 @@ pub fn make(
     if outcome.status != Status::Halted && stretches[0].end() != Some(steps) {
         stretches.push(record(&last, false)?);
     }
-    let warnings = stretches[0].warnings.iter().map(|(_, warning)| warning.clone()).collect();
-    Ok(Page { html: html(names, &stretches, &outcome, highlight), outcome, warnings })
+    let warnings = stretches[0]
+        .warnings
+        .iter()
+        .map(|(_, warning)| warning.clone())
+        .collect();
+    Ok(Page {
+        html: html(names, &stretches, &outcome, highlight),
+        outcome,
+        warnings,
+    })
 }
 
 fn html(
@@ -108,7 +164,11 @@ fn html(
     outcome: &Outcome,
     highlight: Option<Highlight>,
 ) -> String {
-    let is_near = |at| stretches.iter().any(|each| each.visited.range(at - 3..=at + 3).next().is_some());
+    let is_near = |at| {
+        stretches
+            .iter()
+            .any(|each| each.visited.range(at - 3..=at + 3).next().is_some())
+    };
     let data = json!({
         "program": names.json(is_near),
         "stretches": stretches.iter().filter_map(Recorder::json).collect::<Vec<_>>(),
@@ -132,5 +192,10 @@ fn html(
         .replace("<!--VIEWER-->", include_str!("viewer.html"))
         .replace("/*SCRIPT*/", &script.join("\n"));
     let (head, tail) = page.split_once("/*DATA*/").unwrap_or((&page, ""));
-    [&head.replace("/*TITLE*/", &escape_markup(&names.program.name)), &data, tail].concat()
+    [
+        &head.replace("/*TITLE*/", &escape_markup(&names.program.name)),
+        &data,
+        tail,
+    ]
+    .concat()
 }

@@ -25,9 +25,16 @@ pub struct Loan<'a> {
 }
 
 impl<'a> Loan<'a> {
-    pub fn of(comparison: &'a Comparison, Both { reference, object }: Both<&'a Image>) -> Option<Loan<'a>> {
+    pub fn of(
+        comparison: &'a Comparison,
+        Both { reference, object }: Both<&'a Image>,
+    ) -> Option<Loan<'a>> {
         let is_needed = reference.kind == Kind::Triangle && object.kind != Kind::Triangle;
-        is_needed.then_some(Loan { reference, sites: &comparison.sites, entries: &comparison.entries })
+        is_needed.then_some(Loan {
+            reference,
+            sites: &comparison.sites,
+            entries: &comparison.entries,
+        })
     }
 }
 
@@ -40,33 +47,52 @@ pub struct Names<'a> {
 
 impl Names<'_> {
     pub(super) fn routine(self, entry: CodeAddress) -> String {
-        let lent = self.loan.and_then(|loan| loan.reference.debug().name_at(*loan.entries.get(&entry)?));
+        let lent = self
+            .loan
+            .and_then(|loan| loan.reference.debug().name_at(*loan.entries.get(&entry)?));
         lent.map_or_else(|| self.program.routine_name(entry), str::to_owned)
     }
 
     fn line(self, at: CodeAddress) -> Option<usize> {
-        self.loan.map_or_else(|| self.program.line(at), |loan| loan.reference.line(*loan.sites.get(&at)?))
+        self.loan.map_or_else(
+            || self.program.line(at),
+            |loan| loan.reference.line(*loan.sites.get(&at)?),
+        )
     }
 
     /// Where stepping by line stops: at a line's first instruction, and where a call or a lap comes back to it.
-    fn line_starts(self, listed: &[CodeAddress], entries: &BTreeSet<CodeAddress>) -> BTreeSet<CodeAddress> {
+    fn line_starts(
+        self,
+        listed: &[CodeAddress],
+        entries: &BTreeSet<CodeAddress>,
+    ) -> BTreeSet<CodeAddress> {
         let (code, mut starts, mut last_line) = (self.program.code(), entries.clone(), None);
         let is_compiled = self.loan.is_some() || self.program.kind == Kind::Triangle;
         // A compiler's jumps belong to no line of their own.
-        let is_glue =
-            |at: CodeAddress| is_compiled && code.at(at).is_some_and(|each| each.opcode() == Some(Op::Jump));
+        let is_glue = |at: CodeAddress| {
+            is_compiled
+                && code
+                    .at(at)
+                    .is_some_and(|each| each.opcode() == Some(Op::Jump))
+        };
         for &at in listed {
             let (op, line) = (code[at.index()].opcode(), self.line(at));
-            let target = code.target(at).filter(|_| matches!(op, Some(Op::Jump | Op::JumpIf)));
+            let target = code
+                .target(at)
+                .filter(|_| matches!(op, Some(Op::Jump | Op::JumpIf)));
             // A loop that is entered at its test stops there on each lap.
             let is_lap = |target: CodeAddress| {
                 target <= at && !(is_glue(target - 1) && self.line(target - 1) == self.line(target))
             };
-            let is_mid_line =
-                |target: CodeAddress| self.line(target) != line && self.line(target - 1) == self.line(target);
+            let is_mid_line = |target: CodeAddress| {
+                self.line(target) != line && self.line(target - 1) == self.line(target)
+            };
             starts.extend(target.filter(|&target| is_lap(target) || is_mid_line(target)));
-            let start =
-                if is_glue(at) { target.filter(|&target| self.line(target) == line) } else { Some(at) };
+            let start = if is_glue(at) {
+                target.filter(|&target| self.line(target) == line)
+            } else {
+                Some(at)
+            };
             if let Some(start) = start.filter(|_| line.is_some() && line != last_line) {
                 starts.insert(start);
                 last_line = line;
@@ -79,16 +105,28 @@ impl Names<'_> {
     /// `is_wanted` picks from the instructions of a long program.
     pub fn json(self, is_wanted: impl Fn(CodeAddress) -> bool) -> Value {
         let (program, code, debug) = (self.program, self.program.code(), self.program.debug());
-        let listed: Vec<_> =
-            code.addresses().filter(|&at| code.len() <= LONGEST_LISTING || is_wanted(at)).collect();
+        let listed: Vec<_> = code
+            .addresses()
+            .filter(|&at| code.len() <= LONGEST_LISTING || is_wanted(at))
+            .collect();
         let called = listed
             .iter()
             .filter(|at| code[at.index()].opcode() == Some(Op::Call))
             .filter_map(|&at| code.target(at));
-        let declared = debug.routines.iter().take(LONGEST_LISTING).map(|routine| routine.code.start);
-        let lent = self.loan.into_iter().flat_map(|loan| loan.entries.keys().copied());
-        let entries: BTreeSet<_> =
-            called.chain(declared).chain(lent).filter(|entry| entry.index() < code.len()).collect();
+        let declared = debug
+            .routines
+            .iter()
+            .take(LONGEST_LISTING)
+            .map(|routine| routine.code.start);
+        let lent = self
+            .loan
+            .into_iter()
+            .flat_map(|loan| loan.entries.keys().copied());
+        let entries: BTreeSet<_> = called
+            .chain(declared)
+            .chain(lent)
+            .filter(|entry| entry.index() < code.len())
+            .collect();
         let starts = self.line_starts(&listed, &entries);
         let listing = listed.iter().map(|&at| {
             let label = (entries.contains(&at) || debug.name_at(at).is_some()).then(|| self.routine(at));
@@ -96,19 +134,35 @@ impl Names<'_> {
         });
         let lines: BTreeSet<_> = listed.iter().filter_map(|&at| self.line(at)).collect();
         let author = self.loan.map_or(program, |loan| loan.reference);
-        let source = author.source.iter().flat_map(|source| (1..).zip(source.text.lines()));
-        let source = source.filter(|(number, _)| *number <= LONGEST_LISTING || lines.contains(number));
+        let source = author
+            .source
+            .iter()
+            .flat_map(|source| (1..).zip(source.text.lines()));
         let source =
-            source.map(|(number, line)| json!([number, line.chars().take(LONGEST_LINE).collect::<String>()]));
-        let mut types = TypeTable { program, ids: Vec::new(), places: HashMap::new() };
-        let (globals, routines) = (types.variables(&debug.globals), self.routines(&entries, &mut types));
+            source.filter(|(number, _)| *number <= LONGEST_LISTING || lines.contains(number));
+        let source = source.map(|(number, line)| {
+            json!([number, line.chars().take(LONGEST_LINE).collect::<String>()])
+        });
+        let mut types = TypeTable {
+            program,
+            ids: Vec::new(),
+            places: HashMap::new(),
+        };
+        let (globals, routines) = (
+            types.variables(&debug.globals),
+            self.routines(&entries, &mut types),
+        );
         json!({
             "source": source.collect::<Value>(), "code": listing.collect::<Value>(),
             "globals": globals, "routines": routines, "types": types.json(),
         })
     }
 
-    fn routines(self, entries: &BTreeSet<CodeAddress>, types: &mut TypeTable<'_>) -> Map<String, Value> {
+    fn routines(
+        self,
+        entries: &BTreeSet<CodeAddress>,
+        types: &mut TypeTable<'_>,
+    ) -> Map<String, Value> {
         let (code, debug) = (self.program.code(), self.program.debug());
         let own = entries.iter().map(|&entry| {
             let lists = debug.routine_at(entry).map(|routine| [&routine.parameters, &routine.locals].map(|each| types.variables(each)));
@@ -153,7 +207,9 @@ impl TypeTable<'_> {
         let (types, mut table) = (&self.program.debug().types, Vec::new());
         while let Some(&id) = self.ids.get(table.len()) {
             let mut entry = match types.shape(id) {
-                &Type::Array { element, .. } => json!({"kind": "array", "element": self.place(element)}),
+                &Type::Array { element, .. } => {
+                    json!({"kind": "array", "element": self.place(element)})
+                }
                 Type::Record(fields) => {
                     let fields = fields.iter().scan(0, |next, (name, part)| {
                         let offset = std::mem::replace(next, *next + types.size(*part));
@@ -161,7 +217,9 @@ impl TypeTable<'_> {
                     });
                     json!({"kind": "record", "fields": fields.collect::<Value>()})
                 }
-                &Type::Reference(target) => json!({"kind": "address", "target": self.place(target)}),
+                &Type::Reference(target) => {
+                    json!({"kind": "address", "target": self.place(target)})
+                }
                 Type::Routine { .. } => json!({"kind": "closure"}),
                 Type::Boolean => json!({"kind": "truth"}),
                 Type::Char => json!({"kind": "character"}),

@@ -41,7 +41,10 @@ fn registers(Registers { cp, st, lb, ht }: Registers) -> Value {
 
 fn run_of(words: &[Word], start: DataAddress, count: Word) -> Value {
     let start = (start.0.max(0) as usize).min(words.len());
-    json!([start, words[start..words.len().min(start + count.max(0) as usize)]])
+    json!([
+        start,
+        words[start..words.len().min(start + count.max(0) as usize)]
+    ])
 }
 
 /// As `run_of`, without the zeros at its end, and with the address where they stop.
@@ -50,7 +53,10 @@ fn first_run_of(words: &[Word], start: DataAddress, count: Word) -> Value {
     let run = &words[start..words.len().min(start + count as usize)];
     json!([
         start,
-        run[..run.iter().rposition(|&word| word != 0).map_or(0, |last| last + 1)],
+        run[..run
+            .iter()
+            .rposition(|&word| word != 0)
+            .map_or(0, |last| last + 1)],
         start + run.len()
     ])
 }
@@ -73,7 +79,9 @@ impl<'a> Recorder<'a> {
 
     /// The last step that it holds.
     pub fn end(&self) -> Option<u64> {
-        self.start.as_ref().map(|(before, _)| before + self.steps.len() as u64)
+        self.start
+            .as_ref()
+            .map(|(before, _)| before + self.steps.len() as u64)
     }
 
     pub fn json(&self) -> Option<Value> {
@@ -91,13 +99,26 @@ impl<'a> Recorder<'a> {
     fn begin(&mut self, moment: Moment<'_>) {
         let (Registers { st, ht, .. }, words) = (moment.registers, moment.words);
         let top = DataAddress(st.0.saturating_sub(FIRST_WORDS).max(0));
-        let runs = [(DataAddress(0), FIRST_WORDS), (top, 2 * FIRST_WORDS), (ht, FIRST_WORDS)];
-        let memory: Vec<_> =
-            runs.into_iter().map(|(start, count)| first_run_of(words, start, count)).collect();
+        let runs = [
+            (DataAddress(0), FIRST_WORDS),
+            (top, 2 * FIRST_WORDS),
+            (ht, FIRST_WORDS),
+        ];
+        let memory: Vec<_> = runs
+            .into_iter()
+            .map(|(start, count)| first_run_of(words, start, count))
+            .collect();
         let recent = &moment.calls[moment.calls.len().saturating_sub(FIRST_CALLS)..];
         let calls: Vec<_> = recent
             .iter()
-            .map(|call| json!([call.entry.0, call.frame.0, call.called_from.0, self.heading(words, call)]))
+            .map(|call| {
+                json!([
+                    call.entry.0,
+                    call.frame.0,
+                    call.called_from.0,
+                    self.heading(words, call)
+                ])
+            })
             .collect();
         let state = json!({
             "registers": registers(moment.registers), "memory": memory, "calls": calls,
@@ -107,16 +128,27 @@ impl<'a> Recorder<'a> {
     }
 
     fn record(&mut self, moment: Moment<'_>, effects: &Effects) {
-        self.written_words += effects.written.iter().map(|&(_, count)| count as usize).sum::<usize>();
-        let most = if *self.selection.steps.end() == u64::MAX { USUAL_STEPS } else { MOST_STEPS };
+        self.written_words += effects
+            .written
+            .iter()
+            .map(|&(_, count)| count as usize)
+            .sum::<usize>();
+        let most = if *self.selection.steps.end() == u64::MAX {
+            USUAL_STEPS
+        } else {
+            MOST_STEPS
+        };
         self.full = self.steps.len() as u64 == most
             || self.written_words > MOST_WRITTEN_WORDS
             || !self.selection.steps.contains(&moment.step);
         if self.full {
             return;
         }
-        let writes: Vec<_> =
-            effects.written.iter().map(|&(start, count)| run_of(moment.words, start, count)).collect();
+        let writes: Vec<_> = effects
+            .written
+            .iter()
+            .map(|&(start, count)| run_of(moment.words, start, count))
+            .collect();
         let call = match moment.calls.last() {
             Some(call) if effects.called => json!(self.heading(moment.words, call)),
             _ => json!(effects.returned.is_some()),
@@ -133,7 +165,13 @@ impl<'a> Recorder<'a> {
 impl View for Recorder<'_> {
     fn moment(&mut self, moment: Moment<'_>, effects: Option<&Effects>) {
         if let Some(effects) = effects {
-            self.warnings.extend(effects.mail.warnings.iter().map(|warning| (moment.step, warning.clone())));
+            self.warnings.extend(
+                effects
+                    .mail
+                    .warnings
+                    .iter()
+                    .map(|warning| (moment.step, warning.clone())),
+            );
             if self.start.is_none() {
                 self.earlier_output.extend(&effects.mail.output);
                 if self.earlier_output.len() > 2 * EARLIER_OUTPUT {
@@ -146,7 +184,9 @@ impl View for Recorder<'_> {
         let is_due = moment.step + 1 >= *self.selection.steps.start();
         if self.start.is_none()
             && is_due
-            && self.selection.has_routine(moment.calls.last().map(|call| call.entry))
+            && self
+                .selection
+                .has_routine(moment.calls.last().map(|call| call.entry))
         {
             self.begin(moment);
         }
@@ -156,7 +196,11 @@ impl View for Recorder<'_> {
     }
 
     fn stopped(&mut self, moment: Moment<'_>, warnings: &[String]) {
-        self.warnings.extend(warnings.iter().map(|warning| (moment.step + 1, warning.clone())));
+        self.warnings.extend(
+            warnings
+                .iter()
+                .map(|warning| (moment.step + 1, warning.clone())),
+        );
     }
 
     fn is_done(&self) -> bool {

@@ -54,7 +54,10 @@ impl Regions {
 
     /// A word of the stack.
     pub fn slot(&self, offset: i64) -> Slot {
-        Slot { region: self.own, offset }
+        Slot {
+            region: self.own,
+            offset,
+        }
     }
 
     /// Has the unit's entry check that these words exist and are in no other region.
@@ -64,12 +67,18 @@ impl Regions {
     }
 
     pub fn is_claimed(&self, slot: Slot) -> bool {
-        self.claimed.get(&slot.region).is_some_and(|claimed| claimed.has(slot.offset))
+        self.claimed
+            .get(&slot.region)
+            .is_some_and(|claimed| claimed.has(slot.offset))
     }
 
     /// Whether the words could exist, so that the unit's entry can check that they do.
     pub fn could_exist(&self, region: Region, extent: Extent) -> bool {
-        let lowest = if region == Region::Global { 0 } else { -self.memory_words };
+        let lowest = if region == Region::Global {
+            0
+        } else {
+            -self.memory_words
+        };
         lowest <= extent.start && extent.end <= self.memory_words
     }
 

@@ -14,7 +14,10 @@ pub struct Slot {
 
 impl Slot {
     pub fn plus(self, words: i64) -> Slot {
-        Slot { offset: self.offset + words, ..self }
+        Slot {
+            offset: self.offset + words,
+            ..self
+        }
     }
 
     pub fn address(self) -> Value {
@@ -33,7 +36,10 @@ pub enum Cell {
 
 impl Cell {
     pub fn clean(value: Value) -> Cell {
-        Cell::Known { value, stored: Some(value) }
+        Cell::Known {
+            value,
+            stored: Some(value),
+        }
     }
 
     pub fn value(self) -> Value {
@@ -43,7 +49,11 @@ impl Cell {
     }
 
     pub fn stored(self) -> Option<Value> {
-        if let Cell::Known { stored, .. } = self { stored } else { None }
+        if let Cell::Known { stored, .. } = self {
+            stored
+        } else {
+            None
+        }
     }
 
     pub fn is_known(self) -> bool {
@@ -71,7 +81,13 @@ pub struct State {
 
 impl State {
     pub fn new(height: i64, lb: Value) -> State {
-        State { cells: Cells::new(), facts: Facts::new(), height, lb, unspent: 0 }
+        State {
+            cells: Cells::new(),
+            facts: Facts::new(),
+            height,
+            lb,
+            unspent: 0,
+        }
     }
 
     /// ST, as an offset of the own region.
@@ -97,7 +113,11 @@ impl State {
     }
 
     pub fn slots(&self, wanted: impl Fn(Slot, Cell) -> bool) -> Vec<Slot> {
-        self.cells.iter().filter(|&(&slot, &cell)| wanted(slot, cell)).map(|(&slot, _)| slot).collect()
+        self.cells
+            .iter()
+            .filter(|&(&slot, &cell)| wanted(slot, cell))
+            .map(|(&slot, _)| slot)
+            .collect()
     }
 
     /// Describes the same word in another way.
@@ -112,7 +132,12 @@ impl State {
 
     /// The same registers, where paths have met.
     pub fn merged(&self, cells: Cells, facts: Facts, unspent: u32) -> State {
-        State { cells, facts, unspent, ..*self }
+        State {
+            cells,
+            facts,
+            unspent,
+            ..*self
+        }
     }
 
     /// Gives the steps that are to be taken from the fuel, so that `kept` remain.

@@ -58,9 +58,10 @@ impl Truth {
         match self {
             Truth::Always(holds) => Value::number(holds),
             Truth::When(Test { temp, holds: true }) => Value::temp(temp),
-            Truth::When(Test { temp, .. }) => {
-                Value { term: Some(Term { temp, scale: -1 }), ..Value::number(1) }
-            }
+            Truth::When(Test { temp, .. }) => Value {
+                term: Some(Term { temp, scale: -1 }),
+                ..Value::number(1)
+            },
         }
     }
 }

@@ -19,7 +19,11 @@ impl Lowering<'_> {
     /// Checks everything that the unit assumes, before it has done anything.
     pub(super) fn enter(&mut self) {
         let unit = self.unit;
-        let mut parameters = self.builder.block_params(self.blocks[0]).to_vec().into_iter();
+        let mut parameters = self
+            .builder
+            .block_params(self.blocks[0])
+            .to_vec()
+            .into_iter();
         let lb = parameters.next().expect("every unit takes LB");
         let st = match unit.start {
             EntryState::Routine(_) => self.plus(lb, LINK_WORDS.into()),
@@ -27,7 +31,10 @@ impl Lowering<'_> {
         };
         self.receive_fuel(&mut parameters);
         let given = parameters.chain([lb]);
-        unit.given.iter().zip(given).for_each(|(temp, value)| self.temps[temp.index()] = Some(value));
+        unit.given
+            .iter()
+            .zip(given)
+            .for_each(|(temp, value)| self.temps[temp.index()] = Some(value));
 
         let refuse = self.cold_block();
         let require = |this: &mut Self, condition: ir::Value, reason: Reason| {
@@ -35,7 +42,14 @@ impl Lowering<'_> {
             let next = this.builder.create_block();
             this.builder.ins().brif(condition, next, &[], stub, &[]);
             this.builder.switch_to_block(stub);
-            let exit = this.constant(Exit { reason, site: unit.entry, steps: 1 }.pack());
+            let exit = this.constant(
+                Exit {
+                    reason,
+                    site: unit.entry,
+                    steps: 1,
+                }
+                .pack(),
+            );
             this.builder.ins().jump(refuse, &arguments(&[exit]));
             this.builder.switch_to_block(next);
         };
@@ -90,9 +104,13 @@ impl Lowering<'_> {
         let mut above = None;
         for level in 0..=self.unit.displays {
             let region = Region::display(level);
-            let Some(extent) = extents.get(&region) else { break };
-            let (base, start) =
-                (self.value(Value::address(region, 0)), self.value(Value::address(region, extent.start)));
+            let Some(extent) = extents.get(&region) else {
+                break;
+            };
+            let (base, start) = (
+                self.value(Value::address(region, 0)),
+                self.value(Value::address(region, extent.start)),
+            );
             // A caller's frame is never below SB, so a routine that reaches no lower need not look.
             if level > 0 || globals_end > 0 || !self.caller_checked(extent.start) {
                 let clear = self.builder.ins().icmp_imm_s(
@@ -104,7 +122,10 @@ impl Lowering<'_> {
             }
             if let Some(above) = above.replace(start) {
                 let end = self.plus(base, extent.end);
-                let below = self.builder.ins().icmp(IntCC::SignedLessThanOrEqual, end, above);
+                let below = self
+                    .builder
+                    .ins()
+                    .icmp(IntCC::SignedLessThanOrEqual, end, above);
                 require(self, below);
             }
             if level < self.unit.displays {
@@ -121,15 +142,23 @@ impl Lowering<'_> {
     fn has_room(&mut self, heap_top: ir::Value) -> ir::Value {
         let own = self.unit.start.region();
         let top = self.value(Value::address(own, self.unit.extents[&own].end));
-        self.builder.ins().icmp(IntCC::SignedLessThanOrEqual, top, heap_top)
+        self.builder
+            .ins()
+            .icmp(IntCC::SignedLessThanOrEqual, top, heap_top)
     }
 
     fn has_fuel(&mut self, extra: u32) -> Option<ir::Value> {
         // Where steps are not counted, the fuel stays 0.
         self.target.timed.then(|| {
             let ceiling = self.get_bound(field!(bounds.ceiling));
-            let fuel = if self.target.counted { self.fuel_after(extra.into()) } else { self.constant(0) };
-            self.builder.ins().icmp(IntCC::SignedLessThanOrEqual, fuel, ceiling)
+            let fuel = if self.target.counted {
+                self.fuel_after(extra.into())
+            } else {
+                self.constant(0)
+            };
+            self.builder
+                .ins()
+                .icmp(IntCC::SignedLessThanOrEqual, fuel, ceiling)
         })
     }
 
@@ -168,7 +197,9 @@ impl Lowering<'_> {
 
     fn jump_to_exit(&mut self, exit: ir::Value, [cp, st, lb]: [ir::Value; 3], unspent: u32) {
         let fuel = self.true_fuel(unspent);
-        self.builder.ins().jump(self.exit, &arguments(&[exit, cp, st, lb, fuel]));
+        self.builder
+            .ins()
+            .jump(self.exit, &arguments(&[exit, cp, st, lb, fuel]));
     }
 
     /// An entry goes straight on in the next unit, if there is one. A routine has callers to unwind first.
@@ -176,17 +207,24 @@ impl Lowering<'_> {
         let registers @ [cp, st, lb] = self.registers(resume);
         if !matches!(self.unit.start, EntryState::Routine(_)) {
             let missing = self.cold_block();
-            let in_code =
-                self.builder.ins().icmp_imm_s(IntCC::UnsignedLessThan, cp, self.target.table_length as i64);
+            let in_code = self.builder.ins().icmp_imm_s(
+                IntCC::UnsignedLessThan,
+                cp,
+                self.target.table_length as i64,
+            );
             self.go_on_if(in_code, missing, &[]);
             let offset = self.builder.ins().ishl_imm_u(cp, 3);
             let address = self.plus(offset, self.target.table);
             let code = self.load_atomically(Memory::Table, address);
             self.go_on_if(code, missing, &[]);
             self.probe(Feature::Optimisation(Optimisation::TailTransfer));
-            let entry = self.builder.import_signature(signature(EntryState::Floating, self.target.counted));
+            let entry = self
+                .builder
+                .import_signature(signature(EntryState::Floating, self.target.counted));
             let passed = self.with_fuel(vec![lb, st]);
-            self.builder.ins().return_call_indirect(entry, code, &passed);
+            self.builder
+                .ins()
+                .return_call_indirect(entry, code, &passed);
             self.builder.switch_to_block(missing);
         }
         let exit = self.constant(Exit::TRANSFER.pack());
@@ -211,7 +249,9 @@ impl Lowering<'_> {
 
         self.builder.set_cold_block(self.exit);
         self.builder.switch_to_block(self.exit);
-        let values: Vec<_> = (0..5).map(|_| self.builder.append_block_param(self.exit, I64)).collect();
+        let values: Vec<_> = (0..5)
+            .map(|_| self.builder.append_block_param(self.exit, I64))
+            .collect();
         self.held.sb = self.builder.ins().get_pinned_reg(I64);
         let fields = [
             field!(shared.exit),
@@ -221,7 +261,11 @@ impl Lowering<'_> {
             field!(shared.fuel),
         ];
         let written = 4 + usize::from(self.target.counted);
-        fields.into_iter().zip(values).take(written).for_each(|(field, value)| self.set_field(field, value));
+        fields
+            .into_iter()
+            .zip(values)
+            .take(written)
+            .for_each(|(field, value)| self.set_field(field, value));
         self.leave();
 
         self.builder.set_cold_block(self.unwind);
@@ -245,7 +289,10 @@ impl Lowering<'_> {
         self.builder.switch_to_block(block);
         let exit = self.builder.append_block_param(block, I64);
         self.held.sb = self.builder.ins().get_pinned_reg(I64);
-        snapshot.stores.iter().for_each(|&(address, value)| self.store(address, value));
+        snapshot
+            .stores
+            .iter()
+            .for_each(|&(address, value)| self.store(address, value));
         let registers = self.registers(snapshot.resume);
         self.jump_to_exit(exit, registers, snapshot.unspent);
     }

@@ -94,7 +94,11 @@ pub fn trampoline(target: Target<'_>, function: &mut ir::Function) {
     let saved = builder.ins().get_pinned_reg(I64);
     builder.ins().set_pinned_reg(parameters[0]);
     let entry = builder.import_signature(signature(EntryState::Floating, target.counted));
-    builder.ins().call_indirect(entry, parameters[1], &parameters[2..4 + usize::from(target.counted)]);
+    builder.ins().call_indirect(
+        entry,
+        parameters[1],
+        &parameters[2..4 + usize::from(target.counted)],
+    );
     builder.ins().set_pinned_reg(saved);
     builder.ins().return_(&[]);
     builder.seal_all_blocks();
@@ -125,7 +129,11 @@ pub fn unit(
         temps: vec![None; unit.temps.len()],
         truths: FxHashMap::default(),
         display: Vec::new(),
-        held: Held { sb, frame: zero, fuel: zero },
+        held: Held {
+            sb,
+            frame: zero,
+            fuel: zero,
+        },
         inherited: vec![None; blocks.len()],
         blocks,
         leaves: Vec::new(),
@@ -134,7 +142,10 @@ pub fn unit(
         unwind,
     };
     lowering.enter();
-    unit.blocks.iter().enumerate().for_each(|(index, block)| lowering.block(index, block));
+    unit.blocks
+        .iter()
+        .enumerate()
+        .for_each(|(index, block)| lowering.block(index, block));
     lowering.finish_exits();
     lowering.builder.seal_all_blocks();
     lowering.builder.finalize(target.frontend);
@@ -190,8 +201,16 @@ impl Lowering<'_> {
             Inst::Define(_) => {}
             Inst::Guard(check, leave) => self.guard(check, leave),
             Inst::Effect(ref effect) => self.effect(effect),
-            Inst::Console { builtin, operands, result, failure } => {
-                let (operands, failure) = (operands.map(|operand| self.value(operand)), self.stub(failure));
+            Inst::Console {
+                builtin,
+                operands,
+                result,
+                failure,
+            } => {
+                let (operands, failure) = (
+                    operands.map(|operand| self.value(operand)),
+                    self.stub(failure),
+                );
                 self.temps[result.index()] = Some(self.console(builtin, operands, failure));
             }
             Inst::Probe(feature) => self.probe(feature),
@@ -215,7 +234,12 @@ impl Lowering<'_> {
                 self.held.fuel = self.builder.ins().iadd(self.held.fuel, steps);
             }
             Effect::Spend(_) => {}
-            Effect::Call { entry, frame, ref arguments, ref returned } => {
+            Effect::Call {
+                entry,
+                frame,
+                ref arguments,
+                ref returned,
+            } => {
                 self.call(entry, frame, arguments, returned);
             }
         }
@@ -231,16 +255,28 @@ impl Lowering<'_> {
         match *end {
             End::Jump(target, ref values) => {
                 let mut passed = vec![self.held.frame, self.held.fuel];
-                for (temp, &value) in self.unit.blocks[target.0].parameters.iter().flatten().zip(values) {
+                for (temp, &value) in self.unit.blocks[target.0]
+                    .parameters
+                    .iter()
+                    .flatten()
+                    .zip(values)
+                {
                     if self.live[temp.index()] {
                         passed.push(self.value(value));
                     }
                 }
-                self.builder.ins().jump(self.blocks[target.0], &arguments(&passed));
+                self.builder
+                    .ins()
+                    .jump(self.blocks[target.0], &arguments(&passed));
             }
             End::Branch(test, taken, other) => {
-                (self.inherited[taken.0], self.inherited[other.0]) = (Some(self.held), Some(self.held));
-                let (if_true, if_false) = if test.holds { (taken, other) } else { (other, taken) };
+                (self.inherited[taken.0], self.inherited[other.0]) =
+                    (Some(self.held), Some(self.held));
+                let (if_true, if_false) = if test.holds {
+                    (taken, other)
+                } else {
+                    (other, taken)
+                };
                 self.builder.ins().brif(
                     self.truths[&test.temp],
                     self.blocks[if_true.0],
@@ -264,7 +300,11 @@ impl Lowering<'_> {
 
     /// The fuel as it would be after that many more steps.
     fn fuel_after(&mut self, steps: i64) -> ir::Value {
-        if self.target.counted { self.plus(self.held.fuel, steps) } else { self.held.fuel }
+        if self.target.counted {
+            self.plus(self.held.fuel, steps)
+        } else {
+            self.held.fuel
+        }
     }
 
     /// The steps that are really left: the unit's reserve is given back.
@@ -294,8 +334,11 @@ impl Lowering<'_> {
         passed.extend(values.iter().map(|&value| self.value(value)));
         let call = self.builder.ins().call(self.callees[&entry], &passed);
         let results = self.builder.inst_results(call).to_vec();
-        let returned_normally =
-            self.builder.ins().icmp_imm_s(ir::condcodes::IntCC::SignedGreaterThanOrEqual, results[0], 0);
+        let returned_normally = self.builder.ins().icmp_imm_s(
+            ir::condcodes::IntCC::SignedGreaterThanOrEqual,
+            results[0],
+            0,
+        );
         self.go_on_if(returned_normally, self.unwind, &[]);
         // Made afresh, so that neither has to be saved across the call.
         self.held.sb = self.builder.ins().get_pinned_reg(I64);
@@ -306,6 +349,9 @@ impl Lowering<'_> {
         if self.target.counted {
             self.held.fuel = results.next().unwrap_or(self.held.fuel);
         }
-        returned.iter().zip(results).for_each(|(temp, value)| self.temps[temp.index()] = Some(value));
+        returned
+            .iter()
+            .zip(results)
+            .for_each(|(temp, value)| self.temps[temp.index()] = Some(value));
     }
 }

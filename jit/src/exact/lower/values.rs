@@ -31,7 +31,9 @@ impl Lowering<'_> {
     }
 
     pub(super) fn value(&mut self, value: Value) -> ir::Value {
-        let term = value.term.map(|Term { temp, scale }| self.scaled(self.temp(temp), scale));
+        let term = value
+            .term
+            .map(|Term { temp, scale }| self.scaled(self.temp(temp), scale));
         let varying = match (self.base(value.region()), term) {
             (Some(base), Some(term)) => self.builder.ins().iadd(base, term),
             (Some(either), None) | (None, Some(either)) => either,
@@ -42,16 +44,26 @@ impl Lowering<'_> {
 
     /// The words of a region share one mask: that of the word nearest its base which the entry has checked.
     fn address(&mut self, address: Value) -> Address {
-        let checked = self.unit.extents.get(&address.region()).filter(|words| words.start < words.end);
+        let checked = self
+            .unit
+            .extents
+            .get(&address.region())
+            .filter(|words| words.start < words.end);
         let nearest = match checked {
             _ if address.constant().is_some() => {
-                return Address { index: None, displacement: address.offset };
+                return Address {
+                    index: None,
+                    displacement: address.offset,
+                };
             }
             Some(words) if address.term.is_none() => 0.clamp(words.start, words.end - 1),
             _ => address.offset,
         };
         Address {
-            index: Some(self.value(Value { offset: nearest, ..address })),
+            index: Some(self.value(Value {
+                offset: nearest,
+                ..address
+            })),
             displacement: address.offset - nearest,
         }
     }
@@ -81,13 +93,21 @@ impl Lowering<'_> {
     /// scarce resource of a call, whose links mostly pair up.
     pub(super) fn store_together(&mut self, first: &Inst, second: Option<&Inst>) -> bool {
         let (
-            &Inst::Effect(Effect::Store { address, value: low }),
-            Some(&Inst::Effect(Effect::Store { address: next, value: high })),
+            &Inst::Effect(Effect::Store {
+                address,
+                value: low,
+            }),
+            Some(&Inst::Effect(Effect::Store {
+                address: next,
+                value: high,
+            })),
         ) = (first, second)
         else {
             return false;
         };
-        let Some(high) = high.constant().filter(|_| next.same(address.plus(1))) else { return false };
+        let Some(high) = high.constant().filter(|_| next.same(address.plus(1))) else {
+            return false;
+        };
         let pair = match low.constant() {
             Some(low) => self.constant(high << 32 | i64::from(low as u32)),
             // The entry has checked that the frame is not below SB, so no sign spills into the upper word.
@@ -124,13 +144,16 @@ impl Lowering<'_> {
             Definition::Expr(expr) => self.expr(temp, expr),
             Definition::Load(address) => self.load(address),
             Definition::SameWords(one, other, count) => {
-                let operands = [one, other, Value::number(count)].map(|operand| self.value(operand));
+                let operands =
+                    [one, other, Value::number(count)].map(|operand| self.value(operand));
                 self.call_helper(helpers::same as *const (), &operands)
             }
             Definition::Select(test, yes, no) => {
                 let (if_true, if_false) = if test.holds { (yes, no) } else { (no, yes) };
                 let (if_true, if_false) = (self.value(if_true), self.value(if_false));
-                self.builder.ins().select(self.truths[&test.temp], if_true, if_false)
+                self.builder
+                    .ins()
+                    .select(self.truths[&test.temp], if_true, if_false)
             }
             Definition::HeapTop => self.get_field(field!(shared.ht)),
             Definition::OpenCalls => self.get_field(field!(shared.open_calls)),
@@ -141,20 +164,46 @@ impl Lowering<'_> {
 
     pub(super) fn test(&mut self, test: Test) -> ir::Value {
         let truth = self.truths[&test.temp];
-        if test.holds { truth } else { self.builder.ins().icmp_imm_u(IntCC::Equal, truth, 0) }
+        if test.holds {
+            truth
+        } else {
+            self.builder.ins().icmp_imm_u(IntCC::Equal, truth, 0)
+        }
     }
 
     fn expr(&mut self, temp: Temp, expr: Expr) -> ir::Value {
         let truth = match expr {
             Expr::Sum(left, right) | Expr::Product(left, right) => {
                 let (left, right, ins) = (self.value(left), self.value(right), self.builder.ins());
-                return if let Expr::Sum(..) = expr { ins.iadd(left, right) } else { ins.imul(left, right) };
+                return if let Expr::Sum(..) = expr {
+                    ins.iadd(left, right)
+                } else {
+                    ins.imul(left, right)
+                };
             }
-            Expr::Quotient(Division { left, right, bits, is_natural })
-            | Expr::Remainder(Division { left, right, bits, is_natural }) => {
-                let division =
-                    Division { left: self.value(left), right: self.value(right), bits, is_natural };
-                let wanted = if let Expr::Quotient(..) = expr { Wanted::Quotient } else { Wanted::Remainder };
+            Expr::Quotient(Division {
+                left,
+                right,
+                bits,
+                is_natural,
+            })
+            | Expr::Remainder(Division {
+                left,
+                right,
+                bits,
+                is_natural,
+            }) => {
+                let division = Division {
+                    left: self.value(left),
+                    right: self.value(right),
+                    bits,
+                    is_natural,
+                };
+                let wanted = if let Expr::Quotient(..) = expr {
+                    Wanted::Quotient
+                } else {
+                    Wanted::Remainder
+                };
                 return self.division(division, right.constant(), wanted);
             }
             Expr::Compare(relation, left, right) => {

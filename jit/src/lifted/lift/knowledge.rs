@@ -167,7 +167,10 @@ impl Knowledge {
         self.units.push(Unit {
             key,
             bounds: vec![None; areas],
-            summary: Summary { words: vec![Default::default(); areas], touches_escaped: [false; 2] },
+            summary: Summary {
+                words: vec![Default::default(); areas],
+                touches_escaped: [false; 2],
+            },
             contexts: FxHashMap::default(),
             loop_summaries: FxHashMap::default(),
             loops: FxHashMap::default(),
@@ -179,16 +182,25 @@ impl Knowledge {
     }
 
     pub fn demand(&self, parameter: Parameter) -> Demand {
-        self.demands.get(&parameter).map_or(Demand::Words(0), |known| known.0)
+        self.demands
+            .get(&parameter)
+            .map_or(Demand::Words(0), |known| known.0)
     }
 
     pub fn raise_demand(&mut self, parameter: Parameter, demand: Demand) {
         const MOST_RISES: u32 = 3;
-        let (known, round, rises) = self.demands.entry(parameter).or_insert((Demand::Words(0), 0, 0));
+        let (known, round, rises) =
+            self.demands
+                .entry(parameter)
+                .or_insert((Demand::Words(0), 0, 0));
         if demand > *known {
             *rises += u32::from(std::mem::replace(round, self.round) != self.round);
             // A recursion that steps along an array would ask for one word more in each round.
-            *known = if *rises > MOST_RISES { demand.max(Demand::Indexed) } else { demand };
+            *known = if *rises > MOST_RISES {
+                demand.max(Demand::Indexed)
+            } else {
+                demand
+            };
             self.has_grown = true;
         }
     }
@@ -202,12 +214,15 @@ impl Knowledge {
     }
 
     pub fn note_words(&mut self, function: FunctionId, area: Area, words: Extent, touch: Touch) {
-        self.has_grown |= self.units[function.0].summary.words[area.index()][touch as usize].add(words);
+        self.has_grown |=
+            self.units[function.0].summary.words[area.index()][touch as usize].add(words);
     }
 
     pub fn note_escaped(&mut self, function: FunctionId, touch: Touch) {
-        self.has_grown |=
-            !std::mem::replace(&mut self.units[function.0].summary.touches_escaped[touch as usize], true);
+        self.has_grown |= !std::mem::replace(
+            &mut self.units[function.0].summary.touches_escaped[touch as usize],
+            true,
+        );
     }
 
     pub fn lend(&mut self, owner: RoutineId, words: Extent) {

@@ -20,8 +20,16 @@ pub struct Layouts(Vec<Variable>);
 
 impl Default for Layouts {
     fn default() -> Self {
-        let words = Extent { start: i64::MIN, end: i64::MIN };
-        Layouts(vec![Variable { words, below: Layout(0), far_below: Layout(0), count: 0 }])
+        let words = Extent {
+            start: i64::MIN,
+            end: i64::MIN,
+        };
+        Layouts(vec![Variable {
+            words,
+            below: Layout(0),
+            far_below: Layout(0),
+            count: 0,
+        }])
     }
 }
 
@@ -49,7 +57,11 @@ impl Layouts {
         while self.top(layout).words.start >= offset {
             let top = self.top(layout);
             above = top.words.start;
-            layout = if self.top(top.far_below).words.start >= offset { top.far_below } else { top.below };
+            layout = if self.top(top.far_below).words.start >= offset {
+                top.far_below
+            } else {
+                top.below
+            };
         }
         (layout, above)
     }
@@ -58,6 +70,13 @@ impl Layouts {
     pub fn around(&self, layout: Layout, offset: i64) -> Result<Extent, Extent> {
         let (below, above) = self.split(layout, offset + 1);
         let words = self.top(below).words;
-        if words.has(offset) { Ok(words) } else { Err(Extent { start: offset, end: above }) }
+        if words.has(offset) {
+            Ok(words)
+        } else {
+            Err(Extent {
+                start: offset,
+                end: above,
+            })
+        }
     }
 }

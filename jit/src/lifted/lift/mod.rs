@@ -23,7 +23,10 @@ const MOST_ROUNDS: u32 = 40;
 /// `None` if the program is too large, or does not settle.
 pub fn program(env: &Environment<'_>) -> Option<Program> {
     let mut knowledge = Knowledge::default();
-    let mut reached = vec![knowledge.function(Key { routine: RoutineId::MAIN, facts: Vec::new() })];
+    let mut reached = vec![knowledge.function(Key {
+        routine: RoutineId::MAIN,
+        facts: Vec::new(),
+    })];
     for round in 1..=MOST_ROUNDS {
         (knowledge.round, knowledge.has_grown) = (round, false);
         // Callees come first, since most of what is learnt goes from them to their callers.
@@ -40,16 +43,28 @@ pub fn program(env: &Environment<'_>) -> Option<Program> {
             if rounds.get(id.0) != Some(&round) {
                 lift(env, &mut knowledge, id)?;
             }
-            let callees = knowledge.units[id.0].function.calls().map(|call| call.callee);
+            let callees = knowledge.units[id.0]
+                .function
+                .calls()
+                .map(|call| call.callee);
             reached.extend(callees.filter(|&callee| is_reached.insert(callee)));
             next += 1;
         }
         if !knowledge.has_grown {
-            let margin = reached.iter().map(|id| knowledge.units[id.0].margin).max()?;
-            let functions =
-                reached.iter().map(|&id| (id, std::mem::take(&mut knowledge.units[id.0].function))).collect();
+            let margin = reached
+                .iter()
+                .map(|id| knowledge.units[id.0].margin)
+                .max()?;
+            let functions = reached
+                .iter()
+                .map(|&id| (id, std::mem::take(&mut knowledge.units[id.0].function)))
+                .collect();
             let has_marks = !knowledge.escaped.is_empty();
-            return Some(Program { functions, margin, has_marks });
+            return Some(Program {
+                functions,
+                margin,
+                has_marks,
+            });
         }
     }
     None

@@ -54,7 +54,11 @@ pub struct Pointer {
 
 impl Pointer {
     pub fn to(Slot { area, offset }: Slot) -> Pointer {
-        Pointer { area, offset: Linear::number(offset), base_offset: offset }
+        Pointer {
+            area,
+            offset: Linear::number(offset),
+            base_offset: offset,
+        }
     }
 
     pub fn slot(self) -> Option<Slot> {
@@ -72,7 +76,11 @@ impl Value {
     }
 
     pub fn pointer(self) -> Option<Pointer> {
-        if let Value::Pointer(pointer) = self { Some(pointer) } else { None }
+        if let Value::Pointer(pointer) = self {
+            Some(pointer)
+        } else {
+            None
+        }
     }
 
     /// Whether it points into that area or a later one.
@@ -154,7 +162,10 @@ impl State {
 
     /// The places in `words` of those in an extent.
     pub fn span(&self, area: Area, words: Extent) -> std::ops::Range<usize> {
-        let place = |offset: i64| self.words.partition_point(|word| word.slot < area.at(offset));
+        let place = |offset: i64| {
+            self.words
+                .partition_point(|word| word.slot < area.at(offset))
+        };
         place(words.start)..place(words.end.max(words.start))
     }
 

@@ -24,8 +24,14 @@ pub struct Writer<'a> {
 
 impl Writer<'_> {
     pub fn equals(&mut self, value: Linear, wanted: i64) -> Linear {
-        let test = [value, value.opposite()].into_iter().find_map(Linear::as_temp);
-        match (test.and_then(|temp| self.function.temps[temp.index()]).is_some_and(Expr::is_test), wanted) {
+        let test = [value, value.opposite()]
+            .into_iter()
+            .find_map(Linear::as_temp);
+        match (
+            test.and_then(|temp| self.function.temps[temp.index()])
+                .is_some_and(Expr::is_test),
+            wanted,
+        ) {
             (true, 1) => value,
             (true, 0) => value.opposite(),
             _ => self.define(Expr::Equal(value, Linear::number(wanted))),
@@ -33,12 +39,20 @@ impl Writer<'_> {
     }
 
     pub(super) fn check(&self, bailout: Bailout) -> Check {
-        Check { at: self.at, bailout, boundary: None }
+        Check {
+            at: self.at,
+            bailout,
+            boundary: None,
+        }
     }
 
     pub fn new_block(&mut self) -> BlockId {
         let end = End::GiveUp(self.check(Bailout::Invalid));
-        self.function.blocks.push(Block { parameters: Vec::new(), insts: Vec::new(), end });
+        self.function.blocks.push(Block {
+            parameters: Vec::new(),
+            insts: Vec::new(),
+            end,
+        });
         BlockId(self.function.blocks.len() - 1)
     }
 
@@ -103,7 +117,10 @@ impl Writer<'_> {
         bailout: Bailout,
         boundary: Option<Boundary>,
     ) -> Flow {
-        let check = Check { boundary, ..self.check(bailout) };
+        let check = Check {
+            boundary,
+            ..self.check(bailout)
+        };
         match value.constant() {
             Some(known) if allowed.has(known) => {}
             None if !allowed.is_empty() => self.emit(Inst::Guard(value, allowed, check)),
@@ -113,6 +130,11 @@ impl Writer<'_> {
     }
 
     pub fn checked(&mut self, result: Linear) -> Flow<Linear> {
-        self.guard(result, Range::around_zero(self.env.maxint()), Bailout::Overflow).map(|()| result)
+        self.guard(
+            result,
+            Range::around_zero(self.env.maxint()),
+            Bailout::Overflow,
+        )
+        .map(|()| result)
     }
 }

@@ -19,34 +19,63 @@ use crate::runtime::lifted::LEAVE;
 impl Lowering<'_> {
     fn stub(&mut self, exit: Exit, lb: Option<Linear>) -> ir::Block {
         let block = self.cold_block();
-        self.stubs.push(Stub { block, exit: self.tables.exits.len(), lb });
+        self.stubs.push(Stub {
+            block,
+            exit: self.tables.exits.len(),
+            lb,
+        });
         self.tables.exits.push(exit);
         block
     }
 
     pub(super) fn failure(&mut self, check: Check) -> ir::Block {
         if self.target.explains || check.boundary.is_some() {
-            return self.stub(Exit::Failed(Some(check)), self.target.explains.then_some(Linear::ZERO));
+            return self.stub(
+                Exit::Failed(Some(check)),
+                self.target.explains.then_some(Linear::ZERO),
+            );
         }
-        let shared = self.nameless.unwrap_or_else(|| self.stub(Exit::Failed(None), None));
+        let shared = self
+            .nameless
+            .unwrap_or_else(|| self.stub(Exit::Failed(None), None));
         *self.nameless.insert(shared)
     }
 
     /// For a check that belongs to no instruction.
     pub(super) fn named_failure(&mut self, bailout: Bailout) -> ir::Block {
-        let check = Check { at: self.function.entry, bailout, boundary: None };
-        let shared =
-            self.named.get(&bailout).copied().unwrap_or_else(|| self.stub(Exit::Failed(Some(check)), None));
+        let check = Check {
+            at: self.function.entry,
+            bailout,
+            boundary: None,
+        };
+        let shared = self
+            .named
+            .get(&bailout)
+            .copied()
+            .unwrap_or_else(|| self.stub(Exit::Failed(Some(check)), None));
         *self.named.entry(bailout).or_insert(shared)
     }
 
     pub(super) fn stop(
         &mut self,
-        Safepoint { at, inlined, lb, height }: Safepoint,
+        Safepoint {
+            at,
+            inlined,
+            lb,
+            height,
+        }: Safepoint,
         bailout: Option<Bailout>,
     ) -> ir::Block {
         let inlined = self.function.chain(inlined).collect();
-        self.stub(Exit::Stopped { at, height: height as Word, bailout, inlined }, Some(lb))
+        self.stub(
+            Exit::Stopped {
+                at,
+                height: height as Word,
+                bailout,
+                inlined,
+            },
+            Some(lb),
+        )
     }
 
     pub(super) fn finish_stubs(&mut self) {
@@ -54,8 +83,11 @@ impl Lowering<'_> {
         for Stub { block, exit, lb } in std::mem::take(&mut self.stubs) {
             self.builder.switch_to_block(block);
             let (exit, zero) = (self.constant(exit as i64), self.constant(0));
-            let fuel =
-                if self.target.is_counted && lb.is_some() { self.builder.use_var(self.fuel) } else { zero };
+            let fuel = if self.target.is_counted && lb.is_some() {
+                self.builder.use_var(self.fuel)
+            } else {
+                zero
+            };
             let lb = lb.map_or(zero, |lb| self.value(lb));
             self.builder.ins().jump(out, &arguments(&[exit, lb, fuel]));
         }
@@ -63,7 +95,10 @@ impl Lowering<'_> {
         self.after_call();
         let values = [(); 3].map(|()| self.builder.append_block_param(out, I64));
         let fields = [field!(shared.exit), field!(shared.lb), field!(shared.fuel)];
-        fields.into_iter().zip(values).for_each(|(field, value)| self.set_field(field, value));
+        fields
+            .into_iter()
+            .zip(values)
+            .for_each(|(field, value)| self.set_field(field, value));
         let sb = self.sb();
         self.call_address(CallConv::SystemV, LEAVE, &[sb], 0);
         self.builder.ins().trap(TrapCode::unwrap_user(1));
@@ -74,7 +109,11 @@ impl Lowering<'_> {
             .as_temp()
             .and_then(|temp| self.function.temps[temp.index()])
             .is_some_and(|expr| expr.is_test());
-        let passed = match Range::new(low, high).meet(Range::TRUTH).single().filter(|_| is_test) {
+        let passed = match Range::new(low, high)
+            .meet(Range::TRUTH)
+            .single()
+            .filter(|_| is_test)
+        {
             Some(wanted) => self.condition(if wanted == 1 { value } else { value.opposite() }),
             None => {
                 let value = self.value(value);
@@ -86,7 +125,10 @@ impl Lowering<'_> {
     }
 
     fn require_not_negative(&mut self, value: ir::Value, failure: ir::Block) {
-        let passed = self.builder.ins().icmp_imm_s(IntCC::SignedGreaterThanOrEqual, value, 0);
+        let passed = self
+            .builder
+            .ins()
+            .icmp_imm_s(IntCC::SignedGreaterThanOrEqual, value, 0);
         self.go_on_if(passed, failure, &[]);
     }
 
@@ -99,10 +141,14 @@ impl Lowering<'_> {
 
     /// The timer makes the ceiling negative, so this check is a poll too.
     pub(super) fn check_room(&mut self, safepoint: Safepoint) {
-        let (ceiling, top) =
-            (self.get_bound(field!(bounds.ceiling)), self.value(safepoint.lb.plus(safepoint.height)));
+        let (ceiling, top) = (
+            self.get_bound(field!(bounds.ceiling)),
+            self.value(safepoint.lb.plus(safepoint.height)),
+        );
         let (fits, failure) = (
-            self.builder.ins().icmp(IntCC::SignedLessThanOrEqual, top, ceiling),
+            self.builder
+                .ins()
+                .icmp(IntCC::SignedLessThanOrEqual, top, ceiling),
             self.stop(safepoint, Some(Bailout::Room)),
         );
         self.go_on_if(fits, failure, &[]);
@@ -121,7 +167,10 @@ impl Lowering<'_> {
 
     pub(super) fn check_depth(&mut self) {
         let limit = self.get_field(field!(lifted.stack_limit));
-        let (fits, failure) = (self.is_stack_above(limit), self.named_failure(Bailout::Depth));
+        let (fits, failure) = (
+            self.is_stack_above(limit),
+            self.named_failure(Bailout::Depth),
+        );
         self.go_on_if(fits, failure, &[]);
     }
 }

@@ -42,7 +42,12 @@ pub enum Exit {
     /// `None` for any of the checks that share one exit.
     Failed(Option<Check>),
     /// With LB and the fuel. With no bailout it is a halt; otherwise the run may have been stopped from outside.
-    Stopped { at: CodeAddress, height: Word, bailout: Option<Bailout>, inlined: Vec<OpenCall> },
+    Stopped {
+        at: CodeAddress,
+        height: Word,
+        bailout: Option<Bailout>,
+        inlined: Vec<OpenCall>,
+    },
 }
 
 /// A block and its arguments.
@@ -93,7 +98,11 @@ pub fn signature(function: &Function, is_counted: bool) -> Signature {
     let (parameters, fuel) = (function.blocks[0].parameters.len(), usize::from(is_counted));
     match parameters {
         0 => signature_of(CallConv::SystemV, 1, 0),
-        _ => signature_of(CallConv::Tail, 1 + parameters + fuel, function.results + fuel),
+        _ => signature_of(
+            CallConv::Tail,
+            1 + parameters + fuel,
+            function.results + fuel,
+        ),
     }
 }
 
@@ -104,22 +113,41 @@ pub struct Job<'a> {
 }
 
 pub fn function(job: Job<'_>, target: Target<'_>, tables: &mut Tables, native: &mut ir::Function) {
-    let Job { function, recursion, callees } = job;
+    let Job {
+        function,
+        recursion,
+        callees,
+    } = job;
     native.signature = signature(function, target.is_counted);
     let mut context = FunctionBuilderContext::new();
     let mut builder = FunctionBuilder::new(native, &mut context);
-    let (entry, blocks) =
-        (builder.create_block(), function.blocks.iter().map(|_| builder.create_block()).collect::<Vec<_>>());
+    let (entry, blocks) = (
+        builder.create_block(),
+        function
+            .blocks
+            .iter()
+            .map(|_| builder.create_block())
+            .collect::<Vec<_>>(),
+    );
     builder.append_block_params_for_function_params(entry);
     builder.switch_to_block(entry);
-    let (mut given, fuel) = (builder.block_params(entry).to_vec(), builder.declare_var(I64));
+    let (mut given, fuel) = (
+        builder.block_params(entry).to_vec(),
+        builder.declare_var(I64),
+    );
     let (given_sb, sb) = (given.remove(0), builder.declare_var(I64));
     builder.def_var(sb, given_sb);
-    let saved_sb = builder.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, 8, 3));
-    let (temps, truths) = (vec![None; function.temps.len()], vec![None; function.temps.len()]);
+    let saved_sb =
+        builder.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, 8, 3));
+    let (temps, truths) = (
+        vec![None; function.temps.len()],
+        vec![None; function.temps.len()],
+    );
     let (stubs, nameless, laps) = (Vec::new(), None, None);
-    let variables =
-        rotation::redefined(function).into_iter().map(|temp| (temp, builder.declare_var(I64))).collect();
+    let variables = rotation::redefined(function)
+        .into_iter()
+        .map(|temp| (temp, builder.declare_var(I64)))
+        .collect();
     let mut lowering = Lowering {
         variables,
         builder,
@@ -141,15 +169,24 @@ pub fn function(job: Job<'_>, target: Target<'_>, tables: &mut Tables, native: &
     };
     lowering.save_sb(saved_sb);
     if target.is_counted {
-        let left = given.pop().unwrap_or_else(|| lowering.get_field(field!(shared.fuel)));
+        let left = given
+            .pop()
+            .unwrap_or_else(|| lowering.get_field(field!(shared.fuel)));
         lowering.builder.def_var(fuel, left);
     }
     lowering.laps = recursion.map(|recursion| lowering.start_laps(recursion));
     if recursion.is_none() && function.calls().next().is_some() {
         lowering.check_depth();
     }
-    lowering.builder.ins().jump(lowering.blocks[0], &arguments(&given));
-    function.blocks.iter().enumerate().for_each(|(index, block)| lowering.block(index, block));
+    lowering
+        .builder
+        .ins()
+        .jump(lowering.blocks[0], &arguments(&given));
+    function
+        .blocks
+        .iter()
+        .enumerate()
+        .for_each(|(index, block)| lowering.block(index, block));
     lowering.finish_laps();
     lowering.finish_stubs();
     lowering.builder.seal_all_blocks();
@@ -193,7 +230,11 @@ impl Lowering<'_> {
     }
 
     fn contents(&mut self, index: usize, block: &Block, parameters: Vec<ir::Value>) {
-        block.parameters.iter().zip(parameters).for_each(|(&temp, value)| self.set(temp, value));
+        block
+            .parameters
+            .iter()
+            .zip(parameters)
+            .for_each(|(&temp, value)| self.set(temp, value));
         block.insts.iter().for_each(|inst| self.inst(inst));
         match block.end {
             End::Jump(target, ref values) => {
@@ -202,7 +243,9 @@ impl Lowering<'_> {
                     self.note(Technique::RotatedTailCalls);
                     return self.contents(target.0, head, values);
                 }
-                self.builder.ins().jump(self.blocks[target.0], &arguments(&values));
+                self.builder
+                    .ins()
+                    .jump(self.blocks[target.0], &arguments(&values));
             }
             End::Branch(test, first, second) => {
                 let [first, second] = [first, second].map(|side| self.destination(side));
@@ -226,10 +269,13 @@ impl Lowering<'_> {
     /// A side that only jumps back is skipped, or Cranelift would step the counter there again and jump once more.
     fn destination(&mut self, side: BlockId) -> Destination {
         match self.function.blocks[side.0] {
-            Block { ref insts, end: End::Jump(head, ref values), .. }
-                if insts.is_empty()
-                    && head <= side
-                    && !rotation::is_copied(&self.function.blocks[head.0]) =>
+            Block {
+                ref insts,
+                end: End::Jump(head, ref values),
+                ..
+            } if insts.is_empty()
+                && head <= side
+                && !rotation::is_copied(&self.function.blocks[head.0]) =>
             {
                 self.skipped.insert(side);
                 (self.blocks[head.0], arguments(&self.values(values)))
@@ -239,7 +285,11 @@ impl Lowering<'_> {
     }
 
     fn with_fuel(&mut self, mut values: Vec<ir::Value>) -> Vec<ir::Value> {
-        values.extend(self.target.is_counted.then(|| self.builder.use_var(self.fuel)));
+        values.extend(
+            self.target
+                .is_counted
+                .then(|| self.builder.use_var(self.fuel)),
+        );
         values
     }
 
@@ -258,18 +308,39 @@ impl Lowering<'_> {
                 self.load_widened_word(address)
             }
             Inst::Store(to, value) => return self.store(to, value),
-            Inst::Copy { from, to, count, ref safepoint } => {
+            Inst::Copy {
+                from,
+                to,
+                count,
+                ref safepoint,
+            } => {
                 return self.copy(from, to, count, **safepoint);
             }
-            Inst::Fill { to, count, ref safepoint } => return self.fill(to, count, **safepoint),
-            Inst::Same { operands, count, ref safepoint, .. } => self.same(operands, count, **safepoint),
+            Inst::Fill {
+                to,
+                count,
+                ref safepoint,
+            } => return self.fill(to, count, **safepoint),
+            Inst::Same {
+                operands,
+                count,
+                ref safepoint,
+                ..
+            } => self.same(operands, count, **safepoint),
             Inst::Reach { address, count, at } => return self.reach(address, count, at),
-            Inst::Mark { address, count, is_set, ref safepoint } => {
+            Inst::Mark {
+                address,
+                count,
+                is_set,
+                ref safepoint,
+            } => {
                 return self.mark(address, count, is_set, **safepoint);
             }
             Inst::Read(_, Register::HeapTop) => self.get_field(field!(shared.ht)),
             Inst::Read(_, Register::Current) => self.get_field(field!(shared.current)),
-            Inst::Allocate { size, safepoint, .. } => self.allocate(size, safepoint),
+            Inst::Allocate {
+                size, safepoint, ..
+            } => self.allocate(size, safepoint),
             Inst::Room(safepoint) => return self.check_room(safepoint),
             Inst::Poll(safepoint) => return self.poll(safepoint),
             Inst::Assert(ref claim) => return self.assert(claim),
@@ -278,7 +349,12 @@ impl Lowering<'_> {
                 let left = self.builder.ins().iadd(fuel, steps);
                 return self.builder.def_var(self.fuel, left);
             }
-            Inst::Console { builtin, operands, ref safepoint, .. } => {
+            Inst::Console {
+                builtin,
+                operands,
+                ref safepoint,
+                ..
+            } => {
                 let failure = self.stop(**safepoint, Some(Bailout::Console));
                 self.check_fuel(failure);
                 let operands = operands.map(|operand| self.value(operand));
@@ -301,10 +377,14 @@ impl Lowering<'_> {
         } else {
             let sb = self.sb();
             let values = self.with_fuel([&[sb], &values[..]].concat());
-            self.builder.set_srcloc(SourceLoc::new(self.tables.calls.len() as u32));
-            self.tables
-                .calls
-                .push([call.call].into_iter().chain(self.function.chain(call.safepoint.inlined)).collect());
+            self.builder
+                .set_srcloc(SourceLoc::new(self.tables.calls.len() as u32));
+            self.tables.calls.push(
+                [call.call]
+                    .into_iter()
+                    .chain(self.function.chain(call.safepoint.inlined))
+                    .collect(),
+            );
             let inst = self.builder.ins().call(self.callees[&call.callee], &values);
             self.builder.set_srcloc(SourceLoc::default());
             self.after_call();
@@ -313,7 +393,10 @@ impl Lowering<'_> {
         if let Some(left) = results.split_off(call.results.len()).pop() {
             self.builder.def_var(self.fuel, left);
         }
-        call.results.iter().zip(results).for_each(|(&temp, value)| self.set(temp, value));
+        call.results
+            .iter()
+            .zip(results)
+            .for_each(|(&temp, value)| self.set(temp, value));
     }
 
     fn give_back(&mut self, values: Vec<ir::Value>) {

@@ -33,28 +33,51 @@ pub struct Laps<'a> {
 
 /// Whether it can return without a call. If not, nothing would lead into the loop of returns.
 fn has_base_case(Function { blocks, .. }: &Function) -> bool {
-    let calls = |block: usize| blocks[block].insts.iter().any(|inst| matches!(inst, Inst::Call(_)));
+    let calls = |block: usize| {
+        blocks[block]
+            .insts
+            .iter()
+            .any(|inst| matches!(inst, Inst::Call(_)))
+    };
     let onward = |block: usize| {
-        blocks[block].end.successors().into_iter().filter(move |_| !calls(block)).map(|each| each.0)
+        blocks[block]
+            .end
+            .successors()
+            .into_iter()
+            .filter(move |_| !calls(block))
+            .map(|each| each.0)
     };
     let returns = |block: usize| !calls(block) && matches!(blocks[block].end, End::Return(_));
-    postorder(blocks.len(), [0], onward).into_iter().any(returns)
+    postorder(blocks.len(), [0], onward)
+        .into_iter()
+        .any(returns)
 }
 
 impl LoopedRecursion {
     /// For a tidy function.
     pub fn plan(id: FunctionId, function: &Function) -> Option<LoopedRecursion> {
         let mut calls = function.calls();
-        let call = calls.next().filter(|call| call.callee == id && calls.next().is_none())?;
-        let (lb, mut is_after) = (function.blocks[0].parameters[0], vec![false; function.blocks.len()]);
-        let stride = call.arguments[0].sum(Linear::from(lb).negated())?.constant()?;
+        let call = calls
+            .next()
+            .filter(|call| call.callee == id && calls.next().is_none())?;
+        let (lb, mut is_after) = (
+            function.blocks[0].parameters[0],
+            vec![false; function.blocks.len()],
+        );
+        let stride = call.arguments[0]
+            .sum(Linear::from(lb).negated())?
+            .constant()?;
         let (mut used, mut defined) = (Vec::new(), vec![lb]);
         for (index, block) in function.blocks.iter().enumerate() {
             let mut is_past = is_after[index];
             defined.extend(block.parameters.iter().filter(|_| is_past));
             for inst in &block.insts {
                 if is_past {
-                    used.extend(operands(inst, &function.temps).into_iter().filter_map(Linear::temp));
+                    used.extend(
+                        operands(inst, &function.temps)
+                            .into_iter()
+                            .filter_map(Linear::temp),
+                    );
                 }
                 is_past |= matches!(inst, Inst::Call(_));
                 defined.extend(inst.results().iter().filter(|_| is_past));
@@ -85,11 +108,13 @@ impl LoopedRecursion {
         };
         let kept: Vec<_> = used.into_iter().map(place).collect();
         // With nothing to keep, the offset still counts the laps.
-        (kept.len() <= MOST_KEPT && stride > 0 && has_base_case(function)).then_some(LoopedRecursion {
-            lb,
-            stride,
-            kept,
-            bytes: bytes.max(1),
-        })
+        (kept.len() <= MOST_KEPT && stride > 0 && has_base_case(function)).then_some(
+            LoopedRecursion {
+                lb,
+                stride,
+                kept,
+                bytes: bytes.max(1),
+            },
+        )
     }
 }

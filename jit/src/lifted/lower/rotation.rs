@@ -9,9 +9,16 @@ const LONGEST_COPIED: usize = 8;
 
 /// For the head of a loop.
 pub fn is_copied(head: &Block) -> bool {
-    let mut insts = head.insts.iter().filter(|inst| !matches!(inst, Inst::Probe(_) | Inst::Assert(_)));
-    let is_plain =
-        |inst: &Inst| matches!(inst, Inst::Define(_) | Inst::Guard(..) | Inst::Load(..) | Inst::Room(_));
+    let mut insts = head
+        .insts
+        .iter()
+        .filter(|inst| !matches!(inst, Inst::Probe(_) | Inst::Assert(_)));
+    let is_plain = |inst: &Inst| {
+        matches!(
+            inst,
+            Inst::Define(_) | Inst::Guard(..) | Inst::Load(..) | Inst::Room(_)
+        )
+    };
     matches!(head.end, End::Branch(..))
         && insts.clone().count() <= LONGEST_COPIED
         && insts.clone().all(is_plain)
@@ -21,8 +28,9 @@ pub fn is_copied(head: &Block) -> bool {
 /// The values that those copies define anew, but for tests that go no further. Cranelift puts them back into SSA form.
 pub fn redefined(function: &Function) -> Vec<Temp> {
     let predecessors = function.predecessors();
-    let is_head =
-        |index: usize| predecessors[index].last() >= Some(&index) && is_copied(&function.blocks[index]);
+    let is_head = |index: usize| {
+        predecessors[index].last() >= Some(&index) && is_copied(&function.blocks[index])
+    };
     let heads: Vec<&Block> = (0..predecessors.len())
         .filter(|&index| is_head(index))
         .map(|index| &function.blocks[index])
@@ -35,13 +43,22 @@ pub fn redefined(function: &Function) -> Vec<Temp> {
             .iter()
             .flat_map(|inst| operands(inst, &function.temps))
             .chain(block.end.operands().iter().copied());
-        used_elsewhere.extend(used.filter_map(|value| value.temp()).filter(|temp| !own.contains(temp)));
+        used_elsewhere.extend(
+            used.filter_map(|value| value.temp())
+                .filter(|temp| !own.contains(temp)),
+        );
     }
     let is_local_test = |temp: &Temp| {
-        function.temps[temp.index()].is_some_and(|expr| expr.is_test()) && !used_elsewhere.contains(temp)
+        function.temps[temp.index()].is_some_and(|expr| expr.is_test())
+            && !used_elsewhere.contains(temp)
     };
-    let defined = heads
-        .into_iter()
-        .flat_map(|head| head.parameters.iter().chain(head.insts.iter().flat_map(Inst::results)));
-    defined.copied().filter(|temp| !is_local_test(temp)).collect()
+    let defined = heads.into_iter().flat_map(|head| {
+        head.parameters
+            .iter()
+            .chain(head.insts.iter().flat_map(Inst::results))
+    });
+    defined
+        .copied()
+        .filter(|temp| !is_local_test(temp))
+        .collect()
 }

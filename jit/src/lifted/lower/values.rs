@@ -62,7 +62,9 @@ impl Lowering<'_> {
     /// For a value that is 0 or 1.
     pub(super) fn condition(&mut self, value: Linear) -> ir::Value {
         match self.as_test(value) {
-            Some((temp, _, false)) => self.truths[temp.index()].expect("a test is defined before it is used"),
+            Some((temp, _, false)) => {
+                self.truths[temp.index()].expect("a test is defined before it is used")
+            }
             Some((temp, Expr::Both(..), true)) => {
                 let truth = self.condition(temp.into());
                 self.builder.ins().bxor_imm_u(truth, 1)
@@ -86,7 +88,15 @@ impl Lowering<'_> {
             _ => unreachable!("{comparison:?} compares nothing"),
         };
         let (left, right) = (self.value(left), self.value(right));
-        self.builder.ins().icmp(if holds { condition } else { condition.complement() }, left, right)
+        self.builder.ins().icmp(
+            if holds {
+                condition
+            } else {
+                condition.complement()
+            },
+            left,
+            right,
+        )
     }
 
     /// To the first if the test is 1.
@@ -95,26 +105,43 @@ impl Lowering<'_> {
     }
 
     /// A comparison is cheaper to branch on than to keep. Stored truths are as cheap to combine, and harder to predict.
-    fn branch_by_parts(&mut self, test: Linear, [first, second]: [&Destination; 2], parts_left: &mut usize) {
+    fn branch_by_parts(
+        &mut self,
+        test: Linear,
+        [first, second]: [&Destination; 2],
+        parts_left: &mut usize,
+    ) {
         if let Some((_, Expr::Both(one, other), is_opposite)) = self.as_test(test)
             && *parts_left > 1
             && self.starts_with_comparison(one)
         {
             *parts_left -= 1;
             let next = (self.builder.create_block(), Vec::new());
-            self.branch_by_parts(one, [&next, if is_opposite { first } else { second }], parts_left);
+            self.branch_by_parts(
+                one,
+                [&next, if is_opposite { first } else { second }],
+                parts_left,
+            );
             self.builder.switch_to_block(next.0);
             let rest = if is_opposite { other.opposite() } else { other };
             return self.branch_by_parts(rest, [first, second], parts_left);
         }
         // Cranelift lays out the second target first.
         let fails = self.condition(test.opposite());
-        self.builder.ins().brif(fails, second.0, &second.1, first.0, &first.1);
+        self.builder
+            .ins()
+            .brif(fails, second.0, &second.1, first.0, &first.1);
     }
 
     fn starts_with_comparison(&self, test: Linear) -> bool {
         let expr = |test: Linear| self.as_test(test).map(|(_, expr, _)| expr);
-        let first_part = |whole: &Expr| if let Expr::Both(one, _) = *whole { expr(one) } else { None };
+        let first_part = |whole: &Expr| {
+            if let Expr::Both(one, _) = *whole {
+                expr(one)
+            } else {
+                None
+            }
+        };
         std::iter::successors(expr(test), first_part)
             .take(MOST_PARTS)
             .any(|part| !matches!(part, Expr::Both(..)))
@@ -123,13 +150,21 @@ impl Lowering<'_> {
     pub(super) fn define(&mut self, temp: Temp) -> ir::Value {
         let truth = match self.function.temps[temp.index()].expect("it has an expression") {
             Expr::Sum(left, right) if left.scale() < 0 || right.scale() < 0 => {
-                let (kept, taken) = if right.scale() < 0 { (left, right) } else { (right, left) };
+                let (kept, taken) = if right.scale() < 0 {
+                    (left, right)
+                } else {
+                    (right, left)
+                };
                 let (kept, taken) = (self.value(kept), self.value(taken.negated()));
                 return self.builder.ins().isub(kept, taken);
             }
             expr @ (Expr::Sum(left, right) | Expr::Product(left, right)) => {
                 let (left, right, ins) = (self.value(left), self.value(right), self.builder.ins());
-                return if let Expr::Sum(..) = expr { ins.iadd(left, right) } else { ins.imul(left, right) };
+                return if let Expr::Sum(..) = expr {
+                    ins.iadd(left, right)
+                } else {
+                    ins.imul(left, right)
+                };
             }
             Expr::Quotient(division) => return self.divided(division, Wanted::Quotient),
             Expr::Remainder(division) => return self.divided(division, Wanted::Remainder),
@@ -149,13 +184,23 @@ impl Lowering<'_> {
 
     fn divided(
         &mut self,
-        Division { left, right, bits, is_natural }: Division<Linear>,
+        Division {
+            left,
+            right,
+            bits,
+            is_natural,
+        }: Division<Linear>,
         wanted: Wanted,
     ) -> ir::Value {
         if right.constant().is_some() {
             self.note(Technique::ConstantDivision);
         }
-        let division = Division { left: self.value(left), right: self.value(right), bits, is_natural };
+        let division = Division {
+            left: self.value(left),
+            right: self.value(right),
+            bits,
+            is_natural,
+        };
         self.division(division, right.constant(), wanted)
     }
 }

@@ -26,9 +26,13 @@ struct Partition {
 impl Partition {
     fn new(places: impl Iterator<Item = Place>) -> Partition {
         let mut pieces: Vec<_> = places
-            .filter_map(
-                |place| if let Place::Words(owner, words) = place { Some((owner, words)) } else { None },
-            )
+            .filter_map(|place| {
+                if let Place::Words(owner, words) = place {
+                    Some((owner, words))
+                } else {
+                    None
+                }
+            })
             .collect();
         pieces.sort_unstable();
         pieces.dedup_by(|(owner, words), (kept_owner, kept)| {
@@ -36,12 +40,21 @@ impl Partition {
             *kept = if overlaps { kept.hull(*words) } else { *kept };
             overlaps
         });
-        Partition { parents: (0..pieces.len()).collect(), pieces, others: FxHashMap::default() }
+        Partition {
+            parents: (0..pieces.len()).collect(),
+            pieces,
+            others: FxHashMap::default(),
+        }
     }
 
     fn overlapping(&self, owner: RoutineId, words: Extent) -> std::ops::Range<usize> {
-        let first = self.pieces.partition_point(|&(other, piece)| (other, piece.end) <= (owner, words.start));
-        first..self.pieces.partition_point(|&(other, piece)| (other, piece.start) < (owner, words.end))
+        let first = self
+            .pieces
+            .partition_point(|&(other, piece)| (other, piece.end) <= (owner, words.start));
+        first
+            ..self
+                .pieces
+                .partition_point(|&(other, piece)| (other, piece.start) < (owner, words.end))
     }
 
     fn root(&mut self, mut node: usize) -> usize {
@@ -55,7 +68,11 @@ impl Partition {
     fn class(&mut self, place: Place) -> usize {
         let node = match place {
             // That of a fill may overlap nothing, and then its class does not matter.
-            Place::Words(owner, words) if let Some(first) = self.overlapping(owner, words).next() => first,
+            Place::Words(owner, words)
+                if let Some(first) = self.overlapping(owner, words).next() =>
+            {
+                first
+            }
             _ => *self.others.entry(place).or_insert_with(|| {
                 self.parents.push(self.parents.len());
                 self.parents.len() - 1
@@ -72,7 +89,8 @@ impl Classes {
         let (mut accessed, mut filled) = (Vec::new(), Vec::new());
         for function in functions() {
             for inst in function.blocks.iter().flat_map(|block| &block.insts) {
-                let place = |access: &crate::lifted::ir::Access| function.places[access.place.0 as usize];
+                let place =
+                    |access: &crate::lifted::ir::Access| function.places[access.place.0 as usize];
                 match inst {
                     Inst::Load(_, access) | Inst::Store(access, _) => accessed.push(place(access)),
                     Inst::Same { operands, .. } => accessed.extend(operands.iter().map(place)),
@@ -87,20 +105,38 @@ impl Classes {
             let (one, other) = (partition.class(one), partition.class(other));
             partition.parents[one] = other;
         }
-        let mut unset: Vec<usize> =
-            program.uses_heap().then(|| partition.class(Place::Escaped)).into_iter().collect();
+        let mut unset: Vec<usize> = program
+            .uses_heap()
+            .then(|| partition.class(Place::Escaped))
+            .into_iter()
+            .collect();
         filled.sort_unstable();
         filled.dedup();
         for place in filled {
             if let Place::Words(owner, words) = place {
-                unset.extend(partition.overlapping(owner, words).map(|piece| partition.root(piece)));
+                unset.extend(
+                    partition
+                        .overlapping(owner, words)
+                        .map(|piece| partition.root(piece)),
+                );
             }
         }
         let of_places = functions()
-            .map(|function| function.places.iter().map(|&place| Class(partition.class(place))).collect())
+            .map(|function| {
+                function
+                    .places
+                    .iter()
+                    .map(|&place| Class(partition.class(place)))
+                    .collect()
+            })
             .collect();
         let mut may_be_unset = vec![false; partition.parents.len()];
-        unset.into_iter().for_each(|class| may_be_unset[class] = true);
-        Classes { of_places, may_be_unset }
+        unset
+            .into_iter()
+            .for_each(|class| may_be_unset[class] = true);
+        Classes {
+            of_places,
+            may_be_unset,
+        }
     }
 }

@@ -14,15 +14,24 @@ enum Origin {
 }
 
 pub fn remove(function: &mut Function) {
-    let (predecessors, mut origins) = (function.predecessors(), vec![Origin::Given; function.temps.len()]);
+    let (predecessors, mut origins) = (
+        function.predecessors(),
+        vec![Origin::Given; function.temps.len()],
+    );
     let mut needed: Vec<Temp> = function.blocks[0].parameters.clone();
     for (number, block) in function.blocks.iter_mut().enumerate() {
         for (index, temp) in block.parameters.iter().enumerate() {
-            origins[temp.index()] = Origin::Parameter { block: number, index };
+            origins[temp.index()] = Origin::Parameter {
+                block: number,
+                index,
+            };
         }
         for (index, inst) in block.insts.iter_mut().enumerate() {
             if inst.is_pure() {
-                origins[inst.results()[0].index()] = Origin::Inst { block: number, index };
+                origins[inst.results()[0].index()] = Origin::Inst {
+                    block: number,
+                    index,
+                };
             } else {
                 inst.each_operand(|value| needed.extend(value.temp()));
             }
@@ -38,9 +47,9 @@ pub fn remove(function: &mut Function) {
             _ if std::mem::replace(&mut is_live[temp.index()], true) => {}
             Origin::Given => {}
             Origin::Inst { block, index } => match &mut function.blocks[block].insts[index] {
-                Inst::Define(_) => {
-                    function.temps[temp.index()].iter_mut().for_each(|expr| expr.each_operand(&mut need))
-                }
+                Inst::Define(_) => function.temps[temp.index()]
+                    .iter_mut()
+                    .for_each(|expr| expr.each_operand(&mut need)),
                 inst => inst.each_operand(need),
             },
             Origin::Parameter { block, index } => {
@@ -52,10 +61,16 @@ pub fn remove(function: &mut Function) {
             }
         }
     }
-    let parameters: Vec<Vec<Temp>> = function.blocks.iter().map(|block| block.parameters.clone()).collect();
+    let parameters: Vec<Vec<Temp>> = function
+        .blocks
+        .iter()
+        .map(|block| block.parameters.clone())
+        .collect();
     for block in &mut function.blocks {
         block.parameters.retain(|temp| is_live[temp.index()]);
-        block.insts.retain(|inst| !inst.is_pure() || is_live[inst.results()[0].index()]);
+        block
+            .insts
+            .retain(|inst| !inst.is_pure() || is_live[inst.results()[0].index()]);
         if let End::Jump(target, values) = &mut block.end {
             let mut parameters = parameters[target.0].iter();
             values.retain(|_| parameters.next().is_some_and(|temp| is_live[temp.index()]));
@@ -68,16 +83,29 @@ pub fn remove_parameters(program: &mut Program) {
     let mut kept = FxHashMap::default();
     for (id, function) in &mut program.functions {
         let mut is_used = vec![false; function.temps.len()];
-        let ends = function.blocks.iter().flat_map(|block| block.end.operands().iter().copied());
-        let used = function.insts().flat_map(|inst| operands(inst, &function.temps)).chain(ends);
-        used.filter_map(Linear::temp).for_each(|temp| is_used[temp.index()] = true);
+        let ends = function
+            .blocks
+            .iter()
+            .flat_map(|block| block.end.operands().iter().copied());
+        let used = function
+            .insts()
+            .flat_map(|inst| operands(inst, &function.temps))
+            .chain(ends);
+        used.filter_map(Linear::temp)
+            .for_each(|temp| is_used[temp.index()] = true);
         let parameters = &mut function.blocks[0].parameters;
-        let keeps: Vec<bool> =
-            parameters.iter().enumerate().map(|(index, temp)| index == 0 || is_used[temp.index()]).collect();
+        let keeps: Vec<bool> = parameters
+            .iter()
+            .enumerate()
+            .map(|(index, temp)| index == 0 || is_used[temp.index()])
+            .collect();
         retain(parameters, &keeps);
         kept.insert(*id, keeps);
     }
-    let blocks = program.functions.iter_mut().flat_map(|(_, function)| &mut function.blocks);
+    let blocks = program
+        .functions
+        .iter_mut()
+        .flat_map(|(_, function)| &mut function.blocks);
     for inst in blocks.flat_map(|block| &mut block.insts) {
         if let Inst::Call(call) = inst {
             retain(&mut call.arguments, &kept[&call.callee]);

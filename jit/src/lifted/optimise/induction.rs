@@ -26,8 +26,14 @@ struct CountedLoop {
 pub fn check_limits(function: &mut Function, settings: Settings) {
     let (predecessors, homes) = (function.predecessors(), function.homes());
     for head in 0..function.blocks.len() {
-        let Some(CountedLoop { before, latch, counter, step, first, last }) =
-            counted_loop(function, &predecessors, &homes, head)
+        let Some(CountedLoop {
+            before,
+            latch,
+            counter,
+            step,
+            first,
+            last,
+        }) = counted_loop(function, &predecessors, &homes, head)
         else {
             continue;
         };
@@ -37,13 +43,20 @@ pub fn check_limits(function: &mut Function, settings: Settings) {
             if let Inst::Guard(value, allowed, check) = *inst
                 && value == counter.into()
             {
-                let ahead =
-                    if step > 0 { Range::at_most(allowed.high) } else { Range::at_least(allowed.low) };
-                checks.extend([Inst::Guard(first, allowed, check), guard(last, ahead, check)]);
+                let ahead = if step > 0 {
+                    Range::at_most(allowed.high)
+                } else {
+                    Range::at_least(allowed.low)
+                };
+                checks.extend([
+                    Inst::Guard(first, allowed, check),
+                    guard(last, ahead, check),
+                ]);
             }
         }
-        checks
-            .extend((settings.probes && !checks.is_empty()).then_some(Inst::Probe(Technique::CheckedLimit)));
+        checks.extend(
+            (settings.probes && !checks.is_empty()).then_some(Inst::Probe(Technique::CheckedLimit)),
+        );
         function.blocks[before].insts.extend(checks);
     }
 }
@@ -62,30 +75,62 @@ fn counted_loop(
     homes: &[usize],
     head: usize,
 ) -> Option<CountedLoop> {
-    let &[before, back] = &predecessors[head][..] else { return None };
-    let &[latch] = &predecessors[back][..] else { return None };
-    let [End::Jump(_, firsts), &End::Branch(test, yes, _), End::Jump(_, nexts)] =
-        [before, latch, back].map(|block| &function.blocks[block].end)
+    let &[before, back] = &predecessors[head][..] else {
+        return None;
+    };
+    let &[latch] = &predecessors[back][..] else {
+        return None;
+    };
+    let [
+        End::Jump(_, firsts),
+        &End::Branch(test, yes, _),
+        End::Jump(_, nexts),
+    ] = [before, latch, back].map(|block| &function.blocks[block].end)
     else {
         return None;
     };
     let stays_inside = |block: usize| match &function.blocks[block].end {
         End::Return(_) | End::Halt(_) => false,
-        end => end.successors().iter().all(|successor| (head..=latch).contains(&successor.0)),
+        end => end
+            .successors()
+            .iter()
+            .all(|successor| (head..=latch).contains(&successor.0)),
     };
     (latch.checked_sub(head)? < MOST_BLOCKS && (head..latch).all(stays_inside)).then_some(())?;
     let goes_on = if yes.0 == back { test } else { test.opposite() };
     let is_strict = goes_on.as_temp().is_some();
     let comparison = goes_on.as_temp().or(goes_on.opposite().as_temp())?;
-    let Expr::Less(left, right) = function.temps[comparison.index()]? else { return None };
+    let Expr::Less(left, right) = function.temps[comparison.index()]? else {
+        return None;
+    };
     // It goes on while `lower < upper`.
-    let (lower, upper) = if is_strict { (left, right) } else { (right, left.plus(1)) };
+    let (lower, upper) = if is_strict {
+        (left, right)
+    } else {
+        (right, left.plus(1))
+    };
     let parameters = function.blocks[head].parameters.iter();
-    parameters.zip(firsts.iter().zip(nexts)).find_map(|(&counter, (&first, next))| {
-        let step = next.sum(Linear::from(counter).negated())?.constant().filter(|step| step.abs() == 1)?;
-        let (tested, limit) = if step > 0 { (lower, upper) } else { (upper, lower) };
-        let last = limit.plus(-tested.sum(Linear::from(counter).negated())?.constant()?);
-        let is_invariant = last.temp().is_none_or(|temp| homes[temp.index()] < head);
-        is_invariant.then_some(CountedLoop { before, latch, counter, step, first, last })
-    })
+    parameters
+        .zip(firsts.iter().zip(nexts))
+        .find_map(|(&counter, (&first, next))| {
+            let step = next
+                .sum(Linear::from(counter).negated())?
+                .constant()
+                .filter(|step| step.abs() == 1)?;
+            let (tested, limit) = if step > 0 {
+                (lower, upper)
+            } else {
+                (upper, lower)
+            };
+            let last = limit.plus(-tested.sum(Linear::from(counter).negated())?.constant()?);
+            let is_invariant = last.temp().is_none_or(|temp| homes[temp.index()] < head);
+            is_invariant.then_some(CountedLoop {
+                before,
+                latch,
+                counter,
+                step,
+                first,
+                last,
+            })
+        })
 }

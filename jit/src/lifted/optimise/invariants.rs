@@ -22,17 +22,28 @@ pub fn hoist(function: &mut Function, settings: Settings) {
             is_sure &= !inst.is_observable();
             let can_move = match *inst {
                 Inst::Guard(..) => true,
-                Inst::Define(temp) => function.temps[temp.index()].is_some_and(|expr| !expr.is_division()),
+                Inst::Define(temp) => {
+                    function.temps[temp.index()].is_some_and(|expr| !expr.is_division())
+                }
                 _ => false,
             };
             let is_earlier = |temp: Temp| homes[temp.index()] != head;
             let moves = is_sure
                 && can_move
-                && operands(inst, &function.temps).iter().filter_map(|value| value.temp()).all(is_earlier);
-            inst.results().iter().filter(|_| moves).for_each(|temp| homes[temp.index()] = before);
+                && operands(inst, &function.temps)
+                    .iter()
+                    .filter_map(|value| value.temp())
+                    .all(is_earlier);
+            inst.results()
+                .iter()
+                .filter(|_| moves)
+                .for_each(|temp| homes[temp.index()] = before);
             moves
         };
-        let mut moved: Vec<Inst> = function.blocks[head].insts.extract_if(.., is_invariant).collect();
+        let mut moved: Vec<Inst> = function.blocks[head]
+            .insts
+            .extract_if(.., is_invariant)
+            .collect();
         if settings.probes && moved.iter().any(|inst| matches!(inst, Inst::Guard(..))) {
             moved.push(Inst::Probe(Technique::HoistedCheck));
         }

@@ -36,7 +36,10 @@ pub fn program(program: &mut Program, settings: Settings) {
     }
     ranges::apply(program, &classes, settings);
     simplify(program);
-    program.functions.iter_mut().for_each(|(_, function)| dead::remove(function));
+    program
+        .functions
+        .iter_mut()
+        .for_each(|(_, function)| dead::remove(function));
     dead::remove_parameters(program);
     for (_, function) in &mut program.functions {
         // One round for each level of nested choices.

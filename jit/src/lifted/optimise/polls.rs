@@ -11,7 +11,9 @@ pub fn place_after_calls(function: &mut Function, settings: Settings) {
     for (block, index) in verify::calls_that_need_a_poll(function).unwrap_or_default() {
         let insts = &mut function.blocks[block.0].insts;
         if let Inst::Call(call) = &insts[index] {
-            let probe = settings.probes.then_some(Inst::Probe(Technique::ReturnPoll));
+            let probe = settings
+                .probes
+                .then_some(Inst::Probe(Technique::ReturnPoll));
             let poll = Inst::Poll(call.safepoint);
             insts.splice(index + 1..index + 1, [poll].into_iter().chain(probe));
         }

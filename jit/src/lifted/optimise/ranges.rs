@@ -67,23 +67,44 @@ pub fn apply(program: &mut Program, classes: &Classes, settings: Settings) {
     let mut initial: Vec<Fact> = classes
         .may_be_unset
         .iter()
-        .map(|&may_be_unset| Fact { range: Range::only(0), may_be_unset })
+        .map(|&may_be_unset| Fact {
+            range: Range::only(0),
+            may_be_unset,
+        })
         .collect();
     let (mut layouts, mut limits) = (FxHashMap::default(), FxHashMap::default());
     for (id, function) in &program.functions {
         let (temps, parameters) = (initial.len(), function.blocks[0].parameters.clone());
-        layouts.insert(*id, FactIndex { temps, results: temps + function.temps.len(), parameters });
+        layouts.insert(
+            *id,
+            FactIndex {
+                temps,
+                results: temps + function.temps.len(),
+                parameters,
+            },
+        );
         limits.extend(function.temps.iter().flatten().filter_map(|&expr| {
-            let Expr::Equal(left, right) = expr else { return None };
+            let Expr::Equal(left, right) = expr else {
+                return None;
+            };
             let gap = left.sum(right.negated())?;
             Some((
                 temps + gap.temp()?.index(),
-                bounds_of_temp(gap, Range::only(0)).single().filter(|&limit| SET.has(limit))?,
+                bounds_of_temp(gap, Range::only(0))
+                    .single()
+                    .filter(|&limit| SET.has(limit))?,
             ))
         }));
-        initial.resize(temps + function.temps.len() + function.results, Fact::NOTHING);
+        initial.resize(
+            temps + function.temps.len() + function.results,
+            Fact::NOTHING,
+        );
     }
-    let visits: Vec<_> = program.functions.iter().map(|(_, function)| visits(function)).collect();
+    let visits: Vec<_> = program
+        .functions
+        .iter()
+        .map(|(_, function)| visits(function))
+        .collect();
     let mut analysis = Analysis {
         settings,
         margin: program.margin,
@@ -119,9 +140,15 @@ pub fn apply(program: &mut Program, classes: &Classes, settings: Settings) {
             MOST_ROUNDS => Fact::ANY_WORD,
             _ => continue,
         };
-        analysis.assumed.iter_mut().for_each(|fact| *fact = fact.join(least));
+        analysis
+            .assumed
+            .iter_mut()
+            .for_each(|fact| *fact = fact.join(least));
     }
-    for pass in [Pass::Narrowing; NARROWINGS].into_iter().chain([Pass::Applying]) {
+    for pass in [Pass::Narrowing; NARROWINGS]
+        .into_iter()
+        .chain([Pass::Applying])
+    {
         analysis
             .assumed
             .iter_mut()
@@ -151,19 +178,41 @@ impl<'b> Analysis<'b> {
         }
     }
 
-    fn walk(&mut self, id: FunctionId, function: &mut Function, visits: &[Visit], classes: &[Class]) {
-        let (layout, facts, pass) =
-            (&self.layouts[&id], vec![Fact::NOTHING; function.temps.len()], self.pass);
+    fn walk(
+        &mut self,
+        id: FunctionId,
+        function: &mut Function,
+        visits: &[Visit],
+        classes: &[Class],
+    ) {
+        let (layout, facts, pass) = (
+            &self.layouts[&id],
+            vec![Fact::NOTHING; function.temps.len()],
+            self.pass,
+        );
         let mut is_loop = vec![false; function.blocks.len()];
-        visits.iter().for_each(|visit| is_loop[visit.block.0] = visit.entry == Entry::Loop);
-        let mut walk =
-            Walk { analysis: self, classes, temps: &mut function.temps, facts, scopes: Scopes::new() };
+        visits
+            .iter()
+            .for_each(|visit| is_loop[visit.block.0] = visit.entry == Entry::Loop);
+        let mut walk = Walk {
+            analysis: self,
+            classes,
+            temps: &mut function.temps,
+            facts,
+            scopes: Scopes::new(),
+        };
         let (blocks, mut jumps) = (&mut function.blocks, Vec::new());
         for &visit in visits {
-            walk.scopes.enter(visit).for_each(|(temp, old)| walk.facts[temp.index()] = old);
+            walk.scopes
+                .enter(visit)
+                .for_each(|(temp, old)| walk.facts[temp.index()] = old);
             let is_assumed = visit.block.0 == 0 || visit.entry == Entry::Loop;
             for temp in &blocks[visit.block.0].parameters {
-                let known = if is_assumed { &walk.analysis.assumed } else { &walk.analysis.arrived };
+                let known = if is_assumed {
+                    &walk.analysis.assumed
+                } else {
+                    &walk.analysis.arrived
+                };
                 walk.facts[temp.index()] = known[layout.temps + temp.index()];
             }
             if let Entry::Side { from, holds } = visit.entry
@@ -174,11 +223,14 @@ impl<'b> Analysis<'b> {
             if pass == Pass::Applying && walk.analysis.settings.checks_facts {
                 walk.apply_with_claims(&mut blocks[visit.block.0]);
             } else {
-                blocks[visit.block.0].insts.retain_mut(|inst| walk.inst(inst));
+                blocks[visit.block.0]
+                    .insts
+                    .retain_mut(|inst| walk.inst(inst));
             }
             match &blocks[visit.block.0].end {
                 End::Jump(target, values) => {
-                    let (parameters, is_back) = (&blocks[target.0].parameters, target.0 <= visit.block.0);
+                    let (parameters, is_back) =
+                        (&blocks[target.0].parameters, target.0 <= visit.block.0);
                     for (temp, &value) in parameters.iter().zip(values) {
                         let (index, fact) = (layout.temps + temp.index(), walk.word(value));
                         if is_loop[target.0] {
@@ -190,7 +242,8 @@ impl<'b> Analysis<'b> {
                 }
                 End::Return(values) => {
                     for (index, &value) in values.iter().enumerate() {
-                        walk.analysis.assume(layout.results + index, walk.word(value), false);
+                        walk.analysis
+                            .assume(layout.results + index, walk.word(value), false);
                     }
                 }
                 &End::Branch(test, yes, no) if pass == Pass::Applying => {
@@ -203,26 +256,36 @@ impl<'b> Analysis<'b> {
                 _ => {}
             }
         }
-        jumps.into_iter().for_each(|(from, to)| blocks[from.0].end = End::Jump(to, Vec::new()));
+        jumps
+            .into_iter()
+            .for_each(|(from, to)| blocks[from.0].end = End::Jump(to, Vec::new()));
     }
 }
 
 impl Walk<'_, '_> {
     /// Where it is set.
     fn range(&self, value: Linear) -> Range {
-        let Some(temp) = value.temp() else { return Range::only(value.offset) };
+        let Some(temp) = value.temp() else {
+            return Range::only(value.offset);
+        };
         let range = self.facts[temp.index()].range;
         if range.is_empty() || value.as_temp().is_some() {
             return range;
         }
-        range.product(Range::only(value.scale())).sum(Range::only(value.offset))
+        range
+            .product(Range::only(value.scale()))
+            .sum(Range::only(value.offset))
     }
 
     /// For a value that the machine holds in a word.
     fn word(&self, value: Linear) -> Fact {
-        let may_be_unset =
-            value.as_temp().map_or(value == Linear::UNSET, |temp| self.facts[temp.index()].may_be_unset);
-        Fact { may_be_unset, ..Fact::of(self.range(value).meet(SET)) }
+        let may_be_unset = value.as_temp().map_or(value == Linear::UNSET, |temp| {
+            self.facts[temp.index()].may_be_unset
+        });
+        Fact {
+            may_be_unset,
+            ..Fact::of(self.range(value).meet(SET))
+        }
     }
 
     /// From here on the value is in that range.
@@ -231,7 +294,9 @@ impl Walk<'_, '_> {
         let (old, allowed) = (self.facts[temp.index()], bounds_of_temp(value, allowed));
         self.scopes.note((temp, old));
         self.facts[temp.index()] = old.within(allowed);
-        let (Some(expr), true) = (self.temps[temp.index()], depth < DEEPEST_ASSUMPTION) else { return };
+        let (Some(expr), true) = (self.temps[temp.index()], depth < DEEPEST_ASSUMPTION) else {
+            return;
+        };
         let (left, right, [one, other]) = match (expr, allowed.meet(Range::TRUTH).single()) {
             (Expr::Both(left, right), Some(1)) => (left, right, [Range::only(1); 2]),
             (Expr::Less(left, right) | Expr::Equal(left, right), Some(truth)) => {
@@ -239,7 +304,11 @@ impl Walk<'_, '_> {
                 if one.is_empty() || other.is_empty() {
                     return;
                 }
-                let implied = if let Expr::Less(..) = expr { Range::if_less } else { Range::if_equal };
+                let implied = if let Expr::Less(..) = expr {
+                    Range::if_less
+                } else {
+                    Range::if_equal
+                };
                 (left, right, implied(one, other, truth == 1))
             }
             _ => return,
@@ -251,7 +320,8 @@ impl Walk<'_, '_> {
     fn evaluate(&self, mut expr: Expr) -> Range {
         let mut is_reached = true;
         expr.each_operand(|operand| is_reached &= !self.range(*operand).is_empty());
-        let truth = |is_sure: bool, is_possible: bool| Range::new(is_sure.into(), is_possible.into());
+        let truth =
+            |is_sure: bool, is_possible: bool| Range::new(is_sure.into(), is_possible.into());
         let word = |value: Linear| self.range(value).meet(SET);
         match expr {
             _ if !is_reached => Fact::NOTHING.range,
@@ -269,7 +339,10 @@ impl Walk<'_, '_> {
             }
             Expr::Both(left, right) => {
                 let (left, right) = (self.range(left), self.range(right));
-                truth(left.low >= 1 && right.low >= 1, left.high >= 1 && right.high >= 1)
+                truth(
+                    left.low >= 1 && right.low >= 1,
+                    left.high >= 1 && right.high >= 1,
+                )
             }
             Expr::Select(_, yes, no) => self.range(yes).hull(self.range(no)),
         }
@@ -281,7 +354,10 @@ impl Walk<'_, '_> {
         let checks_facts = self.analysis.settings.checks_facts;
         let same = |value: Linear| Expr::Sum(value, Linear::ZERO);
         match expr {
-            _ if let Some(known) = range.single().filter(|&known| SET.has(known) && !checks_facts) => {
+            _ if let Some(known) = range
+                .single()
+                .filter(|&known| SET.has(known) && !checks_facts) =>
+            {
                 same(Linear::number(known))
             }
             Expr::Equal(left, right)
@@ -289,11 +365,16 @@ impl Walk<'_, '_> {
             {
                 same(left)
             }
-            Expr::Equal(left, Linear::ZERO) if self.range(left).within(Range::TRUTH) => same(left.opposite()),
-            Expr::Remainder(each) if self.range(each.left).magnitude() < self.range(each.right).low => {
+            Expr::Equal(left, Linear::ZERO) if self.range(left).within(Range::TRUTH) => {
+                same(left.opposite())
+            }
+            Expr::Remainder(each)
+                if self.range(each.left).magnitude() < self.range(each.right).low =>
+            {
                 same(each.left)
             }
-            Expr::Quotient(Division { left, right, .. }) | Expr::Remainder(Division { left, right, .. }) => {
+            Expr::Quotient(Division { left, right, .. })
+            | Expr::Remainder(Division { left, right, .. }) => {
                 let division = Division::new((left, self.range(left)), (right, self.range(right)));
                 if let Expr::Quotient(_) = expr {
                     Expr::Quotient(division)
@@ -307,8 +388,14 @@ impl Walk<'_, '_> {
 
     /// So a parameter that every call gives one value, such as the address of a variable of the main program, is unused.
     fn replace_if_constant(&self, value: &mut Linear) {
-        let Fact { range, may_be_unset } = self.word(*value);
-        if let Some(known) = range.single().filter(|_| !may_be_unset && self.range(*value) == range) {
+        let Fact {
+            range,
+            may_be_unset,
+        } = self.word(*value);
+        if let Some(known) = range
+            .single()
+            .filter(|_| !may_be_unset && self.range(*value) == range)
+        {
             *value = Linear::number(known);
         }
     }
@@ -319,8 +406,16 @@ impl Walk<'_, '_> {
         let constant = access.address[0].offset + access.address[1].offset;
         let terms = access.address.map(|part| part.plus(-part.offset));
         let sum = self.range(terms[0]).sum(self.range(terms[1]));
-        if if constant >= 0 { sum.low >= 0 } else { sum.high < self.analysis.settings.config.memory.into() } {
-            *access = Access { address: terms, displacement: access.displacement + constant, ..*access };
+        if if constant >= 0 {
+            sum.low >= 0
+        } else {
+            sum.high < self.analysis.settings.config.memory.into()
+        } {
+            *access = Access {
+                address: terms,
+                displacement: access.displacement + constant,
+                ..*access
+            };
         }
     }
 
@@ -328,21 +423,37 @@ impl Walk<'_, '_> {
     fn apply_with_claims(&mut self, block: &mut Block) {
         let mut claimed = FxHashMap::default();
         let mut claim = |this: &Self, insts: &mut Vec<Inst>, temp: Temp| {
-            let fact @ Fact { range, may_be_unset } = this.facts[temp.index()];
+            let fact @ Fact {
+                range,
+                may_be_unset,
+            } = this.facts[temp.index()];
             if claimed.insert(temp, fact) != Some(fact) {
-                insts.push(Inst::Assert(Box::new(Claim::Within { value: temp.into(), range, may_be_unset })));
+                insts.push(Inst::Assert(Box::new(Claim::Within {
+                    value: temp.into(),
+                    range,
+                    may_be_unset,
+                })));
             }
         };
         for mut inst in std::mem::take(&mut block.insts) {
             let (used, original) = (operands(&inst, self.temps), inst.clone());
-            used.iter().filter_map(|value| value.temp()).for_each(|temp| claim(self, &mut block.insts, temp));
+            used.iter()
+                .filter_map(|value| value.temp())
+                .for_each(|temp| claim(self, &mut block.insts, temp));
             if self.inst(&mut inst) {
                 block.insts.push(inst);
             }
             if let Inst::Guard(value, range, _) = original {
-                block.insts.push(Inst::Assert(Box::new(Claim::Within { value, range, may_be_unset: false })));
+                block.insts.push(Inst::Assert(Box::new(Claim::Within {
+                    value,
+                    range,
+                    may_be_unset: false,
+                })));
             }
-            original.results().iter().for_each(|&temp| claim(self, &mut block.insts, temp));
+            original
+                .results()
+                .iter()
+                .for_each(|&temp| claim(self, &mut block.insts, temp));
         }
         block
             .end
@@ -354,8 +465,10 @@ impl Walk<'_, '_> {
 
     /// Whether the instruction stays.
     fn inst(&mut self, inst: &mut Inst) -> bool {
-        let (is_applying, memory) =
-            (self.analysis.pass == Pass::Applying, i64::from(self.analysis.settings.config.memory));
+        let (is_applying, memory) = (
+            self.analysis.pass == Pass::Applying,
+            i64::from(self.analysis.settings.config.memory),
+        );
         if is_applying {
             inst.each_operand(|value| self.replace_if_constant(value));
             if let Inst::Load(_, access) | Inst::Store(access, _) = inst {
@@ -364,7 +477,9 @@ impl Walk<'_, '_> {
         }
         let fact = match *inst {
             Inst::Define(temp) => {
-                let Some(expr) = self.temps[temp.index()] else { return false };
+                let Some(expr) = self.temps[temp.index()] else {
+                    return false;
+                };
                 let fact = Fact::of(self.evaluate(expr));
                 if is_applying {
                     self.temps[temp.index()] = Some(self.rewritten(expr, fact.range));
@@ -381,8 +496,16 @@ impl Walk<'_, '_> {
                     return true;
                 }
                 *allowed = Range::new(
-                    if needs_low { wanted.low } else { Range::ANY.low },
-                    if needs_high { wanted.high } else { Range::ANY.high },
+                    if needs_low {
+                        wanted.low
+                    } else {
+                        Range::ANY.low
+                    },
+                    if needs_high {
+                        wanted.high
+                    } else {
+                        Range::ANY.high
+                    },
                 );
                 if *allowed == Range::ANY {
                     *inst = Inst::Probe(Technique::DroppedCheck);
@@ -392,13 +515,15 @@ impl Walk<'_, '_> {
             }
             Inst::Load(_, from) => self.analysis.assumed[self.classes[from.place.0 as usize].0],
             Inst::Store(to, value) => {
-                self.analysis.assume(self.classes[to.place.0 as usize].0, self.word(value), false);
+                self.analysis
+                    .assume(self.classes[to.place.0 as usize].0, self.word(value), false);
                 return true;
             }
             Inst::Call(ref call) => {
                 let callee = &self.analysis.layouts[&call.callee];
                 for (temp, &value) in callee.parameters.iter().zip(&call.arguments) {
-                    self.analysis.assume(callee.temps + temp.index(), self.word(value), false);
+                    self.analysis
+                        .assume(callee.temps + temp.index(), self.word(value), false);
                 }
                 for (index, temp) in call.results.iter().enumerate() {
                     self.facts[temp.index()] = self.analysis.assumed[callee.results + index];
@@ -414,10 +539,18 @@ impl Walk<'_, '_> {
                 return true;
             }
             Inst::Same { .. } => Fact::of(Range::TRUTH),
-            Inst::Read(_, Register::HeapTop) | Inst::Allocate { .. } => Fact::of(Range::new(0, memory)),
+            Inst::Read(_, Register::HeapTop) | Inst::Allocate { .. } => {
+                Fact::of(Range::new(0, memory))
+            }
             Inst::Read(_, Register::Current)
-            | Inst::Console { builtin: Builtin::Primitive(Primitive::Get), .. } => Fact::of(CHARACTERS),
-            Inst::Console { builtin: Builtin::Primitive(_), .. } => Fact::of(SET),
+            | Inst::Console {
+                builtin: Builtin::Primitive(Primitive::Get),
+                ..
+            } => Fact::of(CHARACTERS),
+            Inst::Console {
+                builtin: Builtin::Primitive(_),
+                ..
+            } => Fact::of(SET),
             Inst::Console { .. } => Fact::ANY_WORD,
             Inst::Copy { .. }
             | Inst::Fill { .. }
@@ -428,7 +561,9 @@ impl Walk<'_, '_> {
             | Inst::Probe(_)
             | Inst::Assert(_) => return true,
         };
-        inst.results().iter().for_each(|temp| self.facts[temp.index()] = fact);
+        inst.results()
+            .iter()
+            .for_each(|temp| self.facts[temp.index()] = fact);
         true
     }
 }

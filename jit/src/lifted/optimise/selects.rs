@@ -18,7 +18,9 @@ struct Side {
 
 fn side(function: &Function, block: BlockId) -> Option<Side> {
     let (block, mut insts, mut steps) = (&function.blocks[block.0], Vec::new(), Linear::ZERO);
-    let End::Jump(target, values) = &block.end else { return None };
+    let End::Jump(target, values) = &block.end else {
+        return None;
+    };
     for inst in &block.insts {
         match inst {
             Inst::Spend(more) => steps = steps.sum(*more)?,
@@ -26,21 +28,37 @@ fn side(function: &Function, block: BlockId) -> Option<Side> {
             Inst::Load(..) | Inst::Probe(_) => insts.push(inst.clone()),
             // It need not hold on the other side.
             Inst::Assert(_) => {}
-            Inst::Define(temp) if !function.temps[temp.index()]?.is_division() => insts.push(inst.clone()),
+            Inst::Define(temp) if !function.temps[temp.index()]?.is_division() => {
+                insts.push(inst.clone())
+            }
             _ => return None,
         }
     }
     let computed = insts.iter().filter(|inst| inst.is_pure()).count();
-    (computed <= MOST_COMPUTED).then(|| Side { insts, steps, target: *target, values: values.clone() })
+    (computed <= MOST_COMPUTED).then(|| Side {
+        insts,
+        steps,
+        target: *target,
+        values: values.clone(),
+    })
 }
 
 /// Whether there was one.
 pub fn convert(function: &mut Function, settings: Settings) -> bool {
     let mut has_converted = false;
     for index in (0..function.blocks.len()).rev() {
-        let End::Branch(test, yes, no) = function.blocks[index].end else { continue };
-        let Some((yes, no)) = side(function, yes).zip(side(function, no)) else { continue };
-        let choices = yes.values.iter().zip(&no.values).filter(|(one, other)| one != other).count();
+        let End::Branch(test, yes, no) = function.blocks[index].end else {
+            continue;
+        };
+        let Some((yes, no)) = side(function, yes).zip(side(function, no)) else {
+            continue;
+        };
+        let choices = yes
+            .values
+            .iter()
+            .zip(&no.values)
+            .filter(|(one, other)| one != other)
+            .count();
         if yes.target != no.target || choices > MOST_CHOICES {
             continue;
         }
@@ -53,8 +71,14 @@ pub fn convert(function: &mut Function, settings: Settings) -> bool {
                 temp.into()
             })
         };
-        let (steps, values) =
-            (choose((yes.steps, no.steps)), yes.values.into_iter().zip(no.values).map(&mut choose).collect());
+        let (steps, values) = (
+            choose((yes.steps, no.steps)),
+            yes.values
+                .into_iter()
+                .zip(no.values)
+                .map(&mut choose)
+                .collect(),
+        );
         insts.extend((steps != Linear::ZERO).then_some(Inst::Spend(steps)));
         insts.extend(settings.probes.then_some(Inst::Probe(Technique::Select)));
         function.blocks[index].insts.extend(insts);

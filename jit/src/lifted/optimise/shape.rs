@@ -39,7 +39,11 @@ pub fn tidy(function: &mut Function) {
             let end = End::Return(Vec::new());
             let next = std::mem::replace(
                 &mut function.blocks[next],
-                Block { parameters: Vec::new(), insts: Vec::new(), end },
+                Block {
+                    parameters: Vec::new(),
+                    insts: Vec::new(),
+                    end,
+                },
             );
             function.blocks[index].insts.extend(next.insts);
             function.blocks[index].end = next.end;
@@ -51,15 +55,28 @@ pub fn tidy(function: &mut Function) {
 fn reorder(function: &mut Function) {
     let blocks = std::mem::take(&mut function.blocks);
     let mut order = postorder(blocks.len(), [0], |index| {
-        blocks[index].end.successors().into_iter().rev().map(|each| each.0)
+        blocks[index]
+            .end
+            .successors()
+            .into_iter()
+            .rev()
+            .map(|each| each.0)
     });
     order.reverse();
-    let (ranks, mut blocks) = (ranks(blocks.len(), &order), blocks.into_iter().map(Some).collect::<Vec<_>>());
-    function.blocks = order.iter().filter_map(|&index| blocks[index].take()).collect();
+    let (ranks, mut blocks) = (
+        ranks(blocks.len(), &order),
+        blocks.into_iter().map(Some).collect::<Vec<_>>(),
+    );
+    function.blocks = order
+        .iter()
+        .filter_map(|&index| blocks[index].take())
+        .collect();
     for block in &mut function.blocks {
         match &mut block.end {
             End::Jump(target, _) => target.0 = ranks[target.0],
-            End::Branch(_, first, second) => (first.0, second.0) = (ranks[first.0], ranks[second.0]),
+            End::Branch(_, first, second) => {
+                (first.0, second.0) = (ranks[first.0], ranks[second.0])
+            }
             _ => {}
         }
     }
@@ -76,12 +93,17 @@ fn remove_constant_parameters(function: &mut Function) {
             for position in (0..function.blocks[index].parameters.len()).rev() {
                 let temp = function.blocks[index].parameters[position];
                 let mut values = sources.iter().filter_map(|source| {
-                    let End::Jump(_, arguments) = &function.blocks[*source].end else { return None };
+                    let End::Jump(_, arguments) = &function.blocks[*source].end else {
+                        return None;
+                    };
                     let mut value = arguments[position];
                     aliases.resolve(&mut value);
                     (value != temp.into()).then_some(value)
                 });
-                let Some(only) = values.next().filter(|&first| values.all(|other| other == first)) else {
+                let Some(only) = values
+                    .next()
+                    .filter(|&first| values.all(|other| other == first))
+                else {
                     continue;
                 };
                 function.blocks[index].parameters.remove(position);
@@ -105,7 +127,10 @@ fn remove_constant_parameters(function: &mut Function) {
             .flatten()
             .for_each(|expr| expr.each_operand(|value| aliases.resolve(value)));
         for block in &mut function.blocks {
-            block.insts.iter_mut().for_each(|inst| inst.each_operand(|value| aliases.resolve(value)));
+            block
+                .insts
+                .iter_mut()
+                .for_each(|inst| inst.each_operand(|value| aliases.resolve(value)));
             block.end.each_operand(|value| aliases.resolve(value));
         }
     }
@@ -138,18 +163,25 @@ pub fn visits(function: &Function) -> Vec<Visit> {
     let predecessors = function.predecessors();
     let dominators = dominators(&predecessors);
     let mut children = vec![Vec::new(); predecessors.len()];
-    (1..predecessors.len()).rev().for_each(|index| children[dominators[index]].push(index));
+    (1..predecessors.len())
+        .rev()
+        .for_each(|index| children[dominators[index]].push(index));
     let (mut visits, mut waiting) = (Vec::new(), vec![(0, 0)]);
     while let Some((index, depth)) = waiting.pop() {
         let entry = match predecessors[index][..] {
             [.., last] if last >= index => Entry::Loop,
             [_, _, ..] => Entry::Join,
-            [from] if let End::Branch(_, first, _) = function.blocks[from].end => {
-                Entry::Side { from: BlockId(from), holds: first.0 == index }
-            }
+            [from] if let End::Branch(_, first, _) = function.blocks[from].end => Entry::Side {
+                from: BlockId(from),
+                holds: first.0 == index,
+            },
             _ => Entry::Straight,
         };
-        visits.push(Visit { block: BlockId(index), depth, entry });
+        visits.push(Visit {
+            block: BlockId(index),
+            depth,
+            entry,
+        });
         waiting.extend(children[index].iter().map(|&child| (child, depth + 1)));
     }
     visits
@@ -163,7 +195,10 @@ pub struct Scopes<T> {
 
 impl<T> Scopes<T> {
     pub fn new() -> Self {
-        Scopes { undos: Vec::new(), starts: Vec::new() }
+        Scopes {
+            undos: Vec::new(),
+            starts: Vec::new(),
+        }
     }
 
     pub fn note(&mut self, undo: T) {
@@ -172,7 +207,11 @@ impl<T> Scopes<T> {
 
     /// Gives what must be undone for a visit, in order.
     pub fn enter(&mut self, visit: Visit) -> impl Iterator<Item = T> {
-        let start = self.starts.get(visit.depth).copied().unwrap_or(self.undos.len());
+        let start = self
+            .starts
+            .get(visit.depth)
+            .copied()
+            .unwrap_or(self.undos.len());
         self.starts.truncate(visit.depth);
         self.starts.push(start);
         self.undos.drain(start..).rev()

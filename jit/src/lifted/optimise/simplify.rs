@@ -72,13 +72,16 @@ pub fn function(function: &mut Function, classes: &[Class], has_marks: bool, set
         }
         let block = &mut function.blocks[visit.block.0];
         simplifier.guards.clear();
-        let failure =
-            std::mem::take(&mut block.insts).into_iter().find_map(|inst| simplifier.inst(inst).err());
+        let failure = std::mem::take(&mut block.insts)
+            .into_iter()
+            .find_map(|inst| simplifier.inst(inst).err());
         block.insts = std::mem::take(&mut simplifier.insts);
         if !settings.explains {
             hoist_guards(&mut block.insts);
         }
-        block.end.each_operand(|value| simplifier.aliases.resolve(value));
+        block
+            .end
+            .each_operand(|value| simplifier.aliases.resolve(value));
         match (failure, &block.end) {
             (Some(check), _) => block.end = End::GiveUp(check),
             (_, &End::Branch(test, yes, no)) if test.constant().is_some() => {
@@ -95,13 +98,22 @@ fn hoist_guards(insts: &mut Vec<Inst>) {
     let (mut defined, mut barrier) = (FxHashMap::<Temp, usize>::default(), 0);
     let place = |(index, inst): (usize, Inst)| {
         let key = match inst {
-            Inst::Guard(value, ..) => {
-                (value.temp().and_then(|temp| defined.get(&temp)).map_or(0, |&at| at).max(barrier), 0)
-            }
+            Inst::Guard(value, ..) => (
+                value
+                    .temp()
+                    .and_then(|temp| defined.get(&temp))
+                    .map_or(0, |&at| at)
+                    .max(barrier),
+                0,
+            ),
             _ => (index, 1),
         };
         defined.extend(inst.results().iter().map(|&temp| (temp, index + 1)));
-        barrier = if inst.is_observable() { index + 1 } else { barrier };
+        barrier = if inst.is_observable() {
+            index + 1
+        } else {
+            barrier
+        };
         (key, inst)
     };
     let mut placed: Vec<_> = insts.drain(..).enumerate().map(place).collect();
@@ -112,7 +124,8 @@ fn hoist_guards(insts: &mut Vec<Inst>) {
 impl Simplifier<'_> {
     fn learn(&mut self, subject: Subject, value: Linear) {
         self.now += 1;
-        self.scopes.note((subject, self.known.insert(subject, (value, self.now))));
+        self.scopes
+            .note((subject, self.known.insert(subject, (value, self.now))));
     }
 
     fn write(&mut self, class: Option<Class>) {
@@ -121,11 +134,16 @@ impl Simplifier<'_> {
     }
 
     fn note(&mut self, technique: Technique) {
-        self.insts.extend(self.settings.probes.then_some(Inst::Probe(technique)));
+        self.insts
+            .extend(self.settings.probes.then_some(Inst::Probe(technique)));
     }
 
     fn claim(&mut self, claim: Claim) {
-        self.insts.extend(self.settings.checks_facts.then(|| Inst::Assert(Box::new(claim))));
+        self.insts.extend(
+            self.settings
+                .checks_facts
+                .then(|| Inst::Assert(Box::new(claim))),
+        );
     }
 
     fn class(&self, access: Access) -> Class {
@@ -144,7 +162,11 @@ impl Simplifier<'_> {
     /// Past a join, a write on any path to it counts.
     fn recall(&self, access: Access) -> Option<Linear> {
         let &(value, time) = self.known.get(&self.word(access))?;
-        let is_later = |subject: Subject| self.known.get(&subject).is_some_and(|&(_, other)| other > time);
+        let is_later = |subject: Subject| {
+            self.known
+                .get(&subject)
+                .is_some_and(|&(_, other)| other > time)
+        };
         let is_overwritten = |class: Option<Class>| {
             is_later(Subject::Write(class))
                 || (is_later(Subject::Join) && self.writes.get(&class) > Some(&time))
@@ -186,9 +208,23 @@ impl Simplifier<'_> {
                 self.learn(self.word(from), temp.into());
             }
             Inst::Store(to, value) => self.learn(self.word(to), value),
-            Inst::Reach { address: Linear { term: Some(term), offset }, .. } if !self.has_marks => {
-                if self.known.get(&Subject::Heap(term)).is_some_and(|(least, _)| least.offset <= offset) {
-                    self.claim(Claim::InHeap(Linear { term: Some(term), offset }));
+            Inst::Reach {
+                address:
+                    Linear {
+                        term: Some(term),
+                        offset,
+                    },
+                ..
+            } if !self.has_marks => {
+                if self
+                    .known
+                    .get(&Subject::Heap(term))
+                    .is_some_and(|(least, _)| least.offset <= offset)
+                {
+                    self.claim(Claim::InHeap(Linear {
+                        term: Some(term),
+                        offset,
+                    }));
                     return Ok(());
                 }
                 self.learn(Subject::Heap(term), Linear::number(offset));
@@ -200,10 +236,15 @@ impl Simplifier<'_> {
     }
 
     fn define(&mut self, temp: Temp) {
-        let Some(expr) = &mut self.temps[temp.index()] else { return };
+        let Some(expr) = &mut self.temps[temp.index()] else {
+            return;
+        };
         expr.each_operand(|value| self.aliases.resolve(value));
         let expr = *expr;
-        match expr.folded().or_else(|| Some(self.known.get(&Subject::Value(expr))?.0)) {
+        match expr
+            .folded()
+            .or_else(|| Some(self.known.get(&Subject::Value(expr))?.0))
+        {
             Some(value) => self.equate(temp, value),
             None => {
                 self.learn(Subject::Value(expr), temp.into());
@@ -214,17 +255,27 @@ impl Simplifier<'_> {
 
     fn guard(&mut self, value: Linear, allowed: Range, check: Check) -> Result<(), Check> {
         let Some(temp) = value.temp() else {
-            return if allowed.has(value.offset) { Ok(()) } else { Err(check) };
+            return if allowed.has(value.offset) {
+                Ok(())
+            } else {
+                Err(check)
+            };
         };
         let allowed = bounds_of_temp(value, allowed);
-        let earlier =
-            self.guards.get(&temp).filter(|_| !self.settings.explains).map(|&index| &mut self.insts[index]);
+        let earlier = self
+            .guards
+            .get(&temp)
+            .filter(|_| !self.settings.explains)
+            .map(|&index| &mut self.insts[index]);
         match earlier {
             _ if allowed == Range::ANY => {}
             _ if allowed.is_empty() => return Err(check),
             Some(Inst::Guard(_, first, first_check)) if !first.meet(allowed).is_empty() => {
-                first_check.boundary =
-                    if allowed.high < first.high { check.boundary } else { first_check.boundary };
+                first_check.boundary = if allowed.high < first.high {
+                    check.boundary
+                } else {
+                    first_check.boundary
+                };
                 *first = first.meet(allowed);
                 self.note(Technique::MergedCheck);
             }

@@ -130,7 +130,10 @@ impl Aim {
             SinglePassAllocation,
         ];
         let ours = Optimisation::ALL.iter().copied().map(Aim::Ours);
-        [Aim::Aliasing, Aim::Console, Aim::Guards].into_iter().chain(ours).chain(passes.map(Aim::Cranelift))
+        [Aim::Aliasing, Aim::Console, Aim::Guards]
+            .into_iter()
+            .chain(ours)
+            .chain(passes.map(Aim::Cranelift))
     }
 
     pub fn recipe(self) -> Recipe {
@@ -139,25 +142,45 @@ impl Aim {
         use {Aim::*, Pass::*, Place::*, Statement::*, Value::*};
         let plain = Recipe {
             hosts: &[Host::Main, Host::Routine, Host::Nested],
-            places: &[Global, Local, Outer, Element, Element, Referenced, Referenced, Heap],
+            places: &[
+                Global, Local, Outer, Element, Element, Referenced, Referenced, Heap,
+            ],
             has_every_place: false,
             values: &[Constant, Counter, Copy, Copy, Successor],
             statements: &[Assign],
         };
-        let made_of = |statements| Recipe { statements, ..plain };
+        let made_of = |statements| Recipe {
+            statements,
+            ..plain
+        };
         let over = |places| Recipe { places, ..plain };
-        let computing = |values| Recipe { values, statements: &[Assign, Assign, If, Write], ..plain };
+        let computing = |values| Recipe {
+            values,
+            statements: &[Assign, Assign, If, Write],
+            ..plain
+        };
         match self {
             Aliasing => made_of(&[Assign, Assign, Assign, Assign, If, Call(Small), Call(Long)]),
             Aim::Console => Recipe {
-                values: &[Current, Current, Current, Quotient, Quotient, Arithmetic, Successor, Copy],
+                values: &[
+                    Current, Current, Current, Quotient, Quotient, Arithmetic, Successor, Copy,
+                ],
                 places: &[Global, Global, Global, Local, Local, Element, Referenced],
                 ..made_of(&[Read, ReadAmid, ReadAmid, Write, Discard, Assign])
             },
             Guards => Recipe {
                 places: &[Global, Local, Walked, Element, Stray, Referenced],
                 values: &[Edge, Edge, Arithmetic, Quotient, Successor, Comparison],
-                ..made_of(&[Assign, Assign, Discard, Write, If, Rare, Allocate, Call(Long)])
+                ..made_of(&[
+                    Assign,
+                    Assign,
+                    Discard,
+                    Write,
+                    If,
+                    Rare,
+                    Allocate,
+                    Call(Long),
+                ])
             },
             Ours(O::Inlining) => made_of(&[Call(Small), Assign]),
             Ours(O::RecursiveInlining | O::EntryThunk) => made_of(&[Call(Recursive), Assign]),
@@ -166,20 +189,35 @@ impl Aim {
             }
             Ours(O::CheckedLinks | O::TrustedPointer | O::PlainUnit) => Recipe {
                 places: &[Stray, Stray, Referenced, Outer, Global],
-                ..made_of(&[Call(Long), Call(Small), Call(Recursive), Assign, Assign, Rare])
+                ..made_of(&[
+                    Call(Long),
+                    Call(Small),
+                    Call(Recursive),
+                    Assign,
+                    Assign,
+                    Rare,
+                ])
             },
             Ours(O::ClosureDispatch) => made_of(&[Call(Closure), Assign]),
-            Ours(O::Display) => Recipe { hosts: &[Host::Nested], ..over(&[Outer, Outer, Referenced, Stray]) },
-            Ours(O::LoopInRegisters | O::Peeling | O::PrepaidLoop | O::RotatedLoop) => {
-                Recipe { statements: &[Assign, Assign, Loop, If], ..over(&[Global, Local, Walked, Element]) }
+            Ours(O::Display) => Recipe {
+                hosts: &[Host::Nested],
+                ..over(&[Outer, Outer, Referenced, Stray])
+            },
+            Ours(O::LoopInRegisters | O::Peeling | O::PrepaidLoop | O::RotatedLoop) => Recipe {
+                statements: &[Assign, Assign, Loop, If],
+                ..over(&[Global, Local, Walked, Element])
+            },
+            Ours(O::JoinInRegisters) | Cranelift(ConstantParameters) => {
+                made_of(&[If, If, Assign, Rare])
             }
-            Ours(O::JoinInRegisters) | Cranelift(ConstantParameters) => made_of(&[If, If, Assign, Rare]),
             Ours(O::Select) => Recipe {
                 values: &[Constant, Copy, Counter, Comparison],
                 statements: &[If],
                 ..over(&[Global, Local])
             },
-            Ours(O::DroppedCheck) => computing(&[Edge, Comparison, Arithmetic, ByConstant, Successor]),
+            Ours(O::DroppedCheck) => {
+                computing(&[Edge, Comparison, Arithmetic, ByConstant, Successor])
+            }
             Ours(O::FoldedBranch) | Cranelift(UnreachableCode) => made_of(&[DecidedIf, If, Assign]),
             Ours(O::ConstantDivision) => computing(&[ByConstant, ByConstant, Edge, Arithmetic]),
             Ours(O::WindowAccess) => over(&[Element, Walked, Walked, Moving, Global, Local]),
@@ -188,13 +226,15 @@ impl Aim {
                 places: &[Referenced, Referenced, Moving, Global, Outer, Local],
                 ..made_of(&[Assign, Assign, Assign, Redirect, Call(Long)])
             },
-            Ours(O::HeapAccess) => {
-                Recipe { statements: &[Assign, Assign, Allocate], ..over(&[Heap, Referenced]) }
-            }
+            Ours(O::HeapAccess) => Recipe {
+                statements: &[Assign, Assign, Allocate],
+                ..over(&[Heap, Referenced])
+            },
             Ours(O::GeneralAccess) => over(&[Stray, Walked, Referenced, Local]),
-            Ours(O::BlockCopy | O::BlockCompare) => {
-                Recipe { values: &[SameBlocks, Counter, Copy], ..made_of(&[CopyBlock, Assign]) }
-            }
+            Ours(O::BlockCopy | O::BlockCompare) => Recipe {
+                values: &[SameBlocks, Counter, Copy],
+                ..made_of(&[CopyBlock, Assign])
+            },
             Ours(O::Eviction) => made_of(&[Crowd(80), Assign]),
             Ours(O::TailTransfer) => made_of(&[JumpThroughWord, Assign]),
             Ours(O::FloatingUnit) => made_of(&[Drift, JumpThroughWord, Assign]),
@@ -205,13 +245,17 @@ impl Aim {
                 ..over(&[Global, Element, Element])
             },
             Cranelift(StoreForwarding) => over(&[Element, Referenced, Heap]),
-            Cranelift(RedundantLoads) => {
-                Recipe { statements: &[Assign, Write, Read, CopyBlock], ..over(&[Element, Referenced]) }
+            Cranelift(RedundantLoads) => Recipe {
+                statements: &[Assign, Write, Read, CopyBlock],
+                ..over(&[Element, Referenced])
+            },
+            Cranelift(ValueNumbering | Rewrites) => {
+                computing(&[Arithmetic, ByConstant, Comparison, Edge])
             }
-            Cranelift(ValueNumbering | Rewrites) => computing(&[Arithmetic, ByConstant, Comparison, Edge]),
-            Cranelift(LoopInvariants) => {
-                Recipe { values: &[Quotient, Arithmetic, Copy], ..made_of(&[Assign, If, Loop, Rare]) }
-            }
+            Cranelift(LoopInvariants) => Recipe {
+                values: &[Quotient, Arithmetic, Copy],
+                ..made_of(&[Assign, If, Loop, Rare])
+            },
             Cranelift(RegisterAllocation) => made_of(&[Crowd(18), Assign, Write, Call(Long)]),
             Cranelift(SinglePassAllocation) => made_of(&[Crowd(30), If, Assign, Write]),
         }

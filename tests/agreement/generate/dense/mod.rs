@@ -76,9 +76,13 @@ impl Writer<'_, '_> {
     }
 
     fn main(&mut self, host: Host) {
-        LAYOUT.iter().for_each(|words| self.emit(format!("PUSH {words}")));
+        LAYOUT
+            .iter()
+            .for_each(|words| self.emit(format!("PUSH {words}")));
         self.emit("LOADA 1[SB] | CALL getint | LOADA 2[SB] | CALL getint");
-        self.emit(format!("LOAD 1[SB] | LOADA 6[SB] | CALL add | STORE {POINTER}"));
+        self.emit(format!(
+            "LOAD 1[SB] | LOADA 6[SB] | CALL add | STORE {POINTER}"
+        ));
         if self.uses_heap() {
             self.emit(format!("LOADL 5 | CALL new | STORE {HEAP}"));
         }
@@ -92,7 +96,9 @@ impl Writer<'_, '_> {
         }
         if rounds > 1 {
             self.emit(format!("LOAD {ROUND} | CALL succ | STORE {ROUND}"));
-            self.emit(format!("LOAD {ROUND} | LOADL {rounds} | CALL lt | JUMPIF(1) round"));
+            self.emit(format!(
+                "LOAD {ROUND} | LOADL {rounds} | CALL lt | JUMPIF(1) round"
+            ));
         }
         self.emit("HALT");
         if host != Host::Main {
@@ -122,7 +128,10 @@ impl Writer<'_, '_> {
     /// Makes a routine too long to be inlined.
     fn pad(&mut self) {
         let label = self.code.label();
-        self.emit(format!("LOADL 0 | JUMPIF(0) {label} | {} {label}:", "CALL id |".repeat(400)));
+        self.emit(format!(
+            "LOADL 0 | JUMPIF(0) {label} | {} {label}:",
+            "CALL id |".repeat(400)
+        ));
     }
 
     fn core(&mut self) {
@@ -142,12 +151,32 @@ impl Writer<'_, '_> {
     }
 
     fn counted_loop(&mut self, depth: u32) {
-        let counter = if self.in_loop { "4[SB]" } else { self.counter() };
-        let (head, test, laps) = (self.code.label(), self.code.label(), self.choices.pick(&[3, 6, 4, 20]));
+        let counter = if self.in_loop {
+            "4[SB]"
+        } else {
+            self.counter()
+        };
+        let (head, test, laps) = (
+            self.code.label(),
+            self.code.label(),
+            self.choices.pick(&[3, 6, 4, 20]),
+        );
         let (first, step, goes_on) = self.choices.pick(&[
-            (0, "CALL succ", format!("LOAD {counter} | LOADL {laps} | CALL lt")),
-            (0, "LOADL 1 | CALL add", format!("LOADL {laps} | LOAD {counter} | CALL gt")),
-            (laps, "CALL pred", format!("LOAD {counter} | LOADL 0 | CALL ge")),
+            (
+                0,
+                "CALL succ",
+                format!("LOAD {counter} | LOADL {laps} | CALL lt"),
+            ),
+            (
+                0,
+                "LOADL 1 | CALL add",
+                format!("LOADL {laps} | LOAD {counter} | CALL gt"),
+            ),
+            (
+                laps,
+                "CALL pred",
+                format!("LOAD {counter} | LOADL 0 | CALL ge"),
+            ),
         ]);
         let step = format!("LOAD {counter} | {step} | STORE {counter}");
         let was_in_loop = std::mem::replace(&mut self.in_loop, true);
@@ -191,7 +220,9 @@ impl Writer<'_, '_> {
             }
             Statement::Rare if depth > 0 => {
                 let round = self.choices.pick(&[3, 2, 7]);
-                self.emit(format!("LOAD {ROUND} | LOADL {round} | LOADL 1 | CALL eq | JUMPIF(0) {label}"));
+                self.emit(format!(
+                    "LOAD {ROUND} | LOADL {round} | LOADL 1 | CALL eq | JUMPIF(0) {label}"
+                ));
                 self.statements(1, 2, depth - 1);
                 self.emit(format!("{label}:"));
             }
@@ -225,12 +256,15 @@ impl Writer<'_, '_> {
                 ));
             }
             Statement::JumpThroughWord => {
-                self.emit(format!("LOAD 1[SB] | LOADA {label} | CALL add | LOAD 1[SB] | CALL sub"));
+                self.emit(format!(
+                    "LOAD 1[SB] | LOADA {label} | CALL add | LOAD 1[SB] | CALL sub"
+                ));
                 self.emit(format!("JUMPI | {label}:"));
             }
             Statement::Drift => self.emit(format!("LOAD {ROUND}")),
             Statement::Crowd(words) => {
-                (0..words).for_each(|index| self.emit(format!("LOAD {}[SB]", 3 + index % (GLOBALS - 3))));
+                (0..words)
+                    .for_each(|index| self.emit(format!("LOAD {}[SB]", 3 + index % (GLOBALS - 3))));
                 self.assign();
                 self.emit(format!(
                     "CALL add | STORE 3[SB] | STORE(9) {}[SB] | POP {}",
@@ -243,7 +277,10 @@ impl Writer<'_, '_> {
     }
 
     fn read(&mut self) {
-        match self.choices.pick(&["getint", "geteol", "get", "getint", "getint"]) {
+        match self
+            .choices
+            .pick(&["getint", "geteol", "get", "getint", "getint"])
+        {
             "geteol" => self.emit("CALL geteol"),
             primitive => {
                 self.address();
@@ -268,16 +305,26 @@ impl Writer<'_, '_> {
         if callee == Callee::JumpCall {
             // The way back is on the stack or in a global, where the helper may overwrite it.
             let (landing, is_global) = (self.code.label(), self.choices.one_in(2));
-            let keep = if is_global { "STORE 10[SB] | LOAD 10[SB]" } else { "" };
-            self.emit(format!("LOADA {landing} | {keep} | JUMP {label} | {landing}:"));
+            let keep = if is_global {
+                "STORE 10[SB] | LOAD 10[SB]"
+            } else {
+                ""
+            };
+            self.emit(format!(
+                "LOADA {landing} | {keep} | JUMP {label} | {landing}:"
+            ));
             return self.helpers.push((label, callee, self.level));
         }
         let (link, level) = self.choices.pick(&[("SB", 1), ("LB", self.level + 1)]);
         self.arguments();
         if callee == Callee::Closure {
             let (other, chosen) = (self.code.label(), self.code.label());
-            self.emit(format!("LOADA 0[{link}] | LOADA {label} | LOAD {ROUND} | LOADL 3 | CALL mod"));
-            self.emit(format!("JUMPIF(0) {chosen} | POP 1 | LOADA {other} | {chosen}: CALLI"));
+            self.emit(format!(
+                "LOADA 0[{link}] | LOADA {label} | LOAD {ROUND} | LOADL 3 | CALL mod"
+            ));
+            self.emit(format!(
+                "JUMPIF(0) {chosen} | POP 1 | LOADA {other} | {chosen}: CALLI"
+            ));
             self.helpers.push((other, Callee::Long, level));
         } else {
             self.emit(format!("CALL({link}) {label}"));
@@ -306,13 +353,17 @@ impl Writer<'_, '_> {
         self.statements(1, 2, 1);
         if callee == Callee::Recursive {
             let base = self.code.label();
-            self.emit(format!("LOAD -1[LB] | LOADL 0 | CALL gt | JUMPIF(0) {base}"));
+            self.emit(format!(
+                "LOAD -1[LB] | LOADL 0 | CALL gt | JUMPIF(0) {base}"
+            ));
             let passed = self.choices.pick(&[
                 "LOAD(2) -3[LB]",
                 "LOAD -2[LB] | LOAD -3[LB]",
                 "LOADA 4[LB] | LOAD -2[LB]",
             ]);
-            self.emit(format!("{passed} | LOAD -1[LB] | CALL pred | CALL(L1) {label}"));
+            self.emit(format!(
+                "{passed} | LOAD -1[LB] | CALL pred | CALL(L1) {label}"
+            ));
             if self.choices.one_in(2) {
                 self.store();
                 self.value(0);

@@ -29,7 +29,10 @@ impl Writer<'_, '_> {
         }
         let count = self.choices.between(2, 4);
         (0..count)
-            .map(|_| Spot { place: self.choices.pick(self.recipe.places), variety: self.choices.below(240) })
+            .map(|_| Spot {
+                place: self.choices.pick(self.recipe.places),
+                variety: self.choices.below(240),
+            })
             .collect()
     }
 
@@ -53,10 +56,15 @@ impl Writer<'_, '_> {
             5 if self.level > 1 => "5[L1]",
             _ => "6[SB]",
         };
-        let indexed = |index: &str| Access::Computed(format!("LOAD {index} | LOADA {array} | CALL add"));
+        let indexed =
+            |index: &str| Access::Computed(format!("LOAD {index} | LOADA {array} | CALL add"));
         match place {
-            Place::Local if self.level > 0 => Access::Direct(format!("{}[LB]", [4, 5, 6, -1][variety % 4])),
-            Place::Outer if self.level > 1 => Access::Direct(format!("{}[L1]", [4, 5, 6, -1][variety % 4])),
+            Place::Local if self.level > 0 => {
+                Access::Direct(format!("{}[LB]", [4, 5, 6, -1][variety % 4]))
+            }
+            Place::Outer if self.level > 1 => {
+                Access::Direct(format!("{}[L1]", [4, 5, 6, -1][variety % 4]))
+            }
             Place::Global | Place::Local | Place::Outer => {
                 Access::Direct(format!("{}[SB]", [3, 6, 7, 10, 8][variety % 5]))
             }
@@ -101,9 +109,17 @@ impl Writer<'_, '_> {
 
     pub(super) fn store(&mut self) {
         // Two stores in a row to one place leave nothing of the first to go wrong.
-        let others: Vec<_> =
-            self.spots.iter().copied().filter(|&spot| Some(spot) != self.last_stored).collect();
-        let spots = if others.is_empty() || self.choices.one_in(6) { &self.spots } else { &others };
+        let others: Vec<_> = self
+            .spots
+            .iter()
+            .copied()
+            .filter(|&spot| Some(spot) != self.last_stored)
+            .collect();
+        let spots = if others.is_empty() || self.choices.one_in(6) {
+            &self.spots
+        } else {
+            &others
+        };
         let spot = self.choices.pick(spots);
         self.store_in(spot);
     }
@@ -135,7 +151,13 @@ impl Writer<'_, '_> {
     pub(super) fn condition(&mut self) {
         self.value(0);
         self.value(0);
-        let relation = self.choices.pick(&["CALL lt", "CALL ge", "LOADL 1 | CALL eq", "CALL gt", "CALL le"]);
+        let relation = self.choices.pick(&[
+            "CALL lt",
+            "CALL ge",
+            "LOADL 1 | CALL eq",
+            "CALL gt",
+            "CALL le",
+        ]);
         self.emit(relation);
     }
 
@@ -154,7 +176,13 @@ impl Writer<'_, '_> {
 
     /// Pushes one word.
     pub(super) fn value(&mut self, depth: u32) {
-        let operand = |this: &mut Self| if depth > 0 { this.value(depth - 1) } else { this.leaf() };
+        let operand = |this: &mut Self| {
+            if depth > 0 {
+                this.value(depth - 1)
+            } else {
+                this.leaf()
+            }
+        };
         match self.choices.pick(self.recipe.values) {
             Value::Constant => self.constant(),
             Value::Counter => self.emit(format!("LOAD {}", self.counter())),
@@ -172,7 +200,8 @@ impl Writer<'_, '_> {
             Value::Edge => {
                 let near = self.config.word.maxint() - self.choices.pick(&[2, 0, 5, 19]);
                 let (sign, operation) =
-                    self.choices.pick(&[("", "add"), ("-", "sub"), ("", "sub"), ("-", "add")]);
+                    self.choices
+                        .pick(&[("", "add"), ("-", "sub"), ("", "sub"), ("-", "add")]);
                 self.emit(format!("LOADL {sign}{near}"));
                 operand(self);
                 self.emit(format!("CALL {operation}"));
@@ -192,15 +221,22 @@ impl Writer<'_, '_> {
             Value::Comparison => {
                 self.leaf();
                 self.leaf();
-                let relation = self.choices.pick(&["lt", "le", "and", "gt | CALL not", "or"]);
+                let relation = self
+                    .choices
+                    .pick(&["lt", "le", "and", "gt | CALL not", "or"]);
                 self.emit(format!("CALL {relation}"));
             }
             Value::SameBlocks => {
                 let size = self.block();
-                self.emit(format!("LOAD({size}) {}[SB] | LOADL {size} | CALL eq", BLOCKS[0]));
+                self.emit(format!(
+                    "LOAD({size}) {}[SB] | LOADL {size} | CALL eq",
+                    BLOCKS[0]
+                ));
             }
             Value::Current => {
-                let primitive = self.choices.pick(&["eol", "eol | CALL not", "eof | CALL not"]);
+                let primitive = self
+                    .choices
+                    .pick(&["eol", "eol | CALL not", "eof | CALL not"]);
                 self.emit(format!("CALL {primitive}"));
             }
         }

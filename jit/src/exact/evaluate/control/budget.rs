@@ -16,7 +16,12 @@ pub struct Budget {
 
 impl Budget {
     pub fn new(most_instructions: u32) -> Budget {
-        Budget { most_instructions, instructions: 0, epilogue: None, has_duplicated: false }
+        Budget {
+            most_instructions,
+            instructions: 0,
+            epilogue: None,
+            has_duplicated: false,
+        }
     }
 
     pub fn instructions(&self) -> u32 {

@@ -11,7 +11,9 @@ use crate::exact::evaluate::phase::{Changing, Intact};
 use crate::exact::evaluate::regions::Reach;
 use crate::exact::evaluate::state::Slot;
 use crate::exact::evaluate::writer::{Ended, Flow};
-use crate::exact::ir::{Check, Convention, Definition, Effect, EntryState, Extent, Relation, Resume, Writes};
+use crate::exact::ir::{
+    Check, Convention, Definition, Effect, EntryState, Extent, Relation, Resume, Writes,
+};
 use crate::exact::value::{Range, Region, Value};
 use crate::reasons::Reason;
 
@@ -51,18 +53,27 @@ impl Link {
 
 impl Evaluator<'_> {
     pub(super) fn call(&mut self, mut intact: Intact, target: Value, link: Link) -> Flow<Intact> {
-        if let Some(target) = target.constant().and_then(|target| Word::try_from(target).ok()) {
+        if let Some(target) = target
+            .constant()
+            .and_then(|target| Word::try_from(target).ok())
+        {
             return self.call_known(intact, CodeAddress(target), link);
         }
         self.memory.writer.settle();
         for candidate in self.candidates(link.is_indirect()) {
-            let matches = self.memory.writer.compare(Relation::Equal, target, Value::code(candidate.0));
+            let matches =
+                self.memory
+                    .writer
+                    .compare(Relation::Equal, target, Value::code(candidate.0));
             intact = self.when(intact, matches, |this, intact| {
                 this.memory.writer.note(Optimisation::ClosureDispatch);
                 this.call_known(intact, candidate, link)
             })?;
         }
-        if link.is_indirect() && !self.is_outermost() && !self.memory.writer.refuted(Reason::Closure) {
+        if link.is_indirect()
+            && !self.is_outermost()
+            && !self.memory.writer.refuted(Reason::Closure)
+        {
             return Err(self.memory.writer.leave(&intact, Reason::Closure));
         }
         let routines = Range::at_most(self.env.code.last_routine().0.into());
@@ -70,7 +81,11 @@ impl Evaluator<'_> {
             &intact,
             target,
             routines,
-            if link.is_indirect() { Reason::Closure } else { Reason::Unusual },
+            if link.is_indirect() {
+                Reason::Closure
+            } else {
+                Reason::Unusual
+            },
         )?;
         let changing = self.push_links(intact, link)?;
         Err(self.transfer_to(changing, target))
@@ -79,15 +94,23 @@ impl Evaluator<'_> {
     /// The routines seen here, and the others that have their shape.
     fn candidates(&self, is_closure: bool) -> Vec<CodeAddress> {
         let (code, routines) = (self.env.code, self.env.routines);
-        let seen = self.env.feedback.seen(self.memory.writer.cp(), Reason::Closure);
+        let seen = self
+            .env
+            .feedback
+            .seen(self.memory.writer.cp(), Reason::Closure);
         let mut candidates: Vec<_> = seen.iter().map(|&target| CodeAddress(target)).collect();
-        let shape =
-            candidates.first().or(routines.closures.first()).and_then(|&first| routines.shape(code, first));
+        let shape = candidates
+            .first()
+            .or(routines.closures.first())
+            .and_then(|&first| routines.shape(code, first));
         let fits = |each: &CodeAddress| routines.shape(code, *each) == shape;
         let few = &routines.closures[..routines.closures.len().min(256)];
         if is_closure && !self.is_outermost() && (!candidates.is_empty() || few.iter().all(fits)) {
-            let others: Vec<_> =
-                few.iter().copied().filter(|each| fits(each) && !candidates.contains(each)).collect();
+            let others: Vec<_> = few
+                .iter()
+                .copied()
+                .filter(|each| fits(each) && !candidates.contains(each))
+                .collect();
             candidates.extend(others);
         }
         candidates.truncate(MOST_CANDIDATES);
@@ -107,10 +130,15 @@ impl Evaluator<'_> {
             if let Some(reason) = self.inlining(routine) {
                 self.budget.note_duplication();
                 self.memory.writer.note(reason);
-                self.scopes.push(Scope { site: self.memory.writer.cp(), kind: Kind::Call { entry: target } });
+                self.scopes.push(Scope {
+                    site: self.memory.writer.cp(),
+                    kind: Kind::Call { entry: target },
+                });
                 return Ok(self.memory.writer.builder.move_to(changing, target));
             }
-            let pays = routine.recursive_calls > 0 || routine.uses > MOST_LAZY_CALLS || !self.is_outermost();
+            let pays = routine.recursive_calls > 0
+                || routine.uses > MOST_LAZY_CALLS
+                || !self.is_outermost();
             if let Some(convention) = self.convention(routine, pays) {
                 return self.call_natively(changing, target, convention, lb);
             }
@@ -132,10 +160,18 @@ impl Evaluator<'_> {
         if let Some(static_link) = static_link {
             self.memory.write(&changing, frame, static_link);
         }
-        self.memory.write(&changing, frame.plus(1), self.memory.writer.state.lb());
-        self.memory.write(&changing, frame.plus(2), Value::code(self.memory.writer.cp().0 + 1));
+        self.memory
+            .write(&changing, frame.plus(1), self.memory.writer.state.lb());
+        self.memory.write(
+            &changing,
+            frame.plus(2),
+            Value::code(self.memory.writer.cp().0 + 1),
+        );
         self.memory.writer.state.set_lb(&changing, frame.address());
-        self.memory.writer.state.complete(&changing, frame.offset + LINKS);
+        self.memory
+            .writer
+            .state
+            .complete(&changing, frame.offset + LINKS);
         Ok(changing)
     }
 
@@ -143,21 +179,35 @@ impl Evaluator<'_> {
     fn open_calls(&mut self) -> Option<Value> {
         let is_counted = self.env.code.dialect.counts_calls();
         is_counted.then(|| {
-            Value::temp(self.memory.writer.define(Definition::OpenCalls, Range::new(0, MOST_OPEN_CALLS)))
+            Value::temp(
+                self.memory
+                    .writer
+                    .define(Definition::OpenCalls, Range::new(0, MOST_OPEN_CALLS)),
+            )
         })
     }
 
     fn count_calls(&mut self, changing: &Changing, open_calls: Option<Value>, change: i64) {
         if let Some(open_calls) = open_calls {
-            self.memory.writer.commit(changing, Effect::SetOpenCalls(open_calls.plus(change)));
+            self.memory
+                .writer
+                .commit(changing, Effect::SetOpenCalls(open_calls.plus(change)));
         }
     }
 
     /// The part of a `RETURN` that changes anything besides registers.
-    fn hand_over(&mut self, intact: Intact, from: Place, to: Place, results: i64) -> Flow<Changing> {
+    fn hand_over(
+        &mut self,
+        intact: Intact,
+        from: Place,
+        to: Place,
+        results: i64,
+    ) -> Flow<Changing> {
         let open_calls = self.open_calls();
         if let Some(open_calls) = open_calls {
-            self.memory.writer.require(&intact, open_calls, Range::at_least(1), Reason::Unusual)?;
+            self.memory
+                .writer
+                .require(&intact, open_calls, Range::at_least(1), Reason::Unusual)?;
         }
         let changing = self.memory.copy(intact, from, to, results)?;
         self.count_calls(&changing, open_calls, -1);
@@ -184,17 +234,32 @@ impl Evaluator<'_> {
     /// An entry at the start of a routine calls the routine's own unit, so that its body is compiled once.
     pub(super) fn entry_thunk(&mut self, intact: Intact) -> Flow<Intact> {
         let is_fresh_frame = self.interface.start == EntryState::Frame { height: LINKS };
-        let routine = self.env.routines.get(self.memory.writer.cp()).filter(|_| is_fresh_frame);
+        let routine = self
+            .env
+            .routines
+            .get(self.memory.writer.cp())
+            .filter(|_| is_fresh_frame);
         let is_shared = |routine: &&Routine| routine.recursive_calls > 0;
-        let Some(convention) = routine.filter(is_shared).and_then(|routine| self.convention(routine, true))
+        let Some(convention) = routine
+            .filter(is_shared)
+            .and_then(|routine| self.convention(routine, true))
         else {
             return Ok(intact);
         };
         self.memory.writer.note(Optimisation::EntryThunk);
-        let before = [1, 2].map(|offset| self.memory.fetch(self.memory.writer.regions.slot(offset)));
+        let before =
+            [1, 2].map(|offset| self.memory.fetch(self.memory.writer.regions.slot(offset)));
         let changing = intact.change();
-        let [lb, cp] = self.emit_call(&changing, self.memory.writer.cp(), convention).unwrap_or(before);
-        Err(self.transfer(changing, Resume { lb, ..self.memory.writer.resume_at(cp) }))
+        let [lb, cp] = self
+            .emit_call(&changing, self.memory.writer.cp(), convention)
+            .unwrap_or(before);
+        Err(self.transfer(
+            changing,
+            Resume {
+                lb,
+                ..self.memory.writer.resume_at(cp)
+            },
+        ))
     }
 
     /// Calls the routine whose frame is on top. Gives the links that it returned by, if it may change them.
@@ -204,33 +269,49 @@ impl Evaluator<'_> {
         entry: CodeAddress,
         convention: Convention,
     ) -> Option<[Value; 2]> {
-        let frame = self.memory.writer.regions.slot(self.memory.writer.state.height() - LINKS);
-        let result = frame.plus(-i64::from(convention.shape.arguments));
-        self.memory
+        let frame = self
+            .memory
             .writer
             .regions
-            .check_at_entry(result.region, Extent::at(result.offset, convention.shape.results.into()));
+            .slot(self.memory.writer.state.height() - LINKS);
+        let result = frame.plus(-i64::from(convention.shape.arguments));
+        self.memory.writer.regions.check_at_entry(
+            result.region,
+            Extent::at(result.offset, convention.shape.results.into()),
+        );
         self.memory.writer.settle();
         let arguments = (-convention.arguments_in_registers()..0)
             .map(|offset| self.memory.fetch(frame.plus(offset)))
             .collect();
         self.catch_up();
-        let returned: Vec<_> =
-            (0..convention.returned_values()).map(|_| self.memory.writer.temps.given()).collect();
+        let returned: Vec<_> = (0..convention.returned_values())
+            .map(|_| self.memory.writer.temps.given())
+            .collect();
         self.memory.writer.note(Optimisation::NativeCall);
         self.memory.writer.commit(
             changing,
-            Effect::Call { entry, frame: frame.offset, arguments, returned: returned.clone() },
+            Effect::Call {
+                entry,
+                frame: frame.offset,
+                arguments,
+                returned: returned.clone(),
+            },
         );
         self.interface.callees.push((entry, convention));
         self.forget_after_call(changing, result, convention.writes);
 
         let (results, links) = returned.split_at(convention.results_in_registers() as usize);
-        (0..)
-            .zip(results)
-            .for_each(|(index, &temp)| self.memory.write(changing, result.plus(index), Value::temp(temp)));
-        self.memory.writer.state.set_height(changing, result.offset + i64::from(convention.shape.results));
-        <[_; 2]>::try_from(links).ok().map(|links| links.map(Value::temp))
+        (0..).zip(results).for_each(|(index, &temp)| {
+            self.memory
+                .write(changing, result.plus(index), Value::temp(temp))
+        });
+        self.memory.writer.state.set_height(
+            changing,
+            result.offset + i64::from(convention.shape.results),
+        );
+        <[_; 2]>::try_from(links)
+            .ok()
+            .map(|links| links.map(Value::temp))
     }
 
     fn call_natively(
@@ -248,14 +329,22 @@ impl Evaluator<'_> {
         let intact = self.jump_forward(changing, self.memory.writer.cp() + 1);
         if self.env.uses_heap {
             let heap_top = self.memory.heap_top();
-            self.memory.writer.check(&intact, Check::Room(heap_top), Reason::Room);
+            self.memory
+                .writer
+                .check(&intact, Check::Room(heap_top), Reason::Room);
         }
         Ok(intact)
     }
 
     /// Nothing stays in a register across a call: loading it again costs less than saving it.
     fn forget_after_call(&mut self, changing: &Changing, first: Slot, writes: Writes) {
-        let callee = Reach::Words(first.region, Extent { start: first.offset, end: i64::MAX });
+        let callee = Reach::Words(
+            first.region,
+            Extent {
+                start: first.offset,
+                end: i64::MAX,
+            },
+        );
         self.memory.note_write(callee);
         let lost = self.memory.writer.state.slots(|slot, cell| {
             cell.value().term.is_some() || self.memory.writer.regions.reaches(callee, slot)
@@ -264,12 +353,16 @@ impl Evaluator<'_> {
         self.memory.writer.state.facts.clear();
         match writes {
             Writes::Nothing => {}
-            Writes::Globals(extent) if self.memory.writer.regions.own == Region::Global => {
-                self.memory.overwrite(changing, Reach::Words(Region::Global, extent))
-            }
+            Writes::Globals(extent) if self.memory.writer.regions.own == Region::Global => self
+                .memory
+                .overwrite(changing, Reach::Words(Region::Global, extent)),
             Writes::Globals(extent) if !self.memory.writer.regions.plain => {
-                self.memory.writer.regions.check_at_entry(Region::Global, extent);
-                self.memory.overwrite(changing, Reach::Words(Region::Global, extent));
+                self.memory
+                    .writer
+                    .regions
+                    .check_at_entry(Region::Global, extent);
+                self.memory
+                    .overwrite(changing, Reach::Words(Region::Global, extent));
             }
             _ => self.memory.overwrite(changing, Reach::Anywhere),
         }
@@ -278,23 +371,40 @@ impl Evaluator<'_> {
     /// Follows a callee that returned somewhere other than here.
     fn check_links(&mut self, mut changing: Changing, lb: Value, cp: Value) -> Flow<Changing> {
         self.memory.writer.note(Optimisation::CheckedLinks);
-        for (found, expected) in
-            [(lb, self.memory.writer.state.lb()), (cp, Value::code(self.memory.writer.cp().0 + 1))]
-        {
+        for (found, expected) in [
+            (lb, self.memory.writer.state.lb()),
+            (cp, Value::code(self.memory.writer.cp().0 + 1)),
+        ] {
             let unchanged = self.memory.writer.compare(Relation::Equal, found, expected);
             changing = self.when(changing, !unchanged, |this, changing| {
                 this.memory.writer.builder.mark_cold();
-                Err(this.transfer(changing, Resume { lb, ..this.memory.writer.resume_at(cp) }))
+                Err(this.transfer(
+                    changing,
+                    Resume {
+                        lb,
+                        ..this.memory.writer.resume_at(cp)
+                    },
+                ))
             })?;
         }
         Ok(changing)
     }
 
-    pub(super) fn leave_routine(&mut self, intact: Intact, results: i64, arguments: i64) -> Flow<Intact> {
+    pub(super) fn leave_routine(
+        &mut self,
+        intact: Intact,
+        results: i64,
+        arguments: i64,
+    ) -> Flow<Intact> {
         let frame = self.memory.writer.state.lb();
-        let from =
-            Place::Slots(self.memory.stack(&intact, self.memory.writer.state.height() - results, results)?);
-        let links = self.memory.locate(&intact, frame.plus(1), 2, Source::Register)?;
+        let from = Place::Slots(self.memory.stack(
+            &intact,
+            self.memory.writer.state.height() - results,
+            results,
+        )?);
+        let links = self
+            .memory
+            .locate(&intact, frame.plus(1), 2, Source::Register)?;
         let links = self.memory.read_all(&intact, links, 2)?;
         let (lb, cp) = (links[0], links[1]);
         let top = frame.plus(results - arguments);
@@ -303,9 +413,16 @@ impl Evaluator<'_> {
         }
         self.memory.room(&intact, top.offset)?;
         let to = self.memory.stack(&intact, top.offset - results, results)?;
-        let call = self.scopes.iter().rposition(|scope| matches!(scope.kind, Kind::Call { .. }));
+        let call = self
+            .scopes
+            .iter()
+            .rposition(|scope| matches!(scope.kind, Kind::Call { .. }));
         if let (None, EntryState::Routine(convention)) = (call, self.interface.start)
-            && convention.shape == (Shape { results: results as Word, arguments: arguments as Word })
+            && convention.shape
+                == (Shape {
+                    results: results as Word,
+                    arguments: arguments as Word,
+                })
             && frame.offset == 0
         {
             // The caller expects a result there, so that write stays out of the summary, which is put back.
@@ -335,12 +452,26 @@ impl Evaluator<'_> {
         resume: Resume,
     ) -> Flow<Intact> {
         let heap_top = self.memory.heap_top();
-        let full = self.memory.writer.compare(Relation::Less, heap_top, resume.st);
+        let full = self
+            .memory
+            .writer
+            .compare(Relation::Less, heap_top, resume.st);
         self.memory.writer.guard(&intact, !full, Reason::Room)?;
-        self.memory.writer.require(&intact, resume.st, Range::at_least(results), Reason::Address)?;
-        let to = Place::Somewhere { address: resume.st.plus(-results), reach: Reach::Anywhere };
+        self.memory.writer.require(
+            &intact,
+            resume.st,
+            Range::at_least(results),
+            Reason::Address,
+        )?;
+        let to = Place::Somewhere {
+            address: resume.st.plus(-results),
+            reach: Reach::Anywhere,
+        };
         let changing = self.hand_over(intact, from, to, results)?;
-        self.memory.writer.state.complete(&changing, self.memory.writer.state.height());
+        self.memory
+            .writer
+            .state
+            .complete(&changing, self.memory.writer.state.height());
         Err(self.transfer(changing, resume))
     }
 
@@ -351,7 +482,10 @@ impl Evaluator<'_> {
         result: Slot,
         links: [Value; 2],
     ) -> Ended {
-        self.memory.writer.state.complete(&changing, self.memory.writer.state.height());
+        self.memory
+            .writer
+            .state
+            .complete(&changing, self.memory.writer.state.height());
         self.memory.writer.settle();
         let mut values = Vec::new();
         for index in 0..convention.results_in_registers() {

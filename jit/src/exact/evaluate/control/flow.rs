@@ -21,8 +21,11 @@ impl Evaluator<'_> {
     pub(super) fn follow_all_paths(&mut self, intact: Intact) {
         let mut ended = match self.entry_thunk(intact) {
             Ok(intact) => {
-                if let Some(end) =
-                    self.env.labels.loop_end(self.memory.writer.cp()).filter(|_| self.is_outermost())
+                if let Some(end) = self
+                    .env
+                    .labels
+                    .loop_end(self.memory.writer.cp())
+                    .filter(|_| self.is_outermost())
                 {
                     self.enter_loop(end, self.memory.writer.cp());
                 }
@@ -56,7 +59,13 @@ impl Evaluator<'_> {
     }
 
     fn step(&mut self, mut intact: Intact) -> Flow<Intact> {
-        if let Some(Scope { kind: Kind::Loop { lap: Lap::Entering, .. }, .. }) = self.scopes.last() {
+        if let Some(Scope {
+            kind: Kind::Loop {
+                lap: Lap::Entering, ..
+            },
+            ..
+        }) = self.scopes.last()
+        {
             intact = self.open_loop(intact)?;
         }
         let is_spent = self.budget.is_spent(self.memory.writer.builder.bulk());
@@ -83,7 +92,8 @@ impl Evaluator<'_> {
                 )
             }
             None => matches!(
-                code.at(self.memory.writer.cp()).and_then(Instruction::opcode),
+                code.at(self.memory.writer.cp())
+                    .and_then(Instruction::opcode),
                 Some(Op::Call | Op::CallI)
             ),
         };
@@ -91,8 +101,10 @@ impl Evaluator<'_> {
     }
 
     fn position(&self) -> Position {
-        let scopes =
-            self.scopes.iter().copied().chain([Scope { site: self.memory.writer.cp(), kind: Kind::Here }]);
+        let scopes = self.scopes.iter().copied().chain([Scope {
+            site: self.memory.writer.cp(),
+            kind: Kind::Here,
+        }]);
         Position {
             scopes: scopes.collect(),
             height: self.memory.writer.state.height(),
@@ -102,7 +114,10 @@ impl Evaluator<'_> {
 
     fn is_ahead(&self) -> bool {
         self.env.labels.has(self.memory.writer.cp())
-            && self.waiting.first_key_value().is_some_and(|(first, _)| *first <= self.position())
+            && self
+                .waiting
+                .first_key_value()
+                .is_some_and(|(first, _)| *first <= self.position())
     }
 
     fn wait(&mut self, intact: Intact) -> Ended {
@@ -119,14 +134,17 @@ impl Evaluator<'_> {
         truth: Truth,
         side: impl FnOnce(&mut Self, P) -> Flow<Intact>,
     ) -> Flow<P> {
-        let to_its_end =
-            |this: &mut Self, phase| side(this, phase).map_or_else(|ended| ended, |next| this.wait(next));
+        let to_its_end = |this: &mut Self, phase| {
+            side(this, phase).map_or_else(|ended| ended, |next| this.wait(next))
+        };
         match truth {
             Truth::Always(true) => Err(to_its_end(self, phase)),
             Truth::Always(false) => Ok(phase),
             Truth::When(test) => {
-                let ((phase, other), scopes) =
-                    (self.memory.writer.begin_branch(phase, test), self.scopes.clone());
+                let ((phase, other), scopes) = (
+                    self.memory.writer.begin_branch(phase, test),
+                    self.scopes.clone(),
+                );
                 let ended = to_its_end(self, phase);
                 self.scopes = scopes;
                 Ok(self.memory.writer.take_other_side(ended, other))
@@ -141,21 +159,37 @@ impl Evaluator<'_> {
     }
 
     /// Both sides of a `JUMPIF`.
-    pub(super) fn fork(&mut self, changing: Changing, taken: Truth, target: CodeAddress) -> Flow<Intact> {
+    pub(super) fn fork(
+        &mut self,
+        changing: Changing,
+        taken: Truth,
+        target: CodeAddress,
+    ) -> Flow<Intact> {
         let here = self.memory.writer.cp();
-        let test = self.env.labels.top_test(here).filter(|test| test.exit == here);
+        let test = self
+            .env
+            .labels
+            .top_test(here)
+            .filter(|test| test.exit == here);
         if test.is_some() {
             self.scopes.pop_if(|scope| scope.kind == Kind::Test);
         }
-        let changing = self.when(changing, taken, |this, changing| this.jump(changing, target))?;
-        let Some(test) = test else { return Ok(self.jump_forward(changing, here + 1)) };
+        let changing = self.when(changing, taken, |this, changing| {
+            this.jump(changing, target)
+        })?;
+        let Some(test) = test else {
+            return Ok(self.jump_forward(changing, here + 1));
+        };
         self.memory.writer.note(Optimisation::RotatedLoop);
         self.jump_back(changing, test.end, here + 1)
     }
 
     /// A `JUMP`, which may be a call by a protocol that returns by `JUMPI`.
     pub(super) fn direct_jump(&mut self, changing: Changing, target: Value) -> Flow<Intact> {
-        let entry = target.constant().and_then(|target| Word::try_from(target).ok()).map(CodeAddress);
+        let entry = target
+            .constant()
+            .and_then(|target| Word::try_from(target).ok())
+            .map(CodeAddress);
         // The address after it is taken, and no `RETURN` follows there.
         let (routines, landing) = (self.env.routines, self.memory.writer.cp() + 1);
         let comes_back = routines.closures.binary_search(&landing).is_ok()
@@ -169,19 +203,28 @@ impl Evaluator<'_> {
             return Err(self.transfer_to(changing, target));
         }
         self.budget.note_duplication();
-        self.scopes.push(Scope { site: self.memory.writer.cp(), kind });
+        self.scopes.push(Scope {
+            site: self.memory.writer.cp(),
+            kind,
+        });
         Ok(self.memory.writer.builder.move_to(changing, entry))
     }
 
     /// A `JUMPI`, which may end a jump call.
     pub(super) fn indirect_jump(&mut self, mut changing: Changing, target: Value) -> Flow<Intact> {
-        let innermost = self.scopes.iter().rposition(|scope| !matches!(scope.kind, Kind::Loop { .. }));
+        let innermost = self
+            .scopes
+            .iter()
+            .rposition(|scope| !matches!(scope.kind, Kind::Loop { .. }));
         if let Some(depth) =
             innermost.filter(|&depth| matches!(self.scopes[depth].kind, Kind::JumpCall { .. }))
         {
             let landing = self.scopes[depth].site + 1;
             self.memory.writer.settle();
-            let returns = self.memory.writer.compare(Relation::Equal, target, Value::code(landing.0));
+            let returns =
+                self.memory
+                    .writer
+                    .compare(Relation::Equal, target, Value::code(landing.0));
             changing = self.when(changing, returns, |this, changing| {
                 this.memory.writer.note(Optimisation::JumpCall);
                 this.scopes.truncate(depth);
@@ -192,14 +235,18 @@ impl Evaluator<'_> {
     }
 
     pub(super) fn jump_to(&mut self, changing: Changing, target: Value) -> Flow<Intact> {
-        match target.constant().and_then(|target| Word::try_from(target).ok()) {
+        match target
+            .constant()
+            .and_then(|target| Word::try_from(target).ok())
+        {
             Some(target) => self.jump(changing, CodeAddress(target)),
             None => Err(self.transfer_to(changing, target)),
         }
     }
 
     fn leave_loops(&mut self, target: CodeAddress) {
-        let is_left = |scope: &mut Scope| matches!(scope.kind, Kind::Loop { .. }) && scope.site < target;
+        let is_left =
+            |scope: &mut Scope| matches!(scope.kind, Kind::Loop { .. }) && scope.site < target;
         while self.scopes.pop_if(is_left).is_some() {}
     }
 
@@ -214,20 +261,31 @@ impl Evaluator<'_> {
         }
         let here = self.memory.writer.cp();
         let test = self.env.labels.top_test(target);
-        if let Some(test) = test.filter(|test| target < test.exit && test.exit < here && here <= test.end)
+        if let Some(test) =
+            test.filter(|test| target < test.exit && test.exit < here && here <= test.end)
             && self.scopes.len() < DEEPEST_NEST
         {
             self.leave_loops(test.end);
-            self.scopes.push(Scope { site: test.end, kind: Kind::Test });
+            self.scopes.push(Scope {
+                site: test.end,
+                kind: Kind::Test,
+            });
             return Ok(self.memory.writer.builder.move_to(changing, target));
         }
         self.jump_back(changing, here, target)
     }
 
     /// Goes to the head of a loop that ends at `site`.
-    fn jump_back(&mut self, changing: Changing, site: CodeAddress, target: CodeAddress) -> Flow<Intact> {
+    fn jump_back(
+        &mut self,
+        changing: Changing,
+        site: CodeAddress,
+        target: CodeAddress,
+    ) -> Flow<Intact> {
         for (depth, scope) in self.scopes.iter_mut().enumerate().rev() {
-            let Kind::Loop { head, lap } = &mut scope.kind else { break };
+            let Kind::Loop { head, lap } = &mut scope.kind else {
+                break;
+            };
             if *head == target {
                 if let Lap::Inside(header) = *lap {
                     return Err(self.close_loop(changing, header, target));
@@ -245,10 +303,22 @@ impl Evaluator<'_> {
     }
 
     fn enter_loop(&mut self, site: CodeAddress, head: CodeAddress) {
-        self.scopes.push(Scope { site, kind: Kind::Loop { head, lap: Lap::Entering } });
+        self.scopes.push(Scope {
+            site,
+            kind: Kind::Loop {
+                head,
+                lap: Lap::Entering,
+            },
+        });
         if self.should_peel() {
             self.scopes.pop();
-            self.scopes.push(Scope { site, kind: Kind::Loop { head, lap: Lap::Peeled } });
+            self.scopes.push(Scope {
+                site,
+                kind: Kind::Loop {
+                    head,
+                    lap: Lap::Peeled,
+                },
+            });
             self.budget.note_duplication();
             self.memory.writer.note(Optimisation::Peeling);
         }

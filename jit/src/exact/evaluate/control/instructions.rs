@@ -19,8 +19,11 @@ impl Evaluator<'_> {
         if let Some(Builtin::Subr(subr)) = self.env.code.builtin(self.memory.writer.cp()) {
             return self.subr(intact, subr);
         }
-        let fetched =
-            self.env.code.get(self.memory.writer.cp().index()).and_then(|each| Some((each.opcode()?, *each)));
+        let fetched = self
+            .env
+            .code
+            .get(self.memory.writer.cp().index())
+            .and_then(|each| Some((each.opcode()?, *each)));
         let Some((op, instruction @ Instruction { r, n, d, .. })) =
             fetched.filter(|(op, each)| each.n >= 0 || !op.has_size())
         else {
@@ -57,7 +60,11 @@ impl Evaluator<'_> {
             Op::CallI => {
                 let target = self.peek(&intact, 1)?;
                 let has_link = self.env.code.dialect.closure_words() == 2;
-                self.call(intact, target, if has_link { Link::Closure } else { Link::Zero })
+                self.call(
+                    intact,
+                    target,
+                    if has_link { Link::Closure } else { Link::Zero },
+                )
             }
             Op::Return => self.leave_routine(intact, count, d.into()),
             Op::Push => {
@@ -70,7 +77,9 @@ impl Evaluator<'_> {
                 self.memory.room(&intact, new_height)?;
                 let from = self.memory.stack(&intact, height - count, count)?;
                 let to = self.memory.stack(&intact, new_height - count, count)?;
-                let changing = self.memory.copy(intact, Place::Slots(from), Place::Slots(to), count)?;
+                let changing =
+                    self.memory
+                        .copy(intact, Place::Slots(from), Place::Slots(to), count)?;
                 Ok(self.next(changing, new_height))
             }
             Op::Jump | Op::JumpI => {
@@ -80,7 +89,10 @@ impl Evaluator<'_> {
                     (self.peek(&intact, 1)?, 1)
                 };
                 let changing = intact.change();
-                self.memory.writer.state.complete(&changing, height - popped);
+                self.memory
+                    .writer
+                    .state
+                    .complete(&changing, height - popped);
                 if op == Op::Jump {
                     self.direct_jump(changing, target)
                 } else {
@@ -97,32 +109,46 @@ impl Evaluator<'_> {
 
     fn jump_if(&mut self, intact: Intact, instruction: Instruction) -> Flow<Intact> {
         // The register is read after the pop.
-        let d = instruction.d.wrapping_sub((instruction.register() == Some(Register::ST)).into());
+        let d = instruction
+            .d
+            .wrapping_sub((instruction.register() == Some(Register::ST)).into());
         let target = self.operand(&intact, d, instruction.r)?;
         self.memory.writer.settle();
         let value = self.peek(&intact, 1)?;
-        let taken = self.memory.writer.compare(Relation::Equal, value, Value::number(instruction.n));
+        let taken =
+            self.memory
+                .writer
+                .compare(Relation::Equal, value, Value::number(instruction.n));
         if let Truth::Always(_) = taken {
             self.memory.writer.note(Optimisation::FoldedBranch);
         }
         let changing = intact.change();
-        self.memory.writer.state.complete(&changing, self.memory.writer.state.height() - 1);
+        self.memory
+            .writer
+            .state
+            .complete(&changing, self.memory.writer.state.height() - 1);
         if let Some(target) = self.env.code.target(self.memory.writer.cp()) {
             return self.fork(changing, taken, target);
         }
-        let changing = self.when(changing, taken, |this, changing| this.jump_to(changing, target))?;
+        let changing = self.when(changing, taken, |this, changing| {
+            this.jump_to(changing, target)
+        })?;
         Ok(self.jump_forward(changing, self.memory.writer.cp() + 1))
     }
 
     /// The word `depth` below ST.
     pub(super) fn peek(&mut self, intact: &Intact, depth: i64) -> Flow<Value> {
-        let slot = self.memory.stack(intact, self.memory.writer.state.height() - depth, 1)?;
+        let slot = self
+            .memory
+            .stack(intact, self.memory.writer.state.height() - depth, 1)?;
         self.memory.read(intact, slot)
     }
 
     /// Finishes an instruction that writes a result over `operands` words.
     pub(super) fn replace(&mut self, intact: Intact, operands: i64, result: Value) -> Flow<Intact> {
-        let slot = self.memory.stack(&intact, self.memory.writer.state.height() - operands, 1)?;
+        let slot = self
+            .memory
+            .stack(&intact, self.memory.writer.state.height() - operands, 1)?;
         let changing = intact.change();
         self.memory.write(&changing, slot, result);
         Ok(self.next(changing, slot.offset + 1))
@@ -164,8 +190,12 @@ impl Evaluator<'_> {
             .window(self.memory.writer.cp())
             .filter(|_| matches!(address.base, Base::Data(_)) && address.term.is_none());
         Value {
-            window: window
-                .and_then(|window| Some(Window { start: moved(window.start)?, end: moved(window.end)? })),
+            window: window.and_then(|window| {
+                Some(Window {
+                    start: moved(window.start)?,
+                    end: moved(window.end)?,
+                })
+            }),
             ..address
         }
     }
@@ -173,7 +203,9 @@ impl Evaluator<'_> {
     /// `d[r]` as a word. An address that would wrap is left to the interpreter.
     fn operand(&mut self, intact: &Intact, d: Word, r: Word) -> Flow<Value> {
         let address = self.register(intact, r)?.plus(d.into());
-        self.memory.writer.require_later(intact, address, Range::WORD)?;
+        self.memory
+            .writer
+            .require_later(intact, address, Range::WORD)?;
         Ok(address)
     }
 
@@ -181,23 +213,36 @@ impl Evaluator<'_> {
         let Some(register) = Register::from_number(number) else {
             return Err(self.memory.writer.leave(intact, Reason::Unusual));
         };
-        if let Some(CodeAddress(address)) = self.env.code.register(register, self.memory.writer.cp()) {
+        if let Some(CodeAddress(address)) =
+            self.env.code.register(register, self.memory.writer.cp())
+        {
             return Ok(Value::code(address));
         }
         Ok(match register {
             Register::SB => Value::address(Region::Global, 0),
-            Register::ST => self.memory.writer.regions.slot(self.memory.writer.state.height()).address(),
+            Register::ST => self
+                .memory
+                .writer
+                .regions
+                .slot(self.memory.writer.state.height())
+                .address(),
             Register::HB => Value::number(self.env.memory_words()),
             Register::HT => self.memory.heap_top(),
             _ => (0..register.links().unwrap_or(0))
-                .try_fold(self.memory.writer.state.lb(), |frame, _| self.static_link(intact, frame))?,
+                .try_fold(self.memory.writer.state.lb(), |frame, _| {
+                    self.static_link(intact, frame)
+                })?,
         })
     }
 
     fn static_link(&mut self, intact: &Intact, frame: Value) -> Flow<Value> {
         let place = self.memory.locate(intact, frame, 1, Source::Register)?;
         if let Place::Slots(slot) = place
-            && slot == (Slot { region: Region::display(self.plan.displays), offset: 0 })
+            && slot
+                == (Slot {
+                    region: Region::display(self.plan.displays),
+                    offset: 0,
+                })
             && self.plan.displays < 6
             && !self.memory.writer.regions.plain
             && self.interface.start != EntryState::Floating
@@ -205,7 +250,8 @@ impl Evaluator<'_> {
             // The next pass loads one more register of the display at the entry.
             self.plan.displays += 1;
             self.plan.outdated = true;
-            self.memory.remember(slot, Value::address(Region::display(self.plan.displays), 0));
+            self.memory
+                .remember(slot, Value::address(Region::display(self.plan.displays), 0));
         }
         Ok(self.memory.read_all(intact, place, 1)?[0])
     }

@@ -72,15 +72,30 @@ pub fn unit(env: &Environment<'_>, plan: &mut Plan, entry: CodeAddress, start: E
 }
 
 impl<'a> Evaluator<'a> {
-    fn explore(env: &'a Environment<'a>, plan: &'a mut Plan, entry: CodeAddress, start: EntryState) -> Self {
+    fn explore(
+        env: &'a Environment<'a>,
+        plan: &'a mut Plan,
+        entry: CodeAddress,
+        start: EntryState,
+    ) -> Self {
         let (builder, intact) = Builder::new(entry);
         let state = State::new(start.height(), Value::address(start.region(), 0));
-        let writer =
-            Writer { env, regions: Regions::new(env, entry, start), temps: Temps::default(), builder, state };
+        let writer = Writer {
+            env,
+            regions: Regions::new(env, entry, start),
+            temps: Temps::default(),
+            builder,
+            state,
+        };
         let mut evaluator = Evaluator {
             env,
             plan,
-            interface: Interface { entry, start, given: Vec::new(), callees: Vec::new() },
+            interface: Interface {
+                entry,
+                start,
+                given: Vec::new(),
+                callees: Vec::new(),
+            },
             memory: Memory {
                 writer,
                 writes: matches!(start, EntryState::Routine(_)).then_some(Writes::Nothing),
@@ -102,7 +117,10 @@ impl<'a> Evaluator<'a> {
                 for offset in -convention.arguments_in_registers()..0 {
                     let argument = self.memory.writer.temps.given();
                     self.interface.given.push(argument);
-                    self.memory.remember(self.memory.writer.regions.slot(offset), Value::temp(argument));
+                    self.memory.remember(
+                        self.memory.writer.regions.slot(offset),
+                        Value::temp(argument),
+                    );
                 }
             }
             EntryState::Floating => {
@@ -114,8 +132,12 @@ impl<'a> Evaluator<'a> {
             EntryState::Absolute { .. } | EntryState::Frame { .. } => {}
         }
         for level in 0..self.plan.displays {
-            let link = Slot { region: Region::display(level), offset: 0 };
-            self.memory.remember(link, Value::address(Region::display(level + 1), 0));
+            let link = Slot {
+                region: Region::display(level),
+                offset: 0,
+            };
+            self.memory
+                .remember(link, Value::address(Region::display(level + 1), 0));
             self.memory.writer.note(Optimisation::Display);
         }
 
@@ -125,8 +147,14 @@ impl<'a> Evaluator<'a> {
     }
 
     fn into_unit(self) -> Unit {
-        let Interface { entry, start, given, callees } = self.interface;
-        let is_bulk = self.headers.is_empty() && self.budget.is_spent(self.memory.writer.builder.bulk());
+        let Interface {
+            entry,
+            start,
+            given,
+            callees,
+        } = self.interface;
+        let is_bulk =
+            self.headers.is_empty() && self.budget.is_spent(self.memory.writer.builder.bulk());
         let (blocks, snapshots) = self.memory.writer.builder.finish();
         Unit {
             entry,

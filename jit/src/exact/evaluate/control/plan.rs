@@ -42,11 +42,18 @@ pub enum InStore {
 
 impl InStore {
     pub fn of(cell: Cell) -> InStore {
-        if cell.is_dirty() { InStore::Behind } else { InStore::Current }
+        if cell.is_dirty() {
+            InStore::Behind
+        } else {
+            InStore::Current
+        }
     }
 
     pub fn cell(self, value: Value) -> Cell {
-        Cell::Known { value, stored: (self == InStore::Current).then_some(value) }
+        Cell::Known {
+            value,
+            stored: (self == InStore::Current).then_some(value),
+        }
     }
 }
 

@@ -15,7 +15,12 @@ use crate::reasons::Reason;
 
 impl Evaluator<'_> {
     /// `above` words, those of a closure, lie on top of the operands.
-    pub(super) fn primitive(&mut self, intact: Intact, primitive: Primitive, above: i64) -> Flow<Intact> {
+    pub(super) fn primitive(
+        &mut self,
+        intact: Intact,
+        primitive: Primitive,
+        above: i64,
+    ) -> Flow<Intact> {
         use Primitive::*;
         self.memory.writer.probe(Feature::Primitive(primitive));
         let height = self.memory.writer.state.height() - above;
@@ -27,14 +32,20 @@ impl Evaluator<'_> {
                 self.replace(intact, above + 1, result)
             }
             And | Or | Add | Sub | Mult | Div | Mod | Lt | Le | Ge | Gt => {
-                let (left, right) = (self.peek(&intact, above + 2)?, self.peek(&intact, above + 1)?);
+                let (left, right) = (
+                    self.peek(&intact, above + 2)?,
+                    self.peek(&intact, above + 1)?,
+                );
                 let result = self.binary(&intact, primitive, left, right)?;
                 self.replace(intact, above + 2, result)
             }
             Eq | Ne => self.equality(intact, primitive == Eq, above),
             Eol | Eof => {
-                let current =
-                    Value::temp(self.memory.writer.define(Definition::CurrentCharacter, Range::WORD));
+                let current = Value::temp(
+                    self.memory
+                        .writer
+                        .define(Definition::CurrentCharacter, Range::WORD),
+                );
                 let wanted = Value::number(if primitive == Eol { 10 } else { -1 });
                 let found = self.memory.writer.compare(Relation::Equal, current, wanted);
                 self.replace(intact, above, found.value())
@@ -70,7 +81,10 @@ impl Evaluator<'_> {
             Primitive::Pred => self.binary(intact, Primitive::Sub, operand, Value::number(1)),
             _ => {
                 let negated = self.memory.writer.scale(operand, -1);
-                self.memory.writer.require_later(intact, negated, Range::WORD).map(|()| negated)
+                self.memory
+                    .writer
+                    .require_later(intact, negated, Range::WORD)
+                    .map(|()| negated)
             }
         }
     }
@@ -84,8 +98,11 @@ impl Evaluator<'_> {
     ) -> Flow<Value> {
         use Primitive::*;
         // Sums are not folded here, so that an address keeps its window.
-        let word =
-            |value: Value| Word::try_from(value.constant()?).ok().filter(|_| !matches!(primitive, Add | Sub));
+        let word = |value: Value| {
+            Word::try_from(value.constant()?)
+                .ok()
+                .filter(|_| !matches!(primitive, Add | Sub))
+        };
         if let (Some(left), Some(right)) = (word(left), word(right))
             && let Ok(result) = arithmetic::binary(primitive, left, right, self.env.config.maxint())
         {
@@ -95,10 +112,17 @@ impl Evaluator<'_> {
             Add => self.memory.writer.add(left, right),
             Sub => self.memory.writer.subtract(left, right),
             Mult => self.memory.writer.multiply(left, right),
-            Div | Mod => return self.memory.writer.divide(intact, left, right, primitive == Mod),
+            Div | Mod => {
+                return self
+                    .memory
+                    .writer
+                    .divide(intact, left, right, primitive == Mod);
+            }
             _ => return Ok(self.logic(primitive, left, right).value()),
         };
-        self.memory.writer.require_later(intact, exact, Range::around_zero(self.env.maxint()))?;
+        self.memory
+            .writer
+            .require_later(intact, exact, Range::around_zero(self.env.maxint()))?;
         Ok(exact)
     }
 
@@ -109,7 +133,10 @@ impl Evaluator<'_> {
             Primitive::Le => !self.memory.writer.compare(Relation::Less, right, left),
             Primitive::Ge => !self.memory.writer.compare(Relation::Less, left, right),
             _ => {
-                let (left, right) = (self.memory.writer.is_true(left), self.memory.writer.is_true(right));
+                let (left, right) = (
+                    self.memory.writer.is_true(left),
+                    self.memory.writer.is_true(right),
+                );
                 if primitive == Primitive::And {
                     self.memory.writer.both(left, right)
                 } else {
@@ -126,8 +153,15 @@ impl Evaluator<'_> {
             return self.compare_values(intact, wanted, above, size);
         }
         self.memory.writer.settle();
-        for &seen in self.env.feedback.seen(self.memory.writer.cp(), Reason::Size) {
-            let matches = self.memory.writer.compare(Relation::Equal, size, Value::number(seen));
+        for &seen in self
+            .env
+            .feedback
+            .seen(self.memory.writer.cp(), Reason::Size)
+        {
+            let matches = self
+                .memory
+                .writer
+                .compare(Relation::Equal, size, Value::number(seen));
             intact = self.when(intact, matches, |this, intact| {
                 this.compare_values(intact, wanted, above, seen.into())
             })?;
@@ -135,35 +169,70 @@ impl Evaluator<'_> {
         Err(self.memory.writer.leave(&intact, Reason::Size))
     }
 
-    fn compare_values(&mut self, intact: Intact, wanted: bool, above: i64, size: i64) -> Flow<Intact> {
+    fn compare_values(
+        &mut self,
+        intact: Intact,
+        wanted: bool,
+        above: i64,
+        size: i64,
+    ) -> Flow<Intact> {
         if size < 0 {
             return Err(self.memory.writer.leave(&intact, Reason::Unusual));
         }
         let operands = above + 1 + 2 * size;
-        let left = self.memory.stack(&intact, self.memory.writer.state.height() - operands, 2 * size)?;
+        let left = self.memory.stack(
+            &intact,
+            self.memory.writer.state.height() - operands,
+            2 * size,
+        )?;
         let equal = if size <= LONGEST_TRACKED {
-            let words = self.memory.read_all(&intact, Place::Slots(left), 2 * size)?;
-            words.iter().zip(&words[size as usize..]).fold(Truth::Always(true), |so_far, (&one, &other)| {
-                let same = self.memory.writer.compare(Relation::Equal, one, other);
-                self.memory.writer.both(so_far, same)
-            })
+            let words = self
+                .memory
+                .read_all(&intact, Place::Slots(left), 2 * size)?;
+            words.iter().zip(&words[size as usize..]).fold(
+                Truth::Always(true),
+                |so_far, (&one, &other)| {
+                    let same = self.memory.writer.compare(Relation::Equal, one, other);
+                    self.memory.writer.both(so_far, same)
+                },
+            )
         } else {
-            self.memory.flush(Reach::Words(left.region, Extent::at(left.offset, 2 * size)));
+            self.memory
+                .flush(Reach::Words(left.region, Extent::at(left.offset, 2 * size)));
             self.memory.before_touching(&intact, size)?;
             self.memory.writer.note(Optimisation::BlockCompare);
-            let words = Definition::SameWords(left.address(), left.plus(size).address(), size as Word);
+            let words =
+                Definition::SameWords(left.address(), left.plus(size).address(), size as Word);
             let same = self.memory.writer.define(words, Range::TRUTH);
             self.memory.writer.is_true(Value::temp(same))
         };
-        self.replace(intact, operands, (if wanted { equal } else { !equal }).value())
+        self.replace(
+            intact,
+            operands,
+            (if wanted { equal } else { !equal }).value(),
+        )
     }
 
     /// Gives the word that was read.
-    fn console(&mut self, intact: Intact, primitive: Primitive, operand: Value) -> (Changing, Value) {
-        let range = if primitive == Primitive::Get { Range::new(-1, char::MAX as i64) } else { Range::WORD };
+    fn console(
+        &mut self,
+        intact: Intact,
+        primitive: Primitive,
+        operand: Value,
+    ) -> (Changing, Value) {
+        let range = if primitive == Primitive::Get {
+            Range::new(-1, char::MAX as i64)
+        } else {
+            Range::WORD
+        };
         let result = self.memory.writer.temps.add(Definition::Given, range);
         (
-            self.memory.writer.attempt(intact, Builtin::Primitive(primitive), [operand, Value::ZERO], result),
+            self.memory.writer.attempt(
+                intact,
+                Builtin::Primitive(primitive),
+                [operand, Value::ZERO],
+                result,
+            ),
             Value::temp(result),
         )
     }
@@ -173,15 +242,23 @@ impl Evaluator<'_> {
         if !self.env.uses_heap {
             return Err(self.memory.writer.leave(&intact, Reason::Allocation));
         }
-        let slot = self.memory.stack(&intact, self.memory.writer.state.height() - above - 1, 1)?;
+        let slot = self
+            .memory
+            .stack(&intact, self.memory.writer.state.height() - above - 1, 1)?;
         let size = self.memory.read(&intact, slot)?;
-        self.memory.writer.require(&intact, size, Range::at_least(0), Reason::Unusual)?;
+        self.memory
+            .writer
+            .require(&intact, size, Range::at_least(0), Reason::Unusual)?;
         self.memory.writer.settle();
         let old_top = self.memory.heap_top();
         let heap_top = self.memory.writer.subtract(old_top, size);
-        self.memory.writer.check(&intact, Check::Room(heap_top), Reason::Room);
+        self.memory
+            .writer
+            .check(&intact, Check::Room(heap_top), Reason::Room);
         let changing = intact.change();
-        self.memory.writer.commit(&changing, Effect::SetHeapTop(heap_top));
+        self.memory
+            .writer
+            .commit(&changing, Effect::SetHeapTop(heap_top));
         self.memory.write(&changing, slot, heap_top);
         Ok(self.next(changing, slot.offset + 1))
     }

@@ -39,7 +39,10 @@ impl Evaluator<'_> {
             Subr::MAlloc => return self.allocate(intact, 0),
             Subr::MCompare => {
                 let (one, other) = (self.word_at(&intact, a)?, self.word_at(&intact, b)?);
-                self.memory.writer.compare(Relation::Equal, one, other).value()
+                self.memory
+                    .writer
+                    .compare(Relation::Equal, one, other)
+                    .value()
             }
             Subr::MCopy => return self.copy_between(intact, operands),
             _ => return self.text_primitive(intact, subr, shape, [a, b]),
@@ -58,9 +61,15 @@ impl Evaluator<'_> {
 
     fn copy_between(&mut self, intact: Intact, [size, to, from]: [Value; 3]) -> Flow<Intact> {
         self.memory.writer.settle();
-        let Some(size) = size.constant() else { return self.copy_computed(intact, [size, to, from]) };
-        let from = self.memory.locate(&intact, from, size.max(0), Source::Stack)?;
-        let to = self.memory.locate(&intact, to, size.max(0), Source::Stack)?;
+        let Some(size) = size.constant() else {
+            return self.copy_computed(intact, [size, to, from]);
+        };
+        let from = self
+            .memory
+            .locate(&intact, from, size.max(0), Source::Stack)?;
+        let to = self
+            .memory
+            .locate(&intact, to, size.max(0), Source::Stack)?;
         let changing = self.memory.copy(intact, from, to, size.max(0))?;
         Ok(self.next(changing, self.memory.writer.state.height() - 3))
     }
@@ -74,7 +83,9 @@ impl Evaluator<'_> {
             Reason::Unusual,
         )?;
         for address in [from, to] {
-            self.memory.writer.require(&intact, address, Range::at_least(0), Reason::Address)?;
+            self.memory
+                .writer
+                .require(&intact, address, Range::at_least(0), Reason::Address)?;
             let end = self.memory.writer.add(address, count);
             self.memory.writer.require(
                 &intact,
@@ -86,7 +97,9 @@ impl Evaluator<'_> {
         self.memory.writer.check_fuel(&intact);
         let changing = intact.change();
         self.memory.flush(Reach::Anywhere);
-        self.memory.writer.commit(&changing, Effect::Copy { from, to, count });
+        self.memory
+            .writer
+            .commit(&changing, Effect::Copy { from, to, count });
         self.memory.overwrite(&changing, Reach::Anywhere);
         Ok(self.next(changing, self.memory.writer.state.height() - 3))
     }
@@ -104,7 +117,10 @@ impl Evaluator<'_> {
             shape.results.into(),
         )?;
         let result = self.memory.writer.temps.add(Definition::Given, Range::WORD);
-        let changing = self.memory.writer.attempt(intact, Builtin::Subr(subr), operands, result);
+        let changing = self
+            .memory
+            .writer
+            .attempt(intact, Builtin::Subr(subr), operands, result);
         if shape.results > 0 {
             self.memory.write(&changing, slot, Value::temp(result));
         }

@@ -47,17 +47,26 @@ impl Place {
 impl Memory<'_> {
     pub(super) fn can_track(&self, region: Region, extent: Extent) -> bool {
         let is_near = extent.end <= self.writer.state.height() + HEADROOM;
-        (if region == self.writer.regions.own { is_near } else { !self.writer.regions.plain })
-            && self.writer.regions.could_exist(region, extent)
+        (if region == self.writer.regions.own {
+            is_near
+        } else {
+            !self.writer.regions.plain
+        }) && self.writer.regions.could_exist(region, extent)
     }
 
     /// Words of the stack.
     pub fn stack(&mut self, intact: &Intact, offset: i64, count: i64) -> Flow<Slot> {
         if count > 0 {
-            if !self.writer.regions.could_exist(self.writer.regions.own, Extent::at(offset, count)) {
+            if !self
+                .writer
+                .regions
+                .could_exist(self.writer.regions.own, Extent::at(offset, count))
+            {
                 return Err(self.writer.leave(intact, Reason::Address));
             }
-            self.writer.regions.check_at_entry(self.writer.regions.own, Extent::at(offset, count));
+            self.writer
+                .regions
+                .check_at_entry(self.writer.regions.own, Extent::at(offset, count));
         }
         Ok(self.writer.regions.slot(offset))
     }
@@ -67,20 +76,33 @@ impl Memory<'_> {
         if !(-(1 << 29)..=self.writer.env.memory_words()).contains(&height) {
             return Err(self.writer.leave(intact, Reason::Room));
         }
-        self.writer.regions.check_at_entry(self.writer.regions.own, Extent::at(0, height.max(0)));
+        self.writer
+            .regions
+            .check_at_entry(self.writer.regions.own, Extent::at(0, height.max(0)));
         Ok(())
     }
 
     /// Guards that `count` words at an address exist, and narrows down where they are as far as runs allow.
-    pub fn locate(&mut self, intact: &Intact, address: Value, count: i64, source: Source) -> Flow<Place> {
+    pub fn locate(
+        &mut self,
+        intact: &Intact,
+        address: Value,
+        count: i64,
+        source: Source,
+    ) -> Flow<Place> {
         let address = self.writer.simplify(address);
         let region = address.region();
         if count == 0 {
             return Ok(Place::Slots(Slot { region, offset: 0 }));
         }
         if address.term.is_none() && self.can_track(region, Extent::at(address.offset, count)) {
-            self.writer.regions.check_at_entry(region, Extent::at(address.offset, count));
-            return Ok(Place::Slots(Slot { region, offset: address.offset }));
+            self.writer
+                .regions
+                .check_at_entry(region, Extent::at(address.offset, count));
+            return Ok(Place::Slots(Slot {
+                region,
+                offset: address.offset,
+            }));
         }
         let reach = self.confine(intact, address, count, self.guess(address, source))?;
         Ok(Place::Somewhere { address, reach })
@@ -89,8 +111,9 @@ impl Memory<'_> {
     /// Adds a write to the routine's summary.
     pub fn note_write(&mut self, reach: Reach) {
         let Some(writes) = self.writes else { return };
-        let is_private =
-            |extent: Extent| extent.start >= self.writer.regions.floor && !extent.overlaps(Extent::at(1, 2));
+        let is_private = |extent: Extent| {
+            extent.start >= self.writer.regions.floor && !extent.overlaps(Extent::at(1, 2))
+        };
         self.writes = Some(writes.and(match reach {
             Reach::Words(Region::Frame, extent) if is_private(extent) => Writes::Nothing,
             Reach::Words(Region::Global, extent) => Writes::Globals(extent),
@@ -102,18 +125,26 @@ impl Memory<'_> {
     /// Accounts for a write to the store, which was up to date.
     pub fn overwrite(&mut self, _: &Changing, reach: Reach) {
         self.note_write(reach);
-        self.slots_in(reach).into_iter().for_each(|slot| self.invalidate(slot));
+        self.slots_in(reach)
+            .into_iter()
+            .for_each(|slot| self.invalidate(slot));
     }
 
     pub fn write_all(&mut self, changing: &Changing, place: Place, values: &[Value]) {
         match place {
-            Place::Slots(first) => {
-                (0..).zip(values).for_each(|(index, &value)| self.write(changing, first.plus(index), value))
-            }
+            Place::Slots(first) => (0..)
+                .zip(values)
+                .for_each(|(index, &value)| self.write(changing, first.plus(index), value)),
             Place::Somewhere { address, reach } => {
                 self.flush(reach);
                 for (index, &value) in (0..).zip(values) {
-                    self.writer.commit(changing, Effect::Store { address: address.plus(index), value });
+                    self.writer.commit(
+                        changing,
+                        Effect::Store {
+                            address: address.plus(index),
+                            value,
+                        },
+                    );
                 }
                 self.overwrite(changing, reach);
             }
@@ -122,10 +153,14 @@ impl Memory<'_> {
 
     pub fn read_all(&mut self, intact: &Intact, place: Place, count: i64) -> Flow<Values> {
         match place {
-            Place::Slots(first) => (0..count).map(|index| self.read(intact, first.plus(index))).collect(),
+            Place::Slots(first) => (0..count)
+                .map(|index| self.read(intact, first.plus(index)))
+                .collect(),
             Place::Somewhere { address, reach } => {
                 self.flush(reach);
-                Ok((0..count).map(|index| self.load(address.plus(index))).collect())
+                Ok((0..count)
+                    .map(|index| self.load(address.plus(index)))
+                    .collect())
             }
         }
     }
@@ -157,12 +192,18 @@ impl Memory<'_> {
         self.writer.note(Optimisation::BlockCopy);
         self.writer.commit(
             &changing,
-            Effect::Copy { from: from.address(), to: to.address(), count: Value::number(count) },
+            Effect::Copy {
+                from: from.address(),
+                to: to.address(),
+                count: Value::number(count),
+            },
         );
         self.overwrite(&changing, to.reach(count));
         if let Place::Slots(_) = to {
             // These words have certainly changed.
-            self.slots_in(to.reach(count)).into_iter().for_each(|slot| self.release(slot));
+            self.slots_in(to.reach(count))
+                .into_iter()
+                .for_each(|slot| self.release(slot));
         }
         Ok(changing)
     }
@@ -170,12 +211,16 @@ impl Memory<'_> {
     fn may_read_what_it_wrote(&self, from: Place, to: Place, count: i64) -> bool {
         match (from, to) {
             (Place::Slots(from), Place::Slots(to)) => {
-                from.region == to.region && (from.offset + 1..from.offset + count).contains(&to.offset)
+                from.region == to.region
+                    && (from.offset + 1..from.offset + count).contains(&to.offset)
             }
             (Place::Slots(first), other) | (other, Place::Slots(first)) => {
                 count > 1
-                    && (0..count)
-                        .any(|index| self.writer.regions.reaches(other.reach(count), first.plus(index)))
+                    && (0..count).any(|index| {
+                        self.writer
+                            .regions
+                            .reaches(other.reach(count), first.plus(index))
+                    })
             }
             _ => true,
         }

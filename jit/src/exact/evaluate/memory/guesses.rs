@@ -28,7 +28,10 @@ pub enum Source {
 
 impl Memory<'_> {
     pub fn heap_top(&mut self) -> Value {
-        Value::temp(self.writer.define(Definition::HeapTop, Range::new(0, self.writer.env.memory_words())))
+        Value::temp(self.writer.define(
+            Definition::HeapTop,
+            Range::new(0, self.writer.env.memory_words()),
+        ))
     }
 
     /// The narrowest place for an unknown address that no run has refuted.
@@ -36,19 +39,29 @@ impl Memory<'_> {
         if self.writer.refuted(Reason::Window) {
             return Guess::Anywhere;
         }
-        if let Some(window) =
-            address.window.map(Extent::from).filter(|&window| self.can_track(address.region(), window))
+        if let Some(window) = address
+            .window
+            .map(Extent::from)
+            .filter(|&window| self.can_track(address.region(), window))
         {
             return Guess::Variable(window);
         }
         if address.base == Base::Data(self.writer.regions.own) {
             return Guess::Anywhere;
         }
-        if self.writer.env.uses_heap && source == Source::Stack && !self.writer.refuted(Reason::Heap) {
+        if self.writer.env.uses_heap
+            && source == Source::Stack
+            && !self.writer.refuted(Reason::Heap)
+        {
             return Guess::Heap;
         }
-        let has_words_below = self.writer.regions.own == Region::Frame || self.writer.regions.floor > 0;
-        if has_words_below && !self.writer.refuted(Reason::Below) { Guess::Below } else { Guess::Anywhere }
+        let has_words_below =
+            self.writer.regions.own == Region::Frame || self.writer.regions.floor > 0;
+        if has_words_below && !self.writer.refuted(Reason::Below) {
+            Guess::Below
+        } else {
+            Guess::Anywhere
+        }
     }
 
     /// Guards that `count` words at an address exist, and are where they were guessed to be.
@@ -60,9 +73,10 @@ impl Memory<'_> {
         guess: Guess,
     ) -> Flow<Reach> {
         let (reach, optimisation) = match guess {
-            Guess::Variable(window) => {
-                (self.confine_to_window(intact, address, count, window)?, Optimisation::WindowAccess)
-            }
+            Guess::Variable(window) => (
+                self.confine_to_window(intact, address, count, window)?,
+                Optimisation::WindowAccess,
+            ),
 
             Guess::Heap => {
                 let heap_top = self.heap_top();
@@ -73,7 +87,9 @@ impl Memory<'_> {
             }
             Guess::Below => {
                 let floor = self.writer.regions.slot(self.writer.regions.floor);
-                self.writer.regions.check_at_entry(floor.region, Extent::at(floor.offset, 0));
+                self.writer
+                    .regions
+                    .check_at_entry(floor.region, Extent::at(floor.offset, 0));
                 for word in [address, address.plus(count - 1)] {
                     let inside = self.writer.compare(Relation::Inside, word, floor.address());
                     self.writer.guard(intact, inside, Reason::Below)?;
@@ -97,9 +113,13 @@ impl Memory<'_> {
         window: Extent,
     ) -> Flow<Reach> {
         let starts = Range::new(window.start, window.end - count);
-        self.writer.require(intact, address.relative(), starts, Reason::Window)?;
+        self.writer
+            .require(intact, address.relative(), starts, Reason::Window)?;
         let Range { low, high } = self.writer.range(address.relative()).meet(starts);
-        let extent = Extent { start: low, end: high + count };
+        let extent = Extent {
+            start: low,
+            end: high + count,
+        };
         self.writer.regions.check_at_entry(address.region(), extent);
         Ok(Reach::Words(address.region(), extent))
     }

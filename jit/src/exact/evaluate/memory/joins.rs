@@ -32,14 +32,19 @@ pub fn common_facts(edges: &[Edge]) -> Facts {
     let mut facts = edges[0].state().facts.clone();
     for other in edges[1..].iter().map(|edge| &edge.state().facts) {
         facts.retain(|temp, _| other.contains_key(temp));
-        facts.iter_mut().for_each(|(temp, range)| *range = range.hull(other[temp]));
+        facts
+            .iter_mut()
+            .for_each(|(temp, range)| *range = range.hull(other[temp]));
     }
     facts
 }
 
 /// The slots that any of some paths tracks, in order.
 pub fn tracked_slots(edges: &[Edge]) -> Vec<Slot> {
-    let mut slots: Vec<_> = edges.iter().flat_map(|edge| edge.state().cells().keys().copied()).collect();
+    let mut slots: Vec<_> = edges
+        .iter()
+        .flat_map(|edge| edge.state().cells().keys().copied())
+        .collect();
     slots.sort_unstable();
     slots.dedup();
     slots
@@ -54,18 +59,28 @@ impl Memory<'_> {
         if let Some(choice) = self.as_selects(&edges) {
             return self.join_by_selects(ended, choice);
         }
-        let merges: Vec<_> =
-            tracked_slots(&edges).into_iter().map(|slot| (slot, self.merge(slot, &edges))).collect();
-        let unspent = edges.iter().map(|edge| edge.state().unspent()).min().unwrap_or(0);
+        let merges: Vec<_> = tracked_slots(&edges)
+            .into_iter()
+            .map(|slot| (slot, self.merge(slot, &edges)))
+            .collect();
+        let unspent = edges
+            .iter()
+            .map(|edge| edge.state().unspent())
+            .min()
+            .unwrap_or(0);
         let facts = common_facts(&edges);
 
-        let is_cold = edges.iter().all(|edge| self.writer.builder.is_cold_block(edge.block()));
+        let is_cold = edges
+            .iter()
+            .all(|edge| self.writer.builder.is_cold_block(edge.block()));
         let block = self.writer.builder.new_join();
         let mut ranges: Vec<Range> = Vec::new();
         for edge in edges {
             self.writer.resume(ended, edge);
             let arguments = self.prepare(&merges);
-            let found = arguments.iter().map(|&argument| self.writer.settled_range(argument));
+            let found = arguments
+                .iter()
+                .map(|&argument| self.writer.settled_range(argument));
             ranges = found
                 .enumerate()
                 .map(|(index, range)| ranges.get(index).map_or(range, |other| other.hull(range)))
@@ -87,8 +102,12 @@ impl Memory<'_> {
                 Merge::Invalidate(value) => Cell::Unverified(value),
                 Merge::Parameter { dirty } => {
                     self.writer.note(Optimisation::JoinInRegisters);
-                    let value = Value::temp(self.parameter(block, ranges.next().unwrap_or(Range::WORD)));
-                    Cell::Known { value, stored: (!dirty).then_some(value) }
+                    let value =
+                        Value::temp(self.parameter(block, ranges.next().unwrap_or(Range::WORD)));
+                    Cell::Known {
+                        value,
+                        stored: (!dirty).then_some(value),
+                    }
                 }
                 Merge::Release => continue,
             };
@@ -100,20 +119,29 @@ impl Memory<'_> {
 
     pub fn parameter(&mut self, block: BlockId, range: Range) -> Temp {
         let parameters = self.writer.builder.parameters(block);
-        let temp = self.writer.temps.add(Definition::Parameter(block, parameters.len()), range);
+        let temp = self
+            .writer
+            .temps
+            .add(Definition::Parameter(block, parameters.len()), range);
         parameters.push(temp);
         temp
     }
 
     fn merge(&self, slot: Slot, edges: &[Edge]) -> Merge {
-        let cells: Vec<_> = edges.iter().filter_map(|edge| edge.state().cell(slot)).collect();
+        let cells: Vec<_> = edges
+            .iter()
+            .filter_map(|edge| edge.state().cell(slot))
+            .collect();
         let value = cells[0].value();
-        let live = slot.region != self.writer.regions.own || slot.offset < edges[0].state().height();
+        let live =
+            slot.region != self.writer.regions.own || slot.offset < edges[0].state().height();
         let same = cells.len() == edges.len() && cells.iter().all(|cell| cell.value().same(value));
         let dirty = cells.iter().filter(|cell| cell.is_dirty()).count();
-        let stored = cells[0]
-            .stored()
-            .filter(|&first| cells.iter().all(|cell| cell.stored().is_some_and(|other| other.same(first))));
+        let stored = cells[0].stored().filter(|&first| {
+            cells
+                .iter()
+                .all(|cell| cell.stored().is_some_and(|other| other.same(first)))
+        });
         match (same, cells.iter().all(|cell| cell.is_known())) {
             (true, true) if live || dirty == cells.len() => Merge::Keep { value, stored },
             (true, true) => Merge::Flush(value),
@@ -130,7 +158,9 @@ impl Memory<'_> {
             match merge {
                 Merge::Keep { .. } => {}
                 Merge::Parameter { .. } => arguments.push(self.fetch(slot)),
-                Merge::Flush(_) | Merge::Invalidate(_) | Merge::Release => self.writer.flush_slot(slot),
+                Merge::Flush(_) | Merge::Invalidate(_) | Merge::Release => {
+                    self.writer.flush_slot(slot)
+                }
             }
         }
         arguments

@@ -22,7 +22,9 @@ impl Memory<'_> {
 
     /// Records a word that the store holds already.
     pub fn remember(&mut self, slot: Slot, value: Value) {
-        self.writer.regions.check_at_entry(slot.region, Extent::at(slot.offset, 1));
+        self.writer
+            .regions
+            .check_at_entry(slot.region, Extent::at(slot.offset, 1));
         self.writer.state.restate(slot, Cell::clean(value));
     }
 
@@ -61,12 +63,16 @@ impl Memory<'_> {
     }
 
     pub(super) fn slots_in(&self, reach: Reach) -> Vec<Slot> {
-        self.writer.state.slots(|slot, _| self.writer.regions.reaches(reach, slot))
+        self.writer
+            .state
+            .slots(|slot, _| self.writer.regions.reaches(reach, slot))
     }
 
     pub fn flush(&mut self, reach: Reach) {
-        for slot in
-            self.writer.state.slots(|slot, cell| self.writer.regions.reaches(reach, slot) && cell.is_dirty())
+        for slot in self
+            .writer
+            .state
+            .slots(|slot, cell| self.writer.regions.reaches(reach, slot) && cell.is_dirty())
         {
             self.writer.flush_slot(slot);
         }
@@ -86,9 +92,16 @@ impl Memory<'_> {
     pub fn expose(&mut self, words: Extent) {
         for slot in self.slots_in(Reach::Words(self.writer.regions.own, words)) {
             if let Some(Cell::Known { value, stored }) = self.writer.state.cell(slot) {
-                self.writer
-                    .state
-                    .restate(slot, Cell::Known { value: Value { is_stale: true, ..value }, stored });
+                self.writer.state.restate(
+                    slot,
+                    Cell::Known {
+                        value: Value {
+                            is_stale: true,
+                            ..value
+                        },
+                        stored,
+                    },
+                );
             } else {
                 self.writer.state.forget(slot);
             }
@@ -107,7 +120,10 @@ impl Memory<'_> {
             return;
         }
         self.writer.note(Optimisation::Eviction);
-        let top = Reach::Words(self.writer.regions.own, Extent::at(self.writer.state.height() - 8, 12));
+        let top = Reach::Words(
+            self.writer.regions.own,
+            Extent::at(self.writer.state.height() - 8, 12),
+        );
         let worth = |(&slot, cell): (&Slot, &Cell)| {
             (
                 self.writer.regions.reaches(top, slot),
@@ -118,6 +134,8 @@ impl Memory<'_> {
         };
         let mut ranked: Vec<_> = self.writer.state.cells().iter().map(worth).collect();
         ranked.sort_unstable();
-        ranked[..count - CELLS_AFTER_EVICTION].iter().for_each(|&(.., slot)| self.release(slot));
+        ranked[..count - CELLS_AFTER_EVICTION]
+            .iter()
+            .for_each(|&(.., slot)| self.release(slot));
     }
 }

@@ -27,18 +27,40 @@ impl Writer<'_> {
     pub fn add(&mut self, left: Value, right: Value) -> Value {
         // The address, if either is one, lends its base and window to the sum.
         let rank = |value: Value| (!value.is_absolute(), value.base != Base::Number);
-        let (pointer, other) = if rank(left) >= rank(right) { (left, right) } else { (right, left) };
-        let other = if other.is_absolute() { other } else { self.whole(other) };
+        let (pointer, other) = if rank(left) >= rank(right) {
+            (left, right)
+        } else {
+            (right, left)
+        };
+        let other = if other.is_absolute() {
+            other
+        } else {
+            self.whole(other)
+        };
         let term = match (pointer.term, other.term) {
             (None, term) | (term, None) => term,
             (Some(one), Some(another)) => {
-                let [one, another] = [one.min(another), one.max(another)]
-                    .map(|term| Value { term: Some(term), ..Value::ZERO });
-                self.computed_value(Expr::Sum(one, another), self.range(one).sum(self.range(another))).term
+                let [one, another] = [one.min(another), one.max(another)].map(|term| Value {
+                    term: Some(term),
+                    ..Value::ZERO
+                });
+                self.computed_value(
+                    Expr::Sum(one, another),
+                    self.range(one).sum(self.range(another)),
+                )
+                .term
             }
         };
-        let sum = Value { term, offset: pointer.offset + other.offset, ..pointer };
-        if sum.offset.abs() > LARGEST_OFFSET { self.whole(sum) } else { sum }
+        let sum = Value {
+            term,
+            offset: pointer.offset + other.offset,
+            ..pointer
+        };
+        if sum.offset.abs() > LARGEST_OFFSET {
+            self.whole(sum)
+        } else {
+            sum
+        }
     }
 
     pub fn subtract(&mut self, left: Value, right: Value) -> Value {
@@ -48,13 +70,26 @@ impl Writer<'_> {
 
     /// The product must fit in 63 bits.
     pub fn scale(&mut self, value: Value, factor: i64) -> Value {
-        let value = if value.is_absolute() { value.relative() } else { self.whole(value) };
+        let value = if value.is_absolute() {
+            value.relative()
+        } else {
+            self.whole(value)
+        };
         let (Some(term), false) = (value.term, factor == 0) else {
             return Value::number(value.offset.saturating_mul(factor));
         };
-        let (scale, offset) = (factor.saturating_mul(term.scale.into()), factor.saturating_mul(value.offset));
+        let (scale, offset) = (
+            factor.saturating_mul(term.scale.into()),
+            factor.saturating_mul(value.offset),
+        );
         if scale.abs() <= LARGEST_SCALE && offset.unsigned_abs() <= LARGEST_OFFSET as u64 {
-            return Value { term: Some(Term { scale: scale as i32, ..term }), ..Value::number(offset) };
+            return Value {
+                term: Some(Term {
+                    scale: scale as i32,
+                    ..term
+                }),
+                ..Value::number(offset)
+            };
         }
         self.computed_value(
             Expr::Product(value, Value::number(factor)),
@@ -72,7 +107,9 @@ impl Writer<'_> {
 
     /// The range of a value that has passed its checks.
     pub fn settled_range(&self, value: Value) -> Range {
-        Some(self.range(value).meet(Range::WORD)).filter(|range| !range.is_empty()).unwrap_or(Range::WORD)
+        Some(self.range(value).meet(Range::WORD))
+            .filter(|range| !range.is_empty())
+            .unwrap_or(Range::WORD)
     }
 
     pub fn multiply(&mut self, left: Value, right: Value) -> Value {
@@ -85,19 +122,33 @@ impl Writer<'_> {
     }
 
     /// The quotient, or else the remainder.
-    pub fn divide(&mut self, intact: &Intact, left: Value, right: Value, remainder: bool) -> Flow<Value> {
+    pub fn divide(
+        &mut self,
+        intact: &Intact,
+        left: Value,
+        right: Value,
+        remainder: bool,
+    ) -> Flow<Value> {
         let (left, right) = (left.bare(), right.bare());
         let (dividend, divisor) = (self.word_range(left), self.word_range(right));
         let zero = self.compare(Relation::Equal, right, Value::ZERO);
         self.guard(intact, !zero, Reason::Divisor)?;
         if divisor.has(-1) && dividend.has(Word::MIN.into()) {
-            self.require(intact, left, Range::at_least(i64::from(Word::MIN) + 1), Reason::Divisor)?;
+            self.require(
+                intact,
+                left,
+                Range::at_least(i64::from(Word::MIN) + 1),
+                Reason::Divisor,
+            )?;
         }
         let division = Division::new((left, dividend), (right, divisor));
         let (expr, range) = if remainder {
             (Expr::Remainder(division), dividend.remainder(divisor))
         } else {
-            (Expr::Quotient(division), dividend.quotient(divisor).meet(Range::WORD))
+            (
+                Expr::Quotient(division),
+                dividend.quotient(divisor).meet(Range::WORD),
+            )
         };
         if right.constant().is_some() {
             self.note(Optimisation::ConstantDivision);

@@ -20,34 +20,60 @@ impl Writer<'_> {
     /// Bounds the facts, so that time stays linear in the code.
     pub fn forget_old_facts(&mut self) {
         if self.state.facts.len() > MOST_FACTS {
-            let held: Vec<_> =
-                self.state.cells().values().filter_map(|cell| Some(cell.value().term?.temp)).collect();
+            let held: Vec<_> = self
+                .state
+                .cells()
+                .values()
+                .filter_map(|cell| Some(cell.value().term?.temp))
+                .collect();
             let recent = Temp(self.temps.ranges.len().saturating_sub(16) as u32);
-            self.state.facts.retain(|temp, _| *temp >= recent || held.contains(temp));
+            self.state
+                .facts
+                .retain(|temp, _| *temp >= recent || held.contains(temp));
         }
     }
 
     pub(super) fn temp_range(&self, temp: Temp) -> Range {
-        self.state.facts.get(&temp).copied().unwrap_or(self.temps.ranges[temp.index()])
+        self.state
+            .facts
+            .get(&temp)
+            .copied()
+            .unwrap_or(self.temps.ranges[temp.index()])
     }
 
     pub fn range(&self, value: Value) -> Range {
-        let varying = |Term { temp, scale }| self.temp_range(temp).product(Range::only(scale.into()));
-        let relative = value.term.map_or(Range::only(0), varying).sum(Range::only(value.offset));
-        if value.is_absolute() { relative } else { relative.sum(self.regions.base_range(value.region())) }
+        let varying =
+            |Term { temp, scale }| self.temp_range(temp).product(Range::only(scale.into()));
+        let relative = value
+            .term
+            .map_or(Range::only(0), varying)
+            .sum(Range::only(value.offset));
+        if value.is_absolute() {
+            relative
+        } else {
+            relative.sum(self.regions.base_range(value.region()))
+        }
     }
 
     /// Replaces a temporary that has only one value on this path.
     pub fn simplify(&self, value: Value) -> Value {
         match value.term.and(self.range(value.relative()).single()) {
-            Some(offset) => Value { term: None, offset, ..value },
+            Some(offset) => Value {
+                term: None,
+                offset,
+                ..value
+            },
             None => value,
         }
     }
 
     /// The temporary that holds an expression, computed only once on a path.
     pub(super) fn compute(&mut self, expr: Expr, range: Range) -> Temp {
-        if let Some(&temp) = self.temps.computed.get(&expr).filter(|temp| self.state.facts.contains_key(temp))
+        if let Some(&temp) = self
+            .temps
+            .computed
+            .get(&expr)
+            .filter(|temp| self.state.facts.contains_key(temp))
         {
             self.narrow(temp, range, 0);
             return temp;
@@ -59,22 +85,33 @@ impl Writer<'_> {
     }
 
     fn is_truth(&self, temp: Temp) -> bool {
-        matches!(self.temps.definition(temp), Definition::Expr(Expr::Compare(..) | Expr::Both(..)))
+        matches!(
+            self.temps.definition(temp),
+            Definition::Expr(Expr::Compare(..) | Expr::Both(..))
+        )
     }
 
     fn truth_of(&self, temp: Temp) -> Truth {
         self.temp_range(temp)
             .single()
-            .map_or(Truth::When(Test { temp, holds: true }), |only| Truth::Always(only == 1))
+            .map_or(Truth::When(Test { temp, holds: true }), |only| {
+                Truth::Always(only == 1)
+            })
     }
 
     pub fn compare(&mut self, relation: Relation, left: Value, right: Value) -> Truth {
         let (left, right) = (left.bare(), right.bare());
         let (one, other) = (self.range(left), self.range(right));
         let in_step = (left.base, left.term) == (right.base, right.term);
-        let gap = if in_step { Range::only(left.offset - right.offset) } else { one.difference(other) };
+        let gap = if in_step {
+            Range::only(left.offset - right.offset)
+        } else {
+            one.difference(other)
+        };
         match relation {
-            Relation::Equal if gap.single().is_some() || !gap.has(0) => return Truth::Always(gap.has(0)),
+            Relation::Equal if gap.single().is_some() || !gap.has(0) => {
+                return Truth::Always(gap.has(0));
+            }
             Relation::Less if gap.high < 0 || gap.low >= 0 => return Truth::Always(gap.high < 0),
             Relation::Inside if one.high < 0 || gap.low >= 0 => return Truth::Always(false),
             Relation::Inside if one.low >= 0 && gap.high < 0 => return Truth::Always(true),
@@ -91,9 +128,19 @@ impl Writer<'_> {
             };
         }
         // Against a constant, the offset moves to its side.
-        let shift = right.constant().map(|_| left.offset).or(left.constant().map(|_| right.offset));
-        let shift = if relation == Relation::Inside { 0 } else { shift.unwrap_or(0) };
-        let temp = self.compute(Expr::Compare(relation, left.plus(-shift), right.plus(-shift)), Range::TRUTH);
+        let shift = right
+            .constant()
+            .map(|_| left.offset)
+            .or(left.constant().map(|_| right.offset));
+        let shift = if relation == Relation::Inside {
+            0
+        } else {
+            shift.unwrap_or(0)
+        };
+        let temp = self.compute(
+            Expr::Compare(relation, left.plus(-shift), right.plus(-shift)),
+            Range::TRUTH,
+        );
         self.truth_of(temp)
     }
 
@@ -116,13 +163,16 @@ impl Writer<'_> {
     pub(super) fn assume(&mut self, test: Test) {
         self.narrow(test.temp, Range::only(test.holds.into()), DEPTH);
         let is_decided = |value: Value| {
-            value
-                .term
-                .is_some_and(|term| self.is_truth(term.temp) && self.temp_range(term.temp).single().is_some())
+            value.term.is_some_and(|term| {
+                self.is_truth(term.temp) && self.temp_range(term.temp).single().is_some()
+            })
         };
         for slot in self.state.slots(|_, cell| is_decided(cell.value())) {
             if let Some(Cell::Known { value, stored }) = self.state.cell(slot) {
-                let (value, stored) = (self.simplify(value), stored.map(|stored| self.simplify(stored)));
+                let (value, stored) = (
+                    self.simplify(value),
+                    stored.map(|stored| self.simplify(stored)),
+                );
                 self.state.restate(slot, Cell::Known { value, stored });
             }
         }
@@ -146,7 +196,8 @@ impl Writer<'_> {
             return;
         }
         self.state.facts.insert(temp, range);
-        let (Definition::Expr(expr), Some(depth)) = (self.temps.definition(temp), depth.checked_sub(1))
+        let (Definition::Expr(expr), Some(depth)) =
+            (self.temps.definition(temp), depth.checked_sub(1))
         else {
             return;
         };
@@ -167,7 +218,14 @@ impl Writer<'_> {
         }
     }
 
-    fn narrow_operands(&mut self, relation: Relation, holds: bool, left: Value, right: Value, depth: u32) {
+    fn narrow_operands(
+        &mut self,
+        relation: Relation,
+        holds: bool,
+        left: Value,
+        right: Value,
+        depth: u32,
+    ) {
         let (one, other) = (self.range(left), self.range(right));
         let [one, other] = match relation {
             Relation::Equal => one.if_equal(other, holds),

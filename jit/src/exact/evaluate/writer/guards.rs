@@ -39,8 +39,13 @@ impl Writer<'_> {
         }
         let (temp, allowed) = match value.term {
             _ if range.meet(allowed).is_empty() => return Err(self.leave(intact, reason)),
-            Some(term) if value.is_absolute() => (term.temp, allowed.solve(term.scale, value.offset)),
-            _ => (self.compute(Expr::Sum(value.bare(), Value::ZERO), range), allowed),
+            Some(term) if value.is_absolute() => {
+                (term.temp, allowed.solve(term.scale, value.offset))
+            }
+            _ => (
+                self.compute(Expr::Sum(value.bare(), Value::ZERO), range),
+                allowed,
+            ),
         };
         if self.temp_range(temp).meet(allowed).is_empty() {
             return Err(self.leave(intact, reason));
@@ -49,7 +54,13 @@ impl Writer<'_> {
     }
 
     /// Guards that a value is in a range.
-    pub fn require(&mut self, intact: &Intact, value: Value, allowed: Range, reason: Reason) -> Flow {
+    pub fn require(
+        &mut self,
+        intact: &Intact,
+        value: Value,
+        allowed: Range,
+        reason: Reason,
+    ) -> Flow {
         if let Some((temp, allowed)) = self.condition(intact, value, allowed, reason)?
             && let Some(check) = self.range_check(temp, allowed)
         {
@@ -83,8 +94,16 @@ impl Writer<'_> {
         if known.within(allowed) || self.range_by_definition(temp).within(allowed) {
             return None;
         }
-        let low = if known.low < allowed.low { allowed.low } else { Range::ANY.low };
-        let high = if known.high > allowed.high { allowed.high } else { Range::ANY.high };
+        let low = if known.low < allowed.low {
+            allowed.low
+        } else {
+            Range::ANY.low
+        };
+        let high = if known.high > allowed.high {
+            allowed.high
+        } else {
+            Range::ANY.high
+        };
         if known.meet(allowed).is_empty() {
             // The check always fails. Any fact holds in the dead code after it, and this one keeps values words.
             self.state.facts.insert(temp, allowed);

@@ -23,7 +23,9 @@ use super::state::{Cell, Slot, State};
 use super::temps::Temps;
 use crate::coverage::{Feature, Optimisation};
 use crate::exact::exit::Exit;
-use crate::exact::ir::{Block, BlockId, Check, Effect, End, Inst, Leave, Resume, Snapshot, SnapshotId, Test};
+use crate::exact::ir::{
+    Block, BlockId, Check, Effect, End, Inst, Leave, Resume, Snapshot, SnapshotId, Test,
+};
 use crate::exact::value::{Range, Temp, Value};
 use crate::reasons::Reason;
 
@@ -138,7 +140,10 @@ impl Builder {
 
     /// A block that paths will jump to.
     pub fn new_join(&mut self) -> BlockId {
-        self.new_block(Block { parameters: Some(Vec::new()), ..Block::default() })
+        self.new_block(Block {
+            parameters: Some(Vec::new()),
+            ..Block::default()
+        })
     }
 
     pub fn parameters(&mut self, block: BlockId) -> &mut Vec<Temp> {
@@ -154,7 +159,8 @@ impl Builder {
 
     /// The test and the two sides of the branch that a block is a side of.
     pub fn branch_to(&self, side: BlockId) -> Option<(Test, [BlockId; 2])> {
-        let Some(End::Branch(test, taken, other)) = self.blocks[self.forks.get(&side)?.0].end else {
+        let Some(End::Branch(test, taken, other)) = self.blocks[self.forks.get(&side)?.0].end
+        else {
             return None;
         };
         Some((test, [taken, other]))
@@ -216,7 +222,11 @@ impl Writer<'_> {
 
     /// The registers, to go on at `cp`.
     pub fn resume_at(&self, cp: Value) -> Resume {
-        Resume { cp, st: self.regions.slot(self.state.height()).address(), lb: self.state.lb() }
+        Resume {
+            cp,
+            st: self.regions.slot(self.state.height()).address(),
+            lb: self.state.lb(),
+        }
     }
 }
 
@@ -224,19 +234,44 @@ impl Writer<'_> {
 impl Writer<'_> {
     fn checkpoint(&mut self, _: &Intact) -> &mut Checkpoint {
         let resume = self.resume_at(Value::code(self.cp().0));
-        let Builder { snapshots, bulk, checkpoint, .. } = &mut self.builder;
+        let Builder {
+            snapshots,
+            bulk,
+            checkpoint,
+            ..
+        } = &mut self.builder;
         checkpoint.get_or_insert_with(|| {
-            let dirty = self.state.cells().iter().filter(|(_, cell)| cell.is_dirty());
-            let stores: Vec<_> = dirty.map(|(slot, cell)| (slot.address(), cell.value())).collect();
+            let dirty = self
+                .state
+                .cells()
+                .iter()
+                .filter(|(_, cell)| cell.is_dirty());
+            let stores: Vec<_> = dirty
+                .map(|(slot, cell)| (slot.address(), cell.value()))
+                .collect();
             *bulk += stores.len();
-            snapshots.push(Snapshot { resume, unspent: self.state.unspent(), stores });
-            Checkpoint { snapshot: SnapshotId(snapshots.len() - 1), owed: Vec::new() }
+            snapshots.push(Snapshot {
+                resume,
+                unspent: self.state.unspent(),
+                stores,
+            });
+            Checkpoint {
+                snapshot: SnapshotId(snapshots.len() - 1),
+                owed: Vec::new(),
+            }
         })
     }
 
     fn way_out(&self, snapshot: SnapshotId, reason: Reason) -> Leave {
         let steps = self.state.unspent() - self.builder.snapshots[snapshot.0].unspent + 1;
-        Leave { snapshot, exit: Exit { reason, site: self.cp(), steps } }
+        Leave {
+            snapshot,
+            exit: Exit {
+                reason,
+                site: self.cp(),
+                steps,
+            },
+        }
     }
 
     fn exit(&mut self, intact: &Intact, reason: Reason) -> Leave {
@@ -251,12 +286,17 @@ impl Writer<'_> {
 
     pub fn check_fuel(&mut self, intact: &Intact) -> FuelCheck {
         self.check(intact, Check::Fuel(0), Reason::Fuel);
-        FuelCheck(self.builder.block, self.builder.insts(self.builder.block).len() - 1)
+        FuelCheck(
+            self.builder.block,
+            self.builder.insts(self.builder.block).len() - 1,
+        )
     }
 
     /// Hands the current instruction to the interpreter, and with it any whose checks are owed.
     pub fn leave(&mut self, intact: &Intact, reason: Reason) -> Ended {
-        self.builder.checkpoint.take_if(|checkpoint| checkpoint.owed.is_empty());
+        self.builder
+            .checkpoint
+            .take_if(|checkpoint| checkpoint.owed.is_empty());
         let leave = self.exit(intact, reason);
         self.builder.close(End::Leave(leave))
     }
@@ -286,7 +326,8 @@ impl Writer<'_> {
         {
             let snapshot = *snapshot;
             if let Some(check) = self.range_check(temp, allowed) {
-                self.builder.emit(Inst::Guard(check, self.way_out(snapshot, Reason::Overflow)));
+                self.builder
+                    .emit(Inst::Guard(check, self.way_out(snapshot, Reason::Overflow)));
             }
         }
     }
@@ -310,8 +351,16 @@ impl Writer<'_> {
 
     /// Brings the store up to date with one slot.
     pub fn flush_slot(&mut self, slot: Slot) {
-        if let Some(value) = self.state.cell(slot).filter(|cell| cell.is_dirty()).map(Cell::value) {
-            self.emit_effect(Effect::Store { address: slot.address(), value });
+        if let Some(value) = self
+            .state
+            .cell(slot)
+            .filter(|cell| cell.is_dirty())
+            .map(Cell::value)
+        {
+            self.emit_effect(Effect::Store {
+                address: slot.address(),
+                value,
+            });
             self.state.restate(slot, Cell::clean(value));
         }
     }
@@ -341,7 +390,12 @@ impl Writer<'_> {
         self.give_up_checkpoint();
         let failure = self.exit(&intact, Reason::Console);
         self.builder.checkpoint = None;
-        self.builder.emit(Inst::Console { builtin, operands, result, failure });
+        self.builder.emit(Inst::Console {
+            builtin,
+            operands,
+            result,
+            failure,
+        });
         intact.change()
     }
 }
@@ -376,14 +430,35 @@ impl Writer<'_> {
     pub fn begin_branch<P: Phase>(&mut self, phase: P, test: Test) -> (P, OtherSide<P>) {
         let (parent, cp) = (self.builder.block, self.cp());
         let cold = self.builder.blocks[parent.0].cold;
-        let [taken, other] = [(); 2].map(|()| self.builder.new_block(Block { cold, ..Block::default() }));
-        self.builder.forks.extend([(taken, parent), (other, parent)]);
+        let [taken, other] = [(); 2].map(|()| {
+            self.builder.new_block(Block {
+                cold,
+                ..Block::default()
+            })
+        });
+        self.builder
+            .forks
+            .extend([(taken, parent), (other, parent)]);
         self.end(End::Branch(test, taken, other));
-        self.builder.bulk += self.state.cells().values().filter(|cell| cell.is_dirty()).count();
+        self.builder.bulk += self
+            .state
+            .cells()
+            .values()
+            .filter(|cell| cell.is_dirty())
+            .count();
         let state = self.state.clone();
         self.builder.block = taken;
         self.assume(test);
-        (phase.for_other_side(&mut self.builder.cursor), OtherSide { phase, block: other, cp, state, test })
+        (
+            phase.for_other_side(&mut self.builder.cursor),
+            OtherSide {
+                phase,
+                block: other,
+                cp,
+                state,
+                test,
+            },
+        )
     }
 
     pub fn take_other_side<P>(&mut self, _: Ended, side: OtherSide<P>) -> P {
@@ -397,7 +472,14 @@ impl Writer<'_> {
         self.give_up_checkpoint();
         let empty = State::new(self.state.height(), self.state.lb());
         let state = std::mem::replace(&mut self.state, empty);
-        (Edge { block: self.builder.block, cp: self.cp(), state }, Ended(()))
+        (
+            Edge {
+                block: self.builder.block,
+                cp: self.cp(),
+                state,
+            },
+            Ended(()),
+        )
     }
 
     pub fn resume(&mut self, _: Ended, edge: Edge) -> Intact {
@@ -413,6 +495,13 @@ impl Writer<'_> {
             let insts = std::mem::take(&mut self.builder.blocks[side.block.0].insts);
             self.builder.blocks[parent.0].insts.extend(insts);
         }
-        self.resume(ended, Edge { block: parent, cp: sides[0].cp, state: sides[0].state.clone() })
+        self.resume(
+            ended,
+            Edge {
+                block: parent,
+                cp: sides[0].cp,
+                state: sides[0].state.clone(),
+            },
+        )
     }
 }

@@ -23,12 +23,23 @@ impl Lifter<'_> {
             Value::Number(Linear::ZERO)
         };
         if let Some(entry) = entry.constant().map(|entry| CodeAddress(entry as Word)) {
-            self.memory.knowledge.examples.entry(self.memory.writer.at).or_insert(entry);
+            self.memory
+                .knowledge
+                .examples
+                .entry(self.memory.writer.at)
+                .or_insert(entry);
             return self.call_address(entry, link);
         }
-        let mut candidates: Vec<_> = self.memory.knowledge.escaped_closures.iter().copied().collect();
+        let mut candidates: Vec<_> = self
+            .memory
+            .knowledge
+            .escaped_closures
+            .iter()
+            .copied()
+            .collect();
         candidates.retain(|&entry| {
-            self.shape(entry).is_some_and(|[taken, _]| taken <= self.memory.state.top().height)
+            self.shape(entry)
+                .is_some_and(|[taken, _]| taken <= self.memory.state.top().height)
         });
         let usual = self
             .memory
@@ -59,16 +70,26 @@ impl Lifter<'_> {
         Some([routine.arguments, routine.results()])
     }
 
-    fn dispatch(&mut self, entry: Linear, link: Value, candidates: &[CodeAddress]) -> Flow<Vec<Edge>> {
+    fn dispatch(
+        &mut self,
+        entry: Linear,
+        link: Value,
+        candidates: &[CodeAddress],
+    ) -> Flow<Vec<Edge>> {
         let (lower, upper) = match *candidates {
             [] => return Err(self.memory.writer.give_up(Bailout::Closure)),
             [only] => {
-                self.memory.writer.guard(entry, Range::only(only.0.into()), Bailout::Closure)?;
+                self.memory
+                    .writer
+                    .guard(entry, Range::only(only.0.into()), Bailout::Closure)?;
                 return self.call_address(only, link);
             }
             _ => candidates.split_at(candidates.len() / 2),
         };
-        let is_lower = self.memory.writer.define(Expr::Less(entry, Linear::number(upper[0].0.into())));
+        let is_lower = self
+            .memory
+            .writer
+            .define(Expr::Less(entry, Linear::number(upper[0].0.into())));
         let mut returns = Vec::new();
         for (edge, half) in self.memory.branch(is_lower).into_iter().zip([lower, upper]) {
             if let Some(edge) = edge {
@@ -81,7 +102,10 @@ impl Lifter<'_> {
 
     fn call_address(&mut self, entry: CodeAddress, link: Value) -> Flow<Vec<Edge>> {
         match self.env.code.primitive_at(entry) {
-            Some(primitive) => self.memory.primitive(primitive).map(|()| vec![self.memory.suspend()]),
+            Some(primitive) => self
+                .memory
+                .primitive(primitive)
+                .map(|()| vec![self.memory.suspend()]),
             None => self.call_routine(entry, link),
         }
     }

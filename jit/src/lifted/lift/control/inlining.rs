@@ -21,31 +21,42 @@ pub enum Treatment {
 impl Lifter<'_> {
     /// Whether the current instruction may run many times.
     pub(super) fn is_repeated(&self) -> bool {
-        let loops = |each: &Activation| each.own_depth > 0 || !matches!(each.tail_calls, TailCalls::Called);
+        let loops =
+            |each: &Activation| each.own_depth > 0 || !matches!(each.tail_calls, TailCalls::Called);
         self.memory.key.routine != RoutineId::MAIN || self.activations.iter().any(loops)
     }
 
     pub(super) fn treatment(&mut self, id: RoutineId) -> Treatment {
-        let (routine, host) = (&self.env.routines[id], &self.env.routines[self.memory.key.routine]);
+        let (routine, host) = (
+            &self.env.routines[id],
+            &self.env.routines[self.memory.key.routine],
+        );
         if self.activations.len() >= DEEPEST || self.env.lifting.inlined == 0 {
             return Treatment::Call;
         }
-        let copies = self.activations.iter().filter(|each| each.routine == id).count();
+        let copies = self
+            .activations
+            .iter()
+            .filter(|each| each.routine == id)
+            .count();
         let is_in_loop = self.activations.iter().any(|each| each.own_depth > 0);
         let is_repeated = self.is_repeated();
         let is_sole = routine.uses == 1 && self.activation().is_sole;
         let is_wanted = match routine.cycle {
             None if copies > 0 => false,
             None if routine.weight <= TINY => return Treatment::Inline { is_sole },
-            None if is_sole && self.memory.instructions as usize + routine.size < LARGEST_HOST as usize => {
+            None if is_sole
+                && self.memory.instructions as usize + routine.size < LARGEST_HOST as usize =>
+            {
                 return Treatment::Inline { is_sole };
             }
             None => is_repeated && routine.weight <= self.allowance,
             Some(_) if routine.cycle != host.cycle => false,
             Some(_) if copies == 0 => routine.own_calls == 0,
             Some(_) => {
-                let unrolled =
-                    routine.weight.saturating_mul(routine.own_calls.max(2).saturating_pow(copies as u32));
+                let unrolled = routine
+                    .weight
+                    .saturating_mul(routine.own_calls.max(2).saturating_pow(copies as u32));
                 // Loops inside each other would have more values than there are registers.
                 id == self.memory.key.routine
                     && !is_in_loop

@@ -21,7 +21,11 @@ const FREE_LIFTS: u32 = 3;
 
 impl Lifter<'_> {
     pub(super) fn loop_key(&self, node: Option<usize>) -> LoopKey {
-        (self.activation().context, node, self.memory.state.top().height)
+        (
+            self.activation().context,
+            node,
+            self.memory.state.top().height,
+        )
     }
 
     /// With no node it is the loop of a routine's tail calls, whose LB moves.
@@ -34,8 +38,14 @@ impl Lifter<'_> {
             .unwrap_or_default();
         self.prepare_for_laps(&summary);
         let (block, area) = (self.memory.writer.new_block(), self.memory.top_area());
-        let mut arguments: Vec<Linear> = node.is_none().then(|| self.memory.base(area)).into_iter().collect();
-        let base = node.is_none().then(|| self.memory.writer.new_parameter(block));
+        let mut arguments: Vec<Linear> = node
+            .is_none()
+            .then(|| self.memory.base(area))
+            .into_iter()
+            .collect();
+        let base = node
+            .is_none()
+            .then(|| self.memory.writer.new_parameter(block));
         let mut words = Vec::new();
         for mut word in self.memory.state.words.clone() {
             let hold = summary
@@ -45,8 +55,9 @@ impl Lifter<'_> {
                 .map_or(Hold::Constant, |(_, hold)| *hold);
             let varies = hold != Hold::Constant || word.value.is_number();
             if varies {
-                let parameter =
-                    self.memory.varying(block, word.value.pointer().filter(|_| hold == Hold::Moving));
+                let parameter = self
+                    .memory
+                    .varying(block, word.value.pointer().filter(|_| hold == Hold::Moving));
                 arguments.push(self.memory.argument(word.value, parameter));
                 (word.value, word.is_released) = (parameter, false);
             }
@@ -80,12 +91,17 @@ impl Lifter<'_> {
     /// Does once what each lap would otherwise do.
     fn prepare_for_laps(&mut self, summary: &LoopSummary) {
         let is_exposed = |this: &Memory<'_>, slot: Slot, touch: Touch| {
-            summary.exposed.iter().any(|&(reach, how)| how == touch && this.reaches(reach, slot))
+            summary
+                .exposed
+                .iter()
+                .any(|&(reach, how)| how == touch && this.reaches(reach, slot))
         };
         let is_used = |slot: Slot| summary.used.iter().any(|&(used, _)| used == slot);
         self.memory.forget(|this, word| {
-            let is_own = word.slot.area != Area::GLOBALS && this.frame_index(word.slot.area).is_some();
-            let is_idle = !is_used(word.slot) && (word.is_stored || !is_own && this.is_variable(word.slot));
+            let is_own =
+                word.slot.area != Area::GLOBALS && this.frame_index(word.slot.area).is_some();
+            let is_idle =
+                !is_used(word.slot) && (word.is_stored || !is_own && this.is_variable(word.slot));
             word.value.is_number() && (is_idle || is_exposed(this, word.slot, Touch::Write))
         });
         for &(slot, _) in &summary.used {
@@ -99,7 +115,8 @@ impl Lifter<'_> {
         }
         for index in 0..self.memory.state.words.len() {
             let slot = self.memory.state.words[index].slot;
-            if !summary.used.contains(&(slot, true)) && is_exposed(&self.memory, slot, Touch::Read) {
+            if !summary.used.contains(&(slot, true)) && is_exposed(&self.memory, slot, Touch::Read)
+            {
                 self.memory.flush(index);
             }
         }
@@ -108,21 +125,41 @@ impl Lifter<'_> {
     /// Jumps back to the head, with the next LB for a tail call.
     pub(super) fn close_loop(&mut self, header: &mut Header, base: Option<Linear>) -> Ended {
         header.events.end = self.memory.events.len();
-        self.memory
-            .forget(|_, word| header.words.binary_search_by_key(&word.slot, |(kept, _)| kept.slot).is_err());
+        self.memory.forget(|_, word| {
+            header
+                .words
+                .binary_search_by_key(&word.slot, |(kept, _)| kept.slot)
+                .is_err()
+        });
         let mut arguments: Vec<Linear> = base.into_iter().collect();
         for &(word, varies) in &header.words {
             let value = self.memory.peek(word.slot);
-            if let Some(index) = self.memory.state.find(word.slot).ok().filter(|_| word.is_stored) {
+            if let Some(index) = self
+                .memory
+                .state
+                .find(word.slot)
+                .ok()
+                .filter(|_| word.is_stored)
+            {
                 self.memory.flush(index);
             }
-            let is_beside =
-                value.pointer().zip(word.value.pointer()).is_some_and(|(one, other)| one.is_beside(other));
+            let is_beside = value
+                .pointer()
+                .zip(word.value.pointer())
+                .is_some_and(|(one, other)| one.is_beside(other));
             match word.value {
                 Value::Number(_) => {}
                 Value::Pointer(_) if is_beside && (varies || value == word.value) => {}
                 Value::Code(_) if value == word.value => {}
-                _ => self.loosen(header.key, word.slot, if is_beside { Hold::Moving } else { Hold::Number }),
+                _ => self.loosen(
+                    header.key,
+                    word.slot,
+                    if is_beside {
+                        Hold::Moving
+                    } else {
+                        Hold::Number
+                    },
+                ),
             }
             if varies {
                 arguments.push(self.memory.argument(value, word.value));
@@ -132,8 +169,10 @@ impl Lifter<'_> {
         if base.is_none() && self.memory.state.grown > header.grown {
             self.memory.check_room();
         }
-        (header.instructions.end, header.blocks_end) =
-            (self.memory.instructions, self.memory.writer.function.blocks.len());
+        (header.instructions.end, header.blocks_end) = (
+            self.memory.instructions,
+            self.memory.writer.function.blocks.len(),
+        );
         header.arguments.push(arguments.clone());
         self.memory.writer.end(End::Jump(header.block, arguments))
     }
@@ -158,7 +197,10 @@ impl Lifter<'_> {
         self.plan_unrolling(header);
         let (mut uses, mut exposed) = (FxHashMap::<Slot, (usize, bool)>::default(), Vec::new());
         let outside = self.memory.first_own_area().index() + self.activations.len();
-        for &event in self.memory.events[header.events.clone()].iter().take(MOST_EVENTS) {
+        for &event in self.memory.events[header.events.clone()]
+            .iter()
+            .take(MOST_EVENTS)
+        {
             match event {
                 Event::Used(slot, touch) if slot.area.index() < outside => {
                     let (count, is_written) = uses.entry(slot).or_default();
@@ -173,13 +215,17 @@ impl Lifter<'_> {
         exposed.truncate(MOST_EXPOSURES);
         let mut uses: Vec<_> = uses.into_iter().collect();
         uses.sort_unstable_by_key(|&(slot, (count, _))| (std::cmp::Reverse(count), slot));
-        let used: Vec<_> =
-            uses.iter().take(MOST_CARRIED).map(|&(slot, (_, is_written))| (slot, is_written)).collect();
+        let used: Vec<_> = uses
+            .iter()
+            .take(MOST_CARRIED)
+            .map(|&(slot, (_, is_written))| (slot, is_written))
+            .collect();
         let unit = &mut self.memory.knowledge.units[self.memory.id.0];
         let is_worth_a_round = unit.lifts <= FREE_LIFTS;
         let summary = unit.loop_summaries.entry(header.key).or_default();
         if is_worth_a_round || summary.used.is_empty() {
-            self.memory.knowledge.has_grown |= (&summary.used, &summary.exposed) != (&used, &exposed)
+            self.memory.knowledge.has_grown |= (&summary.used, &summary.exposed)
+                != (&used, &exposed)
                 && (is_worth_a_round || !used.is_empty());
             (summary.used, summary.exposed) = (used, exposed);
         }

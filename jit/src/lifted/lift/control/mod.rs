@@ -89,8 +89,15 @@ pub fn lift(env: &Environment<'_>, knowledge: &mut Knowledge, id: FunctionId) ->
     let key = knowledge.units[id.0].key.clone();
     knowledge.units[id.0].lifts += 1;
     let entry = env.routines[key.routine].entry;
-    let writer =
-        Writer { env, function: Function { entry, ..Function::default() }, block: BlockId(0), at: entry };
+    let writer = Writer {
+        env,
+        function: Function {
+            entry,
+            ..Function::default()
+        },
+        block: BlockId(0),
+        at: entry,
+    };
     let memory = Memory {
         env,
         writer,
@@ -107,7 +114,13 @@ pub fn lift(env: &Environment<'_>, knowledge: &mut Knowledge, id: FunctionId) ->
     };
     let [allowance, unrolling_allowance] = [env.lifting.inlined, env.lifting.unrolled]
         .map(|whole| whole * SMALL_PROGRAM / env.routines.size.max(SMALL_PROGRAM));
-    let mut lifter = Lifter { env, memory, activations: Vec::new(), allowance, unrolling_allowance };
+    let mut lifter = Lifter {
+        env,
+        memory,
+        activations: Vec::new(),
+        allowance,
+        unrolling_allowance,
+    };
     lifter.lift_function();
     let Memory { writer, margin, .. } = lifter.memory;
     (knowledge.units[id.0].function, knowledge.units[id.0].margin) = (writer.function, margin);

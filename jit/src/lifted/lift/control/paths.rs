@@ -38,7 +38,9 @@ struct Paths {
 
 /// From a head to the last node that jumps back to it, if no other loop starts among them.
 fn innermost_loop(nodes: &[Node], head: usize) -> Option<RangeInclusive<usize>> {
-    let last = nodes.iter().rposition(|node| node.next == Some(head) || node.target == Some(head))?;
+    let last = nodes
+        .iter()
+        .rposition(|node| node.next == Some(head) || node.target == Some(head))?;
     (!nodes.get(head + 1..=last)?.iter().any(|node| node.is_head)).then_some(head..=last)
 }
 
@@ -56,7 +58,10 @@ impl Lifter<'_> {
         };
         paths.waiting[0].push(self.memory.suspend());
         while let Some(&node) = nodes.get(paths.current) {
-            let (index, edges) = (paths.current, std::mem::take(&mut paths.waiting[paths.current]));
+            let (index, edges) = (
+                paths.current,
+                std::mem::take(&mut paths.waiting[paths.current]),
+            );
             if Some(index) == general_case {
                 paths.exits.general_cases.extend(edges);
             } else {
@@ -68,11 +73,17 @@ impl Lifter<'_> {
                 .filter(|(body, _)| *body.end() == index)
                 .map(|(body, _)| *body.start());
             let next_lap = head.filter(|&head| !paths.waiting[head].is_empty());
-            paths.unrolled.take_if(|_| head.is_some() && next_lap.is_none());
+            paths
+                .unrolled
+                .take_if(|_| head.is_some() && next_lap.is_none());
             paths.current = next_lap.unwrap_or(index + 1);
         }
         self.activation_mut().own_depth = 0;
-        paths.headers.into_iter().flatten().for_each(|header| self.summarise_loop(&header));
+        paths
+            .headers
+            .into_iter()
+            .flatten()
+            .for_each(|header| self.summarise_loop(&header));
         paths.exits
     }
 
@@ -84,13 +95,20 @@ impl Lifter<'_> {
             self.memory.writer.at = node.first;
             // The ways into a loop meet outside it.
             let depth = node.depth.saturating_sub(node.is_head.into());
-            self.memory
-                .merge_keeping(group, paths.carried.get(usize::from(depth)).map_or(&[], Vec::as_slice));
+            self.memory.merge_keeping(
+                group,
+                paths
+                    .carried
+                    .get(usize::from(depth))
+                    .map_or(&[], Vec::as_slice),
+            );
             self.activation_mut().own_depth = node.depth;
             if node.is_head && !self.unrolls(has_one_height, paths) {
                 let header = self.open_loop(Some(paths.current));
                 paths.carried.resize(node.depth.into(), Vec::new());
-                paths.carried.push(header.words.iter().map(|(word, _)| word.slot).collect());
+                paths
+                    .carried
+                    .push(header.words.iter().map(|(word, _)| word.slot).collect());
                 paths.headers[paths.current].push(header);
             }
             if node.is_copy {
@@ -102,7 +120,10 @@ impl Lifter<'_> {
 
     /// At a loop's head: whether this lap gets a copy of the body.
     fn unrolls(&mut self, has_one_height: bool, paths: &mut Paths) -> bool {
-        let (nodes, head) = (&self.env.routines[self.activation().routine].nodes, paths.current);
+        let (nodes, head) = (
+            &self.env.routines[self.activation().routine].nodes,
+            paths.current,
+        );
         let unrolled = paths.unrolled.take().or_else(|| {
             let copies = self.begin_unrolling(Some(head))?;
             Some((innermost_loop(nodes, head)?, copies))
@@ -110,7 +131,11 @@ impl Lifter<'_> {
         paths.unrolled = unrolled
             .filter(|_| has_one_height)
             .and_then(|(body, mut copies)| self.begin_copy(&mut copies).then_some((body, copies)));
-        paths.unrolled.as_ref().inspect(|_| self.memory.writer.note(Technique::UnrolledLoop)).is_some()
+        paths
+            .unrolled
+            .as_ref()
+            .inspect(|_| self.memory.writer.note(Technique::UnrolledLoop))
+            .is_some()
     }
 
     /// The edges that may be merged. Those that bring a known truth value to a branch on it stay apart.
@@ -125,11 +150,17 @@ impl Lifter<'_> {
                 continue;
             }
             heights.extend((!heights.contains(&height)).then_some(height));
-            let truth =
-                match self.memory.state.get(self.memory.top_area().at(height - 1)).map(|word| word.value) {
-                    Some(Value::Number(top)) if is_join && node.is_thin && !node.is_head => top.constant(),
-                    _ => None,
-                };
+            let truth = match self
+                .memory
+                .state
+                .get(self.memory.top_area().at(height - 1))
+                .map(|word| word.value)
+            {
+                Some(Value::Number(top)) if is_join && node.is_thin && !node.is_head => {
+                    top.constant()
+                }
+                _ => None,
+            };
             let key = (height, truth.filter(|truth| (0..=1).contains(truth)));
             if key.1.is_some() {
                 self.memory.writer.note(Technique::ThreadedJump);
@@ -146,7 +177,10 @@ impl Lifter<'_> {
         for at in node.addresses() {
             self.memory.writer.at = at;
             let instruction = self.memory.begin_step()?;
-            match instruction.opcode().filter(|_| self.env.code.builtin(at).is_none()) {
+            match instruction
+                .opcode()
+                .filter(|_| self.env.code.builtin(at).is_none())
+            {
                 Some(Op::Jump) => return Err(self.go_to(node.target, paths)),
                 Some(Op::JumpIf) => return self.jump_if(instruction, node, paths),
                 Some(Op::JumpI) => return Err(self.memory.writer.give_up(Bailout::Jump)),
@@ -172,7 +206,9 @@ impl Lifter<'_> {
     fn jump_if(&mut self, instruction: Instruction, node: Node, paths: &mut Paths) -> Flow {
         let value = self.memory.pop_used()?;
         let jumps = self.memory.writer.equals(value, instruction.n.into());
-        let is_target_first = node.target.is_some_and(|target| node.next.is_none_or(|next| target < next));
+        let is_target_first = node
+            .target
+            .is_some_and(|target| node.next.is_none_or(|next| target < next));
         let (test, sides) = if is_target_first {
             (jumps, [node.target, node.next])
         } else {
@@ -188,13 +224,23 @@ impl Lifter<'_> {
     }
 
     fn go_to(&mut self, node: Option<usize>, paths: &mut Paths) -> Ended {
-        let Some(node) = node else { return self.memory.writer.give_up(Bailout::Jump) };
-        if node > paths.current || paths.unrolled.as_ref().is_some_and(|(body, _)| *body.start() == node) {
+        let Some(node) = node else {
+            return self.memory.writer.give_up(Bailout::Jump);
+        };
+        if node > paths.current
+            || paths
+                .unrolled
+                .as_ref()
+                .is_some_and(|(body, _)| *body.start() == node)
+        {
             paths.waiting[node].push(self.memory.suspend());
             return Ended;
         }
         let height = self.memory.state.top().height;
-        match paths.headers[node].iter_mut().find(|header| header.height() == height) {
+        match paths.headers[node]
+            .iter_mut()
+            .find(|header| header.height() == height)
+        {
             Some(header) => self.close_loop(header, None),
             None => self.memory.writer.give_up(Bailout::Height),
         }

@@ -10,7 +10,13 @@ use crate::lifted::linear::Linear;
 impl Memory<'_> {
     /// The slot must be live, and in an area that is tracked.
     pub(super) fn track(&mut self, slot: Slot, value: Value, is_stored: bool) {
-        self.state.set(Word { slot, value, is_stored, is_released: false, last_use: self.instructions });
+        self.state.set(Word {
+            slot,
+            value,
+            is_stored,
+            is_released: false,
+            last_use: self.instructions,
+        });
     }
 
     /// As for `track`.
@@ -35,7 +41,12 @@ impl Memory<'_> {
 
     /// Brings the store up to date for a tracked word, by its place in the state.
     pub fn flush(&mut self, index: usize) {
-        let Word { slot, value, is_stored, .. } = self.state.words[index];
+        let Word {
+            slot,
+            value,
+            is_stored,
+            ..
+        } = self.state.words[index];
         if !is_stored {
             self.summarise(slot.area, Extent::at(slot.offset, 1), Touch::Write);
             let cell = self.cell_of_tracked(slot);
@@ -54,11 +65,14 @@ impl Memory<'_> {
 
     /// Leaves those words to the store.
     pub fn forget(&mut self, is_unwanted: impl Fn(&Self, &Word) -> bool) {
-        let indexes =
-            (0..self.state.words.len()).filter(|&index| is_unwanted(self, &self.state.words[index]));
+        let indexes = (0..self.state.words.len())
+            .filter(|&index| is_unwanted(self, &self.state.words[index]));
         let indexes: Vec<usize> = indexes.collect();
         indexes.iter().for_each(|&index| self.publish(index));
-        indexes.iter().rev().for_each(|&index| _ = self.state.words.remove(index));
+        indexes
+            .iter()
+            .rev()
+            .for_each(|&index| _ = self.state.words.remove(index));
     }
 
     /// Keeps the work for each instruction bounded.
@@ -78,9 +92,18 @@ impl Memory<'_> {
         match reach {
             Reach::Words(area, words) => area == slot.area && words.has(slot.offset),
             Reach::Borrowed => {
-                is_outer && self.knowledge.borrowed.get(&owner).is_some_and(|words| words.has(slot.offset))
+                is_outer
+                    && self
+                        .knowledge
+                        .borrowed
+                        .get(&owner)
+                        .is_some_and(|words| words.has(slot.offset))
             }
-            Reach::Escaped => self.knowledge.escaped.get(&owner).is_some_and(|words| words.has(slot.offset)),
+            Reach::Escaped => self
+                .knowledge
+                .escaped
+                .get(&owner)
+                .is_some_and(|words| words.has(slot.offset)),
         }
     }
 
@@ -130,10 +153,13 @@ impl Memory<'_> {
                 self.knowledge.has_grown |= self.knowledge.escaped_closures.insert(address)
             }
             Value::Pointer(pointer @ Pointer { area, .. }) => match self.role(area) {
-                Role::Borrowed { parameter, .. } => self.knowledge.raise_demand(parameter, Demand::Escaped),
-                _ if self.is_frame(area) && pointer.offset == Linear::ZERO => {
-                    self.live_words(area).into_iter().for_each(|words| self.mark(area, words))
+                Role::Borrowed { parameter, .. } => {
+                    self.knowledge.raise_demand(parameter, Demand::Escaped)
                 }
+                _ if self.is_frame(area) && pointer.offset == Linear::ZERO => self
+                    .live_words(area)
+                    .into_iter()
+                    .for_each(|words| self.mark(area, words)),
                 _ => {
                     let words = self.variable(pointer);
                     self.mark(area, words);
@@ -153,26 +179,45 @@ impl Memory<'_> {
             return;
         }
         self.knowledge.escape(self.owner(area), words);
-        self.writer.function.aliases.push([self.place(area, words), Place::Escaped]);
+        self.writer
+            .function
+            .aliases
+            .push([self.place(area, words), Place::Escaped]);
         self.set_marks(area, words, true);
         match self.frame_index(area) {
-            Some(index) => self.state.frames[index].marked = self.state.frames[index].marked.max(words.end),
+            Some(index) => {
+                self.state.frames[index].marked = self.state.frames[index].marked.max(words.end)
+            }
             // The facts on its words are no use to whoever comes by a number.
-            None => self.addresses_in(area, words).into_iter().for_each(|(_, value)| self.release(value)),
+            None => self
+                .addresses_in(area, words)
+                .into_iter()
+                .for_each(|(_, value)| self.release(value)),
         }
     }
 
     fn set_marks(&mut self, area: Area, words: Extent, is_set: bool) {
-        let (address, safepoint) =
-            ([self.base(area), Linear::number(words.start)], Box::new(self.safepoint()));
-        self.writer.emit(Inst::Mark { address, count: words.end - words.start, is_set, safepoint });
+        let (address, safepoint) = (
+            [self.base(area), Linear::number(words.start)],
+            Box::new(self.safepoint()),
+        );
+        self.writer.emit(Inst::Mark {
+            address,
+            count: words.end - words.start,
+            is_set,
+            safepoint,
+        });
     }
 
     /// The top frame's words from that height up are about to die.
     pub(super) fn unmark_from(&mut self, height: i64) {
         let (area, marked) = (self.top_area(), self.state.top().marked);
         if marked > height {
-            let escaped = self.knowledge.escaped.get(&self.owner(area)).and_then(|words| words.hull());
+            let escaped = self
+                .knowledge
+                .escaped
+                .get(&self.owner(area))
+                .and_then(|words| words.hull());
             let start = escaped.map_or(marked, |words| words.start.max(height));
             if start < marked {
                 self.set_marks(area, Extent { start, end: marked }, false);
@@ -183,10 +228,16 @@ impl Memory<'_> {
 
     /// After a call, and at the head of a loop.
     pub fn assume_marked(&mut self) {
-        for (frame, info) in
-            self.state.frames.iter_mut().zip(self.areas.iter().filter(|each| matches!(each.role, Role::Own)))
-        {
-            let escaped = self.knowledge.escaped.get(&info.owner).and_then(|words| words.hull());
+        for (frame, info) in self.state.frames.iter_mut().zip(
+            self.areas
+                .iter()
+                .filter(|each| matches!(each.role, Role::Own)),
+        ) {
+            let escaped = self
+                .knowledge
+                .escaped
+                .get(&info.owner)
+                .and_then(|words| words.hull());
             frame.marked = escaped.map_or(frame.marked, |words| words.end.min(frame.height));
         }
     }

@@ -37,13 +37,20 @@ impl Memory<'_> {
         if self.writer.function.places.last() != Some(&place) {
             self.writer.function.places.push(place);
         }
-        Cell(Access { address, displacement, place: PlaceId(self.writer.function.places.len() as u32 - 1) })
+        Cell(Access {
+            address,
+            displacement,
+            place: PlaceId(self.writer.function.places.len() as u32 - 1),
+        })
     }
 
     /// For the cache, whose words are live by its own rule.
     pub(super) fn cell_of_tracked(&mut self, slot: Slot) -> Cell {
         debug_assert!(self.is_live(slot));
-        let (base, place) = (self.base(slot.area), self.place(slot.area, Extent::at(slot.offset, 1)));
+        let (base, place) = (
+            self.base(slot.area),
+            self.place(slot.area, Extent::at(slot.offset, 1)),
+        );
         self.cell_of([base, Linear::number(slot.offset)], place)
     }
 
@@ -51,7 +58,10 @@ impl Memory<'_> {
     pub fn cell_of_result(&mut self) -> Cell {
         let routine = &self.env.routines[self.key.routine];
         let words = Extent::at(-routine.arguments, routine.results());
-        self.cell_of([self.origin, Linear::number(words.start)], Place::Words(self.key.routine, words))
+        self.cell_of(
+            [self.origin, Linear::number(words.start)],
+            Place::Words(self.key.routine, words),
+        )
     }
 
     /// Guards `count` words at an address, and brings the store up to date for them.
@@ -68,7 +78,12 @@ impl Memory<'_> {
     }
 
     /// For an address of unknown origin. `count` must be from 0 to the size of the store.
-    pub(super) fn escaped_cell(&mut self, address: Value, count: Linear, touch: Touch) -> Flow<Cell> {
+    pub(super) fn escaped_cell(
+        &mut self,
+        address: Value,
+        count: Linear,
+        touch: Touch,
+    ) -> Flow<Cell> {
         self.release(address);
         let (address, memory) = (self.used(address)?, self.env.memory());
         self.writer.guard(
@@ -78,9 +93,14 @@ impl Memory<'_> {
         )?;
         if count.constant().is_none() {
             let end = self.writer.sum(address, count);
-            self.writer.guard(end, Range::at_most(memory), Bailout::Address)?;
+            self.writer
+                .guard(end, Range::at_most(memory), Bailout::Address)?;
         }
-        self.writer.emit(Inst::Reach { address, count, at: self.writer.at });
+        self.writer.emit(Inst::Reach {
+            address,
+            count,
+            at: self.writer.at,
+        });
         self.expose(Reach::Escaped, touch, &[]);
         let cell = self.cell_of([Linear::ZERO, address], Place::Escaped);
         self.claim_no_alias(cell, count.constant().unwrap_or(0));
@@ -90,9 +110,16 @@ impl Memory<'_> {
     /// The store is up to date for the cell, so it has none of the words that are still behind.
     fn claim_no_alias(&mut self, Cell(words): Cell, count: i64) {
         if self.env.checks_facts {
-            for word in self.state.words.clone().into_iter().filter(|word| !word.is_stored) {
+            for word in self
+                .state
+                .words
+                .clone()
+                .into_iter()
+                .filter(|word| !word.is_stored)
+            {
                 let Cell(behind) = self.cell_of_tracked(word.slot);
-                self.writer.emit(Inst::Assert(Box::new(Claim::Misses(words, count, behind))));
+                self.writer
+                    .emit(Inst::Assert(Box::new(Claim::Misses(words, count, behind))));
             }
         }
     }
@@ -101,20 +128,26 @@ impl Memory<'_> {
     pub(super) fn claim_unchanged(&mut self, word: Word) {
         if self.env.checks_facts && word.is_stored {
             let (Cell(at), value) = (self.cell_of_tracked(word.slot), self.number(word.value));
-            self.writer.emit(Inst::Assert(Box::new(Claim::Holds(at, value))));
+            self.writer
+                .emit(Inst::Assert(Box::new(Claim::Holds(at, value))));
         }
     }
 
     /// Guards that `count` words at a pointer are live. Gives all the words that they may be.
     pub fn confine(&mut self, pointer: Pointer, count: i64) -> Flow<Extent> {
-        let words = match (pointer.slot().map(|slot| Extent::at(slot.offset, count)), self.role(pointer.area))
-        {
+        let words = match (
+            pointer.slot().map(|slot| Extent::at(slot.offset, count)),
+            self.role(pointer.area),
+        ) {
             (Some(words), Role::Borrowed { parameter, size }) => {
                 if !words.within(Extent::at(0, size.unwrap_or(i64::MAX))) {
                     return Err(self.writer.give_up(Bailout::Index));
                 }
-                let demand =
-                    if words.end > MOST_DEMANDED { Demand::Indexed } else { Demand::Words(words.end) };
+                let demand = if words.end > MOST_DEMANDED {
+                    Demand::Indexed
+                } else {
+                    Demand::Words(words.end)
+                };
                 self.knowledge.raise_demand(parameter, demand);
                 words
             }
@@ -141,48 +174,88 @@ impl Memory<'_> {
     }
 
     /// The live words of the variable that a pointer was made from.
-    pub(super) fn variable(&mut self, Pointer { area, base_offset, .. }: Pointer) -> Extent {
+    pub(super) fn variable(
+        &mut self,
+        Pointer {
+            area, base_offset, ..
+        }: Pointer,
+    ) -> Extent {
         if let Role::Borrowed { parameter, size } = self.role(area) {
             self.knowledge.raise_demand(parameter, Demand::Indexed);
             // With no size, the function is made anew in the next round.
             return Extent::at(0, size.unwrap_or(MOST_DEMANDED));
         }
         let [lower, upper] = self.live_words(area);
-        let around = self.knowledge.layouts.around(self.bounds(area).layout, base_offset);
+        let around = self
+            .knowledge
+            .layouts
+            .around(self.bounds(area).layout, base_offset);
         let (live, mut words) = match around {
-            _ if base_offset < 0 && area != Area::GLOBALS => (lower, Extent { start: base_offset, end: 0 }),
+            _ if base_offset < 0 && area != Area::GLOBALS => (
+                lower,
+                Extent {
+                    start: base_offset,
+                    end: 0,
+                },
+            ),
             Ok(words) | Err(words) => (upper, words),
         };
         if around.is_err() {
             // An address is no element of a constant or an argument before it.
-            let next = self.addresses_in(area, Extent { start: base_offset + 1, ..words });
+            let next = self.addresses_in(
+                area,
+                Extent {
+                    start: base_offset + 1,
+                    ..words
+                },
+            );
             words.end = next.first().map_or(words.end, |(offset, _)| *offset);
         }
-        Extent { start: words.start.max(live.start), end: words.end.min(live.end) }
+        Extent {
+            start: words.start.max(live.start),
+            end: words.end.min(live.end),
+        }
     }
 
     /// An index does not go back from its base offset, nor past what looks like the next variable.
     fn window(&mut self, pointer: Pointer) -> Window {
-        let (variable, owner, guesses) = (self.variable(pointer), self.owner(pointer.area), self.env.guesses);
+        let (variable, owner, guesses) = (
+            self.variable(pointer),
+            self.owner(pointer.area),
+            self.env.guesses,
+        );
         if matches!(self.role(pointer.area), Role::Borrowed { .. }) || guesses.guesses_nothing {
-            return Window { words: variable, boundary: None };
+            return Window {
+                words: variable,
+                boundary: None,
+            };
         }
         let start = variable.start.max(pointer.base_offset);
         let later = self.env.scalars.range((owner, start + 2)..);
-        let mut inside = later.copied().take_while(|&boundary| boundary < (owner, variable.end));
+        let mut inside = later
+            .copied()
+            .take_while(|&boundary| boundary < (owner, variable.end));
         let boundary = inside.find(|boundary| !guesses.refuted.contains(boundary));
-        Window { words: Extent { start, end: boundary.map_or(variable.end, |(_, offset)| offset) }, boundary }
+        Window {
+            words: Extent {
+                start,
+                end: boundary.map_or(variable.end, |(_, offset)| offset),
+            },
+            boundary,
+        }
     }
 
     pub(super) fn load(&mut self, cell: Cell, index: i64) -> Linear {
-        self.writer.emit_giving(|result| Inst::Load(result, cell.word(index)))
+        self.writer
+            .emit_giving(|result| Inst::Load(result, cell.word(index)))
     }
 
     /// For a word of an outer frame that the key has a fact on, which the caller has therefore checked.
     pub(super) fn load_at_entry(&mut self, slot: Slot) -> Linear {
         let block = std::mem::replace(&mut self.writer.block, BlockId(0));
         let words = Extent::at(slot.offset, 1);
-        self.knowledge.note_words(self.id, slot.area, words, Touch::Read);
+        self.knowledge
+            .note_words(self.id, slot.area, words, Touch::Read);
         let address = [self.base(slot.area), Linear::number(slot.offset)];
         let cell = self.cell_of(address, self.place(slot.area, words));
         let loaded = self.load(cell, 0);
@@ -201,18 +274,32 @@ impl Memory<'_> {
             .function
             .aliases
             .push([from, to].map(|each| self.writer.function.places[each.place.0 as usize]));
-        self.writer.emit(Inst::Copy { from, to, count, safepoint });
+        self.writer.emit(Inst::Copy {
+            from,
+            to,
+            count,
+            safepoint,
+        });
         self.writer.note(Technique::BlockCopy);
     }
 
     pub(super) fn fill(&mut self, Cell(to): Cell, count: i64) {
         let safepoint = Box::new(self.safepoint());
-        self.writer.emit(Inst::Fill { to, count, safepoint });
+        self.writer.emit(Inst::Fill {
+            to,
+            count,
+            safepoint,
+        });
         self.writer.note(Technique::UnsetFill);
     }
 
     pub(super) fn same(&mut self, cells: [Cell; 2], count: i64) -> Linear {
         let (operands, safepoint) = (cells.map(|cell| cell.0), Box::new(self.safepoint()));
-        self.writer.emit_giving(|result| Inst::Same { result, operands, count, safepoint })
+        self.writer.emit_giving(|result| Inst::Same {
+            result,
+            operands,
+            count,
+            safepoint,
+        })
     }
 }

@@ -14,12 +14,23 @@ impl Memory<'_> {
     /// Before a closure's code address is pushed. A link that its routine never follows is only a number.
     fn drop_needless_link(&mut self, address: Value) {
         let Value::Code(entry) = address else { return };
-        let has_link = self.env.routines.routine_at(entry).is_some_and(|id| self.env.routines[id].has_link);
-        let top = self.state.find(self.top_area().at(self.state.top().height - 1)).ok();
+        let has_link = self
+            .env
+            .routines
+            .routine_at(entry)
+            .is_some_and(|id| self.env.routines[id].has_link);
+        let top = self
+            .state
+            .find(self.top_area().at(self.state.top().height - 1))
+            .ok();
         if let Some(index) = top.filter(|_| !has_link && self.env.code.dialect.closure_words() == 2)
-            && self.state.words[index].value.pointer().is_some_and(|link| link.offset == Linear::ZERO)
+            && self.state.words[index]
+                .value
+                .pointer()
+                .is_some_and(|link| link.offset == Linear::ZERO)
         {
-            self.state.words[index].value = Value::Number(self.number(self.state.words[index].value));
+            self.state.words[index].value =
+                Value::Number(self.number(self.state.words[index].value));
         }
     }
 
@@ -44,12 +55,20 @@ impl Memory<'_> {
             (Some(Builtin::Primitive(primitive)), _) => self.primitive(primitive),
             (Some(Builtin::Subr(subr)), _) => self.subr(subr),
             (_, Some(op @ (Op::Load | Op::LoadI))) => {
-                let address = if op == Op::Load { self.operand(instruction) } else { self.pop() }?;
+                let address = if op == Op::Load {
+                    self.operand(instruction)
+                } else {
+                    self.pop()
+                }?;
                 let aggregate = self.fetch(address, n)?;
                 self.give(aggregate)
             }
             (_, Some(op @ (Op::Store | Op::StoreI))) => {
-                let address = if op == Op::Store { self.operand(instruction) } else { self.pop() }?;
+                let address = if op == Op::Store {
+                    self.operand(instruction)
+                } else {
+                    self.pop()
+                }?;
                 let aggregate = self.take(n)?;
                 self.deposit(address, aggregate)
             }
@@ -76,34 +95,48 @@ impl Memory<'_> {
     pub(super) fn operand(&mut self, Instruction { r, d, .. }: Instruction) -> Flow<Value> {
         Ok(match self.register(r)? {
             Value::Code(address) => Value::Code(address + d),
-            Value::Pointer(Pointer { area, offset, base_offset }) => {
+            Value::Pointer(Pointer {
+                area,
+                offset,
+                base_offset,
+            }) => {
                 let offset = offset.plus(d.into());
                 let near = i64::from(MAX_WORDS) - 1;
-                self.writer.guard(offset, Range::around_zero(near), Bailout::Outside)?;
-                Value::Pointer(Pointer { area, offset, base_offset: base_offset + i64::from(d) })
+                self.writer
+                    .guard(offset, Range::around_zero(near), Bailout::Outside)?;
+                Value::Pointer(Pointer {
+                    area,
+                    offset,
+                    base_offset: base_offset + i64::from(d),
+                })
             }
             number => {
                 let sum = self.used(number)?.plus(d.into());
-                self.writer.guard(sum, Range::around_zero(Word::MAX.into()), Bailout::Address)?;
+                self.writer
+                    .guard(sum, Range::around_zero(Word::MAX.into()), Bailout::Address)?;
                 Value::Number(sum)
             }
         })
     }
 
     pub fn register(&mut self, number: Word) -> Flow<Value> {
-        let register = Register::from_number(number).ok_or_else(|| self.writer.give_up(Bailout::Invalid))?;
+        let register =
+            Register::from_number(number).ok_or_else(|| self.writer.give_up(Bailout::Invalid))?;
         if let Some(links) = register.links() {
             let lb = Value::Pointer(Pointer::to(self.top_area().at(0)));
             return (0..links).try_fold(lb, |frame, _| self.fetch_word(frame));
         }
-        Ok(match (register, self.env.code.register(register, self.writer.at)) {
-            (_, Some(address)) => Value::Code(address),
-            (Register::SB, _) => Value::Pointer(Pointer::to(Area::GLOBALS.at(0))),
-            (Register::ST, _) => Value::Pointer(self.top()),
-            (Register::HT, _) => {
-                Value::Number(self.writer.emit_giving(|result| Inst::Read(result, ir::Register::HeapTop)))
-            }
-            _ => Value::Number(Linear::number(self.env.memory())),
-        })
+        Ok(
+            match (register, self.env.code.register(register, self.writer.at)) {
+                (_, Some(address)) => Value::Code(address),
+                (Register::SB, _) => Value::Pointer(Pointer::to(Area::GLOBALS.at(0))),
+                (Register::ST, _) => Value::Pointer(self.top()),
+                (Register::HT, _) => Value::Number(
+                    self.writer
+                        .emit_giving(|result| Inst::Read(result, ir::Register::HeapTop)),
+                ),
+                _ => Value::Number(Linear::number(self.env.memory())),
+            },
+        )
     }
 }

@@ -11,9 +11,16 @@ impl Memory<'_> {
         if edges.len() == 1 {
             return self.merge(edges);
         }
-        let has = |edge: &Edge, slot: Slot| edge.state.get(slot).is_some_and(|word| word.value.is_number());
-        let kept: Vec<Slot> =
-            carried.iter().copied().filter(|&slot| edges.iter().any(|edge| has(edge, slot))).collect();
+        let has = |edge: &Edge, slot: Slot| {
+            edge.state
+                .get(slot)
+                .is_some_and(|word| word.value.is_number())
+        };
+        let kept: Vec<Slot> = carried
+            .iter()
+            .copied()
+            .filter(|&slot| edges.iter().any(|edge| has(edge, slot)))
+            .collect();
         let reload = |edge: Edge| {
             self.resume(edge);
             for &slot in &kept {
@@ -40,7 +47,9 @@ impl Memory<'_> {
             self.forget(|_, word| joined.get(word.slot).is_none());
             let passed = (0..joined.words.len()).filter(|&index| varies[index]);
             let arguments = passed
-                .map(|index| self.argument(self.state.words[index].value, joined.words[index].value))
+                .map(|index| {
+                    self.argument(self.state.words[index].value, joined.words[index].value)
+                })
                 .collect();
             self.spend_down_to(joined.unspent);
             marks
@@ -49,8 +58,15 @@ impl Memory<'_> {
                 .for_each(|(mark, frame)| *mark = frame.marked.max(*mark));
             self.writer.end(End::Jump(block, arguments));
         }
-        self.resume(Edge { block, state: joined });
-        self.state.frames.iter_mut().zip(marks).for_each(|(frame, marked)| frame.marked = marked);
+        self.resume(Edge {
+            block,
+            state: joined,
+        });
+        self.state
+            .frames
+            .iter_mut()
+            .zip(marks)
+            .for_each(|(frame, marked)| frame.marked = marked);
     }
 
     /// Also tells which of its words are parameters of the block.
@@ -60,7 +76,9 @@ impl Memory<'_> {
         joined.words.retain_mut(|word| {
             let (mut is_same, mut is_beside) = (true, true);
             for state in others() {
-                let Some(other) = state.get(word.slot) else { return false };
+                let Some(other) = state.get(word.slot) else {
+                    return false;
+                };
                 is_same &= other.value == word.value;
                 is_beside &= word
                     .value
@@ -81,9 +99,14 @@ impl Memory<'_> {
             true
         });
         for state in others() {
-            (joined.unspent, joined.grown) =
-                (joined.unspent.min(state.unspent), joined.grown.max(state.grown));
-            joined.fresh = joined.fresh.zip(state.fresh).map(|(one, other)| one.max(other));
+            (joined.unspent, joined.grown) = (
+                joined.unspent.min(state.unspent),
+                joined.grown.max(state.grown),
+            );
+            joined.fresh = joined
+                .fresh
+                .zip(state.fresh)
+                .map(|(one, other)| one.max(other));
         }
         (joined, varies)
     }
@@ -91,7 +114,9 @@ impl Memory<'_> {
     /// A new parameter of a block: a pointer into that one's variable, or else a number.
     pub fn varying(&mut self, block: BlockId, pointer: Option<Pointer>) -> Value {
         let offset = self.writer.new_parameter(block);
-        pointer.map_or(Value::Number(offset), |pointer| Value::Pointer(Pointer { offset, ..pointer }))
+        pointer.map_or(Value::Number(offset), |pointer| {
+            Value::Pointer(Pointer { offset, ..pointer })
+        })
     }
 
     pub fn argument(&mut self, value: Value, parameter: Value) -> Linear {

@@ -29,14 +29,23 @@ pub struct Choice {
 impl Choice {
     /// The slots of the caller that the callee has facts on.
     pub fn told(&self) -> Vec<Slot> {
-        let slot = |fact: &Fact| Some(self.values[fact.holder?.index() - 1].pointer()?.area.at(fact.offset));
+        let slot = |fact: &Fact| {
+            Some(
+                self.values[fact.holder?.index() - 1]
+                    .pointer()?
+                    .area
+                    .at(fact.offset),
+            )
+        };
         self.key.facts.iter().filter_map(slot).collect()
     }
 }
 
 impl Key {
     pub fn own_fact(&self, offset: i64) -> Option<usize> {
-        self.facts.iter().position(|fact| (fact.holder, fact.offset) == (None, offset))
+        self.facts
+            .iter()
+            .position(|fact| (fact.holder, fact.offset) == (None, offset))
     }
 }
 
@@ -44,7 +53,11 @@ impl Memory<'_> {
     /// The offsets of the words that a function takes as parameters, after LB.
     pub fn parameters(&self, key: &Key) -> Vec<i64> {
         let routine = &self.env.routines[key.routine];
-        let first = if routine.arguments > MOST_IN_REGISTERS { -LAST_FEW } else { -routine.arguments };
+        let first = if routine.arguments > MOST_IN_REGISTERS {
+            -LAST_FEW
+        } else {
+            -routine.arguments
+        };
         let far = key
             .facts
             .iter()
@@ -54,7 +67,9 @@ impl Memory<'_> {
             key.own_fact(offset)
                 .is_some_and(|fact| matches!(key.facts[fact].kind, Kind::Code(_) | Kind::Global(_)))
         };
-        far.chain(first..routine.has_link.into()).filter(|offset| !is_known(offset)).collect()
+        far.chain(first..routine.has_link.into())
+            .filter(|offset| !is_known(offset))
+            .collect()
     }
 
     /// `given` has the addresses among the arguments and the link, by their offsets in the callee's frame.
@@ -62,13 +77,23 @@ impl Memory<'_> {
         let (lifting, size) = (self.env.lifting, self.env.routines[routine].size);
         let most = lifting.most_clones + lifting.inlined / size;
         let mut choose = |detail: Detail, most: usize| {
-            let mut choice = Choice { key: Key { routine, facts: Vec::new() }, values: Vec::new() };
+            let mut choice = Choice {
+                key: Key {
+                    routine,
+                    facts: Vec::new(),
+                },
+                values: Vec::new(),
+            };
             self.describe(&mut choice, None, given, detail);
-            Some(choice)
-                .filter(|choice| self.knowledge.has(&choice.key) || self.knowledge.clones(routine) < most)
+            Some(choice).filter(|choice| {
+                self.knowledge.has(&choice.key) || self.knowledge.clones(routine) < most
+            })
         };
-        let choice = choose(Detail::All, most).or_else(|| choose(Detail::Links, most + lifting.most_clones));
-        choice.or_else(|| choose(Detail::Nothing, usize::MAX)).expect("there is no limit to the last")
+        let choice =
+            choose(Detail::All, most).or_else(|| choose(Detail::Links, most + lifting.most_clones));
+        choice
+            .or_else(|| choose(Detail::Nothing, usize::MAX))
+            .expect("there is no limit to the last")
     }
 
     fn describe(
@@ -78,16 +103,22 @@ impl Memory<'_> {
         words: &[(i64, Value)],
         detail: Detail,
     ) {
-        let (owner, first) = (holder.map_or(choice.key.routine, |(_, owner)| owner), choice.values.len());
+        let (owner, first) = (
+            holder.map_or(choice.key.routine, |(_, owner)| owner),
+            choice.values.len(),
+        );
         for (index, &(offset, value)) in words.iter().enumerate() {
-            let is_changeable = holder.is_some() && self.knowledge.changeable.contains(&(owner, offset));
+            let is_changeable =
+                holder.is_some() && self.knowledge.changeable.contains(&(owner, offset));
             if detail == Detail::Nothing || is_changeable || choice.values.len() == MOST_FACTS {
                 continue;
             }
             let is_in_closure =
                 matches!(words.get(index + 1), Some(&(next, Value::Code(_))) if next == offset + 1);
             let kind = match value {
-                Value::Pointer(_) | Value::Code(_) if detail == Detail::Links && is_in_closure => None,
+                Value::Pointer(_) | Value::Code(_) if detail == Detail::Links && is_in_closure => {
+                    None
+                }
                 Value::Code(address) => (detail == Detail::All).then_some(Kind::Code(address)),
                 Value::Pointer(pointer)
                     if pointer.offset.constant() == Some(0) && self.is_frame(pointer.area) =>
@@ -95,7 +126,8 @@ impl Memory<'_> {
                     Some(Kind::Frame(self.owner(pointer.area)))
                 }
                 Value::Pointer(pointer)
-                    if pointer.slot() == Some(Area::GLOBALS.at(0)) && (offset == 0 || is_in_closure) =>
+                    if pointer.slot() == Some(Area::GLOBALS.at(0))
+                        && (offset == 0 || is_in_closure) =>
                 {
                     Some(Kind::Global(0))
                 }
@@ -105,7 +137,11 @@ impl Memory<'_> {
                 Value::Number(_) => None,
             };
             if let Some(kind) = kind {
-                choice.key.facts.push(Fact { holder: holder.map(|(area, _)| area), offset, kind });
+                choice.key.facts.push(Fact {
+                    holder: holder.map(|(area, _)| area),
+                    offset,
+                    kind,
+                });
                 choice.values.push(value);
             }
         }
@@ -113,13 +149,24 @@ impl Memory<'_> {
             if let (Kind::Frame(owner), Value::Pointer(frame)) =
                 (choice.key.facts[fact].kind, choice.values[fact])
             {
-                let words = self.addresses_in(frame.area, Extent { start: i64::MIN, end: 1 });
+                let words = self.addresses_in(
+                    frame.area,
+                    Extent {
+                        start: i64::MIN,
+                        end: 1,
+                    },
+                );
                 self.describe(choice, Some((Area::of_fact(fact), owner)), &words, detail);
             }
         }
     }
 
-    fn kind_of_variable(&mut self, pointer: Pointer, demand: Demand, detail: Detail) -> Option<Kind> {
+    fn kind_of_variable(
+        &mut self,
+        pointer: Pointer,
+        demand: Demand,
+        detail: Detail,
+    ) -> Option<Kind> {
         match demand {
             Demand::Words(_) => Some(Kind::Borrowed(None)),
             Demand::Indexed if detail == Detail::All => {
@@ -130,8 +177,10 @@ impl Memory<'_> {
                 let variable = self.variable(pointer);
                 // Its own size is not known until the next round.
                 let is_unsized = matches!(self.role(area), Role::Borrowed { size: None, .. });
-                Some(Kind::Borrowed(Some(variable.end - offset).filter(|_| !is_unsized)))
-                    .filter(|_| variable.has(offset))
+                Some(Kind::Borrowed(
+                    Some(variable.end - offset).filter(|_| !is_unsized),
+                ))
+                .filter(|_| variable.has(offset))
             }
             _ => None,
         }

@@ -29,7 +29,9 @@ impl Memory<'_> {
             }
             Or => {
                 let (right, left) = (self.pop_truth()?, self.pop_truth()?);
-                self.writer.define(Expr::Both(left.opposite(), right.opposite())).opposite()
+                self.writer
+                    .define(Expr::Both(left.opposite(), right.opposite()))
+                    .opposite()
             }
             // The one word that has no negative is never used.
             Neg => self.pop_used()?.negated(),
@@ -41,16 +43,27 @@ impl Memory<'_> {
                 let size = self.pop_used()?.constant().filter(|&size| size >= 0);
                 let size = size.ok_or_else(|| self.writer.give_up(Bailout::Size))?;
                 let equal = self.compare(size)?;
-                if primitive == Eq { equal } else { equal.opposite() }
+                if primitive == Eq {
+                    equal
+                } else {
+                    equal.opposite()
+                }
             }
             Eol | Eof => {
-                let current = self.writer.emit_giving(|result| Inst::Read(result, Register::Current));
-                self.writer.equals(current, if primitive == Eol { b'\n'.into() } else { -1 })
+                let current = self
+                    .writer
+                    .emit_giving(|result| Inst::Read(result, Register::Current));
+                self.writer
+                    .equals(current, if primitive == Eol { b'\n'.into() } else { -1 })
             }
             New => {
                 let (safepoint, size) = (self.safepoint(), self.pop_used()?);
                 self.writer.guard(size, Range::at_least(0), Bailout::Size)?;
-                self.writer.emit_giving(|result| Inst::Allocate { result, size, safepoint })
+                self.writer.emit_giving(|result| Inst::Allocate {
+                    result,
+                    size,
+                    safepoint,
+                })
             }
         };
         self.push_number(result)
@@ -64,23 +77,48 @@ impl Memory<'_> {
     /// An address and a number give an address in the same variable.
     fn add(&mut self, primitive: Primitive) -> Flow {
         let is_unary = matches!(primitive, Primitive::Succ | Primitive::Pred);
-        let (right, left) = (if is_unary { Value::Number(ONE) } else { self.pop()? }, self.pop()?);
+        let (right, left) = (
+            if is_unary {
+                Value::Number(ONE)
+            } else {
+                self.pop()?
+            },
+            self.pop()?,
+        );
         // A code address that is indexed is more likely a global that was named through CB.
-        let [left, right] =
-            [left, right].map(|each| if let Value::Code(_) = each { self.as_address(each) } else { each });
+        let [left, right] = [left, right].map(|each| {
+            if let Value::Code(_) = each {
+                self.as_address(each)
+            } else {
+                each
+            }
+        });
         let subtracts = matches!(primitive, Primitive::Sub | Primitive::Pred);
         let (left, right) = if !subtracts && left.pointer().is_none() && right.pointer().is_some() {
             (right, left)
         } else {
             (left, right)
         };
-        let (pointer, step) = (left.pointer().filter(|_| right.pointer().is_none()), self.used(right)?);
+        let (pointer, step) = (
+            left.pointer().filter(|_| right.pointer().is_none()),
+            self.used(right)?,
+        );
         let step = if subtracts { step.negated() } else { step };
         let result = match pointer {
-            Some(Pointer { area, offset, base_offset }) => {
-                let (offset, base_offset) =
-                    (self.writer.sum(offset, step), base_offset + step.constant().unwrap_or(0));
-                self.checked_address(Pointer { area, offset, base_offset })?
+            Some(Pointer {
+                area,
+                offset,
+                base_offset,
+            }) => {
+                let (offset, base_offset) = (
+                    self.writer.sum(offset, step),
+                    base_offset + step.constant().unwrap_or(0),
+                );
+                self.checked_address(Pointer {
+                    area,
+                    offset,
+                    base_offset,
+                })?
             }
             None => {
                 let left = self.used(left)?;
@@ -99,7 +137,8 @@ impl Memory<'_> {
             }
             Primitive::Div | Primitive::Mod => {
                 let is_zero = self.writer.equals(right, 0);
-                self.writer.guard(is_zero, Range::only(0), Bailout::Divisor)?;
+                self.writer
+                    .guard(is_zero, Range::only(0), Bailout::Divisor)?;
                 let division = Division::new((left, Range::WORD), (right, Range::WORD));
                 self.writer.define(if primitive == Primitive::Div {
                     Expr::Quotient(division)
@@ -117,17 +156,20 @@ impl Memory<'_> {
     /// Pops two values of that size.
     fn compare(&mut self, size: i64) -> Flow<Linear> {
         match (self.take(size)?, self.take(size)?) {
-            (Aggregate::Words(right), Aggregate::Words(left)) => {
-                left.into_iter().zip(right).try_fold(ONE, |all, (left, right)| {
+            (Aggregate::Words(right), Aggregate::Words(left)) => left
+                .into_iter()
+                .zip(right)
+                .try_fold(ONE, |all, (left, right)| {
                     let (left, right) = (self.used(left)?, self.used(right)?);
                     let equal = match right.constant() {
                         Some(wanted) => self.writer.equals(left, wanted),
                         None => self.writer.define(Expr::Equal(left, right)),
                     };
                     Ok(self.writer.define(Expr::Both(all, equal)))
-                })
+                }),
+            (Aggregate::Stored(right, _), Aggregate::Stored(left, _)) => {
+                Ok(self.same([left, right], size))
             }
-            (Aggregate::Stored(right, _), Aggregate::Stored(left, _)) => Ok(self.same([left, right], size)),
             _ => unreachable!("the size decides where a aggregate is"),
         }
     }
@@ -146,7 +188,10 @@ impl Memory<'_> {
         }
         let read = self.console(Builtin::Primitive(primitive), [operand, Linear::ZERO]);
         address.map_or(Ok(()), |to| {
-            self.deposit(to, Aggregate::Words(Words::from_slice(&[Value::Number(read)])))
+            self.deposit(
+                to,
+                Aggregate::Words(Words::from_slice(&[Value::Number(read)])),
+            )
         })
     }
 
@@ -163,11 +208,15 @@ impl Memory<'_> {
             }
             (Subr::I2B | Subr::C2B | Subr::B2C, _) => {
                 let (operand, zero) = (self.pop_used()?, i64::from(DIGIT_ZERO));
-                let differs =
-                    self.writer.equals(operand, if subr == Subr::C2B { zero } else { 0 }).opposite();
+                let differs = self
+                    .writer
+                    .equals(operand, if subr == Subr::C2B { zero } else { 0 })
+                    .opposite();
                 differs.plus(if subr == Subr::B2C { zero } else { 0 })
             }
-            (Subr::MVoid, _) => Linear::number(self.env.config.dialect.null(self.env.config.memory).into()),
+            (Subr::MVoid, _) => {
+                Linear::number(self.env.config.dialect.null(self.env.config.memory).into())
+            }
             (Subr::MCompare, _) => {
                 // Both are read before either is pushed, since an address may be that of an operand.
                 let mut words = Vec::new();
@@ -175,7 +224,9 @@ impl Memory<'_> {
                     let word = self.fetch_word(address)?;
                     words.push(self.used(word)?);
                 }
-                words.into_iter().try_for_each(|word| self.push_number(word))?;
+                words
+                    .into_iter()
+                    .try_for_each(|word| self.push_number(word))?;
                 self.compare(1)?
             }
             _ => return self.text_primitive(subr),
@@ -184,7 +235,9 @@ impl Memory<'_> {
     }
 
     fn text_primitive(&mut self, subr: Subr) -> Flow {
-        let shape = Builtin::Subr(subr).shape().ok_or_else(|| self.writer.give_up(Bailout::Invalid))?;
+        let shape = Builtin::Subr(subr)
+            .shape()
+            .ok_or_else(|| self.writer.give_up(Bailout::Invalid))?;
         let mut operands = [Linear::ZERO; 2];
         for operand in operands[..shape.arguments as usize].iter_mut().rev() {
             *operand = self.pop_used()?;
@@ -205,14 +258,21 @@ impl Memory<'_> {
     fn copy_words(&mut self) -> Flow {
         let (from, to, count) = (self.pop()?, self.pop()?, self.pop_used()?);
         let is_negative = self.writer.define(Expr::Less(count, Linear::ZERO));
-        let count = self.writer.define(Expr::Select(is_negative, Linear::ZERO, count));
-        self.writer.guard(count, Range::at_most(self.env.memory()), Bailout::Address)?;
+        let count = self
+            .writer
+            .define(Expr::Select(is_negative, Linear::ZERO, count));
+        self.writer
+            .guard(count, Range::at_most(self.env.memory()), Bailout::Address)?;
         let [from, to] = match count.constant() {
             Some(0) => return Ok(()),
-            Some(count) => [self.cell(from, count, Touch::Read)?, self.cell(to, count, Touch::Write)?],
-            None => {
-                [self.escaped_cell(from, count, Touch::Read)?, self.escaped_cell(to, count, Touch::Write)?]
-            }
+            Some(count) => [
+                self.cell(from, count, Touch::Read)?,
+                self.cell(to, count, Touch::Write)?,
+            ],
+            None => [
+                self.escaped_cell(from, count, Touch::Read)?,
+                self.escaped_cell(to, count, Touch::Write)?,
+            ],
         };
         self.copy(from, to, count);
         Ok(())

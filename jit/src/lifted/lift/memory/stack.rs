@@ -30,8 +30,16 @@ pub enum Aggregate {
 
 impl Memory<'_> {
     /// A frame whose links have just been pushed.
-    pub fn open_frame(&mut self, link: Option<Value>, arguments: impl Iterator<Item = (i64, Value)>) {
-        self.state.frames.push(Frame { height: LINKS, layout: Layout::default(), marked: i64::MIN });
+    pub fn open_frame(
+        &mut self,
+        link: Option<Value>,
+        arguments: impl Iterator<Item = (i64, Value)>,
+    ) {
+        self.state.frames.push(Frame {
+            height: LINKS,
+            layout: Layout::default(),
+            marked: i64::MIN,
+        });
         let area = self.top_area();
         arguments
             .chain(link.map(|link| (0, link)))
@@ -40,7 +48,11 @@ impl Memory<'_> {
 
     /// An address in the top frame is only a number once that is gone.
     pub fn outliving(&mut self, value: Value) -> Value {
-        if value.points_from(self.top_area()) { Value::Number(self.number(value)) } else { value }
+        if value.points_from(self.top_area()) {
+            Value::Number(self.number(value))
+        } else {
+            value
+        }
     }
 
     pub fn empty_frame(&mut self) {
@@ -88,7 +100,13 @@ impl Memory<'_> {
 
     pub(super) fn shrink(&mut self, count: i64) -> Flow {
         let (area, height) = (self.top_area(), self.state.top().height - count);
-        if height < if area == Area::GLOBALS { LOWEST_TOP } else { self.live_words(area)[0].start } {
+        if height
+            < if area == Area::GLOBALS {
+                LOWEST_TOP
+            } else {
+                self.live_words(area)[0].start
+            }
+        {
             return Err(self.writer.give_up(Bailout::Operands));
         }
         self.lower_to(height);
@@ -97,19 +115,34 @@ impl Memory<'_> {
 
     pub fn lower_to(&mut self, height: i64) {
         self.unmark_from(height.max(self.live_words(self.top_area())[0].start));
-        let first_dead = self.state.span(self.top_area(), Extent { start: height, end: i64::MAX }).start;
+        let first_dead = self
+            .state
+            .span(
+                self.top_area(),
+                Extent {
+                    start: height,
+                    end: i64::MAX,
+                },
+            )
+            .start;
         self.state.words.truncate(first_dead);
         self.state.grown = (self.state.grown - (self.state.top().height - height)).max(0);
         let frame = self.state.top_mut();
-        (frame.height, frame.layout) = (height, self.knowledge.layouts.split(frame.layout, height).0);
+        (frame.height, frame.layout) =
+            (height, self.knowledge.layouts.split(frame.layout, height).0);
     }
 
     /// `PUSH`
     pub(super) fn reserve(&mut self, count: i64) -> Flow {
         let (start, area) = (self.top(), self.top_area());
         let words = Extent::at(start.base_offset, count);
-        let first_fresh = self.state.fresh.zip(self.base(area).constant()).map(|(fresh, base)| fresh - base);
-        let first_fresh = first_fresh.map_or(words.end, |offset| offset.clamp(words.start, words.end));
+        let first_fresh = self
+            .state
+            .fresh
+            .zip(self.base(area).constant())
+            .map(|(fresh, base)| fresh - base);
+        let first_fresh =
+            first_fresh.map_or(words.end, |offset| offset.clamp(words.start, words.end));
         self.grow(count)?;
         self.state.top_mut().layout = self.knowledge.layouts.with(self.state.top().layout, words);
         if first_fresh < words.end {
@@ -120,12 +153,20 @@ impl Memory<'_> {
                 let is_fresh = offset >= first_fresh;
                 self.track(
                     area.at(offset),
-                    Value::Number(if is_fresh { Linear::ZERO } else { Linear::UNSET }),
+                    Value::Number(if is_fresh {
+                        Linear::ZERO
+                    } else {
+                        Linear::UNSET
+                    }),
                     is_fresh,
                 );
             }
         } else if first_fresh > words.start {
-            let cell = self.cell(Value::Pointer(start), first_fresh - words.start, Touch::Write)?;
+            let cell = self.cell(
+                Value::Pointer(start),
+                first_fresh - words.start,
+                Touch::Write,
+            )?;
             self.fill(cell, first_fresh - words.start);
         }
         Ok(())
@@ -152,7 +193,9 @@ impl Memory<'_> {
 
     pub fn pop_words(&mut self, count: i64) -> Flow<Words> {
         let (words, area) = (self.operands(count)?, self.top_area());
-        let values = (words.start..words.end).map(|offset| self.peek(area.at(offset))).collect();
+        let values = (words.start..words.end)
+            .map(|offset| self.peek(area.at(offset)))
+            .collect();
         self.lower_to(words.start);
         Ok(values)
     }
@@ -171,8 +214,11 @@ impl Memory<'_> {
             return self.pop_words(count).map(Aggregate::Words);
         }
         let words = self.operands(count)?;
-        let cell =
-            self.cell(Value::Pointer(Pointer::to(self.top_area().at(words.start))), count, Touch::Read)?;
+        let cell = self.cell(
+            Value::Pointer(Pointer::to(self.top_area().at(words.start))),
+            count,
+            Touch::Read,
+        )?;
         self.lower_to(words.start);
         Ok(Aggregate::Stored(cell, count))
     }
@@ -195,7 +241,9 @@ impl Memory<'_> {
             Value::Code(address) => Some(address.0.into()),
             Value::Pointer(_) => None,
         };
-        let slot = known.map(|offset| Area::GLOBALS.at(offset)).filter(|&slot| self.is_live(slot));
+        let slot = known
+            .map(|offset| Area::GLOBALS.at(offset))
+            .filter(|&slot| self.is_live(slot));
         slot.map_or(value, |slot| Value::Pointer(Pointer::to(slot)))
     }
 
@@ -204,7 +252,9 @@ impl Memory<'_> {
         let is_direct = |pointer: &Pointer| {
             pointer.slot().is_some() && !matches!(self.role(pointer.area), Role::Borrowed { .. })
         };
-        address.pointer().filter(|pointer| count <= WIDEST_TRACKED && is_direct(pointer))
+        address
+            .pointer()
+            .filter(|pointer| count <= WIDEST_TRACKED && is_direct(pointer))
     }
 
     pub fn fetch(&mut self, address: Value, count: i64) -> Flow<Aggregate> {
@@ -223,7 +273,11 @@ impl Memory<'_> {
         if count > WIDEST_TRACKED {
             return Ok(Aggregate::Stored(cell, count));
         }
-        Ok(Aggregate::Words((0..count).map(|index| Value::Number(self.load(cell, index))).collect()))
+        Ok(Aggregate::Words(
+            (0..count)
+                .map(|index| Value::Number(self.load(cell, index)))
+                .collect(),
+        ))
     }
 
     pub(super) fn fetch_word(&mut self, address: Value) -> Flow<Value> {
@@ -234,8 +288,11 @@ impl Memory<'_> {
     }
 
     fn read(&mut self, area: Area, offset: i64) -> Flow<Value> {
-        if let Some(fact) =
-            self.key.facts.iter().position(|fact| (fact.holder, fact.offset) == (Some(area), offset))
+        if let Some(fact) = self
+            .key
+            .facts
+            .iter()
+            .position(|fact| (fact.holder, fact.offset) == (Some(area), offset))
         {
             return Ok(self.value_of_fact(fact));
         }
@@ -259,10 +316,14 @@ impl Memory<'_> {
             Aggregate::Words(values) => values,
         };
         let count = values.len() as i64;
-        if let Some(pointer) = self.direct(address, count).filter(|pointer| self.is_tracked(pointer.area)) {
+        if let Some(pointer) = self
+            .direct(address, count)
+            .filter(|pointer| self.is_tracked(pointer.area))
+        {
             for (offset, value) in (self.confine(pointer, count)?.start..).zip(values) {
                 self.summarise(pointer.area, Extent::at(offset, 1), Touch::Write);
-                self.events.push(Event::Used(pointer.area.at(offset), Touch::Write));
+                self.events
+                    .push(Event::Used(pointer.area.at(offset), Touch::Write));
                 self.track(pointer.area.at(offset), value, false);
             }
             return Ok(());

@@ -12,7 +12,10 @@ use crate::reasons::Bailout;
 
 impl Memory<'_> {
     pub fn suspend(&mut self) -> Edge {
-        Edge { block: self.writer.block, state: std::mem::take(&mut self.state) }
+        Edge {
+            block: self.writer.block,
+            state: std::mem::take(&mut self.state),
+        }
     }
 
     pub fn resume(&mut self, edge: Edge) {
@@ -23,12 +26,22 @@ impl Memory<'_> {
     pub fn branch(&mut self, test: Linear) -> [Option<Edge>; 2] {
         if let Some(known) = test.constant() {
             let edge = Some(self.suspend());
-            return if known == 1 { [edge, None] } else { [None, edge] };
+            return if known == 1 {
+                [edge, None]
+            } else {
+                [None, edge]
+            };
         }
         let (yes, no) = (self.writer.new_block(), self.writer.new_block());
         self.writer.end(End::Branch(test, yes, no));
         let state = self.suspend().state;
-        [Some(Edge { block: yes, state: state.clone() }), Some(Edge { block: no, state })]
+        [
+            Some(Edge {
+                block: yes,
+                state: state.clone(),
+            }),
+            Some(Edge { block: no, state }),
+        ]
     }
 
     /// The word that the machine has, unless it is unset.
@@ -46,10 +59,15 @@ impl Memory<'_> {
     /// For a word that something is computed from.
     pub(super) fn used(&mut self, value: Value) -> Flow<Linear> {
         let number = self.number(value);
-        let is_given =
-            number.as_temp().is_some_and(|temp| self.writer.function.temps[temp.index()].is_none());
+        let is_given = number
+            .as_temp()
+            .is_some_and(|temp| self.writer.function.temps[temp.index()].is_none());
         if is_given || number.constant().is_some() {
-            self.writer.guard(number, Range::at_least(Linear::UNSET.offset + 1), Bailout::Unset)?;
+            self.writer.guard(
+                number,
+                Range::at_least(Linear::UNSET.offset + 1),
+                Bailout::Unset,
+            )?;
         }
         Ok(number)
     }
@@ -59,7 +77,11 @@ impl Memory<'_> {
         let sum = self.number(Value::Pointer(pointer));
         self.writer.checked(sum)?;
         if self.env.maxint() + self.env.memory() > Word::MAX.into() {
-            self.writer.guard(pointer.offset, Range::around_zero(Word::MAX.into()), Bailout::Address)?;
+            self.writer.guard(
+                pointer.offset,
+                Range::around_zero(Word::MAX.into()),
+                Bailout::Address,
+            )?;
         }
         Ok(Value::Pointer(pointer))
     }
@@ -75,7 +97,12 @@ impl Memory<'_> {
     pub(super) fn console(&mut self, builtin: Builtin, operands: [Linear; 2]) -> Linear {
         self.spend_down_to(0);
         let safepoint = Box::new(self.safepoint());
-        self.writer.emit_giving(|result| Inst::Console { builtin, operands, result, safepoint })
+        self.writer.emit_giving(|result| Inst::Console {
+            builtin,
+            operands,
+            result,
+            safepoint,
+        })
     }
 
     pub fn safepoint(&mut self) -> Safepoint {
