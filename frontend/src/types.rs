@@ -1,9 +1,8 @@
 //! Triangle's types. Each structure is stored once, so equal types have equal ids.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
-use foldhash::fast::RandomState;
+use tam_machine::hash::HashMap;
 use tam_machine::{MAX_WORDS, Word};
 
 use crate::diagnostic::quoted;
@@ -49,12 +48,12 @@ struct Entry {
     /// The first name that the program gave it.
     name: Option<String>,
     /// Offset and type.
-    fields: HashMap<String, (Word, TypeId), RandomState>,
+    fields: HashMap<String, (Word, TypeId)>,
 }
 
 pub struct Types {
     entries: Vec<Entry>,
-    ids: HashMap<Type, TypeId, RandomState>,
+    ids: HashMap<Type, TypeId>,
 }
 
 impl Default for Types {

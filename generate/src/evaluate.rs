@@ -1,10 +1,9 @@
 //! Runs a program from its tree. It shares no code template with our compiler, so it can judge that one too. It stops
 //! wherever right compilers may differ.
 
-use std::collections::HashMap;
-
 use tam_frontend::Span;
 use tam_frontend::triangle::syntax::{Kind, Node};
+use tam_machine::hash::HashMap;
 use tam_machine::{Console, InputMode, Word};
 
 use crate::features::Construct;
@@ -119,7 +118,7 @@ pub fn run<'a>(program: &'a Node, input: &str, settings: Settings) -> Run<'a> {
         calls: Vec::new(),
         phrases: 0,
         constructs: Set::default(),
-        seen: Seen::new(),
+        seen: Seen::default(),
     };
     let end = evaluator.evaluate(program).map(drop);
     let end = end.and(

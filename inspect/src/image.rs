@@ -1,12 +1,12 @@
 //! A loaded program, and its places in the user's words.
 
-use std::collections::HashMap;
 use std::fmt::Write;
 
 use tam_frontend::assembly::Listing;
 use tam_frontend::verify::{Warning, verify};
 use tam_frontend::{Diagnostic, Kind, LoadOptions, Loaded, Severity, Source, Translation};
 use tam_interp::Interpreter;
+use tam_machine::hash::HashMap;
 use tam_machine::object::{ObjectError, ObjectFormat};
 use tam_machine::{
     Builtin, Code, CodeAddress, Config, Console, Instruction, Limits, Machine, Primitive,
@@ -200,7 +200,7 @@ impl Image {
         } else {
             self.verify()
         };
-        let (mut kinds, mut indexes) = (Vec::<(&Warning, usize)>::new(), HashMap::new());
+        let (mut kinds, mut indexes) = (Vec::<(&Warning, usize)>::new(), HashMap::default());
         for warning in &warnings {
             let index = *indexes.entry(warning.gist()).or_insert(kinds.len());
             kinds.extend((index == kinds.len()).then_some((warning, 0)));

@@ -1,6 +1,8 @@
 //! The 28 primitives, row by row as in `docs/machine.md`.
 
-use tam_machine::{DataAddress, Invalid, Primitive, Stop, Word, arithmetic};
+use tam_machine::{
+    DataAddress, Invalid, Io, Lookahead, Primitive, PrimitiveKind, Stop, Word, arithmetic,
+};
 
 use crate::execute::{Cpu, Done, are_equal};
 use crate::{Event, Observer};
@@ -8,33 +10,32 @@ use crate::{Event, Observer};
 impl<O: Observer + ?Sized> Cpu<'_, '_, O> {
     #[inline(always)]
     pub fn primitive(&mut self, primitive: Primitive) -> Done {
-        use Primitive::*;
-        match primitive {
-            Id => Ok(()),
-            Not | Succ | Pred | Neg => {
+        match primitive.kind() {
+            PrimitiveKind::Id => Ok(()),
+            PrimitiveKind::Unary(operation) => {
                 let operand = self.pop()?;
                 let result =
-                    self.unless_stopped(arithmetic::unary(primitive, operand, self.maxint))?;
+                    self.unless_stopped(arithmetic::unary(operation, operand, self.maxint))?;
                 self.push(result)
             }
-            And | Or | Add | Sub | Mult | Div | Mod | Lt | Le | Ge | Gt => {
+            PrimitiveKind::Binary(operation) => {
                 let right = self.pop()?;
                 let left = self.pop()?;
                 let result =
-                    self.unless_stopped(arithmetic::binary(primitive, left, right, self.maxint))?;
+                    self.unless_stopped(arithmetic::binary(operation, left, right, self.maxint))?;
                 self.push(result)
             }
-            Eq | Ne => {
+            PrimitiveKind::Equality(equality) => {
                 let size = self.pop_size()?;
                 let equal = self.pop_and_compare(size)?;
-                self.push(Word::from(equal == (primitive == Eq)))
+                self.push(Word::from(equality.holds(equal)))
             }
-            Eol => self.push(self.console.at_eol().into()),
-            Eof => self.push(self.console.at_eof().into()),
-            Get | GetInt => {
+            PrimitiveKind::Lookahead(Lookahead::Eol) => self.push(self.console.at_eol().into()),
+            PrimitiveKind::Lookahead(Lookahead::Eof) => self.push(self.console.at_eof().into()),
+            PrimitiveKind::Io(io @ (Io::Get | Io::GetInt)) => {
                 let at = DataAddress(self.pop()?);
                 self.check(at.0.into())?;
-                let read = if primitive == Get {
+                let read = if io == Io::Get {
                     self.console.get()
                 } else {
                     self.console.get_int()
@@ -47,28 +48,28 @@ impl<O: Observer + ?Sized> Cpu<'_, '_, O> {
                 });
                 self.write(at.0.into(), value)
             }
-            Put => {
+            PrimitiveKind::Io(Io::Put) => {
                 let code = self.pop()?;
                 self.observer.event(Event::Printed { value: code });
                 self.console.put(code).map_err(|stop| self.stop(stop))
             }
-            GetEol => self.console.get_eol().map_err(|stop| self.stop(stop)),
-            PutEol => {
+            PrimitiveKind::Io(Io::GetEol) => self.console.get_eol().map_err(|stop| self.stop(stop)),
+            PrimitiveKind::Io(Io::PutEol) => {
                 self.observer.event(Event::Printed {
                     value: b'\n'.into(),
                 });
                 self.console.put_eol().map_err(|stop| self.stop(stop))
             }
-            PutInt => {
+            PrimitiveKind::Io(Io::PutInt) => {
                 let value = self.pop()?;
                 self.observer.event(Event::Printed { value });
                 self.console.put_int(value).map_err(|stop| self.stop(stop))
             }
-            New => {
+            PrimitiveKind::New => {
                 let size = self.pop_size()?;
                 self.allocate(size)
             }
-            Dispose => self.set_top(self.top() - 1),
+            PrimitiveKind::Dispose => self.set_top(self.top() - 1),
         }
     }
 

@@ -1,8 +1,7 @@
 //! Counts calls and steps for each routine.
 
-use std::collections::HashMap;
-
 use tam_machine::CodeAddress;
+use tam_machine::hash::HashMap;
 
 use crate::{Event, Observer, Step};
 
@@ -49,7 +48,7 @@ impl Default for Profiler {
             active: 1,
             ..RoutineProfile::default()
         };
-        let by_entry = HashMap::new();
+        let by_entry = HashMap::default();
         Profiler {
             routines: vec![main],
             by_entry,

@@ -1,7 +1,6 @@
 //! Watches for what a correct program never does.
 
-use std::collections::{HashMap, HashSet};
-
+use tam_machine::hash::{HashMap, HashSet};
 use tam_machine::{
     Code, CodeAddress, Config, DataAddress, IndexCheck, LINK_WORDS, Op, Register, Registers, Store,
     StoreError, Word,
@@ -117,15 +116,15 @@ impl<'a> Sanitizer<'a> {
         Ok(Sanitizer {
             code,
             shadow: Store::new(config.memory)?,
-            fetched_from: HashMap::new(),
+            fetched_from: HashMap::default(),
             index_checks,
             has_index_check,
             top_word: None,
             events: Vec::new(),
             calls: Vec::new(),
-            shapes: HashMap::new(),
-            arguments: HashMap::new(),
-            warned: HashSet::new(),
+            shapes: HashMap::default(),
+            arguments: HashMap::default(),
+            warned: HashSet::default(),
             steps: 0,
             report: Box::new(report),
         })

@@ -1,6 +1,6 @@
 //! The Toulouse machine's primitives, row by row as in `docs/toulouse.md`.
 
-use tam_machine::{Builtin, DataAddress, Shape, Stop, Subr, Word, arithmetic};
+use tam_machine::{Builtin, DataAddress, Shape, Stop, Subr, SubrKind, Text, Word, arithmetic};
 
 use crate::execute::{Cpu, Done};
 use crate::{Event, Observer};
@@ -19,16 +19,16 @@ impl<O: Observer + ?Sized> Cpu<'_, '_, O> {
             *operand = self.pop()?;
         }
         let [a, b, c] = operands;
-        let result = match subr {
-            Subr::INeg | Subr::I2B | Subr::C2B | Subr::B2C => {
-                self.unless_stopped(arithmetic::convert(subr, a, self.maxint))?
+        let result = match subr.kind() {
+            SubrKind::Twin(_) | SubrKind::MFree => unreachable!("{subr:?} is dealt with above"),
+            SubrKind::Conversion(conversion) => {
+                self.unless_stopped(arithmetic::convert(conversion, a, self.maxint))?
             }
-            Subr::IEq => Word::from(a == b),
-            Subr::INeq => Word::from(a != b),
-            Subr::MVoid => self.dialect.null(self.data.len() as u32),
-            Subr::MAlloc => return self.allocate(a),
-            Subr::MCompare => Word::from(self.read(a.into())? == self.read(b.into())?),
-            Subr::MCopy => {
+            SubrKind::Equality(equality) => Word::from(equality.holds(a == b)),
+            SubrKind::MVoid => self.dialect.null(self.data.len() as u32),
+            SubrKind::MAlloc => return self.allocate(a),
+            SubrKind::MCompare => Word::from(self.read(a.into())? == self.read(b.into())?),
+            SubrKind::MCopy => {
                 self.observer.event(Event::Addressed {
                     at: DataAddress(b),
                     count: a.max(0),
@@ -36,16 +36,16 @@ impl<O: Observer + ?Sized> Cpu<'_, '_, O> {
                 });
                 return self.copy(c.into(), b.into(), a.max(0));
             }
-            _ => {
+            SubrKind::Text(text) => {
                 // A step that faults reads no input and changes no string.
                 if results > 0 {
                     self.room(1)?;
                     self.check(self.top())?;
                 }
-                if matches!(subr, Subr::BOut | Subr::COut | Subr::SOut) {
+                if matches!(text, Text::BOut | Text::COut | Text::SOut) {
                     self.observer.event(Event::Printed { value: a });
                 }
-                let result = self.console.text_primitive(subr, [a, b]);
+                let result = self.console.text_primitive(text, [a, b]);
                 self.unless_stopped(result)?
             }
         };

@@ -4,8 +4,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use tam_machine::{Op, Primitive, Subr};
 
-pub use crate::reasons::Bailout;
-use crate::reasons::Reason;
+use crate::reasons::ExactReason;
+pub use crate::reasons::LiftedReason;
 
 macro_rules! optimisations {
     ($kind:ident: $($name:ident,)*) => {
@@ -21,7 +21,7 @@ macro_rules! optimisations {
 }
 
 optimisations! {
-    Optimisation:
+    ExactProbe:
     Inlining, RecursiveInlining, NativeCall, NativeReturn, CheckedLinks, ClosureDispatch, Display,
     LoopInRegisters, Peeling, PrepaidLoop, JoinInRegisters, Select, DroppedCheck, FoldedBranch, ConstantDivision,
     WindowAccess, BelowAccess, HeapAccess, GeneralAccess, BlockCopy, BlockCompare, TrustedPointer,
@@ -31,7 +31,7 @@ optimisations! {
 }
 
 optimisations! {
-    Technique:
+    LiftedProbe:
     Inlining, RecursiveInlining, TailLoop, BaseCase, NativeCall, BorrowedWords, OuterFrame, KnownClosure, Dispatch,
     IndexedCell, NarrowedCell, MarkedPointer, HeapPointer, FreshGlobals, UnsetFill, BlockCopy, CarriedWord,
     RotatedLoop, ThreadedJump, ForwardedLoad, MergedCheck, DroppedCheck, ReturnPoll, ConstantDivision, Select,
@@ -43,11 +43,11 @@ pub enum Feature {
     Op(Op),
     Primitive(Primitive),
     Subr(Subr),
-    Exit(Reason),
-    Optimisation(Optimisation),
+    Exit(ExactReason),
+    ExactProbe(ExactProbe),
     /// Of lifted code, as is the next.
-    Technique(Technique),
-    Bailout(Bailout),
+    LiftedProbe(LiftedProbe),
+    LiftedReason(LiftedReason),
 }
 
 const PER_KIND: usize = 64;
@@ -66,10 +66,10 @@ impl Coverage {
             Feature::Op(op) => op as usize,
             Feature::Primitive(primitive) => PER_KIND + primitive as usize,
             Feature::Exit(reason) => 2 * PER_KIND + reason as usize,
-            Feature::Optimisation(optimisation) => 3 * PER_KIND + optimisation as usize,
+            Feature::ExactProbe(optimisation) => 3 * PER_KIND + optimisation as usize,
             Feature::Subr(subr) => 4 * PER_KIND + subr as usize,
-            Feature::Technique(technique) => 5 * PER_KIND + technique as usize,
-            Feature::Bailout(bailout) => 6 * PER_KIND + bailout as usize,
+            Feature::LiftedProbe(technique) => 5 * PER_KIND + technique as usize,
+            Feature::LiftedReason(bailout) => 6 * PER_KIND + bailout as usize,
         }]
     }
 
@@ -80,14 +80,14 @@ impl Coverage {
     pub fn missed(&self) -> Vec<Feature> {
         let ops = Op::ALL.iter().copied().map(Feature::Op);
         let primitives = Primitive::ALL.iter().copied().map(Feature::Primitive);
-        let exits = Reason::ALL.iter().copied().map(Feature::Exit);
-        let optimisations = Optimisation::ALL.iter().copied().map(Feature::Optimisation);
+        let exits = ExactReason::ALL.iter().copied().map(Feature::Exit);
+        let optimisations = ExactProbe::ALL.iter().copied().map(Feature::ExactProbe);
         ops.chain(primitives)
             .chain(Subr::ALL.iter().copied().map(Feature::Subr))
             .chain(exits)
             .chain(optimisations)
-            .chain(Technique::ALL.iter().copied().map(Feature::Technique))
-            .chain(Bailout::ALL.iter().copied().map(Feature::Bailout))
+            .chain(LiftedProbe::ALL.iter().copied().map(Feature::LiftedProbe))
+            .chain(LiftedReason::ALL.iter().copied().map(Feature::LiftedReason))
             .filter(|&each| !self.flag(each).load(Relaxed))
             .collect()
     }

@@ -11,7 +11,7 @@ use crate::codegen::compile::shielded;
 use crate::coverage::Feature;
 use crate::exact::{self, Exact};
 use crate::lifted::{Build, Built, Failure, Lifted, MOST_INSTRUCTIONS, Outcome, Variant};
-use crate::reasons::{Bailout, Reason};
+use crate::reasons::{ExactReason, LiftedReason};
 use crate::runtime::context::{Brake, Host};
 use crate::runtime::cores::{self, Occupied};
 use crate::runtime::stack::Stack;
@@ -298,14 +298,14 @@ impl Driver<'_, '_, '_> {
                 told = self.attempt(&build, machine, is_divided)?;
                 self.stats.exits -= 1;
             }
-            let lacks_room = matches!(failure.cause, Some((_, Bailout::Room)));
+            let lacks_room = matches!(failure.cause, Some((_, LiftedReason::Room)));
             let is_retried =
                 failure.boundary.is_some() || (lacks_room && std::mem::take(&mut is_divided));
             let (at, bailout) = told.cause.unzip();
             bailout
                 .into_iter()
-                .for_each(|bailout| self.note(Feature::Bailout(bailout)));
-            let reason = bailout.map_or("a check has failed", Bailout::describe);
+                .for_each(|bailout| self.note(Feature::LiftedReason(bailout)));
+            let reason = bailout.map_or("a check has failed", LiftedReason::describe);
             self.tell(Event::LiftFailed {
                 at,
                 reason,
@@ -467,9 +467,13 @@ impl Driver<'_, '_, '_> {
             if let Some(reason) = self.enter(run)? {
                 is_wanted = matches!(
                     reason,
-                    Reason::Transfer | Reason::NativeStack | Reason::NotAbsolute | Reason::Height
+                    ExactReason::Transfer
+                        | ExactReason::NativeStack
+                        | ExactReason::NotAbsolute
+                        | ExactReason::Height
                 );
-                (searched, has_lacked_code) = (0, has_lacked_code || reason == Reason::Transfer);
+                (searched, has_lacked_code) =
+                    (0, has_lacked_code || reason == ExactReason::Transfer);
                 self.collect(budget, Wait::No)?;
                 // The interpreter is faster than code that leaves every few steps, unless that is about to pass.
                 if self.request.policy == Policy::WhenHot
@@ -518,7 +522,7 @@ impl Driver<'_, '_, '_> {
     }
 
     /// Gives the reason why exact code has left, or `None` if there is none here.
-    fn enter(&mut self, run: &mut exact::Run<'_, '_>) -> Result<Option<Reason>, Stop> {
+    fn enter(&mut self, run: &mut exact::Run<'_, '_>) -> Result<Option<ExactReason>, Stop> {
         let before = run.machine().steps;
         let Some(exit) = run.enter() else {
             return Ok(None);

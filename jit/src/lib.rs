@@ -11,6 +11,7 @@ mod driver;
 mod error;
 mod exact;
 mod lifted;
+mod optimisations;
 mod reasons;
 mod report;
 mod runtime;
@@ -20,5 +21,6 @@ pub use tam_machine::OpenCall;
 
 pub use driver::{Jit, Policy, Request};
 pub use error::JitError;
+pub use optimisations::{LeftOut, Optimisation};
 pub use report::{Compiled, Emit, Event, Lift, Ran, Stats, UnitKind};
 pub use tuning::{Lifting, Tuning};

@@ -21,7 +21,7 @@ macro_rules! reasons {
 
 reasons! {
     /// Why exact code deoptimises.
-    Reason:
+    ExactReason:
     Transfer "control passes to code that is compiled separately",
     Halt "the program halts",
     Overflow "a result is out of range",
@@ -44,10 +44,10 @@ reasons! {
     Size "a comparison has a size not seen here before",
 }
 
-impl Reason {
+impl ExactReason {
     /// Whether a guess failed that the code can be compiled without.
     pub fn teaches(self) -> bool {
-        use Reason::*;
+        use ExactReason::*;
         matches!(
             self,
             Regions | Window | Below | Heap | Allocation | Overwritten | Closure | Size
@@ -57,7 +57,7 @@ impl Reason {
 
 reasons! {
     /// Why lifted code gives up.
-    Bailout:
+    LiftedReason:
     Overflow "a result is out of range",
     Divisor "a division by zero",
     Unset "a word is used that was never written, so it holds what an earlier push left there",

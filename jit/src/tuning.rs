@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::coverage::Coverage;
+use crate::optimisations::LeftOut;
 use crate::report::Emit;
 
 /// Code is kept for this many shapes of machine at a time.
@@ -30,6 +31,7 @@ pub struct Tuning {
     pub unit_size: u32,
     /// Bytes of native code that a generation may have. Past them, the rest is interpreted.
     pub code_bytes: usize,
+    pub left_out: LeftOut,
     pub coverage: Option<Arc<Coverage>>,
     /// Has each unit come with its text.
     pub emit: Option<Emit>,
@@ -49,6 +51,7 @@ impl Default for Tuning {
             unit_size: 3000,
             // As far as a call reaches on AArch64.
             code_bytes: 120 << 20,
+            left_out: LeftOut::default(),
             coverage: None,
             emit: None,
         }

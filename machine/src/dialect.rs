@@ -140,30 +140,6 @@ impl Builtin {
     }
 }
 
-impl Subr {
-    /// The book's primitive that does exactly the same.
-    #[inline]
-    pub fn twin(self) -> Option<Primitive> {
-        Some(match self {
-            Subr::BNeg => Primitive::Not,
-            Subr::BAnd => Primitive::And,
-            Subr::BOr => Primitive::Or,
-            Subr::IAdd => Primitive::Add,
-            Subr::ISub => Primitive::Sub,
-            Subr::IMul => Primitive::Mult,
-            Subr::IDiv => Primitive::Div,
-            Subr::IMod => Primitive::Mod,
-            Subr::ILss => Primitive::Lt,
-            Subr::ILeq => Primitive::Le,
-            Subr::IGtr => Primitive::Gt,
-            Subr::IGeq => Primitive::Ge,
-            Subr::B2I | Subr::C2I | Subr::I2C => Primitive::Id,
-            Subr::IOut => Primitive::PutInt,
-            _ => return None,
-        })
-    }
-}
-
 impl Register {
     /// The value of a register that depends only on the code: CB, CT, PB, PT, and CP at `here`.
     #[inline]

@@ -7,7 +7,9 @@ pub mod arithmetic;
 mod code;
 mod console;
 mod dialect;
+pub mod hash;
 mod instruction;
+mod kinds;
 mod lines;
 pub mod object;
 mod output;
@@ -25,6 +27,9 @@ pub use code::Code;
 pub use console::{Bookmark, Console, InputMode, Prompts, Windows};
 pub use dialect::{Builtin, Dialect, Shape, Year};
 pub use instruction::{IndexCheck, Instruction, Op, Primitive, Register, SUBR, Subr};
+pub use kinds::{
+    Binary, ConsoleOp, Conversion, Equality, Io, Lookahead, PrimitiveKind, SubrKind, Text, Unary,
+};
 pub use output::Flushing;
 pub use state::{Config, Machine, Registers};
 pub use stop::{Invalid, OpenCall, Status, Stop, Stream};

@@ -2,7 +2,7 @@
 
 use crate::console::NEWLINE;
 use crate::strings::Strings;
-use crate::{Console, MOST_STRING_BYTES, Prompts, Stop, Subr, Word};
+use crate::{Console, MOST_STRING_BYTES, Prompts, Stop, Text, Word};
 
 /// A step on a longer text looks at the clock, and writes it in pieces of this size.
 const LONG_TEXT: usize = 1 << 10;
@@ -29,7 +29,11 @@ impl Console<'_> {
 
     /// Runs a primitive for strings, input or output. Gives the word to push, if it has a result.
     #[inline(never)]
-    pub fn text_primitive(&mut self, subr: Subr, [first, second]: [Word; 2]) -> Result<Word, Stop> {
+    pub fn text_primitive(
+        &mut self,
+        primitive: Text,
+        [first, second]: [Word; 2],
+    ) -> Result<Word, Stop> {
         self.attempt(|console| {
             let is_long = |handle| {
                 console
@@ -41,18 +45,18 @@ impl Console<'_> {
                 console.check_alarm()?;
             }
             let strings = &mut console.strings;
-            match subr {
-                Subr::BOut => console.write(truth(first).as_bytes()).map(|()| 0),
-                Subr::COut => console.put(character(first) as Word).map(|()| 0),
-                Subr::SOut => console.write_string(first).map(|()| 0),
-                Subr::B2S => strings.add(truth(first).into()),
-                Subr::I2S => strings.add(first.to_string()),
-                Subr::C2S => strings.add(character(first).into()),
-                Subr::SAlloc => strings.add(String::new()),
-                Subr::SFree => strings.empty(first),
-                Subr::SCopy => strings.add(strings.get(first)?.into()),
-                Subr::SConcat => strings.append(first, second),
-                Subr::S2B => strings
+            match primitive {
+                Text::BOut => console.write(truth(first).as_bytes()).map(|()| 0),
+                Text::COut => console.put(character(first) as Word).map(|()| 0),
+                Text::SOut => console.write_string(first).map(|()| 0),
+                Text::B2S => strings.add(truth(first).into()),
+                Text::I2S => strings.add(first.to_string()),
+                Text::C2S => strings.add(character(first).into()),
+                Text::SAlloc => strings.add(String::new()),
+                Text::SFree => strings.empty(first),
+                Text::SCopy => strings.add(strings.get(first)?.into()),
+                Text::SConcat => strings.append(first, second),
+                Text::S2B => strings
                     .get(first)
                     .map(|text| {
                         !["false", "f", "0"]
@@ -60,21 +64,21 @@ impl Console<'_> {
                             .any(|no| no.eq_ignore_ascii_case(text))
                     })
                     .map(Word::from),
-                Subr::S2C => Ok(strings
+                Text::S2C => Ok(strings
                     .get(first)?
                     .chars()
                     .next()
                     .map_or(first, |character| character as Word)),
-                Subr::S2I => Ok(strings.get(first)?.parse().unwrap_or(first)),
-                Subr::IIn => console.read_integer("Saisissez un entier : "),
-                Subr::BIn => loop {
+                Text::S2I => Ok(strings.get(first)?.parse().unwrap_or(first)),
+                Text::IIn => console.read_integer("Saisissez un entier : "),
+                Text::BIn => loop {
                     if let value @ 0..=1 = console
                         .read_integer("Saisissez un boolean (0 pour false, 1 pour true) : ")?
                     {
                         return Ok(value);
                     }
                 },
-                Subr::CIn => {
+                Text::CIn => {
                     let line = console
                         .read_line("Saisissez un caractère : ")?
                         .unwrap_or_default();
@@ -83,11 +87,10 @@ impl Console<'_> {
                         .next()
                         .map_or(NEWLINE, |character| character as Word))
                 }
-                Subr::SIn => {
+                Text::SIn => {
                     let line = console.read_line("Saisissez une chaîne de caractères : ")?;
                     console.strings.add(line.unwrap_or_default())
                 }
-                _ => unreachable!("{subr:?} does not work on text"),
             }
         })
     }

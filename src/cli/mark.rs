@@ -1,11 +1,12 @@
 //! `tam mark`
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::ArgMatches;
 use tam_inspect::show::harmless;
+use tam_machine::hash::HashSet;
 
 use super::config::{Config, Origins, Settled};
 use super::options::duration;
@@ -158,7 +159,7 @@ impl Course {
             .iter()
             .map(|each| terms(each).entrant(each))
             .collect::<Result<_>>()?;
-        let mut seen = HashSet::new();
+        let mut seen = HashSet::default();
         for Entrant {
             toolchain, rules, ..
         } in &entrants

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use tam_jit::coverage::{Bailout, Coverage, Feature};
+use tam_jit::coverage::{Coverage, Feature, LiftedReason};
 use tam_machine::{Config, Dialect, WordSize};
 
 use crate::explore::bytes;
@@ -44,7 +44,7 @@ fn engines_agree_on_large_programs_which_reach_everything() {
     missed.retain(|each| {
         !matches!(
             each,
-            Feature::Bailout(Bailout::Filling | Bailout::Halt | Bailout::Claim)
+            Feature::LiftedReason(LiftedReason::Filling | LiftedReason::Halt | LiftedReason::Claim)
         )
     });
     assert_eq!(missed, [], "never run in native code");
@@ -170,7 +170,7 @@ fn each_optimisation_is_reached_by_the_generator_that_aims_at_it() {
         assert!(
             !coverage
                 .missed()
-                .contains(&Feature::Optimisation(optimisation)),
+                .contains(&Feature::ExactProbe(optimisation)),
             "{aim:?} misses"
         );
     });

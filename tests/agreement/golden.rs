@@ -8,7 +8,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use tam_interp::Interpreter;
-use tam_jit::coverage::{Coverage, Feature, Optimisation, Technique};
+use tam_jit::coverage::{Coverage, ExactProbe, Feature, LiftedProbe};
 use tam_jit::{Emit, Event, Jit, Lifting, Policy, Request, Tuning};
 use tam_machine::{Code, Config, Console, InputMode, Limits, Machine, Stop, WordSize};
 
@@ -57,16 +57,16 @@ fn check(path: &Path) -> Result<(), String> {
         .is_some_and(|folder| folder.ends_with("lifted"));
     let is_named = |name: String| heading.contains(&name.as_str());
     let shown: Vec<_> = if is_lifted {
-        Technique::ALL
+        LiftedProbe::ALL
             .iter()
             .filter(|each| is_named(format!("{each:?}")))
-            .map(|&each| Feature::Technique(each))
+            .map(|&each| Feature::LiftedProbe(each))
             .collect()
     } else {
-        Optimisation::ALL
+        ExactProbe::ALL
             .iter()
             .filter(|each| is_named(format!("{each:?}")))
-            .map(|&each| Feature::Optimisation(each))
+            .map(|&each| Feature::ExactProbe(each))
             .collect()
     };
     let small_store = if is_named("LoopedRecursion".into()) {
@@ -132,7 +132,7 @@ fn the_ir_is_as_recorded() {
         .filter_map(|path| Some(fs::read_to_string(path).ok()?.lines().next()?.to_owned()))
         .collect();
     assert_eq!(
-        Technique::ALL
+        LiftedProbe::ALL
             .iter()
             .find(|each| !headings.contains(&format!("{each:?}"))),
         None,

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use tam_frontend::{Kind, LoadOptions, Translation};
 use tam_interp::Interpreter;
-use tam_jit::coverage::{Bailout, Coverage};
+use tam_jit::coverage::{Coverage, LiftedReason};
 use tam_jit::{Event, Jit, JitError, Lift, Lifting, Policy, Request, Tuning};
 use tam_machine::{
     Code, Config, Console, Dialect, InputMode, Limits, Machine, Registers, Status, Stop, Store,
@@ -209,7 +209,7 @@ impl Trial {
             Event::GaveUp(error) | Event::NotCompiled(error) | Event::NotLifted(error) => {
                 verdict = Err(format!("not compiled: {error}"))
             }
-            Event::LiftFailed { reason, .. } if reason == Bailout::Claim.describe() => {
+            Event::LiftFailed { reason, .. } if reason == LiftedReason::Claim.describe() => {
                 verdict = Err(reason.into())
             }
             Event::LiftFailed { steps: done, .. } => {

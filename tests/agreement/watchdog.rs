@@ -1,12 +1,12 @@
 //! Wrong native code may never end, and with no limit nothing can stop it. Then this reports it and exits.
 
-use std::collections::HashMap;
 use std::io::Write;
 use std::sync::{LazyLock, Mutex};
 use std::thread::{self, ThreadId};
 use std::time::Duration;
 
 use super::Trial;
+use tam_machine::hash::HashMap;
 
 /// Enough for the longest trial, in an emulator.
 const MOST_SECONDS: u32 = 60;

@@ -1,7 +1,6 @@
 //! Lines to code, with labels resolved.
 
-use std::collections::HashMap;
-
+use tam_machine::hash::HashMap;
 use tam_machine::{CodeAddress, MAX_INSTRUCTIONS};
 
 use super::line::{Line, is_number, lines, spelling_hint};
@@ -11,7 +10,7 @@ use crate::{Diagnostic, Diagnostics, Translation};
 /// The code is meaningless if an error was reported.
 pub fn assemble(text: &str, diagnostics: &mut Diagnostics) -> Translation {
     let mut output = Translation::default();
-    let mut labels = HashMap::new();
+    let mut labels = HashMap::default();
     let mut uses = Vec::new();
     for (Line { label, statement }, error) in lines(text) {
         let here = CodeAddress::from_index(output.code.len());

@@ -1,8 +1,9 @@
 //! Code to text that assembles to the same code.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 use std::fmt;
 
+use tam_machine::hash::HashSet;
 use tam_machine::{CodeAddress, Instruction, Op, Primitive, Register};
 
 use crate::{Source, Translation};
@@ -78,7 +79,7 @@ impl<'a> Listing<'a> {
             .chain(debug.labels.keys().copied());
         let mut labels: BTreeMap<_, _> =
             targets.chain(named).map(|at| (at, String::new())).collect();
-        let mut taken = HashSet::new();
+        let mut taken = HashSet::default();
         for (&at, label) in &mut labels {
             *label = debug
                 .name_at(at)

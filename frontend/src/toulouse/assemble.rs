@@ -1,7 +1,6 @@
 //! Tokens to code, with a warning for each accident of the course's own assembler.
 
-use std::collections::HashMap;
-
+use tam_machine::hash::HashMap;
 use tam_machine::{
     CodeAddress, Dialect, Instruction, MAX_INSTRUCTIONS, Op, Register, Subr, Word, Year,
 };
@@ -43,7 +42,7 @@ pub fn assemble(text: &str, year: Year, diagnostics: &mut Diagnostics) -> Transl
             dialect: Dialect::Toulouse(year),
             ..Translation::default()
         },
-        labels: HashMap::new(),
+        labels: HashMap::default(),
         uses: Vec::new(),
         has_warned_of_input: false,
         diagnostics,

@@ -1,7 +1,6 @@
 //! Declarations, formal parameters and type expressions.
 
-use std::collections::HashSet;
-
+use tam_machine::hash::HashSet;
 use tam_machine::{CodeAddress, LINK_WORDS, MAX_WORDS, Op, Word};
 
 use super::ast::{Declaration, DeclarationKind, Formal, Let, RoutineBody, Signature, TypeExpr};
@@ -298,7 +297,7 @@ impl Translator<'_> {
                 (None, _) => TypeId::ERROR,
             },
             TypeExpr::Record { keyword, fields } => {
-                let mut seen = HashSet::new();
+                let mut seen = HashSet::default();
                 let fields = fields.iter().map(|(name, field)| {
                     if !seen.insert(self.text(*name)) {
                         let message = format!(

@@ -1,7 +1,8 @@
 //! The growing code, and the improvements that `-O` makes to it.
 
 use tam_machine::{
-    CodeAddress, Instruction, MAX_INSTRUCTIONS, Op, Primitive, Register, Word, arithmetic,
+    CodeAddress, Instruction, MAX_INSTRUCTIONS, Op, Primitive, PrimitiveKind, Register, Unary,
+    Word, arithmetic,
 };
 
 use crate::{Span, Translation};
@@ -91,16 +92,15 @@ impl Emitter {
         };
         let last = next()?;
         let second = next();
-        let binary = |left, right| arithmetic::binary(primitive, left, right, self.maxint).ok();
-        let folded = match primitive {
-            Not => arithmetic::unary(Not, last, self.maxint)
+        let folded = match primitive.kind() {
+            PrimitiveKind::Unary(Unary::Not) => arithmetic::unary(Unary::Not, last, self.maxint)
                 .ok()
                 .map(|value| (1, value)),
-            Eq | Ne if last == 1 => second
-                .and_then(|right| binary(next()?, right))
-                .map(|value| (3, value)),
-            And | Or | Add | Sub | Mult | Div | Mod | Lt | Le | Ge | Gt => second
-                .and_then(|left| binary(left, last))
+            PrimitiveKind::Equality(equality) if last == 1 => {
+                second.and_then(|right| Some((3, Word::from(equality.holds(next()? == right)))))
+            }
+            PrimitiveKind::Binary(operation) => second
+                .and_then(|left| arithmetic::binary(operation, left, last, self.maxint).ok())
                 .map(|value| (2, value)),
             _ => None,
         };

@@ -1,7 +1,6 @@
 //! Commands and expressions.
 
-use std::collections::HashSet;
-
+use tam_machine::hash::HashSet;
 use tam_machine::{Op, Primitive, Word};
 
 use super::ast::{Command, Expr, ExprKind, If};
@@ -143,7 +142,7 @@ impl Translator<'_> {
                 left.0
             }
             ExprKind::Record(fields) => {
-                let mut seen = HashSet::new();
+                let mut seen = HashSet::default();
                 let fields = fields.iter().map(|(name, value)| {
                     if !seen.insert(self.text(*name)) {
                         let message = format!("the field {} is given twice", self.quote(*name));

@@ -1,8 +1,6 @@
 //! What names mean.
 
-use std::collections::HashMap;
-
-use foldhash::fast::RandomState;
+use tam_machine::hash::HashMap;
 use tam_machine::{CodeAddress, Primitive, Word};
 
 use crate::types::{TypeId, Types};
@@ -52,7 +50,7 @@ pub struct Scopes<'a> {
     /// Of all the open scopes, innermost last.
     bindings: Vec<Binding<'a>>,
     /// Each name's innermost binding.
-    visible: HashMap<&'a str, usize, RandomState>,
+    visible: HashMap<&'a str, usize>,
     /// The first binding of each open scope.
     starts: Vec<usize>,
 }
@@ -61,7 +59,7 @@ impl<'a> Scopes<'a> {
     pub fn standard(types: &mut Types, maxint: Word) -> Self {
         use Primitive::*;
         let (boolean, character, integer) = (TypeId::BOOLEAN, TypeId::CHAR, TypeId::INTEGER);
-        let visible = HashMap::with_capacity_and_hasher(USUAL_NAMES, RandomState::default());
+        let visible = HashMap::with_capacity_and_hasher(USUAL_NAMES, Default::default());
         let mut scopes = Scopes {
             bindings: Vec::with_capacity(USUAL_NAMES),
             visible,

@@ -1,8 +1,7 @@
 //! Short names, in the order of their declarations.
 
-use std::collections::HashMap;
-
 use tam_frontend::triangle::syntax::{Kind, Node, Sort};
+use tam_machine::hash::HashMap;
 
 use crate::evaluate::is_standard;
 

@@ -1,9 +1,9 @@
 //! The reduction of a text in any language, by its lines, tokens and brackets.
 
-use std::collections::HashSet;
 use std::ops::{ControlFlow, Range};
 
 use super::{Judge, runs, search, shorter_inputs};
+use tam_machine::hash::HashSet;
 
 /// A source and its input.
 pub type Texts = (String, String);
@@ -189,7 +189,7 @@ pub fn by_tokens(mut best: Texts, judge: &mut dyn Judge<Texts>) -> Texts {
 }
 
 fn reduce(best: &mut Texts, judge: &mut dyn Judge<Texts>) -> ControlFlow<()> {
-    let mut passed = HashSet::new();
+    let mut passed = HashSet::default();
     loop {
         let before = best.clone();
         for pass in [lines as Pass, items, brackets, numbers, windows] {

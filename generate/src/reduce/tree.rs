@@ -1,12 +1,12 @@
 //! The reduction of a program that we can parse.
 
-use std::collections::HashSet;
 use std::hash::{BuildHasher, RandomState};
 use std::ops::ControlFlow;
 
 use tam_frontend::triangle::lex::tokens;
 use tam_frontend::triangle::syntax::{self, Kind, Node};
 use tam_machine::WordSize;
+use tam_machine::hash::HashSet;
 
 use super::phrases::{self, Edits, Site};
 use super::{Judge, names, routines, search, shapes, shorter_inputs};
@@ -83,7 +83,7 @@ pub fn by_tree(case: &Case, word: WordSize, judge: &mut dyn Judge<Case>) -> Opti
         judge,
         word,
         best: tidy,
-        passed: HashSet::new(),
+        passed: HashSet::default(),
         hasher: RandomState::new(),
     };
     let _ = reducer.reduce();

@@ -3,9 +3,10 @@
 //! A compiler may keep temporaries, inline a routine or drop a dead store. So an instruction whose actions never
 //! have partners is passed over, but not one that had a partner before, and not one value in place of another.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet};
 
 use tam_machine::CodeAddress;
+use tam_machine::hash::{HashMap, HashSet};
 
 use super::record::{Act, Action};
 
@@ -108,7 +109,7 @@ impl Alignment {
             temporaries,
             ..Alignment::default()
         };
-        let (mut paired_sites, mut tail_calls) = (HashSet::new(), Both::<usize>::default());
+        let (mut paired_sites, mut tail_calls) = (HashSet::default(), Both::<usize>::default());
         loop {
             let next = actions.object[alignment.parting.object..].iter();
             let ignored = next

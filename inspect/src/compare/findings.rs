@@ -1,7 +1,8 @@
 //! What a comparison finds.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 
+use tam_machine::hash::HashMap;
 use tam_machine::{CodeAddress, Status};
 
 use super::align::Both;

@@ -1,7 +1,6 @@
 //! Code in a standard form, without the commonest differences between right compilers.
 
-use std::collections::HashSet;
-
+use tam_machine::hash::HashSet;
 use tam_machine::{Builtin, Code, CodeAddress, Instruction, Op, Primitive, Register, Word};
 
 use super::branches::{negated_by, opposite};

@@ -1,8 +1,9 @@
 //! Weighs the evidence, in the order of the table in docs/debugging.md.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::BTreeSet;
 
 use tam_frontend::verify::Warning;
+use tam_machine::hash::{HashMap, HashSet};
 use tam_machine::{CodeAddress, Instruction, Op};
 
 use super::blame::{Lead, Tracer};
@@ -64,7 +65,7 @@ pub fn suspects(study: &Study<'_>, differences: Option<Differences<'_>>) -> Vec<
                 .chain(&witnesses)
                 .map(|lead| evidence.traced(lead)),
         );
-    let mut seen = HashSet::new();
+    let mut seen = HashSet::default();
     let mut suspects: Vec<_> = ranked
         .filter(|suspect| seen.insert(suspect.at))
         .take(MOST_SUSPECTS)
@@ -84,7 +85,7 @@ impl<'a> Evidence<'a> {
             &study.records.object,
             study.alignment.parting,
         );
-        let mut first_runs = HashMap::new();
+        let mut first_runs = HashMap::default();
         let is_inside = |node: &Node| node.at.index() < study.programs.object.code().len();
         let recent = record
             .back_from(parting.object)
@@ -114,7 +115,10 @@ impl<'a> Evidence<'a> {
 
     /// In which repairs are tried.
     fn order(&self) -> Vec<CodeAddress> {
-        let (mut seen, leads) = (HashSet::new(), self.leads.iter().map(|lead| lead.node.at));
+        let (mut seen, leads) = (
+            HashSet::default(),
+            self.leads.iter().map(|lead| lead.node.at),
+        );
         let order = (self.transplant.iter().map(|transplant| transplant.at))
             .chain(leads)
             .chain(

@@ -1,8 +1,9 @@
 //! Finds the routines of two programs, and pairs them by what they do.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 
+use tam_machine::hash::HashMap;
 use tam_machine::{Code, CodeAddress, Op, Word};
 
 use super::align::Both;

@@ -380,7 +380,7 @@ mod tests {
             (sliced.steps(), sliced.output())
         );
         let entry = Goal::Place {
-            addresses: Some([CodeAddress(4)].into()),
+            addresses: Some([CodeAddress(4)].into_iter().collect()),
             depth: None,
         };
         for goal in [

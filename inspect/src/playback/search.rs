@@ -1,9 +1,9 @@
 //! Looks for a moment of a run, in either direction.
 
-use std::collections::HashSet;
 use std::ops::RangeInclusive;
 
 use tam_interp::{Event, Observer, Step};
+use tam_machine::hash::HashSet;
 use tam_machine::{CodeAddress, DataAddress, Machine};
 
 /// A moment is the machine after some number of steps.

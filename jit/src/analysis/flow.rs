@@ -1,6 +1,6 @@
 //! A routine's blocks, in an order in which every edge but those that close a loop leads forward.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use tam_machine::hash::{HashMap, HashSet};
 use tam_machine::{Code, CodeAddress, Op, Primitive};
 
 use crate::analysis::graph::{postorder, ranks};
@@ -67,7 +67,7 @@ pub fn nodes(code: &Code, entry: CodeAddress) -> Vec<Node> {
     if copies.is_empty() {
         return nodes;
     }
-    let copy_of: FxHashMap<CodeAddress, usize> = copies
+    let copy_of: HashMap<CodeAddress, usize> = copies
         .iter()
         .map(|&copy| (nodes[copy].first, copy))
         .collect();
@@ -101,8 +101,8 @@ fn split(code: &Code, entry: CodeAddress) -> Vec<Node> {
         |at: CodeAddress| (code.goes_on(at) && at.index() + 1 < code.len()).then_some(at + 1);
     let (mut leaders, mut numbers, mut seen) = (
         vec![entry],
-        FxHashMap::from_iter([(entry, 0)]),
-        FxHashSet::default(),
+        HashMap::from_iter([(entry, 0)]),
+        HashSet::default(),
     );
     let mut next = 0;
     while let Some(&(mut at)) = leaders.get(next) {

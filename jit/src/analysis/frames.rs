@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use rustc_hash::FxHashMap;
+use tam_machine::hash::HashMap;
 use tam_machine::{Code, CodeAddress, Instruction, LINK_WORDS, Op, Word};
 
 use super::routines::{RoutineId, Routines};
@@ -38,7 +38,7 @@ pub struct Frames {
     /// ST - LB before each instruction.
     heights: Vec<Option<Word>>,
     /// For a `LOADA`, the variable around its address, counted from that address.
-    windows: FxHashMap<CodeAddress, Window>,
+    windows: HashMap<CodeAddress, Window>,
 }
 
 impl Frames {
@@ -105,7 +105,7 @@ fn windows(
     code: &Code,
     routines: &Routines,
     heights: &[Option<Word>],
-) -> FxHashMap<CodeAddress, Window> {
+) -> HashMap<CodeAddress, Window> {
     let mut now = vec![Layout::default(); routines.iter().count()];
     let (mut ever, mut unresolved) = (now.clone(), Vec::new());
     for (at, owner) in code

@@ -1,6 +1,6 @@
 //! Where paths may meet, and the loops among them, by their addresses.
 
-use rustc_hash::FxHashMap;
+use tam_machine::hash::HashMap;
 use tam_machine::{Code, CodeAddress, Op};
 
 use super::flow::is_call;
@@ -21,16 +21,16 @@ pub struct TopTest {
 pub struct Labels {
     is_label: Vec<bool>,
     /// For each loop's head, the last jump back to it.
-    loop_ends: FxHashMap<CodeAddress, CodeAddress>,
-    top_tests: FxHashMap<CodeAddress, TopTest>,
+    loop_ends: HashMap<CodeAddress, CodeAddress>,
+    top_tests: HashMap<CodeAddress, TopTest>,
 }
 
 impl Labels {
     pub fn new(code: &Code, routines: &Routines) -> Labels {
         let mut labels = Labels {
             is_label: vec![false; code.len()],
-            loop_ends: FxHashMap::default(),
-            top_tests: FxHashMap::default(),
+            loop_ends: HashMap::default(),
+            top_tests: HashMap::default(),
         };
         routines
             .iter()

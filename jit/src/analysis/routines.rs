@@ -1,6 +1,6 @@
 //! Routines, their shapes, and who calls whom.
 
-use rustc_hash::FxHashMap;
+use tam_machine::hash::HashMap;
 use tam_machine::{Builtin, Code, CodeAddress, MAX_WORDS, Op, Primitive, Register, Shape, Subr};
 
 use super::flow::{self, Node, is_call};
@@ -56,7 +56,7 @@ pub struct Tail {
 pub struct Routines {
     /// The main program comes first.
     routines: Vec<Routine>,
-    by_entry: FxHashMap<CodeAddress, RoutineId>,
+    by_entry: HashMap<CodeAddress, RoutineId>,
     /// For each instruction, the first routine that reaches it.
     owners: Vec<Option<RoutineId>>,
     /// The routines and primitives whose addresses are taken, in order.
@@ -197,7 +197,7 @@ impl Routines {
     pub fn new(code: &Code) -> Routines {
         let mut all = Routines {
             routines: vec![Routine::default()],
-            by_entry: FxHashMap::default(),
+            by_entry: HashMap::default(),
             owners: vec![None; code.len()],
             closures: Vec::new(),
             names_new: false,

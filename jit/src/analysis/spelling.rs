@@ -1,7 +1,7 @@
 //! SB and CB are both 0, so a compiler may name an address through either. Both compilers take the register as a
 //! hint of what the address is for, so they get the code in the usual spelling. It does exactly the same.
 
-use rustc_hash::FxHashSet;
+use tam_machine::hash::HashSet;
 use tam_machine::{Code, CodeAddress, Op, Primitive, Register, Word};
 
 /// With CB for code addresses and SB for data addresses.
@@ -36,8 +36,8 @@ struct Hints<'a> {
     code: &'a Code,
     has_calli: bool,
     has_jumpi: bool,
-    called: FxHashSet<CodeAddress>,
-    jumped_to: FxHashSet<CodeAddress>,
+    called: HashSet<CodeAddress>,
+    jumped_to: HashSet<CodeAddress>,
 }
 
 impl<'a> Hints<'a> {

@@ -2,7 +2,7 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, InstBuilder, types::I64};
-use tam_machine::{Builtin, Primitive};
+use tam_machine::{ConsoleOp, Io, Primitive, Subr};
 
 use super::access::{Access, Memory};
 use super::writer::{Writer, arguments};
@@ -13,14 +13,14 @@ pub trait Console<'f>: Writer<'f> {
     /// Gives the word that was read, or goes to `failure`.
     fn console(
         &mut self,
-        builtin: Builtin,
+        op: ConsoleOp,
         [first, second]: [ir::Value; 2],
         failure: ir::Block,
     ) -> ir::Value {
-        match builtin {
-            Builtin::Primitive(primitive) => self.character_primitive(primitive, first, failure),
-            Builtin::Subr(subr) => {
-                let operands = [self.constant(subr as i64), first, second];
+        match op {
+            ConsoleOp::Io(primitive) => self.character_primitive(primitive, first, failure),
+            ConsoleOp::Text(text) => {
+                let operands = [self.constant(Subr::from(text) as i64), first, second];
                 self.try_helper(helpers::text as *const (), &operands, failure)
             }
         }
@@ -28,13 +28,13 @@ pub trait Console<'f>: Writer<'f> {
 
     fn character_primitive(
         &mut self,
-        primitive: Primitive,
+        primitive: Io,
         operand: ir::Value,
         failure: ir::Block,
     ) -> ir::Value {
         // On Windows only the console knows how a line ends.
-        let is_line_feed = primitive == Primitive::PutEol && !cfg!(windows);
-        if !is_line_feed && !matches!(primitive, Primitive::Get | Primitive::Put) {
+        let is_line_feed = primitive == Io::PutEol && !cfg!(windows);
+        if !is_line_feed && !matches!(primitive, Io::Get | Io::Put) {
             return self.ask_console(primitive, operand, failure);
         }
         let operand = if is_line_feed {
@@ -43,7 +43,7 @@ pub trait Console<'f>: Writer<'f> {
             operand
         };
         let (slow, done) = (self.cold_block(), self.builder().create_block());
-        let result = if primitive == Primitive::Get {
+        let result = if primitive == Io::Get {
             self.get(slow)
         } else {
             self.put(operand, slow)
@@ -59,19 +59,14 @@ pub trait Console<'f>: Writer<'f> {
         self.builder().append_block_param(done, I64)
     }
 
-    fn ask_console(
-        &mut self,
-        primitive: Primitive,
-        operand: ir::Value,
-        failure: ir::Block,
-    ) -> ir::Value {
+    fn ask_console(&mut self, primitive: Io, operand: ir::Value, failure: ir::Block) -> ir::Value {
         let helper = match primitive {
-            Primitive::Get => helpers::console::<{ Primitive::Get as u8 }> as *const (),
-            Primitive::GetInt => helpers::console::<{ Primitive::GetInt as u8 }> as *const (),
-            Primitive::GetEol => helpers::console::<{ Primitive::GetEol as u8 }> as *const (),
-            Primitive::PutEol => helpers::console::<{ Primitive::PutEol as u8 }> as *const (),
-            Primitive::PutInt => helpers::console::<{ Primitive::PutInt as u8 }> as *const (),
-            _ => helpers::console::<{ Primitive::Put as u8 }> as *const (),
+            Io::Get => helpers::console::<{ Primitive::Get as u8 }> as *const (),
+            Io::GetInt => helpers::console::<{ Primitive::GetInt as u8 }> as *const (),
+            Io::GetEol => helpers::console::<{ Primitive::GetEol as u8 }> as *const (),
+            Io::PutEol => helpers::console::<{ Primitive::PutEol as u8 }> as *const (),
+            Io::PutInt => helpers::console::<{ Primitive::PutInt as u8 }> as *const (),
+            Io::Put => helpers::console::<{ Primitive::Put as u8 }> as *const (),
         };
         self.try_helper(helper, &[operand], failure)
     }

@@ -4,7 +4,6 @@ use cranelift_codegen::ir::{self, ExtFuncData, ExternalName, Signature, UserExte
 use cranelift_codegen::isa::CallConv;
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{FuncId, Module, ModuleError, ModuleRelocTarget, default_libcall_names};
-use rustc_hash::FxHashMap;
 
 use super::alignment::LINE;
 use super::compile::{MachineCode, host_isa};
@@ -12,6 +11,7 @@ use super::writer::Sb;
 use crate::JitError;
 use crate::runtime::arena;
 use crate::runtime::pages::Pages;
+use tam_machine::hash::HashMap;
 
 /// Names a function that others call. Each compiler numbers its own.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -39,7 +39,7 @@ pub fn import(
 pub struct Linker {
     /// One reservation of this size keeps every call in reach.
     arena_bytes: usize,
-    symbols: FxHashMap<Symbol, FuncId>,
+    symbols: HashMap<Symbol, FuncId>,
     /// The pages may have calls that lead nowhere, so nothing more can be published.
     failure: Option<JitError>,
 }
@@ -56,7 +56,7 @@ impl Linker {
         let arena_bytes = ((8 << 20) + instructions * 2048).min(most_bytes);
         Linker {
             arena_bytes,
-            symbols: FxHashMap::default(),
+            symbols: HashMap::default(),
             failure: None,
         }
     }

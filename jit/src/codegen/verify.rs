@@ -5,18 +5,18 @@ use cranelift_codegen::flowgraph::ControlFlowGraph;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I16, I64};
 use cranelift_codegen::ir::{Function, Inst, InstructionData, Opcode, Value, ValueDef};
-use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::access::{Array, Memory};
 use super::writer::{Sandbox, Sb};
 use crate::runtime::context::{CONTEXT_OFFSET, Context, field};
+use tam_machine::hash::{HashMap, HashSet};
 
 struct Verifier<'a> {
     function: &'a Function,
     sandbox: Sandbox,
     sb: Sb,
     /// The parameters of blocks that are given something other than SB.
-    others: FxHashSet<Value>,
+    others: HashSet<Value>,
 }
 
 /// A function that `may_recurse` must check the native stack before its calls.
@@ -31,7 +31,7 @@ pub fn function(
             function,
             sandbox,
             sb,
-            others: FxHashSet::default(),
+            others: HashSet::default(),
         },
         &function.layout,
     );
@@ -122,9 +122,9 @@ impl Verifier<'_> {
     }
 
     /// Each parameter is taken to be SB until something else is seen to reach it.
-    fn parameters_that_are_not_sb(&self) -> FxHashSet<Value> {
+    fn parameters_that_are_not_sb(&self) -> HashSet<Value> {
         let (dfg, layout) = (&self.function.dfg, &self.function.layout);
-        let (mut passed_to, mut waiting) = (FxHashMap::<Value, Vec<Value>>::default(), Vec::new());
+        let (mut passed_to, mut waiting) = (HashMap::<Value, Vec<Value>>::default(), Vec::new());
         let ends = layout.blocks().filter_map(|block| layout.last_inst(block));
         for edge in ends.flat_map(|end| {
             dfg.insts[end].branch_destination(&dfg.jump_tables, &dfg.exception_tables)
@@ -142,7 +142,7 @@ impl Verifier<'_> {
                 }
             }
         }
-        let mut others = FxHashSet::default();
+        let mut others = HashSet::default();
         while let Some(parameter) = waiting.pop() {
             others.insert(parameter);
             waiting.extend(passed_to.remove(&parameter).unwrap_or_default());

@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::collections::hash_map::Entry;
 
-use rustc_hash::FxHashMap;
+use tam_machine::hash::HashMap;
 use tam_machine::{CodeAddress, Config};
 
 use crate::analysis::Analysis;
@@ -20,7 +20,7 @@ const LARGEST_BATCH: u32 = 20_000;
 /// A summary that has been widened this often is given up on.
 const MOST_REVISIONS: u32 = 4;
 
-pub type Summaries = FxHashMap<CodeAddress, Writes>;
+pub type Summaries = HashMap<CodeAddress, Writes>;
 
 /// A unit to be made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -43,8 +43,8 @@ struct Batch<'a> {
     plans: BTreeMap<Start, Plan>,
     summaries: &'a mut Summaries,
     units: BTreeMap<Start, Unit>,
-    callers: FxHashMap<CodeAddress, Vec<Start>>,
-    revisions: FxHashMap<CodeAddress, u32>,
+    callers: HashMap<CodeAddress, Vec<Start>>,
+    revisions: HashMap<CodeAddress, u32>,
     /// The last is evaluated first.
     due: Vec<Start>,
     instructions: u32,
@@ -57,8 +57,8 @@ pub fn evaluate(inputs: Inputs<'_>, summaries: &mut Summaries, root: Start) -> V
         plans: BTreeMap::new(),
         summaries,
         units: BTreeMap::new(),
-        callers: FxHashMap::default(),
-        revisions: FxHashMap::default(),
+        callers: HashMap::default(),
+        revisions: HashMap::default(),
         due: vec![root],
         instructions: 0,
     };

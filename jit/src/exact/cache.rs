@@ -1,8 +1,8 @@
 //! A program's exact code, for each shape of machine.
 
-use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use tam_machine::hash::HashMap;
 use tam_machine::{CodeAddress, Config, Op};
 
 use super::batch::Start;

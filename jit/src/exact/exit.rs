@@ -2,11 +2,11 @@
 
 use tam_machine::CodeAddress;
 
-use crate::reasons::Reason;
+use crate::reasons::ExactReason;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Exit {
-    pub reason: Reason,
+    pub reason: ExactReason,
     /// The instruction whose check failed.
     pub site: CodeAddress,
     /// Steps from the state that was left up to and including that instruction.
@@ -16,7 +16,7 @@ pub struct Exit {
 impl Exit {
     /// A transfer is 0.
     pub const TRANSFER: Exit = Exit {
-        reason: Reason::Transfer,
+        reason: ExactReason::Transfer,
         site: CodeAddress(0),
         steps: 0,
     };
@@ -27,7 +27,7 @@ impl Exit {
 
     pub fn unpack(bits: i64) -> Exit {
         Exit {
-            reason: Reason::ALL[bits as u8 as usize],
+            reason: ExactReason::ALL[bits as u8 as usize],
             site: CodeAddress((bits >> 32) as i32),
             steps: bits as u32 >> 8,
         }

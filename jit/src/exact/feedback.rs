@@ -1,24 +1,23 @@
 //! What runs have shown, which later compilations take into account.
 
-use std::collections::HashMap;
-
+use tam_machine::hash::HashMap;
 use tam_machine::{CodeAddress, Registers, Word};
 
 use crate::exact::ir::EntryState;
-use crate::reasons::Reason;
+use crate::reasons::ExactReason;
 
 /// The guesses that failed at each instruction, with the words then on top of the stack.
 #[derive(Clone, Default)]
-pub struct Feedback(HashMap<(CodeAddress, Reason), Vec<Word>>);
+pub struct Feedback(HashMap<(CodeAddress, ExactReason), Vec<Word>>);
 
 /// More cases than this at one instruction are not worth a test each.
 const MOST_SEEN: usize = 4;
 
 impl Feedback {
     /// Whether it was news.
-    pub fn record(&mut self, site: CodeAddress, reason: Reason, top: Word) -> bool {
+    pub fn record(&mut self, site: CodeAddress, reason: ExactReason, top: Word) -> bool {
         let seen = self.0.entry((site, reason)).or_default();
-        let most = if matches!(reason, Reason::Closure | Reason::Size) {
+        let most = if matches!(reason, ExactReason::Closure | ExactReason::Size) {
             MOST_SEEN
         } else {
             1
@@ -39,17 +38,17 @@ impl Feedback {
             > 0
     }
 
-    pub fn seen(&self, site: CodeAddress, reason: Reason) -> &[Word] {
+    pub fn seen(&self, site: CodeAddress, reason: ExactReason) -> &[Word] {
         self.0.get(&(site, reason)).map_or(&[], Vec::as_slice)
     }
 
     pub fn has_allocated(&self) -> bool {
         self.0
             .keys()
-            .any(|&(_, reason)| reason == Reason::Allocation)
+            .any(|&(_, reason)| reason == ExactReason::Allocation)
     }
 
-    pub fn refutes(&self, site: CodeAddress, reason: Reason) -> bool {
+    pub fn refutes(&self, site: CodeAddress, reason: ExactReason) -> bool {
         !self.seen(site, reason).is_empty()
     }
 
@@ -57,10 +56,12 @@ impl Feedback {
     pub fn start(&self, Registers { cp, st, lb, .. }: Registers) -> EntryState {
         let height = i64::from(st.0) - i64::from(lb.0);
         match lb.0 {
-            0 if height >= 0 && !self.refutes(cp, Reason::NotAbsolute) => {
+            0 if height >= 0 && !self.refutes(cp, ExactReason::NotAbsolute) => {
                 EntryState::Absolute { height }
             }
-            1.. if height >= 0 && !self.refutes(cp, Reason::Height) => EntryState::Frame { height },
+            1.. if height >= 0 && !self.refutes(cp, ExactReason::Height) => {
+                EntryState::Frame { height }
+            }
             _ => EntryState::Floating,
         }
     }

@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use cranelift_codegen::Context;
-use rustc_hash::{FxHashMap, FxHashSet};
+use tam_machine::hash::{HashMap, HashSet};
 use tam_machine::{CodeAddress, Config};
 
 use crate::analysis::Analysis;
@@ -15,7 +15,7 @@ use crate::exact::batch::{self, Inputs, Start, Summaries};
 use crate::exact::feedback::Feedback;
 use crate::exact::ir::{EntryState, Unit};
 use crate::exact::lower::{self, Target};
-use crate::reasons::Reason;
+use crate::reasons::ExactReason;
 use crate::runtime::arena;
 use crate::runtime::pages::Entries;
 use crate::tuning::Tuning;
@@ -46,7 +46,7 @@ struct Linked {
     linker: Linker,
     summaries: Summaries,
     /// The compiler has failed on these, and is not asked again.
-    refused: FxHashSet<CodeAddress>,
+    refused: HashSet<CodeAddress>,
     trampoline: Option<usize>,
 }
 
@@ -69,7 +69,7 @@ impl Generation {
             linked: Mutex::new(Linked {
                 linker: Linker::new(analysis.code.len(), tuning.code_bytes),
                 summaries: Summaries::default(),
-                refused: FxHashSet::default(),
+                refused: HashSet::default(),
                 trampoline: None,
             }),
         }
@@ -83,7 +83,7 @@ impl Generation {
     }
 
     /// Withdraws an entry that assumed too much of LB and ST.
-    pub fn demote(&self, cp: CodeAddress, reason: Reason) {
+    pub fn demote(&self, cp: CodeAddress, reason: ExactReason) {
         self.feedback
             .lock()
             .unwrap_or_else(PoisonError::into_inner)
@@ -210,7 +210,7 @@ fn machine_code(
     emit: Option<Emit>,
 ) -> Result<MachineCode, JitError> {
     context.clear();
-    let mut callees = FxHashMap::default();
+    let mut callees = HashMap::default();
     for &(callee, convention) in &unit.callees {
         let signature = || lower::signature(EntryState::Routine(convention), target.counted);
         callees

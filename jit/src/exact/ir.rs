@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use tam_machine::{Builtin, CodeAddress, LINK_WORDS, Shape, Word};
+use tam_machine::{CodeAddress, ConsoleOp, LINK_WORDS, Shape, Word};
 
 use crate::analysis::value::Division;
 pub use crate::analysis::value::Extent;
@@ -173,7 +173,7 @@ pub enum Inst {
     Guard(Check, Leave),
     Effect(Effect),
     Console {
-        builtin: Builtin,
+        operation: ConsoleOp,
         operands: [Value; 2],
         result: Temp,
         failure: Leave,

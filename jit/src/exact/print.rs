@@ -204,17 +204,19 @@ impl Display for Unit {
                     Inst::Guard(check, way) => writeln!(f, "  guard {check} else {}", leave(way)),
                     Inst::Effect(ref effect) => writeln!(f, "  {effect}"),
                     Inst::Console {
-                        builtin,
+                        operation,
                         operands,
                         result,
                         failure,
                     } => {
-                        let taken =
-                            builtin.shape().map_or(0, |shape| shape.arguments).max(1) as usize;
+                        let taken = tam_machine::Builtin::from(operation)
+                            .shape()
+                            .map_or(0, |shape| shape.arguments)
+                            .max(1) as usize;
                         writeln!(
                             f,
                             "  {result} = {} {} else {}",
-                            builtin.name(),
+                            operation.name(),
                             list(&operands[..taken]),
                             leave(failure)
                         )

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
 use tam_interp::Interpreter;
+use tam_machine::hash::HashMap;
 use tam_machine::{CodeAddress, DataAddress, Machine, Stop};
 
 use super::batch::Start;
@@ -11,7 +11,7 @@ use super::cache::Exact;
 use super::exit::Exit;
 use super::feedback::Feedback;
 use super::generation::{Generation, Variant};
-use crate::reasons::Reason;
+use crate::reasons::ExactReason;
 use crate::runtime::context::Host;
 use crate::runtime::stack::RUST_BYTES;
 use crate::{Compiled, Event, JitError};
@@ -29,7 +29,7 @@ pub struct Run<'a, 'io> {
     /// What exits have shown since this generation began, and how many of them.
     news: Feedback,
     failed_guesses: u64,
-    exits: FxHashMap<(CodeAddress, Reason), u64>,
+    exits: HashMap<(CodeAddress, ExactReason), u64>,
     stack_budget: usize,
     /// The highest ST at which the native stack was unwound.
     deepest: DataAddress,
@@ -63,7 +63,7 @@ impl<'a, 'io> Run<'a, 'io> {
             host,
             news: Feedback::default(),
             failed_guesses: 0,
-            exits: FxHashMap::default(),
+            exits: HashMap::default(),
             stack_budget: exact.tuning.stack_budget,
             deepest: DataAddress(0),
         }
@@ -105,7 +105,7 @@ impl<'a, 'io> Run<'a, 'io> {
     /// Lets the interpreter take the instruction that native code would not.
     pub fn recover(&mut self, exit: Exit) -> Result<(), Stop> {
         let registers = self.host.machine().registers;
-        let site = if exit.reason == Reason::Transfer {
+        let site = if exit.reason == ExactReason::Transfer {
             registers.cp
         } else {
             exit.site
@@ -114,8 +114,8 @@ impl<'a, 'io> Run<'a, 'io> {
         *count += 1;
         let count = *count;
         match exit.reason {
-            Reason::Transfer => Ok(()),
-            Reason::NativeStack => {
+            ExactReason::Transfer => Ok(()),
+            ExactReason::NativeStack => {
                 // LoopedRecursion is cheap on the way down, and dear for a recursion that swings up and down.
                 if registers.st <= self.deepest {
                     self.stack_budget = (2 * self.stack_budget)
@@ -125,12 +125,12 @@ impl<'a, 'io> Run<'a, 'io> {
                 // The code that has left may be that of this very entry, which must not be all that ever runs.
                 self.interpret(self.generation.entries.get(registers.cp).is_some().into())
             }
-            Reason::NotAbsolute | Reason::Height => {
+            ExactReason::NotAbsolute | ExactReason::Height => {
                 self.generation.demote(site, exit.reason);
                 // A compilation that is under way may assume the same again.
                 self.interpret(u64::from(count > 2))
             }
-            Reason::Fuel => {
+            ExactReason::Fuel => {
                 self.host.machine().console.check_alarm()?;
                 self.interpret(u64::from(self.exact.tuning.unit_size) + 1)
             }

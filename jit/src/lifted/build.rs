@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use cranelift_codegen::Context;
-use rustc_hash::FxHashMap;
 use tam_machine::LINK_WORDS;
+use tam_machine::hash::HashMap;
 
 use super::ir::{Function, FunctionId, Program};
 use super::lower::{self, Job, LoopedRecursion, Tables, Target};
@@ -97,6 +97,7 @@ pub fn translate(
         is_counted,
         guesses,
         lifting,
+        left_out: inputs.tuning.left_out,
         probes,
         checks_facts,
         most_work,
@@ -203,7 +204,7 @@ impl Build {
             explains,
             coverage,
         };
-        let functions: FxHashMap<_, _> = program
+        let functions: HashMap<_, _> = program
             .functions
             .iter()
             .map(|(id, function)| (*id, function))
@@ -215,7 +216,7 @@ impl Build {
                 .ok_or_else(|| JitError::failed("the program has been dropped"))?;
             let ((id, function), began) = (&program.functions[index], Instant::now());
             context.clear();
-            let mut callees = FxHashMap::default();
+            let mut callees = HashMap::default();
             for callee in function.calls().map(|call| call.callee) {
                 let signature = || lower::signature(functions[&callee], is_counted);
                 callees.entry(callee).or_insert_with(|| {

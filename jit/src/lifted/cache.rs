@@ -1,9 +1,9 @@
 //! A program's lifted code, for each variant.
 
-use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use tam_machine::Config;
+use tam_machine::hash::HashMap;
 
 use super::build::{self, Build, Translation};
 use super::ir::Boundary;

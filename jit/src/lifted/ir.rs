@@ -1,14 +1,14 @@
 //! Lifted code: functions of SSA blocks. A check that fails ends the run, so it carries no state.
 
 use smallvec::SmallVec;
-use tam_machine::{Builtin, CodeAddress};
+use tam_machine::{CodeAddress, ConsoleOp};
 
 use super::linear::Linear;
 use crate::OpenCall;
 use crate::analysis::routines::RoutineId;
 use crate::analysis::value::{Division, Extent, Range, Temp};
-use crate::coverage::Technique;
-use crate::reasons::Bailout;
+use crate::coverage::LiftedProbe;
+use crate::reasons::LiftedReason;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct FunctionId(pub usize);
@@ -50,7 +50,7 @@ pub type Boundary = (RoutineId, i64);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Check {
     pub at: CodeAddress,
-    pub bailout: Bailout,
+    pub bailout: LiftedReason,
     /// The guess that it depends on.
     pub boundary: Option<Boundary>,
 }
@@ -146,14 +146,14 @@ pub enum Inst {
     Spend(Linear),
     /// It first guards that the run is within its steps.
     Console {
-        builtin: Builtin,
+        operation: ConsoleOp,
         operands: [Linear; 2],
         result: Temp,
         safepoint: Box<Safepoint>,
     },
     Call(Box<Call>),
-    Probe(Technique),
-    /// It gives up with [`Bailout::Claim`] if the claim is false. Only tests ask for these.
+    Probe(LiftedProbe),
+    /// It gives up with [`LiftedReason::Claim`] if the claim is false. Only tests ask for these.
     Assert(Box<Claim>),
 }
 

@@ -80,8 +80,10 @@ impl Function {
             Inst::Assert(claim) => format!("assert {claim:?}"),
             Inst::Spend(steps) => format!("spend {steps}"),
             Inst::Console {
-                builtin, operands, ..
-            } => format!("{} {}", builtin.name(), operands[0]),
+                operation,
+                operands,
+                ..
+            } => format!("{} {}", operation.name(), operands[0]),
             Inst::Call(call) => format!(
                 "call routine@{}({})",
                 call.call.entry,

@@ -7,7 +7,7 @@ use tam_machine::{CodeAddress, DataAddress, Machine, Registers, Stop, Store, Str
 use super::build::Build;
 use super::ir::Boundary;
 use super::lower::Exit;
-use crate::reasons::Bailout;
+use crate::reasons::LiftedReason;
 use crate::runtime::context::Host;
 use crate::runtime::lifted::{Left, Scratch};
 use crate::runtime::timer::with_timer;
@@ -22,7 +22,7 @@ pub enum Outcome {
 #[derive(Clone, Copy)]
 pub struct Failure {
     /// `None` for any of the checks that share one exit.
-    pub cause: Option<(CodeAddress, Bailout)>,
+    pub cause: Option<(CodeAddress, LiftedReason)>,
     pub steps: u64,
     /// The guess that was wrong.
     pub boundary: Option<Boundary>,
@@ -98,7 +98,7 @@ fn conclude(
             inlined,
         } => (*at, *height, *bailout, inlined),
     };
-    let gave_up = |bailout: Bailout| {
+    let gave_up = |bailout: LiftedReason| {
         Outcome::GaveUp(Failure {
             cause: Some((at, bailout)),
             steps,
@@ -106,7 +106,7 @@ fn conclude(
         })
     };
     let (stop, calls) = match (bailout, replica.console.check_alarm()) {
-        _ if left.fuel < 0 => return gave_up(Bailout::Steps),
+        _ if left.fuel < 0 => return gave_up(LiftedReason::Steps),
         (None, _) => (Stop::Halted, Vec::new()),
         (Some(_), Err(stop)) => {
             let native = scratch
@@ -118,7 +118,7 @@ fn conclude(
             )
         }
         _ if replica.console.failure() == Some(Stop::Io(Stream::Input, ErrorKind::StorageFull)) => {
-            return gave_up(Bailout::Tape);
+            return gave_up(LiftedReason::Tape);
         }
         (Some(bailout), Ok(())) => return gave_up(bailout),
     };

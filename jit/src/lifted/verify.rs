@@ -1,18 +1,17 @@
 //! Checks the final IR of every compilation. It knows nothing of the passes, and if it objects, the run goes on in
 //! exact code. Accesses and divisions are checked later, on Cranelift's IR.
 
-use rustc_hash::FxHashMap;
-
 use super::ir::{BlockId, End, Function, FunctionId, Inst, Program, operands};
 use super::linear::Linear;
 use crate::analysis::graph::{dominators, postorder, ranks};
 use crate::analysis::value::Temp;
+use tam_machine::hash::HashMap;
 
 /// The work between a call's return and its caller's. Millions of those may follow each other with no poll.
 const MOST_UNPOLLED: usize = 32;
 
 /// The numbers of parameters and results.
-type Signatures = FxHashMap<FunctionId, [usize; 2]>;
+type Signatures = HashMap<FunctionId, [usize; 2]>;
 
 pub fn program(program: &Program) -> Result<(), String> {
     let signature = |function: &Function| [function.blocks[0].parameters.len(), function.results];

@@ -2,7 +2,7 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use tam_machine::{Console, Primitive, Stop, Store, Subr, Word};
+use tam_machine::{Console, Io, Primitive, PrimitiveKind, Stop, Store, Subr, SubrKind, Word};
 
 use super::context::Shared;
 
@@ -14,13 +14,17 @@ pub const FAILED: i64 = i64::MIN;
 /// # Safety
 /// `shared` must be that of the `Host` whose code is running.
 pub unsafe extern "C" fn console<const PRIMITIVE: u8>(shared: *mut Shared, operand: i64) -> i64 {
-    let operation = |console: &mut Console<'_>| match Primitive::from_number(PRIMITIVE.into()) {
-        Some(Primitive::Get) => console.get(),
-        Some(Primitive::GetInt) => console.get_int(),
-        Some(Primitive::GetEol) => console.get_eol().map(|()| 0),
-        Some(Primitive::PutEol) => console.put_eol().map(|()| 0),
-        Some(Primitive::PutInt) => console.put_int(operand as Word).map(|()| 0),
-        _ => console.put(operand as Word).map(|()| 0),
+    let Some(PrimitiveKind::Io(io)) = Primitive::from_number(PRIMITIVE.into()).map(Primitive::kind)
+    else {
+        return FAILED;
+    };
+    let operation = |console: &mut Console<'_>| match io {
+        Io::Get => console.get(),
+        Io::GetInt => console.get_int(),
+        Io::GetEol => console.get_eol().map(|()| 0),
+        Io::PutEol => console.put_eol().map(|()| 0),
+        Io::PutInt => console.put_int(operand as Word).map(|()| 0),
+        Io::Put => console.put(operand as Word).map(|()| 0),
     };
     // SAFETY: the caller's promise.
     unsafe { with_console(shared, operation) }
@@ -31,13 +35,13 @@ pub unsafe extern "C" fn console<const PRIMITIVE: u8>(shared: *mut Shared, opera
 /// # Safety
 /// As for [`console`].
 pub unsafe extern "C" fn text(shared: *mut Shared, subr: i64, first: i64, second: i64) -> i64 {
-    let Some(subr) = Subr::from_number(subr as Word) else {
+    let Some(SubrKind::Text(text)) = Subr::from_number(subr as Word).map(Subr::kind) else {
         return FAILED;
     };
     // SAFETY: the caller's promise.
     unsafe {
         with_console(shared, |console| {
-            console.text_primitive(subr, [first as Word, second as Word])
+            console.text_primitive(text, [first as Word, second as Word])
         })
     }
 }

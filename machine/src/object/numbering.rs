@@ -1,8 +1,7 @@
 //! Tells `classic` from `stirling`. They differ only in counting primitives from 1 or from 0, so the code
 //! is read both ways, and each reading is charged for what a compiler would not have written.
 
-use std::collections::HashMap;
-
+use crate::hash::HashMap;
 use crate::{Instruction, Op, Primitive, Register, Word};
 
 /// How much odder the `classic` reading must be before it is given up.
@@ -51,8 +50,8 @@ impl<'a> Reading<'a> {
             oddness: 0,
             height: Some(0),
             top: Vec::new(),
-            heights_at: HashMap::new(),
-            returns: HashMap::new(),
+            heights_at: HashMap::default(),
+            returns: HashMap::default(),
         };
         reading.find_routines();
         for (address, &instruction) in (0..).zip(code) {

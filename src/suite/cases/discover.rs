@@ -1,10 +1,11 @@
 //! Finds programs under some paths, and the files that make their cases.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsStr;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use tam_machine::hash::HashSet;
 use tam_machine::text;
 
 use crate::failure::Result;

@@ -4,7 +4,6 @@
 //! arguments. A reply is a mark, the exit code, and standard output and standard error after their lengths.
 //! Whatever goes wrong, the caller launches the compiler as usual.
 
-use std::collections::HashMap;
 use std::ffi::OsString;
 use std::io::{self, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
@@ -20,6 +19,7 @@ use crate::host::process::{self, Audits, Bounds, Ending, Finished, Group, POLL};
 use crate::host::shell::Places;
 use crate::host::template::{CLASS_PATH_OPTIONS, Template, command_for, fill, is_named};
 use crate::host::{files, signals};
+use tam_machine::hash::HashMap;
 
 const DONE: i32 = 0x7461_6d30;
 /// As `DONE`, from a JVM whose heap holds on to too much for another run.

@@ -1,7 +1,6 @@
 //! What a right compiler makes of each case: the one given as `--reference`, or else our own. It compiles a source
 //! once for the whole class, and runs a case once.
 
-use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
@@ -14,6 +13,7 @@ use crate::suite::cases::rules::Rules;
 use crate::suite::cases::selection::Suite;
 use crate::suite::result::Cost;
 use crate::{LoadOptions, Program};
+use tam_machine::hash::HashMap;
 
 /// Each is worked out by the first thread that asks.
 type Memo<K, V> = Mutex<HashMap<K, Arc<OnceLock<Result<V>>>>>;

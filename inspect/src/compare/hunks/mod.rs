@@ -2,9 +2,10 @@
 
 mod hybrid;
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
+use tam_machine::hash::HashMap;
 use tam_machine::{Code, CodeAddress, Instruction, LINK_WORDS, Op, Register, Word};
 
 use super::align::Both;

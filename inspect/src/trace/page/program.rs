@@ -1,11 +1,12 @@
 //! A program as the viewer takes it: its source, its listing, its routines and their variables.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Map, Value, json};
 use tam_frontend::Kind;
 use tam_frontend::debug::Variable;
 use tam_frontend::types::{Type, TypeId};
+use tam_machine::hash::HashMap;
 use tam_machine::{CodeAddress, Op, Primitive, Word};
 
 use crate::Image;
@@ -146,7 +147,7 @@ impl Names<'_> {
         let mut types = TypeTable {
             program,
             ids: Vec::new(),
-            places: HashMap::new(),
+            places: HashMap::default(),
         };
         let (globals, routines) = (
             types.variables(&debug.globals),

@@ -1,6 +1,6 @@
 //! What a pass over a unit is given.
 
-use rustc_hash::FxHashMap;
+use tam_machine::hash::HashMap;
 use tam_machine::{Code, CodeAddress, Config};
 
 use crate::analysis::frames::Frames;
@@ -18,7 +18,7 @@ pub struct Environment<'a> {
     pub config: Config,
     pub feedback: &'a Feedback,
     /// What the routines that have been looked at may write.
-    pub summaries: &'a FxHashMap<CodeAddress, Writes>,
+    pub summaries: &'a HashMap<CodeAddress, Writes>,
     /// Whether a routine that has no summary yet may be called natively.
     pub open: bool,
     /// The same for all the units of a generation.

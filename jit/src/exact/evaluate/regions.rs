@@ -8,7 +8,7 @@ use super::environment::Environment;
 use super::state::Slot;
 use crate::exact::ir::{EntryState, Extent};
 use crate::exact::value::{Range, Region};
-use crate::reasons::Reason;
+use crate::reasons::ExactReason;
 
 /// The words that an access may touch.
 #[derive(Clone, Copy, PartialEq)]
@@ -46,7 +46,7 @@ impl Regions {
         Regions {
             own: start.region(),
             floor,
-            plain: env.feedback.refutes(entry, Reason::Regions),
+            plain: env.feedback.refutes(entry, ExactReason::Regions),
             memory_words: env.config.memory.into(),
             claimed: BTreeMap::from([(start.region(), Extent::at(0, start.height()))]),
         }

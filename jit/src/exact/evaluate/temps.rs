@@ -1,9 +1,8 @@
 //! The temporaries of a unit, and tests of them.
 
-use rustc_hash::FxHashMap;
-
 use crate::exact::ir::{Definition, Expr, Test};
 use crate::exact::value::{Range, Temp, Term, Value};
+use tam_machine::hash::HashMap;
 
 /// The temporaries of a unit.
 #[derive(Default)]
@@ -11,7 +10,7 @@ pub struct Temps {
     definitions: Vec<Definition>,
     /// The range of each where it is defined.
     pub ranges: Vec<Range>,
-    pub computed: FxHashMap<Expr, Temp>,
+    pub computed: HashMap<Expr, Temp>,
 }
 
 impl Temps {

@@ -2,18 +2,18 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, InstBuilder, types::I64};
-use rustc_hash::FxHashMap;
 use tam_machine::LINK_WORDS;
+use tam_machine::hash::HashMap;
 
 use super::{Lowering, arguments, field, signature};
 use crate::codegen::access::{Access, Memory};
 use crate::codegen::scalar::Scalar;
 use crate::codegen::writer::Writer;
-use crate::coverage::{Feature, Optimisation};
+use crate::coverage::{ExactProbe, Feature};
 use crate::exact::exit::Exit;
 use crate::exact::ir::{Check, EntryState, Leave, Resume, SnapshotId};
 use crate::exact::value::{Region, Value};
-use crate::reasons::Reason;
+use crate::reasons::ExactReason;
 
 impl Lowering<'_> {
     /// Checks everything that the unit assumes, before it has done anything.
@@ -37,7 +37,7 @@ impl Lowering<'_> {
             .for_each(|(temp, value)| self.temps[temp.index()] = Some(value));
 
         let refuse = self.cold_block();
-        let require = |this: &mut Self, condition: ir::Value, reason: Reason| {
+        let require = |this: &mut Self, condition: ir::Value, reason: ExactReason| {
             let stub = this.cold_block();
             let next = this.builder.create_block();
             this.builder.ins().brif(condition, next, &[], stub, &[]);
@@ -58,12 +58,12 @@ impl Lowering<'_> {
                 let surplus = self.plus(st, -height);
                 let difference = self.builder.ins().bor(lb, surplus);
                 let fits = self.builder.ins().icmp_imm_s(IntCC::Equal, difference, 0);
-                require(self, fits, Reason::NotAbsolute);
+                require(self, fits, ExactReason::NotAbsolute);
             }
             EntryState::Frame { height } => {
                 let expected = self.plus(lb, height);
                 let fits = self.builder.ins().icmp(IntCC::Equal, st, expected);
-                require(self, fits, Reason::Height);
+                require(self, fits, ExactReason::Height);
                 self.held.frame = lb;
             }
             EntryState::Floating => self.held.frame = st,
@@ -72,20 +72,20 @@ impl Lowering<'_> {
                 if !unit.callees.is_empty() {
                     let limit = self.get_bound(field!(bounds.stack_limit));
                     let fits = self.is_stack_above(limit);
-                    require(self, fits, Reason::NativeStack);
+                    require(self, fits, ExactReason::NativeStack);
                 }
             }
         }
         let heap_top = self.get_field(field!(shared.ht));
         let fits = self.has_room(heap_top);
-        require(self, fits, Reason::Room);
+        require(self, fits, ExactReason::Room);
         if unit.start.region() == Region::Frame {
-            self.load_display(|this, fits| require(this, fits, Reason::Regions));
+            self.load_display(|this, fits| require(this, fits, ExactReason::Regions));
         }
         // The timer stops a routine by its stack limit, and one that calls nothing ends soon anyway.
         let needs_fuel = self.target.counted || !matches!(unit.start, EntryState::Routine(_));
         if needs_fuel && let Some(enough) = self.has_fuel(0) {
-            require(self, enough, Reason::Fuel);
+            require(self, enough, ExactReason::Fuel);
         }
 
         let body = self.builder.create_block();
@@ -217,7 +217,7 @@ impl Lowering<'_> {
             let address = self.plus(offset, self.target.table);
             let code = self.load_atomically(Memory::Table, address);
             self.go_on_if(code, missing, &[]);
-            self.probe(Feature::Optimisation(Optimisation::TailTransfer));
+            self.probe(Feature::ExactProbe(ExactProbe::TailTransfer));
             let entry = self
                 .builder
                 .import_signature(signature(EntryState::Floating, self.target.counted));
@@ -232,7 +232,7 @@ impl Lowering<'_> {
     }
 
     pub(super) fn finish_exits(&mut self) {
-        let mut restorers = FxHashMap::default();
+        let mut restorers = HashMap::default();
         for (leave, stub, held) in std::mem::take(&mut self.leaves) {
             let known = restorers.get(&leave.snapshot).copied();
             let restorer = known.unwrap_or_else(|| self.cold_block());

@@ -6,8 +6,8 @@ mod values;
 use cranelift_codegen::ir::{self, InstBuilder, Signature, types::I64};
 use cranelift_codegen::isa::{CallConv, TargetFrontendConfig};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
-use rustc_hash::FxHashMap;
 use tam_machine::CodeAddress;
+use tam_machine::hash::HashMap;
 
 use crate::codegen::access::Access;
 use crate::codegen::console::Console;
@@ -50,11 +50,11 @@ struct Lowering<'a> {
     builder: FunctionBuilder<'a>,
     unit: &'a Unit,
     target: Target<'a>,
-    callees: &'a FxHashMap<CodeAddress, ir::FuncRef>,
+    callees: &'a HashMap<CodeAddress, ir::FuncRef>,
     live: Vec<bool>,
     temps: Vec<Option<ir::Value>>,
     /// Comparisons, before they are widened.
-    truths: FxHashMap<Temp, ir::Value>,
+    truths: HashMap<Temp, ir::Value>,
     display: Vec<ir::Value>,
     held: Held,
     blocks: Vec<ir::Block>,
@@ -62,7 +62,7 @@ struct Lowering<'a> {
     inherited: Vec<Option<Held>>,
     /// Cold blocks, filled in last.
     leaves: Vec<(Leave, ir::Block, Held)>,
-    stubs: FxHashMap<Leave, ir::Block>,
+    stubs: HashMap<Leave, ir::Block>,
     /// Takes the exit, CP, ST, LB and the fuel.
     exit: ir::Block,
     /// Where a call goes on when the callee is leaving.
@@ -108,7 +108,7 @@ pub fn trampoline(target: Target<'_>, function: &mut ir::Function) {
 pub fn unit(
     unit: &Unit,
     target: Target<'_>,
-    callees: &FxHashMap<CodeAddress, ir::FuncRef>,
+    callees: &HashMap<CodeAddress, ir::FuncRef>,
     function: &mut ir::Function,
 ) {
     function.signature = signature(unit.start, target.counted);
@@ -127,7 +127,7 @@ pub fn unit(
         callees,
         live: live_temps(unit),
         temps: vec![None; unit.temps.len()],
-        truths: FxHashMap::default(),
+        truths: HashMap::default(),
         display: Vec::new(),
         held: Held {
             sb,
@@ -137,7 +137,7 @@ pub fn unit(
         inherited: vec![None; blocks.len()],
         blocks,
         leaves: Vec::new(),
-        stubs: FxHashMap::default(),
+        stubs: HashMap::default(),
         exit,
         unwind,
     };
@@ -202,7 +202,7 @@ impl Lowering<'_> {
             Inst::Guard(check, leave) => self.guard(check, leave),
             Inst::Effect(ref effect) => self.effect(effect),
             Inst::Console {
-                builtin,
+                operation,
                 operands,
                 result,
                 failure,
@@ -211,7 +211,7 @@ impl Lowering<'_> {
                     operands.map(|operand| self.value(operand)),
                     self.stub(failure),
                 );
-                self.temps[result.index()] = Some(self.console(builtin, operands, failure));
+                self.temps[result.index()] = Some(self.console(operation, operands, failure));
             }
             Inst::Probe(feature) => self.probe(feature),
         }

@@ -9,7 +9,7 @@ use crate::analysis::value::Division;
 use crate::codegen::access::{Access, Address};
 use crate::codegen::scalar::{Scalar, Wanted};
 use crate::codegen::writer::Writer;
-use crate::coverage::{Feature, Optimisation};
+use crate::coverage::{ExactProbe, Feature};
 use crate::exact::ir::{Definition, Effect, Expr, Inst, Relation, Test};
 use crate::exact::value::{Region, Temp, Term, Value};
 use crate::runtime::helpers;
@@ -120,7 +120,7 @@ impl Lowering<'_> {
             }
             None => return false,
         };
-        self.probe(Feature::Optimisation(Optimisation::PairedStore));
+        self.probe(Feature::ExactProbe(ExactProbe::PairedStore));
         let address = self.address(address);
         self.store_word(address, pair);
         true

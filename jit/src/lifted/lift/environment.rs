@@ -5,6 +5,7 @@ use tam_machine::{Code, Config};
 use super::knowledge::Knowledge;
 use crate::analysis::routines::{RoutineId, Routines};
 use crate::lifted::variant::Guesses;
+use crate::optimisations::LeftOut;
 use crate::tuning::Lifting;
 
 /// What every function of one compilation sees.
@@ -17,6 +18,7 @@ pub struct Environment<'a> {
     pub is_counted: bool,
     pub guesses: &'a Guesses,
     pub lifting: Lifting,
+    pub left_out: LeftOut,
     pub probes: bool,
     pub checks_facts: bool,
     /// Instructions that may be lifted, in all rounds.

@@ -3,8 +3,8 @@
 
 use std::collections::BTreeSet;
 
-use rustc_hash::{FxHashMap, FxHashSet};
 use tam_machine::CodeAddress;
+use tam_machine::hash::{HashMap, HashSet};
 
 use super::layout::{Layout, Layouts};
 use super::state::{Area, Reach, Slot, Touch};
@@ -112,10 +112,10 @@ pub struct Unit {
     /// By area.
     pub bounds: Vec<Option<Bounds>>,
     pub summary: Summary,
-    pub contexts: FxHashMap<(Context, CodeAddress, RoutineId), Context>,
-    pub loop_summaries: FxHashMap<LoopKey, LoopSummary>,
+    pub contexts: HashMap<(Context, CodeAddress, RoutineId), Context>,
+    pub loop_summaries: HashMap<LoopKey, LoopSummary>,
     /// Whether the tail calls of an activation are a loop. False is final.
-    pub loops: FxHashMap<Context, bool>,
+    pub loops: HashMap<Context, bool>,
     pub lifts: u32,
     pub function: Function,
     /// How far its stack grows past a check for room.
@@ -125,20 +125,20 @@ pub struct Unit {
 #[derive(Default)]
 pub struct Knowledge {
     pub units: Vec<Unit>,
-    ids: FxHashMap<Key, FunctionId>,
-    clones: FxHashMap<RoutineId, usize>,
+    ids: HashMap<Key, FunctionId>,
+    clones: HashMap<RoutineId, usize>,
     /// With the last round in which each grew, and the number of those.
-    demands: FxHashMap<Parameter, (Demand, u32, u32)>,
+    demands: HashMap<Parameter, (Demand, u32, u32)>,
     /// The words of each routine's frames whose addresses are given to functions.
-    pub borrowed: FxHashMap<RoutineId, Extents>,
+    pub borrowed: HashMap<RoutineId, Extents>,
     /// Those whose addresses have become plain numbers.
-    pub escaped: FxHashMap<RoutineId, Extents>,
+    pub escaped: HashMap<RoutineId, Extents>,
     /// Words that a callee may change, so that no key says anything of them.
-    pub changeable: FxHashSet<Parameter>,
+    pub changeable: HashSet<Parameter>,
     /// Code addresses that have become plain numbers.
     pub escaped_closures: BTreeSet<CodeAddress>,
     /// A routine that each `CALLI` is known to call.
-    pub examples: FxHashMap<CodeAddress, CodeAddress>,
+    pub examples: HashMap<CodeAddress, CodeAddress>,
     /// Some steps are counted before they are taken.
     pub prepays: bool,
     pub layouts: Layouts,
@@ -171,9 +171,9 @@ impl Knowledge {
                 words: vec![Default::default(); areas],
                 touches_escaped: [false; 2],
             },
-            contexts: FxHashMap::default(),
-            loop_summaries: FxHashMap::default(),
-            loops: FxHashMap::default(),
+            contexts: HashMap::default(),
+            loop_summaries: HashMap::default(),
+            loops: HashMap::default(),
             lifts: 0,
             function: Function::default(),
             margin: 0,

@@ -37,7 +37,7 @@ pub fn program(env: &Environment<'_>) -> Option<Program> {
             lift(env, &mut knowledge, id)?;
         }
         reached = vec![FunctionId(0)];
-        let mut is_reached = rustc_hash::FxHashSet::default();
+        let mut is_reached = tam_machine::hash::HashSet::default();
         let mut next = 0;
         while let Some(&id) = reached.get(next) {
             if rounds.get(id.0) != Some(&round) {

@@ -4,10 +4,10 @@ use tam_machine::CodeAddress;
 
 use super::environment::Environment;
 use crate::analysis::value::{Range, Temp};
-use crate::coverage::Technique;
+use crate::coverage::LiftedProbe;
 use crate::lifted::ir::{Block, BlockId, Boundary, Check, End, Expr, Function, Inst};
 use crate::lifted::linear::Linear;
-use crate::reasons::Bailout;
+use crate::reasons::LiftedReason;
 
 /// The path has ended: its block is complete.
 pub struct Ended;
@@ -38,7 +38,7 @@ impl Writer<'_> {
         }
     }
 
-    pub(super) fn check(&self, bailout: Bailout) -> Check {
+    pub(super) fn check(&self, bailout: LiftedReason) -> Check {
         Check {
             at: self.at,
             bailout,
@@ -47,7 +47,7 @@ impl Writer<'_> {
     }
 
     pub fn new_block(&mut self) -> BlockId {
-        let end = End::GiveUp(self.check(Bailout::Invalid));
+        let end = End::GiveUp(self.check(LiftedReason::Invalid));
         self.function.blocks.push(Block {
             parameters: Vec::new(),
             insts: Vec::new(),
@@ -73,7 +73,7 @@ impl Writer<'_> {
         result.into()
     }
 
-    pub fn note(&mut self, technique: Technique) {
+    pub fn note(&mut self, technique: LiftedProbe) {
         if self.env.probes {
             self.emit(Inst::Probe(technique));
         }
@@ -84,7 +84,7 @@ impl Writer<'_> {
         Ended
     }
 
-    pub fn give_up(&mut self, bailout: Bailout) -> Ended {
+    pub fn give_up(&mut self, bailout: LiftedReason) -> Ended {
         self.end(End::GiveUp(self.check(bailout)))
     }
 
@@ -106,7 +106,7 @@ impl Writer<'_> {
         })
     }
 
-    pub fn guard(&mut self, value: Linear, allowed: Range, bailout: Bailout) -> Flow {
+    pub fn guard(&mut self, value: Linear, allowed: Range, bailout: LiftedReason) -> Flow {
         self.guard_on_guess(value, allowed, bailout, None)
     }
 
@@ -114,7 +114,7 @@ impl Writer<'_> {
         &mut self,
         value: Linear,
         allowed: Range,
-        bailout: Bailout,
+        bailout: LiftedReason,
         boundary: Option<Boundary>,
     ) -> Flow {
         let check = Check {
@@ -133,7 +133,7 @@ impl Writer<'_> {
         self.guard(
             result,
             Range::around_zero(self.env.maxint()),
-            Bailout::Overflow,
+            LiftedReason::Overflow,
         )
         .map(|()| result)
     }

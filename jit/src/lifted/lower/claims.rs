@@ -10,7 +10,7 @@ use crate::codegen::scalar::Scalar;
 use crate::codegen::writer::Writer;
 use crate::lifted::ir::Claim;
 use crate::lifted::linear::Linear;
-use crate::reasons::Bailout;
+use crate::reasons::LiftedReason;
 use crate::runtime::context::field;
 
 impl Lowering<'_> {
@@ -51,7 +51,7 @@ impl Lowering<'_> {
                     .icmp(IntCC::SignedGreaterThanOrEqual, address, heap_top)
             }
         };
-        let failure = self.named_failure(Bailout::Claim);
+        let failure = self.named_failure(LiftedReason::Claim);
         self.go_on_if(holds, failure, &[]);
     }
 }

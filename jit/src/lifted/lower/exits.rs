@@ -12,7 +12,7 @@ use crate::codegen::scalar::Scalar;
 use crate::codegen::writer::{Writer, arguments};
 use crate::lifted::ir::{Check, Safepoint};
 use crate::lifted::linear::Linear;
-use crate::reasons::Bailout;
+use crate::reasons::LiftedReason;
 use crate::runtime::context::field;
 use crate::runtime::lifted::LEAVE;
 
@@ -42,7 +42,7 @@ impl Lowering<'_> {
     }
 
     /// For a check that belongs to no instruction.
-    pub(super) fn named_failure(&mut self, bailout: Bailout) -> ir::Block {
+    pub(super) fn named_failure(&mut self, bailout: LiftedReason) -> ir::Block {
         let check = Check {
             at: self.function.entry,
             bailout,
@@ -64,7 +64,7 @@ impl Lowering<'_> {
             lb,
             height,
         }: Safepoint,
-        bailout: Option<Bailout>,
+        bailout: Option<LiftedReason>,
     ) -> ir::Block {
         let inlined = self.function.chain(inlined).collect();
         self.stub(
@@ -149,7 +149,7 @@ impl Lowering<'_> {
             self.builder
                 .ins()
                 .icmp(IntCC::SignedLessThanOrEqual, top, ceiling),
-            self.stop(safepoint, Some(Bailout::Room)),
+            self.stop(safepoint, Some(LiftedReason::Room)),
         );
         self.go_on_if(fits, failure, &[]);
         self.check_fuel(failure);
@@ -161,7 +161,7 @@ impl Lowering<'_> {
             let fuel = self.builder.use_var(self.fuel);
             either = self.builder.ins().bor(either, fuel);
         }
-        let failure = self.stop(safepoint, Some(Bailout::Room));
+        let failure = self.stop(safepoint, Some(LiftedReason::Room));
         self.require_not_negative(either, failure);
     }
 
@@ -169,7 +169,7 @@ impl Lowering<'_> {
         let limit = self.get_field(field!(lifted.stack_limit));
         let (fits, failure) = (
             self.is_stack_above(limit),
-            self.named_failure(Bailout::Depth),
+            self.named_failure(LiftedReason::Depth),
         );
         self.go_on_if(fits, failure, &[]);
     }

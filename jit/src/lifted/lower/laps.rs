@@ -7,7 +7,7 @@ use super::Lowering;
 use super::recursion::{Laps, LoopedRecursion};
 use crate::codegen::access::{Access, Address, Memory};
 use crate::codegen::writer::{Writer, arguments};
-use crate::coverage::Technique;
+use crate::coverage::LiftedProbe;
 use crate::lifted::ir::{Call, Safepoint};
 use crate::lifted::linear::Linear;
 
@@ -59,7 +59,7 @@ impl<'a> Lowering<'a> {
         }
         let next = self.plus(used_bytes, plan.bytes.into());
         self.builder.def_var(spills, next);
-        self.note(Technique::LoopedRecursion);
+        self.note(LiftedProbe::LoopedRecursion);
         self.builder.ins().jump(self.blocks[0], &arguments(values));
         self.builder.switch_to_block(sequel);
         call.results

@@ -8,10 +8,10 @@ use tam_machine::CodeAddress;
 use super::Lowering;
 use crate::codegen::access::{Access, Address, Memory};
 use crate::codegen::writer::{Writer, arguments};
-use crate::coverage::Technique;
+use crate::coverage::LiftedProbe;
 use crate::lifted::ir::{self as lifted, Check, Safepoint};
 use crate::lifted::linear::Linear;
-use crate::reasons::Bailout;
+use crate::reasons::LiftedReason;
 use crate::runtime::bulk as helpers;
 use crate::runtime::context::field;
 use crate::runtime::lifted::UNSET;
@@ -104,7 +104,7 @@ impl Lowering<'_> {
         }
         let (operands, failure) = (
             [from, to, count],
-            self.stop(safepoint, Some(Bailout::Address)),
+            self.stop(safepoint, Some(LiftedReason::Address)),
         );
         self.try_helper(helpers::copy as *const (), &operands, failure);
         self.builder.ins().jump(done, &[]);
@@ -115,7 +115,7 @@ impl Lowering<'_> {
         if count > LONGEST_FILL {
             let (operands, failure) = (
                 [self.sum(to.whole()), self.constant(count)],
-                self.stop(safepoint, Some(Bailout::Filling)),
+                self.stop(safepoint, Some(LiftedReason::Filling)),
             );
             self.try_helper(helpers::fill as *const (), &operands, failure);
             return;
@@ -141,7 +141,7 @@ impl Lowering<'_> {
             self.sum(other.whole()),
             self.constant(count),
         ];
-        let failure = self.stop(safepoint, Some(Bailout::Unset));
+        let failure = self.stop(safepoint, Some(LiftedReason::Unset));
         self.try_helper(helpers::same as *const (), &operands, failure)
     }
 
@@ -155,7 +155,7 @@ impl Lowering<'_> {
         let address = self.sum(address);
         if count > MOST_MARKS {
             let operands = [address, self.constant(count), self.constant(is_set.into())];
-            let failure = self.stop(safepoint, Some(Bailout::Address));
+            let failure = self.stop(safepoint, Some(LiftedReason::Address));
             self.try_helper(helpers::mark as *const (), &operands, failure);
             return;
         }
@@ -184,12 +184,12 @@ impl Lowering<'_> {
                 .icmp(IntCC::SignedGreaterThanOrEqual, address, heap_top);
         let failure = self.failure(Check {
             at,
-            bailout: Bailout::Address,
+            bailout: LiftedReason::Address,
             boundary: None,
         });
         if self.target.sandbox.mark_bytes == 0 {
             self.go_on_if(is_in_heap, failure, &[]);
-            return self.note(Technique::HeapPointer);
+            return self.note(LiftedProbe::HeapPointer);
         }
         let (done, in_stack) = (self.builder.create_block(), self.builder.create_block());
         self.builder
@@ -212,7 +212,7 @@ impl Lowering<'_> {
             let operands = [address, self.value(count)];
             self.try_helper(helpers::check_marks as *const (), &operands, failure);
         }
-        self.note(Technique::MarkedPointer);
+        self.note(LiftedProbe::MarkedPointer);
         self.builder.ins().jump(done, &[]);
         self.builder.switch_to_block(done);
     }
@@ -237,7 +237,7 @@ impl Lowering<'_> {
         self.builder.switch_to_block(slow);
         let (top, failure) = (
             self.value(safepoint.lb.plus(safepoint.height)),
-            self.stop(safepoint, Some(Bailout::Room)),
+            self.stop(safepoint, Some(LiftedReason::Room)),
         );
         self.try_helper(helpers::allocate as *const (), &[size, top], failure);
         self.builder.ins().jump(done, &[]);

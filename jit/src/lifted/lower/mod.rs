@@ -13,7 +13,7 @@ use cranelift_codegen::ir::{
 };
 use cranelift_codegen::isa::{CallConv, TargetFrontendConfig};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
-use rustc_hash::{FxHashMap, FxHashSet};
+use tam_machine::hash::{HashMap, HashSet};
 use tam_machine::{CodeAddress, Word};
 
 use super::ir::{Block, BlockId, Call, Check, End, Function, FunctionId, Inst, Register};
@@ -23,8 +23,8 @@ use crate::analysis::value::Temp;
 use crate::codegen::access::Access;
 use crate::codegen::console::Console;
 use crate::codegen::writer::{Sandbox, Writer, arguments, signature_of};
-use crate::coverage::{Coverage, Feature, Technique};
-use crate::reasons::Bailout;
+use crate::coverage::{Coverage, Feature, LiftedProbe};
+use crate::reasons::LiftedReason;
 use crate::runtime::context::field;
 pub use recursion::LoopedRecursion;
 
@@ -45,7 +45,7 @@ pub enum Exit {
     Stopped {
         at: CodeAddress,
         height: Word,
-        bailout: Option<Bailout>,
+        bailout: Option<LiftedReason>,
         inlined: Vec<OpenCall>,
     },
 }
@@ -72,7 +72,7 @@ struct Lowering<'a> {
     function: &'a Function,
     target: Target<'a>,
     tables: &'a mut Tables,
-    callees: &'a FxHashMap<FunctionId, ir::FuncRef>,
+    callees: &'a HashMap<FunctionId, ir::FuncRef>,
     /// SB is loaded again after each call. Were it kept across them, the allocator would reload it at every use.
     sb: Variable,
     saved_sb: ir::StackSlot,
@@ -80,16 +80,16 @@ struct Lowering<'a> {
     fuel: Variable,
     temps: Vec<Option<ir::Value>>,
     /// For the temporaries that are defined in more than one place.
-    variables: FxHashMap<Temp, Variable>,
+    variables: HashMap<Temp, Variable>,
     /// Tests, before they are widened.
     truths: Vec<Option<ir::Value>>,
     blocks: Vec<ir::Block>,
-    skipped: FxHashSet<BlockId>,
+    skipped: HashSet<BlockId>,
     /// Cold blocks, filled in last.
     stubs: Vec<Stub>,
     /// Where the checks go that have no exit of their own.
     nameless: Option<ir::Block>,
-    named: FxHashMap<Bailout, ir::Block>,
+    named: HashMap<LiftedReason, ir::Block>,
     laps: Option<recursion::Laps<'a>>,
 }
 
@@ -109,7 +109,7 @@ pub fn signature(function: &Function, is_counted: bool) -> Signature {
 pub struct Job<'a> {
     pub function: &'a Function,
     pub recursion: Option<&'a LoopedRecursion>,
-    pub callees: &'a FxHashMap<FunctionId, ir::FuncRef>,
+    pub callees: &'a HashMap<FunctionId, ir::FuncRef>,
 }
 
 pub fn function(job: Job<'_>, target: Target<'_>, tables: &mut Tables, native: &mut ir::Function) {
@@ -162,9 +162,9 @@ pub fn function(job: Job<'_>, target: Target<'_>, tables: &mut Tables, native: &
         truths,
         blocks,
         stubs,
-        skipped: FxHashSet::default(),
+        skipped: HashSet::default(),
         nameless,
-        named: FxHashMap::default(),
+        named: HashMap::default(),
         laps,
     };
     lowering.save_sb(saved_sb);
@@ -240,7 +240,7 @@ impl Lowering<'_> {
             End::Jump(target, ref values) => {
                 let (values, head) = (self.values(values), &self.function.blocks[target.0]);
                 if target.0 <= index && rotation::is_copied(head) {
-                    self.note(Technique::RotatedTailCalls);
+                    self.note(LiftedProbe::RotatedTailCalls);
                     return self.contents(target.0, head, values);
                 }
                 self.builder
@@ -293,9 +293,9 @@ impl Lowering<'_> {
         values
     }
 
-    fn note(&mut self, technique: Technique) {
+    fn note(&mut self, technique: LiftedProbe) {
         if let Some(coverage) = self.target.coverage {
-            self.raise(coverage.flag(Feature::Technique(technique)));
+            self.raise(coverage.flag(Feature::LiftedProbe(technique)));
         }
     }
 
@@ -350,15 +350,15 @@ impl Lowering<'_> {
                 return self.builder.def_var(self.fuel, left);
             }
             Inst::Console {
-                builtin,
+                operation,
                 operands,
                 ref safepoint,
                 ..
             } => {
-                let failure = self.stop(**safepoint, Some(Bailout::Console));
+                let failure = self.stop(**safepoint, Some(LiftedReason::Console));
                 self.check_fuel(failure);
                 let operands = operands.map(|operand| self.value(operand));
-                self.console(builtin, operands, failure)
+                self.console(operation, operands, failure)
             }
             Inst::Call(ref call) => return self.call(call),
             Inst::Probe(technique) => return self.note(technique),

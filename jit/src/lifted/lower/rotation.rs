@@ -1,9 +1,8 @@
 //! A loop of tail calls tests at its top. Each jump back gets a copy of that block, so a lap has one branch.
 
-use rustc_hash::FxHashSet;
-
 use crate::analysis::value::Temp;
 use crate::lifted::ir::{Block, End, Function, Inst, operands};
+use tam_machine::hash::HashSet;
 
 const LONGEST_COPIED: usize = 8;
 
@@ -35,9 +34,9 @@ pub fn redefined(function: &Function) -> Vec<Temp> {
         .filter(|&index| is_head(index))
         .map(|index| &function.blocks[index])
         .collect();
-    let mut used_elsewhere = FxHashSet::default();
+    let mut used_elsewhere = HashSet::default();
     for block in function.blocks.iter().filter(|_| !heads.is_empty()) {
-        let own: FxHashSet<&Temp> = block.insts.iter().flat_map(Inst::results).collect();
+        let own: HashSet<&Temp> = block.insts.iter().flat_map(Inst::results).collect();
         let used = block
             .insts
             .iter()

@@ -8,7 +8,7 @@ use super::{Destination, Lowering};
 use crate::analysis::value::{Division, Temp, Term};
 use crate::codegen::scalar::{Scalar, Wanted};
 use crate::codegen::writer::Writer;
-use crate::coverage::Technique;
+use crate::coverage::LiftedProbe;
 use crate::lifted::ir::Expr;
 use crate::lifted::linear::Linear;
 
@@ -193,7 +193,7 @@ impl Lowering<'_> {
         wanted: Wanted,
     ) -> ir::Value {
         if right.constant().is_some() {
-            self.note(Technique::ConstantDivision);
+            self.note(LiftedProbe::ConstantDivision);
         }
         let division = Division {
             left: self.value(left),

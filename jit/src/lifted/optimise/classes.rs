@@ -1,10 +1,9 @@
 //! Sorts places into classes, so that whatever an access reads was written by an access of the same class.
 
-use rustc_hash::FxHashMap;
-
 use crate::analysis::routines::RoutineId;
 use crate::analysis::value::Extent;
 use crate::lifted::ir::{Inst, Place, Program};
+use tam_machine::hash::HashMap;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Class(pub usize);
@@ -19,7 +18,7 @@ pub struct Classes {
 /// Words of one routine that no access tells apart, and then the other places.
 struct Partition {
     pieces: Vec<(RoutineId, Extent)>,
-    others: FxHashMap<Place, usize>,
+    others: HashMap<Place, usize>,
     parents: Vec<usize>,
 }
 
@@ -43,7 +42,7 @@ impl Partition {
         Partition {
             parents: (0..pieces.len()).collect(),
             pieces,
-            others: FxHashMap::default(),
+            others: HashMap::default(),
         }
     }
 

@@ -1,10 +1,9 @@
 //! Removes what nothing uses. Cranelift keeps unused loads and the parameters of loops.
 
-use rustc_hash::FxHashMap;
-
 use crate::analysis::value::Temp;
 use crate::lifted::ir::{End, Function, Inst, Program, operands};
 use crate::lifted::linear::Linear;
+use tam_machine::hash::HashMap;
 
 #[derive(Clone, Copy)]
 enum Origin {
@@ -80,7 +79,7 @@ pub fn remove(function: &mut Function) {
 
 /// Those that a function does not use, and what its callers pass for them. LB stays.
 pub fn remove_parameters(program: &mut Program) {
-    let mut kept = FxHashMap::default();
+    let mut kept = HashMap::default();
     for (id, function) in &mut program.functions {
         let mut is_used = vec![false; function.temps.len()];
         let ends = function

@@ -4,7 +4,7 @@
 use super::facts::bounds_of_temp;
 use super::settings::Settings;
 use crate::analysis::value::{Range, Temp};
-use crate::coverage::Technique;
+use crate::coverage::LiftedProbe;
 use crate::lifted::ir::{Check, End, Expr, Function, Inst};
 use crate::lifted::linear::Linear;
 
@@ -55,7 +55,8 @@ pub fn check_limits(function: &mut Function, settings: Settings) {
             }
         }
         checks.extend(
-            (settings.probes && !checks.is_empty()).then_some(Inst::Probe(Technique::CheckedLimit)),
+            (settings.probes && !checks.is_empty())
+                .then_some(Inst::Probe(LiftedProbe::CheckedLimit)),
         );
         function.blocks[before].insts.extend(checks);
     }

@@ -3,7 +3,7 @@
 use super::settings::Settings;
 use crate::analysis::graph::dominators;
 use crate::analysis::value::Temp;
-use crate::coverage::Technique;
+use crate::coverage::LiftedProbe;
 use crate::lifted::ir::{Function, Inst, operands};
 
 /// For a tidy function. Only the start of a loop's head is sure to run, so a right program meets no new check.
@@ -45,7 +45,7 @@ pub fn hoist(function: &mut Function, settings: Settings) {
             .extract_if(.., is_invariant)
             .collect();
         if settings.probes && moved.iter().any(|inst| matches!(inst, Inst::Guard(..))) {
-            moved.push(Inst::Probe(Technique::HoistedCheck));
+            moved.push(Inst::Probe(LiftedProbe::HoistedCheck));
         }
         function.blocks[before].insts.extend(moved);
     }

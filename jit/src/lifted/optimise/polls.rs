@@ -2,7 +2,7 @@
 //! leaves the returns of a deep recursion, which may each do a little work and call nothing more.
 
 use super::Settings;
-use crate::coverage::Technique;
+use crate::coverage::LiftedProbe;
 use crate::lifted::ir::{Function, Inst};
 use crate::lifted::verify;
 
@@ -13,7 +13,7 @@ pub fn place_after_calls(function: &mut Function, settings: Settings) {
         if let Inst::Call(call) = &insts[index] {
             let probe = settings
                 .probes
-                .then_some(Inst::Probe(Technique::ReturnPoll));
+                .then_some(Inst::Probe(LiftedProbe::ReturnPoll));
             let poll = Inst::Poll(call.safepoint);
             insts.splice(index + 1..index + 1, [poll].into_iter().chain(probe));
         }

@@ -3,15 +3,15 @@
 //! What is assumed of loops, parameters, results and classes of words is widened until nothing arrives outside it.
 //! What arrives is then right too, and often narrower, so it is assumed instead.
 
-use rustc_hash::FxHashMap;
-use tam_machine::{Builtin, Primitive};
+use tam_machine::hash::HashMap;
+use tam_machine::{ConsoleOp, Io};
 
 use super::Settings;
 use super::classes::{Class, Classes};
 use super::facts::{Fact, SET, bounds_of_temp};
 use super::shape::{Entry, Scopes, Visit, visits};
 use crate::analysis::value::{Division, Range, Temp};
-use crate::coverage::Technique;
+use crate::coverage::LiftedProbe;
 use crate::lifted::ir::{
     Access, Block, Claim, End, Expr, Function, FunctionId, Inst, Program, Register, operands,
 };
@@ -43,12 +43,12 @@ struct Analysis<'a> {
     settings: Settings,
     /// A check for room leaves this many words free.
     margin: i64,
-    layouts: &'a FxHashMap<FunctionId, FactIndex>,
+    layouts: &'a HashMap<FunctionId, FactIndex>,
     /// The classes come first.
     assumed: Vec<Fact>,
     arrived: Vec<Fact>,
     /// The constant that each is tested to be equal to. A counter that stops there never passes it.
-    limits: FxHashMap<usize, i64>,
+    limits: HashMap<usize, i64>,
     pass: Pass,
     has_grown: bool,
 }
@@ -72,7 +72,7 @@ pub fn apply(program: &mut Program, classes: &Classes, settings: Settings) {
             may_be_unset,
         })
         .collect();
-    let (mut layouts, mut limits) = (FxHashMap::default(), FxHashMap::default());
+    let (mut layouts, mut limits) = (HashMap::default(), HashMap::default());
     for (id, function) in &program.functions {
         let (temps, parameters) = (initial.len(), function.blocks[0].parameters.clone());
         layouts.insert(
@@ -421,7 +421,7 @@ impl Walk<'_, '_> {
 
     /// Asserts what is known of each value where it is made and where it is used, and each check as it was.
     fn apply_with_claims(&mut self, block: &mut Block) {
-        let mut claimed = FxHashMap::default();
+        let mut claimed = HashMap::default();
         let mut claim = |this: &Self, insts: &mut Vec<Inst>, temp: Temp| {
             let fact @ Fact {
                 range,
@@ -508,7 +508,7 @@ impl Walk<'_, '_> {
                     },
                 );
                 if *allowed == Range::ANY {
-                    *inst = Inst::Probe(Technique::DroppedCheck);
+                    *inst = Inst::Probe(LiftedProbe::DroppedCheck);
                     return self.analysis.settings.probes;
                 }
                 return true;
@@ -544,11 +544,11 @@ impl Walk<'_, '_> {
             }
             Inst::Read(_, Register::Current)
             | Inst::Console {
-                builtin: Builtin::Primitive(Primitive::Get),
+                operation: ConsoleOp::Io(Io::Get),
                 ..
             } => Fact::of(CHARACTERS),
             Inst::Console {
-                builtin: Builtin::Primitive(_),
+                operation: ConsoleOp::Io(_),
                 ..
             } => Fact::of(SET),
             Inst::Console { .. } => Fact::ANY_WORD,

@@ -1,7 +1,7 @@
 //! A branch whose sides only load or compute a few values becomes a choice between them, which cannot be mispredicted.
 
 use super::Settings;
-use crate::coverage::Technique;
+use crate::coverage::LiftedProbe;
 use crate::lifted::ir::{BlockId, End, Expr, Function, Inst};
 use crate::lifted::linear::Linear;
 
@@ -80,7 +80,7 @@ pub fn convert(function: &mut Function, settings: Settings) -> bool {
                 .collect(),
         );
         insts.extend((steps != Linear::ZERO).then_some(Inst::Spend(steps)));
-        insts.extend(settings.probes.then_some(Inst::Probe(Technique::Select)));
+        insts.extend(settings.probes.then_some(Inst::Probe(LiftedProbe::Select)));
         function.blocks[index].insts.extend(insts);
         (function.blocks[index].end, has_converted) = (End::Jump(yes.target, values), true);
     }

@@ -1,15 +1,14 @@
 //! Folds constants, reuses values and loads, and merges the checks of one value.
 
-use rustc_hash::FxHashMap;
-
 use super::Settings;
 use super::classes::Class;
 use super::facts::bounds_of_temp;
 use super::shape::{Aliases, Entry, Scopes, visits};
 use crate::analysis::value::{Range, Temp, Term};
-use crate::coverage::Technique;
+use crate::coverage::LiftedProbe;
 use crate::lifted::ir::{Access, Check, Claim, End, Expr, Function, Inst, Writes};
 use crate::lifted::linear::Linear;
+use tam_machine::hash::HashMap;
 
 /// When something was seen or written. It only grows.
 type Time = u32;
@@ -32,14 +31,14 @@ struct Simplifier<'a> {
     settings: Settings,
     aliases: Aliases,
     /// On the way to the current block.
-    known: FxHashMap<Subject, (Linear, Time)>,
+    known: HashMap<Subject, (Linear, Time)>,
     scopes: Scopes<(Subject, Option<(Linear, Time)>)>,
     /// On any path that has been visited.
-    writes: FxHashMap<Option<Class>, Time>,
+    writes: HashMap<Option<Class>, Time>,
     now: Time,
     /// The block so far, and where it checks each temporary since its last input, output or call.
     insts: Vec<Inst>,
-    guards: FxHashMap<Temp, usize>,
+    guards: HashMap<Temp, usize>,
 }
 
 /// For a tidy function.
@@ -51,12 +50,12 @@ pub fn function(function: &mut Function, classes: &[Class], has_marks: bool, set
         has_marks,
         settings,
         aliases,
-        known: FxHashMap::default(),
+        known: HashMap::default(),
         scopes: Scopes::new(),
-        writes: FxHashMap::default(),
+        writes: HashMap::default(),
         now: 0,
         insts: Vec::new(),
-        guards: FxHashMap::default(),
+        guards: HashMap::default(),
     };
     for visit in visits {
         for (subject, old) in simplifier.scopes.enter(visit) {
@@ -95,7 +94,7 @@ pub fn function(function: &mut Function, classes: &[Class], has_marks: bool, set
 /// Moves each guard up to its value's definition, or to the last input or output. An index is then known to be in
 /// its array before it is added to an address, so that sum needs no check of its own.
 fn hoist_guards(insts: &mut Vec<Inst>) {
-    let (mut defined, mut barrier) = (FxHashMap::<Temp, usize>::default(), 0);
+    let (mut defined, mut barrier) = (HashMap::<Temp, usize>::default(), 0);
     let place = |(index, inst): (usize, Inst)| {
         let key = match inst {
             Inst::Guard(value, ..) => (
@@ -133,7 +132,7 @@ impl Simplifier<'_> {
         self.writes.insert(class, self.now);
     }
 
-    fn note(&mut self, technique: Technique) {
+    fn note(&mut self, technique: LiftedProbe) {
         self.insts
             .extend(self.settings.probes.then_some(Inst::Probe(technique)));
     }
@@ -202,7 +201,7 @@ impl Simplifier<'_> {
                 if let Some(value) = self.recall(from) {
                     self.claim(Claim::Holds(from, value));
                     self.equate(temp, value);
-                    self.note(Technique::ForwardedLoad);
+                    self.note(LiftedProbe::ForwardedLoad);
                     return Ok(());
                 }
                 self.learn(self.word(from), temp.into());
@@ -277,7 +276,7 @@ impl Simplifier<'_> {
                     first_check.boundary
                 };
                 *first = first.meet(allowed);
-                self.note(Technique::MergedCheck);
+                self.note(LiftedProbe::MergedCheck);
             }
             _ => {
                 self.guards.insert(temp, self.insts.len());

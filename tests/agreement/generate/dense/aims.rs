@@ -1,6 +1,6 @@
 //! What each dense generator is made of. An ingredient that is listed twice is twice as likely.
 
-use tam_jit::coverage::Optimisation;
+use tam_jit::coverage::ExactProbe;
 
 /// The passes of Cranelift that our code goes through.
 #[derive(Clone, Copy, Debug)]
@@ -22,7 +22,7 @@ pub enum Aim {
     Aliasing,
     Console,
     Guards,
-    Ours(Optimisation),
+    Ours(ExactProbe),
     Cranelift(Pass),
 }
 
@@ -129,7 +129,7 @@ impl Aim {
             RegisterAllocation,
             SinglePassAllocation,
         ];
-        let ours = Optimisation::ALL.iter().copied().map(Aim::Ours);
+        let ours = ExactProbe::ALL.iter().copied().map(Aim::Ours);
         [Aim::Aliasing, Aim::Console, Aim::Guards]
             .into_iter()
             .chain(ours)
@@ -138,7 +138,7 @@ impl Aim {
 
     pub fn recipe(self) -> Recipe {
         use Callee::*;
-        use Optimisation as O;
+        use ExactProbe as O;
         use {Aim::*, Pass::*, Place::*, Statement::*, Value::*};
         let plain = Recipe {
             hosts: &[Host::Main, Host::Routine, Host::Nested],

@@ -5,7 +5,7 @@ use tam_machine::{CodeAddress, LINK_WORDS, Shape, Word};
 use super::Evaluator;
 use super::position::{Kind, Scope};
 use crate::analysis::routines::Routine;
-use crate::coverage::Optimisation;
+use crate::coverage::ExactProbe;
 use crate::exact::evaluate::memory::{Place, Source};
 use crate::exact::evaluate::phase::{Changing, Intact};
 use crate::exact::evaluate::regions::Reach;
@@ -15,7 +15,7 @@ use crate::exact::ir::{
     Check, Convention, Definition, Effect, EntryState, Extent, Relation, Resume, Writes,
 };
 use crate::exact::value::{Range, Region, Value};
-use crate::reasons::Reason;
+use crate::reasons::ExactReason;
 
 /// Routines that a `CALLI` tests for before it takes the general way.
 const MOST_CANDIDATES: usize = 8;
@@ -66,15 +66,15 @@ impl Evaluator<'_> {
                     .writer
                     .compare(Relation::Equal, target, Value::code(candidate.0));
             intact = self.when(intact, matches, |this, intact| {
-                this.memory.writer.note(Optimisation::ClosureDispatch);
+                this.memory.writer.note(ExactProbe::ClosureDispatch);
                 this.call_known(intact, candidate, link)
             })?;
         }
         if link.is_indirect()
             && !self.is_outermost()
-            && !self.memory.writer.refuted(Reason::Closure)
+            && !self.memory.writer.refuted(ExactReason::Closure)
         {
-            return Err(self.memory.writer.leave(&intact, Reason::Closure));
+            return Err(self.memory.writer.leave(&intact, ExactReason::Closure));
         }
         let routines = Range::at_most(self.env.code.last_routine().0.into());
         self.memory.writer.require(
@@ -82,9 +82,9 @@ impl Evaluator<'_> {
             target,
             routines,
             if link.is_indirect() {
-                Reason::Closure
+                ExactReason::Closure
             } else {
-                Reason::Unusual
+                ExactReason::Unusual
             },
         )?;
         let changing = self.push_links(intact, link)?;
@@ -97,7 +97,7 @@ impl Evaluator<'_> {
         let seen = self
             .env
             .feedback
-            .seen(self.memory.writer.cp(), Reason::Closure);
+            .seen(self.memory.writer.cp(), ExactReason::Closure);
         let mut candidates: Vec<_> = seen.iter().map(|&target| CodeAddress(target)).collect();
         let shape = candidates
             .first()
@@ -120,7 +120,7 @@ impl Evaluator<'_> {
     fn call_known(&mut self, intact: Intact, target: CodeAddress, link: Link) -> Flow<Intact> {
         if target > self.env.code.last_routine() {
             let Some(primitive) = self.env.code.primitive_at(target) else {
-                return Err(self.memory.writer.leave(&intact, Reason::Unusual));
+                return Err(self.memory.writer.leave(&intact, ExactReason::Unusual));
             };
             return self.primitive(intact, primitive, link.words());
         }
@@ -205,9 +205,12 @@ impl Evaluator<'_> {
     ) -> Flow<Changing> {
         let open_calls = self.open_calls();
         if let Some(open_calls) = open_calls {
-            self.memory
-                .writer
-                .require(&intact, open_calls, Range::at_least(1), Reason::Unusual)?;
+            self.memory.writer.require(
+                &intact,
+                open_calls,
+                Range::at_least(1),
+                ExactReason::Unusual,
+            )?;
         }
         let changing = self.memory.copy(intact, from, to, results)?;
         self.count_calls(&changing, open_calls, -1);
@@ -246,7 +249,7 @@ impl Evaluator<'_> {
         else {
             return Ok(intact);
         };
-        self.memory.writer.note(Optimisation::EntryThunk);
+        self.memory.writer.note(ExactProbe::EntryThunk);
         let before =
             [1, 2].map(|offset| self.memory.fetch(self.memory.writer.regions.slot(offset)));
         let changing = intact.change();
@@ -287,7 +290,7 @@ impl Evaluator<'_> {
         let returned: Vec<_> = (0..convention.returned_values())
             .map(|_| self.memory.writer.temps.given())
             .collect();
-        self.memory.writer.note(Optimisation::NativeCall);
+        self.memory.writer.note(ExactProbe::NativeCall);
         self.memory.writer.commit(
             changing,
             Effect::Call {
@@ -331,7 +334,7 @@ impl Evaluator<'_> {
             let heap_top = self.memory.heap_top();
             self.memory
                 .writer
-                .check(&intact, Check::Room(heap_top), Reason::Room);
+                .check(&intact, Check::Room(heap_top), ExactReason::Room);
         }
         Ok(intact)
     }
@@ -370,7 +373,7 @@ impl Evaluator<'_> {
 
     /// Follows a callee that returned somewhere other than here.
     fn check_links(&mut self, mut changing: Changing, lb: Value, cp: Value) -> Flow<Changing> {
-        self.memory.writer.note(Optimisation::CheckedLinks);
+        self.memory.writer.note(ExactProbe::CheckedLinks);
         for (found, expected) in [
             (lb, self.memory.writer.state.lb()),
             (cp, Value::code(self.memory.writer.cp().0 + 1)),
@@ -456,12 +459,14 @@ impl Evaluator<'_> {
             .memory
             .writer
             .compare(Relation::Less, heap_top, resume.st);
-        self.memory.writer.guard(&intact, !full, Reason::Room)?;
+        self.memory
+            .writer
+            .guard(&intact, !full, ExactReason::Room)?;
         self.memory.writer.require(
             &intact,
             resume.st,
             Range::at_least(results),
-            Reason::Address,
+            ExactReason::Address,
         )?;
         let to = Place::Somewhere {
             address: resume.st.plus(-results),
@@ -494,7 +499,7 @@ impl Evaluator<'_> {
             self.memory.writer.state.forget(result.plus(index));
         }
         values.extend(links.into_iter().filter(|_| convention.returns_links()));
-        self.memory.writer.note(Optimisation::NativeReturn);
+        self.memory.writer.note(ExactProbe::NativeReturn);
         self.catch_up();
         self.memory.writer.end_with_return(values)
     }

@@ -7,7 +7,7 @@ use tam_machine::{CodeAddress, Instruction, Op, Primitive, Word};
 
 use super::Evaluator;
 use super::position::{Kind, Lap, Position, Scope};
-use crate::coverage::Optimisation;
+use crate::coverage::ExactProbe;
 use crate::exact::evaluate::phase::{Changing, Intact, Phase};
 use crate::exact::evaluate::regions::Reach;
 use crate::exact::evaluate::temps::Truth;
@@ -180,7 +180,7 @@ impl Evaluator<'_> {
         let Some(test) = test else {
             return Ok(self.jump_forward(changing, here + 1));
         };
-        self.memory.writer.note(Optimisation::RotatedLoop);
+        self.memory.writer.note(ExactProbe::RotatedLoop);
         self.jump_back(changing, test.end, here + 1)
     }
 
@@ -226,7 +226,7 @@ impl Evaluator<'_> {
                     .writer
                     .compare(Relation::Equal, target, Value::code(landing.0));
             changing = self.when(changing, returns, |this, changing| {
-                this.memory.writer.note(Optimisation::JumpCall);
+                this.memory.writer.note(ExactProbe::JumpCall);
                 this.scopes.truncate(depth);
                 Ok(this.jump_forward(changing, landing))
             })?;
@@ -320,7 +320,7 @@ impl Evaluator<'_> {
                 },
             });
             self.budget.note_duplication();
-            self.memory.writer.note(Optimisation::Peeling);
+            self.memory.writer.note(ExactProbe::Peeling);
         }
     }
 

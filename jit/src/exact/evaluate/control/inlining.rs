@@ -3,7 +3,7 @@
 use super::Evaluator;
 use super::position::Kind;
 use crate::analysis::routines::Routine;
-use crate::coverage::Optimisation;
+use crate::coverage::ExactProbe;
 use crate::exact::ir::EntryState;
 
 /// A routine this small is no longer than its call.
@@ -15,7 +15,7 @@ const DEEPEST_INLINING: usize = 16;
 
 impl Evaluator<'_> {
     /// The reason to inline a call, if there is one.
-    pub(super) fn inlining(&self, routine: &Routine) -> Option<Optimisation> {
+    pub(super) fn inlining(&self, routine: &Routine) -> Option<ExactProbe> {
         if self.plan.is_minimal || self.is_outermost() || self.scopes.len() >= DEEPEST_INLINING {
             return None;
         }
@@ -61,9 +61,9 @@ impl Evaluator<'_> {
             routine.weight
         };
         let reason = if routine.calls_itself {
-            Optimisation::RecursiveInlining
+            ExactProbe::RecursiveInlining
         } else {
-            Optimisation::Inlining
+            ExactProbe::Inlining
         };
         (is_wanted && self.budget.can_inline(cost as u32)).then_some(reason)
     }

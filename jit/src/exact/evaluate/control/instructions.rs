@@ -4,7 +4,7 @@ use tam_machine::{Builtin, CodeAddress, Instruction, Op, Register, Word};
 
 use super::Evaluator;
 use super::calls::Link;
-use crate::coverage::{Feature, Optimisation};
+use crate::coverage::{ExactProbe, Feature};
 use crate::exact::evaluate::memory::{Place, Source};
 use crate::exact::evaluate::phase::Intact;
 use crate::exact::evaluate::state::Slot;
@@ -12,7 +12,7 @@ use crate::exact::evaluate::temps::Truth;
 use crate::exact::evaluate::writer::Flow;
 use crate::exact::ir::{EntryState, Extent, Relation};
 use crate::exact::value::{Base, Range, Region, Value, Window};
-use crate::reasons::Reason;
+use crate::reasons::ExactReason;
 
 impl Evaluator<'_> {
     pub(super) fn instruction(&mut self, intact: Intact) -> Flow<Intact> {
@@ -27,7 +27,7 @@ impl Evaluator<'_> {
         let Some((op, instruction @ Instruction { r, n, d, .. })) =
             fetched.filter(|(op, each)| each.n >= 0 || !op.has_size())
         else {
-            return Err(self.memory.writer.leave(&intact, Reason::Unusual));
+            return Err(self.memory.writer.leave(&intact, ExactReason::Unusual));
         };
         self.memory.writer.probe(Feature::Op(op));
         let (count, height) = (i64::from(n), self.memory.writer.state.height());
@@ -102,7 +102,7 @@ impl Evaluator<'_> {
             Op::JumpIf => self.jump_if(intact, instruction),
             Op::Halt => {
                 self.memory.writer.settle();
-                Err(self.memory.writer.leave(&intact, Reason::Halt))
+                Err(self.memory.writer.leave(&intact, ExactReason::Halt))
             }
         }
     }
@@ -120,7 +120,7 @@ impl Evaluator<'_> {
                 .writer
                 .compare(Relation::Equal, value, Value::number(instruction.n));
         if let Truth::Always(_) = taken {
-            self.memory.writer.note(Optimisation::FoldedBranch);
+            self.memory.writer.note(ExactProbe::FoldedBranch);
         }
         let changing = intact.change();
         self.memory
@@ -211,7 +211,7 @@ impl Evaluator<'_> {
 
     pub(super) fn register(&mut self, intact: &Intact, number: Word) -> Flow<Value> {
         let Some(register) = Register::from_number(number) else {
-            return Err(self.memory.writer.leave(intact, Reason::Unusual));
+            return Err(self.memory.writer.leave(intact, ExactReason::Unusual));
         };
         if let Some(CodeAddress(address)) =
             self.env.code.register(register, self.memory.writer.cp())

@@ -5,7 +5,7 @@ use tam_machine::CodeAddress;
 use super::Evaluator;
 use super::plan::{Header, InStore, LoopKey, Parameter, Role};
 use super::position::{Kind, Lap, Scope};
-use crate::coverage::{Feature, Optimisation};
+use crate::coverage::{ExactProbe, Feature};
 use crate::exact::evaluate::phase::{Changing, Intact};
 use crate::exact::evaluate::state::{Cell, Slot};
 use crate::exact::evaluate::writer::{Ended, Flow};
@@ -191,10 +191,10 @@ impl Evaluator<'_> {
                 .builder
                 .revise(header.check_each_lap, prepaid.is_none().then_some(0));
             if self.env.probes && prepaid.is_some() {
-                self.memory.writer.builder.probe(
-                    header.block,
-                    Feature::Optimisation(Optimisation::PrepaidLoop),
-                );
+                self.memory
+                    .writer
+                    .builder
+                    .probe(header.block, Feature::ExactProbe(ExactProbe::PrepaidLoop));
             }
         }
     }
@@ -244,7 +244,7 @@ impl Evaluator<'_> {
                 0
             });
             arguments.push(value);
-            self.memory.writer.note(Optimisation::LoopInRegisters);
+            self.memory.writer.note(ExactProbe::LoopInRegisters);
         }
         let (is_innermost, header) = (index + 1 == self.headers.len(), &mut self.headers[index]);
         header.length = self.budget.instructions() - header.instructions_before;

@@ -19,7 +19,7 @@ use super::regions::Regions;
 use super::state::{Slot, State};
 use super::temps::Temps;
 use super::writer::{Builder, Writer};
-use crate::coverage::Optimisation;
+use crate::coverage::ExactProbe;
 use crate::exact::ir::{Convention, EntryState, Unit, Writes};
 use crate::exact::value::{Region, Temp, Value};
 use budget::Budget;
@@ -127,7 +127,7 @@ impl<'a> Evaluator<'a> {
                 let lb = self.memory.writer.temps.given();
                 self.interface.given.push(lb);
                 self.memory.writer.state = State::new(0, Value::temp(lb));
-                self.memory.writer.note(Optimisation::FloatingUnit);
+                self.memory.writer.note(ExactProbe::FloatingUnit);
             }
             EntryState::Absolute { .. } | EntryState::Frame { .. } => {}
         }
@@ -138,11 +138,11 @@ impl<'a> Evaluator<'a> {
             };
             self.memory
                 .remember(link, Value::address(Region::display(level + 1), 0));
-            self.memory.writer.note(Optimisation::Display);
+            self.memory.writer.note(ExactProbe::Display);
         }
 
         if self.memory.writer.regions.plain {
-            self.memory.writer.note(Optimisation::PlainUnit);
+            self.memory.writer.note(ExactProbe::PlainUnit);
         }
     }
 

@@ -1,13 +1,13 @@
 //! What one pass over a unit learns of its loops, for the next.
 
 use litemap::LiteMap;
-use rustc_hash::FxHashMap;
 
 use super::position::Scope;
 use crate::exact::evaluate::state::{Cell, Cells, Slot};
 use crate::exact::evaluate::writer::FuelCheck;
 use crate::exact::ir::BlockId;
 use crate::exact::value::{Range, Value};
+use tam_machine::hash::HashMap;
 
 /// What one pass over a unit tells the next.
 #[derive(Default)]
@@ -66,7 +66,7 @@ pub struct LoopSummary {
 /// A loop's scopes, and its stack height.
 pub type LoopKey = (Vec<Scope>, i64);
 
-pub type LoopSummaries = FxHashMap<LoopKey, LoopSummary>;
+pub type LoopSummaries = HashMap<LoopKey, LoopSummary>;
 
 pub struct Parameter {
     pub slot: Slot,

@@ -1,9 +1,9 @@
 //! The 28 primitives.
 
-use tam_machine::{Builtin, Primitive, Word, arithmetic};
+use tam_machine::{ConsoleOp, Primitive, PrimitiveKind, Word, arithmetic};
 
 use super::Evaluator;
-use crate::coverage::{Feature, Optimisation};
+use crate::coverage::{ExactProbe, Feature};
 use crate::exact::evaluate::memory::{LONGEST_TRACKED, Place, Source};
 use crate::exact::evaluate::phase::{Changing, Intact};
 use crate::exact::evaluate::regions::Reach;
@@ -11,7 +11,7 @@ use crate::exact::evaluate::temps::Truth;
 use crate::exact::evaluate::writer::Flow;
 use crate::exact::ir::{Check, Definition, Effect, Extent, Relation};
 use crate::exact::value::{Range, Value};
-use crate::reasons::Reason;
+use crate::reasons::ExactReason;
 
 impl Evaluator<'_> {
     /// `above` words, those of a closure, lie on top of the operands.
@@ -104,7 +104,8 @@ impl Evaluator<'_> {
                 .filter(|_| !matches!(primitive, Add | Sub))
         };
         if let (Some(left), Some(right)) = (word(left), word(right))
-            && let Ok(result) = arithmetic::binary(primitive, left, right, self.env.config.maxint())
+            && let PrimitiveKind::Binary(operation) = primitive.kind()
+            && let Ok(result) = arithmetic::binary(operation, left, right, self.env.config.maxint())
         {
             return Ok(Value::number(result));
         }
@@ -156,7 +157,7 @@ impl Evaluator<'_> {
         for &seen in self
             .env
             .feedback
-            .seen(self.memory.writer.cp(), Reason::Size)
+            .seen(self.memory.writer.cp(), ExactReason::Size)
         {
             let matches = self
                 .memory
@@ -166,7 +167,7 @@ impl Evaluator<'_> {
                 this.compare_values(intact, wanted, above, seen.into())
             })?;
         }
-        Err(self.memory.writer.leave(&intact, Reason::Size))
+        Err(self.memory.writer.leave(&intact, ExactReason::Size))
     }
 
     fn compare_values(
@@ -177,7 +178,7 @@ impl Evaluator<'_> {
         size: i64,
     ) -> Flow<Intact> {
         if size < 0 {
-            return Err(self.memory.writer.leave(&intact, Reason::Unusual));
+            return Err(self.memory.writer.leave(&intact, ExactReason::Unusual));
         }
         let operands = above + 1 + 2 * size;
         let left = self.memory.stack(
@@ -200,7 +201,7 @@ impl Evaluator<'_> {
             self.memory
                 .flush(Reach::Words(left.region, Extent::at(left.offset, 2 * size)));
             self.memory.before_touching(&intact, size)?;
-            self.memory.writer.note(Optimisation::BlockCompare);
+            self.memory.writer.note(ExactProbe::BlockCompare);
             let words =
                 Definition::SameWords(left.address(), left.plus(size).address(), size as Word);
             let same = self.memory.writer.define(words, Range::TRUTH);
@@ -220,6 +221,9 @@ impl Evaluator<'_> {
         primitive: Primitive,
         operand: Value,
     ) -> (Changing, Value) {
+        let PrimitiveKind::Io(io) = primitive.kind() else {
+            unreachable!()
+        };
         let range = if primitive == Primitive::Get {
             Range::new(-1, char::MAX as i64)
         } else {
@@ -227,12 +231,9 @@ impl Evaluator<'_> {
         };
         let result = self.memory.writer.temps.add(Definition::Given, range);
         (
-            self.memory.writer.attempt(
-                intact,
-                Builtin::Primitive(primitive),
-                [operand, Value::ZERO],
-                result,
-            ),
+            self.memory
+                .writer
+                .attempt(intact, ConsoleOp::Io(io), [operand, Value::ZERO], result),
             Value::temp(result),
         )
     }
@@ -240,7 +241,7 @@ impl Evaluator<'_> {
     pub(super) fn allocate(&mut self, intact: Intact, above: i64) -> Flow<Intact> {
         // Callers check their room again after a call only in a program that is known to use the heap.
         if !self.env.uses_heap {
-            return Err(self.memory.writer.leave(&intact, Reason::Allocation));
+            return Err(self.memory.writer.leave(&intact, ExactReason::Allocation));
         }
         let slot = self
             .memory
@@ -248,13 +249,13 @@ impl Evaluator<'_> {
         let size = self.memory.read(&intact, slot)?;
         self.memory
             .writer
-            .require(&intact, size, Range::at_least(0), Reason::Unusual)?;
+            .require(&intact, size, Range::at_least(0), ExactReason::Unusual)?;
         self.memory.writer.settle();
         let old_top = self.memory.heap_top();
         let heap_top = self.memory.writer.subtract(old_top, size);
         self.memory
             .writer
-            .check(&intact, Check::Room(heap_top), Reason::Room);
+            .check(&intact, Check::Room(heap_top), ExactReason::Room);
         let changing = intact.change();
         self.memory
             .writer

@@ -1,7 +1,7 @@
 //! The Toulouse machine's primitives.
 
 use tam_machine::arithmetic::DIGIT_ZERO;
-use tam_machine::{Builtin, Primitive, Shape, Store, Subr};
+use tam_machine::{Builtin, ConsoleOp, Primitive, Shape, Store, Subr, SubrKind};
 
 use super::Evaluator;
 use crate::coverage::Feature;
@@ -11,7 +11,7 @@ use crate::exact::evaluate::regions::Reach;
 use crate::exact::evaluate::writer::Flow;
 use crate::exact::ir::{Definition, Effect, Relation};
 use crate::exact::value::{Range, Value};
-use crate::reasons::Reason;
+use crate::reasons::ExactReason;
 
 impl Evaluator<'_> {
     pub(super) fn subr(&mut self, intact: Intact, subr: Subr) -> Flow<Intact> {
@@ -20,7 +20,7 @@ impl Evaluator<'_> {
             return self.primitive(intact, primitive, 0);
         }
         let Some(shape) = Builtin::Subr(subr).shape() else {
-            return Err(self.memory.writer.leave(&intact, Reason::Unusual));
+            return Err(self.memory.writer.leave(&intact, ExactReason::Unusual));
         };
         let popped = i64::from(shape.arguments);
         let mut operands = [Value::ZERO; 3];
@@ -80,18 +80,21 @@ impl Evaluator<'_> {
             &intact,
             count,
             Range::new(0, Store::WORDS_BETWEEN_CHECKS as i64),
-            Reason::Unusual,
+            ExactReason::Unusual,
         )?;
         for address in [from, to] {
-            self.memory
-                .writer
-                .require(&intact, address, Range::at_least(0), Reason::Address)?;
+            self.memory.writer.require(
+                &intact,
+                address,
+                Range::at_least(0),
+                ExactReason::Address,
+            )?;
             let end = self.memory.writer.add(address, count);
             self.memory.writer.require(
                 &intact,
                 end,
                 Range::at_most(self.env.memory_words()),
-                Reason::Address,
+                ExactReason::Address,
             )?;
         }
         self.memory.writer.check_fuel(&intact);
@@ -116,11 +119,14 @@ impl Evaluator<'_> {
             self.memory.writer.state.height() - i64::from(shape.arguments),
             shape.results.into(),
         )?;
+        let SubrKind::Text(text) = subr.kind() else {
+            unreachable!()
+        };
         let result = self.memory.writer.temps.add(Definition::Given, Range::WORD);
         let changing = self
             .memory
             .writer
-            .attempt(intact, Builtin::Subr(subr), operands, result);
+            .attempt(intact, ConsoleOp::Text(text), operands, result);
         if shape.results > 0 {
             self.memory.write(&changing, slot, Value::temp(result));
         }

@@ -5,14 +5,14 @@ use tam_machine::Store;
 
 use super::Memory;
 use super::guesses::Source;
-use crate::coverage::Optimisation;
+use crate::coverage::ExactProbe;
 use crate::exact::evaluate::phase::{Changing, Intact};
 use crate::exact::evaluate::regions::Reach;
 use crate::exact::evaluate::state::Slot;
 use crate::exact::evaluate::writer::Flow;
 use crate::exact::ir::{Effect, Extent, Writes};
 use crate::exact::value::{Region, Value};
-use crate::reasons::Reason;
+use crate::reasons::ExactReason;
 
 /// A longer value is copied in the store, not tracked word by word.
 pub const LONGEST_TRACKED: i64 = 16;
@@ -62,7 +62,7 @@ impl Memory<'_> {
                 .regions
                 .could_exist(self.writer.regions.own, Extent::at(offset, count))
             {
-                return Err(self.writer.leave(intact, Reason::Address));
+                return Err(self.writer.leave(intact, ExactReason::Address));
             }
             self.writer
                 .regions
@@ -74,7 +74,7 @@ impl Memory<'_> {
     /// Checks that ST may become `height`.
     pub fn room(&mut self, intact: &Intact, height: i64) -> Flow {
         if !(-(1 << 29)..=self.writer.env.memory_words()).contains(&height) {
-            return Err(self.writer.leave(intact, Reason::Room));
+            return Err(self.writer.leave(intact, ExactReason::Room));
         }
         self.writer
             .regions
@@ -169,7 +169,7 @@ impl Memory<'_> {
     /// it can stop inside one.
     pub fn before_touching(&mut self, intact: &Intact, words: i64) -> Flow {
         if words > Store::WORDS_BETWEEN_CHECKS as i64 {
-            return Err(self.writer.leave(intact, Reason::Unusual));
+            return Err(self.writer.leave(intact, ExactReason::Unusual));
         }
         if words > LONGEST_TRACKED {
             self.writer.check_fuel(intact);
@@ -189,7 +189,7 @@ impl Memory<'_> {
         let changing = intact.change();
         self.flush(from.reach(count));
         self.flush(to.reach(count));
-        self.writer.note(Optimisation::BlockCopy);
+        self.writer.note(ExactProbe::BlockCopy);
         self.writer.commit(
             &changing,
             Effect::Copy {

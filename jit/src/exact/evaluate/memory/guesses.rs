@@ -1,13 +1,13 @@
 //! Where an address that is not known is expected to point, and the guards that hold it there.
 
 use super::Memory;
-use crate::coverage::Optimisation;
+use crate::coverage::ExactProbe;
 use crate::exact::evaluate::phase::Intact;
 use crate::exact::evaluate::regions::Reach;
 use crate::exact::evaluate::writer::Flow;
 use crate::exact::ir::{Definition, Extent, Relation};
 use crate::exact::value::{Base, Range, Region, Value};
-use crate::reasons::Reason;
+use crate::reasons::ExactReason;
 
 #[derive(Clone, Copy)]
 pub enum Guess {
@@ -36,7 +36,7 @@ impl Memory<'_> {
 
     /// The narrowest place for an unknown address that no run has refuted.
     pub(super) fn guess(&self, address: Value, source: Source) -> Guess {
-        if self.writer.refuted(Reason::Window) {
+        if self.writer.refuted(ExactReason::Window) {
             return Guess::Anywhere;
         }
         if let Some(window) = address
@@ -51,13 +51,13 @@ impl Memory<'_> {
         }
         if self.writer.env.uses_heap
             && source == Source::Stack
-            && !self.writer.refuted(Reason::Heap)
+            && !self.writer.refuted(ExactReason::Heap)
         {
             return Guess::Heap;
         }
         let has_words_below =
             self.writer.regions.own == Region::Frame || self.writer.regions.floor > 0;
-        if has_words_below && !self.writer.refuted(Reason::Below) {
+        if has_words_below && !self.writer.refuted(ExactReason::Below) {
             Guess::Below
         } else {
             Guess::Anywhere
@@ -75,15 +75,15 @@ impl Memory<'_> {
         let (reach, optimisation) = match guess {
             Guess::Variable(window) => (
                 self.confine_to_window(intact, address, count, window)?,
-                Optimisation::WindowAccess,
+                ExactProbe::WindowAccess,
             ),
 
             Guess::Heap => {
                 let heap_top = self.heap_top();
                 let below = self.writer.compare(Relation::Less, address, heap_top);
-                self.writer.guard(intact, !below, Reason::Heap)?;
+                self.writer.guard(intact, !below, ExactReason::Heap)?;
                 self.require_in_store(intact, address, count)?;
-                (Reach::Heap, Optimisation::HeapAccess)
+                (Reach::Heap, ExactProbe::HeapAccess)
             }
             Guess::Below => {
                 let floor = self.writer.regions.slot(self.writer.regions.floor);
@@ -92,13 +92,13 @@ impl Memory<'_> {
                     .check_at_entry(floor.region, Extent::at(floor.offset, 0));
                 for word in [address, address.plus(count - 1)] {
                     let inside = self.writer.compare(Relation::Inside, word, floor.address());
-                    self.writer.guard(intact, inside, Reason::Below)?;
+                    self.writer.guard(intact, inside, ExactReason::Below)?;
                 }
-                (Reach::Below, Optimisation::BelowAccess)
+                (Reach::Below, ExactProbe::BelowAccess)
             }
             Guess::Anywhere => {
                 self.require_in_store(intact, address, count)?;
-                (Reach::Anywhere, Optimisation::GeneralAccess)
+                (Reach::Anywhere, ExactProbe::GeneralAccess)
             }
         };
         self.writer.note(optimisation);
@@ -114,7 +114,7 @@ impl Memory<'_> {
     ) -> Flow<Reach> {
         let starts = Range::new(window.start, window.end - count);
         self.writer
-            .require(intact, address.relative(), starts, Reason::Window)?;
+            .require(intact, address.relative(), starts, ExactReason::Window)?;
         let Range { low, high } = self.writer.range(address.relative()).meet(starts);
         let extent = Extent {
             start: low,
@@ -129,7 +129,7 @@ impl Memory<'_> {
             intact,
             address,
             Range::new(0, self.writer.env.memory_words() - count),
-            Reason::Address,
+            ExactReason::Address,
         )
     }
 }

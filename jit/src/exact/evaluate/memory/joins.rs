@@ -1,7 +1,7 @@
 //! Where paths meet.
 
 use super::Memory;
-use crate::coverage::Optimisation;
+use crate::coverage::ExactProbe;
 use crate::exact::evaluate::phase::Intact;
 use crate::exact::evaluate::state::{Cell, Cells, Facts, Slot};
 use crate::exact::evaluate::writer::{Edge, Ended};
@@ -101,7 +101,7 @@ impl Memory<'_> {
                 Merge::Flush(value) => Cell::clean(value),
                 Merge::Invalidate(value) => Cell::Unverified(value),
                 Merge::Parameter { dirty } => {
-                    self.writer.note(Optimisation::JoinInRegisters);
+                    self.writer.note(ExactProbe::JoinInRegisters);
                     let value =
                         Value::temp(self.parameter(block, ranges.next().unwrap_or(Range::WORD)));
                     Cell::Known {

@@ -2,7 +2,7 @@
 
 use super::Memory;
 use super::joins::{common_facts, tracked_slots};
-use crate::coverage::Optimisation;
+use crate::coverage::ExactProbe;
 use crate::exact::evaluate::phase::Intact;
 use crate::exact::evaluate::state::{Cell, Cells, Facts, Slot};
 use crate::exact::evaluate::temps::Truth;
@@ -78,7 +78,7 @@ impl Memory<'_> {
             facts,
         } = choice;
         let intact = self.writer.unbranch(ended, sides);
-        self.writer.note(Optimisation::Select);
+        self.writer.note(ExactProbe::Select);
         let mut cells = Cells::with_capacity(slots.len());
         for slot in slots {
             let selected = || {

@@ -1,14 +1,14 @@
 //! The tracking of single words: reading them, writing them, and leaving them to the store.
 
 use super::Memory;
-use crate::coverage::Optimisation;
+use crate::coverage::ExactProbe;
 use crate::exact::evaluate::phase::{Changing, Intact};
 use crate::exact::evaluate::regions::Reach;
 use crate::exact::evaluate::state::{Cell, Slot};
 use crate::exact::evaluate::writer::Flow;
 use crate::exact::ir::{Definition, Extent, Relation};
 use crate::exact::value::{Range, Value};
-use crate::reasons::Reason;
+use crate::reasons::ExactReason;
 
 /// Between two instructions, no more words than this are tracked.
 const MOST_CELLS: usize = 72;
@@ -45,13 +45,14 @@ impl Memory<'_> {
     /// The slot's word, as exactly as it can be known.
     pub fn read(&mut self, intact: &Intact, slot: Slot) -> Flow<Value> {
         if let Some(Cell::Unverified(expected)) = self.writer.state.cell(slot)
-            && !self.writer.refuted(Reason::Overwritten)
+            && !self.writer.refuted(ExactReason::Overwritten)
         {
             let found = self.load(slot.address());
             let unchanged = self.writer.compare(Relation::Equal, found, expected);
-            self.writer.guard(intact, unchanged, Reason::Overwritten)?;
+            self.writer
+                .guard(intact, unchanged, ExactReason::Overwritten)?;
             self.remember(slot, expected);
-            self.writer.note(Optimisation::TrustedPointer);
+            self.writer.note(ExactProbe::TrustedPointer);
         }
         let value = self.fetch(slot);
         Ok(self.writer.simplify(value))
@@ -119,7 +120,7 @@ impl Memory<'_> {
         if count <= MOST_CELLS {
             return;
         }
-        self.writer.note(Optimisation::Eviction);
+        self.writer.note(ExactProbe::Eviction);
         let top = Reach::Words(
             self.writer.regions.own,
             Extent::at(self.writer.state.height() - 8, 12),

@@ -4,11 +4,11 @@ use tam_machine::Word;
 
 use super::{Flow, Writer};
 use crate::analysis::value::Division;
-use crate::coverage::Optimisation;
+use crate::coverage::ExactProbe;
 use crate::exact::evaluate::phase::Intact;
 use crate::exact::ir::{Expr, Relation};
 use crate::exact::value::{Base, Range, Term, Value};
-use crate::reasons::Reason;
+use crate::reasons::ExactReason;
 
 /// These keep a value's parts small enough for 64-bit arithmetic.
 const LARGEST_SCALE: i64 = 1 << 16;
@@ -132,13 +132,13 @@ impl Writer<'_> {
         let (left, right) = (left.bare(), right.bare());
         let (dividend, divisor) = (self.word_range(left), self.word_range(right));
         let zero = self.compare(Relation::Equal, right, Value::ZERO);
-        self.guard(intact, !zero, Reason::Divisor)?;
+        self.guard(intact, !zero, ExactReason::Divisor)?;
         if divisor.has(-1) && dividend.has(Word::MIN.into()) {
             self.require(
                 intact,
                 left,
                 Range::at_least(i64::from(Word::MIN) + 1),
-                Reason::Divisor,
+                ExactReason::Divisor,
             )?;
         }
         let division = Division::new((left, dividend), (right, divisor));
@@ -151,7 +151,7 @@ impl Writer<'_> {
             )
         };
         if right.constant().is_some() {
-            self.note(Optimisation::ConstantDivision);
+            self.note(ExactProbe::ConstantDivision);
         }
         Ok(self.computed_value(expr, range))
     }

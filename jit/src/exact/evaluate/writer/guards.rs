@@ -1,18 +1,18 @@
 //! From what an instruction requires to the checks that are left to run time.
 
 use super::{Flow, Writer};
-use crate::coverage::Optimisation;
+use crate::coverage::ExactProbe;
 use crate::exact::evaluate::phase::Intact;
 use crate::exact::evaluate::temps::Truth;
 use crate::exact::ir::{Check, Definition, Expr};
 use crate::exact::value::{Range, Temp, Value};
-use crate::reasons::Reason;
+use crate::reasons::ExactReason;
 
 /// No value grows past this unchecked, so that sums of values cannot wrap.
 const LARGEST_UNCHECKED: i64 = 1 << 40;
 
 impl Writer<'_> {
-    pub fn guard(&mut self, intact: &Intact, truth: Truth, reason: Reason) -> Flow {
+    pub fn guard(&mut self, intact: &Intact, truth: Truth, reason: ExactReason) -> Flow {
         match truth {
             Truth::Always(true) => {}
             Truth::Always(false) => return Err(self.leave(intact, reason)),
@@ -30,11 +30,11 @@ impl Writer<'_> {
         intact: &Intact,
         value: Value,
         allowed: Range,
-        reason: Reason,
+        reason: ExactReason,
     ) -> Flow<Option<(Temp, Range)>> {
         let range = self.range(value);
         if range.within(allowed) {
-            self.note(Optimisation::DroppedCheck);
+            self.note(ExactProbe::DroppedCheck);
             return Ok(None);
         }
         let (temp, allowed) = match value.term {
@@ -59,7 +59,7 @@ impl Writer<'_> {
         intact: &Intact,
         value: Value,
         allowed: Range,
-        reason: Reason,
+        reason: ExactReason,
     ) -> Flow {
         if let Some((temp, allowed)) = self.condition(intact, value, allowed, reason)?
             && let Some(check) = self.range_check(temp, allowed)
@@ -71,7 +71,9 @@ impl Writer<'_> {
 
     /// As `require`, but only by the next effect or branch: until then a guard can undo everything.
     pub fn require_later(&mut self, intact: &Intact, value: Value, allowed: Range) -> Flow {
-        if let Some((temp, allowed)) = self.condition(intact, value, allowed, Reason::Overflow)? {
+        if let Some((temp, allowed)) =
+            self.condition(intact, value, allowed, ExactReason::Overflow)?
+        {
             self.owe(intact, temp, allowed)?;
             if self.range(value).magnitude() > LARGEST_UNCHECKED {
                 self.settle();

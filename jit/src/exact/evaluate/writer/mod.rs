@@ -13,21 +13,21 @@ mod arithmetic;
 mod facts;
 mod guards;
 
-use rustc_hash::FxHashMap;
-use tam_machine::{Builtin, CodeAddress};
+use tam_machine::hash::HashMap;
+use tam_machine::{CodeAddress, ConsoleOp};
 
 use super::environment::Environment;
 use super::phase::{Changing, Cursor, Intact, Phase};
 use super::regions::Regions;
 use super::state::{Cell, Slot, State};
 use super::temps::Temps;
-use crate::coverage::{Feature, Optimisation};
+use crate::coverage::{ExactProbe, Feature};
 use crate::exact::exit::Exit;
 use crate::exact::ir::{
     Block, BlockId, Check, Effect, End, Inst, Leave, Resume, Snapshot, SnapshotId, Test,
 };
 use crate::exact::value::{Range, Temp, Value};
-use crate::reasons::Reason;
+use crate::reasons::ExactReason;
 
 /// More checks than this are not put off.
 const MOST_OWED: usize = 6;
@@ -69,7 +69,7 @@ pub struct Builder {
     blocks: Vec<Block>,
     snapshots: Vec<Snapshot>,
     /// For each side of a branch, the block that branched.
-    forks: FxHashMap<BlockId, BlockId>,
+    forks: HashMap<BlockId, BlockId>,
     bulk: usize,
     block: BlockId,
     cursor: Cursor,
@@ -83,7 +83,7 @@ impl Builder {
         let builder = Builder {
             blocks: vec![Block::default()],
             snapshots: Vec::new(),
-            forks: FxHashMap::default(),
+            forks: HashMap::default(),
             bulk: 0,
             block: BlockId(0),
             cursor,
@@ -206,7 +206,7 @@ impl Writer<'_> {
         self.builder.cp()
     }
 
-    pub fn refuted(&self, guess: Reason) -> bool {
+    pub fn refuted(&self, guess: ExactReason) -> bool {
         self.env.feedback.refutes(self.cp(), guess)
     }
 
@@ -216,8 +216,8 @@ impl Writer<'_> {
         }
     }
 
-    pub fn note(&mut self, optimisation: Optimisation) {
-        self.probe(Feature::Optimisation(optimisation));
+    pub fn note(&mut self, optimisation: ExactProbe) {
+        self.probe(Feature::ExactProbe(optimisation));
     }
 
     /// The registers, to go on at `cp`.
@@ -262,7 +262,7 @@ impl Writer<'_> {
         })
     }
 
-    fn way_out(&self, snapshot: SnapshotId, reason: Reason) -> Leave {
+    fn way_out(&self, snapshot: SnapshotId, reason: ExactReason) -> Leave {
         let steps = self.state.unspent() - self.builder.snapshots[snapshot.0].unspent + 1;
         Leave {
             snapshot,
@@ -274,18 +274,18 @@ impl Writer<'_> {
         }
     }
 
-    fn exit(&mut self, intact: &Intact, reason: Reason) -> Leave {
+    fn exit(&mut self, intact: &Intact, reason: ExactReason) -> Leave {
         let snapshot = self.checkpoint(intact).snapshot;
         self.way_out(snapshot, reason)
     }
 
-    pub fn check(&mut self, intact: &Intact, check: Check, reason: Reason) {
+    pub fn check(&mut self, intact: &Intact, check: Check, reason: ExactReason) {
         let leave = self.exit(intact, reason);
         self.builder.emit(Inst::Guard(check, leave));
     }
 
     pub fn check_fuel(&mut self, intact: &Intact) -> FuelCheck {
-        self.check(intact, Check::Fuel(0), Reason::Fuel);
+        self.check(intact, Check::Fuel(0), ExactReason::Fuel);
         FuelCheck(
             self.builder.block,
             self.builder.insts(self.builder.block).len() - 1,
@@ -293,7 +293,7 @@ impl Writer<'_> {
     }
 
     /// Hands the current instruction to the interpreter, and with it any whose checks are owed.
-    pub fn leave(&mut self, intact: &Intact, reason: Reason) -> Ended {
+    pub fn leave(&mut self, intact: &Intact, reason: ExactReason) -> Ended {
         self.builder
             .checkpoint
             .take_if(|checkpoint| checkpoint.owed.is_empty());
@@ -307,7 +307,7 @@ impl Writer<'_> {
         let earlier = owed.iter().position(|(other, _)| *other == temp);
         let allowed = earlier.map_or(allowed, |index| owed[index].1.meet(allowed));
         if allowed.is_empty() {
-            return Err(self.leave(intact, Reason::Overflow));
+            return Err(self.leave(intact, ExactReason::Overflow));
         }
         match earlier {
             Some(index) => owed[index].1 = allowed,
@@ -326,8 +326,10 @@ impl Writer<'_> {
         {
             let snapshot = *snapshot;
             if let Some(check) = self.range_check(temp, allowed) {
-                self.builder
-                    .emit(Inst::Guard(check, self.way_out(snapshot, Reason::Overflow)));
+                self.builder.emit(Inst::Guard(
+                    check,
+                    self.way_out(snapshot, ExactReason::Overflow),
+                ));
             }
         }
     }
@@ -383,15 +385,15 @@ impl Writer<'_> {
     pub fn attempt(
         &mut self,
         intact: Intact,
-        builtin: Builtin,
+        operation: ConsoleOp,
         operands: [Value; 2],
         result: Temp,
     ) -> Changing {
         self.give_up_checkpoint();
-        let failure = self.exit(&intact, Reason::Console);
+        let failure = self.exit(&intact, ExactReason::Console);
         self.builder.checkpoint = None;
         self.builder.emit(Inst::Console {
-            builtin,
+            operation,
             operands,
             result,
             failure,

@@ -8,14 +8,14 @@ use super::{Activation, Lifter, TailCalls};
 use crate::OpenCall;
 use crate::analysis::routines::{RoutineId, WIDEST_TRACKED};
 use crate::analysis::value::Extent;
-use crate::coverage::Technique;
+use crate::coverage::LiftedProbe;
 use crate::lifted::ir::{InlinedId, Place};
 use crate::lifted::lift::knowledge::Context;
 use crate::lifted::lift::memory::{Aggregate, AreaInfo, LINKS, Role, Words};
 use crate::lifted::lift::state::{Area, Edge, Pointer, Value, Word};
 use crate::lifted::lift::writer::{Ended, Flow};
 use crate::lifted::linear::Linear;
-use crate::reasons::Bailout;
+use crate::reasons::LiftedReason;
 
 impl Lifter<'_> {
     pub(super) fn activation(&self) -> &Activation {
@@ -36,7 +36,7 @@ impl Lifter<'_> {
             .env
             .code
             .target(self.memory.writer.at)
-            .ok_or_else(|| self.memory.writer.give_up(Bailout::Jump))?;
+            .ok_or_else(|| self.memory.writer.give_up(LiftedReason::Jump))?;
         let link = self.memory.register(instruction.n)?;
         self.call_routine(entry, link)
     }
@@ -46,13 +46,13 @@ impl Lifter<'_> {
             .env
             .routines
             .routine_at(entry)
-            .ok_or_else(|| self.memory.writer.give_up(Bailout::Jump))?;
+            .ok_or_else(|| self.memory.writer.give_up(LiftedReason::Jump))?;
         let (routine, floor) = (
             &self.env.routines[id],
             self.memory.floor(self.memory.top_area()),
         );
         if self.memory.state.top().height - routine.arguments < floor {
-            return Err(self.memory.writer.give_up(Bailout::Operands));
+            return Err(self.memory.writer.give_up(LiftedReason::Operands));
         }
         let (link, tail) = (routine.has_link.then_some(link), self.steps_of_tail(id));
         if let Some(steps) = tail {
@@ -124,7 +124,7 @@ impl Lifter<'_> {
         }
         self.memory.knowledge.has_grown |=
             self.env.is_counted && !std::mem::replace(&mut self.memory.knowledge.prepays, true);
-        self.memory.writer.note(Technique::TailLoop);
+        self.memory.writer.note(LiftedProbe::TailLoop);
         let mut tail_calls = std::mem::take(&mut self.activations[index].tail_calls);
         let ended = self.memory.pop_words(arguments).and_then(|values| -> Flow {
             while self.memory.frame_index(area) < Some(self.memory.state.frames.len()) {
@@ -220,9 +220,9 @@ impl Lifter<'_> {
         let is_recursive = self.activations.iter().any(|each| each.routine == id);
         if general_case.is_none() {
             self.memory.writer.note(if is_recursive {
-                Technique::RecursiveInlining
+                LiftedProbe::RecursiveInlining
             } else {
-                Technique::Inlining
+                LiftedProbe::Inlining
             });
         }
         let (outer, contexts) = (
@@ -298,7 +298,7 @@ impl Lifter<'_> {
             .as_mut()
             .is_some_and(|copies| self.begin_copy(copies))
         {
-            self.memory.writer.note(Technique::UnrolledTailCalls);
+            self.memory.writer.note(LiftedProbe::UnrolledTailCalls);
             self.activation_mut().tail_calls = TailCalls::Unrolled(None, Vec::new());
             exits.returns.extend(self.follow(None).returns);
             let TailCalls::Unrolled(base, edges) =
@@ -330,7 +330,7 @@ impl Lifter<'_> {
             self.memory.pop_words(routine.arguments)?,
         );
         self.memory.give(Aggregate::Words(arguments.clone()))?;
-        self.memory.writer.note(Technique::BaseCase);
+        self.memory.writer.note(LiftedProbe::BaseCase);
         let Exits {
             mut returns,
             general_cases,
@@ -369,7 +369,7 @@ impl Lifter<'_> {
                 arguments: d,
             })
         {
-            return Err(self.memory.writer.give_up(Bailout::Return));
+            return Err(self.memory.writer.give_up(LiftedReason::Return));
         }
         let mut aggregate = self.memory.take(n.into())?;
         if let Aggregate::Words(values) = &mut aggregate {

@@ -4,12 +4,12 @@ use tam_machine::{Builtin, CodeAddress, Word};
 
 use super::Lifter;
 use crate::analysis::value::Range;
-use crate::coverage::Technique;
+use crate::coverage::LiftedProbe;
 use crate::lifted::ir::Expr;
 use crate::lifted::lift::state::{Edge, Value};
 use crate::lifted::lift::writer::Flow;
 use crate::lifted::linear::Linear;
-use crate::reasons::Bailout;
+use crate::reasons::LiftedReason;
 
 /// A test and a call take as much time and memory as this many instructions.
 const WORK_PER_CANDIDATE: usize = 40;
@@ -53,9 +53,9 @@ impl Lifter<'_> {
         self.memory.knowledge.work +=
             self.memory.knowledge.escaped_closures.len() + WORK_PER_CANDIDATE * candidates.len();
         if self.env.is_spent(self.memory.knowledge) {
-            return Err(self.memory.writer.give_up(Bailout::Closure));
+            return Err(self.memory.writer.give_up(LiftedReason::Closure));
         }
-        self.memory.writer.note(Technique::Dispatch);
+        self.memory.writer.note(LiftedProbe::Dispatch);
         self.dispatch(entry, link, &candidates)
     }
 
@@ -77,11 +77,13 @@ impl Lifter<'_> {
         candidates: &[CodeAddress],
     ) -> Flow<Vec<Edge>> {
         let (lower, upper) = match *candidates {
-            [] => return Err(self.memory.writer.give_up(Bailout::Closure)),
+            [] => return Err(self.memory.writer.give_up(LiftedReason::Closure)),
             [only] => {
-                self.memory
-                    .writer
-                    .guard(entry, Range::only(only.0.into()), Bailout::Closure)?;
+                self.memory.writer.guard(
+                    entry,
+                    Range::only(only.0.into()),
+                    LiftedReason::Closure,
+                )?;
                 return self.call_address(only, link);
             }
             _ => candidates.split_at(candidates.len() / 2),

@@ -1,15 +1,14 @@
 //! Loops, those made of tail calls included. What their laps did in the last round decides which words the head keeps.
 
-use rustc_hash::FxHashMap;
-
 use super::{Header, Lifter};
-use crate::coverage::Technique;
+use crate::coverage::LiftedProbe;
 use crate::lifted::ir::{End, Inst};
 use crate::lifted::lift::knowledge::{Hold, LoopKey, LoopSummary};
 use crate::lifted::lift::memory::Memory;
 use crate::lifted::lift::state::{Area, Event, Slot, Touch, Value};
 use crate::lifted::lift::writer::Ended;
 use crate::lifted::linear::Linear;
+use tam_machine::hash::HashMap;
 
 /// More words than this do not fit in the registers anyway.
 const MOST_CARRIED: usize = 14;
@@ -110,7 +109,7 @@ impl Lifter<'_> {
                 && !is_exposed(&self.memory, slot, Touch::Write)
             {
                 self.memory.peek(slot);
-                self.memory.writer.note(Technique::CarriedWord);
+                self.memory.writer.note(LiftedProbe::CarriedWord);
             }
         }
         for index in 0..self.memory.state.words.len() {
@@ -195,7 +194,7 @@ impl Lifter<'_> {
 
     pub(super) fn summarise_loop(&mut self, header: &Header) {
         self.plan_unrolling(header);
-        let (mut uses, mut exposed) = (FxHashMap::<Slot, (usize, bool)>::default(), Vec::new());
+        let (mut uses, mut exposed) = (HashMap::<Slot, (usize, bool)>::default(), Vec::new());
         let outside = self.memory.first_own_area().index() + self.activations.len();
         for &event in self.memory.events[header.events.clone()]
             .iter()

@@ -3,7 +3,7 @@
 use super::{Activation, Lifter, TailCalls};
 use crate::analysis::routines::RoutineId;
 use crate::analysis::value::Extent;
-use crate::coverage::Technique;
+use crate::coverage::LiftedProbe;
 use crate::lifted::ir;
 use crate::lifted::ir::{Call, End, FunctionId, Inst, Place};
 use crate::lifted::lift::knowledge::{Context, Demand, Kind};
@@ -189,7 +189,7 @@ impl Lifter<'_> {
 
         let callee = self.memory.knowledge.function(choice.key.clone());
         self.hand_over(callee, &choice)?;
-        self.memory.writer.note(Technique::NativeCall);
+        self.memory.writer.note(LiftedProbe::NativeCall);
         let results: Vec<_> = (0..self.results_in_registers(id))
             .map(|_| self.memory.writer.function.new_temp(None))
             .collect();
@@ -257,7 +257,7 @@ impl Lifter<'_> {
                             self.memory.expose(Reach::Words(area, words), touch, &told)
                         });
                         if owner != RoutineId::MAIN {
-                            self.memory.writer.note(Technique::OuterFrame);
+                            self.memory.writer.note(LiftedProbe::OuterFrame);
                         }
                     }
                 }
@@ -272,7 +272,7 @@ impl Lifter<'_> {
                             .expose(Reach::Words(pointer.area, words), touch, &told)
                     });
                 }
-                (Kind::Code(_), _) => self.memory.writer.note(Technique::KnownClosure),
+                (Kind::Code(_), _) => self.memory.writer.note(LiftedProbe::KnownClosure),
                 _ => {}
             }
         }
@@ -322,7 +322,7 @@ impl Lifter<'_> {
                 .knowledge
                 .lend(self.memory.owner(pointer.area), words);
         }
-        self.memory.writer.note(Technique::BorrowedWords);
+        self.memory.writer.note(LiftedProbe::BorrowedWords);
         Ok(words)
     }
 }

@@ -6,11 +6,11 @@ use tam_machine::{Instruction, Op};
 
 use super::{Copies, Header, Lifter};
 use crate::analysis::Node;
-use crate::coverage::Technique;
+use crate::coverage::LiftedProbe;
 use crate::lifted::ir::End;
 use crate::lifted::lift::state::{Area, Edge, Slot, Value};
 use crate::lifted::lift::writer::{Ended, Flow};
-use crate::reasons::Bailout;
+use crate::reasons::LiftedReason;
 
 /// A node is lifted once for each height of the stack, up to this many.
 const MOST_HEIGHTS: usize = 3;
@@ -112,7 +112,7 @@ impl Lifter<'_> {
                 paths.headers[paths.current].push(header);
             }
             if node.is_copy {
-                self.memory.writer.note(Technique::RotatedLoop);
+                self.memory.writer.note(LiftedProbe::RotatedLoop);
             }
             let _ = self.follow_node(node, paths);
         }
@@ -134,7 +134,7 @@ impl Lifter<'_> {
         paths
             .unrolled
             .as_ref()
-            .inspect(|_| self.memory.writer.note(Technique::UnrolledLoop))
+            .inspect(|_| self.memory.writer.note(LiftedProbe::UnrolledLoop))
             .is_some()
     }
 
@@ -146,7 +146,7 @@ impl Lifter<'_> {
             self.memory.resume(edge);
             let height = self.memory.state.top().height;
             if !heights.contains(&height) && heights.len() == MOST_HEIGHTS {
-                self.memory.writer.give_up(Bailout::Height);
+                self.memory.writer.give_up(LiftedReason::Height);
                 continue;
             }
             heights.extend((!heights.contains(&height)).then_some(height));
@@ -163,7 +163,7 @@ impl Lifter<'_> {
             };
             let key = (height, truth.filter(|truth| (0..=1).contains(truth)));
             if key.1.is_some() {
-                self.memory.writer.note(Technique::ThreadedJump);
+                self.memory.writer.note(LiftedProbe::ThreadedJump);
             }
             match groups.iter_mut().find(|(other, _)| *other == key) {
                 Some((_, group)) => group.push(self.memory.suspend()),
@@ -183,7 +183,7 @@ impl Lifter<'_> {
             {
                 Some(Op::Jump) => return Err(self.go_to(node.target, paths)),
                 Some(Op::JumpIf) => return self.jump_if(instruction, node, paths),
-                Some(Op::JumpI) => return Err(self.memory.writer.give_up(Bailout::Jump)),
+                Some(Op::JumpI) => return Err(self.memory.writer.give_up(LiftedReason::Jump)),
                 Some(Op::Halt) => return Err(self.halt()),
                 Some(Op::Return) => {
                     paths.exits.returns.push(self.leave(instruction)?);
@@ -225,7 +225,7 @@ impl Lifter<'_> {
 
     fn go_to(&mut self, node: Option<usize>, paths: &mut Paths) -> Ended {
         let Some(node) = node else {
-            return self.memory.writer.give_up(Bailout::Jump);
+            return self.memory.writer.give_up(LiftedReason::Jump);
         };
         if node > paths.current
             || paths
@@ -242,14 +242,14 @@ impl Lifter<'_> {
             .find(|header| header.height() == height)
         {
             Some(header) => self.close_loop(header, None),
-            None => self.memory.writer.give_up(Bailout::Height),
+            None => self.memory.writer.give_up(LiftedReason::Height),
         }
     }
 
     fn halt(&mut self) -> Ended {
         let is_in_main = self.memory.top_area() == Area::GLOBALS;
         if self.memory.knowledge.prepays && !is_in_main {
-            return self.memory.writer.give_up(Bailout::Halt);
+            return self.memory.writer.give_up(LiftedReason::Halt);
         }
         self.memory.spend_down_to(0);
         let safepoint = self.memory.safepoint();

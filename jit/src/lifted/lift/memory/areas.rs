@@ -10,7 +10,7 @@ use crate::lifted::lift::knowledge::{Bounds, Kind};
 use crate::lifted::lift::layout::Layout;
 use crate::lifted::lift::state::{Area, Pointer, Slot, Value};
 use crate::lifted::linear::Linear;
-use crate::reasons::Bailout;
+use crate::reasons::LiftedReason;
 
 pub const LINKS: i64 = LINK_WORDS as i64;
 
@@ -179,16 +179,16 @@ impl Memory<'_> {
     }
 
     /// Why some words of a frame or the globals cannot be reached.
-    pub(super) fn objection(&self, area: Area, words: Extent) -> Option<Bailout> {
+    pub(super) fn objection(&self, area: Area, words: Extent) -> Option<LiftedReason> {
         let [lower, upper] = self.live_words(area);
         let is_inside = words.within(Extent {
             start: lower.start,
             end: upper.end,
         });
         (!words.within(lower) && !words.within(upper)).then_some(if is_inside {
-            Bailout::Link
+            LiftedReason::Link
         } else {
-            Bailout::Outside
+            LiftedReason::Outside
         })
     }
 

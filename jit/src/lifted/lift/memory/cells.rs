@@ -2,13 +2,13 @@
 
 use super::{Memory, Role};
 use crate::analysis::value::{Extent, Range};
-use crate::coverage::Technique;
+use crate::coverage::LiftedProbe;
 use crate::lifted::ir::{Access, BlockId, Boundary, Claim, Inst, Place, PlaceId};
 use crate::lifted::lift::knowledge::Demand;
 use crate::lifted::lift::state::{Area, Pointer, Reach, Slot, Touch, Value, Word};
 use crate::lifted::lift::writer::Flow;
 use crate::lifted::linear::Linear;
-use crate::reasons::Bailout;
+use crate::reasons::LiftedReason;
 
 /// A parameter that reaches further than this is treated as an array.
 const MOST_DEMANDED: i64 = 1 << 12;
@@ -89,12 +89,12 @@ impl Memory<'_> {
         self.writer.guard(
             address,
             Range::new(0, memory - count.constant().unwrap_or(0)),
-            Bailout::Address,
+            LiftedReason::Address,
         )?;
         if count.constant().is_none() {
             let end = self.writer.sum(address, count);
             self.writer
-                .guard(end, Range::at_most(memory), Bailout::Address)?;
+                .guard(end, Range::at_most(memory), LiftedReason::Address)?;
         }
         self.writer.emit(Inst::Reach {
             address,
@@ -141,7 +141,7 @@ impl Memory<'_> {
         ) {
             (Some(words), Role::Borrowed { parameter, size }) => {
                 if !words.within(Extent::at(0, size.unwrap_or(i64::MAX))) {
-                    return Err(self.writer.give_up(Bailout::Index));
+                    return Err(self.writer.give_up(LiftedReason::Index));
                 }
                 let demand = if words.end > MOST_DEMANDED {
                     Demand::Indexed
@@ -159,13 +159,13 @@ impl Memory<'_> {
                 self.writer.guard_on_guess(
                     pointer.offset,
                     Range::new(words.start, words.end - count),
-                    Bailout::Index,
+                    LiftedReason::Index,
                     boundary,
                 )?;
                 self.writer.note(if boundary.is_some() {
-                    Technique::NarrowedCell
+                    LiftedProbe::NarrowedCell
                 } else {
-                    Technique::IndexedCell
+                    LiftedProbe::IndexedCell
                 });
                 words
             }
@@ -280,7 +280,7 @@ impl Memory<'_> {
             count,
             safepoint,
         });
-        self.writer.note(Technique::BlockCopy);
+        self.writer.note(LiftedProbe::BlockCopy);
     }
 
     pub(super) fn fill(&mut self, Cell(to): Cell, count: i64) {
@@ -290,7 +290,7 @@ impl Memory<'_> {
             count,
             safepoint,
         });
-        self.writer.note(Technique::UnsetFill);
+        self.writer.note(LiftedProbe::UnsetFill);
     }
 
     pub(super) fn same(&mut self, cells: [Cell; 2], count: i64) -> Linear {

@@ -8,7 +8,7 @@ use crate::lifted::ir::{self, Inst};
 use crate::lifted::lift::state::{Area, Pointer, Value};
 use crate::lifted::lift::writer::Flow;
 use crate::lifted::linear::Linear;
-use crate::reasons::Bailout;
+use crate::reasons::LiftedReason;
 
 impl Memory<'_> {
     /// Before a closure's code address is pushed. A link that its routine never follows is only a number.
@@ -43,7 +43,7 @@ impl Memory<'_> {
         let instruction = self.env.code[self.writer.at.index()];
         let has_bad_size = instruction.n < 0 && instruction.opcode().is_some_and(Op::has_size);
         if has_bad_size || self.env.is_spent(self.knowledge) {
-            Err(self.writer.give_up(Bailout::Invalid))
+            Err(self.writer.give_up(LiftedReason::Invalid))
         } else {
             Ok(instruction)
         }
@@ -86,8 +86,8 @@ impl Memory<'_> {
                 self.shrink(d)?;
                 self.give(aggregate)
             }
-            (_, Some(Op::Pop)) => Err(self.writer.give_up(Bailout::Size)),
-            _ => Err(self.writer.give_up(Bailout::Invalid)),
+            (_, Some(Op::Pop)) => Err(self.writer.give_up(LiftedReason::Size)),
+            _ => Err(self.writer.give_up(LiftedReason::Invalid)),
         }
     }
 
@@ -103,7 +103,7 @@ impl Memory<'_> {
                 let offset = offset.plus(d.into());
                 let near = i64::from(MAX_WORDS) - 1;
                 self.writer
-                    .guard(offset, Range::around_zero(near), Bailout::Outside)?;
+                    .guard(offset, Range::around_zero(near), LiftedReason::Outside)?;
                 Value::Pointer(Pointer {
                     area,
                     offset,
@@ -112,16 +112,19 @@ impl Memory<'_> {
             }
             number => {
                 let sum = self.used(number)?.plus(d.into());
-                self.writer
-                    .guard(sum, Range::around_zero(Word::MAX.into()), Bailout::Address)?;
+                self.writer.guard(
+                    sum,
+                    Range::around_zero(Word::MAX.into()),
+                    LiftedReason::Address,
+                )?;
                 Value::Number(sum)
             }
         })
     }
 
     pub fn register(&mut self, number: Word) -> Flow<Value> {
-        let register =
-            Register::from_number(number).ok_or_else(|| self.writer.give_up(Bailout::Invalid))?;
+        let register = Register::from_number(number)
+            .ok_or_else(|| self.writer.give_up(LiftedReason::Invalid))?;
         if let Some(links) = register.links() {
             let lb = Value::Pointer(Pointer::to(self.top_area().at(0)));
             return (0..links).try_fold(lb, |frame, _| self.fetch_word(frame));

@@ -1,7 +1,7 @@
 //! The primitives of both machines.
 
 use tam_machine::arithmetic::{DIGIT_ZERO, TRUE};
-use tam_machine::{Builtin, Primitive, Subr};
+use tam_machine::{Builtin, ConsoleOp, Primitive, PrimitiveKind, Subr, SubrKind};
 
 use super::Memory;
 use super::stack::{Aggregate, Words};
@@ -10,7 +10,7 @@ use crate::lifted::ir::{Expr, Inst, Register};
 use crate::lifted::lift::state::{Pointer, Touch, Value};
 use crate::lifted::lift::writer::Flow;
 use crate::lifted::linear::Linear;
-use crate::reasons::Bailout;
+use crate::reasons::LiftedReason;
 
 const ONE: Linear = Linear::number(1);
 
@@ -41,7 +41,7 @@ impl Memory<'_> {
             }
             Eq | Ne => {
                 let size = self.pop_used()?.constant().filter(|&size| size >= 0);
-                let size = size.ok_or_else(|| self.writer.give_up(Bailout::Size))?;
+                let size = size.ok_or_else(|| self.writer.give_up(LiftedReason::Size))?;
                 let equal = self.compare(size)?;
                 if primitive == Eq {
                     equal
@@ -58,7 +58,8 @@ impl Memory<'_> {
             }
             New => {
                 let (safepoint, size) = (self.safepoint(), self.pop_used()?);
-                self.writer.guard(size, Range::at_least(0), Bailout::Size)?;
+                self.writer
+                    .guard(size, Range::at_least(0), LiftedReason::Size)?;
                 self.writer.emit_giving(|result| Inst::Allocate {
                     result,
                     size,
@@ -138,7 +139,7 @@ impl Memory<'_> {
             Primitive::Div | Primitive::Mod => {
                 let is_zero = self.writer.equals(right, 0);
                 self.writer
-                    .guard(is_zero, Range::only(0), Bailout::Divisor)?;
+                    .guard(is_zero, Range::only(0), LiftedReason::Divisor)?;
                 let division = Division::new((left, Range::WORD), (right, Range::WORD));
                 self.writer.define(if primitive == Primitive::Div {
                     Expr::Quotient(division)
@@ -186,7 +187,10 @@ impl Memory<'_> {
             }
             _ => {}
         }
-        let read = self.console(Builtin::Primitive(primitive), [operand, Linear::ZERO]);
+        let PrimitiveKind::Io(io) = primitive.kind() else {
+            unreachable!()
+        };
+        let read = self.console(ConsoleOp::Io(io), [operand, Linear::ZERO]);
         address.map_or(Ok(()), |to| {
             self.deposit(
                 to,
@@ -237,7 +241,7 @@ impl Memory<'_> {
     fn text_primitive(&mut self, subr: Subr) -> Flow {
         let shape = Builtin::Subr(subr)
             .shape()
-            .ok_or_else(|| self.writer.give_up(Bailout::Invalid))?;
+            .ok_or_else(|| self.writer.give_up(LiftedReason::Invalid))?;
         let mut operands = [Linear::ZERO; 2];
         for operand in operands[..shape.arguments as usize].iter_mut().rev() {
             *operand = self.pop_used()?;
@@ -247,7 +251,10 @@ impl Memory<'_> {
         if shape.results > 0 {
             self.push_number(Linear::UNSET)?;
         }
-        let result = self.console(Builtin::Subr(subr), operands);
+        let SubrKind::Text(text) = subr.kind() else {
+            unreachable!()
+        };
+        let result = self.console(ConsoleOp::Text(text), operands);
         if shape.results > 0 {
             self.track(slot, Value::Number(result), false);
         }
@@ -261,8 +268,11 @@ impl Memory<'_> {
         let count = self
             .writer
             .define(Expr::Select(is_negative, Linear::ZERO, count));
-        self.writer
-            .guard(count, Range::at_most(self.env.memory()), Bailout::Address)?;
+        self.writer.guard(
+            count,
+            Range::at_most(self.env.memory()),
+            LiftedReason::Address,
+        )?;
         let [from, to] = match count.constant() {
             Some(0) => return Ok(()),
             Some(count) => [

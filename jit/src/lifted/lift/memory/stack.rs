@@ -7,13 +7,13 @@ use super::cells::Cell;
 use super::{Memory, Role};
 use crate::analysis::routines::WIDEST_TRACKED;
 use crate::analysis::value::Extent;
-use crate::coverage::Technique;
+use crate::coverage::LiftedProbe;
 use crate::lifted::ir::Inst;
 use crate::lifted::lift::layout::Layout;
 use crate::lifted::lift::state::{Area, Event, Frame, Pointer, Touch, Value};
 use crate::lifted::lift::writer::Flow;
 use crate::lifted::linear::Linear;
-use crate::reasons::Bailout;
+use crate::reasons::LiftedReason;
 
 /// The stack grows by at most this between two checks for room.
 const LONGEST_UNCHECKED: i64 = 96;
@@ -76,10 +76,10 @@ impl Memory<'_> {
     pub fn grow(&mut self, count: i64) -> Flow {
         let (area, height) = (self.top_area(), self.state.top().height);
         if height < self.floor(area) {
-            return Err(self.writer.give_up(Bailout::Operands));
+            return Err(self.writer.give_up(LiftedReason::Operands));
         }
         if height + count > self.env.memory() {
-            return Err(self.writer.give_up(Bailout::Room));
+            return Err(self.writer.give_up(LiftedReason::Room));
         }
         self.state.top_mut().height += count;
         self.state.grown += count;
@@ -107,7 +107,7 @@ impl Memory<'_> {
                 self.live_words(area)[0].start
             }
         {
-            return Err(self.writer.give_up(Bailout::Operands));
+            return Err(self.writer.give_up(LiftedReason::Operands));
         }
         self.lower_to(height);
         Ok(())
@@ -146,7 +146,7 @@ impl Memory<'_> {
         self.grow(count)?;
         self.state.top_mut().layout = self.knowledge.layouts.with(self.state.top().layout, words);
         if first_fresh < words.end {
-            self.writer.note(Technique::FreshGlobals);
+            self.writer.note(LiftedProbe::FreshGlobals);
         }
         if count <= WIDEST_TRACKED {
             for offset in words.start..words.end {
@@ -185,7 +185,7 @@ impl Memory<'_> {
     pub fn operands(&mut self, count: i64) -> Flow<Extent> {
         let words = Extent::at(self.state.top().height - count, count);
         if count > 0 && self.objection(self.top_area(), words).is_some() {
-            Err(self.writer.give_up(Bailout::Operands))
+            Err(self.writer.give_up(LiftedReason::Operands))
         } else {
             Ok(words)
         }

@@ -1,6 +1,6 @@
 //! The current path: its values as numbers, its steps, and where it may be stopped.
 
-use tam_machine::{Builtin, Word};
+use tam_machine::{ConsoleOp, Word};
 
 use super::Memory;
 use crate::analysis::value::Range;
@@ -8,7 +8,7 @@ use crate::lifted::ir::{End, Inst, Safepoint};
 use crate::lifted::lift::state::{Edge, Pointer, Value};
 use crate::lifted::lift::writer::Flow;
 use crate::lifted::linear::Linear;
-use crate::reasons::Bailout;
+use crate::reasons::LiftedReason;
 
 impl Memory<'_> {
     pub fn suspend(&mut self) -> Edge {
@@ -66,7 +66,7 @@ impl Memory<'_> {
             self.writer.guard(
                 number,
                 Range::at_least(Linear::UNSET.offset + 1),
-                Bailout::Unset,
+                LiftedReason::Unset,
             )?;
         }
         Ok(number)
@@ -80,7 +80,7 @@ impl Memory<'_> {
             self.writer.guard(
                 pointer.offset,
                 Range::around_zero(Word::MAX.into()),
-                Bailout::Address,
+                LiftedReason::Address,
             )?;
         }
         Ok(Value::Pointer(pointer))
@@ -94,11 +94,11 @@ impl Memory<'_> {
         }
     }
 
-    pub(super) fn console(&mut self, builtin: Builtin, operands: [Linear; 2]) -> Linear {
+    pub(super) fn console(&mut self, operation: ConsoleOp, operands: [Linear; 2]) -> Linear {
         self.spend_down_to(0);
         let safepoint = Box::new(self.safepoint());
         self.writer.emit_giving(|result| Inst::Console {
-            builtin,
+            operation,
             operands,
             result,
             safepoint,

@@ -1,0 +1,111 @@
+//! The optimisations that can be left out, by name.
+//!
+//! Each exists only for speed: without it, a program gives the same results. Leaving one out shows what it is worth,
+//! and helps to find the one that is behind a wrong result.
+
+macro_rules! optimisations {
+    ($($(#[$doc:meta])* $variant:ident $name:literal,)*) => {
+        /// A choice of a compiler that only makes code faster.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum Optimisation {
+            $($(#[$doc])* $variant,)*
+        }
+
+        impl Optimisation {
+            pub const ALL: &[Optimisation] = &[$(Optimisation::$variant,)*];
+
+            /// The name by which `--leave-out` knows the optimisation.
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Optimisation::$variant => $name,)*
+                }
+            }
+        }
+    };
+}
+
+optimisations! {
+    /// The lifter inlines routines that are small, or called once, or called in a loop.
+    Inlining "inlining",
+    /// The lifter inlines a recursive routine into itself.
+    RecursiveInlining "recursive-inlining",
+    /// The lifter tests a recursion's base case in the caller.
+    BaseCases "base-cases",
+    /// The lifter turns tail calls into a loop.
+    TailLoops "tail-loops",
+    /// The lifter unrolls a loop with a few known laps.
+    UnrolledLoops "unrolled-loops",
+    /// The lifter unrolls a loop of tail calls with a few known laps.
+    UnrolledTailCalls "unrolled-tail-calls",
+    /// The lifter keeps the words that a loop uses in registers from lap to lap.
+    CarriedWords "carried-words",
+    /// The lifter repeats a loop's test before the loop, so that a lap has one branch.
+    RotatedLoops "rotated-loops",
+    /// The lifter sends each path on by itself through a block that only tests its top word.
+    ThreadedJumps "threaded-jumps",
+
+    /// `simplify` takes a load's value from an earlier load or store.
+    ForwardedLoads "forwarded-loads",
+    /// `simplify` makes one guard of two that check the same value.
+    MergedGuards "merged-guards",
+    /// `simplify` moves each guard up to the definition of its value.
+    EarlyGuards "early-guards",
+    /// `simplify` drops the check of an address that is already known to be in the heap.
+    KnownHeapAddresses "known-heap-addresses",
+    /// `ranges` lets neighbouring words share one mask.
+    SharedMasks "shared-masks",
+
+    /// Lowering gives each jump back in a loop of tail calls a copy of the loop's test.
+    RotatedTailCalls "rotated-tail-calls",
+    /// Lowering turns a recursion with one call into two loops and an array.
+    LoopedRecursion "looped-recursion",
+    /// Lowering divides by a constant with a multiplication.
+    ConstantDivision "constant-division",
+    /// Lowering branches on each comparison of a conjunction.
+    SplitConjunctions "split-conjunctions",
+    /// Lowering branches straight to a loop's head, past a block that only jumps there.
+    SkippedSides "skipped-sides",
+
+    /// Exact code inlines routines that are small or called once.
+    ExactInlining "exact-inlining",
+    /// Exact code inlines a recursive routine into itself.
+    ExactRecursiveInlining "exact-recursive-inlining",
+    /// Exact code keeps the words that a loop uses in registers from lap to lap.
+    ExactCarriedWords "exact-carried-words",
+    /// Exact code keeps words in registers where paths join.
+    ExactJoinedWords "exact-joined-words",
+    /// Exact code compiles a loop's first lap by itself, so that the others need fewer guards.
+    ExactPeeling "exact-peeling",
+    /// Exact code checks the fuel once for all the laps of a short counted loop.
+    ExactPrepaidLoops "exact-prepaid-loops",
+    /// Exact code turns a short `if` into a choice between values.
+    ExactSelects "exact-selects",
+    /// Exact code repeats a loop's test at its end, so that a lap has one branch.
+    ExactRotatedLoops "exact-rotated-loops",
+    /// Exact code inlines a `JUMP` that comes back by `JUMPI`, as it does a call.
+    ExactJumpCalls "exact-jump-calls",
+    /// Exact code writes two neighbouring words with one store.
+    ExactPairedStores "exact-paired-stores",
+    /// Exact code divides by a constant with a multiplication.
+    ExactConstantDivision "exact-constant-division",
+}
+
+/// The optimisations that a compilation leaves out. By default there are none.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct LeftOut {
+    /// One bit for each optimisation.
+    optimisations: u64,
+}
+
+const _: () = assert!(Optimisation::ALL.len() <= u64::BITS as usize);
+
+impl LeftOut {
+    pub fn add(&mut self, optimisation: Optimisation) {
+        self.optimisations |= 1 << optimisation as u32;
+    }
+
+    /// Whether the optimisation is to be made.
+    pub fn allows(self, optimisation: Optimisation) -> bool {
+        self.optimisations & (1 << optimisation as u32) == 0
+    }
+}
