@@ -3,7 +3,7 @@
 use tam_machine::hash::{HashMap, HashSet};
 use tam_machine::{Code, CodeAddress, Op, Primitive};
 
-use crate::analysis::graph::{postorder, ranks};
+use crate::analysis::graph_by_index::{postorder, ranks};
 
 /// The longest test of a loop that is repeated before the loop.
 const LONGEST_ROTATED: usize = 24;

@@ -2,7 +2,10 @@
 
 mod flow;
 pub mod frames;
+#[allow(dead_code)]
 pub mod graph;
+#[allow(dead_code)]
+pub mod graph_by_index;
 pub mod labels;
 pub mod routines;
 pub mod scalars;

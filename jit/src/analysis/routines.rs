@@ -4,7 +4,7 @@ use tam_machine::hash::HashMap;
 use tam_machine::{Builtin, Code, CodeAddress, MAX_WORDS, Op, Primitive, Register, Shape, Subr};
 
 use super::flow::{self, Node, is_call};
-use super::graph::{cycles, postorder, ranks};
+use super::graph_by_index::{cycles, postorder, ranks};
 
 /// The most words of a value that are kept out of the store.
 pub const WIDEST_TRACKED: i64 = 16;

@@ -2,17 +2,13 @@
 
 use std::fmt::{self, Display, Formatter};
 
+use cranelift_entity::entity_impl;
 use tam_machine::Word;
 
 /// A value computed at run time. Each is defined once.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Temp(pub u32);
-
-impl Temp {
-    pub fn index(self) -> usize {
-        self.0 as usize
-    }
-}
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Temp(u32);
+entity_impl!(Temp, "t");
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Term {
@@ -252,12 +248,6 @@ pub fn list<T: Display>(items: impl IntoIterator<Item = T>) -> String {
         .map(|item| item.to_string())
         .collect::<Vec<_>>()
         .join(", ")
-}
-
-impl Display for Temp {
-    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        write!(f, "t{}", self.0)
-    }
 }
 
 impl Display for Extent {

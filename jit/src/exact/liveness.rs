@@ -3,6 +3,7 @@
 use crate::analysis::value::Division;
 use crate::exact::ir::{Check, Definition, Effect, End, Expr, Inst, Leave, Resume, Unit};
 use crate::exact::value::{Temp, Value};
+use cranelift_entity::EntityRef;
 
 struct Marker<'a> {
     unit: &'a Unit,

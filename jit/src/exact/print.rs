@@ -1,5 +1,6 @@
 //! A unit as text, without the temporaries that nothing uses. `docs/architecture.md` explains an example.
 
+use cranelift_entity::EntityRef;
 use std::fmt::{self, Display, Formatter};
 
 use crate::analysis::value::list;

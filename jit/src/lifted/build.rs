@@ -1,5 +1,6 @@
 //! From object code to a linked program.
 
+use cranelift_entity::EntityRef;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
@@ -127,7 +128,7 @@ pub fn translate(
 }
 
 fn symbol(id: FunctionId) -> Symbol {
-    Symbol(id.0 as u32)
+    Symbol(id.index() as u32)
 }
 
 /// Compiles them on the cores that are spare, largest first. The results are in the program's order.
@@ -235,7 +236,7 @@ impl Build {
                 &mut context.func,
             );
             let optimise = function
-                .predecessors()
+                .predecessors_by_index()
                 .iter()
                 .all(|sources| sources.len() <= WIDEST_JOIN);
             let mut code = MachineCode::new(

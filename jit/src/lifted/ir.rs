@@ -1,5 +1,6 @@
 //! Lifted code: functions of SSA blocks. A check that fails ends the run, so it carries no state.
 
+use cranelift_entity::{EntityRef, PrimaryMap, entity_impl};
 use smallvec::SmallVec;
 use tam_machine::{CodeAddress, ConsoleOp};
 
@@ -10,19 +11,35 @@ use crate::analysis::value::{Division, Extent, Range, Temp};
 use crate::coverage::LiftedProbe;
 use crate::reasons::LiftedReason;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct FunctionId(pub usize);
+/// A function of a [`Program`]. The numbers may have gaps, where the lifter made a function that nothing calls.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct FunctionId(u32);
+entity_impl!(FunctionId, "f");
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct BlockId(pub usize);
+impl FunctionId {
+    /// The function of the main program.
+    pub const MAIN: FunctionId = FunctionId(0);
+}
 
-/// An index into [`Function::places`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct PlaceId(pub u32);
+/// A block of a [`Function`].
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct BlockId(u32);
+entity_impl!(BlockId, "b");
 
-/// An index into [`Function::inlined`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct InlinedId(pub u32);
+impl BlockId {
+    /// The block at which a function starts. Its parameters are the function's.
+    pub const ENTRY: BlockId = BlockId(0);
+}
+
+/// An entry of [`Function::places`].
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct PlaceId(u32);
+entity_impl!(PlaceId, "place");
+
+/// An entry of [`Function::inlined`].
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct InlinedId(u32);
+entity_impl!(InlinedId, "inlined");
 
 /// The words that an access may reach.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -201,15 +218,15 @@ pub struct Block {
 pub struct Function {
     pub entry: CodeAddress,
     /// The first takes the function's parameters.
-    pub blocks: Vec<Block>,
+    pub blocks: PrimaryMap<BlockId, Block>,
     /// How each temporary is computed, if it is by an expression.
-    pub temps: Vec<Option<Expr>>,
+    pub temps: PrimaryMap<Temp, Option<Expr>>,
     pub results: usize,
-    pub places: Vec<Place>,
+    pub places: PrimaryMap<PlaceId, Place>,
     /// Pairs whose words may be the same, or are copied from one to the other.
     pub aliases: Vec<[Place; 2]>,
     /// Each inlined call, and the one that it is in.
-    pub inlined: Vec<(OpenCall, Option<InlinedId>)>,
+    pub inlined: PrimaryMap<InlinedId, (OpenCall, Option<InlinedId>)>,
 }
 
 /// The main program is the first function.
@@ -447,10 +464,13 @@ impl Inst {
 }
 
 /// The values that an instruction uses, with those of its expression.
-pub fn operands(inst: &Inst, temps: &[Option<Expr>]) -> SmallVec<[Linear; 4]> {
+pub fn operands(
+    inst: &Inst,
+    temps: &cranelift_entity::PrimaryMap<Temp, Option<Expr>>,
+) -> SmallVec<[Linear; 4]> {
     let mut operands = SmallVec::new();
     match *inst {
-        Inst::Define(temp) => temps[temp.index()]
+        Inst::Define(temp) => temps[temp]
             .into_iter()
             .for_each(|mut expr| expr.each_operand(|value| operands.push(*value))),
         _ => inst.clone().each_operand(|value| operands.push(*value)),
@@ -488,16 +508,18 @@ impl End {
 
 impl Function {
     pub fn new_temp(&mut self, definition: Option<Expr>) -> Temp {
-        self.temps.push(definition);
-        Temp(self.temps.len() as u32 - 1)
+        self.temps.push(definition)
     }
 
     pub fn size(&self) -> usize {
-        self.blocks.iter().map(|block| block.insts.len() + 1).sum()
+        self.blocks
+            .values()
+            .map(|block| block.insts.len() + 1)
+            .sum()
     }
 
     pub fn insts(&self) -> impl Iterator<Item = &Inst> {
-        self.blocks.iter().flat_map(|block| &block.insts)
+        self.blocks.values().flat_map(|block| &block.insts)
     }
 
     pub fn calls(&self) -> impl Iterator<Item = &Call> {
@@ -510,15 +532,26 @@ impl Function {
         })
     }
 
-    /// By block, in order.
-    pub fn predecessors(&self) -> Vec<Vec<usize>> {
+    /// The blocks that lead to each block, in order.
+    #[allow(dead_code)]
+    pub fn predecessors(&self) -> PrimaryMap<BlockId, Vec<BlockId>> {
+        let mut predecessors: PrimaryMap<_, _> = self.blocks.keys().map(|_| Vec::new()).collect();
+        for (id, block) in &self.blocks {
+            for successor in block.end.successors() {
+                predecessors[successor].push(id);
+            }
+        }
+        predecessors
+    }
+
+    pub fn predecessors_by_index(&self) -> Vec<Vec<usize>> {
         let mut predecessors = vec![Vec::new(); self.blocks.len()];
-        for (index, block) in self.blocks.iter().enumerate() {
+        for (index, block) in self.blocks.values().enumerate() {
             block
                 .end
                 .successors()
                 .into_iter()
-                .for_each(|successor| predecessors[successor.0].push(index));
+                .for_each(|successor| predecessors[successor.index()].push(index));
         }
         predecessors
     }
@@ -526,7 +559,7 @@ impl Function {
     /// By temporary: the block that defines it.
     pub fn homes(&self) -> Vec<usize> {
         let mut homes = vec![0; self.temps.len()];
-        for (index, block) in self.blocks.iter().enumerate() {
+        for (index, block) in self.blocks.values().enumerate() {
             let defined = block
                 .parameters
                 .iter()
@@ -538,7 +571,7 @@ impl Function {
 
     /// The inlined calls from this one outwards.
     pub fn chain(&self, innermost: Option<InlinedId>) -> impl Iterator<Item = OpenCall> {
-        let entry = |id: InlinedId| self.inlined[id.0 as usize];
+        let entry = |id: InlinedId| self.inlined[id];
         std::iter::successors(innermost.map(entry), move |(_, outer)| outer.map(entry))
             .map(|(call, _)| call)
     }

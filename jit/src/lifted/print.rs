@@ -1,5 +1,6 @@
 //! A lifted function as text. `docs/architecture.md` explains an example.
 
+use cranelift_entity::EntityRef;
 use std::fmt::{self, Display, Formatter};
 
 use super::ir::{Access, BlockId, End, Expr, Function, Inst};
@@ -14,12 +15,6 @@ fn address([base, index]: [Linear; 2]) -> String {
 impl Display for Access {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         f.write_str(&address(self.whole()))
-    }
-}
-
-impl Display for BlockId {
-    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        write!(f, "b{}", self.0)
     }
 }
 
@@ -42,7 +37,7 @@ impl Display for Expr {
 impl Function {
     fn spell(&self, inst: &Inst) -> String {
         let text = match inst {
-            Inst::Define(temp) => list(self.temps[temp.index()]),
+            Inst::Define(temp) => list(self.temps[*temp]),
             Inst::Guard(value, range, check) => {
                 format!(
                     "guard {value} in {range}, for {:?} at {}",
@@ -101,8 +96,8 @@ impl Function {
 
 impl Display for Function {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        for (index, block) in self.blocks.iter().enumerate() {
-            writeln!(f, "{}({}):", BlockId(index), list(&block.parameters))?;
+        for (index, block) in self.blocks.values().enumerate() {
+            writeln!(f, "{}({}):", BlockId::new(index), list(&block.parameters))?;
             block
                 .insts
                 .iter()

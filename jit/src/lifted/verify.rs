@@ -3,8 +3,9 @@
 
 use super::ir::{BlockId, End, Function, FunctionId, Inst, Program, operands};
 use super::linear::Linear;
-use crate::analysis::graph::{dominators, postorder, ranks};
+use crate::analysis::graph_by_index::{dominators, postorder, ranks};
 use crate::analysis::value::Temp;
+use cranelift_entity::EntityRef;
 use tam_machine::hash::HashMap;
 
 /// The work between a call's return and its caller's. Millions of those may follow each other with no poll.
@@ -14,7 +15,12 @@ const MOST_UNPOLLED: usize = 32;
 type Signatures = HashMap<FunctionId, [usize; 2]>;
 
 pub fn program(program: &Program) -> Result<(), String> {
-    let signature = |function: &Function| [function.blocks[0].parameters.len(), function.results];
+    let signature = |function: &Function| {
+        [
+            function.blocks[BlockId::ENTRY].parameters.len(),
+            function.results,
+        ]
+    };
     let signatures: Signatures = program
         .functions
         .iter()
@@ -37,17 +43,17 @@ fn require(holds: bool, objection: &'static str) -> Result<(), &'static str> {
 /// Every jump, call and return passes what its target takes.
 fn shapes(function: &Function, signatures: &Signatures, is_main: bool) -> Result<(), &'static str> {
     require(
-        function.blocks[0].parameters.is_empty() == is_main,
+        function.blocks[BlockId::ENTRY].parameters.is_empty() == is_main,
         "the entry has the wrong parameters",
     )?;
     let takes = |target: BlockId, count: usize| {
-        target.0 > 0
+        target.index() > 0
             && function
                 .blocks
-                .get(target.0)
+                .get(target)
                 .is_some_and(|block| block.parameters.len() == count)
     };
-    for block in &function.blocks {
+    for block in function.blocks.values() {
         let fits = match &block.end {
             End::Jump(target, values) => takes(*target, values.len()),
             End::Branch(_, yes, no) => takes(*yes, 0) && takes(*no, 0),
@@ -67,7 +73,7 @@ fn shapes(function: &Function, signatures: &Signatures, is_main: bool) -> Result
 
 /// Every temporary is defined once, in a place that dominates its uses.
 fn ssa(function: &Function) -> Result<(), &'static str> {
-    let predecessors = function.predecessors();
+    let predecessors = function.predecessors_by_index();
     let is_ordered =
         |(index, sources): (usize, &Vec<usize>)| sources.iter().any(|&source| source < index);
     require(
@@ -89,7 +95,7 @@ fn ssa(function: &Function) -> Result<(), &'static str> {
             .map_or(ranks[block], |&child| firsts[child])
     });
     let mut homes: Vec<Option<usize>> = vec![None; function.temps.len()];
-    for (index, block) in function.blocks.iter().enumerate() {
+    for (index, block) in function.blocks.values().enumerate() {
         let define = |homes: &mut [Option<usize>], temps: &[Temp]| {
             require(
                 temps
@@ -111,9 +117,8 @@ fn ssa(function: &Function) -> Result<(), &'static str> {
         };
         define(&mut homes, &block.parameters)?;
         for inst in &block.insts {
-            let is_typed = |temp: &Temp| {
-                function.temps[temp.index()].is_some() == matches!(inst, Inst::Define(_))
-            };
+            let is_typed =
+                |temp: &Temp| function.temps[*temp].is_some() == matches!(inst, Inst::Define(_));
             require(
                 inst.results().iter().all(is_typed),
                 "a value has two meanings",
@@ -133,14 +138,16 @@ fn is_poll(inst: &Inst) -> bool {
 /// Every cycle polls, every function does before it calls or returns, and so does every long chain of returns.
 fn polls(function: &Function) -> Result<(), &'static str> {
     let before_poll = |block: usize| {
-        function.blocks[block]
+        function.blocks[BlockId::new(block)]
             .insts
             .iter()
             .take_while(|inst| !is_poll(inst))
     };
-    let is_open = |block: usize| before_poll(block).count() == function.blocks[block].insts.len();
+    let is_open = |block: usize| {
+        before_poll(block).count() == function.blocks[BlockId::new(block)].insts.len()
+    };
     let onward = |block: usize| {
-        function.blocks[block]
+        function.blocks[BlockId::new(block)]
             .end
             .successors()
             .into_iter()
@@ -150,9 +157,10 @@ fn polls(function: &Function) -> Result<(), &'static str> {
         onward(block)
             .collect::<Vec<_>>()
             .into_iter()
-            .map(|each| each.0)
+            .map(|each| each.index())
     }) {
-        let returns = is_open(block) && matches!(function.blocks[block].end, End::Return(_));
+        let returns =
+            is_open(block) && matches!(function.blocks[BlockId::new(block)].end, End::Return(_));
         require(
             !returns && !before_poll(block).any(|inst| matches!(inst, Inst::Call(_))),
             "the entry does not poll",
@@ -167,16 +175,16 @@ fn polls(function: &Function) -> Result<(), &'static str> {
 pub fn calls_that_need_a_poll(function: &Function) -> Option<Vec<(BlockId, usize)>> {
     let blocks = &function.blocks;
     let has_poll: Vec<bool> = blocks
-        .iter()
+        .values()
         .map(|block| block.insts.iter().any(is_poll))
         .collect();
     let has_poll = &has_poll;
     let onward = |block: usize| {
-        blocks[block]
+        blocks[BlockId::new(block)]
             .end
             .successors()
             .into_iter()
-            .map(|each| each.0)
+            .map(|each| each.index())
             .filter(move |_| !has_poll[block])
     };
     let order = postorder(blocks.len(), 0..blocks.len(), onward);
@@ -189,17 +197,17 @@ pub fn calls_that_need_a_poll(function: &Function) -> Option<Vec<(BlockId, usize
     let (mut work_from, mut calls) = (vec![None; blocks.len()], Vec::new());
     for is_final in [false, true] {
         for &block in &order {
-            let mut work = match &blocks[block].end {
+            let mut work = match &blocks[BlockId::new(block)].end {
                 End::Return(_) => Some(0),
                 end => end
                     .successors()
                     .iter()
-                    .filter_map(|successor| work_from[successor.0])
+                    .filter_map(|successor| work_from[successor.index()])
                     .max(),
             };
-            for (index, inst) in blocks[block].insts.iter().enumerate().rev() {
+            for (index, inst) in blocks[BlockId::new(block)].insts.iter().enumerate().rev() {
                 if is_final && matches!(inst, Inst::Call(_)) && work > Some(MOST_UNPOLLED) {
-                    calls.push((BlockId(block), index));
+                    calls.push((BlockId::new(block), index));
                 }
                 work = work
                     .zip(work_of(function, inst))
@@ -216,11 +224,7 @@ fn work_of(function: &Function, inst: &Inst) -> Option<usize> {
     Some(match inst {
         Inst::Poll(_) | Inst::Room(_) | Inst::Call(_) => return None,
         Inst::Probe(_) | Inst::Assert(_) | Inst::Spend(_) => 0,
-        Inst::Define(temp)
-            if function.temps[temp.index()].is_some_and(|expr| expr.is_division()) =>
-        {
-            8
-        }
+        Inst::Define(temp) if function.temps[*temp].is_some_and(|expr| expr.is_division()) => 8,
         Inst::Define(_) | Inst::Guard(..) | Inst::Read(..) => 1,
         Inst::Load(..) | Inst::Store(..) | Inst::Reach { .. } => 2,
         Inst::Copy { .. }
@@ -256,15 +260,17 @@ mod tests {
         };
         let function = |blocks: Vec<_>| Function {
             blocks: blocks.into_iter().map(block).collect(),
-            temps: vec![None; 50],
+            temps: (0..50).map(|_| None).collect(),
             ..Function::default()
         };
         let (main, mut routine) = (
             function(vec![(vec![Inst::Poll(SAFEPOINT)], End::Halt(SAFEPOINT))]),
             function(blocks),
         );
-        routine.blocks[0].parameters.push(Temp(0));
-        let functions = vec![(FunctionId(0), main), (FunctionId(1), routine)];
+        routine.blocks[BlockId::ENTRY]
+            .parameters
+            .push(Temp::from_u32(0));
+        let functions = vec![(FunctionId::MAIN, main), (FunctionId::new(1), routine)];
         program(&Program {
             functions,
             margin: 0,
@@ -277,8 +283,8 @@ mod tests {
     #[test]
     fn it_objects_to_each_kind_of_fault() {
         let (poll, back) = (|| Inst::Poll(SAFEPOINT), || End::Return(Vec::new()));
-        let jump = |block| End::Jump(BlockId(block), Vec::new());
-        let read = |temp| Inst::Read(Temp(temp), Register::HeapTop);
+        let jump = |block| End::Jump(BlockId::new(block), Vec::new());
+        let read = |temp| Inst::Read(Temp::from_u32(temp), Register::HeapTop);
         let call = |arguments| {
             let call = OpenCall {
                 entry: CodeAddress(0),
@@ -286,7 +292,7 @@ mod tests {
                 arguments: None,
             };
             Inst::Call(Box::new(Call {
-                callee: FunctionId(1),
+                callee: FunctionId::new(1),
                 arguments,
                 results: Vec::new(),
                 call,
@@ -299,7 +305,7 @@ mod tests {
                 .chain((1..=work).map(read))
                 .collect()
         };
-        let fork = End::Branch(Temp(0).into(), BlockId(1), BlockId(2));
+        let fork = End::Branch(Temp::from_u32(0).into(), BlockId::new(1), BlockId::new(2));
         for (blocks, expected) in [
             (vec![(recursion(32), back())], ""),
             (vec![(vec![], jump(1)), (vec![poll()], jump(1))], ""),
@@ -333,7 +339,7 @@ mod tests {
                 vec![
                     (vec![poll()], fork),
                     (vec![read(1)], back()),
-                    (vec![Inst::Spend(Temp(1).into())], back()),
+                    (vec![Inst::Spend(Temp::from_u32(1).into())], back()),
                 ],
                 "before it",
             ),

@@ -2,6 +2,7 @@
 
 use crate::exact::ir::{Definition, Expr, Test};
 use crate::exact::value::{Range, Temp, Term, Value};
+use cranelift_entity::EntityRef;
 use tam_machine::hash::HashMap;
 
 /// The temporaries of a unit.
@@ -17,7 +18,7 @@ impl Temps {
     pub fn add(&mut self, definition: Definition, range: Range) -> Temp {
         self.definitions.push(definition);
         self.ranges.push(range);
-        Temp(self.ranges.len() as u32 - 1)
+        Temp::from_u32(self.ranges.len() as u32 - 1)
     }
 
     /// A word that an entry or a call gives.

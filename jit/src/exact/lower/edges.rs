@@ -2,6 +2,7 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, InstBuilder, types::I64};
+use cranelift_entity::EntityRef;
 use tam_machine::LINK_WORDS;
 use tam_machine::hash::HashMap;
 

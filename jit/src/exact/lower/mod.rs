@@ -5,6 +5,7 @@ mod values;
 
 use cranelift_codegen::ir::{self, InstBuilder, Signature, types::I64};
 use cranelift_codegen::isa::{CallConv, TargetFrontendConfig};
+use cranelift_entity::EntityRef;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use tam_machine::CodeAddress;
 use tam_machine::hash::HashMap;

@@ -3,6 +3,7 @@
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{self, InstBuilder};
+use cranelift_entity::EntityRef;
 
 use super::{Lowering, field};
 use crate::analysis::value::Division;

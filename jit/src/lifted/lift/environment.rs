@@ -18,6 +18,7 @@ pub struct Environment<'a> {
     pub is_counted: bool,
     pub guesses: &'a Guesses,
     pub lifting: Lifting,
+    #[allow(dead_code)]
     pub left_out: LeftOut,
     pub probes: bool,
     pub checks_facts: bool,

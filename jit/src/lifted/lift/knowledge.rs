@@ -1,6 +1,7 @@
 //! What lifting a function learns about the others. All of it only grows, and the program is lifted again until
 //! none of it does. The code of that last round is right because every function of it saw the same.
 
+use cranelift_entity::EntityRef;
 use std::collections::BTreeSet;
 
 use tam_machine::CodeAddress;
@@ -161,7 +162,7 @@ impl Knowledge {
         if let Some(&id) = self.ids.get(&key) {
             return id;
         }
-        let (id, areas) = (FunctionId(self.units.len()), key.facts.len() + 1);
+        let (id, areas) = (FunctionId::new(self.units.len()), key.facts.len() + 1);
         *self.clones.entry(key.routine).or_default() += 1;
         self.ids.insert(key.clone(), id);
         self.units.push(Unit {
@@ -206,7 +207,7 @@ impl Knowledge {
     }
 
     pub fn lower_bounds(&mut self, callee: FunctionId, area: Area, bounds: Bounds) {
-        let unit = &mut self.units[callee.0];
+        let unit = &mut self.units[callee.index()];
         if unit.bounds[area.index()].is_none_or(|known| bounds.height < known.height) {
             unit.bounds[area.index()] = Some(bounds);
             self.has_grown |= unit.lifts > 0;
@@ -215,12 +216,12 @@ impl Knowledge {
 
     pub fn note_words(&mut self, function: FunctionId, area: Area, words: Extent, touch: Touch) {
         self.has_grown |=
-            self.units[function.0].summary.words[area.index()][touch as usize].add(words);
+            self.units[function.index()].summary.words[area.index()][touch as usize].add(words);
     }
 
     pub fn note_escaped(&mut self, function: FunctionId, touch: Touch) {
         self.has_grown |= !std::mem::replace(
-            &mut self.units[function.0].summary.touches_escaped[touch as usize],
+            &mut self.units[function.index()].summary.touches_escaped[touch as usize],
             true,
         );
     }

@@ -15,6 +15,7 @@ mod writer;
 use super::ir::{FunctionId, Program};
 use crate::analysis::routines::RoutineId;
 use control::lift;
+use cranelift_entity::EntityRef;
 pub use environment::Environment;
 use knowledge::{Key, Knowledge};
 
@@ -30,20 +31,20 @@ pub fn program(env: &Environment<'_>) -> Option<Program> {
     for round in 1..=MOST_ROUNDS {
         (knowledge.round, knowledge.has_grown) = (round, false);
         // Callees come first, since most of what is learnt goes from them to their callers.
-        reached.sort_by_key(|id| env.routines[knowledge.units[id.0].key.routine].rank);
+        reached.sort_by_key(|id| env.routines[knowledge.units[id.index()].key.routine].rank);
         let mut rounds = vec![0; knowledge.units.len()];
         for &id in &reached {
-            rounds[id.0] = round;
+            rounds[id.index()] = round;
             lift(env, &mut knowledge, id)?;
         }
-        reached = vec![FunctionId(0)];
+        reached = vec![FunctionId::MAIN];
         let mut is_reached = tam_machine::hash::HashSet::default();
         let mut next = 0;
         while let Some(&id) = reached.get(next) {
-            if rounds.get(id.0) != Some(&round) {
+            if rounds.get(id.index()) != Some(&round) {
                 lift(env, &mut knowledge, id)?;
             }
-            let callees = knowledge.units[id.0]
+            let callees = knowledge.units[id.index()]
                 .function
                 .calls()
                 .map(|call| call.callee);
@@ -53,11 +54,16 @@ pub fn program(env: &Environment<'_>) -> Option<Program> {
         if !knowledge.has_grown {
             let margin = reached
                 .iter()
-                .map(|id| knowledge.units[id.0].margin)
+                .map(|id| knowledge.units[id.index()].margin)
                 .max()?;
             let functions = reached
                 .iter()
-                .map(|&id| (id, std::mem::take(&mut knowledge.units[id.0].function)))
+                .map(|&id| {
+                    (
+                        id,
+                        std::mem::take(&mut knowledge.units[id.index()].function),
+                    )
+                })
                 .collect();
             let has_marks = !knowledge.escaped.is_empty();
             return Some(Program {

@@ -1,5 +1,6 @@
 //! Writing blocks: expressions and guards.
 
+use cranelift_entity::EntityRef;
 use tam_machine::CodeAddress;
 
 use super::environment::Environment;
@@ -28,7 +29,7 @@ impl Writer<'_> {
             .into_iter()
             .find_map(Linear::as_temp);
         match (
-            test.and_then(|temp| self.function.temps[temp.index()])
+            test.and_then(|temp| self.function.temps[temp])
                 .is_some_and(Expr::is_test),
             wanted,
         ) {
@@ -53,17 +54,17 @@ impl Writer<'_> {
             insts: Vec::new(),
             end,
         });
-        BlockId(self.function.blocks.len() - 1)
+        BlockId::new(self.function.blocks.len() - 1)
     }
 
     pub fn new_parameter(&mut self, block: BlockId) -> Linear {
         let temp = self.function.new_temp(None);
-        self.function.blocks[block.0].parameters.push(temp);
+        self.function.blocks[block].parameters.push(temp);
         temp.into()
     }
 
     pub fn emit(&mut self, inst: Inst) {
-        self.function.blocks[self.block.0].insts.push(inst);
+        self.function.blocks[self.block].insts.push(inst);
     }
 
     /// For an instruction that gives one value.
@@ -80,7 +81,7 @@ impl Writer<'_> {
     }
 
     pub fn end(&mut self, end: End) -> Ended {
-        self.function.blocks[self.block.0].end = end;
+        self.function.blocks[self.block].end = end;
         Ended
     }
 

@@ -107,7 +107,7 @@ impl Lowering<'_> {
     pub(super) fn guard(&mut self, value: Linear, Range { low, high }: Range, check: Check) {
         let is_test = value
             .as_temp()
-            .and_then(|temp| self.function.temps[temp.index()])
+            .and_then(|temp| self.function.temps[temp])
             .is_some_and(|expr| expr.is_test());
         let passed = match Range::new(low, high)
             .meet(Range::TRUTH)

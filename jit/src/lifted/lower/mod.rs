@@ -12,6 +12,7 @@ use cranelift_codegen::ir::{
     self, InstBuilder, Signature, SourceLoc, StackSlotData, StackSlotKind, types::I64,
 };
 use cranelift_codegen::isa::{CallConv, TargetFrontendConfig};
+use cranelift_entity::EntityRef;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
 use tam_machine::hash::{HashMap, HashSet};
 use tam_machine::{CodeAddress, Word};
@@ -95,7 +96,10 @@ struct Lowering<'a> {
 
 /// The main program takes only SB. Another function takes that first and the fuel last, and gives the fuel back last.
 pub fn signature(function: &Function, is_counted: bool) -> Signature {
-    let (parameters, fuel) = (function.blocks[0].parameters.len(), usize::from(is_counted));
+    let (parameters, fuel) = (
+        function.blocks[BlockId::ENTRY].parameters.len(),
+        usize::from(is_counted),
+    );
     match parameters {
         0 => signature_of(CallConv::SystemV, 1, 0),
         _ => signature_of(
@@ -125,7 +129,7 @@ pub fn function(job: Job<'_>, target: Target<'_>, tables: &mut Tables, native: &
         builder.create_block(),
         function
             .blocks
-            .iter()
+            .values()
             .map(|_| builder.create_block())
             .collect::<Vec<_>>(),
     );
@@ -184,7 +188,7 @@ pub fn function(job: Job<'_>, target: Target<'_>, tables: &mut Tables, native: &
         .jump(lowering.blocks[0], &arguments(&given));
     function
         .blocks
-        .iter()
+        .values()
         .enumerate()
         .for_each(|(index, block)| lowering.block(index, block));
     lowering.finish_laps();
@@ -214,7 +218,7 @@ impl<'a> Writer<'a> for Lowering<'a> {
 
 impl Lowering<'_> {
     fn block(&mut self, index: usize, block: &Block) {
-        if self.skipped.contains(&BlockId(index)) {
+        if self.skipped.contains(&BlockId::new(index)) {
             return;
         }
         self.builder.switch_to_block(self.blocks[index]);
@@ -238,14 +242,14 @@ impl Lowering<'_> {
         block.insts.iter().for_each(|inst| self.inst(inst));
         match block.end {
             End::Jump(target, ref values) => {
-                let (values, head) = (self.values(values), &self.function.blocks[target.0]);
-                if target.0 <= index && rotation::is_copied(head) {
+                let (values, head) = (self.values(values), &self.function.blocks[target]);
+                if target.index() <= index && rotation::is_copied(head) {
                     self.note(LiftedProbe::RotatedTailCalls);
-                    return self.contents(target.0, head, values);
+                    return self.contents(target.index(), head, values);
                 }
                 self.builder
                     .ins()
-                    .jump(self.blocks[target.0], &arguments(&values));
+                    .jump(self.blocks[target.index()], &arguments(&values));
             }
             End::Branch(test, first, second) => {
                 let [first, second] = [first, second].map(|side| self.destination(side));
@@ -268,19 +272,19 @@ impl Lowering<'_> {
 
     /// A side that only jumps back is skipped, or Cranelift would step the counter there again and jump once more.
     fn destination(&mut self, side: BlockId) -> Destination {
-        match self.function.blocks[side.0] {
+        match self.function.blocks[side] {
             Block {
                 ref insts,
                 end: End::Jump(head, ref values),
                 ..
             } if insts.is_empty()
                 && head <= side
-                && !rotation::is_copied(&self.function.blocks[head.0]) =>
+                && !rotation::is_copied(&self.function.blocks[head]) =>
             {
                 self.skipped.insert(side);
-                (self.blocks[head.0], arguments(&self.values(values)))
+                (self.blocks[head.index()], arguments(&self.values(values)))
             }
-            _ => (self.blocks[side.0], Vec::new()),
+            _ => (self.blocks[side.index()], Vec::new()),
         }
     }
 

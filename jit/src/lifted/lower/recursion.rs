@@ -1,11 +1,13 @@
 //! A function whose one call is of itself becomes two loops: down through the calls, and up through the returns.
 //! Between them it keeps only the values that are used after the call, so it can go far deeper.
 
+use crate::lifted::ir::BlockId;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{self};
+use cranelift_entity::EntityRef;
 use cranelift_frontend::Variable;
 
-use crate::analysis::graph::postorder;
+use crate::analysis::graph_by_index::postorder;
 use crate::analysis::value::Temp;
 use crate::lifted::ir::{End, Expr, Function, FunctionId, Inst, Safepoint, operands};
 use crate::lifted::linear::Linear;
@@ -34,20 +36,21 @@ pub struct Laps<'a> {
 /// Whether it can return without a call. If not, nothing would lead into the loop of returns.
 fn has_base_case(Function { blocks, .. }: &Function) -> bool {
     let calls = |block: usize| {
-        blocks[block]
+        blocks[BlockId::new(block)]
             .insts
             .iter()
             .any(|inst| matches!(inst, Inst::Call(_)))
     };
     let onward = |block: usize| {
-        blocks[block]
+        blocks[BlockId::new(block)]
             .end
             .successors()
             .into_iter()
             .filter(move |_| !calls(block))
-            .map(|each| each.0)
+            .map(|each| each.index())
     };
-    let returns = |block: usize| !calls(block) && matches!(blocks[block].end, End::Return(_));
+    let returns =
+        |block: usize| !calls(block) && matches!(blocks[BlockId::new(block)].end, End::Return(_));
     postorder(blocks.len(), [0], onward)
         .into_iter()
         .any(returns)
@@ -61,14 +64,14 @@ impl LoopedRecursion {
             .next()
             .filter(|call| call.callee == id && calls.next().is_none())?;
         let (lb, mut is_after) = (
-            function.blocks[0].parameters[0],
+            function.blocks[BlockId::ENTRY].parameters[0],
             vec![false; function.blocks.len()],
         );
         let stride = call.arguments[0]
             .sum(Linear::from(lb).negated())?
             .constant()?;
         let (mut used, mut defined) = (Vec::new(), vec![lb]);
-        for (index, block) in function.blocks.iter().enumerate() {
+        for (index, block) in function.blocks.values().enumerate() {
             let mut is_past = is_after[index];
             defined.extend(block.parameters.iter().filter(|_| is_past));
             for inst in &block.insts {
@@ -86,8 +89,8 @@ impl LoopedRecursion {
                 used.extend(block.end.operands().iter().filter_map(|value| value.temp()));
             }
             for successor in block.end.successors() {
-                (successor.0 > index).then_some(())?;
-                is_after[successor.0] |= is_past;
+                (successor.index() > index).then_some(())?;
+                is_after[successor.index()] |= is_past;
             }
         }
         defined.sort_unstable();
@@ -97,7 +100,7 @@ impl LoopedRecursion {
         let mut bytes = 0;
         let place = |temp: Temp| {
             let kind = if let Some(Expr::Sum(..) | Expr::Product(..) | Expr::Select(..)) =
-                function.temps[temp.index()]
+                function.temps[temp]
             {
                 I64
             } else {

@@ -3,6 +3,7 @@
 use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self, InstBuilder};
+use cranelift_entity::EntityRef;
 
 use super::{Destination, Lowering};
 use crate::analysis::value::{Division, Temp, Term};
@@ -54,7 +55,7 @@ impl Lowering<'_> {
         let is_kept = self.variables.contains_key(&temp);
         Some((
             temp,
-            self.function.temps[temp.index()].filter(|expr| expr.is_test() && !is_kept)?,
+            self.function.temps[temp].filter(|expr| expr.is_test() && !is_kept)?,
             is_opposite,
         ))
     }
@@ -148,7 +149,7 @@ impl Lowering<'_> {
     }
 
     pub(super) fn define(&mut self, temp: Temp) -> ir::Value {
-        let truth = match self.function.temps[temp.index()].expect("it has an expression") {
+        let truth = match self.function.temps[temp].expect("it has an expression") {
             Expr::Sum(left, right) if left.scale() < 0 || right.scale() < 0 => {
                 let (kept, taken) = if right.scale() < 0 {
                     (left, right)

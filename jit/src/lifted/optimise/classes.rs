@@ -87,9 +87,8 @@ impl Classes {
         // One fill may cover many variables, and does not make them one.
         let (mut accessed, mut filled) = (Vec::new(), Vec::new());
         for function in functions() {
-            for inst in function.blocks.iter().flat_map(|block| &block.insts) {
-                let place =
-                    |access: &crate::lifted::ir::Access| function.places[access.place.0 as usize];
+            for inst in function.blocks.values().flat_map(|block| &block.insts) {
+                let place = |access: &crate::lifted::ir::Access| function.places[access.place];
                 match inst {
                     Inst::Load(_, access) | Inst::Store(access, _) => accessed.push(place(access)),
                     Inst::Same { operands, .. } => accessed.extend(operands.iter().map(place)),
@@ -124,7 +123,7 @@ impl Classes {
             .map(|function| {
                 function
                     .places
-                    .iter()
+                    .values()
                     .map(|&place| Class(partition.class(place)))
                     .collect()
             })

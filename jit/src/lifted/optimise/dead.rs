@@ -1,8 +1,10 @@
 //! Removes what nothing uses. Cranelift keeps unused loads and the parameters of loops.
 
 use crate::analysis::value::Temp;
+use crate::lifted::ir::BlockId;
 use crate::lifted::ir::{End, Function, Inst, Program, operands};
 use crate::lifted::linear::Linear;
+use cranelift_entity::EntityRef;
 use tam_machine::hash::HashMap;
 
 #[derive(Clone, Copy)]
@@ -14,11 +16,11 @@ enum Origin {
 
 pub fn remove(function: &mut Function) {
     let (predecessors, mut origins) = (
-        function.predecessors(),
+        function.predecessors_by_index(),
         vec![Origin::Given; function.temps.len()],
     );
-    let mut needed: Vec<Temp> = function.blocks[0].parameters.clone();
-    for (number, block) in function.blocks.iter_mut().enumerate() {
+    let mut needed: Vec<Temp> = function.blocks[BlockId::ENTRY].parameters.clone();
+    for (number, block) in function.blocks.values_mut().enumerate() {
         for (index, temp) in block.parameters.iter().enumerate() {
             origins[temp.index()] = Origin::Parameter {
                 block: number,
@@ -45,15 +47,17 @@ pub fn remove(function: &mut Function) {
         match origins[temp.index()] {
             _ if std::mem::replace(&mut is_live[temp.index()], true) => {}
             Origin::Given => {}
-            Origin::Inst { block, index } => match &mut function.blocks[block].insts[index] {
-                Inst::Define(_) => function.temps[temp.index()]
-                    .iter_mut()
-                    .for_each(|expr| expr.each_operand(&mut need)),
-                inst => inst.each_operand(need),
-            },
+            Origin::Inst { block, index } => {
+                match &mut function.blocks[BlockId::new(block)].insts[index] {
+                    Inst::Define(_) => function.temps[temp]
+                        .iter_mut()
+                        .for_each(|expr| expr.each_operand(&mut need)),
+                    inst => inst.each_operand(need),
+                }
+            }
             Origin::Parameter { block, index } => {
                 for source in &predecessors[block] {
-                    if let End::Jump(_, values) = &mut function.blocks[*source].end {
+                    if let End::Jump(_, values) = &mut function.blocks[BlockId::new(*source)].end {
                         need(&mut values[index]);
                     }
                 }
@@ -62,16 +66,16 @@ pub fn remove(function: &mut Function) {
     }
     let parameters: Vec<Vec<Temp>> = function
         .blocks
-        .iter()
+        .values()
         .map(|block| block.parameters.clone())
         .collect();
-    for block in &mut function.blocks {
+    for block in function.blocks.values_mut() {
         block.parameters.retain(|temp| is_live[temp.index()]);
         block
             .insts
             .retain(|inst| !inst.is_pure() || is_live[inst.results()[0].index()]);
         if let End::Jump(target, values) = &mut block.end {
-            let mut parameters = parameters[target.0].iter();
+            let mut parameters = parameters[target.index()].iter();
             values.retain(|_| parameters.next().is_some_and(|temp| is_live[temp.index()]));
         }
     }
@@ -84,7 +88,7 @@ pub fn remove_parameters(program: &mut Program) {
         let mut is_used = vec![false; function.temps.len()];
         let ends = function
             .blocks
-            .iter()
+            .values()
             .flat_map(|block| block.end.operands().iter().copied());
         let used = function
             .insts()
@@ -92,7 +96,7 @@ pub fn remove_parameters(program: &mut Program) {
             .chain(ends);
         used.filter_map(Linear::temp)
             .for_each(|temp| is_used[temp.index()] = true);
-        let parameters = &mut function.blocks[0].parameters;
+        let parameters = &mut function.blocks[BlockId::ENTRY].parameters;
         let keeps: Vec<bool> = parameters
             .iter()
             .enumerate()
@@ -104,7 +108,7 @@ pub fn remove_parameters(program: &mut Program) {
     let blocks = program
         .functions
         .iter_mut()
-        .flat_map(|(_, function)| &mut function.blocks);
+        .flat_map(|(_, function)| function.blocks.values_mut());
     for inst in blocks.flat_map(|block| &mut block.insts) {
         if let Inst::Call(call) = inst {
             retain(&mut call.arguments, &kept[&call.callee]);

@@ -5,8 +5,10 @@ use super::facts::bounds_of_temp;
 use super::settings::Settings;
 use crate::analysis::value::{Range, Temp};
 use crate::coverage::LiftedProbe;
+use crate::lifted::ir::BlockId;
 use crate::lifted::ir::{Check, End, Expr, Function, Inst};
 use crate::lifted::linear::Linear;
+use cranelift_entity::EntityRef;
 
 /// A longer loop gains little, and this keeps the time linear.
 const MOST_BLOCKS: usize = 64;
@@ -24,7 +26,7 @@ struct CountedLoop {
 
 /// For a tidy function. It only adds checks, and none that fails unless one of the loop's would.
 pub fn check_limits(function: &mut Function, settings: Settings) {
-    let (predecessors, homes) = (function.predecessors(), function.homes());
+    let (predecessors, homes) = (function.predecessors_by_index(), function.homes());
     for head in 0..function.blocks.len() {
         let Some(CountedLoop {
             before,
@@ -39,7 +41,7 @@ pub fn check_limits(function: &mut Function, settings: Settings) {
         };
         let every_lap = (head < latch).then_some(head).into_iter().chain([latch]);
         let mut checks = Vec::new();
-        for inst in every_lap.flat_map(|block| &function.blocks[block].insts) {
+        for inst in every_lap.flat_map(|block| &function.blocks[BlockId::new(block)].insts) {
             if let Inst::Guard(value, allowed, check) = *inst
                 && value == counter.into()
             {
@@ -58,7 +60,7 @@ pub fn check_limits(function: &mut Function, settings: Settings) {
             (settings.probes && !checks.is_empty())
                 .then_some(Inst::Probe(LiftedProbe::CheckedLimit)),
         );
-        function.blocks[before].insts.extend(checks);
+        function.blocks[BlockId::new(before)].insts.extend(checks);
     }
 }
 
@@ -86,22 +88,26 @@ fn counted_loop(
         End::Jump(_, firsts),
         &End::Branch(test, yes, _),
         End::Jump(_, nexts),
-    ] = [before, latch, back].map(|block| &function.blocks[block].end)
+    ] = [before, latch, back].map(|block| &function.blocks[BlockId::new(block)].end)
     else {
         return None;
     };
-    let stays_inside = |block: usize| match &function.blocks[block].end {
+    let stays_inside = |block: usize| match &function.blocks[BlockId::new(block)].end {
         End::Return(_) | End::Halt(_) => false,
         end => end
             .successors()
             .iter()
-            .all(|successor| (head..=latch).contains(&successor.0)),
+            .all(|successor| (head..=latch).contains(&successor.index())),
     };
     (latch.checked_sub(head)? < MOST_BLOCKS && (head..latch).all(stays_inside)).then_some(())?;
-    let goes_on = if yes.0 == back { test } else { test.opposite() };
+    let goes_on = if yes.index() == back {
+        test
+    } else {
+        test.opposite()
+    };
     let is_strict = goes_on.as_temp().is_some();
     let comparison = goes_on.as_temp().or(goes_on.opposite().as_temp())?;
-    let Expr::Less(left, right) = function.temps[comparison.index()]? else {
+    let Expr::Less(left, right) = function.temps[comparison]? else {
         return None;
     };
     // It goes on while `lower < upper`.
@@ -110,7 +116,7 @@ fn counted_loop(
     } else {
         (right, left.plus(1))
     };
-    let parameters = function.blocks[head].parameters.iter();
+    let parameters = function.blocks[BlockId::new(head)].parameters.iter();
     parameters
         .zip(firsts.iter().zip(nexts))
         .find_map(|(&counter, (&first, next))| {

@@ -1,14 +1,16 @@
 //! Checks that every lap would make of the same value are made once, before the loop.
 
 use super::settings::Settings;
-use crate::analysis::graph::dominators;
+use crate::analysis::graph_by_index::dominators;
 use crate::analysis::value::Temp;
 use crate::coverage::LiftedProbe;
+use crate::lifted::ir::BlockId;
 use crate::lifted::ir::{Function, Inst, operands};
+use cranelift_entity::EntityRef;
 
 /// For a tidy function. Only the start of a loop's head is sure to run, so a right program meets no new check.
 pub fn hoist(function: &mut Function, settings: Settings) {
-    let (predecessors, mut homes) = (function.predecessors(), function.homes());
+    let (predecessors, mut homes) = (function.predecessors_by_index(), function.homes());
     let dominators = dominators(&predecessors);
     // Inner loops come first, so a check can move on out of an outer one.
     for (head, sources) in predecessors.iter().enumerate().rev() {
@@ -22,9 +24,7 @@ pub fn hoist(function: &mut Function, settings: Settings) {
             is_sure &= !inst.is_observable();
             let can_move = match *inst {
                 Inst::Guard(..) => true,
-                Inst::Define(temp) => {
-                    function.temps[temp.index()].is_some_and(|expr| !expr.is_division())
-                }
+                Inst::Define(temp) => function.temps[temp].is_some_and(|expr| !expr.is_division()),
                 _ => false,
             };
             let is_earlier = |temp: Temp| homes[temp.index()] != head;
@@ -40,13 +40,13 @@ pub fn hoist(function: &mut Function, settings: Settings) {
                 .for_each(|temp| homes[temp.index()] = before);
             moves
         };
-        let mut moved: Vec<Inst> = function.blocks[head]
+        let mut moved: Vec<Inst> = function.blocks[BlockId::new(head)]
             .insts
             .extract_if(.., is_invariant)
             .collect();
         if settings.probes && moved.iter().any(|inst| matches!(inst, Inst::Guard(..))) {
             moved.push(Inst::Probe(LiftedProbe::HoistedCheck));
         }
-        function.blocks[before].insts.extend(moved);
+        function.blocks[BlockId::new(before)].insts.extend(moved);
     }
 }

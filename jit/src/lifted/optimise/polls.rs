@@ -9,7 +9,7 @@ use crate::lifted::verify;
 /// It comes last, since other passes change how much work follows a call.
 pub fn place_after_calls(function: &mut Function, settings: Settings) {
     for (block, index) in verify::calls_that_need_a_poll(function).unwrap_or_default() {
-        let insts = &mut function.blocks[block.0].insts;
+        let insts = &mut function.blocks[block].insts;
         if let Inst::Call(call) = &insts[index] {
             let probe = settings
                 .probes

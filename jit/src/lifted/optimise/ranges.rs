@@ -3,6 +3,8 @@
 //! What is assumed of loops, parameters, results and classes of words is widened until nothing arrives outside it.
 //! What arrives is then right too, and often narrower, so it is assumed instead.
 
+use crate::lifted::ir::BlockId;
+use cranelift_entity::EntityRef;
 use tam_machine::hash::HashMap;
 use tam_machine::{ConsoleOp, Io};
 
@@ -56,7 +58,7 @@ struct Analysis<'a> {
 struct Walk<'a, 'b> {
     analysis: &'a mut Analysis<'b>,
     classes: &'a [Class],
-    temps: &'a mut [Option<Expr>],
+    temps: &'a mut cranelift_entity::PrimaryMap<Temp, Option<Expr>>,
     /// In the current block.
     facts: Vec<Fact>,
     scopes: Scopes<(Temp, Fact)>,
@@ -74,7 +76,10 @@ pub fn apply(program: &mut Program, classes: &Classes, settings: Settings) {
         .collect();
     let (mut layouts, mut limits) = (HashMap::default(), HashMap::default());
     for (id, function) in &program.functions {
-        let (temps, parameters) = (initial.len(), function.blocks[0].parameters.clone());
+        let (temps, parameters) = (
+            initial.len(),
+            function.blocks[BlockId::ENTRY].parameters.clone(),
+        );
         layouts.insert(
             *id,
             FactIndex {
@@ -83,7 +88,7 @@ pub fn apply(program: &mut Program, classes: &Classes, settings: Settings) {
                 parameters,
             },
         );
-        limits.extend(function.temps.iter().flatten().filter_map(|&expr| {
+        limits.extend(function.temps.values().flatten().filter_map(|&expr| {
             let Expr::Equal(left, right) = expr else {
                 return None;
             };
@@ -193,7 +198,7 @@ impl<'b> Analysis<'b> {
         let mut is_loop = vec![false; function.blocks.len()];
         visits
             .iter()
-            .for_each(|visit| is_loop[visit.block.0] = visit.entry == Entry::Loop);
+            .for_each(|visit| is_loop[visit.block.index()] = visit.entry == Entry::Loop);
         let mut walk = Walk {
             analysis: self,
             classes,
@@ -206,8 +211,8 @@ impl<'b> Analysis<'b> {
             walk.scopes
                 .enter(visit)
                 .for_each(|(temp, old)| walk.facts[temp.index()] = old);
-            let is_assumed = visit.block.0 == 0 || visit.entry == Entry::Loop;
-            for temp in &blocks[visit.block.0].parameters {
+            let is_assumed = visit.block.index() == 0 || visit.entry == Entry::Loop;
+            for temp in &blocks[visit.block].parameters {
                 let known = if is_assumed {
                     &walk.analysis.assumed
                 } else {
@@ -216,24 +221,24 @@ impl<'b> Analysis<'b> {
                 walk.facts[temp.index()] = known[layout.temps + temp.index()];
             }
             if let Entry::Side { from, holds } = visit.entry
-                && let End::Branch(test, ..) = blocks[from.0].end
+                && let End::Branch(test, ..) = blocks[from].end
             {
                 walk.suppose(test, Range::only(holds.into()), 0);
             }
             if pass == Pass::Applying && walk.analysis.settings.checks_facts {
-                walk.apply_with_claims(&mut blocks[visit.block.0]);
+                walk.apply_with_claims(&mut blocks[visit.block]);
             } else {
-                blocks[visit.block.0]
-                    .insts
-                    .retain_mut(|inst| walk.inst(inst));
+                blocks[visit.block].insts.retain_mut(|inst| walk.inst(inst));
             }
-            match &blocks[visit.block.0].end {
+            match &blocks[visit.block].end {
                 End::Jump(target, values) => {
-                    let (parameters, is_back) =
-                        (&blocks[target.0].parameters, target.0 <= visit.block.0);
+                    let (parameters, is_back) = (
+                        &blocks[*target].parameters,
+                        target.index() <= visit.block.index(),
+                    );
                     for (temp, &value) in parameters.iter().zip(values) {
                         let (index, fact) = (layout.temps + temp.index(), walk.word(value));
-                        if is_loop[target.0] {
+                        if is_loop[target.index()] {
                             walk.analysis.assume(index, fact, is_back);
                         } else {
                             walk.analysis.arrived[index] = walk.analysis.arrived[index].join(fact);
@@ -258,7 +263,7 @@ impl<'b> Analysis<'b> {
         }
         jumps
             .into_iter()
-            .for_each(|(from, to)| blocks[from.0].end = End::Jump(to, Vec::new()));
+            .for_each(|(from, to)| blocks[from].end = End::Jump(to, Vec::new()));
     }
 }
 
@@ -294,7 +299,7 @@ impl Walk<'_, '_> {
         let (old, allowed) = (self.facts[temp.index()], bounds_of_temp(value, allowed));
         self.scopes.note((temp, old));
         self.facts[temp.index()] = old.within(allowed);
-        let (Some(expr), true) = (self.temps[temp.index()], depth < DEEPEST_ASSUMPTION) else {
+        let (Some(expr), true) = (self.temps[temp], depth < DEEPEST_ASSUMPTION) else {
             return;
         };
         let (left, right, [one, other]) = match (expr, allowed.meet(Range::TRUTH).single()) {
@@ -477,12 +482,12 @@ impl Walk<'_, '_> {
         }
         let fact = match *inst {
             Inst::Define(temp) => {
-                let Some(expr) = self.temps[temp.index()] else {
+                let Some(expr) = self.temps[temp] else {
                     return false;
                 };
                 let fact = Fact::of(self.evaluate(expr));
                 if is_applying {
-                    self.temps[temp.index()] = Some(self.rewritten(expr, fact.range));
+                    self.temps[temp] = Some(self.rewritten(expr, fact.range));
                 }
                 fact
             }
@@ -513,10 +518,10 @@ impl Walk<'_, '_> {
                 }
                 return true;
             }
-            Inst::Load(_, from) => self.analysis.assumed[self.classes[from.place.0 as usize].0],
+            Inst::Load(_, from) => self.analysis.assumed[self.classes[from.place.index()].0],
             Inst::Store(to, value) => {
                 self.analysis
-                    .assume(self.classes[to.place.0 as usize].0, self.word(value), false);
+                    .assume(self.classes[to.place.index()].0, self.word(value), false);
                 return true;
             }
             Inst::Call(ref call) => {

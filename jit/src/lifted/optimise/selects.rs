@@ -4,6 +4,7 @@ use super::Settings;
 use crate::coverage::LiftedProbe;
 use crate::lifted::ir::{BlockId, End, Expr, Function, Inst};
 use crate::lifted::linear::Linear;
+use cranelift_entity::EntityRef;
 
 const MOST_COMPUTED: usize = 2;
 const MOST_CHOICES: usize = 2;
@@ -17,7 +18,7 @@ struct Side {
 }
 
 fn side(function: &Function, block: BlockId) -> Option<Side> {
-    let (block, mut insts, mut steps) = (&function.blocks[block.0], Vec::new(), Linear::ZERO);
+    let (block, mut insts, mut steps) = (&function.blocks[block], Vec::new(), Linear::ZERO);
     let End::Jump(target, values) = &block.end else {
         return None;
     };
@@ -28,9 +29,7 @@ fn side(function: &Function, block: BlockId) -> Option<Side> {
             Inst::Load(..) | Inst::Probe(_) => insts.push(inst.clone()),
             // It need not hold on the other side.
             Inst::Assert(_) => {}
-            Inst::Define(temp) if !function.temps[temp.index()]?.is_division() => {
-                insts.push(inst.clone())
-            }
+            Inst::Define(temp) if !function.temps[*temp]?.is_division() => insts.push(inst.clone()),
             _ => return None,
         }
     }
@@ -47,7 +46,7 @@ fn side(function: &Function, block: BlockId) -> Option<Side> {
 pub fn convert(function: &mut Function, settings: Settings) -> bool {
     let mut has_converted = false;
     for index in (0..function.blocks.len()).rev() {
-        let End::Branch(test, yes, no) = function.blocks[index].end else {
+        let End::Branch(test, yes, no) = function.blocks[BlockId::new(index)].end else {
             continue;
         };
         let Some((yes, no)) = side(function, yes).zip(side(function, no)) else {
@@ -81,8 +80,9 @@ pub fn convert(function: &mut Function, settings: Settings) -> bool {
         );
         insts.extend((steps != Linear::ZERO).then_some(Inst::Spend(steps)));
         insts.extend(settings.probes.then_some(Inst::Probe(LiftedProbe::Select)));
-        function.blocks[index].insts.extend(insts);
-        (function.blocks[index].end, has_converted) = (End::Jump(yes.target, values), true);
+        function.blocks[BlockId::new(index)].insts.extend(insts);
+        (function.blocks[BlockId::new(index)].end, has_converted) =
+            (End::Jump(yes.target, values), true);
     }
     has_converted
 }

@@ -1,9 +1,10 @@
 //! The order of a function's blocks, and which dominates which.
 
-use crate::analysis::graph::{dominators, postorder, ranks};
+use crate::analysis::graph_by_index::{dominators, postorder, ranks};
 use crate::analysis::value::Temp;
 use crate::lifted::ir::{Block, BlockId, End, Expr, Function, Inst};
 use crate::lifted::linear::Linear;
+use cranelift_entity::EntityRef;
 
 /// What temporaries have turned out to be. Each is a [simple](Linear::is_simple) value.
 pub struct Aliases(Vec<Option<Linear>>);
@@ -30,23 +31,30 @@ impl Aliases {
 pub fn tidy(function: &mut Function) {
     reorder(function);
     remove_constant_parameters(function);
-    let counts: Vec<usize> = function.predecessors().iter().map(Vec::len).collect();
+    let counts: Vec<usize> = function
+        .predecessors_by_index()
+        .iter()
+        .map(Vec::len)
+        .collect();
     for index in 0..function.blocks.len() {
-        while let End::Jump(BlockId(next), _) = function.blocks[index].end
+        while let End::Jump(next, _) = function.blocks[BlockId::new(index)].end
+            && let next = next.index()
             && counts[next] == 1
             && next > index
         {
             let end = End::Return(Vec::new());
             let next = std::mem::replace(
-                &mut function.blocks[next],
+                &mut function.blocks[BlockId::new(next)],
                 Block {
                     parameters: Vec::new(),
                     insts: Vec::new(),
                     end,
                 },
             );
-            function.blocks[index].insts.extend(next.insts);
-            function.blocks[index].end = next.end;
+            function.blocks[BlockId::new(index)]
+                .insts
+                .extend(next.insts);
+            function.blocks[BlockId::new(index)].end = next.end;
         }
     }
     reorder(function);
@@ -55,27 +63,33 @@ pub fn tidy(function: &mut Function) {
 fn reorder(function: &mut Function) {
     let blocks = std::mem::take(&mut function.blocks);
     let mut order = postorder(blocks.len(), [0], |index| {
-        blocks[index]
+        blocks[BlockId::new(index)]
             .end
             .successors()
             .into_iter()
             .rev()
-            .map(|each| each.0)
+            .map(|each| each.index())
     });
     order.reverse();
     let (ranks, mut blocks) = (
         ranks(blocks.len(), &order),
-        blocks.into_iter().map(Some).collect::<Vec<_>>(),
+        blocks
+            .into_iter()
+            .map(|(_, block)| Some(block))
+            .collect::<Vec<_>>(),
     );
     function.blocks = order
         .iter()
         .filter_map(|&index| blocks[index].take())
         .collect();
-    for block in &mut function.blocks {
+    for block in function.blocks.values_mut() {
         match &mut block.end {
-            End::Jump(target, _) => target.0 = ranks[target.0],
+            End::Jump(target, _) => *target = BlockId::new(ranks[target.index()]),
             End::Branch(_, first, second) => {
-                (first.0, second.0) = (ranks[first.0], ranks[second.0])
+                (*first, *second) = (
+                    BlockId::new(ranks[first.index()]),
+                    BlockId::new(ranks[second.index()]),
+                )
             }
             _ => {}
         }
@@ -84,16 +98,20 @@ fn reorder(function: &mut Function) {
 
 /// Those that get one value, apart from their own.
 fn remove_constant_parameters(function: &mut Function) {
-    let (predecessors, mut aliases, mut has_changed) =
-        (function.predecessors(), Aliases::new(function), false);
+    let (predecessors, mut aliases, mut has_changed) = (
+        function.predecessors_by_index(),
+        Aliases::new(function),
+        false,
+    );
     let mut is_settled = false;
     while !std::mem::replace(&mut is_settled, true) {
         // Inner loops come first, since an outer one's parameter passes through theirs.
         for (index, sources) in predecessors.iter().enumerate().skip(1).rev() {
-            for position in (0..function.blocks[index].parameters.len()).rev() {
-                let temp = function.blocks[index].parameters[position];
+            for position in (0..function.blocks[BlockId::new(index)].parameters.len()).rev() {
+                let temp = function.blocks[BlockId::new(index)].parameters[position];
                 let mut values = sources.iter().filter_map(|source| {
-                    let End::Jump(_, arguments) = &function.blocks[*source].end else {
+                    let End::Jump(_, arguments) = &function.blocks[BlockId::new(*source)].end
+                    else {
                         return None;
                     };
                     let mut value = arguments[position];
@@ -106,15 +124,20 @@ fn remove_constant_parameters(function: &mut Function) {
                 else {
                     continue;
                 };
-                function.blocks[index].parameters.remove(position);
+                function.blocks[BlockId::new(index)]
+                    .parameters
+                    .remove(position);
                 for source in sources {
-                    if let End::Jump(_, arguments) = &mut function.blocks[*source].end {
+                    if let End::Jump(_, arguments) = &mut function.blocks[BlockId::new(*source)].end
+                    {
                         arguments.remove(position);
                     }
                 }
                 if !aliases.set(temp, only) {
-                    function.temps[temp.index()] = Some(Expr::Sum(only, Linear::ZERO));
-                    function.blocks[index].insts.insert(0, Inst::Define(temp));
+                    function.temps[temp] = Some(Expr::Sum(only, Linear::ZERO));
+                    function.blocks[BlockId::new(index)]
+                        .insts
+                        .insert(0, Inst::Define(temp));
                 }
                 (is_settled, has_changed) = (false, true);
             }
@@ -123,10 +146,10 @@ fn remove_constant_parameters(function: &mut Function) {
     if has_changed {
         function
             .temps
-            .iter_mut()
+            .values_mut()
             .flatten()
             .for_each(|expr| expr.each_operand(|value| aliases.resolve(value)));
-        for block in &mut function.blocks {
+        for block in function.blocks.values_mut() {
             block
                 .insts
                 .iter_mut()
@@ -160,7 +183,7 @@ pub struct Visit {
 
 /// For a tidy function.
 pub fn visits(function: &Function) -> Vec<Visit> {
-    let predecessors = function.predecessors();
+    let predecessors = function.predecessors_by_index();
     let dominators = dominators(&predecessors);
     let mut children = vec![Vec::new(); predecessors.len()];
     (1..predecessors.len())
@@ -171,14 +194,16 @@ pub fn visits(function: &Function) -> Vec<Visit> {
         let entry = match predecessors[index][..] {
             [.., last] if last >= index => Entry::Loop,
             [_, _, ..] => Entry::Join,
-            [from] if let End::Branch(_, first, _) = function.blocks[from].end => Entry::Side {
-                from: BlockId(from),
-                holds: first.0 == index,
-            },
+            [from] if let End::Branch(_, first, _) = function.blocks[BlockId::new(from)].end => {
+                Entry::Side {
+                    from: BlockId::new(from),
+                    holds: first.index() == index,
+                }
+            }
             _ => Entry::Straight,
         };
         visits.push(Visit {
-            block: BlockId(index),
+            block: BlockId::new(index),
             depth,
             entry,
         });

@@ -8,6 +8,7 @@ use crate::analysis::value::{Range, Temp, Term};
 use crate::coverage::LiftedProbe;
 use crate::lifted::ir::{Access, Check, Claim, End, Expr, Function, Inst, Writes};
 use crate::lifted::linear::Linear;
+use cranelift_entity::EntityRef;
 use tam_machine::hash::HashMap;
 
 /// When something was seen or written. It only grows.
@@ -25,7 +26,7 @@ enum Subject {
 }
 
 struct Simplifier<'a> {
-    temps: &'a mut [Option<Expr>],
+    temps: &'a mut cranelift_entity::PrimaryMap<Temp, Option<Expr>>,
     classes: &'a [Class],
     has_marks: bool,
     settings: Settings,
@@ -69,7 +70,7 @@ pub fn function(function: &mut Function, classes: &[Class], has_marks: bool, set
             Entry::Join => simplifier.learn(Subject::Join, Linear::ZERO),
             Entry::Straight | Entry::Side { .. } => {}
         }
-        let block = &mut function.blocks[visit.block.0];
+        let block = &mut function.blocks[visit.block];
         simplifier.guards.clear();
         let failure = std::mem::take(&mut block.insts)
             .into_iter()
@@ -146,7 +147,7 @@ impl Simplifier<'_> {
     }
 
     fn class(&self, access: Access) -> Class {
-        self.classes[access.place.0 as usize]
+        self.classes[access.place.index()]
     }
 
     fn word(&self, access: Access) -> Subject {
@@ -175,7 +176,7 @@ impl Simplifier<'_> {
 
     fn equate(&mut self, temp: Temp, value: Linear) {
         if !self.aliases.set(temp, value) {
-            self.temps[temp.index()] = Some(Expr::Sum(value, Linear::ZERO));
+            self.temps[temp] = Some(Expr::Sum(value, Linear::ZERO));
             self.insts.push(Inst::Define(temp));
         }
     }
@@ -235,7 +236,7 @@ impl Simplifier<'_> {
     }
 
     fn define(&mut self, temp: Temp) {
-        let Some(expr) = &mut self.temps[temp.index()] else {
+        let Some(expr) = &mut self.temps[temp] else {
             return;
         };
         expr.each_operand(|value| self.aliases.resolve(value));

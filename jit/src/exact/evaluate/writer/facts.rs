@@ -5,6 +5,7 @@ use crate::exact::evaluate::state::Cell;
 use crate::exact::evaluate::temps::Truth;
 use crate::exact::ir::{Definition, Expr, Relation, Test};
 use crate::exact::value::{Range, Temp, Term, Value};
+use cranelift_entity::EntityRef;
 
 /// How far a fact is followed back through definitions.
 const DEPTH: u32 = 6;
@@ -26,7 +27,7 @@ impl Writer<'_> {
                 .values()
                 .filter_map(|cell| Some(cell.value().term?.temp))
                 .collect();
-            let recent = Temp(self.temps.ranges.len().saturating_sub(16) as u32);
+            let recent = Temp::from_u32(self.temps.ranges.len().saturating_sub(16) as u32);
             self.state
                 .facts
                 .retain(|temp, _| *temp >= recent || held.contains(temp));

@@ -1,5 +1,6 @@
 //! Calls that are inlined or become jumps, and returns.
 
+use cranelift_entity::EntityRef;
 use tam_machine::{CodeAddress, Instruction, Op, Shape};
 
 use super::inlining::Treatment;
@@ -107,7 +108,7 @@ impl Lifter<'_> {
             return Ok(());
         };
         if let TailCalls::Called = self.activations[index].tail_calls {
-            let loops = &mut self.memory.knowledge.units[self.memory.id.0].loops;
+            let loops = &mut self.memory.knowledge.units[self.memory.id.index()].loops;
             self.memory.knowledge.has_grown |=
                 !loops.contains_key(&self.activations[index].context);
             loops.entry(self.activations[index].context).or_insert(true);
@@ -227,7 +228,7 @@ impl Lifter<'_> {
         }
         let (outer, contexts) = (
             &self.activations[self.activations.len() - 1],
-            &mut self.memory.knowledge.units[self.memory.id.0].contexts,
+            &mut self.memory.knowledge.units[self.memory.id.index()].contexts,
         );
         let new_context = Context(contexts.len() + 1);
         let context = *contexts
@@ -239,7 +240,7 @@ impl Lifter<'_> {
             .inlined
             .push((call, outer.inlined));
         let (inlined, at) = (
-            Some(InlinedId(
+            Some(InlinedId::from_u32(
                 self.memory.writer.function.inlined.len() as u32 - 1,
             )),
             self.memory.writer.at,
@@ -268,7 +269,7 @@ impl Lifter<'_> {
         general_case: Option<usize>,
     ) -> Exits {
         let loops = general_case.is_none()
-            && self.memory.knowledge.units[self.memory.id.0]
+            && self.memory.knowledge.units[self.memory.id.index()]
                 .loops
                 .get(&activation.context)
                 == Some(&true);

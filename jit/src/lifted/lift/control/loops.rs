@@ -8,6 +8,7 @@ use crate::lifted::lift::memory::Memory;
 use crate::lifted::lift::state::{Area, Event, Slot, Touch, Value};
 use crate::lifted::lift::writer::Ended;
 use crate::lifted::linear::Linear;
+use cranelift_entity::EntityRef;
 use tam_machine::hash::HashMap;
 
 /// More words than this do not fit in the registers anyway.
@@ -30,7 +31,7 @@ impl Lifter<'_> {
     /// With no node it is the loop of a routine's tail calls, whose LB moves.
     pub(super) fn open_loop(&mut self, node: Option<usize>) -> Header {
         let key = self.loop_key(node);
-        let summary = self.memory.knowledge.units[self.memory.id.0]
+        let summary = self.memory.knowledge.units[self.memory.id.index()]
             .loop_summaries
             .get(&key)
             .cloned()
@@ -82,7 +83,7 @@ impl Lifter<'_> {
             grown: self.memory.state.grown,
             events: self.memory.events.len()..self.memory.events.len(),
             instructions: self.memory.instructions..self.memory.instructions,
-            blocks_end: block.0 + 1,
+            blocks_end: block.index() + 1,
             arguments: vec![arguments],
         }
     }
@@ -178,7 +179,7 @@ impl Lifter<'_> {
 
     /// The head assumed too much of a word, so this round's code is no good.
     fn loosen(&mut self, key: LoopKey, slot: Slot, hold: Hold) {
-        let unit = &mut self.memory.knowledge.units[self.memory.id.0];
+        let unit = &mut self.memory.knowledge.units[self.memory.id.index()];
         self.memory.knowledge.has_grown = true;
         // A call keeps what is known of its arguments, which is worth more than a loop.
         if key.1.is_none() && hold == Hold::Number {
@@ -219,7 +220,7 @@ impl Lifter<'_> {
             .take(MOST_CARRIED)
             .map(|&(slot, (_, is_written))| (slot, is_written))
             .collect();
-        let unit = &mut self.memory.knowledge.units[self.memory.id.0];
+        let unit = &mut self.memory.knowledge.units[self.memory.id.index()];
         let is_worth_a_round = unit.lifts <= FREE_LIFTS;
         let summary = unit.loop_summaries.entry(header.key).or_default();
         if is_worth_a_round || summary.used.is_empty() {

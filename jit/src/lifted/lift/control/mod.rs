@@ -16,6 +16,7 @@ use super::writer::Writer;
 use crate::analysis::routines::RoutineId;
 use crate::lifted::ir::{BlockId, Function, FunctionId, InlinedId};
 use crate::lifted::linear::Linear;
+use cranelift_entity::EntityRef;
 
 /// A program of more instructions gets less than the whole allowance.
 const SMALL_PROGRAM: usize = 800;
@@ -86,8 +87,8 @@ struct Lifter<'a> {
 
 /// `None` once the work that was allowed is done.
 pub fn lift(env: &Environment<'_>, knowledge: &mut Knowledge, id: FunctionId) -> Option<()> {
-    let key = knowledge.units[id.0].key.clone();
-    knowledge.units[id.0].lifts += 1;
+    let key = knowledge.units[id.index()].key.clone();
+    knowledge.units[id.index()].lifts += 1;
     let entry = env.routines[key.routine].entry;
     let writer = Writer {
         env,
@@ -95,7 +96,7 @@ pub fn lift(env: &Environment<'_>, knowledge: &mut Knowledge, id: FunctionId) ->
             entry,
             ..Function::default()
         },
-        block: BlockId(0),
+        block: BlockId::ENTRY,
         at: entry,
     };
     let memory = Memory {
@@ -123,6 +124,9 @@ pub fn lift(env: &Environment<'_>, knowledge: &mut Knowledge, id: FunctionId) ->
     };
     lifter.lift_function();
     let Memory { writer, margin, .. } = lifter.memory;
-    (knowledge.units[id.0].function, knowledge.units[id.0].margin) = (writer.function, margin);
+    (
+        knowledge.units[id.index()].function,
+        knowledge.units[id.index()].margin,
+    ) = (writer.function, margin);
     (!env.is_spent(knowledge)).then_some(())
 }

@@ -12,6 +12,7 @@ use crate::lifted::lift::memory::{Aggregate, AreaInfo, Choice, Role};
 use crate::lifted::lift::state::{Area, Edge, Frame, Pointer, Reach, Touch, Value};
 use crate::lifted::lift::writer::{Ended, Flow};
 use crate::lifted::linear::Linear;
+use cranelift_entity::EntityRef;
 
 /// A longer result goes through the store.
 const MOST_RESULTS: i64 = 6;
@@ -50,7 +51,7 @@ impl Lifter<'_> {
         }
         self.memory.writer.function.results = self.results_in_registers(routine);
         // A loop of tail calls starts with that check anyway.
-        if self.memory.knowledge.units[self.memory.id.0]
+        if self.memory.knowledge.units[self.memory.id.index()]
             .loops
             .get(&Context::default())
             != Some(&true)
@@ -221,7 +222,7 @@ impl Lifter<'_> {
     /// Makes good what the callee's key says, and brings the store up to date for what it may touch.
     fn hand_over(&mut self, callee: FunctionId, choice: &Choice) -> Flow {
         let (summary, told) = (
-            self.memory.knowledge.units[callee.0].summary.clone(),
+            self.memory.knowledge.units[callee.index()].summary.clone(),
             choice.told(),
         );
         let globals = (

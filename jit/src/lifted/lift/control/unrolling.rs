@@ -4,6 +4,7 @@ use super::{Copies, Header, Lifter};
 use crate::lifted::ir::{Block, Expr, Inst};
 use crate::lifted::lift::knowledge::Unrolling;
 use crate::lifted::linear::Linear;
+use cranelift_entity::EntityRef;
 
 const MOST_COPIES: i64 = 17;
 /// Instructions in all the copies of one loop.
@@ -23,7 +24,7 @@ impl Lifter<'_> {
         let count = self.laps(header).filter(|&count| {
             count * length <= LARGEST.min(self.unrolling_allowance) && is_repeated
         });
-        let unit = &mut self.memory.knowledge.units[self.memory.id.0];
+        let unit = &mut self.memory.knowledge.units[self.memory.id.index()];
         let unrolling = &mut unit.loop_summaries.entry(header.key).or_default().unrolling;
         if let Some(count) =
             count.filter(|_| *unrolling == Unrolling::Undecided && unit.lifts <= DECIDING_LIFTS)
@@ -40,7 +41,7 @@ impl Lifter<'_> {
     fn laps(&self, header: &Header) -> Option<usize> {
         let function = &self.memory.writer.function;
         let (body, (first, later)) = (
-            &function.blocks[header.block.0..header.blocks_end],
+            &function.blocks.as_values_slice()[header.block.index()..header.blocks_end],
             header.arguments.split_first()?,
         );
         let insts = || body.iter().flat_map(|block: &Block| &block.insts);
@@ -63,7 +64,7 @@ impl Lifter<'_> {
                 .all(|arguments| arguments[index] == next)
                 .then_some(())?;
             let tests = insts().filter_map(|inst| match *inst {
-                Inst::Define(temp) => function.temps[temp.index()],
+                Inst::Define(temp) => function.temps[temp],
                 _ => None,
             });
             let changes = tests.filter_map(|test| {
@@ -101,7 +102,7 @@ impl Lifter<'_> {
 
     pub(super) fn begin_unrolling(&mut self, node: Option<usize>) -> Option<Copies> {
         let key = self.loop_key(node);
-        let summary = self.memory.knowledge.units[self.memory.id.0]
+        let summary = self.memory.knowledge.units[self.memory.id.index()]
             .loop_summaries
             .get(&key)?;
         let Unrolling::Copies { count, cost } = summary.unrolling else {
@@ -121,7 +122,7 @@ impl Lifter<'_> {
             (copies.left, self.allowance) = (left, copies.allowance);
             return true;
         }
-        let unit = &mut self.memory.knowledge.units[self.memory.id.0];
+        let unit = &mut self.memory.knowledge.units[self.memory.id.index()];
         unit.loop_summaries.entry(copies.key).or_default().unrolling = Unrolling::Never;
         self.memory.knowledge.has_grown = true;
         false

@@ -1,5 +1,6 @@
 //! What each area is, where it starts, and which of its words exist.
 
+use cranelift_entity::EntityRef;
 use tam_machine::LINK_WORDS;
 
 use super::{AreaInfo, Memory, Role};
@@ -146,7 +147,7 @@ impl Memory<'_> {
                 height: frame.height,
                 layout: frame.layout,
             },
-            None => self.knowledge.units[self.id.0].bounds[area.index()].unwrap_or(none),
+            None => self.knowledge.units[self.id.index()].bounds[area.index()].unwrap_or(none),
         }
     }
 

@@ -34,13 +34,13 @@ impl Memory<'_> {
     fn cell_of(&mut self, [base, offset]: [Linear; 2], place: Place) -> Cell {
         let displacement = offset.constant().unwrap_or(0);
         let address = [base, offset.plus(-displacement)];
-        if self.writer.function.places.last() != Some(&place) {
+        if self.writer.function.places.values().next_back() != Some(&place) {
             self.writer.function.places.push(place);
         }
         Cell(Access {
             address,
             displacement,
-            place: PlaceId(self.writer.function.places.len() as u32 - 1),
+            place: PlaceId::from_u32(self.writer.function.places.len() as u32 - 1),
         })
     }
 
@@ -252,7 +252,7 @@ impl Memory<'_> {
 
     /// For a word of an outer frame that the key has a fact on, which the caller has therefore checked.
     pub(super) fn load_at_entry(&mut self, slot: Slot) -> Linear {
-        let block = std::mem::replace(&mut self.writer.block, BlockId(0));
+        let block = std::mem::replace(&mut self.writer.block, BlockId::ENTRY);
         let words = Extent::at(slot.offset, 1);
         self.knowledge
             .note_words(self.id, slot.area, words, Touch::Read);
@@ -273,7 +273,7 @@ impl Memory<'_> {
         self.writer
             .function
             .aliases
-            .push([from, to].map(|each| self.writer.function.places[each.place.0 as usize]));
+            .push([from, to].map(|each| self.writer.function.places[each.place]));
         self.writer.emit(Inst::Copy {
             from,
             to,

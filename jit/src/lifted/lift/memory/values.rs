@@ -61,7 +61,7 @@ impl Memory<'_> {
         let number = self.number(value);
         let is_given = number
             .as_temp()
-            .is_some_and(|temp| self.writer.function.temps[temp.index()].is_none());
+            .is_some_and(|temp| self.writer.function.temps[temp].is_none());
         if is_given || number.constant().is_some() {
             self.writer.guard(
                 number,
