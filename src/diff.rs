@@ -5,11 +5,12 @@ use std::sync::{Arc, mpsc};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use tam_classroom::host::signals;
+use tam_engine::internal::{ProgramInternals, engine_name};
 use tam_inspect::show::grouped;
 use tam_jit::Tuning;
 use tam_machine::{Console, InputMode, Registers, Store};
 
-use crate::host::signals;
 use crate::{Engine, Program, RunError, RunOptions, Status};
 
 /// Everything that a run leaves behind.
@@ -58,14 +59,9 @@ pub fn run_engine(
 }
 
 fn reference(program: &Program, input: &str, options: &RunOptions) -> Result<Remains, RunError> {
-    run_engine(
-        program,
-        input,
-        &RunOptions {
-            engine: Engine::Interpreter,
-            ..options.clone()
-        },
-    )
+    let mut options = options.clone();
+    options.engine = Engine::Interpreter;
+    run_engine(program, input, &options)
 }
 
 pub fn compare(
@@ -88,13 +84,9 @@ pub fn compare(
         expected = reference(program, input, &options)?;
     }
     for &engine in engines {
-        let (program, options) = (
-            program.with_new_jit(Tuning::default()),
-            RunOptions {
-                engine,
-                ..options.clone()
-            },
-        );
+        let program = program.with_new_jit(Tuning::default());
+        let mut options = options.clone();
+        options.engine = engine;
         let remains = contender(&program, input, &options)?;
         if let Some(found) = differences(&expected, &remains) {
             // Lifted code gives up at a limit, so halving one finds nothing.
@@ -105,7 +97,7 @@ pub fn compare(
             };
             return Ok(Verdict::Differ(format!(
                 "{place}at the end, on `{}`:\n{found}",
-                engine.name()
+                engine_name(engine)
             )));
         }
     }
@@ -114,15 +106,11 @@ pub fn compare(
     }
     // With no limit, native code is compiled without counting steps, and so is different code.
     for &engine in engines {
-        let (program, input, options) = (
-            program.with_new_jit(Tuning::default()),
-            Arc::clone(input),
-            RunOptions {
-                engine,
-                max_steps: None,
-                ..options.clone()
-            },
-        );
+        let program = program.with_new_jit(Tuning::default());
+        let input = Arc::clone(input);
+        let mut options = options.clone();
+        options.engine = engine;
+        options.max_steps = None;
         let (sender, receiver) = mpsc::channel();
         thread::spawn(move || _ = sender.send(contender(&program, &input, &options)));
         let found = match receiver.recv_timeout(timeout) {
@@ -135,7 +123,7 @@ pub fn compare(
         if let Some(found) = found {
             return Ok(Verdict::Differ(format!(
                 "only with no step limit, on `{}`:\n{found}",
-                engine.name()
+                engine_name(engine)
             )));
         }
     }
@@ -152,9 +140,10 @@ fn locate(
     last: u64,
 ) -> Result<String, RunError> {
     let tuning = Tuning::default();
-    let limited = |steps: u64| RunOptions {
-        max_steps: Some(steps.min(options.max_steps.unwrap_or(steps))),
-        ..options.clone()
+    let limited = |steps: u64| {
+        let mut limited = options.clone();
+        limited.max_steps = Some(steps.min(options.max_steps.unwrap_or(steps)));
+        limited
     };
     for unit_size in [1, tuning.unit_size] {
         let program = program.with_new_jit(Tuning {
@@ -184,7 +173,7 @@ fn locate(
             format!("at most {unit_size} steps before")
         };
         let cp = reference(&program, input, &limited(agreed))?.registers.cp;
-        return Ok(program.image.message_at(
+        return Ok(program.image().message_at(
             cp,
             &format!("the engines part {when} step {}", grouped(parted)),
         ) + &found);
@@ -260,10 +249,8 @@ mod tests {
             "let var n: Integer in begin\n n := 0;\n while n < 50 do\n  n := n + 1\nend",
         )
         .unwrap();
-        let options = RunOptions {
-            max_steps: Some(10_000),
-            ..RunOptions::default()
-        };
+        let mut options = RunOptions::default();
+        options.max_steps = Some(10_000);
         compare(
             &program,
             &"".into(),

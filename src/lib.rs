@@ -22,34 +22,18 @@
 
 #![warn(missing_docs)]
 
-mod program;
-mod run;
-
 #[cfg(feature = "cli")]
 mod bench;
 #[cfg(feature = "cli")]
 mod cli;
 #[cfg(feature = "cli")]
-mod compat;
-#[cfg(feature = "cli")]
 mod diff;
-#[cfg(feature = "cli")]
-mod failure;
-#[cfg(feature = "cli")]
-mod fuzz;
-#[cfg(feature = "cli")]
-mod host;
-#[cfg(feature = "cli")]
-mod inspect;
-#[cfg(feature = "cli")]
-mod suite;
 
 /// The `tam` binary's entry. It is not part of the library's interface.
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::main as cli_main;
-pub use program::{LoadError, Program};
-pub use run::{Engine, RunError, RunOptions};
+pub use tam_engine::{Engine, LoadError, Program, RunError, RunOptions};
 pub use tam_frontend::{Format, LoadOptions};
 pub use tam_inspect::{Outcome, Registers};
 pub use tam_machine::{Status, WordSize};

@@ -3,16 +3,17 @@
 use std::fs::File;
 use std::time::{Duration, Instant};
 
+use tam_classroom::failure::Result;
+use tam_classroom::host::process::{self, Bounds, Ending};
+use tam_classroom::host::template::Template;
+use tam_classroom::host::{files, signals};
+use tam_engine::internal::{ProgramInternals, engine_name};
 use tam_inspect::explain;
 use tam_interp::profile::DepthGauge;
 use tam_jit::{Stats, Tuning};
 use tam_machine::object::ObjectFormat;
 use tam_machine::{Console, InputMode, Stop};
 
-use crate::failure::Result;
-use crate::host::process::{self, Bounds, Ending};
-use crate::host::template::Template;
-use crate::host::{files, signals};
 use crate::{Engine, Program, RunOptions, Status};
 
 /// Output is held in memory to compare it.
@@ -77,17 +78,14 @@ fn console<'a>(bench: &'a Bench, output: &'a mut Vec<u8>) -> Console<'a> {
 }
 
 pub fn measure(method: &Method<'_>, bench: &Bench, tell: &dyn Fn(String)) -> Result<Measured> {
-    let given = method.options.clone();
-    let options = RunOptions {
-        max_output: given.max_output.or(Some(DEFAULT_OUTPUT)),
-        ..given
-    };
+    let mut options = method.options.clone();
+    options.max_output.get_or_insert(DEFAULT_OUTPUT);
     let (program, name) = (&bench.program, bench.name.clone());
     tell(format!("{name}: checking"));
     let (mut expected, mut gauge) = (Vec::new(), DepthGauge::default());
     let mut machine = program.machine(console(bench, &mut expected), &options)?;
     let stop = program
-        .image
+        .image()
         .interpreter
         .observe(&mut machine, &mut gauge)
         .map_or(Stop::Halted, |stop| machine.finish(stop));
@@ -103,10 +101,10 @@ pub fn measure(method: &Method<'_>, bench: &Bench, tell: &dyn Fn(String)) -> Res
     };
     if !matches!(status, Status::Halted | Status::StepLimit) {
         measured.troubles.push(explain::stop(
-            &program.image,
+            program.image(),
             &machine,
             stop,
-            &explain::calls_in(&program.image, &machine),
+            &explain::calls_in(program.image(), &machine),
         ));
         return Ok(measured);
     }
@@ -125,15 +123,10 @@ pub fn measure(method: &Method<'_>, bench: &Bench, tell: &dyn Fn(String)) -> Res
         Ok(())
     };
     for &engine in &method.engines {
-        time(engine.name().into(), &mut || {
-            run_inside(
-                bench,
-                &RunOptions {
-                    engine,
-                    ..options.clone()
-                },
-                (status, &expected),
-            )
+        time(engine_name(engine).into(), &mut || {
+            let mut options = options.clone();
+            options.engine = engine;
+            run_inside(bench, &options, (status, &expected))
         })?;
     }
     for command in method.against {
@@ -203,7 +196,7 @@ fn run_outside(
 ) -> Result<Sample> {
     let folder = files::temporary_folder()?;
     let (object, input) = (folder.path().join("obj.tam"), folder.path().join("input"));
-    match bench.program.image.object_file(method.format) {
+    match bench.program.image().object_file(method.format) {
         Ok(bytes) => files::write(&object, &bytes)?,
         Err(error) => return Ok(Err(error.to_string())),
     }

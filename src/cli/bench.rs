@@ -3,6 +3,9 @@
 use std::num::NonZeroU16;
 use std::path::PathBuf;
 
+use tam_classroom::failure::{Exit, Failure, Result};
+use tam_classroom::host::template::Template;
+use tam_classroom::host::{files, signals};
 use tam_machine::object::ObjectFormat;
 
 use super::options::{Loading, Running, hidden, writable_format};
@@ -10,9 +13,6 @@ use super::terminal::{palette, progress, summarise};
 use crate::Engine;
 use crate::bench::measure::{self, Bench, Method};
 use crate::bench::{chart, table};
-use crate::failure::{Exit, Failure, Result};
-use crate::host::template::Template;
-use crate::host::{files, signals};
 
 #[derive(clap::Args)]
 #[command(

@@ -3,15 +3,18 @@
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
+use tam_classroom::failure::{Exit, Failure, Result};
+use tam_classroom::host::files;
+use tam_classroom::inspect;
+use tam_classroom::inspect::Inspect;
+use tam_engine::internal::ProgramInternals;
 use tam_inspect::Selection;
 use tam_inspect::compare::Both;
 use tam_inspect::trace::page::{self, Highlight, Loan};
 
 use super::options::{Loading, Running, hidden};
 use super::terminal::{palette, say, summarise};
-use crate::failure::{Exit, Failure, Result};
-use crate::host::files;
-use crate::{Program, RunOptions, inspect};
+use crate::Program;
 
 /// A page starts this many steps before the suspect.
 const STEPS_BEFORE: u64 = 5000;
@@ -51,7 +54,7 @@ impl Args {
             .iter()
             .any(|path| files::is_standard(path));
         let is_wanted = !is_piped
-            && (programs.reference.image.reads_input() || programs.object.image.reads_input());
+            && (programs.reference.image().reads_input() || programs.object.image().reads_input());
         if self.running.input.is_none() {
             match &beside {
                 Some(path) => say(format!("note: the input is {}", path.display())),
@@ -92,7 +95,7 @@ pub fn compare(args: &Args) -> Result<Exit> {
     let (input, options) = (args.input(programs)?, args.running.options());
     let comparison = inspect::compare(programs, &input, &options)?;
     summarise(&if args.json {
-        format!("{}\n", comparison.json(&reference.image))
+        format!("{}\n", comparison.json(reference.image()))
     } else {
         comparison.text(inspect::images(programs), &input, options.memory, palette())
     })?;
@@ -102,11 +105,9 @@ pub fn compare(args: &Args) -> Result<Exit> {
             highlight.step.saturating_sub(STEPS_BEFORE).max(1)
         });
         let found = &comparison.results.object;
-        let options = RunOptions {
-            max_steps: Some(found.steps + u64::from(!found.is_cut_short())),
-            timeout: None,
-            ..options
-        };
+        let mut options = options;
+        options.max_steps = Some(found.steps + u64::from(!found.is_cut_short()));
+        options.timeout = None;
         let session = object.session(Box::new(input.as_bytes()), &options, false);
         let loan = Loan::of(&comparison, inspect::images(programs));
         files::write(

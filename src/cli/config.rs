@@ -6,12 +6,11 @@ use std::path::{Path, PathBuf};
 
 use clap::parser::ValueSource;
 use clap::{Arg, ArgAction, ArgMatches, Command};
+use tam_classroom::failure::{Failure, Result};
+use tam_classroom::host::files;
+use tam_classroom::suite::reports::score::Weights;
 use toml::Spanned;
 use toml::de::{DeString, DeTable, DeValue};
-
-use crate::failure::{Failure, Result};
-use crate::host::files;
-use crate::suite::reports::score::Weights;
 
 const SUBMISSIONS: &str = "submissions";
 const WEIGHTS: &str = "weights";

@@ -4,15 +4,16 @@ use std::num::NonZeroU16;
 use std::path::PathBuf;
 
 use rayon::prelude::*;
+use tam_classroom::failure::{Exit, Failure, Result};
+use tam_classroom::suite::cases::discover::{Case, Role, Sources, Subject, discover};
+use tam_classroom::suite::in_parallel;
+use tam_engine::internal::{ProgramInternals, engine_name};
 use tam_inspect::show::{Colour, counted, indented};
 
 use super::options::{Loading, Running, choice, hidden};
 use super::terminal::{palette, print, progress, say};
 use crate::diff::{Verdict, compare, run_engine};
-use crate::failure::{Exit, Failure, Result};
-use crate::suite::cases::discover::{Case, Role, Sources, Subject, discover};
-use crate::suite::in_parallel;
-use crate::{Engine, Program, RunOptions};
+use crate::{Engine, Program};
 
 const NATIVE_ENGINES: [Engine; 3] = [Engine::Jit, Engine::Lifted, Engine::Auto];
 const DEFAULT_STEPS: u64 = 100_000_000;
@@ -44,7 +45,7 @@ pub struct Args {
 }
 
 fn native_engines(arg: clap::Arg) -> clap::Arg {
-    arg.value_parser(choice(NATIVE_ENGINES, Engine::name))
+    arg.value_parser(choice(NATIVE_ENGINES, engine_name))
 }
 
 pub fn diff(args: &Args) -> Result<Exit> {
@@ -142,12 +143,9 @@ fn compare_case(
     subject: &Subject,
     case: &Case,
 ) -> (String, Result<Verdict>) {
-    let given = args.running.options();
-    let options = RunOptions {
-        max_steps: given.max_steps.or(Some(DEFAULT_STEPS)),
-        max_output: given.max_output.or(Some(DEFAULT_OUTPUT)),
-        ..given
-    };
+    let mut options = args.running.options();
+    options.max_steps.get_or_insert(DEFAULT_STEPS);
+    options.max_output.get_or_insert(DEFAULT_OUTPUT);
     let engines = args
         .running
         .engine
@@ -156,7 +154,7 @@ fn compare_case(
     let file = subject.file(case, Role::Input);
     let name = format!(
         "{}{}",
-        program.image.name,
+        program.image().name,
         file.as_ref()
             .map_or(String::new(), |file| format!(" < {}", file.display()))
     );

@@ -5,6 +5,15 @@ use std::time::Instant;
 
 use clap::ArgMatches;
 use indicatif::ProgressBar;
+use tam_classroom::failure::{Exit, Failure, Result};
+use tam_classroom::fuzz::campaign::Campaign;
+use tam_classroom::fuzz::examiner::{Examiner, Progress};
+use tam_classroom::fuzz::{cases, own, report};
+use tam_classroom::host::{files, signals};
+use tam_classroom::suite::cases::rules::Rules;
+use tam_classroom::suite::cases::selection::Suite;
+use tam_classroom::suite::in_parallel;
+use tam_classroom::suite::running::repeat::{option, typed};
 use tam_inspect::show::{counted, harmless};
 use tam_machine::text;
 
@@ -12,15 +21,6 @@ use super::config::{Config, Settled};
 use super::options::{Generating, hidden};
 use super::suites::Shared;
 use super::terminal::{palette, print, progress, say};
-use crate::failure::{Exit, Failure, Result};
-use crate::fuzz::campaign::Campaign;
-use crate::fuzz::examiner::{Examiner, Progress};
-use crate::fuzz::{cases, own, report};
-use crate::host::{files, signals};
-use crate::suite::cases::rules::Rules;
-use crate::suite::cases::selection::Suite;
-use crate::suite::in_parallel;
-use crate::suite::running::repeat::{option, typed};
 
 #[derive(clap::Args)]
 #[command(
@@ -72,13 +72,16 @@ pub struct ReduceArgs {
     shared: Shared,
 }
 
-impl Progress for ProgressBar {
+/// Shows the progress of a search on a bar.
+struct OnBar(ProgressBar);
+
+impl Progress for OnBar {
     fn tried(&self, programs: usize) {
-        self.inc(programs as u64);
+        self.0.inc(programs as u64);
     }
 
     fn doing(&self, work: String) {
-        self.set_message(work);
+        self.0.set_message(work);
     }
 }
 
@@ -118,6 +121,7 @@ fn with_examiner<T: Send>(
         command.ok_or_else(|| Failure::usage("`--compiler` is needed, with {src} and no {dir}"))?;
     signals::catch();
     let (jvms, suite) = (bar.suspend(|| shared.jvms()), Suite::default());
+    let progress = OnBar(bar.clone());
     let reference = shared
         .reference
         .as_ref()
@@ -128,7 +132,7 @@ fn with_examiner<T: Send>(
         &suite,
         rules,
         file_name,
-        &bar,
+        &progress,
     );
     let done = in_parallel(shared.jobs, || work(&examiner));
     bar.finish_and_clear();

@@ -4,15 +4,15 @@ use std::num::NonZeroU16;
 use std::path::PathBuf;
 
 use rayon::prelude::*;
+use tam_classroom::failure::{Exit, Result};
+use tam_classroom::fuzz::cases;
+use tam_classroom::host::{files, signals};
+use tam_classroom::suite::in_parallel;
 use tam_inspect::show::counted;
 
 use super::options::{Generating, choice, word_name};
 use super::terminal::{print, progress};
 use crate::WordSize;
-use crate::failure::{Exit, Result};
-use crate::fuzz::cases;
-use crate::host::{files, signals};
-use crate::suite::in_parallel;
 
 #[derive(clap::Args)]
 #[command(after_help = "\

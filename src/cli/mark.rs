@@ -5,6 +5,20 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::ArgMatches;
+use tam_classroom::failure::{Exit, Failure, Result};
+use tam_classroom::host::{files, signals};
+use tam_classroom::suite::cases::discover::{Purpose, Subject};
+use tam_classroom::suite::cases::rules::Rules;
+use tam_classroom::suite::in_parallel;
+use tam_classroom::suite::reports::score::Weights;
+use tam_classroom::suite::reports::sheets::Sheet;
+use tam_classroom::suite::reports::{feedback, page};
+use tam_classroom::suite::running::class::{Entrant, Marking};
+use tam_classroom::suite::running::destinations::Destinations;
+use tam_classroom::suite::running::repeat::option;
+use tam_classroom::suite::toolchain::build::Build;
+use tam_classroom::suite::toolchain::jvm::Jvms;
+use tam_classroom::suite::toolchain::submission::{self, Submission};
 use tam_inspect::show::harmless;
 use tam_machine::hash::HashSet;
 
@@ -12,20 +26,6 @@ use super::config::{Config, Origins, Settled};
 use super::options::duration;
 use super::suites::Shared;
 use super::terminal::{palette, progress, say, summarise};
-use crate::failure::{Exit, Failure, Result};
-use crate::host::{files, signals};
-use crate::suite::cases::discover::{Purpose, Subject};
-use crate::suite::cases::rules::Rules;
-use crate::suite::in_parallel;
-use crate::suite::reports::score::Weights;
-use crate::suite::reports::sheets::Sheet;
-use crate::suite::reports::{feedback, page};
-use crate::suite::running::class::{Entrant, Marking};
-use crate::suite::running::destinations::Destinations;
-use crate::suite::running::repeat::option;
-use crate::suite::toolchain::build::Build;
-use crate::suite::toolchain::jvm::Jvms;
-use crate::suite::toolchain::submission::{self, Submission};
 
 const BUILD_TIME: Duration = Duration::from_secs(300);
 

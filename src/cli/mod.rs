@@ -21,9 +21,9 @@ use std::process::ExitCode;
 
 use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
+use tam_classroom::failure::Exit;
+use tam_classroom::host::{files, signals};
 
-use crate::failure::Exit;
-use crate::host::{files, signals};
 use terminal::{print, report};
 
 /// A fast, exact engine for the Triangle Abstract Machine

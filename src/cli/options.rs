@@ -4,15 +4,16 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use tam_classroom::failure::{Failure, Result};
+use tam_classroom::fuzz::plan::Plan;
+use tam_classroom::host::files;
+use tam_engine::internal::engine_name;
 use tam_frontend::Kind;
 use tam_generate::{Feature, Member, Set};
 use tam_machine::MAX_WORDS;
 use tam_machine::object::ObjectFormat;
 
 use super::terminal;
-use crate::failure::{Failure, Result};
-use crate::fuzz::plan::Plan;
-use crate::host::files;
 use crate::{Engine, Format, LoadError, LoadOptions, Program, RunOptions, WordSize};
 
 // How a file becomes a program. A doc comment here would replace each command's own in its help.
@@ -36,7 +37,7 @@ pub struct Loading {
 pub struct Running {
     /// `auto` interprets, then picks the fastest way; `jit` compiles all it reaches, and keeps every word of the store;
     /// `lifted` keeps no machine state, and goes on as `jit` if the program misbehaves
-    #[arg(long, value_parser = choice([Engine::Auto, Engine::Interpreter, Engine::Jit, Engine::Lifted], Engine::name))]
+    #[arg(long, value_parser = choice([Engine::Auto, Engine::Interpreter, Engine::Jit, Engine::Lifted], engine_name))]
     pub engine: Option<Engine>,
     /// Words in the data store, as in 64K or 512M [default: 32K; 64M with --word 32; 1M on the Toulouse machine]
     #[arg(long, value_name = "WORDS", value_parser = memory)]
@@ -112,28 +113,20 @@ impl Running {
     }
 
     pub fn options(&self) -> RunOptions {
-        let Running {
-            memory,
-            max_steps,
-            timeout,
-            max_output,
-            ..
-        } = *self;
-        RunOptions {
-            engine: self.engine.unwrap_or_default(),
-            memory,
-            max_steps,
-            timeout,
-            max_output,
-            count_steps: false,
-        }
+        let mut options = RunOptions::default();
+        options.engine = self.engine.unwrap_or_default();
+        options.memory = self.memory;
+        options.max_steps = self.max_steps;
+        options.timeout = self.timeout;
+        options.max_output = self.max_output;
+        options
     }
 
     /// The options for the machine and for steps, as they would be typed.
     pub fn arguments(&self) -> Vec<String> {
         let options = [
             self.engine
-                .map(|engine| format!("--engine={}", engine.name())),
+                .map(|engine| format!("--engine={}", engine_name(engine))),
             self.memory.map(|words| format!("--memory={words}")),
             self.max_steps.map(|steps| format!("--max-steps={steps}")),
         ];

@@ -6,6 +6,12 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use serde_json::json;
+use tam_classroom::compat::{self, Original};
+use tam_classroom::failure::{Exit, Failure, Result};
+use tam_classroom::host::stdin::Stdin;
+use tam_classroom::host::{files, signals, streams};
+use tam_classroom::inspect::Inspect;
+use tam_engine::internal::ProgramInternals;
 use tam_frontend::Kind;
 use tam_inspect::explain::{self};
 use tam_inspect::show::{counted, grouped, time};
@@ -15,10 +21,6 @@ use tam_machine::{Alarm, CodeAddress, Console, Flushing, InputMode, Prompts, Sto
 
 use super::options::{Loading, Running};
 use super::terminal::{print, say};
-use crate::compat::{self, Original};
-use crate::failure::{Exit, Failure, Result};
-use crate::host::stdin::Stdin;
-use crate::host::{files, signals, streams};
 use crate::{Outcome, Program, Status};
 
 #[derive(clap::Args)]
@@ -203,9 +205,9 @@ pub fn run(args: &Args) -> Result<Exit> {
             say(explanation)
         }
     }
-    explain::odd_halt(&program.image, &outcome)
+    explain::odd_halt(program.image(), &outcome)
         .iter()
-        .for_each(|note| args.tell(format!("{}: {note}", program.image.name)));
+        .for_each(|note| args.tell(format!("{}: {note}", program.image().name)));
     profiler
         .into_iter()
         .for_each(|profiler| say(profile_table(&program, &profiler.finish())));
@@ -240,15 +242,15 @@ fn report_of(outcome: &Outcome, jit: Stats) -> serde_json::Value {
 /// Such as `fib, address 12 (line 3)`.
 pub fn place(program: &Program, at: CodeAddress) -> String {
     let routine = program
-        .jit
+        .jit()
         .routine_around(at)
         .map_or("main program".into(), |entry| {
-            program.image.routine_name(entry)
+            program.image().routine_name(entry)
         });
     format!(
         "{routine}, address {at}{}",
         program
-            .image
+            .image()
             .line(at)
             .map_or(String::new(), |line| format!(" (line {line})"))
     )
@@ -280,7 +282,7 @@ fn log_line(program: &Program, event: &Event<'_>) -> Option<String> {
         Event::NotLifted(error) => format!("jit: not lifted: {error}"),
         Event::LiftFailed { at, reason, is_retried, .. } => {
             let spelt =
-                |at| format!(" at {}, `{}`", place(program, at), program.image.spell(at).unwrap_or_default());
+                |at| format!(" at {}, `{}`", place(program, at), program.image().spell(at).unwrap_or_default());
             let sequel =
                 if *is_retried { "it starts again with a guess less" } else { "the exact engines take over" };
             format!("jit: lifted code gave up{}: {reason}; {sequel}", at.map(spelt).unwrap_or_default())
@@ -310,8 +312,8 @@ fn profile_table(program: &Program, profile: &Profile) -> String {
         let name = routine.entry.map_or("(main program)".into(), |entry| {
             format!(
                 "{} ({})",
-                program.image.routine_name(entry),
-                program.image.whereabouts(entry)
+                program.image().routine_name(entry),
+                program.image().whereabouts(entry)
             )
         });
         let (calls, depth) = (grouped(routine.calls), grouped(routine.greatest_depth));

@@ -5,21 +5,21 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use regex::{Regex, RegexBuilder};
+use tam_classroom::failure::{Failure, Result};
+use tam_classroom::host::template::Template;
+use tam_classroom::host::{disk, files};
+use tam_classroom::suite::cases::discover::{Foreign, Purpose, Sources};
+use tam_classroom::suite::cases::rules::Rules;
+use tam_classroom::suite::cases::selection::{Choice, Suite};
+use tam_classroom::suite::running::repeat::option;
+use tam_classroom::suite::toolchain::compiler::Toolchain;
+use tam_classroom::suite::toolchain::jvm::Jvms;
+use tam_classroom::suite::toolchain::reference::Reference;
+use tam_classroom::suite::verdict::Leniency;
 
 use super::config::Origins;
 use super::options::{Loading, Running, duration};
 use super::terminal::say;
-use crate::failure::{Failure, Result};
-use crate::host::template::Template;
-use crate::host::{disk, files};
-use crate::suite::cases::discover::{Foreign, Purpose, Sources};
-use crate::suite::cases::rules::Rules;
-use crate::suite::cases::selection::{Choice, Suite};
-use crate::suite::running::repeat::option;
-use crate::suite::toolchain::compiler::Toolchain;
-use crate::suite::toolchain::jvm::Jvms;
-use crate::suite::toolchain::reference::Reference;
-use crate::suite::verdict::Leniency;
 
 const COMPILER_TIME: Duration = Duration::from_secs(10);
 

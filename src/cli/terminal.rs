@@ -5,10 +5,9 @@ use std::io::{self, IsTerminal, Write};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
+use tam_classroom::failure::{Exit, Failure, Result};
+use tam_classroom::host::{files, streams};
 use tam_inspect::show::Palette;
-
-use crate::failure::{Exit, Failure, Result};
-use crate::host::{files, streams};
 
 /// Writes a line to standard error, if anyone is there to read it.
 pub fn say(message: impl Display) {

@@ -4,22 +4,22 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use clap::ArgMatches;
+use tam_classroom::failure::{Exit, Result};
+use tam_classroom::host::{files, signals};
+use tam_classroom::suite::cases::discover::Purpose;
+use tam_classroom::suite::cases::rules::Rules;
+use tam_classroom::suite::in_parallel;
+use tam_classroom::suite::reports::Summary;
+use tam_classroom::suite::reports::coverage::Coverage;
+use tam_classroom::suite::running::destinations::Destinations;
+use tam_classroom::suite::running::runner::Runner;
+use tam_classroom::suite::running::trial::Tools;
+use tam_classroom::suite::toolchain::compiler::Compiler;
 use tam_inspect::show::harmless;
 
 use super::config::{Config, Settled};
 use super::suites::Shared;
 use super::terminal::{palette, progress, say, summarise};
-use crate::failure::{Exit, Result};
-use crate::host::{files, signals};
-use crate::suite::cases::discover::Purpose;
-use crate::suite::cases::rules::Rules;
-use crate::suite::in_parallel;
-use crate::suite::reports::Summary;
-use crate::suite::reports::coverage::Coverage;
-use crate::suite::running::destinations::Destinations;
-use crate::suite::running::runner::Runner;
-use crate::suite::running::trial::Tools;
-use crate::suite::toolchain::compiler::Compiler;
 
 #[derive(clap::Args)]
 #[command(after_help = "\

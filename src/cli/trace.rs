@@ -3,6 +3,10 @@
 use std::io::{self, IsTerminal, Read};
 use std::path::PathBuf;
 
+use tam_classroom::failure::{Exit, Failure, Result};
+use tam_classroom::host::{files, signals, streams};
+use tam_classroom::inspect::Inspect;
+use tam_engine::internal::ProgramInternals;
 use tam_inspect::Selection;
 use tam_inspect::show::counted;
 use tam_inspect::trace::{entries, page, text};
@@ -12,8 +16,6 @@ use super::options::{Loading, Running, hidden};
 use super::run;
 use super::terminal::{check_stdout, palette, say};
 use crate::Status;
-use crate::failure::{Exit, Failure, Result};
-use crate::host::{files, signals, streams};
 
 #[derive(clap::Args)]
 #[command(
@@ -76,7 +78,7 @@ pub fn trace(args: &Args) -> Result<Exit> {
     let routines = args
         .routine
         .as_deref()
-        .map(|name| entries(&program.image, name))
+        .map(|name| entries(program.image(), name))
         .transpose()
         .map_err(Failure::usage)?;
     let selection = Selection {
@@ -112,7 +114,7 @@ pub fn trace(args: &Args) -> Result<Exit> {
                 text::Style::Steps
             };
             let mut printer = text::Printer::new(
-                &program.image,
+                program.image(),
                 &selection,
                 style,
                 // Someone who is asked for input needs the steps up to there.

@@ -3,6 +3,9 @@
 use std::io::IsTerminal;
 use std::path::PathBuf;
 
+use tam_classroom::failure::{Exit, Failure, Result};
+use tam_classroom::host::files;
+use tam_engine::internal::{ProgramInternals, engine_name};
 use tam_frontend::Kind;
 use tam_frontend::assembly::Listing;
 use tam_jit::Emit;
@@ -13,8 +16,6 @@ use super::options::{Loading, choice, writable_format};
 use super::run;
 use super::terminal::{print, say};
 use crate::Engine;
-use crate::failure::{Exit, Failure, Result};
-use crate::host::files;
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -37,7 +38,7 @@ pub struct BuildArgs {
 
 pub fn build(args: &BuildArgs) -> Result<Exit> {
     let program = args.loading.load(&args.file)?;
-    if let Kind::Toulouse(_) = program.image.kind {
+    if let Kind::Toulouse(_) = program.image().kind {
         let message = format!(
             "{}: error: the Toulouse machine has no object files; its assembly runs as it is",
             args.file.display()
@@ -58,7 +59,7 @@ pub fn build(args: &BuildArgs) -> Result<Exit> {
             "object code is not for a terminal; name a file with `-o`",
         ));
     }
-    if args.output.is_none() || !matches!(program.image.kind, Kind::Object(_)) {
+    if args.output.is_none() || !matches!(program.image().kind, Kind::Object(_)) {
         let protected =
             files::reserve([&Some(output.clone())]).and_then(|()| files::protect(&args.file));
         protected.map_err(|failure| Failure {
@@ -100,7 +101,7 @@ pub fn check(args: &CheckArgs) -> Exit {
     let check = |file: &PathBuf| {
         args.loading
             .load(file)
-            .map(|program| program.image.flaws().iter().for_each(say))
+            .map(|program| program.image().flaws().iter().for_each(say))
     };
     let exits = args
         .files
@@ -121,7 +122,7 @@ pub struct DisasmArgs {
     #[arg(long, default_value = "tam", value_parser = choice([None, Some(Emit::Ir), Some(Emit::Clif), Some(Emit::Native)], emit_name))]
     emit: std::option::Option<Emit>,
     /// Show only this compiler's code [default: both]
-    #[arg(long, value_parser = choice([Engine::Jit, Engine::Lifted], Engine::name))]
+    #[arg(long, value_parser = choice([Engine::Jit, Engine::Lifted], engine_name))]
     engine: Option<Engine>,
     #[command(flatten)]
     loading: Loading,
@@ -137,7 +138,7 @@ fn emit_name(emit: Option<Emit>) -> &'static str {
 
 pub fn disasm(args: &DisasmArgs) -> Result<Exit> {
     let program = args.loading.load(&args.file)?;
-    let image = &program.image;
+    let image = program.image();
     let Some(emit) = args.emit else {
         let source = image
             .source
@@ -150,9 +151,14 @@ pub fn disasm(args: &DisasmArgs) -> Result<Exit> {
         .filter(|&each| args.engine.is_none_or(|only| only == each))
     {
         let (units, label) = match engine {
-            Engine::Jit => (program.jit.listing(program.image.config(None), emit), ""),
+            Engine::Jit => (
+                program.jit().listing(program.image().config(None), emit),
+                "",
+            ),
             _ => (
-                program.jit.lifted_listing(program.image.config(None), emit),
+                program
+                    .jit()
+                    .lifted_listing(program.image().config(None), emit),
                 "lifted: ",
             ),
         };

@@ -1,0 +1,63 @@
+//! What stops a command, and its exit code.
+
+use tam_engine::{LoadError, RunError};
+use tam_inspect::StartError;
+
+/// How a command ends, as its exit code.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Exit {
+    Success = 0,
+    Failed = 1,
+    Usage = 2,
+    Rejected = 3,
+}
+
+impl Exit {
+    pub fn success_if(passed: bool) -> Exit {
+        if passed { Exit::Success } else { Exit::Failed }
+    }
+}
+
+/// What stops a command from doing its work.
+#[derive(Clone, Debug)]
+pub struct Failure {
+    pub exit: Exit,
+    pub message: String,
+}
+
+pub type Result<T> = std::result::Result<T, Failure>;
+
+impl Failure {
+    pub fn usage(message: impl std::fmt::Display) -> Failure {
+        Failure {
+            exit: Exit::Usage,
+            message: format!("tam: {message}"),
+        }
+    }
+
+    /// The message, to stand inside another.
+    pub fn cause(&self) -> &str {
+        self.message.strip_prefix("tam: ").unwrap_or(&self.message)
+    }
+}
+
+impl From<LoadError> for Failure {
+    fn from(error: LoadError) -> Self {
+        Failure {
+            exit: Exit::Rejected,
+            message: error.to_string(),
+        }
+    }
+}
+
+impl From<StartError> for Failure {
+    fn from(error: StartError) -> Self {
+        Failure::usage(error.0)
+    }
+}
+
+impl From<RunError> for Failure {
+    fn from(error: RunError) -> Self {
+        Failure::usage(error)
+    }
+}

@@ -1,0 +1,6 @@
+//! Finding the cases, and what is expected of them.
+
+pub mod discover;
+pub(crate) mod expectations;
+pub mod rules;
+pub mod selection;

@@ -1,0 +1,193 @@
+//! Reads a compiler's messages: a crash, a failure to start, and the first error.
+
+use std::sync::LazyLock;
+
+use regex::bytes::{Regex, RegexBuilder};
+
+/// How runtimes report an error that nothing caught. `tests/crashes` holds their real messages.
+const CRASHES: &[&str] = &[
+    // The JVM
+    r#"Exception in thread ""#,
+    r"thrown from the UncaughtExceptionHandler",
+    r"^# A fatal error has been detected by the Java",
+    // Python
+    r"Traceback \(most recent call last\):",
+    r"^Fatal Python error: ",
+    // Rust
+    r"thread '.*' (\(\d+\) )?(panicked at|has overflowed its stack)",
+    // .NET and Dart
+    r"Unhandled [Ee]xception[.:]",
+    r"^Stack overflow\.$",
+    // OCaml
+    r"Fatal error: exception ",
+    r#"^Exception:\s+(Not_found|Stack_overflow|Division_by_zero|\w+_failure|(Failure|Invalid_argument) "|[A-Z]\w*\.[A-Z]\w*[ .]).*$"#,
+    // Node, with its version or only the place of the throw; Deno; Bun
+    r"^\S.*:\d+\n.*\n\s*\^+\n+\w*Error\b.*",
+    r"^(Node\.js|Bun) v\d+\.\d+",
+    r"^FATAL ERROR: .*heap",
+    r"^error: Uncaught ",
+    // Ruby
+    r"^\S.*:\d+:in [`'].+': ",
+    // Go
+    r"^goroutine \d+ .*\[running.*\]:$",
+    // C and C++
+    r"terminate called (after|without|recursively)",
+    r"^libc\+\+abi\S*: terminating",
+    r"Assertion [`'].*' failed\.$",
+    r"^Assertion failed: .*, (function|file) ",
+    r"ERROR: AddressSanitizer",
+    // A shell, whose child has died of a signal
+    r"(^|: line \d+: +\d+ |: )(Segmentation fault|Bus error|Floating point exception|Illegal instruction)($|: \d+| \(core|  +)",
+    r"(Segmentation fault|Aborted \(core dumped\))$",
+    r"^(Aborted|Killed|File size limit exceeded)$",
+    r": line \d+: +\d+ (Aborted|Abort trap|Killed|File size limit)",
+    // Haskell
+    r"^(CallStack \(from HasCallStack\)|HasCallStack backtrace):",
+    r": (Non-exhaustive (patterns|guards) in|Prelude\.\S+: )",
+    // Perl, PHP, Lua, Racket, Swift, Pascal, Standard ML, Ada
+    r"^(Can't (locate|call|use)|Undefined subroutine|Illegal (division|modulus)|Not an? \w+ reference).* at .* line \d+",
+    r"Fatal error: +Uncaught ",
+    r"^stack traceback:$",
+    r"^ +context\.\.\.:$",
+    r"\.swift:\d+: Fatal error",
+    r"^(Runtime error \d+|An unhandled exception occurred) at \$",
+    r"^(uncaught|unhandled) exception:? [A-Z]",
+    r"^raised [A-Z_.]+ : ",
+];
+/// How they report that they did not get as far as the compiler.
+const FALSE_STARTS: &[&str] = &[
+    r"Could not find or load",
+    r"Unable to (access jarfile|initialize main class)",
+    r"Invalid or corrupt jarfile",
+    r"no main manifest attribute",
+    r"Main method not found",
+    r"UnsupportedClassVersionError",
+    r"Error occurred during initialization of VM",
+    r"can't open file '",
+    r"No module named ",
+    r"Cannot find module '",
+    r"bad interpreter",
+    r"^\w*sh: \d+: (cannot|Can't) open ",
+];
+const ERRORS: &[&str] = &[r"(?i)error|erreur|fehler|exception|expected|undeclared|cannot"];
+const LONGEST_LINE: usize = 200;
+
+/// The patterns, for text in any encoding.
+fn any_of(patterns: &[&str]) -> Regex {
+    let built = RegexBuilder::new(&patterns.join("|"))
+        .multi_line(true)
+        .unicode(false)
+        .build();
+    built.expect("the patterns are constants, and tested")
+}
+
+/// The last line of the first match that is not quoted from the source.
+fn line_with<'a>(pattern: &Regex, messages: &'a str, source: &str) -> Option<&'a str> {
+    let is_quoted = |found: &regex::bytes::Match<'_>| {
+        source.contains(&*String::from_utf8_lossy(found.as_bytes()))
+    };
+    let end = pattern
+        .find_iter(messages.as_bytes())
+        .take(1000)
+        .find(|found| !is_quoted(found))?
+        .end();
+    let start = messages[..messages.floor_char_boundary(end - 1)]
+        .rfind('\n')
+        .map_or(0, |at| at + 1);
+    messages[start..].lines().next().map(clipped)
+}
+
+fn clipped(line: &str) -> &str {
+    line[..line.floor_char_boundary(LONGEST_LINE)].trim()
+}
+
+/// The line that shows a crash.
+pub fn find<'a>(messages: &'a str, source: &str) -> Option<&'a str> {
+    static PATTERN: LazyLock<Regex> = LazyLock::new(|| any_of(&[CRASHES, FALSE_STARTS].concat()));
+    let line = line_with(
+        Some(&*PATTERN).filter(|_| !messages.is_empty())?,
+        messages,
+        source,
+    )?;
+    // Python names the exception after its trace.
+    let is_named = |line: &&str| !line.starts_with(' ') && !line.is_empty();
+    let named = messages
+        .split_once(line)
+        .and_then(|(_, rest)| rest.lines().find(is_named));
+    Some(
+        named
+            .filter(|_| line.contains("Traceback"))
+            .map_or(line, clipped),
+    )
+}
+
+pub fn is_false_start(messages: &str) -> bool {
+    static PATTERN: LazyLock<Regex> = LazyLock::new(|| any_of(FALSE_STARTS));
+    PATTERN.is_match(messages.as_bytes())
+}
+
+/// Compilers print a banner and their phases first.
+pub fn first_error(messages: &str) -> Option<&str> {
+    static PATTERN: LazyLock<Regex> = LazyLock::new(|| any_of(ERRORS));
+    line_with(&PATTERN, messages, "").or_else(|| messages.lines().next_back().map(clipped))
+}
+
+/// Whether an exit code is a shell's word for a signal, or that of Windows for an exception.
+pub fn is_deadly(code: i32) -> bool {
+    const SIGNALS: [i32; 13] = [4, 5, 6, 7, 8, 9, 10, 11, 13, 15, 24, 25, 31];
+    const OF_DOTNET: u32 = 0xE043_4352;
+    SIGNALS.iter().any(|signal| 128 + signal == code)
+        || matches!(code as u32, 0xC000_0000..0xC001_0000 | OF_DOTNET)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_real_messages_of_crashes_are_known_and_those_of_rejections_are_not() {
+        let mut seen = 0;
+        for entry in
+            std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/crashes")).unwrap()
+        {
+            let path = entry.unwrap().path();
+            let messages = "token\n".repeat(5000) + &std::fs::read_to_string(&path).unwrap();
+            let is_rejection = path
+                .file_name()
+                .unwrap()
+                .to_string_lossy()
+                .starts_with("rejection");
+            assert_eq!(
+                find(messages.trim_end(), "").is_none(),
+                is_rejection,
+                "{}",
+                path.display()
+            );
+            seen += 1;
+        }
+        assert!(seen >= 20);
+    }
+
+    #[test]
+    fn a_line_that_is_quoted_from_the_source_is_no_crash() {
+        let line = "putint(x) ! once gave Segmentation fault";
+        assert_eq!(find(&format!("x is not declared\n{line}"), line), None);
+        assert!(find(line, "").is_some());
+    }
+
+    #[test]
+    fn the_first_error_is_found_behind_a_banner() {
+        let messages = "** Compiler **\nSyntactic Analysis ...\nERROR: \"x\" is not declared 1..1\nERROR: more\n";
+        assert_eq!(
+            first_error(messages),
+            Some("ERROR: \"x\" is not declared 1..1")
+        );
+        assert_eq!(
+            find(
+                "Traceback (most recent call last):\n  File \"c.py\"\nKeyError: 1",
+                ""
+            ),
+            Some("KeyError: 1")
+        );
+    }
+}

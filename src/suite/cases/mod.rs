@@ -1,6 +1,0 @@
-//! Finding the cases, and what is expected of them.
-
-pub mod discover;
-pub mod expectations;
-pub mod rules;
-pub mod selection;
