@@ -3,7 +3,8 @@
 use std::borrow::Cow;
 use std::fmt::Write;
 
-use similar::{ChangeTag, TextDiff};
+use similar::algorithms::{Capture, Compact, Replace, myers};
+use similar::{ChangeTag, DiffOp, group_diff_ops};
 use tam_machine::text;
 
 /// A diff starts near the first difference and looks at this many lines, so that a flood stays cheap.
@@ -65,11 +66,14 @@ pub fn diff(expected: &str, actual: &str, ignore_trailing_space: bool) -> Option
     } else {
         column - LINE_WIDTH / 2
     };
-    let diff = TextDiff::from_slices(&expected, &actual);
+    let hunks = group_diff_ops(edits(&expected, &actual), CONTEXT_LINES);
     let mut shown = [0; 3];
-    for (index, hunk) in diff.grouped_ops(CONTEXT_LINES).iter().take(4).enumerate() {
+    for (index, hunk) in hunks.iter().take(4).enumerate() {
         text.push_str(if index > 0 { "  ...\n" } else { "" });
-        for change in hunk.iter().flat_map(|op| diff.iter_changes(op)) {
+        for change in hunk
+            .iter()
+            .flat_map(|op| op.iter_changes(&expected, &actual))
+        {
             let (sign, count) = match change.tag() {
                 ChangeTag::Delete => ('-', &mut shown[0]),
                 ChangeTag::Insert => ('+', &mut shown[1]),
@@ -84,6 +88,14 @@ pub fn diff(expected: &str, actual: &str, ignore_trailing_space: bool) -> Option
         }
     }
     Some(text)
+}
+
+/// The edits that turn `old` into `new`. This calls Myers' algorithm directly, because `similar`'s
+/// usual entry points choose an algorithm at run time, and so compile all of them.
+fn edits(old: &[&str], new: &[&str]) -> Vec<DiffOp> {
+    let mut hook = Compact::new(Replace::new(Capture::new()), old, new);
+    let Ok(()) = myers::diff(&mut hook, old, 0..old.len(), new, 0..new.len());
+    hook.into_inner().into_inner().into_ops()
 }
 
 fn visible(line: &str, indent: usize) -> String {

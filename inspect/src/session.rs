@@ -126,6 +126,15 @@ pub fn observe(
     Ok(stop.map(|stop| machine.finish(stop)))
 }
 
+/// Interprets until the machine stops or the observer has seen enough, and leaves the machine open.
+///
+/// `Interpreter::observe` compiles a copy of the interpreter's loop for each type of observer. The
+/// pair here has the type that [`observe`] uses, so that the two share one copy.
+pub(crate) fn watch(program: &Image, machine: &mut Machine<'_>, observer: &mut dyn Observer) {
+    let mut observers = (None::<Sanitizer>, observer);
+    program.interpreter.observe(machine, &mut observers);
+}
+
 /// `calls` are those in progress, from an engine that leaves no frames in the store.
 pub fn outcome(
     program: &Image,

@@ -259,9 +259,7 @@ impl Playback {
             from_links(&self.program, machine.store.words(), machine.registers).collect();
         calls.reverse();
         let mut follower = Follower::new(&mut recorder, &mailbox, &machine, calls);
-        self.program
-            .interpreter
-            .observe(&mut machine, &mut follower);
+        crate::session::watch(&self.program, &mut machine, &mut follower);
         Ok(recorder.json())
     }
 
@@ -296,7 +294,7 @@ impl Playback {
             },
             is_forward,
         );
-        self.program.interpreter.observe(&mut machine, &mut seeker);
+        crate::session::watch(&self.program, &mut machine, &mut seeker);
         let found = seeker
             .found
             .iter()
