@@ -1,4 +1,14 @@
-//! What other interpreters print around a program's output: written for `--compat`, and read for `--interpreter`.
+//! What the original interpreters print around a program's output.
+//!
+//! There are two: the book's interpreter in Java, and `runtam` of the Toulouse machine. `--compat`
+//! writes their texts, and `--interpreter` reads them. A *transcript* is all that an interpreter
+//! prints, and its *verdict* is the part that says how the run ended:
+//!
+//! ```text
+//! ********** TAM Interpreter (Java Version 2.1) **********
+//! 144
+//! Program has halted normally.
+//! ```
 
 use tam_engine::{LoadError, Status};
 use tam_frontend::Kind;
@@ -7,7 +17,9 @@ use tam_machine::{Dialect, InputMode, Year};
 use crate::failure::Exit;
 
 const JAVA_BANNER: &str = "********** TAM Interpreter (Java Version 2.1) **********\n";
+/// The words in the Java interpreter's data store.
 const JAVA_MEMORY: u32 = 1024;
+/// The text before each of the [`JAVA_VERDICTS`].
 const JAVA_OPENING: &str = "\nProgram has ";
 const JAVA_VERDICTS: [(Status, &str); 8] = [
     (Status::Halted, "halted normally"),
@@ -32,8 +44,11 @@ const JAVA_VERDICTS: [(Status, &str); 8] = [
     ),
 ];
 
+/// The text before each of the [`RUNTAM_VERDICTS`].
 const RUNTAM_OPENING: &str = "tam.TamException: Tam error : Program has failed due to ";
+/// The `runtam` of 2020 prints this before any exception, whatever its cause.
 const RUNTAM_CRASH: &str = "Syntax Error: ";
+/// What `runtam` prints for a `RETURN` without a call.
 const RUNTAM_NO_CALL: &str = "Syntax Error: java.util.EmptyStackException\n";
 const RUNTAM_VERDICTS: [(Status, &str); 6] = [
     (Status::Overflow, "overflow."),
@@ -43,6 +58,29 @@ const RUNTAM_VERDICTS: [(Status, &str); 6] = [
     (Status::InvalidDataAddress, "a memory or stack error"),
     (Status::UnimplementedPrimitive, "a subr instruction."),
 ];
+
+/// An interpreter's words for each status that it knows.
+type Verdicts = [(Status, &'static str)];
+
+fn verdict_for(verdicts: &Verdicts, status: Status) -> Option<&'static str> {
+    let (_, words) = verdicts.iter().find(|(known, _)| *known == status)?;
+    Some(words)
+}
+
+/// The status whose verdict `text` starts with.
+fn status_for(verdicts: &Verdicts, text: &str) -> Option<Status> {
+    let (status, _) = verdicts.iter().find(|(_, words)| text.starts_with(words))?;
+    Some(*status)
+}
+
+/// What an interpreter printed, taken apart.
+#[derive(Debug, PartialEq)]
+pub(crate) struct Transcript<'a> {
+    /// The part that the program itself printed.
+    pub output: &'a str,
+    /// How the run ended, if the interpreter said.
+    pub status: Option<Status>,
+}
 
 /// The interpreter that `--compat` stands in for.
 #[derive(Clone, Copy)]
@@ -59,6 +97,7 @@ impl Original {
         }
     }
 
+    /// What the interpreter prints before the run.
     pub fn banner(self) -> &'static str {
         if let Original::Java = self {
             JAVA_BANNER
@@ -67,6 +106,7 @@ impl Original {
         }
     }
 
+    /// The words in the interpreter's data store, if that differs from our default.
     pub fn memory(self) -> Option<u32> {
         matches!(self, Original::Java).then_some(JAVA_MEMORY)
     }
@@ -79,44 +119,40 @@ impl Original {
         }
     }
 
-    /// What it prints last, and its exit code. `None` for an end that it does not have, such as a limit.
+    /// What the interpreter prints after the run, and its exit code. Returns `None` for a status
+    /// that it does not have, such as a limit.
     pub fn ending(self, status: Status, is_heap_empty: bool) -> Option<(String, Exit)> {
-        let status = match (self, status) {
-            // It goes on past a full store, and off the store's end.
-            (Original::Runtam(_), Status::DataStoreFull) if is_heap_empty => {
-                Status::InvalidDataAddress
+        match self {
+            Original::Java => {
+                let verdict = verdict_for(&JAVA_VERDICTS, status)?;
+                Some((format!("{JAVA_OPENING}{verdict}.\n"), Exit::Success))
             }
-            _ => status,
-        };
-        let verdict = |verdicts: &[(Status, &'static str)]| {
-            verdicts
-                .iter()
-                .find(|each| each.0 == status)
-                .map(|each| each.1)
-        };
-        Some(match (self, status) {
-            (Original::Java, _) => (
-                format!("{JAVA_OPENING}{}.\n", verdict(&JAVA_VERDICTS)?),
-                Exit::Success,
-            ),
-            (_, Status::Halted) => ("\n".into(), Exit::Success),
-            (_, Status::ReturnWithoutCall) => (RUNTAM_NO_CALL.into(), Exit::Success),
-            (Original::Runtam(Year::Y2020), _) => (
-                format!(
-                    "{RUNTAM_CRASH}{RUNTAM_OPENING}{}\n",
-                    verdict(&RUNTAM_VERDICTS)?
-                ),
-                Exit::Success,
-            ),
-            (Original::Runtam(_), _) => (
-                format!("{RUNTAM_OPENING}{}\n", verdict(&RUNTAM_VERDICTS)?),
-                Exit::Failed,
-            ),
-        })
+            // With no heap to meet, the stack of `runtam` runs off the end of the store.
+            Original::Runtam(year) if status == Status::DataStoreFull && is_heap_empty => {
+                runtam_ending(year, Status::InvalidDataAddress)
+            }
+            Original::Runtam(year) => runtam_ending(year, status),
+        }
     }
 }
 
-/// With this system's line ends.
+fn runtam_ending(year: Year, status: Status) -> Option<(String, Exit)> {
+    if status == Status::Halted {
+        return Some(("\n".into(), Exit::Success));
+    }
+    if status == Status::ReturnWithoutCall {
+        return Some((RUNTAM_NO_CALL.into(), Exit::Success));
+    }
+    let verdict = verdict_for(&RUNTAM_VERDICTS, status)?;
+    let line = format!("{RUNTAM_OPENING}{verdict}\n");
+    if matches!(year, Year::Y2020) {
+        Some((format!("{RUNTAM_CRASH}{line}"), Exit::Success))
+    } else {
+        Some((line, Exit::Failed))
+    }
+}
+
+/// The text with this system's line ends, as Java's `println` writes them.
 pub fn as_java_prints(text: &str) -> String {
     if cfg!(windows) {
         text.replace('\n', "\r\n")
@@ -127,73 +163,81 @@ pub fn as_java_prints(text: &str) -> String {
 
 /// What `runtam` prints for a file that it does not assemble.
 pub fn runtam_refusal(error: &LoadError) -> Option<String> {
-    let (_, first) = tam_engine::internal::rejection(error)
-        .cause
-        .as_ref()
-        .filter(|(kind, _)| matches!(kind, Kind::Toulouse(_)))?;
-    Some(format!(
-        "{} error: {}\n",
-        if first.is_about_name {
-            "Semantic"
-        } else {
-            "Syntaxic"
-        },
-        first.message
-    ))
-}
-
-/// As [`read_transcript`], for an interpreter of the Toulouse machine.
-pub fn read_runtam_transcript(text: &str) -> (&str, Option<Status>) {
-    if let Some((output, verdict)) = text.rsplit_once(RUNTAM_OPENING) {
-        let known = RUNTAM_VERDICTS
-            .iter()
-            .find(|each| verdict.starts_with(each.1));
-        return (
-            output.strip_suffix(RUNTAM_CRASH).unwrap_or(output),
-            Some(known.map_or(Status::InvalidInstruction, |each| each.0)),
-        );
+    let (kind, first) = tam_engine::internal::rejection(error).cause.as_ref()?;
+    if !matches!(kind, Kind::Toulouse(_)) {
+        return None;
     }
-    let no_call = text
-        .strip_suffix(RUNTAM_NO_CALL)
-        .map(|output| (output, Some(Status::ReturnWithoutCall)));
-    no_call.unwrap_or((text.strip_suffix('\n').unwrap_or(text), None))
+    // The misspelling is that of `runtam`.
+    let class = if first.is_about_name {
+        "Semantic"
+    } else {
+        "Syntaxic"
+    };
+    Some(format!("{class} error: {}\n", first.message))
 }
 
-/// The program's own part of what an interpreter printed, and the status if the interpreter told it.
-pub fn read_transcript(text: &str) -> (&str, Option<Status>) {
-    let first = text
-        .trim_start()
-        .split_inclusive('\n')
-        .next()
-        .filter(|line| is_banner(line));
-    let text = first.map_or(text, |banner| &text.trim_start()[banner.len()..]);
-    let ending = text.rmatch_indices(JAVA_OPENING).find_map(|(at, _)| {
-        let rest = &text[at + JAVA_OPENING.len()..];
-        let known = JAVA_VERDICTS
-            .iter()
-            .find(|(_, verdict)| rest.starts_with(verdict))
-            .map(|each| each.0);
-        // A fork's own fault.
-        Some((
-            at,
-            known.or(rest
-                .starts_with("failed")
-                .then_some(Status::InvalidInstruction))?,
-        ))
-    });
-    ending.map_or((text, None), |(at, status)| (&text[..at], Some(status)))
+/// Takes apart what an interpreter of the Toulouse machine printed.
+pub(crate) fn read_runtam_transcript(text: &str) -> Transcript<'_> {
+    if let Some((output, verdict)) = text.rsplit_once(RUNTAM_OPENING) {
+        let status = status_for(&RUNTAM_VERDICTS, verdict).unwrap_or(Status::InvalidInstruction);
+        return Transcript {
+            output: output.strip_suffix(RUNTAM_CRASH).unwrap_or(output),
+            status: Some(status),
+        };
+    }
+    if let Some(output) = text.strip_suffix(RUNTAM_NO_CALL) {
+        return Transcript {
+            output,
+            status: Some(Status::ReturnWithoutCall),
+        };
+    }
+    Transcript {
+        output: text.strip_suffix('\n').unwrap_or(text),
+        status: None,
+    }
+}
+
+/// Takes apart what the Java interpreter, or a port of it, printed.
+pub(crate) fn read_transcript(text: &str) -> Transcript<'_> {
+    let text = without_banner(text);
+    for (start, _) in text.rmatch_indices(JAVA_OPENING) {
+        let verdict = &text[start + JAVA_OPENING.len()..];
+        let status = match status_for(&JAVA_VERDICTS, verdict) {
+            Some(status) => status,
+            // A fork of the interpreter may have faults of its own.
+            None if verdict.starts_with("failed") => Status::InvalidInstruction,
+            None => continue,
+        };
+        return Transcript {
+            output: &text[..start],
+            status: Some(status),
+        };
+    }
+    Transcript {
+        output: text,
+        status: None,
+    }
+}
+
+fn without_banner(text: &str) -> &str {
+    let trimmed = text.trim_start();
+    match trimmed.split_inclusive('\n').next() {
+        Some(line) if is_banner(line) => &trimmed[line.len()..],
+        _ => text,
+    }
 }
 
 /// An interpreter's own words for a fault that we have no name for.
-pub fn own_fault(transcript: &str) -> Option<&str> {
+pub(crate) fn own_fault(transcript: &str) -> Option<&str> {
     let mut known = JAVA_VERDICTS.iter().chain(&RUNTAM_VERDICTS);
     transcript
         .lines()
         .rfind(|line| line.contains("Program has failed"))
-        .filter(|line| !known.any(|each| line.contains(each.1)))
+        .filter(|line| !known.any(|(_, words)| line.contains(words)))
 }
 
-/// The ports of the Java interpreter keep its banner, with their own language, version and frame.
+/// Whether a line is an interpreter's banner. Ports of the Java interpreter keep it, but change the
+/// language, the version and the frame.
 fn is_banner(line: &str) -> bool {
     let line = line.to_lowercase();
     let has = |words: &[&str]| words.iter().any(|word| line.contains(word));
@@ -221,7 +265,10 @@ mod tests {
             let transcript = format!("{banner}\n*****\n7\nProgram has halted normally.\n");
             assert_eq!(
                 read_transcript(&transcript),
-                ("\n*****\n7", Some(Status::Halted)),
+                Transcript {
+                    output: "\n*****\n7",
+                    status: Some(Status::Halted)
+                },
                 "{banner}"
             );
         }

@@ -1,4 +1,4 @@
-//! What stops a command, and its exit code.
+//! How a command ends: its exit code, and the failure that may stop it early.
 
 use tam_engine::{LoadError, RunError};
 use tam_inspect::StartError;
@@ -7,8 +7,11 @@ use tam_inspect::StartError;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Exit {
     Success = 0,
+    /// The command did its work, and the program or a case failed.
     Failed = 1,
+    /// The command could not do its work.
     Usage = 2,
+    /// A source or object file has errors.
     Rejected = 3,
 }
 
@@ -28,6 +31,7 @@ pub struct Failure {
 pub type Result<T> = std::result::Result<T, Failure>;
 
 impl Failure {
+    /// A failure with the exit code [`Exit::Usage`], whose message starts with `tam: `.
     pub fn usage(message: impl std::fmt::Display) -> Failure {
         Failure {
             exit: Exit::Usage,
@@ -35,7 +39,7 @@ impl Failure {
         }
     }
 
-    /// The message, to stand inside another.
+    /// The message without its `tam: `, to be quoted inside another.
     pub fn cause(&self) -> &str {
         self.message.strip_prefix("tam: ").unwrap_or(&self.message)
     }

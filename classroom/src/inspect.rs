@@ -1,10 +1,11 @@
 //! Lends the engines, the clock and the signals of this process to `tam-inspect`.
+//!
+//! That crate has none of its own, so that it also builds for the browser.
 
 use std::sync::Mutex;
 use std::time::Duration;
 
-use tam_engine::internal::Ending;
-use tam_engine::internal::{self, ProgramInternals};
+use tam_engine::internal::{self, Ending, ProgramInternals};
 use tam_engine::{Outcome, Program, RunError, RunOptions};
 use tam_inspect::compare::{self, Both, Comparison, Observation};
 use tam_inspect::{Host, Session, StartError};
@@ -13,14 +14,16 @@ use tam_machine::{Console, InputMode, Machine};
 
 use crate::host::signals;
 
-/// Studies of longer runs take turns, since each may need half a gigabyte.
+/// Diagnoses of runs with more steps than this take turns, since each may need half a gigabyte.
 const LONG_RUN: u64 = 1_000_000;
-/// Only a trial that copies vast blocks gets here before its steps are spent.
+/// The time limit for a trial of a repair. Only a trial that copies vast blocks reaches it before
+/// its steps are spent.
 const TRIAL_TIME: Duration = Duration::from_secs(1);
 
 /// Runs of a [`Program`] that are watched, or whose output is kept.
 pub trait Inspect {
-    /// Has `run` drive a machine that a signal stops, and keeps what it prints.
+    /// Makes a machine that reads `input` and that a signal stops, and has `run` drive it. Returns
+    /// the outcome and what the program printed.
     fn capture(
         &self,
         input: &str,
@@ -28,7 +31,7 @@ pub trait Inspect {
         run: impl FnOnce(&mut Machine<'_>) -> Result<Ending, RunError>,
     ) -> Result<(Outcome, Vec<u8>), RunError>;
 
-    /// See [`tam_inspect::observe`].
+    /// Interprets the program under an observer. See [`tam_inspect::observe`].
     fn observe(
         &self,
         machine: &mut Machine<'_>,
@@ -107,6 +110,7 @@ fn host() -> Host<'static> {
     }
 }
 
+/// The loaded forms of both programs, which is what `tam-inspect` works on.
 pub fn images(programs: Both<&Program>) -> Both<&tam_inspect::Image> {
     Both {
         reference: programs.reference.image(),
@@ -114,6 +118,7 @@ pub fn images(programs: Both<&Program>) -> Both<&tam_inspect::Image> {
     }
 }
 
+/// Runs a program, and keeps what a comparison needs of the run.
 pub fn observe(
     program: &Program,
     input: &str,
@@ -133,6 +138,7 @@ pub fn observe(
     })
 }
 
+/// Runs both programs on one input, and looks for the cause of any difference.
 pub fn compare(
     programs: Both<&Program>,
     input: &str,
@@ -147,7 +153,7 @@ pub fn compare(
     diagnose(programs, input, options.memory, results)
 }
 
-/// For runs that have been made already.
+/// Looks for the cause of any difference between two runs that have been made already.
 pub fn diagnose(
     programs: Both<&Program>,
     input: &str,
@@ -155,14 +161,9 @@ pub fn diagnose(
     results: Both<Observation>,
 ) -> Result<Comparison, RunError> {
     static TURN: Mutex<()> = Mutex::new(());
-    let _turn = (results.reference.steps > LONG_RUN
-        && !results.reference.agrees_with(&results.object))
-    .then(|| TURN.lock());
-    Ok(compare::diagnose(
-        images(programs),
-        input,
-        memory,
-        results,
-        &host(),
-    )?)
+    let is_costly =
+        results.reference.steps > LONG_RUN && !results.reference.agrees_with(&results.object);
+    let _turn = is_costly.then(|| TURN.lock());
+    let comparison = compare::diagnose(images(programs), input, memory, results, &host())?;
+    Ok(comparison)
 }

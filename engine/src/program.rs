@@ -7,7 +7,8 @@ use tam_frontend::{Format, LoadOptions};
 use tam_inspect::{Image, Rejection};
 use tam_jit::{Jit, Tuning};
 
-/// Code that is ready to run. Clones share it, native code included, which is freed with the last of them.
+/// Code that is ready to run. Clones share it, native code included, which is freed with the last
+/// of them.
 ///
 /// ```
 /// # use tam_engine as tam;
@@ -45,7 +46,8 @@ impl Program {
         Program::load("source", source.as_bytes(), options)
     }
 
-    /// Loads the bytes of a source, assembly or object file. `name` appears in messages, and its extension
+    /// Loads the bytes of a source, assembly or object file. `name` appears in messages, and its
+    /// extension
     /// helps to tell the format.
     ///
     /// ```

@@ -1,61 +1,21 @@
 //! Running a program, and what comes of it.
+//!
+//! A run has three steps: make a [`Machine`], execute the code on it, and read the [`Outcome`] from
+//! what is left. [`Program::run`] takes all three. The `tam` command takes them one by one, through
+//! [`ProgramInternals`], so that it can bring its own console or look at the machine afterwards.
 
 use std::io::{Read, Write};
 use std::sync::Arc;
-use std::time::Duration;
 
 use tam_inspect::{Image, Outcome, StartError};
 use tam_jit::{Event, Jit, Lift, OpenCall, Policy, Ran, Request, Stats, Tuning};
-use tam_machine::{Code, Console, InputMode, Limits, Machine, Stop};
+use tam_machine::{Code, Console, InputMode, Machine, Stop};
 
-use crate::Program;
+use crate::options::{Engine, RunOptions, limits};
+use crate::program::Program;
 
-/// What executes the code. All engines give the same results.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Engine {
-    /// Interprets, and goes on in the fastest way if the run is long enough.
-    #[default]
-    Auto,
-    /// The reference interpreter.
-    Interpreter,
-    /// Compiles everything that it reaches, and keeps every word of the store.
-    Jit,
-    /// Compiles the program as a C compiler would. If it misbehaves, the run is repeated on [`Engine::Jit`], with no
-    /// input read or output written twice.
-    Lifted,
-}
-
-/// The machine and the limits of one run. By default there are no limits.
-///
-/// ```
-/// # use tam_engine as tam;
-/// use tam::{Program, RunOptions, Status};
-///
-/// let mut options = RunOptions::default();
-/// options.max_steps = Some(1_000_000);
-/// let outcome = Program::compile("while true do")?.run(std::io::empty(), std::io::sink(), &options)?;
-/// assert_eq!((outcome.status, outcome.steps), (Status::StepLimit, Some(1_000_000)));
-/// # Ok::<(), Box<dyn std::error::Error>>(())
-/// ```
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct RunOptions {
-    /// What executes the code.
-    pub engine: Engine,
-    /// Words in the data store, up to 2^30. By default 32768, 2^26 with 32-bit words, or 2^20 on the Toulouse machine.
-    pub memory: Option<u32>,
-    /// Stops the run after exactly this many steps.
-    pub max_steps: Option<u64>,
-    /// Stops the run after about this long. It cannot interrupt a reader or writer that blocks.
-    pub timeout: Option<Duration>,
-    /// Stops the run when it writes more bytes than this.
-    pub max_output: Option<u64>,
-    /// Makes sure that [`Outcome::steps`] is known, at a small cost in native code.
-    pub count_steps: bool,
-}
-
-/// Why a run could not start: its store cannot be mapped, or [`Engine::Jit`] or [`Engine::Lifted`] cannot work on this host.
+/// Why a run could not start: its store cannot be mapped, or [`Engine::Jit`] or [`Engine::Lifted`]
+/// cannot work on this host.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct RunError(String);
@@ -68,13 +28,17 @@ impl From<tam_machine::StoreError> for RunError {
 
 /// How the engines left a machine.
 pub struct Ending {
+    /// Why the run stopped.
     pub stop: Stop,
+    /// What the JIT did during the run.
     pub jit: Stats,
-    /// Those in progress, if lifted code was stopped.
+    /// The calls that were in progress, if lifted code was stopped. Other engines leave their
+    /// frames in the store.
     calls: Vec<OpenCall>,
 }
 
 impl Ending {
+    /// The ending of a run that the interpreter made alone.
     pub fn interpreted(stop: Stop) -> Ending {
         Ending {
             stop,
@@ -83,33 +47,15 @@ impl Ending {
         }
     }
 
-    /// Lifted code leaves none.
+    /// Whether the machine's store shows the end of the run. Lifted code does not keep the store.
     pub fn has_store(&self) -> bool {
         matches!(self.jit.lifted, Lift::NotTried | Lift::GaveUp)
     }
 }
 
-/// The limits that the options set.
-pub fn limits(options: &RunOptions) -> Limits {
-    Limits {
-        steps: options.max_steps,
-        time: options.timeout,
-        output_bytes: options.max_output,
-    }
-}
-
-/// What `--engine` calls an engine.
-pub fn engine_name(engine: Engine) -> &'static str {
-    match engine {
-        Engine::Auto => "auto",
-        Engine::Interpreter => "interp",
-        Engine::Jit => "jit",
-        Engine::Lifted => "lifted",
-    }
-}
-
 impl Program {
-    /// Runs the program on a clean machine. `input` is read as UTF-8 text, and `output` is written in blocks.
+    /// Runs the program on a clean machine. `input` is read as UTF-8 text, and `output` is written
+    /// in blocks.
     /// A fault or a limit is an [`Outcome`], not an error.
     pub fn run(
         &self,
@@ -125,22 +71,27 @@ impl Program {
 
 /// The parts of a [`Program`], and the separate steps of [`Program::run`].
 pub trait ProgramInternals {
+    /// The loaded program, with its names and its source.
     fn image(&self) -> &Image;
+    /// The compiler that holds the program's native code.
     fn jit(&self) -> &Jit;
     fn code(&self) -> &Code;
     /// The same program, with no native code yet.
     fn with_new_jit(&self, tuning: Tuning) -> Program;
+    /// A clean machine for the program, with the store and the limits of the options.
     fn machine<'io>(
         &self,
         console: Console<'io>,
         options: &RunOptions,
     ) -> Result<Machine<'io>, RunError>;
+    /// Runs the code on `machine` until it stops. `log` is told what the JIT does.
     fn execute(
         &self,
         machine: &mut Machine<'_>,
         options: &RunOptions,
         log: Option<&mut dyn FnMut(Event<'_>)>,
     ) -> Result<Ending, RunError>;
+    /// Describes a finished run, and explains any fault.
     fn outcome(&self, machine: &Machine<'_>, ending: &Ending) -> Outcome;
 }
 
@@ -169,9 +120,8 @@ impl ProgramInternals for Program {
         console: Console<'io>,
         options: &RunOptions,
     ) -> Result<Machine<'io>, RunError> {
-        Ok(self
-            .image
-            .machine(console, options.memory, limits(options))?)
+        let limits = limits(options);
+        Ok(self.image.machine(console, options.memory, limits)?)
     }
 
     fn execute(
@@ -210,9 +160,15 @@ impl ProgramInternals for Program {
     }
 
     fn outcome(&self, machine: &Machine<'_>, ending: &Ending) -> Outcome {
-        let calls = (!ending.has_store()).then_some(&ending.calls[..]);
-        let mut outcome = tam_inspect::outcome(&self.image, machine, ending.stop, calls);
-        outcome.steps.take_if(|_| ending.jit.uncounted);
+        let open_calls = if ending.has_store() {
+            None
+        } else {
+            Some(&ending.calls[..])
+        };
+        let mut outcome = tam_inspect::outcome(&self.image, machine, ending.stop, open_calls);
+        if ending.jit.uncounted {
+            outcome.steps = None;
+        }
         outcome
     }
 }

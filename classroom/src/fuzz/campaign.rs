@@ -1,33 +1,50 @@
-//! `tam fuzz`: the basic programs, feature by feature, and then random ones.
+//! `tam fuzz`: tries a compiler on many programs, and reports each of its bugs once.
+//!
+//! A student's compiler is often unfinished, and would fail almost every random program for the
+//! same dull reason. So a campaign has two stages:
+//!
+//! 1. It tries the *basic* programs, feature by feature. A feature whose programs mostly fail does
+//!    not work yet. It gets one finding, and is left out from then on.
+//! 2. It tries random programs, made of the features that remain.
+//!
+//! A failing program is reduced, and then becomes a new finding or is counted towards one that is
+//! like it. Reducing is slow, so it is skipped where a known finding is likely to explain the
+//! failure.
 
 use rayon::prelude::*;
-use tam_generate::{Feature, Set};
+use tam_generate::Feature;
 
 use super::examiner::Examiner;
-use super::fault::{Fault, Kind};
+use super::fault::{Failing, Kind};
 use super::finding::Finding;
-use super::plan::{Named, Plan};
+use super::plan::{Basic, Named, Origin, Plan};
 use super::reduction::reduce;
 use crate::failure::{Failure, Result};
 use crate::host::signals;
+use crate::suite::cases::selection::matches_filters;
 
-/// Random programs are tried so many at a time, whatever the cores, so that every system finds the same.
+/// Random programs are tried this many at a time, whatever the number of cores, so that every
+/// system finds the same.
 const BATCH: usize = 32;
-/// After this many reductions of random programs have found nothing new, what a finding may explain is put down to it.
-const MOST_REPEATS: usize = 6;
-const MOST_FINDINGS: usize = 40;
-const MOST_HANGS: usize = 10;
+/// After this many reductions of random programs have found nothing new, a failure that a known
+/// finding may explain is no longer reduced.
+const MAX_REPEATS: usize = 6;
+const MAX_FINDINGS: usize = 40;
+/// The campaign stops once the compiler has hung on this many random programs.
+const MAX_HANGS: usize = 10;
 
+/// How well a feature works.
 #[derive(Clone, Copy, PartialEq)]
 pub enum State {
     Works,
     HasFaults,
-    /// Most of its basic programs fail.
+    /// Most of the feature's basic programs fail.
     NotYet,
-    /// All its basic programs need a feature that does not work yet.
+    /// All the feature's basic programs need another feature that does not work yet.
     NotTried,
 }
 
+/// How the basic programs of one feature did.
 pub struct FeatureResult {
     pub feature: Feature,
     pub state: State,
@@ -35,72 +52,87 @@ pub struct FeatureResult {
     pub failed: usize,
 }
 
+/// What a campaign has found.
 #[derive(Default)]
 pub struct Results {
     pub seed: u64,
+    /// How many programs were tried.
     pub programs: usize,
+    /// How many of them failed.
     pub failed: usize,
     pub features: Vec<FeatureResult>,
     pub findings: Vec<Finding>,
-    /// Why it could not start, or stopped early.
+    /// Why the campaign could not start, or stopped early.
     pub problems: Vec<String>,
 }
 
+/// A search for one compiler's bugs.
 pub struct Campaign {
+    /// The plan loses each feature that turns out not to work yet.
     plan: Plan,
-    basics: Vec<(Set<Feature>, Named)>,
+    /// The basic programs that match the filters, with those of each feature together.
+    basics: Vec<Basic>,
     filters: Vec<String>,
     results: Results,
+    /// How many reductions of random programs have led to a known finding.
     repeats: usize,
+    /// How many random programs the compiler has hung on.
     hangs: usize,
 }
 
-type Failed = (Named, Fault);
+/// A generated program that has failed.
+struct Failed {
+    origin: Origin,
+    failing: Failing,
+}
 
-fn is_wanted(filters: &[String], name: &str) -> bool {
-    filters.is_empty() || filters.iter().any(|text| name.contains(text))
+#[derive(Clone, Copy, PartialEq)]
+enum Stage {
+    Basic,
+    Random,
 }
 
 impl Campaign {
+    /// Fails if the filters let no program through.
     pub fn new(plan: Plan, filters: &[String]) -> Result<Campaign> {
-        let mut basics = plan.basics();
-        basics.retain(|(_, basic)| is_wanted(filters, &basic.origin.name));
-        let results = Results {
-            seed: plan.seed,
-            ..Results::default()
-        };
+        let mut basics = plan.allowed_basics();
+        basics.retain(|basic| matches_filters(filters, &basic.program.origin.name));
         let campaign = Campaign {
             plan,
             basics,
             filters: filters.into(),
-            results,
+            results: Results {
+                seed: plan.seed,
+                ..Results::default()
+            },
             repeats: 0,
             hangs: 0,
         };
         if campaign.programs() == 0 {
-            Err(Failure::usage("no program's name matches the filter"))
-        } else {
-            Ok(campaign)
+            return Err(Failure::usage("no program's name matches the filter"));
         }
+        Ok(campaign)
     }
 
-    fn numbers(&self) -> impl Iterator<Item = u32> + use<> {
+    /// The numbers of the random programs that match the filters.
+    fn random_numbers(&self) -> impl Iterator<Item = u32> + use<> {
         let filters = self.filters.clone();
         (1..=self.plan.count).filter(move |&number| {
-            filters.is_empty() || is_wanted(&filters, &Plan::random_name(number))
+            filters.is_empty() || matches_filters(&filters, &Plan::random_name(number))
         })
     }
 
+    /// How many programs are to be tried.
     pub fn programs(&self) -> usize {
-        self.basics.len()
-            + if self.filters.is_empty() {
-                self.plan.count as usize
-            } else {
-                self.numbers().count()
-            }
+        let random = if self.filters.is_empty() {
+            self.plan.count as usize
+        } else {
+            self.random_numbers().count()
+        };
+        self.basics.len() + random
     }
 
-    /// After Ctrl-C it gives what it has found so far.
+    /// Runs the campaign. After Ctrl-C, returns what has been found so far.
     pub fn run(mut self, examiner: &Examiner<'_>) -> Result<Results> {
         match self.search(examiner) {
             Err(obstacle) if signals::check().is_ok() => return Err(obstacle),
@@ -116,56 +148,51 @@ impl Campaign {
             return Ok(());
         }
         let basics = std::mem::take(&mut self.basics);
-        for group in
-            basics.chunk_by(|(one, _), (other, _)| one.iter().last() == other.iter().last())
-        {
-            if self.is_over(examiner) {
+        for group in basics.chunk_by(|one, next| one.tested_feature() == next.tested_feature()) {
+            if self.must_stop(examiner) {
                 return Ok(());
             }
             self.try_feature(examiner, group)?;
         }
-        let mut numbers = self.numbers().peekable();
-        while numbers.peek().is_some()
-            && self.plan.features.contains(Feature::Output)
-            && !self.is_over(examiner)
-        {
-            let (batch, plan): (Vec<_>, _) = (numbers.by_ref().take(BATCH).collect(), self.plan);
-            let mut failures = self.try_all(
-                examiner,
-                batch
-                    .into_par_iter()
-                    .map(|number| plan.random(number))
-                    .collect(),
-            )?;
-            failures.sort_by_key(|(named, _)| named.case.source.len());
-            failures
-                .into_iter()
-                .try_for_each(|failed| self.study(examiner, failed, true))?;
+        // A random program cannot show its result without output.
+        if !self.plan.features.contains(Feature::Output) {
+            return Ok(());
         }
-        Ok(())
+        let mut numbers = self.random_numbers();
+        loop {
+            let batch: Vec<_> = numbers.by_ref().take(BATCH).collect();
+            if batch.is_empty() || self.must_stop(examiner) {
+                return Ok(());
+            }
+            self.try_random(examiner, batch)?;
+        }
     }
 
-    fn is_over(&mut self, examiner: &Examiner<'_>) -> bool {
+    /// Whether to try no more programs. If a limit has been reached, records that as a problem.
+    fn must_stop(&mut self, examiner: &Examiner<'_>) -> bool {
         let findings = self.results.findings.len();
-        if findings >= MOST_FINDINGS {
-            self.results
-                .problems
-                .push(format!("it stopped after {MOST_FINDINGS} findings"));
-        } else if self.hangs >= MOST_HANGS {
-            self.results.problems.push(format!(
+        let problems = &mut self.results.problems;
+        if findings >= MAX_FINDINGS {
+            problems.push(format!("it stopped after {MAX_FINDINGS} findings"));
+        } else if self.hangs >= MAX_HANGS {
+            problems.push(format!(
                 "it stopped, since the compiler has hung on {} random programs",
                 self.hangs
             ));
         }
-        !self.results.problems.is_empty() || (examiner.rules.fail_fast && findings > 0)
+        !problems.is_empty() || (examiner.rules.fail_fast && findings > 0)
     }
 
+    /// Tries programs in parallel, counts them, and returns those that fail, in order.
     fn try_all(&mut self, examiner: &Examiner<'_>, programs: Vec<Named>) -> Result<Vec<Failed>> {
-        let examine = |named: Named| {
+        let examine = |Named { origin, case }| {
             signals::check()?;
-            let fault = examiner.fault(&named.case)?;
+            let fault = examiner.fault(&case)?;
             examiner.progress.tried(1);
-            Ok(fault.map(|fault| (named, fault)))
+            Ok(fault.map(|fault| Failed {
+                origin,
+                failing: Failing { case, fault },
+            }))
         };
         let outcomes: Vec<_> = programs
             .into_par_iter()
@@ -173,137 +200,155 @@ impl Campaign {
             .map(examine)
             .collect::<Result<_>>()?;
         self.results.programs += outcomes.len();
-        self.results.failed += outcomes.iter().flatten().count();
-        Ok(outcomes.into_iter().flatten().collect())
+        let failures: Vec<_> = outcomes.into_iter().flatten().collect();
+        self.results.failed += failures.len();
+        Ok(failures)
     }
 
-    fn try_feature(
-        &mut self,
-        examiner: &Examiner<'_>,
-        basics: &[(Set<Feature>, Named)],
-    ) -> Result<()> {
-        let Some(feature) = basics[0].0.iter().last() else {
+    /// Tries the basic programs of one feature, and decides whether the feature works.
+    fn try_feature(&mut self, examiner: &Examiner<'_>, basics: &[Basic]) -> Result<()> {
+        let Some(feature) = basics[0].tested_feature() else {
             return Ok(());
         };
         let possible: Vec<_> = basics
             .iter()
-            .filter(|(needs, _)| needs.is_subset(self.plan.features))
-            .map(|(_, basic)| basic.clone())
+            .filter(|basic| basic.features.is_subset(self.plan.features))
+            .map(|basic| basic.program.clone())
             .collect();
-        examiner.progress.tried(basics.len() - possible.len());
-        let (tried, failures) = (possible.len(), self.try_all(examiner, possible)?);
-        let state = match failures.len() {
-            _ if tried == 0 => State::NotTried,
-            0 => State::Works,
-            failed if 2 * failed > tried && self.filters.is_empty() => State::NotYet,
-            _ => State::HasFaults,
+        let tried = possible.len();
+        // The programs that are skipped count as progress too.
+        examiner.progress.tried(basics.len() - tried);
+        let failures = self.try_all(examiner, possible)?;
+        let failed = failures.len();
+        let state = if tried == 0 {
+            State::NotTried
+        } else if failed == 0 {
+            State::Works
+        } else if 2 * failed > tried && self.filters.is_empty() {
+            State::NotYet
+        } else {
+            State::HasFaults
         };
         self.results.features.push(FeatureResult {
             feature,
             state,
             tried,
-            failed: failures.len(),
+            failed,
         });
         if matches!(state, State::NotYet | State::NotTried) {
             self.plan.features.remove(feature);
         }
+
         if state != State::NotYet {
-            return failures
-                .into_iter()
-                .try_for_each(|failed| self.study(examiner, failed, false));
+            for failure in failures {
+                self.study(examiner, failure, Stage::Basic)?;
+            }
+        } else if let Some(first) = failures.into_iter().next()
+            && let Some(finding) = self.reduce_to_finding(examiner, first)?
+        {
+            // One finding stands for the whole feature.
+            self.results.findings.push(Finding {
+                programs: failed,
+                feature: Some(feature),
+                ..finding
+            });
         }
-        let (programs, mut failures) = (failures.len(), failures.into_iter());
-        let first = failures
-            .next()
-            .map(|failed| self.reduced(examiner, failed))
-            .transpose()?
-            .flatten();
-        self.results.findings.extend(first.map(|first| Finding {
-            programs,
-            feature: Some(feature),
-            ..first
-        }));
         Ok(())
     }
 
-    fn reduced(
+    fn try_random(&mut self, examiner: &Examiner<'_>, numbers: Vec<u32>) -> Result<()> {
+        let plan = self.plan;
+        let programs = numbers
+            .into_par_iter()
+            .map(|number| plan.random(number))
+            .collect();
+        let mut failures = self.try_all(examiner, programs)?;
+        // The shortest are the quickest to reduce, and may explain the others.
+        failures.sort_by_key(|failed| failed.failing.case.source.len());
+        for failure in failures {
+            self.study(examiner, failure, Stage::Random)?;
+        }
+        Ok(())
+    }
+
+    /// Counts a failure towards a known finding, or makes a new one of it.
+    fn study(&mut self, examiner: &Examiner<'_>, failed: Failed, stage: Stage) -> Result<()> {
+        signals::check()?;
+        let kind = failed.failing.fault.kind;
+        if stage == Stage::Random && kind == Kind::CompilerTimeout {
+            self.hangs += 1;
+        }
+        let max_findings = if examiner.rules.fail_fast {
+            1
+        } else {
+            MAX_FINDINGS
+        };
+        if self.results.findings.len() >= max_findings {
+            return Ok(());
+        }
+        // A hang is very slow to reduce, and a wrong acceptance is told apart by its rule alone.
+        let may_skip_reduction = matches!(kind, Kind::CompilerTimeout | Kind::Accepted)
+            || (stage == Stage::Random && self.repeats >= MAX_REPEATS);
+        if may_skip_reduction && let Some(known) = self.likeliest_explanation(&failed.failing) {
+            known.programs += 1;
+        } else if let Some(finding) = self.reduce_to_finding(examiner, failed)? {
+            self.record(finding, stage);
+        }
+        Ok(())
+    }
+
+    /// Of the findings that may explain a failure, the one that needs the most constructs.
+    fn likeliest_explanation(&mut self, failing: &Failing) -> Option<&mut Finding> {
+        self.results
+            .findings
+            .iter_mut()
+            .filter(|finding| finding.may_explain(&failing.case, &failing.fault))
+            .max_by_key(|finding| finding.case.constructs.iter().count())
+    }
+
+    /// Reduces a failure, and confirms it. Returns `None` if it was no true failure.
+    fn reduce_to_finding(
         &mut self,
         examiner: &Examiner<'_>,
-        (Named { origin, case }, fault): Failed,
+        Failed { origin, failing }: Failed,
     ) -> Result<Option<Finding>> {
-        // It is tiny already, and its comment tells the rule.
+        let case = failing.case.clone();
+        // A program with a syntax error is tiny already, and its comment tells the rule.
         let is_syntax_error = !case.is_right() && case.rule().is_none();
         let smallest = if is_syntax_error {
-            (case.clone(), fault)
+            failing
         } else {
-            reduce(examiner, case.clone(), fault)?
+            reduce(examiner, failing)?
         };
         if let Some(finding) = Finding::confirmed(examiner, smallest, origin.clone())? {
             return Ok(Some(finding));
         }
+        // A shared JVM or a short timeout has misled the reduction, but the original may still
+        // fail.
         examiner.compiler.distrust_jvms();
         let Some(fault) = examiner.confirm(&case)? else {
             self.results.failed -= 1;
             return Ok(None);
         };
-        Finding::confirmed(examiner, (case, fault), origin)
+        Finding::confirmed(examiner, Failing { case, fault }, origin)
     }
 
-    fn study(
-        &mut self,
-        examiner: &Examiner<'_>,
-        (named, fault): Failed,
-        is_random: bool,
-    ) -> Result<()> {
-        signals::check()?;
-        let (findings, is_hang) = (
-            &mut self.results.findings,
-            fault.kind == Kind::CompilerTimeout,
-        );
-        self.hangs += usize::from(is_hang && is_random);
-        if findings.len()
-            >= if examiner.rules.fail_fast {
-                1
-            } else {
-                MOST_FINDINGS
-            }
-        {
-            return Ok(());
-        }
-        // The one that needs the most is the likeliest.
-        let known = findings
-            .iter_mut()
-            .filter(|finding| finding.may_explain(&named.case, &fault));
-        let is_settled =
-            is_hang || fault.kind == Kind::Accepted || (is_random && self.repeats >= MOST_REPEATS);
-        if let Some(finding) = known
-            .max_by_key(|finding| finding.case.constructs.iter().count())
-            .filter(|_| is_settled)
-        {
-            finding.programs += 1;
-            return Ok(());
-        }
-        let Some(new) = self.reduced(examiner, (named, fault))? else {
-            return Ok(());
+    /// Adds a finding, or merges it with a known one that is like it. The shorter program is kept.
+    fn record(&mut self, new: Finding, stage: Stage) {
+        let findings = &mut self.results.findings;
+        let Some(known) = findings.iter_mut().find(|known| known.is_like(&new)) else {
+            findings.push(new);
+            return;
         };
-        match self
-            .results
-            .findings
-            .iter_mut()
-            .find(|known| known.is_like(&new))
-        {
-            Some(known) => {
-                self.repeats += usize::from(is_random);
-                known.programs += 1;
-                if new.case.source.len() < known.case.source.len() && known.feature.is_none() {
-                    *known = Finding {
-                        programs: known.programs,
-                        ..new
-                    };
-                }
-            }
-            None => self.results.findings.push(new),
+        if stage == Stage::Random {
+            self.repeats += 1;
         }
-        Ok(())
+        known.programs += 1;
+        if new.case.source.len() < known.case.source.len() && known.feature.is_none() {
+            *known = Finding {
+                programs: known.programs,
+                ..new
+            };
+        }
     }
 }

@@ -10,54 +10,69 @@ use super::finding::Finding;
 use crate::failure::Result;
 use crate::host::files;
 
-/// Gives what it holds.
+/// Makes a folder unless it exists, and returns its entries.
 pub fn make_folder(folder: &Path) -> Result<ReadDir> {
     fs::create_dir_all(folder)
         .and_then(|()| fs::read_dir(folder))
         .map_err(|error| files::failure("make", folder, error))
 }
 
-fn files_of(case: &Case) -> impl Iterator<Item = (&'static str, &str)> {
-    let expectation = match &case.expectation {
-        Expectation::Prints(output) => ("out", output.as_str()),
+/// The extension and the text of each file of a case.
+fn files_of(case: &Case) -> Vec<(&'static str, &str)> {
+    let mut files = Vec::new();
+    if !case.input.is_empty() {
+        files.push(("in", case.input.as_str()));
+    }
+    files.push(match &case.expectation {
+        Expectation::Prints(output) => ("out", output),
         Expectation::Rejected { .. } => ("status", "rejected\n"),
-    };
-    let input = Some(("in", case.input.as_str())).filter(|(_, input)| !input.is_empty());
-    input
-        .into_iter()
-        .chain([expectation, ("tri", case.source.as_str())])
+    });
+    files.push(("tri", &case.source));
+    files
 }
 
-/// It replaces no file.
+/// Writes the files of a case, at `stem` with their extensions. Fails rather than replace a file.
 pub fn write(stem: &Path, case: &Case) -> Result<()> {
-    files_of(case).try_for_each(|(extension, text)| {
+    for (extension, text) in files_of(case) {
         let path = stem.with_added_extension(extension);
-        let file = File::create_new(&path).or_else(|error| match (error.kind(), path.parent()) {
-            (io::ErrorKind::NotFound, Some(folder)) => {
-                fs::create_dir_all(folder).and_then(|()| File::create_new(&path))
-            }
-            _ => Err(error),
-        });
-        file.and_then(|mut file| file.write_all(text.as_bytes()))
-            .map_err(|error| files::failure("write", &path, error))
-    })
+        write_new(&path, text).map_err(|error| files::failure("write", &path, error))?;
+    }
+    Ok(())
 }
 
-/// Gives the path of the source. One that an earlier run has kept is not written twice.
+/// Writes a file that must not exist yet, and makes its folder if that is missing.
+fn write_new(path: &Path, text: &str) -> io::Result<()> {
+    let mut file = match File::create_new(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => {
+            let folder = path.parent().ok_or(error)?;
+            fs::create_dir_all(folder)?;
+            File::create_new(path)?
+        }
+        created => created?,
+    };
+    file.write_all(text.as_bytes())
+}
+
+/// Saves a finding under the first free name, such as `rejected-2`, and returns the path of its
+/// source. A finding that an earlier run has kept is not written twice.
 pub fn keep(folder: &Path, finding: &Finding) -> Result<PathBuf> {
     let mut number = 1;
     loop {
         let stem = folder.join(format!("{}-{number}", finding.fault.kind.name()));
         let file = |extension| stem.with_added_extension(extension);
-        if !["tri", "in", "out", "status"]
+        let is_taken = ["tri", "in", "out", "status"]
             .into_iter()
-            .any(|extension| file(extension).symlink_metadata().is_ok())
-        {
-            return write(&stem, &finding.case).map(|()| file("tri"));
+            .any(|extension| file(extension).symlink_metadata().is_ok());
+        if !is_taken {
+            write(&stem, &finding.case)?;
+            return Ok(file("tri"));
         }
-        if files_of(&finding.case).all(|(extension, text)| {
-            fs::read(file(extension)).is_ok_and(|kept| kept == text.as_bytes())
-        }) {
+        let is_kept_already = files_of(&finding.case)
+            .into_iter()
+            .all(|(extension, text)| {
+                fs::read(file(extension)).is_ok_and(|kept| kept == text.as_bytes())
+            });
+        if is_kept_already {
             return Ok(file("tri"));
         }
         number += 1;

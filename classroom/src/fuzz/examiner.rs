@@ -7,54 +7,59 @@ use tam_engine::{Format, LoadOptions, Program, RunOptions};
 use tam_generate::{Case, Expectation};
 
 use super::fault::{Fault, Kind};
-use crate::failure::{Failure, Result};
+use crate::failure::Result;
 use crate::host::signals;
 use crate::suite::cases::rules::Rules;
 use crate::suite::cases::selection::Suite;
 use crate::suite::result::Clue;
 use crate::suite::running::clue;
-use crate::suite::running::observe::Attempt;
+use crate::suite::running::observe::{Attempt, Task};
 use crate::suite::toolchain::compiler::{Compiler, Launch, Toolchain};
 use crate::suite::toolchain::names::Names;
+use crate::suite::toolchain::reference;
 use crate::suite::verdict::{End, Expected, judge};
 
-/// Code that takes more steps than this for each phrase that is run, and this many more, is taken never to end.
+/// Code is taken never to end if it needs more than this many steps for each phrase that the source
+/// runs, plus [`SPARE_STEPS`].
 const STEPS_PER_PHRASE: u64 = 100;
 const SPARE_STEPS: u64 = 1_000_000;
-/// While a hang is being reduced, a compiler gets this many times its longest run that has ended.
+/// While a hang is being reduced, a compiler gets this many times as long as its longest run that
+/// ended, and at least [`SHORTEST_WAIT`].
 const PATIENCE: u32 = 3;
 const SHORTEST_WAIT: Duration = Duration::from_millis(300);
 
+/// Shows the user how a search is going.
 pub trait Progress: Sync {
+    /// Called when that many more programs have been tried.
     fn tried(&self, programs: usize);
+    /// Called with a few words on the current work, or with none when that is over.
     fn doing(&self, work: String);
 }
 
+/// The compiler that is on trial, and all that is needed to try it.
 pub struct Examiner<'a> {
     toolchain: Toolchain<'a>,
     pub compiler: Compiler<'a>,
+    /// A trusted compiler. A program that it fails too shows no fault.
     pub reference: Option<Compiler<'a>>,
     suite: &'a Suite,
     pub rules: &'a Rules,
-    /// What the compilers' sources are called.
+    /// The name of the file in which a compiler gets each source.
     pub file_name: &'a str,
     pub progress: &'a dyn Progress,
-    /// In milliseconds.
+    /// The longest compilation so far that did not time out, in milliseconds, or 0 if there is
+    /// none.
     longest_run: AtomicU64,
 }
 
+/// A generated program's expectation, in the terms of a suite.
 fn expected(case: &Case) -> Expected {
     match &case.expectation {
         Expectation::Prints(output) => Expected {
-            end: End::HALTED,
-            message: None,
             output: Some(output.clone()),
+            ..Expected::only(End::HALTED)
         },
-        Expectation::Rejected { .. } => Expected {
-            end: End::Rejected,
-            message: None,
-            output: None,
-        },
+        Expectation::Rejected { .. } => Expected::only(End::Rejected),
     }
 }
 
@@ -67,12 +72,11 @@ impl<'a> Examiner<'a> {
         file_name: &'a str,
         progress: &'a dyn Progress,
     ) -> Self {
-        let compiler = |toolchain| Compiler::new(toolchain, None, suite, rules);
-        let (compiler, reference) = (compiler(toolchain), reference.map(compiler));
+        let compiler_for = |toolchain| Compiler::new(toolchain, None, suite, rules);
         Examiner {
             toolchain,
-            compiler,
-            reference,
+            compiler: compiler_for(toolchain),
+            reference: reference.map(compiler_for),
             suite,
             rules,
             file_name,
@@ -81,41 +85,25 @@ impl<'a> Examiner<'a> {
         }
     }
 
-    /// Why the compiler cannot be tried at all. Fails if the reference cannot.
+    /// Why the compiler cannot be tried at all, if it accepts no program. Fails if the reference
+    /// accepts none.
     pub fn defect(&self) -> Result<Option<&str>> {
-        if let Some(defect) = self
-            .reference
-            .as_ref()
-            .map(Compiler::defect)
-            .transpose()?
-            .flatten()
-        {
-            return Err(Failure::usage(format!(
-                "`--reference` does not work: {defect}"
-            )));
+        if let Some(reference) = &self.reference {
+            reference::check_works(reference)?;
         }
         self.compiler.defect()
     }
 
-    /// The same compiler, which is not waited for much longer than it has ever needed.
+    /// The same compiler, but with a timeout that is not much longer than it has ever needed.
+    /// Reducing a hang would otherwise wait out the full timeout at every step.
     pub fn impatient(&self) -> Compiler<'a> {
-        let longest = Some(self.longest_run.load(Relaxed))
-            .filter(|&longest| longest > 0)
-            .map(Duration::from_millis);
-        let timeout = longest
-            .map_or(Duration::MAX, |longest| {
-                SHORTEST_WAIT.max(PATIENCE * longest)
-            })
-            .min(self.toolchain.timeout);
-        Compiler::new(
-            Toolchain {
-                timeout,
-                ..self.toolchain
-            },
-            None,
-            self.suite,
-            self.rules,
-        )
+        let mut toolchain = self.toolchain;
+        let longest_run = Duration::from_millis(self.longest_run.load(Relaxed));
+        if !longest_run.is_zero() {
+            let enough = SHORTEST_WAIT.max(PATIENCE * longest_run);
+            toolchain.timeout = toolchain.timeout.min(enough);
+        }
+        Compiler::new(toolchain, None, self.suite, self.rules)
     }
 
     fn limits(&self, case: &Case, expected: &Expected) -> RunOptions {
@@ -126,6 +114,7 @@ impl<'a> Examiner<'a> {
         limits
     }
 
+    /// Puts a program to some compiler. Returns the fault, if the compiler gets it wrong.
     pub fn fault_of(
         &self,
         compiler: &Compiler<'_>,
@@ -134,57 +123,60 @@ impl<'a> Examiner<'a> {
     ) -> Result<Option<Fault>> {
         let began = Instant::now();
         let prepared = compiler.compile_text(self.file_name, &case.source, launch)?;
-        let (time, expected, names) = (began.elapsed(), expected(case), Names::default());
-        // The code of a wrong program is not run.
-        let sought = if case.is_right() {
+        let compile_time = began.elapsed();
+
+        let expected = expected(case);
+        // The code of a wrong program must not be run, and asking only for acceptance sees to that.
+        let asked = if case.is_right() {
             &expected
         } else {
-            &Expected {
-                end: End::Accepted,
-                message: None,
-                output: None,
-            }
+            &Expected::only(End::Accepted)
         };
         let attempt = Attempt {
             rules: self.rules,
             submission: None,
             prepared: &prepared,
-            names: &names,
+            names: &Names::default(),
         };
-        let observed = attempt.observe(sought, &case.input, &self.limits(case, &expected))?;
+        let observed = attempt.observe(Task {
+            input: &case.input,
+            options: &self.limits(case, &expected),
+            expected: asked,
+        })?;
         signals::check()?;
         if observed.end != End::CompilerTimeout {
-            self.longest_run
-                .fetch_max(time.as_millis() as u64 + 1, Relaxed);
+            let rounded_up = compile_time.as_millis() as u64 + 1;
+            self.longest_run.fetch_max(rounded_up, Relaxed);
         }
-        Ok(
-            (!judge(&expected, &observed, &self.rules.leniency).is_pass()).then(|| Fault {
-                kind: Kind::of(observed.end),
-                end: observed.end,
-                explanation: observed
-                    .warnings
-                    .iter()
-                    .chain([&observed.explanation])
-                    .map(|text| text.trim_end())
-                    .collect::<Vec<_>>()
-                    .join("\n"),
-                output: observed.output,
-                first_error: matches!(observed.end, End::Rejected | End::CompilerCrashed)
-                    .then(|| prepared.first_error())
-                    .flatten(),
-                object: prepared.accepted(&self.rules.leniency).cloned(),
-                is_from_shared_jvm: prepared.is_from_shared_jvm,
-            }),
-        )
+        if judge(&expected, &observed, &self.rules.leniency).is_pass() {
+            return Ok(None);
+        }
+
+        let messages: Vec<_> = observed.messages().map(str::trim_end).collect();
+        let first_error = match observed.end {
+            End::Rejected | End::CompilerCrashed => prepared.first_error(),
+            _ => None,
+        };
+        Ok(Some(Fault {
+            kind: Kind::of(observed.end),
+            end: observed.end,
+            explanation: messages.join("\n"),
+            output: observed.output,
+            first_error,
+            object: prepared.accepted(&self.rules.leniency).cloned(),
+            is_from_shared_jvm: prepared.is_from_shared_jvm,
+        }))
     }
 
-    /// Whether the reference, if there is one, gives the case's expectation.
+    /// Whether the reference, if there is one, meets the case's expectation.
     pub fn is_upheld(&self, case: &Case) -> Result<bool> {
-        self.reference.as_ref().map_or(Ok(true), |reference| {
-            Ok(self.fault_of(reference, case, Launch::Fresh)?.is_none())
-        })
+        let Some(reference) = &self.reference else {
+            return Ok(true);
+        };
+        Ok(self.fault_of(reference, case, Launch::Fresh)?.is_none())
     }
 
+    /// The compiler's fault on a program, unless the reference fails the program too.
     pub fn fault(&self, case: &Case) -> Result<Option<Fault>> {
         let Some(fault) = self.fault_of(&self.compiler, case, Launch::Reused)? else {
             return Ok(None);
@@ -192,36 +184,42 @@ impl<'a> Examiner<'a> {
         Ok(self.is_upheld(case)?.then_some(fault))
     }
 
-    /// The fault in a process of its own, and with the full time.
+    /// The compiler's fault on a program, in a process of its own and with its full time.
     pub fn confirm(&self, case: &Case) -> Result<Option<Fault>> {
         self.fault_of(&self.compiler, case, Launch::Fresh)
     }
 
+    /// Where the fault may lie, in code that gave a wrong result on our machine.
     pub fn clue(&self, case: &Case, fault: &Fault) -> Result<Option<Clue>> {
-        let is_traceable = fault.kind == Kind::WrongResult && self.rules.interpreter.is_none();
-        let Some(object) = fault.object.as_ref().filter(|_| is_traceable) else {
+        if fault.kind != Kind::WrongResult || self.rules.interpreter.is_some() {
+            return Ok(None);
+        }
+        let Some(object) = &fault.object else {
             return Ok(None);
         };
-        let mut loading = LoadOptions::default();
-        (loading.word, loading.format) = (self.rules.loading.word, Some(Format::Triangle));
-        let right = match (
-            Program::load(self.file_name, case.source.as_bytes(), loading),
-            &self.reference,
-        ) {
-            (Ok(own), _) => Some(own),
-            (_, Some(reference)) => reference
-                .compile_text(self.file_name, &case.source, Launch::Fresh)?
-                .program
-                .ok(),
-            _ => None,
-        };
+        let right_code = self.right_code(case)?;
         let expected = expected(case);
-        let run = clue::Run {
+        let task = Task {
             input: &case.input,
             options: &self.limits(case, &expected),
             expected: &expected,
-            leniency: &self.rules.leniency,
         };
-        Ok(clue::find(right.as_ref(), object, run))
+        let leniency = &self.rules.leniency;
+        Ok(clue::find(right_code.as_ref(), object, task, leniency))
+    }
+
+    /// The code from our own compiler, or else from the reference.
+    fn right_code(&self, case: &Case) -> Result<Option<Program>> {
+        let mut loading = LoadOptions::default();
+        loading.word = self.rules.loading.word;
+        loading.format = Some(Format::Triangle);
+        if let Ok(own) = Program::load(self.file_name, case.source.as_bytes(), loading) {
+            return Ok(Some(own));
+        }
+        let Some(reference) = &self.reference else {
+            return Ok(None);
+        };
+        let prepared = reference.compile_text(self.file_name, &case.source, Launch::Fresh)?;
+        Ok(prepared.program.ok())
     }
 }

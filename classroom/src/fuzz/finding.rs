@@ -1,47 +1,76 @@
-//! A reduced failure, and whether another has the same cause.
+//! A reduced failure, and the guesses at whether another failure has the same cause.
+//!
+//! One bug spoils hundreds of programs, and should be reported once. The guesses rest on the kind
+//! of fault, the gist of the compiler's error, and the constructs that a reduced program still
+//! needs.
 
 use tam_generate::{Case, Construct, Feature, Set};
 
 use super::examiner::Examiner;
-use super::fault::{Fault, Kind};
+use super::fault::{Failing, Fault, Kind};
 use super::plan::Origin;
 use crate::failure::Result;
 use crate::host::signals;
 use crate::suite::result::Clue;
 
+/// A small program that shows one bug of the compiler.
 pub struct Finding {
     pub case: Case,
     pub fault: Fault,
     pub clue: Option<Clue>,
+    /// The generated program that was reduced.
     pub origin: Origin,
-    /// Those that are put down to it.
+    /// How many failing programs are put down to this finding.
     pub programs: usize,
-    /// The feature that does not work yet, if it stands for one.
+    /// The feature that does not work yet, if the finding stands for a whole feature.
     pub feature: Option<Feature>,
-    /// Repeats it.
+    /// A command line that repeats the finding.
     pub command: String,
 }
 
-/// Without those that only show a result.
+/// A program's constructs, without those that only serve to show its result.
 fn essentials(case: &Case) -> Set<Construct> {
-    case.constructs
-        .difference([Construct::PutInt, Construct::PutEol].into_iter().collect())
+    let printing = [Construct::PutInt, Construct::PutEol].into_iter().collect();
+    case.constructs.difference(printing)
+}
+
+/// Whether the constructs of one reduced program lie within those of another, or nearly so.
+fn is_nested(inner: Set<Construct>, outer: Set<Construct>) -> bool {
+    /// A set of this size may have one construct of its own, since there is more than one way to
+    /// show a result.
+    const LARGE_SET: usize = 5;
+    match inner.difference(outer).iter().count() {
+        // The empty set lies within every other, which says nothing.
+        0 => inner == outer || inner != Set::default(),
+        1 => inner.iter().count() >= LARGE_SET && inner.iter().last() == outer.iter().last(),
+        _ => false,
+    }
+}
+
+/// Whether a mistake about scope could give this kind of fault.
+fn may_come_from_scope(kind: Kind) -> bool {
+    matches!(kind, Kind::WrongResult | Kind::Rejected)
 }
 
 impl Finding {
-    /// `None` if it failed only in a shared JVM, or only with less time than it is allowed.
+    /// Makes a finding, after checking a doubtful fault again. Returns `None` if the program failed
+    /// only in a shared JVM, or only with less time than it is allowed.
     pub fn confirmed(
         examiner: &Examiner<'_>,
-        (case, fault): (Case, Fault),
+        failing: Failing,
         origin: Origin,
     ) -> Result<Option<Finding>> {
+        let Failing { case, mut fault } = failing;
         let is_doubtful = fault.is_from_shared_jvm || fault.kind == Kind::CompilerTimeout;
-        let fault = match is_doubtful.then(|| examiner.confirm(&case)) {
-            Some(Ok(None)) => return Ok(None),
-            Some(Ok(Some(fresh))) => fresh,
-            Some(Err(obstacle)) if signals::check().is_ok() => return Err(obstacle),
-            _ => fault,
-        };
+        if is_doubtful {
+            match examiner.confirm(&case) {
+                Ok(Some(confirmed)) => fault = confirmed,
+                Ok(None) => return Ok(None),
+                Err(failure) if signals::check().is_ok() => return Err(failure),
+                // After Ctrl-C, an unconfirmed finding is better than none.
+                Err(_) => {}
+            }
+        }
         let clue = if signals::check().is_ok() {
             examiner.clue(&case, &fault)?
         } else {
@@ -58,56 +87,59 @@ impl Finding {
         }))
     }
 
-    /// Names are made unique where they can be, so a reduced program that hides one is about scope, whatever then goes wrong.
+    /// Whether the bug seems to lie in the rules of scope. Reduction makes names unique wherever it
+    /// can, so a reduced program that still hides a name needs that to fail.
     fn is_about_scope(&self) -> bool {
         self.case.is_right() && self.case.constructs.contains(Construct::Hiding)
     }
 
     /// Whether another program fails in the same way, and has all that this one needs to fail.
     pub fn may_explain(&self, case: &Case, fault: &Fault) -> bool {
-        if self.is_about_scope() && matches!(fault.kind, Kind::WrongResult | Kind::Rejected) {
+        if self.is_about_scope() && may_come_from_scope(fault.kind) {
             return case.constructs.contains(Construct::Hiding);
         }
-        self.fault.kind == fault.kind
-            && match fault.kind {
-                Kind::Accepted => self.case.rule() == case.rule() && case.rule().is_some(),
-                Kind::CompilerCrashed | Kind::Rejected if !fault.gist().is_empty() => {
-                    self.fault.gist() == fault.gist() && self.case.is_right() == case.is_right()
-                }
-                _ => essentials(&self.case).is_subset(case.constructs),
+        if self.fault.kind != fault.kind {
+            return false;
+        }
+        match fault.kind {
+            Kind::Accepted => case.rule().is_some() && self.case.rule() == case.rule(),
+            Kind::CompilerCrashed | Kind::Rejected if !fault.gist().is_empty() => {
+                self.fault.gist() == fault.gist() && self.case.is_right() == case.is_right()
             }
+            _ => essentials(&self.case).is_subset(case.constructs),
+        }
     }
 
     /// Whether two reduced programs seem to have one cause.
     pub fn is_like(&self, other: &Finding) -> bool {
-        let (own, others) = (essentials(&self.case), essentials(&other.case));
-        let is_nested = |inner: Set<Construct>, outer| match inner.difference(outer).iter().count()
-        {
-            0 => inner == outer || inner != Set::default(),
-            // There is more than one way to show a result.
-            1 => inner.iter().count() > 4 && inner.iter().last() == outer.iter().last(),
-            _ => false,
-        };
-        let suspects = self.clue.as_ref().zip(other.clue.as_ref());
-        match (self.fault.kind, other.fault.kind) {
-            (Kind::WrongResult | Kind::Rejected, Kind::WrongResult | Kind::Rejected)
-                if self.is_about_scope() && other.is_about_scope() =>
-            {
-                true
-            }
-            (kind, another) if kind != another => false,
-            (Kind::Accepted | Kind::CompilerCrashed, _) => {
+        let is_scope_bug =
+            |each: &Finding| may_come_from_scope(each.fault.kind) && each.is_about_scope();
+        if is_scope_bug(self) && is_scope_bug(other) {
+            return true;
+        }
+        if self.fault.kind != other.fault.kind {
+            return false;
+        }
+        let own = essentials(&self.case);
+        let others = essentials(&other.case);
+        match self.fault.kind {
+            Kind::Accepted | Kind::CompilerCrashed => {
                 self.case.source == other.case.source || self.may_explain(&other.case, &other.fault)
             }
-            (Kind::Rejected, _) => {
-                self.fault.gist() == other.fault.gist()
-                    && (own == others || own.difference(others) != own)
+            Kind::Rejected => {
+                let overlaps = own.difference(others) != own;
+                self.fault.gist() == other.fault.gist() && (own == others || overlaps)
             }
-            _ => {
-                suspects.is_some_and(|(one, other)| one.bug == other.bug)
-                    || is_nested(own, others)
-                    || is_nested(others, own)
+            Kind::WrongResult | Kind::CompilerTimeout | Kind::BadObject => {
+                self.has_same_clue(other) || is_nested(own, others) || is_nested(others, own)
             }
+        }
+    }
+
+    fn has_same_clue(&self, other: &Finding) -> bool {
+        match (&self.clue, &other.clue) {
+            (Some(own), Some(others)) => own.bug == others.bug,
+            _ => false,
         }
     }
 }

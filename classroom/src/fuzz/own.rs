@@ -1,4 +1,7 @@
-//! `tam reduce`: a user's own program.
+//! `tam reduce`: reduces a program that the user has brought.
+//!
+//! Someone must say what each smaller program ought to do. For standard Triangle that is our own
+//! evaluator. For a course's own language it is the compiler of `--reference`.
 
 use tam_engine::Program;
 use tam_frontend::{Diagnostic, Source};
@@ -6,6 +9,7 @@ use tam_generate::reduce::Texts;
 use tam_generate::{Case, Expectation, Set, Unfit};
 
 use super::examiner::Examiner;
+use super::fault::Failing;
 use super::finding::Finding;
 use super::plan::Origin;
 use super::reduction;
@@ -14,163 +18,178 @@ use crate::suite::running::observe;
 use crate::suite::toolchain::compiler::{Compiler, Launch};
 use crate::suite::verdict::End;
 
-const MOST_PHRASES: u64 = 200_000_000;
-const USE_A_REFERENCE: &str = "if your course extends the language, `--reference` names a compiler that can say what is right";
+/// Our evaluator gives up on the user's program after this many phrases.
+const MAX_PHRASES: u64 = 200_000_000;
+const USE_A_REFERENCE: &str = "if your course extends the language, \
+    `--reference` names a compiler that can say what is right";
+const UNCONFIRMED: &str =
+    "the fault shows only in a shared JVM, or with less time; leave out `--reuse-jvm`";
 
-/// `None` if the compiler gets it right.
+/// Reduces a source and its input. Returns `None` if the compiler gets the program right.
 pub fn reduce(examiner: &Examiner<'_>, texts: Texts) -> Result<Option<Finding>> {
-    let own = Case::new(
-        texts.0.clone(),
-        texts.1.clone(),
-        examiner.rules.loading.word,
-        MOST_PHRASES,
-    );
-    let smallest = match (own, &examiner.reference) {
-        (Ok(case), _) if is_ours_to_judge(examiner, &case)? => {
-            // A compiler that rejects everything would seem right about a wrong program.
-            if let Some(defect) = examiner.defect()? {
-                return Err(Failure::usage(defect));
-            }
-            let Some(fault) = examiner.fault(&case)? else {
-                return Ok(None);
-            };
-            reduction::reduce(examiner, case, fault)?
-        }
-        (_, Some(reference)) => {
-            let first = Run {
-                examiner,
-                reference,
-                sanitize: true,
-                most_steps: None,
-            };
-            let first = if first.case(&texts)?.is_ok() {
-                first
-            } else {
-                Run {
-                    sanitize: false,
-                    ..first
-                }
-            };
-            let case = first.case(&texts)?.map_err(|cause| {
-                Failure::usage(format!("`--reference` gives no result to keep: {cause}"))
-            })?;
-            let Some(fault) = examiner.fault(&case)? else {
-                return Ok(None);
-            };
-            let (run, expectation) = (
-                Run {
-                    most_steps: Some(4 * case.phrases + 10_000),
-                    ..first
-                },
-                case.expectation.clone(),
-            );
-            let is_alike = |new: &Case| {
-                new.expectation == expectation
-                    || (new.is_right() && matches!(expectation, Expectation::Prints(_)))
-            };
-            reduction::reduce_by_tokens(examiner, case, fault, &|texts| {
-                Ok(run.case(texts)?.ok().filter(is_alike))
-            })?
-        }
-        (Ok(_), None) => {
-            let errors = Program::load(
-                examiner.file_name,
-                texts.0.as_bytes(),
-                examiner.rules.loading,
-            )
-            .err();
-            let errors = errors
-                .map(|errors| format!("{errors}\n"))
-                .unwrap_or_default();
-            return Err(Failure {
-                exit: Exit::Rejected,
-                message: format!("{errors}tam: this is not standard Triangle; {USE_A_REFERENCE}"),
-            });
-        }
-        (Err(Unfit { cause, span }), None) => {
-            let error = Diagnostic::error(
-                span,
-                format!("the program has no one right result to keep, since {cause}"),
-            );
-            let message = error.render(examiner.file_name, Some(&Source::new(texts.0)));
-            return Err(Failure {
-                exit: Exit::Rejected,
-                message: message.trim_end().into(),
-            });
-        }
+    let (source, input) = &texts;
+    let word = examiner.rules.loading.word;
+    let evaluated = Case::new(source.clone(), input.clone(), word, MAX_PHRASES);
+    let smallest = match (evaluated, &examiner.reference) {
+        (Ok(case), _) if is_ours_to_judge(examiner, &case)? => reduce_standard(examiner, case)?,
+        (_, Some(reference)) => reduce_with_reference(examiner, reference, &texts)?,
+        (Ok(_), None) => return Err(not_standard(examiner, source)),
+        (Err(unfit), None) => return Err(no_one_result(examiner, source, unfit)),
     };
-    let unsure = || {
-        Failure::usage(
-            "the fault shows only in a shared JVM, or with less time; leave out `--reuse-jvm`",
-        )
+    let Some(smallest) = smallest else {
+        return Ok(None);
     };
-    Finding::confirmed(examiner, smallest, Origin::default())?
-        .ok_or_else(unsure)
-        .map(Some)
+    match Finding::confirmed(examiner, smallest, Origin::default())? {
+        Some(finding) => Ok(Some(finding)),
+        None => Err(Failure::usage(UNCONFIRMED)),
+    }
 }
 
-/// A syntax error to us may be an extension to them.
+fn reduce_standard(examiner: &Examiner<'_>, case: Case) -> Result<Option<Failing>> {
+    // A compiler that rejects everything would seem right about a wrong program.
+    if let Some(defect) = examiner.defect()? {
+        return Err(Failure::usage(defect));
+    }
+    let Some(fault) = examiner.fault(&case)? else {
+        return Ok(None);
+    };
+    reduction::reduce(examiner, Failing { case, fault }).map(Some)
+}
+
+fn reduce_with_reference(
+    examiner: &Examiner<'_>,
+    reference: &Compiler<'_>,
+    texts: &Texts,
+) -> Result<Option<Failing>> {
+    let mut oracle = ReferenceOracle {
+        examiner,
+        reference,
+        sanitize: true,
+        max_steps: None,
+    };
+    if matches!(oracle.ask(texts)?, Answer::Unknown(_)) {
+        oracle.sanitize = false;
+    }
+    let case = match oracle.ask(texts)? {
+        Answer::Known(case) => case,
+        Answer::Unknown(cause) => {
+            return Err(Failure::usage(format!(
+                "`--reference` gives no result to keep: {cause}"
+            )));
+        }
+    };
+    let Some(fault) = examiner.fault(&case)? else {
+        return Ok(None);
+    };
+
+    // A candidate that runs much longer than the original has probably lost the exit of a loop.
+    oracle.max_steps = Some(4 * case.phrases + 10_000);
+    let expectation = case.expectation.clone();
+    let was_right = case.is_right();
+    let is_alike = |new: &Case| new.expectation == expectation || (was_right && new.is_right());
+    let case_of = |texts: &Texts| match oracle.ask(texts)? {
+        Answer::Known(new) if is_alike(&new) => Ok(Some(new)),
+        _ => Ok(None),
+    };
+    reduction::reduce_by_tokens(examiner, Failing { case, fault }, &case_of).map(Some)
+}
+
+/// The failure for a source that we cannot parse, when there is no reference to ask.
+fn not_standard(examiner: &Examiner<'_>, source: &str) -> Failure {
+    let loaded = Program::load(
+        examiner.file_name,
+        source.as_bytes(),
+        examiner.rules.loading,
+    );
+    let errors = match loaded {
+        Ok(_) => String::new(),
+        Err(errors) => format!("{errors}\n"),
+    };
+    Failure {
+        exit: Exit::Rejected,
+        message: format!("{errors}tam: this is not standard Triangle; {USE_A_REFERENCE}"),
+    }
+}
+
+/// The failure for a program on which right compilers may differ.
+fn no_one_result(examiner: &Examiner<'_>, source: &str, Unfit { cause, span }: Unfit) -> Failure {
+    let error = Diagnostic::error(
+        span,
+        format!("the program has no one right result to keep, since {cause}"),
+    );
+    let message = error.render(examiner.file_name, Some(&Source::new(source.to_owned())));
+    Failure {
+        exit: Exit::Rejected,
+        message: message.trim_end().into(),
+    }
+}
+
+/// Whether our own evaluator's expectation can be trusted. What is a syntax error to us may be an
+/// extension of the course's language.
 fn is_ours_to_judge(examiner: &Examiner<'_>, case: &Case) -> Result<bool> {
     Ok((case.is_right() || case.rule().is_some()) && examiner.is_upheld(case)?)
 }
 
-/// How the reference gives a text its expectation.
+/// Finds a program's expectation by compiling it with the reference, and running the code.
 #[derive(Clone, Copy)]
-struct Run<'a> {
+struct ReferenceOracle<'a> {
     examiner: &'a Examiner<'a>,
     reference: &'a Compiler<'a>,
-    /// Off if the first program has warnings already.
+    /// Whether a program with warnings from the sanitizer is refused, since its result may be luck.
+    /// This is off if the original program has warnings already.
     sanitize: bool,
-    most_steps: Option<u64>,
+    max_steps: Option<u64>,
 }
 
-impl Run<'_> {
-    /// The inner error says why there is none.
-    fn case(self, (source, input): &Texts) -> Result<std::result::Result<Case, String>> {
-        let (rules, file_name) = (self.examiner.rules, self.examiner.file_name);
-        let prepared = self
-            .reference
-            .compile_text(file_name, source, Launch::Fresh)?;
-        let case = |expectation, phrases| Case {
-            source: source.clone(),
-            input: input.clone(),
-            expectation,
-            constructs: Set::default(),
-            phrases,
+/// What the reference says of a program.
+enum Answer {
+    Known(Case),
+    /// The program has no result to keep, for this reason.
+    Unknown(String),
+}
+
+impl ReferenceOracle<'_> {
+    fn ask(&self, (source, input): &Texts) -> Result<Answer> {
+        let rules = self.examiner.rules;
+        let prepared =
+            self.reference
+                .compile_text(self.examiner.file_name, source, Launch::Fresh)?;
+        let known = |expectation, phrases| {
+            Answer::Known(Case {
+                source: source.clone(),
+                input: input.clone(),
+                expectation,
+                constructs: Set::default(),
+                phrases,
+            })
         };
-        Ok(
-            match (prepared.refusal(&rules.leniency, None), &prepared.program) {
-                (Some(refusal), _) if refusal.end == End::Rejected => {
-                    // Its place changes as the text shrinks.
-                    let message = prepared
-                        .first_error()
-                        .unwrap_or_default()
-                        .replace(|c: char| c.is_ascii_digit(), "");
-                    Ok(case(
-                        Expectation::Rejected {
-                            rule: None,
-                            message,
-                            errors: 1,
-                        },
-                        0,
-                    ))
-                }
-                (Some(refusal), _) => Err(refusal.explanation),
-                (None, Err(unfit)) => Err(unfit.message.clone()),
-                (None, Ok(program)) => {
-                    let mut options = rules.limits(None);
-                    options.max_steps = self.most_steps.or(options.max_steps);
-                    options.count_steps = true;
-                    let run = observe::run(self.sanitize, program, input, &options)?;
-                    match run.end == End::HALTED && run.warnings.is_empty() {
-                        true => Ok(case(
-                            Expectation::Prints(rules.leniency.cut(run.output)),
-                            run.steps.unwrap_or_default(),
-                        )),
-                        false => Err(run.explanation),
-                    }
-                }
-            },
-        )
+        if let Some(refusal) = prepared.refusal(&rules.leniency, None) {
+            if refusal.end != End::Rejected {
+                return Ok(Answer::Unknown(refusal.explanation));
+            }
+            // The digits are left out, since the error's place changes as the text shrinks.
+            let error = prepared.first_error().unwrap_or_default();
+            let expectation = Expectation::Rejected {
+                rule: None,
+                message: error.replace(|c: char| c.is_ascii_digit(), ""),
+                errors: 1,
+            };
+            return Ok(known(expectation, 0));
+        }
+        let program = match &prepared.program {
+            Ok(program) => program,
+            Err(unfit) => return Ok(Answer::Unknown(unfit.message.clone())),
+        };
+
+        let mut options = rules.limits(None);
+        options.max_steps = self.max_steps.or(options.max_steps);
+        options.count_steps = true;
+        let run = observe::run(self.sanitize, program, input, &options)?;
+        if run.end != End::HALTED || !run.warnings.is_empty() {
+            return Ok(Answer::Unknown(run.explanation));
+        }
+        // We cannot count the phrases of another language, so its steps stand in for them.
+        let expectation = Expectation::Prints(rules.leniency.cut(run.output));
+        Ok(known(expectation, run.steps.unwrap_or_default()))
     }
 }

@@ -3,55 +3,82 @@
 use tam_engine::WordSize;
 use tam_generate::{Case, Feature, Set, basics, random};
 
+/// Everything that decides which programs are written.
 #[derive(Clone, Copy)]
 pub struct Plan {
     pub seed: u64,
-    /// Of random programs.
+    /// The number of random programs.
     pub count: u32,
+    /// The features that the programs may use.
     pub features: Set<Feature>,
     pub word: WordSize,
 }
 
+/// A generated program, and where it comes from.
 #[derive(Clone)]
 pub struct Named {
     pub origin: Origin,
     pub case: Case,
 }
 
+/// A small fixed program that tests one feature.
+pub(super) struct Basic {
+    /// All the features that the program uses.
+    pub features: Set<Feature>,
+    pub program: Named,
+}
+
+impl Basic {
+    /// The feature that the program tests, which is the last of those that it uses.
+    pub fn tested_feature(&self) -> Option<Feature> {
+        self.features.iter().last()
+    }
+}
+
 /// What it takes to write a program again.
 #[derive(Clone, Default)]
 pub struct Origin {
+    /// The name that `--filter` matches.
     pub name: String,
-    /// For a random one: a plan that ends with it.
+    /// For a random program, a plan whose last program it is.
     plan: Option<Plan>,
 }
 
 impl Plan {
-    /// With all the features that each one uses; the last is the one that it tests.
+    /// The basic programs that the plan allows, each with all the features that it uses.
     pub fn basics(&self) -> Vec<(Set<Feature>, Named)> {
-        let allowed = basics::all(self.word)
+        self.allowed_basics()
             .into_iter()
-            .filter(|basic| basic.features().is_subset(self.features));
-        let named = allowed.map(|basic| {
+            .map(|basic| (basic.features, basic.program))
+            .collect()
+    }
+
+    /// The basic programs that use only the plan's features.
+    pub(super) fn allowed_basics(&self) -> Vec<Basic> {
+        let mut allowed = Vec::new();
+        for basic in basics::all(self.word) {
+            let features = basic.features();
+            if !features.is_subset(self.features) {
+                continue;
+            }
             let origin = Origin {
                 name: format!("{}/{}", basic.feature.name(), basic.name),
                 plan: None,
             };
-            (
-                basic.features(),
-                Named {
-                    origin,
-                    case: basic.case,
-                },
-            )
-        });
-        named.collect()
+            let program = Named {
+                origin,
+                case: basic.case,
+            };
+            allowed.push(Basic { features, program });
+        }
+        allowed
     }
 
     pub fn random_name(number: u32) -> String {
         format!("random/{number:06}")
     }
 
+    /// The random program with this number, counted from 1.
     pub fn random(&self, number: u32) -> Named {
         let origin = Origin {
             name: Plan::random_name(number),
@@ -68,26 +95,17 @@ impl Plan {
 }
 
 impl Origin {
-    /// As they would be typed.
+    /// The options of `tam fuzz` that write the program again, as they would be typed.
     pub fn arguments(&self) -> Vec<String> {
-        let Some(Plan {
-            seed,
-            count,
-            features,
-            ..
-        }) = self.plan
-        else {
+        let Some(plan) = self.plan else {
             return Vec::new();
         };
-        let without: Vec<_> = Set::all()
-            .difference(features)
-            .iter()
-            .map(Feature::name)
-            .collect();
-        let without = (!without.is_empty()).then(|| format!("--without {}", without.join(",")));
-        [format!("--seed {seed} --count {count}")]
-            .into_iter()
-            .chain(without)
-            .collect()
+        let mut arguments = vec![format!("--seed {} --count {}", plan.seed, plan.count)];
+        let left_out = Set::all().difference(plan.features);
+        let names: Vec<_> = left_out.iter().map(Feature::name).collect();
+        if !names.is_empty() {
+            arguments.push(format!("--without {}", names.join(",")));
+        }
+        arguments
     }
 }

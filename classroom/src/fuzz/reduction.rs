@@ -1,4 +1,9 @@
-//! Lets a compiler judge the steps of a reduction.
+//! Cuts a failing program down, with the compiler as the judge of each step.
+//!
+//! `tam-generate` proposes smaller *candidates*. Each needs an expectation of its own, since
+//! cutting a program changes what it prints, and an [`Oracle`] supplies that. A candidate is taken
+//! if the compiler still fails it in the same way. Several are tried at once, but the first in
+//! order wins, so the result does not depend on the timing.
 
 use std::ops::ControlFlow;
 
@@ -7,54 +12,77 @@ use tam_generate::reduce::{self, Judge, Texts};
 use tam_generate::{Case, Expectation};
 
 use super::examiner::Examiner;
-use super::fault::{Fault, Kind};
+use super::fault::{Failing, Fault, Kind};
 use crate::failure::{Failure, Result};
 use crate::host::signals;
 use crate::suite::toolchain::compiler::{Compiler, Launch};
 
-/// Gives a text its expectation, or `None` if it has no one right result.
+/// Gives a source and its input their expectation, or `None` if they have no one right result.
 pub type Oracle<'a> = dyn Fn(&Texts) -> Result<Option<Case>> + Sync + 'a;
 
+/// What a reduction removes at each step.
+#[derive(Clone, Copy)]
+enum Method {
+    /// Phrases of the syntax tree, or tokens if the program has no tree.
+    ByTree,
+    ByTokens,
+}
+
+/// A reduction in progress.
 struct Reduction<'a> {
     examiner: &'a Examiner<'a>,
     compiler: &'a Compiler<'a>,
     oracle: &'a Oracle<'a>,
+    /// The kind of the original fault, which a candidate must keep.
     kind: Kind,
+    /// The gist of the original fault, which a crash must keep.
     gist: String,
-    /// The last that has failed.
-    best: Option<(Case, Fault)>,
+    /// The last candidate that was taken.
+    best: Option<Failing>,
+    /// What has stopped the reduction early.
     obstacle: Option<Failure>,
 }
 
 impl Reduction<'_> {
+    fn is_like_original(&self, fault: &Fault) -> bool {
+        // A crash with another message is another bug. The messages of rejections are not compared,
+        // since they may quote the program in ways that we cannot tell.
+        fault.kind == self.kind && (self.kind != Kind::CompilerCrashed || fault.gist() == self.gist)
+    }
+
+    /// Tries a candidate, and returns it if it fails as the original did.
+    fn try_case(&self, case: Case) -> Result<Option<Failing>> {
+        let fault = self
+            .examiner
+            .fault_of(self.compiler, &case, Launch::Reused)?;
+        if let Some(fault) = fault
+            && self.is_like_original(&fault)
+            && self.examiner.is_upheld(&case)?
+        {
+            return Ok(Some(Failing { case, fault }));
+        }
+        Ok(None)
+    }
+
+    /// Tries candidates in parallel, takes the first that fails, and returns its index. Breaks if
+    /// the reduction cannot go on.
     fn first_of<T: Sync>(
         &mut self,
         candidates: &[T],
         case_of: impl Fn(&T) -> Result<Option<Case>> + Sync,
     ) -> ControlFlow<(), Option<usize>> {
-        let Reduction {
-            examiner,
-            compiler,
-            kind,
-            gist,
-            ..
-        } = &*self;
-        let failing = |candidate| -> Result<Option<(Case, Fault)>> {
+        let try_candidate = |candidate| {
             signals::check()?;
-            let Some(case) = case_of(candidate)? else {
-                return Ok(None);
-            };
-            let fault = examiner.fault_of(compiler, &case, Launch::Reused)?;
-            // Another crash is another fault. A rejection may quote the program in ways that we cannot tell.
-            let is_alike = |fault: &Fault| {
-                fault.kind == *kind && (*kind != Kind::CompilerCrashed || fault.gist() == *gist)
-            };
-            let Some(fault) = fault.filter(is_alike) else {
-                return Ok(None);
-            };
-            Ok(examiner.is_upheld(&case)?.then_some((case, fault)))
+            match case_of(candidate)? {
+                Some(case) => self.try_case(case),
+                None => Ok(None),
+            }
         };
-        let results: Result<Vec<_>> = candidates.par_iter().with_max_len(1).map(failing).collect();
+        let results: Result<Vec<_>> = candidates
+            .par_iter()
+            .with_max_len(1)
+            .map(try_candidate)
+            .collect();
         let results = match results {
             Ok(results) => results,
             Err(obstacle) => {
@@ -62,17 +90,14 @@ impl Reduction<'_> {
                 return ControlFlow::Break(());
             }
         };
-        let first = results
-            .into_iter()
-            .enumerate()
-            .find_map(|(index, result)| Some((index, result?)));
-        ControlFlow::Continue(first.map(|(index, best)| {
-            self.examiner
-                .progress
-                .doing(format!("reducing: {} characters left", best.0.source.len()));
-            self.best = Some(best);
-            index
-        }))
+        for (index, result) in results.into_iter().enumerate() {
+            let Some(failing) = result else { continue };
+            let work = format!("reducing: {} characters left", failing.case.source.len());
+            self.examiner.progress.doing(work);
+            self.best = Some(failing);
+            return ControlFlow::Continue(Some(index));
+        }
+        ControlFlow::Continue(None)
     }
 }
 
@@ -96,51 +121,53 @@ impl Judge<Texts> for Reduction<'_> {
     }
 }
 
-/// For standard Triangle.
-pub fn reduce(examiner: &Examiner<'_>, case: Case, fault: Fault) -> Result<(Case, Fault)> {
-    let (word, most_phrases, expectation) = (
-        examiner.rules.loading.word,
-        2 * case.phrases + 1000,
-        case.expectation.clone(),
-    );
+/// Reduces a program in standard Triangle, with our own evaluator as the oracle.
+pub fn reduce(examiner: &Examiner<'_>, original: Failing) -> Result<Failing> {
+    let word = examiner.rules.loading.word;
+    // A candidate that runs much longer than the original has probably lost the exit of a loop.
+    let max_phrases = 2 * original.case.phrases + 1000;
+    let expectation = original.case.expectation.clone();
     let oracle = |(source, input): &Texts| {
-        let is_alike = |case: &Case| match (&case.expectation, &expectation) {
-            (
-                Expectation::Rejected { message, .. },
-                Expectation::Rejected { message: first, .. },
-            ) => message == first,
-            (new, _) => {
-                matches!(new, Expectation::Prints(_))
-                    && matches!(expectation, Expectation::Prints(_))
-            }
-        };
-        Ok(Case::new(source.clone(), input.clone(), word, most_phrases)
-            .ok()
-            .filter(is_alike))
+        let case = Case::new(source.clone(), input.clone(), word, max_phrases).ok();
+        Ok(case.filter(|case| are_alike(&case.expectation, &expectation)))
     };
-    run(examiner, case, fault, &oracle, true)
+    run(examiner, original, &oracle, Method::ByTree)
 }
 
-/// For any language.
+/// Whether two programs are both right, or both wrong for the same reason.
+fn are_alike(one: &Expectation, other: &Expectation) -> bool {
+    match (one, other) {
+        (Expectation::Prints(_), Expectation::Prints(_)) => true,
+        (
+            Expectation::Rejected { message: one, .. },
+            Expectation::Rejected { message: other, .. },
+        ) => one == other,
+        _ => false,
+    }
+}
+
+/// Reduces a program in any language.
 pub fn reduce_by_tokens(
     examiner: &Examiner<'_>,
-    case: Case,
-    fault: Fault,
+    original: Failing,
     oracle: &Oracle<'_>,
-) -> Result<(Case, Fault)> {
-    run(examiner, case, fault, oracle, false)
+) -> Result<Failing> {
+    run(examiner, original, oracle, Method::ByTokens)
 }
 
-/// After Ctrl-C it gives the best so far.
+/// Returns the smallest failing program that it finds, or after Ctrl-C the smallest so far.
 fn run(
     examiner: &Examiner<'_>,
-    case: Case,
-    fault: Fault,
+    original: Failing,
     oracle: &Oracle<'_>,
-    is_standard: bool,
-) -> Result<(Case, Fault)> {
-    let impatient = (fault.kind == Kind::CompilerTimeout).then(|| examiner.impatient());
-    let compiler = impatient.as_ref().unwrap_or(&examiner.compiler);
+    method: Method,
+) -> Result<Failing> {
+    let Failing { case, fault } = &original;
+    let compiler = if fault.kind == Kind::CompilerTimeout {
+        &examiner.impatient()
+    } else {
+        &examiner.compiler
+    };
     let mut reduction = Reduction {
         examiner,
         compiler,
@@ -151,13 +178,16 @@ fn run(
         obstacle: None,
     };
     examiner.progress.doing("reducing".into());
-    if !is_standard || reduce::by_tree(&case, examiner.rules.loading.word, &mut reduction).is_none()
-    {
+    let by_tree = match method {
+        Method::ByTree => reduce::by_tree(case, examiner.rules.loading.word, &mut reduction),
+        Method::ByTokens => None,
+    };
+    if by_tree.is_none() {
         reduce::by_tokens((case.source.clone(), case.input.clone()), &mut reduction);
     }
     examiner.progress.doing(String::new());
-    match (reduction.obstacle, reduction.best) {
-        (Some(obstacle), _) if signals::check().is_ok() => Err(obstacle),
-        (_, best) => Ok(best.unwrap_or((case, fault))),
+    match reduction.obstacle {
+        Some(obstacle) if signals::check().is_ok() => Err(obstacle),
+        _ => Ok(reduction.best.unwrap_or(original)),
     }
 }

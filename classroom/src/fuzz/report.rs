@@ -1,5 +1,6 @@
 //! Findings, as text and as JSON.
 
+use std::fmt::Write;
 use std::time::Duration;
 
 use serde_json::{Value, json};
@@ -8,150 +9,190 @@ use tam_inspect::output;
 use tam_inspect::show::{Colour, Palette, counted, grouped, harmless, indented, time};
 
 use super::campaign::{FeatureResult, Results, State};
-use super::fault::Kind;
+use super::fault::{Fault, Kind};
 use super::finding::Finding;
 use crate::suite::verdict::End;
 
-/// Longer output is shown as a diff.
-const LONGEST_QUOTED: usize = 60;
-/// Of what a compiler or the machine said.
-const MOST_LINES: usize = 8;
-const WIDTH: usize = 100;
+/// Output is quoted up to this many characters. Longer output also gets a diff.
+const MAX_QUOTED: usize = 60;
+/// How many lines are shown of what a compiler or the machine said.
+const MAX_LINES: usize = 8;
+/// The lists of features are wrapped at this column.
+const LINE_WIDTH: usize = 100;
+/// The width of the label before each list of features.
+const LABEL_WIDTH: usize = 11;
 /// With its name in the JSON.
-const STATES: [(State, &str, &str); 4] = [
-    (State::Works, "works", "works"),
-    (State::HasFaults, "has faults", "has-faults"),
-    (State::NotYet, "not yet", "not-yet"),
-    (State::NotTried, "not tried", "not-tried"),
-];
+impl State {
+    const ALL: [State; 4] = [
+        State::Works,
+        State::HasFaults,
+        State::NotYet,
+        State::NotTried,
+    ];
 
-fn quoted(text: &str) -> String {
-    let shown: String = text.chars().take(LONGEST_QUOTED).collect();
-    match text.len() {
-        0 => "nothing".into(),
-        length => format!(
-            "\"{}\"{}",
-            shown.escape_debug().to_string().replace("\\'", "'"),
-            if length > shown.len() { "..." } else { "" }
-        ),
+    fn label(self) -> &'static str {
+        match self {
+            State::Works => "works:",
+            State::HasFaults => "has faults:",
+            State::NotYet => "not yet:",
+            State::NotTried => "not tried:",
+        }
+    }
+
+    fn json_name(self) -> &'static str {
+        match self {
+            State::Works => "works",
+            State::HasFaults => "has-faults",
+            State::NotYet => "not-yet",
+            State::NotTried => "not-tried",
+        }
     }
 }
 
-/// What was expected, what came, and why.
-pub fn account(
-    Finding {
-        case, fault, clue, ..
-    }: &Finding,
-    palette: Palette,
-) -> String {
-    let mut lines: Vec<String> = Vec::new();
-    lines.extend((!case.input.is_empty()).then(|| format!("input:    {}", quoted(&case.input))));
-    let mut diff = None;
+/// The start of a text, in quotes and on one line.
+fn quoted(text: &str) -> String {
+    if text.is_empty() {
+        return "nothing".into();
+    }
+    let shown: String = text.chars().take(MAX_QUOTED).collect();
+    let escaped = shown.escape_debug().to_string().replace("\\'", "'");
+    let ellipsis = if shown.len() < text.len() { "..." } else { "" };
+    format!("\"{escaped}\"{ellipsis}")
+}
+
+/// What was expected of a finding's program, what came, and why.
+pub fn account(finding: &Finding, palette: Palette) -> String {
+    let case = &finding.case;
+    let mut lines = Vec::new();
+    if !case.input.is_empty() {
+        lines.push(format!("input:    {}", quoted(&case.input)));
+    }
     match &case.expectation {
         Expectation::Prints(output) => {
-            lines.push(format!("expected: it prints {}", quoted(output)));
-            let is_long =
-                output.len().max(fault.output.len()) > LONGEST_QUOTED && fault.end == End::HALTED;
-            diff = is_long
-                .then(|| output::diff(output, &fault.output, false))
-                .flatten();
+            lines.push(format!("expected: it prints {}", quoted(output)))
         }
         Expectation::Rejected { rule, message, .. } => {
-            lines.push(format!(
-                "expected: an error, such as: {}",
-                harmless(message)
-            ));
-            lines.extend(rule.map(|rule| format!("the rule: {}", rule.statement())));
+            let message = harmless(message);
+            lines.push(format!("expected: an error, such as: {message}"));
+            if let Some(rule) = rule {
+                lines.push(format!("the rule: {}", rule.statement()));
+            }
         }
     }
+
+    let fault = &finding.fault;
     let explanation = harmless(fault.explanation.trim());
-    let (first, rest) = explanation.split_once('\n').unwrap_or((&explanation, ""));
-    lines.push(match (fault.kind, fault.end) {
-        (Kind::Accepted, _) => "came:     object code".into(),
-        (Kind::WrongResult, End::HALTED) => {
-            format!("came:     it prints {}", quoted(&fault.output))
-        }
-        (Kind::WrongResult, end) => {
-            format!(
-                "came:     it prints {}, and ends with {}",
-                quoted(&fault.output),
-                end.name()
-            )
-        }
-        _ => format!("came:     {first}"),
-    });
-    lines.extend(diff.map(|diff| palette.diff(&diff)));
-    let said = if fault.kind == Kind::WrongResult {
-        &explanation
-    } else {
-        rest
+    let (first_line, rest) = explanation.split_once('\n').unwrap_or((&explanation, ""));
+    let (came, details) = match fault.kind {
+        Kind::WrongResult => (wrong_result(fault), explanation.as_str()),
+        Kind::Accepted => ("object code".into(), rest),
+        _ => (first_line.into(), rest),
     };
-    let shown = said
-        .lines()
-        .take(MOST_LINES)
-        .chain(said.lines().nth(MOST_LINES).map(|_| "..."));
-    lines.extend(shown.map(|line| format!("          {line}")));
-    lines.extend(
-        clue.as_ref()
-            .map(|clue| format!("{}:  {}", clue.kind.name(), harmless(&clue.summary))),
-    );
+    lines.push(format!("came:     {came}"));
+    if let Some(diff) = long_output_diff(finding) {
+        lines.push(palette.diff(&diff));
+    }
+    for line in details.lines().take(MAX_LINES) {
+        lines.push(format!("          {line}"));
+    }
+    if details.lines().count() > MAX_LINES {
+        lines.push("          ...".into());
+    }
+    if let Some(clue) = &finding.clue {
+        lines.push(format!(
+            "{}:  {}",
+            clue.kind.name(),
+            harmless(&clue.summary)
+        ));
+    }
     indented(&lines.join("\n"))
 }
 
-fn features(results: &[FeatureResult]) -> String {
-    let mut text = String::new();
-    for (state, label, _) in STATES {
-        let names = results
-            .iter()
-            .filter(|each| each.state == state)
-            .map(|each| match each.failed {
-                0 => each.feature.name().to_owned(),
-                failed => format!("{} ({failed} of {} fail)", each.feature.name(), each.tried),
-            });
-        let mut line = format!("{:11}", format!("{label}:"));
-        for (index, name) in names.enumerate() {
-            line += if index > 0 { "," } else { "" };
-            if line.len() + name.len() >= WIDTH {
-                text += &(std::mem::replace(&mut line, " ".repeat(11)) + "\n");
-            }
-            line += &format!(" {name}");
-        }
-        text += &if line.len() > 11 {
-            line + "\n"
-        } else {
-            String::new()
-        };
+fn wrong_result(fault: &Fault) -> String {
+    let output = quoted(&fault.output);
+    if fault.end == End::HALTED {
+        format!("it prints {output}")
+    } else {
+        format!("it prints {output}, and ends with {}", fault.end.name())
     }
-    if results.iter().any(|each| each.state == State::NotYet) {
-        text += "The programs after them left out the features that do not work yet.\n";
-    }
-    text
 }
 
+/// A diff, if the program halted and either output is too long to be quoted whole.
+fn long_output_diff(Finding { case, fault, .. }: &Finding) -> Option<String> {
+    let Expectation::Prints(expected) = &case.expectation else {
+        return None;
+    };
+    let is_long = expected.len().max(fault.output.len()) > MAX_QUOTED;
+    if !is_long || fault.end != End::HALTED {
+        return None;
+    }
+    output::diff(expected, &fault.output, false)
+}
+
+/// Lists the features by how well they work.
+fn write_features(text: &mut String, results: &[FeatureResult]) {
+    for state in State::ALL {
+        let entries: Vec<_> = results
+            .iter()
+            .filter(|result| result.state == state)
+            .map(feature_entry)
+            .collect();
+        if !entries.is_empty() {
+            write_list(text, state.label(), &entries);
+        }
+    }
+    if results.iter().any(|result| result.state == State::NotYet) {
+        *text += "The programs after them left out the features that do not work yet.\n";
+    }
+}
+
+fn feature_entry(result: &FeatureResult) -> String {
+    let name = result.feature.name();
+    match result.failed {
+        0 => name.into(),
+        failed => format!("{name} ({failed} of {} fail)", result.tried),
+    }
+}
+
+/// Writes a label, and then entries with commas between them, over as many lines as they need.
+fn write_list(text: &mut String, label: &str, entries: &[String]) {
+    let mut line = format!("{label:LABEL_WIDTH$}");
+    for (index, entry) in entries.iter().enumerate() {
+        if index > 0 {
+            line.push(',');
+        }
+        if line.len() + entry.len() >= LINE_WIDTH {
+            let _ = writeln!(text, "{line}");
+            line = " ".repeat(LABEL_WIDTH);
+        }
+        let _ = write!(line, " {entry}");
+    }
+    let _ = writeln!(text, "{line}");
+}
+
+fn write_finding(text: &mut String, number: usize, finding: &Finding, palette: Palette) {
+    *text += &palette.paint(Colour::Red, format!("FINDING {number}"));
+    if let Some(feature) = finding.feature {
+        let _ = write!(text, " `{}` does not work yet:", feature.name());
+    }
+    let programs = counted(finding.programs, "program");
+    let _ = writeln!(text, " {} ({programs})\n", finding.fault.headline());
+    let source = indented(&indented(&harmless(&finding.case.source)));
+    let _ = writeln!(text, "{source}");
+    *text += &account(finding, palette);
+    let _ = writeln!(text, "    to repeat: {}\n", harmless(&finding.command));
+}
+
+/// The report of a campaign for a terminal.
 pub fn text(results: &Results, elapsed: Duration, palette: Palette) -> String {
     let mut text = String::new();
     for (number, finding) in (1..).zip(&results.findings) {
-        let feature = finding
-            .feature
-            .map(|feature| format!("`{}` does not work yet: ", feature.name()))
-            .unwrap_or_default();
-        text += &format!(
-            "{} {feature}{} ({})\n\n{}\n{}    to repeat: {}\n\n",
-            palette.paint(Colour::Red, format!("FINDING {number}")),
-            finding.fault.headline(),
-            counted(finding.programs, "program"),
-            indented(&indented(&harmless(&finding.case.source))),
-            account(finding, palette),
-            harmless(&finding.command)
-        );
+        write_finding(&mut text, number, finding, palette);
     }
-    text += &features(&results.features);
+    write_features(&mut text, &results.features);
     for problem in &results.problems {
-        text += &format!(
-            "{} {}\n",
-            palette.paint(Colour::Yellow, "PROBLEM"),
-            harmless(problem)
-        );
+        let label = palette.paint(Colour::Yellow, "PROBLEM");
+        let _ = writeln!(text, "{label} {}", harmless(problem));
     }
     let colour = if results.findings.is_empty() && results.problems.is_empty() {
         Colour::Green
@@ -172,14 +213,15 @@ pub fn text(results: &Results, elapsed: Duration, palette: Palette) -> String {
     )
 }
 
+/// One finding as a JSON object.
 pub fn finding_json(finding: &Finding) -> Value {
-    let (case, fault) = (&finding.case, &finding.fault);
+    let Finding { case, fault, .. } = finding;
     let (expected, rule) = match &case.expectation {
         Expectation::Prints(output) => (Some(output.as_str()), None),
-        Expectation::Rejected { rule, message, .. } => (
-            None,
-            Some(rule.map_or(message.as_str(), |rule| rule.statement())),
-        ),
+        Expectation::Rejected { rule, message, .. } => {
+            let statement = rule.map_or(message.as_str(), |rule| rule.statement());
+            (None, Some(statement))
+        }
     };
     json!({
         "kind": fault.kind.name(),
@@ -192,14 +234,19 @@ pub fn finding_json(finding: &Finding) -> Value {
         "status": fault.end.name(),
         "output": fault.output,
         "details": fault.explanation,
-        "command": Some(&finding.command).filter(|command| !command.is_empty()),
+        "command": (!finding.command.is_empty()).then_some(&finding.command),
     })
 }
 
+/// The report of a campaign as one JSON object.
 pub fn json(results: &Results) -> Value {
     let features = results.features.iter().map(|each| {
-        let state = STATES.iter().find(|(state, ..)| *state == each.state).map(|(.., name)| name);
-        json!({"feature": each.feature.name(), "state": state, "programs": each.tried, "failed": each.failed})
+        json!({
+            "feature": each.feature.name(),
+            "state": each.state.json_name(),
+            "programs": each.tried,
+            "failed": each.failed,
+        })
     });
     json!({
         "programs": results.programs,

@@ -1,4 +1,5 @@
-//! The operating system: files, standard input, other programs and signals.
+//! Everything that touches the operating system: files, standard streams, other people's programs
+//! and signals.
 
 pub mod disk;
 #[cfg(unix)]

@@ -1,4 +1,8 @@
-//! Runs other people's programs, within a time and a quota, and keeps what they print.
+//! Runs other people's programs within limits, and keeps what they print.
+//!
+//! A student's compiler may hang, print without end, fill the disk or leave children behind.
+//! [`run`] starts it in a [`Group`], with a thread to read each of its two streams. The calling
+//! thread collects the pieces, and between them looks at the clock, the quota and our own signals.
 
 use std::io::{self, Read};
 use std::process::{Command, ExitStatus, Stdio};
@@ -13,37 +17,46 @@ pub use super::group::Group;
 use super::{files, signals};
 use crate::failure::Failure;
 
-/// How often a wait looks for a signal.
+/// The longest that a wait goes without looking for a signal.
 pub const POLL: Duration = Duration::from_millis(20);
-/// Kept of the end of a stream that is too long, since that is where a crash shows.
-const LAST_BYTES: usize = 1 << 18;
+/// How much is kept of the end of a stream that is too long, since that is where a crash shows.
+const TAIL_BYTES: usize = 1 << 18;
+/// How many pieces the reading threads may be ahead of the collecting one.
+const MAX_QUEUED_PIECES: usize = 16;
+/// How long the streams may stay open after a program's exit before its children are killed.
+const LINGER_TIME: Duration = POLL.saturating_mul(5);
+/// How long the last output is awaited once the processes have been killed.
+const FINAL_DRAIN_TIME: Duration = Duration::from_secs(1);
 
+/// How a program ended.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Ending {
     Exited(i32),
-    /// By a signal.
+    /// A signal ended the program.
     Died(ExitStatus),
     OutOfTime,
-    /// Its files reached this many bytes.
+    /// The program was stopped because its files reached this many bytes.
     OverQuota(u64),
 }
 
+/// The limits of one run of a program.
 #[derive(Clone, Copy)]
 pub struct Bounds<'a> {
     pub time: Duration,
-    /// Kept of the start of each stream.
+    /// How many bytes are kept of the start of each stream.
     pub printed: u64,
     pub quota: Option<Quota<'a>>,
 }
 
-/// Why a program did not run, by whose fault.
+/// Why a program did not run, and whose fault that is.
 pub enum Obstacle {
-    /// It is missing, or is no program.
+    /// The program is missing, or cannot be executed.
     Theirs(Failure),
-    /// This computer lacks something, or the user has interrupted. It must not count against anyone.
+    /// This computer lacks something, or the user has interrupted. No mark may be lost for it.
     Ours(Failure),
 }
 
+/// What a run of a program left.
 pub struct Finished {
     pub ending: Ending,
     pub stdout: Vec<u8>,
@@ -58,8 +71,10 @@ impl From<Failure> for Obstacle {
 }
 
 impl From<Obstacle> for Failure {
-    fn from((Obstacle::Theirs(failure) | Obstacle::Ours(failure)): Obstacle) -> Failure {
-        failure
+    fn from(obstacle: Obstacle) -> Failure {
+        match obstacle {
+            Obstacle::Theirs(failure) | Obstacle::Ours(failure) => failure,
+        }
     }
 }
 
@@ -79,55 +94,85 @@ impl std::fmt::Display for Ending {
 }
 
 impl Finished {
-    /// What it printed on both streams.
+    /// Standard output and then standard error, as one text with LF line ends.
     pub fn printed(&self) -> String {
-        let [stdout, stderr] =
-            [&self.stdout, &self.stderr].map(|bytes| String::from_utf8_lossy(bytes));
+        let stdout = String::from_utf8_lossy(&self.stdout);
+        let stderr = String::from_utf8_lossy(&self.stderr);
         let both = format!("{}\n{}", stdout.trim_end(), stderr.trim_end());
         both.trim_matches(['\r', '\n']).replace("\r\n", "\n")
     }
 
-    /// The start and the end of that.
+    /// What the program [printed](Self::printed), without the middle if it is long.
     pub fn messages(&self) -> String {
         abridged(&self.printed())
     }
 }
 
-/// A piece of the stream with this number.
-type Piece = (usize, Vec<u8>);
-
-fn forward(
-    mut stream: impl Read + Send + 'static,
-    number: usize,
-    to: SyncSender<Piece>,
-) -> io::Result<()> {
-    let work = move || {
-        let mut buffer = [0; 1 << 14];
-        while let Ok(count @ 1..) = stream.read(&mut buffer)
-            && to.send((number, buffer[..count].to_vec())).is_ok()
-        {}
-    };
-    thread::Builder::new().spawn(work).map(drop)
+/// Some bytes that a program has printed.
+enum Piece {
+    Stdout(Vec<u8>),
+    Stderr(Vec<u8>),
 }
 
+/// Starts a thread that sends on all that comes from a stream.
+fn forward(
+    mut stream: impl Read + Send + 'static,
+    piece: fn(Vec<u8>) -> Piece,
+    sender: SyncSender<Piece>,
+) -> io::Result<()> {
+    thread::Builder::new().spawn(move || {
+        let mut buffer = [0; 1 << 14];
+        while let Ok(count @ 1..) = stream.read(&mut buffer) {
+            if sender.send(piece(buffer[..count].to_vec())).is_err() {
+                break;
+            }
+        }
+    })?;
+    Ok(())
+}
+
+/// Collects a program's output. Of a long stream it keeps only the start and the end.
 struct Streams {
     receiver: Receiver<Piece>,
-    kept: [Vec<u8>; 2],
-    first_bytes: usize,
+    stdout: Vec<u8>,
+    stderr: Vec<u8>,
+    /// How much is kept of the start of each stream.
+    head_bytes: usize,
 }
 
 impl Streams {
+    /// Starts to read the streams of a group's leader.
+    fn of(group: &mut Group, head_bytes: usize) -> io::Result<Streams> {
+        let (sender, receiver) = mpsc::sync_channel(MAX_QUEUED_PIECES);
+        if let Some(stdout) = group.leader.stdout.take()
+            && let Some(stderr) = group.leader.stderr.take()
+        {
+            forward(stdout, Piece::Stdout, sender.clone())?;
+            forward(stderr, Piece::Stderr, sender)?;
+        }
+        Ok(Streams {
+            receiver,
+            stdout: Vec::new(),
+            stderr: Vec::new(),
+            head_bytes,
+        })
+    }
+
+    /// Waits for one piece. The error is `Disconnected` once both streams are closed.
     fn receive(&mut self, timeout: Duration) -> Result<(), RecvTimeoutError> {
-        let (number, bytes) = self.receiver.recv_timeout(timeout)?;
-        let kept = &mut self.kept[number];
+        let (kept, bytes) = match self.receiver.recv_timeout(timeout)? {
+            Piece::Stdout(bytes) => (&mut self.stdout, bytes),
+            Piece::Stderr(bytes) => (&mut self.stderr, bytes),
+        };
         kept.extend(bytes);
-        if kept.len() > self.first_bytes.saturating_add(2 * LAST_BYTES) {
-            kept.drain(self.first_bytes..kept.len() - LAST_BYTES);
+        // The tail may grow to twice its size, so that it is not moved for every piece.
+        if kept.len() > self.head_bytes.saturating_add(2 * TAIL_BYTES) {
+            kept.drain(self.head_bytes..kept.len() - TAIL_BYTES);
         }
         Ok(())
     }
 
-    /// False if someone still holds a stream open after that long.
+    /// Reads until both streams are closed. Returns false if one is still open after `timeout`.
     fn drain(&mut self, timeout: Duration) -> bool {
         let began = Instant::now();
         while began.elapsed() < timeout {
@@ -139,9 +184,10 @@ impl Streams {
     }
 }
 
-/// Looks at what a running program has written, as often as is cheap.
+/// Checks a running program against its quota, as often as is cheap.
 pub struct Audits<'a> {
     quota: Option<Quota<'a>>,
+    /// When the next check is due.
     next: Instant,
 }
 
@@ -153,17 +199,23 @@ impl<'a> Audits<'a> {
         }
     }
 
-    /// The quota, if it has been spent.
+    /// Returns the size of the quota if the program has spent it. A program that is still running
+    /// is checked only when a check is due.
     pub fn exceeded(&mut self, group: &Group, has_ended: bool) -> Option<u64> {
+        let quota = self.quota?;
         let began = Instant::now();
-        let quota = self.quota.filter(|_| has_ended || began >= self.next)?;
+        if !has_ended && began < self.next {
+            return None;
+        }
         let is_spent = quota.is_spent() || (!has_ended && group.writes_a_file_of(quota.bytes));
-        self.next = Instant::now() + (10 * began.elapsed()).clamp(POLL, 5 * POLL);
+        // Checks should take no more than about a tenth of the time.
+        let pause = (10 * began.elapsed()).clamp(POLL, 5 * POLL);
+        self.next = Instant::now() + pause;
         is_spent.then_some(quota.bytes)
     }
 }
 
-/// The program's children end with it.
+/// Runs a program until it ends or passes its bounds. Its children end with it.
 pub fn run(mut command: Command, input: Stdio, bounds: Bounds<'_>) -> Result<Finished, Obstacle> {
     let program = command.get_program().to_owned();
     command
@@ -174,16 +226,17 @@ pub fn run(mut command: Command, input: Stdio, bounds: Bounds<'_>) -> Result<Fin
     let finished = watch(command, bounds);
     signals::check()?;
     finished.map_err(|error| {
-        let whose = if is_shortage(&error) {
-            Obstacle::Ours
+        let is_ours = is_shortage(&error);
+        let failure = files::failure("run", program.as_ref(), error);
+        if is_ours {
+            Obstacle::Ours(failure)
         } else {
-            Obstacle::Theirs
-        };
-        whose(files::failure("run", program.as_ref(), error))
+            Obstacle::Theirs(failure)
+        }
     })
 }
 
-/// Of memory, processes or descriptors.
+/// Whether the error means that this computer is short of memory, processes or descriptors.
 fn is_shortage(error: &io::Error) -> bool {
     #[cfg(unix)]
     if matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE)) {
@@ -195,55 +248,41 @@ fn is_shortage(error: &io::Error) -> bool {
     )
 }
 
-fn watch(
-    command: Command,
-    Bounds {
-        time: limit,
-        printed,
-        quota,
-    }: Bounds<'_>,
-) -> io::Result<Finished> {
+fn watch(command: Command, bounds: Bounds<'_>) -> io::Result<Finished> {
     let began = Instant::now();
-    let mut group = Group::spawn(command, quota.map(|quota| quota.bytes))?;
-    let (sender, receiver) = mpsc::sync_channel(16);
-    if let Some((stdout, stderr)) = group.leader.stdout.take().zip(group.leader.stderr.take()) {
-        forward(stdout, 0, sender.clone())?;
-        forward(stderr, 1, sender)?;
-    }
-    let mut streams = Streams {
-        receiver,
-        kept: Default::default(),
-        first_bytes: printed as usize,
-    };
-    let mut audits = Audits::new(quota);
+    let mut group = Group::spawn(command, bounds.quota.map(|quota| quota.bytes))?;
+    let mut streams = Streams::of(&mut group, bounds.printed as usize)?;
+    let mut audits = Audits::new(bounds.quota);
     let ending = loop {
-        let (status, elapsed) = (group.leader.try_wait()?, began.elapsed());
+        let status = group.leader.try_wait()?;
+        let elapsed = began.elapsed();
         if let Some(bytes) = audits.exceeded(&group, status.is_some()) {
             break Ending::OverQuota(bytes);
         }
         if let Some(status) = status {
             break status.code().map_or(Ending::Died(status), Ending::Exited);
         }
-        if elapsed >= limit || signals::check().is_err() {
+        if elapsed >= bounds.time || signals::check().is_err() {
             break Ending::OutOfTime;
         }
-        // The end of its output usually comes with its exit, and wakes this at once.
+        // The streams usually close as the program exits, which ends this wait at once. The naps
+        // after that are short enough to add at most about 0.5% to the measured time.
         if streams.receive(POLL) == Err(RecvTimeoutError::Disconnected) {
             thread::sleep((elapsed / 200).clamp(Duration::from_micros(50), POLL));
         }
     };
     let time = began.elapsed();
-    // A daemon would have let go of the streams.
-    if !matches!(ending, Ending::Exited(_)) || !streams.drain(5 * POLL) {
+    // A daemon is spared after a normal exit. A child that still holds a stream is no daemon.
+    let is_clean_exit = matches!(ending, Ending::Exited(_)) && streams.drain(LINGER_TIME);
+    if !is_clean_exit {
         group.end_everyone();
     }
     drop(group);
-    streams.drain(Duration::from_secs(1));
-    let [stdout, stderr] = streams.kept;
+    streams.drain(FINAL_DRAIN_TIME);
     Ok(Finished {
         ending,
-        stdout,
-        stderr,
+        stdout: streams.stdout,
+        stderr: streams.stderr,
         time,
     })
 }

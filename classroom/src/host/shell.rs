@@ -1,4 +1,14 @@
-//! Paths reach a shell's script in variables, so that no name can become part of the script.
+//! Puts paths into a shell's script so that no file name can become part of the script.
+//!
+//! A teacher's script has *placeholders*, such as `{dir}`, and a student may choose the name that
+//! one stands for. Pasting in a name such as `$(rm x)` would run it. So each path goes into a
+//! variable of the environment, and the placeholder becomes a reference to that variable. The right
+//! spelling of the reference depends on the quotes that are open, which a [`Reader`] follows:
+//!
+//! ```text
+//! cc {dir}/a.c      becomes   cc "${TAM_DIR}"/a.c
+//! cc '{dir}/a.c'    becomes   cc ''"${TAM_DIR}"'/a.c'
+//! ```
 
 use std::path::Path;
 
@@ -7,93 +17,112 @@ pub type Places<'a> = [(&'a str, &'a Path)];
 
 const SHELLS: [&str; 7] = ["sh", "bash", "dash", "zsh", "ksh", "ash", "mksh"];
 
-/// `{dir}` is in `TAM_DIR`.
+/// The variable for a placeholder: `TAM_DIR` for `{dir}`. A bare `{}` stands for the object file.
 fn variable(placeholder: &str) -> String {
     let name = placeholder.trim_matches(['{', '}']).to_uppercase();
     format!("TAM_{}", if name.is_empty() { "OBJ" } else { &name })
 }
 
+/// The variables, with their values, that a rewritten script needs in its environment.
 pub fn variables<'a>(places: &Places<'a>) -> impl Iterator<Item = (String, &'a Path)> {
     places
         .iter()
         .map(|&(placeholder, path)| (variable(placeholder), path))
 }
 
-/// Whether the word after these is read as a script, as after `sh -c`.
+/// Whether the word that follows `before` is read as a script, as after `sh -c` or `eval`.
 pub fn takes_script(before: &[String]) -> bool {
-    let is_shell = |word: &String| {
-        Path::new(word)
-            .file_stem()
-            .is_some_and(|stem| SHELLS.iter().any(|each| stem == *each))
-    };
-    let mut shells = (0..before.len()).filter(|&index| is_shell(&before[index]));
-    shells.any(|shell| are_options_with_c(&before[shell + 1..]))
-        || before
-            .first()
-            .is_some_and(|word| word == "eval" || word == "trap")
+    let follows_shell = before
+        .iter()
+        .enumerate()
+        .any(|(index, word)| is_shell(word) && are_options_with_c(&before[index + 1..]));
+    let follows_builtin = before
+        .first()
+        .is_some_and(|word| word == "eval" || word == "trap");
+    follows_shell || follows_builtin
 }
 
-/// A shell's own options end at its first operand. What follows the name of a script is the script's.
+fn is_shell(word: &str) -> bool {
+    let stem = Path::new(word).file_stem();
+    stem.is_some_and(|stem| SHELLS.iter().any(|shell| stem == *shell))
+}
+
+/// Whether all these words are a shell's own options, with `-c` among them. A shell's options end
+/// at its first operand, so in `sh cc.sh -c` the `-c` belongs to `cc.sh`.
 fn are_options_with_c(words: &[String]) -> bool {
-    let (mut words, mut has_c) = (words.iter(), false);
+    let mut words = words.iter();
+    let mut has_c = false;
     while let Some(word) = words.next() {
-        let letters = word
-            .strip_prefix(['-', '+'])
-            .filter(|letters| !letters.starts_with('-'));
-        let takes_value = letters.is_some_and(|letters| letters.ends_with(['o', 'O']))
-            || ["--rcfile", "--init-file"].contains(&&**word);
-        if !word.starts_with(['-', '+']) || (takes_value && words.next().is_none()) {
+        let Some(option) = word.strip_prefix(['-', '+']) else {
+            return false;
+        };
+        let takes_value = if option.starts_with('-') {
+            word == "--rcfile" || word == "--init-file"
+        } else {
+            has_c |= option.contains('c');
+            option.ends_with(['o', 'O'])
+        };
+        if takes_value && words.next().is_none() {
             return false;
         }
-        has_c |= letters.is_some_and(|letters| letters.contains('c'));
     }
     has_c
 }
 
 /// Whether a script is one command, with no `&&`, wildcard or the like outside its quotes.
 pub fn is_one_command(command: &str) -> bool {
-    let mut open = None;
-    !command.trim().chars().any(|character| {
-        match (open, character) {
-            (None, '"' | '\'') => open = Some(character),
-            _ if open == Some(character) => open = None,
-            _ => {}
+    let is_special = |c: char| "&|<>*$`\n".contains(c) || (c == ';' && !cfg!(windows));
+    let mut open_quote = None;
+    for character in command.trim().chars() {
+        match open_quote {
+            Some(quote) if character == quote => open_quote = None,
+            Some(_) => {}
+            None if matches!(character, '"' | '\'') => open_quote = Some(character),
+            None if is_special(character) => return false,
+            None => {}
         }
-        open.is_none() && ("&|<>*$`\n".contains(character) || (character == ';' && !cfg!(windows)))
-    })
+    }
+    true
 }
 
-/// The script of a POSIX shell, with each placeholder as a variable that expands to part of one word.
-pub fn by_variables(mut script: &str, places: &Places<'_>) -> String {
-    let (mut written, mut reader, mut documents) = (String::new(), Reader::default(), Vec::new());
-    while let Some(character) = script.chars().next() {
-        let place = places
-            .iter()
-            .find(|(placeholder, _)| script.starts_with(placeholder));
+/// Rewrites the script of a POSIX shell, so that each placeholder is a variable that expands to
+/// part of one word.
+pub fn by_variables(script: &str, places: &Places<'_>) -> String {
+    let mut rest = script;
+    let mut written = String::new();
+    let mut reader = Reader::default();
+    // The here-documents that this line has opened. Their text starts on the next line.
+    let mut documents = Vec::new();
+    while let Some(character) = rest.chars().next() {
         if reader.is_plain()
             && !reader.is_in_comment
-            && script.starts_with("<<")
             && !written.ends_with('<')
+            && let Some(after) = rest.strip_prefix("<<")
+            && let Some(document) = HereDocument::opened_by(after)
         {
-            documents.extend(HereDocument::opened_by(&script[2..]));
+            documents.push(document);
         }
-        if reader.is_plain() && character == '\n' && !documents.is_empty() {
-            written.push(character);
-            reader.read(character);
-            script = documents.drain(..).fold(&script[1..], |rest, document| {
-                document.copy(rest, places, &mut written)
-            });
+        let place = places
+            .iter()
+            .find(|(placeholder, _)| rest.starts_with(placeholder));
+        // `${dir}` is the script's own variable, and no placeholder.
+        if let Some((placeholder, _)) = place
+            && !written.ends_with('$')
+        {
+            written += &reader.reference(&variable(placeholder));
+            // To the reader, the path is one ordinary character of a word.
+            reader.read('_');
+            rest = &rest[placeholder.len()..];
             continue;
         }
-        // `${dir}` is the script's own variable.
-        if let Some((placeholder, _)) = place.filter(|_| !written.ends_with('$')) {
-            written += &reader.reference(&variable(placeholder));
-            reader.read('_');
-            script = &script[placeholder.len()..];
-        } else {
-            written.push(character);
-            reader.read(character);
-            script = &script[character.len_utf8()..];
+        let ends_line = character == '\n' && reader.is_plain();
+        written.push(character);
+        reader.read(character);
+        rest = &rest[character.len_utf8()..];
+        if ends_line {
+            for document in documents.drain(..) {
+                rest = document.copy(rest, places, &mut written);
+            }
         }
     }
     written
@@ -102,75 +131,79 @@ pub fn by_variables(mut script: &str, places: &Places<'_>) -> String {
 /// Lines of a script that are text for a command, in which quotes mean nothing.
 struct HereDocument {
     delimiter: String,
-    /// Its delimiter is quoted, so it expands no variable.
+    /// Whether the delimiter is quoted, in which case the shell expands no variable in the text.
     is_literal: bool,
 }
 
 impl HereDocument {
-    /// From what follows a `<<`.
+    /// Reads the delimiter from the text that follows a `<<`.
     fn opened_by(rest: &str) -> Option<HereDocument> {
+        let rest = rest.strip_prefix('-').unwrap_or(rest);
+        let ends_word = |c: char| c.is_whitespace() || ";&|<>()".contains(c);
         let word = rest
-            .strip_prefix('-')
-            .unwrap_or(rest)
-            .trim_start_matches([' ', '\t']);
-        let word = word
-            .split(|c: char| c.is_whitespace() || ";&|<>()".contains(c))
+            .trim_start_matches([' ', '\t'])
+            .split(ends_word)
             .next()?;
+        if word.is_empty() {
+            return None;
+        }
         let delimiter = word.replace(['\'', '"', '\\'], "");
-        (!word.is_empty()).then(|| HereDocument {
+        Some(HereDocument {
             is_literal: delimiter != word,
             delimiter,
         })
     }
 
-    /// Gives the script after its last line.
+    /// Copies the document from the start of `script` to `written`, with its placeholders replaced.
+    /// Returns the rest of the script.
     fn copy<'s>(&self, mut script: &'s str, places: &Places<'_>, written: &mut String) -> &'s str {
         while let Some(line) = script.split_inclusive('\n').next() {
             script = &script[line.len()..];
-            *written += &places
-                .iter()
-                .fold(line.to_owned(), |line, (placeholder, path)| {
-                    // A name with a line end in it could close the document, and go on as the script.
-                    let value = match path
-                        .to_str()
-                        .filter(|path| self.is_literal && !path.contains('\n'))
-                    {
-                        Some(path) => path.to_owned(),
-                        None => format!("${{{}}}", variable(placeholder)),
-                    };
-                    let own = format!("${placeholder}");
-                    line.split(&own)
-                        .map(|piece| piece.replace(placeholder, &value))
-                        .collect::<Vec<_>>()
-                        .join(&own)
-                });
+            let mut filled = line.to_owned();
+            for (placeholder, path) in places {
+                filled = self.fill(&filled, placeholder, path);
+            }
+            *written += &filled;
             if line.trim_start_matches('\t').trim_end_matches('\n') == self.delimiter {
                 break;
             }
         }
         script
     }
+
+    /// Replaces one placeholder in a line of the document.
+    fn fill(&self, line: &str, placeholder: &str, path: &Path) -> String {
+        let value = match path.to_str() {
+            // A name with a line end in it could close the document, and go on as the script.
+            Some(path) if self.is_literal && !path.contains('\n') => path.to_owned(),
+            _ => format!("${{{}}}", variable(placeholder)),
+        };
+        let own_variable = format!("${placeholder}");
+        let pieces: Vec<_> = line
+            .split(&own_variable)
+            .map(|piece| piece.replace(placeholder, &value))
+            .collect();
+        pieces.join(&own_variable)
+    }
 }
 
-/// As [`by_variables`], for `cmd`.
+/// As [`by_variables`], but for one placeholder in a script of Windows's `cmd`.
 pub fn by_variables_of_cmd(script: &str, placeholder: &str) -> String {
     let script = script.replace(&format!("'{placeholder}'"), placeholder);
-    let (mut written, variable) = (String::new(), variable(placeholder));
+    let variable = variable(placeholder);
+    let mut written = String::new();
     for (index, piece) in script.split(placeholder).enumerate() {
-        let quote = if written.matches('"').count() % 2 == 0 {
-            "\""
-        } else {
-            ""
-        };
-        written += &if index == 0 {
-            piece.into()
-        } else {
-            format!("{quote}%{variable}%{quote}{piece}")
-        };
+        if index > 0 {
+            let is_in_quotes = written.matches('"').count() % 2 == 1;
+            let quote = if is_in_quotes { "" } else { "\"" };
+            written += &format!("{quote}%{variable}%{quote}");
+        }
+        written += piece;
     }
     written
 }
 
+/// The kind of quote that is open.
 #[derive(Clone, Copy, Default, PartialEq)]
 enum Quoting {
     #[default]
@@ -183,17 +216,38 @@ enum Quoting {
 #[derive(Default)]
 struct Reader {
     quoting: Quoting,
+    /// Whether the last character was a backslash that applies to the next.
     is_escaped: bool,
     is_in_comment: bool,
     follows_dollar: bool,
     open_brackets: usize,
-    /// Of the current command, without their quotes.
+    /// The finished words of the current command, without their quotes.
     words: Vec<String>,
+    /// The word that is being read.
     word: Option<String>,
     /// Reads the current word, if that is the script of another shell.
     script: Option<Box<Reader>>,
-    /// Reads the inside of `$(...)` or of backquotes, up to this character.
-    substitution: Option<(char, Box<Reader>)>,
+    /// The command substitution that is open, which takes every character until it closes.
+    substitution: Option<Box<Substitution>>,
+}
+
+/// The inside of `$(...)` or of backquotes.
+struct Substitution {
+    closer: char,
+    inside: Reader,
+}
+
+impl Substitution {
+    fn until(closer: char) -> Box<Substitution> {
+        Box::new(Substitution {
+            closer,
+            inside: Reader::default(),
+        })
+    }
+
+    fn is_closed_by(&self, character: char) -> bool {
+        character == self.closer && self.inside.open_brackets == 0 && self.inside.is_plain()
+    }
 }
 
 impl Reader {
@@ -203,57 +257,69 @@ impl Reader {
     }
 
     fn read(&mut self, character: char) {
-        if let Some((closer, inside)) = &mut self.substitution {
-            let is_outermost = inside.open_brackets == 0 && inside.substitution.is_none();
-            if character == *closer
-                && is_outermost
-                && inside.quoting == Quoting::None
-                && !inside.is_escaped
-            {
+        if let Some(substitution) = &mut self.substitution {
+            if substitution.is_closed_by(character) {
                 self.substitution = None;
             } else {
-                inside.read(character);
+                substitution.inside.read(character);
             }
             return;
         }
         let follows_dollar = std::mem::take(&mut self.follows_dollar);
+        if self.is_in_comment && character != '\n' {
+            return;
+        }
+        if self.is_escaped {
+            self.read_escaped(character);
+            return;
+        }
         match (self.quoting, character) {
-            _ if self.is_in_comment && character != '\n' => {}
-            _ if std::mem::take(&mut self.is_escaped) => {
-                if self.quoting == Quoting::Double && !"$`\"\\\n".contains(character) {
-                    self.take('\\');
-                }
-                if character != '\n' {
-                    self.take(character);
-                }
-            }
             (Quoting::Single, '\'') | (Quoting::Double, '"') => self.quoting = Quoting::None,
-            (Quoting::Single, _) => self.take(character),
+            (Quoting::Single, _) => self.add_to_word(character),
             (_, '\\') => self.is_escaped = true,
             (_, '$') => self.follows_dollar = true,
-            (_, '(') if follows_dollar => self.substitution = Some((')', Box::default())),
-            (_, '`') => self.substitution = Some(('`', Box::default())),
-            (Quoting::Double, _) => self.take(character),
+            (_, '(') if follows_dollar => self.substitution = Some(Substitution::until(')')),
+            (_, '`') => self.substitution = Some(Substitution::until('`')),
+            (Quoting::Double, _) => self.add_to_word(character),
             (_, '\'') => self.quoting = Quoting::Single,
             (_, '"') => self.quoting = Quoting::Double,
             (_, '#') if self.word.is_none() => self.is_in_comment = true,
             (_, ' ' | '\t' | '<' | '>') => self.end_word(),
-            (_, ';' | '&' | '|' | '\n' | '(' | ')') => {
-                let opened = self.open_brackets + usize::from(character == '(');
-                *self = Reader {
-                    open_brackets: opened.saturating_sub((character == ')').into()),
-                    ..Reader::default()
-                };
-            }
-            _ => self.take(character),
+            (_, ';' | '&' | '|' | '\n' | '(' | ')') => self.end_command(character),
+            _ => self.add_to_word(character),
         }
     }
 
-    fn take(&mut self, character: char) {
+    /// Reads the character after a backslash.
+    fn read_escaped(&mut self, character: char) {
+        self.is_escaped = false;
+        // In double quotes, a backslash stands for itself before all but a few characters.
+        if self.quoting == Quoting::Double && !"$`\"\\\n".contains(character) {
+            self.add_to_word('\\');
+        }
+        if character != '\n' {
+            self.add_to_word(character);
+        }
+    }
+
+    fn add_to_word(&mut self, character: char) {
         self.word.get_or_insert_default().push(character);
         if let Some(script) = &mut self.script {
             script.read(character);
         }
+    }
+
+    /// Starts afresh after a separator, and remembers only how many brackets are open.
+    fn end_command(&mut self, separator: char) {
+        let open_brackets = match separator {
+            '(' => self.open_brackets + 1,
+            ')' => self.open_brackets.saturating_sub(1),
+            _ => self.open_brackets,
+        };
+        *self = Reader {
+            open_brackets,
+            ..Reader::default()
+        };
     }
 
     fn end_word(&mut self) {
@@ -261,16 +327,18 @@ impl Reader {
         self.script = takes_script(&self.words).then(Box::default);
     }
 
-    /// What to write here, for the innermost shell to expand the variable.
+    /// The text to write at this point so that the innermost shell expands the variable. It closes
+    /// any quote that is open, and opens it again afterwards.
     fn reference(&self, variable: &str) -> String {
-        if let Some((_, inside)) = &self.substitution {
-            return inside.reference(variable);
+        if let Some(substitution) = &self.substitution {
+            return substitution.inside.reference(variable);
         }
         let unquoted = match &self.script {
             Some(script) => format!("'{}'", script.reference(variable).replace('\'', r"'\''")),
             None => format!("\"${{{variable}}}\""),
         };
-        // A backslash before the placeholder joins this line end instead.
+        // A backslash before the placeholder would escape our quote, so it gets a line end to
+        // swallow.
         let joined = if self.is_escaped { "\n" } else { "" };
         match self.quoting {
             Quoting::None => format!("{joined}{unquoted}"),

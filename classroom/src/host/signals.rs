@@ -1,5 +1,7 @@
-//! Ctrl-C, TERM and HUP. A handler only sets a flag, which every run and every wait looks at. So the command
-//! winds down by its usual path, and then dies of the signal. If that takes too long, it dies anyway.
+//! Catches Ctrl-C, TERM and HUP.
+//!
+//! A handler only sets a flag, which every run and every wait looks at. So the command winds down
+//! by its usual path, and then dies of the signal. If that takes too long, it dies anyway.
 
 #![allow(unsafe_code)]
 
@@ -7,23 +9,25 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use crate::failure::{Exit, Failure, Result};
 
+/// How long a command has to wind down after a signal.
 const GRACE_SECONDS: u32 = 3;
 
 static IS_CATCHING: AtomicBool = AtomicBool::new(false);
+/// Set once a signal has come.
 pub static CAUGHT: AtomicBool = AtomicBool::new(false);
 
-/// For a command that has something to tell or to clean up.
+/// Starts to catch signals. Only a command with something to report or to clean up calls this.
 pub fn catch() {
     IS_CATCHING.store(true, Relaxed);
     system::install();
 }
 
-/// `None` unless signals are being caught.
+/// The flag that a signal sets, or `None` unless signals are being caught.
 pub fn flag() -> Option<&'static AtomicBool> {
     IS_CATCHING.load(Relaxed).then_some(&CAUGHT)
 }
 
-/// Fails, with nothing to say, once a signal has come.
+/// Fails, with an empty message, once a signal has come.
 pub fn check() -> Result<()> {
     if CAUGHT.load(Relaxed) {
         Err(Failure {
@@ -35,6 +39,7 @@ pub fn check() -> Result<()> {
     }
 }
 
+/// If a signal was caught, ends the process as the signal would have, so that the parent can tell.
 pub fn die_if_caught() {
     if CAUGHT.load(Relaxed) {
         system::die();
@@ -47,14 +52,16 @@ mod system {
 
     use libc::{SIG_DFL, SIG_IGN, SIGALRM, SIGHUP, SIGINT, SIGTERM, c_int, sighandler_t};
 
+    /// The first signal that came, or 0.
     static SIGNAL: AtomicI32 = AtomicI32::new(0);
 
+    /// Installs a handler, and returns the previous one.
     fn handle(signal: c_int, handler: sighandler_t) -> sighandler_t {
         // SAFETY: each handler is the system's, or does only what is allowed in one.
         unsafe { libc::signal(signal, handler) }
     }
 
-    extern "C" fn note(signal: c_int) {
+    extern "C" fn on_signal(signal: c_int) {
         // `timeout` sends its signal twice, so a second one is no sign of impatience.
         if SIGNAL.compare_exchange(0, signal, Relaxed, Relaxed).is_ok() {
             super::CAUGHT.store(true, Relaxed);
@@ -70,8 +77,8 @@ mod system {
 
     pub fn install() {
         for signal in [SIGINT, SIGTERM, SIGHUP] {
-            // As under `nohup`.
-            if handle(signal, note as *const () as sighandler_t) == SIG_IGN {
+            // A signal that was ignored, as under `nohup`, stays ignored.
+            if handle(signal, on_signal as *const () as sighandler_t) == SIG_IGN {
                 handle(signal, SIG_IGN);
             }
         }
@@ -93,8 +100,8 @@ mod system {
     use windows_sys::Win32::System::Console::SetConsoleCtrlHandler;
     use windows_sys::core::BOOL;
 
-    /// It runs on a thread of its own, and the process ends when it returns.
-    unsafe extern "system" fn note(_: u32) -> BOOL {
+    /// Windows runs this handler on a thread of its own, and ends the process when it returns.
+    unsafe extern "system" fn on_signal(_: u32) -> BOOL {
         super::CAUGHT.store(true, Relaxed);
         std::thread::sleep(Duration::from_secs(super::GRACE_SECONDS.into()));
         FALSE
@@ -102,7 +109,7 @@ mod system {
 
     pub fn install() {
         // SAFETY: the handler lives as long as the process.
-        unsafe { SetConsoleCtrlHandler(Some(note), TRUE) };
+        unsafe { SetConsoleCtrlHandler(Some(on_signal), TRUE) };
     }
 
     pub fn die() {

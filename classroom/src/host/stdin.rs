@@ -1,4 +1,4 @@
-//! Standard input, which stops waiting when an alarm rings.
+//! Standard input that does not wait for ever, so that a timeout or a signal can stop a run.
 
 use std::io::{self, Read};
 use std::time::Duration;
@@ -7,6 +7,8 @@ use tam_machine::Alarm;
 
 use super::streams;
 
+/// A reader of standard input. It fails with [`io::ErrorKind::Interrupted`] whenever it has waited
+/// for as long as its alarm allows.
 pub struct Stdin {
     alarm: Alarm,
     source: Source,
@@ -39,17 +41,16 @@ struct Source {}
 
 #[cfg(target_os = "linux")]
 impl Source {
+    /// Reads into `buffer`, or returns `None` if nothing comes within `time`.
     fn read_within(&mut self, time: Duration, buffer: &mut [u8]) -> io::Result<Option<usize>> {
         use rustix::event::{PollFd, PollFlags, Timespec, poll};
         let stdin = io::stdin();
-        if poll(
-            &mut [PollFd::new(&stdin, PollFlags::IN)],
-            Timespec::try_from(time).ok().as_ref(),
-        )? == 0
-        {
+        let timeout = Timespec::try_from(time).ok();
+        let ready = poll(&mut [PollFd::new(&stdin, PollFlags::IN)], timeout.as_ref())?;
+        if ready == 0 {
             return Ok(None);
         }
-        // Not through `Stdin`, whose own buffer `poll` cannot see.
+        // This reads the descriptor itself, since `poll` cannot see into the buffer of `io::Stdin`.
         match rustix::io::read(&stdin, buffer) {
             Err(rustix::io::Errno::BADF) => Ok(Some(0)),
             // Another reader of the pipe was quicker.
@@ -63,24 +64,23 @@ impl Source {
 #[cfg(not(target_os = "linux"))]
 #[derive(Default)]
 struct Source {
+    /// Gives the result of a read that is still waiting on its thread.
     reading: Option<std::sync::mpsc::Receiver<io::Result<Vec<u8>>>>,
 }
 
 #[cfg(not(target_os = "linux"))]
 impl Source {
-    /// A read that timed out must be repeated with as large a buffer.
+    /// Reads into `buffer`, or returns `None` if nothing comes within `time`. The read then goes on
+    /// in the background, so the next call must bring a buffer that is at least as large.
     fn read_within(&mut self, time: Duration, buffer: &mut [u8]) -> io::Result<Option<usize>> {
         let receiver = match self.reading.take() {
             Some(receiver) => receiver,
             None => {
-                let ((sender, receiver), mut bytes) =
-                    (std::sync::mpsc::channel(), vec![0; buffer.len()]);
+                let (sender, receiver) = std::sync::mpsc::channel();
+                let mut bytes = vec![0; buffer.len()];
                 std::thread::Builder::new().spawn(move || {
-                    sender.send(
-                        streams::stdin()
-                            .read(&mut bytes)
-                            .map(|count| bytes[..count].to_vec()),
-                    )
+                    let read = streams::stdin().read(&mut bytes);
+                    sender.send(read.map(|count| bytes[..count].to_vec()))
                 })?;
                 receiver
             }

@@ -14,29 +14,33 @@ use crate::suite::verdict::{Observed, Verdict};
 const TRAILING_SPACE: &str =
     "only trailing white space differs; `--ignore-trailing-space` would pass this";
 
+/// All that the reports need to know of one case.
 pub struct CaseResult {
     pub name: String,
     pub verdict: Verdict,
-    /// With its share of the program's compilation.
+    /// The time of the run, plus the case's share of the program's compilation.
     pub time: Duration,
-    /// What is worth knowing, whether it passed or not.
+    /// A remark that changes no mark.
     pub note: Option<String>,
-    /// For a case that was tried, and failed.
+    /// Present if the case was tried, and failed.
     pub evidence: Option<Box<Evidence>>,
-    /// For a case that someone else's code has passed. It changes no mark.
+    /// Present if someone else's code passed the case.
     pub quality: Option<Box<Quality>>,
 }
 
+/// How good the passing code of someone else's compiler is. This changes no mark.
 pub struct Quality {
     pub cost: Cost,
+    /// The cost of the reference compiler's code, if that passes too.
     pub reference: Option<Cost>,
-    /// Of `tam check`.
+    /// The verifier's first few warnings, as `tam check` would give them.
     pub warnings: Vec<String>,
 }
 
+/// The running time and the size of some code.
 #[derive(Clone, Copy)]
 pub struct Cost {
-    /// `None` if it was not run, or not by `tam`.
+    /// `None` if the code was not run, or not by `tam`.
     pub steps: Option<u64>,
     pub instructions: usize,
 }
@@ -56,9 +60,9 @@ impl Cost {
 
 impl fmt::Display for Cost {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.steps
-            .iter()
-            .try_for_each(|steps| write!(f, "{}, ", counted(steps, "step")))?;
+        if let Some(steps) = self.steps {
+            write!(f, "{}, ", counted(steps, "step"))?;
+        }
         f.write_str(&counted(self.instructions, "instruction"))
     }
 }
@@ -66,25 +70,29 @@ impl fmt::Display for Cost {
 impl fmt::Display for Quality {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}", self.cost)?;
-        self.reference
-            .iter()
-            .try_for_each(|cost| write!(f, " (the reference: {cost})"))?;
-        self.warnings
-            .iter()
-            .try_for_each(|warning| write!(f, "\nwarning: {warning}"))
+        if let Some(cost) = self.reference {
+            write!(f, " (the reference: {cost})")?;
+        }
+        for warning in &self.warnings {
+            write!(f, "\nwarning: {warning}")?;
+        }
+        Ok(())
     }
 }
 
+/// What shows why a case failed.
 #[derive(Default)]
 pub struct Evidence {
+    /// What the compiler, the machine and the sanitizer said.
     pub messages: String,
-    /// Of a compiler that gave no code.
+    /// The line that best shows why a compiler gave no code.
     pub first_error: Option<String>,
+    /// How the output differs from the expected one.
     pub diff: String,
-    /// Repeats the case.
+    /// A command line that repeats the case.
     pub command: String,
     pub clue: Option<Clue>,
-    /// `None` where there is no reference that can say.
+    /// Whether the reference compiler passes the case, or `None` if there is none that can say.
     pub reference_passes: Option<bool>,
 }
 
@@ -93,15 +101,15 @@ pub struct Clue {
     pub kind: ClueKind,
     pub summary: String,
     pub json: Value,
-    /// The same for the cases that one bug spoils.
+    /// A key that is the same for all the cases that one bug spoils.
     pub bug: String,
 }
 
 #[derive(Clone, Copy)]
 pub enum ClueKind {
-    /// From comparing the run with a right one.
+    /// The clue comes from comparing the run with a right one.
     Suspect,
-    /// From the verifier, which knows nothing of the run.
+    /// The clue comes from the verifier, which knows nothing of the run.
     Warning,
 }
 
@@ -136,46 +144,43 @@ impl CaseResult {
 
     /// What the tools said, and how the output differs.
     pub fn facts(&self) -> String {
-        lines(
-            self.evidence
-                .iter()
-                .flat_map(|evidence| [&evidence.messages, &evidence.diff]),
-        )
+        match &self.evidence {
+            Some(evidence) => lines(&[&evidence.messages, &evidence.diff]),
+            None => String::new(),
+        }
     }
 
-    /// What `tam` makes of them.
+    /// What `tam` concludes from the [facts](Self::facts).
     pub fn advice(&self) -> String {
-        let is_spacing = matches!(
-            self.verdict,
-            Verdict::WrongOutput {
-                is_only_trailing_space: true,
-                ..
-            }
-        );
-        let clue = self
-            .clue()
-            .map(|clue| format!("{}: {}", clue.kind.name(), clue.summary));
-        lines(
-            is_spacing
-                .then(|| TRAILING_SPACE.into())
-                .into_iter()
-                .chain(clue),
-        )
+        let spacing = if self.verdict.is_only_trailing_space() {
+            TRAILING_SPACE
+        } else {
+            ""
+        };
+        let clue = match self.clue() {
+            Some(clue) => format!("{}: {}", clue.kind.name(), clue.summary),
+            None => String::new(),
+        };
+        lines(&[spacing, &clue])
     }
 
+    /// The note, and then the [advice](Self::advice).
     pub fn remarks(&self) -> String {
-        lines(self.note.iter().chain([&self.advice()]))
+        lines(&[self.note.as_deref().unwrap_or_default(), &self.advice()])
     }
 
+    /// The [facts](Self::facts), and then the [remarks](Self::remarks).
     pub fn details(&self) -> String {
-        lines([self.facts(), self.remarks()])
+        lines(&[&self.facts(), &self.remarks()])
     }
 
-    /// What it has in common with the other failures of the same bug, where that can be told.
+    /// A key that this failure shares with the others of the same bug, where that can be told.
     pub fn bug(&self) -> Option<&str> {
-        self.clue()
-            .map(|clue| clue.bug.as_str())
-            .or(self.evidence.as_ref()?.first_error.as_deref())
+        let evidence = self.evidence.as_ref()?;
+        match &evidence.clue {
+            Some(clue) => Some(&clue.bug),
+            None => evidence.first_error.as_deref(),
+        }
     }
 
     pub fn clue(&self) -> Option<&Clue> {
@@ -185,11 +190,9 @@ impl CaseResult {
     pub fn json(&self) -> Value {
         let mut case = json!({"name": self.name, "passed": self.passed(), "status": self.status()});
         if let Some(evidence) = &self.evidence {
-            (case["reason"], case["details"], case["command"]) = (
-                json!(self.verdict.to_string()),
-                json!(self.details()),
-                json!(evidence.command),
-            );
+            case["reason"] = json!(self.verdict.to_string());
+            case["details"] = json!(self.details());
+            case["command"] = json!(evidence.command);
             if let Some(clue) = &evidence.clue {
                 case[clue.kind.name()] = clue.json.clone();
             }
@@ -197,38 +200,42 @@ impl CaseResult {
             case["details"] = json!(self.details());
         }
         if let Some(quality) = &self.quality {
-            (case["steps"], case["instructions"]) =
-                (json!(quality.cost.steps), json!(quality.cost.instructions));
-            (case["reference"], case["warnings"]) = (
-                json!(quality.reference.map(Cost::json)),
-                json!(quality.warnings),
-            );
+            case["steps"] = json!(quality.cost.steps);
+            case["instructions"] = json!(quality.cost.instructions);
+            case["reference"] = json!(quality.reference.map(Cost::json));
+            case["warnings"] = json!(quality.warnings);
         }
         case
     }
 }
 
-fn lines(parts: impl IntoIterator<Item: AsRef<str>>) -> String {
-    let parts = parts
-        .into_iter()
-        .map(|part| harmless(part.as_ref().trim_end()));
-    parts
+/// Joins the parts that are not empty, one below another, and makes them safe to print.
+fn lines(parts: &[&str]) -> String {
+    let parts: Vec<_> = parts
+        .iter()
+        .map(|part| harmless(part.trim_end()))
         .filter(|part| !part.is_empty())
-        .collect::<Vec<_>>()
-        .join("\n")
+        .collect();
+    parts.join("\n")
 }
 
 /// A submission's results.
 pub struct Marked {
     pub name: String,
-    /// Why it could not be run at all.
+    /// Why the submission could not be run at all.
     pub problem: Option<String>,
-    /// One for each case of the suite.
+    /// A result for each chosen case, in the order of the suite.
     pub results: Vec<CaseResult>,
 }
 
 impl Marked {
+    /// The number of cases passed.
     pub fn passed(&self) -> usize {
         self.results.iter().filter(|result| result.passed()).count()
+    }
+
+    /// The number of cases that failed, or were not run.
+    pub(crate) fn failed(&self) -> usize {
+        self.results.len() - self.passed()
     }
 }

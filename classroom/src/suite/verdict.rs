@@ -1,4 +1,20 @@
 //! What happened to a case, and what that is worth. Every mark is decided here, and with no I/O.
+//!
+//! Compilers agree on no way to say that they reject a program. Some exit with 0 and write nothing,
+//! and some throw an exception. So a case is judged in two steps:
+//!
+//! 1. [`Compilation::end`] reads a compiler's run as a rejection, a crash, or code to be run.
+//! 2. [`judge`] holds what was [`Observed`] against what was [`Expected`], and gives a [`Verdict`].
+//!
+//! ```text
+//! expected          observed           verdict
+//! halted, "7"       halted, "8"        WrongOutput
+//! rejected          compiler-crashed   WrongEnd
+//! rejected "type"   "bad type"         Passed
+//! ```
+//!
+//! A compiler that rejects everything would pass every case that expects a rejection. Such a
+//! rejection is called *hollow*, and earns nothing.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -14,24 +30,31 @@ use crate::suite::toolchain::names::{Messages, Names};
 /// How a case ended: its `status` in the reports.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum End {
+    /// The program ran, and stopped with this status.
     Ran(Status),
-    /// It compiled, and was not run.
+    /// The source compiled, and its code was not run.
     Accepted,
+    /// The compiler refused the source.
     Rejected,
     CompilerCrashed,
     CompilerTimeout,
+    /// The compiler left no single object file that can be loaded.
     BadObject,
+    /// The command of `--interpreter` failed without saying how the program ended.
     InterpreterFailed,
     /// Two programs claim the case.
     Conflict,
+    /// A file of the case cannot be read or used.
     Unreadable,
+    /// The submission could not be built or started.
     NotRun,
 }
 
+/// What a case is worth, and why.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Verdict {
     Passed(End),
-    /// It would have failed, and is now the expectation.
+    /// What happened has been written as the case's expectation.
     Blessed(End),
     WrongEnd {
         seen: End,
@@ -41,33 +64,49 @@ pub enum Verdict {
         status: Status,
         is_only_trailing_space: bool,
     },
-    /// Rejected, without these words.
+    /// The source was rejected, but the messages lack these words.
     WrongMessage(Box<str>),
-    /// Rejected, by a compiler that accepts no program.
+    /// The source was rejected, but by a compiler that accepts no program.
     HollowRejection,
-    /// By the sanitizer.
+    /// The result was right, but the sanitizer gave warnings.
     Warned(End),
+    /// The program halted, but there is no `.out` file to compare with.
     NoExpectedOutput,
     Unreadable,
-    /// The submission has a problem.
+    /// The submission could not be built or started.
     NotRun,
 }
 
+/// What a case's `.status` and `.out` files ask for.
 pub struct Expected {
     pub end: End,
-    /// The `TEXT` of `rejected TEXT`.
+    /// Words that the compiler's messages must have: the `TEXT` of `rejected TEXT`.
     pub message: Option<String>,
     pub output: Option<String>,
 }
 
+impl Expected {
+    /// Expects that end, with any messages and any output.
+    pub fn only(end: End) -> Expected {
+        Expected {
+            end,
+            message: None,
+            output: None,
+        }
+    }
+}
+
+/// What happened when a case was tried.
 pub struct Observed<'a> {
     pub end: End,
     pub output: String,
     /// All that the compiler said, if it rejected the source.
     pub complaint: Messages<'a>,
-    /// Why it ended so, for people.
+    /// Why the case ended as it did, in words for people.
     pub explanation: String,
+    /// The sanitizer's first few warnings.
     pub warnings: Vec<String>,
+    /// A remark that changes no mark.
     pub note: Option<String>,
     /// Whether lifted code gave this result.
     pub is_lifted: bool,
@@ -78,7 +117,9 @@ pub struct Observed<'a> {
 #[derive(Clone, Default)]
 pub struct Leniency {
     pub ignore_trailing_space: bool,
+    /// Matches of these patterns are cut from a program's output before it is compared.
     pub ignore_output: Vec<Regex>,
+    /// Messages that match one of these patterns show a rejection, even in a crash.
     pub rejection: Vec<Regex>,
 }
 
@@ -86,7 +127,9 @@ pub struct Leniency {
 pub struct Compilation {
     pub ending: Ending,
     pub wrote_code: bool,
+    /// All that the compiler printed.
     pub messages: String,
+    /// The file names that the messages may quote.
     pub names: Names,
     /// The line of the messages that shows an uncaught exception, a panic or a signal.
     pub crash: Option<String>,
@@ -95,7 +138,7 @@ pub struct Compilation {
 impl End {
     pub const HALTED: End = End::Ran(Status::Halted);
 
-    /// Those that a `.status` file may name.
+    /// The ends that a `.status` file may name.
     pub fn expectable() -> impl Iterator<Item = End> {
         Status::all()
             .filter(|&status| status != Status::Interrupted)
@@ -124,6 +167,7 @@ impl Verdict {
         matches!(self, Verdict::Passed(_) | Verdict::Blessed(_))
     }
 
+    /// How the case ended.
     pub fn end(&self) -> End {
         match *self {
             Verdict::Passed(end) | Verdict::Blessed(end) | Verdict::Warned(end) => end,
@@ -136,17 +180,29 @@ impl Verdict {
         }
     }
 
-    /// A rejection counts only from a compiler that accepts some program.
-    pub fn unless_hollow(self, is_hollow: bool) -> Verdict {
-        if is_hollow && self == Verdict::Passed(End::Rejected) {
+    /// The verdict if the compiler turns out to accept no program, so that its rejections do not
+    /// count.
+    pub fn with_hollow_rejection(self) -> Verdict {
+        if self == Verdict::Passed(End::Rejected) {
             Verdict::HollowRejection
         } else {
             self
         }
     }
+
+    /// Whether the output is wrong only in its trailing white space.
+    pub fn is_only_trailing_space(&self) -> bool {
+        matches!(
+            self,
+            Verdict::WrongOutput {
+                is_only_trailing_space: true,
+                ..
+            }
+        )
+    }
 }
 
-/// In one line.
+/// Describes the verdict in one line.
 impl fmt::Display for Verdict {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let end = self.end().name();
@@ -170,6 +226,7 @@ impl fmt::Display for Verdict {
 }
 
 impl Observed<'_> {
+    /// An end with no output, warnings or messages.
     pub fn new(end: End, explanation: String) -> Self {
         Observed {
             end,
@@ -183,7 +240,15 @@ impl Observed<'_> {
         }
     }
 
-    /// Whether it would happen again, and a `.status` file can say it.
+    /// The sanitizer's warnings, and then the explanation.
+    pub fn messages(&self) -> impl Iterator<Item = &str> {
+        self.warnings
+            .iter()
+            .chain([&self.explanation])
+            .map(String::as_str)
+    }
+
+    /// Whether the same would happen again, and a `.status` file can express it.
     pub fn is_repeatable(&self) -> bool {
         let is_cut_short = matches!(
             self.end,
@@ -194,37 +259,41 @@ impl Observed<'_> {
 }
 
 impl Leniency {
+    /// The matches of `--rejection` in a compiler's messages, without those inside a file's name.
     fn rejections<'a>(&'a self, said: Messages<'a>) -> impl Iterator<Item = regex::Captures<'a>> {
-        let found = self
-            .rejection
+        self.rejection
             .iter()
-            .flat_map(move |pattern| pattern.captures_iter(said.text));
-        found.filter(move |found| said.are_words(found.get_match().range()))
+            .flat_map(move |pattern| pattern.captures_iter(said.text))
+            .filter(move |found| said.is_outside_names(found.get_match().range()))
     }
 
-    /// Why a program was rejected, by a group of `--rejection`. A group of mere punctuation says nothing.
+    /// Why a program was rejected: the first group that `--rejection` captures. A group of mere
+    /// punctuation says nothing, and is passed over.
     pub fn reason<'a>(&'a self, said: Messages<'a>) -> Option<&'a str> {
-        let mut groups = self
-            .rejections(said)
-            .flat_map(|found| found.iter().skip(1).flatten().collect::<Vec<_>>());
-        let group = groups.find(|group| {
-            group.as_str().contains(char::is_alphanumeric) && said.are_words(group.range())
-        })?;
-        Some(group.as_str().trim())
+        for found in self.rejections(said) {
+            for group in found.iter().skip(1).flatten() {
+                let text = group.as_str();
+                if text.contains(char::is_alphanumeric) && said.is_outside_names(group.range()) {
+                    return Some(text.trim());
+                }
+            }
+        }
+        None
     }
 
-    /// The part of a program's output that counts.
-    pub fn cut(&self, output: String) -> String {
-        self.ignore_output.iter().fold(output, |output, ignored| {
-            match ignored.replace_all(&output, "") {
-                Cow::Owned(rest) => rest,
-                Cow::Borrowed(_) => output,
+    /// Removes the matches of `--ignore-output`, and leaves the part of the output that counts.
+    pub fn cut(&self, mut output: String) -> String {
+        for ignored in &self.ignore_output {
+            if let Cow::Owned(rest) = ignored.replace_all(&output, "") {
+                output = rest;
             }
-        })
+        }
+        output
     }
 }
 
 impl Compilation {
+    /// The compiler's messages, ready to be searched.
     pub fn said(&self) -> Messages<'_> {
         Messages {
             text: &self.messages,
@@ -232,7 +301,8 @@ impl Compilation {
         }
     }
 
-    /// How a case ends that expects `message`. `None` if the code is to be run.
+    /// How this compilation ends a case, or `None` if there is code to run. `message` is the text
+    /// that the case expects of a rejection, if any.
     pub fn end(&self, leniency: &Leniency, message: Option<&str>) -> Option<End> {
         let has_crashed = match self.ending {
             Ending::OutOfTime => return Some(End::CompilerTimeout),
@@ -240,43 +310,55 @@ impl Compilation {
             Ending::Died(_) => true,
             Ending::Exited(code) => self.crash.is_some() || crashes::is_deadly(code),
         };
-        let says_so = || {
+        let says_rejected = || {
             leniency.rejections(self.said()).next().is_some()
-                || message.is_some_and(|words| self.said().have(words))
+                || message.is_some_and(|words| self.said().contain(words))
         };
-        // Words that come with code and a clean exit were only a warning.
-        if (has_crashed || self.ending != Ending::Exited(0)) && says_so() {
+        // With a clean exit, such words may be only a warning.
+        if (has_crashed || self.ending != Ending::Exited(0)) && says_rejected() {
             Some(End::Rejected)
         } else if has_crashed {
             Some(End::CompilerCrashed)
+        } else if self.wrote_code {
+            None
         } else {
-            (!self.wrote_code).then_some(End::Rejected)
+            Some(End::Rejected)
         }
     }
 }
 
-/// The output must have been [cut](Leniency::cut).
+/// Decides a case. The observed output must already contain been [cut](Leniency::cut).
 pub fn judge(expected: &Expected, observed: &Observed<'_>, leniency: &Leniency) -> Verdict {
-    let differs = |ignore_trailing_space: bool| {
-        let wanted = expected.output.as_deref();
-        wanted.is_some_and(|wanted| !output::agree(wanted, &observed.output, ignore_trailing_space))
-    };
-    match (observed.end, &expected.message) {
-        (seen, _) if seen != expected.end => Verdict::WrongEnd {
-            seen,
+    let end = observed.end;
+    if end != expected.end {
+        return Verdict::WrongEnd {
+            seen: end,
             expected: expected.end,
-        },
-        (End::Rejected, Some(words)) if !observed.complaint.have(words) => {
-            Verdict::WrongMessage(words.as_str().into())
-        }
-        (End::Ran(status), _) if differs(leniency.ignore_trailing_space) => Verdict::WrongOutput {
-            status,
-            is_only_trailing_space: !differs(true),
-        },
-        (end, _) if !observed.warnings.is_empty() => Verdict::Warned(end),
-        (End::HALTED, _) if expected.output.is_none() => Verdict::NoExpectedOutput,
-        (end, _) => Verdict::Passed(end),
+        };
     }
+    if end == End::Rejected
+        && let Some(words) = &expected.message
+        && !observed.complaint.contain(words)
+    {
+        return Verdict::WrongMessage(words.as_str().into());
+    }
+    if let End::Ran(status) = end
+        && let Some(wanted) = &expected.output
+        && !output::agree(wanted, &observed.output, leniency.ignore_trailing_space)
+    {
+        let is_only_trailing_space = output::agree(wanted, &observed.output, true);
+        return Verdict::WrongOutput {
+            status,
+            is_only_trailing_space,
+        };
+    }
+    if !observed.warnings.is_empty() {
+        return Verdict::Warned(end);
+    }
+    if end == End::HALTED && expected.output.is_none() {
+        return Verdict::NoExpectedOutput;
+    }
+    Verdict::Passed(end)
 }
 
 #[cfg(test)]
@@ -285,119 +367,90 @@ mod tests {
     use super::Ending::{Exited, OutOfTime, OverQuota};
     use super::*;
 
-    #[test]
-    fn what_a_compiler_did() {
-        const THROWN: &str = "Fatal error: exception Errors.Mismatch";
-        const LOST: &str = "Fatal error: exception Not_found";
-        // The ending, whether it wrote code, its messages, `--rejection`, the case's TEXT, and the end.
-        let table = [
-            (Exited(0), true, "", None, None, None),
-            (Exited(1), true, "", None, None, None),
-            (Exited(0), false, "", None, None, Some(Rejected)),
-            (Exited(4), false, "3 errors", None, None, Some(Rejected)),
-            (Exited(255), false, "", None, None, Some(Rejected)),
-            (Exited(-1), false, "", None, None, Some(Rejected)),
-            (Exited(139), false, "", None, None, Some(CompilerCrashed)),
-            (
-                Exited(0xC000_0005_u32 as i32),
-                false,
-                "",
-                None,
-                None,
-                Some(CompilerCrashed),
-            ),
-            (Exited(0), false, LOST, None, None, Some(CompilerCrashed)),
-            (Exited(2), true, LOST, None, None, Some(CompilerCrashed)),
-            (
-                Exited(2),
-                false,
-                LOST,
-                Some(r"Errors\."),
-                Some("Mismatch"),
-                Some(CompilerCrashed),
-            ),
-            (Exited(2), false, THROWN, None, None, Some(CompilerCrashed)),
-            (
-                Exited(2),
-                false,
-                THROWN,
-                Some(r"Errors\."),
-                None,
-                Some(Rejected),
-            ),
-            (
-                Exited(2),
-                true,
-                THROWN,
-                None,
-                Some("Mismatch"),
-                Some(Rejected),
-            ),
-            (
-                Exited(134),
-                false,
-                "throwing Mismatch",
-                None,
-                Some("Mismatch"),
-                Some(Rejected),
-            ),
-            (
-                Exited(0),
-                true,
-                "warning: Mismatch",
-                Some("Mismatch"),
-                None,
-                None,
-            ),
-            (
-                OutOfTime,
-                false,
-                THROWN,
-                Some("Errors"),
-                None,
-                Some(CompilerTimeout),
-            ),
-            (
-                OverQuota(1),
-                false,
-                THROWN,
-                Some("Errors"),
-                None,
-                Some(CompilerCrashed),
-            ),
-        ];
-        for (row, (ending, wrote_code, messages, rejection, text, end)) in
-            table.into_iter().enumerate()
-        {
-            let crash = crashes::find(messages, "").map(String::from);
-            let rejection = rejection
-                .iter()
-                .map(|each| Regex::new(each).unwrap())
-                .collect();
-            let compilation = Compilation {
-                ending,
-                wrote_code,
-                messages: messages.into(),
-                names: Names::default(),
-                crash,
-            };
-            assert_eq!(
-                compilation.end(
-                    &Leniency {
-                        rejection,
-                        ..Leniency::default()
-                    },
-                    text
-                ),
-                end,
-                "row {row}"
-            );
+    /// A run of a compiler, with the options and the case that it is judged by.
+    struct Run {
+        compilation: Compilation,
+        leniency: Leniency,
+        expected_message: Option<&'static str>,
+    }
+
+    /// A run that wrote no code.
+    fn run(ending: Ending, messages: &str) -> Run {
+        let compilation = Compilation {
+            ending,
+            wrote_code: false,
+            messages: messages.into(),
+            names: Names::default(),
+            crash: crashes::find(messages, "").map(String::from),
+        };
+        Run {
+            compilation,
+            leniency: Leniency::default(),
+            expected_message: None,
+        }
+    }
+
+    impl Run {
+        fn with_code(mut self) -> Run {
+            self.compilation.wrote_code = true;
+            self
+        }
+
+        fn rejection(mut self, pattern: &str) -> Run {
+            self.leniency.rejection.push(Regex::new(pattern).unwrap());
+            self
+        }
+
+        fn expecting(mut self, message: &'static str) -> Run {
+            self.expected_message = Some(message);
+            self
+        }
+
+        fn end(self) -> Option<End> {
+            self.compilation.end(&self.leniency, self.expected_message)
         }
     }
 
     #[test]
+    fn what_a_compiler_did() {
+        const THROWN: &str = "Fatal error: exception Errors.Mismatch";
+        const LOST: &str = "Fatal error: exception Not_found";
+        const ACCESS_VIOLATION: i32 = 0xC000_0005_u32 as i32;
+        let rejected = Some(Rejected);
+        let crashed = Some(CompilerCrashed);
+
+        assert_eq!(run(Exited(0), "").with_code().end(), None);
+        assert_eq!(run(Exited(1), "").with_code().end(), None);
+        assert_eq!(run(Exited(0), "").end(), rejected);
+        assert_eq!(run(Exited(4), "3 errors").end(), rejected);
+        assert_eq!(run(Exited(255), "").end(), rejected);
+        assert_eq!(run(Exited(-1), "").end(), rejected);
+        assert_eq!(run(Exited(139), "").end(), crashed);
+        assert_eq!(run(Exited(ACCESS_VIOLATION), "").end(), crashed);
+        assert_eq!(run(Exited(0), LOST).end(), crashed);
+        assert_eq!(run(Exited(2), LOST).with_code().end(), crashed);
+        assert_eq!(run(Exited(2), THROWN).end(), crashed);
+
+        let other_exception = run(Exited(2), LOST).rejection(r"Errors\.");
+        assert_eq!(other_exception.expecting("Mismatch").end(), crashed);
+        let matched = run(Exited(2), THROWN).rejection(r"Errors\.");
+        assert_eq!(matched.end(), rejected);
+        let left_code = run(Exited(2), THROWN).with_code();
+        assert_eq!(left_code.expecting("Mismatch").end(), rejected);
+        let aborted = run(Exited(134), "throwing Mismatch");
+        assert_eq!(aborted.expecting("Mismatch").end(), rejected);
+        let warned = run(Exited(0), "warning: Mismatch").with_code();
+        assert_eq!(warned.rejection("Mismatch").end(), None);
+        let hung = run(OutOfTime, THROWN).rejection("Errors");
+        assert_eq!(hung.end(), Some(CompilerTimeout));
+        let flooded = run(OverQuota(1), THROWN).rejection("Errors");
+        assert_eq!(flooded.end(), crashed);
+    }
+
+    #[test]
     fn what_a_case_is_worth() {
-        let (halted, overflow) = (End::HALTED, Ran(Status::Overflow));
+        let halted = End::HALTED;
+        let overflow = Ran(Status::Overflow);
         let wrong = |is_only_trailing_space| Verdict::WrongOutput {
             status: Status::Halted,
             is_only_trailing_space,
@@ -466,7 +519,7 @@ mod tests {
             };
             assert_eq!(judge(&expected, &observed, &Leniency::default()), verdict);
             assert_eq!(
-                verdict.clone().unless_hollow(true).is_pass(),
+                verdict.clone().with_hollow_rejection().is_pass(),
                 verdict.is_pass() && seen != Rejected
             );
             observed.warnings.push("a word was never written".into());

@@ -1,65 +1,70 @@
 //! A case's `.out` and `.status` files: reading them, and writing them for `--bless`.
 
+use std::path::Path;
+
 use super::discover::{Case, Role, Subject};
+use super::rules::Rules;
 use crate::failure::Result;
 use crate::host::files;
 use crate::suite::verdict::{End, Expected, Observed};
 
-/// The status, and the `TEXT` of `rejected TEXT`.
-fn parse(text: &str) -> Option<(End, Option<String>)> {
-    let (name, rest) = text
-        .trim()
-        .split_once(char::is_whitespace)
-        .unwrap_or((text.trim(), ""));
+/// Parses a `.status` file, which holds the name of an end, or `rejected TEXT`. The result expects
+/// no particular output.
+fn parse_status(text: &str) -> Option<Expected> {
+    let text = text.trim();
+    let (name, rest) = text.split_once(char::is_whitespace).unwrap_or((text, ""));
     let end = End::expectable().find(|end| end.name().eq_ignore_ascii_case(name))?;
-    (rest.is_empty() || end == End::Rejected)
-        .then(|| (end, (!rest.is_empty()).then(|| rest.trim().into())))
-}
-
-/// If the case is to be blessed, a status that cannot be read is one that nothing meets.
-pub fn read(subject: &Subject, case: &Case, is_blessing: bool) -> Result<Expected> {
-    let output = subject
-        .file(case, Role::Output)
-        .map(|path| files::read_text(&path))
-        .transpose()?;
-    let Some(path) = subject.file(case, Role::Status) else {
-        return Ok(Expected {
-            end: End::HALTED,
-            message: None,
-            output,
-        });
+    let message = match end {
+        _ if rest.is_empty() => None,
+        End::Rejected => Some(rest.trim().into()),
+        _ => return None,
     };
-    let unknown = || {
-        let names: Vec<_> = End::expectable().map(End::name).collect();
-        files::failure(
-            "use",
-            &path,
-            format!(
-                "a status is one of {}, or `rejected TEXT`",
-                names.join(", ")
-            ),
-        )
-    };
-    let parsed =
-        parse(&files::read_text(&path)?).or(is_blessing.then_some((End::Unreadable, None)));
-    let (end, message) = parsed.ok_or_else(unknown)?;
-    Ok(Expected {
-        end,
+    Some(Expected {
         message,
-        output,
+        ..Expected::only(end)
     })
 }
 
-pub fn is_rejection(subject: &Subject) -> bool {
-    let statuses = subject
-        .cases
-        .iter()
-        .filter_map(|case| subject.file(case, Role::Status));
-    statuses
-        .filter_map(|path| parse(&files::read_text(&path).ok()?))
-        .any(|(end, _)| end == End::Rejected)
+/// Reads what a case expects. With no `.status` file, the program is expected to halt.
+pub fn read(subject: &Subject, case: &Case, rules: &Rules) -> Result<Expected> {
+    let output = match subject.file(case, Role::Output) {
+        Some(path) => Some(files::read_text(&path)?),
+        None => None,
+    };
+    let status = match subject.file(case, Role::Status) {
+        Some(path) => read_status(&path, rules)?,
+        None => Expected::only(End::HALTED),
+    };
+    Ok(Expected { output, ..status })
 }
 
+fn read_status(path: &Path, rules: &Rules) -> Result<Expected> {
+    if let Some(expected) = parse_status(&files::read_text(path)?) {
+        return Ok(expected);
+    }
+    if rules.bless {
+        // No run meets this expectation, so the file gets rewritten.
+        return Ok(Expected::only(End::Unreadable));
+    }
+    let names: Vec<_> = End::expectable().map(End::name).collect();
+    let why = format!(
+        "a status is one of {}, or `rejected TEXT`",
+        names.join(", ")
+    );
+    Err(files::failure("use", path, why))
+}
+
+/// Whether any case of the subject expects the compiler to reject it.
+pub fn is_rejection(subject: &Subject) -> bool {
+    subject
+        .cases
+        .iter()
+        .filter_map(|case| subject.file(case, Role::Status))
+        .filter_map(|path| parse_status(&files::read_text(&path).ok()?))
+        .any(|expected| expected.end == End::Rejected)
+}
+
+/// Writes what was observed as the case's expectations. `reason` is the `TEXT` of `rejected TEXT`.
 pub fn write(
     subject: &Subject,
     case: &Case,
@@ -73,17 +78,16 @@ pub fn write(
         } else {
             ""
         };
-        files::write(
-            &subject.path(case, Role::Output),
-            format!("{mark}{}", observed.output).as_bytes(),
-        )?;
+        let text = format!("{mark}{}", observed.output);
+        files::write(&subject.path(case, Role::Output), text.as_bytes())?;
     }
     if observed.end != End::HALTED || subject.file(case, Role::Status).is_some() {
-        let words: Vec<_> = [observed.end.name()].into_iter().chain(reason).collect();
-        files::write(
-            &subject.path(case, Role::Status),
-            (words.join(" ") + "\n").as_bytes(),
-        )?;
+        let name = observed.end.name();
+        let text = match reason {
+            Some(reason) => format!("{name} {reason}\n"),
+            None => format!("{name}\n"),
+        };
+        files::write(&subject.path(case, Role::Status), text.as_bytes())?;
     }
     Ok(())
 }

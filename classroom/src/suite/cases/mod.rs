@@ -2,5 +2,6 @@
 
 pub mod discover;
 pub(crate) mod expectations;
+mod file_names;
 pub mod rules;
 pub mod selection;

@@ -8,28 +8,36 @@ use tam_engine::{LoadOptions, RunOptions};
 use crate::host::template::Template;
 use crate::suite::verdict::Leniency;
 
+/// How long a case may run, unless `--timeout` says otherwise.
 pub const DEFAULT_TIME: Duration = Duration::from_secs(5);
+/// How much more than its expected output a case may print, unless `--max-output` says otherwise.
 pub const SURPLUS_OUTPUT: u64 = 8 << 20;
-/// For all the files of one run of a compiler or an interpreter. The largest object file is half of it.
-pub const MOST_WRITTEN: u64 = 128 << 20;
+/// The quota for all the files of one run of a compiler or an interpreter. It is twice the size of
+/// the largest object file.
+pub const MAX_WRITTEN: u64 = 128 << 20;
 
+/// The options that apply to every case of a suite.
 pub struct Rules {
     pub loading: LoadOptions,
     pub running: RunOptions,
-    /// For the cases that have no input of their own.
+    /// The input of the cases that have none of their own.
     pub input: Option<PathBuf>,
+    /// Whether the sanitizer watches each run. Its warnings fail the case.
     pub sanitize: bool,
     pub leniency: Leniency,
+    /// Whether what a case does is written as its expectation.
     pub bless: bool,
     pub fail_fast: bool,
+    /// A command that runs object files in place of our engines.
     pub interpreter: Option<Template>,
     /// The options for loading and for the machine, as they would be typed to repeat a run.
     pub machine_arguments: Vec<String>,
-    /// The other options that decide a case, likewise.
+    /// The other options that decide a case, as they would be typed.
     pub suite_arguments: Vec<String>,
 }
 
 impl Rules {
+    /// The options for one run, with the default limits wherever the user has set none.
     pub fn limits(&self, expected_output: Option<&str>) -> RunOptions {
         let output = SURPLUS_OUTPUT + expected_output.map_or(0, |output| output.len() as u64);
         let mut options = self.running.clone();

@@ -1,4 +1,7 @@
 //! `--coverage`: which features of Triangle a suite runs.
+//!
+//! A *feature*, such as records, is made up of *constructs*, such as selecting a field. The
+//! evaluator of `tam-generate` runs each case's source, and says which constructs it has met.
 
 use rayon::prelude::*;
 use serde_json::{Value, json};
@@ -11,38 +14,51 @@ use crate::suite::cases::discover::{Role, Subject};
 use crate::suite::cases::expectations;
 use crate::suite::cases::rules::Rules;
 
-/// A run seldom reaches anything new after this many.
-const MOST_PHRASES: u64 = 5_000_000;
+/// A case is followed for only this many phrases, since it seldom reaches anything new later.
+const MAX_PHRASES: u64 = 5_000_000;
 
+/// The constructs that the cases of a suite run.
 pub struct Coverage {
     /// What each case in standard Triangle runs.
     cases: Vec<Set<Construct>>,
-    others: usize,
+    /// How many cases are not in standard Triangle.
+    left_out: usize,
 }
 
+/// How well a suite covers one feature.
+struct FeatureCoverage {
+    feature: Feature,
+    /// How many cases run some construct of the feature.
+    cases: usize,
+    /// The names of the feature's constructs that no case runs.
+    never_run: Vec<&'static str>,
+}
+
+/// The constructs that each case of a subject runs, or `None` if it is not in standard Triangle.
 fn of_subject(subject: &Subject, rules: &Rules) -> Option<Vec<Set<Construct>>> {
-    signals::check()
-        .ok()
-        .filter(|()| subject.has_extension("tri"))?;
+    if signals::check().is_err() || !subject.has_extension("tri") {
+        return None;
+    }
     let source = text::decode_owned(files::read_program(&subject.program).ok()?);
-    let cases = subject.cases.iter().map(|case| {
-        let input = subject.file(case, Role::Input).or(rules.input.clone());
-        let input = input.map_or(Some(String::new()), |path| files::read_text(&path).ok())?;
-        let run = constructs_run(&source, &input, rules.loading.word, MOST_PHRASES);
-        let is_wrong = run
+    let mut cases = Vec::new();
+    for case in &subject.cases {
+        let input = match subject.file(case, Role::Input).or(rules.input.clone()) {
+            Some(path) => files::read_text(&path).ok()?,
+            None => String::new(),
+        };
+        let constructs = constructs_run(&source, &input, rules.loading.word, MAX_PHRASES);
+        // The features after `Spelling` are kinds of error. An error that the case does not expect
+        // means that the source is in a course's own language.
+        let has_error = constructs
             .features()
             .iter()
             .any(|feature| feature.index() > Feature::Spelling.index());
-        (!is_wrong || expectations::is_rejection(subject)).then_some(run)
-    });
-    cases.collect()
-}
-
-fn names(constructs: &[Construct]) -> Vec<&'static str> {
-    constructs
-        .iter()
-        .map(|construct| construct.name())
-        .collect()
+        if has_error && !expectations::is_rejection(subject) {
+            return None;
+        }
+        cases.push(constructs);
+    }
+    Some(cases)
 }
 
 impl Coverage {
@@ -52,64 +68,75 @@ impl Coverage {
             .filter_map(|subject| of_subject(subject, rules))
             .flatten_iter()
             .collect();
+        let all_cases: usize = subjects.iter().map(|subject| subject.cases.len()).sum();
         Coverage {
-            others: subjects
-                .iter()
-                .map(|subject| subject.cases.len())
-                .sum::<usize>()
-                - cases.len(),
+            left_out: all_cases - cases.len(),
             cases,
         }
     }
 
-    /// Each feature that has constructs, with the number of cases that run it, and its constructs that none runs.
-    fn features(&self) -> impl Iterator<Item = (Feature, usize, Vec<Construct>)> {
-        let missing = self
-            .cases
-            .iter()
-            .fold(Set::all(), |missing, &case| missing.difference(case));
-        Set::<Construct>::all()
-            .features()
-            .iter()
-            .map(move |feature| {
-                let cases = self
-                    .cases
-                    .iter()
-                    .filter(|case| case.features().contains(feature))
-                    .count();
-                (
-                    feature,
-                    cases,
-                    missing
-                        .iter()
-                        .filter(|construct| construct.feature() == feature)
-                        .collect(),
-                )
-            })
+    /// The coverage of each feature that has constructs.
+    fn features(&self) -> Vec<FeatureCoverage> {
+        let all = Set::<Construct>::all();
+        let mut missing = all;
+        for &case in &self.cases {
+            missing = missing.difference(case);
+        }
+        let mut features = Vec::new();
+        for feature in all.features().iter() {
+            let cases = self
+                .cases
+                .iter()
+                .filter(|case| case.features().contains(feature))
+                .count();
+            let never_run = missing
+                .iter()
+                .filter(|construct| construct.feature() == feature)
+                .map(|construct| construct.name())
+                .collect();
+            features.push(FeatureCoverage {
+                feature,
+                cases,
+                never_run,
+            });
+        }
+        features
     }
 
     pub fn text(&self) -> String {
         let mut text = format!("{:20}{:>6}  never run\n", "feature", "cases");
-        for (feature, cases, missing) in self.features() {
+        for FeatureCoverage {
+            feature,
+            cases,
+            never_run,
+        } in self.features()
+        {
             let missing = if cases == 0 {
                 "all of it".into()
             } else {
-                names(&missing).join("; ")
+                never_run.join("; ")
             };
-            text += format!("{:20}{:>6}  {missing}", feature.name(), grouped(cases)).trim_end();
+            let row = format!("{:20}{:>6}  {missing}", feature.name(), grouped(cases));
+            text += row.trim_end();
             text += "\n";
         }
-        if self.others > 0 {
+        if self.left_out > 0 {
             text += &format!(
                 "left out, since they are not standard Triangle: {}\n",
-                counted(self.others, "case")
+                counted(self.left_out, "case")
             );
         }
         text + "\n"
     }
 
     pub fn json(&self) -> Value {
-        let features = self.features().map(|(feature, cases, missing)| json!({"feature": feature.name(), "cases": cases, "never_run": names(&missing)}));
-        features.collect()
+        let entry = |each: FeatureCoverage| {
+            json!({
+                "feature": each.feature.name(),
+                "cases": each.cases,
+                "never_run": each.never_run,
+            })
+        };
+        self.features().into_iter().map(entry).collect()
     }
 }

@@ -1,47 +1,64 @@
-//! What the marks of a whole class say about the suite and the options.
+//! Finds patterns among failures.
+//!
+//! Within one submission, failures that seem to have one cause are grouped as a [`Bug`]. Across a
+//! class, a case that most fail in the same way says more about the case, or about the code that
+//! they all started from, than about any student.
 
 use tam_inspect::show::counted;
 
 use crate::suite::result::{CaseResult, Marked};
-use crate::suite::verdict::Verdict;
 
-/// Fewer may well have made the same mistake, unless they are the whole class.
-const MANY: usize = 3;
+/// How many submissions must fail alike for that to be a pattern, unless the class is smaller.
+/// Fewer may well have made the same mistake by chance.
+const MIN_ALIKE: usize = 3;
 
-pub fn find(submissions: &[Marked]) -> Vec<String> {
+/// Failures of one submission that seem to have one cause.
+pub struct Bug<'a> {
+    pub first: &'a CaseResult,
+    pub others: Vec<&'a CaseResult>,
+}
+
+/// A submission's failures, grouped by their bugs, in the order of the suite.
+pub fn bugs(marked: &Marked) -> Vec<Bug<'_>> {
+    let failures = marked
+        .results
+        .iter()
+        .filter(|result| result.evidence.is_some());
+    grouped_by(failures, |&result| result.bug())
+        .into_iter()
+        .map(|alike| Bug {
+            first: alike[0],
+            others: alike[1..].to_vec(),
+        })
+        .collect()
+}
+
+/// Notes on what the marks of the whole class say about the suite and the options.
+pub fn class_notes(submissions: &[Marked]) -> Vec<String> {
     let ran: Vec<&Marked> = submissions
         .iter()
         .filter(|marked| marked.problem.is_none())
         .collect();
     let cases = ran.first().map_or(0, |first| first.results.len());
-    let columns = (0..cases).map(|index| {
-        ran.iter()
-            .map(|marked| &marked.results[index])
-            .collect::<Vec<_>>()
-    });
-    let common: Vec<_> = columns
-        .filter_map(|column| CommonFailure::of(&column))
-        .collect();
-    let mut notes: Vec<_> = grouped_by(common, CommonFailure::bug)
+    let mut common_failures = Vec::new();
+    for case in 0..cases {
+        let results: Vec<_> = ran.iter().map(|marked| &marked.results[case]).collect();
+        if let Some(failure) = CommonFailure::of(&results) {
+            common_failures.push(failure);
+        }
+    }
+    let mut notes: Vec<_> = grouped_by(common_failures, CommonFailure::shared_bug)
         .iter()
         .map(|alike| note(alike, ran.len()))
         .collect();
-    let is_spacing = |result: &&CaseResult| {
-        matches!(
-            result.verdict,
-            Verdict::WrongOutput {
-                is_only_trailing_space: true,
-                ..
-            }
-        )
-    };
-    if let count @ 1.. = ran
+
+    let spacing_failures = ran
         .iter()
         .flat_map(|marked| &marked.results)
-        .filter(is_spacing)
-        .count()
-    {
-        let failures = counted(count, "failure");
+        .filter(|result| result.verdict.is_only_trailing_space())
+        .count();
+    if spacing_failures > 0 {
+        let failures = counted(spacing_failures, "failure");
         notes.push(format!(
             "only trailing white space differs in {failures}; `--ignore-trailing-space` ignores it"
         ));
@@ -49,8 +66,9 @@ pub fn find(submissions: &[Marked]) -> Vec<String> {
     notes
 }
 
-/// Items with the same key come together, at the place of the first. One with no key stands alone.
-pub fn grouped_by<T, K: PartialEq>(
+/// Groups the items that have the same key, in the order of each group's first item. An item with
+/// no key stands alone. No group is empty.
+fn grouped_by<T, K: PartialEq>(
     items: impl IntoIterator<Item = T>,
     key: impl Fn(&T) -> Option<K>,
 ) -> Vec<Vec<T>> {
@@ -68,63 +86,80 @@ pub fn grouped_by<T, K: PartialEq>(
     groups.into_iter().map(|(_, group)| group).collect()
 }
 
-/// Such as `a, b, c and 4 more`.
+/// A short list of names, such as `a, b, c and 4 more`.
 pub fn listed<'a>(names: impl ExactSizeIterator<Item = &'a str>) -> String {
-    const MOST: usize = 6;
-    let rest = names.len().saturating_sub(MOST);
-    names.take(MOST).collect::<Vec<_>>().join(", ")
-        + &if rest > 0 {
-            format!(" and {rest} more")
-        } else {
-            String::new()
-        }
+    const MAX_LISTED: usize = 6;
+    let unlisted = names.len().saturating_sub(MAX_LISTED);
+    let list = names.take(MAX_LISTED).collect::<Vec<_>>().join(", ");
+    if unlisted == 0 {
+        list
+    } else {
+        format!("{list} and {unlisted} more")
+    }
 }
 
-/// The results of those who fail one case in the same way, if they are half the class.
-struct CommonFailure<'a>(Vec<&'a CaseResult>);
+/// The results of one case that at least half the class fails in the same way.
+struct CommonFailure<'a> {
+    results: Vec<&'a CaseResult>,
+}
+
+/// A bug that several submissions have.
+#[derive(PartialEq)]
+struct SharedBug<'a> {
+    key: &'a str,
+    submissions: usize,
+}
 
 impl<'a> CommonFailure<'a> {
-    fn of(column: &[&'a CaseResult]) -> Option<Self> {
-        let way =
-            |result: &&'a CaseResult| Some((&result.verdict, &result.evidence.as_ref()?.diff));
-        let failures = column
+    /// Looks among every submission's result for one case.
+    fn of(results: &[&'a CaseResult]) -> Option<Self> {
+        let failures = results
             .iter()
             .copied()
             .filter(|result| result.evidence.is_some());
-        let alike = grouped_by(failures, way).into_iter().max_by_key(Vec::len)?;
-        (2 * alike.len() >= column.len() && alike.len() >= MANY.min(column.len()).max(2))
-            .then_some(CommonFailure(alike))
+        let verdict_and_diff =
+            |result: &&'a CaseResult| Some((&result.verdict, &result.evidence.as_ref()?.diff));
+        let alike = grouped_by(failures, verdict_and_diff)
+            .into_iter()
+            .max_by_key(Vec::len)?;
+        let is_half = 2 * alike.len() >= results.len();
+        let is_many = alike.len() >= results.len().clamp(2, MIN_ALIKE);
+        (is_half && is_many).then_some(CommonFailure { results: alike })
+    }
+
+    fn first(&self) -> &'a CaseResult {
+        self.results[0]
     }
 
     fn reference_passes(&self) -> Option<bool> {
-        self.0[0].evidence.as_ref()?.reference_passes
+        self.first().evidence.as_ref()?.reference_passes
     }
 
-    /// If the case is right, and all their faults look alike.
-    fn bug(&self) -> Option<(&'a str, usize)> {
-        let bug = self.0[0]
-            .bug()
-            .filter(|_| self.reference_passes() == Some(true))?;
-        self.0
-            .iter()
-            .all(|result| result.bug() == Some(bug))
-            .then_some((bug, self.0.len()))
+    /// The bug, if the case is known to be right and all these failures point to the same one.
+    fn shared_bug(&self) -> Option<SharedBug<'a>> {
+        if self.reference_passes() != Some(true) {
+            return None;
+        }
+        let key = self.first().bug()?;
+        let is_shared = self.results.iter().all(|result| result.bug() == Some(key));
+        is_shared.then_some(SharedBug {
+            key,
+            submissions: self.results.len(),
+        })
     }
 }
 
+/// The note on one common failure, or on several that share a bug.
 fn note(alike: &[CommonFailure<'_>], submissions: usize) -> String {
-    let (common, cases) = (
-        &alike[0],
-        listed(alike.iter().map(|each| each.0[0].name.as_str())),
-    );
-    let (first, who) = (
-        common.0[0],
-        format!("{} of {submissions} submissions", common.0.len()),
-    );
-    if let Some((bug, _)) = common.bug() {
-        let told = first.clue().map_or(bug, |clue| &clue.summary);
+    let common = &alike[0];
+    let first = common.first();
+    let cases = listed(alike.iter().map(|each| each.first().name.as_str()));
+    let who = format!("{} of {submissions} submissions", common.results.len());
+    if let Some(bug) = common.shared_bug() {
+        let description = first.clue().map_or(bug.key, |clue| &clue.summary);
         return format!(
-            "{who} share a bug, perhaps from their skeleton. It spoils {cases}, which the reference passes. In {}: {told}",
+            "{who} share a bug, perhaps from their skeleton. It spoils {cases}, \
+             which the reference passes. In {}: {description}",
             first.name
         );
     }

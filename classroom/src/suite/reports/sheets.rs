@@ -1,19 +1,27 @@
-//! A class's marks: a table of submissions by cases, for the terminal, for scripts and for a spreadsheet.
+//! A class's marks: a table of submissions by cases, as text, JSON or CSV.
 
 use std::fmt::Write;
 
 use serde_json::{Value, json};
 use tam_inspect::show::{Colour, Palette, counted, harmless, indented};
 
-use super::patterns::{self, grouped_by, listed};
-use super::score::{self, Economy, Folder, out_of, rounded};
+use super::patterns::{self, Bug, listed};
+use super::score::{self, Efficiency, Folder, Score, rounded};
 use super::spreadsheet::{BYTE_ORDER_MARK, as_text};
 use crate::suite::result::{CaseResult, Marked};
 
 /// A row of the terminal's table is broken after this many cases.
 const CASES_ON_A_LINE: usize = 60;
-const BUGS_LISTED: usize = 5;
+/// A space is left after this many cases, so that they are easy to count.
+const CASES_IN_A_GROUP: usize = 10;
+const MIN_COLUMN_WIDTH: usize = 9;
+/// The terminal shows this many bugs of each submission.
+const MAX_BUGS_LISTED: usize = 5;
 
+pub(super) const EFFICIENCY_TITLE: &str =
+    "Passing code, as a multiple of the reference's, which changes no mark";
+
+/// The results of a whole class.
 pub struct Sheet<'a> {
     pub submissions: &'a [Marked],
     pub folders: &'a [Folder],
@@ -24,302 +32,293 @@ pub struct Sheet<'a> {
 }
 
 /// A figure that each submission has.
-pub struct Column {
+pub(super) struct Column {
     pub heading: String,
+    /// A cell for each submission.
     pub cells: Vec<String>,
 }
 
 impl Sheet<'_> {
+    /// The names of the cases, which are the same for every submission.
     pub(super) fn cases(&self) -> impl Iterator<Item = &str> {
-        self.submissions
-            .iter()
-            .take(1)
-            .flat_map(|first| &first.results)
-            .map(|result| result.name.as_str())
+        let results = self
+            .submissions
+            .first()
+            .map_or(&[][..], |first| &first.results);
+        results.iter().map(|result| result.name.as_str())
     }
 
-    /// Leaves out a column that nobody has a figure for.
-    fn column(&self, heading: &str, cell: impl Fn(&Marked) -> Option<String>) -> Option<Column> {
-        let cells: Vec<_> = self.submissions.iter().map(cell).collect();
-        let has_any = cells.iter().any(Option::is_some);
-        has_any.then(|| Column {
+    /// The notes from before the run, and then those on the marks.
+    pub(super) fn all_notes(&self) -> Vec<String> {
+        [self.notes, &patterns::class_notes(self.submissions)].concat()
+    }
+
+    /// Makes a column, unless no submission has a figure for it.
+    fn column(&self, heading: &str, figure: impl Fn(&Marked) -> Option<String>) -> Option<Column> {
+        let figures: Vec<_> = self.submissions.iter().map(figure).collect();
+        if figures.iter().all(Option::is_none) {
+            return None;
+        }
+        let cells = figures.into_iter().map(|cell| cell.unwrap_or("-".into()));
+        Some(Column {
             heading: harmless(heading),
-            cells: cells
-                .into_iter()
-                .map(|cell| cell.unwrap_or("-".into()))
-                .collect(),
+            cells: cells.collect(),
         })
     }
 
-    /// The cases passed, and the score if there is one.
+    /// The columns for the cases passed, and for the score if there is one.
     pub(super) fn marks(&self) -> Vec<Column> {
         let passed = self.column("passed", |marked| {
             Some(format!("{}/{}", marked.passed(), marked.results.len()))
         });
         let score = self.column("score", |marked| {
-            score::total(self.folders, marked).map(|(score, most)| out_of(score, most))
+            score::total(self.folders, marked).map(|score| score.to_string())
         });
-        passed.into_iter().chain(score).collect()
+        [passed, score].into_iter().flatten().collect()
     }
 
+    /// A column for each folder, if there are several.
     pub(super) fn subtotals(&self) -> Vec<Column> {
-        let folders = self.folders.iter().filter(|_| self.folders.len() > 1);
-        folders
+        if self.folders.len() <= 1 {
+            return Vec::new();
+        }
+        self.folders
+            .iter()
             .filter_map(|folder| {
                 self.column(folder.title(), |marked| Some(folder.subtotal(marked)))
             })
             .collect()
     }
 
-    pub(super) fn economy(&self) -> Vec<Column> {
-        let times = |ratio: Option<f64>| ratio.map(|ratio| format!("{ratio:.2}"));
-        let columns = [
-            self.column("steps", |marked| times(Economy::of(&marked.results).steps)),
-            self.column("size", |marked| {
-                times(Economy::of(&marked.results).instructions)
-            }),
-            self.column("warnings", |marked| {
-                Some(Economy::of(&marked.results).warnings)
-                    .filter(|&count| count > 0)
-                    .map(|count| count.to_string())
-            }),
-        ];
-        columns.into_iter().flatten().collect()
+    /// The columns that compare the passing code with the reference's.
+    pub(super) fn efficiency(&self) -> Vec<Column> {
+        let multiple = |ratio: f64| format!("{ratio:.2}");
+        let steps = self.column("steps", |marked| Efficiency::of(marked).steps.map(multiple));
+        let size = self.column("size", |marked| {
+            Efficiency::of(marked).instructions.map(multiple)
+        });
+        let warnings = self.column("warnings", |marked| {
+            let count = Efficiency::of(marked).warnings;
+            (count > 0).then(|| count.to_string())
+        });
+        [steps, size, warnings].into_iter().flatten().collect()
     }
 
-    /// The heading, and then a line for each submission.
+    /// Lays out columns beside the submissions' names. Returns the line of headings, and then a
+    /// line for each submission.
     fn table(&self, columns: &[Column]) -> Vec<String> {
-        let names = ["submission".into()]
-            .into_iter()
-            .chain(self.submissions.iter().map(|each| harmless(&each.name)));
-        let mut lines: Vec<String> = names.collect();
-        let width = lines
-            .iter()
-            .map(|name| name.chars().count())
-            .max()
-            .unwrap_or(0);
-        lines
-            .iter_mut()
-            .for_each(|line| *line = format!("{line:width$}"));
+        let mut names = vec!["submission".to_owned()];
+        names.extend(self.submissions.iter().map(|each| harmless(&each.name)));
+        let width = widest(&names);
+        let mut lines: Vec<_> = names.iter().map(|name| format!("{name:width$}")).collect();
         for Column { heading, cells } in columns {
-            let cells = || [heading].into_iter().chain(cells);
-            let width = cells().map(|cell| cell.chars().count()).fold(9, usize::max);
-            lines
-                .iter_mut()
-                .zip(cells())
-                .for_each(|(line, cell)| _ = write!(line, "  {cell:>width$}"));
+            let entries = std::iter::once(heading).chain(cells);
+            let width = widest(entries.clone()).max(MIN_COLUMN_WIDTH);
+            for (line, entry) in lines.iter_mut().zip(entries) {
+                let _ = write!(line, "  {entry:>width$}");
+            }
         }
         lines
     }
 
+    /// The report for a terminal.
     pub fn text(&self, palette: Palette) -> String {
         let table = self.table(&self.marks());
         let mut text = format!("{}  cases (. passed, F failed, - not run)\n", table[0]);
-        for (marked, start) in self.submissions.iter().zip(&table[1..]) {
-            let cell = |result: &CaseResult| match (&marked.problem, result.passed()) {
-                (Some(_), _) => palette.paint(Colour::Yellow, '-'),
-                (_, true) => palette.paint(Colour::Green, '.'),
-                (_, false) => palette.paint(Colour::Red, 'F'),
-            };
-            let (mut start, width) = (start.as_str(), start.chars().count());
-            for line in marked.results.chunks(CASES_ON_A_LINE) {
-                let groups: Vec<String> = line
-                    .chunks(10)
-                    .map(|group| group.iter().map(cell).collect())
-                    .collect();
-                let _ = writeln!(
-                    text,
-                    "{:width$}  {}",
-                    std::mem::take(&mut start),
-                    groups.join(" ")
-                );
-            }
+        for (marked, figures) in self.submissions.iter().zip(&table[1..]) {
+            write_row(&mut text, figures, marked, palette);
         }
-        for (title, columns) in [("By folder", self.subtotals()), (ECONOMY, self.economy())] {
-            if !columns.is_empty() {
-                let _ = writeln!(text, "\n{title}:\n{}", self.table(&columns).join("\n"));
-            }
-        }
+        self.write_table(&mut text, "By folder", &self.subtotals());
+        self.write_table(&mut text, EFFICIENCY_TITLE, &self.efficiency());
         for marked in self.submissions {
-            let (label, body) = match &marked.problem {
-                Some(problem) => (palette.paint(Colour::Yellow, "PROBLEM"), problem.clone()),
-                None if marked.passed() < marked.results.len() => {
-                    (palette.paint(Colour::Red, "FAIL"), failures(marked))
-                }
-                None => continue,
-            };
-            let _ = writeln!(
-                text,
-                "\n{label} {}\n{}",
-                harmless(&marked.name),
-                indented(&harmless(&body)).trim_end()
-            );
+            write_trouble(&mut text, marked, palette);
         }
         for problem in self.problems {
-            let _ = writeln!(
-                text,
-                "\n{} {}",
-                palette.paint(Colour::Yellow, "PROBLEM"),
-                harmless(problem)
-            );
+            let label = palette.paint(Colour::Yellow, "PROBLEM");
+            let _ = writeln!(text, "\n{label} {}", harmless(problem));
         }
-        for note in patterns::find(self.submissions) {
-            let _ = writeln!(
-                text,
-                "\n{} {}",
-                palette.paint(Colour::Cyan, "NOTE"),
-                harmless(&note)
-            );
+        for note in patterns::class_notes(self.submissions) {
+            let label = palette.paint(Colour::Cyan, "NOTE");
+            let _ = writeln!(text, "\n{label} {}", harmless(&note));
         }
         text
     }
 
-    fn submission_json(&self, marked: &Marked) -> Value {
-        let with_score = |mut entry: Value, score: Option<(f64, f64)>| {
-            if let Some((score, most)) = score {
-                (entry["score"], entry["max_score"]) =
-                    (json!(rounded(score)), json!(rounded(most)));
-            }
-            entry
-        };
-        let folders = self.folders.iter().map(|folder| {
-            let passed = folder.passed(marked);
-            let entry =
-                json!({"name": folder.name, "passed": passed, "failed": folder.size() - passed});
-            with_score(entry, folder.score(marked).zip(folder.points))
-        });
-        let Economy {
-            steps,
-            instructions,
-            warnings,
-        } = Economy::of(&marked.results);
-        let entry = json!({
-            "name": marked.name, "passed": marked.passed(), "failed": marked.results.len() - marked.passed(),
-            "problem": marked.problem, "cases": marked.results.iter().map(CaseResult::json).collect::<Vec<_>>(),
-            "folders": folders.collect::<Vec<_>>(),
-            "steps_ratio": steps, "size_ratio": instructions, "warnings": warnings,
-        });
-        with_score(entry, score::total(self.folders, marked))
+    fn write_table(&self, text: &mut String, title: &str, columns: &[Column]) {
+        if !columns.is_empty() {
+            let _ = writeln!(text, "\n{title}:\n{}", self.table(columns).join("\n"));
+        }
     }
 
+    /// The report as one JSON object.
     pub fn json(&self) -> String {
-        let each: Vec<_> = self
+        let submissions: Vec<_> = self
             .submissions
             .iter()
             .map(|marked| self.submission_json(marked))
             .collect();
-        let notes = [self.notes, &patterns::find(self.submissions)].concat();
-        format!(
-            "{}\n",
-            json!({"submissions": each, "problems": self.problems, "notes": notes})
-        )
+        let report = json!({
+            "submissions": submissions,
+            "problems": self.problems,
+            "notes": self.all_notes(),
+        });
+        format!("{report}\n")
     }
 
-    /// Only weights add columns, since scripts may count them.
+    fn submission_json(&self, marked: &Marked) -> Value {
+        let cases: Vec<_> = marked.results.iter().map(CaseResult::json).collect();
+        let folders: Vec<_> = self
+            .folders
+            .iter()
+            .map(|folder| folder_json(folder, marked))
+            .collect();
+        let efficiency = Efficiency::of(marked);
+        let entry = json!({
+            "name": marked.name,
+            "passed": marked.passed(),
+            "failed": marked.failed(),
+            "problem": marked.problem,
+            "cases": cases,
+            "folders": folders,
+            "steps_ratio": efficiency.steps,
+            "size_ratio": efficiency.instructions,
+            "warnings": efficiency.warnings,
+        });
+        with_score(entry, score::total(self.folders, marked))
+    }
+
+    /// The report as CSV, with a row for each submission. Scripts may rely on the positions of the
+    /// columns, so there are columns for scores and folders only if there are weights.
     pub fn csv(&self) -> csv::Result<Vec<u8>> {
         let mut sheet = csv::WriterBuilder::new()
             .terminator(csv::Terminator::CRLF)
             .from_writer(BYTE_ORDER_MARK.as_bytes().to_vec());
-        let weighted: Vec<_> = self
-            .folders
-            .iter()
-            .filter(|folder| folder.points.is_some())
-            .collect();
-        let scores = (!weighted.is_empty())
-            .then(|| "score".to_owned())
-            .into_iter();
-        let scores: Vec<_> = scores
-            .chain(
-                weighted
-                    .iter()
-                    .map(|folder| format!("score: {}", folder.title())),
-            )
-            .collect();
-        let headings = ["submission", "passed", "failed", "problem"]
-            .into_iter()
-            .chain(scores.iter().map(String::as_str));
-        sheet.write_record(headings.chain(self.cases()).map(as_text))?;
+        sheet.write_record(self.csv_headings().iter().map(|heading| as_text(heading)))?;
         for marked in self.submissions {
-            let counts = [marked.passed(), marked.results.len() - marked.passed()]
-                .map(|count| count.to_string());
-            let problem = marked
-                .problem
-                .as_deref()
-                .unwrap_or_default()
-                .lines()
-                .take(2)
-                .collect::<Vec<_>>()
-                .join(" ");
-            let total = score::total(self.folders, marked).map(|(score, _)| score);
-            let scores = total
-                .into_iter()
-                .chain(weighted.iter().filter_map(|folder| folder.score(marked)));
-            let cells = marked
-                .results
-                .iter()
-                .map(|result| u8::from(result.passed()).to_string());
-            let start = [as_text(&marked.name)]
-                .into_iter()
-                .chain(counts)
-                .chain([as_text(&problem)]);
-            sheet.write_record(
-                start
-                    .chain(scores.map(|score| rounded(score).to_string()))
-                    .chain(cells),
-            )?;
+            sheet.write_record(self.csv_row(marked))?;
         }
         sheet
             .into_inner()
             .map_err(|error| error.into_error().into())
     }
-}
 
-pub(super) const ECONOMY: &str =
-    "Passing code, as a multiple of the reference's, which changes no mark";
-
-/// A submission's failures, by the bug that they seem to come from.
-pub(super) fn bugs(marked: &Marked) -> Vec<Vec<&CaseResult>> {
-    grouped_by(
-        marked
-            .results
+    fn csv_headings(&self) -> Vec<String> {
+        let mut headings =
+            Vec::from(["submission", "passed", "failed", "problem"].map(String::from));
+        let weighted: Vec<_> = self
+            .folders
             .iter()
-            .filter(|result| result.evidence.is_some()),
-        |&result| result.bug(),
-    )
+            .filter(|folder| folder.points.is_some())
+            .collect();
+        if !weighted.is_empty() {
+            headings.push("score".into());
+        }
+        for folder in weighted {
+            headings.push(format!("score: {}", folder.title()));
+        }
+        headings.extend(self.cases().map(String::from));
+        headings
+    }
+
+    fn csv_row(&self, marked: &Marked) -> Vec<String> {
+        let problem = marked.problem.as_deref().unwrap_or_default();
+        let start_of_problem: Vec<_> = problem.lines().take(2).collect();
+        let mut row = vec![
+            as_text(&marked.name),
+            marked.passed().to_string(),
+            marked.failed().to_string(),
+            as_text(&start_of_problem.join(" ")),
+        ];
+        if let Some(total) = score::total(self.folders, marked) {
+            row.push(rounded(total.earned).to_string());
+        }
+        for score in self.folders.iter().filter_map(|each| each.score(marked)) {
+            row.push(rounded(score.earned).to_string());
+        }
+        for result in &marked.results {
+            row.push(u8::from(result.passed()).to_string());
+        }
+        row
+    }
 }
 
+/// The number of characters in the longest of some texts.
+fn widest<'a>(texts: impl IntoIterator<Item = &'a String>) -> usize {
+    let widths = texts.into_iter().map(|text| text.chars().count());
+    widths.max().unwrap_or(0)
+}
+
+/// Writes a submission's line of figures, and then a character for each case. A long row goes on
+/// over further lines, clear of the figures.
+fn write_row(text: &mut String, figures: &str, marked: &Marked, palette: Palette) {
+    let symbol = |result: &CaseResult| {
+        if marked.problem.is_some() {
+            palette.paint(Colour::Yellow, '-')
+        } else if result.passed() {
+            palette.paint(Colour::Green, '.')
+        } else {
+            palette.paint(Colour::Red, 'F')
+        }
+    };
+    let width = figures.chars().count();
+    for (index, line) in marked.results.chunks(CASES_ON_A_LINE).enumerate() {
+        let margin = if index == 0 { figures } else { "" };
+        let groups: Vec<String> = line
+            .chunks(CASES_IN_A_GROUP)
+            .map(|group| group.iter().map(symbol).collect())
+            .collect();
+        let _ = writeln!(text, "{margin:width$}  {}", groups.join(" "));
+    }
+}
+
+/// Writes a submission's problem or its failures, if it has either.
+fn write_trouble(text: &mut String, marked: &Marked, palette: Palette) {
+    let (label, body) = match &marked.problem {
+        Some(problem) => (palette.paint(Colour::Yellow, "PROBLEM"), problem.clone()),
+        None if marked.failed() > 0 => (palette.paint(Colour::Red, "FAIL"), failures(marked)),
+        None => return,
+    };
+    let _ = writeln!(text, "\n{label} {}", harmless(&marked.name));
+    let _ = writeln!(text, "{}", indented(&harmless(&body)).trim_end());
+}
+
+/// A few lines on each of a submission's first bugs.
 fn failures(marked: &Marked) -> String {
-    let (bugs, mut text) = (bugs(marked), String::new());
-    for (first, others) in bugs
-        .iter()
-        .take(BUGS_LISTED)
-        .filter_map(|alike| alike.split_first())
-    {
-        let error = first
-            .evidence
-            .as_ref()
-            .and_then(|evidence| evidence.first_error.as_deref());
-        let _ = write!(
-            text,
-            "{}: {}\n{}{}",
-            first.name,
-            first.verdict,
-            indented(error.unwrap_or_default()),
-            indented(&first.advice())
-        );
+    let bugs = patterns::bugs(marked);
+    let (shown, hidden) = bugs.split_at(bugs.len().min(MAX_BUGS_LISTED));
+    let mut text = String::new();
+    for Bug { first, others } in shown {
+        let _ = writeln!(text, "{}: {}", first.name, first.verdict);
+        if let Some(evidence) = &first.evidence
+            && let Some(error) = &evidence.first_error
+        {
+            text += &indented(error);
+        }
+        text += &indented(&first.advice());
         if !others.is_empty() {
-            text += &indented(&format!(
-                "the same seems to spoil {}",
-                listed(others.iter().map(|each| each.name.as_str()))
-            ));
+            let names = listed(others.iter().map(|each| each.name.as_str()));
+            text += &indented(&format!("the same seems to spoil {names}"));
         }
     }
-    if let rest @ 1.. = bugs.iter().skip(BUGS_LISTED).map(Vec::len).sum() {
-        let _ = writeln!(
-            text,
-            "and {}; `--html` shows them all",
-            counted(rest, "more failure")
-        );
+    if !hidden.is_empty() {
+        let count: usize = hidden.iter().map(|bug| 1 + bug.others.len()).sum();
+        let more = counted(count, "more failure");
+        let _ = writeln!(text, "and {more}; `--html` shows them all");
     }
     text
+}
+
+fn folder_json(folder: &Folder, marked: &Marked) -> Value {
+    let passed = folder.passed(marked);
+    let entry = json!({"name": folder.name, "passed": passed, "failed": folder.size() - passed});
+    with_score(entry, folder.score(marked))
+}
+
+/// Adds a score, if there is one, to a JSON object.
+fn with_score(mut entry: Value, score: Option<Score>) -> Value {
+    if let Some(score) = score {
+        entry["score"] = json!(rounded(score.earned));
+        entry["max_score"] = json!(rounded(score.max));
+    }
+    entry
 }

@@ -1,6 +1,5 @@
 //! `--bless`: what a case does becomes what is expected of it.
 
-use tam_engine::Program;
 use tam_engine::internal::ProgramInternals;
 use tam_inspect::explain;
 use tam_interp::Unobserved;
@@ -13,10 +12,11 @@ use crate::suite::cases::expectations;
 use crate::suite::toolchain::reference;
 use crate::suite::verdict::{End, Expected, Observed, Verdict};
 
-/// Only this much of a run is watched for luck, since the sanitizer is slow.
-const MOST_WATCHED: u64 = 20_000_000;
+/// Only this many steps of a run are watched for luck, since the sanitizer is slow.
+const MAX_WATCHED_STEPS: u64 = 20_000_000;
 
-/// Writes the expectations, unless that would mislead. Gives the verdict, and adds what there is to say.
+/// Writes what was observed as the case's expectations, unless they are met already or the new ones
+/// would mislead. Returns the new verdict, and adds any remarks to `observed`.
 pub fn case(
     trial: &Trial<'_>,
     expected: &Expected,
@@ -24,15 +24,18 @@ pub fn case(
     verdict: Verdict,
     input: &str,
 ) -> Result<Verdict> {
-    let (rules, is_theirs) = (trial.tools.rules, trial.prepared.compilation.is_some());
-    let reason = rules
-        .leniency
-        .reason(observed.complaint)
-        .filter(|_| observed.end == End::Rejected);
-    let lacks_reason = reason.is_some() && expected.message.is_none();
-    if matches!(observed.end, End::Ran(_)) {
-        observed.note = luck(trial, input).or(observed.note.take());
+    let is_theirs = trial.prepared.is_theirs();
+    let reason = match observed.end {
+        End::Rejected => trial.tools.rules.leniency.reason(observed.complaint),
+        _ => None,
+    };
+    if matches!(observed.end, End::Ran(_))
+        && let Some(warning) = luck_warning(trial, input)
+    {
+        observed.note = Some(warning);
     }
+    // A plain `rejected` passes, but is worth rewriting once the reason is known.
+    let lacks_reason = reason.is_some() && expected.message.is_none();
     if verdict == Verdict::HollowRejection || (verdict.is_pass() && !lacks_reason) {
         return Ok(verdict);
     }
@@ -58,43 +61,37 @@ pub fn case(
     Ok(Verdict::Blessed(observed.end))
 }
 
-/// A warning, if the result depends on how the program was compiled.
-fn luck(trial: &Trial<'_>, input: &str) -> Option<String> {
-    // Our own code comes with the names of its variables.
-    let own = reference::own_code(trial.subject, trial.tools.rules)
-        .ok()
-        .filter(|_| trial.prepared.compilation.is_some());
-    let program: &Program = own.as_ref().or(trial.prepared.program.as_ref().ok())?;
+/// A warning, if the program reads a word that it never wrote or goes outside an array. Its result
+/// then depends on how it was compiled.
+fn luck_warning(trial: &Trial<'_>, input: &str) -> Option<String> {
+    // Our own code is the better one to watch, since it comes with the names of its variables.
+    let own_code = reference::own_code(trial.subject, trial.tools.rules);
+    let program = match &own_code {
+        Ok(own) if trial.prepared.is_theirs() => own,
+        _ => trial.prepared.program.as_ref().ok()?,
+    };
     let mut options = trial.tools.rules.limits(None);
-    options.max_steps = Some(MOST_WATCHED);
-    let mut machine = program
-        .machine(
-            Console::new(input.as_bytes(), InputMode::Text, std::io::sink()),
-            &options,
-        )
-        .ok()?;
-    let mut first = None;
-    let sanitizer = Sanitizer::new(
-        program.code(),
-        machine.config,
-        program.image().debug().index_checks.clone(),
-        |finding| {
-            if first.is_none()
-                && matches!(
-                    finding.problem,
-                    Problem::Unwritten { .. } | Problem::Index { .. }
-                )
-            {
-                first = Some(explain::finding(program.image(), &finding));
-            }
-        },
-    );
-    program
-        .image()
+    options.max_steps = Some(MAX_WATCHED_STEPS);
+    let console = Console::new(input.as_bytes(), InputMode::Text, std::io::sink());
+    let mut machine = program.machine(console, &options).ok()?;
+
+    let image = program.image();
+    let index_checks = image.debug().index_checks.clone();
+    let mut first_finding = None;
+    let sanitizer = Sanitizer::new(program.code(), machine.config, index_checks, |finding| {
+        let is_luck = matches!(
+            finding.problem,
+            Problem::Unwritten { .. } | Problem::Index { .. }
+        );
+        if is_luck && first_finding.is_none() {
+            first_finding = Some(explain::finding(image, &finding));
+        }
+    });
+    image
         .interpreter
         .observe(&mut machine, &mut (sanitizer.ok()?, Unobserved));
+    let finding = first_finding?;
     Some(format!(
-        "warning: this result is luck, and a right compiler may give another\n{}",
-        first?
+        "warning: this result is luck, and a right compiler may give another\n{finding}"
     ))
 }

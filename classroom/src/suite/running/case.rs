@@ -1,162 +1,94 @@
-//! One case: run it, have it judged, and gather the evidence.
+//! One case: runs it, has it judged, and gathers the evidence.
 
-use std::path::PathBuf;
 use std::time::Instant;
 
-use tam_engine::RunOptions;
 use tam_engine::internal::ProgramInternals;
 use tam_inspect::output;
 
-use super::observe::{Attempt, MOST_WARNINGS};
+use super::observe::{Attempt, MAX_WARNINGS, Task};
 use super::trial::Trial;
 use super::{bless, clue};
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::host::files;
 use crate::host::process::Obstacle;
-use crate::suite::cases::discover::Role;
 use crate::suite::cases::expectations;
-use crate::suite::result::{CaseResult, Cost, Evidence, Quality};
-use crate::suite::toolchain::compiler::Compiler;
-use crate::suite::toolchain::reference::Baseline;
+use crate::suite::result::{CaseResult, Clue, Cost, Evidence, Quality};
+use crate::suite::toolchain::reference::{Baseline, Reference};
 use crate::suite::verdict::{End, Expected, Observed, Verdict, judge};
 
 impl<'a> Trial<'a> {
-    pub fn input_file(&self) -> Option<PathBuf> {
-        self.subject
-            .file(self.case, Role::Input)
-            .or_else(|| self.tools.rules.input.clone())
-    }
-
+    /// Runs and judges the case. The command that repeats a failure is left for the caller to add.
     pub fn run(&self) -> std::result::Result<CaseResult, Obstacle> {
         let began = Instant::now();
-        let read = expectations::read(self.subject, self.case, self.tools.rules.bless).and_then(
-            |expected| {
-                Ok((
-                    expected,
-                    self.input_file()
-                        .map_or(Ok(String::new()), |path| files::read_text(&path))?,
-                ))
-            },
-        );
-        let result = match read {
-            Ok((expected, input)) => self.conclude(&expected, &input)?,
-            Err(failure) => self.unreadable(failure.message),
+        let mut result = match self.read_files() {
+            Ok((expected, input)) => self.run_with(&expected, &input)?,
+            Err(failure) => self.unreadable(failure),
         };
-        Ok(CaseResult {
-            time: began.elapsed(),
-            ..result
-        })
+        result.time = began.elapsed();
+        Ok(result)
     }
 
-    fn unreadable(&self, messages: String) -> CaseResult {
-        let evidence = Some(Box::new(Evidence {
-            messages,
+    /// Reads the case's expectations and its input.
+    fn read_files(&self) -> Result<(Expected, String)> {
+        let expected = expectations::read(self.subject, self.case, self.tools.rules)?;
+        let input = match self.input_file() {
+            Some(path) => files::read_text(&path)?,
+            None => String::new(),
+        };
+        Ok((expected, input))
+    }
+
+    /// The result of a case whose files cannot be read or written.
+    fn unreadable(&self, failure: Failure) -> CaseResult {
+        let evidence = Evidence {
+            messages: failure.message,
             ..Evidence::default()
-        }));
+        };
         CaseResult {
-            evidence,
+            evidence: Some(Box::new(evidence)),
             ..CaseResult::new(self.case, Verdict::Unreadable)
         }
     }
 
-    fn conclude(
+    fn run_with(
         &self,
         expected: &Expected,
         input: &str,
     ) -> std::result::Result<CaseResult, Obstacle> {
         let rules = self.tools.rules;
         let mut options = rules.limits(expected.output.as_deref());
-        options.count_steps = self.is_compared();
-        let mut observed = self.attempt().observe(expected, input, &options)?;
-        let has_rejected = observed.end == End::Rejected && self.prepared.compilation.is_some();
-        // A crash may show that it cannot start, which is worth saying once.
-        let compiler = self
-            .tools
-            .compiler
-            .filter(|_| has_rejected || observed.end == End::CompilerCrashed);
-        let is_hollow = compiler
-            .map(Compiler::defect)
-            .transpose()?
-            .flatten()
-            .is_some();
-        let mut verdict = judge(expected, &observed, &rules.leniency).unless_hollow(is_hollow);
-        if rules.bless && !is_hollow {
+        options.count_steps = self.reference().is_some();
+        let task = Task {
+            input,
+            options: &options,
+            expected,
+        };
+        let mut observed = self.attempt().observe(task)?;
+
+        let mut verdict = judge(expected, &observed, &rules.leniency);
+        if self.is_hollow(observed.end)? {
+            verdict = verdict.with_hollow_rejection();
+        } else if rules.bless {
             verdict = match bless::case(self, expected, &mut observed, verdict, input) {
                 Ok(verdict) => verdict,
-                Err(failure) => return Ok(self.unreadable(failure.message)),
+                Err(failure) => return Ok(self.unreadable(failure)),
             };
         }
-        let baseline = self.baseline(expected, input, &options)?;
-        let evidence = (!verdict.is_pass())
-            .then(|| self.evidence(expected, &observed, input, &options, baseline));
-        let evidence = evidence.transpose()?.map(Box::new);
-        let code = self
-            .prepared
-            .program
-            .as_ref()
-            .ok()
-            .filter(|_| verdict.is_pass() && self.is_compared());
-        let quality = code.filter(|_| observed.end != End::Rejected).map(|code| {
-            let warnings = code
-                .image()
-                .verify()
-                .iter()
-                .take(MOST_WARNINGS)
-                .map(|warning| clue::describe(code, warning))
-                .collect();
-            Box::new(Quality {
-                cost: Cost::of(code, &observed),
-                reference: baseline.cost,
-                warnings,
-            })
-        });
-        Ok(CaseResult {
-            note: observed.note,
-            evidence,
-            quality,
-            ..CaseResult::new(self.case, verdict)
-        })
-    }
 
-    /// Whether the code is someone else's, and there is a reference to hold it against.
-    fn is_compared(&self) -> bool {
-        self.tools.reference.is_some() && self.prepared.compilation.is_some()
-    }
-
-    fn baseline(&self, expected: &Expected, input: &str, options: &RunOptions) -> Result<Baseline> {
-        let Some(reference) = self.tools.reference.filter(|_| self.is_compared()) else {
-            return Ok(Baseline::default());
+        let baseline = match self.reference() {
+            Some(reference) => {
+                reference.baseline(&self.case.name, || self.run_reference(reference, task))?
+            }
+            None => Baseline::default(),
         };
-        reference.baseline(&self.case.name, || {
-            let (prepared, leniency) = (
-                reference.compiled(self.subject)?,
-                &self.tools.rules.leniency,
-            );
-            if self.tools.rules.interpreter.is_some()
-                || (!reference.is_given() && !self.subject.has_extension("tri"))
-            {
-                return Ok(Baseline::default());
-            }
-            let observed = Attempt {
-                prepared: &prepared,
-                ..self.attempt()
-            }
-            .observe(expected, input, options)?;
-            let passes = match judge(expected, &observed, leniency) {
-                // Our compiler has its own words, and knows only standard Triangle.
-                Verdict::WrongMessage(_) if !reference.is_given() => Some(true),
-                Verdict::WrongEnd {
-                    seen: End::Rejected,
-                    ..
-                } if !reference.is_given() => None,
-                verdict => Some(verdict.is_pass()),
-            };
-            let code = prepared.accepted(leniency).filter(|_| passes == Some(true));
-            Ok(Baseline {
-                passes,
-                cost: code.map(|code| Cost::of(code, &observed)),
-            })
-        })
+        let mut result = CaseResult::new(self.case, verdict);
+        if result.passed() {
+            result.quality = self.quality(&observed, baseline).map(Box::new);
+        } else {
+            result.evidence = Some(Box::new(self.evidence(task, &observed, baseline)?));
+        }
+        result.note = observed.note;
+        Ok(result)
     }
 
     fn attempt(&self) -> Attempt<'a> {
@@ -168,61 +100,126 @@ impl<'a> Trial<'a> {
         }
     }
 
+    /// Whether the case was refused by someone else's compiler that accepts no program at all.
+    fn is_hollow(&self, end: End) -> Result<bool> {
+        let Some(compiler) = self.tools.compiler else {
+            return Ok(false);
+        };
+        let has_rejected = end == End::Rejected && self.prepared.is_theirs();
+        // A crash may mean that the compiler cannot start, which is worth finding out and saying
+        // once.
+        if !has_rejected && end != End::CompilerCrashed {
+            return Ok(false);
+        }
+        Ok(compiler.defect()?.is_some())
+    }
+
+    /// The reference to hold the code against. Only someone else's code is held against one.
+    fn reference(&self) -> Option<&'a Reference<'a>> {
+        if self.prepared.is_theirs() {
+            self.tools.reference
+        } else {
+            None
+        }
+    }
+
+    /// Finds out how the reference's code does on this case.
+    fn run_reference(&self, reference: &Reference<'_>, task: Task<'_>) -> Result<Baseline> {
+        let rules = self.tools.rules;
+        let prepared = reference.compiled(self.subject)?;
+        let is_our_own = !reference.is_given();
+        if rules.interpreter.is_some() || (is_our_own && !self.subject.has_extension("tri")) {
+            return Ok(Baseline::default());
+        }
+        let attempt = Attempt {
+            prepared: &prepared,
+            ..self.attempt()
+        };
+        let observed = attempt.observe(task)?;
+        let passes = match judge(task.expected, &observed, &rules.leniency) {
+            // Our compiler words its errors in its own way.
+            Verdict::WrongMessage(_) if is_our_own => Some(true),
+            // Our compiler knows only standard Triangle, and the course may have extended it.
+            Verdict::WrongEnd {
+                seen: End::Rejected,
+                ..
+            } if is_our_own => None,
+            verdict => Some(verdict.is_pass()),
+        };
+        let cost = match prepared.accepted(&rules.leniency) {
+            Some(code) if passes == Some(true) => Some(Cost::of(code, &observed)),
+            _ => None,
+        };
+        Ok(Baseline { passes, cost })
+    }
+
+    /// How good the code of a passing case is, if it is someone else's.
+    fn quality(&self, observed: &Observed<'_>, baseline: Baseline) -> Option<Quality> {
+        if self.reference().is_none() || observed.end == End::Rejected {
+            return None;
+        }
+        let code = self.prepared.program.as_ref().ok()?;
+        let warnings = code
+            .image()
+            .verify()
+            .iter()
+            .take(MAX_WARNINGS)
+            .map(|warning| clue::describe(code, warning))
+            .collect();
+        Some(Quality {
+            cost: Cost::of(code, observed),
+            reference: baseline.cost,
+            warnings,
+        })
+    }
+
     fn evidence(
         &self,
-        expected: &Expected,
+        task: Task<'_>,
         observed: &Observed<'_>,
-        input: &str,
-        options: &RunOptions,
         baseline: Baseline,
     ) -> Result<Evidence> {
-        let (rules, has_run) = (self.tools.rules, matches!(observed.end, End::Ran(_)));
-        let wanted = expected.output.as_ref().filter(|_| has_run);
-        let diff = wanted.and_then(|wanted| {
-            output::diff(
-                wanted,
-                &observed.output,
-                rules.leniency.ignore_trailing_space,
-            )
-        });
-        let is_traceable = has_run
-            && self.prepared.compilation.is_some()
-            && rules.interpreter.is_none()
-            && expected.end != End::Rejected;
-        let mut clue = None;
-        if let Some(object) = self.prepared.program.as_ref().ok().filter(|_| is_traceable) {
-            let reference = self
-                .tools
-                .reference
-                .map(|reference| reference.compiled(self.subject))
-                .transpose()?;
-            clue = clue::find(
-                reference
-                    .as_ref()
-                    .and_then(|reference| reference.accepted(&rules.leniency)),
-                object,
-                clue::Run {
-                    input,
-                    options,
-                    expected,
-                    leniency: &rules.leniency,
-                },
-            );
-        }
-        let messages: Vec<&str> = observed
-            .warnings
-            .iter()
-            .chain([&observed.explanation])
-            .map(String::as_str)
-            .collect();
-        let is_refused = matches!(observed.end, End::Rejected | End::CompilerCrashed);
-        Ok(Evidence {
-            messages: messages.join("\n"),
-            first_error: is_refused.then(|| self.prepared.first_error()).flatten(),
-            diff: diff.unwrap_or_default(),
-            command: String::new(),
-            clue,
+        let mut evidence = Evidence {
+            messages: observed.messages().collect::<Vec<_>>().join("\n"),
             reference_passes: baseline.passes,
-        })
+            ..Evidence::default()
+        };
+        match observed.end {
+            End::Ran(_) => {
+                if let Some(wanted) = &task.expected.output {
+                    let ignore_trailing_space = self.tools.rules.leniency.ignore_trailing_space;
+                    let diff = output::diff(wanted, &observed.output, ignore_trailing_space);
+                    evidence.diff = diff.unwrap_or_default();
+                }
+                evidence.clue = self.clue(task)?;
+            }
+            End::Rejected | End::CompilerCrashed => {
+                evidence.first_error = self.prepared.first_error()
+            }
+            _ => {}
+        }
+        Ok(evidence)
+    }
+
+    /// Looks for the fault in someone else's code that ran on our machine, and gave a wrong result.
+    fn clue(&self, task: Task<'_>) -> Result<Option<Clue>> {
+        let rules = self.tools.rules;
+        if !self.prepared.is_theirs()
+            || rules.interpreter.is_some()
+            || task.expected.end == End::Rejected
+        {
+            return Ok(None);
+        }
+        let Ok(object) = &self.prepared.program else {
+            return Ok(None);
+        };
+        let compiled = match self.tools.reference {
+            Some(reference) => Some(reference.compiled(self.subject)?),
+            None => None,
+        };
+        let right_code = compiled
+            .as_ref()
+            .and_then(|compiled| compiled.accepted(&rules.leniency));
+        Ok(clue::find(right_code, object, task, &rules.leniency))
     }
 }

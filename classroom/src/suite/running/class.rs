@@ -1,4 +1,8 @@
-//! One suite on the compilers of a whole class.
+//! Runs one suite on the compilers of a whole class.
+//!
+//! A submission that cannot be built or started has a *problem*, and none of its cases is run.
+//! Trouble with this computer is different: it stops the whole command, so that it costs nobody a
+//! mark.
 
 use std::path::Path;
 
@@ -19,11 +23,13 @@ use crate::suite::toolchain::reference::Reference;
 use crate::suite::toolchain::submission::Submission;
 use crate::suite::verdict::Verdict;
 
+/// What all the submissions share.
 pub struct Marking<'a> {
     pub suite: &'a Suite,
     pub reference: Option<&'a Reference<'a>>,
+    /// The folder of `--keep`.
     pub keep: Option<&'a Path>,
-    /// Told of a submission's name and of each number of its cases that is done.
+    /// Called with a submission's name and a number of its cases, whenever that many more are done.
     pub progress: &'a (dyn Fn(&str, usize) + Sync),
 }
 
@@ -35,87 +41,97 @@ pub struct Entrant<'a> {
     pub build: Option<&'a Build>,
 }
 
-enum Attempt {
+/// What came of trying a submission.
+enum Tried {
     Ran(Vec<CaseResult>),
+    /// The submission could not be run, for this reason.
     Problem(String),
 }
 
 impl Marking<'_> {
-    /// Fails, and gives no marks, for what is no student's fault.
+    /// Marks the submissions in parallel. Fails, and gives no marks, for trouble that is no
+    /// student's fault.
     pub fn mark_all(&self, entrants: &[Entrant<'_>]) -> Result<Vec<Marked>> {
-        let each = entrants.par_iter().with_max_len(1).map(|entrant| {
-            let (name, attempt) = (entrant.submission.name.clone(), self.mark(entrant));
-            signals::check()?;
-            let problem = match attempt? {
-                Attempt::Ran(results) => {
-                    return Ok(Marked {
-                        name,
-                        problem: None,
-                        results,
-                    });
-                }
-                Attempt::Problem(problem) => Some(problem.trim_end().to_owned()),
-            };
-            (self.progress)(&name, self.suite.cases());
-            let cases = self.suite.chosen.iter().flat_map(|subject| &subject.cases);
-            Ok(Marked {
-                name,
-                problem,
-                results: cases
-                    .map(|case| CaseResult::new(case, Verdict::NotRun))
-                    .collect(),
-            })
-        });
-        each.collect()
+        entrants
+            .par_iter()
+            .with_max_len(1)
+            .map(|entrant| self.mark(entrant))
+            .collect()
     }
 
-    fn mark(&self, entrant: &Entrant<'_>) -> Result<Attempt> {
+    fn mark(&self, entrant: &Entrant<'_>) -> Result<Marked> {
+        let name = entrant.submission.name.clone();
+        let tried = self.try_and_explain(entrant);
+        signals::check()?;
+        match tried? {
+            Tried::Ran(results) => Ok(Marked {
+                name,
+                problem: None,
+                results,
+            }),
+            Tried::Problem(problem) => {
+                (self.progress)(&name, self.suite.cases());
+                let results = self
+                    .suite
+                    .chosen_cases()
+                    .map(|case| CaseResult::new(case, Verdict::NotRun))
+                    .collect();
+                Ok(Marked {
+                    name,
+                    problem: Some(problem.trim_end().to_owned()),
+                    results,
+                })
+            }
+        }
+    }
+
+    /// Tries a submission. If it has a problem, adds the likeliest cause.
+    fn try_and_explain(&self, entrant: &Entrant<'_>) -> Result<Tried> {
         let given = &entrant.submission.path;
         let folder = match given.metadata().and_then(|_| std::path::absolute(given)) {
             Ok(folder) => folder,
             Err(error) => {
-                return Ok(Attempt::Problem(
-                    files::failure("read", given, error).cause().into(),
-                ));
+                let failure = files::failure("read", given, error);
+                return Ok(Tried::Problem(failure.cause().into()));
             }
         };
-        let commands = [entrant.toolchain.command]
-            .into_iter()
-            .chain(&entrant.rules.interpreter);
+        let mut commands = vec![entrant.toolchain.command.words()];
+        if let Some(interpreter) = &entrant.rules.interpreter {
+            commands.push(interpreter.words());
+        }
         let inquiry = Inquiry {
             folder: &folder,
-            commands: commands.map(|command| command.words()).collect(),
+            commands,
             build: entrant.build.map(Build::words).unwrap_or_default(),
         };
-        if let Some(obstacle) = inquiry.obstacle() {
-            return Ok(Attempt::Problem(obstacle));
+        if let Some(problem) = inquiry.evident_problem() {
+            return Ok(Tried::Problem(problem));
         }
-        Ok(match self.attempt(entrant, &folder)? {
-            Attempt::Problem(problem) => Attempt::Problem(match inquiry.cause() {
-                Some(cause) => format!("{cause}\n{problem}"),
-                None => problem,
-            }),
-            ran => ran,
-        })
+        let tried = self.build_and_run(entrant, &folder)?;
+        if let Tried::Problem(problem) = &tried
+            && let Some(cause) = inquiry.likeliest_cause()
+        {
+            return Ok(Tried::Problem(format!("{cause}\n{problem}")));
+        }
+        Ok(tried)
     }
 
-    fn attempt(
-        &self,
-        &Entrant {
+    fn build_and_run(&self, entrant: &Entrant<'_>, folder: &Path) -> Result<Tried> {
+        let Entrant {
             submission,
             rules,
             toolchain,
             build,
-        }: &Entrant<'_>,
-        folder: &Path,
-    ) -> Result<Attempt> {
+        } = *entrant;
         (self.progress)(&submission.name, 0);
-        if let Some(problem) = build.map(|build| build.run(folder)).transpose()?.flatten() {
-            return Ok(Attempt::Problem(problem));
+        if let Some(build) = build
+            && let Some(problem) = build.run(folder)?
+        {
+            return Ok(Tried::Problem(problem));
         }
         let compiler = Compiler::new(toolchain, Some(folder), self.suite, rules);
         if let Some(defect) = compiler.defect()? {
-            return Ok(Attempt::Problem(defect.into()));
+            return Ok(Tried::Problem(defect.into()));
         }
         let runner = Runner {
             tools: Tools {
@@ -128,8 +144,8 @@ impl Marking<'_> {
             progress: &|cases| (self.progress)(&submission.name, cases),
         };
         match runner.run(&self.suite.chosen) {
-            Ok(results) => Ok(Attempt::Ran(results)),
-            Err(Obstacle::Theirs(failure)) => Ok(Attempt::Problem(failure.cause().into())),
+            Ok(results) => Ok(Tried::Ran(results)),
+            Err(Obstacle::Theirs(failure)) => Ok(Tried::Problem(failure.cause().into())),
             Err(Obstacle::Ours(failure)) => Err(failure),
         }
     }

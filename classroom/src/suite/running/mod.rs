@@ -1,4 +1,8 @@
-//! Running the cases, on one set of tools or on those of a class.
+//! Running the cases, on one set of tools or on those of a whole class.
+//!
+//! The work nests: [`class`] goes through the submissions, [`runner`] through the subjects and
+//! their cases, `case` judges one case, and `observe` runs its code. A case that fails gets a
+//! `clue` to its cause and a command to [`repeat`] it.
 
 pub(crate) mod bless;
 pub(crate) mod case;

@@ -1,4 +1,8 @@
-//! How to repeat a failing case, and the files that are kept for that.
+//! The command line that repeats a failing case, and the files that `--keep` saves for it.
+//!
+//! The command is the most direct one that shows the failure. That is the course's interpreter on
+//! the kept object file, or else `tam run`. If neither can show it, the command is `tam test` or
+//! `tam mark`, for this case alone.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -9,140 +13,147 @@ use super::destinations::kept_stem;
 use super::trial::Trial;
 use crate::failure::Result;
 use crate::host::files;
-use crate::host::template::quote;
-use crate::suite::cases::rules::{DEFAULT_TIME, SURPLUS_OUTPUT};
+use crate::host::template::{Template, quote};
+use crate::suite::cases::rules::{DEFAULT_TIME, Rules, SURPLUS_OUTPUT};
 use crate::suite::verdict::End;
 
-const LONGEST_LOG: usize = 1 << 20;
+/// A compiler's messages are abridged in the kept log if they are longer than this.
+const MAX_LOG_BYTES: usize = 1 << 20;
+/// Gives a command an empty input.
+const NO_INPUT: &str = if cfg!(windows) {
+    "< NUL"
+} else {
+    "< /dev/null"
+};
 
+/// A path as it would be typed as an argument.
 pub fn typed(path: &Path) -> String {
-    let text = path.to_string_lossy();
-    let dot = if text.starts_with('-') && text.len() > 1 {
-        "./"
-    } else {
-        ""
-    };
-    quote(&format!(
-        "{dot}{}",
-        if cfg!(windows) {
-            text.replace('\\', "/")
-        } else {
-            text.into_owned()
-        }
-    ))
+    let mut text = path.to_string_lossy().into_owned();
+    if cfg!(windows) {
+        text = text.replace('\\', "/");
+    }
+    // The path must not be taken for an option.
+    if text.starts_with('-') && text.len() > 1 {
+        text.insert_str(0, "./");
+    }
+    quote(&text)
 }
 
-/// Saves what the compiler wrote and printed. Gives the object file's path.
-pub fn keep(trial: &Trial<'_>, folder: &Path) -> Result<Option<PathBuf>> {
+/// Saves what someone else's compiler wrote and printed. Returns the path of the object file, if
+/// there is one.
+pub(crate) fn keep(trial: &Trial<'_>, folder: &Path) -> Result<Option<PathBuf>> {
     let Some(compilation) = &trial.prepared.compilation else {
         return Ok(None);
     };
     let stem = kept_stem(folder, trial.case);
-    let (object, log) = (
-        stem.with_added_extension("tam"),
-        stem.with_added_extension("log"),
-    );
+    let object = stem.with_added_extension("tam");
+    let log = stem.with_added_extension("log");
     let parent = stem.parent().unwrap_or(folder);
     fs::create_dir_all(parent).map_err(|error| files::failure("make", parent, error))?;
     let messages = &compilation.messages;
-    let messages = if messages.len() > LONGEST_LOG {
+    let messages = if messages.len() > MAX_LOG_BYTES {
         &tam_inspect::show::abridged(messages)
     } else {
         messages
     };
     files::write(&log, format!("{messages}\n").as_bytes())?;
     let Some(bytes) = &trial.prepared.object else {
-        // One from an earlier run would mislead.
+        // An object file from an earlier run would mislead.
         let _ = fs::remove_file(object);
         return Ok(None);
     };
-    files::write(&object, bytes).map(|()| Some(object))
+    files::write(&object, bytes)?;
+    Ok(Some(object))
 }
 
-/// A command line that repeats the case.
-pub fn command(trial: &Trial<'_>, kept: Option<PathBuf>, end: End) -> String {
-    let (rules, submission, input) = (
-        trial.tools.rules,
-        trial.tools.submission,
-        trial.input_file(),
-    );
-    let kept = kept.filter(|_| {
-        !matches!(
-            end,
-            End::Rejected | End::CompilerCrashed | End::CompilerTimeout
-        )
-    });
-    let nothing = if cfg!(windows) {
-        "< NUL"
-    } else {
-        "< /dev/null"
+/// A command line that repeats a case which came to `end`. `kept` is its saved object file.
+pub(crate) fn command(trial: &Trial<'_>, kept: Option<&Path>, end: End) -> String {
+    // If the compiler itself failed, running what it left would not show the failure.
+    let object = match end {
+        End::Rejected | End::CompilerCrashed | End::CompilerTimeout => None,
+        _ => kept,
     };
-    if let (Some(command), Some(object)) = (&rules.interpreter, &kept)
-        && command.mentions("{obj}")
-        && let Some(spelt) = command.spell(&[
-            ("{obj}", object),
-            ("{dir}", submission.unwrap_or(Path::new("."))),
-        ])
-    {
-        return format!(
-            "{spelt} {}",
-            input.map_or(nothing.into(), |input| format!("< {}", typed(&input)))
-        );
+    let direct = match (&trial.tools.rules.interpreter, object) {
+        (Some(interpreter), Some(object)) => interpreter_command(trial, interpreter, object),
+        (None, Some(object)) => Some(run_command(trial, object, end)),
+        (None, None) if trial.tools.compiler.is_none() => {
+            Some(run_command(trial, &trial.subject.program, end))
+        }
+        (_, None) => None,
+    };
+    direct.unwrap_or_else(|| suite_command(trial, end))
+}
+
+/// The course's interpreter on an object file, if that command can be typed.
+fn interpreter_command(trial: &Trial<'_>, interpreter: &Template, object: &Path) -> Option<String> {
+    if !interpreter.mentions("{obj}") {
+        return None;
     }
-    let timeout = rules
-        .running
-        .timeout
-        .or((end == End::Ran(Status::Timeout)).then_some(DEFAULT_TIME));
-    let output = rules
-        .running
-        .max_output
-        .or((end == End::Ran(Status::OutputLimit)).then_some(SURPLUS_OUTPUT));
-    let limits = [
-        timeout.map(|time| format!("--timeout={}s", time.as_secs_f64())),
-        output.map(|bytes| format!("--max-output={bytes}")),
-        rules.sanitize.then(|| "--sanitize".into()),
-    ];
-    let options = rules
-        .machine_arguments
-        .iter()
-        .cloned()
-        .chain(limits.into_iter().flatten());
-    let with_input = |path: &PathBuf| ["--input".into(), typed(path)];
-    let mut words = vec!["tam".to_owned()];
-    if rules.interpreter.is_none() && (kept.is_some() || trial.tools.compiler.is_none()) {
-        words.extend([
-            "run".into(),
-            typed(kept.as_ref().unwrap_or(&trial.subject.program)),
-        ]);
-        words.extend(input.iter().flat_map(with_input));
-        words.extend(options.chain(input.is_none().then(|| nothing.into())));
-    } else {
-        words.extend([
-            if submission.is_some() { "mark" } else { "test" }.into(),
-            typed(&trial.subject.program),
-        ]);
-        words.extend(submission.map(typed));
-        words.push(option(
-            "filter",
-            trial.case.name.rsplit('/').next().unwrap_or_default(),
-        ));
-        words.extend(
-            rules
-                .suite_arguments
-                .iter()
-                .cloned()
-                .chain(rules.input.iter().flat_map(with_input))
-                .chain(options),
-        );
+    let submission = trial.tools.submission.unwrap_or(Path::new("."));
+    let command = interpreter.spell(&[("{obj}", object), ("{dir}", submission)])?;
+    Some(match trial.input_file() {
+        Some(input) => format!("{command} < {}", typed(&input)),
+        None => format!("{command} {NO_INPUT}"),
+    })
+}
+
+/// `tam run` on a program, with the case's input.
+fn run_command(trial: &Trial<'_>, program: &Path, end: End) -> String {
+    let input = trial.input_file();
+    let mut words = vec!["tam run".into(), typed(program)];
+    if let Some(input) = &input {
+        words.extend(["--input".into(), typed(input)]);
+    }
+    words.extend(machine_options(trial.tools.rules, end));
+    if input.is_none() {
+        words.push(NO_INPUT.into());
     }
     words.join(" ")
 }
 
-/// As it would be typed.
+/// `tam mark` or `tam test`, for this case alone.
+fn suite_command(trial: &Trial<'_>, end: End) -> String {
+    let rules = trial.tools.rules;
+    let program = typed(&trial.subject.program);
+    let mut words = match trial.tools.submission {
+        Some(submission) => vec!["tam mark".into(), program, typed(submission)],
+        None => vec!["tam test".into(), program],
+    };
+    let name_in_folder = trial.case.name.rsplit('/').next().unwrap_or_default();
+    words.push(option("filter", name_in_folder));
+    words.extend_from_slice(&rules.suite_arguments);
+    if let Some(input) = &rules.input {
+        words.extend(["--input".into(), typed(input)]);
+    }
+    words.extend(machine_options(rules, end));
+    words.join(" ")
+}
+
+/// The options for the machine. A suite's default limit is spelt out if the case reached it, since
+/// `tam run` has no such default.
+fn machine_options(rules: &Rules, end: End) -> Vec<String> {
+    let mut timeout = rules.running.timeout;
+    let mut max_output = rules.running.max_output;
+    match end {
+        End::Ran(Status::Timeout) => timeout = timeout.or(Some(DEFAULT_TIME)),
+        End::Ran(Status::OutputLimit) => max_output = max_output.or(Some(SURPLUS_OUTPUT)),
+        _ => {}
+    }
+    let mut options = rules.machine_arguments.clone();
+    if let Some(time) = timeout {
+        options.push(format!("--timeout={}s", time.as_secs_f64()));
+    }
+    if let Some(bytes) = max_output {
+        options.push(format!("--max-output={bytes}"));
+    }
+    if rules.sanitize {
+        options.push("--sanitize".into());
+    }
+    options
+}
+
+/// An option and its value, as they would be typed.
 pub fn option(name: &str, value: &str) -> String {
-    format!(
-        "--{name}{}{}",
-        if value.starts_with('-') { '=' } else { ' ' },
-        quote(value)
-    )
+    let separator = if value.starts_with('-') { '=' } else { ' ' };
+    format!("--{name}{separator}{}", quote(value))
 }

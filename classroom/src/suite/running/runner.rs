@@ -1,4 +1,12 @@
 //! Runs a suite on one set of tools.
+//!
+//! Subjects run in parallel, and so do the cases of each. Neither the timing nor `--reuse-jvm` may
+//! change a result:
+//!
+//! - With `--fail-fast`, a case is skipped only if an *earlier* one has failed.
+//! - A compiler may behave differently in a shared JVM. So every failure there, and a sample of the
+//!   passes, is compiled again in a process of its own. If the two differ, the JVM has *misled*,
+//!   and the whole suite is run again without sharing.
 
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -19,31 +27,60 @@ use crate::suite::toolchain::names::Names;
 use crate::suite::toolchain::prepared::{Prepared, Unfit};
 use crate::suite::verdict::End;
 
-/// An obstacle is what would fail every case.
+/// The results of some cases, or an obstacle that would fail every case.
 type Results = Result<Vec<CaseResult>, Obstacle>;
 
+/// Runs the cases of a suite.
 pub struct Runner<'a> {
     pub tools: Tools<'a>,
     /// Where the object files of failing cases go.
     pub keep: Option<PathBuf>,
-    /// Told of each number of cases that is done.
+    /// Called with a number of cases, whenever that many more are done.
     pub progress: &'a (dyn Fn(usize) + Sync),
 }
 
-/// glibc would give each case's memory back to the system, and fault it in again for the next. It keeps twice as much
-/// as the largest block that has been freed: see `M_MMAP_THRESHOLD` in mallopt(3).
+/// Stops glibc from giving each case's memory back to the system, only to fault it in again for the
+/// next. It keeps twice as much as the largest block that has been freed, so this frees a large
+/// one. See `M_MMAP_THRESHOLD` in mallopt(3).
 fn keep_freed_memory() {
     let mut block = Vec::<u8>::new();
     let _ = block.try_reserve(1 << 20);
     std::hint::black_box(block);
 }
 
+/// The position of the earliest case that is known to have failed, for `--fail-fast`.
+struct FirstFailure(AtomicUsize);
+
+impl FirstFailure {
+    fn none() -> FirstFailure {
+        FirstFailure(AtomicUsize::new(usize::MAX))
+    }
+
+    fn record(&self, position: usize) {
+        self.0.fetch_min(position, Relaxed);
+    }
+
+    /// Whether the case at `position` is still needed, since none before it has failed.
+    fn needs(&self, position: usize) -> bool {
+        position <= self.0.load(Relaxed)
+    }
+}
+
+/// Says whether a subject's case with this index still needs to be run.
+type IsNeeded<'a> = &'a (dyn Fn(usize) -> bool + Sync);
+
+fn all_passed(results: &[CaseResult]) -> bool {
+    results.iter().all(CaseResult::passed)
+}
+
 impl Runner<'_> {
-    /// In the order of the subjects. With `--fail-fast` the list ends at the first failure, whatever the timing.
+    /// Returns the results in the order of the subjects. With `--fail-fast` the list ends at the
+    /// first failure.
     pub fn run(&self, subjects: &[Subject]) -> Results {
         keep_freed_memory();
         let results = self.run_once(subjects, self.progress)?;
-        // Only a sample of passes is confirmed, so none is worth anything once a shared JVM has misled.
+        // Only a sample of passes is confirmed, so none is worth anything once a shared JVM has
+        // misled.
         if self
             .tools
             .compiler
@@ -55,76 +92,83 @@ impl Runner<'_> {
     }
 
     fn run_once(&self, subjects: &[Subject], progress: &(dyn Fn(usize) + Sync)) -> Results {
-        let first_failure = AtomicUsize::new(usize::MAX);
-        let starts = subjects.iter().scan(0, |next, subject| {
-            Some(std::mem::replace(next, *next + subject.cases.len()))
-        });
+        // The position in the whole suite of each subject's first case.
+        let mut starts = Vec::with_capacity(subjects.len());
+        let mut position = 0;
+        for subject in subjects {
+            starts.push(position);
+            position += subject.cases.len();
+        }
+
+        let first_failure = FirstFailure::none();
         let run_subject = |(subject, start): (&Subject, usize)| -> Results {
-            let is_needed = |index: usize| start + index <= first_failure.load(Relaxed);
+            let is_needed = |index: usize| first_failure.needs(start + index);
             let results = if is_needed(0) {
                 self.run_subject(subject, &is_needed)?
             } else {
                 Vec::new()
             };
-            if let Some(index) = results
-                .iter()
-                .position(|result| !result.passed())
-                .filter(|_| self.tools.rules.fail_fast)
+            if self.tools.rules.fail_fast
+                && let Some(index) = results.iter().position(|result| !result.passed())
             {
-                first_failure.fetch_min(start + index, Relaxed);
+                first_failure.record(start + index);
             }
             progress(results.len());
             Ok(results)
         };
-        let each = subjects
+        let by_subject: Vec<Vec<_>> = subjects
             .par_iter()
-            .zip(starts.collect::<Vec<_>>())
-            .with_max_len(1);
-        let results: Vec<Vec<_>> = each.map(run_subject).collect::<Result<_, _>>()?;
-        Ok(results
-            .into_iter()
-            .flatten()
-            .take(first_failure.into_inner().saturating_add(1))
+            .zip(starts)
+            .with_max_len(1)
+            .map(run_subject)
+            .collect::<Result<_, _>>()?;
+
+        // Cases after the first failure may have finished before it was known.
+        let numbered = by_subject.into_iter().flatten().enumerate();
+        Ok(numbered
+            .take_while(|(position, _)| first_failure.needs(*position))
+            .map(|(_, result)| result)
             .collect())
     }
 
-    fn run_subject(
-        &self,
-        subject: &Subject,
-        is_needed: &(dyn Fn(usize) -> bool + Sync),
-    ) -> Results {
+    fn run_subject(&self, subject: &Subject, is_needed: IsNeeded<'_>) -> Results {
+        let rules = self.tools.rules;
+        // Nothing is blessed on the word of a shared JVM.
+        let launch = if rules.bless {
+            Launch::Fresh
+        } else {
+            Launch::Reused
+        };
         let began = Instant::now();
-        // What fails in a shared JVM is judged on a process of its own. So is all that is blessed.
-        let prepared = self.prepare(
-            subject,
-            if self.tools.rules.bless {
-                Launch::Fresh
-            } else {
-                Launch::Reused
-            },
-        )?;
-        let mut preparation = began.elapsed();
+        let prepared = self.prepare(subject, launch)?;
+        let mut compile_time = began.elapsed();
         let mut results = self.run_cases(subject, &prepared, is_needed)?;
-        if let Some(compiler) = self.tools.compiler.filter(|_| prepared.is_from_shared_jvm)
-            && (results.iter().any(|result| !result.passed()) || compiler.is_sampled(&prepared))
+
+        let passed_at_first = all_passed(&results);
+        if prepared.is_from_shared_jvm
+            && let Some(compiler) = self.tools.compiler
+            && (!passed_at_first || compiler.sample_pass(&prepared))
         {
-            let again = Instant::now();
+            let began = Instant::now();
             let fresh = compiler.confirm(subject, &prepared)?;
-            preparation += again.elapsed();
-            if fresh.accepted(&self.tools.rules.leniency).is_none() || !fresh.is_like(&prepared) {
-                let was_pass = results.iter().all(CaseResult::passed);
+            compile_time += began.elapsed();
+            // The same code gives the same results, but a like refusal may have other messages.
+            let is_same_code =
+                fresh.accepted(&rules.leniency).is_some() && fresh.is_like(&prepared);
+            if !is_same_code {
                 results = self.run_cases(subject, &fresh, is_needed)?;
-                if was_pass && !results.iter().all(CaseResult::passed) {
+                if passed_at_first && !all_passed(&results) {
                     compiler.distrust_jvms();
                 }
             }
         }
-        results
-            .iter_mut()
-            .for_each(|result| result.time += preparation / subject.cases.len() as u32);
+        for result in &mut results {
+            result.time += compile_time / subject.cases.len() as u32;
+        }
         Ok(results)
     }
 
+    /// Compiles or loads a subject's program.
     fn prepare(&self, subject: &Subject, launch: Launch) -> Result<Prepared, Obstacle> {
         if let Some(rival) = subject.rivals.first() {
             let message = format!(
@@ -132,49 +176,43 @@ impl Runner<'_> {
                 subject.program.display(),
                 rival.display()
             );
-            return Ok(Err(Unfit {
+            return Ok(Prepared::unfit(Unfit {
                 end: End::Conflict,
                 message,
-            })
-            .into());
+            }));
         }
-        if let Some(compiler) = self.tools.compiler.filter(|_| subject.is_source()) {
+        if let Some(compiler) = self.tools.compiler
+            && subject.is_source()
+        {
             return compiler.compile(subject, launch);
         }
-        let (name, rules) = (subject.program.to_string_lossy(), self.tools.rules);
-        let load = |bytes: &[u8]| {
-            Program::load(&name, bytes, rules.loading).map_err(|error| Failure::from(error).into())
+        let bytes = match files::read_program(&subject.program) {
+            Ok(bytes) => bytes,
+            Err(failure) => return Ok(Prepared::unfit(failure.into())),
         };
-        Ok(match files::read_program(&subject.program) {
-            Ok(bytes) if rules.interpreter.is_some() && subject.has_extension("tam") => Prepared {
-                object: Some(bytes.clone()),
-                ..load(&bytes).into()
-            },
-            Ok(bytes) => load(&bytes).into(),
-            Err(failure) => Err(failure.into()).into(),
-        })
+        let rules = self.tools.rules;
+        let loaded = Program::load(&subject.program.to_string_lossy(), &bytes, rules.loading);
+        let mut prepared = Prepared::new(loaded.map_err(|error| Failure::from(error).into()));
+        if rules.interpreter.is_some() && subject.has_extension("tam") {
+            prepared.object = Some(bytes);
+        }
+        Ok(prepared)
     }
 
     fn run_cases(
         &self,
         subject: &Subject,
         prepared: &Prepared,
-        is_needed: &(dyn Fn(usize) -> bool + Sync),
+        is_needed: IsNeeded<'_>,
     ) -> Results {
-        let first_failure = AtomicUsize::new(usize::MAX);
-        let is_needed = |index: usize| is_needed(index) && index <= first_failure.load(Relaxed);
+        // Only a program that has failed to load has messages to be searched.
         let names = if prepared.program.is_ok() {
             Names::default()
         } else {
             Names::of(&subject.program, None)
         };
-        let cases = subject
-            .cases
-            .par_iter()
-            .enumerate()
-            .with_max_len(1)
-            .filter(|&(index, _)| is_needed(index));
-        let results = cases.map(|(index, case)| {
+        let first_failure = FirstFailure::none();
+        let run_case = |(index, case)| {
             let trial = Trial {
                 tools: self.tools,
                 subject,
@@ -182,21 +220,33 @@ impl Runner<'_> {
                 prepared,
                 names: &names,
             };
-            let mut result = trial.run()?;
-            if let Some(evidence) = &mut result.evidence {
-                let kept = self
-                    .keep
-                    .as_ref()
-                    .map(|folder| repeat::keep(&trial, folder))
-                    .transpose()?;
-                evidence.command = repeat::command(&trial, kept.flatten(), result.verdict.end());
-            }
+            let result = self.run_trial(&trial)?;
             if self.tools.rules.fail_fast && !result.passed() {
-                first_failure.fetch_min(index, Relaxed);
+                first_failure.record(index);
             }
             signals::check()?;
             Ok(result)
-        });
-        results.collect()
+        };
+        subject
+            .cases
+            .par_iter()
+            .enumerate()
+            .with_max_len(1)
+            .filter(|&(index, _)| is_needed(index) && first_failure.needs(index))
+            .map(run_case)
+            .collect()
+    }
+
+    /// Runs one case. If it fails, keeps its files and says how to repeat it.
+    fn run_trial(&self, trial: &Trial<'_>) -> Result<CaseResult, Obstacle> {
+        let mut result = trial.run()?;
+        if let Some(evidence) = &mut result.evidence {
+            let kept = match &self.keep {
+                Some(folder) => repeat::keep(trial, folder)?,
+                None => None,
+            };
+            evidence.command = repeat::command(trial, kept.as_deref(), result.verdict.end());
+        }
+        Ok(result)
     }
 }

@@ -1,4 +1,7 @@
-//! Reads a compiler's messages: a crash, a failure to start, and the first error.
+//! Reads a compiler's messages for a crash, a failure to start, or the first error.
+//!
+//! An exit code cannot tell a crash from a rejection, since both often give 1. So the messages are
+//! searched for what each language's runtime prints when it dies.
 
 use std::sync::LazyLock;
 
@@ -54,7 +57,7 @@ const CRASHES: &[&str] = &[
     r"^(uncaught|unhandled) exception:? [A-Z]",
     r"^raised [A-Z_.]+ : ",
 ];
-/// How they report that they did not get as far as the compiler.
+/// How runtimes report a *false start*: they did not get as far as running the compiler.
 const FALSE_STARTS: &[&str] = &[
     r"Could not find or load",
     r"Unable to (access jarfile|initialize main class)",
@@ -69,10 +72,14 @@ const FALSE_STARTS: &[&str] = &[
     r"bad interpreter",
     r"^\w*sh: \d+: (cannot|Can't) open ",
 ];
+/// Words that mark a line as an error message.
 const ERRORS: &[&str] = &[r"(?i)error|erreur|fehler|exception|expected|undeclared|cannot"];
-const LONGEST_LINE: usize = 200;
+/// A line of the messages is clipped to this length.
+const MAX_LINE_BYTES: usize = 200;
+/// The search for a match that is not quoted from the source gives up after this many.
+const MAX_MATCHES: usize = 1000;
 
-/// The patterns, for text in any encoding.
+/// One expression that matches any of the patterns, in text of any encoding.
 fn any_of(patterns: &[&str]) -> Regex {
     let built = RegexBuilder::new(&patterns.join("|"))
         .multi_line(true)
@@ -86,58 +93,68 @@ fn line_with<'a>(pattern: &Regex, messages: &'a str, source: &str) -> Option<&'a
     let is_quoted = |found: &regex::bytes::Match<'_>| {
         source.contains(&*String::from_utf8_lossy(found.as_bytes()))
     };
-    let end = pattern
+    let found = pattern
         .find_iter(messages.as_bytes())
-        .take(1000)
-        .find(|found| !is_quoted(found))?
-        .end();
-    let start = messages[..messages.floor_char_boundary(end - 1)]
+        .take(MAX_MATCHES)
+        .find(|found| !is_quoted(found))?;
+    let last_character = messages.floor_char_boundary(found.end() - 1);
+    let start = messages[..last_character]
         .rfind('\n')
         .map_or(0, |at| at + 1);
     messages[start..].lines().next().map(clipped)
 }
 
 fn clipped(line: &str) -> &str {
-    line[..line.floor_char_boundary(LONGEST_LINE)].trim()
+    line[..line.floor_char_boundary(MAX_LINE_BYTES)].trim()
 }
 
-/// The line that shows a crash.
+/// The line of the messages that shows a crash or a false start. Text that the compiler has only
+/// quoted from `source` does not count.
 pub fn find<'a>(messages: &'a str, source: &str) -> Option<&'a str> {
     static PATTERN: LazyLock<Regex> = LazyLock::new(|| any_of(&[CRASHES, FALSE_STARTS].concat()));
-    let line = line_with(
-        Some(&*PATTERN).filter(|_| !messages.is_empty())?,
-        messages,
-        source,
-    )?;
-    // Python names the exception after its trace.
-    let is_named = |line: &&str| !line.starts_with(' ') && !line.is_empty();
-    let named = messages
-        .split_once(line)
-        .and_then(|(_, rest)| rest.lines().find(is_named));
-    Some(
-        named
-            .filter(|_| line.contains("Traceback"))
-            .map_or(line, clipped),
-    )
+    // A silent compiler is the common case, and need not pay for building the pattern.
+    if messages.is_empty() {
+        return None;
+    }
+    let line = line_with(&PATTERN, messages, source)?;
+    // Python names the exception in the first line after its trace that is not indented.
+    if line.contains("Traceback")
+        && let Some((_, trace)) = messages.split_once(line)
+        && let Some(exception) = trace
+            .lines()
+            .find(|line| !line.is_empty() && !line.starts_with(' '))
+    {
+        return Some(clipped(exception));
+    }
+    Some(line)
 }
 
+/// Whether the messages show that the runtime did not get as far as running the compiler.
 pub fn is_false_start(messages: &str) -> bool {
     static PATTERN: LazyLock<Regex> = LazyLock::new(|| any_of(FALSE_STARTS));
     PATTERN.is_match(messages.as_bytes())
 }
 
-/// Compilers print a banner and their phases first.
+/// The first line that looks like an error, or else the last line. The very first line would not
+/// do, since compilers print a banner and their phases.
 pub fn first_error(messages: &str) -> Option<&str> {
     static PATTERN: LazyLock<Regex> = LazyLock::new(|| any_of(ERRORS));
     line_with(&PATTERN, messages, "").or_else(|| messages.lines().next_back().map(clipped))
 }
 
-/// Whether an exit code is a shell's word for a signal, or that of Windows for an exception.
+/// Whether an exit code reports a death: by a signal under a shell, or by an exception on Windows.
 pub fn is_deadly(code: i32) -> bool {
+    /// A shell exits with this plus the number of the signal that killed its child.
+    const SIGNAL_BASE: i32 = 128;
+    /// The signals of faults, kills and limits, by their numbers on Linux and macOS.
     const SIGNALS: [i32; 13] = [4, 5, 6, 7, 8, 9, 10, 11, 13, 15, 24, 25, 31];
-    const OF_DOTNET: u32 = 0xE043_4352;
-    SIGNALS.iter().any(|signal| 128 + signal == code)
-        || matches!(code as u32, 0xC000_0000..0xC001_0000 | OF_DOTNET)
+    const WINDOWS_ERRORS: std::ops::Range<u32> = 0xC000_0000..0xC001_0000;
+    const DOTNET_EXCEPTION: u32 = 0xE043_4352;
+
+    let windows_code = code as u32;
+    SIGNALS.iter().any(|signal| SIGNAL_BASE + signal == code)
+        || WINDOWS_ERRORS.contains(&windows_code)
+        || windows_code == DOTNET_EXCEPTION
 }
 
 #[cfg(test)]

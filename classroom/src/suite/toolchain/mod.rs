@@ -1,4 +1,8 @@
-//! Someone else's compiler: building it, running it, and reading what it leaves.
+//! Someone else's tools: building them, running them, and reading what they leave.
+//!
+//! [`compiler`] is the centre. It runs a compiler, by itself or in a shared [`jvm`]. Then
+//! `products` finds the object code, `crashes` reads the messages, and `prepared` holds the
+//! outcome.
 
 pub mod build;
 pub(crate) mod causes;

@@ -1,13 +1,17 @@
-//! Compilers print the names of their source and of their own files. Words that stand only there say nothing of why
-//! a program was rejected.
+//! Tells the words of a compiler's messages from the file names in them.
+//!
+//! A case `Twice.tri` may expect a rejection with the word `Twice`. A compiler that prints only
+//! "Twice.tri: syntax error" has not said that. So a match does not count if it lies wholly within
+//! the name of the source, of its object file or of the submission's folder.
 
 use std::ops::Range;
 use std::path::{MAIN_SEPARATOR, Path};
 
+/// The spellings of files and folders that a compiler's messages may quote.
 #[derive(Clone, Default)]
 pub struct Names(Vec<String>);
 
-/// What a compiler has said.
+/// What a compiler has said, with the names that do not count as its words.
 #[derive(Clone, Copy, Default)]
 pub struct Messages<'a> {
     pub text: &'a str,
@@ -17,31 +21,26 @@ pub struct Messages<'a> {
 impl Names {
     pub fn of(source: &Path, submission: Option<&Path>) -> Names {
         let spelt = |path: &Path| path.to_string_lossy().into_owned();
-        let (file, stem) = (
-            Path::new(source.file_name().unwrap_or_default()),
-            source.file_stem().unwrap_or_default(),
-        );
+        let file = Path::new(source.file_name().unwrap_or_default());
         let mut names = vec![
             spelt(source),
             spelt(file),
             spelt(&file.with_extension("tam")),
         ];
         // A stem such as `undeclared` may be a word of the message. One with a digit is not.
-        names.extend(
-            stem.to_str()
-                .filter(|stem| stem.contains(|c: char| c.is_ascii_digit()))
-                .map(String::from),
-        );
-        for folder in submission
-            .into_iter()
-            .flat_map(|folder| [folder.to_owned(), folder.canonicalize().unwrap_or_default()])
+        if let Some(stem) = source.file_stem().and_then(|stem| stem.to_str())
+            && stem.contains(|c: char| c.is_ascii_digit())
         {
-            let name = spelt(Path::new(folder.file_name().unwrap_or_default()));
-            names.extend([
-                spelt(&folder),
-                format!("{name}{MAIN_SEPARATOR}"),
-                format!("{name}/"),
-            ]);
+            names.push(stem.into());
+        }
+        if let Some(given) = submission {
+            let canonical = given.canonicalize().unwrap_or_default();
+            for folder in [given, &canonical] {
+                let name = folder.file_name().unwrap_or_default().to_string_lossy();
+                names.push(spelt(folder));
+                names.push(format!("{name}{MAIN_SEPARATOR}"));
+                names.push(format!("{name}/"));
+            }
         }
         names.retain(|name| name.len() > 1);
         Names(names)
@@ -49,21 +48,24 @@ impl Names {
 }
 
 impl Messages<'_> {
-    /// Whether some bytes of the text are more than a part of a name.
-    pub fn are_words(self, found: Range<usize>) -> bool {
+    /// Whether a range of the text is more than a part of one of the names.
+    pub fn is_outside_names(self, found: Range<usize>) -> bool {
+        let Some(Names(names)) = self.names else {
+            return true;
+        };
         let covers = |name: &String| {
-            let starts = found.end.saturating_sub(name.len())..=found.start;
-            starts
-                .into_iter()
+            let earliest_start = found.end.saturating_sub(name.len());
+            (earliest_start..=found.start)
                 .any(|start| self.text.as_bytes()[start..].starts_with(name.as_bytes()))
         };
-        !self.names.is_some_and(|names| names.0.iter().any(covers))
+        !names.iter().any(covers)
     }
 
-    pub fn have(self, words: &str) -> bool {
+    /// Whether the messages say these words, other than within a name.
+    pub fn contain(self, words: &str) -> bool {
         self.text
             .match_indices(words)
-            .any(|(start, _)| self.are_words(start..start + words.len()))
+            .any(|(start, _)| self.is_outside_names(start..start + words.len()))
     }
 }
 
@@ -94,15 +96,11 @@ mod tests {
             ("p.tri", "at Type team/cc.py", "Type", false),
         ] {
             let names = Names::of(Path::new(source), Some(Path::new("/class/Type team")));
-            assert_eq!(
-                Messages {
-                    text,
-                    names: Some(&names)
-                }
-                .have(words),
-                has,
-                "{text}"
-            );
+            let messages = Messages {
+                text,
+                names: Some(&names),
+            };
+            assert_eq!(messages.contain(words), has, "{text}");
         }
     }
 }

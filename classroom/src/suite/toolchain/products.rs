@@ -1,4 +1,7 @@
-//! Finds the object code among what a compiler left behind.
+//! Finds the object code among the files that a compiler left behind.
+//!
+//! Many compilers ignore the name that they are offered, and choose their own. Some also write
+//! listings, or a copy of the source.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -7,16 +10,42 @@ use tam_machine::{object, text};
 
 use crate::host::files;
 
-/// A compiler may write into a folder of its own, such as `out/`.
-const DEEPEST: usize = 3;
+/// The name that `{obj}` offers for the object file.
+pub const OBJECT_NAME: &str = "obj.tam";
+/// How many folders down the search goes. A compiler may write into one of its own, such as `out/`.
+const MAX_DEPTH: usize = 3;
 
+/// The object code that a compiler has written.
 pub enum Product {
     Nothing,
     One(Vec<u8>),
-    /// Their names.
+    /// The names of several files that differ, of which we cannot tell the right one.
     Several(Vec<String>),
 }
 
+/// A file that may be the object code.
+struct Candidate {
+    path: PathBuf,
+    bytes: Vec<u8>,
+}
+
+impl Candidate {
+    fn is_binary_code(&self) -> bool {
+        !text::looks_like_text(&self.bytes) && object::detect(&self.bytes).is_ok()
+    }
+
+    fn is_named_as_code(&self) -> bool {
+        let extension = self.path.extension().unwrap_or_default();
+        extension.eq_ignore_ascii_case("tam") || extension.eq_ignore_ascii_case("tasm")
+    }
+
+    fn name_in(&self, folder: &Path) -> String {
+        let relative = self.path.strip_prefix(folder).unwrap_or(&self.path);
+        relative.to_string_lossy().replace('\\', "/")
+    }
+}
+
+/// Adds the files in `folder` to `found`, and those up to `depth` folders further down.
 fn list(folder: &Path, depth: usize, found: &mut Vec<PathBuf>) {
     for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
         match entry.file_type() {
@@ -27,7 +56,8 @@ fn list(folder: &Path, depth: usize, found: &mut Vec<PathBuf>) {
     }
 }
 
-/// A compiler may open its file before it finds an error.
+/// Whether a file has nothing in it but a byte-order mark and white space. A compiler may leave
+/// such a file if it opens it before it finds an error.
 fn is_empty(bytes: &[u8]) -> bool {
     bytes
         .strip_prefix("\u{feff}".as_bytes())
@@ -36,42 +66,44 @@ fn is_empty(bytes: &[u8]) -> bool {
         .is_empty()
 }
 
-/// `obj.tam` if there is one, since that is the name that the command was offered.
+/// Finds the object code in `folder`. A file with the offered name wins over any other.
 pub fn find(folder: &Path, source: &[u8]) -> Product {
-    let usual = folder.join("obj.tam");
-    let mut paths = vec![usual.clone()];
-    if !usual.is_file() || !files::read_program(&usual).is_ok_and(|bytes| !is_empty(&bytes)) {
-        paths.clear();
-        list(folder, DEEPEST, &mut paths);
-        paths.sort();
+    let offered = folder.join(OBJECT_NAME);
+    if offered.is_file()
+        && let Ok(bytes) = files::read_program(&offered)
+        && !is_empty(&bytes)
+    {
+        return Product::One(bytes);
     }
-    let is_binary = |bytes: &[u8]| !text::looks_like_text(bytes) && object::detect(bytes).is_ok();
-    let candidates = paths.into_iter().filter_map(|path| {
-        let bytes = files::read_program(&path)
-            .ok()
-            .filter(|bytes| !is_empty(bytes) && (path == usual || bytes != source))?;
-        let is_named = path.extension().is_some_and(|each| {
-            ["tam", "tasm"]
-                .iter()
-                .any(|name| each.eq_ignore_ascii_case(name))
-        });
-        (is_named || is_binary(&bytes)).then_some((path, bytes))
-    });
-    let mut candidates: Vec<_> = candidates.collect();
-    // Text beside object code is a listing of it.
-    if candidates.iter().any(|(_, bytes)| is_binary(bytes)) {
-        candidates.retain(|(_, bytes)| is_binary(bytes));
-    }
-    if candidates.windows(2).any(|pair| pair[0].1 != pair[1].1) {
-        let name = |path: &Path| {
-            path.strip_prefix(folder)
-                .unwrap_or(path)
-                .to_string_lossy()
-                .replace('\\', "/")
+
+    let mut paths = Vec::new();
+    list(folder, MAX_DEPTH, &mut paths);
+    paths.sort();
+    let mut candidates = Vec::new();
+    for path in paths {
+        let Ok(bytes) = files::read_program(&path) else {
+            continue;
         };
-        return Product::Several(candidates.iter().map(|(path, _)| name(path)).collect());
+        if is_empty(&bytes) || bytes == source {
+            continue;
+        }
+        let candidate = Candidate { path, bytes };
+        if candidate.is_named_as_code() || candidate.is_binary_code() {
+            candidates.push(candidate);
+        }
     }
-    candidates
-        .pop()
-        .map_or(Product::Nothing, |(_, bytes)| Product::One(bytes))
+    // Text beside binary code is a listing of it.
+    if candidates.iter().any(Candidate::is_binary_code) {
+        candidates.retain(Candidate::is_binary_code);
+    }
+    if candidates
+        .windows(2)
+        .any(|pair| pair[0].bytes != pair[1].bytes)
+    {
+        return Product::Several(candidates.iter().map(|each| each.name_in(folder)).collect());
+    }
+    match candidates.pop() {
+        Some(candidate) => Product::One(candidate.bytes),
+        None => Product::Nothing,
+    }
 }

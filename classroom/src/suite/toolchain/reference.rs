@@ -1,5 +1,7 @@
-//! What a right compiler makes of each case: the one given as `--reference`, or else our own. It compiles a source
-//! once for the whole class, and runs a case once.
+//! The *reference*: a right compiler, whose code a student's is compared with.
+//!
+//! The reference is the command of `--reference`, or else our own compiler. It compiles each source
+//! once and runs each case once, however many submissions ask.
 
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -16,91 +18,100 @@ use crate::suite::cases::rules::Rules;
 use crate::suite::cases::selection::Suite;
 use crate::suite::result::Cost;
 
-/// Each is worked out by the first thread that asks.
-type Memo<K, V> = Mutex<HashMap<K, Arc<OnceLock<Result<V>>>>>;
+/// A table whose values are each worked out once, by the first thread that asks.
+struct Memo<K, V>(Mutex<HashMap<K, Slot<V>>>);
 
+type Slot<V> = Arc<OnceLock<Result<V>>>;
+
+impl<K: Eq + std::hash::Hash, V: Clone> Memo<K, V> {
+    fn new() -> Self {
+        Memo(Mutex::default())
+    }
+
+    fn get_or_compute(&self, key: K, compute: impl FnOnce() -> Result<V>) -> Result<V> {
+        let mut slots = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let slot = Arc::clone(slots.entry(key).or_default());
+        // Threads that want other keys must not wait for this one.
+        drop(slots);
+        slot.get_or_init(compute).clone()
+    }
+}
+
+/// The reference compiler, and what it has made of the suite so far.
 pub struct Reference<'a> {
+    /// `None` stands for our own compiler.
     compiler: Option<Compiler<'a>>,
     rules: &'a Rules,
+    /// What the compiler made of each program, by the program's path.
     compiled: Memo<PathBuf, Arc<Prepared>>,
+    /// How the code did on each case, by the case's name.
     results: Memo<String, Baseline>,
 }
 
 /// How the reference does on a case.
 #[derive(Clone, Copy, Default)]
 pub struct Baseline {
-    /// `None` if the source may be in a language that it does not know.
+    /// `None` if the source may be in a language that the reference does not know.
     pub passes: Option<bool>,
+    /// The cost of the reference's code, if that passes.
     pub cost: Option<Cost>,
 }
 
-fn recall<K: Eq + std::hash::Hash, V: Clone>(
-    memo: &Memo<K, V>,
-    key: K,
-    work: impl FnOnce() -> Result<V>,
-) -> Result<V> {
-    let slot = Arc::clone(
-        memo.lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .entry(key)
-            .or_default(),
-    );
-    slot.get_or_init(work).clone()
-}
-
 impl<'a> Reference<'a> {
-    /// Fails unless it accepts some program.
+    /// Fails if a given compiler accepts no program.
     pub fn new(
         toolchain: Option<Toolchain<'a>>,
         suite: &'a Suite,
         rules: &'a Rules,
     ) -> Result<Self> {
         let compiler = toolchain.map(|toolchain| Compiler::new(toolchain, None, suite, rules));
-        if let Some(defect) = compiler
-            .as_ref()
-            .map(Compiler::defect)
-            .transpose()?
-            .flatten()
-        {
-            return Err(Failure::usage(format!(
-                "`--reference` does not work: {defect}"
-            )));
+        if let Some(compiler) = &compiler {
+            check_works(compiler)?;
         }
         Ok(Reference {
             compiler,
             rules,
-            compiled: Mutex::default(),
-            results: Mutex::default(),
+            compiled: Memo::new(),
+            results: Memo::new(),
         })
     }
 
+    /// Whether the reference is the command of `--reference`, rather than our own compiler.
     pub fn is_given(&self) -> bool {
         self.compiler.is_some()
     }
 
+    /// What the reference makes of a subject's source.
     pub fn compiled(&self, subject: &Subject) -> Result<Arc<Prepared>> {
-        recall(&self.compiled, subject.program.clone(), || {
-            match &self.compiler {
-                Some(compiler) => Ok(Arc::new(compiler.compile(subject, Launch::Fresh)?)),
-                None => Ok(Arc::new(
-                    own_code(subject, self.rules).map_err(Unfit::from).into(),
-                )),
-            }
+        self.compiled.get_or_compute(subject.program.clone(), || {
+            let prepared = match &self.compiler {
+                Some(compiler) => compiler.compile(subject, Launch::Fresh)?,
+                None => Prepared::new(own_code(subject, self.rules).map_err(Unfit::from)),
+            };
+            Ok(Arc::new(prepared))
         })
     }
 
+    /// How the reference does on the case with this name. Only the first to ask has `run` find out.
     pub fn baseline(&self, case: &str, run: impl FnOnce() -> Result<Baseline>) -> Result<Baseline> {
-        recall(&self.results, case.into(), run)
+        self.results.get_or_compute(case.into(), run)
     }
 }
 
-/// From `tam`'s own compiler.
-pub fn own_code(subject: &Subject, rules: &Rules) -> Result<Program> {
+/// Fails if the command of `--reference` accepts no program.
+pub(crate) fn check_works(reference: &Compiler<'_>) -> Result<()> {
+    match reference.defect()? {
+        Some(defect) => Err(Failure::usage(format!(
+            "`--reference` does not work: {defect}"
+        ))),
+        None => Ok(()),
+    }
+}
+
+/// What `tam`'s own compiler makes of a subject, with no option but the word size.
+pub(crate) fn own_code(subject: &Subject, rules: &Rules) -> Result<Program> {
     let mut loading = LoadOptions::default();
     loading.word = rules.loading.word;
-    Ok(Program::load(
-        &subject.file_name(),
-        &files::read_program(&subject.program)?,
-        loading,
-    )?)
+    let bytes = files::read_program(&subject.program)?;
+    Ok(Program::load(&subject.file_name(), &bytes, loading)?)
 }

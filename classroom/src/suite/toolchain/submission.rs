@@ -8,15 +8,18 @@ use crate::suite::cases::discover;
 const ARCHIVE_EXTENSIONS: [&str; 10] = [
     "zip", "tar", "gz", "tgz", "bz2", "tbz2", "xz", "zst", "7z", "rar",
 ];
+/// The first bytes of zip, gzip, 7z and rar files.
 const ARCHIVE_SIGNS: [&[u8]; 4] = [b"PK\x03\x04", b"\x1f\x8b", b"7z\xbc\xaf", b"Rar!"];
 
+/// One student's or team's compiler: a folder, or a single file.
 pub struct Submission {
+    /// What the reports call the submission.
     pub name: String,
-    /// As it was given.
+    /// The path as it was given.
     pub path: PathBuf,
 }
 
-/// Without the folders that archivers add.
+/// The submissions at the given paths, without the folders that archivers add.
 pub fn gather(given: &[PathBuf]) -> Vec<Submission> {
     let paths = given.iter().flat_map(|path| expand(path));
     let paths: Vec<_> = paths
@@ -29,52 +32,56 @@ pub fn gather(given: &[PathBuf]) -> Vec<Submission> {
         .collect()
 }
 
-/// The shells of Windows leave `submissions/*` to the program.
+/// Expands a final `*`, since the shells of Windows leave `submissions/*` to the program.
 fn expand(path: &Path) -> Vec<PathBuf> {
-    let folder = path
-        .parent()
-        .filter(|_| path.ends_with("*") && !path.exists());
-    let entries = folder
-        .into_iter()
-        .flat_map(|folder| discover::visible_entries(&Path::new(".").join(folder)));
-    let found: Vec<_> = entries
-        .filter_map(|entry| Some(path.with_file_name(entry.file_name()?)))
-        .collect();
-    if found.is_empty() {
-        vec![path.to_owned()]
-    } else {
-        found
+    if path.ends_with("*")
+        && !path.exists()
+        && let Some(folder) = path.parent()
+    {
+        let found: Vec<_> = discover::visible_entries(&Path::new(".").join(folder))
+            .filter_map(|entry| Some(path.with_file_name(entry.file_name()?)))
+            .collect();
+        if !found.is_empty() {
+            return found;
+        }
     }
+    vec![path.to_owned()]
 }
 
-/// Each is named after its folder; after more of its path where that is needed to tell it from another.
+/// Names each submission by the shortest end of its path that tells it from the others.
 fn names(folders: &[PathBuf]) -> Vec<String> {
-    let parts = |folder: &PathBuf| -> Vec<String> {
-        let whole = if folder.file_name().is_some() {
-            std::path::absolute(folder)
-        } else {
-            folder.canonicalize()
-        };
-        whole
-            .as_ref()
-            .unwrap_or(folder)
-            .iter()
-            .map(|part| part.to_string_lossy().into_owned())
-            .collect()
-    };
-    let paths: Vec<_> = folders.iter().map(parts).collect();
-    let name = |path: &Vec<String>| {
-        let is_own = |start: &usize| {
+    let paths: Vec<_> = folders
+        .iter()
+        .map(|folder| absolute_parts(folder))
+        .collect();
+    let mut names = Vec::new();
+    for path in &paths {
+        let is_unique = |end: &[String]| {
             paths
                 .iter()
-                .all(|other| other == path || !other.ends_with(&path[*start..]))
+                .all(|other| other == path || !other.ends_with(end))
         };
-        path[(0..path.len()).rev().find(is_own).unwrap_or(0)..].join("/")
-    };
-    paths.iter().map(name).collect()
+        let mut ends = (0..path.len()).rev().map(|start| &path[start..]);
+        let end = ends.find(|end| is_unique(end)).unwrap_or(path);
+        names.push(end.join("/"));
+    }
+    names
 }
 
-/// A jar is not one, since it runs as it is.
+fn absolute_parts(folder: &Path) -> Vec<String> {
+    // A link keeps its own name, but `.` and `..` have none until they are resolved.
+    let absolute = if folder.file_name().is_some() {
+        std::path::absolute(folder)
+    } else {
+        folder.canonicalize()
+    };
+    let path = absolute.as_deref().unwrap_or(folder);
+    path.iter()
+        .map(|part| part.to_string_lossy().into_owned())
+        .collect()
+}
+
+/// Whether a path is a file that needs unpacking. A jar does not, since it runs as it is.
 pub fn is_archive(path: &Path) -> bool {
     let extension = path
         .extension()
@@ -92,14 +99,13 @@ pub fn is_archive(path: &Path) -> bool {
 }
 
 impl Submission {
-    /// Its own folder under that of `--keep`.
+    /// The submission's own folder under that of `--keep`.
     pub fn kept_in(&self, keep: &Path) -> PathBuf {
-        keep.join(
-            self.name
-                .split('/')
-                .filter(|part| !["", ".."].contains(part))
-                .collect::<PathBuf>(),
-        )
+        let parts = self
+            .name
+            .split('/')
+            .filter(|part| !["", ".."].contains(part));
+        keep.join(parts.collect::<PathBuf>())
     }
 }
 
