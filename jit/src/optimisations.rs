@@ -3,6 +3,8 @@
 //! Each exists only for speed: without it, a program gives the same results. Leaving one out shows what it is worth,
 //! and helps to find the one that is behind a wrong result.
 
+use crate::passes::{Pass, Passes};
+
 macro_rules! optimisations {
     ($($(#[$doc:meta])* $variant:ident $name:literal,)*) => {
         /// A choice of a compiler that only makes code faster.
@@ -90,11 +92,12 @@ optimisations! {
     ExactConstantDivision "exact-constant-division",
 }
 
-/// The optimisations that a compilation leaves out. By default there are none.
+/// The optimisations and passes that a compilation leaves out. By default there are none.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct LeftOut {
     /// One bit for each optimisation.
     optimisations: u64,
+    passes: Passes,
 }
 
 const _: () = assert!(Optimisation::ALL.len() <= u64::BITS as usize);
@@ -102,6 +105,15 @@ const _: () = assert!(Optimisation::ALL.len() <= u64::BITS as usize);
 impl LeftOut {
     pub fn add(&mut self, optimisation: Optimisation) {
         self.optimisations |= 1 << optimisation as u32;
+    }
+
+    pub fn add_pass(&mut self, pass: Pass) {
+        self.passes.add(pass);
+    }
+
+    /// Whether the pass is to run.
+    pub fn allows_pass(self, pass: Pass) -> bool {
+        !self.passes.contains(pass)
     }
 
     /// Whether the optimisation is to be made.

@@ -1,22 +1,26 @@
-//! Temporaries, ranges and extents, as both compilers reckon with them.
+//! What both compilers use to reason about values: temporaries, extents of the store, and ranges.
+//!
+//! A [`Range`] is an interval of exact integers, and its methods are interval arithmetic: each gives a range
+//! that holds every result of the operation on values of its operands' ranges.
 
 use std::fmt::{self, Display, Formatter};
 
 use cranelift_entity::entity_impl;
 use tam_machine::Word;
 
-/// A value computed at run time. Each is defined once.
+/// A temporary: a value that is computed at run time, and defined in one place.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Temp(u32);
 entity_impl!(Temp, "t");
 
+/// A multiple of a temporary.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Term {
     pub temp: Temp,
     pub scale: i32,
 }
 
-/// Offsets `start..end` of a part of the store.
+/// The words at the offsets `start..end` from some base, such as the start of a frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Extent {
     pub start: i64,
@@ -31,6 +35,7 @@ impl Extent {
         }
     }
 
+    /// The smallest extent that holds both.
     pub fn hull(self, other: Extent) -> Extent {
         Extent {
             start: self.start.min(other.start),
@@ -58,7 +63,7 @@ impl Extent {
     }
 }
 
-/// The variable that an address is expected to stay in: a compact [`Extent`].
+/// The words of the variable that an indexed address is expected to stay in. It is an [`Extent`] in half the space.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Window {
     pub start: i32,
@@ -74,7 +79,9 @@ impl From<Window> for Extent {
     }
 }
 
-/// Of words, by a divisor that has been checked. The dividend is not the lowest word, if the divisor is -1.
+/// A division of words, with what is known of its operands, which lets lowering pick a cheaper instruction.
+///
+/// Guards have shown that the divisor is not 0, and that the lowest word is not divided by -1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Division<V> {
     pub left: V,
@@ -86,10 +93,10 @@ pub struct Division<V> {
 }
 
 impl<V> Division<V> {
-    /// With the range of each operand.
+    /// Takes each operand with its range.
     pub fn new((left, dividend): (V, Range), (right, divisor): (V, Range)) -> Self {
-        let bits =
-            (i64::BITS - dividend.meet(Range::WORD).magnitude().leading_zeros()).min(31) as u8;
+        let magnitude = dividend.meet(Range::WORD).magnitude();
+        let bits = (i64::BITS - magnitude.leading_zeros()).min(31) as u8;
         Division {
             left,
             right,
@@ -99,7 +106,7 @@ impl<V> Division<V> {
     }
 }
 
-/// `low..=high`
+/// The integers `low..=high`. The range is empty if `low` is the greater.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Range {
     pub low: i64,
@@ -109,7 +116,7 @@ pub struct Range {
 impl Range {
     pub const WORD: Range = Range::new(Word::MIN as i64, Word::MAX as i64);
     pub const TRUTH: Range = Range::new(0, 1);
-    /// Wider than any value, and narrow enough to subtract from.
+    /// The range of any value. Its bounds stand for "no bound", and are small enough to add a value to.
     pub const ANY: Range = Range::new(-(3 << 61), 3 << 61);
 
     pub const fn new(low: i64, high: i64) -> Range {
@@ -132,6 +139,7 @@ impl Range {
         Range::new(-most, most)
     }
 
+    /// The value, if the range has only one.
     pub fn single(self) -> Option<i64> {
         (self.low == self.high).then_some(self.low)
     }
@@ -148,14 +156,17 @@ impl Range {
         outer.low <= self.low && self.high <= outer.high
     }
 
+    /// The values that are in both ranges.
     pub fn meet(self, other: Range) -> Range {
         Range::new(self.low.max(other.low), self.high.min(other.high))
     }
 
+    /// The smallest range that holds both.
     pub fn hull(self, other: Range) -> Range {
         Range::new(self.low.min(other.low), self.high.max(other.high))
     }
 
+    /// The greatest absolute value in the range.
     pub fn magnitude(self) -> i64 {
         self.low.abs().max(self.high.abs())
     }
@@ -180,15 +191,14 @@ impl Range {
 
     pub fn product(self, other: Range) -> Range {
         let by = |factor: i64| {
-            let (one, another) = (
-                self.low.saturating_mul(factor),
-                self.high.saturating_mul(factor),
-            );
+            let one = self.low.saturating_mul(factor);
+            let another = self.high.saturating_mul(factor);
             Range::clamped(one.min(another), one.max(another))
         };
         by(other.low).hull(by(other.high))
     }
 
+    /// The range of the quotient, rounded towards zero, by any divisor but 0.
     pub fn quotient(self, by: Range) -> Range {
         match (self.low >= 0, by.low >= 0) {
             (true, true) => Range::new(self.low / by.high.max(1), self.high / by.low.max(1)),
@@ -197,18 +207,19 @@ impl Range {
         }
     }
 
+    /// The range of the remainder, which has the dividend's sign and is smaller than the divisor.
     pub fn remainder(self, by: Range) -> Range {
         self.hull(Range::only(0))
             .meet(Range::around_zero((by.magnitude() - 1).max(0)))
     }
 
-    /// Without the other's value, if that is one number at an end of this.
+    /// This range without the other's value, if the other has one value and that is at an end of this.
     fn without(self, other: Range) -> Range {
         let is_at = |bound: i64| i64::from(other.single() == Some(bound));
         Range::new(self.low + is_at(self.low), self.high - is_at(self.high))
     }
 
-    /// What two values must lie in, if the first is less than the second, or if it is not.
+    /// What a value of this range and one of the other must lie in, given whether the first is less than the second.
     pub fn if_less(self, other: Range, holds: bool) -> [Range; 2] {
         if holds {
             [
@@ -220,7 +231,7 @@ impl Range {
         }
     }
 
-    /// Likewise.
+    /// What a value of this range and one of the other must lie in, given whether the two are equal.
     pub fn if_equal(self, other: Range, holds: bool) -> [Range; 2] {
         if holds {
             [other, self]
@@ -242,6 +253,7 @@ impl Range {
     }
 }
 
+/// The items, with commas between them.
 pub fn list<T: Display>(items: impl IntoIterator<Item = T>) -> String {
     items
         .into_iter()
@@ -273,33 +285,37 @@ impl Display for Range {
 mod tests {
     use super::*;
 
+    fn values(range: Range) -> impl Iterator<Item = i64> {
+        range.low..=range.high
+    }
+
     #[test]
     fn a_division_stays_in_its_range() {
-        let ranges = || (-4..=4).flat_map(|low| (low..=4).map(move |high| Range::new(low, high)));
-        for (left, right) in ranges().flat_map(|left| ranges().map(move |right| (left, right))) {
-            for (one, other) in (left.low..=left.high)
-                .flat_map(|one| (right.low..=right.high).map(move |other| (one, other)))
-            {
-                assert!(
-                    other == 0
-                        || (left.quotient(right).has(one / other)
-                            && left.remainder(right).has(one % other))
-                );
+        let ranges: Vec<Range> = (-4..=4)
+            .flat_map(|low| (low..=4).map(move |high| Range::new(low, high)))
+            .collect();
+        for &left in &ranges {
+            for &right in &ranges {
+                for dividend in values(left) {
+                    for divisor in values(right).filter(|&divisor| divisor != 0) {
+                        assert!(left.quotient(right).has(dividend / divisor));
+                        assert!(left.remainder(right).has(dividend % divisor));
+                    }
+                }
             }
         }
     }
 
     #[test]
     fn solving_finds_exactly_the_values_that_fit() {
-        for (scale, offset, low) in
-            (-4..=4).flat_map(|s| (-3..=3).flat_map(move |o| (-7..=5).map(move |l| (s, o, l))))
-        {
-            let range = Range::new(low, 5);
-            for t in (-20..=20).filter(|_| scale != 0) {
-                assert_eq!(
-                    range.solve(scale, offset).has(t),
-                    range.has(i64::from(scale) * t + offset)
-                );
+        for scale in (-4..=4).filter(|&scale| scale != 0) {
+            for offset in -3..=3 {
+                for range in (-7..=5).map(|low| Range::new(low, 5)) {
+                    let solved = range.solve(scale, offset);
+                    for t in -20..=20 {
+                        assert_eq!(solved.has(t), range.has(i64::from(scale) * t + offset));
+                    }
+                }
             }
         }
     }

@@ -1,7 +1,18 @@
-//! The lifting compiler. Its code keeps no machine state, as that of a C compiler would not.
+//! The lifting compiler. Its code keeps none of the machine's state, just as a C compiler's would not.
 //!
-//! It finishes with the interpreter's output, status, steps and registers, or it gives up. It never hands over in
-//! the middle: the exact engines then repeat the run, from the taped input.
+//! Lifted code either finishes with the interpreter's output, status, steps and registers, or it gives up.
+//! It never hands over in the middle of a run: the exact engines repeat the run, from the taped input.
+//!
+//! A compilation has these stages:
+//!
+//! | stage | from | to |
+//! |---|---|---|
+//! | [`lift`] | object code | the [`ir`], with a guard for everything that could go wrong |
+//! | [`optimise`] | IR | IR with fewer guards, loads and branches |
+//! | [`verify`] | IR | the same, or else a refusal |
+//! | [`lower`] | IR | Cranelift's IR, which [`build`] compiles and links |
+//!
+//! [`cache`] keeps the result for each [`variant`], and [`run`] runs it.
 
 mod build;
 mod cache;
@@ -11,8 +22,9 @@ mod lift;
 mod linear;
 mod lower;
 mod optimise;
-mod print;
+mod polls;
 mod run;
+mod translate;
 mod variant;
 mod verify;
 

@@ -1,7 +1,7 @@
 //! The assertions of a compilation that checks its facts.
 
-use cranelift_codegen::ir::InstBuilder;
 use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::{self, InstBuilder};
 
 use super::Lowering;
 use crate::analysis::value::Range;
@@ -11,47 +11,52 @@ use crate::codegen::writer::Writer;
 use crate::lifted::ir::Claim;
 use crate::lifted::linear::Linear;
 use crate::reasons::LiftedReason;
-use crate::runtime::context::field;
 
 impl Lowering<'_> {
     pub(super) fn assert(&mut self, claim: &Claim) {
-        let holds = match *claim {
+        let holds = self.holds(claim);
+        let failure = self.failure_of_function(LiftedReason::Claim);
+        self.go_on_if(holds, failure, &[]);
+    }
+
+    fn holds(&mut self, claim: &Claim) -> ir::Value {
+        match *claim {
             Claim::Within {
                 value,
                 range,
                 may_be_unset,
             } => {
                 let value = self.value(value);
-                let unset = may_be_unset.then_some(Range::only(Linear::UNSET.offset));
-                let never = self.builder.ins().icmp(IntCC::NotEqual, value, value);
-                unset
-                    .into_iter()
-                    .chain(Some(range).filter(|range| !range.is_empty()))
-                    .fold(never, |either, range| {
-                        let is_within = self.is_within(value, range);
-                        self.builder.ins().bor(either, is_within)
-                    })
+                // This starts as false, since a value whose range is empty should never be computed.
+                let mut holds = self.builder.ins().icmp(IntCC::NotEqual, value, value);
+                if may_be_unset {
+                    let is_unset = self.is_within(value, Range::only(Linear::UNSET.offset));
+                    holds = self.builder.ins().bor(holds, is_unset);
+                }
+                if !range.is_empty() {
+                    let is_within = self.is_within(value, range);
+                    holds = self.builder.ins().bor(holds, is_within);
+                }
+                holds
             }
             Claim::Holds(word, value) => {
-                let (address, value) = (self.address(word), self.value(value));
+                let address = self.address(word);
+                let expected = self.value(value);
                 let found = self.load_widened_word(address);
-                self.builder.ins().icmp(IntCC::Equal, found, value)
+                self.builder.ins().icmp(IntCC::Equal, found, expected)
             }
             Claim::Misses(words, count, word) => {
-                let (first, other) = (self.sum(words.whole()), self.sum(word.whole()));
+                let first = self.sum(words.whole());
+                let other = self.sum(word.whole());
                 let distance = self.builder.ins().isub(other, first);
                 self.builder
                     .ins()
                     .icmp_imm_s(IntCC::UnsignedGreaterThanOrEqual, distance, count)
             }
             Claim::InHeap(address) => {
-                let (address, heap_top) = (self.value(address), self.get_field(field!(shared.ht)));
-                self.builder
-                    .ins()
-                    .icmp(IntCC::SignedGreaterThanOrEqual, address, heap_top)
+                let address = self.value(address);
+                self.is_in_heap(address)
             }
-        };
-        let failure = self.named_failure(LiftedReason::Claim);
-        self.go_on_if(holds, failure, &[]);
+        }
     }
 }

@@ -1,4 +1,7 @@
 //! The store, its marks and the heap.
+//!
+//! An operation on a few words is written out. One on many calls a helper of `runtime::bulk`, which looks at
+//! the alarm as it goes.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I32, I64};
@@ -6,48 +9,58 @@ use cranelift_codegen::ir::{self, InstBuilder};
 use tam_machine::CodeAddress;
 
 use super::Lowering;
-use crate::codegen::access::{Access, Address, Memory};
+use crate::codegen::access::{Access as _, Address, Memory};
 use crate::codegen::writer::{Writer, arguments};
 use crate::coverage::LiftedProbe;
-use crate::lifted::ir::{self as lifted, Check, Safepoint};
+use crate::lifted::ir::{Access, Check, Safepoint};
 use crate::lifted::linear::Linear;
 use crate::reasons::LiftedReason;
-use crate::runtime::bulk as helpers;
+use crate::runtime::bulk;
 use crate::runtime::context::field;
 use crate::runtime::lifted::UNSET;
 
-/// More words than these go to a helper.
-const LONGEST_COPY: i64 = 24;
-const LONGEST_FILL: i64 = 64;
-const MOST_MARKS: i64 = 8;
+/// The most words that are copied, filled or marked without a helper.
+const MAX_INLINE_COPY: i64 = 24;
+const MAX_INLINE_FILL: i64 = 64;
+const MAX_INLINE_MARKS: i64 = 8;
+
+/// Two unset words, for one 64-bit store.
+const UNSET_PAIR: i64 = (UNSET as i64) << 32 | UNSET as u32 as i64;
+
+fn indexed(index: ir::Value) -> Address {
+    Address {
+        index: Some(index),
+        displacement: 0,
+    }
+}
 
 impl Lowering<'_> {
-    pub(super) fn address(&mut self, access: lifted::Access) -> Address {
+    pub(super) fn address(&mut self, access: Access) -> Address {
         match access.address.map(Linear::constant) {
             [Some(base), Some(offset)] => Address {
                 index: None,
                 displacement: base + offset + access.displacement,
             },
-            _ => Address {
-                index: Some(self.sum(access.address)),
-                displacement: access.displacement,
-            },
+            _ => indexed(self.sum(access.address)).plus(access.displacement),
         }
     }
 
+    /// The sum of two values. Their constants are added last, so that neighbouring words share the rest.
     pub(super) fn sum(&mut self, [one, other]: [Linear; 2]) -> ir::Value {
+        let offset = one.offset + other.offset;
         if one.term.is_none() || other.term.is_none() {
             return self.value(Linear {
                 term: one.term.or(other.term),
-                offset: one.offset + other.offset,
+                offset,
             });
         }
-        let [left, right] = [one, other].map(|part| self.value(part.plus(-part.offset)));
+        let left = self.value(one.without_offset());
+        let right = self.value(other.without_offset());
         let varying = self.builder.ins().iadd(left, right);
-        self.plus(varying, one.offset + other.offset)
+        self.plus(varying, offset)
     }
 
-    pub(super) fn store(&mut self, to: lifted::Access, value: Linear) {
+    pub(super) fn store(&mut self, to: Access, value: Linear) {
         let word = match value.constant() {
             Some(constant) => self.builder.ins().iconst(I32, i64::from(constant as u32)),
             None => {
@@ -59,72 +72,69 @@ impl Lowering<'_> {
         self.store_word(address, word);
     }
 
-    pub(super) fn copy(
-        &mut self,
-        from: lifted::Access,
-        to: lifted::Access,
-        count: Linear,
-        safepoint: Safepoint,
-    ) {
-        if let Some(count) = count.constant().filter(|&count| count <= LONGEST_COPY) {
-            let (from, to) = (self.address(from), self.address(to));
-            return self.copy_words(from, to, count);
-        }
-        let [from, to] = [from, to].map(|access| self.sum(access.whole()));
-        let (is_known, count, done) = (
-            count.constant().is_some(),
-            self.value(count),
-            self.builder.create_block(),
-        );
-        if !is_known {
-            let (long, head, zero) = (
-                self.builder.create_block(),
-                self.builder.create_block(),
-                self.constant(0),
-            );
-            let is_short =
-                self.builder
-                    .ins()
-                    .icmp_imm_s(IntCC::UnsignedLessThanOrEqual, count, LONGEST_COPY);
-            self.builder
-                .ins()
-                .brif(is_short, head, &arguments(&[zero]), long, &[]);
-            self.builder.switch_to_block(head);
-            let index = self.builder.append_block_param(head, I64);
-            let is_left = self.builder.ins().icmp(IntCC::SignedLessThan, index, count);
-            self.go_on_if(is_left, done, &[]);
-            let [source, target] = [from, to].map(|first| Address {
-                index: Some(self.builder.ins().iadd(first, index)),
-                displacement: 0,
-            });
-            self.copy_words(source, target, 1);
-            let next = self.plus(index, 1);
-            self.builder.ins().jump(head, &arguments(&[next]));
-            self.builder.switch_to_block(long);
-        }
-        let (operands, failure) = (
-            [from, to, count],
-            self.stop(safepoint, Some(LiftedReason::Address)),
-        );
-        self.try_helper(helpers::copy as *const (), &operands, failure);
-        self.builder.ins().jump(done, &[]);
-        self.builder.switch_to_block(done);
-    }
-
-    pub(super) fn fill(&mut self, to: lifted::Access, count: i64, safepoint: Safepoint) {
-        if count > LONGEST_FILL {
-            let (operands, failure) = (
-                [self.sum(to.whole()), self.constant(count)],
-                self.stop(safepoint, Some(LiftedReason::Filling)),
-            );
-            self.try_helper(helpers::fill as *const (), &operands, failure);
+    pub(super) fn copy(&mut self, from: Access, to: Access, count: Linear, safepoint: Safepoint) {
+        if let Some(count @ ..=MAX_INLINE_COPY) = count.constant() {
+            let from = self.address(from);
+            let to = self.address(to);
+            self.copy_words(from, to, count);
             return;
         }
-        let (first, pair) = (
-            self.address(to),
-            self.constant(i64::from(UNSET) << 32 | i64::from(UNSET as u32)),
-        );
-        (0..count / 2).for_each(|index| self.store_word(first.plus(2 * index), pair));
+        let from = self.sum(from.whole());
+        let to = self.sum(to.whole());
+        let words = self.value(count);
+        let done = self.builder.create_block();
+        if count.constant().is_none() {
+            self.copy_if_short(from, to, words, done);
+        }
+        let failure = self.stop(safepoint, LiftedReason::Address);
+        self.try_helper(bulk::copy as *const (), &[from, to, words], failure);
+        self.continue_at(done);
+    }
+
+    /// Writes a loop that makes a short copy and then goes to `done`. A long copy goes on in the current block.
+    fn copy_if_short(&mut self, from: ir::Value, to: ir::Value, count: ir::Value, done: ir::Block) {
+        let long = self.builder.create_block();
+        let head = self.builder.create_block();
+        let zero = self.constant(0);
+        let is_short =
+            self.builder
+                .ins()
+                .icmp_imm_s(IntCC::UnsignedLessThanOrEqual, count, MAX_INLINE_COPY);
+        self.builder
+            .ins()
+            .brif(is_short, head, &arguments(&[zero]), long, &[]);
+
+        self.builder.switch_to_block(head);
+        let index = self.builder.append_block_param(head, I64);
+        let has_more = self.builder.ins().icmp(IntCC::SignedLessThan, index, count);
+        self.go_on_if(has_more, done, &[]);
+        let source = self.builder.ins().iadd(from, index);
+        let target = self.builder.ins().iadd(to, index);
+        self.copy_words(indexed(source), indexed(target), 1);
+        let next = self.plus(index, 1);
+        self.builder.ins().jump(head, &arguments(&[next]));
+
+        self.builder.switch_to_block(long);
+    }
+
+    /// Ends the current block with a jump to another, and goes on writing there.
+    fn continue_at(&mut self, block: ir::Block) {
+        self.builder.ins().jump(block, &[]);
+        self.builder.switch_to_block(block);
+    }
+
+    pub(super) fn fill(&mut self, to: Access, count: i64, safepoint: Safepoint) {
+        if count > MAX_INLINE_FILL {
+            let operands = [self.sum(to.whole()), self.constant(count)];
+            let failure = self.stop(safepoint, LiftedReason::Filling);
+            self.try_helper(bulk::fill as *const (), &operands, failure);
+            return;
+        }
+        let first = self.address(to);
+        let unset_pair = self.constant(UNSET_PAIR);
+        for pair in 0..count / 2 {
+            self.store_word(first.plus(2 * pair), unset_pair);
+        }
         if count % 2 == 1 {
             self.store(to.plus(count - 1), Linear::UNSET);
         }
@@ -132,7 +142,7 @@ impl Lowering<'_> {
 
     pub(super) fn same(
         &mut self,
-        [one, other]: [lifted::Access; 2],
+        [one, other]: [Access; 2],
         count: i64,
         safepoint: Safepoint,
     ) -> ir::Value {
@@ -141,8 +151,8 @@ impl Lowering<'_> {
             self.sum(other.whole()),
             self.constant(count),
         ];
-        let failure = self.stop(safepoint, Some(LiftedReason::Unset));
-        self.try_helper(helpers::same as *const (), &operands, failure)
+        let failure = self.stop(safepoint, LiftedReason::Unset);
+        self.try_helper(bulk::same as *const (), &operands, failure)
     }
 
     pub(super) fn mark(
@@ -153,35 +163,30 @@ impl Lowering<'_> {
         safepoint: Safepoint,
     ) {
         let address = self.sum(address);
-        if count > MOST_MARKS {
+        if count > MAX_INLINE_MARKS {
             let operands = [address, self.constant(count), self.constant(is_set.into())];
-            let failure = self.stop(safepoint, Some(LiftedReason::Address));
-            self.try_helper(helpers::mark as *const (), &operands, failure);
+            let failure = self.stop(safepoint, LiftedReason::Address);
+            self.try_helper(bulk::mark as *const (), &operands, failure);
             return;
         }
-        let (index, mark) = (
-            Some(address),
-            self.builder.ins().iconst(I8, i64::from(is_set)),
-        );
-        (0..count).for_each(|displacement| {
-            self.store_to(
-                Memory::Marks,
-                Address {
-                    index,
-                    displacement,
-                },
-                mark,
-            )
-        });
+        let mark = self.builder.ins().iconst(I8, i64::from(is_set));
+        for word in 0..count {
+            self.store_to(Memory::Marks, indexed(address).plus(word), mark);
+        }
     }
 
-    /// The words are known to be in the store.
+    /// Whether an address that is in the store is in its heap.
+    pub(super) fn is_in_heap(&mut self, address: ir::Value) -> ir::Value {
+        let heap_top = self.get_field(field!(shared.ht));
+        self.builder
+            .ins()
+            .icmp(IntCC::SignedGreaterThanOrEqual, address, heap_top)
+    }
+
+    /// Gives up unless the words, which are known to be in the store, are in the heap or marked.
     pub(super) fn reach(&mut self, address: Linear, count: Linear, at: CodeAddress) {
-        let (address, heap_top) = (self.value(address), self.get_field(field!(shared.ht)));
-        let is_in_heap =
-            self.builder
-                .ins()
-                .icmp(IntCC::SignedGreaterThanOrEqual, address, heap_top);
+        let address = self.value(address);
+        let is_in_heap = self.is_in_heap(address);
         let failure = self.failure(Check {
             at,
             bailout: LiftedReason::Address,
@@ -189,60 +194,53 @@ impl Lowering<'_> {
         });
         if self.target.sandbox.mark_bytes == 0 {
             self.go_on_if(is_in_heap, failure, &[]);
-            return self.note(LiftedProbe::HeapPointer);
+            self.probe(LiftedProbe::HeapPointer);
+            return;
         }
-        let (done, in_stack) = (self.builder.create_block(), self.builder.create_block());
+        let done = self.builder.create_block();
+        let in_stack = self.builder.create_block();
         self.builder
             .ins()
             .brif(is_in_heap, done, &[], in_stack, &[]);
+
         self.builder.switch_to_block(in_stack);
-        if let Some(count) = count.constant().filter(|&count| count <= MOST_MARKS) {
-            for displacement in 0..count {
-                let mark = self.load_from(
-                    Memory::Marks,
-                    I8,
-                    Address {
-                        index: Some(address),
-                        displacement,
-                    },
-                );
+        if let Some(count @ ..=MAX_INLINE_MARKS) = count.constant() {
+            for word in 0..count {
+                let mark = self.load_from(Memory::Marks, I8, indexed(address).plus(word));
                 self.go_on_if(mark, failure, &[]);
             }
         } else {
             let operands = [address, self.value(count)];
-            self.try_helper(helpers::check_marks as *const (), &operands, failure);
+            self.try_helper(bulk::check_marks as *const (), &operands, failure);
         }
-        self.note(LiftedProbe::MarkedPointer);
-        self.builder.ins().jump(done, &[]);
-        self.builder.switch_to_block(done);
+        self.probe(LiftedProbe::MarkedPointer);
+        self.continue_at(done);
     }
 
-    /// Where the stack has never been, and cannot come, there is nothing to check and nothing to fill.
+    /// Lowers HT, and gives its new value.
+    ///
+    /// The stack has never been above the address `fresh_from`, and cannot come there. So an allocation that
+    /// stays above it needs no check, and its words are still 0. A helper does any other.
     pub(super) fn allocate(&mut self, size: Linear, safepoint: Safepoint) -> ir::Value {
-        let (size, old, fresh_from) = (
-            self.value(size),
-            self.get_field(field!(shared.ht)),
-            self.get_field(field!(lifted.fresh_from)),
-        );
-        let (new, slow, done) = (
-            self.builder.ins().isub(old, size),
-            self.cold_block(),
-            self.builder.create_block(),
-        );
-        let is_fresh = self
-            .builder
-            .ins()
-            .icmp(IntCC::SignedGreaterThanOrEqual, new, fresh_from);
+        let size = self.value(size);
+        let old_top = self.get_field(field!(shared.ht));
+        let fresh_from = self.get_field(field!(lifted.fresh_from));
+        let new_top = self.builder.ins().isub(old_top, size);
+        let slow = self.cold_block();
+        let done = self.builder.create_block();
+        let is_fresh =
+            self.builder
+                .ins()
+                .icmp(IntCC::SignedGreaterThanOrEqual, new_top, fresh_from);
         self.builder.ins().brif(is_fresh, done, &[], slow, &[]);
+
         self.builder.switch_to_block(slow);
-        let (top, failure) = (
-            self.value(safepoint.lb.plus(safepoint.height)),
-            self.stop(safepoint, Some(LiftedReason::Room)),
-        );
-        self.try_helper(helpers::allocate as *const (), &[size, top], failure);
-        self.builder.ins().jump(done, &[]);
-        self.builder.switch_to_block(done);
-        self.set_field(field!(shared.ht), new);
-        new
+        let stack_top = self.value(safepoint.stack_top());
+        let failure = self.stop(safepoint, LiftedReason::Room);
+        self.try_helper(bulk::allocate as *const (), &[size, stack_top], failure);
+        self.continue_at(done);
+
+        self.set_field(field!(shared.ht), new_top);
+        new_top
     }
 }

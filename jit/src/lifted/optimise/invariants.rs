@@ -1,52 +1,77 @@
-//! Checks that every lap would make of the same value are made once, before the loop.
+//! The `invariants` pass: moves before a loop the guards that its laps cannot change.
+//!
+//! In `while j < n do s := s + a[i]`, every lap checks the same `i`. A guard whose value is defined
+//! outside the loop moves to the block before it, with the expressions that it needs.
+//!
+//! Only the loop's head is looked at, up to its first input, output or call. That part is sure to run
+//! whenever the loop is entered, so a right program meets no check that it would not have met.
+
+use cranelift_entity::SecondaryMap;
 
 use super::settings::Settings;
-use crate::analysis::graph_by_index::dominators;
+use crate::analysis::graph::dominators;
 use crate::analysis::value::Temp;
 use crate::coverage::LiftedProbe;
-use crate::lifted::ir::BlockId;
-use crate::lifted::ir::{Function, Inst, operands};
-use cranelift_entity::EntityRef;
+use crate::lifted::ir::{BlockId, Definitions, Function, Inst};
 
-/// For a tidy function. Only the start of a loop's head is sure to run, so a right program meets no new check.
-pub fn hoist(function: &mut Function, settings: Settings) {
-    let (predecessors, mut homes) = (function.predecessors_by_index(), function.homes());
+pub fn run(function: &mut Function, settings: Settings) {
+    if settings.explains {
+        return;
+    }
+    let predecessors = function.predecessors();
     let dominators = dominators(&predecessors);
-    // Inner loops come first, so a check can move on out of an outer one.
-    for (head, sources) in predecessors.iter().enumerate().rev() {
-        // A loop may have another way in, which would miss the checks.
-        let before = match sources[..] {
-            [before, back, ..] if before == dominators[head] && back >= head => before,
-            _ => continue,
-        };
-        let mut is_sure = true;
-        let is_invariant = |inst: &mut Inst| {
-            is_sure &= !inst.is_observable();
-            let can_move = match *inst {
-                Inst::Guard(..) => true,
-                Inst::Define(temp) => function.temps[temp].is_some_and(|expr| !expr.is_division()),
-                _ => false,
-            };
-            let is_earlier = |temp: Temp| homes[temp.index()] != head;
-            let moves = is_sure
-                && can_move
-                && operands(inst, &function.temps)
-                    .iter()
-                    .filter_map(|value| value.temp())
-                    .all(is_earlier);
-            inst.results()
-                .iter()
-                .filter(|_| moves)
-                .for_each(|temp| homes[temp.index()] = before);
-            moves
-        };
-        let mut moved: Vec<Inst> = function.blocks[BlockId::new(head)]
-            .insts
-            .extract_if(.., is_invariant)
-            .collect();
-        if settings.probes && moved.iter().any(|inst| matches!(inst, Inst::Guard(..))) {
-            moved.push(Inst::Probe(LiftedProbe::HoistedCheck));
+    let mut homes = function.homes();
+    // Inner loops come first, so that a guard can move on out of an outer one.
+    for (head, sources) in predecessors.iter().rev() {
+        // The loop must have only one way in, or a path would miss the guards.
+        if let [before, back, ..] = sources[..]
+            && before == dominators[head]
+            && back >= head
+        {
+            hoist(function, head, before, &mut homes, settings);
         }
-        function.blocks[BlockId::new(before)].insts.extend(moved);
+    }
+}
+
+/// Moves the invariant instructions of a loop's head to the end of the block before the loop.
+fn hoist(
+    function: &mut Function,
+    head: BlockId,
+    before: BlockId,
+    homes: &mut SecondaryMap<Temp, BlockId>,
+    settings: Settings,
+) {
+    let insts = &mut function.blocks[head].insts;
+    let sure_to_run = insts
+        .iter()
+        .position(Inst::is_observable)
+        .unwrap_or(insts.len());
+    let is_hoisted = |inst: &mut Inst| {
+        let is_invariant = || {
+            inst.uses(&function.temps)
+                .iter()
+                .all(|&temp| homes[temp] != head)
+        };
+        if !can_move(inst, &function.temps) || !is_invariant() {
+            return false;
+        }
+        for &result in inst.results() {
+            homes[result] = before;
+        }
+        true
+    };
+    let mut moved: Vec<Inst> = insts.extract_if(..sure_to_run, is_hoisted).collect();
+    if moved.iter().any(|inst| matches!(inst, Inst::Guard(..))) {
+        settings.probe(&mut moved, LiftedProbe::HoistedCheck);
+    }
+    function.blocks[before].insts.extend(moved);
+}
+
+/// A division stays, since the guard of its divisor may have to.
+fn can_move(inst: &Inst, definitions: &Definitions) -> bool {
+    match *inst {
+        Inst::Guard(..) => true,
+        Inst::Define(temp) => definitions[temp].is_some_and(|expr| !expr.is_division()),
+        _ => false,
     }
 }

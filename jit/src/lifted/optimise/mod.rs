@@ -1,54 +1,114 @@
-//! Removes the checks that cannot fail, and the work that is done twice.
+//! The passes of lifted code, and the order in which they run.
 //!
-//! A check is only ever dropped, or moved to an earlier place with no input or output between.
+//! The lifter writes a guard for every way in which an instruction could fault, and a load for every word
+//! that it has lost track of. The passes remove the guards that cannot fail and the work that is done
+//! twice. A guard is only ever dropped, or moved to an earlier place with no input or output between.
+//!
+//! Every pass takes a program whose blocks are in order, and leaves one. No pass needs another for its
+//! result to be right, so any can be left out:
+//!
+//! ```text
+//! tam run p.tri --engine lifted --leave-out ranges     runs without a pass
+//! tam run p.tri --engine lifted --dump-pass ranges     prints the IR before and after it
+//! ```
+//!
+//! `jit/tests/passes` shows what each pass does to small functions.
 
 mod classes;
-mod dead;
-mod facts;
+mod dead_code;
+mod dead_parameters;
+mod dominator_walk;
+mod estimate;
+#[cfg(test)]
+mod file_tests;
 mod induction;
 mod invariants;
-mod polls;
+mod order;
 mod ranges;
+mod replacements;
+mod return_polls;
 mod selects;
 mod settings;
-mod shape;
 mod simplify;
+mod tidy;
 
-use super::ir::Program;
+use super::ir::{Function, Program};
+use super::verify::{self, Stage};
+use crate::passes::Pass;
 use classes::Classes;
 pub use settings::Settings;
 
-pub fn program(program: &mut Program, settings: Settings) {
+/// The passes, in the order in which they run.
+const PIPELINE: &[Pass] = &[
+    Pass::Tidy,
+    Pass::Simplify,
+    Pass::Tidy,
+    // These two put guards before a loop, from which the next learns that those inside it cannot fail.
+    Pass::Invariants,
+    Pass::Induction,
+    Pass::Ranges,
+    // The ranges have made constants and settled branches, which leaves more to simplify.
+    Pass::Tidy,
+    Pass::Simplify,
+    Pass::Tidy,
+    Pass::DeadCode,
+    Pass::DeadParameters,
+    // A select computes values on paths where they mean nothing, so no pass may reason about values after it.
+    Pass::Selects,
+    // This comes last, since every other pass changes how much work follows a call.
+    Pass::ReturnPolls,
+];
+
+/// Runs the pipeline. It fails only if the IR is verified between passes, and one of them has spoilt it.
+pub fn program(program: &mut Program, settings: Settings) -> Result<(), String> {
     let classes = Classes::new(program);
-    let simplify = |program: &mut Program| {
-        for ((_, function), of_places) in program.functions.iter_mut().zip(&classes.of_places) {
-            shape::tidy(function);
-            simplify::function(function, of_places, program.has_marks, settings);
-            shape::tidy(function);
+    for function in program.bodies_mut() {
+        order::put_in_order(function);
+    }
+    verify_after("lifting", program, settings)?;
+    for &pass in PIPELINE {
+        if !settings.left_out.allows_pass(pass) {
+            continue;
+        }
+        dump("before", pass, program, settings);
+        run(pass, program, &classes, settings);
+        dump("after", pass, program, settings);
+        verify_after(pass.name(), program, settings)?;
+    }
+    Ok(())
+}
+
+fn run(pass: Pass, program: &mut Program, classes: &Classes, settings: Settings) {
+    let mut on_each_function = |run: fn(&mut Function, Settings)| {
+        for function in program.bodies_mut() {
+            run(function, settings);
         }
     };
-    simplify(program);
-    if !settings.explains {
-        for (_, function) in &mut program.functions {
-            invariants::hoist(function, settings);
-            induction::check_limits(function, settings);
-        }
+    match pass {
+        Pass::Tidy => on_each_function(|function, _| tidy::run(function)),
+        Pass::Simplify => simplify::run(program, classes, settings),
+        Pass::Invariants => on_each_function(invariants::run),
+        Pass::Induction => on_each_function(induction::run),
+        Pass::Ranges => ranges::run(program, classes, settings),
+        Pass::DeadCode => on_each_function(|function, _| dead_code::run(function)),
+        Pass::DeadParameters => dead_parameters::run(program),
+        Pass::Selects => on_each_function(selects::run),
+        Pass::ReturnPolls => on_each_function(return_polls::run),
     }
-    ranges::apply(program, &classes, settings);
-    simplify(program);
-    program
-        .functions
-        .iter_mut()
-        .for_each(|(_, function)| dead::remove(function));
-    dead::remove_parameters(program);
-    for (_, function) in &mut program.functions {
-        // One round for each level of nested choices.
-        for _ in 0..3 {
-            if !selects::convert(function, settings) {
-                break;
-            }
-            shape::tidy(function);
-        }
-        polls::place_after_calls(function, settings);
+}
+
+/// Prints the program on standard error, if that was asked for. A pair of dumps has the form of a file test.
+fn dump(when: &str, pass: Pass, program: &Program, settings: Settings) {
+    if settings.dumped.contains(pass) {
+        eprintln!(";; {when} {}\n{program}", pass.name());
     }
+}
+
+/// In tests, catches a step that spoils the IR, even where a later one would hide that.
+fn verify_after(step: &str, program: &Program, settings: Settings) -> Result<(), String> {
+    if !settings.checks_facts && !cfg!(debug_assertions) {
+        return Ok(());
+    }
+    verify::program(program, Stage::BetweenPasses)
+        .map_err(|objection| format!("after {step}, {objection}"))
 }

@@ -1,574 +1,234 @@
-//! The range of every value of the program: through loops, calls and the store.
+//! The `ranges` pass: finds the range of every value in the program, and drops the guards that cannot fail.
 //!
-//! What is assumed of loops, parameters, results and classes of words is widened until nothing arrives outside it.
-//! What arrives is then right too, and often narrower, so it is assumed instead.
+//! # The problem
+//!
+//! The lifter guards every sum against overflow and every index against its array. Nearly all those guards
+//! pass in every run, but showing so takes knowledge from far away: from a loop's test, from a routine's
+//! callers, or from all the stores to an array. In this loop both guards are needless:
+//!
+//! ```text
+//! b0():
+//!     jump b1(0)
+//! b1(t0):                                         i := 0; while i < 10 do
+//!     guard t0 in 0..=9, for Index at 7
+//!     [t0] := 1                                   begin a[i] := 1;
+//!     guard t0 in ..=32766, for Overflow at 12          i := i + 1 end
+//!     t1 = t0+1 < 10
+//!     if t1 then b2 else b3
+//! b2():
+//!     jump b1(t0+1)
+//! ```
+//!
+//! # The method
+//!
+//! This is abstract interpretation with intervals. The pass runs the program on [`Estimate`]s in the place
+//! of values. An estimate is a range, and a flag that says whether the value may be unset.
+//!
+//! A *walk* of a function ([`Walk`]) goes through its blocks once, in the order of the dominator tree. It
+//! works out each result's estimate from those of the operands. After a guard, and on each side of a branch,
+//! it narrows the estimates of the values that were tested.
+//!
+//! One walk is not enough where values flow in a circle. That happens at *junctions*, where values from
+//! several sources meet: the parameters of blocks and functions, the results of functions, and the classes
+//! of the store (a class is a set of words that loads and stores may share). So [`Junctions`] keeps two
+//! estimates of each. A walk reads what is *assumed* of a junction, and records what *arrives* there. The
+//! assumptions are right if nothing arrives outside them.
+//!
+//! A *round* walks every function once. There are three kinds, in this order:
+//!
+//! 1. *Widening* rounds grow the assumptions until nothing arrives outside them. To get there quickly, a
+//!    bound that keeps moving jumps ahead, so the result is right but may be too wide.
+//! 2. Two *narrowing* rounds win some of that back. What arrived under right assumptions is right too, and
+//!    often narrower, so it is assumed instead.
+//! 3. One *rewriting* round narrows once more, and changes the code as it goes. [`rewrite`] has the changes.
+//!
+//! In the example, the junction is `t0`:
+//!
+//! | round | `t0` is assumed to be | what arrives from `b0` and `b2` | so |
+//! |---|---|---|---|
+//! | widening | 0 | 0 and 1 | it is widened to `0..=1` |
+//! | widening | `0..=1` | 0 and `1..=2` | it is widened to `0..=32767` |
+//! | widening | `0..=32767` | 0 and `1..=9`, thanks to the branch | nothing has grown |
+//! | narrowing | `0..=9` | 0 and `1..=9` | |
+//! | rewriting | `0..=9` | | both guards are dropped |
+//!
+//! The pass needs the blocks in order, and relies on the classes: whatever a load reads was stored in its
+//! class, or is 0, or is unset. In tests, every estimate is also asserted at run time.
 
-use crate::lifted::ir::BlockId;
-use cranelift_entity::EntityRef;
-use tam_machine::hash::HashMap;
-use tam_machine::{ConsoleOp, Io};
+mod junctions;
+mod rewrite;
+mod walk;
 
-use super::Settings;
-use super::classes::{Class, Classes};
-use super::facts::{Fact, SET, bounds_of_temp};
-use super::shape::{Entry, Scopes, Visit, visits};
-use crate::analysis::value::{Division, Range, Temp};
-use crate::coverage::LiftedProbe;
-use crate::lifted::ir::{
-    Access, Block, Claim, End, Expr, Function, FunctionId, Inst, Program, Register, operands,
-};
-use crate::lifted::linear::Linear;
+use cranelift_entity::{EntitySet, PrimaryMap};
 
-/// After this many rounds all that arrives anywhere is taken to fill the range of arithmetic, and later of a word.
-const PRECISE_ROUNDS: usize = 10;
-const MOST_ROUNDS: usize = 18;
-const NARROWINGS: usize = 2;
-const DEEPEST_ASSUMPTION: u32 = 6;
-const CHARACTERS: Range = Range::new(-1, 0x10FFFF);
+use super::classes::Classes;
+use super::dominator_walk::{Visit, WayIn, visits};
+use super::estimate::Estimate;
+use super::order::put_in_order;
+use super::settings::Settings;
+use crate::analysis::value::Range;
+use crate::lifted::ir::{Block, BlockId, End, Function, Program};
+use junctions::{Edge, Growth, Junctions};
+use walk::Walk;
 
+/// For this many rounds, a junction outside a loop grows only as far as it must. Most settle by then.
+const EXACT_ROUNDS: usize = 2;
+/// A long chain of calls or stores passes news on by one link in each round. To bound the time, every
+/// junction is given the whole range of arithmetic after this round, and that of a word after the next.
+const LAST_PRECISE_ROUND: usize = 10;
+const LAST_ARITHMETIC_ROUND: usize = 18;
+const NARROWING_ROUNDS: usize = 2;
+
+/// Whether a round only looks at the code, or also changes it.
 #[derive(Clone, Copy, PartialEq)]
-enum Pass {
-    Widening(usize),
-    Narrowing,
-    Applying,
+enum Mode {
+    Estimating,
+    Rewriting,
 }
 
-/// Where a function's facts are among the program's: one for each temporary, and then its results.
-#[derive(Clone)]
-struct FactIndex {
-    temps: usize,
-    results: usize,
-    parameters: Vec<Temp>,
+/// The order in which a round takes the functions.
+#[derive(Clone, Copy, PartialEq)]
+enum Direction {
+    CallersFirst,
+    CalleesFirst,
 }
 
 struct Analysis<'a> {
+    program: &'a mut Program,
+    classes: &'a Classes,
     settings: Settings,
-    /// A check for room leaves this many words free.
-    margin: i64,
-    layouts: &'a HashMap<FunctionId, FactIndex>,
-    /// The classes come first.
-    assumed: Vec<Fact>,
-    arrived: Vec<Fact>,
-    /// The constant that each is tested to be equal to. A counter that stops there never passes it.
-    limits: HashMap<usize, i64>,
-    pass: Pass,
-    has_grown: bool,
+    junctions: Junctions,
+    /// The order in which to walk the blocks of each of the program's functions.
+    visits: Vec<Vec<Visit>>,
 }
 
-struct Walk<'a, 'b> {
-    analysis: &'a mut Analysis<'b>,
-    classes: &'a [Class],
-    temps: &'a mut cranelift_entity::PrimaryMap<Temp, Option<Expr>>,
-    /// In the current block.
-    facts: Vec<Fact>,
-    scopes: Scopes<(Temp, Fact)>,
-}
-
-/// For tidy functions.
-pub fn apply(program: &mut Program, classes: &Classes, settings: Settings) {
-    let mut initial: Vec<Fact> = classes
-        .may_be_unset
-        .iter()
-        .map(|&may_be_unset| Fact {
-            range: Range::only(0),
-            may_be_unset,
-        })
-        .collect();
-    let (mut layouts, mut limits) = (HashMap::default(), HashMap::default());
-    for (id, function) in &program.functions {
-        let (temps, parameters) = (
-            initial.len(),
-            function.blocks[BlockId::ENTRY].parameters.clone(),
-        );
-        layouts.insert(
-            *id,
-            FactIndex {
-                temps,
-                results: temps + function.temps.len(),
-                parameters,
-            },
-        );
-        limits.extend(function.temps.values().flatten().filter_map(|&expr| {
-            let Expr::Equal(left, right) = expr else {
-                return None;
-            };
-            let gap = left.sum(right.negated())?;
-            Some((
-                temps + gap.temp()?.index(),
-                bounds_of_temp(gap, Range::only(0))
-                    .single()
-                    .filter(|&limit| SET.has(limit))?,
-            ))
-        }));
-        initial.resize(
-            temps + function.temps.len() + function.results,
-            Fact::NOTHING,
-        );
-    }
-    let visits: Vec<_> = program
-        .functions
-        .iter()
-        .map(|(_, function)| visits(function))
-        .collect();
+pub fn run(program: &mut Program, classes: &Classes, settings: Settings) {
     let mut analysis = Analysis {
+        junctions: Junctions::new(program, classes, settings.config.maxint().into()),
+        visits: program.bodies().map(visits).collect(),
+        program,
+        classes,
         settings,
-        margin: program.margin,
-        layouts: &layouts,
-        assumed: initial.clone(),
-        arrived: Vec::new(),
-        limits,
-        pass: Pass::Applying,
-        has_grown: false,
     };
-    let mut round = |analysis: &mut Analysis<'_>, pass: Pass| {
-        (analysis.pass, analysis.has_grown) = (pass, false);
-        analysis.arrived.clone_from(&initial);
-        let count = program.functions.len();
-        for index in 0..count {
-            // Arguments go one way, and results the other.
-            let index = if matches!(pass, Pass::Widening(round) if round % 2 == 1) {
-                count - 1 - index
-            } else {
-                index
-            };
-            let (id, function) = &mut program.functions[index];
-            analysis.walk(*id, function, &visits[index], &classes.of_places[index]);
-        }
-    };
-    for number in 0.. {
-        round(&mut analysis, Pass::Widening(number));
-        if !analysis.has_grown {
-            break;
-        }
-        let least = match number {
-            PRECISE_ROUNDS => Fact::of(Range::around_zero(analysis.maxint())),
-            MOST_ROUNDS => Fact::ANY_WORD,
-            _ => continue,
-        };
-        analysis
-            .assumed
-            .iter_mut()
-            .for_each(|fact| *fact = fact.join(least));
+    analysis.widen();
+    for _ in 0..NARROWING_ROUNDS {
+        analysis.narrow(Mode::Estimating);
     }
-    for pass in [Pass::Narrowing; NARROWINGS]
-        .into_iter()
-        .chain([Pass::Applying])
-    {
-        analysis
-            .assumed
-            .iter_mut()
-            .zip(&analysis.arrived)
-            .for_each(|(assumed, &arrived)| *assumed = assumed.meet(arrived));
-        round(&mut analysis, pass);
+    analysis.narrow(Mode::Rewriting);
+    // A branch that has become a jump leaves blocks that cannot be reached.
+    for function in program.bodies_mut() {
+        put_in_order(function);
     }
 }
 
-impl<'b> Analysis<'b> {
-    fn maxint(&self) -> i64 {
-        self.settings.config.maxint().into()
-    }
-
-    fn assume(&mut self, index: usize, fact: Fact, must_widen: bool) {
-        self.arrived[index] = self.arrived[index].join(fact);
-        let assumed = self.assumed[index];
-        if let Pass::Widening(round) = self.pass
-            && assumed.join(fact) != assumed
-        {
-            self.assumed[index] = if must_widen || round >= 2 {
-                assumed.widened(fact, self.maxint(), self.limits.get(&index).copied())
+impl Analysis<'_> {
+    /// Runs widening rounds until one finds that nothing arrives outside what is assumed.
+    fn widen(&mut self) {
+        for round in 0.. {
+            let growth = if round < EXACT_ROUNDS {
+                Growth::InLoops
             } else {
-                assumed.join(fact)
+                Growth::Everywhere
             };
-            self.has_grown = true;
+            // Arguments flow from callers and results from callees, so the rounds take turns in each direction.
+            let direction = if round % 2 == 0 {
+                Direction::CallersFirst
+            } else {
+                Direction::CalleesFirst
+            };
+            self.junctions.begin_widening(growth);
+            self.walk_program(direction, Mode::Estimating);
+            if !self.junctions.has_grown() {
+                return;
+            }
+            if round == LAST_PRECISE_ROUND {
+                let arithmetic = Range::around_zero(self.settings.config.maxint().into());
+                self.junctions.widen_all(Estimate::of(arithmetic));
+            } else if round == LAST_ARITHMETIC_ROUND {
+                self.junctions.widen_all(Estimate::ANY_WORD);
+            }
         }
     }
 
-    fn walk(
-        &mut self,
-        id: FunctionId,
-        function: &mut Function,
-        visits: &[Visit],
-        classes: &[Class],
-    ) {
-        let (layout, facts, pass) = (
-            &self.layouts[&id],
-            vec![Fact::NOTHING; function.temps.len()],
-            self.pass,
-        );
-        let mut is_loop = vec![false; function.blocks.len()];
-        visits
-            .iter()
-            .for_each(|visit| is_loop[visit.block.index()] = visit.entry == Entry::Loop);
-        let mut walk = Walk {
-            analysis: self,
-            classes,
-            temps: &mut function.temps,
-            facts,
-            scopes: Scopes::new(),
-        };
-        let (blocks, mut jumps) = (&mut function.blocks, Vec::new());
-        for &visit in visits {
-            walk.scopes
-                .enter(visit)
-                .for_each(|(temp, old)| walk.facts[temp.index()] = old);
-            let is_assumed = visit.block.index() == 0 || visit.entry == Entry::Loop;
-            for temp in &blocks[visit.block].parameters {
-                let known = if is_assumed {
-                    &walk.analysis.assumed
-                } else {
-                    &walk.analysis.arrived
-                };
-                walk.facts[temp.index()] = known[layout.temps + temp.index()];
-            }
-            if let Entry::Side { from, holds } = visit.entry
-                && let End::Branch(test, ..) = blocks[from].end
-            {
-                walk.suppose(test, Range::only(holds.into()), 0);
-            }
-            if pass == Pass::Applying && walk.analysis.settings.checks_facts {
-                walk.apply_with_claims(&mut blocks[visit.block]);
-            } else {
-                blocks[visit.block].insts.retain_mut(|inst| walk.inst(inst));
-            }
-            match &blocks[visit.block].end {
-                End::Jump(target, values) => {
-                    let (parameters, is_back) = (
-                        &blocks[*target].parameters,
-                        target.index() <= visit.block.index(),
-                    );
-                    for (temp, &value) in parameters.iter().zip(values) {
-                        let (index, fact) = (layout.temps + temp.index(), walk.word(value));
-                        if is_loop[target.index()] {
-                            walk.analysis.assume(index, fact, is_back);
-                        } else {
-                            walk.analysis.arrived[index] = walk.analysis.arrived[index].join(fact);
-                        }
-                    }
-                }
-                End::Return(values) => {
-                    for (index, &value) in values.iter().enumerate() {
-                        walk.analysis
-                            .assume(layout.results + index, walk.word(value), false);
-                    }
-                }
-                &End::Branch(test, yes, no) if pass == Pass::Applying => {
-                    jumps.extend(
-                        walk.range(test)
-                            .single()
-                            .map(|known| (visit.block, if known == 1 { yes } else { no })),
-                    );
-                }
-                _ => {}
-            }
+    /// Assumes what arrived in the last round, and runs another.
+    fn narrow(&mut self, mode: Mode) {
+        self.junctions.begin_narrowing();
+        self.walk_program(Direction::CallersFirst, mode);
+    }
+
+    fn walk_program(&mut self, direction: Direction, mode: Mode) {
+        let count = self.program.functions.len();
+        for step in 0..count {
+            let index = match direction {
+                Direction::CallersFirst => step,
+                Direction::CalleesFirst => count - 1 - step,
+            };
+            let (id, function) = &mut self.program.functions[index];
+            let Function { blocks, temps, .. } = function;
+            let classes = self.classes.of_places(*id);
+            let mut walk = Walk::new(
+                *id,
+                temps,
+                classes,
+                &mut self.junctions,
+                self.settings,
+                self.program.margin,
+            );
+            walk_function(&mut walk, blocks, &self.visits[index], mode);
         }
-        jumps
-            .into_iter()
-            .for_each(|(from, to)| blocks[from].end = End::Jump(to, Vec::new()));
     }
 }
 
-impl Walk<'_, '_> {
-    /// Where it is set.
-    fn range(&self, value: Linear) -> Range {
-        let Some(temp) = value.temp() else {
-            return Range::only(value.offset);
-        };
-        let range = self.facts[temp.index()].range;
-        if range.is_empty() || value.as_temp().is_some() {
-            return range;
-        }
-        range
-            .product(Range::only(value.scale()))
-            .sum(Range::only(value.offset))
+/// Walks the blocks of one function.
+fn walk_function(
+    walk: &mut Walk<'_>,
+    blocks: &mut PrimaryMap<BlockId, Block>,
+    visits: &[Visit],
+    mode: Mode,
+) {
+    let mut loop_heads = EntitySet::new();
+    for visit in visits.iter().filter(|visit| visit.way_in == WayIn::Loop) {
+        loop_heads.insert(visit.block);
     }
-
-    /// For a value that the machine holds in a word.
-    fn word(&self, value: Linear) -> Fact {
-        let may_be_unset = value.as_temp().map_or(value == Linear::UNSET, |temp| {
-            self.facts[temp.index()].may_be_unset
-        });
-        Fact {
-            may_be_unset,
-            ..Fact::of(self.range(value).meet(SET))
-        }
-    }
-
-    /// From here on the value is in that range.
-    fn suppose(&mut self, value: Linear, allowed: Range, depth: u32) {
-        let Some(temp) = value.temp() else { return };
-        let (old, allowed) = (self.facts[temp.index()], bounds_of_temp(value, allowed));
-        self.scopes.note((temp, old));
-        self.facts[temp.index()] = old.within(allowed);
-        let (Some(expr), true) = (self.temps[temp], depth < DEEPEST_ASSUMPTION) else {
-            return;
-        };
-        let (left, right, [one, other]) = match (expr, allowed.meet(Range::TRUTH).single()) {
-            (Expr::Both(left, right), Some(1)) => (left, right, [Range::only(1); 2]),
-            (Expr::Less(left, right) | Expr::Equal(left, right), Some(truth)) => {
-                let (one, other) = (self.range(left), self.range(right));
-                if one.is_empty() || other.is_empty() {
-                    return;
-                }
-                let implied = if let Expr::Less(..) = expr {
-                    Range::if_less
-                } else {
-                    Range::if_equal
-                };
-                (left, right, implied(one, other, truth == 1))
-            }
-            _ => return,
-        };
-        self.suppose(left, one, depth + 1);
-        self.suppose(right, other, depth + 1);
-    }
-
-    fn evaluate(&self, mut expr: Expr) -> Range {
-        let mut is_reached = true;
-        expr.each_operand(|operand| is_reached &= !self.range(*operand).is_empty());
-        let truth =
-            |is_sure: bool, is_possible: bool| Range::new(is_sure.into(), is_possible.into());
-        let word = |value: Linear| self.range(value).meet(SET);
-        match expr {
-            _ if !is_reached => Fact::NOTHING.range,
-            Expr::Sum(left, right) => self.range(left).sum(self.range(right)),
-            Expr::Product(left, right) => word(left).product(word(right)),
-            Expr::Quotient(division) => word(division.left).quotient(word(division.right)),
-            Expr::Remainder(division) => word(division.left).remainder(word(division.right)),
-            Expr::Equal(left, right) => {
-                let difference = self.range(left).difference(self.range(right));
-                truth(difference.single() == Some(0), difference.has(0))
-            }
-            Expr::Less(left, right) => {
-                let difference = self.range(left).difference(self.range(right));
-                truth(difference.high < 0, difference.low < 0)
-            }
-            Expr::Both(left, right) => {
-                let (left, right) = (self.range(left), self.range(right));
-                truth(
-                    left.low >= 1 && right.low >= 1,
-                    left.high >= 1 && right.high >= 1,
-                )
-            }
-            Expr::Select(_, yes, no) => self.range(yes).hull(self.range(no)),
-        }
-    }
-
-    fn rewritten(&self, mut expr: Expr, range: Range) -> Expr {
-        expr.each_operand(|value| self.replace_if_constant(value));
-        // An assertion needs the value computed.
-        let checks_facts = self.analysis.settings.checks_facts;
-        let same = |value: Linear| Expr::Sum(value, Linear::ZERO);
-        match expr {
-            _ if let Some(known) = range
-                .single()
-                .filter(|&known| SET.has(known) && !checks_facts) =>
-            {
-                same(Linear::number(known))
-            }
-            Expr::Equal(left, right)
-                if self.range(left).within(Range::TRUTH) && right == Linear::number(1) =>
-            {
-                same(left)
-            }
-            Expr::Equal(left, Linear::ZERO) if self.range(left).within(Range::TRUTH) => {
-                same(left.opposite())
-            }
-            Expr::Remainder(each)
-                if self.range(each.left).magnitude() < self.range(each.right).low =>
-            {
-                same(each.left)
-            }
-            Expr::Quotient(Division { left, right, .. })
-            | Expr::Remainder(Division { left, right, .. }) => {
-                let division = Division::new((left, self.range(left)), (right, self.range(right)));
-                if let Expr::Quotient(_) = expr {
-                    Expr::Quotient(division)
-                } else {
-                    Expr::Remainder(division)
-                }
-            }
-            _ => expr,
-        }
-    }
-
-    /// So a parameter that every call gives one value, such as the address of a variable of the main program, is unused.
-    fn replace_if_constant(&self, value: &mut Linear) {
-        let Fact {
-            range,
-            may_be_unset,
-        } = self.word(*value);
-        if let Some(known) = range
-            .single()
-            .filter(|_| !may_be_unset && self.range(*value) == range)
+    // These branches stay until the walk is over, since each side looks at its branch when it is visited.
+    let mut settled_branches = Vec::new();
+    for &visit in visits {
+        walk.enter(visit, &blocks[visit.block].parameters);
+        if let WayIn::Side { from, holds } = visit.way_in
+            && let End::Branch(test, ..) = blocks[from].end
         {
-            *value = Linear::number(known);
+            walk.suppose(test, Range::only(holds.into()));
         }
-    }
 
-    /// Moves an address's constants out of the part that is masked, where that part stays in the store without them.
-    /// Neighbouring words then share one mask.
-    fn move_constants(&self, access: &mut Access) {
-        let constant = access.address[0].offset + access.address[1].offset;
-        let terms = access.address.map(|part| part.plus(-part.offset));
-        let sum = self.range(terms[0]).sum(self.range(terms[1]));
-        if if constant >= 0 {
-            sum.low >= 0
-        } else {
-            sum.high < self.analysis.settings.config.memory.into()
-        } {
-            *access = Access {
-                address: terms,
-                displacement: access.displacement + constant,
-                ..*access
-            };
+        let block = &mut blocks[visit.block];
+        match mode {
+            Mode::Estimating => block.insts.iter().for_each(|inst| walk.step(inst)),
+            Mode::Rewriting => rewrite::block(walk, block),
         }
-    }
 
-    /// Asserts what is known of each value where it is made and where it is used, and each check as it was.
-    fn apply_with_claims(&mut self, block: &mut Block) {
-        let mut claimed = HashMap::default();
-        let mut claim = |this: &Self, insts: &mut Vec<Inst>, temp: Temp| {
-            let fact @ Fact {
-                range,
-                may_be_unset,
-            } = this.facts[temp.index()];
-            if claimed.insert(temp, fact) != Some(fact) {
-                insts.push(Inst::Assert(Box::new(Claim::Within {
-                    value: temp.into(),
-                    range,
-                    may_be_unset,
-                })));
-            }
-        };
-        for mut inst in std::mem::take(&mut block.insts) {
-            let (used, original) = (operands(&inst, self.temps), inst.clone());
-            used.iter()
-                .filter_map(|value| value.temp())
-                .for_each(|temp| claim(self, &mut block.insts, temp));
-            if self.inst(&mut inst) {
-                block.insts.push(inst);
-            }
-            if let Inst::Guard(value, range, _) = original {
-                block.insts.push(Inst::Assert(Box::new(Claim::Within {
-                    value,
-                    range,
-                    may_be_unset: false,
-                })));
-            }
-            original
-                .results()
-                .iter()
-                .for_each(|&temp| claim(self, &mut block.insts, temp));
-        }
-        block
-            .end
-            .operands()
-            .iter()
-            .filter_map(|value| value.temp())
-            .for_each(|temp| claim(self, &mut block.insts, temp));
-    }
-
-    /// Whether the instruction stays.
-    fn inst(&mut self, inst: &mut Inst) -> bool {
-        let (is_applying, memory) = (
-            self.analysis.pass == Pass::Applying,
-            i64::from(self.analysis.settings.config.memory),
-        );
-        if is_applying {
-            inst.each_operand(|value| self.replace_if_constant(value));
-            if let Inst::Load(_, access) | Inst::Store(access, _) = inst {
-                self.move_constants(access);
-            }
-        }
-        let fact = match *inst {
-            Inst::Define(temp) => {
-                let Some(expr) = self.temps[temp] else {
-                    return false;
+        match blocks[visit.block].end {
+            End::Jump(target, ref values) => {
+                let edge = if !loop_heads.contains(target) {
+                    Edge::Forward
+                } else if target > visit.block {
+                    Edge::IntoLoop
+                } else {
+                    Edge::Back
                 };
-                let fact = Fact::of(self.evaluate(expr));
-                if is_applying {
-                    self.temps[temp] = Some(self.rewritten(expr, fact.range));
+                walk.jump(edge, &blocks[target].parameters, values);
+            }
+            End::Return(ref values) => walk.give_results(values),
+            End::Branch(test, yes, no) if mode == Mode::Rewriting => {
+                match walk.range(test).single() {
+                    Some(1) => settled_branches.push((visit.block, yes)),
+                    Some(_) => settled_branches.push((visit.block, no)),
+                    None => {}
                 }
-                fact
             }
-            Inst::Guard(value, ref mut allowed, _) => {
-                let (known, wanted) = (self.range(value), *allowed);
-                let needs_low = known.low < wanted.low
-                    || (self.word(value).may_be_unset && wanted.low > Linear::UNSET.offset);
-                let needs_high = known.high > wanted.high || wanted.high < Linear::UNSET.offset;
-                self.suppose(value, wanted, 0);
-                if !is_applying {
-                    return true;
-                }
-                *allowed = Range::new(
-                    if needs_low {
-                        wanted.low
-                    } else {
-                        Range::ANY.low
-                    },
-                    if needs_high {
-                        wanted.high
-                    } else {
-                        Range::ANY.high
-                    },
-                );
-                if *allowed == Range::ANY {
-                    *inst = Inst::Probe(LiftedProbe::DroppedCheck);
-                    return self.analysis.settings.probes;
-                }
-                return true;
-            }
-            Inst::Load(_, from) => self.analysis.assumed[self.classes[from.place.index()].0],
-            Inst::Store(to, value) => {
-                self.analysis
-                    .assume(self.classes[to.place.index()].0, self.word(value), false);
-                return true;
-            }
-            Inst::Call(ref call) => {
-                let callee = &self.analysis.layouts[&call.callee];
-                for (temp, &value) in callee.parameters.iter().zip(&call.arguments) {
-                    self.analysis
-                        .assume(callee.temps + temp.index(), self.word(value), false);
-                }
-                for (index, temp) in call.results.iter().enumerate() {
-                    self.facts[temp.index()] = self.analysis.assumed[callee.results + index];
-                }
-                return true;
-            }
-            Inst::Room(safepoint) => {
-                self.suppose(
-                    safepoint.lb,
-                    Range::new(0, memory - self.analysis.margin - safepoint.height),
-                    0,
-                );
-                return true;
-            }
-            Inst::Same { .. } => Fact::of(Range::TRUTH),
-            Inst::Read(_, Register::HeapTop) | Inst::Allocate { .. } => {
-                Fact::of(Range::new(0, memory))
-            }
-            Inst::Read(_, Register::Current)
-            | Inst::Console {
-                operation: ConsoleOp::Io(Io::Get),
-                ..
-            } => Fact::of(CHARACTERS),
-            Inst::Console {
-                operation: ConsoleOp::Io(_),
-                ..
-            } => Fact::of(SET),
-            Inst::Console { .. } => Fact::ANY_WORD,
-            Inst::Copy { .. }
-            | Inst::Fill { .. }
-            | Inst::Reach { .. }
-            | Inst::Mark { .. }
-            | Inst::Poll(_)
-            | Inst::Spend(_)
-            | Inst::Probe(_)
-            | Inst::Assert(_) => return true,
-        };
-        inst.results()
-            .iter()
-            .for_each(|temp| self.facts[temp.index()] = fact);
-        true
+            End::Branch(..) | End::Halt(_) | End::GiveUp(_) => {}
+        }
+    }
+    for (block, taken) in settled_branches {
+        blocks[block].end = End::Jump(taken, Vec::new());
     }
 }

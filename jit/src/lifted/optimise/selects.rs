@@ -1,88 +1,115 @@
-//! A branch whose sides only load or compute a few values becomes a choice between them, which cannot be mispredicted.
+//! The `selects` pass: turns a branch with two short sides into a choice between their values.
+//!
+//! A branch on data, as in `if a[i] < least then least := a[i]`, is often mispredicted. A select runs both
+//! sides and needs no prediction.
+//!
+//! ```text
+//!     if t2 then b1 else b2                t4 = if t2 then t0 else t1
+//! b1():                                    jump b3(t4)
+//!     jump b3(t0)                 ->
+//! b2():
+//!     jump b3(t1)
+//! ```
 
-use super::Settings;
+use super::order::put_in_order;
+use super::settings::Settings;
+use super::tidy;
 use crate::coverage::LiftedProbe;
 use crate::lifted::ir::{BlockId, End, Expr, Function, Inst};
 use crate::lifted::linear::Linear;
-use cranelift_entity::EntityRef;
 
-const MOST_COMPUTED: usize = 2;
-const MOST_CHOICES: usize = 2;
+/// The most values that one side may load or compute. The other path pays for them too.
+const MAX_COMPUTED: usize = 2;
+/// The most selects that one branch may become.
+const MAX_CHOICES: usize = 2;
+/// How deeply branches may be nested in each other's sides, and all become selects.
+const MAX_NESTING: usize = 3;
 
-/// A side that is harmless when it is not taken.
-struct Side {
+/// A side of a branch that does no harm if it is run when it should not be.
+struct HarmlessSide {
     insts: Vec<Inst>,
+    /// The steps that the side counts.
     steps: Linear,
     target: BlockId,
-    values: Vec<Linear>,
+    arguments: Vec<Linear>,
 }
 
-fn side(function: &Function, block: BlockId) -> Option<Side> {
-    let (block, mut insts, mut steps) = (&function.blocks[block], Vec::new(), Linear::ZERO);
-    let End::Jump(target, values) = &block.end else {
+pub fn run(function: &mut Function, settings: Settings) {
+    for _ in 0..MAX_NESTING {
+        let mut has_converted = false;
+        for block in function.blocks.keys().rev() {
+            has_converted |= convert(function, block, settings);
+        }
+        if !has_converted {
+            return;
+        }
+        // Merging each block with the one that it now jumps to may make it a short side of an outer branch.
+        put_in_order(function);
+        tidy::run(function);
+    }
+}
+
+/// Converts the branch that ends the block, if it can. Returns whether it did.
+fn convert(function: &mut Function, block: BlockId, settings: Settings) -> bool {
+    let End::Branch(test, yes, no) = function.blocks[block].end else {
+        return false;
+    };
+    let (Some(yes), Some(no)) = (harmless_side(function, yes), harmless_side(function, no)) else {
+        return false;
+    };
+    let pairs = yes.arguments.into_iter().zip(no.arguments);
+    let choices = pairs.clone().filter(|(one, other)| one != other).count();
+    if yes.target != no.target || choices > MAX_CHOICES {
+        return false;
+    }
+
+    let mut insts = yes.insts;
+    insts.extend(no.insts);
+    let mut choose = |if_true: Linear, if_false: Linear| {
+        let choice = Expr::Select(test, if_true, if_false);
+        choice.folded().unwrap_or_else(|| {
+            let temp = function.new_temp(Some(choice));
+            insts.push(Inst::Define(temp));
+            temp.into()
+        })
+    };
+    let steps = choose(yes.steps, no.steps);
+    let arguments = pairs.map(|(one, other)| choose(one, other)).collect();
+    if steps != Linear::ZERO {
+        insts.push(Inst::Spend(steps));
+    }
+    settings.probe(&mut insts, LiftedProbe::Select);
+    function.blocks[block].insts.extend(insts);
+    function.blocks[block].end = End::Jump(yes.target, arguments);
+    true
+}
+
+fn harmless_side(function: &Function, block: BlockId) -> Option<HarmlessSide> {
+    let block = &function.blocks[block];
+    let End::Jump(target, ref arguments) = block.end else {
         return None;
     };
+    let mut insts = Vec::new();
+    let mut steps = Linear::ZERO;
     for inst in &block.insts {
-        match inst {
-            Inst::Spend(more) => steps = steps.sum(*more)?,
-            // Every load is confined, whatever its address.
+        match *inst {
+            Inst::Spend(more) => steps = steps.sum(more)?,
+            // Every load is confined to the store, whatever its address.
             Inst::Load(..) | Inst::Probe(_) => insts.push(inst.clone()),
-            // It need not hold on the other side.
+            Inst::Define(temp) if !function.temps[temp]?.is_division() => insts.push(inst.clone()),
+            // An assertion is dropped, since it need not hold when the other side is taken.
             Inst::Assert(_) => {}
-            Inst::Define(temp) if !function.temps[*temp]?.is_division() => insts.push(inst.clone()),
             _ => return None,
         }
     }
-    let computed = insts.iter().filter(|inst| inst.is_pure()).count();
-    (computed <= MOST_COMPUTED).then(|| Side {
+    let computed = insts.iter().filter_map(Inst::pure_result).count();
+    if computed > MAX_COMPUTED {
+        return None;
+    }
+    Some(HarmlessSide {
         insts,
         steps,
-        target: *target,
-        values: values.clone(),
+        target,
+        arguments: arguments.clone(),
     })
-}
-
-/// Whether there was one.
-pub fn convert(function: &mut Function, settings: Settings) -> bool {
-    let mut has_converted = false;
-    for index in (0..function.blocks.len()).rev() {
-        let End::Branch(test, yes, no) = function.blocks[BlockId::new(index)].end else {
-            continue;
-        };
-        let Some((yes, no)) = side(function, yes).zip(side(function, no)) else {
-            continue;
-        };
-        let choices = yes
-            .values
-            .iter()
-            .zip(&no.values)
-            .filter(|(one, other)| one != other)
-            .count();
-        if yes.target != no.target || choices > MOST_CHOICES {
-            continue;
-        }
-        let mut insts: Vec<Inst> = yes.insts.into_iter().chain(no.insts).collect();
-        let mut choose = |(yes, no): (Linear, Linear)| {
-            let choice = Expr::Select(test, yes, no);
-            choice.folded().unwrap_or_else(|| {
-                let temp = function.new_temp(Some(choice));
-                insts.push(Inst::Define(temp));
-                temp.into()
-            })
-        };
-        let (steps, values) = (
-            choose((yes.steps, no.steps)),
-            yes.values
-                .into_iter()
-                .zip(no.values)
-                .map(&mut choose)
-                .collect(),
-        );
-        insts.extend((steps != Linear::ZERO).then_some(Inst::Spend(steps)));
-        insts.extend(settings.probes.then_some(Inst::Probe(LiftedProbe::Select)));
-        function.blocks[BlockId::new(index)].insts.extend(insts);
-        (function.blocks[BlockId::new(index)].end, has_converted) =
-            (End::Jump(yes.target, values), true);
-    }
-    has_converted
 }

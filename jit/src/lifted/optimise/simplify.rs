@@ -1,289 +1,355 @@
-//! Folds constants, reuses values and loads, and merges the checks of one value.
+//! The `simplify` pass: folds constants, reuses values and loads, and merges the guards of one value.
+//!
+//! Stack code computes the same address and checks the same index again and again. This pass walks the
+//! dominator tree, and remembers what has been computed, loaded or stored on the way to each instruction.
+//!
+//! ```text
+//! guard t0 in 0..=9                    guard t0 in 0..=8
+//! t1 = [t0]                            t1 = [t0]
+//! guard t0+1 in 0..=9         ->       [t0+1] := t1
+//! t2 = [t0]
+//! [t0+1] := t2
+//! ```
+//!
+//! A word's value can be reused only if nothing may have written the word since. To tell, the pass notes
+//! the *time* of each thing that it learns, and of the last write to each class of words. A loop's head
+//! counts as a write to everything, since the walk has not yet seen the loop's body.
 
-use super::Settings;
-use super::classes::Class;
-use super::facts::bounds_of_temp;
-use super::shape::{Aliases, Entry, Scopes, visits};
-use crate::analysis::value::{Range, Temp, Term};
-use crate::coverage::LiftedProbe;
-use crate::lifted::ir::{Access, Check, Claim, End, Expr, Function, Inst, Writes};
-use crate::lifted::linear::Linear;
-use cranelift_entity::EntityRef;
+use std::mem;
+
 use tam_machine::hash::HashMap;
 
-/// When something was seen or written. It only grows.
+use super::classes::{Class, Classes, ClassesOfPlaces};
+use super::dominator_walk::{UndoLog, Visit, WayIn, visits};
+use super::order::put_in_order;
+use super::replacements::Replacements;
+use super::settings::Settings;
+use crate::analysis::value::{Range, Temp, Term};
+use crate::coverage::LiftedProbe;
+use crate::lifted::ir::{
+    Access, Block, Check, Claim, Definitions, End, Expr, Inst, Program, Writes,
+};
+use crate::lifted::linear::Linear;
+use crate::optimisations::Optimisation;
+
+/// A count of the things that the walk has learnt so far.
 type Time = u32;
 
+/// The words that a write may have changed.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Written {
+    Class(Class),
+    Everything,
+}
+
+/// Something that the walk can learn about.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Subject {
+    /// The value of an expression.
     Value(Expr),
+    /// The value of the word whose address is the sum of the two.
     Word([Linear; 2], Class),
-    /// The least offset from it that is known to be in the heap.
+    /// The least offset from this term that is known to be an address in the heap.
     Heap(Term),
-    /// A write to one class, or to any.
-    Write(Option<Class>),
+    /// The last write to these words. Only its time matters.
+    Write(Written),
+    /// The last block in which paths joined. Only its time matters.
     Join,
 }
 
+#[derive(Clone, Copy)]
+struct Learnt {
+    value: Linear,
+    time: Time,
+}
+
+/// A check that fails whenever it is reached, so that the rest of its block never runs.
+struct AlwaysFails(Check);
+
 struct Simplifier<'a> {
-    temps: &'a mut cranelift_entity::PrimaryMap<Temp, Option<Expr>>,
-    classes: &'a [Class],
+    definitions: &'a mut Definitions,
+    classes: &'a ClassesOfPlaces,
     has_marks: bool,
     settings: Settings,
-    aliases: Aliases,
-    /// On the way to the current block.
-    known: HashMap<Subject, (Linear, Time)>,
-    scopes: Scopes<(Subject, Option<(Linear, Time)>)>,
-    /// On any path that has been visited.
-    writes: HashMap<Option<Class>, Time>,
+    replacements: Replacements,
+    /// What the blocks that dominate the current instruction have shown.
+    known: HashMap<Subject, Learnt>,
+    undo_log: UndoLog<(Subject, Option<Learnt>)>,
+    /// The time of the last write in any block that has been visited, whether or not it dominates this one.
+    last_writes: HashMap<Written, Time>,
     now: Time,
-    /// The block so far, and where it checks each temporary since its last input, output or call.
+    /// The simplified instructions of the current block.
     insts: Vec<Inst>,
+    /// Where in those each temporary has been guarded since the last input, output or call.
     guards: HashMap<Temp, usize>,
 }
 
-/// For a tidy function.
-pub fn function(function: &mut Function, classes: &[Class], has_marks: bool, settings: Settings) {
-    let (visits, aliases) = (visits(function), Aliases::new(function));
-    let mut simplifier = Simplifier {
-        temps: &mut function.temps,
-        classes,
-        has_marks,
-        settings,
-        aliases,
-        known: HashMap::default(),
-        scopes: Scopes::new(),
-        writes: HashMap::default(),
-        now: 0,
-        insts: Vec::new(),
-        guards: HashMap::default(),
-    };
-    for visit in visits {
-        for (subject, old) in simplifier.scopes.enter(visit) {
-            match old {
-                Some(old) => simplifier.known.insert(subject, old),
-                None => simplifier.known.remove(&subject),
-            };
+pub fn run(program: &mut Program, classes: &Classes, settings: Settings) {
+    for (id, function) in &mut program.functions {
+        let visits = visits(function);
+        let mut simplifier = Simplifier {
+            definitions: &mut function.temps,
+            classes: classes.of_places(*id),
+            has_marks: program.has_marks,
+            settings,
+            replacements: Replacements::default(),
+            known: HashMap::default(),
+            undo_log: UndoLog::new(),
+            last_writes: HashMap::default(),
+            now: 0,
+            insts: Vec::new(),
+            guards: HashMap::default(),
+        };
+        for visit in visits {
+            simplifier.enter(visit);
+            simplifier.block(&mut function.blocks[visit.block]);
         }
-        match visit.entry {
-            Entry::Loop => simplifier.write(None),
-            Entry::Join => simplifier.learn(Subject::Join, Linear::ZERO),
-            Entry::Straight | Entry::Side { .. } => {}
-        }
-        let block = &mut function.blocks[visit.block];
-        simplifier.guards.clear();
-        let failure = std::mem::take(&mut block.insts)
-            .into_iter()
-            .find_map(|inst| simplifier.inst(inst).err());
-        block.insts = std::mem::take(&mut simplifier.insts);
-        if !settings.explains {
-            hoist_guards(&mut block.insts);
-        }
-        block
-            .end
-            .each_operand(|value| simplifier.aliases.resolve(value));
-        match (failure, &block.end) {
-            (Some(check), _) => block.end = End::GiveUp(check),
-            (_, &End::Branch(test, yes, no)) if test.constant().is_some() => {
-                block.end = End::Jump(if test.offset == 1 { yes } else { no }, Vec::new());
-            }
-            _ => {}
-        }
+        put_in_order(function);
     }
-}
-
-/// Moves each guard up to its value's definition, or to the last input or output. An index is then known to be in
-/// its array before it is added to an address, so that sum needs no check of its own.
-fn hoist_guards(insts: &mut Vec<Inst>) {
-    let (mut defined, mut barrier) = (HashMap::<Temp, usize>::default(), 0);
-    let place = |(index, inst): (usize, Inst)| {
-        let key = match inst {
-            Inst::Guard(value, ..) => (
-                value
-                    .temp()
-                    .and_then(|temp| defined.get(&temp))
-                    .map_or(0, |&at| at)
-                    .max(barrier),
-                0,
-            ),
-            _ => (index, 1),
-        };
-        defined.extend(inst.results().iter().map(|&temp| (temp, index + 1)));
-        barrier = if inst.is_observable() {
-            index + 1
-        } else {
-            barrier
-        };
-        (key, inst)
-    };
-    let mut placed: Vec<_> = insts.drain(..).enumerate().map(place).collect();
-    placed.sort_by_key(|(key, _)| *key);
-    insts.extend(placed.into_iter().map(|(_, inst)| inst));
 }
 
 impl Simplifier<'_> {
-    fn learn(&mut self, subject: Subject, value: Linear) {
-        self.now += 1;
-        self.scopes
-            .note((subject, self.known.insert(subject, (value, self.now))));
+    fn allows(&self, optimisation: Optimisation) -> bool {
+        self.settings.left_out.allows(optimisation)
     }
 
-    fn write(&mut self, class: Option<Class>) {
-        self.learn(Subject::Write(class), Linear::ZERO);
-        self.writes.insert(class, self.now);
+    /// Starts a block, and forgets what held only in the blocks that do not dominate it.
+    fn enter(&mut self, visit: Visit) {
+        for (subject, before) in self.undo_log.enter(visit) {
+            match before {
+                Some(before) => self.known.insert(subject, before),
+                None => self.known.remove(&subject),
+            };
+        }
+        match visit.way_in {
+            WayIn::Loop => self.learn_write(Written::Everything),
+            WayIn::Join => self.learn(Subject::Join, Linear::ZERO),
+            WayIn::Straight | WayIn::Side { .. } => {}
+        }
+        self.guards.clear();
     }
 
-    fn note(&mut self, technique: LiftedProbe) {
-        self.insts
-            .extend(self.settings.probes.then_some(Inst::Probe(technique)));
-    }
-
-    fn claim(&mut self, claim: Claim) {
-        self.insts.extend(
-            self.settings
-                .checks_facts
-                .then(|| Inst::Assert(Box::new(claim))),
-        );
-    }
-
-    fn class(&self, access: Access) -> Class {
-        self.classes[access.place.index()]
-    }
-
-    fn word(&self, access: Access) -> Subject {
-        let [base, index] = access.whole();
-        let address = match base.sum(index) {
-            Some(sum) => [Linear::ZERO, sum],
-            None => [base.plus(-base.offset), index.plus(base.offset)],
-        };
-        Subject::Word(address, self.class(access))
-    }
-
-    /// Past a join, a write on any path to it counts.
-    fn recall(&self, access: Access) -> Option<Linear> {
-        let &(value, time) = self.known.get(&self.word(access))?;
-        let is_later = |subject: Subject| {
-            self.known
-                .get(&subject)
-                .is_some_and(|&(_, other)| other > time)
-        };
-        let is_overwritten = |class: Option<Class>| {
-            is_later(Subject::Write(class))
-                || (is_later(Subject::Join) && self.writes.get(&class) > Some(&time))
-        };
-        (!is_overwritten(None) && !is_overwritten(Some(self.class(access)))).then_some(value)
-    }
-
-    fn equate(&mut self, temp: Temp, value: Linear) {
-        if !self.aliases.set(temp, value) {
-            self.temps[temp] = Some(Expr::Sum(value, Linear::ZERO));
-            self.insts.push(Inst::Define(temp));
+    fn block(&mut self, block: &mut Block) {
+        let outcome = mem::take(&mut block.insts)
+            .into_iter()
+            .try_for_each(|inst| self.inst(inst));
+        block.insts = mem::take(&mut self.insts);
+        if !self.settings.explains && self.allows(Optimisation::EarlyGuards) {
+            move_guards_up(&mut block.insts);
+        }
+        block
+            .end
+            .each_operand(|value| self.replacements.resolve(value));
+        if let Err(AlwaysFails(check)) = outcome {
+            block.end = End::GiveUp(check);
+        } else if let End::Branch(test, yes, no) = block.end
+            && let Some(truth) = test.constant()
+        {
+            let taken = if truth == 1 { yes } else { no };
+            block.end = End::Jump(taken, Vec::new());
         }
     }
 
-    /// Fails with a check that cannot pass.
-    fn inst(&mut self, mut inst: Inst) -> Result<(), Check> {
-        inst.each_operand(|value| self.aliases.resolve(value));
+    /// Adds the instruction to the block, unless it is needless.
+    fn inst(&mut self, mut inst: Inst) -> Result<(), AlwaysFails> {
+        inst.each_operand(|value| self.replacements.resolve(value));
         match inst.writes() {
             Writes::Nothing => {}
-            Writes::At(to) => self.write(Some(self.class(to))),
-            Writes::Anything => self.write(None),
+            Writes::At(to) => self.learn_write(Written::Class(self.classes[to.place])),
+            Writes::Anything => self.learn_write(Written::Everything),
         }
         if inst.is_observable() {
             self.guards.clear();
         }
         match inst {
-            Inst::Define(temp) => {
-                self.define(temp);
-                return Ok(());
+            Inst::Define(temp) => self.define(temp),
+            Inst::Guard(value, allowed, check) => self.guard(value, allowed, check)?,
+            Inst::Load(result, from) => self.load(result, from),
+            Inst::Store(to, value) => {
+                self.learn(self.word_at(to), value);
+                self.insts.push(inst);
             }
-            Inst::Guard(value, allowed, check) => return self.guard(value, allowed, check),
-            Inst::Load(temp, from) => {
-                if let Some(value) = self.recall(from) {
-                    self.claim(Claim::Holds(from, value));
-                    self.equate(temp, value);
-                    self.note(LiftedProbe::ForwardedLoad);
-                    return Ok(());
-                }
-                self.learn(self.word(from), temp.into());
-            }
-            Inst::Store(to, value) => self.learn(self.word(to), value),
-            Inst::Reach {
-                address:
-                    Linear {
-                        term: Some(term),
-                        offset,
-                    },
-                ..
-            } if !self.has_marks => {
-                if self
-                    .known
-                    .get(&Subject::Heap(term))
-                    .is_some_and(|(least, _)| least.offset <= offset)
-                {
-                    self.claim(Claim::InHeap(Linear {
-                        term: Some(term),
-                        offset,
-                    }));
-                    return Ok(());
-                }
-                self.learn(Subject::Heap(term), Linear::number(offset));
-            }
-            _ => {}
+            // With no marks, the check passes only for an address in the heap.
+            Inst::Reach { address, .. } if !self.has_marks => self.check_heap(address, inst),
+            _ => self.insts.push(inst),
         }
-        self.insts.push(inst);
         Ok(())
     }
 
-    fn define(&mut self, temp: Temp) {
-        let Some(expr) = &mut self.temps[temp] else {
-            return;
-        };
-        expr.each_operand(|value| self.aliases.resolve(value));
-        let expr = *expr;
-        match expr
-            .folded()
-            .or_else(|| Some(self.known.get(&Subject::Value(expr))?.0))
-        {
-            Some(value) => self.equate(temp, value),
-            None => {
-                self.learn(Subject::Value(expr), temp.into());
-                self.insts.push(Inst::Define(temp));
-            }
+    fn learn(&mut self, subject: Subject, value: Linear) {
+        self.now += 1;
+        let before = self.known.insert(
+            subject,
+            Learnt {
+                value,
+                time: self.now,
+            },
+        );
+        self.undo_log.record((subject, before));
+    }
+
+    fn learn_write(&mut self, written: Written) {
+        self.learn(Subject::Write(written), Linear::ZERO);
+        self.last_writes.insert(written, self.now);
+    }
+
+    fn claim(&mut self, claim: Claim) {
+        if self.settings.checks_facts {
+            self.insts.push(Inst::assertion(claim));
         }
     }
 
-    fn guard(&mut self, value: Linear, allowed: Range, check: Check) -> Result<(), Check> {
+    /// Lets the value stand for the temporary from here on.
+    fn equate(&mut self, temp: Temp, value: Linear) {
+        if let Some(copy) = self.replacements.equate(temp, value, self.definitions) {
+            self.insts.push(copy);
+        }
+    }
+
+    fn define(&mut self, temp: Temp) {
+        let Some(expr) = &mut self.definitions[temp] else {
+            return;
+        };
+        expr.each_operand(|value| self.replacements.resolve(value));
+        let expr = *expr;
+        if let Some(value) = expr.folded() {
+            self.equate(temp, value);
+        } else if let Some(earlier) = self.known.get(&Subject::Value(expr)) {
+            self.equate(temp, earlier.value);
+        } else {
+            self.learn(Subject::Value(expr), temp.into());
+            self.insts.push(Inst::Define(temp));
+        }
+    }
+
+    fn load(&mut self, result: Temp, from: Access) {
+        if self.allows(Optimisation::ForwardedLoads)
+            && let Some(value) = self.recall(from)
+        {
+            self.claim(Claim::Holds(from, value));
+            self.equate(result, value);
+            self.settings
+                .probe(&mut self.insts, LiftedProbe::ForwardedLoad);
+        } else {
+            self.learn(self.word_at(from), result.into());
+            self.insts.push(Inst::Load(result, from));
+        }
+    }
+
+    /// Names the word of an access. All the constants go in one part, so that two ways of writing one
+    /// address give the same name.
+    fn word_at(&self, access: Access) -> Subject {
+        let [base, index] = access.whole();
+        let address = match base.sum(index) {
+            Some(sum) => [Linear::ZERO, sum],
+            None => [base.without_offset(), index.plus(base.offset)],
+        };
+        Subject::Word(address, self.classes[access.place])
+    }
+
+    /// The value that the word was last seen to have, if nothing may have written it since.
+    fn recall(&self, access: Access) -> Option<Linear> {
+        let seen = self.known.get(&self.word_at(access))?;
+        let class = Written::Class(self.classes[access.place]);
+        let is_stale = self.is_written_since(Written::Everything, seen.time)
+            || self.is_written_since(class, seen.time);
+        if is_stale { None } else { Some(seen.value) }
+    }
+
+    fn is_written_since(&self, written: Written, time: Time) -> bool {
+        let is_later = |subject: Subject| {
+            self.known
+                .get(&subject)
+                .is_some_and(|learnt| learnt.time > time)
+        };
+        // Any block that was visited before a join may lie on a path to it.
+        let is_written_anywhere = || {
+            self.last_writes
+                .get(&written)
+                .is_some_and(|&last| last > time)
+        };
+        is_later(Subject::Write(written)) || (is_later(Subject::Join) && is_written_anywhere())
+    }
+
+    /// Drops the check that an address is in the heap, if a lower address from the same term has passed it.
+    /// HT never rises, so that address is still in the heap.
+    fn check_heap(&mut self, address: Linear, check: Inst) {
+        if let Some(term) = address.term
+            && self.allows(Optimisation::KnownHeapAddresses)
+        {
+            let least = self.known.get(&Subject::Heap(term));
+            if least.is_some_and(|least| least.value.offset <= address.offset) {
+                self.claim(Claim::InHeap(address));
+                return;
+            }
+            self.learn(Subject::Heap(term), Linear::number(address.offset));
+        }
+        self.insts.push(check);
+    }
+
+    /// Writes the guard as one of a bare temporary, and merges it into an earlier guard of that if it can.
+    fn guard(&mut self, value: Linear, allowed: Range, check: Check) -> Result<(), AlwaysFails> {
         let Some(temp) = value.temp() else {
             return if allowed.has(value.offset) {
                 Ok(())
             } else {
-                Err(check)
+                Err(AlwaysFails(check))
             };
         };
-        let allowed = bounds_of_temp(value, allowed);
-        let earlier = self
-            .guards
-            .get(&temp)
-            .filter(|_| !self.settings.explains)
-            .map(|&index| &mut self.insts[index]);
-        match earlier {
-            _ if allowed == Range::ANY => {}
-            _ if allowed.is_empty() => return Err(check),
-            Some(Inst::Guard(_, first, first_check)) if !first.meet(allowed).is_empty() => {
-                first_check.boundary = if allowed.high < first.high {
-                    check.boundary
-                } else {
-                    first_check.boundary
-                };
-                *first = first.meet(allowed);
-                self.note(LiftedProbe::MergedCheck);
+        let allowed = value.bounds_of_temp(allowed);
+        if allowed == Range::ANY {
+            return Ok(());
+        }
+        if allowed.is_empty() {
+            return Err(AlwaysFails(check));
+        }
+        if !self.settings.explains
+            && self.allows(Optimisation::MergedGuards)
+            && let Some(&position) = self.guards.get(&temp)
+            && let Inst::Guard(_, first, first_check) = &mut self.insts[position]
+            && !first.meet(allowed).is_empty()
+        {
+            // A guess about a variable's end is a guess about the upper bound, so it goes with the stricter one.
+            if allowed.high < first.high {
+                first_check.boundary = check.boundary;
             }
-            _ => {
-                self.guards.insert(temp, self.insts.len());
-                self.insts.push(Inst::Guard(temp.into(), allowed, check));
-            }
+            *first = first.meet(allowed);
+            self.settings
+                .probe(&mut self.insts, LiftedProbe::MergedCheck);
+        } else {
+            self.guards.insert(temp, self.insts.len());
+            self.insts.push(Inst::Guard(temp.into(), allowed, check));
         }
         Ok(())
     }
+}
+
+/// Moves each guard of a block up to its value's definition, or to the last input, output or call.
+///
+/// An index is then known to be in its array before it is added to an address, so that `ranges` can drop
+/// the guard of that sum.
+fn move_guards_up(insts: &mut Vec<Inst>) {
+    // These are positions between the instructions, as they stand now.
+    let mut after_definition: HashMap<Temp, usize> = HashMap::default();
+    let mut after_observable = 0;
+    let mut placed = Vec::with_capacity(insts.len());
+    for (index, inst) in insts.drain(..).enumerate() {
+        let position = match inst {
+            Inst::Guard(value, ..) => {
+                let defined = value.temp().and_then(|temp| after_definition.get(&temp));
+                defined.map_or(after_observable, |&defined| defined.max(after_observable))
+            }
+            _ => index,
+        };
+        for &result in inst.results() {
+            after_definition.insert(result, index + 1);
+        }
+        if inst.is_observable() {
+            after_observable = index + 1;
+        }
+        placed.push((position, inst));
+    }
+    // The sort is stable, and puts a guard before the instruction that had its new position.
+    placed.sort_by_key(|(position, inst)| (*position, !matches!(inst, Inst::Guard(..))));
+    insts.extend(placed.into_iter().map(|(_, inst)| inst));
 }
