@@ -1,68 +1,105 @@
-//! Which engine runs a program, and when. Every choice of engine and every retry is made here.
+//! The driver runs a program, and moves it from one engine to another.
+//!
+//! # The problem
+//!
+//! No engine suits every run. The interpreter starts at once, but is slow. *Lifted* code is the
+//! fastest, but needs the whole program compiled, starts from the first step, and gives up if the
+//! program misbehaves. *Exact* code can take the machine from the interpreter and give it back at
+//! any step, but each piece costs time to compile, and each *exit* back to the interpreter costs
+//! time too. Nobody knows beforehand how long a run will last, or whether it will behave. A timeout
+//! or a signal must be noticed all the while, even during a compilation.
+//!
+//! # The method
+//!
+//! A run goes through up to four stages, and ends in whichever the machine stops:
+//!
+//! 1. **Warm-up.** The interpreter takes the first steps, so that a short run compiles nothing.
+//! 2. **Lifted code** starts the run again on a machine of its own. Input is taped and output that
+//!    has been written is skipped, so nobody sees the repeat. If the code gives up only because a
+//!    guess was wrong, it is tried again without that guess.
+//! 3. **Exact code** and the interpreter take turns on the first machine, from where that was left.
+//! 4. **The interpreter** finishes alone if the system cannot run exact code.
+//!
+//! Deciding is kept apart from doing. The *policies* decide. They are told what has happened and
+//! answer what to do next, and they touch no thread, clock, machine or log, so each of their rules
+//! has a unit test. This file does what they say, and has no threshold of its own.
+//!
+//! | file | holds |
+//! |---|---|
+//! | [`policy`] | which stages a run has, and which thread does a long job |
+//! | [`lifted_policy`] | when to build lifted code, and whether to try again after it gives up |
+//! | [`exact_policy`] | when to enter exact code, to compile more of it, or to interpret |
+//! | [`jit`] | [`Jit`], which keeps a program's native code from one run to the next |
+//!
+//! # An example
+//!
+//! This is a run under [`Policy::WhenHot`], with no spare core, of a small program that reads a
+//! variable which it has never set, and then spends a long time in a loop.
+//!
+//! ```text
+//! what has happened                     what the policy answers
+//! the run begins                        tape the input, and interpret 150,000 steps
+//! there is no lifted code               the program is small, so build it at once
+//! lifted code gave up: a wrong guess    build it without the guess, and try again
+//! lifted code gave up: an unset word    abandon lifted code; the machine is at step 150,000
+//! there is no exact code at CP          interpret: the run has not yet paid for a compilation
+//!   ... 40,000 steps or so later ...
+//! there is no exact code at CP          compile if CP is at a loop or a routine; else take a step
+//!   ... a few steps later, CP is at the loop's head ...
+//! the loop has been compiled            enter it
+//! exact code has left at the HALT       the interpreter takes that step, and the run ends
+//! ```
 
-use std::sync::{Arc, OnceLock};
-use std::time::{Duration, Instant};
+mod exact_policy;
+mod jit;
+mod lifted_policy;
+mod policy;
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::time::Instant;
 
 use tam_interp::Interpreter;
-use tam_machine::{Code, CodeAddress, Config, Machine, Stop};
+use tam_machine::{Alarm, Machine, Stop};
 
 use crate::analysis::Analysis;
 use crate::codegen::compile::shielded;
 use crate::coverage::Feature;
+use crate::error::BuildError;
 use crate::exact::{self, Exact};
-use crate::lifted::{Build, Built, Failure, Lifted, MOST_INSTRUCTIONS, Outcome, Variant};
-use crate::reasons::{ExactReason, LiftedReason};
+use crate::lifted::{Build, Built, Failure, Lifted, Outcome, Variant};
+use crate::reasons::ExactReason;
 use crate::runtime::context::{Brake, Host};
 use crate::runtime::cores::{self, Occupied};
+use crate::runtime::lifted::StoreLayout;
 use crate::runtime::stack::Stack;
 use crate::runtime::timer::with_timer;
 use crate::runtime::worker::{Wait, Worker};
-use crate::{Compiled, Emit, Event, JitError, Lift, OpenCall, Ran, Stats, Tuning, UnitKind};
+use crate::{Compiled, Event, JitError, Lift, OpenCall, Ran, Stats, Tuning};
+use exact_policy::{Action, AfterFailure, ExactPolicy, Pace, Places};
+use lifted_policy::{AfterSetback, FirstBuild, LiftedPolicy, Setback};
+use policy::{Conditions, Schedule};
 
-/// A program of no more instructions is lifted at once, if it comes to no more operations. That takes less than the
-/// time in which a timeout must be noticed.
-const SMALL_PROGRAM: usize = 1500;
-const FEW_OPERATIONS: usize = 4000;
-/// An empty unit of exact code takes about as long to compile as this many instructions.
-const UNIT_COST: u64 = 150;
-/// What [`Policy::Everything`] may compile beyond twice the program, in instructions: in all, and in entries, which
-/// may overlap. It keeps the time for a giant program linear and short.
-const ALLOWANCES: [u64; 2] = [300_000, 20_000];
-/// Single steps that look for exact code, or for a place to compile it, and what each costs in ordinary steps.
-const SEARCH_STEPS: u64 = 200;
-const SEARCH_COST: i64 = 8;
-/// This many exits in so short a time show that exact code does little between them.
-const THRASHING: (u64, Duration) = (4096, Duration::from_millis(2));
-const RESPITE_STEPS: u64 = 8_000_000;
+pub use jit::Jit;
+pub use policy::Policy;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Policy {
-    WhenHot,
-    /// Compiles everything that the run reaches, up to an allowance that only a large program spends.
-    Everything,
-    /// Starts in lifted code, and goes on as `Everything` if that gives up.
-    Lifted,
-}
-
+/// What the caller asks of one run.
 pub struct Request<'a, 'log> {
     pub policy: Policy,
-    /// Counts the steps of native code, as is done anyway under a step limit.
+    /// Whether native code counts its steps. Under a step limit it does so anyway.
     pub count_steps: bool,
-    /// Where lifted code gives up at a check that has no place of its own, a second run finds it for the log.
+    /// Most checks of lifted code share one exit, which cannot say which of them failed. If this is
+    /// set, a second run finds the check, for the log.
     pub explain: bool,
+    /// Hears of each event as it happens.
     pub log: Option<&'a mut (dyn FnMut(Event<'_>) + 'log)>,
 }
 
-/// A program's native code. Any number of threads can run it; it is freed when the last of them is done.
-pub struct Jit {
-    code: Code,
-    tuning: Tuning,
-    compilers: OnceLock<Compilers>,
-}
-
+/// The two compilers of one program, with the code that they have made so far.
 struct Compilers {
     analysis: Arc<Analysis>,
     exact: Exact,
+    /// `None` if the tuning turns lifting off.
     lifted: Option<Arc<Lifted>>,
 }
 
@@ -75,10 +112,20 @@ struct Driver<'a, 'r, 'log> {
     stats: Stats,
 }
 
-/// Why an engine does not go on.
+/// The state of the stage in which exact code and the interpreter take turns.
+struct ExactStage<'a, 'io> {
+    run: exact::Run<'a, 'io>,
+    policy: ExactPolicy<'a>,
+    /// Started by the first compilation that needs it, and kept for the later ones.
+    worker: Option<Worker<Vec<Compiled>>>,
+}
+
+/// Why a stage cannot go on.
 enum End {
-    /// With the calls that were in progress, if lifted code was stopped.
+    /// The run is over. If it was stopped in lifted code, the machine has no frames to show, so the
+    /// calls that were in progress come with the stop.
     Stopped(Stop, Vec<OpenCall>),
+    /// Native code could not be made or run. Another engine can still go on with the machine.
     Unavailable(JitError),
 }
 
@@ -94,176 +141,105 @@ impl From<JitError> for End {
     }
 }
 
-/// When exact code may be compiled.
-struct Budget {
-    /// Steps interpreted, less the time of the compilations so far. `auto` compiles while it is not negative.
-    credit: i64,
-    allowances: [u64; 2],
-    can_compile: bool,
-    worker: Option<Worker<Vec<Compiled>>>,
-}
-
-impl Jit {
-    /// Costs nothing until something is compiled.
-    pub fn new(code: Code, tuning: Tuning) -> Jit {
-        Jit {
-            code,
-            tuning,
-            compilers: OnceLock::new(),
-        }
-    }
-
-    fn compilers(&self) -> &Compilers {
-        self.compilers.get_or_init(|| {
-            let (analysis, tuning) = (Arc::new(Analysis::new(&self.code)), &self.tuning);
-            let lifted = tuning.lifting.map(|lifting| {
-                Arc::new(Lifted::new(Arc::clone(&analysis), lifting, tuning.clone()))
-            });
-            Compilers {
-                lifted,
-                exact: Exact::new(Arc::clone(&analysis), tuning.clone()),
-                analysis,
-            }
-        })
-    }
-
-    /// Runs a clean machine until it stops. `interpreter` must have the same code.
-    pub fn run(
-        &self,
-        interpreter: &Interpreter,
+/// The order of the stages, and what they share.
+impl Driver<'_, '_, '_> {
+    /// Takes the run through the stages after the warm-up. Without `lifted` it skips lifted code.
+    fn run(
+        mut self,
+        lifted: Option<&Arc<Lifted>>,
         machine: &mut Machine<'_>,
-        request: Request<'_, '_>,
     ) -> Result<Ran, JitError> {
-        let (policy, tuning) = (request.policy, &self.tuning);
-        let lifting = tuning.lifting.filter(|lifting| match policy {
-            Policy::Everything => false,
-            // Lifted code would give up at the end of the tape, and all its work would be lost.
-            Policy::WhenHot => machine.console.input_length <= lifting.tape_bytes as u64,
-            Policy::Lifted => true,
-        });
-        lifting
-            .iter()
-            .for_each(|lifting| machine.console.start_tape(lifting.tape_bytes));
-        if policy == Policy::WhenHot
-            && let Err(stop) = interpreter.advance(machine, tuning.warm_up)
-        {
-            return Ok(Ran {
-                stop,
-                stats: Stats::default(),
-                calls: Vec::new(),
-            });
-        }
-        let (compilers, _core, stats) = (self.compilers(), Occupied::new(), Stats::default());
-        let mut driver = Driver {
-            compilers,
-            tuning,
-            interpreter,
-            request,
-            stats,
-        };
-        if let Some(lifted) = compilers.lifted.as_ref().filter(|_| lifting.is_some()) {
-            match driver.run_lifted(lifted, machine) {
+        let _core = Occupied::new();
+        if let Some(lifted) = lifted {
+            match self.run_lifted(lifted, machine) {
                 Ok(()) => {}
-                Err(End::Stopped(stop, calls)) => {
-                    return Ok(Ran {
-                        stop,
-                        stats: driver.stats,
-                        calls,
-                    });
-                }
-                Err(End::Unavailable(error)) => driver.tell(Event::NotLifted(&error)),
+                Err(End::Stopped(stop, calls)) => return Ok(self.finish(stop, calls)),
+                Err(End::Unavailable(error)) => self.log(Event::NotLifted(&error)),
             }
             machine.console.stop_tape();
         }
-        if policy == Policy::Lifted {
-            driver.request.policy = Policy::Everything;
-        }
-        let stop = match driver.run_exactly(machine) {
-            End::Stopped(stop, _) => stop,
-            End::Unavailable(error @ JitError::Unsupported(_)) if policy != Policy::WhenHot => {
-                return Err(error);
-            }
+        let Err(end) = self.run_exact(machine);
+        match end {
+            End::Stopped(stop, calls) => Ok(self.finish(stop, calls)),
+            End::Unavailable(error) if self.request.policy.fails_on(&error) => Err(error),
             End::Unavailable(error) => {
-                driver.tell(Event::GaveUp(&error));
-                interpreter.run(machine)
+                self.log(Event::GaveUp(&error));
+                let stop = self.interpreter.run(machine);
+                Ok(self.finish(stop, Vec::new()))
             }
-        };
-        Ok(Ran {
-            stop,
-            stats: driver.stats,
-            calls: Vec::new(),
-        })
+        }
     }
 
-    /// The entry of the routine that an instruction belongs to; `None` in the main program.
-    pub fn routine_around(&self, at: CodeAddress) -> Option<CodeAddress> {
-        self.compilers()
-            .analysis
-            .routines()
-            .around(at)
-            .map(|routine| routine.entry)
+    fn finish(self, stop: Stop, calls: Vec<OpenCall>) -> Ran {
+        let stats = self.stats;
+        Ran { stop, stats, calls }
     }
 
-    /// Exact code for the main program and every routine, in order of address.
-    pub fn listing(&self, config: Config, emit: Emit) -> Result<Vec<Compiled>, JitError> {
-        self.compilers().exact.listing(config, emit)
-    }
-
-    /// The functions of lifted code, as a run with no limit gets them.
-    pub fn lifted_listing(&self, config: Config, emit: Emit) -> Result<Vec<Compiled>, JitError> {
-        self.compilers()
-            .lifted
-            .as_ref()
-            .map_or(Ok(Vec::new()), |lifted| lifted.listing(config, emit))
-    }
-}
-
-impl Driver<'_, '_, '_> {
-    fn tell(&mut self, event: Event<'_>) {
+    fn log(&mut self, event: Event<'_>) {
         if let Some(log) = &mut self.request.log {
             log(event);
         }
     }
 
-    fn note(&self, feature: Feature) {
-        self.tuning
-            .coverage
-            .iter()
-            .for_each(|coverage| coverage.note(feature));
+    fn note_coverage(&self, feature: Feature) {
+        if let Some(coverage) = &self.tuning.coverage {
+            coverage.note(feature);
+        }
     }
 
-    fn count(&mut self, unit: &Compiled) {
-        (self.stats.units, self.stats.compile_time) =
-            (self.stats.units + 1, self.stats.compile_time + unit.time);
-        self.tell(Event::Compiled(unit));
+    fn record_units(&mut self, units: &[Compiled]) {
+        for unit in units {
+            self.stats.units += 1;
+            self.stats.compile_time += unit.time;
+            self.log(Event::Compiled(unit));
+        }
     }
 
-    fn is_counted(&self, machine: &Machine<'_>) -> bool {
+    fn counts_steps(&self, machine: &Machine<'_>) -> bool {
         self.request.count_steps || machine.step_limit.is_some()
     }
 
-    fn has_spare_core(&self) -> bool {
-        self.request.policy == Policy::WhenHot && self.tuning.background && cores::has_spare_core()
+    /// Finds out what a policy needs to know of the world in order to plan a compilation.
+    fn conditions(&self, policy: Policy, alarm: Alarm) -> Conditions {
+        Conditions {
+            has_spare_core: policy.works_in_background(self.tuning) && cores::has_spare_core(),
+            has_deadline: alarm.deadline.is_some(),
+            can_be_stopped: alarm.is_set(),
+        }
     }
 
-    /// Does a long job on a thread of its own, if the run is to go on meanwhile or may have to stop first.
-    fn await_job<T: Send + 'static>(
+    /// Does a job whose result the run needs. If the system gives no thread, this one does it.
+    fn do_job<T: Send + 'static>(
         &self,
         job: impl FnOnce() -> Result<T, JitError> + Send + 'static,
+        schedule: Schedule,
         machine: &mut Machine<'_>,
-        goes_on: bool,
-    ) -> Result<Result<T, JitError>, Stop> {
+    ) -> Result<T, End> {
+        if schedule != Schedule::OnThisThread
+            && let Some(mut worker) = Worker::start()
+        {
+            worker.begin(job);
+            return self.wait_for(&mut worker, schedule, machine);
+        }
+        Ok(job()?)
+    }
+
+    /// Waits for the result of a worker's job, unless the run ends first. Nothing else waits.
+    fn wait_for<T: Send + 'static>(
+        &self,
+        worker: &mut Worker<T>,
+        schedule: Schedule,
+        machine: &mut Machine<'_>,
+    ) -> Result<T, End> {
         let alarm = machine.console.alarm();
-        let Some(mut worker) = (goes_on || alarm.is_set()).then(Worker::start).flatten() else {
-            return Ok(job());
-        };
-        worker.begin(job);
+        let goes_on = schedule == Schedule::InBackground;
         loop {
-            let wait = alarm.longest_wait().filter(|_| !goes_on);
-            if let Some(done) =
-                worker.result(wait.map_or(Wait::No, |time| Wait::Until(Instant::now() + time)))
-            {
-                return Ok(done);
+            let wait = match alarm.longest_wait() {
+                Some(time) if !goes_on => Wait::AtMost(time),
+                _ => Wait::No,
+            };
+            if let Some(result) = worker.result(wait) {
+                return Ok(result?);
             }
             alarm.check()?;
             if goes_on {
@@ -273,360 +249,335 @@ impl Driver<'_, '_, '_> {
     }
 }
 
-/// Lifted code.
+/// The stage of lifted code.
 impl Driver<'_, '_, '_> {
-    /// It starts again where only a guess of its own was wrong. `Ok` if the exact engines must go on with the
-    /// machine, which is where it was or further.
+    /// Tries lifted code until it ends the run, or is abandoned. `Ok` means that it was abandoned.
+    /// The machine is then where it was, or further on if it was interpreted during a build.
     fn run_lifted(&mut self, lifted: &Arc<Lifted>, machine: &mut Machine<'_>) -> Result<(), End> {
-        let mut is_divided = true;
+        let instructions = self.compilers.analysis.code.len();
+        let mut policy = LiftedPolicy::new(self.request.policy, self.tuning, instructions);
         loop {
-            let variant = lifted.variant(machine.config, self.is_counted(machine));
-            let build = self.build(lifted, variant.clone(), machine)?;
-            is_divided &= build.uses_heap;
-            let failure = self.attempt(&build, machine, is_divided)?;
-            self.stats.lifted = Lift::GaveUp;
-            let mut told = failure;
+            let variant = lifted.variant(machine.config, self.counts_steps(machine));
+            let build = match lifted.get(&variant) {
+                Some(built) => built?,
+                None => {
+                    let build = self.build(lifted, &variant, &policy, machine)?;
+                    self.record_units(&build.units);
+                    build
+                }
+            };
+            let layout = policy.code_is_ready(build.uses_heap);
+            let mut failure = self.attempt(&build, layout, machine)?;
+            let next = policy.gave_up(setback(&failure));
+
             if self.request.explain && failure.cause.is_none() {
-                let build = self.compile(
-                    lifted,
-                    Variant {
-                        explains: true,
-                        ..variant
-                    },
-                    machine,
-                )??;
-                told = self.attempt(&build, machine, is_divided)?;
+                let variant = variant.explaining();
+                let build = match lifted.get(&variant) {
+                    Some(built) => built?,
+                    None => self.build(lifted, &variant, &policy, machine)?,
+                };
+                let explained = self.attempt(&build, layout, machine)?;
+                failure.cause = explained.cause;
+                failure.steps = explained.steps;
+                // The statistics must not depend on whether the run was asked to explain.
                 self.stats.exits -= 1;
             }
-            let lacks_room = matches!(failure.cause, Some((_, LiftedReason::Room)));
-            let is_retried =
-                failure.boundary.is_some() || (lacks_room && std::mem::take(&mut is_divided));
-            let (at, bailout) = told.cause.unzip();
-            bailout
-                .into_iter()
-                .for_each(|bailout| self.note(Feature::LiftedReason(bailout)));
-            let reason = bailout.map_or("a check has failed", LiftedReason::describe);
-            self.tell(Event::LiftFailed {
-                at,
-                reason,
-                steps: told.steps,
-                is_retried,
-            });
-            failure
-                .boundary
-                .into_iter()
-                .for_each(|boundary| lifted.refute(boundary));
-            if !is_retried {
+            self.log_failure(&failure, next);
+
+            if let Some(boundary) = failure.boundary {
+                lifted.refute(boundary);
+            }
+            if next == AfterSetback::Abandon {
                 return Ok(());
             }
         }
     }
 
+    /// Builds a variant of lifted code that is not in the cache.
+    fn build(
+        &self,
+        lifted: &Arc<Lifted>,
+        variant: &Variant,
+        policy: &LiftedPolicy<'_>,
+        machine: &mut Machine<'_>,
+    ) -> Result<Arc<Build>, End> {
+        let cost = match policy.needs_code() {
+            FirstBuild::Costly { cost } => cost,
+            FirstBuild::TryAtOnce { max_operations } => {
+                match Arc::clone(lifted).build(variant, max_operations) {
+                    Ok(build) => return Ok(build),
+                    Err(BuildError::Failed(error)) => return Err(error.into()),
+                    Err(BuildError::TooCostly { min_operations }) => min_operations,
+                }
+            }
+        };
+        let conditions = self.conditions(self.request.policy, machine.console.alarm());
+        let plan = policy.build_is_costly(cost, conditions);
+        if let Some(steps) = plan.head_start {
+            self.interpreter.advance(machine, steps)?;
+        }
+        let lifted = Arc::clone(lifted);
+        let variant = variant.clone();
+        let job = move || -> Built { Ok(lifted.build(&variant, usize::MAX)?) };
+        self.do_job(job, plan.schedule, machine)
+    }
+
+    /// Runs lifted code once, from the first step. `Ok` means that the code gave up.
     fn attempt(
         &mut self,
         build: &Build,
+        layout: StoreLayout,
         machine: &mut Machine<'_>,
-        is_divided: bool,
     ) -> Result<Failure, End> {
-        let outcome = build.run(machine, &self.compilers.analysis.code.literals, is_divided)?;
+        let outcome = build.run(machine, &self.compilers.analysis.code.literals, layout)?;
         self.stats.exits += 1;
         match outcome {
-            Outcome::GaveUp(failure) => Ok(failure),
+            Outcome::GaveUp(failure) => {
+                self.stats.lifted = Lift::GaveUp;
+                Ok(failure)
+            }
             Outcome::Ended(stop, calls) => {
-                self.stats.lifted = if stop == Stop::Halted {
-                    Lift::Finished
-                } else {
-                    Lift::Stopped
+                self.stats.lifted = match stop {
+                    Stop::Halted => Lift::Finished,
+                    _ => Lift::Stopped,
                 };
-                (self.stats.native_steps, self.stats.uncounted) =
-                    (machine.steps, !build.is_counted);
+                self.stats.native_steps = machine.steps;
+                self.stats.uncounted = !build.is_counted;
                 Err(End::Stopped(stop, calls))
             }
         }
     }
 
-    fn build(
-        &mut self,
-        lifted: &Arc<Lifted>,
-        variant: Variant,
-        machine: &mut Machine<'_>,
-    ) -> Result<Arc<Build>, End> {
-        let is_new = lifted.get(&variant).is_none();
-        let build = self.compile(lifted, variant, machine)??;
-        build
-            .units
-            .iter()
-            .filter(|_| is_new)
-            .for_each(|unit| self.count(unit));
-        Ok(build)
-    }
-
-    /// A costly compilation waits until the run has taken a share of its time. Under a time limit the interpreter
-    /// then goes on beside it, so that compiling cannot be what stops the run.
-    fn compile(
-        &mut self,
-        lifted: &Arc<Lifted>,
-        variant: Variant,
-        machine: &mut Machine<'_>,
-    ) -> Result<Built, Stop> {
-        if let Some(built) = lifted.get(&variant) {
-            return Ok(built);
+    fn log_failure(&mut self, failure: &Failure, next: AfterSetback) {
+        let mut reason = "a check has failed";
+        if let Some(cause) = failure.cause {
+            self.note_coverage(Feature::LiftedReason(cause.reason));
+            reason = cause.reason.describe();
         }
-        let (lifted, code) = (Arc::clone(lifted), &self.compilers.analysis.code);
-        let mut cost = code.len().min(MOST_INSTRUCTIONS);
-        if cost <= SMALL_PROGRAM {
-            cost = match lifted.build(&variant, FEW_OPERATIONS) {
-                Ok(built) => return Ok(built),
-                Err(least) => least,
-            };
-        }
-        let (waits, has_core) = (
-            self.request.policy == Policy::WhenHot && self.tuning.background,
-            self.has_spare_core(),
-        );
-        if waits && self.stats.lifted == Lift::NotTried {
-            let steps =
-                cost.saturating_sub(SMALL_PROGRAM) as u64 * self.tuning.steps_per_instruction;
-            self.interpreter
-                .advance(machine, steps / if has_core { 50 } else { 4 })?;
-        }
-        let goes_on = has_core || (waits && machine.console.alarm().deadline.is_some());
-        self.await_job(
-            move || {
-                lifted
-                    .build(&variant, usize::MAX)
-                    .unwrap_or(Err(JitError::TooLarge))
-            },
-            machine,
-            goes_on,
-        )
+        self.log(Event::LiftFailed {
+            at: failure.cause.map(|cause| cause.at),
+            reason,
+            steps: failure.steps,
+            is_retried: next == AfterSetback::Retry,
+        });
     }
 }
 
-/// Exact code.
+/// Puts a failure of lifted code in the policy's terms.
+fn setback(failure: &Failure) -> Setback {
+    match failure.cause {
+        _ if failure.boundary.is_some() => Setback::WrongGuess,
+        Some(cause) => Setback::Check(cause.reason),
+        None => Setback::UnknownCheck,
+    }
+}
+
+/// The stage of exact code.
 impl Driver<'_, '_, '_> {
-    fn run_exactly(&mut self, machine: &mut Machine<'_>) -> End {
-        let (exact, alarm, is_counted) = (
-            &self.compilers.exact,
-            machine.console.alarm(),
-            self.is_counted(machine),
-        );
-        let mut start = || -> Result<End, End> {
-            self.analyse(machine)?;
-            let (mut stack, (host, brake)) = (
-                Stack::new(exact::Run::stack_bytes(exact))?,
-                Host::new(machine)?,
-            );
-            let (mut run, exits) = (
-                exact::Run::new(exact, self.interpreter, host, is_counted),
-                self.stats.exits,
-            );
-            let mut budget = Budget {
-                credit: -(self.tuning.hot_steps as i64),
-                allowances: ALLOWANCES
-                    .map(|allowance| allowance + 2 * self.compilers.analysis.code.len() as u64),
-                can_compile: true,
-                worker: None,
-            };
-            let Err(end) = with_timer(alarm, brake, || {
-                stack.run(|| self.alternate(&mut run, &mut budget, brake))
-            })?;
-            let _ = self.collect(&mut budget, Wait::No);
-            run.take_exits().for_each(|exits| self.tell(exits));
-            self.stats.uncounted = !is_counted && self.stats.exits > exits;
-            Ok(end)
+    /// Sets up the stage, runs it to its end, and logs the exits that it took.
+    fn run_exact(&mut self, machine: &mut Machine<'_>) -> Result<Infallible, End> {
+        let exact = &self.compilers.exact;
+        let instructions = self.compilers.analysis.code.len();
+        let policy = ExactPolicy::new(self.request.policy, self.tuning, instructions);
+        let alarm = machine.console.alarm();
+        let counts_steps = self.counts_steps(machine);
+        let earlier_exits = self.stats.exits;
+
+        self.find_labels(&policy, machine)?;
+        let mut stack = Stack::new(exact::Run::stack_bytes(exact))?;
+        let (host, brake) = Host::new(machine)?;
+        let mut stage = ExactStage {
+            run: exact::Run::new(exact, self.interpreter, host, counts_steps),
+            policy,
+            worker: None,
         };
-        start().unwrap_or_else(|end| end)
+        let take_turns = || stack.run(|| self.take_turns(&mut stage, brake));
+        let Err(end) = with_timer(alarm, brake, take_turns)?;
+
+        // A compilation that has just finished is still logged, but its failure no longer matters.
+        let _ = self.collect(&mut stage);
+        self.log_exits(&mut stage.run);
+        self.stats.uncounted = !counts_steps && self.stats.exits > earlier_exits;
+        Err(end)
     }
 
-    /// That of a giant program takes long enough to need a thread.
-    fn analyse(&self, machine: &mut Machine<'_>) -> Result<(), End> {
-        let analysis = Arc::clone(&self.compilers.analysis);
-        let is_giant = analysis.code.len() > 20_000;
-        let job = move || shielded(|| Ok(_ = analysis.labels()));
-        Ok(if is_giant {
-            self.await_job(job, machine, self.has_spare_core())?
+    /// Finds the program's labels. For a very large program a worker does this, so that a timeout
+    /// can interrupt it.
+    fn find_labels(&self, policy: &ExactPolicy<'_>, machine: &mut Machine<'_>) -> Result<(), End> {
+        let schedule = if policy.is_analysis_long() {
+            let conditions = self.conditions(policy.current(), machine.console.alarm());
+            Schedule::of_long_job(conditions)
         } else {
-            job()
-        }?)
+            Schedule::OnThisThread
+        };
+        let analysis = Arc::clone(&self.compilers.analysis);
+        let job = move || {
+            shielded(|| {
+                analysis.labels();
+                Ok(())
+            })
+        };
+        self.do_job(job, schedule, machine)
     }
 
-    /// Runs exact code where there is some, and else compiles it or interprets towards it.
-    fn alternate(
+    /// Does each action of the policy, and tells it what came of that.
+    ///
+    /// This loop is hot when exits are frequent, so a plain lap reads no clock and counts no cores.
+    fn take_turns(
         &mut self,
-        run: &mut exact::Run<'_, '_>,
-        budget: &mut Budget,
+        stage: &mut ExactStage<'_, '_>,
         brake: Brake<'_>,
-    ) -> Result<std::convert::Infallible, End> {
-        let (mut searched, mut is_wanted) = (0, false);
-        let (mut timed_from, mut has_lacked_code) = (Instant::now(), false);
+    ) -> Result<Infallible, End> {
+        let mut stopwatch = Instant::now();
+        let mut action = Action::Enter;
         loop {
-            if brake.is_pulled() {
-                run.machine().console.check_alarm()?;
-            }
-            if let Some(reason) = self.enter(run)? {
-                is_wanted = matches!(
-                    reason,
-                    ExactReason::Transfer
-                        | ExactReason::NativeStack
-                        | ExactReason::NotAbsolute
-                        | ExactReason::Height
-                );
-                (searched, has_lacked_code) =
-                    (0, has_lacked_code || reason == ExactReason::Transfer);
-                self.collect(budget, Wait::No)?;
-                // The interpreter is faster than code that leaves every few steps, unless that is about to pass.
-                if self.request.policy == Policy::WhenHot
-                    && self.stats.exits.is_multiple_of(THRASHING.0)
-                {
-                    if !(std::mem::take(&mut has_lacked_code) && budget.can_compile)
-                        && timed_from.elapsed() < THRASHING.1
-                    {
-                        run.interpret(RESPITE_STEPS)?;
+            action = match action {
+                Action::Enter => {
+                    if brake.is_pulled() {
+                        stage.run.machine().console.check_alarm()?;
                     }
-                    timed_from = Instant::now();
+                    match self.enter(&mut stage.run)? {
+                        Some(reason) => {
+                            self.collect(stage)?;
+                            stage.policy.code_left(reason, self.stats.exits)
+                        }
+                        None => stage.policy.found_no_code(),
+                    }
                 }
-                continue;
-            }
-            let is_eager = self.request.policy == Policy::Everything && budget.can_compile;
-            let is_idle =
-                budget.can_compile && !budget.worker.as_ref().is_some_and(Worker::is_busy);
-            // A loop's head or a routine brings the most with it, so a hot place waits a while for one.
-            let takes_any_label = is_eager || searched > SEARCH_STEPS / 2;
-            if is_idle
-                && (is_eager || budget.credit >= 0)
-                && self.is_entry(
-                    run.machine(),
-                    std::mem::take(&mut is_wanted),
-                    takes_any_label,
-                )
-            {
-                self.compile_entry(run, budget)?;
-                if run.has_code() {
-                    continue;
+                Action::Compile { places, otherwise } => {
+                    if self.is_at(places, stage.run.machine()) && self.compile_entry(stage)? {
+                        Action::Enter
+                    } else {
+                        Action::Interpret(otherwise)
+                    }
                 }
-            }
-            let is_searching = is_eager || searched < SEARCH_STEPS;
-            let steps = if is_searching { 1 } else { self.tuning.slice };
-            run.interpret(steps)?;
-            budget.credit += if is_searching {
-                SEARCH_COST
-            } else {
-                steps as i64
+                Action::Interpret(pace) => {
+                    stage.run.interpret(pace.steps())?;
+                    if let Pace::Slice(_) = pace {
+                        self.collect(stage)?;
+                    }
+                    stage.policy.interpreted(pace)
+                }
+                Action::ReadStopwatch => stage.policy.exits_took(stopwatch.elapsed()),
+                Action::RestartStopwatch => {
+                    stopwatch = Instant::now();
+                    Action::Enter
+                }
+                Action::Respite { steps } => {
+                    stage.run.interpret(steps)?;
+                    Action::RestartStopwatch
+                }
             };
-            (searched, is_wanted) = (if is_searching { searched + 1 } else { 0 }, false);
-            if !is_searching {
-                self.collect(budget, Wait::No)?;
-            }
         }
     }
 
-    /// Gives the reason why exact code has left, or `None` if there is none here.
+    /// Runs the exact code at CP, if there is any, and interprets past whatever made it leave.
+    /// Gives the reason why it left.
     fn enter(&mut self, run: &mut exact::Run<'_, '_>) -> Result<Option<ExactReason>, Stop> {
-        let before = run.machine().steps;
+        let steps_before = run.machine().steps;
         let Some(exit) = run.enter() else {
             return Ok(None);
         };
-        let Machine {
-            steps,
-            registers,
-            ref store,
-            ..
-        } = *run.machine();
-        (self.stats.native_steps, self.stats.exits) = (
-            self.stats.native_steps + steps - before,
-            self.stats.exits + 1,
-        );
-        self.note(Feature::Exit(exit.reason));
-        self.tell(Event::HandedBack {
-            steps,
-            registers,
-            words: store.words(),
+        let machine = run.machine();
+        self.stats.native_steps += machine.steps - steps_before;
+        self.stats.exits += 1;
+        self.note_coverage(Feature::Exit(exit.reason));
+        self.log(Event::HandedBack {
+            steps: machine.steps,
+            registers: machine.registers,
+            words: machine.store.words(),
         });
         run.recover(exit)?;
-        if run.failed_guesses() >= self.tuning.most_failed_guesses && run.relearn() {
-            run.take_exits()
-                .chain([Event::Relearned])
-                .for_each(|event| self.tell(event));
+        if exact_policy::should_relearn(self.tuning, run.failed_guesses()) && run.relearn() {
+            self.log_exits(run);
+            self.log(Event::Relearned);
         }
         Ok(Some(exit.reason))
     }
 
-    fn is_entry(&self, machine: &Machine<'_>, is_wanted: bool, takes_any_label: bool) -> bool {
-        let (analysis, cp) = (&self.compilers.analysis, machine.registers.cp);
-        let starts_much =
-            || analysis.labels().loop_end(cp).is_some() || analysis.routines().get(cp).is_some();
-        let is_suitable =
-            is_wanted || (analysis.labels().has(cp) && (takes_any_label || starts_much()));
-        is_suitable && analysis.code.at(cp).is_some() && machine.has_heap_in_store()
-    }
-
-    /// A worker takes the job if the run is to go on meanwhile, or may have to stop before it is done.
-    fn compile_entry(
-        &mut self,
-        run: &mut exact::Run<'_, '_>,
-        budget: &mut Budget,
-    ) -> Result<(), End> {
-        let (job, goes_on) = (run.compilation(), self.has_spare_core());
-        let deadline = run.machine().console.alarm().deadline.filter(|_| !goes_on);
-        if goes_on || deadline.is_some() {
-            budget.worker = budget.worker.take().or_else(Worker::start);
+    fn log_exits(&mut self, run: &mut exact::Run<'_, '_>) {
+        for exits in run.take_exits() {
+            self.log(exits);
         }
-        let Some(worker) = budget
-            .worker
-            .as_mut()
-            .filter(|_| goes_on || deadline.is_some())
-        else {
-            return self.pay(budget, job());
+    }
+
+    /// Whether CP is at one of those places, and exact code could be entered there.
+    fn is_at(&self, places: Places, machine: &Machine<'_>) -> bool {
+        let analysis = &self.compilers.analysis;
+        let labels = analysis.labels();
+        let cp = machine.registers.cp;
+        let is_such_a_place = match places {
+            Places::Anywhere => true,
+            Places::Labels => labels.has(cp),
+            Places::LoopsAndRoutines => {
+                labels.has(cp)
+                    && (labels.loop_end(cp).is_some() || analysis.routines().get(cp).is_some())
+            }
         };
-        worker.begin(job);
-        self.collect(budget, deadline.map_or(Wait::No, Wait::Until))?;
-        Ok(run.machine().console.check_alarm()?)
+        is_such_a_place && analysis.code.at(cp).is_some() && machine.has_heap_in_store()
     }
 
-    fn collect(&mut self, budget: &mut Budget, wait: Wait) -> Result<(), End> {
-        budget
-            .worker
-            .as_mut()
-            .and_then(|worker| worker.result(wait))
-            .map_or(Ok(()), |done| self.pay(budget, done))
-    }
-
-    fn pay(
-        &mut self,
-        budget: &mut Budget,
-        compilation: Result<Vec<Compiled>, JitError>,
-    ) -> Result<(), End> {
-        let steps_per_instruction =
-            self.tuning.steps_per_instruction / if self.has_spare_core() { 16 } else { 2 };
-        match compilation {
-            Ok(units) => {
-                for unit in &units {
-                    let (instructions, [all, entries]) =
-                        (u64::from(unit.instructions), &mut budget.allowances);
-                    *all = all.saturating_sub(instructions + UNIT_COST);
-                    *entries = entries.saturating_sub(if unit.kind == UnitKind::Routine {
-                        0
-                    } else {
-                        instructions
-                    });
-                    if self.request.policy == Policy::WhenHot {
-                        budget.credit -=
-                            ((instructions + UNIT_COST) * steps_per_instruction) as i64;
+    /// Compiles an entry at CP, or has the worker begin to. Gives whether CP now has code.
+    fn compile_entry(&mut self, stage: &mut ExactStage<'_, '_>) -> Result<bool, End> {
+        let job = stage.run.compilation();
+        let alarm = stage.run.machine().console.alarm();
+        let conditions = self.conditions(stage.policy.current(), alarm);
+        let schedule = stage.policy.compilation_begins(conditions);
+        let wants_worker = schedule != Schedule::OnThisThread;
+        if wants_worker && stage.worker.is_none() {
+            stage.worker = Worker::start();
+        }
+        match &mut stage.worker {
+            Some(worker) if wants_worker => {
+                worker.begin(job);
+                if schedule == Schedule::InBackground {
+                    self.collect(stage)?;
+                } else {
+                    match self.wait_for(worker, schedule, stage.run.machine()) {
+                        Ok(units) => self.settle(stage, Ok(units))?,
+                        Err(End::Unavailable(error)) => self.settle(stage, Err(error))?,
+                        Err(stopped) => return Err(stopped),
                     }
-                    self.count(unit);
+                }
+                alarm.check()?;
+            }
+            _ => self.settle(stage, job())?,
+        }
+        Ok(stage.run.has_code())
+    }
+
+    /// Settles the worker's compilation, if one has finished. This never waits.
+    fn collect(&mut self, stage: &mut ExactStage<'_, '_>) -> Result<(), End> {
+        if let Some(worker) = &mut stage.worker
+            && let Some(result) = worker.result(Wait::No)
+        {
+            self.settle(stage, result)?;
+        }
+        Ok(())
+    }
+
+    /// Tells the policy and the log how a compilation has turned out.
+    fn settle(
+        &mut self,
+        stage: &mut ExactStage<'_, '_>,
+        result: Result<Vec<Compiled>, JitError>,
+    ) -> Result<(), End> {
+        match result {
+            Ok(units) => {
+                let alarm = stage.run.machine().console.alarm();
+                let conditions = self.conditions(stage.policy.current(), alarm);
+                let policy_before = stage.policy.current();
+                stage.policy.compiled(&units, conditions);
+                self.record_units(&units);
+                if stage.policy.current() != policy_before {
+                    self.log(Event::AllowanceSpent);
                 }
             }
-            Err(error @ JitError::Unsupported(_)) => return Err(error.into()),
-            Err(error @ JitError::Internal(_)) => self.tell(Event::NotCompiled(&error)),
-            Err(error) => {
-                budget.can_compile = false;
-                self.tell(Event::GaveUp(&error));
-            }
-        }
-        if budget.allowances.contains(&0) && self.request.policy == Policy::Everything {
-            self.request.policy = Policy::WhenHot;
-            self.tell(Event::AllowanceSpent);
+            Err(error) => match stage.policy.compilation_failed(&error) {
+                AfterFailure::SkipEntry => self.log(Event::NotCompiled(&error)),
+                AfterFailure::StopCompiling => self.log(Event::GaveUp(&error)),
+                AfterFailure::EndStage => return Err(error.into()),
+            },
         }
         Ok(())
     }

@@ -2,10 +2,10 @@
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum JitError {
-    /// Not for any program, on this system.
+    /// This system cannot run native code, whatever the program.
     #[error("{0}")]
     Unsupported(String),
-    /// The system has no memory or no thread for it.
+    /// The system has refused memory or a thread.
     #[error("{0}")]
     Failed(String),
     #[error("the program is too large or too tangled to lift")]
@@ -18,6 +18,7 @@ pub enum JitError {
 }
 
 impl JitError {
+    /// The error for a system that allows no executable pages.
     pub(crate) fn refused(cause: std::io::Error) -> JitError {
         JitError::Unsupported(format!(
             "the system refuses to make memory executable ({cause})"
@@ -30,5 +31,23 @@ impl JitError {
 
     pub(crate) fn failed(cause: impl std::fmt::Display) -> JitError {
         JitError::Failed(cause.to_string())
+    }
+}
+
+/// Why a build of lifted code, with a limit on its cost, has made no code.
+pub enum BuildError {
+    /// The program lifts to at least this many operations, which is over the limit. A build with a
+    /// higher limit may succeed.
+    TooCostly { min_operations: usize },
+    /// No build will succeed.
+    Failed(JitError),
+}
+
+impl From<BuildError> for JitError {
+    fn from(error: BuildError) -> JitError {
+        match error {
+            BuildError::TooCostly { .. } => JitError::TooLarge,
+            BuildError::Failed(error) => error,
+        }
     }
 }

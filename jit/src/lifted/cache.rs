@@ -1,4 +1,4 @@
-//! A program's lifted code, for each variant.
+//! A program's lifted code, which is built once for each [`Variant`] and shared by all its runs.
 
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
@@ -10,20 +10,33 @@ use super::ir::Boundary;
 use super::variant::{Guesses, Variant};
 use crate::analysis::Analysis;
 use crate::codegen::compile;
+use crate::error::BuildError;
 use crate::tuning::{Lifting, MOST_VARIANTS, Tuning};
 use crate::{Compiled, Emit, JitError};
 
+/// The result of a build. A failure is cached too, so that later runs do not repeat it.
 pub type Built = Result<Arc<Build>, JitError>;
+
+/// Where the code of one variant is, or will be. The first thread to come fills it, and any other
+/// waits for that one, without holding the lock of the whole cache.
+type Slot = Arc<OnceLock<Built>>;
 
 #[derive(Default)]
 struct Cache {
     guesses: Guesses,
-    builds: HashMap<Variant, Arc<OnceLock<Built>>>,
+    slots: HashMap<Variant, Slot>,
 }
 
+/// The lifting compiler for one program.
 pub struct Lifted {
     inputs: build::Inputs,
     cache: Mutex<Cache>,
+}
+
+/// What came of a build that did not fail.
+enum Progress {
+    Finished(Arc<Build>),
+    TooCostly { min_operations: usize },
 }
 
 impl Lifted {
@@ -38,7 +51,7 @@ impl Lifted {
         }
     }
 
-    /// Without the guesses that have been refuted.
+    /// The variant for a new run, which avoids the guesses that have been refuted so far.
     pub fn variant(&self, config: Config, is_counted: bool) -> Variant {
         Variant {
             config,
@@ -48,69 +61,82 @@ impl Lifted {
         }
     }
 
+    /// Keeps a wrong guess out of all later variants.
+    pub fn refute(&self, boundary: Boundary) {
+        self.cache().guesses.refute(boundary);
+    }
+
+    /// The result of building a variant, if that has been done.
+    pub fn get(&self, variant: &Variant) -> Option<Built> {
+        self.slot(variant).get().cloned()
+    }
+
+    /// Builds a variant and caches the result, unless it lifts to more than `max_operations`.
+    ///
+    /// A worker's build may outlive the run that wanted it. It stops early once `self` is the last
+    /// reference to the program, since nobody could then use the code.
+    pub fn build(
+        self: Arc<Self>,
+        variant: &Variant,
+        max_operations: usize,
+    ) -> Result<Arc<Build>, BuildError> {
+        let built = match compile::shielded(|| self.try_build(variant, max_operations)) {
+            Ok(Progress::TooCostly { min_operations }) => {
+                return Err(BuildError::TooCostly { min_operations });
+            }
+            Ok(Progress::Finished(build)) => Ok(build),
+            Err(error) => Err(error),
+        };
+        // The slot is still empty if the translation failed, or if the compiler panicked.
+        let cached = self.slot(variant).get_or_init(|| built).clone();
+        cached.map_err(BuildError::Failed)
+    }
+
+    fn try_build(
+        self: &Arc<Self>,
+        variant: &Variant,
+        max_operations: usize,
+    ) -> Result<Progress, JitError> {
+        let inputs = &self.inputs;
+        let program = match build::translate(inputs, variant, max_operations)? {
+            Translation::Done(program) => program,
+            Translation::Costs(min_operations) => {
+                return Ok(Progress::TooCostly { min_operations });
+            }
+        };
+        let is_wanted = || Arc::strong_count(self) > 1;
+        let slot = self.slot(variant);
+        let built = slot.get_or_init(|| {
+            Build::new(inputs, variant, program, inputs.tuning.emit, is_wanted).map(Arc::new)
+        });
+        built.clone().map(Progress::Finished)
+    }
+
+    /// Builds the code that a run with no limit would get, for its text. Nothing is cached.
     pub fn listing(&self, config: Config, emit: Emit) -> Result<Vec<Compiled>, JitError> {
-        let variant = self.variant(config, false);
-        compile::shielded(
-            || match build::translate(&self.inputs, &variant, usize::MAX)? {
-                Translation::Done(program) => {
-                    Ok(Build::new(&self.inputs, &variant, program, Some(emit), || true)?.units)
-                }
-                Translation::Costs(_) => Err(JitError::TooLarge),
-            },
-        )
+        let is_counted = false;
+        let variant = self.variant(config, is_counted);
+        compile::shielded(|| {
+            let Translation::Done(program) = build::translate(&self.inputs, &variant, usize::MAX)?
+            else {
+                return Err(JitError::TooLarge);
+            };
+            let is_wanted = || true;
+            let build = Build::new(&self.inputs, &variant, program, Some(emit), is_wanted)?;
+            Ok(build.units)
+        })
     }
 
     fn cache(&self) -> MutexGuard<'_, Cache> {
         self.cache.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Where the code of a variant is, or will be.
-    fn slot(&self, variant: &Variant) -> Arc<OnceLock<Built>> {
-        let builds = &mut self.cache().builds;
-        if builds.len() == MOST_VARIANTS && !builds.contains_key(variant) {
-            builds.clear();
+    /// Finds or adds the slot of a variant. A full cache is emptied to make room.
+    fn slot(&self, variant: &Variant) -> Slot {
+        let slots = &mut self.cache().slots;
+        if slots.len() == MOST_VARIANTS && !slots.contains_key(variant) {
+            slots.clear();
         }
-        Arc::clone(builds.entry(variant.clone()).or_default())
-    }
-
-    pub fn get(&self, variant: &Variant) -> Option<Built> {
-        self.slot(variant).get().cloned()
-    }
-
-    /// `Err` has the least that it would cost, if that is more than `most_operations`. It stops once the caller's is
-    /// the last reference to the program.
-    pub fn build(
-        self: &Arc<Self>,
-        variant: &Variant,
-        most_operations: usize,
-    ) -> Result<Built, usize> {
-        let (inputs, mut cost) = (&self.inputs, None);
-        let built =
-            compile::shielded(
-                || match build::translate(inputs, variant, most_operations)? {
-                    Translation::Done(program) => {
-                        let build = || {
-                            Build::new(inputs, variant, program, inputs.tuning.emit, || {
-                                Arc::strong_count(self) > 1
-                            })
-                        };
-                        self.slot(variant)
-                            .get_or_init(|| build().map(Arc::new))
-                            .clone()
-                    }
-                    Translation::Costs(least) => {
-                        cost = Some(least);
-                        Err(JitError::TooLarge)
-                    }
-                },
-            );
-        cost.map_or_else(|| Ok(self.slot(variant).get_or_init(|| built).clone()), Err)
-    }
-
-    pub fn refute(&self, boundary: Boundary) {
-        const MOST_REFUTED: usize = 2;
-        let guesses = &mut self.cache().guesses;
-        guesses.refuted.insert(boundary);
-        guesses.guesses_nothing = guesses.refuted.len() > MOST_REFUTED;
+        Arc::clone(slots.entry(variant.clone()).or_default())
     }
 }

@@ -1,4 +1,9 @@
-//! One run of a whole program in lifted code, on a machine of its own.
+//! One run of a whole program in lifted code.
+//!
+//! Lifted code leaves no store that another engine could go on with, so it runs on a *replica*: a
+//! clean machine whose console borrows the reader and writer of the real one. The replica reads the
+//! taped input again, and skips the output that has been written already. If the run ends there,
+//! the real machine takes the result. If the code gives up, the real machine is as it was.
 
 use std::io::ErrorKind;
 
@@ -8,61 +13,62 @@ use super::build::Build;
 use super::ir::Boundary;
 use super::lower::Exit;
 use crate::reasons::LiftedReason;
-use crate::runtime::context::Host;
-use crate::runtime::lifted::{Left, Scratch};
+use crate::runtime::context::{Host, fuel_of};
+use crate::runtime::lifted::{ExitState, Scratch, StoreLayout};
 use crate::runtime::timer::with_timer;
 use crate::{JitError, OpenCall};
 
+/// The console's failure when the input has outgrown the tape.
+const TAPE_IS_FULL: Stop = Stop::Io(Stream::Input, ErrorKind::StorageFull);
+
 pub enum Outcome {
-    /// With the calls that were in progress.
+    /// The program has halted, or was stopped from outside while those calls were in progress.
     Ended(Stop, Vec<OpenCall>),
     GaveUp(Failure),
 }
 
+/// What is known of why lifted code gave up.
 #[derive(Clone, Copy)]
 pub struct Failure {
     /// `None` for any of the checks that share one exit.
-    pub cause: Option<(CodeAddress, LiftedReason)>,
+    pub cause: Option<Cause>,
+    /// The steps that had been taken, if they were counted and the cause is known.
     pub steps: u64,
-    /// The guess that was wrong.
+    /// The guess that was wrong, if the check rested on one.
     pub boundary: Option<Boundary>,
 }
 
+/// The instruction at which lifted code gave up, and the reason.
+#[derive(Clone, Copy)]
+pub struct Cause {
+    pub at: CodeAddress,
+    pub reason: LiftedReason,
+}
+
 impl Build {
-    /// Afterwards the machine has the result, or else has its reader and writer back. In a store that
-    /// `is_divided`, the stack keeps out of the heap's half.
+    /// Runs the program from its first step. Afterwards `machine` has the result if the run has
+    /// ended, and has its reader and writer back in any case.
     pub fn run(
         &self,
         machine: &mut Machine<'_>,
-        literals: &std::sync::Arc<[String]>,
-        is_divided: bool,
+        literals: &[String],
+        layout: StoreLayout,
     ) -> Result<Outcome, JitError> {
-        let fresh_from = i64::from(machine.config.memory) / if is_divided { 2 } else { 1 };
         let store = Store::new(machine.config.memory).map_err(JitError::failed)?;
         let mut scratch = Scratch::new(&self.linked)?;
-        let console = machine
-            .console
-            .replica(literals)
-            .ok_or(JitError::TapeFull)?;
+        let Some(console) = machine.console.replica(literals) else {
+            return Err(JitError::TapeFull);
+        };
         let mut replica = Machine::on(machine.config, store, machine.step_limit, console);
-        let (alarm, fuel) = (replica.console.alarm(), replica.steps_left().min(1 << 62));
-        let left = Host::new(&mut replica).and_then(|(mut host, brake)| {
-            with_timer(alarm, brake, || host.run_lifted(&mut scratch, fresh_from))
-        });
-        let outcome = left.map(|left| {
-            conclude(
-                self,
-                &scratch,
-                &left,
-                fuel.wrapping_sub(left.fuel as u64),
-                &mut replica,
-            )
-        });
+        // An error must not return from here, while the replica has the reader and writer.
+        let outcome = self.run_replica(&mut replica, &mut scratch, layout);
+
         let has_ended = matches!(outcome, Ok(Outcome::Ended(..)));
         if has_ended {
-            (machine.registers, machine.steps) = (replica.registers, replica.steps);
+            machine.registers = replica.registers;
+            machine.steps = replica.steps;
         }
-        // A run that is stopped early may not have caught up with what the first machine has printed.
+        // A replica that is stopped early may not have caught up with what has been printed.
         if has_ended && replica.console.printed() >= machine.console.printed() {
             machine.console = replica.console;
         } else {
@@ -70,67 +76,110 @@ impl Build {
         }
         outcome
     }
+
+    fn run_replica(
+        &self,
+        replica: &mut Machine<'_>,
+        scratch: &mut Scratch<'_>,
+        layout: StoreLayout,
+    ) -> Result<Outcome, JitError> {
+        let alarm = replica.console.alarm();
+        let first_fuel = fuel_of(replica);
+        let (mut host, brake) = Host::new(replica)?;
+        let state = with_timer(alarm, brake, || host.run_lifted(scratch, layout))?;
+        let steps = first_fuel.wrapping_sub(state.fuel) as u64;
+        Ok(self.conclude(scratch, &state, steps, replica))
+    }
+
+    /// Works out what an exit means. If the run has ended, the replica gets its last registers.
+    fn conclude(
+        &self,
+        scratch: &Scratch<'_>,
+        state: &ExitState,
+        steps: u64,
+        replica: &mut Machine<'_>,
+    ) -> Outcome {
+        match self.tables.exits[state.exit] {
+            Exit::Failed(check) => Outcome::GaveUp(Failure {
+                cause: check.map(|check| Cause {
+                    at: check.at,
+                    reason: check.bailout,
+                }),
+                steps,
+                boundary: check.and_then(|check| check.boundary),
+            }),
+            Exit::Stopped {
+                at,
+                height,
+                bailout: reason,
+                ref inlined,
+            } => {
+                let stop = match stop_at_safepoint(reason, state, replica) {
+                    Ok(stop) => stop,
+                    Err(reason) => {
+                        return Outcome::GaveUp(Failure {
+                            cause: Some(Cause { at, reason }),
+                            steps,
+                            boundary: None,
+                        });
+                    }
+                };
+                let lb = DataAddress(state.lb);
+                replica.registers = Registers {
+                    cp: at,
+                    st: lb + height,
+                    lb,
+                    ht: DataAddress(state.ht),
+                };
+                replica.steps = steps;
+                let calls = match stop {
+                    Stop::Halted => Vec::new(),
+                    _ => self.open_calls(inlined, scratch, state),
+                };
+                Outcome::Ended(stop, calls)
+            }
+        }
+    }
+
+    /// The calls that were in progress, innermost first: those that were inlined at the exit, and
+    /// then those of each native frame.
+    fn open_calls(
+        &self,
+        inlined: &[OpenCall],
+        scratch: &Scratch<'_>,
+        state: &ExitState,
+    ) -> Vec<OpenCall> {
+        let mut calls = inlined.to_vec();
+        for address in scratch.return_addresses(state) {
+            let Some(outer) = self.calls_at(address) else {
+                break;
+            };
+            calls.extend_from_slice(outer);
+        }
+        calls
+    }
 }
 
-fn conclude(
-    build: &Build,
-    scratch: &Scratch<'_>,
-    left: &Left,
-    steps: u64,
-    replica: &mut Machine<'_>,
-) -> Outcome {
-    let (at, height, bailout, inlined) = match &build.tables.exits[left.exit] {
-        Exit::Failed(check) => {
-            let (cause, boundary) = (
-                check.map(|check| (check.at, check.bailout)),
-                check.and_then(|check| check.boundary),
-            );
-            return Outcome::GaveUp(Failure {
-                cause,
-                steps,
-                boundary,
-            });
-        }
-        Exit::Stopped {
-            at,
-            height,
-            bailout,
-            inlined,
-        } => (*at, *height, *bailout, inlined),
+/// Decides whether an exit that knows its place ends the run, or else why the code has given up.
+///
+/// `reason` is that of the exit, and is `None` at a `HALT`. A timeout or a signal stops lifted code
+/// by making a check fail, so the alarm takes precedence over the check's own reason.
+fn stop_at_safepoint(
+    reason: Option<LiftedReason>,
+    state: &ExitState,
+    replica: &Machine<'_>,
+) -> Result<Stop, LiftedReason> {
+    if state.fuel < 0 {
+        return Err(LiftedReason::Steps);
+    }
+    let Some(reason) = reason else {
+        return Ok(Stop::Halted);
     };
-    let gave_up = |bailout: LiftedReason| {
-        Outcome::GaveUp(Failure {
-            cause: Some((at, bailout)),
-            steps,
-            boundary: None,
-        })
-    };
-    let (stop, calls) = match (bailout, replica.console.check_alarm()) {
-        _ if left.fuel < 0 => return gave_up(LiftedReason::Steps),
-        (None, _) => (Stop::Halted, Vec::new()),
-        (Some(_), Err(stop)) => {
-            let native = scratch
-                .return_addresses(left)
-                .map_while(|address| build.calls_at(address));
-            (
-                stop,
-                inlined.iter().chain(native.flatten()).copied().collect(),
-            )
-        }
-        _ if replica.console.failure() == Some(Stop::Io(Stream::Input, ErrorKind::StorageFull)) => {
-            return gave_up(LiftedReason::Tape);
-        }
-        (Some(bailout), Ok(())) => return gave_up(bailout),
-    };
-    let (lb, ht) = (DataAddress(left.lb), DataAddress(left.ht));
-    (replica.registers, replica.steps) = (
-        Registers {
-            cp: at,
-            st: lb + height,
-            lb,
-            ht,
-        },
-        steps,
-    );
-    Outcome::Ended(stop, calls)
+    if let Err(stop) = replica.console.check_alarm() {
+        return Ok(stop);
+    }
+    if replica.console.failure() == Some(TAPE_IS_FULL) {
+        return Err(LiftedReason::Tape);
+    }
+    Err(reason)
 }

@@ -6,18 +6,43 @@ use tam_machine::Config;
 
 use super::ir::Boundary;
 
-/// The guesses about where variables end that runs have shown to be wrong.
+/// Each wrong guess costs a build and a run. After more than this many, the compiler stops guessing.
+const MAX_REFUTED: usize = 2;
+
+/// What runs have shown about the compiler's guesses of where variables end.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub struct Guesses {
+    /// The guesses that were wrong, which must not be made again.
     pub refuted: BTreeSet<Boundary>,
+    /// So many were wrong that the compiler must make none at all.
     pub guesses_nothing: bool,
 }
 
+impl Guesses {
+    /// Records that a run has reached across a guessed boundary.
+    pub fn refute(&mut self, boundary: Boundary) {
+        self.refuted.insert(boundary);
+        self.guesses_nothing = self.refuted.len() > MAX_REFUTED;
+    }
+}
+
+/// The settings of one build. Runs that agree in all of them share their code.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Variant {
     pub config: Config,
+    /// Whether the code counts its steps.
     pub is_counted: bool,
-    /// Every check keeps its own place and reason.
+    /// Whether every check has an exit of its own, which tells its place and its reason.
     pub explains: bool,
     pub guesses: Guesses,
+}
+
+impl Variant {
+    /// The same variant, but able to say which check has failed.
+    pub fn explaining(self) -> Variant {
+        Variant {
+            explains: true,
+            ..self
+        }
+    }
 }

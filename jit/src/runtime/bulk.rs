@@ -1,5 +1,8 @@
-//! The helpers with which lifted code works on long runs of words. They trust none of their operands: a run that is
-//! not all in the store fails.
+//! The helpers with which lifted code works on long runs of words.
+//!
+//! They trust none of their operands: a run that is not all in the store fails. They also fail once
+//! the brake is pulled, since one call may have millions of words to work through. A helper that
+//! fails gives [`FAILED`], and lifted code then leaves.
 
 use std::ops::Range;
 use std::sync::atomic::Ordering::SeqCst;
@@ -11,10 +14,31 @@ use super::context::{Brake, Context, Fills, Lifted, Shared};
 use super::helpers::FAILED;
 use super::lifted::UNSET;
 
-/// What a helper works on.
+/// A fill of fewer words is too short to be worth accounting for.
+const LONG_FILL: usize = 1 << 10;
+/// Long fills are timed once they have come to this many words, and judged after as many again.
+const UNTIMED_WORDS: usize = 1 << 26;
+
+/// The mark of a word that a pointer of unknown origin may reach, and that of any other word.
+const MARKED: u8 = 1;
+const UNMARKED: u8 = 0;
+
+/// A helper could not do its work, so lifted code must leave.
+struct Failed;
+
+/// What a helper gives to lifted code when it has no other result.
+fn status(outcome: Result<(), Failed>) -> i64 {
+    match outcome {
+        Ok(()) => 0,
+        Err(Failed) => FAILED,
+    }
+}
+
+/// The parts of a run that a helper works on.
 struct Run<'a> {
     lifted: &'a Lifted,
     words: &'a mut [Word],
+    /// Empty if the program has no marks.
     marks: &'a mut [u8],
     fills: &'a mut Fills,
     brake: Brake<'a>,
@@ -25,129 +49,153 @@ impl Run<'_> {
     /// `shared` must be that of the running `Host::run_lifted`.
     #[inline(always)]
     unsafe fn of(shared: *mut Shared) -> Self {
-        // SAFETY: there is a mark for each word, if there are any. Nothing else uses them, the store or the fills
-        // meanwhile.
+        // SAFETY: there is a mark for each word, if there are any. Nothing else uses them, the
+        // store or the fills meanwhile.
         unsafe {
             let context = shared
                 .byte_sub(std::mem::offset_of!(Context, shared))
                 .cast::<Context>();
-            let (lifted, words) = (&(*context).lifted, Shared::words(shared));
+            let lifted = &(*context).lifted;
+            let words = Shared::words(shared);
             let marks = if lifted.marks.is_null() {
                 &mut []
             } else {
                 std::slice::from_raw_parts_mut(lifted.marks, words.len())
             };
+            let bounds = &(*context).bounds;
             Run {
                 lifted,
                 words,
                 marks,
                 fills: &mut *lifted.fills,
-                brake: Brake(&(*context).bounds),
+                brake: Brake { bounds },
             }
         }
     }
 
-    /// Works through `count` words at each of some addresses, and looks at the brake on the way.
+    /// Works through `count` words at each of some addresses, a piece at a time, and looks at the
+    /// brake before each piece. `work` gets one range of the store for each address.
     #[inline(always)]
     fn in_pieces<const N: usize>(
         &mut self,
         addresses: [usize; N],
         count: usize,
-        mut work: impl FnMut(&mut Self, [Range<usize>; N]) -> Option<()>,
-    ) -> Option<()> {
-        addresses
-            .iter()
-            .all(|at| at.saturating_add(count) <= self.words.len())
-            .then_some(())?;
-        (0..count)
-            .step_by(Store::WORDS_BETWEEN_CHECKS)
-            .try_for_each(|start| {
-                let end = count.min(start + Store::WORDS_BETWEEN_CHECKS);
-                (!self.brake.is_pulled()).then_some(())?;
-                work(self, addresses.map(|at| at + start..at + end))
-            })
+        mut work: impl FnMut(&mut Self, [Range<usize>; N]) -> Result<(), Failed>,
+    ) -> Result<(), Failed> {
+        let is_in_store = |at: &usize| at.saturating_add(count) <= self.words.len();
+        if !addresses.iter().all(is_in_store) {
+            return Err(Failed);
+        }
+        for start in (0..count).step_by(Store::WORDS_BETWEEN_CHECKS) {
+            if self.brake.is_pulled() {
+                return Err(Failed);
+            }
+            let end = count.min(start + Store::WORDS_BETWEEN_CHECKS);
+            work(self, addresses.map(|at| at + start..at + end))?;
+        }
+        Ok(())
     }
 
-    fn fill(&mut self, at: usize, count: usize) -> Option<()> {
+    fn fill(&mut self, at: usize, count: usize) -> Result<(), Failed> {
         self.in_pieces([at], count, |run, [piece]| {
-            run.words.get_mut(piece).map(|words| words.fill(UNSET))
+            run.words.get_mut(piece).ok_or(Failed)?.fill(UNSET);
+            Ok(())
         })
     }
+
+    /// Fills, and fails if long fills have come to take more than three quarters of the time.
+    fn fill_and_account(&mut self, at: usize, count: usize) -> Result<(), Failed> {
+        self.fills.words = self.fills.words.saturating_add(count);
+        if self.fills.words < UNTIMED_WORDS {
+            self.fills.timed_from = Instant::now();
+            return self.fill(at, count);
+        }
+        let began = Instant::now();
+        self.fill(at, count)?;
+        let fills = &mut *self.fills;
+        fills.time += began.elapsed();
+        if fills.words > 2 * UNTIMED_WORDS && 4 * fills.time > 3 * fills.timed_from.elapsed() {
+            return Err(Failed);
+        }
+        Ok(())
+    }
+
+    /// Whether the first, the middle and the last of some words are marked.
+    fn seems_marked(&self, at: usize, count: usize) -> bool {
+        let samples = [0, count / 2, count.wrapping_sub(1)];
+        let is_marked = |offset: usize| self.marks.get(at.wrapping_add(offset)) == Some(&MARKED);
+        samples.into_iter().all(is_marked)
+    }
 }
 
-fn status(outcome: Option<()>) -> i64 {
-    outcome.map_or(FAILED, |()| 0)
-}
-
-/// Makes words unset. It fails where that has become most of the run's work.
+/// Makes words unset. This fails if such work has become most of the run.
 ///
 /// # Safety
 /// As for [`Run::of`].
 pub unsafe extern "C" fn fill(shared: *mut Shared, at: usize, count: usize) -> i64 {
-    const SHORT: usize = 1 << 10;
-    const FREE_WORDS: usize = 1 << 26;
     // SAFETY: the caller's promise.
     let mut run = unsafe { Run::of(shared) };
-    if count < SHORT {
-        return status(run.fill(at, count));
+    if count < LONG_FILL {
+        status(run.fill(at, count))
+    } else {
+        status(run.fill_and_account(at, count))
     }
-    run.fills.words = run.fills.words.saturating_add(count);
-    if run.fills.words < FREE_WORDS {
-        run.fills.began = Instant::now();
-        return status(run.fill(at, count));
-    }
-    let (before, filled) = (Instant::now(), run.fill(at, count));
-    run.fills.time += before.elapsed();
-    let is_burden =
-        run.fills.words > 2 * FREE_WORDS && 4 * run.fills.time > 3 * run.fills.began.elapsed();
-    status(filled.filter(|()| !is_burden))
 }
 
+/// Copies words as the machine does, lowest address first.
+///
 /// # Safety
 /// As for [`Run::of`].
 pub unsafe extern "C" fn copy(shared: *mut Shared, from: usize, to: usize, count: usize) -> i64 {
     // SAFETY: the caller's promise.
     let mut run = unsafe { Run::of(shared) };
-    status(run.in_pieces([from, to], count, |run, [from, to]| {
+    let copied = run.in_pieces([from, to], count, |run, [from, to]| {
         Store::copy_forward(run.words, from.start, to.start, from.len());
-        Some(())
-    }))
+        Ok(())
+    });
+    status(copied)
 }
 
-/// Whether two runs of words are equal. It fails if any of them is unset.
+/// Gives 1 if two runs of words are equal, and else 0. This fails if any of the words is unset.
 ///
 /// # Safety
 /// As for [`Run::of`].
 pub unsafe extern "C" fn same(shared: *mut Shared, one: usize, other: usize, count: usize) -> i64 {
     // SAFETY: the caller's promise.
-    let (mut run, mut is_same) = (unsafe { Run::of(shared) }, true);
+    let mut run = unsafe { Run::of(shared) };
+    let mut is_same = true;
     let compared = run.in_pieces([one, other], count, |run, [one, other]| {
-        let (one, other) = (run.words.get(one)?, run.words.get(other)?);
+        let one = run.words.get(one).ok_or(Failed)?;
+        let other = run.words.get(other).ok_or(Failed)?;
         is_same &= one == other;
-        (!one.contains(&UNSET) && !other.contains(&UNSET)).then_some(())
+        if one.contains(&UNSET) || other.contains(&UNSET) {
+            return Err(Failed);
+        }
+        Ok(())
     });
-    compared.map_or(FAILED, |()| is_same.into())
+    match compared {
+        Ok(()) => is_same.into(),
+        Err(Failed) => FAILED,
+    }
 }
 
+/// Sets the marks of some words to `value`, which is 0 or 1.
+///
 /// # Safety
 /// As for [`Run::of`].
 pub unsafe extern "C" fn mark(shared: *mut Shared, at: usize, count: usize, value: usize) -> i64 {
     // SAFETY: the caller's promise.
     let mut run = unsafe { Run::of(shared) };
-    // A mark that is missing can only make the code give up.
-    let is_marked = |offset: usize| run.marks.get(at.wrapping_add(offset)) == Some(&1);
-    if value == 1
-        && [0, count / 2, count.wrapping_sub(1)]
-            .into_iter()
-            .all(is_marked)
-    {
-        return 0;
+    // A large variable may escape again and again. A sample is enough to skip that work, since a
+    // mark that is missing can only make the code give up.
+    if value == usize::from(MARKED) && run.seems_marked(at, count) {
+        return status(Ok(()));
     }
-    status(run.in_pieces([at], count, |run, [piece]| {
-        run.marks
-            .get_mut(piece)
-            .map(|marks| marks.fill(value as u8))
-    }))
+    let marked = run.in_pieces([at], count, |run, [piece]| {
+        run.marks.get_mut(piece).ok_or(Failed)?.fill(value as u8);
+        Ok(())
+    });
+    status(marked)
 }
 
 /// Fails unless all the words are marked.
@@ -157,31 +205,30 @@ pub unsafe extern "C" fn mark(shared: *mut Shared, at: usize, count: usize, valu
 pub unsafe extern "C" fn check_marks(shared: *mut Shared, at: usize, count: usize) -> i64 {
     // SAFETY: the caller's promise.
     let mut run = unsafe { Run::of(shared) };
-    status(run.in_pieces([at], count, |run, [piece]| {
-        (!run.marks.get(piece)?.contains(&0)).then_some(())
-    }))
+    let checked = run.in_pieces([at], count, |run, [piece]| match run.marks.get(piece) {
+        Some(marks) if !marks.contains(&UNMARKED) => Ok(()),
+        _ => Err(Failed),
+    });
+    status(checked)
 }
 
-/// Takes heap where the stack may have been. `top` is ST.
+/// Prepares `size` more words of heap in a part of the store where the stack may have been. It
+/// keeps the stack out of them from now on, and makes them unset. The caller then lowers HT.
 ///
 /// # Safety
 /// As for [`Run::of`].
-pub unsafe extern "C" fn allocate(shared: *mut Shared, size: i64, top: i64) -> i64 {
+pub unsafe extern "C" fn allocate(shared: *mut Shared, size: i64, st: i64) -> i64 {
     // SAFETY: the caller's promise.
-    let (mut run, old) = unsafe { (Run::of(shared), (*shared).ht) };
-    let &Lifted {
-        fresh_from, margin, ..
-    } = run.lifted;
-    let new = old.saturating_sub(size);
-    if top > new.saturating_sub(margin) {
+    let mut run = unsafe { Run::of(shared) };
+    // SAFETY: the caller's promise.
+    let old_ht = unsafe { (*shared).ht };
+    let new_ht = old_ht.saturating_sub(size);
+    let ceiling = new_ht.saturating_sub(run.lifted.margin);
+    if st > ceiling {
         return FAILED;
     }
-    run.brake
-        .0
-        .ceiling
-        .fetch_min(new.saturating_sub(margin), SeqCst);
-    status(run.fill(
-        new as usize,
-        old.min(fresh_from).saturating_sub(new) as usize,
-    ))
+    // Taking the minimum leaves a pulled brake as it is.
+    run.brake.bounds.ceiling.fetch_min(ceiling, SeqCst);
+    let stale_words = old_ht.min(run.lifted.fresh_from).saturating_sub(new_ht);
+    status(run.fill(new_ht as usize, stale_words as usize))
 }

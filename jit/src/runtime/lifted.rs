@@ -1,46 +1,65 @@
 //! The way into lifted code, and the memory of its run.
+//!
+//! A [`Linked`] program says what it [`Needs`]. Each run maps that as its [`Scratch`], and
+//! [`Host::run_lifted`] calls the program on the scratch's native stack. The program never returns:
+//! it writes an exit's number into the context, and jumps out through [`LEAVE`].
 
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::SeqCst;
-use std::time::{Duration, Instant};
 
 use tam_machine::{Config, Mapping, Word};
 
-use super::context::{CONTEXT_OFFSET, Fills, Host};
+use super::context::{CONTEXT_OFFSET, Fills, Host, fuel_of};
 use super::pages::Pages;
 use super::stack::{RUST_BYTES, Stack};
 use super::{arena, switch};
 use crate::JitError;
 
-/// What a word holds in lifted code where the machine has a leftover.
+/// The poison value that a word holds in lifted code until the program sets it. The real machine
+/// would have a leftover of an earlier push there.
 pub const UNSET: Word = Word::MIN;
-/// Ends the run. Lifted code calls it with the exit in the context.
+/// The function that ends the run. Lifted code calls it with the exit in the context.
 pub const LEAVE: *const () = switch::leave as *const ();
 /// Unused bytes above the marks and above the spills, for the displacement that follows a mask.
 pub const PADDING_BYTES: usize = 1 << 10;
 
-/// Native stack that is taken before the main program starts.
+/// The bytes of native stack that are taken before the main program starts.
 const WAY_IN_BYTES: usize = 4 << 10;
 
-/// A finished program.
+/// How the stack and the heap share the store.
+///
+/// A new word of the heap holds whatever the stack last left there. Lifted code does not write
+/// those leftovers, so it must make such a word [`UNSET`], unless the stack has never reached it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum StoreLayout {
+    /// The stack keeps to the lower half, so the heap's words in the upper half are known to be 0.
+    Divided,
+    /// The stack may grow until it meets the heap.
+    Shared,
+}
+
+/// A program that is in executable pages, ready to run.
 pub struct Linked {
     config: Config,
+    /// The native address of the main program.
     main: usize,
     needs: Needs,
-    /// Only kept, so that the code stays.
+    /// Never used, but dropping the pages would free the code. The mutex makes them `Sync`.
     _pages: Mutex<Pages>,
 }
 
-/// What a run must provide.
+/// What a run must provide for its program.
 #[derive(Clone, Copy, Default)]
 pub struct Needs {
-    /// How far the stack may grow past a check for room.
+    /// The words by which the machine's stack may grow past a check for room.
     pub margin: i64,
-    /// Bytes of native stack that are used before a check of it fails.
+    /// The bytes of native stack that may be used before a check of it fails.
     pub stack: usize,
+    /// The bytes in the largest native frame of a routine.
     pub largest_frame: usize,
-    /// Both are 0 or a power of two.
+    /// The size of the marks: 0 or a power of two.
     pub mark_bytes: usize,
+    /// The size of the spills: 0 or a power of two.
     pub spill_bytes: usize,
 }
 
@@ -52,20 +71,23 @@ pub struct Scratch<'a> {
     spills: Option<Mapping>,
 }
 
-/// What lifted code left in the context.
-pub struct Left {
+/// What lifted code has left in the context.
+pub struct ExitState {
+    /// The exit's index in the program's table of exits.
     pub exit: usize,
     pub lb: Word,
     pub ht: Word,
+    /// The steps that were still allowed, which is negative if the run went past its limit.
     pub fuel: i64,
+    /// The frame pointer of the native function that left.
     frame: usize,
 }
 
 impl Linked {
     /// # Safety
-    /// `main` must be a finished function in `pages` that takes SB, by the System V convention, and ends by [`LEAVE`]. It, and all that it
-    /// calls, must have passed the verifier for this store and for the marks and spills of `needs`, and no frame
-    /// may be larger than `needs` says.
+    /// `main` must be a finished function in `pages` that takes SB, by the System V convention, and
+    /// ends by [`LEAVE`]. It, and all that it calls, must have passed the verifier for this store
+    /// and for the marks and spills of `needs`, and no frame may be larger than `needs` says.
     pub unsafe fn new(pages: Pages, main: usize, config: Config, needs: Needs) -> Linked {
         Linked {
             config,
@@ -78,109 +100,111 @@ impl Linked {
 
 impl<'a> Scratch<'a> {
     pub fn new(code: &'a Linked) -> Result<Self, JitError> {
-        let Needs {
-            stack,
-            largest_frame,
-            mark_bytes,
-            spill_bytes,
-            ..
-        } = code.needs;
-        let map = |bytes: usize| {
-            let mapping = (bytes > 0)
-                .then(|| Mapping::new(bytes + PADDING_BYTES))
-                .transpose();
-            mapping.map_err(|error| {
-                JitError::failed(format!("cannot map memory for lifted code: {error}"))
-            })
-        };
+        let needs = code.needs;
         // The frame that fails its check, or a leaf, lies beyond the last that has passed.
-        let stack = Stack::new(WAY_IN_BYTES + stack + 2 * largest_frame + RUST_BYTES)?;
+        let stack = Stack::new(WAY_IN_BYTES + needs.stack + 2 * needs.largest_frame + RUST_BYTES)?;
         stack.advise_huge_pages();
         Ok(Scratch {
             code,
             stack,
-            marks: map(mark_bytes)?,
-            spills: map(spill_bytes)?,
+            marks: map_padded(needs.mark_bytes)?,
+            spills: map_padded(needs.spill_bytes)?,
         })
     }
 
-    /// Of the native calls that were in progress, innermost first. The last is that of the way in.
-    pub fn return_addresses(&self, left: &Left) -> impl Iterator<Item = usize> {
-        let used = left.frame.max(self.stack.addresses().start)..self.stack.addresses().end;
-        let word = move |address: usize| {
-            let is_readable = used.contains(&address) && address.is_multiple_of(size_of::<usize>());
-            // SAFETY: the word is aligned, and lies in the part of our own stack that the run has used.
-            is_readable.then(|| unsafe {
-                std::ptr::with_exposed_provenance::<usize>(address).read_volatile()
-            })
+    /// The return addresses of the native calls that were in progress, innermost first. The last is
+    /// that of the way in.
+    ///
+    /// A frame pointer points to the caller's frame pointer, and the return address lies above it.
+    pub fn return_addresses(&self, state: &ExitState) -> impl Iterator<Item = usize> {
+        let stack = self.stack.addresses();
+        let used = state.frame.max(stack.start)..stack.end;
+        let read = move |address: usize| {
+            if !used.contains(&address) || !address.is_multiple_of(size_of::<usize>()) {
+                return None;
+            }
+            // SAFETY: the word is aligned, and lies in the part of our own stack that the run has
+            // used.
+            Some(unsafe { std::ptr::with_exposed_provenance::<usize>(address).read_volatile() })
         };
-        let outer = word.clone();
-        let frames = std::iter::successors(Some(left.frame), move |&frame| {
-            outer(frame).filter(|&outer| outer > frame)
-        });
-        frames.map_while(move |frame| word(frame + size_of::<usize>()))
+        let read_link = read.clone();
+        // A caller's frame lies higher, so the walk ends whatever the stack holds.
+        let caller_of = move |&frame: &usize| read_link(frame).filter(|&caller| caller > frame);
+        let frames = std::iter::successors(Some(state.frame), caller_of);
+        frames.map_while(move |frame| read(frame + size_of::<usize>()))
     }
 }
 
+/// Maps the marks or the spills, if the program has any.
+fn map_padded(bytes: usize) -> Result<Option<Mapping>, JitError> {
+    if bytes == 0 {
+        return Ok(None);
+    }
+    Mapping::new(bytes + PADDING_BYTES)
+        .map(Some)
+        .map_err(|error| JitError::failed(format!("cannot map memory for lifted code: {error}")))
+}
+
+fn start_or_null(mapping: Option<&Mapping>) -> *mut u8 {
+    mapping.map_or(std::ptr::null_mut(), Mapping::start)
+}
+
 impl Host<'_, '_> {
-    /// Runs the whole program on a clean machine. The stack is kept below `fresh_from`.
-    pub fn run_lifted(&mut self, scratch: &mut Scratch<'_>, fresh_from: i64) -> Left {
+    /// Runs the whole program on a clean machine.
+    pub fn run_lifted(&mut self, scratch: &mut Scratch<'_>, layout: StoreLayout) -> ExitState {
         let code = scratch.code;
-        let (machine, memory) = (&mut *self.machine, i64::from(code.config.memory));
+        let machine = &mut *self.machine;
+        let memory = i64::from(code.config.memory);
+        let fresh_from = match layout {
+            StoreLayout::Divided => memory / 2,
+            StoreLayout::Shared => memory,
+        };
         assert!(
             code.config == machine.config
                 && machine.store.words().len() as i64 == memory
                 && fresh_from <= memory
         );
-        let (mut panic, mut fills) = (
-            None,
-            Fills {
-                began: Instant::now(),
-                words: 0,
-                time: Duration::ZERO,
-            },
-        );
-        let start =
-            |map: &Option<Mapping>| map.as_ref().map_or(std::ptr::null_mut(), Mapping::start);
-        // A brake that has been pulled stays so.
-        let _ = self.brake.0.ceiling.compare_exchange(
-            0,
-            fresh_from - code.needs.margin,
-            SeqCst,
-            SeqCst,
-        );
+        let mut panic = None;
+        let mut fills = Fills::new();
+        // `Host::new` has set the ceiling to 0. If it has changed, the brake is pulled, and must
+        // stay so.
+        let ceiling = &self.brake.bounds.ceiling;
+        let _ = ceiling.compare_exchange(0, fresh_from - code.needs.margin, SeqCst, SeqCst);
         let stack_limit = scratch.stack.addresses().end - WAY_IN_BYTES - code.needs.stack;
-        let fuel = machine.steps_left().min(1 << 62) as i64;
+        let fuel = fuel_of(machine);
         let console = &raw mut machine.console;
-        // SAFETY: as in `enter`. By the contract of `Linked::new` the code is confined to this padded store and this
-        // scratch, and `leave` restores every register.
+        // SAFETY: as in `enter`. By the contract of `Linked::new` the code is confined to this
+        // padded store and this scratch, and `leave` restores every register.
         let (shared, frame) = unsafe {
-            let (shared, lifted) = (
-                &raw mut (*self.context).shared,
-                &raw mut (*self.context).lifted,
-            );
-            ((*shared).ht, (*shared).fuel) = (memory, fuel);
-            ((*shared).console, (*shared).panic) = (console.cast(), &raw mut panic);
+            let shared = &raw mut (*self.context).shared;
+            (*shared).ht = memory;
+            (*shared).fuel = fuel;
+            (*shared).console = console.cast();
+            (*shared).panic = &raw mut panic;
             (*shared).borrow_buffers(&mut *console);
-            ((*lifted).marks, (*lifted).spills) = (start(&scratch.marks), start(&scratch.spills));
-            ((*lifted).fresh_from, (*lifted).margin) = (fresh_from, code.needs.margin);
-            ((*lifted).stack_limit, (*lifted).fills) = (stack_limit, &raw mut fills);
+
+            let lifted = &raw mut (*self.context).lifted;
+            (*lifted).marks = start_or_null(scratch.marks.as_ref());
+            (*lifted).spills = start_or_null(scratch.spills.as_ref());
+            (*lifted).fresh_from = fresh_from;
+            (*lifted).margin = code.needs.margin;
+            (*lifted).stack_limit = stack_limit;
+            (*lifted).fills = &raw mut fills;
+
             arena::before_entering();
-            let words = self.context.byte_add(CONTEXT_OFFSET).cast();
-            scratch
-                .stack
-                .run(|| switch::enter(words, std::ptr::with_exposed_provenance(code.main)));
+            let sb = self.context.byte_add(CONTEXT_OFFSET).cast();
+            let main = std::ptr::with_exposed_provenance(code.main);
+            scratch.stack.run(|| switch::enter(sb, main));
             (&mut *shared, (*lifted).frame)
         };
         shared.return_buffers(&mut machine.console);
         if let Some(panic) = panic {
             std::panic::resume_unwind(panic);
         }
-        let [lb, ht] = [shared.lb, shared.ht].map(|register| register as Word);
-        Left {
+        ExitState {
             exit: shared.exit as usize,
-            lb,
-            ht,
+            lb: shared.lb as Word,
+            ht: shared.ht as Word,
             fuel: shared.fuel,
             frame,
         }

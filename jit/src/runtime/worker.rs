@@ -1,32 +1,42 @@
-//! The thread that a run compiles on. It is never joined, so a run that ends first does not wait for it.
+//! The thread that a run compiles on. It is never joined, so a run that ends first does not wait.
 
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, TryRecvError};
 use std::thread;
-use std::time::Instant;
+use std::time::Duration;
 
 use crate::JitError;
 
 type Job<T> = Box<dyn FnOnce() -> Result<T, JitError> + Send>;
 
+/// How long to wait for a result that is not ready.
 #[derive(Clone, Copy)]
 pub enum Wait {
+    /// Not at all. This reads no clock, so it suits a hot loop.
     No,
-    Until(Instant),
+    AtMost(Duration),
 }
 
+/// A thread that does one job at a time. It ends once this is dropped and its job is done.
 pub struct Worker<T> {
     jobs: Sender<Job<T>>,
     results: Receiver<Result<T, JitError>>,
+    /// A job has begun, and its result has not been taken.
     is_busy: bool,
 }
 
 impl<T: Send + 'static> Worker<T> {
     /// `None` if the system gives no thread.
     pub fn start() -> Option<Self> {
-        let ((jobs, inbox), (outbox, results)) = (mpsc::channel::<Job<T>>(), mpsc::channel());
-        thread::Builder::new()
-            .spawn(move || inbox.iter().try_for_each(|job| outbox.send(job())))
-            .ok()?;
+        let (jobs, inbox) = mpsc::channel::<Job<T>>();
+        let (outbox, results) = mpsc::channel();
+        let serve = move || {
+            for job in inbox {
+                if outbox.send(job()).is_err() {
+                    break;
+                }
+            }
+        };
+        thread::Builder::new().spawn(serve).ok()?;
         Some(Worker {
             jobs,
             results,
@@ -34,33 +44,29 @@ impl<T: Send + 'static> Worker<T> {
         })
     }
 
-    pub fn is_busy(&self) -> bool {
-        self.is_busy
-    }
-
+    /// Hands over a job. The result of the last one must have been taken.
     pub fn begin(&mut self, job: impl FnOnce() -> Result<T, JitError> + Send + 'static) {
-        // A thread that has died is reported by `result`.
+        // If the thread has died, `result` reports that.
         let _ = self.jobs.send(Box::new(job));
         self.is_busy = true;
     }
 
-    /// The job's result, if it comes in time.
+    /// Takes the job's result, if there is a job and the result comes in time.
     pub fn result(&mut self, wait: Wait) -> Option<Result<T, JitError>> {
         if !self.is_busy {
             return None;
         }
         let received = match wait {
-            Wait::No => self.results.try_recv().map_err(|error| match error {
-                TryRecvError::Empty => RecvTimeoutError::Timeout,
-                TryRecvError::Disconnected => RecvTimeoutError::Disconnected,
-            }),
-            Wait::Until(time) => self
-                .results
-                .recv_timeout(time.saturating_duration_since(Instant::now())),
+            Wait::No => match self.results.try_recv() {
+                Err(TryRecvError::Empty) => return None,
+                received => received.ok(),
+            },
+            Wait::AtMost(time) => match self.results.recv_timeout(time) {
+                Err(RecvTimeoutError::Timeout) => return None,
+                received => received.ok(),
+            },
         };
-        self.is_busy = matches!(received, Err(RecvTimeoutError::Timeout));
-        (!self.is_busy).then(|| {
-            received.unwrap_or_else(|_| Err(JitError::internal("the compiler's thread ended")))
-        })
+        self.is_busy = false;
+        Some(received.unwrap_or_else(|| Err(JitError::internal("the compiler's thread ended"))))
     }
 }
