@@ -1,94 +1,224 @@
-//! Records what native code really ran, so that tests can tell what they missed.
+//! Records what native code has really run, so that tests can tell what they missed.
+//!
+//! That a compiler has made some shape of code shows little, since the code may never be reached. So
+//! when a [`Tuning`](crate::Tuning) has a [`Coverage`], the compilers put a *probe* into each such
+//! shape: a store that raises a flag when the code runs. Without a `Coverage` there are no probes.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use tam_machine::hash::HashMap;
 use tam_machine::{Op, Primitive, Subr};
 
 use crate::reasons::ExactReason;
 pub use crate::reasons::LiftedReason;
 
-macro_rules! optimisations {
-    ($kind:ident: $($name:ident,)*) => {
-        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// Declares an enum of probes, with a list of them all.
+macro_rules! probes {
+    ($(#[$doc:meta])* pub enum $kind:ident { $($(#[$probe_doc:meta])* $probe:ident,)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
         pub enum $kind {
-            $($name,)*
+            $($(#[$probe_doc])* $probe,)*
         }
 
         impl $kind {
-            pub const ALL: &[$kind] = &[$($kind::$name,)*];
+            pub const ALL: &[$kind] = &[$($kind::$probe,)*];
         }
     };
 }
 
-optimisations! {
-    ExactProbe:
-    Inlining, RecursiveInlining, NativeCall, NativeReturn, CheckedLinks, ClosureDispatch, Display,
-    LoopInRegisters, Peeling, PrepaidLoop, JoinInRegisters, Select, DroppedCheck, FoldedBranch, ConstantDivision,
-    WindowAccess, BelowAccess, HeapAccess, GeneralAccess, BlockCopy, BlockCompare, TrustedPointer,
-    Eviction, TailTransfer, FloatingUnit, PlainUnit,
-    EntryThunk, RotatedLoop, JumpCall,
-    PairedStore,
+probes! {
+    /// A shape of exact code.
+    pub enum ExactProbe {
+        /// A routine's body, in the place of its call.
+        Inlining,
+        /// The inlined body of a routine that calls itself.
+        RecursiveInlining,
+        /// A `CALL` that is a native call.
+        NativeCall,
+        /// A `RETURN` that is a native return.
+        NativeReturn,
+        /// A check, after a call, that the callee has returned to this place and this frame.
+        CheckedLinks,
+        /// A call of a closure, made directly after a test for one likely routine.
+        ClosureDispatch,
+        /// One of L1 to L6, loaded at the unit's entry.
+        Display,
+        /// A word that a loop carries in a register.
+        LoopInRegisters,
+        /// A loop's first lap, compiled apart from the rest.
+        Peeling,
+        /// A counted loop that checks the fuel once for all its laps.
+        PrepaidLoop,
+        /// A word that stays in a register where paths meet.
+        JoinInRegisters,
+        /// A choice between two values, with no branch.
+        Select,
+        /// A check that was left out, since the value's range shows that it cannot fail.
+        DroppedCheck,
+        /// A `JUMPIF` whose outcome was known to the compiler.
+        FoldedBranch,
+        /// A division by a constant.
+        ConstantDivision,
+        /// An access that is guessed to stay within one variable.
+        WindowAccess,
+        /// An access that is guessed to lie below the frame.
+        BelowAccess,
+        /// An access that is guessed to lie in the heap.
+        HeapAccess,
+        /// An access that may reach any word of the store.
+        GeneralAccess,
+        /// A copy of many words, from store to store.
+        BlockCopy,
+        /// A comparison of many words in the store.
+        BlockCompare,
+        /// A word that may have been overwritten, and is trusted again after a check.
+        TrustedPointer,
+        /// Tracked words that were given up because there were too many.
+        Eviction,
+        /// A jump to another entry, through the table.
+        TailTransfer,
+        /// A unit that assumes nothing of the stack's height.
+        FloatingUnit,
+        /// A unit that tracks only its own frame, because the frames were seen to overlap.
+        PlainUnit,
+        /// An entry that only calls its routine's unit.
+        EntryThunk,
+        /// A loop's test, copied from its top to its bottom.
+        RotatedLoop,
+        /// The return of an inlined call that was made by `JUMP`.
+        JumpCall,
+        /// Two neighbouring words, written by one store.
+        PairedStore,
+    }
 }
 
-optimisations! {
-    LiftedProbe:
-    Inlining, RecursiveInlining, TailLoop, BaseCase, NativeCall, BorrowedWords, OuterFrame, KnownClosure, Dispatch,
-    IndexedCell, NarrowedCell, MarkedPointer, HeapPointer, FreshGlobals, UnsetFill, BlockCopy, CarriedWord,
-    RotatedLoop, ThreadedJump, ForwardedLoad, MergedCheck, DroppedCheck, ReturnPoll, ConstantDivision, Select,
-    LoopedRecursion, UnrolledLoop, UnrolledTailCalls, HoistedCheck, RotatedTailCalls, CheckedLimit,
+probes! {
+    /// A shape of lifted code.
+    pub enum LiftedProbe {
+        /// A routine's body, in the place of its call.
+        Inlining,
+        /// A routine's body, inlined within itself.
+        RecursiveInlining,
+        /// A tail call that has become a jump back.
+        TailLoop,
+        /// A routine's first test and its short way out, inlined before a call of it.
+        BaseCase,
+        /// A `CALL` that is a native call.
+        NativeCall,
+        /// A call that lends the callee a checked variable, through a `var` parameter.
+        BorrowedWords,
+        /// A call whose callee reaches the frame of an enclosing routine.
+        OuterFrame,
+        /// A call that passes a closure whose routine is known.
+        KnownClosure,
+        /// A call of a closure that chooses among the routines which it may name.
+        Dispatch,
+        /// An indexed access, checked against its variable.
+        IndexedCell,
+        /// An indexed access, checked against a guess of where its variable ends.
+        NarrowedCell,
+        /// An access through a plain number, which may have to check the marks.
+        MarkedPointer,
+        /// An access through a plain number, in a program where only the heap can be meant.
+        HeapPointer,
+        /// A `PUSH` of words that the stack has never reached, and which are therefore 0.
+        FreshGlobals,
+        /// Many words that are made unset at once.
+        UnsetFill,
+        /// A copy of many words, from store to store.
+        BlockCopy,
+        /// A word that is loaded before a loop, so that the loop can keep it in a register.
+        CarriedWord,
+        /// A loop's test, copied from its top to its bottom.
+        RotatedLoop,
+        /// A path that is kept apart at a join, because the truth value on top of its stack is known.
+        ThreadedJump,
+        /// A load that was replaced by the value which the word is known to hold.
+        ForwardedLoad,
+        /// A check that was merged into an earlier one of the same value.
+        MergedCheck,
+        /// A check that was left out, since the value's range shows that it cannot fail.
+        DroppedCheck,
+        /// A poll after a call, so that a long chain of returns can be stopped.
+        ReturnPoll,
+        /// A division by a constant.
+        ConstantDivision,
+        /// A choice between two values, with no branch.
+        Select,
+        /// A recursion with one call, which has become two loops.
+        LoopedRecursion,
+        /// A lap of an unrolled loop.
+        UnrolledLoop,
+        /// A lap of an unrolled loop of tail calls.
+        UnrolledTailCalls,
+        /// A check that was moved to before its loop.
+        HoistedCheck,
+        /// A loop of tail calls whose first test is copied to its bottom.
+        RotatedTailCalls,
+        /// A check, before a loop, of its counter's limit.
+        CheckedLimit,
+    }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// Something that the tests should make native code do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Feature {
     Op(Op),
     Primitive(Primitive),
     Subr(Subr),
+    /// Exact code leaves for this reason.
     Exit(ExactReason),
     ExactProbe(ExactProbe),
-    /// Of lifted code, as is the next.
     LiftedProbe(LiftedProbe),
+    /// Lifted code gives up for this reason.
     LiftedReason(LiftedReason),
 }
 
-const PER_KIND: usize = 64;
+impl Feature {
+    fn all() -> Vec<Feature> {
+        let mut all = Vec::new();
+        all.extend(Op::ALL.iter().copied().map(Feature::Op));
+        all.extend(Primitive::ALL.iter().copied().map(Feature::Primitive));
+        all.extend(Subr::ALL.iter().copied().map(Feature::Subr));
+        all.extend(ExactReason::ALL.iter().copied().map(Feature::Exit));
+        all.extend(ExactProbe::ALL.iter().copied().map(Feature::ExactProbe));
+        all.extend(LiftedProbe::ALL.iter().copied().map(Feature::LiftedProbe));
+        all.extend(LiftedReason::ALL.iter().copied().map(Feature::LiftedReason));
+        all
+    }
+}
 
-pub struct Coverage([AtomicBool; 7 * PER_KIND]);
+/// A flag for each [`Feature`]. Any number of runs can share it.
+pub struct Coverage {
+    /// Native code holds the addresses of the flags, so the table must never grow.
+    flags: HashMap<Feature, AtomicBool>,
+}
 
 impl Default for Coverage {
     fn default() -> Self {
-        Coverage(std::array::from_fn(|_| AtomicBool::new(false)))
+        let lowered = |feature| (feature, AtomicBool::new(false));
+        Coverage {
+            flags: Feature::all().into_iter().map(lowered).collect(),
+        }
     }
 }
 
 impl Coverage {
+    /// The flag that a probe is to raise.
     pub(crate) fn flag(&self, feature: Feature) -> &AtomicBool {
-        &self.0[match feature {
-            Feature::Op(op) => op as usize,
-            Feature::Primitive(primitive) => PER_KIND + primitive as usize,
-            Feature::Exit(reason) => 2 * PER_KIND + reason as usize,
-            Feature::ExactProbe(optimisation) => 3 * PER_KIND + optimisation as usize,
-            Feature::Subr(subr) => 4 * PER_KIND + subr as usize,
-            Feature::LiftedProbe(technique) => 5 * PER_KIND + technique as usize,
-            Feature::LiftedReason(bailout) => 6 * PER_KIND + bailout as usize,
-        }]
+        &self.flags[&feature]
     }
 
+    /// Raises a flag from Rust.
     pub(crate) fn note(&self, feature: Feature) {
         self.flag(feature).store(true, Relaxed);
     }
 
+    /// The features that no run has shown so far.
     pub fn missed(&self) -> Vec<Feature> {
-        let ops = Op::ALL.iter().copied().map(Feature::Op);
-        let primitives = Primitive::ALL.iter().copied().map(Feature::Primitive);
-        let exits = ExactReason::ALL.iter().copied().map(Feature::Exit);
-        let optimisations = ExactProbe::ALL.iter().copied().map(Feature::ExactProbe);
-        ops.chain(primitives)
-            .chain(Subr::ALL.iter().copied().map(Feature::Subr))
-            .chain(exits)
-            .chain(optimisations)
-            .chain(LiftedProbe::ALL.iter().copied().map(Feature::LiftedProbe))
-            .chain(LiftedReason::ALL.iter().copied().map(Feature::LiftedReason))
-            .filter(|&each| !self.flag(each).load(Relaxed))
-            .collect()
+        let mut features = Feature::all();
+        features.retain(|&feature| !self.flag(feature).load(Relaxed));
+        features
     }
 }

@@ -1,6 +1,7 @@
-//! Why native code stops, in words for someone who is writing a compiler.
+//! Why native code leaves. The texts appear in `--jit-log`, and are meant for someone who is writing
+//! a compiler for the machine.
 
-/// An enum whose values each have a text for the log.
+/// Declares an enum of reasons. The text of each is both its documentation and its line in the log.
 macro_rules! reasons {
     ($(#[$doc:meta])* $kind:ident: $($reason:ident $text:literal,)*) => {
         $(#[$doc])*
@@ -10,17 +11,22 @@ macro_rules! reasons {
         }
 
         impl $kind {
+            /// Every reason, in order, so that `reason as usize` is an index into this.
             pub const ALL: &[$kind] = &[$($kind::$reason,)*];
 
+            /// The text for the log.
             pub fn describe(self) -> &'static str {
-                [$($text,)*][self as usize]
+                match self {
+                    $($kind::$reason => $text,)*
+                }
             }
         }
     };
 }
 
 reasons! {
-    /// Why exact code deoptimises.
+    /// Why exact code hands the machine back to the interpreter. `Transfer` must come first, since
+    /// its exit code is 0.
     ExactReason:
     Transfer "control passes to code that is compiled separately",
     Halt "the program halts",
@@ -45,7 +51,7 @@ reasons! {
 }
 
 impl ExactReason {
-    /// Whether a guess failed that the code can be compiled without.
+    /// Whether this exit shows that a guess was wrong, which a later compilation can do without.
     pub fn teaches(self) -> bool {
         use ExactReason::*;
         matches!(

@@ -1,4 +1,4 @@
-//! What a run tells of itself.
+//! What a run tells of itself: events as it goes, and statistics at its end.
 
 use std::time::Duration;
 
@@ -6,44 +6,55 @@ use tam_machine::{CodeAddress, OpenCall, Registers, Stop, Word};
 
 use crate::error::JitError;
 
+/// The result of a run.
+pub struct Ran {
+    pub stop: Stop,
+    pub stats: Stats,
+    /// If lifted code was stopped, the calls that were in progress, innermost first. After any other
+    /// engine this is empty, since the calls can be read from the store.
+    pub calls: Vec<OpenCall>,
+}
+
+/// What the compilers and their code did in one run.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Stats {
+    /// The units that this run compiled. Code that an earlier run left is not counted.
     pub units: u64,
+    /// The sum of the times of those units.
     pub compile_time: Duration,
+    /// The machine's steps that native code took.
     pub native_steps: u64,
+    /// How often native code left. Each attempt in lifted code counts once.
     pub exits: u64,
-    /// Native code ran without counting, so the machine's steps are too few.
+    /// Native code ran without counting its steps, so the machine's count is too low.
     pub uncounted: bool,
     pub lifted: Lift,
 }
 
-/// What became of lifted code. Once it has finished or been stopped, the machine's store means nothing.
+/// What became of lifted code. Once that has finished or been stopped, the machine's store means
+/// nothing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Lift {
     #[default]
     NotTried,
+    /// The program halted in lifted code.
     Finished,
     GaveUp,
-    /// By a timeout or a signal.
+    /// A timeout or a signal ended the run in lifted code.
     Stopped,
 }
 
-pub struct Ran {
-    pub stop: Stop,
-    pub stats: Stats,
-    /// Innermost first.
-    pub calls: Vec<OpenCall>,
-}
-
+/// Something that a run tells its log.
 pub enum Event<'a> {
     Compiled(&'a Compiled),
-    /// Native code has just left the machine like this.
+    /// Exact code has just left the machine in this state.
     HandedBack {
         steps: u64,
         registers: Registers,
         words: &'a [Word],
     },
-    /// All the exits of one kind, told when their code is done with.
+    /// Exact code has left `count` times at one place for one reason. This is told when the code is
+    /// dropped, or the run ends.
     Left {
         site: CodeAddress,
         reason: &'static str,
@@ -51,28 +62,33 @@ pub enum Event<'a> {
     },
     /// Exact code was dropped, to be compiled again without the guesses that failed.
     Relearned,
-    /// From here on only hot code is compiled.
+    /// The run has compiled as much as it may at first sight. From here on only hot code is compiled.
     AllowanceSpent,
+    /// No more exact code will be compiled.
     GaveUp(&'a JitError),
     /// One entry gets no exact code.
     NotCompiled(&'a JitError),
+    /// Lifted code could not be built or started.
     NotLifted(&'a JitError),
-    /// Lifted code has given up. The place of most checks is known only if the run was asked to explain.
+    /// Lifted code has given up.
     LiftFailed {
+        /// The instruction whose check failed. For most checks, this is known only if the run was
+        /// asked to explain.
         at: Option<CodeAddress>,
         reason: &'static str,
-        /// Likewise, and only where steps are counted.
+        /// The steps until then, if the place is known and steps are counted.
         steps: u64,
-        /// Whether it starts again, with a guess less.
+        /// Whether lifted code starts again, without the guess that failed.
         is_retried: bool,
     },
 }
 
+/// The kind of a *unit*, which is one function of native code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum UnitKind {
-    /// Called by native code.
+    /// Exact code for a routine, which other exact code calls.
     Routine,
-    /// Entered from the interpreter or from another unit.
+    /// Exact code that is entered from the interpreter, or by a jump from another unit.
     Entry,
     /// An entry where the stack has no fixed height.
     FloatingEntry,
@@ -80,21 +96,28 @@ pub enum UnitKind {
     Lifted,
 }
 
+/// A unit that has been compiled.
 pub struct Compiled {
+    /// The address at which the unit starts.
     pub entry: CodeAddress,
     pub kind: UnitKind,
-    /// Those inlined and repeated included.
+    /// The unit's size, with all that was inlined or repeated.
     pub instructions: u32,
+    /// The size of the native code.
     pub bytes: usize,
+    /// How long the unit took to compile.
     pub time: Duration,
-    /// For a listing.
+    /// The unit's listing, if one was asked for.
     pub text: Option<String>,
 }
 
+/// The form of a listing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Emit {
-    /// The JIT's own.
+    /// The compiler's own intermediate representation.
     Ir,
+    /// Cranelift's IR, once Cranelift has optimised it.
     Clif,
+    /// The processor's assembly.
     Native,
 }

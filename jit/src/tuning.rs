@@ -1,4 +1,6 @@
-//! Thresholds. Tests make them tiny, so that short programs take every path.
+//! The thresholds of the driver and the compilers.
+//!
+//! Users get the defaults. Tests make the thresholds tiny, so that short programs take every path.
 
 use std::sync::Arc;
 
@@ -6,34 +8,39 @@ use crate::coverage::Coverage;
 use crate::optimisations::LeftOut;
 use crate::report::Emit;
 
-/// Code is kept for this many shapes of machine at a time.
+/// Each compiler keeps a program's code for at most this many variants, such as sizes of store.
 pub const MOST_VARIANTS: usize = 16;
 
+/// The settings of a [`Jit`](crate::Jit). None of them changes what a program does.
 #[derive(Clone)]
 pub struct Tuning {
-    /// Steps that `auto` interprets before it compiles anything.
+    /// The steps that `auto` interprets before it compiles anything.
     pub warm_up: u64,
-    /// `None` leaves it to the exact compiler.
+    /// The settings of the lifting compiler. With `None`, there is no lifted code.
     pub lifting: Option<Lifting>,
-    /// Steps that it interprets between its looks for exact code.
+    /// The steps that the interpreter takes between two looks for native code.
     pub slice: u64,
-    /// Steps that it interprets before it first compiles exact code.
+    /// The steps that `auto` interprets, once it has turned to exact code, before it compiles any.
     pub hot_steps: u64,
     /// Compiling an instruction takes about as long as interpreting this many steps.
     pub steps_per_instruction: u64,
-    /// Whether it compiles on another thread, and goes on meanwhile.
+    /// Whether spare cores help to compile, and `auto` may go on interpreting meanwhile.
     pub background: bool,
-    /// Failed guesses before the first recompilation; each later one waits twice as long.
+    /// The exits for failed guesses after which exact code is first compiled again. Each later
+    /// round waits for twice as many.
     pub most_failed_guesses: u64,
-    /// Bytes of native stack for native calls, until a recursion is seen to need more.
+    /// The bytes of native stack for exact code's calls, until a recursion is seen to need more.
     pub stack_budget: usize,
-    /// The most instructions in one unit.
+    /// The most instructions in one unit of exact code.
     pub unit_size: u32,
-    /// Bytes of native code that a generation may have. Past them, the rest is interpreted.
+    /// The most bytes of native code in one generation of exact code, or one build of lifted code.
+    /// What does not fit is left to another engine.
     pub code_bytes: usize,
+    /// The optimisations that are switched off.
     pub left_out: LeftOut,
+    /// If this is given, native code records in it what has run.
     pub coverage: Option<Arc<Coverage>>,
-    /// Has each unit come with its text.
+    /// If this is given, each unit comes with its text in that form.
     pub emit: Option<Emit>,
 }
 
@@ -49,7 +56,7 @@ impl Default for Tuning {
             most_failed_guesses: 100,
             stack_budget: 128 << 10,
             unit_size: 3000,
-            // As far as a call reaches on AArch64.
+            // A call on AArch64 reaches 128 MiB.
             code_bytes: 120 << 20,
             left_out: LeftOut::default(),
             coverage: None,
@@ -58,23 +65,24 @@ impl Default for Tuning {
     }
 }
 
+/// The settings of the lifting compiler.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Lifting {
-    /// Instructions that inlining may add to a function of a small program.
+    /// The instructions that inlining may add to a function of a small program.
     pub inlined: usize,
-    /// Instructions that unrolling may add to it.
+    /// The instructions that unrolling may add to such a function.
     pub unrolled: usize,
-    /// Words that a path keeps out of the store.
+    /// The most words that one path keeps out of the store.
     pub most_tracked: usize,
-    /// Functions that are made of one routine, for what its calls pass.
+    /// The most functions that are made of one routine, each specialised for what some calls pass.
     pub most_clones: usize,
-    /// In a larger store, a recursion with one call becomes two loops.
+    /// In a store of more words than this, a recursion with one call becomes two loops.
     pub small_store: u32,
-    /// In bytes.
+    /// The most bytes of native stack that a run may use.
     pub native_stack: usize,
-    /// Of input.
+    /// The most bytes of input that are kept for a replay.
     pub tape_bytes: usize,
-    /// Every fact that a pass relies on is asserted at run time.
+    /// Whether the code asserts, as it runs, each fact that a pass has relied on.
     pub checks_facts: bool,
 }
 

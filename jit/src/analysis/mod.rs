@@ -1,4 +1,18 @@
-//! What both compilers read off the code. All of it is hints: a wrong one costs time, never exactness.
+//! What both compilers read off the code before they compile it.
+//!
+//! Object code does not declare its routines, loops or variables, and a program may do anything with
+//! any word. So the analysis gives only hints. Native code checks at run time whatever it takes from
+//! them, and a wrong hint costs time but never changes a result.
+//!
+//! | file | finds |
+//! |---|---|
+//! | [`spelling`] | which addresses are of code, and which of data |
+//! | [`routines`], [`flow`] | the routines, who calls whom, and the flow graph of each |
+//! | [`labels`] | the labels and loops, by address, for exact code |
+//! | [`frames`] | the stack's heights and the variables of each frame, for exact code |
+//! | [`scalars`] | where arrays probably end, for lifted code |
+//!
+//! [`graph`] and [`value`] hold the graph algorithms and the ranges that both compilers use.
 
 mod flow;
 pub mod frames;
@@ -21,9 +35,9 @@ use frames::Frames;
 use labels::Labels;
 use routines::Routines;
 
-/// Each part takes linear time, and is made when it is first asked for.
+/// The analysis of one program. Each part takes linear time, and is made when it is first asked for.
 pub struct Analysis {
-    /// In the usual spelling.
+    /// The program in its [usual spelling](spelling), which is what the compilers compile.
     pub code: Code,
     routines: OnceLock<Routines>,
     labels: OnceLock<Labels>,

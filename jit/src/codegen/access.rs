@@ -1,12 +1,20 @@
-//! Every load and store of native code. No fact of an optimiser is trusted here: an index is masked into its
-//! mapping, and what is added after the mask stays within the padding. A wrong address can give a wrong result, and
-//! nothing worse.
+//! Every load and store of native code.
 //!
-//! Each access names the memory that it touches, as an alias region. Cranelift drops a store in a loop that has no
-//! region, and lets a load with none miss a store with one. So no other file may make the flags of an access.
+//! No fact of an optimiser is trusted here: an index is masked into its mapping, and what is added
+//! after the mask stays within the padding. A wrong address can give a wrong result, and nothing
+//! worse. The word at `index + 2`, in a store of 1,024 words, is at:
+//!
+//! ```text
+//! SB + ((index & 1023) << 2) + 8
+//! ```
+//!
+//! Each access names the memory that it touches, as an alias region. Cranelift drops a store in a
+//! loop that has no region, and lets a load with none miss a store with one. So no other file may
+//! make the flags of an access.
 #![allow(clippy::disallowed_types)]
 
 use std::ops::Range;
+use std::sync::atomic::AtomicBool;
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I16, I32, I64};
@@ -17,15 +25,21 @@ use super::writer::{Sandbox, Writer};
 use crate::runtime::context::field;
 use crate::runtime::lifted::PADDING_BYTES;
 
-/// No byte belongs to two of these.
+/// No load or store is wider than this.
+pub const MAX_ACCESS_BYTES: i64 = 8;
+
+/// The kinds of memory that native code touches. No byte belongs to two of them.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Memory {
+    /// The machine's store.
     Words,
+    /// The context, which lies below the store.
     Context,
-    /// The console's.
+    /// The console's buffers of input and output.
     Buffers,
-    /// The entries of units.
+    /// The table of exact code's entries.
     Table,
+    /// The flags by which tests see what has run.
     Coverage,
     /// Which words of the stack a pointer of lifted code may reach.
     Marks,
@@ -36,6 +50,7 @@ pub enum Memory {
 }
 
 impl Memory {
+    /// In order, so that the number of an alias region is an index into this.
     pub const ALL: [Memory; 8] = {
         use Memory::*;
         [
@@ -44,7 +59,8 @@ impl Memory {
     };
 }
 
-/// An element of the words, the marks or the spills. In a right run both the index and the sum lie in that array.
+/// An element of one of the three *arrays*: the words, the marks or the spills. It is the sum of an
+/// index and a constant. In a right run, both the index and the sum lie in the array.
 #[derive(Clone, Copy)]
 pub struct Address {
     pub index: Option<ir::Value>,
@@ -60,11 +76,11 @@ impl Address {
     }
 }
 
-/// How one of those arrays is mapped.
+/// How one of the arrays is mapped.
 pub struct Array {
-    /// The field of the context that points to it; the words are at SB.
+    /// The field of the context that points to the array. `None` for the words, which are at SB.
     pub field: Option<i32>,
-    /// One less than its elements.
+    /// One less than the number of elements.
     pub mask: i64,
     /// An element has 2 to this power bytes.
     pub shift: i64,
@@ -73,7 +89,7 @@ pub struct Array {
 }
 
 impl Sandbox {
-    /// `None` for other memory, and for an array that the run does not have.
+    /// How an array is mapped. `None` for other memory, and for an array that the run lacks.
     pub fn array(self, memory: Memory) -> Option<Array> {
         let of_bytes = |field: i32, bytes: usize| {
             let padding = 0..PADDING_BYTES as i64;
@@ -106,32 +122,32 @@ impl Sandbox {
     }
 }
 
-/// The one place where an address of an array is formed. Gives a pointer and a displacement in bytes.
+/// The one place where an address of an array is formed. Gives a pointer and a displacement in
+/// bytes.
 fn confine<'f>(writer: &mut impl Writer<'f>, memory: Memory, address: Address) -> (ir::Value, i32) {
+    let array = writer.sandbox().array(memory);
     let Array {
         field,
         mask,
         shift,
         padding,
-    } = writer
-        .sandbox()
-        .array(memory)
-        .expect("the run has this array");
-    let start = if let Some(field) = field {
-        writer.get_field(field)
-    } else {
-        writer.sb()
+    } = array.expect("the run has this array");
+    let start = match field {
+        Some(field) => writer.get_field(field),
+        None => writer.sb(),
     };
     let bytes = address.displacement.saturating_mul(1 << shift);
+    let is_in_array = (0..=(mask << shift).min(i32::MAX.into())).contains(&bytes);
+    let is_in_padding = (padding.start..=padding.end - MAX_ACCESS_BYTES).contains(&bytes);
+    // A displacement that could lead outside is added before the mask instead of after it.
     let (index, bytes) = match address.index {
-        None if (0..=(mask << shift).min(i32::MAX.into())).contains(&bytes) => {
-            return (start, bytes as i32);
-        }
+        None if is_in_array => return (start, bytes as i32),
         None => (writer.constant(address.displacement), 0),
-        Some(index) if (padding.start..=padding.end - 8).contains(&bytes) => (index, bytes as i32),
+        Some(index) if is_in_padding => (index, bytes as i32),
         Some(index) => (writer.plus(index, address.displacement), 0),
     };
     let masked = if mask == u16::MAX.into() {
+        // One instruction can both copy a register and extend its low half.
         let low = writer.builder().ins().ireduce(I16, index);
         writer.builder().ins().uextend(I64, low)
     } else {
@@ -145,7 +161,8 @@ fn confine<'f>(writer: &mut impl Writer<'f>, memory: Memory, address: Address) -
     (writer.builder().ins().iadd(start, scaled), bytes)
 }
 
-/// None says `aligned`, since two words may be stored at once.
+/// The flags of an access to that memory. They never say `aligned`, since two words may be stored at
+/// once.
 fn flags(function: &mut ir::Function, memory: Memory) -> MemFlagsData {
     let regions = &mut function.dfg.alias_regions;
     let region = regions.get(memory as u32).unwrap_or_else(|| {
@@ -159,60 +176,63 @@ fn flags(function: &mut ir::Function, memory: Memory) -> MemFlagsData {
         .with_alias_region(Some(region))
 }
 
+/// The loads and stores that every [`Writer`] has.
 pub trait Access<'f>: Writer<'f> {
+    /// Loads a value of that type from one of the arrays.
     fn load_from(&mut self, memory: Memory, kind: ir::Type, address: Address) -> ir::Value {
-        let ((pointer, bytes), flags) = (
-            confine(self, memory, address),
-            flags(self.builder().func, memory),
-        );
+        let (pointer, bytes) = confine(self, memory, address);
+        let flags = flags(self.builder().func, memory);
         self.builder().ins().load(kind, flags, pointer, bytes)
     }
 
+    /// Stores a value, at its own width, in one of the arrays.
     fn store_to(&mut self, memory: Memory, address: Address, value: ir::Value) {
-        let ((pointer, bytes), flags) = (
-            confine(self, memory, address),
-            flags(self.builder().func, memory),
-        );
+        let (pointer, bytes) = confine(self, memory, address);
+        let flags = flags(self.builder().func, memory);
         self.builder().ins().store(flags, value, pointer, bytes);
     }
 
+    /// Loads the field of the context whose offset `field!` gives.
     fn get_field(&mut self, offset: i32) -> ir::Value {
-        let (sb, flags) = (self.sb(), flags(self.builder().func, Memory::Context));
+        let sb = self.sb();
+        let flags = flags(self.builder().func, Memory::Context);
         self.builder().ins().load(I64, flags, sb, offset)
     }
 
     fn set_field(&mut self, offset: i32, value: ir::Value) {
-        let (sb, flags) = (self.sb(), flags(self.builder().func, Memory::Context));
+        let sb = self.sb();
+        let flags = flags(self.builder().func, Memory::Context);
         self.builder().ins().store(flags, value, sb, offset);
     }
 
-    /// For what another thread may write.
+    /// Loads 64 bits that another thread may write.
     fn load_atomically(&mut self, memory: Memory, address: ir::Value) -> ir::Value {
         let flags = flags(self.builder().func, memory);
         self.builder().ins().atomic_load(I64, flags, address)
     }
 
-    /// A field that the timer writes too.
+    /// Loads a field of the context's bounds, which the timer writes too.
     fn get_bound(&mut self, offset: i32) -> ir::Value {
         let sb = self.sb();
         let address = self.plus(sb, offset.into());
         self.load_atomically(Memory::Context, address)
     }
 
+    /// Keeps a copy of SB in the function's native frame.
     fn save_sb(&mut self, slot: ir::StackSlot) {
-        let (sb, flags) = (self.sb(), flags(self.builder().func, Memory::Frame));
+        let sb = self.sb();
+        let flags = flags(self.builder().func, Memory::Frame);
         let address = self.builder().ins().stack_addr(I64, slot, 0);
         self.builder().ins().store(flags, sb, address, 0);
     }
 
     fn saved_sb(&mut self, slot: ir::StackSlot) -> ir::Value {
-        let (address, flags) = (
-            self.builder().ins().stack_addr(I64, slot, 0),
-            flags(self.builder().func, Memory::Frame),
-        );
+        let address = self.builder().ins().stack_addr(I64, slot, 0);
+        let flags = flags(self.builder().func, Memory::Frame);
         self.builder().ins().load(I64, flags, address, 0)
     }
 
+    /// Tests the native stack pointer, in the form that the verifier looks for.
     fn is_stack_above(&mut self, limit: ir::Value) -> ir::Value {
         let pointer = self.builder().ins().get_stack_pointer(I64);
         self.builder()
@@ -220,10 +240,12 @@ pub trait Access<'f>: Writer<'f> {
             .icmp(IntCC::UnsignedGreaterThan, pointer, limit)
     }
 
+    /// Loads a word as 32 bits.
     fn load_word(&mut self, address: Address) -> ir::Value {
         self.load_from(Memory::Words, I32, address)
     }
 
+    /// Loads a word, and extends its sign to 64 bits.
     fn load_widened_word(&mut self, address: Address) -> ir::Value {
         let (pointer, bytes) = confine(self, Memory::Words, address);
         let flags = flags(self.builder().func, Memory::Words);
@@ -234,7 +256,7 @@ pub trait Access<'f>: Writer<'f> {
         self.store_to(Memory::Words, address, word);
     }
 
-    /// Lowest address first.
+    /// Copies with a load and a store for each word, lowest address first, as the machine does.
     fn copy_words(&mut self, from: Address, to: Address, count: i64) {
         for index in 0..count {
             let word = self.load_word(from.plus(index));
@@ -242,23 +264,23 @@ pub trait Access<'f>: Writer<'f> {
         }
     }
 
+    /// Loads through a native pointer, which the caller must have checked.
     fn load_byte(&mut self, memory: Memory, address: ir::Value) -> ir::Value {
         let flags = flags(self.builder().func, memory);
         self.builder().ins().uload8(I64, flags, address, 0)
     }
 
+    /// Stores through a native pointer, which the caller must have checked.
     fn store_byte(&mut self, memory: Memory, address: ir::Value, byte: ir::Value) {
         let flags = flags(self.builder().func, memory);
         self.builder().ins().istore8(flags, byte, address, 0);
     }
 
     /// Sets a flag of the tests' coverage.
-    fn raise(&mut self, flag: &std::sync::atomic::AtomicBool) {
-        let (flag, set) = (
-            self.constant(flag.as_ptr().expose_provenance() as i64),
-            self.constant(1),
-        );
-        self.store_byte(Memory::Coverage, flag, set);
+    fn raise(&mut self, flag: &AtomicBool) {
+        let address = self.constant(flag.as_ptr().expose_provenance() as i64);
+        let one = self.constant(1);
+        self.store_byte(Memory::Coverage, address, one);
     }
 }
 

@@ -1,55 +1,76 @@
-//! Where to place a function. A short loop that straddles a cache line can take half as long again, and
-//! Cranelift does not align loops.
+//! Where in a cache line a function should start.
+//!
+//! A short loop that straddles two cache lines can take half as long again, and Cranelift does not
+//! align loops. So the whole function is moved instead: each possible offset is tried, and the one
+//! that spreads the shortest loops over the fewest lines wins.
+//!
+//! ```text
+//! a loop of 30 bytes at 50, with offset 0:    |............LLL|LLLL...........|    two lines
+//! the same loop, with offset 14:              |  .............|LLLLLLL........|    one line
+//! ```
+//!
+//! A block is named by the offset of its first byte, and an edge is a pair of blocks, from and to.
 
-pub const LINE: usize = 64;
-/// What a processor decodes at once.
-const WINDOW: usize = 32;
-/// A longer loop hardly notices.
-const LONGEST: usize = 3 * LINE;
+/// The bytes in a cache line.
+pub const CACHE_LINE: usize = 64;
+/// The bytes that a processor decodes at once.
+const DECODE_WINDOW: usize = 32;
+/// A longer loop hardly notices where it lies.
+const MAX_LOOP_BYTES: usize = 3 * CACHE_LINE;
+/// Keeps a loop's cost precise enough, after its division by the square of the length.
+const COST_SCALE: usize = 100_000;
 
-/// The offset from the start of a line that gives the shortest loops the fewest lines. `starts` are the
-/// offsets of the blocks, in order, and `edges` are pairs of those, in order. It is a multiple of `step`.
-pub fn best_offset(starts: &[u32], edges: &[(u32, u32)], step: usize) -> usize {
-    let end_of = |block: u32| {
-        starts
-            .get(starts.partition_point(|&start| start <= block))
-            .copied()
-            .unwrap_or(block)
-    };
-    let is_short = |&&(from, to): &&(u32, u32)| {
-        to <= from && (1..=LONGEST).contains(&((end_of(from) - to) as usize))
-    };
-    let loops: Vec<_> = edges
-        .iter()
-        .filter(is_short)
-        .filter(|&&(from, to)| leads_to(edges, to, from))
-        .map(|&(from, to)| (to as usize, (end_of(from) - to) as usize))
-        .collect();
-    let cost = |offset: usize| -> usize {
-        let pieces = |start: usize, length: usize, size: usize| {
-            ((start + offset) % size + length).div_ceil(size)
-        };
-        loops
-            .iter()
-            .map(|&(start, length)| {
-                (pieces(start, length, LINE) + pieces(start, length, WINDOW)) * 100_000
-                    / length.pow(2)
-            })
-            .sum()
-    };
-    (0..LINE)
-        .step_by(step.max(1))
-        .min_by_key(|&offset| cost(offset))
-        .unwrap_or(0)
+/// The bytes of a short loop.
+struct Loop {
+    start: usize,
+    length: usize,
 }
 
-/// Whether edges forward lead from one block to another. If not, the edge back is a jump to a shared exit.
+impl Loop {
+    /// The cost of this loop if the function starts at `offset`. A short loop weighs more, since
+    /// one more fetch is a larger part of its lap.
+    fn cost(&self, offset: usize) -> usize {
+        let pieces = |size: usize| ((self.start + offset) % size + self.length).div_ceil(size);
+        (pieces(CACHE_LINE) + pieces(DECODE_WINDOW)) * COST_SCALE / self.length.pow(2)
+    }
+}
+
+/// The best offset from the start of a line, among the multiples of `step`. Both `blocks` and
+/// `edges` must be sorted.
+pub fn best_offset(blocks: &[u32], edges: &[(u32, u32)], step: usize) -> usize {
+    let loops = short_loops(blocks, edges);
+    let cost = |&offset: &usize| -> usize { loops.iter().map(|each| each.cost(offset)).sum() };
+    let offsets = (0..CACHE_LINE).step_by(step.max(1));
+    offsets.min_by_key(cost).unwrap_or(0)
+}
+
+fn short_loops(blocks: &[u32], edges: &[(u32, u32)]) -> Vec<Loop> {
+    let mut loops = Vec::new();
+    for &(last, head) in edges {
+        if head > last {
+            continue;
+        }
+        // The end of the function's last block is not known, so that block counts as empty.
+        let next = blocks.partition_point(|&start| start <= last);
+        let end = blocks.get(next).copied().unwrap_or(last);
+        let length = (end - head) as usize;
+        // An edge back that closes no loop is a jump to a shared exit.
+        if (1..=MAX_LOOP_BYTES).contains(&length) && leads_to(edges, head, last) {
+            let start = head as usize;
+            loops.push(Loop { start, length });
+        }
+    }
+    loops
+}
+
+/// Whether a path of forward edges leads from one block to another.
 fn leads_to(edges: &[(u32, u32)], first: u32, last: u32) -> bool {
     let mut reached = vec![first];
-    let inside = edges[edges.partition_point(|edge| edge.0 < first)..]
-        .iter()
-        .take_while(|edge| edge.0 < last);
-    for &(from, to) in inside {
+    let first_edge = edges.partition_point(|&(from, _)| from < first);
+    for &(from, to) in &edges[first_edge..] {
+        if from >= last {
+            break;
+        }
         if to > from && reached.contains(&from) {
             reached.push(to);
         }
@@ -63,14 +84,8 @@ mod tests {
 
     #[test]
     fn a_straddling_loop_is_moved_into_one_line() {
-        assert_eq!(
-            best_offset(
-                &[0, 50, 60, 80],
-                &[(0, 50), (50, 60), (60, 50), (60, 80)],
-                1
-            ),
-            14
-        );
+        let edges = [(0, 50), (50, 60), (60, 50), (60, 80)];
+        assert_eq!(best_offset(&[0, 50, 60, 80], &edges, 1), 14);
         assert_eq!(best_offset(&[0, 10, 40], &[(10, 10)], 32), 0);
         assert_eq!(best_offset(&[0, 10, 40], &[(10, 10)], 1), 22);
         assert_eq!(best_offset(&[0, 50, 60, 80], &[(0, 60), (60, 50)], 1), 0);

@@ -1,5 +1,6 @@
-//! Cranelift's settings, and the way from its IR to machine code. Nothing here touches the pages, so a compilation
-//! that fails leaves no trace.
+//! Cranelift's settings, and the way from its IR to machine code.
+//!
+//! Nothing here touches the executable pages, so a compilation that fails leaves no trace.
 
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -7,171 +8,207 @@ use std::sync::OnceLock;
 
 use cranelift_codegen::isa::{OwnedTargetIsa, TargetFrontendConfig};
 use cranelift_codegen::settings::{self, Configurable};
-use cranelift_codegen::{Context, ir};
+use cranelift_codegen::{CompiledCode, Context, ir};
 use cranelift_module::{FuncId, ModuleReloc};
+use tam_machine::Mapping;
 
+use super::alignment;
+use super::verify::{self, StackCheck};
 use super::writer::{Sandbox, Sb};
-use super::{alignment, verify};
 use crate::runtime::stack::{RUST_BYTES, Stack};
 use crate::{Emit, JitError};
 
+/// A generous estimate of the memory that a compilation takes: a base, and more for each instruction.
+const BASE_HEADROOM: usize = 4 << 20;
+const HEADROOM_PER_INSTRUCTION: usize = 2048;
+
+/// What a call takes besides the callee's own frame: a return address, a frame pointer and padding.
+const CALL_BYTES: usize = 32;
+/// What a parameter takes if it is passed on the native stack.
+const PARAMETER_BYTES: usize = 8;
+
+/// How one function is verified and compiled.
 #[derive(Clone, Copy)]
 pub struct Settings {
     pub sandbox: Sandbox,
     pub sb: Sb,
-    /// Whether native code calls it, so that it must check the native stack before it calls.
+    /// Whether native code calls the function, which must then check the native stack before it
+    /// calls another.
     pub is_callee: bool,
+    /// False for a function on which the optimiser and the better register allocator would be slow.
     pub optimise: bool,
+    /// The text to keep for a listing.
     pub emit: Option<Emit>,
 }
 
-/// A function that has passed the verifier.
+/// A function that has passed the verifier, and is ready to link.
 pub struct MachineCode {
     pub(super) bytes: Vec<u8>,
+    /// The function's address must be a multiple of this.
     pub(super) alignment: usize,
-    /// Where in a cache line it should start.
-    pub(super) offset: usize,
-    /// Their targets are symbols.
+    /// Where in a cache line the function should start.
+    pub(super) line_offset: usize,
+    /// The calls of other functions. Each names its target by a `Symbol`.
     pub(super) relocations: Vec<ModuleReloc>,
+    /// The most native stack that one call of the function takes.
     pub frame_bytes: usize,
-    /// The code of each instruction that has a source location, and that location.
+    /// The bytes of each instruction that has a source location, and that location.
     pub locations: Vec<(Range<usize>, usize)>,
     /// Cranelift's IR or the assembly, if either was asked for.
     pub text: Option<String>,
 }
 
-pub(super) fn host_isa(optimise: bool, sb: Sb) -> Result<OwnedTargetIsa, JitError> {
-    static ISAS: [OnceLock<Result<OwnedTargetIsa, JitError>>; 4] = [const { OnceLock::new() }; 4];
-    let create = || {
-        if !cfg!(any(target_arch = "x86_64", target_arch = "aarch64")) {
-            return Err(JitError::Unsupported(
-                "native code needs an x86-64 or AArch64 processor".into(),
-            ));
-        }
-        let mut flags = settings::builder();
-        let verify = if cfg!(debug_assertions) {
-            "true"
-        } else {
-            "false"
-        };
-        for (name, value) in [
-            ("opt_level", if optimise { "speed" } else { "none" }),
-            (
-                "regalloc_algorithm",
-                if optimise {
-                    "backtracking"
-                } else {
-                    "single_pass"
-                },
-            ),
-            ("enable_verifier", verify),
-            (
-                "enable_pinned_reg",
-                if sb == Sb::Pinned { "true" } else { "false" },
-            ),
-            ("preserve_frame_pointers", "true"),
-            ("enable_probestack", "true"),
-            ("probestack_strategy", "inline"),
-            ("unwind_info", "false"),
-            ("is_pic", "false"),
-            ("enable_multi_ret_implicit_sret", "true"),
-            ("machine_code_cfg_info", "true"),
-        ] {
-            flags.set(name, value).map_err(JitError::failed)?;
-        }
-        let builder =
-            cranelift_native::builder().map_err(|cause| JitError::Unsupported(cause.into()))?;
-        builder
-            .finish(settings::Flags::new(flags))
-            .map_err(JitError::failed)
-    };
-    ISAS[2 * sb as usize + usize::from(optimise)]
-        .get_or_init(create)
-        .clone()
-}
-
-pub fn frontend() -> Result<TargetFrontendConfig, JitError> {
-    Ok(host_isa(true, Sb::FirstParameter)?.frontend_config())
-}
-
-/// Runs a compiler on a stack of its own. A panic in it costs speed only: the interpreter can always go on.
-pub fn shielded<T>(work: impl FnOnce() -> Result<T, JitError>) -> Result<T, JitError> {
-    Stack::new(RUST_BYTES)?.run(|| {
-        catch_unwind(AssertUnwindSafe(work))
-            .unwrap_or_else(|_| Err(JitError::internal("the compiler panicked")))
-    })
-}
-
-/// Fails if there is no memory to compile that many instructions in, since a failed allocation ends the process.
-pub fn check_headroom(instructions: usize) -> Result<(), JitError> {
-    let trial = tam_machine::Mapping::new((4 << 20) + instructions * 2048);
-    trial
-        .map(drop)
-        .map_err(|error| JitError::failed(format!("there is no memory to compile in: {error}")))
-}
-
 impl MachineCode {
-    /// Compiles the context's function.
+    /// Verifies and compiles the context's function.
     pub fn new(context: &mut Context, settings: Settings) -> Result<MachineCode, JitError> {
-        verify::function(
-            &context.func,
-            settings.sandbox,
-            settings.sb,
-            settings.is_callee,
-        )
-        .map_err(JitError::internal)?;
+        let stack_check = if settings.is_callee {
+            StackCheck::Required
+        } else {
+            StackCheck::NotRequired
+        };
+        verify::function(&context.func, settings.sandbox, settings.sb, stack_check)
+            .map_err(JitError::internal)?;
+
         context.set_disasm(settings.emit == Some(Emit::Native));
+        let effort = if settings.optimise {
+            Effort::Optimise
+        } else {
+            Effort::Quick
+        };
+        let isa = host_isa(effort, settings.sb)?;
         context
-            .compile(
-                &*host_isa(settings.optimise, settings.sb)?,
-                &mut Default::default(),
-            )
+            .compile(&*isa, &mut Default::default())
             .map_err(|error| JitError::internal(format!("{:?}", error.inner)))?;
-        let function: &ir::Function = &context.func;
-        let code = context
-            .compiled_code()
-            .ok_or_else(|| JitError::internal("Cranelift gave no code"))?;
-        let frame = code
-            .buffer
-            .frame_layout()
-            .ok_or_else(|| JitError::internal("Cranelift gave no frame"))?;
-        let (alignment, places) = (
-            code.buffer.alignment as usize,
-            code.buffer.get_srclocs_sorted(),
-        );
+        let function = &context.func;
+        let Some(code) = context.compiled_code() else {
+            return Err(JitError::internal("Cranelift gave no code"));
+        };
+
+        let frame_bytes = frame_bytes(code, function)?;
+        let alignment = code.buffer.alignment as usize;
+        let line_offset = if cfg!(target_arch = "x86_64") {
+            alignment::best_offset(&code.bb_starts, &code.bb_edges, alignment)
+        } else {
+            0
+        };
+        let text = if settings.emit == Some(Emit::Clif) {
+            Some(function.display().to_string())
+        } else {
+            code.vcode.clone()
+        };
         let relocate = |each| ModuleReloc::from_mach_reloc(each, function, FuncId::from_u32(0));
         Ok(MachineCode {
             bytes: code.code_buffer().to_vec(),
             alignment,
-            offset: if cfg!(target_arch = "x86_64") {
-                alignment::best_offset(&code.bb_starts, &code.bb_edges, alignment)
-            } else {
-                0
-            },
+            line_offset,
             relocations: code.buffer.relocs().iter().map(relocate).collect(),
-            // With the return address, the frame pointer, padding, and parameters that may be on the stack.
-            frame_bytes: frame.frame_to_fp_offset as usize
-                + 32
-                + 8 * function.signature.params.len(),
-            locations: places
-                .iter()
-                .filter(|each| !each.loc.is_default())
-                .map(|each| {
-                    (
-                        each.start as usize..each.end as usize,
-                        each.loc.bits() as usize,
-                    )
-                })
-                .collect(),
-            text: if settings.emit == Some(Emit::Clif) {
-                Some(function.display().to_string())
-            } else {
-                code.vcode.clone()
-            },
+            frame_bytes,
+            locations: source_locations(code),
+            text,
         })
     }
 
+    /// The length of the code, in bytes.
     pub fn size(&self) -> usize {
         self.bytes.len()
+    }
+}
+
+fn frame_bytes(code: &CompiledCode, function: &ir::Function) -> Result<usize, JitError> {
+    let Some(frame) = code.buffer.frame_layout() else {
+        return Err(JitError::internal("Cranelift gave no frame"));
+    };
+    let parameter_bytes = PARAMETER_BYTES * function.signature.params.len();
+    Ok(frame.frame_to_fp_offset as usize + CALL_BYTES + parameter_bytes)
+}
+
+fn source_locations(code: &CompiledCode) -> Vec<(Range<usize>, usize)> {
+    let mut locations = Vec::new();
+    for each in code.buffer.get_srclocs_sorted() {
+        if !each.loc.is_default() {
+            let bytes = each.start as usize..each.end as usize;
+            locations.push((bytes, each.loc.bits() as usize));
+        }
+    }
+    locations
+}
+
+/// How hard Cranelift works on a function.
+#[derive(Clone, Copy)]
+pub(super) enum Effort {
+    Quick,
+    Optimise,
+}
+
+/// Cranelift's back end for this processor. Each kind is made once for the whole process.
+pub(super) fn host_isa(effort: Effort, sb: Sb) -> Result<OwnedTargetIsa, JitError> {
+    type Cached = OnceLock<Result<OwnedTargetIsa, JitError>>;
+    static ISAS: [[Cached; 2]; 2] = [const { [const { OnceLock::new() }; 2] }; 2];
+    let cached = &ISAS[sb as usize][effort as usize];
+    cached.get_or_init(|| create_isa(effort, sb)).clone()
+}
+
+fn create_isa(effort: Effort, sb: Sb) -> Result<OwnedTargetIsa, JitError> {
+    if !cfg!(any(target_arch = "x86_64", target_arch = "aarch64")) {
+        return Err(JitError::Unsupported(
+            "native code needs an x86-64 or AArch64 processor".into(),
+        ));
+    }
+    let (opt_level, register_allocator) = match effort {
+        Effort::Quick => ("none", "single_pass"),
+        Effort::Optimise => ("speed", "backtracking"),
+    };
+    let switch = |is_on: bool| if is_on { "true" } else { "false" };
+    let mut flags = settings::builder();
+    for (name, value) in [
+        ("opt_level", opt_level),
+        ("regalloc_algorithm", register_allocator),
+        ("enable_verifier", switch(cfg!(debug_assertions))),
+        ("enable_pinned_reg", switch(sb == Sb::Pinned)),
+        // A stopped run of lifted code finds its open calls by following the frame pointers.
+        ("preserve_frame_pointers", "true"),
+        // A large frame must not step over the stack's guard page.
+        ("enable_probestack", "true"),
+        ("probestack_strategy", "inline"),
+        // Nothing unwinds through native frames.
+        ("unwind_info", "false"),
+        ("is_pic", "false"),
+        // A function may have more results than there are registers for.
+        ("enable_multi_ret_implicit_sret", "true"),
+        // `alignment` needs the blocks and edges of the machine code.
+        ("machine_code_cfg_info", "true"),
+    ] {
+        flags.set(name, value).map_err(JitError::failed)?;
+    }
+    let builder =
+        cranelift_native::builder().map_err(|cause| JitError::Unsupported(cause.into()))?;
+    builder
+        .finish(settings::Flags::new(flags))
+        .map_err(JitError::failed)
+}
+
+/// What Cranelift's function builder needs to know of this processor.
+pub fn frontend() -> Result<TargetFrontendConfig, JitError> {
+    Ok(host_isa(Effort::Optimise, Sb::FirstParameter)?.frontend_config())
+}
+
+/// Runs a compiler on a stack of its own, and turns its panic into an error. A fault in a compiler
+/// then costs only speed, since the interpreter can always go on.
+pub fn shielded<T>(work: impl FnOnce() -> Result<T, JitError>) -> Result<T, JitError> {
+    let mut stack = Stack::new(RUST_BYTES)?;
+    stack.run(|| match catch_unwind(AssertUnwindSafe(work)) {
+        Ok(result) => result,
+        Err(_) => Err(JitError::internal("the compiler panicked")),
+    })
+}
+
+/// Fails if there is no memory to compile that many instructions in. It is found out beforehand by
+/// a trial mapping, since an allocation that failed in the compiler would end the process.
+pub fn check_headroom(instructions: usize) -> Result<(), JitError> {
+    match Mapping::new(BASE_HEADROOM + instructions * HEADROOM_PER_INSTRUCTION) {
+        Ok(_trial) => Ok(()),
+        Err(error) => Err(JitError::failed(format!(
+            "there is no memory to compile in: {error}"
+        ))),
     }
 }

@@ -1,71 +1,79 @@
 //! Puts machine code into executable pages, and points its calls at their targets.
+//!
+//! A function is compiled before its callees have addresses, so it names each by a [`Symbol`]. The
+//! [`Linker`] takes a batch of functions, and resolves their symbols among that batch and the
+//! earlier ones.
 
 use cranelift_codegen::ir::{self, ExtFuncData, ExternalName, Signature, UserExternalName};
 use cranelift_codegen::isa::CallConv;
 use cranelift_jit::{JITBuilder, JITModule};
-use cranelift_module::{FuncId, Module, ModuleError, ModuleRelocTarget, default_libcall_names};
+use cranelift_module::{
+    FuncId, Module, ModuleError, ModuleReloc, ModuleRelocTarget, default_libcall_names,
+};
+use tam_machine::hash::HashMap;
 
-use super::alignment::LINE;
-use super::compile::{MachineCode, host_isa};
+use super::alignment::CACHE_LINE;
+use super::compile::{Effort, MachineCode, host_isa};
 use super::writer::Sb;
 use crate::JitError;
 use crate::runtime::arena;
 use crate::runtime::pages::Pages;
-use tam_machine::hash::HashMap;
+
+/// The addresses that are reserved for a program's code: a base, and more for each instruction.
+const BASE_ARENA_BYTES: usize = 8 << 20;
+const ARENA_BYTES_PER_INSTRUCTION: usize = 2048;
+/// Fills the gap before a function that starts inside a cache line. On x86-64 this is a trap.
+const FILLER: u8 = 0xCC;
 
 /// Names a function that others call. Each compiler numbers its own.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Symbol(pub u32);
 
-/// Lets a function call another.
+/// Declares in `function` another that it calls.
 pub fn import(
     function: &mut ir::Function,
     Symbol(index): Symbol,
     signature: Signature,
 ) -> ir::FuncRef {
-    let name = ExternalName::user(function.declare_imported_user_function(UserExternalName {
-        namespace: 0,
-        index,
-    }));
+    let namespace = 0;
+    let name = function.declare_imported_user_function(UserExternalName { namespace, index });
     let signature = function.import_signature(signature);
     function.import_function(ExtFuncData {
-        name,
+        name: ExternalName::user(name),
         signature,
+        // All the code lies in one arena, so a near call reaches it.
         colocated: true,
         patchable: false,
     })
 }
 
+/// Links functions into one set of [`Pages`].
 pub struct Linker {
-    /// One reservation of this size keeps every call in reach.
+    /// The size of the one reservation that holds all the code, and so keeps every call in reach.
     arena_bytes: usize,
     symbols: HashMap<Symbol, FuncId>,
-    /// The pages may have calls that lead nowhere, so nothing more can be published.
+    /// After a failure the pages may have calls that lead nowhere, so nothing more is published.
     failure: Option<JitError>,
 }
 
-fn module_error(error: ModuleError) -> JitError {
-    match error {
-        ModuleError::Allocation { .. } => JitError::failed("the memory for native code is full"),
-        _ => JitError::failed(error),
-    }
-}
-
 impl Linker {
-    pub fn new(instructions: usize, most_bytes: usize) -> Linker {
-        let arena_bytes = ((8 << 20) + instructions * 2048).min(most_bytes);
+    /// A linker for a program of that many instructions, whose code may take up to `max_bytes`.
+    pub fn new(instructions: usize, max_bytes: usize) -> Linker {
+        let estimate = BASE_ARENA_BYTES + instructions * ARENA_BYTES_PER_INSTRUCTION;
         Linker {
-            arena_bytes,
+            arena_bytes: estimate.min(max_bytes),
             symbols: HashMap::default(),
             failure: None,
         }
     }
 
+    /// Whether the function of a symbol has been linked.
     pub fn has(&self, symbol: Symbol) -> bool {
         self.symbols.contains_key(&symbol)
     }
 
-    /// Gives the address of each function. They may call each other, and those that these pages already have.
+    /// Makes functions executable, and gives the address of each. They may call each other, and the
+    /// functions that were linked before. One that nothing calls needs no symbol.
     pub fn link(
         &mut self,
         pages: &mut Pages,
@@ -74,65 +82,98 @@ impl Linker {
         if let Some(failure) = &self.failure {
             return Err(failure.clone());
         }
+        // This stays if a panic skips the end of the function.
         self.failure = Some(JitError::internal("the linker has panicked"));
-        let module = pages.module(|| {
-            let mut builder =
-                JITBuilder::with_isa(host_isa(true, Sb::FirstParameter)?, default_libcall_names());
-            builder.memory_provider(arena::reserve(self.arena_bytes)?);
-            Ok(JITModule::new(builder))
-        });
-        let linked =
-            module.and_then(|module| arena::while_writing(|| self.define(module, functions)));
+        let linked = match pages.module(|| self.create_module()) {
+            Ok(module) => arena::while_writing(|| self.define_all(module, functions)),
+            Err(error) => Err(error),
+        };
         self.failure = linked.as_ref().err().cloned();
         linked
     }
 
-    fn define(
+    fn create_module(&self) -> Result<JITModule, JitError> {
+        let isa = host_isa(Effort::Optimise, Sb::FirstParameter)?;
+        let mut builder = JITBuilder::with_isa(isa, default_libcall_names());
+        builder.memory_provider(arena::reserve(self.arena_bytes)?);
+        Ok(JITModule::new(builder))
+    }
+
+    fn define_all(
         &mut self,
         module: &mut JITModule,
         functions: &[(Option<Symbol>, MachineCode)],
     ) -> Result<Vec<*const u8>, JitError> {
+        // All are declared first, since a function may call a later one.
         let mut ids = Vec::new();
         for (symbol, _) in functions {
             let id = declare(module)?;
-            self.symbols.extend(symbol.map(|symbol| (symbol, id)));
+            if let Some(symbol) = symbol {
+                self.symbols.insert(*symbol, id);
+            }
             ids.push(id);
         }
         for ((_, code), &id) in functions.iter().zip(&ids) {
-            let mut relocations = code.relocations.clone();
-            for relocation in &mut relocations {
-                let target = match relocation.name {
-                    ModuleRelocTarget::User { index, .. } => self.symbols.get(&Symbol(index)),
-                    _ => None,
-                };
-                relocation.name =
-                    (*target.ok_or_else(|| JitError::internal("a call has no target"))?).into();
-            }
-            let mut alignment = LINE.max(code.alignment);
-            if code.offset > 0 {
-                let (filler, traps) = (declare(module)?, vec![0xCC; code.offset]);
-                module
-                    .define_function_bytes(filler, alignment as u64, &traps, &[])
-                    .map_err(module_error)?;
-                alignment = code.alignment;
-            }
-            module
-                .define_function_bytes(id, alignment as u64, &code.bytes, &relocations)
-                .map_err(module_error)?;
+            self.define(module, id, code)?;
         }
         module
             .finalize_definitions()
             .map_err(|error| JitError::failed(format!("cannot make memory executable: {error}")))?;
-        Ok(ids
-            .into_iter()
-            .map(|id| module.get_finalized_function(id))
-            .collect())
+        let address_of = |id| module.get_finalized_function(id);
+        Ok(ids.into_iter().map(address_of).collect())
+    }
+
+    /// Copies one function into the pages, at the offset in a cache line that it asks for.
+    fn define(
+        &self,
+        module: &mut JITModule,
+        id: FuncId,
+        code: &MachineCode,
+    ) -> Result<(), JitError> {
+        let relocations = self.resolve(&code.relocations)?;
+        let mut alignment = CACHE_LINE.max(code.alignment);
+        if code.line_offset > 0 {
+            // A dummy function takes the start of the line, and the real one follows it directly.
+            let dummy = declare(module)?;
+            let filler = vec![FILLER; code.line_offset];
+            module
+                .define_function_bytes(dummy, alignment as u64, &filler, &[])
+                .map_err(module_error)?;
+            alignment = code.alignment;
+        }
+        module
+            .define_function_bytes(id, alignment as u64, &code.bytes, &relocations)
+            .map_err(module_error)
+    }
+
+    /// Replaces the symbol of each call by the module's own name for its target.
+    fn resolve(&self, relocations: &[ModuleReloc]) -> Result<Vec<ModuleReloc>, JitError> {
+        let mut resolved = relocations.to_vec();
+        for relocation in &mut resolved {
+            let target = match relocation.name {
+                ModuleRelocTarget::User { index, .. } => self.symbols.get(&Symbol(index)),
+                _ => None,
+            };
+            let Some(&target) = target else {
+                return Err(JitError::internal("a call has no target"));
+            };
+            relocation.name = target.into();
+        }
+        Ok(resolved)
     }
 }
 
-/// The module never looks at the signature of a function that it gets as bytes.
+/// Declares a function. Any signature serves, since the module never looks at that of a function
+/// which it gets as bytes.
 fn declare(module: &mut JITModule) -> Result<FuncId, JitError> {
     module
         .declare_anonymous_function(&Signature::new(CallConv::Tail))
         .map_err(module_error)
+}
+
+fn module_error(error: ModuleError) -> JitError {
+    match error {
+        ModuleError::Allocation { .. } => JitError::failed("the memory for native code is full"),
+        _ => JitError::failed(error),
+    }
 }

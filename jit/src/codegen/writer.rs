@@ -1,4 +1,5 @@
-//! What each compiler's lowering offers to the parts that they share.
+//! What each compiler's lowering offers to the parts that they share, and the basic operations that
+//! it gets in return.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, AbiParam, BlockArg, InstBuilder, Signature, types::I64};
@@ -9,39 +10,41 @@ use tam_machine::{Config, Store};
 use crate::runtime::context::field;
 use crate::runtime::helpers;
 
+/// The convention of an `extern "C"` function on this system.
+const HOST_CONVENTION: CallConv = if cfg!(windows) {
+    CallConv::WindowsFastcall
+} else if cfg!(all(target_vendor = "apple", target_arch = "aarch64")) {
+    CallConv::AppleAarch64
+} else {
+    CallConv::SystemV
+};
+
+/// A signature with those numbers of parameters and results, all of 64 bits.
 pub fn signature_of(convention: CallConv, parameters: usize, results: usize) -> Signature {
-    let words = |count| vec![AbiParam::new(I64); count];
     Signature {
-        params: words(parameters),
-        returns: words(results),
+        params: vec![AbiParam::new(I64); parameters],
+        returns: vec![AbiParam::new(I64); results],
         call_conv: convention,
     }
 }
 
-fn host_convention() -> CallConv {
-    match (
-        cfg!(windows),
-        cfg!(all(target_vendor = "apple", target_arch = "aarch64")),
-    ) {
-        (true, _) => CallConv::WindowsFastcall,
-        (_, true) => CallConv::AppleAarch64,
-        _ => CallConv::SystemV,
-    }
-}
-
+/// Values in the form in which a branch passes them to a block.
 pub fn arguments(values: &[ir::Value]) -> Vec<BlockArg> {
     values.iter().copied().map(BlockArg::Value).collect()
 }
 
-/// The memory that native code is confined to. Each size is 0 or a power of two, and has padding around it.
+/// The sizes of the arrays that native code is confined to. Each is 0 or a power of two, so that a
+/// mask keeps an index inside, and each array has padding for a displacement after the mask.
 #[derive(Clone, Copy)]
 pub struct Sandbox {
+    /// The words of the store, rounded up.
     pub words: u32,
     pub mark_bytes: usize,
     pub spill_bytes: usize,
 }
 
 impl Sandbox {
+    /// The sandbox of code that uses the store, and no marks or spills.
     pub fn of_store(config: Config) -> Sandbox {
         Sandbox {
             words: Store::masked_words(config.memory),
@@ -51,29 +54,32 @@ impl Sandbox {
     }
 }
 
-/// Where a function has the native address of word 0. Cranelift copies the pinned register before it uses it, so
-/// pinning costs a register; it pays only where units jump to each other.
+/// Where a function has SB, the native address of word 0.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Sb {
+    /// In Cranelift's pinned register. Cranelift copies that before it uses it, so pinning costs a
+    /// register, and pays only where units jump to each other.
     Pinned,
     FirstParameter,
 }
 
+/// Something that is writing one function of Cranelift IR.
 pub trait Writer<'f>: Sized {
     fn builder(&mut self) -> &mut FunctionBuilder<'f>;
 
     /// The native address of word 0.
     fn sb(&mut self) -> ir::Value;
 
-    /// For what a writer does not keep across a call.
-    fn after_call(&mut self) {}
-
     fn sandbox(&self) -> Sandbox;
+
+    /// Follows each call of a helper, so that a writer can reload what it does not keep across one.
+    fn after_call(&mut self) {}
 
     fn constant(&mut self, value: i64) -> ir::Value {
         self.builder().ins().iconst(I64, value)
     }
 
+    /// Adds a constant. For 0, nothing is written.
     fn plus(&mut self, value: ir::Value, offset: i64) -> ir::Value {
         if offset == 0 {
             value
@@ -82,21 +88,23 @@ pub trait Writer<'f>: Sized {
         }
     }
 
+    /// Goes on in a new block if `condition` is not 0, and else to `otherwise` with `passed`.
     fn go_on_if(&mut self, condition: ir::Value, otherwise: ir::Block, passed: &[ir::Value]) {
-        let next = self.builder().create_block();
-        self.builder()
-            .ins()
-            .brif(condition, next, &[], otherwise, &arguments(passed));
-        self.builder().switch_to_block(next);
+        let builder = self.builder();
+        let next = builder.create_block();
+        let passed = arguments(passed);
+        builder.ins().brif(condition, next, &[], otherwise, &passed);
+        builder.switch_to_block(next);
     }
 
+    /// Creates a block that seldom runs, which Cranelift puts out of the way.
     fn cold_block(&mut self) -> ir::Block {
         let block = self.builder().create_block();
         self.builder().set_cold_block(block);
         block
     }
 
-    /// Calls a Rust function that takes, and may give, 64-bit values.
+    /// Calls a Rust function that takes 64-bit values, and gives `results` of them.
     fn call_address(
         &mut self,
         convention: CallConv,
@@ -104,31 +112,25 @@ pub trait Writer<'f>: Sized {
         values: &[ir::Value],
         results: usize,
     ) -> Vec<ir::Value> {
-        let signature =
-            self.builder()
-                .import_signature(signature_of(convention, values.len(), results));
+        let signature = signature_of(convention, values.len(), results);
+        let signature = self.builder().import_signature(signature);
         let address = self.constant(code.expose_provenance() as i64);
-        let call = self
-            .builder()
-            .ins()
-            .call_indirect(signature, address, values);
-        self.builder().inst_results(call).to_vec()
+        let builder = self.builder();
+        let call = builder.ins().call_indirect(signature, address, values);
+        builder.inst_results(call).to_vec()
     }
 
-    /// Calls a helper, which takes the context first.
+    /// Calls a helper, which takes the shared part of the context before its operands.
     fn call_helper(&mut self, helper: *const (), operands: &[ir::Value]) -> ir::Value {
         let sb = self.sb();
         let shared = self.plus(sb, field!(shared).into());
-        let result = self.call_address(
-            host_convention(),
-            helper,
-            &[&[shared], operands].concat(),
-            1,
-        )[0];
+        let values = [&[shared], operands].concat();
+        let results = self.call_address(HOST_CONVENTION, helper, &values, 1);
         self.after_call();
-        result
+        results[0]
     }
 
+    /// Calls a helper, and goes to `failure` if that gives [`helpers::FAILED`].
     fn try_helper(
         &mut self,
         helper: *const (),
@@ -136,10 +138,8 @@ pub trait Writer<'f>: Sized {
         failure: ir::Block,
     ) -> ir::Value {
         let result = self.call_helper(helper, operands);
-        let succeeded = self
-            .builder()
-            .ins()
-            .icmp_imm_s(IntCC::NotEqual, result, helpers::FAILED);
+        let ins = self.builder().ins();
+        let succeeded = ins.icmp_imm_s(IntCC::NotEqual, result, helpers::FAILED);
         self.go_on_if(succeeded, failure, &[]);
         result
     }

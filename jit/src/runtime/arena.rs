@@ -1,7 +1,10 @@
 //! Memory for code, where pages are made executable by changing their protection.
 //!
-//! On AArch64 Cranelift then flushes the pipeline of every core. On x86-64 it does not, and need not: new code
-//! goes into fresh pages, which no core can have fetched from, and code that has been published is never changed.
+//! On AArch64 Cranelift then flushes the pipeline of every core. On x86-64 it does not, and need
+//! not: new code goes into fresh pages, which no core can have fetched from, and code that has been
+//! published is never changed.
+//!
+//! On Apple's processors `apple.rs` takes the place of this file, with the same four items.
 
 use cranelift_jit::{ArenaMemoryProvider, JITMemoryProvider};
 
@@ -10,8 +13,9 @@ use crate::JitError;
 /// Whether native code may jump to code that was published after it was entered.
 pub const SEES_NEW_CODE: bool = true;
 
+/// Reserves one range of addresses for all the code of a program.
 pub fn reserve(bytes: usize) -> Result<Box<dyn JITMemoryProvider + Send>, JitError> {
-    // Cranelift panics where this is refused.
+    // Cranelift would panic if the system refused executable pages, so one page is tried first.
     memmap2::MmapMut::map_anon(1)
         .and_then(memmap2::MmapMut::make_exec)
         .map_err(JitError::refused)?;
@@ -20,9 +24,11 @@ pub fn reserve(bytes: usize) -> Result<Box<dyn JITMemoryProvider + Send>, JitErr
     Ok(Box::new(arena))
 }
 
+/// Runs `write`, which adds code. Here that needs no preparation.
 pub fn while_writing<T>(write: impl FnOnce() -> T) -> T {
     write()
 }
 
+/// Lets this thread see the code that others have published. Here it does so already.
 #[inline]
 pub fn before_entering() {}

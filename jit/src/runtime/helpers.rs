@@ -1,4 +1,8 @@
-//! The few things that native code calls Rust for.
+//! The *helpers*: Rust functions that native code calls for work which is too long to write inline.
+//!
+//! Each takes the shared part of the context, and gives one 64-bit result. Both compilers use the
+//! helpers for the console. The copy and the comparison here are for exact code; those for lifted
+//! code are in [`bulk`](super::bulk).
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -6,10 +10,10 @@ use tam_machine::{Console, Io, Primitive, PrimitiveKind, Stop, Store, Subr, Subr
 
 use super::context::Shared;
 
-/// What [`console`] gives when the operation failed. No word has this value.
+/// What a helper gives when it has failed. No word has this value.
 pub const FAILED: i64 = i64::MIN;
 
-/// Does the primitive numbered `PRIMITIVE`, and gives the word that it read.
+/// Does the primitive numbered `PRIMITIVE`, and gives the word that it read, or else 0.
 ///
 /// # Safety
 /// `shared` must be that of the `Host` whose code is running.
@@ -38,14 +42,14 @@ pub unsafe extern "C" fn text(shared: *mut Shared, subr: i64, first: i64, second
     let Some(SubrKind::Text(text)) = Subr::from_number(subr as Word).map(Subr::kind) else {
         return FAILED;
     };
+    let operands = [first as Word, second as Word];
     // SAFETY: the caller's promise.
-    unsafe {
-        with_console(shared, |console| {
-            console.text_primitive(text, [first as Word, second as Word])
-        })
-    }
+    unsafe { with_console(shared, |console| console.text_primitive(text, operands)) }
 }
 
+/// Does an operation on the console, which has its buffers back meanwhile. A panic of the caller's
+/// reader or writer is kept in the context, to be resumed once native code has left.
+///
 /// # Safety
 /// As for [`console`].
 #[inline(always)]
@@ -53,19 +57,19 @@ unsafe fn with_console(
     shared: *mut Shared,
     operation: impl FnOnce(&mut Console<'_>) -> Result<Word, Stop>,
 ) -> i64 {
-    // SAFETY: `enter` set these pointers, and does not use what they point to until native code returns.
-    let (shared, console, panic) = unsafe {
-        (
-            &mut *shared,
-            &mut *(*shared).console.cast::<Console<'_>>(),
-            &mut *(*shared).panic,
-        )
-    };
+    // SAFETY: the caller's promise.
+    let shared = unsafe { &mut *shared };
+    // SAFETY: the `Host` set this pointer, and does not use what it points to until native code
+    // returns.
+    let console = unsafe { &mut *shared.console.cast::<Console<'_>>() };
+    // SAFETY: as for the console.
+    let panic = unsafe { &mut *shared.panic };
     shared.return_buffers(console);
     let outcome = catch_unwind(AssertUnwindSafe(|| operation(console)));
     shared.borrow_buffers(console);
     match outcome {
-        Ok(result) => result.map_or(FAILED, i64::from),
+        Ok(Ok(word)) => word.into(),
+        Ok(Err(_stop)) => FAILED,
         Err(payload) => {
             *panic = Some(payload);
             FAILED
@@ -73,7 +77,8 @@ unsafe fn with_console(
     }
 }
 
-/// Copies as the machine does. It fails if the words are not all in the store.
+/// Copies words as the machine does, lowest address first. This fails if they are not all in the
+/// store.
 ///
 /// # Safety
 /// As for [`console`].
@@ -87,13 +92,16 @@ pub unsafe extern "C" fn copy(shared: *mut Shared, from: usize, to: usize, count
     0
 }
 
-/// Whether two runs of words are in the store, and equal.
+/// Gives 1 if two runs of words are in the store and are equal, and else 0.
 ///
 /// # Safety
 /// As for [`console`].
 pub unsafe extern "C" fn same(shared: *mut Shared, one: usize, other: usize, count: usize) -> i64 {
     // SAFETY: the caller's promise.
     let words = unsafe { Shared::words(shared) };
-    let [one, other] = [one, other].map(|at| words.get(at..)?.get(..count));
-    (one.is_some() && one == other).into()
+    let run_at = |at: usize| words.get(at..)?.get(..count);
+    match (run_at(one), run_at(other)) {
+        (Some(one), Some(other)) => (one == other).into(),
+        _ => 0,
+    }
 }

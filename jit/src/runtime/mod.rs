@@ -1,4 +1,15 @@
-//! The boundary with native code: its memory, its stack, its helpers and the ways into it.
+//! The boundary between Rust and native code. It knows neither compiler.
+//!
+//! | file | holds |
+//! |---|---|
+//! | [`context`] | what Rust and native code share, and the way into exact code |
+//! | [`lifted`], [`switch`] | the way into lifted code and out of it |
+//! | [`helpers`], [`bulk`] | the Rust functions that native code calls |
+//! | [`pages`], [`arena`] | executable memory |
+//! | [`stack`] | native stacks for the compilers and their code |
+//! | [`timer`], [`worker`], [`cores`] | the threads that stop a run, and that compile for it |
+//!
+//! `docs/trust.md` says why each use of `unsafe` here is sound.
 #![allow(unsafe_code)]
 
 #[cfg_attr(all(target_os = "macos", target_arch = "aarch64"), path = "apple.rs")]

@@ -1,11 +1,14 @@
-//! Native stacks of our own, each above a guard page. The compilers and their code never use the caller's stack,
-//! which may be small. On Windows the thread's limits follow the switch, and pages are committed as they are used.
+//! Native stacks of our own, each above a guard page.
+//!
+//! The compilers and their code never use the caller's stack, which may be small. On Windows the
+//! thread's limits follow the switch, and pages are committed as they are used.
 
 use std::ops::Range;
 
 use crate::JitError;
 
-/// For a compiler, or for the helpers, the caller's reader and writer, and a signal's handler.
+/// The room that Rust code gets on such a stack. That is either a compiler, or what runs on top of
+/// native code: the helpers, the caller's reader and writer, and a signal's handler.
 pub const RUST_BYTES: usize = 8 << 20;
 
 #[cfg(any(target_arch = "x86_64", all(target_arch = "aarch64", not(windows))))]
@@ -14,20 +17,28 @@ mod supported {
 
     use super::*;
 
-    pub struct Stack(DefaultStack, usize);
+    pub struct Stack {
+        memory: DefaultStack,
+        /// The size that was asked for. The mapping may be a little larger.
+        bytes: usize,
+    }
 
     impl Stack {
         pub fn new(bytes: usize) -> Result<Stack, JitError> {
-            let stack = DefaultStack::new(bytes).map(|stack| Stack(stack, bytes));
-            stack.map_err(|error| JitError::failed(format!("cannot map a native stack: {error}")))
+            let memory = DefaultStack::new(bytes)
+                .map_err(|error| JitError::failed(format!("cannot map a native stack: {error}")))?;
+            Ok(Stack { memory, bytes })
         }
 
+        /// Switches to this stack, does the work, and switches back.
         pub fn run<T>(&mut self, work: impl FnOnce() -> T) -> T {
-            corosensei::on_stack(&mut self.0, work)
+            corosensei::on_stack(&mut self.memory, work)
         }
 
+        /// The addresses that may be used. The stack grows down from their end.
         pub fn addresses(&self) -> Range<usize> {
-            self.0.base().get() - self.1..self.0.base().get()
+            let end = self.memory.base().get();
+            end - self.bytes..end
         }
     }
 }
@@ -36,6 +47,7 @@ mod supported {
 mod supported {
     use super::*;
 
+    /// This system cannot switch stacks, so no value of this type exists.
     pub enum Stack {}
 
     impl Stack {
@@ -58,7 +70,8 @@ mod supported {
 pub use supported::Stack;
 
 impl Stack {
-    /// Deep recursion is mostly page faults without huge pages. A shallow one stays in small ones.
+    /// Asks for huge pages, without which a deep recursion is mostly page faults. The top of the
+    /// stack keeps small pages, so that a shallow recursion need not pay for a huge one.
     pub fn advise_huge_pages(&self) {
         #[cfg(target_os = "linux")]
         {
@@ -66,14 +79,9 @@ impl Stack {
             let Range { start, end } = self.addresses();
             let start = start.next_multiple_of(HUGE_PAGE);
             let bytes = (end - HUGE_PAGE).saturating_sub(start);
+            let start = std::ptr::with_exposed_provenance_mut(start);
             // SAFETY: the range lies in this stack, and the advice changes no contents.
-            unsafe {
-                libc::madvise(
-                    std::ptr::with_exposed_provenance_mut(start),
-                    bytes,
-                    libc::MADV_HUGEPAGE,
-                )
-            };
+            unsafe { libc::madvise(start, bytes, libc::MADV_HUGEPAGE) };
         }
     }
 }

@@ -1,9 +1,15 @@
-//! Lifted code leaves in one jump, from any depth of its own frames. Both ways take SB, and so find the context.
+//! The way into lifted code and out of it, in assembly.
+//!
+//! Lifted code leaves in one jump, from any depth of its own frames, as C's `longjmp` does. So its
+//! calls need no test for failure. [`enter`] saves the registers that Rust expects to be kept, notes
+//! the stack pointer in the context, and calls the main program. [`leave`] notes the frame pointer,
+//! goes back to that stack pointer, restores the registers, and returns to the caller of `enter`.
+//! Both take SB, and so find the context.
 
 use super::context::field;
 
-/// Bytes of stack that are skipped on the way in, so that the way out leaves the abandoned frames readable.
-/// It is less than a page, since Windows grows a stack a page at a time.
+/// The bytes of stack that are skipped on the way in, so that the way out leaves the abandoned frames
+/// readable. The gap is less than a page, since Windows grows a stack a page at a time.
 const GAP: usize = 2048;
 
 #[cfg(target_arch = "x86_64")]
@@ -13,8 +19,8 @@ mod processor {
     use super::*;
 
     /// # Safety
-    /// `sb` must be word 0 of a store whose context is ready for lifted code, and `code` a main program that was
-    /// compiled for it.
+    /// `sb` must be word 0 of a store whose context is ready for lifted code, and `code` a main
+    /// program that was compiled for it.
     #[unsafe(naked)]
     pub unsafe extern "sysv64" fn enter(sb: *mut u8, code: *const u8) {
         naked_asm!(
@@ -26,7 +32,8 @@ mod processor {
     }
 
     /// # Safety
-    /// Only code that [`enter`] has called may call it, with the same SB and no Rust frame between.
+    /// Only code that [`enter`] has called may call this, with the same SB and no Rust frame
+    /// between.
     #[unsafe(naked)]
     pub unsafe extern "sysv64" fn leave(sb: *mut u8) {
         naked_asm!(
