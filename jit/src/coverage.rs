@@ -1,8 +1,9 @@
 //! Records what native code has really run, so that tests can tell what they missed.
 //!
-//! That a compiler has made some shape of code shows little, since the code may never be reached. So
-//! when a [`Tuning`](crate::Tuning) has a [`Coverage`], the compilers put a *probe* into each such
-//! shape: a store that raises a flag when the code runs. Without a `Coverage` there are no probes.
+//! That a compiler has made some shape of code shows little, since the code may never be reached.
+//! So when a [`Tuning`](crate::Tuning) has a [`Coverage`], the compilers put a *probe* into each
+//! such shape: a store that raises a flag when the code runs. Without a `Coverage` there are no
+//! probes.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -132,7 +133,8 @@ probes! {
         CarriedWord,
         /// A loop's test, copied from its top to its bottom.
         RotatedLoop,
-        /// A path that is kept apart at a join, because the truth value on top of its stack is known.
+        /// A path that is kept apart at a join, because the truth value on top of its stack is
+        /// known.
         ThreadedJump,
         /// A load that was replaced by the value which the word is known to hold.
         ForwardedLoad,

@@ -1,5 +1,5 @@
-//! Why native code leaves. The texts appear in `--jit-log`, and are meant for someone who is writing
-//! a compiler for the machine.
+//! Why native code leaves. The texts appear in `--jit-log`, and are meant for someone who is
+//! writing a compiler for the machine.
 
 /// Declares an enum of reasons. The text of each is both its documentation and its line in the log.
 macro_rules! reasons {

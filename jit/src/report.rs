@@ -10,8 +10,8 @@ use crate::error::JitError;
 pub struct Ran {
     pub stop: Stop,
     pub stats: Stats,
-    /// If lifted code was stopped, the calls that were in progress, innermost first. After any other
-    /// engine this is empty, since the calls can be read from the store.
+    /// If lifted code was stopped, the calls that were in progress, innermost first. After any
+    /// other engine this is empty, since the calls can be read from the store.
     pub calls: Vec<OpenCall>,
 }
 
@@ -62,7 +62,8 @@ pub enum Event<'a> {
     },
     /// Exact code was dropped, to be compiled again without the guesses that failed.
     Relearned,
-    /// The run has compiled as much as it may at first sight. From here on only hot code is compiled.
+    /// The run has compiled as much as it may at first sight. From here on only hot code is
+    /// compiled.
     AllowanceSpent,
     /// No more exact code will be compiled.
     GaveUp(&'a JitError),

@@ -92,8 +92,8 @@ impl Labels {
 
     /// Moves the head of each loop that tests at its top to the start of its body.
     ///
-    /// The loops come in no fixed order. That cannot matter: all the tests are found before anything
-    /// changes, and no two overlap, since a test holds no other loop's head.
+    /// The loops come in no fixed order. That cannot matter: all the tests are found before
+    /// anything changes, and no two overlap, since a test holds no other loop's head.
     fn rotate_loops(&mut self, code: &Code) {
         let mut rotated = Vec::new();
         for (&head, &end) in &self.loop_ends {

@@ -1,8 +1,8 @@
 //! What both compilers read off the code before they compile it.
 //!
-//! Object code does not declare its routines, loops or variables, and a program may do anything with
-//! any word. So the analysis gives only hints. Native code checks at run time whatever it takes from
-//! them, and a wrong hint costs time but never changes a result.
+//! Object code does not declare its routines, loops or variables, and a program may do anything
+//! with any word. So the analysis gives only hints. Native code checks at run time whatever it
+//! takes from them, and a wrong hint costs time but never changes a result.
 //!
 //! | file | finds |
 //! |---|---|
@@ -35,7 +35,8 @@ use frames::Frames;
 use labels::Labels;
 use routines::Routines;
 
-/// The analysis of one program. Each part takes linear time, and is made when it is first asked for.
+/// The analysis of one program. Each part takes linear time, and is made when it is first asked
+/// for.
 pub struct Analysis {
     /// The program in its [usual spelling](spelling), which is what the compilers compile.
     pub code: Code,

@@ -2,7 +2,8 @@
 //!
 //! Such a `PUSH` looks like one large array, so an indexed store might seem to change any of its
 //! words. But a word that the code both reads and writes by its own address is probably a *scalar*:
-//! a variable of its own. Lifted code guesses that an array ends at the next scalar, and checks that.
+//! a variable of its own. Lifted code guesses that an array ends at the next scalar, and checks
+//! that.
 //!
 //! ```text
 //! PUSH 9              an array of eight words and a counter, as it turns out

@@ -161,8 +161,8 @@ fn confine<'f>(writer: &mut impl Writer<'f>, memory: Memory, address: Address) -
     (writer.builder().ins().iadd(start, scaled), bytes)
 }
 
-/// The flags of an access to that memory. They never say `aligned`, since two words may be stored at
-/// once.
+/// The flags of an access to that memory. They never say `aligned`, since two words may be stored
+/// at once.
 fn flags(function: &mut ir::Function, memory: Memory) -> MemFlagsData {
     let regions = &mut function.dfg.alias_regions;
     let region = regions.get(memory as u32).unwrap_or_else(|| {

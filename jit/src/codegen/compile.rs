@@ -18,7 +18,8 @@ use super::writer::{Sandbox, Sb};
 use crate::runtime::stack::{RUST_BYTES, Stack};
 use crate::{Emit, JitError};
 
-/// A generous estimate of the memory that a compilation takes: a base, and more for each instruction.
+/// A generous estimate of the memory that a compilation takes: a base, and more for each
+/// instruction.
 const BASE_HEADROOM: usize = 4 << 20;
 const HEADROOM_PER_INSTRUCTION: usize = 2048;
 

@@ -25,8 +25,8 @@ use crate::runtime::helpers;
 const ASCII_CODES: i64 = 128;
 
 pub trait Console<'f>: Writer<'f> {
-    /// Does a primitive of the console, and gives its result, such as the word that was read. If the
-    /// primitive fails, control goes to `failure`. Operands that it does not take are ignored.
+    /// Does a primitive of the console, and gives its result, such as the word that was read. If
+    /// the primitive fails, control goes to `failure`. Operands that it does not take are ignored.
     fn console(
         &mut self,
         op: ConsoleOp,

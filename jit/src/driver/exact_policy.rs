@@ -7,9 +7,9 @@
 //!   compilation spends it. Nothing is compiled while the credit is negative, so the time of
 //!   compiling stays in proportion to that of the run.
 //! - **The search.** The interpreter is fast only in long *slices*, which seldom end at an entry or
-//!   at a good place for one. So each slice, and each exit, is followed by a *search*: single steps,
-//!   with a look at CP after each. No counters are needed to find hot code, since a slice most
-//!   likely ends where the run spends its time.
+//!   at a good place for one. So each slice, and each exit, is followed by a *search*: single
+//!   steps, with a look at CP after each. No counters are needed to find hot code, since a slice
+//!   most likely ends where the run spends its time.
 //! - **The allowance.** [`Policy::Everything`] needs no credit, and searches without end. To keep
 //!   the time for a giant program linear, it becomes `WhenHot` once it has spent an allowance.
 //! - **The respite.** Code that leaves every few steps is slower than the interpreter. When exits

@@ -6,7 +6,8 @@ use tam_machine::Config;
 
 use super::ir::Boundary;
 
-/// Each wrong guess costs a build and a run. After more than this many, the compiler stops guessing.
+/// Each wrong guess costs a build and a run, so after more than this many the compiler makes no
+/// more guesses.
 const MAX_REFUTED: usize = 2;
 
 /// What runs have shown about the compiler's guesses of where variables end.

@@ -1,7 +1,8 @@
 //! The cores that are free to compile on.
 //!
 //! A process may run many programs at once, as when it marks a class's work. Compiling on another
-//! thread then only takes time from another run, so the process counts the cores that it keeps busy.
+//! thread then only takes time from another run, so the process counts the cores that it keeps
+//! busy.
 
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};

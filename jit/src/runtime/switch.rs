@@ -1,15 +1,15 @@
 //! The way into lifted code and out of it, in assembly.
 //!
 //! Lifted code leaves in one jump, from any depth of its own frames, as C's `longjmp` does. So its
-//! calls need no test for failure. [`enter`] saves the registers that Rust expects to be kept, notes
-//! the stack pointer in the context, and calls the main program. [`leave`] notes the frame pointer,
-//! goes back to that stack pointer, restores the registers, and returns to the caller of `enter`.
-//! Both take SB, and so find the context.
+//! calls need no test for failure. [`enter`] saves the registers that Rust expects to be kept,
+//! notes the stack pointer in the context, and calls the main program. [`leave`] notes the frame
+//! pointer, goes back to that stack pointer, restores the registers, and returns to the caller of
+//! `enter`. Both take SB, and so find the context.
 
 use super::context::field;
 
-/// The bytes of stack that are skipped on the way in, so that the way out leaves the abandoned frames
-/// readable. The gap is less than a page, since Windows grows a stack a page at a time.
+/// The bytes of stack that are skipped on the way in, so that the way out leaves the abandoned
+/// frames readable. The gap is less than a page, since Windows grows a stack a page at a time.
 const GAP: usize = 2048;
 
 #[cfg(target_arch = "x86_64")]
