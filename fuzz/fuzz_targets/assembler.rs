@@ -1,8 +1,9 @@
+//! Fuzzes the assembler.
+
 #![no_main]
 
 mod load;
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| load::check(
-    bytes,
-    Some(tam_frontend::Format::Assembly)
-));
+use tam_frontend::Format;
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| load::check(bytes, Some(Format::Assembly)));

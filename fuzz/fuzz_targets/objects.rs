@@ -1,3 +1,5 @@
+//! Fuzzes the reader of each object format, and the detection of a file's format.
+
 #![no_main]
 
 mod load;
@@ -5,9 +7,10 @@ mod load;
 use tam_frontend::Kind;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let formats = Kind::formats().filter(|&format| matches!(Kind::of(format), Kind::Object(_)));
-    formats
-        .map(Some)
-        .chain([None])
-        .for_each(|format| load::check(bytes, format));
+    for format in Kind::formats() {
+        if matches!(Kind::of(format), Kind::Object(_)) {
+            load::check(bytes, Some(format));
+        }
+    }
+    load::check(bytes, None);
 });

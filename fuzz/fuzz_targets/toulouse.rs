@@ -1,8 +1,9 @@
+//! Fuzzes the assembler for the Toulouse machine.
+
 #![no_main]
 
 mod load;
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| load::check(
-    bytes,
-    Some(tam_frontend::Format::Toulouse)
-));
+use tam_frontend::Format;
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| load::check(bytes, Some(Format::Toulouse)));

@@ -1,8 +1,9 @@
+//! Fuzzes the Triangle compiler.
+
 #![no_main]
 
 mod load;
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| load::check(
-    bytes,
-    Some(tam_frontend::Format::Triangle)
-));
+use tam_frontend::Format;
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| load::check(bytes, Some(Format::Triangle)));

@@ -1,60 +1,175 @@
-//! The engines on generated programs.
+//! The engines on generated programs, and on a few fixed ones that the generators seldom make.
+//!
+//! Each long test has two forms. The short one tries a sample of the programs, and runs by default.
+//! The full one is ignored unless asked for, as by `cargo test --test agreement -- --ignored`.
+//!
+//! `tests/mutants/run.py` relies on two things here. The tests that must catch its breaks are those
+//! whose names start with `engines_agree`, and the report of a failure starts with `; from`.
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use tam_jit::coverage::{Coverage, Feature, LiftedReason};
-use tam_machine::{Config, Dialect, WordSize};
+use tam_jit::coverage::{Coverage, ExactProbe, Feature, LiftedReason};
+use tam_machine::{Config, WordSize};
 
-use crate::explore::bytes;
+use crate::common::assembly;
+use crate::explore::{bytes, for_all};
 use crate::generate::{Aim, Generator};
-use crate::harness::{Trial, assemble};
-use crate::properties::for_all;
+use crate::harness::settings::{BriefRun, EngineKind, Settings, StepLimit, Timer};
+use crate::harness::trial::Trial;
 
-fn try_out(generator: Generator, cases: u32, is_brief: bool, coverage: Option<&Arc<Coverage>>) {
-    for_all(cases, bytes(generator.bytes()), |bytes| {
-        let outcome = Trial {
-            is_brief,
-            ..generator.trial(&bytes)
+/// The short form of a test tries one in this many of the full form's programs.
+const SAMPLE_RATIO: u32 = 8;
+/// Large programs get some twenty runs each, so their sample is smaller again by this factor.
+const LARGE_SAMPLE_RATIO: u32 = 3;
+
+#[derive(Clone, Copy)]
+enum Form {
+    Short,
+    Full,
+}
+
+impl Form {
+    /// How many programs this form tries, where the full form tries `cases`.
+    fn share_of(self, cases: u32) -> u32 {
+        match self {
+            Form::Short => cases.div_ceil(SAMPLE_RATIO),
+            Form::Full => cases,
         }
-        .check(coverage);
-        outcome
-            .map(drop)
-            .map_err(|report| format!("; from {generator:?}\n{report}"))
+    }
+}
+
+/// How many runs to make of each program.
+#[derive(Clone, Copy, PartialEq)]
+enum Runs {
+    All,
+    One,
+}
+
+fn try_out(generator: Generator, cases: u32, runs: Runs, coverage: Option<&Arc<Coverage>>) {
+    for_all(cases, bytes(generator.useful_bytes()), |bytes| {
+        let mut trial = generator.trial(&bytes);
+        trial.settings.is_brief = runs == Runs::One;
+        match trial.check(coverage) {
+            Ok(_) => Ok(()),
+            Err(report) => Err(format!("; from {generator:?}\n{report}")),
+        }
     });
 }
 
-#[test]
-fn engines_agree_on_large_programs_which_reach_everything() {
+/// Makes every run of some large programs, and gives what native code ran.
+fn try_large_programs(form: Form) -> Arc<Coverage> {
     let coverage = Arc::new(Coverage::default());
-    [
+    let mut work = vec![
         (Generator::Triangle, 120),
         (Generator::Slips, 200),
         (Generator::Instructions, 900),
         (Generator::Computed, 200),
         (Generator::Toulouse, 400),
         (Generator::ToulouseTranscribed, 100),
-    ]
-    .into_iter()
-    .chain(Generator::of_lapses().map(|generator| (generator, 250)))
-    .par_bridge()
-    .for_each(|(generator, cases)| try_out(generator, cases, false, Some(&coverage)));
-    // Two are rare, and have tests of their own. Only a mutant has a false claim.
-    let mut missed = coverage.missed();
-    missed.retain(|each| {
-        !matches!(
-            each,
-            Feature::LiftedReason(LiftedReason::Filling | LiftedReason::Halt | LiftedReason::Claim)
-        )
-    });
-    assert_eq!(missed, [], "never run in native code");
+    ];
+    work.extend(Generator::of_lapses().map(|generator| (generator, 250)));
+    work.into_iter()
+        .par_bridge()
+        .for_each(|(generator, cases)| {
+            let cases = match form {
+                Form::Short => form.share_of(cases / LARGE_SAMPLE_RATIO),
+                Form::Full => cases,
+            };
+            try_out(generator, cases, Runs::All, Some(&coverage));
+        });
+    coverage
 }
 
 #[test]
-fn engines_agree_on_lapses() {
+fn a_sample_of_large_programs() {
+    try_large_programs(Form::Short);
+}
+
+#[test]
+#[ignore = "takes minutes; a sample runs by default"]
+fn engines_agree_on_large_programs_which_reach_everything() {
+    // The first two are rare, and have tests of their own. Only a mutant makes a false claim.
+    let excused = [
+        LiftedReason::Filling,
+        LiftedReason::Halt,
+        LiftedReason::Claim,
+    ]
+    .map(Feature::LiftedReason);
+    let mut missed = try_large_programs(Form::Full).missed();
+    missed.retain(|feature| !excused.contains(feature));
+    assert_eq!(missed, [], "never run in native code");
+}
+
+fn try_lapses(form: Form) {
     Generator::of_lapses()
         .into_par_iter()
-        .for_each(|generator| try_out(generator, 1500, true, None));
+        .for_each(|generator| try_out(generator, form.share_of(1500), Runs::One, None));
+}
+
+#[test]
+fn a_sample_of_lapses() {
+    try_lapses(Form::Short);
+}
+
+#[test]
+#[ignore = "takes minutes; a sample runs by default"]
+fn engines_agree_on_lapses() {
+    try_lapses(Form::Full);
+}
+
+/// Records no coverage, whose probes would stand between the accesses that Cranelift reasons about.
+fn try_dense_programs(form: Form) {
+    let mut aims: Vec<_> = Aim::all().collect();
+    // The longest go first, so that the cores finish together.
+    aims.sort_by_key(|aim| Reverse(aim.cases()));
+    aims.into_iter().par_bridge().for_each(|aim| {
+        try_out(
+            Generator::Dense(aim),
+            form.share_of(aim.cases()),
+            Runs::One,
+            None,
+        );
+    });
+}
+
+#[test]
+fn a_sample_of_dense_programs() {
+    try_dense_programs(Form::Short);
+}
+
+#[test]
+#[ignore = "takes minutes; a sample runs by default"]
+fn engines_agree_on_dense_programs() {
+    try_dense_programs(Form::Full);
+}
+
+/// Tries the dense programs that aim at one probe, and gives what native code ran.
+fn try_with_probes(probe: ExactProbe, form: Form) -> Arc<Coverage> {
+    let coverage = Arc::new(Coverage::default());
+    let generator = Generator::Dense(Aim::Ours(probe));
+    try_out(generator, form.share_of(80), Runs::One, Some(&coverage));
+    coverage
+}
+
+#[test]
+fn a_sample_of_dense_programs_with_probes() {
+    ExactProbe::ALL.par_iter().for_each(|&probe| {
+        try_with_probes(probe, Form::Short);
+    });
+}
+
+#[test]
+#[ignore = "takes a minute; a sample runs by default"]
+fn each_optimisation_is_reached_by_the_generator_that_aims_at_it() {
+    ExactProbe::ALL.par_iter().for_each(|&probe| {
+        let missed = try_with_probes(probe, Form::Full).missed();
+        assert!(
+            !missed.contains(&Feature::ExactProbe(probe)),
+            "the generator for {probe:?} misses it"
+        );
+    });
 }
 
 #[test]
@@ -62,12 +177,17 @@ fn engines_agree_on_lapses_that_are_seldom_generated() {
     let two_returns =
         "CALL(SB) f | HALT | f: LOAD(1) -1[LB] | JUMPIF(1) g | RETURN(0) 1 | g: RETURN(0) 0";
     for text in [
+        // A routine whose two returns remove different numbers of arguments.
         &format!("LOADL 0 | {two_returns}"),
         &format!("LOADL 1 | {two_returns}"),
+        // A new variable holds what was popped.
         "LOADL 7 | POP(0) 1 | PUSH 1 | CALL putint | HALT",
+        // A plain number goes into the heap, and comes out as an address.
         "LOADL 7 | LOADL 2 | CALL new | LOADL 0 | LOAD -2[ST] | STOREI | LOADI | LOADI | CALL putint | HALT",
+        // The address of a local variable outlives its frame, in the heap.
         "LOADL 1 | CALL new | CALL(SB) f | LOADL 9 | LOADL 9 | LOADL 9 | LOADL 9 | LOAD 0[SB] | LOADI | LOADI | CALL putint
          HALT | f: LOADL 5 | LOADA 3[LB] | LOAD 0[SB] | STOREI | RETURN(0) 0",
+        // A recursion whose argument is negative, and is needed again after the call.
         "LOADL -40 | CALL(SB) f | CALL putint | HALT | f: LOAD -1[LB] | JUMPIF(0) g | LOAD -1[LB] | CALL succ | CALL(SB) f
          LOAD -1[LB] | LOADL -20 | CALL lt | CALL add | RETURN(1) 1 | g: LOADL 0 | RETURN(1) 1",
         // A check at the head of a loop with two ways in, on a value that no lap changes.
@@ -97,7 +217,7 @@ fn engines_agree_on_lapses_that_are_seldom_generated() {
 #[test]
 fn engines_agree_on_lapses_that_once_fooled_a_pass() {
     for (text, input) in [
-        // New through a computed address.
+        // `new` through a computed address.
         (
             "PUSH 20 | LOADL 7 | LOADL 1 | LOADL 0 | LOADL 1051 | CALLI | LOADI(1) | LOADA 0[SB]
              CALL add | STOREI(1) | LOAD 0[SB] | CALL putint | HALT",
@@ -110,7 +230,7 @@ fn engines_agree_on_lapses_that_once_fooled_a_pass() {
              LOAD 1[SB] | CALL div | STORE 0[SB] | LOADI(1) | CALL putint | LOAD 0[SB] | CALL putint | HALT",
             "2147483646 -1",
         ),
-        // A load is forwarded over new.
+        // A load is forwarded over `new`.
         (
             "LOADL 0 | PUSH 2000 | LOADL 11 | LOADA 2001[SB] | LOADA 0[SB] | CALL getint | LOAD 0[SB]
              JUMPIF(0) j | POP(0) 1 | LOADL 0 | j: STORE(1) 0[SB] | LOAD 0[SB] | LOADI(1) | CALL putint
@@ -130,62 +250,89 @@ fn engines_agree_on_lapses_that_once_fooled_a_pass() {
     }
 }
 
+/// Runs assembly, which has `|` between its instructions, in each kind of lifted code.
 fn check_fixed(text: &str, input: &str) {
-    let code = assemble(&text.replace('|', "\n"), Dialect::Book).unwrap();
-    for config in [
+    let code = assembly(text);
+    let configs = [
         Config::new(WordSize::Bits16, None),
         Config::new(WordSize::Bits32, Some(1 << 21)),
-    ] {
-        // These cuts pick lifted code with no limit: with checked facts, explaining itself, and as users get it.
-        for cut in [0, 16, 12] {
-            let trial = Trial {
-                cuts: vec![0, cut],
-                is_brief: true,
-                ..Trial::new(code.clone(), config, input)
-            };
-            if let Err(report) = trial.check(None) {
-                panic!("; from a fixed program\n{report}");
+    ];
+    for config in configs {
+        for timer in [Timer::Off, Timer::On] {
+            for settings in kinds_of_lifted_code(timer) {
+                let trial = Trial {
+                    cuts: [0, 12],
+                    settings,
+                    ..Trial::new(code.clone(), config, input)
+                };
+                if let Err(report) = trial.check(None) {
+                    panic!("; from a fixed program\n{report}");
+                }
             }
         }
     }
 }
 
-/// With no probes, which would stand between the accesses that Cranelift reasons about.
-#[test]
-fn engines_agree_on_dense_programs() {
-    let mut aims: Vec<_> = Aim::all().collect();
-    // The longest go first, so that the cores finish together.
-    aims.sort_by_key(|aim| std::cmp::Reverse(aim.cases()));
-    aims.into_iter()
-        .par_bridge()
-        .for_each(|aim| try_out(Generator::Dense(aim), aim.cases(), true, None));
-}
-
-#[test]
-fn each_optimisation_is_reached_by_the_generator_that_aims_at_it() {
-    Aim::all().par_bridge().for_each(|aim| {
-        let Aim::Ours(optimisation) = aim else { return };
-        let coverage = Arc::new(Coverage::default());
-        try_out(Generator::Dense(aim), 80, true, Some(&coverage));
-        assert!(
-            !coverage
-                .missed()
-                .contains(&Feature::ExactProbe(optimisation)),
-            "{aim:?} misses"
-        );
-    });
+/// One run each of lifted code: with checked facts, explaining itself, and as users get it.
+/// A program that ends has no step limit. One that does not is cut short in the last run.
+fn kinds_of_lifted_code(timer: Timer) -> [Settings; 3] {
+    let lifted = |step_limit| Settings {
+        is_brief: true,
+        brief_run: BriefRun {
+            engine: EngineKind::Lifted,
+            prefers_no_limit: true,
+            step_limit,
+        },
+        timer,
+        checks_facts: false,
+        explains: false,
+        ..Settings::default()
+    };
+    [
+        Settings {
+            checks_facts: true,
+            ..lifted(StepLimit::MaxSteps)
+        },
+        Settings {
+            explains: true,
+            ..lifted(StepLimit::MaxSteps)
+        },
+        lifted(StepLimit::SecondCut),
+    ]
 }
 
 #[test]
 fn a_saved_trial_reads_back() {
     for generator in Generator::all() {
-        for_all(3, bytes(generator.bytes()), |bytes| {
-            let trial = generator.trial(&bytes);
-            if Trial::read(&trial.write())? == trial {
-                Ok(())
-            } else {
-                Err(trial.write())
-            }
+        for_all(3, bytes(generator.useful_bytes()), |bytes| {
+            check_reads_back(&generator.trial(&bytes))
         });
     }
+}
+
+#[test]
+fn saved_settings_read_back() {
+    for_all(200, bytes(12), |bytes| {
+        let mut trial = Generator::Instructions.trial(&bytes);
+        trial.settings.is_brief = bytes.len().is_multiple_of(2);
+        check_reads_back(&trial)
+    });
+}
+
+fn check_reads_back(trial: &Trial) -> Result<(), String> {
+    let saved = trial.write();
+    if Trial::read(&saved)? == *trial {
+        Ok(())
+    } else {
+        Err(saved)
+    }
+}
+
+#[test]
+fn a_trial_that_was_saved_without_settings_has_the_default_ones() {
+    let saved = r#"; trial {"word":16,"memory":64,"max_steps":9,"cuts":[3,4],"unit_size":7,"is_brief":true}
+        HALT"#;
+    let trial = Trial::read(saved).unwrap();
+    assert_eq!(trial.settings, Settings::default());
+    assert_eq!((trial.cuts, trial.unit_size), ([3, 4], 7));
 }

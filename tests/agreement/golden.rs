@@ -1,150 +1,151 @@
 //! The JIT's IR for the programs in `tests/golden`. `TAM_BLESS=1` writes the `.ir` files anew.
 //!
-//! A program's first line names the optimisations that it is there to show.
+//! A program's first line names the optimisations that it is there to show, and the test makes sure
+//! that it still does. Programs in the folder `lifted` show lifted code, and the rest exact code.
 
-use std::fmt::Write;
 use std::fs;
 use std::path::Path;
 use std::sync::Arc;
 
-use tam_interp::Interpreter;
 use tam_jit::coverage::{Coverage, ExactProbe, Feature, LiftedProbe};
-use tam_jit::{Emit, Event, Jit, Lifting, Policy, Request, Tuning};
-use tam_machine::{Code, Config, Console, InputMode, Limits, Machine, Stop, WordSize};
+use tam_jit::{Emit, Event, Lifting, Policy, Tuning};
+use tam_machine::{Code, Limits, Stop, WordSize};
 
-use crate::harness::translate;
+use crate::common::{in_repository, programs_in, run_logged, silent_machine, usual_config};
+use crate::harness::load::translate;
 
-/// The units that `auto` compiles, in order.
-fn compiled(code: &Code, tuning: Tuning) -> String {
-    let console = Console::new(std::io::empty(), InputMode::Text, std::io::sink());
-    let mut machine = Machine::new(
-        Config::new(WordSize::Bits16, None),
-        Limits::default(),
-        console,
-    )
-    .unwrap();
-    let mut text = String::new();
-    let mut log = |event: Event<'_>| {
-        if let Event::Compiled(unit) = event {
-            let _ = writeln!(text, "{}", unit.text.as_deref().unwrap_or_default());
-        }
-    };
-    let request = Request {
-        policy: Policy::WhenHot,
-        count_steps: false,
-        explain: false,
-        log: Some(&mut log),
-    };
-    let stop = Jit::new(code.clone(), tuning)
-        .run(&Interpreter::new(code), &mut machine, request)
-        .unwrap()
-        .stop;
-    assert_eq!(stop, Stop::Halted);
-    text
+/// A program of `tests/golden`.
+struct Golden {
+    code: Code,
+    is_lifted: bool,
+    /// The optimisations that its first line names.
+    shows: Vec<Feature>,
 }
 
-fn check(path: &Path) -> Result<(), String> {
-    let source = fs::read_to_string(path).unwrap();
-    let code = translate(&path.to_string_lossy(), &source, WordSize::Bits16, false)?;
-    let heading: Vec<_> = source
-        .lines()
-        .next()
-        .unwrap_or_default()
-        .split([' ', ','])
-        .collect();
-    let is_lifted = path
-        .parent()
-        .is_some_and(|folder| folder.ends_with("lifted"));
-    let is_named = |name: String| heading.contains(&name.as_str());
-    let shown: Vec<_> = if is_lifted {
-        LiftedProbe::ALL
-            .iter()
-            .filter(|each| is_named(format!("{each:?}")))
-            .map(|&each| Feature::LiftedProbe(each))
-            .collect()
-    } else {
-        ExactProbe::ALL
-            .iter()
-            .filter(|each| is_named(format!("{each:?}")))
-            .map(|&each| Feature::ExactProbe(each))
-            .collect()
-    };
-    let small_store = if is_named("LoopedRecursion".into()) {
-        0
-    } else {
-        1 << 20
-    };
-    let tuning = Tuning {
-        lifting: is_lifted.then(|| Lifting {
-            small_store,
+impl Golden {
+    fn read(path: &Path) -> Golden {
+        let source = fs::read_to_string(path).unwrap();
+        let code = translate(&path.to_string_lossy(), &source, WordSize::Bits16).unwrap();
+        let is_lifted = path
+            .parent()
+            .is_some_and(|folder| folder.ends_with("lifted"));
+        let heading = source.lines().next().unwrap_or_default();
+        let is_named = |name: String| heading.split([' ', ',']).any(|word| word == name);
+        let shows = if is_lifted {
+            let named = LiftedProbe::ALL
+                .iter()
+                .filter(|probe| is_named(format!("{probe:?}")));
+            named.copied().map(Feature::LiftedProbe).collect()
+        } else {
+            let named = ExactProbe::ALL
+                .iter()
+                .filter(|probe| is_named(format!("{probe:?}")));
+            named.copied().map(Feature::ExactProbe).collect()
+        };
+        Golden {
+            code,
+            is_lifted,
+            shows,
+        }
+    }
+
+    /// A tuning under which the same units are compiled on every run.
+    fn tuning(&self) -> Tuning {
+        // A recursion is only looped in a store that is not small.
+        let loops_recursion = self
+            .shows
+            .contains(&Feature::LiftedProbe(LiftedProbe::LoopedRecursion));
+        let lifting = Lifting {
+            small_store: if loops_recursion { 0 } else { 1 << 20 },
             ..Lifting::default()
-        }),
-        warm_up: 0,
-        hot_steps: 3000,
-        slice: 1000,
-        steps_per_instruction: 0,
-        background: false,
-        emit: Some(Emit::Ir),
-        ..Tuning::default()
-    };
-    let coverage = Arc::new(Coverage::default());
-    compiled(
-        &code,
+        };
         Tuning {
+            lifting: self.is_lifted.then_some(lifting),
+            warm_up: 0,
+            hot_steps: 3000,
+            slice: 1000,
+            steps_per_instruction: 0,
+            background: false,
+            emit: Some(Emit::Ir),
+            ..Tuning::default()
+        }
+    }
+
+    /// Runs the program as `auto` does, and gives the IR of each unit that is compiled, in order.
+    fn run(&self, tuning: Tuning) -> String {
+        let mut machine = silent_machine(usual_config(), Limits::default(), "");
+        let mut ir = String::new();
+        let ran = run_logged(&self.code, &mut machine, Policy::WhenHot, tuning, |event| {
+            if let Event::Compiled(unit) = event {
+                ir += unit.text.as_deref().unwrap_or_default();
+                ir.push('\n');
+            }
+        });
+        assert_eq!(ran.stop, Stop::Halted);
+        ir
+    }
+
+    /// This takes a run of its own, because the probes of coverage would show in the IR.
+    fn shows_what_it_names(&self) -> bool {
+        let coverage = Arc::new(Coverage::default());
+        self.run(Tuning {
             coverage: Some(Arc::clone(&coverage)),
-            ..tuning.clone()
-        },
-    );
-    if shown.is_empty() || shown.iter().any(|each| coverage.missed().contains(each)) {
-        return Err(format!("does not show all of {shown:?}"));
+            ..self.tuning()
+        });
+        let missed = coverage.missed();
+        !self.shows.is_empty() && self.shows.iter().all(|feature| !missed.contains(feature))
     }
-    let (found, golden) = (compiled(&code, tuning), path.with_extension("ir"));
-    if std::env::var_os("TAM_BLESS").is_some() {
-        fs::write(&golden, &found).unwrap();
+
+    fn check(&self, ir_file: &Path) -> Result<(), String> {
+        if !self.shows_what_it_names() {
+            return Err(format!("does not show all of {:?}", self.shows));
+        }
+        let found = self.run(self.tuning());
+        if std::env::var_os("TAM_BLESS").is_some() {
+            fs::write(ir_file, &found).unwrap();
+        }
+        let expected = fs::read_to_string(ir_file).unwrap_or_default();
+        if expected == found {
+            Ok(())
+        } else {
+            Err(describe_change(&expected, &found))
+        }
     }
-    let expected = fs::read_to_string(&golden).unwrap_or_default();
-    let diff = || {
-        similar::TextDiff::from_lines(&expected, &found)
-            .unified_diff()
-            .to_string()
-    };
-    if expected == found {
-        Ok(())
-    } else {
-        Err(format!(
-            "the IR has changed; `TAM_BLESS=1` accepts this\n{}",
-            diff()
-        ))
-    }
+}
+
+/// Shows the first line that differs.
+fn describe_change(expected: &str, found: &str) -> String {
+    let pairs = expected.lines().zip(found.lines());
+    let same_lines = pairs
+        .take_while(|(expected, found)| expected == found)
+        .count();
+    let was = expected.lines().nth(same_lines).unwrap_or_default();
+    let is = found.lines().nth(same_lines).unwrap_or_default();
+    format!(
+        "the IR has changed, from line {}:\n-{was}\n+{is}\n\
+         `TAM_BLESS=1` accepts this, and `git diff` then shows the whole change",
+        same_lines + 1
+    )
 }
 
 #[test]
 fn the_ir_is_as_recorded() {
-    let folders = ["tests/golden", "tests/golden/lifted"]
-        .map(|name| Path::new(env!("CARGO_MANIFEST_DIR")).join(name));
-    let entries = folders
-        .iter()
-        .flat_map(|folder| fs::read_dir(folder).unwrap());
-    let mut paths: Vec<_> = entries.map(|entry| entry.unwrap().path()).collect();
-    paths.retain(|path| path.extension().is_some_and(|each| each != "ir"));
-    let headings: String = paths
-        .iter()
-        .filter_map(|path| Some(fs::read_to_string(path).ok()?.lines().next()?.to_owned()))
-        .collect();
-    assert_eq!(
-        LiftedProbe::ALL
-            .iter()
-            .find(|each| !headings.contains(&format!("{each:?}"))),
-        None,
-        "it has no golden file"
-    );
-    let failures: Vec<_> = paths
-        .iter()
-        .filter_map(|path| Some(format!("{}: {}", path.display(), check(path).err()?)))
-        .collect();
-    assert!(
-        paths.len() >= 12 && failures.is_empty(),
-        "{}",
-        failures.join("\n")
-    );
+    let paths = programs_in(&in_repository("tests/golden"));
+    assert!(paths.len() >= 12);
+    let mut shown = Vec::new();
+    let mut failures = Vec::new();
+    for path in paths {
+        let golden = Golden::read(&path);
+        if let Err(failure) = golden.check(&path.with_extension("ir")) {
+            failures.push(format!("{}: {failure}", path.display()));
+        }
+        shown.extend(golden.shows);
+    }
+    for &probe in LiftedProbe::ALL {
+        assert!(
+            shown.contains(&Feature::LiftedProbe(probe)),
+            "{probe:?} has no golden file"
+        );
+    }
+    assert!(failures.is_empty(), "{}", failures.join("\n"));
 }

@@ -1,60 +1,42 @@
-//! Lifted code: that it finishes where it should, and that a replay loses and repeats nothing.
+//! Lifted code: that it finishes where it should, and gives up where it should.
+//!
+//! When lifted code gives up, the run starts again in another engine and *replays* the input that
+//! has been read so far. The replay must lose and repeat nothing that the world outside can see.
 
+use std::fs;
 use std::io::{self, ErrorKind, Read, Write};
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
+use rayon::prelude::*;
 use tam_interp::Interpreter;
 use tam_jit::{Emit, Event, Jit, Lift, Lifting, Policy, Request, Tuning};
 use tam_machine::{
     Code, Config, Console, Dialect, Flushing, InputMode, Limits, Machine, Op, Prompts, Register,
-    Stop, WordSize, Year,
+    Registers, Stop, WordSize, Year,
 };
 
-use crate::generate::restyle;
-use crate::harness::{assemble, translate};
+use crate::common::{assembly, in_repository, programs_in, silent_machine, triangle, usual_config};
+use crate::generate::{Style, restyle};
+use crate::harness::load::assemble;
 
-/// Gives a few bytes at a time, and then perhaps an error.
-struct Trickle<'a>(&'a [u8], Option<ErrorKind>);
-
-impl Read for Trickle<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        match self.1 {
-            Some(kind) if self.0.is_empty() => Err(kind.into()),
-            _ => self.0.read(&mut buffer[..3]),
-        }
-    }
+/// How a run that tried lifted code went.
+#[derive(Debug)]
+struct Outcome {
+    stop: Stop,
+    lift: Lift,
+    /// Why lifted code last gave up, or nothing if it never did.
+    reason: &'static str,
+    /// The step at which it did so.
+    gave_up_at: Option<u64>,
 }
 
-/// Keeps each write apart, and fails the one that finds no room.
-struct Writes<'a>(&'a mut Vec<Vec<u8>>, usize);
-
-impl Write for Writes<'_> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.push(bytes.into());
-        if self.0.len() > self.1 {
-            Err(ErrorKind::BrokenPipe.into())
-        } else {
-            Ok(bytes.len())
-        }
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-}
-
-/// The stop, what became of lifted code, and why it last gave up.
-fn run(
-    code: &Code,
-    machine: &mut Machine<'_>,
-    policy: Policy,
-    tuning: Tuning,
-) -> (Stop, Lift, &'static str) {
-    let mut why = "";
+fn run(code: &Code, machine: &mut Machine<'_>, policy: Policy, tuning: Tuning) -> Outcome {
+    let mut last_reason = "";
+    let mut gave_up_at = None;
     let mut log = |event: Event<'_>| {
-        why = if let Event::LiftFailed { reason, .. } = event {
-            reason
-        } else {
-            why
+        if let Event::LiftFailed { reason, steps, .. } = event {
+            last_reason = reason;
+            gave_up_at = Some(steps);
         }
     };
     let request = Request {
@@ -63,110 +45,109 @@ fn run(
         explain: true,
         log: Some(&mut log),
     };
-    let ran = Jit::new(code.clone(), tuning)
-        .run(&Interpreter::new(code), machine, request)
-        .unwrap();
-    (machine.finish(ran.stop), ran.stats.lifted, why)
+    let jit = Jit::new(code.clone(), tuning);
+    let ran = jit.run(&Interpreter::new(code), machine, request).unwrap();
+    Outcome {
+        stop: machine.finish(ran.stop),
+        lift: ran.stats.lifted,
+        reason: last_reason,
+        gave_up_at,
+    }
 }
 
-fn fate(code: &Code, config: Config, input: &str) -> (Stop, Lift, &'static str) {
-    let console = Console::new(input.as_bytes(), InputMode::Text, io::sink());
-    run(
-        code,
-        &mut Machine::new(config, Limits::default(), console).unwrap(),
-        Policy::Lifted,
-        Tuning::default(),
-    )
+/// Starts in lifted code, with no limits.
+fn run_lifted(code: &Code, config: Config, input: &str) -> Outcome {
+    let mut machine = silent_machine(config, Limits::default(), input);
+    run(code, &mut machine, Policy::Lifted, Tuning::default())
 }
 
 #[test]
 fn a_halt_under_counted_tail_calls_gives_up() {
-    let text = "LOADL 9 | CALL(SB) f | HALT | f: LOAD(1) -1[LB] | JUMPIF(0) stop | LOAD(1) -1[LB] | CALL pred
-                CALL(SB) f | RETURN(0) 1 | stop: HALT";
-    let code = assemble(&text.replace('|', "\n"), Dialect::default()).unwrap();
-    let (stop, lift, why) = fate(&code, Config::new(WordSize::Bits16, None), "");
-    assert_eq!((stop, lift), (Stop::Halted, Lift::GaveUp));
-    assert!(why.contains("halts inside a routine"), "{why}");
+    let code = assembly(
+        "LOADL 9 | CALL(SB) f | HALT
+         f: LOAD(1) -1[LB] | JUMPIF(0) stop | LOAD(1) -1[LB] | CALL pred | CALL(SB) f | RETURN(0) 1
+         stop: HALT",
+    );
+    let outcome = run_lifted(&code, usual_config(), "");
+    assert_eq!((outcome.stop, outcome.lift), (Stop::Halted, Lift::GaveUp));
+    assert!(
+        outcome.reason.contains("halts inside a routine"),
+        "{outcome:?}"
+    );
 }
 
 #[test]
 fn the_benchmarks_finish_in_every_style() {
-    let folders = ["workloads", "applications"]
-        .map(|name| format!("{}/benches/{name}", env!("CARGO_MANIFEST_DIR")));
-    let paths = folders
-        .iter()
-        .flat_map(|folder| std::fs::read_dir(folder).unwrap())
-        .map(|entry| entry.unwrap().path());
-    for path in paths.filter(|path| path.extension().is_some_and(|each| each == "tri")) {
-        let code = translate(
-            "p.tri",
-            &std::fs::read_to_string(&path).unwrap(),
-            WordSize::Bits16,
-            false,
-        )
-        .unwrap();
-        let sizes = std::fs::read_to_string(path.with_extension("in")).unwrap();
-        let input = format!("1 {}", sizes.split_whitespace().nth(1).unwrap_or_default());
-        for (is_indirect, is_merged) in [(false, false), (true, true)] {
-            let (stop, lift, why) = fate(
-                &restyle(&code, is_indirect, is_merged),
-                Config::new(WordSize::Bits16, None),
-                &input,
-            );
+    let mut paths = programs_in(&in_repository("benches/workloads"));
+    paths.extend(programs_in(&in_repository("benches/applications")));
+    paths.retain(|path| path.extension().is_some_and(|extension| extension == "tri"));
+    paths.par_iter().for_each(|path| {
+        let code = triangle(&fs::read_to_string(path).unwrap(), WordSize::Bits16);
+        // A benchmark reads a number of rounds, and perhaps a size. One round is enough here.
+        let full_input = fs::read_to_string(path.with_extension("in")).unwrap();
+        let size = full_input.split_whitespace().nth(1).unwrap_or_default();
+        let restyled = restyle(&code, Style::Both);
+        for code in [code, restyled] {
+            let outcome = run_lifted(&code, usual_config(), &format!("1 {size}"));
             assert_eq!(
-                (stop, lift),
+                (outcome.stop, outcome.lift),
                 (Stop::Halted, Lift::Finished),
-                "{}: {why}",
-                path.display()
+                "{}: {}",
+                path.display(),
+                outcome.reason
             );
         }
-    }
+    });
+}
+
+/// The same code, with `for_sb` wherever it named SB, and `for_cb` wherever it named CB.
+fn respell(code: &Code, for_sb: Register, for_cb: Register) -> Code {
+    code.edited(|code| {
+        for instruction in code {
+            if !instruction.opcode().is_some_and(Op::has_address) {
+                continue;
+            }
+            // A call names its static link in the field n.
+            if instruction.opcode() == Some(Op::Call) && instruction.n == Register::SB as i32 {
+                instruction.n = for_sb as i32;
+            }
+            match instruction.register() {
+                Some(Register::SB) => instruction.r = for_sb as i32,
+                Some(Register::CB) => instruction.r = for_cb as i32,
+                _ => {}
+            }
+        }
+    })
+}
+
+/// The IR of each unit, from the lifted compiler and then from the exact one.
+fn ir_of_both_compilers(code: &Code) -> Vec<Option<String>> {
+    let jit = Jit::new(code.clone(), Tuning::default());
+    let lifted = jit.lifted_listing(usual_config(), Emit::Ir).unwrap();
+    let exact = jit.listing(usual_config(), Emit::Ir).unwrap();
+    lifted
+        .into_iter()
+        .chain(exact)
+        .map(|unit| unit.text)
+        .collect()
 }
 
 #[test]
 fn addresses_may_be_named_through_either_register_that_is_zero() {
-    let source = "let var a: array 5 of Integer; var i: Integer;
-        proc bump (var n: Integer) ~ n := n + 1;
-        proc each (proc p (var n: Integer)) ~ begin i := 0; while i < 5 do begin p(var a[i]); i := i + 1 end end
+    use Register::{CB, SB};
+    let source = "
+        let
+          var a: array 5 of Integer; var i: Integer;
+          proc bump (var n: Integer) ~ n := n + 1;
+          proc each (proc p (var n: Integer)) ~
+            begin i := 0; while i < 5 do begin p(var a[i]); i := i + 1 end end
         in begin each(proc bump); each(proc getint); each(proc bump); putint(a[4]) end";
-    let code = translate("p.tri", source, WordSize::Bits16, false).unwrap();
-    let (sb, cb) = (Register::SB as i32, Register::CB as i32);
-    for [for_sb, for_cb] in [[sb, sb], [cb, cb], [cb, sb]] {
-        let respelt = code.edited(|code| {
-            for each in code
-                .iter_mut()
-                .filter(|each| each.opcode().is_some_and(Op::has_address))
-            {
-                each.n = if each.opcode() == Some(Op::Call) && each.n == sb {
-                    for_sb
-                } else {
-                    each.n
-                };
-                each.r = [(sb, for_sb), (cb, for_cb)]
-                    .iter()
-                    .find(|(old, _)| *old == each.r)
-                    .map_or(each.r, |new| new.1);
-            }
-        });
-        let listings = [&code, &respelt].map(|code| {
-            let (jit, config) = (
-                Jit::new(code.clone(), Tuning::default()),
-                Config::new(WordSize::Bits16, None),
-            );
-            let units = [
-                jit.lifted_listing(config, Emit::Ir),
-                jit.listing(config, Emit::Ir),
-            ]
-            .map(Result::unwrap);
-            units
-                .into_iter()
-                .flatten()
-                .map(|unit| unit.text)
-                .collect::<Vec<_>>()
-        });
-        assert_eq!(listings[0], listings[1]);
+    let code = triangle(source, WordSize::Bits16);
+    for (for_sb, for_cb) in [(SB, SB), (CB, CB), (CB, SB)] {
+        let respelt = respell(&code, for_sb, for_cb);
+        assert_eq!(ir_of_both_compilers(&code), ir_of_both_compilers(&respelt));
         assert_eq!(
-            fate(&respelt, Config::new(WordSize::Bits16, None), "1 2 3 4 5").1,
+            run_lifted(&respelt, usual_config(), "1 2 3 4 5").lift,
             Lift::Finished
         );
     }
@@ -174,156 +155,212 @@ fn addresses_may_be_named_through_either_register_that_is_zero() {
 
 #[test]
 fn the_returns_of_a_deep_recursion_stop_at_a_limit() {
-    // All its work comes after the deepest call, in loops or in a straight line.
-    for work in [
-        "i := 0; while i < 30000 do begin s := (s * 7 + i) // 1009; i := i + 1 end;".into(),
-        "s := s * 7 // 1009 + 1;".repeat(9),
-    ] {
+    // All the work comes after the deepest call, in a loop or in a straight line.
+    let in_a_loop = "i := 0; while i < 30000 do begin s := (s * 7 + i) // 1009; i := i + 1 end;";
+    let in_a_line = "s := s * 7 // 1009 + 1;".repeat(9);
+    for work in [in_a_loop, &in_a_line] {
         let source = format!(
-            "let var s: Integer; proc p (n: Integer) ~ let var i: Integer in begin
-                if n > 0 then p(n - 1) else ; if n < 0 then p(n) else ; {work} end in begin s := 0; p(20000) end"
+            "let
+               var s: Integer;
+               proc p (n: Integer) ~ let var i: Integer in begin
+                 if n > 0 then p(n - 1) else ; if n < 0 then p(n) else ; {work}
+               end
+             in begin s := 0; p(20000) end"
         );
-        let code = translate("p.tri", &source, WordSize::Bits32, false).unwrap();
-        let console = Console::new(io::empty(), InputMode::Text, io::sink());
+        let code = triangle(&source, WordSize::Bits32);
         let limits = Limits {
             steps: Some(300_000),
             ..Limits::default()
         };
-        let mut machine =
-            Machine::new(Config::new(WordSize::Bits32, None), limits, console).unwrap();
-        let mut stopped_at = u64::MAX;
-        let mut log = |event: Event<'_>| {
-            stopped_at = if let Event::LiftFailed { steps, .. } = event {
-                steps
-            } else {
-                stopped_at
-            }
-        };
-        let request = Request {
-            policy: Policy::Lifted,
-            count_steps: true,
-            explain: true,
-            log: Some(&mut log),
-        };
-        let ran = Jit::new(code.clone(), Tuning::default()).run(
-            &Interpreter::new(&code),
-            &mut machine,
-            request,
-        );
+        let mut machine = silent_machine(Config::new(WordSize::Bits32, None), limits, "");
+        let outcome = run(&code, &mut machine, Policy::Lifted, Tuning::default());
+        assert_eq!(outcome.stop, Stop::StepLimit);
         assert!(
-            ran.unwrap().stop == Stop::StepLimit && stopped_at < 301_000,
-            "{stopped_at}"
+            outcome.gave_up_at.is_some_and(|step| step < 301_000),
+            "{outcome:?}"
+        );
+    }
+}
+
+/// A reader that gives three bytes at a time.
+struct Trickle<'a> {
+    unread: &'a [u8],
+    /// An error to give in place of the end of the input.
+    error: Option<ErrorKind>,
+}
+
+impl Read for Trickle<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        match self.error {
+            Some(kind) if self.unread.is_empty() => Err(kind.into()),
+            _ => self.unread.read(&mut buffer[..3]),
+        }
+    }
+}
+
+/// A writer that records each write apart.
+struct Recorder<'a> {
+    writes: &'a mut Vec<Vec<u8>>,
+    /// Writes after this many fail.
+    max_writes: usize,
+}
+
+impl Write for Recorder<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.writes.push(bytes.into());
+        if self.writes.len() > self.max_writes {
+            return Err(ErrorKind::BrokenPipe.into());
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// How the world outside a run behaves.
+#[derive(Clone, Copy, Debug)]
+struct World {
+    input: &'static str,
+    read_error: Option<ErrorKind>,
+    flushing: Flushing,
+    max_writes: usize,
+}
+
+/// All that can be seen of a run from outside.
+#[derive(Debug, PartialEq)]
+struct Observation {
+    stop: Stop,
+    steps: u64,
+    registers: Registers,
+    writes: Vec<Vec<u8>>,
+}
+
+impl World {
+    /// Has `engine` run a machine in this world, and finish it.
+    fn observe(self, engine: impl FnOnce(&mut Machine<'_>) -> Stop) -> Observation {
+        let mut writes = Vec::new();
+        let reader = Trickle {
+            unread: self.input.as_bytes(),
+            error: self.read_error,
+        };
+        let writer = Recorder {
+            writes: &mut writes,
+            max_writes: self.max_writes,
+        };
+        let console = Console::new(reader, InputMode::Text, writer).flushing(self.flushing);
+        let mut machine = Machine::new(usual_config(), Limits::default(), console).unwrap();
+        let stop = engine(&mut machine);
+        let steps = machine.steps;
+        let registers = machine.registers;
+        drop(machine);
+        Observation {
+            stop,
+            steps,
+            registers,
+            writes,
+        }
+    }
+}
+
+/// Compares the interpreter with runs that are lifted from the start, and after two warm-ups.
+fn check_replays(code: &Code, world: World, tape_bytes: usize) {
+    let expected = world.observe(|machine| {
+        let stop = Interpreter::new(code).run(machine);
+        machine.finish(stop)
+    });
+    for (policy, warm_up) in [
+        (Policy::Lifted, 0),
+        (Policy::WhenHot, 30),
+        (Policy::WhenHot, 150),
+    ] {
+        let tuning = Tuning {
+            warm_up,
+            lifting: Some(Lifting {
+                tape_bytes,
+                ..Lifting::default()
+            }),
+            ..Tuning::default()
+        };
+        let found = world.observe(|machine| run(code, machine, policy, tuning).stop);
+        assert_eq!(
+            found, expected,
+            "{world:?}, tape of {tape_bytes}, {policy:?} after {warm_up}"
         );
     }
 }
 
 #[test]
 fn a_replay_makes_the_interpreters_reads_and_writes() {
-    let source = "let var c: Char; var n: Integer in begin n := 0; get(var c);
-                  while \\eof() do begin put(c); puteol(); n := n + (1 / (ord(c) - ord('!'))); get(var c) end end";
-    let code = translate("p.tri", source, WordSize::Bits16, false).unwrap();
-    let inputs = [
+    // The program echoes its input, and divides by zero at a `!`.
+    let source = "
+        let var c: Char; var n: Integer in begin
+          n := 0; get(var c);
+          while \\eof() do begin
+            put(c); puteol(); n := n + (1 / (ord(c) - ord('!'))); get(var c)
+          end
+        end";
+    let code = triangle(source, WordSize::Bits16);
+    for (input, read_error) in [
         ("añb€ and so on", None),
         ("and then it faults! or not", None),
         ("until the reader fails", Some(ErrorKind::TimedOut)),
-    ];
-    for ((input, error), flushing) in inputs
-        .into_iter()
-        .flat_map(|input| [(input, Flushing::WhenFull), (input, Flushing::ByLine)])
-    {
-        for (room, tape_bytes) in [(99, 1 << 20), (3, 1 << 20), (99, (32 << 10) + 20), (99, 0)] {
-            let observe = |engine: Option<(Policy, u64)>| {
-                let mut writes = Vec::new();
-                let console = Console::new(
-                    Trickle(input.as_bytes(), error),
-                    InputMode::Text,
-                    Writes(&mut writes, room),
-                );
-                let config = Config::new(WordSize::Bits16, None);
-                let mut machine =
-                    Machine::new(config, Limits::default(), console.flushing(flushing)).unwrap();
-                let stop = match engine {
-                    Some((policy, warm_up)) => {
-                        let lifting = Some(Lifting {
-                            tape_bytes,
-                            ..Lifting::default()
-                        });
-                        run(
-                            &code,
-                            &mut machine,
-                            policy,
-                            Tuning {
-                                warm_up,
-                                lifting,
-                                ..Tuning::default()
-                            },
-                        )
-                        .0
-                    }
-                    None => {
-                        let stop = Interpreter::new(&code).run(&mut machine);
-                        machine.finish(stop)
-                    }
-                };
-                let end = (stop, machine.steps, machine.registers);
-                drop(machine);
-                (end, writes)
+    ] {
+        for flushing in [Flushing::WhenFull, Flushing::ByLine] {
+            let world = World {
+                input,
+                read_error,
+                flushing,
+                max_writes: 99,
             };
-            for engine in [
-                (Policy::Lifted, 0),
-                (Policy::WhenHot, 30),
-                (Policy::WhenHot, 150),
-            ] {
-                assert_eq!(
-                    observe(Some(engine)),
-                    observe(None),
-                    "{input}, {flushing:?}, {room}, {tape_bytes}, {engine:?}"
-                );
+            // The tape, which keeps the input for a replay, is ample, or soon full, or absent.
+            for tape_bytes in [1 << 20, (32 << 10) + 20, 0] {
+                check_replays(&code, world, tape_bytes);
             }
+            check_replays(
+                &code,
+                World {
+                    max_writes: 3,
+                    ..world
+                },
+                1 << 20,
+            );
         }
     }
 }
 
 #[test]
 fn a_prompt_at_a_terminal_is_shown_once() {
-    static PROMPTS: std::sync::atomic::AtomicU32 = std::sync::atomic::AtomicU32::new(0);
+    static PROMPTS: AtomicU32 = AtomicU32::new(0);
     let dialect = Dialect::Toulouse(Year::Y2022);
     let code = assemble("SUBR IIn SUBR IIn SUBR IIn SUBR IDiv HALT\n", dialect).unwrap();
-    let count = Prompts::To(|_| _ = PROMPTS.fetch_add(1, std::sync::atomic::Ordering::Relaxed));
-    let console = Console::new(&b"1\n2\n0\n"[..], InputMode::Text, io::sink()).prompting(count);
-    let mut machine = Machine::new(
-        Config::of(dialect, WordSize::Bits16, None),
-        Limits::default(),
-        console,
-    )
-    .unwrap();
-    let (_, lift, why) = run(
-        &code,
-        &mut machine,
-        Policy::WhenHot,
-        Tuning {
-            warm_up: 1,
-            ..Tuning::default()
-        },
-    );
+    let count_prompts = Prompts::To(|_| {
+        PROMPTS.fetch_add(1, Relaxed);
+    });
+    let console =
+        Console::new(&b"1\n2\n0\n"[..], InputMode::Text, io::sink()).prompting(count_prompts);
+    let config = Config::of(dialect, WordSize::Bits16, None);
+    let mut machine = Machine::new(config, Limits::default(), console).unwrap();
+    let tuning = Tuning {
+        warm_up: 1,
+        ..Tuning::default()
+    };
+    let outcome = run(&code, &mut machine, Policy::WhenHot, tuning);
     assert_eq!(
-        (
-            lift,
-            why,
-            PROMPTS.load(std::sync::atomic::Ordering::Relaxed)
-        ),
-        (Lift::GaveUp, "a division by zero", 3)
+        (outcome.lift, outcome.reason),
+        (Lift::GaveUp, "a division by zero")
     );
+    assert_eq!(PROMPTS.load(Relaxed), 3);
 }
 
 #[test]
 fn a_run_that_would_mostly_fill_its_variables_is_left_to_exact_code() {
-    let source = "let var i: Integer; proc p () ~ let var a: array 4000000 of Integer in a[i] := 1
-                  in begin i := 0; while i < 100000 do begin p(); i := i + 1 end end";
-    let code = translate("p.tri", source, WordSize::Bits32, false).unwrap();
-    let (stop, lift, why) = fate(&code, Config::new(WordSize::Bits32, None), "");
-    assert!(
-        (stop, lift) == (Stop::Halted, Lift::GaveUp) && why.contains("unwritten"),
-        "{why}"
-    );
+    let source = "
+        let var i: Integer; proc p () ~ let var a: array 4000000 of Integer in a[i] := 1
+        in begin i := 0; while i < 100000 do begin p(); i := i + 1 end end";
+    let code = triangle(source, WordSize::Bits32);
+    let outcome = run_lifted(&code, Config::new(WordSize::Bits32, None), "");
+    assert_eq!((outcome.stop, outcome.lift), (Stop::Halted, Lift::GaveUp));
+    assert!(outcome.reason.contains("unwritten"), "{outcome:?}");
 }

@@ -1,6 +1,11 @@
-//! Differential tests: whatever the code, all engines leave the same output, status, steps and registers, and the
-//! exact ones the same store.
+//! Differential tests. Whatever the code, all engines must leave the same output, status, steps and
+//! registers as the interpreter, and the exact ones the same store.
+//!
+//! `harness` runs one program in every way and compares the results, and `generate` makes programs
+//! from random bytes. `explore` supplies the bytes, and `common` has what fixed programs need. The
+//! other modules are the tests.
 
+mod common;
 mod explore;
 mod generate;
 mod generated;
@@ -10,4 +15,3 @@ mod lifting;
 mod programs;
 mod properties;
 mod regressions;
-mod replay;

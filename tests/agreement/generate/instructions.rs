@@ -1,77 +1,60 @@
-//! Arbitrary instructions with extreme operands. Most come in phrases that keep the stack level, inside
-//! loops and routines, so that a program lives long enough to go wrong in native code.
+//! Arbitrary instructions with extreme operands, aimed at the guards of exact code.
+//!
+//! Wholly random instructions would fault within a few steps, before anything was compiled. So most
+//! come in *phrases* that leave the stack level, inside loops and routines. A program then lives long
+//! enough to go wrong in native code, often by an address that moves a little further in each lap.
+//!
+//! ```text
+//! 0      the lap                                  4, 5     an address and a number, as scratch
+//! 1..4   counters of inner loops and recursions   20..24   extreme words
+//! ```
 
+use tam_generate::Choices;
 use tam_machine::{Config, Primitive, Register};
 
-use super::{Assembly, Choices};
+use super::assembly::Assembly;
 
 const ROUTINES: usize = 3;
 const GLOBALS: i32 = 24;
+/// The last four globals hold extreme words, which code that is compiled later cannot see through.
+const EXTREMES: i32 = GLOBALS - 4;
 
+/// The words that a routine gives and takes.
+#[derive(Clone, Copy)]
+struct Signature {
+    results: i32,
+    arguments: i32,
+}
+
+/// Writes one program. A `depth` parameter says how much deeper its phrases may nest.
 struct Writer<'a, 'b> {
     choices: &'a mut Choices<'b>,
     config: Config,
     code: Assembly,
-    /// Words of result and of arguments.
-    shapes: [(i32, i32); ROUTINES],
+    signatures: [Signature; ROUTINES],
     /// Routines from this one on may be called, so most programs end.
     first_callee: usize,
     in_routine: bool,
 }
 
 pub fn program(choices: &mut Choices<'_>, config: Config) -> String {
-    let shapes =
-        [(); ROUTINES].map(|()| (choices.pick(&[0, 1, 1, 2, 4]), choices.pick(&[0, 1, 2, 5])));
+    let signatures = std::array::from_fn(|_| Signature {
+        results: choices.pick(&[0, 1, 1, 2, 4]),
+        arguments: choices.pick(&[0, 1, 2, 5]),
+    });
     let mut writer = Writer {
         choices,
         config,
         code: Assembly::default(),
-        shapes,
+        signatures,
         first_callee: 0,
         in_routine: false,
     };
-    // Word 0 counts the laps, and words 1 to 3 those of inner loops and recursions.
-    writer.emit(format!(
-        "PUSH 4 | PUSH 1 | PUSH 1 | PUSH 6 | PUSH {}",
-        GLOBALS - 12
-    ));
-    // The last four globals hold edges, which code that is compiled later cannot see through.
-    let edge = writer.extreme();
-    writer.emit(format!(
-        "LOADL {} | LOADL -1 | LOADL {} | LOADL {edge} | STORE(4) {}[SB]",
-        i32::MIN,
-        config.word.maxint(),
-        GLOBALS - 4
-    ));
-    let laps = writer.choices.pick(&[3, 12, 40]);
-    writer.emit("lap:");
-    writer.phrases(2);
-    writer.emit(format!(
-        "LOAD 0[SB] | CALL succ | STORE 0[SB] | LOAD 0[SB] | LOADL {laps} | CALL lt | JUMPIF(1) lap | HALT"
-    ));
-    writer.in_routine = true;
-    for (index, (results, arguments)) in shapes.into_iter().enumerate() {
-        writer.first_callee = index + 1;
-        writer.emit(format!("r{index}: PUSH 1 | PUSH 3 | LOADL 5 | LOADL 6"));
-        if writer.choices.one_in(2) {
-            // Too long to be inlined.
-            writer.emit(format!(
-                "LOADL 0 | JUMPIF(0) long{index} | {} long{index}:",
-                "CALL id |".repeat(400)
-            ));
-        }
-        if writer.choices.one_in(3) {
-            // A recursion, a few calls deep.
-            writer.emit(format!("LOAD 3[SB] | CALL succ | LOADL 5 | CALL mod | STORE 3[SB] | LOAD 3[SB] | JUMPIF(0) base{index}"));
-            writer.call(index);
-            writer.emit(format!("base{index}:"));
-        }
-        writer.routine_body();
-        writer.emit("CALL add | CALL putint");
-        (0..results).for_each(|_| writer.value(1));
-        writer.emit(format!("RETURN({results}) {arguments}"));
+    writer.main_program();
+    for routine in 0..ROUTINES {
+        writer.routine(routine);
     }
-    writer.code.text
+    writer.code.into_text()
 }
 
 impl Writer<'_, '_> {
@@ -79,8 +62,53 @@ impl Writer<'_, '_> {
         self.code.emit(instructions);
     }
 
+    fn main_program(&mut self) {
+        self.emit(format!(
+            "PUSH 4 | PUSH 1 | PUSH 1 | PUSH 6 | PUSH {}",
+            GLOBALS - 12
+        ));
+        for extreme in [i32::MIN, -1, self.config.word.maxint(), self.extreme()] {
+            self.emit(format!("LOADL {extreme}"));
+        }
+        self.emit(format!("STORE(4) {EXTREMES}[SB]"));
+        let laps = self.choices.pick(&[3, 12, 40]);
+        self.emit("lap:");
+        self.phrases(2);
+        self.emit("LOAD 0[SB] | CALL succ | STORE 0[SB]");
+        self.emit(format!(
+            "LOAD 0[SB] | LOADL {laps} | CALL lt | JUMPIF(1) lap | HALT"
+        ));
+    }
+
+    fn routine(&mut self, number: usize) {
+        self.in_routine = true;
+        self.first_callee = number + 1;
+        // The two constants are added and printed at the end, to show if anything overwrote them.
+        self.emit(format!("r{number}: PUSH 1 | PUSH 3 | LOADL 5 | LOADL 6"));
+        if self.choices.one_in(2) {
+            self.code.prevent_inlining();
+        }
+        // A recursion, a few calls deep.
+        if self.choices.one_in(3) {
+            let base_case = self.code.new_label();
+            self.emit("LOAD 3[SB] | CALL succ | LOADL 5 | CALL mod | STORE 3[SB]");
+            self.emit(format!("LOAD 3[SB] | JUMPIF(0) {base_case}"));
+            self.call(number);
+            self.emit(format!("{base_case}:"));
+        }
+        self.routine_body();
+        self.emit("CALL add | CALL putint");
+        let Signature { results, arguments } = self.signatures[number];
+        for _ in 0..results {
+            self.value(1);
+        }
+        self.emit(format!("RETURN({results}) {arguments}"));
+    }
+
+    /// A number at or near some edge: of the word, of the store, or of what can be squared.
     fn extreme(&mut self) -> i32 {
-        let (memory, maxint) = (self.config.memory as i32, self.config.word.maxint());
+        let memory = self.config.memory as i32;
+        let maxint = self.config.word.maxint();
         let edge = self.choices.pick(&[
             0,
             maxint,
@@ -110,6 +138,7 @@ impl Writer<'_, '_> {
         self.choices.pick(&[1, 1, 2, 1, 3, 0, 1, 5, 18])
     }
 
+    /// An operand such as `4[LB]`. Most name variables, and the rest name links, the heap or free words.
     fn operand(&mut self) -> String {
         let (register, low, high) = match self.choices.below(16) {
             0..=5 if self.in_routine => ("LB", 3, 7),
@@ -118,11 +147,9 @@ impl Writer<'_, '_> {
             9 => ("ST", -4, 6),
             10 if self.choices.one_in(3) => (self.choices.pick(&["HB", "HT"]), -8, 0),
             11 if self.choices.one_in(8) => {
-                return format!(
-                    "{}[{}]",
-                    self.number(),
-                    self.choices.pick(Register::ALL).name()
-                );
+                let offset = self.number();
+                let register = self.choices.pick(Register::ALL);
+                return format!("{offset}[{}]", register.name());
             }
             // A global that was never pushed, where some frame will be.
             12 | 13 if self.in_routine => ("SB", GLOBALS, GLOBALS + 14),
@@ -138,7 +165,7 @@ impl Writer<'_, '_> {
             0 => self.emit(format!("LOADA {operand}")),
             1 | 2 => self.emit(format!("LOAD 0[SB] | LOADA {operand} | CALL add")),
             3 => self.emit(format!("LOADA {operand} | LOAD 0[SB] | LOADL 3 | CALL div | CALL sub")),
-            // Through a variable, where it is no longer known.
+            // The address goes through a variable, where the compiler loses sight of it.
             4 => self.emit(format!(
                 "LOADA {operand} | LOAD 5[SB] | LOADL 2 | CALL mod | CALL add | STORE 4[SB] | LOAD 4[SB]"
             )),
@@ -181,24 +208,7 @@ impl Writer<'_, '_> {
                 self.address();
                 self.emit("LOADI");
             }
-            10 => {
-                let (size, one, other) = (self.size(), self.operand(), self.operand());
-                let count = if self.choices.one_in(3) {
-                    format!(
-                        "LOADL {size} | STORE 5[SB] | LOAD 4[SB] | LOADI(0) | LOADL 0 | CALL putint | LOAD 5[SB]"
-                    )
-                } else {
-                    format!("LOADL {size}")
-                };
-                self.emit(format!(
-                    "LOAD({size}) {one} | LOAD({size}) {other} | {count}"
-                ));
-                if self.choices.one_in(4) {
-                    self.emit("LOAD 0[SB] | LOADL 9 | CALL div | CALL sub");
-                }
-                let primitive = self.choices.pick(&[Eq, Ne]);
-                self.primitive(primitive);
-            }
+            10 => self.equality(),
             _ => {
                 let primitive = self.choices.pick(&[Eol, Eof]);
                 self.primitive(primitive);
@@ -206,37 +216,56 @@ impl Writer<'_, '_> {
         }
     }
 
-    fn primitive(&mut self, primitive: Primitive) {
-        let name = primitive.name();
-        let through_closure = self.choices.one_in(12);
-        self.emit(if through_closure {
-            format!("LOADA 0[SB] | LOADA {name} | CALLI")
-        } else {
-            format!("CALL {name}")
-        });
+    /// Compares two blocks. Their size may come from a variable, and may be wrong in the late laps.
+    fn equality(&mut self) {
+        let size = self.size();
+        for _ in 0..2 {
+            let operand = self.operand();
+            self.emit(format!("LOAD({size}) {operand}"));
+        }
+        self.emit(format!("LOADL {size}"));
+        if self.choices.one_in(3) {
+            self.emit("STORE 5[SB] | LOAD 4[SB] | LOADI(0) | LOADL 0 | CALL putint | LOAD 5[SB]");
+        }
+        if self.choices.one_in(4) {
+            self.emit("LOAD 0[SB] | LOADL 9 | CALL div | CALL sub");
+        }
+        let primitive = self.choices.pick(&[Primitive::Eq, Primitive::Ne]);
+        self.primitive(primitive);
     }
 
+    /// Calls a primitive, sometimes through a closure.
+    fn primitive(&mut self, primitive: Primitive) {
+        let name = primitive.name();
+        if self.choices.one_in(12) {
+            self.emit(format!("LOADA 0[SB] | LOADA {name} | CALLI"));
+        } else {
+            self.emit(format!("CALL {name}"));
+        }
+    }
+
+    /// Calls a routine, with any static link, and stores its result.
     fn call(&mut self, callee: usize) {
-        let (results, arguments) = self.shapes[callee];
-        (0..arguments).for_each(|_| {
+        let Signature { results, arguments } = self.signatures[callee];
+        for _ in 0..arguments {
             if self.choices.one_in(4) {
-                self.address()
+                self.address();
             } else {
-                self.value(0)
+                self.value(0);
             }
-        });
+        }
         let link = self.choices.pick(&["SB", "LB", "LB", "L1"]);
         match self.choices.below(6) {
             0 => self.emit(format!("LOADA 0[{link}] | LOADA r{callee} | CALLI")),
+            // The odd laps call another routine, whose signature may differ.
             1 => {
-                let (other, label) = (
-                    self.choices.between(callee as i32, ROUTINES as i32 - 1),
-                    self.code.label(),
-                );
+                let other = self.routine_from(callee);
+                let chosen = self.code.new_label();
+                self.emit(format!("LOADA 0[{link}] | LOADA r{callee}"));
                 self.emit(format!(
-                    "LOADA 0[{link}] | LOADA r{callee} | LOAD 0[SB] | LOADL 2 | CALL mod | JUMPIF(0) {label}"
+                    "LOAD 0[SB] | LOADL 2 | CALL mod | JUMPIF(0) {chosen}"
                 ));
-                self.emit(format!("POP 1 | LOADA r{other} | {label}: CALLI"));
+                self.emit(format!("POP 1 | LOADA r{other} | {chosen}: CALLI"));
             }
             _ => self.emit(format!("CALL({link}) r{callee}")),
         }
@@ -244,7 +273,12 @@ impl Writer<'_, '_> {
         self.emit(format!("STORE({results}) {operand}"));
     }
 
-    /// Short bodies give callers that rely on what their callees leave alone.
+    /// Chooses the routine `first`, or a later one.
+    fn routine_from(&mut self, first: usize) -> usize {
+        first + self.choices.below(ROUTINES - first)
+    }
+
+    /// Most bodies are short, so that a caller's code comes to rely on what its callee leaves alone.
     fn routine_body(&mut self) {
         match self.choices.below(5) {
             0 | 1 => self.phrases(1),
@@ -262,7 +296,8 @@ impl Writer<'_, '_> {
 
     /// The heap takes all but a few words, if it has not done so yet.
     fn fill_heap(&mut self) {
-        let (spare, label) = (self.choices.between(8, 30), self.code.label());
+        let spare = self.choices.between(8, 30);
+        let label = self.code.new_label();
         self.emit(format!(
             "LOADA -{spare}[HT] | LOADA 0[ST] | CALL lt | JUMPIF(1) {label}"
         ));
@@ -272,13 +307,58 @@ impl Writer<'_, '_> {
         ));
     }
 
+    fn counted_loop(&mut self, depth: u32) {
+        let counter = if self.in_routine {
+            "3[LB]".into()
+        } else {
+            format!("{depth}[SB]")
+        };
+        let laps = self.choices.between(2, 9);
+        let top = self.code.new_label();
+        self.emit(format!("LOADL 0 | STORE {counter} | {top}:"));
+        self.phrases(depth - 1);
+        self.emit(format!("LOAD {counter} | CALL succ | STORE {counter}"));
+        self.emit(format!(
+            "LOAD {counter} | LOADL {laps} | CALL lt | JUMPIF(1) {top}"
+        ));
+    }
+
+    /// Writes an instruction with any fields at all, which may wait for a late lap.
+    fn raw_instruction(&mut self) {
+        let op = self.choices.between(0, 16);
+        let r = self.choices.between(0, 16);
+        let n = self.number();
+        let d = self.number();
+        let first_lap = self.choices.pick(&[0, 2, 11]);
+        let after = self.code.new_label();
+        self.emit(format!(
+            "LOAD 0[SB] | LOADL {first_lap} | CALL lt | JUMPIF(1) {after}"
+        ));
+        self.emit(format!("RAW {op} {r} {n} {d} | {after}:"));
+    }
+
+    /// Prints the result of an operation on two extreme words, such as `i32::MIN / -1`.
+    fn arithmetic_on_extremes(&mut self) {
+        use Primitive::*;
+        let left = EXTREMES + self.choices.between(0, 2);
+        let right = EXTREMES + self.choices.between(0, 3);
+        self.emit(format!("LOAD {left}[SB] | LOAD {right}[SB]"));
+        let primitive = self.choices.pick(&[Div, Mod, Div, Mult, Add, Sub, Lt]);
+        self.primitive(primitive);
+        self.emit("CALL putint");
+    }
+
     fn phrases(&mut self, depth: u32) {
-        (0..self.choices.between(1, 5)).for_each(|_| self.phrase(depth));
+        for _ in 0..self.choices.between(1, 5) {
+            self.phrase(depth);
+        }
     }
 
     fn phrase(&mut self, depth: u32) {
         use Primitive::*;
-        let (size, operand, label) = (self.size(), self.operand(), self.code.label());
+        let size = self.size();
+        let operand = self.operand();
+        let label = self.code.new_label();
         match self.choices.below(23) {
             0..=2 => {
                 self.value(2);
@@ -299,10 +379,8 @@ impl Writer<'_, '_> {
                 self.emit(format!("LOADI({size}) | STORE({size}) {operand}"));
             }
             7..=9 if self.first_callee < ROUTINES => {
-                let callee = self
-                    .choices
-                    .between(self.first_callee as i32, ROUTINES as i32 - 1);
-                self.call(callee as usize);
+                let callee = self.routine_from(self.first_callee);
+                self.call(callee);
             }
             10 | 11 if depth > 0 => {
                 self.value(2);
@@ -311,19 +389,7 @@ impl Writer<'_, '_> {
                 self.phrases(depth - 1);
                 self.emit(format!("{label}:"));
             }
-            12 if depth > 0 => {
-                let (counter, laps) = (
-                    if self.in_routine {
-                        "3[LB]".into()
-                    } else {
-                        format!("{depth}[SB]")
-                    },
-                    self.choices.between(2, 9),
-                );
-                self.emit(format!("LOADL 0 | STORE {counter} | {label}:"));
-                self.phrases(depth - 1);
-                self.emit(format!("LOAD {counter} | CALL succ | STORE {counter} | LOAD {counter} | LOADL {laps} | CALL lt | JUMPIF(1) {label}"));
-            }
+            12 if depth > 0 => self.counted_loop(depth),
             13 => {
                 let primitive = self.choices.pick(&[Get, GetInt, GetEol, PutEol]);
                 if matches!(primitive, Get | GetInt) {
@@ -331,6 +397,7 @@ impl Writer<'_, '_> {
                 }
                 self.primitive(primitive);
             }
+            // `POP` and `PUSH` with counts that may be negative, and that cancel out.
             14 => {
                 let moved = self.choices.between(-3, 3);
                 self.emit(format!(
@@ -338,6 +405,7 @@ impl Writer<'_, '_> {
                     moved - size
                 ));
             }
+            // A computed jump, whose target the input may overwrite.
             15 => {
                 let jump = self.choices.pick(&[
                     "JUMPI",
@@ -345,34 +413,17 @@ impl Writer<'_, '_> {
                 ]);
                 self.emit(format!("LOADA {label} | {jump} | {label}:"));
             }
+            // The stack is not left level.
             16 if self.choices.one_in(2) => {
                 let drift = self
                     .choices
                     .pick(&["LOAD 0[SB]", "PUSH 2", "POP 1", "PUSH 9"]);
                 self.emit(drift);
             }
-            17 if self.choices.one_in(3) => {
-                // Some of these wait for a late lap.
-                let (op, r, n, d) = (
-                    self.choices.between(0, 16),
-                    self.choices.between(0, 16),
-                    self.number(),
-                    self.number(),
-                );
-                let lap = self.choices.pick(&[0, 2, 11]);
-                self.emit(format!(
-                    "LOAD 0[SB] | LOADL {lap} | CALL lt | JUMPIF(1) {label} | RAW {op} {r} {n} {d} | {label}:"
-                ));
-            }
-            18 if self.choices.one_in(2) => {
-                let [left, right] =
-                    [3, 4].map(|edges| GLOBALS - 4 + self.choices.below(edges) as i32);
-                self.emit(format!("LOAD {left}[SB] | LOAD {right}[SB]"));
-                let primitive = self.choices.pick(&[Div, Mod, Div, Mult, Add, Sub, Lt]);
-                self.primitive(primitive);
-                self.emit("CALL putint");
-            }
+            17 if self.choices.one_in(3) => self.raw_instruction(),
+            18 if self.choices.one_in(2) => self.arithmetic_on_extremes(),
             19 if self.in_routine && self.choices.one_in(2) => self.fill_heap(),
+            // A leftover, far above the stack.
             20 | 21 => self.emit("PUSH 70 | LOADL 7 | POP 71"),
             _ => self.emit(format!("LOAD {operand} | CALL putint")),
         }

@@ -1,50 +1,73 @@
-//! Programs made from a string of bytes. Fewer and smaller bytes make a simpler program, so shrinking the
-//! bytes shrinks the program; a fuzzer can supply them too.
+//! Generators: each turns a string of bytes into a trial.
+//!
+//! A generator makes every decision by taking the next byte, through [`Choices`]. A byte of 0 gives
+//! the first option, and so does every decision after the bytes run out. Fewer and smaller bytes
+//! therefore make a simpler program, and to shrink the bytes is to shrink the program. A fuzzer can
+//! supply the bytes too.
+//!
+//! Two things follow for whoever edits a generator. The simplest option goes first, and an option
+//! that is listed twice is twice as likely. And to add, remove or reorder a decision changes the
+//! programs that a seed gives, so see afterwards that `tests/mutants/run.py` still catches every
+//! break.
+//!
+//! This file chooses each trial's machine and input. The modules write the programs.
 
+mod assembly;
 mod computed;
 mod counters;
 mod dense;
 mod instructions;
 mod pointers;
+mod settings;
 mod slips;
 mod styles;
 mod toulouse;
-
-use std::fmt::Write;
+mod transcribe;
 
 use tam_generate::Choices;
 use tam_generate::random::{self, Conduct};
 use tam_machine::{Code, Config, Dialect, WordSize, Year};
 
-use crate::harness::{Trial, assemble, translate};
+use crate::harness::load::{assemble, compile};
+use crate::harness::trial::Trial;
 pub use dense::Aim;
-pub use styles::restyle;
+pub use styles::{Style, restyle};
+use transcribe::transcribe;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Generator {
+    /// Well-typed Triangle, which may index outside its arrays and read what it has not written.
     Triangle,
+    /// That Triangle's code, with the mistakes of a faulty compiler.
     Slips,
+    /// Arbitrary instructions with extreme operands.
     Instructions,
     /// Computed calls, tangled loops, dangling pointers and extreme words.
     Computed,
+    /// A short loop over a few places that alias, made to provoke one optimisation.
     Dense(Aim),
-    /// Its own primitives, calls and heap.
+    /// The Toulouse machine's own primitives, calls and heap.
     Toulouse,
-    /// The programs of the other generators, in its terms.
+    /// The programs of other generators, in the Toulouse machine's terms.
     ToulouseTranscribed,
-    /// Right for a while, and then perhaps not: for lifted code.
+    /// Programs for lifted code. Each keeps the rules that lifted code assumes for a while, and
+    /// then perhaps *lapses*: it does one thing at which lifted code must give up.
     Lapses(Language),
 }
 
-#[derive(Clone, Copy, Debug)]
+/// The kinds of program that may lapse.
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Language {
     Triangle,
-    /// In other compilers' templates.
+    /// Triangle, compiled in other compilers' templates.
     Restyled,
+    /// Assembly that keeps addresses and closures in variables.
     Pointers,
+    /// The programs of [`Generator::Computed`].
     Computed,
-    /// Short counted loops.
+    /// Triangle with short counted loops.
     Counters,
+    /// `Triangle` or `Pointers`, in the Toulouse machine's terms.
     Toulouse,
 }
 
@@ -76,8 +99,8 @@ impl Generator {
         .map(Generator::Lapses)
     }
 
-    /// More bytes than this seldom make a difference.
-    pub fn bytes(self) -> usize {
+    /// More bytes than this seldom make a difference to the program.
+    pub fn useful_bytes(self) -> usize {
         match self {
             Generator::Triangle => 2000,
             Generator::Slips | Generator::ToulouseTranscribed => 1500,
@@ -89,8 +112,9 @@ impl Generator {
         }
     }
 
+    /// The trial that these bytes stand for. It makes every run, unless the caller makes it brief.
     pub fn trial(self, bytes: &[u8]) -> Trial {
-        match self {
+        let mut trial = match self {
             Generator::Triangle => triangle(bytes),
             Generator::Slips => slips(bytes),
             Generator::Instructions => instructions(bytes),
@@ -103,230 +127,175 @@ impl Generator {
                 ..computed(bytes)
             },
             Generator::Lapses(language) => lapses(bytes, language),
-        }
+        };
+        trial.settings = settings::draw(&trial);
+        trial
     }
 }
 
-#[derive(Default)]
-struct Assembly {
-    text: String,
-    labels: usize,
-}
-
-impl Assembly {
-    /// Instructions with `|` between them.
-    fn emit(&mut self, instructions: impl AsRef<str>) {
-        instructions
-            .as_ref()
-            .split('|')
-            .for_each(|line| _ = writeln!(self.text, "{line}"));
-    }
-
-    fn label(&mut self) -> String {
-        self.labels += 1;
-        format!("l{}", self.labels)
-    }
-}
-
+/// No input; plain numbers; text outside ASCII with odd line ends; and numbers that overflow.
 const INPUTS: [&str; 4] = [
     "",
     "3 -7 12\n40 5 6 7 8 9 1 2 3\n",
     "añb\r\n€ 32767 -32768\nxyz\n\n",
     "1 2 2147483647 -2147483647 99999999999 4",
 ];
+/// The Toulouse machine reads a line at a time.
+const TOULOUSE_INPUTS: [&str; 3] = ["1\n0\n 7 \nx\n-3\nñ\r\n1\n", "", "2147483647\n\n0\n1"];
 
-fn setting(choices: &mut Choices<'_>) -> Trial {
+/// The steps after which a program is taken never to end.
+const MAX_STEPS: u64 = 30_000;
+/// The same, for the generators whose programs are short.
+const MAX_STEPS_IF_SHORT: u64 = 10_000;
+/// No generated routine is cut into units of this size.
+const LARGE_UNIT: u32 = 3000;
+
+/// Chooses a machine, an input and limits. Every generator starts with this, and adds its code.
+fn trial_without_code(choices: &mut Choices<'_>) -> Trial {
     let word = choices.pick(&[WordSize::Bits16, WordSize::Bits32]);
-    let small = choices.between(20, 160) as u32;
-    let memory = choices.pick(&[32768, 1024, small, 32768, 400, 40000, 1024, 1 << 19]);
+    let tiny = choices.between(20, 160) as u32;
+    let memory = choices.pick(&[32768, 1024, tiny, 32768, 400, 40000, 1024, 1 << 19]);
+    let input = choices.pick(&INPUTS);
     Trial {
-        code: Code::default(),
-        config: Config::new(word, Some(memory)),
-        input: choices.pick(&INPUTS).into(),
-        max_steps: 30_000,
+        max_steps: MAX_STEPS,
         max_output: choices.one_in(8).then(|| choices.below(40) as u64),
-        cuts: vec![choices.below(256) as u8, choices.below(256) as u8],
-        unit_size: choices.pick(&[3000, 3000, 300, 40, 3000, 7]),
-        is_brief: false,
-        is_for_lifting: false,
-        time_limit: None,
+        cuts: [choices.below(256) as u8, choices.below(256) as u8],
+        unit_size: choices.pick(&[LARGE_UNIT, LARGE_UNIT, 300, 40, LARGE_UNIT, 7]),
+        ..Trial::new(Code::default(), Config::new(word, Some(memory)), input)
     }
 }
 
-/// A well-typed program, which may index outside its arrays and read what it has not written.
-fn triangle(bytes: &[u8]) -> Trial {
-    let choices = &mut Choices::of_bytes(bytes);
-    let (trial, optimize) = (setting(choices), choices.one_in(3));
-    let source = random::program(choices, Conduct::Careless);
-    let code = translate("p.tri", &source, trial.config.word, optimize)
-        .unwrap_or_else(|errors| panic!("{source}\n{errors}"));
-    Trial { code, ..trial }
+fn toulouse_dialect(choices: &mut Choices<'_>) -> Dialect {
+    Dialect::Toulouse(choices.pick(&[Year::Y2022, Year::Y2021, Year::Y2022, Year::Y2020]))
 }
 
-fn lapses(bytes: &[u8], language: Language) -> Trial {
-    let choices = &mut Choices::of_bytes(bytes);
-    let mut trial = Trial {
-        is_for_lifting: true,
-        ..setting(choices)
-    };
-    let tight = choices.between(150, 400) as u32;
-    trial.config.memory = choices.pick(&[1024, 2000, tight, 600, 32768, 1024, 33000, 1024]);
-    trial.max_output = trial.max_output.filter(|_| choices.one_in(2));
-    let (optimize, style) = (choices.one_in(3), choices.between(1, 3));
-    let is_assembly = matches!(language, Language::Pointers)
-        || (matches!(language, Language::Toulouse) && choices.one_in(2));
-    let config = if let Language::Toulouse = language {
-        toulouse_machine(choices, trial.config)
-    } else {
-        trial.config
-    };
-    let (name, text) = if is_assembly {
-        ("p.tasm", pointers::program(choices))
-    } else if let Language::Counters = language {
-        trial.input = format!("{} {}", choices.below(6), choices.below(4));
-        ("p.tri", counters::program(choices))
-    } else {
-        ("p.tri", random::program(choices, Conduct::Lapsing))
-    };
-    let code = translate(name, &text, config.word, optimize)
-        .unwrap_or_else(|errors| panic!("{text}\n{errors}"));
-    let code = match language {
-        Language::Restyled => restyle(&code, style & 1 != 0, style & 2 != 0),
-        Language::Toulouse => toulouse::transcribe(&code, config.dialect),
-        _ => code,
-    };
-    Trial {
-        code,
-        config,
-        ..trial
-    }
+/// Text that does not translate is a fault of its generator.
+fn expect_code(text: &str, translated: Result<Code, String>) -> Code {
+    translated.unwrap_or_else(|errors| panic!("{text}\n{errors}"))
 }
 
-/// A source whose results do not depend on how it is compiled, and a machine for it.
+fn assembled(text: &str, config: Config) -> Code {
+    expect_code(text, assemble(text, config.dialect))
+}
+
+/// A source whose results do not depend on how it is compiled, and a trial that lacks its code.
 pub fn correct_triangle(bytes: &[u8]) -> (String, Trial) {
     let choices = &mut Choices::of_bytes(bytes);
-    let trial = setting(choices);
-    (
-        random::program(choices, Conduct::Defined),
-        Trial {
-            config: Config::new(trial.config.word, Some(32768)),
-            ..trial
-        },
-    )
+    let mut trial = trial_without_code(choices);
+    trial.config = Config::new(trial.config.word, Some(32768));
+    (random::program(choices, Conduct::Defined), trial)
 }
 
-/// Compiled code with the mistakes of a faulty compiler.
-fn slips(bytes: &[u8]) -> Trial {
-    let (first, rest) = bytes.split_at(bytes.len().min(16));
-    let mut trial = triangle(rest);
-    trial.code = trial
-        .code
-        .edited(|code| slips::apply(&mut Choices::of_bytes(first), code));
+fn triangle(bytes: &[u8]) -> Trial {
+    let choices = &mut Choices::of_bytes(bytes);
+    let mut trial = trial_without_code(choices);
+    let optimize = choices.one_in(3);
+    let source = random::program(choices, Conduct::Careless);
+    trial.code = expect_code(
+        &source,
+        compile("p.tri", &source, trial.config.word, optimize),
+    );
     trial
 }
 
-/// Code that no compiler would write.
+fn slips(bytes: &[u8]) -> Trial {
+    // The slips come first, since the program may use up all the bytes that it is given.
+    let (for_slips, for_program) = bytes.split_at(bytes.len().min(16));
+    let choices = &mut Choices::of_bytes(for_slips);
+    let mut trial = triangle(for_program);
+    trial.code = trial.code.edited(|code| slips::apply(choices, code));
+    trial
+}
+
 fn instructions(bytes: &[u8]) -> Trial {
     let choices = &mut Choices::of_bytes(bytes);
-    let trial = setting(choices);
-    assembled(&instructions::program(choices, trial.config), trial)
+    let mut trial = trial_without_code(choices);
+    let text = instructions::program(choices, trial.config);
+    trial.code = assembled(&text, trial.config);
+    trial
 }
 
 fn computed(bytes: &[u8]) -> Trial {
     let choices = &mut Choices::of_bytes(bytes);
-    let trial = setting(choices);
-    let config = Config::new(
-        trial.config.word,
-        Some(choices.pick(&[1024, 700, 32768, 40000])),
-    );
-    let (text, input) = computed::program(choices);
-    let trial = assembled(
-        &text,
-        Trial {
-            config,
-            input,
-            max_steps: 10_000,
-            ..trial
-        },
-    );
-    Trial {
-        code: computed::respell(&trial.code, &mut Choices::of_bytes(&trial.cuts)),
-        ..trial
-    }
+    let mut trial = trial_without_code(choices);
+    let memory = choices.pick(&[1024, 700, 32768, 40000]);
+    trial.config = Config::new(trial.config.word, Some(memory));
+    trial.max_steps = MAX_STEPS_IF_SHORT;
+    let program = computed::program(choices);
+    trial.input = program.input;
+    // The program may have used up the bytes, so the last decision takes one of the cuts.
+    let code = assembled(&program.text, trial.config);
+    trial.code = computed::respell(&code, &mut Choices::of_bytes(&trial.cuts));
+    trial
 }
 
 fn dense(bytes: &[u8], aim: Aim) -> Trial {
     let choices = &mut Choices::of_bytes(bytes);
-    let trial = setting(choices);
+    let mut trial = trial_without_code(choices);
     let tight = choices.between(60, 130) as u32;
-    let config = Config::new(
-        trial.config.word,
-        Some(choices.pick(&[600, 600, 600, tight])),
-    );
-    let (text, input) = dense::program(choices, config, aim);
-    let unit_size = aim.unit_size().unwrap_or(3000);
-    assembled(
-        &text,
-        Trial {
-            config,
-            input,
-            unit_size,
-            max_steps: 10_000,
-            ..trial
-        },
-    )
-}
-
-fn toulouse_machine(choices: &mut Choices<'_>, config: Config) -> Config {
-    let year = choices.pick(&[Year::Y2022, Year::Y2021, Year::Y2022, Year::Y2020]);
-    Config {
-        dialect: Dialect::Toulouse(year),
-        ..config
-    }
+    let memory = choices.pick(&[600, 600, 600, tight]);
+    trial.config = Config::new(trial.config.word, Some(memory));
+    trial.max_steps = MAX_STEPS_IF_SHORT;
+    trial.unit_size = aim.unit_size().unwrap_or(LARGE_UNIT);
+    let program = dense::program(choices, trial.config, aim);
+    trial.input = program.input;
+    trial.code = assembled(&program.text, trial.config);
+    trial
 }
 
 fn toulouse(bytes: &[u8]) -> Trial {
     let choices = &mut Choices::of_bytes(bytes);
-    let trial = setting(choices);
-    let config = toulouse_machine(choices, trial.config);
-    let input = choices
-        .pick(&["1\n0\n 7 \nx\n-3\nñ\r\n1\n", "", "2147483647\n\n0\n1"])
-        .into();
-    assembled(
-        &toulouse::program(choices, config),
-        Trial {
-            config,
-            input,
-            max_steps: 10_000,
-            ..trial
-        },
-    )
+    let mut trial = trial_without_code(choices);
+    trial.config.dialect = toulouse_dialect(choices);
+    trial.input = choices.pick(&TOULOUSE_INPUTS).into();
+    trial.max_steps = MAX_STEPS_IF_SHORT;
+    let text = toulouse::program(choices, trial.config.dialect);
+    trial.code = assembled(&text, trial.config);
+    trial
 }
 
 fn transcribed(bytes: &[u8]) -> Trial {
-    let (first, rest) = bytes.split_at(bytes.len().min(3));
-    let choices = &mut Choices::of_bytes(first);
+    let (for_generator, for_program) = bytes.split_at(bytes.len().min(3));
+    let choices = &mut Choices::of_bytes(for_generator);
     let aims: Vec<_> = Aim::all().collect();
-    let aim = choices.pick(&aims);
-    let trial = choices
-        .pick(&[
-            Generator::Dense(aim),
-            Generator::Dense(aim),
-            Generator::Slips,
-        ])
-        .trial(rest);
-    let config = toulouse_machine(choices, trial.config);
-    Trial {
-        code: toulouse::transcribe(&trial.code, config.dialect),
-        config,
-        ..trial
-    }
+    let dense = Generator::Dense(choices.pick(&aims));
+    let generator = choices.pick(&[dense, dense, Generator::Slips]);
+    let mut trial = generator.trial(for_program);
+    trial.config.dialect = toulouse_dialect(choices);
+    trial.code = transcribe(&trial.code, trial.config.dialect);
+    trial
 }
 
-fn assembled(text: &str, trial: Trial) -> Trial {
-    let code = assemble(text, trial.config.dialect);
-    Trial {
-        code: code.unwrap_or_else(|errors| panic!("{text}\n{errors}")),
-        ..trial
+fn lapses(bytes: &[u8], language: Language) -> Trial {
+    let choices = &mut Choices::of_bytes(bytes);
+    let mut trial = trial_without_code(choices);
+    trial.is_for_lifting = true;
+    // A program must live until its lapse, so tiny stores and limits on output are rarer here.
+    let tight = choices.between(150, 400) as u32;
+    trial.config.memory = choices.pick(&[1024, 2000, tight, 600, 32768, 1024, 33000, 1024]);
+    if trial.max_output.is_some() && !choices.one_in(2) {
+        trial.max_output = None;
     }
+    let optimize = choices.one_in(3);
+    let style = choices.pick(&[Style::Indirect, Style::MergedPushes, Style::Both]);
+    let mut written_in = language;
+    if language == Language::Toulouse {
+        written_in = choices.pick(&[Language::Triangle, Language::Pointers]);
+        trial.config.dialect = toulouse_dialect(choices);
+    }
+    let (name, text) = match written_in {
+        Language::Pointers => ("p.tasm", pointers::program(choices)),
+        Language::Counters => {
+            trial.input = format!("{} {}", choices.below(6), choices.below(4));
+            ("p.tri", counters::program(choices))
+        }
+        _ => ("p.tri", random::program(choices, Conduct::Lapsing)),
+    };
+    let code = expect_code(&text, compile(name, &text, trial.config.word, optimize));
+    trial.code = match language {
+        Language::Restyled => restyle(&code, style),
+        Language::Toulouse => transcribe(&code, trial.config.dialect),
+        _ => code,
+    };
+    trial
 }

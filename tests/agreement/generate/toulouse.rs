@@ -1,120 +1,42 @@
-//! Programs for the Toulouse machine.
+//! Assembly for the Toulouse machine, aimed at what the book's machine lacks: its own primitives,
+//! its strings, its heap and its form of call.
+//!
+//! The main program is a loop of a few statements, over these globals:
+//!
+//! ```text
+//! 0   the lap      1, 2   numbers      3   a string      4   a pointer      5..10   an array
+//! ```
+//!
+//! Each routine takes a word and gives one. It calls itself and later routines only.
 
-use tam_machine::{Code, Config, Dialect, Instruction, Op, Primitive, Register, Subr};
+use tam_generate::Choices;
+use tam_machine::{Dialect, Subr};
 
-use super::{Assembly, Choices};
+use super::assembly::Assembly;
 
 const ROUTINES: usize = 2;
 
-/// The book's code with the nearest primitives of Toulouse, and fields that its assembly can spell.
-pub fn transcribe(code: &Code, dialect: Dialect) -> Code {
-    let nearest = |primitive| match primitive {
-        Primitive::Succ | Primitive::Pred | Primitive::Neg => Subr::INeg,
-        Primitive::Eq | Primitive::Ne => Subr::IEq,
-        Primitive::Eol | Primitive::Eof => Subr::CIn,
-        Primitive::Get | Primitive::GetInt | Primitive::Put | Primitive::Dispose => Subr::COut,
-        Primitive::New => Subr::MAlloc,
-        _ => Subr::ALL
-            .iter()
-            .copied()
-            .find(|subr| subr.twin() == Some(primitive))
-            .unwrap_or(Subr::B2I),
-    };
-    // Two instructions for each leave room for what has no twin.
-    let nothing = Instruction::subr(Subr::C2I);
-    let pairs = code.addresses().flat_map(|here| {
-        let Instruction { n, d, .. } = code[here.index()];
-        let (Some(op), Some(register)) =
-            (code[here.index()].opcode(), code[here.index()].register())
-        else {
-            return [nothing; 2];
-        };
-        let d = (if op.has_address() && register == Register::CB {
-            d.wrapping_mul(2)
-        } else {
-            d
-        }) as i16 as i32;
-        let n = match op {
-            Op::Call => n & 15,
-            _ if op.has_size() || op == Op::JumpIf => n & 255,
-            _ => 0,
-        };
-        let one = Instruction::plain(Op::LoadL, 0, 1);
-        match code.primitive(here) {
-            Some(Primitive::Succ) => [one, Instruction::subr(Subr::IAdd)],
-            Some(Primitive::Pred) => [one, Instruction::subr(Subr::ISub)],
-            Some(equality @ (Primitive::Eq | Primitive::Ne)) => [
-                Instruction::plain(Op::Pop, 0, 1),
-                Instruction::subr(nearest(equality)),
-            ],
-            Some(Primitive::GetInt) => [
-                Instruction::plain(Op::LoadI, 1, 0),
-                Instruction::subr(Subr::IOut),
-            ],
-            Some(primitive) => [nothing, Instruction::subr(nearest(primitive))],
-            None if op == Op::CallI && dialect.closure_words() == 1 => [
-                Instruction::plain(Op::Pop, 1, 1),
-                Instruction::plain(op, 0, 0),
-            ],
-            None if op.has_address() => [nothing, Instruction::addressed(op, n, d, register)],
-            None if matches!(op, Op::LoadL | Op::Push | Op::Pop | Op::Return) => {
-                [nothing, Instruction::plain(op, n, d)]
-            }
-            None => [nothing, Instruction::plain(op, n, 0)],
-        }
-    });
-    Code::new(&pairs.collect::<Vec<_>>(), dialect, &[])
-}
-
+/// Writes one program. A `depth` parameter says how much deeper its phrases may nest.
 struct Writer<'a, 'b> {
     choices: &'a mut Choices<'b>,
-    config: Config,
+    dialect: Dialect,
     code: Assembly,
-    /// Routines from this one on may be called.
+    /// Routines from this one on may be called. It is 0 in the main program.
     first_callee: usize,
 }
 
-/// Word 0 counts the laps, 1 and 2 are numbers, 3 is a string, 4 a pointer, and 5 to 9 an array.
-pub fn program(choices: &mut Choices<'_>, config: Config) -> String {
+pub fn program(choices: &mut Choices<'_>, dialect: Dialect) -> String {
     let mut writer = Writer {
         choices,
-        config,
+        dialect,
         code: Assembly::default(),
         first_callee: 0,
     };
-    let (text, laps) = (
-        writer.choices.pick(&["", "12", "F", "ñ\\n", "-7x"]),
-        writer.choices.pick(&[12, 3, 40]),
-    );
-    writer.emit(format!(
-        "LOADL 0 | LOADL 1 | LOADL 48 | LOADL \"{text}\" | LOADL 4 | SUBR MAlloc | PUSH 5 | lap"
-    ));
-    writer.statements();
-    writer.emit("LOAD (1) 0[SB] | LOADL 1 | SUBR IAdd | STORE (1) 0[SB]");
-    writer.emit(format!(
-        "LOAD (1) 0[SB] | LOADL {laps} | SUBR ILss | JUMPIF (1) lap"
-    ));
-    // With a frame made by hand, the first routine can return although it was never called.
-    let end = writer
-        .choices
-        .pick(&["HALT", "HALT", "LOADL 0 | LOADA lap | STORE (2) 1[SB]"]);
-    writer.emit(end);
-    for index in 0..ROUTINES {
-        writer.first_callee = index + 1;
-        writer.emit(format!("r{index} | PUSH 2"));
-        if writer.choices.one_in(2) {
-            writer.emit(format!(
-                "LOAD (1) -1[LB] | LOADL 5 | SUBR IMod | LOADL 0 | SUBR IGtr | JUMPIF (0) base{index}"
-            ));
-            writer.emit(format!(
-                "LOAD (1) -1[LB] | LOADL 1 | SUBR ISub | CALL (SB) r{index} | STORE (1) 3[LB] | base{index}"
-            ));
-        }
-        writer.statements();
-        writer.value(1);
-        writer.emit("RETURN (1) 1");
+    writer.main_program();
+    for routine in 0..ROUTINES {
+        writer.routine(routine);
     }
-    writer.code.text
+    writer.code.into_text()
 }
 
 impl Writer<'_, '_> {
@@ -122,21 +44,63 @@ impl Writer<'_, '_> {
         self.code.emit(instructions);
     }
 
+    fn main_program(&mut self) {
+        let text = self.choices.pick(&["", "12", "F", "ñ\\n", "-7x"]);
+        let laps = self.choices.pick(&[12, 3, 40]);
+        self.emit(format!("LOADL 0 | LOADL 1 | LOADL 48 | LOADL \"{text}\""));
+        self.emit("LOADL 4 | SUBR MAlloc | PUSH 5");
+        // In this assembly language a label has no colon.
+        self.emit("lap");
+        self.statements();
+        self.emit("LOAD (1) 0[SB] | LOADL 1 | SUBR IAdd | STORE (1) 0[SB]");
+        self.emit(format!(
+            "LOAD (1) 0[SB] | LOADL {laps} | SUBR ILss | JUMPIF (1) lap"
+        ));
+        // The last ending makes a frame by hand and runs on into the first routine, which can then
+        // return although it was never called.
+        let ending = self
+            .choices
+            .pick(&["HALT", "HALT", "LOADL 0 | LOADA lap | STORE (2) 1[SB]"]);
+        self.emit(ending);
+    }
+
+    fn routine(&mut self, number: usize) {
+        self.first_callee = number + 1;
+        self.emit(format!("r{number} | PUSH 2"));
+        // A recursion, fewer than five calls deep.
+        if self.choices.one_in(2) {
+            let base_case = self.code.new_label();
+            self.emit("LOAD (1) -1[LB] | LOADL 5 | SUBR IMod | LOADL 0 | SUBR IGtr");
+            self.emit(format!("JUMPIF (0) {base_case}"));
+            self.emit(format!(
+                "LOAD (1) -1[LB] | LOADL 1 | SUBR ISub | CALL (SB) r{number}"
+            ));
+            self.emit(format!("STORE (1) 3[LB] | {base_case}"));
+        }
+        self.statements();
+        self.value(1);
+        self.emit("RETURN (1) 1");
+    }
+
+    /// Calls one of these primitives.
     fn subr(&mut self, options: &[Subr]) {
         let subr = self.choices.pick(options);
         self.emit(format!("SUBR {}", subr.name()));
     }
 
+    /// The operand that names some variable. In the main program it may be the word above the stack.
     fn variable(&mut self) -> &'static str {
-        let locals = if self.first_callee > 0 {
-            ["3[LB]", "-1[LB]"]
+        let in_routine = self.first_callee > 0;
+        if in_routine {
+            self.choices
+                .pick(&["1[SB]", "2[SB]", "3[LB]", "5[SB]", "-1[LB]"])
         } else {
-            ["6[SB]", "0[ST]"]
-        };
-        self.choices
-            .pick(&["1[SB]", "2[SB]", locals[0], "5[SB]", locals[1]])
+            self.choices
+                .pick(&["1[SB]", "2[SB]", "6[SB]", "5[SB]", "0[ST]"])
+        }
     }
 
+    /// Pushes an address. The last two kinds move with the laps.
     fn address(&mut self) {
         let address = self.choices.pick(&[
             "LOAD (1) 4[SB]",
@@ -150,6 +114,7 @@ impl Writer<'_, '_> {
         self.emit(address);
     }
 
+    /// Pushes a string, or sometimes a number that is taken for one.
     fn string(&mut self, depth: u32) {
         use Subr::*;
         match self.choices.below(if depth == 0 { 1 } else { 7 }) {
@@ -173,6 +138,7 @@ impl Writer<'_, '_> {
         }
     }
 
+    /// Pushes one word.
     fn value(&mut self, depth: u32) {
         use Subr::*;
         match self.choices.below(if depth == 0 { 4 } else { 12 }) {
@@ -214,22 +180,7 @@ impl Writer<'_, '_> {
                 self.subr(&[MCompare]);
             }
             9 => self.subr(&[MVoid, CIn, IIn, BIn, CIn]),
-            _ if self.first_callee < ROUTINES => {
-                let callee = self
-                    .choices
-                    .between(self.first_callee as i32, ROUTINES as i32 - 1);
-                let link = if self.config.dialect.closure_words() == 2 {
-                    "LOADA 0[LB]"
-                } else {
-                    ""
-                };
-                self.value(0);
-                let call = self.choices.pick(&[
-                    format!("CALL (LB) r{callee}"),
-                    format!("{link} | LOADA r{callee} | CALLI"),
-                ]);
-                self.emit(call);
-            }
+            _ if self.first_callee < ROUTINES => self.call(),
             _ => {
                 self.address();
                 self.emit("LOADI (1)");
@@ -237,13 +188,30 @@ impl Writer<'_, '_> {
         }
     }
 
+    /// Calls a later routine, directly or through a closure.
+    fn call(&mut self) {
+        let callee = self.first_callee + self.choices.below(ROUTINES - self.first_callee);
+        self.value(0);
+        if self.choices.one_in(2) {
+            // Only in some years does a closure hold a static link.
+            if self.dialect.closure_words() == 2 {
+                self.emit("LOADA 0[LB]");
+            }
+            self.emit(format!("LOADA r{callee} | CALLI"));
+        } else {
+            self.emit(format!("CALL (LB) r{callee}"));
+        }
+    }
+
     fn statements(&mut self) {
-        (0..self.choices.between(1, 4)).for_each(|_| self.statement());
+        for _ in 0..self.choices.between(1, 4) {
+            self.statement();
+        }
     }
 
     fn statement(&mut self) {
         use Subr::*;
-        let label = self.code.label();
+        let label = self.code.new_label();
         match self.choices.below(12) {
             0..=2 => {
                 self.value(2);
@@ -298,6 +266,7 @@ impl Writer<'_, '_> {
                 self.emit("STOREI (1)");
             }
             _ => {
+                // Something odd, from the tenth lap on.
                 let late = self.choices.pick(&[
                     "RETURN (0) 0",
                     "PUSH 9",

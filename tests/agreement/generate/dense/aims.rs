@@ -1,4 +1,7 @@
-//! What each dense generator is made of. An ingredient that is listed twice is twice as likely.
+//! What each dense generator aims at, and the recipe by which it gets there.
+//!
+//! A recipe lists the kinds of place, value and statement that a program may have. Fewer kinds make it
+//! likelier that the right ones meet. A kind that is listed twice is twice as likely.
 
 use tam_jit::coverage::ExactProbe;
 
@@ -17,16 +20,21 @@ pub enum Pass {
     SinglePassAllocation,
 }
 
+/// What a dense generator tries to provoke.
 #[derive(Clone, Copy, Debug)]
 pub enum Aim {
+    /// Accesses to one word under different names.
     Aliasing,
+    /// Input that fails, next to guards that fail.
     Console,
+    /// Overflow, division by zero and addresses out of bounds.
     Guards,
+    /// One optimisation of our exact compiler, which this probe records.
     Ours(ExactProbe),
     Cranelift(Pass),
 }
 
-/// Where the interesting statements run.
+/// Where a round's statements run: in the main program, in a routine, or in a routine inside another.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Host {
     Main,
@@ -34,46 +42,56 @@ pub enum Host {
     Nested,
 }
 
+/// The kinds of word that a program loads and stores.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Place {
     Global,
     Local,
+    /// A variable of the enclosing routine.
     Outer,
-    /// Of an array, by an index that was read from the input.
+    /// An array's element, by an index that was read from the input.
     Element,
-    /// By the loop's counter.
+    /// An array's element, by the loop's counter.
     Walked,
-    /// By an index that changes after some rounds, and so after the first samples.
+    /// An array's element, by an index that changes after some rounds, when the code has been compiled.
     Moving,
-    /// Through a `var` parameter, or a field of it.
+    /// A `var` parameter, or a field of one.
     Referenced,
     Heap,
     /// A link word, a word above ST, or a global where some frame is.
     Stray,
 }
 
+/// The kinds of expression.
 #[derive(Clone, Copy)]
 pub enum Value {
     Constant,
     Counter,
+    /// The word in some place.
     Copy,
     Successor,
     Arithmetic,
-    /// Close to a limit of the word.
+    /// A sum or difference that is close to overflow.
     Edge,
+    /// A division by a constant.
     ByConstant,
+    /// A division by a word that may be 0.
     Quotient,
     Comparison,
+    /// Whether two blocks of words are equal.
     SameBlocks,
+    /// `eol` or `eof`, which look at the console's current character.
     Current,
 }
 
+/// The kinds of routine that a statement calls.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Callee {
     Small,
     /// Too long to be inlined.
     Long,
     Recursive,
+    /// One of two routines, reached by `CALLI`.
     Closure,
     /// Reached by `JUMP`, and left by `JUMPI`.
     JumpCall,
@@ -82,33 +100,36 @@ pub enum Callee {
 #[derive(Clone, Copy)]
 pub enum Statement {
     Assign,
+    /// Computes a value and pops it, so that only its guards matter.
     Discard,
     Loop,
     If,
-    /// On a constant.
+    /// An `if` on a constant.
     DecidedIf,
-    /// Only in one late round.
+    /// Statements that run in one late round only.
     Rare,
     Call(Callee),
     Read,
-    /// With values on the stack that have yet to be used.
+    /// Reads while the stack holds values that have yet to be used.
     ReadAmid,
     Write,
     CopyBlock,
     Allocate,
     /// Moves the pointer as the rounds go by.
     Redirect,
+    /// Goes to the next instruction by `JUMPI`.
     JumpThroughWord,
-    /// Moves ST for good.
+    /// Leaves a word on the stack, so that its height differs from lap to lap.
     Drift,
     /// Keeps this many words alive at once.
     Crowd(i32),
 }
 
+/// What the programs of one aim are made of.
 pub struct Recipe {
     pub hosts: &'static [Host],
     pub places: &'static [Place],
-    /// Whether the program has each of those places once, all on one array, and not a random few.
+    /// Whether a program has each of `places` once, all on one array, and not a random few.
     pub has_every_place: bool,
     pub values: &'static [Value],
     pub statements: &'static [Statement],
@@ -138,7 +159,7 @@ impl Aim {
 
     pub fn recipe(self) -> Recipe {
         use Callee::*;
-        use ExactProbe as O;
+        use ExactProbe as Probe;
         use {Aim::*, Pass::*, Place::*, Statement::*, Value::*};
         let plain = Recipe {
             hosts: &[Host::Main, Host::Routine, Host::Nested],
@@ -149,11 +170,13 @@ impl Aim {
             values: &[Constant, Counter, Copy, Copy, Successor],
             statements: &[Assign],
         };
+        // Each of these is the plain recipe with one list changed.
         let made_of = |statements| Recipe {
             statements,
             ..plain
         };
         let over = |places| Recipe { places, ..plain };
+        // This one also branches on its values and prints them.
         let computing = |values| Recipe {
             values,
             statements: &[Assign, Assign, If, Write],
@@ -182,12 +205,14 @@ impl Aim {
                     Call(Long),
                 ])
             },
-            Ours(O::Inlining) => made_of(&[Call(Small), Assign]),
-            Ours(O::RecursiveInlining | O::EntryThunk) => made_of(&[Call(Recursive), Assign]),
-            Ours(O::NativeCall | O::NativeReturn | O::PairedStore) => {
+            Ours(Probe::Inlining) => made_of(&[Call(Small), Assign]),
+            Ours(Probe::RecursiveInlining | Probe::EntryThunk) => {
+                made_of(&[Call(Recursive), Assign])
+            }
+            Ours(Probe::NativeCall | Probe::NativeReturn | Probe::PairedStore) => {
                 made_of(&[Call(Long), Assign, Assign, Allocate])
             }
-            Ours(O::CheckedLinks | O::TrustedPointer | O::PlainUnit) => Recipe {
+            Ours(Probe::CheckedLinks | Probe::TrustedPointer | Probe::PlainUnit) => Recipe {
                 places: &[Stray, Stray, Referenced, Outer, Global],
                 ..made_of(&[
                     Call(Long),
@@ -198,46 +223,50 @@ impl Aim {
                     Rare,
                 ])
             },
-            Ours(O::ClosureDispatch) => made_of(&[Call(Closure), Assign]),
-            Ours(O::Display) => Recipe {
+            Ours(Probe::ClosureDispatch) => made_of(&[Call(Closure), Assign]),
+            Ours(Probe::Display) => Recipe {
                 hosts: &[Host::Nested],
                 ..over(&[Outer, Outer, Referenced, Stray])
             },
-            Ours(O::LoopInRegisters | O::Peeling | O::PrepaidLoop | O::RotatedLoop) => Recipe {
+            Ours(
+                Probe::LoopInRegisters | Probe::Peeling | Probe::PrepaidLoop | Probe::RotatedLoop,
+            ) => Recipe {
                 statements: &[Assign, Assign, Loop, If],
                 ..over(&[Global, Local, Walked, Element])
             },
-            Ours(O::JoinInRegisters) | Cranelift(ConstantParameters) => {
+            Ours(Probe::JoinInRegisters) | Cranelift(ConstantParameters) => {
                 made_of(&[If, If, Assign, Rare])
             }
-            Ours(O::Select) => Recipe {
+            Ours(Probe::Select) => Recipe {
                 values: &[Constant, Copy, Counter, Comparison],
                 statements: &[If],
                 ..over(&[Global, Local])
             },
-            Ours(O::DroppedCheck) => {
+            Ours(Probe::DroppedCheck) => {
                 computing(&[Edge, Comparison, Arithmetic, ByConstant, Successor])
             }
-            Ours(O::FoldedBranch) | Cranelift(UnreachableCode) => made_of(&[DecidedIf, If, Assign]),
-            Ours(O::ConstantDivision) => computing(&[ByConstant, ByConstant, Edge, Arithmetic]),
-            Ours(O::WindowAccess) => over(&[Element, Walked, Walked, Moving, Global, Local]),
-            Ours(O::JumpCall) => made_of(&[Call(JumpCall), Call(JumpCall), Assign]),
-            Ours(O::BelowAccess) => Recipe {
+            Ours(Probe::FoldedBranch) | Cranelift(UnreachableCode) => {
+                made_of(&[DecidedIf, If, Assign])
+            }
+            Ours(Probe::ConstantDivision) => computing(&[ByConstant, ByConstant, Edge, Arithmetic]),
+            Ours(Probe::WindowAccess) => over(&[Element, Walked, Walked, Moving, Global, Local]),
+            Ours(Probe::JumpCall) => made_of(&[Call(JumpCall), Call(JumpCall), Assign]),
+            Ours(Probe::BelowAccess) => Recipe {
                 places: &[Referenced, Referenced, Moving, Global, Outer, Local],
                 ..made_of(&[Assign, Assign, Assign, Redirect, Call(Long)])
             },
-            Ours(O::HeapAccess) => Recipe {
+            Ours(Probe::HeapAccess) => Recipe {
                 statements: &[Assign, Assign, Allocate],
                 ..over(&[Heap, Referenced])
             },
-            Ours(O::GeneralAccess) => over(&[Stray, Walked, Referenced, Local]),
-            Ours(O::BlockCopy | O::BlockCompare) => Recipe {
+            Ours(Probe::GeneralAccess) => over(&[Stray, Walked, Referenced, Local]),
+            Ours(Probe::BlockCopy | Probe::BlockCompare) => Recipe {
                 values: &[SameBlocks, Counter, Copy],
                 ..made_of(&[CopyBlock, Assign])
             },
-            Ours(O::Eviction) => made_of(&[Crowd(80), Assign]),
-            Ours(O::TailTransfer) => made_of(&[JumpThroughWord, Assign]),
-            Ours(O::FloatingUnit) => made_of(&[Drift, JumpThroughWord, Assign]),
+            Ours(Probe::Eviction) => made_of(&[Crowd(80), Assign]),
+            Ours(Probe::TailTransfer) => made_of(&[JumpThroughWord, Assign]),
+            Ours(Probe::FloatingUnit) => made_of(&[Drift, JumpThroughWord, Assign]),
             Cranelift(DeadStores) => Recipe {
                 hosts: &[Host::Main, Host::Routine],
                 values: &[Counter, Copy],
@@ -261,7 +290,7 @@ impl Aim {
         }
     }
 
-    /// How many programs `cargo test` tries. Some faults need three or four statements to line up.
+    /// How many programs the full test tries. Some faults need three or four statements to line up.
     pub fn cases(self) -> u32 {
         match self {
             Aim::Console | Aim::Cranelift(Pass::DeadStores) => 2000,
@@ -270,8 +299,12 @@ impl Aim {
         }
     }
 
-    /// Units this short are cut, and so compiled in haste.
+    /// The size of unit that the aim needs, if it needs one.
     pub fn unit_size(self) -> Option<u32> {
-        matches!(self, Aim::Cranelift(Pass::SinglePassAllocation)).then_some(40)
+        match self {
+            // Only a unit that was cut for its size gets the single-pass allocator.
+            Aim::Cranelift(Pass::SinglePassAllocation) => Some(40),
+            _ => None,
+        }
     }
 }

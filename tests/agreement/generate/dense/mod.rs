@@ -1,26 +1,56 @@
-//! Small programs: a short loop over a handful of places that may be the same word, with statements before
-//! and after it. They have few guards, so Cranelift gets bare loops, and each lap depends on the last.
+//! Small, dense programs, which aim at the optimisers of exact code: ours, and Cranelift's.
+//!
+//! A fault in an optimiser usually needs a few accesses to line up, such as a store and a load of one
+//! word under two names. In a large program they seldom do. So a dense program has only two to four
+//! places, which may well be the same word, and uses them again and again in one short loop. It has
+//! few guards, so that Cranelift gets bare loops, and each lap depends on the last.
+//!
+//! ```text
+//! read two indexes, which are usually equal
+//! for 1, 4 or 9 rounds:
+//!     (in the main program, a routine, or a nested routine)
+//!     a few statements
+//!     for a few laps: a few statements
+//!     a few statements
+//! ```
+//!
+//! The rounds let a program change its behaviour after it has been compiled. An [`Aim`] gives the
+//! recipe: which statements, places and values to use. This file writes the outline, and the files
+//! beside it write the statements, the routines that they call, and their operands.
 
 mod aims;
+mod calls;
 mod operands;
+mod statements;
 
+use tam_generate::Choices;
 use tam_machine::Config;
 
-use super::{Assembly, Choices};
+use super::assembly::{Assembly, ProgramWithInput};
 pub use aims::Aim;
-use aims::{Callee, Host, Recipe, Statement};
+use aims::{Host, Recipe};
+use calls::Helper;
 use operands::Spot;
 
-/// The globals: the round, two indexes, two scalars, a counter, two arrays, two pointers and two blocks.
-const LAYOUT: [i32; 12] = [1, 1, 1, 1, 1, 1, 4, 4, 1, 1, 18, 18];
+/// The sizes of the globals, each of which has a `PUSH` of its own:
+///
+/// ```text
+/// 0        the round                  6..10, 10..14    two arrays
+/// 1, 2     two indexes, from input    14, 15           a pointer, and a pointer to the heap
+/// 3        a scalar                   16..34, 34..52   two blocks, for long copies
+/// 4, 5     two loop counters
+/// ```
+const GLOBAL_SIZES: [i32; 12] = [1, 1, 1, 1, 1, 1, 4, 4, 1, 1, 18, 18];
 const ROUND: &str = "0[SB]";
+const INNER_COUNTER: &str = "4[SB]";
 const POINTER: &str = "14[SB]";
-const HEAP: &str = "15[SB]";
+const HEAP_POINTER: &str = "15[SB]";
 const BLOCKS: [i32; 2] = [16, 34];
-const GLOBALS: i32 = 52;
-/// Each routine takes two addresses and a number, and has a counter, a scalar and an array.
+const GLOBAL_WORDS: i32 = 52;
+/// Each routine has a counter, a scalar and an array. It takes two addresses and a number.
 const LOCALS: &str = "PUSH 1 | PUSH 1 | PUSH 3";
 
+/// Writes one program. A `depth` parameter says how much deeper its phrases may nest.
 struct Writer<'a, 'b> {
     choices: &'a mut Choices<'b>,
     config: Config,
@@ -32,16 +62,14 @@ struct Writer<'a, 'b> {
     /// How many routines enclose the code being written.
     level: usize,
     in_loop: bool,
+    /// Helpers call no further helpers, so that the program stays small.
     in_helper: bool,
-    /// Helpers that are called and not yet written: their labels, kinds and levels.
-    helpers: Vec<(String, Callee, usize)>,
+    /// The routines that statements have called, and that are still to be written.
+    helpers: Vec<Helper>,
 }
 
-/// The assembly, and its input.
-pub fn program(choices: &mut Choices<'_>, config: Config, aim: Aim) -> (String, String) {
-    let first = choices.between(0, 3);
-    let second = choices.pick(&[first, first, first, first, first, 1, 2, 4, -1]);
-    let rest = further_input(choices);
+pub fn program(choices: &mut Choices<'_>, config: Config, aim: Aim) -> ProgramWithInput {
+    let input = input(choices);
     let recipe = aim.recipe();
     let host = choices.pick(recipe.hosts);
     let mut writer = Writer {
@@ -57,17 +85,27 @@ pub fn program(choices: &mut Choices<'_>, config: Config, aim: Aim) -> (String, 
         helpers: Vec::new(),
     };
     writer.spots = writer.new_spots();
-    writer.main(host);
-    (writer.code.text, format!("{first} {second}{rest}"))
+    writer.main_program(host);
+    if host != Host::Main {
+        writer.host_routines(host);
+    }
+    writer.helpers();
+    ProgramWithInput {
+        text: writer.code.into_text(),
+        input,
+    }
 }
 
-/// Mostly a number on each line, and sooner or later one that is too long to read.
-fn further_input(choices: &mut Choices<'_>) -> String {
-    let items = (0..choices.between(0, 4)).map(|_| {
-        let separator = choices.pick(&["\n", "\n", "\n", " ", "\n\n"]);
-        separator.to_owned() + choices.pick(&["5", "99999999999", "-3", "4444444444 1", "x", "ñ"])
-    });
-    items.collect()
+/// Two indexes, which are usually equal, and then a few items that may be too long or no numbers.
+fn input(choices: &mut Choices<'_>) -> String {
+    let first = choices.between(0, 3);
+    let second = choices.pick(&[first, first, first, first, first, 1, 2, 4, -1]);
+    let mut input = format!("{first} {second}");
+    for _ in 0..choices.between(0, 4) {
+        input += choices.pick(&["\n", "\n", "\n", " ", "\n\n"]);
+        input += choices.pick(&["5", "99999999999", "-3", "4444444444 1", "x", "ñ"]);
+    }
+    input
 }
 
 impl Writer<'_, '_> {
@@ -75,21 +113,21 @@ impl Writer<'_, '_> {
         self.code.emit(instructions);
     }
 
-    fn main(&mut self, host: Host) {
-        LAYOUT
-            .iter()
-            .for_each(|words| self.emit(format!("PUSH {words}")));
+    fn main_program(&mut self, host: Host) {
+        for words in GLOBAL_SIZES {
+            self.emit(format!("PUSH {words}"));
+        }
         self.emit("LOADA 1[SB] | CALL getint | LOADA 2[SB] | CALL getint");
         self.emit(format!(
             "LOAD 1[SB] | LOADA 6[SB] | CALL add | STORE {POINTER}"
         ));
         if self.uses_heap() {
-            self.emit(format!("LOADL 5 | CALL new | STORE {HEAP}"));
+            self.emit(format!("LOADL 5 | CALL new | STORE {HEAP_POINTER}"));
         }
         let rounds = self.choices.pick(&[1, 4, 9]);
         self.emit("round:");
         if host == Host::Main {
-            self.core();
+            self.round();
         } else {
             self.arguments();
             self.emit("CALL(SB) host");
@@ -101,276 +139,40 @@ impl Writer<'_, '_> {
             ));
         }
         self.emit("HALT");
-        if host != Host::Main {
-            self.heading("host", 1, host == Host::Routine);
-            if host == Host::Nested {
-                self.arguments();
-                self.emit("CALL(LB) nested | RETURN(0) 3");
-                self.heading("nested", 2, true);
-            }
-            self.core();
-            self.emit("RETURN(0) 3");
-        }
-        self.in_helper = true;
-        while let Some((label, callee, level)) = self.helpers.pop() {
-            self.helper(&label, callee, level);
-        }
     }
 
-    fn heading(&mut self, label: &str, level: usize, may_be_long: bool) {
+    /// Writes the routine that holds the round's statements, and the one around it if it is nested.
+    fn host_routines(&mut self, host: Host) {
+        self.begin_routine("host", 1);
+        if host == Host::Nested {
+            self.arguments();
+            self.emit("CALL(LB) nested | RETURN(0) 3");
+            self.begin_routine("nested", 2);
+        }
+        if self.choices.one_in(2) {
+            self.code.prevent_inlining();
+        }
+        self.round();
+        self.emit("RETURN(0) 3");
+    }
+
+    fn begin_routine(&mut self, label: &str, level: usize) {
         self.level = level;
         self.emit(format!("{label}: {LOCALS}"));
-        if may_be_long && self.choices.one_in(2) {
-            self.pad();
-        }
     }
 
-    /// Makes a routine too long to be inlined.
-    fn pad(&mut self) {
-        let label = self.code.label();
-        self.emit(format!(
-            "LOADL 0 | JUMPIF(0) {label} | {} {label}:",
-            "CALL id |".repeat(400)
-        ));
-    }
-
-    fn core(&mut self) {
-        self.statements(0, 2, 1);
+    /// Writes the work of one round: a loop, with statements before and after it.
+    fn round(&mut self) {
+        self.statements(0..=2, 1);
         self.counted_loop(1);
         // Storing in one place twice is what makes a store dead, or seem so.
         let odds = if self.recipe.has_every_place { 1 } else { 4 };
-        if let Some(spot) = self.last_stored.filter(|_| self.choices.one_in(odds)) {
-            self.constant();
-            return self.store_in(spot);
+        match self.last_stored {
+            Some(spot) if self.choices.one_in(odds) => {
+                self.constant();
+                self.store_in(spot);
+            }
+            _ => self.statements(1..=2, 0),
         }
-        self.statements(1, 2, 0);
-    }
-
-    fn statements(&mut self, least: i32, most: i32, depth: u32) {
-        (0..self.choices.between(least, most)).for_each(|_| self.statement(depth));
-    }
-
-    fn counted_loop(&mut self, depth: u32) {
-        let counter = if self.in_loop {
-            "4[SB]"
-        } else {
-            self.counter()
-        };
-        let (head, test, laps) = (
-            self.code.label(),
-            self.code.label(),
-            self.choices.pick(&[3, 6, 4, 20]),
-        );
-        let (first, step, goes_on) = self.choices.pick(&[
-            (
-                0,
-                "CALL succ",
-                format!("LOAD {counter} | LOADL {laps} | CALL lt"),
-            ),
-            (
-                0,
-                "LOADL 1 | CALL add",
-                format!("LOADL {laps} | LOAD {counter} | CALL gt"),
-            ),
-            (
-                laps,
-                "CALL pred",
-                format!("LOAD {counter} | LOADL 0 | CALL ge"),
-            ),
-        ]);
-        let step = format!("LOAD {counter} | {step} | STORE {counter}");
-        let was_in_loop = std::mem::replace(&mut self.in_loop, true);
-        let tests_at_top = self.choices.one_in(4);
-        self.emit(format!("LOADL {first} | STORE {counter}"));
-        self.emit(if tests_at_top {
-            format!("{head}: {goes_on} | JUMPIF(0) {test}")
-        } else {
-            format!("JUMP {test} | {head}:")
-        });
-        self.statements(1 + i32::from(self.recipe.has_every_place), 2, depth);
-        self.emit(step);
-        self.statements(0, 1, depth);
-        self.emit(if tests_at_top {
-            format!("JUMP {head} | {test}:")
-        } else {
-            format!("{test}: {goes_on} | JUMPIF(1) {head}")
-        });
-        self.in_loop = was_in_loop;
-    }
-
-    fn statement(&mut self, depth: u32) {
-        let label = self.code.label();
-        match self.choices.pick(self.recipe.statements) {
-            Statement::Discard => {
-                self.value(1);
-                self.emit("POP 1");
-            }
-            Statement::Loop if depth > 0 => self.counted_loop(0),
-            kind @ (Statement::If | Statement::DecidedIf) if depth > 0 => {
-                match kind {
-                    Statement::If => self.condition(),
-                    _ => self.emit("LOADL 3 | LOADL 2 | CALL gt"),
-                }
-                let (end, wanted) = (self.code.label(), self.choices.below(2));
-                self.emit(format!("JUMPIF({wanted}) {label}"));
-                self.statements(1, 2, depth - 1);
-                self.emit(format!("JUMP {end} | {label}:"));
-                self.statements(0, 1, depth - 1);
-                self.emit(format!("{end}:"));
-            }
-            Statement::Rare if depth > 0 => {
-                let round = self.choices.pick(&[3, 2, 7]);
-                self.emit(format!(
-                    "LOAD {ROUND} | LOADL {round} | LOADL 1 | CALL eq | JUMPIF(0) {label}"
-                ));
-                self.statements(1, 2, depth - 1);
-                self.emit(format!("{label}:"));
-            }
-            Statement::Call(callee) if !self.in_helper => self.call(label, callee),
-            Statement::Read => self.read(),
-            Statement::ReadAmid => {
-                self.value(1);
-                self.value(1);
-                self.read();
-                self.store();
-                self.emit("POP 1");
-            }
-            Statement::Write => {
-                self.value(1);
-                let primitive = self.choices.pick(&["putint", "put"]);
-                self.emit(format!("CALL {primitive}"));
-            }
-            Statement::CopyBlock => {
-                let size = self.block();
-                self.block_address();
-                self.emit(format!("STOREI({size})"));
-            }
-            Statement::Allocate => {
-                let size = self.choices.pick(&[2, 5, 0, 11]);
-                self.emit(format!("LOADL {size} | CALL new | STORE {HEAP}"));
-            }
-            Statement::Redirect => {
-                let pointer = if self.level == 0 { POINTER } else { "-3[LB]" };
-                self.emit(format!(
-                    "LOAD {ROUND} | LOADL 3 | CALL div | LOADA 6[SB] | CALL add | STORE {pointer}"
-                ));
-            }
-            Statement::JumpThroughWord => {
-                self.emit(format!(
-                    "LOAD 1[SB] | LOADA {label} | CALL add | LOAD 1[SB] | CALL sub"
-                ));
-                self.emit(format!("JUMPI | {label}:"));
-            }
-            Statement::Drift => self.emit(format!("LOAD {ROUND}")),
-            Statement::Crowd(words) => {
-                (0..words)
-                    .for_each(|index| self.emit(format!("LOAD {}[SB]", 3 + index % (GLOBALS - 3))));
-                self.assign();
-                self.emit(format!(
-                    "CALL add | STORE 3[SB] | STORE(9) {}[SB] | POP {}",
-                    BLOCKS[0],
-                    words - 11
-                ));
-            }
-            _ => self.assign(),
-        }
-    }
-
-    fn read(&mut self) {
-        match self
-            .choices
-            .pick(&["getint", "geteol", "get", "getint", "getint"])
-        {
-            "geteol" => self.emit("CALL geteol"),
-            primitive => {
-                self.address();
-                self.emit(format!("CALL {primitive}"));
-            }
-        }
-    }
-
-    fn assign(&mut self) {
-        self.value(1);
-        self.store();
-    }
-
-    fn arguments(&mut self) {
-        self.address();
-        self.address();
-        let number = self.choices.pick(&["LOADL 3", "LOAD 1[SB]", "LOADL 7"]);
-        self.emit(number);
-    }
-
-    fn call(&mut self, label: String, callee: Callee) {
-        if callee == Callee::JumpCall {
-            // The way back is on the stack or in a global, where the helper may overwrite it.
-            let (landing, is_global) = (self.code.label(), self.choices.one_in(2));
-            let keep = if is_global {
-                "STORE 10[SB] | LOAD 10[SB]"
-            } else {
-                ""
-            };
-            self.emit(format!(
-                "LOADA {landing} | {keep} | JUMP {label} | {landing}:"
-            ));
-            return self.helpers.push((label, callee, self.level));
-        }
-        let (link, level) = self.choices.pick(&[("SB", 1), ("LB", self.level + 1)]);
-        self.arguments();
-        if callee == Callee::Closure {
-            let (other, chosen) = (self.code.label(), self.code.label());
-            self.emit(format!(
-                "LOADA 0[{link}] | LOADA {label} | LOAD {ROUND} | LOADL 3 | CALL mod"
-            ));
-            self.emit(format!(
-                "JUMPIF(0) {chosen} | POP 1 | LOADA {other} | {chosen}: CALLI"
-            ));
-            self.helpers.push((other, Callee::Long, level));
-        } else {
-            self.emit(format!("CALL({link}) {label}"));
-        }
-        self.helpers.push((label, callee, level));
-        self.store();
-    }
-
-    fn helper(&mut self, label: &str, callee: Callee, level: usize) {
-        if callee == Callee::JumpCall {
-            self.level = level;
-            self.emit(format!("{label}:"));
-            self.statements(1, 2, 1);
-            let way_back = self.choices.pick(&[
-                "",
-                "",
-                "POP 1 | LOAD 10[SB]",
-                "LOAD 0[SB] | LOADL 5 | CALL div | CALL add",
-            ]);
-            return self.emit(format!("{way_back} | JUMPI"));
-        }
-        self.heading(label, level, false);
-        if callee == Callee::Long {
-            self.pad();
-        }
-        self.statements(1, 2, 1);
-        if callee == Callee::Recursive {
-            let base = self.code.label();
-            self.emit(format!(
-                "LOAD -1[LB] | LOADL 0 | CALL gt | JUMPIF(0) {base}"
-            ));
-            let passed = self.choices.pick(&[
-                "LOAD(2) -3[LB]",
-                "LOAD -2[LB] | LOAD -3[LB]",
-                "LOADA 4[LB] | LOAD -2[LB]",
-            ]);
-            self.emit(format!(
-                "{passed} | LOAD -1[LB] | CALL pred | CALL(L1) {label}"
-            ));
-            if self.choices.one_in(2) {
-                self.store();
-                self.value(0);
-            }
-            self.emit(format!("RETURN(1) 3 | {base}:"));
-        }
-        self.value(1);
-        self.emit("RETURN(1) 3");
     }
 }

@@ -1,36 +1,89 @@
 //! The places and values of a dense program.
 
 use super::aims::{Place, Value};
-use super::{BLOCKS, GLOBALS, HEAP, POINTER, ROUND, Writer};
+use super::{BLOCKS, GLOBAL_WORDS, HEAP_POINTER, POINTER, ROUND, Writer};
 
-/// One place of the program. What it names depends on the routine that names it.
+/// One of the few places that a program uses. The word that it means depends on the routine that
+/// names it: a `Local` spot is a global in the main program.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Spot {
     place: Place,
+    /// Settles the details, such as the offset, the index and the array. It is drawn once, so that
+    /// every use of the spot makes the same choices.
     variety: usize,
 }
 
+/// How code reaches a spot.
 enum Access {
+    /// By an operand, such as `4[LB]`.
     Direct(String),
-    /// Code that pushes the address.
+    /// By code that pushes the address.
     Computed(String),
 }
 
+/// The words of a frame that a spot may be: the scalar, two elements, and the last argument.
+const FRAME_OFFSETS: [i32; 4] = [4, 5, 6, -1];
+/// The globals that a spot may be: the scalar, and elements of the two arrays.
+const GLOBAL_OFFSETS: [i32; 5] = [3, 6, 7, 10, 8];
+
+impl Spot {
+    /// Which of a pair the spot uses: of the two indexes, say, or the two address arguments.
+    fn which(self) -> usize {
+        self.variety % 2
+    }
+
+    /// The rest of the variety, which is independent of `which`.
+    fn way(self) -> usize {
+        self.variety / 2
+    }
+
+    /// Direct access to one of these offsets from a register.
+    fn among(self, offsets: &[i32], register: &str) -> Access {
+        let offset = offsets[self.variety % offsets.len()];
+        Access::Direct(format!("{offset}[{register}]"))
+    }
+
+    /// Access to the word that a pointer points at, or to a field or an element after that word.
+    fn through(self, pointer: &str) -> Access {
+        let field = ["", "", "| LOADL 1 | CALL add", "| LOAD 2[SB] | CALL add"][self.way() % 4];
+        Access::Computed(format!("LOAD {pointer} {field}"))
+    }
+
+    /// Access to a word that is no variable.
+    fn stray(self) -> Access {
+        let distance = (self.way() / 4) as i32;
+        let past_globals = GLOBAL_WORDS + distance;
+        match self.way() % 4 {
+            0 => Access::Direct(format!("{}[ST]", distance % 5)),
+            1 => Access::Direct(format!("{past_globals}[SB]")),
+            // These two walk over a frame's links as the rounds go by.
+            2 => Access::Computed(format!(
+                "LOADA {}[LB] | LOAD {ROUND} | CALL sub",
+                4 + self.which()
+            )),
+            _ => Access::Computed(format!(
+                "LOAD {ROUND} | LOADL {} | CALL add",
+                past_globals - 4
+            )),
+        }
+    }
+}
+
 impl Writer<'_, '_> {
+    /// Chooses the program's spots.
     pub(super) fn new_spots(&mut self) -> Vec<Spot> {
+        let places = self.recipe.places;
         if self.recipe.has_every_place {
-            return self
-                .recipe
-                .places
-                .iter()
-                .enumerate()
+            let numbered = places.iter().enumerate();
+            return numbered
                 .map(|(variety, &place)| Spot { place, variety })
                 .collect();
         }
         let count = self.choices.between(2, 4);
         (0..count)
             .map(|_| Spot {
-                place: self.choices.pick(self.recipe.places),
+                place: self.choices.pick(places),
+                // Every number of options that a variety chooses among divides 240.
                 variety: self.choices.below(240),
             })
             .collect()
@@ -40,6 +93,7 @@ impl Writer<'_, '_> {
         self.spots.iter().any(|spot| spot.place == Place::Heap)
     }
 
+    /// The counter of the outer loop, in the routine that is being written.
     pub(super) fn counter(&self) -> &'static str {
         if self.level == 0 { "5[SB]" } else { "3[LB]" }
     }
@@ -49,50 +103,35 @@ impl Writer<'_, '_> {
         self.access_to(spot)
     }
 
-    fn access_to(&mut self, Spot { place, variety }: Spot) -> Access {
-        let (which, way) = (variety % 2, variety / 2);
-        let array = match way % 6 {
+    fn access_to(&self, spot: Spot) -> Access {
+        match spot.place {
+            Place::Local if self.level > 0 => spot.among(&FRAME_OFFSETS, "LB"),
+            Place::Outer if self.level > 1 => spot.among(&FRAME_OFFSETS, "L1"),
+            Place::Global | Place::Local | Place::Outer => spot.among(&GLOBAL_OFFSETS, "SB"),
+            Place::Element => self.element(spot, ["LOAD 1[SB]", "LOAD 2[SB]"][spot.which()]),
+            Place::Walked => self.element(spot, &format!("LOAD {}", self.counter())),
+            Place::Moving => {
+                let period = 3 + spot.which();
+                self.element(spot, &format!("LOAD {ROUND} | LOADL {period} | CALL div"))
+            }
+            Place::Referenced if self.level == 0 => spot.through(POINTER),
+            Place::Referenced => spot.through(["-3[LB]", "-2[LB]"][spot.which()]),
+            Place::Heap => spot.through(HEAP_POINTER),
+            Place::Stray => spot.stray(),
+        }
+    }
+
+    /// Access to an element of the spot's array. `index` is code that pushes the index.
+    fn element(&self, spot: Spot, index: &str) -> Access {
+        let array = match spot.way() % 6 {
             4 if self.level > 0 => "5[LB]",
             5 if self.level > 1 => "5[L1]",
             _ => "6[SB]",
         };
-        let indexed =
-            |index: &str| Access::Computed(format!("LOAD {index} | LOADA {array} | CALL add"));
-        match place {
-            Place::Local if self.level > 0 => {
-                Access::Direct(format!("{}[LB]", [4, 5, 6, -1][variety % 4]))
-            }
-            Place::Outer if self.level > 1 => {
-                Access::Direct(format!("{}[L1]", [4, 5, 6, -1][variety % 4]))
-            }
-            Place::Global | Place::Local | Place::Outer => {
-                Access::Direct(format!("{}[SB]", [3, 6, 7, 10, 8][variety % 5]))
-            }
-            Place::Element => indexed(["1[SB]", "2[SB]"][which]),
-            Place::Walked => indexed(self.counter()),
-            Place::Moving => indexed(&format!("{ROUND} | LOADL {} | CALL div", 3 + which)),
-            Place::Referenced | Place::Heap => {
-                let pointer = match place {
-                    Place::Heap => HEAP,
-                    _ if self.level == 0 => POINTER,
-                    _ => ["-3[LB]", "-2[LB]"][which],
-                };
-                let field = ["", "", "| LOADL 1 | CALL add", "| LOAD 2[SB] | CALL add"][way % 4];
-                Access::Computed(format!("LOAD {pointer} {field}"))
-            }
-            Place::Stray => match way % 4 {
-                0 => Access::Direct(format!("{}[ST]", way / 4 % 5)),
-                1 => Access::Direct(format!("{}[SB]", GLOBALS + (way / 4) as i32)),
-                // These walk over a frame's links as the rounds go by.
-                2 => Access::Computed(format!("LOADA {}[LB] | LOAD {ROUND} | CALL sub", 4 + which)),
-                _ => Access::Computed(format!(
-                    "LOAD {ROUND} | LOADL {} | CALL add",
-                    GLOBALS + (way / 4) as i32 - 4
-                )),
-            },
-        }
+        Access::Computed(format!("{index} | LOADA {array} | CALL add"))
     }
 
+    /// Pushes the address of some spot.
     pub(super) fn address(&mut self) {
         match self.access() {
             Access::Direct(operand) => self.emit(format!("LOADA {operand}")),
@@ -107,6 +146,7 @@ impl Writer<'_, '_> {
         }
     }
 
+    /// Pops a word into some spot, and seldom into the one that was stored in last.
     pub(super) fn store(&mut self) {
         // Two stores in a row to one place leave nothing of the first to go wrong.
         let others: Vec<_> = self
@@ -132,6 +172,7 @@ impl Writer<'_, '_> {
         }
     }
 
+    /// Pushes an address for a long copy or comparison. The block there may overlap anything.
     pub(super) fn block_address(&mut self) {
         match self.choices.below(4) {
             which @ (0 | 1) => self.emit(format!("LOADA {}[SB]", BLOCKS[which])),
@@ -161,6 +202,7 @@ impl Writer<'_, '_> {
         self.emit(relation);
     }
 
+    /// Pushes one word, with no arithmetic.
     fn leaf(&mut self) {
         match self.choices.below(4) {
             0 => self.emit(format!("LOAD {}", self.counter())),
@@ -174,15 +216,17 @@ impl Writer<'_, '_> {
         self.emit(format!("LOADL {constant}"));
     }
 
-    /// Pushes one word.
+    /// Pushes an operand of a value that has this depth.
+    fn operand(&mut self, depth: u32) {
+        if depth > 0 {
+            self.value(depth - 1);
+        } else {
+            self.leaf();
+        }
+    }
+
+    /// Pushes one word, by one of the recipe's kinds of value.
     pub(super) fn value(&mut self, depth: u32) {
-        let operand = |this: &mut Self| {
-            if depth > 0 {
-                this.value(depth - 1)
-            } else {
-                this.leaf()
-            }
-        };
         match self.choices.pick(self.recipe.values) {
             Value::Constant => self.constant(),
             Value::Counter => self.emit(format!("LOAD {}", self.counter())),
@@ -192,8 +236,8 @@ impl Writer<'_, '_> {
                 self.emit("CALL succ");
             }
             Value::Arithmetic => {
-                operand(self);
-                operand(self);
+                self.operand(depth);
+                self.operand(depth);
                 let operation = self.choices.pick(&["add", "sub", "mult", "sub | CALL neg"]);
                 self.emit(format!("CALL {operation}"));
             }
@@ -203,18 +247,18 @@ impl Writer<'_, '_> {
                     self.choices
                         .pick(&[("", "add"), ("-", "sub"), ("", "sub"), ("-", "add")]);
                 self.emit(format!("LOADL {sign}{near}"));
-                operand(self);
+                self.operand(depth);
                 self.emit(format!("CALL {operation}"));
             }
             Value::ByConstant => {
-                operand(self);
+                self.operand(depth);
                 let divisor = self.choices.pick(&[2, 3, 7, 8, 10, 641, -3, 32767]);
                 let operation = self.choices.pick(&["div", "mod"]);
                 self.emit(format!("LOADL {divisor} | CALL {operation}"));
             }
             Value::Quotient => {
                 self.emit("LOADL 7");
-                operand(self);
+                self.operand(depth);
                 let operation = self.choices.pick(&["div", "mod"]);
                 self.emit(format!("CALL {operation}"));
             }
