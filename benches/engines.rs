@@ -1,5 +1,7 @@
-//! `cargo bench`: the front end, JIT compile time, both engines, and each workload as C under `cc -O2`.
-//! The C baseline needs `cc` and `python3`.
+//! `cargo bench`: times each part of a run by itself, for each workload.
+//!
+//! The parts are the front end, the exact compiler, a whole run on each engine, and, as a baseline,
+//! the same program in C under `cc -O2`. The baseline needs `cc` and `python3`.
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -12,9 +14,17 @@ use tam::{Engine, LoadOptions, Program, RunOptions, Status, WordSize};
 use tam_jit::{Jit, Policy, Request, Tuning};
 use tam_machine::{Config, Console, InputMode, Limits, Machine};
 
-/// Every engine gets this share of a workload's first input, so that the interpreter takes under a second.
-const FRACTION: u64 = 50;
+/// Every engine runs one in this many of a workload's rounds, so that the interpreter takes under a
+/// second.
+const ROUNDS_DIVISOR: u64 = 50;
+const ENGINES: [(&str, Engine); 4] = [
+    ("interp", Engine::Interpreter),
+    ("jit", Engine::Jit),
+    ("lifted", Engine::Lifted),
+    ("auto", Engine::Auto),
+];
 
+/// A Triangle program to time, with its input.
 struct Workload {
     name: String,
     path: PathBuf,
@@ -23,22 +33,30 @@ struct Workload {
     options: LoadOptions,
 }
 
+fn benches_folder() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("benches")
+}
+
 fn workloads() -> Vec<Workload> {
-    let folders = ["benches/workloads", "benches/applications"];
-    let entries = folders.iter().flat_map(|folder| {
-        fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(folder)).unwrap()
-    });
-    let mut paths: Vec<_> = entries.map(|entry| entry.unwrap().path()).collect();
-    paths.retain(|path| path.extension().is_some_and(|each| each == "tri"));
+    let mut paths = Vec::new();
+    for folder in ["workloads", "applications"] {
+        let entries = fs::read_dir(benches_folder().join(folder)).unwrap();
+        paths.extend(entries.map(|entry| entry.unwrap().path()));
+    }
+    paths.retain(|path| path.extension().is_some_and(|extension| extension == "tri"));
     paths.sort();
-    let each = paths.into_iter().map(|path| {
-        let (name, source) = (
-            path.file_stem().unwrap().to_string_lossy().into_owned(),
-            fs::read(&path).unwrap(),
-        );
-        let input = fs::read_to_string(path.with_extension("in")).unwrap();
-        let (rounds, rest) = input.split_once('\n').unwrap();
+    paths.into_iter().map(Workload::read).collect()
+}
+
+impl Workload {
+    /// Reads a source and the `.in` file beside it, whose first line is a number of rounds.
+    fn read(path: PathBuf) -> Workload {
+        let name = path.file_stem().unwrap().to_string_lossy().into_owned();
+        let full_input = fs::read_to_string(path.with_extension("in")).unwrap();
+        let (rounds, rest) = full_input.split_once('\n').unwrap();
+        let rounds = rounds.parse::<u64>().unwrap().div_ceil(ROUNDS_DIVISOR);
         let mut options = LoadOptions::default();
+        // This one recurses further than a 16-bit store can hold.
         options.word = if name == "deep" {
             WordSize::Bits32
         } else {
@@ -46,36 +64,30 @@ fn workloads() -> Vec<Workload> {
         };
         Workload {
             name,
+            source: fs::read(&path).unwrap(),
             path,
-            source,
-            input: format!(
-                "{}\n{rest}",
-                rounds.parse::<u64>().unwrap().div_ceil(FRACTION)
-            ),
+            input: format!("{rounds}\n{rest}"),
             options,
         }
-    });
-    each.collect()
-}
+    }
 
-impl Workload {
     fn load(&self) -> Program {
         Program::load("workload.tri", &self.source, self.options).unwrap()
     }
 
+    /// Loads and runs the program, and gives its output.
     fn run(&self, engine: Engine) -> Vec<u8> {
-        let (mut options, mut output) = (RunOptions::default(), Vec::new());
+        let mut options = RunOptions::default();
         options.engine = engine;
-        assert_eq!(
-            self.load()
-                .run(self.input.as_bytes(), &mut output, &options)
-                .unwrap()
-                .status,
-            Status::Halted
-        );
+        let mut output = Vec::new();
+        let outcome = self
+            .load()
+            .run(self.input.as_bytes(), &mut output, &options);
+        assert_eq!(outcome.unwrap().status, Status::Halted);
         output
     }
 
+    /// The time that the exact compiler takes over all the code that a run reaches.
     fn compile_time(&self) -> Duration {
         let code = tam_frontend::load("workload.tri", &self.source, self.options)
             .translation
@@ -101,33 +113,37 @@ impl Workload {
             .compile_time
     }
 
-    /// From the `.c` file beside it, or else from a translation that keeps the overflow checks.
+    /// The program in C: the `.c` file beside it, or else a translation that checks for overflow.
+    fn c_source(&self) -> Vec<u8> {
+        if let Ok(source) = fs::read(self.path.with_extension("c")) {
+            return source;
+        }
+        let bits = if self.options.word == WordSize::Bits32 {
+            "32"
+        } else {
+            "16"
+        };
+        let mut translator = Command::new("python3");
+        translator
+            .arg(benches_folder().join("tri2c.py"))
+            .arg(&self.path)
+            .arg(bits);
+        pipe(&mut translator, b"")
+    }
+
+    /// Compiles the program in C, and gives the path of the binary.
     fn build_native(&self) -> PathBuf {
-        let c = fs::read(self.path.with_extension("c")).unwrap_or_else(|_| {
-            let bits = if self.options.word == WordSize::Bits32 {
-                "32"
-            } else {
-                "16"
-            };
-            pipe(
-                Command::new("python3")
-                    .arg(concat!(env!("CARGO_MANIFEST_DIR"), "/benches/tri2c.py"))
-                    .arg(&self.path)
-                    .arg(bits),
-                b"",
-            )
-        });
         let binary = Path::new(env!("CARGO_TARGET_TMPDIR")).join(&self.name);
-        pipe(
-            Command::new("cc")
-                .args(["-O2", "-w", "-x", "c", "-", "-o"])
-                .arg(&binary),
-            &c,
-        );
+        let mut compiler = Command::new("cc");
+        compiler
+            .args(["-O2", "-w", "-x", "c", "-", "-o"])
+            .arg(&binary);
+        pipe(&mut compiler, &self.c_source());
         binary
     }
 }
 
+/// Runs a command that must succeed, and gives its output.
 fn pipe(command: &mut Command, input: &[u8]) -> Vec<u8> {
     let mut child = command
         .stdin(Stdio::piped())
@@ -153,12 +169,7 @@ fn bench(criterion: &mut Criterion) {
         group.bench_function("jit-compile", |bencher| {
             bencher.iter_custom(|runs| (0..runs).map(|_| workload.compile_time()).sum())
         });
-        for (name, engine) in [
-            ("interp", Engine::Interpreter),
-            ("jit", Engine::Jit),
-            ("lifted", Engine::Lifted),
-            ("auto", Engine::Auto),
-        ] {
+        for (name, engine) in ENGINES {
             group.bench_function(name, |bencher| bencher.iter(|| workload.run(engine)));
         }
         group.bench_function("native-process", |bencher| {

@@ -1,57 +1,14 @@
-//! Small classes whose right marks are known. Their compilers are shell scripts.
+//! `tam mark` on small classes whose right marks are known: hostile names, compilers that misbehave,
+//! and the options of a course.
 
 use std::os::unix::fs::PermissionsExt;
 
 use serde_json::{Value, json};
 
-use crate::sandbox::{ROOT, Sandbox, tam_in_a_command};
+use crate::class::{MARK, RIGHT, class, marks, right_or, script};
+use crate::sandbox::{ROOT, Ran, Sandbox, assert_has, string, tam_in_a_command};
 
-pub const RIGHT: &str = "$tam build \"$1\" -o obj.tam";
-pub const MARK: &str = "mark cases class/* --compiler '{dir}/cc {src}'";
-
-/// One good program and two that must be rejected, and a folder for each of these compilers.
-pub fn class(compilers: &[(&str, &str)]) -> Sandbox {
-    let sandbox = Sandbox::with(&[
-        ("cases/good.tri", "putint(7)"),
-        ("cases/good.out", "7"),
-        ("cases/type.tri", "putint(true)"),
-        ("cases/type.status", "rejected\n"),
-        ("cases/name.tri", "putint(nope)"),
-        ("cases/name.status", "rejected\n"),
-    ]);
-    compilers
-        .iter()
-        .for_each(|(name, text)| script(&sandbox, &format!("class/{name}/cc"), text));
-    sandbox
-}
-
-pub fn script(sandbox: &Sandbox, name: &str, text: &str) {
-    sandbox.write(
-        name,
-        format!("#!/bin/sh\n{}\n", text.replace("$tam", &tam_in_a_command())),
-    );
-    std::fs::set_permissions(sandbox.path(name), std::fs::Permissions::from_mode(0o755)).unwrap();
-}
-
-/// Each submission's mark, or its problem.
-pub fn marks(sandbox: &Sandbox, line: &str) -> Value {
-    let report = sandbox.tam(&format!("{line} --json")).json();
-    let mark = |each: &Value| {
-        each[if each["problem"].is_null() {
-            "passed"
-        } else {
-            "problem"
-        }]
-        .clone()
-    };
-    report["submissions"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .map(mark)
-        .collect()
-}
-
+/// Asserts that a submission has no mark but a problem, whose first line gives this cause.
 #[track_caller]
 fn assert_problem(mark: &Value, cause: &str) {
     assert!(
@@ -91,7 +48,8 @@ fn nothing_is_built_in_the_folder_of_the_class() {
     sandbox.write("class/bob.zip", "PK");
     sandbox.write("class/notes.txt", "");
     let marks = marks(&sandbox, &format!("{MARK} --build 'touch built'"));
-    assert_eq!((&marks[0], marks.as_array().unwrap().len()), (&json!(3), 3));
+    assert_eq!(marks[0], 3);
+    assert_eq!(marks.as_array().unwrap().len(), 3);
     assert_problem(&marks[1], "unpack");
     assert!(!sandbox.path("class/built").exists());
 }
@@ -152,7 +110,7 @@ fn trouble_of_ours_gives_no_marks() {
         .env("TMPDIR", sandbox.path("missing"))
         .output()
         .unwrap();
-    crate::sandbox::Ran::from(ran)
+    Ran::from(ran)
         .exits(2)
         .prints("")
         .says(&["temporary folder"]);
@@ -160,21 +118,20 @@ fn trouble_of_ours_gives_no_marks() {
 
 #[test]
 fn a_rejection_is_told_from_a_crash() {
-    let or = |rest: &str| format!("{RIGHT} 2>/dev/null || {{ {rest}; }}");
+    let crash_amid_noise =
+        format!("seq 100000; cat '{ROOT}/tests/crashes/ruby.txt'; seq 100000; exit 1");
     let sandbox = class(&[
-        ("a", &or("exit 4")),
-        ("b", &or("exit 255")),
-        ("c", &format!(": > obj.tam; {}", or("exit 1"))),
-        ("d", &or("sh -c 'kill -SEGV $$'")),
-        (
-            "e",
-            &or(&format!(
-                "seq 100000; cat '{ROOT}/tests/crashes/ruby.txt'; seq 100000; exit 1"
-            )),
-        ),
+        // These reject, though with odd exit codes or an empty object file.
+        ("a", &right_or("exit 4")),
+        ("b", &right_or("exit 255")),
+        ("c", &format!(": > obj.tam; {}", right_or("exit 1"))),
+        // These crash.
+        ("d", &right_or("sh -c 'kill -SEGV $$'")),
+        ("e", &right_or(&crash_amid_noise)),
+        // This one crashes, unless `--rejection` says that its exception is a rejection.
         (
             "f",
-            &or("echo 'Fatal error: exception Errors.Mismatch' >&2; exit 2"),
+            &right_or("echo 'Fatal error: exception Errors.Mismatch' >&2; exit 2"),
         ),
     ]);
     assert_eq!(marks(&sandbox, MARK), json!([3, 3, 3, 1, 1, 1]));
@@ -223,6 +180,8 @@ fn a_compiler_gets_plain_text_and_no_marks_for_ready_code() {
 #[test]
 #[cfg(target_os = "linux")]
 fn a_timeout_ends_children_wherever_they_have_moved() {
+    // Each child writes its process id to a file, and sleeps. One leaves the session, and the other
+    // the process group.
     let child = |name: &str| {
         format!("sh -c 'echo $$ > \"$0\"; exec sleep 100' \"$(dirname \"$0\")/{name}\"")
     };
@@ -238,6 +197,7 @@ fn a_timeout_ends_children_wherever_they_have_moved() {
         let id = sandbox.text(&format!("class/ann/{name}"));
         let state =
             std::fs::read_to_string(format!("/proc/{}/stat", id.trim())).unwrap_or_default();
+        // A zombie has ended, though nothing has waited for it yet.
         assert!(
             state.is_empty() || state.contains(") Z"),
             "{name} lives: {state}"
@@ -253,6 +213,7 @@ fn another_interpreter_may_have_a_banner_and_prompts() {
         "machine",
         r"printf '\n*** TAM Interpreter (C++ 1.1) ***\nn? 7\nProgram has halted normally.\n'",
     );
+    // The banner is known, but the prompt `n? ` spoils the one case that runs, unless it is ignored.
     let line = format!("{MARK} --interpreter './machine {{obj}}'");
     assert_eq!(marks(&sandbox, &line), json!([2]));
     assert_eq!(
@@ -291,10 +252,8 @@ fn a_config_gives_options_to_the_class_and_to_one_submission() {
         &sandbox,
         &format!("{line} --compiler '{{dir}}/none {{src}}'"),
     );
-    assert!(
-        overridden[0].is_string() && overridden[1] == 1,
-        "{overridden}"
-    );
+    assert!(overridden[0].is_string(), "{overridden}");
+    assert_eq!(overridden[1], 1);
     for (text, cause) in [
         ("\ncompilor = 'x'", "c.toml:2: `compilor` is not an option"),
         ("timeout = 'soon'", "c.toml:1: invalid value 'soon'"),
@@ -353,20 +312,19 @@ fn a_submission_that_cannot_start_is_told_why() {
     assert_problem(&found[1], "CRLF");
     assert_problem(&found[2], "not executable");
     assert_eq!(found[3], 3);
-    assert_problem(
-        &marks(
-            &sandbox,
-            "mark cases class/d:e --compiler 'java -cp {dir} C {src}'",
-        )[0],
-        "colon",
+    // A colon is harmless above, but would split Java's class path.
+    let found = marks(
+        &sandbox,
+        "mark cases class/d:e --compiler 'java -cp {dir} C {src}'",
     );
+    assert_problem(&found[0], "colon");
     if cfg!(target_os = "linux") {
         let ran = sandbox
             .command(MARK)
             .env("LC_ALL", "xx_XX.UTF-8")
             .output()
             .unwrap();
-        crate::sandbox::Ran::from(ran).shows(&["the locale xx_XX.UTF-8 cannot spell"]);
+        Ran::from(ran).shows(&["the locale xx_XX.UTF-8 cannot spell"]);
     }
 }
 
@@ -382,16 +340,14 @@ fn the_summary_points_at_the_case_and_its_command_repeats_it() {
         "error: `nope` is not declared",
     ]);
     let case = sandbox.tam(&format!("{line} --json")).json()["submissions"][0]["cases"][0].clone();
-    let command = case["command"].as_str().unwrap();
-    assert!(
-        ["--build", "--rejection", "--compiler-timeout", "--word"]
-            .iter()
-            .all(|each| command.contains(each))
+    let command = string(&case["command"]);
+    assert_has(
+        command,
+        &["--build", "--rejection", "--compiler-timeout", "--word"],
     );
-    assert_eq!(
-        sandbox.tam(&format!("{} --json", &command[4..])).json()["submissions"][0]["cases"][0],
-        case
-    );
+    let arguments = command.strip_prefix("tam ").unwrap();
+    let repeated = sandbox.tam(&format!("{arguments} --json")).json();
+    assert_eq!(repeated["submissions"][0]["cases"][0], case);
 }
 
 #[test]
@@ -423,15 +379,13 @@ fn the_recipe_for_dune_libraries_works_as_the_docs_give_it() {
         tam_in_a_command(),
         recipe.collect::<Vec<_>>().join("\n")
     );
-    let ran = std::process::Command::new("sh")
-        .args(["-ec", &script])
-        .current_dir(sandbox.path(""))
-        .output()
-        .unwrap();
-    crate::sandbox::Ran::from(ran).exits(1).shows(&[
-        "ann b             2/2",
-        "bob               1/2",
-        "cid               1/2",
-    ]);
+    sandbox
+        .shell(&format!("set -e\n{script}"))
+        .exits(1)
+        .shows(&[
+            "ann b             2/2",
+            "bob               1/2",
+            "cid               1/2",
+        ]);
     assert_eq!(sandbox.text("cases/word.status"), "rejected NotANumber\n");
 }

@@ -1,8 +1,8 @@
-//! `tam compare`
+//! `tam compare`, on small programs with one fault each. `sentences.rs` scores it on large sets.
 
 use serde_json::json;
 
-use crate::sandbox::Sandbox;
+use crate::sandbox::{Sandbox, assert_has, string};
 
 const SOURCE: &str = "let
   var n: Integer;
@@ -17,7 +17,8 @@ in begin
   while n > 0 do begin putint(sum(n)); puteol(); n := n - 1 end
 end";
 
-/// Our listing of the source, in another compiler's manner: variables are reached through their addresses.
+/// The lines of our listing of `p.tri`, rewritten in another compiler's manner: every variable is
+/// reached through its address.
 fn restyled(sandbox: &Sandbox) -> Vec<String> {
     let listing = sandbox.tam("disasm p.tri").exits(0).stdout;
     let lines = listing
@@ -33,7 +34,8 @@ fn restyled(sandbox: &Sandbox) -> Vec<String> {
     lines.flat_map(restyle).collect()
 }
 
-/// Writes obj.tam with the first `right` line made `wrong`, and gives its address.
+/// Writes the restyled code to `obj.tam`, with `wrong` for `right` in the first line that starts with
+/// `right`. Gives the address of that instruction.
 fn plant(sandbox: &Sandbox, right: &str, wrong: &str) -> usize {
     let mut lines = restyled(sandbox);
     let index = lines
@@ -69,10 +71,8 @@ fn right_code_in_another_style_is_not_blamed() {
     let sandbox = sandbox();
     plant(&sandbox, "HALT", "HALT");
     let result = sandbox.tam("compare p.tri obj.tam --json").exits(0).json();
-    assert_eq!(
-        (&result["same"], &result["suspects"]),
-        (&json!(true), &json!([]))
-    );
+    assert_eq!(result["same"], true);
+    assert_eq!(result["suspects"], json!([]));
     assert_eq!(sandbox.tam("check obj.tam").exits(0).stderr, "");
 }
 
@@ -138,6 +138,7 @@ fn a_wrong_template_is_named() {
     ]);
 
     let listing = sandbox.tam("disasm p.tri").exits(0).stdout;
+    // Without the jump to its test, the loop runs its body first.
     let entry = listing
         .lines()
         .filter(|line| line.trim_start().starts_with("JUMP "))
@@ -148,12 +149,9 @@ fn a_wrong_template_is_named() {
         .tam("compare p.tri eager.tasm --json")
         .exits(1)
         .json();
-    assert!(
-        result["suspects"][0]["message"]
-            .as_str()
-            .unwrap()
-            .contains("code is missing before this: the reference has `JUMP"),
-        "{result}"
+    assert_has(
+        string(&result["suspects"][0]["message"]),
+        &["code is missing before this: the reference has `JUMP"],
     );
 }
 
@@ -176,27 +174,21 @@ fn the_places_of_a_template_are_counted_whether_or_not_they_run() {
             3,
         ),
     ] {
-        sandbox.write(
-            "wrong.tri",
-            edits.iter().fold(right.into(), |text: String, (from, to)| {
-                text.replace(from, to)
-            }),
-        );
+        let mut wrong = right.to_owned();
+        for (from, to) in edits {
+            wrong = wrong.replace(from, to);
+        }
+        sandbox.write("wrong.tri", wrong);
         sandbox.tam("build wrong.tri").exits(0);
         let first = &sandbox
             .tam("compare p.tri wrong.tam --json")
             .exits(1)
             .json()["suspects"][0];
-        let message = first["message"].as_str().unwrap();
-        assert!(
-            message.contains(told) && message.ends_with(&format!(", line {line})")),
-            "{first}"
-        );
-        assert_eq!(
-            (&first["confidence"], &first["places"]),
-            (&json!("high"), &json!(2)),
-            "{first}"
-        );
+        let message = string(&first["message"]);
+        assert!(message.contains(told), "{first}");
+        assert!(message.ends_with(&format!(", line {line})")), "{first}");
+        assert_eq!(first["confidence"], "high", "{first}");
+        assert_eq!(first["places"], 2, "{first}");
     }
 }
 
@@ -206,10 +198,12 @@ fn a_warning_is_given_once_and_outranks_luck() {
     let sandbox = Sandbox::with(&[("p.tri", source)]);
     sandbox.tam("build p.tri").exits(0);
     let mut code = sandbox.bytes("p.tam");
-    // Each LOADI gets its size in d.
-    code.chunks_mut(16)
-        .filter(|each| each[3] == 2)
-        .for_each(|each| each.swap(11, 15));
+    // Each `LOADI` gets its size in d, not n. An instruction is op, r, n and d, of four bytes each.
+    for instruction in code.chunks_mut(16) {
+        if instruction[3] == tam_machine::Op::LoadI as u8 {
+            instruction.swap(11, 15);
+        }
+    }
     sandbox.write("obj.tam", code);
     let warnings = sandbox
         .tam("check obj.tam --format classic")
@@ -222,11 +216,8 @@ fn a_warning_is_given_once_and_outranks_luck() {
         .exits(1)
         .json();
     let first = &result["suspects"][0];
-    assert_eq!(
-        (&first["confidence"], &first["places"]),
-        (&json!("high"), &json!(2)),
-        "{result}"
-    );
+    assert_eq!(first["confidence"], "high", "{result}");
+    assert_eq!(first["places"], 2, "{result}");
 }
 
 #[test]
@@ -271,16 +262,11 @@ fn routines_are_paired_wherever_they_lie() {
     let sandbox = Sandbox::with(&[("p.tri", source), ("obj.tasm", object)]);
     let first = &sandbox.tam("compare p.tri obj.tasm --json").exits(1).json()["suspects"][0];
     assert!(
-        first["message"]
-            .as_str()
-            .unwrap()
-            .starts_with("a parameter has the wrong offset"),
+        string(&first["message"]).starts_with("a parameter has the wrong offset"),
         "{first}"
     );
-    assert_eq!(
-        (&first["confidence"], &first["places"]),
-        (&json!("high"), &json!(2))
-    );
+    assert_eq!(first["confidence"], "high");
+    assert_eq!(first["places"], 2);
 }
 
 #[test]
@@ -294,12 +280,6 @@ fn a_repair_that_works_by_luck_is_not_offered() {
     ] {
         sandbox.write("obj.tasm", listing.replace(right, wrong));
         let result = sandbox.tam("compare p.tri obj.tasm --json").exits(1).json();
-        assert!(
-            result["suspects"][0]["message"]
-                .as_str()
-                .unwrap()
-                .contains(told),
-            "{result}"
-        );
+        assert_has(string(&result["suspects"][0]["message"]), &[told]);
     }
 }

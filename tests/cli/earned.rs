@@ -1,15 +1,17 @@
-//! Marks that are earned, words that are true, and what a teacher hands out.
+//! `tam mark`: that a mark is given only where it is earned, that what is said of a failure is true,
+//! and that scores and letters for students are right.
 
 use serde_json::json;
 
-use crate::classroom::{MARK, RIGHT, class, marks, script};
-use crate::sandbox::Sandbox;
+use crate::class::{MARK, RIGHT, class, marks, right_or, script};
+use crate::sandbox::{Sandbox, assert_has, assert_lacks};
 
 #[test]
 fn the_name_of_a_file_or_folder_is_no_message() {
+    // The word `Twice` is in the compiler's message, but only as part of two paths.
     let sandbox = class(&[(
         "Twice team",
-        &format!("{RIGHT} 2>/dev/null || {{ echo \"$0: $1: syntax error\"; exit 1; }}"),
+        &right_or("echo \"$0: $1: syntax error\"; exit 1"),
     )]);
     sandbox.write("cases/Twice1.tri", "let var a: Char; var a: Char in");
     sandbox.write("cases/Twice1.status", "rejected Twice");
@@ -23,9 +25,9 @@ fn the_name_of_a_file_or_folder_is_no_message() {
 #[test]
 fn bless_records_the_reason_for_a_rejection_and_warns_of_luck() {
     let throws = |name: &str| {
-        format!(
-            "{RIGHT} 2>/dev/null || {{ echo 'Fatal error: exception Errors.{name}(1)'; exit 2; }}"
-        )
+        right_or(&format!(
+            "echo 'Fatal error: exception Errors.{name}(1)'; exit 2"
+        ))
     };
     let sandbox = class(&[("ann", &throws("Syntax")), ("bob", &throws("Mismatch"))]);
     sandbox.write(
@@ -84,14 +86,8 @@ fn a_build_means_what_it_would_in_a_shell() {
         "ls c?",
         "grep -F \"$PWD\" <<END\nit's {dir}\nEND",
     ] {
-        assert_eq!(
-            marks(
-                &sandbox,
-                &format!("{MARK} --build {}", shlex::try_quote(build).unwrap())
-            ),
-            json!([3]),
-            "{build}"
-        );
+        let line = format!("{MARK} --build {}", shlex::try_quote(build).unwrap());
+        assert_eq!(marks(&sandbox, &line), json!([3]), "{build}");
     }
     sandbox
         .tam(&format!("{MARK} --build \"echo 'open\""))
@@ -99,6 +95,8 @@ fn a_build_means_what_it_would_in_a_shell() {
         .says(&["`--build`"]);
 }
 
+/// A class in which three of four compilers add where they should subtract, as if they had all
+/// started from one faulty skeleton.
 fn class_with_a_skeleton() -> Sandbox {
     let wrong = format!("sed -i.old s/-/+/ \"$1\"; rm \"$1.old\"; {RIGHT}");
     let sandbox = class(&[
@@ -126,10 +124,9 @@ fn a_shared_bug_is_told_once_and_a_wrong_case_is_blamed() {
         "It spoils code/a, code/b",
         "seems to spoil code/b",
     ]);
-    assert!(
-        !told.stdout.contains("at fault") && told.stdout.matches("NOTE").count() == 1,
-        "{told:#?}"
-    );
+    assert_lacks(&told.stdout, &["at fault"]);
+    assert_eq!(told.stdout.matches("NOTE").count(), 1, "{told:#?}");
+
     sandbox.write("cases/code/c.out", "2");
     sandbox.tam(MARK).shows(&[
         "fail code/c in the same way",
@@ -150,41 +147,33 @@ fn weights_give_a_score_in_every_report() {
         .shows(&["60/100", "20/60", "100/100"])
         .says(&["`typo` goes to no case"]);
     let annika = &sandbox.tam(&format!("{line} --json")).json()["submissions"][0];
-    assert_eq!(
-        (&annika["score"], &annika["folders"][1]["score"]),
-        (&json!(60.0), &json!(20.0))
-    );
+    assert_eq!(annika["score"], 60.0);
+    assert_eq!(annika["folders"][1]["score"], 20.0);
     let good = &annika["cases"][0];
-    assert_eq!(
-        (&good["steps"], &good["reference"]),
-        (&json!(3), &json!({"steps": 3, "instructions": 3}))
+    assert_eq!(good["steps"], 3);
+    assert_eq!(good["reference"], json!({"steps": 3, "instructions": 3}));
+    assert_has(
+        &sandbox.text("m.csv"),
+        &[
+            "score,score: others,score: code,good",
+            "annika,4,2,,60,40,20,1",
+        ],
     );
-    assert!(
-        sandbox
-            .text("m.csv")
-            .contains("score,score: others,score: code,good")
-            && sandbox.text("m.csv").contains("annika,4,2,,60,40,20,1")
-    );
-    assert!(
-        sandbox
-            .text("m.html")
-            .contains("colspan=\"3\" title=\"code\"")
-            && sandbox.text("m.html").contains("60/100")
+    assert_has(
+        &sandbox.text("m.html"),
+        &["colspan=\"3\" title=\"code\"", "60/100"],
     );
     let letter = sandbox.text("letters/bertil.txt");
-    assert!(
-        letter.contains("score: 60/100")
-            && letter.contains("FAIL code/a")
-            && !letter.contains("annika"),
-        "{letter}"
-    );
+    assert_has(&letter, &["score: 60/100", "FAIL code/a"]);
+    assert_lacks(&letter, &["annika"]);
+
     // A case is worth the same whatever the filter.
-    assert_eq!(
-        sandbox
-            .tam(&format!("{line} --json --filter code/c"))
-            .json()["submissions"][0]["max_score"],
-        20.0
-    );
+    let filtered = sandbox
+        .tam(&format!("{line} --json --filter code/c"))
+        .json();
+    assert_eq!(filtered["submissions"][0]["max_score"], 20.0);
+
+    // A file that is no letter of ours is not overwritten.
     sandbox.write("letters/david.txt", "my own notes");
     sandbox.tam(&line).exits(2).says(&["david.txt is there"]);
     sandbox.write("course.toml", "[weights]\ncode = -1\n");
@@ -214,13 +203,7 @@ fn a_fault_is_told_in_the_words_that_fit() {
     ] {
         sandbox.write("p.tasm", text);
         sandbox.tam("build p.tasm -o p.tam").exits(0);
-        assert!(
-            !sandbox
-                .tam("run p.tam")
-                .exits(1)
-                .says(&[hint])
-                .stderr
-                .contains("stirling")
-        );
+        let ran = sandbox.tam("run p.tam").exits(1).says(&[hint]);
+        assert_lacks(&ran.stderr, &["stirling"]);
     }
 }

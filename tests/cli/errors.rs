@@ -1,7 +1,9 @@
-//! What a faulty source is told.
+//! The errors, warnings and hints that a faulty source gets.
 
 use crate::sandbox::Sandbox;
 
+/// Each case is the text of a file that must be rejected, and parts of the message that it must get.
+/// The `name` of the file tells its language.
 #[track_caller]
 fn check(name: &str, cases: &[(&str, &[&str])]) {
     for (text, parts) in cases {
@@ -108,15 +110,12 @@ fn extensions_of_the_language_are_named() {
         "do puteol() until true",
         "while true do puteol() end",
     ];
-    check(
-        "p.tri",
-        &sources.map(|source| {
-            (
-                source,
-                &["not standard Triangle", "object file will run"][..],
-            )
-        }),
-    );
+    for source in sources {
+        check(
+            "p.tri",
+            &[(source, &["not standard Triangle", "object file will run"])],
+        );
+    }
 }
 
 #[test]

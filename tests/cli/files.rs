@@ -2,26 +2,23 @@
 
 use crate::sandbox::Sandbox;
 
-type Saver<'a> = &'a dyn Fn(&str) -> Vec<u8>;
-
 #[test]
 fn every_object_format_is_told_from_its_bytes() {
     let sandbox = Sandbox::copying(&["examples/closures.tri", "examples/closures.out"]);
     sandbox.tam("build closures.tri").exits(0);
     let classic = sandbox.bytes("closures.tam");
+    // `tam` reads this format but does not write it.
+    let magic = [0, 0, 0x43, 0x50];
     let count = (classic.len() as i32 / 16).to_be_bytes();
-    sandbox.write(
-        "headed",
-        [
-            &[0, 0, 0x43, 0x50][..],
-            &[0; 128],
-            &count,
-            &[0; 8],
-            &classic,
-            b"debug tables",
-        ]
-        .concat(),
-    );
+    let headed = [
+        &magic[..],
+        &[0; 128],
+        &count,
+        &[0; 8],
+        &classic,
+        b"debug tables",
+    ];
+    sandbox.write("headed", headed.concat());
     for format in ["classic", "stirling", "dense", "csharp", "packed", "headed"] {
         sandbox
             .tam(&format!("build closures.tri --to {format} -o {format}"))
@@ -33,14 +30,17 @@ fn every_object_format_is_told_from_its_bytes() {
         assert_eq!(ran.stderr.contains("--format"), format == "stirling");
         sandbox.tam(&format!("build {format} -o back")).exits(0);
         assert_eq!(sandbox.bytes("back"), classic);
+
         let whole = sandbox.bytes(format);
         sandbox.write("cut", &whole[..183.min(whole.len() - 1)]);
-        sandbox.tam("run cut").exits(3).says(&[
-            "cut: error: truncated",
-            format
-                .trim_start_matches("stirling")
-                .trim_start_matches("dense"),
-        ]);
+        let refused = sandbox
+            .tam("run cut")
+            .exits(3)
+            .says(&["cut: error: truncated"]);
+        // These two formats need not be recognised once they are cut.
+        if !["stirling", "dense"].contains(&format) {
+            refused.says(&[format]);
+        }
     }
 }
 
@@ -130,25 +130,28 @@ fn labels_name_the_calls_of_a_fault() {
     ]);
 }
 
+fn utf16(text: &str, unit_to_bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
+    format!("\u{feff}{text}")
+        .encode_utf16()
+        .flat_map(unit_to_bytes)
+        .collect()
+}
+
+/// Encodes text in Windows-1252, which is Latin-1 but for a few characters.
+fn windows_1252(text: &str) -> Vec<u8> {
+    text.chars()
+        .map(|c| if c == '€' { 0x80 } else { c as u8 })
+        .collect()
+}
+
 #[test]
 fn text_reads_the_same_however_it_was_saved() {
-    let utf16 = |text: &str, unit: fn(u16) -> [u8; 2]| {
-        format!("\u{feff}{text}")
-            .encode_utf16()
-            .flat_map(unit)
-            .collect::<Vec<_>>()
-    };
-    let savers: [Saver<'_>; 5] = [
-        &|text| format!("\u{feff}{}", text.replace('\n', "\r\n")).into(),
-        &|text| {
-            text.replace('\n', "\r\r\n")
-                .chars()
-                .map(|c| if c == '€' { 0x80 } else { c as u8 })
-                .collect()
-        },
-        &|text| utf16(&text.replace('\n', "\r\n"), u16::to_le_bytes),
-        &|text| utf16(text, u16::to_be_bytes),
-        &|text| text.replace('\n', "\r").into(),
+    let savers: [fn(&str) -> Vec<u8>; 5] = [
+        |text| format!("\u{feff}{}", text.replace('\n', "\r\n")).into(),
+        |text| windows_1252(&text.replace('\n', "\r\r\n")),
+        |text| utf16(&text.replace('\n', "\r\n"), u16::to_le_bytes),
+        |text| utf16(text, u16::to_be_bytes),
+        |text| text.replace('\n', "\r").into(),
     ];
     for save in savers {
         let sandbox = Sandbox::with(&[

@@ -6,80 +6,67 @@ use std::time::Duration;
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Value, json};
 
-use crate::sandbox::{Ran, Sandbox};
+use crate::sandbox::{Ran, Sandbox, assert_has, items, string};
 
-const BUILD: &str = "$tam build edited.tri -o obj.tam";
+/// An edit that gives a compiler one fault: it takes `>=` for `>`.
 const GE_IS_GT: &str = "sed 's/>=/>/g' \"$1\" >edited.tri";
+/// An edit that leaves a compiler right.
 const COPY: &str = "cp \"$1\" edited.tri";
 
-/// `first` makes edited.tri from the source. Gives the value of `--compiler`.
-fn compiler(sandbox: &Sandbox, name: &str, first: &str) -> String {
-    format!(
-        "'{} {{src}}'",
-        sandbox.script(name, &format!("{first}\n{BUILD}"), "")
-    )
+/// Writes a compiler, and gives the value of `--compiler` that runs it. The compiler runs the shell
+/// command `edit`, which must make `edited.tri` from the source, and then compiles that file.
+fn compiler(sandbox: &Sandbox, name: &str, edit: &str) -> String {
+    let text = format!("{edit}\n$tam build edited.tri -o obj.tam");
+    format!("'{} {{src}}'", sandbox.script(name, &text, ""))
 }
 
-fn fuzz(first: &str, options: &str) -> (Sandbox, Ran) {
-    let sandbox = Sandbox::with::<&str>(&[]);
-    let ran = sandbox.tam(&format!(
-        "fuzz --compiler {} {options}",
-        compiler(&sandbox, "cc", first)
-    ));
-    (sandbox, ran)
+/// Runs `tam fuzz` on the [`compiler`] that makes this edit.
+fn fuzz_in(sandbox: &Sandbox, edit: &str, options: &str) -> Ran {
+    let compiler = compiler(sandbox, "cc", edit);
+    sandbox.tam(&format!("fuzz --compiler {compiler} {options}"))
 }
 
+fn fuzz(edit: &str, options: &str) -> Ran {
+    fuzz_in(&Sandbox::empty(), edit, options)
+}
+
+/// The kind of each finding in a report.
 fn kinds(report: &Value) -> Vec<&str> {
-    report["findings"]
-        .as_array()
-        .unwrap()
+    items(&report["findings"])
         .iter()
-        .map(|finding| finding["kind"].as_str().unwrap())
+        .map(|finding| string(&finding["kind"]))
         .collect()
 }
 
 #[test]
 fn a_right_compiler_gets_no_finding() {
-    let report = fuzz(COPY, "--count 40 --seed 5 --json").1.exits(0).json();
-    assert_eq!(
-        (&report["failed"], &report["seed"], &report["findings"]),
-        (&json!(0), &json!(5), &json!([]))
-    );
+    let report = fuzz(COPY, "--count 40 --seed 5 --json").exits(0).json();
+    assert_eq!(report["failed"], 0);
+    assert_eq!(report["seed"], 5);
+    assert_eq!(report["findings"], json!([]));
     assert!(report["programs"].as_u64() > Some(140));
 }
 
 #[test]
 fn one_fault_is_one_small_finding_that_can_be_repeated_and_kept() {
     let options = "--filter comparisons/ --filter random/ --count 40";
-    let (sandbox, ran) = fuzz(GE_IS_GT, &format!("{options} --json"));
+    let sandbox = Sandbox::empty();
+    let ran = fuzz_in(&sandbox, GE_IS_GT, &format!("{options} --json"));
     let report = ran.exits(1).json();
     let finding = &report["findings"][0];
-    assert_eq!(
-        (kinds(&report), &finding["programs"]),
-        (vec!["wrong-result"], &report["failed"])
-    );
-    assert!(
-        report["failed"].as_u64() > Some(1) && finding["source"].as_str().unwrap().len() < 40,
-        "{report}"
-    );
-    assert!(
-        finding["suspect"]
-            .as_str()
-            .unwrap()
-            .contains("with `CALL ge` here"),
-        "{finding}"
-    );
-    let repeat = finding["command"]
-        .as_str()
-        .unwrap()
-        .strip_prefix("tam ")
-        .unwrap();
+    assert_eq!(kinds(&report), vec!["wrong-result"]);
+    assert_eq!(finding["programs"], report["failed"]);
+    assert!(report["failed"].as_u64() > Some(1), "{report}");
+    assert!(string(&finding["source"]).len() < 40, "{report}");
+    assert_has(string(&finding["suspect"]), &["with `CALL ge` here"]);
+    let repeat = string(&finding["command"]).strip_prefix("tam ").unwrap();
     sandbox.tam(repeat).exits(1).shows(&[
         "FINDING 1",
         "expected: it prints",
         "1 program, 1 failed",
     ]);
 
+    // Keeping a finding again makes no second case.
     for _ in 0..2 {
         sandbox
             .tam(&format!("{repeat} --keep kept"))
@@ -95,7 +82,7 @@ fn one_fault_is_one_small_finding_that_can_be_repeated_and_kept() {
 #[test]
 fn a_half_finished_compiler_is_told_what_works() {
     let no_records = "grep -v '^!' \"$1\" | grep -qE 'record|[{]' && exit 1; cp \"$1\" edited.tri";
-    let (_, ran) = fuzz(no_records, "--count 30 --without spelling");
+    let ran = fuzz(no_records, "--count 30 --without spelling");
     ran.exits(1).shows(&[
         "`records` does not work yet",
         "not yet:    records (13 of 13 fail)",
@@ -105,16 +92,16 @@ fn a_half_finished_compiler_is_told_what_works() {
         no_records,
         "--count 30 --without records --without spelling",
     )
-    .1
     .exits(0);
 }
 
 #[test]
 fn crashes_hangs_and_wrong_acceptances_are_told_apart() {
-    let first = "case $(grep -v '^!' \"$1\") in *'//'*) kill -SEGV $$;; *maxint*) sleep 20;; *'puteol(1)'*) echo ';' >\"$1\";; esac; cp \"$1\" edited.tri";
+    // It crashes on `//`, hangs on `maxint`, and accepts `puteol(1)`.
+    let edit = "case $(grep -v '^!' \"$1\") in *'//'*) kill -SEGV $$;; *maxint*) sleep 20;; *'puteol(1)'*) echo ';' >\"$1\";; esac; cp \"$1\" edited.tri";
     let options =
         "--filter arithmetic/mod --filter maxint --filter too-many --compiler-timeout 2s --json";
-    let report = fuzz(first, options).1.exits(1).json();
+    let report = fuzz(edit, options).exits(1).json();
     assert_eq!(
         kinds(&report),
         ["compiler-crashed", "compiler-timeout", "accepted"]
@@ -124,14 +111,13 @@ fn crashes_hangs_and_wrong_acceptances_are_told_apart() {
         "a call has one argument for each parameter"
     );
     fuzz("exit 1", "")
-        .1
         .exits(1)
         .shows(&["the compiler accepts no program", "0 programs"]);
-    Sandbox::with::<&str>(&[])
+    Sandbox::empty()
         .tam("fuzz --compiler './absent {src}'")
         .exits(1)
         .shows(&["PROBLEM", "absent"]);
-    Sandbox::with::<&str>(&[])
+    Sandbox::empty()
         .tam("fuzz")
         .exits(2)
         .says(&["`--compiler` is needed"]);
@@ -139,7 +125,8 @@ fn crashes_hangs_and_wrong_acceptances_are_told_apart() {
 
 #[test]
 fn an_interrupt_reports_what_was_found() {
-    let sandbox = Sandbox::with::<&str>(&[]);
+    let sandbox = Sandbox::empty();
+    // The compiler stalls at the first program that reads, after the comparisons have failed.
     let stalling = format!(
         "grep -q getint \"$1\" && touch '{}' && sleep 9; {GE_IS_GT}",
         sandbox.path("stalled").display()
@@ -175,16 +162,15 @@ fn a_users_program_is_reduced_with_its_input() {
         ("p.in", "5 5 9"),
         ("unset.tri", "let var n: Integer in\nputint(n)"),
     ]);
-    let (wrong, right) = (
-        compiler(&sandbox, "cc", GE_IS_GT),
-        compiler(&sandbox, "right", COPY),
-    );
+    let wrong = compiler(&sandbox, "cc", GE_IS_GT);
+    let right = compiler(&sandbox, "right", COPY);
     sandbox
         .tam(&format!("reduce p.tri --compiler {wrong} -o small.tri"))
         .exits(0)
         .prints("")
         .says(&["6 lines became 1"]);
-    assert!(sandbox.text("small.tri").contains(">=") && sandbox.text("small.in").is_empty());
+    assert!(sandbox.text("small.tri").contains(">="));
+    assert!(sandbox.text("small.in").is_empty());
     assert_eq!(
         sandbox
             .tam(&format!("reduce p.tri --compiler {wrong} -j 1"))
@@ -226,8 +212,7 @@ fn another_language_is_reduced_by_its_tokens() {
         ))
         .exits(0)
         .stdout;
-    assert!(
-        small.starts_with("when ") && small.contains(">=") && small.len() < 40,
-        "{small}"
-    );
+    assert!(small.starts_with("when "), "{small}");
+    assert!(small.contains(">="), "{small}");
+    assert!(small.len() < 40, "{small}");
 }

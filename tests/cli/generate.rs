@@ -2,11 +2,11 @@
 
 use serde_json::json;
 
-use crate::sandbox::Sandbox;
+use crate::sandbox::{Sandbox, items};
 
 #[test]
 fn a_generated_suite_is_defined_and_covers_the_language() {
-    let sandbox = Sandbox::with::<&str>(&[]);
+    let sandbox = Sandbox::empty();
     sandbox
         .tam("generate cases --count 150")
         .exits(0)
@@ -16,13 +16,9 @@ fn a_generated_suite_is_defined_and_covers_the_language() {
         .exits(0)
         .json();
     assert!(report["passed"].as_u64() > Some(250));
-    assert!(
-        report["coverage"]
-            .as_array()
-            .unwrap()
-            .iter()
-            .all(|feature| feature["never_run"] == json!([]))
-    );
+    for feature in items(&report["coverage"]) {
+        assert_eq!(feature["never_run"], json!([]), "{feature}");
+    }
     sandbox.tam("test cases -O").exits(0);
     assert_eq!(sandbox.text("cases/type-rules/index.status"), "rejected\n");
     sandbox.tam("generate cases").exits(2).says(&["not empty"]);
@@ -30,36 +26,31 @@ fn a_generated_suite_is_defined_and_covers_the_language() {
 
 #[test]
 fn features_can_be_left_out() {
-    let sandbox = Sandbox::with::<&str>(&[]);
+    let sandbox = Sandbox::empty();
     sandbox
         .tam("generate cases --count 80 --without arrays,recursion --without input")
         .exits(0);
     let report = sandbox.tam("test cases --coverage --json").exits(0).json();
-    let unused = report["coverage"]
-        .as_array()
-        .unwrap()
+    let unused: Vec<_> = items(&report["coverage"])
         .iter()
-        .filter(|feature| feature["cases"] == 0);
-    assert_eq!(
-        unused
-            .map(|feature| &feature["feature"])
-            .collect::<Vec<_>>(),
-        ["input", "recursion", "arrays"]
-    );
+        .filter(|feature| feature["cases"] == 0)
+        .map(|feature| &feature["feature"])
+        .collect();
+    assert_eq!(unused, ["input", "recursion", "arrays"]);
 }
 
-/// It runs on every platform that is tested. A change to the generator changes the number.
+/// Every platform must get the same hash. A change to the generator changes it for all of them.
 #[test]
 fn a_seed_gives_the_same_programs_on_every_system() {
-    let sandbox = Sandbox::with::<&str>(&[]);
+    let sandbox = Sandbox::empty();
     sandbox.tam("generate cases --count 60 --seed 7").exits(0);
-    let bytes = (1..=60).flat_map(|number| sandbox.bytes(&format!("cases/random/{number:06}.tri")));
-    assert_eq!(
-        bytes.fold(0_u32, |hash, byte| hash
-            .wrapping_mul(31)
-            .wrapping_add(byte.into())),
-        2_948_618_813
-    );
+    let mut hash = 0_u32;
+    for number in 1..=60 {
+        for byte in sandbox.bytes(&format!("cases/random/{number:06}.tri")) {
+            hash = hash.wrapping_mul(31).wrapping_add(byte.into());
+        }
+    }
+    assert_eq!(hash, 2_948_618_813);
 }
 
 #[test]

@@ -1,9 +1,11 @@
-//! Compilers in Java. The ignored tests need a JDK.
+//! `--reuse-jvm`, which keeps one JVM for many compilations and must change no mark. The ignored
+//! tests need a JDK.
 
 use std::process::Command;
 
-use crate::sandbox::{Sandbox, tam_in_a_command};
+use crate::sandbox::{Sandbox, items, tam_in_a_command};
 
+/// Six programs that each print their number, and one that must be rejected.
 fn suite() -> Sandbox {
     let sandbox = Sandbox::with(&[("s/no.tri", "x"), ("s/no.status", "rejected")]);
     for number in 1..=6 {
@@ -13,13 +15,21 @@ fn suite() -> Sandbox {
     sandbox
 }
 
+/// Writes and compiles the submission `class/NUMBER`, which is one Java class called `C`.
+fn submit(sandbox: &Sandbox, number: usize, source: &str) {
+    let file = format!("class/{number}/C.java");
+    sandbox.write(&file, source);
+    let javac = Command::new("javac").arg(sandbox.path(&file)).status();
+    assert!(javac.expect("a JDK").success());
+}
+
 #[test]
 #[ignore = "needs a JDK"]
 fn a_reused_jvm_gives_the_same_marks_in_fewer_processes() {
     let sandbox = suite();
     sandbox.write("s/stuck.tri", "hang");
     sandbox.write("s/stuck.out", "");
-    // A folder that has the class's name.
+    // The folder has the class's name, which must not be taken for a path.
     sandbox.write("course.Copier/Copier.java", include_str!("Copier.java"));
     let javac = Command::new("javac")
         .args(["-d", "classes", "course.Copier/Copier.java"])
@@ -27,6 +37,7 @@ fn a_reused_jvm_gives_the_same_marks_in_fewer_processes() {
         .status();
     assert!(javac.expect("a JDK").success());
     for (option, processes) in [("", 6..=7), ("--reuse-jvm", 2..=4)] {
+        // The compiler leaves a file in this folder for each process that it runs in.
         let pids = format!("pids{option}");
         std::fs::create_dir(sandbox.path(&pids)).unwrap();
         let compiler = format!("java -cp classes course.Copier {{src}} ./{pids}");
@@ -42,7 +53,8 @@ fn a_reused_jvm_gives_the_same_marks_in_fewer_processes() {
     }
 }
 
-/// Each is the body of a `main` that must come to `emit()`, if the source is good, as it does in a process of its own.
+/// Things that a compiler may do before it emits code. Each works in a JVM of its own, and could
+/// throw in one that is shared.
 const HABITS: [&str; 6] = [
     r#"ClassLoader.getSystemResourceAsStream("C.java").read();"#,
     r#"ClassLoader.getSystemClassLoader().loadClass("C").getField("table").get(null).hashCode();"#,
@@ -57,7 +69,8 @@ const HABITS: [&str; 6] = [
 fn a_reused_jvm_changes_no_mark() {
     let sandbox = suite();
     for (number, habit) in HABITS.iter().enumerate() {
-        // It swallows every error, so a mishap looks like a rejection. And it accepts what it should reject.
+        // This compiler swallows every error, so that a mishap would look like a rejection. It also
+        // accepts the program that it should reject.
         let source = format!(
             r#"import java.nio.file.*; public class C {{ public static int[] table = {{}};
             public static void main(String[] a) {{ try {{ {habit} emit(a[0]); }} catch (Throwable e) {{ }} System.exit(0); }}
@@ -65,24 +78,14 @@ fn a_reused_jvm_changes_no_mark() {
                 String digits = "0" + new String(Files.readAllBytes(Paths.get(file))).replaceAll("[^0-9]", "");
                 Files.write(Paths.get("obj.tam"), ("LOADL " + digits + "\nCALL putint\nHALT").getBytes()); }} }}"#
         );
-        sandbox.write(&format!("class/{number}/C.java"), source);
-        assert!(
-            Command::new("javac")
-                .arg(sandbox.path(&format!("class/{number}/C.java")))
-                .status()
-                .unwrap()
-                .success()
-        );
+        submit(&sandbox, number, &source);
     }
     let line = "mark s class/* -j 1 --json --reuse-jvm --compiler 'java -Xmx64m --add-opens java.base/java.lang=ALL-UNNAMED -cp {dir} C {src}'";
     let ran = sandbox.tam(line).exits(1);
     assert_eq!(ran.stderr, "");
     for marked in ran.json()["submissions"].as_array().unwrap() {
-        assert_eq!(
-            (&marked["passed"], &marked["cases"][0]["status"]),
-            (&6.into(), &"halted".into()),
-            "{marked}"
-        );
+        assert_eq!(marked["passed"], 6, "{marked}");
+        assert_eq!(marked["cases"][0]["status"], "halted", "{marked}");
     }
 }
 
@@ -117,6 +120,8 @@ fn where_no_jvm_can_be_reused_the_compiler_is_launched_as_usual() {
 #[ignore = "needs a JDK"]
 fn a_reused_jvm_gives_no_pass_that_a_launch_would_not() {
     let sandbox = suite();
+    // Each compiler emits code only if its condition holds. In a JVM of its own, just one of the
+    // first two does, and neither of the others.
     let conditions = [
         "new Object().hashCode() % 2 == 0",
         "new Object().hashCode() % 2 == 1",
@@ -130,26 +135,20 @@ fn a_reused_jvm_gives_no_pass_that_a_launch_would_not() {
                 String digits = new String(Files.readAllBytes(Paths.get(a[0]))).replaceAll("[^0-9]", "");
                 if (!digits.isEmpty() && {condition}) Files.write(Paths.get("obj.tam"), ("LOADL " + digits + "\nCALL putint\nHALT").getBytes()); }} }}"#
         );
-        sandbox.write(&format!("class/{number}/C.java"), source);
-        assert!(
-            Command::new("javac")
-                .arg(sandbox.path(&format!("class/{number}/C.java")))
-                .status()
-                .expect("a JDK")
-                .success()
-        );
+        submit(&sandbox, number, &source);
     }
     let line =
         "mark s class/* -j1 --compiler 'java -Duser.language.format=fr -cp {dir} C {src}' --json";
-    let [fresh, shared] = ["", "--reuse-jvm"].map(|option| {
+    let marks = |option: &str| -> Vec<u64> {
         let report = sandbox.tam(&format!("{line} {option}")).json();
-        report["submissions"]
-            .as_array()
-            .unwrap()
-            .iter()
-            .map(|each| each["passed"].as_u64().unwrap())
-            .collect::<Vec<_>>()
-    });
-    assert_eq!((fresh[0] + fresh[1], fresh[2], fresh[3]), (7, 0, 0));
+        let submissions = items(&report["submissions"]).iter();
+        submissions
+            .map(|submission| submission["passed"].as_u64().unwrap())
+            .collect()
+    };
+    let fresh = marks("");
+    let shared = marks("--reuse-jvm");
+    assert_eq!(fresh[0] + fresh[1], 7);
+    assert_eq!(fresh[2..], [0, 0]);
     assert_eq!(shared, fresh);
 }

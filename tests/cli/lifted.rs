@@ -2,11 +2,16 @@
 
 use crate::sandbox::Sandbox;
 
+/// In its last lap this stores at the index that it has read. An index of 4 overwrites `x`.
 const LATE_INDEX: &str =
     "let var a: array 4 of Integer; var x: Integer; var i: Integer; var last: Integer
 in begin getint(var last); i := 0; x := 1; put('<');
   while i < 30000 do begin i := i + 1; a[if i = 30000 then last else 0] := 9 end;
   putint(x) end";
+
+#[cfg(target_os = "linux")]
+const DEEP_RECURSION: &str =
+    "let func d (n: Integer): Integer ~ if n = 0 then 0 else d(n - 1) + 1 in putint(d(300000))";
 
 #[test]
 fn the_report_and_the_log_say_what_became_of_it() {
@@ -82,29 +87,25 @@ fn a_timeout_names_the_line_and_the_calls() {
 #[test]
 #[cfg(target_os = "linux")]
 fn too_little_memory_means_a_slower_engine_or_a_clear_error() {
-    let source =
-        "let func d (n: Integer): Integer ~ if n = 0 then 0 else d(n - 1) + 1 in putint(d(300000))";
-    let sandbox = Sandbox::with(&[("p.tri", source)]);
-    let mut has_run = !crate::sandbox::sees_failed_launches();
-    for (limit, engine) in (20..130)
-        .step_by(3)
-        .zip(["auto", "jit", "lifted", "auto"].into_iter().cycle())
-        .filter(|_| crate::sandbox::sees_failed_launches())
-    {
-        let tam = crate::sandbox::tam_in_a_command();
-        // Under some limits the system cannot even load it.
-        let script = format!(
-            "ulimit -v {limit}000; {tam} -V >/dev/null 2>&1 || exit 2; exec {tam} run p.tri --word 32 --memory 2M --engine {engine}"
-        );
-        let ran = std::process::Command::new("sh")
-            .args(["-c", &script])
-            .current_dir(sandbox.path(""))
-            .output()
-            .unwrap();
-        has_run |= ran.status.success();
+    // An emulator needs memory of its own.
+    if !crate::sandbox::sees_failed_launches() {
+        return;
+    }
+    let sandbox = Sandbox::with(&[("p.tri", DEEP_RECURSION)]);
+    let tam = crate::sandbox::tam_in_a_command();
+    let engines = ["auto", "jit", "lifted", "auto"].into_iter().cycle();
+    let mut has_run = false;
+    for (megabytes, engine) in (20..130).step_by(3).zip(engines) {
+        // Under some limits the system cannot even load the binary, which counts as a clear error.
+        let ran = sandbox.shell(&format!(
+            "ulimit -v {megabytes}000
+             {tam} -V >/dev/null 2>&1 || exit 2
+             exec {tam} run p.tri --word 32 --memory 2M --engine {engine}"
+        ));
+        has_run |= ran.code == Some(0);
         assert!(
-            ran.stdout == b"300000" || ran.status.code() == Some(2),
-            "{limit} MB, {engine}: {ran:?}"
+            ran.stdout == "300000" || ran.code == Some(2),
+            "{megabytes} MB, {engine}: {ran:?}"
         );
     }
     assert!(has_run);
@@ -113,46 +114,49 @@ fn too_little_memory_means_a_slower_engine_or_a_clear_error() {
 #[test]
 #[cfg(target_os = "linux")]
 fn a_small_stack_is_enough_for_every_engine() {
-    let source =
-        "let func d (n: Integer): Integer ~ if n = 0 then 0 else d(n - 1) + 1 in putint(d(300000))";
-    let (sandbox, tam) = (
-        Sandbox::with(&[("p.tri", source)]),
-        crate::sandbox::tam_in_a_command(),
-    );
-    // Parsing the options takes more of it where that code is not optimised.
-    let limit = if cfg!(debug_assertions) { 128 } else { 64 };
+    let sandbox = Sandbox::with(&[("p.tri", DEEP_RECURSION)]);
+    let tam = crate::sandbox::tam_in_a_command();
+    // Parsing the options takes more stack where that code is not optimised.
+    let kilobytes = if cfg!(debug_assertions) { 128 } else { 64 };
     for engine in crate::sandbox::ENGINES {
-        let script = format!("ulimit -s {limit}; exec {tam} run p.tri --word 32 --engine {engine}");
-        let ran = std::process::Command::new("sh")
-            .args(["-c", &script])
-            .current_dir(sandbox.path(""))
-            .output();
-        crate::sandbox::Ran::from(ran.unwrap())
-            .exits(0)
-            .prints("300000");
+        let script =
+            format!("ulimit -s {kilobytes}; exec {tam} run p.tri --word 32 --engine {engine}");
+        sandbox.shell(&script).exits(0).prints("300000");
     }
+}
+
+/// A program that counts down for a while, and then calls a web of routines which do nothing if
+/// the input is 0. Each routine is lifted once for each closure that it gets, and each of those
+/// functions takes in five copies of `noise`.
+fn costly_to_lift() -> String {
+    const ROUTINES: usize = 20;
+    const CLOSURES: usize = 9;
+    let mut text = String::from(
+        "LOADL 0 | LOADA 0[SB] | CALL getint | LOADL 30000
+         lap: CALL pred | LOAD 1[SB] | CALL id | LOADL 0 | CALL gt | JUMPIF(1) lap
+         LOADA c0 | CALL r0 | HALT | LOADA c0 | CALLI
+         noise: |",
+    );
+    text += &"LOADA 1[SB] | CALL get | LOAD 1[SB] | CALL put |".repeat(12);
+    text += "RETURN(0) 0 |";
+    for routine in 0..ROUTINES {
+        text += &format!("r{routine}: LOAD 0[SB] | JUMPIF(0) e{routine} |");
+        for step in [1, 3, 7] {
+            let next = routine + step;
+            text += &format!("LOADA c{} | CALL r{} |", next % CLOSURES, next % ROUTINES);
+        }
+        text += &"CALL noise |".repeat(5);
+        text += &format!("e{routine}: RETURN(0) 1 |");
+    }
+    for closure in 0..CLOSURES {
+        text += &format!("c{closure}: RETURN(0) 0 |");
+    }
+    text.replace('|', "\n")
 }
 
 #[test]
 fn a_short_run_does_not_wait_for_a_small_program_that_is_costly_to_lift() {
-    // Each routine is made once for each closure that it gets, and takes in five copies of `noise`.
-    let callers = (0..20).map(|n| {
-        let calls = [1, 3, 7]
-            .map(|step| format!("LOADA c{}\nCALL r{}\n", (n + step) % 9, (n + step) % 20))
-            .concat();
-        format!(
-            "r{n}: LOAD 0[SB]\nJUMPIF(0) e{n}\n{calls}{}e{n}: RETURN(0) 1\n",
-            "CALL noise\n".repeat(5)
-        )
-    });
-    let closures = (0..9).map(|n| format!("c{n}: RETURN(0) 0\n"));
-    let text =
-        "LOADL 0\nLOADA 0[SB]\nCALL getint\nLOADL 30000\nlap: CALL pred\nLOAD 1[SB]\nCALL id\nLOADL 0\nCALL gt
-        JUMPIF(1) lap\nLOADA c0\nCALL r0\nHALT\nLOADA c0\nCALLI\nnoise:\n"
-            .to_owned()
-            + &"LOADA 1[SB]\nCALL get\nLOAD 1[SB]\nCALL put\n".repeat(12)
-            + "RETURN(0) 0\n" + &callers.chain(closures).collect::<String>();
-    let sandbox = Sandbox::with(&[("p.tasm", text)]);
+    let sandbox = Sandbox::with(&[("p.tasm", costly_to_lift())]);
     sandbox.piping("0", "run p.tasm --report r.json").exits(0);
     assert_eq!(sandbox.json("r.json")["jit"]["lifted"], "not-tried");
 }

@@ -1,9 +1,11 @@
-//! Sources at and past the limits.
+//! Programs at and past the limits: of nesting, size, memory and time.
 
-use crate::sandbox::{ENGINES, Sandbox};
+use crate::sandbox::{ENGINES, Sandbox, assert_has, assert_lacks};
 
 #[test]
 fn deep_nesting_is_refused_and_the_limit_itself_is_not() {
+    // Each is the text before, the opening of a level, the innermost text, the closing of a level,
+    // and the text after.
     let nests = [
         ("putint(", "(", "1", ")", ")"),
         ("", "begin ", "", " end", ""),
@@ -25,15 +27,8 @@ fn deep_nesting_is_refused_and_the_limit_itself_is_not() {
         };
         let sandbox = Sandbox::with(&[("fits.tri", source(999)), ("deep.tri", source(1_000_000))]);
         sandbox.tam("run fits.tri").exits(0);
-        assert!(
-            sandbox
-                .tam("run deep.tri")
-                .exits(3)
-                .says(&["1,000 levels"])
-                .stderr
-                .len()
-                < 1000
-        );
+        let refused = sandbox.tam("run deep.tri").exits(3).says(&["1,000 levels"]);
+        assert!(refused.stderr.len() < 1000);
     }
 }
 
@@ -86,51 +81,41 @@ fn long_flat_lists_are_not_nesting() {
     }
 }
 
+/// Runs a source in exact code, checks its output, and gives the JIT's log.
+fn jit_log(source: &str, output: &str) -> String {
+    let ran = Sandbox::with(&[("p.tri", source)]).tam("run p.tri --engine jit --jit-log");
+    ran.exits(0).prints(output).stderr
+}
+
 #[test]
 fn a_giant_program_is_not_compiled_one_statement_at_a_time() {
-    let compiled = |statement: &str| {
+    let log_of_repeated = |statement: &str| {
         let source = format!(
             "let var n: Integer; var k: Integer; proc p () ~ n := n + 1 in begin {} putint(n) end",
             statement.repeat(10_000)
         );
-        let sandbox = Sandbox::with(&[("p.tri", source)]);
-        let log = sandbox
-            .tam("run p.tri --engine jit --jit-log")
-            .exits(0)
-            .prints("10000")
-            .stderr
-            .clone();
-        (
-            log.matches("jit: compiled").count(),
-            log.contains("only hot code"),
-        )
+        jit_log(&source, "10000")
     };
-    assert!(matches!(compiled("p();"), (1..100, false)));
-    assert!(matches!(
-        compiled("k := n; while n = k do n := n + 1;"),
-        (1..5000, true)
-    ));
+    let calls = log_of_repeated("p();");
+    assert!((1..100).contains(&calls.matches("jit: compiled").count()));
+    assert_lacks(&calls, &["only hot code"]);
+
+    let loops = log_of_repeated("k := n; while n = k do n := n + 1;");
+    assert!((1..5000).contains(&loops.matches("jit: compiled").count()));
+    assert_has(&loops, &["only hot code"]);
 }
 
 #[test]
 fn a_routine_is_not_compiled_again_after_each_of_its_calls() {
-    let each = |text: &str| {
-        (0..1000)
-            .map(|n| text.replace('#', &n.to_string()))
-            .collect::<String>()
-    };
+    let declarations: String = (0..1000)
+        .map(|n| format!("proc p{n} () ~ n := n + 1;"))
+        .collect();
+    let calls: String = (0..1000).map(|n| format!("apply(proc p{n});")).collect();
     let source = format!(
-        "let var n: Integer; {} proc apply (proc p ()) ~ p() in begin n := 0; {} putint(n) end",
-        each("proc p# () ~ n := n + 1;"),
-        each("apply(proc p#);")
+        "let var n: Integer; {declarations} proc apply (proc p ()) ~ p()
+         in begin n := 0; {calls} putint(n) end"
     );
-    let sandbox = Sandbox::with(&[("p.tri", source)]);
-    let log = sandbox
-        .tam("run p.tri --engine jit --jit-log")
-        .exits(0)
-        .prints("1000")
-        .stderr
-        .clone();
+    let log = jit_log(&source, "1000");
     assert!(
         (1..30).contains(&log.matches("compiled entry at main").count()),
         "{log}"
@@ -152,27 +137,21 @@ fn a_file_past_its_limit_is_refused() {
 #[test]
 fn a_store_that_cannot_be_mapped_is_an_error() {
     let sandbox = Sandbox::with(&[("p.tri", "puteol()")]);
-    let mut capped = std::process::Command::new("sh");
-    let output = capped
-        .args([
-            "-c",
-            &format!(
-                "ulimit -v 4194304; exec {} run \"$0\" --memory 1G",
-                crate::sandbox::tam_in_a_command()
-            ),
-        ])
-        .arg(sandbox.path("p.tri"))
-        .output()
-        .unwrap();
-    assert_eq!(output.status.code(), Some(2));
-    assert!(String::from_utf8_lossy(&output.stderr).contains("cannot map a data store"));
+    let tam = crate::sandbox::tam_in_a_command();
+    sandbox
+        .shell(&format!(
+            "ulimit -v 4194304; exec {tam} run p.tri --memory 1G"
+        ))
+        .exits(2)
+        .says(&["cannot map a data store"]);
 }
 
 // An emulator needs executable pages itself.
 #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
 #[test]
 fn a_system_that_refuses_executable_pages_is_named() {
-    // PR_SET_MDWE outlasts `exec`. Kernels before 6.3 do not have it.
+    // This script sets PR_SET_MDWE, which forbids executable pages and outlasts `exec`. On kernels
+    // before 6.3, which lack it, the script exits with 77.
     const REFUSING: &str = "import ctypes, os, sys
 if ctypes.CDLL(None).prctl(65, 1, 0, 0, 0): sys.exit(77)
 os.execv(sys.argv[1], sys.argv[1:])";
@@ -214,14 +193,13 @@ fn the_time_limit_stops_loops_recursions_and_long_copies() {
             "let proc p (n: Integer) ~ if n > 0 then begin p(n - 1); p(n - 1) end else in p(200)",
         ),
     ]);
-    for (file, engine) in ["loop.tasm", "copies.tasm", "calls.tri"]
-        .iter()
-        .flat_map(|file| ENGINES.map(|each| (file, each)))
-    {
-        sandbox
-            .tam(&format!("run {file} --engine {engine} --timeout 400ms"))
-            .exits(1)
-            .says(&["timeout"]);
+    for file in ["loop.tasm", "copies.tasm", "calls.tri"] {
+        for engine in ENGINES {
+            sandbox
+                .tam(&format!("run {file} --engine {engine} --timeout 400ms"))
+                .exits(1)
+                .says(&["timeout"]);
+        }
     }
 }
 

@@ -1,5 +1,11 @@
 //! The `tam` command, as users run it.
+//!
+//! Each test writes a few files into a [`sandbox::Sandbox`], runs the real binary there, and checks its
+//! exit code, its output and its reports. The modules that are only for Unix use shell scripts or
+//! signals.
 
+#[cfg(unix)]
+mod class;
 #[cfg(unix)]
 mod classroom;
 mod compare;

@@ -2,10 +2,14 @@
 
 use serde_json::{Value, json};
 
-use crate::sandbox::{Sandbox, sees_failed_launches, tam_in_a_command};
+use crate::sandbox::{
+    Sandbox, assert_has, assert_lacks, items, sees_failed_launches, string, tam_in_a_command,
+};
 
 const DOUBLE: &str = "let var n: Integer in begin getint(var n); putint(n * 2) end";
 
+/// A suite of one good program and one that must be rejected. Beside it is `wrong.tri`, with its
+/// code, which adds where the good program multiplies.
 fn suite() -> Sandbox {
     let sandbox = Sandbox::with(&[
         ("s/double.tri", DOUBLE),
@@ -19,34 +23,29 @@ fn suite() -> Sandbox {
     sandbox
 }
 
-/// The command of a script that is the same text on every system.
-fn compiler(sandbox: &Sandbox, stem: &str, text: &str) -> String {
-    sandbox.script(
-        stem,
-        &text.replace("$1", "\"$1\""),
-        &text
-            .replace("$1", "%1")
-            .replace(" && ", "\nif errorlevel 1 exit 1\n"),
-    ) + " {src}"
+/// Writes a compiler for this system from one line of shell, in which `$1` is the source.
+/// Gives the value of `--compiler` that runs it.
+fn compiler(sandbox: &Sandbox, stem: &str, line: &str) -> String {
+    let shell = line.replace("$1", "\"$1\"");
+    let batch = line
+        .replace("$1", "%1")
+        .replace(" && ", "\nif errorlevel 1 exit 1\n");
+    format!("{} {{src}}", sandbox.script(stem, &shell, &batch))
 }
 
-/// A compiler that adds where it should multiply.
+/// Writes a [`compiler`] that gives the code of `wrong.tri` for every program that it accepts.
 fn faulty(sandbox: &Sandbox, stem: &str) -> String {
     let wrong = sandbox.path("wrong.tri");
-    compiler(
-        sandbox,
-        stem,
-        &format!(
-            "$tam check $1 && $tam build \"{}\" -o obj.tam",
-            wrong.display()
-        ),
-    )
+    let line = format!(
+        "$tam check $1 && $tam build \"{}\" -o obj.tam",
+        wrong.display()
+    );
+    compiler(sandbox, stem, &line)
 }
 
+/// Whether each case of a report passed.
 fn marks(report: &Value) -> Vec<bool> {
-    report["cases"]
-        .as_array()
-        .unwrap()
+    items(&report["cases"])
         .iter()
         .map(|case| case["passed"] == true)
         .collect()
@@ -54,7 +53,8 @@ fn marks(report: &Value) -> Vec<bool> {
 
 #[test]
 fn a_compiler_may_name_its_object_file_as_it_likes() {
-    let (sandbox, tam) = (suite(), tam_in_a_command());
+    let sandbox = suite();
+    let tam = tam_in_a_command();
     sandbox.write("s/it's a {obj}.tri", "putint(1)");
     sandbox.write("s/it's a {obj}.out", "1");
     for output in ["{obj}", "obj.tam", "a.tam", "temp"] {
@@ -88,13 +88,7 @@ fn a_compiler_that_does_not_work_earns_no_rejections() {
             .exits(1)
             .json();
         assert_eq!(report["passed"], 0);
-        assert!(
-            report["problems"][0]
-                .as_str()
-                .unwrap()
-                .contains("accepts no program"),
-            "{report}"
-        );
+        assert_has(string(&report["problems"][0]), &["accepts no program"]);
     }
     let right = compiler(&sandbox, "right", "$tam build $1");
     sandbox
@@ -130,7 +124,8 @@ fn a_crash_and_a_file_that_is_no_code_are_reported_as_that() {
 fn a_timeout_ends_the_compilers_children() {
     let sandbox = suite();
     sandbox.write("spin.tasm", "a: JUMP a");
-    let [spin, report] = ["spin.tasm", "child.json"].map(|name| sandbox.path(name));
+    let spin = sandbox.path("spin.tasm");
+    let report = sandbox.path("child.json");
     let child = format!(
         "$tam run \"{}\" --timeout 3s --report \"{}\"",
         spin.display(),
@@ -152,11 +147,8 @@ fn a_failing_case_is_kept_and_names_its_suspect() {
     );
     let report = sandbox.tam(&line).exits(1).json();
     let case = &report["cases"][0];
-    assert_eq!(
-        (marks(&report), &case["suspect"]["address"]),
-        (vec![false, true], &json!(5)),
-        "{report}"
-    );
+    assert_eq!(marks(&report), vec![false, true], "{report}");
+    assert_eq!(case["suspect"]["address"], 5, "{report}");
     assert_eq!(
         case["command"],
         "tam run failed/double.tam --input s/double.in"
@@ -165,12 +157,14 @@ fn a_failing_case_is_kept_and_names_its_suspect() {
         sandbox.bytes("failed/double.tam"),
         sandbox.bytes("wrong.tam")
     );
-    assert!(sandbox.path("failed/double.log").exists() && !sandbox.path("failed/no.log").exists());
+    assert!(sandbox.path("failed/double.log").exists());
+    assert!(!sandbox.path("failed/no.log").exists());
 }
 
 #[test]
 fn object_files_can_run_on_a_courses_own_interpreter() {
-    let (sandbox, tam) = (suite(), tam_in_a_command());
+    let sandbox = suite();
+    let tam = tam_in_a_command();
     sandbox.write("s/double.big.in", "20000");
     sandbox.write("s/double.big.status", "overflow");
     let tools = |command| {
@@ -220,12 +214,7 @@ fn a_class_is_marked_in_one_command() {
             each["problem"].is_null()
         ])
     };
-    let summaries: Vec<_> = report["submissions"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .map(summary)
-        .collect();
+    let summaries: Vec<_> = items(&report["submissions"]).iter().map(summary).collect();
     assert_eq!(
         json!(summaries),
         json!([
@@ -244,17 +233,16 @@ fn a_class_is_marked_in_one_command() {
         "{csv}"
     );
     let page = sandbox.text("m.html");
-    assert!(
-        page.contains("href=\"#s1c0\"")
-            && page.contains("id=\"s1c0\"")
-            && !page.contains("<script")
-    );
+    assert_has(&page, &["href=\"#s1c0\"", "id=\"s1c0\""]);
+    assert_lacks(&page, &["<script"]);
+    // Nothing was written into the submission.
     assert_eq!(sandbox.path("class/group 7").read_dir().unwrap().count(), 1);
 }
 
 #[test]
 fn a_failed_build_is_one_problem_and_the_rest_go_on() {
-    let (sandbox, tam) = (suite(), tam_in_a_command());
+    let sandbox = suite();
+    let tam = tam_in_a_command();
     sandbox.write("class/a b/own.tri", DOUBLE);
     sandbox.write("class/c/own.tri", "broken");
     let line = format!(
@@ -263,10 +251,5 @@ fn a_failed_build_is_one_problem_and_the_rest_go_on() {
     );
     let report = sandbox.tam(&line).exits(1).json();
     assert_eq!(report["submissions"][0]["passed"], 1, "{report}");
-    assert!(
-        report["submissions"][1]["problem"]
-            .as_str()
-            .unwrap()
-            .starts_with("the build failed")
-    );
+    assert!(string(&report["submissions"][1]["problem"]).starts_with("the build failed"));
 }

@@ -5,7 +5,10 @@ use std::process::Stdio;
 
 use serde_json::json;
 
-use crate::sandbox::{ENGINES, Sandbox, tam_in_a_command, with_line_ends};
+use crate::sandbox::{
+    ENGINES, Ran, Sandbox, assert_has, assert_lacks, items, string, tam_in_a_command,
+    with_line_ends,
+};
 
 #[test]
 fn a_fault_gives_its_values_place_calls_and_remedy() {
@@ -25,10 +28,8 @@ fn a_fault_gives_its_values_place_calls_and_remedy() {
             .prints("")
             .says(&parts);
         let report = sandbox.json("r.json");
-        assert_eq!(
-            (&report["status"], &report["steps"]),
-            (&json!("overflow"), &json!(1_575_515))
-        );
+        assert_eq!(report["status"], "overflow");
+        assert_eq!(report["steps"], 1_575_515);
         assert_eq!(
             report["registers"],
             json!({"CP": 15, "ST": 7, "LB": 2, "HT": 32768})
@@ -107,7 +108,8 @@ fn a_prompt_is_seen_before_the_program_waits_and_a_timeout_ends_the_wait() {
             .stderr(Stdio::piped())
             .spawn()
             .unwrap();
-        let (mut stdin, mut prompt) = (child.stdin.take().unwrap(), [0]);
+        let mut stdin = child.stdin.take().unwrap();
+        let mut prompt = [0];
         child
             .stdout
             .as_mut()
@@ -116,13 +118,10 @@ fn a_prompt_is_seen_before_the_program_waits_and_a_timeout_ends_the_wait() {
             .unwrap();
         assert_eq!(&prompt, b"?");
         if engine == "jit" {
-            assert!(
-                String::from_utf8(child.wait_with_output().unwrap().stderr)
-                    .unwrap()
-                    .contains("timeout")
-            );
+            Ran::from(child.wait_with_output().unwrap()).says(&["timeout"]);
         } else {
-            // A closed pipe ends the run quietly. Another test's child may hold it open until its `exec`.
+            // A closed pipe ends the run quietly. Another test's child may hold the pipe open until
+            // its `exec`, so the program is fed until it notices.
             drop(child.stdout.take());
             while stdin.write_all(b"x").is_ok() && child.try_wait().unwrap().is_none() {
                 std::thread::sleep(std::time::Duration::from_millis(20));
@@ -184,10 +183,9 @@ fn no_file_is_lost() {
         .tam("build p.tri --to packed -o old.tam")
         .exits(3)
         .says(&["its d field is 40000"]);
-    assert_eq!(
-        ["p.tri", "p.tam", "old.tam"].map(|name| sandbox.text(name)),
-        ["putint(40000)", "HALT", "old"]
-    );
+    assert_eq!(sandbox.text("p.tri"), "putint(40000)");
+    assert_eq!(sandbox.text("p.tam"), "HALT");
+    assert_eq!(sandbox.text("old.tam"), "old");
 }
 
 #[test]
@@ -205,10 +203,8 @@ fn compat_stands_in_for_the_java_interpreter() {
         .tam("run --compat --input in --report r.json")
         .exits(0)
         .prints(&with_line_ends(expected));
-    assert_eq!(
-        (ran.stderr.as_str(), &sandbox.json("r.json")["status"]),
-        ("", &"zero-divide".into())
-    );
+    assert_eq!(ran.stderr.as_str(), "");
+    assert_eq!(sandbox.json("r.json")["status"], "zero-divide");
     assert_eq!(sandbox.json("r.json")["registers"]["HT"], 1024);
 }
 
@@ -233,13 +229,7 @@ fn a_halt_with_a_code_gets_a_note() {
     let sandbox = Sandbox::with(&[("p.tasm", "RAW 15 0 0 3"), ("p.out", "")]);
     sandbox.tam("run p.tasm").exits(0).says(&["HALT", "3"]);
     let report = sandbox.tam("test . --json").exits(0).says(&["HALT"]).json();
-    assert!(
-        report["cases"][0]["details"]
-            .as_str()
-            .unwrap()
-            .contains("HALT"),
-        "{report}"
-    );
+    assert_has(string(&report["cases"][0]["details"]), &["HALT"]);
 }
 
 #[test]
@@ -247,13 +237,8 @@ fn help_offers_only_what_works() {
     let sandbox = Sandbox::with(&[("p.tri", "")]);
     sandbox.tam("p.tri").exits(2).says(&["tam run p.tri"]);
     for command in ["diff", "bench", "compare"] {
-        assert!(
-            !sandbox
-                .tam(&format!("{command} --help"))
-                .stdout
-                .contains("--sanitize"),
-            "{command}"
-        );
+        let help = sandbox.tam(&format!("{command} --help"));
+        assert_lacks(&help.stdout, &["--sanitize"]);
     }
     sandbox.tam("manpages .").exits(0);
     assert!(sandbox.text("tam-mark.1").contains("reuse"));
@@ -269,12 +254,7 @@ fn optimizing_uses_the_special_templates() {
         .tam("disasm -O p.tri")
         .shows(&["CALL succ", "CALL pred", "CALL div"])
         .stdout;
-    assert!(
-        !["CALL mult", "CALL eq", "JUMP "]
-            .iter()
-            .any(|gone| listing.contains(gone)),
-        "{listing}"
-    );
+    assert_lacks(&listing, &["CALL mult", "CALL eq", "JUMP "]);
 }
 
 #[test]
@@ -313,20 +293,10 @@ fn bench_checks_outputs_and_reports_each_engine() {
         "bench fib.tri --sweep 3,9 --runs 2 --json --svg c.svg --to packed --against \"{tam} run {{}}\""
     );
     let results = sandbox.tam(&line).exits(0).json();
-    assert_eq!(
-        (
-            &results["benchmarks"][1]["size"],
-            &results["benchmarks"][1]["max_depth"]
-        ),
-        (&json!(9), &json!(9))
-    );
-    assert_eq!(
-        results["benchmarks"][0]["engines"]
-            .as_array()
-            .unwrap()
-            .len(),
-        5
-    );
+    assert_eq!(results["benchmarks"][1]["size"], 9);
+    assert_eq!(results["benchmarks"][1]["max_depth"], 9);
+    assert_eq!(items(&results["benchmarks"][0]["engines"]).len(), 5);
+    // The chart has a circle for each of the five engines in its key, and one for each measurement.
     assert_eq!(sandbox.text("c.svg").matches("<circle").count(), 5 + 10);
     sandbox
         .tam(&format!(

@@ -1,4 +1,4 @@
-//! Ctrl-C, TERM and HUP.
+//! What `tam` does at Ctrl-C, TERM and HUP.
 
 use std::io::Read;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
@@ -7,9 +7,10 @@ use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process, test_kill_process};
 
-use crate::sandbox::{ENGINES, Ran, Sandbox};
+use crate::sandbox::{Ran, Sandbox};
 
-/// A script's background jobs inherit an ignored SIGINT, and `tam` leaves that as it finds it.
+/// Starts a command with the default action for each of those signals. The tests may be a script's
+/// background job, which ignores SIGINT, and `tam` would go on ignoring it.
 #[allow(unsafe_code)]
 fn spawn(command: &mut Command) -> Child {
     let reset = || {
@@ -23,7 +24,7 @@ fn spawn(command: &mut Command) -> Child {
     unsafe { command.pre_exec(reset) }.spawn().unwrap()
 }
 
-/// Kills the child if the condition is still false after a minute.
+/// Waits for a condition. If it is still false after a minute, this kills the child and panics.
 fn wait_until(child: &mut Child, mut condition: impl FnMut(&mut Child) -> bool) {
     let deadline = Instant::now() + Duration::from_secs(60);
     while !condition(child) {
@@ -35,6 +36,7 @@ fn wait_until(child: &mut Child, mut condition: impl FnMut(&mut Child) -> bool) 
     }
 }
 
+/// Sends a signal, and asserts that the child ends by that signal.
 fn interrupt(mut child: Child, signal: Signal) -> Ran {
     kill_process(Pid::from_child(&child), signal).unwrap();
     wait_until(&mut child, |child| child.try_wait().unwrap().is_some());
@@ -48,19 +50,16 @@ fn an_interrupted_run_flushes_and_says_where_it_was() {
     let source = "let var c: Char; proc spin (n: Integer) ~ while true do
                   in begin put('?'); get(var c); put('!'); spin(7) end";
     let sandbox = Sandbox::with(&[("p.tri", source)]);
-    let options = ENGINES
-        .map(|engine| format!("--engine {engine}"))
-        .into_iter()
-        .chain(["--profile".into()]);
-    for (option, signal) in options.zip([
-        Signal::INT,
-        Signal::TERM,
-        Signal::HUP,
-        Signal::INT,
-        Signal::TERM,
-    ]) {
+    for (option, signal) in [
+        ("--engine interp", Signal::INT),
+        ("--engine jit", Signal::TERM),
+        ("--engine auto", Signal::HUP),
+        ("--engine lifted", Signal::INT),
+        ("--profile", Signal::TERM),
+    ] {
         let mut command = sandbox.command(&format!("run p.tri --report r.json {option}"));
         let mut child = spawn(command.stdout(Stdio::piped()).stderr(Stdio::piped()));
+        // The `?` shows that the program has started. A second later it is in its loop.
         child.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
         std::thread::sleep(Duration::from_secs(1));
         let ran = interrupt(child, signal)
@@ -75,6 +74,7 @@ fn an_interrupted_run_flushes_and_says_where_it_was() {
 fn an_interrupted_suite_leaves_no_compiler_and_no_folder() {
     let sandbox = Sandbox::with(&[("s/p.tri", "puteol()"), ("s/p.out", ""), ("temp/.keep", "")]);
     let note = sandbox.path("pid");
+    // The compiler notes its process id, and hangs.
     let hang = sandbox.script(
         "hang",
         &format!(
@@ -89,9 +89,7 @@ fn an_interrupted_suite_leaves_no_compiler_and_no_folder() {
         note.exists() || child.try_wait().unwrap().is_some()
     });
     interrupt(child, Signal::TERM);
-    assert!(
-        test_kill_process(Pid::from_raw(sandbox.text("pid").trim().parse().unwrap()).unwrap())
-            .is_err()
-    );
+    let compiler = Pid::from_raw(sandbox.text("pid").trim().parse().unwrap()).unwrap();
+    assert!(test_kill_process(compiler).is_err(), "the compiler lives");
     assert_eq!(sandbox.path("temp").read_dir().unwrap().count(), 1);
 }

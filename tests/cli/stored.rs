@@ -1,16 +1,32 @@
-//! The files in tests/stored were written by earlier releases. They must open, and reports must keep their shape.
+//! Files that earlier releases wrote, which are kept in `tests/stored`. They must still open, and
+//! today's reports must keep their shape.
 
 use serde_json::Value;
 
-use crate::sandbox::{ROOT, Sandbox};
+use crate::sandbox::{ROOT, Sandbox, items};
 
 const RELEASE: &str = "tests/stored/0.1.0";
+/// The earliest reports of `mark` and `compare` are from this commit.
+#[cfg(unix)]
+const COMMIT: &str = "tests/stored/e0b890a";
 
-fn stored(name: &str) -> String {
-    std::fs::read_to_string(format!("{ROOT}/{RELEASE}/{name}")).unwrap()
+fn stored_text(folder: &str, name: &str) -> String {
+    std::fs::read_to_string(format!("{ROOT}/{folder}/{name}")).unwrap()
 }
 
-/// Every field of `old` is in `new`, and the same unless it is a time, a count of the JIT's or prose.
+fn stored_json(folder: &str, name: &str) -> Value {
+    serde_json::from_str(&stored_text(folder, name)).unwrap()
+}
+
+/// CSV text without the cells that hold times.
+fn without_times(csv: &str) -> String {
+    let is_time = |cell: &str| cell.contains('.') && cell.parse::<f64>().is_ok();
+    let cells: Vec<_> = csv.split(',').filter(|cell| !is_time(cell)).collect();
+    cells.join(",")
+}
+
+/// Asserts that `new` has every field of `old`. Each must be the same, unless it is a time, one of
+/// the JIT's counts, or prose.
 fn assert_extends(new: &Value, old: &Value) {
     match old {
         Value::Object(fields) => {
@@ -24,12 +40,11 @@ fn assert_extends(new: &Value, old: &Value) {
                 }
             }
         }
-        Value::Array(items) => {
-            assert_eq!(new.as_array().map(Vec::len), Some(items.len()));
-            items
-                .iter()
-                .enumerate()
-                .for_each(|(index, item)| assert_extends(&new[index], item));
+        Value::Array(old_items) => {
+            assert_eq!(items(new).len(), old_items.len());
+            for (new_item, old_item) in items(new).iter().zip(old_items) {
+                assert_extends(new_item, old_item);
+            }
         }
         _ => assert_eq!(new, old),
     }
@@ -37,7 +52,7 @@ fn assert_extends(new: &Value, old: &Value) {
 
 #[test]
 fn object_files_and_a_blessed_suite_still_pass() {
-    let sandbox = Sandbox::with::<&str>(&[]);
+    let sandbox = Sandbox::empty();
     sandbox
         .tam(&format!("test '{ROOT}/{RELEASE}/suite' --timeout 1m"))
         .exits(0)
@@ -54,55 +69,42 @@ fn reports_keep_their_fields_and_the_csv_its_cells() {
         ("p.tri", "putint(1 / 0)"),
     ]);
     sandbox.tam("run p.tri --report r.json").exits(1);
-    assert_extends(
-        &sandbox.json("r.json"),
-        &serde_json::from_str(&stored("run.json")).unwrap(),
-    );
+    assert_extends(&sandbox.json("r.json"), &stored_json(RELEASE, "run.json"));
     let report = sandbox.tam("test s --json --csv r.csv").exits(1).json();
-    assert_extends(
-        &report,
-        &serde_json::from_str(&stored("test.json")).unwrap(),
-    );
-    let is_time = |field: &&str| field.contains('.') && field.parse::<f64>().is_ok();
-    let untimed = |text: String| {
-        text.split(',')
-            .filter(|field| !is_time(field))
-            .collect::<Vec<_>>()
-            .join(",")
-    };
-    // Excel needs the mark, and where `;` is the separator a line of a diff would be a formula.
+    assert_extends(&report, &stored_json(RELEASE, "test.json"));
+
+    // The CSV differs from the stored one in two ways. It has the byte-order mark that Excel needs.
+    // And each line of a diff is quoted, or it would be a formula where `;` is the separator.
     let mended = format!(
         "\u{feff}{}",
-        stored("test.csv")
+        stored_text(RELEASE, "test.csv")
             .replace("\n- ", "\n'- ")
             .replace("\n+ ", "\n'+ ")
     );
-    assert_eq!(untimed(sandbox.text("r.csv")), untimed(mended));
+    assert_eq!(
+        without_times(&sandbox.text("r.csv")),
+        without_times(&mended)
+    );
 }
 
 #[test]
 #[cfg(unix)]
 fn the_reports_of_mark_and_compare_keep_their_fields() {
-    let (sandbox, folder) = (
-        Sandbox::with::<&str>(&[]),
-        format!("{ROOT}/tests/stored/e0b890a"),
-    );
-    let stored = |name: &str| std::fs::read_to_string(format!("{folder}/{name}")).unwrap();
+    let sandbox = Sandbox::empty();
+    let folder = format!("{ROOT}/{COMMIT}");
     let line = format!(
         "mark '{folder}/s' '{folder}/class/*' --compiler 'sh {{dir}}/cc {{src}}' --json --csv m.csv"
     );
     assert_extends(
         &sandbox.tam(&line).exits(1).json(),
-        &serde_json::from_str(&stored("mark.json")).unwrap(),
+        &stored_json(COMMIT, "mark.json"),
     );
-    assert_eq!(sandbox.text("m.csv"), stored("mark.csv"));
+    assert_eq!(sandbox.text("m.csv"), stored_text(COMMIT, "mark.csv"));
     let compared = sandbox.tam(&format!(
         "compare '{folder}/s/product.tri' '{folder}/wrong.tasm' --json"
     ));
-    let (mut new, mut old) = (
-        compared.exits(1).json(),
-        serde_json::from_str::<Value>(&stored("compare.json")).unwrap(),
-    );
+    let mut new = compared.exits(1).json();
+    let mut old = stored_json(COMMIT, "compare.json");
     // How many lesser suspects there are is a judgement, and no part of the format.
     for report in [&mut new, &mut old] {
         report["suspects"].as_array_mut().unwrap().truncate(1);

@@ -1,6 +1,7 @@
-//! Standard streams, descriptors and links where a file is named; and inputs that must not be overwritten.
+//! Standard streams, descriptors and links where a file is named; and inputs, which must never be
+//! overwritten.
 
-use crate::sandbox::Sandbox;
+use crate::sandbox::{ENGINES, Sandbox};
 
 const DOUBLE: &str = "let var n: Integer in begin getint(var n); putint(n * 2) end";
 
@@ -39,7 +40,7 @@ fn standard_input_may_be_utf16() {
         .flat_map(u16::to_le_bytes)
         .collect();
     let sandbox = Sandbox::with(&[("p.tri", DOUBLE)]);
-    for engine in crate::sandbox::ENGINES {
+    for engine in ENGINES {
         sandbox
             .piping(&input, &format!("run p.tri --engine {engine}"))
             .exits(0)
@@ -68,9 +69,9 @@ fn no_command_writes_over_an_input() {
     ] {
         sandbox.tam(line).exits(2).says(&["it is also an input"]);
     }
-    files
-        .iter()
-        .for_each(|(name, text)| assert_eq!(sandbox.text(name), *text));
+    for (name, text) in files {
+        assert_eq!(sandbox.text(name), text);
+    }
 }
 
 #[cfg(unix)]
@@ -83,14 +84,8 @@ fn a_descriptor_or_a_link_is_written_through() {
             .append(true)
             .open(sandbox.path("log"))
             .unwrap();
-        assert!(
-            sandbox
-                .command(&format!("run p.tri --report {name}"))
-                .stdout(log)
-                .status()
-                .unwrap()
-                .success()
-        );
+        let mut command = sandbox.command(&format!("run p.tri --report {name}"));
+        assert!(command.stdout(log).status().unwrap().success());
         assert!(
             sandbox.text("log").starts_with("earlier 1{\"status\""),
             "{name}: {}",
@@ -99,7 +94,8 @@ fn a_descriptor_or_a_link_is_written_through() {
     }
     std::os::unix::fs::symlink("target", sandbox.path("link")).unwrap();
     sandbox.tam("run p.tri --report link").exits(0);
-    assert!(sandbox.path("link").is_symlink() && sandbox.json("target")["status"] == "halted");
+    assert!(sandbox.path("link").is_symlink());
+    assert!(sandbox.json("target")["status"] == "halted");
 }
 
 #[test]
@@ -107,20 +103,19 @@ fn a_descriptor_or_a_link_is_written_through() {
 fn a_pipe_that_does_not_block_loses_nothing() {
     use std::io::{Read, Write};
     let source = "let var n: Integer in begin n := 10000; while n < 30000 do begin putint(n); puteol(); n := n + 1 end end";
-    let sandbox = Sandbox::with::<&str>(&[]);
+    let sandbox = Sandbox::empty();
     for line in ["run -", "trace - --to 9000"] {
-        let ((their_input, mut input), (mut output, their_output)) =
-            (std::io::pipe().unwrap(), std::io::pipe().unwrap());
-        rustix::io::ioctl_fionbio(&their_input, true)
-            .and(rustix::io::ioctl_fionbio(&their_output, true))
-            .unwrap();
+        let (their_input, mut input) = std::io::pipe().unwrap();
+        let (mut output, their_output) = std::io::pipe().unwrap();
+        rustix::io::ioctl_fionbio(&their_input, true).unwrap();
+        rustix::io::ioctl_fionbio(&their_output, true).unwrap();
         let mut child = sandbox
             .command(line)
             .stdin(their_input)
             .stdout(their_output)
             .spawn()
             .unwrap();
-        // It meets an empty pipe, and then a full one.
+        // The pauses make the child meet an empty pipe, and then a full one.
         let pause = || std::thread::sleep(std::time::Duration::from_millis(300));
         pause();
         input.write_all(source.as_bytes()).unwrap();
@@ -128,9 +123,7 @@ fn a_pipe_that_does_not_block_loses_nothing() {
         pause();
         let mut printed = String::new();
         output.read_to_string(&mut printed).unwrap();
-        assert!(
-            child.wait().unwrap().success() && printed == sandbox.piping(source, line).stdout,
-            "{line}"
-        );
+        assert!(child.wait().unwrap().success(), "{line}");
+        assert!(printed == sandbox.piping(source, line).stdout, "{line}");
     }
 }

@@ -2,27 +2,26 @@
 
 use serde_json::{Value, json};
 
-use crate::sandbox::{ENGINES, ROOT, Sandbox};
+use crate::sandbox::{ENGINES, ROOT, Sandbox, assert_has, assert_lacks, items, string};
 
 const DOUBLE: &str = "let var n: Integer in begin getint(var n); putint(n * 2); puteol() end";
 
-/// Each case's name, verdict and status.
+/// Each case of a report as three words: its name, whether it passed, and its status.
 fn cases(report: &Value) -> Vec<String> {
-    let each = report["cases"].as_array().unwrap().iter();
-    each.map(|case| {
+    let summarise = |case: &Value| {
         format!(
             "{} {} {}",
-            case["name"].as_str().unwrap(),
+            string(&case["name"]),
             case["passed"],
-            case["status"].as_str().unwrap()
+            string(&case["status"])
         )
-    })
-    .collect()
+    };
+    items(&report["cases"]).iter().map(summarise).collect()
 }
 
 #[test]
 fn the_projects_own_suites_pass_on_every_engine() {
-    let sandbox = Sandbox::with::<&str>(&[]);
+    let sandbox = Sandbox::empty();
     for engine in ENGINES {
         sandbox
             .tam(&format!(
@@ -76,10 +75,10 @@ fn each_kind_of_failure_fails_its_case_alone() {
         "loops/sum.wrong false halted",
     ];
     assert_eq!(cases(&report), expected);
-    assert_eq!(
-        [&report["passed"], &report["failed"], &report["problems"]],
-        [&json!(2), &json!(7), &json!(["stray.out has no program"])]
-    );
+    assert_eq!(report["passed"], 2);
+    assert_eq!(report["failed"], 7);
+    assert_eq!(report["problems"], json!(["stray.out has no program"]));
+
     let parts = [
         "- 0·↵\n    + 0↵",
         "tam run s/loops/sum.tri --input s/loops/sum.big.in",
@@ -88,13 +87,9 @@ fn each_kind_of_failure_fails_its_case_alone() {
         "slowest:",
         "2 passed, 7 failed",
     ];
-    assert!(
-        !sandbox
-            .tam("test s --max-steps 1M")
-            .shows(&parts)
-            .stdout
-            .contains('\x1b')
-    );
+    let shown = sandbox.tam("test s --max-steps 1M").shows(&parts);
+    // Output that goes to no terminal has no colours.
+    assert_lacks(&shown.stdout, &["\x1b"]);
 
     assert_eq!(
         cases(&sandbox.tam("test s/loops --json --fail-fast").json()),
@@ -104,14 +99,14 @@ fn each_kind_of_failure_fails_its_case_alone() {
         .tam("test s --filter wrong --ignore-trailing-space")
         .exits(0)
         .shows(&["1 passed"]);
-    let shards = [1, 2, 3].map(|part| {
-        cases(
-            &sandbox
-                .tam(&format!("test s --json --max-steps 1M --shard {part}/3"))
-                .json(),
-        )
-    });
-    assert!((0..9).all(|index| shards[index % 3][index / 3] == expected[index]));
+    // The cases are dealt to the shards in turn.
+    for shard in 1..=3 {
+        let report = sandbox
+            .tam(&format!("test s --json --max-steps 1M --shard {shard}/3"))
+            .json();
+        let share: Vec<_> = expected.into_iter().skip(shard - 1).step_by(3).collect();
+        assert_eq!(cases(&report), share);
+    }
     sandbox
         .tam("test s --filter nothing")
         .exits(2)
@@ -127,15 +122,11 @@ fn a_flood_meets_the_default_limit() {
         ),
         ("flood.out", "12345\n"),
     ]);
-    assert!(
-        sandbox
-            .tam("test . --timeout 1m")
-            .exits(1)
-            .shows(&["output-limit"])
-            .stdout
-            .len()
-            < 2000
-    );
+    let ran = sandbox
+        .tam("test . --timeout 1m")
+        .exits(1)
+        .shows(&["output-limit"]);
+    assert!(ran.stdout.len() < 2000);
 }
 
 #[test]
@@ -152,10 +143,10 @@ fn blessing_writes_what_then_passes() {
         .tam("test . --bless")
         .exits(0)
         .shows(&["BLESSED p.a"]);
-    assert_eq!(
-        ["p.a.out", "p.a.status", "p.b.status", "r.status"].map(|name| sandbox.text(name)),
-        ["6\n", "halted\n", "overflow\n", "rejected\n"]
-    );
+    assert_eq!(sandbox.text("p.a.out"), "6\n");
+    assert_eq!(sandbox.text("p.a.status"), "halted\n");
+    assert_eq!(sandbox.text("p.b.status"), "overflow\n");
+    assert_eq!(sandbox.text("r.status"), "rejected\n");
     sandbox.tam("test .").exits(0).shows(&["4 passed"]);
 }
 
@@ -170,12 +161,9 @@ fn reports_keep_hostile_text_harmless() {
     ]);
     sandbox.tam("test . --junit r.xml --csv r.csv").exits(1);
     let xml = sandbox.text("r.xml");
-    assert!(
-        xml.contains("&lt;&amp;")
-            && xml.contains("failures=\"1\"")
-            && !xml.contains(['\0', '\x1b', '\u{ffff}']),
-        "{xml}"
-    );
+    assert_has(&xml, &["&lt;&amp;", "failures=\"1\""]);
+    assert_lacks(&xml, &["\0", "\x1b", "\u{ffff}"]);
+    // A spreadsheet would take the name for a formula, but for the quote before it.
     assert!(
         sandbox
             .text("r.csv")

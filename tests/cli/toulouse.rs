@@ -4,6 +4,7 @@ use serde_json::json;
 
 use crate::sandbox::{ENGINES, Sandbox, tam_in_a_command, with_line_ends};
 
+/// A sandbox with the example `gcd.tam`, its input and its output.
 fn gcd() -> Sandbox {
     Sandbox::copying(&[
         "examples/toulouse/gcd.tam",
@@ -12,6 +13,7 @@ fn gcd() -> Sandbox {
     ])
 }
 
+/// A sandbox whose `p.tam` holds this assembly.
 fn holding(code: &str) -> Sandbox {
     Sandbox::with(&[("p.tam", format!("{code}\n"))])
 }
@@ -139,14 +141,11 @@ fn compat_keeps_standard_error_empty_and_has_runtams_words_for_a_full_store() {
         ),
         ("SUBR IOut JUMP nowhere", "Semantic error"),
     ] {
-        assert_eq!(
-            holding(code)
-                .tam("run --compat p.tam")
-                .exits(1)
-                .shows(&[words])
-                .stderr,
-            ""
-        );
+        let ran = holding(code)
+            .tam("run --compat p.tam")
+            .exits(1)
+            .shows(&[words]);
+        assert_eq!(ran.stderr, "");
     }
 }
 

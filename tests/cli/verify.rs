@@ -1,6 +1,6 @@
 //! `tam check`, on object code and assembly.
 
-use crate::sandbox::{ROOT, Sandbox};
+use crate::sandbox::{Sandbox, files_in};
 
 #[test]
 fn each_flaw_gets_a_warning_with_its_address() {
@@ -81,16 +81,11 @@ fn right_code_gets_no_warning() {
         "benches/applications",
         "tests/programs/generated",
     ];
-    let files = folders
-        .iter()
-        .flat_map(|folder| std::fs::read_dir(format!("{ROOT}/{folder}")).unwrap());
-    let files = files
-        .map(|entry| entry.unwrap().path())
-        .chain([sandbox.path("unused.tri")]);
-    for file in files.filter(|file| {
-        file.extension()
-            .is_some_and(|each| each == "tri" || each == "tasm")
-    }) {
+    let mut files = vec![sandbox.path("unused.tri")];
+    for folder in folders {
+        files.extend(files_in(folder, &["tri", "tasm"]));
+    }
+    for file in files {
         sandbox
             .tam(&format!("build '{}' --word 32 -o obj.tam", file.display()))
             .exits(0);

@@ -1,6 +1,6 @@
 //! Traces in text, the sanitizer and the profile.
 
-use crate::sandbox::{ROOT, Sandbox};
+use crate::sandbox::{Sandbox, files_in};
 
 #[test]
 fn steps_show_their_line_and_the_top_of_the_stack() {
@@ -75,6 +75,7 @@ fn a_corrupt_chain_is_drawn_as_that() {
 
 #[test]
 fn the_sanitizer_warns_once_of_each_mistake() {
+    // The routine is called twice, so that it makes its mistake twice.
     let routine = |body: &str| {
         format!("LOADL 5\nLOADL 6\nCALL f\nLOADL 7\nCALL f\nHALT\nf: {body}\nRETURN 1")
     };
@@ -143,24 +144,15 @@ fn the_sanitizer_warns_once_of_each_mistake() {
 
 #[test]
 fn the_sanitizer_is_silent_on_the_workloads() {
-    let sandbox = Sandbox::with::<&str>(&[]);
-    let paths = std::fs::read_dir(format!("{ROOT}/benches/workloads"))
-        .unwrap()
-        .map(|entry| entry.unwrap().path());
-    for path in paths.filter(|path| path.extension().is_some_and(|each| each == "tri")) {
+    let sandbox = Sandbox::empty();
+    for path in files_in("benches/workloads", &["tri"]) {
         let line = format!(
             "run '{}' --input '{}' --word 32 --sanitize --max-steps 500000",
             path.display(),
             path.with_extension("in").display()
         );
-        assert!(
-            !sandbox
-                .tam(&line)
-                .says(&["step-limit"])
-                .stderr
-                .contains("warning"),
-            "{path:?}"
-        );
+        let ran = sandbox.tam(&line).says(&["step-limit"]);
+        assert!(!ran.stderr.contains("warning"), "{path:?}");
     }
 }
 
@@ -176,14 +168,12 @@ fn the_profile_counts_calls_steps_and_depth() {
         .stderr
         .lines()
         .find(|line| line.contains("down"))
-        .unwrap()
-        .split_whitespace();
-    assert_eq!(
-        row.filter(|cell| !cell.ends_with('%'))
-            .take(4)
-            .collect::<Vec<_>>(),
-        ["4", "41", "56", "4"]
-    );
+        .unwrap();
+    let counts: Vec<_> = row
+        .split_whitespace()
+        .filter(|cell| !cell.ends_with('%'))
+        .collect();
+    assert_eq!(counts[..4], ["4", "41", "56", "4"]);
 }
 
 #[test]
