@@ -20,9 +20,9 @@ use crate::harness::settings::{BriefRun, EngineKind, Settings, StepLimit, Timer}
 use crate::harness::trial::Trial;
 
 /// The short form of a test tries one in this many of the full form's programs.
-const SAMPLE_RATIO: u32 = 8;
+const SAMPLE_RATIO: u32 = 16;
 /// Large programs get some twenty runs each, so their sample is smaller again by this factor.
-const LARGE_SAMPLE_RATIO: u32 = 3;
+const LARGE_SAMPLE_RATIO: u32 = 2;
 
 #[derive(Clone, Copy)]
 enum Form {

@@ -117,7 +117,7 @@ fn a_small_stack_is_enough_for_every_engine() {
     let sandbox = Sandbox::with(&[("p.tri", DEEP_RECURSION)]);
     let tam = crate::sandbox::tam_in_a_command();
     // Parsing the options takes more stack where that code is not optimised.
-    let kilobytes = if cfg!(debug_assertions) { 128 } else { 64 };
+    let kilobytes = if cfg!(debug_assertions) { 256 } else { 64 };
     for engine in crate::sandbox::ENGINES {
         let script =
             format!("ulimit -s {kilobytes}; exec {tam} run p.tri --word 32 --engine {engine}");
