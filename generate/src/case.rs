@@ -1,4 +1,4 @@
-//! A program with its input, and what a right compiler makes of it.
+//! A test case: a program, its input, and what a right compiler makes of them.
 
 use tam_frontend::triangle::syntax::{self, Kind, Node};
 use tam_frontend::{
@@ -10,31 +10,38 @@ use crate::evaluate::{self, Settings, Undefined};
 use crate::features::Construct;
 use crate::set::Set;
 
+/// A program and its input, on which all right compilers agree.
 #[derive(Clone, Debug)]
 pub struct Case {
     pub source: String,
     pub input: String,
     pub expectation: Expectation,
-    /// Those that it runs, and those that its text shows.
+    /// The constructs that the program's text shows, and those that its run reaches.
     pub constructs: Set<Construct>,
-    /// The length of its run.
+    /// The length of the program's run, in phrases evaluated.
     pub phrases: u64,
 }
 
+/// What a right compiler does with a program.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Expectation {
+    /// The program compiles, and its run prints this.
     Prints(String),
-    /// A syntax error has no rule.
+    /// The program is wrong.
     Rejected {
+        /// The rule that the first error breaks. A syntax error has none.
         rule: Option<Rule>,
+        /// Our compiler's message for the first error.
         message: String,
+        /// How many errors our compiler finds.
         errors: usize,
     },
 }
 
-/// Why a program cannot judge a compiler.
+/// Why a program cannot be used to judge a compiler.
 #[derive(Clone, Copy, Debug)]
 pub struct Unfit {
+    /// A clause about the program, such as "it divides by zero".
     pub cause: &'static str,
     pub span: Option<Span>,
 }
@@ -48,10 +55,121 @@ impl From<Undefined> for Unfit {
     }
 }
 
-/// The code, or the errors.
+impl Case {
+    /// Works out the expectation, by compiling the program and then evaluating it. A program that
+    /// runs for more than `max_phrases` is unfit.
+    pub fn new(
+        source: String,
+        input: String,
+        word: WordSize,
+        max_phrases: u64,
+    ) -> Result<Case, Unfit> {
+        let errors = compile(&source, word).err().unwrap_or_default();
+        let tree = syntax::parse(&source);
+        if !errors.is_empty() {
+            return Case::rejected(source, input, tree.as_ref(), &errors);
+        }
+        let Some(tree) = tree else {
+            return Err(Unfit {
+                cause: "its phrases nest too deep",
+                span: None,
+            });
+        };
+        Case::evaluated(source, input, &tree, Settings::new(word, max_phrases))
+    }
+
+    /// The case of a right program, whose syntax tree is `tree`.
+    pub(crate) fn evaluated(
+        source: String,
+        input: String,
+        tree: &Node,
+        settings: Settings,
+    ) -> Result<Case, Unfit> {
+        let run = evaluate::run(tree, &input, settings);
+        run.end?;
+        Ok(Case {
+            source,
+            input,
+            expectation: Expectation::Prints(run.output),
+            constructs: constructs_shown(tree).union(run.constructs),
+            phrases: run.phrases,
+        })
+    }
+
+    /// The case of a program in which our compiler found at least one error.
+    fn rejected(
+        source: String,
+        input: String,
+        tree: Option<&Node>,
+        errors: &[Diagnostic],
+    ) -> Result<Case, Unfit> {
+        let first = &errors[0];
+        // The program parses and breaks no rule, so the error is one of size.
+        if tree.is_some() && first.rule.is_none() {
+            return Err(Unfit {
+                cause: "it is past a limit of the machine",
+                span: first.span,
+            });
+        }
+        let mut constructs = tree.map(constructs_shown).unwrap_or_default();
+        constructs.insert(kind_of_error(first));
+        Ok(Case {
+            source,
+            input,
+            expectation: Expectation::Rejected {
+                rule: first.rule,
+                message: first.message.clone(),
+                errors: errors.len(),
+            },
+            constructs,
+            phrases: 0,
+        })
+    }
+
+    /// The rule that the program breaks first. A right program and a syntax error give `None`.
+    pub fn rule(&self) -> Option<Rule> {
+        match self.expectation {
+            Expectation::Prints(_) => None,
+            Expectation::Rejected { rule, .. } => rule,
+        }
+    }
+
+    /// How many errors our compiler finds in the program.
+    pub(crate) fn error_count(&self) -> usize {
+        match self.expectation {
+            Expectation::Prints(_) => 0,
+            Expectation::Rejected { errors, .. } => errors,
+        }
+    }
+
+    /// Whether a compiler must accept the program.
+    pub fn is_right(&self) -> bool {
+        matches!(self.expectation, Expectation::Prints(_))
+    }
+}
+
+/// The constructs that a program's run reaches before it ends, faults or has used `max_phrases`.
+/// A wrong program gives the kind of its first error instead.
+pub fn constructs_run(
+    source: &str,
+    input: &str,
+    word: WordSize,
+    max_phrases: u64,
+) -> Set<Construct> {
+    if let Err(errors) = compile(source, word) {
+        return errors.iter().take(1).map(kind_of_error).collect();
+    }
+    match syntax::parse(source) {
+        Some(tree) => evaluate::run(&tree, input, Settings::new(word, max_phrases)).constructs,
+        None => Set::default(),
+    }
+}
+
+/// Runs our own compiler. The errors are in the order of the source.
 pub(crate) fn compile(source: &str, word: WordSize) -> Result<Translation, Vec<Diagnostic>> {
-    let (mut options, mut diagnostics) = (LoadOptions::default(), Diagnostics::default());
+    let mut options = LoadOptions::default();
     options.word = word;
+    let mut diagnostics = Diagnostics::default();
     let translation = triangle::compile(source, options, &mut diagnostics);
     if !diagnostics.has_errors() {
         return Ok(translation);
@@ -59,143 +177,45 @@ pub(crate) fn compile(source: &str, word: WordSize) -> Result<Translation, Vec<D
     Err(diagnostics
         .into_sorted()
         .into_iter()
-        .filter(|each| each.severity == Severity::Error)
+        .filter(|diagnostic| diagnostic.severity == Severity::Error)
         .collect())
 }
 
-fn shown_by(tree: &Node) -> Set<Construct> {
-    let mut constructs = Set::default();
-    note_all(tree, &mut Vec::new(), &mut constructs);
-    constructs
-}
-
-fn note_all<'a>(node: &'a Node, visible: &mut Vec<&'a str>, constructs: &mut Set<Construct>) {
-    constructs.note(node);
-    if node.kind.declares() {
-        let is_hiding =
-            !constructs.contains(Construct::Hiding) && visible.contains(&node.text.as_str());
-        constructs.note_if(is_hiding, Construct::Hiding);
-        constructs.note_if(evaluate::is_standard(&node.text), Construct::HidingStandard);
-        visible.push(&node.text);
-    }
-    let outer = visible.len();
-    node.children
-        .iter()
-        .for_each(|child| note_all(child, visible, constructs));
-    // The parameters of a routine are still visible in its body.
-    if node.kind != Kind::Parameters {
-        visible.truncate(outer);
-    }
-}
-
-fn kind_of_error(first: &Diagnostic) -> Construct {
-    match first.rule {
+fn kind_of_error(error: &Diagnostic) -> Construct {
+    match error.rule {
         Some(rule) if rule.is_about_scope() => Construct::ScopeError,
         Some(_) => Construct::TypeError,
         None => Construct::SyntaxError,
     }
 }
 
-impl Case {
-    /// Works out the expectation.
-    pub fn new(
-        source: String,
-        input: String,
-        word: WordSize,
-        most_phrases: u64,
-    ) -> Result<Case, Unfit> {
-        let (compiled, tree) = (compile(&source, word), syntax::parse(&source));
-        let settings = Settings {
-            maxint: word.maxint(),
-            most_phrases,
-            keeps_values: false,
-        };
-        Case::of_parts(
-            source,
-            input,
-            tree.as_ref(),
-            compiled.as_ref().err().map(Vec::as_slice),
-            settings,
-        )
-    }
-
-    pub(crate) fn of_parts(
-        source: String,
-        input: String,
-        tree: Option<&Node>,
-        errors: Option<&[Diagnostic]>,
-        settings: Settings,
-    ) -> Result<Case, Unfit> {
-        let mut constructs = tree.map(shown_by).unwrap_or_default();
-        if let Some(errors @ [first, ..]) = errors {
-            if tree.is_some() && first.rule.is_none() {
-                return Err(Unfit {
-                    cause: "it is past a limit of the machine",
-                    span: first.span,
-                });
-            }
-            constructs.insert(kind_of_error(first));
-            let expectation = Expectation::Rejected {
-                rule: first.rule,
-                message: first.message.clone(),
-                errors: errors.len(),
-            };
-            return Ok(Case {
-                source,
-                input,
-                expectation,
-                constructs,
-                phrases: 0,
-            });
-        }
-        let tree = tree.ok_or(Unfit {
-            cause: "its phrases nest too deep",
-            span: None,
-        })?;
-        let run = evaluate::run(tree, &input, settings);
-        run.end?;
-        let (expectation, constructs) = (
-            Expectation::Prints(run.output),
-            constructs.union(run.constructs),
-        );
-        Ok(Case {
-            source,
-            input,
-            expectation,
-            constructs,
-            phrases: run.phrases,
-        })
-    }
-
-    pub fn rule(&self) -> Option<Rule> {
-        if let Expectation::Rejected { rule, .. } = self.expectation {
-            rule
-        } else {
-            None
-        }
-    }
-
-    pub fn is_right(&self) -> bool {
-        matches!(self.expectation, Expectation::Prints(_))
-    }
+/// The constructs in a program's text, whether or not they run.
+fn constructs_shown(tree: &Node) -> Set<Construct> {
+    let mut constructs = Set::default();
+    note_subtree(tree, &mut Vec::new(), &mut constructs);
+    constructs
 }
 
-/// What a program runs, until it ends, faults or has had its phrases. For a wrong program, the kind of its first error.
-pub fn constructs_run(
-    source: &str,
-    input: &str,
-    word: WordSize,
-    most_phrases: u64,
-) -> Set<Construct> {
-    if let Err(errors) = compile(source, word) {
-        return errors.first().map(kind_of_error).into_iter().collect();
+/// Notes the constructs of a node and its descendants. `visible` holds the names in scope.
+fn note_subtree<'a>(node: &'a Node, visible: &mut Vec<&'a str>, constructs: &mut Set<Construct>) {
+    constructs.note(node);
+    if node.kind.declares() {
+        let name = node.text.as_str();
+        // The search is slow, so it is left out once the answer is known.
+        if !constructs.contains(Construct::Hiding) && visible.contains(&name) {
+            constructs.insert(Construct::Hiding);
+        }
+        if evaluate::is_standard(name) {
+            constructs.insert(Construct::HidingStandard);
+        }
+        visible.push(name);
     }
-    let settings = Settings {
-        maxint: word.maxint(),
-        most_phrases,
-        keeps_values: false,
-    };
-    syntax::parse(source)
-        .map(|tree| evaluate::run(&tree, input, settings).constructs)
-        .unwrap_or_default()
+    let outer_count = visible.len();
+    for child in &node.children {
+        note_subtree(child, visible, constructs);
+    }
+    // The parameters of a routine are still visible in its body.
+    if node.kind != Kind::Parameters {
+        visible.truncate(outer_count);
+    }
 }

@@ -1,5 +1,11 @@
-//! Test programs for a Triangle compiler: basic ones, random ones, and the reduction of those that fail. Nothing here
-//! opens a file or runs a compiler other than our own.
+//! Test programs for someone else's Triangle compiler.
+//!
+//! A [`Case`] is a program, its input, and what a right compiler must make of them. Cases come from
+//! [`basics`], which has a tiny hand-written program for each construct and rule, and from
+//! [`random`]. When a compiler fails a case, [`reduce`] cuts the case down to a few lines.
+//!
+//! The expected output comes from running the syntax tree, in `evaluate`, so it does not depend on
+//! our own code generator. Nothing here opens a file or runs a compiler other than our own.
 
 #![forbid(unsafe_code)]
 
@@ -8,6 +14,7 @@ mod case;
 mod choices;
 mod evaluate;
 mod features;
+mod nodes;
 mod print;
 pub mod random;
 pub mod reduce;

@@ -1,13 +1,27 @@
-//! A tree as tidy text. A phrase stays on one line if it fits.
+//! Prints a syntax tree as tidy source text.
+//!
+//! Each phrase is first printed *flat*, all on the current line. If that makes the line too long,
+//! the attempt is undone and the phrase is broken at its gaps, and its parts are tried in the same
+//! way:
+//!
+//! ```text
+//! let var a: Integer;
+//!     proc p (n: Integer) ~ begin putint(n); puteol() end
+//! in begin a := 1; p(a) end
+//! ```
+//!
+//! Parentheses are added wherever an edited tree would otherwise parse differently.
 
-use tam_frontend::triangle::syntax::{Kind, Node};
+use tam_frontend::triangle::syntax::{Kind, Node, Sort};
 
-const WIDTH: usize = 76;
+const MAX_LINE_LENGTH: usize = 76;
+const INDENT: usize = 2;
 
+/// The text of a whole program, which ends in one line end.
 pub fn program(root: &Node) -> String {
     let mut printer = Printer::default();
     match root.kind {
-        Kind::Block => printer.separated(&root.children, ";"),
+        Kind::Block => printer.sequence(&root.children),
         _ => printer.phrase(root),
     }
     printer.text.truncate(printer.text.trim_end().len());
@@ -17,33 +31,38 @@ pub fn program(root: &Node) -> String {
 #[derive(Default)]
 struct Printer {
     text: String,
+    /// The offset in `text` of the current line.
     line_start: usize,
     indent: usize,
     /// Whether a phrase is being tried on one line.
     is_flat: bool,
 }
 
-fn is_empty(node: &Node) -> bool {
+fn is_empty_command(node: &Node) -> bool {
     node.kind == Kind::Block && node.children.is_empty()
 }
 
+/// Whether an expression extends as far to the right as it can, and so would swallow an operator.
 fn is_open(node: &Node) -> bool {
     matches!(node.kind, Kind::LetExpression | Kind::IfExpression)
 }
 
 impl Printer {
     fn overflows(&self) -> bool {
-        self.text.len() - self.line_start > WIDTH
+        self.text.len() - self.line_start > MAX_LINE_LENGTH
     }
 
     fn put(&mut self, parts: &[&str]) {
-        parts.iter().for_each(|part| self.text.push_str(part));
+        for part in parts {
+            self.text.push_str(part);
+        }
     }
 
-    /// A new line, or on one line a space.
+    /// Prints a space in a flat phrase, and otherwise starts a new line.
     fn gap(&mut self) {
         if self.is_flat {
-            return self.text.push(' ');
+            self.text.push(' ');
+            return;
         }
         self.text.push('\n');
         self.line_start = self.text.len();
@@ -51,22 +70,23 @@ impl Printer {
     }
 
     fn indented(&mut self, print: impl FnOnce(&mut Self)) {
-        self.indent += 2;
+        self.indent += INDENT;
         print(self);
-        self.indent -= 2;
+        self.indent -= INDENT;
     }
 
-    fn separated(&mut self, nodes: &[Node], mark: &str) {
+    /// Prints the nodes with a semicolon and a gap between each pair.
+    fn sequence(&mut self, nodes: &[Node]) {
         for (index, node) in nodes.iter().enumerate() {
             if index > 0 {
-                self.put(&[mark]);
+                self.put(&[";"]);
                 self.gap();
             }
             self.phrase(node);
         }
     }
 
-    /// Items that fill their lines.
+    /// Prints the nodes between brackets, with commas, and with as many on each line as fit.
     fn list(&mut self, open: &str, nodes: &[Node], close: &str) {
         self.put(&[open]);
         self.indented(|this| {
@@ -82,28 +102,33 @@ impl Printer {
         self.put(&[close]);
     }
 
+    /// Prints a node after a space if it fits on this line, and otherwise on the next line.
     fn beside_or_below(&mut self, node: &Node) {
-        if !self.fits(" ", node) {
+        if !self.try_flat(" ", node) {
             self.gap();
             self.phrase(node);
         }
     }
 
-    /// What follows `then`, `do`, `in` or `~`.
+    /// Prints what follows `then`, `do`, `in` or `~`.
     fn body(&mut self, node: &Node) {
-        if !is_empty(node) {
+        if !is_empty_command(node) {
             self.indented(|this| this.beside_or_below(node));
         }
     }
 
-    /// Prints the node on this line, or else prints nothing.
-    fn fits(&mut self, before: &str, node: &Node) -> bool {
-        let (start, was_flat) = (self.text.len(), std::mem::replace(&mut self.is_flat, true));
+    /// Prints `before` and the node on this line, if they fit. Otherwise prints nothing, and gives
+    /// false.
+    fn try_flat(&mut self, before: &str, node: &Node) -> bool {
+        let start = self.text.len();
+        let was_flat = self.is_flat;
+        self.is_flat = true;
         self.put(&[before]);
         if !self.overflows() {
             self.parts(node);
         }
         self.is_flat = was_flat;
+        // Inside another attempt, it is that attempt which measures the line and undoes the text.
         let fits = was_flat || !self.overflows();
         if !fits {
             self.text.truncate(start);
@@ -111,42 +136,88 @@ impl Printer {
         fits
     }
 
+    /// Prints a node flat if it fits, and otherwise on several lines.
     fn phrase(&mut self, node: &Node) {
-        if !self.fits("", node) {
+        if !self.try_flat("", node) {
             self.parts(node);
         }
     }
 
-    fn operand(&mut self, node: &Node, needs_parentheses: bool) {
-        if needs_parentheses {
-            self.list("(", std::slice::from_ref(node), ")")
+    fn parenthesised(&mut self, node: &Node) {
+        self.list("(", std::slice::from_ref(node), ")");
+    }
+
+    fn block(&mut self, commands: &[Node]) {
+        self.put(&["begin"]);
+        self.indented(|this| {
+            this.gap();
+            this.sequence(commands);
+        });
+        self.gap();
+        self.put(&["end"]);
+    }
+
+    fn unary(&mut self, operator: &str, operand: &Node) {
+        self.put(&[operator, " "]);
+        if is_open(operand) || operand.kind == Kind::Binary {
+            self.parenthesised(operand);
         } else {
-            self.phrase(node)
+            self.phrase(operand);
         }
     }
 
-    fn heading(&mut self, keyword: &str, node: &Node) {
-        self.put(&[keyword, " ", &node.text]);
-        self.list(" (", &node.children[0].children, ")");
-        if keyword == "func" {
+    /// All operators have one precedence and group to the left, so a chain of them needs
+    /// parentheses only on the right.
+    fn binary(&mut self, left: &Node, operator: &str, right: &Node) {
+        if is_open(left) {
+            self.parenthesised(left);
+        } else {
+            self.phrase(left);
+        }
+        self.put(&[" ", operator]);
+        if is_open(right) || right.kind == Kind::Binary {
+            self.put(&[" "]);
+            self.parenthesised(right);
+        } else {
+            self.body(right);
+        }
+    }
+
+    /// Prints the name, parameters and result type of a routine or of a routine parameter.
+    fn heading(&mut self, routine: &Node) {
+        let is_function = matches!(routine.kind, Kind::Func | Kind::FuncParameter);
+        let keyword = if is_function { "func " } else { "proc " };
+        self.put(&[keyword, &routine.text]);
+        self.list(" (", &routine.children[0].children, ")");
+        if is_function {
             self.put(&[": "]);
-            self.phrase(&node.children[1]);
+            self.phrase(&routine.children[1]);
         }
     }
 
+    /// Prints a node that is a few words and then its only child, such as `const n ~ 1`.
+    fn prefixed(&mut self, node: &Node, child: &Node) {
+        let text = node.text.as_str();
+        match node.kind {
+            Kind::VarArgument => self.put(&["var"]),
+            Kind::Const => self.put(&["const ", text, " ~"]),
+            Kind::Type => self.put(&["type ", text, " ~"]),
+            Kind::Var | Kind::VarParameter => self.put(&["var ", text, ":"]),
+            Kind::ArrayType => self.put(&["array ", text, " of"]),
+            // A value parameter, or a field of a record type.
+            _ if child.kind.sort() == Sort::Type => self.put(&[text, ":"]),
+            // A field of a record value.
+            _ => self.put(&[text, " ~"]),
+        }
+        self.body(child);
+    }
+
+    /// Prints a node's keywords and children, without first trying the node flat.
     fn parts(&mut self, node: &Node) {
         let text = node.text.as_str();
         match (node.kind, &node.children[..]) {
             (Kind::Block, []) => {}
-            (Kind::Block, commands) => {
-                self.put(&["begin"]);
-                self.indented(|this| {
-                    this.gap();
-                    this.separated(commands, ";");
-                });
-                self.gap();
-                self.put(&["end"]);
-            }
+            (Kind::Block, commands) => self.block(commands),
             (Kind::Assignment, [place, value]) => {
                 self.phrase(place);
                 self.put(&[" :="]);
@@ -158,7 +229,8 @@ impl Printer {
             }
             (Kind::LetCommand | Kind::LetExpression, [declarations @ .., body]) => {
                 self.put(&["let "]);
-                self.indented(|this| this.indented(|this| this.separated(declarations, ";")));
+                // Two indents line the declarations up under the first.
+                self.indented(|this| this.indented(|this| this.sequence(declarations)));
                 self.gap();
                 self.put(&["in"]);
                 self.body(body);
@@ -186,54 +258,20 @@ impl Printer {
                 self.phrase(whole);
                 self.list("[", index, "]");
             }
-            (Kind::Unary, [operand]) => {
-                self.put(&[text, " "]);
-                self.operand(operand, is_open(operand) || operand.kind == Kind::Binary);
-            }
-            (Kind::Binary, [left, right]) => {
-                self.operand(left, is_open(left));
-                self.put(&[" ", text]);
-                if is_open(right) || right.kind == Kind::Binary {
-                    self.put(&[" "]);
-                    self.operand(right, true);
-                } else {
-                    self.body(right);
-                }
-            }
+            (Kind::Unary, [operand]) => self.unary(text, operand),
+            (Kind::Binary, [left, right]) => self.binary(left, text, right),
             (Kind::Parentheses, inner) => self.list("(", inner, ")"),
             (Kind::Record, fields) => self.list("{", fields, "}"),
             (Kind::Array, elements) => self.list("[", elements, "]"),
             (Kind::RecordType, fields) => self.list("record ", fields, " end"),
             (Kind::Parameters, parameters) => self.list("(", parameters, ")"),
             (Kind::Proc | Kind::Func, [.., body]) => {
-                self.heading(
-                    if node.kind == Kind::Proc {
-                        "proc"
-                    } else {
-                        "func"
-                    },
-                    node,
-                );
+                self.heading(node);
                 self.put(&[" ~"]);
                 self.body(body);
             }
-            (Kind::ProcParameter, _) => self.heading("proc", node),
-            (Kind::FuncParameter, _) => self.heading("func", node),
-            (kind, [part]) => {
-                let is_type = matches!(
-                    part.kind,
-                    Kind::TypeName | Kind::ArrayType | Kind::RecordType
-                );
-                self.put(&match kind {
-                    Kind::VarArgument => ["var", "", ""],
-                    Kind::Const => ["const ", text, " ~"],
-                    Kind::Type => ["type ", text, " ~"],
-                    Kind::Var | Kind::VarParameter => ["var ", text, ":"],
-                    Kind::ArrayType => ["array ", text, " of"],
-                    _ => ["", text, if is_type { ":" } else { " ~" }],
-                });
-                self.body(part);
-            }
+            (Kind::ProcParameter | Kind::FuncParameter, _) => self.heading(node),
+            (_, [child]) => self.prefixed(node, child),
             (Kind::ProcArgument, _) => self.put(&["proc ", text]),
             (Kind::FuncArgument, _) => self.put(&["func ", text]),
             _ => self.put(&[text]),

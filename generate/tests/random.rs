@@ -1,32 +1,33 @@
-//! Random programs keep their promises, with any features.
+//! Whatever features are allowed, a random case uses no others, and has the right expectation.
 
 use tam_generate::{Case, Choices, Expectation, Feature, Member, Set, random};
 use tam_machine::WordSize;
 
+const SEED: u64 = 3;
+const MAX_PHRASES: u64 = 1 << 20;
+
+/// A set that lacks about half of the features, or a fifth, or hardly any.
+fn some_features(choices: &mut Choices<'_>) -> Set<Feature> {
+    let odds_of_dropping = choices.pick(&[2, 5, 100]);
+    Feature::ALL
+        .iter()
+        .copied()
+        .filter(|&feature| feature == Feature::Output || !choices.one_in(odds_of_dropping))
+        .collect()
+}
+
 #[test]
 fn a_case_is_what_our_compiler_and_a_fresh_reading_make_of_its_text() {
+    let word = WordSize::Bits16;
     for number in 0..1500 {
-        let choices = &mut Choices::seeded(0, number);
-        let odds = choices.pick(&[2, 5, 100]);
-        let allowed: Set<Feature> = Feature::ALL
-            .iter()
-            .copied()
-            .filter(|&each| each == Feature::Output || !choices.one_in(odds))
-            .collect();
-        let case = random::case(3, number, allowed, WordSize::Bits16);
-        let fresh = Case::new(
-            case.source.clone(),
-            case.input.clone(),
-            WordSize::Bits16,
-            1 << 20,
-        )
-        .unwrap();
-        assert_eq!(fresh.expectation, case.expectation, "{}", case.source);
-        assert!(
-            case.source.is_ascii() && fresh.constructs.features().is_subset(allowed),
-            "{}",
-            case.source
-        );
+        let allowed = some_features(&mut Choices::seeded(0, number));
+        let case = random::case(SEED, number, allowed, word);
+        let source = &case.source;
+
+        let fresh = Case::new(source.clone(), case.input.clone(), word, MAX_PHRASES).unwrap();
+        assert_eq!(fresh.expectation, case.expectation, "{source}");
+        assert!(source.is_ascii(), "{source}");
+        assert!(fresh.constructs.features().is_subset(allowed), "{source}");
         match case.expectation {
             Expectation::Prints(output) => assert!(!output.is_empty()),
             Expectation::Rejected { rule, errors, .. } => assert!(rule.is_some() && errors == 1),

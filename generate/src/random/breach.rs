@@ -1,201 +1,233 @@
-//! Changes a right program so that it breaks one rule, in one place.
+//! Changes a right program so that it breaks one scope or type rule, in one place.
+//!
+//! A *mutation* is a blind change to one node, such as giving a call one argument too many. It need
+//! not break a rule. Our own compiler checks the result, which is kept only if it has exactly one
+//! error, so that a compiler which overlooks that rule will accept the program.
 
 use tam_frontend::triangle::syntax::{Kind, Node, Sort};
 use tam_machine::WordSize;
 
-use crate::{Case, Choices, Expectation, print};
+use crate::nodes::{is_call, is_let, leaf, number};
+use crate::{Case, Choices, print};
 
-const ATTEMPTS: usize = 6;
+/// How many nodes a mutation is tried on before the program is given up.
+const MAX_ATTEMPTS: usize = 6;
 
-type Applies = fn(&Node) -> bool;
-/// It gets the whole program too.
-type Change = fn(&mut Node, &Node, &mut Choices<'_>);
+#[derive(Clone, Copy)]
+enum Mutation {
+    /// Replaces any expression with one that probably has another type.
+    ReplaceExpression,
+    /// Replaces an expression whose type must match that of its context or its siblings.
+    ReplaceMatchedValue,
+    /// Replaces a condition, an operand or an index.
+    ReplaceOperand,
+    /// Uses a name that is declared somewhere else in the program.
+    UseOtherName,
+    /// Uses a name that is not declared at all.
+    MisspellName,
+    /// Puts a constant where a variable is needed.
+    AssignToConstant,
+    /// Declares a name or a field twice.
+    RepeatName,
+    /// Adds or drops an argument, an element or a field.
+    ChangeCount,
+    /// Passes an argument in the wrong way, as by value for a `var` parameter.
+    ChangePassingMode,
+    /// Swaps two declarations, fields, arguments or parameters.
+    SwapChildren,
+    MisspellField,
+    /// Adds an index or a field to a place, or drops the last one.
+    ChangeSelector,
+    ChangeOperator,
+    ChangeArrayLength,
+    ChangeTypeName,
+}
 
-const CHANGES: [(Applies, Change); 15] = [
-    (|node| node.kind.sort() == Sort::Expression, other_value),
-    (
-        |node| {
-            matches!(
-                node.kind,
-                Kind::Assignment | Kind::Func | Kind::Array | Kind::IfExpression
-            )
-        },
-        other_part,
-    ),
-    (
-        |node| {
-            matches!(
-                node.kind,
-                Kind::IfCommand | Kind::While | Kind::Unary | Kind::Index | Kind::Binary
-            )
-        },
-        other_part,
-    ),
-    (|node| node.kind.refers(), other_name),
-    (|node| node.kind.refers(), |node, _, _| node.text.push('z')),
-    (
-        |node| matches!(node.kind, Kind::Assignment | Kind::VarArgument),
-        other_target,
-    ),
-    (
-        |node| {
-            matches!(
-                node.kind,
-                Kind::LetCommand | Kind::LetExpression | Kind::Record | Kind::Parameters
-            )
-        },
-        repeat_name,
-    ),
-    (
-        |node| {
-            matches!(
-                node.kind,
-                Kind::ProcCall | Kind::FuncCall | Kind::Array | Kind::Record
-            )
-        },
-        other_count,
-    ),
-    (
-        |node| matches!(node.kind, Kind::ProcCall | Kind::FuncCall),
-        other_mode,
-    ),
-    (
-        |node| {
-            matches!(
-                node.kind,
-                Kind::LetCommand | Kind::Record | Kind::ProcCall | Kind::Parameters
-            )
-        },
-        swap_parts,
-    ),
-    (
-        |node| matches!(node.kind, Kind::Field | Kind::Label),
-        |node, _, _| node.text.push('z'),
-    ),
-    (|node| node.kind.is_place(), select),
-    (
-        |node| node.kind == Kind::Binary,
-        |node, _, choices| {
-            node.text = choices
-                .pick(&["+", "<", "=", "/\\", "\\/", "\\", "*"])
-                .into()
-        },
-    ),
-    (
-        |node| node.kind == Kind::ArrayType,
-        |node, _, choices| node.text = choices.pick(&["0", "1", "2", "4"]).into(),
-    ),
-    (
-        |node| node.kind == Kind::TypeName,
-        |node, _, choices| node.text = choices.pick(&["Integer", "Boolean", "Char"]).into(),
-    ),
+const MUTATIONS: [Mutation; 15] = [
+    Mutation::ReplaceExpression,
+    Mutation::ReplaceMatchedValue,
+    Mutation::ReplaceOperand,
+    Mutation::UseOtherName,
+    Mutation::MisspellName,
+    Mutation::AssignToConstant,
+    Mutation::RepeatName,
+    Mutation::ChangeCount,
+    Mutation::ChangePassingMode,
+    Mutation::SwapChildren,
+    Mutation::MisspellField,
+    Mutation::ChangeSelector,
+    Mutation::ChangeOperator,
+    Mutation::ChangeArrayLength,
+    Mutation::ChangeTypeName,
 ];
 
-pub fn of(program: &Node, choices: &mut Choices<'_>, word: WordSize) -> Option<Case> {
-    let (applies, change) = choices.pick(&CHANGES);
-    let places: Vec<_> = program
+/// Tries one random mutation on a few nodes, until the program has exactly one error.
+pub fn wrong_case(program: &Node, choices: &mut Choices<'_>, word: WordSize) -> Option<Case> {
+    let mutation = choices.pick(&MUTATIONS);
+    let positions: Vec<usize> = program
         .descendants()
         .enumerate()
-        .filter(|(_, node)| applies(node))
-        .map(|(place, _)| place)
+        .filter(|(_, node)| mutation.applies_to(node))
+        .map(|(position, _)| position)
         .collect();
-    (0..ATTEMPTS.min(places.len())).find_map(|_| {
-        let mut changed = program.clone();
-        change(changed.nth_mut(choices.pick(&places))?, program, choices);
-        let case = Case::new(print::program(&changed), String::new(), word, 0).ok()?;
-        matches!(
-            case.expectation,
-            Expectation::Rejected {
-                rule: Some(_),
-                errors: 1,
-                ..
+    for _ in 0..MAX_ATTEMPTS.min(positions.len()) {
+        let mut mutant = program.clone();
+        let node = mutant.nth_mut(choices.pick(&positions))?;
+        mutation.apply(node, program, choices);
+        // A mutant that is still right is of no use, so it gets no phrases to run for.
+        if let Ok(case) = Case::new(print::program(&mutant), String::new(), word, 0)
+            && case.rule().is_some()
+            && case.error_count() == 1
+        {
+            return Some(case);
+        }
+    }
+    None
+}
+
+impl Mutation {
+    fn applies_to(self, node: &Node) -> bool {
+        use Kind::*;
+        let kind = node.kind;
+        match self {
+            Mutation::ReplaceExpression => kind.sort() == Sort::Expression,
+            Mutation::ReplaceMatchedValue => {
+                matches!(kind, Assignment | Func | Array | IfExpression)
             }
-        )
-        .then_some(case)
-    })
+            Mutation::ReplaceOperand => matches!(kind, IfCommand | While | Unary | Index | Binary),
+            Mutation::UseOtherName | Mutation::MisspellName => kind.refers(),
+            Mutation::AssignToConstant => matches!(kind, Assignment | VarArgument),
+            Mutation::RepeatName => is_let(node) || matches!(kind, Record | Parameters),
+            Mutation::ChangeCount => is_call(node) || matches!(kind, Array | Record),
+            Mutation::ChangePassingMode => is_call(node),
+            Mutation::SwapChildren => matches!(kind, LetCommand | Record | ProcCall | Parameters),
+            Mutation::MisspellField => matches!(kind, Field | Label),
+            Mutation::ChangeSelector => kind.is_place(),
+            Mutation::ChangeOperator => kind == Binary,
+            Mutation::ChangeArrayLength => kind == ArrayType,
+            Mutation::ChangeTypeName => kind == TypeName,
+        }
+    }
+
+    /// Changes a node. Names and values are borrowed from `program`, which is the unchanged tree.
+    fn apply(self, node: &mut Node, program: &Node, choices: &mut Choices<'_>) {
+        match self {
+            Mutation::ReplaceExpression => *node = other_value(program, choices),
+            Mutation::ReplaceMatchedValue | Mutation::ReplaceOperand => {
+                replace_child(node, program, choices)
+            }
+            Mutation::UseOtherName => {
+                let declaration = pick_node(program, choices, Kind::declares);
+                node.text = declaration.map_or("putint", |other| &other.text).into();
+            }
+            Mutation::MisspellName | Mutation::MisspellField => node.text.push('z'),
+            Mutation::AssignToConstant => assign_to_constant(node, program, choices),
+            Mutation::RepeatName => repeat_name(node, choices),
+            Mutation::ChangeCount => change_count(node, choices),
+            Mutation::ChangePassingMode => change_passing_mode(node, choices),
+            Mutation::SwapChildren => swap_children(node, choices),
+            Mutation::ChangeSelector => change_selector(node, choices),
+            Mutation::ChangeOperator => {
+                node.text = choices
+                    .pick(&["+", "<", "=", "/\\", "\\/", "\\", "*"])
+                    .into();
+            }
+            Mutation::ChangeArrayLength => node.text = choices.pick(&["0", "1", "2", "4"]).into(),
+            Mutation::ChangeTypeName => {
+                node.text = choices.pick(&["Integer", "Boolean", "Char"]).into()
+            }
+        }
+    }
 }
 
-fn leaf(kind: Kind, text: &str) -> Node {
-    Node::new(kind, text, Vec::new())
-}
-
-fn some_node(
-    program: &Node,
+/// Picks one of the program's nodes that are of a wanted kind, if it has any.
+fn pick_node<'a>(
+    program: &'a Node,
     choices: &mut Choices<'_>,
-    wanted: impl Fn(&Node) -> bool,
-) -> Option<Node> {
-    let nodes: Vec<_> = program.descendants().filter(|node| wanted(node)).collect();
-    (!nodes.is_empty()).then(|| choices.pick(&nodes).clone())
+    is_wanted: fn(Kind) -> bool,
+) -> Option<&'a Node> {
+    let nodes: Vec<_> = program
+        .descendants()
+        .filter(|node| is_wanted(node.kind))
+        .collect();
+    if nodes.is_empty() {
+        return None;
+    }
+    Some(choices.pick(&nodes))
 }
 
-fn other_value(node: &mut Node, program: &Node, choices: &mut Choices<'_>) {
-    let borrowed = some_node(program, choices, |each| {
+/// An expression from elsewhere in the program, or else `1` or `true`.
+fn other_value(program: &Node, choices: &mut Choices<'_>) -> Node {
+    let borrowed = pick_node(program, choices, |kind| {
         matches!(
-            each.kind,
+            kind,
             Kind::Character | Kind::Array | Kind::Record | Kind::Name
         )
     });
-    let plain = choices.pick(&[leaf(Kind::Number, "1"), leaf(Kind::Name, "true")]);
-    *node = borrowed.filter(|_| choices.one_in(2)).unwrap_or(plain);
-}
-
-fn other_part(node: &mut Node, program: &Node, choices: &mut Choices<'_>) {
-    let first = usize::from(matches!(node.kind, Kind::Assignment | Kind::Index));
-    let mut parts: Vec<_> = node.children[first..]
-        .iter_mut()
-        .filter(|part| part.kind.sort() == Sort::Expression)
-        .collect();
-    let chosen = choices.below(parts.len());
-    other_value(parts[chosen], program, choices);
-}
-
-fn other_name(node: &mut Node, program: &Node, choices: &mut Choices<'_>) {
-    node.text = some_node(program, choices, |each| each.kind.declares())
-        .map_or("putint".into(), |each| each.text);
-}
-
-fn other_target(node: &mut Node, program: &Node, choices: &mut Choices<'_>) {
-    let constant = some_node(program, choices, |each| {
-        matches!(each.kind, Kind::Const | Kind::ValueParameter)
-    });
-    let mut root = &mut node.children[0];
-    while !root.children.is_empty() {
-        root = &mut root.children[0];
+    let plain = choices.pick(&[number(1), leaf(Kind::Name, "true")]);
+    match borrowed {
+        Some(borrowed) if choices.one_in(2) => borrowed.clone(),
+        _ => plain,
     }
-    root.text = constant.map_or("true".into(), |each| each.text);
 }
 
-fn repeat_name(node: &mut Node, _: &Node, choices: &mut Choices<'_>) {
-    let named = node
+/// Replaces one of the expressions directly below a node.
+fn replace_child(node: &mut Node, program: &Node, choices: &mut Choices<'_>) {
+    // The first child of these must stay a place, or the program would not parse.
+    let starts_with_place = matches!(node.kind, Kind::Assignment | Kind::Index);
+    let first = if starts_with_place { 1 } else { 0 };
+    let mut expressions: Vec<_> = node.children[first..]
+        .iter_mut()
+        .filter(|child| child.kind.sort() == Sort::Expression)
+        .collect();
+    let chosen = choices.below(expressions.len());
+    *expressions[chosen] = other_value(program, choices);
+}
+
+fn assign_to_constant(node: &mut Node, program: &Node, choices: &mut Choices<'_>) {
+    let constant = pick_node(program, choices, |kind| {
+        matches!(kind, Kind::Const | Kind::ValueParameter)
+    });
+    let mut variable = &mut node.children[0];
+    while !variable.children.is_empty() {
+        variable = &mut variable.children[0];
+    }
+    variable.text = constant.map_or("true", |constant| &constant.text).into();
+}
+
+fn repeat_name(node: &mut Node, choices: &mut Choices<'_>) {
+    // The children that have names come first. Only the body of a `let` follows them.
+    let named_count = node
         .children
         .iter()
-        .filter(|each| each.kind.declares() || each.kind == Kind::Label)
+        .filter(|child| child.kind.declares() || child.kind == Kind::Label)
         .count();
-    if named == 0 {
+    if named_count == 0 {
         return;
     }
-    let (one, other) = (choices.below(named), choices.below(named));
-    if one == other {
-        node.children.insert(named, node.children[one].clone());
+    let original = choices.below(named_count);
+    let renamed = choices.below(named_count);
+    if original == renamed {
+        node.children
+            .insert(named_count, node.children[original].clone());
     } else {
-        node.children[other].text = node.children[one].text.clone();
+        node.children[renamed].text = node.children[original].text.clone();
     }
 }
 
-fn other_count(node: &mut Node, _: &Node, choices: &mut Choices<'_>) {
-    let last = node.children.pop();
-    if last.is_none() || choices.one_in(2) {
-        node.children.extend(
-            [last.clone(), last.or(Some(leaf(Kind::Number, "1")))]
-                .into_iter()
-                .flatten(),
-        );
+fn change_count(node: &mut Node, choices: &mut Choices<'_>) {
+    match node.children.last() {
+        None => node.children.push(number(1)),
+        Some(last) if choices.one_in(2) => node.children.push(last.clone()),
+        Some(_) => {
+            node.children.pop();
+        }
     }
 }
 
-fn other_mode(node: &mut Node, _: &Node, choices: &mut Choices<'_>) {
-    let chosen = choices.below(node.children.len().max(1));
-    let Some(argument) = node.children.get_mut(chosen) else {
+fn change_passing_mode(call: &mut Node, choices: &mut Choices<'_>) {
+    let chosen = choices.below(call.children.len().max(1));
+    let Some(argument) = call.children.get_mut(chosen) else {
         return;
     };
     *argument = match argument.kind {
@@ -213,18 +245,23 @@ fn other_mode(node: &mut Node, _: &Node, choices: &mut Choices<'_>) {
     };
 }
 
-fn swap_parts(node: &mut Node, _: &Node, choices: &mut Choices<'_>) {
-    let count = node.children.len() - usize::from(node.kind == Kind::LetCommand);
+fn swap_children(node: &mut Node, choices: &mut Choices<'_>) {
+    let mut count = node.children.len();
+    if node.kind == Kind::LetCommand {
+        // The body must stay last.
+        count -= 1;
+    }
     if count > 1 {
-        let second = 1 + choices.below(count - 1);
-        node.children.swap(choices.below(second), second);
+        let later = 1 + choices.below(count - 1);
+        let earlier = choices.below(later);
+        node.children.swap(earlier, later);
     }
 }
 
-fn select(node: &mut Node, _: &Node, choices: &mut Choices<'_>) {
-    *node = match choices.below(3) {
-        0 => Node::new(Kind::Index, "", vec![node.clone(), leaf(Kind::Number, "0")]),
-        1 => Node::new(Kind::Field, "a", vec![node.clone()]),
-        _ => node.children.first().unwrap_or(node).clone(),
+fn change_selector(place: &mut Node, choices: &mut Choices<'_>) {
+    *place = match choices.below(3) {
+        0 => Node::new(Kind::Index, "", vec![place.clone(), number(0)]),
+        1 => Node::new(Kind::Field, "a", vec![place.clone()]),
+        _ => place.children.first().unwrap_or(place).clone(),
     };
 }

@@ -1,19 +1,101 @@
-//! The text of an expression with the range of its value, so that an operand or an index can be brought within bounds.
+//! The text of an expression, together with the range of its value.
+//!
+//! The range of each new expression is worked out from those of its operands. With that, the writer
+//! can tell when a result could overflow or an index could stray, and bring it back within bounds.
 
 use tam_machine::Word;
 
-use super::types::Range;
+/// The values that an Integer can have. Both ends are included.
+#[derive(Clone, Copy)]
+pub struct Range {
+    pub low: Word,
+    pub high: Word,
+}
 
-/// Where it needs parentheses.
+impl Range {
+    /// What a variable, a parameter, a result, or a part of one is taken to hold. The writer keeps
+    /// what it stores to about this range.
+    pub const STORED: Range = Range::new(-4000, 4000);
+    pub const BOOLEAN: Range = Range::new(0, 1);
+
+    pub const fn new(low: Word, high: Word) -> Range {
+        Range { low, high }
+    }
+
+    /// The largest absolute value.
+    pub fn magnitude(self) -> Word {
+        self.low.abs().max(self.high.abs())
+    }
+
+    pub fn contains_zero(self) -> bool {
+        self.low <= 0 && 0 <= self.high
+    }
+
+    /// Whether every value is a right index for an array of this length.
+    pub fn is_index_for(self, length: Word) -> bool {
+        0 <= self.low && self.high < length
+    }
+
+    /// The least range that includes both.
+    pub fn union(self, other: Range) -> Range {
+        Range::new(self.low.min(other.low), self.high.max(other.high))
+    }
+
+    /// The range of `self operator right`.
+    fn apply(self, operator: &str, right: Range) -> Range {
+        let low = i64::from(self.low);
+        let high = i64::from(self.high);
+        let right_low = i64::from(right.low);
+        let right_high = i64::from(right.high);
+        match operator {
+            "+" => Range::saturating(low + right_low, high + right_high),
+            "-" => Range::saturating(low - right_high, high - right_low),
+            "*" => {
+                let mut products = [
+                    low * right_low,
+                    low * right_high,
+                    high * right_low,
+                    high * right_high,
+                ];
+                products.sort_unstable();
+                let [least, .., greatest] = products;
+                Range::saturating(least, greatest)
+            }
+            "/" if low >= 0 && right_low > 0 => {
+                Range::saturating(low / right_high, high / right_low)
+            }
+            "/" => Range::new(-self.magnitude(), self.magnitude()),
+            // A remainder has the sign of the dividend, and is smaller than the divisor.
+            "//" => {
+                let largest = right.magnitude() - 1;
+                Range::new(self.low.min(0).max(-largest), self.high.max(0).min(largest))
+            }
+            _ => Range::BOOLEAN,
+        }
+    }
+
+    fn saturating(low: i64, high: i64) -> Range {
+        let limit = i64::from(Word::MAX);
+        Range::new(
+            low.clamp(-limit, limit) as Word,
+            high.clamp(-limit, limit) as Word,
+        )
+    }
+}
+
+/// Where an expression needs parentheses. All of Triangle's operators have one precedence and group
+/// to the left.
 #[derive(Clone, Copy, PartialEq)]
 enum Form {
+    /// A literal, a place, a call, an aggregate or a negation never needs them.
     Operand,
-    /// To the right of an operator.
+    /// A chain of binary operators needs them on the right of another operator.
     Chain,
-    /// Beside any operator.
+    /// An `if` or a `let` needs them on either side of an operator.
     Open,
 }
 
+/// An expression of any type. The range means something only for the Integers in it.
 #[derive(Clone)]
 pub struct Expression {
     pub text: String,
@@ -21,15 +103,8 @@ pub struct Expression {
     form: Form,
 }
 
-pub fn magnitude(range: &Range) -> Word {
-    range.start().abs().max(range.end().abs())
-}
-
-pub fn includes(outer: &Range, inner: &Range) -> bool {
-    outer.start() <= inner.start() && inner.end() <= outer.end()
-}
-
 impl Expression {
+    /// An expression that never needs parentheses.
     pub fn operand(text: impl Into<String>, range: Range) -> Expression {
         Expression {
             text: text.into(),
@@ -38,6 +113,7 @@ impl Expression {
         }
     }
 
+    /// An `if` or a `let` expression.
     pub fn open(text: String, range: Range) -> Expression {
         Expression {
             text,
@@ -46,15 +122,16 @@ impl Expression {
         }
     }
 
+    /// A literal, or `0 - n` for a negative value.
     pub fn number(value: Word) -> Expression {
-        let digits = |value: Word| Expression::operand(value.to_string(), value..=value);
         if value < 0 {
-            digits(0).then("-", &digits(-value))
+            Expression::number(0).with_number("-", -value)
         } else {
-            digits(value)
+            Expression::operand(value.to_string(), Range::new(value, value))
         }
     }
 
+    /// The text, in parentheses if it needs them after an operator.
     pub fn as_operand(&self) -> String {
         if self.form == Form::Operand {
             self.text.clone()
@@ -63,31 +140,8 @@ impl Expression {
         }
     }
 
-    pub fn then(&self, operator: &str, right: &Expression) -> Expression {
-        let [a, b, c, d] = [
-            self.range.start(),
-            self.range.end(),
-            right.range.start(),
-            right.range.end(),
-        ]
-        .map(|&end| i64::from(end));
-        let (low, high) = match operator {
-            "+" => (a + c, b + d),
-            "-" => (a - d, b - c),
-            "*" => [a * d, b * c, b * d]
-                .into_iter()
-                .fold((a * c, a * c), |(low, high), end| {
-                    (low.min(end), high.max(end))
-                }),
-            "/" if a >= 0 && c > 0 => (a / d, b / c),
-            "/" => (-a.abs().max(b.abs()), a.abs().max(b.abs())),
-            "//" => (
-                a.min(0).max(1 - c.abs().max(d.abs())),
-                b.max(0).min(c.abs().max(d.abs()) - 1),
-            ),
-            _ => (0, 1),
-        };
-        let word = |end: i64| end.clamp((-Word::MAX).into(), Word::MAX.into()) as Word;
+    /// The expression `self operator right`.
+    pub fn with(&self, operator: &str, right: &Expression) -> Expression {
         let left = if self.form == Form::Open {
             self.as_operand()
         } else {
@@ -95,21 +149,31 @@ impl Expression {
         };
         Expression {
             text: format!("{left} {operator} {}", right.as_operand()),
-            range: word(low)..=word(high),
+            range: self.range.apply(operator, right.range),
             form: Form::Chain,
         }
     }
 
-    pub fn by(&self, operator: &str, value: Word) -> Expression {
-        self.then(operator, &Expression::number(value))
+    /// The expression `self operator value`.
+    pub fn with_number(&self, operator: &str, value: Word) -> Expression {
+        self.with(operator, &Expression::number(value))
     }
 
-    /// With a value from 0 up to, but not including, the bound.
-    pub fn below(self, bound: Word) -> Expression {
-        match *self.range.start() {
-            _ if includes(&(0..=bound - 1), &self.range) => self,
-            0.. => self.by("//", bound),
-            _ => self.by("//", bound).by("+", bound).by("//", bound),
+    /// The expression `self // divisor`.
+    pub fn remainder(&self, divisor: Word) -> Expression {
+        self.with_number("//", divisor)
+    }
+
+    /// Takes whatever remainders are needed to bring the value into `0..bound`.
+    pub fn wrapped_below(self, bound: Word) -> Expression {
+        if self.range.is_index_for(bound) {
+            self
+        } else if self.range.low >= 0 {
+            self.remainder(bound)
+        } else {
+            self.remainder(bound)
+                .with_number("+", bound)
+                .remainder(bound)
         }
     }
 }

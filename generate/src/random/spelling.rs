@@ -1,10 +1,14 @@
-//! The same tokens with other things between them.
+//! Gives a program an odd layout, to test a compiler's scanner and parser.
+//!
+//! The meaning stays the same. Spaces are left out where they can be, and comments, tabs, leading
+//! zeros and empty commands are put in.
 
 use tam_frontend::triangle::lex::{Kind, Token, tokens};
 
 use crate::Choices;
 
-const SEPARATORS: [&str; 8] = [
+const BEGINNINGS: [&str; 3] = ["", "! first\n", "\n \t"];
+const ODD_SEPARATORS: [&str; 8] = [
     "\t",
     "\n\n",
     "  ",
@@ -14,46 +18,56 @@ const SEPARATORS: [&str; 8] = [
     "\n! a := (1\n!! end\n",
     "\n",
 ];
+const EMPTY_COMMANDS: [&str; 3] = [";", " begin end;", ";;"];
 const ENDINGS: [&str; 5] = ["", "\n", ";\n", " ! no line end", "\n\n\t "];
 
-fn would_join(left: &Token<'_>, right: &Token<'_>) -> bool {
-    let is_word = |token: &Token<'_>| {
-        token
-            .text
-            .starts_with(|first: char| first.is_ascii_alphanumeric())
-    };
-    (is_word(left) && is_word(right))
-        || (right.kind == Kind::Operator && (left.kind == Kind::Operator || left.text == ":="))
-}
-
 pub fn respell(source: &str, choices: &mut Choices<'_>) -> String {
-    let mut text = String::from(choices.pick(&["", "! first\n", "\n \t"]));
+    let mut text = String::from(choices.pick(&BEGINNINGS));
     let mut previous: Option<Token<'_>> = None;
     for token in tokens(source) {
-        let is_first_on_line = previous.is_some_and(|last| {
-            source[last.span.end as usize..token.span.start as usize].contains('\n')
-        });
-        text += match previous {
-            Some(_) if choices.one_in(12) => choices.pick(&SEPARATORS),
-            _ if is_first_on_line => "\n",
-            Some(last) if would_join(&last, &token) => " ",
-            _ => "",
-        };
-        // Java 2.1 tells the lengths of arrays apart by their spelling.
-        if token.kind == Kind::Number
-            && previous.is_some_and(|last| last.text != "array")
-            && choices.one_in(10)
-        {
-            text += "00";
+        if let Some(previous) = &previous {
+            text += separator(source, previous, &token, choices);
+            // The textbook's compiler (Java 2.1) compares the lengths of arrays by their spelling.
+            if token.kind == Kind::Number && previous.text != "array" && choices.one_in(10) {
+                text += "00";
+            }
         }
         text += token.text;
-        let is_empty_after = token.text == "begin" && choices.one_in(4);
-        text += if is_empty_after {
-            choices.pick(&[";", " begin end;", ";;"])
-        } else {
-            ""
-        };
+        if token.text == "begin" && choices.one_in(4) {
+            text += choices.pick(&EMPTY_COMMANDS);
+        }
         previous = Some(token);
     }
     text + choices.pick(&ENDINGS)
+}
+
+/// What to put between two neighbouring tokens of the source.
+fn separator(
+    source: &str,
+    left: &Token<'_>,
+    right: &Token<'_>,
+    choices: &mut Choices<'_>,
+) -> &'static str {
+    let original = &source[left.span.end as usize..right.span.start as usize];
+    if choices.one_in(12) {
+        choices.pick(&ODD_SEPARATORS)
+    } else if original.contains('\n') {
+        "\n"
+    } else if would_join(left, right) {
+        " "
+    } else {
+        ""
+    }
+}
+
+/// Whether two tokens could be read as one if nothing stood between them.
+fn would_join(left: &Token<'_>, right: &Token<'_>) -> bool {
+    let ends_like_operator = left.kind == Kind::Operator || left.text == ":=";
+    (is_word(left) && is_word(right)) || (ends_like_operator && right.kind == Kind::Operator)
+}
+
+fn is_word(token: &Token<'_>) -> bool {
+    token
+        .text
+        .starts_with(|first: char| first.is_ascii_alphanumeric())
 }

@@ -1,12 +1,19 @@
-//! The state of a program that is being written, and its names and types.
+//! The state of a program that is being written, and the choice of its names and types.
+//!
+//! The neighbouring files add a method to [`Writer`] for each kind of phrase. Each such method
+//! returns the phrase's text. Most take a `depth`, which says how much further the phrase may nest.
 
 use super::scope::{Entity, Scope};
-use super::types::{Meaning, Signature, Type};
+use super::types::{Field, Meaning, Type};
 use crate::{Choices, Feature, Set};
 
-const FIELDS: [&str; 5] = ["a", "b", "c", "x", "y"];
-/// Each ends in a number, and some differ only in case, or only at their ends.
-const ODD_NAMES: [&str; 10] = [
+/// The depth of the largest types.
+pub const MAX_TYPE_DEPTH: u32 = 2;
+const FIELD_NAMES: [&str; 5] = ["a", "b", "c", "x", "y"];
+/// Stems of names that may trip a scanner. Each gets a number at its end. Some start like a
+/// reserved word or a standard name, some differ only in case, and the long ones differ only at
+/// their ends.
+const ODD_STEMS: [&str; 10] = [
     "if",
     "End",
     "BEGIN",
@@ -19,33 +26,39 @@ const ODD_NAMES: [&str; 10] = [
     "aNameThatGoesOnForMoreThanThirtyTwoLetters",
 ];
 
+/// How well a random program behaves. A test of a compiler must be `Defined`. The other two are for
+/// testing engines, which must agree even on programs that go wrong.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Conduct {
-    /// No word is read before it is set, no index is wild, sums stay in range, and all that is computed is printed.
+    /// No word is read before it is set, no index is out of range, no result overflows, and all
+    /// that is computed is printed.
     Defined,
-    /// Words are set and indexes right, until the last lap of the main loop, where `late` is no longer 0.
+    /// Words are set and indexes are right until the last lap of the main loop, by which time an
+    /// engine may have compiled the code. Then the variable `late`, which was 0, changes, and the
+    /// places that depend on it go wrong. Such a place is a *lapse*.
     Lapsing,
+    /// Anything may go wrong at any time.
     Careless,
 }
 
+/// Writes one random program.
 pub struct Writer<'a, 'b> {
     pub choices: &'a mut Choices<'b>,
     features: Set<Feature>,
     pub conduct: Conduct,
     pub scope: Scope,
-    names: usize,
-    /// The depth of the routine that is being written.
+    /// How many new names have been made.
+    name_count: usize,
+    /// How many routines enclose the code that is being written.
     pub level: usize,
-    /// Phrases that are left. After them, it only finishes what it has begun.
-    pub room: i32,
-    /// Whether routines are to nest deep.
-    pub nests: bool,
-    /// Whether many operands are declared in place, which shows a miscount of the words that lie under them.
+    /// How many more phrases may be written. Once this is 0 or less, the writer only finishes what
+    /// it has begun.
+    pub budget: i32,
+    /// Whether this program nests its routines deeply, to test static links.
+    pub nests_deeply: bool,
+    /// Whether this program writes many operands as `let const c ~ ... in c`. A compiler gets the
+    /// address of `c` wrong if it miscounts the words that are already on the stack.
     pub declares_operands: bool,
-}
-
-pub fn listed(items: impl IntoIterator<Item = String>) -> String {
-    items.into_iter().collect::<Vec<_>>().join(", ")
 }
 
 impl<'a, 'b> Writer<'a, 'b> {
@@ -53,32 +66,23 @@ impl<'a, 'b> Writer<'a, 'b> {
         choices: &'a mut Choices<'b>,
         features: Set<Feature>,
         conduct: Conduct,
-        room: i32,
+        budget: i32,
     ) -> Self {
-        let has = |feature| features.contains(feature);
-        let scope = Scope::standard(
-            has(Feature::Input) && has(Feature::Variables),
-            has(Feature::Characters),
-        );
-        let nests = conduct == Conduct::Defined && choices.one_in(4);
-        let declares_operands = conduct == Conduct::Defined
-            && [
-                Feature::LetExpressions,
-                Feature::Constants,
-                Feature::Arithmetic,
-            ]
-            .into_iter()
-            .all(has)
-            && choices.one_in(3);
+        let is_defined = conduct == Conduct::Defined;
+        let can_declare_operands = features.contains(Feature::LetExpressions)
+            && features.contains(Feature::Constants)
+            && features.contains(Feature::Arithmetic);
+        let nests_deeply = is_defined && choices.one_in(4);
+        let declares_operands = is_defined && can_declare_operands && choices.one_in(3);
         Writer {
             choices,
             features,
             conduct,
-            scope,
-            names: 0,
+            scope: Scope::standard(features),
+            name_count: 0,
             level: 0,
-            room,
-            nests,
+            budget,
+            nests_deeply,
             declares_operands,
         }
     }
@@ -95,149 +99,169 @@ impl<'a, 'b> Writer<'a, 'b> {
         self.conduct == Conduct::Defined
     }
 
-    /// Whether this is a place for something to go wrong late in the run.
+    /// Decides whether to put a lapse here. See [`Conduct::Lapsing`].
     pub fn lapses(&mut self, odds: usize) -> bool {
         self.conduct == Conduct::Lapsing && self.choices.one_in(odds)
     }
 
+    /// A name that the program has not used.
     pub fn new_name(&mut self, stem: &str) -> String {
-        self.names += 1;
+        self.name_count += 1;
         if self.is_defined() && self.has(Feature::Spelling) {
-            let odd = ODD_NAMES[self.names % ODD_NAMES.len()];
-            return format!("{odd}{}", self.names / ODD_NAMES.len());
+            let odd_stem = ODD_STEMS[self.name_count % ODD_STEMS.len()];
+            return format!("{odd_stem}{}", self.name_count / ODD_STEMS.len());
         }
-        format!("{stem}{}", self.names)
+        format!("{stem}{}", self.name_count)
     }
 
-    /// For something that is about to be declared.
+    /// A name for something that is about to be declared. It sometimes hides an outer name.
     pub fn name_for(&mut self, meaning: &Meaning) -> String {
+        if self.is_defined()
+            && self.has(Feature::Scopes)
+            && self.choices.one_in(5)
+            && let Some(name) = self.scope.pick_name_to_hide(self.choices, meaning)
+        {
+            return name;
+        }
         let stem = match meaning {
             Meaning::Type(_) => "T",
             Meaning::Constant(_) | Meaning::Unfinished => "c",
             Meaning::Variable(_) => "v",
-            Meaning::Routine(signature) => &signature.keyword()[..1],
+            Meaning::Routine(signature) if signature.is_function() => "f",
+            Meaning::Routine(_) => "p",
         };
-        let hides = self.is_defined() && self.has(Feature::Scopes) && self.choices.one_in(5);
-        let taken = hides
-            .then(|| self.scope.name_to_hide(self.choices, stem == "T"))
-            .flatten();
-        taken.unwrap_or_else(|| self.new_name(stem))
+        self.new_name(stem)
     }
 
-    pub fn find(&mut self, wanted: impl Fn(&Entity) -> bool) -> Option<Entity> {
-        self.scope.find(self.choices, wanted)
+    /// Picks one of the usable entities that are wanted, if there is any.
+    pub fn pick_entity(&mut self, is_wanted: impl Fn(&Entity) -> bool) -> Option<Entity> {
+        self.scope.pick(self.choices, is_wanted)
     }
 
-    pub fn some_type(&mut self, depth: u32) -> Type {
+    /// A type in which arrays and records nest to about this depth at most.
+    pub fn random_type(&mut self, depth: u32) -> Type {
+        // A Boolean can be printed only by branching on it.
         let can_branch = self.has(Feature::If) || self.has(Feature::IfExpressions);
-        let (arrays, records) = (self.has(Feature::Arrays), self.has(Feature::Records));
-        match self.choices.below(if depth == 0 { 6 } else { 12 }) {
+        let has_arrays = self.has(Feature::Arrays);
+        let has_records = self.has(Feature::Records);
+        let may_be_large = depth == MAX_TYPE_DEPTH;
+        // The options from 6 up may be composite.
+        let options = if depth == 0 { 6 } else { 12 };
+        match self.choices.below(options) {
             4 if can_branch => Type::Boolean,
             5 if self.has(Feature::Characters) => Type::Char,
-            6 if arrays && depth == 2 && !self.is_defined() => {
-                Type::Array(self.choices.pick(&[18, 15]), Box::new(Type::Integer))
+            6 if has_arrays && may_be_large && !self.is_defined() => {
+                Type::array(self.choices.pick(&[18, 15]), Type::Integer)
             }
-            6 if arrays && depth == 2 => {
-                let row = Type::Array(self.choices.pick(&[2, 3]), Box::new(self.some_type(0)));
-                Type::Array(self.choices.pick(&[2, 3]), Box::new(row))
+            6 if has_arrays && may_be_large => self.matrix_type(),
+            7 if has_arrays && has_records && may_be_large && self.is_defined() => {
+                self.table_type()
             }
-            7 if arrays && records && depth == 2 && self.is_defined() => {
-                let row = Type::Array(2, Box::new(self.some_type(0)));
-                Type::Array(
-                    2,
-                    Box::new(Type::Record(vec![("x", self.some_type(0)), ("a", row)])),
-                )
+            9 if has_records && self.is_defined() && self.choices.one_in(4) => {
+                self.record_type(&FIELD_NAMES, 0)
             }
-            9 if records && self.is_defined() && self.choices.one_in(4) => {
-                Type::Record(FIELDS.map(|name| (name, self.some_type(0))).into())
-            }
-            6..=8 if arrays => {
-                let lengths = if self.is_defined() && depth == 2 {
+            6..=8 if has_arrays => {
+                // A defined program prints every word, so its large types are kept short.
+                let lengths = if self.is_defined() && may_be_large {
                     [3, 2, 2, 1]
                 } else {
                     [3, 2, 5, 1]
                 };
-                Type::Array(
-                    self.choices.pick(&lengths),
-                    Box::new(self.some_type(depth - 1)),
-                )
+                let length = self.choices.pick(&lengths);
+                Type::array(length, self.random_type(depth - 1))
             }
-            7..=9 if records => {
-                let (first, count) = (
-                    self.choices.below(FIELDS.len()),
-                    self.choices.between(1, 3) as usize,
-                );
-                let names = (0..count).map(|index| FIELDS[(first + 2 * index) % FIELDS.len()]);
-                Type::Record(
-                    names
-                        .map(|name| (name, self.some_type(depth - 1)))
-                        .collect(),
-                )
+            7..=9 if has_records => {
+                let names = self.field_names();
+                self.record_type(&names, depth - 1)
             }
-            10.. if depth == 2 => {
-                let known = self.find(|each| each.meaning.signature().is_none());
-                match known.map(|each| each.meaning) {
-                    Some(Meaning::Type(of) | Meaning::Constant(of) | Meaning::Variable(of)) => of,
-                    _ => Type::Integer,
-                }
-            }
+            10.. if may_be_large => self.type_in_use(),
             _ => Type::Integer,
         }
     }
 
-    /// The type of something that is passed, returned, compared or copied.
-    pub fn movable_type(&mut self, depth: u32) -> Type {
-        self.some_type(if self.has(Feature::WholeValues) {
-            depth
-        } else {
-            0
-        })
+    pub fn scalar_type(&mut self) -> Type {
+        self.random_type(0)
     }
 
-    pub fn spell(&mut self, of: &Type) -> String {
-        let alias = self.find(|each| matches!(&each.meaning, Meaning::Type(named) if named == of));
-        if let Some(alias) = alias.filter(|_| !self.choices.one_in(4)) {
+    /// A type for a value that is passed, returned, compared or copied as a whole.
+    pub fn movable_type(&mut self, depth: u32) -> Type {
+        if self.has(Feature::WholeValues) {
+            self.random_type(depth)
+        } else {
+            self.scalar_type()
+        }
+    }
+
+    /// An array of arrays, for places like `a[i][j]`.
+    fn matrix_type(&mut self) -> Type {
+        let columns = self.choices.pick(&[2, 3]);
+        let element = self.scalar_type();
+        let rows = self.choices.pick(&[2, 3]);
+        Type::array(rows, Type::array(columns, element))
+    }
+
+    /// An array of records that hold arrays, for places like `t[i].a[j]`.
+    fn table_type(&mut self) -> Type {
+        let array_field = Field {
+            name: "a",
+            ty: Type::array(2, self.scalar_type()),
+        };
+        let scalar_field = Field {
+            name: "x",
+            ty: self.scalar_type(),
+        };
+        Type::array(2, Type::Record(vec![scalar_field, array_field]))
+    }
+
+    /// One to three different names, which need not be in alphabetical order.
+    fn field_names(&mut self) -> Vec<&'static str> {
+        let first = self.choices.below(FIELD_NAMES.len());
+        let count = self.choices.between(1, 3) as usize;
+        (0..count)
+            .map(|index| FIELD_NAMES[(first + 2 * index) % FIELD_NAMES.len()])
+            .collect()
+    }
+
+    fn record_type(&mut self, names: &[&'static str], field_depth: u32) -> Type {
+        let fields = names.iter().map(|&name| Field {
+            name,
+            ty: self.random_type(field_depth),
+        });
+        Type::Record(fields.collect())
+    }
+
+    /// The type of something in scope, so that whole values have somewhere to be copied to.
+    fn type_in_use(&mut self) -> Type {
+        let entity = self.pick_entity(|entity| entity.meaning.signature().is_none());
+        match entity.map(|entity| entity.meaning) {
+            Some(Meaning::Type(ty) | Meaning::Constant(ty) | Meaning::Variable(ty)) => ty,
+            _ => Type::Integer,
+        }
+    }
+
+    /// The text of a type. If the type has a name in scope, the text is usually that name.
+    pub fn type_text(&mut self, ty: &Type) -> String {
+        let is_alias =
+            |entity: &Entity| matches!(&entity.meaning, Meaning::Type(named) if named == ty);
+        if let Some(alias) = self.pick_entity(is_alias)
+            && !self.choices.one_in(4)
+        {
             return alias.name;
         }
-        match of {
+        match ty {
             Type::Integer => "Integer".into(),
             Type::Boolean => "Boolean".into(),
             Type::Char => "Char".into(),
-            Type::Array(length, element) => format!("array {length} of {}", self.spell(element)),
+            Type::Array { length, element } => {
+                format!("array {length} of {}", self.type_text(element))
+            }
             Type::Record(fields) => {
-                format!(
-                    "record {} end",
-                    listed(
-                        fields
-                            .iter()
-                            .map(|(name, field)| format!("{name}: {}", self.spell(field)))
-                    )
-                )
+                let fields: Vec<_> = fields
+                    .iter()
+                    .map(|field| format!("{}: {}", field.name, self.type_text(&field.ty)))
+                    .collect();
+                format!("record {} end", fields.join(", "))
             }
         }
-    }
-
-    pub fn heading(&mut self, name: &str, signature: &Signature, names: &[String]) -> String {
-        let parameters = signature
-            .parameters
-            .iter()
-            .zip(names)
-            .map(|(parameter, name)| match parameter {
-                Meaning::Variable(of) => format!("var {name}: {}", self.spell(of)),
-                Meaning::Constant(of) => format!("{name}: {}", self.spell(of)),
-                Meaning::Type(_) | Meaning::Unfinished => String::new(),
-                Meaning::Routine(inner) => {
-                    let names: Vec<_> = (0..inner.parameters.len())
-                        .map(|index| format!("x{index}"))
-                        .collect();
-                    self.heading(name, inner, &names)
-                }
-            });
-        let parameters = listed(parameters);
-        let result = signature
-            .result
-            .as_ref()
-            .map_or(String::new(), |result| format!(": {}", self.spell(result)));
-        format!("{} {name} ({parameters}){result}", signature.keyword())
     }
 }

@@ -1,11 +1,39 @@
-//! Edits of a type together with its values and its selectors.
+//! The pass that makes a type smaller.
+//!
+//! A type cannot change alone: its aggregates and the selectors on its values must change in the
+//! same edit, or the program no longer compiles. The tree has no types on it, so those are found by
+//! their shape, both in the text and in the values of the run.
+//!
+//! ```text
+//! let var a: array 3 of Integer in begin a := [4, 5, 6]; putint(a[2]) end
+//! let var a: Integer in begin a := 6; putint(a) end
+//! ```
+
+use std::ops::Range;
 
 use tam_frontend::triangle::syntax::{Kind, Node, Sort};
 
-use super::phrases::{Edits, Site, leaf, nothing};
-use crate::value::{Value, number};
+use super::site::{Edits, Site, pruned};
+use crate::nodes::{empty_command, enclosing_places, integer_type, number, putint, zero_plus};
+use crate::value::Value;
 
-fn length(node: &Node) -> Option<usize> {
+/// Shortens arrays, drops a field of records, or turns a named type into `Integer`.
+pub fn shrink(site: Site<'_>) -> Edits<'_> {
+    let node = site.node;
+    let edits = if let Some(length) = array_length(node) {
+        shorter_arrays(site, length)
+    } else if is_record(node) {
+        smaller_records(site)
+    } else if node.kind == Kind::TypeName && node.text != "Integer" {
+        vec![as_integers(site)]
+    } else {
+        Vec::new()
+    };
+    Box::new(edits.into_iter())
+}
+
+/// The length of an array type or an array aggregate.
+fn array_length(node: &Node) -> Option<usize> {
     match node.kind {
         Kind::ArrayType => node.text.parse().ok(),
         Kind::Array => Some(node.children.len()),
@@ -17,186 +45,242 @@ fn is_record(node: &Node) -> bool {
     matches!(node.kind, Kind::Record | Kind::RecordType)
 }
 
-/// How many arrays and records lie one inside another in a type or an aggregate, as far as its text shows.
+/// How many arrays and records lie one inside another in a type or an aggregate, going by the first
+/// part of each, and as far as the text shows.
 fn nesting(node: &Node) -> usize {
-    let own = usize::from(length(node).is_some() || is_record(node));
-    if own == 0 && node.kind != Kind::Label {
-        0
+    let inner = || node.children.first().map_or(0, nesting);
+    if array_length(node).is_some() || is_record(node) {
+        1 + inner()
+    } else if node.kind == Kind::Label {
+        inner()
     } else {
-        own + node.children.first().map_or(0, nesting)
+        0
     }
 }
 
+/// The same measure as [`nesting`], for a value.
 fn nesting_of_value(value: &Value<'_>) -> usize {
     match value {
         Value::Array(elements) => 1 + nesting_of_value(&elements[0]),
-        Value::Record(fields) => 1 + nesting_of_value(&fields[0].1),
+        Value::Record(fields) => 1 + nesting_of_value(&fields[0].value),
         _ => 0,
     }
 }
 
-pub fn shrink(site: Site<'_>) -> Edits<'_> {
-    let mut edits = Vec::new();
-    if let Some(old) = length(site.node) {
-        for depth in [Some(nesting(site.node)), None] {
-            let kept = [
-                (0, 1),
-                (old.saturating_sub(1), 1),
-                (0, 2),
-                (0, old / 2),
-                (0, old.saturating_sub(1)),
-                (1, old.saturating_sub(1)),
-            ];
-            for (first, new) in kept
-                .into_iter()
-                .filter(|&(_, new)| (1..=old).contains(&new))
-            {
-                edits.extend(
-                    [(new == 1).then_some(0), Some(new)]
-                        .into_iter()
-                        .flatten()
-                        .map(|new| resize(site, old, depth, first, new)),
-                );
-            }
-        }
-    } else if is_record(site.node) {
-        edits.extend(
-            site.node
-                .children
-                .iter()
-                .map(|field| without_field(site, &field.text)),
-        );
-    } else if site.node.kind == Kind::TypeName && site.node.text != "Integer" {
-        edits.push(as_integers(site));
-    }
-    Box::new(edits.into_iter())
+/// Turns `a[i]` or `a.x` into `a`. The node keeps its span, and with it the value that it had.
+fn drop_selector(place: &mut Node) {
+    let span = place.span;
+    *place = place.children.swap_remove(0);
+    place.span = span;
 }
 
-/// Arrays of one length, and perhaps one nesting, keep some elements. With a length of 0 they become that element.
-fn resize(site: Site<'_>, old: usize, depth: Option<usize>, first: usize, new: usize) -> Node {
-    let is_meant =
-        |length: usize, nesting: usize| length == old && depth.is_none_or(|depth| depth == nesting);
-    let meant: Vec<_> = site
+/// Which arrays an edit changes.
+#[derive(Clone, Copy)]
+struct ArrayShape {
+    length: usize,
+    /// The [`nesting`] that they have, or `None` for any.
+    nesting: Option<usize>,
+}
+
+impl ArrayShape {
+    fn matches(self, length: usize, nesting: usize) -> bool {
+        length == self.length && self.nesting.is_none_or(|wanted| wanted == nesting)
+    }
+}
+
+/// What an array becomes.
+enum Resize {
+    /// The array is replaced by its element at this index.
+    ToElement(usize),
+    /// The array keeps these elements.
+    ToRange(Range<usize>),
+}
+
+fn shorter_arrays(site: Site<'_>, length: usize) -> Vec<Node> {
+    let last = length.saturating_sub(1);
+    let ranges_to_keep = [
+        0..1,
+        last..last + 1,
+        0..2,
+        0..length / 2,
+        0..last,
+        1..length,
+    ];
+    let mut edits = Vec::new();
+    // A type's name hides some of its nesting, so the second round goes by the length alone.
+    for nesting in [Some(nesting(site.node)), None] {
+        let shape = ArrayShape { length, nesting };
+        for kept in &ranges_to_keep {
+            if kept.is_empty() || kept.len() > length {
+                continue;
+            }
+            if kept.len() == 1 {
+                edits.push(resized(site, shape, &Resize::ToElement(kept.start)));
+            }
+            edits.push(resized(site, shape, &Resize::ToRange(kept.clone())));
+        }
+    }
+    edits
+}
+
+/// Resizes all arrays of one shape, and mends their indexes.
+fn resized(site: Site<'_>, shape: ArrayShape, resize: &Resize) -> Node {
+    // The arrays are found first, since resizing an inner one changes the nesting of an outer one.
+    let spans: Vec<_> = site
         .root
         .descendants()
-        .filter(|node| length(node).is_some_and(|length| is_meant(length, nesting(node))))
+        .filter(|node| {
+            array_length(node).is_some_and(|length| shape.matches(length, nesting(node)))
+        })
         .map(|node| node.span)
         .collect();
     site.rewritten(|node| match node.kind {
-        Kind::Array | Kind::ArrayType if meant.contains(&node.span) => match (new, node.kind) {
-            (0, Kind::Array) => *node = node.children.swap_remove(first),
-            (0, _) => *node = node.children.swap_remove(0),
-            (_, Kind::Array) => node.children = node.children.drain(first..first + new).collect(),
-            _ => node.text = new.to_string(),
+        Kind::Array if spans.contains(&node.span) => match resize {
+            Resize::ToElement(index) => *node = node.children.swap_remove(*index),
+            Resize::ToRange(kept) => node.children = node.children.drain(kept.clone()).collect(),
+        },
+        Kind::ArrayType if spans.contains(&node.span) => match resize {
+            Resize::ToElement(_) => *node = node.children.swap_remove(0),
+            Resize::ToRange(kept) => node.text = kept.len().to_string(),
         },
         Kind::Index => {
-            let Some(whole @ Value::Array(elements)) = site.value(&node.children[0]) else {
-                return;
-            };
-            let index = if let Some(&Value::Integer(index)) = site.value(&node.children[1]) {
-                index as usize
-            } else {
-                0
-            };
-            let moved = index.saturating_sub(first).min(new.saturating_sub(1));
-            if !is_meant(elements.len(), nesting_of_value(whole)) {
-            } else if new == 0 {
-                *node = Node {
-                    span: node.span,
-                    ..node.children.swap_remove(0)
-                };
-            } else if moved != index {
-                let literal = number(moved as i32);
-                let is_literal = node.children[1].kind == Kind::Number;
-                node.children[1] = if is_literal {
-                    literal
-                } else {
-                    Node::new(Kind::Binary, "+", vec![number(0), literal])
-                };
+            if let Some(array @ Value::Array(elements)) = site.value_of(&node.children[0])
+                && shape.matches(elements.len(), nesting_of_value(array))
+            {
+                match resize {
+                    Resize::ToElement(_) => drop_selector(node),
+                    Resize::ToRange(kept) => move_index(site, &mut node.children[1], kept),
+                }
             }
         }
         _ => {}
     })
 }
 
-/// Records lose the field, with what uses it. If the record at the site has no other, each such becomes its field.
-fn without_field(site: Site<'_>, name: &str) -> Node {
-    let is_alone = site.node.children.len() == 1;
-    let is_meant = |fields: &mut dyn Iterator<Item = &str>| {
-        fields.eq(site.node.children.iter().map(|field| field.text.as_str()))
+/// Makes an index select the same element as before, or else the nearest of those that are kept.
+fn move_index(site: Site<'_>, index: &mut Node, kept: &Range<usize>) {
+    let old = match site.value_of(index) {
+        Some(&Value::Integer(value)) => value as usize,
+        _ => 0,
     };
-    let selects_it = |node: &Node| {
-        let whole = node
-            .children
-            .first()
-            .filter(|_| node.kind == Kind::Field && node.text == name);
-        whole.is_some_and(|whole| match site.value(whole) {
-            Some(Value::Record(fields)) => is_meant(&mut fields.iter().map(|(name, _)| *name)),
-            _ => true,
-        })
-    };
-    let goes_through = |place: &Node| {
-        std::iter::successors(Some(place), |each| {
-            each.children.first().filter(|_| each.kind.is_place())
-        })
-        .any(selects_it)
-    };
-    let mut root = site.root.clone();
-    if !is_alone {
-        from_the_top(&mut root, &mut |node| match node.kind.sort() {
-            Sort::Command if node.kind == Kind::Assignment && goes_through(&node.children[0]) => {
-                *node = nothing()
-            }
-            Sort::Expression if goes_through(node) => *node = site.stand_in(node),
-            _ => {}
-        });
+    let new = old.saturating_sub(kept.start).min(kept.len() - 1);
+    if new == old {
+        return;
     }
-    Site {
-        root: &root,
-        ..site
+    let literal = number(new as i32);
+    *index = if index.kind == Kind::Number {
+        literal
+    } else {
+        zero_plus(literal)
+    };
+}
+
+fn smaller_records(site: Site<'_>) -> Vec<Node> {
+    match &site.node.children[..] {
+        [only] => vec![unwrapped_records(site, &only.text)],
+        fields => fields
+            .iter()
+            .map(|field| without_field(site, &field.text))
+            .collect(),
     }
-    .rewritten(|node| {
-        if is_record(node) && is_meant(&mut node.children.iter().map(|field| field.text.as_str())) {
-            match is_alone {
-                true => *node = node.children[0].children.swap_remove(0),
-                false => node.children.retain(|field| field.text != name),
-            }
-        } else if is_alone && selects_it(node) {
-            *node = Node {
-                span: node.span,
-                ..node.children.swap_remove(0)
-            };
+}
+
+fn field_names(record: &Node) -> impl Iterator<Item = &str> {
+    record.children.iter().map(|field| field.text.as_str())
+}
+
+/// Whether a node is a record type or aggregate with the same fields as the one at the site.
+fn is_like_record(site: Site<'_>, node: &Node) -> bool {
+    is_record(node) && field_names(node).eq(field_names(site.node))
+}
+
+/// Whether a node selects the named field from a record like the one at the site. A selection that
+/// never ran is taken to do so.
+fn selects_field(site: Site<'_>, node: &Node, name: &str) -> bool {
+    if node.kind != Kind::Field || node.text != name {
+        return false;
+    }
+    match site.value_of(&node.children[0]) {
+        Some(Value::Record(fields)) => fields
+            .iter()
+            .map(|field| field.name)
+            .eq(field_names(site.node)),
+        _ => true,
+    }
+}
+
+/// Replaces each record like the one at the site, which has only this field, with that field.
+fn unwrapped_records(site: Site<'_>, name: &str) -> Node {
+    site.rewritten(|node| {
+        if is_like_record(site, node) {
+            *node = node.children[0].children.swap_remove(0);
+        } else if selects_field(site, node, name) {
+            drop_selector(node);
         }
     })
 }
 
-fn from_the_top(node: &mut Node, change: &mut impl FnMut(&mut Node)) {
-    change(node);
-    node.children
-        .iter_mut()
-        .for_each(|child| from_the_top(child, change));
+/// Drops a field from each record like the one at the site, with all that uses the field.
+fn without_field(site: Site<'_>, name: &str) -> Node {
+    let mut root = site.root.clone();
+    remove_field_uses(site, &mut root, name);
+    root.rewrite(&mut |node| {
+        if is_like_record(site, node) {
+            node.children.retain(|field| field.text != name);
+        }
+    });
+    pruned(root)
 }
 
-/// Characters, or truth values, become numbers.
+/// Empties each assignment to the field or to a part of it, and replaces each read with its value.
+fn remove_field_uses(site: Site<'_>, node: &mut Node, name: &str) {
+    let is_in_field =
+        |place: &Node| enclosing_places(place).any(|each| selects_field(site, each, name));
+    if node.kind == Kind::Assignment && is_in_field(&node.children[0]) {
+        *node = empty_command();
+    } else if node.kind.sort() == Sort::Expression && is_in_field(node) {
+        *node = site.stand_in(node);
+    }
+    for child in &mut node.children {
+        remove_field_uses(site, child, name);
+    }
+}
+
+/// Turns the type that the site names into `Integer`. For `Char` the characters become numbers, and
+/// for any other type the truth values do.
 fn as_integers(site: Site<'_>) -> Node {
-    let are_characters = site.node.text == "Char";
-    let print = |value: &Node| Node::new(Kind::ProcCall, "putint", vec![value.clone()]);
-    site.rewritten(
-        |node| match (node.kind, node.text.as_str(), &node.children[..]) {
-            (Kind::TypeName, name, _) if name == site.node.text => {
-                *node = leaf(Kind::TypeName, "Integer")
-            }
-            (Kind::Character, quoted, _) if are_characters => {
-                *node = number(quoted.as_bytes()[1].into())
-            }
-            (Kind::FuncCall, "chr" | "ord", [code]) if are_characters => *node = code.clone(),
-            (Kind::ProcCall, "put", [code]) if are_characters => *node = print(code),
-            (Kind::Name, truth @ ("true" | "false"), _) if !are_characters => {
-                *node = number((truth == "true").into())
-            }
-            (Kind::IfCommand, _, [test, ..]) if !are_characters => *node = print(test),
-            (Kind::IfExpression, _, [test, ..]) if !are_characters => *node = test.clone(),
-            _ => {}
-        },
-    )
+    let type_name = &site.node.text;
+    site.rewritten(|node| {
+        let replacement = if node.kind == Kind::TypeName && node.text == *type_name {
+            Some(integer_type())
+        } else if type_name == "Char" {
+            without_characters(node)
+        } else {
+            without_truth_values(node)
+        };
+        if let Some(replacement) = replacement {
+            *node = replacement;
+        }
+    })
+}
+
+/// What a node becomes when characters are numbers, if it must change.
+fn without_characters(node: &Node) -> Option<Node> {
+    match (node.kind, node.text.as_str(), &node.children[..]) {
+        (Kind::Character, quoted, _) => Some(number(quoted.as_bytes()[1].into())),
+        (Kind::FuncCall, "chr" | "ord", [code]) => Some(code.clone()),
+        (Kind::ProcCall, "put", [code]) => Some(putint(code.clone())),
+        _ => None,
+    }
+}
+
+/// What a node becomes when truth values are numbers, if it must change.
+fn without_truth_values(node: &Node) -> Option<Node> {
+    match (node.kind, node.text.as_str(), &node.children[..]) {
+        (Kind::Name, "true", _) => Some(number(1)),
+        (Kind::Name, "false", _) => Some(number(0)),
+        (Kind::IfCommand, _, [test, ..]) => Some(putint(test.clone())),
+        (Kind::IfExpression, _, [test, ..]) => Some(test.clone()),
+        _ => None,
+    }
 }

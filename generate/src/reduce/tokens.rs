@@ -1,238 +1,274 @@
-//! The reduction of a text in any language, by its lines, tokens and brackets.
+//! Reduces a text in any language, by its lines, tokens and brackets.
+//!
+//! With no grammar to go by, the passes guess at the structure that most languages share. A *group*
+//! runs from an opening bracket or keyword to the one that closes it, and a *list* is the inside of
+//! a group, or the whole text. Most candidates are nonsense, and the judge must turn those down.
 
 use std::ops::{ControlFlow, Range};
 
-use super::{Judge, runs, search, shorter_inputs};
 use tam_machine::hash::HashSet;
 
-/// A source and its input.
+use super::pieces::{self, Piece, Replacement};
+use super::search::{Judge, find_failing, runs_to_delete, shorter_inputs};
+
+/// A source and its input, in that order.
 pub type Texts = (String, String);
 
-const OPENERS: [&str; 6] = ["(", "[", "{", "begin", "record", "let"];
-const CLOSERS: [&str; 5] = [")", "]", "}", "end", "in"];
-const LONGEST_WINDOW: usize = 5;
-/// A text of at most this many tokens is worth trying without each run of them.
-const SHORT: usize = 24;
+const OPENING_BRACKETS: [&str; 3] = ["(", "[", "{"];
+const CLOSING_BRACKETS: [&str; 3] = [")", "]", "}"];
+const OPENING_WORDS: [&str; 3] = ["begin", "record", "let"];
+const CLOSING_WORDS: [&str; 2] = ["end", "in"];
+/// The tokens that end an item of a list. In a language like C, a block needs no semicolon.
+const ITEM_ENDS: [&str; 3] = [";", ",", "}"];
+/// The most tokens before a group that are deleted with it, such as `while i < n do`.
+const MAX_GROUP_PREFIX: usize = 8;
+/// The longest run of tokens that is deleted with no regard for structure.
+const MAX_WINDOW: usize = 5;
+/// In a text of at most this many tokens, runs of every length are tried.
+const MAX_SHORT_TEXT: usize = 24;
 
-/// A token, with the white space after it.
-#[derive(Clone, Copy)]
-struct Piece<'a> {
-    token: &'a str,
-    space: &'a str,
-}
-
-/// Each run is replaced by its text.
-type Edit = Vec<(Range<usize>, &'static str)>;
+/// The replacements that make one candidate.
+type Edit = Vec<Replacement>;
 type Pass = fn(&[Piece<'_>]) -> Vec<Edit>;
 
-fn token_length(text: &str) -> usize {
-    let run = |belongs: fn(char) -> bool| text.find(|c| !belongs(c)).unwrap_or(text.len());
-    let mut characters = text.char_indices();
-    match characters.next().map(|(_, first)| first) {
-        Some(first) if first.is_alphanumeric() || first == '_' => {
-            run(|c| c.is_alphanumeric() || c == '_')
+const PASSES: [Pass; 5] = [
+    delete_lines,
+    delete_items,
+    delete_groups,
+    replace_words,
+    delete_windows,
+];
+
+/// Reduces a source and an input that the compiler fails.
+pub fn by_tokens(texts: Texts, judge: &mut dyn Judge<Texts>) -> Texts {
+    let (source, input) = texts;
+    let mut reducer = Reducer {
+        judge,
+        source,
+        input,
+        tried: HashSet::default(),
+    };
+    // If the judge ends the reduction early, the best texts so far are still the answer.
+    let _ = reducer.reduce();
+    (reducer.source, reducer.input)
+}
+
+struct Reducer<'j> {
+    judge: &'j mut dyn Judge<Texts>,
+    /// The smallest source so far that the compiler fails, with `input`.
+    source: String,
+    input: String,
+    /// The sources that the judge has turned down.
+    tried: HashSet<String>,
+}
+
+/// A source that has gone to the judge.
+struct Offer {
+    /// The index of its edit among those of the pass.
+    edit_index: usize,
+    source: String,
+}
+
+impl Reducer<'_> {
+    fn reduce(&mut self) -> ControlFlow<()> {
+        loop {
+            let old_source = self.source.clone();
+            let old_input = self.input.clone();
+            for pass in PASSES {
+                // After an edit, the pass goes on from about the same place in the new text.
+                let mut start = 0;
+                while let Some(edit_index) = self.adopt_first_failing(pass, start)? {
+                    start = edit_index;
+                }
+            }
+            self.shorten_input()?;
+            if self.source == old_source && self.input == old_input {
+                return ControlFlow::Continue(());
+            }
         }
-        Some('\'') => characters
-            .nth(1)
-            .filter(|(_, third)| *third == '\'')
-            .map_or(1, |(at, _)| at + 1),
-        Some('"') => characters
-            .find(|(_, c)| matches!(c, '"' | '\n'))
-            .filter(|(_, c)| *c == '"')
-            .map_or(1, |(at, _)| at + 1),
-        Some(first) if first.is_whitespace() => 0,
-        first => run(|c| "+-*/=<>\\&|:".contains(c)).max(first.map_or(0, char::len_utf8)),
+    }
+
+    /// Tries a pass's edits from the index `start` on. It keeps the first that the compiler fails,
+    /// and gives that edit's index.
+    fn adopt_first_failing(&mut self, pass: Pass, start: usize) -> ControlFlow<(), Option<usize>> {
+        let pieces = pieces::split(&self.source);
+        let mut offers = Vec::new();
+        let edits = pass(&pieces).into_iter().enumerate().skip(start);
+        let candidates = edits.filter_map(|(edit_index, edit)| {
+            let source = pieces::join(&pieces, &edit);
+            if source == self.source || self.tried.contains(&source) {
+                return None;
+            }
+            offers.push(Offer {
+                edit_index,
+                source: source.clone(),
+            });
+            Some((source, self.input.clone()))
+        });
+        let failing = find_failing(self.judge, candidates)?.map(|(source, _)| source);
+
+        // The offers after the failing one were made only to fill the batch. They do not count as
+        // tried, so that the result does not depend on the judge's width.
+        for offer in offers {
+            if failing.as_ref() == Some(&offer.source) {
+                self.source = offer.source;
+                return ControlFlow::Continue(Some(offer.edit_index));
+            }
+            self.tried.insert(offer.source);
+        }
+        ControlFlow::Continue(None)
+    }
+
+    fn shorten_input(&mut self) -> ControlFlow<()> {
+        loop {
+            let inputs = shorter_inputs(&self.input).into_iter();
+            let candidates = inputs.map(|input| (self.source.clone(), input));
+            match find_failing(self.judge, candidates)? {
+                Some((_, input)) => self.input = input,
+                None => return ControlFlow::Continue(()),
+            }
+        }
     }
 }
 
-fn pieces(mut text: &str) -> Vec<Piece<'_>> {
-    let next = || {
-        let (token, rest) = Some(text)
-            .filter(|text| !text.is_empty())?
-            .split_at(token_length(text));
-        let space;
-        (space, text) = rest.split_at(rest.len() - rest.trim_start().len());
-        Some(Piece { token, space })
-    };
-    std::iter::from_fn(next).collect()
+fn delete(run: Range<usize>) -> Replacement {
+    Replacement { run, text: "" }
 }
 
-fn edited(pieces: &[Piece<'_>], edit: &Edit) -> String {
-    let (mut text, mut from) = (String::new(), 0);
-    let copy = |text: &mut String, run: &[Piece<'_>]| {
-        text.extend(run.iter().flat_map(|piece| [piece.token, piece.space]))
-    };
-    for (run, replacement) in edit {
-        copy(&mut text, &pieces[from..run.start]);
-        text += replacement;
-        // What follows keeps its own line and indent, and does not join what came before.
-        let space = pieces[run.end - 1].space;
-        if !replacement.is_empty() || space.contains('\n') || !text.ends_with(char::is_whitespace) {
-            text.truncate(text.trim_end().len());
-            text += if text.is_empty() { "" } else { space };
-        }
-        from = run.end;
-    }
-    copy(&mut text, &pieces[from..]);
-    text
+fn replace_with_one(run: Range<usize>) -> Replacement {
+    Replacement { run, text: "1" }
 }
 
-fn deleting(runs: impl Iterator<Item = Range<usize>>) -> Vec<Edit> {
-    runs.filter(|run| !run.is_empty())
-        .map(|run| vec![(run, "")])
+/// The edits that delete runs of whole parts. Part `n` is `boundaries[n]..boundaries[n + 1]`.
+fn delete_parts(boundaries: &[usize]) -> Vec<Edit> {
+    runs_to_delete(boundaries.len() - 1)
+        .map(|parts| boundaries[parts.start]..boundaries[parts.end])
+        .filter(|run| !run.is_empty())
+        .map(|run| vec![delete(run)])
         .collect()
 }
 
-fn lines(pieces: &[Piece<'_>]) -> Vec<Edit> {
-    let ends = (1..=pieces.len())
-        .filter(|&end| pieces[end - 1].space.contains('\n') || end == pieces.len());
-    let starts: Vec<_> = std::iter::once(0).chain(ends).collect();
-    deleting(runs(starts.len() - 1).map(|run| starts[run.start]..starts[run.end]))
+fn delete_lines(pieces: &[Piece<'_>]) -> Vec<Edit> {
+    let mut boundaries = vec![0];
+    for (index, piece) in pieces.iter().enumerate() {
+        if piece.space.contains('\n') || index + 1 == pieces.len() {
+            boundaries.push(index + 1);
+        }
+    }
+    delete_parts(&boundaries)
 }
 
-/// Where each bracket opens, and the place after its end.
-fn groups(pieces: &[Piece<'_>]) -> Vec<Range<usize>> {
-    let (mut open, mut groups) = (Vec::new(), Vec::new());
-    for (at, piece) in pieces.iter().enumerate() {
-        if OPENERS.contains(&piece.token) {
-            open.push(at);
-        } else if CLOSERS.contains(&piece.token) {
-            groups.extend(open.pop().map(|start| start..at + 1));
+/// Each group, with its brackets, in the order of their starts.
+fn find_groups(pieces: &[Piece<'_>]) -> Vec<Range<usize>> {
+    let mut open = Vec::new();
+    let mut groups = Vec::new();
+    for (index, Piece { token, .. }) in pieces.iter().enumerate() {
+        if OPENING_BRACKETS.contains(token) || OPENING_WORDS.contains(token) {
+            open.push(index);
+        } else if (CLOSING_BRACKETS.contains(token) || CLOSING_WORDS.contains(token))
+            && let Some(start) = open.pop()
+        {
+            groups.push(start..index + 1);
         }
     }
     groups.sort_by_key(|group| group.start);
     groups
 }
 
-/// Drops the items of each list, with the marks between them. An item also ends with a group in braces.
-fn items(pieces: &[Piece<'_>]) -> Vec<Edit> {
-    let groups = groups(pieces);
-    let lists = std::iter::once(0..pieces.len())
-        .chain(groups.iter().map(|group| group.start + 1..group.end - 1));
-    let edits = lists.flat_map(|list| {
-        let (mut starts, mut at) = (vec![list.start], list.start);
-        while at < list.end {
-            at = groups
-                .binary_search_by_key(&at, |group| group.start)
-                .map_or(at + 1, |index| groups[index].end);
-            starts.extend(
-                ([";", ",", "}"].contains(&pieces[at - 1].token) && at < list.end).then_some(at),
-            );
-        }
-        let last = starts
-            .last()
-            .filter(|&&start| start > list.start)
-            .map(|start| start - 1..list.end);
-        starts.push(list.end);
-        deleting(
-            runs(starts.len() - 1)
-                .map(|run| starts[run.start]..starts[run.end])
-                .chain(last),
-        )
-    });
-    edits.collect()
-}
-
-/// Drops a group, or only its brackets, with a few tokens before it. Or puts a number there.
-fn brackets(pieces: &[Piece<'_>]) -> Vec<Edit> {
-    let edits = groups(pieces).into_iter().flat_map(|group| {
-        (0..=group.start.min(LONGEST_WINDOW + 3)).flat_map(move |before| {
-            let (start, end) = (group.start - before, group.end);
-            let number = (before < 2).then(|| vec![(start..end, "1")]);
-            [
-                vec![(start..end, "")],
-                vec![(start..group.start + 1, ""), (end - 1..end, "")],
-            ]
-            .into_iter()
-            .chain(number)
-        })
-    });
-    edits.collect()
-}
-
-fn windows(pieces: &[Piece<'_>]) -> Vec<Edit> {
-    let longest = if pieces.len() <= SHORT {
-        SHORT
-    } else {
-        LONGEST_WINDOW
-    };
-    let is_balanced = |run: &Range<usize>| {
-        let count = |marks: &[&str]| {
-            pieces[run.clone()]
-                .iter()
-                .filter(|piece| marks[..3].contains(&piece.token))
-                .count()
-        };
-        count(&OPENERS) == count(&CLOSERS)
-    };
-    let all = (0..pieces.len()).flat_map(|start| {
-        (start + 1..=pieces.len().min(start + longest))
-            .rev()
-            .map(move |end| start..end)
-    });
-    deleting(all.filter(is_balanced))
-}
-
-fn numbers(pieces: &[Piece<'_>]) -> Vec<Edit> {
-    let is_value = |piece: &Piece<'_>| {
-        piece.token.starts_with(char::is_alphanumeric) && !["0", "1"].contains(&piece.token)
-    };
-    (0..pieces.len())
-        .filter(|&at| is_value(&pieces[at]))
-        .map(|at| vec![(at..at + 1, "1")])
-        .collect()
-}
-
-pub fn by_tokens(mut best: Texts, judge: &mut dyn Judge<Texts>) -> Texts {
-    let _ = reduce(&mut best, judge);
-    best
-}
-
-fn reduce(best: &mut Texts, judge: &mut dyn Judge<Texts>) -> ControlFlow<()> {
-    let mut passed = HashSet::default();
-    loop {
-        let before = best.clone();
-        for pass in [lines as Pass, items, brackets, numbers, windows] {
-            let mut reached = 0;
-            loop {
-                let pieces = pieces(&best.0);
-                let sources = pass(&pieces)
-                    .into_iter()
-                    .enumerate()
-                    .skip(reached)
-                    .map(|(index, edit)| (index, edited(&pieces, &edit)));
-                let mut offered = Vec::new();
-                let new =
-                    sources.filter(|(_, source)| *source != best.0 && !passed.contains(source));
-                let found = search(
-                    judge,
-                    new.inspect(|each| offered.push(each.clone()))
-                        .map(|(_, source)| (source, best.1.clone())),
-                )?;
-                let place = found
-                    .as_ref()
-                    .and_then(|found| offered.iter().position(|(_, source)| *source == found.0));
-                reached = place.map_or(0, |place| offered[place].0);
-                passed.extend(
-                    offered
-                        .into_iter()
-                        .take(place.unwrap_or(usize::MAX))
-                        .map(|(_, source)| source),
-                );
-                let Some(found) = found else { break };
-                *best = found;
-            }
-        }
-        while let Some(found) = search(
-            judge,
-            shorter_inputs(&best.1)
-                .into_iter()
-                .map(|input| (best.0.clone(), input)),
-        )? {
-            *best = found;
-        }
-        if *best == before {
-            return ControlFlow::Continue(());
+/// Deletes items from each list, with the separators between them.
+fn delete_items(pieces: &[Piece<'_>]) -> Vec<Edit> {
+    let groups = find_groups(pieces);
+    let insides = groups.iter().map(|group| group.start + 1..group.end - 1);
+    let mut edits = Vec::new();
+    for list in std::iter::once(0..pieces.len()).chain(insides) {
+        let boundaries = item_boundaries(pieces, &groups, &list);
+        edits.extend(delete_parts(&boundaries));
+        // The last item has no separator after it, so it may have to take the one before.
+        if let [_, .., last_start, end] = boundaries[..] {
+            edits.push(vec![delete(last_start - 1..end)]);
         }
     }
+    edits
+}
+
+/// Where each item of a list starts, and then where the list ends.
+fn item_boundaries(
+    pieces: &[Piece<'_>],
+    groups: &[Range<usize>],
+    list: &Range<usize>,
+) -> Vec<usize> {
+    let mut boundaries = vec![list.start];
+    let mut next = list.start;
+    while next < list.end {
+        // An inner group is passed over whole.
+        next = match groups.binary_search_by_key(&next, |group| group.start) {
+            Ok(inner) => groups[inner].end,
+            Err(_) => next + 1,
+        };
+        if next < list.end && ITEM_ENDS.contains(&pieces[next - 1].token) {
+            boundaries.push(next);
+        }
+    }
+    boundaries.push(list.end);
+    boundaries
+}
+
+/// Deletes a group, or only its brackets, together with a few tokens before it.
+fn delete_groups(pieces: &[Piece<'_>]) -> Vec<Edit> {
+    let mut edits = Vec::new();
+    for group in find_groups(pieces) {
+        for prefix in 0..=group.start.min(MAX_GROUP_PREFIX) {
+            let start = group.start - prefix;
+            edits.push(vec![delete(start..group.end)]);
+            edits.push(vec![
+                delete(start..group.start + 1),
+                delete(group.end - 1..group.end),
+            ]);
+            // The group may be a value such as `(a + b)` or `f(a)`, which cannot just go.
+            if prefix <= 1 {
+                edits.push(vec![replace_with_one(start..group.end)]);
+            }
+        }
+    }
+    edits
+}
+
+/// Replaces a name or a number with `1`.
+fn replace_words(pieces: &[Piece<'_>]) -> Vec<Edit> {
+    let mut edits = Vec::new();
+    for (index, Piece { token, .. }) in pieces.iter().enumerate() {
+        if token.starts_with(char::is_alphanumeric) && !["0", "1"].contains(token) {
+            edits.push(vec![replace_with_one(index..index + 1)]);
+        }
+    }
+    edits
+}
+
+/// Deletes any short run of tokens that opens as many brackets as it closes.
+fn delete_windows(pieces: &[Piece<'_>]) -> Vec<Edit> {
+    let max_length = if pieces.len() <= MAX_SHORT_TEXT {
+        MAX_SHORT_TEXT
+    } else {
+        MAX_WINDOW
+    };
+    let mut edits = Vec::new();
+    for start in 0..pieces.len() {
+        let max_end = pieces.len().min(start + max_length);
+        for end in (start + 1..=max_end).rev() {
+            if is_balanced(&pieces[start..end]) {
+                edits.push(vec![delete(start..end)]);
+            }
+        }
+    }
+    edits
+}
+
+fn is_balanced(pieces: &[Piece<'_>]) -> bool {
+    let count = |brackets: [&str; 3]| {
+        pieces
+            .iter()
+            .filter(|piece| brackets.contains(&piece.token))
+            .count()
+    };
+    count(OPENING_BRACKETS) == count(CLOSING_BRACKETS)
 }

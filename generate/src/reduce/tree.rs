@@ -1,4 +1,11 @@
-//! The reduction of a program that we can parse.
+//! Reduces a program that we can parse, by editing its syntax tree.
+//!
+//! A *pass* is a function that proposes edits at one node. The reducer takes each pass over the
+//! whole tree, and repeats all the passes until a round changes nothing. An edit is kept only if it
+//! makes the program's [`Size`] smaller, so the rounds come to an end.
+//!
+//! Running the compiler is by far the slowest step. So an edited tree is first a [`Draft`], and
+//! goes to the judge only if it is smaller, is new, and is the same kind of case as before.
 
 use std::hash::{BuildHasher, RandomState};
 use std::ops::ControlFlow;
@@ -8,127 +15,235 @@ use tam_frontend::triangle::syntax::{self, Kind, Node};
 use tam_machine::WordSize;
 use tam_machine::hash::HashSet;
 
-use super::phrases::{self, Edits, Site};
-use super::{Judge, names, routines, search, shapes, shorter_inputs};
+use super::search::{Judge, find_failing, shorter_inputs};
+use super::site::{Edits, Site};
+use super::{declarations, names, parameters, phrases, shapes};
 use crate::evaluate::{self, Settings};
-use crate::{Case, Expectation, print};
+use crate::{Case, print};
 
 type Pass = for<'a> fn(Site<'a>) -> Edits<'a>;
 
-/// The cheap and sweeping come first.
+/// The passes that are cheap and remove much come first.
 const PASSES: [Pass; 9] = [
     phrases::delete,
     phrases::hoist,
-    routines::forget,
+    declarations::remove,
     phrases::fold,
-    routines::inline,
-    routines::drop_parameter,
+    declarations::inline,
+    parameters::simplify,
     shapes::shrink,
     phrases::restate,
-    phrases::simplify,
+    phrases::simplify_token,
 ];
 
-/// Tokens, characters of input, and then what makes it harder to read.
-type Size = (usize, usize, u64);
+/// A candidate may run twice as long as the best case so far, and for this many phrases more.
+const SPARE_PHRASES: u64 = 1000;
+/// The weight of a name or a variable, which is more than that of any literal.
+const NAME_WEIGHT: u64 = 1 << 32;
 
-struct Draft {
-    tree: Node,
-    input: String,
-    /// Of the node that was edited.
-    position: usize,
+/// How large a case is. An earlier field counts for more than all later ones.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Size {
+    tokens: usize,
+    input_bytes: usize,
+    /// The sum of each node's [`weight`].
+    weight: u64,
 }
 
-struct Reducer<'j> {
-    judge: &'j mut dyn Judge<Case>,
-    word: WordSize,
-    best: Case,
-    /// Hashes of the texts that need no second try.
-    passed: HashSet<u64>,
-    hasher: RandomState,
+impl Size {
+    fn of(tree: &Node, source: &str, input: &str) -> Size {
+        Size {
+            tokens: tokens(source).count(),
+            input_bytes: input.len(),
+            weight: tree.descendants().map(weight).sum(),
+        }
+    }
 }
 
-fn size(tree: &Node, source: &str, input: &str) -> Size {
-    let weight = |node: &Node| match (node.kind, node.text.as_str()) {
+/// How much a node asks of the reader, to choose between programs of equally many tokens.
+fn weight(node: &Node) -> u64 {
+    match (node.kind, node.text.as_str()) {
+        // The plainest of each kind.
         (Kind::Number, "1")
         | (Kind::Binary, "+")
         | (Kind::Character, "'a'")
         | (Kind::Name, "true")
         | (Kind::TypeName, "Integer") => 1,
         (Kind::Number | Kind::ArrayType, digits) => {
-            2 + digits.parse().unwrap_or(0_u64).min(1 << 31)
+            2 + digits.parse().unwrap_or(0_u64).min(NAME_WEIGHT / 2)
         }
         (Kind::Name, "false") | (Kind::Binary | Kind::Character, _) => 2,
-        (Kind::Name | Kind::TypeName | Kind::Var, _) => 1 << 32,
+        (Kind::Name | Kind::TypeName | Kind::Var, _) => NAME_WEIGHT,
         _ => 0,
-    };
-    (
-        tokens(source).count(),
-        input.len(),
-        tree.descendants().map(weight).sum(),
-    )
+    }
 }
 
-/// `None` if the case cannot be parsed, or if the compiler passes it once it is laid out afresh.
+/// An edited program that has not been checked yet.
+struct Draft {
+    tree: Node,
+    input: String,
+    /// The position of the node that was edited, or 0 for an edit of the whole case.
+    position: usize,
+}
+
+/// A draft that has gone to the judge.
+struct Offer {
+    hash: u64,
+    position: usize,
+}
+
+/// Which drafts may replace the best case.
+#[derive(Clone, Copy)]
+enum Accept {
+    OnlySmaller,
+    AnySize,
+}
+
+struct Reducer<'j> {
+    judge: &'j mut dyn Judge<Case>,
+    word: WordSize,
+    /// The smallest case so far that the compiler fails.
+    best: Case,
+    /// The hash of each source and input that needs no second try.
+    tried: HashSet<u64>,
+    hasher: RandomState,
+}
+
+/// Reduces a case that the compiler fails. The result is `None` if the case cannot be parsed, or if
+/// the compiler passes it once it is laid out afresh.
 pub fn by_tree(case: &Case, word: WordSize, judge: &mut dyn Judge<Case>) -> Option<Case> {
+    let tree = syntax::parse(&case.source)?;
     let tidy = Case {
-        source: print::program(&syntax::parse(&case.source)?),
+        source: print::program(&tree),
         ..case.clone()
     };
-    if tidy.source != case.source
-        && judge.first_failing(std::slice::from_ref(&tidy)) == ControlFlow::Continue(None)
-    {
-        return None;
+    if tidy.source != case.source {
+        let verdict = judge.first_failing(std::slice::from_ref(&tidy));
+        if verdict == ControlFlow::Continue(None) {
+            return None;
+        }
     }
     let mut reducer = Reducer {
         judge,
         word,
         best: tidy,
-        passed: HashSet::default(),
+        tried: HashSet::default(),
         hasher: RandomState::new(),
     };
+    // If the judge ends the reduction early, the best case so far is still the answer.
     let _ = reducer.reduce();
     Some(reducer.best)
 }
 
+/// Whether a candidate is right if the best case is, or else breaks the same rule no more often.
+fn is_same_kind(candidate: &Case, best: &Case) -> bool {
+    candidate.is_right() == best.is_right()
+        && candidate.rule() == best.rule()
+        && candidate.error_count() <= best.error_count()
+}
+
 impl Reducer<'_> {
     fn reduce(&mut self) -> ControlFlow<()> {
+        // The passes match names by their spelling, so they work best once each name is unique.
         self.rename()?;
         loop {
             let mut has_changed = self.shorten_input()?;
             for pass in PASSES {
-                has_changed |= self.apply(pass)?;
+                has_changed |= self.run_pass(pass)?;
             }
-            let is_renamed = self.rename()?;
-            if !has_changed && !is_renamed {
+            has_changed |= self.rename()?;
+            if !has_changed {
                 return ControlFlow::Continue(());
             }
         }
     }
 
-    /// Gives the position of the draft that is now the best, if one is.
-    fn attempt(
+    /// Tries to give the program short names, and says whether it has changed.
+    fn rename(&mut self) -> ControlFlow<(), bool> {
+        let Some(tree) = syntax::parse(&self.best.source) else {
+            return ControlFlow::Continue(false);
+        };
+        let source = self.best.source.clone();
+        let input = self.best.input.clone();
+        // The renamings come best first, so none after the present one is worth trying.
+        let drafts = names::renamings(&tree)
+            .take_while(|renamed| print::program(renamed) != source)
+            .map(|renamed| Draft {
+                tree: renamed,
+                input: input.clone(),
+                position: 0,
+            });
+        let adopted = self.adopt_first_failing(drafts, Accept::AnySize)?;
+        ControlFlow::Continue(adopted.is_some())
+    }
+
+    /// Shortens the input as far as it will go, and says whether it has changed.
+    fn shorten_input(&mut self) -> ControlFlow<(), bool> {
+        let Some(tree) = syntax::parse(&self.best.source) else {
+            return ControlFlow::Continue(false);
+        };
+        let mut has_changed = false;
+        loop {
+            let drafts = shorter_inputs(&self.best.input)
+                .into_iter()
+                .map(|input| Draft {
+                    tree: tree.clone(),
+                    input,
+                    position: 0,
+                });
+            match self.adopt_first_failing(drafts, Accept::OnlySmaller)? {
+                Some(_) => has_changed = true,
+                None => return ControlFlow::Continue(has_changed),
+            }
+        }
+    }
+
+    /// Takes a pass once through the tree, and says whether the program has changed. After an edit,
+    /// the pass goes on from the same position in the new tree.
+    fn run_pass(&mut self, pass: Pass) -> ControlFlow<(), bool> {
+        let mut has_changed = false;
+        let mut start = 0;
+        while let Some(root) = syntax::parse(&self.best.source) {
+            let input = &self.best.input.clone();
+            // A wrong program has a run of 0 phrases, and so no values.
+            let settings = Settings::new(self.word, self.best.phrases).recording_values();
+            let first_values = evaluate::run(&root, input, settings).first_values;
+
+            let nodes = root.descendants().enumerate().skip(start);
+            let drafts = nodes.flat_map(|(position, node)| {
+                let site = Site {
+                    root: &root,
+                    node,
+                    position,
+                    first_values: &first_values,
+                };
+                pass(site).map(move |tree| Draft {
+                    tree,
+                    input: input.clone(),
+                    position,
+                })
+            });
+            let Some(position) = self.adopt_first_failing(drafts, Accept::OnlySmaller)? else {
+                break;
+            };
+            has_changed = true;
+            start = position;
+        }
+        ControlFlow::Continue(has_changed)
+    }
+
+    /// Makes the first draft that the compiler fails the new best case, and gives its position.
+    fn adopt_first_failing(
         &mut self,
         drafts: impl Iterator<Item = Draft>,
-        must_shrink: bool,
+        accept: Accept,
     ) -> ControlFlow<(), Option<usize>> {
-        let Reducer {
-            judge,
-            word,
-            best,
-            passed,
-            hasher,
-        } = self;
-        let bound = syntax::parse(&best.source)
-            .map(|tree| size(&tree, &best.source, &best.input))
-            .filter(|_| must_shrink);
-        let errors = |case: &Case| {
-            if let Expectation::Rejected { errors, .. } = case.expectation {
-                errors
-            } else {
-                0
-            }
+        let size_to_beat = match accept {
+            Accept::OnlySmaller => self.best_size(),
+            Accept::AnySize => None,
         };
-        let mut offered: Vec<(u64, usize)> = Vec::new();
+        let max_phrases = 2 * self.best.phrases + SPARE_PHRASES;
+        let mut offers = Vec::new();
         let candidates = drafts.filter_map(
             |Draft {
                  tree,
@@ -136,112 +251,41 @@ impl Reducer<'_> {
                  position,
              }| {
                 let source = print::program(&tree);
-                let hash = hasher.hash_one((&source, &input));
-                (bound.is_none_or(|bound| size(&tree, &source, &input) < bound)
-                    && passed.insert(hash))
-                .then_some(())?;
-                let case = Case::new(source, input, *word, 2 * best.phrases + 1000).ok()?;
-                let is_alike = case.is_right() == best.is_right()
-                    && case.rule() == best.rule()
-                    && errors(&case) <= errors(best);
-                is_alike
-                    .then(|| offered.push((hash, position)))
-                    .map(|()| case)
+                if size_to_beat.is_some_and(|bound| Size::of(&tree, &source, &input) >= bound) {
+                    return None;
+                }
+                let hash = self.hasher.hash_one((&source, &input));
+                let is_new = self.tried.insert(hash);
+                if !is_new {
+                    return None;
+                }
+                let case = Case::new(source, input, self.word, max_phrases).ok()?;
+                if !is_same_kind(&case, &self.best) {
+                    return None;
+                }
+                offers.push(Offer { hash, position });
+                Some(case)
             },
         );
-        let Some(found) = search(*judge, candidates)? else {
+        let Some(failing) = find_failing(self.judge, candidates)? else {
             return ControlFlow::Continue(None);
         };
-        // Those that were only tried beside it are forgotten, so that the result does not depend on the judge's width.
-        let hash = hasher.hash_one((&found.source, &found.input));
-        let mut from_found = offered.into_iter().skip_while(|(other, _)| *other != hash);
-        let position = from_found.next().map(|(_, position)| position);
-        from_found.for_each(|(other, _)| _ = passed.remove(&other));
-        *best = found;
-        ControlFlow::Continue(position)
-    }
 
-    fn rename(&mut self) -> ControlFlow<(), bool> {
-        let (Some(tree), input) = (syntax::parse(&self.best.source), self.best.input.clone())
-        else {
-            return ControlFlow::Continue(false);
+        let hash = self.hasher.hash_one((&failing.source, &failing.input));
+        self.best = failing;
+        let Some(adopted) = offers.iter().position(|offer| offer.hash == hash) else {
+            return ControlFlow::Continue(None);
         };
-        let source = self.best.source.clone();
-        let drafts =
-            names::renamings(&tree).take_while(|renamed| print::program(renamed) != source);
-        let found = self.attempt(
-            drafts.map(|tree| Draft {
-                tree,
-                input: input.clone(),
-                position: 0,
-            }),
-            false,
-        )?;
-        ControlFlow::Continue(found.is_some())
-    }
-
-    fn shorten_input(&mut self) -> ControlFlow<(), bool> {
-        let (Some(tree), mut has_changed) = (syntax::parse(&self.best.source), false) else {
-            return ControlFlow::Continue(false);
-        };
-        let draft = |input| Draft {
-            tree: tree.clone(),
-            input,
-            position: 0,
-        };
-        while self
-            .attempt(
-                shorter_inputs(&self.best.input).into_iter().map(draft),
-                true,
-            )?
-            .is_some()
-        {
-            has_changed = true;
+        // The later offers were made only to fill the batch. They are forgotten, so that the result
+        // does not depend on the judge's width.
+        for offer in &offers[adopted + 1..] {
+            self.tried.remove(&offer.hash);
         }
-        ControlFlow::Continue(has_changed)
+        ControlFlow::Continue(Some(offers[adopted].position))
     }
 
-    /// Goes once through the tree. After an edit, it goes on from about the same place.
-    fn apply(&mut self, pass: Pass) -> ControlFlow<(), bool> {
-        let (mut has_changed, mut reached) = (false, 0);
-        while let Some(root) = syntax::parse(&self.best.source) {
-            let (input, most_phrases) = (
-                self.best.input.clone(),
-                if self.best.is_right() {
-                    self.best.phrases
-                } else {
-                    0
-                },
-            );
-            let settings = Settings {
-                maxint: self.word.maxint(),
-                most_phrases,
-                keeps_values: true,
-            };
-            let seen = evaluate::run(&root, &input, settings).seen;
-            let drafts =
-                root.descendants()
-                    .enumerate()
-                    .skip(reached)
-                    .flat_map(|(position, node)| {
-                        let input = &input;
-                        pass(Site {
-                            root: &root,
-                            position,
-                            node,
-                            seen: &seen,
-                        })
-                        .map(move |tree| Draft {
-                            tree,
-                            input: input.clone(),
-                            position,
-                        })
-                    });
-            let Some(position) = self.attempt(drafts, true)? else {
-                break;
-            };
-            (has_changed, reached) = (true, position);
-        }
-        ControlFlow::Continue(has_changed)
+    fn best_size(&self) -> Option<Size> {
+        let tree = syntax::parse(&self.best.source)?;
+        Some(Size::of(&tree, &self.best.source, &self.best.input))
     }
 }
