@@ -1,10 +1,12 @@
-//! The two address spaces. Wrong code can put any word in a register, so neither type promises validity.
+//! The two address spaces. Wrong code can put any word in a register, so neither type promises
+//! validity.
 
 use std::fmt;
 use std::ops::{Add, Sub};
 
 use crate::Word;
 
+/// Defines a type of address. Its arithmetic wraps, as the machine's does.
 macro_rules! address {
     ($(#[$doc:meta])* $name:ident) => {
         $(#[$doc])*
@@ -12,7 +14,7 @@ macro_rules! address {
         pub struct $name(pub Word);
 
         impl $name {
-            /// The position in its store. A negative address gives one past the end of any store.
+            /// The position in its store. A negative address gives a position beyond any store.
             #[inline]
             pub fn index(self) -> usize {
                 self.0 as u32 as usize

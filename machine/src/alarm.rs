@@ -5,40 +5,52 @@ use std::time::{Duration, Instant};
 
 use crate::Stop;
 
-/// Whoever waits looks at the interrupt this often, since a signal's handler can wake nobody.
-const POLL: Duration = Duration::from_millis(20);
+/// A thread that waits must check the interrupt this often, since a signal's handler cannot wake
+/// it.
+const POLL_INTERVAL: Duration = Duration::from_millis(20);
 
+/// A deadline and an interrupt flag. Nothing stops by itself: an engine checks the alarm now and
+/// then.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Alarm {
     pub deadline: Option<Instant>,
-    /// It is never cleared once it is set.
+    /// A flag that a signal's handler sets. It is never cleared.
     pub interrupt: Option<&'static AtomicBool>,
 }
 
 impl Alarm {
-    /// Whether it can ever ring.
+    /// Whether the alarm can ever ring.
     pub fn is_set(self) -> bool {
         self.deadline.is_some() || self.interrupt.is_some()
     }
 
+    /// Fails if the flag is set or the deadline has passed.
     pub fn check(self) -> Result<(), Stop> {
-        match self.deadline {
-            _ if self.interrupt.is_some_and(|flag| flag.load(Relaxed)) => Err(Stop::Interrupted),
-            Some(deadline) if Instant::now() >= deadline => Err(Stop::Timeout),
-            _ => Ok(()),
+        if self.interrupt.is_some_and(|flag| flag.load(Relaxed)) {
+            return Err(Stop::Interrupted);
         }
+        if self
+            .deadline
+            .is_some_and(|deadline| Instant::now() >= deadline)
+        {
+            return Err(Stop::Timeout);
+        }
+        Ok(())
     }
 
-    /// How long one may wait before the next check; `None` is for ever.
+    /// How long a thread may wait before it must check again. `None` means for ever.
     pub fn longest_wait(self) -> Option<Duration> {
-        let left = self
+        let time_left = self
             .deadline
             .map(|deadline| deadline.saturating_duration_since(Instant::now()));
-        left.into_iter().chain(self.interrupt.map(|_| POLL)).min()
+        if self.interrupt.is_none() {
+            return time_left;
+        }
+        Some(time_left.map_or(POLL_INTERVAL, |left| left.min(POLL_INTERVAL)))
     }
 }
 
-/// What cuts a run short from outside.
+/// The most steps, time and output that a run may take. `None` means no limit.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Limits {
     pub steps: Option<u64>,

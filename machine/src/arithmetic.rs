@@ -1,8 +1,11 @@
-//! The primitives that are pure functions, for the interpreter and both constant folders.
+//! The primitives that are pure functions. The interpreter runs them, and both compilers use them
+//! to fold constants.
 
 use crate::{Binary, Conversion, Stop, Unary, Word};
 
+/// The only word that counts as true.
 pub const TRUE: Word = 1;
+/// The code of the character `0`.
 pub const DIGIT_ZERO: Word = b'0' as Word;
 
 /// The result of a primitive that takes one word, or the fault that it raises.
@@ -49,7 +52,7 @@ pub fn binary(operation: Binary, left: Word, right: Word, maxint: Word) -> Resul
     }
 }
 
-/// The Toulouse machine's conversions, and its negation, which is checked.
+/// The result of one of the Toulouse machine's conversions, or the fault that it raises.
 #[inline(always)]
 pub fn convert(conversion: Conversion, operand: Word, maxint: Word) -> Result<Word, Stop> {
     match conversion {

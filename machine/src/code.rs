@@ -1,4 +1,5 @@
-//! A program's instructions, with the machine that they are for.
+//! A program's instructions, with the machine that they are for, and what can be read off them
+//! without running them.
 
 use std::ops::Deref;
 use std::sync::Arc;
@@ -7,12 +8,15 @@ use crate::{
     Builtin, CodeAddress, Dialect, Instruction, Op, Primitive, Register, SUBR, Subr, Word,
 };
 
-/// Clones share it.
+/// How many instructions are followed in search of a routine's `RETURN`.
+const MAX_RETURN_SEARCH: usize = 10_000;
+
+/// A program. It derefs to its instructions, and is cheap to clone.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Code {
     instructions: Arc<[Instruction]>,
     pub dialect: Dialect,
-    /// The texts of its string literals, by handle.
+    /// The texts of the string literals, indexed by their handles.
     pub literals: Arc<[String]>,
 }
 
@@ -52,6 +56,7 @@ impl Code {
         }
     }
 
+    /// The instruction at an address, if the address is in the program.
     pub fn at(&self, here: CodeAddress) -> Option<Instruction> {
         self.get(here.index()).copied()
     }
@@ -60,53 +65,54 @@ impl Code {
         (0..self.len()).map(CodeAddress::from_index)
     }
 
-    /// The value of a register that depends only on the code.
+    /// The value of a register at an instruction, if it depends only on the code.
     pub fn register(&self, register: Register, here: CodeAddress) -> Option<CodeAddress> {
         register.in_code(self.dialect, self.len(), here)
     }
 
-    /// The operand `d[r]` of an instruction, where it is a code address known before the run.
+    /// The operand `d[r]` of an instruction, if it is a code address that is known before the run.
     pub fn target(&self, here: CodeAddress) -> Option<CodeAddress> {
-        let instruction = self
-            .at(here)
-            .filter(|each| each.opcode().is_some_and(Op::has_address))?;
-        Some(self.register(instruction.register()?, here)? + instruction.d)
+        let instruction = self.at(here)?;
+        if !instruction.opcode()?.has_address() {
+            return None;
+        }
+        let base = self.register(instruction.register()?, here)?;
+        Some(base + instruction.d)
     }
 
-    /// What an instruction calls, or takes the address of.
+    /// The code address that an instruction calls, or that it loads with `LOADA`.
     pub fn named_at(&self, here: CodeAddress) -> Option<CodeAddress> {
-        self.target(here)
-            .filter(|_| matches!(self[here.index()].opcode(), Some(Op::Call | Op::LoadA)))
+        match self.at(here)?.opcode()? {
+            Op::Call | Op::LoadA => self.target(here),
+            _ => None,
+        }
     }
 
+    /// See [`Dialect::last_routine`].
     pub fn last_routine(&self) -> CodeAddress {
         self.dialect.last_routine(self.len())
     }
 
     /// The primitive that a call to an address runs.
     pub fn primitive_at(&self, target: CodeAddress) -> Option<Primitive> {
-        Primitive::from_number(
-            target
-                .0
-                .checked_sub(self.last_routine().0)?
-                .checked_sub(1)?,
-        )
+        let past_last_routine = target.0.checked_sub(self.last_routine().0)?;
+        Primitive::from_number(past_last_routine.checked_sub(1)?)
     }
 
-    /// What a `SUBR`, or a `CALL` of a primitive, runs.
+    /// The primitive that a `SUBR` or a `CALL` runs, if it runs one.
     pub fn builtin(&self, here: CodeAddress) -> Option<Builtin> {
-        match self.at(here)? {
-            Instruction { op: SUBR, d, .. } if self.dialect.has_subr() => {
-                Subr::from_number(d).map(Builtin::Subr)
-            }
-            each if each.opcode() == Some(Op::Call) => self
-                .primitive_at(self.target(here)?)
-                .map(Builtin::Primitive),
-            _ => None,
+        let instruction = self.at(here)?;
+        if instruction.op == SUBR && self.dialect.has_subr() {
+            Subr::from_number(instruction.d).map(Builtin::Subr)
+        } else if instruction.opcode() == Some(Op::Call) {
+            self.primitive_at(self.target(here)?)
+                .map(Builtin::Primitive)
+        } else {
+            None
         }
     }
 
-    /// The book's primitive that an instruction runs, or one that does the same.
+    /// The book's primitive that an instruction runs, or that does the same as its `SUBR`.
     pub fn primitive(&self, here: CodeAddress) -> Option<Primitive> {
         match self.builtin(here)? {
             Builtin::Primitive(primitive) => Some(primitive),
@@ -114,7 +120,7 @@ impl Code {
         }
     }
 
-    /// Whether the instruction is valid, and the next one may follow it.
+    /// Whether an instruction has a valid op, and control may pass from it to the next.
     pub fn goes_on(&self, here: CodeAddress) -> bool {
         match self.at(here).and_then(Instruction::opcode) {
             Some(op) => !matches!(op, Op::Jump | Op::JumpI | Op::Return | Op::Halt),
@@ -122,48 +128,56 @@ impl Code {
         }
     }
 
-    /// What an instruction pops and pushes, if it neither calls a routine nor ends one. The size that eq and
-    /// ne take is known only from a `LOADL` just before.
+    /// How many words an instruction pops, and then how many it pushes. An instruction that calls a
+    /// routine, ends one, or jumps to an unknown address gives `None`.
     pub fn stack_effect(&self, here: CodeAddress) -> Option<[i64; 2]> {
+        if let Some(builtin) = self.builtin(here) {
+            return self.stack_effect_of_builtin(builtin, here);
+        }
         let instruction = self.at(here)?;
-        let (n, d) = (i64::from(instruction.n), i64::from(instruction.d));
-        Some(match (self.builtin(here), instruction.opcode()) {
-            (Some(Builtin::Primitive(Primitive::Eq | Primitive::Ne)), _) => [
-                2 * i64::from(
-                    self.at(here - 1)
-                        .filter(|size| size.opcode() == Some(Op::LoadL))?
-                        .d,
-                ) + 1,
-                1,
-            ],
-            (Some(Builtin::Primitive(Primitive::Id)), _) => [0, 0],
-            (Some(builtin), _) => builtin
-                .shape()
-                .map(|shape| [shape.arguments, shape.results].map(i64::from))?,
-            (_, op) => match op? {
-                Op::Load => [0, n],
-                Op::LoadA | Op::LoadL => [0, 1],
-                Op::LoadI => [1, n],
-                Op::Store => [n, 0],
-                Op::StoreI => [n + 1, 0],
-                Op::Push => [(-d).max(0), d.max(0)],
-                Op::Pop => [n + d.max(0), n + (-d).max(0)],
-                Op::Jump => [0, 0],
-                Op::JumpIf => [1, 0],
-                Op::Call | Op::CallI | Op::Return | Op::JumpI | Op::Halt => return None,
-            },
+        let n = i64::from(instruction.n);
+        let d = i64::from(instruction.d);
+        Some(match instruction.opcode()? {
+            Op::Load => [0, n],
+            Op::LoadA | Op::LoadL => [0, 1],
+            Op::LoadI => [1, n],
+            Op::Store => [n, 0],
+            Op::StoreI => [n + 1, 0],
+            // With a negative `d`, `PUSH` pops and `POP` pushes.
+            Op::Push => [(-d).max(0), d.max(0)],
+            Op::Pop => [n + d.max(0), n + (-d).max(0)],
+            Op::Jump => [0, 0],
+            Op::JumpIf => [1, 0],
+            Op::Call | Op::CallI | Op::Return | Op::JumpI | Op::Halt => return None,
         })
     }
 
-    /// How many words of arguments a routine's first `RETURN` removes.
+    fn stack_effect_of_builtin(&self, builtin: Builtin, here: CodeAddress) -> Option<[i64; 2]> {
+        if builtin == Builtin::Primitive(Primitive::Id) {
+            return Some([0, 0]);
+        }
+        if matches!(builtin, Builtin::Primitive(Primitive::Eq | Primitive::Ne)) {
+            // These pop a size and two values of that size, which is known only from a `LOADL`.
+            let previous = self.at(here - 1)?;
+            if previous.opcode() != Some(Op::LoadL) {
+                return None;
+            }
+            return Some([2 * i64::from(previous.d) + 1, 1]);
+        }
+        let shape = builtin.shape()?;
+        Some([shape.arguments.into(), shape.results.into()])
+    }
+
+    /// How many words of arguments a routine's first `RETURN` removes. The search follows forward
+    /// jumps, which skip any routines that are declared inside this one.
     pub fn arguments_of(&self, entry: CodeAddress) -> Option<Word> {
-        let mut at = entry;
-        for _ in 0..10_000 {
-            let instruction = self.at(at)?;
-            at = match (instruction.opcode(), self.target(at)) {
+        let mut here = entry;
+        for _ in 0..MAX_RETURN_SEARCH {
+            let instruction = self.at(here)?;
+            here = match (instruction.opcode(), self.target(here)) {
                 (Some(Op::Return), _) => return Some(instruction.d),
-                (Some(Op::Jump), Some(target)) if target > at => target,
-                _ if self.goes_on(at) => at + 1,
+                (Some(Op::Jump), Some(target)) if target > here => target,
+                _ if self.goes_on(here) => here + 1,
                 _ => return None,
             };
         }

@@ -1,17 +1,21 @@
-//! The variants of the machine. All that differs between them is decided here, and asked for by name.
+//! The variants of the machine.
+//!
+//! All that differs between them is decided here. Other code asks a question such as
+//! [`Dialect::counts_calls`], and does not test for a dialect itself.
 
-use crate::{CodeAddress, Primitive, Register, Subr, Word, WordSize};
+use crate::{CodeAddress, Primitive, Register, Word, WordSize};
 
-/// Chosen once, when a program is loaded.
+/// A variant of the machine. It is chosen once, when a program is loaded.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub enum Dialect {
-    /// Watt and Brown's.
+    /// The machine of Watt and Brown's book.
     #[default]
     Book,
-    /// ENSEEIHT's, as its interpreter of that year runs it.
+    /// The machine of ENSEEIHT in Toulouse, as its interpreter of that year runs it.
     Toulouse(Year),
 }
 
+/// A version of the Toulouse machine's interpreter.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Year {
     Y2020,
@@ -19,23 +23,12 @@ pub enum Year {
     Y2022,
 }
 
-/// A routine of the machine's own.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Builtin {
-    Primitive(Primitive),
-    Subr(Subr),
-}
-
-/// The words that a routine leaves on the stack, and those that it takes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Shape {
-    pub results: Word,
-    pub arguments: Word,
-}
-
+/// The book's code store has this many words, and its primitives come after them.
+const BOOK_CODE_WORDS: usize = 1024;
 const TOULOUSE_PRIMITIVE_BASE: CodeAddress = CodeAddress(1 << 18);
 
 impl Dialect {
+    /// The greatest result that arithmetic may give.
     pub fn maxint(self, word: WordSize) -> Word {
         match self {
             Dialect::Book => word.maxint(),
@@ -43,7 +36,7 @@ impl Dialect {
         }
     }
 
-    /// Words in the store, unless the user says otherwise.
+    /// The number of words in the store, unless the user says otherwise.
     pub fn memory(self, word: WordSize) -> u32 {
         match (self, word) {
             (Dialect::Book, WordSize::Bits16) => 1 << 15,
@@ -52,29 +45,31 @@ impl Dialect {
         }
     }
 
-    /// PB and PT, for a program of that many instructions.
+    /// The values of PB and PT, in that order, for a program of that many instructions.
     #[inline]
     pub fn primitive_registers(self, instructions: usize) -> [CodeAddress; 2] {
         match self {
             Dialect::Book => {
-                let base = CodeAddress::from_index(instructions.max(1024));
+                let base = CodeAddress::from_index(instructions.max(BOOK_CODE_WORDS));
                 [base, base + Primitive::ALL.len() as Word]
             }
             Dialect::Toulouse(_) => [TOULOUSE_PRIMITIVE_BASE; 2],
         }
     }
 
-    /// A call to any later address runs a primitive, counted from 0.
+    /// The highest address that a call takes for a routine. A call to any later address runs a
+    /// primitive, whose number counts from 0 at the next address.
     #[inline]
     pub fn last_routine(self, instructions: usize) -> CodeAddress {
         if self.has_subr() {
             CodeAddress(Word::MAX)
         } else {
-            self.primitive_registers(instructions)[0] - 1
+            let [base, _] = self.primitive_registers(instructions);
+            base - 1
         }
     }
 
-    /// Whether primitives are run by op 9, and not by calls.
+    /// Whether primitives are run by the `SUBR` instruction, and not by calls.
     #[inline]
     pub fn has_subr(self) -> bool {
         self != Dialect::Book
@@ -85,7 +80,8 @@ impl Dialect {
         self != Dialect::Book
     }
 
-    /// What `CALLI` pops: an address, with or without a static link under it. Without, the link is 0.
+    /// How many words `CALLI` pops: an address with a static link under it, or the address alone.
+    /// In the second case the link is 0.
     pub fn closure_words(self) -> Word {
         if self == Dialect::Toulouse(Year::Y2022) {
             1
@@ -94,49 +90,13 @@ impl Dialect {
         }
     }
 
-    /// What `MVoid` pushes, in a store of that many words.
+    /// The null address, which `MVoid` pushes, for a store of that many words.
     pub fn null(self, memory: u32) -> Word {
         if self == Dialect::Toulouse(Year::Y2020) {
             0
         } else {
             memory as Word
         }
-    }
-}
-
-impl Builtin {
-    pub fn name(self) -> &'static str {
-        match self {
-            Builtin::Primitive(primitive) => primitive.name(),
-            Builtin::Subr(subr) => subr.name(),
-        }
-    }
-
-    /// `None` for eq and ne, whose operands vary, and for MFree, which never ends.
-    pub fn shape(self) -> Option<Shape> {
-        use {Primitive::*, Subr::*};
-        let (results, arguments) = match self {
-            Builtin::Primitive(primitive) => match primitive {
-                Id | Not | Succ | Pred | Neg | New => (1, 1),
-                And | Or | Add | Sub | Mult | Div | Mod | Lt | Le | Ge | Gt => (1, 2),
-                Eq | Ne => return None,
-                Eol | Eof => (1, 0),
-                Get | Put | GetInt | PutInt | Dispose => (0, 1),
-                GetEol | PutEol => (0, 0),
-            },
-            Builtin::Subr(subr) => match subr {
-                B2I | C2I | I2C => (0, 0),
-                BNeg | INeg | I2B | C2B | B2C | B2S | I2S | C2S | MAlloc | SCopy | S2B | S2C
-                | S2I => (1, 1),
-                BAnd | BOr | IAdd | ISub | IMul | IDiv | IMod | MCompare | SConcat => (1, 2),
-                IEq | INeq | ILss | ILeq | IGtr | IGeq => (1, 2),
-                BOut | IOut | COut | SOut | SFree => (0, 1),
-                MVoid | SAlloc | IIn | BIn | CIn | SIn => (1, 0),
-                MCopy => (0, 3),
-                MFree => return None,
-            },
-        };
-        Some(Shape { results, arguments })
     }
 }
 
@@ -152,8 +112,14 @@ impl Register {
         match self {
             Register::CB => Some(CodeAddress(0)),
             Register::CT => Some(CodeAddress::from_index(instructions)),
-            Register::PB => Some(dialect.primitive_registers(instructions)[0]),
-            Register::PT => Some(dialect.primitive_registers(instructions)[1]),
+            Register::PB => {
+                let [base, _] = dialect.primitive_registers(instructions);
+                Some(base)
+            }
+            Register::PT => {
+                let [_, top] = dialect.primitive_registers(instructions);
+                Some(top)
+            }
             Register::CP => Some(here),
             _ => None,
         }

@@ -1,7 +1,8 @@
 //! The hash tables of every crate.
 //!
-//! They share one fast hasher. Its seed varies from run to run, so that a program cannot be written to make its
-//! names or addresses collide. The order in which a table is walked varies too, and must never decide a result.
+//! They share one fast hasher. Its seed varies from run to run, so that a program cannot be written
+//! to make its names or addresses collide. The order in which a table is walked varies too, and
+//! must never decide a result.
 
 #![expect(clippy::disallowed_types, reason = "these are the aliases to use")]
 

@@ -2,23 +2,33 @@
 
 use crate::{CodeAddress, Word};
 
-/// Four raw fields. Any values load; bad ones fault when they are executed.
+/// An instruction as four raw fields, written `OP(n) d[r]` in assembly. Any values can be loaded.
+/// Bad ones fault only when the instruction is executed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Instruction {
+    /// The number of an [`Op`], or [`SUBR`].
     pub op: Word,
+    /// The number of the [`Register`] that an address is counted from.
     pub r: Word,
+    /// A size in words, the register for a `CALL`'s static link, or the value that `JUMPIF` tests
+    /// for.
     pub n: Word,
+    /// A displacement from the register, a literal, or a number of words.
     pub d: Word,
 }
 
-/// An instruction before which an array index is known: on top of the stack, or as a literal.
+/// A place where the sanitizer can check an array's index. The compiler records these.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct IndexCheck {
+    /// The instruction before which the index is known.
     pub at: CodeAddress,
+    /// The index, if it is a literal. Otherwise the index is on top of the stack.
     pub literal: Option<Word>,
+    /// The array's length.
     pub length: Word,
 }
 
+/// Defines an enum whose values each have a number in object code and a name in assembly.
 macro_rules! numbered {
     ($(#[$doc:meta])* $type:ident { $($variant:ident = $number:literal $name:literal,)* }) => {
         $(#[$doc])*
@@ -45,7 +55,7 @@ macro_rules! numbered {
                 }
             }
 
-            /// Looks a name up in any case.
+            /// Looks a name up, ignoring case.
             pub fn from_name(name: &str) -> Option<Self> {
                 Self::ALL.iter().copied().find(|each| each.name().eq_ignore_ascii_case(name))
             }
@@ -73,7 +83,7 @@ numbered!(
 );
 
 numbered!(
-    /// A built-in routine, numbered from PB.
+    /// A primitive of the book's machine, numbered by its displacement from PB.
     Primitive {
         Id = 1 "id", Not = 2 "not", And = 3 "and", Or = 4 "or", Succ = 5 "succ", Pred = 6 "pred",
         Neg = 7 "neg", Add = 8 "add", Sub = 9 "sub", Mult = 10 "mult", Div = 11 "div", Mod = 12 "mod",
@@ -121,9 +131,11 @@ impl Op {
 }
 
 impl Register {
-    /// LB for 0 links, L1 for 1, and so on up to L6.
+    /// The register for the frame that is this many static links out: LB for 0, L1 for 1, and so on
+    /// up to L6.
     pub fn display(links: usize) -> Option<Register> {
-        (links <= 6).then(|| Register::ALL[Register::LB as usize + links])
+        let display = &Register::ALL[Register::LB as usize..=Register::L6 as usize];
+        display.get(links).copied()
     }
 
     /// How many static links lead from LB to this register, for LB and L1 to L6.
@@ -156,7 +168,7 @@ impl Instruction {
         }
     }
 
-    /// `CALL(SB) k[PB]`.
+    /// The call of a primitive, `CALL(SB) k[PB]`.
     pub fn call(primitive: Primitive) -> Self {
         Self::addressed(
             Op::Call,
@@ -166,6 +178,7 @@ impl Instruction {
         )
     }
 
+    /// The `SUBR` that runs a primitive of the Toulouse machine.
     pub fn subr(subr: Subr) -> Self {
         Instruction {
             op: SUBR,
@@ -175,10 +188,12 @@ impl Instruction {
         }
     }
 
+    /// The op, if it is one of the book's. `SUBR` gives `None`.
     pub fn opcode(self) -> Option<Op> {
         Op::from_number(self.op)
     }
 
+    /// The register that `r` names, if it is valid.
     pub fn register(self) -> Option<Register> {
         Register::from_number(self.r)
     }

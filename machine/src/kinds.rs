@@ -1,9 +1,10 @@
 //! The primitives of both machines, sorted by the way in which an engine carries them out.
 //!
-//! An engine matches on [`Primitive::kind`] or [`Subr::kind`], and then on the small enum inside. No such match has
-//! a default arm, so a new primitive does not compile until every engine says what it does.
+//! An engine matches on [`Primitive::kind`] or [`Subr::kind`], and then on the small enum inside.
+//! No such match has a default arm, so a new primitive does not compile until every engine says
+//! what it does.
 
-use crate::{Builtin, Primitive, Subr};
+use crate::{Primitive, Subr};
 
 /// What a primitive of the book's machine does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -289,22 +290,6 @@ impl From<Text> for Subr {
             Text::S2C => Subr::S2C,
             Text::S2I => Subr::S2I,
         }
-    }
-}
-
-impl From<ConsoleOp> for Builtin {
-    fn from(op: ConsoleOp) -> Builtin {
-        match op {
-            ConsoleOp::Io(io) => Builtin::Primitive(io.into()),
-            ConsoleOp::Text(text) => Builtin::Subr(text.into()),
-        }
-    }
-}
-
-impl ConsoleOp {
-    /// The name of the primitive in assembly.
-    pub fn name(self) -> &'static str {
-        Builtin::from(self).name()
     }
 }
 

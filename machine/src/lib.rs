@@ -1,40 +1,40 @@
-//! What every engine shares: instructions, the machine's state, the ways a run stops, character I/O and
-//! object formats. Nothing here executes code or opens a file.
+//! What every engine shares: instructions, the machine's state, the ways in which a run stops,
+//! character I/O and object formats. Nothing here executes code or opens a file.
+//!
+//! A program is a [`Code`]: its [`Instruction`]s, and the [`Dialect`] of the machine that they are
+//! for. An engine runs it on a [`Machine`], which is the [`Registers`], the data [`Store`] and a
+//! [`Console`], until the run ends with a [`Stop`].
 
 mod address;
 mod alarm;
 pub mod arithmetic;
+mod builtin;
 mod code;
 mod console;
 mod dialect;
 pub mod hash;
 mod instruction;
 mod kinds;
-mod lines;
 pub mod object;
-mod output;
 mod state;
 mod stop;
 mod store;
-mod strings;
-mod tape;
 pub mod text;
 mod word;
 
 pub use address::{CodeAddress, DataAddress};
 pub use alarm::{Alarm, Limits};
+pub use builtin::{Builtin, Shape};
 pub use code::Code;
-pub use console::{Bookmark, Console, InputMode, Prompts, Windows};
-pub use dialect::{Builtin, Dialect, Shape, Year};
+pub use console::{Bookmark, Console, Flushing, InputMode, MOST_STRING_BYTES, Prompts, Windows};
+pub use dialect::{Dialect, Year};
 pub use instruction::{IndexCheck, Instruction, Op, Primitive, Register, SUBR, Subr};
 pub use kinds::{
     Binary, ConsoleOp, Conversion, Equality, Io, Lookahead, PrimitiveKind, SubrKind, Text, Unary,
 };
-pub use output::Flushing;
 pub use state::{Config, Machine, Registers};
 pub use stop::{Invalid, OpenCall, Status, Stop, Stream};
 pub use store::{Mapping, Store, StoreError};
-pub use strings::MOST_STRING_BYTES;
 pub use word::WordSize;
 
 /// What one cell of the data store holds.
@@ -46,5 +46,5 @@ pub const MAX_INSTRUCTIONS: usize = 4_000_000;
 /// The most words in a store, and so in one value.
 pub const MAX_WORDS: u32 = 1 << 30;
 
-/// Static link, dynamic link and return address, at the start of each frame.
+/// The words at the start of each frame: the static link, the dynamic link and the return address.
 pub const LINK_WORDS: Word = 3;

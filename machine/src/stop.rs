@@ -1,4 +1,7 @@
-//! The ways a run ends.
+//! The ways in which a run ends.
+//!
+//! A [`Stop`] has the details that a message needs. A [`Status`] is the coarser name that users
+//! see.
 
 use std::fmt;
 use std::io::ErrorKind;
@@ -9,6 +12,7 @@ use crate::{CodeAddress, Primitive, Word};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stop {
     Halted,
+    /// The result of `primitive` on these operands lay outside `-maxint..=maxint`.
     Overflow {
         primitive: Primitive,
         left: Word,
@@ -16,10 +20,12 @@ pub enum Stop {
     },
     /// `getint` met more digits than a word holds.
     NumberTooLong,
+    /// `left` was to be divided by zero.
     ZeroDivide {
         primitive: Primitive,
         left: Word,
     },
+    /// An instruction needed more words than were free between ST and HT.
     StoreFull {
         needed: i64,
         free: i64,
@@ -28,17 +34,19 @@ pub enum Stop {
     InvalidDataAddress {
         address: i64,
     },
-    /// ST would fall below -2^30.
+    /// ST would have become `top`, which is below -2^30.
     StackTooLow {
         top: i64,
     },
     InvalidInstruction(Invalid),
+    /// A word was used as a string, and is the handle of none.
     NoSuchString {
         handle: Word,
     },
+    /// The strings would have passed their limit on memory.
     StringsFull,
     ReturnWithoutCall,
-    /// `MFree`
+    /// `MFree` was reached.
     Unimplemented,
     EndOfInput,
     StepLimit,
@@ -48,7 +56,7 @@ pub enum Stop {
     Io(Stream, ErrorKind),
 }
 
-/// The field that makes an instruction invalid.
+/// The field that makes an instruction invalid, with its value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Invalid {
     Op(Word),
@@ -57,6 +65,7 @@ pub enum Invalid {
     Size(Word),
 }
 
+/// One of the console's two streams.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stream {
     Input,
@@ -99,33 +108,48 @@ pub enum Status {
     EndOfInput,
 }
 
-const NAMES: [(Status, &str); 15] = [
-    (Status::Halted, "halted"),
-    (Status::Overflow, "overflow"),
-    (Status::ZeroDivide, "zero-divide"),
-    (Status::DataStoreFull, "data-store-full"),
-    (Status::InvalidCodeAddress, "invalid-code-address"),
-    (Status::InvalidDataAddress, "invalid-data-address"),
-    (Status::InvalidInstruction, "invalid-instruction"),
-    (Status::StepLimit, "step-limit"),
-    (Status::Timeout, "timeout"),
-    (Status::OutputLimit, "output-limit"),
-    (Status::IoError, "io-error"),
-    (Status::Interrupted, "interrupted"),
-    (Status::ReturnWithoutCall, "return-without-call"),
-    (Status::UnimplementedPrimitive, "unimplemented-primitive"),
-    (Status::EndOfInput, "end-of-input"),
-];
-
 impl Status {
     /// The name that reports and `.status` files use, such as `zero-divide`.
     pub fn name(self) -> &'static str {
-        NAMES[self as usize].1
+        match self {
+            Status::Halted => "halted",
+            Status::Overflow => "overflow",
+            Status::ZeroDivide => "zero-divide",
+            Status::DataStoreFull => "data-store-full",
+            Status::InvalidCodeAddress => "invalid-code-address",
+            Status::InvalidDataAddress => "invalid-data-address",
+            Status::InvalidInstruction => "invalid-instruction",
+            Status::StepLimit => "step-limit",
+            Status::Timeout => "timeout",
+            Status::OutputLimit => "output-limit",
+            Status::IoError => "io-error",
+            Status::Interrupted => "interrupted",
+            Status::ReturnWithoutCall => "return-without-call",
+            Status::UnimplementedPrimitive => "unimplemented-primitive",
+            Status::EndOfInput => "end-of-input",
+        }
     }
 
     /// Every status.
     pub fn all() -> impl Iterator<Item = Status> {
-        NAMES.into_iter().map(|(status, _)| status)
+        [
+            Status::Halted,
+            Status::Overflow,
+            Status::ZeroDivide,
+            Status::DataStoreFull,
+            Status::InvalidCodeAddress,
+            Status::InvalidDataAddress,
+            Status::InvalidInstruction,
+            Status::StepLimit,
+            Status::Timeout,
+            Status::OutputLimit,
+            Status::IoError,
+            Status::Interrupted,
+            Status::ReturnWithoutCall,
+            Status::UnimplementedPrimitive,
+            Status::EndOfInput,
+        ]
+        .into_iter()
     }
 }
 
@@ -162,8 +186,10 @@ impl Stop {
 /// A call that was in progress when lifted code was stopped.
 #[derive(Clone, Copy, Debug)]
 pub struct OpenCall {
+    /// The address of the routine that was called.
     pub entry: CodeAddress,
     pub called_from: CodeAddress,
-    /// Its last words of arguments, if it has no others and they were known at compile time.
+    /// The call's last four words of arguments, if it has no more than four and they were known at
+    /// compile time.
     pub arguments: Option<[Word; 4]>,
 }

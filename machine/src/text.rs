@@ -4,7 +4,15 @@ use std::borrow::Cow;
 
 use encoding_rs::{Encoding, WINDOWS_1252};
 
-/// Decodes UTF-8, UTF-8 or UTF-16 with a mark, or Windows-1252, and makes every line end a LF.
+/// How much of a file is looked at to tell whether it is text.
+const SAMPLE_BYTES: usize = 4096;
+/// A text has at least this many bytes for each stray control code.
+const MIN_BYTES_PER_CONTROL: usize = 50;
+/// The control codes that texts do hold: tab, line ends, form feed, and DOS's end-of-file mark.
+const TEXT_CONTROLS: &[u8] = b"\t\n\r\x0c\x1a";
+
+/// Decodes a text, and makes every line end a LF. A byte-order mark selects UTF-8 or UTF-16. With
+/// no mark, the text is UTF-8 if it is valid as such, and otherwise Windows-1252.
 pub fn decode(bytes: &[u8]) -> String {
     let text = decode_verbatim(bytes);
     if text.contains('\r') {
@@ -14,10 +22,14 @@ pub fn decode(bytes: &[u8]) -> String {
     }
 }
 
-/// As [`decode`], with the line ends left as they are.
+/// Decodes a text as [`decode`] does, but leaves the line ends as they are.
 pub fn decode_verbatim(bytes: &[u8]) -> Cow<'_, str> {
     match Encoding::for_bom(bytes) {
-        Some((encoding, mark)) => encoding.decode_without_bom_handling(&bytes[mark..]).0,
+        Some((encoding, mark_length)) => {
+            encoding
+                .decode_without_bom_handling(&bytes[mark_length..])
+                .0
+        }
         None => match std::str::from_utf8(bytes) {
             Ok(text) => text.into(),
             Err(_) => WINDOWS_1252.decode_without_bom_handling(bytes).0,
@@ -25,11 +37,12 @@ pub fn decode_verbatim(bytes: &[u8]) -> Cow<'_, str> {
     }
 }
 
+/// Whether the bytes start with a byte-order mark.
 pub fn has_mark(bytes: &[u8]) -> bool {
     Encoding::for_bom(bytes).is_some()
 }
 
-/// As [`decode`], without a copy where the bytes are clean already.
+/// Decodes a text as [`decode`] does, with no copy if the bytes need no change.
 pub fn decode_owned(bytes: Vec<u8>) -> String {
     if has_mark(&bytes) || bytes.contains(&b'\r') {
         return decode(&bytes);
@@ -37,21 +50,23 @@ pub fn decode_owned(bytes: Vec<u8>) -> String {
     String::from_utf8(bytes).unwrap_or_else(|error| decode(error.as_bytes()))
 }
 
-/// CR CR LF (a CR LF file that went through a text-mode copy), CR LF and a lone CR are each one line end.
+/// Makes every line end a LF. A line may end in CR LF, in a lone CR, or in CR CR LF, which is what
+/// a text-mode copy makes of CR LF.
 pub fn unify_line_ends(text: &str) -> String {
     text.replace("\r\r\n", "\n")
         .replace("\r\n", "\n")
         .replace('\r', "\n")
 }
 
-/// Whether the bytes are text rather than object code, every format of which is full of control codes.
+/// Whether the bytes are text rather than object code, every format of which is full of control
+/// codes.
 pub fn looks_like_text(bytes: &[u8]) -> bool {
-    let sample = &bytes[..bytes.len().min(4096)];
+    let sample = &bytes[..bytes.len().min(SAMPLE_BYTES)];
     let controls = sample
         .iter()
-        .filter(|&&byte| byte < 0x20 && !b"\t\n\r\x0c\x1a".contains(&byte))
+        .filter(|&&byte| byte < b' ' && !TEXT_CONTROLS.contains(&byte))
         .count();
-    has_mark(bytes) || (!sample.contains(&0) && controls * 50 <= sample.len())
+    has_mark(bytes) || (!sample.contains(&0) && controls * MIN_BYTES_PER_CONTROL <= sample.len())
 }
 
 #[cfg(test)]

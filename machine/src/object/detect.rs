@@ -1,11 +1,28 @@
 //! Tells an object file's format from its bytes.
+//!
+//! Most formats have no header, so the file is read in each, and the reading that looks most like a
+//! compiler's output wins. The size of an instruction is settled first: the *wide* formats take 16
+//! bytes, and the *narrow* ones 4 or 5. The wide formats are then told apart by their numbering.
 
 use super::{HEADED_MAGIC, ObjectError, ObjectFormat, fits_stirling};
-use crate::{Instruction, Op, Register};
+use crate::{Instruction, Op, Register, Word};
 
-/// Enough instructions to judge a layout by.
+/// How many instructions are enough to judge a format by.
 const SAMPLE: usize = 4096;
+/// What a narrow format scores, besides its share of well-formed instructions, if the file is a
+/// whole number of them.
+const WHOLE_FILE_BONUS: f64 = 0.05;
+/// The least score at which a file is taken to be in a narrow format.
+const MIN_NARROW_SCORE: f64 = 0.75;
+/// The least share of well-formed instructions at which a file with no `HALT` is taken to be
+/// `dense`.
+const MIN_DENSE_SHARE: f64 = 0.99;
+/// Even a fork of the machine has fewer ops and registers than this.
+const FIELD_LIMIT: Word = 64;
+/// Even a fork of the machine has fewer primitives than this.
+const PRIMITIVE_LIMIT: Word = 100;
 
+/// How some well-known kinds of file start, and what a message calls them.
 const SIGNATURES: [(&[u8], &str); 10] = [
     (b"\x89PNG", "a PNG image"),
     (b"\xFF\xD8\xFF", "a JPEG image"),
@@ -19,7 +36,7 @@ const SIGNATURES: [(&[u8], &str); 10] = [
     (b"%PDF-", "a PDF document"),
 ];
 
-/// Refuses a file that starts like a well-known kind that is no program.
+/// Refuses a file that starts as a well-known kind of file does, such as an image.
 pub fn signature(bytes: &[u8]) -> Result<(), ObjectError> {
     match SIGNATURES
         .iter()
@@ -30,7 +47,7 @@ pub fn signature(bytes: &[u8]) -> Result<(), ObjectError> {
     }
 }
 
-/// The likeliest format. A truncated file gets its format too, so that reading it names the trouble.
+/// The likeliest format. Even a truncated file gets one, so that reading it can say what is wrong.
 pub fn detect(bytes: &[u8]) -> Result<ObjectFormat, ObjectError> {
     if bytes.is_empty() {
         return Err(ObjectError::Empty);
@@ -39,72 +56,96 @@ pub fn detect(bytes: &[u8]) -> Result<ObjectFormat, ObjectError> {
     if bytes.starts_with(&HEADED_MAGIC) {
         return Ok(ObjectFormat::Headed);
     }
-    if has_wide_fields(bytes) {
-        return Ok(wide_numbering(bytes));
-    }
-    let score = |format: ObjectFormat| {
-        let whole = bytes.len().is_multiple_of(format.instruction_bytes());
-        share_well_formed(format, bytes) + if whole { 0.05 } else { 0.0 }
-    };
-    let (csharp, packed) = (score(ObjectFormat::CSharp), score(ObjectFormat::Packed));
-    match csharp.max(packed) {
-        ..0.75 => Err(ObjectError::Implausible),
-        _ if csharp > packed => Ok(ObjectFormat::CSharp),
-        _ => Ok(ObjectFormat::Packed),
+    if is_wide(bytes) {
+        Ok(wide_format(bytes))
+    } else {
+        narrow_format(bytes)
     }
 }
 
-/// In the 16-byte layouts op and r are small numbers in 32 bits, which no narrow layout imitates.
-fn has_wide_fields(bytes: &[u8]) -> bool {
+/// Whether the file is in a wide format. There `op` and `r` are small numbers in 32 bits, which no
+/// narrow format imitates.
+fn is_wide(bytes: &[u8]) -> bool {
+    if bytes.iter().all(|&byte| byte == 0) {
+        return false;
+    }
     let sample: Vec<_> = ObjectFormat::Classic
         .instructions(bytes)
         .take(SAMPLE)
         .collect();
-    let small = sample
+    if sample.is_empty() {
+        // The file ends inside its first instruction, so only the high bytes of the op can tell.
+        return bytes.starts_with(&[0; 3]);
+    }
+    let is_small = |field: Word| (0..FIELD_LIMIT).contains(&field);
+    let plausible = sample
         .iter()
-        .filter(|each| (0..64).contains(&each.op) && (0..64).contains(&each.r))
+        .filter(|each| is_small(each.op) && is_small(each.r))
         .count();
-    bytes.iter().any(|&byte| byte != 0)
-        && if sample.is_empty() {
-            bytes.starts_with(&[0; 3])
-        } else {
-            small * 4 >= sample.len() * 3
-        }
+    // Three quarters are enough.
+    plausible * 4 >= sample.len() * 3
 }
 
-fn wide_numbering(bytes: &[u8]) -> ObjectFormat {
-    let code: Vec<_> = ObjectFormat::Classic.instructions(bytes).collect();
-    let halts = code.iter().any(|each| each.opcode() == Some(Op::Halt));
-    // The dense HALT reads as `JUMPIF(0) 0[CB]`, which no compiler writes.
-    let dense_halts = code.contains(&Instruction::plain(Op::JumpIf, 0, 0));
-    let dense = share_well_formed(ObjectFormat::Dense, bytes);
-    let classic = share_well_formed(ObjectFormat::Classic, bytes);
-    if !halts
-        && (if dense_halts {
-            dense >= classic
-        } else {
-            dense > classic && dense >= 0.99
-        })
-    {
+fn wide_format(bytes: &[u8]) -> ObjectFormat {
+    let as_classic: Vec<_> = ObjectFormat::Classic.instructions(bytes).collect();
+    if is_dense(bytes, &as_classic) {
         ObjectFormat::Dense
-    } else if fits_stirling(&code) {
+    } else if fits_stirling(&as_classic) {
         ObjectFormat::Stirling
     } else {
         ObjectFormat::Classic
     }
 }
 
+fn is_dense(bytes: &[u8], as_classic: &[Instruction]) -> bool {
+    // No dense op has the number of the classic `HALT`.
+    if as_classic
+        .iter()
+        .any(|each| each.opcode() == Some(Op::Halt))
+    {
+        return false;
+    }
+    let dense = share_well_formed(ObjectFormat::Dense, bytes);
+    let classic = share_well_formed(ObjectFormat::Classic, bytes);
+    // The dense `HALT` reads as `JUMPIF(0) 0[CB]`, which no compiler writes.
+    let has_dense_halt = as_classic.contains(&Instruction::plain(Op::JumpIf, 0, 0));
+    if has_dense_halt {
+        dense >= classic
+    } else {
+        dense > classic && dense >= MIN_DENSE_SHARE
+    }
+}
+
+fn narrow_format(bytes: &[u8]) -> Result<ObjectFormat, ObjectError> {
+    let score = |format: ObjectFormat| {
+        let is_whole = bytes.len().is_multiple_of(format.instruction_bytes());
+        let bonus = if is_whole { WHOLE_FILE_BONUS } else { 0.0 };
+        share_well_formed(format, bytes) + bonus
+    };
+    let csharp = score(ObjectFormat::CSharp);
+    let packed = score(ObjectFormat::Packed);
+    if csharp.max(packed) < MIN_NARROW_SCORE {
+        Err(ObjectError::Implausible)
+    } else if csharp > packed {
+        Ok(ObjectFormat::CSharp)
+    } else {
+        Ok(ObjectFormat::Packed)
+    }
+}
+
+/// The share of the sampled instructions, from 0 to 1, that are well formed in a format.
 fn share_well_formed(format: ObjectFormat, bytes: &[u8]) -> f64 {
     let length = bytes.len() / format.instruction_bytes();
-    let good = format
+    let well_formed = format
         .instructions(bytes)
         .take(SAMPLE)
         .filter(|&each| is_well_formed(each, length))
         .count();
-    good as f64 / length.clamp(1, SAMPLE) as f64
+    well_formed as f64 / length.clamp(1, SAMPLE) as f64
 }
 
-/// Whether a compiler might have written this: unused fields are 0, and registers suit the op.
+/// Whether a compiler might have written an instruction, in a program of this length: its unused
+/// fields are 0, and its register suits its op.
 fn is_well_formed(instruction: Instruction, length: usize) -> bool {
     let Instruction { r, n, d, .. } = instruction;
     let (Some(op), Some(register)) = (instruction.opcode(), instruction.register()) else {
@@ -112,14 +153,14 @@ fn is_well_formed(instruction: Instruction, length: usize) -> bool {
     };
     let in_data = (Register::SB..=Register::L6).contains(&register);
     let in_code = register == Register::CB && (0..=length as i64).contains(&d.into());
-    let primitive = register == Register::PB && (0..100).contains(&d);
+    let in_primitives = register == Register::PB && (0..PRIMITIVE_LIMIT).contains(&d);
     match op {
         Op::Load | Op::Store => in_data && n > 0,
-        Op::LoadA => n <= 1 && (in_data || in_code || primitive),
+        Op::LoadA => n <= 1 && (in_data || in_code || in_primitives),
         Op::LoadI | Op::StoreI => r == 0 && d == 0 && n > 0,
         Op::LoadL => r == 0 && n <= 1,
         Op::Push => r == 0 && n == 0,
-        Op::Call => n < 16 && (in_code || primitive),
+        Op::Call => n <= Register::CP as Word && (in_code || in_primitives),
         Op::Return | Op::Pop => r == 0 && d >= 0,
         Op::Jump => n == 0 && in_code,
         Op::JumpIf => in_code,

@@ -4,6 +4,7 @@ use std::io;
 
 use memmap2::{MmapOptions, MmapRaw};
 
+/// Zeroed bytes that stay at one address until they are dropped.
 pub struct Mapping(MmapRaw);
 
 impl Mapping {
@@ -20,8 +21,9 @@ impl Mapping {
     }
 }
 
-/// Deep recursion is mostly page faults without huge pages. The ends keep small ones, so that a small
-/// program in a large mapping does not clear megabytes.
+/// Asks for huge pages, since without them a deep recursion spends most of its time in page faults.
+/// The two ends keep small pages, so that a small program in a large store does not clear
+/// megabytes.
 #[cfg(target_os = "linux")]
 fn advise_huge_pages(map: &memmap2::MmapMut) {
     const MARGIN: usize = 2 << 20;

@@ -1,5 +1,7 @@
-//! Zeroed memory on Windows, which charges for all that is committed, touched or not. So a large store is only
-//! reserved, and an exception handler commits each piece at its first touch.
+//! Zeroed memory on Windows.
+//!
+//! Windows charges a process for all the memory that it commits, whether or not it is touched. So a
+//! large mapping is only reserved, and an exception handler commits each piece at its first touch.
 
 use std::ops::Range;
 use std::sync::{LazyLock, PoisonError, RwLock};
@@ -14,15 +16,17 @@ use windows_sys::Win32::System::Memory::{
     MEM_COMMIT, MEM_RELEASE, MEM_RESERVE, PAGE_READWRITE, VirtualAlloc, VirtualFree,
 };
 
-/// Bytes that are committed at a time.
+/// How many bytes are committed at a time.
 const PIECE: usize = 8 << 20;
 
+/// The addresses of each live mapping that is committed piece by piece.
 static RESERVED: RwLock<Vec<Range<usize>>> = RwLock::new(Vec::new());
 // SAFETY: the handler lives as long as the process.
 static HAS_HANDLER: LazyLock<bool> = LazyLock::new(|| {
     !unsafe { AddVectoredExceptionHandler(1, Some(commit_touched_piece)) }.is_null()
 });
 
+/// Zeroed bytes that stay at one address until they are dropped.
 pub struct Mapping {
     address: usize,
 }
@@ -67,36 +71,30 @@ impl Drop for Mapping {
     }
 }
 
+/// The exception handler. If the fault was a touch of a reserved mapping, this commits the piece
+/// and has the instruction tried again.
 unsafe extern "system" fn commit_touched_piece(exception: *mut EXCEPTION_POINTERS) -> i32 {
     // SAFETY: the system passes a valid record.
     let record = unsafe { &*(*exception).ExceptionRecord };
     if record.ExceptionCode != EXCEPTION_ACCESS_VIOLATION {
         return EXCEPTION_CONTINUE_SEARCH;
     }
+    // For an access violation, the second item is the address.
+    let touched = record.ExceptionInformation[1];
     // No store is touched while the lock is held, so this thread does not hold it already.
-    let (touched, reserved) = (
-        record.ExceptionInformation[1],
-        RESERVED.read().unwrap_or_else(PoisonError::into_inner),
-    );
-    let committed = reserved
-        .iter()
-        .find(|range| range.contains(&touched))
-        .map(|range| {
-            let start = touched - (touched - range.start) % PIECE;
-            let piece = ptr::with_exposed_provenance(start);
-            // SAFETY: the piece lies in a live reservation, and committing it twice keeps its contents.
-            unsafe {
-                VirtualAlloc(
-                    piece,
-                    PIECE.min(range.end - start),
-                    MEM_COMMIT,
-                    PAGE_READWRITE,
-                )
-            }
-        });
-    match committed {
-        Some(piece) if !piece.is_null() => EXCEPTION_CONTINUE_EXECUTION,
-        _ => EXCEPTION_CONTINUE_SEARCH,
+    let reserved = RESERVED.read().unwrap_or_else(PoisonError::into_inner);
+    let Some(range) = reserved.iter().find(|range| range.contains(&touched)) else {
+        return EXCEPTION_CONTINUE_SEARCH;
+    };
+    let start = touched - (touched - range.start) % PIECE;
+    let length = PIECE.min(range.end - start);
+    let piece = ptr::with_exposed_provenance(start);
+    // SAFETY: the piece lies in a live reservation, and committing it twice keeps its contents.
+    let committed = unsafe { VirtualAlloc(piece, length, MEM_COMMIT, PAGE_READWRITE) };
+    if committed.is_null() {
+        EXCEPTION_CONTINUE_SEARCH
+    } else {
+        EXCEPTION_CONTINUE_EXECUTION
     }
 }
 
@@ -110,7 +108,8 @@ mod tests {
     #[test]
     fn only_the_touched_pieces_of_a_store_are_committed() {
         let mut store = Store::new(MAX_WORDS).unwrap();
-        let [middle, last] = [MAX_WORDS as usize / 2, MAX_WORDS as usize - 1];
+        let middle = MAX_WORDS as usize / 2;
+        let last = MAX_WORDS as usize - 1;
         store.words_mut()[last] = 7;
         let state = |word: *const i32| {
             let mut region = MEMORY_BASIC_INFORMATION::default();
