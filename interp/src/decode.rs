@@ -1,4 +1,4 @@
-//! Sorts instructions once, before the run, so that each step takes one dispatch.
+//! Gives each instruction its [`Form`] and its [`Phrase`], once, before the run.
 
 use tam_machine::{Builtin, Code, CodeAddress, Instruction, Op, Primitive, Register};
 
@@ -10,35 +10,41 @@ pub(crate) fn decode(code: &Code) -> Box<[Decoded]> {
         .map(|here| Decoded::new(code, here))
         .collect();
     let forms: Vec<_> = decoded.iter().map(|each| each.form).collect();
-    decoded
-        .iter_mut()
-        .enumerate()
-        .for_each(|(at, each)| each.phrase = Phrase::starting(&forms[at..]));
+    for (index, instruction) in decoded.iter_mut().enumerate() {
+        instruction.phrase = Phrase::starting(&forms[index..]);
+    }
     decoded
 }
 
 impl Decoded {
     fn new(code: &Code, here: CodeAddress) -> Self {
-        let instruction @ Instruction { op, r, n, d } = code[here.index()];
-        let decoded = |form, d| Decoded {
+        let Instruction { op, r, n, d } = code[here.index()];
+        let form = Form::of_instruction(code, here);
+        Decoded {
             form,
             phrase: Phrase::NONE,
             r,
             n,
-            d,
-        };
-        if let Some(form) = code.primitive(here).and_then(Form::of_primitive) {
-            return decoded(form, d);
+            d: if let Form::UnknownOp = form { op } else { d },
         }
+    }
+}
+
+impl Form {
+    /// The most specific form that fits an instruction.
+    fn of_instruction(code: &Code, here: CodeAddress) -> Form {
+        if let Some(form) = code.primitive(here).and_then(Form::of_primitive) {
+            return form;
+        }
+        let instruction @ Instruction { n, d, .. } = code[here.index()];
         let Some(op) = instruction.opcode() else {
-            return if let Some(Builtin::Subr(_)) = code.builtin(here) {
-                decoded(Form::Subr, d)
-            } else {
-                decoded(Form::UnknownOp, op)
+            return match code.builtin(here) {
+                Some(Builtin::Subr(_)) => Form::Subr,
+                _ => Form::UnknownOp,
             };
         };
         let is_counted = code.dialect.counts_calls();
-        let form = match (op, n, instruction.register()) {
+        match (op, n, instruction.register()) {
             _ if n < 0 && op.has_size() => Form::NegativeSize,
             (Op::Load, 1, Some(Register::SB)) => Form::LoadGlobalWord,
             (Op::Load, 1, Some(Register::LB)) => Form::LoadLocalWord,
@@ -69,12 +75,10 @@ impl Decoded {
             (Op::JumpIf, _, Some(Register::CB)) => Form::JumpIfInCode,
             (Op::JumpIf, ..) => Form::JumpIf,
             (Op::Halt, ..) => Form::Halt,
-        };
-        decoded(form, d)
+        }
     }
-}
 
-impl Form {
+    /// The form of a primitive that is common enough to have its own.
     fn of_primitive(primitive: Primitive) -> Option<Form> {
         Some(match primitive {
             Primitive::Add => Form::Add,
@@ -89,7 +93,22 @@ impl Form {
             Primitive::And => Form::And,
             Primitive::Succ => Form::Succ,
             Primitive::Pred => Form::Pred,
-            _ => return None,
+            Primitive::Id
+            | Primitive::Not
+            | Primitive::Or
+            | Primitive::Neg
+            | Primitive::Div
+            | Primitive::Ne
+            | Primitive::Eol
+            | Primitive::Eof
+            | Primitive::Get
+            | Primitive::Put
+            | Primitive::GetEol
+            | Primitive::PutEol
+            | Primitive::GetInt
+            | Primitive::PutInt
+            | Primitive::New
+            | Primitive::Dispose => return None,
         })
     }
 }

@@ -1,10 +1,9 @@
 //! The instructions, row by row as in `docs/machine.md`.
 //!
-//! Registers change freely, since a fault restores them; the store changes only after the last check.
-//! Everything is inlined into one loop, which keeps the registers out of memory.
+//! Registers change freely, since a fault restores them; the store changes only after the last
+//! check. Everything is inlined into one loop, which keeps the registers out of memory.
 
 use std::cell::Cell;
-use std::ops::Range;
 
 use tam_machine::{
     CodeAddress, Console, DataAddress, Dialect, Invalid, LINK_WORDS, Machine, Primitive, Register,
@@ -12,26 +11,40 @@ use tam_machine::{
 };
 
 use crate::form::{Decoded, Form};
+use crate::long_steps::{LONG_STEP_WORDS, copy_in_time};
 use crate::{Event, Observer, Step};
 
+/// Wrong code may pop below address 0, but not below this, so that ST always fits in a word.
 const LOWEST_TOP: i64 = -(1 << 30);
-/// A step that handles more words than this looks at the clock first.
-const LONG_STEP_WORDS: Word = 1 << 10;
 
-/// The machine has stopped or paused. The reason is kept aside, which leaves the host's registers to the loop.
+/// The machine has stopped, or the slice has ended. Any [`Stop`] is kept in [`Cpu::reason`] and not
+/// here, which leaves the host's registers free for the loop.
 pub(crate) struct Stopped;
+
+/// The outcome of a step, or of a part of one.
 pub(crate) type Done<T = ()> = Result<T, Stopped>;
 
+/// Whether the dialect keeps count of the calls that have not returned.
+#[derive(Clone, Copy, PartialEq)]
+enum Calls {
+    Counted,
+    Uncounted,
+}
+
+/// A machine during one slice of a run. The registers are a copy, which the caller must write back.
 pub(crate) struct Cpu<'a, 'io, O: ?Sized> {
     code: &'a [Decoded],
     pub registers: Registers,
+    /// The words of the data store.
     pub data: &'a mut [Word],
     pub maxint: Word,
     pub dialect: Dialect,
     open_calls: &'a mut u64,
     pub console: &'a mut Console<'io>,
     pub observer: &'a mut O,
+    /// How many more steps this slice may take.
     pub steps_left: u64,
+    /// Why the machine has stopped, once it has.
     reason: &'a Cell<Option<Stop>>,
 }
 
@@ -58,6 +71,7 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
         }
     }
 
+    /// Records why the machine stops.
     #[inline(always)]
     pub fn stop(&self, reason: Stop) -> Stopped {
         std::hint::cold_path();
@@ -65,6 +79,7 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
         Stopped
     }
 
+    /// The instruction at CP.
     #[inline(always)]
     pub fn fetch(&self) -> Done<&'a Decoded> {
         self.code
@@ -72,7 +87,7 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
             .ok_or_else(|| self.stop(Stop::InvalidCodeAddress))
     }
 
-    /// Takes one step. `form` is that of the instruction at CP.
+    /// Takes one step. `form` must be the form of the instruction at CP.
     #[inline(always)]
     pub fn step(&mut self, form: Form) -> Done {
         let before = self.registers;
@@ -89,6 +104,7 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
         }
     }
 
+    /// Counts a step, and shows it to the observer.
     #[inline(always)]
     pub fn completed(&mut self, before: Registers) {
         self.steps_left -= 1;
@@ -99,7 +115,8 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
         });
     }
 
-    /// Unoptimised, a copy for each phrase would be huge.
+    /// Runs the instruction at CP. A debug build does not inline this, since an unoptimised copy
+    /// for each phrase would be huge.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn execute(&mut self, form: Form) -> Done {
         let &Decoded { r, n, d, .. } = self.fetch()?;
@@ -141,7 +158,7 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
                 let unknown = Stop::InvalidInstruction(Invalid::Primitive(number));
                 self.primitive(Primitive::from_number(number).ok_or_else(|| self.stop(unknown))?)?;
             }
-            Form::Return => return self.leave(n, d, false),
+            Form::Return => return self.leave(n, d, Calls::Uncounted),
             Form::Push => {
                 self.room(d.into())?;
                 self.set_top(self.top() + i64::from(d))?;
@@ -178,13 +195,18 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
                 return self.counted_call(entry, Some(n));
             }
             Form::CountedCallI => {
-                let (entry, has_link) =
-                    (CodeAddress(self.pop()?), self.dialect.closure_words() == 2);
+                let entry = CodeAddress(self.pop()?);
+                let has_link = self.dialect.closure_words() == 2;
                 self.registers.st = self.registers.st - Word::from(has_link);
-                // CB is always 0.
-                return self.counted_call(entry, (!has_link).then_some(Register::CB as Word));
+                // With no link in the closure the link is 0, which is what CB always holds.
+                let link_register = if has_link {
+                    None
+                } else {
+                    Some(Register::CB as Word)
+                };
+                return self.counted_call(entry, link_register);
             }
-            Form::CountedReturn => return self.leave(n, d, true),
+            Form::CountedReturn => return self.leave(n, d, Calls::Counted),
 
             Form::LoadGlobalWord => self.load(1, DataAddress(d))?,
             Form::LoadLocalWord => self.load(1, self.registers.lb + d)?,
@@ -208,7 +230,8 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
                 if self.pop()? == n {
                     return self.jump(d);
                 }
-                // Keeps this a branch: as a conditional move, it would make the next fetch wait for the pop.
+                // Keeps this a branch: as a conditional move, it would make the next fetch wait for
+                // the pop.
                 std::hint::black_box(());
             }
             Form::Add => self.primitive(Primitive::Add)?,
@@ -229,6 +252,7 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
         Ok(())
     }
 
+    /// Pushes the `n` words at `a`.
     #[inline(always)]
     fn load(&mut self, n: Word, a: DataAddress) -> Done {
         self.room(n.into())?;
@@ -242,6 +266,7 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
         Ok(())
     }
 
+    /// Pops `n` words to `a`.
     #[inline(always)]
     fn store(&mut self, n: Word, a: DataAddress) -> Done {
         self.observer.event(Event::Addressed {
@@ -254,7 +279,8 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
         Ok(())
     }
 
-    /// Without a register, the static link is the word already at ST, from a closure.
+    /// Makes a frame, and jumps to a routine. With no `link_register`, the static link is the word
+    /// that a closure has left at ST.
     #[inline(always)]
     fn call(&mut self, entry: CodeAddress, link_register: Option<Word>) -> Done {
         self.room(LINK_WORDS.into())?;
@@ -263,7 +289,7 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
             None => self.read(self.top())?,
         };
         let frame = self.registers.st;
-        // With room for three, only the first push can fail.
+        // There is room for three words, so only the first push can fail.
         self.push(static_link)?;
         self.push(self.registers.lb.0)?;
         self.push(self.registers.cp.0 + 1)?;
@@ -274,7 +300,8 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
 
     #[inline(always)]
     fn counted_call(&mut self, entry: CodeAddress, link_register: Option<Word>) -> Done {
-        // HT may be past the end of the store here, so room for the links does not show that they fit.
+        // HT may be past the end of the store here, so room for the links does not show that they
+        // fit.
         self.room(LINK_WORDS.into())?;
         self.check_range(self.top(), LINK_WORDS)?;
         self.call(entry, link_register)?;
@@ -282,21 +309,24 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
         Ok(())
     }
 
+    /// `RETURN(n) d`: pops the frame, and moves `n` words of result over `d` words of arguments.
     #[inline(always)]
-    fn leave(&mut self, n: Word, d: Word, is_counted: bool) -> Done {
+    fn leave(&mut self, n: Word, d: Word, calls: Calls) -> Done {
         let lb = i64::from(self.registers.lb.0);
-        let (a, result) = (lb - i64::from(d), self.top() - i64::from(n));
+        let a = lb - i64::from(d);
+        let result = self.top() - i64::from(n);
         self.registers.cp = CodeAddress(self.read(lb + 2)?);
         self.registers.lb = DataAddress(self.read(lb + 1)?);
         self.room(a + i64::from(n) - self.top())?;
         self.set_top(a + i64::from(n))?;
-        if is_counted && *self.open_calls == 0 {
+        if calls == Calls::Counted && *self.open_calls == 0 {
+            // A bad address is reported before the missing call is.
             self.check_range(result, n)?;
             self.check_range(a, n)?;
             return Err(self.stop(Stop::ReturnWithoutCall));
         }
         self.copy(result, a, n)?;
-        if is_counted {
+        if calls == Calls::Counted {
             *self.open_calls -= 1;
         }
         self.observer.event(Event::Returned {
@@ -312,12 +342,13 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
         Ok(())
     }
 
-    /// `d[r]`
+    /// The address `d[r]`.
     #[inline(always)]
     fn operand(&mut self, d: Word, r: Word) -> Done<Word> {
         Ok(d.wrapping_add(self.register(r)?))
     }
 
+    /// The value of the register with this number.
     #[inline(always)]
     fn register(&mut self, number: Word) -> Done<Word> {
         let invalid = Stop::InvalidInstruction(Invalid::Register(number));
@@ -355,6 +386,7 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
         Ok(())
     }
 
+    /// Faults unless this many words are free between ST and HT.
     #[inline(always)]
     pub fn room(&self, needed: i64) -> Done {
         let free = i64::from(self.registers.ht.0) - self.top();
@@ -399,13 +431,16 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
         Ok(())
     }
 
+    /// Copies `count` words, lowest address first, after checking both ranges.
     #[inline(always)]
     pub fn copy(&mut self, from: i64, to: i64, count: Word) -> Done {
         if count == 1 {
-            let (from, to) = (self.check(from)?, self.check(to)?);
+            let from = self.check(from)?;
+            let to = self.check(to)?;
             self.data[to] = self.data[from];
         } else {
-            let (from, to) = (self.check_range(from, count)?, self.check_range(to, count)?);
+            let from = self.check_range(from, count)?;
+            let to = self.check_range(to, count)?;
             if count <= LONG_STEP_WORDS {
                 Store::copy_forward(self.data, from, to, count as usize);
             } else {
@@ -421,6 +456,7 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
         Ok(())
     }
 
+    /// The index in the store of an address, which must exist.
     #[inline(always)]
     pub fn check(&self, address: i64) -> Done<usize> {
         if (address as u64) < self.data.len() as u64 {
@@ -430,7 +466,8 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
         }
     }
 
-    /// Where `count` words start. No words touch nothing, wherever they are.
+    /// The index in the store of the first of `count` words, all of which must exist. An empty
+    /// range touches nothing, so it is valid anywhere.
     #[inline(always)]
     pub fn check_range(&self, start: i64, count: Word) -> Done<usize> {
         if count == 0 {
@@ -440,42 +477,4 @@ impl<'a, 'io, O: Observer + ?Sized> Cpu<'a, 'io, O> {
         self.check(start + i64::from(count) - 1)?;
         Ok(first)
     }
-}
-
-/// The pieces of a long step, each after a look at the clock.
-fn pieces(count: usize, console: &Console<'_>) -> impl Iterator<Item = Result<Range<usize>, Stop>> {
-    let piece = move |start: usize| start..count.min(start + Store::WORDS_BETWEEN_CHECKS);
-    (0..count)
-        .step_by(Store::WORDS_BETWEEN_CHECKS)
-        .map(move |start| console.check_alarm().map(|()| piece(start)))
-}
-
-/// A timeout leaves the copy half done, where nothing can see it any more.
-#[inline(never)]
-fn copy_in_time(
-    words: &mut [Word],
-    from: usize,
-    to: usize,
-    count: usize,
-    console: &Console<'_>,
-) -> Result<(), Stop> {
-    pieces(count, console).try_for_each(|piece| {
-        piece.map(|piece| {
-            Store::copy_forward(words, from + piece.start, to + piece.start, piece.len())
-        })
-    })
-}
-
-#[inline(never)]
-pub(crate) fn are_equal(
-    left: &[Word],
-    right: &[Word],
-    console: &Console<'_>,
-) -> Result<bool, Stop> {
-    if left.len() <= LONG_STEP_WORDS as usize {
-        return Ok(left == right);
-    }
-    pieces(left.len(), console).try_fold(true, |so_far, piece| {
-        piece.map(|piece| so_far && left[piece.clone()] == right[piece])
-    })
 }

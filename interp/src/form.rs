@@ -2,10 +2,11 @@
 
 use tam_machine::Word;
 
-/// A row of the table of phrases.
+/// The number of a row in the table in `phrases`.
 #[derive(Clone, Copy)]
 pub(crate) struct Phrase(pub u16);
 
+/// An instruction whose op has been replaced by its form. `r`, `n` and `d` are as in the code.
 #[derive(Clone, Copy)]
 pub(crate) struct Decoded {
     pub form: Form,
@@ -16,7 +17,11 @@ pub(crate) struct Decoded {
     pub d: Word,
 }
 
-/// The ops, then their commonest cases, which behave the same.
+/// Which code of the interpreter runs an instruction.
+///
+/// The first group covers every instruction. The second has common special cases, which behave the
+/// same but are faster. In their names, `Word` means that `n` is 1, `Global` that the register is
+/// SB, `Local` that it is LB, and `InCode` that it is CB. The rest are calls of those primitives.
 #[derive(Clone, Copy)]
 #[repr(u8)]
 pub(crate) enum Form {
@@ -35,11 +40,12 @@ pub(crate) enum Form {
     JumpI,
     JumpIf,
     Halt,
-    /// The op is kept in `d`.
+    /// An invalid op, whose number is kept in `d`.
     UnknownOp,
+    /// An instruction whose `n` counts words, and is negative.
     NegativeSize,
     Subr,
-    /// In a dialect that counts the open calls.
+    /// This and the next two replace the plain forms in a dialect that counts the open calls.
     CountedCall,
     CountedCallI,
     CountedReturn,

@@ -1,19 +1,17 @@
-//! What the interpreter tells those who watch it.
+//! What the interpreter tells an observer, such as a tracer or the sanitizer.
+//!
+//! Each instruction gives some [`Event`]s as it runs, and then a [`Step`] if it completes.
 
 use tam_machine::{CodeAddress, DataAddress, Registers, Word};
 
-/// One thing that an instruction does. The events of an instruction that faults are never completed.
+/// One thing that an instruction does. An instruction that faults may give some events, but no step
+/// follows them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Event {
     /// The instruction decides, computes or prints with these words.
-    Used {
-        at: DataAddress,
-        count: Word,
-    },
+    Used { at: DataAddress, count: Word },
     /// A new value is written.
-    Wrote {
-        at: DataAddress,
-    },
+    Wrote { at: DataAddress },
     /// Words are copied, lowest address first.
     Copied {
         from: DataAddress,
@@ -27,16 +25,11 @@ pub enum Event {
         writing: bool,
     },
     /// The word, or the string that it names, is written to the output.
-    Printed {
-        value: Word,
-    },
-    Called {
-        entry: CodeAddress,
-    },
-    Returned {
-        results: Word,
-        arguments: Word,
-    },
+    Printed { value: Word },
+    /// A frame has been made for the routine at `entry`.
+    Called { entry: CodeAddress },
+    /// A routine has returned, with this many words of results and of arguments.
+    Returned { results: Word, arguments: Word },
 }
 
 /// A completed instruction.
@@ -48,18 +41,21 @@ pub struct Step<'a> {
     pub words: &'a [Word],
 }
 
+/// Watches a run. A pair of observers, or an optional one, is an observer too.
 pub trait Observer {
+    /// Hears one thing that the current instruction does.
     fn event(&mut self, _event: Event) {}
 
+    /// Hears that the current instruction has completed.
     fn step(&mut self, _step: Step<'_>) {}
 
-    /// Ends the run early, between two steps.
+    /// Whether to end the run early. This is asked between steps.
     fn is_done(&self) -> bool {
         false
     }
 }
 
-/// Compiles to nothing.
+/// The observer that does nothing, and so costs nothing.
 pub struct Unobserved;
 
 impl Observer for Unobserved {}

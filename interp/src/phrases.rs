@@ -1,15 +1,20 @@
-//! Runs of instructions that compilers often emit, taken with one dispatch. Each instruction in a phrase is
-//! still an ordinary step, so this table decides only speed.
+//! Phrases: runs of instructions that compilers often emit, and that are taken with one dispatch.
+//!
+//! Each instruction of a phrase is still an ordinary step, so this table decides only speed. The
+//! gain is that the form of each step is a constant, so the compiler drops the `match` on it.
 
 use crate::Unobserved;
 use crate::execute::{Cpu, Done};
 use crate::form::{Form, Phrase};
 
+/// From one table, defines both how to find a phrase and how to take it.
 macro_rules! phrases {
     ($($number:literal => [$($form:ident),+],)*) => {
         impl Phrase {
+            /// No phrase starts here, so the instruction is dispatched by its form.
             pub const NONE: Phrase = Phrase(0);
 
+            /// The first phrase in the table with which these forms start.
             pub fn starting(forms: &[Form]) -> Phrase {
                 match forms {
                     $([$(Form::$form,)+ ..] => Phrase($number),)*
@@ -19,6 +24,7 @@ macro_rules! phrases {
         }
 
         impl Cpu<'_, '_, Unobserved> {
+            /// Takes the steps of the phrase at CP, or one step if there is no phrase.
             #[inline(always)]
             pub fn take_phrase(&mut self) -> Done {
                 let next = self.fetch()?;
@@ -32,10 +38,12 @@ macro_rules! phrases {
     };
 }
 
-// Longest first. Only the last instruction of a phrase may jump.
+// A phrase must come before any shorter one with which it starts. Only the last instruction of a
+// phrase may jump.
 //
-// The numbers are far apart so that the `match` becomes a tree of branches: a jump table takes three times as
-// long on processors that do not predict indirect jumps, as in many virtual machines.
+// The numbers are far apart so that the `match` becomes a tree of branches: a jump table takes
+// three times as long on processors that do not predict indirect jumps, as in many virtual
+// machines.
 phrases! {
     25 => [LoadLocalWord, LoadL, Add, StoreLocalWord],
     50 => [LoadGlobalWord, LoadL, Add, StoreGlobalWord],

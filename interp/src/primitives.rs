@@ -1,10 +1,11 @@
-//! The 28 primitives, row by row as in `docs/machine.md`.
+//! The 28 primitives of the book's machine, row by row as in `docs/machine.md`.
 
 use tam_machine::{
     DataAddress, Invalid, Io, Lookahead, Primitive, PrimitiveKind, Stop, Word, arithmetic,
 };
 
-use crate::execute::{Cpu, Done, are_equal};
+use crate::execute::{Cpu, Done};
+use crate::long_steps::are_equal;
 use crate::{Event, Observer};
 
 impl<O: Observer + ?Sized> Cpu<'_, '_, O> {
@@ -34,6 +35,7 @@ impl<O: Observer + ?Sized> Cpu<'_, '_, O> {
             PrimitiveKind::Lookahead(Lookahead::Eof) => self.push(self.console.at_eof().into()),
             PrimitiveKind::Io(io @ (Io::Get | Io::GetInt)) => {
                 let at = DataAddress(self.pop()?);
+                // The address is checked first, since a step that faults must read no input.
                 self.check(at.0.into())?;
                 let read = if io == Io::Get {
                     self.console.get()
@@ -73,7 +75,8 @@ impl<O: Observer + ?Sized> Cpu<'_, '_, O> {
         }
     }
 
-    /// The size has just been popped, and counts as still on the stack.
+    /// Takes `size` words for the heap, and pushes their address. The size has just been popped,
+    /// but the result takes its place, so that word does not count as free.
     #[inline(always)]
     pub fn allocate(&mut self, size: Word) -> Done {
         self.registers.st = self.registers.st + 1;
@@ -82,6 +85,7 @@ impl<O: Observer + ?Sized> Cpu<'_, '_, O> {
         self.write(self.top() - 1, self.registers.ht.0)
     }
 
+    /// Gives the value of a result, or stops the machine with its fault.
     #[inline(always)]
     pub fn unless_stopped(&self, result: Result<Word, Stop>) -> Done<Word> {
         result.map_err(|stop| self.stop(stop))
@@ -95,20 +99,24 @@ impl<O: Observer + ?Sized> Cpu<'_, '_, O> {
         }
     }
 
+    /// Pops two values of `size` words each, and says whether they are equal.
     #[inline(always)]
     fn pop_and_compare(&mut self, size: Word) -> Done<bool> {
         if size == 1 {
-            return Ok(self.pop()? == self.pop()?);
+            let right = self.pop()?;
+            let left = self.pop()?;
+            return Ok(left == right);
         }
         let start = self.top() - 2 * i64::from(size);
-        let left = self.check_range(start, size)?;
-        let right = self.check_range(start + i64::from(size), size)?;
+        let left_start = self.check_range(start, size)?;
+        let right_start = self.check_range(start + i64::from(size), size)?;
         self.set_top(start)?;
         self.observer.event(Event::Used {
             at: self.registers.st,
             count: 2 * size,
         });
-        let [left, right] = [left, right].map(|start| &self.data[start..][..size as usize]);
+        let left = &self.data[left_start..][..size as usize];
+        let right = &self.data[right_start..][..size as usize];
         are_equal(left, right, self.console).map_err(|stop| self.stop(stop))
     }
 }

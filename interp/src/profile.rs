@@ -1,44 +1,59 @@
-//! Counts calls and steps for each routine.
+//! Observers that count calls and steps.
+//!
+//! An *activation* is one call of a routine that has not returned. A recursive routine can have
+//! many at once.
 
 use tam_machine::CodeAddress;
 use tam_machine::hash::HashMap;
 
 use crate::{Event, Observer, Step};
 
+/// The counts for one routine.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct RoutineProfile {
-    /// `None` for the main program.
+    /// The routine's address, or `None` for the main program.
     pub entry: Option<CodeAddress>,
     pub calls: u64,
-    /// Steps of the routine's own instructions.
+    /// The steps of the routine's own instructions.
     pub own_steps: u64,
-    /// Steps while it was active; recursion counts once.
+    /// The steps that were taken while the routine was active. A step counts once, however many
+    /// activations there were.
     pub inclusive_steps: u64,
-    /// The most activations of it at one time.
+    /// The most activations that the routine had at one time.
     pub greatest_depth: usize,
+    /// How many activations the routine has now.
     active: usize,
+    /// The count of steps when the oldest of those began.
     active_since: u64,
 }
 
+/// The observer that makes a [`Profile`].
 pub struct Profiler {
+    /// Each routine that has been called, with the main program first.
     routines: Vec<RoutineProfile>,
+    /// The index in `routines` for each routine's address.
     by_entry: HashMap<CodeAddress, u32>,
-    /// Indexes into `routines`, the main program left out.
+    /// The index in `routines` for each activation, apart from the main program.
     stack: Vec<u32>,
     greatest_depth: usize,
     steps: u64,
+    /// The current instruction's call or return, which counts only if the instruction completes.
     pending: Option<Event>,
 }
 
+/// The counts for a whole run.
 pub struct Profile {
-    /// Busiest first.
+    /// The routines, with those that took the most steps of their own first.
     pub routines: Vec<RoutineProfile>,
     /// The most calls in progress at one time.
     pub greatest_depth: usize,
 }
 
-/// Code that calls and never returns can do so for ever in a small store; deeper calls count as jumps.
+/// Calls deeper than this count as jumps. Code that calls and never returns can do so for ever in a
+/// small store, and must not use up our memory.
 const MAX_DEPTH: usize = 1 << 28;
+/// The index of the main program in [`Profiler::routines`].
+const MAIN_PROGRAM: u32 = 0;
 
 impl Default for Profiler {
     fn default() -> Self {
@@ -48,10 +63,9 @@ impl Default for Profiler {
             active: 1,
             ..RoutineProfile::default()
         };
-        let by_entry = HashMap::default();
         Profiler {
             routines: vec![main],
-            by_entry,
+            by_entry: HashMap::default(),
             stack: Vec::new(),
             greatest_depth: 0,
             steps: 0,
@@ -61,13 +75,12 @@ impl Default for Profiler {
 }
 
 impl Profiler {
+    /// Ends the profile. A routine that is still active is counted up to this moment.
     pub fn finish(mut self) -> Profile {
-        for routine in self
-            .routines
-            .iter_mut()
-            .filter(|routine| routine.active > 0)
-        {
-            routine.inclusive_steps += self.steps - routine.active_since;
+        for routine in &mut self.routines {
+            if routine.active > 0 {
+                routine.inclusive_steps += self.steps - routine.active_since;
+            }
         }
         self.routines
             .sort_by_key(|routine| (std::cmp::Reverse(routine.own_steps), routine.entry));
@@ -117,7 +130,8 @@ impl Observer for Profiler {
 
     fn step(&mut self, _: Step<'_>) {
         self.steps += 1;
-        self.routines[self.stack.last().map_or(0, |&index| index as usize)].own_steps += 1;
+        let running = self.stack.last().copied().unwrap_or(MAIN_PROGRAM);
+        self.routines[running as usize].own_steps += 1;
         match self.pending.take() {
             Some(Event::Called { entry }) if self.stack.len() < MAX_DEPTH => self.enter(entry),
             Some(Event::Returned { .. }) => self.leave(),
@@ -126,7 +140,7 @@ impl Observer for Profiler {
     }
 }
 
-/// Finds only the greatest depth of calls, at almost no cost.
+/// An observer that finds only the greatest depth of calls, at almost no cost.
 #[derive(Default)]
 pub struct DepthGauge {
     depth: u64,
