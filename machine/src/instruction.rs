@@ -85,26 +85,29 @@ numbered!(
 numbered!(
     /// A primitive of the book's machine, numbered by its displacement from PB.
     Primitive {
-        Id = 1 "id", Not = 2 "not", And = 3 "and", Or = 4 "or", Succ = 5 "succ", Pred = 6 "pred",
-        Neg = 7 "neg", Add = 8 "add", Sub = 9 "sub", Mult = 10 "mult", Div = 11 "div", Mod = 12 "mod",
-        Lt = 13 "lt", Le = 14 "le", Ge = 15 "ge", Gt = 16 "gt", Eq = 17 "eq", Ne = 18 "ne",
-        Eol = 19 "eol", Eof = 20 "eof", Get = 21 "get", Put = 22 "put", GetEol = 23 "geteol",
-        PutEol = 24 "puteol", GetInt = 25 "getint", PutInt = 26 "putint", New = 27 "new",
-        Dispose = 28 "dispose",
+        Id = 1 "id", Not = 2 "not", And = 3 "and", Or = 4 "or",
+        Succ = 5 "succ", Pred = 6 "pred", Neg = 7 "neg", Add = 8 "add",
+        Sub = 9 "sub", Mult = 10 "mult", Div = 11 "div", Mod = 12 "mod",
+        Lt = 13 "lt", Le = 14 "le", Ge = 15 "ge", Gt = 16 "gt",
+        Eq = 17 "eq", Ne = 18 "ne", Eol = 19 "eol", Eof = 20 "eof",
+        Get = 21 "get", Put = 22 "put", GetEol = 23 "geteol", PutEol = 24 "puteol",
+        GetInt = 25 "getint", PutInt = 26 "putint", New = 27 "new", Dispose = 28 "dispose",
     }
 );
 
 numbered!(
     /// A primitive of the Toulouse machine, as the `d` of its `SUBR`.
     Subr {
-        BNeg = 0 "BNeg", BAnd = 1 "BAnd", BOr = 2 "BOr", BOut = 3 "BOut", BIn = 4 "BIn",
-        B2C = 5 "B2C", B2I = 6 "B2I", B2S = 7 "B2S", COut = 8 "COut", CIn = 9 "CIn",
-        C2B = 10 "C2B", C2I = 11 "C2I", C2S = 12 "C2S", INeg = 13 "INeg", IAdd = 14 "IAdd",
-        ISub = 15 "ISub", IMul = 16 "IMul", IDiv = 17 "IDiv", IMod = 18 "IMod", IEq = 19 "IEq",
-        INeq = 20 "INeq", ILss = 21 "ILss", ILeq = 22 "ILeq", IGtr = 23 "IGtr", IGeq = 24 "IGeq",
-        IOut = 25 "IOut", IIn = 26 "IIn", I2B = 27 "I2B", I2C = 28 "I2C", I2S = 29 "I2S",
-        MVoid = 30 "MVoid", MAlloc = 31 "MAlloc", MFree = 32 "MFree", MCompare = 33 "MCompare", MCopy = 34 "MCopy",
-        SAlloc = 35 "SAlloc", SFree = 36 "SFree", SCopy = 37 "SCopy", SConcat = 38 "SConcat", SOut = 39 "SOut",
+        BNeg = 0 "BNeg", BAnd = 1 "BAnd", BOr = 2 "BOr", BOut = 3 "BOut",
+        BIn = 4 "BIn", B2C = 5 "B2C", B2I = 6 "B2I", B2S = 7 "B2S",
+        COut = 8 "COut", CIn = 9 "CIn", C2B = 10 "C2B", C2I = 11 "C2I",
+        C2S = 12 "C2S", INeg = 13 "INeg", IAdd = 14 "IAdd", ISub = 15 "ISub",
+        IMul = 16 "IMul", IDiv = 17 "IDiv", IMod = 18 "IMod", IEq = 19 "IEq",
+        INeq = 20 "INeq", ILss = 21 "ILss", ILeq = 22 "ILeq", IGtr = 23 "IGtr",
+        IGeq = 24 "IGeq", IOut = 25 "IOut", IIn = 26 "IIn", I2B = 27 "I2B",
+        I2C = 28 "I2C", I2S = 29 "I2S", MVoid = 30 "MVoid", MAlloc = 31 "MAlloc",
+        MFree = 32 "MFree", MCompare = 33 "MCompare", MCopy = 34 "MCopy", SAlloc = 35 "SAlloc",
+        SFree = 36 "SFree", SCopy = 37 "SCopy", SConcat = 38 "SConcat", SOut = 39 "SOut",
         SIn = 40 "SIn", S2B = 41 "S2B", S2C = 42 "S2C", S2I = 43 "S2I",
     }
 );
