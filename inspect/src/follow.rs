@@ -1,4 +1,12 @@
-//! The observer behind every view. It keeps its own list of calls, which stays right when the links do not.
+//! Follows a run step by step, on behalf of a [`View`].
+//!
+//! The interpreter reports small events, and a step's output and warnings go elsewhere altogether:
+//! to the console and to the sanitizer's callback. A view wants one account of each step. So the
+//! [`Follower`] gathers the events, collects the rest from a [`Mailbox`], and then gives the view
+//! the state of the machine (a [`Moment`]) with what the step did (its [`Effects`]).
+//!
+//! The follower keeps its own list of the calls in progress. That stays right even when a faulty
+//! program has overwritten the links in its frames.
 
 use std::cell::RefCell;
 use std::io::{self, Write};
@@ -8,58 +16,84 @@ use tam_interp::sanitize::Activation;
 use tam_interp::{Event, Observer, Step};
 use tam_machine::{CodeAddress, DataAddress, Machine, Registers, Word};
 
+/// A mailbox that nobody empties keeps at least this many bytes of the latest output.
 const KEPT_OUTPUT: usize = 1 << 20;
 
 /// The part of a run to show.
 pub struct Selection {
+    /// The steps to show. The first step of a run is number 1.
     pub steps: RangeInclusive<u64>,
+    /// The entries of the routines to show, or `None` for everything.
     pub routines: Option<Vec<CodeAddress>>,
 }
 
 impl Selection {
-    /// `None` is the main program.
+    /// Whether the routine with this entry is shown. `None` stands for the main program.
     pub fn has_routine(&self, entry: Option<CodeAddress>) -> bool {
-        self.routines
-            .as_ref()
-            .is_none_or(|routines| entry.is_some_and(|entry| routines.contains(&entry)))
+        match &self.routines {
+            Some(routines) => entry.is_some_and(|entry| routines.contains(&entry)),
+            None => true,
+        }
+    }
+
+    /// Whether the routine of a call is shown. `None` stands for the main program.
+    pub fn has_call(&self, call: Option<&Activation>) -> bool {
+        self.has_routine(call.map(|call| call.entry))
     }
 }
 
 /// The machine between two steps.
 #[derive(Clone, Copy)]
 pub struct Moment<'a> {
-    /// Steps done.
+    /// How many steps have been done.
     pub step: u64,
     pub registers: Registers,
     pub words: &'a [Word],
-    /// Outermost first.
+    /// The calls in progress, outermost first.
     pub calls: &'a [Activation],
 }
 
 /// What the latest step did.
 #[derive(Default)]
 pub struct Effects {
+    /// The address of the step's instruction.
     pub at: CodeAddress,
-    pub written: Vec<(DataAddress, Word)>,
+    pub written: Vec<Written>,
+    /// Whether the step began a call, which is then the last of the moment's calls.
     pub called: bool,
-    /// The call that ended, and the size of its result.
-    pub returned: Option<(Option<Activation>, Word)>,
+    pub returned: Option<Return>,
     pub mail: Mailbox,
 }
 
-/// What reaches the follower from the console and the sanitizer during a step.
+/// Neighbouring words that a step wrote.
+#[derive(Clone, Copy)]
+pub struct Written {
+    pub start: DataAddress,
+    pub count: Word,
+}
+
+/// What a `RETURN` did.
+#[derive(Clone, Copy)]
+pub struct Return {
+    /// The call that ended. Faulty code can return when there is none.
+    pub call: Option<Activation>,
+    pub result_words: Word,
+}
+
+/// What the console and the sanitizer have said during a step.
 #[derive(Default)]
 pub struct Mailbox {
     pub output: Vec<u8>,
     pub warnings: Vec<String>,
 }
 
-pub struct Slot<'a>(pub &'a RefCell<Mailbox>);
+/// An output for the console, which delivers to a mailbox.
+pub struct MailboxWriter<'a>(pub &'a RefCell<Mailbox>);
 
-impl Write for Slot<'_> {
+impl Write for MailboxWriter<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let output = &mut self.0.borrow_mut().output;
-        // Only steps that are skipped can write so much between two looks.
+        // So much piles up only while steps are being skipped.
         if output.len() > 2 * KEPT_OUTPUT {
             output.drain(..output.len() - KEPT_OUTPUT);
         }
@@ -71,106 +105,107 @@ impl Write for Slot<'_> {
     }
 }
 
+/// Something that shows or records a run.
 pub trait View {
-    /// `effects` is `None` at the start of the run.
+    /// Called after each step, and once before the first with no effects.
     fn moment(&mut self, moment: Moment<'_>, effects: Option<&Effects>);
 
-    /// The next instruction faulted or met a limit.
+    /// Called if the instruction after `moment` faulted or met a limit.
     fn stopped(&mut self, moment: Moment<'_>, warnings: &[String]);
 
+    /// Whether the view has seen enough, so that the run may end.
     fn is_done(&self) -> bool;
 }
 
+/// The observer that feeds a view.
 pub struct Follower<'a> {
     view: &'a mut dyn View,
     mailbox: &'a RefCell<Mailbox>,
+    /// The calls in progress, outermost first.
     calls: Vec<Activation>,
     steps: u64,
-    entered: Option<CodeAddress>,
+    /// The routine that the step in progress has called.
+    callee: Option<CodeAddress>,
+    /// The effects of the step in progress.
     effects: Effects,
 }
 
 impl<'a> Follower<'a> {
-    /// `calls` are those in progress, outermost first.
+    /// Starts to follow `machine`, and shows the view its first moment. `calls` are those in
+    /// progress, outermost first.
     pub fn new(
         view: &'a mut dyn View,
         mailbox: &'a RefCell<Mailbox>,
         machine: &Machine<'_>,
         calls: Vec<Activation>,
     ) -> Self {
-        view.moment(
-            Moment {
-                step: machine.steps,
-                registers: machine.registers,
-                words: machine.store.words(),
-                calls: &calls,
-            },
-            None,
-        );
+        let first = Moment {
+            step: machine.steps,
+            registers: machine.registers,
+            words: machine.store.words(),
+            calls: &calls,
+        };
+        view.moment(first, None);
         Follower {
             view,
             mailbox,
             calls,
             steps: machine.steps,
-            entered: None,
+            callee: None,
             effects: Effects::default(),
         }
     }
 
-    pub fn finish(self, machine: &Machine<'_>, stopped: bool) {
-        if stopped {
-            let moment = Moment {
-                step: self.steps,
-                registers: machine.registers,
-                words: machine.store.words(),
-                calls: &self.calls,
-            };
-            self.view.stopped(moment, &self.mailbox.take().warnings);
-        }
+    /// Tells the view that `machine` has faulted or met a limit.
+    pub fn report_stop(self, machine: &Machine<'_>) {
+        let last = Moment {
+            step: self.steps,
+            registers: machine.registers,
+            words: machine.store.words(),
+            calls: &self.calls,
+        };
+        self.view.stopped(last, &self.mailbox.take().warnings);
     }
 }
 
 impl Observer for Follower<'_> {
     fn event(&mut self, event: Event) {
+        let effects = &mut self.effects;
         match event {
-            Event::Wrote { at } => self.effects.written.push((at, 1)),
-            Event::Copied { to, count, .. } => self.effects.written.push((to, count)),
-            Event::Called { entry } => self.entered = Some(entry),
+            Event::Wrote { at: start } => effects.written.push(Written { start, count: 1 }),
+            Event::Copied { to, count, .. } => effects.written.push(Written { start: to, count }),
+            Event::Called { entry } => self.callee = Some(entry),
             Event::Returned { results, .. } => {
-                self.effects.returned = Some((self.calls.pop(), results))
+                effects.returned = Some(Return {
+                    call: self.calls.pop(),
+                    result_words: results,
+                });
             }
             Event::Used { .. } | Event::Addressed { .. } | Event::Printed { .. } => {}
         }
     }
 
-    fn step(
-        &mut self,
-        Step {
-            before,
-            after,
-            words,
-        }: Step<'_>,
-    ) {
+    fn step(&mut self, step: Step<'_>) {
         self.steps += 1;
-        (self.effects.at, self.effects.called, self.effects.mail) =
-            (before.cp, self.entered.is_some(), self.mailbox.take());
-        if let Some(entry) = self.entered.take() {
-            Activation {
+        let callee = self.callee.take();
+        if let Some(entry) = callee {
+            let call = Activation {
                 entry,
-                frame: after.lb,
-                called_from: before.cp,
-            }
-            .push_onto(&mut self.calls);
+                frame: step.after.lb,
+                called_from: step.before.cp,
+            };
+            call.push_onto(&mut self.calls);
         }
-        self.view.moment(
-            Moment {
-                step: self.steps,
-                registers: after,
-                words,
-                calls: &self.calls,
-            },
-            Some(&self.effects),
-        );
+        self.effects.at = step.before.cp;
+        self.effects.called = callee.is_some();
+        self.effects.mail = self.mailbox.take();
+        let moment = Moment {
+            step: self.steps,
+            registers: step.after,
+            words: step.words,
+            calls: &self.calls,
+        };
+        self.view.moment(moment, Some(&self.effects));
         self.effects.written.clear();
         self.effects.returned = None;
     }

@@ -1,10 +1,11 @@
-//! A loaded program, and its places in the user's words.
+//! A loaded program, and the names by which a user knows the places in it.
 
 use std::fmt::Write;
 
 use tam_frontend::assembly::Listing;
+use tam_frontend::debug::DebugInfo;
 use tam_frontend::verify::{Warning, verify};
-use tam_frontend::{Diagnostic, Kind, LoadOptions, Loaded, Severity, Source, Translation};
+use tam_frontend::{Diagnostic, Kind, LoadOptions, Loaded, Severity, Source, Span, Translation};
 use tam_interp::Interpreter;
 use tam_machine::hash::HashMap;
 use tam_machine::object::{ObjectError, ObjectFormat};
@@ -15,27 +16,40 @@ use tam_machine::{
 
 use crate::show::counted;
 
+/// The most bytes of source that [`Image::phrase`] gives.
+const MAX_PHRASE_BYTES: usize = 60;
+/// The most kinds of warning that [`Image::flaws`] lists.
+const MAX_FLAWS: usize = 40;
+
+/// A program that is ready to run, with all that is known of its source.
 pub struct Image {
+    /// The file's name, as messages give it.
     pub name: String,
     pub kind: Kind,
-    /// Whether `kind` was told from the file rather than given.
+    /// Whether `kind` was guessed from the file, and not given by the user.
     pub guessed: bool,
     pub word: WordSize,
     pub translation: Translation,
     pub code: Code,
+    /// The program's text. An object file has none.
     pub source: Option<Source>,
     pub interpreter: Interpreter,
+    /// The warnings and notes from loading, ready to print.
     pub warnings: Vec<String>,
 }
 
+/// Why a file is not a program.
 #[derive(Clone, Debug)]
 pub struct Rejection {
+    /// All the diagnostics, ready to print.
     pub message: String,
-    /// What the file was read as, and the first error in it.
+    /// What the file was read as, and its first error. An error about a name is chosen only if
+    /// there is no other.
     pub cause: Option<(Kind, Box<Diagnostic>)>,
 }
 
 impl Image {
+    /// Compiles, assembles or decodes the bytes of a file.
     pub fn load(name: &str, bytes: &[u8], options: LoadOptions) -> Result<Image, Rejection> {
         let Loaded {
             kind,
@@ -43,24 +57,25 @@ impl Image {
             source,
             diagnostics,
         } = tam_frontend::load(name, bytes, options);
-        let rendered = diagnostics
+        let mut messages: Vec<_> = diagnostics
             .iter()
-            .map(|each| each.render(name, source.as_ref()).trim_end().to_owned());
-        let mut warnings: Vec<_> = rendered.collect();
+            .map(|each| each.render(name, source.as_ref()).trim_end().to_owned())
+            .collect();
         let (Some(kind), Some(translation)) = (kind, translation) else {
-            let errors = diagnostics
+            let first_error = diagnostics
                 .into_iter()
-                .filter(|each| each.severity == Severity::Error);
-            let cause = kind.zip(errors.min_by_key(|error| error.is_about_name).map(Box::new));
+                .filter(|each| each.severity == Severity::Error)
+                .min_by_key(|error| error.is_about_name);
             return Err(Rejection {
-                message: warnings.join("\n"),
-                cause,
+                message: messages.join("\n"),
+                cause: kind.zip(first_error.map(Box::new)),
             });
         };
         let guessed = options.format.is_none();
         if guessed && kind == Kind::Object(ObjectFormat::Stirling) {
-            warnings.push(format!(
-                "{name}: note: read as `stirling` code, whose primitives count from 0; `--format classic` overrides this"
+            messages.push(format!(
+                "{name}: note: read as `stirling` code, whose primitives count from 0; \
+                 `--format classic` overrides this"
             ));
         }
         let code = translation.to_code();
@@ -74,7 +89,7 @@ impl Image {
             code,
             source,
             interpreter,
-            warnings,
+            warnings: messages,
         })
     }
 
@@ -82,171 +97,176 @@ impl Image {
         &self.code
     }
 
+    pub fn debug(&self) -> &DebugInfo {
+        &self.translation.debug
+    }
+
+    /// The format of the file, if it was an object file.
+    pub fn object_format(&self) -> Option<ObjectFormat> {
+        match self.kind {
+            Kind::Object(format) => Some(format),
+            _ => None,
+        }
+    }
+
+    /// The shape of a machine for this program. `memory` is the size of the store, if not the
+    /// usual.
+    pub fn config(&self, memory: Option<u32>) -> Config {
+        Config::of(self.code.dialect, self.word, memory)
+    }
+
+    /// A new machine, at the start of this program.
     pub fn machine<'io>(
         &self,
         console: Console<'io>,
         memory: Option<u32>,
         limits: Limits,
     ) -> Result<Machine<'io>, StoreError> {
-        Machine::new(
-            self.config(memory),
-            limits,
-            console.with_literals(&self.code.literals),
-        )
+        let console = console.with_literals(&self.code.literals);
+        Machine::new(self.config(memory), limits, console)
     }
 
-    /// Whether any instruction names a primitive that reads.
+    /// Whether any instruction calls a primitive that reads, or makes a closure of one.
     pub fn reads_input(&self) -> bool {
-        use {Primitive::*, Subr::*};
-        self.code().addresses().any(|at| {
-            let named = self
-                .code()
-                .target(at)
-                .and_then(|target| self.code().primitive_at(target));
-            matches!(named, Some(Get | GetEol | GetInt))
-                || matches!(
-                    self.code().builtin(at),
-                    Some(Builtin::Subr(IIn | BIn | CIn | SIn))
-                )
+        const PRIMITIVES: [Primitive; 3] = [Primitive::Get, Primitive::GetEol, Primitive::GetInt];
+        const SUBRS: [Subr; 4] = [Subr::IIn, Subr::BIn, Subr::CIn, Subr::SIn];
+        let code = &self.code;
+        code.addresses().any(|at| {
+            let named = code.target(at).and_then(|target| code.primitive_at(target));
+            named.is_some_and(|primitive| PRIMITIVES.contains(&primitive))
+                || matches!(code.builtin(at), Some(Builtin::Subr(subr)) if SUBRS.contains(&subr))
         })
     }
 
-    pub fn config(&self, memory: Option<u32>) -> Config {
-        Config::of(self.code().dialect, self.word, memory)
-    }
-
-    /// The code, as a file for another interpreter. The Toulouse machine has only its assembly.
+    /// The code, as a file for another interpreter. The Toulouse machine has no object format, so
+    /// its file is assembly.
     pub fn object_file(&self, format: ObjectFormat) -> Result<Vec<u8>, ObjectError> {
         match self.kind {
             Kind::Toulouse(_) => Ok(Listing::new(&self.translation, None).to_string().into()),
-            _ => format.write(self.code()),
+            _ => format.write(&self.code),
         }
     }
 
-    pub fn debug(&self) -> &tam_frontend::debug::DebugInfo {
-        &self.translation.debug
+    pub fn verify(&self) -> Vec<Warning> {
+        verify(&self.code, self.debug())
     }
 
-    pub fn object_format(&self) -> Option<ObjectFormat> {
-        if let Kind::Object(format) = self.kind {
-            Some(format)
-        } else {
-            None
+    /// What `tam check` prints: the first of each kind of the verifier's warnings.
+    pub fn flaws(&self) -> Vec<String> {
+        // What our own compiler makes of a source is right.
+        if self.kind == Kind::Triangle {
+            return Vec::new();
         }
+        let warnings = self.verify();
+        let mut firsts = Vec::new();
+        let mut counts = HashMap::<_, usize>::default();
+        for warning in &warnings {
+            let count = counts.entry(warning.gist()).or_default();
+            if *count == 0 {
+                firsts.push(warning);
+            }
+            *count += 1;
+        }
+
+        let mut flaws = Vec::new();
+        for first in firsts.iter().take(MAX_FLAWS) {
+            let mut message = format!("warning: {}", first.message);
+            let count = counts[&first.gist()];
+            if count > 1 {
+                message += &format!(" ({} like this)", counted(count, "place"));
+            }
+            flaws.push(self.message_at(first.at, &message).trim_end().to_owned());
+        }
+        if firsts.len() > MAX_FLAWS {
+            let hidden = firsts.len() - MAX_FLAWS;
+            flaws.push(format!("and {}", counted(hidden, "more warning")));
+        }
+        flaws
     }
 }
 
-/// Places.
+/// The places of a program, in the user's words.
 impl Image {
+    /// The instruction at an address, in assembly.
     pub fn spell(&self, at: CodeAddress) -> Option<String> {
-        self.code()
-            .at(at)
-            .map(|instruction| self.spell_as_at(at, instruction))
+        Some(self.spell_as_at(at, self.code.at(at)?))
     }
 
-    /// An instruction that stands, or might stand, at an address.
+    /// Any instruction, in assembly, as it would be written if it stood at `at`.
     pub fn spell_as_at(&self, at: CodeAddress, mut instruction: Instruction) -> String {
-        // A fork's own primitive has no name, so it goes by the number that its file gives it.
+        // A course's own primitive has no name, so it goes by the number that its file gives it.
         if let Some(format) = self.object_format()
             && instruction.addresses_primitives()
             && instruction.d > Primitive::ALL.len() as Word + 1
         {
             instruction.d = format.own_primitive(instruction.d);
         }
-        self.translation
-            .spell(at, instruction, |target| self.debug().name_at(target))
+        let name_of = |target| self.debug().name_at(target);
+        self.translation.spell(at, instruction, name_of)
     }
 
+    /// The source, and the part of it that an instruction was made from.
+    pub fn source_span(&self, at: CodeAddress) -> Option<(&Source, Span)> {
+        Some((self.source.as_ref()?, self.debug().span(at)?))
+    }
+
+    /// The number of the line that an instruction was made from.
     pub fn line(&self, at: CodeAddress) -> Option<usize> {
-        Some(self.source.as_ref()?.line(self.debug().span(at)?))
+        let (source, span) = self.source_span(at)?;
+        Some(source.line(span))
     }
 
     pub fn line_text(&self, at: CodeAddress) -> Option<String> {
-        Some(self.source.as_ref()?.line_text(self.debug().span(at)?))
+        let (source, span) = self.source_span(at)?;
+        Some(source.line_text(span))
     }
 
-    /// The Triangle that an instruction was made from, if that is short: for a load, the name of its variable.
+    /// The Triangle that an instruction was made from, if that is short. For a load, this is the
+    /// name of its variable.
     pub fn phrase(&self, at: CodeAddress) -> Option<&str> {
-        let source = self
-            .source
-            .as_ref()
-            .filter(|_| self.kind == Kind::Triangle)?;
-        Some(self.debug().span(at)?.of(&source.text))
-            .filter(|phrase| phrase.len() <= 60 && !phrase.contains('\n'))
-    }
-
-    /// `line 3`, or `address 17`.
-    pub fn whereabouts(&self, at: CodeAddress) -> String {
-        self.line(at)
-            .map_or_else(|| format!("address {at}"), |line| format!("line {line}"))
-    }
-
-    pub fn routine_name(&self, entry: CodeAddress) -> String {
-        self.debug()
-            .name_at(entry)
-            .map_or_else(|| format!("routine@{entry}"), str::to_owned)
-    }
-
-    pub fn verify(&self) -> Vec<Warning> {
-        verify(self.code(), self.debug())
-    }
-
-    /// What `tam check` says: the verifier's warnings, each kind once.
-    pub fn flaws(&self) -> Vec<String> {
-        const MOST: usize = 40;
-        // What our own compiler makes of a source is right.
-        let warnings = if self.kind == Kind::Triangle {
-            Vec::new()
-        } else {
-            self.verify()
-        };
-        let (mut kinds, mut indexes) = (Vec::<(&Warning, usize)>::new(), HashMap::default());
-        for warning in &warnings {
-            let index = *indexes.entry(warning.gist()).or_insert(kinds.len());
-            kinds.extend((index == kinds.len()).then_some((warning, 0)));
-            kinds[index].1 += 1;
+        if self.kind != Kind::Triangle {
+            return None;
         }
-        let told = kinds.iter().take(MOST).map(|&(first, count)| {
-            let others = if count > 1 {
-                format!(" ({} like this)", counted(count, "place"))
-            } else {
-                String::new()
-            };
-            self.message_at(first.at, &format!("warning: {}{others}", first.message))
-                .trim_end()
-                .into()
-        });
-        told.chain(
-            (kinds.len() > MOST)
-                .then(|| format!("and {}", counted(kinds.len() - MOST, "more warning"))),
-        )
-        .collect()
+        let (source, span) = self.source_span(at)?;
+        let phrase = span.of(&source.text);
+        (phrase.len() <= MAX_PHRASE_BYTES && !phrase.contains('\n')).then_some(phrase)
     }
 
-    /// A message about an instruction, with its source line if there is one.
+    /// Such as `line 3`, or `address 17` if the instruction has no line.
+    pub fn whereabouts(&self, at: CodeAddress) -> String {
+        match self.line(at) {
+            Some(line) => format!("line {line}"),
+            None => format!("address {at}"),
+        }
+    }
+
+    /// Such as `fib`, or `routine@17` if the routine has no name.
+    pub fn routine_name(&self, entry: CodeAddress) -> String {
+        match self.debug().name_at(entry) {
+            Some(name) => name.to_owned(),
+            None => format!("routine@{entry}"),
+        }
+    }
+
+    /// A message about an instruction, followed by its source line and by the instruction itself.
     pub fn message_at(&self, at: CodeAddress, message: &str) -> String {
         let name = &self.name;
-        let mut text = match self.source.as_ref().zip(self.debug().span(at)) {
-            Some((source, span)) => {
-                format!(
-                    "{name}:{}:{}: {message}\n{}",
-                    source.line(span),
-                    source.column(span),
-                    source.excerpt(span)
-                )
-            }
+        let mut text = match self.source_span(at) {
+            Some((source, span)) => format!(
+                "{name}:{}:{}: {message}\n{}",
+                source.line(span),
+                source.column(span),
+                source.excerpt(span)
+            ),
             None => format!("{name}: {message}\n"),
         };
         if let Some(instruction) = self.spell(at) {
-            let label = self
-                .debug()
-                .labels
-                .range(..=at)
-                .next_back()
-                .filter(|_| self.kind != Kind::Triangle);
-            let label = label.map_or(String::new(), |(start, label)| {
-                format!(" ({label} + {})", at.0 - start.0)
-            });
+            let label = match self.debug().labels.range(..=at).next_back() {
+                Some((start, label)) if self.kind != Kind::Triangle => {
+                    format!(" ({label} + {})", at.0 - start.0)
+                }
+                _ => String::new(),
+            };
             let _ = writeln!(text, "  at address {at}{label}: {instruction}");
         }
         text

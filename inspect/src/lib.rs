@@ -1,5 +1,17 @@
-//! Looking at a program and its runs: loading, explanations, traces and comparisons. Nothing here uses a file,
-//! a clock, a thread, a signal or native code, so it builds for WebAssembly. A [`Host`] may lend some of those.
+//! Looks at a program and its runs.
+//!
+//! | module | job |
+//! |---|---|
+//! | `image` | holds a loaded program, and names the places in it |
+//! | `session`, `follow` | run a program, and show each step to a [`View`] |
+//! | [`explain`] | puts faults, warnings, calls and values into words |
+//! | `trace` | has the views of `tam trace`: text, and a page that replays the run |
+//! | `playback` | keeps a run that can be paused, and looked at anywhere, for the playground |
+//! | `compare` | finds the instruction that makes object code differ from a reference |
+//! | `output`, [`show`] | compare outputs, and format text for people |
+//!
+//! Nothing here uses a file, a clock, a thread, a signal or native code, so the crate builds for
+//! WebAssembly. A front end may lend some of those through a [`Host`].
 
 #![forbid(unsafe_code)]
 

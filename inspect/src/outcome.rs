@@ -1,4 +1,4 @@
-//! What comes of a run.
+//! How a run ended, or why it could not start.
 
 use tam_machine::{Status, StoreError};
 
@@ -30,7 +30,7 @@ pub struct Registers {
     pub ht: i32,
 }
 
-/// Why a run could not start.
+/// Why a run could not start, as a message for the user.
 #[derive(Clone, Debug)]
 pub struct StartError(pub String);
 

@@ -1,4 +1,15 @@
 //! Compares a program's output with what was expected.
+//!
+//! Many wrong outputs differ only in white space, and some are floods or single long lines. So the
+//! diff starts near the first difference, is bounded in every direction, and makes white space
+//! visible:
+//!
+//! ```text
+//! the output differs from line 2, column 2 (- expected, + actual):
+//!   a↵
+//! - b↵
+//! + b·→
+//! ```
 
 use std::borrow::Cow;
 use std::fmt::Write;
@@ -7,10 +18,14 @@ use similar::algorithms::{Capture, Compact, Replace, myers};
 use similar::{ChangeTag, DiffOp, group_diff_ops};
 use tam_machine::text;
 
-/// A diff starts near the first difference and looks at this many lines, so that a flood stays cheap.
+/// A diff looks at this many lines of each text, so that a flood stays cheap.
 const LINES_COMPARED: usize = 200;
-const LINES_SHOWN: usize = 24;
+const MAX_HUNKS: usize = 4;
+/// The most lines that are shown of each sort: expected, actual and common.
+const LINES_SHOWN: usize = 12;
+/// How many common lines are shown on each side of a change.
 const CONTEXT_LINES: usize = 2;
+/// The most characters that are shown of a line.
 const LINE_WIDTH: usize = 120;
 
 fn normalise(text: &str, ignore_trailing_space: bool) -> Cow<'_, str> {
@@ -22,72 +37,97 @@ fn normalise(text: &str, ignore_trailing_space: bool) -> Cow<'_, str> {
     if !ignore_trailing_space {
         return text;
     }
-    text.trim_end()
-        .lines()
-        .flat_map(|line| [line.trim_end(), "\n"])
-        .collect::<String>()
-        .into()
+    let mut trimmed = String::new();
+    for line in text.trim_end().lines() {
+        trimmed += line.trim_end();
+        trimmed.push('\n');
+    }
+    trimmed.into()
 }
 
+/// Whether two outputs are the same, whichever line ends they use. `ignore_trailing_space` also
+/// overlooks white space at the end of a line, and blank lines at the end.
 pub fn agree(expected: &str, actual: &str, ignore_trailing_space: bool) -> bool {
     normalise(expected, ignore_trailing_space) == normalise(actual, ignore_trailing_space)
 }
 
-/// `None` if they agree. Lines start with `-` for expected and `+` for actual.
+/// A diff of two outputs, or `None` if they [`agree`].
 pub fn diff(expected: &str, actual: &str, ignore_trailing_space: bool) -> Option<String> {
-    let [expected, actual] = [expected, actual].map(|text| normalise(text, ignore_trailing_space));
+    let expected = normalise(expected, ignore_trailing_space);
+    let actual = normalise(actual, ignore_trailing_space);
     if expected == actual {
         return None;
     }
-    let same = expected
-        .chars()
-        .zip(actual.chars())
-        .take_while(|(one, other)| one == other);
-    let (line, column) = same.fold((0_usize, 0_usize), |(line, column), (c, _)| {
-        if c == '\n' {
-            (line + 1, 0)
-        } else {
-            (line, column + 1)
-        }
-    });
-    let [expected, actual] = [&expected, &actual].map(|text| {
-        text.split_inclusive('\n')
-            .skip(line.saturating_sub(CONTEXT_LINES))
-            .take(LINES_COMPARED)
-            .collect::<Vec<_>>()
-    });
+    let Position { line, column } = first_difference(&expected, &actual);
     let mut text = format!(
         "the output differs from line {}, column {} (- expected, + actual):\n",
         line + 1,
         column + 1
     );
-    let indent = if column < LINE_WIDTH {
+    // A difference that lies far to the right is brought to the middle.
+    let hidden_columns = if column < LINE_WIDTH {
         0
     } else {
         column - LINE_WIDTH / 2
     };
-    let hunks = group_diff_ops(edits(&expected, &actual), CONTEXT_LINES);
-    let mut shown = [0; 3];
-    for (index, hunk) in hunks.iter().take(4).enumerate() {
-        text.push_str(if index > 0 { "  ...\n" } else { "" });
-        for change in hunk
-            .iter()
-            .flat_map(|op| op.iter_changes(&expected, &actual))
-        {
+    let expected = lines_near(&expected, line);
+    let actual = lines_near(&actual, line);
+    write_hunks(&mut text, &expected, &actual, hidden_columns);
+    Some(text)
+}
+
+/// A place in a text. Both numbers count from 0.
+struct Position {
+    line: usize,
+    column: usize,
+}
+
+fn first_difference(expected: &str, actual: &str) -> Position {
+    let mut position = Position { line: 0, column: 0 };
+    for (one, other) in expected.chars().zip(actual.chars()) {
+        if one != other {
+            break;
+        } else if one == '\n' {
+            position.line += 1;
+            position.column = 0;
+        } else {
+            position.column += 1;
+        }
+    }
+    position
+}
+
+/// The lines that are compared if the first difference is in `line`. They keep their line ends.
+fn lines_near(text: &str, line: usize) -> Vec<&str> {
+    text.split_inclusive('\n')
+        .skip(line.saturating_sub(CONTEXT_LINES))
+        .take(LINES_COMPARED)
+        .collect()
+}
+
+fn write_hunks(text: &mut String, expected: &[&str], actual: &[&str], hidden_columns: usize) {
+    let hunks = group_diff_ops(edits(expected, actual), CONTEXT_LINES);
+    let mut deleted = 0;
+    let mut inserted = 0;
+    let mut common = 0;
+    for (index, hunk) in hunks.iter().take(MAX_HUNKS).enumerate() {
+        if index > 0 {
+            text.push_str("  ...\n");
+        }
+        for change in hunk.iter().flat_map(|op| op.iter_changes(expected, actual)) {
             let (sign, count) = match change.tag() {
-                ChangeTag::Delete => ('-', &mut shown[0]),
-                ChangeTag::Insert => ('+', &mut shown[1]),
-                ChangeTag::Equal => (' ', &mut shown[2]),
+                ChangeTag::Delete => ('-', &mut deleted),
+                ChangeTag::Insert => ('+', &mut inserted),
+                ChangeTag::Equal => (' ', &mut common),
             };
             *count += 1;
-            if *count <= LINES_SHOWN / 2 {
-                let _ = writeln!(text, "{sign} {}", visible(change.value(), indent));
-            } else if *count == LINES_SHOWN / 2 + 1 {
+            if *count <= LINES_SHOWN {
+                let _ = writeln!(text, "{sign} {}", visible(change.value(), hidden_columns));
+            } else if *count == LINES_SHOWN + 1 {
                 let _ = writeln!(text, "{sign} ...");
             }
         }
     }
-    Some(text)
 }
 
 /// The edits that turn `old` into `new`. This calls Myers' algorithm directly, because `similar`'s
@@ -98,25 +138,26 @@ fn edits(old: &[&str], new: &[&str]) -> Vec<DiffOp> {
     hook.into_inner().into_inner().into_ops()
 }
 
-fn visible(line: &str, indent: usize) -> String {
-    let mut characters = line.chars().skip(indent);
-    let shown = characters.by_ref().take(LINE_WIDTH).map(|c| match c {
-        ' ' => "·".into(),
-        '\t' => "→".into(),
-        '\n' => "↵".into(),
-        '\'' | '"' | '\\' => c.to_string(),
-        _ => c.escape_debug().to_string(),
-    });
-    let shown: String = shown.collect();
-    format!(
-        "{}{shown}{}",
-        if indent > 0 { "..." } else { "" },
-        if characters.next().is_some() {
-            "..."
-        } else {
-            ""
+/// The part of a line that is shown, with a sign or an escape for each invisible character.
+fn visible(line: &str, hidden_columns: usize) -> String {
+    let mut shown = String::new();
+    if hidden_columns > 0 {
+        shown += "...";
+    }
+    let mut characters = line.chars().skip(hidden_columns);
+    for character in characters.by_ref().take(LINE_WIDTH) {
+        match character {
+            ' ' => shown.push('·'),
+            '\t' => shown.push('→'),
+            '\n' => shown.push('↵'),
+            '\'' | '"' | '\\' => shown.push(character),
+            _ => shown.extend(character.escape_debug()),
         }
-    )
+    }
+    if characters.next().is_some() {
+        shown += "...";
+    }
+    shown
 }
 
 #[cfg(test)]

@@ -1,4 +1,4 @@
-//! One run of a program, followed step by step.
+//! Runs a program once, under a view or an observer, and says how the run ended.
 
 use std::cell::RefCell;
 use std::io::Read;
@@ -12,33 +12,26 @@ use tam_machine::{
     Console, Flushing, InputMode, Limits, Machine, OpenCall, Status, Stop, StoreError,
 };
 
-use crate::explain::{self, calls::from_links};
-use crate::follow::{Follower, Mailbox, Slot, View};
+use crate::explain::{self, calls};
+use crate::follow::{Follower, Mailbox, MailboxWriter, View};
 use crate::{Image, Outcome, Registers, StartError};
 
+/// Runs a machine until it stops, and leaves it as the interpreter would.
 type Engine<'a> = dyn Fn(&mut Machine<'_>) -> Result<Outcome, StartError> + 'a;
 
-/// What a front end may lend. Everything works without it.
+/// What a front end may lend to this crate. Everything works without it.
 #[derive(Clone, Default)]
 pub struct Host<'a> {
     /// A faster way than the interpreter through steps that nobody watches.
     pub engine: Option<Rc<Engine<'a>>>,
-    /// Once it is set, runs stop.
+    /// A flag that stops every run once it is set.
     pub interrupt: Option<&'static AtomicBool>,
-    /// The time limit of each run that tries a repair.
+    /// The time limit of each run of changed code, in a comparison.
     pub trial_time: Option<Duration>,
 }
 
-pub struct Session<'a> {
-    pub program: &'a Image,
-    pub input: Box<dyn Read + 'a>,
-    pub memory: Option<u32>,
-    pub limits: Limits,
-    pub sanitize: bool,
-    pub host: Host<'a>,
-}
-
 impl Host<'_> {
+    /// Runs a machine until it stops, unwatched and as fast as this host can.
     pub fn run(&self, program: &Image, machine: &mut Machine<'_>) -> Result<Outcome, StartError> {
         if let Some(engine) = &self.engine {
             return engine(machine);
@@ -49,99 +42,122 @@ impl Host<'_> {
     }
 }
 
+/// All that is needed for one run that a view follows.
+pub struct Session<'a> {
+    pub program: &'a Image,
+    pub input: Box<dyn Read + 'a>,
+    /// The size of the store in words, or `None` for the usual size.
+    pub memory: Option<u32>,
+    pub limits: Limits,
+    /// Whether the view is also given the sanitizer's warnings.
+    pub sanitize: bool,
+    pub host: Host<'a>,
+}
+
 impl Session<'_> {
-    /// `None` if the view had seen enough before the run ended.
+    /// Shows the run to `view`. There is no outcome if the view had seen enough before the end.
     pub fn follow(self, view: &mut dyn View) -> Result<Option<Outcome>, StartError> {
         self.follow_after(0, view)
     }
 
-    /// Takes the first steps at full speed, unseen. The calls at that point are read from the links.
+    /// As [`Session::follow`], but takes the first `skipped` steps unseen and at full speed. The
+    /// calls in progress at that point are read from the links in the store.
     pub fn follow_after(
         self,
         skipped: u64,
         view: &mut dyn View,
     ) -> Result<Option<Outcome>, StartError> {
-        let (program, mailbox) = (self.program, RefCell::new(Mailbox::default()));
-        let console = Console::new(self.input, InputMode::Text, Slot(&mailbox));
-        let console = console
+        let program = self.program;
+        let mailbox = RefCell::new(Mailbox::default());
+        let console = Console::new(self.input, InputMode::Text, MailboxWriter(&mailbox))
             .flushing(Flushing::Always)
             .interrupted_by(self.host.interrupt);
         let mut machine = program.machine(console, self.memory, self.limits)?;
+
         let mut calls = Vec::new();
         if skipped > 0 {
-            let limit = machine.step_limit.replace(skipped);
+            let step_limit = machine.step_limit.replace(skipped);
             self.host.run(program, &mut machine)?;
-            machine.step_limit = limit;
-            calls.extend(from_links(
-                program,
-                machine.store.words(),
-                machine.registers,
-            ));
-            calls.reverse();
+            machine.step_limit = step_limit;
+            calls = calls::outermost_first(program, &machine);
         }
+
         let mut follower = Follower::new(view, &mailbox, &machine, calls);
-        let mut warn = |_, warning: String| mailbox.borrow_mut().warnings.push(warning);
-        let stop = observe(
-            program,
-            &mut machine,
-            self.sanitize.then_some(&mut warn as _),
-            &mut follower,
-        )?;
-        follower.finish(
-            &machine,
-            stop.is_some_and(|stop| stop.status() != Status::Halted),
-        );
-        Ok(stop.map(|stop| outcome(program, &machine, stop, None)))
+        let mut post_warning = |_, warning| mailbox.borrow_mut().warnings.push(warning);
+        let warn: Option<&mut dyn FnMut(u64, String)> = if self.sanitize {
+            Some(&mut post_warning)
+        } else {
+            None
+        };
+        let Some(stop) = observe(program, &mut machine, warn, &mut follower)? else {
+            return Ok(None);
+        };
+        if stop.status() != Status::Halted {
+            follower.report_stop(&machine);
+        }
+        Ok(Some(outcome(program, &machine, stop, None)))
     }
 }
 
-/// Interprets under an observer, and under the sanitizer if someone is to be warned.
-/// `None` if the observer ended the run.
+/// Interprets under an observer, and gives why the machine stopped, or `None` if the observer ended
+/// the run. With `warn`, the sanitizer watches too, and passes it each warning with its step.
 pub fn observe(
     program: &Image,
     machine: &mut Machine<'_>,
     warn: Option<&mut dyn FnMut(u64, String)>,
     observer: &mut dyn Observer,
 ) -> Result<Option<Stop>, StoreError> {
-    let sanitizer = warn.map(|warn| {
-        Sanitizer::new(
+    let sanitizer = match warn {
+        Some(warn) => Some(Sanitizer::new(
             program.code(),
             machine.config,
             program.debug().index_checks.clone(),
-            |finding| {
-                warn(finding.step, explain::finding(program, &finding));
-            },
-        )
-    });
-    let mut observers = (sanitizer.transpose()?, observer);
-    let stop = program.interpreter.observe(machine, &mut observers);
-    if let (Some(sanitizer), Some(stop)) = (&mut observers.0, stop)
-        && !matches!(
-            stop,
-            Stop::Halted | Stop::StepLimit | Stop::Timeout | Stop::Interrupted
-        )
+            |finding| warn(finding.step, explain::finding(program, &finding)),
+        )?),
+        None => None,
+    };
+    let mut observers = (sanitizer, observer);
+    let Some(stop) = program.interpreter.observe(machine, &mut observers) else {
+        return Ok(None);
+    };
+    // An instruction that faults never completes, but what it had done may explain the fault.
+    let is_between_steps = matches!(
+        stop,
+        Stop::Halted | Stop::StepLimit | Stop::Timeout | Stop::Interrupted
+    );
+    if let (Some(sanitizer), _) = &mut observers
+        && !is_between_steps
     {
         sanitizer.finish(machine.registers, machine.store.words());
     }
-    Ok(stop.map(|stop| machine.finish(stop)))
+    Ok(Some(machine.finish(stop)))
 }
 
-/// Interprets until the machine stops or the observer has seen enough, and leaves the machine open.
+/// Interprets until the machine stops or the observer has seen enough, and does not finish the run.
 ///
 /// `Interpreter::observe` compiles a copy of the interpreter's loop for each type of observer. The
 /// pair here has the type that [`observe`] uses, so that the two share one copy.
+#[cfg(feature = "views")]
 pub(crate) fn watch(program: &Image, machine: &mut Machine<'_>, observer: &mut dyn Observer) {
     let mut observers = (None::<Sanitizer>, observer);
     program.interpreter.observe(machine, &mut observers);
 }
 
-/// `calls` are those in progress, from an engine that leaves no frames in the store.
+/// The outcome of a run that has ended with `stop`. An engine that leaves no frames in the store
+/// must give the calls that were in progress.
 pub fn outcome(
     program: &Image,
     machine: &Machine<'_>,
     stop: Stop,
-    calls: Option<&[OpenCall]>,
+    open_calls: Option<&[OpenCall]>,
 ) -> Outcome {
+    let explanation = (stop != Stop::Halted).then(|| {
+        let calls = match open_calls {
+            Some(open_calls) => calls::list_open_calls(program, open_calls),
+            None => explain::calls_in(program, machine),
+        };
+        explain::stop(program, machine, stop, &calls)
+    });
     let tam_machine::Registers { cp, st, lb, ht } = machine.registers;
     Outcome {
         status: stop.status(),
@@ -152,12 +168,6 @@ pub fn outcome(
             lb: lb.0,
             ht: ht.0,
         },
-        explanation: (stop != Stop::Halted).then(|| {
-            let calls = calls.map_or_else(
-                || explain::calls_in(program, machine),
-                |calls| explain::calls::bare(program, calls),
-            );
-            explain::stop(program, machine, stop, &calls)
-        }),
+        explanation,
     }
 }

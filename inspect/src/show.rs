@@ -1,8 +1,9 @@
-//! Text for people: colour, numbers, times, and other programs' words made safe to show.
+//! Formats text for people: colours, numbers, times, and other programs' output made safe to show.
 
 use std::fmt::Display;
 use std::time::Duration;
 
+/// A colour of text. Each value is the colour's ANSI code.
 #[derive(Clone, Copy)]
 pub enum Colour {
     Red = 31,
@@ -11,6 +12,7 @@ pub enum Colour {
     Cyan = 36,
 }
 
+/// Whether text is coloured for a terminal.
 #[derive(Clone, Copy)]
 pub enum Palette {
     Plain,
@@ -25,6 +27,7 @@ impl Palette {
         }
     }
 
+    /// Paints the lines of a diff that start with `-` red, and those that start with `+` green.
     pub fn diff(self, diff: &str) -> String {
         let lines = diff.lines().map(|line| match line.as_bytes().first() {
             Some(b'-') => self.paint(Colour::Red, line),
@@ -35,6 +38,7 @@ impl Palette {
     }
 }
 
+/// A duration in seconds, milliseconds or microseconds, whichever suits it.
 pub fn time(duration: Duration) -> String {
     match duration.as_secs_f64() {
         seconds @ 1.0.. => format!("{seconds:.2} s"),
@@ -43,23 +47,27 @@ pub fn time(duration: Duration) -> String {
     }
 }
 
+/// Each line of a text, indented by four spaces and ended by a newline.
 pub fn indented(text: &str) -> String {
     text.lines().map(|line| format!("    {line}\n")).collect()
 }
 
-/// Text from a program, with its control characters spelt out so that they cannot drive the terminal.
+/// Escapes the control characters in text from a program, so that they cannot drive the terminal.
 pub fn harmless(text: &str) -> String {
-    let spelt = |c: char| {
-        if (c.is_control() && !matches!(c, '\n' | '\t')) || matches!(c, '\u{fffe}' | '\u{ffff}') {
-            c.escape_debug().to_string()
+    let mut safe = String::new();
+    for character in text.chars() {
+        let is_control = character.is_control() && !matches!(character, '\n' | '\t');
+        let is_forbidden_in_xml = matches!(character, '\u{fffe}' | '\u{ffff}');
+        if is_control || is_forbidden_in_xml {
+            safe.extend(character.escape_debug());
         } else {
-            c.to_string()
+            safe.push(character);
         }
-    };
-    text.chars().map(spelt).collect()
+    }
+    safe
 }
 
-/// Text for an HTML or SVG document.
+/// Escapes text for an HTML or SVG document.
 pub fn escape_markup(text: &str) -> String {
     harmless(text)
         .replace('&', "&amp;")
@@ -68,7 +76,7 @@ pub fn escape_markup(text: &str) -> String {
         .replace('"', "&quot;")
 }
 
-/// The start and the end of a long text.
+/// Cuts the middle out of a long text, at the ends of lines if it can.
 pub fn abridged(text: &str) -> String {
     const EACH_END: usize = 3000;
     if text.len() <= 2 * EACH_END {
@@ -77,13 +85,11 @@ pub fn abridged(text: &str) -> String {
     let start = &text[..text.floor_char_boundary(EACH_END)];
     let end = &text[text.ceil_char_boundary(text.len() - EACH_END)..];
     let start = start.rsplit_once('\n').map_or(start, |(lines, _)| lines);
-    format!(
-        "{start}\n...\n{}",
-        end.split_once('\n').map_or(end, |(_, lines)| lines)
-    )
+    let end = end.split_once('\n').map_or(end, |(_, lines)| lines);
+    format!("{start}\n...\n{end}")
 }
 
-/// `1234567` as `1,234,567`.
+/// Groups the digits of a number: `1234567` becomes `1,234,567`.
 pub fn grouped(number: impl ToString) -> String {
     let digits = number.to_string();
     let groups: Vec<_> = digits
@@ -95,7 +101,7 @@ pub fn grouped(number: impl ToString) -> String {
     groups.join(",")
 }
 
-/// A count and its noun.
+/// A count and its noun, such as `1 word` or `2,000 words`.
 pub fn counted(count: impl ToString, noun: &str) -> String {
     let count = grouped(count);
     format!("{count} {noun}{}", if count == "1" { "" } else { "s" })

@@ -1,45 +1,107 @@
-//! What the editor shows of a text as it is typed: colours, errors, code, syntax tree and names.
+//! Works out what the editor shows of a text as it is typed: its errors, colours, syntax tree,
+//! names and code.
 
 use serde_json::{Value, json};
 use tam_frontend::debug::{Home, Name};
 use tam_frontend::triangle::syntax::{self, Node};
-use tam_frontend::{Kind, LoadOptions, Severity, Span};
+use tam_frontend::{Kind, LoadOptions, Loaded, Severity, Span};
 use tam_inspect::Image;
-use tam_inspect::trace::page::{LONGEST_LISTING, Names};
+use tam_inspect::trace::page::{MAX_LISTING, Names};
 
-use crate::highlight;
+use crate::highlight::{self, Token};
 
-/// A longer text gets only its errors.
-const LONGEST_TEXT: usize = 1 << 20;
+/// A text of more bytes than this gets only its diagnostics.
+const MAX_TEXT_BYTES: usize = 1 << 20;
 
-/// Turns bytes into the UTF-16 units that the editor counts.
-struct Offsets(Vec<u32>);
+/// Turns offsets in bytes into the UTF-16 units that the editor counts.
+struct Offsets {
+    /// The number of units before each byte, and before the end of the text.
+    units_before: Vec<u32>,
+}
 
 impl Offsets {
     fn of(text: &str) -> Offsets {
-        let units = text
-            .bytes()
-            .map(|byte| u32::from(byte & 0xC0 != 0x80) + u32::from(byte >= 0xF0));
-        Offsets(
-            [0].into_iter()
-                .chain(units.scan(0, |sum, units| {
-                    Some(*sum + units).inspect(|&next| *sum = next)
-                }))
-                .collect(),
-        )
+        let mut units = 0;
+        let mut units_before = vec![0];
+        for character in text.chars() {
+            units += character.len_utf16() as u32;
+            units_before.extend(std::iter::repeat_n(units, character.len_utf8()));
+        }
+        Offsets { units_before }
     }
 
+    /// A span as the editor's `[from, to]`.
     fn range(&self, span: Span) -> [u32; 2] {
-        [span.start, span.end].map(|byte| self.0[(byte as usize).min(self.0.len() - 1)])
+        let end_of_text = self.units_before.len() - 1;
+        let convert = |byte| self.units_before[end_of_text.min(byte as usize)];
+        [convert(span.start), convert(span.end)]
     }
 }
 
-pub fn listing(program: &Image) -> Value {
-    Names {
-        program,
-        loan: None,
+/// All that the editor shows of a text. A part that needs a right program is left out if there are
+/// errors.
+pub fn analyse(file_name: &str, text: &str, options: LoadOptions) -> Value {
+    let loaded = tam_frontend::load(file_name, text.as_bytes(), options);
+    // Spans count in the text as the loader has decoded it.
+    let text = loaded.source.as_ref().map_or(text, |source| &source.text);
+    let offsets = Offsets::of(text);
+    let diagnostics = diagnostics(file_name, &loaded, &offsets);
+    let mut analysis = json!({"diagnostics": diagnostics, "tokens": []});
+    if text.len() > MAX_TEXT_BYTES {
+        return analysis;
     }
-    .json(|at| at.index() < LONGEST_LISTING)
+
+    analysis["tokens"] = tokens(text, loaded.kind, &offsets);
+    let root = match loaded.kind {
+        Some(Kind::Triangle) => syntax::parse(text),
+        _ => None,
+    };
+    analysis["tree"] = root.map_or(Value::Null, |root| tree(&root, &offsets));
+    if let Ok(program) = Image::load(file_name, text.as_bytes(), options) {
+        analysis["names"] = names(&program, text, &offsets);
+        analysis["code"] = listing(&program);
+        analysis["flaws"] = json!(program.flaws());
+    }
+    analysis
+}
+
+/// The first instructions of a program, as the viewer lists them.
+pub fn listing(program: &Image) -> Value {
+    let loan = None;
+    let mut description = Names { program, loan }.json(|at| at.index() < MAX_LISTING);
+    description["code"].take()
+}
+
+fn diagnostics(file_name: &str, loaded: &Loaded, offsets: &Offsets) -> Vec<Value> {
+    let mut described = Vec::new();
+    for diagnostic in &loaded.diagnostics {
+        let severity = if diagnostic.severity == Severity::Error {
+            "error"
+        } else {
+            "warning"
+        };
+        described.push(json!({
+            "range": offsets.range(diagnostic.span.unwrap_or_default()),
+            "severity": severity,
+            "message": diagnostic.message,
+            "hint": diagnostic.hint,
+            "text": diagnostic.render(file_name, loaded.source.as_ref()).trim_end(),
+        }));
+    }
+    described
+}
+
+fn tokens(text: &str, kind: Option<Kind>, offsets: &Offsets) -> Value {
+    let tokens = match kind {
+        Some(Kind::Triangle) => highlight::triangle(text),
+        Some(Kind::Toulouse(_)) => highlight::assembly(text, &[';']),
+        _ => highlight::assembly(text, &[';', '!']),
+    };
+    let describe = |Token { bytes, class }| {
+        let range = offsets.range(Span::new(bytes.start, bytes.end));
+        json!({"range": range, "class": class.name()})
+    };
+    tokens.into_iter().map(describe).collect()
 }
 
 fn tree(node: &Node, offsets: &Offsets) -> Value {
@@ -48,62 +110,41 @@ fn tree(node: &Node, offsets: &Offsets) -> Value {
         .iter()
         .map(|child| tree(child, offsets))
         .collect();
-    json!({"kind": format!("{:?}", node.kind), "text": node.text, "range": offsets.range(node.span), "children": children})
-}
-
-fn name(program: &Image, text: &str, name: &Name, offsets: &Offsets) -> Value {
-    let types = &program.debug().types;
-    let address = match name.home {
-        Home::Nowhere => String::new(),
-        Home::Literal(value) => format!("LOADL {value}"),
-        Home::Frame(offset) => format!("{offset}[{}]", if name.level == 0 { "SB" } else { "LB" }),
-        Home::Code(entry) => format!("{entry}[CB]"),
-    };
     json!({
-        "name": name.span.of(text), "keyword": name.keyword, "type": types.spell(name.type_id), "level": name.level,
-        "words": matches!(name.home, Home::Frame(_) | Home::Nowhere).then(|| types.size(name.type_id)), "address": address, "range": offsets.range(name.span),
+        "kind": format!("{:?}", node.kind),
+        "text": node.text,
+        "range": offsets.range(node.span),
+        "children": children,
     })
 }
 
-pub fn analyse(file_name: &str, text: &str, options: LoadOptions) -> Value {
-    let loaded = tam_frontend::load(file_name, text.as_bytes(), options);
-    let text = loaded.source.as_ref().map_or(text, |source| &source.text);
-    let offsets = Offsets::of(text);
-    let diagnostics = loaded.diagnostics.iter().map(|each| {
-        let severity = if each.severity == Severity::Error { "error" } else { "warning" };
+/// The names that a program declares, in the order of its text.
+fn names(program: &Image, text: &str, offsets: &Offsets) -> Value {
+    let types = &program.debug().types;
+    let mut names: Vec<_> = program.debug().names.iter().collect();
+    names.sort_by_key(|name| name.span.start);
+    let describe = |name: &Name| {
+        let has_size = matches!(name.home, Home::Frame(_) | Home::Nowhere);
         json!({
-            "range": offsets.range(each.span.unwrap_or_default()), "severity": severity, "message": each.message, "hint": each.hint,
-            "text": each.render(file_name, loaded.source.as_ref()).trim_end(),
+            "name": name.span.of(text),
+            "keyword": name.keyword,
+            "type": types.spell(name.type_id),
+            "level": name.level,
+            "words": has_size.then(|| types.size(name.type_id)),
+            "address": address(name),
+            "range": offsets.range(name.span),
         })
-    });
-    let mut analysis = json!({"diagnostics": diagnostics.collect::<Value>(), "tokens": []});
-    if text.len() > LONGEST_TEXT {
-        return analysis;
-    }
-    let tokens = match loaded.kind {
-        Some(Kind::Triangle) => highlight::triangle(text),
-        Some(Kind::Toulouse(_)) => highlight::assembly(text, &[';']),
-        _ => highlight::assembly(text, &[';', '!']),
     };
-    analysis["tokens"] = tokens
-        .into_iter()
-        .map(|(start, end, class)| json!({"range": offsets.range(Span::new(start, end)), "class": class}))
-        .collect();
-    analysis["tree"] = json!(
-        (loaded.kind == Some(Kind::Triangle))
-            .then(|| syntax::parse(text))
-            .flatten()
-            .map(|root| tree(&root, &offsets))
-    );
-    if let Ok(program) = Image::load(file_name, text.as_bytes(), options) {
-        let mut names: Vec<_> = program.debug().names.iter().collect();
-        names.sort_by_key(|name| name.span.start);
-        analysis["names"] = names
-            .into_iter()
-            .map(|each| name(&program, text, each, &offsets))
-            .collect();
-        (analysis["code"], analysis["flaws"]) =
-            (listing(&program)["code"].take(), json!(program.flaws()));
+    names.into_iter().map(describe).collect()
+}
+
+/// Where the thing that a name stands for is kept, as assembly would put it.
+fn address(name: &Name) -> String {
+    match name.home {
+        Home::Nowhere => String::new(),
+        Home::Literal(value) => format!("LOADL {value}"),
+        Home::Frame(offset) if name.level == 0 => format!("{offset}[SB]"),
+        Home::Frame(offset) => format!("{offset}[LB]"),
+        Home::Code(entry) => format!("{entry}[CB]"),
     }
-    analysis
 }

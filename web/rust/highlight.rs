@@ -1,65 +1,107 @@
-//! What each token of a text is, for its colour.
+//! Finds the tokens of a text that the editor colours. The text may be incomplete or wrong.
+
+use std::ops::Range;
 
 use tam_frontend::triangle::lex::{self, Kind};
 use tam_machine::{Op, Primitive, Register, Subr};
 
-/// Its first byte, the byte after it, and its class.
-pub type Token = (usize, usize, &'static str);
-
 const STANDARD_TYPES: [&str; 3] = ["Boolean", "Char", "Integer"];
 
+/// What a token is, as far as its colour goes.
+#[derive(Clone, Copy)]
+pub enum Class {
+    Comment,
+    Keyword,
+    Literal,
+    /// A name that the language or the machine defines.
+    Standard,
+}
+
+impl Class {
+    /// The name by which the page knows the class.
+    pub fn name(self) -> &'static str {
+        match self {
+            Class::Comment => "comment",
+            Class::Keyword => "keyword",
+            Class::Literal => "literal",
+            Class::Standard => "standard",
+        }
+    }
+}
+
+pub struct Token {
+    pub bytes: Range<usize>,
+    pub class: Class,
+}
+
 pub fn triangle(text: &str) -> Vec<Token> {
-    let (mut tokens, mut end) = (Vec::new(), 0);
-    // Only comments and white space lie between tokens.
-    let comment = |start: usize, end: usize| {
-        text[start..end]
-            .find('!')
-            .map(|mark| (start + mark, end, "comment"))
-    };
+    let mut tokens = Vec::new();
+    let mut previous_end = 0;
     for token in lex::tokens(text) {
-        tokens.extend(comment(end, token.span.start as usize));
-        end = token.span.end as usize;
+        let bytes = token.span.start as usize..token.span.end as usize;
+        tokens.extend(comment_in(text, previous_end..bytes.start));
+        previous_end = bytes.end;
         let class = match token.kind {
-            Kind::Fixed if lex::RESERVED.contains(&token.text) => "keyword",
-            Kind::Number | Kind::Character => "literal",
-            Kind::Name if STANDARD_TYPES.contains(&token.text) => "standard",
+            Kind::Fixed if lex::RESERVED.contains(&token.text) => Class::Keyword,
+            Kind::Number | Kind::Character => Class::Literal,
+            Kind::Name if STANDARD_TYPES.contains(&token.text) => Class::Standard,
             _ => continue,
         };
-        tokens.push((token.span.start as usize, end, class));
+        tokens.push(Token { bytes, class });
     }
-    tokens.extend(comment(end, text.len()));
+    tokens.extend(comment_in(text, previous_end..text.len()));
     tokens
 }
 
-/// `comment_marks` start a comment.
+/// The comments in a gap between two of Triangle's tokens, which holds nothing else but white
+/// space.
+fn comment_in(text: &str, gap: Range<usize>) -> Option<Token> {
+    let mark = text[gap.clone()].find('!')?;
+    Some(Token {
+        bytes: gap.start + mark..gap.end,
+        class: Class::Comment,
+    })
+}
+
+/// `comment_marks` are the characters that start a comment in this kind of assembly.
 pub fn assembly(text: &str, comment_marks: &[char]) -> Vec<Token> {
-    let (mut tokens, mut start) = (Vec::new(), 0);
+    let mut tokens = Vec::new();
+    let mut start = 0;
     while let Some(first) = text[start..].chars().next() {
-        let rest = &text[start..];
-        let line = &rest[..rest.find('\n').unwrap_or(rest.len())];
-        let word = &line[..line
-            .find(|c: char| !c.is_alphanumeric() && c != '_')
-            .unwrap_or(line.len())];
+        let line = prefix_before(&text[start..], |next| next == '\n');
+        let word = prefix_before(line, |next| !next.is_alphanumeric() && next != '_');
         let (length, class) = match first {
-            _ if comment_marks.contains(&first) => (line.len(), Some("comment")),
-            '\'' | '"' => (
-                line[1..].find(first).map_or(1, |close| close + 2),
-                Some("literal"),
-            ),
-            '0'..='9' => (word.len(), Some("literal")),
+            _ if comment_marks.contains(&first) => (line.len(), Some(Class::Comment)),
+            '\'' | '"' => {
+                // A quote that is never closed is a token by itself.
+                let length = line[1..].find(first).map_or(1, |inside| inside + 2);
+                (length, Some(Class::Literal))
+            }
+            '0'..='9' => (word.len(), Some(Class::Literal)),
             _ if word.is_empty() => (first.len_utf8(), None),
-            _ if Op::from_name(word).is_some() || word.eq_ignore_ascii_case("SUBR") => {
-                (word.len(), Some("keyword"))
-            }
-            _ => {
-                let is_standard = Register::from_name(word).is_some()
-                    || Primitive::from_name(word).is_some()
-                    || Subr::from_name(word).is_some();
-                (word.len(), is_standard.then_some("standard"))
-            }
+            _ => (word.len(), class_of_word(word)),
         };
-        tokens.extend(class.map(|class| (start, start + length, class)));
+        if let Some(class) = class {
+            let bytes = start..start + length;
+            tokens.push(Token { bytes, class });
+        }
         start += length;
     }
     tokens
+}
+
+/// The text before the first character that `ends_it`, or all of it.
+fn prefix_before(text: &str, ends_it: impl Fn(char) -> bool) -> &str {
+    &text[..text.find(ends_it).unwrap_or(text.len())]
+}
+
+/// The class of a word of assembly. A label has none.
+fn class_of_word(word: &str) -> Option<Class> {
+    if Op::from_name(word).is_some() || word.eq_ignore_ascii_case("SUBR") {
+        return Some(Class::Keyword);
+    }
+    let is_standard = Register::from_name(word).is_some()
+        || Primitive::from_name(word).is_some()
+        || Subr::from_name(word).is_some();
+    is_standard.then_some(Class::Standard)
 }

@@ -1,23 +1,34 @@
-//! The playground's engine. A request is a JSON object, perhaps followed by the bytes of a file, and its answer is one too.
-//! `page/protocol.ts` has their types.
+//! The playground's engine, which is built for WebAssembly.
+//!
+//! The page and the engine talk through one buffer. A request is a JSON object, perhaps followed by
+//! the bytes of a file, and its answer is a JSON object too. `page/protocol.ts` has their types.
+//! For each request, the page does this:
+//!
+//! ```text
+//! address = tam_buffer(request's length)      and writes the request there
+//! length  = tam_answer(length of its JSON)
+//! address = tam_buffer(length)                and reads the answer there
+//! ```
 
 mod analysis;
 mod highlight;
+mod request;
 mod workbench;
 
 use std::cell::RefCell;
 
 use serde_json::json;
 
-use workbench::Workbench;
+use request::Request;
+use workbench::{Answer, Workbench};
 
 thread_local! {
     static WORKBENCH: RefCell<Workbench> = RefCell::default();
-    /// The request, and then its answer.
+    /// Holds the request, and then its answer.
     static BUFFER: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
 }
 
-/// Where the caller is to write a request of this many bytes, or to read the answer.
+/// Gives the buffer this many bytes, and returns its address.
 #[allow(unsafe_code)]
 #[unsafe(no_mangle)]
 pub extern "C" fn tam_buffer(bytes: usize) -> *mut u8 {
@@ -27,21 +38,21 @@ pub extern "C" fn tam_buffer(bytes: usize) -> *mut u8 {
     })
 }
 
-/// Answers the request whose JSON has this many bytes, and gives the answer's length.
+/// Replaces the request in the buffer with its answer, and returns the answer's length. The first
+/// `json_bytes` of the request are its JSON.
 #[allow(unsafe_code)]
 #[unsafe(no_mangle)]
 pub extern "C" fn tam_answer(json_bytes: usize) -> usize {
     let request = BUFFER.take();
     let (json, file) = request.split_at(json_bytes.min(request.len()));
-    let request = serde_json::from_slice(json).map_err(|error| error.to_string());
-    let answer = request.and_then(|request| {
-        WORKBENCH.with_borrow_mut(|workbench| workbench.answer(&request, file))
-    });
-    BUFFER.set(
-        answer
-            .unwrap_or_else(|error| json!({"error": error}))
-            .to_string()
-            .into(),
-    );
-    BUFFER.with_borrow(Vec::len)
+    let answer = answer(json, file).unwrap_or_else(|error| json!({"error": error}));
+    let bytes = answer.to_string().into_bytes();
+    let length = bytes.len();
+    BUFFER.set(bytes);
+    length
+}
+
+fn answer(json: &[u8], file: &[u8]) -> Answer {
+    let request = Request::parse(json)?;
+    WORKBENCH.with_borrow_mut(|workbench| workbench.answer(&request, file))
 }

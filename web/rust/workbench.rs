@@ -1,124 +1,62 @@
-//! The user's source, a dropped object file, and the run that is being looked at.
+//! Answers the page's requests, and keeps what must last between them: the object file that the
+//! user has opened, and the run that is being looked at. The editor's text comes with each request.
 
 use std::rc::Rc;
 
 use serde_json::{Value, json};
-use tam_frontend::{Kind, LoadOptions};
+use tam_frontend::Kind;
 use tam_inspect::compare::{self, Both, Comparison, Observation};
-use tam_inspect::playback::{Goal, Leg, Playback, State};
+use tam_inspect::playback::{Direction, Leg, Playback, State};
 use tam_inspect::show::Palette;
-use tam_inspect::trace::page::{Highlight, LONGEST_LISTING, Loan, Names};
-use tam_inspect::{Host, Image, StartError};
+use tam_inspect::trace::page::{Highlight, Loan, MAX_LISTING, Names, Warning};
+use tam_inspect::{Host, Image, Registers, StartError};
 use tam_machine::object::ObjectFormat;
-use tam_machine::{
-    CodeAddress, Console, DataAddress, InputMode, Limits, Prompts, Word, WordSize, text,
-};
+use tam_machine::{Console, InputMode, Limits, Prompts, text};
 
 use crate::analysis;
+use crate::request::Request;
 
-/// A tab has no room for the store that 32-bit words get on the command line.
-const MOST_WORDS: u32 = 1 << 20;
+/// The sanitizer watches this many steps of a run.
 const SANITIZED_STEPS: u64 = 5_000_000;
-const COMPARED_STEPS: u64 = 100_000_000;
+/// The most steps that either program may take in a comparison.
+const MAX_COMPARED_STEPS: u64 = 100_000_000;
+/// The viewer is given this many of a program's instructions.
+const MAX_VIEWED_INSTRUCTIONS: usize = 10 * MAX_LISTING;
+const NOTHING_RUNNING: &str = "nothing is running";
 
-/// The error is for the user.
-type Answer = Result<Value, String>;
+/// The answer to a request, or a message for the user.
+pub type Answer = Result<Value, String>;
+
+/// A comparison, with the reference that it was made against.
+struct Compared {
+    comparison: Comparison,
+    reference: Image,
+}
 
 #[derive(Default)]
 pub struct Workbench {
+    /// The object file that is open.
     object: Option<Rc<Image>>,
     playback: Option<Playback>,
-    /// With its reference, if the playback is of an object that has been compared.
-    comparison: Option<(Comparison, Image)>,
-}
-
-fn string<'a>(request: &'a Value, key: &str) -> &'a str {
-    request[key].as_str().unwrap_or_default()
-}
-
-fn count(request: &Value, key: &str) -> u64 {
-    request[key].as_u64().unwrap_or_default()
-}
-
-fn options(request: &Value) -> LoadOptions {
-    let mut options = LoadOptions::default();
-    options.word = if count(request, "word") == 32 {
-        WordSize::Bits32
-    } else {
-        WordSize::Bits16
-    };
-    options.format =
-        Kind::formats().find(|&format| Kind::of(format).name() == string(request, "format"));
-    options
-}
-
-fn source(request: &Value) -> Result<Image, String> {
-    Image::load(
-        string(request, "name"),
-        string(request, "text").as_bytes(),
-        options(request),
-    )
-    .map_err(|rejection| rejection.message)
-}
-
-fn memory(program: &Image, request: &Value) -> Option<u32> {
-    Some(
-        request["memory"]
-            .as_u64()
-            .map_or(program.config(None).memory, |words| words as u32)
-            .min(MOST_WORDS),
-    )
-}
-
-fn goal(goal: &Value) -> Goal {
-    let number = |value: &Value| value.as_i64().map(|number| number as Word);
-    match (string(goal, "kind"), number(&goal["word"])) {
-        ("call", _) => Goal::Call,
-        ("write", Some(word)) => Goal::Write(DataAddress(word)),
-        _ => {
-            let addresses = goal["addresses"]
-                .as_array()
-                .map(|all| all.iter().filter_map(number).map(CodeAddress).collect());
-            Goal::Place {
-                addresses,
-                depth: goal["depth"].as_i64(),
-            }
-        }
-    }
-}
-
-fn told(error: impl Into<StartError>) -> String {
-    error.into().0
+    /// This is set if the playback is of an object that has been compared.
+    compared: Option<Compared>,
 }
 
 impl Workbench {
-    /// `file` is what follows the request.
-    pub fn answer(&mut self, request: &Value, file: &[u8]) -> Answer {
-        match string(request, "ask") {
+    /// `file` is the bytes that follow the request's JSON.
+    pub fn answer(&mut self, request: &Request, file: &[u8]) -> Answer {
+        match request.string("ask") {
             "analyse" => Ok(analysis::analyse(
-                string(request, "name"),
-                string(request, "text"),
-                options(request),
+                request.string("name"),
+                request.string("text"),
+                request.load_options(),
             )),
             "open" => self.open(request, file),
-            "build" => {
-                let format = ObjectFormat::ALL
-                    .into_iter()
-                    .find(|format| format.name() == string(request, "to"));
-                let bytes = source(request)?.object_file(format.unwrap_or(ObjectFormat::Classic));
-                Ok(json!({"bytes": bytes.map_err(|error| error.to_string())?}))
-            }
-            "start" => {
-                let program = if request["text"].is_null() {
-                    self.object()?
-                } else {
-                    Rc::new(source(request)?)
-                };
-                self.comparison = None;
-                self.start(program, request)
-            }
+            "build" => build(request),
+            "start" => self.start(request),
             "compare" => self.compare(request),
-            _ => self.answer_of_run(request),
+            "advance" => self.advance(request),
+            _ => self.answer_about_run(request),
         }
     }
 
@@ -126,175 +64,222 @@ impl Workbench {
         self.object.clone().ok_or("no object file is open".into())
     }
 
-    /// A text comes back for the editor, if it is a program or is named as one.
-    fn open(&mut self, request: &Value, file: &[u8]) -> Answer {
-        let name = string(request, "name");
-        let program = Image::load(name, file, options(request));
-        // Beside a Triangle source, assembly is some compiler's code.
-        let extensions: &[&str] = if request["editsAssembly"] == true {
-            &[".tri", ".tasm"]
-        } else {
-            &[".tri"]
+    /// Opens a file. A source goes back to the page, for the editor, even if it has errors. Any
+    /// other program becomes the object file.
+    fn open(&mut self, request: &Request, file: &[u8]) -> Answer {
+        let is_named_as_source = is_named_as_source(request);
+        let as_source = |kind: Kind| {
+            let decoded = text::decode(file);
+            json!({"kind": "source", "format": kind.name(), "text": decoded})
         };
-        let is_named = extensions.iter().any(|extension| {
-            name.to_ascii_lowercase()
-                .trim_end_matches(".txt")
-                .ends_with(extension)
-        });
-        let kind = match &program {
-            Ok(program) => program.kind,
+        let program = match Image::load(request.string("name"), file, request.load_options()) {
+            Ok(program) => program,
             Err(rejection) => {
-                rejection
-                    .cause
-                    .as_ref()
-                    .filter(|_| is_named && text::looks_like_text(file))
-                    .ok_or(rejection.message.clone())?
-                    .0
+                return match rejection.cause {
+                    Some((kind, _)) if is_named_as_source && text::looks_like_text(file) => {
+                        Ok(as_source(kind))
+                    }
+                    _ => Err(rejection.message),
+                };
             }
         };
-        let Some(program) = program.ok().filter(|_| kind != Kind::Triangle && !is_named) else {
-            return Ok(
-                json!({"kind": "source", "format": kind.name(), "text": text::decode(file)}),
-            );
-        };
-        let notes = [program.warnings.clone(), program.flaws()].concat();
-        let (code, instructions) = (
-            analysis::listing(&program)["code"].take(),
-            program.code().len(),
-        );
+        if program.kind == Kind::Triangle || is_named_as_source {
+            return Ok(as_source(program.kind));
+        }
+
+        let mut notes = program.warnings.clone();
+        notes.extend(program.flaws());
+        let answer = json!({
+            "kind": "object",
+            "format": program.kind.name(),
+            "code": analysis::listing(&program),
+            "instructions": program.code().len(),
+            "notes": notes,
+        });
         self.object = Some(Rc::new(program));
-        Ok(
-            json!({"kind": "object", "format": kind.name(), "code": code, "instructions": instructions, "notes": notes}),
-        )
+        Ok(answer)
     }
 
-    fn start(&mut self, program: Rc<Image>, request: &Value) -> Answer {
-        let prompts = if request["prompts"] == true {
+    /// Starts a run of the editor's text, or of the object file if the request has no text.
+    fn start(&mut self, request: &Request) -> Answer {
+        let program = if request.has("text") {
+            Rc::new(request.program()?)
+        } else {
+            self.object()?
+        };
+        self.compared = None;
+        let description = self.start_playback(program, request)?;
+        Ok(json!({"program": description}))
+    }
+
+    /// Replaces the playback, and describes its program for the viewer.
+    fn start_playback(&mut self, program: Rc<Image>, request: &Request) -> Result<Value, String> {
+        let prompts = if request.flag("prompts") {
             Prompts::InOutput
         } else {
             Prompts::Silent
         };
-        let mut playback =
-            Playback::new(Rc::clone(&program), memory(&program, request), prompts).map_err(told)?;
-        playback.give_input(string(request, "input"), request["isLast"] == true);
+        let memory = Some(request.memory(&program));
+        let mut playback = Playback::new(Rc::clone(&program), memory, prompts).map_err(message)?;
+        give_input(&mut playback, request);
         self.playback = Some(playback);
+
         let loan = self.loan();
-        Ok(
-            json!({"program": Names { program: &program, loan: loan.as_ref() }.json(|at| at.index() < 10 * LONGEST_LISTING)}),
-        )
-    }
-
-    fn loan(&self) -> Option<Loan<'_>> {
-        let (comparison, reference) = self.comparison.as_ref()?;
-        Loan::of(
-            comparison,
-            Both {
-                reference,
-                object: self.playback.as_ref()?.program(),
-            },
-        )
-    }
-
-    fn compare(&mut self, request: &Value) -> Answer {
-        let (reference, object, input, host) = (
-            source(request)?,
-            self.object()?,
-            string(request, "input"),
-            Host::default(),
-        );
-        let (programs, memory) = (
-            Both {
-                reference: &reference,
-                object: &*object,
-            },
-            memory(&object, request),
-        );
-        let results = compare::observe_both(programs, Limits::default(), |program, limits| {
-            let (limits, mut output) = (
-                Limits {
-                    steps: limits.steps.min(Some(COMPARED_STEPS)),
-                    ..limits
-                },
-                Vec::new(),
-            );
-            let console = Console::new(input.as_bytes(), InputMode::Text, &mut output);
-            let outcome = host.run(program, &mut program.machine(console, memory, limits)?)?;
-            Ok::<_, StartError>(Observation {
-                status: outcome.status,
-                output,
-                steps: outcome.steps.unwrap_or_default(),
-                explanation: outcome.explanation,
-            })
-        });
-        let comparison = compare::diagnose(programs, input, memory, results.map_err(told)?, &host)
-            .map_err(told)?;
-        let (report, highlight) = (
-            comparison.text(programs, input, memory, Palette::Plain),
-            Highlight::of(&comparison, programs),
-        );
-        let (is_same, steps) = (
-            comparison.parting.is_none(),
-            comparison.results.object.steps,
-        );
-        self.comparison = Some((comparison, reference));
-        let mut answer = self.start(object, request)?;
-        (answer["report"], answer["isSame"], answer["steps"]) =
-            (json!(report), json!(is_same), json!(steps));
-        answer["highlight"] = json!(highlight.as_ref().map(Highlight::json));
-        Ok(answer)
-    }
-
-    fn answer_of_run(&mut self, request: &Value) -> Answer {
-        if string(request, "ask") == "advance" {
-            let playback = self.playback.as_mut().ok_or("nothing is running")?;
-            playback.give_input(string(request, "input"), request["isLast"] == true);
-            let printed = playback.output().len();
-            playback.advance(count(request, "steps")).map_err(told)?;
-            let (status, message, registers) = match playback.state() {
-                State::Paused => ("paused", None, None),
-                State::WantsInput => ("wants-input", None, None),
-                State::Ended(outcome) => (
-                    outcome.status.name(),
-                    outcome.explanation.as_ref(),
-                    Some(outcome.registers),
-                ),
-            };
-            let registers = registers
-                .map(|each| json!({"CP": each.cp, "ST": each.st, "LB": each.lb, "HT": each.ht}));
-            let output =
-                String::from_utf8_lossy(playback.output().get(printed..).unwrap_or_default());
-            return Ok(
-                json!({"status": status, "steps": playback.steps(), "message": message, "registers": registers, "output": output}),
-            );
-        }
-        let playback = self.playback.as_ref().ok_or("nothing is running")?;
-        let answer = match string(request, "ask") {
-            "where" => playback
-                .whereabouts()
-                .map(|message| json!({"message": message})),
-            "warnings" => playback
-                .warnings(SANITIZED_STEPS)
-                .map(|warnings| json!({"warnings": warnings, "steps": SANITIZED_STEPS})),
-            "stretch" => playback
-                .stretch(
-                    count(request, "first"),
-                    count(request, "last"),
-                    self.loan().as_ref(),
-                )
-                .map(|stretch| json!({"stretch": stretch})),
-            "search" => playback
-                .search(
-                    &goal(&request["goal"]),
-                    count(request, "from"),
-                    request["isForward"] == true,
-                )
-                .map(|leg| match leg {
-                    Leg::Found(step) => json!({"found": step}),
-                    Leg::Reached { step, depth } => json!({"reached": step, "depth": depth}),
-                    Leg::Nothing => json!({}),
-                }),
-            other => return Err(format!("there is no request `{other}`")),
+        let names = Names {
+            program: &program,
+            loan: loan.as_ref(),
         };
-        answer.map_err(told)
+        Ok(names.json(|at| at.index() < MAX_VIEWED_INSTRUCTIONS))
     }
+
+    /// The names and lines that the running program borrows from a reference, if it has one.
+    fn loan(&self) -> Option<Loan<'_>> {
+        let compared = self.compared.as_ref()?;
+        let object = self.playback.as_ref()?.program();
+        Loan::of(&compared.comparison, Both::new(&compared.reference, object))
+    }
+
+    /// Compares the object file with the editor's text, and starts a run of the object file.
+    fn compare(&mut self, request: &Request) -> Answer {
+        let reference = request.program()?;
+        let object = self.object()?;
+        let programs = Both::new(&reference, &*object);
+        let input = request.string("input");
+        let memory = Some(request.memory(&object));
+
+        let run = |program, limits| observe(program, input, memory, limits);
+        let results = compare::observe_both(programs, Limits::default(), run).map_err(message)?;
+        let comparison = compare::diagnose(programs, input, memory, results, &Host::default())
+            .map_err(message)?;
+        let report = comparison.text(programs, input, memory, Palette::Plain);
+        let highlight = Highlight::of(&comparison, programs);
+        let is_same = comparison.parting.is_none();
+        let steps = comparison.results.object.steps;
+
+        self.compared = Some(Compared {
+            comparison,
+            reference,
+        });
+        let description = self.start_playback(object, request)?;
+        Ok(json!({
+            "program": description,
+            "report": report,
+            "isSame": is_same,
+            "steps": steps,
+            "highlight": highlight.as_ref().map(Highlight::json),
+        }))
+    }
+
+    /// Takes the run's next slice, and tells what is new.
+    fn advance(&mut self, request: &Request) -> Answer {
+        let playback = self.playback.as_mut().ok_or(NOTHING_RUNNING)?;
+        give_input(playback, request);
+        let printed_before = playback.output().len();
+        playback.advance(request.number("steps")).map_err(message)?;
+
+        let (status, outcome) = match playback.state() {
+            State::Paused => ("paused", None),
+            State::WantsInput => ("wants-input", None),
+            State::Ended(outcome) => (outcome.status.name(), Some(outcome)),
+        };
+        let new_output = playback.output().get(printed_before..).unwrap_or_default();
+        Ok(json!({
+            "status": status,
+            "steps": playback.steps(),
+            "message": outcome.and_then(|outcome| outcome.explanation.as_ref()),
+            "registers": outcome.map(|outcome| registers_json(outcome.registers)),
+            "output": String::from_utf8_lossy(new_output),
+        }))
+    }
+
+    /// Answers the requests that look at the run and do not change it.
+    fn answer_about_run(&self, request: &Request) -> Answer {
+        let playback = self.playback.as_ref().ok_or(NOTHING_RUNNING)?;
+        match request.string("ask") {
+            "where" => Ok(json!({"message": playback.whereabouts().map_err(message)?})),
+            "warnings" => {
+                let warnings = playback.warnings(SANITIZED_STEPS).map_err(message)?;
+                let warnings: Value = warnings.iter().map(Warning::json).collect();
+                Ok(json!({"warnings": warnings, "steps": SANITIZED_STEPS}))
+            }
+            "stretch" => {
+                let first = request.number("first");
+                let last = request.number("last");
+                let stretch = playback.stretch(first, last, self.loan().as_ref());
+                Ok(json!({"stretch": stretch.map_err(message)?}))
+            }
+            "search" => search(playback, request),
+            other => Err(format!("there is no request `{other}`")),
+        }
+    }
+}
+
+/// The message for an error that kept a run from starting.
+fn message(error: impl Into<StartError>) -> String {
+    error.into().0
+}
+
+/// Whether a file's name says that it belongs in the editor.
+fn is_named_as_source(request: &Request) -> bool {
+    let name = request.string("name").to_ascii_lowercase();
+    let name = name.trim_end_matches(".txt");
+    // Beside a Triangle source, assembly is some compiler's code.
+    name.ends_with(".tri") || (name.ends_with(".tasm") && request.flag("editsAssembly"))
+}
+
+/// Translates the editor's text to an object file.
+fn build(request: &Request) -> Answer {
+    let format = ObjectFormat::ALL
+        .into_iter()
+        .find(|format| format.name() == request.string("to"))
+        .unwrap_or(ObjectFormat::Classic);
+    let bytes = request.program()?.object_file(format);
+    Ok(json!({"bytes": bytes.map_err(|error| error.to_string())?}))
+}
+
+fn give_input(playback: &mut Playback, request: &Request) {
+    playback.give_input(request.string("input"));
+    if request.flag("isLast") {
+        playback.close_input();
+    }
+}
+
+/// Runs one of the two programs of a comparison.
+fn observe(
+    program: &Image,
+    input: &str,
+    memory: Option<u32>,
+    mut limits: Limits,
+) -> Result<Observation, StartError> {
+    limits.steps = limits.steps.min(Some(MAX_COMPARED_STEPS));
+    let mut output = Vec::new();
+    let console = Console::new(input.as_bytes(), InputMode::Text, &mut output);
+    let mut machine = program.machine(console, memory, limits)?;
+    let outcome = Host::default().run(program, &mut machine)?;
+    drop(machine);
+    Ok(Observation {
+        status: outcome.status,
+        output,
+        steps: outcome.steps.unwrap_or_default(),
+        explanation: outcome.explanation,
+    })
+}
+
+fn registers_json(registers: Registers) -> Value {
+    json!({"CP": registers.cp, "ST": registers.st, "LB": registers.lb, "HT": registers.ht})
+}
+
+/// Makes one leg of a search.
+fn search(playback: &Playback, request: &Request) -> Answer {
+    let direction = if request.flag("isForward") {
+        Direction::Forward
+    } else {
+        Direction::Backward
+    };
+    let leg = playback.search(&request.goal(), request.number("from"), direction);
+    Ok(match leg.map_err(message)? {
+        Leg::Found(step) => json!({"found": step}),
+        Leg::Reached { step, depth } => json!({"reached": step, "depth": depth}),
+        Leg::Nothing => json!({}),
+    })
 }

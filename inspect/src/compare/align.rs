@@ -1,276 +1,325 @@
-//! Pairs the actions of two runs, and finds where they first part in meaning.
+//! Pairs the actions of two runs, and finds the parting: where they first differ in meaning.
 //!
-//! A compiler may keep temporaries, inline a routine or drop a dead store. So an instruction whose actions never
-//! have partners is passed over, but not one that had a partner before, and not one value in place of another.
+//! Even right compilers do not make quite the same actions. One may keep a temporary, inline a
+//! routine or drop a dead store. So the runs are walked together, and where the next two actions
+//! are not partners, a few are passed over to reach the nearest pair. Two rules keep this from
+//! passing over the fault itself:
+//!
+//! - a site that has had a partner before is never passed over;
+//! - stores are never passed over in both runs at once, since that is one value in place of
+//!   another.
+//!
+//! ```text
+//! reference      object
+//! call f         call f       partners
+//!                store 3      a temporary, which is passed over
+//! store 4        store 4      partners
+//! store 9        store 8      the parting
+//! ```
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use tam_machine::CodeAddress;
 use tam_machine::hash::{HashMap, HashSet};
 
-use super::record::{Act, Action};
+use super::both::{Both, Side};
+use super::record::{Action, ActionKind};
 
 /// How many actions may be passed over to find the next pair.
-const LONGEST_GAP: usize = 40;
-/// The same for stores of the object alone, if this many actions agree after them.
-const LONGEST_ROW: usize = 200;
-const ACTIONS_IN_A_ROW: usize = 3;
+const MAX_GAP: usize = 40;
+/// How many stores in a row the object alone may have, if `CONFIRMING_ACTIONS` then agree.
+const MAX_TEMPORARIES_IN_A_ROW: usize = 200;
+const CONFIRMING_ACTIONS: usize = 3;
 /// How many actions may be paired afresh in the search for temporaries.
-const MOST_REALIGNED: usize = 3_000_000;
+const MAX_REALIGNED: usize = 3_000_000;
 
-/// Something of each run.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Both<T> {
-    pub reference: T,
-    pub object: T,
+/// Pairs of actions that follow each other in both runs, with nothing passed over.
+#[derive(Clone, Copy)]
+struct Streak {
+    /// The indexes of the first pair.
+    start: Both<usize>,
+    length: usize,
 }
 
+/// Where an action of one run stands in the alignment.
+#[derive(Clone, Copy)]
+pub struct Position {
+    /// The action's pair. If it has none, these are the actions that follow the last pair before
+    /// it.
+    pub indexes: Both<usize>,
+    pub is_paired: bool,
+}
+
+/// How the actions of two runs correspond.
 #[derive(Default)]
 pub struct Alignment {
-    /// Runs of pairs: the indexes of the first, and how many there are.
-    runs: Vec<(Both<usize>, usize)>,
-    /// The first actions that cannot be paired. One may be just past the end of its run.
+    streaks: Vec<Streak>,
+    /// The indexes of the first actions that cannot be paired. Either may be just past its run's
+    /// end.
     pub parting: Both<usize>,
-    /// The reference's actions that were passed over, and the object's calls.
-    pub unpaired: usize,
-    /// The reference's instruction for each of the object's that made an action.
-    pub sites: BTreeMap<CodeAddress, CodeAddress>,
-    /// Those of them that have had several.
-    pub shared_sites: BTreeSet<CodeAddress>,
-    /// The same for the entries of routines.
+    /// How many actions were passed over, not counting the object's stores.
+    pub passed_over: usize,
+    /// Maps each paired site of the object to its latest partner.
+    sites: BTreeMap<CodeAddress, CodeAddress>,
+    /// The object's sites that have had several partners. A routine may return in several places,
+    /// and a compiler may print through one routine of its own.
+    ambiguous_sites: BTreeSet<CodeAddress>,
+    /// Maps the entry of each routine that the object called to that of its partner.
     pub entries: HashMap<CodeAddress, CodeAddress>,
-    /// The object's stores that have no meaning in the reference.
+    /// The object's stores that have no meaning in the reference, and are never paired.
     pub temporaries: BTreeSet<CodeAddress>,
 }
 
-/// A call that is passed over, as a tail call or an inlined one is, takes a return with it. `open` counts those.
-fn may_skip(
+/// Whether all of `actions`, which are of one run, may be passed over.
+///
+/// A call that is passed over, because the other compiler inlined it or made it a tail call, takes
+/// a return with it. `owed_returns` counts the returns that are still to come.
+fn may_pass_over(
     actions: &[Action],
-    open: &mut usize,
-    is_paired: impl Fn(&CodeAddress) -> bool,
+    owed_returns: &mut usize,
+    has_had_partner: impl Fn(&CodeAddress) -> bool,
 ) -> bool {
-    actions.iter().all(|action| match action.act {
-        Act::Return if *open > 0 => {
-            *open -= 1;
-            true
+    for action in actions {
+        if action.kind == ActionKind::Return && *owed_returns > 0 {
+            *owed_returns -= 1;
+        } else if has_had_partner(&action.at) {
+            return false;
+        } else if action.is_call() {
+            *owed_returns += 1;
         }
-        act => {
-            *open += usize::from(matches!(act, Act::Call(_)));
-            !is_paired(&action.at)
-        }
-    })
+    }
+    true
 }
 
 impl Alignment {
-    /// A temporary can hold what a variable is about to get, and so be taken for it. That shows when another
-    /// instruction fits the variable for longer.
+    /// Aligns two runs. `temporaries` are those that are known already, and more may be found.
     pub fn new(actions: Both<&[Action]>, temporaries: BTreeSet<CodeAddress>) -> Alignment {
-        let (mut best, mut work) = (Alignment::ignoring(actions, temporaries), 0);
-        while work < MOST_REALIGNED {
-            let expected = actions
-                .reference
-                .get(best.parting.reference)
-                .map(|action| action.at);
-            let near = actions.object[best.parting.object..]
-                .iter()
-                .take(LONGEST_GAP);
-            let stores: BTreeSet<_> = near
-                .filter(|action| matches!(action.act, Act::Assign(_)))
-                .map(|action| action.at)
-                .collect();
-            let is_doubtful = |&(site, partner): &(&CodeAddress, &CodeAddress)| {
-                stores.contains(site) || Some(*partner) == expected
-            };
-            let better = best
-                .sites
-                .iter()
-                .filter(is_doubtful)
-                .find_map(|(&site, partner)| {
-                    work += best.parting.reference + 1;
-                    let ignored = best.temporaries.iter().copied().chain([site]).collect();
-                    let other =
-                        (work < MOST_REALIGNED).then(|| Alignment::ignoring(actions, ignored))?;
-                    let keeps_partner = other.sites.values().any(|each| each == partner);
-                    (keeps_partner && other.parting.reference > best.parting.reference)
-                        .then_some(other)
-                });
-            let Some(better) = better else { break };
+        let mut best = Alignment::ignoring(actions, temporaries);
+        let mut realigned = 0;
+        while let Some(better) = best.with_another_temporary(actions, &mut realigned) {
             best = better;
         }
         best
+    }
+
+    /// An alignment that gets further by taking one more site for a temporary.
+    ///
+    /// A temporary can hold the value that a variable is about to get, and so be paired with the
+    /// reference's store to that variable. This shows when, without it, another site takes its
+    /// partner and the runs agree for longer. `realigned` counts the work that has been done.
+    fn with_another_temporary(
+        &self,
+        actions: Both<&[Action]>,
+        realigned: &mut usize,
+    ) -> Option<Alignment> {
+        let expected = actions.reference.get(self.parting.reference);
+        let expected_site = expected.map(|action| action.at);
+        let next_stores: BTreeSet<_> = actions.object[self.parting.object..]
+            .iter()
+            .take(MAX_GAP)
+            .filter(|action| action.is_assign())
+            .map(|action| action.at)
+            .collect();
+        for (&site, &partner) in &self.sites {
+            let is_near_parting = next_stores.contains(&site) || Some(partner) == expected_site;
+            if !is_near_parting {
+                continue;
+            }
+            *realigned += self.parting.reference + 1;
+            if *realigned >= MAX_REALIGNED {
+                return None;
+            }
+            let mut temporaries = self.temporaries.clone();
+            temporaries.insert(site);
+            let other = Alignment::ignoring(actions, temporaries);
+            let keeps_partner = other.sites.values().any(|&each| each == partner);
+            if keeps_partner && other.parting.reference > self.parting.reference {
+                return Some(other);
+            }
+        }
+        None
+    }
+
+    /// Aligns two runs in one pass, with exactly these temporaries.
+    fn ignoring(actions: Both<&[Action]>, temporaries: BTreeSet<CodeAddress>) -> Alignment {
+        let mut alignment = Alignment {
+            temporaries,
+            ..Alignment::default()
+        };
+        let mut paired_reference_sites = HashSet::default();
+        let mut owed_returns = Both::new(0, 0);
+        loop {
+            let ignored = actions.object[alignment.parting.object..]
+                .iter()
+                .take_while(|action| alignment.is_temporary(action))
+                .count();
+            alignment.parting.object += ignored;
+            let rest = Both::from_fn(|side| &actions[side][alignment.parting[side]..]);
+            let Some(gap) = alignment.gap_before_next_pair(rest) else {
+                return alignment;
+            };
+
+            let skipped = Both::from_fn(|side| &rest[side][..gap[side]]);
+            let replaces_a_value = skipped.reference.iter().any(Action::is_assign)
+                && skipped.object.iter().any(Action::is_assign);
+            let is_harmless = !replaces_a_value
+                && may_pass_over(skipped.reference, &mut owed_returns.reference, |site| {
+                    paired_reference_sites.contains(site)
+                })
+                && may_pass_over(skipped.object, &mut owed_returns.object, |site| {
+                    alignment.sites.contains_key(site)
+                });
+            if !is_harmless {
+                return alignment;
+            }
+            let calls_and_returns = skipped.object.iter().filter(|action| !action.is_assign());
+            alignment.passed_over += gap.reference + calls_and_returns.count();
+            alignment.parting.reference += gap.reference;
+            alignment.parting.object += gap.object;
+
+            let Some(pair) = Both::from_fn(|side| rest[side].get(gap[side])).transpose() else {
+                // Both runs have ended.
+                return alignment;
+            };
+            if !alignment.note_partners(pair) {
+                paired_reference_sites.insert(pair.reference.at);
+            }
+            let start = alignment.parting;
+            match alignment.streaks.last_mut() {
+                Some(streak) if gap == Both::new(0, 0) && ignored == 0 => streak.length += 1,
+                _ => alignment.streaks.push(Streak { start, length: 1 }),
+            }
+            alignment.parting = start.map(|index| index + 1);
+        }
+    }
+
+    /// Learns from a pair of actions which sites and routines correspond. Returns whether the
+    /// object's site had been paired before.
+    fn note_partners(&mut self, pair: Both<&Action>) -> bool {
+        let earlier = self.sites.insert(pair.object.at, pair.reference.at);
+        if earlier.is_some_and(|earlier| earlier != pair.reference.at) {
+            self.ambiguous_sites.insert(pair.object.at);
+        }
+        if let (ActionKind::Call(expected), ActionKind::Call(found)) =
+            (pair.reference.kind, pair.object.kind)
+        {
+            self.entries.insert(found, expected);
+        }
+        earlier.is_some()
     }
 
     fn is_temporary(&self, action: &Action) -> bool {
         self.temporaries.contains(&action.at)
     }
 
-    fn ignoring(actions: Both<&[Action]>, temporaries: BTreeSet<CodeAddress>) -> Alignment {
-        let mut alignment = Alignment {
-            temporaries,
-            ..Alignment::default()
-        };
-        let (mut paired_sites, mut tail_calls) = (HashSet::default(), Both::<usize>::default());
-        loop {
-            let next = actions.object[alignment.parting.object..].iter();
-            let ignored = next
-                .take_while(|action| alignment.is_temporary(action))
-                .count();
-            alignment.parting.object += ignored;
-            let Both {
-                reference: i,
-                object: j,
-            } = alignment.parting;
-            let rest = Both {
-                reference: &actions.reference[i..],
-                object: &actions.object[j..],
-            };
-            let Some(gap) = alignment.next_pair(rest) else {
-                return alignment;
-            };
-            let skipped = Both {
-                reference: &rest.reference[..gap.reference],
-                object: &rest.object[..gap.object],
-            };
-            let assigns = |actions: &[Action]| {
-                actions
-                    .iter()
-                    .any(|action| matches!(action.act, Act::Assign(_)))
-            };
-            if (assigns(skipped.reference) && assigns(skipped.object))
-                || !may_skip(skipped.reference, &mut tail_calls.reference, |at| {
-                    paired_sites.contains(at)
-                })
-                || !may_skip(skipped.object, &mut tail_calls.object, |at| {
-                    alignment.sites.contains_key(at)
-                })
-            {
-                return alignment;
-            }
-            let calls = skipped
-                .object
-                .iter()
-                .filter(|action| !matches!(action.act, Act::Assign(_)));
-            alignment.unpaired += gap.reference + calls.count();
-            let first = Both {
-                reference: i + gap.reference,
-                object: j + gap.object,
-            };
-            let Some((expected, found)) = rest
-                .reference
-                .get(gap.reference)
-                .zip(rest.object.get(gap.object))
-            else {
-                return Alignment {
-                    parting: first,
-                    ..alignment
-                };
-            };
-            match alignment.sites.insert(found.at, expected.at) {
-                None => _ = paired_sites.insert(expected.at),
-                Some(other) => alignment
-                    .shared_sites
-                    .extend((other != expected.at).then_some(found.at)),
-            }
-            if let (Act::Call(expected), Act::Call(found)) = (expected.act, found.act) {
-                alignment.entries.insert(found, expected);
-            }
-            match alignment.runs.last_mut() {
-                Some((_, length)) if gap == Both::default() && ignored == 0 => *length += 1,
-                _ => alignment.runs.push((first, 1)),
-            }
-            alignment.parting = Both {
-                reference: first.reference + 1,
-                object: first.object + 1,
-            };
+    /// How many actions of each run lie before the next pair, or before the ends of both runs.
+    fn gap_before_next_pair(&self, rest: Both<&[Action]>) -> Option<Both<usize>> {
+        let no_gap = Both::new(0, 0);
+        if self.agree_at(rest, no_gap) {
+            return Some(no_gap);
         }
+        let shortest = self.shortest_gap(rest);
+        if shortest.is_some_and(|gap| gap.reference == 0) {
+            return shortest;
+        }
+        // That gap passes over actions of the reference, perhaps to a value that is equal by
+        // chance. A longer row of temporaries, after which the runs agree, is likelier.
+        self.row_of_temporaries(rest).or(shortest)
     }
 
-    /// How many actions of each run lie before the nearest pair, or before both ends. No print is passed over.
-    fn next_pair(&self, rest: Both<&[Action]>) -> Option<Both<usize>> {
-        let fits = |gap: &Both<usize>| match (
-            rest.reference.get(gap.reference),
-            rest.object.get(gap.object),
-        ) {
-            (Some(expected), Some(found)) => self.are_partners(expected, found),
-            (expected, found) => expected.is_none() && found.is_none(),
-        };
-        if fits(&Both::default()) {
-            return Some(Both::default());
+    /// The gap that passes over the fewest actions, and over no print.
+    fn shortest_gap(&self, rest: Both<&[Action]>) -> Option<Both<usize>> {
+        let reach = rest.map(|actions| {
+            let near = actions.iter().take(MAX_GAP);
+            near.take_while(|action| !action.is_print()).count()
+        });
+        for total in 1..=MAX_GAP {
+            for of_reference in 0..=total.min(reach.reference) {
+                let gap = Both::new(of_reference, total - of_reference);
+                if gap.object <= reach.object && self.agree_at(rest, gap) {
+                    return Some(gap);
+                }
+            }
         }
-        let [ours, theirs] = [rest.reference, rest.object].map(|actions| {
-            actions
-                .iter()
-                .take(LONGEST_GAP)
-                .take_while(|action| !matches!(action.act, Act::Print(..)))
-                .count()
-        });
-        let gaps = (1..=LONGEST_GAP).flat_map(|total| {
-            (0..=total).map(move |reference| Both {
-                reference,
-                object: total - reference,
-            })
-        });
-        let nearest = gaps
-            .filter(|gap| gap.reference <= ours && gap.object <= theirs)
-            .find(fits);
-        // A value may be equal by chance. Then a longer row of temporaries, after which the runs agree, is likelier.
-        let is_lasting = |gap: &Both<usize>| {
-            let later = |by| Both {
-                reference: by,
-                object: gap.object + by,
-            };
-            (0..ACTIONS_IN_A_ROW).all(|by| fits(&later(by)))
-        };
-        let stores = rest
-            .object
-            .iter()
-            .take(LONGEST_ROW)
-            .take_while(|action| matches!(action.act, Act::Assign(_)));
-        let mut rows = (1..=stores.count()).map(|object| Both {
-            reference: 0,
-            object,
-        });
-        nearest
-            .filter(|gap| gap.reference == 0)
-            .or_else(|| rows.find(is_lasting))
-            .or(nearest)
+        None
+    }
+
+    /// The shortest gap that holds only stores of the object, and after which the runs go on alike.
+    fn row_of_temporaries(&self, rest: Both<&[Action]>) -> Option<Both<usize>> {
+        let near = rest.object.iter().take(MAX_TEMPORARIES_IN_A_ROW);
+        let stores = near.take_while(|action| action.is_assign()).count();
+        let length = (1..=stores).find(|length| {
+            (0..CONFIRMING_ACTIONS).all(|next| self.agree_at(rest, Both::new(next, length + next)))
+        })?;
+        Some(Both::new(0, length))
+    }
+
+    /// Whether the actions at `indexes` are partners, or both runs have ended there.
+    fn agree_at(&self, actions: Both<&[Action]>, indexes: Both<usize>) -> bool {
+        let expected = actions.reference.get(indexes.reference);
+        let found = actions.object.get(indexes.object);
+        match (expected, found) {
+            (Some(expected), Some(found)) => self.are_partners(expected, found),
+            (None, None) => true,
+            _ => false,
+        }
     }
 
     fn are_partners(&self, expected: &Action, found: &Action) -> bool {
-        let agree = match (expected.act, found.act) {
-            (Act::Call(expected), Act::Call(found)) => self.entries.get(&found).map_or_else(
-                || !self.entries.values().any(|&known| known == expected),
-                |&known| known == expected,
-            ),
+        let do_the_same = match (expected.kind, found.kind) {
+            (ActionKind::Call(expected), ActionKind::Call(found)) => {
+                self.may_be_same_routine(expected, found)
+            }
             (expected, found) => expected == found,
         };
-        // A routine may return in several places, and a compiler may print through one routine of its own.
-        let is_placed = matches!(found.act, Act::Assign(_) | Act::Call(_));
-        agree
+        // The site of a print or a return may have several partners. See `ambiguous_sites`.
+        let keeps_one_partner = found.is_assign() || found.is_call();
+        do_the_same
             && !self.is_temporary(found)
-            && (!is_placed
-                || self
-                    .sites
-                    .get(&found.at)
-                    .is_none_or(|&known| known == expected.at))
+            && (!keeps_one_partner || self.may_be_same_site(expected, found))
     }
 
-    /// The pair that an action of one run is in, or else the actions that follow the last pair before it.
-    pub fn around(&self, index: usize, side: fn(Both<usize>) -> usize) -> (Both<usize>, bool) {
-        let Some(&(first, length)) = self.runs[..self
-            .runs
-            .partition_point(|&(first, _)| side(first) <= index)]
-            .last()
-        else {
-            return (Both::default(), false);
+    /// Whether two routines are partners, or neither has one yet.
+    fn may_be_same_routine(&self, expected: CodeAddress, found: CodeAddress) -> bool {
+        match self.entries.get(&found) {
+            Some(&partner) => partner == expected,
+            None => !self.entries.values().any(|&taken| taken == expected),
+        }
+    }
+
+    /// Whether the site of `found` has that of `expected` as its partner, or has none yet.
+    pub fn may_be_same_site(&self, expected: &Action, found: &Action) -> bool {
+        self.partner_of_site(found.at)
+            .is_none_or(|partner| partner == expected.at)
+    }
+
+    /// The reference's site that a site of the object was last paired with.
+    pub fn partner_of_site(&self, site: CodeAddress) -> Option<CodeAddress> {
+        self.sites.get(&site).copied()
+    }
+
+    /// Each site of the object that has had only one partner, with that partner.
+    pub fn unambiguous_sites(&self) -> impl Iterator<Item = (&CodeAddress, &CodeAddress)> {
+        self.sites
+            .iter()
+            .filter(|(site, _)| !self.ambiguous_sites.contains(site))
+    }
+
+    /// Where the action at `index` of one run stands.
+    pub fn position(&self, side: Side, index: usize) -> Position {
+        let begun = self
+            .streaks
+            .partition_point(|streak| streak.start[side] <= index);
+        let Some(streak) = self.streaks[..begun].last() else {
+            return Position {
+                indexes: Both::new(0, 0),
+                is_paired: false,
+            };
         };
-        let offset = (index - side(first)).min(length);
-        (
-            Both {
-                reference: first.reference + offset,
-                object: first.object + offset,
-            },
-            offset < length,
-        )
+        let offset = (index - streak.start[side]).min(streak.length);
+        Position {
+            indexes: streak.start.map(|start| start + offset),
+            is_paired: offset < streak.length,
+        }
     }
 }

@@ -1,73 +1,107 @@
-//! Whether two tests were decided alike, though one compiler may test the opposite of what another does.
+//! Tells whether two runs decided a test alike.
+//!
+//! The truth values alone do not tell, because one compiler may test the opposite of what another
+//! does. These all jump when `a < b` is false:
+//!
+//! ```text
+//! CALL lt; JUMPIF(0)        CALL ge; JUMPIF(1)        CALL lt; CALL not; JUMPIF(1)
+//! ```
+//!
+//! So each test is followed back past any `not` to its *condition*, and the conditions are compared
+//! with their operators in mind.
 
-use tam_machine::{Code, Primitive};
+use tam_machine::{Primitive, Word};
 
-use super::align::Both;
-use super::record::{Made, Node, NodeId, Record};
+use super::both::{Both, Side};
+use super::record::{Node, NodeId, NodeKind};
 use super::study::Study;
 
-/// What a test looked at, under any `not`.
-fn condition(code: &Code, record: &Record, test: Node) -> Option<(NodeId, Node)> {
-    let fetch = |id: Option<NodeId>| Some((id?, record.node(id?)?));
-    let is_negation = |node: &Node| {
-        node.made == Made::Computed && code.primitive(node.at) == Some(Primitive::Not)
-    };
-    std::iter::successors(fetch(test.from), |(_, node)| fetch(node.from))
-        .find(|(_, node)| !is_negation(node))
-}
-
-/// Comparisons, each with its negation.
+/// Each comparison in its positive form, with its negation.
 const OPPOSITES: [(Primitive, Primitive); 3] = [
     (Primitive::Lt, Primitive::Ge),
     (Primitive::Le, Primitive::Gt),
     (Primitive::Eq, Primitive::Ne),
 ];
 
-pub fn negated_by(negation: Primitive) -> Option<Primitive> {
-    OPPOSITES
+/// `lt` for `ge`, `le` for `gt` and `eq` for `ne`. Any other primitive gives `None`.
+pub fn positive_form(primitive: Primitive) -> Option<Primitive> {
+    let (positive, _) = OPPOSITES
         .into_iter()
-        .find_map(|(one, other)| (other == negation).then_some(one))
+        .find(|&(_, negation)| negation == primitive)?;
+    Some(positive)
 }
 
-pub fn opposite(comparison: Primitive) -> Option<Primitive> {
-    let negation = OPPOSITES
-        .into_iter()
-        .find_map(|(one, other)| (one == comparison).then_some(other));
-    negation.or(negated_by(comparison))
-}
-
-/// The same for an operator and its opposite.
-fn family(primitive: Option<Primitive>) -> Option<Primitive> {
-    primitive.and_then(negated_by).or(primitive)
-}
-
-impl Study<'_> {
-    /// The conditions of two tests, if those had other values for a reason that is not a matter of style.
-    pub(super) fn differing_conditions(&self, right: Node, wrong: Node) -> Option<Both<NodeId>> {
-        let (ours, theirs, records) = (
-            self.programs.reference.code(),
-            self.programs.object.code(),
-            &self.records,
-        );
-        let (reference, right) = condition(ours, &records.reference, right)?;
-        let (object, wrong) = condition(theirs, &records.object, wrong)?;
-        let operands = |record: &Record, node: Node| {
-            [node.from, node.with].map(|id| Some(record.node(id?)?.value))
-        };
-        let (expected, found) = (
-            operands(&records.reference, right),
-            operands(&records.object, wrong),
-        );
-        let (one, other) = (ours.primitive(right.at), theirs.primitive(wrong.at));
-        let is_order = |each| matches!(family(each), Some(Primitive::Lt | Primitive::Le));
-        let differs = match (one == other, family(one) == family(other)) {
-            (false, true) => right.value == wrong.value,
-            // `<` and `<=` differ only on equal operands.
-            (false, false) if is_order(one) && is_order(other) && expected == found => {
-                expected[0] == expected[1]
-            }
-            _ => right.value != wrong.value,
-        };
-        differs.then_some(Both { reference, object })
+/// The comparison that gives the other answer, if `primitive` is a comparison.
+pub fn opposite(primitive: Primitive) -> Option<Primitive> {
+    match OPPOSITES
+        .iter()
+        .find(|(positive, _)| *positive == primitive)
+    {
+        Some(&(_, negation)) => Some(negation),
+        None => positive_form(primitive),
     }
+}
+
+/// The value that a test looked at, under any `not`.
+struct Condition {
+    id: NodeId,
+    value: Word,
+    /// The primitive that computed the value, if one did.
+    operator: Option<Primitive>,
+    operands: [Option<Word>; 2],
+}
+
+impl Condition {
+    fn of(study: &Study<'_>, side: Side, test: Node) -> Option<Condition> {
+        let record = &study.records[side];
+        let mut id = test.from?;
+        loop {
+            let node = record.node(id)?;
+            let operator = study.codes()[side].primitive(node.at);
+            if node.kind == NodeKind::Computed && operator == Some(Primitive::Not) {
+                id = node.from?;
+                continue;
+            }
+            let value_of = |link| record.follow(link).map(|operand| operand.value);
+            return Some(Condition {
+                id,
+                value: node.value,
+                operator,
+                operands: [value_of(node.from), value_of(node.with)],
+            });
+        }
+    }
+
+    /// The operator, with a comparison and its opposite counted as one.
+    fn family(&self) -> Option<Primitive> {
+        self.operator.and_then(positive_form).or(self.operator)
+    }
+
+    fn is_ordering(&self) -> bool {
+        matches!(self.family(), Some(Primitive::Lt | Primitive::Le))
+    }
+
+    fn differs_from(&self, other: &Condition) -> bool {
+        if self.operator != other.operator {
+            if self.family() == other.family() {
+                // Opposite operators should give opposite answers.
+                return self.value == other.value;
+            }
+            if self.is_ordering() && other.is_ordering() && self.operands == other.operands {
+                // `<` and `<=` differ only on equal operands.
+                let [left, right] = self.operands;
+                return left == right;
+            }
+        }
+        self.value != other.value
+    }
+}
+
+/// The conditions of two tests, if they differ in a way that is not a matter of style.
+pub fn differing_conditions(study: &Study<'_>, tests: Both<Node>) -> Option<Both<NodeId>> {
+    let expected = Condition::of(study, Side::Reference, tests.reference)?;
+    let found = Condition::of(study, Side::Object, tests.object)?;
+    expected
+        .differs_from(&found)
+        .then_some(Both::new(expected.id, found.id))
 }

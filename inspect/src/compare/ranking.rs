@@ -1,333 +1,236 @@
-//! Weighs the evidence, in the order of the table in docs/debugging.md.
+//! Turns the evidence into suspects, likeliest first.
+//!
+//! The kinds of evidence often name different instructions. An experiment counts for more than an
+//! inference, and so they are ranked as in the table in docs/debugging.md:
+//!
+//! ```text
+//! 1  a transplant of one group of hunks
+//! 2  a cure
+//! 3  a definite warning of the verifier, about an instruction that has run
+//! 4  a transplant of a few groups
+//! 5  the first cause on the trail
+//! 6  any other warning
+//! 7  the rest of the trail
+//! ```
+//!
+//! A transplant shows only which hunk is wrong. So in the first rank, other evidence is used to
+//! pick the instruction within the hunk, and to say what is wrong with it.
 
 use std::collections::BTreeSet;
 
 use tam_frontend::verify::Warning;
-use tam_machine::hash::{HashMap, HashSet};
+use tam_machine::hash::HashSet;
 use tam_machine::{CodeAddress, Instruction, Op};
 
-use super::blame::{Lead, Tracer};
-use super::branches::opposite;
-use super::findings::{Confidence, Suspect};
-use super::hunks::{Aspect, Differences, Variable};
-use super::record::{Made, Node, NodeId};
-use super::repair::{Repair, RepairSearch};
+use super::blame::Lead;
+use super::evidence::Evidence;
+use super::findings::{Confidence, Counterpart, Suspect};
+use super::hunks::{Aspect, Differences, VariableKind};
+use super::record::Node;
+use super::repair::{Effort, Repair};
 use super::study::Study;
-use super::transplant::{self, Transplant};
+use super::transplant::Transplant;
 use crate::show::counted;
 
-const MOST_SUSPECTS: usize = 3;
-/// Instructions.
-const LONGEST_EXACT: usize = 3;
+const MAX_SUSPECTS: usize = 3;
+/// In a hunk of more instructions than this, most of the difference is style.
+const MAX_PRECISE_HUNK: usize = 3;
+/// Missing or extra code in no more places than this may not be a template at all.
+const MAX_CHANCE_PLACES: usize = 2;
 
-struct Evidence<'a> {
-    study: &'a Study<'a>,
-    leads: Vec<Lead>,
-    warnings: Vec<Warning>,
-    /// The last run of each instruction before the parting, latest first.
-    recent: Vec<(NodeId, Node)>,
-    first_runs: HashMap<CodeAddress, u32>,
-    transplant: Option<Transplant>,
-}
-
-/// Likeliest first.
+/// The suspects, likeliest first.
 pub fn suspects(study: &Study<'_>, differences: Option<Differences<'_>>) -> Vec<Suspect> {
-    let evidence = Evidence::new(study, differences);
-    let (direct, indirect) = evidence.warned();
-    let (template, templates): (Vec<_>, Vec<_>) = evidence
-        .transplant
+    let evidence = Evidence::gather(study, differences);
+    let (one_group, few_groups) = match &evidence.transplant {
+        Some(transplant) if transplant.is_one_group => (Some(transplant), None),
+        other => (None, other.as_ref()),
+    };
+    let (definite, doubtful): (Vec<_>, Vec<_>) = evidence
+        .warnings
         .iter()
-        .partition(|transplant| transplant.is_of_one_kind);
-    let is_explained = !template.is_empty() || direct.is_some();
-    let repairs = RepairSearch::new(study, is_explained).search(&evidence.order());
-    let cures: Vec<_> = repairs
-        .iter()
-        .filter(|repair| evidence.is_cure(repair))
-        .collect();
-    let (causes, witnesses): (Vec<_>, Vec<_>) =
-        evidence.leads.iter().partition(|lead| lead.is_cause);
-    let mended = template
-        .first()
-        .map(|transplant| evidence.mended(transplant, &cures, direct.as_ref()));
-    let ranked = (mended.into_iter())
-        .chain(cures.iter().map(|repair| evidence.repaired(repair)))
-        .chain(direct)
-        .chain(
-            templates
-                .first()
-                .map(|transplant| evidence.partly_mended(transplant)),
-        )
-        .chain(causes.first().map(|lead| evidence.traced(lead)))
-        .chain(indirect)
-        .chain(
-            causes
-                .iter()
-                .chain(&witnesses)
-                .map(|lead| evidence.traced(lead)),
-        );
+        .partition(|warning| evidence.is_definite(warning));
+    let definite = evidence.suspect_from_warnings(&definite, Confidence::High);
+    let doubtful = evidence.suspect_from_warnings(&doubtful, Confidence::Low);
+    let (causes, symptoms): (Vec<_>, Vec<_>) =
+        evidence.leads.iter().partition(|lead| lead.is_cause());
+    let effort = if one_group.is_some() || definite.is_some() {
+        Effort::Brief
+    } else {
+        Effort::Full
+    };
+    let cures = evidence.find_cures(effort);
+
+    // The chain is lazy, so no more suspects are put into words than are needed.
+    let from_lead = |lead: &&Lead| evidence.suspect_from_lead(lead);
+    let ranked = one_group
+        .map(|transplant| evidence.suspect_from_template(transplant, &cures, definite.as_ref()))
+        .into_iter()
+        .chain(cures.iter().map(|cure| evidence.suspect_from_cure(cure)))
+        .chain(definite)
+        .chain(few_groups.map(|transplant| evidence.suspect_from_groups(transplant)))
+        .chain(causes.first().map(from_lead))
+        .chain(doubtful)
+        .chain(causes.iter().map(from_lead))
+        .chain(symptoms.iter().map(from_lead));
     let mut seen = HashSet::default();
     let mut suspects: Vec<_> = ranked
         .filter(|suspect| seen.insert(suspect.at))
-        .take(MOST_SUSPECTS)
+        .take(MAX_SUSPECTS)
         .collect();
-    // They are rivals, so all but the first are guesses.
-    suspects
-        .iter_mut()
-        .skip(1)
-        .for_each(|other| other.confidence = Confidence::Low);
+    // The suspects are rivals, so all but the first are guesses.
+    for rival in suspects.iter_mut().skip(1) {
+        rival.confidence = Confidence::Low;
+    }
     suspects
 }
 
-impl<'a> Evidence<'a> {
-    fn new(study: &'a Study<'a>, differences: Option<Differences<'_>>) -> Self {
-        let (mut tracer, record, parting) = (
-            Tracer::new(study),
-            &study.records.object,
-            study.alignment.parting,
-        );
-        let mut first_runs = HashMap::default();
-        let is_inside = |node: &Node| node.at.index() < study.programs.object.code().len();
-        let recent = record
-            .back_from(parting.object)
-            .filter(|(_, node)| is_inside(node) && first_runs.insert(node.at, node.step).is_none());
-        let recent: Vec<_> = recent.collect();
-        if !study.is_out_of_reach() {
-            tracer.explain_gap(parting);
-            if !tracer.leads.iter().any(|lead| lead.is_cause) {
-                tracer.explain_output();
-            }
-        }
-        let last_runs = recent
-            .iter()
-            .map(|(_, node)| (node.at, node.step))
-            .collect();
-        let transplant =
-            differences.and_then(|differences| transplant::find(study, differences, &last_runs));
-        Evidence {
-            study,
-            leads: tracer.leads,
-            warnings: study.programs.object.verify(),
-            recent,
-            first_runs,
-            transplant,
-        }
+fn counterpart_at(node: Node) -> Counterpart {
+    Counterpart {
+        at: node.at,
+        step: node.step.into(),
+    }
+}
+
+/// Adds to a suspect that it is one of several `places`, if it is. `first_line` is the reference's
+/// line for the first of them.
+fn count_places(suspect: &mut Suspect, places: &BTreeSet<CodeAddress>, first_line: Option<usize>) {
+    if places.len() > 1
+        && let Some(first) = places.first()
+    {
+        let count = counted(places.len(), "place");
+        let line = first_line.map_or(String::new(), |line| format!(", line {line}"));
+        suspect.message += &format!(" ({count} like this; first at address {first}{line})");
+        suspect.places = places.len();
+    }
+}
+
+/// The questions that the ranking asks about a transplant's culprit.
+impl Transplant {
+    /// Whether values have changed places, in the code or among the parameters.
+    fn is_a_move(&self) -> bool {
+        matches!(
+            self.aspects.first(),
+            Some(Aspect::Order(_) | Aspect::Offset(Some(VariableKind::Parameter)))
+        )
     }
 
-    /// In which repairs are tried.
-    fn order(&self) -> Vec<CodeAddress> {
-        let (mut seen, leads) = (
-            HashSet::default(),
-            self.leads.iter().map(|lead| lead.node.at),
-        );
-        let order = (self.transplant.iter().map(|transplant| transplant.at))
-            .chain(leads)
-            .chain(
-                self.warnings
-                    .iter()
-                    .take(MOST_SUSPECTS)
-                    .map(|warning| warning.at),
-            )
-            .chain(self.recent.iter().map(|(_, node)| node.at))
-            .chain(self.study.programs.object.code().addresses());
-        order.filter(|&at| seen.insert(at)).collect()
+    /// Whether the culprit holds little but the fault.
+    fn is_precise(&self) -> bool {
+        self.is_a_move() || self.instructions.object.len() <= MAX_PRECISE_HUNK
     }
 
-    fn lead_at(&self, at: CodeAddress) -> Option<&Lead> {
-        self.leads.iter().find(|lead| lead.node.at == at)
+    /// Whether the instruction at `at` can stand for the culprit. No one instruction stands for a
+    /// move of several.
+    fn is_pinpointed_by(&self, at: CodeAddress) -> bool {
+        self.instructions.object.contains(&at) && !(self.is_a_move() && self.replaced.len() > 1)
     }
 
-    fn last_run(&self, at: CodeAddress) -> Option<(NodeId, Node)> {
-        self.recent.iter().copied().find(|(_, node)| node.at == at)
+    /// Whether the transplant may only make up for a slip in some other instruction, as another
+    /// layout or a little added code can.
+    fn may_hide_a_slip(&self) -> bool {
+        self.aspects.iter().any(|aspect| match aspect {
+            Aspect::Layout(_) => true,
+            Aspect::Missing(_) | Aspect::Extra(_) => self.places.len() <= MAX_CHANCE_PLACES,
+            _ => false,
+        })
     }
+}
 
-    fn counterpart(&self, at: CodeAddress) -> Option<Node> {
-        self.lead_at(at)
-            .and_then(|lead| lead.counterpart)
-            .or_else(|| self.study.counterpart(self.last_run(at)?.0))
-    }
-
+impl Evidence<'_> {
     fn suspect(&self, at: CodeAddress, confidence: Confidence, message: String) -> Suspect {
-        let node = self
-            .lead_at(at)
-            .map(|lead| lead.node)
-            .or(self.last_run(at).map(|(_, node)| node));
         Suspect {
             at,
-            step: node.map(|node| node.step.into()),
-            counterpart: self.counterpart(at).map(|node| (node.at, node.step.into())),
+            step: self.step_of(at).map(u64::from),
+            counterpart: self.counterpart(at).map(counterpart_at),
             confidence,
             places: 1,
             message,
         }
     }
 
-    /// It makes the runs do the same actions for the same reasons, and the verifier likes it better.
-    fn is_cure(&self, repair: &Repair) -> bool {
-        let (ours, theirs) = (
-            self.study.programs.reference.code(),
-            self.study.programs.object.code(),
-        );
-        let has_same_reasons = if repair.instruction.opcode() == Some(Op::LoadL) {
-            // Many a literal can be bent to give one right value.
-            let is_shared = |node: Node| {
-                node.made == Made::Literal && node.value == theirs[repair.at.index()].d
-            };
-            let is_meant = self
-                .lead_at(repair.at)
-                .and_then(|lead| lead.counterpart)
-                .is_some_and(|node| node.value == repair.instruction.d);
-            is_meant
-                || (ours.contains(&repair.instruction)
-                    && !self.counterpart(repair.at).is_some_and(is_shared))
-        } else if theirs.builtin(repair.at).is_some() {
-            let meant = self
-                .lead_at(repair.at)
-                .filter(|lead| lead.is_conclusive)
-                .and_then(|lead| ours.primitive(lead.counterpart?.at));
-            let is_meant = |meant| {
-                [Some(meant), opposite(meant)]
-                    .into_iter()
-                    .flatten()
-                    .any(|each| Instruction::call(each).d == repair.instruction.d)
-            };
-            !repair.is_unlike_reference() && meant.is_none_or(is_meant)
-        } else if repair.instruction.opcode() == Some(Op::Store) {
-            // The reference has this very store, so moving it only hides what went before.
-            let partner = self
-                .study
-                .alignment
-                .sites
-                .get(&repair.at)
-                .and_then(|&site| ours.at(site));
-            partner != theirs.at(repair.at) || ours.contains(&repair.instruction)
-        } else {
-            // Where the condition itself is wrong, the opposite test only makes up for it.
-            let is_test = repair.instruction.opcode() == Some(Op::JumpIf)
-                && theirs[repair.at.index()].n != repair.instruction.n;
-            !is_test || !self.leads.iter().any(|lead| lead.is_cause)
-        };
-        repair.gives_same_actions()
-            && has_same_reasons
-            && (self.warnings.is_empty() || repair.warnings() < self.warnings.len())
-    }
-
-    fn repaired(
-        &self,
-        &Repair {
-            at, instruction, ..
-        }: &Repair,
-    ) -> Suspect {
-        let (object, lead) = (
-            self.study.programs.object,
-            self.lead_at(at).filter(|lead| lead.is_cause),
-        );
-        let traced = lead.map(|lead| lead.message.clone());
-        let told = self
-            .study
-            .tell_repair(at, instruction, lead.and_then(|lead| lead.counterpart));
-        // A trail explains a wrong value best, and a repair a wrong size or jump.
-        let is_traced_well = (object.code().at(at))
-            .is_some_and(|given| given.n == instruction.n || given.opcode() == Some(Op::Call));
-        let cause = if is_traced_well {
-            traced.or(told)
-        } else {
-            told.or(traced)
-        };
-        let cause = cause.unwrap_or_else(|| "this is the wrong operator".into());
-        let change = object.spell_as_at(at, instruction);
-        self.suspect(
-            at,
-            Confidence::High,
-            format!("{cause}; with `{change}` here, the result is right"),
-        )
-    }
-
-    /// Other evidence of the same place may put it better.
-    fn mended(
+    /// The suspect of rank 1. `warned` is that of rank 3.
+    fn suspect_from_template(
         &self,
         transplant: &Transplant,
-        cures: &[&Repair],
+        cures: &[Repair],
         warned: Option<&Suspect>,
     ) -> Suspect {
-        let first_line = transplant
-            .first_partner
-            .and_then(|at| self.study.programs.reference.line(at));
-        let counting = |suspect: Suspect| repeated(suspect, &transplant.places, first_line);
-        if let Some(warning) = warned.filter(|warning| transplant.changed.contains(&warning.at)) {
-            return warning.clone();
-        }
-        let is_a_move = matches!(
-            transplant.aspects.first(),
-            Some(Aspect::Order(_) | Aspect::Offset(Some(Variable::Parameter)))
-        );
-        let is_within = |at: &CodeAddress| {
-            transplant.instructions.object.contains(at)
-                && !(is_a_move && transplant.changed.len() > 1)
-        };
-        let (ours, theirs) = (
-            self.study.programs.reference.code(),
-            self.study.programs.object.code(),
-        );
-        // Any other repair gives the result by luck.
-        let is_meant = |cure: &Repair| {
-            let (new, moves) = (
-                cure.instruction,
-                cure.instruction.opcode().is_some_and(Op::has_address)
-                    && theirs.builtin(cure.at).is_none(),
-            );
-            let mut meant = transplant
-                .instructions
-                .reference
-                .iter()
-                .map(|at| ours[at.index()]);
-            meant.any(|old| match (old.opcode(), new.opcode()) {
-                // One load or store may stand for two instructions.
-                (Some(Op::Load | Op::Store), Some(Op::LoadA)) => old.r == new.r,
-                (Some(Op::Load), Some(Op::LoadI)) | (Some(Op::Store), Some(Op::StoreI)) => {
-                    old.n == new.n
-                }
-                _ => (old.op, old.r, old.n) == (new.op, new.r, new.n) && (moves || old.d == new.d),
-            })
-        };
-        // In a long hunk, most of the difference is style.
-        let is_exact = is_a_move || transplant.instructions.object.len() <= LONGEST_EXACT;
-        if let Some(cure) = cures
-            .iter()
-            .find(|cure| is_within(&cure.at) && (is_meant(cure) || !is_exact))
+        if let Some(warned) = warned
+            && transplant.replaced.contains(&warned.at)
         {
-            return counting(self.repaired(cure));
+            return warned.clone();
         }
-        // Code that is added, or moved, can make up for a slip in one instruction.
-        let is_loose = |aspect: &Aspect| {
-            matches!(aspect, Aspect::Layout(_))
-                || (matches!(aspect, Aspect::Missing(_) | Aspect::Extra(_))
-                    && transplant.places.len() <= 2)
+        // In a precise hunk, a cure that is not the reference's code gives the result by luck.
+        let cure_in_hunk = cures.iter().find(|cure| {
+            transplant.is_pinpointed_by(cure.at)
+                && (!transplant.is_precise() || self.hunk_has(transplant, cure))
+        });
+        if cure_in_hunk.is_none()
+            && transplant.may_hide_a_slip()
+            && let Some(slip) = cures.iter().find(|cure| self.is_plain_slip(cure))
+        {
+            return self.suspect_from_cure(slip);
+        }
+
+        let mut suspect = if let Some(cure) = cure_in_hunk {
+            self.suspect_from_cure(cure)
+        } else if let Some(lead) = self.leads.first()
+            && lead.is_cause()
+            && transplant.is_pinpointed_by(lead.node.at)
+        {
+            let cause = &lead.message;
+            let message = format!("{cause}; with the reference's code, the result is right");
+            self.suspect(lead.node.at, Confidence::High, message)
+        } else {
+            self.suspect_from_hunk(transplant, cures)
         };
-        let is_own_slip = |cure: &&&Repair| match cure.instruction.opcode() {
+        let reference = self.study.programs.reference;
+        let first_line = transplant.first_partner.and_then(|at| reference.line(at));
+        count_places(&mut suspect, &transplant.places, first_line);
+        suspect
+    }
+
+    /// Whether the reference's side of the culprit has the instruction that a cure puts in.
+    fn hunk_has(&self, transplant: &Transplant, cure: &Repair) -> bool {
+        let codes = self.study.codes();
+        let new = cure.instruction;
+        let d_depends_on_layout =
+            new.opcode().is_some_and(Op::has_address) && codes.object.builtin(cure.at).is_none();
+        let is_alike = |expected: Instruction| match (expected.opcode(), new.opcode()) {
+            // The reference's one load or store may stand for two instructions of the object.
+            (Some(Op::Load | Op::Store), Some(Op::LoadA)) => expected.r == new.r,
+            (Some(Op::Load), Some(Op::LoadI)) | (Some(Op::Store), Some(Op::StoreI)) => {
+                expected.n == new.n
+            }
+            _ if d_depends_on_layout => {
+                expected
+                    == Instruction {
+                        d: expected.d,
+                        ..new
+                    }
+            }
+            _ => expected == new,
+        };
+        let mut addresses = transplant.instructions.reference.iter();
+        addresses.any(|at| is_alike(codes.reference[at.index()]))
+    }
+
+    /// Whether a cure mends something that no style accounts for: a jump, a size that the reference
+    /// has, or a value in place of an address.
+    fn is_plain_slip(&self, cure: &Repair) -> bool {
+        let codes = self.study.codes();
+        match cure.instruction.opcode() {
             Some(Op::Jump | Op::JumpIf) => true,
-            Some(Op::Push | Op::Pop) => ours.contains(&cure.instruction),
-            Some(Op::Load | Op::LoadA) => cure.instruction.op != theirs[cure.at.index()].op,
+            Some(Op::Push | Op::Pop) => codes.reference.contains(&cure.instruction),
+            Some(Op::Load | Op::LoadA) => cure.instruction.op != codes.object[cure.at.index()].op,
             _ => false,
-        };
-        if let Some(cure) = cures
-            .iter()
-            .find(is_own_slip)
-            .filter(|_| transplant.aspects.iter().any(is_loose))
-        {
-            return self.repaired(cure);
         }
-        if let Some(lead) = self
-            .leads
-            .first()
-            .filter(|lead| lead.is_cause && is_within(&lead.node.at))
-        {
-            let message = format!(
-                "{}; with the reference's code, the result is right",
-                lead.message
-            );
-            return counting(self.suspect(lead.node.at, Confidence::High, message));
-        }
-        let confidence = if is_exact {
+    }
+
+    /// A suspect that describes the culprit as a whole, since nothing says more.
+    fn suspect_from_hunk(&self, transplant: &Transplant, cures: &[Repair]) -> Suspect {
+        let study = self.study;
+        let confidence = if transplant.is_precise() {
             Confidence::High
         } else {
             Confidence::Medium
@@ -335,95 +238,95 @@ impl<'a> Evidence<'a> {
         let at = cures
             .iter()
             .map(|cure| cure.at)
-            .find(is_within)
+            .find(|&at| transplant.is_pinpointed_by(at))
             .unwrap_or(transplant.at);
-        let suspect = self.suspect(at, confidence, self.study.tell_mend(transplant));
-        // The reference may come to its instruction only after the parting.
-        let (record, parting) = (
-            &self.study.records.reference,
-            self.study.alignment.parting.reference,
-        );
-        let partner = record
-            .back_from(parting + 1)
-            .find(|(_, node)| transplant.instructions.reference.first() == Some(&node.at));
-        let counterpart = partner
-            .map(|(_, node)| (node.at, node.step.into()))
-            .or(suspect.counterpart);
-        counting(Suspect {
-            counterpart,
-            ..suspect
-        })
+        let mut suspect = self.suspect(at, confidence, study.describe_transplant(transplant));
+
+        // The reference may come to its side of the hunk only after the parting.
+        let hunk_start = transplant.instructions.reference.first();
+        let after_parting = study.alignment.parting.reference + 1;
+        let mut history = study.records.reference.back_from(after_parting);
+        if let Some((_, node)) = history.find(|(_, node)| Some(&node.at) == hunk_start) {
+            suspect.counterpart = Some(counterpart_at(node));
+        }
+        suspect
     }
 
-    fn partly_mended(&self, transplant: &Transplant) -> Suspect {
-        let on_trail = self
+    /// A suspect of rank 2.
+    fn suspect_from_cure(&self, cure: &Repair) -> Suspect {
+        let Repair {
+            at, instruction, ..
+        } = *cure;
+        let object = self.study.programs.object;
+        let lead = self.lead_at(at).filter(|lead| lead.is_cause());
+        let by_trail = lead.map(|lead| lead.message.clone());
+        let counterpart = lead.and_then(|lead| lead.counterpart);
+        let by_repair = self.study.describe_repair(at, instruction, counterpart);
+        // The trail explains a wrong value or static link best, and the repair a wrong size or
+        // test.
+        let given = object.code()[at.index()];
+        let cause = if given.n == instruction.n || given.opcode() == Some(Op::Call) {
+            by_trail.or(by_repair)
+        } else {
+            by_repair.or(by_trail)
+        };
+        let cause = cause.unwrap_or_else(|| "this is the wrong operator".into());
+        let change = object.spell_as_at(at, instruction);
+        let message = format!("{cause}; with `{change}` here, the result is right");
+        self.suspect(at, Confidence::High, message)
+    }
+
+    /// Whether a warning shows what is wrong with its own instruction, and that has run.
+    fn is_definite(&self, warning: &Warning) -> bool {
+        let is_about_itself = warning.is_about_link_words()
+            || (warning.is_about_a_field() && !warning.may_be_harmless());
+        is_about_itself && self.first_step(warning.at).is_some()
+    }
+
+    /// The suspect of rank 3 or 6: of these warnings, the one whose instruction ran first.
+    fn suspect_from_warnings(
+        &self,
+        warnings: &[&Warning],
+        confidence: Confidence,
+    ) -> Option<Suspect> {
+        let first = warnings
+            .iter()
+            .min_by_key(|warning| self.first_step(warning.at).unwrap_or(u32::MAX))?;
+        let places = self
+            .warnings
+            .iter()
+            .filter(|warning| warning.gist() == first.gist())
+            .map(|warning| warning.at)
+            .collect();
+        let mut suspect = self.suspect(first.at, confidence, first.message.clone());
+        count_places(&mut suspect, &places, None);
+        Some(suspect)
+    }
+
+    /// The suspect of rank 4. Some of the hunks may be style, so one on the trail is preferred.
+    fn suspect_from_groups(&self, transplant: &Transplant) -> Suspect {
+        let is_in_hunks = |lead: &&Lead| transplant.replaced.contains(&lead.node.at);
+        match self
             .leads
             .iter()
-            .find(|lead| lead.is_cause && transplant.changed.contains(&lead.node.at));
-        on_trail.map_or_else(
-            || {
-                self.suspect(
-                    transplant.at,
-                    Confidence::Low,
-                    self.study.tell_mend(transplant),
-                )
-            },
-            |lead| self.traced(lead),
-        )
+            .filter(is_in_hunks)
+            .find(|lead| lead.is_cause())
+        {
+            Some(lead) => self.suspect_from_lead(lead),
+            None => {
+                let message = self.study.describe_transplant(transplant);
+                self.suspect(transplant.at, Confidence::Low, message)
+            }
+        }
     }
 
-    fn traced(&self, lead: &Lead) -> Suspect {
-        let confidence = if lead.is_cause {
+    /// A suspect of rank 5 or 7.
+    fn suspect_from_lead(&self, lead: &Lead) -> Suspect {
+        let confidence = if lead.is_cause() {
             Confidence::Medium
         } else {
             Confidence::Low
         };
         self.suspect(lead.node.at, confidence, lead.message.clone())
     }
-
-    /// The first to run of those that show what is wrong with their own instruction, and the first of the others.
-    fn warned(&self) -> (Option<Suspect>, Option<Suspect>) {
-        let first_run = |warning: &&Warning| self.first_runs.get(&warning.at).copied();
-        let (direct, indirect): (Vec<_>, Vec<_>) = self.warnings.iter().partition(|warning| {
-            first_run(warning).is_some()
-                && (warning.is_about_link_words()
-                    || (warning.is_about_a_field() && !warning.may_be_harmless()))
-        });
-        let first = |warnings: Vec<&Warning>, confidence| {
-            let warning = warnings
-                .into_iter()
-                .min_by_key(|each| first_run(each).unwrap_or(u32::MAX))?;
-            let alike = self
-                .warnings
-                .iter()
-                .filter(|each| each.gist() == warning.gist())
-                .map(|each| each.at)
-                .collect();
-            Some(repeated(
-                self.suspect(warning.at, confidence, warning.message.clone()),
-                &alike,
-                None,
-            ))
-        };
-        (
-            first(direct, Confidence::High),
-            first(indirect, Confidence::Low),
-        )
-    }
-}
-
-fn repeated(
-    mut suspect: Suspect,
-    places: &BTreeSet<CodeAddress>,
-    first_line: Option<usize>,
-) -> Suspect {
-    if let Some(first) = places.first().filter(|_| places.len() > 1) {
-        let line = first_line.map_or(String::new(), |line| format!(", line {line}"));
-        suspect.message += &format!(
-            " ({} like this; first at address {first}{line})",
-            counted(places.len(), "place")
-        );
-        suspect.places = places.len();
-    }
-    suspect
 }

@@ -1,494 +1,266 @@
-//! Records a run: its actions, which any right translation shares, and where each of its values came from.
+//! The record of a run: its actions, and the history of each of its values.
+//!
+//! To compare two runs we need what they have in common, and to explain a difference we need to
+//! know where a value came from. So a record has two lists. The *actions* are the prints, calls,
+//! returns and stores that every right translation makes. The *nodes* are everything that the steps
+//! did, each linked to the nodes that made its inputs. For `b := a - 2`, where `a` is 7:
+//!
+//! ```text
+//! instruction       node   kind       value   from   with   action
+//! LOAD(1) 0[SB]     n3     Fetched    7       n2            (n2 stored `a`)
+//! LOADL 2           n4     Literal    2
+//! CALL sub          n5     Computed   5       n3     n4
+//! STORE(1) 1[SB]    n6     Stored     5       n5            Assign(5)
+//! ```
+//!
+//! All the actions are kept, but only the latest nodes.
 
 use std::num::NonZeroU32;
 
-use tam_interp::{Event, Observer, Step};
-use tam_machine::{
-    Builtin, Code, CodeAddress, Config, DataAddress, Dialect, Instruction, Op, Primitive, Register,
-    Store, StoreError, Subr, Word,
-};
+use tam_machine::{CodeAddress, DataAddress, Word};
 
-/// Only this many of the latest nodes are kept.
+/// Only this many of the latest nodes are kept, which bounds a record's memory.
 const KEPT_NODES: usize = 1 << 22;
-/// Of a longer value, only the first words get nodes and actions of their own.
-const WORDS_FOLLOWED: Word = 16;
-/// An id shares a word of the shadow store with one flag.
-const MOST_NODES: u32 = (1 << 30) - 64;
-const MOST_ACTIONS: usize = 12_000_000;
 
+/// The number of a node. Nodes are numbered from 1, in the order in which they were made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct NodeId(NonZeroU32);
+pub struct NodeId(pub NonZeroU32);
 
-/// An index into [`Record::calls`]. The main program is 0.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct CallId(pub u32);
-
+/// The number of a call. Calls are numbered in the order in which they were made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Made {
+pub struct CallId(u32);
+
+impl CallId {
+    /// The main program, whose frame holds the globals.
+    pub const MAIN: CallId = CallId(0);
+}
+
+/// What a node stands for. All but the last three kinds are values.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum NodeKind {
+    /// The operand of a `LOADL`.
     Literal,
-    /// By `LOADA`.
+    /// The result of a `LOADA`.
     Address,
-    /// A link word, by a call.
+    /// A link word that a call wrote.
     Link,
+    /// The result of a primitive.
     Computed,
+    /// A word that a `LOAD` or `LOADI` copied to the stack.
     Fetched,
+    /// A word that was copied in any other way, as by `STORE` or `STOREI`.
     Stored,
+    /// A word that was read from the input into a variable.
     Input,
-    /// What follows are no values: a print, a `JUMPIF`, and any other move of CP or ST.
     Printed,
+    /// A `JUMPIF`. The node's value is 1 if it jumped.
     Test,
+    /// Any other move of CP or ST.
     Move,
 }
 
 /// One thing that a step did.
 #[derive(Clone, Copy)]
 pub struct Node {
-    pub made: Made,
-    /// As for a [`Mark`].
+    pub kind: NodeKind,
+    /// Whether the value is an address, or comes from a word that was never set. A right
+    /// translation with another layout may then have another value.
     pub is_incidental: bool,
+    /// The instruction that made the node.
     pub at: CodeAddress,
     pub step: u32,
+    /// The call in which the instruction ran.
     pub call: CallId,
     pub value: Word,
     /// The word that was copied, or the first operand.
     pub from: Option<NodeId>,
-    /// What gave the address or the last static link on the way, or the second operand.
+    /// The second operand, or what gave the address: a value on the stack, or the last static link
+    /// that was followed.
     pub with: Option<NodeId>,
-    /// The word that was fetched or stored.
+    /// The address of the word that was fetched or written.
     pub place: DataAddress,
+}
+
+impl Node {
+    /// Whether the node gave a variable its value.
+    pub fn is_assignment(&self) -> bool {
+        matches!(self.kind, NodeKind::Stored | NodeKind::Input)
+    }
 }
 
 /// What a word is printed as.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Manner {
+pub enum PrintFormat {
     Number,
     Truth,
     Character,
+    /// The word is the handle of a string.
     Text,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Act {
-    Print(Manner, Word),
-    /// Of a value that is no address, since layouts differ.
+pub enum ActionKind {
+    Print(PrintFormat, Word),
+    /// A store of a value that is not incidental. The address is left out, since layouts differ.
     Assign(Word),
+    /// A call of the routine with this entry.
     Call(CodeAddress),
     Return,
 }
 
+/// Something that every right translation of the program does.
 #[derive(Clone, Copy)]
 pub struct Action {
-    pub act: Act,
+    pub kind: ActionKind,
+    /// The action's site: the instruction that made it.
     pub at: CodeAddress,
     pub node: NodeId,
     pub step: u32,
 }
 
+impl Action {
+    pub fn is_print(&self) -> bool {
+        matches!(self.kind, ActionKind::Print(..))
+    }
+
+    pub fn is_assign(&self) -> bool {
+        matches!(self.kind, ActionKind::Assign(_))
+    }
+
+    pub fn is_call(&self) -> bool {
+        matches!(self.kind, ActionKind::Call(_))
+    }
+}
+
+/// One call of a routine.
 #[derive(Clone, Copy, Default)]
 pub struct Call {
     pub entry: CodeAddress,
     pub frame: DataAddress,
-    /// The call whose frame its static link names, if it names one.
+    /// The call whose frame the static link names, if it names one.
     pub outer: Option<CallId>,
 }
 
 pub struct Record {
+    /// A ring buffer of the latest nodes.
     nodes: Vec<Node>,
-    count: u32,
+    /// How many nodes have been made, which is also the number of the latest.
+    node_count: u32,
+    calls: Vec<Call>,
     pub actions: Vec<Action>,
-    pub calls: Vec<Call>,
+    /// How many steps were recorded.
     pub steps: u32,
 }
 
 impl Record {
-    /// `None` if it is no longer kept.
+    pub fn new() -> Record {
+        let main = Call::default();
+        Record {
+            nodes: Vec::new(),
+            node_count: 0,
+            calls: vec![main],
+            actions: Vec::new(),
+            steps: 0,
+        }
+    }
+
+    pub fn add_node(&mut self, node: Node) -> NodeId {
+        match self.nodes.get_mut(self.node_count as usize % KEPT_NODES) {
+            Some(oldest) => *oldest = node,
+            None => self.nodes.push(node),
+        }
+        let id = NodeId(NonZeroU32::MIN.saturating_add(self.node_count));
+        self.node_count += 1;
+        id
+    }
+
+    pub fn add_call(&mut self, call: Call) -> CallId {
+        let id = CallId(self.calls.len() as u32);
+        self.calls.push(call);
+        id
+    }
+
+    pub fn node_count(&self) -> u32 {
+        self.node_count
+    }
+
+    pub fn call(&self, id: CallId) -> &Call {
+        &self.calls[id.0 as usize]
+    }
+
+    /// The node with this id, if it is still kept.
     pub fn node(&self, id: NodeId) -> Option<Node> {
-        let age = self.count.checked_sub(id.0.get())?;
-        ((age as usize) < KEPT_NODES).then(|| self.nodes[(id.0.get() as usize - 1) % KEPT_NODES])
+        let age = self.node_count.checked_sub(id.0.get())?;
+        if age as usize >= KEPT_NODES {
+            return None;
+        }
+        Some(self.nodes[(id.0.get() as usize - 1) % KEPT_NODES])
     }
 
+    /// The node that a link such as [`Node::from`] leads to, if there is one and it is still kept.
+    pub fn follow(&self, link: Option<NodeId>) -> Option<Node> {
+        self.node(link?)
+    }
+
+    /// The node of the action at `index`, if there is such an action and its node is still kept.
+    pub fn node_of_action(&self, index: usize) -> Option<Node> {
+        self.node(self.actions.get(index)?.node)
+    }
+
+    /// The step of the action at `index`, or the last step if the actions end before that.
+    pub fn step_of_action(&self, index: usize) -> u32 {
+        self.actions
+            .get(index)
+            .map_or(self.steps, |action| action.step)
+    }
+
+    /// Whether the earliest nodes have been dropped.
     pub fn has_forgotten(&self) -> bool {
-        self.count as usize > KEPT_NODES
+        self.node_count as usize > KEPT_NODES
     }
 
-    /// The nodes after action `index - 1`, up to that of action `index` or to the end.
+    /// The nodes after that of action `index - 1`, up to that of action `index` or to the end.
     pub fn leading_to(&self, index: usize) -> impl DoubleEndedIterator<Item = (NodeId, Node)> {
-        let after = index
-            .checked_sub(1)
-            .and_then(|before| self.actions.get(before))
-            .map_or(0, |action| action.node.0.get());
-        self.between(
-            after,
-            self.actions
-                .get(index)
-                .map_or(self.count, |action| action.node.0.get()),
-        )
+        let previous = index.checked_sub(1).and_then(|at| self.actions.get(at));
+        let after = previous.map_or(0, |action| action.node.0.get());
+        self.nodes_between(after, self.last_node_of(index))
     }
 
-    /// The nodes up to that of an action, latest first.
+    /// All the nodes up to that of action `index` or to the end, latest first.
     pub fn back_from(&self, index: usize) -> impl Iterator<Item = (NodeId, Node)> {
-        self.between(
-            0,
-            self.actions
-                .get(index)
-                .map_or(self.count, |action| action.node.0.get()),
-        )
-        .rev()
+        self.nodes_between(0, self.last_node_of(index)).rev()
     }
 
-    fn between(&self, after: u32, last: u32) -> impl DoubleEndedIterator<Item = (NodeId, Node)> {
-        let ids = (after.max(self.count.saturating_sub(KEPT_NODES as u32)) + 1..=last)
+    /// The number of the node of action `index`, or of the latest node if there is no such action.
+    fn last_node_of(&self, index: usize) -> u32 {
+        self.actions
+            .get(index)
+            .map_or(self.node_count, |action| action.node.0.get())
+    }
+
+    /// The kept nodes whose numbers are above `after` and at most `last`.
+    fn nodes_between(
+        &self,
+        after: u32,
+        last: u32,
+    ) -> impl DoubleEndedIterator<Item = (NodeId, Node)> {
+        let forgotten = self.node_count.saturating_sub(KEPT_NODES as u32);
+        (after.max(forgotten) + 1..=last)
             .filter_map(NonZeroU32::new)
-            .map(NodeId);
-        ids.filter_map(|id| Some((id, self.node(id)?)))
+            .map(NodeId)
+            .filter_map(|id| Some((id, self.node(id)?)))
     }
 
-    /// The index of the action that began a call.
-    pub fn action_of(&self, call: CallId) -> Option<usize> {
-        let calls = self
-            .actions
-            .iter()
-            .enumerate()
-            .filter(|(_, action)| matches!(action.act, Act::Call(_)));
-        calls
-            .map(|(index, _)| index)
-            .nth((call.0 as usize).checked_sub(1)?)
+    /// The index of the action that began a call. The main program has none.
+    pub fn action_of_call(&self, call: CallId) -> Option<usize> {
+        let earlier_calls = (call.0 as usize).checked_sub(1)?;
+        (0..self.actions.len())
+            .filter(|&index| self.actions[index].is_call())
+            .nth(earlier_calls)
     }
 
-    /// The index of the first action that is not before a node.
+    /// The index of the first action that is made at or after a node.
     pub fn action_from(&self, id: NodeId) -> usize {
         self.actions.partition_point(|action| action.node < id)
-    }
-}
-
-/// What the shadow store says of a word.
-#[derive(Clone, Copy, Default)]
-struct Mark {
-    node: Option<NodeId>,
-    /// It is an address, or was never given a value, so another layout may have something else there.
-    is_incidental: bool,
-}
-
-pub struct Recorder<'a> {
-    code: &'a Code,
-    shadow: Store,
-    events: Vec<Event>,
-    /// The calls in progress.
-    open: Vec<CallId>,
-    most_actions: usize,
-    pub record: Record,
-}
-
-impl<'a> Recorder<'a> {
-    pub fn new(code: &'a Code, config: Config, most_actions: usize) -> Result<Self, StoreError> {
-        let record = Record {
-            nodes: Vec::new(),
-            count: 0,
-            actions: Vec::new(),
-            calls: vec![Call::default()],
-            steps: 0,
-        };
-        let most_actions = most_actions.min(MOST_ACTIONS);
-        Ok(Recorder {
-            code,
-            shadow: Store::new(config.memory)?,
-            events: Vec::new(),
-            open: Vec::new(),
-            most_actions,
-            record,
-        })
-    }
-
-    /// Notes what the instruction that faulted had read.
-    pub fn note_fault(&mut self, at: CodeAddress) {
-        let [with, from] = self.operands().map(|mark| mark.node);
-        let node = Node {
-            from,
-            with,
-            ..self.blank(Made::Move, at)
-        };
-        self.add(node);
-    }
-
-    fn mark(&self, at: DataAddress) -> Mark {
-        let word = self.shadow.get(at).unwrap_or(0) as u32;
-        let node = NonZeroU32::new(word >> 1).map(NodeId);
-        Mark {
-            node,
-            is_incidental: word & 1 == 1 || node.is_none(),
-        }
-    }
-
-    fn set_mark(&mut self, at: DataAddress, node: NodeId, is_incidental: bool) {
-        self.shadow.words_mut()[at.index()] =
-            (node.0.get() << 1 | u32::from(is_incidental)) as Word;
-    }
-
-    fn blank(&self, made: Made, at: CodeAddress) -> Node {
-        let call = self.open.last().copied().unwrap_or_default();
-        Node {
-            made,
-            is_incidental: false,
-            at,
-            step: self.record.steps,
-            call,
-            value: 0,
-            from: None,
-            with: None,
-            place: DataAddress(0),
-        }
-    }
-
-    fn add(&mut self, node: Node) -> NodeId {
-        let Record { nodes, count, .. } = &mut self.record;
-        match nodes.get_mut(*count as usize % KEPT_NODES) {
-            Some(oldest) => *oldest = node,
-            None => nodes.push(node),
-        }
-        *count += 1;
-        NodeId(NonZeroU32::MIN.saturating_add(*count - 1))
-    }
-
-    fn add_action(&mut self, act: Act, at: CodeAddress, node: NodeId) {
-        self.record.actions.push(Action {
-            act,
-            at,
-            node,
-            step: self.record.steps,
-        });
-    }
-
-    fn manner(&self, at: CodeAddress) -> Manner {
-        match self.code.builtin(at) {
-            Some(Builtin::Primitive(Primitive::PutInt) | Builtin::Subr(Subr::IOut)) => {
-                Manner::Number
-            }
-            Some(Builtin::Subr(Subr::BOut)) => Manner::Truth,
-            Some(Builtin::Subr(Subr::SOut)) => Manner::Text,
-            _ => Manner::Character,
-        }
-    }
-
-    /// The last two words that the step used, in the order of their use. A pop comes before those under it.
-    fn operands(&self) -> [Mark; 2] {
-        let mut operands = [Mark::default(); 2];
-        for event in &self.events {
-            match *event {
-                Event::Used { at, count: 1 } => operands = [operands[1], self.mark(at)],
-                Event::Used {
-                    at,
-                    count: count @ 2..,
-                } => operands = [self.mark(at + count / 2), self.mark(at)],
-                _ => {}
-            }
-        }
-        operands
-    }
-
-    fn copied(
-        &mut self,
-        step: Step<'_>,
-        made: Made,
-        [from, to]: [DataAddress; 2],
-        count: Word,
-        with: Option<NodeId>,
-    ) {
-        for offset in 0..count.min(WORDS_FOLLOWED) {
-            let (source, value) = (self.mark(from + offset), step.words[(to + offset).index()]);
-            let place = if made == Made::Stored { to } else { from } + offset;
-            let (blank, is_incidental) = (self.blank(made, step.before.cp), source.is_incidental);
-            let id = self.add(Node {
-                value,
-                from: source.node,
-                with,
-                place,
-                is_incidental,
-                ..blank
-            });
-            self.set_mark(to + offset, id, source.is_incidental);
-            // A tail call stores its arguments, where another call only pushes them.
-            let Instruction { op, r, d, .. } = self.code[step.before.cp.index()];
-            let is_argument = (op, r) == (Op::Store as Word, Register::LB as Word)
-                && d < 0
-                && self.is_before_a_jump(step.before.cp);
-            if made == Made::Stored && !source.is_incidental && !is_argument {
-                self.add_action(Act::Assign(value), step.before.cp, id);
-            }
-        }
-        self.move_marks(
-            from + WORDS_FOLLOWED,
-            to + WORDS_FOLLOWED,
-            count - WORDS_FOLLOWED,
-        );
-    }
-
-    fn is_before_a_jump(&self, store: CodeAddress) -> bool {
-        let mut ops = self.code[store.index()..].iter().map(|each| each.opcode());
-        self.code.dialect == Dialect::Book
-            && ops.find(|op| !matches!(op, Some(Op::Store | Op::Pop))) == Some(Some(Op::Jump))
-    }
-
-    fn move_marks(&mut self, from: DataAddress, to: DataAddress, count: Word) {
-        if count > 0 {
-            Store::copy_forward(
-                self.shadow.words_mut(),
-                from.index(),
-                to.index(),
-                count as usize,
-            );
-        }
-    }
-
-    fn wrote(
-        &mut self,
-        step: Step<'_>,
-        op: Option<Op>,
-        at: DataAddress,
-        [second, first]: [Mark; 2],
-    ) {
-        let here = step.before.cp;
-        let has = |wanted: fn(&Event) -> bool| self.events.iter().any(wanted);
-        let (made, [from, with], is_incidental) = match op {
-            Some(Op::LoadL) => (Made::Literal, [None; 2], false),
-            Some(Op::LoadA) => (Made::Address, [None, first.node], true),
-            _ if has(|event| matches!(event, Event::Called { .. })) => (
-                Made::Link,
-                [first.node.filter(|_| at == step.after.lb), None],
-                true,
-            ),
-            _ if has(|event| matches!(event, Event::Addressed { .. })) => {
-                (Made::Input, [None, first.node], false)
-            }
-            _ => {
-                let is_incidental = [first, second]
-                    .iter()
-                    .any(|each| each.node.is_some() && each.is_incidental);
-                (Made::Computed, [first.node, second.node], is_incidental)
-            }
-        };
-        let value = step.words[at.index()];
-        let id = self.add(Node {
-            value,
-            from,
-            with,
-            place: at,
-            is_incidental,
-            ..self.blank(made, here)
-        });
-        self.set_mark(at, id, is_incidental);
-        if made == Made::Input {
-            self.add_action(Act::Assign(value), here, id);
-        }
-    }
-
-    fn called(&mut self, step: Step<'_>, entry: CodeAddress, node: NodeId) {
-        let (frame, link) = (
-            step.after.lb,
-            DataAddress(step.words[step.after.lb.index()]),
-        );
-        let calls = &mut self.record.calls;
-        self.open.truncate(
-            self.open
-                .partition_point(|call| calls[call.0 as usize].frame < frame),
-        );
-        let outer = self
-            .open
-            .binary_search_by_key(&link, |call| calls[call.0 as usize].frame)
-            .ok()
-            .map(|index| self.open[index]);
-        let names_globals = link.0 == 0
-            && (outer.is_none() || self.code[step.before.cp.index()].n == Register::SB as Word);
-        self.open.push(CallId(calls.len() as u32));
-        calls.push(Call {
-            entry,
-            frame,
-            outer: if names_globals {
-                Some(CallId(0))
-            } else {
-                outer
-            },
-        });
-        self.add_action(Act::Call(entry), step.before.cp, node);
-    }
-
-    /// New variables hold whatever was there before, which is no value of theirs.
-    fn forget(&mut self, start: DataAddress, end: DataAddress) {
-        let marks = self.shadow.words_mut();
-        let [start, end] = [start, end].map(|address| (address.0.max(0) as usize).min(marks.len()));
-        // Reading first leaves untouched pages unmapped.
-        marks[start..end.max(start)]
-            .iter_mut()
-            .filter(|mark| **mark != 0)
-            .for_each(|mark| *mark = 0);
-    }
-}
-
-impl Observer for Recorder<'_> {
-    #[inline]
-    fn event(&mut self, event: Event) {
-        self.events.push(event);
-    }
-
-    fn step(&mut self, step: Step<'_>) {
-        let (here, nodes_before, operands) = (step.before.cp, self.record.count, self.operands());
-        let (op, last_used) = (self.code[here.index()].opcode(), operands[1].node);
-        self.record.steps += 1;
-        for index in 0..self.events.len() {
-            match (self.events[index], op) {
-                (Event::Copied { from, to, count }, Some(Op::Pop | Op::Return)) => {
-                    self.move_marks(from, to, count)
-                }
-                (Event::Copied { from, to, count }, Some(Op::Load | Op::LoadI)) => {
-                    self.copied(step, Made::Fetched, [from, to], count, last_used)
-                }
-                (Event::Copied { from, to, count }, _) => {
-                    self.copied(step, Made::Stored, [from, to], count, last_used)
-                }
-                (Event::Wrote { at }, _) => self.wrote(step, op, at, operands),
-                (Event::Printed { value }, _) => {
-                    let id = self.add(Node {
-                        value,
-                        from: last_used,
-                        ..self.blank(Made::Printed, here)
-                    });
-                    self.add_action(Act::Print(self.manner(here), value), here, id);
-                }
-                (Event::Called { entry }, _) => {
-                    let id = self.add(self.blank(Made::Move, here));
-                    self.called(step, entry, id);
-                }
-                (Event::Returned { .. }, _) => {
-                    let id = self.add(Node {
-                        from: operands[0].node,
-                        with: last_used,
-                        ..self.blank(Made::Move, here)
-                    });
-                    self.add_action(Act::Return, here, id);
-                    self.open.pop();
-                }
-                (Event::Used { .. } | Event::Addressed { .. }, _) => {}
-            }
-        }
-        self.events.clear();
-        if self.record.count == nodes_before {
-            let made = if op == Some(Op::JumpIf) {
-                Made::Test
-            } else {
-                Made::Move
-            };
-            self.add(Node {
-                value: (step.after.cp != here + 1).into(),
-                from: last_used,
-                ..self.blank(made, here)
-            });
-        }
-        if op == Some(Op::Push) {
-            self.forget(step.before.st, step.after.st);
-        }
-    }
-
-    #[inline]
-    fn is_done(&self) -> bool {
-        self.record.count >= MOST_NODES || self.record.actions.len() >= self.most_actions
     }
 }

@@ -1,21 +1,24 @@
-//! A comparison, as text and as JSON.
+//! Shows a comparison as text and as JSON. docs/debugging.md has an example of each.
 
 use std::fmt::Write;
 
 use serde_json::{Value, json};
 use tam_machine::{CodeAddress, Console, InputMode, Limits};
 
-use super::align::Both;
-use super::findings::{Comparison, Confidence, Observation, Suspect};
-use crate::explain::{self};
+use super::both::Both;
+use super::findings::{Comparison, Confidence, Counterpart, Observation, Suspect};
 use crate::show::{Colour, Palette, counted, harmless, indented};
-use crate::{Image, output};
+use crate::{Image, explain, output};
 
-/// Instructions shown on each side of a suspect.
+/// How many instructions are shown before a suspect, and how many after it.
 const NEIGHBOURS: i32 = 3;
-const COLUMN: usize = 38;
+/// The width of the object's half of a listing.
+const COLUMN_WIDTH: usize = 38;
+/// The width of the mark and the address before an instruction.
+const MARGIN_WIDTH: usize = 11;
 
 impl Confidence {
+    /// The name in JSON.
     fn name(self) -> &'static str {
         match self {
             Confidence::High => "high",
@@ -24,7 +27,8 @@ impl Confidence {
         }
     }
 
-    fn words(self) -> &'static str {
+    /// The name in text.
+    fn in_words(self) -> &'static str {
         match self {
             Confidence::High => "very likely",
             Confidence::Medium => "likely",
@@ -34,96 +38,148 @@ impl Confidence {
 }
 
 impl Suspect {
+    /// The counterpart's line in the reference's source.
     fn line(&self, reference: Option<&Image>) -> Option<usize> {
-        reference?.line(self.counterpart?.0)
+        reference?.line(self.counterpart?.at)
     }
 
     pub fn json(&self, reference: Option<&Image>) -> Value {
         json!({
-            "address": self.at.0, "line": self.line(reference), "message": self.message,
-            "confidence": self.confidence.name(), "places": self.places,
+            "address": self.at.0,
+            "line": self.line(reference),
+            "message": self.message,
+            "confidence": self.confidence.name(),
+            "places": self.places,
         })
     }
 
-    /// The instructions around it, beside those around its counterpart.
-    fn listing(&self, Both { reference, object }: Both<&Image>, palette: Palette) -> String {
-        let mut text = self.counterpart.map_or(String::new(), |_| {
-            format!("{:11}{:COLUMN$}the reference\n", "", "the object")
-        });
+    /// The suspect in one line.
+    pub fn summary(&self, reference: Option<&Image>, object: &Image) -> String {
+        let instruction = object.spell(self.at).unwrap_or_default();
+        let line = match self.line(reference) {
+            Some(line) => format!(" (line {line})"),
+            None => String::new(),
+        };
+        format!(
+            "address {}, `{instruction}`{line}: {} [{}]",
+            self.at,
+            self.message,
+            self.confidence.in_words()
+        )
+    }
+
+    /// The instructions around the suspect, beside those around its counterpart.
+    fn listing(&self, programs: Both<&Image>, palette: Palette) -> String {
+        let mut text = String::new();
+        if self.counterpart.is_some() {
+            text += &format!("{:MARGIN_WIDTH$}{:COLUMN_WIDTH$}", "", "the object");
+            text += "the reference\n";
+        }
         for offset in -NEIGHBOURS..=NEIGHBOURS {
-            let cell = |program: &Image, at: CodeAddress| {
-                let (at, mark) = (at + offset, if offset == 0 { '>' } else { ' ' });
-                program.spell(at).map_or(String::new(), |instruction| {
-                    format!("  {mark} {at:>5}  {instruction}")
-                })
+            let left = listing_cell(programs.object, self.at, offset);
+            let right = match self.counterpart {
+                Some(counterpart) => listing_cell(programs.reference, counterpart.at, offset),
+                None => String::new(),
             };
-            let beside = self
-                .counterpart
-                .map_or(String::new(), |(at, _)| cell(reference, at));
-            let line = format!("{:COLUMN$}{beside}", cell(object, self.at))
-                .trim_end()
-                .to_owned();
-            if !line.is_empty() {
-                let _ = writeln!(
-                    text,
-                    "{}",
-                    if offset == 0 {
-                        palette.paint(Colour::Red, line)
-                    } else {
-                        line
-                    }
-                );
+            let line = format!("{left:COLUMN_WIDTH$}{right}");
+            let line = line.trim_end();
+            if line.is_empty() {
+                continue;
             }
+            if offset == 0 {
+                text += &palette.paint(Colour::Red, line);
+            } else {
+                text += line;
+            }
+            text.push('\n');
         }
         text
     }
 
-    /// In one line.
-    pub fn summary(&self, reference: Option<&Image>, object: &Image) -> String {
-        let line = self
-            .line(reference)
-            .map_or(String::new(), |line| format!(" (line {line})"));
-        format!(
-            "address {}, `{}`{line}: {} [{}]",
-            self.at,
-            object.spell(self.at).unwrap_or_default(),
-            self.message,
-            self.confidence.words()
-        )
+    /// Where the reference was when the suspect ran, and in which calls. If that is not known, this
+    /// gives the object's calls.
+    fn context(&self, programs: Both<&Image>, input: &str, memory: Option<u32>) -> String {
+        if let Some(Counterpart { at, step }) = self.counterpart {
+            let calls = calls_before(programs.reference, input, memory, step);
+            place_in_reference(programs.reference, at) + &calls
+        } else if let Some(step) = self.step {
+            calls_before(programs.object, input, memory, step)
+        } else {
+            String::new()
+        }
     }
 }
 
-/// The calls in progress just before a step.
-fn calls_before(program: &Image, input: &str, memory: Option<u32>, step: u64) -> Option<String> {
+/// The instruction at `offset` from `centre`, with its address, or nothing if there is none.
+fn listing_cell(program: &Image, centre: CodeAddress, offset: i32) -> String {
+    let at = centre + offset;
+    let mark = if offset == 0 { '>' } else { ' ' };
+    match program.spell(at) {
+        Some(instruction) => format!("  {mark} {at:>5}  {instruction}"),
+        None => String::new(),
+    }
+}
+
+/// An excerpt of the reference's source, or else its instruction.
+fn place_in_reference(reference: &Image, at: CodeAddress) -> String {
+    let name = &reference.name;
+    match reference.source_span(at) {
+        Some((source, span)) => format!(
+            "{name}:{}:{}:\n{}",
+            source.line(span),
+            source.column(span),
+            source.excerpt(span)
+        ),
+        None => {
+            let instruction = reference.spell(at).unwrap_or_default();
+            format!("{name} is then at address {at}: {instruction}\n")
+        }
+    }
+}
+
+/// Runs a program again up to just before a step, and lists the calls that are in progress.
+fn calls_before(program: &Image, input: &str, memory: Option<u32>, step: u64) -> String {
     let limits = Limits {
         steps: Some(step.saturating_sub(1)),
         ..Limits::default()
     };
     let console = Console::new(input.as_bytes(), InputMode::Text, std::io::sink());
-    let mut machine = program.machine(console, memory, limits).ok()?;
+    let Ok(mut machine) = program.machine(console, memory, limits) else {
+        return String::new();
+    };
     program.interpreter.run(&mut machine);
-    Some(explain::calls_in(program, &machine))
+    explain::calls_in(program, &machine)
 }
 
 impl Observation {
+    /// Such as "halted after 72 steps".
     fn ending(&self) -> String {
         format!("{} after {}", self.status, counted(self.steps, "step"))
+    }
+
+    fn json(&self) -> Value {
+        json!({"status": self.status.name(), "steps": self.steps})
     }
 }
 
 impl Comparison {
     pub fn json(&self, reference: &Image) -> Value {
-        let run =
-            |result: &Observation| json!({"status": result.status.name(), "steps": result.steps});
+        let suspects: Vec<_> = self
+            .suspects
+            .iter()
+            .map(|suspect| suspect.json(Some(reference)))
+            .collect();
         json!({
             "same": self.parting.is_none(),
             "parting": self.parting,
-            "suspects": self.suspects.iter().map(|each| each.json(Some(reference))).collect::<Vec<_>>(),
-            "reference": run(&self.results.reference),
-            "object": run(&self.results.object),
+            "suspects": suspects,
+            "reference": self.results.reference.json(),
+            "object": self.results.object.json(),
         })
     }
 
+    /// The whole report. `input` and `memory` must be those of the runs, since one is repeated to
+    /// find the calls at the first suspect.
     pub fn text(
         &self,
         programs: Both<&Image>,
@@ -131,95 +187,72 @@ impl Comparison {
         memory: Option<u32>,
         palette: Palette,
     ) -> String {
-        let (
-            Both {
-                reference: expected,
-                object: found,
-            },
-            Both { reference, object },
-        ) = (&self.results, programs);
-        let (ours, theirs) = (&reference.name, &object.name);
         let Some(parting) = &self.parting else {
-            let extent = if expected.is_cut_short() {
-                ", as far as a limit let them run"
-            } else {
-                ""
-            };
-            return format!(
-                "{theirs} and {ours} give the same output and status ({}){extent}\n",
-                found.status
-            );
+            return self.describe_agreement(programs);
         };
-        let mut text = format!(
-            "{theirs} ({}) differs from {ours} ({})\n",
-            found.ending(),
-            expected.ending()
-        );
-        let [wanted, printed] =
-            [expected, found].map(|result| String::from_utf8_lossy(&result.output));
-        text += &indented(&output::diff(&wanted, &printed, false).unwrap_or_default());
-        let fault = found
-            .explanation
-            .as_deref()
-            .filter(|_| found.status != expected.status);
-        text += &indented(
-            fault
-                .and_then(|fault| fault.lines().next())
-                .unwrap_or_default(),
-        );
+        let mut text = self.describe_results(programs);
         let _ = writeln!(text, "{}", harmless(parting));
-        if self
-            .suspects
-            .first()
-            .is_none_or(|first| first.confidence == Confidence::Low)
-        {
+        let best_confidence = self.suspects.first().map(|first| first.confidence);
+        if matches!(best_confidence, None | Some(Confidence::Low)) {
             text += "There is no good suspect.\n";
         }
         let Some((first, others)) = self.suspects.split_first() else {
             return text;
         };
 
-        let (label, confidence) = (
-            palette.paint(Colour::Red, "Suspect"),
-            first.confidence.words(),
-        );
         let _ = writeln!(
             text,
-            "\n{label} at address {}: {} [{confidence}]",
-            first.at, first.message
+            "\n{} at address {}: {} [{}]",
+            palette.paint(Colour::Red, "Suspect"),
+            first.at,
+            first.message,
+            first.confidence.in_words()
         );
         text += &first.listing(programs, palette);
-        let calls = match (first.counterpart, &reference.source) {
-            (Some((at, step)), source) => {
-                let _ = match source.as_ref().zip(reference.debug().span(at)) {
-                    Some((source, span)) => write!(
-                        text,
-                        "{ours}:{}:{}:\n{}",
-                        source.line(span),
-                        source.column(span),
-                        source.excerpt(span)
-                    ),
-                    None => writeln!(
-                        text,
-                        "{ours} is then at address {at}: {}",
-                        reference.spell(at).unwrap_or_default()
-                    ),
-                };
-                calls_before(reference, input, memory, step)
-            }
-            (None, _) => first
-                .step
-                .and_then(|step| calls_before(object, input, memory, step)),
-        };
-        text += &calls.unwrap_or_default();
+        text += &first.context(programs, input, memory);
         if !others.is_empty() {
             text += "\nLess likely:\n";
-            text.extend(
-                others
-                    .iter()
-                    .take(2)
-                    .map(|other| format!("  {}\n", other.summary(Some(reference), object))),
-            );
+        }
+        for other in others {
+            let summary = other.summary(Some(programs.reference), programs.object);
+            let _ = writeln!(text, "  {summary}");
+        }
+        text
+    }
+
+    fn describe_agreement(&self, programs: Both<&Image>) -> String {
+        let extent = if self.results.reference.is_cut_short() {
+            ", as far as a limit let them run"
+        } else {
+            ""
+        };
+        format!(
+            "{} and {} give the same output and status ({}){extent}\n",
+            programs.object.name, programs.reference.name, self.results.object.status
+        )
+    }
+
+    /// How each run ended, a diff of their output, and the first line about the object's fault.
+    fn describe_results(&self, programs: Both<&Image>) -> String {
+        let expected = &self.results.reference;
+        let found = &self.results.object;
+        let mut text = format!(
+            "{} ({}) differs from {} ({})\n",
+            programs.object.name,
+            found.ending(),
+            programs.reference.name,
+            expected.ending()
+        );
+        let expected_output = String::from_utf8_lossy(&expected.output);
+        let found_output = String::from_utf8_lossy(&found.output);
+        if let Some(diff) = output::diff(&expected_output, &found_output, false) {
+            text += &indented(&diff);
+        }
+        if found.status != expected.status
+            && let Some(explanation) = &found.explanation
+            && let Some(first_line) = explanation.lines().next()
+        {
+            text += &indented(first_line);
         }
         text
     }

@@ -1,95 +1,100 @@
-//! The calls in progress.
+//! Finds the calls in progress, and lists them, innermost first:
+//!
+//! ```text
+//!   in gcd(m = 6, n = 0), called from line 2
+//!   in gcd(m = 12, n = 6), called from line 5
+//! ```
 
 use std::collections::VecDeque;
 use std::fmt::Write;
 
 use tam_frontend::Kind;
 use tam_interp::sanitize::Activation;
-use tam_machine::{CodeAddress, DataAddress, Machine, Op, OpenCall, Registers, Word};
+use tam_machine::{CodeAddress, DataAddress, LINK_WORDS, Machine, Op, OpenCall, Word};
 
 use super::values;
 use crate::Image;
 use crate::show::counted;
 
-/// A deep chain shows this many calls at each end.
-const INNERMOST: usize = 6;
-const OUTERMOST: usize = 3;
+/// Of a deep chain, this many of the innermost calls are shown, and this many of the outermost.
+const INNERMOST_SHOWN: usize = 6;
+const OUTERMOST_SHOWN: usize = 3;
+const MAX_ARGUMENTS_SHOWN: usize = 8;
+/// Stands for the entry of a routine that was called by `CALLI`, and cannot be identified.
+const UNKNOWN_ENTRY: CodeAddress = CodeAddress(-1);
 
-/// Such as `fib(3)`, or `fib(n = 3)` with names.
+/// How the arguments of a call are shown.
+#[derive(Clone, Copy)]
+pub enum ArgumentStyle {
+    /// As in `fib(3)`.
+    Plain,
+    /// As in `fib(n = 3)`.
+    Named,
+}
+
+/// A call with its arguments, which lie under `frame` in `words`.
 pub fn call(
     program: &Image,
     words: &[Word],
     entry: CodeAddress,
     frame: DataAddress,
-    with_names: bool,
+    style: ArgumentStyle,
 ) -> String {
-    program.routine_name(entry) + &arguments(program, words, entry, frame, with_names)
+    program.routine_name(entry) + &arguments(program, words, entry, frame, style)
 }
 
-/// In their parentheses.
+/// The arguments of a call, in parentheses.
 pub fn arguments(
     program: &Image,
     words: &[Word],
     entry: CodeAddress,
     frame: DataAddress,
-    with_names: bool,
+    style: ArgumentStyle,
 ) -> String {
-    let arguments = match program.debug().routine_at(entry) {
-        Some(routine) => {
-            let shown = routine.parameters.iter().take(8).map(|parameter| {
-                let value =
-                    values::value(program, words, frame + parameter.offset, parameter.type_id);
-                if with_names {
-                    format!("{} = {value}", parameter.name)
-                } else {
-                    value
-                }
-            });
-            shown
-                .chain((routine.parameters.len() > 8).then(|| "...".into()))
-                .collect::<Vec<_>>()
-                .join(", ")
-        }
-        None => program
-            .code()
-            .arguments_of(entry)
-            .map_or(String::new(), |count| {
-                values::plain(words, frame - count, count)
-            }),
+    let Some(routine) = program.debug().routine_at(entry) else {
+        // With no source, the routine's code may still tell how many words it takes.
+        let count = program.code().arguments_of(entry).unwrap_or(0);
+        return format!("({})", values::untyped(words, frame - count, count));
     };
-    format!("({arguments})")
+    let mut shown = Vec::new();
+    for parameter in routine.parameters.iter().take(MAX_ARGUMENTS_SHOWN) {
+        let value = values::value(program, words, frame + parameter.offset, parameter.type_id);
+        shown.push(match style {
+            ArgumentStyle::Plain => value,
+            ArgumentStyle::Named => format!("{} = {value}", parameter.name),
+        });
+    }
+    if routine.parameters.len() > MAX_ARGUMENTS_SHOWN {
+        shown.push("...".into());
+    }
+    format!("({})", shown.join(", "))
 }
 
-/// One line for each call, innermost first. A negative entry is one that is not known.
-pub fn chain(program: &Image, words: &[Word], calls: impl Iterator<Item = Activation>) -> String {
-    abridged(
-        calls,
-        |Activation {
-             entry,
-             frame,
-             called_from,
-         }| {
-            let callee = if entry.0 < 0 {
-                "a routine parameter".into()
-            } else {
-                call(program, words, entry, frame, true)
-            };
-            line(program, &callee, called_from)
-        },
-    )
+/// Lists the calls in progress on a machine.
+pub fn calls_in(program: &Image, machine: &Machine<'_>) -> String {
+    list(program, machine.store.words(), from_links(program, machine))
 }
 
-/// As [`chain`], for lifted code, which knows only the arguments that are constants.
-pub fn bare(program: &Image, calls: &[OpenCall]) -> String {
+/// Lists calls, which come innermost first.
+pub fn list(program: &Image, words: &[Word], calls: impl Iterator<Item = Activation>) -> String {
+    abridged(calls, |open| {
+        let callee = if open.entry.0 < 0 {
+            "a routine parameter".into()
+        } else {
+            call(program, words, open.entry, open.frame, ArgumentStyle::Named)
+        };
+        line(program, &callee, open.called_from)
+    })
+}
+
+/// Lists the calls that lifted code reports. It knows their arguments only if they are constants.
+pub fn list_open_calls(program: &Image, calls: &[OpenCall]) -> String {
     abridged(calls.iter(), |open| {
         let callee = match &open.arguments {
-            Some(words) => call(
-                program,
-                words,
-                open.entry,
-                DataAddress::from_index(words.len()),
-                true,
-            ),
+            Some(words) => {
+                let frame = DataAddress::from_index(words.len());
+                call(program, words, open.entry, frame, ArgumentStyle::Named)
+            }
             None => format!("{}(...)", program.routine_name(open.entry)),
         };
         line(program, &callee, open.called_from)
@@ -97,18 +102,21 @@ pub fn bare(program: &Image, calls: &[OpenCall]) -> String {
 }
 
 fn line(program: &Image, callee: &str, called_from: CodeAddress) -> String {
-    format!(
-        "  in {callee}, called from {}\n",
-        program.whereabouts(called_from)
-    )
+    let place = program.whereabouts(called_from);
+    format!("  in {callee}, called from {place}\n")
 }
 
-fn abridged<T>(mut calls: impl Iterator<Item = T>, line: impl Fn(T) -> String + Copy) -> String {
-    let mut text: String = calls.by_ref().take(INNERMOST).map(line).collect();
-    let (mut outermost, mut hidden) = (VecDeque::new(), 0_u64);
-    for activation in calls {
-        outermost.push_back(activation);
-        hidden += u64::from(outermost.len() > OUTERMOST && outermost.pop_front().is_some());
+/// The lines for the calls at each end of a chain, and a count of the calls between them.
+fn abridged<T>(mut calls: impl Iterator<Item = T>, line: impl Fn(T) -> String) -> String {
+    let mut text: String = calls.by_ref().take(INNERMOST_SHOWN).map(&line).collect();
+    let mut outermost = VecDeque::new();
+    let mut hidden = 0_u64;
+    for call in calls {
+        outermost.push_back(call);
+        if outermost.len() > OUTERMOST_SHOWN {
+            outermost.pop_front();
+            hidden += 1;
+        }
     }
     if hidden > 0 {
         let _ = writeln!(text, "  ... {} ...", counted(hidden, "more call"));
@@ -117,57 +125,59 @@ fn abridged<T>(mut calls: impl Iterator<Item = T>, line: impl Fn(T) -> String + 
     text
 }
 
-/// One line for each call in progress on a machine.
-pub fn calls_in(program: &Image, machine: &Machine<'_>) -> String {
-    let words = machine.store.words();
-    chain(
-        program,
-        words,
-        from_links(program, words, machine.registers),
-    )
+/// The calls in progress on a machine, as its links give them.
+pub fn outermost_first(program: &Image, machine: &Machine<'_>) -> Vec<Activation> {
+    let mut calls: Vec<_> = from_links(program, machine).collect();
+    calls.reverse();
+    calls
 }
 
-/// Follows the dynamic links, for as long as they look like those of calls.
-pub fn from_links(
-    program: &Image,
-    words: &[Word],
-    registers: Registers,
-) -> impl Iterator<Item = Activation> {
-    let code = program.code();
+/// The calls in progress, innermost first. This follows the dynamic links for as long as they look
+/// like those of calls, since a faulty program may have overwritten them.
+fn from_links(program: &Image, machine: &Machine<'_>) -> impl Iterator<Item = Activation> {
+    let words = machine.store.words();
+    let registers = machine.registers;
+    // The next frame to look at, and the instruction that its routine is at.
     let mut next = Some((registers.lb, registers.cp));
     std::iter::from_fn(move || {
         let (frame, cp) = next.take()?;
-        let &[_, dynamic_link, return_address] = words.get(frame.index()..)?.first_chunk()?;
+        let &[_static_link, dynamic_link, return_address] =
+            words.get(frame.index()..)?.first_chunk()?;
         let called_from = CodeAddress(return_address) - 1;
-        let instruction = *code.get(called_from.index())?;
-        let named = || {
-            program
-                .debug()
-                .routine_around(cp)
-                .map(|routine| routine.code.start)
-        };
-        let entry = match instruction.opcode()? {
-            Op::Call => code
-                .target(called_from)
-                .filter(|&entry| entry <= code.last_routine())?,
-            Op::CallI => named().unwrap_or(CodeAddress(-1)),
-            _ => return None,
-        };
-        // The main program has LB = 0, and so has a routine that it calls with an empty stack.
-        if frame.0 == 0
-            && (dynamic_link != 0
-                || registers.st.0 < 3
-                || (program.kind == Kind::Triangle && named().is_none()))
-        {
-            return None;
+        let entry = callee(program, called_from, cp)?;
+
+        // The main program has LB = 0, but so has a routine that it calls with an empty stack.
+        if frame.0 == 0 {
+            let has_link_words = dynamic_link == 0 && registers.st.0 >= LINK_WORDS;
+            let is_known_to_be_main =
+                program.kind == Kind::Triangle && program.debug().routine_around(cp).is_none();
+            if !has_link_words || is_known_to_be_main {
+                return None;
+            }
         }
-        next = (0..frame.0)
-            .contains(&dynamic_link)
-            .then_some((DataAddress(dynamic_link), called_from));
+        if (0..frame.0).contains(&dynamic_link) {
+            next = Some((DataAddress(dynamic_link), called_from));
+        }
         Some(Activation {
             entry,
             frame,
             called_from,
         })
     })
+}
+
+/// The entry of the routine that the instruction at `called_from` called, if that is a call of a
+/// routine. `cp` is an address inside the routine.
+fn callee(program: &Image, called_from: CodeAddress, cp: CodeAddress) -> Option<CodeAddress> {
+    let code = program.code();
+    match code.get(called_from.index())?.opcode()? {
+        Op::Call => code
+            .target(called_from)
+            .filter(|&entry| entry <= code.last_routine()),
+        Op::CallI => {
+            let routine = program.debug().routine_around(cp);
+            Some(routine.map_or(UNKNOWN_ENTRY, |routine| routine.code.start))
+        }
+        _ => None,
+    }
 }

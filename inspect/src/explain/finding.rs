@@ -1,77 +1,51 @@
-//! The sanitizer's warnings.
+//! Puts the sanitizer's findings into words.
 
 use tam_frontend::debug::Variable;
 use tam_interp::sanitize::{Finding, Problem};
-use tam_machine::DataAddress;
+use tam_machine::{CodeAddress, DataAddress, Registers};
 
 use super::{calls, values};
 use crate::Image;
 use crate::show::counted;
 
-/// The part of a variable that a word is, such as `a[2].x`, if its frame is still there.
-fn owner(program: &Image, finding: &Finding<'_>, at: DataAddress) -> Option<String> {
-    let (debug, calls) = (program.debug(), finding.calls);
-    let depth = calls.partition_point(|call| call.frame <= at);
-    let (base, variables) = match depth.checked_sub(1).map(|index| calls[index]) {
-        Some(call) => (call.frame.0, &debug.routine_at(call.entry)?.locals),
-        None => (0, &debug.globals),
-    };
-    let cp = calls
-        .get(depth)
-        .map_or(finding.registers.cp, |callee| callee.called_from);
-    let holds = |variable: &&Variable| {
-        variable.live.contains(&cp)
-            && (0..debug.types.size(variable.type_id)).contains(&(at.0 - base - variable.offset))
-    };
-    let variable = variables.iter().find(holds)?;
-    Some(values::path(
-        &debug.types,
-        &variable.name,
-        variable.type_id,
-        at.0 - base - variable.offset,
-    ))
+/// The names of a frame's link words, in order.
+const LINK_NAMES: [&str; 3] = ["static link", "dynamic link", "return address"];
+
+/// The whole warning for a finding: what happened, where, and in which calls.
+pub fn finding(program: &Image, finding: &Finding<'_>) -> String {
+    let problem = describe_problem(program, finding);
+    let message = format!("warning: {problem} (step {})", finding.step);
+    let mut text = program.message_at(finding.registers.cp, &message);
+    text += &calls::list(program, finding.words, finding.calls.iter().rev().copied());
+    text.trim_end().to_owned()
 }
 
-pub fn finding(program: &Image, finding: &Finding<'_>) -> String {
-    let verb = |writing| if writing { "writes" } else { "reads" };
-    let (st, lb) = (finding.registers.st, finding.registers.lb);
-    let message = match finding.problem {
-        Problem::Unwritten { at, origin: None } => format!(
-            "uses word {at}{}, which was never written",
-            owner(program, finding, at).map_or(String::new(), |name| format!(", of `{name}`"))
-        ),
+fn describe_problem(program: &Image, finding: &Finding<'_>) -> String {
+    let Registers { st, lb, .. } = finding.registers;
+    match finding.problem {
+        Problem::Unwritten { at, origin: None } => {
+            let owner = variable_at(program, finding, at);
+            let owner = owner.map_or(String::new(), |name| format!(", of `{name}`"));
+            format!("uses word {at}{owner}, which was never written")
+        }
         Problem::Unwritten {
             origin: Some((fetcher, from)),
             ..
-        } => {
-            let line = program
-                .line(fetcher)
-                .map_or(String::new(), |line| format!(" (line {line})"));
-            let instruction = program.spell(fetcher).unwrap_or_default();
-            let name = owner(program, finding, from).or(program.phrase(fetcher).map(String::from));
-            let variable = name.map_or(String::new(), |name| format!(", from `{name}`"));
-            format!(
-                "uses a value that was never written{variable}: `{instruction}` at address {fetcher}{line} took it from word {from}"
-            )
-        }
+        } => describe_unwritten_copy(program, finding, fetcher, from),
         Problem::FreeWord { at, writing } => {
+            let verb = if writing { "writes" } else { "reads" };
             let when = if at < st {
                 " once this instruction has popped it"
             } else {
                 ""
             };
-            format!(
-                "{} word {at}, which is free{when}: ST is {st} and LB is {lb}",
-                verb(writing)
-            )
+            format!("{verb} word {at}, which is free{when}: ST is {st} and LB is {lb}")
         }
         Problem::LinkWord { at, link, writing } => {
-            let name = ["static link", "dynamic link", "return address"][link as usize];
-            format!(
-                "{} word {at}, the {name} of the frame at {}",
-                if writing { "overwrites" } else { "reads" },
-                at - link
-            )
+            let verb = if writing { "overwrites" } else { "reads" };
+            let name = LINK_NAMES[link as usize];
+            let frame = at - link;
+            format!("{verb} word {at}, the {name} of the frame at {frame}")
         }
         Problem::BelowArguments { arguments } => {
             format!("reads below the routine's arguments, which start at -{arguments}[LB]")
@@ -81,29 +55,68 @@ pub fn finding(program: &Image, finding: &Finding<'_>) -> String {
         }
         Problem::PoppedBelowZero => format!("pops below word 0: ST is {st}"),
         Problem::MissingResult { results, present } => {
-            format!(
-                "returns {}, but the frame has {present} above its link words",
-                counted(results, "word")
-            )
+            let results = counted(results, "word");
+            format!("returns {results}, but the frame has {present} above its link words")
         }
         Problem::ReturnShape { now, before } => {
+            let spell = |(results, arguments)| format!("RETURN({results}) {arguments}");
             format!(
-                "returns by RETURN({}) {}, but this routine returned by RETURN({}) {} before",
-                now.0, now.1, before.0, before.1
+                "returns by {}, but this routine returned by {} before",
+                spell(now),
+                spell(before)
             )
         }
         Problem::Index { index, length } => {
-            format!(
-                "the index {index} is outside the array, which runs from 0 to {}",
-                length - 1
-            )
+            let last = length - 1;
+            format!("the index {index} is outside the array, which runs from 0 to {last}")
         }
+    }
+}
+
+/// Describes the use of a value that the instruction at `fetcher` took from an unwritten word.
+fn describe_unwritten_copy(
+    program: &Image,
+    finding: &Finding<'_>,
+    fetcher: CodeAddress,
+    from: DataAddress,
+) -> String {
+    let name = variable_at(program, finding, from).or(program.phrase(fetcher).map(String::from));
+    let variable = name.map_or(String::new(), |name| format!(", from `{name}`"));
+    let instruction = program.spell(fetcher).unwrap_or_default();
+    let line = match program.line(fetcher) {
+        Some(line) => format!(" (line {line})"),
+        None => String::new(),
     };
-    let text = program.message_at(
-        finding.registers.cp,
-        &format!("warning: {message} (step {})", finding.step),
-    );
-    (text + &calls::chain(program, finding.words, finding.calls.iter().rev().copied()))
-        .trim_end()
-        .to_owned()
+    format!(
+        "uses a value that was never written{variable}: \
+         `{instruction}` at address {fetcher}{line} took it from word {from}"
+    )
+}
+
+/// The part of a variable that a word is, such as `a[2].x`, if its frame is still there.
+fn variable_at(program: &Image, finding: &Finding<'_>, at: DataAddress) -> Option<String> {
+    let debug = program.debug();
+    let depth = finding.calls.partition_point(|call| call.frame <= at);
+    let (outer_calls, inner_calls) = finding.calls.split_at(depth);
+    let (frame, variables) = match outer_calls.last() {
+        Some(owner) => (owner.frame.0, &debug.routine_at(owner.entry)?.locals),
+        None => (0, &debug.globals),
+    };
+    // Which variables exist depends on how far the frame's own routine has got.
+    let cp = match inner_calls.first() {
+        Some(callee) => callee.called_from,
+        None => finding.registers.cp,
+    };
+    let offset_in = |variable: &Variable| at.0 - frame - variable.offset;
+    let variable = variables.iter().find(|variable| {
+        variable.live.contains(&cp)
+            && (0..debug.types.size(variable.type_id)).contains(&offset_in(variable))
+    })?;
+    let offset = offset_in(variable);
+    Some(values::path(
+        &debug.types,
+        &variable.name,
+        variable.type_id,
+        offset,
+    ))
 }

@@ -1,4 +1,20 @@
-//! The stack, drawn in text as the book draws it: word 0 at the top.
+//! Draws the stack in text, with word 0 at the top as in the book.
+//!
+//! ```text
+//!                        +------------+
+//!      SB L1 ->        0 |          5 | total: Integer
+//!                      1 |          3 | n: Integer
+//!                        +------------+ frame of down
+//!         LB ->        2 |          0 | static link
+//!                      3 |          0 | dynamic link
+//!                      4 |         21 | return address
+//!                        +------------+
+//!         ST ->        5
+//! ```
+//!
+//! A stack may have millions of words, so only some get a row: those that a register points at, and
+//! the variables and both ends of the frames that matter. The rows are gathered first, by address,
+//! and each gap between them is then drawn as one line.
 
 use std::collections::BTreeMap;
 use std::fmt::Write;
@@ -12,19 +28,39 @@ use crate::explain::values::{self, Scalar};
 use crate::follow::Moment;
 use crate::show::counted;
 
-/// Besides these, the frames that L1 to L6 name are drawn.
+/// This many of the latest frames are drawn, as well as those that the registers point at.
 const RECENT_FRAMES: usize = 4;
-const WORDS_OF_A_VARIABLE: usize = 8;
-const VARIABLES_OF_A_FRAME: usize = 40;
-/// Words with no name are drawn this far from each end of a frame.
+const MAX_WORDS_OF_A_VARIABLE: usize = 8;
+const MAX_VARIABLES_OF_A_FRAME: usize = 40;
+/// Words with no name are drawn this far from each end of a frame, besides room for its link words.
 const UNNAMED_WORDS: Word = 8;
+/// The display registers are L1 to L6.
+const DISPLAY_LEVELS: u32 = 6;
+/// The width of the registers and the address, to the left of the stack.
+const MARGIN: usize = 23;
 
+/// A call that is about to be made. Its arguments are on the stack already.
+#[derive(Clone, Copy)]
+pub struct IncomingCall {
+    pub entry: CodeAddress,
+    /// Where the call's frame will be.
+    pub frame: DataAddress,
+}
+
+/// What is drawn for one word.
 #[derive(Default)]
 struct Row {
+    /// The names of the registers that point at the word.
     registers: Vec<String>,
-    meaning: Option<(String, Scalar)>,
-    /// Drawn in a rule above the row.
-    heading: Option<String>,
+    meaning: Option<Meaning>,
+    /// The name of the routine whose frame starts at the word.
+    frame_of: Option<String>,
+}
+
+/// What a word is, and how to read it.
+struct Meaning {
+    label: String,
+    scalar: Scalar,
 }
 
 struct Picture<'a> {
@@ -33,33 +69,30 @@ struct Picture<'a> {
     rows: BTreeMap<DataAddress, Row>,
 }
 
-/// `incoming` is a routine about to be called, and where its frame will be.
-pub fn draw(
-    program: &Image,
-    moment: Moment<'_>,
-    incoming: Option<(CodeAddress, DataAddress)>,
-) -> String {
+pub fn draw(program: &Image, moment: Moment<'_>, incoming: Option<IncomingCall>) -> String {
     let mut picture = Picture {
         program,
         moment,
         rows: BTreeMap::new(),
     };
     picture.mark_registers();
-    let calls = moment.calls;
-    let pointed_at = picture
+    // So far the only rows are those that the registers point at.
+    let mut shown_calls: Vec<_> = picture
         .rows
         .keys()
-        .filter_map(|&at| calls.binary_search_by_key(&at, |call| call.frame).ok());
-    let shown: Vec<_> = pointed_at
-        .chain(calls.len().saturating_sub(RECENT_FRAMES)..calls.len())
+        .filter_map(|&at| picture.call_with_frame(at))
         .collect();
-    picture.frame(None, calls.first());
-    shown
-        .into_iter()
-        .for_each(|index| picture.frame(Some(index), calls.get(index + 1)));
-    incoming
-        .into_iter()
-        .for_each(|(entry, frame)| picture.arguments(entry, frame));
+    let depth = moment.calls.len();
+    shown_calls.extend(depth.saturating_sub(RECENT_FRAMES)..depth);
+
+    let globals = &program.debug().globals;
+    picture.add_locals(DataAddress(0), globals, moment.calls.first());
+    for index in shown_calls {
+        picture.add_frame(index);
+    }
+    if let Some(IncomingCall { entry, frame }) = incoming {
+        picture.add_arguments(entry, frame);
+    }
     picture.text()
 }
 
@@ -68,24 +101,31 @@ impl Picture<'_> {
         self.moment.words.get(at.index()).copied()
     }
 
+    /// The row of a word, which is drawn from now on.
+    fn row(&mut self, at: DataAddress) -> &mut Row {
+        self.rows.entry(at).or_default()
+    }
+
+    /// The index of the call whose frame starts at an address.
+    fn call_with_frame(&self, at: DataAddress) -> Option<usize> {
+        let calls = self.moment.calls;
+        calls.binary_search_by_key(&at, |call| call.frame).ok()
+    }
+
     fn mark_registers(&mut self) {
         let registers = self.moment.registers;
-        let mut marks = vec![
-            ("SB".into(), DataAddress(0)),
-            ("LB".into(), registers.lb),
-            ("ST".into(), registers.st),
-        ];
+        self.row(DataAddress(0)).registers.push("SB".into());
+        self.row(registers.lb).registers.push("LB".into());
+        self.row(registers.st).registers.push("ST".into());
+
         let mut frame = registers.lb;
-        for level in 1..=6 {
-            let is_frame = self
-                .moment
-                .calls
-                .binary_search_by_key(&frame, |call| call.frame)
-                .is_ok();
-            let Some(link) = self
-                .word(frame)
-                .filter(|_| is_frame && (frame.0 != 0 || level == 1))
-            else {
+        for level in 1..=DISPLAY_LEVELS {
+            // A static link of 0 names the globals, even if a frame starts there too.
+            let is_globals = frame.0 == 0 && level > 1;
+            if is_globals || self.call_with_frame(frame).is_none() {
+                break;
+            }
+            let Some(link) = self.word(frame) else {
                 break;
             };
             // After `CALL (ST)` a frame's static link is its own address, which leads nowhere.
@@ -93,153 +133,132 @@ impl Picture<'_> {
                 break;
             }
             frame = DataAddress(link);
-            marks.push((format!("L{level}"), frame));
-        }
-        marks
-            .into_iter()
-            .for_each(|(name, at)| self.rows.entry(at).or_default().registers.push(name));
-    }
-
-    fn name(&mut self, at: DataAddress, meaning: String, scalar: Scalar) {
-        if at < self.moment.registers.st && at.0 >= 0 {
-            self.rows.entry(at).or_default().meaning = Some((meaning, scalar));
+            self.row(frame).registers.push(format!("L{level}"));
         }
     }
 
-    fn variables<'v>(&mut self, frame: DataAddress, variables: impl Iterator<Item = &'v Variable>) {
-        for variable in variables.take(VARIABLES_OF_A_FRAME) {
+    /// Labels a word, if it is on the stack.
+    fn label(&mut self, at: DataAddress, label: String, scalar: Scalar) {
+        if at.0 >= 0 && at < self.moment.registers.st {
+            self.row(at).meaning = Some(Meaning { label, scalar });
+        }
+    }
+
+    fn add_variables<'v>(
+        &mut self,
+        frame: DataAddress,
+        variables: impl Iterator<Item = &'v Variable>,
+    ) {
+        for variable in variables.take(MAX_VARIABLES_OF_A_FRAME) {
+            let name = &variable.name;
             for part in values::parts(
                 self.program,
-                &variable.name,
+                name,
                 variable.type_id,
-                WORDS_OF_A_VARIABLE,
+                MAX_WORDS_OF_A_VARIABLE,
             ) {
-                self.name(
-                    frame + variable.offset + part.offset,
-                    format!("{}: {}", part.path, part.type_name),
-                    part.scalar,
-                );
+                let label = format!("{}: {}", part.path, part.type_name);
+                self.label(frame + variable.offset + part.offset, label, part.scalar);
             }
         }
     }
 
-    fn arguments(&mut self, entry: CodeAddress, frame: DataAddress) {
-        match self.program.debug().routine_at(entry) {
-            Some(routine) => self.variables(frame, routine.parameters.iter()),
-            None => {
-                let count = self.program.code().arguments_of(entry).unwrap_or(0);
-                (1..=count.min(UNNAMED_WORDS)).for_each(|back| {
-                    self.name(
-                        frame - back,
-                        format!("argument at -{back}[LB]"),
-                        Scalar::Integer,
-                    )
-                });
-            }
+    fn add_arguments(&mut self, entry: CodeAddress, frame: DataAddress) {
+        if let Some(routine) = self.program.debug().routine_at(entry) {
+            self.add_variables(frame, routine.parameters.iter());
+            return;
+        }
+        let count = self.program.code().arguments_of(entry).unwrap_or(0);
+        for back in 1..=count.min(UNNAMED_WORDS) {
+            let label = format!("argument at -{back}[LB]");
+            self.label(frame - back, label, Scalar::Integer);
         }
     }
 
-    /// `index` is `None` for the globals; `callee` is the call that this frame is waiting for.
-    fn frame(&mut self, index: Option<usize>, callee: Option<&Activation>) {
-        let (debug, calls, registers) = (
-            self.program.debug(),
-            self.moment.calls,
-            self.moment.registers,
-        );
-        let (cp, end) = callee.map_or((registers.cp, registers.st), |callee| {
-            (callee.called_from, callee.frame.min(registers.st))
-        });
-        let start = index.map_or(DataAddress(0), |index| calls[index].frame);
-        for offset in 0..(UNNAMED_WORDS + LINK_WORDS).min(end.0.saturating_sub(start.0)) {
-            self.rows.extend(
-                [start + offset, end - 1 - offset]
-                    .into_iter()
-                    .filter(|at| !self.rows.contains_key(at))
-                    .map(|at| (at, Row::default()))
-                    .collect::<Vec<_>>(),
-            );
+    /// Adds both ends of the frame or the globals at `start`, and those of its variables that
+    /// exist. `callee` is the call that the frame's routine is waiting for.
+    fn add_locals(&mut self, start: DataAddress, locals: &[Variable], callee: Option<&Activation>) {
+        let registers = self.moment.registers;
+        let cp = callee.map_or(registers.cp, |callee| callee.called_from);
+        let end = callee.map_or(registers.st, |callee| callee.frame.min(registers.st));
+        let length = end.0.saturating_sub(start.0);
+        for offset in 0..length.min(UNNAMED_WORDS + LINK_WORDS) {
+            self.row(start + offset);
+            self.row(end - 1 - offset);
         }
-        let locals = index.map_or(Some(&debug.globals), |index| {
-            debug
-                .routine_at(calls[index].entry)
-                .map(|routine| &routine.locals)
-        });
-        self.variables(
-            start,
-            locals
-                .into_iter()
-                .flatten()
-                .filter(|local| local.live.contains(&cp)),
-        );
-        let Some(index) = index else { return };
-        let Activation {
-            entry,
-            frame,
-            called_from,
-        } = calls[index];
-        self.arguments(entry, frame);
-        self.rows.entry(frame).or_default().heading = Some(self.program.routine_name(entry));
-        let caller = index.checked_sub(1).map_or(0, |outer| calls[outer].frame.0);
-        let links = [
-            ("static link", None),
-            ("dynamic link", Some(caller)),
-            ("return address", Some(called_from.0 + 1)),
-        ];
-        for (offset, (name, proper)) in (0..).zip(links) {
-            let wrong = proper.filter(|&proper| self.word(frame + offset) != Some(proper));
-            self.name(
-                frame + offset,
-                wrong.map_or(name.into(), |proper| {
-                    format!("{name} (corrupt: it should be {proper})")
-                }),
-                Scalar::Integer,
-            );
-        }
+        let live = locals.iter().filter(|local| local.live.contains(&cp));
+        self.add_variables(start, live);
+    }
+
+    /// Adds the frame of the call at `index`, with its arguments.
+    fn add_frame(&mut self, index: usize) {
+        let program = self.program;
+        let calls = self.moment.calls;
+        let call = calls[index];
+        let routine = program.debug().routine_at(call.entry);
+        let locals = routine.map_or(&[][..], |routine| &routine.locals);
+        self.add_locals(call.frame, locals, calls.get(index + 1));
+        self.add_arguments(call.entry, call.frame);
+        self.row(call.frame).frame_of = Some(program.routine_name(call.entry));
+
+        let callers_frame = calls[..index].last().map_or(0, |caller| caller.frame.0);
+        self.label(call.frame, "static link".into(), Scalar::Integer);
+        self.label_link(call.frame + 1, "dynamic link", callers_frame);
+        self.label_link(call.frame + 2, "return address", call.called_from.0 + 1);
+    }
+
+    /// Labels a link word, and says so if it no longer has its proper value.
+    fn label_link(&mut self, at: DataAddress, name: &str, proper: Word) {
+        let label = if self.word(at) == Some(proper) {
+            name.into()
+        } else {
+            format!("{name} (corrupt: it should be {proper})")
+        };
+        self.label(at, label, Scalar::Integer);
     }
 
     fn text(&self) -> String {
+        let st = self.moment.registers.st;
         let mut text = String::new();
-        let rule = |text: &mut String, heading: &str| {
-            _ = writeln!(text, "{:23}+{:-<12}+{heading}", "", "")
-        };
-        let mut next = None;
+        let mut previous: Option<DataAddress> = None;
         for (&at, row) in &self.rows {
-            let marks = if row.registers.is_empty() {
-                String::new()
-            } else {
-                format!("{} ->", row.registers.join(" "))
-            };
-            if let Some(gap) = next
-                .map(|next: DataAddress| i64::from(at.0) - i64::from(next.0))
-                .filter(|&gap| gap > 0)
-            {
-                let _ = writeln!(text, "{:23}:{:^12}: {}", "", "...", counted(gap, "word"));
-            }
-            let word = self.word(at).filter(|_| at < self.moment.registers.st);
-            if row.heading.is_some()
-                || (word.is_some() && next.is_none())
-                || at == self.moment.registers.st
-            {
-                rule(
-                    &mut text,
-                    &row.heading
-                        .as_ref()
-                        .map_or(String::new(), |name| format!(" frame of {name}")),
-                );
-            }
-            let line = match (word, &row.meaning) {
-                (None, _) => format!("{marks:>13} {at:>8}"),
-                (Some(word), None) => format!("{marks:>13} {at:>8} | {word:>10} |"),
-                (Some(word), Some((meaning, scalar))) => {
-                    format!(
-                        "{marks:>13} {at:>8} | {:>10} | {meaning}",
-                        values::scalar(self.program, *scalar, word)
-                    )
+            if let Some(previous) = previous {
+                let gap = i64::from(at.0) - i64::from(previous.0) - 1;
+                if gap > 0 {
+                    let words = counted(gap, "word");
+                    let _ = writeln!(text, "{:MARGIN$}:{:^12}: {words}", "", "...");
                 }
-            };
-            let _ = writeln!(text, "{line}");
-            next = Some(at + 1);
+            }
+            let word = if at < st { self.word(at) } else { None };
+            let is_first_word = word.is_some() && previous.is_none();
+            if is_first_word || at == st || row.frame_of.is_some() {
+                let _ = write!(text, "{:MARGIN$}+{:-<12}+", "", "");
+                if let Some(routine) = &row.frame_of {
+                    let _ = write!(text, " frame of {routine}");
+                }
+                text.push('\n');
+            }
+            let _ = writeln!(text, "{}", self.row_text(at, row, word));
+            previous = Some(at);
         }
         text
+    }
+
+    /// `word` is `None` if the address is outside the stack.
+    fn row_text(&self, at: DataAddress, row: &Row, word: Option<Word>) -> String {
+        let pointers = if row.registers.is_empty() {
+            String::new()
+        } else {
+            format!("{} ->", row.registers.join(" "))
+        };
+        let margin = format!("{pointers:>13} {at:>8}");
+        match (word, &row.meaning) {
+            (None, _) => margin,
+            (Some(word), None) => format!("{margin} | {word:>10} |"),
+            (Some(word), Some(Meaning { label, scalar })) => {
+                let value = values::scalar(self.program, *scalar, word);
+                format!("{margin} | {value:>10} | {label}")
+            }
+        }
     }
 }

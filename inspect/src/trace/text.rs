@@ -1,19 +1,35 @@
-//! The three views in text: steps, calls and stack pictures.
+//! Prints a run as it goes, in one of three styles: a line for each step, a tree of calls, or a
+//! picture of the stack around each call and return.
+//!
+//! The tree is the one style that cannot print at once. A call that calls nothing and prints
+//! nothing gets a single line, with its result, so each call is held back until it is clear what it
+//! does:
+//!
+//! ```text
+//! fib(2)
+//! | fib(1) = 1
+//! | fib(0) = 0
+//! fib(2) = 1
+//! ```
 
 use std::io::{self, Write};
 
 use tam_interp::sanitize::Activation;
-use tam_machine::{CodeAddress, DataAddress, Op, Word};
+use tam_machine::{CodeAddress, DataAddress, Op, Registers, Word};
 
-use super::picture;
+use super::picture::{self, IncomingCall};
 use crate::Image;
-use crate::explain::{self, values};
-use crate::follow::{Effects, Moment, Selection, View};
+use crate::explain::calls::{self, ArgumentStyle};
+use crate::explain::values;
+use crate::follow::{Effects, Moment, Return, Selection, View};
 use crate::show::{Colour, Palette};
 
+/// How many words of the top of the stack a step's line shows.
 const TOP_WORDS: Word = 6;
-/// Deeper calls are numbered instead of indented further.
-const DEEPEST_INDENT: usize = 30;
+/// Calls that are deeper than this are numbered, and indented no further.
+const MAX_INDENT: usize = 30;
+/// The tree shows output at the end of each line, or once it has more than this many bytes.
+const MAX_HELD_OUTPUT: usize = 100;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Style {
@@ -22,23 +38,39 @@ pub enum Style {
     Stack,
 }
 
+/// A call in the tree that has not returned.
+struct OpenCall {
+    frame: DataAddress,
+    /// Such as `fib(2)`.
+    text: String,
+}
+
+/// The state of the tree of calls.
+#[derive(Default)]
+struct Tree {
+    /// The selected calls in progress, outermost first.
+    open: Vec<OpenCall>,
+    /// Whether the last of `open` has yet to be printed.
+    is_holding_call: bool,
+    /// The program's output that has yet to be printed.
+    held_output: Vec<u8>,
+}
+
+/// The view that prints a run to `W`.
 pub struct Printer<'a, W> {
     program: &'a Image,
     selection: &'a Selection,
     style: Style,
     out: W,
     palette: Palette,
-    /// Told of the sanitizer's warnings, each after the lines that lead up to it.
-    tell: &'a dyn Fn(&str),
-    written: io::Result<()>,
-    past_the_end: bool,
+    /// Is given each of the sanitizer's warnings, after the lines that lead up to it.
+    on_warning: &'a dyn Fn(&str),
+    /// The first error in writing. Nothing more is written after one.
+    status: io::Result<()>,
+    is_past_selection: bool,
+    /// The source line of the last step that was printed, or 0 if it had none.
     last_line: Option<usize>,
-    /// The calls that were shown and have not returned, with their frames.
-    open: Vec<(DataAddress, String)>,
-    /// Whether the latest of them is still to be printed: if it calls nothing, it gets one line.
-    holding: bool,
-    /// Output that the tree of calls has not shown yet.
-    output: Vec<u8>,
+    tree: Tree,
 }
 
 impl<'a, W: Write> Printer<'a, W> {
@@ -48,305 +80,320 @@ impl<'a, W: Write> Printer<'a, W> {
         style: Style,
         out: W,
         palette: Palette,
-        tell: &'a dyn Fn(&str),
+        on_warning: &'a dyn Fn(&str),
     ) -> Self {
-        let (open, output) = (Vec::new(), Vec::new());
         Printer {
             program,
             selection,
             style,
             out,
             palette,
-            tell,
-            written: Ok(()),
-            past_the_end: false,
+            on_warning,
+            status: Ok(()),
+            is_past_selection: false,
             last_line: None,
-            open,
-            holding: false,
-            output,
+            tree: Tree::default(),
         }
     }
 
+    /// Prints what has been held back, and reports any error in writing.
     pub fn finish(mut self) -> io::Result<()> {
-        self.release();
-        self.written.and_then(|()| self.out.flush())
+        self.print_held();
+        self.status?;
+        self.out.flush()
     }
 
-    fn line(&mut self, text: &str) {
-        if self.written.is_ok() {
-            self.written = writeln!(self.out, "{}", text.trim_end());
+    fn print_line(&mut self, text: &str) {
+        if self.status.is_ok() {
+            self.status = writeln!(self.out, "{}", text.trim_end());
         }
     }
 
-    fn warn(&mut self, warnings: &[String]) {
+    fn print_heading(&mut self, text: &str) {
+        self.print_line(&self.palette.paint(Colour::Cyan, text));
+    }
+
+    fn pass_on_warnings(&mut self, warnings: &[String]) {
         for warning in warnings {
-            self.release();
+            self.print_held();
             let _ = self.out.flush();
-            (self.tell)(warning);
+            (self.on_warning)(warning);
         }
     }
 
-    fn step(&mut self, moment: Moment<'_>, effects: &Effects) {
+    /// The call that a step began, if its routine is selected.
+    fn selected_call(&self, moment: Moment<'_>, effects: &Effects) -> Option<Activation> {
+        let latest = moment.calls.last()?;
+        (effects.called && self.selection.has_call(Some(latest))).then_some(*latest)
+    }
+
+    /// The return that a step made, if its routine is selected.
+    fn selected_return(&self, effects: &Effects) -> Option<Return> {
+        let returned = effects.returned?;
+        let is_selected = self.selection.has_call(returned.call.as_ref());
+        is_selected.then_some(returned)
+    }
+
+    /// The result that a return has just left on the stack, if there is one.
+    fn result(&self, moment: Moment<'_>, returned: Return) -> Option<String> {
+        let size = returned.result_words;
+        if size <= 0 {
+            return None;
+        }
+        let start = moment.registers.st - size;
+        let debug = self.program.debug();
+        let routine = returned.call.and_then(|call| debug.routine_at(call.entry));
+        Some(match routine.and_then(|routine| routine.result) {
+            Some(type_id) => values::value(self.program, moment.words, start, type_id),
+            None => values::untyped(moment.words, start, size),
+        })
+    }
+}
+
+/// The style with a line for each step.
+impl<W: Write> Printer<'_, W> {
+    fn print_step(&mut self, moment: Moment<'_>, effects: &Effects) {
+        // A CALL is its caller's instruction, and a RETURN its callee's.
+        let owner = match effects.returned {
+            Some(returned) => returned.call,
+            None if effects.called => moment.calls.iter().nth_back(1).copied(),
+            None => moment.calls.last().copied(),
+        };
+        if !self.selection.has_call(owner.as_ref()) {
+            return;
+        }
+
         if self.last_line.is_none() {
-            self.line(&format!(
+            self.print_line(&format!(
                 "{:>7} {:>7}  {:26} {:>5} {:>5}  top of the stack",
                 "step", "address", "instruction", "LB", "ST"
             ));
         }
         let line = self.program.line(effects.at).unwrap_or(0);
-        if self.last_line.replace(line) != Some(line)
+        if self.last_line != Some(line)
             && let Some(text) = self.program.line_text(effects.at)
         {
-            self.line(
-                &self
-                    .palette
-                    .paint(Colour::Cyan, format!("line {line}: {text}")),
-            );
+            self.print_heading(&format!("line {line}: {text}"));
         }
-        let (st, lb) = (moment.registers.st, moment.registers.lb);
+        self.last_line = Some(line);
+
+        let Registers { st, lb, .. } = moment.registers;
         let count = st.0.clamp(0, TOP_WORDS);
-        let top = format!(
-            "{}{}",
-            if st.0 > count { "... " } else { "" },
-            values::plain(moment.words, st - count, count)
-        );
-        let printed = if effects.mail.output.is_empty() {
-            String::new()
-        } else {
-            format!("   {}", printed(&effects.mail.output))
-        };
+        let more = if st.0 > count { "... " } else { "" };
+        let top = values::untyped(moment.words, st - count, count);
         let instruction = self.program.spell(effects.at).unwrap_or_default();
-        self.line(&format!(
-            "{:>7} {:>7}  {instruction:26} {lb:>5} {st:>5}  [{top}]{printed}",
+        let mut text = format!(
+            "{:>7} {:>7}  {instruction:26} {lb:>5} {st:>5}  [{more}{top}]",
             moment.step, effects.at
-        ));
-    }
-
-    fn branch(&mut self, depth: usize, text: &str) {
-        let number = if depth > DEEPEST_INDENT {
-            format!("[{depth}] ")
-        } else {
-            String::new()
-        };
-        self.line(&format!(
-            "{}{number}{text}",
-            "| ".repeat(depth.min(DEEPEST_INDENT))
-        ));
-    }
-
-    /// Prints what the tree has held back.
-    fn release(&mut self) {
-        if let (true, Some((_, call))) =
-            (std::mem::take(&mut self.holding), self.open.last().cloned())
-        {
-            self.branch(self.open.len() - 1, &call);
-        }
-        if !self.output.is_empty() {
-            let output = printed(&std::mem::take(&mut self.output));
-            self.branch(self.open.len(), &output);
-        }
-    }
-
-    fn result(&self, moment: Moment<'_>, call: Option<Activation>, size: Word) -> Option<String> {
-        let (start, routine) = (
-            moment.registers.st - size,
-            call.and_then(|call| self.program.debug().routine_at(call.entry)),
         );
-        (size > 0).then(|| match routine.and_then(|routine| routine.result) {
-            Some(result) => values::value(self.program, moment.words, start, result),
-            None => values::plain(moment.words, start, size),
-        })
-    }
-
-    fn tree(&mut self, moment: Moment<'_>, effects: &Effects) {
-        if self.selection.routines.is_none() || !self.open.is_empty() {
-            self.output.extend(&effects.mail.output);
+        if !effects.mail.output.is_empty() {
+            text += "   ";
+            text += &describe_output(&effects.mail.output);
         }
-        if let Some(call) = moment
-            .calls
-            .last()
-            .filter(|call| effects.called && self.selection.has_routine(Some(call.entry)))
+        self.print_line(&text);
+    }
+}
+
+/// The style with a tree of calls.
+impl<W: Write> Printer<'_, W> {
+    fn grow_tree(&mut self, moment: Moment<'_>, effects: &Effects) {
+        let is_in_selection = self.selection.routines.is_none() || !self.tree.open.is_empty();
+        if is_in_selection {
+            self.tree.held_output.extend(&effects.mail.output);
+        }
+        let held_output = &self.tree.held_output;
+        if let Some(call) = self.selected_call(moment, effects) {
+            self.open_call(moment, call);
+        } else if let Some(returned) = self.selected_return(effects)
+            && let Some(call) = returned.call
         {
-            self.release();
-            self.open
-                .truncate(self.open.partition_point(|(frame, _)| *frame < call.frame));
-            self.open.push((
-                call.frame,
-                explain::call(self.program, moment.words, call.entry, call.frame, false),
-            ));
-            self.holding = true;
-        } else if let Some((Some(call), size)) = effects
-            .returned
-            .filter(|(call, _)| self.selection.has_routine(call.map(|call| call.entry)))
-        {
-            if !self.output.is_empty() {
-                self.release();
-            }
-            let shown = self
-                .open
-                .pop_if(|(frame, _)| *frame == call.frame)
-                .map(|(_, text)| text);
-            let text =
-                shown.unwrap_or_else(|| format!("{}(...)", self.program.routine_name(call.entry)));
-            match (
-                self.result(moment, Some(call), size),
-                std::mem::take(&mut self.holding),
-            ) {
-                (Some(result), _) => self.branch(self.open.len(), &format!("{text} = {result}")),
-                (None, true) => self.branch(self.open.len(), &text),
-                (None, false) => {}
-            }
-        } else if self.output.ends_with(b"\n") || self.output.len() > 100 {
-            self.release();
+            self.close_call(call, self.result(moment, returned));
+        } else if held_output.ends_with(b"\n") || held_output.len() > MAX_HELD_OUTPUT {
+            self.print_held();
         }
     }
 
-    fn picture(
+    fn open_call(&mut self, moment: Moment<'_>, call: Activation) {
+        self.print_held();
+        let Activation { entry, frame, .. } = call;
+        let text = calls::call(
+            self.program,
+            moment.words,
+            entry,
+            frame,
+            ArgumentStyle::Plain,
+        );
+        // A call whose frame is not below the new one has ended without a return.
+        let open = &mut self.tree.open;
+        open.truncate(open.partition_point(|outer| outer.frame < frame));
+        open.push(OpenCall { frame, text });
+        self.tree.is_holding_call = true;
+    }
+
+    fn close_call(&mut self, call: Activation, result: Option<String>) {
+        if !self.tree.held_output.is_empty() {
+            self.print_held();
+        }
+        let text = match self.tree.open.pop_if(|open| open.frame == call.frame) {
+            Some(open) => open.text,
+            // The call began before the selected steps.
+            None => format!("{}(...)", self.program.routine_name(call.entry)),
+        };
+        let depth = self.tree.open.len();
+        if let Some(result) = result {
+            self.print_branch(depth, &format!("{text} = {result}"));
+        } else if self.tree.is_holding_call {
+            self.print_branch(depth, &text);
+        }
+        self.tree.is_holding_call = false;
+    }
+
+    /// Prints the call and the output that the tree has held back.
+    fn print_held(&mut self) {
+        let depth = self.tree.open.len();
+        if self.tree.is_holding_call
+            && let Some(call) = self.tree.open.last()
+        {
+            let text = call.text.clone();
+            self.print_branch(depth - 1, &text);
+        }
+        self.tree.is_holding_call = false;
+        if !self.tree.held_output.is_empty() {
+            self.print_branch(depth, &describe_output(&self.tree.held_output));
+            self.tree.held_output.clear();
+        }
+    }
+
+    fn print_branch(&mut self, depth: usize, text: &str) {
+        let indent = "| ".repeat(depth.min(MAX_INDENT));
+        if depth > MAX_INDENT {
+            self.print_line(&format!("{indent}[{depth}] {text}"));
+        } else {
+            self.print_line(&format!("{indent}{text}"));
+        }
+    }
+}
+
+/// The style with pictures of the stack.
+impl<W: Write> Printer<'_, W> {
+    /// `step` is the step that the picture is about, which may be the one after `moment`.
+    fn print_picture(
         &mut self,
         moment: Moment<'_>,
         step: u64,
         title: &str,
-        incoming: Option<(CodeAddress, DataAddress)>,
+        incoming: Option<IncomingCall>,
     ) {
-        self.line(&self.palette.paint(
-            Colour::Cyan,
-            format!(
-                "step {step}, {}: {title}",
-                self.program.whereabouts(moment.registers.cp)
-            ),
-        ));
-        let picture = picture::draw(self.program, moment, incoming);
-        self.line(&picture);
-        self.line("");
+        let place = self.program.whereabouts(moment.registers.cp);
+        self.print_heading(&format!("step {step}, {place}: {title}"));
+        self.print_line(&picture::draw(self.program, moment, incoming));
+        self.print_line("");
     }
 
-    /// Just after entry, or just after return.
-    fn picture_after(&mut self, moment: Moment<'_>, effects: &Effects) {
+    /// The name of the routine that a `RETURN` leaves.
+    fn name_of_returning(&self, call: Option<&Activation>) -> String {
+        match call {
+            Some(call) => self.program.routine_name(call.entry),
+            None => "no call".into(),
+        }
+    }
+
+    /// Prints a step's output, and a picture if the step called or returned.
+    fn print_picture_after(&mut self, moment: Moment<'_>, effects: &Effects) {
         if !effects.mail.output.is_empty() {
-            self.line(&format!(
-                "step {}: {}",
-                moment.step,
-                printed(&effects.mail.output)
-            ));
+            let output = describe_output(&effects.mail.output);
+            self.print_line(&format!("step {}: {output}", moment.step));
         }
-        if let Some(call) = moment
-            .calls
-            .last()
-            .filter(|call| effects.called && self.selection.has_routine(Some(call.entry)))
+        let title = if let Some(Activation { entry, frame, .. }) =
+            self.selected_call(moment, effects)
         {
-            let call = explain::call(self.program, moment.words, call.entry, call.frame, true);
-            self.picture(
-                moment,
-                moment.step,
-                &format!("just after entry to {call}"),
-                None,
+            let call = calls::call(
+                self.program,
+                moment.words,
+                entry,
+                frame,
+                ArgumentStyle::Named,
             );
-        } else if let Some((call, size)) = effects
-            .returned
-            .filter(|(call, _)| self.selection.has_routine(call.map(|call| call.entry)))
-        {
-            let name = call.map_or("no call".into(), |call| {
-                self.program.routine_name(call.entry)
-            });
-            let result = self
-                .result(moment, call, size)
-                .map_or(String::new(), |result| {
-                    format!(", with the result {result}")
-                });
-            self.picture(
-                moment,
-                moment.step,
-                &format!("just after return from {name}{result}"),
-                None,
-            );
-        }
+            format!("just after entry to {call}")
+        } else if let Some(returned) = self.selected_return(effects) {
+            let name = self.name_of_returning(returned.call.as_ref());
+            match self.result(moment, returned) {
+                Some(result) => format!("just after return from {name}, with the result {result}"),
+                None => format!("just after return from {name}"),
+            }
+        } else {
+            return;
+        };
+        self.print_picture(moment, moment.step, &title, None);
     }
 
-    /// Just before a call, or just before return.
-    fn picture_before(&mut self, moment: Moment<'_>) -> Option<()> {
-        let (code, cp, st) = (
-            self.program.code(),
-            moment.registers.cp,
-            moment.registers.st,
-        );
-        let instruction = *code.get(cp.index())?;
-        let (entry, frame) = match instruction.opcode()? {
-            Op::Call => (code.target(cp)?, st),
-            Op::CallI => (
-                CodeAddress(*moment.words.get((st - 1).index())?),
-                st - code.dialect.closure_words(),
-            ),
-            Op::Return => {
-                let entry = moment.calls.last().map(|call| call.entry);
-                let title = format!(
-                    "just before return from {}",
-                    entry.map_or("no call".into(), |entry| self.program.routine_name(entry))
-                );
-                return self
-                    .selection
-                    .has_routine(entry)
-                    .then(|| self.picture(moment, moment.step + 1, &title, None));
+    /// Prints a picture if the next step will call or return.
+    fn print_picture_before(&mut self, moment: Moment<'_>) {
+        let next = self.program.code().get(moment.registers.cp.index());
+        if next.is_some_and(|next| next.opcode() == Some(Op::Return)) {
+            let call = moment.calls.last();
+            if self.selection.has_call(call) {
+                let title = format!("just before return from {}", self.name_of_returning(call));
+                self.print_picture(moment, moment.step + 1, &title, None);
             }
-            _ => return None,
-        };
-        let title = || {
-            format!(
-                "just before the call of {}",
-                self.program.routine_name(entry)
-            )
-        };
-        let title = (entry <= code.last_routine() && self.selection.has_routine(Some(entry)))
-            .then(title)?;
-        self.picture(moment, moment.step + 1, &title, Some((entry, frame)));
-        Some(())
+        } else if let Some(incoming) = incoming_call(self.program, moment)
+            && self.selection.has_routine(Some(incoming.entry))
+        {
+            let name = self.program.routine_name(incoming.entry);
+            let title = format!("just before the call of {name}");
+            self.print_picture(moment, moment.step + 1, &title, Some(incoming));
+        }
     }
 }
 
-fn printed(output: &[u8]) -> String {
+/// The call that the next step will make, if it calls a routine and not a primitive.
+fn incoming_call(program: &Image, moment: Moment<'_>) -> Option<IncomingCall> {
+    let code = program.code();
+    let Registers { cp, st, .. } = moment.registers;
+    let call = match code.get(cp.index())?.opcode()? {
+        Op::Call => IncomingCall {
+            entry: code.target(cp)?,
+            frame: st,
+        },
+        Op::CallI => IncomingCall {
+            entry: CodeAddress(*moment.words.get((st - 1).index())?),
+            frame: st - code.dialect.closure_words(),
+        },
+        _ => return None,
+    };
+    (call.entry <= code.last_routine()).then_some(call)
+}
+
+fn describe_output(output: &[u8]) -> String {
     format!("prints {:?}", String::from_utf8_lossy(output))
 }
 
 impl<W: Write> View for Printer<'_, W> {
     fn moment(&mut self, moment: Moment<'_>, effects: Option<&Effects>) {
-        if let Some(effects) = effects.filter(|_| self.selection.steps.contains(&moment.step)) {
-            // A CALL is its caller's instruction, and a RETURN its callee's.
-            let owner = effects.returned.map_or_else(
-                || {
-                    moment
-                        .calls
-                        .iter()
-                        .rev()
-                        .nth(usize::from(effects.called))
-                        .copied()
-                },
-                |(call, _)| call,
-            );
-            match self.style {
-                Style::Steps if self.selection.has_routine(owner.map(|call| call.entry)) => {
-                    self.step(moment, effects)
+        if let Some(effects) = effects {
+            if self.selection.steps.contains(&moment.step) {
+                match self.style {
+                    Style::Steps => self.print_step(moment, effects),
+                    Style::Calls => self.grow_tree(moment, effects),
+                    Style::Stack => self.print_picture_after(moment, effects),
                 }
-                Style::Steps => {}
-                Style::Calls => self.tree(moment, effects),
-                Style::Stack => self.picture_after(moment, effects),
             }
+            self.pass_on_warnings(&effects.mail.warnings);
         }
-        effects
-            .into_iter()
-            .for_each(|effects| self.warn(&effects.mail.warnings));
         if self.style == Style::Stack && self.selection.steps.contains(&(moment.step + 1)) {
-            self.picture_before(moment);
+            self.print_picture_before(moment);
         }
-        self.past_the_end = moment.step >= *self.selection.steps.end();
+        self.is_past_selection = moment.step >= *self.selection.steps.end();
     }
 
     fn stopped(&mut self, moment: Moment<'_>, warnings: &[String]) {
         if self.style == Style::Stack {
-            self.picture(moment, moment.step + 1, "where the run stopped", None);
+            self.print_picture(moment, moment.step + 1, "where the run stopped", None);
         }
-        self.warn(warnings);
+        self.pass_on_warnings(warnings);
     }
 
     fn is_done(&self) -> bool {
-        self.past_the_end || self.written.is_err()
+        self.is_past_selection || self.status.is_err()
     }
 }

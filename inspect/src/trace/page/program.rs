@@ -1,45 +1,49 @@
-//! A program as the viewer takes it: its source, its listing, its routines and their variables.
+//! Describes a program for the viewer: its source, its listing, its routines and their variables.
+//!
+//! The viewer knows no rule of the language or the machine, so all that it needs is worked out
+//! here. Object code has no source or names of its own. But once it has been compared with a
+//! reference, it can borrow the reference's, which is a [`Loan`].
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Map, Value, json};
 use tam_frontend::Kind;
-use tam_frontend::debug::Variable;
-use tam_frontend::types::{Type, TypeId};
 use tam_machine::hash::HashMap;
 use tam_machine::{CodeAddress, Op, Primitive, Word};
 
+use super::types::TypeTable;
 use crate::Image;
 use crate::compare::{Both, Comparison};
 
-/// A longer program is listed only in part.
-pub const LONGEST_LISTING: usize = 5000;
-const MOST_VARIABLES: usize = 500;
-const LONGEST_LINE: usize = 400;
+/// A program with more instructions, lines or routines than this is described only in part.
+pub const MAX_LISTING: usize = 5000;
+/// The most characters that are given of a source line.
+const MAX_LINE_LENGTH: usize = 400;
 
-/// What a reference lends to object code that has no names or source of its own.
+/// The source and the names that a reference lends to object code.
 pub struct Loan<'a> {
     reference: &'a Image,
-    /// The reference's instruction for some of the object's.
+    /// See [`Comparison::sites`].
     sites: &'a BTreeMap<CodeAddress, CodeAddress>,
+    /// See [`Comparison::entries`].
     entries: &'a HashMap<CodeAddress, CodeAddress>,
 }
 
 impl<'a> Loan<'a> {
-    pub fn of(
-        comparison: &'a Comparison,
-        Both { reference, object }: Both<&'a Image>,
-    ) -> Option<Loan<'a>> {
-        let is_needed = reference.kind == Kind::Triangle && object.kind != Kind::Triangle;
-        is_needed.then_some(Loan {
-            reference,
+    /// The loan, if the reference is Triangle and the object is not.
+    pub fn of(comparison: &'a Comparison, programs: Both<&'a Image>) -> Option<Loan<'a>> {
+        if programs.reference.kind != Kind::Triangle || programs.object.kind == Kind::Triangle {
+            return None;
+        }
+        Some(Loan {
+            reference: programs.reference,
             sites: &comparison.sites,
             entries: &comparison.entries,
         })
     }
 }
 
-/// Where the viewer gets its names and lines.
+/// A program, with the names and lines that the viewer shows for it: its own, or borrowed ones.
 #[derive(Clone, Copy)]
 pub struct Names<'a> {
     pub program: &'a Image,
@@ -47,54 +51,129 @@ pub struct Names<'a> {
 }
 
 impl Names<'_> {
-    pub(super) fn routine(self, entry: CodeAddress) -> String {
-        let lent = self
-            .loan
-            .and_then(|loan| loan.reference.debug().name_at(*loan.entries.get(&entry)?));
-        lent.map_or_else(|| self.program.routine_name(entry), str::to_owned)
+    pub(super) fn routine_name(self, entry: CodeAddress) -> String {
+        if let Some(loan) = self.loan
+            && let Some(&partner) = loan.entries.get(&entry)
+            && let Some(name) = loan.reference.debug().name_at(partner)
+        {
+            return name.to_owned();
+        }
+        self.program.routine_name(entry)
     }
 
     fn line(self, at: CodeAddress) -> Option<usize> {
-        self.loan.map_or_else(
-            || self.program.line(at),
-            |loan| loan.reference.line(*loan.sites.get(&at)?),
-        )
+        match self.loan {
+            Some(loan) => loan.reference.line(*loan.sites.get(&at)?),
+            None => self.program.line(at),
+        }
     }
 
-    /// Where stepping by line stops: at a line's first instruction, and where a call or a lap comes back to it.
+    /// The whole description. Of a long program, only the instructions that `is_listed` picks are
+    /// given.
+    pub fn json(self, is_listed: impl Fn(CodeAddress) -> bool) -> Value {
+        let code = self.program.code();
+        let debug = self.program.debug();
+        let listed: Vec<_> = code
+            .addresses()
+            .filter(|&at| code.len() <= MAX_LISTING || is_listed(at))
+            .collect();
+        let entries = self.entries(&listed);
+        let mut types = TypeTable::new(&debug.types);
+        let globals = types.variables(&debug.globals);
+        let routines = self.routines(&entries, &mut types);
+        json!({
+            "source": self.source(&listed),
+            "code": self.listing(&listed, &entries),
+            "globals": globals,
+            "routines": routines,
+            "types": types.json(),
+        })
+    }
+
+    /// The entries of the routines that are declared, are borrowed, or are called by `listed`.
+    fn entries(self, listed: &[CodeAddress]) -> BTreeSet<CodeAddress> {
+        let code = self.program.code();
+        let mut entries: BTreeSet<_> = listed
+            .iter()
+            .filter(|at| code[at.index()].opcode() == Some(Op::Call))
+            .filter_map(|&at| code.target(at))
+            .collect();
+        let declared = self.program.debug().routines.iter().take(MAX_LISTING);
+        entries.extend(declared.map(|routine| routine.code.start));
+        if let Some(loan) = self.loan {
+            entries.extend(loan.entries.keys());
+        }
+        // A call of a primitive names an address past the end of the code.
+        entries.retain(|entry| entry.index() < code.len());
+        entries
+    }
+
+    /// The first lines of the source, and the lines of the listed instructions, each with its
+    /// number.
+    fn source(self, listed: &[CodeAddress]) -> Vec<Value> {
+        let lender = self.loan.map_or(self.program, |loan| loan.reference);
+        let Some(source) = &lender.source else {
+            return Vec::new();
+        };
+        let wanted: BTreeSet<_> = listed.iter().filter_map(|&at| self.line(at)).collect();
+        let mut lines = Vec::new();
+        for (number, line) in (1..).zip(source.text.lines()) {
+            if number <= MAX_LISTING || wanted.contains(&number) {
+                let text: String = line.chars().take(MAX_LINE_LENGTH).collect();
+                lines.push(json!([number, text]));
+            }
+        }
+        lines
+    }
+
+    fn listing(self, listed: &[CodeAddress], entries: &BTreeSet<CodeAddress>) -> Value {
+        let line_starts = self.line_starts(listed, entries);
+        let describe = |&at: &CodeAddress| {
+            let has_label = entries.contains(&at) || self.program.debug().name_at(at).is_some();
+            json!({
+                "address": at.0,
+                "text": self.program.spell(at),
+                "line": self.line(at),
+                "label": has_label.then(|| self.routine_name(at)),
+                "startsLine": line_starts.contains(&at),
+            })
+        };
+        listed.iter().map(describe).collect()
+    }
+
+    /// The instructions at which stepping by line stops: the first of each line, and those at which
+    /// a call, a loop or a jump from another line comes into one.
     fn line_starts(
         self,
         listed: &[CodeAddress],
         entries: &BTreeSet<CodeAddress>,
     ) -> BTreeSet<CodeAddress> {
-        let (code, mut starts, mut last_line) = (self.program.code(), entries.clone(), None);
-        let is_compiled = self.loan.is_some() || self.program.kind == Kind::Triangle;
-        // A compiler's jumps belong to no line of their own.
-        let is_glue = |at: CodeAddress| {
-            is_compiled
-                && code
-                    .at(at)
-                    .is_some_and(|each| each.opcode() == Some(Op::Jump))
-        };
+        let code = self.program.code();
+        let mut starts = entries.clone();
+        let mut last_line = None;
         for &at in listed {
-            let (op, line) = (code[at.index()].opcode(), self.line(at));
-            let target = code
-                .target(at)
-                .filter(|_| matches!(op, Some(Op::Jump | Op::JumpIf)));
-            // A loop that is entered at its test stops there on each lap.
-            let is_lap = |target: CodeAddress| {
-                target <= at && !(is_glue(target - 1) && self.line(target - 1) == self.line(target))
+            let line = self.line(at);
+            let target = match code[at.index()].opcode() {
+                Some(Op::Jump | Op::JumpIf) => code.target(at),
+                _ => None,
             };
-            let is_mid_line = |target: CodeAddress| {
-                self.line(target) != line && self.line(target - 1) == self.line(target)
-            };
-            starts.extend(target.filter(|&target| is_lap(target) || is_mid_line(target)));
-            let start = if is_glue(at) {
+            if let Some(target) = target
+                && self.jump_stops_at_target(at, target)
+            {
+                starts.insert(target);
+            }
+
+            // A line that opens with a compiler's jump starts where that leads, if still in the
+            // line.
+            let start = if self.is_compilers_jump(at) {
                 target.filter(|&target| self.line(target) == line)
             } else {
                 Some(at)
             };
-            if let Some(start) = start.filter(|_| line.is_some() && line != last_line) {
+            if let Some(start) = start
+                && line.is_some()
+                && line != last_line
+            {
                 starts.insert(start);
                 last_line = line;
             }
@@ -103,132 +182,51 @@ impl Names<'_> {
         starts
     }
 
-    /// `is_wanted` picks from the instructions of a long program.
-    pub fn json(self, is_wanted: impl Fn(CodeAddress) -> bool) -> Value {
-        let (program, code, debug) = (self.program, self.program.code(), self.program.debug());
-        let listed: Vec<_> = code
-            .addresses()
-            .filter(|&at| code.len() <= LONGEST_LISTING || is_wanted(at))
-            .collect();
-        let called = listed
-            .iter()
-            .filter(|at| code[at.index()].opcode() == Some(Op::Call))
-            .filter_map(|&at| code.target(at));
-        let declared = debug
-            .routines
-            .iter()
-            .take(LONGEST_LISTING)
-            .map(|routine| routine.code.start);
-        let lent = self
-            .loan
-            .into_iter()
-            .flat_map(|loan| loan.entries.keys().copied());
-        let entries: BTreeSet<_> = called
-            .chain(declared)
-            .chain(lent)
-            .filter(|entry| entry.index() < code.len())
-            .collect();
-        let starts = self.line_starts(&listed, &entries);
-        let listing = listed.iter().map(|&at| {
-            let label = (entries.contains(&at) || debug.name_at(at).is_some()).then(|| self.routine(at));
-            json!({"address": at.0, "text": program.spell(at), "line": self.line(at), "label": label, "startsLine": starts.contains(&at)})
-        });
-        let lines: BTreeSet<_> = listed.iter().filter_map(|&at| self.line(at)).collect();
-        let author = self.loan.map_or(program, |loan| loan.reference);
-        let source = author
-            .source
-            .iter()
-            .flat_map(|source| (1..).zip(source.text.lines()));
-        let source =
-            source.filter(|(number, _)| *number <= LONGEST_LISTING || lines.contains(number));
-        let source = source.map(|(number, line)| {
-            json!([number, line.chars().take(LONGEST_LINE).collect::<String>()])
-        });
-        let mut types = TypeTable {
-            program,
-            ids: Vec::new(),
-            places: HashMap::default(),
-        };
-        let (globals, routines) = (
-            types.variables(&debug.globals),
-            self.routines(&entries, &mut types),
-        );
-        json!({
-            "source": source.collect::<Value>(), "code": listing.collect::<Value>(),
-            "globals": globals, "routines": routines, "types": types.json(),
-        })
+    /// Whether stepping by line should stop where the jump at `at` lands.
+    fn jump_stops_at_target(self, at: CodeAddress, target: CodeAddress) -> bool {
+        let lands_mid_line = self.line(target - 1) == self.line(target);
+        let comes_from_another_line = self.line(target) != self.line(at);
+        // A loop that is entered by a jump to its test stops at the test, and not at its body too.
+        let follows_loop_entry = lands_mid_line && self.is_compilers_jump(target - 1);
+        let starts_a_lap = target <= at && !follows_loop_entry;
+        starts_a_lap || (lands_mid_line && comes_from_another_line)
     }
 
+    /// Whether an instruction is a `JUMP` that a compiler made, which is no statement of the
+    /// source.
+    fn is_compilers_jump(self, at: CodeAddress) -> bool {
+        let is_compiled = self.loan.is_some() || self.program.kind == Kind::Triangle;
+        let instruction = self.program.code().at(at);
+        is_compiled && instruction.is_some_and(|each| each.opcode() == Some(Op::Jump))
+    }
+
+    /// Describes each routine by its entry. The primitives are there too, since closures name them.
     fn routines(
         self,
         entries: &BTreeSet<CodeAddress>,
         types: &mut TypeTable<'_>,
     ) -> Map<String, Value> {
-        let (code, debug) = (self.program.code(), self.program.debug());
-        let own = entries.iter().map(|&entry| {
-            let lists = debug.routine_at(entry).map(|routine| [&routine.parameters, &routine.locals].map(|each| types.variables(each)));
-            let [parameters, locals] = lists.unwrap_or_default();
-            let routine = json!({"name": self.routine(entry), "arguments": code.arguments_of(entry), "parameters": parameters, "locals": locals});
-            (entry.to_string(), routine)
-        });
-        let primitives = (1..=Primitive::ALL.len() as Word).filter_map(|number| {
-            let address = code.last_routine() + 1 + number;
-            Some((
-                address.to_string(),
-                json!({"name": code.primitive_at(address)?.name(), "parameters": [], "locals": []}),
-            ))
-        });
-        own.chain(primitives).collect()
-    }
-}
-
-/// The types that variables have, each with its layout.
-struct TypeTable<'a> {
-    program: &'a Image,
-    ids: Vec<TypeId>,
-    places: HashMap<TypeId, usize>,
-}
-
-impl TypeTable<'_> {
-    fn place(&mut self, id: TypeId) -> usize {
-        *self.places.entry(id).or_insert_with(|| {
-            self.ids.push(id);
-            self.ids.len() - 1
-        })
-    }
-
-    fn variables(&mut self, variables: &[Variable]) -> Vec<Value> {
-        let each = variables.iter().take(MOST_VARIABLES).map(|Variable { name, offset, type_id, live }| {
-            json!({"name": name, "offset": offset, "type": self.place(*type_id), "live": [live.start.0, live.end.0]})
-        });
-        each.collect()
-    }
-
-    fn json(mut self) -> Vec<Value> {
-        let (types, mut table) = (&self.program.debug().types, Vec::new());
-        while let Some(&id) = self.ids.get(table.len()) {
-            let mut entry = match types.shape(id) {
-                &Type::Array { element, .. } => {
-                    json!({"kind": "array", "element": self.place(element)})
-                }
-                Type::Record(fields) => {
-                    let fields = fields.iter().scan(0, |next, (name, part)| {
-                        let offset = std::mem::replace(next, *next + types.size(*part));
-                        Some(json!({"name": name, "offset": offset, "type": self.place(*part)}))
-                    });
-                    json!({"kind": "record", "fields": fields.collect::<Value>()})
-                }
-                &Type::Reference(target) => {
-                    json!({"kind": "address", "target": self.place(target)})
-                }
-                Type::Routine { .. } => json!({"kind": "closure"}),
-                Type::Boolean => json!({"kind": "truth"}),
-                Type::Char => json!({"kind": "character"}),
-                Type::Integer | Type::Error => json!({"kind": "number"}),
-            };
-            (entry["name"], entry["size"]) = (json!(types.spell(id)), json!(types.size(id)));
-            table.push(entry);
+        let code = self.program.code();
+        let mut routines = Map::new();
+        for &entry in entries {
+            let declared = self.program.debug().routine_at(entry);
+            let parameters = declared.map_or(&[][..], |routine| &routine.parameters);
+            let locals = declared.map_or(&[][..], |routine| &routine.locals);
+            let routine = json!({
+                "name": self.routine_name(entry),
+                "arguments": code.arguments_of(entry),
+                "parameters": types.variables(parameters),
+                "locals": types.variables(locals),
+            });
+            routines.insert(entry.to_string(), routine);
         }
-        table
+        for number in 1..=Primitive::ALL.len() as Word {
+            let address = code.last_routine() + 1 + number;
+            if let Some(primitive) = code.primitive_at(address) {
+                let routine = json!({"name": primitive.name(), "parameters": [], "locals": []});
+                routines.insert(address.to_string(), routine);
+            }
+        }
+        routines
     }
 }

@@ -1,209 +1,272 @@
-//! Records a stretch of a run, as data for the page to replay.
+//! Records a *stretch* of a run, as JSON for the viewer to replay.
+//!
+//! A stretch is the state of the machine at one moment, and then only what each step changed. Since
+//! there are many steps, each is a bare array. replay.js reads them, and has their types.
+//!
+//! ```text
+//! {"before": 40,                          the steps before the stretch
+//!  "start": {"registers": ..., "memory": ..., "calls": ..., ...},
+//!  "steps": [[[12, 6, 0, 1024],           CP, ST, LB and HT after the step
+//!             [[5, [7]]],                 it wrote 7 in word 5
+//!             false,                      true for a return, and such as "f(n = 3)" for a call
+//!             ""],                        what it printed
+//!            ...]}
+//! ```
 
 use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
 
 use serde_json::{Value, json};
 use tam_interp::sanitize::Activation;
 use tam_machine::{CodeAddress, DataAddress, Registers, Word};
 
 use super::program::Names;
-use crate::explain::calls;
-use crate::follow::{Effects, Moment, Selection, View};
+use crate::explain::calls::{self, ArgumentStyle};
+use crate::follow::{Effects, Moment, Selection, View, Written};
 
-/// The bound on a recording, and the most that `--to` can raise it to.
-const USUAL_STEPS: u64 = 20_000;
-const MOST_STEPS: u64 = 200_000;
-const MOST_WRITTEN_WORDS: usize = 1_000_000;
-/// At the first step, this much of each end of the stack is recorded, and of the heap and the calls.
+/// The most steps in a stretch whose selection has no end, and in one whose selection has.
+const DEFAULT_STEPS: u64 = 20_000;
+const MAX_STEPS: u64 = 200_000;
+/// A stretch also ends once its steps have written this many words.
+const MAX_WRITTEN_WORDS: usize = 1_000_000;
+/// The first moment has this many words from the bottom of the stack, from each side of its top,
+/// and from the top of the heap.
 const FIRST_WORDS: Word = 20_000;
+/// The first moment has this many of the innermost calls.
 const FIRST_CALLS: usize = 2000;
-pub const EARLIER_OUTPUT: usize = 10_000;
+/// The first moment has about this many bytes of the output so far.
+const EARLIER_OUTPUT: usize = 10_000;
 
+/// A warning of the sanitizer, and the step that it is about.
+pub struct Warning {
+    pub step: u64,
+    pub message: String,
+}
+
+impl Warning {
+    pub fn json(&self) -> Value {
+        json!([self.step, self.message])
+    }
+}
+
+/// The first moment of a stretch.
+struct Start {
+    steps_before: u64,
+    state: Value,
+}
+
+/// The view that records a stretch.
 pub struct Recorder<'a> {
     names: Names<'a>,
     selection: &'a Selection,
-    /// The first step's number less one, and the machine then.
-    start: Option<(u64, Value)>,
+    /// The end of what was printed before the stretch.
+    earlier_output: Vec<u8>,
+    /// This is `None` until the run reaches the selection.
+    start: Option<Start>,
     steps: Vec<Value>,
     written_words: usize,
-    full: bool,
-    /// Whether the run is followed to its end, for the sanitizer's warnings.
-    runs_on: bool,
-    pub earlier_output: Vec<u8>,
-    /// With their steps.
-    pub warnings: Vec<(u64, String)>,
-    pub visited: BTreeSet<CodeAddress>,
+    /// The values that CP has had in the stretch.
+    visited: BTreeSet<CodeAddress>,
+    has_ended: bool,
+    collects_warnings: bool,
+    warnings: Vec<Warning>,
 }
 
-fn registers(Registers { cp, st, lb, ht }: Registers) -> Value {
+fn registers_json(Registers { cp, st, lb, ht }: Registers) -> Value {
     json!([cp.0, st.0, lb.0, ht.0])
 }
 
-fn run_of(words: &[Word], start: DataAddress, count: Word) -> Value {
+/// Up to `count` words from `start`, kept within the store, and the index at which they begin.
+fn words_from(words: &[Word], start: DataAddress, count: Word) -> (usize, &[Word]) {
     let start = (start.0.max(0) as usize).min(words.len());
-    json!([
-        start,
-        words[start..words.len().min(start + count.max(0) as usize)]
-    ])
+    let end = words.len().min(start + count.max(0) as usize);
+    (start, &words[start..end])
 }
 
-/// As `run_of`, without the zeros at its end, and with the address where they stop.
-fn first_run_of(words: &[Word], start: DataAddress, count: Word) -> Value {
-    let start = (start.0.max(0) as usize).min(words.len());
-    let run = &words[start..words.len().min(start + count as usize)];
-    json!([
-        start,
-        run[..run
-            .iter()
-            .rposition(|&word| word != 0)
-            .map_or(0, |last| last + 1)],
-        start + run.len()
-    ])
+/// Words that a step wrote, as `[start, values]`.
+fn written_json(words: &[Word], written: Written) -> Value {
+    let (start, values) = words_from(words, written.start, written.count);
+    json!([start, values])
+}
+
+/// Words of the first moment, as `[start, values, end]`. Zeros at the end are left out.
+fn region_json(words: &[Word], start: DataAddress, count: Word) -> Value {
+    let (start, values) = words_from(words, start, count);
+    let last_set = values.iter().rposition(|&word| word != 0);
+    let length = last_set.map_or(0, |last| last + 1);
+    json!([start, values[..length], start + values.len()])
 }
 
 impl<'a> Recorder<'a> {
-    pub fn new(names: Names<'a>, selection: &'a Selection, runs_on: bool) -> Self {
+    pub fn new(names: Names<'a>, selection: &'a Selection) -> Self {
         Recorder {
             names,
             selection,
+            earlier_output: Vec::new(),
             start: None,
             steps: Vec::new(),
             written_words: 0,
-            full: false,
-            runs_on,
-            earlier_output: Vec::new(),
-            warnings: Vec::new(),
             visited: BTreeSet::new(),
+            has_ended: false,
+            collects_warnings: false,
+            warnings: Vec::new(),
         }
     }
 
-    /// The last step that it holds.
-    pub fn end(&self) -> Option<u64> {
-        self.start
-            .as_ref()
-            .map(|(before, _)| before + self.steps.len() as u64)
+    /// Makes the recorder follow the run to its end, past the stretch, for the sanitizer's
+    /// warnings.
+    pub fn collect_warnings(&mut self) {
+        self.collects_warnings = true;
     }
 
+    pub fn collects_warnings(&self) -> bool {
+        self.collects_warnings
+    }
+
+    /// Gives the recorder what was printed before it began to watch.
+    pub fn set_earlier_output(&mut self, output: &[u8]) {
+        self.earlier_output = output[output.len().saturating_sub(EARLIER_OUTPUT)..].into();
+    }
+
+    pub fn selection(&self) -> &'a Selection {
+        self.selection
+    }
+
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+
+    /// Whether CP has been at any of these addresses in the stretch.
+    pub fn has_visited(&self, addresses: RangeInclusive<CodeAddress>) -> bool {
+        self.visited.range(addresses).next().is_some()
+    }
+
+    /// The number of the stretch's last step, unless the run never reached the selection.
+    pub fn last_step(&self) -> Option<u64> {
+        Some(self.start.as_ref()?.steps_before + self.steps.len() as u64)
+    }
+
+    /// The stretch, unless the run never reached the selection.
     pub fn json(&self) -> Option<Value> {
-        self.start
-            .as_ref()
-            .map(|(before, start)| json!({"before": before, "start": start, "steps": self.steps}))
+        let start = self.start.as_ref()?;
+        Some(json!({"before": start.steps_before, "start": start.state, "steps": self.steps}))
     }
 
-    /// Such as `down(n = 3)`.
+    /// A call with its arguments, such as `down(n = 3)`.
     fn heading(&self, words: &[Word], call: &Activation) -> String {
-        self.names.routine(call.entry)
-            + &calls::arguments(self.names.program, words, call.entry, call.frame, true)
+        let Activation { entry, frame, .. } = *call;
+        let program = self.names.program;
+        let arguments = calls::arguments(program, words, entry, frame, ArgumentStyle::Named);
+        self.names.routine_name(entry) + &arguments
+    }
+
+    /// Whether the step after a moment is selected, and so may begin the stretch.
+    fn may_begin_at(&self, moment: Moment<'_>) -> bool {
+        moment.step + 1 >= *self.selection.steps.start()
+            && self.selection.has_call(moment.calls.last())
     }
 
     fn begin(&mut self, moment: Moment<'_>) {
-        let (Registers { st, ht, .. }, words) = (moment.registers, moment.words);
-        let top = DataAddress(st.0.saturating_sub(FIRST_WORDS).max(0));
-        let runs = [
-            (DataAddress(0), FIRST_WORDS),
-            (top, 2 * FIRST_WORDS),
-            (ht, FIRST_WORDS),
+        let words = moment.words;
+        let Registers { st, ht, .. } = moment.registers;
+        let below_top = DataAddress(st.0.saturating_sub(FIRST_WORDS).max(0));
+        let memory = [
+            region_json(words, DataAddress(0), FIRST_WORDS),
+            region_json(words, below_top, 2 * FIRST_WORDS),
+            region_json(words, ht, FIRST_WORDS),
         ];
-        let memory: Vec<_> = runs
-            .into_iter()
-            .map(|(start, count)| first_run_of(words, start, count))
-            .collect();
-        let recent = &moment.calls[moment.calls.len().saturating_sub(FIRST_CALLS)..];
-        let calls: Vec<_> = recent
+        let hidden_calls = moment.calls.len().saturating_sub(FIRST_CALLS);
+        let describe_call = |call: &Activation| {
+            let heading = self.heading(words, call);
+            json!([call.entry.0, call.frame.0, call.called_from.0, heading])
+        };
+        let calls: Value = moment.calls[hidden_calls..]
             .iter()
-            .map(|call| {
-                json!([
-                    call.entry.0,
-                    call.frame.0,
-                    call.called_from.0,
-                    self.heading(words, call)
-                ])
-            })
+            .map(describe_call)
             .collect();
         let state = json!({
-            "registers": registers(moment.registers), "memory": memory, "calls": calls,
-            "heapBase": words.len(), "hiddenCalls": moment.calls.len() - recent.len(), "output": String::from_utf8_lossy(&self.earlier_output),
+            "registers": registers_json(moment.registers),
+            "memory": memory,
+            "calls": calls,
+            "heapBase": words.len(),
+            "hiddenCalls": hidden_calls,
+            "output": String::from_utf8_lossy(&self.earlier_output),
         });
-        self.start = Some((moment.step, state));
+        self.start = Some(Start {
+            steps_before: moment.step,
+            state,
+        });
     }
 
-    fn record(&mut self, moment: Moment<'_>, effects: &Effects) {
-        self.written_words += effects
-            .written
-            .iter()
-            .map(|&(_, count)| count as usize)
-            .sum::<usize>();
-        let most = if *self.selection.steps.end() == u64::MAX {
-            USUAL_STEPS
+    /// Adds a step to the stretch, or ends the stretch if the step does not fit.
+    fn add_step(&mut self, moment: Moment<'_>, effects: &Effects) {
+        for written in &effects.written {
+            self.written_words += written.count as usize;
+        }
+        let max_steps = if *self.selection.steps.end() == u64::MAX {
+            DEFAULT_STEPS
         } else {
-            MOST_STEPS
+            MAX_STEPS
         };
-        self.full = self.steps.len() as u64 == most
-            || self.written_words > MOST_WRITTEN_WORDS
+        self.has_ended = self.steps.len() as u64 == max_steps
+            || self.written_words > MAX_WRITTEN_WORDS
             || !self.selection.steps.contains(&moment.step);
-        if self.full {
+        if self.has_ended {
             return;
         }
-        let writes: Vec<_> = effects
+        let registers = registers_json(moment.registers);
+        let writes: Value = effects
             .written
             .iter()
-            .map(|&(start, count)| run_of(moment.words, start, count))
+            .map(|&written| written_json(moment.words, written))
             .collect();
-        let call = match moment.calls.last() {
+        let call_or_return = match moment.calls.last() {
             Some(call) if effects.called => json!(self.heading(moment.words, call)),
             _ => json!(effects.returned.is_some()),
         };
-        self.steps.push(json!([
-            registers(moment.registers),
-            writes,
-            call,
-            String::from_utf8_lossy(&effects.mail.output)
-        ]));
+        let output = String::from_utf8_lossy(&effects.mail.output);
+        let step = json!([registers, writes, call_or_return, output]);
+        self.steps.push(step);
+    }
+
+    fn add_earlier_output(&mut self, output: &[u8]) {
+        self.earlier_output.extend(output);
+        if self.earlier_output.len() > 2 * EARLIER_OUTPUT {
+            self.earlier_output.drain(..EARLIER_OUTPUT);
+        }
+    }
+
+    fn add_warnings(&mut self, step: u64, messages: &[String]) {
+        for message in messages {
+            let message = message.clone();
+            self.warnings.push(Warning { step, message });
+        }
     }
 }
 
 impl View for Recorder<'_> {
     fn moment(&mut self, moment: Moment<'_>, effects: Option<&Effects>) {
         if let Some(effects) = effects {
-            self.warnings.extend(
-                effects
-                    .mail
-                    .warnings
-                    .iter()
-                    .map(|warning| (moment.step, warning.clone())),
-            );
+            self.add_warnings(moment.step, &effects.mail.warnings);
             if self.start.is_none() {
-                self.earlier_output.extend(&effects.mail.output);
-                if self.earlier_output.len() > 2 * EARLIER_OUTPUT {
-                    self.earlier_output.drain(..EARLIER_OUTPUT);
-                }
-            } else if !self.full {
-                self.record(moment, effects);
+                self.add_earlier_output(&effects.mail.output);
+            } else if !self.has_ended {
+                self.add_step(moment, effects);
             }
         }
-        let is_due = moment.step + 1 >= *self.selection.steps.start();
-        if self.start.is_none()
-            && is_due
-            && self
-                .selection
-                .has_routine(moment.calls.last().map(|call| call.entry))
-        {
+        if self.start.is_none() && self.may_begin_at(moment) {
             self.begin(moment);
         }
-        if self.start.is_some() && !self.full {
+        if self.start.is_some() && !self.has_ended {
             self.visited.insert(moment.registers.cp);
         }
     }
 
     fn stopped(&mut self, moment: Moment<'_>, warnings: &[String]) {
-        self.warnings.extend(
-            warnings
-                .iter()
-                .map(|warning| (moment.step + 1, warning.clone())),
-        );
+        self.add_warnings(moment.step + 1, warnings);
     }
 
     fn is_done(&self) -> bool {
-        self.full && !self.runs_on
+        self.has_ended && !self.collects_warnings
     }
 }
