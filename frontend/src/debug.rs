@@ -8,62 +8,72 @@ use tam_machine::{CodeAddress, IndexCheck, Word};
 use crate::Span;
 use crate::types::{TypeId, Types};
 
+/// The debug information of one program.
 #[derive(Default)]
 pub struct DebugInfo {
-    /// One for each instruction, or none.
+    /// The source of each instruction, by address. Empty if there is no source.
     pub spans: Vec<Span>,
-    /// In order of entry address.
+    /// The routines of a Triangle program, in order of entry address.
     pub routines: Vec<Routine>,
-    /// Constants and variables of the main program.
+    /// The constants and variables that the main program keeps on the stack.
     pub globals: Vec<Variable>,
     /// Every declaration and parameter.
     pub names: Vec<Name>,
+    /// The labels of an assembly program, at most one for each address.
     pub labels: BTreeMap<CodeAddress, String>,
     /// The instructions that push the handle of a string literal.
     pub literals: BTreeSet<CodeAddress>,
+    /// The places at which an array index can be checked against its bounds.
     pub index_checks: Vec<IndexCheck>,
     pub types: Types,
 }
 
+/// A procedure or a function.
 pub struct Routine {
     pub name: String,
-    /// Its own instructions, and those of the routines nested in it.
+    /// The routine's own instructions, and those of the routines nested in it.
     pub code: Range<CodeAddress>,
     pub parameters: Vec<Variable>,
     pub locals: Vec<Variable>,
     pub result: Option<TypeId>,
 }
 
+/// A variable, a parameter or a computed constant: a named value on the stack.
 pub struct Variable {
     pub name: String,
-    /// From the base of its frame.
+    /// The distance in words from the base of its frame. A parameter has a negative offset.
     pub offset: Word,
     pub type_id: TypeId,
-    /// The instructions before which it is on the stack.
+    /// The instructions before which the value is on the stack.
     pub live: Range<CodeAddress>,
 }
 
+/// A name that the program declares.
 pub struct Name {
     pub span: Span,
-    /// Such as `var`.
+    /// The keyword for this kind of name: `const`, `var`, `type`, `proc` or `func`.
     pub keyword: &'static str,
     pub type_id: TypeId,
-    /// The depth of the routine that declares it.
+    /// How deeply the routine that declares the name is nested. The main program is level 0.
     pub level: usize,
     pub home: Home,
 }
 
+/// Where the thing that a name stands for is kept at run time.
 #[derive(Clone, Copy)]
 pub enum Home {
+    /// A type takes no room.
     Nowhere,
-    /// In the code that uses it.
+    /// A constant whose value is written into each instruction that uses it.
     Literal(Word),
-    /// At this offset from the base of its frame.
+    /// A value at this offset from the base of its frame.
     Frame(Word),
+    /// A routine with this entry address.
     Code(CodeAddress),
 }
 
 impl DebugInfo {
+    /// The source of the instruction at an address.
     pub fn span(&self, at: CodeAddress) -> Option<Span> {
         self.spans.get(at.index()).copied()
     }
@@ -79,6 +89,7 @@ impl DebugInfo {
             .find(|routine| routine.code.contains(&at))
     }
 
+    /// The routine that starts at an address.
     pub fn routine_at(&self, entry: CodeAddress) -> Option<&Routine> {
         let index = self
             .routines
@@ -87,35 +98,36 @@ impl DebugInfo {
         Some(&self.routines[index])
     }
 
-    /// The routine or label at an address.
+    /// The name of the routine that starts at an address, or else of the label there.
     pub fn name_at(&self, at: CodeAddress) -> Option<&str> {
-        self.routine_at(at)
-            .map(|routine| &routine.name)
-            .or(self.labels.get(&at))
-            .map(String::as_str)
+        match self.routine_at(at) {
+            Some(routine) => Some(&routine.name),
+            None => self.labels.get(&at).map(String::as_str),
+        }
     }
 
-    /// Follows the code when instructions are dropped from it.
+    /// Updates the addresses that the Triangle compiler records, after instructions have been
+    /// dropped from the code. `moved` gives the new address for an old one.
     pub(crate) fn relocate(&mut self, moved: impl Fn(CodeAddress) -> CodeAddress) {
-        let shift = |range: &mut Range<CodeAddress>| *range = moved(range.start)..moved(range.end);
-        self.globals
-            .iter_mut()
-            .for_each(|global| shift(&mut global.live));
+        let move_range = |range: &mut Range<CodeAddress>| {
+            *range = moved(range.start)..moved(range.end);
+        };
+        for global in &mut self.globals {
+            move_range(&mut global.live);
+        }
         for routine in &mut self.routines {
-            shift(&mut routine.code);
-            routine
-                .parameters
-                .iter_mut()
-                .chain(&mut routine.locals)
-                .for_each(|each| shift(&mut each.live));
+            move_range(&mut routine.code);
+            for variable in routine.parameters.iter_mut().chain(&mut routine.locals) {
+                move_range(&mut variable.live);
+            }
         }
         for name in &mut self.names {
             if let Home::Code(entry) = &mut name.home {
                 *entry = moved(*entry);
             }
         }
-        self.index_checks
-            .iter_mut()
-            .for_each(|check| check.at = moved(check.at));
+        for check in &mut self.index_checks {
+            check.at = moved(check.at);
+        }
     }
 }

@@ -4,8 +4,15 @@ use std::fmt::Write;
 
 use crate::{Rule, Source, Span};
 
-/// More than this many of one severity are not worth reading.
-const MOST_REPORTED: usize = 40;
+/// The most errors that are listed for one file, and also the most warnings. Nobody reads more.
+const MAX_REPORTED: usize = 40;
+/// The most characters of the user's text that a message quotes.
+const MAX_QUOTED_CHARS: usize = 40;
+/// The longest name, in bytes, that is compared in a search for a near miss. A comparison takes
+/// quadratic time.
+const MAX_COMPARED_BYTES: usize = 64;
+/// The most names that one search for a near miss compares.
+const MAX_COMPARED_NAMES: usize = 20_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Severity {
@@ -13,15 +20,19 @@ pub enum Severity {
     Warning,
 }
 
+/// One error or warning.
 #[derive(Clone, Debug)]
 pub struct Diagnostic {
     pub severity: Severity,
-    /// `None` for the file as a whole.
+    /// The place at fault, or `None` for the file as a whole.
     pub span: Option<Span>,
     pub message: String,
+    /// Advice on what to write instead.
     pub hint: Option<String>,
-    /// The syntax is right, and a name is unknown or repeated.
+    /// Whether this is an error in Toulouse assembly where the syntax is right, but a name is
+    /// unknown or repeated.
     pub is_about_name: bool,
+    /// The contextual rule of Triangle that is broken, if the error is of that sort.
     pub rule: Option<Rule>,
 }
 
@@ -37,6 +48,7 @@ impl Diagnostic {
         }
     }
 
+    /// An error that breaks one of the contextual rules of Triangle.
     pub fn breaking(rule: Rule, span: Span, message: impl Into<String>) -> Diagnostic {
         Diagnostic {
             rule: Some(rule),
@@ -51,6 +63,20 @@ impl Diagnostic {
         }
     }
 
+    /// The error for a program that has more than `MAX_INSTRUCTIONS` instructions.
+    pub(crate) fn program_too_large(span: Span) -> Diagnostic {
+        Diagnostic::error(
+            span,
+            "the program is too large; the limit is 4,000,000 instructions",
+        )
+    }
+
+    /// The error for a file of assembly that has no instructions.
+    pub(crate) fn no_instructions() -> Diagnostic {
+        Diagnostic::error(None, "the file is empty: it has no instructions")
+    }
+
+    /// Sets the hint, or clears it.
     pub fn hint<T: Into<String>>(self, hint: Option<T>) -> Diagnostic {
         Diagnostic {
             hint: hint.map(Into::into),
@@ -58,6 +84,7 @@ impl Diagnostic {
         }
     }
 
+    /// Sets [`Self::is_about_name`].
     pub fn about_name(self) -> Diagnostic {
         Diagnostic {
             is_about_name: true,
@@ -65,22 +92,21 @@ impl Diagnostic {
         }
     }
 
+    /// The diagnostic as the user sees it, with an excerpt of the source if its place is known.
     pub fn render(&self, file: &str, source: Option<&Source>) -> String {
-        let severity = if self.severity == Severity::Error {
-            "error"
-        } else {
-            "warning"
+        let severity = match self.severity {
+            Severity::Error => "error",
+            Severity::Warning => "warning",
         };
-        let mut text = match source.zip(self.span) {
-            Some((source, span)) => {
-                let (line, column) = (source.line(span), source.column(span));
-                format!(
-                    "{file}:{line}:{column}: {severity}: {}\n{}",
-                    self.message,
-                    source.excerpt(span)
-                )
+        let message = &self.message;
+        let mut text = match (source, self.span) {
+            (Some(source), Some(span)) => {
+                let line = source.line(span);
+                let column = source.column(span);
+                let excerpt = source.excerpt(span);
+                format!("{file}:{line}:{column}: {severity}: {message}\n{excerpt}")
             }
-            None => format!("{file}: {severity}: {}\n", self.message),
+            _ => format!("{file}: {severity}: {message}\n"),
         };
         if let Some(hint) = &self.hint {
             let _ = writeln!(text, "  hint: {hint}");
@@ -89,20 +115,25 @@ impl Diagnostic {
     }
 }
 
+/// The diagnostics of one file. Past a limit they are counted, but no longer kept.
 #[derive(Clone, Debug, Default)]
 pub struct Diagnostics {
     list: Vec<Diagnostic>,
-    counts: [usize; 2],
+    errors: usize,
+    warnings: usize,
 }
 
 impl Diagnostics {
     pub fn push(&mut self, diagnostic: Diagnostic) {
-        let count = &mut self.counts[diagnostic.severity as usize];
+        let count = match diagnostic.severity {
+            Severity::Error => &mut self.errors,
+            Severity::Warning => &mut self.warnings,
+        };
         *count += 1;
-        if *count <= MOST_REPORTED {
+        if *count <= MAX_REPORTED {
             self.list.push(diagnostic);
-        } else if *count == MOST_REPORTED + 1 {
-            let message = format!("there are more; only the first {MOST_REPORTED} are shown");
+        } else if *count == MAX_REPORTED + 1 {
+            let message = format!("there are more; only the first {MAX_REPORTED} are shown");
             self.list.push(Diagnostic {
                 span: None,
                 message,
@@ -113,15 +144,15 @@ impl Diagnostics {
     }
 
     pub fn has_errors(&self) -> bool {
-        self.counts[Severity::Error as usize] > 0
+        self.errors > 0
     }
 
     /// Whether further errors would go unseen.
     pub fn is_full(&self) -> bool {
-        self.counts[Severity::Error as usize] > MOST_REPORTED
+        self.errors > MAX_REPORTED
     }
 
-    /// In the order of the text.
+    /// The diagnostics in the order of the text, with those about the whole file last.
     pub fn into_sorted(mut self) -> Vec<Diagnostic> {
         self.list
             .sort_by_key(|each| each.span.map_or(u32::MAX, |span| span.start));
@@ -129,36 +160,49 @@ impl Diagnostics {
     }
 }
 
-/// User text in backquotes, shortened if long.
+/// The user's text in backquotes, shortened if long.
 pub(crate) fn quoted(text: &str) -> String {
-    let shown: String = text
-        .chars()
-        .take(40)
-        .map(|c| if c.is_control() { '\u{fffd}' } else { c })
+    let mut characters = text.chars();
+    let shown: String = characters
+        .by_ref()
+        .take(MAX_QUOTED_CHARS)
+        .map(|c| {
+            if c.is_control() {
+                char::REPLACEMENT_CHARACTER
+            } else {
+                c
+            }
+        })
         .collect();
-    format!(
-        "`{shown}{}`",
-        if text.chars().nth(40).is_some() {
-            "..."
-        } else {
-            ""
-        }
-    )
+    let ellipsis = if characters.next().is_some() {
+        "..."
+    } else {
+        ""
+    };
+    format!("`{shown}{ellipsis}`")
 }
 
-/// "did you mean ...?", if one of the candidates is close to a name that was not found.
+/// The hint "did you mean ...?", if one of the candidates is close to a name that was not found.
+///
+/// A candidate is close if, ignoring case, it takes at most one edit for every three letters of the
+/// name. Of several that are equally close, the first in alphabetical order is chosen.
 pub(crate) fn suggestion<'a>(
     name: &str,
     candidates: impl IntoIterator<Item = &'a str>,
 ) -> Option<String> {
-    let allowed = name.len() / 3;
-    let lower = name.get(..name.len().min(64))?.to_lowercase();
-    let similar = candidates
+    let max_edits = name.len() / 3;
+    let compared_length = name.len().min(MAX_COMPARED_BYTES);
+    let lower_name = name.get(..compared_length)?.to_lowercase();
+    let has_similar_length = |candidate: &&str| {
+        candidate.len() <= MAX_COMPARED_BYTES && candidate.len().abs_diff(name.len()) <= max_edits
+    };
+    let edits_to = |candidate: &str| strsim::osa_distance(&lower_name, &candidate.to_lowercase());
+    let (_, best) = candidates
         .into_iter()
-        .filter(|each| each.len() <= 64 && each.len().abs_diff(name.len()) <= allowed);
-    let scored = similar
-        .take(20_000)
-        .map(|each| (strsim::osa_distance(&lower, &each.to_lowercase()), each));
-    let (_, best) = scored.filter(|&(distance, _)| distance <= allowed).min()?;
+        .filter(has_similar_length)
+        .take(MAX_COMPARED_NAMES)
+        .map(|candidate| (edits_to(candidate), candidate))
+        .filter(|&(edits, _)| edits <= max_edits)
+        .min()?;
     Some(format!("did you mean `{best}`?"))
 }

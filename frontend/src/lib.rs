@@ -1,5 +1,13 @@
-//! Bytes to a program: the Triangle compiler, the assembler and disassembler, and what they know of names,
-//! types and source lines. Nothing here opens a file or runs code.
+//! Turns the bytes of a file into a program, and a program back into text.
+//!
+//! [`load()`] is the way in. It decides what kind of file it has been given, and hands the file to
+//! the [`triangle`] compiler, to one of the two assemblers ([`assembly`] for the book's machine,
+//! `toulouse` for ENSEEIHT's), or to the reader of object files. The result is a [`Translation`]:
+//! the code, with the [`debug`] information that ties it to names, types and source lines. The
+//! [`verify`] module looks for mistakes in code without running it.
+//!
+//! Nothing here opens a file or runs code. Any bytes give either code or diagnostics, in time that
+//! is linear in their length.
 
 #![forbid(unsafe_code)]
 

@@ -40,6 +40,7 @@ pub enum Kind {
     Toulouse(Year),
 }
 
+/// Every format with its kind, in the order in which [`Format`] declares them.
 const FORMATS: [(Format, Kind); 11] = [
     (Format::Triangle, Kind::Triangle),
     (Format::Assembly, Kind::Assembly),
@@ -59,10 +60,12 @@ impl Kind {
         FORMATS[format as usize].1
     }
 
+    /// Every format.
     pub fn formats() -> impl Iterator<Item = Format> {
         FORMATS.into_iter().map(|(format, _)| format)
     }
 
+    /// The name of the format on the command line.
     pub fn name(self) -> &'static str {
         match self {
             Kind::Triangle => "triangle",

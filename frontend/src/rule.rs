@@ -1,5 +1,6 @@
-//! Triangle's contextual rules.
+//! Triangle's contextual rules: what a program must obey beyond its grammar.
 
+/// A rule of scope or of type. [`Rule::statement`] says what each one demands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Rule {
     Declared,
@@ -23,10 +24,12 @@ pub enum Rule {
 }
 
 impl Rule {
+    /// Whether this is a rule of scope, and not of type.
     pub fn is_about_scope(self) -> bool {
         matches!(self, Rule::Declared | Rule::DeclaredOnce | Rule::FieldOnce)
     }
 
+    /// The rule in words, as a clause to put in a message.
     pub fn statement(self) -> &'static str {
         match self {
             Rule::Declared => "a name is used only within the scope of its declaration",

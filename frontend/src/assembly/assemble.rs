@@ -1,72 +1,112 @@
-//! Lines to code, with labels resolved.
+//! Assembles parsed lines into code, and then fills in the addresses of the labels.
 
 use tam_machine::hash::HashMap;
-use tam_machine::{CodeAddress, MAX_INSTRUCTIONS};
+use tam_machine::{CodeAddress, MAX_INSTRUCTIONS, Primitive};
 
-use super::line::{Line, is_number, lines, spelling_hint};
+use super::hints::spelling_hint;
+use super::line::{Statement, is_number, lines};
 use crate::diagnostic::{quoted, suggestion};
-use crate::{Diagnostic, Diagnostics, Translation};
+use crate::{Diagnostic, Diagnostics, Span, Translation};
 
-/// The code is meaningless if an error was reported.
+/// An instruction whose operand is a word that may be a label.
+struct LabelUse {
+    instruction: CodeAddress,
+    name: Span,
+}
+
+struct Assembler<'a> {
+    text: &'a str,
+    output: Translation,
+    /// The address of each label. A number can be a label too, as the lines of a listing show.
+    labels: HashMap<&'a str, CodeAddress>,
+    label_uses: Vec<LabelUse>,
+    diagnostics: &'a mut Diagnostics,
+}
+
+/// Assembles a text for the book's machine. The code is meaningless if an error was reported.
 pub fn assemble(text: &str, diagnostics: &mut Diagnostics) -> Translation {
-    let mut output = Translation::default();
-    let mut labels = HashMap::default();
-    let mut uses = Vec::new();
-    for (Line { label, statement }, error) in lines(text) {
-        let here = CodeAddress::from_index(output.code.len());
-        if let Some(span) = label {
-            let name = span.of(text);
-            if labels.insert(name, here).is_some() {
-                diagnostics.push(Diagnostic::error(
-                    span,
-                    format!("the label {} is already defined", quoted(name)),
-                ));
-            } else if !is_number(name) {
-                output
-                    .debug
-                    .labels
-                    .entry(here)
-                    .or_insert_with(|| name.to_owned());
+    let mut assembler = Assembler {
+        text,
+        output: Translation::default(),
+        labels: HashMap::default(),
+        label_uses: Vec::new(),
+        diagnostics,
+    };
+    assembler.program();
+    assembler.output
+}
+
+impl Assembler<'_> {
+    fn program(&mut self) {
+        for line in lines(self.text) {
+            if let Some(label) = line.label {
+                self.define_label(label);
+            }
+            match line.statement {
+                Ok(None) => {}
+                Ok(Some(statement)) if self.output.code.len() == MAX_INSTRUCTIONS => {
+                    self.diagnostics
+                        .push(Diagnostic::program_too_large(statement.span));
+                    return;
+                }
+                Ok(Some(statement)) => self.emit(statement),
+                Err(error) => self.diagnostics.push(error),
+            }
+            if self.diagnostics.is_full() {
+                return;
             }
         }
-        error.into_iter().for_each(|error| diagnostics.push(error));
-        if let Some(statement) = statement {
-            if here.index() == MAX_INSTRUCTIONS {
-                let message = "the program is too large; the limit is 4,000,000 instructions";
-                diagnostics.push(Diagnostic::error(statement.span, message));
-                return output;
+        self.resolve_labels();
+        if self.output.code.is_empty() && !self.diagnostics.has_errors() {
+            self.diagnostics.push(Diagnostic::no_instructions());
+        }
+    }
+
+    /// The address of the next instruction.
+    fn here(&self) -> CodeAddress {
+        CodeAddress::from_index(self.output.code.len())
+    }
+
+    fn define_label(&mut self, span: Span) {
+        let name = span.of(self.text);
+        let here = self.here();
+        let earlier = self.labels.insert(name, here);
+        if earlier.is_some() {
+            let message = format!("the label {} is already defined", quoted(name));
+            self.diagnostics.push(Diagnostic::error(span, message));
+        } else if !is_number(name) {
+            let shown = &mut self.output.debug.labels;
+            shown.entry(here).or_insert_with(|| name.to_owned());
+        }
+    }
+
+    fn emit(&mut self, statement: Statement) {
+        if let Some(name) = statement.target {
+            let instruction = self.here();
+            self.label_uses.push(LabelUse { instruction, name });
+        }
+        self.output.code.push(statement.instruction);
+        self.output.debug.spans.push(statement.span);
+    }
+
+    /// Fills in each use of a label. A number that is no label keeps its own value.
+    fn resolve_labels(&mut self) {
+        for label_use in &self.label_uses {
+            let name = label_use.name.of(self.text);
+            if let Some(address) = self.labels.get(name) {
+                self.output.code[label_use.instruction.index()].d = address.0;
+            } else if !is_number(name) && !self.diagnostics.is_full() {
+                let error = self.undefined_label(label_use.name);
+                self.diagnostics.push(error);
             }
-            uses.extend(statement.target.map(|target| (here, target)));
-            output.code.push(statement.instruction);
-            output.debug.spans.push(statement.span);
-        }
-        if diagnostics.is_full() {
-            return output;
         }
     }
-    for (user, span) in uses {
-        let name = span.of(text);
-        if let Some(address) = labels.get(name) {
-            output.code[user.index()].d = address.0;
-        } else if !is_number(name) && !diagnostics.is_full() {
-            let primitives = tam_machine::Primitive::ALL
-                .iter()
-                .map(|primitive| primitive.name());
-            let error =
-                Diagnostic::error(span, format!("the label {} is not defined", quoted(name)));
-            diagnostics.push(
-                error.hint(
-                    spelling_hint(name)
-                        .or_else(|| suggestion(name, primitives.chain(labels.keys().copied()))),
-                ),
-            );
-        }
+
+    fn undefined_label(&self, span: Span) -> Diagnostic {
+        let name = span.of(self.text);
+        let primitives = Primitive::ALL.iter().map(|primitive| primitive.name());
+        let known = primitives.chain(self.labels.keys().copied());
+        let hint = spelling_hint(name).or_else(|| suggestion(name, known));
+        Diagnostic::error(span, format!("the label {} is not defined", quoted(name))).hint(hint)
     }
-    if output.code.is_empty() && !diagnostics.has_errors() {
-        diagnostics.push(Diagnostic::error(
-            None,
-            "the file is empty: it has no instructions",
-        ));
-    }
-    output
 }

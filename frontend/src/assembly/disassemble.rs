@@ -1,14 +1,14 @@
-//! Code to text that assembles to the same code.
+//! Writes code as text that assembles to the same code again.
 
 use std::collections::BTreeMap;
 use std::fmt;
 
 use tam_machine::hash::HashSet;
-use tam_machine::{CodeAddress, Instruction, Op, Primitive, Register};
+use tam_machine::{CodeAddress, Dialect, Instruction, Op, Primitive, Register};
 
 use crate::{Source, Translation};
 
-/// One instruction. `label` names code addresses.
+/// Writes one instruction. `label` gives the name of a code address, if it has one.
 pub fn spell<'a>(
     instruction: Instruction,
     label: impl FnOnce(CodeAddress) -> Option<&'a str>,
@@ -17,34 +17,51 @@ pub fn spell<'a>(
     spell_regular(instruction, label).unwrap_or_else(|| format!("RAW {op} {r} {n} {d}"))
 }
 
+/// Writes an instruction with its mnemonic. Returns `None` if that would lose a field: the op or the
+/// register is invalid, or a field that the syntax has no place for is not 0.
 fn spell_regular<'a>(
     instruction: Instruction,
     label: impl FnOnce(CodeAddress) -> Option<&'a str>,
 ) -> Option<String> {
     let Instruction { r, n, d, .. } = instruction;
-    let (op, register) = (instruction.opcode()?, instruction.register()?);
-    let primitive = Primitive::from_number(d)
-        .filter(|_| register == Register::PB && matches!(op, Op::Call | Op::LoadA));
-    let size = match (op, Register::from_number(n)) {
+    let op = instruction.opcode()?;
+    let register = instruction.register()?;
+    if r != 0 && !op.has_address() {
+        return None;
+    }
+    let primitive = match (op, register) {
+        (Op::Call | Op::LoadA, Register::PB) => Primitive::from_number(d),
+        _ => None,
+    };
+    let n_field = match (op, Register::from_number(n)) {
         (Op::Call, Some(Register::SB)) if primitive.is_some() => String::new(),
         (Op::Call, Some(link)) => format!("({})", link.name()),
         _ if n != 0 || op.has_size() || op == Op::JumpIf => format!("({n})"),
         _ => String::new(),
     };
     let operand = match op {
-        _ if r != 0 && !op.has_address() => return None,
-        Op::LoadI | Op::StoreI | Op::CallI | Op::JumpI | Op::Halt => (d == 0).then(String::new)?,
+        Op::LoadI | Op::StoreI | Op::CallI | Op::JumpI | Op::Halt => {
+            if d != 0 {
+                return None;
+            }
+            String::new()
+        }
         Op::LoadL | Op::Push | Op::Pop | Op::Return => format!(" {d}"),
-        _ => match (primitive, names_code(instruction).and_then(label)) {
-            (Some(primitive), _) => format!(" {}", primitive.name()),
-            (_, Some(label)) => format!(" {label}[CB]"),
-            _ => format!(" {d}[{}]", register.name()),
-        },
+        Op::Load | Op::LoadA | Op::Store | Op::Call | Op::Jump | Op::JumpIf => {
+            if let Some(primitive) = primitive {
+                format!(" {}", primitive.name())
+            } else if let Some(label) = code_operand(instruction).and_then(label) {
+                format!(" {label}[CB]")
+            } else {
+                format!(" {d}[{}]", register.name())
+            }
+        }
     };
-    Some(format!("{}{size}{operand}", op.name()))
+    Some(format!("{}{n_field}{operand}", op.name()))
 }
 
-fn names_code(instruction: Instruction) -> Option<CodeAddress> {
+/// The operand of an instruction, if it is a code address that can be written as a label.
+fn code_operand(instruction: Instruction) -> Option<CodeAddress> {
     let takes_label = matches!(
         instruction.opcode()?,
         Op::Call | Op::Jump | Op::JumpIf | Op::LoadA
@@ -55,80 +72,96 @@ fn names_code(instruction: Instruction) -> Option<CodeAddress> {
 /// A whole program, with a label at each place that the code refers to.
 pub struct Listing<'a> {
     translation: &'a Translation,
-    /// Shown in comments.
+    /// The source, whose lines are shown in comments.
     source: Option<&'a Source>,
     labels: BTreeMap<CodeAddress, String>,
 }
 
 impl<'a> Listing<'a> {
     pub fn new(translation: &'a Translation, source: Option<&'a Source>) -> Self {
-        let Translation {
-            code,
-            debug,
-            dialect,
-            ..
-        } = translation;
-        let targets = code
-            .iter()
-            .filter_map(|&each| names_code(each))
-            .filter(|at| at.index() < code.len() + usize::from(dialect.has_subr()));
-        let named = debug
-            .routines
-            .iter()
-            .map(|routine| routine.code.start)
-            .chain(debug.labels.keys().copied());
-        let mut labels: BTreeMap<_, _> =
-            targets.chain(named).map(|at| (at, String::new())).collect();
-        let mut taken = HashSet::default();
-        for (&at, label) in &mut labels {
-            *label = debug
-                .name_at(at)
-                .map_or_else(|| format!("at{at}"), str::to_owned);
-            while !taken.insert(if dialect.has_subr() {
-                label.to_ascii_lowercase()
-            } else {
-                label.clone()
-            }) {
-                *label = format!("{label}_{at}");
-            }
-        }
+        let labels = choose_labels(translation);
         Listing {
             translation,
             source,
             labels,
         }
     }
+
+    fn label(&self, at: CodeAddress) -> Option<&str> {
+        self.labels.get(&at).map(String::as_str)
+    }
+
+    /// Writes the line that defines the label of an address, if the address has one.
+    fn write_label(&self, f: &mut fmt::Formatter<'_>, at: CodeAddress) -> fmt::Result {
+        let Some(label) = self.label(at) else {
+            return Ok(());
+        };
+        match self.translation.dialect {
+            Dialect::Book => writeln!(f, "{label}:"),
+            Dialect::Toulouse(_) => writeln!(f, "{label}"),
+        }
+    }
+}
+
+/// Gives a different label to each address that the code refers to, or that has a name already.
+fn choose_labels(translation: &Translation) -> BTreeMap<CodeAddress, String> {
+    let Translation { code, debug, .. } = translation;
+    let is_toulouse = translation.dialect != Dialect::Book;
+
+    // The address after the last instruction gets a label too, but only in Toulouse assembly.
+    let addresses = code.len() + usize::from(is_toulouse);
+    let targets = code
+        .iter()
+        .filter_map(|&instruction| code_operand(instruction))
+        .filter(|at| at.index() < addresses);
+    let entries = debug.routines.iter().map(|routine| routine.code.start);
+    let mut labels: BTreeMap<_, _> = targets
+        .chain(entries)
+        .chain(debug.labels.keys().copied())
+        .map(|at| (at, String::new()))
+        .collect();
+
+    // Toulouse labels are the same in any case.
+    let key = |label: &str| {
+        if is_toulouse {
+            label.to_ascii_lowercase()
+        } else {
+            label.to_owned()
+        }
+    };
+    let mut taken = HashSet::default();
+    for (&at, label) in &mut labels {
+        *label = match debug.name_at(at) {
+            Some(name) => name.to_owned(),
+            None => format!("at{at}"),
+        };
+        while !taken.insert(key(label)) {
+            *label = format!("{label}_{at}");
+        }
+    }
+    labels
 }
 
 impl fmt::Display for Listing<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (mut shown_line, colon) = (
-            0,
-            if self.translation.dialect.has_subr() {
-                ""
-            } else {
-                ":"
-            },
-        );
-        for (index, &instruction) in self.translation.code.iter().enumerate() {
+        let Translation { code, debug, .. } = self.translation;
+        let mut previous_line = None;
+        for (index, &instruction) in code.iter().enumerate() {
             let here = CodeAddress::from_index(index);
-            if let Some(label) = self.labels.get(&here) {
-                writeln!(f, "{label}{colon}")?;
-            }
-            let text = self.translation.spell(here, instruction, |at| {
-                self.labels.get(&at).map(String::as_str)
-            });
+            self.write_label(f, here)?;
+            let text = self
+                .translation
+                .spell(here, instruction, |at| self.label(at));
             write!(f, "    {text:28} ; {here}")?;
-            if let Some((source, span)) = self.source.zip(self.translation.debug.span(here))
-                && std::mem::replace(&mut shown_line, source.line(span)) != shown_line
-            {
-                write!(f, "  line {shown_line}: {}", source.line_text(span))?;
+            if let (Some(source), Some(span)) = (self.source, debug.span(here)) {
+                let line = source.line(span);
+                if previous_line != Some(line) {
+                    write!(f, "  line {line}: {}", source.line_text(span))?;
+                }
+                previous_line = Some(line);
             }
             writeln!(f)?;
         }
-        let end = self
-            .labels
-            .get(&CodeAddress::from_index(self.translation.code.len()));
-        end.map_or(Ok(()), |label| writeln!(f, "{label}{colon}"))
+        self.write_label(f, CodeAddress::from_index(code.len()))
     }
 }

@@ -1,129 +1,367 @@
-//! One line of assembly.
+//! Parses the book's assembly, one line at a time.
+//!
+//! ```text
+//! label:  MNEMONIC(n) d[r]   ; each part is optional where the op allows
+//!         RAW op r n d       ; any four fields, valid or not
+//! ```
 
 use tam_machine::object::ObjectFormat;
 use tam_machine::{Instruction, Op, Primitive, Register, Word};
 
-use crate::diagnostic::{quoted, suggestion};
+use super::hints::{other_machine, spelling_hint, unknown_mnemonic};
+use crate::diagnostic::quoted;
 use crate::{Diagnostic, Span};
 
+/// The start of the heading that the Java tools print above a listing.
 const BANNER: &str = "**********";
-const NOTTINGHAM: [&str; 19] = [
-    "JUMPIFZ", "JUMPIFNZ", "PUTINT", "GETINT", "PUTCHR", "GETCHR", "LOADCA", "LOADLB", "ADD",
-    "SUB", "MUL", "DIV", "NEG", "LSS", "EQL", "GTR", "AND", "OR", "NOT",
-];
+const COMMENT_MARKS: [char; 2] = [';', '!'];
+/// Old editors end a file with this character.
+const CTRL_Z: char = '\x1a';
+/// How many lines [`is_likely`] looks at, not counting those with no statement.
+const SAMPLED_LINES: usize = 200;
 
-#[derive(Default)]
+type Parsed<T> = Result<T, Diagnostic>;
+
+/// A parsed line. Its label counts even if the rest of the line has an error.
 pub struct Line {
     pub label: Option<Span>,
-    pub statement: Option<Statement>,
+    pub statement: Parsed<Option<Statement>>,
 }
 
+/// An instruction, as it stands in the text.
 pub struct Statement {
     pub instruction: Instruction,
-    /// A name or number whose address, if it is a label, replaces `d`.
+    /// A name or a number. If it turns out to be a label, its address replaces the `d` field.
     pub target: Option<Span>,
     pub span: Span,
 }
 
-type Parsed<T> = Result<T, Diagnostic>;
+/// The `d` of an instruction, as it is written.
+#[derive(Clone, Copy)]
+enum Displacement {
+    /// A character, or a number with a sign.
+    Value(Word),
+    /// A number with no sign. As the target of a jump or a call, it may be a label.
+    Digits(Word, Span),
+    /// A label or a primitive.
+    Name(Span),
+}
 
+/// A position in one line of the text.
 struct Cursor<'a> {
+    /// The whole text, which spans refer to.
     text: &'a str,
+    /// The offset of the next byte to read.
     at: usize,
+    /// The offset of the end of the line.
     end: usize,
 }
 
-/// Each line of a text that is not a banner, parsed.
-pub fn lines(text: &str) -> impl Iterator<Item = (Line, Option<Diagnostic>)> {
+/// Parses each line of a text that is not a banner.
+pub fn lines(text: &str) -> impl Iterator<Item = Line> {
     cursors(text).map(|mut cursor| {
         let label = cursor.label();
-        match cursor.statement() {
-            Ok(statement) => (Line { label, statement }, None),
-            Err(error) => (
-                Line {
-                    label,
-                    statement: None,
-                },
-                Some(error),
-            ),
-        }
+        let statement = cursor.statement();
+        Line { label, statement }
     })
 }
 
-fn cursors(text: &str) -> impl Iterator<Item = Cursor<'_>> {
-    let mut next = 0;
-    text.trim_end_matches('\x1a')
-        .split('\n')
-        .filter_map(move |line| {
-            let at = next;
-            next += line.len() + 1;
-            (!line.trim_start().starts_with(BANNER)).then_some(Cursor {
-                text,
-                at,
-                end: at + line.len(),
-            })
-        })
-}
-
-/// Whether text is more like assembly than Triangle: most of its first lines start with a mnemonic.
+/// Whether text is more like assembly than Triangle: at least half of its first statements look
+/// like instructions.
 pub fn is_likely(text: &str) -> bool {
-    let votes = cursors(text).filter_map(|mut cursor| {
+    let mut statements = 0;
+    let mut instructions = 0;
+    for mut cursor in cursors(text) {
         cursor.label();
         if cursor.is_finished() {
+            continue;
+        }
+        statements += 1;
+        if cursor.looks_like_instruction() {
+            instructions += 1;
+        }
+        if statements == SAMPLED_LINES {
+            break;
+        }
+    }
+    statements > 0 && instructions * 2 >= statements
+}
+
+pub fn is_number(word: &str) -> bool {
+    word.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+/// A cursor at the start of each line that is not a banner.
+fn cursors(text: &str) -> impl Iterator<Item = Cursor<'_>> {
+    let mut next_start = 0;
+    let lines = text.trim_end_matches(CTRL_Z).split('\n');
+    lines.filter_map(move |line| {
+        let at = next_start;
+        let end = at + line.len();
+        next_start = end + 1;
+        if line.trim_start().starts_with(BANNER) {
             return None;
         }
-        let rest = cursor.rest();
-        let mnemonic = cursor.word().map_or("", |word| word.of(text));
-        let known = cursor.listed_fields().is_some()
-            || Op::from_name(mnemonic).is_some()
-            || mnemonic.eq_ignore_ascii_case("RAW");
-        let foreign = other_machine(mnemonic).is_some() && !rest.contains('(');
-        Some(
-            (known || foreign)
-                && !rest
-                    .split([';', '!'])
-                    .next()
-                    .is_some_and(|code| code.contains(":=")),
-        )
-    });
-    let (assembly, all) = votes.take(200).fold((0, 0), |(yes, all), vote| {
-        (yes + usize::from(vote), all + 1)
-    });
-    all > 0 && assembly * 2 >= all
+        Some(Cursor { text, at, end })
+    })
 }
 
-fn other_machine(mnemonic: &str) -> Option<&'static str> {
-    let is_theirs = NOTTINGHAM
-        .iter()
-        .any(|name| name.eq_ignore_ascii_case(mnemonic));
-    is_theirs.then_some("Nottingham's TAM").or(mnemonic
-        .eq_ignore_ascii_case("SUBR")
-        .then_some("ENSEEIHT's TAM"))
-}
-
-/// Whether a label of the Toulouse machine is more likely an instruction of Nottingham's.
-pub fn is_nottingham(label: &str) -> bool {
-    NOTTINGHAM.contains(&label)
+fn without_comment(line: &str) -> &str {
+    line.split_once(COMMENT_MARKS)
+        .map_or(line, |(code, _)| code)
 }
 
 impl<'a> Cursor<'a> {
+    /// Whether the rest of the line seems to be an instruction, of this machine or of another.
+    fn looks_like_instruction(&mut self) -> bool {
+        let rest = self.rest();
+        let mnemonic = self.word().map_or("", |word| word.of(self.text));
+        let is_known = self.listed_fields().is_some()
+            || Op::from_name(mnemonic).is_some()
+            || mnemonic.eq_ignore_ascii_case("RAW");
+        // `putint(n)` and `load := 1` are Triangle, although they start with mnemonics.
+        let is_foreign = other_machine(mnemonic).is_some() && !rest.contains('(');
+        (is_known || is_foreign) && !without_comment(rest).contains(":=")
+    }
+
+    /// Reads a word and a colon, if the line starts with them.
+    fn label(&mut self) -> Option<Span> {
+        let start = self.at;
+        if let Some(word) = self.word()
+            && self.eat(':')
+        {
+            return Some(word);
+        }
+        self.at = start;
+        None
+    }
+
+    /// Reads the rest of the line, which holds one instruction or none.
+    fn statement(&mut self) -> Parsed<Option<Statement>> {
+        if self.is_finished() {
+            return Ok(None);
+        }
+        let Some(mnemonic) = self.word() else {
+            return Err(self.unexpected("a label or an instruction"));
+        };
+        let start = mnemonic.start as usize;
+        if let Some(instruction) = self.listed_fields() {
+            let span = Span::new(start, self.at);
+            return Ok(Some(Statement {
+                instruction,
+                target: None,
+                span,
+            }));
+        }
+
+        let name = mnemonic.of(self.text);
+        let (instruction, target) = match Op::from_name(name) {
+            Some(op) => self.operands(op)?,
+            None if name.eq_ignore_ascii_case("RAW") => (self.raw_fields()?, None),
+            None => return Err(unknown_mnemonic(name, mnemonic)),
+        };
+        let end = self.text[..self.at].trim_end().len();
+        if !self.is_finished() {
+            return Err(self.unexpected("the end of the instruction"));
+        }
+        let span = Span::new(start, end);
+        Ok(Some(Statement {
+            instruction,
+            target,
+            span,
+        }))
+    }
+
+    /// Reads the rest of a line of the C# tools' listing, if this is one. Such a line ends with the
+    /// instruction's four fields in parentheses, and what comes before them is ignored.
+    fn listed_fields(&mut self) -> Option<Instruction> {
+        let code = without_comment(self.rest()).trim_end();
+        let (_, fields) = code.strip_suffix(')')?.rsplit_once('(')?;
+        let fields: Vec<Word> = fields
+            .split_whitespace()
+            .map(|field| field.parse().ok())
+            .collect::<Option<_>>()?;
+        let [op, r, n, d] = fields.try_into().ok()?;
+        self.at += code.len();
+        Some(ObjectFormat::CSharp.standardise(Instruction { op, r, n, d }))
+    }
+
+    /// Reads the four numbers that follow `RAW`.
+    fn raw_fields(&mut self) -> Parsed<Instruction> {
+        Ok(Instruction {
+            op: self.number()?,
+            r: self.number()?,
+            n: self.number()?,
+            d: self.number()?,
+        })
+    }
+
+    /// Reads what follows the mnemonic of `op`. Gives the instruction and its [`Statement::target`].
+    fn operands(&mut self, op: Op) -> Parsed<(Instruction, Option<Span>)> {
+        let n = self.n_field(op)?;
+        if matches!(
+            op,
+            Op::LoadI | Op::StoreI | Op::CallI | Op::JumpI | Op::Halt
+        ) {
+            return Ok((Instruction::plain(op, n, 0), None));
+        }
+        let displacement = self.displacement()?;
+        let written_register = if op.has_address() {
+            self.register_in_brackets()?
+        } else {
+            None
+        };
+        let register = written_register.unwrap_or(Register::CB);
+        let is_transfer = matches!(op, Op::Jump | Op::JumpIf | Op::Call);
+
+        let (d, target) = match displacement {
+            Displacement::Name(name) => return self.named_operand(op, n, name, written_register),
+            Displacement::Digits(d, digits) if is_transfer && register == Register::CB => {
+                (d, Some(digits))
+            }
+            Displacement::Digits(d, _) | Displacement::Value(d) => (d, None),
+        };
+        if op.has_address() && written_register.is_none() && !is_transfer {
+            return Err(self.unexpected("a register, as in `0[SB]`"));
+        }
+        Ok((Instruction::addressed(op, n, d, register), target))
+    }
+
+    /// Completes an instruction whose operand is a name, which must be a primitive or a label.
+    fn named_operand(
+        &self,
+        op: Op,
+        n: Word,
+        span: Span,
+        register: Option<Register>,
+    ) -> Parsed<(Instruction, Option<Span>)> {
+        let name = span.of(self.text);
+        if let Some(primitive) = Primitive::from_name(name)
+            && matches!(op, Op::Call | Op::LoadA)
+            && matches!(register, None | Some(Register::PB))
+        {
+            let instruction = Instruction::addressed(op, n, primitive as Word, Register::PB);
+            return Ok((instruction, None));
+        }
+        let takes_label = matches!(op, Op::Jump | Op::JumpIf | Op::Call | Op::LoadA | Op::LoadL);
+        if takes_label && matches!(register, None | Some(Register::CB)) {
+            return Ok((Instruction::addressed(op, n, 0, Register::CB), Some(span)));
+        }
+        let message = format!("expected a number, found {}", quoted(name));
+        let hint = spelling_hint(name)
+            .unwrap_or_else(|| "a label names an instruction, so it goes with [CB]".into());
+        Err(Diagnostic::error(span, message).hint(Some(hint)))
+    }
+
+    /// Reads `(n)`, or gives the value that `op` has without it.
+    fn n_field(&mut self, op: Op) -> Parsed<Word> {
+        if !self.eat('(') {
+            return match op {
+                Op::Load | Op::LoadI | Op::Store | Op::StoreI => Ok(1),
+                Op::Call => Ok(Register::SB as Word),
+                Op::JumpIf => Err(self.unexpected("the value to jump on, as in `JUMPIF(0)`")),
+                _ => Ok(0),
+            };
+        }
+        let is_name = self.rest().starts_with(|c: char| c.is_ascii_alphabetic());
+        let n = if is_name && op == Op::Call {
+            self.register()? as Word
+        } else {
+            self.number()?
+        };
+        self.expect(')')?;
+        Ok(n)
+    }
+
+    fn displacement(&mut self) -> Parsed<Displacement> {
+        let mut characters = self.rest().chars();
+        match (characters.next(), characters.next(), characters.next()) {
+            (Some('\''), Some(inner), Some('\'')) => {
+                self.at += inner.len_utf8() + 2;
+                Ok(Displacement::Value(inner as Word))
+            }
+            (Some('-' | '+'), ..) => Ok(Displacement::Value(self.number()?)),
+            _ => {
+                let word = self.word().ok_or_else(|| self.unexpected("an operand"))?;
+                if !is_number(word.of(self.text)) {
+                    return Ok(Displacement::Name(word));
+                }
+                self.at = word.start as usize;
+                Ok(Displacement::Digits(self.number()?, word))
+            }
+        }
+    }
+
+    /// Reads `[r]`, if that comes next.
+    fn register_in_brackets(&mut self) -> Parsed<Option<Register>> {
+        if !self.eat('[') {
+            return Ok(None);
+        }
+        let register = self.register()?;
+        self.expect(']')?;
+        Ok(Some(register))
+    }
+
+    fn register(&mut self) -> Parsed<Register> {
+        let start = self.at;
+        if let Some(word) = self.word()
+            && let Some(register) = Register::from_name(word.of(self.text))
+        {
+            return Ok(register);
+        }
+        self.at = start;
+        Err(self.unexpected("a register (CB, CT, PB, PT, SB, ST, HB, HT, LB, L1 to L6 or CP)"))
+    }
+
+    /// Reads a decimal number, which may have a sign.
+    fn number(&mut self) -> Parsed<Word> {
+        let is_negative = self.eat('-');
+        if !is_negative {
+            self.eat('+');
+        }
+        let start = self.at;
+        let Some(digits) = self.word().filter(|word| is_number(word.of(self.text))) else {
+            self.at = start;
+            return Err(self.unexpected("a number"));
+        };
+        let too_large = || Diagnostic::error(digits, "this number does not fit in 32 bits");
+        let magnitude: i64 = digits.of(self.text).parse().map_err(|_| too_large())?;
+        let value = if is_negative { -magnitude } else { magnitude };
+        Word::try_from(value).map_err(|_| too_large())
+    }
+
+    /// Reads a run of letters, digits and underscores, if one comes next.
+    fn word(&mut self) -> Option<Span> {
+        let is_in_word = |byte: &u8| byte.is_ascii_alphanumeric() || *byte == b'_';
+        let length = self.rest().bytes().take_while(is_in_word).count();
+        if length == 0 {
+            return None;
+        }
+        let start = self.at;
+        self.at += length;
+        Some(Span::new(start, self.at))
+    }
+
+    /// Skips white space, and gives what is left of the line.
     fn rest(&mut self) -> &'a str {
         let rest = self.text[self.at..self.end].trim_start();
         self.at = self.end - rest.len();
         rest
     }
 
+    /// Whether nothing is left of the line, except perhaps a comment.
     fn is_finished(&mut self) -> bool {
-        self.rest()
-            .chars()
-            .next()
-            .is_none_or(|c| c == ';' || c == '!')
+        let rest = self.rest();
+        rest.is_empty() || rest.starts_with(COMMENT_MARKS)
     }
 
+    /// Reads a punctuation mark if it comes next, and says whether it did.
     fn eat(&mut self, mark: char) -> bool {
-        let found = self.rest().starts_with(mark);
-        self.at += usize::from(found);
-        found
+        let is_next = self.rest().starts_with(mark);
+        if is_next {
+            self.at += mark.len_utf8();
+        }
+        is_next
     }
 
     fn expect(&mut self, mark: char) -> Parsed<()> {
@@ -134,260 +372,20 @@ impl<'a> Cursor<'a> {
         }
     }
 
+    /// The error for text at the cursor that is not what the grammar expects.
     fn unexpected(&mut self, expected: &str) -> Diagnostic {
-        let found = if self.is_finished() {
+        let spelling = if self.is_finished() {
             ""
         } else {
             self.rest().split_whitespace().next().unwrap_or("")
         };
-        let what = if found.is_empty() {
+        let found = if spelling.is_empty() {
             "the end of the line".into()
         } else {
-            quoted(found)
+            quoted(spelling)
         };
-        let span = Span::new(self.at, self.at + found.len());
-        Diagnostic::error(span, format!("expected {expected}, found {what}"))
-            .hint(spelling_hint(found))
-    }
-
-    fn word(&mut self) -> Option<Span> {
-        let length = self
-            .rest()
-            .bytes()
-            .take_while(|&byte| byte.is_ascii_alphanumeric() || byte == b'_')
-            .count();
-        self.at += length;
-        (length > 0).then(|| Span::new(self.at - length, self.at))
-    }
-
-    fn label(&mut self) -> Option<Span> {
-        let start = self.at;
-        let label = self.word().filter(|_| self.eat(':'));
-        if label.is_none() {
-            self.at = start;
-        }
-        label
-    }
-
-    fn number(&mut self) -> Parsed<Word> {
-        let negative = self.eat('-');
-        _ = negative || self.eat('+');
-        let start = self.at;
-        let Some(digits) = self.word().filter(|word| is_number(word.of(self.text))) else {
-            self.at = start;
-            return Err(self.unexpected("a number"));
-        };
-        let value = digits
-            .of(self.text)
-            .parse::<i64>()
-            .ok()
-            .map(|value| if negative { -value } else { value });
-        let fitting = value.and_then(|value| Word::try_from(value).ok());
-        fitting.ok_or_else(|| Diagnostic::error(digits, "this number does not fit in 32 bits"))
-    }
-
-    fn register(&mut self) -> Parsed<Register> {
-        let start = self.at;
-        self.word()
-            .and_then(|word| Register::from_name(word.of(self.text)))
-            .ok_or_else(|| {
-                self.at = start;
-                self.unexpected("a register (CB, CT, PB, PT, SB, ST, HB, HT, LB, L1 to L6 or CP)")
-            })
-    }
-
-    fn statement(&mut self) -> Parsed<Option<Statement>> {
-        if self.is_finished() {
-            return Ok(None);
-        }
-        let mnemonic = self
-            .word()
-            .ok_or_else(|| self.unexpected("a label or an instruction"))?;
-        let name = mnemonic.of(self.text);
-        if let Some(instruction) = self.listed_fields() {
-            return Ok(Some(Statement {
-                instruction,
-                target: None,
-                span: Span::new(mnemonic.start as usize, self.at),
-            }));
-        }
-        let (instruction, target) = match Op::from_name(name) {
-            Some(op) => self.operands(op)?,
-            None if name.eq_ignore_ascii_case("RAW") => (
-                Instruction {
-                    op: self.number()?,
-                    r: self.number()?,
-                    n: self.number()?,
-                    d: self.number()?,
-                },
-                None,
-            ),
-            None => return Err(unknown_mnemonic(name, mnemonic)),
-        };
-        let span = Span::new(
-            mnemonic.start as usize,
-            self.text[..self.at].trim_end().len(),
-        );
-        if !self.is_finished() {
-            return Err(self.unexpected("the end of the instruction"));
-        }
-        Ok(Some(Statement {
-            instruction,
-            target,
-            span,
-        }))
-    }
-
-    /// The four fields that end a line of the C# tools' listing. They are the instruction.
-    fn listed_fields(&mut self) -> Option<Instruction> {
-        let code = self.rest().split([';', '!']).next()?.trim_end();
-        let (_, fields) = code.strip_suffix(')')?.rsplit_once('(')?;
-        let fields: Vec<Word> = fields
-            .split_whitespace()
-            .map(str::parse)
-            .collect::<Result<_, _>>()
-            .ok()?;
-        let [op, r, n, d] = fields.try_into().ok()?;
-        self.at += code.len();
-        Some(ObjectFormat::CSharp.standardise(Instruction { op, r, n, d }))
-    }
-
-    fn operands(&mut self, op: Op) -> Parsed<(Instruction, Option<Span>)> {
-        let n = if self.eat('(') {
-            let named = self.rest().starts_with(|c: char| c.is_ascii_alphabetic());
-            let n = if named && op == Op::Call {
-                self.register()? as Word
-            } else {
-                self.number()?
-            };
-            self.expect(')')?;
-            n
-        } else {
-            match op {
-                Op::Load | Op::LoadI | Op::Store | Op::StoreI => 1,
-                Op::Call => Register::SB as Word,
-                Op::JumpIf => {
-                    return Err(self.unexpected("the value to jump on, as in `JUMPIF(0)`"));
-                }
-                _ => 0,
-            }
-        };
-        if matches!(
-            op,
-            Op::LoadI | Op::StoreI | Op::CallI | Op::JumpI | Op::Halt
-        ) {
-            return Ok((Instruction::plain(op, n, 0), None));
-        }
-        let (d, word) = self.displacement()?;
-        let name = word.filter(|word| !is_number(word.of(self.text)));
-        let is_transfer = matches!(op, Op::Jump | Op::JumpIf | Op::Call);
-        let written = if op.has_address() && self.eat('[') {
-            Some(
-                self.register()
-                    .and_then(|register| self.expect(']').map(|()| register))?,
-            )
-        } else {
-            None
-        };
-        let primitive = name.and_then(|name| Primitive::from_name(name.of(self.text)));
-        if let (Some(primitive), Op::Call | Op::LoadA, None | Some(Register::PB)) =
-            (primitive, op, written)
-        {
-            return Ok((
-                Instruction::addressed(op, n, primitive as Word, Register::PB),
-                None,
-            ));
-        }
-        if let Some(name) = name
-            && (written.is_some_and(|r| r != Register::CB)
-                || !(is_transfer || matches!(op, Op::LoadA | Op::LoadL)))
-        {
-            let message = format!("expected a number, found {}", quoted(name.of(self.text)));
-            let usual = || Some("a label names an instruction, so it goes with [CB]".into());
-            return Err(Diagnostic::error(name, message)
-                .hint(spelling_hint(name.of(self.text)).or_else(usual)));
-        }
-        if op.has_address() && written.is_none() && !is_transfer && name.is_none() {
-            return Err(self.unexpected("a register, as in `0[SB]`"));
-        }
-        let r = written.unwrap_or(Register::CB);
-        Ok((
-            Instruction::addressed(op, n, d, r),
-            if is_transfer && r == Register::CB {
-                word
-            } else {
-                name
-            },
-        ))
-    }
-
-    /// The value, and the word that it was written as, which may be a label.
-    fn displacement(&mut self) -> Parsed<(Word, Option<Span>)> {
-        let mut characters = self.rest().chars();
-        match (characters.next(), characters.next(), characters.next()) {
-            (Some('\''), Some(inner), Some('\'')) => {
-                self.at += inner.len_utf8() + 2;
-                Ok((inner as Word, None))
-            }
-            (Some('-' | '+'), ..) => Ok((self.number()?, None)),
-            _ => {
-                let word = self.word().ok_or_else(|| self.unexpected("an operand"))?;
-                if !is_number(word.of(self.text)) {
-                    return Ok((0, Some(word)));
-                }
-                self.at = word.start as usize;
-                Ok((self.number()?, Some(word)))
-            }
-        }
-    }
-}
-
-/// For a number that is written in a way that the grammar does not have.
-pub fn spelling_hint(text: &str) -> Option<String> {
-    if let Some(dash) = text
-        .chars()
-        .next()
-        .filter(|c| matches!(c, '\u{2010}'..='\u{2015}' | '\u{2212}'))
-    {
-        return Some(format!(
-            "`{dash}` is a dash, as slides and documents have it; type a plain `-`"
-        ));
-    }
-    let lower = text
-        .split(|c: char| !c.is_ascii_alphanumeric() && c != '$')
-        .next()?
-        .to_ascii_lowercase();
-    let suffixed = || {
-        lower
-            .strip_suffix('h')
-            .filter(|digits| digits.starts_with(|c: char| c.is_ascii_digit()))
-    };
-    let digits = lower
-        .strip_prefix("0x")
-        .or(lower.strip_prefix('$'))
-        .or_else(suffixed)?;
-    Some(format!(
-        "numbers are decimal, not hexadecimal: write {}",
-        u32::from_str_radix(digits, 16).ok()?
-    ))
-}
-
-pub fn is_number(word: &str) -> bool {
-    word.bytes().all(|byte| byte.is_ascii_digit())
-}
-
-fn unknown_mnemonic(name: &str, span: Span) -> Diagnostic {
-    let call = Primitive::from_name(name)
-        .map(|primitive| format!("here that is `CALL {}`", primitive.name()));
-    match other_machine(name) {
-        Some(machine) => {
-            let message = format!(
-                "{} belongs to {machine}, a different machine from Watt and Brown's",
-                quoted(name)
-            );
-            Diagnostic::error(span, message).hint(call)
-        }
-        None => Diagnostic::error(span, format!("{} is not an instruction", quoted(name)))
-            .hint(call.or_else(|| suggestion(name, Op::ALL.iter().map(|op| op.name())))),
+        let span = Span::new(self.at, self.at + spelling.len());
+        Diagnostic::error(span, format!("expected {expected}, found {found}"))
+            .hint(spelling_hint(spelling))
     }
 }

@@ -1,4 +1,7 @@
-//! Tokens to code, with a warning for each accident of the course's own assembler.
+//! Assembles Toulouse tokens into code, with a warning wherever `runtam` would do something odd.
+//!
+//! One pass reads the labels and instructions, and notes each use of a label. The uses are filled
+//! in at the end. After an error, reading resumes at the next mnemonic.
 
 use tam_machine::hash::HashMap;
 use tam_machine::{
@@ -10,27 +13,41 @@ use crate::assembly::spelling_hint;
 use crate::diagnostic::{quoted, suggestion};
 use crate::{Diagnostic, Diagnostics, Span, Translation};
 
-/// The most that `runtam` assembles.
-const RUNTAM_INSTRUCTIONS: usize = 3000;
+/// The most instructions that `runtam` assembles.
+const RUNTAM_MAX_INSTRUCTIONS: usize = 3000;
 
 type Parsed<T> = Result<T, Diagnostic>;
+
+/// The definition of a label.
+struct Label {
+    address: CodeAddress,
+    name: Span,
+}
+
+/// An instruction whose `d` field is to be the address of a label.
+struct LabelUse {
+    instruction: CodeAddress,
+    name: Span,
+}
 
 struct Assembler<'a> {
     text: &'a str,
     tokens: Tokens<'a>,
-    /// The next token; `None` at the end.
+    /// The next token, or `None` at the end of the text.
     token: Option<Token>,
+    /// The span of the next token.
     span: Span,
+    /// The span of the token that was read last.
     previous: Span,
     output: Translation,
-    /// By their names in lower case.
-    labels: HashMap<String, (CodeAddress, Span)>,
-    uses: Vec<(CodeAddress, Span)>,
-    has_warned_of_input: bool,
+    /// The labels, by their names in lower case.
+    labels: HashMap<String, Label>,
+    label_uses: Vec<LabelUse>,
+    has_warned_of_cin: bool,
     diagnostics: &'a mut Diagnostics,
 }
 
-/// The code is meaningless if an error was reported.
+/// Assembles a text for the machine of that year. The code is meaningless if an error was reported.
 pub fn assemble(text: &str, year: Year, diagnostics: &mut Diagnostics) -> Translation {
     let mut assembler = Assembler {
         text,
@@ -43,86 +60,209 @@ pub fn assemble(text: &str, year: Year, diagnostics: &mut Diagnostics) -> Transl
             ..Translation::default()
         },
         labels: HashMap::default(),
-        uses: Vec::new(),
-        has_warned_of_input: false,
+        label_uses: Vec::new(),
+        has_warned_of_cin: false,
         diagnostics,
     };
-    assembler.advance();
-    if assembler.token.is_none() {
-        assembler.diagnostics.push(Diagnostic::error(
-            None,
-            "the file is empty: it has no instructions",
-        ));
-    }
-    while assembler.token.is_some() && !assembler.diagnostics.is_full() {
-        if let Err(error) = assembler.item() {
-            assembler.diagnostics.push(error);
-            while assembler
-                .token
-                .as_ref()
-                .is_some_and(|token| !matches!(token, Token::Mnemonic(_) | Token::Subr))
-            {
-                assembler.advance();
-            }
-        }
-    }
-    assembler.finish()
+    assembler.program();
+    assembler.resolve_labels();
+    assembler.output
 }
 
 impl Assembler<'_> {
-    fn advance(&mut self) -> Span {
-        let end = Span::new(self.span.end as usize, self.span.end as usize);
-        let (token, span) = self
-            .tokens
-            .next()
-            .map_or((None, end), |(token, span)| (Some(token), span));
-        (self.token, self.previous, self.span) = (token, self.span, span);
-        self.previous
-    }
-
-    fn here(&self) -> CodeAddress {
-        CodeAddress::from_index(self.output.code.len())
-    }
-
-    fn warn(&mut self, span: Span, message: impl Into<String>) {
-        self.diagnostics.push(Diagnostic::warning(span, message));
-    }
-
-    fn unexpected(&self, expected: &str) -> Diagnostic {
-        let spelt = self.span.of(self.text);
-        let found = match self.token {
-            None => "the end of the file".into(),
-            Some(Token::Stray) if spelt.starts_with('"') => "a string that is never closed".into(),
-            _ => quoted(spelt),
-        };
-        let comment = || matches!(spelt, "!" | "/").then(|| "a comment starts with `;`".into());
-        Diagnostic::error(self.span, format!("expected {expected}, found {found}"))
-            .hint(spelling_hint(spelt).or_else(comment))
-    }
-
-    fn bracket(&mut self, bracket: char) -> Parsed<()> {
-        if self.token != Some(Token::Bracket(bracket)) {
-            return Err(self.unexpected(&format!("`{bracket}`")));
-        }
+    fn program(&mut self) {
         self.advance();
+        if self.token.is_none() {
+            self.diagnostics.push(Diagnostic::no_instructions());
+        }
+        while self.token.is_some() && !self.diagnostics.is_full() {
+            if let Err(error) = self.label_or_instruction() {
+                self.diagnostics.push(error);
+                self.skip_to_mnemonic();
+            }
+        }
+        if let Some(span) = self.tokens.open_comment {
+            self.warn(span, "runtam rejects a last comment that has no line end");
+        }
+    }
+
+    fn skip_to_mnemonic(&mut self) {
+        while !matches!(self.token, None | Some(Token::Mnemonic(_) | Token::Subr)) {
+            self.advance();
+        }
+    }
+
+    fn label_or_instruction(&mut self) -> Parsed<()> {
+        let start = self.span;
+        let instruction = match self.token {
+            Some(Token::Mnemonic(op)) => {
+                self.advance();
+                self.operands(op)?
+            }
+            Some(Token::Subr) => {
+                self.advance();
+                self.subr()?
+            }
+            _ => return self.label(),
+        };
+        self.emit(instruction, start.to(self.previous))
+    }
+
+    fn emit(&mut self, instruction: Instruction, span: Span) -> Parsed<()> {
+        let count = self.output.code.len();
+        if count == RUNTAM_MAX_INSTRUCTIONS {
+            let message =
+                "runtam assembles at most 3000 instructions, so this works here but not there";
+            self.warn(span, message);
+        }
+        if count == MAX_INSTRUCTIONS {
+            // Read no further.
+            self.token = None;
+            return Err(Diagnostic::program_too_large(span));
+        }
+        self.output.code.push(instruction);
+        self.output.debug.spans.push(span);
         Ok(())
     }
 
-    fn bracketed<T>(
-        &mut self,
-        [open, close]: [char; 2],
-        inside: fn(&mut Self) -> Parsed<T>,
-    ) -> Parsed<T> {
-        self.bracket(open)?;
-        let value = inside(self)?;
-        self.bracket(close).map(|()| value)
+    /// Reads the definition of a label.
+    fn label(&mut self) -> Parsed<()> {
+        let span = self.name("a label or an instruction")?;
+        let name = span.of(self.text);
+        if let Some(mnemonic) = mnemonic_in_any_case(name) {
+            let message = format!(
+                "{} is a label here; the instruction is {mnemonic}, in capitals",
+                quoted(name)
+            );
+            self.warn(span, message);
+        }
+
+        let address = self.here();
+        let label = Label {
+            address,
+            name: span,
+        };
+        let earlier = self.labels.insert(name.to_ascii_lowercase(), label);
+        if earlier.is_some() {
+            let message = format!("the label {} is already defined", quoted(name));
+            let error =
+                Diagnostic::error(span, message).hint(Some("names are the same in any case"));
+            self.diagnostics.push(error.about_name());
+        }
+
+        // Listings show the first label of an address. But `LABEL a` defines two labels, of which
+        // only the second is meant as a name.
+        let shown = &mut self.output.debug.labels;
+        if shown.get(&address).is_none_or(|first| first == "LABEL") {
+            shown.insert(address, name.to_owned());
+        }
+        Ok(())
     }
 
-    fn name(&mut self, expected: &str) -> Parsed<Span> {
-        if self.token == Some(Token::Name) {
-            Ok(self.advance())
-        } else {
-            Err(self.unexpected(expected))
+    /// Reads what follows the mnemonic of `op`.
+    fn operands(&mut self, op: Op) -> Parsed<Instruction> {
+        let n = match op {
+            Op::Call => self.bracketed('(', Self::register, ')')? as Word,
+            _ if op.has_size() || op == Op::JumpIf => self.bracketed('(', Self::size, ')')?,
+            _ => 0,
+        };
+        match op {
+            _ if op.has_address() => self.address(op, n),
+            Op::LoadL => Ok(Instruction::plain(op, n, self.literal()?)),
+            Op::Push | Op::Pop | Op::Return => Ok(Instruction::plain(op, n, self.displacement()?)),
+            _ => Ok(Instruction::plain(op, n, 0)),
+        }
+    }
+
+    /// Reads the name that follows `SUBR`.
+    fn subr(&mut self) -> Parsed<Instruction> {
+        let span = self.name("the name of a primitive")?;
+        let name = span.of(self.text);
+        let Some(subr) = Subr::from_name(name) else {
+            let message = format!("{} is not a primitive", quoted(name));
+            let hint = suggestion(name, Subr::ALL.iter().map(|subr| subr.name()));
+            return Err(Diagnostic::error(span, message).hint(hint).about_name());
+        };
+        if subr == Subr::CIn && !self.has_warned_of_cin {
+            self.has_warned_of_cin = true;
+            let message = "runtam stores the character of CIn in the wrong place, so this works here but seldom there";
+            self.warn(span, message);
+        }
+        Ok(Instruction::subr(subr))
+    }
+
+    /// Reads a label or `d[r]`, which completes the instruction.
+    fn address(&mut self, op: Op, n: Word) -> Parsed<Instruction> {
+        if self.token == Some(Token::Name) && !matches!(op, Op::Load | Op::Store) {
+            let name = self.advance();
+            let instruction = self.here();
+            self.label_uses.push(LabelUse { instruction, name });
+            return Ok(Instruction::addressed(op, n, 0, Register::CB));
+        }
+        let d = self.displacement()?;
+        let r = self.bracketed('[', Self::register, ']')?;
+        Ok(Instruction::addressed(op, n, d, r))
+    }
+
+    /// Reads the operand of `LOADL`: a character, a string or a number.
+    fn literal(&mut self) -> Parsed<Word> {
+        match &self.token {
+            Some(Token::Character(character)) => Ok(self.character_literal(*character)),
+            Some(Token::Text(text)) => Ok(self.string_literal(text.clone())),
+            _ => self.displacement(),
+        }
+    }
+
+    /// Passes the next token, which is this character, and gives its code.
+    fn character_literal(&mut self, character: char) -> Word {
+        let span = self.advance();
+        let is_escape = span.of(self.text).chars().count() == r"'\n'".len();
+        if is_escape {
+            let message = "an escape in a character gives 92, the code of the backslash; write the code as a number";
+            self.warn(span, message);
+        }
+        self.truncate_to_16_bits(character as Word)
+    }
+
+    /// Passes the next token, which is this string, and gives its handle.
+    fn string_literal(&mut self, text: String) -> Word {
+        let span = self.advance();
+        let handle = self.output.literals.len() as Word;
+        if handle == 0 {
+            let message =
+                "runtam loses the texts of string literals, so this works here but not there";
+            self.warn(span, message);
+        }
+        self.output.debug.literals.insert(self.here());
+        self.output.literals.push(text);
+        handle
+    }
+
+    /// Reads the `n` field, which in `runtam` has 8 bits and no sign.
+    fn size(&mut self) -> Parsed<Word> {
+        let written = self.number()?;
+        let kept = written & 0xFF;
+        self.warn_if_truncated(written, kept, "8 bits");
+        Ok(kept)
+    }
+
+    /// Reads the `d` field, which in `runtam` has 16 bits with a sign.
+    fn displacement(&mut self) -> Parsed<Word> {
+        let written = self.number()?;
+        Ok(self.truncate_to_16_bits(written))
+    }
+
+    fn truncate_to_16_bits(&mut self, written: Word) -> Word {
+        let kept = Word::from(written as i16);
+        self.warn_if_truncated(written, kept, "16 bits");
+        kept
+    }
+
+    /// Warns if the token that was read last has lost its value in a field of that width.
+    fn warn_if_truncated(&mut self, written: Word, kept: Word, width: &str) {
+        if kept != written {
+            let message = format!("{written} does not fit in {width}, and becomes {kept}");
+            self.warn(self.previous, message);
         }
     }
 
@@ -134,219 +274,119 @@ impl Assembler<'_> {
         value.ok_or_else(|| Diagnostic::error(span, "this number does not fit in 32 bits"))
     }
 
-    /// `value` has just been read.
-    fn cut(&mut self, value: Word, kept: Word, field: &str) -> Word {
-        if kept != value {
-            self.warn(
-                self.previous,
-                format!("{value} does not fit in {field}, and becomes {kept}"),
-            );
-        }
-        kept
-    }
-
-    fn size(&mut self) -> Parsed<Word> {
-        self.bracketed(['(', ')'], |this| {
-            this.number().map(|n| this.cut(n, n & 0xFF, "8 bits"))
-        })
-    }
-
-    fn displacement(&mut self) -> Parsed<Word> {
-        self.number()
-            .map(|d| self.cut(d, (d as i16).into(), "16 bits"))
-    }
-
     fn register(&mut self) -> Parsed<Register> {
         let span = self.name("a register")?;
-        Register::from_name(span.of(self.text)).ok_or_else(|| {
-            let error = Diagnostic::error(
-                span,
-                format!("{} is not a register", quoted(span.of(self.text))),
-            );
-            error
-                .hint(Some(
-                    "the registers are CB, CT, PB, PT, SB, ST, HB, HT, LB, L1 to L6 and CP",
-                ))
+        let name = span.of(self.text);
+        Register::from_name(name).ok_or_else(|| {
+            let message = format!("{} is not a register", quoted(name));
+            let hint = "the registers are CB, CT, PB, PT, SB, ST, HB, HT, LB, L1 to L6 and CP";
+            Diagnostic::error(span, message)
+                .hint(Some(hint))
                 .about_name()
         })
     }
 
-    fn address(&mut self, op: Op, n: Word) -> Parsed<Instruction> {
-        if self.token == Some(Token::Name) && !matches!(op, Op::Load | Op::Store) {
-            let used = (self.here(), self.advance());
-            self.uses.push(used);
-            return Ok(Instruction::addressed(op, n, 0, Register::CB));
+    /// Reads a name. `expected` says what it would be, for the error if there is none.
+    fn name(&mut self, expected: &str) -> Parsed<Span> {
+        if self.token != Some(Token::Name) {
+            return Err(self.unexpected(expected));
         }
-        let d = self.displacement()?;
-        Ok(Instruction::addressed(
-            op,
-            n,
-            d,
-            self.bracketed(['[', ']'], Self::register)?,
-        ))
+        Ok(self.advance())
     }
 
-    fn literal(&mut self) -> Parsed<Word> {
-        match self.token.clone() {
-            Some(Token::Character(character)) => {
-                if self.advance().of(self.text).chars().count() == 4 {
-                    self.warn(self.previous, "an escape in a character gives 92, the code of the backslash; write the code as a number");
-                }
-                Ok(self.cut(
-                    character as Word,
-                    (character as Word as i16).into(),
-                    "16 bits",
-                ))
-            }
-            Some(Token::Text(text)) => {
-                let span = self.advance();
-                if self.output.literals.is_empty() {
-                    self.warn(
-                        span,
-                        "runtam loses the texts of string literals, so this works here but not there",
-                    );
-                }
-                self.output.debug.literals.insert(self.here());
-                self.output.literals.push(text);
-                Ok(self.output.literals.len() as Word - 1)
-            }
-            _ => self.displacement(),
-        }
+    fn bracketed<T>(
+        &mut self,
+        open: char,
+        inside: fn(&mut Self) -> Parsed<T>,
+        close: char,
+    ) -> Parsed<T> {
+        self.bracket(open)?;
+        let value = inside(self)?;
+        self.bracket(close)?;
+        Ok(value)
     }
 
-    fn operands(&mut self, op: Op) -> Parsed<Instruction> {
-        let n = match op {
-            Op::Call => self.bracketed(['(', ')'], Self::register)? as Word,
-            _ if op.has_size() || op == Op::JumpIf => self.size()?,
-            _ => 0,
+    fn bracket(&mut self, bracket: char) -> Parsed<()> {
+        if self.token != Some(Token::Bracket(bracket)) {
+            return Err(self.unexpected(&format!("`{bracket}`")));
+        }
+        self.advance();
+        Ok(())
+    }
+
+    /// Passes the next token, and gives its span.
+    fn advance(&mut self) -> Span {
+        self.previous = self.span;
+        if let Some((token, span)) = self.tokens.next() {
+            self.token = Some(token);
+            self.span = span;
+        } else {
+            // An error at the end of the text points just after the last token.
+            self.token = None;
+            self.span.start = self.span.end;
+        }
+        self.previous
+    }
+
+    /// The address of the instruction that is being read.
+    fn here(&self) -> CodeAddress {
+        CodeAddress::from_index(self.output.code.len())
+    }
+
+    fn warn(&mut self, span: Span, message: impl Into<String>) {
+        self.diagnostics.push(Diagnostic::warning(span, message));
+    }
+
+    /// The error for a next token that is not what the grammar expects.
+    fn unexpected(&self, expected: &str) -> Diagnostic {
+        let spelling = self.span.of(self.text);
+        let found = match self.token {
+            None => "the end of the file".into(),
+            Some(Token::Stray) if spelling.starts_with('"') => {
+                "a string that is never closed".into()
+            }
+            Some(_) => quoted(spelling),
         };
-        match op {
-            _ if op.has_address() => self.address(op, n),
-            Op::LoadL => Ok(Instruction::plain(op, n, self.literal()?)),
-            Op::Push | Op::Pop | Op::Return => Ok(Instruction::plain(op, n, self.displacement()?)),
-            _ => Ok(Instruction::plain(op, n, 0)),
+        let hint = match spelling {
+            "!" | "/" => Some("a comment starts with `;`".into()),
+            _ => spelling_hint(spelling),
+        };
+        Diagnostic::error(self.span, format!("expected {expected}, found {found}")).hint(hint)
+    }
+
+    fn resolve_labels(&mut self) {
+        for label_use in &self.label_uses {
+            let key = label_use.name.of(self.text).to_ascii_lowercase();
+            if let Some(label) = self.labels.get(&key) {
+                // The instruction is missing if it was the one past the limit.
+                if let Some(instruction) = self.output.code.get_mut(label_use.instruction.index()) {
+                    instruction.d = label.address.0;
+                }
+            } else if !self.diagnostics.is_full() {
+                let error = self.undefined_label(label_use.name);
+                self.diagnostics.push(error);
+            }
         }
     }
 
-    fn subr(&mut self) -> Parsed<Instruction> {
-        let span = self.name("the name of a primitive")?;
+    fn undefined_label(&self, span: Span) -> Diagnostic {
         let name = span.of(self.text);
-        let subr = Subr::from_name(name).ok_or_else(|| {
-            let error = Diagnostic::error(span, format!("{} is not a primitive", quoted(name)));
-            error
-                .hint(suggestion(name, Subr::ALL.iter().map(|each| each.name())))
-                .about_name()
-        })?;
-        if subr == Subr::CIn && !std::mem::replace(&mut self.has_warned_of_input, true) {
-            self.warn(
-                span,
-                "runtam stores the character of CIn in the wrong place, so this works here but seldom there",
-            );
-        }
-        Ok(Instruction::subr(subr))
-    }
-
-    fn label(&mut self) -> Parsed<()> {
-        let span = self.name("a label or an instruction")?;
-        let (name, here) = (span.of(self.text), self.here());
-        let meant = Op::from_name(name)
-            .map(Op::name)
-            .or(name.eq_ignore_ascii_case("SUBR").then_some("SUBR"));
-        if let Some(meant) = meant {
-            self.warn(
-                span,
-                format!(
-                    "{} is a label here; the instruction is {meant}, in capitals",
-                    quoted(name)
-                ),
-            );
-        }
-        if self
-            .labels
-            .insert(name.to_ascii_lowercase(), (here, span))
-            .is_some()
-        {
-            let error = Diagnostic::error(
-                span,
-                format!("the label {} is already defined", quoted(name)),
-            );
-            self.diagnostics.push(
-                error
-                    .hint(Some("names are the same in any case"))
-                    .about_name(),
-            );
-        }
-        // In `LABEL a`, the second is the one that names the place.
-        let shown = self
-            .output
-            .debug
-            .labels
-            .entry(here)
-            .or_insert_with(|| name.to_owned());
-        if shown == "LABEL" {
-            *shown = name.to_owned();
-        }
-        Ok(())
-    }
-
-    fn item(&mut self) -> Parsed<()> {
-        let (start, instruction) = match self.token {
-            Some(Token::Mnemonic(op)) => (self.advance(), self.operands(op)?),
-            Some(Token::Subr) => (self.advance(), self.subr()?),
-            _ => return self.label(),
+        let with_colon = format!("{}:", name.to_ascii_lowercase());
+        let hint = if self.labels.contains_key(&with_colon) {
+            Some("a colon is part of a name, so define the label without one".into())
+        } else {
+            let defined = self.labels.values().map(|label| label.name.of(self.text));
+            suggestion(name, defined)
         };
-        let span = start.to(self.previous);
-        match self.output.code.len() {
-            RUNTAM_INSTRUCTIONS => self.warn(
-                span,
-                "runtam assembles at most 3000 instructions, so this works here but not there",
-            ),
-            MAX_INSTRUCTIONS => {
-                self.token = None;
-                return Err(Diagnostic::error(
-                    span,
-                    "the program is too large; the limit is 4,000,000 instructions",
-                ));
-            }
-            _ => {}
-        }
-        self.output.code.push(instruction);
-        self.output.debug.spans.push(span);
-        Ok(())
+        let message = format!("the label {} is not defined", quoted(name));
+        Diagnostic::error(span, message).hint(hint).about_name()
     }
+}
 
-    fn finish(mut self) -> Translation {
-        if let Some(span) = self.tokens.open_comment {
-            self.warn(span, "runtam rejects a last comment that has no line end");
-        }
-        for (user, span) in self.uses {
-            let name = span.of(self.text);
-            match (
-                self.labels.get(&name.to_ascii_lowercase()),
-                self.output.code.get_mut(user.index()),
-            ) {
-                (Some((address, _)), Some(instruction)) => instruction.d = address.0,
-                (None, _) if !self.diagnostics.is_full() => {
-                    let has_colon = self
-                        .labels
-                        .contains_key(&format!("{}:", name.to_ascii_lowercase()));
-                    let colon = has_colon.then(|| {
-                        "a colon is part of a name, so define the label without one".into()
-                    });
-                    let known = self.labels.values().map(|(_, span)| span.of(self.text));
-                    let error = Diagnostic::error(
-                        span,
-                        format!("the label {} is not defined", quoted(name)),
-                    );
-                    self.diagnostics.push(
-                        error
-                            .hint(colon.or_else(|| suggestion(name, known)))
-                            .about_name(),
-                    );
-                }
-                _ => {}
-            }
-        }
-        self.output
+/// The mnemonic that a name would be if it were in capitals.
+fn mnemonic_in_any_case(name: &str) -> Option<&'static str> {
+    if name.eq_ignore_ascii_case("SUBR") {
+        return Some("SUBR");
     }
+    Op::from_name(name).map(Op::name)
 }

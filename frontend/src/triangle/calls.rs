@@ -1,26 +1,33 @@
-//! Calls and their arguments.
+//! Translates calls and their arguments.
+//!
+//! The arguments are pushed in order: a value as itself, a `var` argument as an address, and a
+//! routine as a closure, which is a static link and a code address. Each of these has a type of its
+//! own, so an argument matches its parameter exactly when their types are the same.
 
 use smallvec::SmallVec;
 use tam_machine::{Instruction, Op, Primitive, Register, Word};
 
 use super::ast::{Actual, Call};
-use super::scope::{Callee, Entity, Meaning, Slot};
-use super::translate::Translator;
-use crate::types::{Type, TypeId};
+use super::scope::{Callee, Meaning, Slot};
+use super::translate::{Need, RoutineKind, Translator};
+use crate::types::{CLOSURE_WORDS, Type, TypeId};
 use crate::{Diagnostic, Rule, Span};
 
 impl Translator<'_> {
-    pub fn call(&mut self, call: &Call, wants_result: bool) -> TypeId {
-        let routine = self.find_routine(call.name, wants_result);
+    /// Translates a call of a routine that must be of this kind. For a function, gives the type of
+    /// the result.
+    pub fn call(&mut self, call: &Call, kind: RoutineKind) -> TypeId {
+        let routine = self.look_up_routine(call.name, kind);
+        // The arguments are checked even if the routine is unknown.
         let actuals: SmallVec<[TypeId; 8]> = call
             .actuals
             .iter()
             .map(|actual| self.actual(actual))
             .collect();
-        let Some((callee, type_id)) = routine else {
+        let Some((callee, routine_type)) = routine else {
             return TypeId::ERROR;
         };
-        let Type::Routine { formals, result } = self.types.shape(type_id).clone() else {
+        let Type::Routine { formals, result } = self.types.shape(routine_type).clone() else {
             return TypeId::ERROR;
         };
         if formals.len() == actuals.len() {
@@ -28,53 +35,45 @@ impl Translator<'_> {
                 self.check_argument(call, position, formal, actual);
             }
         } else {
-            let (name, wanted, given) = (self.quote(call.name), formals.len(), actuals.len());
-            let plural = if wanted == 1 { "" } else { "s" };
-            let error = Diagnostic::breaking(
-                Rule::ArgumentCount,
-                call.span,
-                format!("{name} takes {wanted} argument{plural}, but has {given}"),
-            );
-            self.report(error.hint(Some(format!("{name} is {}", self.types.describe(type_id)))));
+            self.report_argument_count(call, formals.len(), routine_type);
         }
-        match callee {
-            Callee::Declared { level, entry } => {
-                let link = self.display(level) as Word;
-                self.code.emit(
-                    Instruction::addressed(Op::Call, link, entry.0, Register::CB),
-                    call.span,
-                );
-            }
-            Callee::Closure(slot) => {
-                self.emit_at(Op::Load, 2, slot, call.span);
-                self.code.plain(Op::CallI, 0, 0, call.span);
-            }
-            Callee::Standard(Primitive::Id) => {}
-            Callee::Standard(primitive) => self.code.primitive(primitive, call.span),
-        }
+        self.emit_call(callee, call.span);
         result.unwrap_or(TypeId::ERROR)
     }
 
-    fn find_routine(&mut self, name: Span, is_function: bool) -> Option<(Callee, TypeId)> {
-        let entity @ Entity { meaning, type_id } = self.find(name)?;
-        if let (Meaning::Routine(callee), Type::Routine { result, .. }) =
-            (meaning, self.types.shape(type_id))
-            && result.is_some() == is_function
-        {
-            return Some((callee, type_id));
+    fn emit_call(&mut self, callee: Callee, span: Span) {
+        match callee {
+            Callee::Declared { level, entry } => {
+                let static_link = self.frame_register(level) as Word;
+                let call = Instruction::addressed(Op::Call, static_link, entry.0, Register::CB);
+                self.code.emit(call, span);
+            }
+            Callee::Closure(slot) => {
+                self.emit_at(Op::Load, CLOSURE_WORDS, slot, span);
+                self.code.plain(Op::CallI, 0, 0, span);
+            }
+            Callee::Standard(primitive) => {
+                // `chr` and `ord` change only the type of a word, so they need no code.
+                if primitive != Primitive::Id {
+                    self.code.primitive(primitive, span);
+                }
+            }
         }
-        self.misused(
-            name,
-            entity,
-            if is_function {
-                "a function"
-            } else {
-                "a procedure"
-            },
-        );
+    }
+
+    /// Looks up a routine and its type. Reports a name that is not a routine of this kind.
+    fn look_up_routine(&mut self, name: Span, kind: RoutineKind) -> Option<(Callee, TypeId)> {
+        let entity = self.look_up(name)?;
+        if let Meaning::Routine(callee) = entity.meaning
+            && RoutineKind::of(self.types.shape(entity.type_id)) == kind
+        {
+            return Some((callee, entity.type_id));
+        }
+        self.report_misuse(name, entity, Need::Routine(kind));
         None
     }
 
+    /// Emits the code that pushes an argument, and gives its type.
     fn actual(&mut self, actual: &Actual) -> TypeId {
         self.leaving_value(|this| match actual {
             Actual::Value(value) => this.expr(value),
@@ -82,29 +81,36 @@ impl Translator<'_> {
                 TypeId::ERROR => TypeId::ERROR,
                 target => this.types.reference(target),
             },
-            Actual::Proc(name) => this.closure(*name, false),
-            Actual::Func(name) => this.closure(*name, true),
+            Actual::Proc(name) => this.closure(*name, RoutineKind::Procedure),
+            Actual::Func(name) => this.closure(*name, RoutineKind::Function),
         })
     }
 
-    fn closure(&mut self, name: Span, is_function: bool) -> TypeId {
-        let Some((callee, type_id)) = self.find_routine(name, is_function) else {
+    /// Emits the code that pushes the closure of a routine, and gives its type.
+    fn closure(&mut self, name: Span, kind: RoutineKind) -> TypeId {
+        let Some((callee, routine_type)) = self.look_up_routine(name, kind) else {
             return TypeId::ERROR;
         };
-        let (level, d, r) = match callee {
-            Callee::Declared { level, entry } => (level, entry.0, Register::CB),
-            Callee::Standard(primitive) => (0, primitive as Word, Register::PB),
-            Callee::Closure(slot) => {
-                self.emit_at(Op::Load, 2, slot, name);
-                return type_id;
+        match callee {
+            Callee::Declared { level, entry } => {
+                self.emit_new_closure(level, entry.0, Register::CB, name)
             }
-        };
-        self.emit_at(Op::LoadA, 0, Slot { level, offset: 0 }, name);
-        self.code
-            .emit(Instruction::addressed(Op::LoadA, 0, d, r), name);
-        type_id
+            Callee::Standard(primitive) => {
+                self.emit_new_closure(0, primitive as Word, Register::PB, name)
+            }
+            Callee::Closure(slot) => self.emit_at(Op::Load, CLOSURE_WORDS, slot, name),
+        }
+        routine_type
     }
 
+    /// Pushes the frame at `level` as a static link, and then the code address `d[r]`.
+    fn emit_new_closure(&mut self, level: usize, d: Word, r: Register, span: Span) {
+        self.emit_at(Op::LoadA, 0, Slot { level, offset: 0 }, span);
+        self.code
+            .emit(Instruction::addressed(Op::LoadA, 0, d, r), span);
+    }
+
+    /// Checks the type of the argument at `position`, counted from 0, against that of its parameter.
     fn check_argument(&mut self, call: &Call, position: usize, formal: TypeId, actual: TypeId) {
         let span = match &call.actuals[position] {
             Actual::Value(value) => value.span,
@@ -113,13 +119,24 @@ impl Translator<'_> {
         };
         let role = |this: &Self| format!("argument {} of {}", position + 1, this.quote(call.name));
         match *self.types.shape(formal) {
+            // The parameter's own type has been reported.
             Type::Reference(TypeId::ERROR) => {}
             Type::Reference(target) if target == actual => {
                 let message = format!("{} must be a variable, marked with `var`", role(self));
                 let error = Diagnostic::breaking(Rule::Argument, span, message);
                 self.report(error.hint(Some("write `var` before the variable")));
             }
-            _ => self.require(Rule::Argument, actual, formal, span, role),
+            _ => self.require_type(Rule::Argument, actual, formal, span, role),
         }
+    }
+
+    fn report_argument_count(&mut self, call: &Call, wanted: usize, routine_type: TypeId) {
+        let name = self.quote(call.name);
+        let given = call.actuals.len();
+        let plural = if wanted == 1 { "" } else { "s" };
+        let message = format!("{name} takes {wanted} argument{plural}, but has {given}");
+        let hint = format!("{name} is {}", self.types.describe(routine_type));
+        let error = Diagnostic::breaking(Rule::ArgumentCount, call.span, message);
+        self.report(error.hint(Some(hint)));
     }
 }

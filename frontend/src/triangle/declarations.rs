@@ -1,20 +1,42 @@
-//! Declarations, formal parameters and type expressions.
+//! Translates declarations, formal parameters and type expressions, and records their debug info.
+//!
+//! A variable or a computed constant takes the next words of the current frame. The code of a
+//! routine stands where the routine is declared, with a jump over it. A routine's arguments lie just
+//! below the base of its frame, and its own variables lie above the link words:
+//!
+//! ```text
+//! proc p(a: Integer, var b: Char) ~           JUMP after
+//!   let var c: Char                       p:  PUSH 1          a is at -2[LB], b at -1[LB],
+//!   in ...                                    ...             and c at 3[LB]
+//!                                             POP(0) 1
+//!                                             RETURN(0) 2
+//!                                     after:
+//! ```
 
 use tam_machine::hash::HashSet;
 use tam_machine::{CodeAddress, LINK_WORDS, MAX_WORDS, Op, Word};
 
-use super::ast::{Declaration, DeclarationKind, Formal, Let, RoutineBody, Signature, TypeExpr};
+use super::ast::{
+    self, Declaration, DeclarationKind, Formal, Let, Named, RoutineBody, Signature, TypeExpr,
+};
 use super::scope::{Callee, Entity, Meaning, Slot};
-use super::translate::{Frame, Translator};
+use super::translate::{Frame, Need, RoutineKind, Translator};
 use crate::debug::{Home, Name, Routine, Variable};
 use crate::types::{Type, TypeId};
 use crate::{Diagnostic, Rule, Span};
 
-/// LB and L1 to L6 reach this many frames.
+/// How deeply routines may nest. LB and L1 to L6 reach this many frames.
 const MAX_LEVEL: usize = 7;
 
+/// The types in a routine's signature.
+struct SignatureTypes {
+    formals: Vec<TypeId>,
+    result: Option<TypeId>,
+}
+
 impl Translator<'_> {
-    /// `body` gives the type of the result, if there is one.
+    /// Translates a `let` command or a `let` expression. `body` translates the body, and gives the
+    /// type of its value if it has one. That type is also the result.
     pub fn let_phrase<B>(
         &mut self,
         phrase: &Let<B>,
@@ -22,73 +44,35 @@ impl Translator<'_> {
     ) -> Option<TypeId> {
         let height = self.frame.height;
         self.scopes.open();
-        let own: Vec<_> = phrase
-            .declarations
-            .iter()
-            .filter_map(|each| self.declaration(each))
-            .collect();
-        let declared = self.frame.height - height;
+        let mut own_locals = Vec::new();
+        for declaration in &phrase.declarations {
+            if let Some(index) = self.declaration(declaration) {
+                own_locals.push(index);
+            }
+        }
+        let declared_words = self.frame.height - height;
         let result = body(self, &phrase.body);
         self.scopes.close();
-        if declared > 0 {
-            let size = result.map_or(0, |result| self.types.size(result));
+
+        if declared_words > 0 {
+            let kept = self.result_words(result);
             self.code
-                .plain(Op::Pop, size, declared as Word, phrase.keyword);
+                .plain(Op::Pop, kept, declared_words as Word, phrase.keyword);
             let end = self.code.label();
-            own.into_iter()
-                .for_each(|index| self.locals()[index].live.end = end);
+            for index in own_locals {
+                self.locals()[index].live.end = end;
+            }
         }
         self.frame.height = height;
         result
     }
 
-    fn locals(&mut self) -> &mut Vec<Variable> {
-        let debug = &mut self.code.output.debug;
-        match self.frame.routine {
-            Some(index) => &mut debug.routines[index].locals,
-            None => &mut debug.globals,
-        }
+    fn result_words(&self, result: Option<TypeId>) -> Word {
+        result.map_or(0, |result| self.types.size(result))
     }
 
-    fn declare(&mut self, name: Span, meaning: Meaning, type_id: TypeId) {
-        if !self
-            .scopes
-            .declare(self.text(name), Entity { meaning, type_id })
-        {
-            let message = format!("{} is already declared in this scope", self.quote(name));
-            self.breach(Rule::DeclaredOnce, name, message);
-        }
-    }
-
-    /// Lists a name in the debug info.
-    fn list(&mut self, span: Span, meaning: Meaning, type_id: TypeId) {
-        let is_function = matches!(
-            self.types.shape(type_id),
-            Type::Routine {
-                result: Some(_),
-                ..
-            }
-        );
-        let routine = if is_function { "func" } else { "proc" };
-        let (keyword, home) = match meaning {
-            Meaning::Type => ("type", Home::Nowhere),
-            Meaning::Literal(value) => ("const", Home::Literal(value)),
-            Meaning::Constant(slot) => ("const", Home::Frame(slot.offset)),
-            Meaning::Variable(slot) | Meaning::Reference(slot) => ("var", Home::Frame(slot.offset)),
-            Meaning::Routine(Callee::Declared { entry, .. }) => (routine, Home::Code(entry)),
-            Meaning::Routine(Callee::Closure(slot)) => (routine, Home::Frame(slot.offset)),
-            Meaning::Routine(Callee::Standard(_)) => (routine, Home::Nowhere),
-        };
-        self.code.output.debug.names.push(Name {
-            span,
-            keyword,
-            type_id,
-            level: self.frame.level,
-            home,
-        });
-    }
-
-    /// Gives the index in `locals` of what it put on the stack.
+    /// Translates a declaration. If it puts a value on the stack, gives the index of that value in
+    /// [`Self::locals`].
     fn declaration(&mut self, declaration: &Declaration) -> Option<usize> {
         let name = declaration.name;
         let slot = Slot {
@@ -111,133 +95,144 @@ impl Translator<'_> {
                 (Meaning::Type, type_id)
             }
             DeclarationKind::Routine(routine) => {
-                self.routine(name, &routine.0, &routine.1);
+                self.routine(name, routine);
                 return None;
             }
         };
         self.declare(name, meaning, type_id);
-        self.list(name, meaning, type_id);
-        matches!(meaning, Meaning::Constant(_) | Meaning::Variable(_)).then(|| {
-            let start = self.code.label();
-            let variable = Variable {
-                name: self.text(name).into(),
-                offset: slot.offset,
-                type_id,
-                live: start..start,
-            };
-            self.locals().push(variable);
-            self.locals().len() - 1
-        })
+        self.record_name(name, meaning, type_id);
+        match meaning {
+            Meaning::Constant(_) | Meaning::Variable(_) => {
+                Some(self.record_local(name, slot, type_id))
+            }
+            _ => None,
+        }
     }
 
-    fn routine(&mut self, name: Span, signature: &Signature, body: &RoutineBody) {
+    /// Binds a name in the innermost scope, and reports it if that scope has it already.
+    fn declare(&mut self, name: Span, meaning: Meaning, type_id: TypeId) {
+        let entity = Entity { meaning, type_id };
+        let is_new = self.scopes.declare(self.text(name), entity);
+        if !is_new {
+            let message = format!("{} is already declared in this scope", self.quote(name));
+            self.report_breach(Rule::DeclaredOnce, name, message);
+        }
+    }
+
+    /// Translates the declaration of a routine.
+    fn routine(&mut self, name: Span, routine: &ast::Routine) {
         let outer = self.frame;
         if outer.level == MAX_LEVEL {
-            self.error(
-                name,
-                format!(
-                    "{} is nested too deep; routines nest at most 7 deep",
-                    self.quote(name)
-                ),
+            let message = format!(
+                "{} is nested too deep; routines nest at most 7 deep",
+                self.quote(name)
             );
+            self.report_limit(name, message);
         }
-        let over = self.code.jump(Op::Jump, name);
+        let jump_over = self.code.jump(Op::Jump, name);
         let entry = self.code.label();
-        let (formals, result) = self.signature(signature);
+
+        // The name is declared before the body is translated, so that the routine can call itself.
+        let SignatureTypes { formals, result } = self.signature(&routine.signature);
         let type_id = self.types.routine(&formals, result);
         let meaning = Meaning::Routine(Callee::Declared {
             level: outer.level,
             entry,
         });
         self.declare(name, meaning, type_id);
-        self.list(name, meaning, type_id);
+        self.record_name(name, meaning, type_id);
+        let argument_words = self.argument_words(name, &formals);
 
-        let words: i64 = formals
-            .iter()
-            .map(|&formal| i64::from(self.types.size(formal)))
-            .sum();
-        if words > MAX_WORDS.into() {
-            self.error(
-                name,
-                "these parameters are too large; the limit is 2^30 words".into(),
-            );
-        }
-        let index = self.code.output.debug.routines.len();
+        let index = self.code.debug().routines.len();
         self.frame = Frame {
             level: outer.level + 1,
             height: LINK_WORDS.into(),
             routine: Some(index),
         };
         self.scopes.open();
-        let parameters = self.parameters(signature, &formals, -words, entry);
-        let routine = Routine {
+        let parameters =
+            self.declare_parameters(&routine.signature, &formals, argument_words, entry);
+        let record = Routine {
             name: self.text(name).into(),
             code: entry..entry,
             parameters,
             locals: Vec::new(),
             result,
         };
-        self.code.output.debug.routines.push(routine);
+        self.code.debug().routines.push(record);
+        self.routine_body(name, &routine.body, result);
+        self.scopes.close();
+        self.frame = outer;
+
+        let result_words = self.result_words(result);
+        self.code
+            .plain(Op::Return, result_words, argument_words as Word, name);
+        self.code.land(jump_over);
+        self.record_end_of_routine(index);
+    }
+
+    /// The total size of the arguments of the routine `name`, which is reported if it is too large.
+    fn argument_words(&mut self, name: Span, formals: &[TypeId]) -> i64 {
+        let sizes = formals.iter().map(|&formal| self.types.size(formal));
+        let words: i64 = sizes.map(i64::from).sum();
+        if words > MAX_WORDS.into() {
+            self.report_limit(
+                name,
+                "these parameters are too large; the limit is 2^30 words",
+            );
+        }
+        words
+    }
+
+    fn routine_body(&mut self, name: Span, body: &RoutineBody, result: Option<TypeId>) {
         match body {
             RoutineBody::Proc(command) => self.command(command),
             RoutineBody::Func(value) => {
                 let found = self.expr(value);
+                let wanted = result.unwrap_or(TypeId::ERROR);
                 let role = |this: &Self| format!("the result of {}", this.quote(name));
-                self.require(
-                    Rule::Result,
-                    found,
-                    result.unwrap_or(TypeId::ERROR),
-                    value.span,
-                    role,
-                );
+                self.require_type(Rule::Result, found, wanted, value.span, role);
             }
         }
-        self.scopes.close();
-        self.code.plain(
-            Op::Return,
-            result.map_or(0, |result| self.types.size(result)),
-            words as Word,
-            name,
-        );
-        self.code.land(over);
-        let end = self.code.label();
-        let routine = &mut self.code.output.debug.routines[index];
-        routine.code.end = end;
-        routine
-            .parameters
-            .iter_mut()
-            .for_each(|parameter| parameter.live.end = end);
-        self.frame = outer;
     }
 
-    fn parameters(
+    /// Binds the parameters of the current routine, whose types are `types`, to their slots. Gives
+    /// their debug info.
+    fn declare_parameters(
         &mut self,
         signature: &Signature,
         types: &[TypeId],
-        mut offset: i64,
+        argument_words: i64,
         entry: CodeAddress,
     ) -> Vec<Variable> {
         let mut parameters = Vec::new();
-        for (&(name, _), &type_id) in signature.formals.iter().zip(types) {
+        let mut offset = -argument_words;
+        for (formal, &type_id) in signature.formals.iter().zip(types) {
+            let name = self.text(formal.name);
             let slot = Slot {
                 level: self.frame.level,
                 offset: offset as Word,
             };
-            let (meaning, seen_as) = match *self.types.shape(type_id) {
-                Type::Reference(target) => (Meaning::Reference(slot), target),
-                Type::Routine { .. } => (Meaning::Routine(Callee::Closure(slot)), type_id),
-                _ => (Meaning::Constant(slot), type_id),
-            };
-            self.scopes.declare(
-                self.text(name),
-                Entity {
-                    meaning,
-                    type_id: seen_as,
+            let entity = match *self.types.shape(type_id) {
+                // In the body, a `var` parameter has the type of the variable that it refers to.
+                Type::Reference(target) => Entity {
+                    meaning: Meaning::Reference(slot),
+                    type_id: target,
                 },
-            );
-            self.list(name, meaning, type_id);
+                Type::Routine { .. } => Entity {
+                    meaning: Meaning::Routine(Callee::Closure(slot)),
+                    type_id,
+                },
+                _ => Entity {
+                    meaning: Meaning::Constant(slot),
+                    type_id,
+                },
+            };
+            // `Self::signature` has already reported any name that is repeated.
+            self.scopes.declare(name, entity);
+            self.record_name(formal.name, entity.meaning, type_id);
             parameters.push(Variable {
-                name: self.text(name).into(),
+                name: name.into(),
                 offset: slot.offset,
                 type_id,
                 live: entry..entry,
@@ -247,70 +242,150 @@ impl Translator<'_> {
         parameters
     }
 
-    /// The types of the formals and of the result. A formal hides a type of its name from those after it.
-    fn signature(&mut self, signature: &Signature) -> (Vec<TypeId>, Option<TypeId>) {
+    /// Checks a signature, and gives the types in it.
+    fn signature(&mut self, signature: &Signature) -> SignatureTypes {
         let result = signature
             .result
             .as_ref()
             .map(|result| self.type_expr(result));
+        // A formal hides a type of the same name from the formals after it, so each is declared as
+        // it is met. No code is emitted in this scope, so any meaning but a type's will do.
         self.scopes.open();
-        let formals = signature.formals.iter().map(|(name, formal)| {
-            let type_id = match formal {
-                Formal::Value(type_expr) => self.type_expr(type_expr),
-                Formal::Var(type_expr) => {
-                    let target = self.type_expr(type_expr);
-                    self.types.reference(target)
-                }
-                Formal::Routine(inner) => {
-                    let (formals, result) = self.signature(inner);
-                    self.types.routine(&formals, result)
-                }
-            };
-            self.declare(*name, Meaning::Literal(0), type_id);
-            type_id
-        });
-        let formals = formals.collect();
+        let mut formals = Vec::with_capacity(signature.formals.len());
+        for formal in &signature.formals {
+            let type_id = self.formal_type(&formal.item);
+            self.declare(formal.name, Meaning::Literal(0), type_id);
+            formals.push(type_id);
+        }
         self.scopes.close();
-        (formals, result)
+        SignatureTypes { formals, result }
     }
 
-    fn type_expr(&mut self, type_expr: &TypeExpr) -> TypeId {
-        match type_expr {
-            TypeExpr::Name(name) => match self.find(*name) {
-                Some(Entity {
-                    meaning: Meaning::Type,
-                    type_id,
-                }) => type_id,
-                Some(entity) => self.misused(*name, entity, "a type"),
-                None => TypeId::ERROR,
-            },
-            TypeExpr::Array {
-                length: digits,
-                element,
-            } => match (self.digits(*digits), self.type_expr(element)) {
-                (Some(0), _) => self.breach(
-                    Rule::ArrayLength,
-                    *digits,
-                    "an array must have at least one element".into(),
-                ),
-                (Some(length), element) => self.intern(Type::Array { length, element }, *digits),
-                (None, _) => TypeId::ERROR,
-            },
-            TypeExpr::Record { keyword, fields } => {
-                let mut seen = HashSet::default();
-                let fields = fields.iter().map(|(name, field)| {
-                    if !seen.insert(self.text(*name)) {
-                        let message = format!(
-                            "the field {} is repeated; the name selects the first",
-                            self.quote(*name)
-                        );
-                        self.report(Diagnostic::warning(*name, message));
-                    }
-                    (self.text(*name).to_owned(), self.type_expr(field))
-                });
-                let shape = Type::Record(fields.collect());
-                self.intern(shape, *keyword)
+    fn formal_type(&mut self, formal: &Formal) -> TypeId {
+        match formal {
+            Formal::Value(type_expr) => self.type_expr(type_expr),
+            Formal::Var(type_expr) => {
+                let target = self.type_expr(type_expr);
+                self.types.reference(target)
+            }
+            Formal::Routine(signature) => {
+                let SignatureTypes { formals, result } = self.signature(signature);
+                self.types.routine(&formals, result)
             }
         }
+    }
+
+    /// Checks a type expression, and gives the type that it denotes.
+    fn type_expr(&mut self, type_expr: &TypeExpr) -> TypeId {
+        match type_expr {
+            TypeExpr::Name(name) => self.named_type(*name),
+            TypeExpr::Array { length, element } => self.array_type(*length, element),
+            TypeExpr::Record { keyword, fields } => self.record_type(*keyword, fields),
+        }
+    }
+
+    fn named_type(&mut self, name: Span) -> TypeId {
+        let Some(entity) = self.look_up(name) else {
+            return TypeId::ERROR;
+        };
+        match entity.meaning {
+            Meaning::Type => entity.type_id,
+            _ => self.report_misuse(name, entity, Need::Type),
+        }
+    }
+
+    fn array_type(&mut self, digits: Span, element: &TypeExpr) -> TypeId {
+        let length = self.parse_digits(digits);
+        let element = self.type_expr(element);
+        match length {
+            None => TypeId::ERROR,
+            Some(0) => {
+                let message = "an array must have at least one element";
+                self.report_breach(Rule::ArrayLength, digits, message)
+            }
+            Some(length) => self.intern(Type::Array { length, element }, digits),
+        }
+    }
+
+    fn record_type(&mut self, keyword: Span, fields: &[Named<TypeExpr>]) -> TypeId {
+        let mut seen = HashSet::default();
+        let check_field = |field: &Named<TypeExpr>| {
+            let name = self.text(field.name);
+            let is_new = seen.insert(name);
+            if !is_new {
+                let message = format!(
+                    "the field {} is repeated; the name selects the first",
+                    self.quote(field.name)
+                );
+                self.report(Diagnostic::warning(field.name, message));
+            }
+            (name.to_owned(), self.type_expr(&field.item))
+        };
+        let shape = Type::Record(fields.iter().map(check_field).collect());
+        self.intern(shape, keyword)
+    }
+
+    /// The debug info of the values that the current routine, or the main program, has declared.
+    fn locals(&mut self) -> &mut Vec<Variable> {
+        let debug = self.code.debug();
+        match self.frame.routine {
+            Some(index) => &mut debug.routines[index].locals,
+            None => &mut debug.globals,
+        }
+    }
+
+    /// Adds a value that is on the stack from here on to [`Self::locals`], and gives its index. The
+    /// `let` that declares the value fills in the end of its life.
+    fn record_local(&mut self, name: Span, slot: Slot, type_id: TypeId) -> usize {
+        let start = self.code.label();
+        let variable = Variable {
+            name: self.text(name).into(),
+            offset: slot.offset,
+            type_id,
+            live: start..start,
+        };
+        let locals = self.locals();
+        locals.push(variable);
+        locals.len() - 1
+    }
+
+    /// Notes in the debug info that the routine with this index, and its parameters, end here.
+    fn record_end_of_routine(&mut self, index: usize) {
+        let end = self.code.label();
+        let routine = &mut self.code.debug().routines[index];
+        routine.code.end = end;
+        for parameter in &mut routine.parameters {
+            parameter.live.end = end;
+        }
+    }
+
+    /// Adds a declaration or a parameter to the list of names in the debug info.
+    fn record_name(&mut self, span: Span, meaning: Meaning, type_id: TypeId) {
+        let keyword = match meaning {
+            Meaning::Type => "type",
+            Meaning::Literal(_) | Meaning::Constant(_) => "const",
+            Meaning::Variable(_) | Meaning::Reference(_) => "var",
+            Meaning::Routine(_) => match RoutineKind::of(self.types.shape(type_id)) {
+                RoutineKind::Procedure => "proc",
+                RoutineKind::Function => "func",
+            },
+        };
+        let home = match meaning {
+            Meaning::Type | Meaning::Routine(Callee::Standard(_)) => Home::Nowhere,
+            Meaning::Literal(value) => Home::Literal(value),
+            Meaning::Constant(slot)
+            | Meaning::Variable(slot)
+            | Meaning::Reference(slot)
+            | Meaning::Routine(Callee::Closure(slot)) => Home::Frame(slot.offset),
+            Meaning::Routine(Callee::Declared { entry, .. }) => Home::Code(entry),
+        };
+        let level = self.frame.level;
+        self.code.debug().names.push(Name {
+            span,
+            keyword,
+            type_id,
+            level,
+            home,
+        });
     }
 }

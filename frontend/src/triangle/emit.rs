@@ -1,25 +1,55 @@
-//! The growing code, and the improvements that `-O` makes to it.
+//! Collects the code as it is emitted, and makes the improvements that `-O` asks for.
+//!
+//! Two of these are made on the spot, when a primitive follows literals:
+//!
+//! ```text
+//! LOADL 2; LOADL 3; CALL mult   =>   LOADL 6
+//! LOADL 1; CALL add             =>   CALL succ
+//! ```
+//!
+//! The third is made at the end, and drops each `JUMP` that goes to the next instruction.
 
 use tam_machine::{
-    CodeAddress, Instruction, MAX_INSTRUCTIONS, Op, Primitive, PrimitiveKind, Register, Unary,
-    Word, arithmetic,
+    Binary, CodeAddress, Instruction, MAX_INSTRUCTIONS, Op, Primitive, PrimitiveKind, Register,
+    Unary, Word, arithmetic,
 };
 
+use crate::debug::DebugInfo;
 use crate::{Span, Translation};
 
+/// The code so far, with the span of each instruction.
 pub struct Emitter {
-    pub output: Translation,
+    output: Translation,
     /// The first phrase that did not fit in the limit on instructions.
-    pub overflow: Option<Span>,
+    overflow: Option<Span>,
     optimize: bool,
     maxint: Word,
-    /// Instructions before this may not be merged with later ones, since something refers to the place.
+    /// The latest address that has been given out. Something refers to that place, so no
+    /// improvement may remove an instruction before it.
     barrier: usize,
 }
 
-/// A forward jump that waits for its target.
+/// A forward jump that waits for [`Emitter::land`] to give it its target.
 #[must_use]
 pub struct PendingJump(usize);
+
+/// One instruction that does the work of a primitive and of some literals just before it.
+struct Improvement {
+    /// How many `LOADL` instructions to remove from the end of the code.
+    literals: usize,
+    replacement: Instruction,
+}
+
+impl Improvement {
+    /// Replaces the literals and the primitive with their result.
+    fn fold(literals: usize, result: Word) -> Improvement {
+        let replacement = Instruction::plain(Op::LoadL, 0, result);
+        Improvement {
+            literals,
+            replacement,
+        }
+    }
+}
 
 impl Emitter {
     pub fn new(optimize: bool, maxint: Word) -> Self {
@@ -32,12 +62,23 @@ impl Emitter {
         }
     }
 
-    /// The next instruction's address, which stays valid.
+    pub fn debug(&mut self) -> &mut DebugInfo {
+        &mut self.output.debug
+    }
+
+    /// The first phrase that did not fit in the limit on instructions, if any.
+    pub fn overflow(&self) -> Option<Span> {
+        self.overflow
+    }
+
+    /// The address of the next instruction. Later improvements leave the code before it alone, so
+    /// the address stays valid.
     pub fn label(&mut self) -> CodeAddress {
         self.barrier = self.output.code.len();
         CodeAddress::from_index(self.barrier)
     }
 
+    /// Appends an instruction, unless the code is already as long as it may be.
     pub fn emit(&mut self, instruction: Instruction, span: Span) {
         if self.output.code.len() == MAX_INSTRUCTIONS {
             self.overflow.get_or_insert(span);
@@ -47,6 +88,8 @@ impl Emitter {
         self.output.debug.spans.push(span);
     }
 
+    /// Appends an instruction whose `r` field is 0: one with no address, or with an address from
+    /// CB.
     pub fn plain(&mut self, op: Op, n: Word, d: Word, span: Span) {
         self.emit(Instruction::plain(op, n, d), span);
     }
@@ -55,63 +98,99 @@ impl Emitter {
         self.plain(Op::LoadL, 0, value, span);
     }
 
+    /// Appends a `JUMP` or a `JUMPIF(0)` whose target is not known yet.
     pub fn jump(&mut self, op: Op, span: Span) -> PendingJump {
         let at = self.output.code.len();
         self.plain(op, 0, 0, span);
         PendingJump(at)
     }
 
+    /// Makes a jump go to the next instruction.
     pub fn land(&mut self, jump: PendingJump) {
         let target = self.label();
+        // The jump is missing if the code has overflowed.
         if let Some(instruction) = self.output.code.get_mut(jump.0) {
             instruction.d = target.0;
         }
     }
 
+    /// Appends a call of a primitive, or with `-O` something better that does the same.
     pub fn primitive(&mut self, primitive: Primitive, span: Span) {
-        match self.optimize.then(|| self.improve(primitive)).flatten() {
-            Some((literals, replacement)) => {
-                let kept = self.output.code.len() - literals;
-                self.output.code.truncate(kept);
-                self.output.debug.spans.truncate(kept);
-                self.emit(replacement, span);
-            }
-            None => self.emit(Instruction::call(primitive), span),
+        if self.optimize
+            && let Some(improvement) = self.improve(primitive)
+        {
+            let kept = self.output.code.len() - improvement.literals;
+            self.output.code.truncate(kept);
+            self.output.debug.spans.truncate(kept);
+            self.emit(improvement.replacement, span);
+        } else {
+            self.emit(Instruction::call(primitive), span);
         }
     }
 
-    /// One instruction that does the work of a primitive and of some literals just before it.
-    fn improve(&self, primitive: Primitive) -> Option<(usize, Instruction)> {
-        use Primitive::*;
-        let mut latest = self.output.code[self.barrier..].iter().rev();
-        let mut next = || {
-            latest
-                .next()
-                .filter(|each| each.opcode() == Some(Op::LoadL))
-                .map(|each| each.d)
-        };
-        let last = next()?;
-        let second = next();
-        let folded = match primitive.kind() {
-            PrimitiveKind::Unary(Unary::Not) => arithmetic::unary(Unary::Not, last, self.maxint)
-                .ok()
-                .map(|value| (1, value)),
-            PrimitiveKind::Equality(equality) if last == 1 => {
-                second.and_then(|right| Some((3, Word::from(equality.holds(next()? == right)))))
+    /// Looks for a better way to call a primitive after the code so far. An operation that would
+    /// fault is not folded, so that it still faults when the program runs.
+    fn improve(&self, primitive: Primitive) -> Option<Improvement> {
+        let top = self.literal_from_end(0)?;
+        match primitive.kind() {
+            PrimitiveKind::Unary(Unary::Not) => {
+                let result = arithmetic::unary(Unary::Not, top, self.maxint).ok()?;
+                Some(Improvement::fold(1, result))
             }
-            PrimitiveKind::Binary(operation) => second
-                .and_then(|left| arithmetic::binary(operation, left, last, self.maxint).ok())
-                .map(|value| (2, value)),
-            _ => None,
-        };
-        match (folded, primitive, last) {
-            (Some((literals, value)), ..) => {
-                Some((literals, Instruction::plain(Op::LoadL, 0, value)))
+            PrimitiveKind::Binary(operation) => self.improve_binary(operation, top),
+            PrimitiveKind::Equality(equality) => {
+                // The top word is the size of the operands.
+                if top != 1 {
+                    return None;
+                }
+                let right = self.literal_from_end(1)?;
+                let left = self.literal_from_end(2)?;
+                Some(Improvement::fold(3, equality.holds(left == right).into()))
             }
-            (_, Add, 1) => Some((1, Instruction::call(Succ))),
-            (_, Sub, 1) => Some((1, Instruction::call(Pred))),
-            _ => None,
+            PrimitiveKind::Unary(Unary::Succ | Unary::Pred | Unary::Neg)
+            | PrimitiveKind::Id
+            | PrimitiveKind::Lookahead(_)
+            | PrimitiveKind::Io(_)
+            | PrimitiveKind::New
+            | PrimitiveKind::Dispose => None,
         }
+    }
+
+    /// Improves an operation whose right operand is the literal `right`.
+    fn improve_binary(&self, operation: Binary, right: Word) -> Option<Improvement> {
+        if let Some(left) = self.literal_from_end(1)
+            && let Ok(result) = arithmetic::binary(operation, left, right, self.maxint)
+        {
+            return Some(Improvement::fold(2, result));
+        }
+        if right != 1 {
+            return None;
+        }
+        let step = match operation {
+            Binary::Add => Primitive::Succ,
+            Binary::Sub => Primitive::Pred,
+            Binary::And
+            | Binary::Or
+            | Binary::Mult
+            | Binary::Div
+            | Binary::Mod
+            | Binary::Lt
+            | Binary::Le
+            | Binary::Ge
+            | Binary::Gt => return None,
+        };
+        Some(Improvement {
+            literals: 1,
+            replacement: Instruction::call(step),
+        })
+    }
+
+    /// The value of the instruction that has `later` others after it, if it is a `LOADL` that may be
+    /// removed.
+    fn literal_from_end(&self, later: usize) -> Option<Word> {
+        let removable = &self.output.code[self.barrier..];
+        let instruction = removable.iter().nth_back(later)?;
+        (instruction.opcode() == Some(Op::LoadL)).then_some(instruction.d)
     }
 
     pub fn finish(mut self) -> Translation {
@@ -121,33 +200,47 @@ impl Emitter {
         self.output
     }
 
+    /// Drops the jumps that do nothing, and updates every address to match.
     fn drop_idle_jumps(&mut self) {
         let Translation { code, debug, .. } = &mut self.output;
-        // Backwards, so that a jump over nothing but dropped jumps goes too.
-        let mut kept = vec![true; code.len()];
-        let mut next_kept = code.len();
-        for (at, each) in code.iter().enumerate().rev() {
-            kept[at] = each.opcode() != Some(Op::Jump)
-                || !(at + 1..=next_kept).contains(&(each.d as usize));
-            next_kept = if kept[at] { at } else { next_kept };
+        let is_kept = instructions_to_keep(code);
+
+        // This table also has the address after the last instruction.
+        let mut new_addresses = vec![CodeAddress(0)];
+        let mut kept = 0;
+        for at in 0..code.len() {
+            if is_kept[at] {
+                code[kept] = code[at];
+                debug.spans[kept] = debug.spans[at];
+                kept += 1;
+            }
+            new_addresses.push(CodeAddress::from_index(kept));
         }
-        let mut moved = vec![CodeAddress(0)];
-        for (at, &stays) in kept.iter().enumerate() {
-            moved.push(moved[at] + Word::from(stays));
-        }
-        for each in code.iter_mut() {
-            if each.opcode().is_some_and(Op::has_address) && each.register() == Some(Register::CB) {
-                each.d = moved[each.d as usize].0;
+        code.truncate(kept);
+        debug.spans.truncate(kept);
+
+        for instruction in code {
+            let has_address = instruction.opcode().is_some_and(Op::has_address);
+            if has_address && instruction.register() == Some(Register::CB) {
+                instruction.d = new_addresses[instruction.d as usize].0;
             }
         }
-        let staying = || kept.iter().copied();
-        (*code, debug.spans) = code
-            .iter()
-            .zip(&debug.spans)
-            .zip(staying())
-            .filter(|each| each.1)
-            .map(|((&i, &s), _)| (i, s))
-            .unzip();
-        debug.relocate(|at| moved[at.index()]);
+        debug.relocate(|at| new_addresses[at.index()]);
     }
+}
+
+/// Says of each instruction whether it stays. A `JUMP` goes if it skips no instruction that stays.
+fn instructions_to_keep(code: &[Instruction]) -> Vec<bool> {
+    let mut is_kept = vec![true; code.len()];
+    let mut next_kept = code.len();
+    // Work backwards, so that a jump over nothing but dropped jumps goes too.
+    for (at, instruction) in code.iter().enumerate().rev() {
+        let is_jump = instruction.opcode() == Some(Op::Jump);
+        if is_jump && (at + 1..=next_kept).contains(&(instruction.d as usize)) {
+            is_kept[at] = false;
+        } else {
+            next_kept = at;
+        }
+    }
+    is_kept
 }

@@ -1,9 +1,13 @@
-//! What the writer of a faulty program probably meant.
+//! Guesses at what the writer of a faulty Triangle program meant.
+//!
+//! These functions run only once an error has been found, and only for the first few errors, so
+//! they can afford to read the whole text again.
 
-use super::lex::{Kind, RESERVED, Token, tokens};
+use super::lex::{DECLARATION_KEYWORDS, Kind, RESERVED, Token, tokens};
 use crate::Span;
 use crate::diagnostic::{quoted, suggestion};
 
+/// The last line of the hint for every extension of the language.
 const OWN_COMPILER: &str = "if your course extends the language, compile this with your own compiler; its object file will run here";
 
 /// Words that courses add to Triangle.
@@ -39,24 +43,58 @@ pub fn is_extension_word(word: &str) -> bool {
     EXTENSION_WORDS.contains(&word)
 }
 
-/// Where the parser is.
+/// What the parser knows when it meets an unexpected token.
 #[derive(Clone, Copy)]
 pub struct Context<'a> {
+    /// What the grammar allows here, in the words of the error message.
     pub expected: &'a str,
     pub found: Token<'a>,
+    /// The token before `found`. Its text is empty at the start of the file.
     pub previous: Token<'a>,
-    /// The first word of the latest command.
+    /// The first word of the latest command to start or finish.
     pub command: &'a str,
+    /// Whether a whole `let` command has been parsed.
     pub has_seen_let: bool,
 }
 
-fn line_of(text: &str, span: Span) -> usize {
-    1 + text.as_bytes()[..span.start as usize]
-        .iter()
-        .filter(|&&byte| byte == b'\n')
-        .count()
+impl<'a> Context<'a> {
+    /// Of the unexpected token and the one before it, those that are names.
+    fn nearby_names(self) -> impl Iterator<Item = &'a str> {
+        [self.found, self.previous]
+            .into_iter()
+            .filter(|token| token.kind == Kind::Name)
+            .map(|token| token.text)
+    }
 }
 
+/// Something that a course has added to Triangle, and that this compiler does not take.
+pub struct Extension {
+    /// What the addition is, as the subject of a sentence.
+    pub description: String,
+    pub hint: String,
+}
+
+impl Extension {
+    /// `instead` says how to do the same in standard Triangle.
+    fn new(description: impl Into<String>, instead: Option<&str>) -> Extension {
+        let hint = match instead {
+            Some(instead) => format!("{instead}\n        {OWN_COMPILER}"),
+            None => OWN_COMPILER.into(),
+        };
+        Extension {
+            description: description.into(),
+            hint,
+        }
+    }
+}
+
+/// The line on which a span starts, counted from 1.
+fn line_of(text: &str, span: Span) -> usize {
+    let before = &text.as_bytes()[..span.start as usize];
+    1 + before.iter().filter(|&&byte| byte == b'\n').count()
+}
+
+/// The hint for a name that is used after the end of its `let`, whose body was a single command.
 pub fn forgotten_begin(text: &str, declared: Span) -> String {
     format!(
         "its `let`, on line {}, reaches only the one command after `in`; put `begin` and `end` around the commands",
@@ -64,26 +102,26 @@ pub fn forgotten_begin(text: &str, declared: Span) -> String {
     )
 }
 
+/// The hint for a name that is not in scope, if a later part of the text declares it.
 pub fn declared_later(text: &str, name: Span) -> Option<String> {
-    let later = tokens(text)
-        .zip(tokens(text).skip(1))
-        .skip_while(|(keyword, _)| keyword.span.start < name.end);
-    let mut names = later
-        .filter(|(keyword, _)| ["const", "var", "type", "proc", "func"].contains(&keyword.text))
-        .map(|(_, next)| next);
-    // An argument has such a keyword too, but no `:`, `~` or `(` after it.
-    let is_declared = |next: &Token<'_>| {
-        tokens(&text[next.span.end as usize..])
-            .next()
-            .is_some_and(|mark| [":", "~", "("].contains(&mark.text))
-    };
-    let declared = names.find(|next| next.text == name.of(text) && is_declared(next))?;
-    Some(format!(
-        "it is declared later, on line {}; a name is known only after its declaration",
-        line_of(text, declared.span)
-    ))
+    let pairs = tokens(text).zip(tokens(text).skip(1));
+    for (keyword, next) in pairs.skip_while(|(keyword, _)| keyword.span.start < name.end) {
+        if !DECLARATION_KEYWORDS.contains(&keyword.text) || next.text != name.of(text) {
+            continue;
+        }
+        // An argument such as `var x` has a keyword too, but no `:`, `~` or `(` after its name.
+        let mark = tokens(&text[next.span.end as usize..]).next();
+        if mark.is_some_and(|mark| matches!(mark.text, ":" | "~" | "(")) {
+            let line = line_of(text, next.span);
+            return Some(format!(
+                "it is declared later, on line {line}; a name is known only after its declaration"
+            ));
+        }
+    }
+    None
 }
 
+/// The hint for the name of a routine that stands alone where a call was meant.
 pub fn parentheses(name: &str) -> String {
     format!(
         "a call has parentheses, even with no arguments: {}",
@@ -91,86 +129,96 @@ pub fn parentheses(name: &str) -> String {
     )
 }
 
-/// Of the `begin`s before a place, the one that seems to have no `end`: the first whose `end` is less indented than its
-/// own line, or else the last that is open.
+/// The hint for an `end` that is missing at `place`, which names the `begin` that seems to lack it.
+///
+/// Indentation is the evidence. If an `end` starts a line, and is less indented than the line of
+/// the `begin` that it closes, then it was meant for an outer one, and the inner one is blamed.
+/// Otherwise the last `begin` that is still open is blamed.
 pub fn missing_end(text: &str, place: Span) -> Option<String> {
+    /// A `begin` or a `record`, with the indentation of its line.
+    struct Opener {
+        span: Span,
+        indent: usize,
+    }
+
     let text = &text[..place.start as usize];
-    let (mut open, mut indent, mut previous_end) = (Vec::new(), 0, 0);
+    let mut open: Vec<Opener> = Vec::new();
+    let mut indent = 0;
+    let mut previous_end = 0;
     for token in tokens(text) {
         let gap = &text[previous_end..token.span.start as usize];
-        let own_indent = gap.rsplit_once('\n').map(|(_, spaces)| spaces.len());
-        (indent, previous_end) = (own_indent.unwrap_or(indent), token.span.end as usize);
+        previous_end = token.span.end as usize;
+        let mut starts_line = false;
+        if let Some((_, spaces)) = gap.rsplit_once('\n') {
+            starts_line = true;
+            indent = spaces.len();
+        }
         match token.text {
-            "begin" | "record" => open.push((token.span, indent)),
-            "end"
-                if open
-                    .last()
-                    .zip(own_indent)
-                    .is_some_and(|(&(_, outer), own)| own < outer) =>
-            {
-                break;
+            "begin" | "record" => open.push(Opener {
+                span: token.span,
+                indent,
+            }),
+            "end" => {
+                if starts_line && open.last().is_some_and(|opener| indent < opener.indent) {
+                    break;
+                }
+                open.pop();
             }
-            "end" => _ = open.pop(),
             _ => {}
         }
     }
-    Some(format!(
-        "the `begin` on line {} seems to have no `end`",
-        line_of(text, open.last()?.0)
-    ))
+    let line = line_of(text, open.last()?.span);
+    Some(format!("the `begin` on line {line} seems to have no `end`"))
 }
 
-/// The extension of the language that an unexpected token shows, and a hint of what to write in its place.
-pub fn extension(
-    Context {
+/// The extension of the language that an unexpected token shows, if it shows one.
+pub fn extension(context: Context<'_>) -> Option<Extension> {
+    let Context {
         expected,
         found,
         previous,
         command,
         has_seen_let,
-    }: Context<'_>,
-) -> Option<(String, String)> {
-    let near = [found, previous]
-        .into_iter()
-        .find(|token| token.kind == Kind::Name && is_extension_word(token.text));
-    let is_after_commands = matches!(expected, "`;` or the end of the program" | "`;` or `in`");
-    let initial = Some("declare `var n: Integer`, and assign `n := 4` after `in`");
-    let (what, instead) = match (expected, found.text) {
-        (_, "#" | "$") => (
-            format!("a {} comment", quoted(found.text)),
-            Some("a comment starts with `!`"),
-        ),
-        (_, "\"") => (
-            "a string".into(),
-            Some("print one character at a time: `put('h'); put('i')`"),
-        ),
-        (_, "++" | "--" | "+=" | "-=" | "*=" | "**") => (quoted(found.text), None),
-        ("`:`", ":=" | "~") if previous.kind == Kind::Name => {
-            ("a variable with an initial value".into(), initial)
-        }
-        ("`:`" | "`;` or `in`", "init") => ("a variable with an initial value".into(), initial),
-        (_, "end") if is_after_commands && matches!(command, "if" | "while") => {
-            (format!("`{command} ... end`"), None)
-        }
-        (_, "end") if is_after_commands && has_seen_let => (
-            "`let ... in ... end`".into(),
-            Some("an `end` needs its `begin`, as in `let ... in begin ... end`"),
-        ),
-        (_, "do") if matches!(previous.text, ";" | "begin" | "in" | "") => {
-            ("a loop that starts with `do`".into(), loop_for("do"))
-        }
-        _ if is_extension_word(command) => (quoted(command), loop_for(command)),
-        _ => (quoted(near?.text), loop_for(near?.text)),
+    } = context;
+    let is_after_command = matches!(expected, "`;` or the end of the program" | "`;` or `in`");
+    let initialised_variable = || {
+        let instead = "declare `var n: Integer`, and assign `n := 4` after `in`";
+        Extension::new("a variable with an initial value", Some(instead))
     };
-    Some((
-        what,
-        instead.map_or(OWN_COMPILER.into(), |instead| {
-            format!("{instead}\n        {OWN_COMPILER}")
-        }),
-    ))
+    Some(match (expected, found.text) {
+        (_, "#" | "$") => {
+            let description = format!("a {} comment", quoted(found.text));
+            Extension::new(description, Some("a comment starts with `!`"))
+        }
+        (_, "\"") => {
+            let instead = "print one character at a time: `put('h'); put('i')`";
+            Extension::new("a string", Some(instead))
+        }
+        (_, "++" | "--" | "+=" | "-=" | "*=" | "**") => Extension::new(quoted(found.text), None),
+        ("`:`", ":=" | "~") if previous.kind == Kind::Name => initialised_variable(),
+        ("`:`" | "`;` or `in`", "init") => initialised_variable(),
+        (_, "end") if is_after_command && matches!(command, "if" | "while") => {
+            Extension::new(format!("`{command} ... end`"), None)
+        }
+        (_, "end") if is_after_command && has_seen_let => {
+            let instead = "an `end` needs its `begin`, as in `let ... in begin ... end`";
+            Extension::new("`let ... in ... end`", Some(instead))
+        }
+        (_, "do") if matches!(previous.text, ";" | "begin" | "in" | "") => {
+            Extension::new("a loop that starts with `do`", standard_loop("do"))
+        }
+        _ if is_extension_word(command) => Extension::new(quoted(command), standard_loop(command)),
+        _ => {
+            let word = context
+                .nearby_names()
+                .find(|name| is_extension_word(name))?;
+            Extension::new(quoted(word), standard_loop(word))
+        }
+    })
 }
 
-fn loop_for(word: &str) -> Option<&'static str> {
+/// If the word belongs to a loop that Triangle lacks, how to write that loop with `while`.
+fn standard_loop(word: &str) -> Option<&'static str> {
     match word {
         "for" | "foreach" => {
             Some("write a `while`: `i := 1; while i <= 9 do begin ...; i := i + 1 end`")
@@ -182,14 +230,14 @@ fn loop_for(word: &str) -> Option<&'static str> {
     }
 }
 
-pub fn syntax(
-    Context {
+/// The hint for an unexpected token, if the slip is a common one or a misspelt reserved word.
+pub fn syntax(context: Context<'_>) -> Option<String> {
+    let Context {
         expected,
         found,
         previous,
         ..
-    }: Context<'_>,
-) -> Option<String> {
+    } = context;
     let hint = match (expected, found.text, previous.text) {
         (_, "\u{2018}" | "\u{2019}" | "\u{201c}" | "\u{201d}" | "`" | "\u{b4}", _) => {
             "this is a curly quote, as pasted from a slide; a character needs straight quotes, as in 'a'"
@@ -227,20 +275,25 @@ pub fn syntax(
         (_, _, "not") => "`not` is written `\\`",
         ("a name", ..) if RESERVED.contains(&found.text) => "this word is reserved",
         _ => {
-            let names = [found, previous]
-                .into_iter()
-                .filter(|token| token.kind == Kind::Name);
-            return names
-                .into_iter()
-                .find_map(|token| suggestion(token.text, RESERVED));
+            return context
+                .nearby_names()
+                .find_map(|name| suggestion(name, RESERVED));
         }
     };
     Some(hint.into())
 }
 
-pub fn operator(spelling: &str, unary: bool) -> Option<&'static str> {
+/// How many operands an operator is used with.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Arity {
+    Unary,
+    Binary,
+}
+
+/// The hint for an operator that Triangle does not have.
+pub fn operator(spelling: &str, arity: Arity) -> Option<&'static str> {
     Some(match spelling {
-        "-" if unary => "Triangle has no unary minus; write `(0 - x)`",
+        "-" if arity == Arity::Unary => "Triangle has no unary minus; write `(0 - x)`",
         "<>" | "/=" | "><" => "`not equal` is written `\\=`",
         "==" => "`equal` is written `=`",
         "=<" => "write `<=`",

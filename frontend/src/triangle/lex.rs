@@ -1,4 +1,5 @@
-//! Text to tokens, one at a time.
+//! Splits Triangle source into tokens, one at a time. This cannot fail: a character that starts no
+//! token becomes a [`Kind::Stray`], for the parser to report.
 
 use crate::Span;
 
@@ -12,6 +13,7 @@ pub enum Kind {
     Fixed,
     /// Something that Triangle has no token for.
     Stray,
+    /// The end of the text. The text of this token is empty.
     End,
 }
 
@@ -22,15 +24,21 @@ pub struct Token<'a> {
     pub span: Span,
 }
 
+/// The reserved words.
 pub const RESERVED: [&str; 17] = [
     "array", "begin", "const", "do", "else", "end", "func", "if", "in", "let", "of", "proc",
     "record", "then", "type", "var", "while",
 ];
 
-pub struct Lexer<'a> {
+/// The reserved words that start a declaration.
+pub(super) const DECLARATION_KEYWORDS: [&str; 5] = ["const", "var", "type", "proc", "func"];
+
+pub(super) struct Lexer<'a> {
     text: &'a str,
+    /// The offset of the next byte to read.
     at: usize,
-    /// The latest comment that starts with `!=` after code on its line.
+    /// The latest comment that starts with `!=` after code on its line. Its writer probably meant
+    /// "not equal", so the parser blames it for a syntax error nearby.
     pub not_equal_comment: Option<Span>,
 }
 
@@ -42,12 +50,39 @@ fn is_operator(c: char) -> bool {
 }
 
 /// The length of the run of ASCII characters that starts the text.
-fn run(text: &str, belongs: impl Fn(char) -> bool) -> usize {
+fn run_length(text: &str, belongs: impl Fn(char) -> bool) -> usize {
     text.bytes()
         .take_while(|&byte| belongs(byte.into()))
         .count()
 }
 
+/// The kind of the token that starts the text, and its length in bytes. `None` if the text is empty.
+#[inline]
+fn first_token(text: &str) -> Option<(Kind, usize)> {
+    let mut characters = text.chars();
+    Some(match characters.next()? {
+        'a'..='z' | 'A'..='Z' => {
+            let word = &text[..run_length(text, |c| c.is_ascii_alphanumeric())];
+            let kind = if RESERVED.contains(&word) {
+                Kind::Fixed
+            } else {
+                Kind::Name
+            };
+            (kind, word.len())
+        }
+        '0'..='9' => (Kind::Number, run_length(text, |c| c.is_ascii_digit())),
+        '\'' => match (characters.next(), characters.next()) {
+            (Some(inner), Some('\'')) => (Kind::Character, inner.len_utf8() + 2),
+            _ => (Kind::Stray, 1),
+        },
+        ':' if text.starts_with(":=") => (Kind::Fixed, 2),
+        '.' | ':' | ';' | ',' | '~' | '(' | ')' | '[' | ']' | '{' | '}' => (Kind::Fixed, 1),
+        c if is_operator(c) => (Kind::Operator, run_length(text, is_operator)),
+        c => (Kind::Stray, c.len_utf8()),
+    })
+}
+
+/// The tokens of a text, without the last one, [`Kind::End`].
 pub fn tokens(text: &str) -> impl Iterator<Item = Token<'_>> {
     let mut lexer = Lexer::new(text);
     std::iter::from_fn(move || Some(lexer.next_token()).filter(|token| token.kind != Kind::End))
@@ -65,59 +100,39 @@ impl<'a> Lexer<'a> {
 
     pub fn next_token(&mut self) -> Token<'a> {
         let previous_end = self.at;
-        self.skip_separators();
-        let rest = &self.text[self.at..];
-        let mut characters = rest.chars();
-        let (kind, length) = match characters.next() {
-            None => {
-                return Token {
-                    kind: Kind::End,
-                    text: "",
-                    span: Span::new(previous_end, previous_end),
-                };
-            }
-            Some('a'..='z' | 'A'..='Z') => {
-                let length = run(rest, |c| c.is_ascii_alphanumeric());
-                (
-                    if RESERVED.contains(&&rest[..length]) {
-                        Kind::Fixed
-                    } else {
-                        Kind::Name
-                    },
-                    length,
-                )
-            }
-            Some('0'..='9') => (Kind::Number, run(rest, |c| c.is_ascii_digit())),
-            Some('\'') => match (characters.next(), characters.next()) {
-                (Some(inner), Some('\'')) => (Kind::Character, inner.len_utf8() + 2),
-                _ => (Kind::Stray, 1),
-            },
-            Some(':') if rest.starts_with(":=") => (Kind::Fixed, 2),
-            Some('.' | ':' | ';' | ',' | '~' | '(' | ')' | '[' | ']' | '{' | '}') => {
-                (Kind::Fixed, 1)
-            }
-            Some(c) if is_operator(c) => (Kind::Operator, run(rest, is_operator)),
-            Some(c) => (Kind::Stray, c.len_utf8()),
+        self.skip_blanks_and_comments();
+        let start = self.at;
+        let Some((kind, length)) = first_token(&self.text[start..]) else {
+            // An error at the end of the text points just after the last token.
+            let span = Span::new(previous_end, previous_end);
+            return Token {
+                kind: Kind::End,
+                text: "",
+                span,
+            };
         };
         self.at += length;
         Token {
             kind,
-            text: &rest[..length],
-            span: Span::new(self.at - length, self.at),
+            text: &self.text[start..self.at],
+            span: Span::new(start, self.at),
         }
     }
 
-    fn skip_separators(&mut self) {
-        let mut after_code = self.at > 0;
+    fn skip_blanks_and_comments(&mut self) {
+        let mut is_after_code = self.at > 0;
         loop {
             let rest = &self.text[self.at..];
             match rest.as_bytes().first() {
                 Some(&byte @ (b' ' | b'\t' | b'\n' | b'\r' | b'\x0c')) => {
-                    after_code &= byte != b'\n';
+                    if byte == b'\n' {
+                        is_after_code = false;
+                    }
                     self.at += 1;
                 }
                 Some(b'!') => {
-                    if after_code && rest.starts_with("!=") && !rest.starts_with("!===") {
+                    // `!===` is the start of a ruled line.
+                    if is_after_code && rest.starts_with("!=") && !rest.starts_with("!===") {
                         self.not_equal_comment = Some(Span::new(self.at, self.at + 2));
                     }
                     self.at += rest.find('\n').unwrap_or(rest.len());

@@ -1,115 +1,188 @@
-//! Commands and expressions.
+//! Translates commands and expressions.
+//!
+//! The code of a command leaves the stack as high as it found it. The code of an expression leaves
+//! the value on top of the stack.
 
 use tam_machine::hash::HashSet;
 use tam_machine::{Op, Primitive, Word};
 
-use super::ast::{Command, Expr, ExprKind, If};
-use super::hints;
-use super::translate::Translator;
+use super::ast::{Command, Expr, ExprKind, If, Let, Named, Operation, Place};
+use super::hints::{self, Arity};
+use super::translate::{RoutineKind, Translator};
 use crate::types::{Type, TypeId};
 use crate::{Diagnostic, Rule, Span};
 
-/// The primitive, the type of both operands (`None` for any one type), and the type of the result.
-fn binary_operator(spelling: &str) -> Option<(Primitive, Option<TypeId>, TypeId)> {
-    use Primitive::*;
-    let (boolean, integer) = (TypeId::BOOLEAN, TypeId::INTEGER);
-    Some(match spelling {
-        "/\\" => (And, Some(boolean), boolean),
-        "\\/" => (Or, Some(boolean), boolean),
-        "+" => (Add, Some(integer), integer),
-        "-" => (Sub, Some(integer), integer),
-        "*" => (Mult, Some(integer), integer),
-        "/" => (Div, Some(integer), integer),
-        "//" => (Mod, Some(integer), integer),
-        "<" => (Lt, Some(integer), boolean),
-        "<=" => (Le, Some(integer), boolean),
-        ">=" => (Ge, Some(integer), boolean),
-        ">" => (Gt, Some(integer), boolean),
-        "=" => (Eq, None, boolean),
-        "\\=" => (Ne, None, boolean),
-        _ => return None,
-    })
+/// One of Triangle's standard binary operators.
+struct BinaryOperator {
+    primitive: Primitive,
+    /// The type of both operands. `None` means any type, so long as it is the same for both.
+    operands: Option<TypeId>,
+    result: TypeId,
+}
+
+impl BinaryOperator {
+    fn from_spelling(spelling: &str) -> Option<BinaryOperator> {
+        let operator = |primitive, operands, result| BinaryOperator {
+            primitive,
+            operands,
+            result,
+        };
+        let logical = |primitive| operator(primitive, Some(TypeId::BOOLEAN), TypeId::BOOLEAN);
+        let arithmetic = |primitive| operator(primitive, Some(TypeId::INTEGER), TypeId::INTEGER);
+        let ordering = |primitive| operator(primitive, Some(TypeId::INTEGER), TypeId::BOOLEAN);
+        let equality = |primitive| operator(primitive, None, TypeId::BOOLEAN);
+        Some(match spelling {
+            "/\\" => logical(Primitive::And),
+            "\\/" => logical(Primitive::Or),
+            "+" => arithmetic(Primitive::Add),
+            "-" => arithmetic(Primitive::Sub),
+            "*" => arithmetic(Primitive::Mult),
+            "/" => arithmetic(Primitive::Div),
+            "//" => arithmetic(Primitive::Mod),
+            "<" => ordering(Primitive::Lt),
+            "<=" => ordering(Primitive::Le),
+            ">=" => ordering(Primitive::Ge),
+            ">" => ordering(Primitive::Gt),
+            "=" => equality(Primitive::Eq),
+            "\\=" => equality(Primitive::Ne),
+            _ => return None,
+        })
+    }
+}
+
+/// The left operand of a binary operator, whose code has been emitted.
+#[derive(Clone, Copy)]
+struct LeftOperand {
+    type_id: TypeId,
+    span: Span,
+    /// Whether it is the result of an earlier operator in the chain, as `a + b` is in `a + b * c`.
+    is_chained: bool,
+}
+
+/// Checks that several expressions all have the type of the first.
+struct SameType {
+    rule: Rule,
+    /// The subject of the message for an expression that differs.
+    role: &'static str,
+    first: Option<TypeId>,
+}
+
+impl SameType {
+    fn new(rule: Rule, role: &'static str) -> SameType {
+        SameType {
+            rule,
+            role,
+            first: None,
+        }
+    }
+
+    /// Translates the next expression, and checks its type.
+    fn translate(&mut self, translator: &mut Translator<'_>, expr: &Expr) {
+        let found = translator.expr(expr);
+        let wanted = *self.first.get_or_insert(found);
+        translator.require_type(self.rule, found, wanted, expr.span, |_| self.role.into());
+    }
+
+    fn type_id(&self) -> TypeId {
+        self.first.unwrap_or(TypeId::ERROR)
+    }
 }
 
 impl Translator<'_> {
     pub fn command(&mut self, command: &Command) {
         let height = self.frame.height;
-        let without_value = |this: &mut Self, command: &Command| {
-            this.command(command);
-            None
-        };
         match command {
-            Command::Assign { place, value } => {
-                let found = self.expr(value);
-                let wanted = self.assign(place);
-                self.require(Rule::Assignment, found, wanted, value.span, |this| {
-                    format!("a value for {}", this.quote(place.span))
-                });
+            Command::Assign { place, value } => self.assignment(place, value),
+            Command::Call(call) => {
+                self.call(call, RoutineKind::Procedure);
             }
-            Command::Call(call) => _ = self.call(call, false),
-            Command::Block(commands) => commands.iter().for_each(|each| self.command(each)),
-            Command::Let(phrase) => {
-                self.let_phrase(phrase, without_value);
-                if !matches!(phrase.body, Command::Block(_)) {
-                    self.short_lets
-                        .extend(phrase.declarations.iter().map(|each| each.name));
+            Command::Block(commands) => {
+                for command in commands {
+                    self.command(command);
                 }
             }
+            Command::Let(phrase) => self.let_command(phrase),
             Command::If(phrase) => self.if_phrase(phrase, Self::command),
             Command::While {
                 keyword,
                 test,
                 body,
-            } => {
-                let to_test = self.code.jump(Op::Jump, *keyword);
-                let start = self.code.label();
-                self.command(body);
-                self.code.land(to_test);
-                self.condition(test);
-                self.code.plain(Op::JumpIf, 1, start.0, test.span);
-            }
+            } => self.while_command(*keyword, test, body),
         }
         self.frame.height = height;
     }
 
+    fn assignment(&mut self, place: &Place, value: &Expr) {
+        let found = self.expr(value);
+        let wanted = self.assign(place);
+        let role = |this: &Self| format!("a value for {}", this.quote(place.span));
+        self.require_type(Rule::Assignment, found, wanted, value.span, role);
+    }
+
+    fn let_command(&mut self, phrase: &Let<Command>) {
+        self.let_phrase(phrase, |this, body| {
+            this.command(body);
+            None
+        });
+        if !matches!(phrase.body, Command::Block(_)) {
+            let names = phrase.declarations.iter().map(|declared| declared.name);
+            self.short_let_names.extend(names);
+        }
+    }
+
+    /// Translates a loop, with the test after the body as the book has it.
+    fn while_command(&mut self, keyword: Span, test: &Expr, body: &Command) {
+        let to_test = self.code.jump(Op::Jump, keyword);
+        let start = self.code.label();
+        self.command(body);
+        self.code.land(to_test);
+        self.condition(test);
+        self.code.plain(Op::JumpIf, true.into(), start.0, test.span);
+    }
+
     fn condition(&mut self, test: &Expr) {
         let found = self.expr(test);
-        self.require(Rule::Condition, found, TypeId::BOOLEAN, test.span, |_| {
-            "a condition".into()
-        });
+        let role = |_: &Self| "a condition".into();
+        self.require_type(Rule::Condition, found, TypeId::BOOLEAN, test.span, role);
     }
 
-    fn if_phrase<B>(&mut self, phrase: &If<B>, mut body: impl FnMut(&mut Self, &B)) {
+    /// Translates an `if` command or an `if` expression. `branch` translates each of its branches.
+    fn if_phrase<B>(&mut self, phrase: &If<B>, mut branch: impl FnMut(&mut Self, &B)) {
         let height = self.frame.height;
-        let mut to_end = Vec::new();
-        for (test, arm) in &phrase.arms {
-            self.condition(test);
-            let to_next = self.code.jump(Op::JumpIf, test.span);
+        let mut jumps_to_end = Vec::new();
+        for arm in &phrase.arms {
+            self.condition(&arm.test);
+            let to_next_arm = self.code.jump(Op::JumpIf, arm.test.span);
             self.frame.height = height;
-            body(self, arm);
-            to_end.push(self.code.jump(Op::Jump, test.span));
-            self.code.land(to_next);
+            branch(self, &arm.body);
+            jumps_to_end.push(self.code.jump(Op::Jump, arm.test.span));
+            self.code.land(to_next_arm);
             self.frame.height = height;
         }
-        body(self, &phrase.otherwise);
-        to_end.into_iter().for_each(|jump| self.code.land(jump));
+        branch(self, &phrase.otherwise);
+        for jump in jumps_to_end {
+            self.code.land(jump);
+        }
     }
 
-    /// The value of a literal number or character.
+    /// The value and type of an expression that is a literal number or character. Emits no code.
     pub fn literal(&mut self, expr: &Expr) -> Option<(Word, TypeId)> {
         match expr.kind {
-            ExprKind::Number(digits) => Some((self.number(digits), TypeId::INTEGER)),
+            ExprKind::Number(digits) => Some((self.integer_literal(digits), TypeId::INTEGER)),
             ExprKind::Character(quoted) => {
-                Some((self.text(quoted).chars().nth(1)? as Word, TypeId::CHAR))
+                let character = self.text(quoted).chars().nth(1)?;
+                Some((character as Word, TypeId::CHAR))
             }
             _ => None,
         }
     }
 
+    /// Emits the code that pushes the value of an expression, and gives its type.
     pub fn expr(&mut self, expr: &Expr) -> TypeId {
         self.leaving_value(|this| this.evaluate(expr))
     }
 
+    /// Does the work of [`Self::expr`], but may leave the height of the frame wrong.
     fn evaluate(&mut self, expr: &Expr) -> TypeId {
         match &expr.kind {
             ExprKind::Number(_) | ExprKind::Character(_) => {
@@ -118,120 +191,133 @@ impl Translator<'_> {
                 type_id
             }
             ExprKind::Place(place) => self.fetch(place),
-            ExprKind::Call(call) => self.call(call, true),
-            ExprKind::Unary(operator, operand) => {
-                let found = self.expr(operand);
-                if self.text(*operator) != "\\" {
-                    return self.unknown_operator(*operator, true);
-                }
-                let role = |_: &Self| "the operand of `\\`".into();
-                self.require(Rule::Operands, found, TypeId::BOOLEAN, operand.span, role);
-                self.code.primitive(Primitive::Not, *operator);
-                TypeId::BOOLEAN
+            ExprKind::Call(call) => self.call(call, RoutineKind::Function),
+            ExprKind::Unary { operator, operand } => self.unary(*operator, operand),
+            ExprKind::Chain { first, rest } => self.chain(first, rest),
+            ExprKind::Record(fields) => self.record_value(fields, expr.span),
+            ExprKind::Array(elements) => self.array_value(elements, expr.span),
+            ExprKind::Let(phrase) => {
+                let result = self.let_phrase(phrase, |this, body| Some(this.expr(body)));
+                result.unwrap_or(TypeId::ERROR)
             }
-            ExprKind::Chain(first, rest) => {
-                let height = self.frame.height;
-                let mut left = (self.expr(first), first.span);
-                for (index, (operator, right)) in rest.iter().enumerate() {
-                    left = (
-                        self.binary(left, index > 0, *operator, right),
-                        first.span.to(right.span),
-                    );
-                    self.frame.height = height + 1;
-                }
-                left.0
-            }
-            ExprKind::Record(fields) => {
-                let mut seen = HashSet::default();
-                let fields = fields.iter().map(|(name, value)| {
-                    if !seen.insert(self.text(*name)) {
-                        let message = format!("the field {} is given twice", self.quote(*name));
-                        self.breach(Rule::FieldOnce, *name, message);
-                    }
-                    (self.text(*name).to_owned(), self.expr(value))
-                });
-                let shape = Type::Record(fields.collect());
-                self.intern(shape, expr.span)
-            }
-            ExprKind::Array(elements) => {
-                let mut first = None;
-                elements
-                    .iter()
-                    .for_each(|each| self.like_first(&mut first, each, Rule::Elements));
-                let element = first.unwrap_or(TypeId::ERROR);
-                self.intern(
-                    Type::Array {
-                        length: elements.len() as Word,
-                        element,
-                    },
-                    expr.span,
-                )
-            }
-            ExprKind::Let(phrase) => self
-                .let_phrase(phrase, |this, body| Some(this.expr(body)))
-                .unwrap_or(TypeId::ERROR),
             ExprKind::If(phrase) => {
-                let mut first = None;
-                self.if_phrase(phrase, |this, arm| {
-                    this.like_first(&mut first, arm, Rule::Branches)
-                });
-                first.unwrap_or(TypeId::ERROR)
+                let role = "like the `then` part, the `else` part";
+                let mut branches = SameType::new(Rule::Branches, role);
+                self.if_phrase(phrase, |this, branch| branches.translate(this, branch));
+                branches.type_id()
             }
         }
     }
 
-    fn like_first(&mut self, first: &mut Option<TypeId>, expr: &Expr, rule: Rule) {
-        let role = match rule {
-            Rule::Elements => "like the first element, each",
-            _ => "like the `then` part, the `else` part",
+    fn record_value(&mut self, fields: &[Named<Expr>], span: Span) -> TypeId {
+        let mut seen = HashSet::default();
+        let translate_field = |field: &Named<Expr>| {
+            let name = self.text(field.name);
+            let is_new = seen.insert(name);
+            if !is_new {
+                let message = format!("the field {} is given twice", self.quote(field.name));
+                self.report_breach(Rule::FieldOnce, field.name, message);
+            }
+            (name.to_owned(), self.expr(&field.item))
         };
-        let found = self.expr(expr);
-        self.require(rule, found, *first.get_or_insert(found), expr.span, |_| {
-            role.into()
-        });
+        let shape = Type::Record(fields.iter().map(translate_field).collect());
+        self.intern(shape, span)
     }
 
-    fn binary(
+    fn array_value(&mut self, elements: &[Expr], span: Span) -> TypeId {
+        let mut element_type = SameType::new(Rule::Elements, "like the first element, each");
+        for element in elements {
+            element_type.translate(self, element);
+        }
+        let shape = Type::Array {
+            length: elements.len() as Word,
+            element: element_type.type_id(),
+        };
+        self.intern(shape, span)
+    }
+
+    /// Translates a unary operation. The only unary operator is `\`, which means "not".
+    fn unary(&mut self, operator: Span, operand: &Expr) -> TypeId {
+        let found = self.expr(operand);
+        if self.text(operator) != "\\" {
+            return self.report_unknown_operator(operator, Arity::Unary);
+        }
+        let role = |_: &Self| "the operand of `\\`".into();
+        self.require_type(Rule::Operands, found, TypeId::BOOLEAN, operand.span, role);
+        self.code.primitive(Primitive::Not, operator);
+        TypeId::BOOLEAN
+    }
+
+    /// Translates a chain of binary operations, from left to right.
+    fn chain(&mut self, first: &Expr, rest: &[Operation]) -> TypeId {
+        let height = self.frame.height;
+        let mut left = LeftOperand {
+            type_id: self.expr(first),
+            span: first.span,
+            is_chained: false,
+        };
+        for operation in rest {
+            left = LeftOperand {
+                type_id: self.binary(left, operation),
+                span: first.span.to(operation.right.span),
+                is_chained: true,
+            };
+            // Every operator gives one word.
+            self.frame.height = height + 1;
+        }
+        left.type_id
+    }
+
+    fn binary(&mut self, left: LeftOperand, operation: &Operation) -> TypeId {
+        let right = self.expr(&operation.right);
+        let span = operation.operator;
+        let Some(operator) = BinaryOperator::from_spelling(self.text(span)) else {
+            return self.report_unknown_operator(span, Arity::Binary);
+        };
+        let wanted = operator.operands.unwrap_or(left.type_id);
+        if !left.type_id.fits(wanted) || !right.fits(wanted) {
+            return self.report_operands(&operator, operation, left, right);
+        }
+        if operator.operands.is_none() {
+            // `eq` and `ne` take the size of their operands.
+            self.code.literal(self.types.size(left.type_id), span);
+        }
+        self.code.primitive(operator.primitive, span);
+        operator.result
+    }
+
+    /// Reports operands whose types are not those that the operator takes.
+    fn report_operands(
         &mut self,
-        (left, left_span): (TypeId, Span),
-        chained: bool,
-        operator: Span,
-        right: &Expr,
+        operator: &BinaryOperator,
+        operation: &Operation,
+        left: LeftOperand,
+        right: TypeId,
     ) -> TypeId {
-        let found = self.expr(right);
-        let Some((primitive, operands, result)) = binary_operator(self.text(operator)) else {
-            return self.unknown_operator(operator, false);
+        let needed = match operator.operands {
+            Some(type_id) => format!("of type {}", self.types.describe(type_id)),
+            None => "of one type".into(),
         };
-        let wanted = operands.unwrap_or(left);
-        if !left.fits(wanted) || !found.fits(wanted) {
-            let (left, found) = (self.types.describe(left), self.types.describe(found));
-            let needs = operands.map_or("of one type".into(), |each| {
-                format!("of type {}", self.types.describe(each))
-            });
-            let message = format!(
-                "{} needs two operands {needs}, but has {left} and {found}",
-                self.quote(operator)
-            );
-            let hint = chained.then_some(
-                "all operators have one precedence and group to the left; add parentheses",
-            );
-            let error = Diagnostic::breaking(Rule::Operands, left_span.to(right.span), message);
-            return self.report(error.hint(hint));
-        }
-        if operands.is_none() {
-            self.code.literal(self.types.size(left), operator);
-        }
-        self.code.primitive(primitive, operator);
-        result
+        let message = format!(
+            "{} needs two operands {needed}, but has {} and {}",
+            self.quote(operation.operator),
+            self.types.describe(left.type_id),
+            self.types.describe(right),
+        );
+        let hint = left
+            .is_chained
+            .then_some("all operators have one precedence and group to the left; add parentheses");
+        let span = left.span.to(operation.right.span);
+        self.report(Diagnostic::breaking(Rule::Operands, span, message).hint(hint))
     }
 
-    fn unknown_operator(&mut self, operator: Span, unary: bool) -> TypeId {
-        let message = format!(
-            "{} is not a {} operator",
-            self.quote(operator),
-            if unary { "unary" } else { "binary" }
-        );
-        let hint = hints::operator(self.text(operator), unary);
+    fn report_unknown_operator(&mut self, operator: Span, arity: Arity) -> TypeId {
+        let adjective = match arity {
+            Arity::Unary => "unary",
+            Arity::Binary => "binary",
+        };
+        let message = format!("{} is not a {adjective} operator", self.quote(operator));
+        let hint = hints::operator(self.text(operator), arity);
         self.report(Diagnostic::breaking(Rule::Operator, operator, message).hint(hint))
     }
 }

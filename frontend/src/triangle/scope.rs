@@ -1,11 +1,16 @@
-//! What names mean.
+//! The symbol table: what each name means at the current point of the walk.
+//!
+//! The bindings of all open scopes are on one stack, and a hash table gives the innermost binding
+//! of each name. A binding remembers the one that it hides, so closing a scope can restore the
+//! table. Looking up a name takes the same time however deeply the scopes nest.
 
 use tam_machine::hash::HashMap;
 use tam_machine::{CodeAddress, Primitive, Word};
 
 use crate::types::{TypeId, Types};
 
-/// Enough for a small program, with the standard ones.
+/// Room for the standard names and those of a small program, so that the tables seldom have to
+/// grow.
 const USUAL_NAMES: usize = 48;
 
 /// A place in the frame of the routine at some level of nesting; level 0 is the main program.
@@ -15,24 +20,32 @@ pub struct Slot {
     pub offset: Word,
 }
 
+/// What kind of thing a name stands for, and where that thing is.
 #[derive(Clone, Copy)]
 pub enum Meaning {
     Type,
+    /// A constant whose value is known, and which takes no room on the stack.
     Literal(Word),
+    /// A constant that is computed at run time, or a parameter that is passed by value.
     Constant(Slot),
     Variable(Slot),
-    /// A `var` formal.
+    /// A `var` parameter. The slot holds the variable's address.
     Reference(Slot),
     Routine(Callee),
 }
 
+/// How a routine is reached.
 #[derive(Clone, Copy)]
 pub enum Callee {
+    /// A routine of the program. `level` is that of the routine in which it is declared.
     Declared { level: usize, entry: CodeAddress },
+    /// A `proc` or `func` parameter. The slot holds its closure.
     Closure(Slot),
+    /// A routine of the standard environment.
     Standard(Primitive),
 }
 
+/// What a name stands for, with its type.
 #[derive(Clone, Copy)]
 pub struct Entity {
     pub meaning: Meaning,
@@ -42,23 +55,26 @@ pub struct Entity {
 struct Binding<'a> {
     name: &'a str,
     entity: Entity,
-    /// The earlier binding of that name.
+    /// The index of the earlier binding of the same name, if there is one.
     hides: Option<usize>,
 }
 
 pub struct Scopes<'a> {
-    /// Of all the open scopes, innermost last.
+    /// The bindings of all the open scopes, innermost last.
     bindings: Vec<Binding<'a>>,
-    /// Each name's innermost binding.
+    /// The index of each name's innermost binding.
     visible: HashMap<&'a str, usize>,
-    /// The first binding of each open scope.
+    /// The index of the first binding of each open scope.
     starts: Vec<usize>,
 }
 
 impl<'a> Scopes<'a> {
+    /// A table with one open scope, which holds the standard environment.
     pub fn standard(types: &mut Types, maxint: Word) -> Self {
         use Primitive::*;
-        let (boolean, character, integer) = (TypeId::BOOLEAN, TypeId::CHAR, TypeId::INTEGER);
+        let boolean = TypeId::BOOLEAN;
+        let character = TypeId::CHAR;
+        let integer = TypeId::INTEGER;
         let visible = HashMap::with_capacity_and_hasher(USUAL_NAMES, Default::default());
         let mut scopes = Scopes {
             bindings: Vec::with_capacity(USUAL_NAMES),
@@ -89,13 +105,8 @@ impl<'a> Scopes<'a> {
             ("puteol", PutEol, None, None),
         ] {
             let type_id = types.routine(formal.as_slice(), result);
-            scopes.declare(
-                name,
-                Entity {
-                    meaning: Meaning::Routine(Callee::Standard(primitive)),
-                    type_id,
-                },
-            );
+            let meaning = Meaning::Routine(Callee::Standard(primitive));
+            scopes.declare(name, Entity { meaning, type_id });
         }
         scopes
     }
@@ -104,6 +115,7 @@ impl<'a> Scopes<'a> {
         self.starts.push(self.bindings.len());
     }
 
+    /// Closes the innermost scope, and uncovers the names that it hid.
     pub fn close(&mut self) {
         let Some(start) = self.starts.pop() else {
             return;
@@ -116,7 +128,8 @@ impl<'a> Scopes<'a> {
         }
     }
 
-    /// False if the innermost scope has the name already.
+    /// Binds a name in the innermost scope, and says whether the name is new there. A repeated name
+    /// is bound all the same.
     pub fn declare(&mut self, name: &'a str, entity: Entity) -> bool {
         let hides = self.visible.insert(name, self.bindings.len());
         self.bindings.push(Binding {
@@ -124,14 +137,16 @@ impl<'a> Scopes<'a> {
             entity,
             hides,
         });
-        hides < self.starts.last().copied()
+        let scope_start = self.starts.last().copied().unwrap_or(0);
+        hides.is_none_or(|hidden| hidden < scope_start)
     }
 
     pub fn find(&self, name: &str) -> Option<Entity> {
-        Some(self.bindings[*self.visible.get(name)?].entity)
+        let &index = self.visible.get(name)?;
+        Some(self.bindings[index].entity)
     }
 
-    /// Innermost first.
+    /// The names of all the open scopes, innermost first.
     pub fn names(&self) -> impl Iterator<Item = &'a str> {
         self.bindings.iter().rev().map(|binding| binding.name)
     }

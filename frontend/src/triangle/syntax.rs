@@ -1,79 +1,112 @@
-//! The syntax tree with one type for every node, for tools that show a program or change it.
+//! A uniform syntax tree, for tools that show a Triangle program or change it.
+//!
+//! Every [`Node`] has a kind, a text and a list of children, and owns its text. This form is slower
+//! than the compiler's own tree, but a tool can walk or rewrite it with a few lines.
+//!
+//! ```text
+//! x := 1 + y       Assignment
+//!                    Name "x"
+//!                    Binary "+"
+//!                      Number "1"
+//!                      Name "y"
+//! ```
 
 use super::ast::{
-    self, Actual, Command, DeclarationKind, Expr, ExprKind, Formal, RoutineBody, Selector, TypeExpr,
+    self, Actual, Command, DeclarationKind, Expr, ExprKind, Formal, Named, RoutineBody, Selector,
+    TypeExpr,
 };
-use super::parse;
+use super::grammar;
 use crate::{Diagnostics, Span};
 
-/// So that a tool can recurse on a tree, and drop it, on any thread.
-pub const DEEPEST: usize = 400;
+/// The greatest depth of a tree. The limit lets a tool recurse on a tree, and drop it, on any
+/// thread.
+pub const MAX_DEPTH: usize = 400;
 
-/// Each with its text, if it has one, and its children.
+/// The kind of a node. Each comment says what the text and the children are. The text is empty
+/// where none is mentioned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Kind {
-    /// Commands. The whole program is one, and so is the empty command.
+    /// Children: the commands. The whole program is a block, and so is the empty command.
     Block,
-    /// A place and a value.
+    /// Children: the place and the value.
     Assignment,
-    /// The name; the arguments.
+    /// Text: the name. Children: the arguments.
     ProcCall,
-    /// The declarations, and then the body.
+    /// Children: the declarations, and then the body.
     LetCommand,
-    /// The condition and two branches.
+    /// Children: the condition and the two branches.
     IfCommand,
+    /// Children: the condition and the body.
     While,
 
+    /// Text: the digits.
     Number,
-    /// With its quotes.
+    /// Text: the character with its quotes.
     Character,
+    /// Text: the name of a constant or a variable.
     Name,
-    /// The field's name; the record.
+    /// Text: the field's name. Child: the record.
     Field,
-    /// The array and the index.
+    /// Children: the array and the index.
     Index,
+    /// Text: the name. Children: the arguments.
     FuncCall,
-    /// The operator; its operands.
+    /// Text: the operator. Child: the operand.
     Unary,
+    /// Text: the operator. Children: the two operands.
     Binary,
+    /// Child: the expression inside.
     Parentheses,
-    /// A [`Kind::Label`] for each field.
+    /// Children: a [`Kind::Label`] for each field.
     Record,
+    /// Children: the elements.
     Array,
+    /// Children: the declarations, and then the body.
     LetExpression,
+    /// Children: the condition and the two branches.
     IfExpression,
 
-    /// A field's name; its value or its type.
+    /// Text: a field's name. Child: the field's value or type.
     Label,
-    /// A place.
+    /// Child: the place.
     VarArgument,
+    /// Text: the name.
     ProcArgument,
+    /// Text: the name.
     FuncArgument,
 
-    /// The name; the value.
+    /// Text: the name. Child: the value.
     Const,
-    /// The name; the type.
+    /// Text: the name. Child: the type.
     Var,
+    /// Text: the name. Child: the type.
     Type,
-    /// The name; [`Kind::Parameters`] and the body.
+    /// Text: the name. Children: [`Kind::Parameters`] and the body.
     Proc,
-    /// The name; [`Kind::Parameters`], the result's type and the body.
+    /// Text: the name. Children: [`Kind::Parameters`], the result's type and the body.
     Func,
 
+    /// Children: the formal parameters.
     Parameters,
+    /// Text: the name. Child: the type.
     ValueParameter,
+    /// Text: the name. Child: the type.
     VarParameter,
-    /// As [`Kind::Proc`] and [`Kind::Func`], with no body.
+    /// Text: the name. Child: [`Kind::Parameters`].
     ProcParameter,
+    /// Text: the name. Children: [`Kind::Parameters`] and the result's type.
     FuncParameter,
 
+    /// Text: the name.
     TypeName,
-    /// The length; the type of an element.
+    /// Text: the length. Child: the type of an element.
     ArrayType,
+    /// Children: a [`Kind::Label`] for each field.
     RecordType,
 }
 
-/// A node can stand where another of its sort stands.
+/// A group of kinds. The grammar lets a node stand wherever another of its sort stands, except for
+/// [`Sort::Other`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Sort {
     Command,
@@ -98,16 +131,17 @@ impl Kind {
         }
     }
 
+    /// Whether a node of this kind is a name, perhaps with fields and indexes after it.
     pub fn is_place(self) -> bool {
         matches!(self, Kind::Name | Kind::Field | Kind::Index)
     }
 
-    /// Whether its text is a name that it declares.
+    /// Whether the node's text is a name that the node declares.
     pub fn declares(self) -> bool {
         matches!(self.sort(), Sort::Declaration | Sort::Parameter)
     }
 
-    /// Whether its text is a name that is declared elsewhere.
+    /// Whether the node's text is a name that is declared elsewhere.
     pub fn refers(self) -> bool {
         use Kind::*;
         matches!(
@@ -122,11 +156,13 @@ pub struct Node {
     pub kind: Kind,
     pub text: String,
     pub children: Vec<Node>,
-    /// It may leave out keywords at either end. No two expressions share one, unless they have one value.
+    /// The source of the node, which may leave out keywords at either end. Two expressions share a
+    /// span only if they have the same value.
     pub span: Span,
 }
 
 impl Node {
+    /// A node that has no place in any source.
     pub fn new(kind: Kind, text: impl Into<String>, children: Vec<Node>) -> Node {
         Node {
             kind,
@@ -140,9 +176,9 @@ impl Node {
     pub fn descendants(&self) -> impl Iterator<Item = &Node> {
         let mut pending = vec![self];
         std::iter::from_fn(move || {
-            pending
-                .pop()
-                .inspect(|node| pending.extend(node.children.iter().rev()))
+            let node = pending.pop()?;
+            pending.extend(node.children.iter().rev());
+            Some(node)
         })
     }
 
@@ -158,93 +194,104 @@ impl Node {
 
     /// Changes every node, each after its children.
     pub fn rewrite(&mut self, change: &mut impl FnMut(&mut Node)) {
-        self.children
-            .iter_mut()
-            .for_each(|child| child.rewrite(change));
+        for child in &mut self.children {
+            child.rewrite(change);
+        }
         change(self);
     }
 }
 
-/// `None` after a syntax error, and for a tree that is deeper than [`DEEPEST`].
+/// Parses a program. Returns `None` if it has a syntax error, or is deeper than [`MAX_DEPTH`].
 pub fn parse(text: &str) -> Option<Node> {
     let convert = |program: &Command, _: &mut Diagnostics| Converter { text }.command(program);
-    parse::with_tree(text, &mut Diagnostics::default(), convert)?.map(|root| root.node)
+    let converted = grammar::with_tree(text, &mut Diagnostics::default(), convert)?;
+    converted.map(|root| root.node)
 }
 
 struct Subtree {
     node: Node,
+    /// The number of levels below the node.
     depth: usize,
 }
 
+/// A subtree, or `None` if it would be too deep.
 type Converted = Option<Subtree>;
 
+/// Converts the compiler's tree into nodes.
 #[derive(Clone, Copy)]
 struct Converter<'a> {
     text: &'a str,
 }
 
+/// Makes a node from its children. Its span covers theirs, and also `own_span` if that is given.
 fn node(
     kind: Kind,
     text: &str,
-    own: Option<Span>,
-    parts: impl IntoIterator<Item = Converted>,
+    own_span: Option<Span>,
+    children: impl IntoIterator<Item = Converted>,
 ) -> Converted {
-    let (mut node, mut depth, mut span) = (Node::new(kind, text, Vec::new()), 0, own);
-    for part in parts {
-        let part = part?;
-        depth = depth.max(part.depth + 1);
-        let inner = Some(part.node.span).filter(|inner| inner.end > 0);
-        let both = span.zip(inner).map(|(one, other)| {
-            if one.start <= other.start {
-                one.to(other)
-            } else {
-                other.to(one)
-            }
-        });
-        span = both.or(span).or(inner);
-        node.children.push(part.node);
+    let mut node = Node::new(kind, text, Vec::new());
+    let mut depth = 0;
+    let mut span = own_span;
+    for child in children {
+        let child = child?;
+        depth = depth.max(child.depth + 1);
+        // An empty command or an empty list of parameters has no place in the text.
+        if child.node.span != Span::default() {
+            span = Some(match span {
+                Some(so_far) => covering(so_far, child.node.span),
+                None => child.node.span,
+            });
+        }
+        node.children.push(child.node);
+    }
+    if depth > MAX_DEPTH {
+        return None;
     }
     node.span = span.unwrap_or_default();
-    (depth <= DEEPEST).then_some(Subtree { node, depth })
+    Some(Subtree { node, depth })
+}
+
+/// The shortest span that covers two others.
+fn covering(one: Span, other: Span) -> Span {
+    Span {
+        start: one.start.min(other.start),
+        end: one.end.max(other.end),
+    }
 }
 
 impl Converter<'_> {
+    /// Makes a node whose text is the token at `name`.
     fn named(
         self,
         kind: Kind,
         name: Span,
-        parts: impl IntoIterator<Item = Converted>,
+        children: impl IntoIterator<Item = Converted>,
     ) -> Converted {
-        node(kind, name.of(self.text), Some(name), parts)
+        node(kind, name.of(self.text), Some(name), children)
     }
 
     fn command(self, command: &Command) -> Converted {
         match command {
-            Command::Assign { place, value } => node(
-                Kind::Assignment,
-                "",
-                None,
-                [self.place(place), self.expr(value)],
-            ),
+            Command::Assign { place, value } => {
+                let children = [self.place(place), self.expr(value)];
+                node(Kind::Assignment, "", None, children)
+            }
             Command::Call(call) => self.call(Kind::ProcCall, call),
-            Command::Block(commands) => node(
-                Kind::Block,
-                "",
-                None,
-                commands.iter().map(|each| self.command(each)),
-            ),
+            Command::Block(commands) => {
+                let children = commands.iter().map(|command| self.command(command));
+                node(Kind::Block, "", None, children)
+            }
             Command::Let(phrase) => self.let_phrase(Kind::LetCommand, phrase, Self::command),
             Command::If(phrase) => self.if_phrase(Kind::IfCommand, phrase, Self::command),
             Command::While {
                 keyword,
                 test,
                 body,
-            } => node(
-                Kind::While,
-                "",
-                Some(*keyword),
-                [self.expr(test), self.command(body)],
-            ),
+            } => {
+                let children = [self.expr(test), self.command(body)];
+                node(Kind::While, "", Some(*keyword), children)
+            }
         }
     }
 
@@ -266,23 +313,19 @@ impl Converter<'_> {
         )
     }
 
+    /// Converts a flat list of arms into nested `if` nodes, from the innermost outwards.
     fn if_phrase<B>(
         self,
         kind: Kind,
         phrase: &ast::If<B>,
         body: fn(Self, &B) -> Converted,
     ) -> Converted {
-        phrase.arms.iter().rev().try_fold(
-            body(self, &phrase.otherwise)?,
-            |otherwise, (test, arm)| {
-                node(
-                    kind,
-                    "",
-                    None,
-                    [self.expr(test), body(self, arm), Some(otherwise)],
-                )
-            },
-        )
+        let mut otherwise = body(self, &phrase.otherwise)?;
+        for arm in phrase.arms.iter().rev() {
+            let children = [self.expr(&arm.test), body(self, &arm.body), Some(otherwise)];
+            otherwise = node(kind, "", None, children)?;
+        }
+        Some(otherwise)
     }
 
     fn expr(self, expr: &Expr) -> Converted {
@@ -292,50 +335,62 @@ impl Converter<'_> {
             ExprKind::Character(quoted) => self.named(Kind::Character, *quoted, []),
             ExprKind::Place(place) => self.place(place),
             ExprKind::Call(call) => self.call(Kind::FuncCall, call),
-            ExprKind::Unary(operator, operand) => {
+            ExprKind::Unary { operator, operand } => {
                 self.named(Kind::Unary, *operator, [self.expr(operand)])
             }
-            ExprKind::Chain(first, rest) => {
-                rest.iter()
-                    .try_fold(self.expr(first)?, |left, (operator, right)| {
-                        self.named(Kind::Binary, *operator, [Some(left), self.expr(right)])
-                    })
-            }
+            ExprKind::Chain { first, rest } => self.chain(first, rest),
             ExprKind::Record(fields) => {
-                let fields = fields
+                let labels = fields
                     .iter()
-                    .map(|(name, value)| self.named(Kind::Label, *name, [self.expr(value)]));
-                node(Kind::Record, "", whole, fields)
+                    .map(|Named { name, item }| self.named(Kind::Label, *name, [self.expr(item)]));
+                node(Kind::Record, "", whole, labels)
             }
-            ExprKind::Array(elements) => node(
-                Kind::Array,
-                "",
-                whole,
-                elements.iter().map(|each| self.expr(each)),
-            ),
+            ExprKind::Array(elements) => {
+                let children = elements.iter().map(|element| self.expr(element));
+                node(Kind::Array, "", whole, children)
+            }
             ExprKind::Let(phrase) => self.let_phrase(Kind::LetExpression, phrase, Self::expr),
             ExprKind::If(phrase) => self.if_phrase(Kind::IfExpression, phrase, Self::expr),
         };
-        let is_of_first =
-            matches!(&expr.kind, ExprKind::Chain(first, _) if first.span.start == expr.span.start);
-        let has_parentheses = expr.span.of(self.text).starts_with('(') && !is_of_first;
-        if has_parentheses {
+        if self.is_parenthesised(expr) {
             node(Kind::Parentheses, "", whole, [inner])
         } else {
             inner
         }
     }
 
+    /// Whether there are parentheses around an expression. The compiler's tree has no node for them.
+    fn is_parenthesised(self, expr: &Expr) -> bool {
+        // In `(a) + b`, the parenthesis belongs to the first operand.
+        if let ExprKind::Chain { first, .. } = &expr.kind
+            && first.span.start == expr.span.start
+        {
+            return false;
+        }
+        expr.span.of(self.text).starts_with('(')
+    }
+
+    /// Converts a flat chain of operations into binary nodes that group to the left.
+    fn chain(self, first: &Expr, rest: &[ast::Operation]) -> Converted {
+        let mut left = self.expr(first)?;
+        for operation in rest {
+            let operands = [Some(left), self.expr(&operation.right)];
+            left = self.named(Kind::Binary, operation.operator, operands)?;
+        }
+        Some(left)
+    }
+
     fn place(self, place: &ast::Place) -> Converted {
-        place.selectors.iter().try_fold(
-            self.named(Kind::Name, place.name, [])?,
-            |whole, selector| match selector {
-                Selector::Field(name) => self.named(Kind::Field, *name, [Some(whole)]),
+        let mut whole = self.named(Kind::Name, place.name, [])?;
+        for selector in &place.selectors {
+            whole = match selector {
+                Selector::Field(name) => self.named(Kind::Field, *name, [Some(whole)])?,
                 Selector::Index(index) => {
-                    node(Kind::Index, "", None, [Some(whole), self.expr(index)])
+                    node(Kind::Index, "", None, [Some(whole), self.expr(index)])?
                 }
-            },
-        )
+            };
+        }
+        Some(whole)
     }
 
     fn call(self, kind: Kind, call: &ast::Call) -> Converted {
@@ -351,47 +406,66 @@ impl Converter<'_> {
     fn declaration(self, ast::Declaration { name, kind }: &ast::Declaration) -> Converted {
         match kind {
             DeclarationKind::Const(value) => self.named(Kind::Const, *name, [self.expr(value)]),
-            DeclarationKind::Var(of) => self.named(Kind::Var, *name, [self.type_expr(of)]),
-            DeclarationKind::Type(of) => self.named(Kind::Type, *name, [self.type_expr(of)]),
+            DeclarationKind::Var(written) => {
+                self.named(Kind::Var, *name, [self.type_expr(written)])
+            }
+            DeclarationKind::Type(written) => {
+                self.named(Kind::Type, *name, [self.type_expr(written)])
+            }
             DeclarationKind::Routine(routine) => {
-                let (kind, body) = match &routine.1 {
+                let (kind, body) = match &routine.body {
                     RoutineBody::Proc(command) => (Kind::Proc, self.command(command)),
                     RoutineBody::Func(value) => (Kind::Func, self.expr(value)),
                 };
-                self.named(kind, *name, self.signature(&routine.0).chain([body]))
+                self.named(
+                    kind,
+                    *name,
+                    self.signature(&routine.signature).chain([body]),
+                )
             }
         }
     }
 
+    /// The [`Kind::Parameters`] node, followed for a function by the result's type.
     fn signature(self, signature: &ast::Signature) -> impl Iterator<Item = Converted> + use<> {
-        let parameters = signature.formals.iter().map(|(name, formal)| match formal {
-            Formal::Value(of) => self.named(Kind::ValueParameter, *name, [self.type_expr(of)]),
-            Formal::Var(of) => self.named(Kind::VarParameter, *name, [self.type_expr(of)]),
-            Formal::Routine(inner) => {
-                let kind = if inner.result.is_some() {
-                    Kind::FuncParameter
-                } else {
-                    Kind::ProcParameter
-                };
-                self.named(kind, *name, self.signature(inner))
-            }
-        });
-        let result = signature.result.as_ref().map(|of| self.type_expr(of));
+        let parameters = signature
+            .formals
+            .iter()
+            .map(|Named { name, item }| match item {
+                Formal::Value(written) => {
+                    self.named(Kind::ValueParameter, *name, [self.type_expr(written)])
+                }
+                Formal::Var(written) => {
+                    self.named(Kind::VarParameter, *name, [self.type_expr(written)])
+                }
+                Formal::Routine(inner) => {
+                    let kind = if inner.result.is_some() {
+                        Kind::FuncParameter
+                    } else {
+                        Kind::ProcParameter
+                    };
+                    self.named(kind, *name, self.signature(inner))
+                }
+            });
+        let result = signature
+            .result
+            .as_ref()
+            .map(|written| self.type_expr(written));
         [node(Kind::Parameters, "", None, parameters)]
             .into_iter()
             .chain(result)
     }
 
-    fn type_expr(self, of: &TypeExpr) -> Converted {
-        match of {
+    fn type_expr(self, written: &TypeExpr) -> Converted {
+        match written {
             TypeExpr::Name(name) => self.named(Kind::TypeName, *name, []),
             TypeExpr::Array { length, element } => {
                 self.named(Kind::ArrayType, *length, [self.type_expr(element)])
             }
             TypeExpr::Record { keyword, fields } => {
-                let fields = fields
-                    .iter()
-                    .map(|(name, of)| self.named(Kind::Label, *name, [self.type_expr(of)]));
+                let fields = fields.iter().map(|Named { name, item }| {
+                    self.named(Kind::Label, *name, [self.type_expr(item)])
+                });
                 node(Kind::RecordType, "", Some(*keyword), fields)
             }
         }

@@ -1,4 +1,25 @@
-//! The state of the walk that checks a program and emits its code.
+//! The walk that checks a Triangle program and emits its code.
+//!
+//! The book's compiler checks the whole tree in one pass and emits code in another. Every name is
+//! declared before it is used, so one walk can do both. The method for each kind of phrase checks
+//! it, emits its code, and gives its type if it has one.
+//!
+//! A phrase that breaks a rule is reported, and gets the type [`TypeId::ERROR`]. That type fits
+//! anywhere, so the walk carries on and finds further errors with no echoes of this one. The
+//! methods that report an error return that type, so that a caller can return their result.
+//!
+//! The walk tracks the *height* of the current frame, which is the number of words in it at that
+//! point of the code. The height at a declaration is the offset of what it declares:
+//!
+//! ```text
+//! let var a: array 3 of Char;    PUSH 3          height 0 to 3, so a is at 0[SB]
+//!     var n: Integer             PUSH 1          height 3 to 4, so n is at 3[SB]
+//! in n := 7                      LOADL 7         height 5
+//!                                STORE(1) 3[SB]  height 4
+//!                                POP(0) 4        height 0
+//! ```
+//!
+//! This file has the state of the walk, and the operations that every kind of phrase uses.
 
 use tam_machine::{Instruction, Op, Register, Word};
 
@@ -10,28 +31,77 @@ use crate::diagnostic::{quoted, suggestion};
 use crate::types::{Type, TypeId, Types};
 use crate::{Diagnostic, Diagnostics, LoadOptions, Rule, Span, Translation};
 
+/// The state of the walk.
 pub struct Translator<'a> {
     text: &'a str,
     pub scopes: Scopes<'a>,
     pub types: Types,
     pub code: Emitter,
     pub frame: Frame,
-    /// The names of each `let` whose body, which has ended, was one command.
-    pub short_lets: Vec<Span>,
+    /// The names of each finished `let` whose body was a single command. A later use of such a name
+    /// suggests a forgotten `begin`.
+    pub short_let_names: Vec<Span>,
     maxint: Word,
     diagnostics: &'a mut Diagnostics,
 }
 
-/// The routine whose body is being translated.
+/// The frame of the routine whose body is being translated.
 #[derive(Clone, Copy, Default)]
 pub struct Frame {
+    /// How deeply the routine is nested. The main program is level 0.
     pub level: usize,
-    /// ST - LB at this point.
+    /// ST less LB at this point of the code.
     pub height: i64,
-    /// Its index in the debug info; `None` for the main program.
+    /// The routine's index in the debug info, or `None` for the main program.
     pub routine: Option<usize>,
 }
 
+/// What the place in which a name is used needs the name to be.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Need {
+    Value,
+    Variable,
+    Type,
+    Routine(RoutineKind),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum RoutineKind {
+    Procedure,
+    Function,
+}
+
+impl Need {
+    fn description(self) -> &'static str {
+        match self {
+            Need::Value => "a value",
+            Need::Variable => "a variable",
+            Need::Type => "a type",
+            Need::Routine(kind) => kind.description(),
+        }
+    }
+}
+
+impl RoutineKind {
+    /// The kind of a routine that has this type.
+    pub fn of(routine_type: &Type) -> RoutineKind {
+        match routine_type {
+            Type::Routine {
+                result: Some(_), ..
+            } => RoutineKind::Function,
+            _ => RoutineKind::Procedure,
+        }
+    }
+
+    fn description(self) -> &'static str {
+        match self {
+            RoutineKind::Procedure => "a procedure",
+            RoutineKind::Function => "a function",
+        }
+    }
+}
+
+/// Checks and translates a whole program, whose tree is `body`.
 pub fn program(
     text: &str,
     body: &Command,
@@ -41,27 +111,23 @@ pub fn program(
     let maxint = options.word.maxint();
     let mut types = Types::default();
     let scopes = Scopes::standard(&mut types, maxint);
-    let code = Emitter::new(options.optimize, maxint);
     let mut translator = Translator {
         text,
         scopes,
         types,
-        code,
+        code: Emitter::new(options.optimize, maxint),
         frame: Frame::default(),
-        short_lets: Vec::new(),
+        short_let_names: Vec::new(),
         maxint,
         diagnostics,
     };
     translator.command(body);
     let end = text.trim_end().len();
     translator.code.plain(Op::Halt, 0, 0, Span::new(end, end));
-    if let Some(span) = translator.code.overflow {
-        translator.error(
-            span,
-            "the program is too large; the limit is 4,000,000 instructions".into(),
-        );
+    if let Some(span) = translator.code.overflow() {
+        translator.report(Diagnostic::program_too_large(span));
     }
-    translator.code.output.debug.types = translator.types;
+    translator.code.debug().types = translator.types;
     translator.code.finish()
 }
 
@@ -70,6 +136,7 @@ impl<'a> Translator<'a> {
         span.of(self.text)
     }
 
+    /// The text of a span, as a message shows it.
     pub fn quote(&self, span: Span) -> String {
         quoted(self.text(span))
     }
@@ -79,16 +146,19 @@ impl<'a> Translator<'a> {
         TypeId::ERROR
     }
 
-    pub fn error(&mut self, span: Span, message: String) -> TypeId {
+    /// Reports that the program has passed a limit of this compiler or of the machine.
+    pub fn report_limit(&mut self, span: Span, message: impl Into<String>) -> TypeId {
         self.report(Diagnostic::error(span, message))
     }
 
-    pub fn breach(&mut self, rule: Rule, span: Span, message: String) -> TypeId {
+    /// Reports that the program breaks a rule of the language.
+    pub fn report_breach(&mut self, rule: Rule, span: Span, message: impl Into<String>) -> TypeId {
         self.report(Diagnostic::breaking(rule, span, message))
     }
 
-    /// `role` names the phrase, as in "the condition".
-    pub fn require(
+    /// Reports a breach of `rule` unless the phrase at `span`, whose type is `found`, has the type
+    /// `wanted`. `role` gives the subject of the message, such as "a condition".
+    pub fn require_type(
         &mut self,
         rule: Rule,
         found: TypeId,
@@ -96,147 +166,139 @@ impl<'a> Translator<'a> {
         span: Span,
         role: impl FnOnce(&Self) -> String,
     ) {
-        if !found.fits(wanted) {
-            let (found, wanted) = (self.types.describe(found), self.types.describe(wanted));
-            self.breach(
-                rule,
-                span,
-                format!("{} must be {wanted}, but this is {found}", role(self)),
-            );
+        if found.fits(wanted) {
+            return;
         }
+        let found = self.types.describe(found);
+        let wanted = self.types.describe(wanted);
+        let message = format!("{} must be {wanted}, but this is {found}", role(self));
+        self.report_breach(rule, span, message);
     }
 
-    /// A near miss among some names, unless nobody would read it.
+    /// A hint that names a near miss among the candidates. The search is slow, so it is skipped
+    /// once no more errors will be shown.
     pub fn suggest<'n>(
         &self,
         name: Span,
         candidates: impl Iterator<Item = &'n str>,
     ) -> Option<String> {
         if self.diagnostics.is_full() {
-            None
-        } else {
-            suggestion(self.text(name), candidates)
+            return None;
         }
+        suggestion(self.text(name), candidates)
     }
 
-    pub fn find(&mut self, name: Span) -> Option<Entity> {
+    /// Looks up a name, and reports it if it is not declared.
+    pub fn look_up(&mut self, name: Span) -> Option<Entity> {
         let entity = self.scopes.find(self.text(name));
         if entity.is_none() {
-            let hint = match self.text(name) {
-                "String" | "Real" | "Float" => Some("this type is not standard Triangle".into()),
-                _ if self.diagnostics.is_full() => None,
-                spelling => {
-                    let ended = self
-                        .short_lets
-                        .iter()
-                        .rev()
-                        .find(|each| self.text(**each) == spelling);
-                    let ended = ended.map(|&declared| hints::forgotten_begin(self.text, declared));
-                    ended
-                        .or_else(|| hints::declared_later(self.text, name))
-                        .or_else(|| self.suggest(name, self.scopes.names()))
-                }
-            };
             let message = format!("{} is not declared", self.quote(name));
+            let hint = self.undeclared_hint(name);
             self.report(Diagnostic::breaking(Rule::Declared, name, message).hint(hint));
         }
         entity
     }
 
-    /// Reports a name that is the wrong kind of thing.
-    pub fn misused(&mut self, name: Span, entity: Entity, wanted: &str) -> TypeId {
-        let kind = match (entity.meaning, self.types.shape(entity.type_id)) {
-            (Meaning::Type, _) => "a type",
-            (Meaning::Literal(_), _) => "a constant",
-            (Meaning::Constant(Slot { offset: ..0, .. }), _) => {
+    fn undeclared_hint(&self, name: Span) -> Option<String> {
+        let spelling = self.text(name);
+        if matches!(spelling, "String" | "Real" | "Float") {
+            return Some("this type is not standard Triangle".into());
+        }
+        // The searches below take linear time, so they must not be made for every error.
+        if self.diagnostics.is_full() {
+            return None;
+        }
+        let mut ended = self.short_let_names.iter().copied();
+        if let Some(declared) = ended.rfind(|&declared| self.text(declared) == spelling) {
+            return Some(hints::forgotten_begin(self.text, declared));
+        }
+        hints::declared_later(self.text, name).or_else(|| self.suggest(name, self.scopes.names()))
+    }
+
+    /// Reports a name that stands for the wrong kind of thing.
+    pub fn report_misuse(&mut self, name: Span, entity: Entity, need: Need) -> TypeId {
+        let mut hint = None;
+        let found = match entity.meaning {
+            Meaning::Type => "a type",
+            // Parameters lie below the base of the frame.
+            Meaning::Constant(slot) if slot.offset < 0 => {
                 "a constant parameter (declared without `var`)"
             }
-            (Meaning::Constant(_), _) => "a constant",
-            (Meaning::Variable(_) | Meaning::Reference(_), _) => "a variable",
-            (_, Type::Routine { result: None, .. }) => "a procedure",
-            _ => "a function",
+            Meaning::Literal(_) | Meaning::Constant(_) => "a constant",
+            Meaning::Variable(_) | Meaning::Reference(_) => "a variable",
+            Meaning::Routine(_) => {
+                let kind = RoutineKind::of(self.types.shape(entity.type_id));
+                if kind == RoutineKind::Function && need == Need::Value {
+                    hint = Some(hints::parentheses(self.text(name)));
+                }
+                kind.description()
+            }
         };
-        let is_constant = matches!(entity.meaning, Meaning::Literal(_) | Meaning::Constant(_));
-        let rule = if is_constant && wanted == "a variable" {
-            Rule::Assignable
-        } else {
-            Rule::KindOfName
+        let rule = match (entity.meaning, need) {
+            (Meaning::Literal(_) | Meaning::Constant(_), Need::Variable) => Rule::Assignable,
+            _ => Rule::KindOfName,
         };
-        let hint = (kind == "a function" && wanted == "a value")
-            .then(|| hints::parentheses(self.text(name)));
-        self.report(
-            Diagnostic::breaking(
-                rule,
-                name,
-                format!(
-                    "{} is {kind}, but {wanted} is needed here",
-                    self.quote(name)
-                ),
-            )
-            .hint(hint),
-        )
-    }
-
-    pub fn intern(&mut self, shape: Type, span: Span) -> TypeId {
-        let interned = self.types.intern(shape);
-        interned.unwrap_or_else(|| {
-            self.error(
-                span,
-                "this type is too large; the limit is 2^30 words".into(),
-            )
-        })
-    }
-
-    /// `None` if the digits are too many for a word.
-    pub fn digits(&mut self, span: Span) -> Option<Word> {
-        let value = self.text(span).parse().ok();
-        if value.is_none() {
-            self.error(
-                span,
-                format!(
-                    "{} is more than 2147483647, the most that a word holds",
-                    self.quote(span)
-                ),
-            );
-        }
-        value
-    }
-
-    pub fn number(&mut self, span: Span) -> Word {
-        let value = self.digits(span).unwrap_or(0);
-        if value > self.maxint {
-            let warning = Diagnostic::warning(
-                span,
-                format!("{value} is more than maxint, {}", self.maxint),
-            );
-            self.report(warning.hint(Some(
-                "arithmetic on it may overflow; `--word 32` raises maxint",
-            )));
-        }
-        value
-    }
-
-    /// The register that holds the frame of the routine at `level`.
-    pub fn display(&self, level: usize) -> Register {
-        // Deeper nesting than the display reaches has been reported.
-        if level == 0 {
-            Register::SB
-        } else {
-            Register::display(self.frame.level - level).unwrap_or(Register::L6)
-        }
-    }
-
-    pub fn emit_at(&mut self, op: Op, n: Word, slot: Slot, span: Span) {
-        self.code.emit(
-            Instruction::addressed(op, n, slot.offset, self.display(slot.level)),
-            span,
+        let needed = need.description();
+        let message = format!(
+            "{} is {found}, but {needed} is needed here",
+            self.quote(name)
         );
+        self.report(Diagnostic::breaking(rule, name, message).hint(hint))
     }
 
-    /// Runs `part`, after which the stack holds just a value of the type that it gives.
-    pub fn leaving_value(&mut self, part: impl FnOnce(&mut Self) -> TypeId) -> TypeId {
+    /// The id of an array or a record type. One that is too large is reported at `span`.
+    pub fn intern(&mut self, shape: Type, span: Span) -> TypeId {
+        match self.types.intern(shape) {
+            Some(type_id) => type_id,
+            None => self.report_limit(span, "this type is too large; the limit is 2^30 words"),
+        }
+    }
+
+    /// The value of some digits. A number that is too large for a word is reported.
+    pub fn parse_digits(&mut self, digits: Span) -> Option<Word> {
+        let value = self.text(digits).parse().ok();
+        if value.is_none() {
+            let message = format!(
+                "{} is more than 2147483647, the most that a word holds",
+                self.quote(digits)
+            );
+            self.report_limit(digits, message);
+        }
+        value
+    }
+
+    /// The value of an integer literal, with a warning if it is more than `maxint`.
+    pub fn integer_literal(&mut self, digits: Span) -> Word {
+        let value = self.parse_digits(digits).unwrap_or(0);
+        if value > self.maxint {
+            let message = format!("{value} is more than maxint, {}", self.maxint);
+            let hint = "arithmetic on it may overflow; `--word 32` raises maxint";
+            self.report(Diagnostic::warning(digits, message).hint(Some(hint)));
+        }
+        value
+    }
+
+    /// The register that holds the base of the frame of the enclosing routine at `level`.
+    pub fn frame_register(&self, level: usize) -> Register {
+        if level == 0 {
+            return Register::SB;
+        }
+        // If no register reaches that far, the nesting has been reported as too deep.
+        Register::display(self.frame.level - level).unwrap_or(Register::L6)
+    }
+
+    /// Emits an instruction whose `d[r]` operand is the address of a slot.
+    pub fn emit_at(&mut self, op: Op, n: Word, slot: Slot, span: Span) {
+        let register = self.frame_register(slot.level);
+        let instruction = Instruction::addressed(op, n, slot.offset, register);
+        self.code.emit(instruction, span);
+    }
+
+    /// Runs `translate`, whose code leaves one value on the stack, of the type that it returns.
+    /// The height of the frame ends up greater by the size of that value.
+    pub fn leaving_value(&mut self, translate: impl FnOnce(&mut Self) -> TypeId) -> TypeId {
         let height = self.frame.height;
-        let type_id = part(self);
+        let type_id = translate(self);
         self.frame.height = height + i64::from(self.types.size(type_id));
         type_id
     }

@@ -1,18 +1,38 @@
-//! Verifies code without running it. It warns only of what it can follow, so that right code gets no warning.
+//! Looks for mistakes in code without running it.
+//!
+//! A student's compiler with one wrong code template often makes a program that fails far from the
+//! cause, or not at all. Most such mistakes break the discipline that all compiled code keeps, and
+//! that shows in the code itself:
+//!
+//! ```text
+//! f:  LOAD(1) -2[LB]     warning: -2[LB] lies below the 1 word of arguments
+//!     RETURN(1) 1                 that the RETURN removes
+//! ```
+//!
+//! There are five passes, and each of the last three builds on those before it:
+//!
+//! - `fields` checks each instruction by itself.
+//! - `routines` finds the routines, and the one that owns each instruction.
+//! - `heights` works out the height of the stack before each instruction.
+//! - `nesting` works out how routines nest, and checks the static link of each call.
+//! - `operands` checks that each `d[r]` lies in the frame that it names.
+//!
+//! Right code must get no warning. So where a pass cannot follow the code, as after a computed
+//! jump, it says nothing.
 
 mod fields;
-mod frames;
 mod heights;
+mod nesting;
+mod operands;
 mod routines;
 mod verifier;
 
-use std::collections::{BTreeMap, BTreeSet};
-
-use tam_machine::{Code, CodeAddress, Op, Register};
+use tam_machine::{Code, CodeAddress};
 
 use crate::debug::DebugInfo;
 use verifier::Verifier;
 
+/// A likely mistake in one instruction.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Warning {
     pub at: CodeAddress,
@@ -20,56 +40,46 @@ pub struct Warning {
 }
 
 impl Warning {
-    /// What it has in common with the warnings that the same wrong template causes elsewhere.
+    /// The message without its names and numbers. This is the same for all the warnings that one
+    /// wrong code template causes.
     pub fn gist(&self) -> String {
+        // Names are in backquotes, so every second piece is a name.
         let outside_names = self.message.split('`').step_by(2);
-        outside_names
+        let without_numbers: String = outside_names
             .flat_map(str::chars)
-            .filter(|each| !each.is_ascii_digit())
-            .collect::<String>()
-            .replace("words", "word")
+            .filter(|c| !c.is_ascii_digit())
+            .collect();
+        without_numbers.replace("words", "word")
     }
 
-    /// It is about the instruction itself, and not about the stack that it finds.
+    /// Whether the warning is that a field is set which the instruction's op ignores.
     pub fn is_about_a_field(&self) -> bool {
         self.message.contains(fields::IGNORES)
     }
 
-    /// It is about an offset that no layout can have.
+    /// Whether the warning is that an operand lies on a frame's link words, where no layout of
+    /// variables can put it.
     pub fn is_about_link_words(&self) -> bool {
-        self.message.contains(frames::ON_LINKS)
+        self.message.contains(operands::ON_LINKS)
     }
 
-    /// It is about a field that nothing reads, and no other field looks wrong.
+    /// Whether the warning is about an ignored field, with no sign that the value was meant for
+    /// another field.
     pub fn may_be_harmless(&self) -> bool {
-        self.is_about_a_field() && self.message.ends_with(fields::IDLE)
+        self.is_about_a_field() && self.message.ends_with(fields::END_WITHOUT_HINT)
     }
 }
 
-/// In order of address.
+/// Verifies some code, and gives the warnings in order of address. `debug` supplies only names.
 pub fn verify(code: &Code, debug: &DebugInfo) -> Vec<Warning> {
-    let reads_st = |at: &CodeAddress| {
-        let instruction = code[at.index()];
-        (instruction.opcode(), instruction.register()) == (Some(Op::LoadA), Some(Register::ST))
-    };
-    let mut verifier = Verifier {
-        code,
-        debug,
-        routines: Vec::new(),
-        by_entry: BTreeMap::new(),
-        owners: vec![None; code.len()],
-        heights: vec![None; code.len()],
-        reads_of_st: code.addresses().filter(reads_st).collect(),
-        named_words: BTreeSet::new(),
-        warnings: BTreeMap::new(),
-    };
+    let mut verifier = Verifier::new(code, debug);
     verifier.check_fields();
-    verifier.find_routines();
-    verifier.follow_heights();
-    verifier.check_frames();
+    verifier.check_routines();
+    verifier.check_heights();
+    let nesting = verifier.check_static_links();
+    verifier.check_operands(&nesting);
     verifier
-        .warnings
-        .into_iter()
+        .into_warnings()
         .map(|(at, message)| Warning { at, message })
         .collect()
 }

@@ -1,0 +1,433 @@
+//! Triangle's grammar, as a recursive-descent parser that builds the tree of `ast`.
+//!
+//! Each method parses one kind of phrase, starting at the next token. A syntax error is passed up
+//! to the nearest sequence of commands or declarations, which resumes at its next item.
+//!
+//! Every cycle of calls goes through [`Parser::nested`]. That bounds the depth of the tree, and so
+//! the native stack that is needed to build it, walk it and drop it.
+
+use super::ast::{
+    Actual, Arm, Call, Command, Declaration, DeclarationKind, Expr, ExprKind, Formal, If, Let,
+    Named, Operation, Place, Routine, RoutineBody, Selector, Signature, TypeExpr,
+};
+use super::lex::{DECLARATION_KEYWORDS, Kind};
+use super::parser::{Construct, MAX_TREE_DEPTH, Parsed, Parser};
+use crate::{Diagnostics, Span};
+
+/// The native stack, in bytes, that one level of nesting may take in the parser or in a walk of
+/// its tree.
+const STACK_PER_LEVEL: usize = 4 << 10;
+/// Levels' worth of stack for the calls that are made however shallow the program is.
+const SPARE_LEVELS: usize = 32;
+
+/// Parses a program and calls `walk` on its tree, on a native stack that is deep enough for both.
+/// Returns `None` after a syntax error.
+pub fn with_tree<T>(
+    text: &str,
+    diagnostics: &mut Diagnostics,
+    walk: impl FnOnce(&Command, &mut Diagnostics) -> T,
+) -> Option<T> {
+    // Each level takes at least one byte of text, so a short program needs no new stack.
+    let max_depth = text.len().min(MAX_TREE_DEPTH);
+    let stack = (max_depth + SPARE_LEVELS) * STACK_PER_LEVEL;
+    stacker::maybe_grow(stack, stack, || {
+        let program = Parser::new(text, diagnostics).program();
+        if diagnostics.has_errors() {
+            return None;
+        }
+        Some(walk(&program, diagnostics))
+    })
+}
+
+impl Parser<'_> {
+    fn program(&mut self) -> Command {
+        // The token at the end of the file is the one whose text is empty.
+        Command::Block(self.commands("", "`;` or the end of the program"))
+    }
+
+    /// Parses one or more items with commas between them, and the token `close` after them.
+    fn list<T>(
+        &mut self,
+        close: &str,
+        mut item: impl FnMut(&mut Self) -> Parsed<T>,
+    ) -> Parsed<Vec<T>> {
+        let mut items = vec![item(self)?];
+        while self.eat(",") {
+            items.push(item(self)?);
+        }
+        if self.eat(close) {
+            Ok(items)
+        } else {
+            Err(self.unexpected(&format!("`,` or `{close}`")))
+        }
+    }
+
+    /// Parses a list in parentheses, which may be empty.
+    fn parenthesised_list<T>(&mut self, item: fn(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
+        self.expect("(")?;
+        self.nested(Construct::Arguments, |parser| {
+            if parser.eat(")") {
+                Ok(Vec::new())
+            } else {
+                parser.list(")", item)
+            }
+        })
+    }
+
+    /// Parses items with semicolons between them, and stops before the token `close`. An item that
+    /// has an error is skipped. `expected` says what may follow an item, for the error message.
+    fn sequence(
+        &mut self,
+        close: &str,
+        expected: &str,
+        mut item: impl FnMut(&mut Self) -> Parsed<()>,
+    ) {
+        loop {
+            if item(self).is_err() {
+                self.recover(close);
+            } else if !self.is_at_end_of_item(close) {
+                self.unexpected(expected);
+                self.recover(close);
+            }
+            if self.has_given_up() || !self.eat(";") {
+                return;
+            }
+        }
+    }
+
+    /// Parses a name, the token `mark`, and what the name is given.
+    fn named<T>(&mut self, mark: &str, item: fn(&mut Self) -> Parsed<T>) -> Parsed<Named<T>> {
+        let name = self.name()?;
+        self.expect(mark)?;
+        let item = item(self)?;
+        Ok(Named { name, item })
+    }
+
+    /// Parses a [sequence](Self::sequence) of commands, and keeps those that are not empty.
+    fn commands(&mut self, close: &str, expected: &str) -> Vec<Command> {
+        let mut commands = Vec::new();
+        self.sequence(close, expected, |parser| {
+            match parser.command()? {
+                Command::Block(inner) if inner.is_empty() => {}
+                command => commands.push(command),
+            }
+            Ok(())
+        });
+        commands
+    }
+
+    /// Parses a single command. If no command starts here, this is the empty command.
+    fn command(&mut self) -> Parsed<Command> {
+        let first = self.token;
+        self.latest_command = first.text;
+        let command = match first.text {
+            "begin" => self.nested(Construct::Begin, Self::block)?,
+            "let" => {
+                let phrase = self.let_phrase(Self::command)?;
+                self.has_seen_let = true;
+                // The body of the `let` stays the latest command.
+                return Ok(Command::Let(phrase));
+            }
+            "if" => Command::If(self.if_phrase(Self::command)?),
+            "while" => self.nested(Construct::While, Self::while_command)?,
+            _ if first.kind == Kind::Name => self.call_or_assignment()?,
+            _ => Command::Block(Vec::new()),
+        };
+        self.latest_command = first.text;
+        Ok(command)
+    }
+
+    /// Parses `begin ... end`.
+    fn block(&mut self) -> Parsed<Command> {
+        self.advance();
+        let commands = self.commands("end", "`;` or `end`");
+        self.expect("end")?;
+        Ok(Command::Block(commands))
+    }
+
+    fn while_command(&mut self) -> Parsed<Command> {
+        let keyword = self.advance();
+        let test = self.expr()?;
+        self.expect("do")?;
+        let body = Box::new(self.command()?);
+        Ok(Command::While {
+            keyword,
+            test,
+            body,
+        })
+    }
+
+    fn call_or_assignment(&mut self) -> Parsed<Command> {
+        let name = self.name()?;
+        if self.token.text == "(" {
+            return Ok(Command::Call(self.call(name)?));
+        }
+        let place = self.place(name)?;
+        if !self.eat(":=") {
+            return Err(self.unexpected("`:=` or `(`"));
+        }
+        let value = self.expr()?;
+        Ok(Command::Assign { place, value })
+    }
+
+    /// Parses a `let` command or a `let` expression, according to what `body` parses.
+    fn let_phrase<B>(&mut self, body: fn(&mut Self) -> Parsed<B>) -> Parsed<Box<Let<B>>> {
+        self.nested(Construct::Let, |parser| {
+            let keyword = parser.advance();
+            let mut declarations = Vec::new();
+            parser.sequence("in", "`;` or `in`", |parser| {
+                declarations.push(parser.declaration()?);
+                Ok(())
+            });
+            parser.expect("in")?;
+            let body = body(parser)?;
+            Ok(Box::new(Let {
+                keyword,
+                declarations,
+                body,
+            }))
+        })
+    }
+
+    /// Parses an `if` command or an `if` expression, according to what `body` parses. An `else if`
+    /// adds an arm, and does not count as nesting.
+    fn if_phrase<B>(&mut self, body: fn(&mut Self) -> Parsed<B>) -> Parsed<Box<If<B>>> {
+        self.nested(Construct::If, |parser| {
+            let mut arms = Vec::with_capacity(1);
+            while parser.eat("if") {
+                let test = parser.expr()?;
+                parser.expect("then")?;
+                let body = body(parser)?;
+                arms.push(Arm { test, body });
+                parser.expect("else")?;
+            }
+            let otherwise = body(parser)?;
+            Ok(Box::new(If { arms, otherwise }))
+        })
+    }
+
+    fn expr(&mut self) -> Parsed<Expr> {
+        let start = self.token.span;
+        let kind = match self.token.text {
+            "let" => ExprKind::Let(self.let_phrase(Self::expr)?),
+            "if" => ExprKind::If(self.if_phrase(Self::expr)?),
+            _ => {
+                let first = self.operand()?;
+                if self.token.kind != Kind::Operator {
+                    return Ok(first);
+                }
+                let rest = self.operations()?;
+                ExprKind::Chain {
+                    first: Box::new(first),
+                    rest,
+                }
+            }
+        };
+        let span = self.span_from(start);
+        Ok(Expr { span, kind })
+    }
+
+    /// Parses the binary operators that follow an operand, each with its right operand.
+    fn operations(&mut self) -> Parsed<Vec<Operation>> {
+        // Most chains have one operator, and shrinking a list costs more than making it.
+        let mut operations = Vec::with_capacity(1);
+        while self.token.kind == Kind::Operator {
+            self.count_phrase()?;
+            let operator = self.advance();
+            let right = self.operand()?;
+            operations.push(Operation { operator, right });
+        }
+        operations.shrink_to_fit();
+        Ok(operations)
+    }
+
+    /// Parses what the book calls a primary expression.
+    fn operand(&mut self) -> Parsed<Expr> {
+        self.count_phrase()?;
+        let start = self.token.span;
+        let kind = match (self.token.kind, self.token.text) {
+            (Kind::Number, _) => ExprKind::Number(self.advance()),
+            (Kind::Character, _) => ExprKind::Character(self.advance()),
+            (Kind::Name, _) => {
+                let name = self.advance();
+                if self.token.text == "(" {
+                    ExprKind::Call(self.call(name)?)
+                } else {
+                    ExprKind::Place(self.place(name)?)
+                }
+            }
+            (Kind::Operator, _) => self.nested(Construct::Unary, Self::unary_operation)?,
+            (_, "(") => self.nested(Construct::Parentheses, Self::parenthesised_expr)?,
+            (_, "[") => self.nested(Construct::Brackets, Self::array_value)?,
+            (_, "{") => self.nested(Construct::Brackets, Self::record_value)?,
+            _ => return Err(self.unexpected("an expression")),
+        };
+        let span = self.span_from(start);
+        Ok(Expr { span, kind })
+    }
+
+    fn unary_operation(&mut self) -> Parsed<ExprKind> {
+        let operator = self.advance();
+        let operand = Box::new(self.operand()?);
+        Ok(ExprKind::Unary { operator, operand })
+    }
+
+    fn parenthesised_expr(&mut self) -> Parsed<ExprKind> {
+        self.advance();
+        let inner = self.expr()?;
+        self.expect(")")?;
+        Ok(inner.kind)
+    }
+
+    /// Parses `[1, 2]`.
+    fn array_value(&mut self) -> Parsed<ExprKind> {
+        self.advance();
+        let elements = self.list("]", Self::expr)?;
+        Ok(ExprKind::Array(elements))
+    }
+
+    /// Parses `{x ~ 1, y ~ 2}`.
+    fn record_value(&mut self) -> Parsed<ExprKind> {
+        self.advance();
+        let fields = self.list("}", |parser| parser.named("~", Self::expr))?;
+        Ok(ExprKind::Record(fields))
+    }
+
+    /// Parses the fields and indexes after `name`, which has been accepted.
+    fn place(&mut self, name: Span) -> Parsed<Place> {
+        let mut selectors = Vec::new();
+        loop {
+            if self.eat(".") {
+                selectors.push(Selector::Field(self.name()?));
+            } else if self.eat("[") {
+                let index = self.nested(Construct::Brackets, Self::expr)?;
+                selectors.push(Selector::Index(index));
+                self.expect("]")?;
+            } else {
+                break;
+            }
+        }
+        Ok(Place {
+            name,
+            selectors: selectors.into(),
+            span: self.span_from(name),
+        })
+    }
+
+    /// Parses the arguments after `name`, which has been accepted.
+    fn call(&mut self, name: Span) -> Parsed<Call> {
+        let actuals = self.parenthesised_list(Self::actual)?;
+        Ok(Call {
+            name,
+            actuals: actuals.into(),
+            span: self.span_from(name),
+        })
+    }
+
+    fn actual(&mut self) -> Parsed<Actual> {
+        if self.eat("var") {
+            let name = self.name()?;
+            self.place(name).map(Actual::Var)
+        } else if self.eat("proc") {
+            self.name().map(Actual::Proc)
+        } else if self.eat("func") {
+            self.name().map(Actual::Func)
+        } else {
+            self.expr().map(Actual::Value)
+        }
+    }
+
+    fn declaration(&mut self) -> Parsed<Declaration> {
+        let keyword = self.token.text;
+        self.latest_command = "";
+        if !DECLARATION_KEYWORDS.contains(&keyword) {
+            return Err(self.unexpected("a declaration"));
+        }
+        self.advance();
+        let name = self.name()?;
+        let kind = match keyword {
+            "const" => {
+                self.expect("~")?;
+                DeclarationKind::Const(self.expr()?)
+            }
+            "var" => {
+                self.expect(":")?;
+                let type_expr = self.type_expr()?;
+                if self.token.text == ":=" {
+                    // With this wording, the hints recognise a variable with an initial value.
+                    return Err(self.unexpected("`:`"));
+                }
+                DeclarationKind::Var(type_expr)
+            }
+            "type" => {
+                self.expect("~")?;
+                DeclarationKind::Type(self.type_expr()?)
+            }
+            _ => DeclarationKind::Routine(self.routine(keyword)?),
+        };
+        Ok(Declaration { name, kind })
+    }
+
+    /// Parses what follows the name of a routine. `keyword` is `proc` or `func`.
+    fn routine(&mut self, keyword: &str) -> Parsed<Box<Routine>> {
+        let signature = self.signature(keyword)?;
+        self.expect("~")?;
+        let body = match signature.result {
+            Some(_) => RoutineBody::Func(self.expr()?),
+            None => RoutineBody::Proc(self.command()?),
+        };
+        Ok(Box::new(Routine { signature, body }))
+    }
+
+    /// Parses the formal parameters, and then the type of the result if `keyword` is `func`.
+    fn signature(&mut self, keyword: &str) -> Parsed<Signature> {
+        let formals = self.parenthesised_list(Self::formal)?;
+        let mut result = None;
+        if keyword == "func" {
+            self.expect(":")?;
+            result = Some(self.type_expr()?);
+        }
+        Ok(Signature { formals, result })
+    }
+
+    fn formal(&mut self) -> Parsed<Named<Formal>> {
+        let keyword = self.token.text;
+        if self.eat("proc") || self.eat("func") {
+            let name = self.name()?;
+            let item = Formal::Routine(self.signature(keyword)?);
+            Ok(Named { name, item })
+        } else if self.eat("var") {
+            self.named(":", |parser| parser.type_expr().map(Formal::Var))
+        } else {
+            self.named(":", |parser| parser.type_expr().map(Formal::Value))
+        }
+    }
+
+    fn type_expr(&mut self) -> Parsed<TypeExpr> {
+        match self.token.text {
+            "array" => self.nested(Construct::Type, Self::array_type),
+            "record" => self.nested(Construct::Type, Self::record_type),
+            _ if self.token.kind == Kind::Name => Ok(TypeExpr::Name(self.advance())),
+            _ => Err(self.unexpected("a type")),
+        }
+    }
+
+    /// Parses `array 10 of Char`.
+    fn array_type(&mut self) -> Parsed<TypeExpr> {
+        self.advance();
+        if self.token.kind != Kind::Number {
+            return Err(self.unexpected("the array's length, as a number"));
+        }
+        let length = self.advance();
+        self.expect("of")?;
+        let element = Box::new(self.type_expr()?);
+        Ok(TypeExpr::Array { length, element })
+    }
+
+    /// Parses `record x: Integer, y: Integer end`.
+    fn record_type(&mut self) -> Parsed<TypeExpr> {
+        let keyword = self.advance();
+        let fields = self.list("end", |parser| parser.named(":", Self::type_expr))?;
+        Ok(TypeExpr::Record { keyword, fields })
+    }
+}
