@@ -1,4 +1,4 @@
-//! Timing the engines, and showing the times.
+//! The work of `tam bench`: `measure` times the engines, and `table` and `chart` show the times.
 
 pub mod chart;
 pub mod measure;

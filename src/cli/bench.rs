@@ -1,7 +1,7 @@
-//! `tam bench`
+//! `tam bench`, which times the engines side by side.
 
 use std::num::NonZeroU16;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use tam_classroom::failure::{Exit, Failure, Result};
 use tam_classroom::host::template::Template;
@@ -9,10 +9,18 @@ use tam_classroom::host::{files, signals};
 use tam_machine::object::ObjectFormat;
 
 use super::options::{Loading, Running, hidden, writable_format};
-use super::terminal::{palette, progress, summarise};
+use super::terminal::{palette, print_summary, progress};
 use crate::Engine;
-use crate::bench::measure::{self, Bench, Method};
+use crate::bench::measure::{self, Bench, Measured, Method};
 use crate::bench::{chart, table};
+
+/// The engines that are timed by default. Speed-ups are measured against the first.
+const ALL_ENGINES: [Engine; 4] = [
+    Engine::Interpreter,
+    Engine::Jit,
+    Engine::Auto,
+    Engine::Lifted,
+];
 
 #[derive(clap::Args)]
 #[command(
@@ -69,64 +77,13 @@ pub fn bench(args: &Args) -> Result<Exit> {
     files::reserve([&args.svg])?;
     let mut benches = Vec::new();
     for path in &args.files {
-        let program = args.loading.load(path)?;
-        let name = path
-            .file_stem()
-            .unwrap_or_default()
-            .to_string_lossy()
-            .into_owned();
-        let bench = |size, input| Bench {
-            name: name.clone(),
-            size,
-            program: program.clone(),
-            input,
-        };
-        files::protect(&path.with_extension("in"))?;
-        if args.sweep.is_empty() {
-            benches.push(bench(
-                None,
-                args.running.stored_input(
-                    Some(path.with_extension("in").as_path()).filter(|path| path.exists()),
-                )?,
-            ));
-        }
-        benches.extend(
-            args.sweep
-                .iter()
-                .map(|&size| bench(Some(size), format!("{size}\n"))),
-        );
+        benches.extend(args.benches_of(path)?);
     }
 
-    let all = vec![
-        Engine::Interpreter,
-        Engine::Jit,
-        Engine::Auto,
-        Engine::Lifted,
-    ];
-    let method = Method {
-        options: args.running.options(),
-        engines: args.running.engine.map_or(all, |engine| vec![engine]),
-        runs: args.runs.map(|runs| runs.get().into()),
-        against: &args.against,
-        format: args.to,
-    };
     signals::catch();
-    let bar = progress(benches.len());
-    let mut results = Vec::new();
-    for bench in &benches {
-        let result = measure::measure(&method, bench, &|message| bar.set_message(message));
-        let result = signals::check()
-            .and(result)
-            .inspect_err(|_| bar.finish_and_clear())?;
-        if !args.json {
-            bar.suspend(|| summarise(&table::text(&result, results.last(), palette())))?;
-        }
-        results.push(result);
-        bar.inc(1);
-    }
-    bar.finish_and_clear();
+    let results = args.measure_all(&benches)?;
     if args.json {
-        summarise(&format!("{:#}\n", table::json(&results)))?;
+        print_summary(&format!("{:#}\n", table::json(&results)))?;
     }
     if let Some(path) = &args.svg {
         files::write(path, chart::svg(&results).as_bytes())?;
@@ -134,4 +91,65 @@ pub fn bench(args: &Args) -> Result<Exit> {
     Ok(Exit::success_if(
         results.iter().all(|result| result.troubles.is_empty()),
     ))
+}
+
+impl Args {
+    /// Loads a program, and pairs it with its input, or with each input of the sweep.
+    fn benches_of(&self, path: &Path) -> Result<Vec<Bench>> {
+        let program = self.loading.load(path)?;
+        let name = path.file_stem().unwrap_or_default().to_string_lossy();
+        let bench = |size, input| Bench {
+            name: name.to_string(),
+            size,
+            program: program.clone(),
+            input,
+        };
+        let beside = path.with_extension("in");
+        files::protect(&beside)?;
+        if self.sweep.is_empty() {
+            let input_file = beside.exists().then_some(beside.as_path());
+            let input = self.running.stored_input(input_file)?;
+            return Ok(vec![bench(None, input)]);
+        }
+        let sizes = self.sweep.iter();
+        Ok(sizes
+            .map(|&size| bench(Some(size), format!("{size}\n")))
+            .collect())
+    }
+
+    fn method(&self) -> Method<'_> {
+        let engines = match self.running.engine {
+            Some(engine) => vec![engine],
+            None => ALL_ENGINES.to_vec(),
+        };
+        Method {
+            options: self.running.options(),
+            engines,
+            runs: self.runs.map(|runs| runs.get().into()),
+            against: &self.against,
+            format: self.to,
+        }
+    }
+
+    /// Measures each bench in turn. Without `--json`, each table is printed as soon as it is ready.
+    fn measure_all(&self, benches: &[Bench]) -> Result<Vec<Measured>> {
+        let method = self.method();
+        let bar = progress(benches.len());
+        let mut results = Vec::new();
+        for bench in benches {
+            let result = measure::measure(&method, bench, &|message| bar.set_message(message));
+            // A signal spoils the result, and is the real cause of any failure.
+            let result = signals::check()
+                .and(result)
+                .inspect_err(|_| bar.finish_and_clear())?;
+            if !self.json {
+                let text = table::text(&result, results.last(), palette());
+                bar.suspend(|| print_summary(&text))?;
+            }
+            results.push(result);
+            bar.inc(1);
+        }
+        bar.finish_and_clear();
+        Ok(results)
+    }
 }

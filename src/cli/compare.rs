@@ -1,4 +1,4 @@
-//! `tam compare`
+//! `tam compare`, which finds the instruction that makes object code behave unlike a reference.
 
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
@@ -9,14 +9,14 @@ use tam_classroom::inspect;
 use tam_classroom::inspect::Inspect;
 use tam_engine::internal::ProgramInternals;
 use tam_inspect::Selection;
-use tam_inspect::compare::Both;
+use tam_inspect::compare::{Both, Comparison};
 use tam_inspect::trace::page::{self, Highlight, Loan};
 
 use super::options::{Loading, Running, hidden};
-use super::terminal::{palette, say, summarise};
-use crate::Program;
+use super::terminal::{palette, print_message, print_summary};
+use crate::{Program, RunOptions};
 
-/// A page starts this many steps before the suspect.
+/// The page of `--html` starts this many steps before the first suspect.
 const STEPS_BEFORE: u64 = 5000;
 
 #[derive(clap::Args)]
@@ -48,24 +48,36 @@ pub struct Args {
 }
 
 impl Args {
-    fn input(&self, programs: Both<&Program>) -> Result<String> {
-        let beside = Some(self.reference.with_extension("in")).filter(|path| path.is_file());
-        let is_piped = [&self.reference, &self.object]
-            .iter()
-            .any(|path| files::is_standard(path));
-        let is_wanted = !is_piped
-            && (programs.reference.image().reads_input() || programs.object.image().reads_input());
-        if self.running.input.is_none() {
-            match &beside {
-                Some(path) => say(format!("note: the input is {}", path.display())),
-                None if is_wanted && io::stdin().is_terminal() => {
-                    say("Type the input, and end it with Ctrl-D (Ctrl-Z on Windows).")
-                }
-                None => {}
-            }
+    fn load_reference(&self, object: &Program) -> Result<Program> {
+        let mut loading = self.loading.clone();
+        // `--format` is for the object, but two programs for the Toulouse machine are of one year.
+        if !object.code().dialect.has_subr() {
+            loading.format = None;
         }
-        self.running
-            .stored_input(beside.as_deref().or(is_wanted.then_some(Path::new("-"))))
+        loading.load(&self.reference)
+    }
+
+    /// Reads the input that both programs get.
+    fn input(&self, programs: Both<&Program>) -> Result<String> {
+        if let Some(path) = &self.running.input {
+            return files::read_text(path);
+        }
+        let beside = self.reference.with_extension("in");
+        if beside.is_file() {
+            print_message(format!("note: the input is {}", beside.display()));
+            return files::read_text(&beside);
+        }
+        let is_stdin_taken =
+            files::is_standard(&self.reference) || files::is_standard(&self.object);
+        let is_input_read =
+            programs.reference.image().reads_input() || programs.object.image().reads_input();
+        if is_stdin_taken || !is_input_read {
+            return Ok(String::new());
+        }
+        if io::stdin().is_terminal() {
+            print_message("Type the input, and end it with Ctrl-D (Ctrl-Z on Windows).");
+        }
+        files::read_text(Path::new("-"))
     }
 }
 
@@ -78,52 +90,58 @@ pub fn compare(args: &Args) -> Result<Exit> {
     args.running.check_stdin([&args.reference, &args.object])?;
     files::reserve([&args.html])?;
     let object = args.loading.load(&args.object)?;
-    // Two programs for the Toulouse machine are of one year.
-    let format = args
-        .loading
-        .format
-        .filter(|_| object.code().dialect.has_subr());
-    let reference = Loading {
-        format,
-        ..args.loading.clone()
-    }
-    .load(&args.reference)?;
+    let reference = args.load_reference(&object)?;
     let programs = Both {
         reference: &reference,
         object: &object,
     };
-    let (input, options) = (args.input(programs)?, args.running.options());
+    let input = args.input(programs)?;
+    let options = args.running.options();
+
     let comparison = inspect::compare(programs, &input, &options)?;
-    summarise(&if args.json {
+    let text = if args.json {
         format!("{}\n", comparison.json(reference.image()))
     } else {
         comparison.text(inspect::images(programs), &input, options.memory, palette())
-    })?;
+    };
+    print_summary(&text)?;
     if let Some(path) = &args.html {
-        let highlight = Highlight::of(&comparison, inspect::images(programs));
-        let from = highlight.as_ref().map_or(1, |highlight| {
-            highlight.step.saturating_sub(STEPS_BEFORE).max(1)
-        });
-        let found = &comparison.results.object;
-        let mut options = options;
-        options.max_steps = Some(found.steps + u64::from(!found.is_cut_short()));
-        options.timeout = None;
-        let session = object.session(Box::new(input.as_bytes()), &options, false);
-        let loan = Loan::of(&comparison, inspect::images(programs));
-        files::write(
-            path,
-            page::make(
-                session,
-                &Selection {
-                    steps: from..=u64::MAX,
-                    routines: None,
-                },
-                highlight,
-                loan.as_ref(),
-            )?
-            .html
-            .as_bytes(),
-        )?;
+        let html = page_of_object(&comparison, programs, &input, options)?;
+        files::write(path, html.as_bytes())?;
     }
     Ok(Exit::success_if(comparison.parting.is_none()))
+}
+
+/// Runs the object again, to make a page that steps through its run and opens at the first suspect.
+fn page_of_object(
+    comparison: &Comparison,
+    programs: Both<&Program>,
+    input: &str,
+    mut options: RunOptions,
+) -> Result<String> {
+    let images = inspect::images(programs);
+    let highlight = Highlight::of(comparison, images);
+    let first_step = match &highlight {
+        Some(highlight) => highlight.step.saturating_sub(STEPS_BEFORE).max(1),
+        None => 1,
+    };
+    let selection = Selection {
+        steps: first_step..=u64::MAX,
+        routines: None,
+    };
+
+    // This run must end where the first did, so a step limit stands in for the timeout. A run that
+    // ended by itself gets a step to spare, so that it does so again.
+    let first_run = &comparison.results.object;
+    let spare_step = u64::from(!first_run.is_cut_short());
+    options.max_steps = Some(first_run.steps + spare_step);
+    options.timeout = None;
+
+    let sanitize = false;
+    let session = programs
+        .object
+        .session(Box::new(input.as_bytes()), &options, sanitize);
+    let loan = Loan::of(comparison, images);
+    let page = page::make(session, &selection, highlight, loan.as_ref())?;
+    Ok(page.html)
 }

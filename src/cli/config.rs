@@ -1,7 +1,23 @@
-//! `--config`: options from a TOML file. They become words of a command line, so clap checks them all alike.
+//! `--config`, which takes options from a TOML file.
+//!
+//! The keys of the file are the long options. Each becomes words of a command line, and clap parses
+//! those, so an option is checked in the same way wherever it comes from. There are three *layers*
+//! of options. For each option, the first layer that has it wins:
+//!
+//! ```text
+//! [submissions."group 7"]     1. a submission's own table
+//! timeout = "20s"
+//!
+//! --timeout 2s                2. the command line
+//!
+//! timeout = "5s"              3. the top level of the file
+//! ```
+//!
+//! The file may also have a table `[weights]`, which gives the points for each folder of the suite.
 
 use std::collections::BTreeMap;
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
+use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 use clap::parser::ValueSource;
@@ -10,13 +26,16 @@ use tam_classroom::failure::{Failure, Result};
 use tam_classroom::host::files;
 use tam_classroom::suite::reports::score::Weights;
 use toml::Spanned;
-use toml::de::{DeString, DeTable, DeValue};
+use toml::de::{DeTable, DeValue};
 
+/// The keys of the two tables that are not options.
 const SUBMISSIONS: &str = "submissions";
 const WEIGHTS: &str = "weights";
-const PATHS: [&str; 6] = ["feedback", "csv", "html", "junit", "keep", "input"];
-/// Those that only some of the commands have. One file may serve them all.
-const UNSHARED: [&str; 12] = [
+/// The options whose value is a path. In the file, such a path starts from the file's folder.
+const PATH_OPTIONS: [&str; 6] = ["feedback", "csv", "html", "junit", "keep", "input"];
+/// The options that only some of the commands have. The others ignore them in the file, so that one
+/// file can serve every command.
+const UNSHARED_OPTIONS: [&str; 12] = [
     "feedback",
     "build",
     "build-timeout",
@@ -30,7 +49,8 @@ const UNSHARED: [&str; 12] = [
     "seed",
     "without",
 ];
-const OF_THE_CLASS: [&str; 10] = [
+/// The keys that apply to the whole class, and that a submission's own table may not have.
+const CLASS_WIDE_KEYS: [&str; 10] = [
     WEIGHTS,
     "feedback",
     "jobs",
@@ -43,34 +63,44 @@ const OF_THE_CLASS: [&str; 10] = [
     "reference",
 ];
 
-/// The words of each option, by its long name.
+/// Some options, as the words of a command line, by their long names.
 type Layer = BTreeMap<String, Vec<OsString>>;
 
+/// The options from a file and from the command line, not yet merged.
 pub struct Config {
+    /// The parser for the options of the command that is running.
     command: Command,
     path: PathBuf,
+    /// `--`, and then the arguments of the command line that are not options.
     operands: Vec<OsString>,
+    /// The options from the command line.
     typed: Layer,
+    /// The options from the top level of the file.
     general: Layer,
-    own: BTreeMap<String, Layer>,
+    /// The options of each submission that has a table of its own, by its name.
+    exceptions: BTreeMap<String, Layer>,
     pub weights: Weights,
 }
 
-/// A command's options, and the folder that each one's paths start from.
+/// A command's options, once the layers have been merged.
 pub struct Settled<A> {
     pub args: A,
     pub origins: Origins,
 }
 
+/// The folder from which the relative paths in each option start.
 #[derive(Default)]
 pub struct Origins {
+    /// The folder of the file.
     folder: PathBuf,
+    /// The options whose values came from the file.
     from_file: Vec<String>,
 }
 
 impl Origins {
+    /// The file's folder if the option came from the file, and otherwise the empty path.
     pub fn of(&self, option: &str) -> &Path {
-        if self.from_file.iter().any(|each| each == option) {
+        if self.from_file.iter().any(|name| name == option) {
             &self.folder
         } else {
             Path::new("")
@@ -78,183 +108,214 @@ impl Origins {
     }
 }
 
-fn word(option: &str, value: impl Into<OsString>) -> OsString {
-    [format!("--{option}=").into(), value.into()]
-        .into_iter()
-        .collect()
-}
-
-fn is_flag(arg: &Arg) -> bool {
-    matches!(arg.get_action(), ArgAction::SetTrue)
-}
-
-/// The first line of clap's message.
-fn gist(error: &clap::Error) -> String {
-    error
-        .to_string()
-        .lines()
-        .next()
-        .unwrap_or_default()
-        .trim_start_matches("error: ")
-        .into()
-}
-
 impl Config {
-    /// `matches` are those of the command line, which names the file.
+    /// Reads the file at `path` for the command whose options are `A`. `matches` are the arguments
+    /// that were typed for that command.
     pub fn read<A: clap::Args>(path: &Path, matches: &ArgMatches) -> Result<Config> {
         let command = A::augment_args(Command::new("tam").no_binary_name(true));
-        let (mut operands, mut typed) = (vec![OsString::from("--")], Layer::new());
-        for arg in command.get_arguments() {
-            let id = arg.get_id().as_str();
-            if matches.value_source(id) != Some(ValueSource::CommandLine) {
-                continue;
-            }
-            let values = matches.get_raw(id).into_iter().flatten();
-            match arg.get_long() {
-                None => operands.extend(values.map(OsString::from)),
-                Some(long) if is_flag(arg) => {
-                    _ = typed.insert(long.into(), vec![format!("--{long}").into()])
-                }
-                Some(long) => {
-                    _ = typed.insert(long.into(), values.map(|value| word(long, value)).collect())
-                }
-            }
-        }
-        let mut config = Config {
+        let (typed, operands) = typed_words(&command, matches);
+        let text = files::read_text(path)?;
+        let reader = Reader {
+            path,
+            text: &text,
+            command: &command,
+            operands: &operands,
+        };
+        let document = reader.parse()?;
+        let document = document.get_ref();
+
+        let general = reader.layer(document, Scope::Class)?;
+        let exceptions = match document.get(SUBMISSIONS) {
+            Some(submissions) => reader.exceptions(submissions)?,
+            None => BTreeMap::new(),
+        };
+        let weights = match document.get(WEIGHTS) {
+            Some(weights) => reader.weights(weights)?,
+            None => Weights::default(),
+        };
+        Ok(Config {
             command,
             path: path.into(),
             operands,
             typed,
-            general: Layer::new(),
-            own: BTreeMap::new(),
-            weights: Weights::default(),
-        };
-        let text = files::read_text(path)?;
-        let table = DeTable::parse(&text).map_err(|error| {
-            config.failure(
-                &text,
-                error.span().map_or(0, |span| span.start),
-                error.message(),
-            )
-        })?;
-        config.general = config.layer(&text, table.get_ref(), false)?;
-        if let Some(submissions) = table.get_ref().get(SUBMISSIONS) {
-            for (name, own) in config.table(&text, submissions)? {
-                let layer = config.layer(&text, config.table(&text, own)?, true)?;
-                config.own.insert(name.get_ref().to_string(), layer);
+            general,
+            exceptions,
+            weights,
+        })
+    }
+
+    /// The names of the submissions that have options of their own.
+    pub fn exceptions(&self) -> impl Iterator<Item = &str> {
+        self.exceptions.keys().map(String::as_str)
+    }
+
+    /// Merges the layers into the options for one submission, or with `None` for the whole class.
+    pub fn settle<A: clap::FromArgMatches>(&self, submission: Option<&str>) -> Result<Settled<A>> {
+        let no_options = Layer::new();
+        let own = submission
+            .and_then(|name| self.exceptions.get(name))
+            .unwrap_or(&no_options);
+        // A later layer replaces an earlier one.
+        let mut options = BTreeMap::new();
+        for layer in [&self.general, &self.typed, own] {
+            options.extend(layer);
+        }
+        let mut from_file = Vec::new();
+        for &name in options.keys() {
+            if own.contains_key(name) || !self.typed.contains_key(name) {
+                from_file.push(name.clone());
             }
         }
-        if let Some(weights) = table.get_ref().get(WEIGHTS) {
-            config.weights = config.read_weights(&text, weights)?;
+
+        let words = options.into_values().flatten().chain(&self.operands);
+        let matches = self.command.clone().try_get_matches_from(words);
+        let parsed = matches.and_then(|matches| A::from_arg_matches(&matches));
+        let args = parsed.map_err(|error| {
+            let path = self.path.display();
+            Failure::usage(format!("with {path}: {}", first_line(&error)))
+        })?;
+        let folder = folder_of(&self.path).into();
+        Ok(Settled {
+            args,
+            origins: Origins { folder, from_file },
+        })
+    }
+}
+
+/// Turns what was typed back into words. Gives the options, and the operands with `--` before them.
+fn typed_words(command: &Command, matches: &ArgMatches) -> (Layer, Vec<OsString>) {
+    let mut options = Layer::new();
+    let mut operands = vec![OsString::from("--")];
+    for arg in command.get_arguments() {
+        let id = arg.get_id().as_str();
+        if matches.value_source(id) != Some(ValueSource::CommandLine) {
+            continue;
         }
-        Ok(config)
-    }
-
-    fn read_weights(&self, text: &str, table: &Spanned<DeValue<'_>>) -> Result<Weights> {
-        let misplaced = || {
-            self.failure(
-                text,
-                table.span().start,
-                "expected a table, as in [weights]",
-            )
+        let values = matches.get_raw(id).into_iter().flatten();
+        let Some(name) = arg.get_long() else {
+            operands.extend(values.map(OsString::from));
+            continue;
         };
-        let weight = |(folder, value): (&Spanned<DeString<'_>>, &Spanned<DeValue<'_>>)| {
-            let points = match value.get_ref() {
-                DeValue::Integer(number) => i64::from_str_radix(number.as_str(), number.radix())
-                    .ok()
-                    .map(|points| points as f64),
-                DeValue::Float(number) => number.as_str().parse().ok(),
-                _ => None,
-            };
-            let (name, start) = (folder.get_ref().replace('\\', "/"), folder.span().start);
-            let wrong = || {
-                self.failure(
-                    text,
-                    start,
-                    format!(
-                        "the weight of `{name}` must be a number, 0 or more; quote a name that has a dot"
-                    ),
-                )
-            };
-            let points = points
-                .filter(|points: &f64| points.is_finite() && *points >= 0.0)
-                .ok_or_else(wrong)?;
-            Ok((
-                name.trim_start_matches("./")
-                    .trim_end_matches('/')
-                    .to_owned(),
-                points,
-            ))
+        let words = if is_flag(arg) {
+            vec![flag_word(name)]
+        } else {
+            values.map(|value| option_word(name, value)).collect()
         };
-        table
-            .get_ref()
-            .as_table()
-            .ok_or_else(misplaced)?
-            .iter()
-            .map(weight)
-            .collect::<Result<_>>()
-            .map(Weights)
+        options.insert(name.into(), words);
+    }
+    (options, operands)
+}
+
+/// Whom a table of options is for.
+#[derive(Clone, Copy, PartialEq)]
+enum Scope {
+    Class,
+    Submission,
+}
+
+/// Reads and checks the parts of a file, and gives each error its line.
+struct Reader<'a> {
+    path: &'a Path,
+    text: &'a str,
+    command: &'a Command,
+    operands: &'a [OsString],
+}
+
+impl<'a> Reader<'a> {
+    fn parse(&self) -> Result<Spanned<DeTable<'a>>> {
+        DeTable::parse(self.text).map_err(|error| {
+            let offset = error.span().map_or(0, |span| span.start);
+            self.failure(offset, error.message())
+        })
     }
 
-    fn folder(&self) -> &Path {
-        self.path.parent().unwrap_or(Path::new(""))
-    }
-
-    fn failure(&self, text: &str, at: usize, message: impl std::fmt::Display) -> Failure {
-        let line = text.bytes().take(at).filter(|&byte| byte == b'\n').count() + 1;
+    /// The failure for a mistake at this byte of the file.
+    fn failure(&self, offset: usize, message: impl Display) -> Failure {
+        let before = self.text.bytes().take(offset);
+        let line = before.filter(|&byte| byte == b'\n').count() + 1;
         Failure::usage(format!("{}:{line}: {message}", self.path.display()))
     }
 
-    fn table<'v, 't>(
-        &self,
-        text: &str,
-        value: &'v Spanned<DeValue<'t>>,
-    ) -> Result<&'v DeTable<'t>> {
-        let misplaced = || {
-            self.failure(
-                text,
-                value.span().start,
-                "expected a table, as in [submissions.\"group 7\"]",
-            )
-        };
-        value.get_ref().as_table().ok_or_else(misplaced)
+    /// A value that must be a table. `example` is a heading that would make it one.
+    fn table<'v>(&self, value: &'v Spanned<DeValue<'a>>, example: &str) -> Result<&'v DeTable<'a>> {
+        value.get_ref().as_table().ok_or_else(|| {
+            let message = format!("expected a table, as in {example}");
+            self.failure(value.span().start, message)
+        })
     }
 
-    fn layer(&self, text: &str, table: &DeTable<'_>, is_own: bool) -> Result<Layer> {
+    /// Reads the table `[submissions]`.
+    fn exceptions(&self, submissions: &Spanned<DeValue<'a>>) -> Result<BTreeMap<String, Layer>> {
+        const EXAMPLE: &str = "[submissions.\"group 7\"]";
+        let mut exceptions = BTreeMap::new();
+        for (name, options) in self.table(submissions, EXAMPLE)? {
+            let layer = self.layer(self.table(options, EXAMPLE)?, Scope::Submission)?;
+            exceptions.insert(name.get_ref().to_string(), layer);
+        }
+        Ok(exceptions)
+    }
+
+    /// Reads the table `[weights]`.
+    fn weights(&self, weights: &Spanned<DeValue<'a>>) -> Result<Weights> {
+        let table = self.table(weights, "[weights]")?;
+        let weights = table.iter().map(|(key, value)| {
+            let name = key.get_ref().replace('\\', "/");
+            let Some(points) = points(value.get_ref()) else {
+                let message = format!(
+                    "the weight of `{name}` must be a number, 0 or more; \
+                     quote a name that has a dot"
+                );
+                return Err(self.failure(key.span().start, message));
+            };
+            let folder = name.trim_start_matches("./").trim_end_matches('/');
+            Ok((folder.to_owned(), points))
+        });
+        Ok(Weights(weights.collect::<Result<_>>()?))
+    }
+
+    /// Reads a table of options.
+    fn layer(&self, table: &DeTable<'_>, scope: Scope) -> Result<Layer> {
         let mut layer = Layer::new();
-        for (key, value) in table
-            .iter()
-            .filter(|(key, _)| is_own || ![SUBMISSIONS, WEIGHTS].contains(&&**key.get_ref()))
-        {
-            let (name, fail) = (key.get_ref().replace('_', "-"), |message| {
-                self.failure(text, key.span().start, message)
-            });
-            let arg = self
-                .command
-                .get_arguments()
-                .find(|arg| arg.get_long() == Some(&name) && name != "config");
-            let arg = match arg {
-                _ if is_own && OF_THE_CLASS.contains(&name.as_str()) => {
+        for (key, value) in table {
+            let name = key.get_ref().replace('_', "-");
+            let fail = |message: String| self.failure(key.span().start, message);
+            match scope {
+                Scope::Class if name == SUBMISSIONS || name == WEIGHTS => continue,
+                Scope::Submission if CLASS_WIDE_KEYS.contains(&name.as_str()) => {
                     return Err(fail(format!("`{name}` is the same for the whole class")));
                 }
-                Some(arg) => arg,
-                None if UNSHARED.contains(&name.as_str()) => continue,
-                None => {
-                    return Err(fail(format!(
-                        "`{name}` is not an option; the keys are the long options"
-                    )));
+                Scope::Class | Scope::Submission => {}
+            }
+            let Some(arg) = self.option(&name) else {
+                if UNSHARED_OPTIONS.contains(&name.as_str()) {
+                    continue;
                 }
+                return Err(fail(format!(
+                    "`{name}` is not an option; the keys are the long options"
+                )));
             };
             let words = self.words(arg, &name, value.get_ref()).map_err(fail)?;
-            self.command
-                .clone()
-                .try_get_matches_from(words.iter().chain(&self.operands))
-                .map_err(|error| fail(gist(&error)))?;
+            // Each option is parsed by itself first, so that an error can name its line.
+            let alone = words.iter().chain(self.operands);
+            if let Err(error) = self.command.clone().try_get_matches_from(alone) {
+                return Err(fail(first_line(&error)));
+            }
             layer.insert(name, words);
         }
         Ok(layer)
     }
 
+    /// The command's option with this long name. One file cannot name another.
+    fn option(&self, name: &str) -> Option<&'a Arg> {
+        if name == "config" {
+            return None;
+        }
+        self.command
+            .get_arguments()
+            .find(|arg| arg.get_long() == Some(name))
+    }
+
+    /// The words of a command line that give an option this value, or what is wrong with the value.
     fn words(
         &self,
         arg: &Arg,
@@ -262,63 +323,63 @@ impl Config {
         value: &DeValue<'_>,
     ) -> std::result::Result<Vec<OsString>, String> {
         Ok(match value {
-            DeValue::Boolean(true) if is_flag(arg) => vec![format!("--{name}").into()],
-            // It takes back what another layer has set.
+            DeValue::Boolean(true) if is_flag(arg) => vec![flag_word(name)],
+            // For any option, `false` takes back what a weaker layer has set.
             DeValue::Boolean(false) => Vec::new(),
             _ if is_flag(arg) => return Err(format!("`{name}` is true or false")),
-            DeValue::String(path) if PATHS.contains(&name) && path != "-" => {
-                vec![word(name, self.folder().join(&**path))]
+            DeValue::String(path) if PATH_OPTIONS.contains(&name) && path != "-" => {
+                vec![option_word(name, folder_of(self.path).join(&**path))]
             }
-            DeValue::String(text) => vec![word(name, &**text)],
-            DeValue::Integer(number) => vec![word(name, number.to_string())],
-            DeValue::Float(number) => vec![word(name, number.to_string())],
+            DeValue::String(text) => vec![option_word(name, &**text)],
+            DeValue::Integer(number) => vec![option_word(name, number.to_string())],
+            DeValue::Float(number) => vec![option_word(name, number.to_string())],
             DeValue::Array(values) => {
-                let each = values
-                    .iter()
-                    .map(|value| self.words(arg, name, value.get_ref()));
-                each.collect::<std::result::Result<Vec<_>, _>>()?.concat()
+                let mut words = Vec::new();
+                for value in values.iter() {
+                    words.extend(self.words(arg, name, value.get_ref())?);
+                }
+                words
             }
             _ => return Err(format!("`{name}` takes a string or a number")),
         })
     }
+}
 
-    /// The submissions that have options of their own.
-    pub fn exceptions(&self) -> impl Iterator<Item = &str> {
-        self.own.keys().map(String::as_str)
-    }
+/// The value of a weight, if it is a finite number that is not negative.
+fn points(value: &DeValue<'_>) -> Option<f64> {
+    let points: f64 = match value {
+        DeValue::Integer(number) => {
+            i64::from_str_radix(number.as_str(), number.radix()).ok()? as f64
+        }
+        DeValue::Float(number) => number.as_str().parse().ok()?,
+        _ => return None,
+    };
+    (points.is_finite() && points >= 0.0).then_some(points)
+}
 
-    /// A submission's own options come first, then the command line's, and then the rest of the file.
-    pub fn settle<A: clap::FromArgMatches>(&self, submission: Option<&str>) -> Result<Settled<A>> {
-        let own = submission.and_then(|name| self.own.get(name));
-        let options: BTreeMap<_, _> = self
-            .general
-            .iter()
-            .chain(&self.typed)
-            .chain(own.into_iter().flatten())
-            .collect();
-        let is_from_file = |name: &&String| {
-            !self.typed.contains_key(*name) || own.is_some_and(|own| own.contains_key(*name))
-        };
-        let from_file = options
-            .keys()
-            .copied()
-            .filter(is_from_file)
-            .cloned()
-            .collect();
-        let matches = self
-            .command
-            .clone()
-            .try_get_matches_from(options.into_values().flatten().chain(&self.operands));
-        let args = matches.and_then(|matches| A::from_arg_matches(&matches));
-        let args = args.map_err(|error| {
-            Failure::usage(format!("with {}: {}", self.path.display(), gist(&error)))
-        })?;
-        Ok(Settled {
-            args,
-            origins: Origins {
-                folder: self.folder().into(),
-                from_file,
-            },
-        })
-    }
+fn folder_of(file: &Path) -> &Path {
+    file.parent().unwrap_or(Path::new(""))
+}
+
+fn is_flag(arg: &Arg) -> bool {
+    matches!(arg.get_action(), ArgAction::SetTrue)
+}
+
+/// The word `--name`.
+fn flag_word(name: &str) -> OsString {
+    format!("--{name}").into()
+}
+
+/// The word `--name=value`.
+fn option_word(name: &str, value: impl AsRef<OsStr>) -> OsString {
+    let mut word = OsString::from(format!("--{name}="));
+    word.push(value);
+    word
+}
+
+/// The first line of clap's message, without its `error: `.
+fn first_line(error: &clap::Error) -> String {
+    let message = error.to_string();
+    let line = message.lines().next().unwrap_or_default();
+    line.trim_start_matches("error: ").into()
 }

@@ -1,10 +1,11 @@
-//! `tam fuzz` and `tam reduce`
+//! `tam fuzz`, which looks for programs that a compiler gets wrong, and `tam reduce`, which cuts
+//! one such program down.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Instant;
 
 use clap::ArgMatches;
-use indicatif::ProgressBar;
+use indicatif::{ProgressBar, ProgressStyle};
 use tam_classroom::failure::{Exit, Failure, Result};
 use tam_classroom::fuzz::campaign::Campaign;
 use tam_classroom::fuzz::examiner::{Examiner, Progress};
@@ -20,7 +21,10 @@ use tam_machine::text;
 use super::config::{Config, Settled};
 use super::options::{Generating, hidden};
 use super::suites::Shared;
-use super::terminal::{palette, print, progress, say};
+use super::terminal::{palette, print, print_message, progress};
+
+/// The name under which a compiler is given a program that has no name of its own.
+const DEFAULT_FILE_NAME: &str = "test.tri";
 
 #[derive(clap::Args)]
 #[command(
@@ -85,27 +89,35 @@ impl Progress for OnBar {
     }
 }
 
-/// Takes the options of `--config`. The file may have some that only other commands use, but the command line may not.
-fn settle<A: clap::Args + clap::FromArgMatches>(
+/// Refuses the shared options that a command has no use for, if they were typed. A `--config` file
+/// may still have them, for the sake of other commands.
+fn refuse_options(matches: &ArgMatches, unused: &[&str]) -> Result<()> {
+    match unused.iter().find(|name| matches.contains_id(name)) {
+        Some(name) => Err(Failure::usage(format!(
+            "`--{name}` is not an option of this command"
+        ))),
+        None => Ok(()),
+    }
+}
+
+/// Adds the options from the file of `--config`, if there is one. `shared` finds the shared options
+/// among those of the command.
+fn with_config<A: clap::Args>(
     mut args: A,
     matches: &ArgMatches,
-    unused: &[&str],
     shared: fn(&mut A) -> &mut Shared,
 ) -> Result<A> {
-    if let Some(name) = unused.iter().find(|name| matches.contains_id(name)) {
-        return Err(Failure::usage(format!(
-            "`--{name}` is not an option of this command"
-        )));
-    }
-    let Some(path) = shared(&mut args).config.clone() else {
+    let Some(path) = &shared(&mut args).config else {
         return Ok(args);
     };
-    let Settled::<A> { mut args, origins } = Config::read::<A>(&path, matches)?.settle(None)?;
-    shared(&mut args).anchor(&origins)?;
+    let config = Config::read::<A>(path, matches)?;
+    let Settled { mut args, origins } = config.settle::<A>(None)?;
+    shared(&mut args).anchor_commands(&origins)?;
     Ok(args)
 }
 
-/// Starts the compilers, and has `work` use them on the pool of threads.
+/// Sets up the compilers, and runs `work` with them on the pool of threads. The compilers are given
+/// each program under the name `file_name`.
 fn with_examiner<T: Send>(
     shared: &Shared,
     rules: &Rules,
@@ -113,164 +125,184 @@ fn with_examiner<T: Send>(
     bar: ProgressBar,
     work: impl FnOnce(&Examiner<'_>) -> Result<T> + Send,
 ) -> Result<T> {
-    let command = shared
-        .compiler
-        .as_ref()
-        .filter(|command| !command.mentions("{dir}"));
-    let command =
-        command.ok_or_else(|| Failure::usage("`--compiler` is needed, with {src} and no {dir}"))?;
+    let command = match &shared.compiler {
+        Some(command) if !command.mentions("{dir}") => command,
+        _ => {
+            return Err(Failure::usage(
+                "`--compiler` is needed, with {src} and no {dir}",
+            ));
+        }
+    };
     signals::catch();
-    let (jvms, suite) = (bar.suspend(|| shared.jvms()), Suite::default());
+    let jvms = bar.suspend(|| shared.jvms());
+    let suite = Suite::default();
     let progress = OnBar(bar.clone());
-    let reference = shared
-        .reference
-        .as_ref()
-        .map(|command| shared.toolchain(command, None));
     let examiner = Examiner::new(
         shared.toolchain(command, jvms.as_ref()),
-        reference,
+        shared.reference_toolchain(),
         &suite,
         rules,
         file_name,
         &progress,
     );
-    let done = in_parallel(shared.jobs, || work(&examiner));
+    let result = in_parallel(shared.jobs, || work(&examiner));
     bar.finish_and_clear();
-    done?
+    result.flatten()
 }
 
-fn command_line(name: &str, own: impl IntoIterator<Item = String>, rules: &Rules) -> String {
-    let shared = rules
-        .suite_arguments
-        .iter()
-        .chain(&rules.machine_arguments)
-        .cloned();
-    let words = ["tam".into(), name.into()]
-        .into_iter()
-        .chain(own)
-        .chain(shared);
-    words
-        .chain(rules.sanitize.then(|| "--sanitize".into()))
-        .collect::<Vec<String>>()
-        .join(" ")
+/// A whole command line: `tam`, a command with its own arguments, and the options that decide the
+/// verdict on a program.
+fn command_line(command: &str, arguments: Vec<String>, rules: &Rules) -> String {
+    let mut words = vec!["tam".to_owned(), command.to_owned()];
+    words.extend(arguments);
+    words.extend_from_slice(&rules.suite_arguments);
+    words.extend_from_slice(&rules.machine_arguments);
+    if rules.sanitize {
+        words.push("--sanitize".into());
+    }
+    words.join(" ")
 }
 
 pub fn fuzz(args: FuzzArgs, matches: &ArgMatches) -> Result<Exit> {
-    let args = settle(args, matches, &["csv", "extension", "input"], |args| {
-        &mut args.shared
-    })?;
-    let (began, shared) = (Instant::now(), &args.shared);
+    refuse_options(matches, &["csv", "extension", "input"])?;
+    let args = with_config(args, matches, |args| &mut args.shared)?;
+    let began = Instant::now();
+    let shared = &args.shared;
     let rules = Rules {
         fail_fast: args.fail_fast,
         ..shared.rules()
     };
     let plan = args.generating.plan(args.count, rules.loading.word);
-    shared
-        .keep
-        .iter()
-        .try_for_each(|folder| cases::make_folder(folder).map(drop))?;
-    let campaign = Campaign::new(plan, &shared.filter)?;
-    let mut results = with_examiner(
-        shared,
-        &rules,
-        "test.tri",
-        progress(campaign.programs()),
-        |examiner| campaign.run(examiner),
-    )?;
-    for finding in &mut results.findings {
-        finding.command = match &shared.keep {
-            Some(folder) => command_line("test", [typed(&cases::keep(folder, finding)?)], &rules),
-            None => command_line(
-                "fuzz",
-                finding
-                    .origin
-                    .arguments()
-                    .into_iter()
-                    .chain([option("filter", &finding.origin.name)]),
-                &rules,
-            ),
-        };
+    if let Some(folder) = &shared.keep {
+        cases::make_folder(folder)?;
     }
-    print(if shared.json {
+
+    let campaign = Campaign::new(plan, &shared.filter)?;
+    let bar = progress(campaign.programs());
+    let mut results = with_examiner(shared, &rules, DEFAULT_FILE_NAME, bar, |examiner| {
+        campaign.run(examiner)
+    })?;
+    // Each finding gets a command line that shows it again.
+    for finding in &mut results.findings {
+        if let Some(folder) = &shared.keep {
+            let case = cases::keep(folder, finding)?;
+            finding.command = command_line("test", vec![typed(&case)], &rules);
+        } else {
+            let mut arguments = finding.origin.arguments();
+            arguments.push(option("filter", &finding.origin.name));
+            finding.command = command_line("fuzz", arguments, &rules);
+        }
+    }
+
+    let text = if shared.json {
         format!("{}\n", report::json(&results))
     } else {
         report::text(&results, began.elapsed(), palette())
-    })?;
+    };
+    print(text)?;
     Ok(Exit::success_if(
         results.findings.is_empty() && results.problems.is_empty(),
     ))
 }
 
+/// The files of a reduction, other than the program that it starts from.
+struct ReductionFiles {
+    /// The program's input, if it has one.
+    input: Option<PathBuf>,
+    /// Where to write the reduced program, unless it goes to standard output.
+    reduced_source: Option<PathBuf>,
+    /// Where to write the input of the reduced program.
+    reduced_input: Option<PathBuf>,
+}
+
+impl ReductionFiles {
+    fn new(args: &ReduceArgs, rules: &Rules) -> ReductionFiles {
+        let beside = args.file.with_extension("in");
+        let input = match &rules.input {
+            Some(path) => Some(path.clone()),
+            None => beside.is_file().then_some(beside),
+        };
+        let reduced_source = args.output.clone().filter(|path| !files::is_standard(path));
+        let reduced_input = match &reduced_source {
+            Some(path) if input.is_some() => Some(path.with_extension("in")),
+            _ => None,
+        };
+        ReductionFiles {
+            input,
+            reduced_source,
+            reduced_input,
+        }
+    }
+
+    /// Reserves the outputs, and checks before the long work that they can be written.
+    fn reserve(&self) -> Result<()> {
+        let outputs = [&self.reduced_source, &self.reduced_input];
+        files::reserve(outputs)?;
+        files::check_writable(outputs.into_iter().flatten())
+    }
+
+    fn read_input(&self) -> Result<String> {
+        match &self.input {
+            Some(path) => files::read_text(path),
+            None => Ok(String::new()),
+        }
+    }
+
+    fn write(&self, source: &str, input: &str) -> Result<()> {
+        if let Some(path) = &self.reduced_source {
+            files::write(path, source.as_bytes())?;
+        }
+        if let Some(path) = &self.reduced_input {
+            files::write(path, input.as_bytes())?;
+        }
+        Ok(())
+    }
+}
+
 pub fn reduce(args: ReduceArgs, matches: &ArgMatches) -> Result<Exit> {
-    let args = settle(
-        args,
-        matches,
-        &["csv", "extension", "filter", "keep"],
-        |args| &mut args.shared,
-    )?;
-    let (shared, rules, file) = (&args.shared, args.shared.rules(), &args.file);
-    let output = args.output.clone().filter(|path| !files::is_standard(path));
-    let beside = |path: &Path| path.with_extension("in");
-    let input_file = rules
-        .input
-        .clone()
-        .or(Some(beside(file)).filter(|path| path.is_file()));
-    let outputs = [
-        output.clone(),
-        output
-            .as_deref()
-            .map(beside)
-            .filter(|_| input_file.is_some()),
-    ];
-    files::reserve(&outputs)?;
-    files::check_writable(outputs.iter().flatten())?;
+    refuse_options(matches, &["csv", "extension", "filter", "keep"])?;
+    let args = with_config(args, matches, |args| &mut args.shared)?;
+    let shared = &args.shared;
+    let rules = shared.rules();
+    let paths = ReductionFiles::new(&args, &rules);
+    paths.reserve()?;
     shared.protect_inputs()?;
-    let source = text::decode_owned(files::read_program(file)?);
-    let input = input_file
-        .as_deref()
-        .map_or(Ok(String::new()), files::read_text)?;
-    let name = file
-        .file_name()
-        .filter(|_| !files::is_standard(file))
-        .map_or("test.tri".into(), |name| name.to_string_lossy());
-    let lines = source.lines().count();
-    let bar = progress(0).with_style(indicatif::ProgressStyle::default_spinner());
-    let Some(finding) = with_examiner(shared, &rules, &name, bar, |examiner| {
+
+    let source = text::decode_owned(files::read_program(&args.file)?);
+    let input = paths.read_input()?;
+    let file_name = match args.file.file_name() {
+        Some(name) if !files::is_standard(&args.file) => name.to_string_lossy(),
+        _ => DEFAULT_FILE_NAME.into(),
+    };
+    let original_lines = source.lines().count();
+    let spinner = progress(0).with_style(ProgressStyle::default_spinner());
+    let finding = with_examiner(shared, &rules, &file_name, spinner, |examiner| {
         own::reduce(examiner, (source, input))
-    })?
-    else {
-        say(format!(
-            "tam: the compiler gets {} right, so there is nothing to reduce",
-            file.display()
+    })?;
+    let Some(finding) = finding else {
+        let file = args.file.display();
+        print_message(format!(
+            "tam: the compiler gets {file} right, so there is nothing to reduce"
         ));
         return Ok(Exit::Failed);
     };
-    let case = &finding.case;
-    for (path, text) in outputs.iter().zip([&case.source, &case.input]) {
-        path.iter()
-            .try_for_each(|path| files::write(path, text.as_bytes()))?;
-    }
+
+    paths.write(&finding.case.source, &finding.case.input)?;
     if shared.json {
-        return print(format!("{}\n", report::finding_json(&finding))).map(|()| Exit::Success);
+        print(format!("{}\n", report::finding_json(&finding)))?;
+        return Ok(Exit::Success);
     }
-    if output.is_none() {
-        print(format_args!(
-            "{}{}",
-            case.source,
-            if case.source.ends_with('\n') {
-                ""
-            } else {
-                "\n"
-            }
-        ))?;
+    let reduced = &finding.case.source;
+    if paths.reduced_source.is_none() {
+        let line_end = if reduced.ends_with('\n') { "" } else { "\n" };
+        print(format_args!("{reduced}{line_end}"))?;
     }
-    let account = report::account(&finding, palette());
-    say(format!(
+    print_message(format!(
         "{} became {}: {}\n{}",
-        counted(lines, "line"),
-        case.source.lines().count(),
+        counted(original_lines, "line"),
+        reduced.lines().count(),
         harmless(finding.fault.headline()),
-        account.trim_end()
+        report::account(&finding, palette()).trim_end()
     ));
     Ok(Exit::Success)
 }

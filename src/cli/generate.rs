@@ -1,4 +1,4 @@
-//! `tam generate`
+//! `tam generate`, which writes a suite of basic and random programs.
 
 use std::num::NonZeroU16;
 use std::path::PathBuf;
@@ -39,8 +39,10 @@ pub struct Args {
 }
 
 pub fn generate(args: &Args) -> Result<Exit> {
-    let (plan, folder) = (args.generating.plan(args.count, args.word), &args.folder);
-    if cases::make_folder(folder)?.next().is_some() {
+    let plan = args.generating.plan(args.count, args.word);
+    let folder = &args.folder;
+    let mut entries = cases::make_folder(folder)?;
+    if entries.next().is_some() {
         return Err(files::failure(
             "write a suite in",
             folder,
@@ -48,32 +50,29 @@ pub fn generate(args: &Args) -> Result<Exit> {
         ));
     }
     signals::catch();
+
     let basics = plan.basics();
     let bar = progress(basics.len() + args.count as usize);
+    let basic = basics.par_iter().map(|(_, named)| named.clone());
     let random = (1..=args.count)
         .into_par_iter()
         .map(|number| plan.random(number));
-    let all = basics
-        .par_iter()
-        .map(|(_, named)| named.clone())
-        .chain(random);
-    let write = || {
-        all.try_for_each(|named| {
-            signals::check()
-                .and_then(|()| cases::write(&folder.join(&named.origin.name), &named.case))
-                .map(|()| bar.inc(1))
+    let written = in_parallel(args.jobs, || {
+        basic.chain(random).try_for_each(|named| {
+            signals::check()?;
+            cases::write(&folder.join(&named.origin.name), &named.case)?;
+            bar.inc(1);
+            Ok(())
         })
-    };
-    let written = in_parallel(args.jobs, write);
+    });
     bar.finish_and_clear();
-    written??;
-    let (basic, random) = (
+    written.flatten()?;
+
+    print(format!(
+        "wrote {} and {} in {}\n",
         counted(basics.len(), "basic program"),
         counted(args.count, "random one"),
-    );
-    print(format!(
-        "wrote {basic} and {random} in {}\n",
         folder.display()
-    ))
-    .map(|()| Exit::Success)
+    ))?;
+    Ok(Exit::Success)
 }

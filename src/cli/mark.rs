@@ -1,4 +1,4 @@
-//! `tam mark`
+//! `tam mark`, which runs one suite on the compilers of a whole class.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -9,6 +9,7 @@ use tam_classroom::failure::{Exit, Failure, Result};
 use tam_classroom::host::{files, signals};
 use tam_classroom::suite::cases::discover::{Purpose, Subject};
 use tam_classroom::suite::cases::rules::Rules;
+use tam_classroom::suite::cases::selection::Suite;
 use tam_classroom::suite::in_parallel;
 use tam_classroom::suite::reports::score::Weights;
 use tam_classroom::suite::reports::sheets::Sheet;
@@ -24,10 +25,10 @@ use tam_machine::hash::HashSet;
 
 use super::config::{Config, Origins, Settled};
 use super::options::duration;
-use super::suites::Shared;
-use super::terminal::{palette, progress, say, summarise};
+use super::suites::{Shared, WHOLE_SUITE};
+use super::terminal::{palette, print_message, print_summary, progress};
 
-const BUILD_TIME: Duration = Duration::from_secs(300);
+const DEFAULT_BUILD_TIMEOUT: Duration = Duration::from_secs(300);
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -59,35 +60,33 @@ pub struct Args {
     shared: Shared,
 }
 
-/// The options of the class, or of one submission.
+/// The terms on which a submission is marked: the options of the whole class, or its own.
 struct Terms {
     args: Args,
     rules: Rules,
     build: Option<Build>,
+    /// The resident JVMs, once [`Course::prepare_jvms`] has been called.
     jvms: Option<Jvms>,
 }
 
 impl Terms {
-    fn new(Settled { mut args, origins }: Settled<Args>) -> Result<Terms> {
-        args.shared.anchor(&origins)?;
-        let (origin, timeout) = (
-            origins.of("build").into(),
-            args.build_timeout.unwrap_or(BUILD_TIME),
-        );
+    fn new(settled: Settled<Args>) -> Result<Terms> {
+        let Settled { mut args, origins } = settled;
+        args.shared.anchor_commands(&origins)?;
+        let mut rules = args.shared.rules();
         let build = args.build.clone().map(|text| Build {
             text,
-            origin,
-            timeout,
+            origin: origins.of("build").into(),
+            timeout: args.build_timeout.unwrap_or(DEFAULT_BUILD_TIMEOUT),
         });
-        build.iter().try_for_each(Build::check)?;
-        let mut rules = args.shared.rules();
-        rules
-            .suite_arguments
-            .extend(build.iter().map(|build| option("build", &build.spelt())));
-        rules.suite_arguments.extend(
-            args.build_timeout
-                .map(|time| format!("--build-timeout={}s", time.as_secs_f64())),
-        );
+        if let Some(build) = &build {
+            build.check()?;
+            rules.suite_arguments.push(option("build", &build.spelt()));
+        }
+        if let Some(timeout) = args.build_timeout {
+            let argument = format!("--build-timeout={}s", timeout.as_secs_f64());
+            rules.suite_arguments.push(argument);
+        }
         Ok(Terms {
             args,
             rules,
@@ -96,84 +95,133 @@ impl Terms {
         })
     }
 
+    /// A submission, with all that is needed to mark it on these terms.
     fn entrant<'a>(&'a self, submission: &'a Submission) -> Result<Entrant<'a>> {
-        let missing = || {
-            Failure::usage(format!(
-                "`mark` needs `--compiler`, and there is none for {}",
-                submission.name
-            ))
+        let shared = &self.args.shared;
+        let Some(command) = &shared.compiler else {
+            let name = &submission.name;
+            let message = format!("`mark` needs `--compiler`, and there is none for {name}");
+            return Err(Failure::usage(message));
         };
-        let command = self.args.shared.compiler.as_ref().ok_or_else(missing)?;
-        let toolchain = self.args.shared.toolchain(command, self.jvms.as_ref());
         Ok(Entrant {
             submission,
             rules: &self.rules,
-            toolchain,
+            toolchain: shared.toolchain(command, self.jvms.as_ref()),
             build: self.build.as_ref(),
         })
     }
 }
 
-/// The terms of the class, and those of the submissions that have their own.
+/// The terms of the whole class, with the exceptions to them.
 struct Course {
     general: Terms,
-    own: BTreeMap<String, Terms>,
+    /// The terms of the submissions that have options of their own, by name.
+    exceptions: BTreeMap<String, Terms>,
     weights: Weights,
 }
 
 impl Course {
     fn new(args: Args, matches: &ArgMatches, submissions: &[Submission]) -> Result<Course> {
         let Some(path) = &args.shared.config else {
-            let general = Terms::new(Settled {
-                args,
-                origins: Origins::default(),
-            })?;
+            let origins = Origins::default();
             return Ok(Course {
-                general,
-                own: BTreeMap::new(),
+                general: Terms::new(Settled { args, origins })?,
+                exceptions: BTreeMap::new(),
                 weights: Weights::default(),
             });
         };
-        let (config, mut own) = (Config::read::<Args>(path, matches)?, BTreeMap::new());
+        let config = Config::read::<Args>(path, matches)?;
+        let mut exceptions = BTreeMap::new();
         for name in config.exceptions() {
             if submissions.iter().any(|submission| submission.name == name) {
-                own.insert(name.into(), Terms::new(config.settle(Some(name))?)?);
+                let terms = Terms::new(config.settle(Some(name))?)?;
+                exceptions.insert(name.into(), terms);
             } else {
-                say(harmless(&format!(
-                    "note: {} names `{name}`, which is no submission here",
-                    path.display()
-                )));
+                let path = path.display();
+                let note = format!("note: {path} names `{name}`, which is no submission here");
+                print_message(harmless(&note));
             }
         }
         Ok(Course {
             general: Terms::new(config.settle(None)?)?,
-            own,
+            exceptions,
             weights: config.weights,
         })
     }
 
-    fn entrants<'a>(&'a self, submissions: &'a [Submission]) -> Result<Vec<Entrant<'a>>> {
-        let terms =
-            |submission: &Submission| self.own.get(&submission.name).unwrap_or(&self.general);
-        let entrants: Vec<_> = submissions
-            .iter()
-            .map(|each| terms(each).entrant(each))
-            .collect::<Result<_>>()?;
-        let mut seen = HashSet::default();
-        for Entrant {
-            toolchain, rules, ..
-        } in &entrants
-        {
-            let commands = || [toolchain.command].into_iter().chain(&rules.interpreter);
-            let words: Vec<_> = commands().map(|command| command.words()).collect();
-            if !commands().any(|command| command.mentions("{dir}")) && !seen.insert(words) {
-                return Err(Failure::usage(
-                    "the command has no {dir}, so every submission would get the same marks",
-                ));
-            }
+    fn prepare_jvms(&mut self) {
+        for terms in self.exceptions.values_mut().chain([&mut self.general]) {
+            terms.jvms = terms.args.shared.jvms();
         }
+    }
+
+    fn entrants<'a>(&'a self, submissions: &'a [Submission]) -> Result<Vec<Entrant<'a>>> {
+        let mut entrants = Vec::new();
+        for submission in submissions {
+            let terms = self
+                .exceptions
+                .get(&submission.name)
+                .unwrap_or(&self.general);
+            entrants.push(terms.entrant(submission)?);
+        }
+        check_commands_differ(&entrants)?;
         Ok(entrants)
     }
+
+    /// Finds the cases, and checks that no output would overwrite a case, a submission or a tool.
+    fn find_suite(&self, submissions: &[Submission]) -> Result<Suite> {
+        let args = &self.general.args;
+        let shared = &args.shared;
+        files::reserve([&args.html, &shared.csv])?;
+        for terms in self.exceptions.values() {
+            terms.args.shared.protect_inputs()?;
+        }
+        for submission in submissions {
+            files::protect(&submission.path)?;
+        }
+        let roots = std::slice::from_ref(&args.cases);
+        let suite = shared.suite(roots, WHOLE_SUITE, Purpose::Marking)?;
+
+        let destinations = Destinations {
+            roots,
+            suite: &suite,
+            submissions,
+        };
+        destinations.check_reports(args.html.iter().chain(&shared.csv))?;
+        if let Some(keep) = &shared.keep {
+            let folders: Vec<_> = submissions
+                .iter()
+                .map(|submission| submission.kept_in(keep))
+                .collect();
+            destinations.check_keep(keep, &folders)?;
+        }
+        if let Some(folder) = &args.feedback {
+            destinations.check_feedback(folder)?;
+        }
+        Ok(suite)
+    }
+}
+
+/// Refuses two submissions that would be marked by running exactly the same commands.
+fn check_commands_differ(entrants: &[Entrant<'_>]) -> Result<()> {
+    let mut seen = HashSet::default();
+    for entrant in entrants {
+        let mut commands = vec![entrant.toolchain.command];
+        if let Some(interpreter) = &entrant.rules.interpreter {
+            commands.push(interpreter);
+        }
+        if commands.iter().any(|command| command.mentions("{dir}")) {
+            continue;
+        }
+        let words: Vec<_> = commands.iter().map(|command| command.words()).collect();
+        let is_new = seen.insert(words);
+        if !is_new {
+            return Err(Failure::usage(
+                "the command has no {dir}, so every submission would get the same marks",
+            ));
+        }
+    }
+    Ok(())
 }
 
 fn case_names(subjects: &[Subject]) -> Vec<&str> {
@@ -191,97 +239,74 @@ pub fn mark(args: Args, matches: &ArgMatches) -> Result<Exit> {
     }
     let mut course = Course::new(args, matches, &submissions)?;
     signals::catch();
-    for terms in course.own.values_mut().chain([&mut course.general]) {
-        terms.jvms = terms.args.shared.jvms();
+    course.prepare_jvms();
+    let entrants = course.entrants(&submissions)?;
+    let suite = course.find_suite(&submissions)?;
+
+    let chosen_cases = case_names(&suite.chosen);
+    let all_cases = case_names(&suite.all);
+    let folders = course.weights.folders(&chosen_cases, &all_cases);
+    let weight_notes = course.weights.notes(&all_cases);
+    for note in &weight_notes {
+        print_message(harmless(&format!("note: {note}")));
     }
-    let (entrants, args) = (course.entrants(&submissions)?, &course.general.args);
-    let (shared, roots) = (&args.shared, std::slice::from_ref(&args.cases));
-    files::reserve([&args.html, &shared.csv])?;
-    course
-        .own
-        .values()
-        .try_for_each(|terms| terms.args.shared.protect_inputs())?;
-    submissions
-        .iter()
-        .try_for_each(|submission| files::protect(&submission.path))?;
-    let suite = shared.suite(roots, (1, 1), Purpose::Marking)?;
-    let destinations = Destinations {
-        roots,
-        suite: &suite,
-        submissions: &submissions,
-    };
-    destinations.check_reports(args.html.iter().chain(&shared.csv))?;
-    if let Some(keep) = &shared.keep {
-        destinations.check_keep(
-            keep,
-            &submissions
-                .iter()
-                .map(|each| each.kept_in(keep))
-                .collect::<Vec<_>>(),
-        )?;
-    }
-    args.feedback
-        .iter()
-        .try_for_each(|folder| destinations.check_feedback(folder))?;
-    let (chosen, all) = (case_names(&suite.chosen), case_names(&suite.all));
-    let (folders, unweighted) = (
-        course.weights.folders(&chosen, &all),
-        course.weights.notes(&all),
-    );
-    unweighted
-        .iter()
-        .for_each(|note| say(harmless(&format!("note: {note}"))));
-    let reference = shared.reference(&suite, &course.general.rules)?;
+
+    let args = &course.general.args;
+    let reference = args.shared.reference(&suite, &course.general.rules)?;
     let bar = progress(suite.cases() * submissions.len());
     let marking = Marking {
         suite: &suite,
         reference: Some(&reference),
-        keep: shared.keep.as_deref(),
+        keep: args.shared.keep.as_deref(),
         progress: &|name, cases| {
             bar.set_message(harmless(name));
             bar.inc(cases as u64);
         },
     };
-    let marked = in_parallel(shared.jobs, || marking.mark_all(&entrants));
+    let marked = in_parallel(args.shared.jobs, || marking.mark_all(&entrants));
     bar.finish_and_clear();
-    let marked = marked??;
+    let marked = marked.flatten()?;
 
-    let notes = [&suite.notes[..], &unweighted].concat();
+    let notes = [&suite.notes[..], &weight_notes].concat();
     let sheet = Sheet {
         submissions: &marked,
         folders: &folders,
         problems: &suite.problems,
         notes: &notes,
     };
-    summarise(&if shared.json {
+    report(args, &sheet)?;
+    let have_all_passed = marked
+        .iter()
+        .all(|submission| submission.passed() == submission.results.len());
+    Ok(Exit::success_if(
+        have_all_passed && suite.problems.is_empty(),
+    ))
+}
+
+/// Prints the mark sheet, and writes the files that were asked for.
+fn report(args: &Args, sheet: &Sheet<'_>) -> Result<()> {
+    let text = if args.shared.json {
         sheet.json()
     } else {
         sheet.text(palette())
-    })?;
-    if let Some(path) = &shared.csv {
-        files::write(
-            path,
-            &sheet
-                .csv()
-                .map_err(|error| files::failure("write", path, error))?,
-        )?;
+    };
+    print_summary(&text)?;
+    if let Some(path) = &args.shared.csv {
+        let csv = sheet
+            .csv()
+            .map_err(|error| files::failure("write", path, error))?;
+        files::write(path, &csv)?;
     }
     if let Some(path) = &args.html {
-        files::write(path, page::html(&sheet).as_bytes())?;
+        files::write(path, page::html(sheet).as_bytes())?;
     }
     if let Some(folder) = &args.feedback {
         std::fs::create_dir_all(folder).map_err(|error| files::failure("make", folder, error))?;
-        for each in &marked {
-            files::write(
-                &feedback::path(folder, &each.name),
-                feedback::text(each, &folders).as_bytes(),
-            )?;
+        for submission in sheet.submissions {
+            let path = feedback::path(folder, &submission.name);
+            let text = feedback::text(submission, sheet.folders);
+            files::write(&path, text.as_bytes())?;
         }
     }
-    Ok(Exit::success_if(
-        suite.problems.is_empty()
-            && marked
-                .iter()
-                .all(|each| each.passed() == each.results.len()),
-    ))
+    Ok(())
 }

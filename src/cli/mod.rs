@@ -1,4 +1,9 @@
-//! The commands: they parse options and print results. Only these modules know of the terminal.
+//! The `tam` command line. Each command has a module here, which declares its options and prints
+//! its results, and leaves the work itself to other crates. Only these modules know of the
+//! terminal.
+//!
+//! Doc comments on the types that derive clap's traits, and on their fields, are the text of
+//! `--help`. A comment there that is meant for a programmer starts with `//`.
 
 mod bench;
 mod compare;
@@ -9,6 +14,7 @@ mod generate;
 mod mark;
 mod options;
 mod run;
+mod run_reports;
 mod suites;
 mod terminal;
 mod test;
@@ -21,10 +27,10 @@ use std::process::ExitCode;
 
 use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
-use tam_classroom::failure::Exit;
+use tam_classroom::failure::{Exit, Result};
 use tam_classroom::host::{files, signals};
 
-use terminal::{print, report};
+use terminal::{print, print_message, report_failure};
 
 /// A fast, exact engine for the Triangle Abstract Machine
 #[derive(Parser)]
@@ -87,45 +93,75 @@ enum Command {
     Manpages { folder: PathBuf },
 }
 
-/// The command, and what was typed after its name.
+/// Parses the command line, or ends the process with an error or with help.
+///
+/// Gives the command, and the matches of its own arguments. `--config` needs those to tell an option
+/// that was typed from one that has its default value.
 fn parse() -> (Command, ArgMatches) {
-    let parsed = Cli::command().try_get_matches().and_then(|mut matches| {
-        let command = Cli::from_arg_matches(&matches)?.command;
-        Ok((command, matches.remove_subcommand().unwrap_or_default().1))
-    });
-    parsed.unwrap_or_else(|mut error| {
-        if let (ErrorKind::InvalidSubcommand, Some(ContextValue::String(word))) =
-            (error.kind(), error.get(ContextKind::InvalidSubcommand))
-            && (word.contains('.') || Path::new(word).is_file())
-        {
-            let tip = format!("to run a program, type `tam run {word}`");
-            error.remove(ContextKind::SuggestedSubcommand);
-            error.insert(
-                ContextKind::Suggested,
-                ContextValue::StyledStrs(vec![tip.into()]),
-            );
-        }
-        // At a terminal it comes in colour, and no write can be refused.
-        if if error.use_stderr() {
-            io::stderr().is_terminal()
-        } else {
-            io::stdout().is_terminal()
-        } {
-            error.exit()
-        }
-        let text = error.render().to_string();
-        if error.use_stderr() {
-            terminal::say(text.trim_end())
-        } else {
-            _ = print(text)
-        }
-        std::process::exit(error.exit_code())
+    try_parse().unwrap_or_else(|mut error| {
+        suggest_run(&mut error);
+        exit_with(&error)
     })
+}
+
+fn try_parse() -> clap::error::Result<(Command, ArgMatches)> {
+    let mut matches = Cli::command().try_get_matches()?;
+    let command = Cli::from_arg_matches(&matches)?.command;
+    let (_, own_matches) = matches.remove_subcommand().unwrap_or_default();
+    Ok((command, own_matches))
+}
+
+/// Where a file's name stands in place of a command, replaces clap's tip with one about `tam run`.
+fn suggest_run(error: &mut clap::Error) {
+    if error.kind() == ErrorKind::InvalidSubcommand
+        && let Some(ContextValue::String(word)) = error.get(ContextKind::InvalidSubcommand)
+        && (word.contains('.') || Path::new(word).is_file())
+    {
+        let tip = format!("to run a program, type `tam run {word}`");
+        error.remove(ContextKind::SuggestedSubcommand);
+        error.insert(
+            ContextKind::Suggested,
+            ContextValue::StyledStrs(vec![tip.into()]),
+        );
+    }
+}
+
+/// Prints what clap has to say, which is an error, the help or the version, and ends the process.
+fn exit_with(error: &clap::Error) -> ! {
+    let is_terminal = if error.use_stderr() {
+        io::stderr().is_terminal()
+    } else {
+        io::stdout().is_terminal()
+    };
+    // Only clap can print in colour. But a pipe may refuse a write, which our own streams cope with.
+    if is_terminal {
+        error.exit()
+    }
+    let text = error.render().to_string();
+    if error.use_stderr() {
+        print_message(text.trim_end());
+    } else {
+        _ = print(text);
+    }
+    std::process::exit(error.exit_code())
+}
+
+fn completions(shell: clap_complete::Shell) -> Result<Exit> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "tam", &mut script);
+    print(String::from_utf8_lossy(&script))?;
+    Ok(Exit::Success)
+}
+
+fn manpages(folder: &Path) -> Result<Exit> {
+    clap_mangen::generate_to(Cli::command(), folder)
+        .map_err(|error| files::failure("write in", folder, error))?;
+    Ok(Exit::Success)
 }
 
 /// Runs the command line of this process.
 pub fn main() -> ExitCode {
-    let (command, typed) = parse();
+    let (command, matches) = parse();
     let exit = match command {
         Command::Run(args) => run::run(&args),
         Command::Build(args) => translate::build(&args),
@@ -133,22 +169,16 @@ pub fn main() -> ExitCode {
         Command::Disasm(args) => translate::disasm(&args),
         Command::Compare(args) => compare::compare(&args),
         Command::Diff(args) => diff::diff(&args),
-        Command::Test(args) => test::test(args, &typed),
-        Command::Mark(args) => mark::mark(args, &typed),
-        Command::Fuzz(args) => fuzz::fuzz(args, &typed),
-        Command::Reduce(args) => fuzz::reduce(args, &typed),
+        Command::Test(args) => test::test(args, &matches),
+        Command::Mark(args) => mark::mark(args, &matches),
+        Command::Fuzz(args) => fuzz::fuzz(args, &matches),
+        Command::Reduce(args) => fuzz::reduce(args, &matches),
         Command::Generate(args) => generate::generate(&args),
         Command::Bench(args) => bench::bench(&args),
         Command::Trace(args) => trace::trace(&args),
-        Command::Completions { shell } => {
-            let mut script = Vec::new();
-            clap_complete::generate(shell, &mut Cli::command(), "tam", &mut script);
-            print(String::from_utf8_lossy(&script)).map(|()| Exit::Success)
-        }
-        Command::Manpages { folder } => clap_mangen::generate_to(Cli::command(), &folder)
-            .map(|()| Exit::Success)
-            .map_err(|error| files::failure("write in", &folder, error)),
+        Command::Completions { shell } => completions(shell),
+        Command::Manpages { folder } => manpages(&folder),
     };
     signals::die_if_caught();
-    ExitCode::from(exit.unwrap_or_else(report) as u8)
+    ExitCode::from(exit.unwrap_or_else(report_failure) as u8)
 }

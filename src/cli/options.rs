@@ -1,4 +1,4 @@
-//! Options that several commands share.
+//! The groups of options that several commands share, and the parsers of their values.
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -13,10 +13,11 @@ use tam_generate::{Feature, Member, Set};
 use tam_machine::MAX_WORDS;
 use tam_machine::object::ObjectFormat;
 
-use super::terminal;
+use super::terminal::print_message;
 use crate::{Engine, Format, LoadError, LoadOptions, Program, RunOptions, WordSize};
 
-// How a file becomes a program. A doc comment here would replace each command's own in its help.
+// How a file becomes a program. A doc comment on a group of options would replace the description
+// of each command that uses the group.
 #[derive(clap::Args, Clone)]
 #[command(next_help_heading = "Loading")]
 pub struct Loading {
@@ -62,50 +63,55 @@ pub struct Running {
 impl Loading {
     pub fn options(&self) -> LoadOptions {
         let mut options = LoadOptions::default();
-        (options.format, options.word, options.optimize) = (self.format, self.word, self.optimize);
+        options.format = self.format;
+        options.word = self.word;
+        options.optimize = self.optimize;
         options
     }
 
-    /// The outer failure is that of reading the file.
-    pub fn try_load(&self, path: &Path) -> Result<std::result::Result<Program, LoadError>> {
+    /// Reads and loads a program, and prints its warnings.
+    pub fn load(&self, path: &Path) -> Result<Program> {
+        let program = self.load_quietly(path)?;
+        for warning in program.warnings() {
+            print_message(warning);
+        }
+        Ok(program)
+    }
+
+    /// Reads and loads a program.
+    pub fn load_quietly(&self, path: &Path) -> Result<Program> {
+        let bytes = files::read_program(path)?;
+        Ok(self.load_bytes(path, &bytes)?)
+    }
+
+    /// Loads a program that has been read from `path`.
+    pub fn load_bytes(&self, path: &Path, bytes: &[u8]) -> std::result::Result<Program, LoadError> {
         let name = if files::is_standard(path) {
             "<stdin>".into()
         } else {
             path.to_string_lossy()
         };
-        Ok(Program::load(
-            &name,
-            &files::read_program(path)?,
-            self.options(),
-        ))
-    }
-
-    pub fn load_quietly(&self, path: &Path) -> Result<Program> {
-        Ok(self.try_load(path)??)
-    }
-
-    /// Prints the warnings too.
-    pub fn load(&self, path: &Path) -> Result<Program> {
-        self.load_quietly(path)
-            .inspect(|program| program.warnings().iter().for_each(terminal::say))
+        Program::load(&name, bytes, self.options())
     }
 
     /// The options that differ from the defaults, as they would be typed.
     pub fn arguments(&self) -> Vec<String> {
-        let format = self
-            .format
-            .map(|format| format!("--format={}", Kind::of(format).name()));
-        let word =
-            (self.word != WordSize::default()).then(|| format!("--word={}", word_name(self.word)));
-        [format, word, self.optimize.then(|| "-O".into())]
-            .into_iter()
-            .flatten()
-            .collect()
+        let mut arguments = Vec::new();
+        if let Some(format) = self.format {
+            arguments.push(format!("--format={}", Kind::of(format).name()));
+        }
+        if self.word != WordSize::default() {
+            arguments.push(format!("--word={}", word_name(self.word)));
+        }
+        if self.optimize {
+            arguments.push("-O".into());
+        }
+        arguments
     }
 }
 
 impl Running {
-    /// `None` for standard input.
+    /// The file that `--input` names, or `None` for standard input.
     pub fn input_file(&self) -> Option<&Path> {
         self.input
             .as_deref()
@@ -122,67 +128,67 @@ impl Running {
         options
     }
 
-    /// The options for the machine and for steps, as they would be typed.
+    /// The options for the engine, the store and the step limit, as they would be typed.
     pub fn arguments(&self) -> Vec<String> {
-        let options = [
-            self.engine
-                .map(|engine| format!("--engine={}", engine_name(engine))),
-            self.memory.map(|words| format!("--memory={words}")),
-            self.max_steps.map(|steps| format!("--max-steps={steps}")),
-        ];
-        options.into_iter().flatten().collect()
+        let mut arguments = Vec::new();
+        if let Some(engine) = self.engine {
+            arguments.push(format!("--engine={}", engine_name(engine)));
+        }
+        if let Some(words) = self.memory {
+            arguments.push(format!("--memory={words}"));
+        }
+        if let Some(steps) = self.max_steps {
+            arguments.push(format!("--max-steps={steps}"));
+        }
+        arguments
     }
 
-    /// Standard input cannot be both a program and its input.
+    /// Checks that at most one of the programs and `--input` is standard input.
     pub fn check_stdin<'a>(
         &'a self,
         programs: impl IntoIterator<Item = &'a PathBuf>,
     ) -> Result<()> {
-        let readers = programs
-            .into_iter()
-            .chain(&self.input)
-            .filter(|path| files::is_standard(path));
-        if readers.count() > 1 {
-            Err(Failure::usage("only one input can be `-`"))
-        } else {
-            Ok(())
+        let inputs = programs.into_iter().chain(&self.input);
+        if inputs.filter(|path| files::is_standard(path)).count() > 1 {
+            return Err(Failure::usage("only one input can be `-`"));
         }
+        Ok(())
     }
 
-    /// The input of a program that is run several times: `--input`, or else its `.in` file, or else nothing.
-    pub fn stored_input(&self, beside: Option<&Path>) -> Result<String> {
-        self.input
-            .as_deref()
-            .or(beside)
-            .map_or(Ok(String::new()), files::read_text)
+    /// Reads the whole input of a program that will be run several times. It comes from `--input`,
+    /// or else from `fallback`, or else is empty.
+    pub fn stored_input(&self, fallback: Option<&Path>) -> Result<String> {
+        match self.input.as_deref().or(fallback) {
+            Some(path) => files::read_text(path),
+            None => Ok(String::new()),
+        }
     }
 }
 
+/// The value of `--word` that selects a word size.
 pub fn word_name(word: WordSize) -> &'static str {
     if word == WordSize::Bits16 { "16" } else { "32" }
 }
 
-/// One of a few values, by name.
+/// A parser for one of a few values, each of which is typed as its `name`.
 pub fn choice<T: Copy + Send + Sync + 'static>(
     values: impl IntoIterator<Item = T>,
     name: fn(T) -> &'static str,
 ) -> impl TypedValueParser<Value = T> {
     let values: Vec<T> = values.into_iter().collect();
-    PossibleValuesParser::new(values.iter().map(|&value| name(value))).try_map(move |given| {
-        values
-            .iter()
-            .copied()
-            .find(|&value| name(value) == given)
-            .ok_or("not a possible value")
+    let names = PossibleValuesParser::new(values.iter().map(|&value| name(value)));
+    names.try_map(move |given| {
+        let chosen = values.iter().copied().find(|&value| name(value) == given);
+        chosen.ok_or("not a possible value")
     })
 }
 
-/// For an option of [`Running`] that a command has no use for.
+/// Leaves out of a command's help a shared option that the command has no use for.
 pub fn hidden(arg: clap::Arg) -> clap::Arg {
     arg.hide(true)
 }
 
-// Which programs are written.
+// Which programs the generator writes.
 #[derive(clap::Args)]
 pub struct Generating {
     /// The same seed gives the same random programs
@@ -194,64 +200,62 @@ pub struct Generating {
 }
 
 impl Generating {
+    /// The plan for the basic programs and `count` random ones.
     pub fn plan(&self, count: u32, word: WordSize) -> Plan {
+        let left_out = self.without.iter().copied().collect();
         Plan {
             seed: self.seed,
             count,
-            features: Set::all().difference(self.without.iter().copied().collect()),
+            features: Set::all().difference(left_out),
             word,
         }
     }
 }
 
+/// A parser for the name of an object format that `tam` can write.
 pub fn writable_format() -> impl TypedValueParser<Value = ObjectFormat> {
-    choice(
-        ObjectFormat::ALL
-            .into_iter()
-            .filter(|&format| format != ObjectFormat::Headed),
-        ObjectFormat::name,
-    )
+    let writable = ObjectFormat::ALL
+        .into_iter()
+        .filter(|&format| format != ObjectFormat::Headed);
+    choice(writable, ObjectFormat::name)
 }
 
+/// Parses a count such as `1_000` or `64K`.
 fn size(text: &str) -> std::result::Result<u64, &'static str> {
+    const EXPECTED: &str = "expected a whole number, with K, M or G for powers of 1024";
     let digits = text.trim_end_matches(['K', 'M', 'G', 'k', 'm', 'g']);
-    let power = ["", "K", "M", "G"]
-        .iter()
-        .position(|suffix| suffix.eq_ignore_ascii_case(&text[digits.len()..]));
-    let number = power.and_then(|power| {
-        digits
-            .replace('_', "")
-            .parse::<u64>()
-            .ok()?
-            .checked_mul(1 << (10 * power))
-    });
-    number.ok_or("expected a whole number, with K, M or G for powers of 1024")
+    let scale = match &text[digits.len()..] {
+        "" => 1,
+        "K" | "k" => 1 << 10,
+        "M" | "m" => 1 << 20,
+        "G" | "g" => 1 << 30,
+        _ => return Err(EXPECTED),
+    };
+    let number: u64 = digits.replace('_', "").parse().map_err(|_| EXPECTED)?;
+    number.checked_mul(scale).ok_or(EXPECTED)
 }
 
+/// Parses the size of the data store, in words.
 fn memory(text: &str) -> std::result::Result<u32, &'static str> {
-    let words = u32::try_from(size(text)?)
-        .ok()
-        .filter(|words| (1..=MAX_WORDS).contains(words));
-    words.ok_or("a store has from 1 word to 1G (2^30) words")
+    match u32::try_from(size(text)?) {
+        Ok(words) if (1..=MAX_WORDS).contains(&words) => Ok(words),
+        _ => Err("a store has from 1 word to 1G (2^30) words"),
+    }
 }
 
+/// Parses a time such as `1.5` or `20ms`. A number with no unit is in seconds.
 pub fn duration(text: &str) -> std::result::Result<Duration, &'static str> {
-    let number = text.trim_end_matches(char::is_alphabetic);
-    let units = [
-        ("", 1.0),
-        ("s", 1.0),
-        ("ms", 1e-3),
-        ("m", 60.0),
-        ("min", 60.0),
-        ("h", 3600.0),
-    ];
-    let seconds = units
-        .iter()
-        .find(|(unit, _)| *unit == &text[number.len()..])
-        .zip(number.parse::<f64>().ok());
-    let duration =
-        seconds.and_then(|((_, scale), number)| Duration::try_from_secs_f64(number * scale).ok());
-    duration.ok_or("expected a time such as 2s, 500ms or 1m")
+    const EXPECTED: &str = "expected a time such as 2s, 500ms or 1m";
+    let digits = text.trim_end_matches(char::is_alphabetic);
+    let seconds_per_unit = match &text[digits.len()..] {
+        "ms" => 1e-3,
+        "" | "s" => 1.0,
+        "m" | "min" => 60.0,
+        "h" => 3600.0,
+        _ => return Err(EXPECTED),
+    };
+    let number: f64 = digits.parse().map_err(|_| EXPECTED)?;
+    Duration::try_from_secs_f64(number * seconds_per_unit).map_err(|_| EXPECTED)
 }
 
 #[cfg(test)]

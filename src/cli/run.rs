@@ -1,6 +1,9 @@
-//! `tam run`
+//! `tam run`, which runs one program.
+//!
+//! With `--compat` it stands in for an *original*, which is the Java interpreter or `runtam`, in a
+//! script that was written for that. It then prints what the original prints, and exits as it does.
 
-use std::fmt::Write as _;
+use std::fmt::Display;
 use std::io::{self, IsTerminal, Read, Write};
 use std::path::PathBuf;
 use std::time::Instant;
@@ -13,15 +16,15 @@ use tam_classroom::host::{files, signals, streams};
 use tam_classroom::inspect::Inspect;
 use tam_engine::internal::ProgramInternals;
 use tam_frontend::Kind;
-use tam_inspect::explain::{self};
-use tam_inspect::show::{counted, grouped, time};
-use tam_interp::profile::{Profile, Profiler};
-use tam_jit::{Event, Lift, Stats, UnitKind};
-use tam_machine::{Alarm, CodeAddress, Console, Flushing, InputMode, Prompts, Stop, Stream};
+use tam_inspect::explain;
+use tam_interp::profile::Profiler;
+use tam_jit::Event;
+use tam_machine::{Alarm, Console, Flushing, InputMode, Prompts, Stop, Stream};
 
 use super::options::{Loading, Running};
-use super::terminal::{print, say};
-use crate::{Outcome, Program, Status};
+use super::run_reports::{jit_log_line, outcome_json, profile_table};
+use super::terminal::{print, print_message};
+use crate::{LoadError, Program, RunOptions, Status};
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -53,25 +56,90 @@ pub struct Args {
     loading: Loading,
 }
 
-/// The input of a single run: `--input`, or else standard input.
-pub fn input(running: &Running, mode: InputMode) -> Result<Box<dyn Read>> {
+pub fn run(args: &Args) -> Result<Exit> {
+    args.running.check_stdin(&args.file)?;
+    files::reserve([&args.report])?;
+    if let Some(input) = &args.running.input {
+        files::protect(input)?;
+    }
+    let program = args.load()?;
+    let original = args.compat.then(|| Original::of(program.code().dialect));
+    let options = args.run_options(original);
+    let console = args.console(original)?;
+    signals::catch();
+    let mut machine = program.machine(console.interrupted_by(signals::flag()), &options)?;
+    if let Some(original) = original {
+        print(compat::as_java_prints(original.banner()))?;
+    }
+
+    let mut profiler = args.profile.then(Profiler::default);
+    let ending = if args.profile || args.running.sanitize {
+        let mut warn = |_, warning| print_message(warning);
+        let on_warning = args.running.sanitize.then_some(&mut warn as _);
+        let ending = program.observe(&mut machine, on_warning, &mut profiler)?;
+        ending.ok_or_else(|| Failure::usage("the run ended early"))?
+    } else {
+        let mut log = |event: Event<'_>| {
+            if let Some(line) = jit_log_line(&program, &event) {
+                print_message(line);
+            }
+        };
+        let on_event = args.jit_log.then_some(&mut log as _);
+        program.execute(&mut machine, &options, on_event)?
+    };
+
+    let outcome = program.outcome(&machine, &ending);
+    let is_heap_empty = outcome.registers.ht as usize == machine.store.words().len();
+    let original_ending =
+        original.and_then(|original| original.ending(outcome.status, is_heap_empty));
+    let has_lost_reader = ending.stop == Stop::Io(Stream::Output, io::ErrorKind::BrokenPipe);
+    if let Some(explanation) = &outcome.explanation
+        && !has_lost_reader
+    {
+        // The original has no words for a limit, and a run must not end without any.
+        if original_ending.is_some() {
+            args.print_aside(explanation);
+        } else {
+            print_message(explanation);
+        }
+    }
+    if let Some(note) = explain::odd_halt(program.image(), &outcome) {
+        args.print_aside(format!("{}: {note}", program.image().name));
+    }
+    if let Some(profiler) = profiler {
+        print_message(profile_table(&program, &profiler.finish()));
+    }
+    args.write_report(outcome_json(&outcome, ending.jit))?;
+
+    if let Some((last_words, exit)) = original_ending {
+        print(compat::as_java_prints(&last_words))?;
+        return Ok(exit);
+    }
+    Ok(Exit::success_if(outcome.status == Status::Halted))
+}
+
+/// Opens the input of a single run: `--input`, or else standard input.
+pub fn open_input(running: &Running, mode: InputMode) -> Result<Box<dyn Read>> {
     Ok(match (running.input_file(), mode) {
         (Some(path), InputMode::Text) => Box::new(io::Cursor::new(files::read_text(path)?)),
         (Some(path), InputMode::Bytes) => Box::new(io::Cursor::new(files::read_input(path)?)),
         (None, _) => {
+            // A wait for input must end at the timeout, or at a signal.
             let deadline = running
                 .timeout
                 .and_then(|timeout| Instant::now().checked_add(timeout));
+            let interrupt = Some(&signals::CAUGHT);
             Box::new(Stdin::new(Alarm {
                 deadline,
-                interrupt: Some(&signals::CAUGHT),
+                interrupt,
             }))
         }
     })
 }
 
 impl Args {
-    /// `runtam` adds `.tam` to a name that lacks it.
+    /// The program's file. As in the originals, it is `obj.tam` by default, and under `--compat`
+    /// its name may lack the `.tam`.
     fn path(&self) -> PathBuf {
         let path = self.file.clone().unwrap_or("obj.tam".into());
         let completed = path.with_added_extension("tam");
@@ -82,55 +150,70 @@ impl Args {
         }
     }
 
-    /// Scripts capture the original's standard error too, so under `--compat` only a person is told.
-    fn tell(&self, message: impl std::fmt::Display) {
+    /// Prints a message that the original would not print. Scripts capture the original's standard
+    /// error too, so under `--compat` the message is shown only at a terminal.
+    fn print_aside(&self, message: impl Display) {
         if !self.compat || io::stderr().is_terminal() {
-            say(message);
+            print_message(message);
         }
     }
 
-    fn report(&self, json: serde_json::Value) -> Result<()> {
-        self.report.as_ref().map_or(Ok(()), |file| {
-            files::write(file, format!("{json}\n").as_bytes())
-        })
+    /// Writes the file of `--report`, if one was asked for.
+    fn write_report(&self, json: serde_json::Value) -> Result<()> {
+        match &self.report {
+            Some(path) => files::write(path, format!("{json}\n").as_bytes()),
+            None => Ok(()),
+        }
     }
 
     fn load(&self) -> Result<Program> {
-        let is_runtam =
-            self.compat && matches!(self.loading.format.map(Kind::of), Some(Kind::Toulouse(_)));
-        let unreadable = |failure: Failure| {
-            if is_runtam {
-                Failure {
-                    exit: Exit::Failed,
-                    ..failure
-                }
-            } else {
-                failure
-            }
-        };
-        let error = match self.loading.try_load(&self.path()).map_err(unreadable)? {
-            Ok(program) => {
-                program
-                    .warnings()
-                    .iter()
-                    .for_each(|warning| self.tell(warning));
-                return Ok(program);
-            }
-            Err(error) => error,
-        };
-        let written = self.report(json!({"status": "rejected", "message": error.to_string()}));
-        written.unwrap_or_else(|failure| say(failure.message));
-        match compat::runtam_refusal(&error).filter(|_| self.compat) {
-            Some(refusal) => {
-                self.tell(error);
-                print(compat::as_java_prints(&refusal))?;
-                Err(Failure {
-                    exit: Exit::Failed,
-                    message: String::new(),
-                })
-            }
-            None => Err(error.into()),
+        let path = self.path();
+        let bytes = files::read_program(&path).map_err(|failure| self.unreadable(failure))?;
+        let program = self
+            .loading
+            .load_bytes(&path, &bytes)
+            .map_err(|error| self.reject(error))?;
+        for warning in program.warnings() {
+            self.print_aside(warning);
         }
+        Ok(program)
+    }
+
+    /// The failure for a program that cannot be read, for which `runtam` has its own exit code.
+    fn unreadable(&self, mut failure: Failure) -> Failure {
+        let is_toulouse = matches!(self.loading.format.map(Kind::of), Some(Kind::Toulouse(_)));
+        if self.compat && is_toulouse {
+            failure.exit = Exit::Failed;
+        }
+        failure
+    }
+
+    /// Reports a program that does not load, and gives the failure that ends the command.
+    fn reject(&self, error: LoadError) -> Failure {
+        let report = json!({"status": "rejected", "message": error.to_string()});
+        if let Err(failure) = self.write_report(report) {
+            print_message(failure.message);
+        }
+        if self.compat
+            && let Some(refusal) = compat::runtam_refusal(&error)
+        {
+            self.print_aside(error);
+            if let Err(failure) = print(compat::as_java_prints(&refusal)) {
+                return failure;
+            }
+            return Failure {
+                exit: Exit::Failed,
+                message: String::new(),
+            };
+        }
+        error.into()
+    }
+
+    fn run_options(&self, original: Option<Original>) -> RunOptions {
+        let mut options = self.running.options();
+        options.count_steps = self.report.is_some();
+        options.memory = options.memory.or(original.and_then(Original::memory));
+        options
     }
 
     fn console(&self, original: Option<Original>) -> Result<Console<'static>> {
@@ -140,193 +223,20 @@ impl Args {
         } else {
             Flushing::WhenFull
         };
-        let prompts = match original {
-            Some(_) => Prompts::InOutput,
-            None if self.running.input.is_none() && io::stdin().is_terminal() => {
-                Prompts::To(|prompt| _ = streams::stderr().write_all(prompt.as_bytes()))
-            }
-            None => Prompts::Silent,
+        let prompts = if original.is_some() {
+            Prompts::InOutput
+        } else if self.running.input.is_none() && io::stdin().is_terminal() {
+            Prompts::To(|prompt| _ = streams::stderr().write_all(prompt.as_bytes()))
+        } else {
+            Prompts::Silent
         };
-        let mut console = Console::new(input(&self.running, mode)?, mode, streams::stdout());
-        let file = self.running.input_file().unwrap_or("/dev/stdin".as_ref());
-        console.input_length = file.metadata().map_or(0, |file| file.len());
+        let input = open_input(&self.running, mode)?;
+        let mut console = Console::new(input, mode, streams::stdout());
+        let input_path = self.running.input_file().unwrap_or("/dev/stdin".as_ref());
+        console.input_length = input_path.metadata().map_or(0, |metadata| metadata.len());
         Ok(console
             .flushing(flushing)
             .with_system_line_ends(original.is_some())
             .prompting(prompts))
     }
-}
-
-pub fn run(args: &Args) -> Result<Exit> {
-    args.running.check_stdin(&args.file)?;
-    files::reserve([&args.report])?;
-    args.running
-        .input
-        .iter()
-        .try_for_each(|input| files::protect(input))?;
-    let program = args.load()?;
-    let original = args.compat.then(|| Original::of(program.code().dialect));
-    let mut options = args.running.options();
-    options.count_steps = args.report.is_some();
-    options.memory = options.memory.or(original.and_then(Original::memory));
-    let console = args.console(original)?;
-    signals::catch();
-    let mut machine = program.machine(console.interrupted_by(signals::flag()), &options)?;
-    original.map_or(Ok(()), |original| {
-        print(compat::as_java_prints(original.banner()))
-    })?;
-
-    let mut profiler = args.profile.then(Profiler::default);
-    let ending = if args.profile || args.running.sanitize {
-        let mut warn = |_, warning| say(warning);
-        let warn = args.running.sanitize.then_some(&mut warn as _);
-        program
-            .observe(&mut machine, warn, &mut profiler)?
-            .ok_or_else(|| Failure::usage("the run ended early"))?
-    } else {
-        let mut log = |event: Event<'_>| log_line(&program, &event).into_iter().for_each(say);
-        program.execute(
-            &mut machine,
-            &options,
-            args.jit_log.then_some(&mut log as _),
-        )?
-    };
-
-    let outcome = program.outcome(&machine, &ending);
-    let is_heap_empty = outcome.registers.ht as usize == machine.store.words().len();
-    let last_words = original.and_then(|original| original.ending(outcome.status, is_heap_empty));
-    if let Some(explanation) = &outcome.explanation
-        && ending.stop != Stop::Io(Stream::Output, io::ErrorKind::BrokenPipe)
-    {
-        // The original has no words for a limit, and a run must not end with none.
-        if last_words.is_some() {
-            args.tell(explanation)
-        } else {
-            say(explanation)
-        }
-    }
-    explain::odd_halt(program.image(), &outcome)
-        .iter()
-        .for_each(|note| args.tell(format!("{}: {note}", program.image().name)));
-    profiler
-        .into_iter()
-        .for_each(|profiler| say(profile_table(&program, &profiler.finish())));
-    args.report(report_of(&outcome, ending.jit))?;
-    match last_words {
-        Some((ending, exit)) => print(compat::as_java_prints(&ending)).map(|()| exit),
-        None => Ok(Exit::success_if(outcome.status == Status::Halted)),
-    }
-}
-
-fn report_of(outcome: &Outcome, jit: Stats) -> serde_json::Value {
-    let registers = outcome.registers;
-    let lifted = match jit.lifted {
-        Lift::NotTried => "not-tried",
-        Lift::Finished => "finished",
-        Lift::GaveUp => "gave-up",
-        Lift::Stopped => "stopped",
-    };
-    let mut report = json!({
-        "status": outcome.status.name(),
-        "steps": outcome.steps,
-        "registers": {"CP": registers.cp, "ST": registers.st, "LB": registers.lb, "HT": registers.ht},
-        "jit": {"routines": jit.units, "compile_seconds": jit.compile_time.as_secs_f64(),
-                "native_steps": jit.native_steps, "exits": jit.exits, "lifted": lifted},
-    });
-    if let Some(explanation) = &outcome.explanation {
-        report["message"] = json!(explanation);
-    }
-    report
-}
-
-/// Such as `fib, address 12 (line 3)`.
-pub fn place(program: &Program, at: CodeAddress) -> String {
-    let routine = program
-        .jit()
-        .routine_around(at)
-        .map_or("main program".into(), |entry| {
-            program.image().routine_name(entry)
-        });
-    format!(
-        "{routine}, address {at}{}",
-        program
-            .image()
-            .line(at)
-            .map_or(String::new(), |line| format!(" (line {line})"))
-    )
-}
-
-fn log_line(program: &Program, event: &Event<'_>) -> Option<String> {
-    Some(match event {
-        Event::HandedBack { .. } => return None,
-        Event::Compiled(unit) => {
-            let kind = match unit.kind {
-                UnitKind::Routine => "routine",
-                UnitKind::Entry => "entry",
-                UnitKind::Lifted => "lifted code",
-                UnitKind::FloatingEntry => "entry with no fixed height",
-            };
-            let size =
-                format!("{}, {}", counted(unit.instructions, "instruction"), counted(unit.bytes, "byte"));
-            format!("jit: compiled {kind} at {}: {size}, {}", place(program, unit.entry), time(unit.time))
-        }
-        Event::Left { site, reason, count } => {
-            format!("jit: {} at {}: {reason}", counted(count, "exit"), place(program, *site))
-        }
-        Event::Relearned => "jit: dropped code, to compile it without the guesses that failed".into(),
-        Event::AllowanceSpent => {
-            "jit: the program is very large, or has very many entries; from here on only hot code is compiled"
-                .into()
-        }
-        Event::NotCompiled(error) => format!("jit: an entry is left to the interpreter: {error}"),
-        Event::NotLifted(error) => format!("jit: not lifted: {error}"),
-        Event::LiftFailed { at, reason, is_retried, .. } => {
-            let spelt =
-                |at| format!(" at {}, `{}`", place(program, at), program.image().spell(at).unwrap_or_default());
-            let sequel =
-                if *is_retried { "it starts again with a guess less" } else { "the exact engines take over" };
-            format!("jit: lifted code gave up{}: {reason}; {sequel}", at.map(spelt).unwrap_or_default())
-        }
-        Event::GaveUp(error) => format!("jit: interpreting from here on: {error}"),
-    })
-}
-
-fn profile_table(program: &Program, profile: &Profile) -> String {
-    let total: u64 = profile
-        .routines
-        .iter()
-        .map(|routine| routine.own_steps)
-        .sum();
-    let share = |steps: u64| {
-        format!(
-            "{} {:5.1}%",
-            grouped(steps),
-            100.0 * steps as f64 / total.max(1) as f64
-        )
-    };
-    let mut text = format!(
-        "{:>13} {:>22} {:>22} {:>9}  routine\n",
-        "calls", "own steps", "inclusive steps", "depth"
-    );
-    for routine in &profile.routines {
-        let name = routine.entry.map_or("(main program)".into(), |entry| {
-            format!(
-                "{} ({})",
-                program.image().routine_name(entry),
-                program.image().whereabouts(entry)
-            )
-        });
-        let (calls, depth) = (grouped(routine.calls), grouped(routine.greatest_depth));
-        let _ = writeln!(
-            text,
-            "{calls:>13} {:>22} {:>22} {depth:>9}  {name}",
-            share(routine.own_steps),
-            share(routine.inclusive_steps)
-        );
-    }
-    text + &format!(
-        "{}; greatest depth {}",
-        counted(total, "step"),
-        counted(profile.greatest_depth, "call")
-    )
 }

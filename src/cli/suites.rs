@@ -1,4 +1,5 @@
-//! The options that the commands for suites and compilers share.
+//! The options that `test`, `mark`, `fuzz` and `reduce` share: which compiler to run, and how to
+//! judge a case.
 
 use std::num::NonZeroU16;
 use std::path::PathBuf;
@@ -19,9 +20,11 @@ use tam_classroom::suite::verdict::Leniency;
 
 use super::config::Origins;
 use super::options::{Loading, Running, duration};
-use super::terminal::say;
+use super::terminal::print_message;
 
-const COMPILER_TIME: Duration = Duration::from_secs(10);
+const DEFAULT_COMPILER_TIMEOUT: Duration = Duration::from_secs(10);
+/// The shard that is the whole suite: part 1 of 1.
+pub const WHOLE_SUITE: (usize, usize) = (1, 1);
 
 #[derive(clap::Args)]
 pub struct Shared {
@@ -78,73 +81,81 @@ pub struct Shared {
     loading: Loading,
 }
 
+/// Parses the command of `--compiler`.
 fn compiler(text: &str) -> std::result::Result<Template, &'static str> {
-    Template::parse(text).and_then(|command| {
-        if command.mentions("{src}") {
-            Ok(command)
-        } else {
-            Err("the command needs {src}")
-        }
-    })
+    let command = Template::parse(text)?;
+    if !command.mentions("{src}") {
+        return Err("the command needs {src}");
+    }
+    Ok(command)
 }
 
+/// Parses the command of `--reference`.
 fn reference(text: &str) -> std::result::Result<Template, &'static str> {
-    compiler(text).and_then(|command| {
-        if command.mentions("{dir}") {
-            Err("it serves the whole class, so it has no {dir}")
-        } else {
-            Ok(command)
-        }
-    })
+    let command = compiler(text)?;
+    if command.mentions("{dir}") {
+        return Err("it serves the whole class, so it has no {dir}");
+    }
+    Ok(command)
 }
 
+/// Parses a regular expression, in which `^` and `$` match at each line.
 fn pattern(text: &str) -> std::result::Result<Regex, String> {
     let built = RegexBuilder::new(text).multi_line(true).build();
     built.map_err(|error| {
-        error
-            .to_string()
-            .lines()
-            .last()
-            .unwrap_or_default()
-            .trim_start_matches("error: ")
-            .into()
+        // The lines before the last only repeat the pattern, with a mark under it.
+        let message = error.to_string();
+        let last_line = message.lines().last().unwrap_or_default();
+        last_line.trim_start_matches("error: ").into()
     })
 }
 
 impl Shared {
-    /// Lets the paths in commands from a file start at that file's folder.
-    pub fn anchor(&mut self, origins: &Origins) -> Result<()> {
-        let commands = [
+    /// Makes the relative paths in each command from a `--config` file start at that file's folder.
+    pub fn anchor_commands(&mut self, origins: &Origins) -> Result<()> {
+        for (name, command) in [
             ("compiler", &mut self.compiler),
             ("reference", &mut self.reference),
             ("interpreter", &mut self.interpreter),
-        ];
-        for (name, command) in commands
-            .into_iter()
-            .filter_map(|(name, command)| Some((name, command.as_mut()?)))
-        {
-            *command = Template::parse_for(&command.text, origins.of(name), None)
-                .map_err(Failure::usage)?;
+        ] {
+            if let Some(command) = command {
+                let anchored = Template::parse_for(&command.text, origins.of(name), None);
+                *command = anchored.map_err(Failure::usage)?;
+            }
         }
         Ok(())
     }
 
-    /// The outputs must have been reserved.
-    pub fn protect_inputs(&self) -> Result<()> {
-        let tools = self
-            .compiler
-            .iter()
-            .chain(&self.reference)
-            .chain(&self.interpreter)
-            .flat_map(Template::words);
-        let inputs = self.running.input.iter().chain(&self.config).cloned();
-        tools
-            .map(PathBuf::from)
-            .chain(inputs)
-            .try_for_each(|path| files::protect(&path))
+    /// Each command that was given, with the name of its option.
+    fn commands(&self) -> impl Iterator<Item = (&'static str, &Template)> {
+        let all = [
+            ("compiler", &self.compiler),
+            ("reference", &self.reference),
+            ("interpreter", &self.interpreter),
+        ];
+        all.into_iter()
+            .filter_map(|(name, command)| Some((name, command.as_ref()?)))
     }
 
-    /// The outputs must have been reserved.
+    /// Checks that no output would overwrite a file that these options name, even as a word of a
+    /// command. The outputs must have been given to [`files::reserve`].
+    pub fn protect_inputs(&self) -> Result<()> {
+        for (_, command) in self.commands() {
+            for word in command.words() {
+                files::protect(&PathBuf::from(word))?;
+            }
+        }
+        if let Some(input) = &self.running.input {
+            files::protect(input)?;
+        }
+        if let Some(config) = &self.config {
+            files::protect(config)?;
+        }
+        Ok(())
+    }
+
+    /// Finds the cases under some paths, and prints any notes about them. The outputs must have
+    /// been given to [`files::reserve`].
     pub fn suite(
         &self,
         paths: &[PathBuf],
@@ -157,47 +168,50 @@ impl Shared {
             ));
         }
         self.protect_inputs()?;
-        let sources =
-            if self.compiler.is_some() || self.reference.is_some() || purpose == Purpose::Marking {
-                disk::check()?;
-                Sources::Theirs(Foreign {
-                    extensions: self.extension.clone(),
-                    purpose,
-                })
-            } else {
-                self.refuse_options_of_compilers()?;
-                Sources::Ours
-            };
+        let has_outside_compiler =
+            self.compiler.is_some() || self.reference.is_some() || purpose == Purpose::Marking;
+        let sources = if has_outside_compiler {
+            disk::check()?;
+            Sources::Theirs(Foreign {
+                extensions: self.extension.clone(),
+                purpose,
+            })
+        } else {
+            self.refuse_compiler_options()?;
+            Sources::Ours
+        };
         let suite = Suite::find(Choice {
             paths,
             sources,
             filters: &self.filter,
             shard,
         })?;
-        suite
-            .notes
-            .iter()
-            .for_each(|note| say(format!("note: {note}")));
+        for note in &suite.notes {
+            print_message(format!("note: {note}"));
+        }
         Ok(suite)
     }
 
-    fn refuse_options_of_compilers(&self) -> Result<()> {
-        let given = [
+    /// Refuses the options that mean nothing without an outside compiler.
+    fn refuse_compiler_options(&self) -> Result<()> {
+        // A `--config` file may hold them for the sake of `mark`.
+        if self.config.is_some() {
+            return Ok(());
+        }
+        for (name, is_given) in [
             ("extension", !self.extension.is_empty()),
             ("reuse-jvm", self.reuse_jvm),
             ("keep", self.keep.is_some()),
             ("rejection", !self.rejection.is_empty()),
-        ];
-        // A file may hold them for `mark`.
-        match given
-            .iter()
-            .find(|(_, is_given)| *is_given && self.config.is_none())
-        {
-            Some((name, _)) => Err(Failure::usage(format!("`--{name}` needs `--compiler`"))),
-            None => Ok(()),
+        ] {
+            if is_given {
+                return Err(Failure::usage(format!("`--{name}` needs `--compiler`")));
+            }
         }
+        Ok(())
     }
 
+    /// How each case is to be run and judged.
     pub fn rules(&self) -> Rules {
         Rules {
             loading: self.loading.options(),
@@ -217,63 +231,63 @@ impl Shared {
         }
     }
 
-    /// The options that decide a case, as they would be typed.
+    /// The options that decide the verdict on a case, as they would be typed to repeat it.
     fn arguments(&self) -> Vec<String> {
-        let commands = [
-            ("compiler", &self.compiler),
-            ("reference", &self.reference),
-            ("interpreter", &self.interpreter),
-        ];
-        let commands = commands
-            .into_iter()
-            .filter_map(|(name, command)| Some(option(name, &command.as_ref()?.text)));
-        let patterns = [
-            ("rejection", &self.rejection),
-            ("ignore-output", &self.ignore_output),
-        ];
-        let patterns = patterns
-            .into_iter()
-            .flat_map(|(name, all)| all.iter().map(move |each| option(name, each.as_str())));
-        let timeout = self
-            .compiler_timeout
-            .map(|time| format!("--compiler-timeout={}s", time.as_secs_f64()));
-        let spacing = self
-            .ignore_trailing_space
-            .then(|| "--ignore-trailing-space".into());
-        let extensions = self.extension.iter().map(|each| option("extension", each));
-        commands
-            .chain(patterns)
-            .chain(timeout)
-            .chain(spacing)
-            .chain(extensions)
-            .collect()
+        let mut arguments = Vec::new();
+        for (name, command) in self.commands() {
+            arguments.push(option(name, &command.text));
+        }
+        for pattern in &self.rejection {
+            arguments.push(option("rejection", pattern.as_str()));
+        }
+        for pattern in &self.ignore_output {
+            arguments.push(option("ignore-output", pattern.as_str()));
+        }
+        if let Some(timeout) = self.compiler_timeout {
+            arguments.push(format!("--compiler-timeout={}s", timeout.as_secs_f64()));
+        }
+        if self.ignore_trailing_space {
+            arguments.push("--ignore-trailing-space".into());
+        }
+        for extension in &self.extension {
+            arguments.push(option("extension", extension));
+        }
+        arguments
     }
 
+    /// The resident JVMs of `--reuse-jvm`. If the compiler cannot run in one, a note says why.
     pub fn jvms(&self) -> Option<Jvms> {
-        let jvms = Jvms::new(self.compiler.as_ref().filter(|_| self.reuse_jvm)?);
-        jvms.inspect_err(|reason| {
-            say(format!(
-                "note: `--reuse-jvm` is off, since {reason}; launching as usual"
-            ))
-        })
-        .ok()
+        if !self.reuse_jvm {
+            return None;
+        }
+        match Jvms::new(self.compiler.as_ref()?) {
+            Ok(jvms) => Some(jvms),
+            Err(reason) => {
+                print_message(format!(
+                    "note: `--reuse-jvm` is off, since {reason}; launching as usual"
+                ));
+                None
+            }
+        }
     }
 
+    /// How to run a compiler's command.
     pub fn toolchain<'a>(&self, command: &'a Template, jvms: Option<&'a Jvms>) -> Toolchain<'a> {
         Toolchain {
             command,
-            timeout: self.compiler_timeout.unwrap_or(COMPILER_TIME),
+            timeout: self.compiler_timeout.unwrap_or(DEFAULT_COMPILER_TIMEOUT),
             jvms,
         }
     }
 
+    /// How to run the compiler of `--reference`, if there is one.
+    pub fn reference_toolchain(&self) -> Option<Toolchain<'_>> {
+        let command = self.reference.as_ref()?;
+        Some(self.toolchain(command, None))
+    }
+
+    /// What the code of a failing case is compared with.
     pub fn reference<'a>(&'a self, suite: &'a Suite, rules: &'a Rules) -> Result<Reference<'a>> {
-        Reference::new(
-            self.reference
-                .as_ref()
-                .map(|command| self.toolchain(command, None)),
-            suite,
-            rules,
-        )
+        Reference::new(self.reference_toolchain(), suite, rules)
     }
 }

@@ -1,4 +1,4 @@
-//! `tam test`
+//! `tam test`, which runs a suite with our own compiler or with an outside one.
 
 use std::path::PathBuf;
 use std::time::Instant;
@@ -8,6 +8,7 @@ use tam_classroom::failure::{Exit, Result};
 use tam_classroom::host::{files, signals};
 use tam_classroom::suite::cases::discover::Purpose;
 use tam_classroom::suite::cases::rules::Rules;
+use tam_classroom::suite::cases::selection::Suite;
 use tam_classroom::suite::in_parallel;
 use tam_classroom::suite::reports::Summary;
 use tam_classroom::suite::reports::coverage::Coverage;
@@ -18,8 +19,8 @@ use tam_classroom::suite::toolchain::compiler::Compiler;
 use tam_inspect::show::harmless;
 
 use super::config::{Config, Settled};
-use super::suites::Shared;
-use super::terminal::{palette, progress, say, summarise};
+use super::suites::{Shared, WHOLE_SUITE};
+use super::terminal::{palette, print_message, print_summary, progress};
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -55,131 +56,158 @@ pub struct Args {
     shared: Shared,
 }
 
+/// Parses `K/N`.
 fn shard(text: &str) -> std::result::Result<(usize, usize), &'static str> {
-    let parts = text
-        .split_once('/')
-        .and_then(|(part, parts)| part.parse().ok().zip(parts.parse().ok()));
-    parts
-        .filter(|&(part, parts)| (1..=parts).contains(&part))
-        .ok_or("expected K/N with K from 1 to N, such as 2/4")
+    if let Some((part, parts)) = text.split_once('/')
+        && let (Ok(part), Ok(parts)) = (part.parse(), parts.parse())
+        && (1..=parts).contains(&part)
+    {
+        return Ok((part, parts));
+    }
+    Err("expected K/N with K from 1 to N, such as 2/4")
 }
 
 pub fn test(args: Args, matches: &ArgMatches) -> Result<Exit> {
-    let Some(path) = &args.shared.config else {
-        return run(&args);
-    };
-    let Settled::<Args> { mut args, origins } =
-        Config::read::<Args>(path, matches)?.settle(None)?;
-    args.shared.anchor(&origins)?;
-    // The file's compiler is the class's, and `test` has no submission.
-    args.shared
-        .compiler
-        .take_if(|command| command.mentions("{dir}"));
-    run(&args)
-}
-
-fn run(args: &Args) -> Result<Exit> {
-    let (began, shared) = (Instant::now(), &args.shared);
-    files::reserve([&args.junit, &shared.csv])?;
-    let purpose = if args.bless {
-        Purpose::Blessing
-    } else {
-        Purpose::Testing
-    };
-    let suite = shared.suite(&args.paths, args.shard.unwrap_or((1, 1)), purpose)?;
-    let destinations = Destinations {
-        roots: &args.paths,
-        suite: &suite,
-        submissions: &[],
-    };
-    destinations.check_reports(args.junit.iter().chain(&shared.csv))?;
-    shared
-        .keep
-        .iter()
-        .try_for_each(|keep| destinations.check_keep(keep, std::slice::from_ref(keep)))?;
+    let args = with_config(args, matches)?;
+    let began = Instant::now();
+    let shared = &args.shared;
+    let suite = args.find_suite()?;
     let rules = Rules {
         bless: args.bless,
         fail_fast: args.fail_fast,
         ..shared.rules()
     };
-    // Programs and input on standard input are read while Ctrl-C can still end the wait.
-    args.paths
-        .iter()
-        .chain(&rules.input)
-        .filter(|path| files::is_standard(path))
-        .try_for_each(|path| files::read_input(path).map(drop))?;
+    // Standard input is read, and kept for later, while Ctrl-C can still end the wait for it.
+    for path in args.paths.iter().chain(&rules.input) {
+        if files::is_standard(path) {
+            files::read_input(path)?;
+        }
+    }
     signals::catch();
-    let on_trial = shared
-        .compiler
-        .as_ref()
-        .filter(|_| !(args.bless && shared.reference.is_some()));
-    let jvms = on_trial.and_then(|_| shared.jvms());
-    let reference = on_trial
-        .map(|_| shared.reference(&suite, &rules))
-        .transpose()?;
-    let toolchain = on_trial
-        .or(shared.reference.as_ref())
-        .map(|command| shared.toolchain(command, jvms.as_ref()));
-    let compiler = toolchain.map(|toolchain| Compiler::new(toolchain, None, &suite, &rules));
-    let bar = progress(suite.cases());
-    let runner = Runner {
-        tools: Tools {
-            rules: &rules,
-            compiler: compiler.as_ref(),
-            reference: reference.as_ref(),
-            submission: None,
-        },
-        keep: shared.keep.clone(),
-        progress: &|cases| bar.inc(cases as u64),
-    };
-    let results = in_parallel(shared.jobs, || runner.run(&suite.chosen));
-    bar.finish_and_clear();
-    let results = results??;
-
-    for (name, note) in results
-        .iter()
-        .filter_map(|result| Some((&result.name, result.note.as_ref()?)))
-    {
-        say(harmless(&format!("{name}: {note}")));
-    }
-    let defect = compiler
-        .as_ref()
-        .and_then(Compiler::known_defect)
-        .map(String::from);
-    let problems = suite.problems.iter().cloned().chain(defect).collect();
-    let coverage = args
-        .coverage
-        .then(|| in_parallel(shared.jobs, || Coverage::of(&suite.chosen, &rules)))
-        .transpose()?;
-    let summary = Summary {
-        coverage,
-        skipped: suite.cases() - results.len(),
-        results,
-        problems,
-        time: began.elapsed(),
-    };
-    summarise(&if shared.json {
-        summary.json()
-    } else {
-        summary.text(palette())
-    })?;
-    if let Some(path) = &args.junit {
-        files::write(
-            path,
-            &summary
-                .junit()
-                .map_err(|error| files::failure("write", path, error))?,
-        )?;
-    }
-    if let Some(path) = &shared.csv {
-        files::write(
-            path,
-            &summary
-                .csv()
-                .map_err(|error| files::failure("write", path, error))?,
-        )?;
-    }
+    let summary = args.run_suite(&suite, &rules, began)?;
+    args.report(&summary)?;
     Ok(Exit::success_if(
         summary.failed() == 0 && summary.problems.is_empty(),
     ))
+}
+
+/// Adds the options from the file of `--config`, if there is one.
+fn with_config(args: Args, matches: &ArgMatches) -> Result<Args> {
+    let Some(path) = &args.shared.config else {
+        return Ok(args);
+    };
+    let config = Config::read::<Args>(path, matches)?;
+    let Settled { mut args, origins } = config.settle::<Args>(None)?;
+    args.shared.anchor_commands(&origins)?;
+    // A compiler with `{dir}` is meant for the submissions of `mark`, and `test` has none.
+    args.shared
+        .compiler
+        .take_if(|command| command.mentions("{dir}"));
+    Ok(args)
+}
+
+impl Args {
+    /// Finds the cases, and checks that no output would overwrite any of their files.
+    fn find_suite(&self) -> Result<Suite> {
+        let shared = &self.shared;
+        files::reserve([&self.junit, &shared.csv])?;
+        let purpose = if self.bless {
+            Purpose::Blessing
+        } else {
+            Purpose::Testing
+        };
+        let suite = shared.suite(&self.paths, self.shard.unwrap_or(WHOLE_SUITE), purpose)?;
+        let destinations = Destinations {
+            roots: &self.paths,
+            suite: &suite,
+            submissions: &[],
+        };
+        destinations.check_reports(self.junit.iter().chain(&shared.csv))?;
+        if let Some(keep) = &shared.keep {
+            destinations.check_keep(keep, std::slice::from_ref(keep))?;
+        }
+        Ok(suite)
+    }
+
+    /// Runs the cases. The time in the summary is counted from `began`.
+    fn run_suite(&self, suite: &Suite, rules: &Rules, began: Instant) -> Result<Summary> {
+        let shared = &self.shared;
+        // The reference compiles the cases itself when they are blessed, or if there is no other
+        // compiler. Otherwise it serves to explain the failures of the compiler on trial.
+        let blesses_reference = self.bless && shared.reference.is_some();
+        let jvms;
+        let mut reference = None;
+        let toolchain = if let Some(on_trial) = &shared.compiler
+            && !blesses_reference
+        {
+            jvms = shared.jvms();
+            reference = Some(shared.reference(suite, rules)?);
+            Some(shared.toolchain(on_trial, jvms.as_ref()))
+        } else {
+            shared.reference_toolchain()
+        };
+        let compiler = toolchain.map(|toolchain| Compiler::new(toolchain, None, suite, rules));
+
+        let bar = progress(suite.cases());
+        let runner = Runner {
+            tools: Tools {
+                rules,
+                compiler: compiler.as_ref(),
+                reference: reference.as_ref(),
+                submission: None,
+            },
+            keep: shared.keep.clone(),
+            progress: &|cases| bar.inc(cases as u64),
+        };
+        let results = in_parallel(shared.jobs, || Ok(runner.run(&suite.chosen)?));
+        bar.finish_and_clear();
+        let results = results.flatten()?;
+
+        for result in &results {
+            if let Some(note) = &result.note {
+                print_message(harmless(&format!("{}: {note}", result.name)));
+            }
+        }
+        let mut problems = suite.problems.clone();
+        if let Some(defect) = compiler.as_ref().and_then(Compiler::known_defect) {
+            problems.push(defect.into());
+        }
+        let coverage = if self.coverage {
+            Some(in_parallel(shared.jobs, || {
+                Coverage::of(&suite.chosen, rules)
+            })?)
+        } else {
+            None
+        };
+        Ok(Summary {
+            coverage,
+            skipped: suite.cases() - results.len(),
+            results,
+            problems,
+            time: began.elapsed(),
+        })
+    }
+
+    /// Prints the summary, and writes the files that were asked for.
+    fn report(&self, summary: &Summary) -> Result<()> {
+        let text = if self.shared.json {
+            summary.json()
+        } else {
+            summary.text(palette())
+        };
+        print_summary(&text)?;
+        if let Some(path) = &self.junit {
+            let xml = summary
+                .junit()
+                .map_err(|error| files::failure("write", path, error))?;
+            files::write(path, &xml)?;
+        }
+        if let Some(path) = &self.shared.csv {
+            let csv = summary
+                .csv()
+                .map_err(|error| files::failure("write", path, error))?;
+            files::write(path, &csv)?;
+        }
+        Ok(())
+    }
 }

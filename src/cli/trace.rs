@@ -1,4 +1,4 @@
-//! `tam trace`
+//! `tam trace`, which shows the steps of a run as text or as a page.
 
 use std::io::{self, IsTerminal, Read};
 use std::path::PathBuf;
@@ -13,9 +13,12 @@ use tam_inspect::trace::{entries, page, text};
 use tam_machine::InputMode;
 
 use super::options::{Loading, Running, hidden};
-use super::run;
-use super::terminal::{check_stdout, palette, say};
-use crate::Status;
+use super::run::open_input;
+use super::terminal::{check_stdout, palette, print_message};
+use crate::{Outcome, Program, Status};
+
+/// The size of the buffer for a trace's text.
+const BUFFER_BYTES: usize = 8 << 10;
 
 #[derive(clap::Args)]
 #[command(
@@ -56,18 +59,65 @@ pub struct Args {
     loading: Loading,
 }
 
-/// Input from a terminal. A trace may hold the program's own prompt back, so each wait is announced.
-struct Announced {
+/// Input from a terminal. A trace may hold the program's own prompt back, so each wait for input is
+/// announced.
+struct AnnouncedInput {
     input: Box<dyn Read>,
-    is_waiting: bool,
+    /// Whether the current wait has been announced. A read that is interrupted may be tried again.
+    is_announced: bool,
 }
 
-impl Read for Announced {
+impl Read for AnnouncedInput {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if !std::mem::replace(&mut self.is_waiting, true) {
-            say("note: the program waits for input; type a line, or give `--input FILE`");
+        if !self.is_announced {
+            self.is_announced = true;
+            print_message("note: the program waits for input; type a line, or give `--input FILE`");
         }
-        self.input.read(buffer).inspect(|_| self.is_waiting = false)
+        let length = self.input.read(buffer)?;
+        self.is_announced = false;
+        Ok(length)
+    }
+}
+
+impl Args {
+    /// The steps and routines to show.
+    fn selection(&self, program: &Program) -> Result<Selection> {
+        let routines = match &self.routine {
+            Some(name) => Some(entries(program.image(), name).map_err(Failure::usage)?),
+            None => None,
+        };
+        let steps = self.from.max(1)..=self.to.unwrap_or(u64::MAX);
+        if steps.is_empty() {
+            return Err(Failure::usage("`--to` is before `--from`"));
+        }
+        Ok(Selection { steps, routines })
+    }
+
+    fn style(&self) -> text::Style {
+        if self.calls {
+            text::Style::Calls
+        } else if self.stack {
+            text::Style::Stack
+        } else {
+            text::Style::Steps
+        }
+    }
+
+    /// Says how the run ended, if that needs saying, and gives the exit code.
+    fn conclude(&self, outcome: &Outcome) -> Exit {
+        if let Some(steps) = outcome.steps
+            && steps.max(1) < self.from
+        {
+            print_message(format!(
+                "note: `--from {}` is past the end of the run, which has {}",
+                self.from,
+                counted(steps, "step")
+            ));
+        }
+        if let Some(explanation) = &outcome.explanation {
+            print_message(explanation);
+        }
+        Exit::success_if(outcome.status == Status::Halted)
     }
 }
 
@@ -75,74 +125,39 @@ pub fn trace(args: &Args) -> Result<Exit> {
     args.running.check_stdin([&args.file])?;
     files::reserve([&args.html])?;
     let program = args.loading.load(&args.file)?;
-    let routines = args
-        .routine
-        .as_deref()
-        .map(|name| entries(program.image(), name))
-        .transpose()
-        .map_err(Failure::usage)?;
-    let selection = Selection {
-        steps: args.from.max(1)..=args.to.unwrap_or(u64::MAX),
-        routines,
-    };
-    if selection.steps.is_empty() {
-        return Err(Failure::usage("`--to` is before `--from`"));
-    }
-    let is_typed = args.running.input_file().is_none() && io::stdin().is_terminal();
-    let mut input = run::input(&args.running, InputMode::Text)?;
-    if is_typed {
-        input = Box::new(Announced {
+    let selection = args.selection(&program)?;
+    let is_interactive = args.running.input_file().is_none() && io::stdin().is_terminal();
+    let mut input = open_input(&args.running, InputMode::Text)?;
+    if is_interactive {
+        input = Box::new(AnnouncedInput {
             input,
-            is_waiting: false,
+            is_announced: false,
         });
     }
     signals::catch();
     let session = program.session(input, &args.running.options(), args.running.sanitize);
-    let outcome = match &args.html {
-        Some(path) => {
-            let page = page::make(session, &selection, None, None)?;
-            page.warnings.iter().for_each(say);
-            files::write(path, page.html.as_bytes())?;
-            Some(page.outcome)
+
+    if let Some(path) = &args.html {
+        let page = page::make(session, &selection, None, None)?;
+        for warning in &page.warnings {
+            print_message(warning);
         }
-        None => {
-            let style = if args.calls {
-                text::Style::Calls
-            } else if args.stack {
-                text::Style::Stack
-            } else {
-                text::Style::Steps
-            };
-            let mut printer = text::Printer::new(
-                program.image(),
-                &selection,
-                style,
-                // Someone who is asked for input needs the steps up to there.
-                io::BufWriter::with_capacity(if is_typed { 0 } else { 8 << 10 }, streams::stdout()),
-                palette(),
-                &|warning| say(warning),
-            );
-            let outcome = session.follow(&mut printer)?;
-            check_stdout(printer.finish())?;
-            outcome
-        }
-    };
-    if let Some(steps) = outcome
-        .as_ref()
-        .and_then(|outcome| outcome.steps)
-        .filter(|&steps| steps.max(1) < args.from)
-    {
-        say(format!(
-            "note: `--from {}` is past the end of the run, which has {}",
-            args.from,
-            counted(steps, "step")
-        ));
+        files::write(path, page.html.as_bytes())?;
+        return Ok(args.conclude(&page.outcome));
     }
-    outcome
-        .iter()
-        .filter_map(|outcome| outcome.explanation.as_ref())
-        .for_each(say);
-    Ok(Exit::success_if(
-        outcome.is_none_or(|outcome| outcome.status == Status::Halted),
-    ))
+
+    // Someone who is asked for input needs to see the steps up to there.
+    let buffer_bytes = if is_interactive { 0 } else { BUFFER_BYTES };
+    let mut printer = text::Printer::new(
+        program.image(),
+        &selection,
+        args.style(),
+        io::BufWriter::with_capacity(buffer_bytes, streams::stdout()),
+        palette(),
+        &|warning| print_message(warning),
+    );
+    let outcome = session.follow(&mut printer)?;
+    check_stdout(printer.finish())?;
+    // There is no outcome if the trace ended before the run did.
+    Ok(outcome.map_or(Exit::Success, |outcome| args.conclude(&outcome)))
 }

@@ -1,7 +1,8 @@
 //! `tam build`, `check` and `disasm`: the commands that do not run the program.
 
+use std::fmt::Display;
 use std::io::IsTerminal;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use tam_classroom::failure::{Exit, Failure, Result};
 use tam_classroom::host::files;
@@ -13,9 +14,9 @@ use tam_machine::object::ObjectFormat;
 use tam_machine::text;
 
 use super::options::{Loading, choice, writable_format};
-use super::run;
-use super::terminal::{print, say};
-use crate::Engine;
+use super::run_reports::describe_address;
+use super::terminal::{print, print_message, report_failure};
+use crate::{Engine, Program};
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -38,51 +39,70 @@ pub struct BuildArgs {
 
 pub fn build(args: &BuildArgs) -> Result<Exit> {
     let program = args.loading.load(&args.file)?;
-    if let Kind::Toulouse(_) = program.image().kind {
-        let message = format!(
-            "{}: error: the Toulouse machine has no object files; its assembly runs as it is",
-            args.file.display()
-        );
-        return Err(Failure {
+    let kind = program.image().kind;
+    if let Kind::Toulouse(_) = kind {
+        let reason = "the Toulouse machine has no object files; its assembly runs as it is";
+        return Err(args.rejection(reason));
+    }
+    let output = args.output_path();
+    args.check_output(&output, kind)?;
+    let bytes = args
+        .to
+        .write(program.code())
+        .map_err(|error| args.rejection(error))?;
+    files::write(&output, &bytes)?;
+    Ok(Exit::Success)
+}
+
+impl BuildArgs {
+    /// The failure for a program that loads, but cannot be written as object code.
+    fn rejection(&self, reason: impl Display) -> Failure {
+        Failure {
             exit: Exit::Rejected,
-            message,
-        });
+            message: format!("{}: error: {reason}", self.file.display()),
+        }
     }
-    let usual = if files::is_standard(&args.file) {
-        "-".into()
-    } else {
-        args.file.with_extension("tam")
-    };
-    let output = args.output.clone().unwrap_or(usual);
-    if files::is_standard(&output) && std::io::stdout().is_terminal() {
-        return Err(Failure::usage(
-            "object code is not for a terminal; name a file with `-o`",
-        ));
+
+    fn output_path(&self) -> PathBuf {
+        match &self.output {
+            Some(path) => path.clone(),
+            None if files::is_standard(&self.file) => "-".into(),
+            None => self.file.with_extension("tam"),
+        }
     }
-    if args.output.is_none() || !matches!(program.image().kind, Kind::Object(_)) {
-        let protected =
-            files::reserve([&Some(output.clone())]).and_then(|()| files::protect(&args.file));
-        protected.map_err(|failure| Failure {
-            message: failure.message + "; name another file with `-o`",
-            ..failure
-        })?;
+
+    /// Refuses an output that would garble a terminal or destroy someone's work. `kind` is that of
+    /// the input.
+    fn check_output(&self, output: &Path, kind: Kind) -> Result<()> {
+        if files::is_standard(output) && std::io::stdout().is_terminal() {
+            return Err(Failure::usage(
+                "object code is not for a terminal; name a file with `-o`",
+            ));
+        }
+        let is_named = self.output.is_some();
+        // An object file may be converted in place, but only if `-o` asks for that.
+        let may_replace_input = is_named && matches!(kind, Kind::Object(_));
+        if !may_replace_input && let Err(mut failure) = self.protect_input_from(output) {
+            failure.message += "; name another file with `-o`";
+            return Err(failure);
+        }
+        // Assembly is often kept in a `.tam` file too.
+        if !is_named && holds_text(output) {
+            let reason = "it holds text, not object code; name the output with `-o`";
+            return Err(files::failure("write", output, reason));
+        }
+        Ok(())
     }
-    let holds_text = || {
-        std::fs::read(&output).is_ok_and(|bytes| !bytes.is_empty() && text::looks_like_text(&bytes))
-    };
-    if args.output.is_none() && output.is_file() && holds_text() {
-        return Err(files::failure(
-            "write",
-            &output,
-            "it holds text, not object code; name the output with `-o`",
-        ));
+
+    fn protect_input_from(&self, output: &Path) -> Result<()> {
+        files::reserve([&Some(output.to_path_buf())])?;
+        files::protect(&self.file)
     }
-    let bytes = args.to.write(program.code());
-    let bytes = bytes.map_err(|error| Failure {
-        exit: Exit::Rejected,
-        message: format!("{}: error: {error}", args.file.display()),
-    })?;
-    files::write(&output, &bytes).map(|()| Exit::Success)
+}
+
+fn holds_text(path: &Path) -> bool {
+    path.is_file()
+        && std::fs::read(path).is_ok_and(|bytes| !bytes.is_empty() && text::looks_like_text(&bytes))
 }
 
 #[derive(clap::Args)]
@@ -97,17 +117,20 @@ pub struct CheckArgs {
     loading: Loading,
 }
 
+/// Checks every file, and gives the worst of their exit codes.
 pub fn check(args: &CheckArgs) -> Exit {
-    let check = |file: &PathBuf| {
-        args.loading
-            .load(file)
-            .map(|program| program.image().flaws().iter().for_each(say))
-    };
-    let exits = args
-        .files
-        .iter()
-        .map(|file| check(file).map_or_else(super::terminal::report, |()| Exit::Success));
-    exits.max().unwrap_or(Exit::Success)
+    let mut worst = Exit::Success;
+    for file in &args.files {
+        match args.loading.load(file) {
+            Ok(program) => {
+                for flaw in program.image().flaws() {
+                    print_message(flaw);
+                }
+            }
+            Err(failure) => worst = worst.max(report_failure(failure)),
+        }
+    }
+    worst
 }
 
 #[derive(clap::Args)]
@@ -120,6 +143,7 @@ pub struct DisasmArgs {
     file: PathBuf,
     /// TAM assembly, the JIT's own IR, its Cranelift IR, or its machine code
     #[arg(long, default_value = "tam", value_parser = choice([None, Some(Emit::Ir), Some(Emit::Clif), Some(Emit::Native)], emit_name))]
+    // `None` is the value `tam`. The full path stops clap from taking it for an absent option.
     emit: std::option::Option<Emit>,
     /// Show only this compiler's code [default: both]
     #[arg(long, value_parser = choice([Engine::Jit, Engine::Lifted], engine_name))]
@@ -129,52 +153,61 @@ pub struct DisasmArgs {
 }
 
 fn emit_name(emit: Option<Emit>) -> &'static str {
-    emit.map_or("tam", |emit| match emit {
-        Emit::Ir => "ir",
-        Emit::Clif => "clif",
-        Emit::Native => "native",
-    })
+    match emit {
+        None => "tam",
+        Some(Emit::Ir) => "ir",
+        Some(Emit::Clif) => "clif",
+        Some(Emit::Native) => "native",
+    }
 }
 
 pub fn disasm(args: &DisasmArgs) -> Result<Exit> {
     let program = args.loading.load(&args.file)?;
+    match args.emit {
+        None => print_assembly(&program)?,
+        Some(emit) => print_compiled(&program, emit, args.engine)?,
+    }
+    Ok(Exit::Success)
+}
+
+fn print_assembly(program: &Program) -> Result<()> {
     let image = program.image();
-    let Some(emit) = args.emit else {
-        let source = image
-            .source
-            .as_ref()
-            .filter(|_| image.kind == Kind::Triangle);
-        return print(Listing::new(&image.translation, source)).map(|()| Exit::Success);
+    // A line of assembly would only repeat its instruction.
+    let source = if image.kind == Kind::Triangle {
+        image.source.as_ref()
+    } else {
+        None
     };
-    for engine in [Engine::Jit, Engine::Lifted]
-        .into_iter()
-        .filter(|&each| args.engine.is_none_or(|only| only == each))
-    {
-        let (units, label) = match engine {
-            Engine::Jit => (
-                program.jit().listing(program.image().config(None), emit),
-                "",
-            ),
-            _ => (
-                program
-                    .jit()
-                    .lifted_listing(program.image().config(None), emit),
-                "lifted: ",
-            ),
+    print(Listing::new(&image.translation, source))
+}
+
+/// Prints what the JIT's two compilers make of a program, or what the `only` one does.
+fn print_compiled(program: &Program, emit: Emit, only: Option<Engine>) -> Result<()> {
+    for engine in [Engine::Jit, Engine::Lifted] {
+        if only.is_some_and(|only| only != engine) {
+            continue;
+        }
+        let is_lifted = engine == Engine::Lifted;
+        let config = program.image().config(None);
+        let listing = if is_lifted {
+            program.jit().lifted_listing(config, emit)
+        } else {
+            program.jit().listing(config, emit)
         };
-        match units {
-            Ok(units) => units.into_iter().try_for_each(|unit| {
-                print(format!(
-                    ";; {label}{}\n{}\n",
-                    run::place(&program, unit.entry),
-                    unit.text.unwrap_or_default()
-                ))
-            })?,
-            Err(error) if engine == Engine::Lifted && args.engine.is_none() => {
-                say(format!("note: not lifted: {error}"))
+        match listing {
+            Ok(units) => {
+                let label = if is_lifted { "lifted: " } else { "" };
+                for unit in units {
+                    let place = describe_address(program, unit.entry);
+                    let text = unit.text.unwrap_or_default();
+                    print(format!(";; {label}{place}\n{text}\n"))?;
+                }
+            }
+            Err(error) if is_lifted && only.is_none() => {
+                print_message(format!("note: not lifted: {error}"))
             }
             Err(error) => return Err(Failure::usage(format!("the JIT cannot run here: {error}"))),
         }
     }
-    Ok(Exit::Success)
+    Ok(())
 }
