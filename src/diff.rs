@@ -52,8 +52,8 @@ pub enum Verdict {
     Differ(String),
 }
 
-/// Runs the engine on trial, given a program and its input. This is [`run_engine`], except in tests,
-/// which plant differences.
+/// Runs the engine on trial, given a program and its input. This is [`run_engine`], except in
+/// tests, which plant differences.
 pub type Contender = fn(&Program, &str, &RunOptions) -> Result<Remains, RunError>;
 
 /// Runs a program on the engine that the options name.
@@ -168,8 +168,8 @@ impl Trial<'_> {
         )))
     }
 
-    /// Runs one engine with no step limit, and gives a report if it differs from the interpreter. The
-    /// run has its own thread, which is left behind if it has not ended within `patience`.
+    /// Runs one engine with no step limit, and gives a report if it differs from the interpreter.
+    /// The run has its own thread, which is left behind if it has not ended within `patience`.
     fn run_without_limit(
         &self,
         mut options: RunOptions,

@@ -1,7 +1,7 @@
 //! A fast, exact engine for the Triangle Abstract Machine.
 //!
-//! Load a [`Program`] once, from Triangle source, assembly or object code. Then run it as often as you like,
-//! on any thread, each time with its own input and limits.
+//! Load a [`Program`] once, from Triangle source, assembly or object code. Then run it as often as
+//! you like, on any thread, each time with its own input and limits.
 //!
 //! ```
 //! use tam::{Program, RunOptions, Status};
@@ -18,7 +18,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! With `default-features = false` the crate is only this library, without the crates of the `tam` command.
+//! With `default-features = false` the crate is only this library, without the crates of the `tam`
+//! command.
 
 #![warn(missing_docs)]
 

@@ -199,8 +199,8 @@ fn console<'a>(bench: &'a Bench, output: &'a mut Vec<u8>) -> Console<'a> {
     Console::new(bench.input.as_bytes(), InputMode::Text, output).interrupted_by(signals::flag())
 }
 
-/// Runs a bench on the interpreter, untimed. The result has no timings yet, and has a trouble if the
-/// program ended other than by halting or at the step limit.
+/// Runs a bench on the interpreter, untimed. The result has no timings yet, and has a trouble if
+/// the program ended other than by halting or at the step limit.
 fn interpret(bench: &Bench, options: &RunOptions, output: &mut Vec<u8>) -> Result<Measured> {
     let image = bench.program.image();
     let mut gauge = DepthGauge::default();

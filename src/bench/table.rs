@@ -13,8 +13,8 @@ const BAR_WIDTH: f64 = 24.0;
 /// The end of a bar, by the eighths of a character that it fills.
 const PARTIAL_BLOCKS: [&str; 8] = ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"];
 
-/// A table with a row for each engine. If `previous` is the previous size of the same sweep, a column
-/// shows how much each time has grown since.
+/// A table with a row for each engine. If `previous` is the previous size of the same sweep, a
+/// column shows how much each time has grown since.
 pub fn text(measured: &Measured, previous: Option<&Measured>, palette: Palette) -> String {
     let previous =
         previous.filter(|previous| measured.size.is_some() && previous.name == measured.name);

@@ -95,8 +95,8 @@ enum Command {
 
 /// Parses the command line, or ends the process with an error or with help.
 ///
-/// Gives the command, and the matches of its own arguments. `--config` needs those to tell an option
-/// that was typed from one that has its default value.
+/// Gives the command, and the matches of its own arguments. `--config` needs those to tell an
+/// option that was typed from one that has its default value.
 fn parse() -> (Command, ArgMatches) {
     try_parse().unwrap_or_else(|mut error| {
         suggest_run(&mut error);
@@ -133,7 +133,8 @@ fn exit_with(error: &clap::Error) -> ! {
     } else {
         io::stdout().is_terminal()
     };
-    // Only clap can print in colour. But a pipe may refuse a write, which our own streams cope with.
+    // Only clap prints in colour. Elsewhere our own streams are used, as they wait for a pipe that
+    // is set to non-blocking.
     if is_terminal {
         error.exit()
     }

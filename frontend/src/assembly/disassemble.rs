@@ -17,8 +17,8 @@ pub fn spell<'a>(
     spell_regular(instruction, label).unwrap_or_else(|| format!("RAW {op} {r} {n} {d}"))
 }
 
-/// Writes an instruction with its mnemonic. Returns `None` if that would lose a field: the op or the
-/// register is invalid, or a field that the syntax has no place for is not 0.
+/// Writes an instruction with its mnemonic. Returns `None` if that would lose a field: the op or
+/// the register is invalid, or a field that the syntax has no place for is not 0.
 fn spell_regular<'a>(
     instruction: Instruction,
     label: impl FnOnce(CodeAddress) -> Option<&'a str>,

@@ -196,7 +196,8 @@ impl<'a> Cursor<'a> {
         })
     }
 
-    /// Reads what follows the mnemonic of `op`. Gives the instruction and its [`Statement::target`].
+    /// Reads what follows the mnemonic of `op`. Gives the instruction and its
+    /// [`Statement::target`].
     fn operands(&mut self, op: Op) -> Parsed<(Instruction, Option<Span>)> {
         let n = self.n_field(op)?;
         if matches!(

@@ -110,7 +110,8 @@ impl Translator<'_> {
             .emit(Instruction::addressed(Op::LoadA, 0, d, r), span);
     }
 
-    /// Checks the type of the argument at `position`, counted from 0, against that of its parameter.
+    /// Checks the type of the argument at `position`, counted from 0, against that of its
+    /// parameter.
     fn check_argument(&mut self, call: &Call, position: usize, formal: TypeId, actual: TypeId) {
         let span = match &call.actuals[position] {
             Actual::Value(value) => value.span,

@@ -1,8 +1,8 @@
 //! Translates declarations, formal parameters and type expressions, and records their debug info.
 //!
 //! A variable or a computed constant takes the next words of the current frame. The code of a
-//! routine stands where the routine is declared, with a jump over it. A routine's arguments lie just
-//! below the base of its frame, and its own variables lie above the link words:
+//! routine stands where the routine is declared, with a jump over it. A routine's arguments lie
+//! just below the base of its frame, and its own variables lie above the link words:
 //!
 //! ```text
 //! proc p(a: Integer, var b: Char) ~           JUMP after

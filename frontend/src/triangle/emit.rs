@@ -185,8 +185,8 @@ impl Emitter {
         })
     }
 
-    /// The value of the instruction that has `later` others after it, if it is a `LOADL` that may be
-    /// removed.
+    /// The value of the instruction that has `later` others after it, if it is a `LOADL` that may
+    /// be removed.
     fn literal_from_end(&self, later: usize) -> Option<Word> {
         let removable = &self.output.code[self.barrier..];
         let instruction = removable.iter().nth_back(later)?;

@@ -56,7 +56,8 @@ fn run_length(text: &str, belongs: impl Fn(char) -> bool) -> usize {
         .count()
 }
 
-/// The kind of the token that starts the text, and its length in bytes. `None` if the text is empty.
+/// The kind of the token that starts the text, and its length in bytes. `None` if the text is
+/// empty.
 #[inline]
 fn first_token(text: &str) -> Option<(Kind, usize)> {
     let mut characters = text.chars();

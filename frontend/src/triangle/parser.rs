@@ -234,7 +234,8 @@ fn extension_error(context: hints::Context<'_>) -> Option<Diagnostic> {
     let hints::Context {
         found, previous, ..
     } = context;
-    // A word such as `for` is accepted as a name, so the parser stumbles only on the token after it.
+    // A word such as `for` is accepted as a name, so the parser stumbles only on the token after
+    // it.
     let is_after_word = previous.kind == Kind::Name && hints::is_extension_word(previous.text);
     let span = if is_after_word {
         previous.span

@@ -359,7 +359,8 @@ impl Converter<'_> {
         }
     }
 
-    /// Whether there are parentheses around an expression. The compiler's tree has no node for them.
+    /// Whether there are parentheses around an expression. The compiler's tree has no node for
+    /// them.
     fn is_parenthesised(self, expr: &Expr) -> bool {
         // In `(a) + b`, the parenthesis belongs to the first operand.
         if let ExprKind::Chain { first, .. } = &expr.kind

@@ -1,9 +1,9 @@
 //! Works out the height of the stack before each instruction, and checks it.
 //!
 //! The *height* is the number of words in the current frame. In compiled code it is the same on
-//! every path to an instruction. This pass follows each routine from its entry, adding the effect of
-//! each instruction, and goes no further along a path once an effect is unknown. It warns where two
-//! paths meet with different heights, and where an instruction pops more than the frame has.
+//! every path to an instruction. This pass follows each routine from its entry, adding the effect
+//! of each instruction, and goes no further along a path once an effect is unknown. It warns where
+//! two paths meet with different heights, and where an instruction pops more than the frame has.
 //!
 //! The pass also tracks *blocks*, which are the words that each `PUSH` reserved for variables. That
 //! lets it see when the last `POP` of a routine fails to remove them:
@@ -132,7 +132,8 @@ impl Verifier<'_> {
         }
     }
 
-    /// The effect of an instruction, if it is known. `closure` is the shape of what a `CALLI` calls.
+    /// The effect of an instruction, if it is known. `closure` is the shape of what a `CALLI`
+    /// calls.
     pub(super) fn effect(&self, here: CodeAddress, closure: Option<Shape>) -> Option<Effect> {
         match self.op(here) {
             Some(Op::CallI) => {
