@@ -154,7 +154,7 @@ pub fn compare(
 }
 
 /// Looks for the cause of any difference between two runs that have been made already.
-pub fn diagnose(
+pub(crate) fn diagnose(
     programs: Both<&Program>,
     input: &str,
     memory: Option<u32>,

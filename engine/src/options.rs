@@ -28,7 +28,8 @@ pub enum Engine {
 ///
 /// let mut options = RunOptions::default();
 /// options.max_steps = Some(1_000_000);
-/// let outcome = Program::compile("while true do")?.run(std::io::empty(), std::io::sink(), &options)?;
+/// let program = Program::compile("while true do")?;
+/// let outcome = program.run(std::io::empty(), std::io::sink(), &options)?;
 /// assert_eq!((outcome.status, outcome.steps), (Status::StepLimit, Some(1_000_000)));
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```

@@ -58,7 +58,7 @@ pub struct Results {
     pub seed: u64,
     /// How many programs were tried.
     pub programs: usize,
-    /// How many of them failed.
+    /// How many programs failed.
     pub failed: usize,
     pub features: Vec<FeatureResult>,
     pub findings: Vec<Finding>,

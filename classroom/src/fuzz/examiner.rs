@@ -96,7 +96,7 @@ impl<'a> Examiner<'a> {
 
     /// The same compiler, but with a timeout that is not much longer than it has ever needed.
     /// Reducing a hang would otherwise wait out the full timeout at every step.
-    pub fn impatient(&self) -> Compiler<'a> {
+    pub(crate) fn impatient(&self) -> Compiler<'a> {
         let mut toolchain = self.toolchain;
         let longest_run = Duration::from_millis(self.longest_run.load(Relaxed));
         if !longest_run.is_zero() {
@@ -115,7 +115,7 @@ impl<'a> Examiner<'a> {
     }
 
     /// Puts a program to some compiler. Returns the fault, if the compiler gets it wrong.
-    pub fn fault_of(
+    pub(crate) fn fault_of(
         &self,
         compiler: &Compiler<'_>,
         case: &Case,
@@ -169,7 +169,7 @@ impl<'a> Examiner<'a> {
     }
 
     /// Whether the reference, if there is one, meets the case's expectation.
-    pub fn is_upheld(&self, case: &Case) -> Result<bool> {
+    pub(crate) fn is_upheld(&self, case: &Case) -> Result<bool> {
         let Some(reference) = &self.reference else {
             return Ok(true);
         };
@@ -185,12 +185,12 @@ impl<'a> Examiner<'a> {
     }
 
     /// The compiler's fault on a program, in a process of its own and with its full time.
-    pub fn confirm(&self, case: &Case) -> Result<Option<Fault>> {
+    pub(crate) fn confirm(&self, case: &Case) -> Result<Option<Fault>> {
         self.fault_of(&self.compiler, case, Launch::Fresh)
     }
 
     /// Where the fault may lie, in code that gave a wrong result on our machine.
-    pub fn clue(&self, case: &Case, fault: &Fault) -> Result<Option<Clue>> {
+    pub(crate) fn clue(&self, case: &Case, fault: &Fault) -> Result<Option<Clue>> {
         if fault.kind != Kind::WrongResult || self.rules.interpreter.is_some() {
             return Ok(None);
         }

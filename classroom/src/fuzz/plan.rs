@@ -30,7 +30,7 @@ pub(super) struct Basic {
 
 impl Basic {
     /// The feature that the program tests, which is the last of those that it uses.
-    pub fn tested_feature(&self) -> Option<Feature> {
+    pub(crate) fn tested_feature(&self) -> Option<Feature> {
         self.features.iter().last()
     }
 }
@@ -74,7 +74,7 @@ impl Plan {
         allowed
     }
 
-    pub fn random_name(number: u32) -> String {
+    pub(crate) fn random_name(number: u32) -> String {
         format!("random/{number:06}")
     }
 

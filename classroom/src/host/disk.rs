@@ -57,7 +57,7 @@ fn free_bytes(_: &Path) -> Option<u64> {
 
 impl Quota<'_> {
     /// Whether the files in the folder have reached the quota.
-    pub fn is_spent(&self) -> bool {
+    pub(crate) fn is_spent(&self) -> bool {
         let Some(top) = self.folder else { return false };
         let mut unvisited = vec![top.to_owned()];
         let mut used = 0_u64;
@@ -87,7 +87,7 @@ impl Quota<'_> {
 
 /// Whether the folder's disk is full. This tries a write, since the amount of free space would not
 /// show a user's own quota or a lack of inodes.
-pub fn is_full(folder: &Path) -> bool {
+pub(crate) fn is_full(folder: &Path) -> bool {
     let written = tempfile::tempfile_in(folder).and_then(|mut file| file.write_all(&PROBE));
     written.is_err_and(|error| {
         matches!(
@@ -109,7 +109,7 @@ pub fn full(folder: &Path) -> Failure {
 /// Repeating helps because the files of whoever filled the disk are soon removed.
 ///
 /// `work` returns `None` if it saw for itself that the disk was full.
-pub fn with_room<T, E: From<Failure>>(
+pub(crate) fn with_room<T, E: From<Failure>>(
     mut work: impl FnMut() -> std::result::Result<Option<T>, E>,
 ) -> std::result::Result<T, E> {
     for _ in 0..MAX_ATTEMPTS {

@@ -116,7 +116,7 @@ fn writable_file(path: &Path) -> Result<Option<PathBuf>> {
 }
 
 /// The absolute form of a path, with its links followed, whether or not the file exists yet.
-pub fn resolved(path: &Path) -> PathBuf {
+pub(crate) fn resolved(path: &Path) -> PathBuf {
     let absolute = std::path::absolute(Path::new(".").join(path));
     let mut whole = PathBuf::new();
     for part in absolute.as_deref().unwrap_or(path).components() {

@@ -18,7 +18,7 @@ use super::{files, signals};
 use crate::failure::Failure;
 
 /// The longest that a wait goes without looking for a signal.
-pub const POLL: Duration = Duration::from_millis(20);
+pub(crate) const POLL: Duration = Duration::from_millis(20);
 /// How much is kept of the end of a stream that is too long, since that is where a crash shows.
 const TAIL_BYTES: usize = 1 << 18;
 /// How many pieces the reading threads may be ahead of the collecting one.
@@ -201,7 +201,7 @@ impl<'a> Audits<'a> {
 
     /// Returns the size of the quota if the program has spent it. A program that is still running
     /// is checked only when a check is due.
-    pub fn exceeded(&mut self, group: &Group, has_ended: bool) -> Option<u64> {
+    pub(crate) fn exceeded(&mut self, group: &Group, has_ended: bool) -> Option<u64> {
         let quota = self.quota?;
         let began = Instant::now();
         if !has_ended && began < self.next {

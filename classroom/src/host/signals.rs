@@ -75,7 +75,7 @@ mod system {
         die();
     }
 
-    pub fn install() {
+    pub(crate) fn install() {
         for signal in [SIGINT, SIGTERM, SIGHUP] {
             // A signal that was ignored, as under `nohup`, stays ignored.
             if handle(signal, on_signal as *const () as sighandler_t) == SIG_IGN {
@@ -84,7 +84,7 @@ mod system {
         }
     }
 
-    pub fn die() {
+    pub(crate) fn die() {
         handle(SIGNAL.load(Relaxed), SIG_DFL);
         // SAFETY: it has no preconditions, and is allowed in a handler.
         unsafe { libc::raise(SIGNAL.load(Relaxed)) };
@@ -107,12 +107,12 @@ mod system {
         FALSE
     }
 
-    pub fn install() {
+    pub(crate) fn install() {
         // SAFETY: the handler lives as long as the process.
         unsafe { SetConsoleCtrlHandler(Some(on_signal), TRUE) };
     }
 
-    pub fn die() {
+    pub(crate) fn die() {
         std::process::exit(STATUS_CONTROL_C_EXIT);
     }
 }

@@ -17,7 +17,7 @@ use super::locale;
 use super::shell::{self, Places};
 
 /// The options of `java` whose next word is a class path.
-pub const CLASS_PATH_OPTIONS: [&str; 3] = ["-cp", "-classpath", "--class-path"];
+pub(crate) const CLASS_PATH_OPTIONS: [&str; 3] = ["-cp", "-classpath", "--class-path"];
 
 /// A command whose placeholders are yet to be filled.
 #[derive(Clone)]
@@ -126,7 +126,7 @@ fn anchored(path: PathBuf, origin: &Path, folder: Option<&Path>) -> PathBuf {
 
 /// A command that runs `program` in `folder`, with a usable locale. Python is told not to leave its
 /// caches in the submission.
-pub fn command_for(program: OsString, folder: &Path) -> Command {
+pub(crate) fn command_for(program: OsString, folder: &Path) -> Command {
     let program = if cfg!(windows) {
         with_script_extension(program)
     } else {
@@ -141,7 +141,7 @@ pub fn command_for(program: OsString, folder: &Path) -> Command {
 }
 
 /// Splits a command into words. Returns `None` if a quote is left open.
-pub fn split(text: &str) -> Option<Vec<String>> {
+pub(crate) fn split(text: &str) -> Option<Vec<String>> {
     if cfg!(windows) {
         split_keeping_backslashes(text)
     } else {

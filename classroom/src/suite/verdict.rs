@@ -136,10 +136,10 @@ pub struct Compilation {
 }
 
 impl End {
-    pub const HALTED: End = End::Ran(Status::Halted);
+    pub(crate) const HALTED: End = End::Ran(Status::Halted);
 
     /// The ends that a `.status` file may name.
-    pub fn expectable() -> impl Iterator<Item = End> {
+    pub(crate) fn expectable() -> impl Iterator<Item = End> {
         Status::all()
             .filter(|&status| status != Status::Interrupted)
             .map(End::Ran)
@@ -163,7 +163,7 @@ impl End {
 }
 
 impl Verdict {
-    pub fn is_pass(&self) -> bool {
+    pub(crate) fn is_pass(&self) -> bool {
         matches!(self, Verdict::Passed(_) | Verdict::Blessed(_))
     }
 
@@ -182,7 +182,7 @@ impl Verdict {
 
     /// The verdict if the compiler turns out to accept no program, so that its rejections do not
     /// count.
-    pub fn with_hollow_rejection(self) -> Verdict {
+    pub(crate) fn with_hollow_rejection(self) -> Verdict {
         if self == Verdict::Passed(End::Rejected) {
             Verdict::HollowRejection
         } else {
@@ -191,7 +191,7 @@ impl Verdict {
     }
 
     /// Whether the output is wrong only in its trailing white space.
-    pub fn is_only_trailing_space(&self) -> bool {
+    pub(crate) fn is_only_trailing_space(&self) -> bool {
         matches!(
             self,
             Verdict::WrongOutput {
@@ -249,7 +249,7 @@ impl Observed<'_> {
     }
 
     /// Whether the same would happen again, and a `.status` file can express it.
-    pub fn is_repeatable(&self) -> bool {
+    pub(crate) fn is_repeatable(&self) -> bool {
         let is_cut_short = matches!(
             self.end,
             End::Ran(Status::Timeout | Status::OutputLimit | Status::IoError)

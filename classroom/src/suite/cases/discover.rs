@@ -30,7 +30,7 @@ const OTHER_EXTENSIONS: [&str; 12] = [
     "", "txt", "md", "toml", "json", "csv", "html", "xml", "log", "sh", "py", "pdf",
 ];
 /// The folder that macOS adds to an archive.
-pub const ARCHIVERS_FOLDER: &str = "__MACOSX";
+pub(crate) const ARCHIVERS_FOLDER: &str = "__MACOSX";
 
 /// Which files are programs, besides those that `tam` reads itself.
 #[derive(Clone, Default)]
@@ -62,7 +62,7 @@ pub enum Purpose {
 
 impl Sources {
     /// Whether assembly and object files are left out of the suite.
-    pub fn excludes_code(&self) -> bool {
+    pub(crate) fn excludes_code(&self) -> bool {
         matches!(
             self,
             Sources::Theirs(Foreign {
@@ -139,7 +139,7 @@ impl Subject {
     }
 
     /// Whether the program is a source for a compiler, rather than assembly or object code.
-    pub fn is_source(&self) -> bool {
+    pub(crate) fn is_source(&self) -> bool {
         if self.has_extension("tri") {
             return true;
         }
@@ -149,7 +149,7 @@ impl Subject {
         files::read_program(&self.program).is_ok_and(|bytes| text::looks_like_text(&bytes))
     }
 
-    pub fn has_extension(&self, extension: &str) -> bool {
+    pub(crate) fn has_extension(&self, extension: &str) -> bool {
         FileName::parse(&self.file_name()).has_extension(extension)
     }
 }
@@ -232,7 +232,7 @@ pub fn is_hidden(name: &OsStr) -> bool {
 }
 
 /// The paths of a folder's entries that are not hidden, in sorted order.
-pub fn visible_entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+pub(crate) fn visible_entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
     let entries = folder.read_dir().into_iter().flatten().flatten();
     let visible = entries
         .filter(|entry| !is_hidden(&entry.file_name()))
@@ -241,7 +241,7 @@ pub fn visible_entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
 }
 
 /// Whether a file of that name would be taken for a program or an expectation.
-pub fn is_of_a_case(path: &Path) -> bool {
+pub(crate) fn is_of_a_case(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     let name = FileName::parse(&name);
     name.is_program() || name.role().is_some()

@@ -9,12 +9,12 @@ use crate::host::template::Template;
 use crate::suite::verdict::Leniency;
 
 /// How long a case may run, unless `--timeout` says otherwise.
-pub const DEFAULT_TIME: Duration = Duration::from_secs(5);
+pub(crate) const DEFAULT_TIME: Duration = Duration::from_secs(5);
 /// How much more than its expected output a case may print, unless `--max-output` says otherwise.
-pub const SURPLUS_OUTPUT: u64 = 8 << 20;
+pub(crate) const SURPLUS_OUTPUT: u64 = 8 << 20;
 /// The quota for all the files of one run of a compiler or an interpreter. It is twice the size of
 /// the largest object file.
-pub const MAX_WRITTEN: u64 = 128 << 20;
+pub(crate) const MAX_WRITTEN: u64 = 128 << 20;
 
 /// The options that apply to every case of a suite.
 pub struct Rules {

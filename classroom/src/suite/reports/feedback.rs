@@ -20,7 +20,7 @@ pub fn path(folder: &Path, submission: &str) -> PathBuf {
 }
 
 /// How each file begins.
-pub const OPENING: &str = "Results for ";
+pub(crate) const OPENING: &str = "Results for ";
 
 /// The feedback for one submission.
 pub fn text(marked: &Marked, folders: &[Folder]) -> String {

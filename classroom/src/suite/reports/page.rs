@@ -21,7 +21,8 @@ impl Details {
         let body = escape_markup(body);
         let _ = writeln!(
             self.0,
-            "<section id=\"{id}\"><a href=\"#closed\">Close</a><h2>{title}</h2><pre>{body}</pre></section>"
+            "<section id=\"{id}\"><a href=\"#closed\">Close</a>\
+             <h2>{title}</h2><pre>{body}</pre></section>"
         );
         format!("<a href=\"#{id}\" title=\"{title}\">{label}</a>")
     }

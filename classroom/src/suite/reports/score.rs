@@ -151,7 +151,7 @@ impl Folder {
     }
 
     /// A submission's points for this folder, or else its passes, as in `2/3`.
-    pub fn subtotal(&self, marked: &Marked) -> String {
+    pub(crate) fn subtotal(&self, marked: &Marked) -> String {
         match self.score(marked) {
             Some(score) => score.to_string(),
             None => format!("{}/{}", self.passed(marked), self.size()),

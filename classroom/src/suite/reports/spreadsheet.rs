@@ -7,7 +7,8 @@ use tam_inspect::show::harmless;
 
 /// The months in English, French, Spanish and German. A spreadsheet knows a month by its first
 /// three letters or more.
-const MONTHS: &str = "january february march april may june july august september october november december \
+const MONTHS: &str = "january february march april may june july august \
+    september october november december \
     janvier février mars avril mai juin juillet août septembre octobre novembre décembre \
     enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre \
     januar februar märz juni juli oktober dezember";

@@ -30,7 +30,7 @@ pub struct Destinations<'a> {
 }
 
 /// The path under `folder` where a case's files are kept, without their extension.
-pub fn kept_stem(folder: &Path, case: &Case) -> PathBuf {
+pub(crate) fn kept_stem(folder: &Path, case: &Case) -> PathBuf {
     // A name starts with its path when several were given, and that must not lead out of the
     // folder.
     let parts = case

@@ -136,7 +136,7 @@ impl<'a> Compiler<'a> {
     }
 
     /// Compiles a source that is in no file.
-    pub fn compile_text(
+    pub(crate) fn compile_text(
         &self,
         file_name: &str,
         text: &str,
@@ -152,7 +152,11 @@ impl<'a> Compiler<'a> {
 
     /// Compiles a subject again, in a process of its own. If the outcome differs from `shared`, no
     /// JVM is shared from then on.
-    pub fn confirm(&self, subject: &Subject, shared: &Prepared) -> Result<Prepared, Obstacle> {
+    pub(crate) fn confirm(
+        &self,
+        subject: &Subject,
+        shared: &Prepared,
+    ) -> Result<Prepared, Obstacle> {
         let fresh = self.compile(subject, Launch::Fresh)?;
         if !fresh.is_like(shared) {
             self.distrust_jvms();
@@ -161,13 +165,13 @@ impl<'a> Compiler<'a> {
     }
 
     /// Records that a shared JVM has misled, so that none is used for this compiler again.
-    pub fn distrust_jvms(&self) {
+    pub(crate) fn distrust_jvms(&self) {
         self.has_been_misled.store(true, Relaxed);
     }
 
     /// Counts a pass in a shared JVM, and says whether to confirm it. The 1st, 4th, 16th and so on
     /// are confirmed, among the acceptances and among the rejections.
-    pub fn sample_pass(&self, shared: &Prepared) -> bool {
+    pub(crate) fn sample_pass(&self, shared: &Prepared) -> bool {
         let passes = if shared.object.is_some() {
             &self.shared_acceptances
         } else {
@@ -177,7 +181,7 @@ impl<'a> Compiler<'a> {
         number.is_power_of_two() && number.ilog2().is_multiple_of(2)
     }
 
-    pub fn has_been_misled(&self) -> bool {
+    pub(crate) fn has_been_misled(&self) -> bool {
         self.has_been_misled.load(Relaxed)
     }
 

@@ -194,7 +194,8 @@ mod tests {
 
     #[test]
     fn the_first_error_is_found_behind_a_banner() {
-        let messages = "** Compiler **\nSyntactic Analysis ...\nERROR: \"x\" is not declared 1..1\nERROR: more\n";
+        let messages = "** Compiler **\nSyntactic Analysis ...\n\
+                        ERROR: \"x\" is not declared 1..1\nERROR: more\n";
         assert_eq!(
             first_error(messages),
             Some("ERROR: \"x\" is not declared 1..1")

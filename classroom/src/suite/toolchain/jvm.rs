@@ -226,7 +226,7 @@ impl Jvms {
 
     /// Lends an idle JVM, or starts one whose files are limited to `file_bytes`. Returns `None` if
     /// none can be started, or the compiler has had too many mishaps.
-    pub fn lend(&self, places: &Places<'_>, file_bytes: u64) -> Option<Loan<'_>> {
+    pub(crate) fn lend(&self, places: &Places<'_>, file_bytes: u64) -> Option<Loan<'_>> {
         let mishaps = lock(&self.mishaps).get(&self.class_path(places)).copied();
         if mishaps.unwrap_or(0) >= MAX_MISHAPS {
             return None;

@@ -93,7 +93,11 @@ impl<'a> Reference<'a> {
     }
 
     /// How the reference does on the case with this name. Only the first to ask has `run` find out.
-    pub fn baseline(&self, case: &str, run: impl FnOnce() -> Result<Baseline>) -> Result<Baseline> {
+    pub(crate) fn baseline(
+        &self,
+        case: &str,
+        run: impl FnOnce() -> Result<Baseline>,
+    ) -> Result<Baseline> {
         self.results.get_or_compute(case.into(), run)
     }
 }

@@ -82,7 +82,7 @@ fn absolute_parts(folder: &Path) -> Vec<String> {
 }
 
 /// Whether a path is a file that needs unpacking. A jar does not, since it runs as it is.
-pub fn is_archive(path: &Path) -> bool {
+pub(crate) fn is_archive(path: &Path) -> bool {
     let extension = path
         .extension()
         .unwrap_or_default()
