@@ -1,30 +1,71 @@
-//! A routine's blocks, in an order in which every edge but those that close a loop leads forward.
+//! The flow graph of a routine.
+//!
+//! The lifter visits a routine's code once, from top to bottom, and must have seen every way into a
+//! piece of code before it lifts that piece. So the code is cut into *nodes*, which are runs of
+//! instructions that control enters only at the first. The nodes are numbered so that every edge
+//! leads forward, except one that closes a loop, and so that each loop is in one piece. The target
+//! of an edge that leads back is a loop's *head*.
+//!
+//! A loop that tests at its head is also *rotated*: the way into the loop gets a copy of the test.
+//! The body then becomes the head, and each lap has one branch instead of a branch and a jump.
+//!
+//! ```text
+//! before                                after
+//! n0: i := 0                            n0: i := 0
+//! n1: if i >= n go to n3   (head)       n1: if i >= n go to n4   (copy)
+//! n2: body; go to n1                    n2: body                 (head)
+//! n3: ...                               n3: if i < n go to n2
+//!                                       n4: ...
+//! ```
 
+use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap, entity_impl};
+use smallvec::SmallVec;
 use tam_machine::hash::{HashMap, HashSet};
 use tam_machine::{Code, CodeAddress, Op, Primitive};
 
-use crate::analysis::graph_by_index::{postorder, ranks};
+use super::graph::{postorder, ranks};
+use crate::optimisations::{LeftOut, Optimisation};
 
-/// The longest test of a loop that is repeated before the loop.
-const LONGEST_ROTATED: usize = 24;
-const LONGEST_THIN: usize = 4;
-/// Loops that are nested deeper than this count as that deep.
-const DEEPEST: u8 = 12;
+/// The most instructions in a loop's test that is copied before the loop.
+const MAX_ROTATED_LENGTH: usize = 24;
+/// The most instructions in a [thin](Node::is_thin) node.
+const MAX_THIN_LENGTH: usize = 4;
+/// Loops that are nested deeper than this count as this deep, which keeps the time linear.
+const MAX_DEPTH: u8 = 12;
 
-/// Instructions `first..=last`. Only the last may jump, return or call a routine.
+/// A node of one routine's flow graph.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct NodeId(u32);
+entity_impl!(NodeId, "n");
+
+impl NodeId {
+    /// The node at which a routine starts.
+    pub const ENTRY: NodeId = NodeId(0);
+
+    /// The node with the next number, which need not be a successor, and may not exist.
+    pub fn following(self) -> NodeId {
+        NodeId(self.0 + 1)
+    }
+}
+
+pub type Nodes = PrimaryMap<NodeId, Node>;
+
+/// The instructions `first..=last`. Only the last may jump, return or call a routine.
 #[derive(Clone, Copy)]
 pub struct Node {
     pub first: CodeAddress,
     pub last: CodeAddress,
-    /// The node after it, and the one that it jumps to.
-    pub next: Option<usize>,
-    pub target: Option<usize>,
+    /// Where control goes if the last instruction does not jump.
+    pub next: Option<NodeId>,
+    /// Where the last instruction jumps, if that is a known place in the code.
+    pub target: Option<NodeId>,
+    /// Whether an edge leads back to this node.
     pub is_head: bool,
-    /// The loops that it is in.
+    /// The number of loops around the node.
     pub depth: u8,
-    /// It only passes the top word on, or branches on it.
+    /// Whether the node is short, and only passes the top word on or branches on it.
     pub is_thin: bool,
-    /// The copy of a loop's test.
+    /// Whether the node is the copy of a rotated loop's test.
     pub is_copy: bool,
 }
 
@@ -33,198 +74,225 @@ impl Node {
         (self.first.0..=self.last.0).map(CodeAddress)
     }
 
+    /// The number of instructions.
     pub fn len(self) -> usize {
         self.last.index() - self.first.index() + 1
     }
 
-    fn successors(self) -> impl DoubleEndedIterator<Item = usize> {
+    pub fn successors(self) -> impl Iterator<Item = NodeId> {
         self.target.into_iter().chain(self.next)
+    }
+
+    /// Replaces each successor by what `redirect` gives for it.
+    fn redirect(&mut self, redirect: impl Fn(NodeId) -> NodeId) {
+        self.next = self.next.map(&redirect);
+        self.target = self.target.map(&redirect);
     }
 }
 
+/// Whether an instruction is a `CALLI`, or a `CALL` of something other than a primitive.
 pub fn is_call(code: &Code, at: CodeAddress) -> bool {
     matches!(code[at.index()].opcode(), Some(Op::Call | Op::CallI)) && code.builtin(at).is_none()
 }
 
+/// The flow graph of the routine at `entry`, which must be in the code.
+pub fn nodes(code: &Code, entry: CodeAddress, left_out: LeftOut) -> Nodes {
+    let nodes = ordered(&split(code, entry));
+    if left_out.allows(Optimisation::RotatedLoops) {
+        rotate_loops(code, nodes)
+    } else {
+        nodes
+    }
+}
+
 fn jump_target(code: &Code, at: CodeAddress) -> Option<CodeAddress> {
-    let is_jump = matches!(code[at.index()].opcode(), Some(Op::Jump | Op::JumpIf));
-    code.target(at)
-        .filter(|target| is_jump && target.index() < code.len())
+    if !matches!(code[at.index()].opcode(), Some(Op::Jump | Op::JumpIf)) {
+        return None;
+    }
+    code.target(at).filter(|target| target.index() < code.len())
 }
 
-/// The entry, which must be in the code, is the first.
-pub fn nodes(code: &Code, entry: CodeAddress) -> Vec<Node> {
-    let mut nodes = ordered(split(code, entry));
-    for head in 0..nodes.len() {
-        rotate(code, &mut nodes, head);
-    }
-    let copies: Vec<_> = nodes
-        .iter()
-        .enumerate()
-        .filter(|(_, node)| node.is_copy)
-        .map(|(index, _)| index)
-        .collect();
-    if copies.is_empty() {
-        return nodes;
-    }
-    let copy_of: HashMap<CodeAddress, usize> = copies
-        .iter()
-        .map(|&copy| (nodes[copy].first, copy))
-        .collect();
-    let originals = nodes.len() - copies.len();
-    let heads: Vec<_> = nodes[..originals]
-        .iter()
-        .map(|node| copy_of.get(&node.first).copied())
-        .collect();
-    let mut sources: Vec<usize> = (0..originals).collect();
-    sources.extend((0..originals).filter(|&head| heads[head].is_some()));
-    for (node, source) in nodes.iter_mut().zip(sources) {
-        for edge in [&mut node.next, &mut node.target]
-            .into_iter()
-            .flatten()
-            .filter(|edge| **edge > source)
-        {
-            *edge = heads[*edge].unwrap_or(*edge);
-        }
-    }
-    ordered(nodes)
+/// The instruction after this one, if control can pass straight to it.
+fn fall_through(code: &Code, at: CodeAddress) -> Option<CodeAddress> {
+    (code.goes_on(at) && at.index() + 1 < code.len()).then_some(at + 1)
 }
 
-fn split(code: &Code, entry: CodeAddress) -> Vec<Node> {
-    let ends_node = |at: CodeAddress| {
-        !code.goes_on(at)
-            || is_call(code, at)
-            || code[at.index()].opcode() == Some(Op::JumpIf)
-            || at.index() + 1 == code.len()
-    };
-    let following =
-        |at: CodeAddress| (code.goes_on(at) && at.index() + 1 < code.len()).then_some(at + 1);
-    let (mut leaders, mut numbers, mut seen) = (
-        vec![entry],
-        HashMap::from_iter([(entry, 0)]),
-        HashSet::default(),
-    );
-    let mut next = 0;
-    while let Some(&(mut at)) = leaders.get(next) {
-        while seen.insert(at) && !ends_node(at) {
-            at = at + 1;
+fn ends_node(code: &Code, at: CodeAddress) -> bool {
+    fall_through(code, at).is_none()
+        || is_call(code, at)
+        || code[at.index()].opcode() == Some(Op::JumpIf)
+}
+
+/// The first instruction of each node, in the order in which a search from the entry finds them.
+#[derive(Default)]
+struct Starts {
+    addresses: PrimaryMap<NodeId, CodeAddress>,
+    ids: HashMap<CodeAddress, NodeId>,
+}
+
+impl Starts {
+    fn find(code: &Code, entry: CodeAddress) -> Starts {
+        let mut starts = Starts::default();
+        starts.add(entry);
+        let mut seen = HashSet::default();
+        let mut current = NodeId::ENTRY;
+        while let Some(&start) = starts.addresses.get(current) {
+            let mut at = start;
+            while seen.insert(at) && !ends_node(code, at) {
+                at = at + 1;
+            }
+            if ends_node(code, at)
+                && let Some(next) = fall_through(code, at)
+            {
+                starts.add(next);
+            }
+            if let Some(target) = jump_target(code, at) {
+                starts.add(target);
+            }
+            current = current.following();
         }
-        for successor in following(at)
-            .filter(|_| ends_node(at))
-            .into_iter()
-            .chain(jump_target(code, at))
-        {
-            numbers.entry(successor).or_insert_with(|| {
-                leaders.push(successor);
-                leaders.len() - 1
-            });
-        }
-        next += 1;
+        starts
     }
-    let node = |&first: &CodeAddress| {
+
+    fn add(&mut self, start: CodeAddress) {
+        self.ids
+            .entry(start)
+            .or_insert_with(|| self.addresses.push(start));
+    }
+}
+
+/// Cuts the code that `entry` reaches into nodes, in no useful order.
+fn split(code: &Code, entry: CodeAddress) -> Nodes {
+    let starts = Starts::find(code, entry);
+    let mut nodes = Nodes::with_capacity(starts.addresses.len());
+    for &first in starts.addresses.values() {
         let mut last = first;
-        while !ends_node(last) && !numbers.contains_key(&(last + 1)) {
+        while !ends_node(code, last) && !starts.ids.contains_key(&(last + 1)) {
             last = last + 1;
         }
-        let [next, target] =
-            [following(last), jump_target(code, last)].map(|each| Some(numbers[&each?]));
-        let node = Node {
+        let mut node = Node {
             first,
             last,
-            next,
-            target,
+            next: fall_through(code, last).map(|next| starts.ids[&next]),
+            target: jump_target(code, last).map(|target| starts.ids[&target]),
             is_head: false,
             depth: 0,
             is_thin: false,
             is_copy: false,
         };
-        let passes_on = |at: CodeAddress| {
-            matches!(
-                code[at.index()].opcode(),
-                Some(Op::Pop | Op::Jump | Op::JumpIf | Op::Return)
-            ) || code.primitive(at) == Some(Primitive::Not)
-        };
-        Node {
-            is_thin: node.len() <= LONGEST_THIN && node.addresses().all(passes_on),
-            ..node
-        }
-    };
-    leaders.iter().map(node).collect()
-}
-
-/// A loop that tests at its head gets a copy of the test, for the way in. Each lap then has one branch.
-fn rotate(code: &Code, nodes: &mut Vec<Node>, head: usize) {
-    let node = nodes[head];
-    let depths = node
-        .next
-        .zip(node.target)
-        .map(|(next, target)| [nodes[next].depth, nodes[target].depth]);
-    let is_test = depths.is_some_and(|[one, other]| (one < node.depth) != (other < node.depth));
-    let is_simple = node.len() <= LONGEST_ROTATED
-        && !is_call(code, node.last)
-        && node.successors().all(|each| each > head);
-    if head > 0 && node.is_head && is_test && is_simple {
-        nodes.push(Node {
-            is_copy: true,
-            ..node
-        });
-    }
-}
-
-/// With each loop in one piece.
-fn ordered(nodes: Vec<Node>) -> Vec<Node> {
-    let mut nodes = renumbered(&nodes, |node| node.successors());
-    find_depths(&mut nodes);
-    renumbered(&nodes, |node| {
-        let mut successors: smallvec::SmallVec<[usize; 2]> = node.successors().collect();
-        successors.sort_by_key(|&each| nodes[each].depth);
-        successors.into_iter()
-    })
-}
-
-fn renumbered<I: Iterator<Item = usize>>(
-    nodes: &[Node],
-    successors: impl Fn(Node) -> I,
-) -> Vec<Node> {
-    let mut order = postorder(nodes.len(), [0], |index| successors(nodes[index]));
-    order.reverse();
-    let ranks = ranks(nodes.len(), &order);
-    let renamed = |node: Node| {
-        let [next, target] = [node.next, node.target].map(|edge| Some(ranks[edge?]));
-        Node {
-            next,
-            target,
-            is_head: false,
-            ..node
-        }
-    };
-    let mut nodes: Vec<Node> = order.iter().map(|&index| renamed(nodes[index])).collect();
-    for index in 0..nodes.len() {
-        nodes[index]
-            .successors()
-            .filter(|&each| each <= index)
-            .for_each(|head| nodes[head].is_head = true);
+        node.is_thin =
+            node.len() <= MAX_THIN_LENGTH && node.addresses().all(|at| passes_top_on(code, at));
+        nodes.push(node);
     }
     nodes
 }
 
-fn find_depths(nodes: &mut [Node]) {
-    let mut predecessors = vec![Vec::new(); nodes.len()];
-    for (index, node) in nodes.iter_mut().enumerate() {
-        node.depth = 0;
-        node.successors()
-            .for_each(|successor| predecessors[successor].push(index));
+/// Whether an instruction does no more with the top word than to move it, negate it or test it.
+fn passes_top_on(code: &Code, at: CodeAddress) -> bool {
+    let opcode = code[at.index()].opcode();
+    matches!(opcode, Some(Op::Pop | Op::Jump | Op::JumpIf | Op::Return))
+        || code.primitive(at) == Some(Primitive::Not)
+}
+
+/// Gives each loop that tests at its head a copy of the test, for the way in.
+fn rotate_loops(code: &Code, mut nodes: Nodes) -> Nodes {
+    let heads: Vec<NodeId> = nodes
+        .keys()
+        .filter(|&id| can_rotate(code, &nodes, id))
+        .collect();
+    if heads.is_empty() {
+        return nodes;
     }
-    let mut last_head = vec![usize::MAX; nodes.len()];
-    for head in 0..nodes.len() {
-        if !nodes[head].is_head || nodes[head].depth == DEEPEST {
+    // For each node, the one whose place in the order it has: itself, or the head that it copies.
+    let mut originals: PrimaryMap<NodeId, NodeId> = nodes.keys().collect();
+    let mut copies: SecondaryMap<NodeId, Option<NodeId>> = SecondaryMap::new();
+    for head in heads {
+        let node = nodes[head];
+        copies[head] = Some(nodes.push(Node {
+            is_copy: true,
+            ..node
+        }));
+        originals.push(head);
+    }
+    // An edge that leads forward to a head enters its loop, and so goes to the copy instead.
+    for (id, node) in &mut nodes {
+        node.redirect(|successor| match copies[successor] {
+            Some(copy) if successor > originals[id] => copy,
+            _ => successor,
+        });
+    }
+    ordered(&nodes)
+}
+
+/// Whether a node is a loop's head, and a short test of whether to leave that loop.
+fn can_rotate(code: &Code, nodes: &Nodes, id: NodeId) -> bool {
+    let node = nodes[id];
+    let (Some(next), Some(target)) = (node.next, node.target) else {
+        return false;
+    };
+    let leaves_loop = |successor: NodeId| nodes[successor].depth < node.depth;
+    let is_test = leaves_loop(next) != leaves_loop(target);
+    let is_simple = node.len() <= MAX_ROTATED_LENGTH
+        && !is_call(code, node.last)
+        && node.successors().all(|successor| successor > id);
+    id != NodeId::ENTRY && node.is_head && is_test && is_simple
+}
+
+/// The nodes in reverse postorder, with each loop in one piece, and with their heads and depths.
+fn ordered(nodes: &Nodes) -> Nodes {
+    let mut nodes = renumbered(nodes, Node::successors);
+    find_depths(&mut nodes);
+    // What the search tries first comes last in the order, so it tries the way out of a loop first.
+    renumbered(&nodes, |node| {
+        let mut successors: SmallVec<[NodeId; 2]> = node.successors().collect();
+        successors.sort_by_key(|&successor| nodes[successor].depth);
+        successors.into_iter()
+    })
+}
+
+/// The nodes in the reverse postorder of a search that tries `successors` in turn.
+fn renumbered<I: Iterator<Item = NodeId>>(nodes: &Nodes, successors: impl Fn(Node) -> I) -> Nodes {
+    let mut order = postorder([NodeId::ENTRY], |id| successors(nodes[id]));
+    order.reverse();
+    let ranks = ranks(&order);
+    let mut result = Nodes::with_capacity(order.len());
+    for &id in &order {
+        let mut node = nodes[id];
+        node.redirect(|successor| NodeId::new(ranks[successor]));
+        node.is_head = false;
+        result.push(node);
+    }
+    for id in result.keys() {
+        for successor in result[id].successors() {
+            if successor <= id {
+                result[successor].is_head = true;
+            }
+        }
+    }
+    result
+}
+
+/// Counts the loops around each node. A loop is its head, and the later nodes that lead back to it.
+fn find_depths(nodes: &mut Nodes) {
+    let mut predecessors: SecondaryMap<NodeId, Vec<NodeId>> = SecondaryMap::new();
+    for (id, node) in nodes.iter_mut() {
+        node.depth = 0;
+        for successor in node.successors() {
+            predecessors[successor].push(id);
+        }
+    }
+    // The head of the last loop that has counted each node.
+    let mut counted_by: SecondaryMap<NodeId, Option<NodeId>> = SecondaryMap::new();
+    for head in nodes.keys() {
+        if !nodes[head].is_head || nodes[head].depth == MAX_DEPTH {
             continue;
         }
         let mut waiting = vec![head];
-        while let Some(index) = waiting.pop() {
-            if index >= head && std::mem::replace(&mut last_head[index], head) != head {
-                nodes[index].depth = (nodes[index].depth + 1).min(DEEPEST);
-                waiting.extend(&predecessors[index]);
+        while let Some(id) = waiting.pop() {
+            if id >= head && counted_by[id] != Some(head) {
+                counted_by[id] = Some(head);
+                nodes[id].depth = (nodes[id].depth + 1).min(MAX_DEPTH);
+                waiting.extend(&predecessors[id]);
             }
         }
     }

@@ -1,44 +1,61 @@
-//! A set of offsets. It may hold more than was put in, so that it stays small.
+//! A small set of offsets, kept as runs. To stay small it may hold more than was put in, so it
+//! suits questions such as "which words may this function write?".
 
 use crate::analysis::value::Extent;
 
-const MOST_PIECES: usize = 48;
+/// With more runs than this, the two nearest are joined.
+const MAX_PIECES: usize = 48;
 
-/// In order, with gaps between them.
+/// A set of offsets that can only grow.
 #[derive(Clone, Default)]
-pub struct Extents(Vec<Extent>);
+pub struct Extents {
+    /// In order, with a gap between each and the next.
+    pieces: Vec<Extent>,
+}
 
 impl Extents {
-    /// Whether it has grown.
+    /// Adds some offsets, and tells whether the set has grown.
     pub fn add(&mut self, new: Extent) -> bool {
-        let first = self.0.partition_point(|piece| piece.end < new.start);
-        if new.start >= new.end || self.0.get(first).is_some_and(|&piece| new.within(piece)) {
+        let first = self.pieces.partition_point(|piece| piece.end < new.start);
+        let is_known = self
+            .pieces
+            .get(first)
+            .is_some_and(|&piece| new.within(piece));
+        if new.start >= new.end || is_known {
             return false;
         }
-        let end = self.0.partition_point(|piece| piece.start <= new.end);
-        let joined = self.0.drain(first..end).fold(new, Extent::hull);
-        self.0.insert(first, joined);
-        if self.0.len() > MOST_PIECES {
-            let nearest = (1..self.0.len())
-                .min_by_key(|&index| self.0[index].start - self.0[index - 1].end)
-                .unwrap_or(1);
-            self.0[nearest - 1].end = self.0.remove(nearest).end;
+        // The pieces `first..end` overlap or touch the new one.
+        let end = self.pieces.partition_point(|piece| piece.start <= new.end);
+        let joined = self.pieces.drain(first..end).fold(new, Extent::hull);
+        self.pieces.insert(first, joined);
+        if self.pieces.len() > MAX_PIECES {
+            self.close_narrowest_gap();
         }
         true
     }
 
+    fn close_narrowest_gap(&mut self) {
+        let gap_below = |&index: &usize| self.pieces[index].start - self.pieces[index - 1].end;
+        if let Some(index) = (1..self.pieces.len()).min_by_key(gap_below) {
+            let upper = self.pieces.remove(index);
+            self.pieces[index - 1].end = upper.end;
+        }
+    }
+
     pub fn has(&self, offset: i64) -> bool {
-        self.0
-            .get(self.0.partition_point(|piece| piece.end <= offset))
+        let index = self.pieces.partition_point(|piece| piece.end <= offset);
+        self.pieces
+            .get(index)
             .is_some_and(|piece| piece.has(offset))
     }
 
+    /// The least extent that covers the set, unless the set is empty.
     pub fn hull(&self) -> Option<Extent> {
-        Some(self.0.first()?.hull(*self.0.last()?))
+        Some(self.pieces.first()?.hull(*self.pieces.last()?))
     }
 
     pub fn pieces(&self) -> &[Extent] {
-        &self.0
+        &self.pieces
     }
 }
 
@@ -50,8 +67,15 @@ mod tests {
     fn it_never_loses_an_offset() {
         let mut set = Extents::default();
         let offsets = || (0..500).map(|index| index * 37 % 1009);
-        offsets().for_each(|offset| _ = set.add(Extent::at(offset, 1)));
-        assert!(set.pieces().len() <= MOST_PIECES && !set.has(1009) && !set.has(-1));
-        assert!(offsets().all(|offset| set.has(offset) && !set.add(Extent::at(offset, 1))));
+        for offset in offsets() {
+            set.add(Extent::at(offset, 1));
+        }
+        assert!(set.pieces().len() <= MAX_PIECES);
+        assert!(!set.has(1009));
+        assert!(!set.has(-1));
+        for offset in offsets() {
+            assert!(set.has(offset));
+            assert!(!set.add(Extent::at(offset, 1)));
+        }
     }
 }

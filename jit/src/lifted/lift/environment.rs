@@ -1,41 +1,49 @@
-//! What lifting is given.
+//! What the lifter is given.
+
+use std::collections::BTreeSet;
 
 use tam_machine::{Code, Config};
 
-use super::knowledge::Knowledge;
-use crate::analysis::routines::{RoutineId, Routines};
+use crate::analysis::routines::Routines;
+use crate::lifted::ir::Boundary;
 use crate::lifted::variant::Guesses;
 use crate::optimisations::LeftOut;
 use crate::tuning::Lifting;
 
-/// What every function of one compilation sees.
+/// The program and the settings, which are the same for every function of one compilation.
 pub struct Environment<'a> {
     pub code: &'a Code,
     pub routines: &'a Routines,
-    /// Words that look like variables of their own, where a compiler pushes all its variables at once.
-    pub scalars: &'a std::collections::BTreeSet<(RoutineId, i64)>,
+    /// Words that look like variables of their own. They help to guess where an array ends, if a
+    /// compiler makes all its variables with one `PUSH`.
+    pub scalars: &'a BTreeSet<Boundary>,
     pub config: Config,
+    /// Whether the code must count its steps.
     pub is_counted: bool,
+    /// The guesses that earlier runs have shown to be wrong.
     pub guesses: &'a Guesses,
     pub lifting: Lifting,
-    #[allow(dead_code)]
     pub left_out: LeftOut,
+    /// Whether the code records which of the lifter's techniques a run passes through.
     pub probes: bool,
+    /// Whether the facts of `docs/facts.md` are asserted, for tests.
     pub checks_facts: bool,
-    /// Instructions that may be lifted, in all rounds.
+    /// The most instructions that may be lifted, in all rounds together.
     pub most_work: usize,
 }
 
 impl Environment<'_> {
-    pub fn is_spent(&self, knowledge: &Knowledge) -> bool {
-        knowledge.work > self.most_work
-    }
-
-    pub fn memory(&self) -> i64 {
+    /// The size of the store.
+    pub(super) fn store_words(&self) -> i64 {
         self.config.memory.into()
     }
 
-    pub fn maxint(&self) -> i64 {
+    pub(super) fn maxint(&self) -> i64 {
         self.config.maxint().into()
+    }
+
+    /// Whether a closure has a static link under its code address.
+    pub(super) fn closures_have_links(&self) -> bool {
+        self.code.dialect.closure_words() == 2
     }
 }

@@ -1,77 +1,145 @@
-//! Turns object code into functions whose variables are SSA values.
+//! The lifter, which turns object code into functions whose variables are SSA values.
 //!
-//! Each routine is run on what is known at compile time. Whatever is not understood becomes "give up here".
-//! There are three layers, and each owns the one below: [`control`] follows paths and calls, [`memory`] keeps the
-//! frames and reaches the store, and [`writer`] writes the IR.
+//! # The problem
+//!
+//! TAM code keeps everything in the store: operands, variables, arguments and links. Native code is
+//! fast only if those are in registers. But an instruction may compute any address, so a word can
+//! stay out of the store only while nothing could look for it there.
+//!
+//! # The method
+//!
+//! The lifter runs each routine on what is known at compile time. In the place of each word it has
+//! a [`Value`](value::Value): a number, a code address, or a pointer into a known variable.
+//! Pushing, popping and copying then only move values about in the lifter, and write no IR.
+//! Arithmetic writes an expression, and a guard if it could fault. Whatever the lifter does not
+//! understand becomes "give up here", which is always right, since another engine then does the
+//! run.
+//!
+//! ```text
+//! instruction      the lifter's stack     IR
+//! LOAD(1) -1[LB]   t1                     (the argument is the parameter t1)
+//! LOADL 1          t1, 1
+//! CALL add         t1+1                   guard that t1+1 is a word
+//! RETURN(1) 1                             return t1+1
+//! ```
+//!
+//! A routine becomes one function for each [`Key`]: each combination of addresses that its callers
+//! pass. A function's code depends on the others, for a caller must store the words that its callee
+//! reads. Such things are collected in [`Knowledge`], which starts empty. A *round* lifts every
+//! function once, and rounds are repeated until one adds nothing. Only that round's code is kept.
+//!
+//! # The layers
+//!
+//! Each layer owns the next, uses it only through its methods, and cannot see the one before.
+//!
+//! - [`control`] follows paths, and decides what becomes of each call and loop.
+//! - [`memory`] is the machine on the current path: its frames, its words, and the way to the
+//!   store.
+//! - [`writer`] writes the IR.
+//!
+//! `docs/facts.md` lists what the parts rely on in each other.
 
 mod control;
 mod environment;
+mod key;
 mod knowledge;
-mod layout;
+mod lap_count;
+mod loop_summary;
 mod memory;
-mod state;
+mod value;
+mod variables;
 mod writer;
+
+use cranelift_entity::EntitySet;
+use tam_machine::hash::HashMap;
 
 use super::ir::{FunctionId, Program};
 use crate::analysis::routines::RoutineId;
-use control::lift;
-use cranelift_entity::EntityRef;
 pub use environment::Environment;
-use knowledge::{Key, Knowledge};
+use key::Key;
+use knowledge::Knowledge;
+use memory::LiftedFunction;
 
-const MOST_ROUNDS: u32 = 40;
+/// A program that is still adding knowledge after this many rounds is not lifted.
+const MAX_ROUNDS: u32 = 40;
 
-/// `None` if the program is too large, or does not settle.
+/// Lifts a whole program. Gives `None` if that takes too much work, or too many rounds.
 pub fn program(env: &Environment<'_>) -> Option<Program> {
     let mut knowledge = Knowledge::default();
-    let mut reached = vec![knowledge.function(Key {
-        routine: RoutineId::MAIN,
-        facts: Vec::new(),
-    })];
-    for round in 1..=MOST_ROUNDS {
-        (knowledge.round, knowledge.has_grown) = (round, false);
-        // Callees come first, since most of what is learnt goes from them to their callers.
-        reached.sort_by_key(|id| env.routines[knowledge.units[id.index()].key.routine].rank);
-        let mut rounds = vec![0; knowledge.units.len()];
-        for &id in &reached {
-            rounds[id.index()] = round;
-            lift(env, &mut knowledge, id)?;
-        }
-        reached = vec![FunctionId::MAIN];
-        let mut is_reached = tam_machine::hash::HashSet::default();
-        let mut next = 0;
-        while let Some(&id) = reached.get(next) {
-            if rounds.get(id.index()) != Some(&round) {
-                lift(env, &mut knowledge, id)?;
+    let mut reached = vec![knowledge.function(Key::new(RoutineId::MAIN))];
+    for _ in 0..MAX_ROUNDS {
+        let functions = lift_round(env, &mut knowledge, reached)?;
+        reached = functions.iter().map(|&(id, _)| id).collect();
+        if !knowledge.has_grown() {
+            let program = assemble(functions, &knowledge);
+            if env.checks_facts {
+                assert_settled(env, knowledge, reached);
             }
-            let callees = knowledge.units[id.index()]
-                .function
-                .calls()
-                .map(|call| call.callee);
-            reached.extend(callees.filter(|&callee| is_reached.insert(callee)));
-            next += 1;
-        }
-        if !knowledge.has_grown {
-            let margin = reached
-                .iter()
-                .map(|id| knowledge.units[id.index()].margin)
-                .max()?;
-            let functions = reached
-                .iter()
-                .map(|&id| {
-                    (
-                        id,
-                        std::mem::take(&mut knowledge.units[id.index()].function),
-                    )
-                })
-                .collect();
-            let has_marks = !knowledge.escaped.is_empty();
-            return Some(Program {
-                functions,
-                margin,
-                has_marks,
-            });
+            return Some(program);
         }
     }
     None
+}
+
+/// Lifts the functions that the last round reached, and any others that they now call.
+///
+/// Gives the functions that the main program reaches now, starting with its own. Gives `None` once
+/// the work that was allowed is done.
+fn lift_round(
+    env: &Environment<'_>,
+    knowledge: &mut Knowledge,
+    mut last_reached: Vec<FunctionId>,
+) -> Option<Vec<(FunctionId, LiftedFunction)>> {
+    knowledge.begin_round();
+    // Callees come first, since most of what is learnt goes from them to their callers.
+    last_reached.sort_by_key(|&id| env.routines[knowledge.key(id).routine].rank);
+    let mut lifted = HashMap::default();
+    for id in last_reached {
+        lifted.insert(id, control::lift(env, knowledge, id)?);
+    }
+
+    let mut reached = vec![FunctionId::MAIN];
+    let mut is_reached = EntitySet::new();
+    let mut functions = Vec::new();
+    while let Some(&id) = reached.get(functions.len()) {
+        let function = match lifted.remove(&id) {
+            Some(function) => function,
+            None => control::lift(env, knowledge, id)?,
+        };
+        for call in function.ir.calls() {
+            if is_reached.insert(call.callee) {
+                reached.push(call.callee);
+            }
+        }
+        functions.push((id, function));
+    }
+    Some(functions)
+}
+
+fn assemble(functions: Vec<(FunctionId, LiftedFunction)>, knowledge: &Knowledge) -> Program {
+    let mut program = Program {
+        functions: Vec::with_capacity(functions.len()),
+        margin: 0,
+        has_marks: knowledge.has_any_escaped(),
+    };
+    for (id, function) in functions {
+        program.margin = program.margin.max(function.margin);
+        program.functions.push((id, function.ir));
+    }
+    program
+}
+
+/// Checks the fixed point: one more round, whose code is thrown away, must add nothing.
+fn assert_settled(env: &Environment<'_>, mut knowledge: Knowledge, reached: Vec<FunctionId>) {
+    // With new hints the next round would write other code, from which it might rightly learn more.
+    if knowledge.has_new_hints() {
+        return;
+    }
+    knowledge.reset_work();
+    if lift_round(env, &mut knowledge, reached).is_some() {
+        assert!(
+            !knowledge.has_grown(),
+            "the lifter has learnt more after its last round"
+        );
+    }
 }

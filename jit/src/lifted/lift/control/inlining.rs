@@ -1,85 +1,143 @@
-//! Which calls are worth the code that inlining them adds.
+//! Decides which calls are worth the code that inlining them adds.
+//!
+//! A routine that is tiny, or that is called from one place, is inlined for nothing. Any other
+//! inlining is paid for from the function's allowance, and is kept for calls that may be repeated.
 
-use super::{Activation, Lifter, TailCalls};
-use crate::analysis::routines::{RoutineId, WIDEST_TRACKED};
+use super::{Lifter, TailCalls};
+use crate::analysis::routines::{NodeId, RoutineId, WIDEST_TRACKED};
+use crate::optimisations::Optimisation;
 
-/// A routine this small is no longer than its call.
-const TINY: usize = 12;
-/// What the copies of a recursion in itself may come to, and how many may be inside each other.
-const LARGEST_UNROLLED: usize = 200;
-const MOST_COPIES: usize = 3;
-const DEEPEST: usize = 14;
-/// A function of more instructions takes in no routine merely because nothing else calls it.
-const LARGEST_HOST: u32 = 1500;
+/// A routine of at most this weight is no longer than a call of it.
+const TINY_WEIGHT: usize = 12;
+/// The most instructions that the copies of a recursive routine in itself may come to.
+const MAX_RECURSION_SIZE: usize = 200;
+/// The most activations of one recursive routine inside each other.
+const MAX_RECURSION_DEPTH: usize = 3;
+/// The most activations inside each other.
+const MAX_DEPTH: usize = 14;
+/// A function does not grow to this size merely because nothing else calls a routine.
+const HOST_SIZE_LIMIT: usize = 1500;
 
+/// What is to become of a call that is no jump.
 pub enum Treatment {
-    Inline { is_sole: bool },
-    BaseCase,
-    Call,
+    Inline {
+        /// Whether the lifted program will have no other copy of the callee.
+        is_sole_copy: bool,
+    },
+    /// The callee is inlined up to this node, at which it is called natively after all.
+    InlineBaseCase {
+        general_case: NodeId,
+    },
+    CallNatively,
 }
 
 impl Lifter<'_> {
-    /// Whether the current instruction may run many times.
-    pub(super) fn is_repeated(&self) -> bool {
-        let loops =
-            |each: &Activation| each.own_depth > 0 || !matches!(each.tail_calls, TailCalls::Called);
-        self.memory.key.routine != RoutineId::MAIN || self.activations.iter().any(loops)
+    /// Chooses how to lift the current call, and takes the cost from the allowance.
+    pub(super) fn choose_treatment(&mut self, callee: RoutineId) -> Treatment {
+        if self.activations.len() >= MAX_DEPTH || self.env.lifting.inlined == 0 {
+            return Treatment::CallNatively;
+        }
+        let routine = &self.env.routines[callee];
+        let optimisation = if self.count_activations(callee) == 0 {
+            Optimisation::Inlining
+        } else {
+            Optimisation::RecursiveInlining
+        };
+        if self.env.left_out.allows(optimisation) {
+            let is_sole_copy = routine.uses == 1 && self.activation().is_sole_copy;
+            if self.is_free_to_inline(callee, is_sole_copy) {
+                return Treatment::Inline { is_sole_copy };
+            }
+            if self.is_worth_inlining(callee) && self.try_to_pay(routine.size) {
+                return Treatment::Inline {
+                    is_sole_copy: false,
+                };
+            }
+        }
+        if let Some(general_case) = self.general_case_to_split(callee) {
+            // The base case is taken to be as long as the test.
+            let cost = 2 * routine.nodes[NodeId::ENTRY].len();
+            if self.try_to_pay(cost) {
+                return Treatment::InlineBaseCase { general_case };
+            }
+        }
+        Treatment::CallNatively
     }
 
-    pub(super) fn treatment(&mut self, id: RoutineId) -> Treatment {
-        let (routine, host) = (
-            &self.env.routines[id],
-            &self.env.routines[self.memory.key.routine],
-        );
-        if self.activations.len() >= DEEPEST || self.env.lifting.inlined == 0 {
-            return Treatment::Call;
+    /// Whether inlining a routine adds nothing to the size of the lifted program.
+    fn is_free_to_inline(&self, callee: RoutineId, is_sole_copy: bool) -> bool {
+        let routine = &self.env.routines[callee];
+        if routine.cycle.is_some() || self.count_activations(callee) > 0 {
+            return false;
         }
-        let copies = self
-            .activations
+        let fits_host = self.memory.instructions_lifted() + routine.size < HOST_SIZE_LIMIT;
+        routine.weight <= TINY_WEIGHT || (is_sole_copy && fits_host)
+    }
+
+    fn is_worth_inlining(&self, callee: RoutineId) -> bool {
+        let routine = &self.env.routines[callee];
+        let copies = self.count_activations(callee);
+        if routine.cycle.is_none() {
+            return copies == 0 && self.is_repeated() && routine.weight <= self.inlining_allowance;
+        }
+        if !self.is_in_hosts_recursion(callee) {
+            return false;
+        }
+        if copies == 0 {
+            // This makes a mutual recursion into a simple one.
+            return routine.own_calls == 0;
+        }
+        let calls = routine.own_calls.max(2).saturating_pow(copies as u32);
+        // Loops inside each other would have more values than there are registers.
+        let is_in_loop = self.activations.iter().any(|each| each.loop_depth > 0);
+        callee == self.host()
+            && !is_in_loop
+            && routine.own_calls > 0
+            && copies < MAX_RECURSION_DEPTH
+            && routine.weight.saturating_mul(calls) <= MAX_RECURSION_SIZE
+    }
+
+    /// The callee's general case, if its base case is worth testing in the caller.
+    fn general_case_to_split(&self, callee: RoutineId) -> Option<NodeId> {
+        let routine = &self.env.routines[callee];
+        let is_wanted = self.env.left_out.allows(Optimisation::BaseCases)
+            && routine.arguments <= WIDEST_TRACKED
+            && self.is_in_hosts_recursion(callee);
+        if is_wanted {
+            routine.general_case
+        } else {
+            None
+        }
+    }
+
+    /// Takes a cost from the allowance, and tells whether there was enough.
+    fn try_to_pay(&mut self, cost: usize) -> bool {
+        let can_pay = cost <= self.inlining_allowance;
+        if can_pay {
+            self.inlining_allowance -= cost;
+        }
+        can_pay
+    }
+
+    /// Whether a routine and the function's own are parts of one recursion.
+    fn is_in_hosts_recursion(&self, routine: RoutineId) -> bool {
+        let cycle = self.env.routines[routine].cycle;
+        cycle.is_some() && cycle == self.env.routines[self.host()].cycle
+    }
+
+    /// The number of activations of a routine around the current instruction.
+    pub(super) fn count_activations(&self, routine: RoutineId) -> usize {
+        self.activations
             .iter()
-            .filter(|each| each.routine == id)
-            .count();
-        let is_in_loop = self.activations.iter().any(|each| each.own_depth > 0);
-        let is_repeated = self.is_repeated();
-        let is_sole = routine.uses == 1 && self.activation().is_sole;
-        let is_wanted = match routine.cycle {
-            None if copies > 0 => false,
-            None if routine.weight <= TINY => return Treatment::Inline { is_sole },
-            None if is_sole
-                && self.memory.instructions as usize + routine.size < LARGEST_HOST as usize =>
-            {
-                return Treatment::Inline { is_sole };
-            }
-            None => is_repeated && routine.weight <= self.allowance,
-            Some(_) if routine.cycle != host.cycle => false,
-            Some(_) if copies == 0 => routine.own_calls == 0,
-            Some(_) => {
-                let unrolled = routine
-                    .weight
-                    .saturating_mul(routine.own_calls.max(2).saturating_pow(copies as u32));
-                // Loops inside each other would have more values than there are registers.
-                id == self.memory.key.routine
-                    && !is_in_loop
-                    && routine.own_calls > 0
-                    && copies < MOST_COPIES
-                    && unrolled <= LARGEST_UNROLLED
-            }
-        };
-        let has_base_case = routine.general_case.is_some() && routine.arguments <= WIDEST_TRACKED;
-        let (treatment, cost) = match routine.nodes[0].len() * 2 {
-            _ if is_wanted && routine.size <= self.allowance => {
-                (Treatment::Inline { is_sole: false }, routine.size)
-            }
-            cost if has_base_case
-                && routine.cycle.is_some()
-                && routine.cycle == host.cycle
-                && cost <= self.allowance =>
-            {
-                (Treatment::BaseCase, cost)
-            }
-            _ => (Treatment::Call, 0),
-        };
-        self.allowance -= cost;
-        treatment
+            .filter(|activation| activation.routine == routine)
+            .count()
+    }
+
+    /// Whether the current instruction may run many times.
+    pub(super) fn is_repeated(&self) -> bool {
+        self.host() != RoutineId::MAIN
+            || self.activations.iter().any(|activation| {
+                activation.loop_depth > 0 || !matches!(activation.tail_calls, TailCalls::Called)
+            })
     }
 }

@@ -1,258 +1,311 @@
 //! Follows every path through one activation of a routine.
+//!
+//! The nodes of the routine's flow graph are lifted in order. A path that goes forward waits at its
+//! target, so when a node's turn comes, every way into it is there. Those paths are merged, and the
+//! node is lifted once for them all. A path that goes back jumps to the head of a loop, which has
+//! been written already.
+//!
+//! A node is lifted more than once in three cases:
+//!
+//! - Paths with different heights of the stack cannot be merged.
+//! - The body of an unrolled loop is lifted once for each lap.
+//! - A path that brings a known truth value to a branch on that value is *threaded*: it goes
+//!   through the node by itself, and so needs no test. In the code below, that saves the second
+//!   branch.
+//!
+//! ```text
+//! if (if a then b else false) then ...
+//! ```
 
-use std::ops::RangeInclusive;
-
+use cranelift_entity::{EntityRef, PrimaryMap};
 use tam_machine::{Instruction, Op};
 
-use super::{Copies, Header, Lifter};
+use super::Lifter;
+use super::unrolling::Copies;
 use crate::analysis::Node;
+use crate::analysis::routines::{NodeId, Nodes};
 use crate::coverage::LiftedProbe;
-use crate::lifted::ir::End;
-use crate::lifted::lift::state::{Area, Edge, Slot, Value};
+use crate::lifted::lift::loop_summary::LoopStart;
+use crate::lifted::lift::memory::{LoopHead, Path};
+use crate::lifted::lift::value::Slot;
 use crate::lifted::lift::writer::{Ended, Flow};
+use crate::optimisations::Optimisation;
 use crate::reasons::LiftedReason;
 
-/// A node is lifted once for each height of the stack, up to this many.
-const MOST_HEIGHTS: usize = 3;
+/// A node is lifted for at most this many heights of the stack. Paths with any other give up.
+const MAX_HEIGHTS: usize = 3;
 
-/// How the paths of an inlined call leave it.
+/// The paths that leave an inlined call.
 #[derive(Default)]
 pub struct Exits {
-    /// In the caller, with the result pushed.
-    pub returns: Vec<Edge>,
-    /// Still in the callee, at its general case.
-    pub general_cases: Vec<Edge>,
+    /// The paths that are back in the caller, with the result pushed.
+    pub returns: Vec<Path>,
+    /// The paths that are still in the callee, and have stopped at its general case.
+    pub general_cases: Vec<Path>,
 }
 
-struct Paths {
-    /// By node.
-    waiting: Vec<Vec<Edge>>,
-    headers: Vec<Vec<Header>>,
-    /// By depth: the words that the last loop keeps in registers.
+/// The progress of a walk through the nodes of one activation.
+struct Walk {
+    current: NodeId,
+    /// The paths that wait for each node's turn.
+    waiting: PrimaryMap<NodeId, Vec<Path>>,
+    /// The loops that start at each node, one for each height.
+    loops: PrimaryMap<NodeId, Vec<LoopHead>>,
+    /// For each depth of loop, the words that the latest loop of that depth tracks at its head.
     carried: Vec<Vec<Slot>>,
-    current: usize,
-    /// The nodes of the loop that is being unrolled.
-    unrolled: Option<(RangeInclusive<usize>, Copies)>,
+    unrolled: Option<UnrolledLoop>,
     exits: Exits,
 }
 
-/// From a head to the last node that jumps back to it, if no other loop starts among them.
-fn innermost_loop(nodes: &[Node], head: usize) -> Option<RangeInclusive<usize>> {
-    let last = nodes
+/// The loop that is being unrolled, whose nodes are `head..=last`.
+struct UnrolledLoop {
+    head: NodeId,
+    last: NodeId,
+    copies: Copies,
+}
+
+/// Paths into one node that can be merged.
+struct Group {
+    height: i64,
+    /// The top word, if the paths are threaded by it.
+    truth: Option<i64>,
+    paths: Vec<Path>,
+}
+
+impl Walk {
+    fn new(nodes: &Nodes) -> Walk {
+        Walk {
+            current: NodeId::ENTRY,
+            waiting: nodes.keys().map(|_| Vec::new()).collect(),
+            loops: nodes.keys().map(|_| Vec::new()).collect(),
+            carried: Vec::new(),
+            unrolled: None,
+            exits: Exits::default(),
+        }
+    }
+
+    /// Moves to the next node, or back to the head of an unrolled loop that has another lap.
+    fn advance(&mut self) {
+        if let Some(unrolled) = &self.unrolled
+            && unrolled.last == self.current
+        {
+            if !self.waiting[unrolled.head].is_empty() {
+                self.current = unrolled.head;
+                return;
+            }
+            self.unrolled = None;
+        }
+        self.current = self.current.following();
+    }
+
+    /// Whether a node will have a turn after the current one.
+    fn is_ahead(&self, node: NodeId) -> bool {
+        let is_next_lap = self.unrolled.as_ref().is_some_and(|each| each.head == node);
+        node > self.current || is_next_lap
+    }
+
+    /// The words that are carried by the loop in which the ways into a node meet.
+    fn carried_into(&self, node: Node) -> &[Slot] {
+        // The ways into a loop meet outside it.
+        let depth = node.depth.saturating_sub(node.is_head.into());
+        self.carried
+            .get(usize::from(depth))
+            .map_or(&[], Vec::as_slice)
+    }
+
+    /// Records a loop of that depth, which starts at the current node.
+    fn add_loop(&mut self, head: LoopHead, depth: u8) {
+        self.carried.resize(depth.into(), Vec::new());
+        self.carried.push(head.slots().collect());
+        self.loops[self.current].push(head);
+    }
+}
+
+/// The last node that jumps back to a head, if no other loop starts between the two.
+fn end_of_innermost_loop(nodes: &Nodes, head: NodeId) -> Option<NodeId> {
+    let (last, _) = nodes
         .iter()
-        .rposition(|node| node.next == Some(head) || node.target == Some(head))?;
-    (!nodes.get(head + 1..=last)?.iter().any(|node| node.is_head)).then_some(head..=last)
+        .rfind(|(_, node)| node.successors().any(|successor| successor == head))?;
+    let body = nodes
+        .as_values_slice()
+        .get(head.index() + 1..=last.index())?;
+    let has_inner_loop = body.iter().any(|node| node.is_head);
+    (!has_inner_loop).then_some(last)
 }
 
 impl Lifter<'_> {
-    /// The paths that come to the node `general_case` end there.
-    pub(super) fn follow(&mut self, general_case: Option<usize>) -> Exits {
-        let nodes = &self.env.routines[self.activation().routine].nodes;
-        let mut paths = Paths {
-            waiting: nodes.iter().map(|_| Vec::new()).collect(),
-            headers: nodes.iter().map(|_| Vec::new()).collect(),
-            carried: Vec::new(),
-            current: 0,
-            unrolled: None,
-            exits: Exits::default(),
-        };
-        paths.waiting[0].push(self.memory.suspend());
-        while let Some(&node) = nodes.get(paths.current) {
-            let (index, edges) = (
-                paths.current,
-                std::mem::take(&mut paths.waiting[paths.current]),
-            );
-            if Some(index) == general_case {
-                paths.exits.general_cases.extend(edges);
+    /// Lifts the body of the innermost activation, starting with the current path. The paths that
+    /// reach the node `general_case` stop there.
+    pub(super) fn follow_body(&mut self, general_case: Option<NodeId>) -> Exits {
+        let nodes = &self.routine().nodes;
+        let mut walk = Walk::new(nodes);
+        walk.waiting[NodeId::ENTRY].push(self.memory.suspend());
+        while let Some(&node) = nodes.get(walk.current) {
+            let paths = std::mem::take(&mut walk.waiting[walk.current]);
+            if Some(walk.current) == general_case {
+                walk.exits.general_cases.extend(paths);
             } else {
-                self.follow_edges(edges, node, &mut paths);
+                self.follow_paths(paths, node, &mut walk);
             }
-            let head = paths
-                .unrolled
-                .as_ref()
-                .filter(|(body, _)| *body.end() == index)
-                .map(|(body, _)| *body.start());
-            let next_lap = head.filter(|&head| !paths.waiting[head].is_empty());
-            paths
-                .unrolled
-                .take_if(|_| head.is_some() && next_lap.is_none());
-            paths.current = next_lap.unwrap_or(index + 1);
+            walk.advance();
         }
-        self.activation_mut().own_depth = 0;
-        paths
-            .headers
-            .into_iter()
-            .flatten()
-            .for_each(|header| self.summarise_loop(&header));
-        paths.exits
+        self.activation_mut().loop_depth = 0;
+        for head in walk.loops.values().flatten() {
+            self.learn_from_loop(head);
+        }
+        walk.exits
     }
 
-    fn follow_edges(&mut self, edges: Vec<Edge>, node: Node, paths: &mut Paths) {
-        self.memory.writer.at = node.first;
-        let groups = self.sort_out(edges, node);
-        let has_one_height = groups.len() == 1;
+    /// Lifts the current node for the paths that have come to it.
+    fn follow_paths(&mut self, paths: Vec<Path>, node: Node, walk: &mut Walk) {
+        self.memory.move_to(node.first);
+        let groups = self.group_paths(paths, node);
+        let group_count = groups.len();
         for group in groups {
-            self.memory.writer.at = node.first;
-            // The ways into a loop meet outside it.
-            let depth = node.depth.saturating_sub(node.is_head.into());
-            self.memory.merge_keeping(
-                group,
-                paths
-                    .carried
-                    .get(usize::from(depth))
-                    .map_or(&[], Vec::as_slice),
-            );
-            self.activation_mut().own_depth = node.depth;
-            if node.is_head && !self.unrolls(has_one_height, paths) {
-                let header = self.open_loop(Some(paths.current));
-                paths.carried.resize(node.depth.into(), Vec::new());
-                paths
-                    .carried
-                    .push(header.words.iter().map(|(word, _)| word.slot).collect());
-                paths.headers[paths.current].push(header);
+            self.memory.move_to(node.first);
+            self.memory
+                .merge_keeping(group.paths, walk.carried_into(node));
+            self.activation_mut().loop_depth = node.depth;
+            if node.is_head {
+                self.begin_lap(node, group_count, walk);
             }
             if node.is_copy {
-                self.memory.writer.note(LiftedProbe::RotatedLoop);
+                self.memory.note(LiftedProbe::RotatedLoop);
             }
-            let _ = self.follow_node(node, paths);
+            let (Ok(Ended) | Err(Ended)) = self.follow_node(node, walk);
         }
     }
 
-    /// At a loop's head: whether this lap gets a copy of the body.
-    fn unrolls(&mut self, has_one_height: bool, paths: &mut Paths) -> bool {
-        let (nodes, head) = (
-            &self.env.routines[self.activation().routine].nodes,
-            paths.current,
-        );
-        let unrolled = paths.unrolled.take().or_else(|| {
-            let copies = self.begin_unrolling(Some(head))?;
-            Some((innermost_loop(nodes, head)?, copies))
-        });
-        paths.unrolled = unrolled
-            .filter(|_| has_one_height)
-            .and_then(|(body, mut copies)| self.begin_copy(&mut copies).then_some((body, copies)));
-        paths
-            .unrolled
-            .as_ref()
-            .inspect(|_| self.memory.writer.note(LiftedProbe::UnrolledLoop))
-            .is_some()
+    /// At a loop's head: starts the next copy of an unrolled body, or else opens a loop.
+    fn begin_lap(&mut self, node: Node, group_count: usize, walk: &mut Walk) {
+        let unrolled = match walk.unrolled.take() {
+            Some(unrolled) => Some(unrolled),
+            None => self.begin_unrolled_loop(walk.current),
+        };
+        if let Some(mut unrolled) = unrolled
+            && group_count == 1
+            && self.begin_copy(&mut unrolled.copies)
+        {
+            walk.unrolled = Some(unrolled);
+            self.memory.note(LiftedProbe::UnrolledLoop);
+            return;
+        }
+        let key = self.loop_key(LoopStart::Node(walk.current));
+        let head = self.memory.open_loop(key);
+        walk.add_loop(head, node.depth);
     }
 
-    /// The edges that may be merged. Those that bring a known truth value to a branch on it stay apart.
-    fn sort_out(&mut self, edges: Vec<Edge>, node: Node) -> Vec<Vec<Edge>> {
-        let (mut groups, mut heights) = (Vec::<((i64, Option<i64>), Vec<Edge>)>::new(), Vec::new());
-        let is_join = edges.len() > 1;
-        for edge in edges {
-            self.memory.resume(edge);
-            let height = self.memory.state.top().height;
-            if !heights.contains(&height) && heights.len() == MOST_HEIGHTS {
-                self.memory.writer.give_up(LiftedReason::Height);
+    fn begin_unrolled_loop(&mut self, head: NodeId) -> Option<UnrolledLoop> {
+        let copies = self.begin_unrolling(LoopStart::Node(head))?;
+        let last = end_of_innermost_loop(&self.routine().nodes, head)?;
+        Some(UnrolledLoop { head, last, copies })
+    }
+
+    /// Sorts the paths into a node into the groups that are to be merged.
+    fn group_paths(&mut self, paths: Vec<Path>, node: Node) -> Vec<Group> {
+        let may_thread = paths.len() > 1
+            && node.is_thin
+            && !node.is_head
+            && self.env.left_out.allows(Optimisation::ThreadedJumps);
+        let mut groups: Vec<Group> = Vec::new();
+        let mut heights = Vec::new();
+        for path in paths {
+            self.memory.resume(path);
+            let height = self.memory.height();
+            if !heights.contains(&height) {
+                if heights.len() == MAX_HEIGHTS {
+                    self.memory.give_up(LiftedReason::Height);
+                    continue;
+                }
+                heights.push(height);
+            }
+            let mut truth = None;
+            if may_thread && let Some(top @ (0 | 1)) = self.memory.constant_on_top() {
+                truth = Some(top);
+                self.memory.note(LiftedProbe::ThreadedJump);
+            }
+            let path = self.memory.suspend();
+            let is_alike = |group: &&mut Group| group.height == height && group.truth == truth;
+            match groups.iter_mut().find(is_alike) {
+                Some(group) => group.paths.push(path),
+                None => groups.push(Group {
+                    height,
+                    truth,
+                    paths: vec![path],
+                }),
+            }
+        }
+        groups
+    }
+
+    /// Lifts the instructions of a node. The path ends either way: `Ok` at the node's last
+    /// instruction, and `Err` wherever one of them ends it.
+    fn follow_node(&mut self, node: Node, walk: &mut Walk) -> Flow<Ended> {
+        for at in node.addresses() {
+            let instruction = self.memory.begin_step(at)?;
+            if self.env.code.builtin(at).is_some() {
+                self.memory.step(instruction)?;
                 continue;
             }
-            heights.extend((!heights.contains(&height)).then_some(height));
-            let truth = match self
-                .memory
-                .state
-                .get(self.memory.top_area().at(height - 1))
-                .map(|word| word.value)
-            {
-                Some(Value::Number(top)) if is_join && node.is_thin && !node.is_head => {
-                    top.constant()
-                }
-                _ => None,
-            };
-            let key = (height, truth.filter(|truth| (0..=1).contains(truth)));
-            if key.1.is_some() {
-                self.memory.writer.note(LiftedProbe::ThreadedJump);
-            }
-            match groups.iter_mut().find(|(other, _)| *other == key) {
-                Some((_, group)) => group.push(self.memory.suspend()),
-                None => groups.push((key, vec![self.memory.suspend()])),
-            }
-        }
-        groups.into_iter().map(|(_, group)| group).collect()
-    }
-
-    fn follow_node(&mut self, node: Node, paths: &mut Paths) -> Flow {
-        for at in node.addresses() {
-            self.memory.writer.at = at;
-            let instruction = self.memory.begin_step()?;
-            match instruction
-                .opcode()
-                .filter(|_| self.env.code.builtin(at).is_none())
-            {
-                Some(Op::Jump) => return Err(self.go_to(node.target, paths)),
-                Some(Op::JumpIf) => return self.jump_if(instruction, node, paths),
-                Some(Op::JumpI) => return Err(self.memory.writer.give_up(LiftedReason::Jump)),
-                Some(Op::Halt) => return Err(self.halt()),
+            match instruction.opcode() {
+                Some(Op::Jump) => return Ok(self.go_to(node.target, walk)),
+                Some(Op::JumpIf) => return self.jump_if(instruction, node, walk),
+                Some(Op::JumpI) => return Ok(self.memory.give_up(LiftedReason::Jump)),
+                Some(Op::Halt) => return Ok(self.memory.halt()),
                 Some(Op::Return) => {
-                    paths.exits.returns.push(self.leave(instruction)?);
-                    return Ok(());
+                    let path = self.lift_return(instruction)?;
+                    walk.exits.returns.push(path);
+                    return Ok(Ended);
                 }
                 Some(Op::Call | Op::CallI) => {
-                    for edge in self.call(instruction)? {
-                        self.memory.writer.at = at;
-                        self.memory.resume(edge);
-                        self.go_to(node.next, paths);
+                    for path in self.call(instruction)? {
+                        self.memory.move_to(at);
+                        self.memory.resume(path);
+                        self.go_to(node.next, walk);
                     }
-                    return Ok(());
+                    return Ok(Ended);
                 }
                 _ => self.memory.step(instruction)?,
             }
         }
-        Err(self.go_to(node.next, paths))
+        Ok(self.go_to(node.next, walk))
     }
 
-    fn jump_if(&mut self, instruction: Instruction, node: Node, paths: &mut Paths) -> Flow {
-        let value = self.memory.pop_used()?;
-        let jumps = self.memory.writer.equals(value, instruction.n.into());
+    fn jump_if(&mut self, instruction: Instruction, node: Node, walk: &mut Walk) -> Flow<Ended> {
+        let jumps = self.memory.pop_and_compare(instruction.n.into())?;
+        // The first side of a branch is laid out first, so that side is the earlier node.
         let is_target_first = node
             .target
             .is_some_and(|target| node.next.is_none_or(|next| target < next));
-        let (test, sides) = if is_target_first {
-            (jumps, [node.target, node.next])
+        let (test, first, second) = if is_target_first {
+            (jumps, node.target, node.next)
         } else {
-            (jumps.opposite(), [node.next, node.target])
+            (jumps.opposite(), node.next, node.target)
         };
-        for (edge, side) in self.memory.branch(test).into_iter().zip(sides) {
-            if let Some(edge) = edge {
-                self.memory.resume(edge);
-                self.go_to(side, paths);
+        let sides = self.memory.branch(test);
+        for (side, successor) in [(sides.yes, first), (sides.no, second)] {
+            if let Some(path) = side {
+                self.memory.resume(path);
+                self.go_to(successor, walk);
             }
         }
-        Ok(())
+        Ok(Ended)
     }
 
-    fn go_to(&mut self, node: Option<usize>, paths: &mut Paths) -> Ended {
+    /// Sends the current path to a node. `None` stands for a place that is not in the code.
+    fn go_to(&mut self, node: Option<NodeId>, walk: &mut Walk) -> Ended {
         let Some(node) = node else {
-            return self.memory.writer.give_up(LiftedReason::Jump);
+            return self.memory.give_up(LiftedReason::Jump);
         };
-        if node > paths.current
-            || paths
-                .unrolled
-                .as_ref()
-                .is_some_and(|(body, _)| *body.start() == node)
-        {
-            paths.waiting[node].push(self.memory.suspend());
+        if walk.is_ahead(node) {
+            walk.waiting[node].push(self.memory.suspend());
             return Ended;
         }
-        let height = self.memory.state.top().height;
-        match paths.headers[node]
-            .iter_mut()
-            .find(|header| header.height() == height)
-        {
-            Some(header) => self.close_loop(header, None),
-            None => self.memory.writer.give_up(LiftedReason::Height),
+        let height = self.memory.height();
+        let mut loops = walk.loops[node].iter_mut();
+        match loops.find(|head| head.key().height == height) {
+            Some(head) => self.memory.close_loop(head),
+            None => self.memory.give_up(LiftedReason::Height),
         }
-    }
-
-    fn halt(&mut self) -> Ended {
-        let is_in_main = self.memory.top_area() == Area::GLOBALS;
-        if self.memory.knowledge.prepays && !is_in_main {
-            return self.memory.writer.give_up(LiftedReason::Halt);
-        }
-        self.memory.spend_down_to(0);
-        let safepoint = self.memory.safepoint();
-        self.memory.writer.end(End::Halt(safepoint))
     }
 }

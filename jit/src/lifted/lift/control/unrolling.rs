@@ -1,130 +1,75 @@
-//! Which loops are lifted once for each lap. Their counters are then constants, and their checks and polls go.
+//! Decides which loops are lifted once for each lap. Their counters are then constants, and their
+//! checks and polls go.
+//!
+//! One round lifts the loop as a loop and guesses its laps, and the next makes the copies. A wrong
+//! guess does no harm: the paths that outlast the copies go on in a loop.
 
-use super::{Copies, Header, Lifter};
-use crate::lifted::ir::{Block, Expr, Inst};
-use crate::lifted::lift::knowledge::Unrolling;
-use crate::lifted::linear::Linear;
-use cranelift_entity::EntityRef;
+use super::Lifter;
+use crate::lifted::lift::loop_summary::{LoopKey, LoopStart, Unrolling};
+use crate::lifted::lift::memory::LoopHead;
+use crate::optimisations::Optimisation;
 
-const MOST_COPIES: i64 = 17;
-/// Instructions in all the copies of one loop.
-const LARGEST: usize = 640;
-/// Each decision costs a round, so a function makes none after this many.
-const DECIDING_LIFTS: u32 = 5;
+/// The most instructions in all the copies of one loop.
+const MAX_UNROLLED_SIZE: usize = 640;
+
+/// A loop whose laps are being lifted one after another.
+pub struct Copies {
+    key: LoopKey,
+    remaining: usize,
+    /// The allowance before the first copy. Each copy starts with it, to inline the same calls.
+    inlining_allowance: usize,
+}
 
 impl Lifter<'_> {
-    /// By what the laps of the loop have just been seen to do.
-    pub(super) fn plan_unrolling(&mut self, header: &Header) {
-        let (length, nodes) = (
-            header.instructions.len(),
-            &self.env.routines[self.activation().routine].nodes,
-        );
-        let is_repeated =
-            self.is_repeated() || header.key.1.is_some_and(|head| nodes[head].depth > 1);
-        let count = self.laps(header).filter(|&count| {
-            count * length <= LARGEST.min(self.unrolling_allowance) && is_repeated
-        });
-        let unit = &mut self.memory.knowledge.units[self.memory.id.index()];
-        let unrolling = &mut unit.loop_summaries.entry(header.key).or_default().unrolling;
-        if let Some(count) =
-            count.filter(|_| *unrolling == Unrolling::Undecided && unit.lifts <= DECIDING_LIFTS)
-        {
-            *unrolling = Unrolling::Copies {
-                count,
-                cost: count * length,
-            };
-            self.memory.knowledge.has_grown = true;
+    /// Asks the next round to unroll a loop that has just been lifted, if that seems worth while.
+    pub(super) fn plan_unrolling(&mut self, head: &LoopHead) {
+        let key = head.key();
+        let (optimisation, is_nested) = match key.start {
+            LoopStart::Node(node) => (
+                Optimisation::UnrolledLoops,
+                self.routine().nodes[node].depth > 1,
+            ),
+            LoopStart::TailCalls => (Optimisation::UnrolledTailCalls, false),
+        };
+        let is_repeated = is_nested || self.is_repeated();
+        if !is_repeated || !self.env.left_out.allows(optimisation) {
+            return;
+        }
+        let Some(count) = self.memory.count_laps(head) else {
+            return;
+        };
+        let cost = count * head.lap_length();
+        if cost <= MAX_UNROLLED_SIZE.min(self.unrolling_allowance) {
+            let knowledge = self.memory.learn();
+            knowledge.want_unrolling(self.function, key, count, cost);
         }
     }
 
-    /// How often the head is passed until every test of a counter against a constant has changed its answer.
-    fn laps(&self, header: &Header) -> Option<usize> {
-        let function = &self.memory.writer.function;
-        let (body, (first, later)) = (
-            &function.blocks.as_values_slice()[header.block.index()..header.blocks_end],
-            header.arguments.split_first()?,
-        );
-        let insts = || body.iter().flat_map(|block: &Block| &block.insts);
-        // The head's own poll comes first.
-        let is_slow = |inst: &Inst| {
-            matches!(
-                inst,
-                Inst::Call(_) | Inst::Console { .. } | Inst::Poll(_) | Inst::Room(_)
-            )
-        };
-        insts().skip(1).all(|inst| !is_slow(inst)).then_some(())?;
-        let laps_of = |(index, &counter)| {
-            let (start, next): (&Linear, Linear) = (first.get(index)?, later.first()?[index]);
-            let (start, step) = (
-                start.constant()?,
-                next.sum(Linear::from(counter).negated())?.constant()?,
-            );
-            later
-                .iter()
-                .all(|arguments| arguments[index] == next)
-                .then_some(())?;
-            let tests = insts().filter_map(|inst| match *inst {
-                Inst::Define(temp) => function.temps[temp],
-                _ => None,
-            });
-            let changes = tests.filter_map(|test| {
-                let (Expr::Equal(left, right) | Expr::Less(left, right)) = test else {
-                    return None;
-                };
-                let gap = left
-                    .sum(right.negated())
-                    .filter(|gap| gap.temp() == Some(counter))?;
-                let answer = |lap: i64| {
-                    let gap = gap.with(Linear::number(start + lap * step)).offset;
-                    if let Expr::Equal(..) = test {
-                        gap == 0
-                    } else {
-                        gap < 0
-                    }
-                };
-                Some(
-                    (1..MOST_COPIES)
-                        .find(|&lap| answer(lap) != answer(0))
-                        .unwrap_or(MOST_COPIES)
-                        + 1,
-                )
-            });
-            changes.max().filter(|&count| count <= MOST_COPIES)
-        };
-        body[0]
-            .parameters
-            .iter()
-            .enumerate()
-            .filter_map(laps_of)
-            .min()
-            .map(|count| count as usize)
-    }
-
-    pub(super) fn begin_unrolling(&mut self, node: Option<usize>) -> Option<Copies> {
-        let key = self.loop_key(node);
-        let summary = self.memory.knowledge.units[self.memory.id.index()]
-            .loop_summaries
-            .get(&key)?;
+    /// At a loop's head: pays for the copies that an earlier round asked for, if it can.
+    pub(super) fn begin_unrolling(&mut self, start: LoopStart) -> Option<Copies> {
+        let key = self.loop_key(start);
+        let summary = self.memory.knowledge().loop_summary(self.function, key)?;
         let Unrolling::Copies { count, cost } = summary.unrolling else {
             return None;
         };
         self.unrolling_allowance = self.unrolling_allowance.checked_sub(cost)?;
         Some(Copies {
             key,
-            left: count,
-            allowance: self.allowance,
+            remaining: count,
+            inlining_allowance: self.inlining_allowance,
         })
     }
 
-    /// False if the loop has more laps than it seemed to, so that the next round makes no copies.
+    /// Starts the next copy, and tells whether there is one. If not, the loop has more laps than it
+    /// seemed to, and later rounds make no copies.
     pub(super) fn begin_copy(&mut self, copies: &mut Copies) -> bool {
-        if let Some(left) = copies.left.checked_sub(1) {
-            (copies.left, self.allowance) = (left, copies.allowance);
-            return true;
+        if copies.remaining == 0 {
+            let knowledge = self.memory.learn();
+            knowledge.forbid_unrolling(self.function, copies.key);
+            return false;
         }
-        let unit = &mut self.memory.knowledge.units[self.memory.id.index()];
-        unit.loop_summaries.entry(copies.key).or_default().unrolling = Unrolling::Never;
-        self.memory.knowledge.has_grown = true;
-        false
+        copies.remaining -= 1;
+        self.inlining_allowance = copies.inlining_allowance;
+        true
     }
 }

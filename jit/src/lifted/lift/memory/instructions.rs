@@ -1,145 +1,167 @@
 //! The instructions that lead on to the next, row by row as in `docs/machine.md`.
 
-use tam_machine::{Builtin, Instruction, MAX_WORDS, Op, Register, Word};
+use tam_machine::{Builtin, CodeAddress, Instruction, MAX_WORDS, Op, Register, Word};
 
 use super::Memory;
 use crate::analysis::value::Range;
 use crate::lifted::ir::{self, Inst};
-use crate::lifted::lift::state::{Area, Pointer, Value};
+use crate::lifted::lift::value::{Area, Pointer, Value};
 use crate::lifted::lift::writer::Flow;
 use crate::lifted::linear::Linear;
 use crate::reasons::LiftedReason;
 
 impl Memory<'_> {
-    /// Before a closure's code address is pushed. A link that its routine never follows is only a number.
-    fn drop_needless_link(&mut self, address: Value) {
-        let Value::Code(entry) = address else { return };
-        let has_link = self
-            .env
-            .routines
-            .routine_at(entry)
-            .is_some_and(|id| self.env.routines[id].has_link);
-        let top = self
-            .state
-            .find(self.top_area().at(self.state.top().height - 1))
-            .ok();
-        if let Some(index) = top.filter(|_| !has_link && self.env.code.dialect.closure_words() == 2)
-            && self.state.words[index]
-                .value
-                .pointer()
-                .is_some_and(|link| link.offset == Linear::ZERO)
-        {
-            self.state.words[index].value =
-                Value::Number(self.number(self.state.words[index].value));
-        }
-    }
-
-    /// Counts the instruction at `self.writer.at`.
-    pub fn begin_step(&mut self) -> Flow<Instruction> {
+    /// Moves to an instruction, counts it as a step, and gives it.
+    pub fn begin_step(&mut self, at: CodeAddress) -> Flow<Instruction> {
+        self.move_to(at);
         self.instructions += 1;
-        self.knowledge.work += 1;
+        self.knowledge.add_work(1);
         self.state.unspent += 1;
         self.evict();
-        let instruction = self.env.code[self.writer.at.index()];
+        let instruction = self.env.code[at.index()];
         let has_bad_size = instruction.n < 0 && instruction.opcode().is_some_and(Op::has_size);
-        if has_bad_size || self.env.is_spent(self.knowledge) {
-            Err(self.writer.give_up(LiftedReason::Invalid))
-        } else {
-            Ok(instruction)
+        if has_bad_size || self.is_out_of_work() {
+            return Err(self.give_up(LiftedReason::Invalid));
         }
+        Ok(instruction)
     }
 
+    /// Lifts the current instruction, which is no jump, no return and no call of a routine.
     pub fn step(&mut self, instruction: Instruction) -> Flow {
-        let (n, d) = (i64::from(instruction.n), i64::from(instruction.d));
-        match (self.env.code.builtin(self.writer.at), instruction.opcode()) {
-            (Some(Builtin::Primitive(primitive)), _) => self.primitive(primitive),
-            (Some(Builtin::Subr(subr)), _) => self.subr(subr),
-            (_, Some(op @ (Op::Load | Op::LoadI))) => {
-                let address = if op == Op::Load {
-                    self.operand(instruction)
-                } else {
-                    self.pop()
-                }?;
-                let aggregate = self.fetch(address, n)?;
-                self.give(aggregate)
-            }
-            (_, Some(op @ (Op::Store | Op::StoreI))) => {
-                let address = if op == Op::Store {
-                    self.operand(instruction)
-                } else {
-                    self.pop()
-                }?;
-                let aggregate = self.take(n)?;
-                self.deposit(address, aggregate)
-            }
-            (_, Some(Op::LoadA)) => {
+        match self.env.code.builtin(self.at()) {
+            Some(Builtin::Primitive(primitive)) => return self.primitive(primitive),
+            Some(Builtin::Subr(subr)) => return self.subr(subr),
+            None => {}
+        }
+        let n = i64::from(instruction.n);
+        let d = i64::from(instruction.d);
+        match instruction.opcode() {
+            Some(Op::Load) => {
                 let address = self.operand(instruction)?;
-                self.drop_needless_link(address);
+                self.push_from(address, n)
+            }
+            Some(Op::LoadI) => {
+                let address = self.pop()?;
+                self.push_from(address, n)
+            }
+            Some(Op::Store) => {
+                let address = self.operand(instruction)?;
+                self.pop_to(address, n)
+            }
+            Some(Op::StoreI) => {
+                let address = self.pop()?;
+                self.pop_to(address, n)
+            }
+            Some(Op::LoadA) => {
+                let address = self.operand(instruction)?;
+                if let Value::Code(entry) = address {
+                    self.drop_needless_link(entry);
+                }
                 self.push(address)
             }
-            (_, Some(Op::LoadL)) => self.push_number(Linear::number(d)),
-            (_, Some(Op::Push)) if d > 0 => self.reserve(d),
-            (_, Some(Op::Push)) => self.shrink(-d),
-            (_, Some(Op::Pop)) if d == 0 => self.operands(n).map(drop),
-            (_, Some(Op::Pop)) if d > 0 => {
-                let aggregate = self.take(n)?;
-                self.shrink(d)?;
-                self.give(aggregate)
-            }
-            (_, Some(Op::Pop)) => Err(self.writer.give_up(LiftedReason::Size)),
-            _ => Err(self.writer.give_up(LiftedReason::Invalid)),
+            Some(Op::LoadL) => self.push_number(Linear::number(d)),
+            Some(Op::Push) if d > 0 => self.push_variable(d),
+            Some(Op::Push) => self.shrink(-d),
+            Some(Op::Pop) => self.pop_under(n, d),
+            _ => Err(self.give_up(LiftedReason::Invalid)),
         }
     }
 
-    /// `d[r]`
-    pub(super) fn operand(&mut self, Instruction { r, d, .. }: Instruction) -> Flow<Value> {
-        Ok(match self.register(r)? {
-            Value::Code(address) => Value::Code(address + d),
-            Value::Pointer(Pointer {
-                area,
-                offset,
-                base_offset,
-            }) => {
-                let offset = offset.plus(d.into());
-                let near = i64::from(MAX_WORDS) - 1;
-                self.writer
-                    .guard(offset, Range::around_zero(near), LiftedReason::Outside)?;
-                Value::Pointer(Pointer {
-                    area,
-                    offset,
-                    base_offset: base_offset + i64::from(d),
-                })
+    fn push_from(&mut self, address: Value, count: i64) -> Flow {
+        let aggregate = self.fetch(address, count)?;
+        self.give(aggregate)
+    }
+
+    fn pop_to(&mut self, address: Value, count: i64) -> Flow {
+        let aggregate = self.take(count)?;
+        self.deposit(address, aggregate)
+    }
+
+    /// `POP`, which removes words from under the top `kept` ones.
+    fn pop_under(&mut self, kept: i64, removed: i64) -> Flow {
+        if removed < 0 {
+            return Err(self.give_up(LiftedReason::Size));
+        }
+        if removed == 0 {
+            self.operands(kept)?;
+            return Ok(());
+        }
+        let aggregate = self.take(kept)?;
+        self.shrink(removed)?;
+        self.give(aggregate)
+    }
+
+    /// Before a closure's code address is pushed: makes the static link on top of the stack a plain
+    /// number, if the routine never follows it. The frame then need not escape with the closure.
+    fn drop_needless_link(&mut self, entry: CodeAddress) {
+        let routine = self.env.routines.get(entry);
+        if routine.is_some_and(|routine| routine.has_link) || !self.env.closures_have_links() {
+            return;
+        }
+        let top = self.top_area().at(self.height() - 1);
+        let Some(index) = self.state.index_of(top) else {
+            return;
+        };
+        let link = self.state.words[index].value;
+        if link
+            .pointer()
+            .is_some_and(|link| link.offset == Linear::ZERO)
+        {
+            self.state.words[index].value = Value::Number(self.number(link));
+        }
+    }
+
+    /// The address `d[r]`.
+    fn operand(&mut self, Instruction { r, d, .. }: Instruction) -> Flow<Value> {
+        match self.register(r)? {
+            Value::Code(address) => Ok(Value::Code(address + d)),
+            Value::Pointer(base) => {
+                let pointer = Pointer {
+                    area: base.area,
+                    offset: base.offset.plus(d.into()),
+                    base_offset: base.base_offset + i64::from(d),
+                };
+                let within_any_store = Range::around_zero(i64::from(MAX_WORDS) - 1);
+                self.guard(pointer.offset, within_any_store, LiftedReason::Outside)?;
+                Ok(Value::Pointer(pointer))
             }
-            number => {
-                let sum = self.used(number)?.plus(d.into());
-                self.writer.guard(
-                    sum,
-                    Range::around_zero(Word::MAX.into()),
-                    LiftedReason::Address,
-                )?;
-                Value::Number(sum)
+            base @ Value::Number(_) => {
+                let address = self.used(base)?.plus(d.into());
+                let words = Range::around_zero(Word::MAX.into());
+                self.guard(address, words, LiftedReason::Address)?;
+                Ok(Value::Number(address))
             }
+        }
+    }
+
+    /// The value of the register with that number.
+    pub fn register(&mut self, number: Word) -> Flow<Value> {
+        let Some(register) = Register::from_number(number) else {
+            return Err(self.give_up(LiftedReason::Invalid));
+        };
+        if let Some(links) = register.links() {
+            // LB, or one of L1 to L6, which are found by following static links from LB.
+            let mut frame = Value::address_of(self.top_area().at(0));
+            for _ in 0..links {
+                frame = self.fetch_word(frame)?;
+            }
+            return Ok(frame);
+        }
+        if let Some(address) = self.env.code.register(register, self.at()) {
+            return Ok(Value::Code(address));
+        }
+        Ok(match register {
+            Register::SB => Value::address_of(Area::GLOBALS.at(0)),
+            Register::ST => Value::address_of(self.next_slot()),
+            Register::HT => Value::Number(self.read_register(ir::Register::HeapTop)),
+            // Only HB is left.
+            _ => Value::Number(Linear::number(self.env.store_words())),
         })
     }
 
-    pub fn register(&mut self, number: Word) -> Flow<Value> {
-        let register = Register::from_number(number)
-            .ok_or_else(|| self.writer.give_up(LiftedReason::Invalid))?;
-        if let Some(links) = register.links() {
-            let lb = Value::Pointer(Pointer::to(self.top_area().at(0)));
-            return (0..links).try_fold(lb, |frame, _| self.fetch_word(frame));
-        }
-        Ok(
-            match (register, self.env.code.register(register, self.writer.at)) {
-                (_, Some(address)) => Value::Code(address),
-                (Register::SB, _) => Value::Pointer(Pointer::to(Area::GLOBALS.at(0))),
-                (Register::ST, _) => Value::Pointer(self.top()),
-                (Register::HT, _) => Value::Number(
-                    self.writer
-                        .emit_giving(|result| Inst::Read(result, ir::Register::HeapTop)),
-                ),
-                _ => Value::Number(Linear::number(self.env.memory())),
-            },
-        )
+    /// Reads a register that lifted code keeps at run time.
+    pub(super) fn read_register(&mut self, register: ir::Register) -> Linear {
+        self.writer
+            .emit_giving(|result| Inst::Read(result, register))
     }
 }

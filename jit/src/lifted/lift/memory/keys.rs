@@ -1,188 +1,223 @@
-//! Chooses the function for a call: what it may know of the addresses that it is given.
+//! Chooses the function for a native call, by making a [`Key`] of the addresses that it passes.
+//!
+//! The more that a key knows, the better the function's code is. But each key costs a copy of the
+//! routine, so a routine that has many functions already gets keys with less [`Detail`].
 
-use super::{Memory, Role};
+use super::Memory;
+use super::areas::HeldAddress;
+use super::state::AreaRole;
 use crate::analysis::routines::RoutineId;
 use crate::analysis::value::Extent;
-use crate::lifted::lift::knowledge::{Demand, Fact, Key, Kind};
-use crate::lifted::lift::state::{Area, Pointer, Slot, Value};
+use crate::lifted::lift::key::{Key, KnownAddress, KnownArgument};
+use crate::lifted::lift::knowledge::{Demand, Parameter};
+use crate::lifted::lift::value::{Area, Pointer, Slot, Value};
 
-const MOST_FACTS: usize = 24;
-/// With more words of arguments, only the last few and the addresses travel in registers.
-const MOST_IN_REGISTERS: i64 = 10;
-const LAST_FEW: i64 = 4;
+/// The most known arguments in a key. Any other addresses are released.
+const MAX_KNOWN: usize = 24;
 
-/// Each has fewer keys than the one before.
+/// The offsets of a frame's arguments and of its static link.
+const ARGUMENTS_AND_LINK: Extent = Extent {
+    start: i64::MIN,
+    end: 1,
+};
+
+/// How much a key may know. Each level allows fewer different keys than the one before.
 #[derive(Clone, Copy, PartialEq)]
 enum Detail {
     All,
-    /// No closures, and no sizes.
+    /// Static links and `var` parameters, but no closures and no sizes of variables.
     Links,
     Nothing,
 }
 
-pub struct Choice {
-    pub key: Key,
-    /// What each fact is about, in the caller's terms.
-    pub values: Vec<Value>,
+/// The key for a call, and what its known arguments are at that call.
+pub(super) struct Choice {
+    key: Key,
+    /// The value of each known argument, in the caller's terms.
+    values: Vec<Value>,
 }
 
 impl Choice {
-    /// The slots of the caller that the callee has facts on.
-    pub fn told(&self) -> Vec<Slot> {
-        let slot = |fact: &Fact| {
-            Some(
-                self.values[fact.holder?.index() - 1]
-                    .pointer()?
-                    .area
-                    .at(fact.offset),
-            )
-        };
-        self.key.facts.iter().filter_map(slot).collect()
+    pub fn key(&self) -> &Key {
+        &self.key
+    }
+
+    fn add(&mut self, argument: KnownArgument, value: Value) {
+        self.key.add(argument);
+        self.values.push(value);
+    }
+
+    /// The caller's pointer to one of the callee's areas, unless that belongs to a code address.
+    pub fn pointer_to(&self, area: Area) -> Option<Pointer> {
+        self.values[area.known_index()].pointer()
+    }
+
+    /// The caller's area for the outer frame that holds a known argument.
+    pub fn holder_of(&self, argument: KnownArgument) -> Option<Area> {
+        Some(self.pointer_to(argument.holder?)?.area)
+    }
+
+    /// The words of outer frames that the callee knows, in the caller's terms.
+    pub fn known_slots(&self) -> Vec<Slot> {
+        self.key
+            .all_known()
+            .filter_map(|(_, argument)| Some(self.holder_of(argument)?.at(argument.offset)))
+            .collect()
     }
 }
 
-impl Key {
-    pub fn own_fact(&self, offset: i64) -> Option<usize> {
-        self.facts
-            .iter()
-            .position(|fact| (fact.holder, fact.offset) == (None, offset))
-    }
+/// A frame whose words are being described to a callee.
+#[derive(Clone, Copy)]
+struct Holder {
+    /// The callee's area for the frame, or `None` for the callee's own frame.
+    area: Option<Area>,
+    routine: RoutineId,
 }
 
 impl Memory<'_> {
-    /// The offsets of the words that a function takes as parameters, after LB.
-    pub fn parameters(&self, key: &Key) -> Vec<i64> {
-        let routine = &self.env.routines[key.routine];
-        let first = if routine.arguments > MOST_IN_REGISTERS {
-            -LAST_FEW
-        } else {
-            -routine.arguments
-        };
-        let far = key
-            .facts
-            .iter()
-            .filter(|fact| fact.holder.is_none() && fact.offset < first)
-            .map(|fact| fact.offset);
-        let is_known = |&offset: &i64| {
-            key.own_fact(offset)
-                .is_some_and(|fact| matches!(key.facts[fact].kind, Kind::Code(_) | Kind::Global(_)))
-        };
-        far.chain(first..routine.has_link.into())
-            .filter(|offset| !is_known(offset))
-            .collect()
+    /// Chooses the key for a call. `given` has the addresses among the arguments and the static
+    /// link, by their offsets in the callee's frame.
+    pub(super) fn choose(&mut self, callee: RoutineId, given: &[HeldAddress]) -> Choice {
+        let lifting = self.env.lifting;
+        // A small routine may have more functions than a large one.
+        let detailed_limit = lifting.most_clones + lifting.inlined / self.env.routines[callee].size;
+        let limits = [
+            (Detail::All, detailed_limit),
+            (Detail::Links, detailed_limit + lifting.most_clones),
+        ];
+        for (detail, limit) in limits {
+            let choice = self.describe_call(callee, given, detail);
+            if self.knowledge.has_function(&choice.key)
+                || self.knowledge.function_count(callee) < limit
+            {
+                return choice;
+            }
+        }
+        self.describe_call(callee, given, Detail::Nothing)
     }
 
-    /// `given` has the addresses among the arguments and the link, by their offsets in the callee's frame.
-    pub fn choose(&mut self, routine: RoutineId, given: &[(i64, Value)]) -> Choice {
-        let (lifting, size) = (self.env.lifting, self.env.routines[routine].size);
-        let most = lifting.most_clones + lifting.inlined / size;
-        let mut choose = |detail: Detail, most: usize| {
-            let mut choice = Choice {
-                key: Key {
-                    routine,
-                    facts: Vec::new(),
-                },
-                values: Vec::new(),
+    fn describe_call(
+        &mut self,
+        callee: RoutineId,
+        given: &[HeldAddress],
+        detail: Detail,
+    ) -> Choice {
+        let mut choice = Choice {
+            key: Key::new(callee),
+            values: Vec::new(),
+        };
+        if detail != Detail::Nothing {
+            let own_frame = Holder {
+                area: None,
+                routine: callee,
             };
-            self.describe(&mut choice, None, given, detail);
-            Some(choice).filter(|choice| {
-                self.knowledge.has(&choice.key) || self.knowledge.clones(routine) < most
-            })
-        };
-        let choice =
-            choose(Detail::All, most).or_else(|| choose(Detail::Links, most + lifting.most_clones));
+            self.describe_frame(&mut choice, own_frame, given, detail);
+        }
         choice
-            .or_else(|| choose(Detail::Nothing, usize::MAX))
-            .expect("there is no limit to the last")
     }
 
-    fn describe(
+    /// Adds the addresses in one frame to a key, and then those in the frames that they lead to.
+    fn describe_frame(
         &mut self,
         choice: &mut Choice,
-        holder: Option<(Area, RoutineId)>,
-        words: &[(i64, Value)],
+        holder: Holder,
+        addresses: &[HeldAddress],
         detail: Detail,
     ) {
-        let (owner, first) = (
-            holder.map_or(choice.key.routine, |(_, owner)| owner),
-            choice.values.len(),
-        );
-        for (index, &(offset, value)) in words.iter().enumerate() {
-            let is_changeable =
-                holder.is_some() && self.knowledge.changeable.contains(&(owner, offset));
-            if detail == Detail::Nothing || is_changeable || choice.values.len() == MOST_FACTS {
+        let first_added = choice.key.known_count();
+        for (index, &HeldAddress { offset, value }) in addresses.iter().enumerate() {
+            let parameter = Parameter {
+                routine: holder.routine,
+                offset,
+            };
+            let may_change = holder.area.is_some() && self.knowledge.is_changeable(parameter);
+            if may_change || choice.key.known_count() == MAX_KNOWN {
                 continue;
             }
-            let is_in_closure =
-                matches!(words.get(index + 1), Some(&(next, Value::Code(_))) if next == offset + 1);
-            let kind = match value {
-                Value::Pointer(_) | Value::Code(_) if detail == Detail::Links && is_in_closure => {
-                    None
-                }
-                Value::Code(address) => (detail == Detail::All).then_some(Kind::Code(address)),
-                Value::Pointer(pointer)
-                    if pointer.offset.constant() == Some(0) && self.is_frame(pointer.area) =>
-                {
-                    Some(Kind::Frame(self.owner(pointer.area)))
-                }
-                Value::Pointer(pointer)
-                    if pointer.slot() == Some(Area::GLOBALS.at(0))
-                        && (offset == 0 || is_in_closure) =>
-                {
-                    Some(Kind::Global(0))
-                }
+            // The word under a code address is taken for the static link of a closure.
+            let is_closure_link = addresses.get(index + 1).is_some_and(|next| {
+                next.offset == offset + 1 && matches!(next.value, Value::Code(_))
+            });
+            let address = match value {
+                Value::Code(address) if detail == Detail::All => Some(KnownAddress::Code(address)),
+                Value::Code(_) | Value::Number(_) => None,
+                Value::Pointer(_) if is_closure_link && detail != Detail::All => None,
                 Value::Pointer(pointer) => {
-                    self.kind_of_variable(pointer, self.knowledge.demand((owner, offset)), detail)
+                    let is_link = offset == 0 || is_closure_link;
+                    match self.describe_link(pointer, is_link) {
+                        Some(link) => Some(link),
+                        None => self.describe_variable(pointer, parameter, detail),
+                    }
                 }
-                Value::Number(_) => None,
             };
-            if let Some(kind) = kind {
-                choice.key.facts.push(Fact {
-                    holder: holder.map(|(area, _)| area),
+            if let Some(address) = address {
+                let argument = KnownArgument {
+                    holder: holder.area,
                     offset,
-                    kind,
-                });
-                choice.values.push(value);
+                    address,
+                };
+                choice.add(argument, value);
             }
         }
-        for fact in first..choice.values.len() {
-            if let (Kind::Frame(owner), Value::Pointer(frame)) =
-                (choice.key.facts[fact].kind, choice.values[fact])
+        for area in (first_added..choice.key.known_count()).map(Area::of_known) {
+            if let KnownAddress::Frame(routine) = choice.key.known(area).address
+                && let Some(frame) = choice.pointer_to(area)
             {
-                let words = self.addresses_in(
-                    frame.area,
-                    Extent {
-                        start: i64::MIN,
-                        end: 1,
-                    },
-                );
-                self.describe(choice, Some((Area::of_fact(fact), owner)), &words, detail);
+                let outer = Holder {
+                    area: Some(area),
+                    routine,
+                };
+                let addresses = self.addresses_in(frame.area, ARGUMENTS_AND_LINK);
+                self.describe_frame(choice, outer, &addresses, detail);
             }
         }
     }
 
-    fn kind_of_variable(
+    /// Describes a pointer that is a static link. The base of a frame always is one. SB is also the
+    /// address of the first global, so it counts only in a word that is the place for a link.
+    fn describe_link(&self, pointer: Pointer, is_place_for_link: bool) -> Option<KnownAddress> {
+        if pointer.offset.constant() != Some(0) {
+            None
+        } else if self.is_frame(pointer.area) {
+            Some(KnownAddress::Frame(self.owner(pointer.area)))
+        } else if pointer.area == Area::GLOBALS && is_place_for_link {
+            Some(KnownAddress::Global(0))
+        } else {
+            None
+        }
+    }
+
+    /// Describes a pointer to a variable, in as much detail as the parameter demands. Gives `None`
+    /// if the pointer must be passed as a plain number.
+    fn describe_variable(
         &mut self,
         pointer: Pointer,
-        demand: Demand,
+        parameter: Parameter,
         detail: Detail,
-    ) -> Option<Kind> {
-        match demand {
-            Demand::Words(_) => Some(Kind::Borrowed(None)),
-            Demand::Indexed if detail == Detail::All => {
-                let Slot { area, offset } = pointer.slot()?;
-                if area == Area::GLOBALS {
-                    return Some(Kind::Global(offset));
-                }
-                let variable = self.variable(pointer);
-                // Its own size is not known until the next round.
-                let is_unsized = matches!(self.role(area), Role::Borrowed { size: None, .. });
-                Some(Kind::Borrowed(
-                    Some(variable.end - offset).filter(|_| !is_unsized),
-                ))
-                .filter(|_| variable.has(offset))
-            }
-            _ => None,
+    ) -> Option<KnownAddress> {
+        match self.knowledge.demand(parameter) {
+            Demand::Words(_) => Some(KnownAddress::Borrowed { size: None }),
+            Demand::Indexed if detail == Detail::All => self.describe_array(pointer),
+            Demand::Indexed | Demand::Escaped => None,
         }
+    }
+
+    /// Describes a pointer to which the callee adds an index, so that it can guard the index.
+    fn describe_array(&mut self, pointer: Pointer) -> Option<KnownAddress> {
+        let Slot { area, offset } = pointer.slot()?;
+        if area == Area::GLOBALS {
+            return Some(KnownAddress::Global(offset));
+        }
+        let variable = self.variable(pointer);
+        if !variable.has(offset) {
+            return None;
+        }
+        let size = match self.role(area) {
+            // The caller has borrowed the array itself, and will not know its size until next
+            // round.
+            AreaRole::Borrowed { size: None, .. } => None,
+            _ => Some(variable.end - offset),
+        };
+        Some(KnownAddress::Borrowed { size })
     }
 }
