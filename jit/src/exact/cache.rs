@@ -1,11 +1,11 @@
-//! A program's exact code, for each shape of machine.
+//! A program's exact code, which all runs of the program share.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use tam_machine::hash::HashMap;
 use tam_machine::{CodeAddress, Config, Op};
 
-use super::batch::Start;
+use super::batch::Request;
 use super::feedback::Feedback;
 use super::generation::{Generation, Variant};
 use super::ir::EntryState;
@@ -14,9 +14,11 @@ use crate::analysis::routines::RoutineId;
 use crate::tuning::{MOST_VARIANTS, Tuning};
 use crate::{Compiled, Emit, JitError};
 
+/// The exact compiler for one program, with the code that it has made so far.
 pub struct Exact {
     analysis: Arc<Analysis>,
-    pub(super) tuning: Tuning,
+    tuning: Tuning,
+    /// The latest generation for each variant of the machine.
     generations: Mutex<HashMap<Variant, Arc<Generation>>>,
 }
 
@@ -29,96 +31,88 @@ impl Exact {
         }
     }
 
+    pub(super) fn tuning(&self) -> &Tuning {
+        &self.tuning
+    }
+
     /// Compiles the main program and every routine without running them, in order of address.
     pub fn listing(&self, config: Config, emit: Emit) -> Result<Vec<Compiled>, JitError> {
-        let (analysis, tuning) = (
-            &self.analysis,
-            Tuning {
-                emit: Some(emit),
-                ..self.tuning.clone()
-            },
-        );
-        let (code, routines, labels) = (&analysis.code, analysis.routines(), analysis.labels());
+        let tuning = Tuning {
+            emit: Some(emit),
+            ..self.tuning.clone()
+        };
         let variant = Variant {
             config,
-            counted: false,
-            timed: false,
+            is_counted: false,
+            is_timed: false,
         };
-        let generation = Generation::new(analysis, &tuning, variant, 0, Feedback::default());
-        let (mut units, mut cp) = (Vec::new(), CodeAddress(0));
-        while cp.index() < code.len() {
-            let after_call = code
-                .at(cp - 1)
-                .is_some_and(|before| before.opcode() == Some(Op::Call));
-            let is_entry =
-                cp.0 == 0 || labels.loop_end(cp).is_some() || (after_call && labels.has(cp));
-            let height = analysis
-                .frames()
-                .height(cp)
-                .filter(|_| routines.owner(cp) == Some(RoutineId::MAIN));
-            if let Some(height) = height.filter(|&height| is_entry && height >= 0) {
-                units.extend(generation.compile(Start::Entry(
-                    cp,
-                    EntryState::Absolute {
-                        height: height.into(),
-                    },
-                ))?);
-                cp = labels.loop_end(cp).unwrap_or(cp);
+        let generation = Generation::first(&self.analysis, &tuning, variant);
+
+        let mut units = Vec::new();
+        let mut cp = CodeAddress(0);
+        while cp.index() < self.analysis.code.len() {
+            if let Some(entry_state) = self.main_entry_at(cp) {
+                units.extend(generation.compile(Request::Entry(cp, entry_state))?);
+                // The unit holds the whole loop, with any loops inside it.
+                cp = self.analysis.labels().loop_end(cp).unwrap_or(cp);
             }
             cp = cp + 1;
         }
-        for (_, routine) in routines
-            .iter()
-            .filter(|(_, routine)| routine.shape.is_some())
-        {
-            units.extend(generation.compile(Start::Routine(routine.entry))?);
+        for (_, routine) in self.analysis.routines().iter() {
+            if routine.shape.is_some() {
+                units.extend(generation.compile(Request::Routine(routine.entry))?);
+            }
         }
         units.sort_by_key(|unit| unit.entry);
         Ok(units)
     }
 
-    pub(super) fn generation(&self, variant: Variant) -> Arc<Generation> {
-        let mut generations = self
-            .generations
+    /// The state in which a run would enter the main program at `cp`, if a run is likely to: at
+    /// the start, at a loop's head, or after a call.
+    fn main_entry_at(&self, cp: CodeAddress) -> Option<EntryState> {
+        let labels = self.analysis.labels();
+        let previous = self.analysis.code.at(cp - 1);
+        let follows_call = previous.is_some_and(|previous| previous.opcode() == Some(Op::Call));
+        let is_entry =
+            cp.0 == 0 || labels.loop_end(cp).is_some() || (follows_call && labels.has(cp));
+        let is_in_main = self.analysis.routines().owner(cp) == Some(RoutineId::MAIN);
+        let height = i64::from(self.analysis.frames().height(cp)?);
+        (is_entry && is_in_main && height >= 0).then_some(EntryState::Absolute { height })
+    }
+
+    fn lock_generations(&self) -> MutexGuard<'_, HashMap<Variant, Arc<Generation>>> {
+        self.generations
             .lock()
-            .unwrap_or_else(PoisonError::into_inner);
+            .unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The latest generation for a variant of the machine.
+    pub(super) fn generation(&self, variant: Variant) -> Arc<Generation> {
+        let mut generations = self.lock_generations();
         if generations.len() == MOST_VARIANTS && !generations.contains_key(&variant) {
             generations.clear();
         }
-        let first = || {
-            Arc::new(Generation::new(
-                &self.analysis,
-                &self.tuning,
-                variant,
-                0,
-                Feedback::default(),
-            ))
-        };
-        Arc::clone(generations.entry(variant).or_insert_with(first))
+        let latest = generations
+            .entry(variant)
+            .or_insert_with(|| Arc::new(Generation::first(&self.analysis, &self.tuning, variant)));
+        Arc::clone(latest)
     }
 
-    /// The generation to go on with, if there is a better one than `current`.
+    /// The generation to go on with, if there is a better one than `current`. Either `news` starts
+    /// one, or another run has done so already.
     pub(super) fn next_generation(
         &self,
         current: &Arc<Generation>,
         news: &Feedback,
     ) -> Option<Arc<Generation>> {
-        let mut generations = self
-            .generations
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner);
+        let mut generations = self.lock_generations();
         let latest = generations
-            .entry(current.variant)
+            .entry(current.variant())
             .or_insert_with(|| Arc::clone(current));
         let mut feedback = latest.feedback();
-        if feedback.absorb(news) {
-            *latest = Arc::new(Generation::new(
-                &self.analysis,
-                &self.tuning,
-                current.variant,
-                latest.number + 1,
-                feedback,
-            ));
+        let has_learnt = feedback.absorb(news);
+        if has_learnt {
+            *latest = Arc::new(latest.successor(feedback));
         }
         (!Arc::ptr_eq(latest, current)).then(|| Arc::clone(latest))
     }

@@ -1,6 +1,9 @@
-//! Native code that was all compiled with the same feedback. New feedback start a new generation.
+//! A *generation*: native code that was all compiled with the same guesses.
+//!
+//! Units are added to a generation as runs reach them, and are never changed. When enough guesses
+//! have failed, a new generation starts with no code. The old one lasts until no run holds it.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use cranelift_codegen::Context;
@@ -11,7 +14,7 @@ use crate::analysis::Analysis;
 use crate::codegen::compile::{self, MachineCode, Settings};
 use crate::codegen::link::{self, Linker, Symbol};
 use crate::codegen::writer::{Sandbox, Sb};
-use crate::exact::batch::{self, Inputs, Start, Summaries};
+use crate::exact::batch::{self, Inputs, Request, Summaries};
 use crate::exact::feedback::Feedback;
 use crate::exact::ir::{EntryState, Unit};
 use crate::exact::lower::{self, Target};
@@ -25,47 +28,45 @@ use crate::{Compiled, Emit, JitError, UnitKind};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Variant {
     pub config: Config,
-    pub counted: bool,
-    /// Whether the timer can stop it. Code that counts steps always can.
-    pub timed: bool,
+    /// Whether the code counts steps.
+    pub is_counted: bool,
+    /// Whether the timer can stop the code. It can always stop code that counts steps.
+    pub is_timed: bool,
 }
 
+/// The native code for one variant, with the feedback that it was compiled with.
 pub struct Generation {
     analysis: Arc<Analysis>,
     tuning: Tuning,
-    pub variant: Variant,
-    /// How many came before it.
-    pub number: u32,
-    pub entries: Entries,
+    variant: Variant,
+    /// How many generations came before this one.
+    number: u32,
+    /// The table of entry units by address, which owns the pages of code.
+    entries: Entries,
     feedback: Mutex<Feedback>,
     linked: Mutex<Linked>,
 }
 
-/// What the pages hold.
+/// What the pages hold. A compilation keeps this locked from start to end.
 struct Linked {
     linker: Linker,
     summaries: Summaries,
-    /// The compiler has failed on these, and is not asked again.
+    /// The addresses at which the compiler has failed, and is not asked again.
     refused: HashSet<CodeAddress>,
+    /// The address of the function by which Rust calls an entry. The first compilation makes it.
     trampoline: Option<usize>,
 }
 
 impl Generation {
-    pub fn new(
-        analysis: &Arc<Analysis>,
-        tuning: &Tuning,
-        variant: Variant,
-        number: u32,
-        feedback: Feedback,
-    ) -> Generation {
-        let entries = Entries::new(variant.config, analysis.code.len());
+    /// The generation that a variant starts with, which makes every guess.
+    pub fn first(analysis: &Arc<Analysis>, tuning: &Tuning, variant: Variant) -> Generation {
         Generation {
             analysis: Arc::clone(analysis),
             tuning: tuning.clone(),
             variant,
-            number,
-            entries,
-            feedback: Mutex::new(feedback),
+            number: 0,
+            entries: Entries::new(variant.config, analysis.code.len()),
+            feedback: Mutex::default(),
             linked: Mutex::new(Linked {
                 linker: Linker::new(analysis.code.len(), tuning.code_bytes),
                 summaries: Summaries::default(),
@@ -75,135 +76,164 @@ impl Generation {
         }
     }
 
-    pub fn feedback(&self) -> Feedback {
-        self.feedback
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .clone()
+    /// The next generation, which does without the guesses that `feedback` refutes.
+    pub fn successor(&self, feedback: Feedback) -> Generation {
+        let mut next = Generation::first(&self.analysis, &self.tuning, self.variant);
+        next.number = self.number + 1;
+        next.feedback = Mutex::new(feedback);
+        next
     }
 
-    /// Withdraws an entry that assumed too much of LB and ST.
-    pub fn demote(&self, cp: CodeAddress, reason: ExactReason) {
-        self.feedback
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .record(cp, reason, 0);
+    pub fn variant(&self) -> Variant {
+        self.variant
+    }
+
+    pub fn number(&self) -> u32 {
+        self.number
+    }
+
+    pub fn entries(&self) -> &Entries {
+        &self.entries
+    }
+
+    pub fn has_entry(&self, cp: CodeAddress) -> bool {
+        self.entries.get(cp).is_some()
+    }
+
+    fn lock_feedback(&self) -> MutexGuard<'_, Feedback> {
+        self.feedback.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn feedback(&self) -> Feedback {
+        self.lock_feedback().clone()
+    }
+
+    /// Withdraws an entry that assumed too much of LB and ST, so that it is compiled again with a
+    /// weaker assumption.
+    pub fn withdraw_entry(&self, cp: CodeAddress, reason: ExactReason) {
+        self.lock_feedback().record(cp, reason, 0);
         self.entries.withdraw(cp);
     }
 
-    /// Does nothing if the code exists.
-    pub fn compile(&self, start: Start) -> Result<Vec<Compiled>, JitError> {
+    /// Compiles and links a unit, with the new routines that it calls. Does nothing if the unit
+    /// exists, or if the compiler has failed on it before.
+    pub fn compile(&self, request: Request) -> Result<Vec<Compiled>, JitError> {
         let linked = &mut *self.linked.lock().unwrap_or_else(PoisonError::into_inner);
-        let (entry, exists) = match start {
-            Start::Entry(entry, _) => (entry, self.entries.get(entry).is_some()),
-            Start::Routine(entry) => (entry, linked.linker.has(symbol(entry))),
+        let (entry, exists) = match request {
+            Request::Entry(entry, _) => (entry, self.has_entry(entry)),
+            Request::Routine(entry) => (entry, linked.linker.has(symbol(entry))),
         };
         if exists || linked.refused.contains(&entry) {
             return Ok(Vec::new());
         }
-        compile::shielded(|| self.add(linked, start)).inspect_err(|error| {
-            linked
-                .refused
-                .extend(matches!(error, JitError::Internal(_)).then_some(entry));
+        let outcome = compile::shielded(|| self.add_batch(linked, request));
+        if let Err(error) = &outcome {
+            if matches!(error, JitError::Internal(_)) {
+                linked.refused.insert(entry);
+            }
+            // A summary tells later units that the routine can be called, so it must have code.
             linked
                 .summaries
                 .retain(|&routine, _| linked.linker.has(symbol(routine)));
-        })
+        }
+        outcome
     }
 
-    fn add(&self, linked: &mut Linked, start: Start) -> Result<Vec<Compiled>, JitError> {
-        let (analysis, tuning, feedback) = (&*self.analysis, &self.tuning, &self.feedback());
-        let (emit, mut clock) = (tuning.emit, Instant::now());
-        compile::check_headroom(tuning.unit_size as usize)?;
-        let target = Target {
-            frontend: compile::frontend()?,
-            sandbox: Sandbox::of_store(self.variant.config),
-            table_length: if arena::SEES_NEW_CODE {
-                analysis.code.len()
-            } else {
-                0
-            },
-            table: self.entries.table_address(),
-            counted: self.variant.counted,
-            timed: self.variant.timed,
-            coverage: tuning.coverage.as_deref(),
+    fn add_batch(&self, linked: &mut Linked, root: Request) -> Result<Vec<Compiled>, JitError> {
+        let feedback = self.feedback();
+        let mut started = Instant::now();
+        compile::check_headroom(self.tuning.unit_size as usize)?;
+        let target = self.target()?;
+        let inputs = Inputs {
+            analysis: &self.analysis,
+            tuning: &self.tuning,
+            config: self.variant.config,
+            feedback: &feedback,
         };
-        let units = batch::evaluate(
-            Inputs {
-                analysis,
-                tuning,
-                config: self.variant.config,
-                feedback,
-            },
-            &mut linked.summaries,
-            start,
-        );
-        let (mut context, mut codes, mut compiled) = (Context::new(), Vec::new(), Vec::new());
+        let units = batch::evaluate(inputs, &mut linked.summaries, root);
+
+        let emit = self.tuning.emit;
+        let mut context = Context::new();
+        let mut codes = Vec::new();
+        let mut reports = Vec::new();
         for unit in &units {
-            let mut code = machine_code(&mut context, unit, target, emit)?;
-            let kind = match unit.start {
-                EntryState::Routine(_) => UnitKind::Routine,
-                EntryState::Floating => UnitKind::FloatingEntry,
-                _ => UnitKind::Entry,
+            let mut code = compile_unit(&mut context, unit, target, emit)?;
+            // The first unit's time includes the evaluation of the whole batch.
+            let time = started.elapsed();
+            started = Instant::now();
+            let text = if emit == Some(Emit::Ir) {
+                Some(unit.to_string())
+            } else {
+                code.text.take()
             };
-            compiled.push(Compiled {
+            reports.push(Compiled {
                 entry: unit.entry,
-                kind,
+                kind: unit_kind(unit),
                 instructions: unit.instructions,
                 bytes: code.size(),
-                time: std::mem::replace(&mut clock, Instant::now()).elapsed(),
-                text: if emit == Some(Emit::Ir) {
-                    Some(unit.to_string())
-                } else {
-                    code.text.take()
-                },
+                time,
+                text,
             });
-            codes.push((
-                (kind == UnitKind::Routine).then_some(symbol(unit.entry)),
-                code,
-            ));
+            let name = unit.is_routine().then_some(symbol(unit.entry));
+            codes.push((name, code));
         }
         if linked.trampoline.is_none() {
-            context.clear();
-            lower::trampoline(target, &mut context.func);
-            let settings = Settings {
-                sandbox: target.sandbox,
-                sb: Sb::Pinned,
-                is_callee: false,
-                optimise: false,
-                emit: None,
-            };
-            codes.push((None, MachineCode::new(&mut context, settings)?));
+            codes.push((None, compile_trampoline(&mut context, target)?));
         }
+
         let starts = linked.linker.link(&mut self.entries.pages(), &codes)?;
         let trampoline = *linked
             .trampoline
             .get_or_insert_with(|| starts[units.len()].expose_provenance());
-        for (unit, &code) in units
-            .iter()
-            .zip(&starts)
-            .filter(|(unit, _)| !matches!(unit.start, EntryState::Routine(_)))
-        {
-            // SAFETY: both have just been linked into the table's pages, or were before. `lower::trampoline` has
-            // that signature, and a `MachineCode` has passed the verifier for this variant's store.
+        let trampoline = std::ptr::with_exposed_provenance(trampoline);
+        for (unit, &code) in units.iter().zip(&starts) {
+            if unit.is_routine() {
+                continue;
+            }
+            // SAFETY: the unit and the trampoline have been linked into the table's pages.
+            // `lower::trampoline` has the signature that the table expects, and every `MachineCode`
+            // has passed the verifier for this variant's store.
             #[allow(unsafe_code)]
             unsafe {
-                self.entries.set(
-                    unit.entry,
-                    code,
-                    std::ptr::with_exposed_provenance(trampoline),
-                )
+                self.entries.set(unit.entry, code, trampoline)
             };
         }
-        Ok(compiled)
+        Ok(reports)
+    }
+
+    fn target(&self) -> Result<Target<'_>, JitError> {
+        let table_length = if arena::SEES_NEW_CODE {
+            self.analysis.code.len()
+        } else {
+            0
+        };
+        Ok(Target {
+            frontend: compile::frontend()?,
+            sandbox: Sandbox::of_store(self.variant.config),
+            table_length,
+            table_address: self.entries.table_address(),
+            is_counted: self.variant.is_counted,
+            is_timed: self.variant.is_timed,
+            coverage: self.tuning.coverage.as_deref(),
+            left_out: self.tuning.left_out,
+        })
     }
 }
 
+/// The name by which the linker knows a routine's unit.
 fn symbol(routine: CodeAddress) -> Symbol {
     Symbol(routine.0 as u32)
 }
 
-fn machine_code(
+fn unit_kind(unit: &Unit) -> UnitKind {
+    match unit.entry_state {
+        EntryState::Routine(_) => UnitKind::Routine,
+        EntryState::Floating => UnitKind::FloatingEntry,
+        EntryState::Absolute { .. } | EntryState::Frame { .. } => UnitKind::Entry,
+    }
+}
+
+fn compile_unit(
     context: &mut Context,
     unit: &Unit,
     target: Target<'_>,
@@ -211,22 +241,32 @@ fn machine_code(
 ) -> Result<MachineCode, JitError> {
     context.clear();
     let mut callees = HashMap::default();
-    for &(callee, convention) in &unit.callees {
-        let signature = || lower::signature(EntryState::Routine(convention), target.counted);
-        callees
-            .entry(callee)
-            .or_insert_with(|| link::import(&mut context.func, symbol(callee), signature()));
+    for callee in &unit.callees {
+        callees.entry(callee.entry).or_insert_with(|| {
+            let signature = target.signature(EntryState::Routine(callee.convention));
+            link::import(&mut context.func, symbol(callee.entry), signature)
+        });
     }
     lower::unit(unit, target, &callees, &mut context.func);
-    let is_callee = matches!(unit.start, EntryState::Routine(_));
-    MachineCode::new(
-        context,
-        Settings {
-            sandbox: target.sandbox,
-            sb: Sb::Pinned,
-            is_callee,
-            optimise: !unit.is_bulk,
-            emit,
-        },
-    )
+    let settings = Settings {
+        sandbox: target.sandbox,
+        sb: Sb::Pinned,
+        is_callee: unit.is_routine(),
+        optimise: !unit.is_bulk,
+        emit,
+    };
+    MachineCode::new(context, settings)
+}
+
+fn compile_trampoline(context: &mut Context, target: Target<'_>) -> Result<MachineCode, JitError> {
+    context.clear();
+    lower::trampoline(target, &mut context.func);
+    let settings = Settings {
+        sandbox: target.sandbox,
+        sb: Sb::Pinned,
+        is_callee: false,
+        optimise: false,
+        emit: None,
+    };
+    MachineCode::new(context, settings)
 }

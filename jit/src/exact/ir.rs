@@ -1,14 +1,38 @@
-//! A unit of native code as the evaluator describes it: SSA blocks over [`Value`]s, with explicit exits.
+//! The IR of exact code: a unit as SSA blocks over [`Value`]s, with explicit ways out.
+//!
+//! The IR does not push and pop. It computes *temporaries*, and writes the store only when
+//! something could look. In between, the store is behind the real machine. A *snapshot* holds the
+//! difference, and a guard that fails writes its snapshot out before it leaves.
+//!
+//! ```text
+//! b0():
+//!   t0 = [SB+9]                                   a definition
+//!   t1 = [SB+8]
+//!   guard 0 <= t1 <= 7 else s0 (Window at 8)      a guard, with its side exit
+//!   [SB+t1] := t0                                 an effect
+//!   ...
+//! s0: CP = 7, ST = SB+13, LB = SB, spend 3, [SB+10] := t0, [SB+11] := t1, [SB+12] := SB
+//! ```
+//!
+//! The *fuel* is the number of steps that the run may still take, and to *spend* is to take from it.
 
 use std::collections::BTreeMap;
 
+use cranelift_entity::{PrimaryMap, entity_impl};
 use tam_machine::{CodeAddress, ConsoleOp, LINK_WORDS, Shape, Word};
 
 use crate::analysis::value::Division;
 pub use crate::analysis::value::Extent;
 use crate::coverage::Feature;
 use crate::exact::exit::Exit;
-use crate::exact::value::{Range, Region, Temp, Value};
+use crate::exact::value::{Area, Range, Temp, Value};
+
+/// A call passes this many of its last argument words in registers, as well as in the store.
+const MAX_REGISTER_ARGUMENTS: Word = 4;
+/// A longer result goes back through the store.
+const MAX_REGISTER_RESULTS: Word = 2;
+/// The links that a `RETURN` follows: the dynamic link and the return address.
+const RETURNED_LINKS: usize = 2;
 
 /// What a unit assumes of LB and ST at its entry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -17,34 +41,60 @@ pub enum EntryState {
     Absolute { height: i64 },
     /// ST is `height` above LB.
     Frame { height: i64 },
-    /// Nothing: the stack is addressed from the first ST.
+    /// The unit assumes nothing, and addresses the stack from the ST that it starts with.
     Floating,
-    /// It has just been called by native code, and returns natively.
+    /// The unit has just been called by native code, and returns natively.
     Routine(Convention),
 }
 
-/// What a routine may write, besides its arguments, the stack above its links, and the heap.
+impl EntryState {
+    pub fn is_routine(self) -> bool {
+        matches!(self, EntryState::Routine(_))
+    }
+
+    /// The area that holds the stack.
+    pub fn stack_area(self) -> Area {
+        if let EntryState::Absolute { .. } = self {
+            Area::Global
+        } else {
+            Area::Frame
+        }
+    }
+
+    /// ST at the entry, as an offset in the area that holds the stack.
+    pub fn height(self) -> i64 {
+        match self {
+            EntryState::Absolute { height } | EntryState::Frame { height } => height,
+            EntryState::Floating => 0,
+            EntryState::Routine(_) => LINK_WORDS.into(),
+        }
+    }
+}
+
+/// A routine's *summary*: what it may write, besides its arguments, its static link, the stack
+/// above its links, and the heap.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Writes {
     #[default]
     Nothing,
     Globals(Extent),
-    /// Link words too, so its caller checks where it returns to.
+    /// Any word, even a link, so the caller checks where the routine returns to.
     Anything,
 }
 
 impl Writes {
-    pub fn and(self, other: Writes) -> Writes {
+    /// The narrowest summary that covers both.
+    pub fn union(self, other: Writes) -> Writes {
         match (self, other) {
             (Writes::Globals(one), Writes::Globals(another)) => Writes::Globals(one.hull(another)),
             (Writes::Nothing, either) | (either, Writes::Nothing) => either,
-            _ => Writes::Anything,
+            (Writes::Anything, _) | (_, Writes::Anything) => Writes::Anything,
         }
     }
 }
 
-/// How a routine is called. It takes LB and its last arguments; it gives back its LB, a small result, and
-/// its links if they may have changed.
+/// How a routine is called natively. The routine takes LB and its last arguments. It gives back
+/// its LB, a small result, and its links if they may have changed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Convention {
     pub shape: Shape,
@@ -53,11 +103,11 @@ pub struct Convention {
 
 impl Convention {
     pub fn arguments_in_registers(self) -> i64 {
-        self.shape.arguments.min(4).into()
+        self.shape.arguments.min(MAX_REGISTER_ARGUMENTS).into()
     }
 
     pub fn results_in_registers(self) -> i64 {
-        if self.shape.results <= 2 {
+        if self.shape.results <= MAX_REGISTER_RESULTS {
             self.shape.results.into()
         } else {
             0
@@ -68,34 +118,44 @@ impl Convention {
         self.writes == Writes::Anything
     }
 
+    /// The number of result words and links that come back in registers.
     pub fn returned_values(self) -> usize {
-        self.results_in_registers() as usize + if self.returns_links() { 2 } else { 0 }
+        let links = if self.returns_links() {
+            RETURNED_LINKS
+        } else {
+            0
+        };
+        self.results_in_registers() as usize + links
     }
 }
 
+/// How a comparison relates its left operand to its right.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Relation {
     Equal,
     Less,
-    /// Unsigned: at least 0, and less than a bound that is not negative.
+    /// `0 <= left < right`, as one unsigned comparison. The right operand is never negative.
     Inside,
 }
 
-/// A computation with no effect.
+/// A computation that depends only on its operands, so that a path needs to make it only once.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Expr {
     Sum(Value, Value),
     Product(Value, Value),
     Quotient(Division<Value>),
     Remainder(Division<Value>),
+    /// 1 if the relation holds, and else 0.
     Compare(Relation, Value, Value),
+    /// 1 if both tests pass, and else 0.
     Both(Test, Test),
 }
 
-/// Whether a temporary defined by `Compare` or `Both` is 1 (`holds`) or 0.
+/// A test of a temporary that `Compare` or `Both` defines.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Test {
     pub temp: Temp,
+    /// Whether the test passes when the temporary is 1, rather than when it is 0.
     pub holds: bool,
 }
 
@@ -110,56 +170,76 @@ impl std::ops::Not for Test {
     }
 }
 
+/// Where a temporary gets its value.
 #[derive(Clone, Copy, Debug)]
 pub enum Definition {
     Expr(Expr),
+    /// The word of the store at an address.
     Load(Value),
-    /// Whether two runs of words are equal.
-    SameWords(Value, Value, Word),
+    /// 1 if the `count` words at one address equal those at another, and else 0.
+    SameWords {
+        left: Value,
+        right: Value,
+        count: Word,
+    },
     /// The first value where the test passes, and else the second.
     Select(Test, Value, Value),
     HeapTop,
+    /// The number of calls that have not returned, in a dialect that counts them.
     OpenCalls,
+    /// The character that was read last.
     CurrentCharacter,
-    /// Parameter `.1` of a block.
-    Parameter(BlockId, usize),
-    /// Given by the entry, a call or the console.
+    Parameter {
+        block: BlockId,
+        index: usize,
+    },
+    /// The unit's entry, a call or the console gives the value.
     Given,
 }
 
+/// What must hold for native code to go on past a guard.
 #[derive(Clone, Copy, Debug)]
 pub enum Check {
     Test(Test),
-    /// A bound that cannot fail is that of [`Range::ANY`].
+    /// The temporary is in the range. A bound that needs no check is that of [`Range::ANY`].
     Within(Temp, Range),
-    /// The unit's highest word is below this heap top.
+    /// The unit's highest stack word is below this heap top.
     Room(Value),
-    /// The unit's own length in steps is allowed, and this many more.
+    /// There is fuel for the unit's own length in steps, and for this many more.
     Fuel(u32),
     /// A check that turned out not to be needed.
     Dropped,
 }
 
+/// A way back to the interpreter: the state to restore, and the reason to report.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Leave {
+pub struct SideExit {
     pub snapshot: SnapshotId,
     pub exit: Exit,
 }
 
-/// An index into [`Unit::snapshots`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct SnapshotId(pub usize);
+/// An entry of [`Unit::snapshots`].
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct SnapshotId(u32);
+entity_impl!(SnapshotId, "s");
 
-/// The machine between two instructions, as a difference from the store.
+/// The machine between two instructions, as a difference from the store and the fuel.
 #[derive(Debug)]
 pub struct Snapshot {
     pub resume: Resume,
-    /// Steps done and not yet taken from the fuel.
+    /// The steps that are done, and not yet taken from the fuel.
     pub unspent: u32,
-    /// Addresses and values.
-    pub stores: Vec<(Value, Value)>,
+    pub stores: Vec<PendingStore>,
 }
 
+/// A word that the store is behind on.
+#[derive(Clone, Copy, Debug)]
+pub struct PendingStore {
+    pub address: Value,
+    pub value: Value,
+}
+
+/// The registers with which the machine goes on outside the unit.
 #[derive(Clone, Copy, Debug)]
 pub struct Resume {
     pub cp: Value,
@@ -167,28 +247,34 @@ pub struct Resume {
     pub lb: Value,
 }
 
+/// An operation inside a block.
 #[derive(Debug)]
 pub enum Inst {
+    /// Computes a temporary, as [`Unit::temps`] says.
     Define(Temp),
-    Guard(Check, Leave),
+    /// Takes the side exit unless the check passes.
+    Guard(Check, SideExit),
     Effect(Effect),
+    /// Input, output or work on strings, which the host carries out.
     Console {
         operation: ConsoleOp,
+        /// An operation ignores the operands that it does not take.
         operands: [Value; 2],
         result: Temp,
-        failure: Leave,
+        failure: SideExit,
     },
+    /// Records, for the tests' coverage, that a run came this way.
     Probe(Feature),
 }
 
-/// What cannot be undone, so that no later guard can leave by an earlier snapshot.
+/// An operation that cannot be undone, so that no later guard can leave by an earlier snapshot.
 #[derive(Debug)]
 pub enum Effect {
     Store {
         address: Value,
         value: Value,
     },
-    /// Lowest address first.
+    /// Copies a word at a time, lowest address first.
     Copy {
         from: Value,
         to: Value,
@@ -196,76 +282,102 @@ pub enum Effect {
     },
     SetHeapTop(Value),
     SetOpenCalls(Value),
+    /// Takes that many steps from the fuel.
     Spend(Value),
+    /// Calls a routine's unit, as its [`Convention`] says.
     Call {
         entry: CodeAddress,
+        /// The callee's LB, as an offset in the area that holds the stack.
         frame: i64,
         arguments: Vec<Value>,
         returned: Vec<Temp>,
     },
 }
 
+/// How a block ends.
 #[derive(Debug)]
 pub enum End {
+    /// Goes to a block, with a value for each of its parameters.
     Jump(BlockId, Vec<Value>),
-    Branch(Test, BlockId, BlockId),
-    Leave(Leave),
+    Branch(Branch),
+    Leave(SideExit),
     /// Goes on in another unit, with the store up to date.
     Transfer(Resume),
+    /// Returns from a routine's unit, as its [`Convention`] says.
     Return(Vec<Value>),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct BlockId(pub usize);
-
-#[derive(Debug, Default)]
-pub struct Block {
-    /// `None` for the entry and for a side of a branch, which have one predecessor.
-    pub parameters: Option<Vec<Temp>>,
-    pub insts: Vec<Inst>,
-    /// `None` in a finished unit for a block that is no longer reached.
-    pub end: Option<End>,
-    pub cold: bool,
+/// A choice between two blocks, its *sides*, which nothing else leads to.
+#[derive(Clone, Copy, Debug)]
+pub struct Branch {
+    pub test: Test,
+    pub passed: BlockId,
+    pub failed: BlockId,
 }
 
+/// A block of a [`Unit`].
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct BlockId(u32);
+entity_impl!(BlockId, "b");
+
+impl BlockId {
+    /// The block that a unit starts with.
+    pub const FIRST: BlockId = BlockId(0);
+}
+
+/// Operations that run in order, unless a guard leaves.
+#[derive(Debug, Default)]
+pub struct Block {
+    /// `None` for the first block and for a side of a branch, which nothing jumps to.
+    pub parameters: Option<Vec<Temp>>,
+    pub insts: Vec<Inst>,
+    /// In a finished unit, `None` marks a block that is no longer reached.
+    pub end: Option<End>,
+    /// Whether the block is expected to run seldom.
+    pub is_cold: bool,
+}
+
+impl Block {
+    pub fn parameters(&self) -> &[Temp] {
+        self.parameters.as_deref().unwrap_or_default()
+    }
+}
+
+/// A routine that a unit calls natively.
+#[derive(Clone, Copy, Debug)]
+pub struct Callee {
+    pub entry: CodeAddress,
+    pub convention: Convention,
+}
+
+/// The IR of one native function.
 #[derive(Debug)]
 pub struct Unit {
     pub entry: CodeAddress,
-    pub start: EntryState,
-    /// A routine's arguments, or a floating unit's LB.
+    pub entry_state: EntryState,
+    /// What the unit is given in registers: a routine's last arguments, or a floating unit's LB.
     pub given: Vec<Temp>,
     /// A block comes after those that dominate it.
-    pub blocks: Vec<Block>,
-    pub temps: Vec<Definition>,
-    pub snapshots: Vec<Snapshot>,
-    /// The words that it reaches with no check of their own.
-    pub extents: BTreeMap<Region, Extent>,
-    /// How many of L1 to L6 it loads.
+    pub blocks: PrimaryMap<BlockId, Block>,
+    pub temps: PrimaryMap<Temp, Definition>,
+    pub snapshots: PrimaryMap<SnapshotId, Snapshot>,
+    /// The words that the unit reaches with no check of their own, since its entry checks them.
+    pub claims: BTreeMap<Area, Extent>,
+    /// How many of L1 to L6 the unit loads at its entry.
     pub displays: u8,
+    /// What a routine's unit was found to write.
     pub writes: Writes,
-    pub callees: Vec<(CodeAddress, Convention)>,
-    /// A piece of a giant stretch with no loop, where quick compilation matters more than quick code.
+    /// One entry for each native call.
+    pub callees: Vec<Callee>,
+    /// Whether the unit is a piece of a giant stretch with no loop, where quick compilation matters
+    /// more than quick code.
     pub is_bulk: bool,
-    /// Instructions evaluated, which bounds the steps between two checks of the fuel.
+    /// The instructions evaluated, which bound the steps between two checks of the fuel.
     pub instructions: u32,
 }
 
-impl EntryState {
-    /// ST at the entry, as an offset of the region that holds the stack.
-    pub fn height(self) -> i64 {
-        match self {
-            EntryState::Absolute { height } | EntryState::Frame { height } => height,
-            EntryState::Floating => 0,
-            EntryState::Routine(_) => LINK_WORDS.into(),
-        }
-    }
-
-    /// The region that holds the stack.
-    pub fn region(self) -> Region {
-        if let EntryState::Absolute { .. } = self {
-            Region::Global
-        } else {
-            Region::Frame
-        }
+impl Unit {
+    pub fn is_routine(&self) -> bool {
+        self.entry_state.is_routine()
     }
 }

@@ -1,64 +1,145 @@
-//! Finds the temporaries that matter. Cranelift keeps unused loads and loop parameters, so they stop here.
+//! Finds the temporaries that a unit needs.
+//!
+//! Cranelift keeps unused loads and loop parameters, so they must not reach it. A temporary is
+//! *live* if an effect, a guard, a snapshot that is used, or the end of a block needs it, or if a
+//! live temporary is computed from it. A jump's argument is live only if its parameter is.
 
-use crate::analysis::value::Division;
-use crate::exact::ir::{Check, Definition, Effect, End, Expr, Inst, Leave, Resume, Unit};
+use cranelift_entity::{EntitySet, SecondaryMap};
+
+use crate::exact::ir::{
+    BlockId, Check, Definition, Effect, End, Expr, Inst, Resume, SideExit, SnapshotId, Unit,
+};
 use crate::exact::value::{Temp, Value};
-use cranelift_entity::EntityRef;
 
-struct Marker<'a> {
-    unit: &'a Unit,
-    live: Vec<bool>,
-    seen_snapshots: Vec<bool>,
-    fresh: Vec<Temp>,
-}
-
-/// One flag for each temporary.
-pub fn live_temps(unit: &Unit) -> Vec<bool> {
-    let (live, seen_snapshots) = (
-        vec![false; unit.temps.len()],
-        vec![false; unit.snapshots.len()],
-    );
+pub fn live_temps(unit: &Unit) -> EntitySet<Temp> {
     let mut marker = Marker {
         unit,
-        live,
-        seen_snapshots,
-        fresh: Vec::new(),
+        live: EntitySet::with_capacity(unit.temps.len()),
+        marked_snapshots: EntitySet::with_capacity(unit.snapshots.len()),
+        jumps_to: SecondaryMap::with_capacity(unit.blocks.len()),
+        pending: Vec::new(),
     };
-    let mut incoming = vec![Vec::new(); unit.blocks.len()];
-    for block in &unit.blocks {
-        block.insts.iter().for_each(|inst| marker.inst(inst));
-        match &block.end {
-            Some(End::Jump(target, arguments)) => incoming[target.0].push(arguments),
-            Some(End::Branch(test, ..)) => marker.temp(test.temp),
-            Some(End::Leave(leave)) => marker.leave(leave),
-            Some(End::Transfer(resume)) => marker.resume(resume),
-            Some(End::Return(values)) => marker.values(values),
-            None => {}
+    for block in unit.blocks.values() {
+        for inst in &block.insts {
+            marker.mark_inst(inst);
+        }
+        if let Some(end) = &block.end {
+            marker.mark_end(end);
         }
     }
-    while let Some(temp) = marker.fresh.pop() {
-        match unit.temps[temp.index()] {
-            Definition::Expr(Expr::Both(one, other)) => {
-                marker.values(&[one, other].map(|test| Value::temp(test.temp)))
+    while let Some(temp) = marker.pending.pop() {
+        marker.mark_operands_of(temp);
+    }
+    marker.live
+}
+
+/// The state of the search for live temporaries.
+struct Marker<'a> {
+    unit: &'a Unit,
+    live: EntitySet<Temp>,
+    marked_snapshots: EntitySet<SnapshotId>,
+    /// For each block, the arguments of every jump to it.
+    jumps_to: SecondaryMap<BlockId, Vec<&'a [Value]>>,
+    /// Live temporaries whose operands are not marked yet.
+    pending: Vec<Temp>,
+}
+
+impl<'a> Marker<'a> {
+    fn mark_temp(&mut self, temp: Temp) {
+        if !self.live.contains(temp) {
+            self.live.insert(temp);
+            self.pending.push(temp);
+        }
+    }
+
+    fn mark_value(&mut self, value: Value) {
+        if let Some(term) = value.term {
+            self.mark_temp(term.temp);
+        }
+    }
+
+    fn mark_values(&mut self, values: &[Value]) {
+        for &value in values {
+            self.mark_value(value);
+        }
+    }
+
+    fn mark_resume(&mut self, resume: Resume) {
+        self.mark_values(&[resume.cp, resume.st, resume.lb]);
+    }
+
+    fn mark_side_exit(&mut self, side_exit: SideExit) {
+        if self.marked_snapshots.contains(side_exit.snapshot) {
+            return;
+        }
+        self.marked_snapshots.insert(side_exit.snapshot);
+        let snapshot = &self.unit.snapshots[side_exit.snapshot];
+        self.mark_resume(snapshot.resume);
+        // The address of a tracked word never has a temporary in it.
+        for store in &snapshot.stores {
+            self.mark_value(store.value);
+        }
+    }
+
+    fn mark_inst(&mut self, inst: &Inst) {
+        match inst {
+            Inst::Define(_) | Inst::Probe(_) => {}
+            Inst::Guard(check, side_exit) => self.mark_guard(*check, *side_exit),
+            Inst::Effect(effect) => self.mark_effect(effect),
+            Inst::Console {
+                operands, failure, ..
+            } => {
+                self.mark_values(operands);
+                self.mark_side_exit(*failure);
             }
-            Definition::Expr(
-                Expr::Sum(a, b)
-                | Expr::Product(a, b)
-                | Expr::Quotient(Division {
-                    left: a, right: b, ..
-                })
-                | Expr::Remainder(Division {
-                    left: a, right: b, ..
-                })
-                | Expr::Compare(_, a, b),
-            )
-            | Definition::SameWords(a, b, _) => marker.values(&[a, b]),
-            Definition::Select(test, yes, no) => marker.values(&[Value::temp(test.temp), yes, no]),
-            Definition::Load(address) => marker.values(&[address]),
-            Definition::Parameter(block, index) => {
-                incoming[block.0]
-                    .iter()
-                    .for_each(|arguments| marker.values(&arguments[index..=index]));
+        }
+    }
+
+    fn mark_guard(&mut self, check: Check, side_exit: SideExit) {
+        match check {
+            Check::Test(test) => self.mark_temp(test.temp),
+            Check::Within(temp, _) => self.mark_temp(temp),
+            Check::Room(heap_top) => self.mark_value(heap_top),
+            Check::Fuel(_) => {}
+            Check::Dropped => return,
+        }
+        self.mark_side_exit(side_exit);
+    }
+
+    fn mark_effect(&mut self, effect: &Effect) {
+        match *effect {
+            Effect::Store { address, value } => self.mark_values(&[address, value]),
+            Effect::Copy { from, to, count } => self.mark_values(&[from, to, count]),
+            Effect::SetHeapTop(value) | Effect::SetOpenCalls(value) | Effect::Spend(value) => {
+                self.mark_value(value);
+            }
+            Effect::Call { ref arguments, .. } => self.mark_values(arguments),
+        }
+    }
+
+    fn mark_end(&mut self, end: &'a End) {
+        match end {
+            End::Jump(target, arguments) => self.jumps_to[*target].push(arguments),
+            End::Branch(branch) => self.mark_temp(branch.test.temp),
+            End::Leave(side_exit) => self.mark_side_exit(*side_exit),
+            End::Transfer(resume) => self.mark_resume(*resume),
+            End::Return(values) => self.mark_values(values),
+        }
+    }
+
+    fn mark_operands_of(&mut self, temp: Temp) {
+        match self.unit.temps[temp] {
+            Definition::Expr(expr) => self.mark_expr(expr),
+            Definition::Load(address) => self.mark_value(address),
+            Definition::SameWords { left, right, .. } => self.mark_values(&[left, right]),
+            Definition::Select(test, if_passed, if_failed) => {
+                self.mark_temp(test.temp);
+                self.mark_values(&[if_passed, if_failed]);
+            }
+            Definition::Parameter { block, index } => {
+                for jump in 0..self.jumps_to[block].len() {
+                    self.mark_value(self.jumps_to[block][jump][index]);
+                }
             }
             Definition::HeapTop
             | Definition::OpenCalls
@@ -66,63 +147,19 @@ pub fn live_temps(unit: &Unit) -> Vec<bool> {
             | Definition::Given => {}
         }
     }
-    marker.live
-}
 
-impl Marker<'_> {
-    fn temp(&mut self, temp: Temp) {
-        if !std::mem::replace(&mut self.live[temp.index()], true) {
-            self.fresh.push(temp);
-        }
-    }
-
-    fn values(&mut self, values: &[Value]) {
-        values
-            .iter()
-            .filter_map(|value| value.term)
-            .for_each(|term| self.temp(term.temp));
-    }
-
-    fn resume(&mut self, resume: &Resume) {
-        self.values(&[resume.cp, resume.st, resume.lb]);
-    }
-
-    fn leave(&mut self, leave: &Leave) {
-        if !std::mem::replace(&mut self.seen_snapshots[leave.snapshot.0], true) {
-            let snapshot = &self.unit.snapshots[leave.snapshot.0];
-            self.resume(&snapshot.resume);
-            snapshot
-                .stores
-                .iter()
-                .for_each(|&(_, value)| self.values(&[value]));
-        }
-    }
-
-    fn inst(&mut self, inst: &Inst) {
-        match inst {
-            Inst::Effect(Effect::Store { address, value }) => self.values(&[*address, *value]),
-            Inst::Effect(Effect::Copy { from, to, count }) => self.values(&[*from, *to, *count]),
-            Inst::Effect(
-                Effect::SetHeapTop(value) | Effect::SetOpenCalls(value) | Effect::Spend(value),
-            ) => self.values(&[*value]),
-            Inst::Guard(check, leave) => {
-                match *check {
-                    Check::Test(test) => self.temp(test.temp),
-                    Check::Within(temp, _) => self.temp(temp),
-                    Check::Room(value) => self.values(&[value]),
-                    Check::Fuel(_) => {}
-                    Check::Dropped => return,
-                }
-                self.leave(leave);
+    fn mark_expr(&mut self, expr: Expr) {
+        match expr {
+            Expr::Sum(left, right) | Expr::Product(left, right) | Expr::Compare(_, left, right) => {
+                self.mark_values(&[left, right]);
             }
-            Inst::Console {
-                operands, failure, ..
-            } => {
-                self.values(operands);
-                self.leave(failure);
+            Expr::Quotient(division) | Expr::Remainder(division) => {
+                self.mark_values(&[division.left, division.right]);
             }
-            Inst::Effect(Effect::Call { arguments, .. }) => self.values(arguments),
-            Inst::Define(_) | Inst::Probe(_) => {}
+            Expr::Both(one, other) => {
+                self.mark_temp(one.temp);
+                self.mark_temp(other.temp);
+            }
         }
     }
 }

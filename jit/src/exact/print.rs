@@ -1,38 +1,40 @@
-//! A unit as text, without the temporaries that nothing uses. `docs/architecture.md` explains an example.
+//! A unit as text, without the temporaries and snapshots that nothing uses.
+//! `docs/architecture.md` explains an example.
 
-use cranelift_entity::EntityRef;
 use std::fmt::{self, Display, Formatter};
+
+use cranelift_entity::EntitySet;
+use tam_machine::Builtin;
 
 use crate::analysis::value::list;
 use crate::exact::ir::{
-    Check, Definition, Effect, End, EntryState, Expr, Inst, Leave, Relation, Resume, Test, Unit,
-    Writes,
+    BlockId, Branch, Check, Definition, Effect, End, EntryState, Expr, Inst, Relation, Resume,
+    SideExit, SnapshotId, Test, Unit, Writes,
 };
 use crate::exact::liveness::live_temps;
-use crate::exact::value::{Base, Range, Region, Temp, Value};
+use crate::exact::value::{Area, Base, Range, Temp, Term, Value};
 
-impl Display for Region {
+impl Display for Area {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         match self {
-            Region::Global => write!(f, "SB"),
-            Region::Frame => write!(f, "LB"),
-            Region::Display(level) => write!(f, "L{level}"),
+            Area::Global => write!(f, "SB"),
+            Area::Frame => write!(f, "LB"),
+            Area::Display(level) => write!(f, "L{level}"),
         }
     }
 }
 
 impl Display for Value {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let base = if let Base::Data(region) = self.base {
-            Some(region.to_string())
-        } else {
-            None
-        };
-        let term = self.term.map(|term| match term.scale {
-            1 => term.temp.to_string(),
-            scale => format!("{scale}*{}", term.temp),
-        });
-        let mut parts: Vec<_> = base.into_iter().chain(term).collect();
+        let mut parts = Vec::new();
+        if let Base::Data(area) = self.base {
+            parts.push(area.to_string());
+        }
+        match self.term {
+            Some(Term { temp, scale: 1 }) => parts.push(temp.to_string()),
+            Some(Term { temp, scale }) => parts.push(format!("{scale}*{temp}")),
+            None => {}
+        }
         if self.offset != 0 || parts.is_empty() {
             parts.push(self.offset.to_string());
         }
@@ -52,38 +54,51 @@ impl Display for Resume {
     }
 }
 
-impl Display for Leave {
+impl Display for SideExit {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "s{} ({:?} at {})",
-            self.snapshot.0, self.exit.reason, self.exit.site
-        )
+        let SideExit { snapshot, exit } = self;
+        write!(f, "{snapshot} ({:?} at {})", exit.reason, exit.site)
+    }
+}
+
+impl Display for Writes {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        match self {
+            Writes::Nothing => write!(f, "nothing"),
+            Writes::Globals(extent) => write!(f, "SB {extent}"),
+            Writes::Anything => write!(f, "anything"),
+        }
+    }
+}
+
+impl Display for Expr {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        match *self {
+            Expr::Sum(a, b) => write!(f, "add {a}, {b}"),
+            Expr::Product(a, b) => write!(f, "mult {a}, {b}"),
+            Expr::Quotient(division) => write!(f, "div {}, {}", division.left, division.right),
+            Expr::Remainder(division) => write!(f, "mod {}, {}", division.left, division.right),
+            Expr::Compare(Relation::Equal, a, b) => write!(f, "{a} = {b}"),
+            Expr::Compare(Relation::Less, a, b) => write!(f, "{a} < {b}"),
+            Expr::Compare(Relation::Inside, a, b) => write!(f, "0 <= {a} < {b}"),
+            Expr::Both(a, b) => write!(f, "{a} and {b}"),
+        }
     }
 }
 
 impl Display for Definition {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         match *self {
-            Definition::Expr(Expr::Sum(a, b)) => write!(f, "add {a}, {b}"),
-            Definition::Expr(Expr::Product(a, b)) => write!(f, "mult {a}, {b}"),
-            Definition::Expr(Expr::Quotient(each)) => {
-                write!(f, "div {}, {}", each.left, each.right)
-            }
-            Definition::Expr(Expr::Remainder(each)) => {
-                write!(f, "mod {}, {}", each.left, each.right)
-            }
-            Definition::Expr(Expr::Compare(Relation::Equal, a, b)) => write!(f, "{a} = {b}"),
-            Definition::Expr(Expr::Compare(Relation::Less, a, b)) => write!(f, "{a} < {b}"),
-            Definition::Expr(Expr::Compare(Relation::Inside, a, b)) => write!(f, "0 <= {a} < {b}"),
-            Definition::Expr(Expr::Both(a, b)) => write!(f, "{a} and {b}"),
+            Definition::Expr(expr) => write!(f, "{expr}"),
             Definition::Load(address) => write!(f, "[{address}]"),
-            Definition::SameWords(a, b, count) => write!(f, "same {count} words at {a}, {b}"),
+            Definition::SameWords { left, right, count } => {
+                write!(f, "same {count} words at {left}, {right}")
+            }
             Definition::Select(test, yes, no) => write!(f, "if {test} then {yes} else {no}"),
             Definition::HeapTop => write!(f, "HT"),
             Definition::OpenCalls => write!(f, "open calls"),
             Definition::CurrentCharacter => write!(f, "current character"),
-            Definition::Parameter(..) | Definition::Given => write!(f, "given"),
+            Definition::Parameter { .. } | Definition::Given => write!(f, "given"),
         }
     }
 }
@@ -133,130 +148,131 @@ impl Display for Effect {
 
 impl Display for Unit {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        match self.start {
-            EntryState::Absolute { height } => {
-                write!(f, "entry {}, with LB = SB, ST = {height}", self.entry)
-            }
-            EntryState::Frame { height } => {
-                write!(f, "entry {}, with ST = LB+{height}", self.entry)
-            }
-            EntryState::Floating => {
-                write!(f, "entry {}, floating ({})", self.entry, list(&self.given))
-            }
-            EntryState::Routine(convention) => {
-                let writes = match convention.writes {
-                    Writes::Nothing => "nothing".into(),
-                    Writes::Globals(extent) => format!("SB {extent}"),
-                    Writes::Anything => "anything".into(),
-                };
-                write!(
-                    f,
-                    "routine {}({}), writes {writes}",
-                    self.entry,
-                    list(&self.given)
-                )
-            }
-        }?;
-        writeln!(
-            f,
-            "; claims {}",
-            list(
-                self.extents
-                    .iter()
-                    .map(|(region, extent)| format!("{region} {extent}"))
-            )
-        )?;
-        let live = live_temps(self);
-        let kept = |parameters: &Option<Vec<Temp>>, items: Vec<String>| {
-            list(
-                parameters
-                    .iter()
-                    .flatten()
-                    .zip(items)
-                    .filter(|(temp, _)| live[temp.index()])
-                    .map(|each| each.1),
-            )
+        let mut printer = Printer {
+            unit: self,
+            live: live_temps(self),
+            used_snapshots: EntitySet::new(),
         };
-        let mut used = vec![false; self.snapshots.len()];
-        let mut leave = |leave: Leave| {
-            used[leave.snapshot.0] = true;
-            leave
-        };
-        for (index, block) in self.blocks.iter().enumerate() {
-            let Some(end) = &block.end else { continue };
-            let names = block
-                .parameters
-                .iter()
-                .flatten()
-                .map(Temp::to_string)
-                .collect();
-            writeln!(
-                f,
-                "b{index}({}):{}",
-                kept(&block.parameters, names),
-                if block.cold { " cold" } else { "" }
-            )?;
-            for inst in &block.insts {
-                match *inst {
-                    Inst::Define(temp) if live[temp.index()] => {
-                        writeln!(f, "  {temp} = {}", self.temps[temp.index()])
-                    }
-                    Inst::Define(_) | Inst::Probe(_) | Inst::Guard(Check::Dropped, _) => Ok(()),
-                    Inst::Guard(check, way) => writeln!(f, "  guard {check} else {}", leave(way)),
-                    Inst::Effect(ref effect) => writeln!(f, "  {effect}"),
-                    Inst::Console {
-                        operation,
-                        operands,
-                        result,
-                        failure,
-                    } => {
-                        let taken = tam_machine::Builtin::from(operation)
-                            .shape()
-                            .map_or(0, |shape| shape.arguments)
-                            .max(1) as usize;
-                        writeln!(
-                            f,
-                            "  {result} = {} {} else {}",
-                            operation.name(),
-                            list(&operands[..taken]),
-                            leave(failure)
-                        )
-                    }
-                }?;
-            }
-            match *end {
-                End::Jump(target, ref values) => {
-                    let values = values.iter().map(Value::to_string).collect();
-                    writeln!(
-                        f,
-                        "  jump b{}({})",
-                        target.0,
-                        kept(&self.blocks[target.0].parameters, values)
-                    )
-                }
-                End::Branch(test, yes, no) => {
-                    writeln!(f, "  if {test} then b{} else b{}", yes.0, no.0)
-                }
-                End::Leave(way) => writeln!(f, "  leave {}", leave(way)),
-                End::Transfer(resume) => writeln!(f, "  transfer {resume}"),
-                End::Return(ref values) => writeln!(f, "  return ({})", list(values)),
-            }?;
+        printer.write_heading(f)?;
+        for block in self.blocks.keys() {
+            printer.write_block(f, block)?;
         }
-        for (index, snapshot) in self
-            .snapshots
+        printer.write_snapshots(f)
+    }
+}
+
+/// Writes the parts of one unit.
+struct Printer<'a> {
+    unit: &'a Unit,
+    live: EntitySet<Temp>,
+    /// The snapshots that the blocks written so far have named.
+    used_snapshots: EntitySet<SnapshotId>,
+}
+
+impl Printer<'_> {
+    fn write_heading(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let entry = self.unit.entry;
+        let given = list(&self.unit.given);
+        match self.unit.entry_state {
+            EntryState::Absolute { height } => {
+                write!(f, "entry {entry}, with LB = SB, ST = {height}")?
+            }
+            EntryState::Frame { height } => write!(f, "entry {entry}, with ST = LB+{height}")?,
+            EntryState::Floating => write!(f, "entry {entry}, floating ({given})")?,
+            EntryState::Routine(convention) => {
+                write!(f, "routine {entry}({given}), writes {}", convention.writes)?
+            }
+        }
+        let claims = self
+            .unit
+            .claims
             .iter()
-            .enumerate()
-            .filter(|&(index, _)| used[index])
-        {
-            write!(
-                f,
-                "s{index}: {}, spend {}",
-                snapshot.resume, snapshot.unspent
-            )?;
-            snapshot
-                .stores
-                .iter()
-                .try_for_each(|(address, value)| write!(f, ", [{address}] := {value}"))?;
+            .map(|(area, extent)| format!("{area} {extent}"));
+        writeln!(f, "; claims {}", list(claims))
+    }
+
+    /// Given an item for each parameter of a block, lists those whose parameters are live.
+    fn list_for_live_parameters(&self, block: BlockId, items: &[impl Display]) -> String {
+        let parameters = self.unit.blocks[block].parameters();
+        let kept = parameters
+            .iter()
+            .zip(items)
+            .filter(|&(&parameter, _)| self.live.contains(parameter))
+            .map(|(_, item)| item);
+        list(kept)
+    }
+
+    fn write_block(&mut self, f: &mut Formatter<'_>, id: BlockId) -> fmt::Result {
+        let block = &self.unit.blocks[id];
+        let Some(end) = &block.end else {
+            return Ok(());
+        };
+        let parameters = self.list_for_live_parameters(id, block.parameters());
+        let remark = if block.is_cold { " cold" } else { "" };
+        writeln!(f, "{id}({parameters}):{remark}")?;
+        for inst in &block.insts {
+            self.write_inst(f, inst)?;
+        }
+        self.write_end(f, end)
+    }
+
+    fn write_inst(&mut self, f: &mut Formatter<'_>, inst: &Inst) -> fmt::Result {
+        match *inst {
+            Inst::Define(temp) if self.live.contains(temp) => {
+                writeln!(f, "  {temp} = {}", self.unit.temps[temp])
+            }
+            Inst::Define(_) | Inst::Probe(_) | Inst::Guard(Check::Dropped, _) => Ok(()),
+            Inst::Guard(check, side_exit) => {
+                self.used_snapshots.insert(side_exit.snapshot);
+                writeln!(f, "  guard {check} else {side_exit}")
+            }
+            Inst::Effect(ref effect) => writeln!(f, "  {effect}"),
+            Inst::Console {
+                operation,
+                operands,
+                result,
+                failure,
+            } => {
+                self.used_snapshots.insert(failure.snapshot);
+                // The first operand is always shown, since `puteol` has one that it does not pop.
+                let shape = Builtin::from(operation).shape();
+                let shown = shape.map_or(1, |shape| shape.arguments.max(1));
+                let operands = list(&operands[..shown as usize]);
+                let name = operation.name();
+                writeln!(f, "  {result} = {name} {operands} else {failure}")
+            }
+        }
+    }
+
+    fn write_end(&mut self, f: &mut Formatter<'_>, end: &End) -> fmt::Result {
+        match *end {
+            End::Jump(target, ref arguments) => {
+                let arguments = self.list_for_live_parameters(target, arguments);
+                writeln!(f, "  jump {target}({arguments})")
+            }
+            End::Branch(Branch {
+                test,
+                passed,
+                failed,
+            }) => writeln!(f, "  if {test} then {passed} else {failed}"),
+            End::Leave(side_exit) => {
+                self.used_snapshots.insert(side_exit.snapshot);
+                writeln!(f, "  leave {side_exit}")
+            }
+            End::Transfer(resume) => writeln!(f, "  transfer {resume}"),
+            End::Return(ref values) => writeln!(f, "  return ({})", list(values)),
+        }
+    }
+
+    fn write_snapshots(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        for (id, snapshot) in &self.unit.snapshots {
+            if !self.used_snapshots.contains(id) {
+                continue;
+            }
+            write!(f, "{id}: {}, spend {}", snapshot.resume, snapshot.unspent)?;
+            for store in &snapshot.stores {
+                write!(f, ", [{}] := {}", store.address, store.value)?;
+            }
             writeln!(f)?;
         }
         Ok(())

@@ -1,4 +1,7 @@
 //! The two phases of an instruction: it places its guards, and then it changes the machine.
+//!
+//! A guard that fails hands the whole instruction to the interpreter, so it must come before the
+//! instruction's first change. The two tokens here make the Rust compiler check that order.
 
 use tam_machine::CodeAddress;
 
@@ -14,8 +17,9 @@ impl Intact {
     }
 }
 
-/// Either of the two, for both sides of a branch.
+/// Either of the two tokens.
 pub trait Phase {
+    /// A second token, for the other side of a branch. Only the holder of the cursor can ask.
     fn for_other_side(&self, _: &mut Cursor) -> Self;
 }
 
@@ -31,7 +35,7 @@ impl Phase for Changing {
     }
 }
 
-/// CP, and the only source of phases. The builder keeps it to itself.
+/// CP, and the only source of tokens. The writer keeps the cursor to itself.
 #[derive(Default)]
 pub struct Cursor(CodeAddress);
 
@@ -40,6 +44,7 @@ impl Cursor {
         self.0
     }
 
+    /// Starts the instruction at `cp`.
     pub fn begin_at(&mut self, cp: CodeAddress) -> Intact {
         self.0 = cp;
         Intact(())

@@ -1,40 +1,55 @@
-//! The temporaries of a unit, and tests of them.
+//! The temporaries of a unit, and truths that depend on them.
+
+use cranelift_entity::PrimaryMap;
+use tam_machine::hash::HashMap;
 
 use crate::exact::ir::{Definition, Expr, Test};
 use crate::exact::value::{Range, Temp, Term, Value};
-use cranelift_entity::EntityRef;
-use tam_machine::hash::HashMap;
 
-/// The temporaries of a unit.
+/// The temporaries of all the paths of a unit.
 #[derive(Default)]
 pub struct Temps {
-    definitions: Vec<Definition>,
-    /// The range of each where it is defined.
-    pub ranges: Vec<Range>,
-    pub computed: HashMap<Expr, Temp>,
+    definitions: PrimaryMap<Temp, Definition>,
+    /// The range of each temporary where it is defined.
+    ranges: PrimaryMap<Temp, Range>,
+    /// The latest temporary for each expression.
+    by_expr: HashMap<Expr, Temp>,
 }
 
 impl Temps {
     pub fn add(&mut self, definition: Definition, range: Range) -> Temp {
-        self.definitions.push(definition);
+        let temp = self.definitions.push(definition);
         self.ranges.push(range);
-        Temp::from_u32(self.ranges.len() as u32 - 1)
+        if let Definition::Expr(expr) = definition {
+            self.by_expr.insert(expr, temp);
+        }
+        temp
     }
 
-    /// A word that an entry or a call gives.
-    pub fn given(&mut self) -> Temp {
-        self.add(Definition::Given, Range::WORD)
+    pub fn count(&self) -> usize {
+        self.definitions.len()
     }
 
     pub fn definition(&self, temp: Temp) -> Definition {
-        self.definitions[temp.index()]
+        self.definitions[temp]
     }
 
-    pub fn into_definitions(self) -> Vec<Definition> {
+    /// The range that a temporary has on every path.
+    pub fn range(&self, temp: Temp) -> Range {
+        self.ranges[temp]
+    }
+
+    /// The latest temporary that holds an expression. It may have been computed on another path.
+    pub fn latest_for(&self, expr: Expr) -> Option<Temp> {
+        self.by_expr.get(&expr).copied()
+    }
+
+    pub fn into_definitions(self) -> PrimaryMap<Temp, Definition> {
         self.definitions
     }
 }
 
+/// The outcome of a comparison, which is known now or tested at run time.
 #[derive(Clone, Copy)]
 pub enum Truth {
     Always(bool),
@@ -53,15 +68,14 @@ impl std::ops::Not for Truth {
 }
 
 impl Truth {
-    /// 1 or 0.
+    /// The truth as the number 1 or 0.
     pub fn value(self) -> Value {
         match self {
             Truth::Always(holds) => Value::number(holds),
             Truth::When(Test { temp, holds: true }) => Value::temp(temp),
-            Truth::When(Test { temp, .. }) => Value {
-                term: Some(Term { temp, scale: -1 }),
-                ..Value::number(1)
-            },
+            Truth::When(Test { temp, holds: false }) => {
+                Value::term(Term { temp, scale: -1 }).plus(1)
+            }
         }
     }
 }

@@ -1,11 +1,31 @@
-//! A [`Unit`] as Cranelift IR.
+//! Writes a [`Unit`] as Cranelift IR.
+//!
+//! The blocks and operations map almost one to one. Around them, lowering adds the checks at the
+//! unit's entry and the cold code by which it leaves:
+//!
+//! ```text
+//! entry checks --> the unit's blocks --> return, or tail call of the next entry
+//!     |              | a guard fails       | a callee is leaving
+//!     |             stub                   |          names the exit
+//!     |              |                     |
+//!     |             restorer               |          writes the snapshot's words
+//!     v              v                     v
+//!        exit block                   unwind block    tell the caller to leave too
+//! ```
+//!
+//! The exit block writes the registers to the run's context. A caller has brought the store up to
+//! date before its call, so unwinding it restores nothing.
 
-mod edges;
+mod calls;
+mod entry;
+mod exits;
+mod fuel;
 mod values;
+mod words;
 
 use cranelift_codegen::ir::{self, InstBuilder, Signature, types::I64};
 use cranelift_codegen::isa::{CallConv, TargetFrontendConfig};
-use cranelift_entity::EntityRef;
+use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use tam_machine::CodeAddress;
 use tam_machine::hash::HashMap;
@@ -13,112 +33,130 @@ use tam_machine::hash::HashMap;
 use crate::codegen::access::Access;
 use crate::codegen::console::Console;
 use crate::codegen::writer::{Sandbox, Writer, arguments, signature_of};
-use crate::coverage::Coverage;
-use crate::exact::ir::{Block, Effect, End, EntryState, Inst, Leave, Unit};
+use crate::coverage::{Coverage, Feature};
+use crate::exact::ir::{BlockId, Branch, Effect, End, EntryState, Inst, Unit};
 use crate::exact::liveness::live_temps;
 use crate::exact::value::{Temp, Value};
+use crate::optimisations::LeftOut;
 use crate::runtime::context::field;
+use exits::Exits;
 
 /// What the code of one generation is bound to.
 #[derive(Clone, Copy)]
 pub struct Target<'a> {
     pub frontend: TargetFrontendConfig,
     pub sandbox: Sandbox,
-    /// How much of the table native code may look in.
+    /// How much of the table of entries native code may look in.
     pub table_length: usize,
-    pub table: i64,
-    /// Whether steps are counted.
-    pub counted: bool,
-    pub timed: bool,
+    pub table_address: i64,
+    /// Whether the code counts steps.
+    pub is_counted: bool,
+    /// Whether the timer can stop the code.
+    pub is_timed: bool,
     pub coverage: Option<&'a Coverage>,
+    pub left_out: LeftOut,
 }
 
-/// The machine registers that every block has.
+impl Target<'_> {
+    /// The signature of a unit. The fuel is there only if steps are counted.
+    ///
+    /// ```text
+    /// entry     (LB, ST, fuel)
+    /// routine   (LB, fuel, arguments...) -> (LB, fuel, results..., links...)
+    /// ```
+    ///
+    /// A routine gives back a negative LB when native code is leaving.
+    pub fn signature(self, entry_state: EntryState) -> Signature {
+        let lb_and_fuel = 1 + usize::from(self.is_counted);
+        match entry_state {
+            EntryState::Routine(convention) => signature_of(
+                CallConv::Tail,
+                lb_and_fuel + convention.arguments_in_registers() as usize,
+                lb_and_fuel + convention.returned_values(),
+            ),
+            _ => signature_of(CallConv::Tail, lb_and_fuel + 1, 0),
+        }
+    }
+
+    /// The signature that all entries share.
+    fn entry_signature(self) -> Signature {
+        self.signature(EntryState::Floating)
+    }
+}
+
+/// The values that native code holds in every block.
 #[derive(Clone, Copy)]
 struct Held {
+    /// The host's address of the store.
     sb: ir::Value,
-    /// The base of the unit's frame region.
+    /// The base of the unit's frame area.
     frame: ir::Value,
-    /// Steps left, less the lengths of this unit and its native callers. Each keeps that reserve while it
-    /// runs, so it needs no check between the heads of its loops.
-    ///
-    /// Native code holds fuel negated. Spending is then an addition, which can go to another register, so the
-    /// allocator does not spill a loop's fuel for the sake of a call outside the loop.
+    /// The fuel, in the form that [`fuel`] explains.
     fuel: ir::Value,
 }
 
+/// The state of the lowering of one unit.
 struct Lowering<'a> {
     builder: FunctionBuilder<'a>,
     unit: &'a Unit,
     target: Target<'a>,
     callees: &'a HashMap<CodeAddress, ir::FuncRef>,
-    live: Vec<bool>,
-    temps: Vec<Option<ir::Value>>,
-    /// Comparisons, before they are widened.
-    truths: HashMap<Temp, ir::Value>,
+    live: EntitySet<Temp>,
+    /// The 64-bit value of each temporary that has been defined.
+    temps: SecondaryMap<Temp, Option<ir::Value>>,
+    /// The result of each comparison before it is widened to 64 bits, for branches to use.
+    conditions: SecondaryMap<Temp, Option<ir::Value>>,
+    /// L1 and on, as they were at the unit's entry.
     display: Vec<ir::Value>,
     held: Held,
-    blocks: Vec<ir::Block>,
-    /// What each side of a branch starts with.
-    inherited: Vec<Option<Held>>,
-    /// Cold blocks, filled in last.
-    leaves: Vec<(Leave, ir::Block, Held)>,
-    stubs: HashMap<Leave, ir::Block>,
-    /// Takes the exit, CP, ST, LB and the fuel.
-    exit: ir::Block,
-    /// Where a call goes on when the callee is leaving.
-    unwind: ir::Block,
+    blocks: PrimaryMap<BlockId, ir::Block>,
+    /// What each side of a branch starts with, since a side has no parameters.
+    inherited: SecondaryMap<BlockId, Option<Held>>,
+    exits: Exits,
 }
 
-/// An entry takes LB, ST and the fuel. A routine gives back a negative LB when native code is leaving.
-pub fn signature(start: EntryState, counted: bool) -> Signature {
-    let fixed = 1 + usize::from(counted);
-    match start {
-        EntryState::Routine(convention) => signature_of(
-            CallConv::Tail,
-            fixed + convention.arguments_in_registers() as usize,
-            fixed + convention.returned_values(),
-        ),
-        _ => signature_of(CallConv::Tail, fixed + 1, 0),
-    }
-}
-
-/// Calls an entry from Rust, with SB in the pinned register, which Cranelift does not save for the host.
+/// Writes the function by which Rust calls an entry: `(SB, entry, LB, ST, fuel)`. The function puts
+/// SB in the pinned register, and saves that register, which Cranelift does not do for the host.
 pub fn trampoline(target: Target<'_>, function: &mut ir::Function) {
-    function.signature = signature_of(target.frontend.default_call_conv, 5, 0);
+    const PARAMETERS: usize = 5;
+    function.signature = signature_of(target.frontend.default_call_conv, PARAMETERS, 0);
     let mut context = FunctionBuilderContext::new();
     let mut builder = FunctionBuilder::new(function, &mut context);
     let block = builder.create_block();
     builder.append_block_params_for_function_params(block);
     builder.switch_to_block(block);
-    let parameters = builder.block_params(block).to_vec();
+    let [sb, entry, lb, st, fuel]: [ir::Value; PARAMETERS] =
+        std::array::from_fn(|index| builder.block_params(block)[index]);
+
     let saved = builder.ins().get_pinned_reg(I64);
-    builder.ins().set_pinned_reg(parameters[0]);
-    let entry = builder.import_signature(signature(EntryState::Floating, target.counted));
-    builder.ins().call_indirect(
-        entry,
-        parameters[1],
-        &parameters[2..4 + usize::from(target.counted)],
-    );
+    builder.ins().set_pinned_reg(sb);
+    let signature = builder.import_signature(target.entry_signature());
+    let mut passed = vec![lb, st];
+    if target.is_counted {
+        passed.push(fuel);
+    }
+    builder.ins().call_indirect(signature, entry, &passed);
     builder.ins().set_pinned_reg(saved);
     builder.ins().return_(&[]);
     builder.seal_all_blocks();
     builder.finalize(target.frontend);
 }
 
+/// Writes a unit into `function`, which has already imported the unit's `callees`.
 pub fn unit(
     unit: &Unit,
     target: Target<'_>,
     callees: &HashMap<CodeAddress, ir::FuncRef>,
     function: &mut ir::Function,
 ) {
-    function.signature = signature(unit.start, target.counted);
+    function.signature = target.signature(unit.entry_state);
     let mut context = FunctionBuilderContext::new();
     let mut builder = FunctionBuilder::new(function, &mut context);
-    let blocks: Vec<_> = unit.blocks.iter().map(|_| builder.create_block()).collect();
-    let (exit, unwind) = (builder.create_block(), builder.create_block());
-    builder.append_block_params_for_function_params(blocks[0]);
-    builder.switch_to_block(blocks[0]);
+    let blocks: PrimaryMap<BlockId, ir::Block> =
+        unit.blocks.keys().map(|_| builder.create_block()).collect();
+    let exits = Exits::new(&mut builder);
+    builder.append_block_params_for_function_params(blocks[BlockId::FIRST]);
+    builder.switch_to_block(blocks[BlockId::FIRST]);
     let sb = builder.ins().get_pinned_reg(I64);
     let zero = builder.ins().iconst(I64, 0);
     let mut lowering = Lowering {
@@ -127,27 +165,23 @@ pub fn unit(
         target,
         callees,
         live: live_temps(unit),
-        temps: vec![None; unit.temps.len()],
-        truths: HashMap::default(),
+        temps: SecondaryMap::with_capacity(unit.temps.len()),
+        conditions: SecondaryMap::new(),
         display: Vec::new(),
         held: Held {
             sb,
             frame: zero,
             fuel: zero,
         },
-        inherited: vec![None; blocks.len()],
+        inherited: SecondaryMap::with_capacity(blocks.len()),
         blocks,
-        leaves: Vec::new(),
-        stubs: HashMap::default(),
-        exit,
-        unwind,
+        exits,
     };
-    lowering.enter();
-    unit.blocks
-        .iter()
-        .enumerate()
-        .for_each(|(index, block)| lowering.block(index, block));
-    lowering.finish_exits();
+    lowering.lower_entry();
+    for block in unit.blocks.keys() {
+        lowering.lower_block(block);
+    }
+    lowering.lower_exits();
     lowering.builder.seal_all_blocks();
     lowering.builder.finalize(target.frontend);
 }
@@ -167,58 +201,80 @@ impl<'a> Writer<'a> for Lowering<'a> {
 }
 
 impl Lowering<'_> {
-    fn block(&mut self, index: usize, block: &Block) {
-        let Some(end) = &block.end else { return };
-        if index > 0 {
-            self.builder.switch_to_block(self.blocks[index]);
-            self.held = self.inherited[index].unwrap_or(self.held);
-        }
-        if block.cold {
-            self.builder.set_cold_block(self.blocks[index]);
-        }
-        if let Some(parameters) = &block.parameters {
-            let mut next = || self.builder.append_block_param(self.blocks[index], I64);
-            (self.held.frame, self.held.fuel) = (next(), next());
-            for temp in parameters.iter().filter(|temp| self.live[temp.index()]) {
-                self.temps[temp.index()] = Some(next());
-            }
-            self.held.sb = self.builder.ins().get_pinned_reg(I64);
-        }
-        let mut rest = block.insts.as_slice();
-        while let [inst, after @ ..] = rest {
-            rest = if self.store_together(inst, after.first()) {
-                &after[1..]
-            } else {
-                self.inst(inst);
-                after
-            };
-        }
-        self.end(end);
+    /// Reads SB afresh from the pinned register, so that no other register has to keep it.
+    fn reload_sb(&mut self) {
+        self.held.sb = self.builder.ins().get_pinned_reg(I64);
     }
 
-    fn inst(&mut self, inst: &Inst) {
+    fn lower_block(&mut self, id: BlockId) {
+        let block = &self.unit.blocks[id];
+        let Some(end) = &block.end else { return };
+        // The first block goes on from the entry's checks.
+        if id != BlockId::FIRST {
+            self.builder.switch_to_block(self.blocks[id]);
+        }
+        if let Some(held) = self.inherited[id] {
+            self.held = held;
+        }
+        if block.is_cold {
+            self.builder.set_cold_block(self.blocks[id]);
+        }
+        if let Some(parameters) = &block.parameters {
+            self.receive_parameters(self.blocks[id], parameters);
+        }
+        self.lower_insts(&block.insts);
+        self.lower_end(end);
+    }
+
+    /// Gives a block that is jumped to its parameters: the frame, the fuel, and the live ones of
+    /// its own.
+    fn receive_parameters(&mut self, block: ir::Block, parameters: &[Temp]) {
+        self.held.frame = self.builder.append_block_param(block, I64);
+        self.held.fuel = self.builder.append_block_param(block, I64);
+        for &temp in parameters {
+            if self.live.contains(temp) {
+                self.temps[temp] = Some(self.builder.append_block_param(block, I64));
+            }
+        }
+        self.reload_sb();
+    }
+
+    fn lower_insts(&mut self, insts: &[Inst]) {
+        let mut insts = insts.iter().peekable();
+        while let Some(inst) = insts.next() {
+            let is_paired = match insts.peek() {
+                Some(next) => self.try_paired_store(inst, next),
+                None => false,
+            };
+            if is_paired {
+                insts.next();
+            } else {
+                self.lower_inst(inst);
+            }
+        }
+    }
+
+    fn lower_inst(&mut self, inst: &Inst) {
         match *inst {
-            Inst::Define(temp) if self.live[temp.index()] => self.define(temp),
+            Inst::Define(temp) if self.live.contains(temp) => self.define(temp),
             Inst::Define(_) => {}
-            Inst::Guard(check, leave) => self.guard(check, leave),
-            Inst::Effect(ref effect) => self.effect(effect),
+            Inst::Guard(check, side_exit) => self.lower_guard(check, side_exit),
+            Inst::Effect(ref effect) => self.lower_effect(effect),
             Inst::Console {
                 operation,
                 operands,
                 result,
                 failure,
             } => {
-                let (operands, failure) = (
-                    operands.map(|operand| self.value(operand)),
-                    self.stub(failure),
-                );
-                self.temps[result.index()] = Some(self.console(operation, operands, failure));
+                let operands = operands.map(|operand| self.value(operand));
+                let failure = self.stub(failure);
+                self.temps[result] = Some(self.console(operation, operands, failure));
             }
             Inst::Probe(feature) => self.probe(feature),
         }
     }
 
-    fn effect(&mut self, effect: &Effect) {
+    fn lower_effect(&mut self, effect: &Effect) {
         match *effect {
             Effect::Store { address, value } => self.store(address, value),
             Effect::Copy { from, to, count } => self.copy(from, to, count),
@@ -230,129 +286,57 @@ impl Lowering<'_> {
                 let value = self.value(value);
                 self.set_field(field!(shared.open_calls), value);
             }
-            Effect::Spend(steps) if self.target.counted => {
-                let steps = self.value(steps);
-                self.held.fuel = self.builder.ins().iadd(self.held.fuel, steps);
-            }
-            Effect::Spend(_) => {}
+            Effect::Spend(steps) => self.spend(steps),
             Effect::Call {
                 entry,
                 frame,
                 ref arguments,
                 ref returned,
-            } => {
-                self.call(entry, frame, arguments, returned);
-            }
+            } => self.lower_call(entry, frame, arguments, returned),
         }
     }
 
-    fn probe(&mut self, feature: crate::coverage::Feature) {
+    fn probe(&mut self, feature: Feature) {
         if let Some(coverage) = self.target.coverage {
             self.raise(coverage.flag(feature));
         }
     }
 
-    fn end(&mut self, end: &End) {
+    fn lower_end(&mut self, end: &End) {
         match *end {
-            End::Jump(target, ref values) => {
-                let mut passed = vec![self.held.frame, self.held.fuel];
-                for (temp, &value) in self.unit.blocks[target.0]
-                    .parameters
-                    .iter()
-                    .flatten()
-                    .zip(values)
-                {
-                    if self.live[temp.index()] {
-                        passed.push(self.value(value));
-                    }
-                }
-                self.builder
-                    .ins()
-                    .jump(self.blocks[target.0], &arguments(&passed));
-            }
-            End::Branch(test, taken, other) => {
-                (self.inherited[taken.0], self.inherited[other.0]) =
-                    (Some(self.held), Some(self.held));
-                let (if_true, if_false) = if test.holds {
-                    (taken, other)
-                } else {
-                    (other, taken)
-                };
-                self.builder.ins().brif(
-                    self.truths[&test.temp],
-                    self.blocks[if_true.0],
-                    &[],
-                    self.blocks[if_false.0],
-                    &[],
-                );
-            }
-            End::Leave(leave) => {
-                let stub = self.stub(leave);
+            End::Jump(target, ref values) => self.lower_jump(target, values),
+            End::Branch(branch) => self.lower_branch(branch),
+            End::Leave(side_exit) => {
+                let stub = self.stub(side_exit);
                 self.builder.ins().jump(stub, &[]);
             }
-            End::Transfer(resume) => self.transfer(resume),
-            End::Return(ref values) => {
-                let mut returned = self.with_fuel(vec![self.held.frame]);
-                returned.extend(values.iter().map(|&value| self.value(value)));
-                self.builder.ins().return_(&returned);
+            End::Transfer(resume) => self.lower_transfer(resume),
+            End::Return(ref values) => self.lower_return(values),
+        }
+    }
+
+    fn lower_jump(&mut self, target: BlockId, values: &[Value]) {
+        let mut passed = vec![self.held.frame, self.held.fuel];
+        for (&parameter, &value) in self.unit.blocks[target].parameters().iter().zip(values) {
+            if self.live.contains(parameter) {
+                passed.push(self.value(value));
             }
         }
+        let target = self.blocks[target];
+        self.builder.ins().jump(target, &arguments(&passed));
     }
 
-    /// The fuel as it would be after that many more steps.
-    fn fuel_after(&mut self, steps: i64) -> ir::Value {
-        if self.target.counted {
-            self.plus(self.held.fuel, steps)
-        } else {
-            self.held.fuel
+    fn lower_branch(&mut self, branch: Branch) {
+        self.inherited[branch.passed] = Some(self.held);
+        self.inherited[branch.failed] = Some(self.held);
+        let mut if_true = self.blocks[branch.passed];
+        let mut if_false = self.blocks[branch.failed];
+        if !branch.test.holds {
+            std::mem::swap(&mut if_true, &mut if_false);
         }
-    }
-
-    /// The steps that are really left: the unit's reserve is given back.
-    fn true_fuel(&mut self, unspent: u32) -> ir::Value {
-        self.fuel_after(i64::from(unspent) - i64::from(self.unit.instructions))
-    }
-
-    /// Appends the steps that are really left, if steps are counted.
-    fn with_fuel(&mut self, mut values: Vec<ir::Value>) -> Vec<ir::Value> {
-        if self.target.counted {
-            values.push(self.true_fuel(0));
-        }
-        values
-    }
-
-    fn receive_fuel(&mut self, values: &mut impl Iterator<Item = ir::Value>) {
-        if self.target.counted {
-            self.held.fuel = values.next().unwrap_or(self.held.fuel);
-            self.held.fuel = self.fuel_after(self.unit.instructions.into());
-        }
-    }
-
-    fn call(&mut self, entry: CodeAddress, frame: i64, values: &[Value], returned: &[Temp]) {
-        let lb = self.value(Value::address(self.unit.start.region(), frame));
-        let mut passed = vec![lb];
-        passed.extend(self.target.counted.then_some(self.held.fuel));
-        passed.extend(values.iter().map(|&value| self.value(value)));
-        let call = self.builder.ins().call(self.callees[&entry], &passed);
-        let results = self.builder.inst_results(call).to_vec();
-        let returned_normally = self.builder.ins().icmp_imm_s(
-            ir::condcodes::IntCC::SignedGreaterThanOrEqual,
-            results[0],
-            0,
-        );
-        self.go_on_if(returned_normally, self.unwind, &[]);
-        // Made afresh, so that neither has to be saved across the call.
-        self.held.sb = self.builder.ins().get_pinned_reg(I64);
-        if !matches!(self.unit.start, EntryState::Absolute { .. }) {
-            self.held.frame = self.plus(results[0], -frame);
-        }
-        let mut results = results.into_iter().skip(1);
-        if self.target.counted {
-            self.held.fuel = results.next().unwrap_or(self.held.fuel);
-        }
-        returned
-            .iter()
-            .zip(results)
-            .for_each(|(temp, value)| self.temps[temp.index()] = Some(value));
+        let condition = self.condition(branch.test.temp);
+        self.builder
+            .ins()
+            .brif(condition, if_true, &[], if_false, &[]);
     }
 }

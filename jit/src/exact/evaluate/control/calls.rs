@@ -1,506 +1,325 @@
-//! Calls and returns: inlined, native, or handed to another unit.
+//! Where calls and returns lead.
+//!
+//! Every call writes its links as the machine does. Then it goes on in one of three ways:
+//!
+//! - It is *inlined*: the path goes on in the routine, inside a new scope.
+//! - It is *native*: the code calls the routine's unit, and the path goes on after the call.
+//! - It is a *transfer*: the path ends, and an entry at the routine takes over. That entry's
+//!   `RETURN` is a transfer too.
+//!
+//! A call through a closure tests for the routines that it is likely to name, and treats each as a
+//! call of that routine.
 
 use tam_machine::{CodeAddress, LINK_WORDS, Shape, Word};
 
 use super::Evaluator;
-use super::position::{Kind, Scope};
+use super::position::ScopeKind;
 use crate::analysis::routines::Routine;
 use crate::coverage::ExactProbe;
-use crate::exact::evaluate::memory::{Place, Source};
+use crate::exact::evaluate::memory::{Links, Return};
 use crate::exact::evaluate::phase::{Changing, Intact};
-use crate::exact::evaluate::regions::Reach;
-use crate::exact::evaluate::state::Slot;
 use crate::exact::evaluate::writer::{Ended, Flow};
-use crate::exact::ir::{
-    Check, Convention, Definition, Effect, EntryState, Extent, Relation, Resume, Writes,
-};
-use crate::exact::value::{Range, Region, Value};
+use crate::exact::ir::{Callee, Convention, EntryState, Resume, Writes};
+use crate::exact::value::{Range, Value};
 use crate::reasons::ExactReason;
 
-/// Routines that a `CALLI` tests for before it takes the general way.
-const MOST_CANDIDATES: usize = 8;
-/// Outermost code ends its unit at a call, unless that would split it for more calls than this.
-const MOST_LAZY_CALLS: usize = 16;
-const LINKS: i64 = LINK_WORDS as i64;
-
-/// No run has the time for more.
-const MOST_OPEN_CALLS: i64 = 1 << 60;
+/// A call with a computed target tests for at most this many routines.
+const MAX_CANDIDATES: usize = 8;
+/// Candidates are sought among only this many of the program's closures, to bound the search.
+const MAX_CLOSURES_SEARCHED: usize = 256;
+/// Outermost code ends its unit at a call, unless the routine has more uses than this, each of
+/// which would need a unit of its own.
+const MAX_USES_BY_TRANSFER: usize = 16;
 
 /// Where a call's static link comes from.
 #[derive(Clone, Copy)]
-pub enum Link {
+pub enum StaticLink {
+    /// A `CALL` names the register with this number.
     Register(Word),
-    /// A `CALLI` finds it under the address.
-    Closure,
-    /// A `CALLI` that pops only an address.
+    /// A `CALLI` finds the link under the routine's address.
+    InClosure,
+    /// A `CALLI` pops only an address, in a dialect whose closures have no link.
     Zero,
 }
 
-impl Link {
-    /// What the call pops.
-    fn words(self) -> i64 {
+impl StaticLink {
+    /// The words of the closure that the call pops.
+    fn closure_words(self) -> i64 {
         match self {
-            Link::Register(_) => 0,
-            Link::Zero => 1,
-            Link::Closure => 2,
+            StaticLink::Register(_) => 0,
+            StaticLink::Zero => 1,
+            StaticLink::InClosure => 2,
         }
     }
 
-    fn is_indirect(self) -> bool {
-        self.words() > 0
+    fn is_through_closure(self) -> bool {
+        self.closure_words() > 0
     }
 }
 
+/// Calls.
 impl Evaluator<'_> {
-    pub(super) fn call(&mut self, mut intact: Intact, target: Value, link: Link) -> Flow<Intact> {
-        if let Some(target) = target
-            .constant()
-            .and_then(|target| Word::try_from(target).ok())
-        {
-            return self.call_known(intact, CodeAddress(target), link);
+    pub(super) fn call(&mut self, intact: Intact, target: Value, link: StaticLink) -> Flow<Intact> {
+        match target.constant_word() {
+            Some(target) => self.call_known(intact, CodeAddress(target), link),
+            None => self.call_computed(intact, target, link),
         }
-        self.memory.writer.settle();
-        for candidate in self.candidates(link.is_indirect()) {
-            let matches =
-                self.memory
-                    .writer
-                    .compare(Relation::Equal, target, Value::code(candidate.0));
-            intact = self.when(intact, matches, |this, intact| {
-                this.memory.writer.note(ExactProbe::ClosureDispatch);
+    }
+
+    fn call_computed(
+        &mut self,
+        mut intact: Intact,
+        target: Value,
+        link: StaticLink,
+    ) -> Flow<Intact> {
+        self.memory.settle();
+        let expects_known_closure = link.is_through_closure() && !self.is_outermost();
+        let mut candidates = self.targets_seen();
+        if expects_known_closure {
+            candidates.extend(self.likely_closures(&candidates));
+        }
+        for candidate in candidates.into_iter().take(MAX_CANDIDATES) {
+            let is_target = self.memory.equals(target, Value::code(candidate.0));
+            intact = self.split_off(intact, is_target, |this, intact| {
+                this.memory.probe(ExactProbe::ClosureDispatch);
                 this.call_known(intact, candidate, link)
             })?;
         }
-        if link.is_indirect()
-            && !self.is_outermost()
-            && !self.memory.writer.refuted(ExactReason::Closure)
-        {
-            return Err(self.memory.writer.leave(&intact, ExactReason::Closure));
+
+        // Until a run has named another routine here, the code leaves in order to learn of it.
+        if expects_known_closure && !self.env.feedback.refutes(self.cp(), ExactReason::Closure) {
+            return Err(self.memory.leave(&intact, ExactReason::Closure));
         }
+        // A transfer cannot go to a primitive.
         let routines = Range::at_most(self.env.code.last_routine().0.into());
-        self.memory.writer.require(
-            &intact,
-            target,
-            routines,
-            if link.is_indirect() {
-                ExactReason::Closure
-            } else {
-                ExactReason::Unusual
-            },
-        )?;
-        let changing = self.push_links(intact, link)?;
+        let reason = if link.is_through_closure() {
+            ExactReason::Closure
+        } else {
+            ExactReason::Unusual
+        };
+        self.memory.require(&intact, target, routines, reason)?;
+        let changing = self.push_frame(intact, link)?;
         Err(self.transfer_to(changing, target))
     }
 
-    /// The routines seen here, and the others that have their shape.
-    fn candidates(&self, is_closure: bool) -> Vec<CodeAddress> {
-        let (code, routines) = (self.env.code, self.env.routines);
-        let seen = self
-            .env
-            .feedback
-            .seen(self.memory.writer.cp(), ExactReason::Closure);
-        let mut candidates: Vec<_> = seen.iter().map(|&target| CodeAddress(target)).collect();
-        let shape = candidates
-            .first()
-            .or(routines.closures.first())
-            .and_then(|&first| routines.shape(code, first));
-        let fits = |each: &CodeAddress| routines.shape(code, *each) == shape;
-        let few = &routines.closures[..routines.closures.len().min(256)];
-        if is_closure && !self.is_outermost() && (!candidates.is_empty() || few.iter().all(fits)) {
-            let others: Vec<_> = few
-                .iter()
-                .copied()
-                .filter(|each| fits(each) && !candidates.contains(each))
-                .collect();
-            candidates.extend(others);
-        }
-        candidates.truncate(MOST_CANDIDATES);
-        candidates
+    /// The routines that runs have called from CP.
+    fn targets_seen(&self) -> Vec<CodeAddress> {
+        let seen = self.env.feedback.seen(self.cp(), ExactReason::Closure);
+        seen.iter().copied().map(CodeAddress).collect()
     }
 
-    fn call_known(&mut self, intact: Intact, target: CodeAddress, link: Link) -> Flow<Intact> {
-        if target > self.env.code.last_routine() {
-            let Some(primitive) = self.env.code.primitive_at(target) else {
-                return Err(self.memory.writer.leave(&intact, ExactReason::Unusual));
-            };
-            return self.primitive(intact, primitive, link.words());
+    /// The other closures that have the shape of the first one `seen`. If none has been seen, gives
+    /// all the closures, provided that they have one shape.
+    fn likely_closures(&self, seen: &[CodeAddress]) -> Vec<CodeAddress> {
+        let routines = self.env.routines;
+        let closures = &routines.closures[..routines.closures.len().min(MAX_CLOSURES_SEARCHED)];
+        let Some(&model) = seen.first().or(closures.first()) else {
+            return Vec::new();
+        };
+        let shape = routines.shape(self.env.code, model);
+        let fits = |closure: &CodeAddress| routines.shape(self.env.code, *closure) == shape;
+        if seen.is_empty() && !closures.iter().all(fits) {
+            return Vec::new();
         }
-        let lb = self.memory.writer.state.lb();
-        let changing = self.push_links(intact, link)?;
+        closures
+            .iter()
+            .copied()
+            .filter(|closure| fits(closure) && !seen.contains(closure))
+            .collect()
+    }
+
+    fn call_known(
+        &mut self,
+        intact: Intact,
+        target: CodeAddress,
+        link: StaticLink,
+    ) -> Flow<Intact> {
+        if target > self.env.code.last_routine() {
+            return match self.env.code.primitive_at(target) {
+                Some(primitive) => self.primitive(intact, primitive, link.closure_words()),
+                None => Err(self.memory.leave(&intact, ExactReason::Unusual)),
+            };
+        }
+        let caller_lb = self.memory.lb();
+        let changing = self.push_frame(intact, link)?;
         if let Some(routine) = self.env.routines.get(target) {
-            if let Some(reason) = self.inlining(routine) {
-                self.budget.note_duplication();
-                self.memory.writer.note(reason);
-                self.scopes.push(Scope {
-                    site: self.memory.writer.cp(),
-                    kind: Kind::Call { entry: target },
+            if self.should_inline(routine) {
+                self.memory.probe(if routine.calls_itself {
+                    ExactProbe::RecursiveInlining
+                } else {
+                    ExactProbe::Inlining
                 });
-                return Ok(self.memory.writer.builder.move_to(changing, target));
+                return Ok(self.inline(changing, ScopeKind::Call { entry: target }, target));
             }
-            let pays = routine.recursive_calls > 0
-                || routine.uses > MOST_LAZY_CALLS
-                || !self.is_outermost();
-            if let Some(convention) = self.convention(routine, pays) {
-                return self.call_natively(changing, target, convention, lb);
+            if let Some(convention) = self.native_convention(routine) {
+                let callee = Callee {
+                    entry: target,
+                    convention,
+                };
+                return self.call_and_go_on(changing, callee, caller_lb);
             }
         }
         Err(self.transfer_to(changing, Value::code(target.0)))
     }
 
-    fn push_links(&mut self, intact: Intact, link: Link) -> Flow<Changing> {
-        let start = self.memory.writer.state.height() - link.words();
-        let frame = self.memory.stack(&intact, start, LINKS)?;
+    fn push_frame(&mut self, intact: Intact, link: StaticLink) -> Flow<Changing> {
+        let frame = self.memory.claim_frame(&intact, link.closure_words())?;
         let static_link = match link {
-            Link::Register(register) => Some(self.register(&intact, register)?),
-            Link::Zero => Some(Value::ZERO),
-            Link::Closure => None,
+            StaticLink::Register(register) => Some(self.register(&intact, register)?),
+            StaticLink::Zero => Some(Value::ZERO),
+            StaticLink::InClosure => None,
         };
-        let open_calls = self.open_calls();
-        let changing = intact.change();
-        self.count_calls(&changing, open_calls, 1);
-        if let Some(static_link) = static_link {
-            self.memory.write(&changing, frame, static_link);
-        }
-        self.memory
-            .write(&changing, frame.plus(1), self.memory.writer.state.lb());
-        self.memory.write(
-            &changing,
-            frame.plus(2),
-            Value::code(self.memory.writer.cp().0 + 1),
-        );
-        self.memory.writer.state.set_lb(&changing, frame.address());
-        self.memory
-            .writer
-            .state
-            .complete(&changing, frame.offset + LINKS);
-        Ok(changing)
+        Ok(self.memory.push_frame(intact, frame, static_link))
     }
 
-    /// `None` in a dialect that does not count them.
-    fn open_calls(&mut self) -> Option<Value> {
-        let is_counted = self.env.code.dialect.counts_calls();
-        is_counted.then(|| {
-            Value::temp(
-                self.memory
-                    .writer
-                    .define(Definition::OpenCalls, Range::new(0, MOST_OPEN_CALLS)),
-            )
-        })
-    }
-
-    fn count_calls(&mut self, changing: &Changing, open_calls: Option<Value>, change: i64) {
-        if let Some(open_calls) = open_calls {
-            self.memory
-                .writer
-                .commit(changing, Effect::SetOpenCalls(open_calls.plus(change)));
-        }
-    }
-
-    /// The part of a `RETURN` that changes anything besides registers.
-    fn hand_over(
-        &mut self,
-        intact: Intact,
-        from: Place,
-        to: Place,
-        results: i64,
-    ) -> Flow<Changing> {
-        let open_calls = self.open_calls();
-        if let Some(open_calls) = open_calls {
-            self.memory.writer.require(
-                &intact,
-                open_calls,
-                Range::at_least(1),
-                ExactReason::Unusual,
-            )?;
-        }
-        let changing = self.memory.copy(intact, from, to, results)?;
-        self.count_calls(&changing, open_calls, -1);
-        Ok(changing)
-    }
-
-    /// How to call a routine natively, if that is possible and worth compiling it for.
-    fn convention(&self, routine: &Routine, pays: bool) -> Option<Convention> {
+    /// How to call natively the routine whose links are on top. Gives `None` if that is impossible,
+    /// or if the routine has no unit and is not worth one.
+    fn native_convention(&self, routine: &Routine) -> Option<Convention> {
         let shape = routine.shape?;
-        let summary = self.env.summaries.get(&routine.entry).copied();
-        let wanted = self.env.open && pays;
-        let words = Extent::at(
-            self.memory.writer.state.height() - LINKS - i64::from(shape.arguments),
-            shape.results.into(),
-        );
-        let writes = summary.or(wanted.then_some(Writes::Nothing))?;
+        let is_worth_a_unit = routine.recursive_calls > 0
+            || routine.uses > MAX_USES_BY_TRANSFER
+            || !self.is_outermost();
+        let writes = match self.env.summaries.get(&routine.entry) {
+            Some(&summary) => summary,
+            None if is_worth_a_unit && self.env.accepts_new_routines => Writes::Nothing,
+            None => return None,
+        };
         self.memory
-            .writer
-            .regions
-            .could_exist(self.memory.writer.regions.own, words)
+            .can_claim_result(shape)
             .then_some(Convention { shape, writes })
     }
 
-    /// An entry at the start of a routine calls the routine's own unit, so that its body is compiled once.
-    pub(super) fn entry_thunk(&mut self, intact: Intact) -> Flow<Intact> {
-        let is_fresh_frame = self.interface.start == EntryState::Frame { height: LINKS };
-        let routine = self
-            .env
-            .routines
-            .get(self.memory.writer.cp())
-            .filter(|_| is_fresh_frame);
-        let is_shared = |routine: &&Routine| routine.recursive_calls > 0;
-        let Some(convention) = routine
-            .filter(is_shared)
-            .and_then(|routine| self.convention(routine, true))
-        else {
-            return Ok(intact);
-        };
-        self.memory.writer.note(ExactProbe::EntryThunk);
-        let before =
-            [1, 2].map(|offset| self.memory.fetch(self.memory.writer.regions.slot(offset)));
-        let changing = intact.change();
-        let [lb, cp] = self
-            .emit_call(&changing, self.memory.writer.cp(), convention)
-            .unwrap_or(before);
-        Err(self.transfer(
-            changing,
-            Resume {
-                lb,
-                ..self.memory.writer.resume_at(cp)
-            },
-        ))
+    /// Gives the links that the callee returned by, if it may have changed them.
+    fn call_natively(&mut self, changing: &Changing, callee: Callee) -> Option<Links> {
+        self.callees.push(callee);
+        self.memory
+            .call_natively(changing, callee.entry, callee.convention)
     }
 
-    /// Calls the routine whose frame is on top. Gives the links that it returned by, if it may change them.
-    fn emit_call(
-        &mut self,
-        changing: &Changing,
-        entry: CodeAddress,
-        convention: Convention,
-    ) -> Option<[Value; 2]> {
-        let frame = self
-            .memory
-            .writer
-            .regions
-            .slot(self.memory.writer.state.height() - LINKS);
-        let result = frame.plus(-i64::from(convention.shape.arguments));
-        self.memory.writer.regions.check_at_entry(
-            result.region,
-            Extent::at(result.offset, convention.shape.results.into()),
-        );
-        self.memory.writer.settle();
-        let arguments = (-convention.arguments_in_registers()..0)
-            .map(|offset| self.memory.fetch(frame.plus(offset)))
-            .collect();
-        self.catch_up();
-        let returned: Vec<_> = (0..convention.returned_values())
-            .map(|_| self.memory.writer.temps.given())
-            .collect();
-        self.memory.writer.note(ExactProbe::NativeCall);
-        self.memory.writer.commit(
-            changing,
-            Effect::Call {
-                entry,
-                frame: frame.offset,
-                arguments,
-                returned: returned.clone(),
-            },
-        );
-        self.interface.callees.push((entry, convention));
-        self.forget_after_call(changing, result, convention.writes);
-
-        let (results, links) = returned.split_at(convention.results_in_registers() as usize);
-        (0..).zip(results).for_each(|(index, &temp)| {
-            self.memory
-                .write(changing, result.plus(index), Value::temp(temp))
-        });
-        self.memory.writer.state.set_height(
-            changing,
-            result.offset + i64::from(convention.shape.results),
-        );
-        <[_; 2]>::try_from(links)
-            .ok()
-            .map(|links| links.map(Value::temp))
-    }
-
-    fn call_natively(
+    /// Calls natively, and goes on at the next instruction.
+    fn call_and_go_on(
         &mut self,
         mut changing: Changing,
-        entry: CodeAddress,
-        convention: Convention,
-        lb: Value,
+        callee: Callee,
+        caller_lb: Value,
     ) -> Flow<Intact> {
-        let links = self.emit_call(&changing, entry, convention);
-        self.memory.writer.state.set_lb(&changing, lb);
-        if let Some([dynamic_link, return_address]) = links {
-            changing = self.check_links(changing, dynamic_link, return_address)?;
+        let returned_by = self.call_natively(&changing, callee);
+        self.memory.restore_lb(&changing, caller_lb);
+        if let Some(links) = returned_by {
+            self.memory.probe(ExactProbe::CheckedLinks);
+            let next = Value::code(self.cp().0 + 1);
+            changing = self.follow_links_unless_equal(changing, links, links.lb, caller_lb)?;
+            changing = self.follow_links_unless_equal(changing, links, links.cp, next)?;
         }
-        let intact = self.jump_forward(changing, self.memory.writer.cp() + 1);
+        let intact = self.advance(changing);
+        // The callee may have moved HT.
         if self.env.uses_heap {
-            let heap_top = self.memory.heap_top();
-            self.memory
-                .writer
-                .check(&intact, Check::Room(heap_top), ExactReason::Room);
+            self.memory.recheck_room(&intact);
         }
         Ok(intact)
     }
 
-    /// Nothing stays in a register across a call: loading it again costs less than saving it.
-    fn forget_after_call(&mut self, changing: &Changing, first: Slot, writes: Writes) {
-        let callee = Reach::Words(
-            first.region,
-            Extent {
-                start: first.offset,
-                end: i64::MAX,
-            },
-        );
-        self.memory.note_write(callee);
-        let lost = self.memory.writer.state.slots(|slot, cell| {
-            cell.value().term.is_some() || self.memory.writer.regions.reaches(callee, slot)
-        });
-        lost.into_iter().for_each(|slot| self.memory.release(slot));
-        self.memory.writer.state.facts.clear();
-        match writes {
-            Writes::Nothing => {}
-            Writes::Globals(extent) if self.memory.writer.regions.own == Region::Global => self
-                .memory
-                .overwrite(changing, Reach::Words(Region::Global, extent)),
-            Writes::Globals(extent) if !self.memory.writer.regions.plain => {
-                self.memory
-                    .writer
-                    .regions
-                    .check_at_entry(Region::Global, extent);
-                self.memory
-                    .overwrite(changing, Reach::Words(Region::Global, extent));
-            }
-            _ => self.memory.overwrite(changing, Reach::Anywhere),
-        }
-    }
-
-    /// Follows a callee that returned somewhere other than here.
-    fn check_links(&mut self, mut changing: Changing, lb: Value, cp: Value) -> Flow<Changing> {
-        self.memory.writer.note(ExactProbe::CheckedLinks);
-        for (found, expected) in [
-            (lb, self.memory.writer.state.lb()),
-            (cp, Value::code(self.memory.writer.cp().0 + 1)),
-        ] {
-            let unchanged = self.memory.writer.compare(Relation::Equal, found, expected);
-            changing = self.when(changing, !unchanged, |this, changing| {
-                this.memory.writer.builder.mark_cold();
-                Err(this.transfer(
-                    changing,
-                    Resume {
-                        lb,
-                        ..this.memory.writer.resume_at(cp)
-                    },
-                ))
-            })?;
-        }
-        Ok(changing)
-    }
-
-    pub(super) fn leave_routine(
-        &mut self,
-        intact: Intact,
-        results: i64,
-        arguments: i64,
-    ) -> Flow<Intact> {
-        let frame = self.memory.writer.state.lb();
-        let from = Place::Slots(self.memory.stack(
-            &intact,
-            self.memory.writer.state.height() - results,
-            results,
-        )?);
-        let links = self
-            .memory
-            .locate(&intact, frame.plus(1), 2, Source::Register)?;
-        let links = self.memory.read_all(&intact, links, 2)?;
-        let (lb, cp) = (links[0], links[1]);
-        let top = frame.plus(results - arguments);
-        if top.term.is_some() || top.region() != self.memory.writer.regions.own {
-            return self.leave_unknown_frame(intact, from, results, Resume { cp, st: top, lb });
-        }
-        self.memory.room(&intact, top.offset)?;
-        let to = self.memory.stack(&intact, top.offset - results, results)?;
-        let call = self
-            .scopes
-            .iter()
-            .rposition(|scope| matches!(scope.kind, Kind::Call { .. }));
-        if let (None, EntryState::Routine(convention)) = (call, self.interface.start)
-            && convention.shape
-                == (Shape {
-                    results: results as Word,
-                    arguments: arguments as Word,
-                })
-            && frame.offset == 0
-        {
-            // The caller expects a result there, so that write stays out of the summary, which is put back.
-            let writes = self.memory.writes;
-            let changing = self.hand_over(intact, from, Place::Slots(to), results)?;
-            self.memory.writes = writes;
-            return Err(self.return_natively(changing, convention, to, [lb, cp]));
-        }
-        let changing = self.hand_over(intact, from, Place::Slots(to), results)?;
-        self.memory.writer.state.complete(&changing, top.offset);
-        self.memory.writer.state.set_lb(&changing, lb);
-        match call.map(|depth| (depth, self.scopes[depth].site + 1)) {
-            Some((depth, after)) if cp.same(Value::code(after.0)) => {
-                self.scopes.truncate(depth);
-                Ok(self.jump_forward(changing, after))
-            }
-            _ => Err(self.transfer_to(changing, cp)),
-        }
-    }
-
-    /// A `RETURN` whose LB is not a known distance from ST.
-    fn leave_unknown_frame(
-        &mut self,
-        intact: Intact,
-        from: Place,
-        results: i64,
-        resume: Resume,
-    ) -> Flow<Intact> {
-        let heap_top = self.memory.heap_top();
-        let full = self
-            .memory
-            .writer
-            .compare(Relation::Less, heap_top, resume.st);
-        self.memory
-            .writer
-            .guard(&intact, !full, ExactReason::Room)?;
-        self.memory.writer.require(
-            &intact,
-            resume.st,
-            Range::at_least(results),
-            ExactReason::Address,
-        )?;
-        let to = Place::Somewhere {
-            address: resume.st.plus(-results),
-            reach: Reach::Anywhere,
-        };
-        let changing = self.hand_over(intact, from, to, results)?;
-        self.memory
-            .writer
-            .state
-            .complete(&changing, self.memory.writer.state.height());
-        Err(self.transfer(changing, resume))
-    }
-
-    fn return_natively(
+    /// Where a link is not what the call wrote, transfers to wherever the callee returned to.
+    fn follow_links_unless_equal(
         &mut self,
         changing: Changing,
-        convention: Convention,
-        result: Slot,
-        links: [Value; 2],
-    ) -> Ended {
-        self.memory
-            .writer
-            .state
-            .complete(&changing, self.memory.writer.state.height());
-        self.memory.writer.settle();
-        let mut values = Vec::new();
-        for index in 0..convention.results_in_registers() {
-            values.push(self.memory.fetch(result.plus(index)));
-            // The caller stores it, if it has to.
-            self.memory.writer.state.forget(result.plus(index));
+        links: Links,
+        found: Value,
+        expected: Value,
+    ) -> Flow<Changing> {
+        let is_unchanged = self.memory.equals(found, expected);
+        self.split_off(changing, !is_unchanged, |this, changing| {
+            this.memory.mark_cold();
+            Err(this.transfer_by_links(changing, links))
+        })
+    }
+
+    fn transfer_by_links(&mut self, changing: Changing, Links { lb, cp }: Links) -> Ended {
+        let st = self.memory.st();
+        self.transfer(changing, Resume { cp, st, lb })
+    }
+
+    /// How to call the routine that starts at the unit's entry, if the unit is to be a *thunk*: an
+    /// entry that only calls the routine's own unit. A routine that leads to a recursion will have
+    /// such a unit anyway, and this way its body is compiled once.
+    pub(super) fn thunk_convention(&self) -> Option<Convention> {
+        let just_called = EntryState::Frame {
+            height: LINK_WORDS.into(),
+        };
+        let routine = self.env.routines.get(self.entry)?;
+        if self.entry_state != just_called || routine.recursive_calls == 0 {
+            return None;
         }
-        values.extend(links.into_iter().filter(|_| convention.returns_links()));
-        self.memory.writer.note(ExactProbe::NativeReturn);
-        self.catch_up();
-        self.memory.writer.end_with_return(values)
+        self.native_convention(routine)
+    }
+
+    /// Writes the whole of a thunk: the call, and a transfer to where the routine returns to.
+    pub(super) fn entry_thunk(&mut self, intact: Intact, convention: Convention) -> Ended {
+        self.memory.probe(ExactProbe::EntryThunk);
+        let links_before = self.memory.own_links();
+        let changing = intact.change();
+        let callee = Callee {
+            entry: self.entry,
+            convention,
+        };
+        let returned_by = self.call_natively(&changing, callee);
+        self.transfer_by_links(changing, returned_by.unwrap_or(links_before))
+    }
+}
+
+/// Returns.
+impl Evaluator<'_> {
+    pub(super) fn return_from_routine(
+        &mut self,
+        intact: Intact,
+        results: Word,
+        arguments: Word,
+    ) -> Flow<Intact> {
+        let returning = self
+            .memory
+            .begin_return(&intact, results.into(), arguments.into())?;
+        let Return {
+            links: Links { lb, cp },
+            st,
+            ..
+        } = returning;
+        let Some(destination) = returning.destination else {
+            let changing = self.memory.return_from_unknown_frame(intact, returning)?;
+            return Err(self.transfer(changing, Resume { cp, st, lb }));
+        };
+        if let Some(convention) = self.native_return(Shape { results, arguments }) {
+            return Err(self
+                .memory
+                .return_natively(intact, returning, destination, convention));
+        }
+
+        let changing = self
+            .memory
+            .return_in_place(intact, returning, destination)?;
+        if let Some(depth) = self.innermost_inlined_call() {
+            let after_call = self.scopes[depth].site + 1;
+            if cp.is_same(Value::code(after_call.0)) {
+                self.scopes.truncate(depth);
+                return Ok(self.jump_forward(changing, after_call));
+            }
+        }
+        Err(self.transfer_to(changing, cp))
+    }
+
+    /// The index of the scope of the inlined call that a `RETURN` would end.
+    fn innermost_inlined_call(&self) -> Option<usize> {
+        self.scopes
+            .iter()
+            .rposition(|scope| matches!(scope.kind, ScopeKind::Call { .. }))
+    }
+
+    /// The unit's convention, if a `RETURN` of this shape ends the unit's own frame as its native
+    /// caller expects.
+    fn native_return(&self, shape: Shape) -> Option<Convention> {
+        let EntryState::Routine(convention) = self.entry_state else {
+            return None;
+        };
+        let is_own_frame = self.innermost_inlined_call().is_none() && self.memory.lb().offset == 0;
+        (is_own_frame && convention.shape == shape).then_some(convention)
     }
 }

@@ -1,258 +1,186 @@
-//! One instruction at a time, as in the interpreter's table.
+//! Decodes one instruction at a time, as the interpreter does, and works out its operand.
 
 use tam_machine::{Builtin, CodeAddress, Instruction, Op, Register, Word};
 
 use super::Evaluator;
-use super::calls::Link;
+use super::calls::StaticLink;
 use crate::coverage::{ExactProbe, Feature};
-use crate::exact::evaluate::memory::{Place, Source};
+use crate::exact::evaluate::memory::AddressSource;
 use crate::exact::evaluate::phase::Intact;
-use crate::exact::evaluate::state::Slot;
 use crate::exact::evaluate::temps::Truth;
 use crate::exact::evaluate::writer::Flow;
-use crate::exact::ir::{EntryState, Extent, Relation};
-use crate::exact::value::{Base, Range, Region, Value, Window};
+use crate::exact::ir::EntryState;
+use crate::exact::value::{Area, Base, Value, Window};
 use crate::reasons::ExactReason;
 
 impl Evaluator<'_> {
+    /// Evaluates the instruction at CP, and starts the one that the path goes on with.
     pub(super) fn instruction(&mut self, intact: Intact) -> Flow<Intact> {
-        if let Some(Builtin::Subr(subr)) = self.env.code.builtin(self.memory.writer.cp()) {
+        if let Some(Builtin::Subr(subr)) = self.env.code.builtin(self.cp()) {
             return self.subr(intact, subr);
         }
-        let fetched = self
-            .env
-            .code
-            .get(self.memory.writer.cp().index())
-            .and_then(|each| Some((each.opcode()?, *each)));
-        let Some((op, instruction @ Instruction { r, n, d, .. })) =
-            fetched.filter(|(op, each)| each.n >= 0 || !op.has_size())
-        else {
-            return Err(self.memory.writer.leave(&intact, ExactReason::Unusual));
+        let Some((op, instruction)) = self.valid_instruction() else {
+            return Err(self.memory.leave(&intact, ExactReason::Unusual));
         };
-        self.memory.writer.probe(Feature::Op(op));
-        let (count, height) = (i64::from(n), self.memory.writer.state.height());
-        match op {
+        self.memory.probe_feature(Feature::Op(op));
+        let Instruction { r, n, d, .. } = instruction;
+        let changing = match op {
             Op::Load => {
                 let address = self.register(&intact, r)?.plus(d.into());
-                self.load_words(intact, address, Source::Register, count, height)
+                self.memory
+                    .load_words(intact, address, AddressSource::Register, n.into())?
             }
             Op::LoadA => {
-                let address = self.operand(&intact, d, r)?;
-                self.replace(intact, 0, self.with_window(address))
+                let mut address = self.operand(&intact, d, r)?;
+                address.window = self.window_of(address);
+                self.memory.push_word(intact, address)?
             }
             Op::LoadI => {
-                let address = self.peek(&intact, 1)?;
-                self.load_words(intact, address, Source::Stack, count, height - 1)
+                let address = self.memory.peek(&intact, 1)?;
+                self.memory
+                    .load_words(intact, address, AddressSource::Stack, n.into())?
             }
-            Op::LoadL => self.replace(intact, 0, Value::number(d)),
+            Op::LoadL => self.memory.push_word(intact, Value::number(d))?,
             Op::Store => {
                 let address = self.register(&intact, r)?.plus(d.into());
-                self.store_words(intact, address, Source::Register, count, height)
+                self.memory
+                    .store_words(intact, address, AddressSource::Register, n.into())?
             }
             Op::StoreI => {
-                let address = self.peek(&intact, 1)?;
-                self.store_words(intact, address, Source::Stack, count, height - 1)
+                let address = self.memory.peek(&intact, 1)?;
+                self.memory
+                    .store_words(intact, address, AddressSource::Stack, n.into())?
             }
+            Op::Push => self.memory.push_space(intact, d.into())?,
+            Op::Pop => self.memory.pop_under(intact, n.into(), d.into())?,
+
+            // The rest decide for themselves where the path goes on.
             Op::Call => {
                 let target = self.operand(&intact, d, r)?;
-                self.call(intact, target, Link::Register(n))
+                return self.call(intact, target, StaticLink::Register(n));
             }
             Op::CallI => {
-                let target = self.peek(&intact, 1)?;
-                let has_link = self.env.code.dialect.closure_words() == 2;
-                self.call(
-                    intact,
-                    target,
-                    if has_link { Link::Closure } else { Link::Zero },
-                )
-            }
-            Op::Return => self.leave_routine(intact, count, d.into()),
-            Op::Push => {
-                self.memory.room(&intact, height + i64::from(d))?;
-                self.memory.expose(Extent::at(height, d.into()));
-                Ok(self.next(intact.change(), height + i64::from(d)))
-            }
-            Op::Pop => {
-                let new_height = height - i64::from(d);
-                self.memory.room(&intact, new_height)?;
-                let from = self.memory.stack(&intact, height - count, count)?;
-                let to = self.memory.stack(&intact, new_height - count, count)?;
-                let changing =
-                    self.memory
-                        .copy(intact, Place::Slots(from), Place::Slots(to), count)?;
-                Ok(self.next(changing, new_height))
-            }
-            Op::Jump | Op::JumpI => {
-                let (target, popped) = if op == Op::Jump {
-                    (self.operand(&intact, d, r)?, 0)
+                let target = self.memory.peek(&intact, 1)?;
+                let link = if self.env.code.dialect.closure_words() == 2 {
+                    StaticLink::InClosure
                 } else {
-                    (self.peek(&intact, 1)?, 1)
+                    StaticLink::Zero
                 };
-                let changing = intact.change();
-                self.memory
-                    .writer
-                    .state
-                    .complete(&changing, height - popped);
-                if op == Op::Jump {
-                    self.direct_jump(changing, target)
-                } else {
-                    self.indirect_jump(changing, target)
-                }
+                return self.call(intact, target, link);
             }
-            Op::JumpIf => self.jump_if(intact, instruction),
+            Op::Return => return self.return_from_routine(intact, n, d),
+            Op::Jump => {
+                let target = self.operand(&intact, d, r)?;
+                let changing = self.memory.discard(intact, 0);
+                return self.direct_jump(changing, target);
+            }
+            Op::JumpI => {
+                let target = self.memory.peek(&intact, 1)?;
+                let changing = self.memory.discard(intact, 1);
+                return self.indirect_jump(changing, target);
+            }
+            Op::JumpIf => return self.jump_if(intact, instruction),
             Op::Halt => {
-                self.memory.writer.settle();
-                Err(self.memory.writer.leave(&intact, ExactReason::Halt))
+                self.memory.settle();
+                return Err(self.memory.leave(&intact, ExactReason::Halt));
             }
+        };
+        Ok(self.advance(changing))
+    }
+
+    /// The instruction at CP, unless there is none, or its opcode or size is invalid.
+    fn valid_instruction(&self) -> Option<(Op, Instruction)> {
+        let instruction = self.env.code.at(self.cp())?;
+        let op = instruction.opcode()?;
+        if op.has_size() && instruction.n < 0 {
+            return None;
         }
+        Some((op, instruction))
     }
 
     fn jump_if(&mut self, intact: Intact, instruction: Instruction) -> Flow<Intact> {
-        // The register is read after the pop.
-        let d = instruction
-            .d
-            .wrapping_sub((instruction.register() == Some(Register::ST)).into());
-        let target = self.operand(&intact, d, instruction.r)?;
-        self.memory.writer.settle();
-        let value = self.peek(&intact, 1)?;
-        let taken =
-            self.memory
-                .writer
-                .compare(Relation::Equal, value, Value::number(instruction.n));
-        if let Truth::Always(_) = taken {
-            self.memory.writer.note(ExactProbe::FoldedBranch);
-        }
-        let changing = intact.change();
-        self.memory
-            .writer
-            .state
-            .complete(&changing, self.memory.writer.state.height() - 1);
-        if let Some(target) = self.env.code.target(self.memory.writer.cp()) {
-            return self.fork(changing, taken, target);
-        }
-        let changing = self.when(changing, taken, |this, changing| {
-            this.jump_to(changing, target)
-        })?;
-        Ok(self.jump_forward(changing, self.memory.writer.cp() + 1))
-    }
-
-    /// The word `depth` below ST.
-    pub(super) fn peek(&mut self, intact: &Intact, depth: i64) -> Flow<Value> {
-        let slot = self
-            .memory
-            .stack(intact, self.memory.writer.state.height() - depth, 1)?;
-        self.memory.read(intact, slot)
-    }
-
-    /// Finishes an instruction that writes a result over `operands` words.
-    pub(super) fn replace(&mut self, intact: Intact, operands: i64, result: Value) -> Flow<Intact> {
-        let slot = self
-            .memory
-            .stack(&intact, self.memory.writer.state.height() - operands, 1)?;
-        let changing = intact.change();
-        self.memory.write(&changing, slot, result);
-        Ok(self.next(changing, slot.offset + 1))
-    }
-
-    fn load_words(
-        &mut self,
-        intact: Intact,
-        address: Value,
-        source: Source,
-        count: i64,
-        height: i64,
-    ) -> Flow<Intact> {
-        let to = self.memory.stack(&intact, height, count)?;
-        let from = self.memory.locate(&intact, address, count, source)?;
-        let changing = self.memory.copy(intact, from, Place::Slots(to), count)?;
-        Ok(self.next(changing, height + count))
-    }
-
-    fn store_words(
-        &mut self,
-        intact: Intact,
-        address: Value,
-        source: Source,
-        count: i64,
-        height: i64,
-    ) -> Flow<Intact> {
-        let from = self.memory.stack(&intact, height - count, count)?;
-        let to = self.memory.locate(&intact, address, count, source)?;
-        let changing = self.memory.copy(intact, Place::Slots(from), to, count)?;
-        Ok(self.next(changing, height - count))
-    }
-
-    fn with_window(&self, address: Value) -> Value {
-        let moved = |by: Word| Word::try_from(address.offset + i64::from(by)).ok();
-        let window = self
-            .env
-            .frames
-            .window(self.memory.writer.cp())
-            .filter(|_| matches!(address.base, Base::Data(_)) && address.term.is_none());
-        Value {
-            window: window.and_then(|window| {
-                Some(Window {
-                    start: moved(window.start)?,
-                    end: moved(window.end)?,
-                })
-            }),
-            ..address
-        }
-    }
-
-    /// `d[r]` as a word. An address that would wrap is left to the interpreter.
-    fn operand(&mut self, intact: &Intact, d: Word, r: Word) -> Flow<Value> {
-        let address = self.register(intact, r)?.plus(d.into());
-        self.memory
-            .writer
-            .require_later(intact, address, Range::WORD)?;
-        Ok(address)
-    }
-
-    pub(super) fn register(&mut self, intact: &Intact, number: Word) -> Flow<Value> {
-        let Some(register) = Register::from_number(number) else {
-            return Err(self.memory.writer.leave(intact, ExactReason::Unusual));
+        // The machine reads the register after the pop, when ST is one lower than it is now.
+        let d = if instruction.register() == Some(Register::ST) {
+            instruction.d.wrapping_sub(1)
+        } else {
+            instruction.d
         };
-        if let Some(CodeAddress(address)) =
-            self.env.code.register(register, self.memory.writer.cp())
-        {
-            return Ok(Value::code(address));
+        let target = self.operand(&intact, d, instruction.r)?;
+        self.memory.settle();
+        let top = self.memory.peek(&intact, 1)?;
+        let is_taken = self.memory.equals(top, Value::number(instruction.n));
+        if let Truth::Always(_) = is_taken {
+            self.memory.probe(ExactProbe::FoldedBranch);
         }
-        Ok(match register {
-            Register::SB => Value::address(Region::Global, 0),
-            Register::ST => self
-                .memory
-                .writer
-                .regions
-                .slot(self.memory.writer.state.height())
-                .address(),
-            Register::HB => Value::number(self.env.memory_words()),
-            Register::HT => self.memory.heap_top(),
-            _ => (0..register.links().unwrap_or(0))
-                .try_fold(self.memory.writer.state.lb(), |frame, _| {
-                    self.static_link(intact, frame)
-                })?,
+        let changing = self.memory.discard(intact, 1);
+        if let Some(fixed_target) = self.env.code.target(self.cp()) {
+            return self.conditional_jump(changing, is_taken, fixed_target);
+        }
+        let changing = self.split_off(changing, is_taken, |this, changing| {
+            this.jump_to_value(changing, target)
+        })?;
+        Ok(self.advance(changing))
+    }
+
+    /// The variable whose address the `LOADA` at CP takes, as offsets in the address's area.
+    fn window_of(&self, address: Value) -> Option<Window> {
+        let is_fixed_data_address = matches!(address.base, Base::Data(_)) && address.term.is_none();
+        if !is_fixed_data_address {
+            return None;
+        }
+        let around_address = self.env.frames.window(self.cp())?;
+        let in_area = |distance: Word| Word::try_from(address.offset + i64::from(distance)).ok();
+        Some(Window {
+            start: in_area(around_address.start)?,
+            end: in_area(around_address.end)?,
         })
     }
 
-    fn static_link(&mut self, intact: &Intact, frame: Value) -> Flow<Value> {
-        let place = self.memory.locate(intact, frame, 1, Source::Register)?;
-        if let Place::Slots(slot) = place
-            && slot
-                == (Slot {
-                    region: Region::display(self.plan.displays),
-                    offset: 0,
-                })
-            && self.plan.displays < 6
-            && !self.memory.writer.regions.plain
-            && self.interface.start != EntryState::Floating
-        {
-            // The next pass loads one more register of the display at the entry.
-            self.plan.displays += 1;
-            self.plan.outdated = true;
-            self.memory
-                .remember(slot, Value::address(Region::display(self.plan.displays), 0));
+    /// `d[r]` as a word. An address that would wrap round is left to the interpreter.
+    fn operand(&mut self, intact: &Intact, d: Word, r: Word) -> Flow<Value> {
+        let address = self.register(intact, r)?.plus(d.into());
+        self.memory.require_word(intact, address)?;
+        Ok(address)
+    }
+
+    /// The value of the register with this number.
+    pub(super) fn register(&mut self, intact: &Intact, number: Word) -> Flow<Value> {
+        let Some(register) = Register::from_number(number) else {
+            return Err(self.memory.leave(intact, ExactReason::Unusual));
+        };
+        if let Some(CodeAddress(address)) = self.env.code.register(register, self.cp()) {
+            return Ok(Value::code(address));
         }
-        Ok(self.memory.read_all(intact, place, 1)?[0])
+        match register {
+            Register::SB => Ok(Value::address(Area::Global, 0)),
+            Register::ST => Ok(self.memory.st()),
+            Register::HB => Ok(Value::number(self.env.memory_words())),
+            Register::HT => Ok(self.memory.heap_top()),
+            // Only LB and L1 to L6 are left.
+            _ => {
+                let mut frame = self.memory.lb();
+                for _ in 0..register.links().unwrap_or(0) {
+                    frame = self.follow_static_link(intact, frame)?;
+                }
+                Ok(frame)
+            }
+        }
+    }
+
+    fn follow_static_link(&mut self, intact: &Intact, frame: Value) -> Flow<Value> {
+        let location = self
+            .memory
+            .locate(intact, frame, 1, AddressSource::Register)?;
+        let level = self.plan.displays();
+        let extends_display = self.memory.is_display_link(location, level)
+            && self.plan.can_add_display()
+            && self.entry_state != EntryState::Floating;
+        if extends_display {
+            // The next pass loads this link at the entry. This pass goes on as if it had done so,
+            // to learn what else the next will need.
+            self.plan.add_display();
+            self.memory.assume_display_link(level);
+        }
+        self.memory.read_word(intact, location)
     }
 }

@@ -1,174 +1,153 @@
 //! Follows the paths of a unit through its instructions, calls and loops.
+//!
+//! This layer decodes each instruction, has the memory layer carry it out, and decides where the
+//! path goes next: on in the unit, into an inlined routine or a loop, or out to another unit. It
+//! also repeats passes over the unit until the [`Plan`] holds.
+//!
+//! ```text
+//! pass 1    a loop changes i, so the plan is outdated
+//! pass 2    all words fit, and the loop is short: refine the plan to peel its first lap
+//! pass 3    all words fit, and there is nothing to refine: this pass's IR is the unit
+//! ```
 
-mod budget;
 mod calls;
 mod flow;
 mod inlining;
 mod instructions;
+mod jumps;
 mod loops;
 mod plan;
 mod position;
 mod primitives;
-mod subr;
+mod size;
 
+use std::collections::BTreeMap;
+
+use cranelift_entity::PrimaryMap;
 use tam_machine::CodeAddress;
 
 use super::environment::Environment;
 use super::memory::Memory;
-use super::regions::Regions;
-use super::state::{Slot, State};
-use super::temps::Temps;
-use super::writer::{Builder, Writer};
-use crate::coverage::ExactProbe;
-use crate::exact::ir::{Convention, EntryState, Unit, Writes};
-use crate::exact::value::{Region, Temp, Value};
-use budget::Budget;
-use plan::Header;
+use super::writer::WaitingPath;
+use crate::exact::ir::{Callee, EntryState, Unit};
+use crate::exact::value::Temp;
+use loops::Loop;
 pub use plan::Plan;
-use position::{Scope, Waiting};
+use position::{LoopId, Position, Scope};
+use size::UnitSize;
 
-/// After this many passes, loops keep nothing in registers, which needs no further pass.
-const OPTIMISTIC_PASSES: u32 = 30;
-
-/// What a unit's callers and callees need to know of it.
-struct Interface {
-    entry: CodeAddress,
-    start: EntryState,
-    given: Vec<Temp>,
-    callees: Vec<(CodeAddress, Convention)>,
-}
+/// A plan that holds is refined at most this often.
+const MAX_REFINEMENTS: u32 = 2;
 
 /// One pass over a unit.
 struct Evaluator<'a> {
     env: &'a Environment<'a>,
     plan: &'a mut Plan,
-    interface: Interface,
-    memory: Memory<'a>,
-    budget: Budget,
-    headers: Vec<Header>,
-    waiting: Waiting,
+    entry: CodeAddress,
+    entry_state: EntryState,
+    /// What the unit is given in registers.
+    given: Vec<Temp>,
+    /// The native calls made so far.
+    callees: Vec<Callee>,
+    size: UnitSize,
+    /// The loops opened so far.
+    loops: PrimaryMap<LoopId, Loop>,
+    /// The paths that have been set aside, by the position at which they go on.
+    waiting: BTreeMap<Position, Vec<WaitingPath>>,
 
-    /// The inlined calls and loops that the current path is in.
+    /// The machine on the current path.
+    memory: Memory<'a>,
+    /// The inlined calls and loops that the current path is in, outermost first.
     scopes: Vec<Scope>,
 }
 
-/// `plan` may be that of an earlier evaluation of the same unit, which saves passes.
-pub fn unit(env: &Environment<'_>, plan: &mut Plan, entry: CodeAddress, start: EntryState) -> Unit {
-    let mut refinements = 0;
+/// Evaluates a unit. `plan` may be that of an earlier evaluation of the unit, which saves passes.
+pub fn unit(
+    env: &Environment<'_>,
+    plan: &mut Plan,
+    entry: CodeAddress,
+    entry_state: EntryState,
+) -> Unit {
     let mut passes = 0;
+    let mut refinements = 0;
     loop {
         passes += 1;
-        (plan.pessimistic, plan.outdated) = (passes > OPTIMISTIC_PASSES, false);
-        let mut evaluator = Evaluator::explore(env, plan, entry, start);
-        if evaluator.plan.outdated {
+        plan.begin_pass(passes);
+        let mut evaluator = Evaluator::run_pass(env, plan, entry, entry_state);
+        if evaluator.plan.is_outdated() {
             continue;
         }
-        refinements += 1;
-        if refinements > 2 || !evaluator.refine_summaries() {
-            evaluator.place_fuel_checks();
-            return evaluator.into_unit();
+        if refinements < MAX_REFINEMENTS {
+            refinements += 1;
+            let would_gain = evaluator.refine_loops();
+            if would_gain {
+                continue;
+            }
         }
+        evaluator.place_fuel_checks();
+        return evaluator.into_unit();
     }
 }
 
 impl<'a> Evaluator<'a> {
-    fn explore(
+    fn run_pass(
         env: &'a Environment<'a>,
         plan: &'a mut Plan,
         entry: CodeAddress,
-        start: EntryState,
+        entry_state: EntryState,
     ) -> Self {
-        let (builder, intact) = Builder::new(entry);
-        let state = State::new(start.height(), Value::address(start.region(), 0));
-        let writer = Writer {
-            env,
-            regions: Regions::new(env, entry, start),
-            temps: Temps::default(),
-            builder,
-            state,
-        };
+        let (mut memory, intact) = Memory::new(env, entry, entry_state);
+        let given = memory.receive(entry_state, plan.displays());
         let mut evaluator = Evaluator {
             env,
             plan,
-            interface: Interface {
-                entry,
-                start,
-                given: Vec::new(),
-                callees: Vec::new(),
-            },
-            memory: Memory {
-                writer,
-                writes: matches!(start, EntryState::Routine(_)).then_some(Writes::Nothing),
-            },
-            budget: Budget::new(env.unit_size),
-            headers: Vec::new(),
-            waiting: Waiting::new(),
+            entry,
+            entry_state,
+            given,
+            callees: Vec::new(),
+            size: UnitSize::new(env.unit_size),
+            loops: PrimaryMap::new(),
+            waiting: BTreeMap::new(),
+            memory,
             scopes: Vec::new(),
         };
-        evaluator.receive();
         evaluator.follow_all_paths(intact);
         evaluator
     }
 
-    /// Takes in what the unit's entry leaves in machine registers.
-    fn receive(&mut self) {
-        match self.interface.start {
-            EntryState::Routine(convention) => {
-                for offset in -convention.arguments_in_registers()..0 {
-                    let argument = self.memory.writer.temps.given();
-                    self.interface.given.push(argument);
-                    self.memory.remember(
-                        self.memory.writer.regions.slot(offset),
-                        Value::temp(argument),
-                    );
-                }
-            }
-            EntryState::Floating => {
-                let lb = self.memory.writer.temps.given();
-                self.interface.given.push(lb);
-                self.memory.writer.state = State::new(0, Value::temp(lb));
-                self.memory.writer.note(ExactProbe::FloatingUnit);
-            }
-            EntryState::Absolute { .. } | EntryState::Frame { .. } => {}
-        }
-        for level in 0..self.plan.displays {
-            let link = Slot {
-                region: Region::display(level),
-                offset: 0,
-            };
-            self.memory
-                .remember(link, Value::address(Region::display(level + 1), 0));
-            self.memory.writer.note(ExactProbe::Display);
-        }
+    /// The address of the instruction being evaluated.
+    fn cp(&self) -> CodeAddress {
+        self.memory.cp()
+    }
 
-        if self.memory.writer.regions.plain {
-            self.memory.writer.note(ExactProbe::PlainUnit);
-        }
+    fn is_full(&self) -> bool {
+        self.size.is_full(self.memory.ir_size())
+    }
+
+    /// Whether the path is in *outermost* code: code of an entry unit that runs once each time the
+    /// unit is entered. The loops and most calls of such code are left to units of their own, which
+    /// are compiled only if they are reached.
+    fn is_outermost(&self) -> bool {
+        self.scopes.is_empty() && !self.entry_state.is_routine()
     }
 
     fn into_unit(self) -> Unit {
-        let Interface {
-            entry,
-            start,
-            given,
-            callees,
-        } = self.interface;
-        let is_bulk =
-            self.headers.is_empty() && self.budget.is_spent(self.memory.writer.builder.bulk());
-        let (blocks, snapshots) = self.memory.writer.builder.finish();
+        let is_bulk = self.loops.is_empty() && self.is_full();
+        let writes = self.memory.summary();
+        let body = self.memory.finish();
         Unit {
-            entry,
-            start,
-            given,
-            blocks,
-            temps: self.memory.writer.temps.into_definitions(),
-            snapshots,
-            extents: self.memory.writer.regions.into_extents(),
-            displays: self.plan.displays,
-            writes: self.memory.writes.unwrap_or(Writes::Nothing),
-            callees,
+            entry: self.entry,
+            entry_state: self.entry_state,
+            given: self.given,
+            blocks: body.blocks,
+            temps: body.temps,
+            snapshots: body.snapshots,
+            claims: body.claims,
+            displays: self.plan.displays(),
+            writes,
+            callees: self.callees,
             is_bulk,
-            instructions: self.budget.instructions(),
+            instructions: self.size.instructions(),
         }
     }
 }

@@ -1,96 +1,102 @@
-//! What one pass over a unit learns of its loops, for the next.
+//! What one pass over a unit learns for the next.
 
-use litemap::LiteMap;
-
-use super::position::Scope;
-use crate::exact::evaluate::state::{Cell, Cells, Slot};
-use crate::exact::evaluate::writer::FuelCheck;
-use crate::exact::ir::BlockId;
-use crate::exact::value::{Range, Value};
 use tam_machine::hash::HashMap;
 
-/// What one pass over a unit tells the next.
+use super::position::Scope;
+use crate::exact::evaluate::memory::{LoopHeader, LoopUses, Memory};
+
+/// After this many passes, loops keep nothing in registers, which needs no further pass.
+const MAX_OPTIMISTIC_PASSES: u32 = 30;
+/// The machine has the registers L1 to L6.
+const MAX_DISPLAYS: u8 = 6;
+
+/// The decisions that a pass needs before it has seen the code that they depend on.
 #[derive(Default)]
 pub struct Plan {
-    pub displays: u8,
-    pub loop_summaries: LoopSummaries,
-    /// The unit did not fit, so nothing in it is duplicated.
-    pub is_minimal: bool,
-    pub pessimistic: bool,
-    /// This pass changed the plan, so its unit is no good.
-    pub outdated: bool,
+    displays: u8,
+    loops: HashMap<LoopKey, LoopPlan>,
+    is_minimal: bool,
+    is_pessimistic: bool,
+    is_outdated: bool,
 }
 
-/// What a loop does with a slot. A slot's role only moves down this list.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Role {
-    /// It has one value at the start of every lap, loaded ahead of the loop if need be.
-    Kept(InStore),
-    /// It is a parameter of the header; laps after the first start with it in this range.
-    Varies(Range, InStore),
-    Unverified,
-    /// It is in the store at the start of every lap.
-    Stored,
+/// What names a loop from one pass to the next. Each inlined copy of a loop has its own key.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct LoopKey {
+    /// The scopes down to the loop's own, without their laps.
+    pub scopes: Vec<Scope>,
+    pub height: i64,
 }
 
-/// What the store holds of a word at the start of a lap.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum InStore {
-    Current,
-    Behind,
-}
-
-impl InStore {
-    pub fn of(cell: Cell) -> InStore {
-        if cell.is_dirty() {
-            InStore::Behind
-        } else {
-            InStore::Current
-        }
-    }
-
-    pub fn cell(self, value: Value) -> Cell {
-        Cell::Known {
-            value,
-            stored: (self == InStore::Current).then_some(value),
-        }
-    }
-}
-
+/// The decisions about one loop.
 #[derive(Default)]
-pub struct LoopSummary {
-    pub roles: LiteMap<Slot, Role>,
-    pub peeled: bool,
+pub struct LoopPlan {
+    pub uses: LoopUses,
+    /// Whether the first lap is evaluated by itself, ahead of the loop.
+    pub is_peeled: bool,
 }
 
-/// A loop's scopes, and its stack height.
-pub type LoopKey = (Vec<Scope>, i64);
+impl Plan {
+    /// Starts a pass. The first has the number 1.
+    pub(super) fn begin_pass(&mut self, number: u32) {
+        self.is_pessimistic = number > MAX_OPTIMISTIC_PASSES;
+        self.is_outdated = false;
+    }
 
-pub type LoopSummaries = HashMap<LoopKey, LoopSummary>;
+    /// Whether this pass has changed the plan, so that its IR is no good.
+    pub(super) fn is_outdated(&self) -> bool {
+        self.is_outdated
+    }
 
-pub struct Parameter {
-    pub slot: Slot,
-    pub range: Range,
-    pub first_lap: Range,
-    pub later_laps: Option<Range>,
-    pub value: Value,
-    /// The way that every lap moves it, or 0.
-    pub direction: Option<i64>,
-}
+    /// Whether there have been so many passes that no more is to be learnt about loops.
+    pub(super) fn is_pessimistic(&self) -> bool {
+        self.is_pessimistic
+    }
 
-pub struct Header {
-    pub key: LoopKey,
-    pub block: BlockId,
-    pub lb: Value,
-    pub cells: Cells,
-    pub parameters: Vec<Parameter>,
-    pub instructions_before: u32,
-    pub calls_before: usize,
-    /// Whether it repeats, is short, and holds no loop or native call.
-    pub is_tight: bool,
-    /// Instructions in its body.
-    pub length: u32,
-    /// Only one of the two stays.
-    pub check_ahead: FuelCheck,
-    pub check_each_lap: FuelCheck,
+    /// Whether the unit has been found too large, so that nothing in it is inlined or peeled.
+    pub(super) fn is_minimal(&self) -> bool {
+        self.is_minimal
+    }
+
+    pub(super) fn make_minimal(&mut self) {
+        if !self.is_minimal {
+            self.is_minimal = true;
+            self.is_outdated = true;
+        }
+    }
+
+    /// How many of L1 to L6 the unit's entry loads.
+    pub(super) fn displays(&self) -> u8 {
+        self.displays
+    }
+
+    pub(super) fn can_add_display(&self) -> bool {
+        self.displays < MAX_DISPLAYS
+    }
+
+    pub(super) fn add_display(&mut self) {
+        self.displays += 1;
+        self.is_outdated = true;
+    }
+
+    pub(super) fn is_peeled(&self, key: &LoopKey) -> bool {
+        self.loops.get(key).is_some_and(|plan| plan.is_peeled)
+    }
+
+    /// The plan for a loop, which starts empty. A change made through this is a refinement: the
+    /// current pass stays good without it.
+    pub(super) fn for_loop(&mut self, key: &LoopKey) -> &mut LoopPlan {
+        self.loops.entry(key.clone()).or_default()
+    }
+
+    /// Learns from a path that is about to jump back to a loop's header.
+    pub(super) fn learn_from_lap(
+        &mut self,
+        key: &LoopKey,
+        header: &LoopHeader,
+        memory: &mut Memory<'_>,
+    ) {
+        let has_changed = memory.revise_uses(header, &mut self.for_loop(key).uses);
+        self.is_outdated |= has_changed;
+    }
 }

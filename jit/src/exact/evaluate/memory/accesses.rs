@@ -4,159 +4,144 @@ use smallvec::SmallVec;
 use tam_machine::Store;
 
 use super::Memory;
-use super::guesses::Source;
+use super::guesses::AddressSource;
 use crate::coverage::ExactProbe;
+use crate::exact::evaluate::areas::Reach;
 use crate::exact::evaluate::phase::{Changing, Intact};
-use crate::exact::evaluate::regions::Reach;
 use crate::exact::evaluate::state::Slot;
 use crate::exact::evaluate::writer::Flow;
 use crate::exact::ir::{Effect, Extent, Writes};
-use crate::exact::value::{Region, Value};
+use crate::exact::value::{Area, Value};
 use crate::reasons::ExactReason;
 
-/// A longer value is copied in the store, not tracked word by word.
-pub const LONGEST_TRACKED: i64 = 16;
+/// A value of more words than this is copied or compared in the store, not word by word.
+pub const MAX_TRACKED_LENGTH: i64 = 16;
 /// How far above ST a word is still taken to be part of the stack.
 const HEADROOM: i64 = 256;
+/// The offsets in a frame of the links that a `RETURN` follows.
+const RETURN_LINKS: Extent = Extent { start: 1, end: 3 };
 
+/// The words of one TAM value, most of which are short.
 pub type Values = SmallVec<[Value; 2]>;
 
-/// Words that have been shown to exist.
+/// The start of some words that have been shown to exist.
 #[derive(Clone, Copy)]
-pub enum Place {
+pub enum Location {
+    /// The words can be tracked.
     Slots(Slot),
+    /// The words are reached in the store, somewhere within `reach`.
     Somewhere { address: Value, reach: Reach },
 }
 
-impl Place {
+impl Location {
     fn address(self) -> Value {
         match self {
-            Place::Slots(slot) => slot.address(),
-            Place::Somewhere { address, .. } => address,
+            Location::Slots(first) => first.address(),
+            Location::Somewhere { address, .. } => address,
         }
     }
 
     fn reach(self, count: i64) -> Reach {
         match self {
-            Place::Slots(slot) => Reach::Words(slot.region, Extent::at(slot.offset, count)),
-            Place::Somewhere { reach, .. } => reach,
+            Location::Slots(first) => Reach::words_at(first, count),
+            Location::Somewhere { reach, .. } => reach,
         }
     }
 }
 
 impl Memory<'_> {
-    pub(super) fn can_track(&self, region: Region, extent: Extent) -> bool {
-        let is_near = extent.end <= self.writer.state.height() + HEADROOM;
-        (if region == self.writer.regions.own {
-            is_near
+    /// Whether the unit may claim these words, and so track them.
+    pub(super) fn can_track(&self, area: Area, extent: Extent) -> bool {
+        let areas = self.writer.areas();
+        let is_suitable = if area == areas.stack_area() {
+            extent.end <= self.height() + HEADROOM
         } else {
-            !self.writer.regions.plain
-        }) && self.writer.regions.could_exist(region, extent)
+            !areas.may_overlap()
+        };
+        is_suitable && areas.could_exist(area, extent)
     }
 
-    /// Words of the stack.
-    pub fn stack(&mut self, intact: &Intact, offset: i64, count: i64) -> Flow<Slot> {
-        if count > 0 {
-            if !self
-                .writer
-                .regions
-                .could_exist(self.writer.regions.own, Extent::at(offset, count))
-            {
-                return Err(self.writer.leave(intact, ExactReason::Address));
-            }
-            self.writer
-                .regions
-                .check_at_entry(self.writer.regions.own, Extent::at(offset, count));
-        }
-        Ok(self.writer.regions.slot(offset))
-    }
-
-    /// Checks that ST may become `height`.
-    pub fn room(&mut self, intact: &Intact, height: i64) -> Flow {
-        if !(-(1 << 29)..=self.writer.env.memory_words()).contains(&height) {
-            return Err(self.writer.leave(intact, ExactReason::Room));
-        }
-        self.writer
-            .regions
-            .check_at_entry(self.writer.regions.own, Extent::at(0, height.max(0)));
-        Ok(())
-    }
-
-    /// Guards that `count` words at an address exist, and narrows down where they are as far as runs allow.
+    /// Guards that `count` words at an address exist, and narrows down where they are, as far as
+    /// runs allow.
     pub fn locate(
         &mut self,
         intact: &Intact,
         address: Value,
         count: i64,
-        source: Source,
-    ) -> Flow<Place> {
+        source: AddressSource,
+    ) -> Flow<Location> {
         let address = self.writer.simplify(address);
-        let region = address.region();
         if count == 0 {
-            return Ok(Place::Slots(Slot { region, offset: 0 }));
+            // No word is touched, so any slot will do.
+            let area = address.area();
+            return Ok(Location::Slots(Slot { area, offset: 0 }));
         }
-        if address.term.is_none() && self.can_track(region, Extent::at(address.offset, count)) {
-            self.writer
-                .regions
-                .check_at_entry(region, Extent::at(address.offset, count));
-            return Ok(Place::Slots(Slot {
-                region,
-                offset: address.offset,
-            }));
+        if let Some(first) = Slot::at(address) {
+            let extent = Extent::at(first.offset, count);
+            if self.can_track(first.area, extent) {
+                self.writer.claim(first.area, extent);
+                return Ok(Location::Slots(first));
+            }
         }
-        let reach = self.confine(intact, address, count, self.guess(address, source))?;
-        Ok(Place::Somewhere { address, reach })
+        let reach = self.confine(intact, address, count, source)?;
+        Ok(Location::Somewhere { address, reach })
     }
 
-    /// Adds a write to the routine's summary.
-    pub fn note_write(&mut self, reach: Reach) {
-        let Some(writes) = self.writes else { return };
-        let is_private = |extent: Extent| {
-            extent.start >= self.writer.regions.floor && !extent.overlaps(Extent::at(1, 2))
-        };
-        self.writes = Some(writes.and(match reach {
-            Reach::Words(Region::Frame, extent) if is_private(extent) => Writes::Nothing,
-            Reach::Words(Region::Global, extent) => Writes::Globals(extent),
+    /// Adds a write to the summary, if the unit is a routine's.
+    pub(super) fn add_to_summary(&mut self, reach: Reach) {
+        let Some(summary) = self.summary else { return };
+        let writes = match reach {
+            Reach::Words(Area::Frame, extent) if self.is_private(extent) => Writes::Nothing,
+            Reach::Words(Area::Global, extent) => Writes::Globals(extent),
             Reach::Heap => Writes::Nothing,
-            _ => Writes::Anything,
-        }));
+            Reach::Words(..) | Reach::Below | Reach::Anywhere => Writes::Anything,
+        };
+        self.summary = Some(summary.union(writes));
     }
 
-    /// Accounts for a write to the store, which was up to date.
-    pub fn overwrite(&mut self, _: &Changing, reach: Reach) {
-        self.note_write(reach);
-        self.slots_in(reach)
-            .into_iter()
-            .for_each(|slot| self.invalidate(slot));
+    /// Whether a routine can write these words of its frame without its caller needing to know.
+    fn is_private(&self, extent: Extent) -> bool {
+        extent.start >= self.writer.areas().floor() && !extent.overlaps(RETURN_LINKS)
     }
 
-    pub fn write_all(&mut self, changing: &Changing, place: Place, values: &[Value]) {
-        match place {
-            Place::Slots(first) => (0..)
-                .zip(values)
-                .for_each(|(index, &value)| self.write(changing, first.plus(index), value)),
-            Place::Somewhere { address, reach } => {
+    /// Accounts for a write straight to the store, whose reach has been flushed.
+    pub(super) fn note_overwritten(&mut self, _: &Changing, reach: Reach) {
+        self.add_to_summary(reach);
+        for slot in self.slots_in(reach) {
+            self.distrust(slot);
+        }
+    }
+
+    pub(super) fn write_all(&mut self, changing: &Changing, location: Location, values: &[Value]) {
+        match location {
+            Location::Slots(first) => {
+                for (index, &value) in (0..).zip(values) {
+                    self.write(changing, first.plus(index), value);
+                }
+            }
+            Location::Somewhere { address, reach } => {
                 self.flush(reach);
                 for (index, &value) in (0..).zip(values) {
-                    self.writer.commit(
-                        changing,
-                        Effect::Store {
-                            address: address.plus(index),
-                            value,
-                        },
-                    );
+                    let address = address.plus(index);
+                    self.writer
+                        .commit(changing, Effect::Store { address, value });
                 }
-                self.overwrite(changing, reach);
+                self.note_overwritten(changing, reach);
             }
         }
     }
 
-    pub fn read_all(&mut self, intact: &Intact, place: Place, count: i64) -> Flow<Values> {
-        match place {
-            Place::Slots(first) => (0..count)
+    pub(super) fn read_all(
+        &mut self,
+        intact: &Intact,
+        location: Location,
+        count: i64,
+    ) -> Flow<Values> {
+        match location {
+            Location::Slots(first) => (0..count)
                 .map(|index| self.read(intact, first.plus(index)))
                 .collect(),
-            Place::Somewhere { address, reach } => {
+            Location::Somewhere { address, reach } => {
                 self.flush(reach);
                 Ok((0..count)
                     .map(|index| self.load(address.plus(index)))
@@ -165,64 +150,82 @@ impl Memory<'_> {
         }
     }
 
-    /// Lets the timer stop a run between steps that each take long. The interpreter takes the longest, since
-    /// it can stop inside one.
-    pub fn before_touching(&mut self, intact: &Intact, words: i64) -> Flow {
+    pub fn read_word(&mut self, intact: &Intact, location: Location) -> Flow<Value> {
+        let words = self.read_all(intact, location, 1)?;
+        Ok(words[0])
+    }
+
+    /// Lets the timer stop a run between steps that each touch many words. The longest steps are
+    /// left to the interpreter, since it can stop inside one.
+    pub(super) fn check_time_for(&mut self, intact: &Intact, words: i64) -> Flow {
         if words > Store::WORDS_BETWEEN_CHECKS as i64 {
             return Err(self.writer.leave(intact, ExactReason::Unusual));
         }
-        if words > LONGEST_TRACKED {
+        if words > MAX_TRACKED_LENGTH {
             self.writer.check_fuel(intact);
         }
         Ok(())
     }
 
-    /// Copies a word at a time, lowest address first.
-    pub fn copy(&mut self, intact: Intact, from: Place, to: Place, count: i64) -> Flow<Changing> {
-        if count <= LONGEST_TRACKED && !self.may_read_what_it_wrote(from, to, count) {
+    /// Copies as the machine does: a word at a time, lowest address first. Counts no step.
+    pub(super) fn copy(
+        &mut self,
+        intact: Intact,
+        from: Location,
+        to: Location,
+        count: i64,
+    ) -> Flow<Changing> {
+        if count <= MAX_TRACKED_LENGTH && !self.may_read_what_it_wrote(from, to, count) {
             let values = self.read_all(&intact, from, count)?;
             let changing = intact.change();
             self.write_all(&changing, to, &values);
-            return Ok(changing);
+            Ok(changing)
+        } else {
+            self.copy_in_store(intact, from, to, count)
         }
-        self.before_touching(&intact, count)?;
+    }
+
+    fn copy_in_store(
+        &mut self,
+        intact: Intact,
+        from: Location,
+        to: Location,
+        count: i64,
+    ) -> Flow<Changing> {
+        self.check_time_for(&intact, count)?;
         let changing = intact.change();
+        let written = to.reach(count);
         self.flush(from.reach(count));
-        self.flush(to.reach(count));
-        self.writer.note(ExactProbe::BlockCopy);
-        self.writer.commit(
-            &changing,
-            Effect::Copy {
-                from: from.address(),
-                to: to.address(),
-                count: Value::number(count),
-            },
-        );
-        self.overwrite(&changing, to.reach(count));
-        if let Place::Slots(_) = to {
-            // These words have certainly changed.
-            self.slots_in(to.reach(count))
-                .into_iter()
-                .for_each(|slot| self.release(slot));
+        self.flush(written);
+        self.writer.probe(ExactProbe::BlockCopy);
+        let copy = Effect::Copy {
+            from: from.address(),
+            to: to.address(),
+            count: Value::number(count),
+        };
+        self.writer.commit(&changing, copy);
+        self.note_overwritten(&changing, written);
+        if let Location::Slots(_) = to {
+            // These words have certainly been written, so no pointer in them is expected to last.
+            for slot in self.slots_in(written) {
+                self.release(slot);
+            }
         }
         Ok(changing)
     }
 
-    fn may_read_what_it_wrote(&self, from: Place, to: Place, count: i64) -> bool {
+    /// Whether a copy may overlap itself, so that reading all its words first would be wrong.
+    fn may_read_what_it_wrote(&self, from: Location, to: Location, count: i64) -> bool {
         match (from, to) {
-            (Place::Slots(from), Place::Slots(to)) => {
-                from.region == to.region
-                    && (from.offset + 1..from.offset + count).contains(&to.offset)
+            (Location::Slots(from), Location::Slots(to)) => {
+                from.area == to.area && from.offset < to.offset && to.offset < from.offset + count
             }
-            (Place::Slots(first), other) | (other, Place::Slots(first)) => {
-                count > 1
-                    && (0..count).any(|index| {
-                        self.writer
-                            .regions
-                            .reaches(other.reach(count), first.plus(index))
-                    })
+            (Location::Slots(first), Location::Somewhere { reach, .. })
+            | (Location::Somewhere { reach, .. }, Location::Slots(first)) => {
+                let areas = self.writer.areas();
+                count > 1 && (0..count).any(|index| areas.reaches(reach, first.plus(index)))
             }
-            _ => true,
+            (Location::Somewhere { .. }, Location::Somewhere { .. }) => true,
         }
     }
 }

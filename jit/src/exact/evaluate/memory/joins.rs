@@ -1,49 +1,61 @@
-//! Where paths meet.
+//! Makes one path of several that have reached the same position.
+//!
+//! The paths agree on CP, ST and LB, but each tracks its own words. A word on which they agree
+//! stays tracked. A live word on which they differ becomes a parameter of the block that they jump
+//! to, so that it stays in a register. The rest are left to the store.
+//!
+//! ```text
+//! one path    the other    after the join
+//! x is 1      x is 1       x is 1
+//! y is t3     y is 0       y is t7, from `jump b4(t3)` and `jump b4(0)` to `b4(t7)`
+//! ```
 
 use super::Memory;
 use crate::coverage::ExactProbe;
 use crate::exact::evaluate::phase::Intact;
-use crate::exact::evaluate::state::{Cell, Cells, Facts, Slot};
-use crate::exact::evaluate::writer::{Edge, Ended};
-use crate::exact::ir::{BlockId, Definition};
-use crate::exact::value::{Range, Temp, Value};
+use crate::exact::evaluate::state::{KnownRanges, Slot, TrackedWord, TrackedWords};
+use crate::exact::evaluate::writer::{Ended, WaitingPath};
+use crate::exact::ir::BlockId;
+use crate::exact::value::{Range, Value};
+use crate::optimisations::Optimisation;
 
 /// What becomes of a slot at a join.
 #[derive(Clone, Copy)]
 enum Merge {
-    /// Every path has the same value.
-    Keep {
-        value: Value,
-        stored: Option<Value>,
-    },
-    /// The same, and paths that are behind store it.
+    /// Every path has the same value, and the store stays as it is.
+    Keep { value: Value, stored: Option<Value> },
+    /// Every path has the same value, and those where the store is behind store it.
     Flush(Value),
-    Invalidate(Value),
-    /// It arrives in a register.
+    /// Every path expects the same pointer, but some have not verified it.
+    Distrust(Value),
+    /// The word arrives in a register.
     Parameter {
-        dirty: bool,
+        is_dirty: bool,
+        /// The range of the arguments of the paths that have jumped so far.
+        range: Option<Range>,
     },
-    /// It is left to the store.
+    /// The word is left to the store.
     Release,
 }
 
-/// What is known on every one of some paths.
-pub fn common_facts(edges: &[Edge]) -> Facts {
-    let mut facts = edges[0].state().facts.clone();
-    for other in edges[1..].iter().map(|edge| &edge.state().facts) {
-        facts.retain(|temp, _| other.contains_key(temp));
-        facts
-            .iter_mut()
-            .for_each(|(temp, range)| *range = range.hull(other[temp]));
+/// The ranges that are known on every one of some paths.
+pub fn common_ranges(paths: &[WaitingPath]) -> KnownRanges {
+    let mut common = paths[0].state().ranges.clone();
+    for path in &paths[1..] {
+        let other = &path.state().ranges;
+        common.retain(|temp, _| other.contains_key(temp));
+        for (temp, range) in common.iter_mut() {
+            *range = range.hull(other[temp]);
+        }
     }
-    facts
+    common
 }
 
 /// The slots that any of some paths tracks, in order.
-pub fn tracked_slots(edges: &[Edge]) -> Vec<Slot> {
-    let mut slots: Vec<_> = edges
+pub fn tracked_slots(paths: &[WaitingPath]) -> Vec<Slot> {
+    let mut slots: Vec<_> = paths
         .iter()
-        .flat_map(|edge| edge.state().cells().keys().copied())
+        .flat_map(|path| path.state().words().keys().copied())
         .collect();
     slots.sort_unstable();
     slots.dedup();
@@ -51,118 +63,131 @@ pub fn tracked_slots(edges: &[Edge]) -> Vec<Slot> {
 }
 
 impl Memory<'_> {
-    /// Goes on from the paths that wait at a position.
-    pub fn join(&mut self, mut ended: Ended, mut edges: Vec<Edge>) -> Intact {
-        if let [_] = edges[..] {
-            return self.writer.resume(ended, edges.remove(0));
+    /// Goes on from the paths that wait at one position.
+    pub fn join(&mut self, ended: Ended, mut paths: Vec<WaitingPath>) -> Intact {
+        if paths.len() == 1 {
+            return self.writer.resume(ended, paths.remove(0));
         }
-        if let Some(choice) = self.as_selects(&edges) {
-            return self.join_by_selects(ended, choice);
+        match self.as_short_branch(&paths) {
+            Some(branch) => self.join_by_selects(ended, branch),
+            None => self.join_in_new_block(ended, paths),
         }
-        let merges: Vec<_> = tracked_slots(&edges)
+    }
+
+    fn join_in_new_block(&mut self, mut ended: Ended, paths: Vec<WaitingPath>) -> Intact {
+        let mut merges: Vec<_> = tracked_slots(&paths)
             .into_iter()
-            .map(|slot| (slot, self.merge(slot, &edges)))
+            .map(|slot| (slot, self.choose_merge(slot, &paths)))
             .collect();
-        let unspent = edges
+        // Each path spends the steps that it has taken beyond those of the shortest.
+        let unspent = paths
             .iter()
-            .map(|edge| edge.state().unspent())
+            .map(|path| path.state().unspent())
             .min()
             .unwrap_or(0);
-        let facts = common_facts(&edges);
-
-        let is_cold = edges
+        let ranges = common_ranges(&paths);
+        let is_cold = paths
             .iter()
-            .all(|edge| self.writer.builder.is_cold_block(edge.block()));
-        let block = self.writer.builder.new_join();
-        let mut ranges: Vec<Range> = Vec::new();
-        for edge in edges {
-            self.writer.resume(ended, edge);
-            let arguments = self.prepare(&merges);
-            let found = arguments
-                .iter()
-                .map(|&argument| self.writer.settled_range(argument));
-            ranges = found
-                .enumerate()
-                .map(|(index, range)| ranges.get(index).map_or(range, |other| other.hull(range)))
-                .collect();
-            self.writer.spend(unspent);
+            .all(|path| self.writer.blocks().is_cold(path.block()));
+
+        let block = self.writer.new_join();
+        for path in paths {
+            self.writer.resume(ended, path);
+            let arguments = self.fit_path(&mut merges);
+            self.writer.spend_down_to(unspent);
             ended = self.writer.end_with_jump(block, arguments);
         }
 
         let intact = self.writer.go_on_in(ended, block);
         if is_cold {
-            self.writer.builder.mark_cold();
+            self.writer.mark_cold();
         }
-        let mut cells = Cells::with_capacity(merges.len());
-        let mut ranges = ranges.into_iter();
+        let mut words = TrackedWords::with_capacity(merges.len());
         for (slot, merge) in merges {
-            let cell = match merge {
-                Merge::Keep { value, stored } => Cell::Known { value, stored },
-                Merge::Flush(value) => Cell::clean(value),
-                Merge::Invalidate(value) => Cell::Unverified(value),
-                Merge::Parameter { dirty } => {
-                    self.writer.note(ExactProbe::JoinInRegisters);
-                    let value =
-                        Value::temp(self.parameter(block, ranges.next().unwrap_or(Range::WORD)));
-                    Cell::Known {
-                        value,
-                        stored: (!dirty).then_some(value),
-                    }
-                }
-                Merge::Release => continue,
-            };
-            cells.insert(slot, cell);
+            if let Some(word) = self.word_after_join(block, merge) {
+                words.insert(slot, word);
+            }
         }
-        self.writer.state = self.writer.state.merged(cells, facts, unspent);
+        self.writer.restate_all(words, ranges, unspent);
         intact
     }
 
-    pub fn parameter(&mut self, block: BlockId, range: Range) -> Temp {
-        let parameters = self.writer.builder.parameters(block);
-        let temp = self
-            .writer
-            .temps
-            .add(Definition::Parameter(block, parameters.len()), range);
-        parameters.push(temp);
-        temp
-    }
-
-    fn merge(&self, slot: Slot, edges: &[Edge]) -> Merge {
-        let cells: Vec<_> = edges
+    fn choose_merge(&self, slot: Slot, paths: &[WaitingPath]) -> Merge {
+        let words: Vec<_> = paths
             .iter()
-            .filter_map(|edge| edge.state().cell(slot))
+            .filter_map(|path| path.state().word(slot))
             .collect();
-        let value = cells[0].value();
-        let live =
-            slot.region != self.writer.regions.own || slot.offset < edges[0].state().height();
-        let same = cells.len() == edges.len() && cells.iter().all(|cell| cell.value().same(value));
-        let dirty = cells.iter().filter(|cell| cell.is_dirty()).count();
-        let stored = cells[0].stored().filter(|&first| {
-            cells
-                .iter()
-                .all(|cell| cell.stored().is_some_and(|other| other.same(first)))
-        });
-        match (same, cells.iter().all(|cell| cell.is_known())) {
-            (true, true) if live || dirty == cells.len() => Merge::Keep { value, stored },
-            (true, true) => Merge::Flush(value),
-            (true, false) => Merge::Invalidate(value),
-            (false, true) if live => Merge::Parameter { dirty: dirty > 0 },
-            _ => Merge::Release,
+        let value = words[0].value();
+        let is_same =
+            words.len() == paths.len() && words.iter().all(|word| word.value().is_same(value));
+        let is_known = words.iter().all(|word| word.is_known());
+        let dirty_paths = words.iter().filter(|word| word.is_dirty()).count();
+        let is_live = slot.area != self.writer.areas().stack_area()
+            || slot.offset < paths[0].state().height();
+
+        if !is_same {
+            if is_known && is_live && self.env.allows(Optimisation::ExactJoinedWords) {
+                return Merge::Parameter {
+                    is_dirty: dirty_paths > 0,
+                    range: None,
+                };
+            }
+            return Merge::Release;
         }
+        if !is_known {
+            return Merge::Distrust(value);
+        }
+        // A dead word that only some paths have yet to store is not made dirty for the others.
+        if !is_live && dirty_paths < words.len() {
+            return Merge::Flush(value);
+        }
+        let stored = words[0]
+            .stored()
+            .filter(|&stored| words.iter().all(|word| word.has_stored(stored)));
+        Merge::Keep { value, stored }
     }
 
-    /// Makes the current path fit a join, and gives the values of the join's parameters.
-    fn prepare(&mut self, merges: &[(Slot, Merge)]) -> Vec<Value> {
+    /// Makes the current path fit a join, and widens the ranges of the join's parameters to fit the
+    /// path. Gives the arguments of its jump.
+    fn fit_path(&mut self, merges: &mut [(Slot, Merge)]) -> Vec<Value> {
         let mut arguments = Vec::new();
-        for &(slot, merge) in merges {
+        let mut parameter_ranges = Vec::new();
+        for (slot, merge) in merges {
             match merge {
                 Merge::Keep { .. } => {}
-                Merge::Parameter { .. } => arguments.push(self.fetch(slot)),
-                Merge::Flush(_) | Merge::Invalidate(_) | Merge::Release => {
-                    self.writer.flush_slot(slot)
+                Merge::Parameter { range, .. } => {
+                    arguments.push(self.fetch(*slot));
+                    parameter_ranges.push(range);
+                }
+                Merge::Flush(_) | Merge::Distrust(_) | Merge::Release => {
+                    self.writer.flush_slot(*slot)
                 }
             }
         }
+        for (range, &argument) in parameter_ranges.into_iter().zip(&arguments) {
+            let found = self.writer.settled_range(argument);
+            *range = Some(range.map_or(found, |so_far| so_far.hull(found)));
+        }
         arguments
+    }
+
+    fn word_after_join(&mut self, block: BlockId, merge: Merge) -> Option<TrackedWord> {
+        match merge {
+            Merge::Keep { value, stored } => Some(TrackedWord::Known { value, stored }),
+            Merge::Flush(value) => Some(TrackedWord::clean(value)),
+            Merge::Distrust(value) => Some(TrackedWord::Unverified(value)),
+            Merge::Parameter { is_dirty, range } => {
+                self.writer.probe(ExactProbe::JoinInRegisters);
+                let value = self
+                    .writer
+                    .add_parameter(block, range.unwrap_or(Range::WORD));
+                if is_dirty {
+                    Some(TrackedWord::dirty(value))
+                } else {
+                    Some(TrackedWord::clean(value))
+                }
+            }
+            Merge::Release => None,
+        }
     }
 }

@@ -1,148 +1,194 @@
 //! Turns a short branch with no effects into conditional moves, which cannot be mispredicted.
+//!
+//! The branch has already been written when its sides meet again. Their operations are then moved
+//! into the block that branched, and each word on which they differ is selected by the test.
+//!
+//! ```text
+//! if m < x then m := x       t2 = t0 < t1
+//!                            t3 = if t2 then t1 else t0
+//!                            spend 2*t2                    the longer side's extra steps
+//! ```
 
 use super::Memory;
-use super::joins::{common_facts, tracked_slots};
+use super::joins::{common_ranges, tracked_slots};
 use crate::coverage::ExactProbe;
 use crate::exact::evaluate::phase::Intact;
-use crate::exact::evaluate::state::{Cell, Cells, Facts, Slot};
+use crate::exact::evaluate::state::{KnownRanges, Slot, TrackedWord, TrackedWords};
 use crate::exact::evaluate::temps::Truth;
-use crate::exact::evaluate::writer::{Edge, Ended};
-use crate::exact::ir::{BlockId, Definition, Expr, Inst, Test};
-use crate::exact::value::Value;
+use crate::exact::evaluate::writer::{Ended, WaitingPath};
+use crate::exact::ir::{Branch, Definition, Expr, Inst, Test};
+use crate::exact::value::{Range, Value};
+use crate::optimisations::Optimisation;
 
-/// Both sides are always computed, so they must be cheap.
-const MOST_INSTS: usize = 8;
-const MOST_SELECTS: usize = 4;
+// Both sides are always computed, so they must be cheap.
+const MAX_INSTS: usize = 8;
+const MAX_SELECTS: usize = 4;
 
-/// The two sides of a branch that can do without it.
-pub struct Choice<'a> {
+/// The paths through the two sides of a branch.
+#[derive(Clone, Copy)]
+struct Sides<'a> {
     test: Test,
-    /// Where the test passes, and where it does not.
-    sides: [&'a Edge; 2],
-    slots: Vec<Slot>,
-    facts: Facts,
+    passed: &'a WaitingPath,
+    failed: &'a WaitingPath,
 }
 
-/// What two sides agree on, or `None` if the word must be selected.
-fn agreement(cells: [Option<Cell>; 2]) -> Option<Option<Cell>> {
-    match cells {
-        [
-            Some(Cell::Known { value, stored }),
-            Some(Cell::Known {
-                value: other,
-                stored: also,
-            }),
-        ] if value.same(other) => {
-            let stored = stored.filter(|stored| also.is_some_and(|also| also.same(*stored)));
-            Some(Some(Cell::Known { value, stored }))
+/// A branch that can become selects.
+pub struct ShortBranch<'a> {
+    sides: Sides<'a>,
+    /// The slots that either side tracks.
+    slots: Vec<Slot>,
+    /// The ranges that both sides know.
+    ranges: KnownRanges,
+}
+
+/// What becomes of a slot when the two sides become one.
+enum Outcome {
+    Agreed(TrackedWord),
+    /// The store is up to date on both sides, so the word is left there.
+    Forgotten,
+    Selected,
+}
+
+impl Sides<'_> {
+    fn outcome(self, slot: Slot) -> Outcome {
+        let one = self.passed.state().word(slot);
+        let other = self.failed.state().word(slot);
+        let is_dirty =
+            one.is_some_and(TrackedWord::is_dirty) || other.is_some_and(TrackedWord::is_dirty);
+        if let (Some(one), Some(other)) = (one, other)
+            && one.value().is_same(other.value())
+        {
+            let value = one.value();
+            if one.is_known() && other.is_known() {
+                let stored = one.stored().filter(|&stored| other.has_stored(stored));
+                return Outcome::Agreed(TrackedWord::Known { value, stored });
+            }
+            if !is_dirty {
+                return Outcome::Agreed(TrackedWord::Unverified(value));
+            }
         }
-        _ if cells.iter().flatten().any(|cell| cell.is_dirty()) => None,
-        [Some(one), Some(other)] if one.value().same(other.value()) => {
-            Some(Some(Cell::Unverified(one.value())))
+        if is_dirty {
+            Outcome::Selected
+        } else {
+            Outcome::Forgotten
         }
-        _ => Some(None),
     }
 }
 
 impl Memory<'_> {
-    pub(super) fn as_selects<'e>(&self, edges: &'e [Edge]) -> Option<Choice<'e>> {
-        let [one, other] = edges else { return None };
-        let (test, blocks) = self.writer.builder.branch_to(one.block())?;
-        let sides = [[one, other], [other, one]]
-            .into_iter()
-            .find(|sides| sides.map(Edge::block) == blocks)?;
-        // A branch with a cold side is well predicted.
-        let is_lopsided = self.writer.builder.is_cold_block(blocks[0])
-            != self.writer.builder.is_cold_block(blocks[1]);
-        if is_lopsided || !self.can_speculate(blocks) {
+    /// Sees whether the paths are just the two sides of one branch, and can do without it.
+    pub(super) fn as_short_branch<'p>(&self, paths: &'p [WaitingPath]) -> Option<ShortBranch<'p>> {
+        if paths.len() != 2 || !self.env.allows(Optimisation::ExactSelects) {
             return None;
         }
-        let slots = tracked_slots(edges);
-        let selected = slots
+        let blocks = self.writer.blocks();
+        let branch = blocks.branch_to(paths[0].block())?;
+        let sides = Sides {
+            test: branch.test,
+            passed: paths.iter().find(|path| path.block() == branch.passed)?,
+            failed: paths.iter().find(|path| path.block() == branch.failed)?,
+        };
+        // A branch with one cold side is well predicted.
+        let is_lopsided = blocks.is_cold(branch.passed) != blocks.is_cold(branch.failed);
+        if is_lopsided || !self.can_run_both_sides(branch) {
+            return None;
+        }
+        let slots = tracked_slots(paths);
+        let selects = slots
             .iter()
-            .filter(|&&slot| agreement(sides.map(|side| side.state().cell(slot))).is_none());
-        (selected.count() <= MOST_SELECTS).then(|| Choice {
-            test,
+            .filter(|&&slot| matches!(sides.outcome(slot), Outcome::Selected))
+            .count();
+        if selects > MAX_SELECTS {
+            return None;
+        }
+        Some(ShortBranch {
             sides,
             slots,
-            facts: common_facts(edges),
+            ranges: common_ranges(paths),
         })
     }
 
+    fn can_run_both_sides(&self, branch: Branch) -> bool {
+        let blocks = self.writer.blocks();
+        let mut insts = blocks
+            .insts(branch.passed)
+            .iter()
+            .chain(blocks.insts(branch.failed))
+            .filter(|inst| !matches!(inst, Inst::Probe(_)));
+        insts.clone().count() <= MAX_INSTS && insts.all(|inst| self.is_harmless(inst))
+    }
+
+    /// Whether an operation can run on a path that does not need it: it has no effect, cannot
+    /// leave or trap, and loads only a word that exists.
+    fn is_harmless(&self, inst: &Inst) -> bool {
+        let &Inst::Define(temp) = inst else {
+            return false;
+        };
+        match self.writer.definition(temp) {
+            Definition::Expr(Expr::Quotient(division) | Expr::Remainder(division)) => {
+                division.right.constant().is_some()
+            }
+            Definition::Expr(_) => true,
+            Definition::Load(address) => {
+                Slot::at(address).is_some_and(|slot| self.writer.areas().is_claimed(slot))
+            }
+            _ => false,
+        }
+    }
+
     /// Joins the two sides in the block that branched.
-    pub(super) fn join_by_selects(&mut self, ended: Ended, choice: Choice<'_>) -> Intact {
-        let Choice {
-            test,
+    pub(super) fn join_by_selects(&mut self, ended: Ended, branch: ShortBranch<'_>) -> Intact {
+        let ShortBranch {
             sides,
             slots,
-            facts,
-        } = choice;
-        let intact = self.writer.unbranch(ended, sides);
-        self.writer.note(ExactProbe::Select);
-        let mut cells = Cells::with_capacity(slots.len());
+            ranges,
+        } = branch;
+        let intact = self.writer.unbranch(ended, sides.passed, sides.failed);
+        self.writer.probe(ExactProbe::Select);
+        let mut words = TrackedWords::with_capacity(slots.len());
         for slot in slots {
-            let selected = || {
-                Some(Cell::Known {
-                    value: self.select_slot(test, slot, sides),
-                    stored: None,
-                })
+            let word = match sides.outcome(slot) {
+                Outcome::Agreed(word) => word,
+                Outcome::Selected => TrackedWord::dirty(self.select(sides, slot)),
+                Outcome::Forgotten => continue,
             };
-            if let Some(cell) =
-                agreement(sides.map(|side| side.state().cell(slot))).unwrap_or_else(selected)
-            {
-                cells.insert(slot, cell);
-            }
+            words.insert(slot, word);
         }
-        let [if_yes, if_no] = sides.map(|side| side.state().unspent());
-        self.writer.state = self.writer.state.merged(cells, facts, if_yes.min(if_no));
-        let longer = if if_yes > if_no { test } else { !test };
-        let steps = self
+
+        // The state counts the steps of the shorter side, and the rest are spent at run time.
+        let steps_if_passed = sides.passed.state().unspent();
+        let steps_if_failed = sides.failed.state().unspent();
+        self.writer
+            .restate_all(words, ranges, steps_if_passed.min(steps_if_failed));
+        let takes_longer_side = if steps_if_passed > steps_if_failed {
+            sides.test
+        } else {
+            !sides.test
+        };
+        let difference = steps_if_passed.abs_diff(steps_if_failed);
+        let extra_steps = self
             .writer
-            .scale(Truth::When(longer).value(), if_yes.abs_diff(if_no).into());
-        self.writer.spend_counted(steps);
+            .scale(Truth::When(takes_longer_side).value(), difference.into());
+        self.writer.spend_extra(extra_steps);
         intact
     }
 
-    /// Whether the blocks can run on either path: they have no guard, and load only words that exist.
-    fn can_speculate(&self, sides: [BlockId; 2]) -> bool {
-        let insts = sides
-            .iter()
-            .flat_map(|&side| self.writer.builder.insts(side))
-            .filter(|inst| !matches!(inst, Inst::Probe(_)));
-        let is_harmless = |inst: &Inst| {
-            let &Inst::Define(temp) = inst else {
-                return false;
-            };
-            match self.writer.temps.definition(temp) {
-                Definition::Expr(Expr::Quotient(each) | Expr::Remainder(each)) => {
-                    each.right.constant().is_some()
-                }
-                Definition::Expr(_) => true,
-                Definition::Load(address) => {
-                    address.term.is_none()
-                        && self.writer.regions.is_claimed(Slot {
-                            region: address.region(),
-                            offset: address.offset,
-                        })
-                }
-                _ => false,
-            }
-        };
-        insts.clone().count() <= MOST_INSTS && insts.clone().all(is_harmless)
-    }
-
-    fn select_slot(&mut self, test: Test, slot: Slot, sides: [&Edge; 2]) -> Value {
-        let [(yes, one), (no, other)] = sides.map(|side| {
-            let value = match side.state().cell(slot) {
-                Some(Cell::Known { value, .. }) => value,
-                _ => self.load(slot.address()),
-            };
-            self.writer.state.facts.clone_from(&side.state().facts);
-            (value, self.writer.settled_range(value))
-        });
+    fn select(&mut self, sides: Sides<'_>, slot: Slot) -> Value {
+        let (if_passed, passed_range) = self.word_on_side(sides.passed, slot);
+        let (if_failed, failed_range) = self.word_on_side(sides.failed, slot);
+        let definition = Definition::Select(sides.test, if_passed, if_failed);
         Value::temp(
             self.writer
-                .define(Definition::Select(test, yes, no), one.hull(other)),
+                .define(definition, passed_range.hull(failed_range)),
         )
+    }
+
+    /// A slot's word on one side of the branch, with the range that it has on that side.
+    fn word_on_side(&mut self, side: &WaitingPath, slot: Slot) -> (Value, Range) {
+        let value = match side.state().word(slot) {
+            Some(TrackedWord::Known { value, .. }) => value,
+            Some(TrackedWord::Unverified(_)) | None => self.load(slot.address()),
+        };
+        (value, self.writer.settled_range_on(side.state(), value))
     }
 }

@@ -2,39 +2,53 @@
 
 use super::Memory;
 use crate::coverage::ExactProbe;
+use crate::exact::evaluate::areas::Reach;
 use crate::exact::evaluate::phase::{Changing, Intact};
-use crate::exact::evaluate::regions::Reach;
-use crate::exact::evaluate::state::{Cell, Slot};
+use crate::exact::evaluate::state::{Slot, TrackedWord};
 use crate::exact::evaluate::writer::Flow;
-use crate::exact::ir::{Definition, Extent, Relation};
+use crate::exact::ir::{Definition, Extent};
 use crate::exact::value::{Range, Value};
 use crate::reasons::ExactReason;
 
 /// Between two instructions, no more words than this are tracked.
-const MOST_CELLS: usize = 72;
-const CELLS_AFTER_EVICTION: usize = 48;
+const MAX_TRACKED_WORDS: usize = 72;
+const WORDS_AFTER_EVICTION: usize = 48;
+/// The next instructions are likely to use the words at these offsets from ST.
+const AROUND_TOP: Extent = Extent { start: -8, end: 4 };
+
+/// How much a tracked word is worth keeping. Earlier fields count for more.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Worth {
+    is_around_top: bool,
+    is_live: bool,
+    is_fixed_pointer: bool,
+    slot: Slot,
+}
 
 impl Memory<'_> {
+    pub(super) fn tracked(&self, slot: Slot) -> Option<TrackedWord> {
+        self.writer.state().word(slot)
+    }
+
     /// Whether the slot is below ST.
-    pub fn is_live(&self, slot: Slot) -> bool {
-        slot.region != self.writer.regions.own || slot.offset < self.writer.state.height()
+    pub(super) fn is_live(&self, slot: Slot) -> bool {
+        slot.area != self.writer.areas().stack_area() || slot.offset < self.height()
     }
 
-    /// Records a word that the store holds already.
-    pub fn remember(&mut self, slot: Slot, value: Value) {
-        self.writer
-            .regions
-            .check_at_entry(slot.region, Extent::at(slot.offset, 1));
-        self.writer.state.restate(slot, Cell::clean(value));
+    /// Starts to track a word that the store holds already.
+    pub(super) fn remember(&mut self, slot: Slot, value: Value) {
+        self.writer.claim(slot.area, Extent::at(slot.offset, 1));
+        self.writer.restate(slot, TrackedWord::clean(value));
     }
 
+    /// Loads from the store, whatever is tracked.
     pub(super) fn load(&mut self, address: Value) -> Value {
         Value::temp(self.writer.define(Definition::Load(address), Range::WORD))
     }
 
-    /// The slot's word, with no guard.
-    pub fn fetch(&mut self, slot: Slot) -> Value {
-        if let Some(Cell::Known { value, .. }) = self.writer.state.cell(slot) {
+    /// The slot's word, with no guard. A word that is not known is loaded, and then tracked.
+    pub(super) fn fetch(&mut self, slot: Slot) -> Value {
+        if let Some(TrackedWord::Known { value, .. }) = self.tracked(slot) {
             return value;
         }
         let value = self.load(slot.address());
@@ -42,101 +56,103 @@ impl Memory<'_> {
         value
     }
 
-    /// The slot's word, as exactly as it can be known.
-    pub fn read(&mut self, intact: &Intact, slot: Slot) -> Flow<Value> {
-        if let Some(Cell::Unverified(expected)) = self.writer.state.cell(slot)
-            && !self.writer.refuted(ExactReason::Overwritten)
+    /// The slot's word, as exactly as it can be known. An unverified pointer is verified by a guard.
+    pub(super) fn read(&mut self, intact: &Intact, slot: Slot) -> Flow<Value> {
+        if let Some(TrackedWord::Unverified(expected)) = self.tracked(slot)
+            && !self.writer.is_refuted(ExactReason::Overwritten)
         {
             let found = self.load(slot.address());
-            let unchanged = self.writer.compare(Relation::Equal, found, expected);
+            let is_unchanged = self.writer.equals(found, expected);
             self.writer
-                .guard(intact, unchanged, ExactReason::Overwritten)?;
+                .guard(intact, is_unchanged, ExactReason::Overwritten)?;
             self.remember(slot, expected);
-            self.writer.note(ExactProbe::TrustedPointer);
+            self.writer.probe(ExactProbe::TrustedPointer);
         }
         let value = self.fetch(slot);
         Ok(self.writer.simplify(value))
     }
 
-    pub fn write(&mut self, changing: &Changing, slot: Slot, value: Value) {
-        self.note_write(Reach::Words(slot.region, Extent::at(slot.offset, 1)));
-        self.writer.state.set(changing, slot, value);
+    /// Changes a slot's word. The store hears of it later.
+    pub(super) fn write(&mut self, changing: &Changing, slot: Slot, value: Value) {
+        self.add_to_summary(Reach::words_at(slot, 1));
+        self.writer.set_word(changing, slot, value);
     }
 
+    /// The tracked slots that an access may touch.
     pub(super) fn slots_in(&self, reach: Reach) -> Vec<Slot> {
+        let areas = self.writer.areas();
         self.writer
-            .state
-            .slots(|slot, _| self.writer.regions.reaches(reach, slot))
+            .state()
+            .slots_where(|slot, _| areas.reaches(reach, slot))
     }
 
-    pub fn flush(&mut self, reach: Reach) {
-        for slot in self
+    /// Brings the store up to date with every word that an access may touch.
+    pub(super) fn flush(&mut self, reach: Reach) {
+        let areas = self.writer.areas();
+        let dirty = self
             .writer
-            .state
-            .slots(|slot, cell| self.writer.regions.reaches(reach, slot) && cell.is_dirty())
-        {
+            .state()
+            .slots_where(|slot, word| areas.reaches(reach, slot) && word.is_dirty());
+        for slot in dirty {
             self.writer.flush_slot(slot);
         }
     }
 
     /// Stops trusting a slot that is up to date in the store, and may change there.
-    pub fn invalidate(&mut self, slot: Slot) {
-        match self.writer.state.cell(slot).map(Cell::value) {
+    pub(super) fn distrust(&mut self, slot: Slot) {
+        match self.tracked(slot).map(TrackedWord::value) {
             Some(value) if value.is_fixed_pointer() && self.is_live(slot) => {
-                self.writer.state.restate(slot, Cell::Unverified(value));
+                self.writer.restate(slot, TrackedWord::Unverified(value));
             }
-            _ => self.writer.state.forget(slot),
+            _ => self.writer.forget(slot),
         }
     }
 
-    /// A `PUSH` has made these words a variable, so a link that was left in one will not last.
-    pub fn expose(&mut self, words: Extent) {
-        for slot in self.slots_in(Reach::Words(self.writer.regions.own, words)) {
-            if let Some(Cell::Known { value, stored }) = self.writer.state.cell(slot) {
-                self.writer.state.restate(
-                    slot,
-                    Cell::Known {
-                        value: Value {
-                            is_stale: true,
-                            ..value
-                        },
-                        stored,
-                    },
-                );
+    /// Notes that a `PUSH` has made these words a variable, so that a link which was left in one of
+    /// them is not expected to last.
+    pub(super) fn mark_stale(&mut self, first: Slot, count: i64) {
+        for slot in self.slots_in(Reach::words_at(first, count)) {
+            if let Some(TrackedWord::Known { mut value, stored }) = self.tracked(slot) {
+                value.is_stale = true;
+                self.writer
+                    .restate(slot, TrackedWord::Known { value, stored });
             } else {
-                self.writer.state.forget(slot);
+                self.writer.forget(slot);
             }
         }
     }
 
-    pub fn release(&mut self, slot: Slot) {
+    /// Leaves a word to the store, and stops tracking it.
+    pub(super) fn release(&mut self, slot: Slot) {
         self.writer.flush_slot(slot);
-        self.writer.state.forget(slot);
+        self.writer.forget(slot);
     }
 
-    /// Bounds the tracked words, and so the size of a snapshot.
-    pub fn evict(&mut self) {
-        let count = self.writer.state.cells().len();
-        if count <= MOST_CELLS {
+    /// If too many words are tracked, releases those that are worth least.
+    pub(super) fn evict_words(&mut self) {
+        let count = self.writer.state().words().len();
+        if count <= MAX_TRACKED_WORDS {
             return;
         }
-        self.writer.note(ExactProbe::Eviction);
-        let top = Reach::Words(
-            self.writer.regions.own,
-            Extent::at(self.writer.state.height() - 8, 12),
-        );
-        let worth = |(&slot, cell): (&Slot, &Cell)| {
-            (
-                self.writer.regions.reaches(top, slot),
-                self.is_live(slot),
-                cell.value().is_fixed_pointer(),
-                slot,
-            )
-        };
-        let mut ranked: Vec<_> = self.writer.state.cells().iter().map(worth).collect();
-        ranked.sort_unstable();
-        ranked[..count - CELLS_AFTER_EVICTION]
+        self.writer.probe(ExactProbe::Eviction);
+        let words = self.writer.state().words();
+        let mut ranked: Vec<_> = words
             .iter()
-            .for_each(|&(.., slot)| self.release(slot));
+            .map(|(&slot, &word)| self.worth(slot, word))
+            .collect();
+        ranked.sort_unstable();
+        for evicted in &ranked[..count - WORDS_AFTER_EVICTION] {
+            self.release(evicted.slot);
+        }
+    }
+
+    fn worth(&self, slot: Slot, word: TrackedWord) -> Worth {
+        let is_on_stack = slot.area == self.writer.areas().stack_area();
+        Worth {
+            is_around_top: is_on_stack && AROUND_TOP.has(slot.offset - self.height()),
+            is_live: self.is_live(slot),
+            is_fixed_pointer: word.value().is_fixed_pointer(),
+            slot,
+        }
     }
 }

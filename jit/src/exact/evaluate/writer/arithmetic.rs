@@ -1,4 +1,5 @@
-//! Sums, products and divisions of values.
+//! Exact sums, products and divisions of values. A result that fits the form of a [`Value`] needs
+//! no operation. The caller checks for overflow.
 
 use tam_machine::Word;
 
@@ -6,61 +7,72 @@ use super::{Flow, Writer};
 use crate::analysis::value::Division;
 use crate::coverage::ExactProbe;
 use crate::exact::evaluate::phase::Intact;
-use crate::exact::ir::{Expr, Relation};
+use crate::exact::ir::Expr;
 use crate::exact::value::{Base, Range, Term, Value};
+use crate::optimisations::Optimisation;
 use crate::reasons::ExactReason;
 
-/// These keep a value's parts small enough for 64-bit arithmetic.
-const LARGEST_SCALE: i64 = 1 << 16;
-const LARGEST_OFFSET: i64 = 1 << 40;
+// These keep a value's parts small enough for 64-bit arithmetic.
+const MAX_SCALE: i64 = 1 << 16;
+const MAX_OFFSET: i64 = 1 << 40;
+
+/// Which result of a division is wanted.
+#[derive(Clone, Copy)]
+pub enum DivisionResult {
+    Quotient,
+    Remainder,
+}
+
+/// How much a value looks like an address: a frame's address most, and a plain number least.
+fn address_rank(value: Value) -> u8 {
+    if !value.is_absolute() {
+        2
+    } else if value.base != Base::Number {
+        1
+    } else {
+        0
+    }
+}
 
 impl Writer<'_> {
-    fn computed_value(&mut self, expr: Expr, range: Range) -> Value {
-        Value::temp(self.compute(expr, range))
-    }
-
-    /// The value as one temporary.
-    fn whole(&mut self, value: Value) -> Value {
-        self.computed_value(Expr::Sum(value.bare(), Value::ZERO), self.range(value))
+    /// The same number with a base of zero. A frame's base goes into a temporary.
+    fn without_frame_base(&mut self, value: Value) -> Value {
+        if value.is_absolute() {
+            value
+        } else {
+            Value::temp(self.compute_whole(value))
+        }
     }
 
     pub fn add(&mut self, left: Value, right: Value) -> Value {
-        // The address, if either is one, lends its base and window to the sum.
-        let rank = |value: Value| (!value.is_absolute(), value.base != Base::Number);
-        let (pointer, other) = if rank(left) >= rank(right) {
-            (left, right)
-        } else {
-            (right, left)
-        };
-        let other = if other.is_absolute() {
-            other
-        } else {
-            self.whole(other)
-        };
-        let term = match (pointer.term, other.term) {
+        // The address, if either operand is one, lends its base and window to the sum.
+        if address_rank(left) < address_rank(right) {
+            return self.add(right, left);
+        }
+        let right = self.without_frame_base(right);
+        let term = match (left.term, right.term) {
             (None, term) | (term, None) => term,
-            (Some(one), Some(another)) => {
-                let [one, another] = [one.min(another), one.max(another)].map(|term| Value {
-                    term: Some(term),
-                    ..Value::ZERO
-                });
-                self.computed_value(
-                    Expr::Sum(one, another),
-                    self.range(one).sum(self.range(another)),
-                )
-                .term
-            }
+            (Some(one), Some(other)) => Some(self.add_terms(one, other)),
         };
         let sum = Value {
             term,
-            offset: pointer.offset + other.offset,
-            ..pointer
+            offset: left.offset + right.offset,
+            ..left
         };
-        if sum.offset.abs() > LARGEST_OFFSET {
-            self.whole(sum)
+        if sum.offset.abs() > MAX_OFFSET {
+            Value::temp(self.compute_whole(sum))
         } else {
             sum
         }
+    }
+
+    fn add_terms(&mut self, one: Term, other: Term) -> Term {
+        // With the terms in order, `a + b` and `b + a` are the same expression.
+        let first = Value::term(one.min(other));
+        let second = Value::term(one.max(other));
+        let range = self.range(first).sum(self.range(second));
+        let temp = self.compute(Expr::Sum(first, second), range);
+        Term { temp, scale: 1 }
     }
 
     pub fn subtract(&mut self, left: Value, right: Value) -> Value {
@@ -68,36 +80,27 @@ impl Writer<'_> {
         self.add(left, negated)
     }
 
-    /// The product must fit in 63 bits.
+    /// Multiplies by a constant. The product must fit in 63 bits.
     pub fn scale(&mut self, value: Value, factor: i64) -> Value {
-        let value = if value.is_absolute() {
-            value.relative()
-        } else {
-            self.whole(value)
+        let value = self.without_frame_base(value).relative();
+        let offset = value.offset.saturating_mul(factor);
+        let term = match value.term {
+            Some(term) if factor != 0 => term,
+            _ => return Value::number(offset),
         };
-        let (Some(term), false) = (value.term, factor == 0) else {
-            return Value::number(value.offset.saturating_mul(factor));
-        };
-        let (scale, offset) = (
-            factor.saturating_mul(term.scale.into()),
-            factor.saturating_mul(value.offset),
-        );
-        if scale.abs() <= LARGEST_SCALE && offset.unsigned_abs() <= LARGEST_OFFSET as u64 {
-            return Value {
-                term: Some(Term {
-                    scale: scale as i32,
-                    ..term
-                }),
-                ..Value::number(offset)
+        let scale = factor.saturating_mul(term.scale.into());
+        if scale.abs() <= MAX_SCALE && offset.unsigned_abs() <= MAX_OFFSET as u64 {
+            let scaled = Term {
+                temp: term.temp,
+                scale: scale as i32,
             };
+            return Value::term(scaled).plus(offset);
         }
-        self.computed_value(
-            Expr::Product(value, Value::number(factor)),
-            self.range(value).product(Range::only(factor)),
-        )
+        let range = self.range(value).product(Range::only(factor));
+        Value::temp(self.compute(Expr::Product(value, Value::number(factor)), range))
     }
 
-    /// The range of an operand that must really be a word.
+    /// The range of an operand that must really be a word, and cannot wait for an owed check.
     fn word_range(&mut self, value: Value) -> Range {
         if !self.range(value).within(Range::WORD) {
             self.settle();
@@ -105,54 +108,50 @@ impl Writer<'_> {
         self.settled_range(value)
     }
 
-    /// The range of a value that has passed its checks.
-    pub fn settled_range(&self, value: Value) -> Range {
-        Some(self.range(value).meet(Range::WORD))
-            .filter(|range| !range.is_empty())
-            .unwrap_or(Range::WORD)
-    }
-
-    pub fn multiply(&mut self, left: Value, right: Value) -> Value {
+    pub(super) fn multiply(&mut self, left: Value, right: Value) -> Value {
         let range = self.word_range(left).product(self.word_range(right));
-        match (left.constant(), right.constant()) {
-            (_, Some(factor)) => self.scale(left, factor),
-            (Some(factor), _) => self.scale(right, factor),
-            _ => self.computed_value(Expr::Product(left.bare(), right.bare()), range),
+        if let Some(factor) = right.constant() {
+            self.scale(left, factor)
+        } else if let Some(factor) = left.constant() {
+            self.scale(right, factor)
+        } else {
+            Value::temp(self.compute(Expr::Product(left.bare(), right.bare()), range))
         }
     }
 
-    /// The quotient, or else the remainder.
-    pub fn divide(
+    /// Divides, after guards against the operands that would make the processor trap.
+    pub(super) fn divide(
         &mut self,
         intact: &Intact,
         left: Value,
         right: Value,
-        remainder: bool,
+        wanted: DivisionResult,
     ) -> Flow<Value> {
-        let (left, right) = (left.bare(), right.bare());
-        let (dividend, divisor) = (self.word_range(left), self.word_range(right));
-        let zero = self.compare(Relation::Equal, right, Value::ZERO);
-        self.guard(intact, !zero, ExactReason::Divisor)?;
-        if divisor.has(-1) && dividend.has(Word::MIN.into()) {
-            self.require(
-                intact,
-                left,
-                Range::at_least(i64::from(Word::MIN) + 1),
-                ExactReason::Divisor,
-            )?;
+        let left = left.bare();
+        let right = right.bare();
+        let dividend = self.word_range(left);
+        let divisor = self.word_range(right);
+        let is_zero = self.equals(right, Value::ZERO);
+        self.guard(intact, !is_zero, ExactReason::Divisor)?;
+        let lowest_word = i64::from(Word::MIN);
+        if divisor.has(-1) && dividend.has(lowest_word) {
+            let allowed = Range::at_least(lowest_word + 1);
+            self.require(intact, left, allowed, ExactReason::Divisor)?;
+        }
+
+        if right.constant().is_some() && self.env.allows(Optimisation::ExactConstantDivision) {
+            self.probe(ExactProbe::ConstantDivision);
         }
         let division = Division::new((left, dividend), (right, divisor));
-        let (expr, range) = if remainder {
-            (Expr::Remainder(division), dividend.remainder(divisor))
-        } else {
-            (
-                Expr::Quotient(division),
-                dividend.quotient(divisor).meet(Range::WORD),
-            )
+        let temp = match wanted {
+            DivisionResult::Quotient => {
+                let range = dividend.quotient(divisor).meet(Range::WORD);
+                self.compute(Expr::Quotient(division), range)
+            }
+            DivisionResult::Remainder => {
+                self.compute(Expr::Remainder(division), dividend.remainder(divisor))
+            }
         };
-        if right.constant().is_some() {
-            self.note(ExactProbe::ConstantDivision);
-        }
-        Ok(self.computed_value(expr, range))
+        Ok(Value::temp(temp))
     }
 }

@@ -1,51 +1,70 @@
 //! The blocks that evaluation leaves behind it, and the rule that makes their guards sound.
 //!
-//! A failed guard restores a snapshot, and the interpreter repeats the steps since. So a snapshot must show
-//! the machine between two instructions, and nothing may have happened since that a repeat could see or do
-//! twice: a store, input, output, or a change to HT or the fuel. Only this file can break that:
+//! A failed guard restores a snapshot, and the interpreter repeats the steps since. So a snapshot
+//! must show the machine between two instructions, and nothing may have happened since that a
+//! repeat could see or do twice: a store, input, output, or a change to HT or the fuel. Only this
+//! file can break that:
 //!
-//! - A guard takes an [`Intact`], and a change takes a [`Changing`]. The first turns into the second, and
-//!   only moving CP turns it back.
-//! - No snapshot's number leaves this file. Whatever has an effect or ends a block first places the checks
-//!   that were put off, and then gives the snapshot up.
+//! - A guard takes an [`Intact`], and a change takes a [`Changing`]. The first turns into the
+//!   second, and only moving CP turns it back.
+//! - No snapshot's number leaves this file. Whatever has an effect or ends a block first places the
+//!   checks that were put off, and then gives the snapshot up.
+//!
+//! A check that is put off is *owed*, and to *settle* is to place the owed checks. A later guard
+//! often implies an owed check, which then costs nothing:
+//!
+//! ```text
+//! CALL add     owes -32767 <= t1 <= 32767, and takes the snapshot s0
+//! STOREI(1)    guard 0 <= t1 <= 7 else s0
+//!              settles before the store, and finds nothing left to check
+//! ```
 
 mod arithmetic;
-mod facts;
+mod blocks;
+mod comparisons;
 mod guards;
+mod machine;
+mod primitives;
+mod ranges;
 
-use tam_machine::hash::HashMap;
+use std::collections::BTreeMap;
+
+use cranelift_entity::PrimaryMap;
 use tam_machine::{CodeAddress, ConsoleOp};
 
+use super::areas::Areas;
 use super::environment::Environment;
 use super::phase::{Changing, Cursor, Intact, Phase};
-use super::regions::Regions;
-use super::state::{Cell, Slot, State};
+use super::state::{Slot, State, TrackedWord};
 use super::temps::Temps;
 use crate::coverage::{ExactProbe, Feature};
 use crate::exact::exit::Exit;
 use crate::exact::ir::{
-    Block, BlockId, Check, Effect, End, Inst, Leave, Resume, Snapshot, SnapshotId, Test,
+    Block, BlockId, Branch, Check, Definition, Effect, End, EntryState, Extent, Inst, PendingStore,
+    Resume, SideExit, Snapshot, SnapshotId, Test,
 };
-use crate::exact::value::{Range, Temp, Value};
+use crate::exact::value::{Area, Range, Temp, Value};
 use crate::reasons::ExactReason;
+use blocks::Blocks;
+pub use blocks::FuelCheck;
 
-/// More checks than this are not put off.
-const MOST_OWED: usize = 6;
+/// No more checks than this are put off.
+const MAX_OWED: usize = 6;
 
-/// The path being evaluated is over.
+/// A token that says that no path is being evaluated, so that another may be taken up.
 pub struct Ended(());
 
-/// `Err` when the path being evaluated has ended: its block is complete, or waits at a join.
+/// `Err` when the path being evaluated has ended: its block is complete, or it waits at a join.
 pub type Flow<T = ()> = Result<T, Ended>;
 
 /// A path that waits between two instructions, with its block still open and no check owed.
-pub struct Edge {
+pub struct WaitingPath {
     block: BlockId,
     cp: CodeAddress,
     state: State,
 }
 
-impl Edge {
+impl WaitingPath {
     pub fn block(&self) -> BlockId {
         self.block
     }
@@ -55,265 +74,227 @@ impl Edge {
     }
 }
 
-/// A check of the fuel, which a loop may move once its length is known.
-#[derive(Clone, Copy)]
-pub struct FuelCheck(BlockId, usize);
-
-/// The snapshot that guards leave by, and the range checks that will have to.
-struct Checkpoint {
-    snapshot: SnapshotId,
-    owed: Vec<(Temp, Range)>,
+/// The side of a branch where its test fails, until the other side has been evaluated.
+pub struct OtherSide<P> {
+    phase: P,
+    path: WaitingPath,
+    test: Test,
 }
 
-pub struct Builder {
-    blocks: Vec<Block>,
-    snapshots: Vec<Snapshot>,
-    /// For each side of a branch, the block that branched.
-    forks: HashMap<BlockId, BlockId>,
-    bulk: usize,
+/// The snapshot that guards leave by, and the checks that are owed and must leave by it too.
+struct Checkpoint {
+    snapshot: SnapshotId,
+    owed: Vec<RangeCheck>,
+}
+
+/// The requirement that a temporary is in a range.
+#[derive(Clone, Copy)]
+struct RangeCheck {
+    temp: Temp,
+    allowed: Range,
+}
+
+/// The parts of a unit that the writer makes.
+pub struct Body {
+    pub blocks: PrimaryMap<BlockId, Block>,
+    pub temps: PrimaryMap<Temp, Definition>,
+    pub snapshots: PrimaryMap<SnapshotId, Snapshot>,
+    pub claims: BTreeMap<Area, Extent>,
+}
+
+/// Writes the values, guards and effects of the current path.
+pub struct Writer<'a> {
+    env: &'a Environment<'a>,
+
+    // These belong to the whole unit.
+    areas: Areas,
+    temps: Temps,
+    blocks: Blocks,
+    snapshots: PrimaryMap<SnapshotId, Snapshot>,
+    ir_size: usize,
+
+    // These belong to the current path.
     block: BlockId,
     cursor: Cursor,
+    state: State,
     checkpoint: Option<Checkpoint>,
 }
 
-impl Builder {
-    pub fn new(entry: CodeAddress) -> (Builder, Intact) {
+impl<'a> Writer<'a> {
+    /// Starts a unit, at its first instruction.
+    pub fn new(
+        env: &'a Environment<'a>,
+        entry: CodeAddress,
+        entry_state: EntryState,
+    ) -> (Self, Intact) {
         let mut cursor = Cursor::default();
         let intact = cursor.begin_at(entry);
-        let builder = Builder {
-            blocks: vec![Block::default()],
-            snapshots: Vec::new(),
-            forks: HashMap::default(),
-            bulk: 0,
-            block: BlockId(0),
+        let lb = Value::address(entry_state.stack_area(), 0);
+        let writer = Writer {
+            env,
+            areas: Areas::new(env, entry, entry_state),
+            temps: Temps::default(),
+            blocks: Blocks::new(),
+            snapshots: PrimaryMap::new(),
+            ir_size: 0,
+            block: BlockId::FIRST,
             cursor,
+            state: State::new(entry_state.height(), lb),
             checkpoint: None,
         };
-        (builder, intact)
+        (writer, intact)
     }
 
-    pub fn finish(self) -> (Vec<Block>, Vec<Snapshot>) {
-        (self.blocks, self.snapshots)
+    pub fn finish(self) -> Body {
+        Body {
+            blocks: self.blocks.finish(),
+            temps: self.temps.into_definitions(),
+            snapshots: self.snapshots,
+            claims: self.areas.into_claims(),
+        }
     }
 
     pub fn cp(&self) -> CodeAddress {
         self.cursor.cp()
     }
 
-    /// Ends an instruction.
+    /// Ends an instruction, and starts the one at `cp`.
     pub fn move_to(&mut self, _: Changing, cp: CodeAddress) -> Intact {
         self.cursor.begin_at(cp)
     }
 
-    pub fn block(&self) -> BlockId {
-        self.block
+    /// The size of the IR so far: its operations, jump arguments and snapshot words, and the words
+    /// that each branch may make one more path store.
+    pub fn ir_size(&self) -> usize {
+        self.ir_size
     }
 
-    pub fn insts(&self, block: BlockId) -> &[Inst] {
-        &self.blocks[block.0].insts
-    }
-
-    /// Operations and snapshot words so far, and those that each branch may come to.
-    pub fn bulk(&self) -> usize {
-        self.bulk
-    }
-
-    pub fn define(&mut self, temp: Temp) {
-        self.emit(Inst::Define(temp));
-    }
-
-    pub fn probe(&mut self, block: BlockId, feature: Feature) {
-        self.blocks[block.0].insts.push(Inst::Probe(feature));
-    }
-
-    pub fn is_cold(&self) -> bool {
-        self.is_cold_block(self.block)
-    }
-
-    pub fn is_cold_block(&self, block: BlockId) -> bool {
-        self.blocks[block.0].cold
-    }
-
-    pub fn mark_cold(&mut self) {
-        self.blocks[self.block.0].cold = true;
-    }
-
-    /// A block that paths will jump to.
-    pub fn new_join(&mut self) -> BlockId {
-        self.new_block(Block {
-            parameters: Some(Vec::new()),
-            ..Block::default()
-        })
-    }
-
-    pub fn parameters(&mut self, block: BlockId) -> &mut Vec<Temp> {
-        self.blocks[block.0].parameters.get_or_insert_default()
-    }
-
-    /// Makes the check allow for `extra` steps, or drops it.
-    pub fn revise(&mut self, FuelCheck(block, index): FuelCheck, extra: Option<u32>) {
-        if let Inst::Guard(check, _) = &mut self.blocks[block.0].insts[index] {
-            *check = extra.map_or(Check::Dropped, Check::Fuel);
-        }
-    }
-
-    /// The test and the two sides of the branch that a block is a side of.
-    pub fn branch_to(&self, side: BlockId) -> Option<(Test, [BlockId; 2])> {
-        let Some(End::Branch(test, taken, other)) = self.blocks[self.forks.get(&side)?.0].end
-        else {
-            return None;
-        };
-        Some((test, [taken, other]))
-    }
-
-    fn new_block(&mut self, block: Block) -> BlockId {
-        self.blocks.push(block);
-        BlockId(self.blocks.len() - 1)
-    }
-
-    fn emit(&mut self, inst: Inst) {
-        self.bulk += 1;
-        self.blocks[self.block.0].insts.push(inst);
-    }
-
-    fn close(&mut self, end: End) -> Ended {
-        self.blocks[self.block.0].end = Some(end);
-        self.checkpoint = None;
-        Ended(())
-    }
-}
-
-/// The side of a branch where its test fails, until the other has been evaluated.
-pub struct OtherSide<P> {
-    phase: P,
-    block: BlockId,
-    cp: CodeAddress,
-    state: State,
-    test: Test,
-}
-
-/// Writes the values, guards and effects of the current path.
-pub struct Writer<'a> {
-    pub env: &'a Environment<'a>,
-    pub regions: Regions,
-    pub temps: Temps,
-    pub builder: Builder,
-    pub state: State,
-}
-
-impl Writer<'_> {
-    pub fn cp(&self) -> CodeAddress {
-        self.builder.cp()
-    }
-
-    pub fn refuted(&self, guess: ExactReason) -> bool {
+    /// Whether a run has refuted a guess at the current instruction.
+    pub fn is_refuted(&self, guess: ExactReason) -> bool {
         self.env.feedback.refutes(self.cp(), guess)
     }
 
-    pub fn probe(&mut self, feature: Feature) {
-        if self.env.probes {
-            self.builder.probe(self.builder.block(), feature);
+    fn emit(&mut self, inst: Inst) {
+        self.ir_size += 1;
+        self.blocks.push(self.block, inst);
+    }
+
+    /// Makes a temporary, and computes it here.
+    pub fn define(&mut self, definition: Definition, range: Range) -> Temp {
+        let temp = self.temps.add(definition, range);
+        self.emit(Inst::Define(temp));
+        temp
+    }
+
+    /// Has the code record, for the tests' coverage, that a run came this way.
+    pub fn probe_feature(&mut self, feature: Feature) {
+        if self.env.has_probes {
+            self.blocks.push(self.block, Inst::Probe(feature));
         }
     }
 
-    pub fn note(&mut self, optimisation: ExactProbe) {
-        self.probe(Feature::ExactProbe(optimisation));
+    pub fn probe(&mut self, probe: ExactProbe) {
+        self.probe_feature(Feature::ExactProbe(probe));
     }
 
-    /// The registers, to go on at `cp`.
-    pub fn resume_at(&self, cp: Value) -> Resume {
-        Resume {
-            cp,
-            st: self.regions.slot(self.state.height()).address(),
-            lb: self.state.lb(),
+    /// Adds a probe to a block that is already complete.
+    pub fn probe_block(&mut self, block: BlockId, probe: ExactProbe) {
+        if self.env.has_probes {
+            self.blocks
+                .push(block, Inst::Probe(Feature::ExactProbe(probe)));
         }
     }
 }
 
 /// Guards.
 impl Writer<'_> {
-    fn checkpoint(&mut self, _: &Intact) -> &mut Checkpoint {
-        let resume = self.resume_at(Value::code(self.cp().0));
-        let Builder {
-            snapshots,
-            bulk,
-            checkpoint,
-            ..
-        } = &mut self.builder;
-        checkpoint.get_or_insert_with(|| {
-            let dirty = self
-                .state
-                .cells()
-                .iter()
-                .filter(|(_, cell)| cell.is_dirty());
-            let stores: Vec<_> = dirty
-                .map(|(slot, cell)| (slot.address(), cell.value()))
-                .collect();
-            *bulk += stores.len();
-            snapshots.push(Snapshot {
-                resume,
-                unspent: self.state.unspent(),
-                stores,
-            });
-            Checkpoint {
-                snapshot: SnapshotId(snapshots.len() - 1),
+    /// The current checkpoint. If there is none, the machine as it is now becomes one.
+    fn checkpoint(&mut self, intact: &Intact) -> &mut Checkpoint {
+        let checkpoint = match self.checkpoint.take() {
+            Some(checkpoint) => checkpoint,
+            None => Checkpoint {
+                snapshot: self.take_snapshot(intact),
                 owed: Vec::new(),
-            }
-        })
-    }
-
-    fn way_out(&self, snapshot: SnapshotId, reason: ExactReason) -> Leave {
-        let steps = self.state.unspent() - self.builder.snapshots[snapshot.0].unspent + 1;
-        Leave {
-            snapshot,
-            exit: Exit {
-                reason,
-                site: self.cp(),
-                steps,
             },
-        }
+        };
+        self.checkpoint.insert(checkpoint)
     }
 
-    fn exit(&mut self, intact: &Intact, reason: ExactReason) -> Leave {
+    fn take_snapshot(&mut self, _: &Intact) -> SnapshotId {
+        let stores: Vec<_> = self
+            .state
+            .dirty_words()
+            .map(|(slot, value)| PendingStore {
+                address: slot.address(),
+                value,
+            })
+            .collect();
+        self.ir_size += stores.len();
+        let snapshot = Snapshot {
+            resume: self.resume_at(Value::code(self.cp().0)),
+            unspent: self.state.unspent(),
+            stores,
+        };
+        self.snapshots.push(snapshot)
+    }
+
+    fn side_exit_by(&self, snapshot: SnapshotId, reason: ExactReason) -> SideExit {
+        let steps_since = self.state.unspent() - self.snapshots[snapshot].unspent;
+        let exit = Exit {
+            reason,
+            site: self.cp(),
+            steps: steps_since + 1,
+        };
+        SideExit { snapshot, exit }
+    }
+
+    fn side_exit(&mut self, intact: &Intact, reason: ExactReason) -> SideExit {
         let snapshot = self.checkpoint(intact).snapshot;
-        self.way_out(snapshot, reason)
+        self.side_exit_by(snapshot, reason)
     }
 
+    /// Places a guard, and learns nothing from it.
     pub fn check(&mut self, intact: &Intact, check: Check, reason: ExactReason) {
-        let leave = self.exit(intact, reason);
-        self.builder.emit(Inst::Guard(check, leave));
+        let side_exit = self.side_exit(intact, reason);
+        self.emit(Inst::Guard(check, side_exit));
     }
 
     pub fn check_fuel(&mut self, intact: &Intact) -> FuelCheck {
+        let position = self.blocks.next_fuel_check(self.block);
         self.check(intact, Check::Fuel(0), ExactReason::Fuel);
-        FuelCheck(
-            self.builder.block,
-            self.builder.insts(self.builder.block).len() - 1,
-        )
+        position
     }
 
     /// Hands the current instruction to the interpreter, and with it any whose checks are owed.
     pub fn leave(&mut self, intact: &Intact, reason: ExactReason) -> Ended {
-        self.builder
+        // With nothing owed, a fresh snapshot saves the interpreter from repeating steps.
+        let is_settled = self
             .checkpoint
-            .take_if(|checkpoint| checkpoint.owed.is_empty());
-        let leave = self.exit(intact, reason);
-        self.builder.close(End::Leave(leave))
+            .as_ref()
+            .is_some_and(|checkpoint| checkpoint.owed.is_empty());
+        if is_settled {
+            self.checkpoint = None;
+        }
+        let side_exit = self.side_exit(intact, reason);
+        self.close_block(End::Leave(side_exit))
     }
 
     /// Puts off a check for overflow, since a later guard may imply it.
-    pub(super) fn owe(&mut self, intact: &Intact, temp: Temp, allowed: Range) -> Result<(), Ended> {
+    fn owe(&mut self, intact: &Intact, RangeCheck { temp, allowed }: RangeCheck) -> Flow {
         let owed = &mut self.checkpoint(intact).owed;
-        let earlier = owed.iter().position(|(other, _)| *other == temp);
-        let allowed = earlier.map_or(allowed, |index| owed[index].1.meet(allowed));
+        let earlier = owed.iter().position(|check| check.temp == temp);
+        let allowed = match earlier {
+            Some(index) => owed[index].allowed.meet(allowed),
+            None => allowed,
+        };
         if allowed.is_empty() {
             return Err(self.leave(intact, ExactReason::Overflow));
         }
         match earlier {
-            Some(index) => owed[index].1 = allowed,
-            None => owed.push((temp, allowed)),
+            Some(index) => owed[index].allowed = allowed,
+            None => owed.push(RangeCheck { temp, allowed }),
         }
-        if owed.len() > MOST_OWED {
+        if owed.len() > MAX_OWED {
             self.settle();
         }
         Ok(())
@@ -321,15 +302,15 @@ impl Writer<'_> {
 
     /// Places the checks that were put off, latest first: a sum's range tells about its operands.
     pub fn settle(&mut self) {
-        while let Some(Checkpoint { snapshot, owed }) = &mut self.builder.checkpoint
-            && let Some((temp, allowed)) = owed.pop()
-        {
-            let snapshot = *snapshot;
-            if let Some(check) = self.range_check(temp, allowed) {
-                self.builder.emit(Inst::Guard(
-                    check,
-                    self.way_out(snapshot, ExactReason::Overflow),
-                ));
+        let Some(checkpoint) = &mut self.checkpoint else {
+            return;
+        };
+        let snapshot = checkpoint.snapshot;
+        let owed = std::mem::take(&mut checkpoint.owed);
+        for range_check in owed.into_iter().rev() {
+            if let Some(check) = self.assume_checked(range_check) {
+                let side_exit = self.side_exit_by(snapshot, ExactReason::Overflow);
+                self.emit(Inst::Guard(check, side_exit));
             }
         }
     }
@@ -339,171 +320,207 @@ impl Writer<'_> {
 impl Writer<'_> {
     fn give_up_checkpoint(&mut self) {
         self.settle();
-        self.builder.checkpoint = None;
+        self.checkpoint = None;
     }
 
     fn emit_effect(&mut self, effect: Effect) {
         self.give_up_checkpoint();
-        self.builder.emit(Inst::Effect(effect));
+        self.emit(Inst::Effect(effect));
     }
 
+    /// Places an effect that changes the machine.
     pub fn commit(&mut self, _: &Changing, effect: Effect) {
         self.emit_effect(effect);
     }
 
-    /// Brings the store up to date with one slot.
+    /// Brings the store up to date with one slot. The machine stays the same, so any phase will do.
     pub fn flush_slot(&mut self, slot: Slot) {
-        if let Some(value) = self
-            .state
-            .cell(slot)
-            .filter(|cell| cell.is_dirty())
-            .map(Cell::value)
+        if let Some(word) = self.state.word(slot)
+            && word.is_dirty()
         {
+            let value = word.value();
             self.emit_effect(Effect::Store {
                 address: slot.address(),
                 value,
             });
-            self.state.restate(slot, Cell::clean(value));
+            self.state.restate(slot, TrackedWord::clean(value));
         }
     }
 
-    /// Takes the steps done, less `kept`, from the fuel.
-    pub fn spend(&mut self, kept: u32) {
+    /// Takes all the steps that are done from the fuel.
+    pub fn spend_all(&mut self) {
+        self.spend_down_to(0);
+    }
+
+    /// Takes steps that are done from the fuel, until only `kept` are unspent.
+    pub fn spend_down_to(&mut self, kept: u32) {
         if self.state.unspent() > kept {
+            // An owed check works out its steps from the unspent ones, so it is placed first.
             self.settle();
             let steps = self.state.take_unspent(kept);
-            self.spend_counted(Value::number(steps));
+            self.spend_extra(Value::number(steps));
         }
     }
 
     /// Takes steps from the fuel that the state does not count.
-    pub fn spend_counted(&mut self, steps: Value) {
+    pub fn spend_extra(&mut self, steps: Value) {
         self.emit_effect(Effect::Spend(steps));
     }
 
-    /// Input or output. One that fails may have read characters, so its exit repeats no earlier instruction.
-    pub fn attempt(
+    /// Has the host do input, output or work on strings, and gives the result, which is in `range`.
+    ///
+    /// An operation that fails may have read characters, so its exit repeats no earlier instruction.
+    pub fn call_console(
         &mut self,
         intact: Intact,
         operation: ConsoleOp,
         operands: [Value; 2],
-        result: Temp,
-    ) -> Changing {
+        range: Range,
+    ) -> (Changing, Value) {
+        let result = self.temps.add(Definition::Given, range);
         self.give_up_checkpoint();
-        let failure = self.exit(&intact, ExactReason::Console);
-        self.builder.checkpoint = None;
-        self.builder.emit(Inst::Console {
+        let failure = self.side_exit(&intact, ExactReason::Console);
+        self.checkpoint = None;
+        self.emit(Inst::Console {
             operation,
             operands,
             result,
             failure,
         });
-        intact.change()
+        (intact.change(), Value::temp(result))
     }
 }
 
 /// The ends and beginnings of blocks.
 impl Writer<'_> {
-    fn end(&mut self, end: End) -> Ended {
+    fn close_block(&mut self, end: End) -> Ended {
+        self.blocks.close(self.block, end);
+        self.checkpoint = None;
+        Ended(())
+    }
+
+    fn end_with(&mut self, end: End) -> Ended {
         self.settle();
-        self.builder.close(end)
+        self.close_block(end)
     }
 
     pub fn end_with_jump(&mut self, block: BlockId, arguments: Vec<Value>) -> Ended {
-        self.builder.bulk += arguments.len();
-        self.end(End::Jump(block, arguments))
+        self.ir_size += arguments.len();
+        self.end_with(End::Jump(block, arguments))
     }
 
     pub fn end_with_transfer(&mut self, resume: Resume) -> Ended {
-        self.end(End::Transfer(resume))
+        self.end_with(End::Transfer(resume))
     }
 
     pub fn end_with_return(&mut self, values: Vec<Value>) -> Ended {
-        self.end(End::Return(values))
+        self.end_with(End::Return(values))
     }
 
     /// Goes on in the block that the path has just jumped to.
     pub fn go_on_in(&mut self, _: Ended, block: BlockId) -> Intact {
-        self.builder.block = block;
-        self.builder.cursor.begin_at(self.builder.cursor.cp())
+        self.block = block;
+        self.cursor.begin_at(self.cp())
     }
 
-    /// Goes on where a test passes.
+    /// Ends the block with a branch, and goes on where the test passes.
     pub fn begin_branch<P: Phase>(&mut self, phase: P, test: Test) -> (P, OtherSide<P>) {
-        let (parent, cp) = (self.builder.block, self.cp());
-        let cold = self.builder.blocks[parent.0].cold;
-        let [taken, other] = [(); 2].map(|()| {
-            self.builder.new_block(Block {
-                cold,
-                ..Block::default()
-            })
-        });
-        self.builder
-            .forks
-            .extend([(taken, parent), (other, parent)]);
-        self.end(End::Branch(test, taken, other));
-        self.builder.bulk += self
-            .state
-            .cells()
-            .values()
-            .filter(|cell| cell.is_dirty())
-            .count();
-        let state = self.state.clone();
-        self.builder.block = taken;
-        self.assume(test);
-        (
-            phase.for_other_side(&mut self.builder.cursor),
-            OtherSide {
-                phase,
-                block: other,
-                cp,
-                state,
-                test,
+        let branch = Branch {
+            test,
+            passed: self.blocks.new_side(self.block),
+            failed: self.blocks.new_side(self.block),
+        };
+        self.end_with(End::Branch(branch));
+        self.ir_size += self.state.dirty_words().count();
+        let other_side = OtherSide {
+            phase: phase.for_other_side(&mut self.cursor),
+            path: WaitingPath {
+                block: branch.failed,
+                cp: self.cp(),
+                state: self.state.clone(),
             },
-        )
+            test,
+        };
+        self.block = branch.passed;
+        self.assume(test);
+        (phase, other_side)
     }
 
-    pub fn take_other_side<P>(&mut self, _: Ended, side: OtherSide<P>) -> P {
-        (self.builder.block, self.state) = (side.block, side.state);
-        self.builder.cursor.begin_at(side.cp);
+    /// Goes on where the test of a branch fails, in the phase in which the branch was made.
+    pub fn take_other_side<P>(&mut self, ended: Ended, side: OtherSide<P>) -> P {
+        self.resume(ended, side.path);
         self.assume(!side.test);
         side.phase
     }
 
-    pub fn suspend(&mut self, _: Intact) -> (Edge, Ended) {
+    /// Sets the current path aside.
+    pub fn suspend(&mut self, _: Intact) -> (WaitingPath, Ended) {
         self.give_up_checkpoint();
-        let empty = State::new(self.state.height(), self.state.lb());
-        let state = std::mem::replace(&mut self.state, empty);
-        (
-            Edge {
-                block: self.builder.block,
-                cp: self.cp(),
-                state,
-            },
-            Ended(()),
-        )
+        let blank = State::new(self.state.height(), self.state.lb());
+        let state = std::mem::replace(&mut self.state, blank);
+        let path = WaitingPath {
+            block: self.block,
+            cp: self.cp(),
+            state,
+        };
+        (path, Ended(()))
     }
 
-    pub fn resume(&mut self, _: Ended, edge: Edge) -> Intact {
-        (self.builder.block, self.state) = (edge.block, edge.state);
-        self.builder.cursor.begin_at(edge.cp)
+    /// Takes up a path that was set aside.
+    pub fn resume(&mut self, _: Ended, path: WaitingPath) -> Intact {
+        self.block = path.block;
+        self.state = path.state;
+        self.cursor.begin_at(path.cp)
     }
 
-    /// Undoes a branch: goes on in the block that branched, after the operations of both its sides.
-    pub fn unbranch(&mut self, ended: Ended, sides: [&Edge; 2]) -> Intact {
-        let parent = self.builder.forks[&sides[0].block];
-        self.builder.blocks[parent.0].end = None;
-        for side in sides {
-            let insts = std::mem::take(&mut self.builder.blocks[side.block.0].insts);
-            self.builder.blocks[parent.0].insts.extend(insts);
-        }
-        self.resume(
-            ended,
-            Edge {
-                block: parent,
-                cp: sides[0].cp,
-                state: sides[0].state.clone(),
-            },
-        )
+    /// Undoes a branch: goes on in the block that branched, after the operations of both its sides,
+    /// with the state of the side where the test passed.
+    pub fn unbranch(&mut self, ended: Ended, passed: &WaitingPath, failed: &WaitingPath) -> Intact {
+        let path = WaitingPath {
+            block: self.blocks.merge_sides(passed.block, failed.block),
+            cp: passed.cp,
+            state: passed.state.clone(),
+        };
+        self.resume(ended, path)
+    }
+}
+
+/// The shape of the graph of blocks.
+impl Writer<'_> {
+    pub fn blocks(&self) -> &Blocks {
+        &self.blocks
+    }
+
+    /// Whether the current path is expected to run seldom.
+    pub fn is_cold(&self) -> bool {
+        self.blocks.is_cold(self.block)
+    }
+
+    pub fn mark_cold(&mut self) {
+        self.blocks.mark_cold(self.block);
+    }
+
+    /// A block that paths will jump to.
+    pub fn new_join(&mut self) -> BlockId {
+        self.blocks.new_join()
+    }
+
+    /// Gives a join one more parameter, to which every jump must pass a value in `range`.
+    pub fn add_parameter(&mut self, block: BlockId, range: Range) -> Value {
+        let index = self.blocks.parameter_count(block);
+        let temp = self
+            .temps
+            .add(Definition::Parameter { block, index }, range);
+        self.blocks.add_parameter(block, temp);
+        Value::temp(temp)
+    }
+
+    /// Makes a check of the fuel allow for `steps` more.
+    pub fn extend_fuel_check(&mut self, check: FuelCheck, steps: u32) {
+        self.blocks.replace_check(check, Check::Fuel(steps));
+    }
+
+    pub fn drop_fuel_check(&mut self, check: FuelCheck) {
+        self.blocks.replace_check(check, Check::Dropped);
     }
 }
