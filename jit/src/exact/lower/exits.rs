@@ -6,7 +6,7 @@ use cranelift_entity::SecondaryMap;
 use cranelift_frontend::FunctionBuilder;
 use tam_machine::hash::HashMap;
 
-use super::{Held, Lowering};
+use super::{Exits, Lowering, Stub};
 use crate::codegen::access::Access;
 use crate::codegen::scalar::Scalar;
 use crate::codegen::writer::{Writer, arguments};
@@ -16,25 +16,6 @@ use crate::runtime::context::field;
 
 /// What a routine gives back in place of its LB when native code is leaving.
 const LEAVING: i64 = -1;
-
-/// The cold blocks of a unit, which are filled in after all the others.
-pub struct Exits {
-    /// The stubs in the order in which they were made.
-    stubs: Vec<Stub>,
-    stub_blocks: HashMap<SideExit, ir::Block>,
-    /// The block that every exit comes to. It takes the packed exit, CP, ST, LB and the fuel.
-    exit_block: ir::Block,
-    /// Where a call goes on when the callee is leaving.
-    unwind_block: ir::Block,
-}
-
-/// A block that leaves for one reason by one snapshot.
-struct Stub {
-    side_exit: SideExit,
-    block: ir::Block,
-    /// What native code holds where it first jumps to the stub.
-    held: Held,
-}
 
 /// The machine's registers when a unit ends.
 #[derive(Clone, Copy)]

@@ -34,12 +34,11 @@ use crate::codegen::access::Access;
 use crate::codegen::console::Console;
 use crate::codegen::writer::{Sandbox, Writer, arguments, signature_of};
 use crate::coverage::{Coverage, Feature};
-use crate::exact::ir::{BlockId, Branch, Effect, End, EntryState, Inst, Unit};
+use crate::exact::ir::{BlockId, Branch, Effect, End, EntryState, Inst, SideExit, Unit};
 use crate::exact::liveness::live_temps;
 use crate::exact::value::{Temp, Value};
 use crate::optimisations::LeftOut;
 use crate::runtime::context::field;
-use exits::Exits;
 
 /// What the code of one generation is bound to.
 #[derive(Clone, Copy)]
@@ -93,6 +92,25 @@ struct Held {
     frame: ir::Value,
     /// The fuel, in the form that [`fuel`] explains.
     fuel: ir::Value,
+}
+
+/// The cold blocks of a unit, which are filled in after all the others.
+struct Exits {
+    /// The stubs in the order in which they were made.
+    stubs: Vec<Stub>,
+    stub_blocks: HashMap<SideExit, ir::Block>,
+    /// The block that every exit comes to. It takes the packed exit, CP, ST, LB and the fuel.
+    exit_block: ir::Block,
+    /// Where a call goes on when the callee is leaving.
+    unwind_block: ir::Block,
+}
+
+/// A block that leaves for one reason by one snapshot.
+struct Stub {
+    side_exit: SideExit,
+    block: ir::Block,
+    /// What native code holds where it first jumps to the stub.
+    held: Held,
 }
 
 /// The state of the lowering of one unit.

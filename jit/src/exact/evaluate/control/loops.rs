@@ -8,11 +8,10 @@
 
 use tam_machine::CodeAddress;
 
-use super::Evaluator;
 use super::plan::LoopKey;
 use super::position::{Lap, LoopId, Scope, ScopeKind};
+use super::{Evaluator, Loop};
 use crate::coverage::ExactProbe;
-use crate::exact::evaluate::memory::LoopHeader;
 use crate::exact::evaluate::phase::{Changing, Intact};
 use crate::exact::evaluate::writer::{Ended, Flow};
 use crate::exact::value::Value;
@@ -23,18 +22,6 @@ const MAX_TIGHT_LENGTH: u32 = 300;
 /// A loop is prepaid for no more steps than this, since it is interpreted when a step limit is
 /// nearer than that.
 const MAX_PREPAID_STEPS: u32 = 1 << 21;
-
-/// A loop that the current pass has opened.
-pub struct Loop {
-    key: LoopKey,
-    header: LoopHeader,
-    /// The instructions that the unit had when the loop was opened.
-    instructions_before: u32,
-    /// The native calls that the unit had when the loop was opened.
-    calls_before: usize,
-    /// The instructions in the body, if the loop is tight and has been seen to repeat.
-    tight_length: Option<u32>,
-}
 
 impl Loop {
     /// The most steps that all the laps can take, if the loop can be prepaid.

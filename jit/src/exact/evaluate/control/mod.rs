@@ -27,17 +27,29 @@ use cranelift_entity::PrimaryMap;
 use tam_machine::CodeAddress;
 
 use super::environment::Environment;
-use super::memory::Memory;
+use super::memory::{LoopHeader, Memory};
 use super::writer::WaitingPath;
 use crate::exact::ir::{Callee, EntryState, Unit};
 use crate::exact::value::Temp;
-use loops::Loop;
+use plan::LoopKey;
 pub use plan::Plan;
 use position::{LoopId, Position, Scope};
 use size::UnitSize;
 
 /// A plan that holds is refined at most this often.
 const MAX_REFINEMENTS: u32 = 2;
+
+/// A loop that the current pass has opened.
+struct Loop {
+    key: LoopKey,
+    header: LoopHeader,
+    /// The instructions that the unit had when the loop was opened.
+    instructions_before: u32,
+    /// The native calls that the unit had when the loop was opened.
+    calls_before: usize,
+    /// The instructions in the body, if the loop is tight and has been seen to repeat.
+    tight_length: Option<u32>,
+}
 
 /// One pass over a unit.
 struct Evaluator<'a> {
