@@ -14,7 +14,8 @@
 //! s0: CP = 7, ST = SB+13, LB = SB, spend 3, [SB+10] := t0, [SB+11] := t1, [SB+12] := SB
 //! ```
 //!
-//! The *fuel* is the number of steps that the run may still take, and to *spend* is to take from it.
+//! The *fuel* is the number of steps that the run may still take, and to *spend* is to take from
+//! it.
 
 use std::collections::BTreeMap;
 

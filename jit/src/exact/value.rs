@@ -11,7 +11,8 @@
 //! CALL add         LB+2*t0+3
 //! ```
 //!
-//! Values are exact integers, held in 64 bits. A sum is a word only once its range has been checked.
+//! Values are exact integers, held in 64 bits. A sum is a word only once its range has been
+//! checked.
 
 use tam_machine::Word;
 

@@ -34,7 +34,8 @@ impl Lowering<'_> {
         if self.unit.entry_state.stack_area() == Area::Frame {
             self.load_and_check_frames(refusal);
         }
-        // The timer stops a routine by its stack limit, and one that calls nothing ends soon anyway.
+        // The timer stops a routine by its stack limit, and one that calls nothing ends soon
+        // anyway.
         let needs_fuel = self.target.is_counted || !self.unit.is_routine();
         if needs_fuel && let Some(has_fuel) = self.has_fuel(0) {
             self.refuse_unless(has_fuel, ExactReason::Fuel, refusal);

@@ -129,7 +129,8 @@ impl Evaluator<'_> {
     }
 
     /// Splits the path in the middle of an instruction. Where `truth` holds, `finish` does the rest
-    /// of the instruction, and that path then waits. The caller goes on where `truth` does not hold.
+    /// of the instruction, and that path then waits. The caller goes on where `truth` does not
+    /// hold.
     pub(super) fn split_off<P: Phase>(
         &mut self,
         phase: P,

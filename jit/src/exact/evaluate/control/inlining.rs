@@ -13,7 +13,8 @@ const MAX_INLINED: usize = 400;
 const MAX_INLINED_BEFORE_RECURSION: usize = MAX_INLINED / 4;
 /// The most instructions that all the copies of a recursive routine may come to.
 const MAX_UNROLLED: usize = 300;
-/// A routine with no recursion is inlined into itself, as through a closure, up to this many copies.
+/// A routine with no recursion is inlined into itself, as through a closure, up to this many
+/// copies.
 const MAX_NESTED_COPIES: usize = 2;
 /// No call is inlined inside this many scopes.
 const MAX_INLINING_DEPTH: usize = 16;
@@ -79,7 +80,8 @@ impl Evaluator<'_> {
 }
 
 /// The instructions of a routine with `levels` of its recursive calls inlined. Each level is taken
-/// to have at least twice the copies of the one before, which bounds the depth of a single call too.
+/// to have at least twice the copies of the one before, which bounds the depth of a single call
+/// too.
 fn unrolled_size(routine: &Routine, levels: usize) -> usize {
     let calls = routine.recursive_calls.max(2);
     let copies = (0..=levels as u32)

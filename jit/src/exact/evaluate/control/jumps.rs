@@ -183,7 +183,8 @@ impl Evaluator<'_> {
         Ok(self.memory.move_to(changing, head))
     }
 
-    /// The index of the scope of the loop with this head, if only loops lie between it and the path.
+    /// The index of the scope of the loop with this head, if only loops lie between it and the
+    /// path.
     fn depth_of_loop(&self, wanted: CodeAddress) -> Option<usize> {
         for (depth, scope) in self.scopes.iter().enumerate().rev() {
             match scope.kind {

@@ -116,7 +116,8 @@ impl Memory<'_> {
         self.claim_stack(intact, self.height() - popped, LINKS)
     }
 
-    /// Completes a call by writing its links. With no `static_link`, a closure has left it in place.
+    /// Completes a call by writing its links. With no `static_link`, a closure has left it in
+    /// place.
     pub fn push_frame(
         &mut self,
         intact: Intact,

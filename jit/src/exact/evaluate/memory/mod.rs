@@ -1,4 +1,5 @@
-//! What instructions do to the machine: which words a path tracks, and when the store hears of them.
+//! What instructions do to the machine: which words a path tracks, and when the store hears of
+//! them.
 //!
 //! A write to a slot changes only the tracked word, which is then *dirty*: the store is behind.
 //! That is safe until an access whose address is not known. Such an access has a *reach*, the words

@@ -156,7 +156,8 @@ impl Memory<'_> {
 
     /// `new` and `MAlloc`: replaces a size with the address of that many new words.
     pub fn allocate(&mut self, intact: Intact, above: i64) -> Flow<Changing> {
-        // Callers check their room again after a call only in a program that is known to use the heap.
+        // Callers check their room again after a call only in a program that is known to use the
+        // heap.
         if !self.env.uses_heap {
             return Err(self.writer.leave(&intact, ExactReason::Allocation));
         }

@@ -56,7 +56,8 @@ impl Memory<'_> {
         value
     }
 
-    /// The slot's word, as exactly as it can be known. An unverified pointer is verified by a guard.
+    /// The slot's word, as exactly as it can be known. An unverified pointer is verified by a
+    /// guard.
     pub(super) fn read(&mut self, intact: &Intact, slot: Slot) -> Flow<Value> {
         if let Some(TrackedWord::Unverified(expected)) = self.tracked(slot)
             && !self.writer.is_refuted(ExactReason::Overwritten)

@@ -369,7 +369,8 @@ impl Writer<'_> {
 
     /// Has the host do input, output or work on strings, and gives the result, which is in `range`.
     ///
-    /// An operation that fails may have read characters, so its exit repeats no earlier instruction.
+    /// An operation that fails may have read characters, so its exit repeats no earlier
+    /// instruction.
     pub fn call_console(
         &mut self,
         intact: Intact,
