@@ -1,4 +1,4 @@
-//! `cargo bench`: times each part of a run by itself, for each workload.
+//! `cargo bench -p tam-benches`: times each part of a run by itself, for each workload.
 //!
 //! The parts are the front end, the exact compiler, a whole run on each engine, and, as a baseline,
 //! the same program in C under `cc -O2`. The baseline needs `cc` and `python3`.
