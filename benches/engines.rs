@@ -34,7 +34,7 @@ struct Workload {
 }
 
 fn benches_folder() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("benches")
+    PathBuf::from(env!("CARGO_MANIFEST_DIR"))
 }
 
 fn workloads() -> Vec<Workload> {

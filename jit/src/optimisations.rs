@@ -103,6 +103,39 @@ pub struct LeftOut {
 const _: () = assert!(Optimisation::ALL.len() <= u64::BITS as usize);
 
 impl LeftOut {
+    /// The name of everything that can be left out: the passes, and then the other optimisations.
+    pub fn all_names() -> impl Iterator<Item = &'static str> {
+        let passes = Pass::ALL.iter().map(|pass| pass.name());
+        passes.chain(Optimisation::ALL.iter().map(|each| each.name()))
+    }
+
+    /// Leaves out what has these names. It fails with the first name that nothing has.
+    pub fn from_names<'a>(names: impl IntoIterator<Item = &'a str>) -> Result<LeftOut, &'a str> {
+        let mut left_out = LeftOut::default();
+        for name in names {
+            if let Some(&pass) = Pass::ALL.iter().find(|pass| pass.name() == name) {
+                left_out.add_pass(pass);
+            } else if let Some(&optimisation) =
+                Optimisation::ALL.iter().find(|each| each.name() == name)
+            {
+                left_out.add(optimisation);
+            } else {
+                return Err(name);
+            }
+        }
+        Ok(left_out)
+    }
+
+    /// The names of what is left out.
+    pub fn names(self) -> Vec<&'static str> {
+        let passes = Pass::ALL.iter().filter(|&&pass| !self.allows_pass(pass));
+        let optimisations = Optimisation::ALL.iter().filter(|&&each| !self.allows(each));
+        passes
+            .map(|pass| pass.name())
+            .chain(optimisations.map(|each| each.name()))
+            .collect()
+    }
+
     pub fn add(&mut self, optimisation: Optimisation) {
         self.optimisations |= 1 << optimisation as u32;
     }

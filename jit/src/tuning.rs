@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use crate::coverage::Coverage;
 use crate::optimisations::LeftOut;
+use crate::passes::Passes;
 use crate::report::Emit;
 
 /// Each compiler keeps a program's code for at most this many variants, such as sizes of store.
@@ -36,8 +37,10 @@ pub struct Tuning {
     /// The most bytes of native code in one generation of exact code, or one build of lifted code.
     /// What does not fit is left to another engine.
     pub code_bytes: usize,
-    /// The optimisations that are switched off.
+    /// The optimisations and passes that are switched off.
     pub left_out: LeftOut,
+    /// The passes before and after which lifted code's IR is printed on standard error.
+    pub dumped_passes: Passes,
     /// If this is given, native code records in it what has run.
     pub coverage: Option<Arc<Coverage>>,
     /// If this is given, each unit comes with its text in that form.
@@ -59,6 +62,7 @@ impl Default for Tuning {
             // A call on AArch64 reaches 128 MiB.
             code_bytes: 120 << 20,
             left_out: LeftOut::default(),
+            dumped_passes: Passes::default(),
             coverage: None,
             emit: None,
         }

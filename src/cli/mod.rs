@@ -11,6 +11,7 @@ mod config;
 mod diff;
 mod fuzz;
 mod generate;
+mod jit_options;
 mod mark;
 mod options;
 mod run;

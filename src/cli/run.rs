@@ -21,6 +21,7 @@ use tam_interp::profile::Profiler;
 use tam_jit::Event;
 use tam_machine::{Alarm, Console, Flushing, InputMode, Prompts, Stop, Stream};
 
+use super::jit_options::JitOptions;
 use super::options::{Loading, Running};
 use super::run_reports::{jit_log_line, outcome_json, profile_table};
 use super::terminal::{print, print_message};
@@ -54,6 +55,8 @@ pub struct Args {
     running: Running,
     #[command(flatten)]
     loading: Loading,
+    #[command(flatten)]
+    jit: JitOptions,
 }
 
 pub fn run(args: &Args) -> Result<Exit> {
@@ -62,7 +65,7 @@ pub fn run(args: &Args) -> Result<Exit> {
     if let Some(input) = &args.running.input {
         files::protect(input)?;
     }
-    let program = args.load()?;
+    let program = args.jit.apply(args.load()?);
     let original = args.compat.then(|| Original::of(program.code().dialect));
     let options = args.run_options(original);
     let console = args.console(original)?;

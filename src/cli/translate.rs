@@ -13,6 +13,7 @@ use tam_jit::Emit;
 use tam_machine::object::ObjectFormat;
 use tam_machine::text;
 
+use super::jit_options::JitOptions;
 use super::options::{Loading, choice, writable_format};
 use super::run_reports::describe_address;
 use super::terminal::{print, print_message, report_failure};
@@ -150,6 +151,8 @@ pub struct DisasmArgs {
     engine: Option<Engine>,
     #[command(flatten)]
     loading: Loading,
+    #[command(flatten)]
+    jit: JitOptions,
 }
 
 fn emit_name(emit: Option<Emit>) -> &'static str {
@@ -162,7 +165,7 @@ fn emit_name(emit: Option<Emit>) -> &'static str {
 }
 
 pub fn disasm(args: &DisasmArgs) -> Result<Exit> {
-    let program = args.loading.load(&args.file)?;
+    let program = args.jit.apply(args.loading.load(&args.file)?);
     match args.emit {
         None => print_assembly(&program)?,
         Some(emit) => print_compiled(&program, emit, args.engine)?,

@@ -160,3 +160,33 @@ fn a_short_run_does_not_wait_for_a_small_program_that_is_costly_to_lift() {
     sandbox.piping("0", "run p.tasm --report r.json").exits(0);
     assert_eq!(sandbox.json("r.json")["jit"]["lifted"], "not-tried");
 }
+
+const INDEXED_LOOP: &str = "let var a: array 100 of Integer; var i: Integer in begin
+    i := 0; while i < 100 do begin a[i] := i; i := i + 1 end; putint(a[99]) end";
+
+#[test]
+fn a_pass_can_be_left_out() {
+    let sandbox = Sandbox::with(&[("p.tri", INDEXED_LOOP)]);
+    let listing = "disasm p.tri --engine lifted --emit ir";
+    assert!(!sandbox.tam(listing).exits(0).stdout.contains("for Index"));
+    let without = sandbox.tam(&format!("{listing} --leave-out ranges,selects"));
+    assert!(without.exits(0).stdout.contains("for Index"));
+    sandbox
+        .tam("run p.tri --engine lifted --leave-out ranges")
+        .exits(0)
+        .prints("99");
+    sandbox
+        .tam("run p.tri --leave-out rangers")
+        .exits(2)
+        .says(&["ranges"]);
+}
+
+#[test]
+fn a_pass_can_be_dumped() {
+    let sandbox = Sandbox::with(&[("p.tri", INDEXED_LOOP)]);
+    let ran = sandbox.tam("run p.tri --engine lifted --dump-pass ranges");
+    let dumps = ran.exits(0).prints("99").stderr;
+    let (before, after) = dumps.split_once(";; after ranges").unwrap();
+    assert!(before.starts_with(";; before ranges") && before.contains("for Index"));
+    assert!(after.contains("{globals 0..100}") && !after.contains("for Index"));
+}

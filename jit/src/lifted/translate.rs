@@ -102,7 +102,7 @@ pub fn translate(
         probes: tuning.coverage.is_some(),
         checks_facts: lifting.checks_facts,
         left_out: tuning.left_out,
-        dumped: crate::passes::Passes::default(),
+        dumped: tuning.dumped_passes,
     };
     optimise::program(&mut program, settings).map_err(JitError::internal)?;
     let size = program.size();

@@ -1,7 +1,7 @@
 //! Draws the settings of a generated trial. A value that is listed twice is twice as likely.
 
 use tam_generate::Choices;
-use tam_jit::{LeftOut, Optimisation};
+use tam_jit::{LeftOut, Optimisation, Pass};
 
 use crate::harness::settings::{
     BriefRun, Cramped, Eager, EngineKind, HotAfter, Settings, StepLimit, Timer,
@@ -57,12 +57,17 @@ fn brief_run(choices: &mut Choices<'_>, trial: &Trial) -> BriefRun {
     }
 }
 
-/// Leaves out a few optimisations in one trial of eight.
+/// Leaves out a few optimisations, and perhaps a pass, in one trial of eight.
 fn left_out(choices: &mut Choices<'_>) -> LeftOut {
     let mut left_out = LeftOut::default();
     if choices.one_in(8) {
         for _ in 0..choices.between(2, 6) {
             left_out.add(choices.pick(Optimisation::ALL));
+        }
+        // The verifier refuses code that lacks its return polls, and the harness takes that for a fault.
+        let pass = choices.pick(Pass::ALL);
+        if pass != Pass::ReturnPolls {
+            left_out.add_pass(pass);
         }
     }
     left_out

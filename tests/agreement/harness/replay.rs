@@ -16,7 +16,7 @@ use std::fmt::Debug;
 use serde_json::{Value, json};
 use tam_frontend::Translation;
 use tam_frontend::assembly::Listing;
-use tam_jit::{LeftOut, Optimisation};
+use tam_jit::LeftOut;
 use tam_machine::{Code, Config, Dialect, WordSize, Year};
 
 use super::load::assemble;
@@ -98,11 +98,7 @@ fn write_settings(settings: &Settings) -> Value {
         HotAfter::Steps(steps) => json!(steps),
         HotAfter::QuarterOfTheRun => json!(QUARTER_OF_THE_RUN),
     };
-    let left_out: Vec<_> = Optimisation::ALL
-        .iter()
-        .filter(|&&optimisation| !settings.left_out.allows(optimisation))
-        .map(|optimisation| optimisation.name())
-        .collect();
+    let left_out = settings.left_out.names();
     json!({
         "is_brief": settings.is_brief,
         "brief_run": {
@@ -165,15 +161,9 @@ fn read_settings(settings: &Value) -> Result<Settings, String> {
 }
 
 fn read_left_out(names: &Value) -> Result<LeftOut, String> {
-    let mut left_out = LeftOut::default();
-    for name in names.as_array().ok_or_else(|| invalid("left_out"))? {
-        let optimisation = Optimisation::ALL
-            .iter()
-            .find(|optimisation| name == optimisation.name())
-            .ok_or_else(|| format!("no optimisation is called {name}"))?;
-        left_out.add(*optimisation);
-    }
-    Ok(left_out)
+    let names = names.as_array().ok_or_else(|| invalid("left_out"))?;
+    let names = names.iter().map(|name| name.as_str().unwrap_or_default());
+    LeftOut::from_names(names).map_err(|name| format!("no optimisation is called {name:?}"))
 }
 
 /// The JSON on the first line that starts with `mark`, if there is such a line.

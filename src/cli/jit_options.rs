@@ -1,0 +1,39 @@
+//! Hidden options for those who work on the JIT. CONTRIBUTING.md explains them.
+
+use clap::builder::PossibleValuesParser;
+use tam_engine::internal::ProgramInternals;
+use tam_jit::{LeftOut, Pass, Passes, Tuning};
+
+use super::options::choice;
+use crate::Program;
+
+// A doc comment here would replace the description of each command that uses the group.
+#[derive(clap::Args)]
+pub struct JitOptions {
+    /// Compile without these passes or optimisations
+    #[arg(long, hide = true, value_name = "NAME", value_delimiter = ',', value_parser = PossibleValuesParser::new(LeftOut::all_names()))]
+    leave_out: Vec<String>,
+    /// Print the IR of lifted code on standard error, before and after these passes
+    #[arg(long, hide = true, value_name = "PASS", value_delimiter = ',', value_parser = choice(Pass::ALL.iter().copied(), Pass::name))]
+    dump_pass: Vec<Pass>,
+}
+
+impl JitOptions {
+    /// The program, with a JIT that follows these options.
+    pub fn apply(&self, program: Program) -> Program {
+        if self.leave_out.is_empty() && self.dump_pass.is_empty() {
+            return program;
+        }
+        let names = self.leave_out.iter().map(String::as_str);
+        let left_out = LeftOut::from_names(names).expect("clap has checked the names");
+        let mut dumped_passes = Passes::default();
+        for &pass in &self.dump_pass {
+            dumped_passes.add(pass);
+        }
+        program.with_new_jit(Tuning {
+            left_out,
+            dumped_passes,
+            ..Tuning::default()
+        })
+    }
+}
