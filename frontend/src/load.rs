@@ -187,7 +187,7 @@ fn load_toulouse(bytes: &[u8], year: Year) -> Loaded {
             diagnostics.push(Diagnostic::warning(comment, message));
         }
     }
-    if text::has_mark(bytes) {
+    if text::has_byte_order_mark(bytes) {
         let message = "runtam rejects a file that starts with a byte-order mark";
         diagnostics.push(Diagnostic::warning(Span::default(), message));
     }

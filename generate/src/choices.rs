@@ -35,7 +35,7 @@ impl SplitMix64 {
 impl<'a> Choices<'a> {
     /// Takes the choices from bytes, which a property test can shrink. Fewer and smaller bytes make
     /// simpler choices, and every choice is 0 once the bytes run out.
-    pub fn of_bytes(bytes: &'a [u8]) -> Self {
+    pub fn from_bytes(bytes: &'a [u8]) -> Self {
         Choices(Source::Bytes(bytes.iter()))
     }
 

@@ -112,7 +112,7 @@ impl Image {
     /// The shape of a machine for this program. `memory` is the size of the store, if not the
     /// usual.
     pub fn config(&self, memory: Option<u32>) -> Config {
-        Config::of(self.code.dialect, self.word, memory)
+        Config::for_dialect(self.code.dialect, self.word, memory)
     }
 
     /// A new machine, at the start of this program.

@@ -116,9 +116,9 @@ probes! {
         /// A call of a closure that chooses among the routines which it may name.
         Dispatch,
         /// An indexed access, checked against its variable.
-        IndexedCell,
+        IndexedAccess,
         /// An indexed access, checked against a guess of where its variable ends.
-        NarrowedCell,
+        NarrowedAccess,
         /// An access through a plain number, which may have to check the marks.
         MarkedPointer,
         /// An access through a plain number, in a program where only the heap can be meant.

@@ -4,7 +4,7 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use crate::{
+use crate::{Shape, 
     Builtin, CodeAddress, Dialect, Instruction, Op, Primitive, Register, SUBR, Subr, Word,
 };
 
@@ -35,6 +35,24 @@ impl From<Vec<Instruction>> for Code {
             ..Code::default()
         }
     }
+}
+
+/// How many words an instruction pops, and how many it then pushes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct StackEffect {
+    pub popped: i64,
+    pub pushed: i64,
+}
+
+impl StackEffect {
+    fn new(popped: i64, pushed: i64) -> StackEffect {
+        StackEffect { popped, pushed }
+    }
+}
+
+impl From<Shape> for StackEffect {
+/// The effect of calling a routine of that shape.
+fn from(shape: Shape) -> StackEffect { StackEffect::new(shape.arguments.into(), shape.results.into()) }
 }
 
 impl Code {
@@ -128,9 +146,9 @@ impl Code {
         }
     }
 
-    /// How many words an instruction pops, and then how many it pushes. An instruction that calls a
+    /// What an instruction does to the stack. An instruction that calls a
     /// routine, ends one, or jumps to an unknown address gives `None`.
-    pub fn stack_effect(&self, here: CodeAddress) -> Option<[i64; 2]> {
+    pub fn stack_effect(&self, here: CodeAddress) -> Option<StackEffect> {
         if let Some(builtin) = self.builtin(here) {
             return self.stack_effect_of_builtin(builtin, here);
         }
@@ -138,23 +156,23 @@ impl Code {
         let n = i64::from(instruction.n);
         let d = i64::from(instruction.d);
         Some(match instruction.opcode()? {
-            Op::Load => [0, n],
-            Op::LoadA | Op::LoadL => [0, 1],
-            Op::LoadI => [1, n],
-            Op::Store => [n, 0],
-            Op::StoreI => [n + 1, 0],
+            Op::Load => StackEffect::new(0, n),
+            Op::LoadA | Op::LoadL => StackEffect::new(0, 1),
+            Op::LoadI => StackEffect::new(1, n),
+            Op::Store => StackEffect::new(n, 0),
+            Op::StoreI => StackEffect::new(n + 1, 0),
             // With a negative `d`, `PUSH` pops and `POP` pushes.
-            Op::Push => [(-d).max(0), d.max(0)],
-            Op::Pop => [n + d.max(0), n + (-d).max(0)],
-            Op::Jump => [0, 0],
-            Op::JumpIf => [1, 0],
+            Op::Push => StackEffect::new((-d).max(0), d.max(0)),
+            Op::Pop => StackEffect::new(n + d.max(0), n + (-d).max(0)),
+            Op::Jump => StackEffect::new(0, 0),
+            Op::JumpIf => StackEffect::new(1, 0),
             Op::Call | Op::CallI | Op::Return | Op::JumpI | Op::Halt => return None,
         })
     }
 
-    fn stack_effect_of_builtin(&self, builtin: Builtin, here: CodeAddress) -> Option<[i64; 2]> {
+    fn stack_effect_of_builtin(&self, builtin: Builtin, here: CodeAddress) -> Option<StackEffect> {
         if builtin == Builtin::Primitive(Primitive::Id) {
-            return Some([0, 0]);
+            return Some(StackEffect::new(0, 0));
         }
         if matches!(builtin, Builtin::Primitive(Primitive::Eq | Primitive::Ne)) {
             // These pop a size and two values of that size, which is known only from a `LOADL`.
@@ -162,10 +180,9 @@ impl Code {
             if previous.opcode() != Some(Op::LoadL) {
                 return None;
             }
-            return Some([2 * i64::from(previous.d) + 1, 1]);
+            return Some(StackEffect::new(2 * i64::from(previous.d) + 1, 1));
         }
-        let shape = builtin.shape()?;
-        Some([shape.arguments.into(), shape.results.into()])
+        builtin.shape().map(StackEffect::from)
     }
 
     /// How many words of arguments a routine's first `RETURN` removes. The search follows forward

@@ -45,15 +45,21 @@ impl Dialect {
         }
     }
 
-    /// The values of PB and PT, in that order, for a program of that many instructions.
+    /// The value of PB, for a program of that many instructions.
     #[inline]
-    pub fn primitive_registers(self, instructions: usize) -> [CodeAddress; 2] {
+    pub fn primitive_base(self, instructions: usize) -> CodeAddress {
         match self {
-            Dialect::Book => {
-                let base = CodeAddress::from_index(instructions.max(BOOK_CODE_WORDS));
-                [base, base + Primitive::ALL.len() as Word]
-            }
-            Dialect::Toulouse(_) => [TOULOUSE_PRIMITIVE_BASE; 2],
+            Dialect::Book => CodeAddress::from_index(instructions.max(BOOK_CODE_WORDS)),
+            Dialect::Toulouse(_) => TOULOUSE_PRIMITIVE_BASE,
+        }
+    }
+
+    /// The value of PT, for a program of that many instructions.
+    #[inline]
+    pub fn primitive_top(self, instructions: usize) -> CodeAddress {
+        match self {
+            Dialect::Book => self.primitive_base(instructions) + Primitive::ALL.len() as Word,
+            Dialect::Toulouse(_) => TOULOUSE_PRIMITIVE_BASE,
         }
     }
 
@@ -64,8 +70,7 @@ impl Dialect {
         if self.has_subr() {
             CodeAddress(Word::MAX)
         } else {
-            let [base, _] = self.primitive_registers(instructions);
-            base - 1
+            self.primitive_base(instructions) - 1
         }
     }
 
@@ -112,14 +117,8 @@ impl Register {
         match self {
             Register::CB => Some(CodeAddress(0)),
             Register::CT => Some(CodeAddress::from_index(instructions)),
-            Register::PB => {
-                let [base, _] = dialect.primitive_registers(instructions);
-                Some(base)
-            }
-            Register::PT => {
-                let [_, top] = dialect.primitive_registers(instructions);
-                Some(top)
-            }
+            Register::PB => Some(dialect.primitive_base(instructions)),
+            Register::PT => Some(dialect.primitive_top(instructions)),
             Register::CP => Some(here),
             _ => None,
         }

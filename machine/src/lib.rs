@@ -25,8 +25,8 @@ mod word;
 pub use address::{CodeAddress, DataAddress};
 pub use alarm::{Alarm, Limits};
 pub use builtin::{Builtin, Shape};
-pub use code::Code;
-pub use console::{Bookmark, Console, Flushing, InputMode, MOST_STRING_BYTES, Prompts, Windows};
+pub use code::{Code, StackEffect};
+pub use console::{Bookmark, Console, Flushing, InputMode, MAX_STRING_BYTES, Prompts, Windows};
 pub use dialect::{Dialect, Year};
 pub use instruction::{IndexCheck, Instruction, Op, Primitive, Register, SUBR, Subr};
 pub use kinds::{

@@ -19,11 +19,11 @@ pub struct Config {
 impl Config {
     /// The book's machine. Without `memory`, the store has its default size.
     pub fn new(word: WordSize, memory: Option<u32>) -> Config {
-        Config::of(Dialect::Book, word, memory)
+        Config::for_dialect(Dialect::Book, word, memory)
     }
 
     /// A machine of any dialect. Without `memory`, the store has its default size.
-    pub fn of(dialect: Dialect, word: WordSize, memory: Option<u32>) -> Config {
+    pub fn for_dialect(dialect: Dialect, word: WordSize, memory: Option<u32>) -> Config {
         Config {
             dialect,
             word,
@@ -78,12 +78,12 @@ impl<'io> Machine<'io> {
     ) -> Result<Self, StoreError> {
         let store = Store::new(config.memory)?;
         console.set_limits(limits);
-        Ok(Machine::on(config, store, limits.steps, console))
+        Ok(Machine::with_store(config, store, limits.steps, console))
     }
 
     /// A machine at the start of a run. The store must be clean, and the console must already have
     /// its limits.
-    pub fn on(
+    pub fn with_store(
         config: Config,
         store: Store,
         step_limit: Option<u64>,

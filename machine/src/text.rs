@@ -38,13 +38,13 @@ pub fn decode_verbatim(bytes: &[u8]) -> Cow<'_, str> {
 }
 
 /// Whether the bytes start with a byte-order mark.
-pub fn has_mark(bytes: &[u8]) -> bool {
+pub fn has_byte_order_mark(bytes: &[u8]) -> bool {
     Encoding::for_bom(bytes).is_some()
 }
 
 /// Decodes a text as [`decode`] does, with no copy if the bytes need no change.
 pub fn decode_owned(bytes: Vec<u8>) -> String {
-    if has_mark(&bytes) || bytes.contains(&b'\r') {
+    if has_byte_order_mark(&bytes) || bytes.contains(&b'\r') {
         return decode(&bytes);
     }
     String::from_utf8(bytes).unwrap_or_else(|error| decode(error.as_bytes()))
@@ -66,7 +66,8 @@ pub fn looks_like_text(bytes: &[u8]) -> bool {
         .iter()
         .filter(|&&byte| byte < b' ' && !TEXT_CONTROLS.contains(&byte))
         .count();
-    has_mark(bytes) || (!sample.contains(&0) && controls * MIN_BYTES_PER_CONTROL <= sample.len())
+    has_byte_order_mark(bytes)
+        || (!sample.contains(&0) && controls * MIN_BYTES_PER_CONTROL <= sample.len())
 }
 
 #[cfg(test)]

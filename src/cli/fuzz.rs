@@ -15,6 +15,7 @@ use tam_classroom::suite::cases::rules::Rules;
 use tam_classroom::suite::cases::selection::Suite;
 use tam_classroom::suite::in_parallel;
 use tam_classroom::suite::running::repeat::{option, typed};
+use tam_generate::reduce::Texts;
 use tam_inspect::show::{counted, harmless};
 use tam_machine::text;
 
@@ -277,7 +278,7 @@ pub fn reduce(args: ReduceArgs, matches: &ArgMatches) -> Result<Exit> {
     let original_lines = source.lines().count();
     let spinner = progress(0).with_style(ProgressStyle::default_spinner());
     let finding = with_examiner(shared, &rules, &file_name, spinner, |examiner| {
-        own::reduce(examiner, (source, input))
+        own::reduce(examiner, Texts { source, input })
     })?;
     let Some(finding) = finding else {
         let file = args.file.display();

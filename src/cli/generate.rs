@@ -51,9 +51,9 @@ pub fn generate(args: &Args) -> Result<Exit> {
     }
     signals::catch();
 
-    let basics = plan.basics();
+    let basics = plan.allowed_basics();
     let bar = progress(basics.len() + args.count as usize);
-    let basic = basics.par_iter().map(|(_, named)| named.clone());
+    let basic = basics.par_iter().map(|basic| basic.program.clone());
     let random = (1..=args.count)
         .into_par_iter()
         .map(|number| plan.random(number));

@@ -9,6 +9,7 @@ use tam_classroom::failure::{Exit, Failure, Result};
 use tam_classroom::host::{files, signals};
 use tam_classroom::suite::cases::discover::{Purpose, Subject};
 use tam_classroom::suite::cases::rules::Rules;
+use tam_classroom::suite::cases::selection::Shard;
 use tam_classroom::suite::cases::selection::Suite;
 use tam_classroom::suite::in_parallel;
 use tam_classroom::suite::reports::score::Weights;
@@ -25,7 +26,7 @@ use tam_machine::hash::HashSet;
 
 use super::config::{Config, Origins, Settled};
 use super::options::duration;
-use super::suites::{Shared, WHOLE_SUITE};
+use super::suites::Shared;
 use super::terminal::{palette, print_message, print_summary, progress};
 
 const DEFAULT_BUILD_TIMEOUT: Duration = Duration::from_secs(300);
@@ -180,7 +181,7 @@ impl Course {
             files::protect(&submission.path)?;
         }
         let roots = std::slice::from_ref(&args.cases);
-        let suite = shared.suite(roots, WHOLE_SUITE, Purpose::Marking)?;
+        let suite = shared.suite(roots, Shard::WHOLE_SUITE, Purpose::Marking)?;
 
         let destinations = Destinations {
             roots,

@@ -11,6 +11,7 @@ use tam_classroom::host::template::Template;
 use tam_classroom::host::{disk, files};
 use tam_classroom::suite::cases::discover::{Foreign, Purpose, Sources};
 use tam_classroom::suite::cases::rules::Rules;
+use tam_classroom::suite::cases::selection::Shard;
 use tam_classroom::suite::cases::selection::{Choice, Suite};
 use tam_classroom::suite::running::repeat::option;
 use tam_classroom::suite::toolchain::compiler::Toolchain;
@@ -23,8 +24,6 @@ use super::options::{Loading, Running, duration};
 use super::terminal::print_message;
 
 const DEFAULT_COMPILER_TIMEOUT: Duration = Duration::from_secs(10);
-/// The shard that is the whole suite: part 1 of 1.
-pub const WHOLE_SUITE: (usize, usize) = (1, 1);
 
 #[derive(clap::Args)]
 pub struct Shared {
@@ -156,12 +155,7 @@ impl Shared {
 
     /// Finds the cases under some paths, and prints any notes about them. The outputs must have
     /// been given to [`files::reserve`].
-    pub fn suite(
-        &self,
-        paths: &[PathBuf],
-        shard: (usize, usize),
-        purpose: Purpose,
-    ) -> Result<Suite> {
+    pub fn suite(&self, paths: &[PathBuf], shard: Shard, purpose: Purpose) -> Result<Suite> {
         if self.json && files::claims_stdout() {
             return Err(Failure::usage(
                 "`--json` has standard output, so no file can be `-`",

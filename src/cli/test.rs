@@ -8,6 +8,7 @@ use tam_classroom::failure::{Exit, Result};
 use tam_classroom::host::{files, signals};
 use tam_classroom::suite::cases::discover::Purpose;
 use tam_classroom::suite::cases::rules::Rules;
+use tam_classroom::suite::cases::selection::Shard;
 use tam_classroom::suite::cases::selection::Suite;
 use tam_classroom::suite::in_parallel;
 use tam_classroom::suite::reports::Summary;
@@ -19,7 +20,7 @@ use tam_classroom::suite::toolchain::compiler::Compiler;
 use tam_inspect::show::harmless;
 
 use super::config::{Config, Settled};
-use super::suites::{Shared, WHOLE_SUITE};
+use super::suites::Shared;
 use super::terminal::{palette, print_message, print_summary, progress};
 
 #[derive(clap::Args)]
@@ -42,7 +43,7 @@ pub struct Args {
     fail_fast: bool,
     /// Run only part K of N, counted from 1
     #[arg(long, value_name = "K/N", value_parser = shard)]
-    shard: Option<(usize, usize)>,
+    shard: Option<Shard>,
     /// Write what each case does as its expectation
     #[arg(long)]
     bless: bool,
@@ -57,12 +58,12 @@ pub struct Args {
 }
 
 /// Parses `K/N`.
-fn shard(text: &str) -> std::result::Result<(usize, usize), &'static str> {
+fn shard(text: &str) -> std::result::Result<Shard, &'static str> {
     if let Some((part, parts)) = text.split_once('/')
         && let (Ok(part), Ok(parts)) = (part.parse(), parts.parse())
-        && (1..=parts).contains(&part)
+        && let Some(shard) = Shard::new(part, parts)
     {
-        return Ok((part, parts));
+        return Ok(shard);
     }
     Err("expected K/N with K from 1 to N, such as 2/4")
 }
@@ -116,7 +117,11 @@ impl Args {
         } else {
             Purpose::Testing
         };
-        let suite = shared.suite(&self.paths, self.shard.unwrap_or(WHOLE_SUITE), purpose)?;
+        let suite = shared.suite(
+            &self.paths,
+            self.shard.unwrap_or(Shard::WHOLE_SUITE),
+            purpose,
+        )?;
         let destinations = Destinations {
             roots: &self.paths,
             suite: &suite,

@@ -340,7 +340,7 @@ fn a_prompt_at_a_terminal_is_shown_once() {
     });
     let console =
         Console::new(&b"1\n2\n0\n"[..], InputMode::Text, io::sink()).prompting(count_prompts);
-    let config = Config::of(dialect, WordSize::Bits16, None);
+    let config = Config::for_dialect(dialect, WordSize::Bits16, None);
     let mut machine = Machine::new(config, Limits::default(), console).unwrap();
     let tuning = Tuning {
         warm_up: 1,

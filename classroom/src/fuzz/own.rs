@@ -27,7 +27,7 @@ const UNCONFIRMED: &str =
 
 /// Reduces a source and its input. Returns `None` if the compiler gets the program right.
 pub fn reduce(examiner: &Examiner<'_>, texts: Texts) -> Result<Option<Finding>> {
-    let (source, input) = &texts;
+    let Texts { source, input } = &texts;
     let word = examiner.rules.loading.word;
     let evaluated = Case::new(source.clone(), input.clone(), word, MAX_PHRASES);
     let smallest = match (evaluated, &examiner.reference) {
@@ -149,7 +149,7 @@ enum Answer {
 }
 
 impl ReferenceOracle<'_> {
-    fn ask(&self, (source, input): &Texts) -> Result<Answer> {
+    fn ask(&self, Texts { source, input }: &Texts) -> Result<Answer> {
         let rules = self.examiner.rules;
         let prepared =
             self.reference

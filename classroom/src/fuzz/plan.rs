@@ -22,7 +22,7 @@ pub struct Named {
 }
 
 /// A small fixed program that tests one feature.
-pub(super) struct Basic {
+pub struct Basic {
     /// All the features that the program uses.
     pub features: Set<Feature>,
     pub program: Named,
@@ -45,16 +45,8 @@ pub struct Origin {
 }
 
 impl Plan {
-    /// The basic programs that the plan allows, each with all the features that it uses.
-    pub fn basics(&self) -> Vec<(Set<Feature>, Named)> {
-        self.allowed_basics()
-            .into_iter()
-            .map(|basic| (basic.features, basic.program))
-            .collect()
-    }
-
     /// The basic programs that use only the plan's features.
-    pub(super) fn allowed_basics(&self) -> Vec<Basic> {
+    pub fn allowed_basics(&self) -> Vec<Basic> {
         let mut allowed = Vec::new();
         for basic in basics::all(self.word) {
             let features = basic.features();

@@ -127,7 +127,7 @@ pub fn reduce(examiner: &Examiner<'_>, original: Failing) -> Result<Failing> {
     // A candidate that runs much longer than the original has probably lost the exit of a loop.
     let max_phrases = 2 * original.case.phrases + 1000;
     let expectation = original.case.expectation.clone();
-    let oracle = |(source, input): &Texts| {
+    let oracle = |Texts { source, input }: &Texts| {
         let case = Case::new(source.clone(), input.clone(), word, max_phrases).ok();
         Ok(case.filter(|case| are_alike(&case.expectation, &expectation)))
     };
@@ -183,7 +183,8 @@ fn run(
         Method::ByTokens => None,
     };
     if by_tree.is_none() {
-        reduce::by_tokens((case.source.clone(), case.input.clone()), &mut reduction);
+        let texts = Texts { source: case.source.clone(), input: case.input.clone() };
+reduce::by_tokens(texts, &mut reduction);
     }
     examiner.progress.doing(String::new());
     match reduction.obstacle {

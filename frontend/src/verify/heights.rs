@@ -18,29 +18,12 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, BinaryHeap};
 
-use tam_machine::{Builtin, CodeAddress, Op, Register, Shape};
+use tam_machine::{Builtin, CodeAddress, Op, Register, Shape, StackEffect};
 
 use super::verifier::{RoutineId, Verifier, words};
 
 /// Heights are held to this, which is far beyond any store, so that their sums cannot overflow.
 const MAX_HEIGHT: i64 = 1 << 40;
-
-/// How many words an instruction pops, and how many it then pushes.
-#[derive(Clone, Copy)]
-pub struct Effect {
-    pub popped: i64,
-    pub pushed: i64,
-}
-
-impl Effect {
-    /// The effect of calling a routine of this shape.
-    fn of_call(shape: Shape) -> Effect {
-        Effect {
-            popped: shape.arguments.into(),
-            pushed: shape.results.into(),
-        }
-    }
-}
 
 /// The words that one `PUSH` reserved, which lie from `start` up to `end` in the frame.
 #[derive(Clone, Copy)]
@@ -134,20 +117,17 @@ impl Verifier<'_> {
 
     /// The effect of an instruction, if it is known. `closure` is the shape of what a `CALLI`
     /// calls.
-    pub(super) fn effect(&self, here: CodeAddress, closure: Option<Shape>) -> Option<Effect> {
+    pub(super) fn effect(&self, here: CodeAddress, closure: Option<Shape>) -> Option<StackEffect> {
         match self.op(here) {
             Some(Op::CallI) => {
-                let mut effect = Effect::of_call(closure?);
+                let mut effect = StackEffect::from(closure?);
                 effect.popped += i64::from(self.code.dialect.closure_words());
                 Some(effect)
             }
             Some(Op::Call) if let Some(callee) = self.routine_named_at(here) => {
-                self.shape(callee).map(Effect::of_call)
+                self.shape(callee).map(StackEffect::from)
             }
-            _ => {
-                let [popped, pushed] = self.code.stack_effect(here)?;
-                Some(Effect { popped, pushed })
-            }
+            _ => self.code.stack_effect(here),
         }
     }
 
@@ -334,7 +314,13 @@ impl Verifier<'_> {
 
     /// Checks the `POP` just before a routine ends, which has left some or all of the block
     /// `survivor` on the stack.
-    fn check_last_pop(&mut self, walk: &Walk<'_>, pop: Arrival, effect: Effect, survivor: Block) {
+    fn check_last_pop(
+        &mut self,
+        walk: &Walk<'_>,
+        pop: Arrival,
+        effect: StackEffect,
+        survivor: Block,
+    ) {
         let height_after_pop = pop.height - effect.popped;
         let left = height_after_pop - survivor.start;
         if is_thrown_off_by_stray_words(walk, pop, effect) {
@@ -357,7 +343,7 @@ impl Verifier<'_> {
 
 /// Whether a `POP` removes just as many words as the blocks have, but finds stray words between the
 /// blocks and the result that it keeps.
-fn is_thrown_off_by_stray_words(walk: &Walk<'_>, pop: Arrival, effect: Effect) -> bool {
+fn is_thrown_off_by_stray_words(walk: &Walk<'_>, pop: Arrival, effect: StackEffect) -> bool {
     let Some(top) = pop.top_block else {
         return false;
     };

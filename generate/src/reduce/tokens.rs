@@ -11,8 +11,12 @@ use tam_machine::hash::HashSet;
 use super::pieces::{self, Piece, Replacement};
 use super::search::{Judge, find_failing, runs_to_delete, shorter_inputs};
 
-/// A source and its input, in that order.
-pub type Texts = (String, String);
+/// A program in any language, with its input.
+#[derive(Clone)]
+pub struct Texts {
+    pub source: String,
+    pub input: String,
+}
 
 const OPENING_BRACKETS: [&str; 3] = ["(", "[", "{"];
 const CLOSING_BRACKETS: [&str; 3] = [")", "]", "}"];
@@ -41,7 +45,7 @@ const PASSES: [Pass; 5] = [
 
 /// Reduces a source and an input that the compiler fails.
 pub fn by_tokens(texts: Texts, judge: &mut dyn Judge<Texts>) -> Texts {
-    let (source, input) = texts;
+    let Texts { source, input } = texts;
     let mut reducer = Reducer {
         judge,
         source,
@@ -50,7 +54,10 @@ pub fn by_tokens(texts: Texts, judge: &mut dyn Judge<Texts>) -> Texts {
     };
     // If the judge ends the reduction early, the best texts so far are still the answer.
     let _ = reducer.reduce();
-    (reducer.source, reducer.input)
+    Texts {
+        source: reducer.source,
+        input: reducer.input,
+    }
 }
 
 struct Reducer<'j> {
@@ -103,9 +110,9 @@ impl Reducer<'_> {
                 edit_index,
                 source: source.clone(),
             });
-            Some((source, self.input.clone()))
+            Some(Texts { source, input: self.input.clone() })
         });
-        let failing = find_failing(self.judge, candidates)?.map(|(source, _)| source);
+        let failing = find_failing(self.judge, candidates)?.map(|texts| texts.source);
 
         // The offers after the failing one were made only to fill the batch. They do not count as
         // tried, so that the result does not depend on the judge's width.
@@ -122,9 +129,12 @@ impl Reducer<'_> {
     fn shorten_input(&mut self) -> ControlFlow<()> {
         loop {
             let inputs = shorter_inputs(&self.input).into_iter();
-            let candidates = inputs.map(|input| (self.source.clone(), input));
+            let candidates = inputs.map(|input| Texts {
+                source: self.source.clone(),
+                input,
+            });
             match find_failing(self.judge, candidates)? {
-                Some((_, input)) => self.input = input,
+                Some(texts) => self.input = texts.input,
                 None => return ControlFlow::Continue(()),
             }
         }

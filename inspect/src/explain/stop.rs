@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use tam_machine::{
-    Instruction, Invalid, MOST_STRING_BYTES, Machine, Primitive, Status, Stop, Stream, Word,
+    Instruction, Invalid, MAX_STRING_BYTES, Machine, Primitive, Status, Stop, Stream, Word,
 };
 
 use super::hints::hints;
@@ -65,7 +65,7 @@ fn cause(program: &Image, machine: &Machine<'_>, stop: Stop) -> String {
         Stop::InvalidInstruction(invalid) => invalid_instruction(program, invalid),
         Stop::NoSuchString { handle } => format!("{handle} is not the handle of a string"),
         Stop::StringsFull => {
-            let mebibytes = MOST_STRING_BYTES >> 20;
+            let mebibytes = MAX_STRING_BYTES >> 20;
             format!("the program's strings need more than {mebibytes} MiB")
         }
         Stop::ReturnWithoutCall => {

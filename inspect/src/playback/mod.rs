@@ -293,7 +293,7 @@ impl Playback {
         let bytes_read = Cell::new(0);
         let mut machine = self.resume(&self.snapshot_at(from)?, end, &bytes_read, io::sink())?;
         let mut seeker = Seeker::new(goal, Direction::Forward, &machine, from + 1..=end);
-        watch(&self.program, &mut machine, &mut seeker);
+        self.program.interpreter.observe(&mut machine, &mut seeker);
         Ok(match seeker.nearest_match() {
             Some(step) => Leg::Found(step),
             None if end < self.steps => Leg::Reached {
@@ -313,7 +313,7 @@ impl Playback {
         let bytes_read = Cell::new(0);
         let mut machine = self.resume(start, from.min(self.steps), &bytes_read, io::sink())?;
         let mut seeker = Seeker::new(goal, Direction::Backward, &machine, start.steps..=from - 1);
-        watch(&self.program, &mut machine, &mut seeker);
+        self.program.interpreter.observe(&mut machine, &mut seeker);
         Ok(match seeker.nearest_match() {
             Some(step) => Leg::Found(step),
             None if start.steps > 0 => Leg::Reached {

@@ -17,6 +17,7 @@
 
 use std::collections::BTreeMap;
 
+use cranelift_entity::SecondaryMap;
 use tam_machine::hash::HashMap;
 use tam_machine::{Code, CodeAddress, LINK_WORDS, Op, Word};
 
@@ -81,8 +82,8 @@ fn find_heights(code: &Code, routines: &Routines) -> Vec<Option<Word>> {
 
 /// What an instruction adds to ST. `None` if that is unknown, or if the instruction ends a routine.
 fn growth(code: &Code, routines: &Routines, here: CodeAddress) -> Option<i64> {
-    if let Some([popped, pushed]) = code.stack_effect(here) {
-        return Some(pushed - popped);
+    if let Some(effect) = code.stack_effect(here) {
+        return Some(effect.pushed - effect.popped);
     }
     if code[here.index()].opcode() != Some(Op::Call) {
         return None;
@@ -161,7 +162,7 @@ fn find_windows(
     routines: &Routines,
     heights: &[Option<Word>],
 ) -> HashMap<CodeAddress, Window> {
-    let mut readings = vec![Reading::default(); routines.iter().count()];
+    let mut readings = SecondaryMap::<RoutineId, Reading>::new();
     let mut addresses = Vec::new();
     for at in code.addresses() {
         let Some(owner) = routines.owner(at) else {
@@ -169,7 +170,7 @@ fn find_windows(
         };
         let instruction = code[at.index()];
         if let Some(height) = heights[at.index()] {
-            let reading = &mut readings[owner.0 as usize];
+            let reading = &mut readings[owner];
             reading.reach_height(height);
             if instruction.opcode() == Some(Op::Push) && instruction.d > 0 {
                 reading.reserve(height, instruction.d);
@@ -183,7 +184,7 @@ fn find_windows(
             let variable = if offset < 0 {
                 arguments_of(routines, frame)
             } else {
-                readings[frame.0 as usize].live.around(offset)
+                readings[frame].live.around(offset)
             };
             addresses.push(AddressTaken {
                 at,
@@ -196,7 +197,7 @@ fn find_windows(
 
     let mut windows = HashMap::default();
     for taken in addresses {
-        let ever = &readings[taken.frame.0 as usize].ever;
+        let ever = &readings[taken.frame].ever;
         if let Some(variable) = taken.variable.or_else(|| ever.around(taken.offset)) {
             let window = Window {
                 start: variable.start.saturating_sub(taken.offset),

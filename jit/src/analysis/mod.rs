@@ -16,10 +16,7 @@
 
 mod flow;
 pub mod frames;
-#[allow(dead_code)]
 pub mod graph;
-#[allow(dead_code)]
-pub mod graph_by_index;
 pub mod labels;
 pub mod routines;
 pub mod scalars;
@@ -30,6 +27,7 @@ use std::sync::OnceLock;
 
 use tam_machine::Code;
 
+use crate::optimisations::LeftOut;
 pub use flow::Node;
 use frames::Frames;
 use labels::Labels;
@@ -40,15 +38,17 @@ use routines::Routines;
 pub struct Analysis {
     /// The program in its [usual spelling](spelling), which is what the compilers compile.
     pub code: Code,
+    left_out: LeftOut,
     routines: OnceLock<Routines>,
     labels: OnceLock<Labels>,
     frames: OnceLock<Frames>,
 }
 
 impl Analysis {
-    pub fn new(code: &Code) -> Analysis {
+    pub fn new(code: &Code, left_out: LeftOut) -> Analysis {
         Analysis {
             code: spelling::usual(code),
+            left_out,
             routines: OnceLock::new(),
             labels: OnceLock::new(),
             frames: OnceLock::new(),
@@ -56,7 +56,8 @@ impl Analysis {
     }
 
     pub fn routines(&self) -> &Routines {
-        self.routines.get_or_init(|| Routines::new(&self.code))
+        self.routines
+            .get_or_init(|| Routines::new(&self.code, self.left_out))
     }
 
     pub fn labels(&self) -> &Labels {

@@ -43,7 +43,7 @@ const SIZE_ALLOWANCE: usize = 1000;
 
 /// A routine of a program, or its main program.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct RoutineId(pub u32);
+pub struct RoutineId(u32);
 entity_impl!(RoutineId);
 
 impl RoutineId {
@@ -295,12 +295,7 @@ fn is_pure_subr(subr: Subr) -> bool {
 }
 
 impl Routines {
-    pub fn new(code: &Code) -> Routines {
-        Routines::leaving_out(code, LeftOut::default())
-    }
-
-    /// Like [`Routines::new`], but rotates no loop if `left_out` says so.
-    pub fn leaving_out(code: &Code, left_out: LeftOut) -> Routines {
+    pub fn new(code: &Code, left_out: LeftOut) -> Routines {
         let mut all = Routines {
             routines: PrimaryMap::from_iter([Routine::default()]),
             by_entry: HashMap::default(),

@@ -88,7 +88,7 @@ impl Jit {
 
     fn compilers(&self) -> &Compilers {
         self.compilers.get_or_init(|| {
-            let analysis = Arc::new(Analysis::new(&self.code));
+            let analysis = Arc::new(Analysis::new(&self.code, self.tuning.left_out));
             let lifted = self.tuning.lifting.map(|lifting| {
                 let lifted = Lifted::new(Arc::clone(&analysis), lifting, self.tuning.clone());
                 Arc::new(lifted)

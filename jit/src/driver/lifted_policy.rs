@@ -18,7 +18,7 @@
 
 use super::policy::{Conditions, Policy, Schedule};
 use crate::Tuning;
-use crate::lifted::MOST_INSTRUCTIONS;
+use crate::lifted::MAX_LIFTED_SIZE;
 use crate::reasons::LiftedReason;
 use crate::runtime::lifted::StoreLayout;
 
@@ -94,7 +94,7 @@ impl<'a> LiftedPolicy<'a> {
     /// The code that the run needs has not been built.
     pub fn needs_code(&self) -> FirstBuild {
         // The compiler refuses a larger program early, so no build costs more.
-        let cost = self.instructions.min(MOST_INSTRUCTIONS);
+        let cost = self.instructions.min(MAX_LIFTED_SIZE);
         if cost <= SMALL_PROGRAM {
             FirstBuild::TryAtOnce {
                 max_operations: QUICK_BUILD_OPERATIONS,
@@ -175,7 +175,7 @@ mod tests {
         let max_operations = 4000;
         assert_eq!(first(1500), FirstBuild::TryAtOnce { max_operations });
         assert_eq!(first(1501), FirstBuild::Costly { cost: 1501 });
-        let cost = MOST_INSTRUCTIONS;
+        let cost = MAX_LIFTED_SIZE;
         assert_eq!(first(2 * cost), FirstBuild::Costly { cost });
     }
 

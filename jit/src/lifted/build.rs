@@ -11,7 +11,7 @@ use tam_machine::{LINK_WORDS, OpenCall};
 
 use super::ir::{Function, FunctionId, Program};
 use super::lower::{self, Job, LoopedRecursion, Tables, Target};
-pub use super::translate::{Inputs, MOST_INSTRUCTIONS, Translation, Verified, translate};
+use super::translate::{Inputs, Verified};
 use super::variant::Variant;
 use crate::codegen::compile::{self, MachineCode, Settings};
 use crate::codegen::link::{self, Linker, Symbol};

@@ -5,8 +5,9 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use tam_machine::Config;
 use tam_machine::hash::HashMap;
 
-use super::build::{self, Build, Translation};
+use super::build::Build;
 use super::ir::Boundary;
+use super::translate::{Inputs, Translation, translate};
 use super::variant::{Guesses, Variant};
 use crate::analysis::Analysis;
 use crate::codegen::compile;
@@ -29,7 +30,7 @@ struct Cache {
 
 /// The lifting compiler for one program.
 pub struct Lifted {
-    inputs: build::Inputs,
+    inputs: Inputs,
     cache: Mutex<Cache>,
 }
 
@@ -42,7 +43,7 @@ enum Progress {
 impl Lifted {
     pub fn new(analysis: Arc<Analysis>, lifting: Lifting, tuning: Tuning) -> Lifted {
         Lifted {
-            inputs: build::Inputs {
+            inputs: Inputs {
                 analysis,
                 lifting,
                 tuning,
@@ -98,7 +99,7 @@ impl Lifted {
         max_operations: usize,
     ) -> Result<Progress, JitError> {
         let inputs = &self.inputs;
-        let program = match build::translate(inputs, variant, max_operations)? {
+        let program = match translate(inputs, variant, max_operations)? {
             Translation::Done(program) => program,
             Translation::Costs(min_operations) => {
                 return Ok(Progress::TooCostly { min_operations });
@@ -117,8 +118,7 @@ impl Lifted {
         let is_counted = false;
         let variant = self.variant(config, is_counted);
         compile::shielded(|| {
-            let Translation::Done(program) = build::translate(&self.inputs, &variant, usize::MAX)?
-            else {
+            let Translation::Done(program) = translate(&self.inputs, &variant, usize::MAX)? else {
                 return Err(JitError::TooLarge);
             };
             let is_wanted = || true;

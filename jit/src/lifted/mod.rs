@@ -28,7 +28,8 @@ mod translate;
 mod variant;
 mod verify;
 
-pub use build::{Build, MOST_INSTRUCTIONS};
+pub use build::Build;
 pub use cache::{Built, Lifted};
 pub use run::{Failure, Outcome};
+pub use translate::MAX_LIFTED_SIZE;
 pub use variant::Variant;

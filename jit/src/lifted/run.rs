@@ -59,7 +59,7 @@ impl Build {
         let Some(console) = machine.console.replica(literals) else {
             return Err(JitError::TapeFull);
         };
-        let mut replica = Machine::on(machine.config, store, machine.step_limit, console);
+        let mut replica = Machine::with_store(machine.config, store, machine.step_limit, console);
         // An error must not return from here, while the replica has the reader and writer.
         let outcome = self.run_replica(&mut replica, &mut scratch, layout);
 
@@ -103,7 +103,7 @@ impl Build {
             Exit::Failed(check) => Outcome::GaveUp(Failure {
                 cause: check.map(|check| Cause {
                     at: check.at,
-                    reason: check.bailout,
+                    reason: check.reason,
                 }),
                 steps,
                 boundary: check.and_then(|check| check.boundary),
@@ -111,7 +111,7 @@ impl Build {
             Exit::Stopped {
                 at,
                 height,
-                bailout: reason,
+                reason,
                 ref inlined,
             } => {
                 let stop = match stop_at_safepoint(reason, state, replica) {

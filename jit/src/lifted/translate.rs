@@ -14,7 +14,7 @@ use crate::tuning::{Lifting, Tuning};
 
 /// The most instructions in a program that is lifted, and the most operations in its IR. A larger program is
 /// left to the exact compiler.
-pub const MOST_INSTRUCTIONS: usize = 400_000;
+pub const MAX_LIFTED_SIZE: usize = 400_000;
 
 /// Lifting this many instructions takes about as long as Cranelift does over one operation.
 const LIFTS_PER_OPERATION: usize = 16;
@@ -54,14 +54,14 @@ pub enum Translation {
     Costs(usize),
 }
 
-/// Lifts, optimises and verifies the program, unless it comes to more than `most_operations`.
+/// Lifts, optimises and verifies the program, unless it comes to more than `max_operations`.
 ///
 /// Inlining, and making several functions of one routine, can make a small program large. So its cost is
 /// known only once it has been lifted.
 pub fn translate(
     inputs: &Inputs,
     variant: &Variant,
-    most_operations: usize,
+    max_operations: usize,
 ) -> Result<Translation, JitError> {
     let began = Instant::now();
     let Inputs {
@@ -69,14 +69,14 @@ pub fn translate(
         lifting,
         tuning,
     } = inputs;
-    compile::check_headroom(analysis.code.len().min(MOST_INSTRUCTIONS))?;
+    compile::check_headroom(analysis.code.len().min(MAX_LIFTED_SIZE))?;
     let routines = analysis.routines();
-    if !routines.is_complete || routines.size > MOST_INSTRUCTIONS {
+    if !routines.is_complete || routines.size > MAX_LIFTED_SIZE {
         return Err(JitError::TooLarge);
     }
 
     let linear_work = BASE_WORK + WORK_PER_INSTRUCTION * routines.size;
-    let allowed_work = most_operations.saturating_mul(LIFTS_PER_OPERATION);
+    let allowed_work = max_operations.saturating_mul(LIFTS_PER_OPERATION);
     let environment = lift::Environment {
         code: &analysis.code,
         routines,
@@ -88,11 +88,11 @@ pub fn translate(
         left_out: tuning.left_out,
         probes: tuning.coverage.is_some(),
         checks_facts: lifting.checks_facts,
-        most_work: linear_work.min(allowed_work),
+        max_work: linear_work.min(allowed_work),
     };
     let mut program = match lift::program(&environment) {
         Some(program) => program,
-        None if allowed_work < linear_work => return Ok(Translation::Costs(most_operations + 1)),
+        None if allowed_work < linear_work => return Ok(Translation::Costs(max_operations + 1)),
         None => return Err(JitError::TooLarge),
     };
 
@@ -106,10 +106,10 @@ pub fn translate(
     };
     optimise::program(&mut program, settings).map_err(JitError::internal)?;
     let size = program.size();
-    if size > MOST_INSTRUCTIONS {
+    if size > MAX_LIFTED_SIZE {
         return Err(JitError::TooLarge);
     }
-    if size > most_operations {
+    if size > max_operations {
         return Ok(Translation::Costs(size));
     }
     verify::program(&program, Stage::Final).map_err(JitError::internal)?;

@@ -2,7 +2,7 @@
 //!
 //! That machine reads its input a line at a time, after a prompt in French.
 
-use super::{Console, MOST_STRING_BYTES, NEWLINE, Prompts};
+use super::{Console, MAX_STRING_BYTES, NEWLINE, Prompts};
 use crate::arithmetic::TRUE;
 use crate::{Stop, Text, Word};
 
@@ -149,7 +149,7 @@ impl Console<'_> {
         }
         let mut line = String::new();
         while !self.at_eol() && !self.at_eof() {
-            if line.len() > MOST_STRING_BYTES {
+            if line.len() > MAX_STRING_BYTES {
                 return Err(Stop::StringsFull);
             }
             if let Some(character) = char::from_u32(self.current as u32)

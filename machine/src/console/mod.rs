@@ -31,7 +31,7 @@ use crate::{Alarm, Limits, Stop, Word};
 use buffer::InputBuffer;
 pub use output::Flushing;
 use output::Output;
-pub use strings::MOST_STRING_BYTES;
+pub use strings::MAX_STRING_BYTES;
 use strings::Strings;
 use tape::{Cursor, Source};
 

@@ -6,14 +6,14 @@
 use crate::{Stop, Word};
 
 /// The most bytes that all the strings of a run may take together.
-pub const MOST_STRING_BYTES: usize = 256 << 20;
+pub const MAX_STRING_BYTES: usize = 256 << 20;
 /// The bytes that each new string counts for besides its text, so that empty ones are limited too.
 const OVERHEAD_BYTES: usize = 48;
 
 #[derive(Clone, Default)]
 pub(super) struct Strings {
     texts: Vec<String>,
-    /// The total that is held against [`MOST_STRING_BYTES`].
+    /// The total that is held against [`MAX_STRING_BYTES`].
     bytes: usize,
 }
 
@@ -61,7 +61,7 @@ impl Strings {
     }
 
     fn charge(&mut self, bytes: usize) -> Result<(), Stop> {
-        if self.bytes + bytes > MOST_STRING_BYTES {
+        if self.bytes + bytes > MAX_STRING_BYTES {
             return Err(Stop::StringsFull);
         }
         self.bytes += bytes;

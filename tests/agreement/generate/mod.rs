@@ -180,14 +180,14 @@ fn assembled(text: &str, config: Config) -> Code {
 
 /// A source whose results do not depend on how it is compiled, and a trial that lacks its code.
 pub fn correct_triangle(bytes: &[u8]) -> (String, Trial) {
-    let choices = &mut Choices::of_bytes(bytes);
+    let choices = &mut Choices::from_bytes(bytes);
     let mut trial = trial_without_code(choices);
     trial.config = Config::new(trial.config.word, Some(32768));
     (random::program(choices, Conduct::Defined), trial)
 }
 
 fn triangle(bytes: &[u8]) -> Trial {
-    let choices = &mut Choices::of_bytes(bytes);
+    let choices = &mut Choices::from_bytes(bytes);
     let mut trial = trial_without_code(choices);
     let optimize = choices.one_in(3);
     let source = random::program(choices, Conduct::Careless);
@@ -201,14 +201,14 @@ fn triangle(bytes: &[u8]) -> Trial {
 fn slips(bytes: &[u8]) -> Trial {
     // The slips come first, since the program may use up all the bytes that it is given.
     let (for_slips, for_program) = bytes.split_at(bytes.len().min(16));
-    let choices = &mut Choices::of_bytes(for_slips);
+    let choices = &mut Choices::from_bytes(for_slips);
     let mut trial = triangle(for_program);
     trial.code = trial.code.edited(|code| slips::apply(choices, code));
     trial
 }
 
 fn instructions(bytes: &[u8]) -> Trial {
-    let choices = &mut Choices::of_bytes(bytes);
+    let choices = &mut Choices::from_bytes(bytes);
     let mut trial = trial_without_code(choices);
     let text = instructions::program(choices, trial.config);
     trial.code = assembled(&text, trial.config);
@@ -216,7 +216,7 @@ fn instructions(bytes: &[u8]) -> Trial {
 }
 
 fn computed(bytes: &[u8]) -> Trial {
-    let choices = &mut Choices::of_bytes(bytes);
+    let choices = &mut Choices::from_bytes(bytes);
     let mut trial = trial_without_code(choices);
     let memory = choices.pick(&[1024, 700, 32768, 40000]);
     trial.config = Config::new(trial.config.word, Some(memory));
@@ -225,12 +225,12 @@ fn computed(bytes: &[u8]) -> Trial {
     trial.input = program.input;
     // The program may have used up the bytes, so the last decision takes one of the cuts.
     let code = assembled(&program.text, trial.config);
-    trial.code = computed::respell(&code, &mut Choices::of_bytes(&trial.cuts));
+    trial.code = computed::respell(&code, &mut Choices::from_bytes(&trial.cuts));
     trial
 }
 
 fn dense(bytes: &[u8], aim: Aim) -> Trial {
-    let choices = &mut Choices::of_bytes(bytes);
+    let choices = &mut Choices::from_bytes(bytes);
     let mut trial = trial_without_code(choices);
     let tight = choices.between(60, 130) as u32;
     let memory = choices.pick(&[600, 600, 600, tight]);
@@ -244,7 +244,7 @@ fn dense(bytes: &[u8], aim: Aim) -> Trial {
 }
 
 fn toulouse(bytes: &[u8]) -> Trial {
-    let choices = &mut Choices::of_bytes(bytes);
+    let choices = &mut Choices::from_bytes(bytes);
     let mut trial = trial_without_code(choices);
     trial.config.dialect = toulouse_dialect(choices);
     trial.input = choices.pick(&TOULOUSE_INPUTS).into();
@@ -256,7 +256,7 @@ fn toulouse(bytes: &[u8]) -> Trial {
 
 fn transcribed(bytes: &[u8]) -> Trial {
     let (for_generator, for_program) = bytes.split_at(bytes.len().min(3));
-    let choices = &mut Choices::of_bytes(for_generator);
+    let choices = &mut Choices::from_bytes(for_generator);
     let aims: Vec<_> = Aim::all().collect();
     let dense = Generator::Dense(choices.pick(&aims));
     let generator = choices.pick(&[dense, dense, Generator::Slips]);
@@ -267,7 +267,7 @@ fn transcribed(bytes: &[u8]) -> Trial {
 }
 
 fn lapses(bytes: &[u8], language: Language) -> Trial {
-    let choices = &mut Choices::of_bytes(bytes);
+    let choices = &mut Choices::from_bytes(bytes);
     let mut trial = trial_without_code(choices);
     trial.is_for_lifting = true;
     // A program must live until its lapse, so tiny stores and limits on output are rarer here.

@@ -74,7 +74,7 @@ impl Trial {
             serde_json::from_value(trial["literals"].clone()).unwrap_or_default();
         Ok(Trial {
             code: Code::new(&assemble(text, dialect)?, dialect, &literals),
-            config: Config::of(dialect, word, Some(number(&trial, "memory")?)),
+            config: Config::for_dialect(dialect, word, Some(number(&trial, "memory")?)),
             input: trial["input"].as_str().unwrap_or_default().into(),
             max_steps: number(&trial, "max_steps")?,
             max_output: trial["max_output"].as_u64(),

@@ -8,14 +8,30 @@ use super::discover::{self, Case, Found, Sources, Subject, discover};
 use crate::failure::{Failure, Result};
 use crate::host::files;
 
+/// One of several equal parts of a suite. The cases are dealt to the parts in turn.
+#[derive(Clone, Copy)]
+pub struct Shard {
+    /// This is from 1 to `parts`.
+    part: usize,
+    parts: usize,
+}
+
+impl Shard {
+    pub const WHOLE_SUITE: Shard = Shard { part: 1, parts: 1 };
+
+    /// Gives `None` unless `part` is from 1 to `parts`.
+    pub fn new(part: usize, parts: usize) -> Option<Shard> {
+        (1..=parts).contains(&part).then_some(Shard { part, parts })
+    }
+}
+
 /// Which of the cases under some paths are run.
 pub struct Choice<'a> {
     pub paths: &'a [PathBuf],
     pub sources: Sources,
     /// A case is chosen if its name contains one of these. With none, every case is.
     pub filters: &'a [String],
-    /// `(K, N)` chooses part K of N, counted from 1. The cases are dealt to the parts in turn.
-    pub shard: (usize, usize),
+    pub shard: Shard,
 }
 
 impl Choice<'_> {
@@ -42,7 +58,7 @@ impl Choice<'_> {
     /// Keeps the cases that match the filters and belong to the shard. Returns how many matched, in
     /// all the shards together.
     fn retain_cases(&self, subjects: &mut [Subject]) -> usize {
-        let (part, parts) = self.shard;
+        let Shard { part, parts } = self.shard;
         let mut matched = 0;
         for subject in subjects {
             subject.cases.retain(|case| {

@@ -45,7 +45,7 @@ pub type Boundary = (RoutineId, i64);
 pub struct Check {
     /// The instruction that the check belongs to.
     pub at: CodeAddress,
-    pub bailout: LiftedReason,
+    pub reason: LiftedReason,
     /// The guess that the check depends on. If the check fails, the program is lifted again without it.
     pub boundary: Option<Boundary>,
 }

@@ -137,7 +137,7 @@ fn check(reason: &str, at: &str) -> Check {
     let found = reasons.find(|each| format!("{each:?}") == reason);
     Check {
         at: CodeAddress(number(at)),
-        bailout: found.unwrap_or_else(|| mistake("a reason", reason)),
+        reason: found.unwrap_or_else(|| mistake("a reason", reason)),
         boundary: None,
     }
 }
@@ -151,7 +151,7 @@ fn place(text: &str) -> Place {
     if let Some([start, end]) = fit(text, "globals {}..{}") {
         Place::Words(RoutineId::MAIN, extent(start, end))
     } else if let Some([routine, start, end]) = fit(text, "frame{} {}..{}") {
-        Place::Words(RoutineId(number(routine)), extent(start, end))
+        Place::Words(entity(routine), extent(start, end))
     } else if let Some([function, parameter]) = fit(text, "borrowed f{} {}") {
         Place::Borrowed(entity(function), number(parameter))
     } else if text == "escaped" {

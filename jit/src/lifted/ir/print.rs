@@ -61,7 +61,7 @@ impl Display for Place {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         match *self {
             Place::Words(RoutineId::MAIN, words) => write!(f, "{{globals {words}}}"),
-            Place::Words(routine, words) => write!(f, "{{frame{} {words}}}", routine.0),
+            Place::Words(routine, words) => write!(f, "{{frame{} {words}}}", routine.as_u32()),
             Place::Borrowed(function, parameter) => {
                 write!(f, "{{borrowed {function} {parameter}}}")
             }
@@ -72,7 +72,7 @@ impl Display for Place {
 
 impl Display for Check {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        write!(f, "for {:?} at {}", self.bailout, self.at)
+        write!(f, "for {:?} at {}", self.reason, self.at)
     }
 }
 

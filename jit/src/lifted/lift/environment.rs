@@ -29,7 +29,7 @@ pub struct Environment<'a> {
     /// Whether the facts of `docs/facts.md` are asserted, for tests.
     pub checks_facts: bool,
     /// The most instructions that may be lifted, in all rounds together.
-    pub most_work: usize,
+    pub max_work: usize,
 }
 
 impl Environment<'_> {

@@ -195,7 +195,7 @@ impl Writer<'_> {
     fn check(&self, reason: LiftedReason) -> Check {
         Check {
             at: self.at,
-            bailout: reason,
+            reason,
             boundary: None,
         }
     }

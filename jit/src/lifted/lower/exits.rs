@@ -62,7 +62,7 @@ impl Lowering<'_> {
         }
         let check = Check {
             at: self.function.entry,
-            bailout: reason,
+            reason,
             boundary: None,
         };
         let stub = self.new_stub(Exit::Failed(Some(check)), None);
@@ -84,7 +84,7 @@ impl Lowering<'_> {
         let exit = Exit::Stopped {
             at: safepoint.at,
             height: safepoint.height as Word,
-            bailout: reason,
+            reason,
             inlined: self.function.inlined_calls(safepoint.inlined),
         };
         self.new_stub(exit, Some(safepoint.lb))

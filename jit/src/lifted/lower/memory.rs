@@ -189,7 +189,7 @@ impl Lowering<'_> {
         let is_in_heap = self.is_in_heap(address);
         let failure = self.failure(Check {
             at,
-            bailout: LiftedReason::Address,
+            reason: LiftedReason::Address,
             boundary: None,
         });
         if self.target.sandbox.mark_bytes == 0 {

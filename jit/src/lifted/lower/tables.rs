@@ -21,7 +21,7 @@ pub enum Exit {
         /// How far ST is above LB.
         height: Word,
         /// Why the run gives up, unless it was stopped from outside. It is `None` for a halt.
-        bailout: Option<LiftedReason>,
+        reason: Option<LiftedReason>,
         /// The inlined calls that are in progress, innermost first.
         inlined: Vec<OpenCall>,
     },

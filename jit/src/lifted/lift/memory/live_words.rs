@@ -167,8 +167,8 @@ impl Memory<'_> {
         self.writer
             .guard_on_guess(pointer.offset, offsets, LiftedReason::Index, boundary)?;
         self.note(match boundary {
-            Some(_) => LiftedProbe::NarrowedCell,
-            None => LiftedProbe::IndexedCell,
+            Some(_) => LiftedProbe::NarrowedAccess,
+            None => LiftedProbe::IndexedAccess,
         });
         Ok(words)
     }

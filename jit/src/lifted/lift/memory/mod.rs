@@ -135,7 +135,7 @@ impl<'a> Memory<'a> {
     }
 
     pub fn is_out_of_work(&self) -> bool {
-        self.knowledge.work() > self.env.most_work
+        self.knowledge.work() > self.env.max_work
     }
 
     /// The size of the function so far, in instructions of the machine.
