@@ -52,7 +52,7 @@ reasons! {
 
 impl ExactReason {
     /// Whether this exit shows that a guess was wrong, which a later compilation can do without.
-    pub fn teaches(self) -> bool {
+    pub fn refutes_a_guess(self) -> bool {
         use ExactReason::*;
         matches!(
             self,

@@ -10,7 +10,7 @@ use crate::passes::Passes;
 use crate::report::Emit;
 
 /// Each compiler keeps a program's code for at most this many variants, such as sizes of store.
-pub const MOST_VARIANTS: usize = 16;
+pub const MAX_VARIANTS: usize = 16;
 
 /// The settings of a [`Jit`](crate::Jit). None of them changes what a program does.
 #[derive(Clone)]

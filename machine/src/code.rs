@@ -4,8 +4,8 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use crate::{Shape, 
-    Builtin, CodeAddress, Dialect, Instruction, Op, Primitive, Register, SUBR, Subr, Word,
+use crate::{
+    Builtin, CodeAddress, Dialect, Instruction, Op, Primitive, Register, SUBR, Shape, Subr, Word,
 };
 
 /// How many instructions are followed in search of a routine's `RETURN`.
@@ -51,8 +51,10 @@ impl StackEffect {
 }
 
 impl From<Shape> for StackEffect {
-/// The effect of calling a routine of that shape.
-fn from(shape: Shape) -> StackEffect { StackEffect::new(shape.arguments.into(), shape.results.into()) }
+    /// The effect of calling a routine of that shape.
+    fn from(shape: Shape) -> StackEffect {
+        StackEffect::new(shape.arguments.into(), shape.results.into())
+    }
 }
 
 impl Code {
@@ -139,7 +141,7 @@ impl Code {
     }
 
     /// Whether an instruction has a valid op, and control may pass from it to the next.
-    pub fn goes_on(&self, here: CodeAddress) -> bool {
+    pub fn falls_through(&self, here: CodeAddress) -> bool {
         match self.at(here).and_then(Instruction::opcode) {
             Some(op) => !matches!(op, Op::Jump | Op::JumpI | Op::Return | Op::Halt),
             None => self.builtin(here).is_some(),
@@ -194,7 +196,7 @@ impl Code {
             here = match (instruction.opcode(), self.target(here)) {
                 (Some(Op::Return), _) => return Some(instruction.d),
                 (Some(Op::Jump), Some(target)) if target > here => target,
-                _ if self.goes_on(here) => here + 1,
+                _ if self.falls_through(here) => here + 1,
                 _ => return None,
             };
         }

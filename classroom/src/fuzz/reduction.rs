@@ -183,8 +183,11 @@ fn run(
         Method::ByTokens => None,
     };
     if by_tree.is_none() {
-        let texts = Texts { source: case.source.clone(), input: case.input.clone() };
-reduce::by_tokens(texts, &mut reduction);
+        let texts = Texts {
+            source: case.source.clone(),
+            input: case.input.clone(),
+        };
+        reduce::by_tokens(texts, &mut reduction);
     }
     examiner.progress.doing(String::new());
     match reduction.obstacle {

@@ -42,7 +42,7 @@ impl Verifier<'_> {
 
     /// Where control may go after an instruction, with a call taken as one step.
     pub(super) fn successors(&self, here: CodeAddress) -> impl Iterator<Item = Successor> + use<> {
-        let next = self.code.goes_on(here).then_some(Successor {
+        let next = self.code.falls_through(here).then_some(Successor {
             at: here + 1,
             by_jump: false,
         });

@@ -110,7 +110,10 @@ impl Reducer<'_> {
                 edit_index,
                 source: source.clone(),
             });
-            Some(Texts { source, input: self.input.clone() })
+            Some(Texts {
+                source,
+                input: self.input.clone(),
+            })
         });
         let failing = find_failing(self.judge, candidates)?.map(|texts| texts.source);
 

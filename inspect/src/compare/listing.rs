@@ -249,7 +249,7 @@ fn regroup(code: &Code, mut items: Vec<Item>, ranks: &Ranks) -> Vec<Item> {
     for (index, &item) in items.iter().enumerate() {
         regrouped.push(item);
         let successor = item.last + 1;
-        let runs_on = code.goes_on(item.last) && successor.index() < code.len();
+        let runs_on = code.falls_through(item.last) && successor.index() < code.len();
         let next = items.get(index + 1);
         if runs_on && next.is_none_or(|next| next.first != successor) {
             regrouped.push(Item {

@@ -51,7 +51,7 @@ fn find_routines(code: &Code) -> Routines {
             Some(Op::Jump | Op::JumpIf) => code.target(at),
             _ => None,
         };
-        let successor = code.goes_on(at).then_some(at + 1);
+        let successor = code.falls_through(at).then_some(at + 1);
         for next in [callee, jump_target, successor].into_iter().flatten() {
             if next.index() < code.len() {
                 let owner = if entries.contains(&next) { next } else { entry };

@@ -114,7 +114,7 @@ fn jump_target(code: &Code, at: CodeAddress) -> Option<CodeAddress> {
 
 /// The instruction after this one, if control can pass straight to it.
 fn fall_through(code: &Code, at: CodeAddress) -> Option<CodeAddress> {
-    (code.goes_on(at) && at.index() + 1 < code.len()).then_some(at + 1)
+    (code.falls_through(at) && at.index() + 1 < code.len()).then_some(at + 1)
 }
 
 fn ends_node(code: &Code, at: CodeAddress) -> bool {

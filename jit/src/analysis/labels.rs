@@ -135,7 +135,7 @@ impl Labels {
                     furthest_target = furthest_target.max(target);
                 }
                 (Some(Op::JumpIf), _) => return None,
-                _ if !code.goes_on(here) => return None,
+                _ if !code.falls_through(here) => return None,
                 _ => {}
             }
         }

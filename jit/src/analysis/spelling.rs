@@ -120,7 +120,8 @@ impl<'a> Hints<'a> {
     /// follows an instruction that does not go on to it.
     fn may_be_entry(&self, target: CodeAddress) -> bool {
         let code = self.code;
-        let starts_code = code.at(target).is_some() && target.0 > 0 && !code.goes_on(target - 1);
+        let starts_code =
+            code.at(target).is_some() && target.0 > 0 && !code.falls_through(target - 1);
         starts_code || self.called.contains(&target) || code.primitive_at(target).is_some()
     }
 

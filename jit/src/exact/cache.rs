@@ -11,7 +11,7 @@ use super::generation::{Generation, Variant};
 use super::ir::EntryState;
 use crate::analysis::Analysis;
 use crate::analysis::routines::RoutineId;
-use crate::tuning::{MOST_VARIANTS, Tuning};
+use crate::tuning::{MAX_VARIANTS, Tuning};
 use crate::{Compiled, Emit, JitError};
 
 /// The exact compiler for one program, with the code that it has made so far.
@@ -89,7 +89,7 @@ impl Exact {
     /// The latest generation for a variant of the machine.
     pub(super) fn generation(&self, variant: Variant) -> Arc<Generation> {
         let mut generations = self.lock_generations();
-        if generations.len() == MOST_VARIANTS && !generations.contains_key(&variant) {
+        if generations.len() == MAX_VARIANTS && !generations.contains_key(&variant) {
             generations.clear();
         }
         let latest = generations

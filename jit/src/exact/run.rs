@@ -165,7 +165,7 @@ impl<'a, 'io> Run<'a, 'io> {
     fn recover_from_guard(&mut self, exit: Exit, times_taken: u64) -> Result<(), Stop> {
         // The guard's snapshot may be from before the instruction whose check failed.
         self.interpret(u64::from(exit.steps) - 1)?;
-        if exit.reason.teaches() {
+        if exit.reason.refutes_a_guess() {
             let machine = self.host.machine();
             let top = machine.store.get(machine.registers.st - 1).unwrap_or(0);
             self.news.record(exit.site, exit.reason, top);

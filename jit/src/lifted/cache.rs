@@ -12,7 +12,7 @@ use super::variant::{Guesses, Variant};
 use crate::analysis::Analysis;
 use crate::codegen::compile;
 use crate::error::BuildError;
-use crate::tuning::{Lifting, MOST_VARIANTS, Tuning};
+use crate::tuning::{Lifting, MAX_VARIANTS, Tuning};
 use crate::{Compiled, Emit, JitError};
 
 /// The result of a build. A failure is cached too, so that later runs do not repeat it.
@@ -134,7 +134,7 @@ impl Lifted {
     /// Finds or adds the slot of a variant. A full cache is emptied to make room.
     fn slot(&self, variant: &Variant) -> Slot {
         let slots = &mut self.cache().slots;
-        if slots.len() == MOST_VARIANTS && !slots.contains_key(variant) {
+        if slots.len() == MAX_VARIANTS && !slots.contains_key(variant) {
             slots.clear();
         }
         Arc::clone(slots.entry(variant.clone()).or_default())

@@ -264,7 +264,7 @@ impl<'a> Differences<'a> {
         let last = CodeAddress::from_index(code.len() - 1);
         let before = self.items(Side::Object, 0..hunk.columns.start).next_back();
         if let Some(before) = before
-            && code.goes_on(before.last)
+            && code.falls_through(before.last)
         {
             return last.min(before.last + 1);
         }
