@@ -11,12 +11,13 @@
 //!
 //! # The method
 //!
-//! A run goes through up to four stages, and ends in whichever the machine stops:
+//! A run goes through up to four stages. It may end in any of them, when the machine stops.
 //!
 //! 1. **Warm-up.** The interpreter takes the first steps, so that a short run compiles nothing.
 //! 2. **Lifted code** starts the run again on a machine of its own. Input is taped and output that
-//!    has been written is skipped, so nobody sees the repeat. If the code gives up only because a
-//!    guess was wrong, it is tried again without that guess.
+//!    has been written is skipped, so nobody sees the repeat. Two guesses may make the code give
+//!    up, and it is then tried again without that guess: a *boundary*, which says where an array
+//!    ends, and a *layout* that divides the store in halves for the stack and the heap.
 //! 3. **Exact code** and the interpreter take turns on the first machine, from where that was left.
 //! 4. **The interpreter** finishes alone if the system cannot run exact code.
 //!
@@ -29,7 +30,20 @@
 //! | [`policy`] | which stages a run has, and which thread does a long job |
 //! | [`lifted_policy`] | when to build lifted code, and whether to try again after it gives up |
 //! | [`exact_policy`] | when to enter exact code, to compile more of it, or to interpret |
-//! | [`jit`] | [`Jit`], which keeps a program's native code from one run to the next |
+//! | [`jit`] | [`Jit`], which keeps a program's native code. [`Jit::run`] starts a run, and does stage 1 |
+//!
+//! The policies go by two things that the caller chooses: the [`Policy`], which is the value of
+//! `--engine`, and the [`Tuning`], which holds the thresholds. These terms are used below:
+//!
+//! | term | meaning |
+//! |---|---|
+//! | alarm | the deadline and the signal that may stop the run |
+//! | brake | what a timer thread pulls when the alarm rings, so that native code leaves |
+//! | variant | lifted code for one size of word and store, and one set of guesses |
+//! | head start | steps that are interpreted before a costly build, in case the run ends by then |
+//! | slice | the steps that are interpreted between two looks at anything else |
+//! | respite | many steps that are interpreted because exact code has been leaving too often |
+//! | allowance | how much `--engine jit` compiles before it goes on as `auto` |
 //!
 //! # An example
 //!
@@ -57,7 +71,7 @@ mod policy;
 
 use std::convert::Infallible;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use tam_interp::Interpreter;
 use tam_machine::{Alarm, Machine, Stop};
@@ -120,7 +134,11 @@ struct ExactStage<'a, 'io> {
     worker: Option<Worker<Vec<Compiled>>>,
 }
 
-/// Why a stage cannot go on.
+/// Lifted code has given up for good, and the run is to go on in the next stage.
+struct Abandoned;
+
+/// Why a stage cannot go on. It is the `Err` of every step of a stage, even when the program has
+/// simply halted, so that `?` leaves the stage.
 enum End {
     /// The run is over. If it was stopped in lifted code, the machine has no frames to show, so the
     /// calls that were in progress come with the stop.
@@ -152,7 +170,7 @@ impl Driver<'_, '_, '_> {
         let _core = Occupied::new();
         if let Some(lifted) = lifted {
             match self.run_lifted(lifted, machine) {
-                Ok(()) => {}
+                Ok(Abandoned) => {}
                 Err(End::Stopped(stop, calls)) => return Ok(self.finish(stop, calls)),
                 Err(End::Unavailable(error)) => self.log(Event::NotLifted(&error)),
             }
@@ -224,7 +242,8 @@ impl Driver<'_, '_, '_> {
         Ok(job()?)
     }
 
-    /// Waits for the result of a worker's job, unless the run ends first. Nothing else waits.
+    /// Waits for the result of a worker's job, unless the run ends first. This is the only place
+    /// where the driver waits for a worker.
     fn wait_for<T: Send + 'static>(
         &self,
         worker: &mut Worker<T>,
@@ -234,9 +253,10 @@ impl Driver<'_, '_, '_> {
         let alarm = machine.console.alarm();
         let goes_on = schedule == Schedule::InBackground;
         loop {
-            let wait = match alarm.longest_wait() {
-                Some(time) if !goes_on => Wait::AtMost(time),
-                _ => Wait::No,
+            let wait = if goes_on {
+                Wait::No
+            } else {
+                Wait::AtMost(alarm.longest_wait().unwrap_or(Duration::MAX))
             };
             if let Some(result) = worker.result(wait) {
                 return Ok(result?);
@@ -251,9 +271,13 @@ impl Driver<'_, '_, '_> {
 
 /// The stage of lifted code.
 impl Driver<'_, '_, '_> {
-    /// Tries lifted code until it ends the run, or is abandoned. `Ok` means that it was abandoned.
-    /// The machine is then where it was, or further on if it was interpreted during a build.
-    fn run_lifted(&mut self, lifted: &Arc<Lifted>, machine: &mut Machine<'_>) -> Result<(), End> {
+    /// Tries lifted code until it ends the run, or is abandoned. The machine is then where it was,
+    /// or further on if it was interpreted during a build.
+    fn run_lifted(
+        &mut self,
+        lifted: &Arc<Lifted>,
+        machine: &mut Machine<'_>,
+    ) -> Result<Abandoned, End> {
         let instructions = self.compilers.analysis.code.len();
         let mut policy = LiftedPolicy::new(self.request.policy, self.tuning, instructions);
         loop {
@@ -288,7 +312,7 @@ impl Driver<'_, '_, '_> {
                 lifted.refute(boundary);
             }
             if next == AfterSetback::Abandon {
-                return Ok(());
+                return Ok(Abandoned);
             }
         }
     }
@@ -322,7 +346,7 @@ impl Driver<'_, '_, '_> {
         self.do_job(job, plan.schedule, machine)
     }
 
-    /// Runs lifted code once, from the first step. `Ok` means that the code gave up.
+    /// Runs lifted code once, from the first step. Unless that ends the run, gives why it gave up.
     fn attempt(
         &mut self,
         build: &Build,
@@ -401,8 +425,8 @@ impl Driver<'_, '_, '_> {
         Err(end)
     }
 
-    /// Finds the program's labels. For a very large program a worker does this, so that a timeout
-    /// can interrupt it.
+    /// Finds the program's labels. For a very large program a worker may do this, so that a timeout
+    /// can interrupt it or the interpreter can go on meanwhile.
     fn find_labels(&self, policy: &ExactPolicy<'_>, machine: &mut Machine<'_>) -> Result<(), End> {
         let schedule = if policy.is_analysis_long() {
             let conditions = self.conditions(policy.current(), machine.console.alarm());
@@ -411,6 +435,7 @@ impl Driver<'_, '_, '_> {
             Schedule::OnThisThread
         };
         let analysis = Arc::clone(&self.compilers.analysis);
+        // `shielded` turns a panic of the analysis into an error, after which the run can go on.
         let job = move || {
             shielded(|| {
                 analysis.labels();

@@ -1,8 +1,8 @@
 //! Two compilers from TAM code to native code, and the choice between them and the interpreter.
 //!
-//! [`exact`] code keeps the whole machine, and can hand it back at any step. [`lifted`] code keeps none of it: it
-//! finishes or gives up. Both start from one [`analysis`], are written with [`codegen`], and are entered through
-//! [`runtime`]. Only [`driver`] chooses between them.
+//! [`exact`] code keeps the whole machine, and can hand it back at any step. [`lifted`] code keeps
+//! none of it: it finishes or gives up. Both start from one [`analysis`], are written with
+//! [`codegen`], and are entered through [`runtime`]. Only [`driver`] chooses between them.
 
 mod analysis;
 mod codegen;

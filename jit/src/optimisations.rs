@@ -1,7 +1,7 @@
 //! The optimisations that can be left out, by name.
 //!
-//! Each exists only for speed: without it, a program gives the same results. Leaving one out shows what it is worth,
-//! and helps to find the one that is behind a wrong result.
+//! Each exists only for speed: without it, a program gives the same results. Leaving one out shows
+//! what it is worth, and helps to find the one that is behind a wrong result.
 
 use crate::passes::{Pass, Passes};
 

@@ -11,7 +11,8 @@ macro_rules! passes {
         impl Pass {
             pub const ALL: &[Pass] = &[$(Pass::$variant,)*];
 
-            /// The name by which `--leave-out` and `--dump-pass` know the pass, and that of its folder of tests.
+            /// The name by which `--leave-out` and `--dump-pass` know the pass, and that of its
+            /// folder of tests.
             pub fn name(self) -> &'static str {
                 match self {
                     $(Pass::$variant => $name,)*
@@ -38,8 +39,8 @@ passes! {
     DeadParameters "dead-parameters",
     /// Turns a branch with two short sides into a choice between values.
     Selects "selects",
-    /// Adds the polls that the way back from a deep recursion needs. Without them the verifier may refuse
-    /// the code.
+    /// Adds the polls that the way back from a deep recursion needs. Without them the verifier may
+    /// refuse the code.
     ReturnPolls "return-polls",
 }
 

@@ -168,9 +168,9 @@ const INDEXED_LOOP: &str = "let var a: array 100 of Integer; var i: Integer in b
 fn a_pass_can_be_left_out() {
     let sandbox = Sandbox::with(&[("p.tri", INDEXED_LOOP)]);
     let listing = "disasm p.tri --engine lifted --emit ir";
-    assert!(!sandbox.tam(listing).exits(0).stdout.contains("for Index"));
+    assert!(!sandbox.tam(listing).exits(0).stdout.contains("guard"));
     let without = sandbox.tam(&format!("{listing} --leave-out ranges,selects"));
-    assert!(without.exits(0).stdout.contains("for Index"));
+    assert!(without.exits(0).stdout.contains("guard"));
     sandbox
         .tam("run p.tri --engine lifted --leave-out ranges")
         .exits(0)
@@ -187,6 +187,6 @@ fn a_pass_can_be_dumped() {
     let ran = sandbox.tam("run p.tri --engine lifted --dump-pass ranges");
     let dumps = ran.exits(0).prints("99").stderr;
     let (before, after) = dumps.split_once(";; after ranges").unwrap();
-    assert!(before.starts_with(";; before ranges") && before.contains("for Index"));
-    assert!(after.contains("{globals 0..100}") && !after.contains("for Index"));
+    assert!(before.starts_with(";; before ranges") && before.contains("guard"));
+    assert!(after.contains("{globals 0..100}") && !after.contains("guard"));
 }

@@ -1,21 +1,22 @@
 //! Standard algorithms on directed graphs: orders, cycles and dominators.
 //!
-//! A graph's nodes are entities, numbered from 0. Nothing here recurses, since a program's graph may
-//! be as deep as the program is long.
+//! A graph's nodes are entities, numbered from 0. Nothing here recurses, since a program's graph
+//! may be as deep as the program is long.
 
 use cranelift_entity::{EntityRef, EntitySet, PrimaryMap, SecondaryMap};
 
 /// The nodes that `roots` reach, each after those that a depth-first search finds from it.
 ///
-/// The search tries a node's successors in the order that they are given. In the reverse of the result,
-/// every edge leads forward except those that close a loop.
+/// The search tries a node's successors in the order that they are given. In the reverse of the
+/// result, every edge leads forward except those that close a loop.
 pub fn postorder<N: EntityRef, I: Iterator<Item = N>>(
     roots: impl IntoIterator<Item = N>,
     successors: impl Fn(N) -> I,
 ) -> Vec<N> {
     let mut seen = EntitySet::new();
     let mut order = Vec::new();
-    // The nodes from the root to the current one, each with the successors that are still to be tried.
+    // The nodes from the root to the current one, each with the successors that are still to be
+    // tried.
     let mut path = Vec::new();
     for root in roots {
         if seen.insert(root) {
@@ -44,7 +45,8 @@ pub fn ranks<N: EntityRef>(order: &[N]) -> SecondaryMap<N, usize> {
     ranks
 }
 
-/// Finds the strongly connected components by Kosaraju's method, and gives each node the leader of its own.
+/// Finds the strongly connected components by Kosaraju's method, and gives each node the leader of
+/// its own.
 ///
 /// Two nodes have the same leader if each reaches the other. `postorder` must hold every node.
 pub fn component_leaders<N: EntityRef>(
@@ -73,9 +75,9 @@ pub fn component_leaders<N: EntityRef>(
 
 /// Each node's immediate dominator: the last node that lies on every path to it from node 0.
 ///
-/// The nodes must be numbered in reverse postorder. Node 0 counts as its own dominator. The method is that of
-/// Cooper, Harvey and Kennedy: a node's dominator is the nearest common ancestor of its predecessors in the tree so
-/// far, and that is worked out again until nothing changes.
+/// The nodes must be numbered in reverse postorder. Node 0 counts as its own dominator. The method
+/// is that of Cooper, Harvey and Kennedy: a node's dominator is the nearest common ancestor of its
+/// predecessors in the tree so far, and that is worked out again until nothing changes.
 pub fn dominators<N: EntityRef>(predecessors: &PrimaryMap<N, Vec<N>>) -> PrimaryMap<N, N> {
     let mut tree = PartialTree::new(predecessors.len());
     let mut has_changed = true;
@@ -126,8 +128,8 @@ impl PartialTree {
 
     /// Climbs from the ancestor so far and from another node, until the two meet.
     fn climb(&mut self, mut ancestor: usize, mut other: usize) -> usize {
-        // A node that this search has passed lies under the ancestor already. Stopping there keeps a join of many
-        // paths from taking quadratic time.
+        // A node that this search has passed lies under the ancestor already. Stopping there keeps
+        // a join of many paths from taking quadratic time.
         while ancestor != other && self.passed_by[other] != self.search {
             let lower = if other > ancestor {
                 &mut other

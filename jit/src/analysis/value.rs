@@ -1,7 +1,7 @@
 //! What both compilers use to reason about values: temporaries, extents of the store, and ranges.
 //!
-//! A [`Range`] is an interval of exact integers, and its methods are interval arithmetic: each gives a range
-//! that holds every result of the operation on values of its operands' ranges.
+//! A [`Range`] is an interval of exact integers, and its methods are interval arithmetic: each
+//! gives a range that holds every result of the operation on values of its operands' ranges.
 
 use std::fmt::{self, Display, Formatter};
 
@@ -63,7 +63,8 @@ impl Extent {
     }
 }
 
-/// The words of the variable that an indexed address is expected to stay in. It is an [`Extent`] in half the space.
+/// The words of the variable that an indexed address is expected to stay in. It is an [`Extent`] in
+/// half the space.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Window {
     pub start: i32,
@@ -79,7 +80,8 @@ impl From<Window> for Extent {
     }
 }
 
-/// A division of words, with what is known of its operands, which lets lowering pick a cheaper instruction.
+/// A division of words, with what is known of its operands, which lets lowering pick a cheaper
+/// instruction.
 ///
 /// Guards have shown that the divisor is not 0, and that the lowest word is not divided by -1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -116,7 +118,8 @@ pub struct Range {
 impl Range {
     pub const WORD: Range = Range::new(Word::MIN as i64, Word::MAX as i64);
     pub const TRUTH: Range = Range::new(0, 1);
-    /// The range of any value. Its bounds stand for "no bound", and are small enough to add a value to.
+    /// The range of any value. Its bounds stand for "no bound", and are small enough to add a value
+    /// to.
     pub const ANY: Range = Range::new(-(3 << 61), 3 << 61);
 
     pub const fn new(low: i64, high: i64) -> Range {
@@ -213,13 +216,15 @@ impl Range {
             .meet(Range::around_zero((by.magnitude() - 1).max(0)))
     }
 
-    /// This range without the other's value, if the other has one value and that is at an end of this.
+    /// This range without the other's value, if the other has one value and that is at an end of
+    /// this.
     fn without(self, other: Range) -> Range {
         let is_at = |bound: i64| i64::from(other.single() == Some(bound));
         Range::new(self.low + is_at(self.low), self.high - is_at(self.high))
     }
 
-    /// What a value of this range and one of the other must lie in, given whether the first is less than the second.
+    /// What a value of this range and one of the other must lie in, given whether the first is less
+    /// than the second.
     pub fn if_less(self, other: Range, holds: bool) -> [Range; 2] {
         if holds {
             [
@@ -231,7 +236,8 @@ impl Range {
         }
     }
 
-    /// What a value of this range and one of the other must lie in, given whether the two are equal.
+    /// What a value of this range and one of the other must lie in, given whether the two are
+    /// equal.
     pub fn if_equal(self, other: Range, holds: bool) -> [Range; 2] {
         if holds {
             [other, self]

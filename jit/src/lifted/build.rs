@@ -22,8 +22,8 @@ use crate::runtime::lifted::{Linked, Needs};
 use crate::runtime::pages::Pages;
 use crate::{Compiled, Emit, JitError, UnitKind};
 
-/// A function in which more paths than this join gets the simple register allocator, since the time of the
-/// better one grows with the square of their number.
+/// A function in which more paths than this join gets the simple register allocator, since the time
+/// of the better one grows with the square of their number.
 const MAX_OPTIMISED_JOIN: usize = 2000;
 
 /// The most threads that compile functions beside the caller's.
@@ -104,7 +104,8 @@ impl Build {
 
         let frames: Vec<usize> = codes.iter().map(|(_, code)| code.frame_bytes).collect();
         let largest_frame = frames[1..].iter().copied().max().unwrap_or(0);
-        // Each call takes at least its links in the store, so a small store is full before this stack is.
+        // Each call takes at least its links in the store, so a small store is full before this
+        // stack is.
         let most_calls = variant.config.memory as usize / LINK_WORDS as usize + 1;
         let for_calls = most_calls
             .saturating_mul(largest_frame)
@@ -116,8 +117,9 @@ impl Build {
             mark_bytes: compiler.target.sandbox.mark_bytes,
             spill_bytes: compiler.target.sandbox.spill_bytes,
         };
-        // SAFETY: the main program comes first, and the verifier of the IR has seen that it takes only SB and never
-        // returns. A `MachineCode` has passed the other verifier, for this sandbox.
+        // SAFETY: the main program comes first, and the verifier of the IR has seen that it takes
+        // only SB and never returns. A `MachineCode` has passed the other verifier, for this
+        // sandbox.
         #[allow(unsafe_code)]
         let linked =
             unsafe { Linked::new(pages, starts[0].expose_provenance(), variant.config, needs) };
@@ -253,7 +255,8 @@ impl<'a> FunctionCompiler<'a> {
     }
 }
 
-/// Compiles every function, on the spare cores too if `is_parallel`. The results are in the program's order.
+/// Compiles every function, on the spare cores too if `is_parallel`. The results are in the
+/// program's order.
 fn compile_each<T: Send>(
     program: &Program,
     is_parallel: bool,

@@ -1,8 +1,9 @@
 //! The operands of lifted code: a multiple of one temporary, plus a constant.
 //!
-//! Most of a program's arithmetic has a constant on one side: `i + 1`, `3 * i`, the address of `a[i]`.
-//! Keeping such a value as `scale * temp + offset` needs no instruction, and lets a pass see at once that
-//! `t1+4` and `t1+5` are neighbours, or that a guard of `3*t1+2` is a guard of `t1`.
+//! Most of a program's arithmetic has a constant on one side: `i + 1`, `3 * i`, the address of
+//! `a[i]`. Keeping such a value as `scale * temp + offset` needs no instruction, and lets a pass
+//! see at once that `t1+4` and `t1+5` are neighbours, or that a guard of `3*t1+2` is a guard of
+//! `t1`.
 
 use std::fmt;
 
@@ -76,8 +77,8 @@ impl Linear {
         self.term.is_none().then_some(self.offset)
     }
 
-    /// The temporary, if the value is a *bare* temporary with no scale or offset. Only such a value, or a
-    /// constant, can be unset.
+    /// The temporary, if the value is a *bare* temporary with no scale or offset. Only such a
+    /// value, or a constant, can be unset.
     pub fn as_temp(self) -> Option<Temp> {
         match self {
             Linear {
@@ -151,7 +152,8 @@ impl Linear {
         )
     }
 
-    /// Whether the value can take a temporary's place in any other, without making that one too large.
+    /// Whether the value can take a temporary's place in any other, without making that one too
+    /// large.
     pub fn is_simple(self) -> bool {
         match self.constant() {
             Some(constant) => Range::WORD.has(constant),

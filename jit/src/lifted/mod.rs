@@ -1,7 +1,9 @@
-//! The lifting compiler. Its code keeps none of the machine's state, just as a C compiler's would not.
+//! The lifting compiler. Its code keeps none of the machine's state, just as a C compiler's would
+//! not.
 //!
-//! Lifted code either finishes with the interpreter's output, status, steps and registers, or it gives up.
-//! It never hands over in the middle of a run: the exact engines repeat the run, from the taped input.
+//! Lifted code either finishes with the interpreter's output, status, steps and registers, or it
+//! gives up. It never hands over in the middle of a run: the exact engines repeat the run, from the
+//! taped input.
 //!
 //! A compilation has these stages:
 //!

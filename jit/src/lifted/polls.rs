@@ -1,9 +1,9 @@
 //! Where lifted code must poll, so that a timeout or a step limit always stops it soon.
 //!
-//! The lifter polls at the head of every loop and at the entry of every function. That leaves the way
-//! back from a deep recursion: millions of activations may each do some work and return, with no loop
-//! and no further call. So a call that is followed by much work before the return needs a poll too.
-//! The `return-polls` pass adds those, and the verifier checks that none is missing.
+//! The lifter polls at the head of every loop and at the entry of every function. That leaves the
+//! way back from a deep recursion: millions of activations may each do some work and return, with
+//! no loop and no further call. So a call that is followed by much work before the return needs a
+//! poll too. The `return-polls` pass adds those, and the verifier checks that none is missing.
 
 use cranelift_entity::{EntitySet, SecondaryMap};
 
@@ -55,11 +55,12 @@ impl PollOrder {
 
 /// The calls from which too much work leads to a return. Those of one block are listed last first.
 pub fn calls_that_need_a_poll(function: &Function, PollOrder(order): &PollOrder) -> Vec<CallSite> {
-    // The most work from the start of each block to a return, on the paths that neither poll nor call.
+    // The most work from the start of each block to a return, on the paths that neither poll nor
+    // call.
     let mut work_from: SecondaryMap<BlockId, Option<usize>> = SecondaryMap::new();
     let mut calls = Vec::new();
-    // One sweep settles the work from every block. A block that polls may come before its successors, so
-    // only a second sweep is sure to see the work after each of its calls.
+    // One sweep settles the work from every block. A block that polls may come before its
+    // successors, so only a second sweep is sure to see the work after each of its calls.
     for _ in 0..2 {
         calls.clear();
         for &id in order {
@@ -84,8 +85,8 @@ pub fn calls_that_need_a_poll(function: &Function, PollOrder(order): &PollOrder)
     calls
 }
 
-/// Roughly how many simple machine instructions an instruction is worth. It is `None` for one that polls,
-/// as every callee does.
+/// Roughly how many simple machine instructions an instruction is worth. It is `None` for one that
+/// polls, as every callee does.
 fn work_of(function: &Function, inst: &Inst) -> Option<usize> {
     match *inst {
         Inst::Poll(_) | Inst::Room(_) | Inst::Call(_) => None,

@@ -12,15 +12,15 @@ use crate::analysis::{Analysis, scalars};
 use crate::codegen::compile;
 use crate::tuning::{Lifting, Tuning};
 
-/// The most instructions in a program that is lifted, and the most operations in its IR. A larger program is
-/// left to the exact compiler.
+/// The most instructions in a program that is lifted, and the most operations in its IR. A larger
+/// program is left to the exact compiler.
 pub const MAX_LIFTED_SIZE: usize = 400_000;
 
 /// Lifting this many instructions takes about as long as Cranelift does over one operation.
 const LIFTS_PER_OPERATION: usize = 16;
 
-/// The lifter may go over this many instructions, and so many more for each that the program has. That keeps
-/// the time for any program linear.
+/// The lifter may go over this many instructions, and so many more for each that the program has.
+/// That keeps the time for any program linear.
 const BASE_WORK: usize = 1_000_000;
 const WORK_PER_INSTRUCTION: usize = 40;
 
@@ -56,8 +56,8 @@ pub enum Translation {
 
 /// Lifts, optimises and verifies the program, unless it comes to more than `max_operations`.
 ///
-/// Inlining, and making several functions of one routine, can make a small program large. So its cost is
-/// known only once it has been lifted.
+/// Inlining, and making several functions of one routine, can make a small program large. So its
+/// cost is known only once it has been lifted.
 pub fn translate(
     inputs: &Inputs,
     variant: &Variant,

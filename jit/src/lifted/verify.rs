@@ -1,9 +1,9 @@
 //! The verifier of lifted code's IR.
 //!
-//! The passes are assumed to have faults, so every compilation is checked before it is lowered, in release
-//! builds too. The verifier knows nothing of the passes. It checks that the IR is well-formed SSA, which
-//! lowering relies on, and that the code polls often enough to be stopped. If it objects, only that
-//! compilation is lost, and the run goes on in exact code.
+//! The passes are assumed to have faults, so every compilation is checked before it is lowered, in
+//! release builds too. The verifier knows nothing of the passes. It checks that the IR is
+//! well-formed SSA, which lowering relies on, and that the code polls often enough to be stopped.
+//! If it objects, only that compilation is lost, and the run goes on in exact code.
 //!
 //! Accesses and divisions are checked later, on Cranelift's IR, by `codegen::verify`.
 
@@ -94,7 +94,8 @@ fn check_counts(
 
 /// Says in constant time whether one block dominates another.
 ///
-/// In a postorder of the dominator tree, the blocks that a block dominates lie together, and end with it.
+/// In a postorder of the dominator tree, the blocks that a block dominates lie together, and end
+/// with it.
 struct Dominance {
     rank: SecondaryMap<BlockId, usize>,
     /// The lowest rank among the blocks that each block dominates.
@@ -227,8 +228,8 @@ mod tests {
     use super::*;
     use crate::lifted::ir::parse;
 
-    /// What the verifier says of a function that takes LB, beside a main program that halts. A `|` stands
-    /// for a line break.
+    /// What the verifier says of a function that takes LB, beside a main program that halts. A `|`
+    /// stands for a line break.
     fn objection(body: &str) -> String {
         let text =
             format!("function f0 | b0(): | poll | halt at 0 | function f1 | b0(t0): | {body}");

@@ -15,8 +15,8 @@ use crate::lifted::linear::Linear;
 pub enum End {
     /// Goes to the block, with a value for each of its parameters.
     Jump(BlockId, Vec<Linear>),
-    /// Goes to the first block if the value is 1, and to the second if it is 0. These two *sides* have
-    /// no parameters and no other predecessor. The first is laid out first.
+    /// Goes to the first block if the value is 1, and to the second if it is 0. These two *sides*
+    /// have no parameters and no other predecessor. The first is laid out first.
     Branch(Linear, BlockId, BlockId),
     Return(Vec<Linear>),
     Halt(Safepoint),
@@ -35,8 +35,8 @@ pub struct Block {
 pub struct Function {
     /// The address of the routine.
     pub entry: CodeAddress,
-    /// Every pass takes and leaves the blocks *in order*: each is reached from the entry, and only the
-    /// edges that close loops lead to a lower or equal number.
+    /// Every pass takes and leaves the blocks *in order*: each is reached from the entry, and only
+    /// the edges that close loops lead to a lower or equal number.
     pub blocks: PrimaryMap<BlockId, Block>,
     pub temps: Definitions,
     /// The number of values that the function returns.

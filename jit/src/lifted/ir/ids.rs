@@ -2,7 +2,8 @@
 
 use cranelift_entity::entity_impl;
 
-/// A function of a program. The numbers have gaps where the lifter made a function that nothing calls.
+/// A function of a program. The numbers have gaps where the lifter made a function that nothing
+/// calls.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct FunctionId(u32);
 entity_impl!(FunctionId, "f");

@@ -1,7 +1,7 @@
 //! Instructions, and what a pass may assume about each.
 //!
-//! The questions that passes ask, such as [`Inst::writes`], are matches with no default arm. So a new
-//! instruction does not compile until someone has answered them for it.
+//! The questions that passes ask, such as [`Inst::writes`], are matches with no default arm. So a
+//! new instruction does not compile until someone has answered them for it.
 
 use smallvec::SmallVec;
 use tam_machine::{CodeAddress, ConsoleOp, OpenCall};
@@ -17,10 +17,11 @@ use crate::reasons::LiftedReason;
 /// The words that an access may reach. Accesses whose places are unrelated never meet in the store.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Place {
-    /// The words at these offsets, in any frame of the routine. The globals are the main program's frame.
+    /// The words at these offsets, in any frame of the routine. The globals are the main program's
+    /// frame.
     Words(RoutineId, Extent),
-    /// Words of a caller's variable, which the function reaches through a `var` parameter. The index says
-    /// which parameter.
+    /// Words of a caller's variable, which the function reaches through a `var` parameter. The
+    /// index says which parameter.
     Borrowed(FunctionId, usize),
     /// The heap, and the variables whose addresses have become plain numbers.
     Escaped,
@@ -29,15 +30,16 @@ pub enum Place {
 /// The address of words that a guard has shown to be live, and whose values are in the store.
 #[derive(Clone, Copy, Debug)]
 pub struct Access {
-    /// Two values whose sum is masked into the store. That sum must be an address itself, so that the
-    /// mask changes nothing in a right run.
+    /// Two values whose sum is masked into the store. That sum must be an address itself, so that
+    /// the mask changes nothing in a right run.
     pub address: [Linear; 2],
     /// A number of words that is added after the mask.
     pub displacement: i64,
     pub place: PlaceId,
 }
 
-/// A guess that a new variable starts at this offset of a routine's frame, inside what one `PUSH` made.
+/// A guess that a new variable starts at this offset of a routine's frame, inside what one `PUSH`
+/// made.
 pub type Boundary = (RoutineId, i64);
 
 /// What a check says of itself when it fails.
@@ -46,11 +48,13 @@ pub struct Check {
     /// The instruction that the check belongs to.
     pub at: CodeAddress,
     pub reason: LiftedReason,
-    /// The guess that the check depends on. If the check fails, the program is lifted again without it.
+    /// The guess that the check depends on. If the check fails, the program is lifted again without
+    /// it.
     pub boundary: Option<Boundary>,
 }
 
-/// A point at which the run may halt or be stopped from outside, with enough to report where it was.
+/// A point at which the run may halt or be stopped from outside, with enough to report where it
+/// was.
 #[derive(Clone, Copy, Debug)]
 pub struct Safepoint {
     pub at: CodeAddress,
@@ -88,12 +92,14 @@ pub struct Call {
     pub safepoint: Safepoint,
 }
 
-/// An instruction. Those that may be long have a safepoint, so that a timeout can stop them part way.
+/// An instruction. Those that may be long have a safepoint, so that a timeout can stop them part
+/// way.
 #[derive(Clone, Debug)]
 pub enum Inst {
     /// Computes the temporary's expression, which is in the function's [`Definitions`].
     Define(Temp),
-    /// Gives up unless the value is in the range. A bound that needs no check is that of [`Range::ANY`].
+    /// Gives up unless the value is in the range. A bound that needs no check is that of
+    /// [`Range::ANY`].
     Guard(Linear, Range, Check),
     Load(Temp, Access),
     Store(Access, Linear),
@@ -110,20 +116,23 @@ pub enum Inst {
         count: i64,
         safepoint: Box<Safepoint>,
     },
-    /// Gives 1 if two runs of words are equal, and else 0. It gives up if one of the words is unset.
+    /// Gives 1 if two runs of words are equal, and else 0. It gives up if one of the words is
+    /// unset.
     Same {
         result: Temp,
         operands: [Access; 2],
         count: i64,
         safepoint: Box<Safepoint>,
     },
-    /// Gives up unless the words are in the heap or marked. They are already known to be in the store.
+    /// Gives up unless the words are in the heap or marked. They are already known to be in the
+    /// store.
     Reach {
         address: Linear,
         count: Linear,
         at: CodeAddress,
     },
-    /// Sets or clears the marks which say that these words of the stack may be reached through a number.
+    /// Sets or clears the marks which say that these words of the stack may be reached through a
+    /// number.
     Mark {
         address: [Linear; 2],
         count: i64,
@@ -222,7 +231,8 @@ impl Inst {
         Inst::Assert(Box::new(claim))
     }
 
-    /// Visits the operands that the instruction itself holds. Those of a `Define` are in its expression.
+    /// Visits the operands that the instruction itself holds. Those of a `Define` are in its
+    /// expression.
     pub fn each_operand(&mut self, mut visit: impl FnMut(&mut Linear)) {
         match self {
             Inst::Define(_) | Inst::Read(..) | Inst::Probe(_) => {}
@@ -347,7 +357,8 @@ impl Inst {
         }
     }
 
-    /// Whether the instruction may read input or write output. No pass moves a guard across such a one.
+    /// Whether the instruction may read input or write output. No pass moves a guard across such a
+    /// one.
     pub fn is_observable(&self) -> bool {
         match self {
             Inst::Console { .. } | Inst::Call(_) => true,
@@ -370,7 +381,8 @@ impl Inst {
         }
     }
 
-    /// The instruction's one result, if it does nothing but give that, and so can go when nothing uses it.
+    /// The instruction's one result, if it does nothing but give that, and so can go when nothing
+    /// uses it.
     pub fn pure_result(&self) -> Option<Temp> {
         match *self {
             Inst::Define(result) | Inst::Load(result, _) | Inst::Read(result, _) => Some(result),

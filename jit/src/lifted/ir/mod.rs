@@ -1,8 +1,8 @@
 //! The intermediate representation (IR) of lifted code.
 //!
 //! A [`Program`] is a list of functions, and a [`Function`] is a graph of blocks in SSA form: each
-//! *temporary* is defined once, and a block takes parameters where other IRs have phi nodes. A block
-//! is a list of instructions ([`Inst`]) and one [`End`], which says where control goes next.
+//! *temporary* is defined once, and a block takes parameters where other IRs have phi nodes. A
+//! block is a list of instructions ([`Inst`]) and one [`End`], which says where control goes next.
 //!
 //! ```text
 //! b0(t0, t1):                                  the function takes LB and one argument
@@ -17,12 +17,12 @@
 //!     return(t2)
 //! ```
 //!
-//! Every operand is a [`Linear`](super::linear::Linear), such as `-1*t2` or `t1+4`, so most arithmetic
-//! with constants needs no instruction.
+//! Every operand is a [`Linear`](super::linear::Linear), such as `-1*t2` or `t1+4`, so most
+//! arithmetic with constants needs no instruction.
 //!
-//! The IR never describes the machine's state. A check that fails ends the lifted run, and the exact
-//! engines repeat it from the start. That is why a pass may always add a check, make it stricter, or
-//! move it earlier.
+//! The IR never describes the machine's state. A check that fails ends the lifted run, and the
+//! exact engines repeat it from the start. That is why a pass may always add a check, make it
+//! stricter, or move it earlier.
 
 mod expr;
 mod function;

@@ -1,7 +1,7 @@
 //! Reads a program in the full form of [`print`](super::print), for tests.
 //!
-//! The text has no safepoints, so they are all alike, and a `room` counts its height as part of LB. A
-//! line that starts with `;` is a comment. Any mistake in the text is a panic that quotes it.
+//! The text has no safepoints, so they are all alike, and a `room` counts its height as part of LB.
+//! A line that starts with `;` is a comment. Any mistake in the text is a panic that quotes it.
 
 use std::str::FromStr;
 
@@ -78,7 +78,8 @@ fn items(text: &str) -> impl Iterator<Item = &str> {
     text.split(", ").filter(|item| !item.is_empty())
 }
 
-/// Splits `t1+4` or `t1-4` before its sign. With no sign after its first character, the number is 0.
+/// Splits `t1+4` or `t1-4` before its sign. With no sign after its first character, the number is
+/// 0.
 fn split_offset(text: &str) -> (&str, i64) {
     match text.rfind(['+', '-']) {
         Some(sign @ 1..) => (&text[..sign], number(&text[sign..])),

@@ -1,8 +1,9 @@
 //! The IR as text.
 //!
-//! A function prints in the brief form that `tam disasm --emit ir` shows. A whole program prints in the
-//! full form, which adds what the passes depend on: the place of each access, which part of an address
-//! is masked, and the ids of functions. The file tests of the passes are written in the full form.
+//! A function prints in the brief form that `tam disasm --emit ir` shows. A whole program prints in
+//! the full form, which adds what the passes depend on: the place of each access, which part of an
+//! address is masked, and the ids of functions. The file tests of the passes are written in the
+//! full form.
 
 use std::fmt::{self, Display, Formatter};
 

@@ -34,7 +34,8 @@ impl Lowering<'_> {
             .collect()
     }
 
-    /// Writes a block's instructions and its end at the current position, with these values for its parameters.
+    /// Writes a block's instructions and its end at the current position, with these values for its
+    /// parameters.
     fn contents(&mut self, id: BlockId, parameters: Vec<ir::Value>) {
         let block = &self.function.blocks[id];
         for (&temp, value) in block.parameters.iter().zip(parameters) {
@@ -81,8 +82,8 @@ impl Lowering<'_> {
 
     /// Where a branch goes for one of its sides.
     ///
-    /// A side that only jumps back to a loop's head is skipped. Otherwise Cranelift would step the loop's
-    /// counter a second time there, and each lap would have one more jump.
+    /// A side that only jumps back to a loop's head is skipped. Otherwise Cranelift would step the
+    /// loop's counter a second time there, and each lap would have one more jump.
     fn destination(&mut self, side: BlockId) -> Destination {
         let block = &self.function.blocks[side];
         if let End::Jump(head, ref values) = block.end
@@ -206,7 +207,8 @@ impl Lowering<'_> {
         passed.extend(values);
         self.add_fuel(&mut passed);
 
-        // The source location lets a stopped run name its calls from the return addresses on the native stack.
+        // The source location lets a stopped run name its calls from the return addresses on the
+        // native stack.
         self.builder
             .set_srcloc(SourceLoc::new(self.tables.calls.len() as u32));
         let mut open_calls = vec![call.call];

@@ -27,7 +27,8 @@ impl Lowering<'_> {
                 may_be_unset,
             } => {
                 let value = self.value(value);
-                // This starts as false, since a value whose range is empty should never be computed.
+                // This starts as false, since a value whose range is empty should never be
+                // computed.
                 let mut holds = self.builder.ins().icmp(IntCC::NotEqual, value, value);
                 if may_be_unset {
                     let is_unset = self.is_within(value, Range::only(Linear::UNSET.offset));

@@ -1,7 +1,8 @@
 //! Tests and branches.
 //!
-//! In the IR a test is a number, 0 or 1. The processor would rather branch on its flags. So wherever a branch,
-//! guard or select uses a test, it is given the *condition*: the result of Cranelift's comparison itself.
+//! In the IR a test is a number, 0 or 1. The processor would rather branch on its flags. So
+//! wherever a branch, guard or select uses a test, it is given the *condition*: the result of
+//! Cranelift's comparison itself.
 
 use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
 use cranelift_codegen::ir::{self, InstBuilder};
@@ -53,8 +54,8 @@ impl Lowering<'_> {
         self.builder.ins().icmp(code, left, right)
     }
 
-    /// A test that has a variable does not count, since it is defined in several places and so has no one
-    /// condition.
+    /// A test that has a variable does not count, since it is defined in several places and so has
+    /// no one condition.
     fn as_test(&self, value: Linear) -> Option<Test> {
         let temp = value.as_temp().or(value.opposite().as_temp())?;
         let expr = self.function.temps[temp]?;
@@ -102,8 +103,9 @@ impl Lowering<'_> {
 
     /// Branches on each part of a conjunction in turn, if it starts with a comparison.
     ///
-    /// A comparison is cheaper to branch on than to keep as a number. Truths that were loaded are numbers
-    /// already, so they are cheap to combine, and one branch on them is easier to predict than several.
+    /// A comparison is cheaper to branch on than to keep as a number. Truths that were loaded are
+    /// numbers already, so they are cheap to combine, and one branch on them is easier to predict
+    /// than several.
     fn branch_by_parts(
         &mut self,
         test: Linear,

@@ -1,8 +1,8 @@
 //! Checks, and the ways out of a run.
 //!
-//! A check that fails branches to a *stub*, a cold block that knows the number of its exit. Every stub of a
-//! function jumps to one more block, which stores that number in the context and leaves all the native
-//! frames in one jump.
+//! A check that fails branches to a *stub*, a cold block that knows the number of its exit. Every
+//! stub of a function jumps to one more block, which stores that number in the context and leaves
+//! all the native frames in one jump.
 //!
 //! Safety rests on this file: it says what a poll and a check of the native stack become.
 
@@ -55,7 +55,8 @@ impl Lowering<'_> {
         stub
     }
 
-    /// The stub for a check that belongs to the function, and to none of the program's instructions.
+    /// The stub for a check that belongs to the function, and to none of the program's
+    /// instructions.
     pub(super) fn failure_of_function(&mut self, reason: LiftedReason) -> ir::Block {
         if let Some(&stub) = self.stubs.by_reason.get(&reason) {
             return stub;
@@ -70,8 +71,8 @@ impl Lowering<'_> {
         stub
     }
 
-    /// The stub for a check that also fails when the run is stopped from outside. If it has not been, the
-    /// run gives up for this reason.
+    /// The stub for a check that also fails when the run is stopped from outside. If it has not
+    /// been, the run gives up for this reason.
     pub(super) fn stop(&mut self, safepoint: Safepoint, reason: LiftedReason) -> ir::Block {
         self.safepoint_stub(safepoint, Some(reason))
     }
@@ -156,8 +157,8 @@ impl Lowering<'_> {
         }
     }
 
-    /// Checks ST against the *ceiling*, the highest ST that leaves the margin free. The timer stops a run by
-    /// making the ceiling negative, so this check is a poll too.
+    /// Checks ST against the *ceiling*, the highest ST that leaves the margin free. The timer stops
+    /// a run by making the ceiling negative, so this check is a poll too.
     pub(super) fn check_room(&mut self, safepoint: Safepoint) {
         let ceiling = self.get_bound(field!(bounds.ceiling));
         let top = self.value(safepoint.stack_top());
@@ -170,7 +171,8 @@ impl Lowering<'_> {
         self.check_fuel(failure);
     }
 
-    /// Leaves if the ceiling or the fuel is negative. One test of the two sign bits serves for both.
+    /// Leaves if the ceiling or the fuel is negative. One test of the two sign bits serves for
+    /// both.
     pub(super) fn poll(&mut self, safepoint: Safepoint) {
         let mut signs = self.get_bound(field!(bounds.ceiling));
         if self.target.is_counted {

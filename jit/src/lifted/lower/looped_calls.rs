@@ -39,8 +39,9 @@ impl<'a> Lowering<'a> {
         });
     }
 
-    /// Stands in for the call: spills the values that are needed after it, and jumps to the function's start.
-    /// Gives the call's results, in the block to which the loop of returns comes back.
+    /// Stands in for the call: spills the values that are needed after it, and jumps to the
+    /// function's start. Gives the call's results, in the block to which the loop of returns comes
+    /// back.
     pub(super) fn looped_call(&mut self, call: &Call, values: &[ir::Value]) -> Vec<ir::Value> {
         let after_call = self.builder.create_block();
         let loops = self
@@ -77,8 +78,8 @@ impl<'a> Lowering<'a> {
         self.add_parameters(after_call, call.results.len())
     }
 
-    /// Writes the block that every return jumps to, if the function is a looped recursion. It takes back one
-    /// call's spills and goes on after the call, or else really returns if there are none.
+    /// Writes the block that every return jumps to, if the function is a looped recursion. It takes
+    /// back one call's spills and goes on after the call, or else really returns if there are none.
     pub(super) fn write_loop_of_returns(&mut self) {
         let Some(RecursionLoops {
             plan,

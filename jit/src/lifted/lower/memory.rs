@@ -1,7 +1,7 @@
 //! The store, its marks and the heap.
 //!
-//! An operation on a few words is written out. One on many calls a helper of `runtime::bulk`, which looks at
-//! the alarm as it goes.
+//! An operation on a few words is written out. One on many calls a helper of `runtime::bulk`, which
+//! looks at the alarm as it goes.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I32, I64};
@@ -45,7 +45,8 @@ impl Lowering<'_> {
         }
     }
 
-    /// The sum of two values. Their constants are added last, so that neighbouring words share the rest.
+    /// The sum of two values. Their constants are added last, so that neighbouring words share the
+    /// rest.
     pub(super) fn sum(&mut self, [one, other]: [Linear; 2]) -> ir::Value {
         let offset = one.offset + other.offset;
         if one.term.is_none() || other.term.is_none() {
@@ -91,7 +92,8 @@ impl Lowering<'_> {
         self.continue_at(done);
     }
 
-    /// Writes a loop that makes a short copy and then goes to `done`. A long copy goes on in the current block.
+    /// Writes a loop that makes a short copy and then goes to `done`. A long copy goes on in the
+    /// current block.
     fn copy_if_short(&mut self, from: ir::Value, to: ir::Value, count: ir::Value, done: ir::Block) {
         let long = self.builder.create_block();
         let head = self.builder.create_block();
@@ -219,8 +221,9 @@ impl Lowering<'_> {
 
     /// Lowers HT, and gives its new value.
     ///
-    /// The stack has never been above the address `fresh_from`, and cannot come there. So an allocation that
-    /// stays above it needs no check, and its words are still 0. A helper does any other.
+    /// The stack has never been above the address `fresh_from`, and cannot come there. So an
+    /// allocation that stays above it needs no check, and its words are still 0. A helper does any
+    /// other.
     pub(super) fn allocate(&mut self, size: Linear, safepoint: Safepoint) -> ir::Value {
         let size = self.value(size);
         let old_top = self.get_field(field!(shared.ht));

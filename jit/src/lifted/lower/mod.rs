@@ -1,7 +1,8 @@
 //! Lowering: writes a lifted function as Cranelift IR.
 //!
-//! Most of this is one Cranelift instruction for each of ours. Every value is held in 64 bits, so that no
-//! sum wraps before its guard has seen it. A guard becomes a branch to a cold block, which leaves the run.
+//! Most of this is one Cranelift instruction for each of ours. Every value is held in 64 bits, so
+//! that no sum wraps before its guard has seen it. A guard becomes a branch to a cold block, which
+//! leaves the run.
 //!
 //! Three things change the function's shape on the way:
 //!
@@ -74,8 +75,8 @@ struct Lowering<'a> {
     target: Target<'a>,
     tables: &'a mut Tables,
     callees: &'a HashMap<FunctionId, ir::FuncRef>,
-    /// The native address of word 0. It is loaded from `saved_sb` after each call. Were it kept across
-    /// calls, the register allocator would spill it, and load it again at every use.
+    /// The native address of word 0. It is loaded from `saved_sb` after each call. Were it kept
+    /// across calls, the register allocator would spill it, and load it again at every use.
     sb: Variable,
     saved_sb: ir::StackSlot,
     /// The steps that are left before the limit, if steps are counted.
@@ -84,8 +85,8 @@ struct Lowering<'a> {
     values: SecondaryMap<Temp, Option<ir::Value>>,
     /// Each test's value as Cranelift's comparisons give it, before it is widened to 64 bits.
     conditions: SecondaryMap<Temp, Option<ir::Value>>,
-    /// A variable for each temporary that lowering defines in more than one place. Cranelift puts those
-    /// back into SSA form.
+    /// A variable for each temporary that lowering defines in more than one place. Cranelift puts
+    /// those back into SSA form.
     variables: SecondaryMap<Temp, Option<Variable>>,
     blocks: PrimaryMap<BlockId, ir::Block>,
     /// The blocks that get no code, because a branch has gone straight past them.
@@ -97,8 +98,9 @@ struct Lowering<'a> {
 
 /// The native signature of a function.
 ///
-/// The main program takes only SB, and never returns. Any other function takes SB and then its parameters.
-/// If steps are counted, it also takes the fuel last, and gives it back after its results.
+/// The main program takes only SB, and never returns. Any other function takes SB and then its
+/// parameters. If steps are counted, it also takes the fuel last, and gives it back after its
+/// results.
 pub fn signature(function: &Function, is_counted: bool) -> Signature {
     let fuel = usize::from(is_counted);
     match function.parameters().len() {
@@ -128,7 +130,8 @@ pub fn function(job: Job<'_>, target: Target<'_>, tables: &mut Tables, native: &
 }
 
 impl<'a> Lowering<'a> {
-    /// Declares the blocks and variables, and starts the native entry. Also gives its parameters after SB.
+    /// Declares the blocks and variables, and starts the native entry. Also gives its parameters
+    /// after SB.
     fn begin(
         mut builder: FunctionBuilder<'a>,
         job: &Job<'a>,

@@ -1,8 +1,8 @@
 //! Plans how a function whose one call is of itself becomes two loops.
 //!
-//! A native frame costs a return address, saved registers and padding, so a recursion that is millions deep
-//! spends its time on touching fresh stack. But all that such a function must keep across its call is the
-//! values that it uses afterwards. Those go in an array, the *spills*:
+//! A native frame costs a return address, saved registers and padding, so a recursion that is
+//! millions deep spends its time on touching fresh stack. But all that such a function must keep
+//! across its call is the values that it uses afterwards. Those go in an array, the *spills*:
 //!
 //! ```text
 //! func sum(n) ~ if n = 0 then 0 else n + sum(n - 1)
@@ -26,7 +26,8 @@ use crate::lifted::ir::{Block, BlockId, End, Expr, Function, FunctionId, Inst, S
 const MAX_SPILLED: usize = 16;
 
 pub struct LoopedRecursion {
-    /// The function's parameter for LB. It is not spilled, since each call moves it by the same `stride`.
+    /// The function's parameter for LB. It is not spilled, since each call moves it by the same
+    /// `stride`.
     pub lb: Temp,
     pub stride: i64,
     pub spilled: Vec<Spilled>,
@@ -111,7 +112,8 @@ fn has_loop(function: &Function) -> bool {
     function.blocks.iter().any(leads_back)
 }
 
-/// Whether the function can return without a call. If not, nothing would lead into the loop of returns.
+/// Whether the function can return without a call. If not, nothing would lead into the loop of
+/// returns.
 fn has_base_case(function: &Function) -> bool {
     let calls = |block: BlockId| function.blocks[block].insts.iter().any(Inst::is_call);
     let onward = |block: BlockId| {
@@ -126,8 +128,8 @@ fn has_base_case(function: &Function) -> bool {
     postorder([BlockId::ENTRY], onward).into_iter().any(returns)
 }
 
-/// The temporaries that are defined before the function's one call and used after it, in order. The function
-/// must have no loop.
+/// The temporaries that are defined before the function's one call and used after it, in order. The
+/// function must have no loop.
 fn live_across_call(function: &Function) -> Vec<Temp> {
     let mut blocks_after = EntitySet::new();
     let mut used_after = EntitySet::new();

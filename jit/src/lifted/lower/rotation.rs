@@ -1,8 +1,8 @@
 //! Rotates the loops that tail calls have become.
 //!
-//! Such a loop tests for its base case at its top, so each lap would take a branch there and a jump at its
-//! end. Lowering writes a copy of the head in the place of each jump back, and a lap then has one branch.
-//! The lifter has already rotated the program's own loops.
+//! Such a loop tests for its base case at its top, so each lap would take a branch there and a jump
+//! at its end. Lowering writes a copy of the head in the place of each jump back, and a lap then
+//! has one branch. The lifter has already rotated the program's own loops.
 
 use cranelift_entity::EntitySet;
 

@@ -1,7 +1,7 @@
 //! What the numbers in the native code stand for.
 //!
-//! Lifted code leaves with only the number of an exit, and a native call has only a number as its source
-//! location. The tables turn those back into places in the program.
+//! Lifted code leaves with only the number of an exit, and a native call has only a number as its
+//! source location. The tables turn those back into places in the program.
 
 use cranelift_codegen::ir;
 use tam_machine::hash::HashMap;

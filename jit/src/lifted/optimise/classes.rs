@@ -1,10 +1,10 @@
-//! Alias analysis: sorts the program's places into *classes*, so that whatever a load reads was written by
-//! a store of the same class.
+//! Alias analysis: sorts the program's places into *classes*, so that whatever a load reads was
+//! written by a store of the same class.
 //!
-//! `simplify` needs to know which loads a store cannot affect, and `ranges` which stores a load can see.
-//! Every access names its [`Place`], such as words 0 to 9 of the globals. Two places are in one class if
-//! they overlap, or if the lifter has listed them as aliases: a variable and the `var` parameter that it is
-//! lent to, or the two ends of a copy. The classes are found by union-find.
+//! `simplify` needs to know which loads a store cannot affect, and `ranges` which stores a load can
+//! see. Every access names its [`Place`], such as words 0 to 9 of the globals. Two places are in
+//! one class if they overlap, or if the lifter has listed them as aliases: a variable and the `var`
+//! parameter that it is lent to, or the two ends of a copy. The classes are found by union-find.
 //!
 //! ```text
 //! a[i] := 1       {globals 0..10}    class 0
@@ -173,7 +173,8 @@ impl Partition {
     /// The class that a place is in so far.
     fn class(&mut self, place: Place) -> Class {
         let node = match place {
-            // An accessed place lies in one piece. A fill's may overlap several or none, but its class is not used.
+            // An accessed place lies in one piece. A fill's may overlap several or none, but its
+            // class is not used.
             Place::Words(owner, words)
                 if let Some(piece) = self.overlapping(owner, words).next() =>
             {

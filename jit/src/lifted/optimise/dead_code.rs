@@ -1,8 +1,8 @@
 //! The `dead-code` pass: removes the values that nothing uses.
 //!
-//! Cranelift would remove most of them, but it keeps unused loads, and parameters that a loop only passes
-//! on to itself. This is mark and sweep: a value is *live* if an instruction with an effect uses it, or a
-//! live value is made from it.
+//! Cranelift would remove most of them, but it keeps unused loads, and parameters that a loop only
+//! passes on to itself. This is mark and sweep: a value is *live* if an instruction with an effect
+//! uses it, or a live value is made from it.
 
 use cranelift_entity::{EntitySet, SecondaryMap};
 

@@ -1,8 +1,9 @@
-//! The `dead-parameters` pass: removes the parameters that a function does not use, and what its callers
-//! pass for them.
+//! The `dead-parameters` pass: removes the parameters that a function does not use, and what its
+//! callers pass for them.
 //!
-//! Most are parameters that `ranges` has found to be constants, such as the address of a global array that
-//! every call passes as a `var` argument. Each would hold a register across the whole recursion.
+//! Most are parameters that `ranges` has found to be constants, such as the address of a global
+//! array that every call passes as a `var` argument. Each would hold a register across the whole
+//! recursion.
 
 use cranelift_entity::{EntitySet, SecondaryMap};
 
@@ -27,7 +28,8 @@ pub fn run(program: &mut Program) {
     }
 }
 
-/// Whether each parameter stays. The first, LB, always does: it is what tells a routine from the main program.
+/// Whether each parameter stays. The first, LB, always does: it is what tells a routine from the
+/// main program.
 fn parameters_to_keep(function: &Function) -> Vec<bool> {
     let mut used = EntitySet::with_capacity(function.temps.len());
     for block in function.blocks.values() {

@@ -1,8 +1,9 @@
-//! A walk over a function's dominator tree, for the passes that carry knowledge from block to block.
+//! A walk over a function's dominator tree, for the passes that carry knowledge from block to
+//! block.
 //!
-//! What a pass learns in a block still holds in every block that it dominates, since every path to those
-//! has been through it. So a pass visits the tree depth first, changes its tables as it learns, and undoes
-//! the changes of a subtree when it leaves it.
+//! What a pass learns in a block still holds in every block that it dominates, since every path to
+//! those has been through it. So a pass visits the tree depth first, changes its tables as it
+//! learns, and undoes the changes of a subtree when it leaves it.
 
 use cranelift_entity::SecondaryMap;
 
@@ -14,7 +15,8 @@ use crate::lifted::ir::{BlockId, End, Function};
 pub enum WayIn {
     /// The block is the entry, or its one predecessor jumps to it.
     Straight,
-    /// The block is a side of the branch that ends `from`, and is taken when the test `holds` or does not.
+    /// The block is a side of the branch that ends `from`, and is taken when the test `holds` or
+    /// does not.
     Side { from: BlockId, holds: bool },
     /// Several earlier blocks lead to it.
     Join,
@@ -30,8 +32,8 @@ pub struct Visit {
     pub way_in: WayIn,
 }
 
-/// The blocks in the order of the walk. Each comes after those that dominate it, and after those that lead
-/// forward to it.
+/// The blocks in the order of the walk. Each comes after those that dominate it, and after those
+/// that lead forward to it.
 pub fn visits(function: &Function) -> Vec<Visit> {
     let predecessors = function.predecessors();
     let mut children: SecondaryMap<BlockId, Vec<BlockId>> = SecondaryMap::new();
@@ -85,8 +87,8 @@ impl<T> UndoLog<T> {
         self.undos.push(undo);
     }
 
-    /// Starts a visit. Gives the changes of the blocks that do not dominate the new one, latest first, for
-    /// the caller to undo.
+    /// Starts a visit. Gives the changes of the blocks that do not dominate the new one, latest
+    /// first, for the caller to undo.
     pub fn enter(&mut self, visit: Visit) -> impl Iterator<Item = T> {
         let start = self
             .starts

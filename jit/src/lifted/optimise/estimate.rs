@@ -3,11 +3,12 @@
 use crate::analysis::value::Range;
 use crate::lifted::linear::Linear;
 
-/// Every word that a lifted program can use. The lowest word is left out, since it is the poison that
-/// marks a variable as unset.
+/// Every word that a lifted program can use. The lowest word is left out, since it is the poison
+/// that marks a variable as unset.
 pub const SET: Range = Range::new(Range::WORD.low + 1, Range::WORD.high);
 
-/// The one empty range that an estimate uses. Its bounds make its hull with any other range that range.
+/// The one empty range that an estimate uses. Its bounds make its hull with any other range that
+/// range.
 const EMPTY: Range = Range::new(Range::ANY.high, Range::ANY.low);
 
 /// The values that a temporary, or the words of a class, may have.
@@ -53,8 +54,8 @@ impl Estimate {
         }
     }
 
-    /// The estimate once the value has passed a guard for the range. The poison passes a guard that has no
-    /// lower bound.
+    /// The estimate once the value has passed a guard for the range. The poison passes a guard that
+    /// has no lower bound.
     pub fn within(self, allowed: Range) -> Estimate {
         self.meet(Estimate {
             range: allowed,
@@ -64,8 +65,9 @@ impl Estimate {
 
     /// Like [`join`](Self::join), but a bound that has to move goes on to the next *stop*.
     ///
-    /// There are only a few stops, so a bound can move only a few times. They are the likely bounds of a
-    /// variable: those near 0, those of arithmetic and of a word, and the `limit` that it is compared with.
+    /// There are only a few stops, so a bound can move only a few times. They are the likely bounds
+    /// of a variable: those near 0, those of arithmetic and of a word, and the `limit` that it is
+    /// compared with.
     pub fn widened(self, new: Estimate, maxint: i64, limit: Option<i64>) -> Estimate {
         let mut widened = self.join(new);
         if self.range.is_empty() {

@@ -1,7 +1,7 @@
 //! Runs each pass by itself on the files in `jit/tests/passes/NAME`.
 //!
-//! A file has a comment that says what it shows, the IR before the pass, a line `;; after NAME`, and the
-//! IR that the pass must give. With `TAM_BLESS=1` the tests write that last part anew.
+//! A file has a comment that says what it shows, the IR before the pass, a line `;; after NAME`,
+//! and the IR that the pass must give. With `TAM_BLESS=1` the tests write that last part anew.
 
 use std::path::{Path, PathBuf};
 use std::{env, fs};
@@ -23,7 +23,8 @@ fn files_of(pass: Pass) -> Vec<PathBuf> {
     entries.map(|entry| entry.unwrap().path()).collect()
 }
 
-/// Runs the pass on the file. Gives whether that changed the program, or else how the file is wrong.
+/// Runs the pass on the file. Gives whether that changed the program, or else how the file is
+/// wrong.
 fn check(pass: Pass, path: &Path) -> Result<bool, String> {
     let text = fs::read_to_string(path).unwrap();
     let divider = format!(";; after {}\n", pass.name());

@@ -1,9 +1,9 @@
 //! The `induction` pass: checks a loop counter's first and last values once, before the loop.
 //!
-//! In `while i < n do begin a[i] := 0; i := i + 1 end`, the guard of `i` cannot be dropped, since `n` may
-//! be larger than the array. But the laps see every value from the first to `n - 1`, so that guard will fail
-//! exactly if one of those two is out of range. This pass adds guards of those two before the loop. From
-//! them, `ranges` can then show that the guard inside cannot fail.
+//! In `while i < n do begin a[i] := 0; i := i + 1 end`, the guard of `i` cannot be dropped, since
+//! `n` may be larger than the array. But the laps see every value from the first to `n - 1`, so
+//! that guard will fail exactly if one of those two is out of range. This pass adds guards of those
+//! two before the loop. From them, `ranges` can then show that the guard inside cannot fail.
 //!
 //! The pass only adds guards, and none that fails unless one of the loop's would.
 
@@ -71,8 +71,8 @@ pub fn run(function: &mut Function, settings: Settings) {
     }
 }
 
-/// A guard of the limit's bare temporary. The limit may not have been used yet, so it may be unset, and
-/// `ranges` allows for that only in a bare temporary.
+/// A guard of the limit's bare temporary. The limit may not have been used yet, so it may be unset,
+/// and `ranges` allows for that only in a bare temporary.
 fn guard_of_limit(limit: Linear, allowed: Range, check: Check) -> Inst {
     match limit.temp() {
         Some(temp) => Inst::Guard(temp.into(), limit.bounds_of_temp(allowed), check),
@@ -96,7 +96,8 @@ impl SimpleLoop {
         if latch < head || body.len() >= MAX_LOOP_BLOCKS {
             return None;
         }
-        // A block that gives up is no way out that matters, since a guard that fails earlier gives up too.
+        // A block that gives up is no way out that matters, since a guard that fails earlier gives
+        // up too.
         let stays_inside = |block: BlockId| match &function.blocks[block].end {
             End::Return(_) | End::Halt(_) => false,
             end => end
@@ -160,7 +161,8 @@ impl SimpleLoop {
                 -1 => (false, upper, lower),
                 _ => return None,
             };
-            // The last lap is the one on which the tested value, the counter plus a constant, reaches the limit.
+            // The last lap is the one on which the tested value, the counter plus a constant,
+            // reaches the limit.
             let last = limit.plus(-tested.distance_from(temp.into())?);
             let is_invariant = last.temp().is_none_or(|limit| homes[limit] < self.head);
             is_invariant.then_some(Counter {

@@ -3,8 +3,8 @@
 //! In `while j < n do s := s + a[i]`, every lap checks the same `i`. A guard whose value is defined
 //! outside the loop moves to the block before it, with the expressions that it needs.
 //!
-//! Only the loop's head is looked at, up to its first input, output or call. That part is sure to run
-//! whenever the loop is entered, so a right program meets no check that it would not have met.
+//! Only the loop's head is looked at, up to its first input, output or call. That part is sure to
+//! run whenever the loop is entered, so a right program meets no check that it would not have met.
 
 use cranelift_entity::SecondaryMap;
 

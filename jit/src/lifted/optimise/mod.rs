@@ -1,11 +1,12 @@
 //! The passes of lifted code, and the order in which they run.
 //!
-//! The lifter writes a guard for every way in which an instruction could fault, and a load for every word
-//! that it has lost track of. The passes remove the guards that cannot fail and the work that is done
-//! twice. A guard is only ever dropped, or moved to an earlier place with no input or output between.
+//! The lifter writes a guard for every way in which an instruction could fault, and a load for
+//! every word that it has lost track of. The passes remove the guards that cannot fail and the work
+//! that is done twice. A guard is only ever dropped, or moved to an earlier place with no input or
+//! output between.
 //!
-//! Every pass takes a program whose blocks are in order, and leaves one. No pass needs another for its
-//! result to be right, so any can be left out:
+//! Every pass takes a program whose blocks are in order, and leaves one. No pass needs another for
+//! its result to be right, so any can be left out:
 //!
 //! ```text
 //! tam run p.tri --engine lifted --leave-out ranges     runs without a pass
@@ -43,7 +44,8 @@ const PIPELINE: &[Pass] = &[
     Pass::Tidy,
     Pass::Simplify,
     Pass::Tidy,
-    // These two put guards before a loop, from which the next learns that those inside it cannot fail.
+    // These two put guards before a loop, from which the next learns that those inside it cannot
+    // fail.
     Pass::Invariants,
     Pass::Induction,
     Pass::Ranges,
@@ -53,13 +55,15 @@ const PIPELINE: &[Pass] = &[
     Pass::Tidy,
     Pass::DeadCode,
     Pass::DeadParameters,
-    // A select computes values on paths where they mean nothing, so no pass may reason about values after it.
+    // A select computes values on paths where they mean nothing, so no pass may reason about values
+    // after it.
     Pass::Selects,
     // This comes last, since every other pass changes how much work follows a call.
     Pass::ReturnPolls,
 ];
 
-/// Runs the pipeline. It fails only if the IR is verified between passes, and one of them has spoilt it.
+/// Runs the pipeline. It fails only if the IR is verified between passes, and one of them has
+/// spoilt it.
 pub fn program(program: &mut Program, settings: Settings) -> Result<(), String> {
     let classes = Classes::new(program);
     for function in program.bodies_mut() {
@@ -97,7 +101,8 @@ fn run(pass: Pass, program: &mut Program, classes: &Classes, settings: Settings)
     }
 }
 
-/// Prints the program on standard error, if that was asked for. A pair of dumps has the form of a file test.
+/// Prints the program on standard error, if that was asked for. A pair of dumps has the form of a
+/// file test.
 fn dump(when: &str, pass: Pass, program: &Program, settings: Settings) {
     if settings.dumped.contains(pass) {
         eprintln!(";; {when} {}\n{program}", pass.name());

@@ -9,7 +9,8 @@ use crate::lifted::ir::{BlockId, End, Function};
 
 /// Drops the blocks that cannot be reached, and numbers the rest in reverse postorder.
 ///
-/// Afterwards only the edges that close loops lead back, and a branch's first side comes before its second.
+/// Afterwards only the edges that close loops lead back, and a branch's first side comes before its
+/// second.
 pub fn put_in_order(function: &mut Function) {
     let successors = |block: BlockId| function.blocks[block].end.successors().into_iter().rev();
     let mut order = postorder([BlockId::ENTRY], successors);

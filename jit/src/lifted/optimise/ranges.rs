@@ -1,59 +1,73 @@
-//! The `ranges` pass: finds the range of every value in the program, and drops the guards that cannot fail.
+//! The `ranges` pass: finds the range of every value in the program, and drops the guards that
+//! cannot fail.
 //!
 //! # The problem
 //!
-//! The lifter guards every sum against overflow and every index against its array. Nearly all those guards
-//! pass in every run, but showing so takes knowledge from far away: from a loop's test, from a routine's
-//! callers, or from all the stores to an array. In this loop both guards are needless:
+//! The lifter guards every sum against overflow and every index against its array. Nearly all those
+//! guards pass in every run, but showing so takes knowledge from far away: from a loop's test, from
+//! a routine's callers, or from all the stores to an array. In this loop both guards are needless.
+//! (`for Index at 7` says what a guard checks, and for which instruction.)
 //!
 //! ```text
-//! b0():
+//! b0():                                           i := 0;
 //!     jump b1(0)
-//! b1(t0):                                         i := 0; while i < 10 do
-//!     guard t0 in 0..=9, for Index at 7
-//!     [t0] := 1                                   begin a[i] := 1;
-//!     guard t0 in ..=32766, for Overflow at 12          i := i + 1 end
-//!     t1 = t0+1 < 10
+//! b1(t0):                                         while i < 10 do
+//!     guard t0 in 0..=9, for Index at 7           begin
+//!     [t0] := 1                                     a[i] := 1;
+//!     guard t0 in ..=32766, for Overflow at 12      i := i + 1
+//!     t1 = t0+1 < 10                              end
 //!     if t1 then b2 else b3
 //! b2():
 //!     jump b1(t0+1)
+//! b3():
+//!     halt at 20
 //! ```
 //!
 //! # The method
 //!
-//! This is abstract interpretation with intervals. The pass runs the program on [`Estimate`]s in the place
-//! of values. An estimate is a range, and a flag that says whether the value may be unset.
+//! This is abstract interpretation with intervals. The pass runs the program on [`Estimate`]s in
+//! the place of values. An estimate is a range, and a flag that says whether the value may be
+//! unset.
 //!
-//! A *walk* of a function ([`Walk`]) goes through its blocks once, in the order of the dominator tree. It
-//! works out each result's estimate from those of the operands. After a guard, and on each side of a branch,
-//! it narrows the estimates of the values that were tested.
+//! A *walk* of a function ([`Walk`]) goes through its blocks once, and works out each result's
+//! estimate from those of the operands. After a guard, and on each side of a branch, it narrows the
+//! estimates of the values that were tested. That holds in the blocks which this one *dominates*:
+//! those that cannot be reached without passing it. The walk takes a block after all the blocks
+//! that jump to it, except for the jumps that close a loop.
 //!
-//! One walk is not enough where values flow in a circle. That happens at *junctions*, where values from
-//! several sources meet: the parameters of blocks and functions, the results of functions, and the classes
-//! of the store (a class is a set of words that loads and stores may share). So [`Junctions`] keeps two
-//! estimates of each. A walk reads what is *assumed* of a junction, and records what *arrives* there. The
-//! assumptions are right if nothing arrives outside them.
+//! One walk is not enough where values flow in a circle. That happens at *junctions*, where values
+//! from several sources meet: the parameters of loops and functions, the results of functions, and
+//! the classes of the store (a class is a set of words that loads and stores may share). So
+//! [`Junctions`] keeps two estimates of each. A walk reads what is *assumed* of a junction, and
+//! records what *arrives* there. The assumptions are right if nothing arrives outside them. At
+//! first a class is assumed to hold 0, and any other junction nothing at all. (The parameters of
+//! other blocks need no assumption, since all their values have arrived before the walk gets
+//! there.)
 //!
 //! A *round* walks every function once. There are three kinds, in this order:
 //!
-//! 1. *Widening* rounds grow the assumptions until nothing arrives outside them. To get there quickly, a
-//!    bound that keeps moving jumps ahead, so the result is right but may be too wide.
-//! 2. Two *narrowing* rounds win some of that back. What arrived under right assumptions is right too, and
-//!    often narrower, so it is assumed instead.
-//! 3. One *rewriting* round narrows once more, and changes the code as it goes. [`rewrite`] has the changes.
+//! 1. *Widening* rounds grow the assumptions until nothing arrives outside them. To get there
+//!    quickly, a bound that has to move goes on to the next *stop*. The stops are 0, ±1, ±maxint,
+//!    the ends of a word, and a constant that the value is tested to be equal to. So the result is
+//!    right, but may be too wide.
+//! 2. Two *narrowing* rounds win some of that back. What arrived under right assumptions is right
+//!    too, and often narrower, so it is assumed instead.
+//! 3. One *rewriting* round narrows once more, and changes the code as it goes. [`rewrite`] has the
+//!    changes.
 //!
 //! In the example, the junction is `t0`:
 //!
 //! | round | `t0` is assumed to be | what arrives from `b0` and `b2` | so |
 //! |---|---|---|---|
-//! | widening | 0 | 0 and 1 | it is widened to `0..=1` |
-//! | widening | `0..=1` | 0 and `1..=2` | it is widened to `0..=32767` |
+//! | widening | 0, once that arrives | 0 and 1 | its top goes to the stop 1 |
+//! | widening | `0..=1` | 0 and `1..=2` | its top goes to the stop 32767 |
 //! | widening | `0..=32767` | 0 and `1..=9`, thanks to the branch | nothing has grown |
 //! | narrowing | `0..=9` | 0 and `1..=9` | |
 //! | rewriting | `0..=9` | | both guards are dropped |
 //!
-//! The pass needs the blocks in order, and relies on the classes: whatever a load reads was stored in its
-//! class, or is 0, or is unset. In tests, every estimate is also asserted at run time.
+//! The pass relies on the blocks being numbered so that only the jumps which close loops lead back.
+//! It also relies on the classes: whatever a load reads was stored in its class, or is 0, or is
+//! unset. With `checks_facts`, which most tests set, every estimate is asserted at run time.
 
 mod junctions;
 mod rewrite;
@@ -71,12 +85,14 @@ use crate::lifted::ir::{Block, BlockId, End, Function, Program};
 use junctions::{Edge, Growth, Junctions};
 use walk::Walk;
 
-/// For this many rounds, a junction outside a loop grows only as far as it must. Most settle by then.
-const EXACT_ROUNDS: usize = 2;
-/// A long chain of calls or stores passes news on by one link in each round. To bound the time, every
-/// junction is given the whole range of arithmetic after this round, and that of a word after the next.
-const LAST_PRECISE_ROUND: usize = 10;
-const LAST_ARITHMETIC_ROUND: usize = 18;
+/// In this many rounds at the start, only a jump that closes a loop moves a bound on to a stop. Any
+/// other value just joins the assumption, since most junctions have settled by then.
+const GENTLE_ROUNDS: usize = 2;
+/// A long chain of calls or stores passes news on by one link in each round. To bound the time,
+/// every assumption takes in `-maxint..=maxint` after the round with this number.
+const ROUND_BEFORE_MAXINT: usize = 10;
+/// After the round with this number, every assumption takes in any word.
+const ROUND_BEFORE_ANY_WORD: usize = 18;
 const NARROWING_ROUNDS: usize = 2;
 
 /// Whether a round only looks at the code, or also changes it.
@@ -86,7 +102,8 @@ enum Mode {
     Rewriting,
 }
 
-/// The order in which a round takes the functions.
+/// The order in which a round takes the functions. The program lists them as the lifter reached
+/// them, so callers mostly come first. Only the speed of the analysis depends on that.
 #[derive(Clone, Copy, PartialEq)]
 enum Direction {
     CallersFirst,
@@ -125,12 +142,13 @@ impl Analysis<'_> {
     /// Runs widening rounds until one finds that nothing arrives outside what is assumed.
     fn widen(&mut self) {
         for round in 0.. {
-            let growth = if round < EXACT_ROUNDS {
+            let growth = if round < GENTLE_ROUNDS {
                 Growth::InLoops
             } else {
                 Growth::Everywhere
             };
-            // Arguments flow from callers and results from callees, so the rounds take turns in each direction.
+            // Arguments flow from callers and results from callees, so the rounds take turns in
+            // each direction.
             let direction = if round % 2 == 0 {
                 Direction::CallersFirst
             } else {
@@ -141,10 +159,10 @@ impl Analysis<'_> {
             if !self.junctions.has_grown() {
                 return;
             }
-            if round == LAST_PRECISE_ROUND {
+            if round == ROUND_BEFORE_MAXINT {
                 let arithmetic = Range::around_zero(self.settings.config.maxint().into());
                 self.junctions.widen_all(Estimate::of(arithmetic));
-            } else if round == LAST_ARITHMETIC_ROUND {
+            } else if round == ROUND_BEFORE_ANY_WORD {
                 self.junctions.widen_all(Estimate::ANY_WORD);
             }
         }
@@ -190,7 +208,8 @@ fn walk_function(
     for visit in visits.iter().filter(|visit| visit.way_in == WayIn::Loop) {
         loop_heads.insert(visit.block);
     }
-    // These branches stay until the walk is over, since each side looks at its branch when it is visited.
+    // These branches stay until the walk is over, since each side looks at its branch when it is
+    // visited.
     let mut settled_branches = Vec::new();
     for &visit in visits {
         walk.enter(visit, &blocks[visit.block].parameters);

@@ -1,4 +1,5 @@
-//! A record of temporaries that have turned out to equal other values, so that their uses can be rewritten.
+//! A record of temporaries that have turned out to equal other values, so that their uses can be
+//! rewritten.
 
 use cranelift_entity::SecondaryMap;
 
@@ -13,8 +14,8 @@ pub struct Replacements(SecondaryMap<Temp, Option<Linear>>);
 impl Replacements {
     /// Records that the temporary equals the value.
     ///
-    /// If the value is too large to stand in for it, the temporary stays, as a copy of the value. The caller
-    /// must then put the instruction that is returned where the temporary was defined.
+    /// If the value is too large to stand in for it, the temporary stays, as a copy of the value.
+    /// The caller must then put the instruction that is returned where the temporary was defined.
     #[must_use]
     pub fn equate(
         &mut self,

@@ -1,7 +1,7 @@
 //! The `selects` pass: turns a branch with two short sides into a choice between their values.
 //!
-//! A branch on data, as in `if a[i] < least then least := a[i]`, is often mispredicted. A select runs both
-//! sides and needs no prediction.
+//! A branch on data, as in `if a[i] < least then least := a[i]`, is often mispredicted. A select
+//! runs both sides and needs no prediction.
 //!
 //! ```text
 //!     if t2 then b1 else b2                t4 = if t2 then t0 else t1
@@ -43,7 +43,8 @@ pub fn run(function: &mut Function, settings: Settings) {
         if !has_converted {
             return;
         }
-        // Merging each block with the one that it now jumps to may make it a short side of an outer branch.
+        // Merging each block with the one that it now jumps to may make it a short side of an outer
+        // branch.
         put_in_order(function);
         tidy::run(function);
     }

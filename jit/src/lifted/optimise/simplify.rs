@@ -1,7 +1,9 @@
-//! The `simplify` pass: folds constants, reuses values and loads, and merges the guards of one value.
+//! The `simplify` pass: folds constants, reuses values and loads, and merges the guards of one
+//! value.
 //!
-//! Stack code computes the same address and checks the same index again and again. This pass walks the
-//! dominator tree, and remembers what has been computed, loaded or stored on the way to each instruction.
+//! Stack code computes the same address and checks the same index again and again. This pass walks
+//! the dominator tree, and remembers what has been computed, loaded or stored on the way to each
+//! instruction.
 //!
 //! ```text
 //! guard t0 in 0..=9                    guard t0 in 0..=8
@@ -11,9 +13,9 @@
 //! [t0+1] := t2
 //! ```
 //!
-//! A word's value can be reused only if nothing may have written the word since. To tell, the pass notes
-//! the *time* of each thing that it learns, and of the last write to each class of words. A loop's head
-//! counts as a write to everything, since the walk has not yet seen the loop's body.
+//! A word's value can be reused only if nothing may have written the word since. To tell, the pass
+//! notes the *time* of each thing that it learns, and of the last write to each class of words. A
+//! loop's head counts as a write to everything, since the walk has not yet seen the loop's body.
 
 use std::mem;
 
@@ -75,7 +77,8 @@ struct Simplifier<'a> {
     /// What the blocks that dominate the current instruction have shown.
     known: HashMap<Subject, Learnt>,
     undo_log: UndoLog<(Subject, Option<Learnt>)>,
-    /// The time of the last write in any block that has been visited, whether or not it dominates this one.
+    /// The time of the last write in any block that has been visited, whether or not it dominates
+    /// this one.
     last_writes: HashMap<Written, Time>,
     now: Time,
     /// The simplified instructions of the current block.
@@ -236,8 +239,8 @@ impl Simplifier<'_> {
         }
     }
 
-    /// Names the word of an access. All the constants go in one part, so that two ways of writing one
-    /// address give the same name.
+    /// Names the word of an access. All the constants go in one part, so that two ways of writing
+    /// one address give the same name.
     fn word_at(&self, access: Access) -> Subject {
         let [base, index] = access.whole();
         let address = match base.sum(index) {
@@ -271,8 +274,8 @@ impl Simplifier<'_> {
         is_later(Subject::Write(written)) || (is_later(Subject::Join) && is_written_anywhere())
     }
 
-    /// Drops the check that an address is in the heap, if a lower address from the same term has passed it.
-    /// HT never rises, so that address is still in the heap.
+    /// Drops the check that an address is in the heap, if a lower address from the same term has
+    /// passed it. HT never rises, so that address is still in the heap.
     fn check_heap(&mut self, address: Linear, check: Inst) {
         if let Some(term) = address.term
             && self.allows(Optimisation::KnownHeapAddresses)
@@ -287,7 +290,8 @@ impl Simplifier<'_> {
         self.insts.push(check);
     }
 
-    /// Writes the guard as one of a bare temporary, and merges it into an earlier guard of that if it can.
+    /// Writes the guard as one of a bare temporary, and merges it into an earlier guard of that if
+    /// it can.
     fn guard(&mut self, value: Linear, allowed: Range, check: Check) -> Result<(), AlwaysFails> {
         let Some(temp) = value.temp() else {
             return if allowed.has(value.offset) {
@@ -309,7 +313,8 @@ impl Simplifier<'_> {
             && let Inst::Guard(_, first, first_check) = &mut self.insts[position]
             && !first.meet(allowed).is_empty()
         {
-            // A guess about a variable's end is a guess about the upper bound, so it goes with the stricter one.
+            // A guess about a variable's end is a guess about the upper bound, so it goes with the
+            // stricter one.
             if allowed.high < first.high {
                 first_check.boundary = check.boundary;
             }
@@ -326,8 +331,8 @@ impl Simplifier<'_> {
 
 /// Moves each guard of a block up to its value's definition, or to the last input, output or call.
 ///
-/// An index is then known to be in its array before it is added to an address, so that `ranges` can drop
-/// the guard of that sum.
+/// An index is then known to be in its array before it is added to an address, so that `ranges` can
+/// drop the guard of that sum.
 fn move_guards_up(insts: &mut Vec<Inst>) {
     // These are positions between the instructions, as they stand now.
     let mut after_definition: HashMap<Temp, usize> = HashMap::default();

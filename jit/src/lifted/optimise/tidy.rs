@@ -1,8 +1,9 @@
-//! The `tidy` pass: removes block parameters that have only one value, and merges straight chains of blocks.
+//! The `tidy` pass: removes block parameters that have only one value, and merges straight chains
+//! of blocks.
 //!
-//! The lifter starts a block at every label, and gives a loop's head a parameter for every word that might
-//! change. Most passes see more in one long block than in several short ones, and more in a value than in
-//! a parameter that stands for it.
+//! The lifter starts a block at every label, and gives a loop's head a parameter for every word
+//! that might change. Most passes see more in one long block than in several short ones, and more
+//! in a value than in a parameter that stands for it.
 //!
 //! ```text
 //! b0(t0):                          b0(t0):
@@ -99,8 +100,8 @@ impl Parameter<'_> {
     }
 }
 
-/// Appends to each block the block that it jumps to, if nothing else leads there. Such a block has no
-/// parameters left. What remains of it cannot be reached.
+/// Appends to each block the block that it jumps to, if nothing else leads there. Such a block has
+/// no parameters left. What remains of it cannot be reached.
 fn merge_chains(function: &mut Function) {
     let predecessors = function.predecessors();
     for block in predecessors.keys() {

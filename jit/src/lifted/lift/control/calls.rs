@@ -2,35 +2,41 @@
 //!
 //! # The problem
 //!
-//! On the machine, a call writes three links and a return copies the result down. In native code
-//! even a call with neither is costly: the caller must store the words that the callee may read,
-//! and learns nothing of the result. Most routines are small, so the best call is none at all.
+//! On the machine, a call writes three links and a return copies the result down. A native call
+//! does neither, but is still costly: the caller must store the words that the callee may read, and
+//! learns nothing of the result. Most routines are small, so the best call is none at all.
 //!
 //! # The method
 //!
 //! The lifter follows one *path* through the code at a time. [`Memory`] holds what is known of the
-//! machine on that path. A path can be suspended as a [`Path`] and resumed later, and a method that
-//! gives `Err(Ended)` has ended it, by giving up or by jumping. An *activation* is a call of a
-//! routine whose body is being lifted: the function's own, or an inlined one.
+//! machine on that path. A path can be suspended as a [`Path`] and resumed later. A method that may
+//! end the path, by giving up or by jumping, returns a [`Flow`], which is `Err` if it has. A
+//! routine's body is a graph of *nodes*, which are runs of instructions with no jump inside. An
+//! *activation* is a call of a routine whose body is being lifted: the function's own, or an
+//! inlined one. Its *chain* names the inlined calls that lead to it.
 //!
-//! A call is lifted in one of four ways:
+//! A call is lifted in the first of these four ways that suits it:
 //!
 //! 1. A *tail call* is one whose result the caller only passes on. If the callee already has an
-//!    activation, the call may become a jump back to its start (`tail_calls.rs`).
+//!    activation, and the arguments do not point into the frames from there on, the call becomes a
+//!    jump back to that activation's start (`tail_calls.rs`).
 //! 2. An *inlined* call gets a new frame in the lifter, and the callee's body is lifted in place.
-//!    Each `RETURN` drops that frame, and gives a path that goes on after the call.
+//!    Each `RETURN` drops that frame, and gives a path that goes on after the call. A small
+//!    recursive routine is inlined into itself too, up to three activations deep.
 //! 3. Many recursions start with a test that leads either to a short *base case* or to the *general
-//!    case*. Only the test and the base case are inlined, and the general case is a native call.
+//!    case*. At a call inside such a recursion, only the test and the base case are inlined, and
+//!    the general case is a native call. The analysis offers this only if the test has no effect.
 //! 4. Any other call is a *native* call of another function (`memory/native_calls.rs`).
 //!
-//! `inlining.rs` chooses among the last three. No way writes the dynamic link or the return
-//! address. But each counts the frame's words and the steps as the machine does, so that the code
-//! gives up where the machine would run out of either.
+//! `inlining.rs` chooses among the last three. None of the four writes the dynamic link or the
+//! return address. But each counts the frame's words and the steps as the machine does, so that the
+//! code gives up where the machine would run out of either.
 //!
 //! # An example
 //!
-//! With `func fib(n) ~ if n < 2 then n else fib(n-1) + fib(n-2)`, the third way lifts the call
-//! `fib(n-1)` like this. Two paths come back from it, and are joined after the call.
+//! With `func fib(n) ~ if n < 2 then n else fib(n-1) + fib(n-2)`, the outer calls of `fib` in
+//! itself are inlined whole. In the innermost copy, the third way lifts the call `fib(n-1)` like
+//! this. Two paths come back from it, and are joined after the call.
 //!
 //! ```text
 //!     t2 = t1-1 < 2                   the callee's test, inlined
@@ -67,7 +73,7 @@ struct RoutineCall {
 #[derive(Clone, Copy)]
 enum Part {
     Whole {
-        /// For a tail call: the caller's steps after it, up to and with its `RETURN`.
+        /// For a tail call: the caller's steps after it, its `RETURN` included.
         tail_steps: Option<i64>,
         /// Whether the lifted program will have no other copy of the body.
         is_sole_copy: bool,
@@ -103,7 +109,8 @@ impl Lifter<'_> {
         let link = routine.has_link.then_some(link);
         let tail_steps = self.tail_steps(callee);
         if let Some(steps) = tail_steps {
-            // If the call becomes a jump, the path ends here.
+            // If the call becomes a jump, this ends the path and `?` returns. Otherwise it does
+            // nothing.
             self.jump_back(callee, link, steps)?;
         }
         let call = RoutineCall { callee, link };
@@ -224,7 +231,8 @@ impl Lifter<'_> {
             results: instruction.n,
             arguments: instruction.d,
         };
-        // Every call has been lifted for the shape of the routine's first `RETURN`.
+        // Every call has been lifted for the sizes of result and arguments in the routine's first
+        // `RETURN`, which are the routine's shape.
         if routine.shape != Some(shape) {
             return Err(self.memory.give_up(LiftedReason::Return));
         }

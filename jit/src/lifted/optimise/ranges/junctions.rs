@@ -1,7 +1,8 @@
 //! What is assumed of each junction, and what has arrived there in the current round.
 //!
-//! A junction is a point where values from several sources meet: a class of the store, a parameter of a
-//! block or function, or a result of a function. This is all that the `ranges` pass keeps between walks.
+//! A junction is a point where values from several sources meet: a class of the store, a parameter
+//! of a block or function, or a result of a function. This is all that the `ranges` pass keeps
+//! between walks.
 
 use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap, entity_impl};
 use tam_machine::hash::HashMap;
@@ -11,8 +12,8 @@ use crate::lifted::ir::{Expr, FunctionId, Program};
 use crate::lifted::optimise::classes::{Class, Classes};
 use crate::lifted::optimise::estimate::{Estimate, SET};
 
-/// The classes come first. Then each function has a junction for every temporary, of which only those of
-/// parameters are used, and one for every result.
+/// The classes come first. Then each function has a junction for every temporary, of which only
+/// those of parameters are used, and one for every result.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Junction(u32);
 entity_impl!(Junction, "junction");
@@ -20,8 +21,8 @@ entity_impl!(Junction, "junction");
 /// The way by which a value arrives at a junction.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Edge {
-    /// A jump to a block that is no loop's head. The walk has seen every such jump by the time that it
-    /// visits the block, so nothing needs to be assumed.
+    /// A jump to a block that is no loop's head. The walk has seen every such jump by the time that
+    /// it visits the block, so nothing needs to be assumed.
     Forward,
     /// A jump to a loop's head from before the loop.
     IntoLoop,
@@ -31,8 +32,8 @@ pub enum Edge {
     Distant,
 }
 
-/// Where an assumption that is too narrow is widened to the next stop. Elsewhere it only grows enough to
-/// take in what has arrived.
+/// Where an assumption that is too narrow is widened to the next stop. Elsewhere it only grows
+/// enough to take in what has arrived.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Growth {
     InLoops,
@@ -53,8 +54,8 @@ pub struct Junctions {
     initial: PrimaryMap<Junction, Estimate>,
     assumed: PrimaryMap<Junction, Estimate>,
     arrived: PrimaryMap<Junction, Estimate>,
-    /// The constant that a temporary is tested to be equal to. A counter that stops there never passes it,
-    /// so widening tries that bound on its way.
+    /// The constant that a temporary is tested to be equal to. A counter that stops there never
+    /// passes it, so widening tries that bound on its way.
     limits: HashMap<Junction, i64>,
     maxint: i64,
     /// How assumptions grow in this round. They stay as they are once widening is over.
@@ -180,7 +181,8 @@ impl Junctions {
     }
 }
 
-/// The temporary and the word, if the expression tests whether a temporary has one particular value.
+/// The temporary and the word, if the expression tests whether a temporary has one particular
+/// value.
 fn tested_limit(expr: Expr) -> Option<(Temp, i64)> {
     let Expr::Equal(left, right) = expr else {
         return None;

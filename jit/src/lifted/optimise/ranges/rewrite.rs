@@ -85,8 +85,8 @@ fn bounds_that_may_fail(walk: &Walk<'_>, value: Linear, allowed: Range) -> Range
     )
 }
 
-/// Replaces a value by the one word that it can be. A parameter to which every call gives the same value,
-/// such as the address of a global, is then unused.
+/// Replaces a value by the one word that it can be. A parameter to which every call gives the same
+/// value, such as the address of a global, is then unused.
 fn replace_if_constant(walk: &Walk<'_>, value: &mut Linear) {
     let Estimate {
         range,
@@ -131,10 +131,11 @@ fn simplified(walk: &Walk<'_>, mut expr: Expr, range: Range) -> Expr {
     }
 }
 
-/// Moves an address's constants out of the part that is masked, so that neighbouring words share one mask.
+/// Moves an address's constants out of the part that is masked, so that neighbouring words share
+/// one mask.
 ///
-/// The masked part must stay in the store without them. The whole address is in the store, so taking a
-/// constant away can only make it leave on one side.
+/// The masked part must stay in the store without them. The whole address is in the store, so
+/// taking a constant away can only make it leave on one side.
 fn share_mask(walk: &Walk<'_>, access: &mut Access) {
     if !walk.settings.left_out.allows(Optimisation::SharedMasks) {
         return;
@@ -155,8 +156,8 @@ fn share_mask(walk: &Walk<'_>, access: &mut Access) {
     }
 }
 
-/// Rewrites a block for a test. It asserts the estimate of each value where the value is made and where it is
-/// used, and asserts each guard as it was.
+/// Rewrites a block for a test. It asserts the estimate of each value where the value is made and
+/// where it is used, and asserts each guard as it was.
 fn block_with_claims(walk: &mut Walk<'_>, block: &mut Block) {
     let mut claims = ClaimedBlock::default();
     for mut inst in mem::take(&mut block.insts) {
@@ -182,7 +183,8 @@ fn block_with_claims(walk: &mut Walk<'_>, block: &mut Block) {
 #[derive(Default)]
 struct ClaimedBlock {
     insts: Vec<Inst>,
-    /// The estimate that was last asserted of each temporary. Asserting it again would show nothing.
+    /// The estimate that was last asserted of each temporary. Asserting it again would show
+    /// nothing.
     asserted: HashMap<Temp, Estimate>,
 }
 

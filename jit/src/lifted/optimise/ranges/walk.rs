@@ -85,7 +85,8 @@ impl<'a> Walk<'a> {
         }
     }
 
-    /// Starts a block: forgets what held only in the blocks that do not dominate it, and reads its parameters.
+    /// Starts a block: forgets what held only in the blocks that do not dominate it, and reads its
+    /// parameters.
     pub fn enter(&mut self, visit: Visit, parameters: &[Temp]) {
         for (temp, before) in self.undo_log.enter(visit) {
             self.estimates[temp] = before;
@@ -119,12 +120,14 @@ impl<'a> Walk<'a> {
         }
     }
 
-    /// Learns that the value is in the range, in the rest of this block and in those that it dominates.
+    /// Learns that the value is in the range, in the rest of this block and in those that it
+    /// dominates.
     pub fn suppose(&mut self, value: Linear, allowed: Range) {
         self.trace(value, allowed, 0);
     }
 
-    /// Narrows the value's temporary. If that settles a test, it narrows the test's operands in turn.
+    /// Narrows the value's temporary. If that settles a test, it narrows the test's operands in
+    /// turn.
     fn trace(&mut self, value: Linear, allowed: Range, depth: u32) {
         let Some(temp) = value.temp() else { return };
         let allowed = value.bounds_of_temp(allowed);
@@ -201,7 +204,8 @@ impl<'a> Walk<'a> {
                     ConsoleOp::Text(_) => Estimate::ANY_WORD,
                 };
             }
-            // A copy stays within one class, and the classes already say which of them a fill covers.
+            // A copy stays within one class, and the classes already say which of them a fill
+            // covers.
             Inst::Copy { .. } | Inst::Fill { .. } => {}
             Inst::Reach { .. }
             | Inst::Mark { .. }
