@@ -77,7 +77,8 @@ pub enum Event<'a> {
         /// asked to explain.
         at: Option<CodeAddress>,
         reason: &'static str,
-        /// The steps until then, if the place is known and steps are counted.
+        /// The steps until then. For most reasons this is right if steps are counted and the run
+        /// was asked to explain, but not after a wrong guess or a full native stack.
         steps: u64,
         /// Whether lifted code starts again, without the guess that failed.
         is_retried: bool,

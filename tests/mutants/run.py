@@ -31,6 +31,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 BREAKS = Path(__file__).with_name("breaks")
 COPY = ROOT / "target" / "mutants"
+# Every other crate of ours depends on the first of these.
+UNCHECKED_CRATES = ("tam-machine", "tam-jit")
 SWITCH = """
 fn is_broken(name: &str) -> bool {
     static CHOSEN: std::sync::OnceLock<String> = std::sync::OnceLock::new();
@@ -82,19 +84,17 @@ def broken_sources(breaks: dict[str, dict]) -> dict[str, str]:
 
 def build(sources):
     shutil.rmtree(COPY, ignore_errors=True)
-    shutil.copytree(ROOT, COPY, ignore=shutil.ignore_patterns("target", "dist", ".git"))
+    shutil.copytree(ROOT, COPY, ignore=shutil.ignore_patterns("target", "dist", ".git", "node_modules"))
     # With the time of the last real change, a second run does not compile the JIT again.
     changed = max(each.stat().st_mtime for each in [*ROOT.glob("jit/src/**/*"), *BREAKS.iterdir()])
     for path, text in sources.items():
         (COPY / path).write_text(text)
         os.utime(COPY / path, (changed, changed))
-    # These settings keep the copy's artefacts apart from the checkout's, and leave only the engines to judge.
     command = "cargo build --locked --bin tam --test agreement --example search --message-format json-render-diagnostics"
-    environment = os.environ | {
-        "CARGO_TARGET_DIR": str(ROOT / "target"),
-        "CARGO_PROFILE_DEV_DEBUG_ASSERTIONS": "false",
-    }
-    built = subprocess.run(command.split(), cwd=COPY, env=environment, stdout=subprocess.PIPE, check=True)
+    # These settings keep the copy's artefacts apart from the checkout's, and leave only the engines to judge.
+    settings = [f"--config=profile.dev.package.{crate}.debug-assertions=false" for crate in UNCHECKED_CRATES]
+    environment = os.environ | {"CARGO_TARGET_DIR": str(ROOT / "target")}
+    built = subprocess.run(command.split() + settings, cwd=COPY, env=environment, stdout=subprocess.PIPE, check=True)
     messages = map(json.loads, built.stdout.splitlines())
     return {each["target"]["name"]: each["executable"] for each in messages if each.get("executable")}
 
@@ -105,9 +105,9 @@ def judges(each):
 
 
 def finding(tests, pattern, name, seed):
-    """What the generated programs of `cargo test` report first, or None. They stop there."""
+    """What the full sets of generated programs report first, or None. They stop there."""
     environment = os.environ | {"TAM_BREAK": name, "TAM_SEED": str(seed), "TAM_SHRINK": "0"}
-    command = [tests, pattern, "--nocapture", "--test-threads=1"]
+    command = [tests, pattern, "--include-ignored", "--nocapture", "--test-threads=1"]
     with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as run:
         for line in run.stderr:
             if line.startswith(b"; from "):

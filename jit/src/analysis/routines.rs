@@ -30,7 +30,7 @@ use super::graph::{component_leaders, postorder, ranks};
 use crate::optimisations::LeftOut;
 
 /// The most words of a value that are kept out of the store.
-pub const WIDEST_TRACKED: i64 = 16;
+pub const MAX_TRACKED_WIDTH: i64 = 16;
 /// The most instructions in a base case, from the test to the `RETURN`.
 const MAX_BASE_CASE_LENGTH: usize = 14;
 /// The most instructions in the test that chooses a base case.
@@ -206,7 +206,7 @@ impl Routine {
             let is_access = matches!(instruction.opcode(), Some(Op::Load | Op::LoadA | Op::Store));
             if is_access && instruction.register() == Some(Register::LB) {
                 let reach = -i64::from(instruction.d);
-                if reach - removed + results <= WIDEST_TRACKED {
+                if reach - removed + results <= MAX_TRACKED_WIDTH {
                     arguments = arguments.max(reach);
                 }
             }

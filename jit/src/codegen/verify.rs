@@ -9,6 +9,9 @@
 //! |---|---|
 //! | an access of an array | its index is masked, and its displacement stays within the padding |
 //! | an access of the context | it is at a constant distance from SB, inside the context |
+//! | an access of the console's buffers | its pointer comes from the context. The test against the buffer's end is trusted |
+//! | an atomic load from the table of entries | always. Lowering checks the index |
+//! | a store to the tests' coverage | its address is a constant |
 //! | a division | it follows a branch that leads away the divisors which would trap |
 //! | a direct call | it passes SB on, and the entry block has checked the native stack |
 //! | anything else | it cannot trap |

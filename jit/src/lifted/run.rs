@@ -32,7 +32,8 @@ pub enum Outcome {
 pub struct Failure {
     /// `None` for any of the checks that share one exit.
     pub cause: Option<Cause>,
-    /// The steps that had been taken, if they were counted and the cause is known.
+    /// The steps that had been taken. This means something only for code that counts its steps and
+    /// explains itself, and not if the native stack was full or a claim was false.
     pub steps: u64,
     /// The guess that was wrong, if the check rested on one.
     pub boundary: Option<Boundary>,

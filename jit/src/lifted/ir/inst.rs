@@ -1,7 +1,8 @@
 //! Instructions, and what a pass may assume about each.
 //!
-//! The questions that passes ask, such as [`Inst::writes`], are matches with no default arm. So a
-//! new instruction does not compile until someone has answered them for it.
+//! What an instruction uses, defines and writes, and whether it can be observed, are matches with
+//! no default arm. So a new instruction does not compile until someone has answered those questions
+//! for it.
 
 use smallvec::SmallVec;
 use tam_machine::{CodeAddress, ConsoleOp, OpenCall};
@@ -357,8 +358,8 @@ impl Inst {
         }
     }
 
-    /// Whether the instruction may read input or write output. No pass moves a guard across such a
-    /// one.
+    /// Whether the instruction may read input or write output. A guard that follows such a one
+    /// stays behind it.
     pub fn is_observable(&self) -> bool {
         match self {
             Inst::Console { .. } | Inst::Call(_) => true,

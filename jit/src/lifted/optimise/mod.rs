@@ -2,8 +2,7 @@
 //!
 //! The lifter writes a guard for every way in which an instruction could fault, and a load for
 //! every word that it has lost track of. The passes remove the guards that cannot fail and the work
-//! that is done twice. A guard is only ever dropped, or moved to an earlier place with no input or
-//! output between.
+//! that is done twice. A guard is only ever dropped, or made earlier.
 //!
 //! Every pass takes a program whose blocks are in order, and leaves one. No pass needs another for
 //! its result to be right, so any can be left out:

@@ -17,6 +17,7 @@ use super::tidy;
 use crate::coverage::LiftedProbe;
 use crate::lifted::ir::{BlockId, End, Expr, Function, Inst};
 use crate::lifted::linear::Linear;
+use crate::passes::Pass;
 
 /// The most values that one side may load or compute. The other path pays for them too.
 const MAX_COMPUTED: usize = 2;
@@ -46,7 +47,9 @@ pub fn run(function: &mut Function, settings: Settings) {
         // Merging each block with the one that it now jumps to may make it a short side of an outer
         // branch.
         put_in_order(function);
-        tidy::run(function);
+        if settings.left_out.allows_pass(Pass::Tidy) {
+            tidy::run(function);
+        }
     }
 }
 

@@ -4,7 +4,7 @@
 //! inlining is paid for from the function's allowance, and is kept for calls that may be repeated.
 
 use super::{Lifter, TailCalls};
-use crate::analysis::routines::{NodeId, RoutineId, WIDEST_TRACKED};
+use crate::analysis::routines::{MAX_TRACKED_WIDTH, NodeId, RoutineId};
 use crate::optimisations::Optimisation;
 
 /// A routine of at most this weight is no longer than a call of it.
@@ -101,7 +101,7 @@ impl Lifter<'_> {
     fn general_case_to_split(&self, callee: RoutineId) -> Option<NodeId> {
         let routine = &self.env.routines[callee];
         let is_wanted = self.env.left_out.allows(Optimisation::BaseCases)
-            && routine.arguments <= WIDEST_TRACKED
+            && routine.arguments <= MAX_TRACKED_WIDTH
             && self.is_in_hosts_recursion(callee);
         if is_wanted {
             routine.general_case

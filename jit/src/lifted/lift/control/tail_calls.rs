@@ -22,7 +22,7 @@
 
 use super::paths::Exits;
 use super::{Lifter, NextCopy, TailCalls};
-use crate::analysis::routines::{RoutineId, WIDEST_TRACKED};
+use crate::analysis::routines::{MAX_TRACKED_WIDTH, RoutineId};
 use crate::coverage::LiftedProbe;
 use crate::lifted::lift::loop_summary::LoopStart;
 use crate::lifted::lift::memory::{LINKS, TailCall};
@@ -82,7 +82,7 @@ impl Lifter<'_> {
     /// The jump that a tail call can become, if it can take over the frame of an activation.
     fn as_jump(&self, callee: RoutineId, link: Option<Value>, own_steps: i64) -> Option<TailCall> {
         let arguments = self.env.routines[callee].arguments;
-        if !self.env.left_out.allows(Optimisation::TailLoops) || arguments > WIDEST_TRACKED {
+        if !self.env.left_out.allows(Optimisation::TailLoops) || arguments > MAX_TRACKED_WIDTH {
             return None;
         }
         let depth = self

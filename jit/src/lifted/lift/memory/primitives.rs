@@ -8,7 +8,7 @@ use tam_machine::{
 };
 
 use super::Memory;
-use crate::analysis::routines::WIDEST_TRACKED;
+use crate::analysis::routines::MAX_TRACKED_WIDTH;
 use crate::analysis::value::{Division, Range};
 use crate::lifted::ir::{Expr, Inst, Register};
 use crate::lifted::lift::value::{Pointer, Touch, Value};
@@ -153,7 +153,7 @@ impl Memory<'_> {
 
     /// Pops two values of that size, and pushes the answer of their comparison.
     fn equality(&mut self, equality: Equality, size: i64) -> Flow {
-        let are_same = if size <= WIDEST_TRACKED {
+        let are_same = if size <= MAX_TRACKED_WIDTH {
             self.compare_words(size)?
         } else {
             let right = self.pop_in_store(size)?;

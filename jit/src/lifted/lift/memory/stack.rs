@@ -6,7 +6,7 @@
 use smallvec::SmallVec;
 
 use super::Memory;
-use crate::analysis::routines::WIDEST_TRACKED;
+use crate::analysis::routines::MAX_TRACKED_WIDTH;
 use crate::analysis::value::Extent;
 use crate::coverage::LiftedProbe;
 use crate::lifted::ir::Inst;
@@ -126,7 +126,7 @@ impl Memory<'_> {
         if first_fresh < words.end {
             self.note(LiftedProbe::FreshGlobals);
         }
-        if count <= WIDEST_TRACKED {
+        if count <= MAX_TRACKED_WIDTH {
             for offset in words.start..first_fresh {
                 self.track(area.at(offset), Value::Number(Linear::UNSET));
             }

@@ -12,7 +12,7 @@ use super::Memory;
 use super::live_words::LiveWords;
 use super::stack::Words;
 use super::state::Event;
-use crate::analysis::routines::WIDEST_TRACKED;
+use crate::analysis::routines::MAX_TRACKED_WIDTH;
 use crate::analysis::value::Extent;
 use crate::lifted::lift::value::{Pointer, Slot, Touch, Value};
 use crate::lifted::lift::writer::Flow;
@@ -20,7 +20,7 @@ use crate::lifted::linear::Linear;
 
 /// Words on their way from one place to another.
 pub enum Aggregate {
-    /// The values of at most [`WIDEST_TRACKED`] words.
+    /// The values of at most [`MAX_TRACKED_WIDTH`] words.
     Words(Words),
     /// More words, which are still in the store. They must be put down before anything else is
     /// stored, since they may have been popped.
@@ -30,7 +30,7 @@ pub enum Aggregate {
 impl Memory<'_> {
     /// Pops words.
     pub(super) fn take(&mut self, count: i64) -> Flow<Aggregate> {
-        if count <= WIDEST_TRACKED {
+        if count <= MAX_TRACKED_WIDTH {
             return Ok(Aggregate::Words(self.pop_words(count)?));
         }
         let from = self.pop_in_store(count)?;
@@ -60,14 +60,14 @@ impl Memory<'_> {
 
     /// Reads words at an address.
     pub(super) fn fetch(&mut self, address: Value, count: i64) -> Flow<Aggregate> {
-        if count <= WIDEST_TRACKED {
+        if count <= MAX_TRACKED_WIDTH {
             return Ok(Aggregate::Words(self.fetch_words(address, count)?));
         }
         let from = self.access(self.as_address(address), count, Touch::Read)?;
         Ok(Aggregate::Stored { from, count })
     }
 
-    /// Reads at most [`WIDEST_TRACKED`] words at an address.
+    /// Reads at most [`MAX_TRACKED_WIDTH`] words at an address.
     pub(super) fn fetch_words(&mut self, address: Value, count: i64) -> Flow<Words> {
         let mut values = Words::new();
         if count == 0 {
@@ -124,7 +124,7 @@ impl Memory<'_> {
         }
     }
 
-    /// Writes at most [`WIDEST_TRACKED`] words at an address.
+    /// Writes at most [`MAX_TRACKED_WIDTH`] words at an address.
     pub(super) fn deposit_words(&mut self, address: Value, values: &[Value]) -> Flow {
         if values.is_empty() {
             return Ok(());
