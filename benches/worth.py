@@ -1,12 +1,14 @@
 #!/usr/bin/env python3
 """Measures what each optimisation is worth, by leaving it out. docs/optimisations.md has the results.
 
-Each benchmark is timed with and without the optimisation, in turn, as a whole process. A benchmark whose code does not
-change is not timed. The few that seem to lose most are then timed again more often, so that the figure which is
-reported was not picked for its luck.
+Each benchmark is timed with and without the optimisation, in turn, as a whole process. Its loss is the median ratio of
+those pairs, which a computer whose speed drifts does not spoil. A benchmark whose code does not change is not timed.
+The few that seem to lose most are then timed again more often, so that the figure which is reported
+was not picked for its luck.
 """
 
 import argparse
+import os
 import re
 import statistics
 import subprocess
@@ -17,12 +19,14 @@ from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 # A benchmark whose input starts with a count of rounds runs this share of them.
-SHARE_OF_ROUNDS = 0.25
-FIRST_RUNS = 2
-SECOND_RUNS = 7
+SHARE_OF_ROUNDS = 0.15
+FIRST_PAIRS = 3
+SECOND_PAIRS = 15
 FINALISTS = 3
 # Leaving this pass out only makes the verifier refuse the code.
 NOT_FOR_SPEED = {"return-polls"}
+# These change only code that counts its steps, which has no listing.
+FOR_COUNTED_STEPS = {"exact-prepaid-loops"}
 
 
 @dataclass(frozen=True)
@@ -78,28 +82,30 @@ def timed_run(tam: Path, benchmark: Benchmark, options: tuple[str, ...]) -> tupl
     return time.perf_counter() - start, done.stdout
 
 
-def loss(tam: Path, benchmark: Benchmark, usual: tuple[str, ...], without: tuple[str, ...], runs: int) -> Loss:
-    """Compares the best times of runs that are taken in turn."""
-    usual_times, other_times = [], []
-    for _ in range(runs):
-        seconds, expected = timed_run(tam, benchmark, usual)
-        usual_times.append(seconds)
-        seconds, output = timed_run(tam, benchmark, without)
-        other_times.append(seconds)
+def loss(tam: Path, benchmark: Benchmark, usual: tuple[str, ...], without: tuple[str, ...], pairs: int) -> Loss:
+    ratios = []
+    for _ in range(pairs):
+        usual_seconds, expected = timed_run(tam, benchmark, usual)
+        other_seconds, output = timed_run(tam, benchmark, without)
         assert output == expected, f"{benchmark.source} prints something else with {without}"
-    return Loss(min(other_times) / min(usual_times), benchmark)
+        ratios.append(other_seconds / usual_seconds)
+    return Loss(statistics.median(ratios), benchmark)
 
 
 def row(tam: Path, benchmarks: list[Benchmark], name: str) -> str:
     usual = ("--engine=jit" if name.startswith("exact-") else "--engine=lifted",)
+    if name in FOR_COUNTED_STEPS:
+        usual += ("--max-steps=1000G",)
     without = (*usual, f"--leave-out={name}")
-    changed = [each for each in benchmarks if listing(tam, each, usual) != listing(tam, each, without)]
+    changed = benchmarks
+    if name not in FOR_COUNTED_STEPS:
+        changed = [each for each in benchmarks if listing(tam, each, usual) != listing(tam, each, without)]
     if not changed:
         return f"| `{name}` | 0 | | |"
-    first = [loss(tam, each, usual, without, FIRST_RUNS) for each in changed]
+    first = [loss(tam, each, usual, without, FIRST_PAIRS) for each in changed]
     mean = statistics.geometric_mean(each.ratio for each in first)
     finalists = sorted(first, key=lambda each: each.ratio)[-FINALISTS:]
-    second = [loss(tam, each.benchmark, usual, without, SECOND_RUNS) for each in finalists]
+    second = [loss(tam, each.benchmark, usual, without, SECOND_PAIRS) for each in finalists]
     second.sort(key=lambda each: each.ratio, reverse=True)
     worst = ", ".join(f"{each.benchmark.source.stem} {each.ratio - 1:+.0%}" for each in second)
     return f"| `{name}` | {len(changed)} | {mean - 1:+.0%} | {worst} |"
@@ -112,6 +118,9 @@ def main() -> None:
     parser.add_argument("--programs", nargs="+", type=Path, help="programs to time in the place of our own")
     arguments = parser.parse_args()
     tam = arguments.tam.resolve()
+    # The cores of a shared computer differ in speed from moment to moment, and runs tend to take them in turn.
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     benchmarks = [read_benchmark(source) for source in arguments.programs or own_sources()]
     print(f"| left out | changes, of {len(benchmarks)} | their mean | the greatest losses |\n|---|--:|--:|---|")
     for name in arguments.names or all_names(tam):

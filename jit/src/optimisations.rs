@@ -50,10 +50,6 @@ optimisations! {
     ForwardedLoads "forwarded-loads",
     /// `simplify` makes one guard of two that check the same value.
     MergedGuards "merged-guards",
-    /// `simplify` moves each guard up to the definition of its value.
-    EarlyGuards "early-guards",
-    /// `simplify` drops the check of an address that is already known to be in the heap.
-    KnownHeapAddresses "known-heap-addresses",
     /// `ranges` lets neighbouring words share one mask.
     SharedMasks "shared-masks",
 

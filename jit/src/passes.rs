@@ -35,8 +35,6 @@ passes! {
     Ranges "ranges",
     /// Removes the values that nothing uses.
     DeadCode "dead-code",
-    /// Removes the parameters that a function does not use.
-    DeadParameters "dead-parameters",
     /// Turns a branch with two short sides into a choice between values.
     Selects "selects",
     /// Adds the polls that the way back from a deep recursion needs. Without them the verifier may

@@ -179,7 +179,6 @@ pub enum Claim {
     Holds(Access, Linear),
     /// The run of this many words from the first address does not include the second.
     Misses(Access, i64, Access),
-    InHeap(Linear),
 }
 
 /// The words of the store that an instruction may change.
@@ -214,7 +213,7 @@ impl Access {
 impl Claim {
     fn each_operand(&mut self, mut visit: impl FnMut(&mut Linear)) {
         match self {
-            Claim::Within { value, .. } | Claim::InHeap(value) => visit(value),
+            Claim::Within { value, .. } => visit(value),
             Claim::Holds(word, value) => {
                 word.each_operand(&mut visit);
                 visit(value);

@@ -54,10 +54,6 @@ impl Lowering<'_> {
                     .ins()
                     .icmp_imm_s(IntCC::UnsignedGreaterThanOrEqual, distance, count)
             }
-            Claim::InHeap(address) => {
-                let address = self.value(address);
-                self.is_in_heap(address)
-            }
         }
     }
 }

@@ -178,7 +178,7 @@ impl Lowering<'_> {
     }
 
     /// Whether an address that is in the store is in its heap.
-    pub(super) fn is_in_heap(&mut self, address: ir::Value) -> ir::Value {
+    fn is_in_heap(&mut self, address: ir::Value) -> ir::Value {
         let heap_top = self.get_field(field!(shared.ht));
         self.builder
             .ins()

@@ -46,14 +46,14 @@ pub fn run(function: &mut Function) {
 }
 
 /// Keeps the items at whose positions `is_kept` is true.
-pub fn keep_where<T>(items: &mut Vec<T>, is_kept: &[bool]) {
+fn keep_where<T>(items: &mut Vec<T>, is_kept: &[bool]) {
     let mut is_kept = is_kept.iter();
     items.retain(|_| is_kept.next() == Some(&true));
 }
 
 fn live_temps(function: &Function) -> EntitySet<Temp> {
     let mut origins: SecondaryMap<Temp, Origin> = SecondaryMap::with_capacity(function.temps.len());
-    // The function's own parameters are for `dead-parameters`, which also changes the callers.
+    // The function's own parameters stay, since its callers pass them.
     let mut needed = function.parameters().to_vec();
     for (id, block) in &function.blocks {
         for (position, &temp) in block.parameters.iter().enumerate() {

@@ -16,7 +16,6 @@
 
 mod classes;
 mod dead_code;
-mod dead_parameters;
 mod dominator_walk;
 mod estimate;
 #[cfg(test)]
@@ -53,7 +52,6 @@ const PIPELINE: &[Pass] = &[
     Pass::Simplify,
     Pass::Tidy,
     Pass::DeadCode,
-    Pass::DeadParameters,
     // A select computes values on paths where they mean nothing, so no pass may reason about values
     // after it.
     Pass::Selects,
@@ -94,7 +92,6 @@ fn run(pass: Pass, program: &mut Program, classes: &Classes, settings: Settings)
         Pass::Induction => on_each_function(induction::run),
         Pass::Ranges => ranges::run(program, classes, settings),
         Pass::DeadCode => on_each_function(|function, _| dead_code::run(function)),
-        Pass::DeadParameters => dead_parameters::run(program),
         Pass::Selects => on_each_function(selects::run),
         Pass::ReturnPolls => on_each_function(return_polls::run),
     }

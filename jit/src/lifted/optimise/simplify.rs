@@ -26,7 +26,7 @@ use super::dominator_walk::{UndoLog, Visit, WayIn, visits};
 use super::order::put_in_order;
 use super::replacements::Replacements;
 use super::settings::Settings;
-use crate::analysis::value::{Range, Temp, Term};
+use crate::analysis::value::{Range, Temp};
 use crate::coverage::LiftedProbe;
 use crate::lifted::ir::{
     Access, Block, Check, Claim, Definitions, End, Expr, Inst, Program, Writes,
@@ -51,8 +51,6 @@ enum Subject {
     Value(Expr),
     /// The value of the word whose address is the sum of the two.
     Word([Linear; 2], Class),
-    /// The least offset from this term that is known to be an address in the heap.
-    Heap(Term),
     /// The last write to these words. Only its time matters.
     Write(Written),
     /// The last block in which paths joined. Only its time matters.
@@ -71,7 +69,6 @@ struct AlwaysFails(Check);
 struct Simplifier<'a> {
     definitions: &'a mut Definitions,
     classes: &'a ClassesOfPlaces,
-    has_marks: bool,
     settings: Settings,
     replacements: Replacements,
     /// What the blocks that dominate the current instruction have shown.
@@ -93,7 +90,6 @@ pub fn run(program: &mut Program, classes: &Classes, settings: Settings) {
         let mut simplifier = Simplifier {
             definitions: &mut function.temps,
             classes: classes.of_places(*id),
-            has_marks: program.has_marks,
             settings,
             replacements: Replacements::default(),
             known: HashMap::default(),
@@ -137,9 +133,7 @@ impl Simplifier<'_> {
             .into_iter()
             .try_for_each(|inst| self.inst(inst));
         block.insts = mem::take(&mut self.insts);
-        if !self.settings.explains && self.allows(Optimisation::EarlyGuards) {
-            move_guards_up(&mut block.insts);
-        }
+
         block
             .end
             .each_operand(|value| self.replacements.resolve(value));
@@ -172,8 +166,6 @@ impl Simplifier<'_> {
                 self.learn(self.word_at(to), value);
                 self.insts.push(inst);
             }
-            // With no marks, the check passes only for an address in the heap.
-            Inst::Reach { address, .. } if !self.has_marks => self.check_heap(address, inst),
             _ => self.insts.push(inst),
         }
         Ok(())
@@ -274,22 +266,6 @@ impl Simplifier<'_> {
         is_later(Subject::Write(written)) || (is_later(Subject::Join) && is_written_anywhere())
     }
 
-    /// Drops the check that an address is in the heap, if a lower address from the same term has
-    /// passed it. HT never rises, so that address is still in the heap.
-    fn check_heap(&mut self, address: Linear, check: Inst) {
-        if let Some(term) = address.term
-            && self.allows(Optimisation::KnownHeapAddresses)
-        {
-            let least = self.known.get(&Subject::Heap(term));
-            if least.is_some_and(|least| least.value.offset <= address.offset) {
-                self.claim(Claim::InHeap(address));
-                return;
-            }
-            self.learn(Subject::Heap(term), Linear::number(address.offset));
-        }
-        self.insts.push(check);
-    }
-
     /// Writes the guard as one of a bare temporary, and merges it into an earlier guard of that if
     /// it can.
     fn guard(&mut self, value: Linear, allowed: Range, check: Check) -> Result<(), AlwaysFails> {
@@ -327,34 +303,4 @@ impl Simplifier<'_> {
         }
         Ok(())
     }
-}
-
-/// Moves each guard of a block up to its value's definition, or to the last input, output or call.
-///
-/// An index is then known to be in its array before it is added to an address, so that `ranges` can
-/// drop the guard of that sum.
-fn move_guards_up(insts: &mut Vec<Inst>) {
-    // These are positions between the instructions, as they stand now.
-    let mut after_definition: HashMap<Temp, usize> = HashMap::default();
-    let mut after_observable = 0;
-    let mut placed = Vec::with_capacity(insts.len());
-    for (index, inst) in insts.drain(..).enumerate() {
-        let position = match inst {
-            Inst::Guard(value, ..) => {
-                let defined = value.temp().and_then(|temp| after_definition.get(&temp));
-                defined.map_or(after_observable, |&defined| defined.max(after_observable))
-            }
-            _ => index,
-        };
-        for &result in inst.results() {
-            after_definition.insert(result, index + 1);
-        }
-        if inst.is_observable() {
-            after_observable = index + 1;
-        }
-        placed.push((position, inst));
-    }
-    // The sort is stable, and puts a guard before the instruction that had its new position.
-    placed.sort_by_key(|(position, inst)| (*position, !matches!(inst, Inst::Guard(..))));
-    insts.extend(placed.into_iter().map(|(_, inst)| inst));
 }

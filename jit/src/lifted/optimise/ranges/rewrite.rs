@@ -85,8 +85,8 @@ fn bounds_that_may_fail(walk: &Walk<'_>, value: Linear, allowed: Range) -> Range
     )
 }
 
-/// Replaces a value by the one word that it can be. A parameter to which every call gives the same
-/// value, such as the address of a global, is then unused.
+/// Replaces a value by the one word that it can be, as when every call passes the address of one
+/// global.
 fn replace_if_constant(walk: &Walk<'_>, value: &mut Linear) {
     let Estimate {
         range,
