@@ -1,4 +1,4 @@
-//! The 28 primitives of the book's machine, row by row as in `docs/machine.md`.
+//! The primitives of the book's machine, row by row as in `docs/machine.md`.
 
 use tam_machine::{
     DataAddress, Invalid, Io, Lookahead, Primitive, PrimitiveKind, Stop, Word, arithmetic,

@@ -1,7 +1,7 @@
 //! The primitives that are pure functions. The interpreter runs them, and both compilers use them
 //! to fold constants.
 
-use crate::{Binary, Conversion, Stop, Unary, Word};
+use crate::{Binary, Checked, Conversion, Stop, Unary, Word};
 
 /// The only word that counts as true.
 pub const TRUE: Word = 1;
@@ -22,12 +22,13 @@ pub fn unary(operation: Unary, operand: Word, maxint: Word) -> Result<Word, Stop
 /// The result of a primitive that takes two words, or the fault that it raises.
 #[inline(always)]
 pub fn binary(operation: Binary, left: Word, right: Word, maxint: Word) -> Result<Word, Stop> {
-    let checked = |exact: i64| {
+    let checked = |operation: Checked| {
+        let exact = operation.exact(left, right);
         if (-i64::from(maxint)..=i64::from(maxint)).contains(&exact) {
             Ok(exact as Word)
         } else {
             Err(Stop::Overflow {
-                primitive: operation.into(),
+                operation,
                 left,
                 right,
             })
@@ -36,9 +37,9 @@ pub fn binary(operation: Binary, left: Word, right: Word, maxint: Word) -> Resul
     match operation {
         Binary::And => Ok(Word::from(left == TRUE && right == TRUE)),
         Binary::Or => Ok(Word::from(left == TRUE || right == TRUE)),
-        Binary::Add => checked(i64::from(left) + i64::from(right)),
-        Binary::Sub => checked(i64::from(left) - i64::from(right)),
-        Binary::Mult => checked(i64::from(left) * i64::from(right)),
+        Binary::Add => checked(Checked::Add),
+        Binary::Sub => checked(Checked::Sub),
+        Binary::Mult => checked(Checked::Mult),
         Binary::Div | Binary::Mod if right == 0 => Err(Stop::ZeroDivide {
             primitive: operation.into(),
             left,

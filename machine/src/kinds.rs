@@ -4,7 +4,7 @@
 //! No such match has a default arm, so a new primitive does not compile until every engine says
 //! what it does.
 
-use crate::{Primitive, Subr};
+use crate::{Primitive, Subr, Word};
 
 /// What a primitive of the book's machine does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,6 +46,27 @@ pub enum Binary {
     Le,
     Ge,
     Gt,
+}
+
+/// An operation whose result is checked for overflow. A primitive such as `succ` reports its
+/// overflow as one of these.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Checked {
+    Add,
+    Sub,
+    Mult,
+}
+
+impl Checked {
+    /// The exact result, which need not fit in a word.
+    #[inline(always)]
+    pub fn exact(self, left: Word, right: Word) -> i64 {
+        match self {
+            Checked::Add => i64::from(left) + i64::from(right),
+            Checked::Sub => i64::from(left) - i64::from(right),
+            Checked::Mult => i64::from(left) * i64::from(right),
+        }
+    }
 }
 
 /// Which way round a comparison for equality answers.

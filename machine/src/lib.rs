@@ -30,7 +30,8 @@ pub use console::{Bookmark, Console, Flushing, InputMode, MAX_STRING_BYTES, Prom
 pub use dialect::{Dialect, Year};
 pub use instruction::{IndexCheck, Instruction, Op, Primitive, Register, SUBR, Subr};
 pub use kinds::{
-    Binary, ConsoleOp, Conversion, Equality, Io, Lookahead, PrimitiveKind, SubrKind, Text, Unary,
+    Binary, Checked, ConsoleOp, Conversion, Equality, Io, Lookahead, PrimitiveKind, SubrKind, Text,
+    Unary,
 };
 pub use state::{Config, Machine, Registers};
 pub use stop::{Invalid, OpenCall, Status, Stop, Stream};

@@ -6,15 +6,15 @@
 use std::fmt;
 use std::io::ErrorKind;
 
-use crate::{CodeAddress, Primitive, Word};
+use crate::{Checked, CodeAddress, Primitive, Word};
 
 /// Why the machine stopped, with the values that explain it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stop {
     Halted,
-    /// The result of `primitive` on these operands lay outside `-maxint..=maxint`.
+    /// The result of `operation` on these operands lay outside `-maxint..=maxint`.
     Overflow {
-        primitive: Primitive,
+        operation: Checked,
         left: Word,
         right: Word,
     },

@@ -131,8 +131,8 @@ impl<'a> Evaluator<'a, '_> {
             "puteol" => self.console.put_eol().map(|()| None),
             "geteol" => self.console.get_eol().map(|()| None),
             "get" => self.console.get().map(Value::Char).map(Some),
-            // Only `getint` is left.
-            _ => self.console.get_int().map(Value::Integer).map(Some),
+            "getint" => self.console.get_int().map(Value::Integer).map(Some),
+            _ => unreachable!("the standard routine `{name}` has no meaning here"),
         };
         // The console is in memory, so a bad number is the only way in which it can fail.
         let Ok(read) = transfer else {

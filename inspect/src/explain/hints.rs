@@ -12,7 +12,7 @@ use crate::Image;
 /// With this many words, a larger store is no longer suggested.
 const HUGE_STORE: u32 = 1 << 30;
 /// The first number of a primitive that the book does not use.
-const FIRST_EXTRA_PRIMITIVE: Word = 29;
+const FIRST_EXTRA_PRIMITIVE: Word = Primitive::ALL.len() as Word + 1;
 /// The book leaves this op unused, and the `dense` format gives it to `PUSH`.
 const UNUSED_OP: Word = 9;
 

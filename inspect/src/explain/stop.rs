@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use tam_machine::{
-    Instruction, Invalid, MAX_STRING_BYTES, Machine, Primitive, Status, Stop, Stream, Word,
+    Checked, Instruction, Invalid, MAX_STRING_BYTES, Machine, Primitive, Status, Stop, Stream, Word,
 };
 
 use super::hints::hints;
@@ -40,10 +40,10 @@ fn cause(program: &Image, machine: &Machine<'_>, stop: Stop) -> String {
     match stop {
         Stop::Halted => "the program halted".into(),
         Stop::Overflow {
-            primitive,
+            operation,
             left,
             right,
-        } => overflow(machine, primitive, left, right),
+        } => overflow(machine, operation, left, right),
         Stop::NumberTooLong => "getint read a number that is more than 2147483647".into(),
         Stop::ZeroDivide { primitive, left } => {
             let symbol = if primitive == Primitive::Div {
@@ -88,16 +88,13 @@ fn cause(program: &Image, machine: &Machine<'_>, stop: Stop) -> String {
 }
 
 /// The interpreter reports each overflow as one of `add`, `sub` or `mult`.
-fn overflow(machine: &Machine<'_>, primitive: Primitive, left: Word, right: Word) -> String {
-    let left = i64::from(left);
-    let right = i64::from(right);
-    let (symbol, exact) = if primitive == Primitive::Add {
-        ('+', left + right)
-    } else if primitive == Primitive::Sub {
-        ('-', left - right)
-    } else {
-        ('*', left * right)
+fn overflow(machine: &Machine<'_>, operation: Checked, left: Word, right: Word) -> String {
+    let symbol = match operation {
+        Checked::Add => '+',
+        Checked::Sub => '-',
+        Checked::Mult => '*',
     };
+    let exact = operation.exact(left, right);
     let maxint = machine.config.maxint();
     if exact > 0 {
         format!("{left} {symbol} {right} is more than {maxint}")
