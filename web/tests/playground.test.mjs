@@ -9,9 +9,15 @@ import { ROOT, example, path, tam, visit, write } from "./browser.mjs";
 
 const PAGE = join(ROOT, "dist", "playground.html");
 
+// The editor selects its own text. The selection that `fill` makes is lost if the editor redraws meanwhile.
+async function replaceSource(page, source) {
+  await page.locator(".cm-content").press("ControlOrMeta+a");
+  await page.keyboard.insertText(source);
+}
+
 async function withSource(t, source, options) {
   const visitor = await visit(t, PAGE, options);
-  await visitor.page.locator(".cm-content").fill(source);
+  await replaceSource(visitor.page, source);
   return visitor;
 }
 
@@ -44,7 +50,7 @@ test("errors show as one types, and the panes follow the source", async (t) => {
   const { page, shows } = await withSource(t, "! ñ😀\nlet var n: Integer in putint(m)");
   await shows("#problems", "`m` is not declared");
   await shows(".cm-lintRange-error", "m");
-  await page.locator(".cm-content").fill("let var n: Integer; func f (c: Char): Integer ~ ord(c) in n := f('a')");
+  await replaceSource(page, "let var n: Integer; func f (c: Char): Integer ~ ord(c) in n := f('a')");
   await shows("#our-code", "CALL(SB) f[CB]");
   await page.click("text=Syntax tree");
   await shows("#tree", "FuncCall f");
