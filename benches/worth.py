@@ -23,10 +23,6 @@ SHARE_OF_ROUNDS = 0.15
 FIRST_PAIRS = 3
 SECOND_PAIRS = 15
 FINALISTS = 3
-# Leaving this pass out only makes the verifier refuse the code.
-NOT_FOR_SPEED = {"return-polls"}
-# These change only code that counts its steps, which has no listing.
-FOR_COUNTED_STEPS = {"exact-prepaid-loops"}
 
 
 @dataclass(frozen=True)
@@ -64,7 +60,7 @@ def all_names(tam: Path) -> list[str]:
     refusal = subprocess.run([tam, "run", "-", "--leave-out=?"], capture_output=True, text=True).stderr
     listed = re.search(r"possible values: ([^\]]+)", refusal)
     assert listed, refusal
-    return [name for name in listed[1].split(", ") if name not in NOT_FOR_SPEED]
+    return listed[1].split(", ")
 
 
 @cache
@@ -94,12 +90,8 @@ def loss(tam: Path, benchmark: Benchmark, usual: tuple[str, ...], without: tuple
 
 def row(tam: Path, benchmarks: list[Benchmark], name: str) -> str:
     usual = ("--engine=jit" if name.startswith("exact-") else "--engine=lifted",)
-    if name in FOR_COUNTED_STEPS:
-        usual += ("--max-steps=1000G",)
     without = (*usual, f"--leave-out={name}")
-    changed = benchmarks
-    if name not in FOR_COUNTED_STEPS:
-        changed = [each for each in benchmarks if listing(tam, each, usual) != listing(tam, each, without)]
+    changed = [each for each in benchmarks if listing(tam, each, usual) != listing(tam, each, without)]
     if not changed:
         return f"| `{name}` | 0 | | |"
     first = [loss(tam, each, usual, without, FIRST_PAIRS) for each in changed]

@@ -1,5 +1,6 @@
 //! How a command ends: its exit code, and the failure that may stop it early.
 
+use tam_engine::internal::rejection;
 use tam_engine::{LoadError, RunError};
 use tam_inspect::StartError;
 
@@ -47,8 +48,13 @@ impl Failure {
 
 impl From<LoadError> for Failure {
     fn from(error: LoadError) -> Self {
+        let exit = if rejection(&error).is_about_memory() {
+            Exit::Usage
+        } else {
+            Exit::Rejected
+        };
         Failure {
-            exit: Exit::Rejected,
+            exit,
             message: error.to_string(),
         }
     }

@@ -32,6 +32,8 @@ pub struct Diagnostic {
     /// Whether this is an error in Toulouse assembly where the syntax is right, but a name is
     /// unknown or repeated.
     pub is_about_name: bool,
+    /// Whether the computer has too little memory, so that the file itself may be right.
+    pub is_about_memory: bool,
     /// The contextual rule of Triangle that is broken, if the error is of that sort.
     pub rule: Option<Rule>,
 }
@@ -44,6 +46,7 @@ impl Diagnostic {
             message: message.into(),
             hint: None,
             is_about_name: false,
+            is_about_memory: false,
             rule: None,
         }
     }

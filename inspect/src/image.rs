@@ -48,6 +48,15 @@ pub struct Rejection {
     pub cause: Option<(Kind, Box<Diagnostic>)>,
 }
 
+impl Rejection {
+    /// Whether the computer had too little memory, so that the file itself may be right.
+    pub fn is_about_memory(&self) -> bool {
+        self.cause
+            .as_ref()
+            .is_some_and(|(_, first)| first.is_about_memory)
+    }
+}
+
 impl Image {
     /// Compiles, assembles or decodes the bytes of a file.
     pub fn load(name: &str, bytes: &[u8], options: LoadOptions) -> Result<Image, Rejection> {

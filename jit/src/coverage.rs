@@ -49,8 +49,6 @@ probes! {
         LoopInRegisters,
         /// A loop's first lap, compiled apart from the rest.
         Peeling,
-        /// A counted loop that checks the fuel once for all its laps.
-        PrepaidLoop,
         /// A word that stays in a register where paths meet.
         JoinInRegisters,
         /// A choice between two values, with no branch.
@@ -142,14 +140,14 @@ probes! {
         MergedCheck,
         /// A check that was left out, since the value's range shows that it cannot fail.
         DroppedCheck,
-        /// A poll after a call, so that a long chain of returns can be stopped.
-        ReturnPoll,
         /// A division by a constant.
         ConstantDivision,
         /// A choice between two values, with no branch.
         Select,
         /// A recursion with one call, which has become two loops.
         LoopedRecursion,
+        /// The same, for a function that calls itself in several places.
+        TaggedSpills,
         /// A lap of an unrolled loop.
         UnrolledLoop,
         /// A lap of an unrolled loop of tail calls.

@@ -1,5 +1,7 @@
 //! Why native code cannot be made.
 
+use tam_machine::Stop;
+
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum JitError {
     /// This system cannot run native code, whatever the program.
@@ -34,20 +36,30 @@ impl JitError {
     }
 }
 
-/// Why a build of lifted code, with a limit on its cost, has made no code.
-pub enum BuildError {
-    /// The program lifts to at least this many operations, which is over the limit. A build with a
-    /// higher limit may succeed.
-    TooCostly { min_operations: usize },
-    /// No build will succeed.
+/// Why a job that was charged to a [`Meter`](crate::meter::Meter) has not finished.
+#[derive(Clone, Debug)]
+pub enum CompileError {
+    /// The job seems to cost this many steps, which is over its limit. It may succeed with a higher
+    /// one.
+    TooCostly { cost: u64 },
+    /// The alarm has rung.
+    Stopped(Stop),
+    /// The job would fail again.
     Failed(JitError),
 }
 
-impl From<BuildError> for JitError {
-    fn from(error: BuildError) -> JitError {
+impl From<JitError> for CompileError {
+    fn from(error: JitError) -> CompileError {
+        CompileError::Failed(error)
+    }
+}
+
+/// For a job that is not tried again, and that nothing stops.
+impl From<CompileError> for JitError {
+    fn from(error: CompileError) -> JitError {
         match error {
-            BuildError::TooCostly { .. } => JitError::TooLarge,
-            BuildError::Failed(error) => error,
+            CompileError::TooCostly { .. } | CompileError::Stopped(_) => JitError::TooLarge,
+            CompileError::Failed(error) => error,
         }
     }
 }

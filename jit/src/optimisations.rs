@@ -74,8 +74,6 @@ optimisations! {
     ExactJoinedWords "exact-joined-words",
     /// Exact code compiles a loop's first lap by itself, so that the others need fewer guards.
     ExactPeeling "exact-peeling",
-    /// Exact code checks the fuel once for all the laps of a short counted loop.
-    ExactPrepaidLoops "exact-prepaid-loops",
     /// Exact code turns a short `if` into a choice between values.
     ExactSelects "exact-selects",
     /// Exact code repeats a loop's test at its end, so that a lap has one branch.

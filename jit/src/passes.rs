@@ -23,23 +23,20 @@ macro_rules! passes {
 }
 
 passes! {
-    /// Merges straight chains of blocks, and removes block parameters that have only one value.
-    Tidy "tidy",
-    /// Folds constants, reuses values and loads, and merges the guards of one value.
-    Simplify "simplify",
-    /// Moves before a loop the guards that its laps cannot change.
-    Invariants "invariants",
-    /// Checks a loop counter's first and last values before the loop.
-    Induction "induction",
-    /// Finds the range of every value, and drops the guards that cannot fail.
-    Ranges "ranges",
-    /// Removes the values that nothing uses.
-    DeadCode "dead-code",
-    /// Turns a branch with two short sides into a choice between values.
-    Selects "selects",
-    /// Adds the polls that the way back from a deep recursion needs. Without them the verifier may
-    /// refuse the code.
-    ReturnPolls "return-polls",
+/// Merges straight chains of blocks, and removes block parameters that have only one value.
+Tidy "tidy",
+/// Folds constants, reuses values and loads, and merges the guards of one value.
+Simplify "simplify",
+/// Moves before a loop the guards that its laps cannot change.
+Invariants "invariants",
+/// Checks a loop counter's first and last values before the loop.
+Induction "induction",
+/// Finds the range of every value, and drops the guards that cannot fail.
+Ranges "ranges",
+/// Removes the values that nothing uses.
+DeadCode "dead-code",
+/// Turns a branch with two short sides into a choice between values.
+Selects "selects",
 }
 
 /// A set of passes.

@@ -85,5 +85,5 @@ reasons! {
     Tape "the input is too long to keep for a replay",
     Halt "the program halts inside a routine, and the steps of its tail calls were counted in advance",
     Claim "a fact that the compiler relied on is false, which is a fault of `tam`",
-    Filling "marking large variables as unwritten takes most of the time",
+    Filling "marking large variables as unwritten or as reachable costs more than the run has earned",
 }

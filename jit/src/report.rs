@@ -64,7 +64,7 @@ pub enum Event<'a> {
     Relearned,
     /// The run has compiled as much as it may at first sight. From here on only hot code is
     /// compiled.
-    AllowanceSpent,
+    GrantSpent,
     /// No more exact code will be compiled.
     GaveUp(&'a JitError),
     /// One entry gets no exact code.
@@ -80,9 +80,20 @@ pub enum Event<'a> {
         /// The steps until then. For most reasons this is right if steps are counted and the run
         /// was asked to explain, but not after a wrong guess or a full native stack.
         steps: u64,
-        /// Whether lifted code starts again, without the guess that failed.
-        is_retried: bool,
+        /// What changes for the next attempt, if lifted code starts again.
+        retry: Option<Retry>,
     },
+}
+
+/// What is different when lifted code starts again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Retry {
+    /// A guess at where an array ends is dropped.
+    WithoutGuess,
+    /// The stack may use more than half of the store.
+    WithWholeStore,
+    /// The code counts its steps, and they pay for its fills.
+    CountingSteps,
 }
 
 /// The kind of a *unit*, which is one function of native code.

@@ -12,6 +12,9 @@ use crate::report::Emit;
 /// Each compiler keeps a program's code for at most this many variants, such as sizes of store.
 pub const MAX_VARIANTS: usize = 16;
 
+/// The native stack of exact code can grow to this many times its first size.
+const MAX_STACK_GROWTH: usize = 32;
+
 /// The settings of a [`Jit`](crate::Jit). None of them changes what a program does.
 #[derive(Clone)]
 pub struct Tuning {
@@ -21,10 +24,10 @@ pub struct Tuning {
     pub lifting: Option<Lifting>,
     /// The steps that the interpreter takes between two looks for native code.
     pub slice: u64,
-    /// The steps that `auto` interprets, once it has turned to exact code, before it compiles any.
-    pub hot_steps: u64,
-    /// Compiling an instruction takes about as long as interpreting this many steps.
-    pub steps_per_instruction: u64,
+    /// The steps' worth of work that `auto` may have the JIT do before the run has earned any.
+    pub grant: u64,
+    /// The steps' worth of work that each interpreted step earns.
+    pub pay_per_step: u64,
     /// Whether spare cores help to compile, and `auto` may go on interpreting meanwhile.
     pub background: bool,
     /// The exits for failed guesses after which exact code is first compiled again. Each later
@@ -47,14 +50,22 @@ pub struct Tuning {
     pub emit: Option<Emit>,
 }
 
+impl Tuning {
+    /// The bytes of native stack that exact code's calls can come to have.
+    pub(crate) fn max_stack_budget(&self) -> usize {
+        self.stack_budget * MAX_STACK_GROWTH
+    }
+}
+
 impl Default for Tuning {
     fn default() -> Self {
         Tuning {
             warm_up: 150_000,
             lifting: Some(Lifting::default()),
             slice: 16_000,
-            hot_steps: 40_000,
-            steps_per_instruction: 2000,
+            // This is about 3 ms.
+            grant: 1_200_000,
+            pay_per_step: 1,
             background: true,
             most_failed_guesses: 100,
             stack_budget: 128 << 10,
@@ -82,7 +93,9 @@ pub struct Lifting {
     pub most_clones: usize,
     /// In a store of more words than this, a recursion with one call becomes two loops.
     pub small_store: u32,
-    /// The most bytes of native stack that a run may use.
+    /// In a store of more words than this, so does any other recursion.
+    pub deep_store: u32,
+    /// The most bytes of native stack that a run may use, however much memory there is.
     pub native_stack: usize,
     /// The most bytes of input that are kept for a replay.
     pub tape_bytes: usize,
@@ -98,7 +111,8 @@ impl Default for Lifting {
             most_tracked: 48,
             most_clones: 4,
             small_store: 1 << 20,
-            native_stack: 64 << 20,
+            deep_store: 1 << 26,
+            native_stack: usize::MAX,
             tape_bytes: 64 << 20,
             checks_facts: false,
         }

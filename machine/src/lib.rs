@@ -13,6 +13,7 @@ mod code;
 mod console;
 mod dialect;
 pub mod hash;
+pub mod headroom;
 mod instruction;
 mod kinds;
 pub mod object;

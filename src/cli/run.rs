@@ -193,6 +193,9 @@ impl Args {
 
     /// Reports a program that does not load, and gives the failure that ends the command.
     fn reject(&self, error: LoadError) -> Failure {
+        if tam_engine::internal::rejection(&error).is_about_memory() {
+            return error.into();
+        }
         let report = json!({"status": "rejected", "message": error.to_string()});
         if let Err(failure) = self.write_report(report) {
             print_message(failure.message);

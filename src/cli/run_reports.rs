@@ -6,7 +6,7 @@ use serde_json::json;
 use tam_engine::internal::ProgramInternals;
 use tam_inspect::show::{counted, grouped, time};
 use tam_interp::profile::Profile;
-use tam_jit::{Event, Lift, Stats, UnitKind};
+use tam_jit::{Event, Lift, Retry, Stats, UnitKind};
 use tam_machine::CodeAddress;
 
 use crate::{Outcome, Program};
@@ -84,16 +84,13 @@ pub fn jit_log_line(program: &Program, event: &Event<'_>) -> Option<String> {
             format!("{} at {place}: {reason}", counted(count, "exit"))
         }
         Event::Relearned => "dropped code, to compile it without the guesses that failed".into(),
-        Event::AllowanceSpent => "the program is very large, or has very many entries; \
+        Event::GrantSpent => "the program is very large, or has very many entries; \
                                   from here on only hot code is compiled"
             .into(),
         Event::NotCompiled(error) => format!("an entry is left to the interpreter: {error}"),
         Event::NotLifted(error) => format!("not lifted: {error}"),
         Event::LiftFailed {
-            at,
-            reason,
-            is_retried,
-            ..
+            at, reason, retry, ..
         } => {
             let place = match *at {
                 Some(at) => {
@@ -102,10 +99,11 @@ pub fn jit_log_line(program: &Program, event: &Event<'_>) -> Option<String> {
                 }
                 None => String::new(),
             };
-            let sequel = if *is_retried {
-                "it starts again with a guess less"
-            } else {
-                "the exact engines take over"
+            let sequel = match retry {
+                Some(Retry::WithoutGuess) => "it starts again with a guess less",
+                Some(Retry::WithWholeStore) => "it starts again with the whole store for the stack",
+                Some(Retry::CountingSteps) => "it starts again, and weighs that against its steps",
+                None => "the exact engines take over",
             };
             format!("lifted code gave up{place}: {reason}; {sequel}")
         }

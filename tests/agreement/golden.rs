@@ -55,16 +55,17 @@ impl Golden {
         let loops_recursion = self
             .shows
             .contains(&Feature::LiftedProbe(LiftedProbe::LoopedRecursion));
+        let small_store = if loops_recursion { 0 } else { 1 << 20 };
         let lifting = Lifting {
-            small_store: if loops_recursion { 0 } else { 1 << 20 },
+            small_store,
+            deep_store: small_store,
             ..Lifting::default()
         };
         Tuning {
             lifting: self.is_lifted.then_some(lifting),
-            warm_up: 0,
-            hot_steps: 3000,
+            warm_up: if self.is_lifted { 0 } else { 3000 },
             slice: 1000,
-            steps_per_instruction: 0,
+            grant: u64::MAX,
             background: false,
             emit: Some(Emit::Ir),
             ..Tuning::default()

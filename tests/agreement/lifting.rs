@@ -277,6 +277,8 @@ fn check_replays(code: &Code, world: World, tape_bytes: usize) {
     ] {
         let tuning = Tuning {
             warm_up,
+            grant: u64::MAX,
+            background: false,
             lifting: Some(Lifting {
                 tape_bytes,
                 ..Lifting::default()
@@ -344,6 +346,8 @@ fn a_prompt_at_a_terminal_is_shown_once() {
     let mut machine = Machine::new(config, Limits::default(), console).unwrap();
     let tuning = Tuning {
         warm_up: 1,
+        grant: u64::MAX,
+        background: false,
         ..Tuning::default()
     };
     let outcome = run(&code, &mut machine, Policy::WhenHot, tuning);

@@ -6,6 +6,7 @@
 //! other modules are the tests.
 
 mod common;
+mod costs;
 mod explore;
 mod generate;
 mod generated;

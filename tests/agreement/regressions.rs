@@ -126,6 +126,17 @@ fn facts_that_lifted_code_once_got_wrong() {
             status: Status::Overflow,
             output: "",
         },
+        // A displacement from a static link wraps. The routine calls itself so that it is not inlined.
+        Case {
+            text: "PUSH 5 | CALL(SB) g | HALT
+                   g: LOADA 1073741823[LB] | LOADA f | CALLI | RETURN(0) 0
+                   f: LOADA 1073741823[L1] | LOADL 0 | CALL lt | CALL putint
+                   CALL eof | JUMPIF(0) done | CALL(L1) f | CALL puteol | done: RETURN(0) 0",
+            word: WordSize::Bits16,
+            input: "",
+            status: Status::Halted,
+            output: "1",
+        },
         // A loop has two ways in.
         Case {
             text:

@@ -2,11 +2,12 @@
 
 use crate::sandbox::Sandbox;
 
-/// In its last lap this stores at the index that it has read. An index of 4 overwrites `x`.
+/// In its last lap this stores at the index that it has read. An index of 4 overwrites `x`. The run
+/// is long enough for a build on a spare core to finish first, however busy the computer is.
 const LATE_INDEX: &str =
-    "let var a: array 4 of Integer; var x: Integer; var i: Integer; var last: Integer
+    "let var a: array 4 of Integer; var x: Integer; var i: Integer; var j: Integer; var last: Integer
 in begin getint(var last); i := 0; x := 1; put('<');
-  while i < 30000 do begin i := i + 1; a[if i = 30000 then last else 0] := 9 end;
+  while i < 30000 do begin i := i + 1; j := 0; while j < 600 do j := j + 1; a[if i = 30000 then last else 0] := 9 end;
   putint(x) end";
 
 #[cfg(target_os = "linux")]
@@ -109,6 +110,44 @@ fn too_little_memory_means_a_slower_engine_or_a_clear_error() {
         );
     }
     assert!(has_run);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_large_program_runs_or_says_that_memory_is_short_under_any_limit() {
+    if !crate::sandbox::sees_failed_launches() {
+        return;
+    }
+    let body = "if s > i then s := (s + 7) // 1000 else s := (s * 3 + i) // 1000;".repeat(300);
+    let source = format!(
+        "let var i: Integer; var s: Integer in begin s := 1; i := 0; while i < 50 do begin {body} i := i + 1 end; put('.') end"
+    );
+    let sandbox = Sandbox::with(&[("p.tri", source)]);
+    let tam = crate::sandbox::tam_in_a_command();
+    let run = |megabytes: u32, engine: &str| {
+        sandbox.shell(&format!(
+            "ulimit -v {megabytes}000
+             {tam} -V >/dev/null 2>&1 || exit 9
+             exec {tam} run p.tri --engine {engine}"
+        ))
+    };
+    let mut has_lacked_memory = false;
+    for megabytes in (20..150).step_by(13) {
+        let ran = run(megabytes, "interp");
+        match ran.code {
+            Some(9) => {}
+            Some(2) => {
+                ran.says(&["not enough memory"]);
+                has_lacked_memory = true;
+            }
+            _ => {
+                for engine in ["auto", "lifted"] {
+                    run(megabytes, engine).exits(0).prints(".");
+                }
+            }
+        }
+    }
+    assert!(has_lacked_memory);
 }
 
 #[test]

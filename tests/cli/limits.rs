@@ -101,7 +101,7 @@ fn a_giant_program_is_not_compiled_one_statement_at_a_time() {
     assert_lacks(&calls, &["only hot code"]);
 
     let loops = log_of_repeated("k := n; while n = k do n := n + 1;");
-    assert!((1..5000).contains(&loops.matches("jit: compiled").count()));
+    assert!((1..8000).contains(&loops.matches("jit: compiled").count()));
     assert_has(&loops, &["only hot code"]);
 }
 

@@ -177,7 +177,10 @@ fn read(path: &Path, max_bytes: usize) -> Result<Vec<u8>> {
 
 fn read_limited(source: impl Read, expected_bytes: u64, max_bytes: usize) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    bytes.try_reserve(expected_bytes.min(max_bytes as u64) as usize + 1)?;
+    tam_machine::headroom::try_reserve(
+        &mut bytes,
+        expected_bytes.min(max_bytes as u64) as usize + 1,
+    )?;
     source.take(max_bytes as u64 + 1).read_to_end(&mut bytes)?;
     Ok(bytes)
 }

@@ -7,6 +7,7 @@ mod family;
 pub mod files;
 mod group;
 pub(crate) mod locale;
+pub mod memory;
 pub mod process;
 pub(crate) mod shell;
 pub mod signals;

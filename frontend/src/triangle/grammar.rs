@@ -6,22 +6,26 @@
 //! Every cycle of calls goes through [`Parser::nested`]. That bounds the depth of the tree, and so
 //! the native stack that is needed to build it, walk it and drop it.
 
+use tam_machine::headroom::has_headroom;
+
 use super::ast::{
     Actual, Arm, Call, Command, Declaration, DeclarationKind, Expr, ExprKind, Formal, If, Let,
     Named, Operation, Place, Routine, RoutineBody, Selector, Signature, TypeExpr,
 };
 use super::lex::{DECLARATION_KEYWORDS, Kind};
 use super::parser::{Construct, MAX_TREE_DEPTH, Parsed, Parser};
-use crate::{Diagnostics, Span};
+use crate::{Diagnostic, Diagnostics, Span};
 
 /// The native stack, in bytes, that one level of nesting may take in the parser or in a walk of
 /// its tree.
 const STACK_PER_LEVEL: usize = 4 << 10;
 /// Levels' worth of stack for the calls that are made however shallow the program is.
 const SPARE_LEVELS: usize = 32;
+/// More than the guard pages around a new stack.
+const GUARD_BYTES: usize = 256 << 10;
 
 /// Parses a program and calls `walk` on its tree, on a native stack that is deep enough for both.
-/// Returns `None` after a syntax error.
+/// Returns `None` after a syntax error, or if there is no memory for that stack.
 pub fn with_tree<T>(
     text: &str,
     diagnostics: &mut Diagnostics,
@@ -30,6 +34,15 @@ pub fn with_tree<T>(
     // Each level takes at least one byte of text, so a short program needs no new stack.
     let max_depth = text.len().min(MAX_TREE_DEPTH);
     let stack = (max_depth + SPARE_LEVELS) * STACK_PER_LEVEL;
+    // `stacker` would panic if it could not map the stack.
+    let needs_new_stack = stacker::remaining_stack().is_some_and(|left| left < stack);
+    if needs_new_stack && !has_headroom(stack + GUARD_BYTES) {
+        diagnostics.push(Diagnostic {
+            is_about_memory: true,
+            ..Diagnostic::error(None, "there is not enough memory to compile this program")
+        });
+        return None;
+    }
     stacker::maybe_grow(stack, stack, || {
         let program = Parser::new(text, diagnostics).program();
         if diagnostics.has_errors() {

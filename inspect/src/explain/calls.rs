@@ -87,9 +87,10 @@ pub fn list(program: &Image, words: &[Word], calls: impl Iterator<Item = Activat
     })
 }
 
-/// Lists the calls that lifted code reports. It knows their arguments only if they are constants.
+/// Lists the calls that lifted code reports. It knows their arguments only if they are constants,
+/// and nothing of the recursive calls that have become jumps.
 pub fn list_open_calls(program: &Image, calls: &[OpenCall]) -> String {
-    abridged(calls.iter(), |open| {
+    let mut text = abridged(calls.iter(), |open| {
         let callee = match &open.arguments {
             Some(words) => {
                 let frame = DataAddress::from_index(words.len());
@@ -98,7 +99,11 @@ pub fn list_open_calls(program: &Image, calls: &[OpenCall]) -> String {
             None => format!("{}(...)", program.routine_name(open.entry)),
         };
         line(program, &callee, open.called_from)
-    })
+    });
+    if !calls.is_empty() {
+        text += "  note: lifted code may leave recursive calls out of this list; `--engine jit` shows them all\n";
+    }
+    text
 }
 
 fn line(program: &Image, callee: &str, called_from: CodeAddress) -> String {

@@ -60,6 +60,10 @@ impl Analysis {
             .get_or_init(|| Routines::new(&self.code, self.left_out))
     }
 
+    pub fn has_labels(&self) -> bool {
+        self.labels.get().is_some()
+    }
+
     pub fn labels(&self) -> &Labels {
         self.labels
             .get_or_init(|| Labels::new(&self.code, self.routines()))

@@ -9,19 +9,21 @@ use std::sync::OnceLock;
 use cranelift_codegen::isa::{OwnedTargetIsa, TargetFrontendConfig};
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_codegen::{CompiledCode, Context, ir};
+use cranelift_entity::SecondaryMap;
 use cranelift_module::{FuncId, ModuleReloc};
-use tam_machine::Mapping;
 
 use super::alignment;
-use super::verify::{self, StackCheck};
-use super::writer::{Sandbox, Sb};
+use super::verify::{self, Rules};
+use super::writer::Sb;
+use crate::error::CompileError;
+use crate::meter::{Meter, Work};
 use crate::runtime::stack::{RUST_BYTES, Stack};
 use crate::{Emit, JitError};
 
-/// A generous estimate of the memory that a compilation takes: a base, and more for each
-/// instruction.
-const BASE_HEADROOM: usize = 4 << 20;
-const HEADROOM_PER_INSTRUCTION: usize = 2048;
+/// Cranelift's optimiser computes a value where it is first used, and again on each other path that
+/// uses it. If every link of a chain of arithmetic is used on a side path, as in nested `if`s, the
+/// code grows with the square of the chain. So a function with a longer chain is not optimised.
+const MAX_OPTIMISED_CHAIN: u32 = 256;
 
 /// What a call takes besides the callee's own frame: a return address, a frame pointer and padding.
 const CALL_BYTES: usize = 32;
@@ -31,11 +33,7 @@ const PARAMETER_BYTES: usize = 8;
 /// How one function is verified and compiled.
 #[derive(Clone, Copy)]
 pub struct Settings {
-    pub sandbox: Sandbox,
-    pub sb: Sb,
-    /// Whether native code calls the function, which must then check the native stack before it
-    /// calls another.
-    pub is_callee: bool,
+    pub rules: Rules,
     /// False for a function on which the optimiser and the better register allocator would be slow.
     pub optimise: bool,
     /// The text to keep for a listing.
@@ -61,28 +59,31 @@ pub struct MachineCode {
 
 impl MachineCode {
     /// Verifies and compiles the context's function.
-    pub fn new(context: &mut Context, settings: Settings) -> Result<MachineCode, JitError> {
-        let stack_check = if settings.is_callee {
-            StackCheck::Required
-        } else {
-            StackCheck::NotRequired
-        };
-        verify::function(&context.func, settings.sandbox, settings.sb, stack_check)
-            .map_err(JitError::internal)?;
-
+    pub fn new(
+        context: &mut Context,
+        settings: Settings,
+        meter: &Meter,
+    ) -> Result<MachineCode, CompileError> {
+        meter.charge(Work::Cranelift {
+            functions: 1,
+            instructions: context.func.dfg.num_insts(),
+        })?;
+        verify::function(&context.func, settings.rules).map_err(JitError::internal)?;
         context.set_disasm(settings.emit == Some(Emit::Native));
-        let effort = if settings.optimise {
-            Effort::Optimise
-        } else {
+        let effort = if !settings.optimise {
             Effort::Quick
+        } else if longest_chain(&context.func) > MAX_OPTIMISED_CHAIN {
+            Effort::AllocateWell
+        } else {
+            Effort::Optimise
         };
-        let isa = host_isa(effort, settings.sb)?;
+        let isa = host_isa(effort, settings.rules.role.sb())?;
         context
             .compile(&*isa, &mut Default::default())
             .map_err(|error| JitError::internal(format!("{:?}", error.inner)))?;
         let function = &context.func;
         let Some(code) = context.compiled_code() else {
-            return Err(JitError::internal("Cranelift gave no code"));
+            return Err(JitError::internal("Cranelift gave no code").into());
         };
 
         let frame_bytes = frame_bytes(code, function)?;
@@ -115,6 +116,31 @@ impl MachineCode {
     }
 }
 
+/// The most operations in a row of which each needs the result of the one before. A load, a call or
+/// a block's parameter starts a new chain, since the optimiser does not repeat those.
+fn longest_chain(function: &ir::Function) -> u32 {
+    let dfg = &function.dfg;
+    let mut lengths: SecondaryMap<ir::Value, u32> = SecondaryMap::new();
+    let mut longest = 0;
+    for block in function.layout.blocks() {
+        for inst in function.layout.block_insts(block) {
+            let opcode = dfg.insts[inst].opcode();
+            if let &[result] = dfg.inst_results(inst)
+                && !opcode.can_load()
+                && !opcode.is_call()
+            {
+                let operands = dfg.inst_args(inst).iter();
+                let before = operands
+                    .map(|&operand| lengths[dfg.resolve_aliases(operand)])
+                    .max();
+                lengths[result] = before.unwrap_or(0) + 1;
+                longest = longest.max(lengths[result]);
+            }
+        }
+    }
+    longest
+}
+
 fn frame_bytes(code: &CompiledCode, function: &ir::Function) -> Result<usize, JitError> {
     let Some(frame) = code.buffer.frame_layout() else {
         return Err(JitError::internal("Cranelift gave no frame"));
@@ -138,13 +164,15 @@ fn source_locations(code: &CompiledCode) -> Vec<(Range<usize>, usize)> {
 #[derive(Clone, Copy)]
 pub(super) enum Effort {
     Quick,
+    /// The better register allocator, with no optimiser.
+    AllocateWell,
     Optimise,
 }
 
 /// Cranelift's back end for this processor. Each kind is made once for the whole process.
 pub(super) fn host_isa(effort: Effort, sb: Sb) -> Result<OwnedTargetIsa, JitError> {
     type Cached = OnceLock<Result<OwnedTargetIsa, JitError>>;
-    static ISAS: [[Cached; 2]; 2] = [const { [const { OnceLock::new() }; 2] }; 2];
+    static ISAS: [[Cached; 3]; 2] = [const { [const { OnceLock::new() }; 3] }; 2];
     let cached = &ISAS[sb as usize][effort as usize];
     cached.get_or_init(|| create_isa(effort, sb)).clone()
 }
@@ -157,6 +185,7 @@ fn create_isa(effort: Effort, sb: Sb) -> Result<OwnedTargetIsa, JitError> {
     }
     let (opt_level, register_allocator) = match effort {
         Effort::Quick => ("none", "single_pass"),
+        Effort::AllocateWell => ("none", "backtracking"),
         Effort::Optimise => ("speed", "backtracking"),
     };
     let switch = |is_on: bool| if is_on { "true" } else { "false" };
@@ -195,21 +224,10 @@ pub fn frontend() -> Result<TargetFrontendConfig, JitError> {
 
 /// Runs a compiler on a stack of its own, and turns its panic into an error. A fault in a compiler
 /// then costs only speed, since the interpreter can always go on.
-pub fn shielded<T>(work: impl FnOnce() -> Result<T, JitError>) -> Result<T, JitError> {
+pub fn shielded<T>(work: impl FnOnce() -> Result<T, CompileError>) -> Result<T, CompileError> {
     let mut stack = Stack::new(RUST_BYTES)?;
     stack.run(|| match catch_unwind(AssertUnwindSafe(work)) {
         Ok(result) => result,
-        Err(_) => Err(JitError::internal("the compiler panicked")),
+        Err(_) => Err(JitError::internal("the compiler panicked").into()),
     })
-}
-
-/// Fails if there is no memory to compile that many instructions in. It is found out beforehand by
-/// a trial mapping, since an allocation that failed in the compiler would end the process.
-pub fn check_headroom(instructions: usize) -> Result<(), JitError> {
-    match Mapping::new(BASE_HEADROOM + instructions * HEADROOM_PER_INSTRUCTION) {
-        Ok(_trial) => Ok(()),
-        Err(error) => Err(JitError::failed(format!(
-            "there is no memory to compile in: {error}"
-        ))),
-    }
 }

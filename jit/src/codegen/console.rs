@@ -14,12 +14,12 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, InstBuilder, types::I64};
-use tam_machine::{ConsoleOp, Io, Primitive, Subr};
+use tam_machine::{ConsoleOp, Io, Subr};
 
 use super::access::{Access, Memory};
 use super::writer::{Writer, arguments};
 use crate::runtime::context::field;
-use crate::runtime::helpers;
+use crate::runtime::helper_table::Helper;
 
 /// The number of ASCII characters.
 const ASCII_CODES: i64 = 128;
@@ -37,7 +37,7 @@ pub trait Console<'f>: Writer<'f> {
             ConsoleOp::Io(io) => io_primitive(self, io, first, failure),
             ConsoleOp::Text(text) => {
                 let subr = self.constant(Subr::from(text) as i64);
-                self.try_helper(helpers::text as *const (), &[subr, first, second], failure)
+                self.try_helper(Helper::Text, &[subr, first, second], failure)
             }
         }
     }
@@ -65,7 +65,7 @@ fn io_primitive<'f, W: Writer<'f>>(
             })
         }
         Io::PutEol | Io::GetEol | Io::GetInt | Io::PutInt => {
-            call_console(writer, io, operand, failure)
+            writer.try_helper(Helper::Console(io), &[operand], failure)
         }
     }
 }
@@ -85,7 +85,7 @@ fn with_fast_path<'f, W: Writer<'f>>(
     writer.builder().ins().jump(done, &arguments(&[result]));
 
     writer.builder().switch_to_block(slow);
-    let result = call_console(writer, io, operand, failure);
+    let result = writer.try_helper(Helper::Console(io), &[operand], failure);
     // The test of the helper's result has begun a new block.
     if let Some(block) = writer.builder().current_block() {
         writer.builder().set_cold_block(block);
@@ -94,24 +94,6 @@ fn with_fast_path<'f, W: Writer<'f>>(
 
     writer.builder().switch_to_block(done);
     writer.builder().append_block_param(done, I64)
-}
-
-/// Has the console itself do a primitive.
-fn call_console<'f>(
-    writer: &mut impl Writer<'f>,
-    io: Io,
-    operand: ir::Value,
-    failure: ir::Block,
-) -> ir::Value {
-    let helper = match io {
-        Io::Get => helpers::console::<{ Primitive::Get as u8 }> as *const (),
-        Io::GetInt => helpers::console::<{ Primitive::GetInt as u8 }> as *const (),
-        Io::GetEol => helpers::console::<{ Primitive::GetEol as u8 }> as *const (),
-        Io::PutEol => helpers::console::<{ Primitive::PutEol as u8 }> as *const (),
-        Io::PutInt => helpers::console::<{ Primitive::PutInt as u8 }> as *const (),
-        Io::Put => helpers::console::<{ Primitive::Put as u8 }> as *const (),
-    };
-    writer.try_helper(helper, &[operand], failure)
 }
 
 /// Takes a character from the input buffer. A carriage return is left to the console, since it may

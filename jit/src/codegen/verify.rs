@@ -8,13 +8,18 @@
 //! | instruction | is accepted if |
 //! |---|---|
 //! | an access of an array | its index is masked, and its displacement stays within the padding |
-//! | an access of the context | it is at a constant distance from SB, inside the context |
-//! | an access of the console's buffers | its pointer comes from the context. The test against the buffer's end is trusted |
-//! | an atomic load from the table of entries | always. Lowering checks the index |
-//! | a store to the tests' coverage | its address is a constant |
+//! | a load from the context | it is at a constant distance from SB, inside the context |
+//! | a store to the context | it sets one of the machine's registers, or steps a buffer's position |
+//! | an access of the console's buffers | it is of one byte, at a position that has just been tested against the buffer's end |
+//! | a load from the table of entries | its index has just been tested against the table's length |
+//! | a store to the tests' coverage | coverage is measured, and the address is a constant |
 //! | a division | it follows a branch that leads away the divisors which would trap |
 //! | a direct call | it passes SB on, and the entry block has checked the native stack |
+//! | a call of a helper | it names one that its compiler may call, and passes the context |
+//! | a jump to another entry | the target comes from the table, and is not null |
 //! | anything else | it cannot trap |
+//!
+//! [`polls`] then checks that the function can be stopped.
 //!
 //! For example, this is a load from a store of 1,024 words. It is confined whatever `v1` holds.
 //!
@@ -29,6 +34,11 @@
 //! register. Otherwise they are the first parameter, a load of the copy in the function's one stack
 //! slot, and each block parameter that is given nothing but SB.
 
+mod calls;
+mod context;
+
+use std::cell::OnceCell;
+
 use cranelift_codegen::flowgraph::ControlFlowGraph;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I16, I64};
@@ -36,37 +46,41 @@ use cranelift_codegen::ir::{Function, Inst, InstructionData, Opcode, Value, Valu
 use tam_machine::hash::{HashMap, HashSet};
 
 use super::access::{Array, MAX_ACCESS_BYTES, Memory};
-use super::writer::{Sandbox, Sb};
-use crate::runtime::context::{CONTEXT_OFFSET, Context, field};
+use super::patterns::{Branch, Patterns};
+use super::polls::{self, Leaving, Polling};
+use super::writer::{Role, Sandbox, Sb};
 
 /// The size of the stack slot that holds a copy of SB.
 const SB_SLOT_BYTES: u32 = 8;
 
-/// Whether a function must check the native stack before it calls another.
-#[derive(Clone, Copy, PartialEq)]
-pub enum StackCheck {
-    /// Native code calls the function, so it may be part of a recursion.
-    Required,
-    NotRequired,
+/// What a function is held to.
+#[derive(Clone, Copy)]
+pub struct Rules {
+    pub sandbox: Sandbox,
+    pub role: Role,
+    /// `None` if nothing can stop the run, so that the function need not poll.
+    pub polling: Option<Polling>,
 }
 
-/// Checks a function. The error quotes the first instruction that is not confined.
-pub fn function(
-    function: &Function,
-    sandbox: Sandbox,
-    sb: Sb,
-    stack_check: StackCheck,
-) -> Result<(), String> {
+/// Checks a function. The error quotes the first instruction that is not confined, or says where a
+/// poll is missing.
+pub fn function(function: &Function, rules: Rules) -> Result<(), String> {
+    let Rules {
+        sandbox,
+        role,
+        polling,
+    } = rules;
     let mut verifier = Verifier {
         function,
         sandbox,
-        sb,
+        role,
+        leaving: Leaving::of(function, role),
         not_sb: HashSet::default(),
-        flow: None,
-        may_call: stack_check == StackCheck::NotRequired,
+        flow: OnceCell::new(),
+        may_call: !role.is_callee(),
         has_saved_sb: false,
     };
-    if sb == Sb::FirstParameter {
+    if role.sb() == Sb::FirstParameter {
         verifier.not_sb = verifier.parameters_that_are_not_sb();
     }
     for block in function.layout.blocks() {
@@ -77,17 +91,21 @@ pub fn function(
             }
         }
     }
+    if let Some(polling) = polling {
+        polls::verify(function, &verifier.leaving, role, polling)?;
+    }
     Ok(())
 }
 
 struct Verifier<'a> {
     function: &'a Function,
     sandbox: Sandbox,
-    sb: Sb,
+    role: Role,
+    leaving: Leaving,
     /// The parameters of blocks that may be given something other than SB.
     not_sb: HashSet<Value>,
-    /// Made at the first division, since nothing else needs it.
-    flow: Option<ControlFlowGraph>,
+    /// Made at the first instruction that rests on a test, which many functions lack.
+    flow: OnceCell<ControlFlowGraph>,
     /// The entry block has checked the native stack, or need not.
     may_call: bool,
     /// The entry block has stored SB in its slot.
@@ -113,13 +131,18 @@ impl Verifier<'_> {
                 true
             }
             Opcode::Call => {
-                let passes_sb = self.sb == Sb::Pinned || self.is_sb(dfg.inst_args(inst)[0]);
+                let passes_sb = self.role.sb() == Sb::Pinned || self.is_sb(dfg.inst_args(inst)[0]);
                 self.may_call && passes_sb
             }
+            Opcode::CallIndirect if self.role == Role::Trampoline => true,
+            Opcode::CallIndirect => self.is_call_of_helper(inst) || self.is_call_of_leave(inst),
+            Opcode::ReturnCallIndirect => self.is_jump_to_entry(inst),
+            opcode if opcode.is_call() => false,
+            Opcode::SetPinnedReg => self.role == Role::Trampoline,
             // A trap only marks the end of a call that does not return.
             Opcode::Trap => layout
                 .prev_inst(inst)
-                .is_some_and(|before| dfg.insts[before].opcode().is_call()),
+                .is_some_and(|before| self.is_call_of_leave(before)),
             Opcode::Store if self.accesses_sb_slot(inst) => {
                 if is_in_entry() {
                     self.has_saved_sb = true;
@@ -127,7 +150,14 @@ impl Verifier<'_> {
                 self.is_sb(dfg.inst_args(inst)[0])
             }
             Opcode::Load if self.accesses_sb_slot(inst) => self.has_saved_sb,
-            opcode if opcode.can_load() || opcode.can_store() => self.accepts_access(inst),
+            Opcode::Load | Opcode::Store => {
+                i64::from(dfg.ctrl_typevar(inst).bytes()) <= MAX_ACCESS_BYTES
+                    && self.accepts_access(inst)
+            }
+            Opcode::Uload8 | Opcode::Sload32 | Opcode::Istore8 | Opcode::AtomicLoad => {
+                self.accepts_access(inst)
+            }
+            opcode if opcode.can_load() || opcode.can_store() => false,
             opcode => !opcode.can_trap(),
         }
     }
@@ -148,15 +178,14 @@ impl Verifier<'_> {
                 let array = self.sandbox.array(memory);
                 array.is_some_and(|array| self.is_in_array(pointer, offset, &array))
             }
-            Memory::Context => self.is_in_context(pointer, offset),
-            Memory::Buffers => {
-                let positions = [field!(shared.input), field!(shared.output)];
-                offset == 0 && self.is_loaded_from(pointer, &positions)
-            }
+            Memory::Context => self.accepts_access_of_context(inst, pointer, offset),
+            Memory::Buffers => offset == 0 && self.accepts_access_of_buffer(inst, pointer),
             // The one access of the frame that is allowed has been dealt with.
             Memory::Frame => false,
-            Memory::Table => data.opcode() == Opcode::AtomicLoad,
-            Memory::Coverage => self.constant(pointer).is_some(),
+            Memory::Table => self.is_load_of_entry(inst),
+            Memory::Coverage => {
+                self.sandbox.has_coverage && self.function.constant(pointer).is_some()
+            }
         }
     }
 
@@ -168,25 +197,18 @@ impl Verifier<'_> {
         Memory::ALL.get(number as usize).copied()
     }
 
-    fn is_in_context(&self, pointer: Value, offset: i64) -> bool {
-        let Some(from_sb) = self.offset_from_sb(pointer) else {
-            return false;
-        };
-        let from_start = from_sb + offset + CONTEXT_OFFSET as i64;
-        (0..=size_of::<Context>() as i64 - MAX_ACCESS_BYTES).contains(&from_start)
-    }
-
     /// Whether an address is a constant element of an array, or a masked one with a displacement
     /// that stays within the padding.
     fn is_in_array(&self, pointer: Value, offset: i64, array: &Array) -> bool {
         if self.is_start_of(pointer, array) {
             return (0..=array.mask << array.shift).contains(&offset);
         }
-        let Some([start, bytes]) = self.operands(pointer, Opcode::Iadd) else {
+        let Some([start, bytes]) = self.function.operands(pointer, Opcode::Iadd) else {
             return false;
         };
         let index = if array.shift > 0 {
-            self.with_constant(bytes, Opcode::Ishl, array.shift)
+            self.function
+                .with_constant(bytes, Opcode::Ishl, array.shift)
         } else {
             Some(bytes)
         };
@@ -199,26 +221,29 @@ impl Verifier<'_> {
 
     fn is_start_of(&self, pointer: Value, array: &Array) -> bool {
         match array.field {
-            Some(field) => self.is_loaded_from(pointer, &[field]),
+            Some(field) => self.source_field(pointer) == Some(field),
             None => self.is_sb(pointer),
         }
     }
 
     /// Whether the form of an index keeps it between 0 and `mask`.
     fn is_masked(&self, index: Value, mask: i64) -> bool {
-        match self.definition(index) {
+        match self.function.definition(index) {
             Some(InstructionData::Unary {
                 opcode: Opcode::Uextend,
                 arg,
             }) if self.function.dfg.value_type(arg) == I16 => mask >= u16::MAX.into(),
-            _ => self.with_constant(index, Opcode::Band, mask).is_some(),
+            _ => self
+                .function
+                .with_constant(index, Opcode::Band, mask)
+                .is_some(),
         }
     }
 
     /// The only way to a division must be a branch that a divisor of 0 does not take, nor one of -1
     /// if the division is signed.
-    fn accepts_division(&mut self, inst: Inst) -> bool {
-        let Some(condition) = self.condition_to_reach(inst) else {
+    fn accepts_division(&self, inst: Inst) -> bool {
+        let Some(Branch { condition, .. }) = self.branch_to_reach(inst) else {
             return false;
         };
         let dfg = &self.function.dfg;
@@ -229,52 +254,35 @@ impl Verifier<'_> {
         tested == Some(dfg.inst_args(inst)[1])
     }
 
-    /// The value that is not 0 whenever an instruction runs, because the only way into its block is
-    /// the true side of a branch on that value.
-    fn condition_to_reach(&mut self, inst: Inst) -> Option<Value> {
+    /// The branch whose true side is the only way into an instruction's block.
+    fn branch_to_reach(&self, inst: Inst) -> Option<Branch> {
         let function = self.function;
         let block = function.layout.inst_block(inst)?;
-        let make_flow = || ControlFlowGraph::with_function(function);
-        let mut ways_in = self.flow.get_or_insert_with(make_flow).pred_iter(block);
-        let InstructionData::Brif {
-            arg: condition,
-            blocks: [_, if_false],
-            ..
-        } = function.dfg.insts[ways_in.next()?.inst]
-        else {
-            return None;
-        };
-        if ways_in.next().is_some() || if_false.block(&function.dfg.value_lists) == block {
-            return None;
-        }
-        Some(condition)
+        let flow = self
+            .flow
+            .get_or_init(|| ControlFlowGraph::with_function(function));
+        let mut ways_in = flow.pred_iter(block);
+        let branch = function.as_branch(ways_in.next()?.inst)?;
+        (ways_in.next().is_none() && branch.if_false != block).then_some(branch)
     }
 
     /// The `x` of a condition `x + 1 > 1`, compared without sign.
     fn shown_neither_0_nor_minus_1(&self, condition: Value) -> Option<Value> {
-        let [successor, one] = self.unsigned_greater(condition)?;
-        if self.constant(one) != Some(1) {
+        let [successor, one] = self
+            .function
+            .compared(condition, IntCC::UnsignedGreaterThan)?;
+        if self.function.constant(one) != Some(1) {
             return None;
         }
-        self.with_constant(successor, Opcode::Iadd, 1)
-    }
-
-    /// Whether a branch tests that the native stack pointer is above one of the context's limits.
-    fn is_stack_check(&self, branch: Inst) -> bool {
-        let condition = self.function.dfg.inst_args(branch)[0];
-        let Some([pointer, limit]) = self.unsigned_greater(condition) else {
-            return false;
-        };
-        let limits = [field!(bounds.stack_limit), field!(lifted.stack_limit)];
-        self.is_result_of(pointer, Opcode::GetStackPointer) && self.is_loaded_from(limit, &limits)
+        self.function.with_constant(successor, Opcode::Iadd, 1)
     }
 }
 
 /// Which values are SB, or come from the context below it.
 impl Verifier<'_> {
     fn is_sb(&self, value: Value) -> bool {
-        if self.sb == Sb::Pinned {
-            return self.is_result_of(value, Opcode::GetPinnedReg);
+        if self.role.sb() == Sb::Pinned {
+            return self.function.is_result_of(value, Opcode::GetPinnedReg);
         }
         let dfg = &self.function.dfg;
         let layout = &self.function.layout;
@@ -283,7 +291,7 @@ impl Verifier<'_> {
             ValueDef::Param(block, index) if Some(block) == layout.entry_block() => index == 0,
             ValueDef::Param(..) => !self.not_sb.contains(&value),
             ValueDef::Result(inst, _) => {
-                self.is_result_of(value, Opcode::Load) && self.accesses_sb_slot(inst)
+                self.function.is_result_of(value, Opcode::Load) && self.accesses_sb_slot(inst)
             }
             ValueDef::Union(..) => false,
         }
@@ -327,7 +335,8 @@ impl Verifier<'_> {
         let Some(&address) = dfg.inst_args(inst).last() else {
             return false;
         };
-        let Some(InstructionData::StackAddr { offset, .. }) = self.definition(address) else {
+        let Some(InstructionData::StackAddr { offset, .. }) = self.function.definition(address)
+        else {
             return false;
         };
         let slots = self.function.sized_stack_slots.values();
@@ -340,83 +349,30 @@ impl Verifier<'_> {
 
     /// The offset from SB of a pointer that is a constant distance from it.
     fn offset_from_sb(&self, pointer: Value) -> Option<i64> {
-        let (start, offset) = match self.operands(pointer, Opcode::Iadd) {
-            Some([start, offset]) => (start, self.constant(offset)?),
+        let (start, offset) = match self.function.operands(pointer, Opcode::Iadd) {
+            Some([start, offset]) => (start, self.function.constant(offset)?),
             None => (pointer, 0),
         };
         self.is_sb(start).then_some(offset)
     }
 
-    /// Whether a value is loaded from one of those fields of the context.
-    fn is_loaded_from(&self, value: Value, fields: &[i32]) -> bool {
-        let field = self.source_field(value);
-        field.is_some_and(|field| fields.contains(&field))
-    }
-
     /// The offset from SB that a value is loaded from.
     fn source_field(&self, value: Value) -> Option<i32> {
-        let (pointer, offset) = match self.definition(value)? {
+        let (pointer, offset) = match self.function.definition(value)? {
             InstructionData::Load {
                 opcode: Opcode::Load,
                 arg,
                 offset,
                 ..
             } => (arg, offset.into()),
-            InstructionData::LoadNoOffset { arg, .. } => (arg, 0_i64),
+            InstructionData::LoadNoOffset {
+                opcode: Opcode::AtomicLoad,
+                arg,
+                ..
+            } => (arg, 0_i64),
             _ => return None,
         };
         i32::try_from(self.offset_from_sb(pointer)? + offset).ok()
-    }
-}
-
-/// Patterns of Cranelift's IR.
-impl Verifier<'_> {
-    /// The instruction that makes a value, or `None` for a parameter.
-    fn definition(&self, value: Value) -> Option<InstructionData> {
-        let dfg = &self.function.dfg;
-        let inst = dfg.value_def(dfg.resolve_aliases(value)).inst()?;
-        Some(dfg.insts[inst])
-    }
-
-    fn is_result_of(&self, value: Value, opcode: Opcode) -> bool {
-        self.definition(value)
-            .is_some_and(|definition| definition.opcode() == opcode)
-    }
-
-    fn constant(&self, value: Value) -> Option<i64> {
-        match self.definition(value)? {
-            InstructionData::UnaryImm {
-                opcode: Opcode::Iconst,
-                imm,
-            } => Some(imm.bits()),
-            _ => None,
-        }
-    }
-
-    /// The operands of a value, if the `wanted` operation makes it.
-    fn operands(&self, value: Value, wanted: Opcode) -> Option<[Value; 2]> {
-        match self.definition(value)? {
-            InstructionData::Binary { opcode, args } if opcode == wanted => Some(args),
-            _ => None,
-        }
-    }
-
-    /// The left operand of the `wanted` operation, if the right one is that constant.
-    fn with_constant(&self, value: Value, wanted: Opcode, constant: i64) -> Option<Value> {
-        let [left, right] = self.operands(value, wanted)?;
-        (self.constant(right)? == constant).then_some(left)
-    }
-
-    /// The operands of a condition `left > right`, compared without sign.
-    fn unsigned_greater(&self, condition: Value) -> Option<[Value; 2]> {
-        match self.definition(condition)? {
-            InstructionData::IntCompare {
-                cond: IntCC::UnsignedGreaterThan,
-                args,
-                ..
-            } => Some(args),
-            _ => None,
-        }
     }
 }
 

@@ -8,10 +8,11 @@ use cranelift_frontend::FunctionBuilder;
 use tam_machine::{Config, Store};
 
 use crate::runtime::context::field;
+use crate::runtime::helper_table::Helper;
 use crate::runtime::helpers;
 
 /// The convention of an `extern "C"` function on this system.
-const HOST_CONVENTION: CallConv = if cfg!(windows) {
+pub(super) const HOST_CONVENTION: CallConv = if cfg!(windows) {
     CallConv::WindowsFastcall
 } else if cfg!(all(target_vendor = "apple", target_arch = "aarch64")) {
     CallConv::AppleAarch64
@@ -33,23 +34,42 @@ pub fn arguments(values: &[ir::Value]) -> Vec<BlockArg> {
     values.iter().copied().map(BlockArg::Value).collect()
 }
 
-/// The sizes of the arrays that native code is confined to. Each is 0 or a power of two, so that a
-/// mask keeps an index inside, and each array has padding for a displacement after the mask.
+/// The memory that native code is confined to. The size of each array is 0 or a power of two, so
+/// that a mask keeps an index inside, and each has padding for a displacement after the mask.
 #[derive(Clone, Copy)]
 pub struct Sandbox {
     /// The words of the store, rounded up.
     pub words: u32,
     pub mark_bytes: usize,
     pub spill_bytes: usize,
+    /// The table by which one entry of exact code jumps to the next.
+    pub table: Option<EntryTable>,
+    /// Whether the code may set the flags of the tests' coverage.
+    pub has_coverage: bool,
+}
+
+/// The table of exact code's entries, which has a pointer for each code address.
+#[derive(Clone, Copy)]
+pub struct EntryTable {
+    pub address: i64,
+    /// The number of pointers that native code may look at.
+    pub length: i64,
+}
+
+impl EntryTable {
+    /// A pointer has 2 to this power bytes.
+    pub const SHIFT: i64 = 3;
 }
 
 impl Sandbox {
-    /// The sandbox of code that uses the store, and no marks or spills.
+    /// The sandbox of code that uses the store and nothing else.
     pub fn of_store(config: Config) -> Sandbox {
         Sandbox {
             words: Store::masked_words(config.memory),
             mark_bytes: 0,
             spill_bytes: 0,
+            table: None,
+            has_coverage: false,
         }
     }
 }
@@ -61,6 +81,38 @@ pub enum Sb {
     /// register, and pays only where units jump to each other.
     Pinned,
     FirstParameter,
+}
+
+/// What a native function is for, which decides what it may do and what it must check.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Role {
+    /// The function by which Rust calls an entry of exact code.
+    Trampoline,
+    /// Exact code that the trampoline calls, or that another entry jumps to.
+    ExactEntry,
+    /// Exact code that other exact code calls. It gives back [`LEAVING`] first when it leaves.
+    ExactRoutine,
+    Lifted,
+}
+
+/// What a routine of exact code gives back in place of its LB when native code is leaving.
+pub const LEAVING: i64 = -1;
+
+impl Role {
+    pub fn sb(self) -> Sb {
+        match self {
+            Role::Trampoline | Role::ExactEntry | Role::ExactRoutine => Sb::Pinned,
+            Role::Lifted => Sb::FirstParameter,
+        }
+    }
+
+    /// Whether native code calls the function, so that it may be part of a recursion.
+    pub fn is_callee(self) -> bool {
+        match self {
+            Role::Trampoline | Role::ExactEntry => false,
+            Role::ExactRoutine | Role::Lifted => true,
+        }
+    }
 }
 
 /// Something that is writing one function of Cranelift IR.
@@ -121,11 +173,11 @@ pub trait Writer<'f>: Sized {
     }
 
     /// Calls a helper, which takes the shared part of the context before its operands.
-    fn call_helper(&mut self, helper: *const (), operands: &[ir::Value]) -> ir::Value {
+    fn call_helper(&mut self, helper: Helper, operands: &[ir::Value]) -> ir::Value {
         let sb = self.sb();
         let shared = self.plus(sb, field!(shared).into());
         let values = [&[shared], operands].concat();
-        let results = self.call_address(HOST_CONVENTION, helper, &values, 1);
+        let results = self.call_address(HOST_CONVENTION, helper.code(), &values, 1);
         self.after_call();
         results[0]
     }
@@ -133,7 +185,7 @@ pub trait Writer<'f>: Sized {
     /// Calls a helper, and goes to `failure` if that gives [`helpers::FAILED`].
     fn try_helper(
         &mut self,
-        helper: *const (),
+        helper: Helper,
         operands: &[ir::Value],
         failure: ir::Block,
     ) -> ir::Value {

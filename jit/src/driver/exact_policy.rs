@@ -3,15 +3,14 @@
 //! Exact code can be entered only at an *entry*: a place that it has been compiled for. Wherever CP
 //! has no entry, there is a choice between compiling one and interpreting on. Four rules make it.
 //!
-//! - **Credit.** Under [`Policy::WhenHot`], each step that is interpreted earns credit, and each
-//!   compilation spends it. Nothing is compiled while the credit is negative, so the time of
-//!   compiling stays in proportion to that of the run.
+//! - **The budget.** Nothing is compiled until the [budget](super::budget) has the funds for a
+//!   typical unit, or for what the last compilation that was too costly has asked for.
 //! - **The search.** The interpreter is fast only in long *slices*, which seldom end at an entry or
 //!   at a good place for one. So each slice, and each exit, is followed by a *search*: single
 //!   steps, with a look at CP after each. No counters are needed to find hot code, since a slice
 //!   most likely ends where the run spends its time.
-//! - **The allowance.** [`Policy::Everything`] needs no credit, and searches without end. To keep
-//!   the time for a giant program linear, it becomes `WhenHot` once it has spent an allowance.
+//! - **The grant.** [`Policy::Everything`] searches without end. It becomes [`Policy::WhenHot`]
+//!   once it has spent its grant, which only a giant program does.
 //! - **The respite.** Code that leaves every few steps is slower than the interpreter. When exits
 //!   come that fast under `WhenHot`, the interpreter gets a long turn to itself.
 //!
@@ -24,35 +23,21 @@
 //! ```
 //!
 //! The other actions say themselves what follows them. A compilation may finish in the background,
-//! so it is reported apart from this cycle: by `compilation_begins`, and later by `compiled` or
-//! `compilation_failed`.
+//! so it is reported apart from this cycle: by `compilation_begins`, and later by `compiled`,
+//! `compilation_was_too_costly` or `compilation_failed`.
 
 use std::time::Duration;
 
+use super::budget::{Budget, Purchase};
 use super::policy::{Conditions, Policy, Schedule};
 use crate::reasons::ExactReason;
-use crate::{Compiled, JitError, Tuning, UnitKind};
+use crate::{JitError, Tuning};
 
-/// The analysis of a program with more instructions than this is a long job.
-const GIANT_PROGRAM: usize = 20_000;
-
-/// An empty unit takes about as long to compile as this many instructions.
-const UNIT_COST: u64 = 150;
-/// A compilation costs credit for its time, divided by one of these. It is cheaper on a spare core,
-/// where it does not hold up the run.
-const PRICE_DIVISOR: u64 = 2;
-const PRICE_DIVISOR_WITH_SPARE_CORE: u64 = 16;
+/// The cost of a typical compilation. One that began with less would often have to stop half way.
+const TYPICAL_COST: u64 = 800_000;
 
 /// The single steps in one search.
 const SEARCH_STEPS: u64 = 200;
-/// A single step takes as long as this many steps of a slice, and earns as much credit.
-const SEARCH_STEP_CREDIT: i64 = 8;
-
-/// What [`Policy::Everything`] may compile beyond twice the size of the program.
-const BASE_ALLOWANCE: Allowance = Allowance {
-    total: 300_000,
-    entries: 20_000,
-};
 
 /// Exits that come this fast show that exact code does little between them.
 const THRASHING: ExitRate = ExitRate {
@@ -64,40 +49,6 @@ const RESPITE_STEPS: u64 = 8_000_000;
 struct ExitRate {
     exits: u64,
     time: Duration,
-}
-
-/// Numbers of instructions that may still be compiled.
-struct Allowance {
-    /// In all units, with [`UNIT_COST`] more for each.
-    total: u64,
-    /// In entries alone. Unlike routines, entries may overlap and so repeat the same instructions.
-    entries: u64,
-}
-
-impl Allowance {
-    fn for_program(instructions: usize) -> Allowance {
-        let twice = 2 * instructions as u64;
-        Allowance {
-            total: BASE_ALLOWANCE.total + twice,
-            entries: BASE_ALLOWANCE.entries + twice,
-        }
-    }
-
-    fn spend_on(&mut self, unit: &Compiled) {
-        self.total = self.total.saturating_sub(cost_of(unit));
-        if unit.kind != UnitKind::Routine {
-            self.entries = self.entries.saturating_sub(unit.instructions.into());
-        }
-    }
-
-    fn is_spent(&self) -> bool {
-        self.total == 0 || self.entries == 0
-    }
-}
-
-/// The time that a unit takes to compile, in instructions.
-fn cost_of(unit: &Compiled) -> u64 {
-    u64::from(unit.instructions) + UNIT_COST
 }
 
 /// What the driver is to do next.
@@ -116,7 +67,7 @@ pub enum Action {
     ReadStopwatch,
     /// Start the stopwatch again, and enter.
     RestartStopwatch,
-    /// Interpret, and then restart the stopwatch. These steps earn no credit.
+    /// Interpret, and then restart the stopwatch.
     Respite {
         steps: u64,
     },
@@ -170,11 +121,10 @@ pub struct ExactPolicy<'a> {
     /// Either `WhenHot` or `Everything`.
     current: Policy,
     tuning: &'a Tuning,
-    /// The size of the program.
-    instructions: usize,
-    /// The steps that have been interpreted, less the price of the compilations so far.
-    credit: i64,
-    allowance: Allowance,
+    /// What the next compilation is thought to cost.
+    cost: u64,
+    /// Where the last compilation was done, and so where the next is expected to be.
+    schedule: Schedule,
     /// False once the system has run out of something that compiling needs.
     can_compile: bool,
     /// A compilation has begun, and its result has not been reported. There is one at a time.
@@ -188,16 +138,15 @@ pub struct ExactPolicy<'a> {
 }
 
 impl<'a> ExactPolicy<'a> {
-    pub fn new(requested: Policy, tuning: &'a Tuning, instructions: usize) -> Self {
+    pub fn new(requested: Policy, tuning: &'a Tuning, conditions: Conditions) -> Self {
         ExactPolicy {
             current: match requested {
                 Policy::WhenHot => Policy::WhenHot,
                 Policy::Everything | Policy::Lifted => Policy::Everything,
             },
             tuning,
-            instructions,
-            credit: -(tuning.hot_steps as i64),
-            allowance: Allowance::for_program(instructions),
+            cost: TYPICAL_COST,
+            schedule: schedule_of_entry(conditions),
             can_compile: true,
             is_compiling: false,
             search_steps: 0,
@@ -206,14 +155,9 @@ impl<'a> ExactPolicy<'a> {
         }
     }
 
-    /// The policy that is in force. It changes only when the allowance is spent.
+    /// The policy that is in force. It changes only when the grant is spent.
     pub fn current(&self) -> Policy {
         self.current
-    }
-
-    /// Whether the analysis that precedes this stage is [a long job](Schedule::of_long_job).
-    pub fn is_analysis_long(&self) -> bool {
-        self.instructions > GIANT_PROGRAM
     }
 
     /// Exact code has left. `exits` counts the exits of the whole run, this one included.
@@ -254,8 +198,9 @@ impl<'a> ExactPolicy<'a> {
     }
 
     /// There is no exact code at CP.
-    pub fn found_no_code(&mut self) -> Action {
-        let is_eager = self.current == Policy::Everything && self.can_compile;
+    pub fn found_no_code(&mut self, budget: &Budget) -> Action {
+        let can_afford = self.can_afford(budget);
+        let is_eager = self.current == Policy::Everything && self.can_compile && can_afford;
         let pace = if is_eager || self.search_steps < SEARCH_STEPS {
             Pace::SingleStep
         } else {
@@ -271,7 +216,6 @@ impl<'a> ExactPolicy<'a> {
         };
         self.wants_entry_here = false;
 
-        let can_afford = is_eager || self.credit >= 0;
         if self.can_compile && !self.is_compiling && can_afford {
             Action::Compile {
                 places,
@@ -285,47 +229,40 @@ impl<'a> ExactPolicy<'a> {
     /// The interpreter has taken its turn.
     pub fn interpreted(&mut self, pace: Pace) -> Action {
         match pace {
-            Pace::SingleStep => {
-                self.credit += SEARCH_STEP_CREDIT;
-                self.search_steps += 1;
-            }
-            Pace::Slice(steps) => {
-                self.credit += steps as i64;
-                self.search_steps = 0;
-            }
+            Pace::SingleStep => self.search_steps += 1,
+            Pace::Slice(_) => self.search_steps = 0,
         }
         Action::Enter
     }
 
-    /// An entry is about to be compiled. Answers where. A unit's size is bounded, so a signal can
-    /// wait for it; only a time limit is worth a thread that the run has to wait for.
-    pub fn compilation_begins(&mut self, conditions: Conditions) -> Schedule {
-        self.is_compiling = true;
-        if conditions.has_spare_core {
-            Schedule::InBackground
-        } else if conditions.has_deadline {
-            Schedule::Awaited
-        } else {
-            Schedule::OnThisThread
-        }
+    fn can_afford(&self, budget: &Budget) -> bool {
+        matches!(
+            budget.consider(self.cost, self.schedule),
+            Purchase::Buy { .. }
+        )
     }
 
-    /// The compilation has made these units: an entry, and the routines that it calls.
-    pub fn compiled(&mut self, units: &[Compiled], conditions: Conditions) {
+    /// An entry is about to be compiled. Answers where.
+    pub fn compilation_begins(&mut self, conditions: Conditions) -> Schedule {
+        self.is_compiling = true;
+        self.schedule = schedule_of_entry(conditions);
+        self.schedule
+    }
+
+    /// The compilation has finished, and has been paid for.
+    pub fn compiled(&mut self, budget: &Budget) {
+        self.next_will_cost(TYPICAL_COST, budget);
+    }
+
+    /// The compilation has run out of funds, and thinks that it costs this much.
+    pub fn compilation_was_too_costly(&mut self, cost: u64, budget: &Budget) {
+        self.next_will_cost(cost, budget);
+    }
+
+    fn next_will_cost(&mut self, cost: u64, budget: &Budget) {
         self.is_compiling = false;
-        let divisor = if conditions.has_spare_core {
-            PRICE_DIVISOR_WITH_SPARE_CORE
-        } else {
-            PRICE_DIVISOR
-        };
-        let price_per_instruction = self.tuning.steps_per_instruction / divisor;
-        for unit in units {
-            self.allowance.spend_on(unit);
-            if self.current == Policy::WhenHot {
-                self.credit -= (cost_of(unit) * price_per_instruction) as i64;
-            }
-        }
-        if self.allowance.is_spent() {
+        self.cost = cost;
+        if !self.can_afford(budget) {
             self.current = Policy::WhenHot;
         }
     }
@@ -344,36 +281,48 @@ impl<'a> ExactPolicy<'a> {
     }
 }
 
+/// A unit's size is bounded, so a signal can wait for it. Only a time limit is worth a thread that
+/// the run has to wait for.
+fn schedule_of_entry(conditions: Conditions) -> Schedule {
+    if conditions.has_spare_core {
+        Schedule::InBackground
+    } else if conditions.has_deadline {
+        Schedule::Awaited
+    } else {
+        Schedule::OnThisThread
+    }
+}
+
 #[cfg(test)]
 mod tests {
-    use tam_machine::CodeAddress;
 
     use super::*;
 
     const STEP: Action = Action::Interpret(Pace::SingleStep);
-
-    /// A tuning under which `WhenHot` starts with no debt.
-    fn hot_at_once() -> Tuning {
-        Tuning {
-            hot_steps: 0,
-            ..Tuning::default()
-        }
-    }
 
     fn compile_or_step(places: Places) -> Action {
         let otherwise = Pace::SingleStep;
         Action::Compile { places, otherwise }
     }
 
-    fn unit(kind: UnitKind, instructions: u32) -> Compiled {
-        Compiled {
-            entry: CodeAddress(0),
-            kind,
-            instructions,
-            bytes: 0,
-            time: Duration::ZERO,
-            text: None,
-        }
+    fn rich() -> Budget {
+        Budget::new(Policy::Everything, &Tuning::default(), 100)
+    }
+
+    fn with_funds(grant: u64) -> Budget {
+        let tuning = Tuning {
+            grant,
+            ..Tuning::default()
+        };
+        Budget::new(Policy::WhenHot, &tuning, 100)
+    }
+
+    fn compiles_with(policy: &mut ExactPolicy<'_>, budget: &Budget) -> bool {
+        matches!(policy.found_no_code(budget), Action::Compile { .. })
+    }
+
+    fn would_compile(policy: &mut ExactPolicy<'_>) -> bool {
+        compiles_with(policy, &rich())
     }
 
     fn take_single_steps(policy: &mut ExactPolicy<'_>, steps: u64) {
@@ -382,120 +331,117 @@ mod tests {
         }
     }
 
-    fn would_compile(policy: &mut ExactPolicy<'_>) -> bool {
-        matches!(policy.found_no_code(), Action::Compile { .. })
-    }
-
     #[test]
-    fn auto_compiles_nothing_until_the_run_is_hot() {
+    fn a_compilation_waits_for_the_funds_that_the_last_one_asked_for() {
         let tuning = Tuning::default();
-        let mut policy = ExactPolicy::new(Policy::WhenHot, &tuning, 100);
-        policy.interpreted(Pace::Slice(tuning.hot_steps - 16));
-        take_single_steps(&mut policy, 1);
-        assert_eq!(policy.found_no_code(), STEP);
-        take_single_steps(&mut policy, 1);
-        assert!(would_compile(&mut policy));
+        let mut policy = ExactPolicy::new(Policy::WhenHot, &tuning, Conditions::PLAIN);
+        assert!(!compiles_with(&mut policy, &with_funds(TYPICAL_COST - 1)));
+        assert!(compiles_with(&mut policy, &with_funds(TYPICAL_COST)));
+        policy.compilation_was_too_costly(5 * TYPICAL_COST, &with_funds(0));
+        assert!(!compiles_with(
+            &mut policy,
+            &with_funds(5 * TYPICAL_COST - 1)
+        ));
+        assert!(compiles_with(&mut policy, &with_funds(5 * TYPICAL_COST)));
+        policy.compiled(&with_funds(0));
+        assert!(compiles_with(&mut policy, &with_funds(TYPICAL_COST)));
     }
 
     #[test]
-    fn a_compilation_is_paid_off_before_the_next_and_is_cheaper_on_a_spare_core() {
-        let tuning = hot_at_once();
-        for (conditions, price) in [
-            (Conditions::PLAIN, 200_000),
-            (Conditions::SPARE_CORE, 25_000),
-        ] {
-            let mut policy = ExactPolicy::new(Policy::WhenHot, &tuning, 100);
-            policy.compiled(&[unit(UnitKind::Entry, 50)], conditions);
-            policy.interpreted(Pace::Slice(price - 1));
-            assert!(!would_compile(&mut policy));
-            policy.interpreted(Pace::Slice(1));
-            assert!(would_compile(&mut policy));
-        }
+    fn jit_goes_on_as_auto_once_its_grant_is_spent() {
+        let tuning = Tuning::default();
+        let mut policy = ExactPolicy::new(Policy::Everything, &tuning, Conditions::PLAIN);
+        policy.compiled(&with_funds(TYPICAL_COST));
+        assert_eq!(policy.current(), Policy::Everything);
+        policy.compiled(&with_funds(TYPICAL_COST - 1));
+        assert_eq!(policy.current(), Policy::WhenHot);
     }
 
     #[test]
     fn a_search_grows_less_choosy_and_ends_in_a_slice() {
-        let tuning = hot_at_once();
-        let mut policy = ExactPolicy::new(Policy::WhenHot, &tuning, 100);
+        let tuning = Tuning::default();
+        let mut policy = ExactPolicy::new(Policy::WhenHot, &tuning, Conditions::PLAIN);
         let choosy = compile_or_step(Places::LoopsAndRoutines);
         take_single_steps(&mut policy, 100);
-        assert_eq!(policy.found_no_code(), choosy);
+        assert_eq!(policy.found_no_code(&rich()), choosy);
         take_single_steps(&mut policy, 1);
-        assert_eq!(policy.found_no_code(), compile_or_step(Places::Labels));
+        assert_eq!(
+            policy.found_no_code(&rich()),
+            compile_or_step(Places::Labels)
+        );
         take_single_steps(&mut policy, 98);
-        assert_eq!(policy.found_no_code(), compile_or_step(Places::Labels));
+        assert_eq!(
+            policy.found_no_code(&rich()),
+            compile_or_step(Places::Labels)
+        );
         take_single_steps(&mut policy, 1);
         let places = Places::Labels;
         let otherwise = Pace::Slice(tuning.slice);
         let expected = Action::Compile { places, otherwise };
-        assert_eq!(policy.found_no_code(), expected);
+        assert_eq!(policy.found_no_code(&rich()), expected);
         policy.interpreted(otherwise);
-        assert_eq!(policy.found_no_code(), choosy);
+        assert_eq!(policy.found_no_code(&rich()), choosy);
     }
 
     #[test]
     fn an_exit_starts_a_new_search() {
-        let tuning = hot_at_once();
-        let mut policy = ExactPolicy::new(Policy::WhenHot, &tuning, 100);
+        let tuning = Tuning::default();
+        let mut policy = ExactPolicy::new(Policy::WhenHot, &tuning, Conditions::PLAIN);
         take_single_steps(&mut policy, SEARCH_STEPS);
         policy.code_left(ExactReason::Overflow, 1);
         let choosy = compile_or_step(Places::LoopsAndRoutines);
-        assert_eq!(policy.found_no_code(), choosy);
+        assert_eq!(policy.found_no_code(&rich()), choosy);
     }
 
     #[test]
     fn an_exit_for_want_of_an_entry_asks_for_one_there_and_only_there() {
         use ExactReason::{Height, NativeStack, NotAbsolute, Transfer};
         let tuning = Tuning::default();
-        let mut policy = ExactPolicy::new(Policy::Everything, &tuning, 100);
+        let mut policy = ExactPolicy::new(Policy::Everything, &tuning, Conditions::PLAIN);
         for reason in [Transfer, NativeStack, NotAbsolute, Height] {
             policy.code_left(reason, 1);
-            assert_eq!(policy.found_no_code(), compile_or_step(Places::Anywhere));
-            assert_eq!(policy.found_no_code(), compile_or_step(Places::Labels));
+            assert_eq!(
+                policy.found_no_code(&rich()),
+                compile_or_step(Places::Anywhere)
+            );
+            assert_eq!(
+                policy.found_no_code(&rich()),
+                compile_or_step(Places::Labels)
+            );
         }
     }
 
     #[test]
-    fn jit_and_lifted_compile_every_label_without_credit_or_slices() {
+    fn jit_and_lifted_compile_every_label_without_slices() {
         let tuning = Tuning::default();
         for requested in [Policy::Everything, Policy::Lifted] {
-            let mut policy = ExactPolicy::new(requested, &tuning, 100);
-            assert_eq!(policy.found_no_code(), compile_or_step(Places::Labels));
+            let mut policy = ExactPolicy::new(requested, &tuning, Conditions::PLAIN);
+            assert_eq!(
+                policy.found_no_code(&rich()),
+                compile_or_step(Places::Labels)
+            );
             take_single_steps(&mut policy, 2 * SEARCH_STEPS);
-            assert_eq!(policy.found_no_code(), compile_or_step(Places::Labels));
+            assert_eq!(
+                policy.found_no_code(&rich()),
+                compile_or_step(Places::Labels)
+            );
         }
-    }
-
-    #[test]
-    fn jit_goes_on_as_auto_once_either_allowance_is_spent() {
-        let tuning = hot_at_once();
-        let after = |kind, instructions| {
-            let mut policy = ExactPolicy::new(Policy::Everything, &tuning, 100);
-            policy.compiled(&[unit(kind, instructions)], Conditions::PLAIN);
-            assert!(would_compile(&mut policy), "an allowance costs no credit");
-            policy.current()
-        };
-        assert_eq!(after(UnitKind::Entry, 20_199), Policy::Everything);
-        assert_eq!(after(UnitKind::Entry, 20_200), Policy::WhenHot);
-        assert_eq!(after(UnitKind::FloatingEntry, 20_200), Policy::WhenHot);
-        assert_eq!(after(UnitKind::Routine, 300_049), Policy::Everything);
-        assert_eq!(after(UnitKind::Routine, 300_050), Policy::WhenHot);
     }
 
     #[test]
     fn there_is_one_compilation_at_a_time() {
-        let tuning = hot_at_once();
-        let mut policy = ExactPolicy::new(Policy::WhenHot, &tuning, 100);
+        let tuning = Tuning::default();
+        let mut policy = ExactPolicy::new(Policy::WhenHot, &tuning, Conditions::PLAIN);
         policy.compilation_begins(Conditions::SPARE_CORE);
-        assert_eq!(policy.found_no_code(), STEP);
-        policy.compiled(&[], Conditions::SPARE_CORE);
+        assert_eq!(policy.found_no_code(&rich()), STEP);
+        policy.compiled(&rich());
         assert!(would_compile(&mut policy));
     }
 
     #[test]
     fn an_entry_gets_a_worker_if_there_is_a_spare_core_or_a_time_limit() {
         let tuning = Tuning::default();
-        let mut policy = ExactPolicy::new(Policy::WhenHot, &tuning, 100);
+        let mut policy = ExactPolicy::new(Policy::WhenHot, &tuning, Conditions::PLAIN);
         let mut schedule = |conditions| policy.compilation_begins(conditions);
         assert_eq!(schedule(Conditions::PLAIN), Schedule::OnThisThread);
         assert_eq!(schedule(Conditions::SIGNALS), Schedule::OnThisThread);
@@ -506,7 +452,7 @@ mod tests {
     #[test]
     fn a_failure_costs_an_entry_or_all_later_ones_or_the_stage() {
         let tuning = Tuning::default();
-        let mut policy = ExactPolicy::new(Policy::Everything, &tuning, 100);
+        let mut policy = ExactPolicy::new(Policy::Everything, &tuning, Conditions::PLAIN);
         policy.compilation_begins(Conditions::PLAIN);
         let next = policy.compilation_failed(&JitError::internal("a panic"));
         assert_eq!(next, AfterFailure::SkipEntry);
@@ -516,7 +462,7 @@ mod tests {
         assert_eq!(next, AfterFailure::StopCompiling);
         take_single_steps(&mut policy, SEARCH_STEPS);
         let slice = Action::Interpret(Pace::Slice(tuning.slice));
-        assert_eq!(policy.found_no_code(), slice);
+        assert_eq!(policy.found_no_code(&rich()), slice);
 
         let next = policy.compilation_failed(&JitError::Unsupported("no".into()));
         assert_eq!(next, AfterFailure::EndStage);
@@ -526,7 +472,8 @@ mod tests {
     fn only_auto_times_its_exits_and_only_in_batches() {
         let tuning = Tuning::default();
         let after = |requested, exits| {
-            ExactPolicy::new(requested, &tuning, 100).code_left(ExactReason::Window, exits)
+            ExactPolicy::new(requested, &tuning, Conditions::PLAIN)
+                .code_left(ExactReason::Window, exits)
         };
         assert_eq!(after(Policy::WhenHot, 4095), Action::Enter);
         assert_eq!(after(Policy::WhenHot, 4096), Action::ReadStopwatch);
@@ -537,7 +484,7 @@ mod tests {
     #[test]
     fn a_fast_batch_of_exits_brings_a_respite() {
         let tuning = Tuning::default();
-        let policy = ExactPolicy::new(Policy::WhenHot, &tuning, 100);
+        let policy = ExactPolicy::new(Policy::WhenHot, &tuning, Conditions::PLAIN);
         let after = |micros| policy.exits_took(Duration::from_micros(micros));
         assert_eq!(after(1999), Action::Respite { steps: 8_000_000 });
         assert_eq!(after(2000), Action::RestartStopwatch);
@@ -547,20 +494,12 @@ mod tests {
     fn a_lack_of_code_excuses_one_batch_while_code_can_be_compiled() {
         use ExactReason::{Transfer, Window};
         let tuning = Tuning::default();
-        let mut policy = ExactPolicy::new(Policy::WhenHot, &tuning, 100);
+        let mut policy = ExactPolicy::new(Policy::WhenHot, &tuning, Conditions::PLAIN);
         policy.code_left(Transfer, 1);
         assert_eq!(policy.code_left(Window, 4096), Action::RestartStopwatch);
         assert_eq!(policy.code_left(Window, 2 * 4096), Action::ReadStopwatch);
         policy.compilation_failed(&JitError::failed("no memory"));
         assert_eq!(policy.code_left(Transfer, 3 * 4096), Action::ReadStopwatch);
-    }
-
-    #[test]
-    fn only_the_analysis_of_a_giant_program_is_long() {
-        let tuning = Tuning::default();
-        let is_long = |size| ExactPolicy::new(Policy::WhenHot, &tuning, size).is_analysis_long();
-        assert!(!is_long(20_000));
-        assert!(is_long(20_001));
     }
 
     #[test]

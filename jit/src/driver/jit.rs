@@ -1,14 +1,17 @@
 //! The way into this crate: a program, with whatever native code has been made of it.
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use tam_interp::Interpreter;
-use tam_machine::{Code, CodeAddress, Config, Machine};
+use tam_machine::{Alarm, Code, CodeAddress, Config, Machine};
 
+use super::budget::{self, Budget};
 use super::{Compilers, Driver, Request};
 use crate::analysis::Analysis;
 use crate::exact::Exact;
 use crate::lifted::Lifted;
+use crate::meter::Meter;
 use crate::{Compiled, Emit, JitError, Ran, Stats, Tuning};
 
 /// A program's native code. Any number of threads can run it, and it is freed when the last of them
@@ -18,6 +21,8 @@ pub struct Jit {
     tuning: Tuning,
     /// Made at the first need, which a short run never has.
     compilers: OnceLock<Compilers>,
+    /// What runs have earned and not spent. Many short runs can so pay for code that they share.
+    savings: AtomicU64,
 }
 
 impl Jit {
@@ -27,6 +32,7 @@ impl Jit {
             code,
             tuning,
             compilers: OnceLock::new(),
+            savings: AtomicU64::new(0),
         }
     }
 
@@ -54,17 +60,21 @@ impl Jit {
             });
         }
         let compilers = self.compilers();
-        let driver = Driver {
+        let mut budget = Budget::new(policy, &self.tuning, self.code.len());
+        budget.inherit(self.savings.swap(0, Relaxed));
+        budget.earn(machine.steps);
+        let mut driver = Driver {
             compilers,
             tuning: &self.tuning,
             interpreter,
             request,
+            budget,
             stats: Stats::default(),
         };
-        match lifting {
-            Some(_) => driver.run(compilers.lifted.as_ref(), machine),
-            None => driver.run(None, machine),
-        }
+        let lifted = lifting.and(compilers.lifted.as_ref());
+        let ran = driver.run(lifted, machine);
+        self.savings.fetch_add(driver.budget.savings(), Relaxed);
+        ran
     }
 
     /// The entry of the routine that an instruction belongs to, or `None` in the main program.
@@ -75,13 +85,16 @@ impl Jit {
 
     /// Exact code for the main program and every routine, in order of address.
     pub fn listing(&self, config: Config, emit: Emit) -> Result<Vec<Compiled>, JitError> {
-        self.compilers().exact.listing(config, emit)
+        // The listing has a job for each routine, and so no one limit suits it.
+        let meter = Meter::new(u64::MAX, Alarm::default());
+        Ok(self.compilers().exact.listing(config, emit, &meter)?)
     }
 
     /// The functions of lifted code, as a run with no limit gets them.
     pub fn lifted_listing(&self, config: Config, emit: Emit) -> Result<Vec<Compiled>, JitError> {
+        let meter = Meter::new(budget::ceiling(self.code.len()), Alarm::default());
         match &self.compilers().lifted {
-            Some(lifted) => lifted.listing(config, emit),
+            Some(lifted) => Ok(lifted.listing(config, emit, &meter)?),
             None => Ok(Vec::new()),
         }
     }

@@ -8,7 +8,7 @@ pub enum Policy {
     /// `auto`: compiles only what the run has lasted long enough to pay for.
     WhenHot,
     /// `jit`: makes exact code of all that the run reaches, and goes on as `WhenHot` once it has
-    /// spent an allowance. Only a large program spends that.
+    /// spent its grant. Only a large program spends that.
     Everything,
     /// `lifted`: starts in lifted code, and goes on as `Everything` if that gives up.
     Lifted,
@@ -58,7 +58,7 @@ pub struct Conditions {
 /// Which thread does a job, and what the run does meanwhile.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Schedule {
-    /// The run's own thread does the job, and nothing can interrupt it.
+    /// The run's own thread does the job, and notices a stop only when the job charges its meter.
     OnThisThread,
     /// A worker does the job. The run's thread waits, and stays free to notice a stop.
     Awaited,

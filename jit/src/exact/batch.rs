@@ -19,9 +19,11 @@ use tam_machine::hash::HashMap;
 use tam_machine::{CodeAddress, Config};
 
 use crate::analysis::Analysis;
+use crate::error::CompileError;
 use crate::exact::evaluate::{self, Environment, Plan};
 use crate::exact::feedback::Feedback;
 use crate::exact::ir::{Convention, EntryState, Unit, Writes};
+use crate::meter::Meter;
 use crate::tuning::Tuning;
 
 /// Past this many instructions, further routines are left to be compiled when they are reached.
@@ -46,6 +48,7 @@ pub struct Inputs<'a> {
     pub tuning: &'a Tuning,
     pub config: Config,
     pub feedback: &'a Feedback,
+    pub meter: &'a Meter,
 }
 
 /// The state of one call of [`evaluate()`].
@@ -68,7 +71,11 @@ struct Batch<'a> {
 
 /// Makes the unit for `root`, and one for each routine that it reaches and `summaries` lacks.
 /// Those routines are added to `summaries`.
-pub fn evaluate(inputs: Inputs<'_>, summaries: &mut Summaries, root: Request) -> Vec<Unit> {
+pub fn evaluate(
+    inputs: Inputs<'_>,
+    summaries: &mut Summaries,
+    root: Request,
+) -> Result<Vec<Unit>, CompileError> {
     let mut batch = Batch {
         inputs,
         plans: BTreeMap::new(),
@@ -80,30 +87,33 @@ pub fn evaluate(inputs: Inputs<'_>, summaries: &mut Summaries, root: Request) ->
         instructions: 0,
     };
     while let Some(request) = batch.due.pop() {
-        let Some(unit) = batch.evaluate_unit(request) else {
+        let Some(unit) = batch.evaluate_unit(request)? else {
             continue;
         };
         batch.widen_summary(&unit);
         batch.record_callees(request, &unit);
         batch.units.insert(request, unit);
     }
-    batch.units.into_values().collect()
+    Ok(batch.units.into_values().collect())
 }
 
 impl Batch<'_> {
     /// Gives `None` for a routine whose shape is unknown, which cannot be called natively.
-    fn evaluate_unit(&mut self, request: Request) -> Option<Unit> {
+    fn evaluate_unit(&mut self, request: Request) -> Result<Option<Unit>, CompileError> {
         let Inputs {
             analysis,
             tuning,
             config,
             feedback,
+            meter,
         } = self.inputs;
         let routines = analysis.routines();
         let (entry, entry_state) = match request {
             Request::Entry(entry, entry_state) => (entry, entry_state),
             Request::Routine(entry) => {
-                let shape = routines.get(entry)?.shape?;
+                let Some(shape) = routines.get(entry).and_then(|routine| routine.shape) else {
+                    return Ok(None);
+                };
                 let writes = *self.summaries.entry(entry).or_default();
                 (entry, EntryState::Routine(Convention { shape, writes }))
             }
@@ -123,9 +133,9 @@ impl Batch<'_> {
             left_out: tuning.left_out,
         };
         let plan = self.plans.entry(request).or_default();
-        let unit = evaluate::unit(&env, plan, entry, entry_state);
+        let unit = evaluate::unit(&env, plan, entry, entry_state, meter)?;
         self.instructions += unit.instructions;
-        Some(unit)
+        Ok(Some(unit))
     }
 
     fn schedule(&mut self, request: Request) {

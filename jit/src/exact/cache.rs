@@ -11,8 +11,10 @@ use super::generation::{Generation, Variant};
 use super::ir::EntryState;
 use crate::analysis::Analysis;
 use crate::analysis::routines::RoutineId;
+use crate::error::CompileError;
+use crate::meter::Meter;
 use crate::tuning::{MAX_VARIANTS, Tuning};
-use crate::{Compiled, Emit, JitError};
+use crate::{Compiled, Emit};
 
 /// The exact compiler for one program, with the code that it has made so far.
 pub struct Exact {
@@ -36,7 +38,12 @@ impl Exact {
     }
 
     /// Compiles the main program and every routine without running them, in order of address.
-    pub fn listing(&self, config: Config, emit: Emit) -> Result<Vec<Compiled>, JitError> {
+    pub fn listing(
+        &self,
+        config: Config,
+        emit: Emit,
+        meter: &Meter,
+    ) -> Result<Vec<Compiled>, CompileError> {
         let tuning = Tuning {
             emit: Some(emit),
             ..self.tuning.clone()
@@ -52,7 +59,7 @@ impl Exact {
         let mut cp = CodeAddress(0);
         while cp.index() < self.analysis.code.len() {
             if let Some(entry_state) = self.main_entry_at(cp) {
-                units.extend(generation.compile(Request::Entry(cp, entry_state))?);
+                units.extend(generation.compile(Request::Entry(cp, entry_state), meter)?);
                 // The unit holds the whole loop, with any loops inside it.
                 cp = self.analysis.labels().loop_end(cp).unwrap_or(cp);
             }
@@ -60,7 +67,7 @@ impl Exact {
         }
         for (_, routine) in self.analysis.routines().iter() {
             if routine.shape.is_some() {
-                units.extend(generation.compile(Request::Routine(routine.entry))?);
+                units.extend(generation.compile(Request::Routine(routine.entry), meter)?);
             }
         }
         units.sort_by_key(|unit| unit.entry);

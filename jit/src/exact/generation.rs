@@ -13,16 +13,23 @@ use tam_machine::{CodeAddress, Config};
 use crate::analysis::Analysis;
 use crate::codegen::compile::{self, MachineCode, Settings};
 use crate::codegen::link::{self, Linker, Symbol};
-use crate::codegen::writer::{Sandbox, Sb};
+use crate::codegen::polls::Polling;
+use crate::codegen::verify::Rules;
+use crate::codegen::writer::{EntryTable, Role, Sandbox};
+use crate::error::CompileError;
 use crate::exact::batch::{self, Inputs, Request, Summaries};
 use crate::exact::feedback::Feedback;
 use crate::exact::ir::{EntryState, Unit};
 use crate::exact::lower::{self, Target};
+use crate::meter::{Meter, Work};
 use crate::reasons::ExactReason;
 use crate::runtime::arena;
 use crate::runtime::pages::Entries;
 use crate::tuning::Tuning;
 use crate::{Compiled, Emit, JitError, UnitKind};
+
+/// A native frame has at least a return address and a frame pointer.
+const MIN_FRAME_BYTES: usize = 16;
 
 /// What exact code depends on, besides the program.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -117,7 +124,7 @@ impl Generation {
 
     /// Compiles and links a unit, with the new routines that it calls. Does nothing if the unit
     /// exists, or if the compiler has failed on it before.
-    pub fn compile(&self, request: Request) -> Result<Vec<Compiled>, JitError> {
+    pub fn compile(&self, request: Request, meter: &Meter) -> Result<Vec<Compiled>, CompileError> {
         let linked = &mut *self.linked.lock().unwrap_or_else(PoisonError::into_inner);
         let (entry, exists) = match request {
             Request::Entry(entry, _) => (entry, self.has_entry(entry)),
@@ -126,9 +133,9 @@ impl Generation {
         if exists || linked.refused.contains(&entry) {
             return Ok(Vec::new());
         }
-        let outcome = compile::shielded(|| self.add_batch(linked, request));
+        let outcome = compile::shielded(|| self.add_batch(linked, request, meter));
         if let Err(error) = &outcome {
-            if matches!(error, JitError::Internal(_)) {
+            if matches!(error, CompileError::Failed(JitError::Internal(_))) {
                 linked.refused.insert(entry);
             }
             // A summary tells later units that the routine can be called, so it must have code.
@@ -139,25 +146,32 @@ impl Generation {
         outcome
     }
 
-    fn add_batch(&self, linked: &mut Linked, root: Request) -> Result<Vec<Compiled>, JitError> {
+    fn add_batch(
+        &self,
+        linked: &mut Linked,
+        root: Request,
+        meter: &Meter,
+    ) -> Result<Vec<Compiled>, CompileError> {
         let feedback = self.feedback();
         let mut started = Instant::now();
-        compile::check_headroom(self.tuning.unit_size as usize)?;
+        meter.charge(Work::Evaluation(1))?;
         let target = self.target()?;
         let inputs = Inputs {
             analysis: &self.analysis,
             tuning: &self.tuning,
             config: self.variant.config,
             feedback: &feedback,
+            meter,
         };
-        let units = batch::evaluate(inputs, &mut linked.summaries, root);
+        let units = batch::evaluate(inputs, &mut linked.summaries, root)?;
+        meter.admit(estimated_work(&units))?;
 
         let emit = self.tuning.emit;
         let mut context = Context::new();
         let mut codes = Vec::new();
         let mut reports = Vec::new();
         for unit in &units {
-            let mut code = compile_unit(&mut context, unit, target, emit)?;
+            let mut code = compile_unit(&mut context, unit, target, emit, meter)?;
             // The first unit's time includes the evaluation of the whole batch.
             let time = started.elapsed();
             started = Instant::now();
@@ -178,7 +192,7 @@ impl Generation {
             codes.push((name, code));
         }
         if linked.trampoline.is_none() {
-            codes.push((None, compile_trampoline(&mut context, target)?));
+            codes.push((None, compile_trampoline(&mut context, target, meter)?));
         }
 
         let starts = linked.linker.link(&mut self.entries.pages(), &codes)?;
@@ -202,21 +216,36 @@ impl Generation {
     }
 
     fn target(&self) -> Result<Target<'_>, JitError> {
-        let table_length = if arena::SEES_NEW_CODE {
-            self.analysis.code.len()
-        } else {
-            0
+        let table = EntryTable {
+            address: self.entries.table_address(),
+            length: self.analysis.code.len() as i64,
         };
+        let sandbox = Sandbox {
+            table: arena::SEES_NEW_CODE.then_some(table),
+            has_coverage: self.tuning.coverage.is_some(),
+            ..Sandbox::of_store(self.variant.config)
+        };
+        let deepest = self.tuning.max_stack_budget() / MIN_FRAME_BYTES;
         Ok(Target {
             frontend: compile::frontend()?,
-            sandbox: Sandbox::of_store(self.variant.config),
-            table_length,
-            table_address: self.entries.table_address(),
+            sandbox,
             is_counted: self.variant.is_counted,
-            is_timed: self.variant.is_timed,
+            polling: self.variant.is_timed.then(|| Polling::for_depth(deepest)),
             coverage: self.tuning.coverage.as_deref(),
             left_out: self.tuning.left_out,
         })
+    }
+}
+
+/// What lowering and Cranelift will cost.
+fn estimated_work(units: &[Unit]) -> Work {
+    /// The instructions of Cranelift's that a unit has for its entry and its exit.
+    const PER_UNIT: usize = 50;
+    const PER_OPERATION: usize = 3;
+    let size = |unit: &Unit| PER_UNIT + PER_OPERATION * unit.ir_size;
+    Work::Cranelift {
+        functions: units.len(),
+        instructions: units.iter().map(size).sum(),
     }
 }
 
@@ -238,7 +267,8 @@ fn compile_unit(
     unit: &Unit,
     target: Target<'_>,
     emit: Option<Emit>,
-) -> Result<MachineCode, JitError> {
+    meter: &Meter,
+) -> Result<MachineCode, CompileError> {
     context.clear();
     let mut callees = HashMap::default();
     for callee in &unit.callees {
@@ -248,25 +278,38 @@ fn compile_unit(
         });
     }
     lower::unit(unit, target, &callees, &mut context.func);
+    let role = if unit.is_routine() {
+        Role::ExactRoutine
+    } else {
+        Role::ExactEntry
+    };
     let settings = Settings {
-        sandbox: target.sandbox,
-        sb: Sb::Pinned,
-        is_callee: unit.is_routine(),
+        rules: Rules {
+            sandbox: target.sandbox,
+            role,
+            polling: target.polling,
+        },
         optimise: !unit.is_bulk,
         emit,
     };
-    MachineCode::new(context, settings)
+    MachineCode::new(context, settings, meter)
 }
 
-fn compile_trampoline(context: &mut Context, target: Target<'_>) -> Result<MachineCode, JitError> {
+fn compile_trampoline(
+    context: &mut Context,
+    target: Target<'_>,
+    meter: &Meter,
+) -> Result<MachineCode, CompileError> {
     context.clear();
     lower::trampoline(target, &mut context.func);
     let settings = Settings {
-        sandbox: target.sandbox,
-        sb: Sb::Pinned,
-        is_callee: false,
+        rules: Rules {
+            sandbox: target.sandbox,
+            role: Role::Trampoline,
+            polling: None,
+        },
         optimise: false,
         emit: None,
     };
-    MachineCode::new(context, settings)
+    MachineCode::new(context, settings, meter)
 }

@@ -206,10 +206,10 @@ pub enum Check {
     Within(Temp, Range),
     /// The unit's highest stack word is below this heap top.
     Room(Value),
-    /// There is fuel for the unit's own length in steps, and for this many more.
-    Fuel(u32),
-    /// A check that turned out not to be needed.
-    Dropped,
+    /// There is fuel for the unit's own length in steps, and the run has not been stopped.
+    Fuel,
+    /// The same, as a poll for the way back from a recursion. Lowering drops it if it can.
+    FuelAfterCall,
 }
 
 /// A way back to the interpreter: the state to restore, and the reason to report.
@@ -375,6 +375,8 @@ pub struct Unit {
     pub is_bulk: bool,
     /// The instructions evaluated, which bound the steps between two checks of the fuel.
     pub instructions: u32,
+    /// The number of operations, of arguments of jumps, and of words that exits must store.
+    pub ir_size: usize,
 }
 
 impl Unit {

@@ -100,8 +100,7 @@ impl<'a> Marker<'a> {
             Check::Test(test) => self.mark_temp(test.temp),
             Check::Within(temp, _) => self.mark_temp(temp),
             Check::Room(heap_top) => self.mark_value(heap_top),
-            Check::Fuel(_) => {}
-            Check::Dropped => return,
+            Check::Fuel | Check::FuelAfterCall => {}
         }
         self.mark_side_exit(side_exit);
     }

@@ -115,8 +115,8 @@ impl Display for Check {
             }
             Check::Within(temp, Range { low, high }) => write!(f, "{low} <= {temp} <= {high}"),
             Check::Room(heap_top) => write!(f, "room below {heap_top}"),
-            Check::Fuel(extra) => write!(f, "fuel for {extra} more"),
-            Check::Dropped => write!(f, "nothing"),
+            Check::Fuel => write!(f, "fuel"),
+            Check::FuelAfterCall => write!(f, "fuel, if much work follows"),
         }
     }
 }
@@ -221,7 +221,7 @@ impl Printer<'_> {
             Inst::Define(temp) if self.live.contains(temp) => {
                 writeln!(f, "  {temp} = {}", self.unit.temps[temp])
             }
-            Inst::Define(_) | Inst::Probe(_) | Inst::Guard(Check::Dropped, _) => Ok(()),
+            Inst::Define(_) | Inst::Probe(_) => Ok(()),
             Inst::Guard(check, side_exit) => {
                 self.used_snapshots.insert(side_exit.snapshot);
                 writeln!(f, "  guard {check} else {side_exit}")

@@ -12,13 +12,13 @@ use super::cache::Exact;
 use super::exit::Exit;
 use super::feedback::Feedback;
 use super::generation::{Generation, Variant};
+use crate::error::CompileError;
+use crate::meter::Meter;
 use crate::reasons::ExactReason;
 use crate::runtime::context::Host;
 use crate::runtime::stack::RUST_BYTES;
-use crate::{Compiled, Event, JitError};
+use crate::{Compiled, Event};
 
-/// The budget of native stack can grow to this many times its first size.
-const MAX_STACK_GROWTH: usize = 32;
 /// An exit that has been taken more often than this is followed by [`BACK_OFF_STEPS`] in the
 /// interpreter, which bounds its cost.
 const FREQUENT_EXITS: u64 = 256;
@@ -49,7 +49,7 @@ pub struct Run<'a, 'io> {
 impl<'a, 'io> Run<'a, 'io> {
     /// The native stack that a run needs.
     pub fn stack_bytes(exact: &Exact) -> usize {
-        max_stack_budget(exact) + RUST_BYTES
+        exact.tuning().max_stack_budget() + RUST_BYTES
     }
 
     pub fn new(
@@ -94,12 +94,12 @@ impl<'a, 'io> Run<'a, 'io> {
     /// A job that compiles an entry for the machine as it is now. The job may run on any thread.
     pub fn compilation(
         &mut self,
-    ) -> impl FnOnce() -> Result<Vec<Compiled>, JitError> + Send + use<> {
+    ) -> impl FnOnce(&Meter) -> Result<Vec<Compiled>, CompileError> + Send + use<> {
         let generation = Arc::clone(&self.generation);
         let registers = self.host.machine().registers;
-        move || {
+        move |meter| {
             let entry_state = generation.feedback().entry_state(registers);
-            generation.compile(Request::Entry(registers.cp, entry_state))
+            generation.compile(Request::Entry(registers.cp, entry_state), meter)
         }
     }
 
@@ -154,7 +154,7 @@ impl<'a, 'io> Run<'a, 'io> {
         // Unwinding is cheap for a recursion that only goes deeper, since each frame is unwound
         // once. A recursion that swings up and down pays again and again, so it gets more stack.
         if registers.st <= self.highest_unwinding {
-            self.stack_budget = (2 * self.stack_budget).min(max_stack_budget(self.exact));
+            self.stack_budget = (2 * self.stack_budget).min(self.exact.tuning().max_stack_budget());
         }
         self.highest_unwinding = self.highest_unwinding.max(registers.st);
         // An entry here may be the very code that has just left without taking a step.
@@ -205,8 +205,4 @@ impl<'a, 'io> Run<'a, 'io> {
                 count,
             })
     }
-}
-
-fn max_stack_budget(exact: &Exact) -> usize {
-    exact.tuning().stack_budget * MAX_STACK_GROWTH
 }

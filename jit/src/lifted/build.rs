@@ -7,7 +7,7 @@ use std::time::Instant;
 use cranelift_codegen::Context;
 use cranelift_entity::SecondaryMap;
 use tam_machine::hash::HashMap;
-use tam_machine::{LINK_WORDS, OpenCall};
+use tam_machine::{Config, LINK_WORDS, OpenCall};
 
 use super::ir::{Function, FunctionId, Program};
 use super::lower::{self, Job, LoopedRecursion, Tables, Target};
@@ -15,8 +15,11 @@ use super::translate::{Inputs, Verified};
 use super::variant::Variant;
 use crate::codegen::compile::{self, MachineCode, Settings};
 use crate::codegen::link::{self, Linker, Symbol};
-use crate::codegen::writer::{Sandbox, Sb};
-use crate::optimisations::Optimisation;
+use crate::codegen::polls::Polling;
+use crate::codegen::verify::Rules;
+use crate::codegen::writer::{Role, Sandbox};
+use crate::error::CompileError;
+use crate::meter::Meter;
 use crate::runtime::cores;
 use crate::runtime::lifted::{Linked, Needs};
 use crate::runtime::pages::Pages;
@@ -61,25 +64,31 @@ fn symbol(id: FunctionId) -> Symbol {
     Symbol(id.as_u32())
 }
 
+/// The most calls that can be in progress. Each takes at least its links in the store.
+fn most_calls(config: Config) -> usize {
+    config.memory as usize / LINK_WORDS as usize + 1
+}
+
 impl Build {
     /// Compiles and links the program. It fails between two functions once `is_wanted` says no.
     pub fn new(
         inputs: &Inputs,
         variant: &Variant,
-        verified: Verified,
+        verified: &Verified,
         emit: Option<Emit>,
+        meter: &Meter,
         is_wanted: impl Fn() -> bool + Sync,
-    ) -> Result<Build, JitError> {
+    ) -> Result<Build, CompileError> {
         let program = verified.program();
-        compile::check_headroom(program.size())?;
+
         let compiler = FunctionCompiler::new(program, inputs, variant, emit)?;
         // The numbers in a listing must not depend on a race between threads.
         let is_parallel = inputs.tuning.background && emit.is_none();
         let compiled = compile_each(program, is_parallel, |context, id, function| {
             if !is_wanted() {
-                return Err(JitError::failed("the program has been dropped"));
+                return Err(JitError::failed("the program has been dropped").into());
             }
-            compiler.compile(context, id, function)
+            compiler.compile(context, id, function, meter)
         })?;
 
         let mut units = Vec::new();
@@ -104,15 +113,13 @@ impl Build {
 
         let frames: Vec<usize> = codes.iter().map(|(_, code)| code.frame_bytes).collect();
         let largest_frame = frames[1..].iter().copied().max().unwrap_or(0);
-        // Each call takes at least its links in the store, so a small store is full before this
-        // stack is.
-        let most_calls = variant.config.memory as usize / LINK_WORDS as usize + 1;
-        let for_calls = most_calls
+        let call_stack = most_calls(variant.config)
             .saturating_mul(largest_frame)
             .min(inputs.lifting.native_stack);
         let needs = Needs {
             margin: program.margin,
-            stack: frames[0] + for_calls,
+            main_frame: frames[0],
+            call_stack,
             largest_frame,
             mark_bytes: compiler.target.sandbox.mark_bytes,
             spill_bytes: compiler.target.sandbox.spill_bytes,
@@ -153,20 +160,18 @@ impl<'a> FunctionCompiler<'a> {
         variant: &Variant,
         emit: Option<Emit>,
     ) -> Result<FunctionCompiler<'a>, JitError> {
-        // Only a large store lets a recursion go deep enough for its native frames to matter.
-        let loops_recursions = variant.config.memory > inputs.lifting.small_store
-            && inputs.tuning.left_out.allows(Optimisation::LoopedRecursion);
+        let looping = inputs.looping(variant);
         let mut functions = SecondaryMap::new();
         let mut recursions = HashMap::default();
         for (id, function) in &program.functions {
             functions[*id] = Some(function);
-            if loops_recursions && let Some(plan) = LoopedRecursion::plan(*id, function) {
+            if let Some(plan) = LoopedRecursion::plan(*id, function, looping) {
                 recursions.insert(*id, plan);
             }
         }
 
         let memory = variant.config.memory as usize;
-        // A looped recursion calls nothing else, so only one uses the spills at a time.
+        // The recursions share the store, so the one with the most spills for a word needs the most.
         let most_spills = recursions
             .values()
             .map(|plan| plan.most_bytes(memory))
@@ -178,10 +183,13 @@ impl<'a> FunctionCompiler<'a> {
                 0
             },
             spill_bytes: most_spills.map_or(0, usize::next_power_of_two),
+            has_coverage: inputs.tuning.coverage.is_some(),
             ..Sandbox::of_store(variant.config)
         };
         let target = Target {
             frontend: compile::frontend()?,
+            uses_heap: program.uses_heap(),
+            polling: Polling::for_depth(most_calls(variant.config)),
             sandbox,
             is_counted: variant.is_counted,
             explains: variant.explains,
@@ -202,7 +210,8 @@ impl<'a> FunctionCompiler<'a> {
         context: &mut Context,
         id: FunctionId,
         function: &Function,
-    ) -> Result<(Compiled, MachineCode), JitError> {
+        meter: &Meter,
+    ) -> Result<(Compiled, MachineCode), CompileError> {
         let began = Instant::now();
         context.clear();
         self.lower(context, id, function);
@@ -213,13 +222,15 @@ impl<'a> FunctionCompiler<'a> {
             .max()
             .unwrap_or(0);
         let settings = Settings {
-            sandbox: self.target.sandbox,
-            sb: Sb::FirstParameter,
-            is_callee: true,
+            rules: Rules {
+                sandbox: self.target.sandbox,
+                role: Role::Lifted,
+                polling: Some(self.target.polling),
+            },
             optimise: widest_join <= MAX_OPTIMISED_JOIN,
             emit: self.emit,
         };
-        let mut code = MachineCode::new(context, settings)?;
+        let mut code = MachineCode::new(context, settings, meter)?;
         let unit = Compiled {
             entry: function.entry,
             kind: UnitKind::Lifted,
@@ -260,8 +271,8 @@ impl<'a> FunctionCompiler<'a> {
 fn compile_each<T: Send>(
     program: &Program,
     is_parallel: bool,
-    compile: impl Fn(&mut Context, FunctionId, &Function) -> Result<T, JitError> + Sync,
-) -> Result<Vec<T>, JitError> {
+    compile: impl Fn(&mut Context, FunctionId, &Function) -> Result<T, CompileError> + Sync,
+) -> Result<Vec<T>, CompileError> {
     // The largest are taken first, from the end, so that the threads finish at about the same time.
     let mut waiting: Vec<_> = program.functions.iter().enumerate().collect();
     waiting.sort_by_cached_key(|(_, (_, function))| function.size());
@@ -279,7 +290,7 @@ fn compile_each<T: Send>(
         while let Some((position, (id, function))) = take_next() {
             share.push((position, compile(&mut context, *id, function)?));
         }
-        Ok::<_, JitError>(share)
+        Ok::<_, CompileError>(share)
     });
     let mut done = Vec::new();
     for share in shares {

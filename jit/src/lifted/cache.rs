@@ -1,5 +1,6 @@
 //! A program's lifted code, which is built once for each [`Variant`] and shared by all its runs.
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use tam_machine::Config;
@@ -7,37 +8,45 @@ use tam_machine::hash::HashMap;
 
 use super::build::Build;
 use super::ir::Boundary;
-use super::translate::{Inputs, Translation, translate};
+use super::lower;
+use super::translate::{Inputs, Verified, translate};
 use super::variant::{Guesses, Variant};
 use crate::analysis::Analysis;
 use crate::codegen::compile;
-use crate::error::BuildError;
+use crate::error::CompileError;
+use crate::meter::Meter;
 use crate::tuning::{Lifting, MAX_VARIANTS, Tuning};
 use crate::{Compiled, Emit, JitError};
 
-/// The result of a build. A failure is cached too, so that later runs do not repeat it.
-pub type Built = Result<Arc<Build>, JitError>;
+/// What the cache has for a variant.
+pub enum Lookup {
+    /// A failure that would come again is cached too, so that later runs do not repeat it.
+    Built(Result<Arc<Build>, JitError>),
+    /// The build is still to be done, and is thought to cost at least this many steps.
+    Wanted { cost: u64 },
+}
 
-/// Where the code of one variant is, or will be. The first thread to come fills it, and any other
-/// waits for that one, without holding the lock of the whole cache.
-type Slot = Arc<OnceLock<Built>>;
+/// Where the code of one variant is, or will be.
+#[derive(Default)]
+struct Slot {
+    built: OnceLock<Result<Arc<Build>, JitError>>,
+    /// What the last build that was too costly said of its cost.
+    cost: AtomicU64,
+    /// The IR, if such a build got that far. A build holds this lock from start to end, so that no
+    /// other thread does the same work.
+    translation: Mutex<Option<Verified>>,
+}
 
 #[derive(Default)]
 struct Cache {
     guesses: Guesses,
-    slots: HashMap<Variant, Slot>,
+    slots: HashMap<Variant, Arc<Slot>>,
 }
 
 /// The lifting compiler for one program.
 pub struct Lifted {
     inputs: Inputs,
     cache: Mutex<Cache>,
-}
-
-/// What came of a build that did not fail.
-enum Progress {
-    Finished(Arc<Build>),
-    TooCostly { min_operations: usize },
 }
 
 impl Lifted {
@@ -67,62 +76,89 @@ impl Lifted {
         self.cache().guesses.refute(boundary);
     }
 
-    /// The result of building a variant, if that has been done.
-    pub fn get(&self, variant: &Variant) -> Option<Built> {
-        self.slot(variant).get().cloned()
+    pub fn get(&self, variant: &Variant) -> Lookup {
+        let slot = self.slot(variant);
+        match slot.built.get() {
+            Some(built) => Lookup::Built(built.clone()),
+            None => Lookup::Wanted {
+                cost: slot.cost.load(Relaxed),
+            },
+        }
     }
 
-    /// Builds a variant and caches the result, unless it lifts to more than `max_operations`.
+    /// Builds a variant and caches the result, unless the meter ends the build.
     ///
     /// A worker's build may outlive the run that wanted it. It stops early once `self` is the last
     /// reference to the program, since nobody could then use the code.
     pub fn build(
         self: Arc<Self>,
         variant: &Variant,
-        max_operations: usize,
-    ) -> Result<Arc<Build>, BuildError> {
-        let built = match compile::shielded(|| self.try_build(variant, max_operations)) {
-            Ok(Progress::TooCostly { min_operations }) => {
-                return Err(BuildError::TooCostly { min_operations });
-            }
-            Ok(Progress::Finished(build)) => Ok(build),
-            Err(error) => Err(error),
-        };
-        // The slot is still empty if the translation failed, or if the compiler panicked.
-        let cached = self.slot(variant).get_or_init(|| built).clone();
-        cached.map_err(BuildError::Failed)
-    }
-
-    fn try_build(
-        self: &Arc<Self>,
-        variant: &Variant,
-        max_operations: usize,
-    ) -> Result<Progress, JitError> {
-        let inputs = &self.inputs;
-        let program = match translate(inputs, variant, max_operations)? {
-            Translation::Done(program) => program,
-            Translation::Costs(min_operations) => {
-                return Ok(Progress::TooCostly { min_operations });
-            }
-        };
-        let is_wanted = || Arc::strong_count(self) > 1;
+        meter: &Meter,
+    ) -> Result<Arc<Build>, CompileError> {
         let slot = self.slot(variant);
-        let built = slot.get_or_init(|| {
-            Build::new(inputs, variant, program, inputs.tuning.emit, is_wanted).map(Arc::new)
+        let mut translation = slot
+            .translation
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
+        if let Some(built) = slot.built.get() {
+            return Ok(built.clone()?);
+        }
+        let inputs = &self.inputs;
+        let outcome = compile::shielded(|| {
+            let verified = match &mut *translation {
+                Some(verified) => verified,
+                empty => empty.insert(translate(inputs, variant, meter)?),
+            };
+            let rest = lower::estimated_work(verified.program());
+            meter
+                .admit(rest)
+                .map_err(|_| CompileError::TooCostly { cost: rest.steps() })?;
+            let is_wanted = || Arc::strong_count(&self) > 1;
+            Build::new(
+                inputs,
+                variant,
+                verified,
+                inputs.tuning.emit,
+                meter,
+                is_wanted,
+            )
         });
-        built.clone().map(Progress::Finished)
+        let built = match outcome {
+            Ok(build) => Ok(Arc::new(build)),
+            // The system may have the memory for a later run.
+            Err(lack @ CompileError::Failed(JitError::Failed(_))) => return Err(lack),
+            Err(CompileError::Failed(error)) => Err(error),
+            Err(CompileError::TooCostly { cost }) => {
+                slot.cost.store(cost, Relaxed);
+                return Err(CompileError::TooCostly { cost });
+            }
+            Err(stopped @ CompileError::Stopped(_)) => return Err(stopped),
+        };
+        *translation = None;
+        Ok(slot.built.get_or_init(|| built).clone()?)
     }
 
     /// Builds the code that a run with no limit would get, for its text. Nothing is cached.
-    pub fn listing(&self, config: Config, emit: Emit) -> Result<Vec<Compiled>, JitError> {
+    pub fn listing(
+        &self,
+        config: Config,
+        emit: Emit,
+        meter: &Meter,
+    ) -> Result<Vec<Compiled>, CompileError> {
         let is_counted = false;
         let variant = self.variant(config, is_counted);
         compile::shielded(|| {
-            let Translation::Done(program) = translate(&self.inputs, &variant, usize::MAX)? else {
-                return Err(JitError::TooLarge);
-            };
+            let verified = translate(&self.inputs, &variant, meter)?;
+            meter.admit(lower::estimated_work(verified.program()))?;
             let is_wanted = || true;
-            let build = Build::new(&self.inputs, &variant, program, Some(emit), is_wanted)?;
+            let build = Build::new(
+                &self.inputs,
+                &variant,
+                &verified,
+                Some(emit),
+                meter,
+                is_wanted,
+            )?;
             Ok(build.units)
         })
     }
@@ -132,7 +168,7 @@ impl Lifted {
     }
 
     /// Finds or adds the slot of a variant. A full cache is emptied to make room.
-    fn slot(&self, variant: &Variant) -> Slot {
+    fn slot(&self, variant: &Variant) -> Arc<Slot> {
         let slots = &mut self.cache().slots;
         if slots.len() == MAX_VARIANTS && !slots.contains_key(variant) {
             slots.clear();

@@ -11,6 +11,7 @@
 //! |---|---|---|
 //! | [`lift`] | object code | the [`ir`], with a guard for everything that could go wrong |
 //! | [`optimise`] | IR | IR with fewer guards, loads and branches |
+//! | [`merge`] | IR | IR with one function for each mutual recursion, in a store for deep ones |
 //! | [`verify`] | IR | the same, or else a refusal |
 //! | [`lower`] | IR | Cranelift's IR, which [`build`] compiles and links |
 //!
@@ -23,15 +24,14 @@ mod ir;
 mod lift;
 mod linear;
 mod lower;
+mod merge;
 mod optimise;
-mod polls;
 mod run;
 mod translate;
 mod variant;
 mod verify;
 
 pub use build::Build;
-pub use cache::{Built, Lifted};
+pub use cache::{Lifted, Lookup};
 pub use run::{Failure, Outcome};
-pub use translate::MAX_LIFTED_SIZE;
 pub use variant::Variant;

@@ -12,6 +12,7 @@ use tam_machine::{CodeAddress, DataAddress, Machine, Registers, Stop, Store, Str
 use super::build::Build;
 use super::ir::Boundary;
 use super::lower::Exit;
+use crate::meter::Meter;
 use crate::reasons::LiftedReason;
 use crate::runtime::context::{Host, fuel_of};
 use crate::runtime::lifted::{ExitState, Scratch, StoreLayout};
@@ -48,12 +49,13 @@ pub struct Cause {
 
 impl Build {
     /// Runs the program from its first step. Afterwards `machine` has the result if the run has
-    /// ended, and has its reader and writer back in any case.
+    /// ended, and has its reader and writer back in any case. Fills and marks are charged to `meter`.
     pub fn run(
         &self,
         machine: &mut Machine<'_>,
         literals: &[String],
         layout: StoreLayout,
+        meter: &Meter,
     ) -> Result<Outcome, JitError> {
         let store = Store::new(machine.config.memory).map_err(JitError::failed)?;
         let mut scratch = Scratch::new(&self.linked)?;
@@ -62,7 +64,7 @@ impl Build {
         };
         let mut replica = Machine::with_store(machine.config, store, machine.step_limit, console);
         // An error must not return from here, while the replica has the reader and writer.
-        let outcome = self.run_replica(&mut replica, &mut scratch, layout);
+        let outcome = self.run_replica(&mut replica, &mut scratch, layout, meter);
 
         let has_ended = matches!(outcome, Ok(Outcome::Ended(..)));
         if has_ended {
@@ -83,13 +85,23 @@ impl Build {
         replica: &mut Machine<'_>,
         scratch: &mut Scratch<'_>,
         layout: StoreLayout,
+        meter: &Meter,
     ) -> Result<Outcome, JitError> {
         let alarm = replica.console.alarm();
         let first_fuel = fuel_of(replica);
         let (mut host, brake) = Host::new(replica)?;
-        let state = with_timer(alarm, brake, || host.run_lifted(scratch, layout))?;
+        let state = with_timer(alarm, brake, || host.run_lifted(scratch, layout, meter))?;
         let steps = first_fuel.wrapping_sub(state.fuel) as u64;
-        Ok(self.conclude(scratch, &state, steps, replica))
+        let mut outcome = self.conclude(scratch, &state, steps, replica);
+        // The exit of a `new` does not say whether it lacked room or funds.
+        if let Outcome::GaveUp(Failure {
+            cause: Some(cause), ..
+        }) = &mut outcome
+            && meter.status().is_err()
+        {
+            cause.reason = LiftedReason::Filling;
+        }
+        Ok(outcome)
     }
 
     /// Works out what an exit means. If the run has ended, the replica gets its last registers.
@@ -143,7 +155,7 @@ impl Build {
     }
 
     /// The calls that were in progress, innermost first: those that were inlined at the exit, and
-    /// then those of each native frame.
+    /// then those of each native frame. The calls that have become jumps are missing.
     fn open_calls(
         &self,
         inlined: &[OpenCall],

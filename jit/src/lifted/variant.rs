@@ -47,3 +47,15 @@ impl Variant {
         }
     }
 }
+
+/// Which recursions are made into loops. Only a large store lets one go deep enough for its native
+/// frames to matter.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Looping {
+    None,
+    /// A function that has one call, which is of itself.
+    Chains,
+    /// Any recursion. The processor predicts the way back from several calls less well than it does
+    /// native returns, which costs a wide and shallow recursion up to a quarter of its time.
+    All,
+}

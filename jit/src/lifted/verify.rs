@@ -2,29 +2,20 @@
 //!
 //! The passes are assumed to have faults, so every compilation is checked before it is lowered, in
 //! release builds too. The verifier knows nothing of the passes. It checks that the IR is
-//! well-formed SSA, which lowering relies on, and that the code polls often enough to be stopped.
-//! If it objects, only that compilation is lost, and the run goes on in exact code.
+//! well-formed SSA, which lowering relies on. If it objects, only that compilation is lost, and the
+//! run goes on in exact code.
 //!
-//! Accesses and divisions are checked later, on Cranelift's IR, by `codegen::verify`.
+//! Accesses, divisions, calls and polls are checked later, on Cranelift's IR, by `codegen::verify`.
 
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use tam_machine::hash::HashMap;
 
 use super::ir::{BlockId, End, Function, FunctionId, Inst, Program};
-use super::polls::{self, PollOrder};
 use crate::analysis::graph::{dominators, postorder, ranks};
 use crate::analysis::value::Temp;
 
 /// What is wrong with a function.
 type Objection = &'static str;
-
-/// How far along a program is.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Stage {
-    /// The polls after calls are still to be placed.
-    BetweenPasses,
-    Final,
-}
 
 #[derive(PartialEq)]
 struct Signature {
@@ -34,7 +25,7 @@ struct Signature {
 
 type Signatures = HashMap<FunctionId, Signature>;
 
-pub fn program(program: &Program, stage: Stage) -> Result<(), String> {
+pub fn program(program: &Program) -> Result<(), String> {
     let mut signatures = Signatures::default();
     for (id, function) in &program.functions {
         let signature = Signature {
@@ -47,7 +38,6 @@ pub fn program(program: &Program, stage: Stage) -> Result<(), String> {
         let is_main = index == 0;
         check_counts(function, &signatures, is_main)
             .and_then(|()| check_ssa(function))
-            .and_then(|()| check_polls(function, stage))
             .map_err(|objection| format!("in the function at {}, {objection}", function.entry))?;
     }
     Ok(())
@@ -188,41 +178,6 @@ fn check_ssa(function: &Function) -> Result<(), Objection> {
     Ok(())
 }
 
-/// Checks that the entry, every loop, and every long way from a call to a return polls.
-fn check_polls(function: &Function, stage: Stage) -> Result<(), Objection> {
-    require(entry_polls(function), "the entry does not poll")?;
-    let order = PollOrder::of(function).map_err(|_| "a loop does not poll")?;
-    if stage == Stage::Final {
-        let unpolled = polls::calls_that_need_a_poll(function, &order);
-        require(unpolled.is_empty(), "a chain of returns does not poll")?;
-    }
-    Ok(())
-}
-
-/// Whether every path from the entry polls before it calls or returns.
-fn entry_polls(function: &Function) -> bool {
-    let mut is_seen: SecondaryMap<BlockId, bool> = SecondaryMap::new();
-    let mut waiting = vec![BlockId::ENTRY];
-    while let Some(id) = waiting.pop() {
-        if is_seen[id] {
-            continue;
-        }
-        is_seen[id] = true;
-        let block = &function.blocks[id];
-        match block
-            .insts
-            .iter()
-            .find(|inst| inst.is_poll() || inst.is_call())
-        {
-            Some(first) if first.is_call() => return false,
-            Some(_) => {}
-            None if matches!(block.end, End::Return(_)) => return false,
-            None => waiting.extend(block.end.successors()),
-        }
-    }
-    true
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -234,40 +189,18 @@ mod tests {
         let text =
             format!("function f0 | b0(): | poll | halt at 0 | function f1 | b0(t0): | {body}");
         let parsed = parse::program(&text.replace('|', "\n"));
-        program(&parsed, Stage::Final).err().unwrap_or_default()
-    }
-
-    /// A recursion that does that much work after its call.
-    fn recursion(work: usize) -> String {
-        let reads: String = (1..=work)
-            .map(|temp| format!("t{temp} = HeapTop | "))
-            .collect();
-        format!("poll | call f1(0) | {reads} return()")
+        program(&parsed).err().unwrap_or_default()
     }
 
     #[test]
-    fn it_accepts_code_that_polls_just_enough() {
-        assert_eq!(objection(&recursion(32)), "");
+    fn it_accepts_a_recursion_and_a_loop() {
+        assert_eq!(objection("poll | call f1(0) | return()"), "");
         assert_eq!(objection("jump b1() | b1(): | poll | jump b1()"), "");
     }
 
     #[test]
     fn it_objects_to_each_kind_of_fault() {
         for (body, expected) in [
-            (recursion(33).as_str(), "chain of returns"),
-            (
-                "poll | jump b1() | b1(): | jump b1()",
-                "a loop does not poll",
-            ),
-            (
-                "poll | if t0 then b1 else b2 | b1(): | jump b2() | b2(): | jump b1()",
-                "a loop does not poll",
-            ),
-            ("call f1(0) | poll | return()", "entry does not poll"),
-            (
-                "if t0 then b1 else b2 | b1(): | poll | return() | b2(): | return()",
-                "entry does not poll",
-            ),
             ("poll | call f1() | return()", "does not fit"),
             (
                 "poll | if t0 then b1 else b2 | b1(): | return(0) | b2(): | return()",

@@ -3,24 +3,24 @@
 //! They trust none of their operands: a run that is not all in the store fails. They also fail once
 //! the brake is pulled, since one call may have millions of words to work through. A helper that
 //! fails gives [`FAILED`], and lifted code then leaves.
+//!
+//! The machine neither fills nor marks, so the helpers that do are charged to the run's meter. They
+//! take the fuel, from which they see how many steps the run has earned.
 
 use std::ops::Range;
 use std::sync::atomic::Ordering::SeqCst;
-use std::time::Instant;
 
 use tam_machine::{Store, Word};
 
-use super::context::{Brake, Context, Fills, Lifted, Shared};
+use super::context::{Brake, Context, Lifted, Shared};
 use super::helpers::FAILED;
 use super::lifted::UNSET;
+use crate::meter::Work;
 
-/// A fill of fewer words is too short to be worth accounting for.
-const LONG_FILL: usize = 1 << 10;
-/// Long fills are timed once they have come to this many words, and judged after as many again.
-const UNTIMED_WORDS: usize = 1 << 26;
+/// A fill of fewer bytes takes no longer than the few steps that must come between two fills.
+const LONG_FILL_BYTES: usize = 2 << 10;
 
-/// The mark of a word that a pointer of unknown origin may reach, and that of any other word.
-const MARKED: u8 = 1;
+/// The mark of a word that no pointer of unknown origin may reach.
 const UNMARKED: u8 = 0;
 
 /// A helper could not do its work, so lifted code must leave.
@@ -40,7 +40,6 @@ struct Run<'a> {
     words: &'a mut [Word],
     /// Empty if the program has no marks.
     marks: &'a mut [u8],
-    fills: &'a mut Fills,
     brake: Brake<'a>,
 }
 
@@ -49,8 +48,8 @@ impl Run<'_> {
     /// `shared` must be that of the running `Host::run_lifted`.
     #[inline(always)]
     unsafe fn of(shared: *mut Shared) -> Self {
-        // SAFETY: there is a mark for each word, if there are any. Nothing else uses them, the
-        // store or the fills meanwhile.
+        // SAFETY: there is a mark for each word, if there are any. Nothing else uses them or the
+        // store meanwhile.
         unsafe {
             let context = shared
                 .byte_sub(std::mem::offset_of!(Context, shared))
@@ -67,7 +66,7 @@ impl Run<'_> {
                 lifted,
                 words,
                 marks,
-                fills: &mut *lifted.fills,
+
                 brake: Brake { bounds },
             }
         }
@@ -96,50 +95,61 @@ impl Run<'_> {
         Ok(())
     }
 
-    fn fill(&mut self, at: usize, count: usize) -> Result<(), Failed> {
+    /// Pays for writing that many bytes.
+    fn charge(&self, bytes: usize, fuel: i64) -> Result<(), Failed> {
+        if bytes < LONG_FILL_BYTES {
+            return Ok(());
+        }
+        // SAFETY: `Host::run_lifted` borrows the meter for as long as the code runs.
+        let meter = unsafe { &*self.lifted.meter };
+        let funds = self.lifted.funds_and_fuel.saturating_sub(fuel);
+        meter.set_limit(funds.max(0) as u64);
+        meter.charge(Work::Filling(bytes)).map_err(|_| Failed)
+    }
+
+    fn fill(&mut self, at: usize, count: usize, fuel: i64) -> Result<(), Failed> {
+        self.charge(count.saturating_mul(size_of::<Word>()), fuel)?;
         self.in_pieces([at], count, |run, [piece]| {
             run.words.get_mut(piece).ok_or(Failed)?.fill(UNSET);
             Ok(())
         })
     }
 
-    /// Fills, and fails if long fills have come to take more than three quarters of the time.
-    fn fill_and_account(&mut self, at: usize, count: usize) -> Result<(), Failed> {
-        self.fills.words = self.fills.words.saturating_add(count);
-        if self.fills.words < UNTIMED_WORDS {
-            self.fills.timed_from = Instant::now();
-            return self.fill(at, count);
+    /// How many of some words, counted from the first, seem to be marked.
+    ///
+    /// A large variable or frame may escape again and again, and only its top is ever unmarked in
+    /// between. So the end of its marks is found by a binary search. That may pass over a word with
+    /// no mark, but a missing mark can only make the code give up.
+    fn marked_already(&self, at: usize, count: usize) -> usize {
+        let has_mark = |&mark: &u8| mark != UNMARKED;
+        match self.marks.get(at..).and_then(|rest| rest.get(..count)) {
+            Some(marks) if marks.first().is_some_and(has_mark) => marks.partition_point(has_mark),
+            _ => 0,
         }
-        let began = Instant::now();
-        self.fill(at, count)?;
-        let fills = &mut *self.fills;
-        fills.time += began.elapsed();
-        if fills.words > 2 * UNTIMED_WORDS && 4 * fills.time > 3 * fills.timed_from.elapsed() {
-            return Err(Failed);
-        }
-        Ok(())
     }
 
-    /// Whether the first, the middle and the last of some words are marked.
-    fn seems_marked(&self, at: usize, count: usize) -> bool {
-        let samples = [0, count / 2, count.wrapping_sub(1)];
-        let is_marked = |offset: usize| self.marks.get(at.wrapping_add(offset)) == Some(&MARKED);
-        samples.into_iter().all(is_marked)
+    fn mark(&mut self, at: usize, count: usize, mark: u8, fuel: i64) -> Result<(), Failed> {
+        let done = if mark == UNMARKED {
+            0
+        } else {
+            self.marked_already(at, count)
+        };
+        self.charge(count - done, fuel)?;
+        self.in_pieces([at + done], count - done, |run, [piece]| {
+            run.marks.get_mut(piece).ok_or(Failed)?.fill(mark);
+            Ok(())
+        })
     }
 }
 
-/// Makes words unset. This fails if such work has become most of the run.
+/// Makes words unset.
 ///
 /// # Safety
 /// As for [`Run::of`].
-pub unsafe extern "C" fn fill(shared: *mut Shared, at: usize, count: usize) -> i64 {
+pub unsafe extern "C" fn fill(shared: *mut Shared, at: usize, count: usize, fuel: i64) -> i64 {
     // SAFETY: the caller's promise.
     let mut run = unsafe { Run::of(shared) };
-    if count < LONG_FILL {
-        status(run.fill(at, count))
-    } else {
-        status(run.fill_and_account(at, count))
-    }
+    status(run.fill(at, count, fuel))
 }
 
 /// Copies words as the machine does, lowest address first.
@@ -179,23 +189,20 @@ pub unsafe extern "C" fn same(shared: *mut Shared, one: usize, other: usize, cou
     }
 }
 
-/// Sets the marks of some words to `value`, which is 0 or 1.
+/// Sets the marks of some words to `mark`, which is 0 or 1.
 ///
 /// # Safety
 /// As for [`Run::of`].
-pub unsafe extern "C" fn mark(shared: *mut Shared, at: usize, count: usize, value: usize) -> i64 {
+pub unsafe extern "C" fn mark(
+    shared: *mut Shared,
+    at: usize,
+    count: usize,
+    mark: usize,
+    fuel: i64,
+) -> i64 {
     // SAFETY: the caller's promise.
     let mut run = unsafe { Run::of(shared) };
-    // A large variable may escape again and again. A sample is enough to skip that work, since a
-    // mark that is missing can only make the code give up.
-    if value == usize::from(MARKED) && run.seems_marked(at, count) {
-        return status(Ok(()));
-    }
-    let marked = run.in_pieces([at], count, |run, [piece]| {
-        run.marks.get_mut(piece).ok_or(Failed)?.fill(value as u8);
-        Ok(())
-    });
-    status(marked)
+    status(run.mark(at, count, mark as u8, fuel))
 }
 
 /// Fails unless all the words are marked.
@@ -217,7 +224,7 @@ pub unsafe extern "C" fn check_marks(shared: *mut Shared, at: usize, count: usiz
 ///
 /// # Safety
 /// As for [`Run::of`].
-pub unsafe extern "C" fn allocate(shared: *mut Shared, size: i64, st: i64) -> i64 {
+pub unsafe extern "C" fn allocate(shared: *mut Shared, size: i64, st: i64, fuel: i64) -> i64 {
     // SAFETY: the caller's promise.
     let mut run = unsafe { Run::of(shared) };
     // SAFETY: the caller's promise.
@@ -230,5 +237,5 @@ pub unsafe extern "C" fn allocate(shared: *mut Shared, size: i64, st: i64) -> i6
     // Taking the minimum leaves a pulled brake as it is.
     run.brake.bounds.ceiling.fetch_min(ceiling, SeqCst);
     let stale_words = old_ht.min(run.lifted.fresh_from).saturating_sub(new_ht);
-    status(run.fill(new_ht as usize, stale_words as usize))
+    status(run.fill(new_ht as usize, stale_words as usize, fuel))
 }

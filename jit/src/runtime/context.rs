@@ -14,13 +14,13 @@
 
 use std::any::Any;
 use std::sync::atomic::{AtomicI64, AtomicUsize, Ordering::SeqCst};
-use std::time::{Duration, Instant};
 
 use tam_machine::{CodeAddress, Console, DataAddress, Machine, Registers, Store, Word};
 
 use super::arena;
 use super::pages::Entries;
 use crate::JitError;
+use crate::meter::Meter;
 
 /// Native code reads and writes the public fields by their offsets. The last are the nearest to SB,
 /// and so take the shortest instructions.
@@ -59,32 +59,16 @@ pub struct Lifted {
     pub marks: *mut u8,
     /// What a recursion that has become a loop keeps for its way back.
     pub spills: *mut u8,
+    /// The index in the spills at which those of the running function start.
+    pub spills_bottom: i64,
     /// The stack stays below this address, so the heap above it is still all 0.
     pub fresh_from: i64,
     /// The words by which the stack may grow past a check for room.
     pub(super) margin: i64,
-    pub(super) fills: *mut Fills,
-}
-
-/// An account of the work of making large variables unset. The real machine does no such work, so
-/// lifted code gives up if it takes most of a run.
-pub(super) struct Fills {
-    /// The words in all the long fills so far.
-    pub words: usize,
-    /// When fills began to be timed.
-    pub timed_from: Instant,
-    /// The time that long fills have taken since then.
-    pub time: Duration,
-}
-
-impl Fills {
-    pub fn new() -> Fills {
-        Fills {
-            words: 0,
-            timed_from: Instant::now(),
-            time: Duration::ZERO,
-        }
-    }
+    /// The meter that long fills and marks are charged to.
+    pub(super) meter: *const Meter,
+    /// The meter's limit is this less the fuel, so that each step that is counted raises it.
+    pub(super) funds_and_fuel: i64,
 }
 
 /// The part of the context that the timer's thread writes too.

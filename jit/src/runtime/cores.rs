@@ -8,6 +8,12 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::thread;
 
+use tam_machine::headroom::has_headroom;
+
+/// The memory that must be free before another thread may compile. The C library sets aside up to
+/// 128 MiB of addresses for a thread's heap, and takes a page for each allocation if it cannot.
+const THREAD_HEADROOM: usize = 512 << 20;
+
 static BUSY_CORES: AtomicUsize = AtomicUsize::new(0);
 
 /// Counts as a busy core for as long as it lives.
@@ -26,12 +32,16 @@ impl Drop for Occupied {
     }
 }
 
-/// Whether this process has more cores than it keeps busy.
+pub fn has_memory_for_thread() -> bool {
+    has_headroom(THREAD_HEADROOM)
+}
+
+/// Whether this process has more cores than it keeps busy, and the memory to use one more.
 pub fn has_spare_core() -> bool {
     static CORES: OnceLock<usize> = OnceLock::new();
     let busy = BUSY_CORES.load(Relaxed);
     let cores = *CORES.get_or_init(|| thread::available_parallelism().map_or(1, usize::from));
-    busy < cores
+    busy < cores && has_memory_for_thread()
 }
 
 /// Calls `work` on this thread, and at the same time on up to `max_other_threads` spare cores. This

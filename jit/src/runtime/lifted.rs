@@ -7,13 +7,15 @@
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::SeqCst;
 
+use tam_machine::headroom::has_headroom;
 use tam_machine::{Config, Mapping, Word};
 
-use super::context::{CONTEXT_OFFSET, Fills, Host, fuel_of};
+use super::context::{CONTEXT_OFFSET, Host, fuel_of};
 use super::pages::Pages;
 use super::stack::{RUST_BYTES, Stack};
 use super::{arena, switch};
 use crate::JitError;
+use crate::meter::Meter;
 
 /// The poison value that a word holds in lifted code until the program sets it. The real machine
 /// would have a leftover of an earlier push there.
@@ -25,6 +27,11 @@ pub const PADDING_BYTES: usize = 1 << 10;
 
 /// The bytes of native stack that are taken before the main program starts.
 const WAY_IN_BYTES: usize = 4 << 10;
+
+/// A deep recursion may have this much native stack without asking how much memory is free.
+const MODEST_STACK_BYTES: usize = 64 << 20;
+/// Where addresses are scarce, the native stack leaves this many for the rest of the run.
+const SPARED_BYTES: usize = 8 << 20;
 
 /// How the stack and the heap share the store.
 ///
@@ -53,8 +60,10 @@ pub struct Linked {
 pub struct Needs {
     /// The words by which the machine's stack may grow past a check for room.
     pub margin: i64,
-    /// The bytes of native stack that may be used before a check of it fails.
-    pub stack: usize,
+    /// The bytes in the native frame of the main program.
+    pub main_frame: usize,
+    /// The bytes of native stack for the deepest recursion that the store has room for.
+    pub call_stack: usize,
     /// The bytes in the largest native frame of a routine.
     pub largest_frame: usize,
     /// The size of the marks: 0 or a power of two.
@@ -67,6 +76,8 @@ pub struct Needs {
 pub struct Scratch<'a> {
     code: &'a Linked,
     stack: Stack,
+    /// A function that calls others gives up if the native stack is below this address.
+    stack_limit: usize,
     marks: Option<Mapping>,
     spills: Option<Mapping>,
 }
@@ -101,14 +112,19 @@ impl Linked {
 impl<'a> Scratch<'a> {
     pub fn new(code: &'a Linked) -> Result<Self, JitError> {
         let needs = code.needs;
+        let marks = map_padded(needs.mark_bytes)?;
+        let spills = map_padded(needs.spill_bytes)?;
         // The frame that fails its check, or a leaf, lies beyond the last that has passed.
-        let stack = Stack::new(WAY_IN_BYTES + needs.stack + 2 * needs.largest_frame + RUST_BYTES)?;
+        let beyond_limit = 2 * needs.largest_frame + RUST_BYTES;
+        let fixed_bytes = WAY_IN_BYTES + needs.main_frame + beyond_limit;
+        let stack = Stack::new(fixed_bytes + affordable(needs.call_stack, fixed_bytes))?;
         stack.advise_huge_pages();
         Ok(Scratch {
             code,
+            stack_limit: stack.addresses().start + beyond_limit,
             stack,
-            marks: map_padded(needs.mark_bytes)?,
-            spills: map_padded(needs.spill_bytes)?,
+            marks,
+            spills,
         })
     }
 
@@ -135,6 +151,32 @@ impl<'a> Scratch<'a> {
     }
 }
 
+/// How much of the native stack that a recursion may want the system can give, besides
+/// `fixed_bytes`. A recursion that needs more gives up.
+fn affordable(wanted: usize, fixed_bytes: usize) -> usize {
+    let mut bytes = wanted;
+    if bytes > MODEST_STACK_BYTES {
+        bytes = bytes.min(MODEST_STACK_BYTES.max(free_memory().unwrap_or(0) / 2));
+    }
+    while bytes > 0 && !has_headroom(fixed_bytes + bytes + SPARED_BYTES) {
+        bytes /= 2;
+    }
+    bytes
+}
+
+/// The bytes of physical memory that are free, in the computer or in this process's container.
+fn free_memory() -> Option<usize> {
+    let mut system = sysinfo::System::new().ok()?;
+    system.refresh_memory_specifics(sysinfo::MemoryRefreshKind::nothing().with_ram());
+    let in_container = system
+        .cgroup_limits()
+        .map(|limits| limits.total_memory.saturating_sub(limits.rss));
+    let bytes = system
+        .available_memory()
+        .min(in_container.unwrap_or(u64::MAX));
+    usize::try_from(bytes).ok()
+}
+
 /// Maps the marks or the spills, if the program has any.
 fn map_padded(bytes: usize) -> Result<Option<Mapping>, JitError> {
     if bytes == 0 {
@@ -150,8 +192,13 @@ fn start_or_null(mapping: Option<&Mapping>) -> *mut u8 {
 }
 
 impl Host<'_, '_> {
-    /// Runs the whole program on a clean machine.
-    pub fn run_lifted(&mut self, scratch: &mut Scratch<'_>, layout: StoreLayout) -> ExitState {
+    /// Runs the whole program on a clean machine. Its fills and marks are charged to `meter`.
+    pub fn run_lifted(
+        &mut self,
+        scratch: &mut Scratch<'_>,
+        layout: StoreLayout,
+        meter: &Meter,
+    ) -> ExitState {
         let code = scratch.code;
         let machine = &mut *self.machine;
         let memory = i64::from(code.config.memory);
@@ -165,12 +212,12 @@ impl Host<'_, '_> {
                 && fresh_from <= memory
         );
         let mut panic = None;
-        let mut fills = Fills::new();
+
         // `Host::new` has set the ceiling to 0. If it has changed, the brake is pulled, and must
         // stay so.
         let ceiling = &self.brake.bounds.ceiling;
         let _ = ceiling.compare_exchange(0, fresh_from - code.needs.margin, SeqCst, SeqCst);
-        let stack_limit = scratch.stack.addresses().end - WAY_IN_BYTES - code.needs.stack;
+
         let fuel = fuel_of(machine);
         let console = &raw mut machine.console;
         // SAFETY: as in `enter`. By the contract of `Linked::new` the code is confined to this
@@ -186,10 +233,12 @@ impl Host<'_, '_> {
             let lifted = &raw mut (*self.context).lifted;
             (*lifted).marks = start_or_null(scratch.marks.as_ref());
             (*lifted).spills = start_or_null(scratch.spills.as_ref());
+            (*lifted).spills_bottom = 0;
             (*lifted).fresh_from = fresh_from;
             (*lifted).margin = code.needs.margin;
-            (*lifted).stack_limit = stack_limit;
-            (*lifted).fills = &raw mut fills;
+            (*lifted).stack_limit = scratch.stack_limit;
+            (*lifted).meter = meter;
+            (*lifted).funds_and_fuel = fuel.saturating_add_unsigned(meter.limit());
 
             arena::before_entering();
             let sb = self.context.byte_add(CONTEXT_OFFSET).cast();

@@ -4,7 +4,7 @@
 //! |---|---|
 //! | [`context`] | what Rust and native code share, and the way into exact code |
 //! | [`lifted`], [`switch`] | the way into lifted code and out of it |
-//! | [`helpers`], [`bulk`] | the Rust functions that native code calls |
+//! | [`helper_table`], [`helpers`], [`bulk`] | the Rust functions that native code calls |
 //! | [`pages`], [`arena`] | executable memory |
 //! | [`stack`] | native stacks for the compilers and their code |
 //! | [`timer`], [`worker`], [`cores`] | the threads that stop a run, and that compile for it |
@@ -17,6 +17,7 @@ pub mod arena;
 pub mod bulk;
 pub mod context;
 pub mod cores;
+pub mod helper_table;
 pub mod helpers;
 pub mod lifted;
 pub mod pages;

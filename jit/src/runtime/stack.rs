@@ -1,7 +1,7 @@
 //! Native stacks of our own, each above a guard page.
 //!
-//! The compilers and their code never use the caller's stack, which may be small. On Windows the
-//! thread's limits follow the switch, and pages are committed as they are used.
+//! The compilers and their code never use the caller's stack, which may be small. A stack costs
+//! memory only as far as it is used. On Windows the thread's limits follow the switch.
 
 use std::ops::Range;
 
@@ -13,19 +13,24 @@ pub const RUST_BYTES: usize = 8 << 20;
 
 #[cfg(any(target_arch = "x86_64", all(target_arch = "aarch64", not(windows))))]
 mod supported {
-    use corosensei::stack::{DefaultStack, Stack as _};
+    #[cfg(windows)]
+    use corosensei::stack::DefaultStack as StackMemory;
+    use corosensei::stack::Stack as _;
+
+    #[cfg(unix)]
+    use super::unix::StackMemory;
 
     use super::*;
 
     pub struct Stack {
-        memory: DefaultStack,
+        memory: StackMemory,
         /// The size that was asked for. The mapping may be a little larger.
         bytes: usize,
     }
 
     impl Stack {
         pub fn new(bytes: usize) -> Result<Stack, JitError> {
-            let memory = DefaultStack::new(bytes)
+            let memory = StackMemory::new(bytes)
                 .map_err(|error| JitError::failed(format!("cannot map a native stack: {error}")))?;
             Ok(Stack { memory, bytes })
         }
@@ -63,6 +68,55 @@ mod supported {
 
         pub fn addresses(&self) -> Range<usize> {
             match *self {}
+        }
+    }
+}
+
+#[cfg(all(unix, any(target_arch = "x86_64", target_arch = "aarch64")))]
+mod unix {
+    use std::io;
+
+    use corosensei::stack::StackPointer;
+    use memmap2::{MmapOptions, MmapRaw};
+
+    /// A multiple of the size of a page on every system.
+    const GUARD_BYTES: usize = 64 << 10;
+
+    /// The memory of a stack. The system counts all of a stack from `corosensei` as used, and so
+    /// would refuse one that has room for the deepest recursion in a large store.
+    pub struct StackMemory(MmapRaw);
+
+    impl StackMemory {
+        pub fn new(bytes: usize) -> io::Result<StackMemory> {
+            let length = GUARD_BYTES + bytes.next_multiple_of(GUARD_BYTES);
+            let map = MmapRaw::from(
+                MmapOptions::new()
+                    .len(length)
+                    .no_reserve_swap()
+                    .map_anon()?,
+            );
+            // SAFETY: the guard is the start of our own mapping, which nothing uses yet.
+            if unsafe { libc::mprotect(map.as_mut_ptr().cast(), GUARD_BYTES, libc::PROT_NONE) } != 0
+            {
+                return Err(io::Error::last_os_error());
+            }
+            Ok(StackMemory(map))
+        }
+
+        fn address(&self, offset: usize) -> StackPointer {
+            let address = self.0.as_ptr().expose_provenance() + offset;
+            StackPointer::new(address).expect("no mapping is at address 0")
+        }
+    }
+
+    // SAFETY: both ends are at the start of a page, and the lowest pages are a guard.
+    unsafe impl corosensei::stack::Stack for StackMemory {
+        fn base(&self) -> StackPointer {
+            self.address(self.0.len())
+        }
+
+        fn limit(&self) -> StackPointer {
+            self.address(0)
         }
     }
 }

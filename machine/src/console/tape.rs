@@ -7,6 +7,7 @@
 //! A repeat gets the same reads, of the same sizes and with the same errors. It therefore flushes
 //! at the same bytes, and a write that failed fails at the same step.
 
+use crate::headroom;
 use std::io::{self, ErrorKind, Read, Write};
 
 /// The outcome of one read: a count of bytes, or an error.
@@ -44,8 +45,8 @@ impl Tape {
     fn try_reserve(&mut self, bytes: usize, max_bytes: usize) -> bool {
         let used = self.bytes.len() + size_of_val(&self.readings[..]);
         used + bytes <= max_bytes
-            && self.bytes.try_reserve(bytes).is_ok()
-            && self.readings.try_reserve(1).is_ok()
+            && headroom::try_reserve(&mut self.bytes, bytes).is_ok()
+            && headroom::try_reserve(&mut self.readings, 1).is_ok()
     }
 
     /// Reads once, through `buffer`, onto the end of the tape. An interrupted read is the only one

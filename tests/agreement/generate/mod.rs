@@ -17,7 +17,9 @@ mod computed;
 mod counters;
 mod dense;
 mod instructions;
+mod links;
 mod pointers;
+pub mod recursions;
 mod settings;
 mod slips;
 mod styles;
@@ -44,6 +46,8 @@ pub enum Generator {
     Instructions,
     /// Computed calls, tangled loops, dangling pointers and extreme words.
     Computed,
+    /// Static links and closures that hold arbitrary words.
+    Links,
     /// A short loop over a few places that alias, made to provoke one optimisation.
     Dense(Aim),
     /// The Toulouse machine's own primitives, calls and heap.
@@ -67,6 +71,10 @@ pub enum Language {
     Computed,
     /// Triangle with short counted loops.
     Counters,
+    /// The programs of [`Generator::Links`].
+    Links,
+    /// Triangle with recursions of many shapes.
+    Recursions,
     /// `Triangle` or `Pointers`, in the Toulouse machine's terms.
     Toulouse,
 }
@@ -78,6 +86,7 @@ impl Generator {
             Generator::Slips,
             Generator::Instructions,
             Generator::Computed,
+            Generator::Links,
             Generator::Toulouse,
             Generator::ToulouseTranscribed,
         ];
@@ -87,13 +96,15 @@ impl Generator {
             .chain(Generator::of_lapses())
     }
 
-    pub fn of_lapses() -> [Generator; 6] {
+    pub fn of_lapses() -> [Generator; 8] {
         [
             Language::Triangle,
             Language::Restyled,
             Language::Pointers,
             Language::Computed,
             Language::Counters,
+            Language::Links,
+            Language::Recursions,
             Language::Toulouse,
         ]
         .map(Generator::Lapses)
@@ -106,6 +117,7 @@ impl Generator {
             Generator::Slips | Generator::ToulouseTranscribed => 1500,
             Generator::Instructions
             | Generator::Computed
+            | Generator::Links
             | Generator::Dense(_)
             | Generator::Toulouse
             | Generator::Lapses(_) => 500,
@@ -126,6 +138,12 @@ impl Generator {
                 is_for_lifting: true,
                 ..computed(bytes)
             },
+            Generator::Links => links(bytes),
+            Generator::Lapses(Language::Links) => Trial {
+                is_for_lifting: true,
+                ..links(bytes)
+            },
+            Generator::Lapses(Language::Recursions) => recursions(bytes),
             Generator::Lapses(language) => lapses(bytes, language),
         };
         trial.settings = settings::draw(&trial);
@@ -226,6 +244,35 @@ fn computed(bytes: &[u8]) -> Trial {
     // The program may have used up the bytes, so the last decision takes one of the cuts.
     let code = assembled(&program.text, trial.config);
     trial.code = computed::respell(&code, &mut Choices::from_bytes(&trial.cuts));
+    trial
+}
+
+fn links(bytes: &[u8]) -> Trial {
+    let choices = &mut Choices::from_bytes(bytes);
+    let mut trial = trial_without_code(choices);
+    trial.config = Config::new(trial.config.word, Some(1024));
+    trial.max_steps = MAX_STEPS_IF_SHORT;
+    let program = links::program(choices);
+    trial.input = program.input;
+    trial.code = assembled(&program.text, trial.config);
+    trial
+}
+
+fn recursions(bytes: &[u8]) -> Trial {
+    let choices = &mut Choices::from_bytes(bytes);
+    let mut trial = trial_without_code(choices);
+    // The smallest store is often filled.
+    let memory = choices.pick(&[8192, 8192, 500]);
+    trial.config = Config::new(trial.config.word, Some(memory));
+    trial.is_for_lifting = true;
+    let scale = recursions::Scale {
+        depth: choices.pick(&[3, 8, 40]),
+        calls: 80,
+        laps: choices.pick(&[1, 2]),
+        rows: choices.pick(&[1, 2, 14]),
+    };
+    let source = recursions::source(choices, scale);
+    trial.code = expect_code(&source, compile("p.tri", &source, trial.config.word, false));
     trial
 }
 

@@ -36,7 +36,7 @@ pub fn draw(trial: &Trial) -> Settings {
                 HotAfter::Steps(90),
                 HotAfter::QuarterOfTheRun,
             ]),
-            steps_per_instruction: choices.pick(&[0, 0, 2]),
+            pay_per_step: choices.pick(&[10_000_000, 10_000_000, 10_000]),
         },
         left_out: left_out(choices),
     }
@@ -64,11 +64,7 @@ fn left_out(choices: &mut Choices<'_>) -> LeftOut {
         for _ in 0..choices.between(2, 6) {
             left_out.add(choices.pick(Optimisation::ALL));
         }
-        // The verifier refuses code that lacks its return polls, and the harness takes that for a fault.
-        let pass = choices.pick(Pass::ALL);
-        if pass != Pass::ReturnPolls {
-            left_out.add_pass(pass);
-        }
+        left_out.add_pass(choices.pick(Pass::ALL));
     }
     left_out
 }

@@ -8,6 +8,8 @@ use tam_jit::{LeftOut, Lifting, Policy, Tuning};
 use super::settings::{EngineKind, HotAfter};
 use super::trial::Trial;
 
+/// A grant with which a short run compiles whatever it meets, and no recursion fills for long.
+const AMPLE_GRANT: u64 = 200_000_000;
 /// Bytes of native stack for cramped lifted code and for eager exact code. Each is so small that a
 /// shallow recursion runs out of it.
 const CRAMPED_NATIVE_STACK: usize = 4000;
@@ -60,6 +62,7 @@ impl Engines<'_> {
         Tuning {
             coverage: self.coverage.cloned(),
             lifting: None,
+            grant: AMPLE_GRANT,
             most_failed_guesses: 3,
             left_out: self.trial.settings.left_out,
             ..Tuning::default()
@@ -118,6 +121,7 @@ impl Engines<'_> {
             most_tracked: cramped.most_tracked,
             most_clones: cramped.most_clones,
             small_store: cramped.small_store,
+            deep_store: cramped.small_store,
             native_stack: CRAMPED_NATIVE_STACK,
             tape_bytes: cramped.tape_bytes,
             checks_facts: settings.checks_facts,
@@ -140,15 +144,15 @@ impl Engines<'_> {
     /// Passes between the interpreter and exact code every few steps, and recompiles often.
     fn eager_exact(&self) -> Engine {
         let eager = self.trial.settings.eager;
-        let hot_steps = match eager.hot_after {
+        let warm_up = match eager.hot_after {
             HotAfter::Steps(steps) => steps,
             HotAfter::QuarterOfTheRun => self.run_length / 4 + 1,
         };
         let tuning = Tuning {
-            warm_up: 3,
+            warm_up,
             slice: 12,
-            hot_steps,
-            steps_per_instruction: eager.steps_per_instruction,
+            grant: 0,
+            pay_per_step: eager.pay_per_step,
             background: false,
             most_failed_guesses: 1,
             stack_budget: EAGER_NATIVE_STACK,

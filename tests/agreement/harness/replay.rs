@@ -119,7 +119,7 @@ fn write_settings(settings: &Settings) -> Value {
         },
         "eager": {
             "hot_after": hot_after,
-            "steps_per_instruction": eager.steps_per_instruction,
+            "pay_per_step": eager.pay_per_step,
         },
         "left_out": left_out,
     })
@@ -154,7 +154,7 @@ fn read_settings(settings: &Value) -> Result<Settings, String> {
         },
         eager: Eager {
             hot_after,
-            steps_per_instruction: number(eager, "steps_per_instruction")?,
+            pay_per_step: number(eager, "pay_per_step")?,
         },
         left_out: read_left_out(&settings["left_out"])?,
     })

@@ -113,7 +113,7 @@ pub struct Cramped {
 pub struct Eager {
     pub hot_after: HotAfter,
     /// The field of that name in `Tuning`.
-    pub steps_per_instruction: u64,
+    pub pay_per_step: u64,
 }
 
 /// How long a program is interpreted before its first compilation.
@@ -145,7 +145,7 @@ impl Default for Settings {
             },
             eager: Eager {
                 hot_after: HotAfter::Steps(90),
-                steps_per_instruction: 0,
+                pay_per_step: 10_000_000,
             },
             left_out: LeftOut::default(),
         }

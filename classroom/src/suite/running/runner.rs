@@ -44,7 +44,7 @@ pub struct Runner<'a> {
 /// one. See `M_MMAP_THRESHOLD` in mallopt(3).
 fn keep_freed_memory() {
     let mut block = Vec::<u8>::new();
-    let _ = block.try_reserve(1 << 20);
+    let _ = tam_machine::headroom::try_reserve(&mut block, 1 << 20);
     std::hint::black_box(block);
 }
 

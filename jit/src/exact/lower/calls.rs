@@ -7,14 +7,11 @@ use tam_machine::CodeAddress;
 use super::Lowering;
 use super::exits::ExitRegisters;
 use crate::codegen::access::{Access, Memory};
-use crate::codegen::writer::Writer;
+use crate::codegen::writer::{EntryTable, Writer};
 use crate::coverage::{ExactProbe, Feature};
 use crate::exact::exit::Exit;
 use crate::exact::ir::Resume;
 use crate::exact::value::{Area, Temp, Value};
-
-/// The table of entries has a pointer of 8 bytes for each code address.
-const TABLE_SHIFT: i64 = 3;
 
 impl Lowering<'_> {
     /// Calls a routine whose LB is at the offset `frame` of the area that holds the stack.
@@ -35,6 +32,7 @@ impl Lowering<'_> {
         }
         let call = self.builder.ins().call(self.callees[&entry], &passed);
 
+        self.last_call = Some(call);
         let mut results = self.builder.inst_results(call).to_vec();
         let callee_lb = results.remove(0);
         let has_returned =
@@ -70,25 +68,27 @@ impl Lowering<'_> {
     /// it has callers to unwind first.
     pub(super) fn lower_transfer(&mut self, resume: Resume) {
         let registers = self.exit_registers(resume);
-        if !self.unit.is_routine() {
-            self.try_tail_call(registers);
+        if !self.unit.is_routine()
+            && let Some(table) = self.target.sandbox.table
+        {
+            self.try_tail_call(table, registers);
         }
         let exit = self.constant(Exit::TRANSFER.pack());
         self.jump_to_exit_block(exit, registers, 0);
     }
 
     /// Jumps to the entry that the table has for CP. Lowering goes on where the table has none.
-    fn try_tail_call(&mut self, registers: ExitRegisters) {
+    fn try_tail_call(&mut self, table: EntryTable, registers: ExitRegisters) {
         let ExitRegisters { cp, st, lb } = registers;
         let missing = self.cold_block();
-        let table_length = self.target.table_length as i64;
+
         let is_in_table = self
             .builder
             .ins()
-            .icmp_imm_s(IntCC::UnsignedLessThan, cp, table_length);
+            .icmp_imm_s(IntCC::UnsignedLessThan, cp, table.length);
         self.go_on_if(is_in_table, missing, &[]);
-        let offset = self.builder.ins().ishl_imm_u(cp, TABLE_SHIFT);
-        let address = self.plus(offset, self.target.table_address);
+        let offset = self.builder.ins().ishl_imm_u(cp, EntryTable::SHIFT);
+        let address = self.plus(offset, table.address);
         let code = self.load_atomically(Memory::Table, address);
         self.go_on_if(code, missing, &[]);
 

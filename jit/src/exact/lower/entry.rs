@@ -34,10 +34,11 @@ impl Lowering<'_> {
         if self.unit.entry_state.stack_area() == Area::Frame {
             self.load_and_check_frames(refusal);
         }
-        // The timer stops a routine by its stack limit, and one that calls nothing ends soon
-        // anyway.
-        let needs_fuel = self.target.is_counted || !self.unit.is_routine();
-        if needs_fuel && let Some(has_fuel) = self.has_fuel(0) {
+        // A routine that calls others has polled already, by its check of the native stack.
+        let has_polled = self.unit.is_routine() && !self.unit.callees.is_empty();
+        if (self.target.is_counted || !has_polled)
+            && let Some(has_fuel) = self.has_fuel()
+        {
             self.refuse_unless(has_fuel, ExactReason::Fuel, refusal);
         }
         let body = self.builder.create_block();

@@ -8,14 +8,12 @@ use tam_machine::hash::HashMap;
 
 use super::{Exits, Lowering, Stub};
 use crate::codegen::access::Access;
+use crate::codegen::polls::ReturnPoll;
 use crate::codegen::scalar::Scalar;
-use crate::codegen::writer::{Writer, arguments};
+use crate::codegen::writer::{LEAVING, Writer, arguments};
 use crate::exact::ir::{Check, Resume, SideExit, SnapshotId};
 use crate::exact::value::Value;
 use crate::runtime::context::field;
-
-/// What a routine gives back in place of its LB when native code is leaving.
-const LEAVING: i64 = -1;
 
 /// The machine's registers when a unit ends.
 #[derive(Clone, Copy)]
@@ -49,12 +47,17 @@ impl Lowering<'_> {
                 let heap_top = self.value(heap_top);
                 self.has_room(heap_top)
             }
-            Check::Fuel(extra) => match self.has_fuel(extra) {
+            Check::Fuel | Check::FuelAfterCall => match self.has_fuel() {
                 Some(has_fuel) => has_fuel,
                 None => return,
             },
-            Check::Dropped => return,
         };
+        if let Check::FuelAfterCall = check
+            && let Some(call) = self.last_call
+            && let Some(block) = self.builder.current_block()
+        {
+            self.return_polls.push(ReturnPoll { call, block });
+        }
         let stub = self.stub(side_exit);
         self.go_on_if(passes, stub, &[]);
     }

@@ -47,15 +47,13 @@ impl Lowering<'_> {
         }
     }
 
-    /// Whether there is fuel for `extra` steps besides the reserve. Gives `None` if the code has
-    /// no limit to check.
-    pub(super) fn has_fuel(&mut self, extra: u32) -> Option<ir::Value> {
-        if !self.target.is_timed {
-            return None;
-        }
+    /// Whether there is fuel for the reserve, which is also the test of a poll. Gives `None` if the
+    /// code has no limit to check.
+    pub(super) fn has_fuel(&mut self) -> Option<ir::Value> {
+        self.target.polling?;
         let ceiling = self.get_bound(field!(bounds.ceiling));
         let fuel = if self.target.is_counted {
-            self.fuel_after(extra.into())
+            self.held.fuel
         } else {
             self.constant(0)
         };

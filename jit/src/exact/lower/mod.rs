@@ -32,7 +32,8 @@ use tam_machine::hash::HashMap;
 
 use crate::codegen::access::Access;
 use crate::codegen::console::Console;
-use crate::codegen::writer::{Sandbox, Writer, arguments, signature_of};
+use crate::codegen::polls::{self, Polling, ReturnPoll};
+use crate::codegen::writer::{Role, Sandbox, Writer, arguments, signature_of};
 use crate::coverage::{Coverage, Feature};
 use crate::exact::ir::{BlockId, Branch, Effect, End, EntryState, Inst, SideExit, Unit};
 use crate::exact::liveness::live_temps;
@@ -45,13 +46,10 @@ use crate::runtime::context::field;
 pub struct Target<'a> {
     pub frontend: TargetFrontendConfig,
     pub sandbox: Sandbox,
-    /// How much of the table of entries native code may look in.
-    pub table_length: usize,
-    pub table_address: i64,
     /// Whether the code counts steps.
     pub is_counted: bool,
-    /// Whether the timer can stop the code.
-    pub is_timed: bool,
+    /// `None` if the timer cannot stop the code.
+    pub polling: Option<Polling>,
     pub coverage: Option<&'a Coverage>,
     pub left_out: LeftOut,
 }
@@ -131,6 +129,9 @@ struct Lowering<'a> {
     /// What each side of a branch starts with, since a side has no parameters.
     inherited: SecondaryMap<BlockId, Option<Held>>,
     exits: Exits,
+    /// The native call that was written last.
+    last_call: Option<ir::Inst>,
+    return_polls: Vec<ReturnPoll>,
 }
 
 /// Writes the function by which Rust calls an entry: `(SB, entry, LB, ST, fuel)`. The function puts
@@ -194,6 +195,8 @@ pub fn unit(
         inherited: SecondaryMap::with_capacity(blocks.len()),
         blocks,
         exits,
+        last_call: None,
+        return_polls: Vec::new(),
     };
     lowering.lower_entry();
     for block in unit.blocks.keys() {
@@ -201,7 +204,11 @@ pub fn unit(
     }
     lowering.lower_exits();
     lowering.builder.seal_all_blocks();
+    let return_polls = lowering.return_polls;
     lowering.builder.finalize(target.frontend);
+    if let Some(polling) = target.polling {
+        polls::drop_needless(function, &return_polls, Role::ExactRoutine, polling);
+    }
 }
 
 impl<'a> Writer<'a> for Lowering<'a> {

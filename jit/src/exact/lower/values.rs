@@ -13,7 +13,7 @@ use crate::exact::ir::{Definition, Expr, Relation, Test};
 use crate::exact::value::{Area, Temp, Term, Value};
 use crate::optimisations::Optimisation;
 use crate::runtime::context::field;
-use crate::runtime::helpers;
+use crate::runtime::helper_table::Helper;
 
 impl Lowering<'_> {
     pub(super) fn temp(&self, temp: Temp) -> ir::Value {
@@ -67,7 +67,7 @@ impl Lowering<'_> {
                     self.value(right),
                     self.constant(count.into()),
                 ];
-                self.call_helper(helpers::same as *const (), &operands)
+                self.call_helper(Helper::ExactSame, &operands)
             }
             Definition::Select(test, if_passed, if_failed) => {
                 self.lower_select(test, if_passed, if_failed)

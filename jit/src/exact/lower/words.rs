@@ -11,7 +11,7 @@ use crate::coverage::{ExactProbe, Feature};
 use crate::exact::ir::{Effect, Inst};
 use crate::exact::value::{Area, Value};
 use crate::optimisations::Optimisation;
-use crate::runtime::helpers;
+use crate::runtime::helper_table::Helper;
 
 /// A longer copy calls a helper.
 const MAX_UNROLLED_COPY: i64 = 16;
@@ -125,7 +125,7 @@ impl Lowering<'_> {
             }
             _ => {
                 let operands = [self.value(from), self.value(to), self.value(count)];
-                self.call_helper(helpers::copy as *const (), &operands);
+                self.call_helper(Helper::ExactCopy, &operands);
             }
         }
     }

@@ -336,6 +336,83 @@ impl Inst {
         }
     }
 
+    /// The same, to be renumbered.
+    pub fn results_mut(&mut self) -> &mut [Temp] {
+        match self {
+            Inst::Define(result)
+            | Inst::Load(result, _)
+            | Inst::Read(result, _)
+            | Inst::Same { result, .. }
+            | Inst::Allocate { result, .. }
+            | Inst::Console { result, .. } => std::slice::from_mut(result),
+            Inst::Call(call) => &mut call.results,
+            Inst::Guard(..)
+            | Inst::Store(..)
+            | Inst::Copy { .. }
+            | Inst::Fill { .. }
+            | Inst::Reach { .. }
+            | Inst::Mark { .. }
+            | Inst::Room(_)
+            | Inst::Poll(_)
+            | Inst::Spend(_)
+            | Inst::Probe(_)
+            | Inst::Assert(_) => &mut [],
+        }
+    }
+
+    pub fn accesses_mut(&mut self) -> Vec<&mut Access> {
+        match self {
+            Inst::Load(_, access) | Inst::Store(access, _) | Inst::Fill { to: access, .. } => {
+                vec![access]
+            }
+            Inst::Copy { from, to, .. } => vec![from, to],
+            Inst::Same {
+                operands: [one, other],
+                ..
+            } => vec![one, other],
+            Inst::Assert(claim) => match &mut **claim {
+                Claim::Within { .. } => Vec::new(),
+                Claim::Holds(word, _) => vec![word],
+                Claim::Misses(words, _, word) => vec![words, word],
+            },
+            Inst::Define(_)
+            | Inst::Guard(..)
+            | Inst::Reach { .. }
+            | Inst::Mark { .. }
+            | Inst::Read(..)
+            | Inst::Allocate { .. }
+            | Inst::Room(_)
+            | Inst::Poll(_)
+            | Inst::Spend(_)
+            | Inst::Console { .. }
+            | Inst::Call(_)
+            | Inst::Probe(_) => Vec::new(),
+        }
+    }
+
+    pub fn safepoint_mut(&mut self) -> Option<&mut Safepoint> {
+        match self {
+            Inst::Copy { safepoint, .. }
+            | Inst::Fill { safepoint, .. }
+            | Inst::Same { safepoint, .. }
+            | Inst::Mark { safepoint, .. }
+            | Inst::Console { safepoint, .. } => Some(safepoint),
+            Inst::Allocate { safepoint, .. } | Inst::Room(safepoint) | Inst::Poll(safepoint) => {
+                Some(safepoint)
+            }
+            Inst::Call(call) => Some(&mut call.safepoint),
+            Inst::Define(_)
+            | Inst::Guard(..)
+            | Inst::Load(..)
+            | Inst::Store(..)
+            | Inst::Reach { .. }
+            | Inst::Read(..)
+            | Inst::Spend(_)
+            | Inst::Probe(_)
+            | Inst::Assert(_) => None,
+        }
+    }
+
     pub fn writes(&self) -> Writes {
         match *self {
             Inst::Store(to, _) | Inst::Copy { to, .. } => Writes::At(to),
@@ -388,13 +465,5 @@ impl Inst {
             Inst::Define(result) | Inst::Load(result, _) | Inst::Read(result, _) => Some(result),
             _ => None,
         }
-    }
-
-    pub fn is_call(&self) -> bool {
-        matches!(self, Inst::Call(_))
-    }
-
-    pub fn is_poll(&self) -> bool {
-        matches!(self, Inst::Poll(_) | Inst::Room(_))
     }
 }

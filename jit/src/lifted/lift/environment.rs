@@ -7,6 +7,7 @@ use tam_machine::{Code, Config};
 use crate::analysis::routines::Routines;
 use crate::lifted::ir::Boundary;
 use crate::lifted::variant::Guesses;
+use crate::meter::Meter;
 use crate::optimisations::LeftOut;
 use crate::tuning::Lifting;
 
@@ -28,8 +29,7 @@ pub struct Environment<'a> {
     pub probes: bool,
     /// Whether the facts of `docs/facts.md` are asserted, for tests.
     pub checks_facts: bool,
-    /// The most instructions that may be lifted, in all rounds together.
-    pub max_work: usize,
+    pub meter: &'a Meter,
 }
 
 impl Environment<'_> {

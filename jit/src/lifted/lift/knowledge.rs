@@ -30,7 +30,7 @@
 
 use std::collections::BTreeSet;
 
-use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
+use cranelift_entity::{EntityRef, EntitySet, PrimaryMap, SecondaryMap};
 use tam_machine::CodeAddress;
 use tam_machine::hash::{HashMap, HashSet};
 
@@ -171,6 +171,10 @@ pub struct Knowledge {
     borrowed: SecondaryMap<RoutineId, Extents>,
     /// The words of each routine's frames whose addresses have become plain numbers.
     escaped: SecondaryMap<RoutineId, Extents>,
+    /// The routines whose frames have become plain numbers, as the static links of closures.
+    escaped_frames: EntitySet<RoutineId>,
+    /// The routines that are given closures which lead back to their own frames.
+    chains_closures: EntitySet<RoutineId>,
     /// Words of outer frames that a callee may change, so that no key may know them.
     changeable: HashSet<Parameter>,
     /// Code addresses that have become plain numbers.
@@ -184,11 +188,9 @@ pub struct Knowledge {
     round: u32,
     has_grown: bool,
     has_new_hints: bool,
-    /// The instructions that have been lifted, in all rounds.
-    work: usize,
 }
 
-/// Rounds and work.
+/// Rounds.
 impl Knowledge {
     pub fn begin_round(&mut self) {
         self.round += 1;
@@ -208,19 +210,6 @@ impl Knowledge {
     /// Whether this round has changed a hint, so that another would not write the same code.
     pub fn has_new_hints(&self) -> bool {
         self.has_new_hints
-    }
-
-    pub fn work(&self) -> usize {
-        self.work
-    }
-
-    pub fn add_work(&mut self, instructions: usize) {
-        self.work += instructions;
-    }
-
-    /// Starts the count of work again, for a round that only checks the others.
-    pub fn reset_work(&mut self) {
-        self.work = 0;
     }
 }
 
@@ -363,6 +352,22 @@ impl Knowledge {
 
     pub fn note_escaped(&mut self, owner: RoutineId, words: Extent) {
         self.has_grown |= self.escaped[owner].add(words);
+    }
+
+    pub fn has_escaped_frame(&self, owner: RoutineId) -> bool {
+        self.escaped_frames.contains(owner)
+    }
+
+    pub fn note_escaped_frame(&mut self, owner: RoutineId) {
+        self.has_grown |= self.escaped_frames.insert(owner);
+    }
+
+    pub fn chains_closures(&self, routine: RoutineId) -> bool {
+        self.chains_closures.contains(routine)
+    }
+
+    pub fn note_chained_closures(&mut self, routine: RoutineId) {
+        self.has_grown |= self.chains_closures.insert(routine);
     }
 
     pub fn escaped_closures(&self) -> &BTreeSet<CodeAddress> {

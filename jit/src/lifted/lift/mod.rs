@@ -55,6 +55,7 @@ use tam_machine::hash::HashMap;
 
 use super::ir::{FunctionId, Program};
 use crate::analysis::routines::RoutineId;
+use crate::error::{CompileError, JitError};
 pub use environment::Environment;
 use key::Key;
 use knowledge::Knowledge;
@@ -63,8 +64,8 @@ use memory::LiftedFunction;
 /// A program that is still adding knowledge after this many rounds is not lifted.
 const MAX_ROUNDS: u32 = 40;
 
-/// Lifts a whole program. Gives `None` if that takes too much work, or too many rounds.
-pub fn program(env: &Environment<'_>) -> Option<Program> {
+/// Lifts a whole program.
+pub fn program(env: &Environment<'_>) -> Result<Program, CompileError> {
     let mut knowledge = Knowledge::default();
     let mut reached = vec![knowledge.function(Key::new(RoutineId::MAIN))];
     for _ in 0..MAX_ROUNDS {
@@ -75,21 +76,20 @@ pub fn program(env: &Environment<'_>) -> Option<Program> {
             if env.checks_facts {
                 assert_settled(env, knowledge, reached);
             }
-            return Some(program);
+            return Ok(program);
         }
     }
-    None
+    Err(JitError::TooLarge.into())
 }
 
 /// Lifts the functions that the last round reached, and any others that they now call.
 ///
-/// Gives the functions that the main program reaches now, starting with its own. Gives `None` once
-/// the work that was allowed is done.
+/// Gives the functions that the main program reaches now, starting with its own.
 fn lift_round(
     env: &Environment<'_>,
     knowledge: &mut Knowledge,
     mut last_reached: Vec<FunctionId>,
-) -> Option<Vec<(FunctionId, LiftedFunction)>> {
+) -> Result<Vec<(FunctionId, LiftedFunction)>, CompileError> {
     knowledge.begin_round();
     // Callees come first, since most of what is learnt goes from them to their callers.
     last_reached.sort_by_key(|&id| env.routines[knowledge.key(id).routine].rank);
@@ -113,7 +113,7 @@ fn lift_round(
         }
         functions.push((id, function));
     }
-    Some(functions)
+    Ok(functions)
 }
 
 fn assemble(functions: Vec<(FunctionId, LiftedFunction)>, knowledge: &Knowledge) -> Program {
@@ -135,8 +135,8 @@ fn assert_settled(env: &Environment<'_>, mut knowledge: Knowledge, reached: Vec<
     if knowledge.has_new_hints() {
         return;
     }
-    knowledge.reset_work();
-    if lift_round(env, &mut knowledge, reached).is_some() {
+
+    if lift_round(env, &mut knowledge, reached).is_ok() {
         assert!(
             !knowledge.has_grown(),
             "the lifter has learnt more after its last round"

@@ -30,6 +30,8 @@ pub struct Writer<'a> {
     block: BlockId,
     /// The instruction that is being lifted, which each check names.
     at: CodeAddress,
+    /// The operations that have been written, and that the meter has not yet been charged for.
+    uncharged: usize,
 }
 
 impl<'a> Writer<'a> {
@@ -46,6 +48,7 @@ impl<'a> Writer<'a> {
             },
             block: BlockId::ENTRY,
             at: entry,
+            uncharged: 0,
         };
         writer.block = writer.new_block();
         let body = writer.new_block();
@@ -66,6 +69,10 @@ impl<'a> Writer<'a> {
 
     pub fn finish(self) -> Function {
         self.function
+    }
+
+    pub fn take_uncharged(&mut self) -> usize {
+        std::mem::take(&mut self.uncharged)
     }
 
     pub fn at(&self) -> CodeAddress {
@@ -104,6 +111,7 @@ impl Writer<'_> {
     }
 
     pub fn end(&mut self, end: End) -> Ended {
+        self.uncharged += 1 + end.operands().len();
         self.function.blocks[self.block].end = end;
         Ended
     }
@@ -120,6 +128,7 @@ impl Writer<'_> {
 /// Instructions and expressions.
 impl Writer<'_> {
     pub fn emit(&mut self, inst: Inst) {
+        self.uncharged += 1;
         self.function.blocks[self.block].insts.push(inst);
     }
 

@@ -5,6 +5,7 @@ use cranelift_codegen::ir::{self, InstBuilder, SourceLoc, types::I64};
 use super::{Destination, Lowering};
 use crate::codegen::access::Access;
 use crate::codegen::console::Console;
+use crate::codegen::polls::ReturnPoll;
 use crate::codegen::writer::{Writer, arguments};
 use crate::coverage::LiftedProbe;
 use crate::lifted::ir::{BlockId, Call, End, Inst, Register};
@@ -191,10 +192,11 @@ impl Lowering<'_> {
 
     fn call(&mut self, call: &Call) {
         let values = self.values(&call.arguments);
-        let results = if self.recursion.is_some() {
+        let looped = self.recursion.as_ref().map(|loops| loops.plan.function);
+        let results = if looped == Some(call.callee) {
             self.looped_call(call, &values)
         } else {
-            self.native_call(call, &values)
+            self.call_above_spills(call, &values)
         };
         for (&temp, value) in call.results.iter().zip(results) {
             self.set(temp, value);
@@ -202,7 +204,7 @@ impl Lowering<'_> {
     }
 
     /// Calls another native function, and gives its results.
-    fn native_call(&mut self, call: &Call, values: &[ir::Value]) -> Vec<ir::Value> {
+    pub(super) fn native_call(&mut self, call: &Call, values: &[ir::Value]) -> Vec<ir::Value> {
         let mut passed = vec![self.sb()];
         passed.extend(values);
         self.add_fuel(&mut passed);
@@ -224,6 +226,10 @@ impl Lowering<'_> {
         {
             self.builder.def_var(self.fuel, fuel);
         }
+        if let Some(block) = self.builder.current_block() {
+            self.return_polls.push(ReturnPoll { call: inst, block });
+        }
+        self.poll(call.safepoint);
         results
     }
 

@@ -4,7 +4,7 @@
 //! looks at the alarm as it goes.
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{I8, I32, I64};
+use cranelift_codegen::ir::types::{I8, I16, I32, I64};
 use cranelift_codegen::ir::{self, InstBuilder};
 use tam_machine::CodeAddress;
 
@@ -15,14 +15,14 @@ use crate::coverage::LiftedProbe;
 use crate::lifted::ir::{Access, Check, Safepoint};
 use crate::lifted::linear::Linear;
 use crate::reasons::LiftedReason;
-use crate::runtime::bulk;
 use crate::runtime::context::field;
+use crate::runtime::helper_table::{Bulk, Helper};
 use crate::runtime::lifted::UNSET;
 
 /// The most words that are copied, filled or marked without a helper.
-const MAX_INLINE_COPY: i64 = 24;
-const MAX_INLINE_FILL: i64 = 64;
-const MAX_INLINE_MARKS: i64 = 8;
+pub(super) const MAX_INLINE_COPY: i64 = 24;
+pub(super) const MAX_INLINE_FILL: i64 = 64;
+pub(super) const MAX_INLINE_MARKS: i64 = 32;
 
 /// Two unset words, for one 64-bit store.
 const UNSET_PAIR: i64 = (UNSET as i64) << 32 | UNSET as u32 as i64;
@@ -32,6 +32,20 @@ fn indexed(index: ir::Value) -> Address {
         index: Some(index),
         displacement: 0,
     }
+}
+
+/// Cuts a run of marks into the fewest loads or stores. Gives the offset and the type of each.
+fn pieces_of_marks(count: i64) -> Vec<(i64, ir::Type)> {
+    let mut pieces = Vec::new();
+    let mut offset = 0;
+    for kind in [I64, I32, I16, I8] {
+        let width = i64::from(kind.bytes());
+        while offset + width <= count {
+            pieces.push((offset, kind));
+            offset += width;
+        }
+    }
+    pieces
 }
 
 impl Lowering<'_> {
@@ -85,16 +99,21 @@ impl Lowering<'_> {
         let words = self.value(count);
         let done = self.builder.create_block();
         if count.constant().is_none() {
-            self.copy_if_short(from, to, words, done);
+            self.copy_if_short([from, to, words], done, safepoint);
         }
         let failure = self.stop(safepoint, LiftedReason::Address);
-        self.try_helper(bulk::copy as *const (), &[from, to, words], failure);
+        self.try_helper(Helper::Bulk(Bulk::Copy), &[from, to, words], failure);
         self.continue_at(done);
     }
 
     /// Writes a loop that makes a short copy and then goes to `done`. A long copy goes on in the
     /// current block.
-    fn copy_if_short(&mut self, from: ir::Value, to: ir::Value, count: ir::Value, done: ir::Block) {
+    fn copy_if_short(
+        &mut self,
+        [from, to, count]: [ir::Value; 3],
+        done: ir::Block,
+        safepoint: Safepoint,
+    ) {
         let long = self.builder.create_block();
         let head = self.builder.create_block();
         let zero = self.constant(0);
@@ -113,6 +132,8 @@ impl Lowering<'_> {
         let source = self.builder.ins().iadd(from, index);
         let target = self.builder.ins().iadd(to, index);
         self.copy_words(indexed(source), indexed(target), 1);
+        // The verifier cannot see that the loop is short.
+        self.poll(safepoint);
         let next = self.plus(index, 1);
         self.builder.ins().jump(head, &arguments(&[next]));
 
@@ -127,9 +148,13 @@ impl Lowering<'_> {
 
     pub(super) fn fill(&mut self, to: Access, count: i64, safepoint: Safepoint) {
         if count > MAX_INLINE_FILL {
-            let operands = [self.sum(to.whole()), self.constant(count)];
+            let operands = [
+                self.sum(to.whole()),
+                self.constant(count),
+                self.fuel_for_helper(),
+            ];
             let failure = self.stop(safepoint, LiftedReason::Filling);
-            self.try_helper(bulk::fill as *const (), &operands, failure);
+            self.try_helper(Helper::Bulk(Bulk::Fill), &operands, failure);
             return;
         }
         let first = self.address(to);
@@ -154,7 +179,7 @@ impl Lowering<'_> {
             self.constant(count),
         ];
         let failure = self.stop(safepoint, LiftedReason::Unset);
-        self.try_helper(bulk::same as *const (), &operands, failure)
+        self.try_helper(Helper::Bulk(Bulk::Same), &operands, failure)
     }
 
     pub(super) fn mark(
@@ -166,14 +191,36 @@ impl Lowering<'_> {
     ) {
         let address = self.sum(address);
         if count > MAX_INLINE_MARKS {
-            let operands = [address, self.constant(count), self.constant(is_set.into())];
-            let failure = self.stop(safepoint, LiftedReason::Address);
-            self.try_helper(bulk::mark as *const (), &operands, failure);
+            let operands = [
+                address,
+                self.constant(count),
+                self.constant(is_set.into()),
+                self.fuel_for_helper(),
+            ];
+            let failure = self.stop(safepoint, LiftedReason::Filling);
+            self.try_helper(Helper::Bulk(Bulk::Mark), &operands, failure);
             return;
         }
-        let mark = self.builder.ins().iconst(I8, i64::from(is_set));
-        for word in 0..count {
-            self.store_to(Memory::Marks, indexed(address).plus(word), mark);
+        for (offset, kind) in pieces_of_marks(count) {
+            let marks = self.marks(kind, is_set);
+            self.store_to(Memory::Marks, indexed(address).plus(offset), marks);
+        }
+    }
+
+    /// As many marks as fit in a value of that type.
+    fn marks(&mut self, kind: ir::Type, is_set: bool) -> ir::Value {
+        let eight_marks = u64::from_ne_bytes([is_set.into(); 8]);
+        let marks = eight_marks >> (I64.bits() - kind.bits());
+        self.builder.ins().iconst(kind, marks as i64)
+    }
+
+    /// The fuel, by which a helper tells how many steps the run has taken. Code that does not count
+    /// them has all that it started with.
+    fn fuel_for_helper(&mut self) -> ir::Value {
+        if self.target.is_counted {
+            self.builder.use_var(self.fuel)
+        } else {
+            self.get_field(field!(shared.fuel))
         }
     }
 
@@ -188,32 +235,36 @@ impl Lowering<'_> {
     /// Gives up unless the words, which are known to be in the store, are in the heap or marked.
     pub(super) fn reach(&mut self, address: Linear, count: Linear, at: CodeAddress) {
         let address = self.value(address);
-        let is_in_heap = self.is_in_heap(address);
         let failure = self.failure(Check {
             at,
             reason: LiftedReason::Address,
             boundary: None,
         });
         if self.target.sandbox.mark_bytes == 0 {
+            let is_in_heap = self.is_in_heap(address);
             self.go_on_if(is_in_heap, failure, &[]);
             self.probe(LiftedProbe::HeapPointer);
             return;
         }
         let done = self.builder.create_block();
-        let in_stack = self.builder.create_block();
-        self.builder
-            .ins()
-            .brif(is_in_heap, done, &[], in_stack, &[]);
-
-        self.builder.switch_to_block(in_stack);
+        if self.target.uses_heap {
+            let is_in_heap = self.is_in_heap(address);
+            let in_stack = self.builder.create_block();
+            self.builder
+                .ins()
+                .brif(is_in_heap, done, &[], in_stack, &[]);
+            self.builder.switch_to_block(in_stack);
+        }
         if let Some(count @ ..=MAX_INLINE_MARKS) = count.constant() {
-            for word in 0..count {
-                let mark = self.load_from(Memory::Marks, I8, indexed(address).plus(word));
-                self.go_on_if(mark, failure, &[]);
+            for (offset, kind) in pieces_of_marks(count) {
+                let found = self.load_from(Memory::Marks, kind, indexed(address).plus(offset));
+                let all_set = self.marks(kind, true);
+                let are_set = self.builder.ins().icmp(IntCC::Equal, found, all_set);
+                self.go_on_if(are_set, failure, &[]);
             }
         } else {
             let operands = [address, self.value(count)];
-            self.try_helper(bulk::check_marks as *const (), &operands, failure);
+            self.try_helper(Helper::Bulk(Bulk::CheckMarks), &operands, failure);
         }
         self.probe(LiftedProbe::MarkedPointer);
         self.continue_at(done);
@@ -239,8 +290,13 @@ impl Lowering<'_> {
 
         self.builder.switch_to_block(slow);
         let stack_top = self.value(safepoint.stack_top());
+        let fuel = self.fuel_for_helper();
         let failure = self.stop(safepoint, LiftedReason::Room);
-        self.try_helper(bulk::allocate as *const (), &[size, stack_top], failure);
+        self.try_helper(
+            Helper::Bulk(Bulk::Allocate),
+            &[size, stack_top, fuel],
+            failure,
+        );
         self.continue_at(done);
 
         self.set_field(field!(shared.ht), new_top);

@@ -7,12 +7,13 @@
 //! Three things change the function's shape on the way:
 //!
 //! - [`rotation`] copies the test of a loop of tail calls to the loop's end.
-//! - [`recursion`] turns a function whose one call is of itself into two loops.
+//! - [`recursion`] turns a function's calls of itself into two loops.
 //! - [`conditions`] branches on each part of a conjunction.
 
 mod blocks;
 mod claims;
 mod conditions;
+mod estimate;
 mod exits;
 mod looped_calls;
 mod memory;
@@ -32,12 +33,14 @@ use tam_machine::hash::HashMap;
 use super::ir::{BlockId, Function, FunctionId};
 use crate::analysis::value::Temp;
 use crate::codegen::access::Access;
-use crate::codegen::writer::{Sandbox, Writer, arguments, signature_of};
+use crate::codegen::polls::{self, Polling, ReturnPoll};
+use crate::codegen::writer::{Role, Sandbox, Writer, arguments, signature_of};
 use crate::coverage::{Coverage, Feature, LiftedProbe};
 use crate::optimisations::{LeftOut, Optimisation};
 use crate::runtime::context::field;
+pub use estimate::estimated_work;
+use looped_calls::RecursionLoops;
 pub use recursion::LoopedRecursion;
-use recursion::RecursionLoops;
 use rotation::Rotation;
 use tables::Stubs;
 pub use tables::{Exit, Tables};
@@ -47,6 +50,9 @@ pub use tables::{Exit, Tables};
 pub struct Target<'a> {
     pub frontend: TargetFrontendConfig,
     pub sandbox: Sandbox,
+    pub polling: Polling,
+    /// Whether the program has a `new`. If not, no address is in the heap.
+    pub uses_heap: bool,
     /// Whether the code counts its steps.
     pub is_counted: bool,
     /// Whether every check has an exit of its own, so that a run can say which one failed.
@@ -94,6 +100,7 @@ struct Lowering<'a> {
     rotation: Rotation,
     recursion: Option<RecursionLoops<'a>>,
     stubs: Stubs,
+    return_polls: Vec<ReturnPoll>,
 }
 
 /// The native signature of a function.
@@ -126,7 +133,9 @@ pub fn function(job: Job<'_>, target: Target<'_>, tables: &mut Tables, native: &
     lowering.write_loop_of_returns();
     lowering.write_stubs();
     lowering.builder.seal_all_blocks();
+    let return_polls = lowering.return_polls;
     lowering.builder.finalize(target.frontend);
+    polls::drop_needless(native, &return_polls, Role::Lifted, target.polling);
 }
 
 impl<'a> Lowering<'a> {
@@ -185,6 +194,7 @@ impl<'a> Lowering<'a> {
             rotation,
             recursion: None,
             stubs: Stubs::default(),
+            return_polls: Vec::new(),
         };
         (lowering, parameters)
     }
@@ -201,7 +211,13 @@ impl<'a> Lowering<'a> {
         }
         if let Some(plan) = recursion {
             self.begin_recursion_loops(plan);
-        } else if self.function.calls().next().is_some() {
+        }
+        let looped = recursion.map(|plan| plan.function);
+        if self
+            .function
+            .calls()
+            .any(|call| Some(call.callee) != looped)
+        {
             self.check_native_stack();
         }
         self.builder

@@ -8,9 +8,9 @@ use std::{env, fs};
 
 use tam_machine::{Config, WordSize};
 
-use super::{Classes, PIPELINE, Settings, run};
+use super::{Classes, Meter, PIPELINE, Settings, run};
 use crate::lifted::ir::parse;
-use crate::lifted::verify::{self, Stage};
+use crate::lifted::verify;
 use crate::optimisations::LeftOut;
 use crate::passes::{Pass, Passes};
 
@@ -33,8 +33,7 @@ fn check(pass: Pass, path: &Path) -> Result<bool, String> {
         .ok_or(format!("there is no line {divider}"))?;
 
     let mut program = parse::program(before);
-    verify::program(&program, Stage::BetweenPasses)
-        .map_err(|objection| format!("before the pass, {objection}"))?;
+    verify::program(&program).map_err(|objection| format!("before the pass, {objection}"))?;
     let unchanged = program.to_string();
     let settings = Settings {
         config: Config::new(WordSize::Bits16, None),
@@ -45,9 +44,9 @@ fn check(pass: Pass, path: &Path) -> Result<bool, String> {
         dumped: Passes::default(),
     };
     let classes = Classes::new(&program);
-    run(pass, &mut program, &classes, settings);
-    verify::program(&program, Stage::BetweenPasses)
-        .map_err(|objection| format!("after the pass, {objection}"))?;
+    let meter = Meter::new(u64::MAX, Default::default());
+    run(pass, &mut program, &classes, settings, &meter).unwrap();
+    verify::program(&program).map_err(|objection| format!("after the pass, {objection}"))?;
 
     let found = program.to_string();
     if parse::program(&found).to_string() != found {

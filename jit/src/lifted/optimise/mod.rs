@@ -25,14 +25,15 @@ mod invariants;
 mod order;
 mod ranges;
 mod replacements;
-mod return_polls;
 mod selects;
 mod settings;
 mod simplify;
 mod tidy;
 
 use super::ir::{Function, Program};
-use super::verify::{self, Stage};
+use super::verify;
+use crate::error::{CompileError, JitError};
+use crate::meter::{Meter, Work};
 use crate::passes::Pass;
 use classes::Classes;
 pub use settings::Settings;
@@ -55,13 +56,15 @@ const PIPELINE: &[Pass] = &[
     // A select computes values on paths where they mean nothing, so no pass may reason about values
     // after it.
     Pass::Selects,
-    // This comes last, since every other pass changes how much work follows a call.
-    Pass::ReturnPolls,
 ];
 
-/// Runs the pipeline. It fails only if the IR is verified between passes, and one of them has
-/// spoilt it.
-pub fn program(program: &mut Program, settings: Settings) -> Result<(), String> {
+/// Runs the pipeline. Unless the meter refuses, it fails only if the IR is verified between passes
+/// and one of them has spoilt it.
+pub fn program(
+    program: &mut Program,
+    settings: Settings,
+    meter: &Meter,
+) -> Result<(), CompileError> {
     let classes = Classes::new(program);
     for function in program.bodies_mut() {
         order::put_in_order(function);
@@ -72,14 +75,21 @@ pub fn program(program: &mut Program, settings: Settings) -> Result<(), String> 
             continue;
         }
         dump("before", pass, program, settings);
-        run(pass, program, &classes, settings);
+        run(pass, program, &classes, settings, meter)?;
         dump("after", pass, program, settings);
         verify_after(pass.name(), program, settings)?;
     }
     Ok(())
 }
 
-fn run(pass: Pass, program: &mut Program, classes: &Classes, settings: Settings) {
+fn run(
+    pass: Pass,
+    program: &mut Program,
+    classes: &Classes,
+    settings: Settings,
+    meter: &Meter,
+) -> Result<(), CompileError> {
+    meter.charge(Work::Pass(program.size()))?;
     let mut on_each_function = |run: fn(&mut Function, Settings)| {
         for function in program.bodies_mut() {
             run(function, settings);
@@ -90,11 +100,11 @@ fn run(pass: Pass, program: &mut Program, classes: &Classes, settings: Settings)
         Pass::Simplify => simplify::run(program, classes, settings),
         Pass::Invariants => on_each_function(invariants::run),
         Pass::Induction => on_each_function(induction::run),
-        Pass::Ranges => ranges::run(program, classes, settings),
+        Pass::Ranges => ranges::run(program, classes, settings, meter)?,
         Pass::DeadCode => on_each_function(|function, _| dead_code::run(function)),
         Pass::Selects => on_each_function(selects::run),
-        Pass::ReturnPolls => on_each_function(return_polls::run),
     }
+    Ok(())
 }
 
 /// Prints the program on standard error, if that was asked for. A pair of dumps has the form of a
@@ -106,10 +116,10 @@ fn dump(when: &str, pass: Pass, program: &Program, settings: Settings) {
 }
 
 /// In tests, catches a step that spoils the IR, even where a later one would hide that.
-fn verify_after(step: &str, program: &Program, settings: Settings) -> Result<(), String> {
+fn verify_after(step: &str, program: &Program, settings: Settings) -> Result<(), JitError> {
     if !settings.checks_facts && !cfg!(debug_assertions) {
         return Ok(());
     }
-    verify::program(program, Stage::BetweenPasses)
-        .map_err(|objection| format!("after {step}, {objection}"))
+    verify::program(program)
+        .map_err(|objection| JitError::Internal(format!("after {step}, {objection}")))
 }

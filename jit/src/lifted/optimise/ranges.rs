@@ -81,7 +81,9 @@ use super::estimate::Estimate;
 use super::order::put_in_order;
 use super::settings::Settings;
 use crate::analysis::value::Range;
+use crate::error::CompileError;
 use crate::lifted::ir::{Block, BlockId, End, Function, Program};
+use crate::meter::{Meter, Work};
 use junctions::{Edge, Growth, Junctions};
 use walk::Walk;
 
@@ -114,33 +116,41 @@ struct Analysis<'a> {
     program: &'a mut Program,
     classes: &'a Classes,
     settings: Settings,
+    meter: &'a Meter,
     junctions: Junctions,
     /// The order in which to walk the blocks of each of the program's functions.
     visits: Vec<Vec<Visit>>,
 }
 
-pub fn run(program: &mut Program, classes: &Classes, settings: Settings) {
+pub fn run(
+    program: &mut Program,
+    classes: &Classes,
+    settings: Settings,
+    meter: &Meter,
+) -> Result<(), CompileError> {
     let mut analysis = Analysis {
         junctions: Junctions::new(program, classes, settings.config.maxint().into()),
         visits: program.bodies().map(visits).collect(),
         program,
         classes,
         settings,
+        meter,
     };
-    analysis.widen();
+    analysis.widen()?;
     for _ in 0..NARROWING_ROUNDS {
-        analysis.narrow(Mode::Estimating);
+        analysis.narrow(Mode::Estimating)?;
     }
-    analysis.narrow(Mode::Rewriting);
+    analysis.narrow(Mode::Rewriting)?;
     // A branch that has become a jump leaves blocks that cannot be reached.
     for function in program.bodies_mut() {
         put_in_order(function);
     }
+    Ok(())
 }
 
 impl Analysis<'_> {
     /// Runs widening rounds until one finds that nothing arrives outside what is assumed.
-    fn widen(&mut self) {
+    fn widen(&mut self) -> Result<(), CompileError> {
         for round in 0.. {
             let growth = if round < GENTLE_ROUNDS {
                 Growth::InLoops
@@ -155,9 +165,9 @@ impl Analysis<'_> {
                 Direction::CalleesFirst
             };
             self.junctions.begin_widening(growth);
-            self.walk_program(direction, Mode::Estimating);
+            self.walk_program(direction, Mode::Estimating)?;
             if !self.junctions.has_grown() {
-                return;
+                break;
             }
             if round == ROUND_BEFORE_MAXINT {
                 let arithmetic = Range::around_zero(self.settings.config.maxint().into());
@@ -166,15 +176,17 @@ impl Analysis<'_> {
                 self.junctions.widen_all(Estimate::ANY_WORD);
             }
         }
+        Ok(())
     }
 
     /// Assumes what arrived in the last round, and runs another.
-    fn narrow(&mut self, mode: Mode) {
+    fn narrow(&mut self, mode: Mode) -> Result<(), CompileError> {
         self.junctions.begin_narrowing();
-        self.walk_program(Direction::CallersFirst, mode);
+        self.walk_program(Direction::CallersFirst, mode)
     }
 
-    fn walk_program(&mut self, direction: Direction, mode: Mode) {
+    fn walk_program(&mut self, direction: Direction, mode: Mode) -> Result<(), CompileError> {
+        self.meter.charge(Work::Pass(self.program.size()))?;
         let count = self.program.functions.len();
         for step in 0..count {
             let index = match direction {
@@ -194,6 +206,7 @@ impl Analysis<'_> {
             );
             walk_function(&mut walk, blocks, &self.visits[index], mode);
         }
+        Ok(())
     }
 }
 

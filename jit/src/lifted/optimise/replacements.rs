@@ -32,23 +32,32 @@ impl Replacements {
     }
 
     /// Rewrites a value until its temporary is one that has no replacement.
-    pub fn resolve(&self, value: &mut Linear) {
-        while let Some(replacement) = value.temp().and_then(|temp| self.0[temp]) {
+    pub fn resolve(&mut self, value: &mut Linear) {
+        while let Some(temp) = value.temp()
+            && let Some(mut replacement) = self.0[temp]
+        {
+            // Halving the path, as in union-find, keeps later searches short.
+            if let Some(next) = replacement.temp().and_then(|temp| self.0[temp])
+                && replacement.with(next).is_simple()
+            {
+                replacement = replacement.with(next);
+                self.0[temp] = Some(replacement);
+            }
             *value = value.with(replacement);
         }
     }
 
     /// Rewrites every operand of the function.
-    pub fn resolve_all(&self, function: &mut Function) {
-        let resolve = |value: &mut Linear| self.resolve(value);
+    pub fn resolve_all(&mut self, function: &mut Function) {
+        let mut resolve = |value: &mut Linear| self.resolve(value);
         for expr in function.temps.values_mut().flatten() {
-            expr.each_operand(resolve);
+            expr.each_operand(&mut resolve);
         }
         for block in function.blocks.values_mut() {
             for inst in &mut block.insts {
-                inst.each_operand(resolve);
+                inst.each_operand(&mut resolve);
             }
-            block.end.each_operand(resolve);
+            block.end.each_operand(&mut resolve);
         }
     }
 }

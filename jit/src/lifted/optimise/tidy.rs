@@ -13,10 +13,14 @@
 //!     return(t2)
 //! ```
 
+use std::collections::BTreeSet;
 use std::mem;
+
+use cranelift_entity::SecondaryMap;
 
 use super::order::put_in_order;
 use super::replacements::Replacements;
+use crate::analysis::value::Temp;
 use crate::lifted::ir::{BlockId, End, Function};
 use crate::lifted::linear::Linear;
 
@@ -27,34 +31,50 @@ pub fn run(function: &mut Function) {
 }
 
 /// Removes each parameter to which every jump passes the same value, or else the parameter itself.
+///
+/// A removal can leave another parameter with one value. So each block *watches* the temporaries
+/// that kept its parameters from going, and is looked at again when one of those is replaced.
 fn remove_constant_parameters(function: &mut Function) {
     let predecessors = function.predecessors();
     let mut replacements = Replacements::default();
+    let mut watchers: SecondaryMap<Temp, Vec<BlockId>> = SecondaryMap::new();
+    // Inner loops come first, since an outer loop's parameter passes through theirs.
+    let mut due: BTreeSet<BlockId> = predecessors.keys().skip(1).collect();
     let mut has_removed_any = false;
-    loop {
-        let mut has_removed = false;
-        // Inner loops come first, since an outer loop's parameter passes through theirs.
-        for (block, sources) in predecessors.iter().skip(1).rev() {
-            for position in (0..function.blocks[block].parameters.len()).rev() {
-                let parameter = Parameter {
-                    block,
-                    sources,
-                    position,
-                };
-                if let Some(value) = parameter.only_value(function, &replacements) {
+    while let Some(block) = due.pop_last() {
+        for position in (0..function.blocks[block].parameters.len()).rev() {
+            let parameter = Parameter {
+                block,
+                sources: &predecessors[block],
+                position,
+            };
+            let temp = function.blocks[block].parameters[position];
+            match parameter.values(function, &mut replacements) {
+                Values::None => {}
+                Values::One(value) => {
                     parameter.replace(value, function, &mut replacements);
-                    has_removed = true;
+                    due.extend(mem::take(&mut watchers[temp]));
+                    has_removed_any = true;
+                }
+                Values::Several(witnesses) => {
+                    for witness in witnesses.into_iter().filter_map(Linear::temp) {
+                        watchers[witness].push(block);
+                    }
                 }
             }
         }
-        if !has_removed {
-            break;
-        }
-        has_removed_any = true;
     }
     if has_removed_any {
         replacements.resolve_all(function);
     }
+}
+
+/// The values that a parameter gets, apart from its own.
+enum Values {
+    None,
+    One(Linear),
+    /// These are two of them.
+    Several([Linear; 2]),
 }
 
 /// A parameter of a block, with the blocks that pass a value to it.
@@ -65,8 +85,7 @@ struct Parameter<'a> {
 }
 
 impl Parameter<'_> {
-    /// The one value that the parameter gets, apart from its own.
-    fn only_value(&self, function: &Function, replacements: &Replacements) -> Option<Linear> {
+    fn values(&self, function: &Function, replacements: &mut Replacements) -> Values {
         let itself = Linear::from(function.blocks[self.block].parameters[self.position]);
         let mut only = None;
         for &source in self.sources {
@@ -78,12 +97,14 @@ impl Parameter<'_> {
             if value == itself {
                 continue;
             }
-            if only.is_some_and(|earlier| earlier != value) {
-                return None;
+            if let Some(earlier) = only
+                && earlier != value
+            {
+                return Values::Several([earlier, value]);
             }
             only = Some(value);
         }
-        only
+        only.map_or(Values::None, Values::One)
     }
 
     /// Removes the parameter and its arguments, and lets the value stand for it.

@@ -228,9 +228,7 @@ impl Aim {
                 hosts: &[Host::Nested],
                 ..over(&[Outer, Outer, Referenced, Stray])
             },
-            Ours(
-                Probe::LoopInRegisters | Probe::Peeling | Probe::PrepaidLoop | Probe::RotatedLoop,
-            ) => Recipe {
+            Ours(Probe::LoopInRegisters | Probe::Peeling | Probe::RotatedLoop) => Recipe {
                 statements: &[Assign, Assign, Loop, If],
                 ..over(&[Global, Local, Walked, Element])
             },

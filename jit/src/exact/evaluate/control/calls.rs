@@ -216,6 +216,9 @@ impl Evaluator<'_> {
         if self.env.uses_heap {
             self.memory.recheck_room(&intact);
         }
+        if self.entry_state.is_routine() {
+            self.memory.poll_after_call(&intact);
+        }
         Ok(intact)
     }
 

@@ -1,10 +1,9 @@
-//! Opens and closes loops, and decides which are peeled and where they check the fuel. The memory
-//! layer decides what a loop does with each word.
+//! Opens and closes loops, and decides which are peeled. The memory layer decides what a loop does
+//! with each word.
 //!
 //! A loop is *tight* if it is short, and holds no other loop and no native call. Such a loop is
 //! *peeled*: its first lap is evaluated by itself, so that the loop needs no guard for what that
-//! lap has shown. If the loop also has a counter, it is *prepaid*: one check ahead of it covers the
-//! fuel for all its laps.
+//! lap has shown.
 
 use tam_machine::CodeAddress;
 
@@ -19,19 +18,6 @@ use crate::optimisations::Optimisation;
 
 /// A loop with more instructions than this is not tight.
 const MAX_TIGHT_LENGTH: u32 = 300;
-/// A loop is prepaid for no more steps than this, since it is interpreted when a step limit is
-/// nearer than that.
-const MAX_PREPAID_STEPS: u32 = 1 << 21;
-
-impl Loop {
-    /// The most steps that all the laps can take, if the loop can be prepaid.
-    fn prepaid_steps(&self) -> Option<u32> {
-        let length = self.tight_length?;
-        let laps = self.header.max_laps()?;
-        let steps = u32::try_from(laps * i64::from(length)).ok()?;
-        (steps <= MAX_PREPAID_STEPS).then_some(steps)
-    }
-}
 
 impl Evaluator<'_> {
     /// The key of the loop whose scope is innermost.
@@ -85,7 +71,7 @@ impl Evaluator<'_> {
             header,
             instructions_before: self.size.instructions(),
             calls_before: self.callees.len(),
-            tight_length: None,
+            is_tight: false,
         });
         self.set_innermost_lap(Lap::Inside(id));
         self.size.begin_epilogue();
@@ -110,8 +96,8 @@ impl Evaluator<'_> {
         let closed = &mut self.loops[id];
         let holds_no_call = self.callees.len() == closed.calls_before;
         let length = self.size.instructions() - closed.instructions_before;
-        let is_tight = holds_no_loop && holds_no_call && length <= MAX_TIGHT_LENGTH;
-        closed.tight_length = is_tight.then_some(length);
+        closed.is_tight = holds_no_loop && holds_no_call && length <= MAX_TIGHT_LENGTH;
+
         self.memory.close_loop(changing, &mut closed.header)
     }
 
@@ -125,7 +111,7 @@ impl Evaluator<'_> {
         let mut would_gain = false;
         for each in self.loops.values() {
             let plan = self.plan.for_loop(&each.key);
-            if may_peel && each.tight_length.is_some() && !plan.is_peeled {
+            if may_peel && each.is_tight && !plan.is_peeled {
                 plan.is_peeled = true;
                 // After a first lap, more words are the same at the start of each.
                 plan.uses.keep_only_varying();
@@ -134,18 +120,5 @@ impl Evaluator<'_> {
             would_gain |= plan.uses.narrow_ranges(&each.header);
         }
         would_gain
-    }
-
-    /// Has each loop check the fuel either once ahead of it, or at each lap.
-    pub(super) fn place_fuel_checks(&mut self) {
-        // In a vast store, a few laps can spend a long time on fresh pages.
-        let may_prepay =
-            !self.env.config.is_vast() && self.env.allows(Optimisation::ExactPrepaidLoops);
-        for each in self.loops.values() {
-            match each.prepaid_steps() {
-                Some(steps) if may_prepay => self.memory.check_fuel_ahead(&each.header, steps),
-                _ => self.memory.check_fuel_each_lap(&each.header),
-            }
-        }
     }
 }

@@ -29,8 +29,10 @@ use tam_machine::CodeAddress;
 use super::environment::Environment;
 use super::memory::{LoopHeader, Memory};
 use super::writer::WaitingPath;
+use crate::error::CompileError;
 use crate::exact::ir::{Callee, EntryState, Unit};
 use crate::exact::value::Temp;
+use crate::meter::{Meter, Work};
 use plan::LoopKey;
 pub use plan::Plan;
 use position::{LoopId, Position, Scope};
@@ -47,8 +49,8 @@ struct Loop {
     instructions_before: u32,
     /// The native calls that the unit had when the loop was opened.
     calls_before: usize,
-    /// The instructions in the body, if the loop is tight and has been seen to repeat.
-    tight_length: Option<u32>,
+    /// Whether the loop is tight, and has been seen to repeat.
+    is_tight: bool,
 }
 
 /// One pass over a unit.
@@ -79,13 +81,16 @@ pub fn unit(
     plan: &mut Plan,
     entry: CodeAddress,
     entry_state: EntryState,
-) -> Unit {
+    meter: &Meter,
+) -> Result<Unit, CompileError> {
     let mut passes = 0;
     let mut refinements = 0;
     loop {
         passes += 1;
         plan.begin_pass(passes);
         let mut evaluator = Evaluator::run_pass(env, plan, entry, entry_state);
+        let size = evaluator.size.instructions() as usize + evaluator.memory.ir_size();
+        meter.charge(Work::Evaluation(size))?;
         if evaluator.plan.is_outdated() {
             continue;
         }
@@ -96,8 +101,8 @@ pub fn unit(
                 continue;
             }
         }
-        evaluator.place_fuel_checks();
-        return evaluator.into_unit();
+
+        return Ok(evaluator.into_unit());
     }
 }
 
@@ -146,6 +151,7 @@ impl<'a> Evaluator<'a> {
     fn into_unit(self) -> Unit {
         let is_bulk = self.loops.is_empty() && self.is_full();
         let writes = self.memory.summary();
+        let ir_size = self.memory.ir_size();
         let body = self.memory.finish();
         Unit {
             entry: self.entry,
@@ -160,6 +166,7 @@ impl<'a> Evaluator<'a> {
             callees: self.callees,
             is_bulk,
             instructions: self.size.instructions(),
+            ir_size,
         }
     }
 }

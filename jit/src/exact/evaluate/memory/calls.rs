@@ -259,6 +259,12 @@ impl Memory<'_> {
         self.writer
             .check(intact, Check::Room(heap_top), ExactReason::Room);
     }
+
+    /// Lets the timer stop the run on its way back from a deep recursion.
+    pub fn poll_after_call(&mut self, intact: &Intact) {
+        self.writer
+            .check(intact, Check::FuelAfterCall, ExactReason::Fuel);
+    }
 }
 
 /// Returns.

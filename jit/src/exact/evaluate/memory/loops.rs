@@ -20,8 +20,8 @@ use super::Memory;
 use crate::coverage::ExactProbe;
 use crate::exact::evaluate::phase::{Changing, Intact};
 use crate::exact::evaluate::state::{Slot, TrackedWord, TrackedWords};
-use crate::exact::evaluate::writer::{Ended, Flow, FuelCheck};
-use crate::exact::ir::{BlockId, Definition, Expr};
+use crate::exact::evaluate::writer::{Ended, Flow};
+use crate::exact::ir::BlockId;
 use crate::exact::value::{Range, Value};
 
 /// Once a loop has uses for this many words, no more are loaded ahead of it.
@@ -99,41 +99,20 @@ impl LoopUses {
     }
 }
 
-/// The way in which a lap moves a parameter.
-#[derive(Clone, Copy, PartialEq)]
-enum Direction {
-    Up,
-    Down,
-    Unsure,
-}
-
 /// A word that a header takes as a parameter.
 struct LoopParameter {
     slot: Slot,
-    /// The word at the start of a lap.
-    value: Value,
     /// The range that the header assumes.
     range: Range,
     /// The range on entry to the loop.
     first_lap: Range,
     /// The range at the jumps back that have been seen.
     later_laps: Option<Range>,
-    /// The direction at the jumps back that have been seen.
-    direction: Option<Direction>,
 }
 
 impl LoopParameter {
-    fn note_jump_back(&mut self, range: Range, direction: Direction) {
+    fn note_jump_back(&mut self, range: Range) {
         self.later_laps = Some(self.later_laps.map_or(range, |so_far| so_far.hull(range)));
-        self.direction = match self.direction {
-            Some(so_far) if so_far != direction => Some(Direction::Unsure),
-            _ => Some(direction),
-        };
-    }
-
-    /// Whether every lap moves the parameter the same way, so that no value comes twice.
-    fn is_counter(&self) -> bool {
-        matches!(self.direction, Some(Direction::Up | Direction::Down))
     }
 }
 
@@ -144,21 +123,9 @@ pub struct LoopHeader {
     lb: Value,
     words: TrackedWords,
     parameters: Vec<LoopParameter>,
-    /// Of the two checks of the fuel, only one stays in the finished unit.
-    check_ahead: FuelCheck,
-    check_each_lap: FuelCheck,
 }
 
 impl LoopHeader {
-    /// The most laps that the loop can make, if it has a counter.
-    pub fn max_laps(&self) -> Option<i64> {
-        self.parameters
-            .iter()
-            .filter(|parameter| parameter.is_counter())
-            .map(|counter| counter.range.high - counter.range.low + 1)
-            .min()
-    }
-
     fn parameter(&self, slot: Slot) -> Option<&LoopParameter> {
         self.parameters
             .iter()
@@ -184,7 +151,6 @@ impl Memory<'_> {
         }
         self.writer.settle();
         self.writer.spend_all();
-        let check_ahead = self.writer.check_fuel(&intact);
 
         let block = self.writer.new_join();
         let mut arguments = Vec::new();
@@ -197,15 +163,13 @@ impl Memory<'_> {
         }
         let ended = self.writer.end_with_jump(block, arguments);
         let intact = self.writer.go_on_in(ended, block);
-        let check_each_lap = self.writer.check_fuel(&intact);
+        self.writer.check_fuel(&intact);
         let header = LoopHeader {
             block,
             height: self.height(),
             lb: self.lb(),
             words: self.writer.state().words().clone(),
             parameters,
-            check_ahead,
-            check_each_lap,
         };
         Ok((intact, header))
     }
@@ -236,11 +200,9 @@ impl Memory<'_> {
                 self.writer.restate(slot, in_store.word(value));
                 let parameter = LoopParameter {
                     slot,
-                    value,
                     range,
                     first_lap,
                     later_laps: None,
-                    direction: None,
                 };
                 return Some((first, parameter));
             }
@@ -364,57 +326,12 @@ impl Memory<'_> {
         for parameter in &mut header.parameters {
             let value = self.fetch(parameter.slot);
             let range = self.writer.settled_range(value);
-            let direction = self.direction(parameter.value, value);
-            parameter.note_jump_back(range, direction);
+
+            parameter.note_jump_back(range);
             arguments.push(value);
             self.writer.probe(ExactProbe::LoopInRegisters);
         }
         self.writer.spend_all();
         self.writer.end_with_jump(header.block, arguments)
-    }
-
-    fn direction(&self, start: Value, end: Value) -> Direction {
-        match self.increment(start, end) {
-            Some(Range { low, high }) if low > 0 && high >= 0 => Direction::Up,
-            Some(Range { low, high }) if high < 0 && low <= 0 => Direction::Down,
-            _ => Direction::Unsure,
-        }
-    }
-
-    /// The range of `end - start`, if `end` was made by adding to the parameter `start`.
-    fn increment(&self, start: Value, end: Value) -> Option<Range> {
-        if !end.is_absolute() {
-            return None;
-        }
-        let added = if end.term == start.term {
-            Range::only(0)
-        } else {
-            let term = end.term.filter(|term| term.scale == 1)?;
-            match self.writer.definition(term.temp) {
-                Definition::Expr(Expr::Sum(left, right)) if left == start => {
-                    self.writer.range(right)
-                }
-                Definition::Expr(Expr::Sum(left, right)) if right == start => {
-                    self.writer.range(left)
-                }
-                _ => return None,
-            }
-        };
-        Some(added.sum(Range::only(end.offset)))
-    }
-}
-
-/// The choice between a header's two checks of the fuel.
-impl Memory<'_> {
-    /// Checks once, ahead of a loop, for the `steps` that all its laps can take.
-    pub fn check_fuel_ahead(&mut self, header: &LoopHeader, steps: u32) {
-        self.writer.extend_fuel_check(header.check_ahead, steps);
-        self.writer.drop_fuel_check(header.check_each_lap);
-        self.writer
-            .probe_block(header.block, ExactProbe::PrepaidLoop);
-    }
-
-    pub fn check_fuel_each_lap(&mut self, header: &LoopHeader) {
-        self.writer.drop_fuel_check(header.check_ahead);
     }
 }

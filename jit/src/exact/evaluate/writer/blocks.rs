@@ -2,15 +2,8 @@
 
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 
-use crate::exact::ir::{Block, BlockId, Branch, Check, End, Inst};
+use crate::exact::ir::{Block, BlockId, Branch, End, Inst};
 use crate::exact::value::Temp;
-
-/// The position of a check of the fuel, which a loop revises once its length is known.
-#[derive(Clone, Copy)]
-pub struct FuelCheck {
-    block: BlockId,
-    index: usize,
-}
 
 /// A unit's blocks. Any layer may read them, and only the writer changes them.
 pub struct Blocks {
@@ -87,20 +80,6 @@ impl Blocks {
 
     pub(super) fn close(&mut self, block: BlockId, end: End) {
         self.blocks[block].end = Some(end);
-    }
-
-    /// The position that a check of the fuel has, if it is the block's next operation.
-    pub(super) fn next_fuel_check(&self, block: BlockId) -> FuelCheck {
-        FuelCheck {
-            block,
-            index: self.insts(block).len(),
-        }
-    }
-
-    pub(super) fn replace_check(&mut self, position: FuelCheck, replacement: Check) {
-        if let Inst::Guard(check, _) = &mut self.blocks[position.block].insts[position.index] {
-            *check = replacement;
-        }
     }
 
     /// Moves the operations of both sides of a branch into the block that branched. Gives that

@@ -46,7 +46,6 @@ use crate::exact::ir::{
 use crate::exact::value::{Area, Range, Temp, Value};
 use crate::reasons::ExactReason;
 use blocks::Blocks;
-pub use blocks::FuelCheck;
 
 /// No more checks than this are put off.
 const MAX_OWED: usize = 6;
@@ -196,14 +195,6 @@ impl<'a> Writer<'a> {
     pub fn probe(&mut self, probe: ExactProbe) {
         self.probe_feature(Feature::ExactProbe(probe));
     }
-
-    /// Adds a probe to a block that is already complete.
-    pub fn probe_block(&mut self, block: BlockId, probe: ExactProbe) {
-        if self.env.has_probes {
-            self.blocks
-                .push(block, Inst::Probe(Feature::ExactProbe(probe)));
-        }
-    }
 }
 
 /// Guards.
@@ -259,10 +250,8 @@ impl Writer<'_> {
         self.emit(Inst::Guard(check, side_exit));
     }
 
-    pub fn check_fuel(&mut self, intact: &Intact) -> FuelCheck {
-        let position = self.blocks.next_fuel_check(self.block);
-        self.check(intact, Check::Fuel(0), ExactReason::Fuel);
-        position
+    pub fn check_fuel(&mut self, intact: &Intact) {
+        self.check(intact, Check::Fuel, ExactReason::Fuel);
     }
 
     /// Hands the current instruction to the interpreter, and with it any whose checks are owed.
@@ -514,14 +503,5 @@ impl Writer<'_> {
             .add(Definition::Parameter { block, index }, range);
         self.blocks.add_parameter(block, temp);
         Value::temp(temp)
-    }
-
-    /// Makes a check of the fuel allow for `steps` more.
-    pub fn extend_fuel_check(&mut self, check: FuelCheck, steps: u32) {
-        self.blocks.replace_check(check, Check::Fuel(steps));
-    }
-
-    pub fn drop_fuel_check(&mut self, check: FuelCheck) {
-        self.blocks.replace_check(check, Check::Dropped);
     }
 }

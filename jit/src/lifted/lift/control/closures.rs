@@ -16,7 +16,9 @@ use crate::lifted::linear::Linear;
 use crate::reasons::LiftedReason;
 
 /// A test and a call take as much time and memory as this many instructions.
-const WORK_PER_CANDIDATE: usize = 40;
+const WORK_PER_CANDIDATE: usize = 20;
+/// They make as much code as this many.
+const SIZE_PER_CANDIDATE: usize = 4;
 
 /// The words that a routine or primitive takes from the stack, and those that it leaves.
 #[derive(Clone, Copy, PartialEq)]
@@ -42,11 +44,11 @@ impl Lifter<'_> {
         }
         let candidates = self.candidates();
         let considered = self.memory.knowledge().escaped_closures().len();
-        let work = considered + WORK_PER_CANDIDATE * candidates.len();
-        self.memory.learn().add_work(work);
-        if self.memory.is_out_of_work() {
-            return Err(self.memory.give_up(LiftedReason::Closure));
-        }
+        self.memory
+            .charge(considered + WORK_PER_CANDIDATE * candidates.len())?;
+        // The search grows the function as inlining does.
+        let size = SIZE_PER_CANDIDATE * candidates.len();
+        self.inlining_allowance = self.inlining_allowance.saturating_sub(size);
         self.memory.note(LiftedProbe::Dispatch);
         self.dispatch(entry, link, &candidates)
     }

@@ -2,6 +2,12 @@
 //!
 //! A routine that is tiny, or that is called from one place, is inlined for nothing. Any other
 //! inlining is paid for from the function's allowance, and is kept for calls that may be repeated.
+//!
+//! A routine's weight leaves out what it calls through closures, and one closure may be called from
+//! many places. So a call through a closure is never free, or a few routines could multiply without
+//! end.
+
+use tam_machine::Op;
 
 use super::{Lifter, TailCalls};
 use crate::analysis::routines::{MAX_TRACKED_WIDTH, NodeId, RoutineId};
@@ -45,7 +51,7 @@ impl Lifter<'_> {
         };
         if self.env.left_out.allows(optimisation) {
             let is_sole_copy = routine.uses == 1 && self.activation().is_sole_copy;
-            if self.is_free_to_inline(callee, is_sole_copy) {
+            if self.may_always_inline(callee, is_sole_copy) {
                 return Treatment::Inline { is_sole_copy };
             }
             if self.is_worth_inlining(callee) && self.try_to_pay(routine.size) {
@@ -64,14 +70,20 @@ impl Lifter<'_> {
         Treatment::CallNatively
     }
 
-    /// Whether inlining a routine adds nothing to the size of the lifted program.
-    fn is_free_to_inline(&self, callee: RoutineId, is_sole_copy: bool) -> bool {
+    /// Whether inlining a routine adds little or nothing to the size of the lifted program. If it
+    /// adds a little, that is taken from the allowance.
+    fn may_always_inline(&mut self, callee: RoutineId, is_sole_copy: bool) -> bool {
         let routine = &self.env.routines[callee];
         if routine.cycle.is_some() || self.count_activations(callee) > 0 {
             return false;
         }
         let fits_host = self.memory.instructions_lifted() + routine.size < HOST_SIZE_LIMIT;
-        routine.weight <= TINY_WEIGHT || (is_sole_copy && fits_host)
+        if routine.weight > TINY_WEIGHT && !(is_sole_copy && fits_host) {
+            return false;
+        }
+        let is_through_closure =
+            self.env.code[self.memory.at().index()].opcode() == Some(Op::CallI);
+        !is_through_closure || self.try_to_pay(routine.size.min(TINY_WEIGHT))
     }
 
     fn is_worth_inlining(&self, callee: RoutineId) -> bool {

@@ -20,6 +20,7 @@ use super::knowledge::Knowledge;
 use super::loop_summary::{ChainId, LoopKey, LoopStart};
 use super::memory::{LiftedFunction, LoopHead, Memory, Path};
 use crate::analysis::routines::{Routine, RoutineId};
+use crate::error::CompileError;
 use crate::lifted::ir::FunctionId;
 use crate::lifted::linear::Linear;
 
@@ -74,12 +75,12 @@ struct NextCopy {
     paths: Vec<Path>,
 }
 
-/// Lifts one function by what is known so far. Gives `None` once the work that was allowed is done.
+/// Lifts one function by what is known so far.
 pub fn lift(
     env: &Environment<'_>,
     knowledge: &mut Knowledge,
     function: FunctionId,
-) -> Option<LiftedFunction> {
+) -> Result<LiftedFunction, CompileError> {
     knowledge.begin_lift(function);
     let routine = knowledge.key(function).routine;
     let share = |whole: usize| whole * SMALL_PROGRAM / env.routines.size.max(SMALL_PROGRAM);

@@ -138,6 +138,9 @@ impl Lifter<'_> {
     /// reach the node `general_case` stop there.
     pub(super) fn follow_body(&mut self, general_case: Option<NodeId>) -> Exits {
         let nodes = &self.routine().nodes;
+        if self.memory.charge(nodes.len()).is_err() {
+            return Exits::default();
+        }
         let mut walk = Walk::new(nodes);
         walk.waiting[NodeId::ENTRY].push(self.memory.suspend());
         while let Some(&node) = nodes.get(walk.current) {

@@ -5,6 +5,10 @@
 //! variable's words in a byte map, and unmarks them when they die. An access through a plain number
 //! guards that its words are in the heap or marked, so it can reach no word that is dead, and only
 //! the escaped words need be exposed to it.
+//!
+//! A large variable or frame may escape millions of times, so the words that are marked already are
+//! not marked again. To make those easy to find, a frame that ever escapes as a whole is always
+//! marked from its bottom up, even when only one of its variables escapes.
 
 use super::Memory;
 use super::state::AreaRole;
@@ -42,8 +46,14 @@ impl Memory<'_> {
         if let AreaRole::Borrowed { parameter, .. } = self.role(area) {
             // Only the callers know the variable. In the next round they release it themselves.
             self.knowledge.raise_demand(parameter, Demand::Escaped);
-        } else if self.is_frame(area) && pointer.offset == Linear::ZERO {
+            return;
+        }
+        let owner = self.owner(area);
+        if self.is_frame(area) && pointer.offset == Linear::ZERO {
             // A static link leads to the whole frame.
+            self.knowledge.note_escaped_frame(owner);
+        }
+        if self.knowledge.has_escaped_frame(owner) {
             let live = self.live_parts(area);
             self.mark(area, live.arguments);
             self.mark(area, live.locals);

@@ -1,11 +1,10 @@
 //! The instructions that lead on to the next, row by row as in `docs/machine.md`.
 
-use tam_machine::{Builtin, CodeAddress, Instruction, MAX_WORDS, Op, Register, Word};
+use tam_machine::{Builtin, CodeAddress, Instruction, Op, Register, Word};
 
 use super::Memory;
-use crate::analysis::value::Range;
 use crate::lifted::ir::{self, Inst};
-use crate::lifted::lift::value::{Area, Pointer, Value};
+use crate::lifted::lift::value::{Area, Value};
 use crate::lifted::lift::writer::Flow;
 use crate::lifted::linear::Linear;
 use crate::reasons::LiftedReason;
@@ -15,12 +14,12 @@ impl Memory<'_> {
     pub fn begin_step(&mut self, at: CodeAddress) -> Flow<Instruction> {
         self.move_to(at);
         self.instructions += 1;
-        self.knowledge.add_work(1);
+        self.charge(1)?;
         self.state.unspent += 1;
         self.evict();
         let instruction = self.env.code[at.index()];
         let has_bad_size = instruction.n < 0 && instruction.opcode().is_some_and(Op::has_size);
-        if has_bad_size || self.is_out_of_work() {
+        if has_bad_size {
             return Err(self.give_up(LiftedReason::Invalid));
         }
         Ok(instruction)
@@ -115,20 +114,10 @@ impl Memory<'_> {
     fn operand(&mut self, Instruction { r, d, .. }: Instruction) -> Flow<Value> {
         match self.register(r)? {
             Value::Code(address) => Ok(Value::Code(address + d)),
-            Value::Pointer(base) => {
-                let pointer = Pointer {
-                    area: base.area,
-                    offset: base.offset.plus(d.into()),
-                    base_offset: base.base_offset + i64::from(d),
-                };
-                let within_any_store = Range::around_zero(i64::from(MAX_WORDS) - 1);
-                self.guard(pointer.offset, within_any_store, LiftedReason::Outside)?;
-                Ok(Value::Pointer(pointer))
-            }
+            Value::Pointer(base) => self.displaced(base, d.into()),
             base @ Value::Number(_) => {
                 let address = self.used(base)?.plus(d.into());
-                let words = Range::around_zero(Word::MAX.into());
-                self.guard(address, words, LiftedReason::Address)?;
+                self.guard_is_word(address)?;
                 Ok(Value::Number(address))
             }
         }

@@ -2,6 +2,16 @@
 //!
 //! The more that a key knows, the better the function's code is. But each key costs a copy of the
 //! routine, so a routine that has many functions already gets keys with less [`Detail`].
+//!
+//! A recursion may make a closure at each level, and pass it to the next. The closure's frame holds
+//! the closure before it, so each level would have a longer key than the last:
+//!
+//! ```text
+//! func sum(k, func rest) ~ let func next(x) ~ rest(x + k) in ... sum(k - 1, func next)
+//! ```
+//!
+//! Such a routine *chains* its closures. None of its keys knows a closure, so that one function
+//! serves every level.
 
 use super::Memory;
 use super::areas::HeldAddress;
@@ -25,6 +35,8 @@ const ARGUMENTS_AND_LINK: Extent = Extent {
 #[derive(Clone, Copy, PartialEq)]
 enum Detail {
     All,
+    /// All but closures.
+    Variables,
     /// Static links and `var` parameters, but no closures and no sizes of variables.
     Links,
     Nothing,
@@ -82,7 +94,7 @@ impl Memory<'_> {
         // A small routine may have more functions than a large one.
         let detailed_limit = lifting.most_clones + lifting.inlined / self.env.routines[callee].size;
         let limits = [
-            (Detail::All, detailed_limit),
+            (self.most_detail(callee, given), detailed_limit),
             (Detail::Links, detailed_limit + lifting.most_clones),
         ];
         for (detail, limit) in limits {
@@ -94,6 +106,23 @@ impl Memory<'_> {
             }
         }
         self.describe_call(callee, given, Detail::Nothing)
+    }
+
+    /// The detail of a routine's keys, while it has few functions.
+    fn most_detail(&mut self, callee: RoutineId, given: &[HeldAddress]) -> Detail {
+        if !self.knowledge.chains_closures(callee) {
+            // Only a closure can lead from a routine's arguments to a frame of that same routine.
+            let key = self.describe_call(callee, given, Detail::All).key;
+            let own_frame = KnownAddress::Frame(callee);
+            if !key
+                .all_known()
+                .any(|(_, argument)| argument.address == own_frame)
+            {
+                return Detail::All;
+            }
+            self.knowledge.note_chained_closures(callee);
+        }
+        Detail::Variables
     }
 
     fn describe_call(
@@ -197,7 +226,9 @@ impl Memory<'_> {
     ) -> Option<KnownAddress> {
         match self.knowledge.demand(parameter) {
             Demand::Words(_) => Some(KnownAddress::Borrowed { size: None }),
-            Demand::Indexed if detail == Detail::All => self.describe_array(pointer),
+            Demand::Indexed if matches!(detail, Detail::All | Detail::Variables) => {
+                self.describe_array(pointer)
+            }
             Demand::Indexed | Demand::Escaped => None,
         }
     }

@@ -54,9 +54,12 @@ mod transfers;
 use super::environment::Environment;
 use super::key::Key;
 use super::knowledge::Knowledge;
-use super::writer::Writer;
+use super::writer::{Flow, Writer};
+use crate::error::CompileError;
 use crate::lifted::ir::{Function, FunctionId, InlinedId};
 use crate::lifted::linear::Linear;
+use crate::meter::Work;
+use crate::reasons::LiftedReason;
 pub use frames::TailCall;
 pub use loops::LoopHead;
 use state::{AreaInfo, Event, State};
@@ -123,19 +126,24 @@ impl<'a> Memory<'a> {
         memory
     }
 
-    /// The function that has been written, unless the work that was allowed ran out.
-    pub fn finish(self) -> Option<LiftedFunction> {
-        if self.is_out_of_work() {
-            return None;
-        }
-        Some(LiftedFunction {
+    /// The function that has been written, unless the meter has refused some of the work.
+    pub fn finish(self) -> Result<LiftedFunction, CompileError> {
+        self.env.meter.status()?;
+        Ok(LiftedFunction {
             ir: self.writer.finish(),
             margin: self.margin,
         })
     }
 
-    pub fn is_out_of_work(&self) -> bool {
-        self.knowledge.work() > self.env.max_work
+    /// Charges the meter for work like that of lifting so many instructions, and for the IR that has
+    /// been written since the last charge. Once the meter refuses, every path ends at its next
+    /// instruction.
+    pub fn charge(&mut self, instructions: usize) -> Flow {
+        let work = Work::Lifting(instructions + self.writer.take_uncharged());
+        match self.env.meter.charge(work) {
+            Ok(()) => Ok(()),
+            Err(_) => Err(self.give_up(LiftedReason::Invalid)),
+        }
     }
 
     /// The size of the function so far, in instructions of the machine.

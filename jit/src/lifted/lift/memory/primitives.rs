@@ -11,7 +11,7 @@ use super::Memory;
 use crate::analysis::routines::MAX_TRACKED_WIDTH;
 use crate::analysis::value::{Division, Range};
 use crate::lifted::ir::{Expr, Inst, Register};
-use crate::lifted::lift::value::{Pointer, Touch, Value};
+use crate::lifted::lift::value::{Touch, Value};
 use crate::lifted::lift::writer::Flow;
 use crate::lifted::linear::Linear;
 use crate::reasons::LiftedReason;
@@ -126,14 +126,7 @@ impl Memory<'_> {
             Sign::Minus => self.used(right)?.negated(),
         };
         let result = match left {
-            Value::Pointer(pointer) if right.pointer().is_none() => {
-                let moved = Pointer {
-                    area: pointer.area,
-                    offset: self.writer.sum(pointer.offset, step),
-                    base_offset: pointer.base_offset + step.constant().unwrap_or(0),
-                };
-                self.checked_address(moved)?
-            }
+            Value::Pointer(pointer) if right.pointer().is_none() => self.indexed(pointer, step)?,
             _ => {
                 let left = self.used(left)?;
                 let sum = self.writer.sum(left, step);
