@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measures the figures of docs/performance.md: whole processes, run in turn, best of several.
 
-usage: targets.py TAM [workloads] [applications] [peers] [depth] [start] [ramp] [shapes] [io] [suite]
+usage: targets.py TAM [workloads] [applications] [peers] [depth] [recursion] [start] [ramp] [shapes] [io] [suite]
 
 PEERS has a line for each outside engine: the object format that it reads, and its command.
 """
@@ -108,6 +108,20 @@ def depth(folder):
     print("100 million calls deep:", done.stderr.strip())
 
 
+def recursion(folder: Path) -> None:
+    """Each shape of deep recursion on each engine, in milliseconds."""
+    print("| shape | 30,000: interp | auto | 3 million: interp | jit | auto |")
+    for source in sorted((HERE / "recursion").glob("*.tri")):
+        cells = []
+        for levels, engines in ((30_000, ("interp", "auto")), (3_000_000, ("interp", "jit", "auto"))):
+            stdin = folder / f"{levels}.in"
+            stdin.write_text(f"{levels}\n")
+            run = [TAM, "run", source, "--word=32", "--memory=256M"]
+            times = race([([*run, f"--engine={engine}"], stdin) for engine in engines], 3)
+            cells += [f"{seconds * 1e3:.0f}" for seconds in times]
+        print(f"| {source.stem} |", " | ".join(cells), "|", flush=True)
+
+
 def start(folder):
     (folder / "line.tri").write_text("let var n: Integer in n := 1 + 2")
     true, ours = race([(each, "/dev/null") for each in ([shutil.which("true")], [TAM, "run", folder / "line.tri"])], 300)
@@ -157,7 +171,7 @@ def suite(folder):
         print(f"{count:,} cases:", min(timings, key=lambda line: float(line.split()[0])))
 
 
-for part in (workloads, applications, peers, depth, start, ramp, shapes, io, suite):
+for part in (workloads, applications, peers, depth, recursion, start, ramp, shapes, io, suite):
     if part.__name__ in sys.argv[2:] or len(sys.argv) == 2:
         with tempfile.TemporaryDirectory() as scratch:
             part(Path(scratch))

@@ -247,9 +247,8 @@ impl Driver<'_, '_, '_> {
         let alarm = machine.console.alarm();
         loop {
             let conditions = self.conditions(self.request.policy, alarm);
-            let schedule = Schedule::of_long_job(conditions);
-            let limit = match self.budget.consider(cost, schedule) {
-                Purchase::Buy { limit } => limit,
+            let (limit, schedule) = match self.budget.plan(cost, conditions) {
+                Purchase::Buy { limit, schedule } => (limit, schedule),
                 Purchase::Save { steps } => {
                     self.interpret(machine, steps)?;
                     continue;

@@ -24,7 +24,7 @@ const STEPS_BETWEEN_CHECKS: u64 = 200_000;
 /// The memory that must be free at a check: a base, and more for each step that the job has spent.
 /// A table that doubles needs as much again as all the work before it.
 const BASE_HEADROOM: u64 = 8 << 20;
-const HEADROOM_PER_STEP: u64 = 3;
+const HEADROOM_PER_STEP: u64 = 4;
 /// A job that runs out is said to cost this many times what it has spent. Its attempts then grow so
 /// fast that together they cost little more than the last.
 const RETRY_FACTOR: u64 = 3;
@@ -45,8 +45,9 @@ pub enum Work {
         functions: usize,
         instructions: usize,
     },
-    /// Writing that many bytes of unset words or of marks.
-    Filling(usize),
+    /// Writing that many bytes of unset words or of marks, of which some are in pages that the
+    /// system must first supply.
+    Filling { bytes: usize, fresh_bytes: usize },
 }
 
 impl Work {
@@ -55,15 +56,15 @@ impl Work {
     /// times as fast as the interpreter.
     pub fn steps(self) -> u64 {
         let steps = match self {
-            Work::Analysis(instructions) => 90 * instructions,
-            Work::Lifting(size) => 100 * size,
-            Work::Pass(operations) => 50 * operations,
-            Work::Evaluation(size) => 150 * size,
+            Work::Analysis(instructions) => 60 * instructions,
+            Work::Lifting(size) => 70 * size,
+            Work::Pass(operations) => 35 * operations,
+            Work::Evaluation(size) => 110 * size,
             Work::Cranelift {
                 functions,
                 instructions,
-            } => 30_000 * functions + 650 * instructions,
-            Work::Filling(bytes) => bytes / 32,
+            } => 20_000 * functions + 450 * instructions,
+            Work::Filling { bytes, fresh_bytes } => bytes / 32 + fresh_bytes / 8,
         };
         steps as u64
     }
@@ -120,7 +121,7 @@ impl Meter {
             return self.refuse(CompileError::Stopped(stop));
         }
         // A fill goes into memory that the run has already.
-        let allocates = !matches!(work, Work::Filling(_));
+        let allocates = !matches!(work, Work::Filling { .. });
         let bytes = BASE_HEADROOM + HEADROOM_PER_STEP * total;
         if allocates && !usize::try_from(bytes).is_ok_and(has_headroom) {
             return self.refuse(JitError::failed("there is no memory to compile in").into());

@@ -150,13 +150,17 @@ impl Verifier<'_> {
                 self.is_sb(dfg.inst_args(inst)[0])
             }
             Opcode::Load if self.accesses_sb_slot(inst) => self.has_saved_sb,
-            Opcode::Load | Opcode::Store => {
-                i64::from(dfg.ctrl_typevar(inst).bytes()) <= MAX_ACCESS_BYTES
-                    && self.accepts_access(inst)
+            Opcode::Load | Opcode::Store
+                if i64::from(dfg.ctrl_typevar(inst).bytes()) > MAX_ACCESS_BYTES =>
+            {
+                false
             }
-            Opcode::Uload8 | Opcode::Sload32 | Opcode::Istore8 | Opcode::AtomicLoad => {
-                self.accepts_access(inst)
-            }
+            Opcode::Load
+            | Opcode::Store
+            | Opcode::Uload8
+            | Opcode::Sload32
+            | Opcode::Istore8
+            | Opcode::AtomicLoad => self.accepts_access(inst),
             opcode if opcode.can_load() || opcode.can_store() => false,
             opcode => !opcode.can_trap(),
         }

@@ -20,7 +20,7 @@
 //! grant. A job on a spare core holds up nothing, since the interpreter goes on beside it, and it is
 //! charged only a small part of its cost.
 
-use super::policy::{Policy, Schedule};
+use super::policy::{Conditions, Policy, Schedule};
 use crate::Tuning;
 use crate::meter::Work;
 
@@ -28,7 +28,7 @@ use crate::meter::Work;
 const SPARE_CORE_DIVISOR: u64 = 16;
 /// No job may cost more than compiling this many of Cranelift's instructions, and so many more for
 /// each instruction of the program. That keeps the time for any program linear.
-const BASE_CEILING: usize = 250_000;
+const BASE_CEILING: usize = 300_000;
 const CEILING_PER_INSTRUCTION: usize = 10;
 
 /// The funds of one run.
@@ -38,13 +38,15 @@ pub struct Budget {
     grant: u64,
     pay_per_step: u64,
     ceiling: u64,
+    /// A job of at most this cost is over before a worker would be of any use.
+    quick: u64,
 }
 
 /// What to do about a job whose cost is thought to be known.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Purchase {
     /// Do it now, with this limit on its meter.
-    Buy { limit: u64 },
+    Buy { limit: u64, schedule: Schedule },
     /// Interpret this many steps first.
     Save { steps: u64 },
 }
@@ -78,6 +80,7 @@ impl Budget {
             funds: 0_i64.saturating_add_unsigned(grant),
             grant,
             pay_per_step: tuning.pay_per_step,
+            quick: tuning.grant,
             ceiling,
         }
     }
@@ -115,12 +118,22 @@ impl Budget {
         funds.saturating_mul(divisor(schedule)).min(self.ceiling)
     }
 
+    /// Chooses where to do a job, and whether it can be done now.
+    pub fn plan(&self, cost: u64, conditions: Conditions) -> Purchase {
+        let schedule = Schedule::OnThisThread;
+        let limit = self.limit(schedule).min(self.quick);
+        if cost <= limit {
+            return Purchase::Buy { limit, schedule };
+        }
+        self.consider(cost, Schedule::of_long_job(conditions))
+    }
+
     /// A cost is only an estimate, so a job that seems to be over the ceiling gets an attempt at it.
     pub fn consider(&self, cost: u64, schedule: Schedule) -> Purchase {
         let cost = cost.min(self.ceiling);
         let limit = self.limit(schedule);
         if cost <= limit {
-            Purchase::Buy { limit }
+            Purchase::Buy { limit, schedule }
         } else {
             let shortfall = self.funds.abs_diff(cost.div_ceil(divisor(schedule)) as i64);
             let steps = shortfall.div_ceil(self.pay_per_step);
@@ -143,13 +156,33 @@ mod tests {
         Budget::new(Policy::WhenHot, &tuning, 100)
     }
 
+    fn buy(limit: u64, schedule: Schedule) -> Purchase {
+        Purchase::Buy { limit, schedule }
+    }
+
+    #[test]
+    fn a_quick_job_is_done_at_once_and_a_longer_one_gets_a_worker() {
+        let mut budget = with_grant(1000);
+        budget.earn(1000);
+        let spare = Conditions::SPARE_CORE;
+        assert_eq!(budget.plan(1000, spare), buy(1000, HERE));
+        assert_eq!(
+            budget.plan(1001, spare),
+            buy(32_000, Schedule::InBackground)
+        );
+        assert_eq!(
+            budget.plan(1001, Conditions::SIGNALS),
+            buy(2000, Schedule::Awaited)
+        );
+    }
+
     #[test]
     fn a_job_waits_until_the_run_has_earned_its_cost() {
         let mut budget = with_grant(1000);
-        assert_eq!(budget.consider(1000, HERE), Purchase::Buy { limit: 1000 });
+        assert_eq!(budget.consider(1000, HERE), buy(1000, HERE));
         assert_eq!(budget.consider(1700, HERE), Purchase::Save { steps: 700 });
         budget.earn(700);
-        assert_eq!(budget.consider(1700, HERE), Purchase::Buy { limit: 1700 });
+        assert_eq!(budget.consider(1700, HERE), buy(1700, HERE));
     }
 
     #[test]
@@ -163,10 +196,7 @@ mod tests {
     fn a_job_on_a_spare_core_is_cheap() {
         let mut budget = with_grant(1000);
         let spare = Schedule::InBackground;
-        assert_eq!(
-            budget.consider(16_000, spare),
-            Purchase::Buy { limit: 16_000 }
-        );
+        assert_eq!(budget.consider(16_000, spare), buy(16_000, spare));
         assert_eq!(budget.consider(16_001, spare), Purchase::Save { steps: 1 });
         budget.pay(1600, spare);
         assert_eq!(budget.limit(HERE), 900);
@@ -177,8 +207,8 @@ mod tests {
         let mut budget = with_grant(0);
         budget.earn(u64::MAX);
         let limit = ceiling(100);
-        assert_eq!(budget.consider(limit, HERE), Purchase::Buy { limit });
-        assert_eq!(budget.consider(limit + 1, HERE), Purchase::Buy { limit });
+        assert_eq!(budget.consider(limit, HERE), buy(limit, HERE));
+        assert_eq!(budget.consider(limit + 1, HERE), buy(limit, HERE));
     }
 
     #[test]

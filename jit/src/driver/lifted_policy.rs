@@ -13,6 +13,9 @@ use crate::reasons::LiftedReason;
 use crate::runtime::lifted::StoreLayout;
 use crate::{Retry, Tuning};
 
+/// No spare core can do a fill, so a run risks only one part in this many of its time on one.
+const SAVINGS_PER_FILLING: u64 = 4;
+
 /// The state of one run's choices about lifted code.
 pub struct LiftedPolicy {
     /// The layout for the next attempt. Once the store is shared, it stays so.
@@ -53,6 +56,11 @@ impl LiftedPolicy {
         self.filling_funds
     }
 
+    /// What the budget must hold before the attempt that counts its steps.
+    pub fn savings_for_filling(&self) -> u64 {
+        self.filling_funds.saturating_mul(SAVINGS_PER_FILLING)
+    }
+
     /// The code is ready to run. Answers how its store is to be laid out. A divided store makes the
     /// heap faster, and is of no use to a program without one.
     pub fn code_is_ready(&mut self, uses_heap: bool) -> StoreLayout {
@@ -72,7 +80,8 @@ impl LiftedPolicy {
             }
             Setback::Overspent { cost } if !self.has_overspent => {
                 self.has_overspent = true;
-                self.filling_funds = cost;
+                // The meter's estimate allows for more growth than one large variable needs.
+                self.filling_funds = cost / 2;
                 Some(Retry::CountingSteps)
             }
             Setback::Overspent { .. } | Setback::Check(_) | Setback::UnknownCheck => None,
@@ -126,7 +135,8 @@ mod tests {
         assert!(!policy.needs_steps());
         assert_eq!(policy.gave_up(setback), Some(Retry::CountingSteps));
         assert!(policy.needs_steps());
-        assert_eq!(policy.filling_funds(), 7 << 20);
+        assert_eq!(policy.filling_funds(), 7 << 19);
+        assert_eq!(policy.savings_for_filling(), 14 << 20);
         assert_eq!(policy.gave_up(setback), None);
     }
 }

@@ -49,7 +49,9 @@ impl Driver<'_, '_, '_> {
                 lifted.refute(boundary);
             }
             match retry {
-                Some(Retry::CountingSteps) => self.save_up(policy.filling_funds(), machine)?,
+                Some(Retry::CountingSteps) => {
+                    self.save_up(policy.savings_for_filling(), machine)?
+                }
                 Some(Retry::WithoutGuess | Retry::WithWholeStore) => {}
                 None => return Ok(Abandoned),
             }

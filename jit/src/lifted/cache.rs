@@ -14,9 +14,13 @@ use super::variant::{Guesses, Variant};
 use crate::analysis::Analysis;
 use crate::codegen::compile;
 use crate::error::CompileError;
-use crate::meter::Meter;
+use crate::meter::{Meter, Work};
 use crate::tuning::{Lifting, MAX_VARIANTS, Tuning};
 use crate::{Compiled, Emit, JitError};
+
+/// A translation costs at least as much as lifting each instruction this many times. An attempt with
+/// less would be wasted.
+const LEAST_LIFTS: usize = 8;
 
 /// What the cache has for a variant.
 pub enum Lookup {
@@ -80,9 +84,13 @@ impl Lifted {
         let slot = self.slot(variant);
         match slot.built.get() {
             Some(built) => Lookup::Built(built.clone()),
-            None => Lookup::Wanted {
-                cost: slot.cost.load(Relaxed),
-            },
+            None => {
+                let instructions = self.inputs.analysis.code.len();
+                let least = Work::Lifting(LEAST_LIFTS * instructions).steps();
+                Lookup::Wanted {
+                    cost: slot.cost.load(Relaxed).max(least),
+                }
+            }
         }
     }
 

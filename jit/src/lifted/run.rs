@@ -5,6 +5,7 @@
 //! taped input again, and skips the output that has been written already. If the run ends there,
 //! the real machine takes the result. If the code gives up, the real machine is as it was.
 
+use std::collections::VecDeque;
 use std::io::ErrorKind;
 
 use tam_machine::{CodeAddress, DataAddress, Machine, Registers, Stop, Store, Stream};
@@ -21,6 +22,8 @@ use crate::{JitError, OpenCall};
 
 /// The console's failure when the input has outgrown the tape.
 const TAPE_IS_FULL: Stop = Stop::Io(Stream::Input, ErrorKind::StorageFull);
+
+const MAX_FRAMES_AT_EACH_END: usize = 50_000;
 
 pub enum Outcome {
     /// The program has halted, or was stopped from outside while those calls were in progress.
@@ -163,7 +166,7 @@ impl Build {
         state: &ExitState,
     ) -> Vec<OpenCall> {
         let mut calls = inlined.to_vec();
-        for address in scratch.return_addresses(state) {
+        for address in ends_of(scratch.return_addresses(state)) {
             let Some(outer) = self.calls_at(address) else {
                 break;
             };
@@ -171,6 +174,20 @@ impl Build {
         }
         calls
     }
+}
+
+/// The return addresses of the innermost and the outermost frames. Naming every call of a very deep
+/// recursion would take longer than a timeout may.
+fn ends_of(mut addresses: impl Iterator<Item = usize>) -> impl Iterator<Item = usize> {
+    let innermost: Vec<usize> = addresses.by_ref().take(MAX_FRAMES_AT_EACH_END).collect();
+    let mut outermost = VecDeque::new();
+    for address in addresses {
+        if outermost.len() == MAX_FRAMES_AT_EACH_END {
+            outermost.pop_front();
+        }
+        outermost.push_back(address);
+    }
+    innermost.into_iter().chain(outermost)
 }
 
 /// Decides whether an exit that knows its place ends the run, or else why the code has given up.

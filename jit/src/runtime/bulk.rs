@@ -7,6 +7,7 @@
 //! The machine neither fills nor marks, so the helpers that do are charged to the run's meter. They
 //! take the fuel, from which they see how many steps the run has earned.
 
+use std::cell::Cell;
 use std::ops::Range;
 use std::sync::atomic::Ordering::SeqCst;
 
@@ -95,8 +96,8 @@ impl Run<'_> {
         Ok(())
     }
 
-    /// Pays for writing that many bytes.
-    fn charge(&self, bytes: usize, fuel: i64) -> Result<(), Failed> {
+    /// Pays for writing that many bytes, of which some have never been touched.
+    fn charge(&self, bytes: usize, fresh_bytes: usize, fuel: i64) -> Result<(), Failed> {
         if bytes < LONG_FILL_BYTES {
             return Ok(());
         }
@@ -104,11 +105,14 @@ impl Run<'_> {
         let meter = unsafe { &*self.lifted.meter };
         let funds = self.lifted.funds_and_fuel.saturating_sub(fuel);
         meter.set_limit(funds.max(0) as u64);
-        meter.charge(Work::Filling(bytes)).map_err(|_| Failed)
+        meter
+            .charge(Work::Filling { bytes, fresh_bytes })
+            .map_err(|_| Failed)
     }
 
-    fn fill(&mut self, at: usize, count: usize, fuel: i64) -> Result<(), Failed> {
-        self.charge(count.saturating_mul(size_of::<Word>()), fuel)?;
+    fn fill(&mut self, at: usize, count: usize, fresh: usize, fuel: i64) -> Result<(), Failed> {
+        let bytes_in = |words: usize| words.min(self.words.len()) * size_of::<Word>();
+        self.charge(bytes_in(count), bytes_in(fresh), fuel)?;
         self.in_pieces([at], count, |run, [piece]| {
             run.words.get_mut(piece).ok_or(Failed)?.fill(UNSET);
             Ok(())
@@ -134,12 +138,20 @@ impl Run<'_> {
         } else {
             self.marked_already(at, count)
         };
-        self.charge(count - done, fuel)?;
+        let fresh = advance(&self.lifted.marked_to, at, count);
+        self.charge(count - done, fresh.min(count - done), fuel)?;
         self.in_pieces([at + done], count - done, |run, [piece]| {
             run.marks.get_mut(piece).ok_or(Failed)?.fill(mark);
             Ok(())
         })
     }
+}
+
+/// Moves a high-water mark past `count` words at an address. Gives how many of them were above it.
+fn advance(high_water: &Cell<usize>, at: usize, count: usize) -> usize {
+    let end = at.saturating_add(count);
+    let before = high_water.replace(end.max(high_water.get()));
+    end.saturating_sub(before.max(at))
 }
 
 /// Makes words unset.
@@ -149,7 +161,8 @@ impl Run<'_> {
 pub unsafe extern "C" fn fill(shared: *mut Shared, at: usize, count: usize, fuel: i64) -> i64 {
     // SAFETY: the caller's promise.
     let mut run = unsafe { Run::of(shared) };
-    status(run.fill(at, count, fuel))
+    let fresh = advance(&run.lifted.filled_to, at, count);
+    status(run.fill(at, count, fresh, fuel))
 }
 
 /// Copies words as the machine does, lowest address first.
@@ -237,5 +250,6 @@ pub unsafe extern "C" fn allocate(shared: *mut Shared, size: i64, st: i64, fuel:
     // Taking the minimum leaves a pulled brake as it is.
     run.brake.bounds.ceiling.fetch_min(ceiling, SeqCst);
     let stale_words = old_ht.min(run.lifted.fresh_from).saturating_sub(new_ht);
-    status(run.fill(new_ht as usize, stale_words as usize, fuel))
+    let stale_words = stale_words as usize;
+    status(run.fill(new_ht as usize, stale_words, stale_words, fuel))
 }

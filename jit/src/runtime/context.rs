@@ -13,6 +13,7 @@
 //! Another thread stops that code with a [`Brake`], which changes the limits that the code checks.
 
 use std::any::Any;
+use std::cell::Cell;
 use std::sync::atomic::{AtomicI64, AtomicUsize, Ordering::SeqCst};
 
 use tam_machine::{CodeAddress, Console, DataAddress, Machine, Registers, Store, Word};
@@ -69,6 +70,9 @@ pub struct Lifted {
     pub(super) meter: *const Meter,
     /// The meter's limit is this less the fuel, so that each step that is counted raises it.
     pub(super) funds_and_fuel: i64,
+    /// The addresses below which the stack has been filled, and marked.
+    pub(super) filled_to: Cell<usize>,
+    pub(super) marked_to: Cell<usize>,
 }
 
 /// The part of the context that the timer's thread writes too.

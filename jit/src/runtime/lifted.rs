@@ -238,6 +238,8 @@ impl Host<'_, '_> {
             (*lifted).margin = code.needs.margin;
             (*lifted).stack_limit = scratch.stack_limit;
             (*lifted).meter = meter;
+            (*lifted).filled_to.set(0);
+            (*lifted).marked_to.set(0);
             (*lifted).funds_and_fuel = fuel.saturating_add_unsigned(meter.limit());
 
             arena::before_entering();

@@ -6,33 +6,15 @@
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{self, InstBuilder};
-use cranelift_frontend::Variable;
 
 use super::Lowering;
-use super::recursion::{LoopedRecursion, Record, TAG_BYTES};
+use super::recursion::{LoopedRecursion, Record, RecursionLoops, Sequel, TAG_BYTES};
 use crate::codegen::access::{Access, Address, Memory};
 use crate::codegen::writer::{Writer, arguments};
 use crate::coverage::LiftedProbe;
-use crate::lifted::ir::{BlockId, Call, Safepoint};
+use crate::lifted::ir::{BlockId, Call};
 use crate::lifted::linear::Linear;
 use crate::runtime::context::field;
-
-/// What lowering keeps while it writes the two loops.
-pub struct RecursionLoops<'a> {
-    pub plan: &'a LoopedRecursion,
-    /// The index in the spills of the first byte that is free.
-    top: Variable,
-    /// The head of the loop of returns. Each return jumps there with its results.
-    pub returns: ir::Block,
-    /// One for each of the plan's records whose call has been written.
-    sequels: Vec<Sequel>,
-}
-
-/// The code after a call.
-struct Sequel {
-    block: ir::Block,
-    safepoint: Safepoint,
-}
 
 /// A place in the record that starts at `start`.
 fn in_record(start: ir::Value, offset: i32) -> Address {

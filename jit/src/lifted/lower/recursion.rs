@@ -22,11 +22,12 @@ use std::collections::BTreeSet;
 use cranelift_codegen::ir;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_entity::SecondaryMap;
+use cranelift_frontend::Variable;
 use tam_machine::LINK_WORDS;
 
 use crate::analysis::graph::postorder;
 use crate::analysis::value::Temp;
-use crate::lifted::ir::{Block, BlockId, Call, End, Expr, Function, FunctionId, Inst};
+use crate::lifted::ir::{Block, BlockId, Call, End, Expr, Function, FunctionId, Inst, Safepoint};
 use crate::lifted::variant::Looping;
 
 /// The most values that are kept for one call.
@@ -63,6 +64,23 @@ pub struct Spilled {
     /// Where the value is in its record.
     pub offset: i32,
     pub kind: ir::Type,
+}
+
+/// What lowering keeps while it writes the two loops.
+pub struct RecursionLoops<'a> {
+    pub plan: &'a LoopedRecursion,
+    /// The index in the spills of the first byte that is free.
+    pub top: Variable,
+    /// The head of the loop of returns. Each return jumps there with its results.
+    pub returns: ir::Block,
+    /// One for each of the plan's records whose call has been written.
+    pub sequels: Vec<Sequel>,
+}
+
+/// The code after a call.
+pub struct Sequel {
+    pub block: ir::Block,
+    pub safepoint: Safepoint,
 }
 
 impl LoopedRecursion {
