@@ -20,8 +20,9 @@
 //! 3. **Exact code** and the interpreter take turns on the first machine, from where that was left.
 //! 4. **The interpreter** finishes alone if the system cannot run exact code.
 //!
-//! All that is compiled, filled or marked on the way is charged to a [meter](crate::meter), and paid
-//! for from one [`budget`], which the run's steps earn. So a run that ends early has lost little.
+//! All that is compiled, filled or marked on the way is charged to a [meter](crate::meter), and
+//! paid for from one [`budget`], which the run's steps earn. So a run that ends early has lost
+//! little.
 //!
 //! Deciding is kept apart from doing. The budget and the *policies* decide. They are told what has
 //! happened and answer what to do next, and they touch no thread, clock, machine or log, so each of

@@ -52,8 +52,8 @@ pub enum Work {
 
 impl Work {
     /// The prices are from timing each stage on the benchmarks. Filling is priced at several times
-    /// what it takes, since the rival of lifted code is exact code, which fills nothing and is several
-    /// times as fast as the interpreter.
+    /// what it takes, since the rival of lifted code is exact code, which fills nothing and is
+    /// several times as fast as the interpreter.
     pub fn steps(self) -> u64 {
         let steps = match self {
             Work::Analysis(instructions) => 60 * instructions,

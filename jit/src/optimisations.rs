@@ -55,7 +55,7 @@ optimisations! {
 
     /// Lowering gives each jump back in a loop of tail calls a copy of the loop's test.
     RotatedTailCalls "rotated-tail-calls",
-    /// Lowering turns a recursion with one call into two loops and an array.
+    /// Lowering turns a deep recursion into loops and an array.
     LoopedRecursion "looped-recursion",
     /// Lowering divides by a constant with a multiplication.
     ConstantDivision "constant-division",

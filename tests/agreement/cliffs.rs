@@ -5,8 +5,8 @@
 //! ```
 //!
 //! It measures time, since the JIT's own meter would not see work that somebody has forgotten to
-//! charge. So run it on a quiet computer. A program that seems slow is timed several more times, and
-//! is reported and saved only if its best time is still too long.
+//! charge. So run it on a quiet computer. A program that seems slow is timed several more times,
+//! and is reported and saved only if its best time is still too long.
 
 // The tests use more of these modules than the search does.
 #![allow(dead_code)]

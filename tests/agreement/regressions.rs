@@ -126,7 +126,8 @@ fn facts_that_lifted_code_once_got_wrong() {
             status: Status::Overflow,
             output: "",
         },
-        // A displacement from a static link wraps. The routine calls itself so that it is not inlined.
+        // A displacement from a static link wraps. The routine calls itself so that it is not
+        // inlined.
         Case {
             text: "PUSH 5 | CALL(SB) g | HALT
                    g: LOADA 1073741823[LB] | LOADA f | CALLI | RETURN(0) 0

@@ -17,8 +17,8 @@
 //! ```
 //!
 //! So a run that ends just after it has paid has taken twice the interpreter's time, besides the
-//! grant. A job on a spare core holds up nothing, since the interpreter goes on beside it, and it is
-//! charged only a small part of its cost.
+//! grant. A job on a spare core holds up nothing, since the interpreter goes on beside it, and it
+//! is charged only a small part of its cost.
 
 use super::policy::{Conditions, Policy, Schedule};
 use crate::Tuning;
@@ -128,7 +128,8 @@ impl Budget {
         self.consider(cost, Schedule::of_long_job(conditions))
     }
 
-    /// A cost is only an estimate, so a job that seems to be over the ceiling gets an attempt at it.
+    /// A cost is only an estimate, so a job that seems to be over the ceiling gets an attempt at
+    /// it.
     pub fn consider(&self, cost: u64, schedule: Schedule) -> Purchase {
         let cost = cost.min(self.ceiling);
         let limit = self.limit(schedule);

@@ -171,7 +171,8 @@ impl<'a> FunctionCompiler<'a> {
         }
 
         let memory = variant.config.memory as usize;
-        // The recursions share the store, so the one with the most spills for a word needs the most.
+        // The recursions share the store, so the one with the most spills for a word needs the
+        // most.
         let most_spills = recursions
             .values()
             .map(|plan| plan.most_bytes(memory))

@@ -18,8 +18,8 @@ use crate::meter::{Meter, Work};
 use crate::tuning::{Lifting, MAX_VARIANTS, Tuning};
 use crate::{Compiled, Emit, JitError};
 
-/// A translation costs at least as much as lifting each instruction this many times. An attempt with
-/// less would be wasted.
+/// A translation costs at least as much as lifting each instruction this many times. An attempt
+/// with less would be wasted.
 const LEAST_LIFTS: usize = 8;
 
 /// What the cache has for a variant.

@@ -52,7 +52,8 @@ pub struct Cause {
 
 impl Build {
     /// Runs the program from its first step. Afterwards `machine` has the result if the run has
-    /// ended, and has its reader and writer back in any case. Fills and marks are charged to `meter`.
+    /// ended, and has its reader and writer back in any case. Fills and marks are charged to
+    /// `meter`.
     pub fn run(
         &self,
         machine: &mut Machine<'_>,

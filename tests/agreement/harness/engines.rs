@@ -84,8 +84,8 @@ impl Engines<'_> {
             checks_facts: settings.checks_facts,
             ..Lifting::default()
         };
-        // If lifted code gives up, `WhenHot` interprets the rest of a short run. That spares a brief
-        // trial the time of a second compilation.
+        // If lifted code gives up, `WhenHot` interprets the rest of a short run. That spares a
+        // brief trial the time of a second compilation.
         let policy = if settings.is_brief {
             Policy::WhenHot
         } else {

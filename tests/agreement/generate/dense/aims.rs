@@ -1,7 +1,7 @@
 //! What each dense generator aims at, and the recipe by which it gets there.
 //!
-//! A recipe lists the kinds of place, value and statement that a program may have. Fewer kinds make it
-//! likelier that the right ones meet. A kind that is listed twice is twice as likely.
+//! A recipe lists the kinds of place, value and statement that a program may have. Fewer kinds make
+//! it likelier that the right ones meet. A kind that is listed twice is twice as likely.
 
 use tam_jit::coverage::ExactProbe;
 
@@ -34,7 +34,8 @@ pub enum Aim {
     Cranelift(Pass),
 }
 
-/// Where a round's statements run: in the main program, in a routine, or in a routine inside another.
+/// Where a round's statements run: in the main program, in a routine, or in a routine inside
+/// another.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Host {
     Main,
@@ -53,7 +54,8 @@ pub enum Place {
     Element,
     /// An array's element, by the loop's counter.
     Walked,
-    /// An array's element, by an index that changes after some rounds, when the code has been compiled.
+    /// An array's element, by an index that changes after some rounds, when the code has been
+    /// compiled.
     Moving,
     /// A `var` parameter, or a field of one.
     Referenced,

@@ -135,8 +135,8 @@ impl<'a> Memory<'a> {
         })
     }
 
-    /// Charges the meter for work like that of lifting so many instructions, and for the IR that has
-    /// been written since the last charge. Once the meter refuses, every path ends at its next
+    /// Charges the meter for work like that of lifting so many instructions, and for the IR that
+    /// has been written since the last charge. Once the meter refuses, every path ends at its next
     /// instruction.
     pub fn charge(&mut self, instructions: usize) -> Flow {
         let work = Work::Lifting(instructions + self.writer.take_uncharged());
