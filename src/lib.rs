@@ -35,6 +35,6 @@ mod diff;
 #[doc(hidden)]
 pub use cli::main as cli_main;
 pub use tam_engine::{Engine, LoadError, Program, RunError, RunOptions};
-pub use tam_frontend::{Format, LoadOptions};
+pub use tam_frontend::{Format, LoadOptions, Protocol};
 pub use tam_inspect::{Outcome, Registers};
 pub use tam_machine::{Status, WordSize};

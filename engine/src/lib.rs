@@ -11,6 +11,6 @@ mod run;
 pub use options::{Engine, RunOptions};
 pub use program::{LoadError, Program};
 pub use run::RunError;
-pub use tam_frontend::{Format, LoadOptions};
+pub use tam_frontend::{Format, LoadOptions, Protocol};
 pub use tam_inspect::Outcome;
 pub use tam_machine::{Status, WordSize};

@@ -78,6 +78,37 @@ impl Kind {
     }
 }
 
+/// How the code of a Triangle program calls its routines.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Protocol {
+    /// The machine's own `CALL` and `RETURN`, as the book compiles.
+    #[default]
+    StaticLinks,
+    /// Jumps, with a table that points at the active routine of each level. It has no routine
+    /// parameters.
+    Display,
+    /// Jumps, with the results in words that the caller reserves. It has no routine parameters, and
+    /// a routine cannot reach the variables of an enclosing one.
+    SeveralResults,
+}
+
+/// Every protocol.
+pub const PROTOCOLS: [Protocol; 3] = [
+    Protocol::StaticLinks,
+    Protocol::Display,
+    Protocol::SeveralResults,
+];
+
+/// What `--protocol` calls a protocol.
+pub fn protocol_name(protocol: Protocol) -> &'static str {
+    match protocol {
+        Protocol::StaticLinks => "static-links",
+        Protocol::Display => "display",
+        Protocol::SeveralResults => "several-results",
+    }
+}
+
 /// How to turn a file into a program.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
@@ -88,4 +119,6 @@ pub struct LoadOptions {
     pub word: WordSize,
     /// Uses the special-case code templates, as `-O` does.
     pub optimize: bool,
+    /// How Triangle's routines are called. It has no effect on assembly or object code.
+    pub protocol: Protocol,
 }

@@ -8,13 +8,13 @@ use tam_classroom::failure::{Failure, Result};
 use tam_classroom::fuzz::plan::Plan;
 use tam_classroom::host::files;
 use tam_engine::internal::engine_name;
-use tam_frontend::Kind;
+use tam_frontend::{Kind, PROTOCOLS, protocol_name};
 use tam_generate::{Feature, Member, Set};
 use tam_machine::MAX_WORDS;
 use tam_machine::object::ObjectFormat;
 
 use super::terminal::print_message;
-use crate::{Engine, Format, LoadError, LoadOptions, Program, RunOptions, WordSize};
+use crate::{Engine, Format, LoadError, LoadOptions, Program, Protocol, RunOptions, WordSize};
 
 // How a file becomes a program. A doc comment on a group of options would replace the description
 // of each command that uses the group.
@@ -30,6 +30,9 @@ pub struct Loading {
     /// Compile with the special-case templates and constant folding
     #[arg(short = 'O', long)]
     pub optimize: bool,
+    /// How the code of a Triangle program calls its routines [default: static-links]
+    #[arg(long, value_name = "NAME", value_parser = choice(PROTOCOLS, protocol_name))]
+    pub protocol: Option<Protocol>,
 }
 
 // The machine, and the limits of a run.
@@ -66,6 +69,7 @@ impl Loading {
         options.format = self.format;
         options.word = self.word;
         options.optimize = self.optimize;
+        options.protocol = self.protocol.unwrap_or_default();
         options
     }
 
@@ -105,6 +109,9 @@ impl Loading {
         }
         if self.optimize {
             arguments.push("-O".into());
+        }
+        if let Some(protocol) = self.protocol {
+            arguments.push(format!("--protocol={}", protocol_name(protocol)));
         }
         arguments
     }

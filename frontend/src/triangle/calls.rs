@@ -5,19 +5,26 @@
 //! own, so an argument matches its parameter exactly when their types are the same.
 
 use smallvec::SmallVec;
-use tam_machine::{Instruction, Op, Primitive, Register, Word};
+use tam_machine::{Op, Primitive, Register, Word};
 
 use super::ast::{Actual, Call};
+use super::frame::Access;
+use super::protocol::RoutineShape;
 use super::scope::{Callee, Meaning, Slot};
 use super::translate::{Need, RoutineKind, Translator};
 use crate::types::{CLOSURE_WORDS, Type, TypeId};
-use crate::{Diagnostic, Rule, Span};
+use crate::{Diagnostic, Protocol, Rule, Span};
 
 impl Translator<'_> {
     /// Translates a call of a routine that must be of this kind. For a function, gives the type of
     /// the result.
     pub fn call(&mut self, call: &Call, kind: RoutineKind) -> TypeId {
         let routine = self.look_up_routine(call.name, kind);
+        if let Some((Callee::Declared(index), _)) = routine {
+            let callee = &self.routines[index];
+            let pushed = self.templates.before_arguments(&mut self.code, callee, call.span);
+            self.frame.height += i64::from(pushed);
+        }
         // The arguments are checked even if the routine is unknown.
         let actuals: SmallVec<[TypeId; 8]> = call
             .actuals
@@ -43,13 +50,12 @@ impl Translator<'_> {
 
     fn emit_call(&mut self, callee: Callee, span: Span) {
         match callee {
-            Callee::Declared { level, entry } => {
-                let static_link = self.frame_register(level) as Word;
-                let call = Instruction::addressed(Op::Call, static_link, entry.0, Register::CB);
-                self.code.emit(call, span);
+            Callee::Declared(index) => {
+                let callee = &self.routines[index];
+                self.templates.call(&mut self.code, callee, self.frame.level, span);
             }
             Callee::Closure(slot) => {
-                self.emit_at(Op::Load, CLOSURE_WORDS, slot, span);
+                self.emit_access(slot, CLOSURE_WORDS, Access::Fetch, span);
                 self.code.plain(Op::CallI, 0, 0, span);
             }
             Callee::Standard(primitive) => {
@@ -92,22 +98,25 @@ impl Translator<'_> {
             return TypeId::ERROR;
         };
         match callee {
-            Callee::Declared { level, entry } => {
-                self.emit_new_closure(level, entry.0, Register::CB, name)
+            Callee::Declared(index) => {
+                let RoutineShape { level, entry, .. } = self.routines[index];
+                self.emit_new_closure(level - 1, entry.0, Register::CB, name)
             }
             Callee::Standard(primitive) => {
                 self.emit_new_closure(0, primitive as Word, Register::PB, name)
             }
-            Callee::Closure(slot) => self.emit_at(Op::Load, CLOSURE_WORDS, slot, name),
+            Callee::Closure(slot) => self.emit_access(slot, CLOSURE_WORDS, Access::Fetch, name),
         }
         routine_type
     }
 
     /// Pushes the frame at `level` as a static link, and then the code address `d[r]`.
     fn emit_new_closure(&mut self, level: usize, d: Word, r: Register, span: Span) {
-        self.emit_at(Op::LoadA, 0, Slot { level, offset: 0 }, span);
-        self.code
-            .emit(Instruction::addressed(Op::LoadA, 0, d, r), span);
+        // Under any other protocol the parameter has been refused, and one error is enough.
+        if self.protocol == Protocol::StaticLinks {
+            self.emit_access(Slot { level, offset: 0 }, 0, Access::Address, span);
+            self.code.addressed(Op::LoadA, 0, d, r, span);
+        }
     }
 
     /// Checks the type of the argument at `position`, counted from 0, against that of its

@@ -1,8 +1,9 @@
 //! Translates declarations, formal parameters and type expressions, and records their debug info.
 //!
 //! A variable or a computed constant takes the next words of the current frame. The code of a
-//! routine stands where the routine is declared, with a jump over it. A routine's arguments lie
-//! just below the base of its frame, and its own variables lie above the link words:
+//! routine stands where the routine is declared, with a jump over it. With static links, a
+//! routine's arguments lie just below the base of its frame, and its own variables lie above the
+//! link words:
 //!
 //! ```text
 //! proc p(a: Integer, var b: Char) ~           JUMP after
@@ -14,16 +15,17 @@
 //! ```
 
 use tam_machine::hash::HashSet;
-use tam_machine::{CodeAddress, LINK_WORDS, MAX_WORDS, Op, Word};
+use tam_machine::{MAX_WORDS, Op, Word};
 
 use super::ast::{
     self, Declaration, DeclarationKind, Formal, Let, Named, RoutineBody, Signature, TypeExpr,
 };
+use super::protocol::RoutineShape;
 use super::scope::{Callee, Entity, Meaning, Slot};
-use super::translate::{Frame, Need, RoutineKind, Translator};
+use super::translate::{Need, RoutineKind, Translator};
 use crate::debug::{Home, Name, Routine, Variable};
 use crate::types::{Type, TypeId};
-use crate::{Diagnostic, Rule, Span};
+use crate::{Diagnostic, Protocol, Rule, Span, protocol_name};
 
 /// How deeply routines may nest. LB and L1 to L6 reach this many frames.
 const MAX_LEVEL: usize = 7;
@@ -42,7 +44,7 @@ impl Translator<'_> {
         phrase: &Let<B>,
         body: fn(&mut Self, &B) -> Option<TypeId>,
     ) -> Option<TypeId> {
-        let height = self.frame.height;
+        let before = self.frame;
         self.scopes.open();
         let mut own_locals = Vec::new();
         for declaration in &phrase.declarations {
@@ -50,20 +52,17 @@ impl Translator<'_> {
                 own_locals.push(index);
             }
         }
-        let declared_words = self.frame.height - height;
+        let declared = self.frame;
         let result = body(self, &phrase.body);
         self.scopes.close();
 
-        if declared_words > 0 {
-            let kept = self.result_words(result);
-            self.code
-                .plain(Op::Pop, kept, declared_words as Word, phrase.keyword);
+        self.release(before, declared, self.result_words(result), phrase.keyword);
+        if !own_locals.is_empty() {
             let end = self.code.label();
             for index in own_locals {
                 self.locals()[index].live.end = end;
             }
         }
-        self.frame.height = height;
         result
     }
 
@@ -71,22 +70,23 @@ impl Translator<'_> {
         result.map_or(0, |result| self.types.size(result))
     }
 
-    /// Translates a declaration. If it puts a value on the stack, gives the index of that value in
+    /// Translates a declaration. If it puts a value in the frame, gives the index of that value in
     /// [`Self::locals`].
     fn declaration(&mut self, declaration: &Declaration) -> Option<usize> {
         let name = declaration.name;
-        let slot = Slot {
-            level: self.frame.level,
-            offset: self.frame.height as Word,
-        };
+        let slot = self.next_slot();
         let (meaning, type_id) = match &declaration.kind {
             DeclarationKind::Const(value) => match self.literal(value) {
                 Some((value, type_id)) => (Meaning::Literal(value), type_id),
-                None => (Meaning::Constant(slot), self.expr(value)),
+                None => {
+                    let type_id = self.expr(value);
+                    self.keep_constant(slot, self.types.size(type_id), name);
+                    (Meaning::Constant(slot), type_id)
+                }
             },
             DeclarationKind::Var(type_expr) => {
-                let type_id = self.leaving_value(|this| this.type_expr(type_expr));
-                self.code.plain(Op::Push, 0, self.types.size(type_id), name);
+                let type_id = self.type_expr(type_expr);
+                self.reserve_variable(self.types.size(type_id), name);
                 (Meaning::Variable(slot), type_id)
             }
             DeclarationKind::Type(type_expr) => {
@@ -135,23 +135,22 @@ impl Translator<'_> {
         // The name is declared before the body is translated, so that the routine can call itself.
         let SignatureTypes { formals, result } = self.signature(&routine.signature);
         let type_id = self.types.routine(&formals, result);
-        let meaning = Meaning::Routine(Callee::Declared {
-            level: outer.level,
-            entry,
-        });
+        let index = self.routines.len();
+        let meaning = Meaning::Routine(Callee::Declared(index));
         self.declare(name, meaning, type_id);
-        self.record_name(name, meaning, type_id);
-        let argument_words = self.argument_words(name, &formals);
-
-        let index = self.code.debug().routines.len();
-        self.frame = Frame {
+        let shape = RoutineShape {
+            index,
             level: outer.level + 1,
-            height: LINK_WORDS.into(),
-            routine: Some(index),
+            entry,
+            argument_words: self.argument_words(name, &formals),
+            result_words: self.result_words(result),
         };
+        self.routines.push(shape);
+        self.record_name(name, meaning, type_id);
+
+        self.open_frame(&shape);
         self.scopes.open();
-        let parameters =
-            self.declare_parameters(&routine.signature, &formals, argument_words, entry);
+        let parameters = self.declare_parameters(&routine.signature, &formals, &shape);
         let record = Routine {
             name: self.text(name).into(),
             code: entry..entry,
@@ -160,19 +159,18 @@ impl Translator<'_> {
             result,
         };
         self.code.debug().routines.push(record);
+        self.templates.enter(&mut self.code, &shape, name);
         self.routine_body(name, &routine.body, result);
+        self.templates.leave(&mut self.code, &shape, name);
         self.scopes.close();
         self.frame = outer;
 
-        let result_words = self.result_words(result);
-        self.code
-            .plain(Op::Return, result_words, argument_words as Word, name);
         self.code.land(jump_over);
         self.record_end_of_routine(index);
     }
 
     /// The total size of the arguments of the routine `name`, which is reported if it is too large.
-    fn argument_words(&mut self, name: Span, formals: &[TypeId]) -> i64 {
+    fn argument_words(&mut self, name: Span, formals: &[TypeId]) -> Word {
         let sizes = formals.iter().map(|&formal| self.types.size(formal));
         let words: i64 = sizes.map(i64::from).sum();
         if words > MAX_WORDS.into() {
@@ -181,7 +179,7 @@ impl Translator<'_> {
                 "these parameters are too large; the limit is 2^30 words",
             );
         }
-        words
+        words.min(MAX_WORDS.into()) as Word
     }
 
     fn routine_body(&mut self, name: Span, body: &RoutineBody, result: Option<TypeId>) {
@@ -202,11 +200,10 @@ impl Translator<'_> {
         &mut self,
         signature: &Signature,
         types: &[TypeId],
-        argument_words: i64,
-        entry: CodeAddress,
+        routine: &RoutineShape,
     ) -> Vec<Variable> {
         let mut parameters = Vec::new();
-        let mut offset = -argument_words;
+        let mut offset = self.templates.layout(routine).first_parameter;
         for (formal, &type_id) in signature.formals.iter().zip(types) {
             let name = self.text(formal.name);
             let slot = Slot {
@@ -219,12 +216,15 @@ impl Translator<'_> {
                     meaning: Meaning::Reference(slot),
                     type_id: target,
                 },
-                Type::Routine { .. } => Entity {
-                    meaning: Meaning::Routine(Callee::Closure(slot)),
-                    type_id,
-                },
+                Type::Routine { .. } => {
+                    self.check_protocol_has_closures(formal.name);
+                    Entity {
+                        meaning: Meaning::Routine(Callee::Closure(slot)),
+                        type_id,
+                    }
+                }
                 _ => Entity {
-                    meaning: Meaning::Constant(slot),
+                    meaning: Meaning::Argument(slot),
                     type_id,
                 },
             };
@@ -235,11 +235,27 @@ impl Translator<'_> {
                 name: name.into(),
                 offset: slot.offset,
                 type_id,
-                live: entry..entry,
+                live: routine.entry..routine.entry,
             });
             offset += i64::from(self.types.size(type_id));
         }
         parameters
+    }
+
+    /// Reports the routine parameter `name`, unless the protocol can pass a routine.
+    fn check_protocol_has_closures(&mut self, name: Span) {
+        let reason = match self.protocol {
+            Protocol::StaticLinks => return,
+            Protocol::Display => "a routine would need the whole display to go with it",
+            Protocol::SeveralResults => "its calls name a fixed routine, and carry no static link",
+        };
+        let message = format!(
+            "{} is a routine parameter, which the {} protocol cannot pass: {reason}",
+            self.quote(name),
+            protocol_name(self.protocol),
+        );
+        let hint = "`--protocol static-links` can compile it";
+        self.report(Diagnostic::error(name, message).hint(Some(hint)));
     }
 
     /// Checks a signature, and gives the types in it.
@@ -363,7 +379,7 @@ impl Translator<'_> {
     fn record_name(&mut self, span: Span, meaning: Meaning, type_id: TypeId) {
         let keyword = match meaning {
             Meaning::Type => "type",
-            Meaning::Literal(_) | Meaning::Constant(_) => "const",
+            Meaning::Literal(_) | Meaning::Constant(_) | Meaning::Argument(_) => "const",
             Meaning::Variable(_) | Meaning::Reference(_) => "var",
             Meaning::Routine(_) => match RoutineKind::of(self.types.shape(type_id)) {
                 RoutineKind::Procedure => "proc",
@@ -374,10 +390,11 @@ impl Translator<'_> {
             Meaning::Type | Meaning::Routine(Callee::Standard(_)) => Home::Nowhere,
             Meaning::Literal(value) => Home::Literal(value),
             Meaning::Constant(slot)
+            | Meaning::Argument(slot)
             | Meaning::Variable(slot)
             | Meaning::Reference(slot)
             | Meaning::Routine(Callee::Closure(slot)) => Home::Frame(slot.offset),
-            Meaning::Routine(Callee::Declared { entry, .. }) => Home::Code(entry),
+            Meaning::Routine(Callee::Declared(index)) => Home::Code(self.routines[index].entry),
         };
         let level = self.frame.level;
         self.code.debug().names.push(Name {

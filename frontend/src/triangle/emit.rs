@@ -29,7 +29,7 @@ pub struct Emitter {
     barrier: usize,
 }
 
-/// A forward jump that waits for [`Emitter::land`] to give it its target.
+/// A forward jump, or a `LOADA`, that waits for [`Emitter::land`] to give it its target.
 #[must_use]
 pub struct PendingJump(usize);
 
@@ -94,8 +94,30 @@ impl Emitter {
         self.emit(Instruction::plain(op, n, d), span);
     }
 
+    /// Appends an instruction with the operand `d[r]`.
+    pub fn addressed(&mut self, op: Op, n: Word, d: Word, r: Register, span: Span) {
+        self.emit(Instruction::addressed(op, n, d, r), span);
+    }
+
     pub fn literal(&mut self, value: Word, span: Span) {
         self.plain(Op::LoadL, 0, value, span);
+    }
+
+    /// Appends the shortest code that adds a constant to the top word.
+    pub fn add_constant(&mut self, addend: Word, span: Span) {
+        match addend {
+            0 => {}
+            1 => self.primitive(Primitive::Succ, span),
+            _ => {
+                self.literal(addend, span);
+                self.primitive(Primitive::Add, span);
+            }
+        }
+    }
+
+    /// Appends a `LOADA` of a code address that is not known yet.
+    pub fn code_address(&mut self, span: Span) -> PendingJump {
+        self.jump(Op::LoadA, span)
     }
 
     /// Appends a `JUMP` or a `JUMPIF(0)` whose target is not known yet.

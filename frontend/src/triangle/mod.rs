@@ -3,7 +3,8 @@
 //! It works in two passes. `grammar` turns the tokens from [`lex`] into the tree of `ast`. Then one
 //! walk over the tree checks each *phrase* (a command, an expression, a declaration and so on) and
 //! emits its code. `translate` explains the walk and holds its state, and `phrases`, `places`,
-//! `calls` and `declarations` each handle some kinds of phrase.
+//! `calls` and `declarations` each handle some kinds of phrase. `frame` lays out the variables,
+//! and `protocol` has the templates that depend on how routines are called.
 //!
 //! [`syntax`] is no part of compiling. It offers the parser's tree to other crates in a simpler
 //! form.
@@ -12,12 +13,14 @@ mod ast;
 mod calls;
 mod declarations;
 mod emit;
+mod frame;
 mod grammar;
 mod hints;
 pub mod lex;
 mod parser;
 mod phrases;
 mod places;
+mod protocol;
 mod scope;
 pub mod syntax;
 mod translate;

@@ -13,9 +13,10 @@
 //!             LOADI(1)
 //! ```
 
-use tam_machine::{IndexCheck, Op, Primitive, Word};
+use tam_machine::{IndexCheck, Primitive, Word};
 
 use super::ast::{Expr, ExprKind, Place, Selector};
+use super::frame::Access;
 use super::scope::{Entity, Meaning, Slot};
 use super::translate::{Need, Translator};
 use crate::types::{Type, TypeId};
@@ -27,14 +28,6 @@ struct Part {
     fixed_offset: Word,
     /// Whether code has pushed a computed offset.
     has_computed_offset: bool,
-}
-
-/// What is done with a place.
-#[derive(Clone, Copy, PartialEq)]
-enum Access {
-    Fetch,
-    Assign,
-    Address,
 }
 
 impl Translator<'_> {
@@ -70,7 +63,7 @@ impl Translator<'_> {
         };
         match (entity.meaning, access) {
             (Meaning::Literal(value), Access::Fetch) => self.code.literal(value, place.span),
-            (Meaning::Constant(slot), Access::Fetch) | (Meaning::Variable(slot), _) => {
+            (Meaning::Constant(slot) | Meaning::Argument(slot), Access::Fetch) | (Meaning::Variable(slot), _) => {
                 self.access_in_frame(slot, &part, access, place.span);
             }
             (Meaning::Reference(slot), _) => {
@@ -90,23 +83,19 @@ impl Translator<'_> {
             offset: whole.offset.wrapping_add(part.fixed_offset),
             ..whole
         };
-        if part.has_computed_offset {
-            self.emit_at(Op::LoadA, 0, slot, span);
-            self.code.primitive(Primitive::Add, span);
-            self.access_by_address(part, access, span);
-            return;
-        }
         let size = self.types.size(part.type_id);
-        match access {
-            Access::Fetch => self.emit_at(Op::Load, size, slot, span),
-            Access::Assign => self.emit_at(Op::Store, size, slot, span),
-            Access::Address => self.emit_at(Op::LoadA, 0, slot, span),
+        if part.has_computed_offset {
+            self.emit_access(slot, size, Access::Address, span);
+            self.code.primitive(Primitive::Add, span);
+            self.emit_indirect_access(size, access, span);
+        } else {
+            self.emit_access(slot, size, access, span);
         }
     }
 
     /// Emits an access to a part of the variable whose address lies in a slot.
     fn access_by_reference(&mut self, slot: Slot, part: &Part, access: Access, span: Span) {
-        self.emit_at(Op::Load, 1, slot, span);
+        self.emit_access(slot, 1, Access::Fetch, span);
         if part.has_computed_offset {
             self.code.primitive(Primitive::Add, span);
         }
@@ -114,17 +103,7 @@ impl Translator<'_> {
             self.code.literal(part.fixed_offset, span);
             self.code.primitive(Primitive::Add, span);
         }
-        self.access_by_address(part, access, span);
-    }
-
-    /// Emits an access to a part whose address is on top of the stack.
-    fn access_by_address(&mut self, part: &Part, access: Access, span: Span) {
-        let size = self.types.size(part.type_id);
-        match access {
-            Access::Fetch => self.code.plain(Op::LoadI, size, 0, span),
-            Access::Assign => self.code.plain(Op::StoreI, size, 0, span),
-            Access::Address => {}
-        }
+        self.emit_indirect_access(self.types.size(part.type_id), access, span);
     }
 
     /// Follows the fields and indexes of a place, and emits the code of its computed offset.

@@ -5,7 +5,7 @@
 //! table. Looking up a name takes the same time however deeply the scopes nest.
 
 use tam_machine::hash::HashMap;
-use tam_machine::{CodeAddress, Primitive, Word};
+use tam_machine::{Primitive, Word};
 
 use crate::types::{TypeId, Types};
 
@@ -26,8 +26,10 @@ pub enum Meaning {
     Type,
     /// A constant whose value is known, and which takes no room on the stack.
     Literal(Word),
-    /// A constant that is computed at run time, or a parameter that is passed by value.
+    /// A constant that is computed at run time.
     Constant(Slot),
+    /// A parameter that is passed by value.
+    Argument(Slot),
     Variable(Slot),
     /// A `var` parameter. The slot holds the variable's address.
     Reference(Slot),
@@ -37,8 +39,8 @@ pub enum Meaning {
 /// How a routine is reached.
 #[derive(Clone, Copy)]
 pub enum Callee {
-    /// A routine of the program. `level` is that of the routine in which it is declared.
-    Declared { level: usize, entry: CodeAddress },
+    /// A routine of the program, by its index in the order of declaration.
+    Declared(usize),
     /// A `proc` or `func` parameter. The slot holds its closure.
     Closure(Slot),
     /// A routine of the standard environment.

@@ -8,28 +8,19 @@
 //! anywhere, so the walk carries on and finds further errors with no echoes of this one. The
 //! methods that report an error return that type, so that a caller can return their result.
 //!
-//! The walk tracks the *height* of the current frame, which is the number of words in it at that
-//! point of the code. The height at a declaration is the offset of what it declares:
-//!
-//! ```text
-//! let var a: array 3 of Char;    PUSH 3          height 0 to 3, so a is at 0[SB]
-//!     var n: Integer             PUSH 1          height 3 to 4, so n is at 3[SB]
-//! in n := 7                      LOADL 7         height 5
-//!                                STORE(1) 3[SB]  height 4
-//!                                POP(0) 4        height 0
-//! ```
-//!
 //! This file has the state of the walk, and the operations that every kind of phrase uses.
 
-use tam_machine::{Instruction, Op, Register, Word};
+use tam_machine::{Op, Word};
 
 use super::ast::Command;
 use super::emit::Emitter;
+use super::frame::Frame;
 use super::hints;
-use super::scope::{Entity, Meaning, Scopes, Slot};
+use super::protocol::{self, RoutineShape, Survey, Templates};
+use super::scope::{Entity, Meaning, Scopes};
 use crate::diagnostic::{quoted, suggestion};
 use crate::types::{Type, TypeId, Types};
-use crate::{Diagnostic, Diagnostics, LoadOptions, Rule, Span, Translation};
+use crate::{Diagnostic, Diagnostics, LoadOptions, Protocol, Rule, Span, Translation};
 
 /// The state of the walk.
 pub struct Translator<'a> {
@@ -38,22 +29,17 @@ pub struct Translator<'a> {
     pub types: Types,
     pub code: Emitter,
     pub frame: Frame,
+    pub protocol: Protocol,
+    pub templates: Box<dyn Templates>,
+    /// The routines that have been declared so far.
+    pub routines: Vec<RoutineShape>,
+    /// The survey that this walk makes.
+    pub survey: Survey,
     /// The names of each finished `let` whose body was a single command. A later use of such a name
     /// suggests a forgotten `begin`.
     pub short_let_names: Vec<Span>,
     maxint: Word,
     diagnostics: &'a mut Diagnostics,
-}
-
-/// The frame of the routine whose body is being translated.
-#[derive(Clone, Copy, Default)]
-pub struct Frame {
-    /// How deeply the routine is nested. The main program is level 0.
-    pub level: usize,
-    /// ST less LB at this point of the code.
-    pub height: i64,
-    /// The routine's index in the debug info, or `None` for the main program.
-    pub routine: Option<usize>,
 }
 
 /// What the place in which a name is used needs the name to be.
@@ -108,15 +94,39 @@ pub fn program(
     options: LoadOptions,
     diagnostics: &mut Diagnostics,
 ) -> Translation {
+    let mut survey = Survey::default();
+    if protocol::needs_survey(options.protocol) {
+        // The second walk finds the same errors, and reports them.
+        (_, survey) = walk(text, body, options, survey, &mut Diagnostics::default());
+    }
+    let (translation, _) = walk(text, body, options, survey, diagnostics);
+    translation
+}
+
+/// Walks a program once, with the survey that an earlier walk has made, if there was one.
+fn walk(
+    text: &str,
+    body: &Command,
+    options: LoadOptions,
+    earlier_survey: Survey,
+    diagnostics: &mut Diagnostics,
+) -> (Translation, Survey) {
     let maxint = options.word.maxint();
+    let templates = protocol::templates(options.protocol, earlier_survey, options.word);
+    let mut code = Emitter::new(options.optimize, maxint);
+    let first_global = templates.start(&mut code);
     let mut types = Types::default();
     let scopes = Scopes::standard(&mut types, maxint);
     let mut translator = Translator {
         text,
         scopes,
         types,
-        code: Emitter::new(options.optimize, maxint),
-        frame: Frame::default(),
+        code,
+        frame: Frame::main(templates.storage(), first_global),
+        protocol: options.protocol,
+        templates,
+        routines: Vec::new(),
+        survey: Survey::default(),
         short_let_names: Vec::new(),
         maxint,
         diagnostics,
@@ -128,7 +138,7 @@ pub fn program(
         translator.report(Diagnostic::program_too_large(span));
     }
     translator.code.debug().types = translator.types;
-    translator.code.finish()
+    (translator.code.finish(), translator.survey)
 }
 
 impl<'a> Translator<'a> {
@@ -220,10 +230,7 @@ impl<'a> Translator<'a> {
         let mut hint = None;
         let found = match entity.meaning {
             Meaning::Type => "a type",
-            // Parameters lie below the base of the frame.
-            Meaning::Constant(slot) if slot.offset < 0 => {
-                "a constant parameter (declared without `var`)"
-            }
+            Meaning::Argument(_) => "a constant parameter (declared without `var`)",
             Meaning::Literal(_) | Meaning::Constant(_) => "a constant",
             Meaning::Variable(_) | Meaning::Reference(_) => "a variable",
             Meaning::Routine(_) => {
@@ -235,7 +242,7 @@ impl<'a> Translator<'a> {
             }
         };
         let rule = match (entity.meaning, need) {
-            (Meaning::Literal(_) | Meaning::Constant(_), Need::Variable) => Rule::Assignable,
+            (Meaning::Literal(_) | Meaning::Constant(_) | Meaning::Argument(_), Need::Variable) => Rule::Assignable,
             _ => Rule::KindOfName,
         };
         let needed = need.description();
@@ -276,30 +283,5 @@ impl<'a> Translator<'a> {
             self.report(Diagnostic::warning(digits, message).hint(Some(hint)));
         }
         value
-    }
-
-    /// The register that holds the base of the frame of the enclosing routine at `level`.
-    pub fn frame_register(&self, level: usize) -> Register {
-        if level == 0 {
-            return Register::SB;
-        }
-        // If no register reaches that far, the nesting has been reported as too deep.
-        Register::display(self.frame.level - level).unwrap_or(Register::L6)
-    }
-
-    /// Emits an instruction whose `d[r]` operand is the address of a slot.
-    pub fn emit_at(&mut self, op: Op, n: Word, slot: Slot, span: Span) {
-        let register = self.frame_register(slot.level);
-        let instruction = Instruction::addressed(op, n, slot.offset, register);
-        self.code.emit(instruction, span);
-    }
-
-    /// Runs `translate`, whose code leaves one value on the stack, of the type that it returns.
-    /// The height of the frame ends up greater by the size of that value.
-    pub fn leaving_value(&mut self, translate: impl FnOnce(&mut Self) -> TypeId) -> TypeId {
-        let height = self.frame.height;
-        let type_id = translate(self);
-        self.frame.height = height + i64::from(self.types.size(type_id));
-        type_id
     }
 }
