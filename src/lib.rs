@@ -29,6 +29,8 @@ mod bench;
 mod cli;
 #[cfg(feature = "cli")]
 mod diff;
+#[cfg(feature = "cli")]
+mod machine_code;
 
 /// The `tam` binary's entry. It is not part of the library's interface.
 #[cfg(feature = "cli")]

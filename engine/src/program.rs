@@ -47,8 +47,7 @@ impl Program {
     }
 
     /// Loads the bytes of a source, assembly or object file. `name` appears in messages, and its
-    /// extension
-    /// helps to tell the format.
+    /// extension helps to tell the format.
     ///
     /// ```
     /// # use tam_engine as tam;
@@ -63,10 +62,16 @@ impl Program {
     /// ```
     pub fn load(name: &str, bytes: &[u8], options: LoadOptions) -> Result<Program, LoadError> {
         let image = Image::load(name, bytes, options).map_err(LoadError)?;
-        Ok(Program {
-            jit: Arc::new(Jit::new(image.code.clone(), Tuning::default())),
-            image: Arc::new(image),
-        })
+        Ok(Program::new(Arc::new(image), Tuning::default()))
+    }
+
+    /// A program that has no native code yet.
+    pub(crate) fn new(image: Arc<Image>, mut tuning: Tuning) -> Program {
+        let named = Arc::clone(&image);
+        let namer = move |at, entry| named.routine_name_around(at, entry);
+        tuning.namer = Some(Arc::new(namer));
+        let jit = Arc::new(Jit::new(image.code.clone(), tuning));
+        Program { image, jit }
     }
 
     /// What the compiler or loader had to say about a program that it accepted.

@@ -109,10 +109,7 @@ impl ProgramInternals for Program {
     }
 
     fn with_new_jit(&self, tuning: Tuning) -> Program {
-        Program {
-            image: Arc::clone(&self.image),
-            jit: Arc::new(Jit::new(self.code().clone(), tuning)),
-        }
+        Program::new(Arc::clone(&self.image), tuning)
     }
 
     fn machine<'io>(

@@ -257,6 +257,31 @@ impl Image {
         }
     }
 
+    /// The entry of the routine that holds an instruction, or `None` in the main program. Only
+    /// Triangle declares its routines, so for other code the answer is `likely_entry`.
+    pub fn routine_around(
+        &self,
+        at: CodeAddress,
+        likely_entry: Option<CodeAddress>,
+    ) -> Option<CodeAddress> {
+        match self.kind {
+            Kind::Triangle => Some(self.debug().routine_around(at)?.code.start),
+            _ => likely_entry,
+        }
+    }
+
+    /// The name of [that routine](Self::routine_around), or `main program`.
+    pub fn routine_name_around(
+        &self,
+        at: CodeAddress,
+        likely_entry: Option<CodeAddress>,
+    ) -> String {
+        match self.routine_around(at, likely_entry) {
+            Some(entry) => self.routine_name(entry),
+            None => "main program".into(),
+        }
+    }
+
     /// A message about an instruction, followed by its source line and by the instruction itself.
     pub fn message_at(&self, at: CodeAddress, message: &str) -> String {
         let name = &self.name;

@@ -139,24 +139,3 @@ impl Observer for Profiler {
         }
     }
 }
-
-/// An observer that finds only the greatest depth of calls, at almost no cost.
-#[derive(Default)]
-pub struct DepthGauge {
-    depth: u64,
-    pub greatest: u64,
-}
-
-impl Observer for DepthGauge {
-    #[inline]
-    fn event(&mut self, event: Event) {
-        match event {
-            Event::Called { .. } => {
-                self.depth += 1;
-                self.greatest = self.greatest.max(self.depth);
-            }
-            Event::Returned { .. } => self.depth = self.depth.saturating_sub(1),
-            _ => {}
-        }
-    }
-}

@@ -76,7 +76,7 @@ mod lifted_stage;
 mod policy;
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tam_interp::Interpreter;
 use tam_machine::{Alarm, Machine, Stop};
@@ -211,7 +211,6 @@ impl Driver<'_, '_, '_> {
     fn record_units(&mut self, units: &[Compiled]) {
         for unit in units {
             self.stats.units += 1;
-            self.stats.compile_time += unit.time;
             self.log(Event::Compiled(unit));
         }
     }
@@ -256,7 +255,9 @@ impl Driver<'_, '_, '_> {
                 }
             };
             let meter = Arc::new(Meter::new(limit, alarm));
+            let began = Instant::now();
             let outcome = self.do_job(job.clone(), &meter, schedule, machine);
+            self.stats.compile_time += began.elapsed();
             self.budget.pay(meter.spent(), schedule);
             match outcome? {
                 Ok(result) => return Ok(result),

@@ -12,6 +12,8 @@ pub enum JitError {
     Failed(String),
     #[error("the program is too large or too tangled to lift")]
     TooLarge,
+    #[error("the program has a `JUMPI`, at which lifted code would give up")]
+    ComputedJump,
     #[error("the input is too long to keep for a replay")]
     TapeFull,
     /// A compiler has panicked, or a verifier objects to its code.

@@ -5,6 +5,7 @@ use std::time::Duration;
 use tam_machine::{CodeAddress, OpenCall, Registers, Stop, Word};
 
 use crate::error::JitError;
+use crate::native::NativeCode;
 
 /// The result of a run.
 pub struct Ran {
@@ -20,7 +21,7 @@ pub struct Ran {
 pub struct Stats {
     /// The units that this run compiled. Code that an earlier run left is not counted.
     pub units: u64,
-    /// The sum of the times of those units.
+    /// The part of the run's time in which it was compiling, on any number of threads.
     pub compile_time: Duration,
     /// The machine's steps that native code took.
     pub native_steps: u64,
@@ -42,6 +43,18 @@ pub enum Lift {
     GaveUp,
     /// A timeout or a signal ended the run in lifted code.
     Stopped,
+}
+
+impl Lift {
+    /// The word for this in a report.
+    pub fn name(self) -> &'static str {
+        match self {
+            Lift::NotTried => "not-tried",
+            Lift::Finished => "finished",
+            Lift::GaveUp => "gave-up",
+            Lift::Stopped => "stopped",
+        }
+    }
 }
 
 /// Something that a run tells its log.
@@ -120,8 +133,20 @@ pub struct Compiled {
     pub bytes: usize,
     /// How long the unit took to compile.
     pub time: Duration,
-    /// The unit's listing, if one was asked for.
+    /// Where a unit of exact code is likely to hand over to another.
+    pub transfers: Vec<Transfer>,
+    /// The unit's IR, if that was asked for.
     pub text: Option<String>,
+    /// The unit's machine code, if that was asked for.
+    pub native: Option<NativeCode>,
+}
+
+/// A place at which one unit of exact code ends, and the run goes on in another.
+#[derive(Clone, Copy)]
+pub struct Transfer {
+    pub from: CodeAddress,
+    /// `None` if the address is computed.
+    pub to: Option<CodeAddress>,
 }
 
 /// The form of a listing.
@@ -131,6 +156,6 @@ pub enum Emit {
     Ir,
     /// Cranelift's IR, once Cranelift has optimised it.
     Clif,
-    /// The processor's assembly.
+    /// Machine code.
     Native,
 }

@@ -4,6 +4,9 @@
 
 use std::sync::Arc;
 
+use tam_machine::CodeAddress;
+
+use crate::analysis::Analysis;
 use crate::coverage::Coverage;
 use crate::optimisations::LeftOut;
 use crate::passes::Passes;
@@ -14,6 +17,10 @@ pub const MAX_VARIANTS: usize = 16;
 
 /// The native stack of exact code can grow to this many times its first size.
 const MAX_STACK_GROWTH: usize = 32;
+
+/// Gives the name of the routine around an instruction. It is also told where the JIT takes that
+/// routine to start, or `None` for the main program.
+pub type Namer = Arc<dyn Fn(CodeAddress, Option<CodeAddress>) -> String + Send + Sync>;
 
 /// The settings of a [`Jit`](crate::Jit). None of them changes what a program does.
 #[derive(Clone)]
@@ -48,12 +55,23 @@ pub struct Tuning {
     pub coverage: Option<Arc<Coverage>>,
     /// If this is given, each unit comes with its text in that form.
     pub emit: Option<Emit>,
+    /// Names the native code for a profiler. Without it, a routine goes by its address.
+    pub namer: Option<Namer>,
 }
 
 impl Tuning {
     /// The bytes of native stack that exact code's calls can come to have.
     pub(crate) fn max_stack_budget(&self) -> usize {
         self.stack_budget * MAX_STACK_GROWTH
+    }
+
+    /// The name of the routine around an instruction.
+    pub(crate) fn routine_name(&self, at: CodeAddress, analysis: &Analysis) -> String {
+        let entry = analysis.routines().around(at).map(|routine| routine.entry);
+        match &self.namer {
+            Some(namer) => namer(at, entry),
+            None => format!("routine@{}", entry.unwrap_or_default()),
+        }
     }
 }
 
@@ -76,6 +94,7 @@ impl Default for Tuning {
             dumped_passes: Passes::default(),
             coverage: None,
             emit: None,
+            namer: None,
         }
     }
 }
@@ -99,6 +118,9 @@ pub struct Lifting {
     pub native_stack: usize,
     /// The most bytes of input that are kept for a replay.
     pub tape_bytes: usize,
+    /// Whether `auto` leaves a program that has a `JUMPI` to exact code. Lifted code gives up at one,
+    /// and hardly any program has one that it never reaches.
+    pub avoids_computed_jumps: bool,
     /// Whether the code asserts, as it runs, each fact that a pass has relied on.
     pub checks_facts: bool,
 }
@@ -114,6 +136,7 @@ impl Default for Lifting {
             deep_store: 1 << 26,
             native_stack: usize::MAX,
             tape_bytes: 64 << 20,
+            avoids_computed_jumps: true,
             checks_facts: false,
         }
     }

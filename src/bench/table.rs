@@ -1,47 +1,85 @@
-//! Measurements as text and as JSON.
+//! Results as a table for a terminal, and the cells that other tables share with it.
 
 use std::fmt::Write;
-use std::time::Duration;
 
-use serde_json::json;
-use tam_inspect::show::{Colour, Palette, counted, grouped, indented, time};
+use tam_inspect::show::{counted, grouped, harmless, indented};
+use tam_jit::Lift;
 
-use super::measure::{Measured, Timing};
+use super::results::{Measured, Timing};
+use super::units;
 
-/// The width of the longest bar, in characters.
-const BAR_WIDTH: f64 = 24.0;
-/// The end of a bar, by the eighths of a character that it fills.
-const PARTIAL_BLOCKS: [&str; 8] = ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"];
+/// A column of figures.
+pub struct Column {
+    pub heading: &'static str,
+    /// The cell of a row, if the row has this figure.
+    pub cell: fn(&Measured, &Timing) -> Option<String>,
+}
 
-/// A table with a row for each engine. If `previous` is the previous size of the same sweep, a
-/// column shows how much each time has grown since.
-pub fn text(measured: &Measured, previous: Option<&Measured>, palette: Palette) -> String {
-    let previous =
-        previous.filter(|previous| measured.size.is_some() && previous.name == measured.name);
+pub const COLUMNS: [Column; 9] = [
+    Column {
+        heading: "median",
+        cell: |_, timing| Some(units::time(timing.times.median())),
+    },
+    Column {
+        heading: "95% interval",
+        cell: |_, timing| {
+            let interval = units::interval(timing.times.interval()?, timing.times.median());
+            Some(if timing.is_noisy() {
+                format!("? {interval}")
+            } else {
+                interval
+            })
+        },
+    },
+    Column {
+        heading: "warm",
+        cell: |_, timing| Some(units::time(timing.inside.as_ref()?.warm)),
+    },
+    Column {
+        heading: "compile",
+        cell: |_, timing| timing.inside.as_ref()?.compile.map(units::time),
+    },
+    Column {
+        heading: "CPU",
+        cell: |_, timing| timing.inside.as_ref()?.cpu.map(units::time),
+    },
+    Column {
+        heading: "memory",
+        cell: |_, timing| timing.inside.as_ref()?.peak_bytes.map(units::bytes),
+    },
+    Column {
+        heading: "per call",
+        cell: |measured, timing| measured.seconds_per_call(timing).map(units::time),
+    },
+    Column {
+        heading: "speed-up",
+        cell: |measured, timing| measured.speed_up(timing).map(units::ratio),
+    },
+    Column {
+        heading: "since baseline",
+        cell: |_, timing| {
+            let change = timing.change.as_ref()?;
+            let percent = 100.0 * (timing.times.median() / change.saved.median - 1.0);
+            Some(format!("{percent:+.0}%, {}", change.verdict.name()))
+        },
+    },
+];
+
+/// A table with a row for each engine, and notes below it. `previous` is the benchmark before.
+pub fn text(measured: &Measured, previous: Option<&Measured>) -> String {
+    let counts = measured.counts;
     let mut text = format!(
-        "{}: {}, maximum call depth {}\n",
-        measured.title(),
-        counted(measured.steps, "step"),
-        grouped(measured.depth)
+        "{}: {}, {}, maximum call depth {}\n",
+        harmless(&measured.identity.title()),
+        counted(counts.steps, "step"),
+        counted(counts.calls, "call"),
+        grouped(counts.depth)
     );
     if !measured.timings.is_empty() {
-        let growth = if previous.is_some() { "  growth" } else { "" };
-        let _ = writeln!(
-            text,
-            "  {:10}{:>10} {:>7} {:>10} {:>9} {:>9}{growth}",
-            "engine", "median", "spread", "steps/s", "compile", "speed-up"
-        );
+        text += &aligned(&columns(measured, previous));
     }
-    let longest = measured
-        .timings
-        .iter()
-        .map(Timing::seconds)
-        .fold(0.0, f64::max);
-    for timing in &measured.timings {
-        let before = previous.and_then(|previous| previous.timing(&timing.engine));
-        let figures = figures(measured, timing, before);
-        let bar = palette.paint(Colour::Cyan, bar(timing.seconds() / longest));
-        let _ = writeln!(text, "  {figures}  {bar}");
+    for note in notes(measured) {
+        let _ = writeln!(text, "  note: {note}");
     }
     for trouble in &measured.troubles {
         text += &indented(&format!("not timed: {trouble}"));
@@ -49,59 +87,90 @@ pub fn text(measured: &Measured, previous: Option<&Measured>, palette: Palette) 
     text
 }
 
-/// The columns of one engine's row. `before` is its timing at the previous size of a sweep.
-fn figures(measured: &Measured, timing: &Timing, before: Option<&Timing>) -> String {
-    let engine = &timing.engine;
-    let median = time(timing.median());
-    let half_range = timing.range().as_secs_f64() / 2.0;
-    let spread = format!("±{:.0}%", 100.0 * half_range / timing.seconds());
-    let millions_per_second = measured.steps_per_second(timing) / 1e6;
-    let rate = format!("{} M", grouped(millions_per_second.round()));
-    let compile = timing.compile_time.map_or("-".into(), time);
-    let speed_up = measured.speed_up(timing);
-    let growth = match before {
-        Some(before) => format!(" {:>6.1}x", timing.seconds() / before.seconds()),
-        None => String::new(),
+/// The cells of each column that has any figure, from its heading down.
+fn columns(measured: &Measured, previous: Option<&Measured>) -> Vec<Vec<String>> {
+    let mut columns = Vec::new();
+    let mut add = |heading: &str, cell: &dyn Fn(&Timing) -> Option<String>| {
+        let cells: Vec<_> = measured.timings.iter().map(cell).collect();
+        if cells.iter().any(Option::is_some) {
+            let cells = cells.into_iter().map(|cell| cell.unwrap_or("-".into()));
+            columns.push([heading.into()].into_iter().chain(cells).collect());
+        }
     };
-    format!("{engine:10}{median:>10} {spread:>7} {rate:>10} {compile:>9} {speed_up:>8.2}x{growth}")
+    add("engine", &|timing| Some(harmless(&timing.label())));
+    for column in &COLUMNS {
+        add(column.heading, &|timing| (column.cell)(measured, timing));
+    }
+    add("growth", &|timing| {
+        growth(measured, previous?, timing).map(units::ratio)
+    });
+    columns
 }
 
-/// A bar that fills this share of the full width, and is never empty.
-fn bar(share: f64) -> String {
-    let eighths = ((share * BAR_WIDTH * 8.0).round() as usize).max(1);
-    "█".repeat(eighths / 8) + PARTIAL_BLOCKS[eighths % 8]
+/// How many times as long an engine takes as at the previous size of the same sweep.
+fn growth(measured: &Measured, previous: &Measured, timing: &Timing) -> Option<f64> {
+    let [now, before] = [measured, previous].map(|each| &each.identity);
+    let is_same_sweep = now.size.is_some() && now.program() == before.program();
+    let earlier = previous.timing(&timing.engine).filter(|_| is_same_sweep)?;
+    Some(timing.times.median() / earlier.times.median())
 }
 
-pub fn json(results: &[Measured]) -> serde_json::Value {
-    let benchmarks: Vec<_> = results.iter().map(measured_json).collect();
-    json!({"benchmarks": benchmarks})
+/// Lays out some columns. The first is flush left, and the others flush right.
+fn aligned(columns: &[Vec<String>]) -> String {
+    let width_of = |cells: &Vec<String>| cells.iter().map(|cell| cell.chars().count()).max();
+    let mut text = String::new();
+    for row in 0..columns[0].len() {
+        for (index, cells) in columns.iter().enumerate() {
+            let width = width_of(cells).unwrap_or(0);
+            let _ = match index {
+                0 => write!(text, "  {:width$}", cells[row]),
+                _ => write!(text, "  {:>width$}", cells[row]),
+            };
+        }
+        text.push('\n');
+    }
+    text
 }
 
-fn measured_json(measured: &Measured) -> serde_json::Value {
-    let engines: Vec<_> = measured
-        .timings
-        .iter()
-        .map(|timing| timing_json(measured, timing))
-        .collect();
-    json!({
-        "name": measured.name,
-        "size": measured.size,
-        "status": measured.status.name(),
-        "steps": measured.steps,
-        "max_depth": measured.depth,
-        "engines": engines,
-        "problems": measured.troubles,
-    })
-}
-
-fn timing_json(measured: &Measured, timing: &Timing) -> serde_json::Value {
-    let seconds: Vec<_> = timing.times().iter().map(Duration::as_secs_f64).collect();
-    json!({
-        "engine": timing.engine,
-        "median_seconds": timing.seconds(),
-        "seconds": seconds,
-        "steps_per_second": measured.steps_per_second(timing),
-        "compile_seconds": timing.compile_time.map(|time| time.as_secs_f64()),
-        "speed_up": measured.speed_up(timing),
-    })
+/// What a reader must know in order not to be misled by a benchmark's figures.
+pub fn notes(measured: &Measured) -> Vec<String> {
+    let mut notes = Vec::new();
+    let mut saved_steps = None;
+    for timing in &measured.timings {
+        let engine = harmless(&timing.engine);
+        match timing.inside.as_ref() {
+            Some(inside) if inside.lifted == Lift::GaveUp => notes.push(format!(
+                "under `{engine}`, lifted code gave up, and the time includes its attempt; \
+                 `tam run --jit-log` says why"
+            )),
+            Some(_) if timing.has_fallen_back() => notes.push(
+                "the program could not be lifted; `tam run --engine lifted --jit-log` says why"
+                    .into(),
+            ),
+            Some(_) => {}
+            None => notes.push(format!(
+                "`{engine}` is timed as a whole process, and the engines of tam without their start"
+            )),
+        }
+        if let Some(change) = &timing.change {
+            saved_steps = Some(change.saved.steps);
+            let no_inline = timing
+                .inside
+                .as_ref()
+                .is_some_and(|inside| inside.no_inline);
+            if change.saved.no_inline != no_inline {
+                let with = if no_inline { "without" } else { "with" };
+                notes.push(format!(
+                    "the baseline's `{engine}` was timed {with} `--no-inline`"
+                ));
+            }
+        }
+    }
+    if let Some(steps) = saved_steps.filter(|&steps| steps != measured.counts.steps) {
+        let steps = counted(steps, "step");
+        notes.push(format!(
+            "the baseline took {steps}, so the program or its input has changed"
+        ));
+    }
+    notes
 }

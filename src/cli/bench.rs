@@ -2,17 +2,25 @@
 
 use std::num::NonZeroU16;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
+use clap::{Arg, ArgAction, ArgMatches};
 use tam_classroom::failure::{Exit, Failure, Result};
 use tam_classroom::host::template::Template;
 use tam_classroom::host::{files, signals};
+use tam_engine::internal::ProgramInternals;
+use tam_frontend::Kind;
+use tam_inspect::show::{counted, harmless};
 use tam_machine::object::ObjectFormat;
 
-use super::options::{Loading, Running, hidden, writable_format};
-use super::terminal::{palette, print_summary, progress};
-use crate::Engine;
-use crate::bench::measure::{self, Bench, Measured, Method};
-use crate::bench::{chart, table};
+use super::options::{Loading, Running, hidden, size, writable_format};
+use super::terminal::{print_message, print_summary, progress};
+use crate::bench::baseline::{Baseline, Verdict};
+use crate::bench::computer::Computer;
+use crate::bench::measure::{self, Bench, Method};
+use crate::bench::results::{Identity, MAX_UNCERTAINTY, Measured, Timing};
+use crate::bench::{chart, json, sheets, table};
+use crate::{Engine, Protocol};
 
 /// The engines that are timed by default. Speed-ups are measured against the first.
 const ALL_ENGINES: [Engine; 4] = [
@@ -21,129 +29,405 @@ const ALL_ENGINES: [Engine; 4] = [
     Engine::Auto,
     Engine::Lifted,
 ];
+/// The limit on output without `--max-output`. The output is held in memory, to be compared.
+const DEFAULT_MAX_OUTPUT: u64 = 1 << 30;
+/// A row that seems slower than its baseline must be so in this many more measurements.
+const CONFIRMATIONS: usize = 2;
 
 #[derive(clap::Args)]
 #[command(
     mut_arg("sanitize", hidden),
+    mut_arg("engine", |arg| listed(arg, "The engines to time; speed-ups are against the first [default: all]")),
+    mut_arg("protocol", |arg| listed(arg, "Compile Triangle for each of these call protocols [default: static-links]")),
     after_help = "\
-NAME.in is the input. Each run starts with no native code, so times include compilation. `--engine` times one
-engine only; the interpreter still runs once, to check the output and to count steps and depth.
+NAME.in is the input. The interpreter first runs once, untimed, to find the right output and to count steps and calls.
+
+The columns:
+  median        a whole run, which starts with no native code
+  95% interval  where the true median lies; `?` marks one that is too wide to quote
+  warm          a run that finds its native code ready
+  compile       the part of a whole run in which it was compiling
+  CPU           the processor time of a whole run, on all cores
+  memory        the most that `tam run` has at one time
+  per call      the warm time, shared among the program's calls
+  growth        the median over that of the size before
 
 Examples:
-  tam bench fib.tri sieve.tri --svg chart.svg
-  tam bench deep.tri --word 32 --sweep 1000,100000,10000000
+  tam bench deep.tri --word 32 --sweep 1000..10000000 --svg chart.svg
+  tam bench deep.tri --engine jit --no-inline --protocol static-links,display --markdown -
+  tam bench fib.tri --save old.json          and later: --baseline old.json
   tam bench fib.tri --against 'java -cp tools Triangle.AbstractMachine.Interpreter {}'"
 )]
 pub struct Args {
     /// Triangle source, assembly or object code
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
-    /// Timed runs on each engine, after a warm-up [default: 3 to 15, as fit in a second]
+    /// Timed runs on each engine [default: 6 to 100, until the median is precise or a second is spent]
     #[arg(long, value_name = "N")]
     runs: Option<NonZeroU16>,
-    /// Give each of these numbers in turn as the input
-    #[arg(
-        long,
-        value_name = "N,N,...",
-        value_delimiter = ',',
-        conflicts_with = "input"
-    )]
-    sweep: Vec<i64>,
+    /// Give each of these numbers in turn as the input, as in 20,25 or 5K; 1000..100000 goes up by factors of ten
+    #[arg(long, value_name = "SIZES", value_delimiter = ',', conflicts_with = "input", value_parser = sizes)]
+    sweep: Vec<Sizes>,
+    /// Make `jit` perform every CALL and RETURN as a real call and return
+    #[arg(long)]
+    no_inline: bool,
     /// Also time this command, in which {} is the object file
     #[arg(long, value_name = "COMMAND", value_parser = Template::parse)]
     against: Vec<Template>,
     /// The object format that such commands are given
     #[arg(long, value_name = "FORMAT", default_value = "classic", value_parser = writable_format())]
     to: ObjectFormat,
-    /// Print the results as JSON
-    #[arg(long)]
-    json: bool,
-    /// Draw the results as a chart
+    /// Compare with results that --save has kept, and fail if any row is slower than noise explains
     #[arg(long, value_name = "FILE")]
-    svg: Option<PathBuf>,
+    baseline: Option<PathBuf>,
+    #[command(flatten)]
+    outputs: Outputs,
     #[command(flatten)]
     running: Running,
     #[command(flatten)]
     loading: Loading,
 }
 
-pub fn bench(args: &Args) -> Result<Exit> {
+// Where the results go, besides the table.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Results")]
+struct Outputs {
+    /// Print the results as JSON
+    #[arg(long)]
+    json: bool,
+    /// Keep the JSON, as a baseline
+    #[arg(long, value_name = "FILE")]
+    save: Option<PathBuf>,
+    /// Write the table as CSV; `-` is standard output
+    #[arg(long, value_name = "FILE")]
+    csv: Option<PathBuf>,
+    /// Write the table as Markdown; `-` is standard output
+    #[arg(long, value_name = "FILE")]
+    markdown: Option<PathBuf>,
+    /// Draw the results as a chart
+    #[arg(long, value_name = "FILE")]
+    svg: Option<PathBuf>,
+}
+
+/// The sizes that one item of `--sweep` stands for.
+#[derive(Clone)]
+struct Sizes(Vec<i64>);
+
+/// Makes a shared option take a list. Its field then has only the first value.
+fn listed(arg: Arg, help: &'static str) -> Arg {
+    arg.action(ArgAction::Append)
+        .value_delimiter(',')
+        .value_name("NAME,...")
+        .help(help)
+}
+
+/// The items in their order, with any repeats left out.
+fn distinct<T: PartialEq>(items: impl IntoIterator<Item = T>) -> Vec<T> {
+    let mut distinct = Vec::new();
+    for item in items {
+        if !distinct.contains(&item) {
+            distinct.push(item);
+        }
+    }
+    distinct
+}
+
+/// The values of an option that is [`listed`].
+fn list<T: Copy + PartialEq + Send + Sync + 'static>(matches: &ArgMatches, id: &str) -> Vec<T> {
+    distinct(matches.get_many(id).into_iter().flatten().copied())
+}
+
+/// Parses a number such as `5K` or `-1`, or a range such as `1000..100000`.
+fn sizes(text: &str) -> std::result::Result<Sizes, &'static str> {
+    let number = |text: &str| match text.parse() {
+        Ok(number) => Ok(number),
+        Err(_) => i64::try_from(size(text)?).map_err(|_| "this size is too large"),
+    };
+    let Some((first, last)) = text.split_once("..") else {
+        return Ok(Sizes(vec![number(text)?]));
+    };
+    let first = number(first)?;
+    let last = number(last)?;
+    if !(1..=last).contains(&first) {
+        return Err("a range goes up by factors of ten, from 1 or more, as in 1000..100000");
+    }
+    let tenfold = std::iter::successors(Some(first), |size| size.checked_mul(10));
+    Ok(Sizes(tenfold.take_while(|&size| size <= last).collect()))
+}
+
+pub fn bench(args: &Args, matches: &ArgMatches) -> Result<Exit> {
     if args.running.sanitize {
         return Err(Failure::usage(
             "`bench` times the engines, so it does not take `--sanitize`; `run` does",
         ));
     }
-    args.running.check_stdin(&args.files)?;
-    files::reserve([&args.svg])?;
-    let mut benches = Vec::new();
-    for path in &args.files {
-        benches.extend(args.benches_of(path)?);
+    args.running
+        .check_stdin(args.files.iter().chain(&args.baseline))?;
+    let Outputs {
+        save,
+        csv,
+        markdown,
+        svg,
+        ..
+    } = &args.outputs;
+    files::reserve([csv, markdown, svg])?;
+    // The baseline is read before `--save` is reserved, so that one command can renew it.
+    let baseline = args.baseline.as_deref().map(Baseline::read).transpose()?;
+    files::reserve([save])?;
+    files::check_writable([save, csv, markdown, svg].into_iter().flatten())?;
+    if args.outputs.json && files::claims_stdout() {
+        return Err(Failure::usage(
+            "`--json` has standard output, so no other output can be `-`",
+        ));
     }
 
+    let method = args.method(list(matches, "engine"));
+    let protocols = list(matches, "protocol");
+    let mut benches = Vec::new();
+    for path in distinct(&args.files) {
+        benches.extend(args.benches_of(path, &protocols)?);
+    }
+    let computer = Computer::this();
+    args.check_setup(&method, &benches, baseline.as_ref(), &computer)?;
+
     signals::catch();
-    let results = args.measure_all(&benches)?;
-    if args.json {
-        print_summary(&format!("{:#}\n", table::json(&results)))?;
+    let results = args.measure_all(&method, &benches, baseline.as_ref())?;
+    args.outputs.write(&results, &computer)?;
+    Ok(conclude(&results, baseline.is_some()))
+}
+
+fn is_slower(timing: &Timing) -> bool {
+    timing
+        .change
+        .as_ref()
+        .is_some_and(|change| change.verdict == Verdict::Slower)
+}
+
+/// Says what holds for the results as a whole, and gives the exit code.
+fn conclude(results: &[Measured], has_baseline: bool) -> Exit {
+    let rows = |test: fn(&Timing) -> bool| {
+        let timings = results.iter().flat_map(|measured| &measured.timings);
+        timings.filter(|timing| test(timing)).count()
+    };
+    let noisy = rows(Timing::is_noisy);
+    if noisy > 0 {
+        print_message(format!(
+            "warning: the computer is too noisy to know {} to within {:.0}%; \
+             close other programs, or ask for more `--runs`",
+            counted(noisy, "time"),
+            100.0 * MAX_UNCERTAINTY
+        ));
     }
-    if let Some(path) = &args.svg {
-        files::write(path, chart::svg(&results).as_bytes())?;
+    let unmatched = rows(|timing| timing.change.is_none());
+    if has_baseline && unmatched > 0 {
+        let unmatched = counted(unmatched, "row");
+        print_message(format!(
+            "warning: the baseline has nothing to compare with {unmatched}"
+        ));
     }
-    Ok(Exit::success_if(
-        results.iter().all(|result| result.troubles.is_empty()),
-    ))
+    let slower = rows(is_slower);
+    if slower > 0 {
+        print_message(format!(
+            "slower than the baseline: {}",
+            counted(slower, "row")
+        ));
+    }
+    let has_troubles = results.iter().any(|result| !result.troubles.is_empty());
+    Exit::success_if(slower == 0 && !has_troubles)
+}
+
+/// Measures a bench, and again as long as a row has been slower than its baseline every time.
+fn measure_against(
+    method: &Method<'_>,
+    bench: &Bench,
+    baseline: Option<&Baseline>,
+    show_progress: &dyn Fn(String),
+) -> Result<Measured> {
+    let mut measured = measure::measure(method, bench, show_progress)?;
+    let Some(baseline) = baseline else {
+        return Ok(measured);
+    };
+    baseline.compare(&mut measured);
+    for _ in 0..CONFIRMATIONS {
+        if !measured.timings.iter().any(is_slower) {
+            break;
+        }
+        let mut again = measure::measure(method, bench, show_progress)?;
+        baseline.compare(&mut again);
+        for later in again.timings {
+            let mut timings = measured.timings.iter_mut();
+            if let Some(earlier) =
+                timings.find(|each| each.engine == later.engine && is_slower(each))
+            {
+                *earlier = later;
+            }
+        }
+    }
+    Ok(measured)
 }
 
 impl Args {
-    /// Loads a program, and pairs it with its input, or with each input of the sweep.
-    fn benches_of(&self, path: &Path) -> Result<Vec<Bench>> {
-        let program = self.loading.load(path)?;
-        let name = path.file_stem().unwrap_or_default().to_string_lossy();
-        let bench = |size, input| Bench {
-            name: name.to_string(),
-            size,
-            program: program.clone(),
-            input,
-        };
+    /// A program goes by its file's name, unless another file has the same.
+    fn name_of(&self, path: &Path) -> String {
+        let is_rival = |other: &PathBuf| other != path && other.file_stem() == path.file_stem();
+        if self.files.iter().any(is_rival) {
+            return path.display().to_string();
+        }
+        path.file_stem()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into()
+    }
+
+    /// The inputs of a program, each with its size if it is part of a sweep.
+    fn inputs_of(&self, path: &Path) -> Result<Vec<(Option<i64>, String)>> {
         let beside = path.with_extension("in");
         files::protect(&beside)?;
         if self.sweep.is_empty() {
             let input_file = beside.exists().then_some(beside.as_path());
-            let input = self.running.stored_input(input_file)?;
-            return Ok(vec![bench(None, input)]);
+            return Ok(vec![(None, self.running.stored_input(input_file)?)]);
         }
-        let sizes = self.sweep.iter();
+        let sizes = distinct(self.sweep.iter().flat_map(|sizes| &sizes.0));
         Ok(sizes
-            .map(|&size| bench(Some(size), format!("{size}\n")))
+            .into_iter()
+            .map(|&size| (Some(size), format!("{size}\n")))
             .collect())
     }
 
-    fn method(&self) -> Method<'_> {
-        let engines = match self.running.engine {
-            Some(engine) => vec![engine],
-            None => ALL_ENGINES.to_vec(),
-        };
+    /// Loads a program for each protocol, and pairs it with each input.
+    fn benches_of(&self, path: &Path, protocols: &[Protocol]) -> Result<Vec<Bench>> {
+        let file: Arc<[u8]> = files::read_program(path)?.into();
+        let inputs = self.inputs_of(path)?;
+        let mut chosen: Vec<_> = protocols.iter().copied().map(Some).collect();
+        if chosen.is_empty() {
+            chosen.push(None);
+        }
+
+        let mut benches = Vec::new();
+        for protocol in chosen {
+            let mut loading = Loading {
+                protocol,
+                ..self.loading.clone()
+            };
+            let program = loading.load_bytes(path, &file)?;
+            if benches.is_empty() {
+                loading
+                    .warnings(&program)
+                    .into_iter()
+                    .for_each(print_message);
+            }
+            let kind = program.image().kind;
+            loading.format = Kind::formats().find(|&format| Kind::of(format) == kind);
+            let running = Running {
+                engine: None,
+                ..self.running.clone()
+            };
+            for (size, input) in &inputs {
+                benches.push(Bench {
+                    identity: Identity {
+                        name: self.name_of(path),
+                        size: *size,
+                        protocol: protocol.filter(|_| kind == Kind::Triangle),
+                    },
+                    program: program.clone(),
+                    input: input.clone(),
+                    file: Arc::clone(&file),
+                    arguments: [loading.arguments(), running.arguments()].concat(),
+                });
+            }
+            // Other code is the same under every protocol.
+            if kind != Kind::Triangle {
+                break;
+            }
+        }
+        Ok(benches)
+    }
+
+    fn method(&self, engines: Vec<Engine>) -> Method<'_> {
+        let mut options = self.running.options();
+        options.max_output.get_or_insert(DEFAULT_MAX_OUTPUT);
         Method {
-            options: self.running.options(),
-            engines,
+            options,
+            engines: if engines.is_empty() {
+                ALL_ENGINES.to_vec()
+            } else {
+                engines
+            },
+            no_inline: self.no_inline,
             runs: self.runs.map(|runs| runs.get().into()),
             against: &self.against,
             format: self.to,
         }
     }
 
+    /// Warns of what would make the figures mislead. A baseline that could catch nothing is an error.
+    fn check_setup(
+        &self,
+        method: &Method<'_>,
+        benches: &[Bench],
+        baseline: Option<&Baseline>,
+        computer: &Computer,
+    ) -> Result<()> {
+        if cfg!(debug_assertions) {
+            print_message(
+                "warning: this build of tam is slow; time one from `cargo build --release`",
+            );
+        }
+        if self.no_inline && !method.engines.contains(&Engine::Jit) {
+            print_message(
+                "warning: `--no-inline` applies only to `jit`, which is not among the engines",
+            );
+        }
+        let deaf = benches
+            .iter()
+            .filter(|bench| !bench.program.image().reads_input());
+        if !self.sweep.is_empty() {
+            for name in distinct(deaf.map(|bench| &bench.identity.name)) {
+                print_message(format!(
+                    "warning: {name} reads no input, so `--sweep` changes nothing"
+                ));
+            }
+        }
+        let (Some(baseline), Some(path)) = (baseline, &self.baseline) else {
+            return Ok(());
+        };
+        if let Some(other) = baseline
+            .computer
+            .as_ref()
+            .filter(|other| !other.is_like(computer))
+        {
+            print_message(format!(
+                "warning: the baseline is from another computer: {}",
+                harmless(&other.to_string())
+            ));
+        }
+        if !benches.iter().any(|bench| baseline.has(&bench.identity)) {
+            return Err(Failure::usage(format!(
+                "{} has none of these benchmarks; rows are matched by name, size, protocol and engine",
+                path.display()
+            )));
+        }
+        Ok(())
+    }
+
     /// Measures each bench in turn. Without `--json`, each table is printed as soon as it is ready.
-    fn measure_all(&self, benches: &[Bench]) -> Result<Vec<Measured>> {
-        let method = self.method();
+    fn measure_all(
+        &self,
+        method: &Method<'_>,
+        benches: &[Bench],
+        baseline: Option<&Baseline>,
+    ) -> Result<Vec<Measured>> {
         let bar = progress(benches.len());
         let mut results = Vec::new();
         for bench in benches {
-            let result = measure::measure(&method, bench, &|message| bar.set_message(message));
+            let result =
+                measure_against(method, bench, baseline, &|message| bar.set_message(message));
             // A signal spoils the result, and is the real cause of any failure.
             let result = signals::check()
                 .and(result)
                 .inspect_err(|_| bar.finish_and_clear())?;
-            if !self.json {
-                let text = table::text(&result, results.last(), palette());
+            if !self.outputs.json {
+                let text = table::text(&result, results.last());
                 bar.suspend(|| print_summary(&text))?;
             }
             results.push(result);
@@ -151,5 +435,31 @@ impl Args {
         }
         bar.finish_and_clear();
         Ok(results)
+    }
+}
+
+impl Outputs {
+    fn write(&self, results: &[Measured], computer: &Computer) -> Result<()> {
+        let json = format!("{:#}\n", json::report(results, computer));
+        if self.json {
+            print_summary(&json)?;
+        }
+        if let Some(path) = &self.save {
+            files::write(path, json.as_bytes())?;
+        }
+        if let Some(path) = &self.csv {
+            let sheet =
+                sheets::csv(results).map_err(|error| files::failure("write", path, error))?;
+            files::write(path, &sheet)?;
+        }
+        if let Some(path) = &self.markdown {
+            files::write(path, sheets::markdown(results, computer).as_bytes())?;
+        }
+        if let Some(path) = &self.svg {
+            let svg = chart::svg(results, computer)
+                .map_err(|error| files::failure("draw", path, error))?;
+            files::write(path, svg.as_bytes())?;
+        }
+        Ok(())
     }
 }

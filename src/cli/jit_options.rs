@@ -1,4 +1,5 @@
-//! Hidden options for those who work on the JIT. CONTRIBUTING.md explains them.
+//! The options that change how the JIT compiles. The hidden ones are for those who work on it, and
+//! docs/optimisations.md explains them.
 
 use clap::builder::PossibleValuesParser;
 use tam_engine::internal::ProgramInternals;
@@ -10,6 +11,9 @@ use crate::Program;
 // A doc comment here would replace the description of each command that uses the group.
 #[derive(clap::Args)]
 pub struct JitOptions {
+    /// Make `jit` perform every CALL and RETURN as a real call and return
+    #[arg(long)]
+    pub no_inline: bool,
     /// Compile without these passes or optimisations
     #[arg(long, hide = true, value_name = "NAME", value_delimiter = ',', value_parser = PossibleValuesParser::new(LeftOut::all_names()))]
     leave_out: Vec<String>,
@@ -19,21 +23,25 @@ pub struct JitOptions {
 }
 
 impl JitOptions {
-    /// The program, with a JIT that follows these options.
-    pub fn apply(&self, program: Program) -> Program {
-        if self.leave_out.is_empty() && self.dump_pass.is_empty() {
-            return program;
-        }
+    pub fn tuning(&self) -> Tuning {
         let names = self.leave_out.iter().map(String::as_str);
-        let left_out = LeftOut::from_names(names).expect("clap has checked the names");
+        let mut left_out = LeftOut::from_names(names).expect("clap has checked the names");
+        if self.no_inline {
+            left_out.add_exact_inlining();
+        }
         let mut dumped_passes = Passes::default();
         for &pass in &self.dump_pass {
             dumped_passes.add(pass);
         }
-        program.with_new_jit(Tuning {
+        Tuning {
             left_out,
             dumped_passes,
             ..Tuning::default()
-        })
+        }
+    }
+
+    /// The program, with a JIT that follows these options.
+    pub fn apply(&self, program: Program) -> Program {
+        program.with_new_jit(self.tuning())
     }
 }

@@ -9,11 +9,13 @@ mod bench;
 mod compare;
 mod config;
 mod diff;
+mod disasm;
 mod fuzz;
 mod generate;
 mod jit_options;
 mod mark;
 mod options;
+mod routine_choice;
 mod run;
 mod run_reports;
 mod suites;
@@ -65,7 +67,9 @@ enum Command {
     /// Report errors, and verify object code without running it
     Check(translate::CheckArgs),
     /// List the code, or what the JIT makes of it
-    Disasm(translate::DisasmArgs),
+    Disasm(disasm::DisasmArgs),
+    /// Write a page that ties the source to its TAM code and its machine code
+    Explore(disasm::ExploreArgs),
     /// Find the instruction that makes object code behave unlike its source
     Compare(compare::Args),
     /// Check that the interpreter and native code agree on each program
@@ -168,7 +172,8 @@ pub fn main() -> ExitCode {
         Command::Run(args) => run::run(&args),
         Command::Build(args) => translate::build(&args),
         Command::Check(args) => Ok(translate::check(&args)),
-        Command::Disasm(args) => translate::disasm(&args),
+        Command::Disasm(args) => disasm::disasm(&args),
+        Command::Explore(args) => disasm::explore(&args),
         Command::Compare(args) => compare::compare(&args),
         Command::Diff(args) => diff::diff(&args),
         Command::Test(args) => test::test(args, &matches),
@@ -176,7 +181,7 @@ pub fn main() -> ExitCode {
         Command::Fuzz(args) => fuzz::fuzz(args, &matches),
         Command::Reduce(args) => fuzz::reduce(args, &matches),
         Command::Generate(args) => generate::generate(&args),
-        Command::Bench(args) => bench::bench(&args),
+        Command::Bench(args) => bench::bench(&args, &matches),
         Command::Trace(args) => trace::trace(&args),
         Command::Completions { shell } => completions(shell),
         Command::Manpages { folder } => manpages(&folder),

@@ -7,7 +7,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use tam_classroom::failure::{Failure, Result};
 use tam_classroom::fuzz::plan::Plan;
 use tam_classroom::host::files;
-use tam_engine::internal::engine_name;
+use tam_engine::internal::{ProgramInternals, engine_name};
 use tam_frontend::{Kind, PROTOCOLS, protocol_name};
 use tam_generate::{Feature, Member, Set};
 use tam_machine::MAX_WORDS;
@@ -76,10 +76,23 @@ impl Loading {
     /// Reads and loads a program, and prints its warnings.
     pub fn load(&self, path: &Path) -> Result<Program> {
         let program = self.load_quietly(path)?;
-        for warning in program.warnings() {
+        for warning in self.warnings(&program) {
             print_message(warning);
         }
         Ok(program)
+    }
+
+    /// The warnings about a program that has been loaded with these options.
+    pub fn warnings(&self, program: &Program) -> Vec<String> {
+        let mut warnings = program.warnings().to_vec();
+        let image = program.image();
+        if self.protocol.is_some() && image.kind != Kind::Triangle {
+            warnings.push(format!(
+                "{}: warning: `--protocol` has no effect, since this is not Triangle source",
+                image.name
+            ));
+        }
+        warnings
     }
 
     /// Reads and loads a program.
@@ -228,7 +241,7 @@ pub fn writable_format() -> impl TypedValueParser<Value = ObjectFormat> {
 }
 
 /// Parses a count such as `1_000` or `64K`.
-fn size(text: &str) -> std::result::Result<u64, &'static str> {
+pub fn size(text: &str) -> std::result::Result<u64, &'static str> {
     const EXPECTED: &str = "expected a whole number, with K, M or G for powers of 1024";
     let digits = text.trim_end_matches(['K', 'M', 'G', 'k', 'm', 'g']);
     let scale = match &text[digits.len()..] {
@@ -243,7 +256,7 @@ fn size(text: &str) -> std::result::Result<u64, &'static str> {
 }
 
 /// Parses the size of the data store, in words.
-fn memory(text: &str) -> std::result::Result<u32, &'static str> {
+pub fn memory(text: &str) -> std::result::Result<u32, &'static str> {
     match u32::try_from(size(text)?) {
         Ok(words) if (1..=MAX_WORDS).contains(&words) => Ok(words),
         _ => Err("a store has from 1 word to 1G (2^30) words"),

@@ -12,7 +12,7 @@ use serde_json::json;
 use tam_classroom::compat::{self, Original};
 use tam_classroom::failure::{Exit, Failure, Result};
 use tam_classroom::host::stdin::Stdin;
-use tam_classroom::host::{files, signals, streams};
+use tam_classroom::host::{files, signals, streams, usage};
 use tam_classroom::inspect::Inspect;
 use tam_engine::internal::ProgramInternals;
 use tam_frontend::Kind;
@@ -25,7 +25,7 @@ use super::jit_options::JitOptions;
 use super::options::{Loading, Running};
 use super::run_reports::{jit_log_line, outcome_json, profile_table};
 use super::terminal::{print, print_message};
-use crate::{LoadError, Program, RunOptions, Status};
+use crate::{Engine, LoadError, Program, RunOptions, Status};
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -51,6 +51,9 @@ pub struct Args {
     /// Stand in for the Java 2.1 interpreter, or for runtam: print what it prints, and exit as it does
     #[arg(long)]
     compat: bool,
+    /// Write the most bytes of memory that the process has had, for `tam bench`
+    #[arg(long, value_name = "FILE", hide = true)]
+    peak_report: Option<PathBuf>,
     #[command(flatten)]
     running: Running,
     #[command(flatten)]
@@ -113,6 +116,11 @@ pub fn run(args: &Args) -> Result<Exit> {
         print_message(profile_table(&program, &profiler.finish()));
     }
     args.write_report(outcome_json(&outcome, ending.jit))?;
+    if let Some(path) = &args.peak_report
+        && let Some(bytes) = usage::peak_bytes()
+    {
+        files::write(path, bytes.to_string().as_bytes())?;
+    }
 
     if let Some((last_words, exit)) = original_ending {
         print(compat::as_java_prints(&last_words))?;
@@ -176,7 +184,7 @@ impl Args {
             .loading
             .load_bytes(&path, &bytes)
             .map_err(|error| self.reject(error))?;
-        for warning in program.warnings() {
+        for warning in self.loading.warnings(&program) {
             self.print_aside(warning);
         }
         Ok(program)
@@ -217,6 +225,12 @@ impl Args {
 
     fn run_options(&self, original: Option<Original>) -> RunOptions {
         let mut options = self.running.options();
+        if self.jit.no_inline {
+            options.engine = self.running.engine.unwrap_or(Engine::Jit);
+            if matches!(options.engine, Engine::Auto | Engine::Lifted) {
+                self.print_aside("warning: `--no-inline` does not apply to lifted code, which this engine may use");
+            }
+        }
         options.count_steps = self.report.is_some();
         options.memory = options.memory.or(original.and_then(Original::memory));
         options

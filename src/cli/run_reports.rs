@@ -6,7 +6,7 @@ use serde_json::json;
 use tam_engine::internal::ProgramInternals;
 use tam_inspect::show::{counted, grouped, time};
 use tam_interp::profile::Profile;
-use tam_jit::{Event, Lift, Retry, Stats, UnitKind};
+use tam_jit::{Event, Retry, Stats, UnitKind};
 use tam_machine::CodeAddress;
 
 use crate::{Outcome, Program};
@@ -14,12 +14,6 @@ use crate::{Outcome, Program};
 /// The contents of the file of `--report`.
 pub fn outcome_json(outcome: &Outcome, jit: Stats) -> serde_json::Value {
     let registers = outcome.registers;
-    let lifted = match jit.lifted {
-        Lift::NotTried => "not-tried",
-        Lift::Finished => "finished",
-        Lift::GaveUp => "gave-up",
-        Lift::Stopped => "stopped",
-    };
     let mut report = json!({
         "status": outcome.status.name(),
         "steps": outcome.steps,
@@ -34,7 +28,7 @@ pub fn outcome_json(outcome: &Outcome, jit: Stats) -> serde_json::Value {
             "compile_seconds": jit.compile_time.as_secs_f64(),
             "native_steps": jit.native_steps,
             "exits": jit.exits,
-            "lifted": lifted,
+            "lifted": jit.lifted.name(),
         },
     });
     if let Some(explanation) = &outcome.explanation {
@@ -46,10 +40,7 @@ pub fn outcome_json(outcome: &Outcome, jit: Stats) -> serde_json::Value {
 /// Describes a code address, as in `fib, address 12 (line 3)`.
 pub fn describe_address(program: &Program, at: CodeAddress) -> String {
     let image = program.image();
-    let routine = match program.jit().routine_around(at) {
-        Some(entry) => image.routine_name(entry),
-        None => "main program".into(),
-    };
+    let routine = image.routine_name_around(at, program.jit().routine_around(at));
     match image.line(at) {
         Some(line) => format!("{routine}, address {at} (line {line})"),
         None => format!("{routine}, address {at}"),

@@ -1,4 +1,4 @@
-//! `tam build`, `check` and `disasm`: the commands that do not run the program.
+//! `tam build` and `check`, which translate a program and do not run it.
 
 use std::fmt::Display;
 use std::io::IsTerminal;
@@ -6,18 +6,13 @@ use std::path::{Path, PathBuf};
 
 use tam_classroom::failure::{Exit, Failure, Result};
 use tam_classroom::host::files;
-use tam_engine::internal::{ProgramInternals, engine_name};
+use tam_engine::internal::ProgramInternals;
 use tam_frontend::Kind;
-use tam_frontend::assembly::Listing;
-use tam_jit::Emit;
 use tam_machine::object::ObjectFormat;
 use tam_machine::text;
 
-use super::jit_options::JitOptions;
-use super::options::{Loading, choice, writable_format};
-use super::run_reports::describe_address;
-use super::terminal::{print, print_message, report_failure};
-use crate::{Engine, Program};
+use super::options::{Loading, writable_format};
+use super::terminal::{print_message, report_failure};
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -132,85 +127,4 @@ pub fn check(args: &CheckArgs) -> Exit {
         }
     }
     worst
-}
-
-#[derive(clap::Args)]
-#[command(after_help = "\
-Examples:
-  tam disasm obj.tam > listing.tasm      assembles back to the same code
-  tam disasm fib.tri --emit native       the machine code, by routine")]
-pub struct DisasmArgs {
-    /// Triangle source, assembly or object code
-    file: PathBuf,
-    /// TAM assembly, the JIT's own IR, its Cranelift IR, or its machine code
-    #[arg(long, default_value = "tam", value_parser = choice([None, Some(Emit::Ir), Some(Emit::Clif), Some(Emit::Native)], emit_name))]
-    // `None` is the value `tam`. The full path stops clap from taking it for an absent option.
-    emit: std::option::Option<Emit>,
-    /// Show only this compiler's code [default: both]
-    #[arg(long, value_parser = choice([Engine::Jit, Engine::Lifted], engine_name))]
-    engine: Option<Engine>,
-    #[command(flatten)]
-    loading: Loading,
-    #[command(flatten)]
-    jit: JitOptions,
-}
-
-fn emit_name(emit: Option<Emit>) -> &'static str {
-    match emit {
-        None => "tam",
-        Some(Emit::Ir) => "ir",
-        Some(Emit::Clif) => "clif",
-        Some(Emit::Native) => "native",
-    }
-}
-
-pub fn disasm(args: &DisasmArgs) -> Result<Exit> {
-    let program = args.jit.apply(args.loading.load(&args.file)?);
-    match args.emit {
-        None => print_assembly(&program)?,
-        Some(emit) => print_compiled(&program, emit, args.engine)?,
-    }
-    Ok(Exit::Success)
-}
-
-fn print_assembly(program: &Program) -> Result<()> {
-    let image = program.image();
-    // A line of assembly would only repeat its instruction.
-    let source = if image.kind == Kind::Triangle {
-        image.source.as_ref()
-    } else {
-        None
-    };
-    print(Listing::new(&image.translation, source))
-}
-
-/// Prints what the JIT's two compilers make of a program, or what the `only` one does.
-fn print_compiled(program: &Program, emit: Emit, only: Option<Engine>) -> Result<()> {
-    for engine in [Engine::Jit, Engine::Lifted] {
-        if only.is_some_and(|only| only != engine) {
-            continue;
-        }
-        let is_lifted = engine == Engine::Lifted;
-        let config = program.image().config(None);
-        let listing = if is_lifted {
-            program.jit().lifted_listing(config, emit)
-        } else {
-            program.jit().listing(config, emit)
-        };
-        match listing {
-            Ok(units) => {
-                let label = if is_lifted { "lifted: " } else { "" };
-                for unit in units {
-                    let place = describe_address(program, unit.entry);
-                    let text = unit.text.unwrap_or_default();
-                    print(format!(";; {label}{place}\n{text}\n"))?;
-                }
-            }
-            Err(error) if is_lifted && only.is_none() => {
-                print_message(format!("note: not lifted: {error}"))
-            }
-            Err(error) => return Err(Failure::usage(format!("the JIT cannot run here: {error}"))),
-        }
-    }
-    Ok(())
 }

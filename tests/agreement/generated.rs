@@ -64,6 +64,7 @@ fn try_large_programs(form: Form) -> Arc<Coverage> {
     let mut work = vec![
         (Generator::Triangle, 120),
         (Generator::Slips, 200),
+        (Generator::Protocols, 60),
         (Generator::Instructions, 900),
         (Generator::Computed, 200),
         (Generator::Toulouse, 400),

@@ -15,4 +15,5 @@ mod harness;
 mod lifting;
 mod programs;
 mod properties;
+mod protocols;
 mod regressions;

@@ -218,3 +218,18 @@ fn a_full_arena_means_interpreting() {
     };
     assert!(compile_wide_loads(1000, tuning).gave_up);
 }
+
+/// The poll after the second call is needed, and the one after the first is not.
+#[test]
+fn a_poll_belongs_to_the_call_on_its_own_path() {
+    let source = "
+        let var n: Integer;
+          proc walk (k: Integer, var total: Integer) ~
+            if k = 0 then total := 1
+            else if (k // 2) = 1 then walk(k - 1, var total)
+            else begin walk(k - 1, var total); putint(k) end
+        in begin walk(9, var n); putint(n) end";
+    let mut trial = Trial::new(triangle(source, WordSize::Bits16), usual_config(), "");
+    trial.settings.timer = Timer::On;
+    assert_eq!(agreed(&trial).output, b"24681");
+}

@@ -14,3 +14,4 @@ pub mod signals;
 pub mod stdin;
 pub mod streams;
 pub mod template;
+pub mod usage;

@@ -75,6 +75,7 @@ pub struct Listing<'a> {
     /// The source, whose lines are shown in comments.
     source: Option<&'a Source>,
     labels: BTreeMap<CodeAddress, String>,
+    is_shown: &'a dyn Fn(CodeAddress) -> bool,
 }
 
 impl<'a> Listing<'a> {
@@ -84,7 +85,13 @@ impl<'a> Listing<'a> {
             translation,
             source,
             labels,
+            is_shown: &|_| true,
         }
+    }
+
+    /// Leaves out some of the instructions. The listing then no longer assembles.
+    pub fn only(self, is_shown: &'a dyn Fn(CodeAddress) -> bool) -> Self {
+        Listing { is_shown, ..self }
     }
 
     fn label(&self, at: CodeAddress) -> Option<&str> {
@@ -148,6 +155,9 @@ impl fmt::Display for Listing<'_> {
         let mut previous_line = None;
         for (index, &instruction) in code.iter().enumerate() {
             let here = CodeAddress::from_index(index);
+            if !(self.is_shown)(here) {
+                continue;
+            }
             self.write_label(f, here)?;
             let text = self
                 .translation

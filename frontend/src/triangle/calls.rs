@@ -22,7 +22,9 @@ impl Translator<'_> {
         let routine = self.look_up_routine(call.name, kind);
         if let Some((Callee::Declared(index), _)) = routine {
             let callee = &self.routines[index];
-            let pushed = self.templates.before_arguments(&mut self.code, callee, call.span);
+            let pushed = self
+                .templates
+                .before_arguments(&mut self.code, callee, call.span);
             self.frame.height += i64::from(pushed);
         }
         // The arguments are checked even if the routine is unknown.
@@ -52,7 +54,8 @@ impl Translator<'_> {
         match callee {
             Callee::Declared(index) => {
                 let callee = &self.routines[index];
-                self.templates.call(&mut self.code, callee, self.frame.level, span);
+                self.templates
+                    .call(&mut self.code, callee, self.frame.level, span);
             }
             Callee::Closure(slot) => {
                 self.emit_access(slot, CLOSURE_WORDS, Access::Fetch, span);

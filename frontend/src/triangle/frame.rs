@@ -156,7 +156,8 @@ impl Translator<'_> {
                 self.code.addressed(op, n, slot.offset, register, span);
             }
             Base::Word(address) => {
-                self.code.addressed(Op::Load, 1, address, Register::SB, span);
+                self.code
+                    .addressed(Op::Load, 1, address, Register::SB, span);
                 self.code.add_constant(slot.offset, span);
                 self.emit_indirect_access(words, access, span);
             }

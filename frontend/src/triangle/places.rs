@@ -63,7 +63,8 @@ impl Translator<'_> {
         };
         match (entity.meaning, access) {
             (Meaning::Literal(value), Access::Fetch) => self.code.literal(value, place.span),
-            (Meaning::Constant(slot) | Meaning::Argument(slot), Access::Fetch) | (Meaning::Variable(slot), _) => {
+            (Meaning::Constant(slot) | Meaning::Argument(slot), Access::Fetch)
+            | (Meaning::Variable(slot), _) => {
                 self.access_in_frame(slot, &part, access, place.span);
             }
             (Meaning::Reference(slot), _) => {

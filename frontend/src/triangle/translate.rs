@@ -242,7 +242,9 @@ impl<'a> Translator<'a> {
             }
         };
         let rule = match (entity.meaning, need) {
-            (Meaning::Literal(_) | Meaning::Constant(_) | Meaning::Argument(_), Need::Variable) => Rule::Assignable,
+            (Meaning::Literal(_) | Meaning::Constant(_) | Meaning::Argument(_), Need::Variable) => {
+                Rule::Assignable
+            }
             _ => Rule::KindOfName,
         };
         let needed = need.description();

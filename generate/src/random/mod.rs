@@ -65,7 +65,16 @@ const MAX_WRONG_BUDGET: i32 = 60;
 /// The text of a program for testing engines. It may use every feature, and its size is bounded
 /// only by the choices.
 pub fn program(choices: &mut Choices<'_>, conduct: Conduct) -> String {
-    Writer::new(choices, Set::all(), conduct, i32::MAX).program()
+    program_using(Set::all(), choices, conduct)
+}
+
+/// Such a program that uses only some features.
+pub fn program_using(
+    features: Set<Feature>,
+    choices: &mut Choices<'_>,
+    conduct: Conduct,
+) -> String {
+    Writer::new(choices, features, conduct, i32::MAX).program()
 }
 
 /// The case with this number, among the seed's cases that use only the allowed features. The cases

@@ -25,10 +25,10 @@ pub mod value;
 
 use std::sync::OnceLock;
 
-use tam_machine::Code;
+use tam_machine::{Code, Op};
 
 use crate::optimisations::LeftOut;
-pub use flow::Node;
+pub use flow::{Node, is_call};
 use frames::Frames;
 use labels::Labels;
 use routines::Routines;
@@ -53,6 +53,12 @@ impl Analysis {
             labels: OnceLock::new(),
             frames: OnceLock::new(),
         }
+    }
+
+    /// Whether any instruction is a `JUMPI`.
+    pub fn has_computed_jump(&self) -> bool {
+        let mut instructions = self.code.iter();
+        instructions.any(|instruction| instruction.opcode() == Some(Op::JumpI))
     }
 
     pub fn routines(&self) -> &Routines {

@@ -355,6 +355,15 @@ impl Routines {
         }
     }
 
+    /// Whether an instruction is a `JUMP` that seems to be a call. The sign is that the program
+    /// takes the address after it, and no routine starts there.
+    pub fn is_jump_call(&self, code: &Code, at: CodeAddress) -> bool {
+        let landing = at + 1;
+        code[at.index()].opcode() == Some(Op::Jump)
+            && self.closures.binary_search(&landing).is_ok()
+            && self.shape(code, landing).is_none()
+    }
+
     /// The routine whose frame a register holds while the routine `running` runs.
     pub fn frame_owner(&self, running: RoutineId, register: Register) -> Option<RoutineId> {
         if register == Register::SB {

@@ -11,12 +11,16 @@ use cranelift_codegen::settings::{self, Configurable};
 use cranelift_codegen::{CompiledCode, Context, ir};
 use cranelift_entity::SecondaryMap;
 use cranelift_module::{FuncId, ModuleReloc};
+use tam_machine::CodeAddress;
 
 use super::alignment;
+use super::link::Symbol;
+use super::origins::{self, Origins};
 use super::verify::{self, Rules};
-use super::writer::Sb;
+use super::writer::{Sandbox, Sb};
 use crate::error::CompileError;
 use crate::meter::{Meter, Work};
+use crate::native::{Home, NativeCode};
 use crate::runtime::stack::{RUST_BYTES, Stack};
 use crate::{Emit, JitError};
 
@@ -53,8 +57,10 @@ pub struct MachineCode {
     pub frame_bytes: usize,
     /// The bytes of each instruction that has a source location, and that location.
     pub locations: Vec<(Range<usize>, usize)>,
-    /// Cranelift's IR or the assembly, if either was asked for.
+    /// Cranelift's IR, if it was asked for.
     pub text: Option<String>,
+    /// Where the machine's registers are kept, if lowering has named them.
+    homes: Vec<Home>,
 }
 
 impl MachineCode {
@@ -69,7 +75,6 @@ impl MachineCode {
             instructions: context.func.dfg.num_insts(),
         })?;
         verify::function(&context.func, settings.rules).map_err(JitError::internal)?;
-        context.set_disasm(settings.emit == Some(Emit::Native));
         let effort = if !settings.optimise {
             Effort::Quick
         } else if longest_chain(&context.func) > MAX_OPTIMISED_CHAIN {
@@ -93,11 +98,7 @@ impl MachineCode {
         } else {
             0
         };
-        let text = if settings.emit == Some(Emit::Clif) {
-            Some(function.display().to_string())
-        } else {
-            code.vcode.clone()
-        };
+        let text = (settings.emit == Some(Emit::Clif)).then(|| function.display().to_string());
         let relocate = |each| ModuleReloc::from_mach_reloc(each, function, FuncId::from_u32(0));
         Ok(MachineCode {
             bytes: code.code_buffer().to_vec(),
@@ -107,6 +108,35 @@ impl MachineCode {
             frame_bytes,
             locations: source_locations(code),
             text,
+            homes: origins::homes(code),
+        })
+    }
+
+    /// The code for a listing, if its origins were recorded. `entry_of` gives the address in the
+    /// program of a function that it calls.
+    pub fn listed(
+        &mut self,
+        origins: &Origins,
+        sandbox: Sandbox,
+        entry_of: impl Fn(Symbol) -> Option<CodeAddress>,
+    ) -> Option<NativeCode> {
+        if !origins.are_recorded() {
+            return None;
+        }
+        let with_origin = |(bytes, location): &(Range<usize>, usize)| {
+            Some((bytes.clone(), origins.get(*location)?))
+        };
+        let with_callee = |relocation: &ModuleReloc| {
+            let callee = entry_of(Symbol::named_by(relocation)?)?;
+            Some((relocation.offset as usize, callee))
+        };
+        Some(NativeCode {
+            bytes: self.bytes.clone(),
+            origins: self.locations.iter().filter_map(with_origin).collect(),
+            calls: self.relocations.iter().filter_map(with_callee).collect(),
+            kept: origins.kept().to_vec(),
+            homes: std::mem::take(&mut self.homes),
+            entry_table: sandbox.table.map(|table| table.address as u64),
         })
     }
 

@@ -8,7 +8,7 @@ use cranelift_codegen::ir::{self, ExtFuncData, ExternalName, Signature, UserExte
 use cranelift_codegen::isa::CallConv;
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{
-    FuncId, Module, ModuleError, ModuleReloc, ModuleRelocTarget, default_libcall_names,
+    FuncId, Linkage, Module, ModuleError, ModuleReloc, ModuleRelocTarget, default_libcall_names,
 };
 use tam_machine::hash::HashMap;
 
@@ -28,6 +28,25 @@ const FILLER: u8 = 0xCC;
 /// Names a function that others call. Each compiler numbers its own.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Symbol(pub u32);
+
+impl Symbol {
+    /// The function that a call leads to.
+    pub fn named_by(relocation: &ModuleReloc) -> Option<Symbol> {
+        match relocation.name {
+            ModuleRelocTarget::User { index, .. } => Some(Symbol(index)),
+            _ => None,
+        }
+    }
+}
+
+/// A function that is to be linked.
+pub struct Linkable {
+    /// A function that nothing calls needs no symbol.
+    pub symbol: Option<Symbol>,
+    /// What a profiler calls the function. Under `perf record`, Cranelift tells it to `perf`.
+    pub name: String,
+    pub code: MachineCode,
+}
 
 /// Declares in `function` another that it calls.
 pub fn import(
@@ -52,6 +71,8 @@ pub struct Linker {
     /// The size of the one reservation that holds all the code, and so keeps every call in reach.
     arena_bytes: usize,
     symbols: HashMap<Symbol, FuncId>,
+    /// How many functions have each name.
+    names: HashMap<String, u32>,
     /// After a failure the pages may have calls that lead nowhere, so nothing more is published.
     failure: Option<JitError>,
 }
@@ -63,6 +84,7 @@ impl Linker {
         Linker {
             arena_bytes: estimate.min(max_bytes),
             symbols: HashMap::default(),
+            names: HashMap::default(),
             failure: None,
         }
     }
@@ -73,11 +95,11 @@ impl Linker {
     }
 
     /// Makes functions executable, and gives the address of each. They may call each other, and the
-    /// functions that were linked before. One that nothing calls needs no symbol.
+    /// functions that were linked before.
     pub fn link(
         &mut self,
         pages: &mut Pages,
-        functions: &[(Option<Symbol>, MachineCode)],
+        functions: &[Linkable],
     ) -> Result<Vec<*const u8>, JitError> {
         if let Some(failure) = &self.failure {
             return Err(failure.clone());
@@ -102,19 +124,19 @@ impl Linker {
     fn define_all(
         &mut self,
         module: &mut JITModule,
-        functions: &[(Option<Symbol>, MachineCode)],
+        functions: &[Linkable],
     ) -> Result<Vec<*const u8>, JitError> {
         // All are declared first, since a function may call a later one.
         let mut ids = Vec::new();
-        for (symbol, _) in functions {
-            let id = declare(module)?;
-            if let Some(symbol) = symbol {
-                self.symbols.insert(*symbol, id);
+        for function in functions {
+            let id = self.declare(module, &function.name)?;
+            if let Some(symbol) = function.symbol {
+                self.symbols.insert(symbol, id);
             }
             ids.push(id);
         }
-        for ((_, code), &id) in functions.iter().zip(&ids) {
-            self.define(module, id, code)?;
+        for (function, &id) in functions.iter().zip(&ids) {
+            self.define(module, id, &function.code)?;
         }
         module
             .finalize_definitions()
@@ -125,7 +147,7 @@ impl Linker {
 
     /// Copies one function into the pages, at the offset in a cache line that it asks for.
     fn define(
-        &self,
+        &mut self,
         module: &mut JITModule,
         id: FuncId,
         code: &MachineCode,
@@ -134,7 +156,7 @@ impl Linker {
         let mut alignment = CACHE_LINE.max(code.alignment);
         if code.line_offset > 0 {
             // A dummy function takes the start of the line, and the real one follows it directly.
-            let dummy = declare(module)?;
+            let dummy = self.declare(module, "padding")?;
             let filler = vec![FILLER; code.line_offset];
             module
                 .define_function_bytes(dummy, alignment as u64, &filler, &[])
@@ -150,10 +172,7 @@ impl Linker {
     fn resolve(&self, relocations: &[ModuleReloc]) -> Result<Vec<ModuleReloc>, JitError> {
         let mut resolved = relocations.to_vec();
         for relocation in &mut resolved {
-            let target = match relocation.name {
-                ModuleRelocTarget::User { index, .. } => self.symbols.get(&Symbol(index)),
-                _ => None,
-            };
+            let target = Symbol::named_by(relocation).and_then(|symbol| self.symbols.get(&symbol));
             let Some(&target) = target else {
                 return Err(JitError::internal("a call has no target"));
             };
@@ -161,14 +180,20 @@ impl Linker {
         }
         Ok(resolved)
     }
-}
 
-/// Declares a function. Any signature serves, since the module never looks at that of a function
-/// which it gets as bytes.
-fn declare(module: &mut JITModule) -> Result<FuncId, JitError> {
-    module
-        .declare_anonymous_function(&Signature::new(CallConv::Tail))
-        .map_err(module_error)
+    /// Declares a function, with a number after its name if that is taken. Any signature serves,
+    /// since the module never looks at that of a function which it gets as bytes.
+    fn declare(&mut self, module: &mut JITModule, name: &str) -> Result<FuncId, JitError> {
+        let uses = self.names.entry(name.into()).or_default();
+        *uses += 1;
+        let unique = match *uses {
+            1 => name.into(),
+            number => format!("{name} #{number}"),
+        };
+        module
+            .declare_function(&unique, Linkage::Local, &Signature::new(CallConv::Tail))
+            .map_err(module_error)
+    }
 }
 
 fn module_error(error: ModuleError) -> JitError {

@@ -15,6 +15,7 @@ mod alignment;
 pub mod compile;
 pub mod console;
 pub mod link;
+pub mod origins;
 mod patterns;
 pub mod polls;
 pub mod scalar;

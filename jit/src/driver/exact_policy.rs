@@ -273,7 +273,10 @@ impl<'a> ExactPolicy<'a> {
         match error {
             JitError::Unsupported(_) => AfterFailure::EndStage,
             JitError::Internal(_) => AfterFailure::SkipEntry,
-            JitError::Failed(_) | JitError::TooLarge | JitError::TapeFull => {
+            JitError::Failed(_)
+            | JitError::TooLarge
+            | JitError::ComputedJump
+            | JitError::TapeFull => {
                 self.can_compile = false;
                 AfterFailure::StopCompiling
             }

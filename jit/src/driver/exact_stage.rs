@@ -2,7 +2,7 @@
 
 use std::convert::Infallible;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use tam_machine::{Machine, Stop};
 
@@ -226,6 +226,7 @@ impl Driver<'_, '_, '_> {
         match outcome {
             Ok(units) => {
                 stage.policy.compiled(&self.budget);
+                self.stats.compile_time += units.iter().map(|unit| unit.time).sum::<Duration>();
                 self.record_units(&units);
             }
             Err(CompileError::TooCostly { cost }) => {

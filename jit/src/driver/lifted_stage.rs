@@ -6,13 +6,13 @@ use tam_machine::{Machine, Stop};
 
 use super::budget::Purchase;
 use super::lifted_policy::{LiftedPolicy, Setback};
-use super::policy::Schedule;
+use super::policy::{Policy, Schedule};
 use super::{Abandoned, Driver, End};
 use crate::coverage::Feature;
 use crate::error::CompileError;
 use crate::lifted::{Build, Failure, Lifted, Lookup, Outcome, Variant};
 use crate::meter::Meter;
-use crate::{Event, Lift, Retry};
+use crate::{Event, JitError, Lift, Retry};
 
 impl Driver<'_, '_, '_> {
     /// Tries lifted code until it ends the run, or is abandoned. The machine is then where it was,
@@ -22,6 +22,14 @@ impl Driver<'_, '_, '_> {
         lifted: &Arc<Lifted>,
         machine: &mut Machine<'_>,
     ) -> Result<Abandoned, End> {
+        let is_choosy = self.request.policy == Policy::WhenHot
+            && self
+                .tuning
+                .lifting
+                .is_some_and(|lifting| lifting.avoids_computed_jumps);
+        if is_choosy && self.compilers.analysis.has_computed_jump() {
+            return Err(JitError::ComputedJump.into());
+        }
         let mut policy = LiftedPolicy::new(self.tuning);
         loop {
             let is_counted = self.counts_steps(machine) || policy.needs_steps();

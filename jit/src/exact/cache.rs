@@ -2,15 +2,13 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use tam_machine::Config;
 use tam_machine::hash::HashMap;
-use tam_machine::{CodeAddress, Config, Op};
 
-use super::batch::Request;
 use super::feedback::Feedback;
 use super::generation::{Generation, Variant};
-use super::ir::EntryState;
+use super::listing;
 use crate::analysis::Analysis;
-use crate::analysis::routines::RoutineId;
 use crate::error::CompileError;
 use crate::meter::Meter;
 use crate::tuning::{MAX_VARIANTS, Tuning};
@@ -37,7 +35,7 @@ impl Exact {
         &self.tuning
     }
 
-    /// Compiles the main program and every routine without running them, in order of address.
+    /// Compiles the whole program without running it, and gives the units in order of address.
     pub fn listing(
         &self,
         config: Config,
@@ -48,43 +46,14 @@ impl Exact {
             emit: Some(emit),
             ..self.tuning.clone()
         };
+        // This is the variant that `tam run` gets, which a signal can stop.
         let variant = Variant {
             config,
             is_counted: false,
-            is_timed: false,
+            is_timed: true,
         };
         let generation = Generation::first(&self.analysis, &tuning, variant);
-
-        let mut units = Vec::new();
-        let mut cp = CodeAddress(0);
-        while cp.index() < self.analysis.code.len() {
-            if let Some(entry_state) = self.main_entry_at(cp) {
-                units.extend(generation.compile(Request::Entry(cp, entry_state), meter)?);
-                // The unit holds the whole loop, with any loops inside it.
-                cp = self.analysis.labels().loop_end(cp).unwrap_or(cp);
-            }
-            cp = cp + 1;
-        }
-        for (_, routine) in self.analysis.routines().iter() {
-            if routine.shape.is_some() {
-                units.extend(generation.compile(Request::Routine(routine.entry), meter)?);
-            }
-        }
-        units.sort_by_key(|unit| unit.entry);
-        Ok(units)
-    }
-
-    /// The state in which a run would enter the main program at `cp`, if a run is likely to: at
-    /// the start, at a loop's head, or after a call.
-    fn main_entry_at(&self, cp: CodeAddress) -> Option<EntryState> {
-        let labels = self.analysis.labels();
-        let previous = self.analysis.code.at(cp - 1);
-        let follows_call = previous.is_some_and(|previous| previous.opcode() == Some(Op::Call));
-        let is_entry =
-            cp.0 == 0 || labels.loop_end(cp).is_some() || (follows_call && labels.has(cp));
-        let is_in_main = self.analysis.routines().owner(cp) == Some(RoutineId::MAIN);
-        let height = i64::from(self.analysis.frames().height(cp)?);
-        (is_entry && is_in_main && height >= 0).then_some(EntryState::Absolute { height })
+        listing::compile_all(&self.analysis, &generation, meter)
     }
 
     fn lock_generations(&self) -> MutexGuard<'_, HashMap<Variant, Arc<Generation>>> {

@@ -2,6 +2,7 @@
 
 use tam_machine::CodeAddress;
 
+use crate::native::{Cause, Origin};
 use crate::reasons::ExactReason;
 
 // A packed exit has its reason in the lowest byte, its steps in the next three, and its site in
@@ -40,5 +41,13 @@ impl Exit {
             site: CodeAddress((bits >> SITE_SHIFT) as i32),
             steps: bits as u32 >> STEPS_SHIFT,
         }
+    }
+
+    /// What a listing says of the code that takes this exit.
+    pub fn origin(self) -> Origin {
+        Origin::Exit(Some(Cause {
+            at: Some(self.site),
+            reason: self.reason.describe(),
+        }))
     }
 }

@@ -3,7 +3,7 @@
 //! The compiler makes *guesses*, such as that an index stays inside its array, and guards each one.
 //! A guess whose guard has failed is *refuted*, and is not made again at that instruction.
 
-use tam_machine::hash::HashMap;
+use tam_machine::hash::{HashMap, HashSet};
 use tam_machine::{CodeAddress, Registers, Word};
 
 use crate::exact::ir::EntryState;
@@ -17,6 +17,8 @@ const MAX_CASES: usize = 4;
 pub struct Feedback {
     /// For each instruction and guess, the words that were on top of the stack when it failed.
     failures: HashMap<(CodeAddress, ExactReason), Vec<Word>>,
+    /// The reasons among those failures.
+    reasons: HashSet<ExactReason>,
 }
 
 impl Feedback {
@@ -32,6 +34,7 @@ impl Feedback {
         let is_news = seen.len() < max_cases && !seen.contains(&top);
         if is_news {
             seen.push(top);
+            self.reasons.insert(reason);
         }
         is_news
     }
@@ -57,9 +60,12 @@ impl Feedback {
 
     /// Whether a run has reached `new` in a program that was not known to use the heap.
     pub fn has_allocated(&self) -> bool {
-        self.failures
-            .keys()
-            .any(|&(_, reason)| reason == ExactReason::Allocation)
+        self.refutes_anywhere(ExactReason::Allocation)
+    }
+
+    /// Whether a guess of this kind has failed at any instruction.
+    pub fn refutes_anywhere(&self, reason: ExactReason) -> bool {
+        self.reasons.contains(&reason)
     }
 
     pub fn refutes(&self, site: CodeAddress, reason: ExactReason) -> bool {

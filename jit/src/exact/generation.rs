@@ -6,13 +6,14 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
-use cranelift_codegen::Context;
+use cranelift_codegen::{Context, ir};
 use tam_machine::hash::{HashMap, HashSet};
 use tam_machine::{CodeAddress, Config};
 
 use crate::analysis::Analysis;
 use crate::codegen::compile::{self, MachineCode, Settings};
-use crate::codegen::link::{self, Linker, Symbol};
+use crate::codegen::link::{self, Linkable, Linker, Symbol};
+use crate::codegen::origins::Origins;
 use crate::codegen::polls::Polling;
 use crate::codegen::verify::Rules;
 use crate::codegen::writer::{EntryTable, Role, Sandbox};
@@ -171,6 +172,9 @@ impl Generation {
         let mut codes = Vec::new();
         let mut reports = Vec::new();
         for unit in &units {
+            context.clear();
+            let mut origins = Origins::new(emit, &mut context.func);
+            lower_unit(unit, target, &mut origins, &mut context.func);
             let mut code = compile_unit(&mut context, unit, target, emit, meter)?;
             // The first unit's time includes the evaluation of the whole batch.
             let time = started.elapsed();
@@ -186,13 +190,22 @@ impl Generation {
                 instructions: unit.instructions,
                 bytes: code.size(),
                 time,
+                transfers: unit.transfers().collect(),
                 text,
+                native: code.listed(&origins, target.sandbox, |symbol| Some(entry_of(symbol))),
             });
-            let name = unit.is_routine().then_some(symbol(unit.entry));
-            codes.push((name, code));
+            codes.push(Linkable {
+                symbol: unit.is_routine().then_some(symbol(unit.entry)),
+                name: self.name_of(unit),
+                code,
+            });
         }
         if linked.trampoline.is_none() {
-            codes.push((None, compile_trampoline(&mut context, target, meter)?));
+            codes.push(Linkable {
+                symbol: None,
+                name: "trampoline [jit]".into(),
+                code: compile_trampoline(&mut context, target, meter)?,
+            });
         }
 
         let starts = linked.linker.link(&mut self.entries.pages(), &codes)?;
@@ -213,6 +226,16 @@ impl Generation {
             };
         }
         Ok(reports)
+    }
+
+    /// What a profiler calls a unit.
+    fn name_of(&self, unit: &Unit) -> String {
+        let routine = self.tuning.routine_name(unit.entry, &self.analysis);
+        if unit.is_routine() {
+            format!("{routine} [jit]")
+        } else {
+            format!("{routine} [jit, from address {}]", unit.entry)
+        }
     }
 
     fn target(&self) -> Result<Target<'_>, JitError> {
@@ -254,6 +277,10 @@ fn symbol(routine: CodeAddress) -> Symbol {
     Symbol(routine.0 as u32)
 }
 
+fn entry_of(Symbol(routine): Symbol) -> CodeAddress {
+    CodeAddress(routine as i32)
+}
+
 fn unit_kind(unit: &Unit) -> UnitKind {
     match unit.entry_state {
         EntryState::Routine(_) => UnitKind::Routine,
@@ -262,6 +289,18 @@ fn unit_kind(unit: &Unit) -> UnitKind {
     }
 }
 
+fn lower_unit(unit: &Unit, target: Target<'_>, origins: &mut Origins, function: &mut ir::Function) {
+    let mut callees = HashMap::default();
+    for callee in &unit.callees {
+        callees.entry(callee.entry).or_insert_with(|| {
+            let signature = target.signature(EntryState::Routine(callee.convention));
+            link::import(function, symbol(callee.entry), signature)
+        });
+    }
+    lower::unit(unit, target, &callees, origins, function);
+}
+
+/// Compiles the unit that has been lowered into the context.
 fn compile_unit(
     context: &mut Context,
     unit: &Unit,
@@ -269,15 +308,6 @@ fn compile_unit(
     emit: Option<Emit>,
     meter: &Meter,
 ) -> Result<MachineCode, CompileError> {
-    context.clear();
-    let mut callees = HashMap::default();
-    for callee in &unit.callees {
-        callees.entry(callee.entry).or_insert_with(|| {
-            let signature = target.signature(EntryState::Routine(callee.convention));
-            link::import(&mut context.func, symbol(callee.entry), signature)
-        });
-    }
-    lower::unit(unit, target, &callees, &mut context.func);
     let role = if unit.is_routine() {
         Role::ExactRoutine
     } else {

@@ -22,6 +22,7 @@ use std::collections::BTreeMap;
 use cranelift_entity::{PrimaryMap, entity_impl};
 use tam_machine::{CodeAddress, ConsoleOp, LINK_WORDS, Shape, Word};
 
+use crate::Transfer;
 use crate::analysis::value::Division;
 pub use crate::analysis::value::Extent;
 use crate::coverage::Feature;
@@ -334,6 +335,10 @@ pub struct Block {
     pub insts: Vec<Inst>,
     /// In a finished unit, `None` marks a block that is no longer reached.
     pub end: Option<End>,
+    /// For each operation, the instruction that was being evaluated when it was written.
+    pub sites: Vec<CodeAddress>,
+    /// The same for the end.
+    pub end_site: CodeAddress,
     /// Whether the block is expected to run seldom.
     pub is_cold: bool,
 }
@@ -382,5 +387,17 @@ pub struct Unit {
 impl Unit {
     pub fn is_routine(&self) -> bool {
         self.entry_state.is_routine()
+    }
+
+    /// The transfers of the blocks that are not cold.
+    pub fn transfers(&self) -> impl Iterator<Item = Transfer> {
+        let likely = self.blocks.values().filter(|block| !block.is_cold);
+        likely.filter_map(|block| match &block.end {
+            Some(End::Transfer(resume)) => Some(Transfer {
+                from: block.end_site,
+                to: resume.cp.constant_word().map(CodeAddress),
+            }),
+            _ => None,
+        })
     }
 }

@@ -26,6 +26,7 @@ mod exit;
 mod feedback;
 mod generation;
 mod ir;
+mod listing;
 mod liveness;
 mod lower;
 mod print;

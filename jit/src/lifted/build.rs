@@ -7,14 +7,15 @@ use std::time::Instant;
 use cranelift_codegen::Context;
 use cranelift_entity::SecondaryMap;
 use tam_machine::hash::HashMap;
-use tam_machine::{Config, LINK_WORDS, OpenCall};
+use tam_machine::{CodeAddress, Config, LINK_WORDS, OpenCall};
 
 use super::ir::{Function, FunctionId, Program};
 use super::lower::{self, Job, LoopedRecursion, Tables, Target};
 use super::translate::{Inputs, Verified};
 use super::variant::Variant;
 use crate::codegen::compile::{self, MachineCode, Settings};
-use crate::codegen::link::{self, Linker, Symbol};
+use crate::codegen::link::{self, Linkable, Linker, Symbol};
+use crate::codegen::origins::Origins;
 use crate::codegen::polls::Polling;
 use crate::codegen::verify::Rules;
 use crate::codegen::writer::{Role, Sandbox};
@@ -94,8 +95,13 @@ impl Build {
         let mut units = Vec::new();
         let mut codes = Vec::new();
         for ((id, _), (unit, code)) in program.functions.iter().zip(compiled) {
+            let routine = inputs.tuning.routine_name(unit.entry, &inputs.analysis);
+            codes.push(Linkable {
+                symbol: Some(symbol(*id)),
+                name: format!("{routine} [lifted]"),
+                code,
+            });
             units.push(unit);
-            codes.push((Some(symbol(*id)), code));
         }
         units[0].time += verified.time();
 
@@ -103,15 +109,18 @@ impl Build {
         let starts =
             Linker::new(program.size(), inputs.tuning.code_bytes).link(&mut pages, &codes)?;
         let mut call_sites = Vec::new();
-        for ((_, code), start) in codes.iter().zip(&starts) {
-            for (offsets, call) in &code.locations {
+        for (function, start) in codes.iter().zip(&starts) {
+            for (offsets, call) in &function.code.locations {
                 let code = start.addr() + offsets.start..start.addr() + offsets.end;
                 call_sites.push(CallSite { code, call: *call });
             }
         }
         call_sites.sort_unstable_by_key(|site| site.code.start);
 
-        let frames: Vec<usize> = codes.iter().map(|(_, code)| code.frame_bytes).collect();
+        let frames: Vec<usize> = codes
+            .iter()
+            .map(|function| function.code.frame_bytes)
+            .collect();
         let largest_frame = frames[1..].iter().copied().max().unwrap_or(0);
         let call_stack = most_calls(variant.config)
             .saturating_mul(largest_frame)
@@ -215,7 +224,8 @@ impl<'a> FunctionCompiler<'a> {
     ) -> Result<(Compiled, MachineCode), CompileError> {
         let began = Instant::now();
         context.clear();
-        self.lower(context, id, function);
+        let mut origins = Origins::new(self.emit, &mut context.func);
+        self.lower(context, id, function, &mut origins);
         let widest_join = function
             .predecessors()
             .values()
@@ -238,6 +248,10 @@ impl<'a> FunctionCompiler<'a> {
             instructions: function.size() as u32,
             bytes: code.size(),
             time: began.elapsed(),
+            transfers: Vec::new(),
+            native: code.listed(&origins, self.target.sandbox, |callee| {
+                self.entry_of(callee)
+            }),
             text: if self.emit == Some(Emit::Ir) {
                 Some(function.to_string())
             } else {
@@ -247,7 +261,18 @@ impl<'a> FunctionCompiler<'a> {
         Ok((unit, code))
     }
 
-    fn lower(&self, context: &mut Context, id: FunctionId, function: &Function) {
+    /// The address of the routine that a function is made of.
+    fn entry_of(&self, Symbol(number): Symbol) -> Option<CodeAddress> {
+        Some(self.functions[FunctionId::from_u32(number)]?.entry)
+    }
+
+    fn lower(
+        &self,
+        context: &mut Context,
+        id: FunctionId,
+        function: &Function,
+        origins: &mut Origins,
+    ) {
         let mut callees = HashMap::default();
         for call in function.calls() {
             callees.entry(call.callee).or_insert_with(|| {
@@ -263,7 +288,7 @@ impl<'a> FunctionCompiler<'a> {
             callees: &callees,
         };
         let mut tables = self.tables.lock().unwrap_or_else(PoisonError::into_inner);
-        lower::function(job, self.target, &mut tables, &mut context.func);
+        lower::function(job, self.target, &mut tables, origins, &mut context.func);
     }
 }
 

@@ -195,6 +195,7 @@ fn append(merged: &mut Function, mut member: Function, parameters: &[Temp]) {
             expr.each_operand(|value| numbers.value(value));
         }
         merged.temps[numbers.temps[temp]] = definition;
+        merged.sites[numbers.temps[temp]] = member.sites[temp];
     }
     for (_, (call, mut outer)) in member.inlined {
         numbers.inlined(&mut outer);

@@ -76,6 +76,25 @@ impl Helper {
         }
     }
 
+    /// What a listing of machine code calls the helper.
+    pub fn name(self) -> &'static str {
+        match self {
+            Helper::Console(Io::Get) => "get",
+            Helper::Console(Io::GetInt) => "getint",
+            Helper::Console(Io::GetEol) => "geteol",
+            Helper::Console(Io::Put) => "put",
+            Helper::Console(Io::PutInt) => "putint",
+            Helper::Console(Io::PutEol) => "puteol",
+            Helper::Text => "text_primitive",
+            Helper::ExactCopy | Helper::Bulk(Bulk::Copy) => "copy_words",
+            Helper::ExactSame | Helper::Bulk(Bulk::Same) => "compare_words",
+            Helper::Bulk(Bulk::Fill) => "fill_with_unset",
+            Helper::Bulk(Bulk::Mark) => "set_marks",
+            Helper::Bulk(Bulk::CheckMarks) => "check_marks",
+            Helper::Bulk(Bulk::Allocate) => "allocate",
+        }
+    }
+
     /// The number of operands after the context.
     pub fn operands(self) -> usize {
         match self {

@@ -26,11 +26,12 @@ mod styles;
 mod toulouse;
 mod transcribe;
 
-use tam_generate::Choices;
+use tam_frontend::Protocol;
 use tam_generate::random::{self, Conduct};
+use tam_generate::{Choices, Feature, Set};
 use tam_machine::{Code, Config, Dialect, WordSize, Year};
 
-use crate::harness::load::{assemble, compile};
+use crate::harness::load::{assemble, compile, compile_for};
 use crate::harness::trial::Trial;
 pub use dense::Aim;
 pub use styles::{Style, restyle};
@@ -42,6 +43,8 @@ pub enum Generator {
     Triangle,
     /// That Triangle's code, with the mistakes of a faulty compiler.
     Slips,
+    /// Such Triangle, compiled for a protocol that calls by jumps.
+    Protocols,
     /// Arbitrary instructions with extreme operands.
     Instructions,
     /// Computed calls, tangled loops, dangling pointers and extreme words.
@@ -84,6 +87,7 @@ impl Generator {
         let large = [
             Generator::Triangle,
             Generator::Slips,
+            Generator::Protocols,
             Generator::Instructions,
             Generator::Computed,
             Generator::Links,
@@ -114,7 +118,7 @@ impl Generator {
     pub fn useful_bytes(self) -> usize {
         match self {
             Generator::Triangle => 2000,
-            Generator::Slips | Generator::ToulouseTranscribed => 1500,
+            Generator::Slips | Generator::Protocols | Generator::ToulouseTranscribed => 1500,
             Generator::Instructions
             | Generator::Computed
             | Generator::Links
@@ -129,6 +133,7 @@ impl Generator {
         let mut trial = match self {
             Generator::Triangle => triangle(bytes),
             Generator::Slips => slips(bytes),
+            Generator::Protocols => protocols(bytes),
             Generator::Instructions => instructions(bytes),
             Generator::Dense(aim) => dense(bytes, aim),
             Generator::Toulouse => toulouse(bytes),
@@ -213,6 +218,29 @@ fn triangle(bytes: &[u8]) -> Trial {
         &source,
         compile("p.tri", &source, trial.config.word, optimize),
     );
+    trial
+}
+
+/// The features of which every program can be compiled for a protocol.
+pub fn features_for(protocol: Protocol) -> Set<Feature> {
+    let mut lacking = Set::default();
+    if protocol != Protocol::StaticLinks {
+        lacking.insert(Feature::RoutineParameters);
+    }
+    if protocol == Protocol::SeveralResults {
+        lacking.insert(Feature::NestedRoutines);
+    }
+    Set::all().difference(lacking)
+}
+
+fn protocols(bytes: &[u8]) -> Trial {
+    let choices = &mut Choices::from_bytes(bytes);
+    let mut trial = trial_without_code(choices);
+    let optimize = choices.one_in(3);
+    let protocol = choices.pick(&[Protocol::Display, Protocol::SeveralResults]);
+    let source = random::program_using(features_for(protocol), choices, Conduct::Careless);
+    let compiled = compile_for(protocol, &source, trial.config.word, optimize);
+    trial.code = expect_code(&source, compiled);
     trial
 }
 

@@ -81,6 +81,7 @@ impl Engines<'_> {
     fn lifted(&self) -> Engine {
         let settings = &self.trial.settings;
         let lifting = Lifting {
+            avoids_computed_jumps: false,
             checks_facts: settings.checks_facts,
             ..Lifting::default()
         };
@@ -124,6 +125,7 @@ impl Engines<'_> {
             deep_store: cramped.small_store,
             native_stack: CRAMPED_NATIVE_STACK,
             tape_bytes: cramped.tape_bytes,
+            avoids_computed_jumps: false,
             checks_facts: settings.checks_facts,
         };
         Engine {

@@ -1,6 +1,6 @@
 //! Turns the text of a program into code. An error is the front end's messages, as users see them.
 
-use tam_frontend::{Kind, LoadOptions};
+use tam_frontend::{Kind, LoadOptions, Protocol};
 use tam_machine::{Code, Dialect, WordSize};
 
 /// Translates Triangle or assembly, without optimising. The file's `name` tells the language.
@@ -16,6 +16,20 @@ pub fn compile(name: &str, text: &str, word: WordSize, optimize: bool) -> Result
     options.word = word;
     options.optimize = optimize;
     load(name, text, options)
+}
+
+/// Compiles Triangle as [`compile`] does, but for a call protocol.
+pub fn compile_for(
+    protocol: Protocol,
+    text: &str,
+    word: WordSize,
+    optimize: bool,
+) -> Result<Code, String> {
+    let mut options = LoadOptions::default();
+    options.word = word;
+    options.optimize = optimize;
+    options.protocol = protocol;
+    load("p.tri", text, options)
 }
 
 /// Assembles text in the assembly language of a dialect.

@@ -10,7 +10,7 @@ pub mod page;
 mod patterns;
 pub mod score;
 pub mod sheets;
-mod spreadsheet;
+pub mod spreadsheet;
 mod summary;
 
 pub use summary::Summary;

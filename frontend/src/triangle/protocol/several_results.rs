@@ -39,7 +39,13 @@ fn move_down(code: &mut Emitter, words: Word, gap: Word, span: Span) {
     if words > 0 {
         // The sum wraps only for sizes that no store can hold, and then the call has faulted.
         let distance = words.wrapping_add(gap).wrapping_add(words);
-        code.addressed(Op::Store, words, distance.wrapping_neg(), Register::ST, span);
+        code.addressed(
+            Op::Store,
+            words,
+            distance.wrapping_neg(),
+            Register::ST,
+            span,
+        );
     }
 }
 

@@ -12,6 +12,7 @@ use crate::coverage::{ExactProbe, Feature};
 use crate::exact::exit::Exit;
 use crate::exact::ir::Resume;
 use crate::exact::value::{Area, Temp, Value};
+use crate::native::Origin;
 
 impl Lowering<'_> {
     /// Calls a routine whose LB is at the offset `frame` of the area that holds the stack.
@@ -32,7 +33,7 @@ impl Lowering<'_> {
         }
         let call = self.builder.ins().call(self.callees[&entry], &passed);
 
-        self.last_call = Some(call);
+        self.held.last_call = Some(call);
         let mut results = self.builder.inst_results(call).to_vec();
         let callee_lb = results.remove(0);
         let has_returned =
@@ -43,7 +44,8 @@ impl Lowering<'_> {
         // SB and the frame are made afresh, so that neither has to be saved across the call.
         self.reload_sb();
         if stack_area == Area::Frame {
-            self.held.frame = self.plus(callee_lb, -frame);
+            let own_lb = self.plus(callee_lb, -frame);
+            self.hold_frame(own_lb);
         }
         if self.target.is_counted {
             self.held.fuel = results.remove(0);
@@ -72,6 +74,7 @@ impl Lowering<'_> {
             && let Some(table) = self.target.sandbox.table
         {
             self.try_tail_call(table, registers);
+            self.attribute_to(Origin::exit("the next unit has not been compiled yet"));
         }
         let exit = self.constant(Exit::TRANSFER.pack());
         self.jump_to_exit_block(exit, registers, 0);

@@ -2,7 +2,7 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, InstBuilder, types::I64};
-use tam_machine::LINK_WORDS;
+use tam_machine::{LINK_WORDS, Register};
 
 use super::Lowering;
 use super::exits::ExitRegisters;
@@ -11,6 +11,7 @@ use crate::codegen::writer::{Writer, arguments};
 use crate::exact::exit::Exit;
 use crate::exact::ir::{BlockId, EntryState};
 use crate::exact::value::{Area, Value};
+use crate::native::Origin;
 use crate::reasons::ExactReason;
 use crate::runtime::context::field;
 
@@ -44,6 +45,7 @@ impl Lowering<'_> {
         let body = self.builder.create_block();
         self.builder.ins().jump(body, &[]);
 
+        self.attribute_to(Origin::Exit(None));
         self.lower_refusal(arrival, refusal);
         self.builder.switch_to_block(body);
     }
@@ -81,8 +83,10 @@ impl Lowering<'_> {
             site: self.unit.entry,
             steps: 1,
         };
+        self.attribute_to(exit.origin());
         let exit = self.constant(exit.pack());
         self.builder.ins().jump(refusal, &arguments(&[exit]));
+        self.attribute_to(Origin::Entry);
         self.builder.switch_to_block(next);
     }
 
@@ -112,11 +116,11 @@ impl Lowering<'_> {
                 let expected = self.plus(lb, height);
                 let fits = self.builder.ins().icmp(IntCC::Equal, st, expected);
                 self.refuse_unless(fits, ExactReason::Height, refusal);
-                self.held.frame = lb;
+                self.hold_frame(lb);
             }
-            EntryState::Floating => self.held.frame = st,
+            EntryState::Floating => self.hold_frame(st),
             EntryState::Routine(_) => {
-                self.held.frame = lb;
+                self.hold_frame(lb);
                 if !self.unit.callees.is_empty() {
                     let limit = self.get_bound(field!(bounds.stack_limit));
                     let fits = self.is_stack_above(limit);
@@ -166,6 +170,9 @@ impl Lowering<'_> {
 
             if level < self.unit.displays {
                 let static_link = self.load(Value::address(area, 0));
+                if let Some(register) = Register::display(usize::from(level) + 1) {
+                    self.origins.name(static_link, register, &mut self.builder);
+                }
                 self.display.push(static_link);
             }
         }

@@ -13,6 +13,7 @@ use crate::codegen::scalar::Scalar;
 use crate::codegen::writer::{LEAVING, Writer, arguments};
 use crate::exact::ir::{Check, Resume, SideExit, SnapshotId};
 use crate::exact::value::Value;
+use crate::native::Origin;
 use crate::runtime::context::field;
 
 /// The machine's registers when a unit ends.
@@ -53,7 +54,7 @@ impl Lowering<'_> {
             },
         };
         if let Check::FuelAfterCall = check
-            && let Some(call) = self.last_call
+            && let Some(call) = self.held.last_call
             && let Some(block) = self.builder.current_block()
         {
             self.return_polls.push(ReturnPoll { call, block });
@@ -108,7 +109,11 @@ impl Lowering<'_> {
 
     pub(super) fn lower_exits(&mut self) {
         self.lower_stubs();
+        self.attribute_to(Origin::Exit(None));
         self.lower_exit_block();
+        self.attribute_to(Origin::exit(
+            "the callee is leaving, and so does its caller",
+        ));
         self.lower_unwind_block();
     }
 
@@ -121,10 +126,12 @@ impl Lowering<'_> {
             let is_first_use = restorers[snapshot].is_none();
             let restorer = *restorers[snapshot].get_or_insert_with(|| self.cold_block());
             self.builder.switch_to_block(stub.block);
+            self.attribute_to(exit.origin());
             let exit = self.constant(exit.pack());
             self.builder.ins().jump(restorer, &arguments(&[exit]));
             if is_first_use {
                 self.held = stub.held;
+                self.attribute_to(Origin::Exit(None));
                 self.lower_restorer(restorer, snapshot);
             }
         }

@@ -27,17 +27,19 @@ use cranelift_codegen::ir::{self, InstBuilder, Signature, types::I64};
 use cranelift_codegen::isa::{CallConv, TargetFrontendConfig};
 use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
-use tam_machine::CodeAddress;
 use tam_machine::hash::HashMap;
+use tam_machine::{CodeAddress, Register};
 
 use crate::codegen::access::Access;
 use crate::codegen::console::Console;
+use crate::codegen::origins::Origins;
 use crate::codegen::polls::{self, Polling, ReturnPoll};
 use crate::codegen::writer::{Role, Sandbox, Writer, arguments, signature_of};
 use crate::coverage::{Coverage, Feature};
-use crate::exact::ir::{BlockId, Branch, Effect, End, EntryState, Inst, SideExit, Unit};
+use crate::exact::ir::{Block, BlockId, Branch, Effect, End, EntryState, Inst, SideExit, Unit};
 use crate::exact::liveness::live_temps;
 use crate::exact::value::{Temp, Value};
+use crate::native::Origin;
 use crate::optimisations::LeftOut;
 use crate::runtime::context::field;
 
@@ -90,6 +92,8 @@ struct Held {
     frame: ir::Value,
     /// The fuel, in the form that [`fuel`] explains.
     fuel: ir::Value,
+    /// The last native call on the way here. Other paths' calls may have been written since.
+    last_call: Option<ir::Inst>,
 }
 
 /// The cold blocks of a unit, which are filled in after all the others.
@@ -129,9 +133,8 @@ struct Lowering<'a> {
     /// What each side of a branch starts with, since a side has no parameters.
     inherited: SecondaryMap<BlockId, Option<Held>>,
     exits: Exits,
-    /// The native call that was written last.
-    last_call: Option<ir::Inst>,
     return_polls: Vec<ReturnPoll>,
+    origins: &'a mut Origins,
 }
 
 /// Writes the function by which Rust calls an entry: `(SB, entry, LB, ST, fuel)`. The function puts
@@ -166,6 +169,7 @@ pub fn unit(
     unit: &Unit,
     target: Target<'_>,
     callees: &HashMap<CodeAddress, ir::FuncRef>,
+    origins: &mut Origins,
     function: &mut ir::Function,
 ) {
     function.signature = target.signature(unit.entry_state);
@@ -176,6 +180,7 @@ pub fn unit(
     let exits = Exits::new(&mut builder);
     builder.append_block_params_for_function_params(blocks[BlockId::FIRST]);
     builder.switch_to_block(blocks[BlockId::FIRST]);
+    origins.begin(Origin::Entry, &mut builder);
     let sb = builder.ins().get_pinned_reg(I64);
     let zero = builder.ins().iconst(I64, 0);
     let mut lowering = Lowering {
@@ -191,12 +196,13 @@ pub fn unit(
             sb,
             frame: zero,
             fuel: zero,
+            last_call: None,
         },
         inherited: SecondaryMap::with_capacity(blocks.len()),
         blocks,
         exits,
-        last_call: None,
         return_polls: Vec::new(),
+        origins,
     };
     lowering.lower_entry();
     for block in unit.blocks.keys() {
@@ -226,6 +232,19 @@ impl<'a> Writer<'a> for Lowering<'a> {
 }
 
 impl Lowering<'_> {
+    /// Says why the code that is written from now on is there.
+    fn attribute_to(&mut self, origin: Origin) {
+        self.origins.begin(origin, &mut self.builder);
+    }
+
+    /// Takes a value as the base of the unit's frame area from here on.
+    fn hold_frame(&mut self, frame: ir::Value) {
+        self.held.frame = frame;
+        if let EntryState::Frame { .. } | EntryState::Routine(_) = self.unit.entry_state {
+            self.origins.name(frame, Register::LB, &mut self.builder);
+        }
+    }
+
     /// Reads SB afresh from the pinned register, so that no other register has to keep it.
     fn reload_sb(&mut self) {
         self.held.sb = self.builder.ins().get_pinned_reg(I64);
@@ -247,14 +266,16 @@ impl Lowering<'_> {
         if let Some(parameters) = &block.parameters {
             self.receive_parameters(self.blocks[id], parameters);
         }
-        self.lower_insts(&block.insts);
+        self.lower_insts(block);
+        self.attribute_to(Origin::Instruction(block.end_site));
         self.lower_end(end);
     }
 
     /// Gives a block that is jumped to its parameters: the frame, the fuel, and the live ones of
     /// its own.
     fn receive_parameters(&mut self, block: ir::Block, parameters: &[Temp]) {
-        self.held.frame = self.builder.append_block_param(block, I64);
+        let frame = self.builder.append_block_param(block, I64);
+        self.hold_frame(frame);
         self.held.fuel = self.builder.append_block_param(block, I64);
         for &temp in parameters {
             if self.live.contains(temp) {
@@ -264,11 +285,12 @@ impl Lowering<'_> {
         self.reload_sb();
     }
 
-    fn lower_insts(&mut self, insts: &[Inst]) {
-        let mut insts = insts.iter().peekable();
-        while let Some(inst) = insts.next() {
+    fn lower_insts(&mut self, block: &Block) {
+        let mut insts = block.insts.iter().zip(&block.sites).peekable();
+        while let Some((inst, &site)) = insts.next() {
+            self.attribute_to(Origin::Instruction(site));
             let is_paired = match insts.peek() {
-                Some(next) => self.try_paired_store(inst, next),
+                Some((next, _)) => self.try_paired_store(inst, next),
                 None => false,
             };
             if is_paired {

@@ -39,6 +39,9 @@ pub struct Function {
     /// the edges that close loops lead to a lower or equal number.
     pub blocks: PrimaryMap<BlockId, Block>,
     pub temps: Definitions,
+    /// The instruction that each temporary was made for, if the lifter made it. Only a listing of
+    /// machine code looks at these.
+    pub sites: SecondaryMap<Temp, Option<CodeAddress>>,
     /// The number of values that the function returns.
     pub results: usize,
     pub places: PrimaryMap<PlaceId, Place>,
@@ -154,6 +157,25 @@ impl Function {
             }
         }
         homes
+    }
+
+    /// The instruction of the program that an operation was made for, where that is known.
+    pub fn site_of(&self, inst: &Inst) -> Option<CodeAddress> {
+        match inst {
+            Inst::Define(temp) | Inst::Read(temp, _) => self.sites[*temp],
+            Inst::Guard(_, _, Check { at, .. }) | Inst::Reach { at, .. } => Some(*at),
+            Inst::Load(_, access) | Inst::Store(access, _) => Some(access.site),
+            Inst::Copy { safepoint, .. }
+            | Inst::Fill { safepoint, .. }
+            | Inst::Same { safepoint, .. }
+            | Inst::Mark { safepoint, .. }
+            | Inst::Console { safepoint, .. } => Some(safepoint.at),
+            Inst::Allocate { safepoint, .. } | Inst::Room(safepoint) | Inst::Poll(safepoint) => {
+                Some(safepoint.at)
+            }
+            Inst::Call(call) => Some(call.safepoint.at),
+            Inst::Spend(_) | Inst::Probe(_) | Inst::Assert(_) => None,
+        }
     }
 
     /// The inlined calls that are in progress, from `innermost` outwards.

@@ -37,6 +37,8 @@ pub struct Access {
     /// A number of words that is added after the mask.
     pub displacement: i64,
     pub place: PlaceId,
+    /// The instruction that was being lifted when the access was written.
+    pub site: CodeAddress,
 }
 
 /// A guess that a new variable starts at this offset of a routine's frame, inside what one `PUSH`

@@ -178,6 +178,7 @@ fn access(function: &mut Function, text: &str) -> Access {
             number(displacement)
         },
         place: function.places.push(place(reached)),
+        site: function.entry,
     }
 }
 

@@ -134,7 +134,13 @@ impl Writer<'_> {
 
     /// A temporary that is not defined by an expression.
     pub fn new_result(&mut self) -> Temp {
-        self.function.new_temp(None)
+        self.new_temp(None)
+    }
+
+    fn new_temp(&mut self, definition: Option<Expr>) -> Temp {
+        let temp = self.function.new_temp(definition);
+        self.function.sites[temp] = Some(self.at);
+        temp
     }
 
     /// Writes an instruction that has one result, and gives the result.
@@ -156,7 +162,7 @@ impl Writer<'_> {
         if let Some(value) = expr.folded() {
             return value;
         }
-        let temp = self.function.new_temp(Some(expr));
+        let temp = self.new_temp(Some(expr));
         self.emit(Inst::Define(temp));
         temp.into()
     }

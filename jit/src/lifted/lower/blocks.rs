@@ -1,6 +1,7 @@
 //! Blocks, instructions and calls.
 
 use cranelift_codegen::ir::{self, InstBuilder, SourceLoc, types::I64};
+use cranelift_frontend::FunctionBuilder;
 
 use super::{Destination, Lowering};
 use crate::codegen::access::Access;
@@ -10,6 +11,7 @@ use crate::codegen::writer::{Writer, arguments};
 use crate::coverage::LiftedProbe;
 use crate::lifted::ir::{BlockId, Call, End, Inst, Register};
 use crate::lifted::linear::Linear;
+use crate::native::Origin;
 use crate::optimisations::Optimisation;
 use crate::reasons::LiftedReason;
 use crate::runtime::context::field;
@@ -43,6 +45,9 @@ impl Lowering<'_> {
             self.set(temp, value);
         }
         for inst in &block.insts {
+            if let Some(site) = self.function.site_of(inst) {
+                self.attribute_to(Origin::Instruction(site));
+            }
             self.inst(inst);
         }
         match block.end {
@@ -59,11 +64,15 @@ impl Lowering<'_> {
                 }
             }
             End::Branch(test, yes, no) => {
+                if let Some(site) = test.temp().and_then(|test| self.function.sites[test]) {
+                    self.attribute_to(Origin::Instruction(site));
+                }
                 let yes = self.destination(yes);
                 let no = self.destination(no);
                 self.branch(test, &yes, &no);
             }
             End::Return(ref values) => {
+                self.attribute_to(Origin::Return);
                 let values = self.values(values);
                 match &self.recursion {
                     Some(loops) => _ = self.builder.ins().jump(loops.returns, &arguments(&values)),
@@ -71,10 +80,12 @@ impl Lowering<'_> {
                 }
             }
             End::Halt(safepoint) => {
+                self.attribute_to(Origin::Instruction(safepoint.at));
                 let stub = self.halt(safepoint);
                 self.builder.ins().jump(stub, &[]);
             }
             End::GiveUp(check) => {
+                self.attribute_to(Origin::Instruction(check.at));
                 let stub = self.failure(check);
                 self.builder.ins().jump(stub, &[]);
             }
@@ -209,15 +220,8 @@ impl Lowering<'_> {
         passed.extend(values);
         self.add_fuel(&mut passed);
 
-        // The source location lets a stopped run name its calls from the return addresses on the
-        // native stack.
-        self.builder
-            .set_srcloc(SourceLoc::new(self.tables.calls.len() as u32));
-        let mut open_calls = vec![call.call];
-        open_calls.extend(self.function.inlined_calls(call.safepoint.inlined));
-        self.tables.calls.push(open_calls);
-        let inst = self.builder.ins().call(self.callees[&call.callee], &passed);
-        self.builder.set_srcloc(SourceLoc::default());
+        let callee = self.callees[&call.callee];
+        let inst = self.located_at(call, |builder| builder.ins().call(callee, &passed));
 
         self.after_call();
         let mut results = self.builder.inst_results(inst).to_vec();
@@ -231,6 +235,27 @@ impl Lowering<'_> {
         }
         self.poll(call.safepoint);
         results
+    }
+
+    /// Writes a call with a source location, which lets a stopped run name its calls from the return
+    /// addresses on the native stack. Code for a listing never runs, and needs its locations for its
+    /// origins.
+    fn located_at(
+        &mut self,
+        call: &Call,
+        write: impl FnOnce(&mut FunctionBuilder<'_>) -> ir::Inst,
+    ) -> ir::Inst {
+        if self.origins.are_recorded() {
+            return write(&mut self.builder);
+        }
+        let location = SourceLoc::new(self.tables.calls.len() as u32);
+        let mut open_calls = vec![call.call];
+        open_calls.extend(self.function.inlined_calls(call.safepoint.inlined));
+        self.tables.calls.push(open_calls);
+        self.builder.set_srcloc(location);
+        let inst = write(&mut self.builder);
+        self.builder.set_srcloc(SourceLoc::default());
+        inst
     }
 
     pub(super) fn native_return(&mut self, mut results: Vec<ir::Value>) {

@@ -21,6 +21,7 @@ use crate::codegen::scalar::Scalar;
 use crate::codegen::writer::{Writer, arguments};
 use crate::lifted::ir::{Check, Expr, Safepoint};
 use crate::lifted::linear::Linear;
+use crate::native::{Cause, Origin};
 use crate::reasons::LiftedReason;
 use crate::runtime::context::field;
 use crate::runtime::lifted::LEAVE;
@@ -91,11 +92,26 @@ impl Lowering<'_> {
         self.new_stub(exit, Some(safepoint.lb))
     }
 
+    /// What a listing says of the exit with this number.
+    fn cause_of(&self, exit: usize) -> Cause {
+        let (at, reason) = match self.tables.exits[exit] {
+            Exit::Failed(None) => (None, "a check has failed, so lifted code gives up"),
+            Exit::Failed(Some(check)) => (Some(check.at), check.reason.describe()),
+            Exit::Stopped { at, reason, .. } => match reason {
+                None => (Some(at), "the program halts"),
+                Some(LiftedReason::Room) => (Some(at), "the run is stopped, or has no room"),
+                Some(reason) => (Some(at), reason.describe()),
+            },
+        };
+        Cause { at, reason }
+    }
+
     /// Fills in the stubs, and the block by which they all leave.
     pub(super) fn write_stubs(&mut self) {
         let way_out = self.cold_block();
         for Stub { block, exit, lb } in mem::take(&mut self.stubs.unwritten) {
             self.builder.switch_to_block(block);
+            self.attribute_to(Origin::Exit(Some(self.cause_of(exit))));
             let exit = self.constant(exit as i64);
             let zero = self.constant(0);
             let fuel = if self.target.is_counted && lb.is_some() {
@@ -110,6 +126,7 @@ impl Lowering<'_> {
         }
 
         self.builder.switch_to_block(way_out);
+        self.attribute_to(Origin::Exit(None));
         // Loading SB again here saves keeping it in a register on the way to every stub.
         self.after_call();
         let fields = [field!(shared.exit), field!(shared.lb), field!(shared.fuel)];

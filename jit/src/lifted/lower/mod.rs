@@ -28,14 +28,17 @@ use cranelift_codegen::ir::{
 use cranelift_codegen::isa::{CallConv, TargetFrontendConfig};
 use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
+use tam_machine::Register;
 use tam_machine::hash::HashMap;
 
 use super::ir::{BlockId, Function, FunctionId};
 use crate::analysis::value::Temp;
 use crate::codegen::access::Access;
+use crate::codegen::origins::Origins;
 use crate::codegen::polls::{self, Polling, ReturnPoll};
 use crate::codegen::writer::{Role, Sandbox, Writer, arguments, signature_of};
 use crate::coverage::{Coverage, Feature, LiftedProbe};
+use crate::native::Origin;
 use crate::optimisations::{LeftOut, Optimisation};
 use crate::runtime::context::field;
 pub use estimate::estimated_work;
@@ -80,6 +83,7 @@ struct Lowering<'a> {
     function: &'a Function,
     target: Target<'a>,
     tables: &'a mut Tables,
+    origins: &'a mut Origins,
     callees: &'a HashMap<FunctionId, ir::FuncRef>,
     /// The native address of word 0. It is loaded from `saved_sb` after each call. Were it kept
     /// across calls, the register allocator would spill it, and load it again at every use.
@@ -121,15 +125,22 @@ pub fn signature(function: &Function, is_counted: bool) -> Signature {
 }
 
 /// Writes the function into `native`, and adds its exits and calls to the tables.
-pub fn function(job: Job<'_>, target: Target<'_>, tables: &mut Tables, native: &mut ir::Function) {
+pub fn function(
+    job: Job<'_>,
+    target: Target<'_>,
+    tables: &mut Tables,
+    origins: &mut Origins,
+    native: &mut ir::Function,
+) {
     native.signature = signature(job.function, target.is_counted);
     let mut context = FunctionBuilderContext::new();
     let builder = FunctionBuilder::new(native, &mut context);
-    let (mut lowering, parameters) = Lowering::begin(builder, &job, target, tables);
+    let (mut lowering, parameters) = Lowering::begin(builder, &job, target, tables, origins);
     lowering.prologue(parameters, job.recursion);
     for block in job.function.blocks.keys() {
         lowering.block(block);
     }
+    lowering.attribute_to(Origin::Return);
     lowering.write_loop_of_returns();
     lowering.write_stubs();
     lowering.builder.seal_all_blocks();
@@ -146,6 +157,7 @@ impl<'a> Lowering<'a> {
         job: &Job<'a>,
         target: Target<'a>,
         tables: &'a mut Tables,
+        origins: &'a mut Origins,
     ) -> (Lowering<'a>, Vec<ir::Value>) {
         let function = job.function;
         let entry = builder.create_block();
@@ -156,11 +168,14 @@ impl<'a> Lowering<'a> {
             .collect();
         builder.append_block_params_for_function_params(entry);
         builder.switch_to_block(entry);
+        origins.begin(Origin::Entry, &mut builder);
         let mut parameters = builder.block_params(entry).to_vec();
 
         let fuel = builder.declare_var(I64);
         let sb = builder.declare_var(I64);
-        builder.def_var(sb, parameters.remove(0));
+        let given_sb = parameters.remove(0);
+        builder.def_var(sb, given_sb);
+        origins.name(given_sb, Register::SB, &mut builder);
         let pointer_slot = StackSlotData::new(
             StackSlotKind::ExplicitSlot,
             I64.bytes(),
@@ -182,6 +197,7 @@ impl<'a> Lowering<'a> {
             function,
             target,
             tables,
+            origins,
             callees: job.callees,
             sb,
             saved_sb,
@@ -209,6 +225,9 @@ impl<'a> Lowering<'a> {
                 .unwrap_or_else(|| self.get_field(field!(shared.fuel)));
             self.builder.def_var(self.fuel, fuel);
         }
+        if let Some(&lb) = parameters.first() {
+            self.origins.name(lb, Register::LB, &mut self.builder);
+        }
         if let Some(plan) = recursion {
             self.begin_recursion_loops(plan);
         }
@@ -223,6 +242,11 @@ impl<'a> Lowering<'a> {
         self.builder
             .ins()
             .jump(self.blocks[BlockId::ENTRY], &arguments(&parameters));
+    }
+
+    /// Says why the code that is written from now on is there.
+    fn attribute_to(&mut self, origin: Origin) {
+        self.origins.begin(origin, &mut self.builder);
     }
 
     fn allows(&self, optimisation: Optimisation) -> bool {
@@ -249,6 +273,7 @@ impl<'a> Writer<'a> for Lowering<'a> {
     fn after_call(&mut self) {
         let sb = self.saved_sb(self.saved_sb);
         self.builder.def_var(self.sb, sb);
+        self.origins.name(sb, Register::SB, &mut self.builder);
     }
 
     fn sandbox(&self) -> Sandbox {

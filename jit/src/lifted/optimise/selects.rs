@@ -73,6 +73,7 @@ fn convert(function: &mut Function, block: BlockId, settings: Settings) -> bool 
         let choice = Expr::Select(test, if_true, if_false);
         choice.folded().unwrap_or_else(|| {
             let temp = function.new_temp(Some(choice));
+            function.sites[temp] = test.temp().and_then(|test| function.sites[test]);
             insts.push(Inst::Define(temp));
             temp.into()
         })

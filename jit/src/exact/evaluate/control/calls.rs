@@ -21,6 +21,7 @@ use crate::exact::evaluate::phase::{Changing, Intact};
 use crate::exact::evaluate::writer::{Ended, Flow};
 use crate::exact::ir::{Callee, Convention, EntryState, Resume, Writes};
 use crate::exact::value::{Range, Value};
+use crate::optimisations::Optimisation;
 use crate::reasons::ExactReason;
 
 /// A call with a computed target tests for at most this many routines.
@@ -178,7 +179,9 @@ impl Evaluator<'_> {
         let shape = routine.shape?;
         let is_worth_a_unit = routine.recursive_calls > 0
             || routine.uses > MAX_USES_BY_TRANSFER
-            || !self.is_outermost();
+            || !self.is_outermost()
+            // Someone who turns inlining off wants to see real calls.
+            || !self.env.allows(Optimisation::ExactInlining);
         let writes = match self.env.summaries.get(&routine.entry) {
             Some(&summary) => summary,
             None if is_worth_a_unit && self.env.accepts_new_routines => Writes::Nothing,

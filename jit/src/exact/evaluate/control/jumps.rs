@@ -65,8 +65,12 @@ impl Evaluator<'_> {
 
     /// A `JUMP`, which may start a jump call.
     pub(super) fn direct_jump(&mut self, changing: Changing, target: Value) -> Flow<Intact> {
+        let is_call = self.env.routines.is_jump_call(self.env.code, self.cp());
+        if is_call && !self.env.allows(Optimisation::ExactJumpCalls) {
+            return Err(self.transfer_to(changing, target));
+        }
         let entry = match target.constant_word() {
-            Some(entry) if self.is_jump_call() => CodeAddress(entry),
+            Some(entry) if is_call && !self.is_outermost() => CodeAddress(entry),
             _ => return self.jump_to_value(changing, target),
         };
         let kind = ScopeKind::JumpCall { entry };
@@ -75,17 +79,6 @@ impl Evaluator<'_> {
             return Err(self.transfer_to(changing, target));
         }
         Ok(self.inline(changing, kind, entry))
-    }
-
-    /// Whether the `JUMP` at CP is to be treated as a call. The sign is that the program takes the
-    /// address after it, and no routine starts there.
-    fn is_jump_call(&self) -> bool {
-        let routines = self.env.routines;
-        let landing = self.cp() + 1;
-        self.env.allows(Optimisation::ExactJumpCalls)
-            && !self.is_outermost()
-            && routines.closures.binary_search(&landing).is_ok()
-            && routines.shape(self.env.code, landing).is_none()
     }
 
     /// Goes on at `entry`, in a new scope that stands for the call at CP.

@@ -81,10 +81,20 @@ impl Memory<'_> {
             return AddressGuess::Heap;
         }
         let has_words_below = areas.stack_area() == Area::Frame || areas.floor() > 0;
-        if has_words_below && !self.writer.is_refuted(ExactReason::Below) {
+        if has_words_below && !self.is_below_refuted() {
             return AddressGuess::Below;
         }
         AddressGuess::Anywhere
+    }
+
+    /// A floating unit is part of a protocol of the program's own. If that reaches a frame's own
+    /// words through a pointer anywhere, it does so everywhere, so one failure refutes every guess.
+    fn is_below_refuted(&self) -> bool {
+        if self.writer.areas().is_floating() {
+            self.env.feedback.refutes_anywhere(ExactReason::Below)
+        } else {
+            self.writer.is_refuted(ExactReason::Below)
+        }
     }
 
     fn confine_to_window(

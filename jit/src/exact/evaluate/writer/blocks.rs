@@ -1,6 +1,7 @@
 //! The blocks of a unit while they are being written.
 
 use cranelift_entity::{PrimaryMap, SecondaryMap};
+use tam_machine::CodeAddress;
 
 use crate::exact::ir::{Block, BlockId, Branch, End, Inst};
 use crate::exact::value::Temp;
@@ -74,12 +75,14 @@ impl Blocks {
         self.blocks[block].is_cold = true;
     }
 
-    pub(super) fn push(&mut self, block: BlockId, inst: Inst) {
+    pub(super) fn push(&mut self, block: BlockId, inst: Inst, site: CodeAddress) {
         self.blocks[block].insts.push(inst);
+        self.blocks[block].sites.push(site);
     }
 
-    pub(super) fn close(&mut self, block: BlockId, end: End) {
+    pub(super) fn close(&mut self, block: BlockId, end: End, site: CodeAddress) {
         self.blocks[block].end = Some(end);
+        self.blocks[block].end_site = site;
     }
 
     /// Moves the operations of both sides of a branch into the block that branched. Gives that
@@ -90,6 +93,8 @@ impl Blocks {
         for side in [passed, failed] {
             let insts = std::mem::take(&mut self.blocks[side].insts);
             self.blocks[parent].insts.extend(insts);
+            let sites = std::mem::take(&mut self.blocks[side].sites);
+            self.blocks[parent].sites.extend(sites);
         }
         parent
     }

@@ -175,7 +175,7 @@ impl<'a> Writer<'a> {
 
     fn emit(&mut self, inst: Inst) {
         self.ir_size += 1;
-        self.blocks.push(self.block, inst);
+        self.blocks.push(self.block, inst, self.cp());
     }
 
     /// Makes a temporary, and computes it here.
@@ -188,7 +188,8 @@ impl<'a> Writer<'a> {
     /// Has the code record, for the tests' coverage, that a run came this way.
     pub fn probe_feature(&mut self, feature: Feature) {
         if self.env.has_probes {
-            self.blocks.push(self.block, Inst::Probe(feature));
+            self.blocks
+                .push(self.block, Inst::Probe(feature), self.cp());
         }
     }
 
@@ -384,7 +385,7 @@ impl Writer<'_> {
 /// The ends and beginnings of blocks.
 impl Writer<'_> {
     fn close_block(&mut self, end: End) -> Ended {
-        self.blocks.close(self.block, end);
+        self.blocks.close(self.block, end, self.cp());
         self.checkpoint = None;
         Ended(())
     }

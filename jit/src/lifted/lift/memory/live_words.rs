@@ -133,6 +133,7 @@ impl Memory<'_> {
             address: [base, offset.plus(-displacement)],
             displacement,
             place: self.writer.place_id(place),
+            site: self.writer.at(),
         })
     }
 }
