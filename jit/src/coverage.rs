@@ -142,9 +142,11 @@ probes! {
         DroppedCheck,
         /// A division by a constant.
         ConstantDivision,
+        /// A remainder that takes one subtraction.
+        ShortRemainder,
         /// A choice between two values, with no branch.
         Select,
-        /// A recursion with one call, which has become two loops.
+        /// A recursion that has become two loops.
         LoopedRecursion,
         /// The same, for a function that calls itself in several places.
         TaggedSpills,

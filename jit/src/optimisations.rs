@@ -59,6 +59,8 @@ optimisations! {
     LoopedRecursion "looped-recursion",
     /// Lowering divides by a constant with a multiplication.
     ConstantDivision "constant-division",
+    /// Lowering takes the remainder of a number below twice the divisor with one subtraction.
+    ShortRemainders "short-remainders",
     /// Lowering branches on each comparison of a conjunction.
     SplitConjunctions "split-conjunctions",
     /// Lowering branches straight to a loop's head, past a block that only jumps there.

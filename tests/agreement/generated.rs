@@ -13,7 +13,7 @@ use rayon::prelude::*;
 use tam_jit::coverage::{Coverage, ExactProbe, Feature, LiftedReason};
 use tam_machine::{Config, WordSize};
 
-use crate::common::assembly;
+use crate::common::{assembly, triangle, usual_config};
 use crate::explore::{bytes, for_all};
 use crate::generate::{Aim, Generator};
 use crate::harness::settings::{BriefRun, EngineKind, Settings, StepLimit, Timer};
@@ -336,4 +336,28 @@ fn a_trial_that_was_saved_without_settings_has_the_default_ones() {
     let trial = Trial::read(saved).unwrap();
     assert_eq!(trial.settings, Settings::default());
     assert_eq!((trial.cuts, trial.unit_size), ([3, 4], 7));
+}
+
+/// Each test bounds the dividend, on one side of the greatest that one subtraction can reduce.
+#[test]
+fn engines_agree_on_remainders_of_small_numbers() {
+    for (low, high) in [(0, 13), (0, 14), (-6, 13), (-7, 13), (-30, 13), (-30, 14)] {
+        let source = format!(
+            "let var x: Integer in begin
+               getint(var x);
+               while x < 30 do begin
+                 if x >= (0 - {}) then if x <= {high} then putint(x // 7) else else;
+                 getint(var x)
+               end
+             end",
+            -low
+        );
+        let input: String = (-30..=30).map(|x| format!("{x} ")).collect();
+        let trial = Trial::new(triangle(&source, WordSize::Bits16), usual_config(), &input);
+        let wanted: String = (low..=high).map(|x: i32| (x % 7).to_string()).collect();
+        match trial.check(None) {
+            Ok(remains) => assert_eq!(remains.output, wanted.as_bytes()),
+            Err(report) => panic!("; from the remainders\n{report}"),
+        }
+    }
 }

@@ -106,6 +106,8 @@ pub struct Routines {
     pub closures: Vec<CodeAddress>,
     /// Whether an instruction names `new` or `MAlloc`.
     pub names_new: bool,
+    /// Whether any instruction is a [jump call](Self::is_jump_call).
+    pub has_jump_calls: bool,
     /// The sum of the routines' sizes.
     pub size: usize,
     /// Whether every routine was analysed. Wrong code may have many routines that run on through
@@ -302,6 +304,7 @@ impl Routines {
             owners: vec![None; code.len()],
             closures: Vec::new(),
             names_new: false,
+            has_jump_calls: false,
             size: 0,
             is_complete: true,
         };
@@ -317,6 +320,7 @@ impl Routines {
         main.arguments = 0;
         all.closures.sort_unstable();
         all.closures.dedup();
+        all.has_jump_calls = code.addresses().any(|at| all.is_jump_call(code, at));
         all.relate(&calls);
         all.find_links(code);
         all

@@ -92,6 +92,27 @@ pub struct Division<V> {
     pub bits: u8,
     /// Neither operand is negative.
     pub is_natural: bool,
+    pub quotients: Quotients,
+}
+
+/// What the quotient of a division by a positive divisor can be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Quotients {
+    Any,
+    /// The dividend is less than twice the divisor, as a sum of two remainders is.
+    AtMostOne,
+    ZeroOrOne,
+}
+
+impl Quotients {
+    /// What the IR's text says after a remainder.
+    pub fn note(self) -> &'static str {
+        match self {
+            Quotients::Any => "",
+            Quotients::AtMostOne => ", quotient at most 1",
+            Quotients::ZeroOrOne => ", quotient 0 or 1",
+        }
+    }
 }
 
 impl<V> Division<V> {
@@ -99,11 +120,33 @@ impl<V> Division<V> {
     pub fn new((left, dividend): (V, Range), (right, divisor): (V, Range)) -> Self {
         let magnitude = dividend.meet(Range::WORD).magnitude();
         let bits = (i64::BITS - magnitude.leading_zeros()).min(31) as u8;
+        let quotient = dividend.quotient(divisor);
+        let quotients = match quotient {
+            _ if divisor.low < 1 => Quotients::Any,
+            Range {
+                low: 0..,
+                high: ..=1,
+            } => Quotients::ZeroOrOne,
+            Range { high: ..=1, .. } => Quotients::AtMostOne,
+            _ => Quotients::Any,
+        };
         Division {
             left,
             right,
             bits,
             is_natural: dividend.low >= 0 && divisor.low >= 0,
+            quotients,
+        }
+    }
+
+    /// The same division, of operands in another form.
+    pub fn of<W>(self, left: W, right: W) -> Division<W> {
+        Division {
+            left,
+            right,
+            bits: self.bits,
+            is_natural: self.is_natural,
+            quotients: self.quotients,
         }
     }
 }

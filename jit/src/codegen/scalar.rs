@@ -9,7 +9,7 @@ use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{self, InstBuilder};
 
 use super::writer::{Writer, arguments};
-use crate::analysis::value::{Division, Range};
+use crate::analysis::value::{Division, Quotients, Range};
 
 /// Which result of a division is needed.
 #[derive(Clone, Copy, PartialEq)]
@@ -75,6 +75,38 @@ pub trait Scalar<'f>: Writer<'f> {
         self.divide(division.left, division.right, signs, wanted)
     }
 
+    /// The remainder by a constant, with one subtraction, if the quotient is known to be small. In a
+    /// running sum that takes two cycles, where the multiplications take ten.
+    fn short_remainder(
+        &mut self,
+        division: Division<ir::Value>,
+        divisor: i64,
+    ) -> Option<ir::Value> {
+        let is_mask = division.is_natural && divisor.count_ones() == 1;
+        if is_mask || !(1..=i32::MAX.into()).contains(&divisor) {
+            return None;
+        }
+        match division.quotients {
+            Quotients::Any => None,
+            Quotients::ZeroOrOne => Some(subtract_once(self, division.left, divisor)),
+            Quotients::AtMostOne => {
+                let negative = self.cold_block();
+                let done = self.builder().create_block();
+                let is_small = self.is_within(division.left, Range::at_least(1 - divisor));
+                self.go_on_if(is_small, negative, &[]);
+                let remainder = subtract_once(self, division.left, divisor);
+                self.builder().ins().jump(done, &arguments(&[remainder]));
+
+                self.builder().switch_to_block(negative);
+                let remainder = divide_by_constant(self, division, divisor, Wanted::Remainder);
+                self.builder().ins().jump(done, &arguments(&[remainder]));
+
+                self.builder().switch_to_block(done);
+                Some(self.builder().append_block_param(done, I64))
+            }
+        }
+    }
+
     /// Divides words with the processor's instruction. This cannot trap, since the divisors that
     /// could make it do so take a detour: there -1 gets its right result, and 0 a meaningless one.
     fn divide(
@@ -126,6 +158,16 @@ pub trait Scalar<'f>: Writer<'f> {
 }
 
 impl<'f, W: Writer<'f>> Scalar<'f> for W {}
+
+/// The remainder of a dividend whose quotient is 0 or 1.
+fn subtract_once<'f>(writer: &mut impl Writer<'f>, dividend: ir::Value, divisor: i64) -> ir::Value {
+    let reduced = writer.plus(dividend, -divisor);
+    let is_too_large = writer.is_within(dividend, Range::at_least(divisor));
+    writer
+        .builder()
+        .ins()
+        .select(is_too_large, reduced, dividend)
+}
 
 /// Divides by a positive word, with Granlund and Montgomery's multiplication by a reciprocal. The
 /// dividend has at most 31 bits, so the product fits in 64.

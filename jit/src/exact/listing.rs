@@ -29,12 +29,11 @@ pub fn compile_all(
         .addresses()
         .filter(|&at| routines.is_jump_call(code, at));
     let mut wanted: BTreeSet<CodeAddress> = jump_calls.map(|at| at + 1).collect();
-    let has_jump_calls = !wanted.is_empty();
     wanted.insert(CodeAddress(0));
 
     let mut units = Vec::new();
     while let Some(cp) = wanted.pop_first() {
-        let Some(request) = request_at(analysis, cp, has_jump_calls) else {
+        let Some(request) = request_at(analysis, cp) else {
             continue;
         };
         // The generation compiles nothing for a place that it has already.
@@ -58,7 +57,7 @@ pub fn compile_all(
 }
 
 /// The unit with which a run would go on at an address, unless that is outside the code.
-fn request_at(analysis: &Analysis, cp: CodeAddress, has_jump_calls: bool) -> Option<Request> {
+fn request_at(analysis: &Analysis, cp: CodeAddress) -> Option<Request> {
     analysis.code.at(cp)?;
     let routines = analysis.routines();
     if routines
@@ -69,7 +68,7 @@ fn request_at(analysis: &Analysis, cp: CodeAddress, has_jump_calls: bool) -> Opt
         return Some(Request::Routine(cp));
     }
     // Code that is called by a jump runs at any height.
-    let is_height_known = cp.0 == 0 || !has_jump_calls;
+    let is_height_known = cp.0 == 0 || !routines.has_jump_calls;
     let height = analysis.frames().height(cp).map(i64::from);
     let entry_state = match height.filter(|&height| is_height_known && height >= 0) {
         Some(height) if routines.owner(cp) == Some(RoutineId::MAIN) => {

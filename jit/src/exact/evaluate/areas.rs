@@ -35,7 +35,6 @@ impl Reach {
 pub struct Areas {
     stack_area: Area,
     floor: i64,
-    is_floating: bool,
     may_overlap: bool,
     memory_words: i64,
     claims: BTreeMap<Area, Extent>,
@@ -56,7 +55,6 @@ impl Areas {
         Areas {
             stack_area,
             floor,
-            is_floating: entry_state == EntryState::Floating,
             may_overlap: env.feedback.refutes(entry, ExactReason::Regions),
             memory_words: env.memory_words(),
             claims: BTreeMap::from([(stack_area, Extent::at(0, entry_state.height()))]),
@@ -79,11 +77,6 @@ impl Areas {
     /// or else the first ST. An unknown address is expected to point below the floor.
     pub fn floor(&self) -> i64 {
         self.floor
-    }
-
-    /// Whether the unit counts the stack from its first ST, since it has no fixed height.
-    pub fn is_floating(&self) -> bool {
-        self.is_floating
     }
 
     /// Whether a run has found the unit's areas overlapping. Then only the stack's area is tracked.

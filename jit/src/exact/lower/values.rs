@@ -139,12 +139,7 @@ impl Lowering<'_> {
         } else {
             None
         };
-        let lowered = Division {
-            left: self.value(division.left),
-            right: self.value(division.right),
-            bits: division.bits,
-            is_natural: division.is_natural,
-        };
+        let lowered = division.of(self.value(division.left), self.value(division.right));
         self.division(lowered, constant_divisor, wanted)
     }
 }

@@ -11,7 +11,7 @@ use tam_machine::{CodeAddress, ConsoleOp, OpenCall, Primitive, PrimitiveKind};
 use super::{Access, Block, BlockId, Call, Check, End, Expr, Function, Inst, Place, Program};
 use super::{Register, Safepoint};
 use crate::analysis::routines::RoutineId;
-use crate::analysis::value::{Division, Extent, Range, Temp, Term};
+use crate::analysis::value::{Division, Extent, Quotients, Range, Temp, Term};
 use crate::lifted::linear::Linear;
 use crate::reasons::LiftedReason;
 
@@ -183,11 +183,15 @@ fn access(function: &mut Function, text: &str) -> Access {
 }
 
 fn expr(text: &str) -> Expr {
-    let division = |[left, right, bits, sign]: [&str; 4]| Division {
+    let division = |[left, right, bits, notes]: [&str; 4]| Division {
         left: value(left),
         right: value(right),
         bits: number(bits),
-        is_natural: sign.is_empty(),
+        is_natural: !notes.contains("signed"),
+        quotients: [Quotients::AtMostOne, Quotients::ZeroOrOne]
+            .into_iter()
+            .find(|quotients| notes.ends_with(quotients.note()))
+            .unwrap_or(Quotients::Any),
     };
     if let Some([test, yes, no]) = fit(text, "if {} then {} else {}") {
         Expr::Select(value(test), value(yes), value(no))

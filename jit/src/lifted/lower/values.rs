@@ -92,12 +92,14 @@ impl Lowering<'_> {
         if divisor.is_some() {
             self.probe(LiftedProbe::ConstantDivision);
         }
-        let division = Division {
-            left: self.value(division.left),
-            right: self.value(division.right),
-            bits: division.bits,
-            is_natural: division.is_natural,
-        };
+        let division = division.of(self.value(division.left), self.value(division.right));
+        if wanted == Wanted::Remainder
+            && self.allows(Optimisation::ShortRemainders)
+            && let Some(remainder) = divisor.and_then(|by| self.short_remainder(division, by))
+        {
+            self.probe(LiftedProbe::ShortRemainder);
+            return remainder;
+        }
         self.division(division, divisor, wanted)
     }
 }

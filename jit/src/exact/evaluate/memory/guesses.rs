@@ -87,10 +87,10 @@ impl Memory<'_> {
         AddressGuess::Anywhere
     }
 
-    /// A floating unit is part of a protocol of the program's own. If that reaches a frame's own
-    /// words through a pointer anywhere, it does so everywhere, so one failure refutes every guess.
+    /// A program that calls by jumps has a protocol of its own. If that reaches a frame's own words
+    /// through a pointer anywhere, it does so everywhere, so one failure refutes every such guess.
     fn is_below_refuted(&self) -> bool {
-        if self.writer.areas().is_floating() {
+        if self.env.routines.has_jump_calls {
             self.env.feedback.refutes_anywhere(ExactReason::Below)
         } else {
             self.writer.is_refuted(ExactReason::Below)
