@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use tam_machine::{CodeAddress, IndexCheck, Word};
+use tam_machine::{CodeAddress, DataAddress, IndexCheck, Word};
 
 use crate::Span;
 use crate::types::{TypeId, Types};
@@ -26,6 +26,37 @@ pub struct DebugInfo {
     /// The places at which an array index can be checked against its bounds.
     pub index_checks: Vec<IndexCheck>,
     pub types: Types,
+    /// How to find the frames, if the program was compiled for a protocol that calls by jumps.
+    pub jump_frames: Option<JumpFrames>,
+}
+
+/// The frames of a protocol that does without LB. Each routine has a *pointer*, which is a word that
+/// holds the base of its latest frame. A call saves the old value in the new frame.
+pub struct JumpFrames {
+    /// The offsets in a frame of the return address, and of the old value of the pointer.
+    pub return_address: Word,
+    pub saved_pointer: Word,
+    /// The parts of each routine's entry and return in which its pointer is not at its frame, in
+    /// order, each with where the frame is.
+    pub unlinked: Vec<(Range<CodeAddress>, Anchor)>,
+}
+
+/// Where the base of a frame is.
+#[derive(Clone, Copy)]
+pub enum Anchor {
+    /// This many words above the address that a word holds.
+    AboveWord(DataAddress, Word),
+    /// This many words above ST.
+    AboveTop(Word),
+}
+
+impl JumpFrames {
+    /// Where the running routine's frame is before an instruction, unless its pointer says.
+    pub fn anchor_at(&self, at: CodeAddress) -> Option<Anchor> {
+        let index = self.unlinked.partition_point(|(code, _)| code.end <= at);
+        let (code, anchor) = self.unlinked.get(index)?;
+        code.contains(&at).then_some(*anchor)
+    }
 }
 
 /// A procedure or a function.
@@ -36,6 +67,8 @@ pub struct Routine {
     pub parameters: Vec<Variable>,
     pub locals: Vec<Variable>,
     pub result: Option<TypeId>,
+    /// The address of the routine's [pointer](JumpFrames), if it has one.
+    pub pointer: Option<DataAddress>,
 }
 
 /// A variable, a parameter or a computed constant: a named value on the stack.
@@ -120,6 +153,13 @@ impl DebugInfo {
             for variable in routine.parameters.iter_mut().chain(&mut routine.locals) {
                 move_range(&mut variable.live);
             }
+        }
+        for (code, _) in self
+            .jump_frames
+            .iter_mut()
+            .flat_map(|frames| &mut frames.unlinked)
+        {
+            move_range(code);
         }
         for name in &mut self.names {
             if let Home::Code(entry) = &mut name.home {

@@ -16,6 +16,8 @@ use tam_interp::sanitize::Activation;
 use tam_interp::{Event, Observer, Step};
 use tam_machine::{CodeAddress, DataAddress, Machine, Registers, Word};
 
+use crate::{Image, jump_calls};
+
 /// A mailbox that nobody empties keeps at least this many bytes of the latest output.
 const KEPT_OUTPUT: usize = 1 << 20;
 
@@ -119,6 +121,7 @@ pub trait View {
 
 /// The observer that feeds a view.
 pub struct Follower<'a> {
+    program: &'a Image,
     view: &'a mut dyn View,
     mailbox: &'a RefCell<Mailbox>,
     /// The calls in progress, outermost first.
@@ -134,6 +137,7 @@ impl<'a> Follower<'a> {
     /// Starts to follow `machine`, and shows the view its first moment. `calls` are those in
     /// progress, outermost first.
     pub fn new(
+        program: &'a Image,
         view: &'a mut dyn View,
         mailbox: &'a RefCell<Mailbox>,
         machine: &Machine<'_>,
@@ -147,6 +151,7 @@ impl<'a> Follower<'a> {
         };
         view.moment(first, None);
         Follower {
+            program,
             view,
             mailbox,
             calls,
@@ -189,9 +194,11 @@ impl Observer for Follower<'_> {
         self.steps += 1;
         let callee = self.callee.take();
         if let Some(entry) = callee {
+            let own_frame =
+                jump_calls::unlinked_frame(self.program, entry, step.after.st, step.words);
             let call = Activation {
                 entry,
-                frame: step.after.lb,
+                frame: own_frame.unwrap_or(step.after.lb),
                 called_from: step.before.cp,
             };
             call.push_onto(&mut self.calls);

@@ -4,6 +4,7 @@
 //! |---|---|
 //! | `image` | holds a loaded program, and names the places in it |
 //! | `session`, `follow` | run a program, and show each step to a [`View`] |
+//! | `jump_calls` | finds the calls of a program whose protocol calls by jumps |
 //! | [`explain`] | puts faults, warnings, calls and values into words |
 //! | `trace` | has the views of `tam trace`: text, and a page that replays the run |
 //! | `playback` | keeps a run that can be paused, and looked at anywhere, for the playground |
@@ -20,6 +21,7 @@ pub mod compare;
 pub mod explain;
 mod follow;
 mod image;
+mod jump_calls;
 mod outcome;
 #[cfg(feature = "views")]
 pub mod output;
@@ -32,5 +34,6 @@ pub mod trace;
 
 pub use follow::{Effects, Moment, Selection, View};
 pub use image::{Image, Rejection};
+pub use jump_calls::WithJumpCalls;
 pub use outcome::{Outcome, Registers, StartError};
 pub use session::{Host, Session, observe, outcome};

@@ -12,6 +12,7 @@ use tam_machine::{
     Console, Flushing, InputMode, Limits, Machine, OpenCall, Status, Stop, StoreError,
 };
 
+use crate::WithJumpCalls;
 use crate::explain::{self, calls};
 use crate::follow::{Follower, Mailbox, MailboxWriter, View};
 use crate::{Image, Outcome, Registers, StartError};
@@ -82,7 +83,7 @@ impl Session<'_> {
             calls = calls::outermost_first(program, &machine);
         }
 
-        let mut follower = Follower::new(view, &mailbox, &machine, calls);
+        let mut follower = Follower::new(program, view, &mailbox, &machine, calls);
         let mut post_warning = |_, warning| mailbox.borrow_mut().warnings.push(warning);
         let warn: Option<&mut dyn FnMut(u64, String)> = if self.sanitize {
             Some(&mut post_warning)
@@ -116,7 +117,7 @@ pub fn observe(
         )?),
         None => None,
     };
-    let mut observers = (sanitizer, observer);
+    let mut observers = (sanitizer, WithJumpCalls::new(program, observer));
     let Some(stop) = program.interpreter.observe(machine, &mut observers) else {
         return Ok(None);
     };
@@ -139,7 +140,7 @@ pub fn observe(
 /// pair here has the type that [`observe`] uses, so that the two share one copy.
 #[cfg(feature = "views")]
 pub(crate) fn watch(program: &Image, machine: &mut Machine<'_>, observer: &mut dyn Observer) {
-    let mut observers = (None::<Sanitizer>, observer);
+    let mut observers = (None::<Sanitizer>, WithJumpCalls::new(program, observer));
     program.interpreter.observe(machine, &mut observers);
 }
 

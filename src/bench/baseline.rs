@@ -1,8 +1,9 @@
 //! Compares results with those that an earlier `--save` has kept.
 //!
 //! A confidence interval covers the noise within one command. Two commands also differ in where
-//! their code lies and in what else the computer is doing. So a row counts as slower only if its
-//! interval lies clear above the saved one by a margin, and the caller then measures it again.
+//! their code lies, and in what else the computer is doing, which can only slow a run. So a row counts
+//! as slower only if even its fastest run lies above the saved interval by a margin. The caller then
+//! measures it again.
 
 use std::path::Path;
 
@@ -74,6 +75,15 @@ fn only(seconds: f64) -> Interval {
     }
 }
 
+/// The times that the runs leave plausible: the interval, widened down to the fastest run.
+fn plausible(times: &Times) -> Interval {
+    let interval = times.interval().unwrap_or(only(times.median()));
+    Interval {
+        low: interval.low.min(times.sorted()[0]),
+        ..interval
+    }
+}
+
 impl Baseline {
     pub fn read(path: &Path) -> Result<Baseline> {
         let text = files::read_text(path)?;
@@ -121,10 +131,7 @@ impl Baseline {
         let mut rows = self.rows.iter();
         let &(.., saved) =
             rows.find(|(saved, engine, _)| is_same(saved, identity) && *engine == timing.engine)?;
-        let now = timing
-            .times
-            .interval()
-            .unwrap_or(only(timing.times.median()));
+        let now = plausible(&timing.times);
         let verdict = Verdict::of(now, saved.interval);
         Some(Change { saved, verdict })
     }
@@ -165,7 +172,7 @@ fn rows_of(benchmark: &Value) -> Option<Vec<(Identity, String, Saved)>> {
 fn interval_of(engine: &Value, median: f64) -> Interval {
     let seconds = engine["seconds"].as_array().into_iter().flatten();
     let times = Times::new(seconds.filter_map(Value::as_f64));
-    let interval = times.and_then(|times| times.interval());
+    let interval = times.as_ref().map(plausible);
     let holds_median = |interval: &Interval| (interval.low..=interval.high).contains(&median);
     interval.filter(holds_median).unwrap_or(only(median))
 }

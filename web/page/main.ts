@@ -13,7 +13,7 @@ declare const EXAMPLES: (Work & { title: string })[];
 /** One byte more than any file may have, which is enough for the engine to say so. */
 const MOST_READ = (64 << 20) + 1;
 
-const [examples, format, word, objectFormat] = ["examples", "format", "word", "object-format"].map((id) => byId(id) as HTMLSelectElement);
+const [examples, format, word, protocol, objectFormat] = ["examples", "format", "word", "protocol", "object-format"].map((id) => byId(id) as HTMLSelectElement);
 const [input, picker] = [byId("input") as HTMLTextAreaElement, byId("file") as HTMLInputElement];
 const editor = new Editor(byId("editor"), { edited, moved: markLine });
 const session = new Session(attempt);
@@ -28,7 +28,7 @@ function attempt(work: () => Promise<void>): void {
 }
 
 function current(): Work {
-  return { name, text: editor.text, format: format.value, word: Number(word.value), input: input.value };
+  return { name, text: editor.text, format: format.value, word: Number(word.value), protocol: protocol.value, input: input.value };
 }
 
 function showProblems({ diagnostics, flaws = [] }: Analysis): void {
@@ -51,6 +51,7 @@ async function analyse(): Promise<void> {
 }
 
 function edited(): void {
+  protocol.hidden = format.value !== "triangle";
   byId("unsaved").hidden = save(current());
   clearTimeout(typing);
   typing = setTimeout(() => attempt(analyse), 60);
@@ -69,6 +70,9 @@ function load(work: Work): void {
   if (old.text.trim() && old.text !== work.text && !EXAMPLES.some(({ text }) => text === old.text)) setAside(old);
   [name, word.value, input.value, format.value] = [work.name, String(work.word), work.input, work.format];
   format.value ||= "triangle";
+  // Examples, and work from before there was a choice, name no protocol.
+  protocol.value = work.protocol;
+  protocol.value ||= "static-links";
   byId("name").textContent = name;
   editor.text = work.text;
   session.stop();
@@ -139,7 +143,7 @@ const actions: Record<string, () => Promise<void>> = {
 };
 Object.entries(actions).forEach(([id, action]) => byId(id).addEventListener("click", () => attempt(action)));
 document.querySelectorAll("[role=tab]").forEach((tab) => tab.addEventListener("click", () => showTab(tab.getAttribute("aria-controls") ?? "")));
-[format, word, input].forEach((control) => control.addEventListener("input", edited));
+[format, word, protocol, input].forEach((control) => control.addEventListener("input", edited));
 examples.addEventListener("change", () => {
   const [list, index] = examples.value.split(" ");
   const work = (list === "example" ? EXAMPLES : earlier())[Number(index)];

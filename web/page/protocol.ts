@@ -1,7 +1,7 @@
 // What the page asks of `rust/workbench.rs`, and what it answers. `Program`, `Stretch` and `Goal` are the viewer's.
 
 export type Range = [from: number, to: number];
-export type Text = { name: string; text: string; format: string; word: number };
+export type Text = { name: string; text: string; format: string; word: number; protocol: string };
 export type Input = { input: string; isLast: boolean };
 export type Problem = { range: Range; severity: "error" | "warning"; message: string; hint: string | null; text: string };
 export type Tree = { kind: string; text: string; range: Range; children: Tree[] };

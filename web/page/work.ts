@@ -2,7 +2,7 @@
 
 import { fromBase64 } from "./engine";
 
-export type Work = { name: string; text: string; format: string; word: number; input: string };
+export type Work = { name: string; text: string; format: string; word: number; protocol: string; input: string };
 
 const KEY = "tam-playground";
 const EARLIER = "tam-playground-earlier";
@@ -11,9 +11,16 @@ const MOST_EARLIER = 5;
 
 /** Whatever was stored or linked, only this much of it is taken. */
 function checked(value: unknown): Work | undefined {
-  const { name, text, format, word, input } = (value ?? {}) as Record<string, unknown>;
+  const { name, text, format, word, protocol, input } = (value ?? {}) as Record<string, unknown>;
   if (typeof text !== "string" || typeof name !== "string" || typeof format !== "string") return undefined;
-  return { name: name.slice(0, 100), text, format, word: word === 32 ? 32 : 16, input: typeof input === "string" ? input : "" };
+  return {
+    name: name.slice(0, 100),
+    text,
+    format,
+    word: word === 32 ? 32 : 16,
+    protocol: typeof protocol === "string" ? protocol : "",
+    input: typeof input === "string" ? input : "",
+  };
 }
 
 function read(key: string): unknown {

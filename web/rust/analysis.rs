@@ -2,7 +2,7 @@
 //! names and code.
 
 use serde_json::{Value, json};
-use tam_frontend::debug::{Home, Name};
+use tam_frontend::debug::{DebugInfo, Home, Name};
 use tam_frontend::triangle::syntax::{self, Node};
 use tam_frontend::{Kind, LoadOptions, Loaded, Severity, Span};
 use tam_inspect::Image;
@@ -131,7 +131,7 @@ fn names(program: &Image, text: &str, offsets: &Offsets) -> Value {
             "type": types.spell(name.type_id),
             "level": name.level,
             "words": has_size.then(|| types.size(name.type_id)),
-            "address": address(name),
+            "address": address(name, program.debug()),
             "range": offsets.range(name.span),
         })
     };
@@ -139,11 +139,12 @@ fn names(program: &Image, text: &str, offsets: &Offsets) -> Value {
 }
 
 /// Where the thing that a name stands for is kept, as assembly would put it.
-fn address(name: &Name) -> String {
+fn address(name: &Name, debug: &DebugInfo) -> String {
     match name.home {
         Home::Nowhere => String::new(),
         Home::Literal(value) => format!("LOADL {value}"),
         Home::Frame(offset) if name.level == 0 => format!("{offset}[SB]"),
+        Home::Frame(offset) if debug.jump_frames.is_some() => format!("{offset} from its frame"),
         Home::Frame(offset) => format!("{offset}[LB]"),
         Home::Code(entry) => format!("{entry}[CB]"),
     }

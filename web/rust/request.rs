@@ -2,7 +2,7 @@
 //! zero or false.
 
 use serde_json::Value;
-use tam_frontend::{Kind, LoadOptions};
+use tam_frontend::{Kind, LoadOptions, PROTOCOLS, protocol_name};
 use tam_inspect::Image;
 use tam_inspect::playback::Goal;
 use tam_machine::{CodeAddress, DataAddress, Word, WordSize};
@@ -43,6 +43,8 @@ impl Request {
         };
         let name = self.string("format");
         options.format = Kind::formats().find(|&format| Kind::of(format).name() == name);
+        let is_chosen = |&protocol: &_| protocol_name(protocol) == self.string("protocol");
+        options.protocol = PROTOCOLS.into_iter().find(is_chosen).unwrap_or_default();
         options
     }
 

@@ -157,6 +157,7 @@ impl Translator<'_> {
             parameters,
             locals: Vec::new(),
             result,
+            pointer: self.frame_pointer(),
         };
         self.code.debug().routines.push(record);
         self.templates.enter(&mut self.code, &shape, name);

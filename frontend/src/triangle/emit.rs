@@ -14,7 +14,7 @@ use tam_machine::{
     Unary, Word, arithmetic,
 };
 
-use crate::debug::DebugInfo;
+use crate::debug::{Anchor, DebugInfo};
 use crate::{Span, Translation};
 
 /// The code so far, with the span of each instruction.
@@ -118,6 +118,14 @@ impl Emitter {
     /// Appends a `LOADA` of a code address that is not known yet.
     pub fn code_address(&mut self, span: Span) -> PendingJump {
         self.jump(Op::LoadA, span)
+    }
+
+    /// Notes where the running routine's frame is, for the instructions from `start` up to here.
+    pub fn anchor_frame(&mut self, start: CodeAddress, anchor: Anchor) {
+        let code = start..self.label();
+        if let Some(frames) = &mut self.output.debug.jump_frames {
+            frames.unlinked.push((code, anchor));
+        }
     }
 
     /// Appends a `JUMP` or a `JUMPIF(0)` whose target is not known yet.

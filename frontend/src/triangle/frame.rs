@@ -14,11 +14,14 @@
 //!
 //! Where they are kept in a data area, the walk counts the words of that area apart.
 
-use tam_machine::{Op, Register, Word};
+use std::ops::Range;
 
-use super::protocol::{Base, RoutineShape, Storage};
+use tam_machine::{CodeAddress, DataAddress, Op, Register, Word};
+
+use super::protocol::{Base, OwnWords, RoutineShape, Storage};
 use super::scope::Slot;
 use super::translate::Translator;
+use crate::debug::Variable;
 use crate::types::TypeId;
 use crate::{Diagnostic, Span, protocol_name};
 
@@ -86,6 +89,36 @@ impl Translator<'_> {
         *self.frame.end_of_variables(self.templates.storage()) = first_variable;
         self.survey.routine_words.push(self.frame.data_end);
         self.survey.deepest_level = self.survey.deepest_level.max(routine.level);
+    }
+
+    /// The word that points at the current frame, unless a register does.
+    pub fn frame_pointer(&self) -> Option<DataAddress> {
+        match self.templates.base(self.frame.level, self.frame.level)? {
+            Base::Word(address) => Some(DataAddress(address)),
+            Base::Register(_) => None,
+        }
+    }
+
+    /// Adds the protocol's own words to the debug info of the finished program, as if they were
+    /// variables.
+    pub fn name_own_words(&mut self) {
+        let OwnWords { globals, header } = self.templates.own_words();
+        let whole_program = CodeAddress(0)..self.code.label();
+        let variable = |offset, name: &str, live: &Range<CodeAddress>| Variable {
+            name: name.into(),
+            offset,
+            type_id: TypeId::INTEGER,
+            live: live.clone(),
+        };
+        let debug = self.code.debug();
+        let globals = (0..).zip(&globals);
+        let globals = globals.map(|(address, name)| variable(address, name, &whole_program));
+        debug.globals.splice(..0, globals);
+        for routine in &mut debug.routines {
+            let header = (-(header.len() as Word)..).zip(header);
+            let header = header.map(|(offset, name)| variable(offset, name, &routine.code));
+            routine.locals.splice(..0, header);
+        }
     }
 
     /// The slot that the next variable or computed constant will have.

@@ -137,6 +137,7 @@ fn walk(
     if let Some(span) = translator.code.overflow() {
         translator.report(Diagnostic::program_too_large(span));
     }
+    translator.name_own_words();
     translator.code.debug().types = translator.types;
     (translator.code.finish(), translator.survey)
 }

@@ -13,8 +13,8 @@ use tam_interp::sanitize::Activation;
 use tam_machine::{CodeAddress, DataAddress, LINK_WORDS, Machine, Op, OpenCall, Word};
 
 use super::values;
-use crate::Image;
 use crate::show::counted;
+use crate::{Image, jump_calls};
 
 /// Of a deep chain, this many of the innermost calls are shown, and this many of the outermost.
 const INNERMOST_SHOWN: usize = 6;
@@ -72,7 +72,11 @@ pub fn arguments(
 
 /// Lists the calls in progress on a machine.
 pub fn calls_in(program: &Image, machine: &Machine<'_>) -> String {
-    list(program, machine.store.words(), from_links(program, machine))
+    list(
+        program,
+        machine.store.words(),
+        in_progress(program, machine),
+    )
 }
 
 /// Lists calls, which come innermost first.
@@ -132,12 +136,18 @@ fn abridged<T>(mut calls: impl Iterator<Item = T>, line: impl Fn(T) -> String) -
 
 /// The calls in progress on a machine, as its links give them.
 pub fn outermost_first(program: &Image, machine: &Machine<'_>) -> Vec<Activation> {
-    let mut calls: Vec<_> = from_links(program, machine).collect();
+    let mut calls: Vec<_> = in_progress(program, machine).collect();
     calls.reverse();
     calls
 }
 
-/// The calls in progress, innermost first. This follows the dynamic links for as long as they look
+/// The calls in progress, innermost first. A program makes calls of only one of the two kinds.
+fn in_progress(program: &Image, machine: &Machine<'_>) -> impl Iterator<Item = Activation> {
+    let by_jumps = jump_calls::in_progress(program, machine.registers, machine.store.words());
+    from_links(program, machine).chain(by_jumps)
+}
+
+/// The `CALL`s in progress, innermost first. This follows the dynamic links for as long as they look
 /// like those of calls, since a faulty program may have overwritten them.
 fn from_links(program: &Image, machine: &Machine<'_>) -> impl Iterator<Item = Activation> {
     let words = machine.store.words();

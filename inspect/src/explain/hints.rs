@@ -79,6 +79,12 @@ fn remedy(program: &Image, machine: &Machine<'_>, stop: Stop) -> Option<&'static
         Stop::Overflow { .. } if machine.config.maxint() == WordSize::Bits16.maxint() => {
             "`--word 32` allows results up to 2147483647"
         }
+        // These protocols add to addresses, so a larger store needs a larger maxint.
+        Stop::StoreFull { .. }
+            if program.debug().jump_frames.is_some() && program.word == WordSize::Bits16 =>
+        {
+            "`--word 32` gives a larger store, unless this is a recursion with no end"
+        }
         Stop::StoreFull { .. } if machine.config.memory < HUGE_STORE => {
             "`--memory` gives a larger store, such as `--memory 1G`, \
              unless this is a recursion with no end"

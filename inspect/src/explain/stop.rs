@@ -3,7 +3,8 @@
 use std::fmt::Write;
 
 use tam_machine::{
-    Checked, Instruction, Invalid, MAX_STRING_BYTES, Machine, Primitive, Status, Stop, Stream, Word,
+    Checked, Instruction, Invalid, MAX_STRING_BYTES, Machine, Op, Primitive, Status, Stop, Stream,
+    Word,
 };
 
 use super::hints::hints;
@@ -53,6 +54,10 @@ fn cause(program: &Image, machine: &Machine<'_>, stop: Stop) -> String {
             };
             format!("{left} {symbol} 0 has no value")
         }
+        Stop::StoreFull { .. } if is_full_data_area(program, machine) => format!(
+            "the display's area for frames is full; it has about half of the store's {}",
+            counted(machine.config.memory, "word")
+        ),
         Stop::StoreFull { needed, free } => format!(
             "this needs {}, and the store has {} free of {}",
             counted(needed, "more word"),
@@ -85,6 +90,17 @@ fn cause(program: &Image, machine: &Machine<'_>, stop: Stop) -> String {
         Stop::Io(Stream::Input, kind) => format!("cannot read the input: {kind}"),
         Stop::Io(Stream::Output, kind) => format!("cannot write the output: {kind}"),
     }
+}
+
+/// Whether the run is in the endless `PUSH` by which the display protocol makes the machine fault.
+fn is_full_data_area(program: &Image, machine: &Machine<'_>) -> bool {
+    let cp = machine.registers.cp;
+    let code = program.code();
+    let jumps_back = code
+        .at(cp + 1)
+        .is_some_and(|next| next.opcode() == Some(Op::Jump))
+        && code.target(cp + 1) == Some(cp);
+    program.debug().jump_frames.is_some() && jumps_back
 }
 
 /// The interpreter reports each overflow as one of `add`, `sub` or `mult`.

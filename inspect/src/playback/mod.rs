@@ -27,6 +27,7 @@ use tam_machine::{
     Console, Flushing, InputMode, Limits, Machine, Prompts, Stop, StoreError, Stream,
 };
 
+use crate::WithJumpCalls;
 use crate::explain::{self, calls};
 use crate::follow::{Follower, Mailbox, MailboxWriter};
 use crate::session::watch;
@@ -271,7 +272,7 @@ impl Playback {
         let mut recorder = Recorder::new(Names { program, loan }, &selection);
         recorder.set_earlier_output(&self.output[..from.bytes_printed]);
         let calls = calls::outermost_first(program, &machine);
-        let mut follower = Follower::new(&mut recorder, &mailbox, &machine, calls);
+        let mut follower = Follower::new(program, &mut recorder, &mailbox, &machine, calls);
         watch(program, &mut machine, &mut follower);
         Ok(recorder.json())
     }
@@ -293,7 +294,10 @@ impl Playback {
         let bytes_read = Cell::new(0);
         let mut machine = self.resume(&self.snapshot_at(from)?, end, &bytes_read, io::sink())?;
         let mut seeker = Seeker::new(goal, Direction::Forward, &machine, from + 1..=end);
-        self.program.interpreter.observe(&mut machine, &mut seeker);
+        let mut observer = WithJumpCalls::new(&self.program, &mut seeker);
+        self.program
+            .interpreter
+            .observe(&mut machine, &mut observer);
         Ok(match seeker.nearest_match() {
             Some(step) => Leg::Found(step),
             None if end < self.steps => Leg::Reached {
@@ -313,7 +317,10 @@ impl Playback {
         let bytes_read = Cell::new(0);
         let mut machine = self.resume(start, from.min(self.steps), &bytes_read, io::sink())?;
         let mut seeker = Seeker::new(goal, Direction::Backward, &machine, start.steps..=from - 1);
-        self.program.interpreter.observe(&mut machine, &mut seeker);
+        let mut observer = WithJumpCalls::new(&self.program, &mut seeker);
+        self.program
+            .interpreter
+            .observe(&mut machine, &mut observer);
         Ok(match seeker.nearest_match() {
             Some(step) => Leg::Found(step),
             None if start.steps > 0 => Leg::Reached {

@@ -201,6 +201,10 @@ impl Picture<'_> {
         self.add_arguments(call.entry, call.frame);
         self.row(call.frame).frame_of = Some(program.routine_name(call.entry));
 
+        // Another protocol's own words are among the routine's variables.
+        if program.debug().jump_frames.is_some() {
+            return;
+        }
         let callers_frame = calls[..index].last().map_or(0, |caller| caller.frame.0);
         self.label(call.frame, "static link".into(), Scalar::Integer);
         self.label_link(call.frame + 1, "dynamic link", callers_frame);

@@ -14,15 +14,16 @@
 
 use std::io::{self, Write};
 
+use tam_interp::Event;
 use tam_interp::sanitize::Activation;
 use tam_machine::{CodeAddress, DataAddress, Op, Registers, Word};
 
 use super::picture::{self, IncomingCall};
-use crate::Image;
 use crate::explain::calls::{self, ArgumentStyle};
 use crate::explain::values;
 use crate::follow::{Effects, Moment, Return, Selection, View};
 use crate::show::{Colour, Palette};
+use crate::{Image, jump_calls};
 
 /// How many words of the top of the stack a step's line shows.
 const TOP_WORDS: Word = 6;
@@ -330,7 +331,10 @@ impl<W: Write> Printer<'_, W> {
     /// Prints a picture if the next step will call or return.
     fn print_picture_before(&mut self, moment: Moment<'_>) {
         let next = self.program.code().get(moment.registers.cp.index());
-        if next.is_some_and(|next| next.opcode() == Some(Op::Return)) {
+        let jump = jump_calls::event_at(self.program, moment.registers.cp);
+        let will_return = next.is_some_and(|next| next.opcode() == Some(Op::Return))
+            || matches!(jump, Some(Event::Returned { .. }));
+        if will_return {
             let call = moment.calls.last();
             if self.selection.has_call(call) {
                 let title = format!("just before return from {}", self.name_of_returning(call));
@@ -359,6 +363,12 @@ fn incoming_call(program: &Image, moment: Moment<'_>) -> Option<IncomingCall> {
             entry: CodeAddress(*moment.words.get((st - 1).index())?),
             frame: st - code.dialect.closure_words(),
         },
+        Op::Jump => {
+            let entry = code.target(cp)?;
+            jump_calls::event_at(program, cp)?;
+            let frame = jump_calls::unlinked_frame(program, entry, st, moment.words)?;
+            IncomingCall { entry, frame }
+        }
         _ => return None,
     };
     (call.entry <= code.last_routine()).then_some(call)

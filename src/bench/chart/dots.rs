@@ -6,7 +6,7 @@ use tam_inspect::show::harmless;
 
 use super::{
     Area, CHARACTER_WIDTH, DOT_RADIUS, Drawn, GRID, INK, Series, dot_style, font, interval_of,
-    time_axis,
+    time_axis, time_marks,
 };
 use crate::bench::results::Measured;
 use crate::bench::units;
@@ -40,7 +40,13 @@ pub fn draw(area: &Area<'_>, results: &[Measured], series: &[Series]) -> Drawn {
         .margin_left(titles_width(results))
         .margin_right(30)
         .x_label_area_size(AXIS_HEIGHT)
-        .build_cartesian_2d(times.clone().log_scale(), rows)?;
+        .build_cartesian_2d(
+            times
+                .clone()
+                .log_scale()
+                .with_key_points(time_marks(&times)),
+            rows,
+        )?;
     chart
         .configure_mesh()
         .disable_y_mesh()
@@ -48,7 +54,6 @@ pub fn draw(area: &Area<'_>, results: &[Measured], series: &[Series]) -> Drawn {
         .light_line_style(TRANSPARENT)
         .axis_style(GRID)
         .label_style(font(12.0, &INK))
-        .x_labels((times.end / times.start).log10().round() as usize + 1)
         .x_label_formatter(&|&seconds| units::round_time(seconds))
         .draw()?;
 

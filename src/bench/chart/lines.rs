@@ -10,7 +10,9 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 use tam_engine::internal::engine_name;
 use tam_inspect::show::{grouped, harmless};
 
-use super::{Area, DOT_RADIUS, Drawn, GRID, INK, Series, dot_style, font, interval_of, time_axis};
+use super::{
+    Area, DOT_RADIUS, Drawn, GRID, INK, Series, dot_style, font, interval_of, time_axis, time_marks,
+};
 use crate::Engine;
 use crate::bench::results::{Measured, Timing};
 use crate::bench::units;
@@ -83,7 +85,10 @@ fn draw_sweep(
             (smallest..largest)
                 .log_scale()
                 .with_key_points(size_marks(sweep)),
-            times.clone().log_scale(),
+            times
+                .clone()
+                .log_scale()
+                .with_key_points(time_marks(&times)),
         )?;
     chart
         .configure_mesh()
@@ -93,7 +98,6 @@ fn draw_sweep(
         .label_style(font(12.0, &INK))
         .x_desc("size (the program's input)")
         .x_label_formatter(&|&size| grouped(size.round()))
-        .y_labels((times.end / times.start).log10().round() as usize + 1)
         .y_label_formatter(&|&seconds| units::round_time(seconds))
         .draw()?;
 
@@ -122,7 +126,7 @@ fn draw_sweep(
         }
     }
 
-    // The lines rise to the right, so the captions have room in the lower right corner.
+    // The lines rise to the right, so the captions have room in the upper left corner.
     let interpreter = points(sweep, engine_name(Engine::Interpreter));
     let overtakings = series.iter().filter_map(|each| {
         Some((
@@ -130,7 +134,7 @@ fn draw_sweep(
             overtaking(&points(sweep, &each.engine), &interpreter)?,
         ))
     });
-    for (line, (each, (size, seconds))) in (0..).zip(overtakings.rev()) {
+    for (line, (each, (size, seconds))) in (0..).zip(overtakings) {
         let drop = [(size, seconds), (size, times.start)];
         plot.draw(&DashedPathElement::new(drop, 4, 4, each.colour))?;
         let caption = format!(
@@ -138,9 +142,9 @@ fn draw_sweep(
             each.label,
             grouped(two_digits(size))
         );
-        let style = font(12.0, &each.colour).pos(Pos::new(HPos::Right, VPos::Bottom));
-        let caption = Text::new(caption, (-6, -8 - line * CAPTION_HEIGHT), style);
-        plot.draw(&(EmptyElement::at((largest, times.start)) + caption))?;
+        let style = font(12.0, &each.colour).pos(Pos::new(HPos::Left, VPos::Top));
+        let caption = Text::new(caption, (20, 8 + line * CAPTION_HEIGHT), style);
+        plot.draw(&(EmptyElement::at((smallest, times.end)) + caption))?;
     }
     Ok(())
 }
@@ -162,6 +166,9 @@ fn size_marks(sweep: &[Measured]) -> Vec<f64> {
 /// The size and the time at which an engine's line last crosses below the interpreter's. That counts
 /// only if the engine is clearly slower at some size before it, and clearly faster at the last.
 fn overtaking(engine: &[(f64, &Timing)], interpreter: &[(f64, &Timing)]) -> Option<(f64, f64)> {
+    if engine.iter().any(|(_, timing)| timing.has_fallen_back()) {
+        return None;
+    }
     let pair = |&(size, own): &(f64, &'_ Timing)| {
         let &(_, theirs) = interpreter.iter().find(|other| other.0 == size)?;
         Some(Pair::new(size, own, theirs))

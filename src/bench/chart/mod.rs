@@ -99,6 +99,25 @@ fn time_axis(results: &[Measured]) -> Range<f64> {
     10_f64.powf(lowest_power)..10_f64.powf(highest_power)
 }
 
+/// The times that get a line and a label: the powers of ten, and on a short axis 2 and 5 times each.
+fn time_marks(axis: &Range<f64>) -> Vec<f64> {
+    let [lowest, highest] = [axis.start, axis.end].map(|end| end.log10().round() as i32);
+    let multiples: &[f64] = if highest - lowest <= 2 {
+        &[1.0, 2.0, 5.0]
+    } else {
+        &[1.0]
+    };
+    let in_decade = |power| {
+        multiples
+            .iter()
+            .map(move |each| each * 10_f64.powf(f64::from(power)))
+    };
+    (lowest..highest)
+        .flat_map(in_decade)
+        .chain([axis.end])
+        .collect()
+}
+
 /// The style of a timing's dot, which is hollow if its engine has left the work to another.
 fn dot_style(timing: &Timing, colour: RGBColor) -> ShapeStyle {
     if timing.has_fallen_back() {

@@ -16,16 +16,20 @@
 //! equally. A routine's entry checks TOP against the limit. By then the call may have written over
 //! some operands, but a call that fails the check never returns to them.
 
-use tam_machine::{Config, MAX_WORDS, Op, Primitive, Register, Word, WordSize};
+use tam_machine::{Config, DataAddress, MAX_WORDS, Op, Primitive, Register, Word, WordSize};
 
-use super::{Base, Layout, RoutineShape, Storage, Survey, Templates};
+use super::{Base, Layout, OwnWords, RoutineShape, Storage, Survey, Templates};
 use crate::Span;
+use crate::debug::{Anchor, JumpFrames};
 use crate::triangle::emit::Emitter;
 
 /// The address of TOP.
 const TOP: Word = 0;
 /// The words of a frame that come before its parameters.
-const HEADER_WORDS: Word = 2;
+const HEADER: [&str; 2] = ["return address", "old display entry"];
+const HEADER_WORDS: Word = HEADER.len() as Word;
+/// Where a frame is before its entry has raised TOP, and after its return has lowered it.
+const ABOVE_TOP: Anchor = Anchor::AboveWord(DataAddress(TOP), 1 + HEADER_WORDS);
 /// The most operands that a template of this file has on the stack at a time.
 const TEMPLATE_OPERANDS: i64 = 3;
 /// In a store of an unusual size, ST gets to the limit by long strides and then by short ones.
@@ -113,6 +117,11 @@ impl Display {
 
 impl Templates for Display {
     fn start(&self, code: &mut Emitter) -> i64 {
+        code.debug().jump_frames = Some(JumpFrames {
+            return_address: -HEADER_WORDS,
+            saved_pointer: 1 - HEADER_WORDS,
+            unlinked: Vec::new(),
+        });
         let span = Span::default();
         code.plain(Op::Push, 0, self.globals_end, span);
         code.literal(self.globals_end - 1, span);
@@ -128,6 +137,14 @@ impl Templates for Display {
         self.raise_stack(code, LONG_STRIDE, LONG_STRIDE, span);
         self.raise_stack(code, SHORT_STRIDE, 1, span);
         self.globals.into()
+    }
+
+    fn own_words(&self) -> OwnWords {
+        let display = (0..=self.survey.deepest_level).map(|level| format!("display {level}"));
+        OwnWords {
+            globals: ["TOP".into()].into_iter().chain(display).collect(),
+            header: &HEADER,
+        }
     }
 
     fn storage(&self) -> Storage {
@@ -174,6 +191,7 @@ impl Templates for Display {
         code.plain(Op::StoreI, 1, 0, span);
         push_sum(code, TOP, 1 + HEADER_WORDS, span);
         pop_into(code, entry, span);
+        code.anchor_frame(routine.entry, ABOVE_TOP);
         push_sum(code, TOP, HEADER_WORDS + self.data_words(routine), span);
         pop_into(code, TOP, span);
 
@@ -196,6 +214,8 @@ impl Templates for Display {
         push_sum(code, TOP, 1, span);
         code.plain(Op::LoadI, HEADER_WORDS, 0, span);
         pop_into(code, entry, span);
+        let unlinked = code.label();
         code.plain(Op::JumpI, 0, 0, span);
+        code.anchor_frame(unlinked, ABOVE_TOP);
     }
 }

@@ -22,6 +22,9 @@ pub trait Templates {
     /// Emits the code that comes before the main program, and gives the offset of the first global.
     fn start(&self, code: &mut Emitter) -> i64;
 
+    /// The words that the protocol itself keeps, for a debugger to name.
+    fn own_words(&self) -> OwnWords;
+
     /// Where the variables of a `let` are kept.
     fn storage(&self) -> Storage;
 
@@ -64,6 +67,15 @@ pub enum Storage {
     Stack,
     /// In an area apart from the operands. A routine's entry reserves room for all of its `let`s.
     DataArea,
+}
+
+/// The names of a protocol's own words.
+#[derive(Default)]
+pub struct OwnWords {
+    /// Those at the start of the store.
+    pub globals: Vec<String>,
+    /// Those that end just below the base of each frame.
+    pub header: &'static [&'static str],
 }
 
 /// Offsets from the base of a routine's frame.

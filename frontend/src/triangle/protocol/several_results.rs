@@ -16,13 +16,21 @@
 
 use tam_machine::{Op, Register, Word};
 
-use super::{Base, Layout, RoutineShape, Storage, Templates};
+use super::{Base, Layout, OwnWords, RoutineShape, Storage, Templates};
 use crate::Span;
+use crate::debug::{Anchor, JumpFrames};
 use crate::triangle::emit::Emitter;
 
 /// The address of BP.
 const BP: Word = 0;
-const HEADER_WORDS: Word = 5;
+const HEADER: [&str; 5] = [
+    "old BP",
+    "return address",
+    "routine number",
+    "words of arguments",
+    "wanted results",
+];
+const HEADER_WORDS: Word = HEADER.len() as Word;
 /// The words at the start of the header that a return uses: the old BP and the return address.
 const LINK_WORDS: Word = 2;
 
@@ -32,6 +40,13 @@ fn reserve(code: &mut Emitter, words: Word, span: Span) {
     if words > 0 {
         code.plain(Op::Push, 0, words, span);
     }
+}
+
+/// Emits an instruction before which BP is not at the frame, whose base is that far above ST.
+fn unlinked(code: &mut Emitter, distance: Word, emit: impl FnOnce(&mut Emitter)) {
+    let start = code.label();
+    emit(code);
+    code.anchor_frame(start, Anchor::AboveTop(distance));
 }
 
 /// Pops a value of `words` words into the place that ends `gap` words below it.
@@ -51,9 +66,21 @@ fn move_down(code: &mut Emitter, words: Word, gap: Word, span: Span) {
 
 impl Templates for SeveralResults {
     fn start(&self, code: &mut Emitter) -> i64 {
+        code.debug().jump_frames = Some(JumpFrames {
+            return_address: 1 - HEADER_WORDS,
+            saved_pointer: -HEADER_WORDS,
+            unlinked: Vec::new(),
+        });
         let first_global = BP + 1;
         code.literal(first_global, Span::default());
         first_global.into()
+    }
+
+    fn own_words(&self) -> OwnWords {
+        OwnWords {
+            globals: vec!["BP".into()],
+            header: &HEADER,
+        }
     }
 
     fn storage(&self) -> Storage {
@@ -90,8 +117,12 @@ impl Templates for SeveralResults {
     }
 
     fn enter(&self, code: &mut Emitter, routine: &RoutineShape, span: Span) {
-        code.addressed(Op::LoadA, 0, 0, Register::ST, span);
-        code.addressed(Op::Store, 1, BP, Register::SB, span);
+        unlinked(code, 0, |code| {
+            code.addressed(Op::LoadA, 0, 0, Register::ST, span)
+        });
+        unlinked(code, -1, |code| {
+            code.addressed(Op::Store, 1, BP, Register::SB, span)
+        });
         reserve(code, routine.result_words, span);
     }
 
@@ -109,7 +140,11 @@ impl Templates for SeveralResults {
         code.addressed(Op::Load, 1, -LINK_WORDS, Register::ST, span);
         code.addressed(Op::Store, 1, BP, Register::SB, span);
         // Only the return address is kept.
-        code.plain(Op::Pop, 1, argument_words + 1, span);
-        code.plain(Op::JumpI, 0, 0, span);
+        let dropped = argument_words + 1;
+        let popped = HEADER_WORDS - LINK_WORDS;
+        unlinked(code, popped, |code| code.plain(Op::Pop, 1, dropped, span));
+        unlinked(code, popped + dropped, |code| {
+            code.plain(Op::JumpI, 0, 0, span)
+        });
     }
 }

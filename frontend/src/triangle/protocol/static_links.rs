@@ -7,7 +7,7 @@
 
 use tam_machine::{Instruction, LINK_WORDS, Op, Register, Word};
 
-use super::{Base, Layout, RoutineShape, Storage, Templates};
+use super::{Base, Layout, OwnWords, RoutineShape, Storage, Templates};
 use crate::Span;
 use crate::triangle::emit::Emitter;
 
@@ -25,6 +25,11 @@ fn frame_register(level: usize, from: usize) -> Register {
 impl Templates for StaticLinks {
     fn start(&self, _: &mut Emitter) -> i64 {
         0
+    }
+
+    /// Every view knows the machine's own links already.
+    fn own_words(&self) -> OwnWords {
+        OwnWords::default()
     }
 
     fn storage(&self) -> Storage {

@@ -12,6 +12,7 @@
  * @property {[number, string][]} source
  * @property {Instruction[]} code
  * @property {Variable[]} globals
+ * @property {boolean} hasLinks false if the program calls by jumps, and its protocol's words are among its variables
  * @property {Record<number, Routine | undefined>} routines
  * @property {Type[]} types
  * @typedef {object} Frame
@@ -40,7 +41,8 @@ class Frames {
       const routine = call && program.routines[call.entry];
       const [base, parameters] = [call?.frame ?? 0, routine?.parameters ?? []];
       const locals = (call ? (routine?.locals ?? []) : program.globals).filter(({ live }) => live[0] <= cp && cp < live[1]);
-      const first = Math.max(0, base + (parameters[0]?.offset ?? -(routine?.arguments ?? 0)));
+      const lowest = Math.min(parameters[0]?.offset ?? -(routine?.arguments ?? 0), locals[0]?.offset ?? 0);
+      const first = Math.max(0, base + lowest);
       this.all.push({ call, first, base, end, variables: [...parameters, ...locals] });
       if (!call) break;
       [cp, end] = [call.from, first];

@@ -85,6 +85,7 @@ impl Names<'_> {
             "source": self.source(&listed),
             "code": self.listing(&listed, &entries),
             "globals": globals,
+            "hasLinks": debug.jump_frames.is_none(),
             "routines": routines,
             "types": types.json(),
         })

@@ -5,7 +5,7 @@
 /**
  * @typedef {[cp: number, st: number, lb: number, ht: number]} Registers
  * @typedef {[first: number, words: number[]]} Write
- * @typedef {[Registers, Write[], headingOrReturn: string | boolean, output: string]} Step
+ * @typedef {[Registers, Write[], headingOrReturn: string | boolean, output: string, frame?: number]} Step
  * @typedef {object} Start
  * @property {Registers} registers
  * @property {[first: number, words: number[], zerosUpTo: number][]} memory
@@ -41,11 +41,11 @@ class Replay {
     this.registers = [start.registers, ...steps.map((step) => step[0])];
     this.calls = [calls];
     this.outputEnds = [start.output.length];
-    steps.forEach(([registers, , call, output], index) => {
+    steps.forEach(([registers, , call, output, frame = registers[LB]], index) => {
       if (call === true) calls = calls?.outer ?? null;
       if (typeof call === "string") {
-        while (calls && calls.frame >= registers[LB]) calls = calls.outer;
-        calls = { outer: calls, entry: registers[CP], frame: registers[LB], from: this.registers[index][CP], heading: call };
+        while (calls && calls.frame >= frame) calls = calls.outer;
+        calls = { outer: calls, entry: registers[CP], frame, from: this.registers[index][CP], heading: call };
       }
       this.calls.push(calls);
       this.outputEnds.push(this.outputEnds[index] + output.length);

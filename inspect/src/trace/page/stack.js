@@ -39,9 +39,9 @@ function shownWords({ all, program, registers, replay }, named) {
   for (const { call, first, base, end, variables } of all.filter((frame, index) => index < RECENT_FRAMES || named.has(frame.base))) {
     const sizes = variables.map(({ type }) => program.types[type].size);
     variables.forEach(({ offset }, index) => add(base + offset, base + offset + sizes[index]));
-    const declared = Math.max(base + (call ? LINKS.length : 0), ...variables.map(({ offset }, index) => base + offset + sizes[index]));
+    const declared = Math.max(base + (call && program.hasLinks ? LINKS.length : 0), ...variables.map(({ offset }, index) => base + offset + sizes[index]));
     add(first, base);
-    if (call) add(base, base + LINKS.length);
+    if (call && program.hasLinks) add(base, base + LINKS.length);
     add(declared, end);
     add(Math.max(declared, end - WORDS_SHOWN), end);
   }
@@ -87,7 +87,7 @@ class StackPicture {
       const heading = frame && frame !== headed && (frame.call?.heading ?? (frames.all.length > 1 ? "main program" : ""));
       headed = frame;
       rows.set(address, wordRow(frames, address, named.get(address) ?? [], changed.has(address)));
-      const link = frame?.call && replay.word(address);
+      const link = frames.program.hasLinks && frame?.call && replay.word(address);
       if (frame && typeof link === "number" && [0, 1].includes(address - frame.base) && (link !== address || link === 0)) {
         links.push([address === frame.base ? "static" : "dynamic", address, link]);
       }
@@ -137,20 +137,20 @@ function foldRow({ registers, all }, first, end) {
  * @param {boolean} isChanged
  */
 function wordRow(frames, address, registerNames, isChanged) {
-  const { registers, replay } = frames;
+  const { registers, replay, program: { hasLinks } } = frames;
   const [frame, word] = [frames.around(address), replay.word(address)];
   const [call, offset] = [frame?.call, address - (frame?.base ?? 0)];
   const isFree = address < 0 || (address >= registers[ST] && address < registers[HT]);
   let { path, type, kind } = (frame && frames.part(frame, address)) ?? { path: "", type: "", kind: "number" };
   const classes = [isFree && "free", isChanged && "changed", call && address === frame?.first && "first"];
-  if (call && LINKS[offset]) {
+  if (call && hasLinks && LINKS[offset]) {
     const caller = call.outer ? call.outer.frame : replay.start.hiddenCalls ? undefined : 0;
     const proper = [undefined, caller, call.from + 1][offset];
     const isCorrupt = proper !== undefined && word !== undefined && word !== proper;
     classes.push("link", isCorrupt && "corrupt");
     [path, kind] = [LINKS[offset], "number"];
     type = isCorrupt ? `should be ${proper}` : offset === 0 && word === address && word !== 0 ? "this frame itself" : "";
-  } else if (call && offset < 0 && !path) {
+  } else if (call && hasLinks && offset < 0 && !path) {
     [path, type] = ["argument", `${offset}[LB]`];
   }
   const cells = [registerNames.length ? `${registerNames.join(" ")} →` : "", String(address), isFree && !isChanged ? "" : frames.spell(address, kind)];
@@ -199,7 +199,14 @@ function drawLinks(links, rows) {
  */
 function listVariables(frames) {
   const named = registersByAddress(frames);
-  const visible = frames.all.filter(({ call, base, variables }) => variables.length && (!call || named.get(base)?.some((name) => name.startsWith("L"))));
+  // With no links, the words at the start of the store point at the frames that are in reach.
+  const pointers = frames.program.globals.filter(({ name }) => /^(BP|display \d)$/.test(name));
+  /** @param {number} base */
+  const isInReach = (base) =>
+    frames.program.hasLinks
+      ? named.get(base)?.some((name) => name.startsWith("L"))
+      : base === frames.all[0].base || pointers.some(({ offset }) => frames.replay.word(offset) === base);
+  const visible = frames.all.filter(({ call, base, variables }) => variables.length && (!call || isInReach(base)));
   const groups = visible.map(({ call, base, variables }) => {
     const rows = variables.map(({ name, offset, type }) => element("div", "variable", element("b", "", name), ` = ${frames.value(base + offset, type)}`));
     return element("div", "", element("div", "frame-name", call?.heading ?? "main program"), ...rows);

@@ -12,6 +12,8 @@
 //!             ""],                        what it printed
 //!            ...]}
 //! ```
+//!
+//! A call whose frame is not at LB has the frame's address as one more item.
 
 use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
@@ -225,8 +227,18 @@ impl<'a> Recorder<'a> {
             _ => json!(effects.returned.is_some()),
         };
         let output = String::from_utf8_lossy(&effects.mail.output);
-        let step = json!([registers, writes, call_or_return, output]);
-        self.steps.push(step);
+        let mut step = vec![registers, writes, call_or_return, json!(output)];
+        let new_frame = moment
+            .calls
+            .last()
+            .filter(|_| effects.called)
+            .map(|call| call.frame);
+        step.extend(
+            new_frame
+                .filter(|&frame| frame != moment.registers.lb)
+                .map(|frame| json!(frame.0)),
+        );
+        self.steps.push(step.into());
     }
 
     fn add_earlier_output(&mut self, output: &[u8]) {
