@@ -4,6 +4,7 @@
 //! exit code, its output and its reports. The modules that are only for Unix use shell scripts or
 //! signals.
 
+mod bench;
 #[cfg(unix)]
 mod class;
 #[cfg(unix)]
@@ -19,8 +20,10 @@ mod generate;
 mod jvm;
 mod lifted;
 mod limits;
+mod machine_code;
 mod marking;
 mod page;
+mod protocols;
 mod run;
 mod sandbox;
 mod sentences;

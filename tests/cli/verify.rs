@@ -76,7 +76,6 @@ fn right_code_gets_no_warning() {
     let folders = [
         "examples",
         "examples/protocols",
-        "benches/protocols",
         "benches/workloads",
         "benches/applications",
         "tests/programs/generated",

@@ -170,3 +170,26 @@ test("a file that is no program gets tam's message, and loses no work", async (t
   await shows("#console .error", "larger than the limit of 64 MiB");
   await shows(".cm-content", "putint(4242)");
 });
+
+test("each protocol compiles, runs and shows its frames, and the choice is kept", async (t) => {
+  const source = "let func f (n: Integer): Integer ~ if n = 0 then 1 / n else f(n - 1) in begin putint(7); putint(f(1)) end";
+  const { page, shows } = await withSource(t, source);
+  for (const [protocol, ownWord] of [["display", "old display entry"], ["several-results", "old BP"]]) {
+    await page.selectOption("#protocol", protocol);
+    await shows("#our-code", "JUMPI");
+    await page.click("#run");
+    await shows("#console", "in f(n = 0), called from line 1");
+    await page.click("#step-through");
+    await page.locator("#words .word").first().waitFor();
+    await page.keyboard.press("End");
+    await shows("#words", ownWord);
+    await shows("#words .frame-name", "f(n = 0)");
+    await shows("#variables", "n = 0");
+    await page.click("#edit");
+  }
+  await page.reload();
+  await shows("#our-code", "JUMPI");
+  assert.equal(await page.inputValue("#protocol"), "several-results");
+  await replaceSource(page, "let proc p (proc q ()) ~ q() in p(proc puteol)");
+  await shows("#problems", "`q` is a routine parameter");
+});

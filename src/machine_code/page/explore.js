@@ -1,5 +1,8 @@
 // Lights the rows that share a TAM instruction with the row that is pointed at.
 
+// This makes the file a module, so that its names are its own.
+export {};
+
 /** @typedef {{ scroller: HTMLElement, status: HTMLElement, rows: HTMLElement[] }} Pane */
 
 /**
