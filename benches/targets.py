@@ -101,8 +101,9 @@ def peers(folder):
 def depth(folder):
     source = HERE / "workloads/deep.tri"
     unlimited = ["sh", "-c", 'ulimit -s unlimited; exec "$0"'] + native(source, folder, "32")
-    c, ours = race([(each, source.with_suffix(".in")) for each in (unlimited, [TAM, "run", source, "--word=32"])], 5)
-    print(f"10 million calls deep: {ours * 1e3:.0f} ms, {ours / c:.2f} times C")
+    runs = [[TAM, "run", source, "--word=32", f"--engine={engine}"] for engine in ("auto", "jit")]
+    c, auto, jit = race([(each, source.with_suffix(".in")) for each in (unlimited, *runs)], 5)
+    print(f"10 million calls deep: auto {auto * 1e3:.0f} ms, {auto / c:.2f} times C; jit {jit * 1e3:.0f} ms")
     command = [*TIME_AND_MEMORY, TAM, "run", source, "--word=32", "--memory=512M"]
     done = subprocess.run(command, input="100000000", capture_output=True, text=True, check=True)
     print("100 million calls deep:", done.stderr.strip())

@@ -30,8 +30,8 @@ pub struct DebugInfo {
     pub jump_frames: Option<JumpFrames>,
 }
 
-/// The frames of a protocol that does without LB. Each routine has a *pointer*, which is a word that
-/// holds the base of its latest frame. A call saves the old value in the new frame.
+/// The frames of a protocol that does without LB. Each routine has a *pointer*, which is a word
+/// that holds the base of its latest frame. A call saves the old value in the new frame.
 pub struct JumpFrames {
     /// The offsets in a frame of the return address, and of the old value of the pointer.
     pub return_address: Word,

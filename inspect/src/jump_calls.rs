@@ -53,8 +53,8 @@ pub fn unlinked_frame(
     })
 }
 
-/// The calls in progress, innermost first. A faulty program may have overwritten the frames, so this
-/// goes on only as long as they look right.
+/// The calls in progress, innermost first. A faulty program may have overwritten the frames, so
+/// this goes on only as long as they look right.
 pub fn in_progress(
     program: &Image,
     registers: Registers,

@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use tam_machine::{CodeAddress, Register};
 
+use crate::codegen::writer::EntryTable;
 use crate::runtime::context::field;
 use crate::runtime::helper_table::Helper;
 use crate::runtime::helpers::FAILED;
@@ -24,8 +25,8 @@ pub struct NativeCode {
     pub kept: Vec<Register>,
     /// Where those are, as far as Cranelift can tell, in order of address.
     pub homes: Vec<Home>,
-    /// The native address of the table of entries, if the code may jump through one.
-    pub entry_table: Option<u64>,
+    /// The native addresses of the table of entries, if the code may jump through one.
+    pub entry_table: Option<Range<u64>>,
 }
 
 /// Why a piece of machine code is there.
@@ -35,6 +36,8 @@ pub enum Origin {
     Entry,
     /// It does the work of this instruction, and of those before it that needed no code.
     Instruction(CodeAddress),
+    /// It checks something for this instruction, and leaves for this reason if that fails.
+    Guard(CodeAddress, &'static str),
     /// It returns from a function of lifted code, or goes back up a recursion that became a loop.
     Return,
     /// It leaves native code. Exits share their last part, which has no one cause.
@@ -98,16 +101,23 @@ pub fn field_name(displacement: i64) -> Option<&'static str> {
 impl NativeCode {
     /// The name of the helper or the table that lies at a native address, or of the result by which
     /// a helper says that it has failed.
-    pub fn name_of(&self, address: u64) -> Option<&'static str> {
-        if self.entry_table == Some(address) {
-            return Some("entry_table");
+    pub fn name_of(&self, address: u64) -> Option<String> {
+        if let Some(table) = self
+            .entry_table
+            .as_ref()
+            .filter(|table| table.contains(&address))
+        {
+            return Some(match (address - table.start) >> EntryTable::SHIFT {
+                0 => "entry_table".into(),
+                index => format!("entry_table[{index}]"),
+            });
         }
         if address == FAILED as u64 {
-            return Some("FAILED");
+            return Some("FAILED".into());
         }
         if LEAVE.addr() as u64 == address {
-            return Some("leave_lifted_code");
+            return Some("leave_lifted_code".into());
         }
-        Helper::at(address as i64).map(Helper::name)
+        Helper::at(address as i64).map(|helper| helper.name().into())
     }
 }

@@ -136,13 +136,6 @@ impl LeftOut {
         self.optimisations |= 1 << optimisation as u32;
     }
 
-    /// Makes exact code perform every call and return.
-    pub fn add_exact_inlining(&mut self) {
-        self.add(Optimisation::ExactInlining);
-        self.add(Optimisation::ExactRecursiveInlining);
-        self.add(Optimisation::ExactJumpCalls);
-    }
-
     pub fn add_pass(&mut self, pass: Pass) {
         self.passes.add(pass);
     }

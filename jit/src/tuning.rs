@@ -4,11 +4,11 @@
 
 use std::sync::Arc;
 
-use tam_machine::CodeAddress;
+use tam_machine::{CodeAddress, Config, LINK_WORDS};
 
 use crate::analysis::Analysis;
 use crate::coverage::Coverage;
-use crate::optimisations::LeftOut;
+use crate::optimisations::{LeftOut, Optimisation};
 use crate::passes::Passes;
 use crate::report::Emit;
 
@@ -17,6 +17,8 @@ pub const MAX_VARIANTS: usize = 16;
 
 /// The native stack of exact code can grow to this many times its first size.
 const MAX_STACK_GROWTH: usize = 32;
+/// Few routines of exact code have a larger native frame for every three words of their own.
+const LARGE_FRAME_BYTES: usize = 128;
 
 /// Gives the name of the routine around an instruction. It is also told where the JIT takes that
 /// routine to start, or `None` for the main program.
@@ -42,6 +44,8 @@ pub struct Tuning {
     pub most_failed_guesses: u64,
     /// The bytes of native stack for exact code's calls, until a recursion is seen to need more.
     pub stack_budget: usize,
+    /// Whether exact code's calls get as much native stack as the deepest recursion may need.
+    pub keeps_native_frames: bool,
     /// The most instructions in one unit of exact code.
     pub unit_size: u32,
     /// The most bytes of native code in one generation of exact code, or one build of lifted code.
@@ -60,8 +64,23 @@ pub struct Tuning {
 }
 
 impl Tuning {
+    /// Makes exact code perform every `CALL` as a native call, and every `RETURN` as a native
+    /// return.
+    pub fn perform_every_call(&mut self) {
+        self.left_out.add(Optimisation::ExactInlining);
+        self.left_out.add(Optimisation::ExactRecursiveInlining);
+        self.left_out.add(Optimisation::ExactJumpCalls);
+        self.keeps_native_frames = true;
+    }
+
     /// The bytes of native stack that exact code's calls can come to have.
-    pub(crate) fn max_stack_budget(&self) -> usize {
+    pub(crate) fn max_stack_budget(&self, config: Config) -> usize {
+        if self.keeps_native_frames {
+            let most_calls = config.memory as usize / LINK_WORDS as usize;
+            return most_calls
+                .saturating_mul(LARGE_FRAME_BYTES)
+                .max(self.stack_budget);
+        }
         self.stack_budget * MAX_STACK_GROWTH
     }
 
@@ -87,6 +106,7 @@ impl Default for Tuning {
             background: true,
             most_failed_guesses: 100,
             stack_budget: 128 << 10,
+            keeps_native_frames: false,
             unit_size: 3000,
             // A call on AArch64 reaches 128 MiB.
             code_bytes: 120 << 20,
@@ -118,8 +138,8 @@ pub struct Lifting {
     pub native_stack: usize,
     /// The most bytes of input that are kept for a replay.
     pub tape_bytes: usize,
-    /// Whether `auto` leaves a program that has a `JUMPI` to exact code. Lifted code gives up at one,
-    /// and hardly any program has one that it never reaches.
+    /// Whether `auto` leaves a program that has a `JUMPI` to exact code. Lifted code gives up at
+    /// one, and hardly any program has one that it never reaches.
     pub avoids_computed_jumps: bool,
     /// Whether the code asserts, as it runs, each fact that a pass has relied on.
     pub checks_facts: bool,

@@ -1,9 +1,9 @@
 //! Compares results with those that an earlier `--save` has kept.
 //!
 //! A confidence interval covers the noise within one command. Two commands also differ in where
-//! their code lies, and in what else the computer is doing, which can only slow a run. So a row counts
-//! as slower only if even its fastest run lies above the saved interval by a margin. The caller then
-//! measures it again.
+//! their code lies, and in what else the computer is doing, which can only slow a run. So a row
+//! counts as slower only if even its fastest run lies above the saved interval by a margin. The
+//! caller then measures it again.
 
 use std::path::Path;
 
@@ -168,7 +168,8 @@ fn rows_of(benchmark: &Value) -> Option<Vec<(Identity, String, Saved)>> {
     Some(rows)
 }
 
-/// The interval of a saved row's times. If someone has edited the median alone, it stands by itself.
+/// The interval of a saved row's times. If someone has edited the median alone, it stands by
+/// itself.
 fn interval_of(engine: &Value, median: f64) -> Interval {
     let seconds = engine["seconds"].as_array().into_iter().flatten();
     let times = Times::new(seconds.filter_map(Value::as_f64));

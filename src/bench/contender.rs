@@ -175,7 +175,7 @@ impl<'a> Contender<'a> {
     fn without_native_code(&self, engine: Engine) -> Program {
         let mut tuning = Tuning::default();
         if self.is_without_inlining(engine) {
-            tuning.left_out.add_exact_inlining();
+            tuning.perform_every_call();
         }
         self.bench.program.with_new_jit(tuning)
     }

@@ -1,8 +1,8 @@
 //! Checks and times one program on one input.
 //!
-//! The interpreter runs first, untimed, to find the right result. Then each engine warms up, and the
-//! engines take turns at timed runs. A computer's speed drifts, and in turns they all feel the same
-//! drift.
+//! The interpreter runs first, untimed, to find the right result. Then each engine warms up, and
+//! the engines take turns at timed runs. A computer's speed drifts, and in turns they all feel the
+//! same drift.
 
 use std::path::Path;
 use std::sync::Arc;

@@ -11,8 +11,8 @@
 //! 30      from the 10th fastest to the 10th slowest
 //! ```
 //!
-//! Fewer than six runs cannot give 95% in that way. For those, the logarithms of the times are taken
-//! to be normal.
+//! Fewer than six runs cannot give 95% in that way. For those, the logarithms of the times are
+//! taken to be normal.
 
 /// The chance that the true median lies beyond one end of the interval.
 const TAIL: f64 = 0.025;
@@ -91,7 +91,8 @@ impl Times {
 /// How many of the sorted times may lie beyond each end of the interval. That is the greatest `k`
 /// for which at most `k` heads in `count` tosses of a coin have a chance of at most [`TAIL`].
 fn times_outside(count: usize) -> usize {
-    // The chance of exactly `heads` heads is kept as a logarithm, since it may be too small to hold.
+    // The chance of exactly `heads` heads is kept as a logarithm, since it may be too small to
+    // hold.
     let mut log_chance = -(count as f64) * 2_f64.ln();
     let mut chance_so_far = log_chance.exp();
     let mut heads = 0;

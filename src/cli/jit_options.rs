@@ -23,21 +23,22 @@ pub struct JitOptions {
 }
 
 impl JitOptions {
-    pub fn tuning(&self) -> Tuning {
+    fn tuning(&self) -> Tuning {
         let names = self.leave_out.iter().map(String::as_str);
-        let mut left_out = LeftOut::from_names(names).expect("clap has checked the names");
-        if self.no_inline {
-            left_out.add_exact_inlining();
-        }
+        let left_out = LeftOut::from_names(names).expect("clap has checked the names");
         let mut dumped_passes = Passes::default();
         for &pass in &self.dump_pass {
             dumped_passes.add(pass);
         }
-        Tuning {
+        let mut tuning = Tuning {
             left_out,
             dumped_passes,
             ..Tuning::default()
+        };
+        if self.no_inline {
+            tuning.perform_every_call();
         }
+        tuning
     }
 
     /// The program, with a JIT that follows these options.

@@ -70,7 +70,7 @@ impl Block {
     fn own_cause(&self) -> Option<Cause> {
         self.origins().find_map(|origin| match origin {
             Origin::Exit(cause) => cause,
-            Origin::Entry | Origin::Instruction(_) | Origin::Return => None,
+            Origin::Entry | Origin::Instruction(_) | Origin::Guard(..) | Origin::Return => None,
         })
     }
 }
@@ -146,8 +146,8 @@ fn mark_exits(blocks: &mut [Block]) {
             block.role = Role::Exit(cause.or(block.own_cause()));
         }
     }
-    // The exits are laid out last. A block with no end of its own is one of them if it leads to one,
-    // and either lies among them or holds nothing that was written for other code.
+    // The exits are laid out last. A block with no end of its own is one of them if it leads to
+    // one, and either lies among them or holds nothing that was written for other code.
     let first_exit = blocks.iter().position(|block| block.role != Role::Ordinary);
     for index in (1..blocks.len()).rev() {
         let block = &blocks[index];

@@ -83,7 +83,7 @@ impl Listing {
         let sites = ordinary()
             .flat_map(|block| &block.instructions)
             .filter_map(|placed| match placed.origin {
-                Some(Origin::Instruction(at)) => Some(at),
+                Some(Origin::Instruction(at) | Origin::Guard(at, _)) => Some(at),
                 _ => None,
             });
         let writer = Writer {
@@ -128,6 +128,16 @@ fn describe_kind(unit: &Compiled) -> String {
     format!("{kind}. It has {bytes} for {instructions}, inlined copies included.")
 }
 
+/// The note on a jump to an exit. A guard knows its reason, even if it shares its exit with others.
+fn describe_exit(jump: Option<Origin>, exit: Option<Cause>) -> String {
+    match (jump, exit) {
+        (Some(Origin::Guard(_, reason)), _) | (_, Some(Cause { reason, .. })) => {
+            format!("exit: {reason}")
+        }
+        (_, None) => "exit".into(),
+    }
+}
+
 /// Gives a name to each block that a jump leads to.
 fn choose_labels(blocks: &[Block]) -> Vec<Option<String>> {
     let mut ordinary = 0;
@@ -168,8 +178,8 @@ struct Writer<'a> {
 }
 
 impl Writer<'_> {
-    /// Cranelift puts what it adds or rewrites just before its use. So an instruction with no origin
-    /// belongs with the next one in its block, or failing that with the code before it.
+    /// Cranelift puts what it adds or rewrites just before its use. So an instruction with no
+    /// origin belongs with the next one in its block, or failing that with the code before it.
     fn add_block(&self, index: usize, passages: &mut Vec<Passage>) {
         let instructions = &self.blocks[index].instructions;
         let mut purposes = vec![None; instructions.len()];
@@ -200,7 +210,9 @@ impl Writer<'_> {
         match placed.origin? {
             Origin::Entry => Some(Purpose::Entry),
             Origin::Return => Some(Purpose::Return),
-            Origin::Instruction(at) => Some(Purpose::Instructions(self.first_covered(at)..=at)),
+            Origin::Instruction(at) | Origin::Guard(at, _) => {
+                Some(Purpose::Instructions(self.first_covered(at)..=at))
+            }
             Origin::Exit(_) => None,
         }
     }
@@ -230,7 +242,7 @@ impl Writer<'_> {
         let Placed {
             offset,
             ref instruction,
-            ..
+            origin,
         } = self.blocks[block].instructions[position];
         let mut note = instruction.note.clone();
         let target = match instruction.flow {
@@ -239,9 +251,9 @@ impl Writer<'_> {
             Flow::Jump(target) | Flow::Branch(target) => {
                 let target = blocks::index_at(self.blocks, target);
                 if self.blocks[block].role == Role::Ordinary
-                    && let Some(Role::Exit(Some(cause))) = target.map(|at| self.blocks[at].role)
+                    && let Some(Role::Exit(cause)) = target.map(|at| self.blocks[at].role)
                 {
-                    note = Some(format!("exit: {}", cause.reason));
+                    note = Some(describe_exit(origin, cause));
                 }
                 target.and_then(|target| self.labels[target].clone())
             }

@@ -124,6 +124,21 @@ fn without_inlining_each_call_is_a_native_call() {
 }
 
 #[test]
+fn without_inlining_a_deep_recursion_keeps_its_native_frames() {
+    let sandbox = Sandbox::copying(&["benches/recursion/mutual.tri"]);
+    let line = "run mutual.tri --word 32 --engine jit --jit-log";
+    let plain = sandbox
+        .piping("300000", line)
+        .exits(0)
+        .says(&["is unwound"]);
+    let ran = sandbox
+        .piping("300000", &format!("{line} --no-inline"))
+        .exits(0)
+        .prints(&plain.stdout);
+    assert_lacks(&ran.stderr, &["is unwound"]);
+}
+
+#[test]
 fn a_page_is_written_for_any_kind_of_program_and_never_over_it() {
     let sandbox = Sandbox::with(&[
         ("p.tri", NESTED),

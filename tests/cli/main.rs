@@ -1,8 +1,8 @@
 //! The `tam` command, as users run it.
 //!
-//! Each test writes a few files into a [`sandbox::Sandbox`], runs the real binary there, and checks its
-//! exit code, its output and its reports. The modules that are only for Unix use shell scripts or
-//! signals.
+//! Each test writes a few files into a [`sandbox::Sandbox`], runs the real binary there, and checks
+//! its exit code, its output and its reports. The modules that are only for Unix use shell scripts
+//! or signals.
 
 mod bench;
 #[cfg(unix)]

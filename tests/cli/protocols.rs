@@ -157,6 +157,19 @@ fn traces_and_profiles_show_the_calls() {
 }
 
 #[test]
+fn exact_code_does_nearly_all_the_steps_in_the_default_store() {
+    let sandbox = Sandbox::copying(&["examples/fib.tri"]);
+    for protocol in BY_JUMPS {
+        let line = format!("run fib.tri --engine jit --protocol {protocol} --report r.json");
+        sandbox.piping("20", &line).exits(0).prints("6765\n");
+        let report = sandbox.json("r.json");
+        let share =
+            report["jit"]["native_steps"].as_f64().unwrap() / report["steps"].as_f64().unwrap();
+        assert!(share > 0.99, "{protocol}: {share}");
+    }
+}
+
+#[test]
 fn the_default_engine_runs_native_code_and_does_not_try_to_lift() {
     let sandbox = Sandbox::copying(&["benches/recursion/lopsided.tri"]);
     for protocol in BY_JUMPS {

@@ -147,8 +147,8 @@ fn in_progress(program: &Image, machine: &Machine<'_>) -> impl Iterator<Item = A
     from_links(program, machine).chain(by_jumps)
 }
 
-/// The `CALL`s in progress, innermost first. This follows the dynamic links for as long as they look
-/// like those of calls, since a faulty program may have overwritten them.
+/// The `CALL`s in progress, innermost first. This follows the dynamic links for as long as they
+/// look like those of calls, since a faulty program may have overwritten them.
 fn from_links(program: &Image, machine: &Machine<'_>) -> impl Iterator<Item = Activation> {
     let words = machine.store.words();
     let registers = machine.registers;

@@ -17,7 +17,7 @@ use super::alignment;
 use super::link::Symbol;
 use super::origins::{self, Origins};
 use super::verify::{self, Rules};
-use super::writer::{Sandbox, Sb};
+use super::writer::{EntryTable, Sandbox, Sb};
 use crate::error::CompileError;
 use crate::meter::{Meter, Work};
 use crate::native::{Home, NativeCode};
@@ -136,7 +136,7 @@ impl MachineCode {
             calls: self.relocations.iter().filter_map(with_callee).collect(),
             kept: origins.kept().to_vec(),
             homes: std::mem::take(&mut self.homes),
-            entry_table: sandbox.table.map(|table| table.address as u64),
+            entry_table: sandbox.table.map(EntryTable::addresses),
         })
     }
 

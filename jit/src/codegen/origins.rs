@@ -59,6 +59,25 @@ impl Origins {
         }
     }
 
+    /// Takes away the origins of the constants outside exits. Cranelift makes one constant of all
+    /// that are equal, so its origin might be that of any of its uses.
+    pub fn forget_constants(&self, function: &mut ir::Function) {
+        if !self.are_recorded {
+            return;
+        }
+        let blocks = function.layout.blocks();
+        let insts: Vec<_> = blocks
+            .flat_map(|block| function.layout.block_insts(block))
+            .collect();
+        for inst in insts {
+            let origin = self.get(function.srcloc(inst).bits() as usize);
+            let is_constant = function.dfg.insts[inst].opcode() == ir::Opcode::Iconst;
+            if is_constant && !matches!(origin, Some(Origin::Exit(_))) {
+                function.set_srcloc(inst, SourceLoc::default());
+            }
+        }
+    }
+
     /// The origin that a source location stands for.
     pub fn get(&self, location: usize) -> Option<Origin> {
         self.by_location.get(location).copied()

@@ -75,8 +75,8 @@ pub trait Scalar<'f>: Writer<'f> {
         self.divide(division.left, division.right, signs, wanted)
     }
 
-    /// The remainder by a constant, with one subtraction, if the quotient is known to be small. In a
-    /// running sum that takes two cycles, where the multiplications take ten.
+    /// The remainder by a constant, with one subtraction, if the quotient is known to be small. In
+    /// a running sum that takes two cycles, where the multiplications take ten.
     fn short_remainder(
         &mut self,
         division: Division<ir::Value>,

@@ -59,6 +59,10 @@ pub struct EntryTable {
 impl EntryTable {
     /// A pointer has 2 to this power bytes.
     pub const SHIFT: i64 = 3;
+
+    pub fn addresses(self) -> std::ops::Range<u64> {
+        self.address as u64..(self.address + (self.length << Self::SHIFT)) as u64
+    }
 }
 
 impl Sandbox {

@@ -16,7 +16,6 @@ use crate::exact;
 use crate::meter::{Meter, Work};
 use crate::reasons::ExactReason;
 use crate::runtime::context::{Brake, Host};
-use crate::runtime::stack::Stack;
 use crate::runtime::timer::with_timer;
 use crate::runtime::worker::{Wait, Worker};
 use crate::{Compiled, Event};
@@ -41,10 +40,10 @@ impl Driver<'_, '_, '_> {
         let earlier_exits = self.stats.exits;
 
         self.find_labels(machine)?;
-        let mut stack = Stack::new(exact::Run::stack_bytes(exact))?;
+        let (mut stack, stack_budget) = exact::Run::stack(exact, machine.config)?;
         let (host, brake) = Host::new(machine)?;
         let mut stage = ExactStage {
-            run: exact::Run::new(exact, self.interpreter, host, counts_steps),
+            run: exact::Run::new(exact, self.interpreter, host, counts_steps, stack_budget),
             policy,
             worker: None,
             bill: None,

@@ -248,7 +248,7 @@ impl Generation {
             has_coverage: self.tuning.coverage.is_some(),
             ..Sandbox::of_store(self.variant.config)
         };
-        let deepest = self.tuning.max_stack_budget() / MIN_FRAME_BYTES;
+        let deepest = self.tuning.max_stack_budget(self.variant.config) / MIN_FRAME_BYTES;
         Ok(Target {
             frontend: compile::frontend()?,
             sandbox,
@@ -298,6 +298,7 @@ fn lower_unit(unit: &Unit, target: Target<'_>, origins: &mut Origins, function: 
         });
     }
     lower::unit(unit, target, &callees, origins, function);
+    origins.forget_constants(function);
 }
 
 /// Compiles the unit that has been lowered into the context.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use tam_interp::Interpreter;
 use tam_machine::hash::HashMap;
-use tam_machine::{CodeAddress, DataAddress, Machine, Stop};
+use tam_machine::{CodeAddress, Config, DataAddress, Machine, Stop};
 
 use super::batch::Request;
 use super::cache::Exact;
@@ -16,8 +16,8 @@ use crate::error::CompileError;
 use crate::meter::Meter;
 use crate::reasons::ExactReason;
 use crate::runtime::context::Host;
-use crate::runtime::stack::RUST_BYTES;
-use crate::{Compiled, Event};
+use crate::runtime::stack::{RUST_BYTES, Stack, affordable};
+use crate::{Compiled, Event, JitError};
 
 /// An exit that has been taken more often than this is followed by [`BACK_OFF_STEPS`] in the
 /// interpreter, which bounds its cost.
@@ -42,22 +42,41 @@ pub struct Run<'a, 'io> {
     exits: HashMap<(CodeAddress, ExactReason), u64>,
     /// The bytes of native stack that native calls may use before they are unwound.
     stack_budget: usize,
+    max_stack_budget: usize,
     /// The highest ST at which the native stack was unwound.
     highest_unwinding: DataAddress,
 }
 
 impl<'a, 'io> Run<'a, 'io> {
-    /// The native stack that a run needs.
-    pub fn stack_bytes(exact: &Exact) -> usize {
-        exact.tuning().max_stack_budget() + RUST_BYTES
+    /// Maps the native stack for a run. Also gives the bytes of it that native calls may use.
+    pub fn stack(exact: &Exact, config: Config) -> Result<(Stack, usize), JitError> {
+        let tuning = exact.tuning();
+        let mut budget = tuning.max_stack_budget(config);
+        if tuning.keeps_native_frames {
+            // Where addresses are scarce, half of them are left for compiling.
+            let bytes = affordable(budget.saturating_mul(2), RUST_BYTES) / 2;
+            budget = bytes.max(tuning.stack_budget);
+        }
+        let stack = Stack::new(budget + RUST_BYTES)?;
+        if tuning.keeps_native_frames {
+            stack.advise_huge_pages();
+        }
+        Ok((stack, budget))
     }
 
+    /// The run must be on a [stack](Self::stack) that has `max_stack_budget` for its calls.
     pub fn new(
         exact: &'a Exact,
         interpreter: &'a Interpreter,
         mut host: Host<'a, 'io>,
         is_counted: bool,
+        max_stack_budget: usize,
     ) -> Self {
+        let stack_budget = if exact.tuning().keeps_native_frames {
+            max_stack_budget
+        } else {
+            exact.tuning().stack_budget
+        };
         let machine = host.machine();
         let variant = Variant {
             config: machine.config,
@@ -72,7 +91,8 @@ impl<'a, 'io> Run<'a, 'io> {
             news: Feedback::default(),
             failed_guesses: 0,
             exits: HashMap::default(),
-            stack_budget: exact.tuning().stack_budget,
+            stack_budget,
+            max_stack_budget,
             highest_unwinding: DataAddress(0),
         }
     }
@@ -154,7 +174,7 @@ impl<'a, 'io> Run<'a, 'io> {
         // Unwinding is cheap for a recursion that only goes deeper, since each frame is unwound
         // once. A recursion that swings up and down pays again and again, so it gets more stack.
         if registers.st <= self.highest_unwinding {
-            self.stack_budget = (2 * self.stack_budget).min(self.exact.tuning().max_stack_budget());
+            self.stack_budget = (2 * self.stack_budget).min(self.max_stack_budget);
         }
         self.highest_unwinding = self.highest_unwinding.max(registers.st);
         // An entry here may be the very code that has just left without taking a step.

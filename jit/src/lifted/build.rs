@@ -289,6 +289,7 @@ impl<'a> FunctionCompiler<'a> {
         };
         let mut tables = self.tables.lock().unwrap_or_else(PoisonError::into_inner);
         lower::function(job, self.target, &mut tables, origins, &mut context.func);
+        origins.forget_constants(&mut context.func);
     }
 }
 

@@ -7,12 +7,11 @@
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::SeqCst;
 
-use tam_machine::headroom::has_headroom;
 use tam_machine::{Config, Mapping, Word};
 
 use super::context::{CONTEXT_OFFSET, Host, fuel_of};
 use super::pages::Pages;
-use super::stack::{RUST_BYTES, Stack};
+use super::stack::{RUST_BYTES, Stack, affordable};
 use super::{arena, switch};
 use crate::JitError;
 use crate::meter::Meter;
@@ -27,11 +26,6 @@ pub const PADDING_BYTES: usize = 1 << 10;
 
 /// The bytes of native stack that are taken before the main program starts.
 const WAY_IN_BYTES: usize = 4 << 10;
-
-/// A deep recursion may have this much native stack without asking how much memory is free.
-const MODEST_STACK_BYTES: usize = 64 << 20;
-/// Where addresses are scarce, the native stack leaves this many for the rest of the run.
-const SPARED_BYTES: usize = 8 << 20;
 
 /// How the stack and the heap share the store.
 ///
@@ -149,32 +143,6 @@ impl<'a> Scratch<'a> {
         let frames = std::iter::successors(Some(state.frame), caller_of);
         frames.map_while(move |frame| read(frame + size_of::<usize>()))
     }
-}
-
-/// How much of the native stack that a recursion may want the system can give, besides
-/// `fixed_bytes`. A recursion that needs more gives up.
-fn affordable(wanted: usize, fixed_bytes: usize) -> usize {
-    let mut bytes = wanted;
-    if bytes > MODEST_STACK_BYTES {
-        bytes = bytes.min(MODEST_STACK_BYTES.max(free_memory().unwrap_or(0) / 2));
-    }
-    while bytes > 0 && !has_headroom(fixed_bytes + bytes + SPARED_BYTES) {
-        bytes /= 2;
-    }
-    bytes
-}
-
-/// The bytes of physical memory that are free, in the computer or in this process's container.
-fn free_memory() -> Option<usize> {
-    let mut system = sysinfo::System::new().ok()?;
-    system.refresh_memory_specifics(sysinfo::MemoryRefreshKind::nothing().with_ram());
-    let in_container = system
-        .cgroup_limits()
-        .map(|limits| limits.total_memory.saturating_sub(limits.rss));
-    let bytes = system
-        .available_memory()
-        .min(in_container.unwrap_or(u64::MAX));
-    usize::try_from(bytes).ok()
 }
 
 /// Maps the marks or the spills, if the program has any.

@@ -5,11 +5,44 @@
 
 use std::ops::Range;
 
+use tam_machine::headroom::has_headroom;
+
 use crate::JitError;
 
 /// The room that Rust code gets on such a stack. That is either a compiler, or what runs on top of
 /// native code: the helpers, the caller's reader and writer, and a signal's handler.
 pub const RUST_BYTES: usize = 8 << 20;
+
+/// A deep recursion may have this much native stack without asking how much memory is free.
+const MODEST_STACK_BYTES: usize = 64 << 20;
+/// Where addresses are scarce, the native stack leaves this many for the rest of the run.
+const SPARED_BYTES: usize = 8 << 20;
+
+/// How much of the native stack that a recursion may want the system can give, besides
+/// `fixed_bytes`.
+pub fn affordable(wanted: usize, fixed_bytes: usize) -> usize {
+    let mut bytes = wanted;
+    if bytes > MODEST_STACK_BYTES {
+        bytes = bytes.min(MODEST_STACK_BYTES.max(free_memory().unwrap_or(0) / 2));
+    }
+    while bytes > 0 && !has_headroom(fixed_bytes + bytes + SPARED_BYTES) {
+        bytes /= 2;
+    }
+    bytes
+}
+
+/// The bytes of physical memory that are free, in the computer or in this process's container.
+fn free_memory() -> Option<usize> {
+    let mut system = sysinfo::System::new().ok()?;
+    system.refresh_memory_specifics(sysinfo::MemoryRefreshKind::nothing().with_ram());
+    let in_container = system
+        .cgroup_limits()
+        .map(|limits| limits.total_memory.saturating_sub(limits.rss));
+    let bytes = system
+        .available_memory()
+        .min(in_container.unwrap_or(u64::MAX));
+    usize::try_from(bytes).ok()
+}
 
 #[cfg(any(target_arch = "x86_64", all(target_arch = "aarch64", not(windows))))]
 mod supported {

@@ -1,8 +1,8 @@
 //! A chart of a sweep: a plot for each program, with size across and time upwards.
 //!
-//! Both axes are logarithmic, so a time that is proportional to the size is a straight line. A fixed
-//! cost, such as compiling, is a flat stretch at the left. Where an engine's line crosses below that
-//! of the interpreter, a mark says that it *overtakes* it.
+//! Both axes are logarithmic, so a time that is proportional to the size is a straight line. A
+//! fixed cost, such as compiling, is a flat stretch at the left. Where an engine's line crosses
+//! below that of the interpreter, a mark says that it *overtakes* it.
 
 use plotters::element::DashedPathElement;
 use plotters::prelude::*;
@@ -163,8 +163,9 @@ fn size_marks(sweep: &[Measured]) -> Vec<f64> {
     sizes
 }
 
-/// The size and the time at which an engine's line last crosses below the interpreter's. That counts
-/// only if the engine is clearly slower at some size before it, and clearly faster at the last.
+/// The size and the time at which an engine's line last crosses below the interpreter's. That
+/// counts only if the engine is clearly slower at some size before it, and clearly faster at the
+/// last.
 fn overtaking(engine: &[(f64, &Timing)], interpreter: &[(f64, &Timing)]) -> Option<(f64, f64)> {
     if engine.iter().any(|(_, timing)| timing.has_fallen_back()) {
         return None;

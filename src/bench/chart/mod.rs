@@ -1,7 +1,7 @@
 //! Results as an SVG chart. Engines differ by a hundred times, so time is on a logarithmic axis.
 //!
-//! A sweep is drawn as [`lines`] of time against size. Any other results are drawn as [`dots`], with a
-//! row for each benchmark. Lengths are in pixels.
+//! A sweep is drawn as [`lines`] of time against size. Any other results are drawn as [`dots`],
+//! with a row for each benchmark. Lengths are in pixels.
 
 mod dots;
 mod lines;
@@ -99,7 +99,8 @@ fn time_axis(results: &[Measured]) -> Range<f64> {
     10_f64.powf(lowest_power)..10_f64.powf(highest_power)
 }
 
-/// The times that get a line and a label: the powers of ten, and on a short axis 2 and 5 times each.
+/// The times that get a line and a label: the powers of ten, and on a short axis 2 and 5 times
+/// each.
 fn time_marks(axis: &Range<f64>) -> Vec<f64> {
     let [lowest, highest] = [axis.start, axis.end].map(|end| end.log10().round() as i32);
     let multiples: &[f64] = if highest - lowest <= 2 {

@@ -101,7 +101,7 @@ impl<'a> Decoder<'a> {
             _ => Content::Unknown,
         };
         match *register {
-            Content::Constant(address) => self.code.name_of(address).map(String::from),
+            Content::Constant(address) => self.code.name_of(address),
             Content::Unknown | Content::Below(_) => None,
         }
     }
@@ -128,7 +128,7 @@ fn flow_of(decoded: &a64::Instruction, offset: usize) -> Flow {
 mod tests {
     use super::*;
 
-    fn decode_all(words: &[u32], entry_table: Option<u64>) -> Vec<Instruction> {
+    fn decode_all(words: &[u32], entry_table: Option<std::ops::Range<u64>>) -> Vec<Instruction> {
         let code = NativeCode {
             bytes: words.iter().flat_map(|word| word.to_le_bytes()).collect(),
             origins: Vec::new(),
@@ -160,7 +160,7 @@ mod tests {
 
     #[test]
     fn an_address_is_named_once_it_is_complete() {
-        let decoded = decode_all(&[0xd28a_cf03, 0xf2a2_4683], Some(0x1234_5678));
+        let decoded = decode_all(&[0xd28a_cf03, 0xf2a2_4683], Some(0x1234_5678..0x1234_5680));
         let notes: Vec<_> = decoded.iter().map(|each| each.note.as_deref()).collect();
         assert_eq!(notes, [None, Some("entry_table")]);
     }

@@ -18,14 +18,14 @@ pub fn register_name(number: u8) -> String {
     }
 }
 
-/// Splits a constant that seems to be two small words, as exact code stores them with one move.
+/// Splits a constant that seems to be two words, as exact code stores them with one move. A
+/// reciprocal seldom has a small low word.
 fn as_two_words(constant: u64) -> Option<String> {
-    const SMALL: std::ops::Range<i64> = -(1 << 22)..1 << 22;
+    const SMALL: std::ops::Range<i64> = -(1 << 26)..1 << 26;
     let low = i64::from(constant as i32);
     let high = (constant as i64).wrapping_sub(low) >> 32;
     let sign = if low < 0 { '-' } else { '+' };
-    (SMALL.contains(&low) && SMALL.contains(&high) && high != 0)
-        .then(|| format!("{high} * 2^32 {sign} {}", low.abs()))
+    (SMALL.contains(&low) && high != 0).then(|| format!("{high} * 2^32 {sign} {}", low.abs()))
 }
 
 pub struct Decoder<'a> {
@@ -109,7 +109,7 @@ impl<'a> Decoder<'a> {
         let index = self.formatter.get_instruction_operand(decoded, operand);
         let named = match index.ok().flatten().map(|index| decoded.op_kind(index)) {
             Some(OpKind::Memory) => self.named_memory(decoded),
-            Some(OpKind::Immediate64) => self.code.name_of(decoded.immediate64()).map(String::from),
+            Some(OpKind::Immediate64) => self.code.name_of(decoded.immediate64()),
             _ => None,
         };
         named.unwrap_or_else(|| {

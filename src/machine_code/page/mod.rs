@@ -1,8 +1,9 @@
-//! The page of `tam explore`: the source, the TAM code and both compilers' machine code, side by side.
+//! The page of `tam explore`: the source, the TAM code and both compilers' machine code, side by
+//! side.
 //!
 //! All the rows are written here. Each row that belongs to some TAM instructions says which, by
-//! `data-from` and `data-to`, and a row of source by `data-line`. The script only lights the rows that
-//! share an instruction with the one that is pointed at.
+//! `data-from` and `data-to`, and a row of source by `data-line`. The script only lights the rows
+//! that share an instruction with the one that is pointed at.
 
 use std::fmt::{self, Display, Formatter, Write};
 
@@ -119,7 +120,8 @@ impl Page<'_> {
         writeln!(f, "</details>")
     }
 
-    /// A passage is one row. The other panes say what it is for, unless it has no instructions there.
+    /// A passage is one row. The other panes say what it is for, unless it has no instructions
+    /// there.
     fn write_passage(&self, f: &mut Formatter<'_>, passage: &Passage) -> fmt::Result {
         if let Purpose::Instructions(range) = &passage.purpose {
             write!(f, "<div {}>", self.attributes(*range.start(), *range.end()))?;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use tam_jit::coverage::Coverage;
-use tam_jit::{LeftOut, Lifting, Policy, Tuning};
+use tam_jit::{LeftOut, Lifting, Optimisation, Policy, Tuning};
 
 use super::settings::{EngineKind, HotAfter};
 use super::trial::Trial;
@@ -136,9 +136,14 @@ impl Engines<'_> {
     }
 
     fn exact(&self) -> Engine {
+        let mut tuning = self.exact_tuning();
+        // A trial that leaves out inlining stands for `--no-inline`.
+        if !tuning.left_out.allows(Optimisation::ExactInlining) {
+            tuning.perform_every_call();
+        }
         Engine {
             policy: Policy::Everything,
-            tuning: self.exact_tuning(),
+            tuning,
             explains: false,
         }
     }

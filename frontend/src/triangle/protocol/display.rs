@@ -1,7 +1,8 @@
 //! The protocol with a *display*: a table that points at the active routine of each level.
 //!
-//! Frames lie in a *data area* at the bottom of the store. Word 0 is TOP, the last word of that area
-//! which is in use. The machine's own stack is moved clear of the area, and holds only operands.
+//! Frames lie in a *data area* at the bottom of the store. Word 0 is TOP, the last word of that
+//! area which is in use. The machine's own stack is moved clear of the area, and holds only
+//! operands.
 //!
 //! ```text
 //! TOP | display 0 to L | globals | frame | frame | ...free... | operands | ...free...
@@ -35,8 +36,9 @@ const TEMPLATE_OPERANDS: i64 = 3;
 /// In a store of an unusual size, ST gets to the limit by long strides and then by short ones.
 const LONG_STRIDE: Word = 4096;
 const SHORT_STRIDE: Word = 16;
-/// The largest `PUSH` that every object format can hold.
-const LARGEST_PUSH: Word = i16::MAX as Word;
+/// The stride by which a full area fills the stack. Native code checks at its start that it has
+/// room for every `PUSH` that it holds, so a long one would keep it from running at all.
+const FILLING_STRIDE: Word = 256;
 
 pub struct Display {
     survey: Survey,
@@ -102,6 +104,17 @@ impl Display {
         code.primitive(Primitive::Div, span);
     }
 
+    /// No instruction sets ST to a computed value, so this takes loops of `PUSH`. In the usual
+    /// store, one lap of the first is enough.
+    fn raise_stack_to_limit(&self, code: &mut Emitter, span: Span) {
+        let usual_stride = self.usual_limit - self.globals_end;
+        if usual_stride > LONG_STRIDE {
+            self.raise_stack(code, usual_stride, usual_stride, span);
+        }
+        self.raise_stack(code, LONG_STRIDE, LONG_STRIDE, span);
+        self.raise_stack(code, SHORT_STRIDE, 1, span);
+    }
+
     /// Emits a loop that adds `stride` to ST as long as `ST + margin` is within the limit.
     fn raise_stack(&self, code: &mut Emitter, stride: Word, margin: Word, span: Span) {
         let to_test = code.jump(Op::Jump, span);
@@ -129,13 +142,10 @@ impl Templates for Display {
         code.literal(self.globals, span);
         pop_into(code, entry_of(0), span);
 
-        // No instruction sets ST to a computed value. One stride is enough in the usual store.
-        let usual_stride = self.usual_limit - self.globals_end;
-        if usual_stride > LONG_STRIDE {
-            self.raise_stack(code, usual_stride, usual_stride, span);
+        // With no routines the area never grows, so the stack is clear of it already.
+        if !self.survey.routine_words.is_empty() {
+            self.raise_stack_to_limit(code, span);
         }
-        self.raise_stack(code, LONG_STRIDE, LONG_STRIDE, span);
-        self.raise_stack(code, SHORT_STRIDE, 1, span);
         self.globals.into()
     }
 
@@ -195,13 +205,14 @@ impl Templates for Display {
         push_sum(code, TOP, HEADER_WORDS + self.data_words(routine), span);
         pop_into(code, TOP, span);
 
-        // If the area is full, the code fills the stack, so that the machine says `data-store-full`.
+        // If the area is full, the code fills the stack, so that the machine says
+        // `data-store-full`.
         code.addressed(Op::Load, 1, TOP, Register::SB, span);
         self.push_limit(code, span);
         code.primitive(Primitive::Ge, span);
         let to_body = code.jump(Op::JumpIf, span);
         let full = code.label();
-        code.plain(Op::Push, 0, LARGEST_PUSH, span);
+        code.plain(Op::Push, 0, FILLING_STRIDE, span);
         code.plain(Op::Jump, 0, full.0, span);
         code.land(to_body);
     }

@@ -1,5 +1,5 @@
-//! The protocol in which a routine may give several results, of which the caller takes those that it
-//! wants.
+//! The protocol in which a routine may give several results, of which the caller takes those that
+//! it wants.
 //!
 //! Frames lie on the machine's stack. Word 0 is BP, the base of the current frame, and the globals
 //! follow it. Nothing links a frame to that of an enclosing routine.

@@ -288,7 +288,10 @@ impl Lowering<'_> {
     fn lower_insts(&mut self, block: &Block) {
         let mut insts = block.insts.iter().zip(&block.sites).peekable();
         while let Some((inst, &site)) = insts.next() {
-            self.attribute_to(Origin::Instruction(site));
+            self.attribute_to(match inst {
+                Inst::Guard(_, side_exit) => Origin::Guard(site, side_exit.exit.reason.describe()),
+                _ => Origin::Instruction(site),
+            });
             let is_paired = match insts.peek() {
                 Some((next, _)) => self.try_paired_store(inst, next),
                 None => false,

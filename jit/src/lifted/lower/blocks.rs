@@ -46,7 +46,10 @@ impl Lowering<'_> {
         }
         for inst in &block.insts {
             if let Some(site) = self.function.site_of(inst) {
-                self.attribute_to(Origin::Instruction(site));
+                self.attribute_to(match inst {
+                    Inst::Guard(_, _, check) => Origin::Guard(site, check.reason.describe()),
+                    _ => Origin::Instruction(site),
+                });
             }
             self.inst(inst);
         }
@@ -237,9 +240,9 @@ impl Lowering<'_> {
         results
     }
 
-    /// Writes a call with a source location, which lets a stopped run name its calls from the return
-    /// addresses on the native stack. Code for a listing never runs, and needs its locations for its
-    /// origins.
+    /// Writes a call with a source location, which lets a stopped run name its calls from the
+    /// return addresses on the native stack. Code for a listing never runs, and needs its locations
+    /// for its origins.
     fn located_at(
         &mut self,
         call: &Call,

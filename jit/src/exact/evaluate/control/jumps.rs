@@ -12,7 +12,7 @@
 //! out:                             out:
 //! ```
 
-use tam_machine::CodeAddress;
+use tam_machine::{CodeAddress, Op, Word};
 
 use super::Evaluator;
 use super::position::{Lap, MAX_SCOPES, Scope, ScopeKind};
@@ -23,6 +23,9 @@ use crate::exact::evaluate::temps::Truth;
 use crate::exact::evaluate::writer::Flow;
 use crate::exact::value::Value;
 use crate::optimisations::Optimisation;
+
+/// A routine is inlined into itself only if its call is this near to its entry.
+const MAX_RECURSIVE_DISTANCE: Word = 100;
 
 impl Evaluator<'_> {
     /// Goes on at the next instruction.
@@ -70,7 +73,7 @@ impl Evaluator<'_> {
             return Err(self.transfer_to(changing, target));
         }
         let entry = match target.constant_word() {
-            Some(entry) if is_call && !self.is_outermost() => CodeAddress(entry),
+            Some(entry) if is_call && self.is_likely_hot(CodeAddress(entry)) => CodeAddress(entry),
             _ => return self.jump_to_value(changing, target),
         };
         let kind = ScopeKind::JumpCall { entry };
@@ -79,6 +82,16 @@ impl Evaluator<'_> {
             return Err(self.transfer_to(changing, target));
         }
         Ok(self.inline(changing, kind, entry))
+    }
+
+    /// Whether the jump call at CP is likely to run often: it is in a loop, or it seems to be a
+    /// routine's call of itself. With one level inlined, a base case returns without a transfer.
+    fn is_likely_hot(&self, entry: CodeAddress) -> bool {
+        let call = self.cp();
+        // A jump back that passes no return stays within its routine.
+        let is_near = (0.max(call.0 - MAX_RECURSIVE_DISTANCE)..call.0).contains(&entry.0);
+        let is_return = |at: Word| self.env.code[at as usize].opcode() == Some(Op::JumpI);
+        !self.is_outermost() || (is_near && !(entry.0..call.0).any(is_return))
     }
 
     /// Goes on at `entry`, in a new scope that stands for the call at CP.
