@@ -13,7 +13,7 @@ use tam_classroom::host::files;
 use tam_frontend::{PROTOCOLS, protocol_name};
 
 use super::computer::Computer;
-use super::results::{Identity, Measured, Timing};
+use super::results::{Change, Identity, Measured, Saved, Timing, Verdict};
 use super::statistics::{Interval, Times};
 
 /// Two intervals are apart if one starts this many times as late as the other ends.
@@ -25,46 +25,13 @@ pub struct Baseline {
     rows: Vec<(Identity, String, Saved)>,
 }
 
-/// What the baseline says of one engine on one benchmark.
-#[derive(Clone, Copy)]
-pub struct Saved {
-    pub median: f64,
-    interval: Interval,
-    pub steps: u64,
-    pub no_inline: bool,
-}
-
-/// How a timing compares with the saved one.
-pub struct Change {
-    pub saved: Saved,
-    pub verdict: Verdict,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Verdict {
-    Faster,
-    /// The noise explains the difference.
-    Same,
-    Slower,
-}
-
-impl Verdict {
-    pub fn name(self) -> &'static str {
-        match self {
-            Verdict::Faster => "faster",
-            Verdict::Same => "within noise",
-            Verdict::Slower => "slower",
-        }
-    }
-
-    fn of(now: Interval, saved: Interval) -> Verdict {
-        if now.low > saved.high * MARGIN {
-            Verdict::Slower
-        } else if saved.low > now.high * MARGIN {
-            Verdict::Faster
-        } else {
-            Verdict::Same
-        }
+fn verdict_of(now: Interval, saved: Interval) -> Verdict {
+    if now.low > saved.high * MARGIN {
+        Verdict::Slower
+    } else if saved.low > now.high * MARGIN {
+        Verdict::Faster
+    } else {
+        Verdict::Same
     }
 }
 
@@ -132,7 +99,7 @@ impl Baseline {
         let &(.., saved) =
             rows.find(|(saved, engine, _)| is_same(saved, identity) && *engine == timing.engine)?;
         let now = plausible(&timing.times);
-        let verdict = Verdict::of(now, saved.interval);
+        let verdict = verdict_of(now, saved.interval);
         Some(Change { saved, verdict })
     }
 }
@@ -188,7 +155,7 @@ mod tests {
             low: 1.0,
             high: 2.0,
         };
-        let verdict = |low, high| Verdict::of(Interval { low, high }, saved);
+        let verdict = |low, high| verdict_of(Interval { low, high }, saved);
         assert_eq!(verdict(2.1, 9.0), Verdict::Same);
         assert_eq!(verdict(2.3, 2.4), Verdict::Slower);
         assert_eq!(verdict(0.1, 0.95), Verdict::Same);

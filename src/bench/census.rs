@@ -6,7 +6,7 @@ use tam_inspect::{WithJumpCalls, explain};
 use tam_interp::{Event, Observer};
 use tam_machine::Stop;
 
-use super::measure::Bench;
+use super::plan::Bench;
 use super::results::Counts;
 use crate::{RunOptions, Status};
 

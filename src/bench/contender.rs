@@ -15,7 +15,7 @@ use tam_engine::internal::{ProgramInternals, engine_name};
 use tam_jit::{Lift, Tuning};
 
 use super::census::Census;
-use super::measure::{Bench, Method};
+use super::plan::{Bench, Method};
 use super::results::{Inside, Timing};
 use super::statistics::Times;
 use crate::{Engine, Program};

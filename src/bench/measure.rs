@@ -5,20 +5,16 @@
 //! same drift.
 
 use std::path::Path;
-use std::sync::Arc;
 
 use tam_classroom::failure::Result;
 use tam_classroom::host::signals;
-use tam_classroom::host::template::Template;
 use tam_engine::internal::engine_name;
-use tam_machine::object::ObjectFormat;
-use tam_machine::{Console, InputMode};
 
 use super::census;
 use super::contender::{Contender, RunError, Runner};
-use super::results::{Identity, Measured};
+use super::plan::{Bench, Method};
+use super::results::Measured;
 use super::statistics::{RUNS_FOR_INTERVAL, Times};
-use crate::{Engine, Program, RunOptions};
 
 /// Without `--runs`, an engine is timed until its median is known to within this share of itself,
 /// over at least [`GOOD_RUNS`] runs.
@@ -27,39 +23,6 @@ const GOOD_RUNS: usize = 15;
 /// It stops short of that after this many runs, or once its runs have taken this many seconds.
 const MAX_RUNS: usize = 100;
 const MAX_SECONDS: f64 = 1.0;
-
-/// How to measure.
-pub struct Method<'a> {
-    pub options: RunOptions,
-    /// Our own engines to time.
-    pub engines: Vec<Engine>,
-    /// Whether `jit` is to perform every call.
-    pub no_inline: bool,
-    /// How many timed runs each engine gets, if the user has said.
-    pub runs: Option<usize>,
-    /// The commands of outside engines to time.
-    pub against: &'a [Template],
-    /// The object format that the outside engines are given.
-    pub format: ObjectFormat,
-}
-
-/// A program with one input.
-pub struct Bench {
-    pub identity: Identity,
-    pub program: Program,
-    pub input: String,
-    /// The program's file, and the options with which `tam run` runs it in the same way.
-    pub file: Arc<[u8]>,
-    pub arguments: Vec<String>,
-}
-
-impl Bench {
-    pub fn console<'a>(&'a self, output: &'a mut Vec<u8>) -> Console<'a> {
-        let mut console = Console::new(self.input.as_bytes(), InputMode::Text, output);
-        console.input_length = self.input.len() as u64;
-        console.interrupted_by(signals::flag())
-    }
-}
 
 impl<'a> Method<'a> {
     /// What is to be timed, each with a name of its own.

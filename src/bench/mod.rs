@@ -2,6 +2,7 @@
 //!
 //! | file | does |
 //! |---|---|
+//! | `plan` | says what is to be measured, and how |
 //! | `measure` | takes one program and input through its checks and its timed runs |
 //! | `census` | finds the right result, and counts the steps and the calls |
 //! | `contender` | runs one engine once |
@@ -17,6 +18,7 @@ pub mod computer;
 mod contender;
 pub mod json;
 pub mod measure;
+pub mod plan;
 pub mod results;
 pub mod sheets;
 mod statistics;

@@ -4,8 +4,7 @@ use tam_engine::internal::engine_name;
 use tam_frontend::protocol_name;
 use tam_jit::Lift;
 
-use super::baseline::Change;
-use super::statistics::Times;
+use super::statistics::{Interval, Times};
 use crate::{Engine, Protocol, Status};
 
 /// A time whose interval reaches further than this share from its median is too noisy to quote.
@@ -68,6 +67,39 @@ pub struct Inside {
     pub peak_bytes: Option<u64>,
     /// What became of lifted code in the median run.
     pub lifted: Lift,
+}
+
+/// What a baseline says of one engine on one benchmark.
+#[derive(Clone, Copy)]
+pub struct Saved {
+    pub median: f64,
+    pub interval: Interval,
+    pub steps: u64,
+    pub no_inline: bool,
+}
+
+/// How a timing compares with the saved one.
+pub struct Change {
+    pub saved: Saved,
+    pub verdict: Verdict,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Verdict {
+    Faster,
+    /// The noise explains the difference.
+    Same,
+    Slower,
+}
+
+impl Verdict {
+    pub fn name(self) -> &'static str {
+        match self {
+            Verdict::Faster => "faster",
+            Verdict::Same => "within noise",
+            Verdict::Slower => "slower",
+        }
+    }
 }
 
 impl Identity {

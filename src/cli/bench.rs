@@ -15,10 +15,11 @@ use tam_machine::object::ObjectFormat;
 
 use super::options::{Loading, Running, hidden, size, writable_format};
 use super::terminal::{print_message, print_summary, progress};
-use crate::bench::baseline::{Baseline, Verdict};
+use crate::bench::baseline::Baseline;
 use crate::bench::computer::Computer;
-use crate::bench::measure::{self, Bench, Method};
-use crate::bench::results::{Identity, MAX_UNCERTAINTY, Measured, Timing};
+use crate::bench::measure;
+use crate::bench::plan::{Bench, Method};
+use crate::bench::results::{Identity, MAX_UNCERTAINTY, Measured, Timing, Verdict};
 use crate::bench::{chart, json, sheets, table};
 use crate::{Engine, Protocol};
 

@@ -99,8 +99,8 @@ impl Listing {
             passages: Vec::new(),
             exits: Vec::new(),
         };
-        for index in 0..blocks.len() {
-            match blocks[index].role {
+        for (index, block) in blocks.iter().enumerate() {
+            match block.role {
                 Role::Ordinary => writer.add_block(index, &mut listing.passages),
                 Role::Exit(cause) => writer.add_exit(index, cause, &mut listing.exits),
             }

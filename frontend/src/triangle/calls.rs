@@ -8,9 +8,9 @@ use smallvec::SmallVec;
 use tam_machine::{Op, Primitive, Register, Word};
 
 use super::ast::{Actual, Call};
-use super::frame::Access;
 use super::protocol::RoutineShape;
 use super::scope::{Callee, Meaning, Slot};
+use super::storage::Access;
 use super::translate::{Need, RoutineKind, Translator};
 use crate::types::{CLOSURE_WORDS, Type, TypeId};
 use crate::{Diagnostic, Protocol, Rule, Span};

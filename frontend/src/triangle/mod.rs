@@ -3,8 +3,8 @@
 //! It works in two passes. `grammar` turns the tokens from [`lex`] into the tree of `ast`. Then one
 //! walk over the tree checks each *phrase* (a command, an expression, a declaration and so on) and
 //! emits its code. `translate` explains the walk and holds its state, and `phrases`, `places`,
-//! `calls` and `declarations` each handle some kinds of phrase. `frame` lays out the variables,
-//! and `protocol` has the templates that depend on how routines are called.
+//! `calls` and `declarations` each handle some kinds of phrase. `frame` and `storage` lay out the
+//! variables, and `protocol` has the templates that depend on how routines are called.
 //!
 //! [`syntax`] is no part of compiling. It offers the parser's tree to other crates in a simpler
 //! form.
@@ -22,6 +22,7 @@ mod phrases;
 mod places;
 mod protocol;
 mod scope;
+mod storage;
 pub mod syntax;
 mod translate;
 

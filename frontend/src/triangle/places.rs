@@ -16,8 +16,8 @@
 use tam_machine::{IndexCheck, Primitive, Word};
 
 use super::ast::{Expr, ExprKind, Place, Selector};
-use super::frame::Access;
 use super::scope::{Entity, Meaning, Slot};
+use super::storage::Access;
 use super::translate::{Need, Translator};
 use crate::types::{Type, TypeId};
 use crate::{Diagnostic, Rule, Span};

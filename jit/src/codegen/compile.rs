@@ -14,8 +14,8 @@ use cranelift_module::{FuncId, ModuleReloc};
 use tam_machine::CodeAddress;
 
 use super::alignment;
-use super::link::Symbol;
 use super::origins::{self, Origins};
+use super::symbol::Symbol;
 use super::verify::{self, Rules};
 use super::writer::{EntryTable, Sandbox, Sb};
 use crate::error::CompileError;

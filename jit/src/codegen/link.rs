@@ -4,16 +4,15 @@
 //! [`Linker`] takes a batch of functions, and resolves their symbols among that batch and the
 //! earlier ones.
 
-use cranelift_codegen::ir::{self, ExtFuncData, ExternalName, Signature, UserExternalName};
+use cranelift_codegen::ir::Signature;
 use cranelift_codegen::isa::CallConv;
 use cranelift_jit::{JITBuilder, JITModule};
-use cranelift_module::{
-    FuncId, Linkage, Module, ModuleError, ModuleReloc, ModuleRelocTarget, default_libcall_names,
-};
+use cranelift_module::{FuncId, Linkage, Module, ModuleError, ModuleReloc, default_libcall_names};
 use tam_machine::hash::HashMap;
 
 use super::alignment::CACHE_LINE;
 use super::compile::{Effort, MachineCode, host_isa};
+use super::symbol::Symbol;
 use super::writer::Sb;
 use crate::JitError;
 use crate::runtime::arena;
@@ -25,20 +24,6 @@ const ARENA_BYTES_PER_INSTRUCTION: usize = 2048;
 /// Fills the gap before a function that starts inside a cache line. On x86-64 this is a trap.
 const FILLER: u8 = 0xCC;
 
-/// Names a function that others call. Each compiler numbers its own.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Symbol(pub u32);
-
-impl Symbol {
-    /// The function that a call leads to.
-    pub fn named_by(relocation: &ModuleReloc) -> Option<Symbol> {
-        match relocation.name {
-            ModuleRelocTarget::User { index, .. } => Some(Symbol(index)),
-            _ => None,
-        }
-    }
-}
-
 /// A function that is to be linked.
 pub struct Linkable {
     /// A function that nothing calls needs no symbol.
@@ -46,24 +31,6 @@ pub struct Linkable {
     /// What a profiler calls the function. Under `perf record`, Cranelift tells it to `perf`.
     pub name: String,
     pub code: MachineCode,
-}
-
-/// Declares in `function` another that it calls.
-pub fn import(
-    function: &mut ir::Function,
-    Symbol(index): Symbol,
-    signature: Signature,
-) -> ir::FuncRef {
-    let namespace = 0;
-    let name = function.declare_imported_user_function(UserExternalName { namespace, index });
-    let signature = function.import_signature(signature);
-    function.import_function(ExtFuncData {
-        name: ExternalName::user(name),
-        signature,
-        // All the code lies in one arena, so a near call reaches it.
-        colocated: true,
-        patchable: false,
-    })
 }
 
 /// Links functions into one set of [`Pages`].

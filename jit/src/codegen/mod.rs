@@ -19,5 +19,6 @@ pub mod origins;
 mod patterns;
 pub mod polls;
 pub mod scalar;
+pub mod symbol;
 pub mod verify;
 pub mod writer;

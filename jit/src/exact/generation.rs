@@ -12,9 +12,10 @@ use tam_machine::{CodeAddress, Config};
 
 use crate::analysis::Analysis;
 use crate::codegen::compile::{self, MachineCode, Settings};
-use crate::codegen::link::{self, Linkable, Linker, Symbol};
+use crate::codegen::link::{Linkable, Linker};
 use crate::codegen::origins::Origins;
 use crate::codegen::polls::Polling;
+use crate::codegen::symbol::{self, Symbol};
 use crate::codegen::verify::Rules;
 use crate::codegen::writer::{EntryTable, Role, Sandbox};
 use crate::error::CompileError;
@@ -294,7 +295,7 @@ fn lower_unit(unit: &Unit, target: Target<'_>, origins: &mut Origins, function: 
     for callee in &unit.callees {
         callees.entry(callee.entry).or_insert_with(|| {
             let signature = target.signature(EntryState::Routine(callee.convention));
-            link::import(function, symbol(callee.entry), signature)
+            symbol::import(function, symbol(callee.entry), signature)
         });
     }
     lower::unit(unit, target, &callees, origins, function);

@@ -14,9 +14,10 @@ use super::lower::{self, Job, LoopedRecursion, Tables, Target};
 use super::translate::{Inputs, Verified};
 use super::variant::Variant;
 use crate::codegen::compile::{self, MachineCode, Settings};
-use crate::codegen::link::{self, Linkable, Linker, Symbol};
+use crate::codegen::link::{Linkable, Linker};
 use crate::codegen::origins::Origins;
 use crate::codegen::polls::Polling;
+use crate::codegen::symbol::{self, Symbol};
 use crate::codegen::verify::Rules;
 use crate::codegen::writer::{Role, Sandbox};
 use crate::error::CompileError;
@@ -279,7 +280,7 @@ impl<'a> FunctionCompiler<'a> {
                 let callee =
                     self.functions[call.callee].expect("the verifier has seen every callee");
                 let signature = lower::signature(callee, self.target.is_counted);
-                link::import(&mut context.func, symbol(call.callee), signature)
+                symbol::import(&mut context.func, symbol(call.callee), signature)
             });
         }
         let job = Job {

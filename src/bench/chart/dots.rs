@@ -4,7 +4,7 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 use tam_inspect::show::harmless;
 
-use super::{
+use super::style::{
     Area, CHARACTER_WIDTH, DOT_RADIUS, Drawn, GRID, INK, Series, dot_style, font, interval_of,
     time_axis, time_marks,
 };

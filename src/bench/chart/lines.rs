@@ -10,7 +10,7 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 use tam_engine::internal::engine_name;
 use tam_inspect::show::{grouped, harmless};
 
-use super::{
+use super::style::{
     Area, DOT_RADIUS, Drawn, GRID, INK, Series, dot_style, font, interval_of, time_axis, time_marks,
 };
 use crate::Engine;

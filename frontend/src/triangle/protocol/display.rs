@@ -19,7 +19,7 @@
 
 use tam_machine::{Config, DataAddress, MAX_WORDS, Op, Primitive, Register, Word, WordSize};
 
-use super::{Base, Layout, OwnWords, RoutineShape, Storage, Survey, Templates};
+use super::templates::{Base, Layout, OwnWords, RoutineShape, Storage, Survey, Templates};
 use crate::Span;
 use crate::debug::{Anchor, JumpFrames};
 use crate::triangle::emit::Emitter;

@@ -16,7 +16,7 @@
 
 use tam_machine::{Op, Register, Word};
 
-use super::{Base, Layout, OwnWords, RoutineShape, Storage, Templates};
+use super::templates::{Base, Layout, OwnWords, RoutineShape, Storage, Templates};
 use crate::Span;
 use crate::debug::{Anchor, JumpFrames};
 use crate::triangle::emit::Emitter;

@@ -7,7 +7,7 @@
 
 use tam_machine::{Instruction, LINK_WORDS, Op, Register, Word};
 
-use super::{Base, Layout, OwnWords, RoutineShape, Storage, Templates};
+use super::templates::{Base, Layout, OwnWords, RoutineShape, Storage, Templates};
 use crate::Span;
 use crate::triangle::emit::Emitter;
 
