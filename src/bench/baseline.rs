@@ -87,6 +87,24 @@ impl Baseline {
         self.rows.iter().any(|(saved, ..)| is_same(saved, identity))
     }
 
+    /// The titles of the benchmarks, in order.
+    pub fn titles(&self) -> Vec<String> {
+        let mut titles: Vec<_> = self.rows.iter().map(|(each, ..)| each.title()).collect();
+        titles.dedup();
+        titles
+    }
+
+    /// How many rows have no timing among these results.
+    pub fn rows_missing_from(&self, results: &[Measured]) -> usize {
+        let is_timed = |saved: &Identity, engine: &str| {
+            let mut same = results.iter().filter(|each| is_same(saved, &each.identity));
+            same.any(|each| each.timing(engine).is_some())
+        };
+        let rows = self.rows.iter();
+        rows.filter(|(saved, engine, _)| !is_timed(saved, engine))
+            .count()
+    }
+
     /// Gives each timing its change, if the baseline has its row.
     pub fn compare(&self, measured: &mut Measured) {
         for timing in &mut measured.timings {

@@ -23,6 +23,7 @@ fn benchmark(measured: &Measured) -> Value {
         "name": identity.name,
         "size": identity.size,
         "protocol": identity.protocol.map(protocol_name),
+        "options": measured.settings,
         "status": counts.status.name(),
         "steps": counts.steps,
         "calls": counts.calls,

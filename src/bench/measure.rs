@@ -72,6 +72,7 @@ pub fn measure(
     let census = census::take(bench, &method.options)?;
     let mut measured = Measured {
         identity: bench.identity.clone(),
+        settings: method.settings.clone(),
         counts: census.counts,
         timings: Vec::new(),
         troubles: census.trouble.iter().cloned().collect(),

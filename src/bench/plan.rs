@@ -13,6 +13,8 @@ use crate::{Engine, Program, RunOptions};
 /// How to measure.
 pub struct Method<'a> {
     pub options: RunOptions,
+    /// The options that change the program's code or its machine, as they would be typed.
+    pub settings: String,
     /// Our own engines to time.
     pub engines: Vec<Engine>,
     /// Whether `jit` is to perform every call.

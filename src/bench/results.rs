@@ -34,6 +34,8 @@ pub struct Counts {
 /// The measurements of one program on one input.
 pub struct Measured {
     pub identity: Identity,
+    /// The options that have changed the program's code or its machine, as they would be typed.
+    pub settings: String,
     pub counts: Counts,
     /// The timing of each engine. Speed-ups are measured against the first.
     pub timings: Vec<Timing>,
@@ -111,7 +113,12 @@ impl Identity {
         }
     }
 
-    /// The same, with the input if it is part of a sweep.
+    /// Whether the program calls its routines by `JUMP` and `JUMPI`.
+    pub fn calls_by_jumps(&self) -> bool {
+        self.protocol.unwrap_or_default() != Protocol::StaticLinks
+    }
+
+    /// The program's name, with its protocol and with the input if it is part of a sweep.
     pub fn title(&self) -> String {
         match self.size {
             Some(size) => format!("{} {size}", self.program()),
@@ -174,6 +181,12 @@ impl Timing {
         } else {
             self.variant()
         }
+    }
+
+    /// Whether the timing is slower than its baseline.
+    pub fn is_slower(&self) -> bool {
+        let change = self.change.as_ref();
+        change.is_some_and(|change| change.verdict == Verdict::Slower)
     }
 
     pub fn is_noisy(&self) -> bool {

@@ -20,7 +20,7 @@ fn rows(results: &[Measured]) -> impl Iterator<Item = (&Measured, &Timing)> {
     })
 }
 
-const CSV_HEADINGS: [&str; 22] = [
+const CSV_HEADINGS: [&str; 24] = [
     "name",
     "size",
     "protocol",
@@ -43,6 +43,8 @@ const CSV_HEADINGS: [&str; 22] = [
     "speed_up",
     "baseline_seconds",
     "verdict",
+    "status",
+    "options",
 ];
 
 fn cell(figure: Option<impl ToString>) -> String {
@@ -79,6 +81,8 @@ fn csv_row(measured: &Measured, timing: &Timing) -> [String; CSV_HEADINGS.len()]
         cell(measured.speed_up(timing)),
         cell(change.map(|change| change.saved.median)),
         cell(change.map(|change| change.verdict.name())),
+        counts.status.name().into(),
+        as_text(&measured.settings),
     ]
 }
 
@@ -170,6 +174,9 @@ pub fn markdown(results: &[Measured], computer: &Computer) -> String {
     }
 
     let _ = write!(text, "Measured with {}.", literally(&computer.to_string()));
+    if let Some(first) = results.first().filter(|first| !first.settings.is_empty()) {
+        let _ = write!(text, " The options were `{}`.", first.settings);
+    }
     if results
         .iter()
         .any(|measured| measured.yardstick().is_some())

@@ -2,11 +2,13 @@
 
 use std::fmt::Write;
 
+use tam_frontend::protocol_name;
 use tam_inspect::show::{counted, grouped, harmless, indented};
 use tam_jit::Lift;
 
 use super::results::{Measured, Timing};
 use super::units;
+use crate::Status;
 
 /// A column of figures.
 pub struct Column {
@@ -65,8 +67,8 @@ pub const COLUMNS: [Column; 9] = [
     },
 ];
 
-/// A table with a row for each engine, and notes below it. `previous` is the benchmark before.
-pub fn text(measured: &Measured, previous: Option<&Measured>) -> String {
+/// A table with a row for each engine, and notes below it. `earlier` has the benchmarks before it.
+pub fn text(measured: &Measured, earlier: &[Measured]) -> String {
     let counts = measured.counts;
     let mut text = format!(
         "{}: {}, {}, maximum call depth {}\n",
@@ -76,7 +78,7 @@ pub fn text(measured: &Measured, previous: Option<&Measured>) -> String {
         grouped(counts.depth)
     );
     if !measured.timings.is_empty() {
-        text += &aligned(&columns(measured, previous));
+        text += &aligned(&columns(measured, earlier));
     }
     for note in notes(measured) {
         let _ = writeln!(text, "  note: {note}");
@@ -88,7 +90,7 @@ pub fn text(measured: &Measured, previous: Option<&Measured>) -> String {
 }
 
 /// The cells of each column that has any figure, from its heading down.
-fn columns(measured: &Measured, previous: Option<&Measured>) -> Vec<Vec<String>> {
+fn columns(measured: &Measured, earlier: &[Measured]) -> Vec<Vec<String>> {
     let mut columns = Vec::new();
     let mut add = |heading: &str, cell: &dyn Fn(&Timing) -> Option<String>| {
         let cells: Vec<_> = measured.timings.iter().map(cell).collect();
@@ -102,9 +104,27 @@ fn columns(measured: &Measured, previous: Option<&Measured>) -> Vec<Vec<String>>
         add(column.heading, &|timing| (column.cell)(measured, timing));
     }
     add("growth", &|timing| {
-        growth(measured, previous?, timing).map(units::ratio)
+        growth(measured, earlier.last()?, timing).map(units::ratio)
     });
+    if let Some((protocol, first)) = under_first_protocol(measured, earlier) {
+        add(&format!("time over {protocol}"), &|timing| {
+            let theirs = first.timing(&timing.engine)?.times.median();
+            Some(units::ratio(timing.times.median() / theirs))
+        });
+    }
     columns
+}
+
+/// The same program on the same input under the first protocol, with that protocol's name.
+fn under_first_protocol<'a>(
+    measured: &Measured,
+    earlier: &'a [Measured],
+) -> Option<(&'static str, &'a Measured)> {
+    let own = &measured.identity;
+    let first = earlier
+        .iter()
+        .find(|each| each.identity.name == own.name && each.identity.size == own.size)?;
+    Some((protocol_name(first.identity.protocol?), first))
 }
 
 /// How many times as long an engine takes as at the previous size of the same sweep.
@@ -135,13 +155,21 @@ fn aligned(columns: &[Vec<String>]) -> String {
 /// What a reader must know in order not to be misled by a benchmark's figures.
 pub fn notes(measured: &Measured) -> Vec<String> {
     let mut notes = Vec::new();
+    if measured.counts.status == Status::StepLimit {
+        notes.push("`--max-steps` has cut each run short".into());
+    }
+    let why_not_lifted = if measured.identity.calls_by_jumps() {
+        "it has no `JUMPI`, by which this protocol returns"
+    } else {
+        "`tam run --jit-log` says why"
+    };
     let mut saved_steps = None;
     for timing in &measured.timings {
         let engine = harmless(&timing.engine);
         match timing.inside.as_ref() {
             Some(inside) if inside.lifted == Lift::GaveUp => notes.push(format!(
                 "under `{engine}`, lifted code gave up, and the time includes its attempt; \
-                 `tam run --jit-log` says why"
+                 {why_not_lifted}"
             )),
             Some(_) if timing.has_fallen_back() => notes.push(
                 "the program could not be lifted; `tam run --engine lifted --jit-log` says why"
@@ -169,7 +197,7 @@ pub fn notes(measured: &Measured) -> Vec<String> {
     if let Some(steps) = saved_steps.filter(|&steps| steps != measured.counts.steps) {
         let steps = counted(steps, "step");
         notes.push(format!(
-            "the baseline took {steps}, so the program or its input has changed"
+            "the baseline took {steps}, so the program, its input or an option has changed"
         ));
     }
     notes

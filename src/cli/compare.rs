@@ -88,7 +88,7 @@ pub fn compare(args: &Args) -> Result<Exit> {
         ));
     }
     args.running.check_stdin([&args.reference, &args.object])?;
-    files::reserve([&args.html])?;
+    files::reserve_reports([&args.html])?;
     let object = args.loading.load(&args.object)?;
     let reference = args.load_reference(&object)?;
     let programs = Both {

@@ -109,8 +109,20 @@ impl Subject {
         Ok(units)
     }
 
+    /// The program's name, with the options that change its code.
+    fn title(&self, program: &Program) -> String {
+        let mut words = vec![program.image().name.to_string()];
+        words.extend(self.loading.arguments());
+        words.extend(self.memory.map(|words| format!("--memory={words}")));
+        words.extend(self.jit.no_inline.then(|| "--no-inline".into()));
+        words.join(" ")
+    }
+
     /// Says why a compiler has no unit for the chosen routine.
-    fn explain_absence(&self, engine: Engine) -> String {
+    fn explain_absence(&self, program: &Program, engine: Engine) -> String {
+        if engine == Engine::Lifted && program.image().debug().jump_frames.is_some() {
+            return "lifted code has no `JUMPI`, so it has no routines under this protocol".into();
+        }
         format!(
             "`{}` has no code of its own for `{}`, which is inlined or never reached",
             engine_name(engine),
@@ -157,7 +169,8 @@ impl DisasmArgs {
             }
             match self.subject.compile(program, routines, engine, emit) {
                 Ok(units) if units.is_empty() && self.subject.routine.is_some() => {
-                    print_message(format!("note: {}", self.subject.explain_absence(engine)));
+                    let why = self.subject.explain_absence(program, engine);
+                    print_message(format!("note: {why}"));
                 }
                 Ok(units) => {
                     for unit in &units {
@@ -194,7 +207,7 @@ impl DisasmArgs {
 }
 
 pub fn explore(args: &ExploreArgs) -> Result<Exit> {
-    files::reserve([&Some(args.html.clone())])?;
+    files::reserve_reports([&Some(args.html.clone())])?;
     let subject = &args.subject;
     let (program, routines) = subject.load()?;
     if program.code().len() > MAX_EXPLORED_INSTRUCTIONS {
@@ -214,7 +227,7 @@ pub fn explore(args: &ExploreArgs) -> Result<Exit> {
     let mut compilations = Vec::new();
     for engine in COMPILERS {
         let units = match subject.compile(&program, &routines, engine, Emit::Native) {
-            Ok(units) if units.is_empty() => Err(subject.explain_absence(engine)),
+            Ok(units) if units.is_empty() => Err(subject.explain_absence(&program, engine)),
             Ok(units) => Ok(units.iter().filter_map(titled).collect()),
             Err(error) if engine == Engine::Lifted => Err(error.to_string()),
             Err(error) => return Err(cannot_compile(&error)),
@@ -224,6 +237,7 @@ pub fn explore(args: &ExploreArgs) -> Result<Exit> {
     }
     let page = Page {
         image: program.image(),
+        title: &subject.title(&program),
         compilations: &compilations,
     };
     files::write(&args.html, page.to_string().as_bytes())?;

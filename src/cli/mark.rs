@@ -173,7 +173,7 @@ impl Course {
     fn find_suite(&self, submissions: &[Submission]) -> Result<Suite> {
         let args = &self.general.args;
         let shared = &args.shared;
-        files::reserve([&args.html, &shared.csv])?;
+        files::reserve_reports([&args.html, &shared.csv])?;
         for terms in self.exceptions.values() {
             terms.args.shared.protect_inputs()?;
         }

@@ -64,7 +64,7 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<Exit> {
     args.running.check_stdin(&args.file)?;
-    files::reserve([&args.report])?;
+    files::reserve_reports([&args.report])?;
     if let Some(input) = &args.running.input {
         files::protect(input)?;
     }

@@ -111,7 +111,7 @@ impl Args {
     /// Finds the cases, and checks that no output would overwrite any of their files.
     fn find_suite(&self) -> Result<Suite> {
         let shared = &self.shared;
-        files::reserve([&self.junit, &shared.csv])?;
+        files::reserve_reports([&self.junit, &shared.csv])?;
         let purpose = if self.bless {
             Purpose::Blessing
         } else {

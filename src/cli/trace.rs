@@ -123,7 +123,7 @@ impl Args {
 
 pub fn trace(args: &Args) -> Result<Exit> {
     args.running.check_stdin([&args.file])?;
-    files::reserve([&args.html])?;
+    files::reserve_reports([&args.html])?;
     let program = args.loading.load(&args.file)?;
     let selection = args.selection(&program)?;
     let is_interactive = args.running.input_file().is_none() && io::stdin().is_terminal();

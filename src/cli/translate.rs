@@ -47,6 +47,12 @@ pub fn build(args: &BuildArgs) -> Result<Exit> {
         .write(program.code())
         .map_err(|error| args.rejection(error))?;
     files::write(&output, &bytes)?;
+    if files::has_extension(&output, &["tri", "tasm"]) {
+        print_message(format!(
+            "warning: {} has object code, despite its name; `tam disasm` writes assembly",
+            output.display()
+        ));
+    }
     Ok(Exit::Success)
 }
 
@@ -81,6 +87,10 @@ impl BuildArgs {
         if !may_replace_input && let Err(mut failure) = self.protect_input_from(output) {
             failure.message += "; name another file with `-o`";
             return Err(failure);
+        }
+        if files::has_extension(output, &["tri", "tasm"]) && holds_text(output) {
+            let reason = "it holds source; name another file with `-o`";
+            return Err(files::failure("write", output, reason));
         }
         // Assembly is often kept in a `.tam` file too.
         if !is_named && holds_text(output) {

@@ -132,6 +132,48 @@ fn a_row_that_is_slower_than_its_baseline_fails() {
 }
 
 #[test]
+fn a_baseline_is_not_replaced_by_worse_results() {
+    for (seconds, options, why) in [
+        (1e-9, "--engine jit --baseline old.json", "a row is slower"),
+        (1e3, "--engine interp --baseline old.json", "not timed"),
+        (1e3, "--memory 5", "nothing was timed"),
+    ] {
+        let old = baseline(seconds, 1);
+        let sandbox = Sandbox::with(&[("sum.tri", SUM), ("old.json", &old)]);
+        let line = format!("bench sum.tri --sweep 5 --runs 1 --save ./old.json {options}");
+        sandbox.tam(&line).says(&["left as it was", why]);
+        assert_eq!(sandbox.text("old.json"), old);
+    }
+}
+
+#[test]
+fn what_was_really_timed_is_said() {
+    let sandbox = Sandbox::with(&[("sum.tri", SUM)]);
+    let bench = |options| sandbox.tam(&format!("bench sum.tri --engine interp --runs 1 {options}"));
+    bench("").says(&["sum reads input, and has none"]);
+    bench("--sweep 1,000,000").exits(2).says(&["1000000"]);
+    bench("--sweep 100 --max-steps 50 -O --markdown -")
+        .shows(&["cut each run short", "`-O --max-steps=50`"]);
+    let json = bench("--sweep 1 --word 32 --json").json();
+    assert_eq!(json["benchmarks"][0]["options"], "--word=32");
+    bench("--sweep 10..100000 --svg chart.svg").exits(1);
+    assert_has(&sandbox.text("chart.svg"), &["not timed at 2 sizes"]);
+}
+
+#[test]
+fn a_protocol_that_refuses_the_program_loses_only_its_own_rows() {
+    let nested = "let proc p (n: Integer) ~ let proc q () ~ putint(n) in q() in p(1)";
+    let sandbox = Sandbox::with(&[("p.tri", nested)]);
+    let line = "bench p.tri --engine interp --runs 1 --protocol";
+    sandbox
+        .tam(&format!("{line} static-links,several-results,display"))
+        .exits(1)
+        .shows(&["p (display)", "time over static-links"])
+        .says(&["not timed: p.tri:1:50: error"]);
+    sandbox.tam(&format!("{line} several-results")).exits(3);
+}
+
+#[test]
 fn a_baseline_that_could_catch_nothing_is_refused() {
     let sandbox = Sandbox::with(&[
         ("sum.tri", SUM),
@@ -140,7 +182,7 @@ fn a_baseline_that_could_catch_nothing_is_refused() {
         ("empty.json", "{}"),
     ]);
     for (file, cause) in [
-        ("other.json", "has none of these benchmarks"),
+        ("other.json", "has none of these benchmarks; it has [sum 5]"),
         ("cut.json", "line 1 column 7"),
         ("empty.json", "no list of benchmarks"),
         ("missing.json", "missing.json"),

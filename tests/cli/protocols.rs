@@ -94,6 +94,34 @@ fn a_fault_lists_the_calls_in_progress() {
     }
 }
 
+/// The size of the store decides which word of the last frame is the first not to fit.
+#[test]
+fn a_full_display_area_keeps_its_last_frame() {
+    let source = "let func f (a: Integer, b: Integer, c: Integer): Integer ~ 1 + f(a, b, c)
+        in putint(f(7, 8, 9))";
+    let sandbox = Sandbox::with(&[("p.tri", source)]);
+    for words in (1000..1040).chain([32768]) {
+        let line = format!("run p.tri --protocol display --memory {words}");
+        let report = sandbox.tam(&line).exits(1).stderr;
+        assert_has(&report, &["more calls", "called from line 2"]);
+        let count = |text| report.matches(text).count();
+        assert_eq!(count("  in f("), count("  in f(a = 7, b = 8, c = 9)"));
+    }
+}
+
+#[test]
+fn an_address_past_maxint_is_explained() {
+    let source =
+        "let var g: array 33000 of Integer; func f (k: Integer): Integer ~ k in putint(f(5))";
+    let sandbox = Sandbox::with(&[("p.tri", source)]);
+    for protocol in BY_JUMPS {
+        let line = format!("run p.tri --protocol {protocol} --memory 64K");
+        sandbox.tam(&line).exits(1).says(&["address of a frame"]);
+        let ran = sandbox.tam(&format!("{line} --word 32"));
+        ran.exits(0).prints("5");
+    }
+}
+
 /// A trace follows the calls as they are made, and a report finds them in the store.
 #[test]
 fn the_calls_are_found_at_every_step_of_an_entry_and_a_return() {

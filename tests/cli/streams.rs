@@ -65,10 +65,23 @@ fn no_command_writes_over_an_input() {
         "test . --junit p.in",
         "mark p.tri . --compiler 'cc {src}' --html p.out",
         "compare p.tri q.tasm --html p.in",
-        "compare p.tri q.tasm --html q.tasm",
     ] {
         sandbox.tam(line).exits(2).says(&["it is also an input"]);
     }
+    // In most of these, the name of the report has been forgotten.
+    for line in [
+        "compare p.tri q.tasm --html q.tasm",
+        "bench --csv p.tri q.tasm",
+        "bench --save p.tri q.tasm",
+        "explore --html p.tri q.tasm",
+        "trace --html p.tri q.tasm",
+        "run --report p.tri q.tasm",
+        "test --junit p.tri q.tasm",
+    ] {
+        sandbox.tam(line).exits(2).says(&["it is a program"]);
+    }
+    let ran = sandbox.tam("build -o p.tri q.tasm");
+    ran.exits(2).says(&["it holds source"]);
     for (name, text) in files {
         assert_eq!(sandbox.text(name), text);
     }

@@ -51,6 +51,29 @@ fn identity(path: &Path) -> Option<Handle> {
     Handle::from_path(path).ok()
 }
 
+/// The extensions of the files that `tam` reads as programs.
+pub const PROGRAM_EXTENSIONS: [&str; 3] = ["tri", "tasm", "tam"];
+
+/// Whether the path ends in one of these extensions, in either case.
+pub fn has_extension(path: &Path, extensions: &[&str]) -> bool {
+    let own = path.extension().unwrap_or_default();
+    extensions.iter().any(|each| own.eq_ignore_ascii_case(each))
+}
+
+/// [`reserve`]s the files of reports. None may replace a program, as the first would in
+/// `--csv *.tri`, where the report's name has been forgotten.
+pub fn reserve_reports<'a>(reports: impl IntoIterator<Item = &'a Option<PathBuf>>) -> Result<()> {
+    for report in reports {
+        let is_program = |path: &&Path| path.is_file() && has_extension(path, &PROGRAM_EXTENSIONS);
+        if let Some(path) = report.as_deref().filter(is_program) {
+            let why = "it is a program; give the report a name of its own";
+            return Err(failure("write", path, why));
+        }
+        reserve([report])?;
+    }
+    Ok(())
+}
+
 /// Declares the files that the command is going to write, so that none is also read.
 pub fn reserve<'a>(outputs: impl IntoIterator<Item = &'a Option<PathBuf>>) -> Result<()> {
     for path in outputs.into_iter().flatten() {
@@ -116,7 +139,7 @@ fn writable_file(path: &Path) -> Result<Option<PathBuf>> {
 }
 
 /// The absolute form of a path, with its links followed, whether or not the file exists yet.
-pub(crate) fn resolved(path: &Path) -> PathBuf {
+pub fn resolved(path: &Path) -> PathBuf {
     let absolute = std::path::absolute(Path::new(".").join(path));
     let mut whole = PathBuf::new();
     for part in absolute.as_deref().unwrap_or(path).components() {

@@ -40,6 +40,7 @@ impl Translator<'_> {
         self.survey
             .routine_words
             .push(routine.argument_words.into());
+        self.survey.argument_words = self.survey.argument_words.max(routine.argument_words);
         self.survey.deepest_level = self.survey.deepest_level.max(routine.level);
     }
 

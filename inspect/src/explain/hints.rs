@@ -75,14 +75,19 @@ fn may_be_an_extension(stop: Stop) -> bool {
 
 /// The option or the command that helps with this kind of stop.
 fn remedy(program: &Image, machine: &Machine<'_>, stop: Stop) -> Option<&'static str> {
+    let adds_to_addresses = program.debug().jump_frames.is_some();
+    let has_addresses_past_maxint =
+        i64::from(machine.config.memory) - 1 > i64::from(machine.config.maxint());
     Some(match stop {
+        Stop::Overflow { .. } if adds_to_addresses && has_addresses_past_maxint => {
+            "the sum may be the address of a frame, so with this protocol \
+             a store of more than 32K words needs `--word 32`"
+        }
         Stop::Overflow { .. } if machine.config.maxint() == WordSize::Bits16.maxint() => {
             "`--word 32` allows results up to 2147483647"
         }
-        // These protocols add to addresses, so a larger store needs a larger maxint.
-        Stop::StoreFull { .. }
-            if program.debug().jump_frames.is_some() && program.word == WordSize::Bits16 =>
-        {
+        // With such a protocol, a larger store needs a larger maxint.
+        Stop::StoreFull { .. } if adds_to_addresses && program.word == WordSize::Bits16 => {
             "`--word 32` gives a larger store, unless this is a recursion with no end"
         }
         Stop::StoreFull { .. } if machine.config.memory < HUGE_STORE => {

@@ -134,7 +134,8 @@ fn draw_sweep(
             overtaking(&points(sweep, &each.engine), &interpreter)?,
         ))
     });
-    for (line, (each, (size, seconds))) in (0..).zip(overtakings) {
+    let mut captions = Vec::new();
+    for (each, (size, seconds)) in overtakings {
         let drop = [(size, seconds), (size, times.start)];
         plot.draw(&DashedPathElement::new(drop, 4, 4, each.colour))?;
         let caption = format!(
@@ -142,11 +143,26 @@ fn draw_sweep(
             each.label,
             grouped(two_digits(size))
         );
-        let style = font(12.0, &each.colour).pos(Pos::new(HPos::Left, VPos::Top));
+        captions.push((caption, each.colour));
+    }
+    captions.extend(untimed_sizes(sweep).map(|caption| (caption, INK)));
+    for (line, (caption, colour)) in (0..).zip(captions) {
+        let style = font(12.0, &colour).pos(Pos::new(HPos::Left, VPos::Top));
         let caption = Text::new(caption, (20, 8 + line * CAPTION_HEIGHT), style);
         plot.draw(&(EmptyElement::at((smallest, times.end)) + caption))?;
     }
     Ok(())
+}
+
+/// A caption for the sizes at which the program did not halt, since they have no points.
+fn untimed_sizes(sweep: &[Measured]) -> Option<String> {
+    let untimed = sweep.iter().filter(|each| each.timings.is_empty());
+    let sizes: Vec<i64> = untimed.filter_map(|each| each.identity.size).collect();
+    let least = grouped(*sizes.iter().min()?);
+    Some(match sizes.len() {
+        1 => format!("not timed at {least}"),
+        count => format!("not timed at {count} sizes, the first being {least}"),
+    })
 }
 
 /// The sizes of a sweep that get a label, which are those that have room for one.

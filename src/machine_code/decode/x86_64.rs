@@ -94,7 +94,11 @@ impl<'a> Decoder<'a> {
         rest: iced_x86::Decoder<'_>,
     ) -> Option<String> {
         let addend = match (decoded.mnemonic(), decoded.op1_kind()) {
-            (Mnemonic::Mov, OpKind::Immediate64) => return as_two_words(decoded.immediate64()),
+            (Mnemonic::Mov, OpKind::Immediate64) => {
+                let constant = decoded.immediate64();
+                let is_address = self.code.name_of(constant).is_some();
+                return as_two_words(constant).filter(|_| !is_address);
+            }
             (Mnemonic::Lea, _) => decoded.memory_displacement64() as i64,
             (Mnemonic::Add, OpKind::Immediate32to64) => decoded.immediate32to64(),
             _ => return None,

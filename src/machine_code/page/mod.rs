@@ -27,6 +27,8 @@ pub struct Compilation {
 
 pub struct Page<'a> {
     pub image: &'a Image,
+    /// The program's name, with the options that it was compiled for.
+    pub title: &'a str,
     pub compilations: &'a [Compilation],
 }
 
@@ -166,7 +168,7 @@ impl Display for Page<'_> {
             .replace("/*SCRIPT*/", include_str!("explore.js"));
         // The title is the user's text, so it goes in after the search for the other placeholders.
         let (head, tail) = frame.split_once("<!--PANES-->").unwrap_or((&frame, ""));
-        f.write_str(&head.replace("/*TITLE*/", &escape_markup(&self.image.name)))?;
+        f.write_str(&head.replace("/*TITLE*/", &escape_markup(self.title)))?;
         self.write_source(f)?;
         self.write_code(f)?;
         for compilation in self.compilations {

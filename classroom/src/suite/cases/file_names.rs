@@ -3,7 +3,8 @@
 //! Extensions are compared without regard to case. Notepad adds `.txt` to a name without showing
 //! it, so `sum.in.txt` counts as `sum.in`.
 
-const PROGRAM_EXTENSIONS: [&str; 3] = ["tri", "tasm", "tam"];
+use crate::host::files::PROGRAM_EXTENSIONS;
+
 const NOTEPAD_EXTENSION: &str = "txt";
 
 /// What a file is to its case.

@@ -14,8 +14,8 @@
 //!
 //! The size of the store is not known until the program runs, so the code works out the *limit*
 //! from HB. The area and the operands each get what the largest routine needs, and share the rest
-//! equally. A routine's entry checks TOP against the limit. By then the call may have written over
-//! some operands, but a call that fails the check never returns to them.
+//! equally. A routine's entry checks that TOP leaves room below the limit for the header and the
+//! arguments of one more call, since a call writes those before its own entry can check anything.
 
 use tam_machine::{Config, DataAddress, MAX_WORDS, Op, Primitive, Register, Word, WordSize};
 
@@ -48,6 +48,8 @@ pub struct Display {
     globals_end: Word,
     /// The limit is half of the sum of HB and this.
     limit_offset: Word,
+    /// The most words that a call writes above TOP.
+    call_words: Word,
     /// The limit in a store of the default size.
     usual_limit: Word,
 }
@@ -78,7 +80,9 @@ impl Display {
         let globals = entry_of(survey.deepest_level) + 1;
         let globals_end = clamped(i64::from(globals) + survey.global_words);
         let largest_data = survey.routine_words.iter().copied().max().unwrap_or(0);
-        let area_needs = i64::from(globals_end + HEADER_WORDS) + largest_data;
+        let call_words = clamped(i64::from(HEADER_WORDS) + i64::from(survey.argument_words));
+        let area_needs =
+            i64::from(globals_end + HEADER_WORDS) + largest_data + i64::from(call_words);
         let operands_need = survey.operand_words + TEMPLATE_OPERANDS;
         let limit_offset = clamped(area_needs - operands_need);
         let usual_store = Config::new(word, None).memory as Word;
@@ -87,6 +91,7 @@ impl Display {
             globals,
             globals_end,
             limit_offset,
+            call_words,
             usual_limit: (usual_store + limit_offset) / 2,
         }
     }
@@ -97,9 +102,11 @@ impl Display {
         clamped(words.copied().unwrap_or(0))
     }
 
-    /// Pushes the limit. It divides, since that cannot overflow even where HB is more than maxint.
-    fn push_limit(&self, code: &mut Emitter, span: Span) {
-        code.addressed(Op::LoadA, 0, self.limit_offset, Register::HB, span);
+    /// Pushes the limit, less some words. It divides, since that cannot overflow even where HB is
+    /// more than maxint.
+    fn push_limit(&self, code: &mut Emitter, less: Word, span: Span) {
+        let offset = clamped(i64::from(self.limit_offset) - 2 * i64::from(less));
+        code.addressed(Op::LoadA, 0, offset, Register::HB, span);
         code.literal(2, span);
         code.primitive(Primitive::Div, span);
     }
@@ -122,7 +129,7 @@ impl Display {
         code.plain(Op::Push, 0, stride, span);
         code.land(to_test);
         code.addressed(Op::LoadA, 0, margin, Register::ST, span);
-        self.push_limit(code, span);
+        self.push_limit(code, 0, span);
         code.primitive(Primitive::Le, span);
         code.plain(Op::JumpIf, true.into(), start.0, span);
     }
@@ -208,7 +215,7 @@ impl Templates for Display {
         // If the area is full, the code fills the stack, so that the machine says
         // `data-store-full`.
         code.addressed(Op::Load, 1, TOP, Register::SB, span);
-        self.push_limit(code, span);
+        self.push_limit(code, self.call_words, span);
         code.primitive(Primitive::Ge, span);
         let to_body = code.jump(Op::JumpIf, span);
         let full = code.label();

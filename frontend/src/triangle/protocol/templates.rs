@@ -88,6 +88,8 @@ pub struct Survey {
     pub deepest_level: usize,
     /// The most words of operands that the main program or any one routine has at a time.
     pub operand_words: i64,
+    /// The most words of arguments that any routine takes.
+    pub argument_words: Word,
     /// The most words that the main program's variables take at a time.
     pub global_words: i64,
     /// The same for each routine, with its parameters, by the routine's index.

@@ -1,27 +1,31 @@
 //! `tam bench`, which times the engines side by side.
 
+mod outputs;
+mod programs;
+mod sweep;
+
 use std::num::NonZeroU16;
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::path::PathBuf;
 
 use clap::{Arg, ArgAction, ArgMatches};
 use tam_classroom::failure::{Exit, Failure, Result};
 use tam_classroom::host::template::Template;
 use tam_classroom::host::{files, signals};
 use tam_engine::internal::ProgramInternals;
-use tam_frontend::Kind;
 use tam_inspect::show::{counted, harmless};
 use tam_machine::object::ObjectFormat;
 
-use super::options::{Loading, Running, hidden, size, writable_format};
+use super::options::{Loading, Running, hidden, writable_format};
 use super::terminal::{print_message, print_summary, progress};
+use crate::Engine;
 use crate::bench::baseline::Baseline;
 use crate::bench::computer::Computer;
 use crate::bench::measure;
 use crate::bench::plan::{Bench, Method};
-use crate::bench::results::{Identity, MAX_UNCERTAINTY, Measured, Timing, Verdict};
-use crate::bench::{chart, json, sheets, table};
-use crate::{Engine, Protocol};
+use crate::bench::results::{MAX_UNCERTAINTY, Measured, Timing};
+use crate::bench::table;
+use outputs::Outputs;
+use sweep::{Sizes, sizes};
 
 /// The engines that are timed by default. Speed-ups are measured against the first.
 const ALL_ENGINES: [Engine; 4] = [
@@ -52,6 +56,7 @@ The columns:
   memory        the most that `tam run` has at one time
   per call      the warm time, shared among the program's calls
   growth        the median over that of the size before
+  time over P   the median over that under the first protocol, P
 
 Examples:
   tam bench deep.tri --word 32 --sweep 1000..10000000 --svg chart.svg
@@ -89,31 +94,6 @@ pub struct Args {
     loading: Loading,
 }
 
-// Where the results go, besides the table.
-#[derive(clap::Args)]
-#[command(next_help_heading = "Results")]
-struct Outputs {
-    /// Print the results as JSON
-    #[arg(long)]
-    json: bool,
-    /// Keep the JSON, as a baseline
-    #[arg(long, value_name = "FILE")]
-    save: Option<PathBuf>,
-    /// Write the table as CSV; `-` is standard output
-    #[arg(long, value_name = "FILE")]
-    csv: Option<PathBuf>,
-    /// Write the table as Markdown; `-` is standard output
-    #[arg(long, value_name = "FILE")]
-    markdown: Option<PathBuf>,
-    /// Draw the results as a chart
-    #[arg(long, value_name = "FILE")]
-    svg: Option<PathBuf>,
-}
-
-/// The sizes that one item of `--sweep` stands for.
-#[derive(Clone)]
-struct Sizes(Vec<i64>);
-
 /// Makes a shared option take a list. Its field then has only the first value.
 fn listed(arg: Arg, help: &'static str) -> Arg {
     arg.action(ArgAction::Append)
@@ -138,24 +118,6 @@ fn list<T: Copy + PartialEq + Send + Sync + 'static>(matches: &ArgMatches, id: &
     distinct(matches.get_many(id).into_iter().flatten().copied())
 }
 
-/// Parses a number such as `5K` or `-1`, or a range such as `1000..100000`.
-fn sizes(text: &str) -> std::result::Result<Sizes, &'static str> {
-    let number = |text: &str| match text.parse() {
-        Ok(number) => Ok(number),
-        Err(_) => i64::try_from(size(text)?).map_err(|_| "this size is too large"),
-    };
-    let Some((first, last)) = text.split_once("..") else {
-        return Ok(Sizes(vec![number(text)?]));
-    };
-    let first = number(first)?;
-    let last = number(last)?;
-    if !(1..=last).contains(&first) {
-        return Err("a range goes up by factors of ten, from 1 or more, as in 1000..100000");
-    }
-    let tenfold = std::iter::successors(Some(first), |size| size.checked_mul(10));
-    Ok(Sizes(tenfold.take_while(|&size| size <= last).collect()))
-}
-
 pub fn bench(args: &Args, matches: &ArgMatches) -> Result<Exit> {
     if args.running.sanitize {
         return Err(Failure::usage(
@@ -171,10 +133,10 @@ pub fn bench(args: &Args, matches: &ArgMatches) -> Result<Exit> {
         svg,
         ..
     } = &args.outputs;
-    files::reserve([csv, markdown, svg])?;
+    files::reserve_reports([csv, markdown, svg])?;
     // The baseline is read before `--save` is reserved, so that one command can renew it.
     let baseline = args.baseline.as_deref().map(Baseline::read).transpose()?;
-    files::reserve([save])?;
+    files::reserve_reports([save])?;
     files::check_writable([save, csv, markdown, svg].into_iter().flatten())?;
     if args.outputs.json && files::claims_stdout() {
         return Err(Failure::usage(
@@ -185,23 +147,21 @@ pub fn bench(args: &Args, matches: &ArgMatches) -> Result<Exit> {
     let method = args.method(list(matches, "engine"));
     let protocols = list(matches, "protocol");
     let mut benches = Vec::new();
+    let mut has_refusals = false;
     for path in distinct(&args.files) {
-        benches.extend(args.benches_of(path, &protocols)?);
+        let loaded = args.load(path, &protocols)?;
+        benches.extend(loaded.benches);
+        has_refusals |= loaded.was_refused;
     }
     let computer = Computer::this();
     args.check_setup(&method, &benches, baseline.as_ref(), &computer)?;
 
     signals::catch();
     let results = args.measure_all(&method, &benches, baseline.as_ref())?;
-    args.outputs.write(&results, &computer)?;
-    Ok(conclude(&results, baseline.is_some()))
-}
-
-fn is_slower(timing: &Timing) -> bool {
-    timing
-        .change
-        .as_ref()
-        .is_some_and(|change| change.verdict == Verdict::Slower)
+    let save = args.place_to_save(&results, baseline.as_ref());
+    args.outputs.write(&results, &computer, save)?;
+    let exit = conclude(&results, baseline.is_some());
+    Ok(exit.max(Exit::success_if(!has_refusals)))
 }
 
 /// Says what holds for the results as a whole, and gives the exit code.
@@ -226,7 +186,7 @@ fn conclude(results: &[Measured], has_baseline: bool) -> Exit {
             "warning: the baseline has nothing to compare with {unmatched}"
         ));
     }
-    let slower = rows(is_slower);
+    let slower = rows(Timing::is_slower);
     if slower > 0 {
         print_message(format!(
             "slower than the baseline: {}",
@@ -250,7 +210,7 @@ fn measure_against(
     };
     baseline.compare(&mut measured);
     for _ in 0..CONFIRMATIONS {
-        if !measured.timings.iter().any(is_slower) {
+        if !measured.timings.iter().any(Timing::is_slower) {
             break;
         }
         let mut again = measure::measure(method, bench, show_progress)?;
@@ -258,7 +218,7 @@ fn measure_against(
         for later in again.timings {
             let mut timings = measured.timings.iter_mut();
             if let Some(earlier) =
-                timings.find(|each| each.engine == later.engine && is_slower(each))
+                timings.find(|each| each.engine == later.engine && each.is_slower())
             {
                 *earlier = later;
             }
@@ -268,87 +228,16 @@ fn measure_against(
 }
 
 impl Args {
-    /// A program goes by its file's name, unless another file has the same.
-    fn name_of(&self, path: &Path) -> String {
-        let is_rival = |other: &PathBuf| other != path && other.file_stem() == path.file_stem();
-        if self.files.iter().any(is_rival) {
-            return path.display().to_string();
-        }
-        path.file_stem()
-            .unwrap_or_default()
-            .to_string_lossy()
-            .into()
-    }
-
-    /// The inputs of a program, each with its size if it is part of a sweep.
-    fn inputs_of(&self, path: &Path) -> Result<Vec<(Option<i64>, String)>> {
-        let beside = path.with_extension("in");
-        files::protect(&beside)?;
-        if self.sweep.is_empty() {
-            let input_file = beside.exists().then_some(beside.as_path());
-            return Ok(vec![(None, self.running.stored_input(input_file)?)]);
-        }
-        let sizes = distinct(self.sweep.iter().flat_map(|sizes| &sizes.0));
-        Ok(sizes
-            .into_iter()
-            .map(|&size| (Some(size), format!("{size}\n")))
-            .collect())
-    }
-
-    /// Loads a program for each protocol, and pairs it with each input.
-    fn benches_of(&self, path: &Path, protocols: &[Protocol]) -> Result<Vec<Bench>> {
-        let file: Arc<[u8]> = files::read_program(path)?.into();
-        let inputs = self.inputs_of(path)?;
-        let mut chosen: Vec<_> = protocols.iter().copied().map(Some).collect();
-        if chosen.is_empty() {
-            chosen.push(None);
-        }
-
-        let mut benches = Vec::new();
-        for protocol in chosen {
-            let mut loading = Loading {
-                protocol,
-                ..self.loading.clone()
-            };
-            let program = loading.load_bytes(path, &file)?;
-            if benches.is_empty() {
-                loading
-                    .warnings(&program)
-                    .into_iter()
-                    .for_each(print_message);
-            }
-            let kind = program.image().kind;
-            loading.format = Kind::formats().find(|&format| Kind::of(format) == kind);
-            let running = Running {
-                engine: None,
-                ..self.running.clone()
-            };
-            for (size, input) in &inputs {
-                benches.push(Bench {
-                    identity: Identity {
-                        name: self.name_of(path),
-                        size: *size,
-                        protocol: protocol.filter(|_| kind == Kind::Triangle),
-                    },
-                    program: program.clone(),
-                    input: input.clone(),
-                    file: Arc::clone(&file),
-                    arguments: [loading.arguments(), running.arguments()].concat(),
-                });
-            }
-            // Other code is the same under every protocol.
-            if kind != Kind::Triangle {
-                break;
-            }
-        }
-        Ok(benches)
-    }
-
     fn method(&self, engines: Vec<Engine>) -> Method<'_> {
         let mut options = self.running.options();
         options.max_output.get_or_insert(DEFAULT_MAX_OUTPUT);
+        let under_any_protocol = Loading {
+            protocol: None,
+            ..self.loading.clone()
+        };
         Method {
             options,
+            settings: self.arguments(&under_any_protocol).join(" "),
             engines: if engines.is_empty() {
                 ALL_ENGINES.to_vec()
             } else {
@@ -389,6 +278,14 @@ impl Args {
                 ));
             }
         }
+        let starved = benches
+            .iter()
+            .filter(|bench| bench.program.image().reads_input() && bench.input.is_empty());
+        for name in distinct(starved.map(|bench| &bench.identity.name)) {
+            print_message(format!(
+                "warning: {name} reads input, and has none; give it `--sweep` or `--input`"
+            ));
+        }
         let (Some(baseline), Some(path)) = (baseline, &self.baseline) else {
             return Ok(());
         };
@@ -404,8 +301,9 @@ impl Args {
         }
         if !benches.iter().any(|bench| baseline.has(&bench.identity)) {
             return Err(Failure::usage(format!(
-                "{} has none of these benchmarks; rows are matched by name, size, protocol and engine",
-                path.display()
+                "{} has none of these benchmarks; it has [{}]",
+                path.display(),
+                harmless(&baseline.titles().join(", "))
             )));
         }
         Ok(())
@@ -428,7 +326,7 @@ impl Args {
                 .and(result)
                 .inspect_err(|_| bar.finish_and_clear())?;
             if !self.outputs.json {
-                let text = table::text(&result, results.last());
+                let text = table::text(&result, &results);
                 bar.suspend(|| print_summary(&text))?;
             }
             results.push(result);
@@ -436,31 +334,5 @@ impl Args {
         }
         bar.finish_and_clear();
         Ok(results)
-    }
-}
-
-impl Outputs {
-    fn write(&self, results: &[Measured], computer: &Computer) -> Result<()> {
-        let json = format!("{:#}\n", json::report(results, computer));
-        if self.json {
-            print_summary(&json)?;
-        }
-        if let Some(path) = &self.save {
-            files::write(path, json.as_bytes())?;
-        }
-        if let Some(path) = &self.csv {
-            let sheet =
-                sheets::csv(results).map_err(|error| files::failure("write", path, error))?;
-            files::write(path, &sheet)?;
-        }
-        if let Some(path) = &self.markdown {
-            files::write(path, sheets::markdown(results, computer).as_bytes())?;
-        }
-        if let Some(path) = &self.svg {
-            let svg = chart::svg(results, computer)
-                .map_err(|error| files::failure("draw", path, error))?;
-            files::write(path, svg.as_bytes())?;
-        }
-        Ok(())
     }
 }
