@@ -7,8 +7,9 @@ use crate::sandbox::{Sandbox, assert_has, assert_lacks, items, string};
 const SUM: &str = "let var n: Integer;
     func sum (k: Integer): Integer ~ if k = 0 then 0 else (sum(k - 1) + k) // 97
   in begin getint(var n); putint(sum(n)) end";
-/// Lifted code gives up at the variable that is never set.
-const UNSET: &str = "let proc p () ~ let var n: Integer in putint(n + 1) in p()";
+/// Lifted code gives up when the index leaves its array.
+const WILD: &str = "let var a: array 4 of Integer; var x: Integer; var i: Integer
+  in begin i := 0; while i < 5 do begin a[i] := 9; i := i + 1 end; putint(x) end";
 
 fn column<'a>(rows: &'a Value, key: &str) -> Vec<&'a Value> {
     items(rows).iter().map(|row| &row[key]).collect()
@@ -82,7 +83,7 @@ fn lists_and_ranges_give_a_row_each() {
 
 #[test]
 fn the_table_names_what_ran_and_compares_nothing_with_itself() {
-    let sandbox = Sandbox::with(&[("p.tri", UNSET)]);
+    let sandbox = Sandbox::with(&[("p.tri", WILD)]);
     let table = sandbox
         .tam("bench p.tri --engine lifted --runs 2")
         .exits(0)
