@@ -46,6 +46,17 @@ impl Failure {
     }
 }
 
+/// Joins the failures of some outputs that have all been tried, so that none is lost for another's
+/// sake.
+pub fn all(outcomes: Vec<Result<()>>) -> Result<()> {
+    let failures = outcomes.into_iter().filter_map(Result::err);
+    let joined = failures.reduce(|first, next| Failure {
+        exit: first.exit.max(next.exit),
+        message: format!("{}\n{}", first.message, next.message),
+    });
+    joined.map_or(Ok(()), Err)
+}
+
 impl From<LoadError> for Failure {
     fn from(error: LoadError) -> Self {
         let exit = if rejection(&error).is_about_memory() {

@@ -9,11 +9,12 @@
 //! ```
 //!
 //! `== FEATURE NAME` starts an entry, and `<< TEXT` is a line of its input. If the last line of the
-//! source or of the input ends in `$`, that text has no final line end.
+//! source or of the input ends in `$`, that text has no final line end. A wrong program has a line
+//! `>> TEXT`, which is its [twin](Case::twin). The twin also gets the program's comments.
 
 use tam_machine::WordSize;
 
-use crate::{Case, Feature, Member, Set};
+use crate::{Case, Feature, Member, Set, Settings};
 
 const FILES: [&str; 4] = [
     include_str!("../basics/commands.txt"),
@@ -65,19 +66,28 @@ fn parse_entry(entry: &'static str, word: WordSize) -> Option<Basic> {
 
     let mut source_lines = Vec::new();
     let mut input_lines = Vec::new();
+    let mut twin_line = None;
     for line in text.trim_end().lines() {
         if line.starts_with("<<") {
             input_lines.push(line.get("<< ".len()..).unwrap_or_default());
+        } else if let Some(twin) = line.strip_prefix(">> ") {
+            twin_line = Some(twin);
         } else {
             source_lines.push(line);
         }
     }
     let source = join_lines(&source_lines);
     let input = join_lines(&input_lines);
+    let mut case = Case::new(source, input, Settings::new(word, MAX_PHRASES)).ok()?;
+    if let Some(twin) = twin_line {
+        source_lines.retain(|line| line.starts_with('!'));
+        source_lines.push(twin);
+        case = case.with_twin(join_lines(&source_lines));
+    }
     Some(Basic {
         feature,
         name,
-        case: Case::new(source, input, word, MAX_PHRASES).ok()?,
+        case,
     })
 }
 
@@ -108,6 +118,11 @@ mod tests {
             // The features after `Spelling` are the kinds of error.
             let should_be_right = basic.feature.index() <= Feature::Spelling.index();
             assert_eq!(basic.case.is_right(), should_be_right, "{entry}");
+            assert_eq!(basic.case.twin.is_none(), should_be_right, "{entry}");
+            if let Some(twin) = &basic.case.twin {
+                let compiled = crate::case::compile(twin, WordSize::Bits16);
+                assert!(compiled.is_ok(), "{entry}");
+            }
             if basic.case.rule().is_some() {
                 assert_eq!(basic.case.error_count(), 1, "{entry}");
             }

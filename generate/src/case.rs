@@ -7,7 +7,8 @@ use tam_frontend::{
 use tam_machine::WordSize;
 
 use crate::evaluate::{self, Settings, Undefined};
-use crate::features::Construct;
+use crate::features::{Construct, Feature};
+use crate::print;
 use crate::set::Set;
 
 /// A program and its input, on which all right compilers agree.
@@ -16,7 +17,10 @@ pub struct Case {
     pub source: String,
     pub input: String,
     pub expectation: Expectation,
-    /// The constructs that the program's text shows, and those that its run reaches.
+    /// A generated wrong program has a *twin*: a legal source that differs only in the broken rule.
+    /// A compiler that refuses the twin too has not shown that it checks the rule.
+    pub twin: Option<String>,
+    /// The constructs that the texts show, and those that the program's run reaches.
     pub constructs: Set<Construct>,
     /// The length of the program's run, in phrases evaluated.
     pub phrases: u64,
@@ -46,6 +50,13 @@ pub struct Unfit {
     pub span: Option<Span>,
 }
 
+impl Unfit {
+    /// Whether the program has only used up its phrases.
+    pub fn is_too_long(self) -> bool {
+        self.cause == evaluate::TOO_LONG
+    }
+}
+
 impl From<Undefined> for Unfit {
     fn from(Undefined { cause, span }: Undefined) -> Unfit {
         Unfit {
@@ -57,14 +68,9 @@ impl From<Undefined> for Unfit {
 
 impl Case {
     /// Works out the expectation, by compiling the program and then evaluating it. A program that
-    /// runs for more than `max_phrases` is unfit.
-    pub fn new(
-        source: String,
-        input: String,
-        word: WordSize,
-        max_phrases: u64,
-    ) -> Result<Case, Unfit> {
-        let errors = compile(&source, word).err().unwrap_or_default();
+    /// passes a limit of the settings is unfit.
+    pub fn new(source: String, input: String, settings: Settings) -> Result<Case, Unfit> {
+        let errors = compile(&source, settings.word).err().unwrap_or_default();
         let tree = syntax::parse(&source);
         if !errors.is_empty() {
             return Case::rejected(source, input, tree.as_ref(), &errors);
@@ -75,7 +81,15 @@ impl Case {
                 span: None,
             });
         };
-        Case::evaluated(source, input, &tree, Settings::new(word, max_phrases))
+        Case::evaluated(source, input, &tree, settings)
+    }
+
+    pub(crate) fn with_twin(mut self, twin: String) -> Case {
+        if let Some(tree) = syntax::parse(&twin) {
+            self.constructs = self.constructs.union(constructs_shown(&tree));
+        }
+        self.twin = Some(twin);
+        self
     }
 
     /// The case of a right program, whose syntax tree is `tree`.
@@ -91,6 +105,7 @@ impl Case {
             source,
             input,
             expectation: Expectation::Prints(run.output),
+            twin: None,
             constructs: constructs_shown(tree).union(run.constructs),
             phrases: run.phrases,
         })
@@ -121,6 +136,7 @@ impl Case {
                 message: first.message.clone(),
                 errors: errors.len(),
             },
+            twin: None,
             constructs,
             phrases: 0,
         })
@@ -142,27 +158,30 @@ impl Case {
         }
     }
 
+    /// The feature that a compiler has a fault in, if this is the least program that it fails. That
+    /// is the latest feature that the program needs, or its spelling if it needs an odd layout.
+    pub fn feature_at_fault(&self) -> Option<Feature> {
+        let tidy = syntax::parse(&self.source).map(|tree| print::program(&tree));
+        if self.is_right() && tidy.as_ref() != Some(&self.source) {
+            return Some(Feature::Spelling);
+        }
+        self.constructs.features().iter().last()
+    }
+
     /// Whether a compiler must accept the program.
     pub fn is_right(&self) -> bool {
         matches!(self.expectation, Expectation::Prints(_))
     }
 }
 
-/// The constructs that a program's run reaches before it ends, faults or has used `max_phrases`.
-/// A wrong program gives the kind of its first error instead.
-pub fn constructs_run(
-    source: &str,
-    input: &str,
-    word: WordSize,
-    max_phrases: u64,
-) -> Set<Construct> {
-    if let Err(errors) = compile(source, word) {
-        return errors.iter().take(1).map(kind_of_error).collect();
+/// The constructs that a program's run reaches before it ends, faults or passes a limit. A wrong
+/// program gives the kind of its first error instead, and one whose tree is too deep gives `None`.
+pub fn constructs_run(source: &str, input: &str, settings: Settings) -> Option<Set<Construct>> {
+    if let Err(errors) = compile(source, settings.word) {
+        return Some(errors.iter().take(1).map(kind_of_error).collect());
     }
-    match syntax::parse(source) {
-        Some(tree) => evaluate::run(&tree, input, Settings::new(word, max_phrases)).constructs,
-        None => Set::default(),
-    }
+    let tree = syntax::parse(source)?;
+    Some(evaluate::run(&tree, input, settings).constructs)
 }
 
 /// Runs our own compiler. The errors are in the order of the source.

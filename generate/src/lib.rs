@@ -14,6 +14,7 @@ mod case;
 mod choices;
 mod evaluate;
 mod features;
+mod grouping;
 mod nodes;
 mod print;
 pub mod random;
@@ -23,5 +24,7 @@ mod value;
 
 pub use case::{Case, Expectation, Unfit, constructs_run};
 pub use choices::Choices;
+pub use evaluate::Settings;
 pub use features::{Construct, Feature};
+pub use grouping::Grouping;
 pub use set::{Member, Set};

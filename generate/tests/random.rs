@@ -19,15 +19,22 @@ fn some_features(choices: &mut Choices<'_>) -> Set<Feature> {
 #[test]
 fn a_case_is_what_our_compiler_and_a_fresh_reading_make_of_its_text() {
     let word = WordSize::Bits16;
+    let settings = tam_generate::Settings::new(word, MAX_PHRASES);
     for number in 0..1500 {
         let allowed = some_features(&mut Choices::seeded(0, number));
         let case = random::case(SEED, number, allowed, word);
         let source = &case.source;
 
-        let fresh = Case::new(source.clone(), case.input.clone(), word, MAX_PHRASES).unwrap();
+        let fresh = Case::new(source.clone(), case.input.clone(), settings).unwrap();
         assert_eq!(fresh.expectation, case.expectation, "{source}");
         assert!(source.is_ascii(), "{source}");
         assert!(fresh.constructs.features().is_subset(allowed), "{source}");
+        assert_eq!(case.twin.is_none(), case.is_right(), "{source}");
+        if let Some(twin) = case.twin {
+            // The twin is never run, so it need not be defined.
+            let legal = Case::new(twin, String::new(), settings);
+            assert!(legal.ok().is_none_or(|twin| twin.is_right()), "{source}");
+        }
         match case.expectation {
             Expectation::Prints(output) => assert!(!output.is_empty()),
             Expectation::Rejected { rule, errors, .. } => assert!(rule.is_some() && errors == 1),

@@ -32,11 +32,14 @@ use toml::de::{DeTable, DeValue};
 const SUBMISSIONS: &str = "submissions";
 const WEIGHTS: &str = "weights";
 /// The options whose value is a path. In the file, such a path starts from the file's folder.
-const PATH_OPTIONS: [&str; 6] = ["feedback", "csv", "html", "junit", "keep", "input"];
+const PATH_OPTIONS: [&str; 7] = [
+    "feedback", "moodle", "csv", "html", "junit", "keep", "input",
+];
 /// The options that only some of the commands have. The others ignore them in the file, so that one
 /// file can serve every command.
-const UNSHARED_OPTIONS: [&str; 12] = [
+const UNSHARED_OPTIONS: [&str; 13] = [
     "feedback",
+    "moodle",
     "build",
     "build-timeout",
     "html",
@@ -50,8 +53,9 @@ const UNSHARED_OPTIONS: [&str; 12] = [
     "without",
 ];
 /// The keys that apply to the whole class, and that a submission's own table may not have.
-const CLASS_WIDE_KEYS: [&str; 10] = [
+const CLASS_WIDE_KEYS: [&str; 11] = [
     WEIGHTS,
+    "moodle",
     "feedback",
     "jobs",
     "json",

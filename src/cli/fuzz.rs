@@ -175,7 +175,7 @@ pub fn fuzz(args: FuzzArgs, matches: &ArgMatches) -> Result<Exit> {
     };
     let plan = args.generating.plan(args.count, rules.loading.word);
     if let Some(folder) = &shared.keep {
-        cases::make_folder(folder)?;
+        cases::prepare_to_keep(folder)?;
     }
 
     let campaign = Campaign::new(plan, &shared.filter)?;
@@ -185,13 +185,14 @@ pub fn fuzz(args: FuzzArgs, matches: &ArgMatches) -> Result<Exit> {
     })?;
     // Each finding gets a command line that shows it again.
     for finding in &mut results.findings {
+        let mut arguments = finding.origin.arguments();
+        arguments.push(option("filter", &finding.origin.name));
+        finding.command = command_line("fuzz", arguments, &rules);
         if let Some(folder) = &shared.keep {
-            let case = cases::keep(folder, finding)?;
-            finding.command = command_line("test", vec![typed(&case)], &rules);
-        } else {
-            let mut arguments = finding.origin.arguments();
-            arguments.push(option("filter", &finding.origin.name));
-            finding.command = command_line("fuzz", arguments, &rules);
+            match cases::keep(folder, finding) {
+                Ok(case) => finding.command = command_line("test", vec![typed(&case)], &rules),
+                Err(failure) => results.problems.push(failure.cause().into()),
+            }
         }
     }
 

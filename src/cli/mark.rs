@@ -1,11 +1,11 @@
 //! `tam mark`, which runs one suite on the compilers of a whole class.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::ArgMatches;
-use tam_classroom::failure::{Exit, Failure, Result};
+use tam_classroom::failure::{self, Exit, Failure, Result};
 use tam_classroom::host::{files, signals};
 use tam_classroom::suite::cases::discover::{Purpose, Subject};
 use tam_classroom::suite::cases::rules::Rules;
@@ -14,6 +14,7 @@ use tam_classroom::suite::cases::selection::Suite;
 use tam_classroom::suite::in_parallel;
 use tam_classroom::suite::reports::score::Weights;
 use tam_classroom::suite::reports::sheets::Sheet;
+use tam_classroom::suite::reports::spreadsheet::may_be_formula;
 use tam_classroom::suite::reports::{feedback, page};
 use tam_classroom::suite::running::class::{Entrant, Marking};
 use tam_classroom::suite::running::destinations::Destinations;
@@ -57,6 +58,9 @@ pub struct Args {
     /// Write a file for each submission into this folder, with its own results and nothing of the others
     #[arg(long, value_name = "DIR")]
     feedback: Option<PathBuf>,
+    /// Write each name, exactly as it is, and its score, for Moodle's import of grades
+    #[arg(long, value_name = "FILE")]
+    moodle: Option<PathBuf>,
     #[command(flatten)]
     shared: Shared,
 }
@@ -173,7 +177,11 @@ impl Course {
     fn find_suite(&self, submissions: &[Submission]) -> Result<Suite> {
         let args = &self.general.args;
         let shared = &args.shared;
-        files::reserve_reports([&args.html, &shared.csv])?;
+        let reports = [&args.html, &shared.csv, &args.moodle];
+        files::reserve_reports(reports)?;
+        if let Some(path) = &args.moodle {
+            check_names_for_moodle(path, submissions)?;
+        }
         for terms in self.exceptions.values() {
             terms.args.shared.protect_inputs()?;
         }
@@ -188,7 +196,8 @@ impl Course {
             suite: &suite,
             submissions,
         };
-        destinations.check_reports(args.html.iter().chain(&shared.csv))?;
+        let reports: Vec<_> = reports.into_iter().flatten().collect();
+        destinations.check_reports(reports.iter().copied())?;
         if let Some(keep) = &shared.keep {
             let folders: Vec<_> = submissions
                 .iter()
@@ -197,10 +206,20 @@ impl Course {
             destinations.check_keep(keep, &folders)?;
         }
         if let Some(folder) = &args.feedback {
-            destinations.check_feedback(folder)?;
+            destinations.check_feedback(folder, &reports)?;
         }
         Ok(suite)
     }
+}
+
+/// Refuses a name that would do harm to whoever opens the sheet, since it cannot be escaped there.
+fn check_names_for_moodle(sheet: &Path, submissions: &[Submission]) -> Result<()> {
+    let Some(risky) = submissions.iter().find(|each| may_be_formula(&each.name)) else {
+        return Ok(());
+    };
+    let name = harmless(&risky.name);
+    let why = format!("a spreadsheet would run the name `{name}` as a formula; rename its folder");
+    Err(files::failure("write", sheet, why))
 }
 
 /// Refuses two submissions that would be marked by running exactly the same commands.
@@ -275,7 +294,7 @@ pub fn mark(args: Args, matches: &ArgMatches) -> Result<Exit> {
         problems: &suite.problems,
         notes: &notes,
     };
-    report(args, &sheet)?;
+    report(args, &sheet, &submissions)?;
     let have_all_passed = marked
         .iter()
         .all(|submission| submission.passed() == submission.results.len());
@@ -285,29 +304,46 @@ pub fn mark(args: Args, matches: &ArgMatches) -> Result<Exit> {
 }
 
 /// Prints the mark sheet, and writes the files that were asked for.
-fn report(args: &Args, sheet: &Sheet<'_>) -> Result<()> {
+fn report(args: &Args, sheet: &Sheet<'_>, submissions: &[Submission]) -> Result<()> {
     let text = if args.shared.json {
         sheet.json()
     } else {
         sheet.text(palette())
     };
-    print_summary(&text)?;
+    let mut outcomes = vec![print_summary(&text)];
     if let Some(path) = &args.shared.csv {
-        let csv = sheet
-            .csv()
-            .map_err(|error| files::failure("write", path, error))?;
-        files::write(path, &csv)?;
+        outcomes.push(files::write_report(path, sheet.csv()));
+    }
+    if let Some(path) = &args.moodle {
+        outcomes.push(files::write_report(path, sheet.moodle()));
     }
     if let Some(path) = &args.html {
-        files::write(path, page::html(sheet).as_bytes())?;
+        outcomes.push(files::write(path, page::html(sheet).as_bytes()));
     }
     if let Some(folder) = &args.feedback {
-        std::fs::create_dir_all(folder).map_err(|error| files::failure("make", folder, error))?;
-        for submission in sheet.submissions {
-            let path = feedback::path(folder, &submission.name);
-            let text = feedback::text(submission, sheet.folders);
-            files::write(&path, text.as_bytes())?;
-        }
+        outcomes.push(write_feedback(folder, sheet, submissions));
     }
-    Ok(())
+    failure::all(outcomes)
+}
+
+fn write_feedback(folder: &Path, sheet: &Sheet<'_>, submissions: &[Submission]) -> Result<()> {
+    std::fs::create_dir_all(folder).map_err(|error| files::failure("make", folder, error))?;
+    let mut outcomes = Vec::new();
+    for (marked, path) in sheet
+        .submissions
+        .iter()
+        .zip(feedback::paths(folder, submissions))
+    {
+        if path.file_stem() != Some(marked.name.as_ref()) {
+            let note = format!(
+                "note: the feedback for {} is {}",
+                marked.name,
+                path.display()
+            );
+            print_message(harmless(&note));
+        }
+        let text = feedback::text(marked, sheet.folders);
+        outcomes.push(files::write(&path, text.as_bytes()));
+    }
+    failure::all(outcomes)
 }

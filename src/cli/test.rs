@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use clap::ArgMatches;
-use tam_classroom::failure::{Exit, Result};
+use tam_classroom::failure::{self, Exit, Result};
 use tam_classroom::host::{files, signals};
 use tam_classroom::suite::cases::discover::Purpose;
 use tam_classroom::suite::cases::rules::Rules;
@@ -27,6 +27,7 @@ use super::terminal::{palette, print_message, print_summary, progress};
 #[command(after_help = "\
 NAME.tri, NAME.tasm or NAME.tam is a test. NAME.in is its input, NAME.out its expected output and NAME.status
 its expected status. NAME.CASE.in, .out and .status give it several cases.
+NAME.twin is a legal source that the compiler must accept, for its rejection of NAME to count.
 Unless told otherwise, a case stops after 5s, or 8M more output than is expected.
 
 Examples:
@@ -200,19 +201,13 @@ impl Args {
         } else {
             summary.text(palette())
         };
-        print_summary(&text)?;
+        let mut outcomes = vec![print_summary(&text)];
         if let Some(path) = &self.junit {
-            let xml = summary
-                .junit()
-                .map_err(|error| files::failure("write", path, error))?;
-            files::write(path, &xml)?;
+            outcomes.push(files::write_report(path, summary.junit()));
         }
         if let Some(path) = &self.shared.csv {
-            let csv = summary
-                .csv()
-                .map_err(|error| files::failure("write", path, error))?;
-            files::write(path, &csv)?;
+            outcomes.push(files::write_report(path, summary.csv()));
         }
-        Ok(())
+        failure::all(outcomes)
     }
 }

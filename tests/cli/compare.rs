@@ -283,3 +283,44 @@ fn a_repair_that_works_by_luck_is_not_offered() {
         assert_has(string(&result["suspects"][0]["message"]), &[told]);
     }
 }
+
+/// The first suspect in our own code for `source`, with `wrong` for the first `right`.
+fn first_suspect(source: &str, right: &str, wrong: &str) -> serde_json::Value {
+    let sandbox = Sandbox::with(&[("p.tri", source)]);
+    let listing = sandbox.tam("disasm p.tri").exits(0).stdout;
+    sandbox.write("q.tasm", listing.replacen(right, wrong, 1));
+    sandbox.tam("compare p.tri q.tasm --json").exits(1).json()["suspects"][0].clone()
+}
+
+#[test]
+fn a_wrong_comparison_is_blamed_and_not_its_test() {
+    let source = "let var n: Integer in begin n := 3;\nif n > 2 then putint(1) else putint(0) end";
+    let suspect = first_suspect(source, "CALL gt", "CALL lt");
+    assert_eq!(suspect["line"], 2, "{suspect}");
+    assert!(
+        suspect["message"].to_string().contains("`CALL gt`"),
+        "{suspect}"
+    );
+}
+
+#[test]
+fn a_load_for_a_store_is_told_as_that() {
+    let source = "let var n: Integer in begin n := 3; putint(n) end";
+    let suspect = first_suspect(source, "STORE(1)", "LOAD(1)");
+    assert!(
+        suspect["message"]
+            .to_string()
+            .contains("loads where it should store"),
+        "{suspect}"
+    );
+}
+
+#[test]
+fn an_ignored_field_is_no_sure_suspect() {
+    let code = "LOADL(1) 4\nCALL putint\nLOADL(1) 5\nCALL putint\nHALT";
+    let sandbox = Sandbox::with(&[("p.tri", "putint(1)"), ("q.tasm", code)]);
+    let result = sandbox.tam("compare p.tri q.tasm --json").exits(1).json();
+    let first = &result["suspects"][0];
+    let is_about_field = first["message"].to_string().contains("ignores");
+    assert!(!is_about_field || first["confidence"] == "low", "{result}");
+}

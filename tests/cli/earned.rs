@@ -207,3 +207,95 @@ fn a_fault_is_told_in_the_words_that_fit() {
         assert_lacks(&ran.stderr, &["stirling"]);
     }
 }
+
+#[test]
+fn a_rejection_counts_only_if_the_twin_is_accepted() {
+    let no_let = format!("grep -qw let \"$1\" && exit 1; {RIGHT}");
+    let sandbox = class(&[("ann", RIGHT), ("stub", &no_let)]);
+    sandbox.write("cases/assign.tri", "let var a: Char in a := 1");
+    sandbox.write("cases/assign.status", "rejected");
+    assert_eq!(marks(&sandbox, MARK), json!([4, 4]));
+    sandbox.write("cases/assign.twin", "let var a: Integer in a := 1");
+    assert_eq!(
+        marks(&sandbox, &format!("{MARK} --feedback out")),
+        json!([4, 3])
+    );
+    assert_has(&sandbox.text("out/stub.txt"), &["legal twin", "a: Integer"]);
+
+    sandbox.write("cases/assign.twin", "let var a: Boolean in a := 1");
+    sandbox.tam("test cases").exits(1).shows(&["on the twin"]);
+    sandbox.write("cases/good.twin", "putint(1)");
+    sandbox
+        .tam("test cases")
+        .shows(&["only a case whose status"]);
+}
+
+#[test]
+fn feedback_is_enough_to_repeat_each_failure() {
+    let lax = "echo 'putint(0)' >zero.tri; $tam build zero.tri -o obj.tam";
+    let sandbox = class(&[("ann", RIGHT), ("bob", lax)]);
+    sandbox.write(
+        "cases/echo.tri",
+        "let var n: Integer in begin getint(var n); putint(n + 1) end",
+    );
+    sandbox.write("cases/echo.in", "4321");
+    sandbox.write("cases/echo.out", "4322");
+    sandbox.tam(&format!("{MARK} --feedback out")).exits(1);
+    assert_has(
+        &sandbox.text("out/bob.txt"),
+        &[
+            "getint(var n)",
+            "4321",
+            "4322",
+            "putint(nope)",
+            "the rule: ",
+        ],
+    );
+    assert_lacks(&sandbox.text("out/ann.txt"), &["step", "instruction"]);
+}
+
+#[test]
+fn each_name_gets_a_file_of_its_own_and_moodle_gets_it_as_it_is() {
+    let long = "n".repeat(254);
+    let names = ["0123456", "a - b", "a:b", &long];
+    let sandbox = class(&names.map(|name| (name, RIGHT)));
+    sandbox
+        .tam(&format!("{MARK} --feedback out --moodle grades.csv"))
+        .exits(0)
+        .says(&["the feedback for a:b is out/a - b (2).txt"]);
+    assert_eq!(sandbox.path("out").read_dir().unwrap().count(), 4);
+    assert_has(&sandbox.text("out/a - b.txt"), &["Results for a - b"]);
+    assert_has(
+        &sandbox.text("grades.csv"),
+        &["submission,score\n0123456,3\n"],
+    );
+
+    script(&sandbox, "class/=1+1/cc", RIGHT);
+    let ran = sandbox.tam(&format!("{MARK} --moodle grades.csv"));
+    ran.exits(2).prints("").says(&["`=1+1` as a formula"]);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn reports_are_written_though_the_summary_cannot_be() {
+    let sandbox = class(&[("ann", RIGHT)]);
+    let tam = crate::sandbox::tam_in_a_command();
+    let line = format!("{tam} {MARK} --csv marks.csv --feedback out >/dev/full");
+    sandbox.shell(&line).exits(2);
+    assert_has(&sandbox.text("marks.csv"), &["ann,3,0"]);
+    assert_has(&sandbox.text("out/ann.txt"), &["3 of 3"]);
+}
+
+#[test]
+fn advice_on_options_goes_to_the_teacher() {
+    let throws = right_or("echo 'Fatal error: exception Errors.Wrong'; exit 2");
+    let own_primitive = "printf 'LOADL 7\\nCALL(SB) 40[PB]\\nCALL putint\\nHALT' >x.tasm";
+    let fork = format!("{RIGHT} && {own_primitive} && $tam build x.tasm -o obj.tam; rm -f x.tasm");
+    let sandbox = class(&[("ann", &throws), ("fork", &fork)]);
+    sandbox.tam(&format!("{MARK} --feedback out")).shows(&[
+        "ann: the compiler crashes on most",
+        "--rejection",
+        "--interpreter",
+    ]);
+    assert_lacks(&sandbox.text("out/fork.txt"), &["--interpreter", "suspect"]);
+}

@@ -85,8 +85,8 @@ fn a_half_finished_compiler_is_told_what_works() {
     let ran = fuzz(no_records, "--count 30 --without spelling");
     ran.exits(1).shows(&[
         "`records` does not work yet",
-        "not yet:    records (13 of 13 fail)",
-        "13 failed, 1 finding",
+        "not yet:    records (14 of 14 fail)",
+        "14 failed, 1 finding",
     ]);
     fuzz(
         no_records,
@@ -121,6 +121,97 @@ fn crashes_hangs_and_wrong_acceptances_are_told_apart() {
         .tam("fuzz")
         .exits(2)
         .says(&["`--compiler` is needed"]);
+}
+
+/// The state of a feature in a report.
+fn state<'a>(report: &'a Value, feature: &str) -> &'a str {
+    let mut features = items(&report["features"]).iter();
+    string(&features.find(|each| each["feature"] == feature).unwrap()["state"])
+}
+
+#[test]
+fn a_feature_works_only_if_its_programs_have_shown_that() {
+    let no_let = format!("grep -qw let \"$1\" && exit 1; {COPY}");
+    let report = fuzz(&no_let, "--filter scope-rules/ --json").json();
+    assert_eq!(state(&report, "scope-rules"), "not-tried");
+    let options = "--filter variables/ --reference 'sh cc.sh {src}' --json";
+    let report = fuzz(&no_let, options).json();
+    assert_eq!(state(&report, "variables"), "not-tried");
+
+    // Only a program of another feature shows this fault in the comparisons.
+    let options = "--filter comparisons/less --filter random/ --count 40 --json";
+    let report = fuzz(GE_IS_GT, options).json();
+    assert_eq!(report["features"][0]["failed"], 0);
+    assert_eq!(state(&report, "comparisons"), "has-faults");
+}
+
+/// An edit that runs `commands` at the compiler's calls whose number `n` passes a test.
+fn at_some_calls(sandbox: &Sandbox, test: &str, commands: &str) -> String {
+    let calls = sandbox.path("calls");
+    let calls = calls.display();
+    format!("echo >>'{calls}'; n=$(wc -l <'{calls}'); [ {test} ] && {commands}; {GE_IS_GT}")
+}
+
+#[test]
+fn a_failure_that_does_not_come_again_is_a_problem_and_no_finding() {
+    let sandbox = Sandbox::empty();
+    let edit = at_some_calls(&sandbox, "$((n % 5)) = 0", "kill -KILL $$");
+    let ran = fuzz_in(&sandbox, &edit, "--filter arithmetic/ -j 1 --json");
+    let report = ran.exits(1).json();
+    assert_eq!(report["findings"], json!([]));
+    assert_eq!(state(&report, "arithmetic"), "works");
+    assert_has(string(&report["problems"][0]), &["did not come again"]);
+}
+
+#[test]
+fn findings_outlast_a_late_error() {
+    let sandbox = Sandbox::empty();
+    let text =
+        format!("grep -q getint \"$1\" && rm \"$0\"; {GE_IS_GT}\n$tam build edited.tri -o obj.tam");
+    crate::class::script(&sandbox, "cc", &text);
+    let line = "fuzz --compiler './cc {src}' --filter comparisons/ --filter input/ -j 1 --json";
+    let report = sandbox.tam(line).exits(1).json();
+    assert_eq!(kinds(&report), ["wrong-result"]);
+    assert_has(string(&report["problems"][0]), &["stopped early"]);
+}
+
+#[test]
+fn one_slip_in_a_parser_is_one_finding() {
+    let precedence =
+        "sed -E 's/([0-9]+) ([-+]) ([0-9]+ [*] [0-9]+)/\\1 \\2 (\\3)/' \"$1\" >edited.tri";
+    let report = fuzz(precedence, "--count 60 --json").exits(1).json();
+    assert_eq!(kinds(&report), ["wrong-result"]);
+    let suspect = string(&report["findings"][0]["suspect"]);
+    assert_has(suspect, &["the parser", "each operation"]);
+}
+
+#[test]
+fn a_rejection_keeps_its_error_while_it_is_reduced() {
+    let edit = format!(
+        "grep -qw while \"$1\" && echo 'error: \"while\" cannot start a command' && exit 1
+         grep -q put \"$1\" || {{ echo 'error: \"\" cannot start a command'; exit 1; }}; {COPY}"
+    );
+    let sandbox = Sandbox::with(&[("p.tri", "begin putint(1); while false do putint(2) end")]);
+    let compiler = compiler(&sandbox, "cc", &edit);
+    let ran = sandbox.tam(&format!("reduce p.tri --compiler {compiler}"));
+    ran.exits(0).prints("while false do\n");
+}
+
+#[test]
+fn unused_routines_go_in_a_few_steps() {
+    let numbers = || 0..200;
+    let routines: String = numbers()
+        .map(|k| format!("; proc p{k} () ~ begin s := s + 1; putint(s) end"))
+        .collect();
+    let calls: String = numbers().map(|k| format!("p{k}(); ")).collect();
+    let source = format!(
+        "let var s: Integer{routines} in begin s := 0; {calls} if 1 >= 1 then putint(1) else end"
+    );
+    let sandbox = Sandbox::with(&[("p.tri", source)]);
+    let compiler = compiler(&sandbox, "cc", &at_some_calls(&sandbox, "0 = 1", ":"));
+    let ran = sandbox.tam(&format!("reduce p.tri --compiler {compiler} -j 1"));
+    assert!(ran.exits(0).stdout.len() < 40);
+    assert!(sandbox.text("calls").len() < 100);
 }
 
 #[test]

@@ -69,3 +69,21 @@ fn coverage_counts_what_runs_and_not_what_is_written() {
         "not standard Triangle: 1 case",
     ]);
 }
+
+#[test]
+fn coverage_keeps_to_the_store_and_takes_deep_nesting() {
+    // Only a store with room for the recursion lets the program get to its `*`.
+    let source =
+        "let func d (n: Integer): Integer ~ if n = 0 then 2 * 3 else d(n - 1) in putint(d(900))";
+    let deep = format!("putint({}1 / 1{})", "(".repeat(900), ")".repeat(900));
+    let sandbox = Sandbox::with(&[("a.tri", source), ("b.tri", &deep)]);
+    let never_run = |options: &str| {
+        let report = sandbox
+            .tam(&format!("test . --coverage --json {options}"))
+            .json();
+        report["coverage"][1]["never_run"].to_string()
+    };
+    assert!(!never_run("").contains("`*`"));
+    assert!(never_run("--memory 1000").contains("`*`"));
+    assert!(!never_run("").contains("`/`"));
+}

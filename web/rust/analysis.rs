@@ -12,6 +12,8 @@ use crate::highlight::{self, Token};
 
 /// A text of more bytes than this gets only its diagnostics.
 const MAX_TEXT_BYTES: usize = 1 << 20;
+/// A deeper tree is not shown, since a browser has little stack to walk it with.
+const MAX_TREE_DEPTH: usize = 400;
 
 /// Turns offsets in bytes into the UTF-16 units that the editor counts.
 struct Offsets {
@@ -53,7 +55,7 @@ pub fn analyse(file_name: &str, text: &str, options: LoadOptions) -> Value {
 
     analysis["tokens"] = tokens(text, loaded.kind, &offsets);
     let root = match loaded.kind {
-        Some(Kind::Triangle) => syntax::parse(text),
+        Some(Kind::Triangle) => syntax::parse_within(text, MAX_TREE_DEPTH),
         _ => None,
     };
     analysis["tree"] = root.map_or(Value::Null, |root| tree(&root, &offsets));

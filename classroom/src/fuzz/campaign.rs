@@ -15,13 +15,15 @@ use rayon::prelude::*;
 use tam_generate::Feature;
 
 use super::examiner::Examiner;
-use super::fault::{Failing, Kind};
+use super::fault::{Failing, Kind, Outcome};
+use super::features::{FeatureResult, State};
 use super::finding::Finding;
 use super::plan::{Basic, Named, Origin, Plan};
 use super::reduction::reduce;
 use crate::failure::{Failure, Result};
 use crate::host::signals;
 use crate::suite::cases::selection::matches_filters;
+use crate::suite::reports::patterns::THROWS_ERRORS;
 
 /// Random programs are tried this many at a time, whatever the number of cores, so that every
 /// system finds the same.
@@ -33,25 +35,6 @@ const MAX_FINDINGS: usize = 40;
 /// The campaign stops once the compiler has hung on this many random programs.
 const MAX_HANGS: usize = 10;
 
-/// How well a feature works.
-#[derive(Clone, Copy, PartialEq)]
-pub enum State {
-    Works,
-    HasFaults,
-    /// Most of the feature's basic programs fail.
-    NotYet,
-    /// All the feature's basic programs need another feature that does not work yet.
-    NotTried,
-}
-
-/// How the basic programs of one feature did.
-pub struct FeatureResult {
-    pub feature: Feature,
-    pub state: State,
-    pub tried: usize,
-    pub failed: usize,
-}
-
 /// What a campaign has found.
 #[derive(Default)]
 pub struct Results {
@@ -62,8 +45,10 @@ pub struct Results {
     pub failed: usize,
     pub features: Vec<FeatureResult>,
     pub findings: Vec<Finding>,
-    /// Why the campaign could not start, or stopped early.
+    /// Why the campaign could not start or stopped early, and failures that did not come again.
     pub problems: Vec<String>,
+    /// Advice on options that may suit the compiler.
+    pub notes: Vec<String>,
 }
 
 /// A search for one compiler's bugs.
@@ -78,6 +63,17 @@ pub struct Campaign {
     repeats: usize,
     /// How many random programs the compiler has hung on.
     hangs: usize,
+    /// How many more wrong programs the compiler has crashed on than it has rejected.
+    crashes_over_rejections: isize,
+}
+
+/// What some programs have shown.
+#[derive(Default)]
+struct Batch {
+    /// The programs that failed, in order.
+    failures: Vec<Failed>,
+    /// How many programs have told nothing.
+    untold: usize,
 }
 
 /// A generated program that has failed.
@@ -107,6 +103,7 @@ impl Campaign {
             },
             repeats: 0,
             hangs: 0,
+            crashes_over_rejections: 0,
         };
         if campaign.programs() == 0 {
             return Err(Failure::usage("no program's name matches the filter"));
@@ -132,14 +129,31 @@ impl Campaign {
         self.basics.len() + random
     }
 
-    /// Runs the campaign. After Ctrl-C, returns what has been found so far.
+    /// Runs the campaign. After Ctrl-C or a late error, returns what has been found so far.
     pub fn run(mut self, examiner: &Examiner<'_>) -> Result<Results> {
-        match self.search(examiner) {
-            Err(obstacle) if signals::check().is_ok() => return Err(obstacle),
-            Err(_) => self.results.problems.push("it was interrupted".into()),
+        let searched = self.search(examiner);
+        let mut results = self.results;
+        match searched {
             Ok(()) => {}
+            Err(_) if signals::check().is_err() => {
+                results.problems.push("it was interrupted".into())
+            }
+            Err(obstacle) if results.programs == 0 => return Err(obstacle),
+            Err(obstacle) => {
+                let problem = format!("it stopped early: {}", obstacle.cause());
+                results.problems.push(problem);
+            }
         }
-        Ok(self.results)
+        results.problems.extend(examiner.flakiness());
+        if self.crashes_over_rejections > 0 {
+            results.notes.push(THROWS_ERRORS.into());
+        }
+        for result in &mut results.features {
+            let mut findings = results.findings.iter();
+            result.has_finding =
+                findings.any(|each| each.case.feature_at_fault() == Some(result.feature));
+        }
+        Ok(results)
     }
 
     fn search(&mut self, examiner: &Examiner<'_>) -> Result<()> {
@@ -183,26 +197,41 @@ impl Campaign {
         !problems.is_empty() || (examiner.rules.fail_fast && findings > 0)
     }
 
-    /// Tries programs in parallel, counts them, and returns those that fail, in order.
-    fn try_all(&mut self, examiner: &Examiner<'_>, programs: Vec<Named>) -> Result<Vec<Failed>> {
-        let examine = |Named { origin, case }| {
+    /// Tries programs in parallel, and counts them.
+    fn try_all(&mut self, examiner: &Examiner<'_>, programs: Vec<Named>) -> Result<Batch> {
+        let examine = |program: &Named| {
             signals::check()?;
-            let fault = examiner.fault(&case)?;
+            let outcome = examiner.examine(&program.case)?;
             examiner.progress.tried(1);
-            Ok(fault.map(|fault| Failed {
-                origin,
-                failing: Failing { case, fault },
-            }))
+            Ok(outcome)
         };
         let outcomes: Vec<_> = programs
-            .into_par_iter()
+            .par_iter()
             .with_max_len(1)
             .map(examine)
             .collect::<Result<_>>()?;
+
         self.results.programs += outcomes.len();
-        let failures: Vec<_> = outcomes.into_iter().flatten().collect();
-        self.results.failed += failures.len();
-        Ok(failures)
+        let mut batch = Batch::default();
+        for (Named { origin, case }, outcome) in programs.into_iter().zip(outcomes) {
+            match outcome {
+                Outcome::Passed if case.is_right() => {}
+                Outcome::Passed => self.crashes_over_rejections -= 1,
+                Outcome::Untold => batch.untold += 1,
+                Outcome::Failed(fault) => {
+                    if fault.kind == Kind::CompilerCrashed && !case.is_right() {
+                        self.crashes_over_rejections += 1;
+                    }
+                    let failing = Failing {
+                        case,
+                        fault: *fault,
+                    };
+                    batch.failures.push(Failed { origin, failing });
+                }
+            }
+        }
+        self.results.failed += batch.failures.len();
+        Ok(batch)
     }
 
     /// Tries the basic programs of one feature, and decides whether the feature works.
@@ -218,26 +247,22 @@ impl Campaign {
         let tried = possible.len();
         // The programs that are skipped count as progress too.
         examiner.progress.tried(basics.len() - tried);
-        let failures = self.try_all(examiner, possible)?;
-        let failed = failures.len();
-        let state = if tried == 0 {
-            State::NotTried
-        } else if failed == 0 {
-            State::Works
-        } else if 2 * failed > tried && self.filters.is_empty() {
-            State::NotYet
-        } else {
-            State::HasFaults
-        };
-        self.results.features.push(FeatureResult {
+        let Batch { failures, untold } = self.try_all(examiner, possible)?;
+        let result = FeatureResult {
             feature,
-            state,
+            skipped: basics.len() - tried,
             tried,
-            failed,
-        });
-        if matches!(state, State::NotYet | State::NotTried) {
+            failed: failures.len(),
+            untold,
+            is_filtered: !self.filters.is_empty(),
+            has_finding: false,
+        };
+        if !result.is_usable() {
             self.plan.features.remove(feature);
         }
+        let state = result.state();
+        let failed = result.failed;
+        self.results.features.push(result);
 
         if state != State::NotYet {
             for failure in failures {
@@ -262,7 +287,7 @@ impl Campaign {
             .into_par_iter()
             .map(|number| plan.random(number))
             .collect();
-        let mut failures = self.try_all(examiner, programs)?;
+        let mut failures = self.try_all(examiner, programs)?.failures;
         // The shortest are the quickest to reduce, and may explain the others.
         failures.sort_by_key(|failed| failed.failing.case.source.len());
         for failure in failures {
@@ -313,6 +338,7 @@ impl Campaign {
         Failed { origin, failing }: Failed,
     ) -> Result<Option<Finding>> {
         let case = failing.case.clone();
+        let headline = failing.fault.headline();
         // A program with a syntax error is tiny already, and its comment tells the rule.
         let is_syntax_error = !case.is_right() && case.rule().is_none();
         let smallest = if is_syntax_error {
@@ -323,11 +349,12 @@ impl Campaign {
         if let Some(finding) = Finding::confirmed(examiner, smallest, origin.clone())? {
             return Ok(Some(finding));
         }
-        // A shared JVM or a short timeout has misled the reduction, but the original may still
-        // fail.
+        // A shared JVM, a short timeout or chance has misled the reduction, but the original may
+        // still fail.
         examiner.compiler.distrust_jvms();
         let Some(fault) = examiner.confirm(&case)? else {
             self.results.failed -= 1;
+            examiner.note_flake(headline);
             return Ok(None);
         };
         Finding::confirmed(examiner, Failing { case, fault }, origin)

@@ -27,30 +27,47 @@ fn files_of(case: &Case) -> Vec<(&'static str, &str)> {
         Expectation::Prints(output) => ("out", output),
         Expectation::Rejected { .. } => ("status", "rejected\n"),
     });
+    files.extend(case.twin.as_deref().map(|twin| ("twin", twin)));
     files.push(("tri", &case.source));
     files
 }
 
-/// Writes the files of a case, at `stem` with their extensions. Fails rather than replace a file.
+/// Makes the folder of `--keep`, and checks that it takes files.
+pub fn prepare_to_keep(folder: &Path) -> Result<()> {
+    make_folder(folder)?;
+    let trial = tempfile::tempfile_in(folder).and_then(|mut file| file.write_all(b"trial"));
+    trial.map_err(|error| files::failure("keep files in", folder, error.kind()))
+}
+
+/// Writes the files of a case, at `stem` with their extensions. Fails rather than replace a file,
+/// and then leaves no part of the case.
 pub fn write(stem: &Path, case: &Case) -> Result<()> {
+    let mut created = Vec::new();
     for (extension, text) in files_of(case) {
         let path = stem.with_added_extension(extension);
-        write_new(&path, text).map_err(|error| files::failure("write", &path, error))?;
+        let written = create_new(&path).and_then(|mut file| {
+            created.push(path.clone());
+            file.write_all(text.as_bytes())
+        });
+        if let Err(error) = written {
+            for part in created {
+                let _ = fs::remove_file(part);
+            }
+            return Err(files::failure("write", &path, error));
+        }
     }
     Ok(())
 }
 
-/// Writes a file that must not exist yet, and makes its folder if that is missing.
-fn write_new(path: &Path, text: &str) -> io::Result<()> {
-    let mut file = match File::create_new(path) {
+/// Creates a file that must not exist yet, and its folder if that is missing.
+fn create_new(path: &Path) -> io::Result<File> {
+    match File::create_new(path) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => {
-            let folder = path.parent().ok_or(error)?;
-            fs::create_dir_all(folder)?;
-            File::create_new(path)?
+            fs::create_dir_all(path.parent().ok_or(error)?)?;
+            File::create_new(path)
         }
-        created => created?,
-    };
-    file.write_all(text.as_bytes())
+        created => created,
+    }
 }
 
 /// Saves a finding under the first free name, such as `rejected-2`, and returns the path of its
@@ -60,7 +77,7 @@ pub fn keep(folder: &Path, finding: &Finding) -> Result<PathBuf> {
     loop {
         let stem = folder.join(format!("{}-{number}", finding.fault.kind.name()));
         let file = |extension| stem.with_added_extension(extension);
-        let is_taken = ["tri", "in", "out", "status"]
+        let is_taken = ["tri", "in", "out", "status", "twin"]
             .into_iter()
             .any(|extension| file(extension).symlink_metadata().is_ok());
         if !is_taken {

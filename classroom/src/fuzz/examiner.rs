@@ -1,12 +1,15 @@
 //! Puts one program to a compiler, and judges it as `tam test` would.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use tam_engine::{Format, LoadOptions, Program, RunOptions};
-use tam_generate::{Case, Expectation};
+use tam_generate::{Case, Expectation, Grouping, Member, Set};
+use tam_inspect::show::counted;
 
-use super::fault::{Fault, Kind};
+use super::fault::{Fault, Kind, Outcome};
+use super::gist::Gist;
 use crate::failure::Result;
 use crate::host::signals;
 use crate::suite::cases::rules::Rules;
@@ -27,6 +30,8 @@ const SPARE_STEPS: u64 = 1_000_000;
 /// ended, and at least [`SHORTEST_WAIT`].
 const PATIENCE: u32 = 3;
 const SHORTEST_WAIT: Duration = Duration::from_millis(300);
+/// A failure counts only if it comes again. Once one has not, each must come again this many times.
+const REPEATS_IF_FLAKY: usize = 8;
 
 /// Shows the user how a search is going.
 pub trait Progress: Sync {
@@ -50,6 +55,8 @@ pub struct Examiner<'a> {
     /// The longest compilation so far that did not time out, in milliseconds, or 0 if there is
     /// none.
     longest_run: AtomicU64,
+    /// The headline of each failure that did not come again.
+    flakes: Mutex<Vec<&'static str>>,
 }
 
 /// A generated program's expectation, in the terms of a suite.
@@ -82,6 +89,7 @@ impl<'a> Examiner<'a> {
             file_name,
             progress,
             longest_run: AtomicU64::new(0),
+            flakes: Mutex::default(),
         }
     }
 
@@ -153,16 +161,20 @@ impl<'a> Examiner<'a> {
         }
 
         let messages: Vec<_> = observed.messages().map(str::trim_end).collect();
-        let first_error = match observed.end {
-            End::Rejected | End::CompilerCrashed => prepared.first_error(),
-            _ => None,
+        let gist = match observed.end {
+            End::Rejected | End::CompilerCrashed => {
+                let error = prepared.first_error().unwrap_or_default();
+                Gist::new(&error, prepared.crash_place(), &case.source)
+            }
+            _ => Gist::default(),
         };
         Ok(Some(Fault {
             kind: Kind::of(observed.end),
             end: observed.end,
             explanation: messages.join("\n"),
+            may_need_interpreter: observed.may_need_interpreter(),
             output: observed.output,
-            first_error,
+            gist,
             object: prepared.accepted(&self.rules.leniency).cloned(),
             is_from_shared_jvm: prepared.is_from_shared_jvm,
         }))
@@ -176,22 +188,104 @@ impl<'a> Examiner<'a> {
         Ok(self.fault_of(reference, case, Launch::Fresh)?.is_none())
     }
 
-    /// The compiler's fault on a program, unless the reference fails the program too.
-    pub fn fault(&self, case: &Case) -> Result<Option<Fault>> {
-        let Some(fault) = self.fault_of(&self.compiler, case, Launch::Reused)? else {
-            return Ok(None);
+    /// Puts a program to the compiler, and says what that shows.
+    pub(crate) fn examine(&self, case: &Case) -> Result<Outcome> {
+        let outcome = match self.fault_of(&self.compiler, case, Launch::Reused)? {
+            None => Outcome::Passed,
+            // A hang is slow to repeat, so that is left until it makes a finding.
+            Some(fault) if fault.kind == Kind::CompilerTimeout => Outcome::Failed(fault.into()),
+            Some(fault) => self.repeat(case, fault, Launch::Reused)?,
         };
-        Ok(self.is_upheld(case)?.then_some(fault))
+        let is_untold = match (&outcome, &case.twin) {
+            (Outcome::Failed(_), _) => !self.is_upheld(case)?,
+            (Outcome::Passed, Some(twin)) => !self.accepts(twin)?,
+            _ => false,
+        };
+        Ok(if is_untold { Outcome::Untold } else { outcome })
     }
 
-    /// The compiler's fault on a program, in a process of its own and with its full time.
+    /// Whether the compiler accepts a legal source. It gets a second chance, as for any failure.
+    fn accepts(&self, source: &str) -> Result<bool> {
+        let objection = || self.compiler.objection(self.file_name, source);
+        if objection()?.is_none() {
+            return Ok(true);
+        }
+        let is_flake = objection()?.is_none();
+        if is_flake {
+            self.note_flake("a right program gets no code");
+        }
+        Ok(is_flake)
+    }
+
+    fn flakes(&self) -> MutexGuard<'_, Vec<&'static str>> {
+        self.flakes.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Tries a failed program again, and gives its fault only if that comes every time.
+    fn repeat(&self, case: &Case, fault: Fault, launch: Launch) -> Result<Outcome> {
+        let is_flaky = !self.flakes().is_empty();
+        let repeats = if is_flaky { REPEATS_IF_FLAKY } else { 1 };
+        for _ in 0..repeats {
+            let outcome = match self.fault_of(&self.compiler, case, launch)? {
+                Some(again) if again.kind == fault.kind => continue,
+                Some(_) => Outcome::Untold,
+                None => Outcome::Passed,
+            };
+            self.note_flake(fault.headline());
+            return Ok(outcome);
+        }
+        Ok(Outcome::Failed(fault.into()))
+    }
+
+    /// A fault that has been seen before, as it shows in a process of its own and with the full
+    /// time. Gives `None` unless it shows there every time.
     pub(crate) fn confirm(&self, case: &Case) -> Result<Option<Fault>> {
-        self.fault_of(&self.compiler, case, Launch::Fresh)
+        let Some(fault) = self.fault_of(&self.compiler, case, Launch::Fresh)? else {
+            return Ok(None);
+        };
+        if fault.kind == Kind::CompilerTimeout {
+            return Ok(Some(fault));
+        }
+        Ok(match self.repeat(case, fault, Launch::Fresh)? {
+            Outcome::Failed(fault) => Some(*fault),
+            Outcome::Passed | Outcome::Untold => None,
+        })
+    }
+
+    /// Records a failure that could not be confirmed.
+    pub(crate) fn note_flake(&self, headline: &'static str) {
+        self.flakes().push(headline);
+    }
+
+    /// The problem that the failures which did not come again make, if there were any.
+    pub(crate) fn flakiness(&self) -> Option<String> {
+        let flakes = self.flakes();
+        Some(format!(
+            "{} did not come again on the same program, and made no finding; the first time, {}",
+            counted(flakes.len(), "failure"),
+            flakes.first()?
+        ))
+    }
+
+    /// The kinds of phrase that the compiler gets a failed program right with brackets around.
+    pub(crate) fn misgroupings(&self, case: &Case) -> Result<Set<Grouping>> {
+        let mut found = Set::default();
+        for &grouping in Grouping::ALL {
+            if let Some(bracketed) = grouping.bracketed(case)
+                && self.fault_of(&self.compiler, &bracketed, Launch::Reused)?.is_none()
+                // A compiler that has no brackets would reject any wrong program with them.
+                && (case.is_right() || self.accepts("begin putint((1)) end\n")?)
+            {
+                found.insert(grouping);
+            }
+        }
+        Ok(found)
     }
 
     /// Where the fault may lie, in code that gave a wrong result on our machine.
     pub(crate) fn clue(&self, case: &Case, fault: &Fault) -> Result<Option<Clue>> {
-        if fault.kind != Kind::WrongResult || self.rules.interpreter.is_some() {
+        let is_for_other_machine = fault.may_need_interpreter || self.rules.interpreter.is_some();
+        if fault.kind != Kind::WrongResult || is_for_other_machine {
             return Ok(None);
         }
         let Some(object) = &fault.object else {

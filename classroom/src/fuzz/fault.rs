@@ -3,6 +3,7 @@
 use tam_engine::Program;
 use tam_generate::Case;
 
+use super::gist::Gist;
 use crate::suite::verdict::End;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,11 +27,22 @@ pub struct Fault {
     pub output: String,
     /// What the compiler or the machine said.
     pub explanation: String,
-    /// The compiler's first error, or the line that shows its crash.
-    pub first_error: Option<String>,
+    /// The gist of the compiler's first error, or of its crash.
+    pub gist: Gist,
+    /// Whether the code stopped at an instruction that the course may have added to the machine.
+    pub may_need_interpreter: bool,
     /// The compiler's code, if it gave any that can be run.
     pub object: Option<Program>,
     pub is_from_shared_jvm: bool,
+}
+
+/// What one program has shown of a compiler.
+pub enum Outcome {
+    Passed,
+    Failed(Box<Fault>),
+    /// The program shows neither that the compiler is right nor that it is wrong. The reference
+    /// fails it too, or the compiler rejects its twin too, or fails it in a new way each time.
+    Untold,
 }
 
 /// A program, and the fault that it shows.
@@ -74,26 +86,5 @@ impl Fault {
             Kind::CompilerTimeout => "the compiler does not end",
             Kind::BadObject => "the compiler's file is no object code",
         }
-    }
-
-    /// The first error without the parts that depend on the program: numbers, quotations, and
-    /// generated names, which are single letters or have digits. One bug tends to have one gist.
-    pub fn gist(&self) -> String {
-        let error = self.first_error.as_deref().unwrap_or_default();
-        let is_plain_word = |word: &&str| word.len() > 1 && word.chars().all(char::is_alphabetic);
-        let mut words = Vec::new();
-        for (index, part) in error.split(['"', '`', '\'']).enumerate() {
-            let is_quoted = index % 2 == 1;
-            // A quoted method, such as `Decl.visit()`, belongs to the compiler and not to the
-            // program.
-            let is_method = part.contains('.') && part.ends_with(')');
-            if !is_quoted || is_method {
-                words.extend(
-                    part.split(|c: char| !c.is_alphanumeric())
-                        .filter(is_plain_word),
-                );
-            }
-        }
-        words.join(" ")
     }
 }

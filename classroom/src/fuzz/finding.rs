@@ -2,9 +2,9 @@
 //!
 //! One bug spoils hundreds of programs, and should be reported once. The guesses rest on the kind
 //! of fault, the gist of the compiler's error, and the constructs that a reduced program still
-//! needs.
+//! needs. Faults of any kind that brackets around one kind of phrase cure are one slip in the parser.
 
-use tam_generate::{Case, Construct, Feature, Set};
+use tam_generate::{Case, Construct, Feature, Grouping, Set};
 
 use super::examiner::Examiner;
 use super::fault::{Failing, Fault, Kind};
@@ -18,6 +18,8 @@ pub struct Finding {
     pub case: Case,
     pub fault: Fault,
     pub clue: Option<Clue>,
+    /// The kinds of phrase that the compiler gets the program right with brackets around.
+    pub misgroupings: Set<Grouping>,
     /// The generated program that was reduced.
     pub origin: Origin,
     /// How many failing programs are put down to this finding.
@@ -53,33 +55,37 @@ fn may_come_from_scope(kind: Kind) -> bool {
 }
 
 impl Finding {
-    /// Makes a finding, after checking a doubtful fault again. Returns `None` if the program failed
-    /// only in a shared JVM, or only with less time than it is allowed.
+    /// Makes a finding, after checking its fault again. Returns `None` if the program fails only in
+    /// a shared JVM, with less time than it is allowed, or now and then.
     pub fn confirmed(
         examiner: &Examiner<'_>,
         failing: Failing,
         origin: Origin,
     ) -> Result<Option<Finding>> {
         let Failing { case, mut fault } = failing;
-        let is_doubtful = fault.is_from_shared_jvm || fault.kind == Kind::CompilerTimeout;
-        if is_doubtful {
-            match examiner.confirm(&case) {
-                Ok(Some(confirmed)) => fault = confirmed,
-                Ok(None) => return Ok(None),
-                Err(failure) if signals::check().is_ok() => return Err(failure),
-                // After Ctrl-C, an unconfirmed finding is better than none.
-                Err(_) => {}
+        match examiner.confirm(&case) {
+            Ok(Some(confirmed)) => fault = confirmed,
+            Ok(None) => return Ok(None),
+            Err(failure) if signals::check().is_ok() => return Err(failure),
+            // After Ctrl-C, an unconfirmed finding is better than none.
+            Err(_) => {}
+        }
+        let mut clue = None;
+        let mut misgroupings = Set::default();
+        if signals::check().is_ok() {
+            if fault.kind != Kind::CompilerTimeout {
+                misgroupings = examiner.misgroupings(&case)?;
+            }
+            // The code of a program that was parsed wrongly is not where its fault lies.
+            if misgroupings == Set::default() {
+                clue = examiner.clue(&case, &fault)?;
             }
         }
-        let clue = if signals::check().is_ok() {
-            examiner.clue(&case, &fault)?
-        } else {
-            None
-        };
         Ok(Some(Finding {
             case,
             fault,
             clue,
+            misgroupings,
             origin,
             programs: 1,
             feature: None,
@@ -103,8 +109,8 @@ impl Finding {
         }
         match fault.kind {
             Kind::Accepted => case.rule().is_some() && self.case.rule() == case.rule(),
-            Kind::CompilerCrashed | Kind::Rejected if !fault.gist().is_empty() => {
-                self.fault.gist() == fault.gist() && self.case.is_right() == case.is_right()
+            Kind::CompilerCrashed | Kind::Rejected if !fault.gist.is_empty() => {
+                self.fault.gist.is_like(&fault.gist) && self.case.is_right() == case.is_right()
             }
             _ => essentials(&self.case).is_subset(case.constructs),
         }
@@ -112,6 +118,12 @@ impl Finding {
 
     /// Whether two reduced programs seem to have one cause.
     pub fn is_like(&self, other: &Finding) -> bool {
+        if self.misgroupings.difference(other.misgroupings) != self.misgroupings {
+            return true;
+        }
+        if self.fault.may_need_interpreter && other.fault.may_need_interpreter {
+            return true;
+        }
         let is_scope_bug =
             |each: &Finding| may_come_from_scope(each.fault.kind) && each.is_about_scope();
         if is_scope_bug(self) && is_scope_bug(other) {
@@ -128,7 +140,7 @@ impl Finding {
             }
             Kind::Rejected => {
                 let overlaps = own.difference(others) != own;
-                self.fault.gist() == other.fault.gist() && (own == others || overlaps)
+                self.fault.gist.is_like(&other.fault.gist) && (own == others || overlaps)
             }
             Kind::WrongResult | Kind::CompilerTimeout | Kind::BadObject => {
                 self.has_same_clue(other) || is_nested(own, others) || is_nested(others, own)

@@ -3,33 +3,37 @@
 //! Someone must say what each smaller program ought to do. For standard Triangle that is our own
 //! evaluator. For a course's own language it is the compiler of `--reference`.
 
-use tam_engine::Program;
+use tam_engine::{Format, LoadOptions, Program, Status};
 use tam_frontend::{Diagnostic, Source};
 use tam_generate::reduce::Texts;
 use tam_generate::{Case, Expectation, Set, Unfit};
 
 use super::examiner::Examiner;
-use super::fault::Failing;
+use super::fault::{Failing, Outcome};
 use super::finding::Finding;
 use super::plan::Origin;
 use super::reduction;
 use crate::failure::{Exit, Failure, Result};
+use crate::host::signals;
 use crate::suite::running::observe;
 use crate::suite::toolchain::compiler::{Compiler, Launch};
 use crate::suite::verdict::End;
 
+/// Our evaluator is slow, so a program that needs more phrases than this is first tried on the
+/// machine, for at most [`MAX_STEPS`].
+const QUICK_PHRASES: u64 = 1_000_000;
+const MAX_STEPS: u64 = 200_000_000;
 /// Our evaluator gives up on the user's program after this many phrases.
-const MAX_PHRASES: u64 = 200_000_000;
+const MAX_PHRASES: u64 = 4 * MAX_STEPS;
 const USE_A_REFERENCE: &str = "if your course extends the language, \
     `--reference` names a compiler that can say what is right";
-const UNCONFIRMED: &str =
-    "the fault shows only in a shared JVM, or with less time; leave out `--reuse-jvm`";
+const UNCONFIRMED: &str = "the fault does not show every time, or shows only in a shared JVM";
 
 /// Reduces a source and its input. Returns `None` if the compiler gets the program right.
 pub fn reduce(examiner: &Examiner<'_>, texts: Texts) -> Result<Option<Finding>> {
-    let Texts { source, input } = &texts;
-    let word = examiner.rules.loading.word;
-    let evaluated = Case::new(source.clone(), input.clone(), word, MAX_PHRASES);
+    let source = &texts.source;
+    let evaluated = evaluate(examiner, &texts)?;
+    signals::check()?;
     let smallest = match (evaluated, &examiner.reference) {
         (Ok(case), _) if is_ours_to_judge(examiner, &case)? => reduce_standard(examiner, case)?,
         (_, Some(reference)) => reduce_with_reference(examiner, reference, &texts)?,
@@ -45,15 +49,59 @@ pub fn reduce(examiner: &Examiner<'_>, texts: Texts) -> Result<Option<Finding>> 
     }
 }
 
+/// Works out what a program in standard Triangle must do. Fails if a long run does not end well on
+/// the machine, unless there is a reference to ask.
+fn evaluate(examiner: &Examiner<'_>, texts: &Texts) -> Result<std::result::Result<Case, Unfit>> {
+    let rules = examiner.rules;
+    let Texts { source, input } = texts;
+    let within = |phrases| Case::new(source.clone(), input.clone(), rules.evaluation(phrases));
+    let quick = within(QUICK_PHRASES);
+    if !quick.as_ref().is_err_and(|unfit| unfit.is_too_long()) {
+        return Ok(quick);
+    }
+
+    let mut loading = LoadOptions::default();
+    loading.word = rules.loading.word;
+    loading.format = Some(Format::Triangle);
+    let program = Program::load(examiner.file_name, source.as_bytes(), loading)?;
+    let mut options = rules.limits(None);
+    options.max_steps = Some(MAX_STEPS);
+    let run = observe::run(false, &program, input, &options)?;
+    match run.end {
+        End::HALTED => Ok(within(MAX_PHRASES)),
+        End::Ran(Status::StepLimit | Status::Timeout) => Ok(quick),
+        _ if examiner.reference.is_some() => Ok(quick),
+        _ => Err(Failure {
+            exit: Exit::Rejected,
+            message: format!(
+                "{}\ntam: the program has no one right result to keep, since it does not halt",
+                run.explanation.trim_end()
+            ),
+        }),
+    }
+}
+
+/// The program with the compiler's fault on it, or `None` if the compiler gets it right.
+fn failing(examiner: &Examiner<'_>, case: Case) -> Result<Option<Failing>> {
+    match examiner.examine(&case)? {
+        Outcome::Failed(fault) => Ok(Some(Failing {
+            case,
+            fault: *fault,
+        })),
+        Outcome::Passed if examiner.flakiness().is_none() => Ok(None),
+        Outcome::Passed | Outcome::Untold => Err(Failure::usage(UNCONFIRMED)),
+    }
+}
+
 fn reduce_standard(examiner: &Examiner<'_>, case: Case) -> Result<Option<Failing>> {
     // A compiler that rejects everything would seem right about a wrong program.
     if let Some(defect) = examiner.defect()? {
         return Err(Failure::usage(defect));
     }
-    let Some(fault) = examiner.fault(&case)? else {
+    let Some(original) = failing(examiner, case)? else {
         return Ok(None);
     };
-    reduction::reduce(examiner, Failing { case, fault }).map(Some)
+    reduction::reduce(examiner, original).map(Some)
 }
 
 fn reduce_with_reference(
@@ -78,9 +126,10 @@ fn reduce_with_reference(
             )));
         }
     };
-    let Some(fault) = examiner.fault(&case)? else {
+    let Some(original) = failing(examiner, case)? else {
         return Ok(None);
     };
+    let case = &original.case;
 
     // A candidate that runs much longer than the original has probably lost the exit of a loop.
     oracle.max_steps = Some(4 * case.phrases + 10_000);
@@ -91,7 +140,7 @@ fn reduce_with_reference(
         Answer::Known(new) if is_alike(&new) => Ok(Some(new)),
         _ => Ok(None),
     };
-    reduction::reduce_by_tokens(examiner, Failing { case, fault }, &case_of).map(Some)
+    reduction::reduce_by_tokens(examiner, original, &case_of).map(Some)
 }
 
 /// The failure for a source that we cannot parse, when there is no reference to ask.
@@ -159,6 +208,7 @@ impl ReferenceOracle<'_> {
                 source: source.clone(),
                 input: input.clone(),
                 expectation,
+                twin: None,
                 constructs: Set::default(),
                 phrases,
             })

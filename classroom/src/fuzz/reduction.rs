@@ -15,6 +15,7 @@ use super::examiner::Examiner;
 use super::fault::{Failing, Fault, Kind};
 use crate::failure::{Failure, Result};
 use crate::host::signals;
+use crate::suite::result::ClueKind;
 use crate::suite::toolchain::compiler::{Compiler, Launch};
 
 /// Gives a source and its input their expectation, or `None` if they have no one right result.
@@ -33,21 +34,33 @@ struct Reduction<'a> {
     examiner: &'a Examiner<'a>,
     compiler: &'a Compiler<'a>,
     oracle: &'a Oracle<'a>,
-    /// The kind of the original fault, which a candidate must keep.
-    kind: Kind,
-    /// The gist of the original fault, which a crash must keep.
-    gist: String,
+    /// The fault that a candidate must keep.
+    original: &'a Fault,
+    /// The key of the original's suspect, if a candidate must have that too.
+    suspect: Option<String>,
     /// The last candidate that was taken.
     best: Option<Failing>,
     /// What has stopped the reduction early.
     obstacle: Option<Failure>,
 }
 
+/// The key of the instruction that a comparison with right code blames, if it blames one.
+fn suspect_of(examiner: &Examiner<'_>, case: &Case, fault: &Fault) -> Result<Option<String>> {
+    let clue = examiner.clue(case, fault)?;
+    let suspect = clue.filter(|clue| clue.kind == ClueKind::Suspect);
+    Ok(suspect.map(|suspect| suspect.bug))
+}
+
 impl Reduction<'_> {
-    fn is_like_original(&self, fault: &Fault) -> bool {
-        // A crash with another message is another bug. The messages of rejections are not compared,
-        // since they may quote the program in ways that we cannot tell.
-        fault.kind == self.kind && (self.kind != Kind::CompilerCrashed || fault.gist() == self.gist)
+    fn is_like_original(&self, case: &Case, fault: &Fault) -> Result<bool> {
+        let original = self.original;
+        let is_alike = fault.kind == original.kind
+            && fault.gist.is_like(&original.gist)
+            && fault.may_need_interpreter == original.may_need_interpreter;
+        if !is_alike || self.suspect.is_none() {
+            return Ok(is_alike);
+        }
+        Ok(suspect_of(self.examiner, case, fault)? == self.suspect)
     }
 
     /// Tries a candidate, and returns it if it fails as the original did.
@@ -56,7 +69,7 @@ impl Reduction<'_> {
             .examiner
             .fault_of(self.compiler, &case, Launch::Reused)?;
         if let Some(fault) = fault
-            && self.is_like_original(&fault)
+            && self.is_like_original(&case, &fault)?
             && self.examiner.is_upheld(&case)?
         {
             return Ok(Some(Failing { case, fault }));
@@ -123,12 +136,11 @@ impl Judge<Texts> for Reduction<'_> {
 
 /// Reduces a program in standard Triangle, with our own evaluator as the oracle.
 pub fn reduce(examiner: &Examiner<'_>, original: Failing) -> Result<Failing> {
-    let word = examiner.rules.loading.word;
     // A candidate that runs much longer than the original has probably lost the exit of a loop.
-    let max_phrases = 2 * original.case.phrases + 1000;
+    let settings = examiner.rules.evaluation(2 * original.case.phrases + 1000);
     let expectation = original.case.expectation.clone();
     let oracle = |Texts { source, input }: &Texts| {
-        let case = Case::new(source.clone(), input.clone(), word, max_phrases).ok();
+        let case = Case::new(source.clone(), input.clone(), settings).ok();
         Ok(case.filter(|case| are_alike(&case.expectation, &expectation)))
     };
     run(examiner, original, &oracle, Method::ByTree)
@@ -168,18 +180,24 @@ fn run(
     } else {
         &examiner.compiler
     };
+    let suspect = match method {
+        Method::ByTree => None,
+        // No evaluator can tell that a candidate reads outside an array, and so fails only because
+        // the two compilers lay out their variables differently. But its suspect would be another.
+        Method::ByTokens => suspect_of(examiner, case, fault)?,
+    };
     let mut reduction = Reduction {
         examiner,
         compiler,
         oracle,
-        kind: fault.kind,
-        gist: fault.gist(),
+        original: fault,
+        suspect,
         best: None,
         obstacle: None,
     };
     examiner.progress.doing("reducing".into());
     let by_tree = match method {
-        Method::ByTree => reduce::by_tree(case, examiner.rules.loading.word, &mut reduction),
+        Method::ByTree => reduce::by_tree(case, examiner.rules.evaluation(0), &mut reduction),
         Method::ByTokens => None,
     };
     if by_tree.is_none() {
@@ -190,8 +208,9 @@ fn run(
         reduce::by_tokens(texts, &mut reduction);
     }
     examiner.progress.doing(String::new());
-    match reduction.obstacle {
+    let Reduction { best, obstacle, .. } = reduction;
+    match obstacle {
         Some(obstacle) if signals::check().is_ok() => Err(obstacle),
-        _ => Ok(reduction.best.unwrap_or(original)),
+        _ => Ok(best.unwrap_or(original)),
     }
 }

@@ -8,8 +8,9 @@ use tam_generate::Expectation;
 use tam_inspect::output;
 use tam_inspect::show::{Colour, Palette, counted, grouped, harmless, indented, time};
 
-use super::campaign::{FeatureResult, Results, State};
+use super::campaign::Results;
 use super::fault::{Fault, Kind};
+use super::features::{FeatureResult, State};
 use super::finding::Finding;
 use crate::suite::verdict::End;
 
@@ -21,7 +22,7 @@ const MAX_LINES: usize = 8;
 const LINE_WIDTH: usize = 100;
 /// The width of the label before each list of features.
 const LABEL_WIDTH: usize = 11;
-/// With its name in the JSON.
+
 impl State {
     const ALL: [State; 4] = [
         State::Works,
@@ -98,6 +99,7 @@ pub fn account(finding: &Finding, palette: Palette) -> String {
     if details.lines().count() > MAX_LINES {
         lines.push("          ...".into());
     }
+    lines.extend(misgrouping(finding).map(|suspect| format!("suspect:  {suspect}")));
     if let Some(clue) = &finding.clue {
         lines.push(format!(
             "{}:  {}",
@@ -106,6 +108,14 @@ pub fn account(finding: &Finding, palette: Palette) -> String {
         ));
     }
     indented(&lines.join("\n"))
+}
+
+/// The suspect of a finding whose fault lies in the parser.
+fn misgrouping(finding: &Finding) -> Option<String> {
+    let phrase = finding.misgroupings.iter().next()?.name();
+    Some(format!(
+        "the parser, since the compiler gets it right with brackets around each {phrase}"
+    ))
 }
 
 fn wrong_result(fault: &Fault) -> String {
@@ -134,23 +144,41 @@ fn write_features(text: &mut String, results: &[FeatureResult]) {
     for state in State::ALL {
         let entries: Vec<_> = results
             .iter()
-            .filter(|result| result.state == state)
+            .filter(|result| result.state() == state)
             .map(feature_entry)
             .collect();
         if !entries.is_empty() {
             write_list(text, state.label(), &entries);
         }
     }
-    if results.iter().any(|result| result.state == State::NotYet) {
+    if results.iter().any(|result| result.state() == State::NotYet) {
         *text += "The programs after them left out the features that do not work yet.\n";
+    }
+    if results
+        .iter()
+        .any(|result| result.failed == 0 && result.untold > 0)
+    {
+        *text += "A program tells nothing if the reference fails it too, or if its legal twin is not accepted.\n";
     }
 }
 
 fn feature_entry(result: &FeatureResult) -> String {
     let name = result.feature.name();
-    match result.failed {
-        0 => name.into(),
-        failed => format!("{name} ({failed} of {} fail)", result.tried),
+    let FeatureResult {
+        skipped,
+        tried,
+        failed,
+        untold,
+        ..
+    } = *result;
+    if failed > 0 {
+        format!("{name} ({failed} of {tried} fail)")
+    } else if untold > 0 {
+        format!("{name} ({untold} of {tried} tell nothing)")
+    } else if tried > 0 && skipped > tried {
+        format!("{name} (all but {tried} left out)")
+    } else {
+        name.into()
     }
 }
 
@@ -194,6 +222,9 @@ pub fn text(results: &Results, elapsed: Duration, palette: Palette) -> String {
         let label = palette.paint(Colour::Yellow, "PROBLEM");
         let _ = writeln!(text, "{label} {}", harmless(problem));
     }
+    for note in &results.notes {
+        let _ = writeln!(text, "{} {note}", palette.paint(Colour::Cyan, "NOTE"));
+    }
     let colour = if results.findings.is_empty() && results.problems.is_empty() {
         Colour::Green
     } else {
@@ -223,12 +254,13 @@ pub fn finding_json(finding: &Finding) -> Value {
             (None, Some(statement))
         }
     };
+    let clue = finding.clue.as_ref().map(|clue| clue.summary.clone());
     json!({
         "kind": fault.kind.name(),
         "source": case.source,
         "input": case.input,
         "programs": finding.programs,
-        "suspect": finding.clue.as_ref().map(|clue| &clue.summary),
+        "suspect": misgrouping(finding).or(clue),
         "expected": expected,
         "rule": rule,
         "status": fault.end.name(),
@@ -243,9 +275,10 @@ pub fn json(results: &Results) -> Value {
     let features = results.features.iter().map(|each| {
         json!({
             "feature": each.feature.name(),
-            "state": each.state.json_name(),
+            "state": each.state().json_name(),
             "programs": each.tried,
             "failed": each.failed,
+            "untold": each.untold,
         })
     });
     json!({
@@ -255,5 +288,6 @@ pub fn json(results: &Results) -> Value {
         "findings": results.findings.iter().map(finding_json).collect::<Value>(),
         "features": features.collect::<Value>(),
         "problems": results.problems,
+        "notes": results.notes,
     })
 }

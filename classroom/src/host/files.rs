@@ -249,6 +249,17 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
     }
 }
 
+/// [`write()`]s a report, unless making it has failed.
+pub fn write_report(
+    path: &Path,
+    report: std::result::Result<Vec<u8>, impl std::fmt::Display>,
+) -> Result<()> {
+    write(
+        path,
+        &report.map_err(|error| failure("write", path, error))?,
+    )
+}
+
 /// Closes the handle of a reserved output, since Windows does not replace a file that is open.
 fn release(path: &Path) {
     let mut reserved = RESERVED.write().unwrap_or_else(PoisonError::into_inner);

@@ -1,6 +1,7 @@
 //! A case's verdict, with the evidence for it.
 
 use std::fmt;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use serde_json::{Value, json};
@@ -34,7 +35,14 @@ pub struct Quality {
     /// The cost of the reference compiler's code, if that passes too.
     pub reference: Option<Cost>,
     /// The verifier's first few warnings, as `tam check` would give them.
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Caution>,
+}
+
+/// A warning of the verifier about code that has passed.
+pub struct Caution {
+    pub text: String,
+    /// Whether the warning is only about a field that the instruction ignores.
+    pub is_harmless: bool,
 }
 
 /// The running time and the size of some code.
@@ -74,7 +82,7 @@ impl fmt::Display for Quality {
             write!(f, " (the reference: {cost})")?;
         }
         for warning in &self.warnings {
-            write!(f, "\nwarning: {warning}")?;
+            write!(f, "\nwarning: {}", warning.text)?;
         }
         Ok(())
     }
@@ -87,6 +95,14 @@ pub struct Evidence {
     pub messages: String,
     /// The line that best shows why a compiler gave no code.
     pub first_error: Option<String>,
+    /// What such a failure shares with the others of the same bug, if that can be told.
+    pub cause: Option<String>,
+    /// What is wrong with a program that the compiler had to reject, and did not.
+    pub broken_rule: Option<String>,
+    /// Whether the code stopped at an instruction that the course may have added to the machine.
+    pub may_need_interpreter: bool,
+    /// `None` if the case's files cannot be read.
+    pub files: Option<CaseFiles>,
     /// How the output differs from the expected one.
     pub diff: String,
     /// A command line that repeats the case.
@@ -94,6 +110,14 @@ pub struct Evidence {
     pub clue: Option<Clue>,
     /// Whether the reference compiler passes the case, or `None` if there is none that can say.
     pub reference_passes: Option<bool>,
+}
+
+/// The files that it takes to repeat a case.
+pub struct CaseFiles {
+    pub program: PathBuf,
+    pub input: Option<PathBuf>,
+    pub output: Option<PathBuf>,
+    pub twin: Option<PathBuf>,
 }
 
 /// Where the fault in someone else's code may lie.
@@ -105,7 +129,7 @@ pub struct Clue {
     pub bug: String,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum ClueKind {
     /// The clue comes from comparing the run with a right one.
     Suspect,
@@ -161,7 +185,9 @@ impl CaseResult {
             Some(clue) => format!("{}: {}", clue.kind.name(), clue.summary),
             None => String::new(),
         };
-        lines(&[spacing, &clue])
+        let evidence = self.evidence.as_ref();
+        let rule = evidence.and_then(|evidence| evidence.broken_rule.as_deref());
+        lines(&[spacing, rule.unwrap_or_default(), &clue])
     }
 
     /// The note, and then the [advice](Self::advice).
@@ -179,7 +205,7 @@ impl CaseResult {
         let evidence = self.evidence.as_ref()?;
         match &evidence.clue {
             Some(clue) => Some(&clue.bug),
-            None => evidence.first_error.as_deref(),
+            None => evidence.cause.as_deref(),
         }
     }
 
@@ -203,7 +229,8 @@ impl CaseResult {
             case["steps"] = json!(quality.cost.steps);
             case["instructions"] = json!(quality.cost.instructions);
             case["reference"] = json!(quality.reference.map(Cost::json));
-            case["warnings"] = json!(quality.warnings);
+            let warnings = quality.warnings.iter();
+            case["warnings"] = warnings.map(|each| each.text.as_str()).collect();
         }
         case
     }

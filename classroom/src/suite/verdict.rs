@@ -14,13 +14,15 @@
 //! ```
 //!
 //! A compiler that rejects everything would pass every case that expects a rejection. Such a
-//! rejection is called *hollow*, and earns nothing.
+//! rejection is called *hollow*, and earns nothing. Nor does a rejection count if the compiler also
+//! refuses the case's *twin*, which is a legal program that differs only in the broken rule.
 
 use std::borrow::Cow;
 use std::fmt;
 
 use regex::Regex;
 use tam_engine::Status;
+use tam_inspect::explain::EXTENSION_HINT;
 use tam_inspect::output;
 
 use crate::host::process::Ending;
@@ -68,6 +70,8 @@ pub enum Verdict {
     WrongMessage(Box<str>),
     /// The source was rejected, but by a compiler that accepts no program.
     HollowRejection,
+    /// The source was rejected, but its twin was not accepted.
+    TwinRefused,
     /// The result was right, but the sanitizer gave warnings.
     Warned(End),
     /// The program halted, but there is no `.out` file to compare with.
@@ -77,12 +81,14 @@ pub enum Verdict {
     NotRun,
 }
 
-/// What a case's `.status` and `.out` files ask for.
+/// What a case's `.status`, `.out` and `.twin` files ask for.
 pub struct Expected {
     pub end: End,
     /// Words that the compiler's messages must have: the `TEXT` of `rejected TEXT`.
     pub message: Option<String>,
     pub output: Option<String>,
+    /// A source that the compiler must accept, for its rejection to count.
+    pub twin: Option<String>,
 }
 
 impl Expected {
@@ -92,6 +98,7 @@ impl Expected {
             end,
             message: None,
             output: None,
+            twin: None,
         }
     }
 }
@@ -173,7 +180,9 @@ impl Verdict {
             Verdict::Passed(end) | Verdict::Blessed(end) | Verdict::Warned(end) => end,
             Verdict::WrongEnd { seen, .. } => seen,
             Verdict::WrongOutput { status, .. } => End::Ran(status),
-            Verdict::WrongMessage(_) | Verdict::HollowRejection => End::Rejected,
+            Verdict::WrongMessage(_) | Verdict::HollowRejection | Verdict::TwinRefused => {
+                End::Rejected
+            }
             Verdict::NoExpectedOutput => End::HALTED,
             Verdict::Unreadable => End::Unreadable,
             Verdict::NotRun => End::NotRun,
@@ -188,6 +197,17 @@ impl Verdict {
         } else {
             self
         }
+    }
+
+    /// Whether the compiler has crashed on a program that it had to reject.
+    pub(crate) fn is_crash_for_rejection(&self) -> bool {
+        matches!(
+            self,
+            Verdict::WrongEnd {
+                seen: End::CompilerCrashed,
+                expected: End::Rejected,
+            }
+        )
     }
 
     /// Whether the output is wrong only in its trailing white space.
@@ -216,6 +236,7 @@ impl fmt::Display for Verdict {
             Verdict::HollowRejection => {
                 write!(f, "{end}, but by a compiler that accepts no program")
             }
+            Verdict::TwinRefused => write!(f, "{end}, but its legal twin is not accepted"),
             Verdict::Warned(_) => write!(f, "{end}, with warnings from the sanitizer"),
             Verdict::NoExpectedOutput => {
                 f.write_str("no expected output; `--bless` writes the .out file")
@@ -246,6 +267,13 @@ impl Observed<'_> {
             .iter()
             .chain([&self.explanation])
             .map(String::as_str)
+    }
+
+    /// Whether the run stopped at an instruction that a course may have added to the machine. Such
+    /// code may well be right, so none of it is a suspect.
+    pub(crate) fn may_need_interpreter(&self) -> bool {
+        self.end == End::Ran(Status::InvalidInstruction)
+            && self.explanation.contains(EXTENSION_HINT)
     }
 
     /// Whether the same would happen again, and a `.status` file can express it.
@@ -327,7 +355,7 @@ impl Compilation {
     }
 }
 
-/// Decides a case. The observed output must already contain been [cut](Leniency::cut).
+/// Decides a case. The observed output must already have been [cut](Leniency::cut).
 pub fn judge(expected: &Expected, observed: &Observed<'_>, leniency: &Leniency) -> Verdict {
     let end = observed.end;
     if end != expected.end {
@@ -511,6 +539,7 @@ mod tests {
                 end,
                 message: message.map(Into::into),
                 output: output.map(Into::into),
+                twin: None,
             };
             let mut observed = Observed {
                 output: text.into(),

@@ -18,9 +18,9 @@ use super::ast::{
 use super::grammar;
 use crate::{Diagnostics, Span};
 
-/// The greatest depth of a tree. The limit lets a tool recurse on a tree, and drop it, on any
-/// thread.
-pub const MAX_DEPTH: usize = 400;
+/// The greatest depth of a tree, which has room for the deepest nesting that the compiler allows
+/// of several constructs. A tool that recurses on so deep a tree needs a stack of 40 MB.
+pub const MAX_DEPTH: usize = 10_000;
 
 /// The kind of a node. Each comment says what the text and the children are. The text is empty
 /// where none is mentioned.
@@ -203,7 +203,13 @@ impl Node {
 
 /// Parses a program. Returns `None` if it has a syntax error, or is deeper than [`MAX_DEPTH`].
 pub fn parse(text: &str) -> Option<Node> {
-    let convert = |program: &Command, _: &mut Diagnostics| Converter { text }.command(program);
+    parse_within(text, MAX_DEPTH)
+}
+
+/// Parses a program for a tool that has the stack for only so deep a tree.
+pub fn parse_within(text: &str, max_depth: usize) -> Option<Node> {
+    let converter = Converter { text, max_depth };
+    let convert = |program: &Command, _: &mut Diagnostics| converter.command(program);
     let converted = grammar::with_tree(text, &mut Diagnostics::default(), convert)?;
     converted.map(|root| root.node)
 }
@@ -221,35 +227,7 @@ type Converted = Option<Subtree>;
 #[derive(Clone, Copy)]
 struct Converter<'a> {
     text: &'a str,
-}
-
-/// Makes a node from its children. Its span covers theirs, and also `own_span` if that is given.
-fn node(
-    kind: Kind,
-    text: &str,
-    own_span: Option<Span>,
-    children: impl IntoIterator<Item = Converted>,
-) -> Converted {
-    let mut node = Node::new(kind, text, Vec::new());
-    let mut depth = 0;
-    let mut span = own_span;
-    for child in children {
-        let child = child?;
-        depth = depth.max(child.depth + 1);
-        // An empty command or an empty list of parameters has no place in the text.
-        if child.node.span != Span::default() {
-            span = Some(match span {
-                Some(so_far) => covering(so_far, child.node.span),
-                None => child.node.span,
-            });
-        }
-        node.children.push(child.node);
-    }
-    if depth > MAX_DEPTH {
-        return None;
-    }
-    node.span = span.unwrap_or_default();
-    Some(Subtree { node, depth })
+    max_depth: usize,
 }
 
 /// The shortest span that covers two others.
@@ -261,6 +239,36 @@ fn covering(one: Span, other: Span) -> Span {
 }
 
 impl Converter<'_> {
+    /// Makes a node from its children. Its span covers theirs, and also `own_span` if that is given.
+    fn node(
+        self,
+        kind: Kind,
+        text: &str,
+        own_span: Option<Span>,
+        children: impl IntoIterator<Item = Converted>,
+    ) -> Converted {
+        let mut node = Node::new(kind, text, Vec::new());
+        let mut depth = 0;
+        let mut span = own_span;
+        for child in children {
+            let child = child?;
+            depth = depth.max(child.depth + 1);
+            // An empty command or an empty list of parameters has no place in the text.
+            if child.node.span != Span::default() {
+                span = Some(match span {
+                    Some(so_far) => covering(so_far, child.node.span),
+                    None => child.node.span,
+                });
+            }
+            node.children.push(child.node);
+        }
+        if depth > self.max_depth {
+            return None;
+        }
+        node.span = span.unwrap_or_default();
+        Some(Subtree { node, depth })
+    }
+
     /// Makes a node whose text is the token at `name`.
     fn named(
         self,
@@ -268,19 +276,19 @@ impl Converter<'_> {
         name: Span,
         children: impl IntoIterator<Item = Converted>,
     ) -> Converted {
-        node(kind, name.of(self.text), Some(name), children)
+        self.node(kind, name.of(self.text), Some(name), children)
     }
 
     fn command(self, command: &Command) -> Converted {
         match command {
             Command::Assign { place, value } => {
                 let children = [self.place(place), self.expr(value)];
-                node(Kind::Assignment, "", None, children)
+                self.node(Kind::Assignment, "", None, children)
             }
             Command::Call(call) => self.call(Kind::ProcCall, call),
             Command::Block(commands) => {
                 let children = commands.iter().map(|command| self.command(command));
-                node(Kind::Block, "", None, children)
+                self.node(Kind::Block, "", None, children)
             }
             Command::Let(phrase) => self.let_phrase(Kind::LetCommand, phrase, Self::command),
             Command::If(phrase) => self.if_phrase(Kind::IfCommand, phrase, Self::command),
@@ -290,7 +298,7 @@ impl Converter<'_> {
                 body,
             } => {
                 let children = [self.expr(test), self.command(body)];
-                node(Kind::While, "", Some(*keyword), children)
+                self.node(Kind::While, "", Some(*keyword), children)
             }
         }
     }
@@ -305,7 +313,7 @@ impl Converter<'_> {
             .declarations
             .iter()
             .map(|each| self.declaration(each));
-        node(
+        self.node(
             kind,
             "",
             Some(phrase.keyword),
@@ -323,7 +331,7 @@ impl Converter<'_> {
         let mut otherwise = body(self, &phrase.otherwise)?;
         for arm in phrase.arms.iter().rev() {
             let children = [self.expr(&arm.test), body(self, &arm.body), Some(otherwise)];
-            otherwise = node(kind, "", None, children)?;
+            otherwise = self.node(kind, "", None, children)?;
         }
         Some(otherwise)
     }
@@ -343,17 +351,17 @@ impl Converter<'_> {
                 let labels = fields
                     .iter()
                     .map(|Named { name, item }| self.named(Kind::Label, *name, [self.expr(item)]));
-                node(Kind::Record, "", whole, labels)
+                self.node(Kind::Record, "", whole, labels)
             }
             ExprKind::Array(elements) => {
                 let children = elements.iter().map(|element| self.expr(element));
-                node(Kind::Array, "", whole, children)
+                self.node(Kind::Array, "", whole, children)
             }
             ExprKind::Let(phrase) => self.let_phrase(Kind::LetExpression, phrase, Self::expr),
             ExprKind::If(phrase) => self.if_phrase(Kind::IfExpression, phrase, Self::expr),
         };
         if self.is_parenthesised(expr) {
-            node(Kind::Parentheses, "", whole, [inner])
+            self.node(Kind::Parentheses, "", whole, [inner])
         } else {
             inner
         }
@@ -387,7 +395,7 @@ impl Converter<'_> {
             whole = match selector {
                 Selector::Field(name) => self.named(Kind::Field, *name, [Some(whole)])?,
                 Selector::Index(index) => {
-                    node(Kind::Index, "", None, [Some(whole), self.expr(index)])?
+                    self.node(Kind::Index, "", None, [Some(whole), self.expr(index)])?
                 }
             };
         }
@@ -397,11 +405,11 @@ impl Converter<'_> {
     fn call(self, kind: Kind, call: &ast::Call) -> Converted {
         let arguments = call.actuals.iter().map(|actual| match actual {
             Actual::Value(value) => self.expr(value),
-            Actual::Var(place) => node(Kind::VarArgument, "", None, [self.place(place)]),
+            Actual::Var(place) => self.node(Kind::VarArgument, "", None, [self.place(place)]),
             Actual::Proc(name) => self.named(Kind::ProcArgument, *name, []),
             Actual::Func(name) => self.named(Kind::FuncArgument, *name, []),
         });
-        node(kind, call.name.of(self.text), Some(call.span), arguments)
+        self.node(kind, call.name.of(self.text), Some(call.span), arguments)
     }
 
     fn declaration(self, ast::Declaration { name, kind }: &ast::Declaration) -> Converted {
@@ -452,7 +460,7 @@ impl Converter<'_> {
             .result
             .as_ref()
             .map(|written| self.type_expr(written));
-        [node(Kind::Parameters, "", None, parameters)]
+        [self.node(Kind::Parameters, "", None, parameters)]
             .into_iter()
             .chain(result)
     }
@@ -467,7 +475,7 @@ impl Converter<'_> {
                 let fields = fields.iter().map(|Named { name, item }| {
                     self.named(Kind::Label, *name, [self.type_expr(item)])
                 });
-                node(Kind::RecordType, "", Some(*keyword), fields)
+                self.node(Kind::RecordType, "", Some(*keyword), fields)
             }
         }
     }

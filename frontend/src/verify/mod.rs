@@ -63,10 +63,9 @@ impl Warning {
         self.message.contains(operands::ON_LINKS)
     }
 
-    /// Whether the warning is about an ignored field, with no sign that the value was meant for
-    /// another field.
-    pub fn may_be_harmless(&self) -> bool {
-        self.is_about_a_field() && self.message.ends_with(fields::END_WITHOUT_HINT)
+    /// Whether the warning is about an ignored field whose value may be meant for another field.
+    pub fn suggests_other_field(&self) -> bool {
+        self.is_about_a_field() && !self.message.ends_with(fields::END_WITHOUT_HINT)
     }
 }
 

@@ -7,8 +7,6 @@ use super::{Evaluated, Evaluator, ill_typed, undefined};
 use crate::features::Construct;
 use crate::value::Value;
 
-const MAX_CALL_DEPTH: usize = 100_000;
-
 impl<'a> Evaluator<'a, '_> {
     /// Runs a call. The caller must restore the environment afterwards.
     pub(super) fn call(&mut self, call: &'a Node) -> Evaluated<Value<'a>> {
@@ -71,9 +69,6 @@ impl<'a> Evaluator<'a, '_> {
         let [parameters, .., body] = &declaration.children[..] else {
             return ill_typed(call);
         };
-        if self.open_calls.len() == MAX_CALL_DEPTH {
-            return undefined("its calls nest too deep", call);
-        }
         // The search is slow, so it is left out once the answer is known.
         if !self.constructs.contains(Construct::Recursion) && self.is_running(declaration) {
             self.constructs.insert(Construct::Recursion);

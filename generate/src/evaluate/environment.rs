@@ -60,6 +60,8 @@ pub struct Environment<'a> {
     bindings: Vec<Binding<'a>>,
     /// The value of each live constant, variable and value parameter.
     cells: Vec<Value<'a>>,
+    /// The words that those values take.
+    words: u64,
     /// The index of the innermost visible binding.
     innermost: Option<usize>,
     level: usize,
@@ -69,6 +71,7 @@ pub struct Environment<'a> {
 pub struct Checkpoint {
     binding_count: usize,
     cell_count: usize,
+    words: u64,
     innermost: Option<usize>,
     level: usize,
 }
@@ -79,10 +82,16 @@ impl<'a> Environment<'a> {
         self.level
     }
 
+    /// The words that the live constants, variables and value parameters take.
+    pub fn words(&self) -> u64 {
+        self.words
+    }
+
     pub fn checkpoint(&self) -> Checkpoint {
         Checkpoint {
             binding_count: self.bindings.len(),
             cell_count: self.cells.len(),
+            words: self.words,
             innermost: self.innermost,
             level: self.level,
         }
@@ -91,6 +100,7 @@ impl<'a> Environment<'a> {
     pub fn restore(&mut self, checkpoint: Checkpoint) {
         self.bindings.truncate(checkpoint.binding_count);
         self.cells.truncate(checkpoint.cell_count);
+        self.words = checkpoint.words;
         self.innermost = checkpoint.innermost;
         self.level = checkpoint.level;
     }
@@ -136,6 +146,7 @@ impl<'a> Environment<'a> {
 
     /// Puts a value in a new cell, which lives until the current scope ends.
     pub fn allocate(&mut self, value: Value<'a>) -> Entity<'a> {
+        self.words += value.size();
         self.cells.push(value);
         Entity::Stored(Location {
             cell: self.cells.len() - 1,

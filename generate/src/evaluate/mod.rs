@@ -21,10 +21,12 @@ mod environment;
 mod places;
 mod standard;
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
 use tam_frontend::Span;
 use tam_frontend::triangle::syntax::{Kind, Node};
 use tam_machine::hash::HashMap;
-use tam_machine::{Console, InputMode, Word, WordSize};
+use tam_machine::{Config, Console, InputMode, LINK_WORDS, Word, WordSize};
 
 use crate::features::Construct;
 use crate::set::Set;
@@ -32,6 +34,11 @@ use crate::value::{Field, Value};
 use environment::{Entity, Environment};
 pub use standard::is_standard;
 
+/// The causes of a run that passes a limit of its [`Settings`].
+pub const TOO_LONG: &str = "it runs for too long";
+const STORE_FULL: &str = "it needs more words than the store has";
+/// The most phrases that may be in progress at once. Each takes some native stack.
+const MAX_OPEN_PHRASES: u32 = 400_000;
 /// The largest array that a program may declare, in words.
 const MAX_ARRAY_SIZE: u64 = 1 << 22;
 /// The largest value that is recorded, in words. Larger ones are not worth writing in a program.
@@ -83,22 +90,52 @@ impl<'a> FirstValues<'a> {
 /// How to run a program.
 #[derive(Clone, Copy)]
 pub struct Settings {
-    maxint: Word,
+    pub word: WordSize,
     max_phrases: u64,
+    /// The size of the store, which holds the constants, the variables and each call's links.
+    max_words: u64,
+    /// A flag that stops the run once it is set.
+    interrupt: Option<&'static AtomicBool>,
     records_values: bool,
 }
 
 impl Settings {
+    /// The settings for a store of the usual size.
     pub fn new(word: WordSize, max_phrases: u64) -> Settings {
         Settings {
-            maxint: word.maxint(),
+            word,
             max_phrases,
+            max_words: Config::new(word, None).memory.into(),
+            interrupt: None,
             records_values: false,
         }
     }
 
+    /// Sets the size of the store, as `--memory` does.
+    pub fn with_memory(self, words: Option<u32>) -> Settings {
+        Settings {
+            max_words: Config::new(self.word, words).memory.into(),
+            ..self
+        }
+    }
+
+    pub fn with_max_phrases(self, max_phrases: u64) -> Settings {
+        Settings {
+            max_phrases,
+            ..self
+        }
+    }
+
+    pub fn interrupted_by(self, interrupt: Option<&'static AtomicBool>) -> Settings {
+        Settings { interrupt, ..self }
+    }
+
+    pub(crate) fn is_interrupted(self) -> bool {
+        self.interrupt.is_some_and(|flag| flag.load(Relaxed))
+    }
+
     /// Makes the run fill in [`Run::first_values`].
-    pub fn recording_values(self) -> Settings {
+    pub(crate) fn recording_values(self) -> Settings {
         Settings {
             records_values: true,
             ..self
@@ -123,6 +160,7 @@ pub fn run<'a>(program: &'a Node, input: &str, settings: Settings) -> Run<'a> {
         console: Console::new(input.as_bytes(), InputMode::Text, &mut output),
         environment: Environment::default(),
         open_calls: Vec::new(),
+        open_phrases: 0,
         phrases: 0,
         constructs: Set::default(),
         first_values: FirstValues::default(),
@@ -154,6 +192,8 @@ struct Evaluator<'a, 'io> {
     environment: Environment<'a>,
     /// The declaration of each routine that has been called and has not returned.
     open_calls: Vec<&'a Node>,
+    /// How many phrases are being evaluated, each inside the one before.
+    open_phrases: u32,
     phrases: u64,
     constructs: Set<Construct>,
     first_values: FirstValues<'a>,
@@ -164,7 +204,12 @@ impl<'a> Evaluator<'a, '_> {
     fn evaluate(&mut self, node: &'a Node) -> Evaluated<Value<'a>> {
         self.spend(1, node)?;
         self.constructs.note(node);
+        if self.open_phrases == MAX_OPEN_PHRASES {
+            return undefined("its calls nest too deep", node);
+        }
+        self.open_phrases += 1;
         let value = stacker::maybe_grow(STACK_RED_ZONE, STACK_SEGMENT, || self.dispatch(node))?;
+        self.open_phrases -= 1;
         if value != Value::Unset {
             self.record(node, &value);
         }
@@ -173,8 +218,12 @@ impl<'a> Evaluator<'a, '_> {
 
     fn spend(&mut self, phrases: u64, node: &Node) -> Evaluated<()> {
         self.phrases += phrases;
-        if self.phrases > self.settings.max_phrases {
-            return undefined("it runs for too long", node);
+        if self.phrases > self.settings.max_phrases || self.settings.is_interrupted() {
+            return undefined(TOO_LONG, node);
+        }
+        let links = LINK_WORDS as u64 * self.open_calls.len() as u64;
+        if self.environment.words() + links > self.settings.max_words {
+            return undefined(STORE_FULL, node);
         }
         Ok(())
     }
@@ -265,7 +314,7 @@ impl<'a> Evaluator<'a, '_> {
 
     /// An exact result as an Integer, unless it overflows.
     fn checked_integer(&self, exact: i64, node: &Node) -> Evaluated<Value<'a>> {
-        if exact.abs() > self.settings.maxint.into() {
+        if exact.abs() > self.settings.word.maxint().into() {
             return undefined("a number is more than maxint", node);
         }
         Ok(Value::Integer(exact as Word))

@@ -33,7 +33,7 @@ impl<'a> Evaluator<'a, '_> {
         let value = match (place.kind, place.text.as_str()) {
             (Kind::Name, "true") => Value::Boolean(true),
             (Kind::Name, "false") => Value::Boolean(false),
-            (Kind::Name, "maxint") => Value::Integer(self.settings.maxint),
+            (Kind::Name, "maxint") => Value::Integer(self.settings.word.maxint()),
             _ => return None,
         };
         match self.look_up(place) {

@@ -8,7 +8,7 @@ use tam_frontend::triangle::syntax::{Kind, Node, Sort};
 use tam_machine::WordSize;
 
 use crate::nodes::{is_call, is_let, leaf, number};
-use crate::{Case, Choices, print};
+use crate::{Case, Choices, Settings, print};
 
 /// How many nodes a mutation is tried on before the program is given up.
 const MAX_ATTEMPTS: usize = 6;
@@ -61,7 +61,8 @@ const MUTATIONS: [Mutation; 15] = [
     Mutation::ChangeTypeName,
 ];
 
-/// Tries one random mutation on a few nodes, until the program has exactly one error.
+/// Tries one random mutation on a few nodes, until the program has exactly one error. The
+/// program as it was is the twin.
 pub fn wrong_case(program: &Node, choices: &mut Choices<'_>, word: WordSize) -> Option<Case> {
     let mutation = choices.pick(&MUTATIONS);
     let positions: Vec<usize> = program
@@ -75,11 +76,14 @@ pub fn wrong_case(program: &Node, choices: &mut Choices<'_>, word: WordSize) -> 
         let node = mutant.nth_mut(choices.pick(&positions))?;
         mutation.apply(node, program, choices);
         // A mutant that is still right is of no use, so it gets no phrases to run for.
-        if let Ok(case) = Case::new(print::program(&mutant), String::new(), word, 0)
-            && case.rule().is_some()
+        if let Ok(case) = Case::new(
+            print::program(&mutant),
+            String::new(),
+            Settings::new(word, 0),
+        ) && case.rule().is_some()
             && case.error_count() == 1
         {
-            return Some(case);
+            return Some(case.with_twin(print::program(program)));
         }
     }
     None

@@ -1,10 +1,12 @@
 //! The passes that get rid of a declaration, and mend all its uses in the same edit.
 
+use tam_frontend::Span;
 use tam_frontend::triangle::syntax::{Kind, Node, Sort};
+use tam_machine::hash::HashSet;
 
 use super::site::{Edits, Site, no_edits, pruned};
 use super::uses::{is_assignment_to, is_use_of, remove_uses, substitute_argument};
-use crate::nodes::{constant, empty_command};
+use crate::nodes::{constant, empty_command, is_let};
 
 /// For a variable, this many assigned values are tried in its place, and as many that were read.
 const VALUES_TO_TRY: usize = 2;
@@ -21,6 +23,53 @@ enum ValueArguments {
 /// Drops the site's declaration, if it is a child of this node.
 fn drop_declaration(site: Site<'_>, parent: &mut Node) {
     parent.children.retain(|child| !site.is_at(child));
+}
+
+/// If the site is a declaration that nothing uses, drops it with the unused ones before it. It then
+/// tries the nearer half of those, and so on, in case the fault lies in one of them.
+pub fn delete_unused(site: Site<'_>) -> Edits<'_> {
+    if site.node.kind.sort() != Sort::Declaration {
+        return no_edits();
+    }
+    let unused = unused_up_to(site).unwrap_or_default();
+    let counts = std::iter::successors(Some(unused.len()), |count| Some(count / 2));
+    Box::new(counts.take_while(|&count| count > 0).map(move |count| {
+        let dropped = &unused[..count];
+        site.rewritten(|node| {
+            if is_let(node) {
+                node.children.retain(|child| {
+                    child.kind.sort() != Sort::Declaration || !dropped.contains(&child.span)
+                });
+            }
+        })
+    }))
+}
+
+/// The spans of the site's declaration and of earlier ones in its `let`, latest first, that are
+/// unused once those before them in this list have gone. Gives `None` if the site's own is used.
+fn unused_up_to(site: Site<'_>) -> Option<Vec<Span>> {
+    let (siblings, index) = site.root.descendants().find_map(|parent| {
+        let index = parent.children.iter().position(|each| site.is_at(each))?;
+        Some((&parent.children, index))
+    })?;
+    let mut used: HashSet<_> = siblings[index + 1..].iter().flat_map(names_used).collect();
+    if used.contains(site.node.text.as_str()) {
+        return None;
+    }
+    let mut unused = Vec::new();
+    for declaration in siblings[..=index].iter().rev() {
+        if used.contains(declaration.text.as_str()) {
+            used.extend(names_used(declaration));
+        } else {
+            unused.push(declaration.span);
+        }
+    }
+    Some(unused)
+}
+
+fn names_used(phrase: &Node) -> impl Iterator<Item = &str> {
+    let uses = phrase.descendants().filter(|node| node.kind.refers());
+    uses.map(|node| node.text.as_str())
 }
 
 /// Drops a declaration and all that uses it.

@@ -2,6 +2,7 @@
 
 use tam_frontend::triangle::syntax::{Kind, Node, Sort};
 
+use super::declarations::delete_unused;
 use super::search::runs_to_delete;
 use super::site::{Edits, Site, no_edits};
 use crate::nodes::{
@@ -16,21 +17,15 @@ fn is_small(node: &Node) -> bool {
     node.descendants().nth(MAX_SMALL_NODES).is_none()
 }
 
-/// Deletes some commands of a block or declarations of a `let`, or empties a body or a branch.
+/// Deletes some commands of a block or some unused declarations, or empties a body or a branch.
 pub fn delete(site: Site<'_>) -> Edits<'_> {
     let node = site.node;
-    let list_length = match node.kind {
-        Kind::Block => node.children.len(),
-        Kind::LetCommand | Kind::LetExpression => node.children.len() - 1,
-        _ => 0,
-    };
-    let shortened = runs_to_delete(list_length).map(|run| {
-        let mut shortened = node.clone();
-        shortened.children.drain(run);
-        shortened
-    });
     if node.kind == Kind::Block {
-        return site.replaced_by_each(shortened);
+        return site.replaced_by_each(runs_to_delete(node.children.len()).map(|run| {
+            let mut shortened = node.clone();
+            shortened.children.drain(run);
+            shortened
+        }));
     }
     let emptied = (0..node.children.len())
         .filter(|&index| node.children[index].kind.sort() == Sort::Command)
@@ -39,7 +34,7 @@ pub fn delete(site: Site<'_>) -> Edits<'_> {
             emptied.children[index] = empty_command();
             emptied
         });
-    site.replaced_by_each(shortened.chain(emptied))
+    Box::new(delete_unused(site).chain(site.replaced_by_each(emptied)))
 }
 
 /// Replaces a phrase with one of its own parts, the smallest first: `a + b` becomes `a`.

@@ -12,7 +12,6 @@ use std::ops::ControlFlow;
 
 use tam_frontend::triangle::lex::tokens;
 use tam_frontend::triangle::syntax::{self, Kind, Node};
-use tam_machine::WordSize;
 use tam_machine::hash::HashSet;
 
 use super::search::{Judge, find_failing, shorter_inputs};
@@ -82,14 +81,14 @@ fn weight(node: &Node) -> u64 {
 struct Draft {
     tree: Node,
     input: String,
-    /// The position of the node that was edited, or 0 for an edit of the whole case.
-    position: usize,
+    /// The turn of the edited node in [`users_first`], or 0 for an edit of the whole case.
+    turn: usize,
 }
 
 /// A draft that has gone to the judge.
 struct Offer {
     hash: u64,
-    position: usize,
+    turn: usize,
 }
 
 /// Which drafts may replace the best case.
@@ -101,7 +100,7 @@ enum Accept {
 
 struct Reducer<'j> {
     judge: &'j mut dyn Judge<Case>,
-    word: WordSize,
+    settings: Settings,
     /// The smallest case so far that the compiler fails.
     best: Case,
     /// The hash of each source and input that needs no second try.
@@ -111,7 +110,7 @@ struct Reducer<'j> {
 
 /// Reduces a case that the compiler fails. The result is `None` if the case cannot be parsed, or if
 /// the compiler passes it once it is laid out afresh.
-pub fn by_tree(case: &Case, word: WordSize, judge: &mut dyn Judge<Case>) -> Option<Case> {
+pub fn by_tree(case: &Case, settings: Settings, judge: &mut dyn Judge<Case>) -> Option<Case> {
     let tree = syntax::parse(&case.source)?;
     let tidy = Case {
         source: print::program(&tree),
@@ -125,7 +124,7 @@ pub fn by_tree(case: &Case, word: WordSize, judge: &mut dyn Judge<Case>) -> Opti
     }
     let mut reducer = Reducer {
         judge,
-        word,
+        settings,
         best: tidy,
         tried: HashSet::default(),
         hasher: RandomState::new(),
@@ -133,6 +132,23 @@ pub fn by_tree(case: &Case, word: WordSize, judge: &mut dyn Judge<Case>) -> Opti
     // If the judge ends the reduction early, the best case so far is still the answer.
     let _ = reducer.reduce();
     Some(reducer.best)
+}
+
+/// Each node with its position, in the order in which a pass visits them: a phrase before its
+/// parts, and those from last to first. The uses of a name thus come before its declaration, so a
+/// routine whose calls have gone is dropped before any work is spent on its body.
+fn users_first(root: &Node) -> Vec<(usize, &Node)> {
+    let mut order = Vec::new();
+    let mut pending = vec![(0, root)];
+    while let Some((position, node)) = pending.pop() {
+        order.push((position, node));
+        let mut next = position + 1;
+        for child in &node.children {
+            pending.push((next, child));
+            next += child.descendants().count();
+        }
+    }
+    order
 }
 
 /// Whether a candidate is right if the best case is, or else breaks the same rule no more often.
@@ -171,7 +187,7 @@ impl Reducer<'_> {
             .map(|renamed| Draft {
                 tree: renamed,
                 input: input.clone(),
-                position: 0,
+                turn: 0,
             });
         let adopted = self.adopt_first_failing(drafts, Accept::AnySize)?;
         ControlFlow::Continue(adopted.is_some())
@@ -189,7 +205,7 @@ impl Reducer<'_> {
                 .map(|input| Draft {
                     tree: tree.clone(),
                     input,
-                    position: 0,
+                    turn: 0,
                 });
             match self.adopt_first_failing(drafts, Accept::OnlySmaller)? {
                 Some(_) => has_changed = true,
@@ -199,18 +215,20 @@ impl Reducer<'_> {
     }
 
     /// Takes a pass once through the tree, and says whether the program has changed. After an edit,
-    /// the pass goes on from the same position in the new tree.
+    /// the pass goes on from the same turn in the new tree.
     fn run_pass(&mut self, pass: Pass) -> ControlFlow<(), bool> {
         let mut has_changed = false;
         let mut start = 0;
         while let Some(root) = syntax::parse(&self.best.source) {
             let input = &self.best.input.clone();
             // A wrong program has a run of 0 phrases, and so no values.
-            let settings = Settings::new(self.word, self.best.phrases).recording_values();
-            let first_values = evaluate::run(&root, input, settings).first_values;
+            let settings = self.settings.with_max_phrases(self.best.phrases);
+            let first_values =
+                evaluate::run(&root, input, settings.recording_values()).first_values;
 
-            let nodes = root.descendants().enumerate().skip(start);
-            let drafts = nodes.flat_map(|(position, node)| {
+            let visits = users_first(&root).into_iter().enumerate().skip(start);
+            let visits = visits.take_while(|_| !settings.is_interrupted());
+            let drafts = visits.flat_map(|(turn, (position, node))| {
                 let site = Site {
                     root: &root,
                     node,
@@ -220,19 +238,19 @@ impl Reducer<'_> {
                 pass(site).map(move |tree| Draft {
                     tree,
                     input: input.clone(),
-                    position,
+                    turn,
                 })
             });
-            let Some(position) = self.adopt_first_failing(drafts, Accept::OnlySmaller)? else {
+            let Some(turn) = self.adopt_first_failing(drafts, Accept::OnlySmaller)? else {
                 break;
             };
             has_changed = true;
-            start = position;
+            start = turn;
         }
         ControlFlow::Continue(has_changed)
     }
 
-    /// Makes the first draft that the compiler fails the new best case, and gives its position.
+    /// Makes the first draft that the compiler fails the new best case, and gives its turn.
     fn adopt_first_failing(
         &mut self,
         drafts: impl Iterator<Item = Draft>,
@@ -243,31 +261,30 @@ impl Reducer<'_> {
             Accept::AnySize => None,
         };
         let max_phrases = 2 * self.best.phrases + SPARE_PHRASES;
+        let settings = self.settings.with_max_phrases(max_phrases);
         let mut offers = Vec::new();
-        let candidates = drafts.filter_map(
-            |Draft {
-                 tree,
-                 input,
-                 position,
-             }| {
-                let source = print::program(&tree);
-                if size_to_beat.is_some_and(|bound| Size::of(&tree, &source, &input) >= bound) {
-                    return None;
-                }
-                let hash = self.hasher.hash_one((&source, &input));
-                let is_new = self.tried.insert(hash);
-                if !is_new {
-                    return None;
-                }
-                let case = Case::new(source, input, self.word, max_phrases).ok()?;
-                if !is_same_kind(&case, &self.best) {
-                    return None;
-                }
-                offers.push(Offer { hash, position });
-                Some(case)
-            },
-        );
+        let drafts = drafts.take_while(|_| !settings.is_interrupted());
+        let candidates = drafts.filter_map(|Draft { tree, input, turn }| {
+            let source = print::program(&tree);
+            if size_to_beat.is_some_and(|bound| Size::of(&tree, &source, &input) >= bound) {
+                return None;
+            }
+            let hash = self.hasher.hash_one((&source, &input));
+            let is_new = self.tried.insert(hash);
+            if !is_new {
+                return None;
+            }
+            let case = Case::new(source, input, settings).ok()?;
+            if !is_same_kind(&case, &self.best) {
+                return None;
+            }
+            offers.push(Offer { hash, turn });
+            Some(case)
+        });
         let Some(failing) = find_failing(self.judge, candidates)? else {
+            if settings.is_interrupted() {
+                return ControlFlow::Break(());
+            }
             return ControlFlow::Continue(None);
         };
 
@@ -281,7 +298,7 @@ impl Reducer<'_> {
         for offer in &offers[adopted + 1..] {
             self.tried.remove(&offer.hash);
         }
-        ControlFlow::Continue(Some(offers[adopted].position))
+        ControlFlow::Continue(Some(offers[adopted].turn))
     }
 
     fn best_size(&self) -> Option<Size> {

@@ -18,6 +18,7 @@ use super::record::{Node, NodeId, NodeKind};
 use super::repair::{self, Effort, Repair};
 use super::study::Study;
 use super::transplant::{self, Transplant};
+use super::trials::Trials;
 
 /// Repairs are tried early at this many of the verifier's warnings.
 const WARNINGS_TRIED_EARLY: usize = 3;
@@ -97,6 +98,29 @@ impl<'a> Evidence<'a> {
         }
         let &(id, _) = self.last_run(at)?;
         self.study.counterpart(id)
+    }
+
+    /// The warnings of a value that seems to be in the wrong field, if the object gives the right
+    /// result once all those values are moved.
+    pub fn misplaced_fields(&self) -> Vec<&Warning> {
+        let warnings = self.warnings.iter();
+        let misplaced: Vec<_> = warnings
+            .filter(|each| each.suggests_other_field())
+            .collect();
+        if misplaced.is_empty() {
+            return misplaced;
+        }
+        let mended = self.study.codes().object.edited(|code| {
+            for warning in &misplaced {
+                let instruction = &mut code[warning.at.index()];
+                std::mem::swap(&mut instruction.n, &mut instruction.d);
+            }
+        });
+        if Trials::new(self.study, repair::FULL_BUDGET).gives_result(&mended) {
+            misplaced
+        } else {
+            Vec::new()
+        }
     }
 
     /// Searches for repairs, and gives those that are cures, best first.

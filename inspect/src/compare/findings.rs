@@ -41,10 +41,9 @@ impl Observation {
 pub enum Confidence {
     /// The suspect is only a guess.
     Low,
-    /// The runs were seen to differ at the suspect.
+    /// The runs were seen to differ at the suspect, or it has run and names a link word.
     Medium,
-    /// A transplant or a repair makes the runs do the same actions, or an instruction has run that
-    /// the verifier knows to be wrong.
+    /// With the suspect mended, the object was seen to give the reference's result.
     High,
 }
 
@@ -65,7 +64,8 @@ pub struct Suspect {
 #[derive(Clone, Copy)]
 pub struct Counterpart {
     pub at: CodeAddress,
-    pub step: u64,
+    /// `None` if only the listings show that this is the suspect's partner.
+    pub step: Option<u64>,
 }
 
 /// All that was found out about two programs on one input.

@@ -103,7 +103,7 @@ impl Item {
         Some(Gist { op, r, n, d })
     }
 
-    fn primitive(&self) -> Option<Primitive> {
+    pub fn primitive(&self) -> Option<Primitive> {
         match self.builtin? {
             Builtin::Primitive(primitive) => Some(primitive),
             Builtin::Subr(_) => None,

@@ -158,11 +158,13 @@ pub fn diagnose(
         None => BTreeMap::new(),
     };
     let parting = study.describe_parting();
-    let suspects = ranking::suspects(&study, differences);
+    let suspects = ranking::suspects(&study, differences, &sites);
 
-    // What the runs showed overrides what the listings suggest.
+    // Runs that have gone different ways can pair actions by chance, so the listings come first.
     let alignment = study.alignment;
-    sites.extend(alignment.unambiguous_sites());
+    for (&site, &partner) in alignment.unambiguous_sites() {
+        sites.entry(site).or_insert(partner);
+    }
     Ok(Comparison {
         results,
         parting: Some(parting),

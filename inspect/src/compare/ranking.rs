@@ -6,7 +6,7 @@
 //! ```text
 //! 1  a transplant of one group of hunks
 //! 2  a cure
-//! 3  a definite warning of the verifier, about an instruction that has run
+//! 3  a warning of the verifier that a trial bears out, or that names a link word
 //! 4  a transplant of a few groups
 //! 5  the first cause on the trail
 //! 6  any other warning
@@ -16,7 +16,7 @@
 //! A transplant shows only which hunk is wrong. So in the first rank, other evidence is used to
 //! pick the instruction within the hunk, and to say what is wrong with it.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use tam_frontend::verify::Warning;
 use tam_machine::hash::HashSet;
@@ -30,6 +30,7 @@ use super::record::Node;
 use super::repair::{Effort, Repair};
 use super::study::Study;
 use super::transplant::Transplant;
+use crate::Image;
 use crate::show::counted;
 
 const MAX_SUSPECTS: usize = 3;
@@ -38,18 +39,24 @@ const MAX_PRECISE_HUNK: usize = 3;
 /// Missing or extra code in no more places than this may not be a template at all.
 const MAX_CHANCE_PLACES: usize = 2;
 
-/// The suspects, likeliest first.
-pub fn suspects(study: &Study<'_>, differences: Option<Differences<'_>>) -> Vec<Suspect> {
+/// The suspects, likeliest first. `sites` has the partners that the listings are sure of.
+pub fn suspects(
+    study: &Study<'_>,
+    differences: Option<Differences<'_>>,
+    sites: &BTreeMap<CodeAddress, CodeAddress>,
+) -> Vec<Suspect> {
     let evidence = Evidence::gather(study, differences);
     let (one_group, few_groups) = match &evidence.transplant {
         Some(transplant) if transplant.is_one_group => (Some(transplant), None),
         other => (None, other.as_ref()),
     };
-    let (definite, doubtful): (Vec<_>, Vec<_>) = evidence
+    let (on_links, doubtful): (Vec<_>, Vec<_>) = evidence
         .warnings
         .iter()
-        .partition(|warning| evidence.is_definite(warning));
-    let definite = evidence.suspect_from_warnings(&definite, Confidence::High);
+        .partition(|warning| evidence.has_run_on_links(warning));
+    let definite = evidence
+        .suspect_from_warnings(&evidence.misplaced_fields(), Confidence::High)
+        .or_else(|| evidence.suspect_from_warnings(&on_links, Confidence::Medium));
     let doubtful = evidence.suspect_from_warnings(&doubtful, Confidence::Low);
     let (causes, symptoms): (Vec<_>, Vec<_>) =
         evidence.leads.iter().partition(|lead| lead.is_cause());
@@ -81,13 +88,30 @@ pub fn suspects(study: &Study<'_>, differences: Option<Differences<'_>>) -> Vec<
     for rival in suspects.iter_mut().skip(1) {
         rival.confidence = Confidence::Low;
     }
+    for suspect in &mut suspects {
+        if let Some(&partner) = sites.get(&suspect.at) {
+            correct_counterpart(suspect, partner, study.programs.reference);
+        }
+    }
     suspects
+}
+
+/// Replaces a counterpart that is on another line than the suspect's partner in the listings. Runs
+/// that have gone different ways can pair steps by chance.
+fn correct_counterpart(suspect: &mut Suspect, partner: CodeAddress, reference: &Image) {
+    let line = |counterpart: Counterpart| reference.line(counterpart.at);
+    if suspect.counterpart.and_then(line) != reference.line(partner) {
+        suspect.counterpart = Some(Counterpart {
+            at: partner,
+            step: None,
+        });
+    }
 }
 
 fn counterpart_at(node: Node) -> Counterpart {
     Counterpart {
         at: node.at,
-        step: node.step.into(),
+        step: Some(node.step.into()),
     }
 }
 
@@ -158,7 +182,10 @@ impl Evidence<'_> {
         if let Some(warned) = warned
             && transplant.replaced.contains(&warned.at)
         {
-            return warned.clone();
+            return Suspect {
+                confidence: Confidence::High,
+                ..warned.clone()
+            };
         }
         // In a precise hunk, a cure that is not the reference's code gives the result by luck.
         let cure_in_hunk = cures.iter().find(|cure| {
@@ -276,11 +303,9 @@ impl Evidence<'_> {
         self.suspect(at, Confidence::High, message)
     }
 
-    /// Whether a warning shows what is wrong with its own instruction, and that has run.
-    fn is_definite(&self, warning: &Warning) -> bool {
-        let is_about_itself = warning.is_about_link_words()
-            || (warning.is_about_a_field() && !warning.may_be_harmless());
-        is_about_itself && self.first_step(warning.at).is_some()
+    /// Whether a warning is about an instruction that names a link word, and has run.
+    fn has_run_on_links(&self, warning: &Warning) -> bool {
+        warning.is_about_link_words() && self.first_step(warning.at).is_some()
     }
 
     /// The suspect of rank 3 or 6: of these warnings, the one whose instruction ran first.

@@ -201,6 +201,8 @@ impl Recorder<'_> {
         self.record.add_node(Node {
             from: operands.last.node,
             with: operands.previous.node,
+            // This step was never completed, and so has not been counted.
+            step: self.record.steps + 1,
             ..self.blank(NodeKind::Move, at)
         });
     }

@@ -22,7 +22,7 @@ use super::variants::variants;
 /// Verifying an instruction takes as long as this many steps.
 const VERIFYING_COST: u64 = 30;
 /// The steps that the search may take, for each [`Effort`].
-const FULL_BUDGET: u64 = 200_000_000;
+pub const FULL_BUDGET: u64 = 200_000_000;
 const BRIEF_BUDGET: u64 = 30_000_000;
 
 /// How hard to look for a repair.

@@ -100,8 +100,8 @@ impl Suspect {
     /// gives the object's calls.
     fn context(&self, programs: Both<&Image>, input: &str, memory: Option<u32>) -> String {
         if let Some(Counterpart { at, step }) = self.counterpart {
-            let calls = calls_before(programs.reference, input, memory, step);
-            place_in_reference(programs.reference, at) + &calls
+            let calls = step.map(|step| calls_before(programs.reference, input, memory, step));
+            place_in_reference(programs.reference, at) + &calls.unwrap_or_default()
         } else if let Some(step) = self.step {
             calls_before(programs.object, input, memory, step)
         } else {

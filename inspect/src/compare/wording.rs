@@ -215,7 +215,7 @@ impl Study<'_> {
         headlines.dedup();
         let what = match headlines[..] {
             [only] => only,
-            _ => "this code is wrong",
+            _ => self.describe_replacement(&transplant.instructions),
         };
         let extent = if transplant.places.len() == 1 {
             "here"
@@ -223,6 +223,20 @@ impl Study<'_> {
             "in each such place"
         };
         format!("{what}{sides}; with the reference's code {extent}, the result is right")
+    }
+
+    /// The headline for a hunk that differs in several ways.
+    fn describe_replacement(&self, instructions: &Both<Vec<CodeAddress>>) -> &'static str {
+        let last_op = |side| self.op(side, *instructions[side].last()?);
+        match (last_op(Side::Reference), last_op(Side::Object)) {
+            (Some(Op::Store | Op::StoreI), Some(Op::Load | Op::LoadI)) => {
+                "this loads where it should store"
+            }
+            (Some(Op::Load | Op::LoadI), Some(Op::Store | Op::StoreI)) => {
+                "this stores where it should load"
+            }
+            _ => "this code is wrong",
+        }
     }
 
     /// Quotes the two sides of a hunk, after a colon. This is empty if they read the same.

@@ -16,6 +16,10 @@ const FIRST_EXTRA_PRIMITIVE: Word = Primitive::ALL.len() as Word + 1;
 /// The book leaves this op unused, and the `dense` format gives it to `PUSH`.
 const UNUSED_OP: Word = 9;
 
+/// The hint for an instruction that the machine lacks.
+pub const EXTENSION_HINT: &str = "if this is a course's own extension, `--interpreter` lets \
+    `tam test` and `tam mark` run the code on that course's interpreter";
+
 pub fn hints(program: &Image, machine: &Machine<'_>, stop: Stop) -> Vec<String> {
     // This mistake is so likely that any other hint would mislead.
     if let Some(hint) = comparison_without_size(program, machine, stop) {
@@ -97,10 +101,7 @@ fn remedy(program: &Image, machine: &Machine<'_>, stop: Stop) -> Option<&'static
         Stop::InvalidCodeAddress | Stop::InvalidDataAddress { .. } | Stop::StackTooLow { .. } => {
             remedy_for_wild_address(program.kind)
         }
-        _ if may_be_an_extension(stop) && program.object_format().is_some() => {
-            "if this is a course's own extension, `--interpreter` lets `tam test` and `tam mark` \
-             run the code on that course's interpreter"
-        }
+        _ if may_be_an_extension(stop) && program.object_format().is_some() => EXTENSION_HINT,
         Stop::StepLimit => "`--max-steps` sets the limit",
         Stop::Timeout => {
             "`--timeout` sets the limit; `--sanitize` finds an unset variable or a wild index, \

@@ -8,4 +8,5 @@ pub mod values;
 
 pub use calls::calls_in;
 pub use finding::finding;
+pub use hints::EXTENSION_HINT;
 pub use stop::{odd_halt, stop};

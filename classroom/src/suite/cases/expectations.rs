@@ -35,7 +35,19 @@ pub fn read(subject: &Subject, case: &Case, rules: &Rules) -> Result<Expected> {
         Some(path) => read_status(&path, rules)?,
         None => Expected::only(End::HALTED),
     };
-    Ok(Expected { output, ..status })
+    let twin = match subject.file(case, Role::Twin) {
+        Some(path) if status.end == End::Rejected => Some(files::read_text(&path)?),
+        Some(path) if !rules.bless => {
+            let why = "only a case whose status is `rejected` has a twin";
+            return Err(files::failure("use", &path, why));
+        }
+        _ => None,
+    };
+    Ok(Expected {
+        output,
+        twin,
+        ..status
+    })
 }
 
 fn read_status(path: &Path, rules: &Rules) -> Result<Expected> {

@@ -13,16 +13,19 @@ pub enum Role {
     Input,
     Output,
     Status,
+    /// A legal source that is much like a program which must be rejected.
+    Twin,
 }
 
 impl Role {
-    pub(super) const ALL: [Role; 3] = [Role::Input, Role::Output, Role::Status];
+    pub(super) const ALL: [Role; 4] = [Role::Input, Role::Output, Role::Status, Role::Twin];
 
     pub(super) fn extension(self) -> &'static str {
         match self {
             Role::Input => "in",
             Role::Output => "out",
             Role::Status => "status",
+            Role::Twin => "twin",
         }
     }
 }

@@ -4,7 +4,9 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use tam_engine::{LoadOptions, RunOptions};
+use tam_generate::Settings;
 
+use crate::host::signals;
 use crate::host::template::Template;
 use crate::suite::verdict::Leniency;
 
@@ -44,5 +46,12 @@ impl Rules {
         options.timeout.get_or_insert(DEFAULT_TIME);
         options.max_output.get_or_insert(output);
         options
+    }
+
+    /// The settings for running a source on the evaluator, for at most so many phrases.
+    pub(crate) fn evaluation(&self, max_phrases: u64) -> Settings {
+        Settings::new(self.loading.word, max_phrases)
+            .with_memory(self.running.memory)
+            .interrupted_by(signals::flag())
     }
 }

@@ -21,7 +21,7 @@ const MAX_PHRASES: u64 = 5_000_000;
 pub struct Coverage {
     /// What each case in standard Triangle runs.
     cases: Vec<Set<Construct>>,
-    /// How many cases are not in standard Triangle.
+    /// How many cases are not in standard Triangle, or have too deep a tree.
     left_out: usize,
 }
 
@@ -46,7 +46,7 @@ fn of_subject(subject: &Subject, rules: &Rules) -> Option<Vec<Set<Construct>>> {
             Some(path) => files::read_text(&path).ok()?,
             None => String::new(),
         };
-        let constructs = constructs_run(&source, &input, rules.loading.word, MAX_PHRASES);
+        let constructs = constructs_run(&source, &input, rules.evaluation(MAX_PHRASES))?;
         // The features after `Spelling` are kinds of error. An error that the case does not expect
         // means that the source is in a course's own language.
         let has_error = constructs
@@ -122,7 +122,7 @@ impl Coverage {
         }
         if self.left_out > 0 {
             text += &format!(
-                "left out, since they are not standard Triangle: {}\n",
+                "left out, since they nest too deep or are not standard Triangle: {}\n",
                 counted(self.left_out, "case")
             );
         }

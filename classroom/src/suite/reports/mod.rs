@@ -7,7 +7,7 @@
 pub mod coverage;
 pub mod feedback;
 pub mod page;
-mod patterns;
+pub(crate) mod patterns;
 pub mod score;
 pub mod sheets;
 pub mod spreadsheet;

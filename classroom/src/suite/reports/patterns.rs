@@ -4,9 +4,15 @@
 //! class, a case that most fail in the same way says more about the case, or about the code that
 //! they all started from, than about any student.
 
+use tam_inspect::explain::EXTENSION_HINT;
 use tam_inspect::show::counted;
 
 use crate::suite::result::{CaseResult, Marked};
+use crate::suite::verdict::{End, Verdict};
+
+/// The advice on a compiler that crashes on most of the wrong programs.
+pub const THROWS_ERRORS: &str = "the compiler crashes on most wrong programs; if it reports errors \
+    by throwing exceptions, `--rejection REGEX` says which of them are rejections";
 
 /// How many submissions must fail alike for that to be a pattern, unless the class is smaller.
 /// Fewer may well have made the same mistake by chance.
@@ -63,7 +69,30 @@ pub fn class_notes(submissions: &[Marked]) -> Vec<String> {
             "only trailing white space differs in {failures}; `--ignore-trailing-space` ignores it"
         ));
     }
+
+    let names = |has_trait: fn(&[CaseResult]) -> bool| {
+        let chosen = ran.iter().filter(|marked| has_trait(&marked.results));
+        let names: Vec<_> = chosen.map(|marked| marked.name.as_str()).collect();
+        (!names.is_empty()).then(|| listed(names.into_iter()))
+    };
+    notes.extend(names(mostly_crashes_on_errors).map(|names| format!("{names}: {THROWS_ERRORS}")));
+    notes.extend(names(may_need_interpreter).map(|names| {
+        format!("{names}: the code has an instruction that the machine lacks; {EXTENSION_HINT}")
+    }));
     notes
+}
+
+/// Whether a compiler has crashed on more wrong programs than it has rejected.
+pub fn mostly_crashes_on_errors(results: &[CaseResult]) -> bool {
+    let verdicts = || results.iter().map(|result| &result.verdict);
+    let crashes = verdicts().filter(|each| each.is_crash_for_rejection());
+    let rejections = verdicts().filter(|&each| *each == Verdict::Passed(End::Rejected));
+    crashes.count() > rejections.count()
+}
+
+fn may_need_interpreter(results: &[CaseResult]) -> bool {
+    let mut evidence = results.iter().filter_map(|each| each.evidence.as_ref());
+    evidence.any(|evidence| evidence.may_need_interpreter)
 }
 
 /// Groups the items that have the same key, in the order of each group's first item. An item with

@@ -202,6 +202,24 @@ impl Sheet<'_> {
             .map_err(|error| error.into_error().into())
     }
 
+    /// A sheet for Moodle's import of grades. Moodle matches the names letter by letter, so they are
+    /// written as they are, and must have passed [`may_be_formula`](super::spreadsheet::may_be_formula).
+    /// With no weights, a score is the number of cases passed.
+    pub fn moodle(&self) -> csv::Result<Vec<u8>> {
+        let mut sheet = csv::Writer::from_writer(Vec::new());
+        sheet.write_record(["submission", "score"])?;
+        for marked in self.submissions {
+            let score = match score::total(self.folders, marked) {
+                Some(total) => rounded(total.earned).to_string(),
+                None => marked.passed().to_string(),
+            };
+            sheet.write_record([&marked.name, &score])?;
+        }
+        sheet
+            .into_inner()
+            .map_err(|error| error.into_error().into())
+    }
+
     fn csv_headings(&self) -> Vec<String> {
         let mut headings =
             Vec::from(["submission", "passed", "failed", "problem"].map(String::from));

@@ -39,13 +39,22 @@ pub fn as_text(cell: &str) -> String {
     // In a locale where `;` separates the fields, our quotes protect nothing, since they are not at
     // the start of a field. So any piece may become a cell of its own.
     for (index, piece) in cell.split_inclusive([';', '\n']).enumerate() {
-        let start = piece.trim_start_matches(['"', ' ']);
-        if index > 0 && start.starts_with(['=', '+', '-', '@']) {
+        if index > 0 && starts_formula(piece) {
             text.push('\'');
         }
         text += piece;
     }
     text
+}
+
+/// Whether a spreadsheet might run some of a cell that is written as it is.
+pub fn may_be_formula(cell: &str) -> bool {
+    cell.split([';', '\n', '\r', '\t']).any(starts_formula)
+}
+
+fn starts_formula(piece: &str) -> bool {
+    let start = piece.trim_start_matches(['"', ' ']);
+    start.starts_with(['=', '+', '-', '@'])
 }
 
 /// Whether a spreadsheet shows and saves this number just as it is. From 12 digits on, it would use

@@ -8,6 +8,7 @@ use serde_json::json;
 use tam_inspect::show::{Colour, Palette, grouped, harmless, indented, time};
 
 use super::coverage::Coverage;
+use super::patterns::{THROWS_ERRORS, mostly_crashes_on_errors};
 use super::spreadsheet::{BYTE_ORDER_MARK, as_text};
 use crate::suite::result::CaseResult;
 use crate::suite::verdict::Verdict;
@@ -46,6 +47,10 @@ impl Summary {
         for problem in &self.problems {
             let label = palette.paint(Colour::Yellow, "PROBLEM");
             let _ = writeln!(text, "{label} {}", harmless(problem));
+        }
+        if mostly_crashes_on_errors(&self.results) {
+            let label = palette.paint(Colour::Cyan, "NOTE");
+            let _ = writeln!(text, "{label} {THROWS_ERRORS}");
         }
         if let Some(coverage) = &self.coverage {
             text += &coverage.text();

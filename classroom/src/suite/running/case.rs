@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use tam_engine::internal::ProgramInternals;
+use tam_inspect::explain::EXTENSION_HINT;
 use tam_inspect::output;
 
 use super::observe::{Attempt, MAX_WARNINGS, Task};
@@ -11,8 +12,9 @@ use super::{bless, clue};
 use crate::failure::{Failure, Result};
 use crate::host::files;
 use crate::host::process::Obstacle;
+use crate::suite::cases::discover::Role;
 use crate::suite::cases::expectations;
-use crate::suite::result::{CaseResult, Clue, Cost, Evidence, Quality};
+use crate::suite::result::{CaseFiles, CaseResult, Caution, Clue, Cost, Evidence, Quality};
 use crate::suite::toolchain::reference::{Baseline, Reference};
 use crate::suite::verdict::{End, Expected, Observed, Verdict, judge};
 
@@ -74,6 +76,13 @@ impl<'a> Trial<'a> {
                 Err(failure) => return Ok(self.unreadable(failure)),
             };
         }
+        if verdict == Verdict::Passed(End::Rejected) {
+            let compiler = self.tools.compiler.filter(|_| self.prepared.is_theirs());
+            if let Some(objection) = self.objection_to_twin(compiler, expected)? {
+                verdict = Verdict::TwinRefused;
+                observed.explanation = objection;
+            }
+        }
 
         let baseline = match self.reference() {
             Some(reference) => {
@@ -85,7 +94,8 @@ impl<'a> Trial<'a> {
         if result.passed() {
             result.quality = self.quality(&observed, baseline).map(Box::new);
         } else {
-            result.evidence = Some(Box::new(self.evidence(task, &observed, baseline)?));
+            let evidence = self.evidence(task, &observed, &result.verdict, baseline)?;
+            result.evidence = Some(Box::new(evidence));
         }
         result.note = observed.note;
         Ok(result)
@@ -136,7 +146,7 @@ impl<'a> Trial<'a> {
             ..self.attempt()
         };
         let observed = attempt.observe(task)?;
-        let passes = match judge(task.expected, &observed, &rules.leniency) {
+        let mut passes = match judge(task.expected, &observed, &rules.leniency) {
             // Our compiler words its errors in its own way.
             Verdict::WrongMessage(_) if is_our_own => Some(true),
             // Our compiler knows only standard Triangle, and the course may have extended it.
@@ -146,6 +156,13 @@ impl<'a> Trial<'a> {
             } if is_our_own => None,
             verdict => Some(verdict.is_pass()),
         };
+        if passes == Some(true) {
+            let objection = self.objection_to_twin(reference.compiler(), task.expected)?;
+            if objection.is_some() {
+                // To our own compiler, a twin in a course's own language is no legal program.
+                passes = (!is_our_own).then_some(false);
+            }
+        }
         let cost = match prepared.accepted(&rules.leniency) {
             Some(code) if passes == Some(true) => Some(Cost::of(code, &observed)),
             _ => None,
@@ -164,7 +181,10 @@ impl<'a> Trial<'a> {
             .verify()
             .iter()
             .take(MAX_WARNINGS)
-            .map(|warning| clue::describe(code, warning))
+            .map(|warning| Caution {
+                text: clue::describe(code, warning),
+                is_harmless: warning.is_about_a_field(),
+            })
             .collect();
         Some(Quality {
             cost: Cost::of(code, observed),
@@ -177,13 +197,18 @@ impl<'a> Trial<'a> {
         &self,
         task: Task<'_>,
         observed: &Observed<'_>,
+        verdict: &Verdict,
         baseline: Baseline,
     ) -> Result<Evidence> {
         let mut evidence = Evidence {
             messages: observed.messages().collect::<Vec<_>>().join("\n"),
             reference_passes: baseline.passes,
+            files: Some(self.files()),
             ..Evidence::default()
         };
+        if task.expected.end == End::Rejected && observed.end != End::Rejected {
+            evidence.broken_rule = self.broken_rule().filter(|_| self.prepared.is_theirs());
+        }
         match observed.end {
             End::Ran(_) => {
                 if let Some(wanted) = &task.expected.output {
@@ -191,14 +216,45 @@ impl<'a> Trial<'a> {
                     let diff = output::diff(wanted, &observed.output, ignore_trailing_space);
                     evidence.diff = diff.unwrap_or_default();
                 }
-                evidence.clue = self.clue(task)?;
+                evidence.may_need_interpreter = observed.may_need_interpreter();
+                if !evidence.may_need_interpreter {
+                    evidence.clue = self.clue(task)?;
+                } else if self.tools.submission.is_some() {
+                    // The hint is for the teacher, who gets it as a note.
+                    let lines = evidence.messages.lines();
+                    let kept: Vec<_> = lines
+                        .filter(|line| !line.contains(EXTENSION_HINT))
+                        .collect();
+                    evidence.messages = kept.join("\n");
+                }
             }
-            End::Rejected | End::CompilerCrashed => {
-                evidence.first_error = self.prepared.first_error()
+            // The error on the program itself is not why such a case fails.
+            End::Rejected if *verdict == Verdict::TwinRefused => {}
+            End::Rejected => {
+                evidence.first_error = self.prepared.first_error();
+                evidence.cause = evidence.first_error.clone();
+            }
+            End::CompilerCrashed => {
+                evidence.first_error = self.prepared.first_error();
+                // Two crashes are one only if their traces agree.
+                let trace = evidence
+                    .first_error
+                    .as_ref()
+                    .zip(self.prepared.crash_place());
+                evidence.cause = trace.map(|(error, place)| format!("{error}, {place}"));
             }
             _ => {}
         }
         Ok(evidence)
+    }
+
+    fn files(&self) -> CaseFiles {
+        CaseFiles {
+            program: self.subject.program.clone(),
+            input: self.input_file(),
+            output: self.subject.file(self.case, Role::Output),
+            twin: self.subject.file(self.case, Role::Twin),
+        }
     }
 
     /// Looks for the fault in someone else's code that ran on our machine, and gave a wrong result.

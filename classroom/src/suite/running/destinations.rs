@@ -15,7 +15,8 @@ use crate::suite::reports::feedback;
 use crate::suite::toolchain::submission::Submission;
 
 /// Texts that are found near the start of the reports of `tam mark`. Such a file may be replaced.
-const OUR_REPORTS: [&str; 3] = [
+const OUR_REPORTS: [&str; 4] = [
+    "submission,score",
     "\u{feff}submission,passed,",
     "<title>Marks: ",
     feedback::OPENING,
@@ -130,14 +131,11 @@ impl Destinations<'_> {
     }
 
     /// Checks the folder of `--feedback`. Its files are named after the submissions, and may
-    /// replace only earlier feedback.
-    pub fn check_feedback(&self, folder: &Path) -> Result<()> {
+    /// replace only earlier feedback. None may be among the other `reports`.
+    pub fn check_feedback(&self, folder: &Path, reports: &[&PathBuf]) -> Result<()> {
         let refuse = |why: String| Err(files::failure("write feedback in", folder, why));
-        let paths: Vec<_> = self
-            .submissions
-            .iter()
-            .map(|each| resolved(&feedback::path(folder, &each.name)))
-            .collect();
+        let given = feedback::paths(folder, self.submissions);
+        let paths: Vec<_> = given.iter().map(|path| resolved(path)).collect();
         if let Some(owner) = self.owner(&resolved(folder)) {
             return refuse(format!("it is part of the submission {}", owner.name));
         }
@@ -151,6 +149,9 @@ impl Destinations<'_> {
             && paths.iter().any(|path| discover::is_of_a_case(path))
         {
             return refuse("it would become part of the suite".into());
+        }
+        if folder.is_dir() {
+            files::check_writable(reports.iter().copied().chain(&given))?;
         }
         self.check_new_folder(folder).or_else(refuse)
     }

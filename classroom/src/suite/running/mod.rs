@@ -10,6 +10,7 @@ pub mod class;
 pub(crate) mod clue;
 pub mod destinations;
 pub(crate) mod observe;
+mod rejection;
 pub mod repeat;
 pub mod runner;
 pub mod trial;

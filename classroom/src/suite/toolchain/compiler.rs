@@ -91,15 +91,19 @@ struct Handout {
     shown: String,
 }
 
+/// A file's name, without the characters that the locale keeps a compiler from reading.
+fn spellable(file_name: &str) -> String {
+    if file_name.is_ascii() || locale::non_utf8().is_none() {
+        return file_name.into();
+    }
+    file_name.replace(|character: char| !character.is_ascii(), "_")
+}
+
 impl Handout {
     fn of(subject: &Subject) -> Result<Handout, Failure> {
-        let mut file_name = subject.file_name();
-        if !file_name.is_ascii() && locale::non_utf8().is_some() {
-            file_name = file_name.replace(|character: char| !character.is_ascii(), "_");
-        }
         let text = text::decode_owned(files::read_program(&subject.program)?);
         Ok(Handout {
-            file_name,
+            file_name: spellable(&subject.file_name()),
             text,
             shown: format!("{} (object code)", subject.program.display()),
         })
@@ -143,11 +147,30 @@ impl<'a> Compiler<'a> {
         launch: Launch,
     ) -> Result<Prepared, Obstacle> {
         let source = Handout {
-            file_name: file_name.into(),
+            file_name: spellable(file_name),
             text: text.into(),
             shown: format!("{file_name} (object code)"),
         };
         self.compile_handout(&source, launch)
+    }
+
+    /// Why the compiler does not accept a legal source, or `None` if it does. It is not refused on
+    /// the word of a shared JVM.
+    pub(crate) fn objection(
+        &self,
+        file_name: &str,
+        text: &str,
+    ) -> Result<Option<String>, Obstacle> {
+        let mut prepared = self.compile_text(file_name, text, Launch::Reused)?;
+        if prepared.is_from_shared_jvm && !self.accepts(&prepared) {
+            prepared = self.compile_text(file_name, text, Launch::Fresh)?;
+        }
+        if let Some(refusal) = prepared.refusal(&self.rules.leniency, None) {
+            return Ok(Some(refusal.explanation));
+        }
+        let is_accepted = self.accepts(&prepared);
+        let unfit = prepared.program.err().filter(|_| !is_accepted);
+        Ok(unfit.map(|unfit| unfit.message))
     }
 
     /// Compiles a subject again, in a process of its own. If the outcome differs from `shared`, no

@@ -64,6 +64,7 @@ const FALSE_STARTS: &[&str] = &[
     r"Invalid or corrupt jarfile",
     r"no main manifest attribute",
     r"Main method not found",
+    r"no non-private zero argument constructor",
     r"UnsupportedClassVersionError",
     r"Error occurred during initialization of VM",
     r"can't open file '",
@@ -72,6 +73,22 @@ const FALSE_STARTS: &[&str] = &[
     r"bad interpreter",
     r"^\w*sh: \d+: (cannot|Can't) open ",
 ];
+/// How runtimes name a place in the compiler, where they give the innermost first.
+const FRAMES: &[&str] = &[
+    // The JVM, Node and .NET
+    r"^\s+at \S.*",
+    // Rust, OCaml, Ruby and C
+    r"panicked at \S+",
+    r"^Raised (at|by) .*",
+    r"^\S.*:\d+:in [`'].+?'",
+    r"\S+:\d+: .*Assertion ",
+];
+/// Python gives the innermost place last.
+const PYTHON_FRAME: &str = "  File \"";
+/// Words that mark a frame as the runtime's own.
+const LIBRARY_FRAMES: [&str; 3] = ["java.base/", "node:", "at System."];
+/// A stack overflows in whichever frame happens to come last, so its place says nothing.
+const OVERFLOWS: [&str; 3] = ["StackOverflow", "RecursionError", "Maximum call stack"];
 /// Words that mark a line as an error message.
 const ERRORS: &[&str] = &[r"(?i)error|erreur|fehler|exception|expected|undeclared|cannot"];
 /// A line of the messages is clipped to this length.
@@ -129,6 +146,24 @@ pub fn find<'a>(messages: &'a str, source: &str) -> Option<&'a str> {
     Some(line)
 }
 
+/// The innermost place in the compiler's own code that the trace of a crash names. The frames
+/// further out depend on how the program nests, so two traces agree if they have the same place.
+pub fn place(messages: &str) -> Option<&str> {
+    static PATTERN: LazyLock<Regex> = LazyLock::new(|| any_of(FRAMES));
+    if OVERFLOWS.iter().any(|words| messages.contains(words)) {
+        return Some("a stack that overflows");
+    }
+    let frames = PATTERN.find_iter(messages.as_bytes()).take(MAX_MATCHES);
+    let mut frames = frames.filter_map(|found| messages.get(found.range()));
+    let own = frames.find(|frame| !LIBRARY_FRAMES.iter().any(|words| frame.contains(words)));
+    let in_python = || {
+        messages
+            .lines()
+            .rfind(|line| line.starts_with(PYTHON_FRAME))
+    };
+    own.or_else(in_python).map(|frame| clipped(frame.trim()))
+}
+
 /// Whether the messages show that the runtime did not get as far as running the compiler.
 pub fn is_false_start(messages: &str) -> bool {
     static PATTERN: LazyLock<Regex> = LazyLock::new(|| any_of(FALSE_STARTS));
@@ -183,6 +218,19 @@ mod tests {
             seen += 1;
         }
         assert!(seen >= 20);
+    }
+
+    #[test]
+    fn the_place_of_a_crash_is_the_innermost_in_the_compilers_own_code() {
+        let java = "Exception in thread \"main\" E\n\tat java.base/java.util.List.get(List.java:4)\n\
+                    \tat Encoder.visit(Encoder.java:9)\n\tat Main.main(Main.java:2)";
+        assert_eq!(place(java), Some("at Encoder.visit(Encoder.java:9)"));
+        let python = "  File \"c.py\", line 9, in main\n  File \"c.py\", line 3, in f\nKeyError: 1";
+        assert_eq!(place(python), Some("File \"c.py\", line 3, in f"));
+        assert_eq!(place("Segmentation fault"), None);
+        assert!(is_false_start(
+            "Error: no non-private zero argument constructor found in class Compiler"
+        ));
     }
 
     #[test]

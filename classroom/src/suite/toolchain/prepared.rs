@@ -117,6 +117,13 @@ impl Prepared {
         crashes::first_error(&compilation.messages).map(String::from)
     }
 
+    /// Where the compiler has crashed, if its trace says so.
+    pub fn crash_place(&self) -> Option<&str> {
+        let compilation = self.compilation.as_ref()?;
+        compilation.crash.as_ref()?;
+        crashes::place(&compilation.messages)
+    }
+
     /// Whether two runs of a compiler gave the same code, or refused in the same way.
     pub fn is_like(&self, other: &Prepared) -> bool {
         let outline = |each: &Compilation| (each.ending, each.wrote_code, each.crash.is_some());

@@ -81,6 +81,11 @@ impl<'a> Reference<'a> {
         self.compiler.is_some()
     }
 
+    /// The compiler of `--reference`, or `None` for our own.
+    pub(crate) fn compiler(&self) -> Option<&Compiler<'a>> {
+        self.compiler.as_ref()
+    }
+
     /// What the reference makes of a subject's source.
     pub fn compiled(&self, subject: &Subject) -> Result<Arc<Prepared>> {
         self.compiled.get_or_compute(subject.program.clone(), || {

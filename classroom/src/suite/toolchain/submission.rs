@@ -1,5 +1,6 @@
 //! The folders of a class, and their names.
 
+use std::ffi::OsStr;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
@@ -76,9 +77,18 @@ fn absolute_parts(folder: &Path) -> Vec<String> {
         folder.canonicalize()
     };
     let path = absolute.as_deref().unwrap_or(folder);
-    path.iter()
-        .map(|part| part.to_string_lossy().into_owned())
-        .collect()
+    path.iter().map(spelt).collect()
+}
+
+/// A name as text. A byte that is not UTF-8 is written as `%FC` is, since two names from a Windows
+/// archive may differ in nothing else.
+fn spelt(name: &OsStr) -> String {
+    let mut text = String::new();
+    for chunk in name.as_encoded_bytes().utf8_chunks() {
+        text += chunk.valid();
+        text.extend(chunk.invalid().iter().map(|byte| format!("%{byte:02X}")));
+    }
+    text
 }
 
 /// Whether a path is a file that needs unpacking. A jar does not, since it runs as it is.

@@ -12,7 +12,7 @@
 
 use super::{Tracer, Values};
 use crate::compare::both::{Both, Side};
-use crate::compare::record::{Node, NodeId, NodeKind};
+use crate::compare::record::{Node, NodeId};
 
 impl Tracer<'_> {
     /// Explains two loads, or gives the values that they fetched if the trail goes on to those.
@@ -29,21 +29,10 @@ impl Tracer<'_> {
         };
 
         let position = study.position(Side::Reference, store_id);
-        let partner = match study.records.object.node_of_action(position.indexes.object) {
-            Some(partner) if position.is_paired => partner,
-            _ => {
-                // Past the parting nothing is paired, but the word that was read still tells where
-                // it came from.
-                if position.indexes == study.alignment.parting
-                    && let Some(source) = sources.object
-                    && source.kind == NodeKind::Stored
-                    && self.gaps_seen == 0
-                {
-                    return Some(Both::new(store.from, source.from));
-                }
-                self.explain_gap(position.indexes);
-                return None;
-            }
+        let partner = study.records.object.node_of_action(position.indexes.object);
+        let Some(partner) = partner.filter(|_| position.is_paired) else {
+            self.explain_gap(position.indexes);
+            return None;
         };
 
         if partner.place != loads.object.place {

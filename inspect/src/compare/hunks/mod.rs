@@ -29,6 +29,7 @@ use tam_machine::hash::HashMap;
 use tam_machine::{Code, CodeAddress, Op};
 
 use super::both::{Both, Side};
+use super::branches::opposite;
 use super::columns::{self, Column, LineUp};
 use super::listing::{Item, Listing};
 use super::routines::{self, Ranks};
@@ -161,10 +162,13 @@ impl<'a> Differences<'a> {
             if aspects.is_empty() {
                 continue;
             }
+            // The standard form may invert a test along with its comparison, so the two are one
+            // difference.
+            let is_test_of_last = aspects.contains(&Aspect::Truth) && self.ends_in_comparison();
             if let Some(last) = self.hunks.last_mut()
                 && last.columns.end == column
                 && !stands_alone(&last.aspects)
-                && !stands_alone(&aspects)
+                && (is_test_of_last || !stands_alone(&aspects))
             {
                 last.columns.end += 1;
                 last.aspects.extend(aspects);
@@ -177,6 +181,17 @@ impl<'a> Differences<'a> {
         if grain == Grain::Coarse || !self.shifts.moves_most_parameters() {
             self.join_moves();
         }
+    }
+
+    /// Whether both programs end the last hunk so far with a comparison.
+    fn ends_in_comparison(&self) -> bool {
+        let compares = |side| {
+            let last = self
+                .items(side, self.hunks.last()?.columns.clone())
+                .next_back()?;
+            opposite(last.primitive()?)
+        };
+        compares(Side::Reference).is_some() && compares(Side::Object).is_some()
     }
 
     /// Code that has only moved is missing in one hunk and extra in another. This joins such hunks.
@@ -253,7 +268,7 @@ impl<'a> Differences<'a> {
         let addresses = self.addresses(id).object;
         // Of instructions that were fused into one item, only one has the field that differs.
         let has_the_field = |at: &&CodeAddress| match code[at.index()].opcode() {
-            Some(Op::JumpIf) => hunk.aspects.contains(&Aspect::Truth),
+            Some(Op::JumpIf) => hunk.aspects.first() == Some(&Aspect::Truth),
             Some(Op::LoadI | Op::StoreI) => hunk.aspects.contains(&Aspect::Size),
             _ => false,
         };

@@ -59,6 +59,7 @@ impl Highlight {
         let summary = suspect.summary(Some(programs.reference), programs.object);
         let mut message = format!("Suspect: {summary}");
         if let Some(counterpart) = suspect.counterpart
+            && counterpart.step.is_some()
             && let Some(instruction) = programs.reference.spell(counterpart.at)
         {
             let at = counterpart.at;

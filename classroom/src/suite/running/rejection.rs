@@ -1,0 +1,56 @@
+//! A case that must be rejected: its legal twin, and the rule that it breaks.
+
+use tam_engine::Program;
+use tam_generate::{Case, Expectation, Settings};
+use tam_machine::text;
+
+use super::trial::Trial;
+use crate::host::files;
+use crate::host::process::Obstacle;
+use crate::suite::toolchain::compiler::Compiler;
+use crate::suite::verdict::Expected;
+
+impl Trial<'_> {
+    /// Why a compiler does not accept the case's twin, or `None` if it does or there is no twin.
+    /// With no `compiler`, our own is asked.
+    pub(super) fn objection_to_twin(
+        &self,
+        compiler: Option<&Compiler<'_>>,
+        expected: &Expected,
+    ) -> Result<Option<String>, Obstacle> {
+        let Some(twin) = &expected.twin else {
+            return Ok(None);
+        };
+        // The twin has the program's name, so that a compiler can tell them only by their text.
+        let name = self.subject.file_name();
+        let objection = match compiler {
+            Some(compiler) => compiler.objection(&name, twin)?,
+            None => Program::load(&name, twin.as_bytes(), self.tools.rules.loading)
+                .err()
+                .map(|errors| errors.to_string()),
+        };
+        Ok(objection.map(|objection| format!("on the twin: {objection}")))
+    }
+
+    /// What is wrong with the case's program, in the words of the reference or of our own compiler.
+    pub(super) fn broken_rule(&self) -> Option<String> {
+        if let Some(reference) = self.tools.reference.filter(|each| each.is_given()) {
+            let prepared = reference.compiled(self.subject).ok()?;
+            prepared.refusal(&self.tools.rules.leniency, None)?;
+            return Some(format!("the reference says: {}", prepared.first_error()?));
+        }
+        if !self.subject.has_extension("tri") {
+            return None;
+        }
+        let source = text::decode_owned(files::read_program(&self.subject.program).ok()?);
+        let settings = Settings::new(self.tools.rules.loading.word, 0);
+        let case = Case::new(source, String::new(), settings).ok()?;
+        let Expectation::Rejected { rule, message, .. } = case.expectation else {
+            return None;
+        };
+        Some(match rule {
+            Some(rule) => format!("the rule: {}; here, {message}", rule.statement()),
+            None => format!("in standard Triangle it has a syntax error: {message}"),
+        })
+    }
+}
