@@ -9,6 +9,7 @@ use tam_machine::WordSize;
 use crate::evaluate::{self, Settings, Undefined};
 use crate::features::{Construct, Feature};
 use crate::print;
+use crate::reduce::pruned;
 use crate::set::Set;
 
 /// A program and its input, on which all right compilers agree.
@@ -161,9 +162,16 @@ impl Case {
     /// The feature that a compiler has a fault in, if this is the least program that it fails. That
     /// is the latest feature that the program needs, or its spelling if it needs an odd layout.
     pub fn feature_at_fault(&self) -> Option<Feature> {
-        let tidy = syntax::parse(&self.source).map(|tree| print::program(&tree));
-        if self.is_right() && tidy.as_ref() != Some(&self.source) {
-            return Some(Feature::Spelling);
+        if self.is_right() {
+            let tree = syntax::parse(&self.source)?;
+            let tidy = print::program(&tree);
+            // The fault needs a block that says nothing, and blocks belong to no feature.
+            if print::program(&pruned(tree)) != tidy {
+                return None;
+            }
+            if tidy != self.source {
+                return Some(Feature::Spelling);
+            }
         }
         self.constructs.features().iter().last()
     }

@@ -224,6 +224,8 @@ fn a_rejection_counts_only_if_the_twin_is_accepted() {
 
     sandbox.write("cases/assign.twin", "let var a: Boolean in a := 1");
     sandbox.tam("test cases").exits(1).shows(&["on the twin"]);
+    let ran = sandbox.tam(MARK);
+    ran.shows(&["the case is likely at fault"]);
     sandbox.write("cases/good.twin", "putint(1)");
     sandbox
         .tam("test cases")

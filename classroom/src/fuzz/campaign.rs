@@ -272,11 +272,12 @@ impl Campaign {
             && let Some(finding) = self.reduce_to_finding(examiner, first)?
         {
             // One finding stands for the whole feature.
-            self.results.findings.push(Finding {
+            let finding = Finding {
                 programs: failed,
                 feature: Some(feature),
                 ..finding
-            });
+            };
+            self.record(finding, Stage::Basic);
         }
         Ok(())
     }
@@ -338,7 +339,7 @@ impl Campaign {
         Failed { origin, failing }: Failed,
     ) -> Result<Option<Finding>> {
         let case = failing.case.clone();
-        let headline = failing.fault.headline();
+        let summary = failing.fault.summary();
         // A program with a syntax error is tiny already, and its comment tells the rule.
         let is_syntax_error = !case.is_right() && case.rule().is_none();
         let smallest = if is_syntax_error {
@@ -354,7 +355,7 @@ impl Campaign {
         examiner.compiler.distrust_jvms();
         let Some(fault) = examiner.confirm(&case)? else {
             self.results.failed -= 1;
-            examiner.note_flake(headline);
+            examiner.note_flake(summary);
             return Ok(None);
         };
         Finding::confirmed(examiner, Failing { case, fault }, origin)
@@ -370,7 +371,7 @@ impl Campaign {
         if stage == Stage::Random {
             self.repeats += 1;
         }
-        known.programs += 1;
+        known.programs += new.programs;
         if new.case.source.len() < known.case.source.len() && known.feature.is_none() {
             *known = Finding {
                 programs: known.programs,

@@ -55,8 +55,8 @@ pub struct Examiner<'a> {
     /// The longest compilation so far that did not time out, in milliseconds, or 0 if there is
     /// none.
     longest_run: AtomicU64,
-    /// The headline of each failure that did not come again.
-    flakes: Mutex<Vec<&'static str>>,
+    /// A summary of each failure that did not come again.
+    flakes: Mutex<Vec<String>>,
 }
 
 /// A generated program's expectation, in the terms of a suite.
@@ -161,12 +161,13 @@ impl<'a> Examiner<'a> {
         }
 
         let messages: Vec<_> = observed.messages().map(str::trim_end).collect();
-        let gist = match observed.end {
-            End::Rejected | End::CompilerCrashed => {
-                let error = prepared.first_error().unwrap_or_default();
-                Gist::new(&error, prepared.crash_place(), &case.source)
-            }
-            _ => Gist::default(),
+        let first_error = match observed.end {
+            End::Rejected | End::CompilerCrashed => prepared.first_error(),
+            _ => None,
+        };
+        let gist = match &first_error {
+            Some(error) => Gist::new(error, prepared.crash_place(), &case.source),
+            None => Gist::default(),
         };
         Ok(Some(Fault {
             kind: Kind::of(observed.end),
@@ -174,6 +175,7 @@ impl<'a> Examiner<'a> {
             explanation: messages.join("\n"),
             may_need_interpreter: observed.may_need_interpreter(),
             output: observed.output,
+            first_error,
             gist,
             object: prepared.accepted(&self.rules.leniency).cloned(),
             is_from_shared_jvm: prepared.is_from_shared_jvm,
@@ -212,12 +214,12 @@ impl<'a> Examiner<'a> {
         }
         let is_flake = objection()?.is_none();
         if is_flake {
-            self.note_flake("a right program gets no code");
+            self.note_flake("a right program gets no code".into());
         }
         Ok(is_flake)
     }
 
-    fn flakes(&self) -> MutexGuard<'_, Vec<&'static str>> {
+    fn flakes(&self) -> MutexGuard<'_, Vec<String>> {
         self.flakes.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -231,7 +233,7 @@ impl<'a> Examiner<'a> {
                 Some(_) => Outcome::Untold,
                 None => Outcome::Passed,
             };
-            self.note_flake(fault.headline());
+            self.note_flake(fault.summary());
             return Ok(outcome);
         }
         Ok(Outcome::Failed(fault.into()))
@@ -253,8 +255,8 @@ impl<'a> Examiner<'a> {
     }
 
     /// Records a failure that could not be confirmed.
-    pub(crate) fn note_flake(&self, headline: &'static str) {
-        self.flakes().push(headline);
+    pub(crate) fn note_flake(&self, summary: String) {
+        self.flakes().push(summary);
     }
 
     /// The problem that the failures which did not come again make, if there were any.

@@ -27,7 +27,9 @@ pub struct Fault {
     pub output: String,
     /// What the compiler or the machine said.
     pub explanation: String,
-    /// The gist of the compiler's first error, or of its crash.
+    /// The compiler's first error, or the line that shows its crash.
+    pub first_error: Option<String>,
+    /// What that line and the trace say, apart from this program.
     pub gist: Gist,
     /// Whether the code stopped at an instruction that the course may have added to the machine.
     pub may_need_interpreter: bool,
@@ -77,8 +79,19 @@ impl Kind {
 }
 
 impl Fault {
+    /// The headline, with the first line of what was said.
+    pub fn summary(&self) -> String {
+        match self.explanation.lines().next() {
+            Some(line) => format!("{} ({line})", self.headline()),
+            None => self.headline().into(),
+        }
+    }
+
     pub fn headline(&self) -> &'static str {
         match self.kind {
+            Kind::WrongResult if self.may_need_interpreter => {
+                "the code has an instruction that the machine lacks"
+            }
             Kind::WrongResult => "the code gives a wrong result",
             Kind::Rejected => "a right program is rejected",
             Kind::Accepted => "a wrong program is accepted",

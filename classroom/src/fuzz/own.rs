@@ -27,7 +27,7 @@ const MAX_STEPS: u64 = 200_000_000;
 const MAX_PHRASES: u64 = 4 * MAX_STEPS;
 const USE_A_REFERENCE: &str = "if your course extends the language, \
     `--reference` names a compiler that can say what is right";
-const UNCONFIRMED: &str = "the fault does not show every time, or shows only in a shared JVM";
+const UNCONFIRMED: &str = "the fault does not come every time that the compiler is started";
 
 /// Reduces a source and its input. Returns `None` if the compiler gets the program right.
 pub fn reduce(examiner: &Examiner<'_>, texts: Texts) -> Result<Option<Finding>> {

@@ -83,11 +83,12 @@ pub fn account(finding: &Finding, palette: Palette) -> String {
 
     let fault = &finding.fault;
     let explanation = harmless(fault.explanation.trim());
+    let error = fault.first_error.as_deref().map(harmless);
     let (first_line, rest) = explanation.split_once('\n').unwrap_or((&explanation, ""));
     let (came, details) = match fault.kind {
         Kind::WrongResult => (wrong_result(fault), explanation.as_str()),
         Kind::Accepted => ("object code".into(), rest),
-        _ => (first_line.into(), rest),
+        _ => (first_line.into(), from_error(rest, error.as_deref())),
     };
     lines.push(format!("came:     {came}"));
     if let Some(diff) = long_output_diff(finding) {
@@ -108,6 +109,14 @@ pub fn account(finding: &Finding, palette: Palette) -> String {
         ));
     }
     indented(&lines.join("\n"))
+}
+
+/// A compiler's messages from its error on. A banner or a dump of its tree may come before that.
+fn from_error<'a>(messages: &'a str, error: Option<&'a str>) -> &'a str {
+    let Some(error) = error else { return messages };
+    messages
+        .find(error)
+        .map_or(error, |start| &messages[start..])
 }
 
 /// The suspect of a finding whose fault lies in the parser.

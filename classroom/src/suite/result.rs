@@ -97,8 +97,8 @@ pub struct Evidence {
     pub first_error: Option<String>,
     /// What such a failure shares with the others of the same bug, if that can be told.
     pub cause: Option<String>,
-    /// What is wrong with a program that the compiler had to reject, and did not.
-    pub broken_rule: Option<String>,
+    /// What else has been found out, such as the rule that an accepted program breaks.
+    pub remark: Option<String>,
     /// Whether the code stopped at an instruction that the course may have added to the machine.
     pub may_need_interpreter: bool,
     /// `None` if the case's files cannot be read.
@@ -186,8 +186,8 @@ impl CaseResult {
             None => String::new(),
         };
         let evidence = self.evidence.as_ref();
-        let rule = evidence.and_then(|evidence| evidence.broken_rule.as_deref());
-        lines(&[spacing, rule.unwrap_or_default(), &clue])
+        let remark = evidence.and_then(|evidence| evidence.remark.as_deref());
+        lines(&[spacing, remark.unwrap_or_default(), &clue])
     }
 
     /// The note, and then the [advice](Self::advice).

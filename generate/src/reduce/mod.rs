@@ -30,5 +30,6 @@ mod tree;
 mod uses;
 
 pub use search::Judge;
+pub(crate) use site::pruned;
 pub use tokens::{Texts, by_tokens};
 pub use tree::by_tree;

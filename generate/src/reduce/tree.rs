@@ -15,7 +15,7 @@ use tam_frontend::triangle::syntax::{self, Kind, Node};
 use tam_machine::hash::HashSet;
 
 use super::search::{Judge, find_failing, shorter_inputs};
-use super::site::{Edits, Site};
+use super::site::{Edits, Site, pruned};
 use super::{declarations, names, parameters, phrases, shapes};
 use crate::evaluate::{self, Settings};
 use crate::{Case, print};
@@ -109,11 +109,11 @@ struct Reducer<'j> {
 }
 
 /// Reduces a case that the compiler fails. The result is `None` if the case cannot be parsed, or if
-/// the compiler passes it once it is laid out afresh.
+/// the compiler passes it once it is laid out afresh, with no needless `begin`.
 pub fn by_tree(case: &Case, settings: Settings, judge: &mut dyn Judge<Case>) -> Option<Case> {
     let tree = syntax::parse(&case.source)?;
     let tidy = Case {
-        source: print::program(&tree),
+        source: print::program(&pruned(tree)),
         ..case.clone()
     };
     if tidy.source != case.source {

@@ -15,6 +15,8 @@ use crate::host::process::Obstacle;
 use crate::suite::cases::discover::Role;
 use crate::suite::cases::expectations;
 use crate::suite::result::{CaseFiles, CaseResult, Caution, Clue, Cost, Evidence, Quality};
+use crate::suite::toolchain::compiler::Launch;
+use crate::suite::toolchain::crashes;
 use crate::suite::toolchain::reference::{Baseline, Reference};
 use crate::suite::verdict::{End, Expected, Observed, Verdict, judge};
 
@@ -159,8 +161,10 @@ impl<'a> Trial<'a> {
         if passes == Some(true) {
             let objection = self.objection_to_twin(reference.compiler(), task.expected)?;
             if objection.is_some() {
-                // To our own compiler, a twin in a course's own language is no legal program.
-                passes = (!is_our_own).then_some(false);
+                // What is a syntax error to our own compiler may be a course's own language.
+                let twin = task.expected.twin.as_deref().unwrap_or_default();
+                let may_be_extended = is_our_own && !self.breaks_a_rule(twin);
+                passes = (!may_be_extended).then_some(false);
             }
         }
         let cost = match prepared.accepted(&rules.leniency) {
@@ -206,8 +210,8 @@ impl<'a> Trial<'a> {
             files: Some(self.files()),
             ..Evidence::default()
         };
-        if task.expected.end == End::Rejected && observed.end != End::Rejected {
-            evidence.broken_rule = self.broken_rule().filter(|_| self.prepared.is_theirs());
+        if task.expected.end == End::Rejected && matches!(observed.end, End::Ran(_)) {
+            evidence.remark = self.describe_acceptance();
         }
         match observed.end {
             End::Ran(_) => {
@@ -229,7 +233,10 @@ impl<'a> Trial<'a> {
                 }
             }
             // The error on the program itself is not why such a case fails.
-            End::Rejected if *verdict == Verdict::TwinRefused => {}
+            End::Rejected if *verdict == Verdict::TwinRefused => {
+                let error = crashes::first_error(&observed.explanation);
+                evidence.first_error = error.map(String::from);
+            }
             End::Rejected => {
                 evidence.first_error = self.prepared.first_error();
                 evidence.cause = evidence.first_error.clone();
@@ -242,10 +249,29 @@ impl<'a> Trial<'a> {
                     .as_ref()
                     .zip(self.prepared.crash_place());
                 evidence.cause = trace.map(|(error, place)| format!("{error}, {place}"));
+                if evidence.cause.is_some() {
+                    evidence.first_error = evidence.cause.clone();
+                } else {
+                    let ending = observed.explanation.lines().next();
+                    evidence.first_error = evidence.first_error.or(ending.map(String::from));
+                    evidence.remark = self.describe_flakiness()?;
+                }
             }
             _ => {}
         }
         Ok(evidence)
+    }
+
+    /// Compiles the program again after a crash with no trace, and says so if it goes otherwise.
+    fn describe_flakiness(&self) -> Result<Option<String>> {
+        let Some(compiler) = self.tools.compiler else {
+            return Ok(None);
+        };
+        let again = compiler.compile(self.subject, Launch::Fresh)?;
+        let is_flaky = !self.prepared.is_from_shared_jvm && !again.is_like(self.prepared);
+        let remark =
+            "a second try went otherwise, so the crash may have nothing to do with this program";
+        Ok(is_flaky.then(|| remark.into()))
     }
 
     fn files(&self) -> CaseFiles {

@@ -6,7 +6,7 @@ use tam_machine::text;
 
 use super::trial::Trial;
 use crate::host::files;
-use crate::host::process::Obstacle;
+use crate::host::process::{Ending, Obstacle};
 use crate::suite::toolchain::compiler::Compiler;
 use crate::suite::verdict::Expected;
 
@@ -32,8 +32,31 @@ impl Trial<'_> {
         Ok(objection.map(|objection| format!("on the twin: {objection}")))
     }
 
+    /// Whether a source is standard Triangle in its syntax, and breaks a rule of scope or type.
+    pub(super) fn breaks_a_rule(&self, source: &str) -> bool {
+        self.checked(source.into())
+            .is_some_and(|case| case.rule().is_some())
+    }
+
+    /// What our own compiler says of a source. One that is legal gives `None`.
+    fn checked(&self, source: String) -> Option<Case> {
+        let settings = Settings::new(self.tools.rules.loading.word, 0);
+        Case::new(source, String::new(), settings).ok()
+    }
+
+    /// Says that someone else's compiler has accepted the program, and why it should not have.
+    pub(super) fn describe_acceptance(&self) -> Option<String> {
+        let ending = self.prepared.compilation.as_ref()?.ending;
+        let mut lines = vec!["the compiler accepted this wrong program, and wrote code".to_owned()];
+        if ending != Ending::Exited(0) {
+            lines[0] += &format!(", though it ended with {ending}; see `--rejection`");
+        }
+        lines.extend(self.broken_rule());
+        Some(lines.join("\n"))
+    }
+
     /// What is wrong with the case's program, in the words of the reference or of our own compiler.
-    pub(super) fn broken_rule(&self) -> Option<String> {
+    fn broken_rule(&self) -> Option<String> {
         if let Some(reference) = self.tools.reference.filter(|each| each.is_given()) {
             let prepared = reference.compiled(self.subject).ok()?;
             prepared.refusal(&self.tools.rules.leniency, None)?;
@@ -43,8 +66,7 @@ impl Trial<'_> {
             return None;
         }
         let source = text::decode_owned(files::read_program(&self.subject.program).ok()?);
-        let settings = Settings::new(self.tools.rules.loading.word, 0);
-        let case = Case::new(source, String::new(), settings).ok()?;
+        let case = self.checked(source)?;
         let Expectation::Rejected { rule, message, .. } = case.expectation else {
             return None;
         };

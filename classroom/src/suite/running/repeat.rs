@@ -15,7 +15,7 @@ use crate::failure::Result;
 use crate::host::files;
 use crate::host::template::{Template, quote};
 use crate::suite::cases::rules::{DEFAULT_TIME, Rules, SURPLUS_OUTPUT};
-use crate::suite::verdict::End;
+use crate::suite::verdict::{End, Verdict};
 
 /// A compiler's messages are abridged in the kept log if they are longer than this.
 const MAX_LOG_BYTES: usize = 1 << 20;
@@ -66,8 +66,12 @@ pub(crate) fn keep(trial: &Trial<'_>, folder: &Path) -> Result<Option<PathBuf>> 
     Ok(Some(object))
 }
 
-/// A command line that repeats a case which came to `end`. `kept` is its saved object file.
-pub(crate) fn command(trial: &Trial<'_>, kept: Option<&Path>, end: End) -> String {
+/// A command line that repeats a case with this verdict. `kept` is its saved object file.
+pub(crate) fn command(trial: &Trial<'_>, kept: Option<&Path>, verdict: &Verdict) -> String {
+    let end = verdict.end();
+    if *verdict == Verdict::TwinRefused {
+        return suite_command(trial, end);
+    }
     // If the compiler itself failed, running what it left would not show the failure.
     let object = match end {
         End::Rejected | End::CompilerCrashed | End::CompilerTimeout => None,

@@ -245,7 +245,7 @@ impl Runner<'_> {
                 Some(folder) => repeat::keep(trial, folder)?,
                 None => None,
             };
-            evidence.command = repeat::command(trial, kept.as_deref(), result.verdict.end());
+            evidence.command = repeat::command(trial, kept.as_deref(), &result.verdict);
         }
         Ok(result)
     }
