@@ -140,7 +140,11 @@ impl Finding {
             }
             Kind::Rejected => {
                 let overlaps = own.difference(others) != own;
-                self.fault.gist.is_like(&other.fault.gist) && (own == others || overlaps)
+                // An error that needs no construct may come with any.
+                let needs_none = own == Set::default() || others == Set::default();
+                let is_near =
+                    own == others || overlaps || (needs_none && !self.fault.gist.is_empty());
+                is_near && self.fault.gist.is_like(&other.fault.gist)
             }
             Kind::WrongResult | Kind::CompilerTimeout | Kind::BadObject => {
                 self.has_same_clue(other) || is_nested(own, others) || is_nested(others, own)
