@@ -158,7 +158,9 @@ pub fn bench(args: &Args, matches: &ArgMatches) -> Result<Exit> {
 
     signals::catch();
     let results = args.measure_all(&method, &benches, baseline.as_ref())?;
-    let save = args.place_to_save(&results, baseline.as_ref());
+    let save = args
+        .outputs
+        .place_to_save(&results, baseline.as_ref(), args.baseline.as_deref());
     args.outputs.write(&results, &computer, save)?;
     let exit = conclude(&results, baseline.is_some());
     Ok(exit.max(Exit::success_if(!has_refusals)))

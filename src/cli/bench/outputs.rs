@@ -5,7 +5,6 @@ use std::path::{Path, PathBuf};
 use tam_classroom::failure::Result;
 use tam_classroom::host::files;
 
-use super::Args;
 use crate::bench::baseline::Baseline;
 use crate::bench::computer::Computer;
 use crate::bench::results::{Measured, Timing};
@@ -63,18 +62,18 @@ impl Outputs {
         }
         Ok(())
     }
-}
 
-impl Args {
-    /// The file of `--save`, unless these results would replace better ones there.
-    pub(super) fn place_to_save(
+    /// The file of `--save`, unless these results would replace better ones there. `source` is
+    /// the file that the baseline was read from.
+    pub fn place_to_save(
         &self,
         results: &[Measured],
         baseline: Option<&Baseline>,
+        source: Option<&Path>,
     ) -> Option<&Path> {
-        let path = self.outputs.save.as_deref()?;
-        let is_same_file = |read: &PathBuf| files::resolved(read) == files::resolved(path);
-        let renewed = baseline.filter(|_| self.baseline.as_ref().is_some_and(is_same_file));
+        let path = self.save.as_deref()?;
+        let is_same_file = |read: &Path| files::resolved(read) == files::resolved(path);
+        let renewed = baseline.filter(|_| source.is_some_and(is_same_file));
         let mut timings = results.iter().flat_map(|measured| &measured.timings);
         let objection = match renewed {
             _ if path.is_file() && timings.clone().next().is_none() => "nothing was timed",
