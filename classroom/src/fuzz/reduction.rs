@@ -206,6 +206,11 @@ fn run(
             input: case.input.clone(),
         };
         reduce::by_tokens(texts, &mut reduction);
+        // What is left may fail in a tidy layout too, and then its layout is not to blame.
+        let smaller = reduction.best.as_ref().map(|best| best.case.clone());
+        if let (Method::ByTree, Some(smaller)) = (method, smaller) {
+            reduce::by_tree(&smaller, examiner.rules.evaluation(0), &mut reduction);
+        }
     }
     examiner.progress.doing(String::new());
     let Reduction { best, obstacle, .. } = reduction;
