@@ -7,5 +7,9 @@ export default [
   // The type checker knows which names exist.
   { rules: { "no-undef": "off" } },
   // The viewer's scripts share one scope.
-  { files: ["inspect/**/*.js"], languageOptions: { sourceType: "script" }, rules: { "@typescript-eslint/no-unused-vars": ["error", { vars: "local" }] } },
+  {
+    files: ["inspect/**/*.js"],
+    languageOptions: { sourceType: "script" },
+    rules: { "@typescript-eslint/no-unused-vars": ["error", { vars: "local" }] },
+  },
 ];

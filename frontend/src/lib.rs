@@ -26,7 +26,7 @@ pub mod verify;
 
 pub use diagnostic::{Diagnostic, Diagnostics, Severity};
 pub use load::{Loaded, MAX_FILE_BYTES, is_code, load};
-pub use options::{Format, Kind, LoadOptions, PROTOCOLS, Protocol, protocol_name};
+pub use options::{Format, Kind, LoadOptions, PROTOCOLS, Protocol, protocol_name, protocol_named};
 pub use rule::Rule;
 pub use source::{Source, Span};
 pub use translation::Translation;

@@ -109,6 +109,12 @@ pub fn protocol_name(protocol: Protocol) -> &'static str {
     }
 }
 
+/// The protocol that has this [name](protocol_name).
+pub fn protocol_named(name: &str) -> Option<Protocol> {
+    let has_name = |&protocol: &Protocol| protocol_name(protocol) == name;
+    PROTOCOLS.into_iter().find(has_name)
+}
+
 /// How to turn a file into a program.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]

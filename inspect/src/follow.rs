@@ -74,6 +74,15 @@ pub struct Written {
     pub count: Word,
 }
 
+#[cfg(feature = "views")]
+impl Written {
+    /// The addresses of the words, as far as they lie in a store of this size.
+    pub fn within(self, store_words: usize) -> std::ops::Range<usize> {
+        let start = (self.start.0.max(0) as usize).min(store_words);
+        start..store_words.min(start + self.count.max(0) as usize)
+    }
+}
+
 /// What a `RETURN` did.
 #[derive(Clone, Copy)]
 pub struct Return {

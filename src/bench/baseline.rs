@@ -10,7 +10,7 @@ use std::path::Path;
 use serde_json::Value;
 use tam_classroom::failure::{Failure, Result};
 use tam_classroom::host::files;
-use tam_frontend::{PROTOCOLS, protocol_name};
+use tam_frontend::protocol_named;
 
 use super::computer::Computer;
 use super::results::{Change, Identity, Measured, Saved, Timing, Verdict};
@@ -130,11 +130,10 @@ fn is_same(one: &Identity, other: &Identity) -> bool {
 }
 
 fn rows_of(benchmark: &Value) -> Option<Vec<(Identity, String, Saved)>> {
-    let is_named = |&protocol: &_| benchmark["protocol"] == protocol_name(protocol);
     let identity = Identity {
         name: benchmark["name"].as_str()?.into(),
         size: benchmark["size"].as_i64(),
-        protocol: PROTOCOLS.into_iter().find(is_named),
+        protocol: benchmark["protocol"].as_str().and_then(protocol_named),
     };
     let steps = benchmark["steps"].as_u64()?;
     let mut rows = Vec::new();

@@ -9,6 +9,7 @@ use tam_inspect::Image;
 use tam_inspect::trace::page::{MAX_LISTING, Names};
 
 use crate::highlight::{self, Token};
+use crate::wording;
 
 /// A text of more bytes than this gets only its diagnostics.
 const MAX_TEXT_BYTES: usize = 1 << 20;
@@ -47,7 +48,7 @@ pub fn analyse(file_name: &str, text: &str, options: LoadOptions) -> Value {
     // Spans count in the text as the loader has decoded it.
     let text = loaded.source.as_ref().map_or(text, |source| &source.text);
     let offsets = Offsets::of(text);
-    let diagnostics = diagnostics(file_name, &loaded, &offsets);
+    let diagnostics = diagnostics(&loaded, &offsets);
     let mut analysis = json!({"diagnostics": diagnostics, "tokens": []});
     if text.len() > MAX_TEXT_BYTES {
         return analysis;
@@ -62,6 +63,7 @@ pub fn analyse(file_name: &str, text: &str, options: LoadOptions) -> Value {
     if let Ok(program) = Image::load(file_name, text.as_bytes(), options) {
         analysis["names"] = names(&program, text, &offsets);
         analysis["code"] = listing(&program);
+        analysis["codeRanges"] = code_ranges(&program, &offsets);
         analysis["flaws"] = json!(program.flaws());
     }
     analysis
@@ -74,7 +76,13 @@ pub fn listing(program: &Image) -> Value {
     description["code"].take()
 }
 
-fn diagnostics(file_name: &str, loaded: &Loaded, offsets: &Offsets) -> Vec<Value> {
+/// The source of each instruction that is listed, by address.
+fn code_ranges(program: &Image, offsets: &Offsets) -> Value {
+    let spans = program.debug().spans.iter().take(MAX_LISTING);
+    spans.map(|&span| json!(offsets.range(span))).collect()
+}
+
+fn diagnostics(loaded: &Loaded, offsets: &Offsets) -> Vec<Value> {
     let mut described = Vec::new();
     for diagnostic in &loaded.diagnostics {
         let severity = if diagnostic.severity == Severity::Error {
@@ -86,8 +94,7 @@ fn diagnostics(file_name: &str, loaded: &Loaded, offsets: &Offsets) -> Vec<Value
             "range": offsets.range(diagnostic.span.unwrap_or_default()),
             "severity": severity,
             "message": diagnostic.message,
-            "hint": diagnostic.hint,
-            "text": diagnostic.render(file_name, loaded.source.as_ref()).trim_end(),
+            "hint": diagnostic.hint.as_deref().map(wording::for_page),
         }));
     }
     described

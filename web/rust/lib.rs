@@ -11,16 +11,18 @@
 //! ```
 
 mod analysis;
+mod files;
 mod highlight;
 mod request;
+mod wording;
 mod workbench;
 
 use std::cell::RefCell;
 
 use serde_json::json;
 
-use request::Request;
-use workbench::{Answer, Workbench};
+use request::{Answer, Request};
+use workbench::Workbench;
 
 thread_local! {
     static WORKBENCH: RefCell<Workbench> = RefCell::default();
@@ -45,7 +47,8 @@ pub extern "C" fn tam_buffer(bytes: usize) -> *mut u8 {
 pub extern "C" fn tam_answer(json_bytes: usize) -> usize {
     let request = BUFFER.take();
     let (json, file) = request.split_at(json_bytes.min(request.len()));
-    let answer = answer(json, file).unwrap_or_else(|error| json!({"error": error}));
+    let answer =
+        answer(json, file).unwrap_or_else(|error| json!({"error": wording::for_page(&error)}));
     let bytes = answer.to_string().into_bytes();
     let length = bytes.len();
     BUFFER.set(bytes);
@@ -54,5 +57,15 @@ pub extern "C" fn tam_answer(json_bytes: usize) -> usize {
 
 fn answer(json: &[u8], file: &[u8]) -> Answer {
     let request = Request::parse(json)?;
-    WORKBENCH.with_borrow_mut(|workbench| workbench.answer(&request, file))
+    match request.string("ask") {
+        "analyse" => Ok(analysis::analyse(
+            request.string("name"),
+            request.string("text"),
+            request.load_options(),
+        )),
+        "sort" => files::sort(&request, file),
+        "describeObject" => files::describe_object(&request, file),
+        "build" => files::build(&request),
+        _ => WORKBENCH.with_borrow_mut(|workbench| workbench.answer(&request, file)),
+    }
 }

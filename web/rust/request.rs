@@ -2,15 +2,22 @@
 //! zero or false.
 
 use serde_json::Value;
-use tam_frontend::{Kind, LoadOptions, PROTOCOLS, protocol_name};
+use tam_frontend::{Format, Kind, LoadOptions, protocol_named};
 use tam_inspect::Image;
 use tam_inspect::playback::Goal;
 use tam_machine::{CodeAddress, DataAddress, Word, WordSize};
 
 /// The most words in a store. A tab has no room for what 32-bit words get on the command line.
-const MAX_MEMORY: u32 = 1 << 20;
+pub const MAX_MEMORY: u32 = 1 << 20;
+
+/// The answer to a request, or a message for the user.
+pub type Answer = Result<Value, String>;
 
 pub struct Request(Value);
+
+fn format_named(name: &str) -> Option<Format> {
+    Kind::formats().find(|&format| Kind::of(format).name() == name)
+}
 
 impl Request {
     pub fn parse(json: &[u8]) -> Result<Request, String> {
@@ -41,10 +48,8 @@ impl Request {
             32 => WordSize::Bits32,
             _ => WordSize::Bits16,
         };
-        let name = self.string("format");
-        options.format = Kind::formats().find(|&format| Kind::of(format).name() == name);
-        let is_chosen = |&protocol: &_| protocol_name(protocol) == self.string("protocol");
-        options.protocol = PROTOCOLS.into_iter().find(is_chosen).unwrap_or_default();
+        options.format = format_named(self.string("format"));
+        options.protocol = protocol_named(self.string("protocol")).unwrap_or_default();
         options
     }
 
@@ -55,10 +60,17 @@ impl Request {
             .map_err(|rejection| rejection.message)
     }
 
+    /// Loads the object file, whose bytes follow the request. The error is a message for the user.
+    pub fn object(&self, file: &[u8]) -> Result<Image, String> {
+        let mut options = self.load_options();
+        options.format = format_named(self.string("objectFormat"));
+        Image::load(self.string("objectName"), file, options).map_err(|rejection| rejection.message)
+    }
+
     /// The size of the store in which to run a program.
     pub fn memory(&self, program: &Image) -> u32 {
         let words = match self.0["memory"].as_u64() {
-            Some(words) => words as u32,
+            Some(words) => u32::try_from(words).unwrap_or(MAX_MEMORY),
             None => program.config(None).memory,
         };
         words.min(MAX_MEMORY)

@@ -1,31 +1,29 @@
-//! Answers the page's requests, and keeps what must last between them: the object file that the
-//! user has opened, and the run that is being looked at. The editor's text comes with each request.
+//! Answers the requests about a run, and keeps that run between them.
 
 use std::rc::Rc;
 
 use serde_json::{Value, json};
-use tam_frontend::Kind;
 use tam_inspect::compare::{self, Both, Comparison, Observation};
 use tam_inspect::playback::{Direction, Leg, Playback, State};
 use tam_inspect::show::Palette;
 use tam_inspect::trace::page::{Highlight, Loan, MAX_LISTING, Names, Warning};
 use tam_inspect::{Host, Image, Registers, StartError};
-use tam_machine::object::ObjectFormat;
-use tam_machine::{Console, InputMode, Limits, Prompts, text};
+use tam_machine::{Console, InputMode, Limits, Op};
 
-use crate::analysis;
-use crate::request::Request;
+use crate::request::{Answer, MAX_MEMORY, Request};
+use crate::wording;
 
 /// The sanitizer watches this many steps of a run.
 const SANITIZED_STEPS: u64 = 5_000_000;
+/// It watches fewer if they could take as long as this many simple steps.
+const MAX_SANITIZED_WORK: u64 = 200_000_000;
 /// The most steps that either program may take in a comparison.
 const MAX_COMPARED_STEPS: u64 = 100_000_000;
 /// The viewer is given this many of a program's instructions.
 const MAX_VIEWED_INSTRUCTIONS: usize = 10 * MAX_LISTING;
+/// Moving this many words takes about as long as one simple step.
+const WORDS_MOVED_IN_A_STEP: u64 = 32;
 const NOTHING_RUNNING: &str = "nothing is running";
-
-/// The answer to a request, or a message for the user.
-pub type Answer = Result<Value, String>;
 
 /// A comparison, with the reference that it was made against.
 struct Compared {
@@ -35,9 +33,9 @@ struct Compared {
 
 #[derive(Default)]
 pub struct Workbench {
-    /// The object file that is open.
-    object: Option<Rc<Image>>,
     playback: Option<Playback>,
+    /// The number of words in the playback's store.
+    memory: u32,
     /// This is set if the playback is of an object that has been compared.
     compared: Option<Compared>,
 }
@@ -46,81 +44,30 @@ impl Workbench {
     /// `file` is the bytes that follow the request's JSON.
     pub fn answer(&mut self, request: &Request, file: &[u8]) -> Answer {
         match request.string("ask") {
-            "analyse" => Ok(analysis::analyse(
-                request.string("name"),
-                request.string("text"),
-                request.load_options(),
-            )),
-            "open" => self.open(request, file),
-            "build" => build(request),
-            "start" => self.start(request),
-            "compare" => self.compare(request),
+            "start" => self.start(request, file),
+            "compare" => self.compare(request, file),
             "advance" => self.advance(request),
             _ => self.answer_about_run(request),
         }
     }
 
-    fn object(&self) -> Result<Rc<Image>, String> {
-        self.object.clone().ok_or("no object file is open".into())
-    }
-
-    /// Opens a file. A source goes back to the page, for the editor, even if it has errors. Any
-    /// other program becomes the object file.
-    fn open(&mut self, request: &Request, file: &[u8]) -> Answer {
-        let is_named_as_source = is_named_as_source(request);
-        let as_source = |kind: Kind| {
-            let decoded = text::decode(file);
-            json!({"kind": "source", "format": kind.name(), "text": decoded})
-        };
-        let program = match Image::load(request.string("name"), file, request.load_options()) {
-            Ok(program) => program,
-            Err(rejection) => {
-                return match rejection.cause {
-                    Some((kind, _)) if is_named_as_source && text::looks_like_text(file) => {
-                        Ok(as_source(kind))
-                    }
-                    _ => Err(rejection.message),
-                };
-            }
-        };
-        if program.kind == Kind::Triangle || is_named_as_source {
-            return Ok(as_source(program.kind));
-        }
-
-        let mut notes = program.warnings.clone();
-        notes.extend(program.flaws());
-        let answer = json!({
-            "kind": "object",
-            "format": program.kind.name(),
-            "code": analysis::listing(&program),
-            "instructions": program.code().len(),
-            "notes": notes,
-        });
-        self.object = Some(Rc::new(program));
-        Ok(answer)
-    }
-
-    /// Starts a run of the editor's text, or of the object file if the request has no text.
-    fn start(&mut self, request: &Request) -> Answer {
-        let program = if request.has("text") {
-            Rc::new(request.program()?)
+    /// Starts a run of the object file if the request names one, and else of the editor's text.
+    fn start(&mut self, request: &Request, file: &[u8]) -> Answer {
+        let program = if request.has("objectName") {
+            request.object(file)?
         } else {
-            self.object()?
+            request.program()?
         };
         self.compared = None;
-        let description = self.start_playback(program, request)?;
-        Ok(json!({"program": description}))
+        self.start_playback(program, request)
     }
 
     /// Replaces the playback, and describes its program for the viewer.
-    fn start_playback(&mut self, program: Rc<Image>, request: &Request) -> Result<Value, String> {
-        let prompts = if request.flag("prompts") {
-            Prompts::InOutput
-        } else {
-            Prompts::Silent
-        };
-        let memory = Some(request.memory(&program));
-        let mut playback = Playback::new(Rc::clone(&program), memory, prompts).map_err(message)?;
+    fn start_playback(&mut self, program: Image, request: &Request) -> Answer {
+        let program = Rc::new(program);
+        self.memory = request.memory(&program);
+        let mut playback =
+            Playback::new(Rc::clone(&program), Some(self.memory)).map_err(message)?;
         give_input(&mut playback, request);
         self.playback = Some(playback);
 
@@ -129,7 +76,10 @@ impl Workbench {
             program: &program,
             loan: loan.as_ref(),
         };
-        Ok(names.json(|at| at.index() < MAX_VIEWED_INSTRUCTIONS))
+        Ok(json!({
+            "program": names.json(|at| at.index() < MAX_VIEWED_INSTRUCTIONS),
+            "slowestStep": slowest_step(&program),
+        }))
     }
 
     /// The names and lines that the running program borrows from a reference, if it has one.
@@ -140,10 +90,10 @@ impl Workbench {
     }
 
     /// Compares the object file with the editor's text, and starts a run of the object file.
-    fn compare(&mut self, request: &Request) -> Answer {
+    fn compare(&mut self, request: &Request, file: &[u8]) -> Answer {
         let reference = request.program()?;
-        let object = self.object()?;
-        let programs = Both::new(&reference, &*object);
+        let object = request.object(file)?;
+        let programs = Both::new(&reference, &object);
         let input = request.string("input");
         let memory = Some(request.memory(&object));
 
@@ -152,22 +102,20 @@ impl Workbench {
         let comparison = compare::diagnose(programs, input, memory, results, &Host::default())
             .map_err(message)?;
         let report = comparison.text(programs, input, memory, Palette::Plain);
-        let highlight = Highlight::of(&comparison, programs);
-        let is_same = comparison.parting.is_none();
-        let steps = comparison.results.object.steps;
+        let verdict = json!({
+            "report": wording::for_page(&report),
+            "readsInput": reference.reads_input(),
+            "steps": comparison.results.object.steps,
+            "highlight": Highlight::of(&comparison, programs).map(|each| each.json()),
+        });
 
         self.compared = Some(Compared {
             comparison,
             reference,
         });
-        let description = self.start_playback(object, request)?;
-        Ok(json!({
-            "program": description,
-            "report": report,
-            "isSame": is_same,
-            "steps": steps,
-            "highlight": highlight.as_ref().map(Highlight::json),
-        }))
+        let mut answer = self.start_playback(object, request)?;
+        answer["verdict"] = verdict;
+        Ok(answer)
     }
 
     /// Takes the run's next slice, and tells what is new.
@@ -177,19 +125,30 @@ impl Workbench {
         let printed_before = playback.output().len();
         playback.advance(request.number("steps")).map_err(message)?;
 
-        let (status, outcome) = match playback.state() {
-            State::Paused => ("paused", None),
-            State::WantsInput => ("wants-input", None),
-            State::Ended(outcome) => (outcome.status.name(), Some(outcome)),
-        };
         let new_output = playback.output().get(printed_before..).unwrap_or_default();
-        Ok(json!({
-            "status": status,
+        let mut progress = json!({
             "steps": playback.steps(),
-            "message": outcome.and_then(|outcome| outcome.explanation.as_ref()),
-            "registers": outcome.map(|outcome| registers_json(outcome.registers)),
             "output": String::from_utf8_lossy(new_output),
-        }))
+            "message": null,
+        });
+        match playback.state() {
+            State::Paused => progress["status"] = json!("paused"),
+            State::WantsInput { prompt } => {
+                progress["status"] = json!("wants-input");
+                progress["prompt"] = json!(prompt);
+            }
+            State::Ended(outcome) => {
+                let reword = if self.memory == MAX_MEMORY {
+                    wording::for_largest_store
+                } else {
+                    wording::for_page
+                };
+                progress["status"] = json!(outcome.status.name());
+                progress["message"] = json!(outcome.explanation.as_deref().map(reword));
+                progress["registers"] = registers_json(outcome.registers);
+            }
+        }
+        Ok(progress)
     }
 
     /// Answers the requests that look at the run and do not change it.
@@ -198,9 +157,11 @@ impl Workbench {
         match request.string("ask") {
             "where" => Ok(json!({"message": playback.whereabouts().map_err(message)?})),
             "warnings" => {
-                let warnings = playback.warnings(SANITIZED_STEPS).map_err(message)?;
+                let affordable = MAX_SANITIZED_WORK / slowest_step(playback.program());
+                let max_steps = SANITIZED_STEPS.min(affordable);
+                let warnings = playback.warnings(max_steps).map_err(message)?;
                 let warnings: Value = warnings.iter().map(Warning::json).collect();
-                Ok(json!({"warnings": warnings, "steps": SANITIZED_STEPS}))
+                Ok(json!({"warnings": warnings, "isFinal": playback.steps() > max_steps}))
             }
             "stretch" => {
                 let first = request.number("first");
@@ -219,22 +180,19 @@ fn message(error: impl Into<StartError>) -> String {
     error.into().0
 }
 
-/// Whether a file's name says that it belongs in the editor.
-fn is_named_as_source(request: &Request) -> bool {
-    let name = request.string("name").to_ascii_lowercase();
-    let name = name.trim_end_matches(".txt");
-    // Beside a Triangle source, assembly is some compiler's code.
-    name.ends_with(".tri") || (name.ends_with(".tasm") && request.flag("editsAssembly"))
-}
-
-/// Translates the editor's text to an object file.
-fn build(request: &Request) -> Answer {
-    let format = ObjectFormat::ALL
-        .into_iter()
-        .find(|format| format.name() == request.string("to"))
-        .unwrap_or(ObjectFormat::Classic);
-    let bytes = request.program()?.object_file(format);
-    Ok(json!({"bytes": bytes.map_err(|error| error.to_string())?}))
+/// How many times as long as a simple step the program's slowest can take. One instruction can move
+/// a whole array, so a number of steps alone does not bound a time.
+fn slowest_step(program: &Image) -> u64 {
+    let moves_words = |op| {
+        matches!(
+            op,
+            Op::Load | Op::LoadI | Op::Store | Op::StoreI | Op::Pop | Op::Return
+        )
+    };
+    let instructions = program.code().iter();
+    let moves = instructions.filter(|each| each.opcode().is_some_and(moves_words));
+    let most_words = moves.map(|each| each.n.max(0) as u64).max();
+    1 + most_words.unwrap_or(0) / WORDS_MOVED_IN_A_STEP
 }
 
 fn give_input(playback: &mut Playback, request: &Request) {

@@ -21,7 +21,9 @@ const INNERMOST_SHOWN: usize = 6;
 const OUTERMOST_SHOWN: usize = 3;
 const MAX_ARGUMENTS_SHOWN: usize = 8;
 /// Stands for the entry of a routine that was called by `CALLI`, and cannot be identified.
-const UNKNOWN_ENTRY: CodeAddress = CodeAddress(-1);
+pub(crate) const UNKNOWN_ENTRY: CodeAddress = CodeAddress(-1);
+/// What such a routine is called.
+pub(crate) const UNKNOWN_ROUTINE: &str = "a routine parameter";
 
 /// How the arguments of a call are shown.
 #[derive(Clone, Copy)]
@@ -82,8 +84,8 @@ pub fn calls_in(program: &Image, machine: &Machine<'_>) -> String {
 /// Lists calls, which come innermost first.
 pub fn list(program: &Image, words: &[Word], calls: impl Iterator<Item = Activation>) -> String {
     abridged(calls, |open| {
-        let callee = if open.entry.0 < 0 {
-            "a routine parameter".into()
+        let callee = if open.entry == UNKNOWN_ENTRY {
+            UNKNOWN_ROUTINE.into()
         } else {
             call(program, words, open.entry, open.frame, ArgumentStyle::Named)
         };

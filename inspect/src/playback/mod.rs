@@ -23,9 +23,7 @@ use std::rc::Rc;
 
 use serde_json::Value;
 use tam_interp::Unobserved;
-use tam_machine::{
-    Console, Flushing, InputMode, Limits, Machine, Prompts, Stop, StoreError, Stream,
-};
+use tam_machine::{Console, Flushing, InputMode, Limits, Machine, Stop, StoreError, Stream};
 
 use crate::WithJumpCalls;
 use crate::explain::{self, calls};
@@ -52,7 +50,6 @@ const MAX_WATCHED_STEPS: u64 = 500_000;
 pub struct Playback {
     program: Rc<Image>,
     memory: Option<u32>,
-    prompts: Prompts,
     /// All that has been typed.
     input: Vec<u8>,
     is_input_closed: bool,
@@ -71,23 +68,22 @@ pub struct Playback {
 #[derive(Clone)]
 pub enum State {
     Paused,
-    WantsInput,
+    /// The prompt is the machine's own, which is no part of the output. Only the Toulouse machine
+    /// has one.
+    WantsInput {
+        prompt: String,
+    },
     Ended(Outcome),
 }
 
 impl Playback {
     /// A run that is paused before its first step.
-    pub fn new(
-        program: Rc<Image>,
-        memory: Option<u32>,
-        prompts: Prompts,
-    ) -> Result<Playback, StoreError> {
+    pub fn new(program: Rc<Image>, memory: Option<u32>) -> Result<Playback, StoreError> {
         let console = Console::new(io::empty(), InputMode::Text, io::sink());
         let first = Snapshot::of(&program.machine(console, memory, Limits::default())?, 0, 0);
         Ok(Playback {
             program,
             memory,
-            prompts,
             input: Vec::new(),
             is_input_closed: false,
             output: Vec::new(),
@@ -148,7 +144,7 @@ impl Playback {
             position: bytes_read,
             is_closed: self.is_input_closed,
         };
-        let console = Console::new(input, InputMode::Text, output).prompting(self.prompts);
+        let console = Console::new(input, InputMode::Text, output);
         let limits = Limits {
             steps: Some(until),
             time: None,
@@ -187,7 +183,9 @@ impl Playback {
                 State::Paused
             }
             // A read that failed may have taken some characters, so there can be no snapshot here.
-            Stop::Io(Stream::Input, ErrorKind::WouldBlock) => State::WantsInput,
+            Stop::Io(Stream::Input, ErrorKind::WouldBlock) => State::WantsInput {
+                prompt: machine.console.unanswered_prompt().to_owned(),
+            },
             stop => State::Ended(crate::outcome(&self.program, &machine, stop, None)),
         };
         let steps_taken = machine.steps;
@@ -340,7 +338,7 @@ mod tests {
 
     fn playback(source: &str) -> Playback {
         let program = Image::load("p.tri", source.as_bytes(), Default::default()).unwrap();
-        Playback::new(Rc::new(program), None, Prompts::Silent).unwrap()
+        Playback::new(Rc::new(program), None).unwrap()
     }
 
     /// Makes a whole search, leg by leg.
@@ -374,9 +372,23 @@ mod tests {
                 run.advance(1).unwrap();
             }
             assert_eq!(run.output(), output.as_bytes());
-            assert_eq!(matches!(run.state(), State::WantsInput), !is_last);
+            assert_eq!(matches!(run.state(), State::WantsInput { .. }), !is_last);
         }
         assert!(matches!(run.state(), State::Ended(outcome) if outcome.status == Status::Halted));
+    }
+
+    #[test]
+    fn a_toulouse_prompt_is_given_only_when_the_run_waits() {
+        let source = b"SUBR IIn\nSUBR IOut\nSUBR IIn\nHALT";
+        let program = Image::load("p.tam", source, Default::default()).unwrap();
+        let mut run = Playback::new(Rc::new(program), None).unwrap();
+        run.give_input("5\n");
+        run.advance(10).unwrap();
+        assert_eq!(run.output(), b"5");
+        let State::WantsInput { prompt } = run.state() else {
+            panic!("the run does not wait");
+        };
+        assert_eq!(prompt, "Saisissez un entier : ");
     }
 
     #[test]

@@ -118,7 +118,13 @@ impl Console<'_> {
         Ok(())
     }
 
+    /// The prompt of a read that has failed for lack of input. It is empty on the book's machine.
+    pub fn unanswered_prompt(&self) -> &str {
+        &self.unanswered_prompt
+    }
+
     fn prompt(&mut self, text: &str) -> Result<(), Stop> {
+        self.unanswered_prompt.push_str(text);
         match self.prompts {
             Prompts::Silent => {}
             Prompts::InOutput => match text.strip_suffix('\n') {
@@ -144,6 +150,7 @@ impl Console<'_> {
     fn read_line(&mut self, prompt: &str) -> Result<Option<String>, Stop> {
         self.prompt(prompt)?;
         self.read()?;
+        self.unanswered_prompt.clear();
         if self.at_eof() {
             return Ok(None);
         }

@@ -82,6 +82,8 @@ pub struct Console<'io> {
     failure: Option<Stop>,
     strings: Strings,
     prompts: Prompts,
+    /// What the Toulouse machine has said since it last read a line, whether shown or not.
+    unanswered_prompt: String,
 }
 
 /// The state of a console's input and strings at one moment, for going back to later. It serves
@@ -119,6 +121,7 @@ impl<'io> Console<'io> {
             failure: None,
             strings: Strings::default(),
             prompts: Prompts::Silent,
+            unanswered_prompt: String::new(),
         }
     }
 

@@ -10,6 +10,7 @@
 //! 3. to record the last steps, if the run does not halt and its end lies beyond that stretch.
 
 mod program;
+mod start;
 pub(crate) mod stretch;
 mod types;
 
@@ -36,11 +37,12 @@ const STEPS_BEFORE_FAULT: u64 = 2000;
 const LISTED_NEIGHBOURS: i32 = 3;
 
 /// The viewer's scripts, in the order in which they are joined.
-const SCRIPTS: [&str; 6] = [
+const SCRIPTS: [&str; 7] = [
     include_str!("replay.js"),
     include_str!("frames.js"),
     include_str!("stack.js"),
     include_str!("panes.js"),
+    include_str!("controls.js"),
     include_str!("viewer.js"),
     include_str!("recording.js"),
 ];

@@ -4,6 +4,11 @@
 const byId = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
 /** @param {number} number */
 const grouped = (number) => number.toLocaleString("en");
+/** @type {(count: number, noun: string) => string} */
+const counted = (count, noun) => `${grouped(count)} ${noun}${count === 1 ? "" : "s"}`;
+
+/** A line of a message that is part of a listing, or of an excerpt with its carets. */
+const ALIGNED_LINE = /^ +(?:[ \d]*\| |>? *\d+ {2}|the object {2})/;
 
 /**
  * @param {string} tag
@@ -24,6 +29,23 @@ function element(tag, className, ...children) {
 function showText(id, text) {
   byId(id).textContent = text;
   byId(id).hidden = !text;
+}
+
+/**
+ * The elements for one of `tam`'s messages. Its prose wraps, but lines that are aligned in columns scroll together.
+ * @param {string} message
+ * @param {(prose: string) => (Node | string)[]} decorate
+ */
+function messageLines(message, decorate = (prose) => [prose]) {
+  /** @type {HTMLElement[]} */
+  const blocks = [];
+  for (const line of message.split("\n")) {
+    const previous = blocks.at(-1);
+    if (!ALIGNED_LINE.test(line)) blocks.push(element("p", "prose", ...decorate(line), "\n"));
+    else if (previous?.tagName === "PRE") previous.append(`${line}\n`);
+    else blocks.push(element("pre", "aligned", `${line}\n`));
+  }
+  return blocks;
 }
 
 /**
@@ -74,14 +96,20 @@ function asButton(row) {
 
 // Numbered lines, each of which can be a breakpoint.
 class Listing {
-  /** @param {HTMLElement} pane */
-  constructor(pane) {
+  /**
+   * @param {HTMLElement} pane
+   * @param {(number: number) => void} [chosen] hears of each line that the user chooses
+   */
+  constructor(pane, chosen) {
     this.pane = pane;
     /** @type {Map<number, HTMLElement>} */
     this.rows = new Map();
     /** @type {Set<number>} */
     this.breakpoints = new Set();
-    actOnRows(pane, (row) => this.toggle(Number(row.dataset.number)));
+    actOnRows(pane, (row) => {
+      this.toggle(Number(row.dataset.number));
+      chosen?.(Number(row.dataset.number));
+    });
   }
 
   /**
@@ -89,12 +117,16 @@ class Listing {
    * @param {[number: number, text: string, label?: string | null][]} lines
    */
   fill(lines) {
-    const [old, kept] = [this.rows, this.breakpoints];
-    [this.rows, this.breakpoints] = [new Map(), new Set()];
+    const old = this.rows;
+    const kept = this.breakpoints;
+    this.rows = new Map();
+    this.breakpoints = new Set();
     this.pane.replaceChildren();
     for (const [number, text, label] of lines) {
       if (label) this.pane.append(element("div", "label", `${label}:`));
-      const row = this.pane.appendChild(asButton(element("div", "line", element("span", "number", String(number)), text)));
+      const row = this.pane.appendChild(
+        asButton(element("div", "line", element("span", "number", String(number)), text)),
+      );
       row.dataset.number = String(number);
       row.setAttribute("aria-pressed", "false");
       this.rows.set(number, row);
@@ -108,11 +140,14 @@ class Listing {
     this.rows.get(number)?.setAttribute("aria-pressed", String(this.breakpoints.has(number)));
   }
 
-  /** @param {number | null | undefined} number */
-  mark(number) {
+  /**
+   * @param {number | null | undefined} number
+   * @param {"current" | "pointed"} role the line that runs next, or one that the user has asked about
+   */
+  mark(number, role) {
     const row = this.rows.get(number ?? NaN);
-    this.pane.querySelector(".current")?.classList.remove("current");
-    row?.classList.add("current");
+    this.pane.querySelector(`.${role}`)?.classList.remove(role);
+    row?.classList.add(role);
     reveal(this.pane, row);
   }
 }

@@ -8,12 +8,15 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Map, Value, json};
 use tam_frontend::Kind;
+use tam_frontend::debug::Home;
+use tam_interp::sanitize::Activation;
 use tam_machine::hash::HashMap;
 use tam_machine::{CodeAddress, Op, Primitive, Word};
 
 use super::types::TypeTable;
 use crate::Image;
 use crate::compare::{Both, Comparison};
+use crate::explain::calls::{self, ArgumentStyle};
 
 /// A program with more instructions, lines or routines than this is described only in part.
 pub const MAX_LISTING: usize = 5000;
@@ -51,7 +54,17 @@ pub struct Names<'a> {
 }
 
 impl Names<'_> {
-    pub(super) fn routine_name(self, entry: CodeAddress) -> String {
+    /// A call with its arguments, such as `down(n = 3)`.
+    pub(super) fn heading(self, words: &[Word], call: &Activation) -> String {
+        let Activation { entry, frame, .. } = *call;
+        if entry == calls::UNKNOWN_ENTRY {
+            return calls::UNKNOWN_ROUTINE.into();
+        }
+        let arguments = calls::arguments(self.program, words, entry, frame, ArgumentStyle::Named);
+        self.routine_name(entry) + &arguments
+    }
+
+    fn routine_name(self, entry: CodeAddress) -> String {
         if let Some(loan) = self.loan
             && let Some(&partner) = loan.entries.get(&entry)
             && let Some(name) = loan.reference.debug().name_at(partner)
@@ -91,14 +104,18 @@ impl Names<'_> {
         })
     }
 
-    /// The entries of the routines that are declared, are borrowed, or are called by `listed`.
+    /// The entries of the routines that are declared, are borrowed, or are named by `listed`.
     fn entries(self, listed: &[CodeAddress]) -> BTreeSet<CodeAddress> {
         let code = self.program.code();
-        let mut entries: BTreeSet<_> = listed
-            .iter()
-            .filter(|at| code[at.index()].opcode() == Some(Op::Call))
-            .filter_map(|&at| code.target(at))
-            .collect();
+        let calls_closures = code.iter().any(|each| each.opcode() == Some(Op::CallI));
+        // In other code, an address that is loaded is one to jump to.
+        let names_a_routine = |at: &&CodeAddress| match code[at.index()].opcode() {
+            Some(Op::Call) => true,
+            Some(Op::LoadA) => calls_closures,
+            _ => false,
+        };
+        let naming = listed.iter().filter(names_a_routine);
+        let mut entries: BTreeSet<_> = naming.filter_map(|&at| code.target(at)).collect();
         let declared = self.program.debug().routines.iter().take(MAX_LISTING);
         entries.extend(declared.map(|routine| routine.code.start));
         if let Some(loan) = self.loan {
@@ -129,6 +146,7 @@ impl Names<'_> {
 
     fn listing(self, listed: &[CodeAddress], entries: &BTreeSet<CodeAddress>) -> Value {
         let line_starts = self.line_starts(listed, entries);
+        let heading_lines = self.heading_lines();
         let describe = |&at: &CodeAddress| {
             let has_label = entries.contains(&at) || self.program.debug().name_at(at).is_some();
             json!({
@@ -137,9 +155,41 @@ impl Names<'_> {
                 "line": self.line(at),
                 "label": has_label.then(|| self.routine_name(at)),
                 "startsLine": line_starts.contains(&at),
+                "headingLine": heading_lines.get(&at),
+                "returns": self.returns(at),
             })
         };
         listed.iter().map(describe).collect()
+    }
+
+    /// The line on which each routine is named, by the routine's entry.
+    fn heading_lines(self) -> HashMap<CodeAddress, usize> {
+        let lender = self.loan.map_or(self.program, |loan| loan.reference);
+        let mut lines = HashMap::default();
+        for name in &lender.debug().names {
+            if let (Home::Code(entry), Some(source)) = (name.home, &lender.source) {
+                lines.insert(entry, source.line(name.span));
+            }
+        }
+        match self.loan {
+            Some(loan) => {
+                let borrow = |(&entry, partner)| Some((entry, *lines.get(partner)?));
+                loan.entries.iter().filter_map(borrow).collect()
+            }
+            None => lines,
+        }
+    }
+
+    /// Whether an instruction was made for the return from a routine of a Triangle source. Its line
+    /// is then that of the routine's heading.
+    fn returns(self, at: CodeAddress) -> bool {
+        let debug = self.program.debug();
+        match debug.routine_around(at) {
+            Some(routine) => debug.span(at) == debug.span(routine.code.end - 1),
+            None => {
+                self.loan.is_some() && self.program.code()[at.index()].opcode() == Some(Op::Return)
+            }
+        }
     }
 
     /// The instructions at which stepping by line stops: the first of each line, and those at which
@@ -158,11 +208,7 @@ impl Names<'_> {
                 Some(Op::Jump | Op::JumpIf) => code.target(at),
                 _ => None,
             };
-            if let Some(target) = target
-                && self.jump_stops_at_target(at, target)
-            {
-                starts.insert(target);
-            }
+            starts.extend(target.and_then(|target| self.stop_for_jump(at, target)));
 
             // A line that opens with a compiler's jump starts where that leads, if still in the
             // line.
@@ -183,14 +229,18 @@ impl Names<'_> {
         starts
     }
 
-    /// Whether stepping by line should stop where the jump at `at` lands.
-    fn jump_stops_at_target(self, at: CodeAddress, target: CodeAddress) -> bool {
+    /// Where stepping by line should stop on account of the jump at `at`, if anywhere.
+    fn stop_for_jump(self, at: CodeAddress, target: CodeAddress) -> Option<CodeAddress> {
         let lands_mid_line = self.line(target - 1) == self.line(target);
-        let comes_from_another_line = self.line(target) != self.line(at);
-        // A loop that is entered by a jump to its test stops at the test, and not at its body too.
-        let follows_loop_entry = lands_mid_line && self.is_compilers_jump(target - 1);
-        let starts_a_lap = target <= at && !follows_loop_entry;
-        starts_a_lap || (lands_mid_line && comes_from_another_line)
+        if target > at {
+            let comes_from_another_line = self.line(target) != self.line(at);
+            return (lands_mid_line && comes_from_another_line).then_some(target);
+        }
+        // Each lap stops once. A loop that is entered by a jump to its test stops at that test.
+        let enters_loop = lands_mid_line && self.is_compilers_jump(target - 1);
+        let test = self.program.code().target(target - 1);
+        let test = test.filter(|test| enters_loop && (target..=at).contains(test));
+        Some(test.unwrap_or(target))
     }
 
     /// Whether an instruction is a `JUMP` that a compiler made, which is no statement of the
@@ -215,7 +265,6 @@ impl Names<'_> {
             let locals = declared.map_or(&[][..], |routine| &routine.locals);
             let routine = json!({
                 "name": self.routine_name(entry),
-                "arguments": code.arguments_of(entry),
                 "parameters": types.variables(parameters),
                 "locals": types.variables(locals),
             });

@@ -18,7 +18,8 @@ function registersByAddress({ registers, replay, all }) {
     // After CALL (ST) a frame's static link is its own address, which leads nowhere.
     const isEnd = frame === 0 ? level > 1 : link === frame;
     if (link === undefined || isEnd || !all.some(({ call }) => call?.frame === frame)) break;
-    add((frame = link), `L${level}`);
+    add(link, `L${level}`);
+    frame = link;
   }
   add(registers[ST], "ST");
   if (registers[HT] < replay.start.heapBase) add(registers[HT], "HT");
@@ -36,10 +37,15 @@ function shownWords({ all, program, registers, replay }, named) {
   const add = (first, end) => {
     for (let address = first; address < Math.min(end, first + WORDS_SHOWN); address++) shown.add(address);
   };
-  for (const { call, first, base, end, variables } of all.filter((frame, index) => index < RECENT_FRAMES || named.has(frame.base))) {
+  for (const { call, first, base, end, variables } of all.filter(
+    (frame, index) => index < RECENT_FRAMES || named.has(frame.base),
+  )) {
     const sizes = variables.map(({ type }) => program.types[type].size);
     variables.forEach(({ offset }, index) => add(base + offset, base + offset + sizes[index]));
-    const declared = Math.max(base + (call && program.hasLinks ? LINKS.length : 0), ...variables.map(({ offset }, index) => base + offset + sizes[index]));
+    const declared = Math.max(
+      base + (call && program.hasLinks ? LINKS.length : 0),
+      ...variables.map(({ offset }, index) => base + offset + sizes[index]),
+    );
     add(first, base);
     if (call && program.hasLinks) add(base, base + LINKS.length);
     add(declared, end);
@@ -47,6 +53,15 @@ function shownWords({ all, program, registers, replay }, named) {
   }
   add(registers[HT], replay.start.heapBase);
   return shown;
+}
+
+/**
+ * @param {Frames} frames
+ * @param {Frame} frame
+ */
+function headingOf({ all }, { call }) {
+  if (!call) return all.length > 1 ? "main program" : "";
+  return call.folded ? `${counted(call.folded, "call")}, not recorded` : call.heading;
 }
 
 class StackPicture {
@@ -70,8 +85,10 @@ class StackPicture {
    * @param {number} [subject] the word to keep in view, if not the top
    */
   draw(frames, subject) {
-    const { registers, replay } = (this.frames = frames);
-    const [named, hadFocus] = [registersByAddress(frames), byId("words").contains(document.activeElement)];
+    this.frames = frames;
+    const { registers, replay } = frames;
+    const named = registersByAddress(frames);
+    const hadFocus = byId("words").contains(document.activeElement);
     const changed = new Set((replay.undo.at(-1) ?? []).slice(0, 64).map(({ address }) => address));
     const opened = [...this.opened].filter((address) => address < registers[ST] || address >= registers[HT]);
     const shown = new Set([...shownWords(frames, named), ...changed, ...opened, subject ?? 0]);
@@ -84,17 +101,25 @@ class StackPicture {
     let headed;
     const lines = addresses.flatMap((address, index) => {
       const frame = frames.around(address);
-      const heading = frame && frame !== headed && (frame.call?.heading ?? (frames.all.length > 1 ? "main program" : ""));
+      const heading = frame && frame !== headed && headingOf(frames, frame);
       headed = frame;
       rows.set(address, wordRow(frames, address, named.get(address) ?? [], changed.has(address)));
       const link = frames.program.hasLinks && frame?.call && replay.word(address);
-      if (frame && typeof link === "number" && [0, 1].includes(address - frame.base) && (link !== address || link === 0)) {
+      if (
+        frame &&
+        typeof link === "number" &&
+        [0, 1].includes(address - frame.base) &&
+        (link !== address || link === 0)
+      ) {
         links.push([address === frame.base ? "static" : "dynamic", address, link]);
       }
       const fold = foldRow(frames, (addresses[index - 1] ?? address) + 1, address);
-      return [fold, heading && element("div", "frame-name", heading), rows.get(address)].filter((line) => line instanceof Element);
+      return [fold, heading && element("div", "frame-name", heading), rows.get(address)].filter(
+        (line) => line instanceof Element,
+      );
     });
-    const rest = registers[HT] < replay.start.heapBase && foldRow(frames, Number(addresses.at(-1)) + 1, replay.start.heapBase);
+    const rest =
+      registers[HT] < replay.start.heapBase && foldRow(frames, Number(addresses.at(-1)) + 1, replay.start.heapBase);
     byId("words").style.setProperty("--address-width", `${String(addresses.at(-1)).length + 2}ch`);
     byId("words").replaceChildren(...lines, rest || "");
     drawLinks(links, rows);
@@ -123,9 +148,10 @@ function stackRow(classes, cells, ...meaning) {
 function foldRow({ registers, all }, first, end) {
   if (first >= end) return undefined;
   const isFree = first >= registers[ST] && end <= registers[HT];
-  const calls = all.filter(({ call, base }) => call && first <= base && base < end).length;
-  const count = `${grouped(end - first)} ${isFree ? "free" : "more"} word${end - first === 1 ? "" : "s"}`;
-  const row = stackRow("gap", ["", "", "⋮"], calls ? `${count}, ${grouped(calls)} frame${calls === 1 ? "" : "s"}` : count);
+  const inside = all.filter(({ base }) => first <= base && base < end);
+  const calls = inside.reduce((sum, { call }) => sum + (call ? call.folded || 1 : 0), 0);
+  const words = counted(end - first, isFree ? "free word" : "more word");
+  const row = stackRow("gap", ["", "", "⋮"], calls ? `${words}, ${counted(calls, "frame")}` : words);
   if (!isFree) Object.assign(asButton(row).dataset, { first, end });
   return row;
 }
@@ -137,23 +163,39 @@ function foldRow({ registers, all }, first, end) {
  * @param {boolean} isChanged
  */
 function wordRow(frames, address, registerNames, isChanged) {
-  const { registers, replay, program: { hasLinks } } = frames;
-  const [frame, word] = [frames.around(address), replay.word(address)];
-  const [call, offset] = [frame?.call, address - (frame?.base ?? 0)];
+  const {
+    registers,
+    replay,
+    program: { hasLinks },
+  } = frames;
+  const frame = frames.around(address);
+  const word = replay.word(address);
+  const call = frame?.call;
+  const offset = address - (frame?.base ?? 0);
   const isFree = address < 0 || (address >= registers[ST] && address < registers[HT]);
   let { path, type, kind } = (frame && frames.part(frame, address)) ?? { path: "", type: "", kind: "number" };
   const classes = [isFree && "free", isChanged && "changed", call && address === frame?.first && "first"];
   if (call && hasLinks && LINKS[offset]) {
-    const caller = call.outer ? call.outer.frame : replay.start.hiddenCalls ? undefined : 0;
+    const caller = call.outer?.folded ? undefined : (call.outer?.frame ?? 0);
     const proper = [undefined, caller, call.from + 1][offset];
     const isCorrupt = proper !== undefined && word !== undefined && word !== proper;
     classes.push("link", isCorrupt && "corrupt");
-    [path, kind] = [LINKS[offset], "number"];
-    type = isCorrupt ? `should be ${proper}` : offset === 0 && word === address && word !== 0 ? "this frame itself" : "";
+    path = LINKS[offset];
+    kind = "number";
+    type = isCorrupt
+      ? `should be ${proper}`
+      : offset === 0 && word === address && word !== 0
+        ? "this frame itself"
+        : "";
   } else if (call && hasLinks && offset < 0 && !path) {
-    [path, type] = ["argument", `${offset}[LB]`];
+    path = "argument";
+    type = `${offset}[LB]`;
   }
-  const cells = [registerNames.length ? `${registerNames.join(" ")} →` : "", String(address), isFree && !isChanged ? "" : frames.spell(address, kind)];
+  const cells = [
+    registerNames.length ? `${registerNames.join(" ")} →` : "",
+    String(address),
+    isFree && !isChanged ? "" : frames.spell(address, kind),
+  ];
   const row = asButton(stackRow(classes.filter(Boolean).join(" "), cells, path, " ", element("small", "", type)));
   row.dataset.address = String(address);
   return row;
@@ -178,18 +220,23 @@ function drawLinks(links, rows) {
   // Static links to one frame share a lane. Dynamic links form a chain, so two lanes keep them apart.
   /** @param {string} wanted */
   const targets = (wanted) => [...new Set(links.filter(([kind]) => kind === wanted).map(([, , target]) => target))];
-  const shapes = links.filter(([, , target]) => rows.has(target)).flatMap(([kind, source, target]) => {
-    const rank = targets(kind).indexOf(target);
-    const [from, to] = [box(source, ".value"), box(target, ".value")];
-    const [x, lane] = [from.right - origin.left, box(source, ".meaning").left - from.right];
-    const [y1, y2] = [from.top + from.height / 2 - origin.top, to.top + to.height * (kind === "static" ? 0.22 : 0.78) - origin.top];
-    const turn = x + (kind === "static" ? lane - 8 - 9 * (rank % 3) : 16 + 10 * (rank % 2));
-    const bend = Math.sign(y2 - y1) * Math.min(6, Math.abs(y2 - y1) / 2);
-    return [
-      path(kind, `M${x} ${y1}H${turn - 6}q6 0 6 ${bend}V${y2 - bend}q0 ${bend} -6 ${bend}H${x + 6}`),
-      path(`${kind} head`, `M${x + 1} ${y2}l6 -3v6z`),
-    ];
-  });
+  const shapes = links
+    .filter(([, , target]) => rows.has(target))
+    .flatMap(([kind, source, target]) => {
+      const rank = targets(kind).indexOf(target);
+      const [from, to] = [box(source, ".value"), box(target, ".value")];
+      const [x, lane] = [from.right - origin.left, box(source, ".meaning").left - from.right];
+      const [y1, y2] = [
+        from.top + from.height / 2 - origin.top,
+        to.top + to.height * (kind === "static" ? 0.22 : 0.78) - origin.top,
+      ];
+      const turn = x + (kind === "static" ? lane - 8 - 9 * (rank % 3) : 16 + 10 * (rank % 2));
+      const bend = Math.sign(y2 - y1) * Math.min(6, Math.abs(y2 - y1) / 2);
+      return [
+        path(kind, `M${x} ${y1}H${turn - 6}q6 0 6 ${bend}V${y2 - bend}q0 ${bend} -6 ${bend}H${x + 6}`),
+        path(`${kind} head`, `M${x + 1} ${y2}l6 -3v6z`),
+      ];
+    });
   byId("arrows").replaceChildren(...shapes);
 }
 
@@ -208,7 +255,9 @@ function listVariables(frames) {
       : base === frames.all[0].base || pointers.some(({ offset }) => frames.replay.word(offset) === base);
   const visible = frames.all.filter(({ call, base, variables }) => variables.length && (!call || isInReach(base)));
   const groups = visible.map(({ call, base, variables }) => {
-    const rows = variables.map(({ name, offset, type }) => element("div", "variable", element("b", "", name), ` = ${frames.value(base + offset, type)}`));
+    const rows = variables.map(({ name, offset, type }) =>
+      element("div", "variable", element("b", "", name), ` = ${frames.value(base + offset, type)}`),
+    );
     return element("div", "", element("div", "frame-name", call?.heading ?? "main program"), ...rows);
   });
   byId("variables").replaceChildren(...groups);

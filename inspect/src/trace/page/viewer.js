@@ -5,16 +5,27 @@
  * @typedef {object} Run
  * @property {Program} program
  * @property {{status: string, steps: number, message: string | null}} end as far as it is known
+ * @property {string} unfinished why the run has got no further, as a clause, or "" if it has ended
  * @property {[step: number, text: string][]} warnings
  * @property {Explanation | null} highlight
  * @property {string} notice
  * @property {[first: number, last: number][]} held the steps that can be shown, in order
  * @property {(step: number) => Promise<Replay | undefined>} replayAt
- * @property {(goal: Goal, from: number, direction: 1 | -1) => Promise<number | undefined>} search
+ * @property {(goal: Goal, from: number, direction: Direction) => Promise<number | undefined>} search
+ * @property {() => Promise<boolean>} lookAhead takes a paused run some way further, and says whether it could
+ * @typedef {(run: Run) => Promise<void> | void} Action
  */
 
+/** @param {string} message */
+function showMessage(message) {
+  byId("message").replaceChildren(...messageLines(message));
+  byId("message").hidden = !message;
+}
+
 class Viewer {
-  constructor() {
+  /** @param {(step: number) => void} [moved] hears of each step that is shown */
+  constructor(moved) {
+    this.moved = moved;
     /** @type {Run | undefined} */
     this.run = undefined;
     /** @type {Replay | undefined} */
@@ -23,10 +34,10 @@ class Viewer {
     /** @type {Map<number, Instruction>} */
     this.instructions = new Map();
     this.source = new Listing(byId("source"));
-    this.code = new Listing(byId("code"));
+    this.code = new Listing(byId("code"), (address) => this.source.mark(this.lineOf(address), "pointed"));
     this.stack = new StackPicture((address) => this.queue((run) => this.goToWriter(run, address)));
     this.pending = Promise.resolve();
-    this.listen();
+    attachControls(this);
   }
 
   /**
@@ -34,7 +45,7 @@ class Viewer {
    * @param {number} step
    */
   open(run, step) {
-    const { source, code, globals, routines } = run.program;
+    const { source, code } = run.program;
     if (run.program !== this.run?.program) {
       this.instructions = new Map(code.map((each) => [each.address, each]));
       this.source.fill(source);
@@ -42,47 +53,52 @@ class Viewer {
       this.stack.opened.clear();
     }
     this.run = run;
-    const hasNames = globals.length > 0 || Object.values(routines).some((each) => each?.parameters.length || each?.locals.length);
-    const parts = { "source-pane": source.length, "by-line": source.length, "variables-pane": hasNames, fault: run.end.message, warning: run.warnings.length, explanation: run.highlight };
-    Object.entries(parts).forEach(([id, isShown]) => (byId(id).hidden = !isShown));
-    byId("explanation-text").textContent = run.highlight?.message ?? "";
-    showText("notice", run.notice);
     return this.queue(() => this.go(run, step));
   }
 
   /**
-   * Actions take turns, since one may have to wait for the run.
-   * @param {(run: Run) => Promise<void> | void} action
+   * Actions take turns, since one may have to wait for the run. One is dropped if another run is opened before its turn.
+   * @param {Action} action
    */
   queue(action) {
-    const done = this.pending.then(() => this.run && action(this.run));
-    return (this.pending = done.catch((/** @type {Error} */ error) => showText("message", error.message)));
+    const run = this.run;
+    this.pending = this.pending.then(async () => {
+      try {
+        if (run && run === this.run) await action(run);
+      } catch (error) {
+        if (run === this.run) showMessage(/** @type {Error} */ (error).message);
+      }
+    });
+    return this.pending;
+  }
+
+  /** @param {number} address */
+  lineOf(address) {
+    return this.instructions.get(address)?.line;
   }
 
   /**
+   * Shows a step, or the nearest that the run holds.
    * @param {Run} run
    * @param {number} wanted
    * @param {string} [remark]
    * @param {number} [word] to keep in view
    */
   async go(run, wanted, remark, word) {
-    // Past a gap in a recording, it goes on in the direction in which it was going.
-    const onward = wanted > this.step ? run.held.find(([, last]) => wanted <= last) : run.held.findLast(([first]) => first <= wanted);
-    const [first, last] = onward ?? (wanted > this.step ? run.held.at(-1) : run.held[0]) ?? [0, 0];
-    const step = Math.max(first, Math.min(last, wanted));
+    if (wanted > run.end.steps) await run.lookAhead();
+    const step = nearestHeld(run, wanted, wanted > this.step ? 1 : -1);
     this.replay = await run.replayAt(step);
-    if (!this.replay) return showText("message", run.end.message ?? "");
+    showParts(run);
+    if (!this.replay) return showMessage(run.end.message ?? "");
     this.step = step;
     this.replay.seek(step);
-    const missed =
-      step === wanted ? ""
-      : wanted < 0 ? "This is the start of the run."
-      : wanted > run.end.steps && step === run.end.steps ? `The run has no step after ${grouped(step)}.`
-      : `Step ${grouped(wanted)} is not recorded, so this is step ${grouped(step)}.`;
+
     // A warning is shown just before its instruction.
     const warnings = run.warnings.filter(([at]) => at - 1 === step).map(([, text]) => text);
-    showText("message", [remark, missed, ...warnings, step === run.end.steps && run.end.message].filter(Boolean).join("\n"));
+    const ending = step === run.end.steps && run.end.message;
+    showMessage([remark, whyNotAt(run, wanted, step), ...warnings, ending].filter(Boolean).join("\n"));
     this.draw(run, this.replay, word);
+    this.moved?.(step);
   }
 
   /**
@@ -91,35 +107,44 @@ class Viewer {
    * @param {number} [word]
    */
   draw(run, replay, word) {
-    const before = run.held.reduce((sum, [first, last]) => sum + Math.max(0, Math.min(last + 1, this.step) - first), 0);
-    const all = run.held.reduce((sum, [first, last]) => sum + last + 1 - first, 0);
-    Object.assign(byId("slider"), { max: all - 1, value: before });
-    Object.assign(byId("step"), { value: grouped(this.step), size: grouped(run.end.steps).length });
-    byId("total").textContent = `of ${grouped(run.end.steps)}${this.step === run.end.steps ? `: ${run.end.status}` : ""}`;
+    showPosition(run, this.step);
     byId("output").textContent = replay.output.slice(0, replay.outputEnds[replay.done]);
     byId("output").scrollTop = byId("output").scrollHeight;
     const frames = new Frames(run.program, replay);
-    this.source.mark(this.instructions.get(frames.registers[CP])?.line);
-    this.code.mark(frames.registers[CP]);
+    this.source.mark(undefined, "pointed");
+    this.source.mark(this.lineOf(frames.registers[CP]), "current");
+    this.code.mark(frames.registers[CP], "current");
     this.stack.draw(frames, word);
     listVariables(frames);
   }
 
   /**
-   * With no such step it says `otherwise`, and stays unless the end will do.
+   * Goes to the nearest step that meets a goal. If there is none, it says `otherwise` and stays. With no `otherwise` it
+   * goes as far as it can.
    * @param {Run} run
    * @param {Goal} goal
-   * @param {1 | -1} direction
+   * @param {Direction} direction
    * @param {string} [otherwise]
    */
   async seek(run, goal, direction, otherwise) {
-    const found = await run.search(goal, this.step, direction);
-    const [first, last] = run.held.find(([, end]) => this.step <= end) ?? [0, 0];
+    let found = await run.search(goal, this.step, direction);
+    if (found === undefined && direction > 0 && (await run.lookAhead())) {
+      found = await run.search(goal, this.step, direction);
+    }
     if (found !== undefined) return this.go(run, found);
+
+    const [first, last] = run.held.find(([, end]) => this.step <= end) ?? [0, 0];
     const edge = direction > 0 ? last : first;
-    if (otherwise) return this.go(run, this.step, otherwise + (edge === (direction > 0 ? run.end.steps : 0) ? "." : ", in the steps that are recorded."));
     const isCut = edge !== (direction > 0 ? run.end.steps : 0);
-    return this.go(run, edge === this.step ? edge + direction : edge, isCut && edge !== this.step ? "The recording stops here." : "");
+    if (!otherwise) {
+      if (edge === this.step) return this.go(run, edge + direction);
+      return this.go(run, edge, isCut ? "The recording stops here." : "");
+    }
+    if (isCut) return this.go(run, this.step, `${otherwise}, in the steps that are recorded.`);
+    if (direction > 0 && run.unfinished) {
+      return this.go(run, this.step, `${otherwise}, so far: at step ${grouped(edge)} ${run.unfinished}.`);
+    }
+    return this.go(run, this.step, `${otherwise}.`);
   }
 
   /**
@@ -128,11 +153,15 @@ class Viewer {
    */
   async goToWriter(run, word) {
     const step = await run.search({ kind: "write", word }, this.step + 1, -1);
-    const [first] = run.held.find(([, last]) => this.step <= last) ?? [0];
-    if (step === undefined) return this.go(run, this.step, `No step ${first ? `since ${grouped(first)}` : "so far"} has written word ${word}.`, word);
+    if (step === undefined) {
+      const [first] = run.held.find(([, last]) => this.step <= last) ?? [0];
+      const since = first ? `since ${grouped(first)}` : "so far";
+      return this.go(run, this.step, `No step ${since} has written word ${word}.`, word);
+    }
     const replay = await run.replayAt(step - 1);
     const at = replay?.registers[step - 1 - replay.first][CP] ?? NaN;
-    return this.go(run, step, `Word ${word} has just been written by ${this.instructions.get(at)?.text ?? "the instruction"} at address ${at}.`, word);
+    const writer = this.instructions.get(at)?.text ?? "the instruction";
+    return this.go(run, step, `Word ${word} has just been written by ${writer} at address ${at}.`, word);
   }
 
   /** @param {(instruction: Instruction) => unknown} isWanted */
@@ -142,83 +171,95 @@ class Viewer {
 
   /**
    * @param {Run} run
-   * @param {1 | -1} direction
+   * @param {Direction} direction
+   * @param {boolean} entersCalls
    */
-  goToBreakpoint(run, direction) {
-    const { source, code } = this;
-    const addresses = this.addresses(({ address, line, startsLine }) => code.breakpoints.has(address) || (startsLine && source.breakpoints.has(line ?? NaN)));
-    if (addresses.length === 0) {
-      return this.go(run, this.step, source.breakpoints.size ? "No line with a breakpoint has any code." : "There is no breakpoint. Click a line, or press B.");
-    }
-    return this.seek(run, { kind: "place", addresses, depth: null }, direction, `No breakpoint is reached ${direction > 0 ? "after" : "before"} this step`);
+  goToLine(run, direction, entersCalls) {
+    const addresses = run.program.source.length ? this.addresses((each) => each.startsLine) : null;
+    return this.seek(run, { kind: "place", addresses, depth: entersCalls ? null : 0 }, direction);
   }
 
   /**
-   * Each action, with its button and its key.
-   * @returns {[id: string | null, key: string, action: (run: Run) => Promise<void> | void][]}
+   * A breakpoint on a routine's heading stops when the routine is entered.
+   * @param {Instruction} instruction
    */
-  actions() {
-    /** @type {(run: Run, depth: number | null) => Goal} */
-    const line = (run, depth) => ({ kind: "place", addresses: run.program.source.length ? this.addresses((each) => each.startsLine) : null, depth });
-    /** @type {[name: string, back: string, forward: string, action: (run: Run, direction: 1 | -1) => Promise<void>][]} */
-    const pairs = [
-      ["instruction", "arrowleft", "arrowright", (run, direction) => this.go(run, this.step + direction)],
-      ["line", "arrowup", "arrowdown", (run, direction) => this.seek(run, line(run, null), direction)],
-      ["over", "shift arrowup", "shift arrowdown", (run, direction) => this.seek(run, line(run, 0), direction)],
-      ["out", "shift o", "o", (run, direction) => this.seek(run, { kind: "place", addresses: null, depth: -1 }, direction, "Nothing leads out of this routine")],
-      ["call", "pageup", "pagedown", (run, direction) => this.seek(run, { kind: "call" }, direction)],
-      ["breakpoint", "p", "n", (run, direction) => this.goToBreakpoint(run, direction)],
-    ];
-    const warning = (/** @type {Run} */ { warnings }) => warnings.find(([at]) => at - 1 > this.step) ?? warnings[0];
-    const toggle = () => {
-      const address = this.replay?.registers[this.replay.done][CP] ?? NaN;
-      const own = this.instructions.get(address)?.line;
-      return own ? this.source.toggle(own) : this.code.toggle(address);
-    };
-    return [
-      ...pairs.flatMap(([name, back, forward, action]) => /** @type {ReturnType<Viewer["actions"]>} */ ([
-        [`${name}-back`, back, (run) => action(run, -1)],
-        [`${name}-forward`, forward, (run) => action(run, 1)],
-      ])),
-      ["fault", "f", (run) => (run.end.message ? this.go(run, run.end.steps) : undefined)],
-      ["warning", "w", (run) => warning(run) && this.go(run, warning(run)[0] - 1)],
-      ["suspect", "s", (run) => (run.highlight ? this.go(run, run.highlight.step) : undefined)],
-      [null, "b", toggle],
-      [null, "home", (run) => this.go(run, run.held[0]?.[0] ?? 0)],
-      [null, "end", (run) => this.go(run, run.held.at(-1)?.[1] ?? 0)],
-    ];
+  hasBreakpoint({ address, line, startsLine, headingLine, returns }) {
+    const lines = this.source.breakpoints;
+    const startsMarkedLine = startsLine && !returns && lines.has(line ?? NaN);
+    return startsMarkedLine || lines.has(headingLine ?? NaN) || this.code.breakpoints.has(address);
   }
 
-  listen() {
-    const actions = this.actions();
-    actions.forEach(([id, , action]) => id && byId(id).addEventListener("click", () => this.queue(action)));
-    document.addEventListener("keydown", (event) => {
-      const isTyping = event.target instanceof Element && event.target.matches("input:not([type=range]), textarea, select");
-      const action = actions.find(([, key]) => key === (event.shiftKey ? "shift " : "") + event.key.toLowerCase());
-      if (!action || isTyping || event.ctrlKey || event.metaKey || event.altKey || !byId("viewer").offsetParent) return;
-      event.preventDefault();
-      this.queue(action[2]);
-    });
-    const [slider, field] = [byId("slider"), byId("step")].map((each) => /** @type {HTMLInputElement} */ (each));
-    /** @type {number | undefined} only the latest place of a drag is worth going to */
-    let dragged;
-    slider.addEventListener("input", () => {
-      dragged = Number(slider.value);
-      this.queue((run) => {
-        let left = dragged;
-        dragged = undefined;
-        for (const [first, last] of run.held) {
-          if (left === undefined) return;
-          if (left <= last - first) return this.go(run, first + left);
-          left -= last + 1 - first;
-        }
-      });
-    });
-    field.addEventListener("change", () => {
-      const digits = field.value.replace(/[\s,_]/g, "");
-      field.blur();
-      this.queue((run) => (/^\d+$/.test(digits) ? this.go(run, Number(digits)) : this.go(run, this.step, "A step is a whole number.")));
-    });
-    window.addEventListener("resize", () => this.queue((run) => this.replay && this.draw(run, this.replay)));
+  /**
+   * @param {Run} run
+   * @param {Direction} direction
+   */
+  goToBreakpoint(run, direction) {
+    const addresses = this.addresses((each) => this.hasBreakpoint(each));
+    if (addresses.length > 0) {
+      const otherwise = `No breakpoint is reached ${direction > 0 ? "after" : "before"} this step`;
+      return this.seek(run, { kind: "place", addresses, depth: null }, direction, otherwise);
+    }
+    if (this.source.breakpoints.size) return this.go(run, this.step, "No line with a breakpoint has any code.");
+    return this.go(run, this.step, "There is no breakpoint. Click a line, or press B.");
   }
+
+  /** Sets or clears a breakpoint on the current line, or on the instruction if that has no line. */
+  toggleBreakpoint() {
+    const address = this.replay?.registers[this.replay.done][CP] ?? NaN;
+    const line = this.lineOf(address);
+    if (line) this.source.toggle(line);
+    else this.code.toggle(address);
+  }
+
+  /** @param {Run} run */
+  async goToNextWarning(run) {
+    const warning = run.warnings.find(([at]) => at - 1 > this.step) ?? run.warnings[0];
+    if (warning) await this.go(run, warning[0] - 1);
+  }
+}
+
+/**
+ * The step that is shown for one that is wanted. Past a gap in a recording, the viewer goes on in its direction.
+ * @param {Run} run
+ * @param {number} wanted
+ * @param {Direction} direction
+ */
+function nearestHeld({ held }, wanted, direction) {
+  const onward =
+    direction > 0
+      ? (held.find(([, last]) => wanted <= last) ?? held.at(-1))
+      : (held.findLast(([first]) => first <= wanted) ?? held[0]);
+  const [first, last] = onward ?? [0, 0];
+  return Math.max(first, Math.min(last, wanted));
+}
+
+/**
+ * Says why `step` is shown, if another was wanted.
+ * @param {Run} run
+ * @param {number} wanted
+ * @param {number} step
+ */
+function whyNotAt(run, wanted, step) {
+  if (step === wanted) return "";
+  if (wanted < 0) return "This is the start of the run.";
+  if (wanted > run.end.steps && step === run.end.steps) {
+    return run.unfinished ? `Here ${run.unfinished}.` : `The run has no step after ${grouped(step)}.`;
+  }
+  return `Step ${grouped(wanted)} is not recorded, so this is step ${grouped(step)}.`;
+}
+
+/**
+ * Shows those parts of the viewer for which a run has something.
+ * @param {Run} run
+ */
+function showParts({ program: { source, globals, routines }, end, warnings, highlight, notice }) {
+  const hasLocals = Object.values(routines).some((each) => each?.parameters.length || each?.locals.length);
+  byId("source-pane").hidden = source.length === 0;
+  byId("by-line").hidden = source.length === 0;
+  byId("variables-pane").hidden = globals.length === 0 && !hasLocals;
+  byId("fault").hidden = !end.message;
+  byId("warning").hidden = warnings.length === 0;
+  byId("explanation").hidden = !highlight;
+  byId("explanation-text").textContent = highlight?.message ?? "";
+  showText("notice", notice);
 }
