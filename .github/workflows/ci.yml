@@ -19,8 +19,6 @@ defaults:
 jobs:
   checks:
     runs-on: ubuntu-latest
-    env:
-      CHROMIUM: google-chrome
     steps:
       - uses: actions/checkout@v6
       - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal --component clippy,rustfmt

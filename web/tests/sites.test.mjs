@@ -1,6 +1,7 @@
 // The playground on course sites that forbid some of what it uses.
 
 import assert from "node:assert/strict";
+import { test } from "node:test";
 
 import { PLAYGROUND } from "./support/files.mjs";
 import { inEachBrowser, visit, withSource } from "./support/visit.mjs";
@@ -24,12 +25,15 @@ inEachBrowser("with no blob: allowed, programs run on the page's own thread", "h
   await page.shows("#variables", "n = 41");
 });
 
-inEachBrowser("with no WebAssembly allowed, the page says so", "http", async (t, where) => {
-  const page = await withSource(t, ECHO, { ...where, policy: "script-src 'unsafe-inline' blob:" });
-  await page.shows("#page-notice", "does not allow WebAssembly");
-  await page.click("#run");
-  await page.shows("#console .error", "does not allow WebAssembly");
-});
+// WebKit lets the page's own policy allow WebAssembly, whatever the site's says.
+for (const browser of ["chromium", "firefox"]) {
+  test(`with no WebAssembly allowed, the page says so (${browser})`, async (t) => {
+    const page = await withSource(t, ECHO, { browser, over: "http", policy: "script-src 'unsafe-inline' blob:" });
+    await page.shows("#page-notice", "does not allow WebAssembly");
+    await page.click("#run");
+    await page.shows("#console .error", "does not allow WebAssembly");
+  });
+}
 
 inEachBrowser("with no inline script allowed, the page says so", "http", async (t, where) => {
   const page = await visit(t, PLAYGROUND, { ...where, policy: "script-src 'self'" });
@@ -40,7 +44,10 @@ inEachBrowser(
   "in a frame that allows only scripts, input is sent, and the lack of storage is told",
   "http",
   async (t, where) => {
-    const page = await withSource(t, ECHO, { ...where, sandbox: "allow-scripts" });
+    const page = await visit(t, PLAYGROUND, { ...where, sandbox: "allow-scripts" });
+    // WebKit gives a frame the focus only once the user has clicked in it.
+    await page.click(".cm-line");
+    await page.fill(".cm-content", ECHO);
     await answersAndStops(page);
     await page.shows("#unsaved", "a reload will lose your changes to links.tri");
   },

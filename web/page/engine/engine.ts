@@ -39,6 +39,13 @@ async function inWorker(): Promise<Connection> {
   return { ask: (request, file) => send({ request, file }), close: () => worker.terminate() };
 }
 
+/** Lets the page draw, and hear of a click on Stop. A timer would do, but for taking a second in a hidden tab. */
+function letPageAct(): Promise<unknown> {
+  const { port1, port2 } = new MessageChannel();
+  port2.postMessage(null);
+  return new Promise((resolve) => (port1.onmessage = resolve)).finally(() => port1.close());
+}
+
 async function onPageThread(): Promise<Connection> {
   let server: Server;
   try {
@@ -50,8 +57,7 @@ async function onPageThread(): Promise<Connection> {
     );
   }
   const ask: Server = async (request, file) => {
-    // The page draws, and hears of a click on Stop, between two requests.
-    await new Promise((resolve) => setTimeout(resolve));
+    await letPageAct();
     return server(request, file);
   };
   return { ask, close: () => {} };

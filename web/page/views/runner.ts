@@ -38,6 +38,13 @@ export class Runner {
       if (key === "Escape") attempt(model, stop);
     });
     model.watch(() => this.draw());
+    // On a phone the page scrolls, and the viewer's messages are at its top.
+    model.watch(
+      whenChanged(
+        () => [model.isStepping],
+        () => scrollTo(0, 0),
+      ),
+    );
     const asking = () => [model.currentRun?.isAsking ?? false, model.isStepping];
     model.watch(whenChanged(asking, () => this.drawInputLine()));
   }

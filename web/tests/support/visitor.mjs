@@ -6,7 +6,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { By, Key } from "selenium-webdriver";
 
 /** This only ends a test that would otherwise hang. */
-const PATIENCE_MS = 8_000;
+const PATIENCE_MS = 30_000;
 
 /** WebDriver's code for a key such as `ArrowLeft` or `n`. */
 function keyCode(name) {
