@@ -9,6 +9,9 @@ const RELEASE: &str = "tests/stored/0.1.0";
 /// The earliest reports of `mark` and `compare` are from this commit.
 #[cfg(unix)]
 const COMMIT: &str = "tests/stored/e0b890a";
+/// The earliest generated suites, and reports of `fuzz`, are from this commit. So are the
+/// playground's link and saved work, which its own tests open.
+const FUZZING_COMMIT: &str = "tests/stored/83cce2a";
 
 fn stored_text(folder: &str, name: &str) -> String {
     std::fs::read_to_string(format!("{ROOT}/{folder}/{name}")).unwrap()
@@ -35,7 +38,7 @@ fn assert_extends(new: &Value, old: &Value) {
                     "routines" | "compile_seconds" | "native_steps" | "exits" => {
                         assert!(new[name].is_number())
                     }
-                    "message" | "details" | "command" => assert!(new[name].is_string()),
+                    "message" | "details" | "command" | "suspect" => assert!(new[name].is_string()),
                     _ => assert_extends(&new[name], field),
                 }
             }
@@ -110,4 +113,35 @@ fn the_reports_of_mark_and_compare_keep_their_fields() {
         report["suspects"].as_array_mut().unwrap().truncate(1);
     }
     assert_extends(&new, &old);
+}
+
+#[test]
+fn a_generated_suite_and_a_kept_finding_still_pass() {
+    Sandbox::empty()
+        .tam(&format!(
+            "test '{ROOT}/{FUZZING_COMMIT}/suite' --timeout 1m"
+        ))
+        .exits(0)
+        .shows(&["6 passed"]);
+}
+
+#[test]
+#[cfg(unix)]
+fn the_report_of_fuzz_keeps_its_fields() {
+    let sandbox = Sandbox::empty();
+    let takes_ge_for_gt = "sed 's/>=/>/g' \"$1\" >edited.tri\n$tam build edited.tri -o obj.tam";
+    let compiler = sandbox.script("cc", takes_ge_for_gt, "");
+    let line =
+        format!("fuzz --compiler '{compiler} {{src}}' --filter comparisons/ --count 0 --json");
+    let new = sandbox.tam(&line).exits(1).json();
+    assert_extends(&new, &stored_json(FUZZING_COMMIT, "fuzz.json"));
+}
+
+#[test]
+fn the_json_of_bench_serves_as_a_baseline() {
+    let baseline = format!("{ROOT}/{FUZZING_COMMIT}/bench.json");
+    let sandbox = Sandbox::with(&[("p.tri", "putint(1)")]);
+    let line = format!("bench p.tri --engine interp --runs 3 --baseline '{baseline}'");
+    // Whether this computer is slower than the one that wrote the file does not matter.
+    sandbox.tam(&line).shows(&["since baseline"]);
 }

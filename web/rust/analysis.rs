@@ -4,7 +4,7 @@
 use serde_json::{Value, json};
 use tam_frontend::debug::{DebugInfo, Home, Name};
 use tam_frontend::triangle::syntax::{self, Node};
-use tam_frontend::{Kind, LoadOptions, Loaded, Severity, Span};
+use tam_frontend::{Format, Kind, LoadOptions, Loaded, Severity, Span};
 use tam_inspect::Image;
 use tam_inspect::trace::page::{MAX_LISTING, Names};
 
@@ -65,8 +65,21 @@ pub fn analyse(file_name: &str, text: &str, options: LoadOptions) -> Value {
         analysis["code"] = listing(&program);
         analysis["codeRanges"] = code_ranges(&program, &offsets);
         analysis["flaws"] = json!(program.flaws());
+    } else {
+        analysis["rightFormat"] = json!(right_format(file_name, text, options));
     }
     analysis
+}
+
+/// The name of a language in which a text is a right program.
+fn right_format(file_name: &str, text: &str, mut options: LoadOptions) -> Option<&'static str> {
+    let is_right = |&format: &Format| {
+        options.format = Some(format);
+        let loaded = tam_frontend::load(file_name, text.as_bytes(), options);
+        loaded.translation.is_some()
+    };
+    let languages = [Format::Triangle, Format::Assembly, Format::Toulouse];
+    Some(Kind::of(languages.into_iter().find(is_right)?).name())
 }
 
 /// The first instructions of a program, as the viewer lists them.

@@ -77,3 +77,16 @@ test("the page has its own licences, and those of its crates and scripts", async
     await page.shows("#licences pre", new RegExp(part));
   }
 });
+
+test("a program in another language than the one chosen is told so", async (t) => {
+  const page = await withSource(t, "LOADL 1\nCALL putint\nHALT");
+  await page.click("#problems button", "right as TAM assembly");
+  await page.shows("#our-code", "CALL putint");
+});
+
+test("the arrows go through the examples", async (t) => {
+  const page = await visit(t, PLAYGROUND);
+  await page.focus("#examples");
+  await page.press("ArrowDown", "ArrowDown");
+  await page.shows("#programs", "swap.tri");
+});

@@ -234,3 +234,42 @@ test("the work and a link that 83cce2a stored still open", async (t) => {
   await page.go(stored.link.hash);
   await showsWork(stored.link.work);
 });
+
+test("Undo after Delete brings each program back, and edits no other", async (t) => {
+  const page = await withSource(t, "putint(1)");
+  for (const source of ["putint(2)", "putint(3)"]) {
+    await page.click("#new");
+    await page.fill(".cm-content", source);
+  }
+  await page.click("#delete");
+  await page.click("#delete");
+  await page.press("Control+z");
+  await page.shows(".cm-content", "putint(2)");
+  await page.click("#notice-offer");
+  await page.shows(".cm-content", "putint(3)");
+  await page.choose("#programs", "links.tri");
+  await page.shows(".cm-content", "putint(1)");
+});
+
+test("Undo in the Input box knows nothing of another program", async (t) => {
+  const page = await withSource(t, "putint(1)");
+  await page.fill("#input", "first");
+  await page.click("#new");
+  await page.fill("#input", "second");
+  await page.fill("#input", "");
+  await page.choose("#programs", "links.tri");
+  await page.focus("#input");
+  await page.press("Control+z");
+  assert.equal(await page.value("#input"), "first");
+});
+
+test("a name keeps its extension, and goes to no program but the one that was being renamed", async (t) => {
+  const page = await withSource(t, "putint(1)");
+  await page.click("#rename");
+  await page.press("o", "n", "e", "Enter");
+  await page.click("#rename");
+  await page.press("z");
+  await page.drop({ "two.tri": "putint(2)" });
+  await page.hides("#name");
+  await page.shows("#programs option", /^one\.tri\|two\.tri$/);
+});

@@ -34,6 +34,9 @@ everywhere("an object file is listed, run and compared", async (t, where) => {
   }
   await page.click("#run-object");
   await page.shows("#console .printed", tam(["run", "obj.tam"]).stdout);
+  await page.click("#step-through");
+  await page.shows("#status", "obj.tam: halted");
+  await page.click("#edit");
   await page.click("#compare");
   await page.shows("#code .current", "CALL(LB)");
   await page.shows("#source .current", "down(n - 1)");

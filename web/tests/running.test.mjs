@@ -5,6 +5,7 @@ import { test } from "node:test";
 
 import { PLAYGROUND } from "./support/files.mjs";
 import { everywhere, visit, withSource } from "./support/visit.mjs";
+import { until } from "./support/visitor.mjs";
 
 const ASKS_TWICE =
   "let var n: Integer in begin put('?'); getint(var n); putint(n * 2); put('?'); getint(var n); putint(n) end";
@@ -225,4 +226,34 @@ test("on a phone the prompt shows with the input line, and the viewer's controls
   await page.click("#step-through");
   await page.shows("#source .current", "getint");
   assert.ok((await page.box(".controls")).height < 667 / 5);
+});
+
+test("an answer that was not sent goes with its run, and those that were can be kept after an edit", async (t) => {
+  const page = await withSource(t, ASKS_TWICE);
+  await page.click("#step-through");
+  await page.fill("#line", "1");
+  await page.press("Enter");
+  await page.shows("#prompt", "2?");
+  await until(
+    () => page.evaluate(() => document.activeElement.id),
+    (id) => id === "line",
+    "the focus in the line",
+  );
+  await page.press("9");
+  await page.click("#edit");
+  await page.fill(".cm-content", `${ASKS_TWICE} `);
+  await page.click("#run");
+  await page.hasValue("#line", "");
+  await page.click("#keep-input");
+  assert.equal(await page.value("#input"), "1\n");
+});
+
+test("a breakpoint follows its line through an edit", async (t) => {
+  const page = await withSource(t, "begin putint(1);\nputint(2) end");
+  await page.click("#step-through");
+  await page.click("#source [data-number='2']");
+  await page.click("#edit");
+  await page.fill(".cm-content", "! new\nbegin putint(1);\nputint(2) end");
+  await page.click("#step-through");
+  await page.shows("#source [aria-pressed=true]", /^3putint/);
 });

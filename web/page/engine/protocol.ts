@@ -26,6 +26,8 @@ export type Analysis = {
   /** The source of each instruction, by address. */
   codeRanges?: Range[];
   flaws?: string[];
+  /** If the text has errors, a language in which it would have none. */
+  rightFormat?: string | null;
 };
 
 export type Sorted =

@@ -25,10 +25,10 @@ export async function linkTo({ work, step }: Linked): Promise<string> {
   return page + MARK + payload;
 }
 
-/** The packed program in a text that is a link and nothing else. A mail program may have broken it into lines. */
+/** The packed program in a text that is a link and nothing else. A mail may have broken it into lines, and put a full stop after it. */
 export function payloadOf(text: string): string | undefined {
   const [page, payload] = text.trim().split(MARK);
-  return /\s/.test(page) ? undefined : payload?.replace(/\s/g, "");
+  return /\s/.test(page) ? undefined : payload?.replace(/\s|[.,;)>]+$/g, "");
 }
 
 async function unpacked(payload: string): Promise<string> {

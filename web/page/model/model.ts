@@ -25,8 +25,12 @@ export class Model {
   private readonly desk: Desk;
   private readonly listeners: (() => void)[] = [];
   private steppedRun?: LiveRun;
-  /** The program that was open before this one, and whether it was in the library. */
-  private previous?: { entry: Entry; wasListed: boolean };
+  /** The program that was open before this one. */
+  private previous?: Entry;
+  /** The programs that this tab has deleted, with the latest last. */
+  private readonly deleted: Entry[] = [];
+  /** The latest run of this program in which the user typed anything, if that has been replaced. */
+  private answeredRun?: LiveRun;
 
   constructor(first: Work) {
     this.desk = new Desk(first, (text) => (this.notice = { text }));
@@ -67,17 +71,19 @@ export class Model {
 
   edit(fields: Partial<Record<keyof Work, unknown>>): void {
     this.desk.edit(workOf({ ...this.work, ...fields }));
+    this.previous = undefined;
     this.stopStaleRun();
     this.changed();
   }
 
   /** Opens a program of the library, or a draft. The run of the old program goes with it. */
   open(entry: Entry): void {
-    this.previous = { entry: this.entry, wasListed: !this.isDraft };
+    this.previous = this.entry;
     this.desk.open(entry);
     this.openings++;
     this.run?.discard();
     this.run = undefined;
+    this.answeredRun = undefined;
     this.tell(undefined);
   }
 
@@ -89,20 +95,38 @@ export class Model {
     this.open(entry);
   }
 
-  /** Goes back to the program that was open before, even if it has just been deleted. */
+  /** Whether a deletion has brought this program up, and it has not been edited since. */
+  get followsDeletion(): boolean {
+    return this.previous !== undefined && this.previous === this.deleted.at(-1);
+  }
+
+  /** Goes back to the program that was open before, unless this one has been edited since. */
   reopenPrevious(): void {
-    if (!this.previous) return;
-    const { entry, wasListed } = this.previous;
-    if (wasListed && !this.library.find(entry.id)) this.library.put(this.library.withFreeName(entry));
-    this.open(entry);
+    if (this.followsDeletion) return this.undoDeletion();
+    if (this.previous) this.open(this.previous);
     this.previous = undefined;
   }
 
   deleteProgram(): void {
-    const { id, work } = this.entry;
-    this.library.remove(id);
+    this.deleted.push(this.entry);
+    this.library.remove(this.entry.id);
     this.open(this.library.latest() ?? newEntry(workOf({})));
-    this.tell({ text: `${work.name} is deleted.`, offer: { label: "Undo", accept: () => this.reopenPrevious() } });
+    this.tellOfDeletion();
+  }
+
+  private undoDeletion(): void {
+    const entry = this.deleted.pop();
+    if (!entry) return;
+    if (!this.library.find(entry.id)) this.library.put(this.library.withFreeName(entry));
+    this.open(entry);
+    this.previous = undefined;
+    this.tellOfDeletion();
+  }
+
+  private tellOfDeletion(): void {
+    const entry = this.deleted.at(-1);
+    const offer = { label: "Undo", accept: () => this.undoDeletion() };
+    if (entry) this.tell({ text: `${entry.work.name} is deleted.`, offer });
   }
 
   /** Takes account of what another tab has stored. */
@@ -133,12 +157,19 @@ export class Model {
     return this.run && hasSameContent(this.run.subject.work, this.work) ? this.run.typed : "";
   }
 
+  /** The latest answers that the user has typed, if they could still be added to the Input box. */
+  get answersToKeep(): string {
+    const run = this.run?.typed ? this.run : this.answeredRun;
+    return run?.subject.work.input === this.work.input ? run.typed : "";
+  }
+
   /** Replaces the run with one that has yet to start. There is none if it would need an object file that is not open. */
   newRun(kind: Subject["kind"]): LiveRun | undefined {
     const { work, object } = this;
     const subject: Subject | undefined = kind === "source" ? { kind, work } : object && { kind, work, object };
     if (!subject) return undefined;
     const typed = kind === "comparison" ? this.typedInput : "";
+    if (this.run?.typed) this.answeredRun = this.run;
     this.run?.discard();
     this.run = new LiveRun(subject, typed, this.runEngine, () => this.changed());
     return this.run;

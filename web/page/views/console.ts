@@ -18,7 +18,7 @@ export function attachConsole(model: Model, editor: Editor): void {
     const { run, work } = model;
     if (run) download(`${splitName(work.name)[0]}.out`, run.transcript.text("printed"));
   };
-  const keepInput = (): void => model.edit({ input: model.work.input + (model.run?.typed ?? "") });
+  const keepInput = (): void => model.edit({ input: model.work.input + model.answersToKeep });
   onClicks(model, { "save-output": saveOutput, "keep-input": keepInput });
 
   const facts = (): unknown[] => {
@@ -26,10 +26,7 @@ export function attachConsole(model: Model, editor: Editor): void {
     return [run, run?.transcript.version, run?.activity, run?.whereabouts, holdsSourceOf(model), isStepping];
   };
   model.watch(whenChanged(facts, () => draw(model, editor)));
-  model.watch(() => {
-    const { run, work } = model;
-    byId("keep-input").hidden = !run?.typed || run.subject.work.input !== work.input;
-  });
+  model.watch(() => (byId("keep-input").hidden = !model.answersToKeep));
 }
 
 /** Whether the editor holds the text that the run's messages speak of. */

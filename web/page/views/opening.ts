@@ -50,8 +50,11 @@ async function openFiles(model: Model, files: File[]): Promise<void> {
     } else if (sorted.kind === "input") {
       inputs.set(splitName(name)[0], sorted.text);
     } else {
-      model.setObject({ name, bytes, format: "" });
+      // The user's compiler writes one format, so a new version of the file is read as the last was.
+      const format = model.object?.name === name ? model.object.format : "";
+      model.setObject({ name, bytes, format });
       showTab("object");
+      byId("inspector").scrollIntoView({ block: "nearest" });
     }
   }
   for (const source of sources) {

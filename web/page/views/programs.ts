@@ -16,9 +16,12 @@ export function attachPrograms(model: Model, editor: Editor, examples: Example[]
   exampleMenu.append(...examples.map(({ title }) => new Option(title)));
   exampleMenu.addEventListener("change", () => {
     const example = examples.find(({ title }) => title === exampleMenu.value);
-    exampleMenu.selectedIndex = 0;
     if (example) model.open(newEntry(example.work));
   });
+  const showExample = (): void => {
+    exampleMenu.value = examples.find(({ work }) => work === model.work)?.title ?? "";
+  };
+  model.watch(whenChanged(() => [model.work], showExample));
   programMenu.addEventListener("change", () => {
     const entry = model.library.find(programMenu.value);
     if (entry) model.open(entry);
@@ -75,7 +78,7 @@ function startRenaming(name: string): void {
   nameField.hidden = false;
   nameField.value = name;
   nameField.focus();
-  nameField.setSelectionRange(0, splitName(name)[0].length);
+  nameField.select();
 }
 
 function attachRenaming(model: Model): void {
@@ -83,8 +86,16 @@ function attachRenaming(model: Model): void {
     if (nameField.hidden) return;
     nameField.hidden = true;
     programMenu.hidden = false;
-    if (name.trim() && name !== model.work.name) model.edit({ name });
+    if (!name.trim() || name === model.work.name) return;
+    const [, extension] = splitName(model.work.name);
+    model.edit({ name: name.includes(".") ? name : name.trim() + extension });
   };
+  model.watch(
+    whenChanged(
+      () => [model.openings],
+      () => finish(""),
+    ),
+  );
   const finishByKey = (name: string): void => {
     finish(name);
     byId("rename").focus();

@@ -45,6 +45,12 @@ export class Runner {
         () => scrollTo(0, 0),
       ),
     );
+    model.watch(
+      whenChanged(
+        () => [model.run],
+        () => (line.value = ""),
+      ),
+    );
     const asking = () => [model.currentRun?.isAsking ?? false, model.isStepping];
     model.watch(whenChanged(asking, () => this.drawInputLine()));
   }
@@ -65,10 +71,10 @@ export class Runner {
     byId("console-pane").scrollIntoView({ block: "nearest" });
   }
 
-  /** Opens the viewer on the run that the user has been looking at, or else on a new one. */
+  /** Opens the viewer on the current run, or else on a new one of this kind. An object's Step takes no run of the source. */
   private async step(kind: "source" | "object"): Promise<void> {
     const run = this.model.currentRun;
-    const isWanted = run && ((run.subject.kind === "source") === (kind === "source") || run.canGoOn || run.activity);
+    const isWanted = run && (kind === "source" || run.subject.object);
     if (!isWanted || !run.started || run.failure) return this.startInViewer(kind, 0);
 
     if (run.activity) await run.stop();
@@ -109,6 +115,7 @@ export class Runner {
     if (!this.model.currentRun?.isAsking) return;
     line.value = "";
     await this.goOn(this.model.isStepping ? LOOKAHEAD_STEPS : Infinity, answer);
+    if (this.model.currentRun?.isAsking) line.focus();
   }
 
   private async goOn(steps: number, answer?: Input): Promise<void> {

@@ -65,6 +65,7 @@ async function share(model: Model, runner: Runner): Promise<void> {
   const link = await linkTo({ work: { ...work, input: work.input + typedInput }, step });
   const sentences = [`This link carries ${work.name}, ${describeInput(work.input, typedInput)}.`];
   if (step !== undefined) sentences.push(`It opens at step ${grouped(step)}.`);
+  if (model.currentRun?.subject.object) sentences.push("It does not carry the object file.");
   if (!hasPublicAddress()) sentences.push("Whoever gets it pastes it into their own copy of this page.");
   ownLink.value = link;
   byId("link-remark").textContent = sentences.join(" ");

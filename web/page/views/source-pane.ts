@@ -11,7 +11,7 @@ import { messageElement } from "./messages";
 const TYPING_PAUSE_MS = 60;
 
 const select = (id: string) => byId(id) as HTMLSelectElement;
-const inputBox = byId("input") as HTMLTextAreaElement;
+const inputBox = () => byId("input") as HTMLTextAreaElement;
 
 export class SourcePane {
   readonly editor: Editor;
@@ -48,12 +48,16 @@ export class SourcePane {
     onChoice("word", (word) => model.edit({ word: Number(word) }));
     onChoice("protocol", (protocol) => model.edit({ protocol }));
     onChoice("memory", (words) => model.edit({ memory: Number(words) }));
-    inputBox.addEventListener("input", () => model.edit({ input: inputBox.value }));
+    byId("input-pane").addEventListener("input", () => model.edit({ input: inputBox().value }));
   }
 
   private drawWork(): void {
     const { entry, work, openings } = this.model;
-    if (openings !== this.shown.opening) this.editor.switchTo(entry.id, work.text, this.shown.id);
+    if (openings !== this.shown.opening) {
+      this.editor.switchTo(entry.id, work.text, this.shown.id);
+      // The browser's own Undo would otherwise bring back the input of another program.
+      inputBox().replaceWith(inputBox().cloneNode());
+    }
     this.shown = { id: entry.id, opening: openings };
 
     select("format").value = work.format;
@@ -61,7 +65,7 @@ export class SourcePane {
     select("protocol").value = work.protocol;
     select("memory").value = String(work.memory ?? "");
     byId("protocol-setting").hidden = work.format !== "triangle";
-    if (inputBox.value !== work.input) inputBox.value = work.input;
+    if (inputBox().value !== work.input) inputBox().value = work.input;
     byId("input-rule").textContent = isWholeInput(work.input)
       ? "all of it; end with a new line to be asked for more"
       : "read first; then the console asks";
@@ -71,7 +75,8 @@ export class SourcePane {
   private undoOpening(event: KeyboardEvent): void {
     const isUndo = (event.ctrlKey || event.metaKey) && !event.shiftKey && event.key?.toLowerCase() === "z";
     const isInField = event.target instanceof Element && event.target.matches("input, textarea");
-    if (!isUndo || isInField || this.editor.hasHistory || this.model.isStepping) return;
+    const isForEditor = this.editor.hasHistory && !this.model.followsDeletion;
+    if (!isUndo || isInField || isForEditor || this.model.isStepping) return;
     event.preventDefault();
     event.stopPropagation();
     this.model.reopenPrevious();
@@ -93,10 +98,19 @@ export class SourcePane {
     this.editor.show(analysis);
     this.inspector.show(analysis, work.format === "triangle");
     this.inspector.markLine(this.editor.line);
+    if (analysis.rightFormat) byId("problems").prepend(this.offerOf(analysis.rightFormat));
     const source = { editor: this.editor, name: work.name, hasCalls: false };
     for (const flaw of analysis.flaws ?? []) {
       byId("problems").append(messageElement(flaw.split("\n")[0], "warning", source));
     }
+  }
+
+  /** A button that changes the language. */
+  private offerOf(format: string): HTMLElement {
+    const option = [...select("format").options].find(({ value }) => value === format);
+    const button = element("button", "warning", `This program is right as ${option?.text}. Choose that language.`);
+    button.addEventListener("click", () => this.model.edit({ format }));
+    return button;
   }
 
   private async saveObject(): Promise<void> {

@@ -67,7 +67,7 @@ function isForViewer({ target, ctrlKey, metaKey, altKey }, key) {
  * @param {Run} run
  * @param {number} step
  */
-function showPosition({ held, end }, step) {
+function showPosition({ held, end, unfinished }, step) {
   let all = 0;
   let before = 0;
   for (const [first, last] of held) {
@@ -76,7 +76,7 @@ function showPosition({ held, end }, step) {
   }
   Object.assign(byId("slider"), { max: all - 1, value: before });
   Object.assign(byId("step"), { value: grouped(step), size: grouped(end.steps).length });
-  const ending = step === end.steps ? `: ${end.status}` : "";
+  const ending = step === end.steps && !unfinished ? `: ${end.status}` : "";
   byId("total").textContent = `of ${grouped(end.steps)}${ending}`;
 }
 

@@ -94,6 +94,8 @@ function asButton(row) {
   return row;
 }
 
+/** @typedef {[number: number, text: string, label?: string | null]} Line */
+
 // Numbered lines, each of which can be a breakpoint.
 class Listing {
   /**
@@ -102,6 +104,8 @@ class Listing {
    */
   constructor(pane, chosen) {
     this.pane = pane;
+    /** @type {Line[]} */
+    this.lines = [];
     /** @type {Map<number, HTMLElement>} */
     this.rows = new Map();
     /** @type {Set<number>} */
@@ -113,25 +117,38 @@ class Listing {
   }
 
   /**
-   * A breakpoint stays if its line is as it was.
-   * @param {[number: number, text: string, label?: string | null][]} lines
+   * Replaces the lines. Each breakpoint follows its line, if that can be found.
+   * @param {Line[]} lines
    */
   fill(lines) {
-    const old = this.rows;
-    const kept = this.breakpoints;
+    const moved = this.lines
+      .filter(([number]) => this.breakpoints.has(number))
+      .map((line) => this.successor(line, lines));
+    this.lines = lines;
     this.rows = new Map();
     this.breakpoints = new Set();
     this.pane.replaceChildren();
     for (const [number, text, label] of lines) {
       if (label) this.pane.append(element("div", "label", `${label}:`));
-      const row = this.pane.appendChild(
-        asButton(element("div", "line", element("span", "number", String(number)), text)),
-      );
+      const row = asButton(element("div", "line", element("span", "number", String(number)), text));
       row.dataset.number = String(number);
       row.setAttribute("aria-pressed", "false");
+      this.pane.append(row);
       this.rows.set(number, row);
-      if (kept.has(number) && old.get(number)?.textContent === row.textContent) this.toggle(number);
+      if (moved.includes(number)) this.toggle(number);
     }
+  }
+
+  /**
+   * The number that a line has after an edit: that of the nearest line with its text, or its own if no line has come
+   * or gone.
+   * @param {Line} line
+   * @param {Line[]} edited
+   */
+  successor([number, text], edited) {
+    const alike = edited.filter((each) => each[1] === text).map(([other]) => other);
+    const [nearest] = alike.sort((one, other) => Math.abs(one - number) - Math.abs(other - number));
+    return nearest ?? (edited.length === this.lines.length ? number : undefined);
   }
 
   /** @param {number} number */

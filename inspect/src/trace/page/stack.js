@@ -172,7 +172,8 @@ function wordRow(frames, address, registerNames, isChanged) {
   const word = replay.word(address);
   const call = frame?.call;
   const offset = address - (frame?.base ?? 0);
-  const isFree = address < 0 || (address >= registers[ST] && address < registers[HT]);
+  const isInStore = address >= 0 && address < replay.start.heapBase;
+  const isFree = !isInStore || (address >= registers[ST] && address < registers[HT]);
   let { path, type, kind } = (frame && frames.part(frame, address)) ?? { path: "", type: "", kind: "number" };
   const classes = [isFree && "free", isChanged && "changed", call && address === frame?.first && "first"];
   if (call && hasLinks && LINKS[offset]) {
