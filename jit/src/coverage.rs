@@ -89,6 +89,12 @@ probes! {
         JumpCall,
         /// Two neighbouring words, written by one store.
         PairedStore,
+        /// A level of a recursion that was inlined because the level before it had a known test.
+        CountedRecursion,
+        /// A path that went on by itself, past a label at which it could have joined others.
+        ThreadedJump,
+        /// An access whose constant is added after the mask of its index.
+        SharedMask,
     }
 }
 

@@ -84,6 +84,14 @@ optimisations! {
     ExactJumpCalls "exact-jump-calls",
     /// Exact code writes two neighbouring words with one store.
     ExactPairedStores "exact-paired-stores",
+    /// Exact code inlines every level of a recursion that counts from one constant to another.
+    ExactCountedRecursion "exact-counted-recursion",
+    /// Exact code takes each path through a `RETURN` by itself, and through a test that it knows.
+    ExactThreadedJumps "exact-threaded-jumps",
+    /// Exact code expects an index into a record's array to miss the fields before that array.
+    ExactFieldWindows "exact-field-windows",
+    /// Exact code lets the words around one index share one mask.
+    ExactSharedMasks "exact-shared-masks",
     /// Exact code divides by a constant with a multiplication.
     ExactConstantDivision "exact-constant-division",
 }

@@ -172,12 +172,30 @@ impl std::ops::Not for Test {
     }
 }
 
+/// The address of a word that has been shown to exist.
+#[derive(Clone, Copy, Debug)]
+pub struct Address {
+    pub value: Value,
+    /// Whether the address less its constant would pass through the store's mask unchanged. The
+    /// constant can then be added after the mask, which `a[i].x` and `a[i].y` then share.
+    pub has_maskable_index: bool,
+}
+
+impl From<Value> for Address {
+    fn from(value: Value) -> Address {
+        Address {
+            value,
+            has_maskable_index: false,
+        }
+    }
+}
+
 /// Where a temporary gets its value.
 #[derive(Clone, Copy, Debug)]
 pub enum Definition {
     Expr(Expr),
     /// The word of the store at an address.
-    Load(Value),
+    Load(Address),
     /// 1 if the `count` words at one address equal those at another, and else 0.
     SameWords {
         left: Value,
@@ -273,7 +291,7 @@ pub enum Inst {
 #[derive(Debug)]
 pub enum Effect {
     Store {
-        address: Value,
+        address: Address,
         value: Value,
     },
     /// Copies a word at a time, lowest address first.

@@ -107,7 +107,7 @@ impl<'a> Marker<'a> {
 
     fn mark_effect(&mut self, effect: &Effect) {
         match *effect {
-            Effect::Store { address, value } => self.mark_values(&[address, value]),
+            Effect::Store { address, value } => self.mark_values(&[address.value, value]),
             Effect::Copy { from, to, count } => self.mark_values(&[from, to, count]),
             Effect::SetHeapTop(value) | Effect::SetOpenCalls(value) | Effect::Spend(value) => {
                 self.mark_value(value);
@@ -129,7 +129,7 @@ impl<'a> Marker<'a> {
     fn mark_operands_of(&mut self, temp: Temp) {
         match self.unit.temps[temp] {
             Definition::Expr(expr) => self.mark_expr(expr),
-            Definition::Load(address) => self.mark_value(address),
+            Definition::Load(address) => self.mark_value(address.value),
             Definition::SameWords { left, right, .. } => self.mark_values(&[left, right]),
             Definition::Select(test, if_passed, if_failed) => {
                 self.mark_temp(test.temp);

@@ -90,7 +90,7 @@ impl Display for Definition {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         match *self {
             Definition::Expr(expr) => write!(f, "{expr}"),
-            Definition::Load(address) => write!(f, "[{address}]"),
+            Definition::Load(address) => write!(f, "[{}]", address.value),
             Definition::SameWords { left, right, count } => {
                 write!(f, "same {count} words at {left}, {right}")
             }
@@ -124,7 +124,7 @@ impl Display for Check {
 impl Display for Effect {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         match self {
-            Effect::Store { address, value } => write!(f, "[{address}] := {value}"),
+            Effect::Store { address, value } => write!(f, "[{}] := {value}", address.value),
             Effect::Copy { from, to, count } => write!(f, "copy {count} words from {from} to {to}"),
             Effect::SetHeapTop(value) => write!(f, "HT := {value}"),
             Effect::SetOpenCalls(value) => write!(f, "open calls := {value}"),

@@ -169,7 +169,7 @@ impl Lowering<'_> {
             start_of_inner_frame = Some(start);
 
             if level < self.unit.displays {
-                let static_link = self.load(Value::address(area, 0));
+                let static_link = self.load(Value::address(area, 0).into());
                 if let Some(register) = Register::display(usize::from(level) + 1) {
                     self.origins.name(static_link, register, &mut self.builder);
                 }

@@ -143,7 +143,7 @@ impl Lowering<'_> {
         let exit = self.builder.append_block_param(block, I64);
         self.reload_sb();
         for store in &snapshot.stores {
-            self.store(store.address, store.value);
+            self.store(store.address.into(), store.value);
         }
         let registers = self.exit_registers(snapshot.resume);
         self.jump_to_exit_block(exit, registers, snapshot.unspent);

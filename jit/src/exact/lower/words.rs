@@ -8,6 +8,7 @@ use super::Lowering;
 use crate::codegen::access::{Access, Address};
 use crate::codegen::writer::Writer;
 use crate::coverage::{ExactProbe, Feature};
+use crate::exact;
 use crate::exact::ir::{Effect, Inst};
 use crate::exact::value::{Area, Value};
 use crate::optimisations::Optimisation;
@@ -21,7 +22,8 @@ impl Lowering<'_> {
     ///
     /// The fixed words of an area share one index, and so one mask. That index is the claimed word
     /// nearest the area's base, since the entry has checked that it exists.
-    fn address(&mut self, address: Value) -> Address {
+    fn address(&mut self, word: exact::ir::Address) -> Address {
+        let address = word.value;
         if let Some(displacement) = address.constant() {
             return Address {
                 index: None,
@@ -32,6 +34,7 @@ impl Lowering<'_> {
             Some(claim) if claim.start < claim.end && address.term.is_none() => {
                 0.clamp(claim.start, claim.end - 1)
             }
+            _ if word.has_maskable_index => 0,
             _ => address.offset,
         };
         let index = self.value(Value {
@@ -55,12 +58,12 @@ impl Lowering<'_> {
         }
     }
 
-    pub(super) fn load(&mut self, address: Value) -> ir::Value {
+    pub(super) fn load(&mut self, address: exact::ir::Address) -> ir::Value {
         let address = self.address(address);
         self.load_widened_word(address)
     }
 
-    pub(super) fn store(&mut self, address: Value, value: Value) {
+    pub(super) fn store(&mut self, address: exact::ir::Address, value: Value) {
         let word = self.narrow_value(value);
         let address = self.address(address);
         self.store_word(address, word);
@@ -86,7 +89,7 @@ impl Lowering<'_> {
         else {
             return false;
         };
-        if !next.is_same(address.plus(1)) {
+        if !next.value.is_same(address.value.plus(1)) {
             return false;
         }
         let Some(pair) = self.pair(low, high) else {
@@ -119,8 +122,8 @@ impl Lowering<'_> {
     pub(super) fn copy(&mut self, from: Value, to: Value, count: Value) {
         match count.constant() {
             Some(count) if count <= MAX_UNROLLED_COPY => {
-                let from = self.address(from);
-                let to = self.address(to);
+                let from = self.address(from.into());
+                let to = self.address(to.into());
                 self.copy_words(from, to, count);
             }
             _ => {

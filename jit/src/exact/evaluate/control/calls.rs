@@ -145,10 +145,12 @@ impl Evaluator<'_> {
         let changing = self.push_frame(intact, link)?;
         if let Some(routine) = self.env.routines.get(target) {
             if self.should_inline(routine) {
-                self.memory.probe(if routine.calls_itself {
-                    ExactProbe::RecursiveInlining
-                } else {
+                self.memory.probe(if !routine.calls_itself {
                     ExactProbe::Inlining
+                } else if self.is_first_test_known() {
+                    ExactProbe::CountedRecursion
+                } else {
+                    ExactProbe::RecursiveInlining
                 });
                 return Ok(self.inline(changing, ScopeKind::Call { entry: target }, target));
             }

@@ -13,16 +13,23 @@
 //! 6  ...
 //! 7  ...             both paths wait here, and are joined
 //! ```
+//!
+//! A path is *threaded* past a label, and does not wait there, if the instruction there costs less
+//! than a join. A join puts the words on which the paths differ in registers or in the store, and
+//! loses what each path knew of them. In `if fits(i) then ...` the path on which `fits` gives false
+//! thus goes through the `RETURN` and the `JUMPIF` by itself, and needs no test.
 
 use tam_machine::{Instruction, Op, PrimitiveKind};
 
 use super::Evaluator;
 use super::position::{Lap, Position};
+use crate::coverage::ExactProbe;
 use crate::exact::evaluate::phase::{Changing, Intact, Phase};
 use crate::exact::evaluate::temps::Truth;
 use crate::exact::evaluate::writer::{Ended, Flow};
 use crate::exact::ir::Resume;
 use crate::exact::value::Value;
+use crate::optimisations::Optimisation;
 
 impl Evaluator<'_> {
     pub(super) fn follow_all_paths(&mut self, intact: Intact) {
@@ -51,7 +58,13 @@ impl Evaluator<'_> {
     fn follow_path(&mut self, mut intact: Intact) -> Ended {
         loop {
             intact = match self.step(intact) {
-                Ok(intact) if self.must_wait() => return self.wait(intact),
+                Ok(intact) if self.may_meet_others() => {
+                    if !self.is_worth_threading() {
+                        return self.wait(intact);
+                    }
+                    self.memory.probe(ExactProbe::ThreadedJump);
+                    intact
+                }
                 Ok(intact) => intact,
                 Err(ended) => return ended,
             };
@@ -114,11 +127,32 @@ impl Evaluator<'_> {
     }
 
     /// Whether the path is at a label that a waiting path has reached, or may yet reach.
-    fn must_wait(&self) -> bool {
+    fn may_meet_others(&self) -> bool {
         let Some((earliest, _)) = self.waiting.first_key_value() else {
             return false;
         };
         self.env.labels.has(self.cp()) && *earliest <= self.position()
+    }
+
+    /// Whether the path should take the instruction at CP by itself. It comes to another label soon
+    /// afterwards, so little code is copied.
+    fn is_worth_threading(&self) -> bool {
+        // The paths that enter a loop must be joined before its header is written.
+        let lap = self.scopes.last().and_then(|scope| scope.lap());
+        if lap == Some(Lap::Entering)
+            || self.plan.is_minimal()
+            || !self.env.allows(Optimisation::ExactThreadedJumps)
+        {
+            return false;
+        }
+        let code = self.env.code;
+        let leads_forward = || code.target(self.cp()).is_some_and(|to| to > self.cp());
+        match code.at(self.cp()).and_then(Instruction::opcode) {
+            Some(Op::Return) => true,
+            Some(Op::JumpIf) => self.memory.has_constant_top(),
+            Some(Op::Jump) => leads_forward() && self.memory.has_constant_top(),
+            _ => false,
+        }
     }
 
     fn wait(&mut self, intact: Intact) -> Ended {

@@ -109,7 +109,9 @@ impl Evaluator<'_> {
         self.memory.settle();
         let top = self.memory.peek(&intact, 1)?;
         let is_taken = self.memory.equals(top, Value::number(instruction.n));
-        if let Truth::Always(_) = is_taken {
+        let is_known = matches!(is_taken, Truth::Always(_));
+        self.note_test(is_known);
+        if is_known {
             self.memory.probe(ExactProbe::FoldedBranch);
         }
         let changing = self.memory.discard(intact, 1);

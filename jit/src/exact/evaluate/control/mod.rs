@@ -25,6 +25,7 @@ use std::collections::BTreeMap;
 
 use cranelift_entity::PrimaryMap;
 use tam_machine::CodeAddress;
+use tam_machine::hash::HashMap;
 
 use super::environment::Environment;
 use super::memory::{LoopHeader, Memory};
@@ -68,6 +69,8 @@ struct Evaluator<'a> {
     loops: PrimaryMap<LoopId, Loop>,
     /// The paths that have been set aside, by the position at which they go on.
     waiting: BTreeMap<Position, Vec<WaitingPath>>,
+    /// Whether the first test in each inlined call had a known outcome, by the scopes down to it.
+    first_tests: HashMap<Vec<Scope>, bool>,
 
     /// The machine on the current path.
     memory: Memory<'a>,
@@ -125,6 +128,7 @@ impl<'a> Evaluator<'a> {
             size: UnitSize::new(env.unit_size),
             loops: PrimaryMap::new(),
             waiting: BTreeMap::new(),
+            first_tests: HashMap::default(),
             memory,
             scopes: Vec::new(),
         };

@@ -10,8 +10,9 @@ use crate::exact::evaluate::areas::Reach;
 use crate::exact::evaluate::phase::{Changing, Intact};
 use crate::exact::evaluate::state::Slot;
 use crate::exact::evaluate::writer::Flow;
-use crate::exact::ir::{Effect, Extent, Writes};
-use crate::exact::value::{Area, Value};
+use crate::exact::ir::{Address, Effect, Extent, Writes};
+use crate::exact::value::{Area, Range, Value};
+use crate::optimisations::Optimisation;
 use crate::reasons::ExactReason;
 
 /// A value of more words than this is copied or compared in the store, not word by word.
@@ -87,6 +88,29 @@ impl Memory<'_> {
         Ok(Location::Somewhere { address, reach })
     }
 
+    /// The address of a word that exists, with what the path knows of its index.
+    pub(super) fn address_of(&mut self, value: Value) -> Address {
+        if value.term.is_none() || !self.env.allows(Optimisation::ExactSharedMasks) {
+            return value.into();
+        }
+        let index = self.writer.range(value.plus(-value.offset));
+        let masked_words = Store::masked_words(self.env.memory_words() as u32);
+        // An index that is no greater than the address needs no upper bound of its own.
+        let maskable = if value.offset >= 0 {
+            Range::at_least(0)
+        } else {
+            Range::new(0, i64::from(masked_words) - 1)
+        };
+        let has_maskable_index = index.within(maskable);
+        if has_maskable_index {
+            self.writer.probe(ExactProbe::SharedMask);
+        }
+        Address {
+            value,
+            has_maskable_index,
+        }
+    }
+
     /// Adds a write to the summary, if the unit is a routine's.
     pub(super) fn add_to_summary(&mut self, reach: Reach) {
         let Some(summary) = self.summary else { return };
@@ -122,7 +146,7 @@ impl Memory<'_> {
             Location::Somewhere { address, reach } => {
                 self.flush(reach);
                 for (index, &value) in (0..).zip(values) {
-                    let address = address.plus(index);
+                    let address = self.address_of(address.plus(index));
                     self.writer
                         .commit(changing, Effect::Store { address, value });
                 }

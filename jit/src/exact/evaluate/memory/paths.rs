@@ -1,6 +1,6 @@
 //! What the control layer needs to steer a path: its CP, its tests, and the ways to end it.
 
-use tam_machine::CodeAddress;
+use tam_machine::{CodeAddress, LINK_WORDS, Word};
 
 use super::Memory;
 use crate::coverage::{ExactProbe, Feature};
@@ -9,7 +9,7 @@ use crate::exact::evaluate::phase::{Changing, Intact, Phase};
 use crate::exact::evaluate::temps::Truth;
 use crate::exact::evaluate::writer::{Ended, Flow, OtherSide, WaitingPath};
 use crate::exact::ir::{Resume, Test};
-use crate::exact::value::{Range, Value};
+use crate::exact::value::{Base, Range, Value};
 use crate::reasons::ExactReason;
 
 impl Memory<'_> {
@@ -59,6 +59,23 @@ impl Memory<'_> {
 
     pub fn equals(&mut self, left: Value, right: Value) -> Truth {
         self.writer.equals(left, right)
+    }
+
+    /// Whether the word at this depth below ST is known to be a plain number.
+    fn has_constant_at(&self, depth: i64) -> bool {
+        let word = self.tracked(self.stack_slot(self.height() - depth));
+        let value = word.map(|word| word.value());
+        value.is_some_and(|value| value.base == Base::Number && value.term.is_none())
+    }
+
+    pub fn has_constant_top(&self) -> bool {
+        self.has_constant_at(1)
+    }
+
+    /// Whether the routine whose links are on top is given a plain number that is known.
+    pub fn has_constant_argument(&self, argument_words: Word) -> bool {
+        let mut depths = (1..=argument_words).map(|index| i64::from(LINK_WORDS + index));
+        depths.any(|depth| self.has_constant_at(depth))
     }
 
     /// Guards that a value is in a range.

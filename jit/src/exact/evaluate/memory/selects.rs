@@ -130,7 +130,7 @@ impl Memory<'_> {
             }
             Definition::Expr(_) => true,
             Definition::Load(address) => {
-                Slot::at(address).is_some_and(|slot| self.writer.areas().is_claimed(slot))
+                Slot::at(address.value).is_some_and(|slot| self.writer.areas().is_claimed(slot))
             }
             _ => false,
         }

@@ -43,6 +43,7 @@ impl Memory<'_> {
 
     /// Loads from the store, whatever is tracked.
     pub(super) fn load(&mut self, address: Value) -> Value {
+        let address = self.address_of(address);
         Value::temp(self.writer.define(Definition::Load(address), Range::WORD))
     }
 

@@ -8,7 +8,7 @@ use crate::analysis::value::Division;
 use crate::coverage::ExactProbe;
 use crate::exact::evaluate::phase::Intact;
 use crate::exact::ir::Expr;
-use crate::exact::value::{Base, Range, Term, Value};
+use crate::exact::value::{Base, Range, Term, Value, Window};
 use crate::optimisations::Optimisation;
 use crate::reasons::ExactReason;
 
@@ -57,12 +57,30 @@ impl Writer<'_> {
         let sum = Value {
             term,
             offset: left.offset + right.offset,
+            window: left.window.map(|window| self.moved_window(window, right)),
             ..left
         };
         if sum.offset.abs() > MAX_OFFSET {
             Value::temp(self.compute_whole(sum))
         } else {
             sum
+        }
+    }
+
+    /// The window of an address once a value has been added to it. A constant is taken to be the
+    /// offset of a field, and no index of the program is expected to lead back before that.
+    fn moved_window(&self, window: Window, added: Value) -> Window {
+        let start = added
+            .constant_word()
+            .and_then(|by| window.start.checked_add(by));
+        match start {
+            Some(start)
+                if (window.start..window.end).contains(&start)
+                    && self.env.allows(Optimisation::ExactFieldWindows) =>
+            {
+                Window { start, ..window }
+            }
+            _ => window,
         }
     }
 

@@ -330,7 +330,7 @@ impl Writer<'_> {
         {
             let value = word.value();
             self.emit_effect(Effect::Store {
-                address: slot.address(),
+                address: slot.address().into(),
                 value,
             });
             self.state.restate(slot, TrackedWord::clean(value));
