@@ -45,6 +45,8 @@ optimisations! {
     RotatedLoops "rotated-loops",
     /// The lifter sends each path on by itself through a block that only tests its top word.
     ThreadedJumps "threaded-jumps",
+    /// The lifter assigns a large value with one copy, and not by way of the stack.
+    DirectCopies "direct-copies",
 
     /// `simplify` takes a load's value from an earlier load or store.
     ForwardedLoads "forwarded-loads",
@@ -65,6 +67,20 @@ optimisations! {
     SplitConjunctions "split-conjunctions",
     /// Lowering branches straight to a loop's head, past a block that only jumps there.
     SkippedSides "skipped-sides",
+    /// Lowering copies the test that ends a lap into each path that leads to it.
+    CopiedLatches "copied-latches",
+    /// Lowering writes two laps of a tight loop for each poll.
+    DoubledLoops "doubled-loops",
+    /// Lowering takes four laps of a simple loop over arrays at a time.
+    Vectors "vectors",
+    /// Lowering joins truth values that were loaded with one bitwise operation.
+    BitwiseTruths "bitwise-truths",
+    /// Lowering tests a lower and an upper bound of one value with one comparison.
+    FusedBounds "fused-bounds",
+    /// Lowering expects a value not to equal a constant, and lays that side out first.
+    UnlikelyEqualities "unlikely-equalities",
+    /// Lowering checks for room on LB itself, against a lower ceiling.
+    RoomSlack "room-slack",
 
     /// Exact code inlines routines that are small or called once.
     ExactInlining "exact-inlining",

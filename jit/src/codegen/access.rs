@@ -21,12 +21,13 @@ use cranelift_codegen::ir::types::{I16, I32, I64};
 use cranelift_codegen::ir::{self, AliasRegionData, InstBuilder, MemFlagsData};
 use tam_machine::Store;
 
+use super::patterns::Patterns;
 use super::writer::{Sandbox, Writer};
 use crate::runtime::context::field;
 use crate::runtime::lifted::PADDING_BYTES;
 
-/// No load or store is wider than this.
-pub const MAX_ACCESS_BYTES: i64 = 8;
+/// No load or store is wider than this, which is a vector of four words.
+pub const MAX_ACCESS_BYTES: i64 = 16;
 
 /// The kinds of memory that native code touches. No byte belongs to two of them.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -146,8 +147,10 @@ fn confine<'f>(writer: &mut impl Writer<'f>, memory: Memory, address: Address) -
         Some(index) if is_in_padding => (index, bytes as i32),
         Some(index) => (writer.plus(index, address.displacement), 0),
     };
-    let masked = if mask == u16::MAX.into() {
-        // One instruction can both copy a register and extend its low half.
+    // One instruction can both copy a register and extend its low half. But given a product,
+    // Cranelift would multiply again in 16 bits, which is slower than a mask.
+    let is_product = writer.builder().func.is_result_of(index, ir::Opcode::Imul);
+    let masked = if mask == u16::MAX.into() && !is_product {
         let low = writer.builder().ins().ireduce(I16, index);
         writer.builder().ins().uextend(I64, low)
     } else {

@@ -7,7 +7,7 @@
 //!
 //! | instruction | is accepted if |
 //! |---|---|
-//! | an access of an array | its index is masked, and its displacement stays within the padding |
+//! | an access of an array | its index is masked, and a vector there would stay within the padding |
 //! | a load from the context | it is at a constant distance from SB, inside the context |
 //! | a store to the context | it sets one of the machine's registers, or steps a buffer's position |
 //! | an access of the console's buffers | it is of one byte, at a position that has just been tested against the buffer's end |

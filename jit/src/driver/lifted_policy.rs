@@ -7,7 +7,7 @@
 //! |---|---|
 //! | an array ends where the compiler guesses | the code is built again without that guess |
 //! | the stack and the heap each need at most half of the store | the stack gets the whole store |
-//! | a grant covers all the fills and marks | the code counts its steps, and those pay for them |
+//! | the fills and marks cost no more than a grant, or take less than half of the run | the code counts its steps, and those pay for them |
 
 use crate::reasons::LiftedReason;
 use crate::runtime::lifted::StoreLayout;

@@ -127,7 +127,7 @@ impl Build {
             .saturating_mul(largest_frame)
             .min(inputs.lifting.native_stack);
         let needs = Needs {
-            margin: program.margin,
+            margin: program.margin + lower::room_slack(inputs.tuning.left_out),
             main_frame: frames[0],
             call_stack,
             largest_frame,
@@ -204,6 +204,7 @@ impl<'a> FunctionCompiler<'a> {
             sandbox,
             is_counted: variant.is_counted,
             explains: variant.explains,
+            checks_facts: inputs.lifting.checks_facts,
             left_out: inputs.tuning.left_out,
             coverage: inputs.tuning.coverage.as_deref(),
         };

@@ -5,11 +5,14 @@
 //! fails gives [`FAILED`], and lifted code then leaves.
 //!
 //! The machine neither fills nor marks, so the helpers that do are charged to the run's meter. They
-//! take the fuel, from which they see how many steps the run has earned.
+//! take the fuel, from which they see how many steps the run has earned. Code that counts no steps
+//! earns none. So when its funds run out, one fill is timed, and the funds are doubled if at that
+//! rate the fills have taken less than half of the run. Exact code would be no faster.
 
 use std::cell::Cell;
 use std::ops::Range;
 use std::sync::atomic::Ordering::SeqCst;
+use std::time::Instant;
 
 use tam_machine::{Store, Word};
 
@@ -20,6 +23,9 @@ use crate::meter::Work;
 
 /// A fill of fewer bytes takes no longer than the few steps that must come between two fills.
 const LONG_FILL_BYTES: usize = 2 << 10;
+
+/// A fill is made on credit, to be timed, only if the run has paid for this many of its size.
+const FILLS_BEFORE_TIMING: u64 = 8;
 
 /// The mark of a word that no pointer of unknown origin may reach.
 const UNMARKED: u8 = 0;
@@ -96,26 +102,48 @@ impl Run<'_> {
         Ok(())
     }
 
-    /// Pays for writing that many bytes, of which some have never been touched.
-    fn charge(&self, bytes: usize, fresh_bytes: usize, fuel: i64) -> Result<(), Failed> {
+    /// Pays for writing that many bytes, of which some have never been touched, and writes them.
+    fn pay_for(
+        &mut self,
+        [bytes, fresh_bytes]: [usize; 2],
+        fuel: i64,
+        write: impl FnOnce(&mut Self) -> Result<(), Failed>,
+    ) -> Result<(), Failed> {
         if bytes < LONG_FILL_BYTES {
-            return Ok(());
+            return write(self);
         }
-        // SAFETY: `Host::run_lifted` borrows the meter for as long as the code runs.
-        let meter = unsafe { &*self.lifted.meter };
-        let funds = self.lifted.funds_and_fuel.saturating_sub(fuel);
-        meter.set_limit(funds.max(0) as u64);
-        meter
-            .charge(Work::Filling { bytes, fresh_bytes })
-            .map_err(|_| Failed)
+        // SAFETY: `Host::run_lifted` keeps both for as long as the code runs.
+        let (meter, run_began) = unsafe { (&*self.lifted.meter, *self.lifted.began) };
+        let funds_and_fuel = &self.lifted.funds_and_fuel;
+        let update_limit =
+            || meter.set_limit(funds_and_fuel.get().saturating_sub(fuel).max(0) as u64);
+        update_limit();
+        let work = Work::Filling { bytes, fresh_bytes };
+        let is_affordable = meter.spent().saturating_add(work.steps()) <= meter.limit();
+        let is_small = work.steps() <= meter.spent() / FILLS_BEFORE_TIMING;
+        if is_affordable || !is_small {
+            meter.charge(work).map_err(|_| Failed)?;
+            return write(self);
+        }
+
+        let began = Instant::now();
+        write(self)?;
+        let all_fills =
+            began.elapsed().as_secs_f64() * (meter.spent() as f64 / work.steps() as f64);
+        if 2.0 * all_fills < (began - run_began).as_secs_f64() {
+            funds_and_fuel.set(funds_and_fuel.get().saturating_add_unsigned(meter.spent()));
+            update_limit();
+        }
+        meter.charge(work).map_err(|_| Failed)
     }
 
     fn fill(&mut self, at: usize, count: usize, fresh: usize, fuel: i64) -> Result<(), Failed> {
         let bytes_in = |words: usize| words.min(self.words.len()) * size_of::<Word>();
-        self.charge(bytes_in(count), bytes_in(fresh), fuel)?;
-        self.in_pieces([at], count, |run, [piece]| {
-            run.words.get_mut(piece).ok_or(Failed)?.fill(UNSET);
-            Ok(())
+        self.pay_for([count, fresh].map(bytes_in), fuel, |run| {
+            run.in_pieces([at], count, |run, [piece]| {
+                run.words.get_mut(piece).ok_or(Failed)?.fill(UNSET);
+                Ok(())
+            })
         })
     }
 
@@ -139,10 +167,12 @@ impl Run<'_> {
             self.marked_already(at, count)
         };
         let fresh = advance(&self.lifted.marked_to, at, count);
-        self.charge(count - done, fresh.min(count - done), fuel)?;
-        self.in_pieces([at + done], count - done, |run, [piece]| {
-            run.marks.get_mut(piece).ok_or(Failed)?.fill(mark);
-            Ok(())
+        let unmarked = count - done;
+        self.pay_for([unmarked, fresh.min(unmarked)], fuel, |run| {
+            run.in_pieces([at + done], unmarked, |run, [piece]| {
+                run.marks.get_mut(piece).ok_or(Failed)?.fill(mark);
+                Ok(())
+            })
         })
     }
 }

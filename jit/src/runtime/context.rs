@@ -15,6 +15,7 @@
 use std::any::Any;
 use std::cell::Cell;
 use std::sync::atomic::{AtomicI64, AtomicUsize, Ordering::SeqCst};
+use std::time::Instant;
 
 use tam_machine::{CodeAddress, Console, DataAddress, Machine, Registers, Store, Word};
 
@@ -69,7 +70,9 @@ pub struct Lifted {
     /// The meter that long fills and marks are charged to.
     pub(super) meter: *const Meter,
     /// The meter's limit is this less the fuel, so that each step that is counted raises it.
-    pub(super) funds_and_fuel: i64,
+    pub(super) funds_and_fuel: Cell<i64>,
+    /// When the code was entered.
+    pub(super) began: *const Instant,
     /// The addresses below which the stack has been filled, and marked.
     pub(super) filled_to: Cell<usize>,
     pub(super) marked_to: Cell<usize>,

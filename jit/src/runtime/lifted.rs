@@ -6,6 +6,7 @@
 
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::SeqCst;
+use std::time::Instant;
 
 use tam_machine::{Config, Mapping, Word};
 
@@ -180,6 +181,7 @@ impl Host<'_, '_> {
                 && fresh_from <= memory
         );
         let mut panic = None;
+        let began = Instant::now();
 
         // `Host::new` has set the ceiling to 0. If it has changed, the brake is pulled, and must
         // stay so.
@@ -208,7 +210,10 @@ impl Host<'_, '_> {
             (*lifted).meter = meter;
             (*lifted).filled_to.set(0);
             (*lifted).marked_to.set(0);
-            (*lifted).funds_and_fuel = fuel.saturating_add_unsigned(meter.limit());
+            (*lifted)
+                .funds_and_fuel
+                .set(fuel.saturating_add_unsigned(meter.limit()));
+            (*lifted).began = &raw const began;
 
             arena::before_entering();
             let sb = self.context.byte_add(CONTEXT_OFFSET).cast();

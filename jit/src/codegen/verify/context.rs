@@ -9,7 +9,6 @@ use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Inst, Opcode, Value};
 
 use super::Verifier;
-use crate::codegen::access::MAX_ACCESS_BYTES;
 use crate::codegen::patterns::Patterns;
 use crate::runtime::context::{CONTEXT_OFFSET, Context, field};
 
@@ -62,7 +61,7 @@ impl Verifier<'_> {
         }
         match opcode {
             Opcode::Load | Opcode::AtomicLoad => {
-                let last_field = size_of::<Context>() as i64 - MAX_ACCESS_BYTES;
+                let last_field = size_of::<Context>() as i64 - i64::from(I64.bytes());
                 (0..=last_field).contains(&(field + CONTEXT_OFFSET as i64))
             }
             Opcode::Store => i32::try_from(field).is_ok_and(|field| self.may_store(inst, field)),

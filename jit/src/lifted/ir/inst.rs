@@ -233,6 +233,11 @@ impl Inst {
         Inst::Assert(Box::new(claim))
     }
 
+    /// Whether the instruction is there only because a test has asked for it.
+    pub fn is_for_tests(&self) -> bool {
+        matches!(self, Inst::Probe(_) | Inst::Assert(_))
+    }
+
     /// Visits the operands that the instruction itself holds. Those of a `Define` are in its
     /// expression.
     pub fn each_operand(&mut self, mut visit: impl FnMut(&mut Linear)) {

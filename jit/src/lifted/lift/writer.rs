@@ -11,7 +11,7 @@ use crate::OpenCall;
 use crate::analysis::value::{Range, Temp};
 use crate::coverage::LiftedProbe;
 use crate::lifted::ir::{
-    Block, BlockId, Boundary, Check, End, Expr, Function, InlinedId, Inst, Place, PlaceId,
+    Access, Block, BlockId, Boundary, Check, End, Expr, Function, InlinedId, Inst, Place, PlaceId,
 };
 use crate::lifted::linear::Linear;
 use crate::reasons::LiftedReason;
@@ -130,6 +130,30 @@ impl Writer<'_> {
     pub fn emit(&mut self, inst: Inst) {
         self.uncharged += 1;
         self.function.blocks[self.block].insts.push(inst);
+    }
+
+    /// Removes a copy of `count` words to an address, and gives its source. The copy must be the
+    /// last instruction of the current block that reads or writes the store.
+    pub fn take_back_copy_to(&mut self, target: Access, count: i64) -> Option<Access> {
+        let leaves_store_alone = |inst: &Inst| {
+            let only_computes =
+                matches!(inst, Inst::Define(_) | Inst::Guard(..) | Inst::Reach { .. });
+            only_computes || matches!(inst, Inst::Room(_) | Inst::Spend(_)) || inst.is_for_tests()
+        };
+        let insts = &mut self.function.blocks[self.block].insts;
+        let last = insts.iter().rposition(|inst| !leaves_store_alone(inst))?;
+        match insts[last] {
+            Inst::Copy {
+                from,
+                to,
+                count: copied,
+                ..
+            } if to.whole() == target.whole() && copied == Linear::number(count) => {
+                insts.remove(last);
+                Some(from)
+            }
+            _ => None,
+        }
     }
 
     /// A temporary that is not defined by an expression.

@@ -3,6 +3,8 @@
 use cranelift_codegen::ir::{self, InstBuilder, SourceLoc, types::I64};
 use cranelift_frontend::FunctionBuilder;
 
+use super::copies::Copying;
+use super::loops::SingleBlockLoop;
 use super::{Destination, Lowering};
 use crate::codegen::access::Access;
 use crate::codegen::console::Console;
@@ -18,7 +20,7 @@ use crate::runtime::context::field;
 
 impl Lowering<'_> {
     pub(super) fn block(&mut self, id: BlockId) {
-        if self.skipped.contains(id) {
+        if self.skipped.contains(id) || self.copies.of(id) == Some(Copying::Latch) {
             return;
         }
         let block = &self.function.blocks[id];
@@ -28,7 +30,38 @@ impl Lowering<'_> {
             self.builder.set_cold_block(native);
         }
         let parameters = self.add_parameters(native, block.parameters.len());
-        self.contents(id, parameters);
+        match SingleBlockLoop::at(self.function, id) {
+            Some(lap) if self.copies.of(id) == Some(Copying::DoubledLoop) => {
+                self.two_laps(id, lap, parameters)
+            }
+            _ => self.contents(id, parameters),
+        }
+    }
+
+    /// Writes a tight loop's block twice. The second lap has no poll.
+    fn two_laps(&mut self, id: BlockId, lap: SingleBlockLoop<'_>, parameters: Vec<ir::Value>) {
+        let block = &self.function.blocks[id];
+        self.set_all(&block.parameters, parameters);
+        self.insts(&block.insts);
+        let second = Destination {
+            block: self.builder.create_block(),
+            arguments: Vec::new(),
+        };
+        let out = self.destination(lap.out);
+        self.branch(lap.goes_on, &second, &out);
+
+        self.builder.switch_to_block(second.block);
+        self.probe(LiftedProbe::DoubledLoop);
+        self.insts(&self.function.blocks[lap.back].insts);
+        let values = self.values(lap.next_values);
+        self.set_all(&block.parameters, values);
+        self.insts(
+            block
+                .insts
+                .iter()
+                .filter(|inst| !matches!(inst, Inst::Poll(_))),
+        );
+        self.end(id);
     }
 
     pub(super) fn add_parameters(&mut self, block: ir::Block, count: usize) -> Vec<ir::Value> {
@@ -41,10 +74,13 @@ impl Lowering<'_> {
     /// parameters.
     fn contents(&mut self, id: BlockId, parameters: Vec<ir::Value>) {
         let block = &self.function.blocks[id];
-        for (&temp, value) in block.parameters.iter().zip(parameters) {
-            self.set(temp, value);
-        }
-        for inst in &block.insts {
+        self.set_all(&block.parameters, parameters);
+        self.insts(&block.insts);
+        self.end(id);
+    }
+
+    fn insts<'i>(&mut self, insts: impl IntoIterator<Item = &'i Inst>) {
+        for inst in insts {
             if let Some(site) = self.function.site_of(inst) {
                 self.attribute_to(match inst {
                     Inst::Guard(_, _, check) => Origin::Guard(site, check.reason.describe()),
@@ -53,26 +89,22 @@ impl Lowering<'_> {
             }
             self.inst(inst);
         }
-        match block.end {
-            End::Jump(target, ref values) => {
-                let values = self.values(values);
-                let is_back = target <= id;
-                if is_back && self.rotation.copies(target) {
-                    self.probe(LiftedProbe::RotatedTailCalls);
-                    self.contents(target, values);
-                } else {
-                    self.builder
-                        .ins()
-                        .jump(self.blocks[target], &arguments(&values));
-                }
-            }
+    }
+
+    fn end(&mut self, id: BlockId) {
+        match self.function.blocks[id].end {
+            End::Jump(target, ref values) => self.jump(id, target, values),
             End::Branch(test, yes, no) => {
                 if let Some(site) = test.temp().and_then(|test| self.function.sites[test]) {
                     self.attribute_to(Origin::Instruction(site));
                 }
                 let yes = self.destination(yes);
                 let no = self.destination(no);
-                self.branch(test, &yes, &no);
+                if self.is_unlikely(test) {
+                    self.branch(test.opposite(), &no, &yes);
+                } else {
+                    self.branch(test, &yes, &no);
+                }
             }
             End::Return(ref values) => {
                 self.attribute_to(Origin::Return);
@@ -95,6 +127,31 @@ impl Lowering<'_> {
         }
     }
 
+    fn jump(&mut self, from: BlockId, target: BlockId, values: &[Linear]) {
+        let values = self.values(values);
+        let is_back = target <= from;
+        match self.copies.of(target) {
+            Some(Copying::RotatedHead) if is_back => {
+                self.probe(LiftedProbe::RotatedTailCalls);
+                self.contents(target, values);
+            }
+            Some(Copying::Latch) => {
+                self.probe(LiftedProbe::CopiedLatch);
+                self.contents(target, values);
+            }
+            // Only the way into a loop comes before its way back, so only that finds the plan.
+            _ => match self.vector_loops.remove(&target) {
+                Some(plan) => self.enter_by_vectors(&plan, values),
+                None => {
+                    _ = self
+                        .builder
+                        .ins()
+                        .jump(self.blocks[target], &arguments(&values))
+                }
+            },
+        }
+    }
+
     /// Where a branch goes for one of its sides.
     ///
     /// A side that only jumps back to a loop's head is skipped. Otherwise Cranelift would step the
@@ -104,7 +161,7 @@ impl Lowering<'_> {
         if let End::Jump(head, ref values) = block.end
             && block.insts.is_empty()
             && head <= side
-            && !self.rotation.copies(head)
+            && self.copies.of(head) != Some(Copying::RotatedHead)
             && self.allows(Optimisation::SkippedSides)
         {
             self.skipped.insert(side);
@@ -120,7 +177,7 @@ impl Lowering<'_> {
         }
     }
 
-    fn inst(&mut self, inst: &Inst) {
+    pub(super) fn inst(&mut self, inst: &Inst) {
         match *inst {
             Inst::Define(result) => {
                 let value = self.define(result);
@@ -198,8 +255,12 @@ impl Lowering<'_> {
     }
 
     fn spend(&mut self, steps: Linear) {
-        let fuel = self.builder.use_var(self.fuel);
         let change = self.value(steps.negated());
+        self.change_fuel(change);
+    }
+
+    pub(super) fn change_fuel(&mut self, change: ir::Value) {
+        let fuel = self.builder.use_var(self.fuel);
         let left = self.builder.ins().iadd(fuel, change);
         self.builder.def_var(self.fuel, left);
     }
@@ -212,9 +273,7 @@ impl Lowering<'_> {
         } else {
             self.call_above_spills(call, &values)
         };
-        for (&temp, value) in call.results.iter().zip(results) {
-            self.set(temp, value);
-        }
+        self.set_all(&call.results, results);
     }
 
     /// Calls another native function, and gives its results.

@@ -5,10 +5,13 @@
 //! Cranelift's comparison itself.
 
 use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
+use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self, InstBuilder};
 
 use super::{Destination, Lowering};
-use crate::analysis::value::Temp;
+use crate::analysis::value::{Range, Temp};
+use crate::codegen::scalar::Scalar;
+use crate::coverage::LiftedProbe;
 use crate::lifted::ir::Expr;
 use crate::lifted::linear::Linear;
 use crate::optimisations::Optimisation;
@@ -24,6 +27,13 @@ struct Test {
     is_negated: bool,
 }
 
+/// Says that a temporary is in a range.
+#[derive(Clone, Copy)]
+struct Bounds {
+    temp: Temp,
+    range: Range,
+}
+
 /// Cranelift's condition code and the operands, if the expression is a comparison.
 fn comparison(expr: Expr) -> Option<(IntCC, Linear, Linear)> {
     match expr {
@@ -34,18 +44,75 @@ fn comparison(expr: Expr) -> Option<(IntCC, Linear, Linear)> {
 }
 
 impl Lowering<'_> {
-    /// Computes a test, and keeps its condition for those who use it.
-    pub(super) fn define_condition(&mut self, temp: Temp, test: Expr) -> ir::Value {
-        let condition = if let Expr::Both(one, other) = test {
-            let one = self.condition(one);
-            let other = self.condition(other);
-            self.builder.ins().band(one, other)
-        } else {
-            let (code, left, right) = comparison(test).expect("any other test is a comparison");
-            self.compare(code, left, right)
+    /// Computes a test as a number, and keeps its condition for those who use it.
+    pub(super) fn define_test(&mut self, temp: Temp, test: Expr) -> ir::Value {
+        let condition = match test {
+            Expr::Both(one, other) if let Some(bounds) = self.fused_bounds(one, other) => {
+                self.probe(LiftedProbe::FusedBounds);
+                let value = self.temp(bounds.temp);
+                self.is_within(value, bounds.range)
+            }
+            Expr::Both(one, other) if self.are_numbers_already(one) => {
+                let one = self.value(one);
+                let other = self.value(other);
+                let both = self.builder.ins().band(one, other);
+                self.conditions[temp] =
+                    Some(self.builder.ins().icmp_imm_s(IntCC::NotEqual, both, 0));
+                return both;
+            }
+            Expr::Both(one, other) => {
+                let one = self.condition(one);
+                let other = self.condition(other);
+                self.builder.ins().band(one, other)
+            }
+            _ => {
+                let (code, left, right) = comparison(test).expect("any other test is a comparison");
+                self.compare(code, left, right)
+            }
         };
         self.conditions[temp] = Some(condition);
-        condition
+        self.builder.ins().uextend(I64, condition)
+    }
+
+    /// Whether the first part of a conjunction is a truth that was loaded or passed.
+    fn are_numbers_already(&self, first: Linear) -> bool {
+        self.allows(Optimisation::BitwiseTruths) && !self.starts_with_comparison(first)
+    }
+
+    /// The bounds that a test sets, if it compares one temporary with a constant.
+    fn bounds_of(&self, value: Linear) -> Option<Bounds> {
+        let test = self.as_test(value)?;
+        let Expr::Less(left, right) = test.expr else {
+            return None;
+        };
+        let difference = left.difference(right)?;
+        let allowed = if test.is_negated {
+            Range::at_least(0)
+        } else {
+            Range::at_most(-1)
+        };
+        Some(Bounds {
+            temp: difference.temp()?,
+            range: difference.bounds_of_temp(allowed),
+        })
+    }
+
+    /// The bounds that two tests set together, if they are of the same temporary.
+    fn fused_bounds(&self, one: Linear, other: Linear) -> Option<Bounds> {
+        let one = self.bounds_of(one)?;
+        let other = self.bounds_of(other)?;
+        let range = one.range.meet(other.range);
+        let is_fused =
+            one.temp == other.temp && !range.is_empty() && self.allows(Optimisation::FusedBounds);
+        is_fused.then_some(Bounds { range, ..one })
+    }
+
+    /// Whether a value is the test that something equals a constant. That is more often false than
+    /// true, as in a chain of `if`s that looks for one case among many.
+    pub(super) fn is_unlikely(&self, value: Linear) -> bool {
+        let expr = value.as_temp().and_then(|temp| self.function.temps[temp]);
+        matches!(expr, Some(Expr::Equal(_, right)) if right.constant().is_some())
+            && self.allows(Optimisation::UnlikelyEqualities)
     }
 
     fn compare(&mut self, code: IntCC, left: Linear, right: Linear) -> ir::Value {
@@ -78,7 +145,7 @@ impl Lowering<'_> {
             }
             Some(test) => {
                 let condition = self.condition(test.temp.into());
-                self.builder.ins().bxor_imm_u(condition, 1)
+                self.builder.ins().icmp_imm_s(IntCC::Equal, condition, 0)
             }
             None if let Some(temp) = value.opposite().as_temp() => {
                 let value = self.temp(temp);
@@ -120,6 +187,7 @@ impl Lowering<'_> {
         }) = self.as_test(test)
             && *splits_left > 0
             && self.starts_with_comparison(first)
+            && self.fused_bounds(first, second).is_none()
         {
             *splits_left -= 1;
             let undecided = Destination {

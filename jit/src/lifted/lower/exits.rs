@@ -22,9 +22,21 @@ use crate::codegen::writer::{Writer, arguments};
 use crate::lifted::ir::{Check, Expr, Safepoint};
 use crate::lifted::linear::Linear;
 use crate::native::{Cause, Origin};
+use crate::optimisations::{LeftOut, Optimisation};
 use crate::reasons::LiftedReason;
 use crate::runtime::context::field;
 use crate::runtime::lifted::LEAVE;
+
+/// The words by which a run's ceiling is lower than the program's margin asks. A check for room can
+/// then compare LB itself, if ST is no more than this above it, and needs no addition.
+pub fn room_slack(left_out: LeftOut) -> i64 {
+    const SLACK: i64 = 16;
+    if left_out.allows(Optimisation::RoomSlack) {
+        SLACK
+    } else {
+        0
+    }
+}
 
 /// Stubs.
 impl Lowering<'_> {
@@ -178,7 +190,9 @@ impl Lowering<'_> {
     /// a run by making the ceiling negative, so this check is a poll too.
     pub(super) fn check_room(&mut self, safepoint: Safepoint) {
         let ceiling = self.get_bound(field!(bounds.ceiling));
-        let top = self.value(safepoint.stack_top());
+        let top = safepoint.stack_top();
+        let slack = top.offset.clamp(0, room_slack(self.target.left_out));
+        let top = self.value(top.plus(-slack));
         let fits = self
             .builder
             .ins()

@@ -4,23 +4,26 @@
 //! that no sum wraps before its guard has seen it. A guard becomes a branch to a cold block, which
 //! leaves the run.
 //!
-//! Three things change the function's shape on the way:
+//! Four things change the function's shape on the way:
 //!
-//! - [`rotation`] copies the test of a loop of tail calls to the loop's end.
+//! - [`copies`] has some small blocks written more than once.
+//! - [`vectors`] puts a loop that takes four laps at a time before a simple loop over arrays.
 //! - [`recursion`] turns a function's calls of itself into two loops.
 //! - [`conditions`] branches on each part of a conjunction.
 
 mod blocks;
 mod claims;
 mod conditions;
+mod copies;
 mod estimate;
 mod exits;
 mod looped_calls;
+mod loops;
 mod memory;
 mod recursion;
-mod rotation;
 mod tables;
 mod values;
+mod vectors;
 
 use cranelift_codegen::ir::{
     self, InstBuilder, Signature, StackSlotData, StackSlotKind, types::I64,
@@ -41,12 +44,15 @@ use crate::coverage::{Coverage, Feature, LiftedProbe};
 use crate::native::Origin;
 use crate::optimisations::{LeftOut, Optimisation};
 use crate::runtime::context::field;
+use copies::Copies;
 pub use estimate::estimated_work;
+pub use exits::room_slack;
+use loops::Loops;
 pub use recursion::LoopedRecursion;
 use recursion::RecursionLoops;
-use rotation::Rotation;
 use tables::Stubs;
 pub use tables::{Exit, Tables};
+use vectors::VectorLoop;
 
 /// What is the same for every function of one compilation.
 #[derive(Clone, Copy)]
@@ -60,6 +66,8 @@ pub struct Target<'a> {
     pub is_counted: bool,
     /// Whether every check has an exit of its own, so that a run can say which one failed.
     pub explains: bool,
+    /// Whether the code asserts the facts that lowering relies on.
+    pub checks_facts: bool,
     pub left_out: LeftOut,
     pub coverage: Option<&'a Coverage>,
 }
@@ -101,7 +109,9 @@ struct Lowering<'a> {
     blocks: PrimaryMap<BlockId, ir::Block>,
     /// The blocks that get no code, because a branch has gone straight past them.
     skipped: EntitySet<BlockId>,
-    rotation: Rotation,
+    copies: Copies,
+    /// The loops that get vectors, by their heads.
+    vector_loops: HashMap<BlockId, VectorLoop>,
     recursion: Option<RecursionLoops<'a>>,
     stubs: Stubs,
     return_polls: Vec<ReturnPoll>,
@@ -183,13 +193,18 @@ impl<'a> Lowering<'a> {
         );
         let saved_sb = builder.create_sized_stack_slot(pointer_slot);
 
-        let rotation = if target.left_out.allows(Optimisation::RotatedTailCalls) {
-            Rotation::plan(function)
+        let loops = Loops::of(function);
+        let mut copies = Copies::plan(function, &loops, target.left_out);
+        let vector_loops = if target.left_out.allows(Optimisation::Vectors) {
+            vectors::plan(function, &loops)
         } else {
-            Rotation::default()
+            HashMap::default()
         };
+        for &head in vector_loops.keys() {
+            copies.leave_single(head);
+        }
         let mut variables = SecondaryMap::new();
-        for temp in rotation.redefined(function) {
+        for temp in copies.redefined(function) {
             variables[temp] = Some(builder.declare_var(I64));
         }
         let lowering = Lowering {
@@ -207,7 +222,8 @@ impl<'a> Lowering<'a> {
             variables,
             blocks,
             skipped: EntitySet::new(),
-            rotation,
+            copies,
+            vector_loops,
             recursion: None,
             stubs: Stubs::default(),
             return_polls: Vec::new(),

@@ -1,6 +1,5 @@
 //! Temporaries and arithmetic.
 
-use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self, InstBuilder};
 
 use super::Lowering;
@@ -17,6 +16,12 @@ impl Lowering<'_> {
         self.values[temp] = Some(value);
         if let Some(variable) = self.variables[temp] {
             self.builder.def_var(variable, value);
+        }
+    }
+
+    pub(super) fn set_all(&mut self, temps: &[Temp], values: Vec<ir::Value>) {
+        for (&temp, value) in temps.iter().zip(values) {
+            self.set(temp, value);
         }
     }
 
@@ -71,8 +76,7 @@ impl Lowering<'_> {
                 self.builder.ins().select(test, yes, no)
             }
             test @ (Expr::Equal(..) | Expr::Less(..) | Expr::Both(..)) => {
-                let condition = self.define_condition(temp, test);
-                self.builder.ins().uextend(I64, condition)
+                self.define_test(temp, test)
             }
         }
     }

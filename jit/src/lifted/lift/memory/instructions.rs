@@ -73,7 +73,7 @@ impl Memory<'_> {
 
     fn pop_to(&mut self, address: Value, count: i64) -> Flow {
         let aggregate = self.take(count)?;
-        self.deposit(address, aggregate)
+        self.deposit_popped(address, aggregate)
     }
 
     /// `POP`, which removes words from under the top `kept` ones.

@@ -31,12 +31,13 @@ use super::Memory;
 use super::state::{AreaRole, TrackedWord};
 use crate::analysis::value::{Extent, Range};
 use crate::coverage::LiftedProbe;
-use crate::lifted::ir::{Access, BlockId, Boundary, Claim, Inst, Place};
+use crate::lifted::ir::{Access, BlockId, Boundary, Claim, Expr, Inst, Place};
 use crate::lifted::lift::knowledge::Demand;
 use crate::lifted::lift::value::{Area, Pointer, Reachable, Slot, Touch, Value};
 use crate::lifted::lift::variables::Around;
 use crate::lifted::lift::writer::Flow;
 use crate::lifted::linear::Linear;
+use crate::optimisations::Optimisation;
 use crate::reasons::LiftedReason;
 
 /// A `var` parameter that reaches further than this many words is treated as an array.
@@ -278,6 +279,37 @@ impl Memory<'_> {
             safepoint,
         });
         self.note(LiftedProbe::BlockCopy);
+    }
+
+    /// Gives the words from which to copy some that have been popped. An assignment such as `a := b`
+    /// has only just copied them to the stack. That copy is then taken back, and its source serves.
+    pub(super) fn bypass_stack(
+        &mut self,
+        popped: LiveWords,
+        LiveWords(to): LiveWords,
+        count: i64,
+    ) -> Flow<LiveWords> {
+        if !self.env.left_out.allows(Optimisation::DirectCopies) {
+            return Ok(popped);
+        }
+        let Some(source) = self.writer.take_back_copy_to(popped.0, count) else {
+            return Ok(popped);
+        };
+        // A copy goes from low addresses to high ones, so it must not run into its own target.
+        let [to_base, to_index] = to.whole();
+        let [source_base, source_index] = source.whole();
+        let bases = self.writer.sum(to_base, source_base.negated());
+        let indexes = self.writer.sum(to_index, source_index.negated());
+        let distance = self.writer.sum(bases, indexes);
+        let is_above = self.writer.define(Expr::Less(Linear::ZERO, distance));
+        let is_near = self
+            .writer
+            .define(Expr::Less(distance, Linear::number(count)));
+        let overlaps = self.writer.define(Expr::Both(is_above, is_near));
+        self.writer
+            .guard(overlaps, Range::only(0), LiftedReason::Address)?;
+        self.note(LiftedProbe::DirectCopy);
+        Ok(LiveWords(source))
     }
 
     /// Makes words unset.

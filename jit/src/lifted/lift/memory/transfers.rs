@@ -124,6 +124,17 @@ impl Memory<'_> {
         }
     }
 
+    /// Writes words that have just been popped, and so will not be read from the stack again.
+    pub(super) fn deposit_popped(&mut self, address: Value, aggregate: Aggregate) -> Flow {
+        let Aggregate::Stored { from, count } = aggregate else {
+            return self.deposit(address, aggregate);
+        };
+        let to = self.access(self.as_address(address), count, Touch::Write)?;
+        let from = self.bypass_stack(from, to, count)?;
+        self.copy(from, to, Linear::number(count));
+        Ok(())
+    }
+
     /// Writes at most [`MAX_TRACKED_WIDTH`] words at an address.
     pub(super) fn deposit_words(&mut self, address: Value, values: &[Value]) -> Flow {
         if values.is_empty() {
