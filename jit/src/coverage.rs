@@ -168,10 +168,6 @@ probes! {
         CheckedLimit,
         /// A copy that goes straight to its target, and not by way of the stack.
         DirectCopy,
-        /// A copy of the test that ends a lap.
-        CopiedLatch,
-        /// The second of two laps that share a poll.
-        DoubledLoop,
         /// Four laps at a time, in vectors.
         VectorLaps,
         /// Four laps that vectors have left to the loop itself, since a check failed.

@@ -67,10 +67,6 @@ optimisations! {
     SplitConjunctions "split-conjunctions",
     /// Lowering branches straight to a loop's head, past a block that only jumps there.
     SkippedSides "skipped-sides",
-    /// Lowering copies the test that ends a lap into each path that leads to it.
-    CopiedLatches "copied-latches",
-    /// Lowering writes two laps of a tight loop for each poll.
-    DoubledLoops "doubled-loops",
     /// Lowering takes four laps of a simple loop over arrays at a time.
     Vectors "vectors",
     /// Lowering joins truth values that were loaded with one bitwise operation.

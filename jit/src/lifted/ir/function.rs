@@ -94,12 +94,6 @@ impl End {
 }
 
 impl Block {
-    /// Whether the block's instructions do no more than count steps.
-    pub fn only_spends(&self) -> bool {
-        let only_spends = |inst: &Inst| matches!(inst, Inst::Spend(_)) || inst.is_for_tests();
-        self.insts.iter().all(only_spends)
-    }
-
     /// The temporaries that the block defines: its parameters, and the results of its instructions.
     pub fn defined(&self) -> impl Iterator<Item = Temp> {
         let results = self.insts.iter().flat_map(Inst::results);

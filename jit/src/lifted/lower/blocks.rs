@@ -3,8 +3,6 @@
 use cranelift_codegen::ir::{self, InstBuilder, SourceLoc, types::I64};
 use cranelift_frontend::FunctionBuilder;
 
-use super::copies::Copying;
-use super::loops::SingleBlockLoop;
 use super::{Destination, Lowering};
 use crate::codegen::access::Access;
 use crate::codegen::console::Console;
@@ -20,7 +18,7 @@ use crate::runtime::context::field;
 
 impl Lowering<'_> {
     pub(super) fn block(&mut self, id: BlockId) {
-        if self.skipped.contains(id) || self.copies.of(id) == Some(Copying::Latch) {
+        if self.skipped.contains(id) {
             return;
         }
         let block = &self.function.blocks[id];
@@ -30,38 +28,7 @@ impl Lowering<'_> {
             self.builder.set_cold_block(native);
         }
         let parameters = self.add_parameters(native, block.parameters.len());
-        match SingleBlockLoop::at(self.function, id) {
-            Some(lap) if self.copies.of(id) == Some(Copying::DoubledLoop) => {
-                self.two_laps(id, lap, parameters)
-            }
-            _ => self.contents(id, parameters),
-        }
-    }
-
-    /// Writes a tight loop's block twice. The second lap has no poll.
-    fn two_laps(&mut self, id: BlockId, lap: SingleBlockLoop<'_>, parameters: Vec<ir::Value>) {
-        let block = &self.function.blocks[id];
-        self.set_all(&block.parameters, parameters);
-        self.insts(&block.insts);
-        let second = Destination {
-            block: self.builder.create_block(),
-            arguments: Vec::new(),
-        };
-        let out = self.destination(lap.out);
-        self.branch(lap.goes_on, &second, &out);
-
-        self.builder.switch_to_block(second.block);
-        self.probe(LiftedProbe::DoubledLoop);
-        self.insts(&self.function.blocks[lap.back].insts);
-        let values = self.values(lap.next_values);
-        self.set_all(&block.parameters, values);
-        self.insts(
-            block
-                .insts
-                .iter()
-                .filter(|inst| !matches!(inst, Inst::Poll(_))),
-        );
-        self.end(id);
+        self.contents(id, parameters);
     }
 
     pub(super) fn add_parameters(&mut self, block: ir::Block, count: usize) -> Vec<ir::Value> {
@@ -75,12 +42,7 @@ impl Lowering<'_> {
     fn contents(&mut self, id: BlockId, parameters: Vec<ir::Value>) {
         let block = &self.function.blocks[id];
         self.set_all(&block.parameters, parameters);
-        self.insts(&block.insts);
-        self.end(id);
-    }
-
-    fn insts<'i>(&mut self, insts: impl IntoIterator<Item = &'i Inst>) {
-        for inst in insts {
+        for inst in &block.insts {
             if let Some(site) = self.function.site_of(inst) {
                 self.attribute_to(match inst {
                     Inst::Guard(_, _, check) => Origin::Guard(site, check.reason.describe()),
@@ -89,6 +51,7 @@ impl Lowering<'_> {
             }
             self.inst(inst);
         }
+        self.end(id);
     }
 
     fn end(&mut self, id: BlockId) {
@@ -100,7 +63,8 @@ impl Lowering<'_> {
                 }
                 let yes = self.destination(yes);
                 let no = self.destination(no);
-                if self.is_unlikely(test) {
+                // A rotated head is laid out for its jump back.
+                if self.is_unlikely(test) && !self.rotation.copies(id) {
                     self.branch(test.opposite(), &no, &yes);
                 } else {
                     self.branch(test, &yes, &no);
@@ -130,25 +94,15 @@ impl Lowering<'_> {
     fn jump(&mut self, from: BlockId, target: BlockId, values: &[Linear]) {
         let values = self.values(values);
         let is_back = target <= from;
-        match self.copies.of(target) {
-            Some(Copying::RotatedHead) if is_back => {
-                self.probe(LiftedProbe::RotatedTailCalls);
-                self.contents(target, values);
-            }
-            Some(Copying::Latch) => {
-                self.probe(LiftedProbe::CopiedLatch);
-                self.contents(target, values);
-            }
-            // Only the way into a loop comes before its way back, so only that finds the plan.
-            _ => match self.vector_loops.remove(&target) {
-                Some(plan) => self.enter_by_vectors(&plan, values),
-                None => {
-                    _ = self
-                        .builder
-                        .ins()
-                        .jump(self.blocks[target], &arguments(&values))
-                }
-            },
+        if is_back && self.rotation.copies(target) {
+            self.probe(LiftedProbe::RotatedTailCalls);
+            self.contents(target, values);
+        } else if !is_back && let Some(plan) = self.vector_loops.remove(&target) {
+            self.enter_by_vectors(&plan, values);
+        } else {
+            self.builder
+                .ins()
+                .jump(self.blocks[target], &arguments(&values));
         }
     }
 
@@ -161,7 +115,7 @@ impl Lowering<'_> {
         if let End::Jump(head, ref values) = block.end
             && block.insts.is_empty()
             && head <= side
-            && self.copies.of(head) != Some(Copying::RotatedHead)
+            && !self.rotation.copies(head)
             && self.allows(Optimisation::SkippedSides)
         {
             self.skipped.insert(side);

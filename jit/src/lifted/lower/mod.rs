@@ -6,7 +6,7 @@
 //!
 //! Four things change the function's shape on the way:
 //!
-//! - [`copies`] has some small blocks written more than once.
+//! - [`rotation`] copies the test of a loop of tail calls to the loop's end.
 //! - [`vectors`] puts a loop that takes four laps at a time before a simple loop over arrays.
 //! - [`recursion`] turns a function's calls of itself into two loops.
 //! - [`conditions`] branches on each part of a conjunction.
@@ -14,13 +14,12 @@
 mod blocks;
 mod claims;
 mod conditions;
-mod copies;
 mod estimate;
 mod exits;
 mod looped_calls;
-mod loops;
 mod memory;
 mod recursion;
+mod rotation;
 mod tables;
 mod values;
 mod vectors;
@@ -44,12 +43,11 @@ use crate::coverage::{Coverage, Feature, LiftedProbe};
 use crate::native::Origin;
 use crate::optimisations::{LeftOut, Optimisation};
 use crate::runtime::context::field;
-use copies::Copies;
 pub use estimate::estimated_work;
 pub use exits::room_slack;
-use loops::Loops;
 pub use recursion::LoopedRecursion;
 use recursion::RecursionLoops;
+use rotation::Rotation;
 use tables::Stubs;
 pub use tables::{Exit, Tables};
 use vectors::VectorLoop;
@@ -109,7 +107,7 @@ struct Lowering<'a> {
     blocks: PrimaryMap<BlockId, ir::Block>,
     /// The blocks that get no code, because a branch has gone straight past them.
     skipped: EntitySet<BlockId>,
-    copies: Copies,
+    rotation: Rotation,
     /// The loops that get vectors, by their heads.
     vector_loops: HashMap<BlockId, VectorLoop>,
     recursion: Option<RecursionLoops<'a>>,
@@ -193,18 +191,18 @@ impl<'a> Lowering<'a> {
         );
         let saved_sb = builder.create_sized_stack_slot(pointer_slot);
 
-        let loops = Loops::of(function);
-        let mut copies = Copies::plan(function, &loops, target.left_out);
+        let rotation = if target.left_out.allows(Optimisation::RotatedTailCalls) {
+            Rotation::plan(function)
+        } else {
+            Rotation::default()
+        };
         let vector_loops = if target.left_out.allows(Optimisation::Vectors) {
-            vectors::plan(function, &loops)
+            vectors::plan(function)
         } else {
             HashMap::default()
         };
-        for &head in vector_loops.keys() {
-            copies.leave_single(head);
-        }
         let mut variables = SecondaryMap::new();
-        for temp in copies.redefined(function) {
+        for temp in rotation.redefined(function) {
             variables[temp] = Some(builder.declare_var(I64));
         }
         let lowering = Lowering {
@@ -222,7 +220,7 @@ impl<'a> Lowering<'a> {
             variables,
             blocks,
             skipped: EntitySet::new(),
-            copies,
+            rotation,
             vector_loops,
             recursion: None,
             stubs: Stubs::default(),

@@ -2,11 +2,11 @@
 
 use tam_machine::hash::HashMap;
 
+use super::loops::{self, SimpleLoop};
 use super::widths::{self, Widths};
 use crate::analysis::value::{Range, Temp};
 use crate::lifted::ir::{Access, BlockId, Expr, Function, Inst, Safepoint};
 use crate::lifted::linear::Linear;
-use crate::lifted::lower::loops::{Loops, SingleBlockLoop};
 
 /// The most instructions in a lap, and the most accesses that are checked against each other.
 const MAX_INSTS: usize = 64;
@@ -59,18 +59,15 @@ pub struct VectorLoop {
 }
 
 /// The plans for a function's loops, by their heads.
-pub fn plan(function: &Function, loops: &Loops) -> HashMap<BlockId, VectorLoop> {
-    // A loop with a second way in would need a second copy of its vectors.
-    let suits =
-        |&id: &BlockId| loops.is_head(id) && loops.ways_into(id) == 2 && loops.runs_often(id);
-    let heads = function.blocks.keys().filter(suits);
-    let plans = heads.filter_map(|head| Some((head, VectorLoop::at(function, head)?)));
-    plans.collect()
+pub fn plan(function: &Function) -> HashMap<BlockId, VectorLoop> {
+    let loops = loops::worth_vectors(function).into_iter();
+    let plans = loops.filter_map(|each| VectorLoop::of(function, each));
+    plans.map(|plan| (plan.head, plan)).collect()
 }
 
 impl VectorLoop {
-    pub fn at(function: &Function, head: BlockId) -> Option<VectorLoop> {
-        let lap = SingleBlockLoop::at(function, head)?;
+    fn of(function: &Function, lap: SimpleLoop<'_>) -> Option<VectorLoop> {
+        let head = lap.head;
         let block = &function.blocks[head];
         let all_insts = block.insts.iter().chain(&function.blocks[lap.back].insts);
         let mut insts = all_insts.filter(|inst| !inst.is_for_tests());
