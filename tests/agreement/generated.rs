@@ -67,6 +67,7 @@ fn try_large_programs(form: Form) -> Arc<Coverage> {
         (Generator::Protocols, 60),
         (Generator::Instructions, 900),
         (Generator::Computed, 200),
+        (Generator::Arrays, 100),
         (Generator::Toulouse, 400),
         (Generator::ToulouseTranscribed, 100),
     ];

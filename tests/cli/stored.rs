@@ -38,7 +38,9 @@ fn assert_extends(new: &Value, old: &Value) {
                     "routines" | "compile_seconds" | "native_steps" | "exits" => {
                         assert!(new[name].is_number())
                     }
-                    "message" | "details" | "command" | "suspect" => assert!(new[name].is_string()),
+                    "message" | "details" | "command" | "suspect" if field.is_string() => {
+                        assert!(new[name].is_string())
+                    }
                     _ => assert_extends(&new[name], field),
                 }
             }

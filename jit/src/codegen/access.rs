@@ -147,6 +147,23 @@ fn confine<'f>(writer: &mut impl Writer<'f>, memory: Memory, address: Address) -
         Some(index) if is_in_padding => (index, bytes as i32),
         Some(index) => (writer.plus(index, address.displacement), 0),
     };
+    // The address of a pair of words is doubled already, and the access can do that for nothing.
+    let function = &writer.builder().func;
+    let pair = function.with_constant(index, ir::Opcode::Ishl, 1);
+    let offset = match pair {
+        Some(pair) if memory == Memory::Words => masked_offset(writer, pair, mask >> 1, shift + 1),
+        _ => masked_offset(writer, index, mask, shift),
+    };
+    (writer.builder().ins().iadd(start, offset), bytes)
+}
+
+/// Computes `(index & mask) << shift`.
+fn masked_offset<'f>(
+    writer: &mut impl Writer<'f>,
+    index: ir::Value,
+    mask: i64,
+    shift: i64,
+) -> ir::Value {
     // One instruction can both copy a register and extend its low half. But given a product,
     // Cranelift would multiply again in 16 bits, which is slower than a mask.
     let is_product = writer.builder().func.is_result_of(index, ir::Opcode::Imul);
@@ -156,12 +173,11 @@ fn confine<'f>(writer: &mut impl Writer<'f>, memory: Memory, address: Address) -
     } else {
         writer.builder().ins().band_imm_u(index, mask)
     };
-    let scaled = if shift > 0 {
+    if shift > 0 {
         writer.builder().ins().ishl_imm_u(masked, shift)
     } else {
         masked
-    };
-    (writer.builder().ins().iadd(start, scaled), bytes)
+    }
 }
 
 /// The flags of an access to that memory. They never say `aligned`, since two words may be stored

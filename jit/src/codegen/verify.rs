@@ -210,17 +210,21 @@ impl Verifier<'_> {
         let Some([start, bytes]) = self.function.operands(pointer, Opcode::Iadd) else {
             return false;
         };
-        let index = if array.shift > 0 {
-            self.function
-                .with_constant(bytes, Opcode::Ishl, array.shift)
+        let is_element = self.is_masked_offset(bytes, array.mask, array.shift);
+        let is_pair = self.is_masked_offset(bytes, array.mask >> 1, array.shift + 1);
+        let is_in_padding =
+            array.padding.start <= offset && offset + MAX_ACCESS_BYTES <= array.padding.end;
+        (is_element || is_pair) && self.is_start_of(start, array) && is_in_padding
+    }
+
+    /// Whether a value has the form `(index & mask) << shift`.
+    fn is_masked_offset(&self, bytes: Value, mask: i64, shift: i64) -> bool {
+        let index = if shift > 0 {
+            self.function.with_constant(bytes, Opcode::Ishl, shift)
         } else {
             Some(bytes)
         };
-        let is_in_padding =
-            array.padding.start <= offset && offset + MAX_ACCESS_BYTES <= array.padding.end;
-        index.is_some_and(|index| self.is_masked(index, array.mask))
-            && self.is_start_of(start, array)
-            && is_in_padding
+        index.is_some_and(|index| self.is_masked(index, mask))
     }
 
     fn is_start_of(&self, pointer: Value, array: &Array) -> bool {

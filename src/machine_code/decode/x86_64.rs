@@ -124,17 +124,28 @@ impl<'a> Decoder<'a> {
         })
     }
 
+    /// The name or the value of a constant of 64 bits, or the lanes of a vector.
+    fn constant(&self, bytes: &[u8]) -> Option<String> {
+        if let Ok(number) = bytes.try_into().map(i64::from_le_bytes) {
+            let name = self.code.name_of(number as u64);
+            return Some(name.map_or_else(|| number.to_string(), |name| name.to_string()));
+        }
+        let (lanes @ [_, _, _, _], []) = bytes.as_chunks() else {
+            return None;
+        };
+        let lanes = lanes
+            .iter()
+            .map(|&lane| i32::from_le_bytes(lane).to_string());
+        Some(lanes.collect::<Vec<_>>().join(", "))
+    }
+
     /// The memory operand, if it is a field of the context or one of the unit's constants.
     fn named_memory(&mut self, decoded: &iced_x86::Instruction) -> Option<String> {
         if decoded.is_ip_rel_memory_operand() {
             let start = decoded.ip_rel_memory_address() as usize;
-            let bytes = self.code.bytes.get(start..)?.first_chunk()?;
-            let value = i64::from_le_bytes(*bytes);
-            let is_word = decoded.memory_size().size() == size_of::<i64>();
-            return is_word.then(|| match self.code.name_of(value as u64) {
-                Some(name) => format!("[constant {name}]"),
-                None => format!("[constant {value}]"),
-            });
+            let size = decoded.memory_size().size();
+            let constant = self.constant(self.code.bytes.get(start..start + size)?)?;
+            return Some(format!("[constant {constant}]"));
         }
         let base = decoded.memory_base();
         // A `lea` may be plain arithmetic.

@@ -12,6 +12,7 @@
 //!
 //! This file chooses each trial's machine and input. The modules write the programs.
 
+mod arrays;
 mod assembly;
 mod computed;
 mod counters;
@@ -51,6 +52,8 @@ pub enum Generator {
     Computed,
     /// Static links and closures that hold arbitrary words.
     Links,
+    /// Triangle that sweeps, copies and searches arrays.
+    Arrays,
     /// A short loop over a few places that alias, made to provoke one optimisation.
     Dense(Aim),
     /// The Toulouse machine's own primitives, calls and heap.
@@ -78,6 +81,8 @@ pub enum Language {
     Links,
     /// Triangle with recursions of many shapes.
     Recursions,
+    /// The programs of [`Generator::Arrays`].
+    Arrays,
     /// `Triangle` or `Pointers`, in the Toulouse machine's terms.
     Toulouse,
 }
@@ -91,6 +96,7 @@ impl Generator {
             Generator::Instructions,
             Generator::Computed,
             Generator::Links,
+            Generator::Arrays,
             Generator::Toulouse,
             Generator::ToulouseTranscribed,
         ];
@@ -100,7 +106,7 @@ impl Generator {
             .chain(Generator::of_lapses())
     }
 
-    pub fn of_lapses() -> [Generator; 8] {
+    pub fn of_lapses() -> [Generator; 9] {
         [
             Language::Triangle,
             Language::Restyled,
@@ -109,6 +115,7 @@ impl Generator {
             Language::Counters,
             Language::Links,
             Language::Recursions,
+            Language::Arrays,
             Language::Toulouse,
         ]
         .map(Generator::Lapses)
@@ -122,6 +129,7 @@ impl Generator {
             Generator::Instructions
             | Generator::Computed
             | Generator::Links
+            | Generator::Arrays
             | Generator::Dense(_)
             | Generator::Toulouse
             | Generator::Lapses(_) => 500,
@@ -147,6 +155,11 @@ impl Generator {
             Generator::Lapses(Language::Links) => Trial {
                 is_for_lifting: true,
                 ..links(bytes)
+            },
+            Generator::Arrays => arrays(bytes),
+            Generator::Lapses(Language::Arrays) => Trial {
+                is_for_lifting: true,
+                ..arrays(bytes)
             },
             Generator::Lapses(Language::Recursions) => recursions(bytes),
             Generator::Lapses(language) => lapses(bytes, language),
@@ -283,6 +296,20 @@ fn links(bytes: &[u8]) -> Trial {
     let program = links::program(choices);
     trial.input = program.input;
     trial.code = assembled(&program.text, trial.config);
+    trial
+}
+
+fn arrays(bytes: &[u8]) -> Trial {
+    let choices = &mut Choices::from_bytes(bytes);
+    let mut trial = trial_without_code(choices);
+    // The smallest store just holds the globals, one frame and a row on the stack.
+    let memory = choices.pick(&[1024, 32768, 65536, 256, 205]);
+    trial.config = Config::new(trial.config.word, Some(memory));
+    trial.input = format!("{} {}", choices.below(6), choices.below(4));
+    let optimize = choices.one_in(3);
+    let source = arrays::program(choices, trial.config.word);
+    let compiled = compile("p.tri", &source, trial.config.word, optimize);
+    trial.code = expect_code(&source, compiled);
     trial
 }
 

@@ -1,12 +1,12 @@
 //! Tests of the verifier, on small functions that are written by hand.
 
-use cranelift_codegen::ir::types::I32;
+use cranelift_codegen::ir::types::{I32, I32X4};
 use cranelift_codegen::ir::{
     Block, InstBuilder, MemFlagsData, StackSlot, StackSlotData, StackSlotKind,
 };
 use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
-use tam_machine::{ConsoleOp, Io};
+use tam_machine::{ConsoleOp, Io, Store};
 
 use super::*;
 use crate::codegen::access::{Access, Address};
@@ -217,6 +217,47 @@ fn any_address_is_confined_by_the_way_it_is_formed() {
         test.divide(unknown, unknown, Signs::Natural, Wanted::Quotient);
         test.divide(unknown, unknown, Signs::Unknown, Wanted::Remainder);
     }));
+}
+
+#[test]
+fn a_vector_is_confined_to_its_last_lane() {
+    let last_lane_at_end = i64::from(Store::PADDING_ABOVE) - 4;
+    assert!(passes(|test, unknown| {
+        for displacement in [-24, 0, last_lane_at_end, last_lane_at_end + 1, 1 << 40] {
+            let address = element(unknown).plus(displacement);
+            let vector = test.load_from(Memory::Words, I32X4, address);
+            test.store_to(Memory::Words, address, vector);
+        }
+    }));
+    let loads_at = |displacement: i64| {
+        passes(|test, unknown| load_unconfined(test, unknown, [1023, 2], 4 * displacement))
+    };
+    assert!(loads_at(last_lane_at_end));
+    assert!(!loads_at(last_lane_at_end + 1));
+}
+
+#[test]
+fn the_mask_of_a_pair_has_one_bit_less() {
+    assert!(passes(|test, unknown| {
+        let doubled = test.scaled(unknown, 2);
+        test.load_word(element(doubled).plus(1));
+    }));
+    let loads_with = |form| passes(|test, unknown| load_unconfined(test, unknown, form, 0));
+    assert!(loads_with([511, 3]));
+    assert!(!loads_with([1023, 3]));
+    assert!(!loads_with([511, 4]));
+}
+
+/// Loads a vector from `SB + ((index & mask) << shift) + bytes`.
+fn load_unconfined(test: &mut Test<'_>, index: Value, [mask, shift]: [i64; 2], bytes: i64) {
+    let confined = test.load_word(element(index));
+    let dfg = &test.builder.func.dfg;
+    let load = dfg.value_def(confined).unwrap_inst();
+    let flags = dfg.mem_flags[dfg.insts[load].memflags().unwrap()];
+    let masked = test.builder.ins().band_imm_u(index, mask);
+    let offset = test.builder.ins().ishl_imm_u(masked, shift);
+    let pointer = test.builder.ins().iadd(test.sb, offset);
+    test.builder.ins().load(I32X4, flags, pointer, bytes as i32);
 }
 
 #[test]

@@ -176,7 +176,10 @@ impl Printer<'_> {
             Expr::Sum(left, right) => format!("{left} + {right}"),
             Expr::Product(left, right) => format!("({left}) * ({right})"),
             Expr::Quotient(division) => self.division(division, "/"),
-            Expr::Remainder(division) => self.division(division, "//") + division.quotients.note(),
+            Expr::Remainder(division) => match self.form {
+                Form::Brief => self.division(division, "//"),
+                Form::Full => self.division(division, "//") + division.quotients.note(),
+            },
             Expr::Equal(left, right) => format!("{left} == {right}"),
             Expr::Less(left, right) => format!("{left} < {right}"),
             Expr::Both(left, right) => format!("{left} and {right}"),

@@ -15,6 +15,11 @@ use crate::reasons::LiftedReason;
 impl Lowering<'_> {
     pub(super) fn assert(&mut self, claim: &Claim) {
         let holds = self.holds(claim);
+        self.assert_holds(holds);
+    }
+
+    /// Reports a false claim unless a condition holds.
+    pub(super) fn assert_holds(&mut self, holds: ir::Value) {
         let failure = self.failure_of_function(LiftedReason::Claim);
         self.go_on_if(holds, failure, &[]);
     }

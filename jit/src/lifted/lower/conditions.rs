@@ -50,7 +50,9 @@ impl Lowering<'_> {
             Expr::Both(one, other) if let Some(bounds) = self.fused_bounds(one, other) => {
                 self.probe(LiftedProbe::FusedBounds);
                 let value = self.temp(bounds.temp);
-                self.is_within(value, bounds.range)
+                let is_within = self.is_within(value, bounds.range);
+                self.assert_is_conjunction(is_within, one, other);
+                is_within
             }
             Expr::Both(one, other) if self.are_numbers_already(one) => {
                 let one = self.value(one);
@@ -72,6 +74,16 @@ impl Lowering<'_> {
         };
         self.conditions[temp] = Some(condition);
         self.builder.ins().uextend(I64, condition)
+    }
+
+    fn assert_is_conjunction(&mut self, condition: ir::Value, one: Linear, other: Linear) {
+        if self.target.checks_facts {
+            let one = self.condition(one);
+            let other = self.condition(other);
+            let both = self.builder.ins().band(one, other);
+            let holds = self.builder.ins().icmp(IntCC::Equal, condition, both);
+            self.assert_holds(holds);
+        }
     }
 
     /// Whether the first part of a conjunction is a truth that was loaded or passed.

@@ -24,9 +24,10 @@
 //!     if t3 then jump b1(t1+1)                   add; store four words; t1 += 4; laps -= 4
 //! ```
 //!
-//! [`loops`] and [`plan`](mod@plan) find the loops that suit, and [`widths`] shows that no lane wraps. [`entry`]
-//! writes the code before the groups, and [`groups`] their loop. The vectors trust no pass for where
-//! their addresses lie or how large their values are: all of that is checked as they run.
+//! [`loops`] and [`plan`](mod@plan) find the loops that suit, and [`widths`] shows that no lane
+//! wraps. [`entry`] writes the code before the groups, and [`groups`] their loop. The vectors trust
+//! no pass for where their addresses lie or how large their values are: all of that is checked as
+//! they run.
 
 mod entry;
 #[cfg(test)]

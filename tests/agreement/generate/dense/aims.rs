@@ -93,6 +93,8 @@ pub enum Callee {
     /// Too long to be inlined.
     Long,
     Recursive,
+    /// Gives a constant on some of its paths, on which the caller then branches.
+    Predicate,
     /// One of two routines, reached by `CALLI`.
     Closure,
     /// Reached by `JUMP`, and left by `JUMPI`.
@@ -211,6 +213,12 @@ impl Aim {
             Ours(Probe::RecursiveInlining | Probe::EntryThunk) => {
                 made_of(&[Call(Recursive), Assign])
             }
+            Ours(Probe::CountedRecursion) => Recipe {
+                places: &[Global, Local, Referenced, Element, Stray],
+                ..made_of(&[Call(Recursive), Call(Recursive), Assign, Rare])
+            },
+            Ours(Probe::ThreadedJump) => made_of(&[Call(Predicate), Call(Predicate), Assign, If]),
+            Ours(Probe::SharedMask) => over(&[Walked, Walked, Moving, Referenced, Heap]),
             Ours(Probe::NativeCall | Probe::NativeReturn | Probe::PairedStore) => {
                 made_of(&[Call(Long), Assign, Assign, Allocate])
             }

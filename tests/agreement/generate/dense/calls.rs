@@ -21,7 +21,7 @@ impl Writer<'_, '_> {
         self.emit(number);
     }
 
-    /// Calls a new helper, and stores its result.
+    /// Calls a new helper, and stores its result or branches on it.
     pub(super) fn call(&mut self, callee: Callee) {
         if callee == Callee::JumpCall {
             self.jump_call();
@@ -43,7 +43,14 @@ impl Writer<'_, '_> {
             let helper = self.new_helper(callee, level);
             self.emit(format!("CALL({link}) {helper}"));
         }
-        self.store();
+        if callee == Callee::Predicate {
+            // The branches make no calls, so that the program stays small.
+            let was_in_helper = std::mem::replace(&mut self.in_helper, true);
+            self.branches(0);
+            self.in_helper = was_in_helper;
+        } else {
+            self.store();
+        }
     }
 
     /// Pushes the way back, and jumps to a new helper.
@@ -104,8 +111,27 @@ impl Writer<'_, '_> {
         if helper.callee == Callee::Recursive {
             self.recursive_case(&helper.label);
         }
-        self.value(1);
+        if helper.callee == Callee::Predicate {
+            self.verdicts();
+        } else {
+            self.value(1);
+        }
         self.emit("RETURN(1) 3");
+    }
+
+    /// Writes a chain of tests, whose paths meet with constants or other values on top.
+    fn verdicts(&mut self) {
+        let end = self.code.new_label();
+        for _ in 0..self.choices.between(1, 3) {
+            let undecided = self.code.new_label();
+            self.condition();
+            self.emit(format!("JUMPIF(0) {undecided}"));
+            self.statements(0..=1, 0);
+            self.constant();
+            self.emit(format!("JUMP {end} | {undecided}:"));
+        }
+        self.value(0);
+        self.emit(format!("{end}:"));
     }
 
     /// While its number is positive, the routine calls itself with one less, and returns.

@@ -134,7 +134,7 @@ impl Writer<'_, '_> {
     }
 
     /// Writes the two branches of an `if`, whose condition is on the stack.
-    fn branches(&mut self, depth: u32) {
+    pub(super) fn branches(&mut self, depth: u32) {
         let otherwise = self.code.new_label();
         let end = self.code.new_label();
         let jumps_on = self.choices.below(2);

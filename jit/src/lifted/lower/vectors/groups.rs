@@ -19,7 +19,6 @@ use crate::lifted::ir::{Access, Expr, Inst};
 use crate::lifted::linear::Linear;
 use crate::lifted::lower::Lowering;
 use crate::native::Origin;
-use crate::reasons::LiftedReason;
 
 /// One group, as it is written. The lanes are in the order of their addresses.
 struct Group<'a, 'f> {
@@ -163,8 +162,7 @@ impl Group<'_, '_> {
             let builder = &mut self.lowering.builder;
             let has_failed = builder.ins().vany_true(failed_lanes);
             let holds = builder.ins().icmp_imm_s(IntCC::Equal, has_failed, 0);
-            let false_claim = self.lowering.failure_of_function(LiftedReason::Claim);
-            self.lowering.go_on_if(holds, false_claim, &[]);
+            self.lowering.assert_holds(holds);
         }
     }
 
