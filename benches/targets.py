@@ -2,9 +2,14 @@
 """Measures the figures of docs/performance.md: whole processes, run in turn, best of several.
 
 usage: targets.py TAM [workloads] [applications] [peers] [depth] [recursion] [start] [ramp] [shapes] [io] [suite]
+       targets.py TAM --old OLD [--engine ENGINE] [--short] [PROGRAM...]
+
+The second form judges a change. It runs the two binaries in turn, and gives the new time as a multiple of the
+old, with an interval. A change whose interval includes 1 has not been shown to make a difference.
 
 PEERS has a line for each outside engine: the object format that it reads, and its command.
 """
+import argparse
 import os
 import random
 import shlex
@@ -18,10 +23,19 @@ from itertools import product
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
-TAM = Path(sys.argv[1]).resolve()
+PARSER = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter, usage=argparse.SUPPRESS)
+PARSER.add_argument("tam", type=Path, metavar="TAM", help="the binary to measure")
+PARSER.add_argument("names", nargs="*", metavar="NAME", help="the parts or programs to measure, if not all")
+PARSER.add_argument("--old", type=Path, help="the binary from before a change")
+PARSER.add_argument("--engine", default="auto", help="the engine on which to compare the binaries")
+PARSER.add_argument("--short", action="store_true", help="compare them on short runs")
+ARGUMENTS = PARSER.parse_intermixed_args()
+TAM = ARGUMENTS.tam.resolve()
 # A short run has this share of the rounds. The times of interpreters are scaled up from it.
 FRACTION = 100
 RUNS = 2
+# Of 9 ratios, the second and the last but one enclose the true median 96 times in 100, whatever the noise is like.
+PAIRS = 9
 KINDS = ("workloads", "applications")
 TIME_AND_MEMORY = ["/usr/bin/time", "-f", "%e s, %M KB"]
 
@@ -172,7 +186,59 @@ def suite(folder):
         print(f"{count:,} cases:", min(timings, key=lambda line: float(line.split()[0])))
 
 
-for part in (workloads, applications, peers, depth, recursion, start, ramp, shapes, io, suite):
-    if part.__name__ in sys.argv[2:] or len(sys.argv) == 2:
-        with tempfile.TemporaryDirectory() as scratch:
-            part(Path(scratch))
+def paired_ratios(old: list, new: list, stdin: Path) -> list[float]:
+    """The new command's time as a multiple of the old one's, in each pair of runs. They take turns to go first."""
+    race([(old, stdin), (new, stdin)], 0)
+    ratios = []
+    for pair in range(PAIRS):
+        if pair % 2:
+            new_time, old_time = seconds_of(new, stdin), seconds_of(old, stdin)
+        else:
+            old_time, new_time = seconds_of(old, stdin), seconds_of(new, stdin)
+        ratios.append(new_time / old_time)
+    return ratios
+
+
+def seconds_of(command: list, stdin: Path) -> float:
+    with open(stdin, "rb") as source:
+        began = time.perf_counter()
+        subprocess.run(command, stdin=source, stdout=subprocess.DEVNULL, check=True)
+        return time.perf_counter() - began
+
+
+def print_interval(name: str, ratios: list[float]) -> None:
+    _, low, *_, high, _ = sorted(ratios)
+    verdict = "faster" if high < 1 else "slower" if low > 1 else ""
+    print(f"| {name} | {statistics.median(ratios):.2f} | {low:.2f} to {high:.2f} | {verdict} |", flush=True)
+
+
+def change(folder: Path) -> None:
+    known = {source.stem for kind in KINDS for source, *_ in each_workload(folder, kind)}
+    for name in set(ARGUMENTS.names) - known:
+        PARSER.error(f"no program is called `{name}`")
+    print("| program | new / old | 96% interval | |")
+    for kind in KINDS:
+        rows = []
+        for source, full, short, _ in each_workload(folder, kind):
+            if source.stem in ARGUMENTS.names or not ARGUMENTS.names:
+                run = ["run", source, f"--engine={ARGUMENTS.engine}"]
+                stdin = short if ARGUMENTS.short else full
+                rows.append(paired_ratios([ARGUMENTS.old.resolve(), *run], [TAM, *run], stdin))
+                print_interval(source.stem, rows[-1])
+        if len(rows) > 1:
+            print_interval(f"{kind}: geometric mean", [statistics.geometric_mean(pair) for pair in zip(*rows)])
+
+
+def chosen_parts() -> list:
+    if ARGUMENTS.old:
+        return [change]
+    every_part = (workloads, applications, peers, depth, recursion, start, ramp, shapes, io, suite)
+    parts = {part.__name__: part for part in every_part}
+    for name in set(ARGUMENTS.names) - set(parts):
+        PARSER.error(f"no part is called `{name}`")
+    return [parts[name] for name in ARGUMENTS.names or parts]
+
+
+for part in chosen_parts():
+    with tempfile.TemporaryDirectory() as scratch:
+        part(Path(scratch))

@@ -3,43 +3,46 @@
 //! Names, operators and literals are spans of the source text. Sequences of commands, chains of
 //! operators and `else if` arms are flat lists, so that the tree is only as deep as the program's
 //! real nesting, which the parser limits.
+//!
+//! The tree lies in an arena, whose lifetime is `'t`. A suite compiles thousands of small programs,
+//! and would otherwise spend much of its time allocating and freeing their nodes.
 
 use crate::Span;
 
-pub enum Command {
+pub enum Command<'t> {
     Assign {
-        place: Place,
-        value: Expr,
+        place: Place<'t>,
+        value: Expr<'t>,
     },
-    Call(Call),
+    Call(Call<'t>),
     /// Commands in sequence. The empty command is a block with none.
-    Block(Vec<Command>),
-    Let(Box<Let<Command>>),
-    If(Box<If<Command>>),
+    Block(&'t [Command<'t>]),
+    Let(&'t Let<'t, Command<'t>>),
+    If(&'t If<'t, Command<'t>>),
     While {
         keyword: Span,
-        test: Expr,
-        body: Box<Command>,
+        test: Expr<'t>,
+        body: &'t Command<'t>,
     },
 }
 
 /// A `let` command or a `let` expression.
-pub struct Let<Body> {
+pub struct Let<'t, Body> {
     pub keyword: Span,
-    pub declarations: Vec<Declaration>,
+    pub declarations: &'t [Declaration<'t>],
     pub body: Body,
 }
 
 /// An `if` command or an `if` expression, with its `else if` arms.
-pub struct If<Body> {
-    pub arms: Vec<Arm<Body>>,
+pub struct If<'t, Body> {
+    pub arms: &'t [Arm<'t, Body>],
     /// What follows the last `else`.
     pub otherwise: Body,
 }
 
 /// `if test then body`.
-pub struct Arm<Body> {
-    pub test: Expr,
+pub struct Arm<'t, Body> {
+    pub test: Expr<'t>,
     pub body: Body,
 }
 
@@ -49,109 +52,109 @@ pub struct Named<T> {
     pub item: T,
 }
 
-pub struct Expr {
+pub struct Expr<'t> {
     /// The whole expression, with any parentheses around it.
     pub span: Span,
-    pub kind: ExprKind,
+    pub kind: ExprKind<'t>,
 }
 
-pub enum ExprKind {
+pub enum ExprKind<'t> {
     Number(Span),
     Character(Span),
-    Place(Place),
-    Call(Call),
+    Place(Place<'t>),
+    Call(Call<'t>),
     Unary {
         operator: Span,
-        operand: Box<Expr>,
+        operand: &'t Expr<'t>,
     },
     /// Binary operations, which in Triangle all have one precedence and group to the left.
     Chain {
-        first: Box<Expr>,
-        rest: Vec<Operation>,
+        first: &'t Expr<'t>,
+        rest: &'t [Operation<'t>],
     },
-    Record(Vec<Named<Expr>>),
-    Array(Vec<Expr>),
-    Let(Box<Let<Expr>>),
-    If(Box<If<Expr>>),
+    Record(&'t [Named<Expr<'t>>]),
+    Array(&'t [Expr<'t>]),
+    Let(&'t Let<'t, Expr<'t>>),
+    If(&'t If<'t, Expr<'t>>),
 }
 
 /// A binary operator and its right operand.
-pub struct Operation {
+pub struct Operation<'t> {
     pub operator: Span,
-    pub right: Expr,
+    pub right: Expr<'t>,
 }
 
 /// A name with any fields and indexes after it, such as `a[i].x`. The book calls this a V-name.
-pub struct Place {
+pub struct Place<'t> {
     pub name: Span,
-    pub selectors: Box<[Selector]>,
+    pub selectors: &'t [Selector<'t>],
     pub span: Span,
 }
 
-pub enum Selector {
+pub enum Selector<'t> {
     Field(Span),
-    Index(Expr),
+    Index(Expr<'t>),
 }
 
-pub struct Call {
+pub struct Call<'t> {
     pub name: Span,
-    pub actuals: Box<[Actual]>,
+    pub actuals: &'t [Actual<'t>],
     pub span: Span,
 }
 
 /// An actual parameter: an argument of a call.
-pub enum Actual {
-    Value(Expr),
-    Var(Place),
+pub enum Actual<'t> {
+    Value(Expr<'t>),
+    Var(Place<'t>),
     Proc(Span),
     Func(Span),
 }
 
-pub struct Declaration {
+pub struct Declaration<'t> {
     pub name: Span,
-    pub kind: DeclarationKind,
+    pub kind: DeclarationKind<'t>,
 }
 
-pub enum DeclarationKind {
-    Const(Expr),
-    Var(TypeExpr),
-    Type(TypeExpr),
-    Routine(Box<Routine>),
+pub enum DeclarationKind<'t> {
+    Const(Expr<'t>),
+    Var(TypeExpr<'t>),
+    Type(TypeExpr<'t>),
+    Routine(&'t Routine<'t>),
 }
 
 /// A procedure or a function.
-pub struct Routine {
-    pub signature: Signature,
-    pub body: RoutineBody,
+pub struct Routine<'t> {
+    pub signature: Signature<'t>,
+    pub body: RoutineBody<'t>,
 }
 
-pub enum RoutineBody {
-    Proc(Command),
-    Func(Expr),
+pub enum RoutineBody<'t> {
+    Proc(Command<'t>),
+    Func(Expr<'t>),
 }
 
-pub struct Signature {
-    pub formals: Vec<Named<Formal>>,
+pub struct Signature<'t> {
+    pub formals: &'t [Named<Formal<'t>>],
     /// The type of a function's result. A procedure has none.
-    pub result: Option<TypeExpr>,
+    pub result: Option<TypeExpr<'t>>,
 }
 
 /// A formal parameter: what a routine declares that it takes.
-pub enum Formal {
-    Value(TypeExpr),
-    Var(TypeExpr),
-    Routine(Signature),
+pub enum Formal<'t> {
+    Value(TypeExpr<'t>),
+    Var(TypeExpr<'t>),
+    Routine(Signature<'t>),
 }
 
 /// A type, as the program writes it.
-pub enum TypeExpr {
+pub enum TypeExpr<'t> {
     Name(Span),
     Array {
         length: Span,
-        element: Box<TypeExpr>,
+        element: &'t TypeExpr<'t>,
     },
     Record {
         keyword: Span,
-        fields: Vec<Named<TypeExpr>>,
+        fields: &'t [Named<TypeExpr<'t>>],
     },
 }

@@ -47,7 +47,7 @@ impl Translator<'_> {
         let before = self.frame;
         self.scopes.open();
         let mut own_locals = Vec::new();
-        for declaration in &phrase.declarations {
+        for declaration in phrase.declarations {
             if let Some(index) = self.declaration(declaration) {
                 own_locals.push(index);
             }
@@ -269,7 +269,7 @@ impl Translator<'_> {
         // it is met. No code is emitted in this scope, so any meaning but a type's will do.
         self.scopes.open();
         let mut formals = Vec::with_capacity(signature.formals.len());
-        for formal in &signature.formals {
+        for formal in signature.formals {
             let type_id = self.formal_type(&formal.item);
             self.declare(formal.name, Meaning::Literal(0), type_id);
             formals.push(type_id);

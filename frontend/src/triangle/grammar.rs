@@ -4,8 +4,10 @@
 //! to the nearest sequence of commands or declarations, which resumes at its next item.
 //!
 //! Every cycle of calls goes through [`Parser::nested`]. That bounds the depth of the tree, and so
-//! the native stack that is needed to build it, walk it and drop it.
+//! the native stack that is needed to build it and to walk it.
 
+use bumpalo::Bump;
+use smallvec::SmallVec;
 use tam_machine::headroom::has_headroom;
 
 use super::ast::{
@@ -23,13 +25,18 @@ const STACK_PER_LEVEL: usize = 4 << 10;
 const SPARE_LEVELS: usize = 32;
 /// More than the guard pages around a new stack.
 const GUARD_BYTES: usize = 256 << 10;
+/// The tree of a typical test case fits in this much of the arena, which grows for larger ones.
+const FIRST_ARENA_BYTES: usize = 32 << 10;
+
+/// A list of nodes while it is parsed. Most are short, and need no allocation.
+type List<T> = SmallVec<[T; 2]>;
 
 /// Parses a program and calls `walk` on its tree, on a native stack that is deep enough for both.
 /// Returns `None` after a syntax error, or if there is no memory for that stack.
 pub fn with_tree<T>(
     text: &str,
     diagnostics: &mut Diagnostics,
-    walk: impl FnOnce(&Command, &mut Diagnostics) -> T,
+    walk: impl FnOnce(&Command<'_>, &mut Diagnostics) -> T,
 ) -> Option<T> {
     // Each level takes at least one byte of text, so a short program needs no new stack.
     let max_depth = text.len().min(MAX_TREE_DEPTH);
@@ -44,7 +51,8 @@ pub fn with_tree<T>(
         return None;
     }
     stacker::maybe_grow(stack, stack, || {
-        let program = Parser::new(text, diagnostics).program();
+        let arena = Bump::with_capacity(FIRST_ARENA_BYTES);
+        let program = Parser::new(text, &arena, diagnostics).program();
         if diagnostics.has_errors() {
             return None;
         }
@@ -52,10 +60,18 @@ pub fn with_tree<T>(
     })
 }
 
-impl Parser<'_> {
-    fn program(&mut self) -> Command {
+impl<'t> Parser<'_, 't> {
+    fn program(&mut self) -> Command<'t> {
         // The token at the end of the file is the one whose text is empty.
         Command::Block(self.commands("", "`;` or the end of the program"))
+    }
+
+    fn keep<T>(&self, node: T) -> &'t T {
+        self.arena.alloc(node)
+    }
+
+    fn keep_all<T>(&self, nodes: List<T>) -> &'t [T] {
+        self.arena.alloc_slice_fill_iter(nodes)
     }
 
     /// Parses one or more items with commas between them, and the token `close` after them.
@@ -63,24 +79,25 @@ impl Parser<'_> {
         &mut self,
         close: &str,
         mut item: impl FnMut(&mut Self) -> Parsed<T>,
-    ) -> Parsed<Vec<T>> {
-        let mut items = vec![item(self)?];
+    ) -> Parsed<&'t [T]> {
+        let mut items = List::new();
+        items.push(item(self)?);
         while self.eat(",") {
             items.push(item(self)?);
         }
         if self.eat(close) {
-            Ok(items)
+            Ok(self.keep_all(items))
         } else {
             Err(self.unexpected(&format!("`,` or `{close}`")))
         }
     }
 
     /// Parses a list in parentheses, which may be empty.
-    fn parenthesised_list<T>(&mut self, item: fn(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
+    fn parenthesised_list<T>(&mut self, item: fn(&mut Self) -> Parsed<T>) -> Parsed<&'t [T]> {
         self.expect("(")?;
         self.nested(Construct::Arguments, |parser| {
             if parser.eat(")") {
-                Ok(Vec::new())
+                Ok(&[][..])
             } else {
                 parser.list(")", item)
             }
@@ -117,20 +134,20 @@ impl Parser<'_> {
     }
 
     /// Parses a [sequence](Self::sequence) of commands, and keeps those that are not empty.
-    fn commands(&mut self, close: &str, expected: &str) -> Vec<Command> {
-        let mut commands = Vec::new();
+    fn commands(&mut self, close: &str, expected: &str) -> &'t [Command<'t>] {
+        let mut commands = List::new();
         self.sequence(close, expected, |parser| {
             match parser.command()? {
-                Command::Block(inner) if inner.is_empty() => {}
+                Command::Block([]) => {}
                 command => commands.push(command),
             }
             Ok(())
         });
-        commands
+        self.keep_all(commands)
     }
 
     /// Parses a single command. If no command starts here, this is the empty command.
-    fn command(&mut self) -> Parsed<Command> {
+    fn command(&mut self) -> Parsed<Command<'t>> {
         let first = self.token;
         self.latest_command = first.text;
         let command = match first.text {
@@ -144,25 +161,25 @@ impl Parser<'_> {
             "if" => Command::If(self.if_phrase(Self::command)?),
             "while" => self.nested(Construct::While, Self::while_command)?,
             _ if first.kind == Kind::Name => self.call_or_assignment()?,
-            _ => Command::Block(Vec::new()),
+            _ => Command::Block(&[]),
         };
         self.latest_command = first.text;
         Ok(command)
     }
 
     /// Parses `begin ... end`.
-    fn block(&mut self) -> Parsed<Command> {
+    fn block(&mut self) -> Parsed<Command<'t>> {
         self.advance();
         let commands = self.commands("end", "`;` or `end`");
         self.expect("end")?;
         Ok(Command::Block(commands))
     }
 
-    fn while_command(&mut self) -> Parsed<Command> {
+    fn while_command(&mut self) -> Parsed<Command<'t>> {
         let keyword = self.advance();
         let test = self.expr()?;
         self.expect("do")?;
-        let body = Box::new(self.command()?);
+        let body = self.arena.alloc(self.command()?);
         Ok(Command::While {
             keyword,
             test,
@@ -170,7 +187,7 @@ impl Parser<'_> {
         })
     }
 
-    fn call_or_assignment(&mut self) -> Parsed<Command> {
+    fn call_or_assignment(&mut self) -> Parsed<Command<'t>> {
         let name = self.name()?;
         if self.token.text == "(" {
             return Ok(Command::Call(self.call(name)?));
@@ -184,19 +201,19 @@ impl Parser<'_> {
     }
 
     /// Parses a `let` command or a `let` expression, according to what `body` parses.
-    fn let_phrase<B>(&mut self, body: fn(&mut Self) -> Parsed<B>) -> Parsed<Box<Let<B>>> {
+    fn let_phrase<B>(&mut self, body: fn(&mut Self) -> Parsed<B>) -> Parsed<&'t Let<'t, B>> {
         self.nested(Construct::Let, |parser| {
             let keyword = parser.advance();
-            let mut declarations = Vec::new();
+            let mut declarations = List::new();
             parser.sequence("in", "`;` or `in`", |parser| {
                 declarations.push(parser.declaration()?);
                 Ok(())
             });
             parser.expect("in")?;
             let body = body(parser)?;
-            Ok(Box::new(Let {
+            Ok(parser.keep(Let {
                 keyword,
-                declarations,
+                declarations: parser.keep_all(declarations),
                 body,
             }))
         })
@@ -204,9 +221,9 @@ impl Parser<'_> {
 
     /// Parses an `if` command or an `if` expression, according to what `body` parses. An `else if`
     /// adds an arm, and does not count as nesting.
-    fn if_phrase<B>(&mut self, body: fn(&mut Self) -> Parsed<B>) -> Parsed<Box<If<B>>> {
+    fn if_phrase<B>(&mut self, body: fn(&mut Self) -> Parsed<B>) -> Parsed<&'t If<'t, B>> {
         self.nested(Construct::If, |parser| {
-            let mut arms = Vec::with_capacity(1);
+            let mut arms = List::new();
             while parser.eat("if") {
                 let test = parser.expr()?;
                 parser.expect("then")?;
@@ -215,11 +232,12 @@ impl Parser<'_> {
                 parser.expect("else")?;
             }
             let otherwise = body(parser)?;
-            Ok(Box::new(If { arms, otherwise }))
+            let arms = parser.keep_all(arms);
+            Ok(parser.keep(If { arms, otherwise }))
         })
     }
 
-    fn expr(&mut self) -> Parsed<Expr> {
+    fn expr(&mut self) -> Parsed<Expr<'t>> {
         let start = self.token.span;
         let kind = match self.token.text {
             "let" => ExprKind::Let(self.let_phrase(Self::expr)?),
@@ -231,7 +249,7 @@ impl Parser<'_> {
                 }
                 let rest = self.operations()?;
                 ExprKind::Chain {
-                    first: Box::new(first),
+                    first: self.keep(first),
                     rest,
                 }
             }
@@ -241,21 +259,19 @@ impl Parser<'_> {
     }
 
     /// Parses the binary operators that follow an operand, each with its right operand.
-    fn operations(&mut self) -> Parsed<Vec<Operation>> {
-        // Most chains have one operator, and shrinking a list costs more than making it.
-        let mut operations = Vec::with_capacity(1);
+    fn operations(&mut self) -> Parsed<&'t [Operation<'t>]> {
+        let mut operations = List::new();
         while self.token.kind == Kind::Operator {
             self.count_phrase()?;
             let operator = self.advance();
             let right = self.operand()?;
             operations.push(Operation { operator, right });
         }
-        operations.shrink_to_fit();
-        Ok(operations)
+        Ok(self.keep_all(operations))
     }
 
     /// Parses what the book calls a primary expression.
-    fn operand(&mut self) -> Parsed<Expr> {
+    fn operand(&mut self) -> Parsed<Expr<'t>> {
         self.count_phrase()?;
         let start = self.token.span;
         let kind = match (self.token.kind, self.token.text) {
@@ -279,13 +295,13 @@ impl Parser<'_> {
         Ok(Expr { span, kind })
     }
 
-    fn unary_operation(&mut self) -> Parsed<ExprKind> {
+    fn unary_operation(&mut self) -> Parsed<ExprKind<'t>> {
         let operator = self.advance();
-        let operand = Box::new(self.operand()?);
+        let operand = self.arena.alloc(self.operand()?);
         Ok(ExprKind::Unary { operator, operand })
     }
 
-    fn parenthesised_expr(&mut self) -> Parsed<ExprKind> {
+    fn parenthesised_expr(&mut self) -> Parsed<ExprKind<'t>> {
         self.advance();
         let inner = self.expr()?;
         self.expect(")")?;
@@ -293,22 +309,22 @@ impl Parser<'_> {
     }
 
     /// Parses `[1, 2]`.
-    fn array_value(&mut self) -> Parsed<ExprKind> {
+    fn array_value(&mut self) -> Parsed<ExprKind<'t>> {
         self.advance();
         let elements = self.list("]", Self::expr)?;
         Ok(ExprKind::Array(elements))
     }
 
     /// Parses `{x ~ 1, y ~ 2}`.
-    fn record_value(&mut self) -> Parsed<ExprKind> {
+    fn record_value(&mut self) -> Parsed<ExprKind<'t>> {
         self.advance();
         let fields = self.list("}", |parser| parser.named("~", Self::expr))?;
         Ok(ExprKind::Record(fields))
     }
 
     /// Parses the fields and indexes after `name`, which has been accepted.
-    fn place(&mut self, name: Span) -> Parsed<Place> {
-        let mut selectors = Vec::new();
+    fn place(&mut self, name: Span) -> Parsed<Place<'t>> {
+        let mut selectors = List::new();
         loop {
             if self.eat(".") {
                 selectors.push(Selector::Field(self.name()?));
@@ -322,22 +338,22 @@ impl Parser<'_> {
         }
         Ok(Place {
             name,
-            selectors: selectors.into(),
+            selectors: self.keep_all(selectors),
             span: self.span_from(name),
         })
     }
 
     /// Parses the arguments after `name`, which has been accepted.
-    fn call(&mut self, name: Span) -> Parsed<Call> {
+    fn call(&mut self, name: Span) -> Parsed<Call<'t>> {
         let actuals = self.parenthesised_list(Self::actual)?;
         Ok(Call {
             name,
-            actuals: actuals.into(),
+            actuals,
             span: self.span_from(name),
         })
     }
 
-    fn actual(&mut self) -> Parsed<Actual> {
+    fn actual(&mut self) -> Parsed<Actual<'t>> {
         if self.eat("var") {
             let name = self.name()?;
             self.place(name).map(Actual::Var)
@@ -350,7 +366,7 @@ impl Parser<'_> {
         }
     }
 
-    fn declaration(&mut self) -> Parsed<Declaration> {
+    fn declaration(&mut self) -> Parsed<Declaration<'t>> {
         let keyword = self.token.text;
         self.latest_command = "";
         if !DECLARATION_KEYWORDS.contains(&keyword) {
@@ -382,18 +398,18 @@ impl Parser<'_> {
     }
 
     /// Parses what follows the name of a routine. `keyword` is `proc` or `func`.
-    fn routine(&mut self, keyword: &str) -> Parsed<Box<Routine>> {
+    fn routine(&mut self, keyword: &str) -> Parsed<&'t Routine<'t>> {
         let signature = self.signature(keyword)?;
         self.expect("~")?;
         let body = match signature.result {
             Some(_) => RoutineBody::Func(self.expr()?),
             None => RoutineBody::Proc(self.command()?),
         };
-        Ok(Box::new(Routine { signature, body }))
+        Ok(self.keep(Routine { signature, body }))
     }
 
     /// Parses the formal parameters, and then the type of the result if `keyword` is `func`.
-    fn signature(&mut self, keyword: &str) -> Parsed<Signature> {
+    fn signature(&mut self, keyword: &str) -> Parsed<Signature<'t>> {
         let formals = self.parenthesised_list(Self::formal)?;
         let mut result = None;
         if keyword == "func" {
@@ -403,7 +419,7 @@ impl Parser<'_> {
         Ok(Signature { formals, result })
     }
 
-    fn formal(&mut self) -> Parsed<Named<Formal>> {
+    fn formal(&mut self) -> Parsed<Named<Formal<'t>>> {
         let keyword = self.token.text;
         if self.eat("proc") || self.eat("func") {
             let name = self.name()?;
@@ -416,7 +432,7 @@ impl Parser<'_> {
         }
     }
 
-    fn type_expr(&mut self) -> Parsed<TypeExpr> {
+    fn type_expr(&mut self) -> Parsed<TypeExpr<'t>> {
         match self.token.text {
             "array" => self.nested(Construct::Type, Self::array_type),
             "record" => self.nested(Construct::Type, Self::record_type),
@@ -426,19 +442,19 @@ impl Parser<'_> {
     }
 
     /// Parses `array 10 of Char`.
-    fn array_type(&mut self) -> Parsed<TypeExpr> {
+    fn array_type(&mut self) -> Parsed<TypeExpr<'t>> {
         self.advance();
         if self.token.kind != Kind::Number {
             return Err(self.unexpected("the array's length, as a number"));
         }
         let length = self.advance();
         self.expect("of")?;
-        let element = Box::new(self.type_expr()?);
+        let element = self.arena.alloc(self.type_expr()?);
         Ok(TypeExpr::Array { length, element })
     }
 
     /// Parses `record x: Integer, y: Integer end`.
-    fn record_type(&mut self) -> Parsed<TypeExpr> {
+    fn record_type(&mut self) -> Parsed<TypeExpr<'t>> {
         let keyword = self.advance();
         let fields = self.list("end", |parser| parser.named(":", Self::type_expr))?;
         Ok(TypeExpr::Record { keyword, fields })

@@ -4,6 +4,7 @@
 //! keyword, and reports nothing more until it has accepted a few tokens. After an error that makes
 //! the rest of the text pointless to read, it gives up altogether.
 
+use bumpalo::Bump;
 use tam_machine::MAX_INSTRUCTIONS;
 
 use super::hints;
@@ -46,8 +47,10 @@ pub struct Reported;
 pub type Parsed<T> = Result<T, Reported>;
 
 /// The state of a parse. The grammar is in the methods that `grammar` adds.
-pub struct Parser<'a> {
+pub struct Parser<'a, 't> {
     text: &'a str,
+    /// Where the tree is built.
+    pub arena: &'t Bump,
     lexer: Lexer<'a>,
     /// The next token.
     pub token: Token<'a>,
@@ -65,12 +68,13 @@ pub struct Parser<'a> {
     diagnostics: &'a mut Diagnostics,
 }
 
-impl<'a> Parser<'a> {
-    pub fn new(text: &'a str, diagnostics: &'a mut Diagnostics) -> Self {
+impl<'a, 't> Parser<'a, 't> {
+    pub fn new(text: &'a str, arena: &'t Bump, diagnostics: &'a mut Diagnostics) -> Self {
         let mut lexer = Lexer::new(text);
         let token = lexer.next_token();
         Parser {
             text,
+            arena,
             lexer,
             token,
             previous: Token {

@@ -97,7 +97,7 @@ impl Translator<'_> {
                 self.call(call, RoutineKind::Procedure);
             }
             Command::Block(commands) => {
-                for command in commands {
+                for command in *commands {
                     self.command(command);
                 }
             }
@@ -150,7 +150,7 @@ impl Translator<'_> {
     fn if_phrase<B>(&mut self, phrase: &If<B>, mut branch: impl FnMut(&mut Self, &B)) {
         let height = self.frame.height;
         let mut jumps_to_end = Vec::new();
-        for arm in &phrase.arms {
+        for arm in phrase.arms {
             self.condition(&arm.test);
             let to_next_arm = self.code.jump(Op::JumpIf, arm.test.span);
             self.frame.height = height;

@@ -115,7 +115,7 @@ impl Translator<'_> {
             fixed_offset: 0,
             has_computed_offset: false,
         };
-        for selector in &place.selectors {
+        for selector in place.selectors {
             match selector {
                 Selector::Field(name) => self.select_field(&mut part, *name),
                 Selector::Index(index) => self.select_element(&mut part, index),

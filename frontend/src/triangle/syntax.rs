@@ -391,7 +391,7 @@ impl Converter<'_> {
 
     fn place(self, place: &ast::Place) -> Converted {
         let mut whole = self.named(Kind::Name, place.name, [])?;
-        for selector in &place.selectors {
+        for selector in place.selectors {
             whole = match selector {
                 Selector::Field(name) => self.named(Kind::Field, *name, [Some(whole)])?,
                 Selector::Index(index) => {
