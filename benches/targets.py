@@ -209,7 +209,7 @@ def seconds_of(command: list, stdin: Path) -> float:
 def print_interval(name: str, ratios: list[float]) -> None:
     _, low, *_, high, _ = sorted(ratios)
     verdict = "faster" if high < 1 else "slower" if low > 1 else ""
-    print(f"| {name} | {statistics.median(ratios):.2f} | {low:.2f} to {high:.2f} | {verdict} |", flush=True)
+    print(f"| {name} | {statistics.median(ratios):.3f} | {low:.3f} to {high:.3f} | {verdict} |", flush=True)
 
 
 def change(folder: Path) -> None:
