@@ -54,6 +54,14 @@ impl<T: Member> Set<T> {
         self.bits & bit(member) != 0
     }
 
+    pub fn is_empty(self) -> bool {
+        self.bits == 0
+    }
+
+    pub fn overlaps(self, other: Self) -> bool {
+        self.bits & other.bits != 0
+    }
+
     pub fn is_subset(self, other: Self) -> bool {
         self.bits & !other.bits == 0
     }

@@ -240,6 +240,13 @@ fn engines_agree_on_lapses_that_once_fooled_a_pass() {
              CALL putint | HALT",
             "0",
         ),
+        // An address that wraps, where a borrowed one has become the static link.
+        (
+            "LOADL 0 | PUSH 8 | LOADA 0[SB] | CALL getint | LOADA 5[SB] | CALL(SB) f | HALT | f: LOAD 0[SB] | JUMPIF(0) g
+             LOAD -1[LB] | CALL(SB) f | CALL puteol | g: LOAD -1[LB] | STORE 0[LB] | LOADA 2147483647[L1] | LOADL 0
+             CALL lt | CALL putint | RETURN(0) 1",
+            "0",
+        ),
         // An offset that is no word.
         (
             "LOADL 0 | LOADL 0 | PUSH 10 | LOADA 0[SB] | CALL getint | LOADA 1[SB] | CALL getint | CALL f

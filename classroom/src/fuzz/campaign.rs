@@ -148,10 +148,12 @@ impl Campaign {
         if self.crashes_over_rejections > 0 {
             results.notes.push(THROWS_ERRORS.into());
         }
+        let findings = results.findings.iter();
+        let at_fault: Vec<_> = findings
+            .filter_map(|finding| finding.case.feature_at_fault())
+            .collect();
         for result in &mut results.features {
-            let mut findings = results.findings.iter();
-            result.has_finding =
-                findings.any(|each| each.case.feature_at_fault() == Some(result.feature));
+            result.has_finding = at_fault.contains(&result.feature);
         }
         Ok(results)
     }

@@ -178,7 +178,6 @@ impl<'a> Examiner<'a> {
             first_error,
             gist,
             object: prepared.accepted(&self.rules.leniency).cloned(),
-            is_from_shared_jvm: prepared.is_from_shared_jvm,
         }))
     }
 

@@ -35,7 +35,6 @@ pub struct Fault {
     pub may_need_interpreter: bool,
     /// The compiler's code, if it gave any that can be run.
     pub object: Option<Program>,
-    pub is_from_shared_jvm: bool,
 }
 
 /// What one program has shown of a compiler.

@@ -43,7 +43,7 @@ fn is_nested(inner: Set<Construct>, outer: Set<Construct>) -> bool {
     const LARGE_SET: usize = 5;
     match inner.difference(outer).iter().count() {
         // The empty set lies within every other, which says nothing.
-        0 => inner == outer || inner != Set::default(),
+        0 => inner == outer || !inner.is_empty(),
         1 => inner.iter().count() >= LARGE_SET && inner.iter().last() == outer.iter().last(),
         _ => false,
     }
@@ -77,7 +77,7 @@ impl Finding {
                 misgroupings = examiner.misgroupings(&case)?;
             }
             // The code of a program that was parsed wrongly is not where its fault lies.
-            if misgroupings == Set::default() {
+            if misgroupings.is_empty() {
                 clue = examiner.clue(&case, &fault)?;
             }
         }
@@ -139,11 +139,11 @@ impl Finding {
                 self.case.source == other.case.source || self.may_explain(&other.case, &other.fault)
             }
             Kind::Rejected => {
-                let overlaps = own.difference(others) != own;
                 // An error that needs no construct may come with any.
-                let needs_none = own == Set::default() || others == Set::default();
-                let is_near =
-                    own == others || overlaps || (needs_none && !self.fault.gist.is_empty());
+                let needs_none = own.is_empty() || others.is_empty();
+                let is_near = own == others
+                    || own.overlaps(others)
+                    || (needs_none && !self.fault.gist.is_empty());
                 is_near && self.fault.gist.is_like(&other.fault.gist)
             }
             Kind::WrongResult | Kind::CompilerTimeout | Kind::BadObject => {

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use tam_classroom::failure::Result;
+use tam_classroom::failure::{self, Result};
 use tam_classroom::host::files;
 
 use crate::bench::baseline::Baseline;
@@ -41,26 +41,25 @@ impl Outputs {
         save: Option<&Path>,
     ) -> Result<()> {
         let json = format!("{:#}\n", json::report(results, computer));
+        let mut outcomes = Vec::new();
         if self.json {
-            print_summary(&json)?;
+            outcomes.push(print_summary(&json));
         }
         if let Some(path) = save {
-            files::write(path, json.as_bytes())?;
+            outcomes.push(files::write(path, json.as_bytes()));
         }
         if let Some(path) = &self.csv {
-            let sheet =
-                sheets::csv(results).map_err(|error| files::failure("write", path, error))?;
-            files::write(path, &sheet)?;
+            outcomes.push(files::write_report(path, sheets::csv(results)));
         }
         if let Some(path) = &self.markdown {
-            files::write(path, sheets::markdown(results, computer).as_bytes())?;
+            let table = sheets::markdown(results, computer);
+            outcomes.push(files::write(path, table.as_bytes()));
         }
         if let Some(path) = &self.svg {
-            let svg = chart::svg(results, computer)
-                .map_err(|error| files::failure("draw", path, error))?;
-            files::write(path, svg.as_bytes())?;
+            let chart = chart::svg(results, computer).map(String::into_bytes);
+            outcomes.push(files::write_report(path, chart));
         }
-        Ok(())
+        failure::all(outcomes)
     }
 
     /// The file of `--save`, unless these results would replace better ones there. `source` is

@@ -162,6 +162,13 @@ impl Writer<'_, '_> {
                 self.word();
                 self.code.emit("STORE 0[LB]");
             }
+            8 => {
+                // Its argument becomes its static link, from which it takes an address.
+                let distance = self.choices.pick(&DISTANCES);
+                self.code.emit(format!(
+                    "LOAD -1[LB] | STORE 0[LB] | LOADA {distance}[L1] | LOADL 0 | CALL lt | CALL putint"
+                ));
+            }
             _ => self.call(),
         }
     }
