@@ -40,6 +40,8 @@ pub enum Origin {
     Guard(CodeAddress, &'static str),
     /// It returns from a function of lifted code, or goes back up a recursion that became a loop.
     Return,
+    /// It serves a loop's vectors in the way that these words describe, and no one instruction.
+    Vectors(&'static str),
     /// It leaves native code. Exits share their last part, which has no one cause.
     Exit(Option<Cause>),
 }

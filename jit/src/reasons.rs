@@ -69,6 +69,7 @@ reasons! {
     Unset "a word is used that was never written, so it holds what an earlier push left there",
     Index "an index leaves its variable",
     Address "an address names no live variable, and no word of the heap",
+    Overlap "a large value is stored at a higher address that overlaps its own",
     Link "an access reaches a link word",
     Outside "an access reaches above ST, or below the routine's arguments",
     Operands "the frame has too few words on it for this instruction",

@@ -70,7 +70,11 @@ impl Block {
     fn own_cause(&self) -> Option<Cause> {
         self.origins().find_map(|origin| match origin {
             Origin::Exit(cause) => cause,
-            Origin::Entry | Origin::Instruction(_) | Origin::Guard(..) | Origin::Return => None,
+            Origin::Entry
+            | Origin::Instruction(_)
+            | Origin::Guard(..)
+            | Origin::Return
+            | Origin::Vectors(_) => None,
         })
     }
 }

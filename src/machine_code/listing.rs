@@ -42,6 +42,7 @@ pub enum Purpose {
     Entry,
     Instructions(RangeInclusive<CodeAddress>),
     Return,
+    Vectors(&'static str),
     Exit(Option<Cause>),
 }
 
@@ -60,6 +61,7 @@ impl Purpose {
         match self {
             Purpose::Entry => "the entry".into(),
             Purpose::Return => "the return".into(),
+            Purpose::Vectors(task) => format!("vectors: {task}"),
             Purpose::Exit(None) => "a part that exits share".into(),
             Purpose::Exit(Some(Cause { at, reason })) => match at {
                 Some(at) => format!("an exit at address {at}: {reason}"),
@@ -210,6 +212,7 @@ impl Writer<'_> {
         match placed.origin? {
             Origin::Entry => Some(Purpose::Entry),
             Origin::Return => Some(Purpose::Return),
+            Origin::Vectors(task) => Some(Purpose::Vectors(task)),
             Origin::Instruction(at) | Origin::Guard(at, _) => {
                 Some(Purpose::Instructions(self.first_covered(at)..=at))
             }

@@ -209,6 +209,10 @@ fn engines_agree_on_lapses_that_are_seldom_generated() {
         // A parameter that is 5 or unset.
         "LOADL 5 | CALL(SB) f | LOADL 7 | POP(0) 1 | PUSH 1 | CALL(SB) f | HALT | f: CALL eol | JUMPIF(0) g | LOAD -1[LB]
          CALL(SB) f | LOAD -1[LB] | CALL(SB) f | g: LOAD -1[LB] | CALL putint | RETURN(0) 1",
+        // A long copy to a higher address, which overlaps its source by a known or a computed distance.
+        "PUSH 41 | LOADL 7 | STORE 0[SB] | LOADL 8 | STORE 1[SB] | LOAD(40) 0[SB] | STORE(40) 1[SB] | LOAD 2[SB] | CALL putint | HALT",
+        "PUSH 41 | LOADL 7 | STORE 0[SB] | LOADL 8 | STORE 1[SB] | CALL eol | LOAD(40) 0[SB] | LOAD 41[SB] | CALL not
+         LOADA 0[SB] | CALL add | STOREI(40) | LOAD 2[SB] | CALL putint | HALT",
         // With no check for room this never ends, which is for the watchdog to notice.
         "CALL(SB) f | HALT | f: CALL(SB) f | RETURN(0) 0",
     ] {

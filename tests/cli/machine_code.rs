@@ -102,6 +102,40 @@ fn one_routine_can_be_picked() {
 }
 
 #[test]
+fn a_loop_with_vectors_says_so() {
+    let source = "let var a: array 99 of Integer; var n: Integer; var i: Integer in begin
+      getint(var n);
+      while n > 0 do begin
+        i := 0; while i < 99 do begin a[i] := i + n; i := i + 1 end; n := n - 1
+      end;
+      putint(a[n])
+    end";
+    let sandbox = Sandbox::with(&[("p.tri", source)]);
+    let text = listing(&sandbox, "p.tri --engine lifted");
+    assert_has(
+        &text,
+        &["vectors: begin four laps", "vectors: end four laps"],
+    );
+}
+
+#[test]
+fn the_paths_of_a_long_condition_share_the_code_that_follows() {
+    let cases: String = (0..8)
+        .map(|case| format!("if x = {case} then true else "))
+        .collect();
+    let source = format!(
+        "let var x: Integer in begin getint(var x); if ({cases} false) then putint(12345) else end"
+    );
+    let sandbox = Sandbox::with(&[("p.tri", &source)]);
+    let ir = sandbox
+        .tam("disasm p.tri --engine jit --emit ir")
+        .exits(0)
+        .stdout
+        .clone();
+    assert_eq!(ir.matches("putint").count(), 1, "{ir}");
+}
+
+#[test]
 fn without_inlining_each_call_is_a_native_call() {
     let sandbox = Sandbox::with(&[("p.tri", NESTED)]);
     let calls = |options: &str| {

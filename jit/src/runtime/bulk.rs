@@ -6,8 +6,9 @@
 //!
 //! The machine neither fills nor marks, so the helpers that do are charged to the run's meter. They
 //! take the fuel, from which they see how many steps the run has earned. Code that counts no steps
-//! earns none. So when its funds run out, one fill is timed, and the funds are doubled if at that
-//! rate the fills have taken less than half of the run. Exact code would be no faster.
+//! earns none, however much useful work it does. So when any run's funds are spent, one fill is
+//! timed. If at that rate the fills have taken less than half of the run, the funds are doubled,
+//! since to start again would cost more than the fills do.
 
 use std::cell::Cell;
 use std::ops::Range;

@@ -132,28 +132,36 @@ impl Writer<'_> {
         self.function.blocks[self.block].insts.push(inst);
     }
 
-    /// Removes a copy of `count` words to an address, and gives its source. The copy must be the
-    /// last instruction of the current block that reads or writes the store.
-    pub fn take_back_copy_to(&mut self, target: Access, count: i64) -> Option<Access> {
-        let leaves_store_alone = |inst: &Inst| {
-            let only_computes =
-                matches!(inst, Inst::Define(_) | Inst::Guard(..) | Inst::Reach { .. });
-            only_computes || matches!(inst, Inst::Room(_) | Inst::Spend(_)) || inst.is_for_tests()
-        };
-        let insts = &mut self.function.blocks[self.block].insts;
-        let last = insts.iter().rposition(|inst| !leaves_store_alone(inst))?;
-        match insts[last] {
+    /// The source of a copy of `count` words to an address, if that copy is the last instruction of
+    /// the current block that reads or writes the store.
+    pub fn source_of_last_copy(&self, target: Access, count: i64) -> Option<Access> {
+        let insts = &self.function.blocks[self.block].insts;
+        match insts[self.last_use_of_store()?] {
             Inst::Copy {
                 from,
                 to,
                 count: copied,
                 ..
-            } if to.whole() == target.whole() && copied == Linear::number(count) => {
-                insts.remove(last);
-                Some(from)
-            }
+            } if to.whole() == target.whole() && copied == Linear::number(count) => Some(from),
             _ => None,
         }
+    }
+
+    /// Removes the copy that [`source_of_last_copy`](Self::source_of_last_copy) has found.
+    pub fn take_back_last_copy(&mut self) {
+        let last = self.last_use_of_store().expect("a copy has been found");
+        let removed = self.function.blocks[self.block].insts.remove(last);
+        assert!(matches!(removed, Inst::Copy { .. }));
+    }
+
+    fn last_use_of_store(&self) -> Option<usize> {
+        let leaves_store_alone = |inst: &Inst| {
+            let only_computes =
+                matches!(inst, Inst::Define(_) | Inst::Guard(..) | Inst::Reach { .. });
+            only_computes || matches!(inst, Inst::Room(_) | Inst::Spend(_)) || inst.is_for_tests()
+        };
+        let insts = &self.function.blocks[self.block].insts;
+        insts.iter().rposition(|inst| !leaves_store_alone(inst))
     }
 
     /// A temporary that is not defined by an expression.

@@ -54,7 +54,7 @@ impl Lowering<'_> {
                 self.assert_is_conjunction(is_within, one, other);
                 is_within
             }
-            Expr::Both(one, other) if self.are_numbers_already(one) => {
+            Expr::Both(one, other) if self.is_number_already(one) => {
                 let one = self.value(one);
                 let other = self.value(other);
                 let both = self.builder.ins().band(one, other);
@@ -87,7 +87,7 @@ impl Lowering<'_> {
     }
 
     /// Whether the first part of a conjunction is a truth that was loaded or passed.
-    fn are_numbers_already(&self, first: Linear) -> bool {
+    fn is_number_already(&self, first: Linear) -> bool {
         self.allows(Optimisation::BitwiseTruths) && !self.starts_with_comparison(first)
     }
 

@@ -186,7 +186,7 @@ impl Lowering<'_> {
         }
     }
 
-    /// Checks ST against the *ceiling*, the highest ST that leaves the margin free. The timer stops
+    /// Checks ST against the *ceiling*, which leaves the margin and the slack free. The timer stops
     /// a run by making the ceiling negative, so this check is a poll too.
     pub(super) fn check_room(&mut self, safepoint: Safepoint) {
         let ceiling = self.get_bound(field!(bounds.ceiling));

@@ -126,16 +126,22 @@ impl Evaluator<'_> {
         )
     }
 
-    /// Whether the path is at a label that a waiting path has reached, or may yet reach.
+    /// Whether the path is at a label that a waiting path has reached, or may yet reach. The paths
+    /// that were threaded through a `JUMPIF` meet after it, or each would copy all that follows.
     fn may_meet_others(&self) -> bool {
         let Some((earliest, _)) = self.waiting.first_key_value() else {
             return false;
         };
-        self.env.labels.has(self.cp()) && *earliest <= self.position()
+        let labels = &self.env.labels;
+        let before = self.cp() - 1;
+        let follows_test =
+            self.env.code.at(before).and_then(Instruction::opcode) == Some(Op::JumpIf);
+        let is_meeting_place = labels.has(self.cp()) || (follows_test && labels.has(before));
+        is_meeting_place && *earliest <= self.position()
     }
 
-    /// Whether the path should take the instruction at CP by itself. It comes to another label soon
-    /// afterwards, so little code is copied.
+    /// Whether the path should take the instruction at CP by itself. Paths may meet again wherever
+    /// that leads, so little code is copied.
     fn is_worth_threading(&self) -> bool {
         // The paths that enter a loop must be joined before its header is written.
         let lap = self.scopes.last().and_then(|scope| scope.lap());

@@ -292,7 +292,7 @@ impl Memory<'_> {
         if !self.env.left_out.allows(Optimisation::DirectCopies) {
             return Ok(popped);
         }
-        let Some(source) = self.writer.take_back_copy_to(popped.0, count) else {
+        let Some(source) = self.writer.source_of_last_copy(popped.0, count) else {
             return Ok(popped);
         };
         // A copy goes from low addresses to high ones, so it must not run into its own target.
@@ -306,8 +306,12 @@ impl Memory<'_> {
             .writer
             .define(Expr::Less(distance, Linear::number(count)));
         let overlaps = self.writer.define(Expr::Both(is_above, is_near));
+        if overlaps.constant() == Some(1) {
+            return Ok(popped);
+        }
+        self.writer.take_back_last_copy();
         self.writer
-            .guard(overlaps, Range::only(0), LiftedReason::Address)?;
+            .guard(overlaps, Range::only(0), LiftedReason::Overlap)?;
         self.note(LiftedProbe::DirectCopy);
         Ok(LiveWords(source))
     }

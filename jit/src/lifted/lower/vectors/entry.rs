@@ -31,7 +31,9 @@ impl Lowering<'_> {
         plan: &VectorLoop,
         counters: Vec<ir::Value>,
     ) {
-        self.attribute_to(Origin::Instruction(plan.poll.at));
+        self.attribute_to(Origin::Vectors(
+            "count the laps that may be taken four at a time",
+        ));
         self.set_all(
             &self.function.blocks[plan.head].parameters,
             counters.clone(),
@@ -55,6 +57,7 @@ impl Lowering<'_> {
         self.groups(plan, &counters, entry.laps);
 
         self.builder.switch_to_block(entry.refusal);
+        self.attribute_to(Origin::Vectors("leave every lap to the ordinary loop"));
         self.builder
             .ins()
             .jump(self.blocks[plan.head], &arguments(&counters));

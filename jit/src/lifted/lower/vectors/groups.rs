@@ -49,6 +49,7 @@ impl Lowering<'_> {
         let counters = self.add_parameters(head, parameters.len());
         let laps = self.builder.append_block_param(head, I64);
         self.set_all(parameters, counters.clone());
+        self.attribute_to(Origin::Vectors("begin four laps"));
         self.poll(plan.poll);
         let mut group = Group {
             lowering: self,
@@ -61,7 +62,9 @@ impl Lowering<'_> {
         group.assert_ranges();
         group.commit();
 
-        self.attribute_to(Origin::Instruction(plan.poll.at));
+        self.attribute_to(Origin::Vectors(
+            "end four laps; the ordinary loop takes the last ones",
+        ));
         self.probe(LiftedProbe::VectorLaps);
         let mut next = Vec::new();
         for (&parameter, &counter) in parameters.iter().zip(&counters) {
@@ -110,6 +113,8 @@ impl Group<'_, '_> {
                 _ => {}
             }
         }
+        let purpose = "leave the laps to the ordinary loop if a lane is out of range";
+        self.lowering.attribute_to(Origin::Vectors(purpose));
         self.check_operands();
     }
 

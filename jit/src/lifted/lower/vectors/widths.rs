@@ -99,7 +99,7 @@ impl Walk<'_> {
                     *range = range.meet(allowed);
                 }
             }
-            // A word that is the same in every lap is stored as the loop would store it.
+            // Only a value that changes needs exact lanes. Any other is stored as the loop stores it.
             Inst::Store(_, value) | Inst::Spend(value)
                 if (self.change)(value) != Change::Steady(0) =>
             {
