@@ -213,11 +213,13 @@ impl Writer<'_, '_> {
 
     /// Uses both fields of a pair, whose index may lead to the fields around the array.
     fn use_of_pairs(&mut self) -> String {
-        let index = self.choices.pick(&["n", "m", "i // 6", "m - 1", "n + 1"]);
+        let index = self.choices.pick(&["n", "m", "i // 6", "m - 1", "m - 1", "n + 1"]);
         let field = self.choices.pick(&["first", "last"]);
+        let [one, other] = self.choices.pick(&[["y", "x"], ["x", "y"]]);
+        let read = self.choices.pick(&[one, other]);
         format!(
-            "w.{field} := n; w.pairs[{index}].y := (w.pairs[{index}].x + k) // 50;
-             w.pairs[{index}].x := m; r[n] := w.{field}"
+            "w.{field} := n; w.pairs[{index}].{one} := (w.pairs[{index}].{read} + k) // 50;
+             r[n] := w.{field}; w.pairs[{index}].{other} := m"
         )
     }
 
