@@ -46,10 +46,11 @@ pub fn program(choices: &mut Choices<'_>, word: WordSize) -> String {
         "let
            type Row ~ array {ELEMENTS} of Integer;
            type Pair ~ record x: Integer, y: Integer end;
+           type Table ~ record first: Integer, pairs: array {PAIRS} of Pair, last: Integer end;
            var a: Row; var b: Row;
            var f: array {ELEMENTS} of Boolean; var g: array {ELEMENTS} of Boolean;
            var t: record one: array 1 of Row, gap: Integer, two: Row end;
-           var w: record first: Integer, pairs: array {PAIRS} of Pair, last: Integer end;
+           var w: Table;
            var n: Integer; var m: Integer; var j: Integer;
            {search};
            proc work (var p: Row, var q: Row, k: Integer) ~ let var r: Row; var i: Integer in begin
@@ -211,15 +212,20 @@ impl Writer<'_, '_> {
         self.choices.pick(&copies).into()
     }
 
-    /// Uses both fields of a pair, whose index may lead to the fields around the array.
+    /// Uses both fields of a pair, whose index may lead to the fields around the array. Only by way
+    /// of a `var` parameter is the offset of the array added to the address of the record.
     fn use_of_pairs(&mut self) -> String {
-        let index = self.choices.pick(&["n", "m", "i // 6", "m - 1", "m - 1", "n + 1"]);
+        let index = self
+            .choices
+            .pick(&["n", "m", "i // 6", "m - 1", "(n // 2) - 1", "n + 1"]);
         let field = self.choices.pick(&["first", "last"]);
         let [one, other] = self.choices.pick(&[["y", "x"], ["x", "y"]]);
-        let read = self.choices.pick(&[one, other]);
+        let read = self.choices.pick(&[one, one, other]);
         format!(
-            "w.{field} := n; w.pairs[{index}].{one} := (w.pairs[{index}].{read} + k) // 50;
-             r[n] := w.{field}; w.pairs[{index}].{other} := m"
+            "let proc touch (var v: Table, at: Integer) ~ begin
+               v.{field} := n; v.pairs[at].{one} := (v.pairs[at].{read} + 7) // 50;
+               putint(v.{field}); v.pairs[at].{other} := m
+             end in touch(var w, {index})"
         )
     }
 
