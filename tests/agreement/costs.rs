@@ -166,17 +166,22 @@ fn a_large_frame_is_marked_once_however_often_its_closures_and_rows_are_passed()
 
 #[test]
 fn fills_that_the_steps_pay_for_finish_in_lifted_code_and_others_do_not() {
-    let source = "
-        let var laps: Integer; var i: Integer; var sum: Integer;
-            proc work () ~ let var a: array 20000 of Integer; var j: Integer in begin
-              j := 0;
-              while j < laps do begin a[j] := i; sum := (sum + a[j]) // 1000; j := j + 1 end
-            end
-        in begin getint(var laps); sum := 0; i := 0; while i < 3000 do begin work(); i := i + 1 end; putint(sum) end";
+    let subject = |calls: u32| {
+        Subject::of_source(&format!(
+            "let var laps: Integer; var i: Integer; var sum: Integer;
+                 proc work () ~ let var a: array 20000 of Integer; var j: Integer in begin
+                   j := 0;
+                   while j < laps do begin a[j] := i; sum := (sum + a[j]) // 1000; j := j + 1 end
+                 end
+             in begin getint(var laps); sum := 0; i := 0; while i < {calls} do begin work(); i := i + 1 end; putint(sum) end"
+        ))
+    };
     let counted = Some(Retry::CountingSteps);
-    let busy = Subject::of_source(source).checked_run(Policy::Lifted, 200);
-    assert_eq!((busy.lift, busy.retries), (Lift::Finished, vec![counted]));
-    let idle = Subject::of_source(source).checked_run(Policy::Lifted, 1);
+    // Whether this run must count its steps depends on how fast the computer fills.
+    let busy = subject(3000).checked_run(Policy::Lifted, 200);
+    assert_eq!(busy.lift, Lift::Finished);
+    assert!(busy.retries.iter().all(|retry| *retry == counted));
+    let idle = subject(30_000).checked_run(Policy::Lifted, 1);
     assert_eq!(
         (idle.lift, idle.retries),
         (Lift::GaveUp, vec![counted, None])

@@ -127,11 +127,14 @@ impl Run<'_> {
             return write(self);
         }
 
+        // On a busy computer the wall clock would count other processes as useful work. But it is
+        // the only clock that is fine enough, on every system, for one fill.
+        let whole_run = run_began.elapsed();
         let began = Instant::now();
         write(self)?;
-        let all_fills =
-            began.elapsed().as_secs_f64() * (meter.spent() as f64 / work.steps() as f64);
-        if 2.0 * all_fills < (began - run_began).as_secs_f64() {
+        let fills_so_far = meter.spent() as f64 / work.steps() as f64;
+        let all_fills = began.elapsed().mul_f64(fills_so_far);
+        if all_fills < whole_run / 2 {
             funds_and_fuel.set(funds_and_fuel.get().saturating_add_unsigned(meter.spent()));
             update_limit();
         }

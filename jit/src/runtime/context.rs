@@ -15,8 +15,8 @@
 use std::any::Any;
 use std::cell::Cell;
 use std::sync::atomic::{AtomicI64, AtomicUsize, Ordering::SeqCst};
-use std::time::Instant;
 
+use cpu_time::ThreadTime;
 use tam_machine::{CodeAddress, Console, DataAddress, Machine, Registers, Store, Word};
 
 use super::arena;
@@ -71,8 +71,8 @@ pub struct Lifted {
     pub(super) meter: *const Meter,
     /// The meter's limit is this less the fuel, so that each step that is counted raises it.
     pub(super) funds_and_fuel: Cell<i64>,
-    /// When the code was entered.
-    pub(super) began: *const Instant,
+    /// The thread's processor time when the code was entered.
+    pub(super) began: *const ThreadTime,
     /// The addresses below which the stack has been filled, and marked.
     pub(super) filled_to: Cell<usize>,
     pub(super) marked_to: Cell<usize>,

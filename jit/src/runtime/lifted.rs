@@ -6,8 +6,8 @@
 
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::SeqCst;
-use std::time::Instant;
 
+use cpu_time::ThreadTime;
 use tam_machine::{Config, Mapping, Word};
 
 use super::context::{CONTEXT_OFFSET, Host, fuel_of};
@@ -181,7 +181,7 @@ impl Host<'_, '_> {
                 && fresh_from <= memory
         );
         let mut panic = None;
-        let began = Instant::now();
+        let began = ThreadTime::now();
 
         // `Host::new` has set the ceiling to 0. If it has changed, the brake is pulled, and must
         // stay so.
