@@ -9,9 +9,9 @@
 //! # The method
 //!
 //! The loop itself is lowered as ever. A second loop goes before it, and takes *groups* of four
-//! laps for as long as it can show that they do just what the loop would. It then hands its counters
-//! to the loop, which takes the rest. So the vectors never give up and never take the last lap, and
-//! the loop alone defines what is used after it.
+//! laps for as long as it can show that they do just what the loop would. It then hands its
+//! counters to the loop, which takes the rest. So the vectors never give up and never take the last
+//! lap, and the loop alone defines what is used after it.
 //!
 //! ```text
 //! b1(t1):                                    before the groups

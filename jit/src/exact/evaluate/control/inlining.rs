@@ -3,7 +3,8 @@
 //! A routine that calls itself in one place is often a loop in disguise, as `from` is here:
 //!
 //! ```text
-//! func from(k: Integer): Boolean ~ if k = 9 then true else if clashes(k) then false else from(k + 1)
+//! func from(k: Integer): Boolean ~
+//!   if k = 9 then true else if clashes(k) then false else from(k + 1)
 //! ```
 //!
 //! In the call `from(0)` the test `k = 9` is known, and so it is at each later level. Such a

@@ -281,8 +281,9 @@ impl Memory<'_> {
         self.note(LiftedProbe::BlockCopy);
     }
 
-    /// Gives the words from which to copy some that have been popped. An assignment such as `a := b`
-    /// has only just copied them to the stack. That copy is then taken back, and its source serves.
+    /// Gives the words from which to copy some that have been popped. An assignment such as
+    /// `a := b` has only just copied them to the stack. That copy is then taken back, and its
+    /// source serves.
     pub(super) fn bypass_stack(
         &mut self,
         popped: LiveWords,

@@ -99,7 +99,7 @@ impl Walk<'_> {
                     *range = range.meet(allowed);
                 }
             }
-            // Only a value that changes needs exact lanes. Any other is stored as the loop stores it.
+            // Only a value that changes needs exact lanes. Any other is stored as in the loop.
             Inst::Store(_, value) | Inst::Spend(value)
                 if (self.change)(value) != Change::Steady(0) =>
             {
