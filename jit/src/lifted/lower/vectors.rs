@@ -29,6 +29,7 @@
 //! no pass for where their addresses lie or how large their values are: all of that is checked as
 //! they run.
 
+mod change;
 mod entry;
 #[cfg(test)]
 mod file_tests;

@@ -4,7 +4,8 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, InstBuilder};
 
 use super::LANES;
-use super::plan::{Change, LapAccess, Limit, VectorLoop};
+use super::change::Change;
+use super::plan::{LapAccess, Limit, VectorLoop};
 use crate::analysis::value::Range;
 use crate::codegen::scalar::Scalar;
 use crate::codegen::writer::{Writer, arguments};

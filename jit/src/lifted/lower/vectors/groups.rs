@@ -9,7 +9,8 @@ use cranelift_codegen::ir::{self, InstBuilder};
 use tam_machine::hash::HashMap;
 
 use super::LANES;
-use super::plan::{Change, VectorLoop};
+use super::change::Change;
+use super::plan::VectorLoop;
 use crate::analysis::value::{Range, Temp};
 use crate::codegen::access::{Access as _, Address, Memory};
 use crate::codegen::scalar::Scalar;

@@ -2,6 +2,7 @@
 
 use tam_machine::hash::HashMap;
 
+use super::change::Change;
 use super::loops::{self, SimpleLoop};
 use super::widths::{self, Widths};
 use crate::analysis::value::{Range, Temp};
@@ -13,15 +14,6 @@ const MAX_INSTS: usize = 64;
 const MAX_PAIRS: usize = 24;
 /// The displacements that stay after an address's mask in a vector's access, with any lane first.
 const NEAR: Range = Range::new(-16, 1 << 15);
-
-/// How a value changes from one lap to the next.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Change {
-    /// It grows by this much, which may be 0. One number then stands for all the lanes.
-    Steady(i64),
-    /// It depends on words that differ from lap to lap, so it needs a vector.
-    Varying,
-}
 
 /// Says that the sum of two steady values must stay in a range.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -13,7 +13,7 @@
 
 use tam_machine::hash::HashMap;
 
-use super::plan::Change;
+use super::change::Change;
 use crate::analysis::value::{Range, Temp};
 use crate::lifted::ir::{Expr, Function, Inst};
 use crate::lifted::linear::Linear;
