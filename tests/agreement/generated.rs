@@ -92,10 +92,11 @@ fn a_sample_of_large_programs() {
 #[test]
 #[ignore = "takes minutes; a sample runs by default"]
 fn engines_agree_on_large_programs_which_reach_everything() {
-    // The first two are rare, and have tests of their own. Only a mutant makes a false claim.
+    // The first three are rare, and have tests of their own. Only a mutant makes a false claim.
     let excused = [
         LiftedReason::Filling,
         LiftedReason::Halt,
+        LiftedReason::Overlap,
         LiftedReason::Claim,
     ]
     .map(Feature::LiftedReason);

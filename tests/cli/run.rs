@@ -305,3 +305,16 @@ fn bench_checks_outputs_and_reports_each_engine() {
         .exits(1)
         .shows(&["speed-up", "output differs"]);
 }
+
+#[test]
+fn lifted_code_names_an_assignment_that_overlaps_its_source() {
+    let source = "let
+      type Row ~ array 40 of Integer;
+      var t: record one: array 1 of Row, gap: Integer, two: Row end; var n: Integer
+    in begin getint(var n); t.gap := 7; t.two := t.one[n]; putint(t.two[0]) end";
+    Sandbox::with(&[("p.tri", source)])
+        .piping("1", "run p.tri --engine lifted --jit-log")
+        .exits(0)
+        .prints("7")
+        .says(&["overlaps its own"]);
+}
