@@ -33,24 +33,34 @@ ARGUMENTS = PARSER.parse_intermixed_args()
 TAM = ARGUMENTS.tam.resolve()
 # A short run has this share of the rounds. The times of interpreters are scaled up from it.
 FRACTION = 100
-RUNS = 2
+RUNS = 3
 # Of 9 ratios, the second and the last but one enclose the true median 96 times in 100, whatever the noise is like.
 PAIRS = 9
 KINDS = ("workloads", "applications")
 TIME_AND_MEMORY = ["/usr/bin/time", "-f", "%e s, %M KB"]
 
 
-def race(commands, runs):
-    """The best time of each (command, input file). All with the same input must print the same."""
-    best, outputs = [float("inf")] * len(commands), {}
-    for run in range(runs + 1):
-        for index, (command, stdin) in enumerate(commands):
-            with open(stdin, "rb") as source:
-                start = time.perf_counter()
-                done = subprocess.run(command, stdin=source, stdout=subprocess.DEVNULL if run else subprocess.PIPE, check=True)
-            best[index] = min(best[index], time.perf_counter() - start)
-            assert run or outputs.setdefault(stdin, done.stdout) == done.stdout, command
-    return best
+def seconds_of(command: list, stdin: Path) -> float:
+    with open(stdin, "rb") as source:
+        began = time.perf_counter()
+        subprocess.run(command, stdin=source, stdout=subprocess.DEVNULL, check=True)
+        return time.perf_counter() - began
+
+
+def require_same_outputs(commands: list[tuple[list, Path]]) -> None:
+    """Runs each command once. All those with the same input file must print the same."""
+    outputs: dict[Path, bytes] = {}
+    for command, stdin in commands:
+        with open(stdin, "rb") as source:
+            output = subprocess.check_output(command, stdin=source)
+        assert outputs.setdefault(stdin, output) == output, command
+
+
+def race(commands: list[tuple[list, Path]], runs: int) -> list[float]:
+    """The best time of each command on its input file. The commands take turns."""
+    require_same_outputs(commands)
+    rounds = [[seconds_of(command, stdin) for command, stdin in commands] for _ in range(runs)]
+    return [min(times) for times in zip(*rounds)]
 
 
 def native(source, folder, bits="16"):
@@ -105,7 +115,7 @@ def peers(folder):
             except subprocess.TimeoutExpired:
                 continue
             if set(ours.splitlines()) <= set(theirs.splitlines()):
-                c, seconds = race([(baseline, full), (peer, short)], 1)
+                c, seconds = race([(baseline, full), (peer, short)], 2)
                 ratios[source.stem] = seconds * scale / c
         each = ", ".join(f"{name} {ratio:.0f}" for name, ratio in ratios.items())
         mean = f"{statistics.geometric_mean(ratios.values()):.0f}" if ratios else "-"
@@ -116,7 +126,7 @@ def depth(folder):
     source = HERE / "workloads/deep.tri"
     unlimited = ["sh", "-c", 'ulimit -s unlimited; exec "$0"'] + native(source, folder, "32")
     runs = [[TAM, "run", source, "--word=32", f"--engine={engine}"] for engine in ("auto", "jit")]
-    c, auto, jit = race([(each, source.with_suffix(".in")) for each in (unlimited, *runs)], 5)
+    c, auto, jit = race([(each, source.with_suffix(".in")) for each in (unlimited, *runs)], 6)
     print(f"10 million calls deep: auto {auto * 1e3:.0f} ms, {auto / c:.2f} times C; jit {jit * 1e3:.0f} ms")
     command = [*TIME_AND_MEMORY, TAM, "run", source, "--word=32", "--memory=512M"]
     done = subprocess.run(command, input="100000000", capture_output=True, text=True, check=True)
@@ -132,7 +142,7 @@ def recursion(folder: Path) -> None:
             stdin = folder / f"{levels}.in"
             stdin.write_text(f"{levels}\n")
             run = [TAM, "run", source, "--word=32", "--memory=256M"]
-            times = race([([*run, f"--engine={engine}"], stdin) for engine in engines], 3)
+            times = race([([*run, f"--engine={engine}"], stdin) for engine in engines], 4)
             cells += [f"{seconds * 1e3:.0f}" for seconds in times]
         print(f"| {source.stem} |", " | ".join(cells), "|", flush=True)
 
@@ -154,7 +164,7 @@ def ramp(folder):
             # The limit ends the run, so the exit code is 1.
             run = ["sh", "-c", '"$@" 2>&-; [ $? -le 1 ]', "sh", TAM, "run", source, f"--max-steps={10**power}"]
             engines = ["auto", "jit"] + ["interp"] * (power < 9)
-            auto, *others = race([(run + [f"--engine={each}"], folder / "long.in") for each in engines], 6 if power < 9 else 2)
+            auto, *others = race([(run + [f"--engine={each}"], folder / "long.in") for each in engines], 7 if power < 9 else 3)
             cells.append(f"{auto / min(others):.2f} ({(auto - min(others)) * 1e3:+.1f} ms)")
         print(f"{source.stem}:", ", ".join(cells), flush=True)
 
@@ -162,7 +172,7 @@ def ramp(folder):
 def shapes(_):
     for source in sorted((HERE / "shapes").glob("*.tasm")):
         engines = [([TAM, "run", source, "--word=32", f"--engine={engine}"], "/dev/null") for engine in ("interp", "jit", "auto")]
-        interp, jit, auto = race(engines, 3)
+        interp, jit, auto = race(engines, 4)
         print(f"{source.stem}: jit is {interp / jit:.2f} and auto {interp / auto:.2f} times as fast as the interpreter")
 
 
@@ -170,7 +180,7 @@ def io(folder):
     block = "".join(f"{random.randint(-32767, 32767)}\n" for _ in range(16_300))
     (folder / "text").write_text(block * 1000)
     for source in sorted((HERE / "shapes").glob("*.tri")):
-        c, ours = race([(each, folder / "text") for each in (native(source, folder), [TAM, "run", source])], 3)
+        c, ours = race([(each, folder / "text") for each in (native(source, folder), [TAM, "run", source])], 4)
         print(f"{source.stem}, 100 MB: {ours / c:.2f} times C")
 
 
@@ -188,7 +198,7 @@ def suite(folder):
 
 def paired_ratios(old: list, new: list, stdin: Path) -> list[float]:
     """The new command's time as a multiple of the old one's, in each pair of runs. They take turns to go first."""
-    race([(old, stdin), (new, stdin)], 0)
+    require_same_outputs([(old, stdin), (new, stdin)])
     ratios = []
     for pair in range(PAIRS):
         if pair % 2:
@@ -197,13 +207,6 @@ def paired_ratios(old: list, new: list, stdin: Path) -> list[float]:
             old_time, new_time = seconds_of(old, stdin), seconds_of(new, stdin)
         ratios.append(new_time / old_time)
     return ratios
-
-
-def seconds_of(command: list, stdin: Path) -> float:
-    with open(stdin, "rb") as source:
-        began = time.perf_counter()
-        subprocess.run(command, stdin=source, stdout=subprocess.DEVNULL, check=True)
-        return time.perf_counter() - began
 
 
 def print_interval(name: str, ratios: list[float]) -> None:

@@ -95,6 +95,8 @@ probes! {
         ThreadedJump,
         /// An access whose constant is added after the mask of its index.
         SharedMask,
+        /// An address whose window starts at a field of its variable.
+        FieldWindow,
     }
 }
 
@@ -174,6 +176,12 @@ probes! {
         RefusedVectorLaps,
         /// Two bounds of a value, tested by one comparison.
         FusedBounds,
+        /// Two truth values that are numbers already, joined by a bitwise operation.
+        BitwiseTruths,
+        /// A branch on whether a value equals a constant, laid out for when it does not.
+        UnlikelyEquality,
+        /// A check for room that compares a lower ST, against a lower ceiling.
+        RoomWithSlack,
     }
 }
 

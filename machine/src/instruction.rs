@@ -134,6 +134,9 @@ impl Op {
 }
 
 impl Register {
+    /// The number of display registers, L1 to L6.
+    pub const DISPLAY_LEVELS: usize = Register::L6 as usize - Register::LB as usize;
+
     /// The register for the frame that is this many static links out: LB for 0, L1 for 1, and so on
     /// up to L6.
     pub fn display(links: usize) -> Option<Register> {

@@ -21,7 +21,7 @@ use std::fmt::Write;
 
 use tam_frontend::debug::Variable;
 use tam_interp::sanitize::Activation;
-use tam_machine::{CodeAddress, DataAddress, LINK_WORDS, Word};
+use tam_machine::{CodeAddress, DataAddress, LINK_WORDS, Register, Word};
 
 use crate::Image;
 use crate::explain::values::{self, Scalar};
@@ -34,8 +34,6 @@ const MAX_WORDS_OF_A_VARIABLE: usize = 8;
 const MAX_VARIABLES_OF_A_FRAME: usize = 40;
 /// Words with no name are drawn this far from each end of a frame, besides room for its link words.
 const UNNAMED_WORDS: Word = 8;
-/// The display registers are L1 to L6.
-const DISPLAY_LEVELS: u32 = 6;
 /// The width of the registers and the address, to the left of the stack.
 const MARGIN: usize = 23;
 
@@ -119,7 +117,7 @@ impl Picture<'_> {
         self.row(registers.st).registers.push("ST".into());
 
         let mut frame = registers.lb;
-        for level in 1..=DISPLAY_LEVELS {
+        for level in 1..=Register::DISPLAY_LEVELS {
             // A static link of 0 names the globals, even if a frame starts there too.
             let is_globals = frame.0 == 0 && level > 1;
             if is_globals || self.call_with_frame(frame).is_none() {

@@ -45,8 +45,9 @@ export class Library {
     return entries.sort((one, other) => one.work.name.localeCompare(other.work.name, "en", { numeric: true }));
   }
 
-  latest(): Entry | undefined {
-    return this.all().sort((one, other) => other.time - one.time)[0];
+  /** The program that was changed last, of those that pass a test. */
+  latest(isWanted: (entry: Entry) => boolean = () => true): Entry | undefined {
+    return this.all().filter(isWanted).sort((one, other) => other.time - one.time)[0];
   }
 
   find(id: string): Entry | undefined {

@@ -36,7 +36,11 @@ export function whenChanged(facts: () => unknown[], draw: () => void): () => voi
   };
 }
 
+/** A browser may ask where to save a file before it reads the contents. */
+const DOWNLOAD_STARTS_WITHIN_MS = 10 * 60_000;
+
 export function download(name: string, contents: BlobPart): void {
   const href = URL.createObjectURL(new Blob([contents], { type: "application/octet-stream" }));
   Object.assign(document.createElement("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), DOWNLOAD_STARTS_WITHIN_MS);
 }

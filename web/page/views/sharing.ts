@@ -85,8 +85,7 @@ async function follow(model: Model, runner: Runner, payload: string): Promise<vo
     model.adopt(work, payload);
     if (step !== undefined) await runner.stepFrom(step);
   };
-  const changed = model.library.all().filter((each) => each.link === payload && !hasSameContent(each.work, work));
-  const [own] = changed.sort((one, other) => other.time - one.time);
+  const own = model.library.latest((each) => each.link === payload && !hasSameContent(each.work, work));
   if (!own) return openAsSent();
   model.open(own);
   model.tell({

@@ -18,7 +18,7 @@ use serde_json::{Map, Value, json};
 use tam_frontend::debug::Variable;
 use tam_frontend::types::Type;
 use tam_interp::sanitize::Activation;
-use tam_machine::{DataAddress, Registers, Word};
+use tam_machine::{DataAddress, Register, Registers, Word};
 
 use super::program::Names;
 use crate::explain::calls;
@@ -34,8 +34,6 @@ const FIRST_WORDS: Word = 20_000;
 const NEAR_WORDS: Word = 256;
 /// So many calls are described at each end of the chain. Those between are only counted.
 const NEAR_CALLS: usize = 200;
-/// The number of display registers, L1 to L6.
-const DISPLAY_LEVELS: usize = 6;
 
 /// The words of a page at the start of the stretch. `None` is a word that is not known.
 type Page = Vec<Option<Word>>;
@@ -154,7 +152,7 @@ impl<'a> Start<'a> {
             |at: DataAddress| moment.words.get(at.index()).copied().map(DataAddress);
         let static_chain =
             std::iter::successors(Some(moment.registers.lb), |&at| frame_named_by(at));
-        let mut reachable: Vec<_> = static_chain.take(1 + DISPLAY_LEVELS).collect();
+        let mut reachable: Vec<_> = static_chain.take(1 + Register::DISPLAY_LEVELS).collect();
         reachable.extend(
             self.frame_pointers
                 .iter()

@@ -65,6 +65,7 @@ impl Lowering<'_> {
                 let no = self.destination(no);
                 // A rotated head is laid out for its jump back.
                 if self.is_unlikely(test) && !self.rotation.copies(id) {
+                    self.probe(LiftedProbe::UnlikelyEquality);
                     self.branch(test.opposite(), &no, &yes);
                 } else {
                     self.branch(test, &yes, &no);

@@ -3,7 +3,7 @@
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, InstBuilder};
 
-use super::Lowering;
+use super::{Lowering, room_slack};
 use crate::analysis::value::Range;
 use crate::codegen::access::Access;
 use crate::codegen::scalar::Scalar;
@@ -22,6 +22,20 @@ impl Lowering<'_> {
     pub(super) fn assert_holds(&mut self, holds: ir::Value) {
         let failure = self.failure_of_function(LiftedReason::Claim);
         self.go_on_if(holds, failure, &[]);
+    }
+
+    /// Asserts that ST, which has passed a check for room, is within the slack of the ceiling.
+    pub(super) fn assert_is_within_slack(&mut self, top: Linear, ceiling: ir::Value) {
+        if !self.target.checks_facts {
+            return;
+        }
+        let top = self.value(top);
+        let highest = self.plus(ceiling, room_slack(self.target.left_out));
+        let holds = self
+            .builder
+            .ins()
+            .icmp(IntCC::SignedLessThanOrEqual, top, highest);
+        self.assert_holds(holds);
     }
 
     fn holds(&mut self, claim: &Claim) -> ir::Value {

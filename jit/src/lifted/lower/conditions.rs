@@ -55,6 +55,7 @@ impl Lowering<'_> {
                 is_within
             }
             Expr::Both(one, other) if self.is_number_already(one) => {
+                self.probe(LiftedProbe::BitwiseTruths);
                 let one = self.value(one);
                 let other = self.value(other);
                 let both = self.builder.ins().band(one, other);

@@ -19,6 +19,7 @@ use crate::analysis::value::Range;
 use crate::codegen::access::Access;
 use crate::codegen::scalar::Scalar;
 use crate::codegen::writer::{Writer, arguments};
+use crate::coverage::LiftedProbe;
 use crate::lifted::ir::{Check, Expr, Safepoint};
 use crate::lifted::linear::Linear;
 use crate::native::{Cause, Origin};
@@ -192,13 +193,17 @@ impl Lowering<'_> {
         let ceiling = self.get_bound(field!(bounds.ceiling));
         let top = safepoint.stack_top();
         let slack = top.offset.clamp(0, room_slack(self.target.left_out));
-        let top = self.value(top.plus(-slack));
+        let lowered_top = self.value(top.plus(-slack));
         let fits = self
             .builder
             .ins()
-            .icmp(IntCC::SignedLessThanOrEqual, top, ceiling);
+            .icmp(IntCC::SignedLessThanOrEqual, lowered_top, ceiling);
         let failure = self.stop(safepoint, LiftedReason::Room);
         self.go_on_if(fits, failure, &[]);
+        if slack > 0 {
+            self.probe(LiftedProbe::RoomWithSlack);
+            self.assert_is_within_slack(top, ceiling);
+        }
         self.check_fuel(failure);
     }
 

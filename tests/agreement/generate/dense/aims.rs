@@ -57,6 +57,9 @@ pub enum Place {
     /// An array's element, by an index that changes after some rounds, when the code has been
     /// compiled.
     Moving,
+    /// An element of an array that is a record's second field, by an index that now and then leads
+    /// back to the first field.
+    InField,
     /// A `var` parameter, or a field of one.
     Referenced,
     Heap,
@@ -257,6 +260,7 @@ impl Aim {
                 made_of(&[DecidedIf, If, Assign])
             }
             Ours(Probe::ConstantDivision) => computing(&[ByConstant, ByConstant, Edge, Arithmetic]),
+            Ours(Probe::FieldWindow) => over(&[InField, InField, Element, Global]),
             Ours(Probe::WindowAccess) => over(&[Element, Walked, Walked, Moving, Global, Local]),
             Ours(Probe::JumpCall) => made_of(&[Call(JumpCall), Call(JumpCall), Assign]),
             Ours(Probe::BelowAccess) => Recipe {

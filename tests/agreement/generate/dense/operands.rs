@@ -114,6 +114,15 @@ impl Writer<'_, '_> {
                 let period = 3 + spot.which();
                 self.element(spot, &format!("LOAD {ROUND} | LOADL {period} | CALL div"))
             }
+            Place::InField => {
+                let index = format!(
+                    "LOAD {ROUND} | LOADL {} | CALL mod | CALL pred",
+                    5 + spot.which()
+                );
+                Access::Computed(format!(
+                    "{index} | LOADA 6[SB] | LOADL 1 | CALL add | CALL add"
+                ))
+            }
             Place::Referenced if self.level == 0 => spot.through(POINTER),
             Place::Referenced => spot.through(["-3[LB]", "-2[LB]"][spot.which()]),
             Place::Heap => spot.through(HEAP_POINTER),

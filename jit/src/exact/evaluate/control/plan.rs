@@ -1,5 +1,6 @@
 //! What one pass over a unit learns for the next.
 
+use tam_machine::Register;
 use tam_machine::hash::HashMap;
 
 use super::position::Scope;
@@ -7,8 +8,6 @@ use crate::exact::evaluate::memory::{LoopHeader, LoopUses, Memory};
 
 /// After this many passes, loops keep nothing in registers, which needs no further pass.
 const MAX_OPTIMISTIC_PASSES: u32 = 30;
-/// The machine has the registers L1 to L6.
-const MAX_DISPLAYS: u8 = 6;
 
 /// The decisions that a pass needs before it has seen the code that they depend on.
 #[derive(Default)]
@@ -71,7 +70,7 @@ impl Plan {
     }
 
     pub(super) fn can_add_display(&self) -> bool {
-        self.displays < MAX_DISPLAYS
+        usize::from(self.displays) < Register::DISPLAY_LEVELS
     }
 
     pub(super) fn add_display(&mut self) {

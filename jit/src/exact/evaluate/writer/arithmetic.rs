@@ -69,15 +69,16 @@ impl Writer<'_> {
 
     /// The window of an address once a value has been added to it. A constant is taken to be the
     /// offset of a field, and no index of the program is expected to lead back before that.
-    fn moved_window(&self, window: Window, added: Value) -> Window {
+    fn moved_window(&mut self, window: Window, added: Value) -> Window {
         let start = added
             .constant_word()
             .and_then(|by| window.start.checked_add(by));
         match start {
             Some(start)
-                if (window.start..window.end).contains(&start)
+                if (window.start + 1..window.end).contains(&start)
                     && self.env.allows(Optimisation::ExactFieldWindows) =>
             {
+                self.probe(ExactProbe::FieldWindow);
                 Window { start, ..window }
             }
             _ => window,

@@ -313,6 +313,9 @@ impl Memory<'_> {
         self.writer.take_back_last_copy();
         self.writer
             .guard(overlaps, Range::only(0), LiftedReason::Overlap)?;
+        if self.env.checks_facts {
+            self.claim(Claim::Misses(source.plus(1), count - 1, to));
+        }
         self.note(LiftedProbe::DirectCopy);
         Ok(LiveWords(source))
     }
