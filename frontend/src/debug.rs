@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
+use tam_machine::hash::HashMap;
 use tam_machine::{CodeAddress, DataAddress, IndexCheck, Word};
 
 use crate::Span;
@@ -25,6 +26,8 @@ pub struct DebugInfo {
     pub literals: BTreeSet<CodeAddress>,
     /// The places at which an array index can be checked against its bounds.
     pub index_checks: Vec<IndexCheck>,
+    /// In a course's language, the name of each rule that has code, by the first word of its use.
+    pub uses: HashMap<Span, String>,
     pub types: Types,
     /// How to find the frames, if the program was compiled for a protocol that calls by jumps.
     pub jump_frames: Option<JumpFrames>,
@@ -109,6 +112,11 @@ impl DebugInfo {
     /// The source of the instruction at an address.
     pub fn span(&self, at: CodeAddress) -> Option<Span> {
         self.spans.get(at.index()).copied()
+    }
+
+    /// The name of the rule whose own meaning an instruction was made from, and not a filling.
+    pub fn rule_at(&self, at: CodeAddress) -> Option<&str> {
+        self.uses.get(&self.span(at)?).map(String::as_str)
     }
 
     /// The innermost routine that holds an instruction.

@@ -146,6 +146,13 @@ impl Diagnostics {
         }
     }
 
+    /// Adds those of a stage that has kept its own.
+    pub(crate) fn append(&mut self, other: Diagnostics) {
+        self.list.extend(other.list);
+        self.errors += other.errors;
+        self.warnings += other.warnings;
+    }
+
     pub fn has_errors(&self) -> bool {
         self.errors > 0
     }

@@ -14,6 +14,7 @@
 pub mod assembly;
 pub mod debug;
 mod diagnostic;
+pub mod language;
 mod load;
 mod options;
 mod rule;
@@ -26,7 +27,10 @@ pub mod verify;
 
 pub use diagnostic::{Diagnostic, Diagnostics, Severity};
 pub use load::{Loaded, MAX_FILE_BYTES, is_code, load};
-pub use options::{Format, Kind, LoadOptions, PROTOCOLS, Protocol, protocol_name, protocol_named};
+pub use options::{
+    Format, Kind, LoadOptions, PROTOCOLS, Protocol, in_language, language_of, protocol_name,
+    protocol_named,
+};
 pub use rule::Rule;
 pub use source::{Source, Span};
 pub use translation::Translation;

@@ -15,7 +15,7 @@ use tam_machine::{Instruction, Op, Year, text};
 
 use crate::{
     Diagnostic, Diagnostics, Kind, LoadOptions, Severity, Source, Span, Translation, assembly,
-    toulouse, triangle,
+    language_of, toulouse, triangle,
 };
 
 /// The size of the largest file that [`load`] accepts.
@@ -151,7 +151,12 @@ fn load_text(bytes: &[u8], stated: Option<Kind>, options: LoadOptions) -> Loaded
                 ..Diagnostic::error(None, "the source is empty, so the program does nothing")
             });
         }
-        triangle::compile(&source.text, options, &mut diagnostics)
+        triangle::compile(
+            &source.text,
+            language_of(options),
+            options,
+            &mut diagnostics,
+        )
     } else {
         assembly::assemble(&source.text, &mut diagnostics)
     };

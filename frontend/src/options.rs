@@ -3,6 +3,8 @@
 use tam_machine::object::ObjectFormat;
 use tam_machine::{WordSize, Year};
 
+use crate::language::Language;
+
 /// A kind of program file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -127,4 +129,19 @@ pub struct LoadOptions {
     pub optimize: bool,
     /// How Triangle's routines are called. It has no effect on assembly or object code.
     pub protocol: Protocol,
+    /// The course's language that a source is in, unless that is standard Triangle.
+    language: Option<&'static Language>,
+}
+
+/// The same options, for sources in a language. This and [`language_of`] are no methods, since a
+/// method would reach every user of the library.
+pub fn in_language(options: LoadOptions, language: &'static Language) -> LoadOptions {
+    LoadOptions {
+        language: Some(language),
+        ..options
+    }
+}
+
+pub fn language_of(options: LoadOptions) -> &'static Language {
+    options.language.unwrap_or(Language::standard())
 }

@@ -21,6 +21,8 @@ pub enum Rule {
     Indexed,
     Index,
     ArrayLength,
+    /// Only a course's language can break this one.
+    Recursive,
 }
 
 impl Rule {
@@ -54,6 +56,7 @@ impl Rule {
             Rule::Indexed => "only an array is indexed",
             Rule::Index => "an index is an Integer",
             Rule::ArrayLength => "an array has at least one element",
+            Rule::Recursive => "a recursive declaration has only routines",
         }
     }
 }

@@ -11,10 +11,13 @@
 //! `== FEATURE NAME` starts an entry, and `<< TEXT` is a line of its input. If the last line of the
 //! source or of the input ends in `$`, that text has no final line end. A wrong program has a line
 //! `>> TEXT`, which is its [twin](Case::twin). The twin also gets the program's comments.
+//!
+//! In a course's language, a program that no longer reads as it did is printed afresh, or left out.
 
-use tam_machine::WordSize;
+use tam_frontend::language::Language;
+use tam_frontend::triangle::syntax;
 
-use crate::{Case, Feature, Member, Set, Settings};
+use crate::{Case, Feature, Member, Set, Settings, case, print};
 
 const FILES: [&str; 4] = [
     include_str!("../basics/commands.txt"),
@@ -23,31 +26,66 @@ const FILES: [&str; 4] = [
     include_str!("../basics/rules.txt"),
 ];
 /// No basic program runs for longer than this.
-const MAX_PHRASES: u64 = 100_000;
+pub(crate) const MAX_PHRASES: u64 = 100_000;
 
-/// One of the hand-written programs.
+/// A small program that tests one thing.
+#[derive(Clone)]
 pub struct Basic {
     /// The feature that the program tests.
     pub feature: Feature,
     /// The name, which is unique within the feature.
-    pub name: &'static str,
+    pub name: String,
     pub case: Case,
 }
 
 impl Basic {
-    /// The feature that the program tests, and the earlier ones that it uses.
+    /// The feature that the program tests, and the others that it uses.
     pub fn features(&self) -> Set<Feature> {
-        let mut features = self.case.constructs.features();
+        let mut features = self.case.features();
         features.insert(self.feature);
         features
     }
 }
 
-/// Every basic program, in the order of the features.
-pub fn all(word: WordSize) -> Vec<Basic> {
-    entries()
-        .filter_map(|entry| parse_entry(entry, word))
+/// The hand-written programs that the settings' language can write, in the order of the features.
+pub(crate) fn all(settings: Settings) -> Vec<Basic> {
+    let standard = settings.in_language(Language::standard());
+    let basics = entries().filter_map(|entry| parse_entry(entry, standard));
+    if settings.language.is_standard() {
+        return basics.collect();
+    }
+    basics
+        .filter_map(|basic| translated(basic, settings))
         .collect()
+}
+
+/// A basic program in a course's language. The text of one that tests spelling or syntax is its
+/// whole point, so that is kept only as it stands.
+fn translated(basic: Basic, settings: Settings) -> Option<Basic> {
+    let standard = &basic.case;
+    let may_be_reprinted = basic.feature != Feature::Spelling && !standard.is_syntax_error();
+    let in_language = |rewrite: &dyn Fn(&str) -> Option<String>| {
+        let case = Case::new(rewrite(&standard.source)?, standard.input.clone(), settings).ok()?;
+        if case.is_right() != standard.is_right() || case.rule() != standard.rule() {
+            return None;
+        }
+        let Some(twin) = &standard.twin else {
+            return Some(case);
+        };
+        let twin = rewrite(twin)?;
+        case::compile(&twin, settings)
+            .is_ok()
+            .then(|| case.with_twin(twin))
+    };
+    let reprinted = |source: &str| {
+        let tree = syntax::parse(source, Language::standard()).filter(|_| may_be_reprinted)?;
+        let comments = source
+            .split_inclusive('\n')
+            .take_while(|line| line.starts_with('!'));
+        Some(comments.collect::<String>() + &print::program(&tree, settings.language)?)
+    };
+    let case = in_language(&|source| Some(source.into())).or_else(|| in_language(&reprinted))?;
+    Some(Basic { case, ..basic })
 }
 
 /// The text of each entry, after its `== `.
@@ -57,12 +95,12 @@ fn entries() -> impl Iterator<Item = &'static str> {
         .flat_map(|file| file.trim_start_matches("== ").split("\n== "))
 }
 
-fn parse_entry(entry: &'static str, word: WordSize) -> Option<Basic> {
+fn parse_entry(entry: &str, settings: Settings) -> Option<Basic> {
     let (heading, text) = entry.split_once('\n')?;
     let (feature_name, name) = heading.trim_end().split_once(' ')?;
     let feature = *Feature::ALL
         .iter()
-        .find(|feature| feature.name() == feature_name)?;
+        .find(|feature| feature.name(settings.language) == feature_name)?;
 
     let mut source_lines = Vec::new();
     let mut input_lines = Vec::new();
@@ -78,7 +116,7 @@ fn parse_entry(entry: &'static str, word: WordSize) -> Option<Basic> {
     }
     let source = join_lines(&source_lines);
     let input = join_lines(&input_lines);
-    let mut case = Case::new(source, input, Settings::new(word, MAX_PHRASES)).ok()?;
+    let mut case = Case::new(source, input, settings).ok()?;
     if let Some(twin) = twin_line {
         source_lines.retain(|line| line.starts_with('!'));
         source_lines.push(twin);
@@ -86,7 +124,7 @@ fn parse_entry(entry: &'static str, word: WordSize) -> Option<Basic> {
     }
     Some(Basic {
         feature,
-        name,
+        name: name.into(),
         case,
     })
 }
@@ -102,25 +140,29 @@ fn join_lines(lines: &[&str]) -> String {
 
 #[cfg(test)]
 mod tests {
+    use tam_machine::WordSize;
     use tam_machine::hash::HashSet;
 
     use super::*;
     use crate::Construct;
 
+    fn settings() -> Settings {
+        Settings::new(WordSize::Bits16, MAX_PHRASES)
+    }
+
     #[test]
     fn each_is_what_its_feature_says_and_needs_no_later_one() {
         let mut covered = Set::default();
         for entry in entries() {
-            let basic = parse_entry(entry, WordSize::Bits16).unwrap_or_else(|| panic!("{entry}"));
+            let basic = parse_entry(entry, settings()).unwrap_or_else(|| panic!("{entry}"));
             let latest_feature = basic.features().iter().last();
             assert_eq!(latest_feature, Some(basic.feature), "{entry}");
 
-            // The features after `Spelling` are the kinds of error.
-            let should_be_right = basic.feature.index() <= Feature::Spelling.index();
+            let should_be_right = !basic.feature.is_error();
             assert_eq!(basic.case.is_right(), should_be_right, "{entry}");
             assert_eq!(basic.case.twin.is_none(), should_be_right, "{entry}");
             if let Some(twin) = &basic.case.twin {
-                let compiled = crate::case::compile(twin, WordSize::Bits16);
+                let compiled = case::compile(twin, settings());
                 assert!(compiled.is_ok(), "{entry}");
             }
             if basic.case.rule().is_some() {
@@ -129,7 +171,7 @@ mod tests {
 
             // `Spelling` has no constructs.
             if basic.feature != Feature::Spelling {
-                let used = basic.case.constructs.features();
+                let used = basic.case.features();
                 assert!(used.contains(basic.feature), "{entry}");
             }
             covered = covered.union(basic.case.constructs);
@@ -140,11 +182,11 @@ mod tests {
 
     #[test]
     fn they_are_in_the_order_of_the_features_and_have_unique_names() {
-        let basics = all(WordSize::Bits16);
+        let basics = all(settings());
         assert!(basics.is_sorted_by_key(|basic| basic.feature.index()));
         let names: HashSet<_> = basics
             .iter()
-            .map(|basic| (basic.feature.name(), basic.name))
+            .map(|basic| (basic.feature.index(), &basic.name))
             .collect();
         assert_eq!(names.len(), basics.len());
     }

@@ -1,10 +1,11 @@
 //! A test case: a program, its input, and what a right compiler makes of them.
 
-use tam_frontend::triangle::syntax::{self, Kind, Node};
+use tam_frontend::language::Language;
+use tam_frontend::triangle::names::{is_fresh, is_standard_name};
+use tam_frontend::triangle::syntax::{self, Kind, Node, Sort};
 use tam_frontend::{
     Diagnostic, Diagnostics, LoadOptions, Rule, Severity, Span, Translation, triangle,
 };
-use tam_machine::WordSize;
 
 use crate::evaluate::{self, Settings, Undefined};
 use crate::features::{Construct, Feature};
@@ -15,6 +16,7 @@ use crate::set::Set;
 /// A program and its input, on which all right compilers agree.
 #[derive(Clone, Debug)]
 pub struct Case {
+    pub language: &'static Language,
     pub source: String,
     pub input: String,
     pub expectation: Expectation,
@@ -71,10 +73,10 @@ impl Case {
     /// Works out the expectation, by compiling the program and then evaluating it. A program that
     /// passes a limit of the settings is unfit.
     pub fn new(source: String, input: String, settings: Settings) -> Result<Case, Unfit> {
-        let errors = compile(&source, settings.word).err().unwrap_or_default();
-        let tree = syntax::parse(&source);
+        let errors = compile(&source, settings).err().unwrap_or_default();
+        let tree = syntax::parse_meaning(&source, settings.language);
         if !errors.is_empty() {
-            return Case::rejected(source, input, tree.as_ref(), &errors);
+            return Case::rejected(source, input, settings.language, tree.as_ref(), &errors);
         }
         let Some(tree) = tree else {
             return Err(Unfit {
@@ -86,14 +88,14 @@ impl Case {
     }
 
     pub(crate) fn with_twin(mut self, twin: String) -> Case {
-        if let Some(tree) = syntax::parse(&twin) {
+        if let Some(tree) = syntax::parse_meaning(&twin, self.language) {
             self.constructs = self.constructs.union(constructs_shown(&tree));
         }
         self.twin = Some(twin);
         self
     }
 
-    /// The case of a right program, whose syntax tree is `tree`.
+    /// The case of a right program, whose meaning has this tree.
     pub(crate) fn evaluated(
         source: String,
         input: String,
@@ -103,6 +105,7 @@ impl Case {
         let run = evaluate::run(tree, &input, settings);
         run.end?;
         Ok(Case {
+            language: settings.language,
             source,
             input,
             expectation: Expectation::Prints(run.output),
@@ -116,6 +119,7 @@ impl Case {
     fn rejected(
         source: String,
         input: String,
+        language: &'static Language,
         tree: Option<&Node>,
         errors: &[Diagnostic],
     ) -> Result<Case, Unfit> {
@@ -130,6 +134,7 @@ impl Case {
         let mut constructs = tree.map(constructs_shown).unwrap_or_default();
         constructs.insert(kind_of_error(first));
         Ok(Case {
+            language,
             source,
             input,
             expectation: Expectation::Rejected {
@@ -163,17 +168,32 @@ impl Case {
     /// is the latest feature that the program needs, or its spelling if it needs an odd layout.
     pub fn feature_at_fault(&self) -> Option<Feature> {
         if self.is_right() {
-            let tree = syntax::parse(&self.source)?;
-            let tidy = print::program(&tree);
+            let tree = self.tree()?;
+            let tidy = print::program(&tree, self.language)?;
             // The fault needs a block that says nothing, and blocks belong to no feature.
-            if print::program(&pruned(tree)) != tidy {
+            if print::program(&pruned(tree), self.language)? != tidy {
                 return None;
             }
             if tidy != self.source {
                 return Some(Feature::Spelling);
             }
         }
-        self.constructs.features().iter().last()
+        let telling = self.constructs.without_spellings(self.language);
+        telling.features(self.language).iter().last()
+    }
+
+    /// The features that the program uses.
+    pub fn features(&self) -> Set<Feature> {
+        self.constructs.features(self.language)
+    }
+
+    /// The tree of the program as written, unless it has a syntax error.
+    pub(crate) fn tree(&self) -> Option<Node> {
+        syntax::parse(&self.source, self.language)
+    }
+
+    pub fn is_syntax_error(&self) -> bool {
+        !self.is_right() && self.rule().is_none()
     }
 
     /// Whether a compiler must accept the program.
@@ -185,19 +205,19 @@ impl Case {
 /// The constructs that a program's run reaches before it ends, faults or passes a limit. A wrong
 /// program gives the kind of its first error instead, and one whose tree is too deep gives `None`.
 pub fn constructs_run(source: &str, input: &str, settings: Settings) -> Option<Set<Construct>> {
-    if let Err(errors) = compile(source, settings.word) {
+    if let Err(errors) = compile(source, settings) {
         return Some(errors.iter().take(1).map(kind_of_error).collect());
     }
-    let tree = syntax::parse(source)?;
+    let tree = syntax::parse_meaning(source, settings.language)?;
     Some(evaluate::run(&tree, input, settings).constructs)
 }
 
 /// Runs our own compiler. The errors are in the order of the source.
-pub(crate) fn compile(source: &str, word: WordSize) -> Result<Translation, Vec<Diagnostic>> {
+pub(crate) fn compile(source: &str, settings: Settings) -> Result<Translation, Vec<Diagnostic>> {
     let mut options = LoadOptions::default();
-    options.word = word;
+    options.word = settings.word;
     let mut diagnostics = Diagnostics::default();
-    let translation = triangle::compile(source, options, &mut diagnostics);
+    let translation = triangle::compile(source, settings.language, options, &mut diagnostics);
     if !diagnostics.has_errors() {
         return Ok(translation);
     }
@@ -226,13 +246,13 @@ fn constructs_shown(tree: &Node) -> Set<Construct> {
 /// Notes the constructs of a node and its descendants. `visible` holds the names in scope.
 fn note_subtree<'a>(node: &'a Node, visible: &mut Vec<&'a str>, constructs: &mut Set<Construct>) {
     constructs.note(node);
-    if node.kind.declares() {
+    if node.kind.declares() && !is_fresh(&node.text) {
         let name = node.text.as_str();
         // The search is slow, so it is left out once the answer is known.
         if !constructs.contains(Construct::Hiding) && visible.contains(&name) {
             constructs.insert(Construct::Hiding);
         }
-        if evaluate::is_standard(name) {
+        if is_standard_name(name) {
             constructs.insert(Construct::HidingStandard);
         }
         visible.push(name);
@@ -241,8 +261,11 @@ fn note_subtree<'a>(node: &'a Node, visible: &mut Vec<&'a str>, constructs: &mut
     for child in &node.children {
         note_subtree(child, visible, constructs);
     }
-    // The parameters of a routine are still visible in its body.
-    if node.kind != Kind::Parameters {
+    // The parameters of a routine are still visible in its body, and so are the declarations that
+    // another declaration holds.
+    let holds_declarations = node.kind == Kind::Declarations
+        || (node.kind.sort() == Sort::Declaration && !node.kind.declares());
+    if node.kind != Kind::Parameters && !holds_declarations {
         visible.truncate(outer_count);
     }
 }

@@ -3,7 +3,10 @@
 //! A *feature* is a stage in building a compiler, such as `arrays`. Users name features to leave
 //! out what their compiler cannot do yet. A *construct* is one thing within a feature that a
 //! compiler can get wrong, such as a computed index. Reports of coverage count constructs.
+//!
+//! In a course's language each rule is a construct too, of the feature that has the rule's name.
 
+use tam_frontend::language::{Language, MAX_RULES, RuleId};
 use tam_frontend::triangle::syntax::{Kind, Node};
 
 use crate::nodes::enclosing_places;
@@ -15,43 +18,93 @@ macro_rules! language {
     ($($feature:ident $name:literal { $($construct:ident $description:literal),* })*) => {
         /// A stage in building a compiler. The order is the one in which a course builds them.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-        pub enum Feature { $($feature),* }
+        pub enum Feature {
+            $($feature,)*
+            /// The feature of a course's rules that have the name of the rule with this index.
+            Rule(u16),
+        }
 
         /// One thing within a [`Feature`] that a program can use.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-        pub enum Construct { $($($construct,)*)* }
+        pub enum Construct {
+            $($($construct,)*)*
+            /// A course's rule, by its index.
+            Rule(u16),
+        }
+
+        /// These two count the standard values, which an enum that has fields cannot do.
+        enum FeatureNumber { $($feature),* }
+        enum ConstructNumber { $($($construct,)*)* }
 
         impl Feature {
             /// The name that the command line uses.
-            pub fn name(self) -> &'static str {
-                match self { $(Feature::$feature => $name),* }
+            pub fn name(self, language: &Language) -> &str {
+                match self {
+                    $(Feature::$feature => $name,)*
+                    Feature::Rule(index) => &language.rules()[usize::from(index)].name,
+                }
             }
         }
 
         impl Construct {
-            pub fn feature(self) -> Feature {
-                match self { $($(Construct::$construct => Feature::$feature,)*)* }
+            pub fn feature(self, language: &Language) -> Feature {
+                match self {
+                    $($(Construct::$construct => Feature::$feature,)*)*
+                    Construct::Rule(index) => Feature::of_rule(index, language),
+                }
             }
 
             /// The words that describe the construct in a report.
-            pub fn name(self) -> &'static str {
-                match self { $($(Construct::$construct => $description,)*)* }
+            pub fn name(self, language: &Language) -> String {
+                match self {
+                    $($(Construct::$construct => $description.into(),)*)*
+                    Construct::Rule(index) => format!("`{}`", language.rules()[usize::from(index)].outline()),
+                }
             }
         }
 
         impl Member for Feature {
             const ALL: &[Self] = &[$(Feature::$feature),*];
 
-            fn index(self) -> usize { self as usize }
+            fn index(self) -> usize {
+                let number = match self {
+                    $(Feature::$feature => FeatureNumber::$feature as usize,)*
+                    Feature::Rule(index) => return FIRST_RULE + usize::from(index),
+                };
+                if number < FIRST_RULE { number } else { number + MAX_RULES }
+            }
+
+            fn from_index(index: usize) -> Self {
+                match index.checked_sub(FIRST_RULE) {
+                    None => Self::ALL[index],
+                    Some(rule @ ..MAX_RULES) => Feature::Rule(rule as u16),
+                    Some(_) => Self::ALL[index - MAX_RULES],
+                }
+            }
         }
 
         impl Member for Construct {
             const ALL: &[Self] = &[$($(Construct::$construct,)*)*];
 
-            fn index(self) -> usize { self as usize }
+            fn index(self) -> usize {
+                match self {
+                    $($(Construct::$construct => ConstructNumber::$construct as usize,)*)*
+                    Construct::Rule(index) => Self::ALL.len() + usize::from(index),
+                }
+            }
+
+            fn from_index(index: usize) -> Self {
+                match index.checked_sub(Self::ALL.len()) {
+                    None => Self::ALL[index],
+                    Some(rule) => Construct::Rule(rule as u16),
+                }
+            }
         }
     };
 }
+
+/// A course's own features come after the standard phrases, and before spelling and the errors.
+const FIRST_RULE: usize = FeatureNumber::Spelling as usize;
 
 language! {
     Output "output" {
@@ -156,15 +209,65 @@ language! {
     TypeRules "type-rules" { TypeError "a broken type rule" }
 }
 
+impl Feature {
+    /// The feature of a rule. A rule that is named after a standard feature belongs to that.
+    fn of_rule(index: u16, language: &Language) -> Feature {
+        let name = Feature::Rule(index).name(language);
+        let standard = Feature::ALL[..FIRST_RULE].iter().copied();
+        let mut candidates = standard.chain((0..index).map(Feature::Rule));
+        let earlier = candidates.find(|feature| feature.name(language) == name);
+        earlier.unwrap_or(Feature::Rule(index))
+    }
+
+    /// Every feature of a language.
+    pub fn all_of(language: &Language) -> Set<Feature> {
+        Set::all().union(Construct::all_of(language).features(language))
+    }
+
+    /// Whether this is a kind of error that a compiler must find.
+    pub fn is_error(self) -> bool {
+        self.index() > Feature::Spelling.index()
+    }
+}
+
+impl Construct {
+    pub fn of_rule(rule: RuleId) -> Construct {
+        Construct::Rule(rule.index)
+    }
+
+    /// Every construct of a language.
+    pub fn all_of(language: &Language) -> Set<Construct> {
+        let own = language
+            .rules()
+            .iter()
+            .map(|rule| Construct::of_rule(rule.id));
+        Set::all().union(own.collect())
+    }
+}
+
 impl Set<Construct> {
     /// The features that these constructs belong to.
-    pub fn features(self) -> Set<Feature> {
-        self.iter().map(Construct::feature).collect()
+    pub fn features(self, language: &Language) -> Set<Feature> {
+        self.iter().map(|each| each.feature(language)).collect()
+    }
+
+    /// These constructs without the rules that spell standard forms. Nearly every program of the
+    /// language has those, so they say nothing of what a fault needs.
+    pub fn without_spellings(mut self, language: &Language) -> Self {
+        for rule in language.rules() {
+            if language.spelling_by(rule.id).is_some() {
+                self.remove(Construct::of_rule(rule.id));
+            }
+        }
+        self
     }
 
     /// Adds the constructs that a node shows by its form alone. Others, such as a loop that runs no
-    /// laps, are found by the evaluator.
+    /// laps, are found by the evaluator. What a rule's meaning has added shows none.
     pub(crate) fn note(&mut self, node: &Node) {
+        if !node.is_written {
+            return;
+        }
         match node.kind {
             Kind::Binary if node.children[0].kind == Kind::Binary => self.insert(Construct::Chain),
             Kind::Index if has_index(&node.children[0]) => self.insert(Construct::SecondIndex),
@@ -211,6 +314,7 @@ fn construct_of(node: &Node) -> Option<Construct> {
         Kind::RecordType => RecordType,
         Kind::Record => RecordValue,
         Kind::Field => Field,
+        Kind::Meaning(rule) => Construct::of_rule(rule),
         _ => return None,
     };
     Some(construct)

@@ -9,7 +9,7 @@
 //! let const a ~ 1 in putint(a); f(a)      begin let const a ~ 1 in putint(a) end; f(a)
 //! ```
 
-use tam_frontend::triangle::syntax::{self, Kind, Node, Sort};
+use tam_frontend::triangle::syntax::{Kind, Node, Sort};
 
 use crate::{Case, Member, print};
 
@@ -57,9 +57,9 @@ impl Grouping {
 
     /// The same case with brackets around each such phrase, or `None` if it has none.
     pub fn bracketed(self, case: &Case) -> Option<Case> {
-        let mut tree = syntax::parse(&case.source)?;
+        let mut tree = case.tree()?;
         // A fault of layout would go away with any new text.
-        if print::program(&tree) != case.source {
+        if print::program(&tree, case.language)? != case.source {
             return None;
         }
         tree.rewrite(&mut |parent| {
@@ -73,7 +73,7 @@ impl Grouping {
                 }
             }
         });
-        let source = print::program(&tree);
+        let source = print::program(&tree, case.language)?;
         (source != case.source).then(|| Case {
             source,
             ..case.clone()

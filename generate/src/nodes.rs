@@ -1,6 +1,6 @@
 //! Builders of small syntax trees, and questions about a node, for the code that edits programs.
 
-use tam_frontend::triangle::syntax::{Kind, Node};
+use tam_frontend::triangle::syntax::{Kind, Node, Sort};
 use tam_machine::Word;
 
 /// A node with no children.
@@ -53,7 +53,9 @@ pub fn is_let(node: &Node) -> bool {
 /// The formal parameters of a routine or of a routine parameter. Any other node gives `None`.
 pub fn parameters_of(node: &Node) -> Option<&[Node]> {
     match node.children.first() {
-        Some(first) if first.kind == Kind::Parameters => Some(&first.children),
+        Some(first) if first.kind == Kind::Parameters && node.kind.declares() => {
+            Some(&first.children)
+        }
         _ => None,
     }
 }
@@ -67,4 +69,34 @@ pub fn enclosing_places(place: &Node) -> impl Iterator<Item = &Node> {
             None
         }
     })
+}
+
+pub fn is_use(node: &Node) -> bool {
+    matches!(node.kind, Kind::Use(_))
+}
+
+/// What fills the holes of a use, in order. Each declaration of a hole counts by itself.
+pub fn fillings(node: &Node) -> Vec<&Node> {
+    let mut found = Vec::new();
+    for child in &node.children {
+        match child.kind {
+            Kind::Laps | Kind::Lap | Kind::Declarations => found.extend(fillings(child)),
+            _ => found.push(child),
+        }
+    }
+    found
+}
+
+/// The names that a declaration may declare. Only its rule knows which of them a use does declare.
+pub fn declared_names(node: &Node) -> Vec<&str> {
+    if is_use(node) && node.kind.sort() == Sort::Declaration {
+        fillings(node)
+            .into_iter()
+            .flat_map(declared_names)
+            .collect()
+    } else if node.kind.declares() || node.kind == Kind::Identifier {
+        vec![&node.text]
+    } else {
+        Vec::new()
+    }
 }

@@ -1,85 +1,102 @@
-//! Sets of an enum's values, held as the bits of one number.
+//! Sets of an enum's values, held as bits.
 
 use std::marker::PhantomData;
 
-/// An enum of at most 128 values.
+const WORD_BITS: usize = u64::BITS as usize;
+/// Room for the standard constructs, and for one more for each rule that a language may have.
+const WORDS: usize = 5;
+
+/// An enum whose values have small numbers.
 pub trait Member: Copy + 'static {
-    /// Every value, in order.
+    /// Every value in order, but for those that a course's language adds.
     const ALL: &[Self];
 
-    /// The value's position in [`Member::ALL`].
+    /// The value's number, which gives its order.
     fn index(self) -> usize;
+
+    fn from_index(index: usize) -> Self {
+        Self::ALL[index]
+    }
 }
 
 /// A set of an enum's values, which is cheap to copy.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Set<T> {
-    bits: u128,
+    words: [u64; WORDS],
     members: PhantomData<T>,
 }
 
-fn bit(member: impl Member) -> u128 {
-    1 << member.index()
-}
-
-impl<T> Set<T> {
-    fn from_bits(bits: u128) -> Self {
+impl<T> Default for Set<T> {
+    fn default() -> Self {
         Set {
-            bits,
+            words: [0; WORDS],
             members: PhantomData,
         }
     }
 }
 
-impl<T> Default for Set<T> {
-    fn default() -> Self {
-        Set::from_bits(0)
-    }
+/// The word that holds the value with this number, and the value's bit in it.
+fn position(index: usize) -> (usize, u64) {
+    (index / WORD_BITS, 1 << (index % WORD_BITS))
 }
 
 impl<T: Member> Set<T> {
+    /// The set of [`Member::ALL`].
     pub fn all() -> Self {
         T::ALL.iter().copied().collect()
     }
 
     pub fn insert(&mut self, member: T) {
-        self.bits |= bit(member);
+        let (word, bit) = position(member.index());
+        self.words[word] |= bit;
     }
 
     pub fn remove(&mut self, member: T) {
-        self.bits &= !bit(member);
+        let (word, bit) = position(member.index());
+        self.words[word] &= !bit;
     }
 
     pub fn contains(self, member: T) -> bool {
-        self.bits & bit(member) != 0
+        self.has_index(member.index())
+    }
+
+    fn has_index(self, index: usize) -> bool {
+        let (word, bit) = position(index);
+        self.words[word] & bit != 0
     }
 
     pub fn is_empty(self) -> bool {
-        self.bits == 0
+        self.words == [0; WORDS]
     }
 
     pub fn overlaps(self, other: Self) -> bool {
-        self.bits & other.bits != 0
+        !self.combined(other, |own, others| own & others).is_empty()
     }
 
     pub fn is_subset(self, other: Self) -> bool {
-        self.bits & !other.bits == 0
+        self.difference(other).is_empty()
     }
 
     pub fn union(self, other: Self) -> Self {
-        Set::from_bits(self.bits | other.bits)
+        self.combined(other, |own, others| own | others)
     }
 
     pub fn difference(self, other: Self) -> Self {
-        Set::from_bits(self.bits & !other.bits)
+        self.combined(other, |own, others| own & !others)
     }
 
-    /// The members, in the order of [`Member::ALL`].
+    fn combined(self, other: Self, combine: fn(u64, u64) -> u64) -> Self {
+        Set {
+            words: std::array::from_fn(|word| combine(self.words[word], other.words[word])),
+            members: PhantomData,
+        }
+    }
+
+    /// The members, in order.
     pub fn iter(self) -> impl Iterator<Item = T> {
-        T::ALL
-            .iter()
-            .copied()
-            .filter(move |&member| self.contains(member))
+        (0..WORDS * WORD_BITS)
+            .filter(move |&index| self.has_index(index))
+            .map(T::from_index)
     }
 }
 

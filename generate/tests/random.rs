@@ -1,5 +1,7 @@
 //! Whatever features are allowed, a random case uses no others, and has the right expectation.
 
+use tam_frontend::language::Language;
+use tam_generate::course::Course;
 use tam_generate::{Case, Choices, Expectation, Feature, Member, Set, random};
 use tam_machine::WordSize;
 
@@ -20,15 +22,16 @@ fn some_features(choices: &mut Choices<'_>) -> Set<Feature> {
 fn a_case_is_what_our_compiler_and_a_fresh_reading_make_of_its_text() {
     let word = WordSize::Bits16;
     let settings = tam_generate::Settings::new(word, MAX_PHRASES);
+    let course = Course::new(Language::standard(), word);
     for number in 0..1500 {
         let allowed = some_features(&mut Choices::seeded(0, number));
-        let case = random::case(SEED, number, allowed, word);
+        let case = random::case(&course, SEED, number, allowed);
         let source = &case.source;
 
         let fresh = Case::new(source.clone(), case.input.clone(), settings).unwrap();
         assert_eq!(fresh.expectation, case.expectation, "{source}");
         assert!(source.is_ascii(), "{source}");
-        assert!(fresh.constructs.features().is_subset(allowed), "{source}");
+        assert!(fresh.features().is_subset(allowed), "{source}");
         assert_eq!(case.twin.is_none(), case.is_right(), "{source}");
         if let Some(twin) = case.twin {
             // The twin is never run, so it need not be defined.

@@ -233,12 +233,19 @@ impl Image {
     /// The Triangle that an instruction was made from, if that is short. For a load, this is the
     /// name of its variable.
     pub fn phrase(&self, at: CodeAddress) -> Option<&str> {
-        if self.kind != Kind::Triangle {
+        if self.kind != Kind::Triangle || self.debug().rule_at(at).is_some() {
             return None;
         }
         let (source, span) = self.source_span(at)?;
         let phrase = span.of(&source.text);
         (phrase.len() <= MAX_PHRASE_BYTES && !phrase.contains('\n')).then_some(phrase)
+    }
+
+    /// Such as ", in `for`" for an instruction that a course's construct has made for itself. For
+    /// any other this is empty.
+    pub fn in_construct(&self, at: CodeAddress) -> String {
+        let name = self.debug().rule_at(at);
+        name.map_or(String::new(), |name| format!(", in `{name}`"))
     }
 
     /// Such as `line 3`, or `address 17` if the instruction has no line.
@@ -301,7 +308,8 @@ impl Image {
                 }
                 _ => String::new(),
             };
-            let _ = writeln!(text, "  at address {at}{label}: {instruction}");
+            let construct = self.in_construct(at);
+            let _ = writeln!(text, "  at address {at}{label}{construct}: {instruction}");
         }
         text
     }

@@ -25,15 +25,18 @@ use clap::{Arg, ArgAction, ArgMatches, Command};
 use tam_classroom::failure::{Failure, Result};
 use tam_classroom::host::files;
 use tam_classroom::suite::reports::score::Weights;
+use tam_frontend::language::shipped;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
+
+use super::language_option::NoLanguage;
 
 /// The keys of the two tables that are not options.
 const SUBMISSIONS: &str = "submissions";
 const WEIGHTS: &str = "weights";
 /// The options whose value is a path. In the file, such a path starts from the file's folder.
-const PATH_OPTIONS: [&str; 7] = [
-    "feedback", "moodle", "csv", "html", "junit", "keep", "input",
+const PATH_OPTIONS: [&str; 8] = [
+    "feedback", "moodle", "csv", "html", "junit", "keep", "input", "language",
 ];
 /// The options that only some of the commands have. The others ignore them in the file, so that one
 /// file can serve every command.
@@ -53,7 +56,7 @@ const UNSHARED_OPTIONS: [&str; 13] = [
     "without",
 ];
 /// The keys that apply to the whole class, and that a submission's own table may not have.
-const CLASS_WIDE_KEYS: [&str; 11] = [
+const CLASS_WIDE_KEYS: [&str; 12] = [
     WEIGHTS,
     "moodle",
     "feedback",
@@ -65,6 +68,7 @@ const CLASS_WIDE_KEYS: [&str; 11] = [
     "filter",
     "extension",
     "reference",
+    "language",
 ];
 
 /// Some options, as the words of a command line, by their long names.
@@ -302,7 +306,7 @@ impl<'a> Reader<'a> {
             // Each option is parsed by itself first, so that an error can name its line.
             let alone = words.iter().chain(self.operands);
             if let Err(error) = self.command.clone().try_get_matches_from(alone) {
-                return Err(fail(first_line(&error)));
+                return Err(NoLanguage::behind(&error).unwrap_or_else(|| fail(first_line(&error))));
             }
             layer.insert(name, words);
         }
@@ -331,7 +335,7 @@ impl<'a> Reader<'a> {
             // For any option, `false` takes back what a weaker layer has set.
             DeValue::Boolean(false) => Vec::new(),
             _ if is_flag(arg) => return Err(format!("`{name}` is true or false")),
-            DeValue::String(path) if PATH_OPTIONS.contains(&name) && path != "-" => {
+            DeValue::String(path) if is_path(name, path) => {
                 vec![option_word(name, folder_of(self.path).join(&**path))]
             }
             DeValue::String(text) => vec![option_word(name, &**text)],
@@ -347,6 +351,12 @@ impl<'a> Reader<'a> {
             _ => return Err(format!("`{name}` takes a string or a number")),
         })
     }
+}
+
+/// Whether an option's value is a path, and not standard input or the names of shipped languages.
+fn is_path(option: &str, value: &str) -> bool {
+    let is_shipped = option == "language" && shipped::including(value).is_some();
+    PATH_OPTIONS.contains(&option) && value != "-" && !is_shipped
 }
 
 /// The value of a weight, if it is a finite number that is not negative.

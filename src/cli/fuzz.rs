@@ -35,6 +35,7 @@ It tries a basic program for each construct and rule, and then random ones. Each
 Examples:
   tam fuzz --compiler 'java -cp bin Triangle.Compiler {src}' --reuse-jvm
   tam fuzz --compiler 'mycc {src} -o {obj}' --without records,routine-parameters --keep findings
+  tam fuzz --compiler 'mycc {src} -o {obj}' --language repeat,for
   tam fuzz --compiler 'mycc {src} -o {obj}' --count 10000 --seed 2 --fail-fast",
     mut_arg("jobs", |arg| arg.help("Programs to try at a time [default: one for each core]")),
     mut_arg("filter", |arg| arg.help("Try only the programs whose names contain this")),
@@ -64,7 +65,7 @@ Examples:
   tam reduce big.tri --compiler 'mycc {src} -o {obj}' -o small.tri
   tam reduce big.rat --compiler './mine {src}' --reference './model {src}'",
     mut_arg("jobs", |arg| arg.help("Programs to try at a time [default: one for each core]")),
-    mut_arg("reference", |arg| arg.help("A trusted compiler, for a language other than standard Triangle")),
+    mut_arg("reference", |arg| arg.help("A trusted compiler, for a language that `--language` cannot describe")),
     mut_arg("csv", hidden), mut_arg("extension", hidden), mut_arg("filter", hidden), mut_arg("keep", hidden), mut_arg("optimize", hidden),
 )]
 pub struct ReduceArgs {
@@ -173,7 +174,9 @@ pub fn fuzz(args: FuzzArgs, matches: &ArgMatches) -> Result<Exit> {
         fail_fast: args.fail_fast,
         ..shared.rules()
     };
-    let plan = args.generating.plan(args.count, rules.loading.word);
+    let plan = args
+        .generating
+        .plan(args.count, rules.loading.word, rules.language())?;
     if let Some(folder) = &shared.keep {
         cases::prepare_to_keep(folder)?;
     }

@@ -10,8 +10,9 @@ use tam_classroom::host::{files, signals};
 use tam_classroom::suite::in_parallel;
 use tam_inspect::show::counted;
 
+use super::language_option::LanguageOption;
 use super::options::{Generating, choice, word_name};
-use super::terminal::{print, progress};
+use super::terminal::{print, print_message, progress};
 use crate::WordSize;
 
 #[derive(clap::Args)]
@@ -30,6 +31,8 @@ pub struct Args {
     count: u32,
     #[command(flatten)]
     generating: Generating,
+    #[command(flatten)]
+    language: LanguageOption,
     /// Bits in an arithmetic result, which set `maxint`
     #[arg(long, value_name = "BITS", default_value = "16", value_parser = choice([WordSize::Bits16, WordSize::Bits32], word_name))]
     word: WordSize,
@@ -39,7 +42,9 @@ pub struct Args {
 }
 
 pub fn generate(args: &Args) -> Result<Exit> {
-    let plan = args.generating.plan(args.count, args.word);
+    let plan = args
+        .generating
+        .plan(args.count, args.word, args.language.get())?;
     let folder = &args.folder;
     let mut entries = cases::make_folder(folder)?;
     if entries.next().is_some() {
@@ -50,6 +55,9 @@ pub fn generate(args: &Args) -> Result<Exit> {
         ));
     }
     signals::catch();
+    for note in plan.course.notes() {
+        print_message(format!("note: {note}"));
+    }
 
     let basics = plan.allowed_basics();
     let bar = progress(basics.len() + args.count as usize);

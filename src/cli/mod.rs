@@ -13,6 +13,8 @@ mod disasm;
 mod fuzz;
 mod generate;
 mod jit_options;
+mod language;
+mod language_option;
 mod mark;
 mod options;
 mod routine_choice;
@@ -33,6 +35,7 @@ use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 use tam_classroom::failure::{Exit, Result};
 use tam_classroom::host::{files, signals};
 
+use language_option::NoLanguage;
 use terminal::{print, print_message, report_failure};
 
 /// A fast, exact engine for the Triangle Abstract Machine
@@ -84,6 +87,8 @@ enum Command {
     Reduce(fuzz::ReduceArgs),
     /// Write a suite of basic and random programs, with their expectations
     Generate(generate::Args),
+    /// Check the file that describes a course's own language, or start one
+    Language(language::Args),
     /// Time the engines side by side
     Bench(bench::Args),
     /// Show the steps, calls and stack of a run
@@ -104,6 +109,9 @@ enum Command {
 /// option that was typed from one that has its default value.
 fn parse() -> (Command, ArgMatches) {
     try_parse().unwrap_or_else(|mut error| {
+        if let Some(failure) = NoLanguage::behind(&error) {
+            std::process::exit(report_failure(failure) as i32);
+        }
         suggest_run(&mut error);
         exit_with(&error)
     })
@@ -181,6 +189,7 @@ pub fn main() -> ExitCode {
         Command::Fuzz(args) => fuzz::fuzz(args, &matches),
         Command::Reduce(args) => fuzz::reduce(args, &matches),
         Command::Generate(args) => generate::generate(&args),
+        Command::Language(args) => language::language(&args),
         Command::Bench(args) => bench::bench(&args, &matches),
         Command::Trace(args) => trace::trace(&args),
         Command::Completions { shell } => completions(shell),

@@ -1,18 +1,24 @@
 //! The groups of options that several commands share, and the parsers of their values.
 
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::builder::{PossibleValue, PossibleValuesParser, StringValueParser, TypedValueParser};
+use clap::{Arg, Command};
 use tam_classroom::failure::{Failure, Result};
 use tam_classroom::fuzz::plan::Plan;
 use tam_classroom::host::files;
 use tam_engine::internal::{ProgramInternals, engine_name};
-use tam_frontend::{Kind, PROTOCOLS, protocol_name};
-use tam_generate::{Feature, Member, Set};
+use tam_frontend::language::Language;
+use tam_frontend::{Kind, PROTOCOLS, in_language, protocol_name};
+use tam_generate::course::Course;
+use tam_generate::{Feature, Set};
 use tam_machine::MAX_WORDS;
 use tam_machine::object::ObjectFormat;
 
+use super::language_option::LanguageOption;
 use super::terminal::print_message;
 use crate::{Engine, Format, LoadError, LoadOptions, Program, Protocol, RunOptions, WordSize};
 
@@ -33,6 +39,8 @@ pub struct Loading {
     /// How the code of a Triangle program calls its routines [default: static-links]
     #[arg(long, value_name = "NAME", value_parser = choice(PROTOCOLS, protocol_name))]
     pub protocol: Option<Protocol>,
+    #[command(flatten)]
+    pub language: LanguageOption,
 }
 
 // The machine, and the limits of a run.
@@ -65,7 +73,7 @@ pub struct Running {
 
 impl Loading {
     pub fn options(&self) -> LoadOptions {
-        let mut options = LoadOptions::default();
+        let mut options = in_language(LoadOptions::default(), self.language.get());
         options.format = self.format;
         options.word = self.word;
         options.optimize = self.optimize;
@@ -97,6 +105,7 @@ impl Loading {
 
     /// Reads and loads a program.
     pub fn load_quietly(&self, path: &Path) -> Result<Program> {
+        self.language.protect()?;
         let bytes = files::read_program(path)?;
         Ok(self.load_bytes(path, &bytes)?)
     }
@@ -126,6 +135,7 @@ impl Loading {
         if let Some(protocol) = self.protocol {
             arguments.push(format!("--protocol={}", protocol_name(protocol)));
         }
+        arguments.extend(self.language.argument());
         arguments
     }
 }
@@ -204,7 +214,7 @@ pub fn choice<T: Copy + Send + Sync + 'static>(
 }
 
 /// Leaves out of a command's help a shared option that the command has no use for.
-pub fn hidden(arg: clap::Arg) -> clap::Arg {
+pub fn hidden(arg: Arg) -> Arg {
     arg.hide(true)
 }
 
@@ -215,20 +225,63 @@ pub struct Generating {
     #[arg(long, value_name = "N", default_value_t = 1)]
     seed: u64,
     /// Leave out the programs that use this feature; may be a list, and be repeated
-    #[arg(long, value_name = "FEATURE", value_delimiter = ',', value_parser = choice(Feature::ALL[1..].iter().copied(), Feature::name))]
-    without: Vec<Feature>,
+    #[arg(long, value_name = "FEATURE", value_delimiter = ',', value_parser = FeatureName)]
+    without: Vec<String>,
+}
+
+/// Takes any name, since the features depend on `--language`, and offers the standard ones to
+/// `--help` and to the shell.
+#[derive(Clone)]
+struct FeatureName;
+
+impl TypedValueParser for FeatureName {
+    type Value = String;
+
+    fn parse_ref(
+        &self,
+        command: &Command,
+        arg: Option<&Arg>,
+        value: &OsStr,
+    ) -> clap::error::Result<String> {
+        StringValueParser::new().parse_ref(command, arg, value)
+    }
+
+    fn possible_values(&self) -> Option<Box<dyn Iterator<Item = PossibleValue> + '_>> {
+        let language = Language::standard();
+        let names = optional_features(language).map(|feature| feature.name(language));
+        Some(Box::new(names.map(PossibleValue::new)))
+    }
+}
+
+/// The features that `--without` may name. Every program needs output.
+fn optional_features(language: &Language) -> impl Iterator<Item = Feature> + use<> {
+    Feature::all_of(language)
+        .iter()
+        .filter(|&feature| feature != Feature::Output)
 }
 
 impl Generating {
     /// The plan for the basic programs and `count` random ones.
-    pub fn plan(&self, count: u32, word: WordSize) -> Plan {
-        let left_out = self.without.iter().copied().collect();
-        Plan {
+    pub fn plan(&self, count: u32, word: WordSize, language: &'static Language) -> Result<Plan> {
+        let named = |name: &String| {
+            let found = optional_features(language).find(|feature| feature.name(language) == name);
+            found.ok_or_else(|| {
+                let names: Vec<_> = optional_features(language)
+                    .map(|each| each.name(language))
+                    .collect();
+                Failure::usage(format!(
+                    "`--without` names no feature `{name}`; the features are {}",
+                    names.join(", ")
+                ))
+            })
+        };
+        let left_out: Set<Feature> = self.without.iter().map(named).collect::<Result<_>>()?;
+        Ok(Plan {
+            course: Arc::new(Course::new(language, word)),
             seed: self.seed,
             count,
-            features: Set::all().difference(left_out),
-            word,
-        }
+            features: Feature::all_of(language).difference(left_out),
+        })
     }
 }
 

@@ -179,6 +179,7 @@ impl Args {
 
     fn load(&self) -> Result<Program> {
         let path = self.path();
+        self.loading.language.protect()?;
         let bytes = files::read_program(&path).map_err(|failure| self.unreadable(failure))?;
         let program = self
             .loading

@@ -150,7 +150,7 @@ impl Shared {
         if let Some(config) = &self.config {
             files::protect(config)?;
         }
-        Ok(())
+        self.loading.language.protect()
     }
 
     /// Finds the cases under some paths, and prints any notes about them. The outputs must have

@@ -102,6 +102,7 @@ impl BuildArgs {
 
     fn protect_input_from(&self, output: &Path) -> Result<()> {
         files::reserve([&Some(output.to_path_buf())])?;
+        self.loading.language.protect()?;
         files::protect(&self.file)
     }
 }

@@ -1,7 +1,9 @@
 //! Triangle under each call protocol. The evaluator of the syntax tree gives the right output.
 
 use rayon::prelude::*;
+use tam_frontend::language::Language;
 use tam_frontend::{PROTOCOLS, Protocol};
+use tam_generate::course::Course;
 use tam_generate::{Expectation, random};
 use tam_machine::{Config, Op, Status, WordSize};
 
@@ -20,11 +22,14 @@ fn trial(protocol: Protocol, source: &str, config: Config, input: &str) -> Trial
 }
 
 fn check_generated_programs(count: u64) {
+    let words = [WordSize::Bits16, WordSize::Bits32];
+    let courses = words.map(|word| Course::new(Language::standard(), word));
     (0..count).into_par_iter().for_each(|number| {
-        let word = [WordSize::Bits16, WordSize::Bits32][number as usize % 2];
+        let word = words[number as usize % 2];
+        let course = &courses[number as usize % 2];
         // Every protocol that accepts a program gets it, whichever one it was written for.
         let written_for = BY_JUMPS[number as usize / 2 % 2];
-        let case = random::case(5, number, features_for(written_for), word);
+        let case = random::case(course, 5, number, features_for(written_for));
         for protocol in PROTOCOLS {
             let compiled = compile_for(protocol, &case.source, word, number % 3 == 0);
             let (Ok(code), Expectation::Prints(output)) = (&compiled, &case.expectation) else {

@@ -4,7 +4,7 @@
 use serde_json::{Value, json};
 use tam_frontend::debug::{DebugInfo, Home, Name};
 use tam_frontend::triangle::syntax::{self, Node};
-use tam_frontend::{Format, Kind, LoadOptions, Loaded, Severity, Span};
+use tam_frontend::{Format, Kind, LoadOptions, Loaded, Severity, Span, language_of};
 use tam_inspect::Image;
 use tam_inspect::trace::page::{MAX_LISTING, Names};
 
@@ -56,7 +56,7 @@ pub fn analyse(file_name: &str, text: &str, options: LoadOptions) -> Value {
 
     analysis["tokens"] = tokens(text, loaded.kind, &offsets);
     let root = match loaded.kind {
-        Some(Kind::Triangle) => syntax::parse_within(text, MAX_TREE_DEPTH),
+        Some(Kind::Triangle) => syntax::parse_within(text, language_of(options), MAX_TREE_DEPTH),
         _ => None,
     };
     analysis["tree"] = root.map_or(Value::Null, |root| tree(&root, &offsets));

@@ -12,8 +12,10 @@
 //! failure.
 
 use rayon::prelude::*;
+use tam_frontend::language::Language;
 use tam_generate::Feature;
 
+use super::dialect;
 use super::examiner::Examiner;
 use super::fault::{Failing, Kind, Outcome};
 use super::features::{FeatureResult, State};
@@ -36,8 +38,8 @@ const MAX_FINDINGS: usize = 40;
 const MAX_HANGS: usize = 10;
 
 /// What a campaign has found.
-#[derive(Default)]
 pub struct Results {
+    pub language: &'static Language,
     pub seed: u64,
     /// How many programs were tried.
     pub programs: usize,
@@ -94,13 +96,19 @@ impl Campaign {
         let mut basics = plan.allowed_basics();
         basics.retain(|basic| matches_filters(filters, &basic.program.origin.name));
         let campaign = Campaign {
+            results: Results {
+                language: plan.language(),
+                seed: plan.seed,
+                programs: 0,
+                failed: 0,
+                features: Vec::new(),
+                findings: Vec::new(),
+                problems: Vec::new(),
+                notes: plan.course.notes(),
+            },
             plan,
             basics,
             filters: filters.into(),
-            results: Results {
-                seed: plan.seed,
-                ..Results::default()
-            },
             repeats: 0,
             hangs: 0,
             crashes_over_rejections: 0,
@@ -148,6 +156,10 @@ impl Campaign {
         if self.crashes_over_rejections > 0 {
             results.notes.push(THROWS_ERRORS.into());
         }
+        if signals::check().is_ok() {
+            let advice = dialect::advice(examiner, &results.features, &results.findings);
+            results.notes.extend(advice);
+        }
         let findings = results.findings.iter();
         let at_fault: Vec<_> = findings
             .filter_map(|finding| finding.case.feature_at_fault())
@@ -164,7 +176,7 @@ impl Campaign {
             return Ok(());
         }
         let basics = std::mem::take(&mut self.basics);
-        for group in basics.chunk_by(|one, next| one.tested_feature() == next.tested_feature()) {
+        for group in basics.chunk_by(|one, next| one.feature == next.feature) {
             if self.must_stop(examiner) {
                 return Ok(());
             }
@@ -238,9 +250,7 @@ impl Campaign {
 
     /// Tries the basic programs of one feature, and decides whether the feature works.
     fn try_feature(&mut self, examiner: &Examiner<'_>, basics: &[Basic]) -> Result<()> {
-        let Some(feature) = basics[0].tested_feature() else {
-            return Ok(());
-        };
+        let feature = basics[0].feature;
         let possible: Vec<_> = basics
             .iter()
             .filter(|basic| basic.features.is_subset(self.plan.features))
@@ -285,7 +295,7 @@ impl Campaign {
     }
 
     fn try_random(&mut self, examiner: &Examiner<'_>, numbers: Vec<u32>) -> Result<()> {
-        let plan = self.plan;
+        let plan = &self.plan;
         let programs = numbers
             .into_par_iter()
             .map(|number| plan.random(number))
@@ -343,8 +353,7 @@ impl Campaign {
         let case = failing.case.clone();
         let summary = failing.fault.summary();
         // A program with a syntax error is tiny already, and its comment tells the rule.
-        let is_syntax_error = !case.is_right() && case.rule().is_none();
-        let smallest = if is_syntax_error {
+        let smallest = if case.is_syntax_error() {
             failing
         } else {
             reduce(examiner, failing)?

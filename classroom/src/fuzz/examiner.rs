@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use tam_engine::{Format, LoadOptions, Program, RunOptions};
+use tam_engine::{Format, LoadError, Program, RunOptions};
 use tam_generate::{Case, Expectation, Grouping, Member, Set};
 use tam_inspect::show::counted;
 
@@ -166,7 +166,7 @@ impl<'a> Examiner<'a> {
             _ => None,
         };
         let gist = match &first_error {
-            Some(error) => Gist::new(error, prepared.crash_place(), &case.source),
+            Some(error) => Gist::new(error, prepared.crash_place(), &case.source, case.language),
             None => Gist::default(),
         };
         Ok(Some(Fault {
@@ -206,7 +206,7 @@ impl<'a> Examiner<'a> {
     }
 
     /// Whether the compiler accepts a legal source. It gets a second chance, as for any failure.
-    fn accepts(&self, source: &str) -> Result<bool> {
+    pub(crate) fn accepts(&self, source: &str) -> Result<bool> {
         let objection = || self.compiler.objection(self.file_name, source);
         if objection()?.is_none() {
             return Ok(true);
@@ -303,12 +303,16 @@ impl<'a> Examiner<'a> {
         Ok(clue::find(right_code.as_ref(), object, task, leniency))
     }
 
+    /// What our own compiler makes of a source.
+    pub(crate) fn own_code(&self, source: &str) -> std::result::Result<Program, LoadError> {
+        let mut loading = self.rules.reference_loading();
+        loading.format = Some(Format::Triangle);
+        Program::load(self.file_name, source.as_bytes(), loading)
+    }
+
     /// The code from our own compiler, or else from the reference.
     fn right_code(&self, case: &Case) -> Result<Option<Program>> {
-        let mut loading = LoadOptions::default();
-        loading.word = self.rules.loading.word;
-        loading.format = Some(Format::Triangle);
-        if let Ok(own) = Program::load(self.file_name, case.source.as_bytes(), loading) {
+        if let Ok(own) = self.own_code(&case.source) {
             return Ok(Some(own));
         }
         let Some(reference) = &self.reference else {

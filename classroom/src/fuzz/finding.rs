@@ -33,7 +33,9 @@ pub struct Finding {
 /// A program's constructs, without those that only serve to show its result.
 fn essentials(case: &Case) -> Set<Construct> {
     let printing = [Construct::PutInt, Construct::PutEol].into_iter().collect();
-    case.constructs.difference(printing)
+    case.constructs
+        .without_spellings(case.language)
+        .difference(printing)
 }
 
 /// Whether the constructs of one reduced program lie within those of another, or nearly so.

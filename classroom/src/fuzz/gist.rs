@@ -9,7 +9,7 @@
 //! ERROR: "while" cannot start a command    is unlike     ERROR: "" cannot start a command
 //! ```
 
-use tam_frontend::triangle::lex::RESERVED;
+use tam_frontend::language::Language;
 use tam_machine::hash::HashSet;
 
 const QUOTES: [char; 3] = ['"', '`', '\''];
@@ -32,7 +32,7 @@ fn words(text: &str) -> impl Iterator<Item = &str> {
 }
 
 impl Gist {
-    pub fn new(error: &str, place: Option<&str>, source: &str) -> Gist {
+    pub fn new(error: &str, place: Option<&str>, source: &str, language: &Language) -> Gist {
         let mut tokens = Vec::new();
         for (index, part) in error.split(QUOTES).enumerate() {
             tokens.extend(words(part).map(String::from));
@@ -42,7 +42,7 @@ impl Gist {
             }
         }
         let is_name =
-            |word: &&str| !RESERVED.contains(word) && tokens.iter().any(|each| each == word);
+            |word: &&str| !language.is_reserved(word) && tokens.iter().any(|each| each == word);
         Gist {
             names: words(source).filter(is_name).map(String::from).collect(),
             tokens,

@@ -11,6 +11,7 @@
 
 pub mod campaign;
 pub mod cases;
+mod dialect;
 pub mod examiner;
 mod fault;
 mod features;

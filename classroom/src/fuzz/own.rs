@@ -1,9 +1,10 @@
 //! `tam reduce`: reduces a program that the user has brought.
 //!
-//! Someone must say what each smaller program ought to do. For standard Triangle that is our own
-//! evaluator. For a course's own language it is the compiler of `--reference`.
+//! Someone must say what each smaller program ought to do. For standard Triangle, and for the
+//! language of `--language`, that is our own evaluator. For any other it is the compiler of
+//! `--reference`.
 
-use tam_engine::{Format, LoadOptions, Program, Status};
+use tam_engine::Status;
 use tam_frontend::{Diagnostic, Source};
 use tam_generate::reduce::Texts;
 use tam_generate::{Case, Expectation, Set, Unfit};
@@ -26,7 +27,7 @@ const MAX_STEPS: u64 = 200_000_000;
 /// Our evaluator gives up on the user's program after this many phrases.
 const MAX_PHRASES: u64 = 4 * MAX_STEPS;
 const USE_A_REFERENCE: &str = "if your course extends the language, \
-    `--reference` names a compiler that can say what is right";
+    `--language` describes its constructs, and `--reference` names a compiler that can say what is right";
 const UNCONFIRMED: &str = "the fault does not come every time that the compiler is started";
 
 /// Reduces a source and its input. Returns `None` if the compiler gets the program right.
@@ -35,9 +36,9 @@ pub fn reduce(examiner: &Examiner<'_>, texts: Texts) -> Result<Option<Finding>> 
     let evaluated = evaluate(examiner, &texts)?;
     signals::check()?;
     let smallest = match (evaluated, &examiner.reference) {
-        (Ok(case), _) if is_ours_to_judge(examiner, &case)? => reduce_standard(examiner, case)?,
+        (Ok(case), _) if is_ours_to_judge(examiner, &case)? => reduce_by_evaluator(examiner, case)?,
         (_, Some(reference)) => reduce_with_reference(examiner, reference, &texts)?,
-        (Ok(_), None) => return Err(not_standard(examiner, source)),
+        (Ok(_), None) => return Err(in_unknown_language(examiner, source)),
         (Err(unfit), None) => return Err(no_one_result(examiner, source, unfit)),
     };
     let Some(smallest) = smallest else {
@@ -49,7 +50,7 @@ pub fn reduce(examiner: &Examiner<'_>, texts: Texts) -> Result<Option<Finding>> 
     }
 }
 
-/// Works out what a program in standard Triangle must do. Fails if a long run does not end well on
+/// Works out what a program in a language that we know must do. Fails if a long run does not end well on
 /// the machine, unless there is a reference to ask.
 fn evaluate(examiner: &Examiner<'_>, texts: &Texts) -> Result<std::result::Result<Case, Unfit>> {
     let rules = examiner.rules;
@@ -60,10 +61,7 @@ fn evaluate(examiner: &Examiner<'_>, texts: &Texts) -> Result<std::result::Resul
         return Ok(quick);
     }
 
-    let mut loading = LoadOptions::default();
-    loading.word = rules.loading.word;
-    loading.format = Some(Format::Triangle);
-    let program = Program::load(examiner.file_name, source.as_bytes(), loading)?;
+    let program = examiner.own_code(source)?;
     let mut options = rules.limits(None);
     options.max_steps = Some(MAX_STEPS);
     let run = observe::run(false, &program, input, &options)?;
@@ -93,7 +91,7 @@ fn failing(examiner: &Examiner<'_>, case: Case) -> Result<Option<Failing>> {
     }
 }
 
-fn reduce_standard(examiner: &Examiner<'_>, case: Case) -> Result<Option<Failing>> {
+fn reduce_by_evaluator(examiner: &Examiner<'_>, case: Case) -> Result<Option<Failing>> {
     // A compiler that rejects everything would seem right about a wrong program.
     if let Some(defect) = examiner.defect()? {
         return Err(Failure::usage(defect));
@@ -144,19 +142,17 @@ fn reduce_with_reference(
 }
 
 /// The failure for a source that we cannot parse, when there is no reference to ask.
-fn not_standard(examiner: &Examiner<'_>, source: &str) -> Failure {
-    let loaded = Program::load(
-        examiner.file_name,
-        source.as_bytes(),
-        examiner.rules.loading,
-    );
-    let errors = match loaded {
+fn in_unknown_language(examiner: &Examiner<'_>, source: &str) -> Failure {
+    let errors = match examiner.own_code(source) {
         Ok(_) => String::new(),
         Err(errors) => format!("{errors}\n"),
     };
     Failure {
         exit: Exit::Rejected,
-        message: format!("{errors}tam: this is not standard Triangle; {USE_A_REFERENCE}"),
+        message: format!(
+            "{errors}tam: this is not {}; {USE_A_REFERENCE}",
+            examiner.rules.language_name()
+        ),
     }
 }
 
@@ -176,7 +172,7 @@ fn no_one_result(examiner: &Examiner<'_>, source: &str, Unfit { cause, span }: U
 /// Whether our own evaluator's expectation can be trusted. What is a syntax error to us may be an
 /// extension of the course's language.
 fn is_ours_to_judge(examiner: &Examiner<'_>, case: &Case) -> Result<bool> {
-    Ok((case.is_right() || case.rule().is_some()) && examiner.is_upheld(case)?)
+    Ok(!case.is_syntax_error() && examiner.is_upheld(case)?)
 }
 
 /// Finds a program's expectation by compiling it with the reference, and running the code.
@@ -205,6 +201,7 @@ impl ReferenceOracle<'_> {
                 .compile_text(self.examiner.file_name, source, Launch::Fresh)?;
         let known = |expectation, phrases| {
             Answer::Known(Case {
+                language: rules.language(),
                 source: source.clone(),
                 input: input.clone(),
                 expectation,

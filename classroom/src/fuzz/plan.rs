@@ -1,17 +1,20 @@
 //! The programs of one seed, with their names.
 
-use tam_engine::WordSize;
-use tam_generate::{Case, Feature, Set, basics, random};
+use std::sync::Arc;
+
+use tam_frontend::language::Language;
+use tam_generate::course::Course;
+use tam_generate::{Case, Feature, Set, random};
 
 /// Everything that decides which programs are written.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Plan {
+    pub course: Arc<Course>,
     pub seed: u64,
     /// The number of random programs.
     pub count: u32,
     /// The features that the programs may use.
     pub features: Set<Feature>,
-    pub word: WordSize,
 }
 
 /// A generated program, and where it comes from.
@@ -23,16 +26,11 @@ pub struct Named {
 
 /// A small fixed program that tests one feature.
 pub struct Basic {
+    /// The feature that the program tests.
+    pub feature: Feature,
     /// All the features that the program uses.
     pub features: Set<Feature>,
     pub program: Named,
-}
-
-impl Basic {
-    /// The feature that the program tests, which is the last of those that it uses.
-    pub(crate) fn tested_feature(&self) -> Option<Feature> {
-        self.features.iter().last()
-    }
 }
 
 /// What it takes to write a program again.
@@ -45,23 +43,31 @@ pub struct Origin {
 }
 
 impl Plan {
+    pub fn language(&self) -> &'static Language {
+        self.course.language()
+    }
+
     /// The basic programs that use only the plan's features.
     pub fn allowed_basics(&self) -> Vec<Basic> {
         let mut allowed = Vec::new();
-        for basic in basics::all(self.word) {
+        for basic in self.course.basics() {
             let features = basic.features();
             if !features.is_subset(self.features) {
                 continue;
             }
             let origin = Origin {
-                name: format!("{}/{}", basic.feature.name(), basic.name),
+                name: format!("{}/{}", basic.feature.name(self.language()), basic.name),
                 plan: None,
             };
             let program = Named {
                 origin,
-                case: basic.case,
+                case: basic.case.clone(),
             };
-            allowed.push(Basic { features, program });
+            allowed.push(Basic {
+                feature: basic.feature,
+                features,
+                program,
+            });
         }
         allowed
     }
@@ -76,12 +82,12 @@ impl Plan {
             name: Plan::random_name(number),
             plan: Some(Plan {
                 count: number,
-                ..*self
+                ..self.clone()
             }),
         };
         Named {
             origin,
-            case: random::case(self.seed, number.into(), self.features, self.word),
+            case: random::case(&self.course, self.seed, number.into(), self.features),
         }
     }
 }
@@ -89,12 +95,15 @@ impl Plan {
 impl Origin {
     /// The options of `tam fuzz` that write the program again, as they would be typed.
     pub fn arguments(&self) -> Vec<String> {
-        let Some(plan) = self.plan else {
+        let Some(plan) = &self.plan else {
             return Vec::new();
         };
         let mut arguments = vec![format!("--seed {} --count {}", plan.seed, plan.count)];
-        let left_out = Set::all().difference(plan.features);
-        let names: Vec<_> = left_out.iter().map(Feature::name).collect();
+        let left_out = Feature::all_of(plan.language()).difference(plan.features);
+        let names: Vec<_> = left_out
+            .iter()
+            .map(|each| each.name(plan.language()))
+            .collect();
         if !names.is_empty() {
             arguments.push(format!("--without {}", names.join(",")));
         }

@@ -134,7 +134,7 @@ impl Judge<Texts> for Reduction<'_> {
     }
 }
 
-/// Reduces a program in standard Triangle, with our own evaluator as the oracle.
+/// Reduces a program in a language that we know, with our own evaluator as the oracle.
 pub fn reduce(examiner: &Examiner<'_>, original: Failing) -> Result<Failing> {
     // A candidate that runs much longer than the original has probably lost the exit of a loop.
     let settings = examiner.rules.evaluation(2 * original.case.phrases + 1000);

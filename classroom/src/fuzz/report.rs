@@ -4,6 +4,7 @@ use std::fmt::Write;
 use std::time::Duration;
 
 use serde_json::{Value, json};
+use tam_frontend::language::Language;
 use tam_generate::Expectation;
 use tam_inspect::output;
 use tam_inspect::show::{Colour, Palette, counted, grouped, harmless, indented, time};
@@ -149,12 +150,12 @@ fn long_output_diff(Finding { case, fault, .. }: &Finding) -> Option<String> {
 }
 
 /// Lists the features by how well they work.
-fn write_features(text: &mut String, results: &[FeatureResult]) {
+fn write_features(text: &mut String, results: &[FeatureResult], language: &Language) {
     for state in State::ALL {
         let entries: Vec<_> = results
             .iter()
             .filter(|result| result.state() == state)
-            .map(feature_entry)
+            .map(|result| feature_entry(result, language))
             .collect();
         if !entries.is_empty() {
             write_list(text, state.label(), &entries);
@@ -171,8 +172,8 @@ fn write_features(text: &mut String, results: &[FeatureResult]) {
     }
 }
 
-fn feature_entry(result: &FeatureResult) -> String {
-    let name = result.feature.name();
+fn feature_entry(result: &FeatureResult, language: &Language) -> String {
+    let name = result.feature.name(language);
     let FeatureResult {
         skipped,
         tried,
@@ -210,7 +211,11 @@ fn write_list(text: &mut String, label: &str, entries: &[String]) {
 fn write_finding(text: &mut String, number: usize, finding: &Finding, palette: Palette) {
     *text += &palette.paint(Colour::Red, format!("FINDING {number}"));
     if let Some(feature) = finding.feature {
-        let _ = write!(text, " `{}` does not work yet:", feature.name());
+        let _ = write!(
+            text,
+            " `{}` does not work yet:",
+            feature.name(finding.case.language)
+        );
     }
     let programs = counted(finding.programs, "program");
     let _ = writeln!(text, " {} ({programs})\n", finding.fault.headline());
@@ -226,13 +231,18 @@ pub fn text(results: &Results, elapsed: Duration, palette: Palette) -> String {
     for (number, finding) in (1..).zip(&results.findings) {
         write_finding(&mut text, number, finding, palette);
     }
-    write_features(&mut text, &results.features);
+    write_features(&mut text, &results.features, results.language);
     for problem in &results.problems {
         let label = palette.paint(Colour::Yellow, "PROBLEM");
         let _ = writeln!(text, "{label} {}", harmless(problem));
     }
     for note in &results.notes {
-        let _ = writeln!(text, "{} {note}", palette.paint(Colour::Cyan, "NOTE"));
+        let _ = writeln!(
+            text,
+            "{} {}",
+            palette.paint(Colour::Cyan, "NOTE"),
+            harmless(note)
+        );
     }
     let colour = if results.findings.is_empty() && results.problems.is_empty() {
         Colour::Green
@@ -283,7 +293,7 @@ pub fn finding_json(finding: &Finding) -> Value {
 pub fn json(results: &Results) -> Value {
     let features = results.features.iter().map(|each| {
         json!({
-            "feature": each.feature.name(),
+            "feature": each.feature.name(results.language),
             "state": each.state().json_name(),
             "programs": each.tried,
             "failed": each.failed,

@@ -144,6 +144,15 @@ impl Emitter {
         }
     }
 
+    /// Gives each instruction that refers to a negative code address the one that it stands for.
+    pub fn replace_negative_targets(&mut self, true_target: impl Fn(Word) -> CodeAddress) {
+        for instruction in &mut self.output.code {
+            if addresses_code(instruction) && instruction.d < 0 {
+                instruction.d = true_target(instruction.d).0;
+            }
+        }
+    }
+
     /// Appends a call of a primitive, or with `-O` something better that does the same.
     pub fn primitive(&mut self, primitive: Primitive, span: Span) {
         if self.optimize
@@ -250,13 +259,17 @@ impl Emitter {
         debug.spans.truncate(kept);
 
         for instruction in code {
-            let has_address = instruction.opcode().is_some_and(Op::has_address);
-            if has_address && instruction.register() == Some(Register::CB) {
+            if addresses_code(instruction) {
                 instruction.d = new_addresses[instruction.d as usize].0;
             }
         }
         debug.relocate(|at| new_addresses[at.index()]);
     }
+}
+
+fn addresses_code(instruction: &Instruction) -> bool {
+    let has_address = instruction.opcode().is_some_and(Op::has_address);
+    has_address && instruction.register() == Some(Register::CB)
 }
 
 /// Says of each instruction whether it stays. A `JUMP` goes if it skips no instruction that stays.

@@ -1,81 +1,54 @@
-//! Triangle's grammar, as a recursive-descent parser that builds the tree of `ast`.
+//! Triangle's grammar, as a recursive-descent parser that builds the tree of `ast`. This file has
+//! the commands and the expressions, and `declaration_grammar` the rest.
 //!
 //! Each method parses one kind of phrase, starting at the next token. A syntax error is passed up
 //! to the nearest sequence of commands or declarations, which resumes at its next item.
 //!
+//! In a course's language, each command, expression and declaration is first offered to the rules,
+//! in `uses`. The meaning of a use is parsed here too. Its fillings are single tokens, and it may
+//! have three declarations that a source may not.
+//!
 //! Every cycle of calls goes through [`Parser::nested`]. That bounds the depth of the tree, and so
 //! the native stack that is needed to build it and to walk it.
 
-use bumpalo::Bump;
 use smallvec::SmallVec;
-use tam_machine::headroom::has_headroom;
 
 use super::ast::{
-    Actual, Arm, Call, Command, Declaration, DeclarationKind, Expr, ExprKind, Formal, If, Let,
-    Named, Operation, Place, Routine, RoutineBody, Selector, Signature, TypeExpr,
+    Actual, Arm, Call, Command, Expr, ExprKind, If, Let, Named, Operation, Phrase, Place, Selector,
 };
-use super::lex::{DECLARATION_KEYWORDS, Kind};
-use super::parser::{Construct, MAX_TREE_DEPTH, Parsed, Parser};
-use crate::{Diagnostic, Diagnostics, Span};
-
-/// The native stack, in bytes, that one level of nesting may take in the parser or in a walk of
-/// its tree.
-const STACK_PER_LEVEL: usize = 4 << 10;
-/// Levels' worth of stack for the calls that are made however shallow the program is.
-const SPARE_LEVELS: usize = 32;
-/// More than the guard pages around a new stack.
-const GUARD_BYTES: usize = 256 << 10;
-/// The tree of a typical test case fits in this much of the arena, which grows for larger ones.
-const FIRST_ARENA_BYTES: usize = 32 << 10;
+use super::lex::Kind;
+use super::parser::{Construct, Parsed, Parser, Reading};
+use crate::Span;
+use crate::language::{Form, SyntaxRule};
 
 /// A list of nodes while it is parsed. Most are short, and need no allocation.
-type List<T> = SmallVec<[T; 2]>;
-
-/// Parses a program and calls `walk` on its tree, on a native stack that is deep enough for both.
-/// Returns `None` after a syntax error, or if there is no memory for that stack.
-pub fn with_tree<T>(
-    text: &str,
-    diagnostics: &mut Diagnostics,
-    walk: impl FnOnce(&Command<'_>, &mut Diagnostics) -> T,
-) -> Option<T> {
-    // Each level takes at least one byte of text, so a short program needs no new stack.
-    let max_depth = text.len().min(MAX_TREE_DEPTH);
-    let stack = (max_depth + SPARE_LEVELS) * STACK_PER_LEVEL;
-    // `stacker` would panic if it could not map the stack.
-    let needs_new_stack = stacker::remaining_stack().is_some_and(|left| left < stack);
-    if needs_new_stack && !has_headroom(stack + GUARD_BYTES) {
-        diagnostics.push(Diagnostic {
-            is_about_memory: true,
-            ..Diagnostic::error(None, "there is not enough memory to compile this program")
-        });
-        return None;
-    }
-    stacker::maybe_grow(stack, stack, || {
-        let arena = Bump::with_capacity(FIRST_ARENA_BYTES);
-        let program = Parser::new(text, &arena, diagnostics).program();
-        if diagnostics.has_errors() {
-            return None;
-        }
-        Some(walk(&program, diagnostics))
-    })
-}
+pub type List<T> = SmallVec<[T; 2]>;
 
 impl<'t> Parser<'_, 't> {
-    fn program(&mut self) -> Command<'t> {
+    pub fn program(&mut self) -> Parsed<Command<'t>> {
         // The token at the end of the file is the one whose text is empty.
-        Command::Block(self.commands("", "`;` or the end of the program"))
+        let commands = self.commands("", "`;` or the end of the program");
+        if self.reading == Reading::Standard {
+            return commands.map(Command::Block);
+        }
+        match commands {
+            Ok(commands) if self.token.kind == Kind::End => return Ok(Command::Block(commands)),
+            Ok(_) => _ = self.unexpected("the end of the program"),
+            Err(_) => {}
+        }
+        Err(self.give_up_at_farthest())
     }
 
-    fn keep<T>(&self, node: T) -> &'t T {
+    pub fn keep<T>(&self, node: T) -> &'t T {
         self.arena.alloc(node)
     }
 
-    fn keep_all<T>(&self, nodes: List<T>) -> &'t [T] {
+    pub fn keep_all<T>(&self, nodes: List<T>) -> &'t [T] {
         self.arena.alloc_slice_fill_iter(nodes)
     }
 
     /// Parses one or more items with commas between them, and the token `close` after them.
-    fn list<T>(
+    pub fn list<T>(
         &mut self,
         close: &str,
         mut item: impl FnMut(&mut Self) -> Parsed<T>,
@@ -93,7 +66,7 @@ impl<'t> Parser<'_, 't> {
     }
 
     /// Parses a list in parentheses, which may be empty.
-    fn parenthesised_list<T>(&mut self, item: fn(&mut Self) -> Parsed<T>) -> Parsed<&'t [T]> {
+    pub fn parenthesised_list<T>(&mut self, item: fn(&mut Self) -> Parsed<T>) -> Parsed<&'t [T]> {
         self.expect("(")?;
         self.nested(Construct::Arguments, |parser| {
             if parser.eat(")") {
@@ -106,12 +79,15 @@ impl<'t> Parser<'_, 't> {
 
     /// Parses items with semicolons between them, and stops before the token `close`. An item that
     /// has an error is skipped. `expected` says what may follow an item, for the error message.
-    fn sequence(
+    pub fn sequence(
         &mut self,
         close: &str,
         expected: &str,
         mut item: impl FnMut(&mut Self) -> Parsed<()>,
-    ) {
+    ) -> Parsed<()> {
+        if self.reading != Reading::Standard {
+            return self.longest_sequence(item);
+        }
         loop {
             if item(self).is_err() {
                 self.recover(close);
@@ -120,13 +96,30 @@ impl<'t> Parser<'_, 't> {
                 self.recover(close);
             }
             if self.has_given_up() || !self.eat(";") {
-                return;
+                return Ok(());
             }
         }
     }
 
+    /// Parses as many items as there are, with semicolons between them. A semicolon that no item
+    /// follows is left for the rule around the sequence.
+    fn longest_sequence(&mut self, mut item: impl FnMut(&mut Self) -> Parsed<()>) -> Parsed<()> {
+        item(self)?;
+        while self.token.text == ";" {
+            let next = self.optional(|parser| {
+                parser.advance();
+                item(parser)
+            })?;
+            if next.is_none() {
+                return Ok(());
+            }
+        }
+        self.unexpected("`;`");
+        Ok(())
+    }
+
     /// Parses a name, the token `mark`, and what the name is given.
-    fn named<T>(&mut self, mark: &str, item: fn(&mut Self) -> Parsed<T>) -> Parsed<Named<T>> {
+    pub fn named<T>(&mut self, mark: &str, item: fn(&mut Self) -> Parsed<T>) -> Parsed<Named<T>> {
         let name = self.name()?;
         self.expect(mark)?;
         let item = item(self)?;
@@ -134,7 +127,7 @@ impl<'t> Parser<'_, 't> {
     }
 
     /// Parses a [sequence](Self::sequence) of commands, and keeps those that are not empty.
-    fn commands(&mut self, close: &str, expected: &str) -> &'t [Command<'t>] {
+    fn commands(&mut self, close: &str, expected: &str) -> Parsed<&'t [Command<'t>]> {
         let mut commands = List::new();
         self.sequence(close, expected, |parser| {
             match parser.command()? {
@@ -142,35 +135,71 @@ impl<'t> Parser<'_, 't> {
                 command => commands.push(command),
             }
             Ok(())
-        });
-        self.keep_all(commands)
+        })?;
+        Ok(self.keep_all(commands))
+    }
+
+    /// Parses the commands that fill a hole, or that make up a meaning.
+    pub fn commands_as_one(&mut self) -> Parsed<Command<'t>> {
+        Ok(match self.commands("", "")? {
+            [command] => *command,
+            commands => Command::Block(commands),
+        })
     }
 
     /// Parses a single command. If no command starts here, this is the empty command.
-    fn command(&mut self) -> Parsed<Command<'t>> {
+    pub fn command(&mut self) -> Parsed<Command<'t>> {
+        match self.reading {
+            Reading::Course => self.course_command(),
+            Reading::Standard | Reading::Meaning => self.standard_command(),
+        }
+    }
+
+    pub fn standard_command(&mut self) -> Parsed<Command<'t>> {
         let first = self.token;
         self.latest_command = first.text;
-        let command = match first.text {
-            "begin" => self.nested(Construct::Begin, Self::block)?,
-            "let" => {
+        let command = match (first.kind, first.text) {
+            (Kind::Name, _) => self.call_or_assignment()?,
+            (Kind::Filling(_), _) => self.command_with_filling()?,
+            (_, "begin") if self.allows(Form::Begin) => {
+                self.nested(Construct::Begin, Self::block)?
+            }
+            (_, "let") if self.allows(Form::Let) => {
                 let phrase = self.let_phrase(Self::command)?;
                 self.has_seen_let = true;
                 // The body of the `let` stays the latest command.
                 return Ok(Command::Let(phrase));
             }
-            "if" => Command::If(self.if_phrase(Self::command)?),
-            "while" => self.nested(Construct::While, Self::while_command)?,
-            _ if first.kind == Kind::Name => self.call_or_assignment()?,
-            _ => Command::Block(&[]),
+            (_, "if") if self.allows(Form::If) => Command::If(self.if_phrase(Self::command)?),
+            (_, "while") if self.allows(Form::While) => {
+                self.nested(Construct::While, Self::while_command)?
+            }
+            _ if self.allows(Form::Empty) => Command::Block(&[]),
+            _ => return Err(self.unexpected("a command")),
         };
         self.latest_command = first.text;
         Ok(command)
     }
 
+    /// Parses a command of a meaning that is a filling, or an assignment to one.
+    fn command_with_filling(&mut self) -> Parsed<Command<'t>> {
+        let command = self.eat_filling(|phrase| match phrase {
+            Phrase::Command(command) => Some(command),
+            _ => None,
+        })?;
+        if let Some(command) = command {
+            return Ok(Command::Filling(command));
+        }
+        match self.place_with_filling()? {
+            Some(place) => self.assignment(place, "`:=`"),
+            None => Err(self.unexpected("a command")),
+        }
+    }
+
     /// Parses `begin ... end`.
     fn block(&mut self) -> Parsed<Command<'t>> {
         self.advance();
-        let commands = self.commands("end", "`;` or `end`");
+        let commands = self.commands("end", "`;` or `end`")?;
         self.expect("end")?;
         Ok(Command::Block(commands))
     }
@@ -193,8 +222,13 @@ impl<'t> Parser<'_, 't> {
             return Ok(Command::Call(self.call(name)?));
         }
         let place = self.place(name)?;
+        self.assignment(place, "`:=` or `(`")
+    }
+
+    /// Parses what follows the place of an assignment. `expected` is for the error message.
+    fn assignment(&mut self, place: Place<'t>, expected: &str) -> Parsed<Command<'t>> {
         if !self.eat(":=") {
-            return Err(self.unexpected("`:=` or `(`"));
+            return Err(self.unexpected(expected));
         }
         let value = self.expr()?;
         Ok(Command::Assign { place, value })
@@ -204,16 +238,12 @@ impl<'t> Parser<'_, 't> {
     fn let_phrase<B>(&mut self, body: fn(&mut Self) -> Parsed<B>) -> Parsed<&'t Let<'t, B>> {
         self.nested(Construct::Let, |parser| {
             let keyword = parser.advance();
-            let mut declarations = List::new();
-            parser.sequence("in", "`;` or `in`", |parser| {
-                declarations.push(parser.declaration()?);
-                Ok(())
-            });
+            let declarations = parser.declarations("in")?;
             parser.expect("in")?;
             let body = body(parser)?;
             Ok(parser.keep(Let {
                 keyword,
-                declarations: parser.keep_all(declarations),
+                declarations,
                 body,
             }))
         })
@@ -230,6 +260,9 @@ impl<'t> Parser<'_, 't> {
                 let body = body(parser)?;
                 arms.push(Arm { test, body });
                 parser.expect("else")?;
+                if parser.has_rule_for_if() {
+                    break;
+                }
             }
             let otherwise = body(parser)?;
             let arms = parser.keep_all(arms);
@@ -237,7 +270,20 @@ impl<'t> Parser<'_, 't> {
         })
     }
 
-    fn expr(&mut self) -> Parsed<Expr<'t>> {
+    /// Whether an `if` after `else` must be offered to a course's rules.
+    fn has_rule_for_if(&self) -> bool {
+        let starts_with_if = |rule: &SyntaxRule| rule.syntax[0].token() == Some("if");
+        self.reading == Reading::Course && self.language.rules().iter().any(starts_with_if)
+    }
+
+    pub fn expr(&mut self) -> Parsed<Expr<'t>> {
+        match self.reading {
+            Reading::Course => self.course_expr(),
+            Reading::Standard | Reading::Meaning => self.standard_expr(),
+        }
+    }
+
+    pub fn standard_expr(&mut self) -> Parsed<Expr<'t>> {
         let start = self.token.span;
         let kind = match self.token.text {
             "let" => ExprKind::Let(self.let_phrase(Self::expr)?),
@@ -262,16 +308,50 @@ impl<'t> Parser<'_, 't> {
     fn operations(&mut self) -> Parsed<&'t [Operation<'t>]> {
         let mut operations = List::new();
         while self.token.kind == Kind::Operator {
-            self.count_phrase()?;
-            let operator = self.advance();
-            let right = self.operand()?;
-            operations.push(Operation { operator, right });
+            operations.push(self.operation()?);
         }
         Ok(self.keep_all(operations))
     }
 
+    pub fn operation(&mut self) -> Parsed<Operation<'t>> {
+        self.count_phrase()?;
+        let operator = self.advance();
+        let right = self.operand()?;
+        Ok(Operation { operator, right })
+    }
+
     /// Parses what the book calls a primary expression.
-    fn operand(&mut self) -> Parsed<Expr<'t>> {
+    pub fn operand(&mut self) -> Parsed<Expr<'t>> {
+        match self.reading {
+            Reading::Standard => self.standard_operand(),
+            Reading::Course => self.course_operand(),
+            Reading::Meaning => self.operand_of_meaning(),
+        }
+    }
+
+    /// A filling keeps its own span, even in parentheses, so that an error can point at it.
+    fn operand_of_meaning(&mut self) -> Parsed<Expr<'t>> {
+        let filling = self.eat_filling(|phrase| match phrase {
+            Phrase::Expr(expr) => Some(*expr),
+            _ => None,
+        })?;
+        if let Some(expr) = filling {
+            return Ok(expr);
+        }
+        if let Some(place) = self.place_with_filling()? {
+            let kind = ExprKind::Place(place);
+            return Ok(Expr {
+                span: place.span,
+                kind,
+            });
+        }
+        if self.token.text == "(" {
+            return self.nested(Construct::Parentheses, Self::parenthesised_expr);
+        }
+        self.standard_operand()
+    }
+
+    pub fn standard_operand(&mut self) -> Parsed<Expr<'t>> {
         self.count_phrase()?;
         let start = self.token.span;
         let kind = match (self.token.kind, self.token.text) {
@@ -286,7 +366,10 @@ impl<'t> Parser<'_, 't> {
                 }
             }
             (Kind::Operator, _) => self.nested(Construct::Unary, Self::unary_operation)?,
-            (_, "(") => self.nested(Construct::Parentheses, Self::parenthesised_expr)?,
+            (_, "(") => {
+                self.nested(Construct::Parentheses, Self::parenthesised_expr)?
+                    .kind
+            }
             (_, "[") => self.nested(Construct::Brackets, Self::array_value)?,
             (_, "{") => self.nested(Construct::Brackets, Self::record_value)?,
             _ => return Err(self.unexpected("an expression")),
@@ -301,11 +384,11 @@ impl<'t> Parser<'_, 't> {
         Ok(ExprKind::Unary { operator, operand })
     }
 
-    fn parenthesised_expr(&mut self) -> Parsed<ExprKind<'t>> {
+    fn parenthesised_expr(&mut self) -> Parsed<Expr<'t>> {
         self.advance();
         let inner = self.expr()?;
         self.expect(")")?;
-        Ok(inner.kind)
+        Ok(inner)
     }
 
     /// Parses `[1, 2]`.
@@ -322,8 +405,46 @@ impl<'t> Parser<'_, 't> {
         Ok(ExprKind::Record(fields))
     }
 
+    /// Parses a name with its fields and indexes.
+    pub fn whole_place(&mut self) -> Parsed<Place<'t>> {
+        if let Some(place) = self.place_with_filling()? {
+            return Ok(place);
+        }
+        let name = self.name()?;
+        self.place(name)
+    }
+
+    /// Parses a place of a meaning that starts with a filling, if one is next.
+    fn place_with_filling(&mut self) -> Parsed<Option<Place<'t>>> {
+        let start = self.token.span;
+        let filling = self.eat_filling(|phrase| match phrase {
+            Phrase::Place(place) => Some(*place),
+            _ => None,
+        })?;
+        let Some(mut place) = filling else {
+            return Ok(None);
+        };
+        let more = self.selectors()?;
+        if !more.is_empty() {
+            place.selectors = self
+                .arena
+                .alloc_slice_copy(&[place.selectors, more].concat());
+            place.span = self.span_from(start);
+        }
+        Ok(Some(place))
+    }
+
     /// Parses the fields and indexes after `name`, which has been accepted.
     fn place(&mut self, name: Span) -> Parsed<Place<'t>> {
+        let selectors = self.selectors()?;
+        Ok(Place {
+            name,
+            selectors,
+            span: self.span_from(name),
+        })
+    }
+
+    fn selectors(&mut self) -> Parsed<&'t [Selector<'t>]> {
         let mut selectors = List::new();
         loop {
             if self.eat(".") {
@@ -333,14 +454,9 @@ impl<'t> Parser<'_, 't> {
                 selectors.push(Selector::Index(index));
                 self.expect("]")?;
             } else {
-                break;
+                return Ok(self.keep_all(selectors));
             }
         }
-        Ok(Place {
-            name,
-            selectors: self.keep_all(selectors),
-            span: self.span_from(name),
-        })
     }
 
     /// Parses the arguments after `name`, which has been accepted.
@@ -355,8 +471,7 @@ impl<'t> Parser<'_, 't> {
 
     fn actual(&mut self) -> Parsed<Actual<'t>> {
         if self.eat("var") {
-            let name = self.name()?;
-            self.place(name).map(Actual::Var)
+            self.whole_place().map(Actual::Var)
         } else if self.eat("proc") {
             self.name().map(Actual::Proc)
         } else if self.eat("func") {
@@ -364,99 +479,5 @@ impl<'t> Parser<'_, 't> {
         } else {
             self.expr().map(Actual::Value)
         }
-    }
-
-    fn declaration(&mut self) -> Parsed<Declaration<'t>> {
-        let keyword = self.token.text;
-        self.latest_command = "";
-        if !DECLARATION_KEYWORDS.contains(&keyword) {
-            return Err(self.unexpected("a declaration"));
-        }
-        self.advance();
-        let name = self.name()?;
-        let kind = match keyword {
-            "const" => {
-                self.expect("~")?;
-                DeclarationKind::Const(self.expr()?)
-            }
-            "var" => {
-                self.expect(":")?;
-                let type_expr = self.type_expr()?;
-                if self.token.text == ":=" {
-                    // With this wording, the hints recognise a variable with an initial value.
-                    return Err(self.unexpected("`:`"));
-                }
-                DeclarationKind::Var(type_expr)
-            }
-            "type" => {
-                self.expect("~")?;
-                DeclarationKind::Type(self.type_expr()?)
-            }
-            _ => DeclarationKind::Routine(self.routine(keyword)?),
-        };
-        Ok(Declaration { name, kind })
-    }
-
-    /// Parses what follows the name of a routine. `keyword` is `proc` or `func`.
-    fn routine(&mut self, keyword: &str) -> Parsed<&'t Routine<'t>> {
-        let signature = self.signature(keyword)?;
-        self.expect("~")?;
-        let body = match signature.result {
-            Some(_) => RoutineBody::Func(self.expr()?),
-            None => RoutineBody::Proc(self.command()?),
-        };
-        Ok(self.keep(Routine { signature, body }))
-    }
-
-    /// Parses the formal parameters, and then the type of the result if `keyword` is `func`.
-    fn signature(&mut self, keyword: &str) -> Parsed<Signature<'t>> {
-        let formals = self.parenthesised_list(Self::formal)?;
-        let mut result = None;
-        if keyword == "func" {
-            self.expect(":")?;
-            result = Some(self.type_expr()?);
-        }
-        Ok(Signature { formals, result })
-    }
-
-    fn formal(&mut self) -> Parsed<Named<Formal<'t>>> {
-        let keyword = self.token.text;
-        if self.eat("proc") || self.eat("func") {
-            let name = self.name()?;
-            let item = Formal::Routine(self.signature(keyword)?);
-            Ok(Named { name, item })
-        } else if self.eat("var") {
-            self.named(":", |parser| parser.type_expr().map(Formal::Var))
-        } else {
-            self.named(":", |parser| parser.type_expr().map(Formal::Value))
-        }
-    }
-
-    fn type_expr(&mut self) -> Parsed<TypeExpr<'t>> {
-        match self.token.text {
-            "array" => self.nested(Construct::Type, Self::array_type),
-            "record" => self.nested(Construct::Type, Self::record_type),
-            _ if self.token.kind == Kind::Name => Ok(TypeExpr::Name(self.advance())),
-            _ => Err(self.unexpected("a type")),
-        }
-    }
-
-    /// Parses `array 10 of Char`.
-    fn array_type(&mut self) -> Parsed<TypeExpr<'t>> {
-        self.advance();
-        if self.token.kind != Kind::Number {
-            return Err(self.unexpected("the array's length, as a number"));
-        }
-        let length = self.advance();
-        self.expect("of")?;
-        let element = self.arena.alloc(self.type_expr()?);
-        Ok(TypeExpr::Array { length, element })
-    }
-
-    /// Parses `record x: Integer, y: Integer end`.
-    fn record_type(&mut self) -> Parsed<TypeExpr<'t>> {
-        let keyword = self.advance();
-        let fields = self.list("end", |parser| parser.named(":", Self::type_expr))?;
-        Ok(TypeExpr::Record { keyword, fields })
     }
 }

@@ -6,9 +6,10 @@
 use super::lex::{DECLARATION_KEYWORDS, Kind, RESERVED, Token, tokens};
 use crate::Span;
 use crate::diagnostic::{quoted, suggestion};
+use crate::language::SyntaxRule;
 
 /// The last line of the hint for every extension of the language.
-const OWN_COMPILER: &str = "if your course extends the language, compile this with your own compiler; its object file will run here";
+const OWN_COMPILER: &str = "if your course extends the language, describe it with `--language`, or compile this with your own compiler and run the object file";
 
 /// Words that courses add to Triangle.
 const EXTENSION_WORDS: [&str; 25] = [
@@ -238,6 +239,30 @@ pub fn syntax(context: Context<'_>) -> Option<String> {
         previous,
         ..
     } = context;
+    let is_lone_name = expected == "`:=` or `(`"
+        && matches!(found.text, ";" | "end" | "else" | "in" | "")
+        && previous.kind == Kind::Name;
+    if is_lone_name && suggestion(previous.text, RESERVED).is_none() {
+        return Some(parentheses(previous.text));
+    }
+    let misspelling = |name| suggestion(name, RESERVED);
+    let slip = slip(context).map(String::from);
+    slip.or_else(|| context.nearby_names().find_map(misspelling))
+}
+
+/// The hint that shows how a rule's construct is written.
+pub fn outline(rule: &SyntaxRule) -> String {
+    format!("`{}` is written `{}`", rule.name, rule.outline())
+}
+
+/// The hint for a common slip.
+pub fn slip(context: Context<'_>) -> Option<&'static str> {
+    let Context {
+        expected,
+        found,
+        previous,
+        ..
+    } = context;
     let hint = match (expected, found.text, previous.text) {
         (_, "\u{2018}" | "\u{2019}" | "\u{201c}" | "\u{201d}" | "`" | "\u{b4}", _) => {
             "this is a curly quote, as pasted from a slide; a character needs straight quotes, as in 'a'"
@@ -250,11 +275,6 @@ pub fn syntax(context: Context<'_>) -> Option<String> {
         (_, "|", _) => "`or` is written `\\/`",
         (_, "//" | "/*", _) => "a comment starts with `!` and ends with the line",
         ("`:=` or `(`", "=", _) => "assignment is written `:=`",
-        ("`:=` or `(`", ";" | "end" | "else" | "in" | "", name)
-            if previous.kind == Kind::Name && suggestion(name, RESERVED).is_none() =>
-        {
-            return Some(parentheses(name));
-        }
         ("`:`", ",", _) => "each name has its own type, as in `var y: Integer; var z: Integer`",
         ("an expression", "begin" | "while", _) => {
             "a function's body is one expression, with no commands; use `if` and `let` there, or write a `proc` with a `var` parameter"
@@ -274,13 +294,9 @@ pub fn syntax(context: Context<'_>) -> Option<String> {
         (_, "mod", _) => "`mod` is written `//`",
         (_, _, "not") => "`not` is written `\\`",
         ("a name", ..) if RESERVED.contains(&found.text) => "this word is reserved",
-        _ => {
-            return context
-                .nearby_names()
-                .find_map(|name| suggestion(name, RESERVED));
-        }
+        _ => return None,
     };
-    Some(hint.into())
+    Some(hint)
 }
 
 /// How many operands an operator is used with.

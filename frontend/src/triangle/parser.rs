@@ -3,13 +3,20 @@
 //! One slip should give one error. So after an error the parser skips to the next `;` or closing
 //! keyword, and reports nothing more until it has accepted a few tokens. After an error that makes
 //! the rest of the text pointless to read, it gives up altogether.
+//!
+//! In a course's language a failure may only mean that another rule fits. There the parser goes
+//! back instead of skipping, and at the end it reports only the failure that got farthest.
 
 use bumpalo::Bump;
 use tam_machine::MAX_INSTRUCTIONS;
+use tam_machine::hash::HashMap;
 
+use super::ast::{Extent, Filling};
+use super::farthest::Farthest;
 use super::hints;
 use super::lex::{DECLARATION_KEYWORDS, Kind, Lexer, Token};
-use crate::diagnostic::quoted;
+use super::texts::Texts;
+use crate::language::{Form, HoleKind, Language};
 use crate::{Diagnostic, Diagnostics, Span};
 
 /// How deeply each [`Construct`] may nest in itself.
@@ -17,7 +24,7 @@ const MAX_NESTING: usize = 1000;
 /// The greatest depth of a tree, which has every construct nested to its limit.
 pub const MAX_TREE_DEPTH: usize = Construct::COUNT * MAX_NESTING;
 /// A bound on the memory of the tree. No real program has three phrases for each instruction.
-const MAX_PHRASES: usize = 3 * MAX_INSTRUCTIONS;
+pub const MAX_PHRASES: usize = 3 * MAX_INSTRUCTIONS;
 /// How many tokens must be accepted after an error before another is reported. An error that comes
 /// sooner is usually an echo of the first.
 const TOKENS_BETWEEN_ERRORS: usize = 3;
@@ -35,6 +42,7 @@ pub enum Construct {
     Arguments,
     Brackets,
     Unary,
+    Use,
     Type,
 }
 
@@ -46,58 +54,142 @@ impl Construct {
 pub struct Reported;
 pub type Parsed<T> = Result<T, Reported>;
 
-/// The state of a parse. The grammar is in the methods that `grammar` adds.
+/// What the parser is reading.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Reading {
+    Standard,
+    /// A source in a course's language.
+    Course,
+    /// The meaning of one use.
+    Meaning,
+}
+
+/// A place in the source to which the parser can go back.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Mark {
+    /// The token that was accepted last.
+    previous: Span,
+}
+
+/// How an attempt to parse a phrase at some place has ended: with the phrase and the place after
+/// it, or with a failure.
+pub type Remembered<'t> = Option<(&'t Filling<'t>, Mark)>;
+
+/// The state of a parse. The grammar is in the methods that `grammar` adds, and those of `uses` and
+/// `meanings` add a course's rules to it.
 pub struct Parser<'a, 't> {
-    text: &'a str,
+    pub texts: Texts<'a>,
+    pub language: &'a Language,
+    pub reading: Reading,
     /// Where the tree is built.
     pub arena: &'t Bump,
     lexer: Lexer<'a>,
+    /// While a meaning is read, its remaining tokens, with the next one last.
+    pub meaning: Vec<Token<'a>>,
+    /// The phrases that its [`Kind::Filling`] tokens stand for.
+    pub fillings: Vec<&'t Filling<'t>>,
     /// The next token.
     pub token: Token<'a>,
     /// The token that was accepted last.
-    previous: Token<'a>,
+    pub previous: Token<'a>,
     /// For hints, the first word of the latest command to start or finish.
     pub latest_command: &'a str,
     /// For hints, whether a whole `let` command has been parsed.
     pub has_seen_let: bool,
+    /// The phrases that a rule has tried, by their kind and their start. Another rule may ask again.
+    pub remembered: HashMap<(HoleKind, u32), Remembered<'t>>,
+    pub farthest: Farthest<'a>,
+    /// How many bytes the lexer has read again, after the parser went back.
+    pub bytes_reread: usize,
     /// How many levels of each [`Construct`] are open.
     nesting: [usize; Construct::COUNT],
-    phrases: usize,
+    /// How many levels are open in all, and the most that have been.
+    depth: usize,
+    deepest: usize,
+    pub phrases: usize,
     accepted_since_error: usize,
     has_given_up: bool,
-    diagnostics: &'a mut Diagnostics,
+    pub diagnostics: Diagnostics,
 }
 
+/// The token before the first.
+const NO_TOKEN: Token<'static> = Token {
+    kind: Kind::End,
+    text: "",
+    span: Span { start: 0, end: 0 },
+};
+
 impl<'a, 't> Parser<'a, 't> {
-    pub fn new(text: &'a str, arena: &'t Bump, diagnostics: &'a mut Diagnostics) -> Self {
-        let mut lexer = Lexer::new(text);
+    pub fn new(text: &'a str, language: &'a Language, arena: &'t Bump) -> Self {
+        let mut lexer = Lexer::new(text, language.vocabulary());
         let token = lexer.next_token();
         Parser {
-            text,
+            texts: Texts::new(text),
+            language,
+            reading: if language.is_standard() {
+                Reading::Standard
+            } else {
+                Reading::Course
+            },
             arena,
             lexer,
+            meaning: Vec::new(),
+            fillings: Vec::new(),
             token,
-            previous: Token {
-                kind: Kind::End,
-                text: "",
-                span: Span::default(),
-            },
+            previous: NO_TOKEN,
             latest_command: "",
             has_seen_let: false,
+            remembered: HashMap::default(),
+            farthest: Farthest::default(),
+            bytes_reread: 0,
             nesting: [0; Construct::COUNT],
+            depth: 0,
+            deepest: 0,
             phrases: 0,
             accepted_since_error: usize::MAX,
             has_given_up: false,
-            diagnostics,
+            diagnostics: Diagnostics::default(),
         }
     }
 
     /// Accepts the next token, and gives its span.
     pub fn advance(&mut self) -> Span {
         self.previous = self.token;
-        self.token = self.lexer.next_token();
+        self.token = match self.reading {
+            Reading::Standard | Reading::Course => self.lexer.next_token(),
+            // The token at the end of a meaning is never accepted.
+            Reading::Meaning => self.meaning.pop().unwrap_or(self.token),
+        };
         self.accepted_since_error = self.accepted_since_error.saturating_add(1);
         self.previous.span
+    }
+
+    pub fn mark(&self) -> Mark {
+        Mark {
+            previous: self.previous.span,
+        }
+    }
+
+    /// Goes to a place in the source, which may be before or after this one.
+    pub fn seek(&mut self, mark: Mark) {
+        if mark == self.mark() {
+            return;
+        }
+        let start = mark.previous.start as usize;
+        let earlier = self.lexer.at;
+        self.lexer.at = start;
+        self.previous = if mark.previous == NO_TOKEN.span {
+            NO_TOKEN
+        } else {
+            self.lexer.next_token()
+        };
+        self.token = self.lexer.next_token();
+        self.bytes_reread += earlier.max(self.lexer.at) - start;
+    }
+
+    /// Whether a standard form may stand here.
+    pub fn allows(&self, form: Form) -> bool {
+        self.reading != Reading::Course || self.language.has(form)
     }
 
     /// Accepts the next token if it has this text, and says whether it did.
@@ -137,7 +229,7 @@ impl<'a, 't> Parser<'a, 't> {
     pub fn count_phrase(&mut self) -> Parsed<()> {
         self.phrases += 1;
         if self.phrases > MAX_PHRASES {
-            return Err(self.give_up(Diagnostic::program_too_large(self.token.span)));
+            return Err(self.give_up_on_size());
         }
         Ok(())
     }
@@ -153,19 +245,74 @@ impl<'a, 't> Parser<'a, 't> {
             return Err(self.give_up(Diagnostic::error(self.token.span, message)));
         }
         self.nesting[construct as usize] += 1;
+        self.depth += 1;
+        self.deepest = self.deepest.max(self.depth);
         let parsed = inner(self);
+        self.depth -= 1;
         self.nesting[construct as usize] -= 1;
         parsed
+    }
+
+    pub fn is_in_use(&self) -> bool {
+        self.nesting[Construct::Use as usize] > 0
+    }
+
+    /// Runs `inner`, and gives the extent of what it has parsed.
+    pub fn measured<T>(
+        &mut self,
+        inner: impl FnOnce(&mut Self) -> Parsed<T>,
+    ) -> Parsed<(T, Extent)> {
+        let phrases = self.phrases;
+        let deepest = std::mem::replace(&mut self.deepest, self.depth);
+        let parsed = inner(self);
+        let height = self.deepest - self.depth;
+        self.deepest = self.deepest.max(deepest);
+        let parsed = parsed?;
+        let phrases = self.phrases - phrases;
+        Ok((parsed, Extent { phrases, height }))
+    }
+
+    /// Counts a phrase that was parsed earlier as if it stood here.
+    pub fn count_extent(&mut self, extent: Extent) -> Parsed<()> {
+        self.phrases += extent.phrases;
+        self.deepest = self.deepest.max(self.depth + extent.height);
+        if self.deepest > MAX_TREE_DEPTH {
+            let message = "this is nested too deep; the limit is 10,000 levels of all kinds";
+            return Err(self.give_up(Diagnostic::error(self.token.span, message)));
+        }
+        self.count_phrase()
     }
 
     pub fn has_given_up(&self) -> bool {
         self.has_given_up
     }
 
+    pub fn give_up_on_size(&mut self) -> Reported {
+        let span = self.token.span;
+        let hint = self.texts.origin(span).map(|origin| {
+            let name = &self.language.rule(origin.rule).name;
+            format!(
+                "each part of `{name}` counts once for each time that the rule's `means` has it, \
+                 so uses inside one another multiply"
+            )
+        });
+        self.give_up(Diagnostic::program_too_large(span).hint(hint))
+    }
+
+    /// Reports the failure that got farthest in a course's language.
+    pub fn give_up_at_farthest(&mut self) -> Reported {
+        let error = self.blame_not_equal_comment();
+        match error.or_else(|| self.farthest.error(self.language)) {
+            Some(error) => self.give_up(error),
+            None => Reported,
+        }
+    }
+
     /// Reports one last error, and ends the parse.
-    fn give_up(&mut self, error: Diagnostic) -> Reported {
+    pub fn give_up(&mut self, mut error: Diagnostic) -> Reported {
         if !self.has_given_up {
             self.has_given_up = true;
+            error.span = error.span.map(|span| self.texts.located(span));
             self.diagnostics.push(error);
         }
         Reported
@@ -174,6 +321,10 @@ impl<'a, 't> Parser<'a, 't> {
     /// Reports that the next token is not what the grammar expects, or the likely cause of that.
     /// The hints depend on the exact wording of `expected`.
     pub fn unexpected(&mut self, expected: &str) -> Reported {
+        if self.reading != Reading::Standard {
+            self.farthest.note(self.previous, self.token, expected);
+            return Reported;
+        }
         let is_echo = self.accepted_since_error < TOKENS_BETWEEN_ERRORS;
         self.accepted_since_error = 0;
         if is_echo || self.has_given_up {
@@ -192,7 +343,8 @@ impl<'a, 't> Parser<'a, 't> {
             // The rest of a program in an extended language would only give noise.
             return self.give_up(error);
         } else {
-            self.diagnostics.push(syntax_error(self.text, context));
+            self.diagnostics
+                .push(syntax_error(self.texts.source, context));
         }
         self.has_given_up = self.diagnostics.is_full();
         Reported
@@ -201,7 +353,8 @@ impl<'a, 't> Parser<'a, 't> {
     /// The error for a `!=` that has turned the rest of its line into a comment, if one is near.
     fn blame_not_equal_comment(&mut self) -> Option<Diagnostic> {
         let comment = self.lexer.not_equal_comment.take()?;
-        if comment.start + NOT_EQUAL_REACH <= self.previous.span.end {
+        let accepted = self.farthest.previous().unwrap_or(self.previous);
+        if comment.start + NOT_EQUAL_REACH <= accepted.span.end {
             return None;
         }
         let message = "`!` starts a comment, so the rest of this line is ignored";
@@ -255,11 +408,7 @@ fn syntax_error(text: &str, context: hints::Context<'_>) -> Diagnostic {
     let hints::Context {
         expected, found, ..
     } = context;
-    let description = if found.kind == Kind::End {
-        "the end of the file".into()
-    } else {
-        quoted(found.text)
-    };
+    let description = found.description();
     let is_past_block =
         found.kind == Kind::End || found.text == "in" || DECLARATION_KEYWORDS.contains(&found.text);
     let missing_end = if is_past_block && expected.ends_with("`end`") {

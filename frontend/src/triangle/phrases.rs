@@ -6,7 +6,7 @@
 use tam_machine::hash::HashSet;
 use tam_machine::{Op, Primitive, Word};
 
-use super::ast::{Command, Expr, ExprKind, If, Let, Named, Operation, Place};
+use super::ast::{Command, Declaration, Expr, ExprKind, If, Let, Named, Operation, Place};
 use super::hints::{self, Arity};
 use super::translate::{RoutineKind, Translator};
 use crate::types::{Type, TypeId};
@@ -108,6 +108,11 @@ impl Translator<'_> {
                 test,
                 body,
             } => self.while_command(*keyword, test, body),
+            Command::Use(used) => {
+                let meaning = self.blame.enter(used);
+                self.command(meaning);
+            }
+            Command::Filling(filling) => self.command(filling),
         }
         self.frame.height = height;
     }
@@ -116,7 +121,17 @@ impl Translator<'_> {
         let found = self.expr(value);
         let wanted = self.assign(place);
         let role = |this: &Self| format!("a value for {}", this.quote(place.span));
-        self.require_type(Rule::Assignment, found, wanted, value.span, role);
+        if !self.is_programmers(value.span) && self.blame.culprit(place.span).is_some() {
+            // The value is the meaning's own, so it is the filling that has the wrong type.
+            self.require_type(Rule::Assignment, wanted, found, place.span, role);
+        } else {
+            self.require_type(Rule::Assignment, found, wanted, value.span, role);
+        }
+    }
+
+    /// Whether the programmer has written a phrase, or one that it stands for.
+    fn is_programmers(&self, span: Span) -> bool {
+        self.texts.is_written(span) || self.blame.culprit(span).is_some()
     }
 
     fn let_command(&mut self, phrase: &Let<Command>) {
@@ -124,9 +139,8 @@ impl Translator<'_> {
             this.command(body);
             None
         });
-        if !matches!(phrase.body, Command::Block(_)) {
-            let names = phrase.declarations.iter().map(|declared| declared.name);
-            self.short_let_names.extend(names);
+        if !matches!(phrase.body, Command::Block(_)) && self.texts.is_written(phrase.keyword) {
+            Declaration::collect_names(phrase.declarations, &mut self.short_let_names);
         }
     }
 
@@ -205,6 +219,10 @@ impl Translator<'_> {
                 let mut branches = SameType::new(Rule::Branches, role);
                 self.if_phrase(phrase, |this, branch| branches.translate(this, branch));
                 branches.type_id()
+            }
+            ExprKind::Use(used) => {
+                let meaning = self.blame.enter(used);
+                self.evaluate(meaning)
             }
         }
     }
@@ -294,6 +312,9 @@ impl Translator<'_> {
         left: LeftOperand,
         right: TypeId,
     ) -> TypeId {
+        if !self.texts.is_written(operation.operator) {
+            return self.report_operands_of_meaning(operator, operation, left, right);
+        }
         let needed = match operator.operands {
             Some(type_id) => format!("of type {}", self.types.describe(type_id)),
             None => "of one type".into(),
@@ -309,6 +330,32 @@ impl Translator<'_> {
             .then_some("all operators have one precedence and group to the left; add parentheses");
         let span = left.span.to(operation.right.span);
         self.report(Diagnostic::breaking(Rule::Operands, span, message).hint(hint))
+    }
+
+    /// The programmer has not seen the operator, so each wrong operand is reported by itself.
+    fn report_operands_of_meaning(
+        &mut self,
+        operator: &BinaryOperator,
+        operation: &Operation,
+        left: LeftOperand,
+        right: TypeId,
+    ) -> TypeId {
+        let right_span = operation.right.span;
+        let sets_the_type = if self.is_programmers(right_span) {
+            left.type_id
+        } else {
+            right
+        };
+        let wanted = operator.operands.unwrap_or(sets_the_type);
+        let left_span = if left.is_chained {
+            operation.operator
+        } else {
+            left.span
+        };
+        for (found, span) in [(left.type_id, left_span), (right, right_span)] {
+            self.require_type(Rule::Operands, found, wanted, span, |_| "a part".into());
+        }
+        TypeId::ERROR
     }
 
     fn report_unknown_operator(&mut self, operator: Span, arity: Arity) -> TypeId {

@@ -7,6 +7,8 @@
 use tam_machine::hash::HashMap;
 use tam_machine::{Primitive, Word};
 
+use super::names::{is_fresh, marked_standard_name};
+use crate::Span;
 use crate::types::{TypeId, Types};
 
 /// Room for the standard names and those of a small program, so that the tables seldom have to
@@ -52,6 +54,8 @@ pub enum Callee {
 pub struct Entity {
     pub meaning: Meaning,
     pub type_id: TypeId,
+    /// The name in its declaration. A standard name has an empty span.
+    pub declared_at: Span,
 }
 
 struct Binding<'a> {
@@ -92,7 +96,7 @@ impl<'a> Scopes<'a> {
             ("true", Meaning::Literal(1), boolean),
             ("maxint", Meaning::Literal(maxint), integer),
         ] {
-            scopes.declare(name, Entity { meaning, type_id });
+            scopes.declare_standard(name, meaning, type_id);
         }
         for (name, primitive, formal, result) in [
             ("chr", Id, Some(integer), Some(character)),
@@ -108,9 +112,21 @@ impl<'a> Scopes<'a> {
         ] {
             let type_id = types.routine(formal.as_slice(), result);
             let meaning = Meaning::Routine(Callee::Standard(primitive));
-            scopes.declare(name, Entity { meaning, type_id });
+            scopes.declare_standard(name, meaning, type_id);
         }
         scopes
+    }
+
+    fn declare_standard(&mut self, name: &'a str, meaning: Meaning, type_id: TypeId) {
+        let declared_at = Span::default();
+        self.declare(
+            name,
+            Entity {
+                meaning,
+                type_id,
+                declared_at,
+            },
+        );
     }
 
     pub fn open(&mut self) {
@@ -144,12 +160,18 @@ impl<'a> Scopes<'a> {
     }
 
     pub fn find(&self, name: &str) -> Option<Entity> {
-        let &index = self.visible.get(name)?;
-        Some(self.bindings[index].entity)
+        if let Some(&index) = self.visible.get(name) {
+            return Some(self.bindings[index].entity);
+        }
+        // The standard names have the first bindings, so this finds none that hides them.
+        let standard = marked_standard_name(name)?;
+        let binding = self.bindings.iter().find(|each| each.name == standard)?;
+        Some(binding.entity)
     }
 
-    /// The names of all the open scopes, innermost first.
+    /// The names that a program could use in all the open scopes, innermost first.
     pub fn names(&self) -> impl Iterator<Item = &'a str> {
-        self.bindings.iter().rev().map(|binding| binding.name)
+        let names = self.bindings.iter().rev().map(|binding| binding.name);
+        names.filter(|name| !is_fresh(name))
     }
 }

@@ -36,6 +36,10 @@ impl Translator<'_> {
     pub fn open_frame(&mut self, routine: &RoutineShape) {
         let first_variable = self.templates.layout(routine).first_variable;
         self.frame = Frame::of_routine(routine, self.templates.storage(), first_variable);
+    }
+
+    /// Adds a routine that has just been declared to the survey.
+    pub fn survey_routine(&mut self, routine: &RoutineShape) {
         // The parameters are all that the routine has in the data area so far.
         self.survey
             .routine_words

@@ -13,18 +13,22 @@
 use tam_machine::{Op, Word};
 
 use super::ast::Command;
+use super::blame::Blame;
 use super::emit::Emitter;
 use super::frame::Frame;
 use super::hints;
 use super::protocol::{self, RoutineShape, Survey, Templates};
 use super::scope::{Entity, Meaning, Scopes};
-use crate::diagnostic::{quoted, suggestion};
+use super::texts::Texts;
+use crate::diagnostic::suggestion;
+use crate::language::Language;
 use crate::types::{Type, TypeId, Types};
 use crate::{Diagnostic, Diagnostics, LoadOptions, Protocol, Rule, Span, Translation};
 
 /// The state of the walk.
 pub struct Translator<'a> {
-    text: &'a str,
+    pub texts: &'a Texts<'a>,
+    pub blame: Blame<'a>,
     pub scopes: Scopes<'a>,
     pub types: Types,
     pub code: Emitter,
@@ -33,6 +37,8 @@ pub struct Translator<'a> {
     pub templates: Box<dyn Templates>,
     /// The routines that have been declared so far.
     pub routines: Vec<RoutineShape>,
+    /// Whether some call may have been emitted before its routine's code.
+    pub has_forward_calls: bool,
     /// The survey that this walk makes.
     pub survey: Survey,
     /// The names of each finished `let` whose body was a single command. A later use of such a name
@@ -89,7 +95,8 @@ impl RoutineKind {
 
 /// Checks and translates a whole program, whose tree is `body`.
 pub fn program(
-    text: &str,
+    texts: &Texts<'_>,
+    language: &Language,
     body: &Command,
     options: LoadOptions,
     diagnostics: &mut Diagnostics,
@@ -97,15 +104,23 @@ pub fn program(
     let mut survey = Survey::default();
     if protocol::needs_survey(options.protocol) {
         // The second walk finds the same errors, and reports them.
-        (_, survey) = walk(text, body, options, survey, &mut Diagnostics::default());
+        (_, survey) = walk(
+            texts,
+            language,
+            body,
+            options,
+            survey,
+            &mut Diagnostics::default(),
+        );
     }
-    let (translation, _) = walk(text, body, options, survey, diagnostics);
+    let (translation, _) = walk(texts, language, body, options, survey, diagnostics);
     translation
 }
 
 /// Walks a program once, with the survey that an earlier walk has made, if there was one.
 fn walk(
-    text: &str,
+    texts: &Texts<'_>,
+    language: &Language,
     body: &Command,
     options: LoadOptions,
     earlier_survey: Survey,
@@ -118,7 +133,8 @@ fn walk(
     let mut types = Types::default();
     let scopes = Scopes::standard(&mut types, maxint);
     let mut translator = Translator {
-        text,
+        texts,
+        blame: Blame::new(texts, language),
         scopes,
         types,
         code,
@@ -126,34 +142,39 @@ fn walk(
         protocol: options.protocol,
         templates,
         routines: Vec::new(),
+        has_forward_calls: false,
         survey: Survey::default(),
         short_let_names: Vec::new(),
         maxint,
         diagnostics,
     };
     translator.command(body);
-    let end = text.trim_end().len();
+    let end = texts.source.trim_end().len();
     translator.code.plain(Op::Halt, 0, 0, Span::new(end, end));
     if let Some(span) = translator.code.overflow() {
         translator.report(Diagnostic::program_too_large(span));
     }
+    translator.settle_routines();
     translator.name_own_words();
+    translator.blame.locate_code(translator.code.debug());
     translator.code.debug().types = translator.types;
     (translator.code.finish(), translator.survey)
 }
 
 impl<'a> Translator<'a> {
     pub fn text(&self, span: Span) -> &'a str {
-        span.of(self.text)
+        self.texts.of(span)
     }
 
     /// The text of a span, as a message shows it.
     pub fn quote(&self, span: Span) -> String {
-        quoted(self.text(span))
+        self.blame.quote(span)
     }
 
     pub fn report(&mut self, diagnostic: Diagnostic) -> TypeId {
-        self.diagnostics.push(diagnostic);
+        if let Some(diagnostic) = self.blame.reworded(diagnostic) {
+            self.diagnostics.push(diagnostic);
+        }
         TypeId::ERROR
     }
 
@@ -182,8 +203,17 @@ impl<'a> Translator<'a> {
         }
         let found = self.types.describe(found);
         let wanted = self.types.describe(wanted);
-        let message = format!("{} must be {wanted}, but this is {found}", role(self));
-        self.report_breach(rule, span, message);
+        let message = match self.blame.culprit(span) {
+            Some(culprit) => format!("<{}> must be {wanted}, but this is {found}", culprit.hole),
+            None if self.texts.is_written(span) => {
+                format!("{} must be {wanted}, but this is {found}", role(self))
+            }
+            None => format!(
+                "the types of the parts do not fit: {found} stands where {wanted} is needed"
+            ),
+        };
+        let hint = self.blame.rule_around(span).map(hints::outline);
+        self.report(Diagnostic::breaking(rule, span, message).hint(hint));
     }
 
     /// A hint that names a near miss among the candidates. The search is slow, so it is skipped
@@ -216,14 +246,15 @@ impl<'a> Translator<'a> {
             return Some("this type is not standard Triangle".into());
         }
         // The searches below take linear time, so they must not be made for every error.
-        if self.diagnostics.is_full() {
+        if self.diagnostics.is_full() || !self.texts.is_written(name) {
             return None;
         }
         let mut ended = self.short_let_names.iter().copied();
         if let Some(declared) = ended.rfind(|&declared| self.text(declared) == spelling) {
-            return Some(hints::forgotten_begin(self.text, declared));
+            return Some(hints::forgotten_begin(self.texts.source, declared));
         }
-        hints::declared_later(self.text, name).or_else(|| self.suggest(name, self.scopes.names()))
+        hints::declared_later(self.texts.source, name)
+            .or_else(|| self.suggest(name, self.scopes.names()))
     }
 
     /// Reports a name that stands for the wrong kind of thing.
@@ -248,6 +279,9 @@ impl<'a> Translator<'a> {
             }
             _ => Rule::KindOfName,
         };
+        if let Some(declarer) = self.blame.rule_around(entity.declared_at) {
+            hint = hint.or_else(|| Some(format!("`{}` declares it as {found}", declarer.name)));
+        }
         let needed = need.description();
         let message = format!(
             "{} is {found}, but {needed} is needed here",

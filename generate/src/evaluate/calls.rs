@@ -35,15 +35,15 @@ impl<'a> Evaluator<'a, '_> {
                 let variable = argument.descendants().find(|each| each.kind == Kind::Name);
                 let declared_by = variable.and_then(|name| self.environment.kind_of(&name.text));
                 if declared_by == Some(Kind::VarParameter) && matches!(callee, Entity::Routine(_)) {
-                    self.constructs.insert(Construct::VarPassedOn);
+                    self.note(Construct::VarPassedOn);
                 }
                 Ok(Entity::Stored(self.locate(&argument.children[0])?))
             }
             Kind::ProcArgument | Kind::FuncArgument => {
                 match self.environment.kind_of(&argument.text) {
-                    None => self.constructs.insert(Construct::StandardArgument),
+                    None => self.note(Construct::StandardArgument),
                     Some(Kind::ProcParameter | Kind::FuncParameter) => {
-                        self.constructs.insert(Construct::RoutinePassedOn);
+                        self.note(Construct::RoutinePassedOn);
                     }
                     Some(_) => {}
                 }
@@ -52,7 +52,7 @@ impl<'a> Evaluator<'a, '_> {
             _ => {
                 let value = self.evaluate(argument)?;
                 if value.is_composite() {
-                    self.constructs.insert(Construct::WholePassed);
+                    self.note(Construct::WholePassed);
                 }
                 Ok(self.environment.allocate(value))
             }
@@ -71,10 +71,10 @@ impl<'a> Evaluator<'a, '_> {
         };
         // The search is slow, so it is left out once the answer is known.
         if !self.constructs.contains(Construct::Recursion) && self.is_running(declaration) {
-            self.constructs.insert(Construct::Recursion);
+            self.note(Construct::Recursion);
         }
         if routine.level > 0 {
-            self.constructs.insert(Construct::NestedRoutine);
+            self.note(Construct::NestedRoutine);
         }
         self.constructs.note(declaration);
 
@@ -88,7 +88,7 @@ impl<'a> Evaluator<'a, '_> {
         self.open_calls.pop();
 
         if result.is_composite() {
-            self.constructs.insert(Construct::WholeReturned);
+            self.note(Construct::WholeReturned);
         }
         Ok(result)
     }

@@ -41,7 +41,7 @@ pub struct Closure<'a> {
     pub declaration: &'a Node,
     /// How many routines enclose the declaration.
     pub level: usize,
-    /// The index of the routine's own binding.
+    /// The index of the innermost binding that the body sees. Outside a `rec`, that is the routine's own.
     binding: usize,
 }
 
@@ -135,6 +135,34 @@ impl<'a> Environment<'a> {
             declaration,
             level: self.level,
             binding: self.bindings.len(),
+        }
+    }
+
+    /// Lets each routine that has been bound since a checkpoint see all the others.
+    pub fn let_routines_see_each_other(&mut self, since: &Checkpoint) {
+        let count = self.bindings.len();
+        for binding in &mut self.bindings[since.binding_count..] {
+            if let Entity::Routine(closure) = &mut binding.entity {
+                closure.binding = count - 1;
+            }
+        }
+    }
+
+    /// Hides the names that were bound between two checkpoints. The later ones are bound again, so
+    /// that their routines keep the chain of names that they had.
+    pub fn hide(&mut self, start: &Checkpoint, end: &Checkpoint) {
+        let chain = std::iter::successors(self.innermost, |&index| self.bindings[index].outer);
+        let shown: Vec<usize> = chain
+            .take_while(|&index| index >= end.binding_count)
+            .collect();
+        self.innermost = start.innermost;
+        for index in shown.into_iter().rev() {
+            let Binding {
+                declaration,
+                ref entity,
+                ..
+            } = self.bindings[index];
+            self.bind(declaration, entity.clone());
         }
     }
 

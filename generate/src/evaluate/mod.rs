@@ -17,6 +17,7 @@
 //! that the run reaches and, for the reducer, the first value of each expression.
 
 mod calls;
+mod declarations;
 mod environment;
 mod places;
 mod standard;
@@ -24,6 +25,7 @@ mod standard;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use tam_frontend::Span;
+use tam_frontend::language::Language;
 use tam_frontend::triangle::syntax::{Kind, Node};
 use tam_machine::hash::HashMap;
 use tam_machine::{Config, Console, InputMode, LINK_WORDS, Word, WordSize};
@@ -31,16 +33,13 @@ use tam_machine::{Config, Console, InputMode, LINK_WORDS, Word, WordSize};
 use crate::features::Construct;
 use crate::set::Set;
 use crate::value::{Field, Value};
-use environment::{Entity, Environment};
-pub use standard::is_standard;
+use environment::Environment;
 
 /// The causes of a run that passes a limit of its [`Settings`].
 pub const TOO_LONG: &str = "it runs for too long";
 const STORE_FULL: &str = "it needs more words than the store has";
 /// The most phrases that may be in progress at once. Each takes some native stack.
 const MAX_OPEN_PHRASES: u32 = 400_000;
-/// The largest array that a program may declare, in words.
-const MAX_ARRAY_SIZE: u64 = 1 << 22;
 /// The largest value that is recorded, in words. Larger ones are not worth writing in a program.
 const MAX_RECORDED_SIZE: u64 = 64;
 /// When less native stack than this is left, the evaluator goes on in a new segment.
@@ -91,6 +90,7 @@ impl<'a> FirstValues<'a> {
 #[derive(Clone, Copy)]
 pub struct Settings {
     pub word: WordSize,
+    pub language: &'static Language,
     max_phrases: u64,
     /// The size of the store, which holds the constants, the variables and each call's links.
     max_words: u64,
@@ -104,11 +104,16 @@ impl Settings {
     pub fn new(word: WordSize, max_phrases: u64) -> Settings {
         Settings {
             word,
+            language: Language::standard(),
             max_phrases,
             max_words: Config::new(word, None).memory.into(),
             interrupt: None,
             records_values: false,
         }
+    }
+
+    pub fn in_language(self, language: &'static Language) -> Settings {
+        Settings { language, ..self }
     }
 
     /// Sets the size of the store, as `--memory` does.
@@ -152,7 +157,7 @@ pub struct Run<'a> {
     pub first_values: FirstValues<'a>,
 }
 
-/// Runs a program, which should have passed our compiler's checks.
+/// Runs the tree of a program's meaning. The program should have passed our compiler's checks.
 pub fn run<'a>(program: &'a Node, input: &str, settings: Settings) -> Run<'a> {
     let mut output = Vec::new();
     let mut evaluator = Evaluator {
@@ -162,6 +167,7 @@ pub fn run<'a>(program: &'a Node, input: &str, settings: Settings) -> Run<'a> {
         open_calls: Vec::new(),
         open_phrases: 0,
         phrases: 0,
+        is_in_written_phrase: true,
         constructs: Set::default(),
         first_values: FirstValues::default(),
     };
@@ -195,6 +201,8 @@ struct Evaluator<'a, 'io> {
     /// How many phrases are being evaluated, each inside the one before.
     open_phrases: u32,
     phrases: u64,
+    /// Whether the programmer wrote the innermost phrase, so that its constructs count.
+    is_in_written_phrase: bool,
     constructs: Set<Construct>,
     first_values: FirstValues<'a>,
 }
@@ -208,12 +216,20 @@ impl<'a> Evaluator<'a, '_> {
             return undefined("its calls nest too deep", node);
         }
         self.open_phrases += 1;
+        let outer = std::mem::replace(&mut self.is_in_written_phrase, node.is_written);
         let value = stacker::maybe_grow(STACK_RED_ZONE, STACK_SEGMENT, || self.dispatch(node))?;
+        self.is_in_written_phrase = outer;
         self.open_phrases -= 1;
         if value != Value::Unset {
             self.record(node, &value);
         }
         Ok(value)
+    }
+
+    fn note(&mut self, construct: Construct) {
+        if self.is_in_written_phrase {
+            self.constructs.insert(construct);
+        }
     }
 
     fn spend(&mut self, phrases: u64, node: &Node) -> Evaluated<()> {
@@ -229,7 +245,7 @@ impl<'a> Evaluator<'a, '_> {
     }
 
     fn record(&mut self, node: &Node, value: &Value<'a>) {
-        if self.settings.records_values {
+        if self.settings.records_values && node.is_written {
             self.first_values.record(node, value);
         }
     }
@@ -258,9 +274,7 @@ impl<'a> Evaluator<'a, '_> {
             }
             (Kind::LetCommand | Kind::LetExpression, [declarations @ .., body]) => {
                 self.in_scope(|this| {
-                    for declaration in declarations {
-                        this.declare(declaration)?;
-                    }
+                    this.declare_all(declarations)?;
                     this.evaluate(body)
                 })
             }
@@ -271,7 +285,7 @@ impl<'a> Evaluator<'a, '_> {
                 Ok(Value::Char(quoted.map_or(0, |character| character as Word)))
             }
             (Kind::Name | Kind::Field | Kind::Index, _) => self.fetch(node),
-            (Kind::Parentheses | Kind::Label, [inner]) => self.evaluate(inner),
+            (Kind::Parentheses | Kind::Label | Kind::Meaning(_), [inner]) => self.evaluate(inner),
             (Kind::Unary, [operand]) => Ok(Value::Boolean(!self.holds(operand)?)),
             (Kind::Binary, [left, right]) => {
                 let left = self.evaluate(left)?;
@@ -307,7 +321,7 @@ impl<'a> Evaluator<'a, '_> {
             has_run = true;
         }
         if !has_run {
-            self.constructs.insert(Construct::NoLaps);
+            self.note(Construct::NoLaps);
         }
         Ok(())
     }
@@ -327,7 +341,7 @@ impl<'a> Evaluator<'a, '_> {
         right: Value<'a>,
     ) -> Evaluated<Value<'a>> {
         if left.is_composite() {
-            self.constructs.insert(Construct::WholeCompared);
+            self.note(Construct::WholeCompared);
         }
         match (node.text.as_str(), &left, &right) {
             ("=", ..) => Ok(Value::Boolean(left == right)),
@@ -367,91 +381,5 @@ impl<'a> Evaluator<'a, '_> {
         let result = work(self);
         self.environment.restore(checkpoint);
         result
-    }
-
-    fn declare(&mut self, declaration: &'a Node) -> Evaluated<()> {
-        let definition = &declaration.children[0];
-        let entity = match declaration.kind {
-            Kind::Const => {
-                let value = self.evaluate(definition)?;
-                self.environment.allocate(value)
-            }
-            Kind::Var => {
-                let value = self.unset_value(definition)?;
-                self.environment.allocate(value)
-            }
-            Kind::Type => Entity::Type(self.unset_value(definition)?),
-            _ => Entity::Routine(self.environment.closure(declaration)),
-        };
-        // A routine counts as having run only when it is called.
-        if !matches!(entity, Entity::Routine(_)) {
-            self.constructs.note(declaration);
-        }
-        self.bind(declaration, entity);
-        Ok(())
-    }
-
-    /// Gives a meaning to the name that a declaration or a formal parameter declares.
-    fn bind(&mut self, declaration: &'a Node, entity: Entity<'a>) {
-        let name = declaration.text.as_str();
-        // The search is slow, so it is left out once the answer is known.
-        if !self.constructs.contains(Construct::Hiding) && self.environment.find(name).is_some() {
-            self.constructs.insert(Construct::Hiding);
-        }
-        if is_standard(name) {
-            self.constructs.insert(Construct::HidingStandard);
-        }
-        self.environment.bind(declaration, entity);
-    }
-
-    /// What the name in a node means. This notes the constructs that such a use is.
-    fn look_up(&mut self, node: &'a Node) -> Entity<'a> {
-        let Some(binding) = self.environment.find(&node.text) else {
-            if let Some(construct) = standard::construct_of(&node.text) {
-                self.constructs.insert(construct);
-            }
-            return Entity::Standard(&node.text);
-        };
-        // Compiled code follows no static link to a global, and a type is not in the store at all.
-        if binding.level > 0 && binding.declaration.kind != Kind::Type {
-            match self.environment.level() - binding.level {
-                0 => {}
-                1 => self.constructs.insert(Construct::OuterName),
-                _ => self.constructs.insert(Construct::FarName),
-            }
-        }
-        binding.entity.clone()
-    }
-
-    /// What a new variable of a type holds: the type's shape, with every word unset.
-    fn unset_value(&mut self, type_node: &'a Node) -> Evaluated<Value<'a>> {
-        self.constructs.note(type_node);
-        let value = match type_node.kind {
-            Kind::ArrayType => {
-                let element = self.unset_value(&type_node.children[0])?;
-                let length = type_node.text.parse().unwrap_or(u32::MAX);
-                if element.size() * u64::from(length) > MAX_ARRAY_SIZE {
-                    return undefined("a variable is too large", type_node);
-                }
-                Value::Array(vec![element; length as usize])
-            }
-            Kind::RecordType => {
-                let mut fields = Vec::new();
-                for label in &type_node.children {
-                    fields.push(Field {
-                        name: &label.text,
-                        value: self.unset_value(&label.children[0])?,
-                    });
-                }
-                Value::Record(fields)
-            }
-            _ => match self.look_up(type_node) {
-                Entity::Type(value) => value,
-                // Each standard type is one word.
-                _ => Value::Unset,
-            },
-        };
-        self.spend(value.size(), type_node)?;
-        Ok(value)
     }
 }

@@ -1,5 +1,6 @@
 //! Evaluates places. A *place* is a name with any selectors after it, such as `a[i].x`.
 
+use tam_frontend::triangle::names::marked_standard_name;
 use tam_frontend::triangle::syntax::{Kind, Node};
 
 use super::environment::{Entity, Location};
@@ -21,7 +22,7 @@ impl<'a> Evaluator<'a, '_> {
             return undefined("it reads a variable that is not set", place);
         };
         if value.is_composite() {
-            self.constructs.insert(Construct::WholeFetched);
+            self.note(Construct::WholeFetched);
         }
         // `evaluate` has already counted one word.
         self.spend(size - 1, place)?;
@@ -30,7 +31,8 @@ impl<'a> Evaluator<'a, '_> {
 
     /// The value of `true`, `false` or `maxint`, unless the program has declared that name itself.
     fn standard_constant(&mut self, place: &'a Node) -> Option<Value<'a>> {
-        let value = match (place.kind, place.text.as_str()) {
+        let name = marked_standard_name(&place.text).unwrap_or(&place.text);
+        let value = match (place.kind, name) {
             (Kind::Name, "true") => Value::Boolean(true),
             (Kind::Name, "false") => Value::Boolean(false),
             (Kind::Name, "maxint") => Value::Integer(self.settings.word.maxint()),

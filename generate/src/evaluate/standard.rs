@@ -1,13 +1,6 @@
-//! The names that a Triangle program can use without declaring them.
+//! The constructs among the names that a Triangle program can use without declaring them.
 
 use crate::features::Construct;
-
-/// The standard names that are no construct in themselves.
-const PLAIN_NAMES: [&str; 5] = ["Boolean", "Char", "Integer", "false", "true"];
-
-pub fn is_standard(name: &str) -> bool {
-    PLAIN_NAMES.contains(&name) || construct_of(name).is_some()
-}
 
 /// The construct that a use of a standard name is.
 pub fn construct_of(name: &str) -> Option<Construct> {

@@ -5,10 +5,9 @@
 //! error, so that a compiler which overlooks that rule will accept the program.
 
 use tam_frontend::triangle::syntax::{Kind, Node, Sort};
-use tam_machine::WordSize;
 
 use crate::nodes::{is_call, is_let, leaf, number};
-use crate::{Case, Choices, Settings, print};
+use crate::{Case, Choices, Settings, case, print};
 
 /// How many nodes a mutation is tried on before the program is given up.
 const MAX_ATTEMPTS: usize = 6;
@@ -63,7 +62,8 @@ const MUTATIONS: [Mutation; 15] = [
 
 /// Tries one random mutation on a few nodes, until the program has exactly one error. The
 /// program as it was is the twin.
-pub fn wrong_case(program: &Node, choices: &mut Choices<'_>, word: WordSize) -> Option<Case> {
+pub fn wrong_case(program: &Node, choices: &mut Choices<'_>, settings: Settings) -> Option<Case> {
+    let twin = print::program(program, settings.language)?;
     let mutation = choices.pick(&MUTATIONS);
     let positions: Vec<usize> = program
         .descendants()
@@ -75,15 +75,16 @@ pub fn wrong_case(program: &Node, choices: &mut Choices<'_>, word: WordSize) -> 
         let mut mutant = program.clone();
         let node = mutant.nth_mut(choices.pick(&positions))?;
         mutation.apply(node, program, choices);
+        let source = print::program(&mutant, settings.language)?;
         // A mutant that is still right is of no use, so it gets no phrases to run for.
-        if let Ok(case) = Case::new(
-            print::program(&mutant),
-            String::new(),
-            Settings::new(word, 0),
-        ) && case.rule().is_some()
+        if let Ok(case) = Case::new(source, String::new(), settings.with_max_phrases(0))
+            && case.rule().is_some()
             && case.error_count() == 1
         {
-            return Some(case.with_twin(print::program(program)));
+            // In a course's language, the printed twin may not read as its tree did.
+            let is_legal =
+                settings.language.is_standard() || case::compile(&twin, settings).is_ok();
+            return is_legal.then(|| case.with_twin(twin));
         }
     }
     None
@@ -121,7 +122,9 @@ impl Mutation {
                 replace_child(node, program, choices)
             }
             Mutation::UseOtherName => {
-                let declaration = pick_node(program, choices, Kind::declares);
+                let declaration = pick_node(program, choices, |kind| {
+                    kind.declares() || kind == Kind::Identifier
+                });
                 node.text = declaration.map_or("putint", |other| &other.text).into();
             }
             Mutation::MisspellName | Mutation::MisspellField => node.text.push('z'),
@@ -190,7 +193,7 @@ fn replace_child(node: &mut Node, program: &Node, choices: &mut Choices<'_>) {
 
 fn assign_to_constant(node: &mut Node, program: &Node, choices: &mut Choices<'_>) {
     let constant = pick_node(program, choices, |kind| {
-        matches!(kind, Kind::Const | Kind::ValueParameter)
+        matches!(kind, Kind::Const | Kind::ValueParameter | Kind::Identifier)
     });
     let mut variable = &mut node.children[0];
     while !variable.children.is_empty() {

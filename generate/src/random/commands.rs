@@ -1,9 +1,9 @@
 //! Writes the whole program, its commands, and the commands that print its results.
 
 use super::scope::Block;
-use super::types::Type;
 use super::writer::{Conduct, MAX_TYPE_DEPTH, Writer};
 use crate::Feature;
+use crate::types::Type;
 
 /// The values that `late` may take in the last lap of a [`Conduct::Lapsing`] program.
 const LATE_VALUES: [&str; 5] = ["1", "(0 - 1)", "0", "2", "(0 - 3)"];
@@ -69,6 +69,9 @@ impl Writer<'_, '_> {
     /// value.
     pub fn command(&mut self, depth: u32) -> String {
         self.budget -= 1;
+        if let Some(command) = self.command_use(depth) {
+            return command;
+        }
         // The options from 6 up hold other commands.
         let options = if depth == 0 || self.budget <= 0 {
             6

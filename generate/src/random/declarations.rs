@@ -2,9 +2,9 @@
 
 use super::routines::Context;
 use super::scope::{Block, Entity};
-use super::types::{Meaning, Type};
 use super::writer::{Conduct, MAX_TYPE_DEPTH, Writer};
 use crate::Feature;
+use crate::types::{Meaning, Type};
 
 #[derive(Clone, Copy)]
 enum Declaration {
@@ -24,6 +24,7 @@ impl Writer<'_, '_> {
         let block = self.scope.open();
         let mut declarations = Vec::new();
         for planned in self.plan_declarations(max_routines) {
+            declarations.extend(self.declaration_use(Context::Command));
             let declaration = match planned {
                 Declaration::Variable if self.has(Feature::Variables) => Some(self.variable()),
                 Declaration::Variable | Declaration::Constant => self.constant(1),
@@ -75,6 +76,7 @@ impl Writer<'_, '_> {
         };
         let mut declarations = Vec::new();
         for _ in 0..count {
+            declarations.extend(self.declaration_use(Context::Expression));
             let declaration = match self.choices.below(8) {
                 6 if self.is_defined() && self.has(Feature::Variables) => Some(self.variable()),
                 7 if self.is_defined() => self.routine(Context::Expression),
@@ -86,7 +88,7 @@ impl Writer<'_, '_> {
     }
 
     /// Declares a constant, if the features allow one.
-    fn constant(&mut self, depth: u32) -> Option<String> {
+    pub fn constant(&mut self, depth: u32) -> Option<String> {
         if !self.has(Feature::Constants) {
             return None;
         }
@@ -132,6 +134,7 @@ impl Writer<'_, '_> {
         for index in self.scope.indexes_in(block) {
             let entity = self.scope[index].clone();
             if let Meaning::Variable(ty) = &entity.meaning
+                && entity.is_pending
                 && let Some(command) = self.first_assignment(&entity.name, ty)
             {
                 commands.push(command);

@@ -4,9 +4,9 @@ use tam_machine::Word;
 
 use super::literals::MAXINT;
 use super::ranged::{Expression, Range};
-use super::types::Type;
 use super::writer::{MAX_TYPE_DEPTH, Writer};
 use crate::Feature;
+use crate::types::Type;
 
 /// The operators that appear twice are twice as likely.
 const ARITHMETIC_OPERATORS: [&str; 8] = ["+", "-", "*", "//", "/", "+", "-", "*"];
@@ -23,6 +23,9 @@ impl Writer<'_, '_> {
     pub fn expression(&mut self, ty: &Type, depth: u32) -> Expression {
         self.budget -= 1;
         let depth = if self.budget > 0 { depth } else { 0 };
+        if let Some(expression) = self.expression_use(ty, depth) {
+            return expression;
+        }
         let inner_depth = depth.saturating_sub(1);
         let may_copy = !ty.is_composite() || self.has(Feature::WholeValues);
         // The first four options are a literal or a place.

@@ -3,9 +3,9 @@
 use tam_machine::Word;
 
 use super::ranged::{Expression, Range};
-use super::types::Type;
 use super::writer::Writer;
 use crate::Feature;
+use crate::types::Type;
 
 /// A defined program keeps to 16 bits, whatever the size of the machine's word.
 pub const MAXINT: Word = i16::MAX as Word;

@@ -8,9 +8,9 @@
 
 use super::ranged::Range;
 use super::scope::Entity;
-use super::types::{Meaning, Type};
 use super::writer::Writer;
 use crate::Feature;
+use crate::types::{Meaning, Type};
 
 /// How a counter moves, between a small number and the loop's limit.
 #[derive(Clone, Copy, PartialEq)]

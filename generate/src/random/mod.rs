@@ -22,6 +22,7 @@
 //! The ranges are not quite sound, so [`case`] also evaluates the program, and writes another if it
 //! is undefined. Each program uses a random subset of the features, so that it uses those heavily.
 //! Some are then made to break one rule (`breach`), or are given an odd layout (`spelling`).
+//! In a course's language, `uses` adds its constructs.
 //!
 //! A seed must always give the same programs. Adding, removing or reordering a call of [`Choices`]
 //! anywhere in this module changes them.
@@ -37,28 +38,23 @@ mod ranged;
 mod routines;
 mod scope;
 mod spelling;
-mod types;
+mod uses;
 mod writer;
 
-use tam_frontend::Translation;
-use tam_frontend::triangle::syntax;
-use tam_interp::Interpreter;
-use tam_machine::{Config, Console, InputMode, Limits, Machine, Status, WordSize};
+use tam_frontend::triangle::syntax::Node;
 
-use crate::case::{self, Case};
+use crate::case::Case;
+use crate::course::Course;
 use crate::evaluate::Settings;
-use crate::{Choices, Feature, Member, Set, print};
+use crate::{Choices, Feature, Member, Set, print, textbook};
 pub use writer::Conduct;
 use writer::Writer;
 
-/// The textbook's tools (Java 2.1) have room for 1,024 instructions and 1,024 words. These two
-/// limits leave a margin for compilers whose code is longer than ours, or uses more stack.
-const MAX_INSTRUCTIONS: usize = 900;
-const MAX_STORE_WORDS: u32 = 800;
 /// The longest run that a case may have.
 const MAX_PHRASES: u64 = 10_000;
-/// A generous bound on the machine's steps for one phrase.
-const STEPS_PER_PHRASE: u64 = 100;
+/// A language may lack so much that hardly any random program can be written in it. After this many
+/// attempts, a case only prints a number.
+const MAX_ATTEMPTS: usize = 300;
 /// The largest budget for a program that is to break a rule. Such a program need not be long.
 const MAX_WRONG_BUDGET: i32 = 60;
 
@@ -79,7 +75,14 @@ pub fn program_using(
 
 /// The case with this number, among the seed's cases that use only the allowed features. The cases
 /// with low numbers are the smallest.
-pub fn case(seed: u64, number: u64, allowed: Set<Feature>, word: WordSize) -> Case {
+pub fn case(course: &Course, seed: u64, number: u64, allowed: Set<Feature>) -> Case {
+    let settings = course.drafts.settings.with_max_phrases(MAX_PHRASES);
+    let is_standard = settings.language.is_standard();
+    let usable = if is_standard {
+        allowed
+    } else {
+        course.usable(allowed)
+    };
     let choices = &mut Choices::seeded(seed, number);
     let may_be_wrong =
         allowed.contains(Feature::ScopeRules) || allowed.contains(Feature::TypeRules);
@@ -90,24 +93,27 @@ pub fn case(seed: u64, number: u64, allowed: Set<Feature>, word: WordSize) -> Ca
         // The budget grows from 40 phrases to 200 over the first 80 cases.
         (40 + 2 * number.min(80)) as i32
     };
-    loop {
+    for _ in 0..MAX_ATTEMPTS {
         let budget = choices.between(max_budget / 5, max_budget);
-        let features = choose_features(choices, allowed);
-        let text = Writer::new(choices, features, Conduct::Defined, budget).program();
-        let Some(tree) = syntax::parse(&text) else {
+        let features = choose_features(choices, usable);
+        let writer = Writer::new(choices, features, Conduct::Defined, budget);
+        let draft = writer.with_rules_of(course).program();
+        let Some(tree) = course.drafts.tree(&draft) else {
             continue;
         };
         let attempt = if is_wrong {
-            breach::wrong_case(&tree, choices, word)
+            breach::wrong_case(&tree, choices, settings)
         } else {
-            right_case(&tree, choices, features, word)
+            right_case(&tree, choices, features, settings)
         };
         if let Some(case) = attempt
-            && case.constructs.features().is_subset(allowed)
+            && case.features().is_subset(allowed)
         {
             return case;
         }
     }
+    let source = format!("putint({})\n", number % 1000);
+    Case::new(source, String::new(), settings).expect("this program is short")
 }
 
 /// The features that one program may use.
@@ -131,45 +137,29 @@ fn choose_features(choices: &mut Choices<'_>, allowed: Set<Feature>) -> Set<Feat
 /// Lays a program out, gives it an input, and finds its output. The result is `None` if the program
 /// has outgrown a limit, or if its values have crept past the ranges that the writer assumed.
 fn right_case(
-    tree: &syntax::Node,
+    tree: &Node,
     choices: &mut Choices<'_>,
     features: Set<Feature>,
-    word: WordSize,
+    settings: Settings,
 ) -> Option<Case> {
-    let mut source = print::program(tree);
+    let language = settings.language;
+    let mut source = print::program(tree, language)?;
     if features.contains(Feature::Spelling) {
-        source = spelling::respell(&source, choices);
+        source = spelling::respell(&source, language, choices);
     }
     let input = if features.contains(Feature::Input) {
         random_input(choices)
     } else {
         String::new()
     };
-    let case = Case::evaluated(source, input, tree, Settings::new(word, MAX_PHRASES)).ok()?;
-    // If our own compiler rejects the program, it may be the one at fault, so the case stands.
-    if let Ok(translation) = case::compile(&case.source, word)
-        && !fits_textbook_machine(&translation, &case.input, word)
-    {
-        return None;
-    }
-    Some(case)
-}
-
-fn fits_textbook_machine(translation: &Translation, input: &str, word: WordSize) -> bool {
-    if translation.code.len() > MAX_INSTRUCTIONS {
-        return false;
-    }
-    let config = Config::new(word, Some(MAX_STORE_WORDS));
-    let limits = Limits {
-        steps: Some(STEPS_PER_PHRASE * MAX_PHRASES),
-        ..Limits::default()
+    let case = if language.is_standard() {
+        Case::evaluated(source, input, tree, settings).ok()?
+    } else {
+        Case::new(source, input, settings)
+            .ok()
+            .filter(Case::is_right)?
     };
-    let console = Console::new(input.as_bytes(), InputMode::Text, std::io::sink());
-    let Ok(mut machine) = Machine::new(config, limits, console) else {
-        return true;
-    };
-    let stop = Interpreter::new(&translation.to_code()).run(&mut machine);
-    stop.status() != Status::DataStoreFull
+    textbook::fits(&case, settings).then_some(case)
 }
 
 /// A few numbers and words, with spaces and line ends between them.

@@ -4,9 +4,9 @@ use tam_machine::Word;
 
 use super::ranged::Expression;
 use super::scope::Entity;
-use super::types::{Meaning, Type};
 use super::writer::{Conduct, Writer};
 use crate::Feature;
+use crate::types::{Meaning, Type};
 
 /// Whether an entity is a constant or a variable that is of the type, or has a part that is.
 fn has_part(entity: &Entity, part: &Type) -> bool {

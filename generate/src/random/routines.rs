@@ -8,9 +8,9 @@
 //! ```
 
 use super::scope::{Block, Entity};
-use super::types::{Meaning, Signature, Type};
 use super::writer::{MAX_TYPE_DEPTH, Writer};
 use crate::Feature;
+use crate::types::{Meaning, Signature, Type};
 
 /// LB and L1 to L6 reach this many frames, so routines can nest no deeper.
 const MAX_LEVEL: usize = 7;

@@ -6,7 +6,7 @@
 use std::ops::{Index, IndexMut};
 
 use super::ranged::Range;
-use super::types::{Meaning, Signature, Type};
+use crate::types::{Meaning, Signature, Type};
 use crate::{Choices, Feature, Set};
 
 /// A declared name, with what the writer knows of it.

@@ -3,7 +3,8 @@
 //! The meaning stays the same. Spaces are left out where they can be, and comments, tabs, leading
 //! zeros and empty commands are put in.
 
-use tam_frontend::triangle::lex::{Kind, Token, tokens};
+use tam_frontend::language::{Form, Language};
+use tam_frontend::triangle::lex::{self, Kind, Token};
 
 use crate::Choices;
 
@@ -21,10 +22,11 @@ const ODD_SEPARATORS: [&str; 8] = [
 const EMPTY_COMMANDS: [&str; 3] = [";", " begin end;", ";;"];
 const ENDINGS: [&str; 5] = ["", "\n", ";\n", " ! no line end", "\n\n\t "];
 
-pub fn respell(source: &str, choices: &mut Choices<'_>) -> String {
+pub fn respell(source: &str, language: &Language, choices: &mut Choices<'_>) -> String {
     let mut text = String::from(choices.pick(&BEGINNINGS));
+    let has_empty_commands = language.has(Form::Empty) && language.has(Form::Begin);
     let mut previous: Option<Token<'_>> = None;
-    for token in tokens(source) {
+    for token in language.tokens(source) {
         if let Some(previous) = &previous {
             text += separator(source, previous, &token, choices);
             // The textbook's compiler (Java 2.1) compares the lengths of arrays by their spelling.
@@ -33,12 +35,17 @@ pub fn respell(source: &str, choices: &mut Choices<'_>) -> String {
             }
         }
         text += token.text;
-        if token.text == "begin" && choices.one_in(4) {
+        if token.text == "begin" && has_empty_commands && choices.one_in(4) {
             text += choices.pick(&EMPTY_COMMANDS);
         }
         previous = Some(token);
     }
-    text + choices.pick(&ENDINGS)
+    let ending = choices.pick(&ENDINGS);
+    text + if has_empty_commands {
+        ending
+    } else {
+        ending.trim_start_matches(';')
+    }
 }
 
 /// What to put between two neighbouring tokens of the source.
@@ -63,7 +70,18 @@ fn separator(
 /// Whether two tokens could be read as one if nothing stood between them.
 fn would_join(left: &Token<'_>, right: &Token<'_>) -> bool {
     let ends_like_operator = left.kind == Kind::Operator || left.text == ":=";
-    (is_word(left) && is_word(right)) || (ends_like_operator && right.kind == Kind::Operator)
+    let has_own_symbol = is_own_symbol(left) || is_own_symbol(right);
+    (is_word(left) && is_word(right))
+        || has_own_symbol
+        || (ends_like_operator && right.kind == Kind::Operator)
+}
+
+/// Whether a token is a symbol of a course's language, whose scanner's ways are not known.
+fn is_own_symbol(token: &Token<'_>) -> bool {
+    let is_standard = lex::tokens(token.text)
+        .map(|standard| standard.kind)
+        .eq([Kind::Fixed]);
+    token.kind == Kind::Fixed && !is_word(token) && !is_standard
 }
 
 fn is_word(token: &Token<'_>) -> bool {

@@ -4,7 +4,8 @@
 //! returns the phrase's text. Most take a `depth`, which says how much further the phrase may nest.
 
 use super::scope::{Entity, Scope};
-use super::types::{Field, Meaning, Type};
+use crate::course::usage::Usage;
+use crate::types::{Field, Meaning, Type};
 use crate::{Choices, Feature, Set};
 
 /// The depth of the largest types.
@@ -59,6 +60,8 @@ pub struct Writer<'a, 'b> {
     /// Whether this program writes many operands as `let const c ~ ... in c`. A compiler gets the
     /// address of `c` wrong if it miscounts the words that are already on the stack.
     pub declares_operands: bool,
+    /// The ways in which this program may use a course's rules.
+    pub usages: Vec<&'a Usage>,
 }
 
 impl<'a, 'b> Writer<'a, 'b> {
@@ -84,6 +87,7 @@ impl<'a, 'b> Writer<'a, 'b> {
             budget,
             nests_deeply,
             declares_operands,
+            usages: Vec::new(),
         }
     }
 
@@ -249,9 +253,7 @@ impl<'a, 'b> Writer<'a, 'b> {
             return alias.name;
         }
         match ty {
-            Type::Integer => "Integer".into(),
-            Type::Boolean => "Boolean".into(),
-            Type::Char => "Char".into(),
+            Type::Integer | Type::Boolean | Type::Char => ty.text(),
             Type::Array { length, element } => {
                 format!("array {length} of {}", self.type_text(element))
             }

@@ -6,7 +6,7 @@ use tam_machine::hash::HashSet;
 
 use super::site::{Edits, Site, no_edits, pruned};
 use super::uses::{is_assignment_to, is_use_of, remove_uses, substitute_argument};
-use crate::nodes::{constant, empty_command, is_let};
+use crate::nodes::{constant, declared_names, empty_command, is_let};
 
 /// For a variable, this many assigned values are tried in its place, and as many that were read.
 const VALUES_TO_TRY: usize = 2;
@@ -36,7 +36,7 @@ pub fn delete_unused(site: Site<'_>) -> Edits<'_> {
     Box::new(counts.take_while(|&count| count > 0).map(move |count| {
         let dropped = &unused[..count];
         site.rewritten(|node| {
-            if is_let(node) {
+            if is_let(node) || node.kind == Kind::Declarations {
                 node.children.retain(|child| {
                     child.kind.sort() != Sort::Declaration || !dropped.contains(&child.span)
                 });
@@ -53,12 +53,17 @@ fn unused_up_to(site: Site<'_>) -> Option<Vec<Span>> {
         Some((&parent.children, index))
     })?;
     let mut used: HashSet<_> = siblings[index + 1..].iter().flat_map(names_used).collect();
-    if used.contains(site.node.text.as_str()) {
+    let is_used = |declaration: &Node, used: &HashSet<&str>| {
+        declared_names(declaration)
+            .iter()
+            .any(|name| used.contains(name))
+    };
+    if is_used(site.node, &used) {
         return None;
     }
     let mut unused = Vec::new();
     for declaration in siblings[..=index].iter().rev() {
-        if used.contains(declaration.text.as_str()) {
+        if is_used(declaration, &used) {
             used.extend(names_used(declaration));
         } else {
             unused.push(declaration.span);
@@ -68,7 +73,9 @@ fn unused_up_to(site: Site<'_>) -> Option<Vec<Span>> {
 }
 
 fn names_used(phrase: &Node) -> impl Iterator<Item = &str> {
-    let uses = phrase.descendants().filter(|node| node.kind.refers());
+    let uses = phrase
+        .descendants()
+        .filter(|node| node.kind.refers() || node.kind == Kind::Identifier);
     uses.map(|node| node.text.as_str())
 }
 
@@ -79,7 +86,9 @@ pub fn remove(site: Site<'_>) -> Edits<'_> {
     }
     let mut root = site.root.clone();
     root.rewrite(&mut |node| drop_declaration(site, node));
-    remove_uses(site, &mut root, &site.node.text);
+    for name in declared_names(site.node) {
+        remove_uses(site, &mut root, name);
+    }
     Box::new(std::iter::once(pruned(root)))
 }
 

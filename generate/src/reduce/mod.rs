@@ -22,6 +22,7 @@ mod names;
 mod parameters;
 mod phrases;
 mod pieces;
+mod rules;
 mod search;
 mod shapes;
 mod site;

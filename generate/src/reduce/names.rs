@@ -3,11 +3,11 @@
 //! Each kind of thing has its own alphabet, so that `p` is a procedure and `T` a type. When an
 //! alphabet runs out, it starts again with a number: `f`, `g`, `h`, `f1`.
 
-use tam_frontend::triangle::syntax::{Kind, Node};
+use tam_frontend::triangle::names::is_standard_name;
+use tam_frontend::triangle::syntax::{Kind, Node, Sort};
 use tam_machine::hash::HashMap;
 
-use crate::evaluate::is_standard;
-use crate::nodes::{is_let, parameters_of};
+use crate::nodes::{declared_names, fillings, is_let, is_use, parameters_of};
 
 const TYPE_ALPHABET: &str = "TUVW";
 const PROCEDURE_ALPHABET: &str = "pqrst";
@@ -66,11 +66,14 @@ impl Renamer {
     }
 
     fn visit(&mut self, node: &mut Node) {
+        if is_use(node) {
+            return self.visit_use(node);
+        }
         let is_routine = parameters_of(node).is_some();
         if is_routine {
             // A routine is visible in its own body.
             self.declare(node);
-        } else if node.kind.refers() {
+        } else if node.kind.refers() || node.kind == Kind::Identifier {
             node.text = self.name_for_use(&node.text).into();
         } else if matches!(node.kind, Kind::Field | Kind::Label) {
             node.text = self.name_for_field(&node.text);
@@ -88,22 +91,69 @@ impl Renamer {
         }
     }
 
+    /// Only the rule knows which of a use's names it declares, and where each is visible. So each
+    /// that is new gets its name at once, and all keep theirs throughout the use.
+    fn visit_use(&mut self, node: &mut Node) {
+        let outer_count = self.visible.len();
+        for filling in fillings(node) {
+            for name in declared_names(filling) {
+                let is_known =
+                    is_standard_name(name) || self.visible.iter().any(|each| each.old == name);
+                if !is_known {
+                    let new = self.new_name(filling.kind, name);
+                    self.visible.push(Renaming {
+                        old: name.into(),
+                        new,
+                    });
+                }
+            }
+        }
+        let own_count = self.visible.len();
+        self.visit_fillings(node);
+        let is_declaration = node.kind.sort() == Sort::Declaration;
+        self.visible.truncate(if is_declaration {
+            own_count
+        } else {
+            outer_count
+        });
+    }
+
+    fn visit_fillings(&mut self, node: &mut Node) {
+        for child in &mut node.children {
+            if matches!(child.kind, Kind::Laps | Kind::Lap | Kind::Declarations) {
+                self.visit_fillings(child);
+            } else if child.kind.declares() {
+                child.text = self.name_for_use(&child.text).into();
+                let outer_count = self.visible.len();
+                child.children.iter_mut().for_each(|part| self.visit(part));
+                self.visible.truncate(outer_count);
+            } else {
+                self.visit(child);
+            }
+        }
+    }
+
     fn declare(&mut self, node: &mut Node) {
-        let alphabet = match node.kind {
+        let new = self.new_name(node.kind, &node.text);
+        let old = std::mem::replace(&mut node.text, new.clone());
+        self.visible.push(Renaming { old, new });
+    }
+
+    fn new_name(&mut self, kind: Kind, old: &str) -> String {
+        let alphabet = match kind {
             Kind::Type => TYPE_ALPHABET,
             Kind::Proc | Kind::ProcParameter => PROCEDURE_ALPHABET,
             Kind::Func | Kind::FuncParameter => FUNCTION_ALPHABET,
             _ => VALUE_ALPHABET,
         };
-        let new = match self.shared_names.get(&node.text) {
+        let new = match self.shared_names.get(old) {
             Some(shared) => shared.clone(),
             None => self.next_name(alphabet),
         };
-        let old = std::mem::replace(&mut node.text, new.clone());
         if self.duplicates == Duplicates::Keep {
-            self.shared_names.insert(old.clone(), new.clone());
+            self.shared_names.insert(old.into(), new.clone());
         }
-        self.visible.push(Renaming { old, new });
+        new
     }
 
     fn name_for_use<'a>(&'a self, old: &'a str) -> &'a str {
@@ -112,7 +162,7 @@ impl Renamer {
         } else if let Some(shared) = self.shared_names.get(old) {
             // A use outside its declaration's scope may be the very error that the case is about.
             shared
-        } else if is_standard(old) {
+        } else if is_standard_name(old) {
             old
         } else {
             UNDECLARED_NAME

@@ -108,11 +108,13 @@ pub fn restate(site: Site<'_>) -> Edits<'_> {
             let joined = [declarations, &body.children].concat();
             replacements.push(Node::new(node.kind, "", joined));
         }
-        _ if node.kind.sort() == Sort::Declaration => replacements.extend([
-            constant(&node.text, number(1)),
-            constant(&node.text, zero_plus(number(1))),
-            Node::new(Kind::Var, &node.text, vec![integer_type()]),
-        ]),
+        _ if node.kind.sort() == Sort::Declaration && node.kind.declares() => {
+            replacements.extend([
+                constant(&node.text, number(1)),
+                constant(&node.text, zero_plus(number(1))),
+                Node::new(Kind::Var, &node.text, vec![integer_type()]),
+            ])
+        }
         _ if node.kind.sort() == Sort::Type => replacements.push(integer_type()),
         _ => {}
     }

@@ -16,16 +16,17 @@ use tam_machine::hash::HashSet;
 
 use super::search::{Judge, find_failing, shorter_inputs};
 use super::site::{Edits, Site, pruned};
-use super::{declarations, names, parameters, phrases, shapes};
+use super::{declarations, names, parameters, phrases, rules, shapes};
 use crate::evaluate::{self, Settings};
 use crate::{Case, print};
 
 type Pass = for<'a> fn(Site<'a>) -> Edits<'a>;
 
 /// The passes that are cheap and remove much come first.
-const PASSES: [Pass; 9] = [
+const PASSES: [Pass; 10] = [
     phrases::delete,
     phrases::hoist,
+    rules::simplify,
     declarations::remove,
     phrases::fold,
     declarations::inline,
@@ -111,10 +112,20 @@ struct Reducer<'j> {
 /// Reduces a case that the compiler fails. The result is `None` if the case cannot be parsed, or if
 /// the compiler passes it once it is laid out afresh, with no needless `begin`.
 pub fn by_tree(case: &Case, settings: Settings, judge: &mut dyn Judge<Case>) -> Option<Case> {
-    let tree = syntax::parse(&case.source)?;
-    let tidy = Case {
-        source: print::program(&pruned(tree)),
-        ..case.clone()
+    let source = print::program(&pruned(case.tree()?), case.language)?;
+    let tidy = if case.language.is_standard() {
+        Case {
+            source,
+            ..case.clone()
+        }
+    } else {
+        // In a course's language, only the text can say what the program does.
+        let settings = settings.with_max_phrases(2 * case.phrases + SPARE_PHRASES);
+        let tidy = Case::new(source, case.input.clone(), settings).ok()?;
+        is_same_kind(&tidy, case).then_some(Case {
+            twin: case.twin.clone(),
+            ..tidy
+        })?
     };
     if tidy.source != case.source {
         let verdict = judge.first_failing(std::slice::from_ref(&tidy));
@@ -176,14 +187,15 @@ impl Reducer<'_> {
 
     /// Tries to give the program short names, and says whether it has changed.
     fn rename(&mut self) -> ControlFlow<(), bool> {
-        let Some(tree) = syntax::parse(&self.best.source) else {
+        let Some(tree) = self.best.tree() else {
             return ControlFlow::Continue(false);
         };
+        let language = self.best.language;
         let source = self.best.source.clone();
         let input = self.best.input.clone();
         // The renamings come best first, so none after the present one is worth trying.
         let drafts = names::renamings(&tree)
-            .take_while(|renamed| print::program(renamed) != source)
+            .take_while(|renamed| print::program(renamed, language).as_ref() != Some(&source))
             .map(|renamed| Draft {
                 tree: renamed,
                 input: input.clone(),
@@ -195,7 +207,7 @@ impl Reducer<'_> {
 
     /// Shortens the input as far as it will go, and says whether it has changed.
     fn shorten_input(&mut self) -> ControlFlow<(), bool> {
-        let Some(tree) = syntax::parse(&self.best.source) else {
+        let Some(tree) = self.best.tree() else {
             return ControlFlow::Continue(false);
         };
         let mut has_changed = false;
@@ -219,12 +231,14 @@ impl Reducer<'_> {
     fn run_pass(&mut self, pass: Pass) -> ControlFlow<(), bool> {
         let mut has_changed = false;
         let mut start = 0;
-        while let Some(root) = syntax::parse(&self.best.source) {
+        while let Some(root) = self.best.tree()
+            && let Some(meaning) = syntax::parse_meaning(&self.best.source, self.best.language)
+        {
             let input = &self.best.input.clone();
             // A wrong program has a run of 0 phrases, and so no values.
             let settings = self.settings.with_max_phrases(self.best.phrases);
             let first_values =
-                evaluate::run(&root, input, settings.recording_values()).first_values;
+                evaluate::run(&meaning, input, settings.recording_values()).first_values;
 
             let visits = users_first(&root).into_iter().enumerate().skip(start);
             let visits = visits.take_while(|_| !settings.is_interrupted());
@@ -265,7 +279,7 @@ impl Reducer<'_> {
         let mut offers = Vec::new();
         let drafts = drafts.take_while(|_| !settings.is_interrupted());
         let candidates = drafts.filter_map(|Draft { tree, input, turn }| {
-            let source = print::program(&tree);
+            let source = print::program(&tree, settings.language)?;
             if size_to_beat.is_some_and(|bound| Size::of(&tree, &source, &input) >= bound) {
                 return None;
             }
@@ -302,7 +316,7 @@ impl Reducer<'_> {
     }
 
     fn best_size(&self) -> Option<Size> {
-        let tree = syntax::parse(&self.best.source)?;
+        let tree = self.best.tree()?;
         Some(Size::of(&tree, &self.best.source, &self.best.input))
     }
 }

@@ -56,8 +56,12 @@ impl Suspect {
     /// The suspect in one line.
     pub fn summary(&self, reference: Option<&Image>, object: &Image) -> String {
         let instruction = object.spell(self.at).unwrap_or_default();
+        let counterpart = reference.zip(self.counterpart);
+        let construct = counterpart.map_or(String::new(), |(reference, each)| {
+            reference.in_construct(each.at)
+        });
         let line = match self.line(reference) {
-            Some(line) => format!(" (line {line})"),
+            Some(line) => format!(" (line {line}{construct})"),
             None => String::new(),
         };
         format!(
@@ -125,9 +129,10 @@ fn place_in_reference(reference: &Image, at: CodeAddress) -> String {
     let name = &reference.name;
     match reference.source_span(at) {
         Some((source, span)) => format!(
-            "{name}:{}:{}:\n{}",
+            "{name}:{}:{}{}:\n{}",
             source.line(span),
             source.column(span),
+            reference.in_construct(at),
             source.excerpt(span)
         ),
         None => {

@@ -11,7 +11,7 @@ use tam_machine::{Code, CodeAddress, Instruction, Op, StoreError};
 use super::align::{Alignment, Position};
 use super::both::{Both, Side};
 use super::findings::Observation;
-use super::record::{Node, NodeId, NodeKind, Record};
+use super::record::{Action, Node, NodeId, NodeKind, Record};
 use super::recorder::{self, RecordLimits};
 use crate::{Host, Image};
 
@@ -50,7 +50,11 @@ impl<'a> Study<'a> {
         };
         // One step more than a run completed lets it reach its fault.
         let reference_steps = results.reference.steps;
-        let reference = run(Side::Reference, RecordLimits::steps(reference_steps + 1))?;
+        let mut reference = run(Side::Reference, RecordLimits::steps(reference_steps + 1))?;
+        // A course's construct has words of its own, which another compiler need not store.
+        let debug = programs.reference.debug();
+        let is_scratch = |action: &Action| action.is_assign() && debug.rule_at(action.at).is_some();
+        reference.actions.retain(|action| !is_scratch(action));
         let object_limits = RecordLimits {
             steps: (results.object.steps + 1).min(MAX_STEP_RATIO * reference_steps + SPARE_STEPS),
             actions: 2 * reference.actions.len() + SPARE_ACTIONS,

@@ -96,7 +96,10 @@ impl Study<'_> {
             Some(text) if has_useful_text && text.len() <= MAX_PHRASE_BYTES => format!("`{text}`"),
             _ => {
                 let instruction = reference.spell(node.at).unwrap_or_default();
-                format!("the reference's `{instruction}`")
+                format!(
+                    "the reference's `{instruction}`{}",
+                    reference.in_construct(node.at).trim_start_matches(',')
+                )
             }
         }
     }

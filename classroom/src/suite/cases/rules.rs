@@ -4,6 +4,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use tam_engine::{LoadOptions, RunOptions};
+use tam_frontend::language::Language;
+use tam_frontend::{in_language, language_of};
 use tam_generate::Settings;
 
 use crate::host::signals;
@@ -48,9 +50,32 @@ impl Rules {
         options
     }
 
+    /// The language of the sources.
+    pub fn language(&self) -> &'static Language {
+        language_of(self.loading)
+    }
+
+    /// The options with which our own compiler is the reference: the language, the word size, and
+    /// no other.
+    pub(crate) fn reference_loading(&self) -> LoadOptions {
+        let mut loading = in_language(LoadOptions::default(), self.language());
+        loading.word = self.loading.word;
+        loading
+    }
+
+    /// What a message calls the language of the sources.
+    pub(crate) fn language_name(&self) -> &'static str {
+        if self.language().is_standard() {
+            "standard Triangle"
+        } else {
+            "the course's language"
+        }
+    }
+
     /// The settings for running a source on the evaluator, for at most so many phrases.
     pub(crate) fn evaluation(&self, max_phrases: u64) -> Settings {
         Settings::new(self.loading.word, max_phrases)
+            .in_language(self.language())
             .with_memory(self.running.memory)
             .interrupted_by(signals::flag())
     }

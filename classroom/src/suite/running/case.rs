@@ -151,7 +151,7 @@ impl<'a> Trial<'a> {
         let mut passes = match judge(task.expected, &observed, &rules.leniency) {
             // Our compiler words its errors in its own way.
             Verdict::WrongMessage(_) if is_our_own => Some(true),
-            // Our compiler knows only standard Triangle, and the course may have extended it.
+            // The course may have extended the language further than our compiler knows.
             Verdict::WrongEnd {
                 seen: End::Rejected,
                 ..

@@ -1,7 +1,7 @@
 //! A case that must be rejected: its legal twin, and the rule that it breaks.
 
 use tam_engine::Program;
-use tam_generate::{Case, Expectation, Settings};
+use tam_generate::{Case, Expectation};
 use tam_machine::text;
 
 use super::trial::Trial;
@@ -32,7 +32,7 @@ impl Trial<'_> {
         Ok(objection.map(|objection| format!("on the twin: {objection}")))
     }
 
-    /// Whether a source is standard Triangle in its syntax, and breaks a rule of scope or type.
+    /// Whether a source has no syntax error, and breaks a rule of scope or type.
     pub(super) fn breaks_a_rule(&self, source: &str) -> bool {
         self.checked(source.into())
             .is_some_and(|case| case.rule().is_some())
@@ -40,8 +40,7 @@ impl Trial<'_> {
 
     /// What our own compiler says of a source. One that is legal gives `None`.
     fn checked(&self, source: String) -> Option<Case> {
-        let settings = Settings::new(self.tools.rules.loading.word, 0);
-        Case::new(source, String::new(), settings).ok()
+        Case::new(source, String::new(), self.tools.rules.evaluation(0)).ok()
     }
 
     /// Says that someone else's compiler has accepted the program, and why it should not have.
@@ -72,7 +71,10 @@ impl Trial<'_> {
         };
         Some(match rule {
             Some(rule) => format!("the rule: {}; here, {message}", rule.statement()),
-            None => format!("in standard Triangle it has a syntax error: {message}"),
+            None => format!(
+                "in {} it has a syntax error: {message}",
+                self.tools.rules.language_name()
+            ),
         })
     }
 }

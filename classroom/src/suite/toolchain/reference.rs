@@ -6,7 +6,7 @@
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use tam_engine::{LoadOptions, Program};
+use tam_engine::Program;
 use tam_machine::hash::HashMap;
 
 use super::compiler::{Compiler, Launch, Toolchain};
@@ -117,10 +117,12 @@ pub(crate) fn check_works(reference: &Compiler<'_>) -> Result<()> {
     }
 }
 
-/// What `tam`'s own compiler makes of a subject, with no option but the word size.
+/// What `tam`'s own compiler makes of a subject.
 pub(crate) fn own_code(subject: &Subject, rules: &Rules) -> Result<Program> {
-    let mut loading = LoadOptions::default();
-    loading.word = rules.loading.word;
     let bytes = files::read_program(&subject.program)?;
-    Ok(Program::load(&subject.file_name(), &bytes, loading)?)
+    Ok(Program::load(
+        &subject.file_name(),
+        &bytes,
+        rules.reference_loading(),
+    )?)
 }

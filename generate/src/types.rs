@@ -1,4 +1,4 @@
-//! The types of a random program, and the kinds of thing that its names can mean.
+//! The types of a generated program, and the kinds of thing that its names can mean.
 
 /// A Triangle type. Two types are the same if they have the same structure.
 #[derive(Clone, PartialEq)]
@@ -48,6 +48,21 @@ impl Type {
         Type::Array {
             length,
             element: Box::new(element),
+        }
+    }
+
+    /// The type as a program writes it, with no name of its own.
+    pub fn text(&self) -> String {
+        match self {
+            Type::Integer => "Integer".into(),
+            Type::Boolean => "Boolean".into(),
+            Type::Char => "Char".into(),
+            Type::Array { length, element } => format!("array {length} of {}", element.text()),
+            Type::Record(fields) => {
+                let text = |field: &Field| format!("{}: {}", field.name, field.ty.text());
+                let fields: Vec<_> = fields.iter().map(text).collect();
+                format!("record {} end", fields.join(", "))
+            }
         }
     }
 

@@ -10,26 +10,41 @@
 //! in begin a := 1; p(a) end
 //! ```
 //!
-//! Parentheses are added wherever an edited tree would otherwise parse differently.
+//! Parentheses are added wherever an edited tree would otherwise parse differently. For a course's
+//! language, `adapt` first puts the tree into the forms that the language has.
 
+mod adapt;
+mod pieces;
+
+use tam_frontend::language::{HoleKind, Language};
 use tam_frontend::triangle::syntax::{Kind, Node, Sort};
+
+use pieces::Piece;
 
 const MAX_LINE_LENGTH: usize = 76;
 const INDENT: usize = 2;
 
-/// The text of a whole program, which ends in one line end.
-pub fn program(root: &Node) -> String {
-    let mut printer = Printer::default();
-    match root.kind {
-        Kind::Block => printer.sequence(&root.children),
-        _ => printer.phrase(root),
+/// The text of a whole program, which ends in one line end. Gives `None` if the language has no way
+/// to write it.
+pub fn program(root: &Node, language: &Language) -> Option<String> {
+    let mut printer = Printer::new(language);
+    if language.is_standard() {
+        printer.commands(root);
+    } else {
+        printer.commands(&adapt::program(root, language)?);
     }
-    printer.text.truncate(printer.text.trim_end().len());
-    printer.text + "\n"
+    Some(format!("{}\n", printer.text.trim_end()))
 }
 
-#[derive(Default)]
-struct Printer {
+/// The text of one phrase.
+pub fn phrase(node: &Node, language: &Language) -> Option<String> {
+    let mut printer = Printer::new(language);
+    printer.phrase(&adapt::phrase(node, language)?);
+    Some(printer.text)
+}
+
+struct Printer<'a> {
+    language: &'a Language,
     text: String,
     /// The offset in `text` of the current line.
     line_start: usize,
@@ -43,11 +58,25 @@ fn is_empty_command(node: &Node) -> bool {
 }
 
 /// Whether an expression extends as far to the right as it can, and so would swallow an operator.
+/// A use counts as one, since a language file does not say where a compiler parses it.
 fn is_open(node: &Node) -> bool {
-    matches!(node.kind, Kind::LetExpression | Kind::IfExpression)
+    matches!(
+        node.kind,
+        Kind::LetExpression | Kind::IfExpression | Kind::Use(_)
+    )
 }
 
-impl Printer {
+impl<'a> Printer<'a> {
+    fn new(language: &'a Language) -> Self {
+        Printer {
+            language,
+            text: String::new(),
+            line_start: 0,
+            indent: 0,
+            is_flat: false,
+        }
+    }
+
     fn overflows(&self) -> bool {
         self.text.len() - self.line_start > MAX_LINE_LENGTH
     }
@@ -83,6 +112,14 @@ impl Printer {
                 self.gap();
             }
             self.phrase(node);
+        }
+    }
+
+    /// Prints a command where a sequence needs no `begin` and `end`.
+    fn commands(&mut self, node: &Node) {
+        match node.kind {
+            Kind::Block => self.sequence(&node.children),
+            _ => self.phrase(node),
         }
     }
 
@@ -217,7 +254,9 @@ impl Printer {
         let text = node.text.as_str();
         match (node.kind, &node.children[..]) {
             (Kind::Block, []) => {}
+            (Kind::Block, [only]) if is_empty_command(only) => self.put(&["begin end"]),
             (Kind::Block, commands) => self.block(commands),
+            (Kind::Use(rule), _) => self.pieces(&pieces::of(self.language.rule(rule), node)),
             (Kind::Assignment, [place, value]) => {
                 self.phrase(place);
                 self.put(&[" :="]);
@@ -275,6 +314,76 @@ impl Printer {
             (Kind::ProcArgument, _) => self.put(&["proc ", text]),
             (Kind::FuncArgument, _) => self.put(&["func ", text]),
             _ => self.put(&[text]),
+        }
+    }
+}
+
+/// The uses of a course's rules.
+impl Printer<'_> {
+    /// Prints a use. If it needs several lines, then each body is indented, and the word after a
+    /// body starts a line.
+    fn pieces(&mut self, pieces: &[Piece<'_>]) {
+        let mut is_after_body = false;
+        for (index, piece) in pieces.iter().enumerate() {
+            let is_after_opening =
+                index == 0 || matches!(pieces[index - 1].token(), Some("(" | "["));
+            match *piece {
+                Piece::Token {
+                    text: text @ ("," | ";"),
+                    ..
+                } => {
+                    self.put(&[text]);
+                    continue;
+                }
+                Piece::Token { text, is_tight } => {
+                    let is_closing = matches!(text, ")" | "]");
+                    if !is_tight && !is_closing && !is_after_opening {
+                        self.space_or_gap(is_after_body);
+                    }
+                    self.put(&[text]);
+                }
+                Piece::Filling { kind, node, .. } if is_after_opening => self.filling(kind, node),
+                Piece::Filling { kind, node, .. } if piece.is_body() => {
+                    self.filling_as_body(kind, node)
+                }
+                Piece::Filling {
+                    kind,
+                    node,
+                    starts_lap,
+                } => {
+                    let starts_arm = starts_lap && pieces[index..].iter().any(Piece::is_body);
+                    self.space_or_gap(is_after_body || starts_arm);
+                    self.filling(kind, node);
+                }
+            }
+            is_after_body = piece.is_body();
+        }
+    }
+
+    fn space_or_gap(&mut self, may_start_line: bool) {
+        if may_start_line {
+            self.gap();
+        } else {
+            self.put(&[" "]);
+        }
+    }
+
+    fn filling(&mut self, kind: HoleKind, node: &Node) {
+        match kind {
+            HoleKind::Command | HoleKind::Declaration => self.sequence(&node.children),
+            HoleKind::Formals => self.list("", &node.children, ""),
+            _ => self.indented(|this| this.phrase(node)),
+        }
+    }
+
+    fn filling_as_body(&mut self, kind: HoleKind, node: &Node) {
+        match (kind, &node.children[..]) {
+            (HoleKind::Command | HoleKind::Declaration, [only]) => self.body(only),
+            (HoleKind::Command | HoleKind::Declaration, several) => self.indented(|this| {
+                this.gap();
+                this.sequence(several);
+            }),
+            _ => self.body(node),
         }
     }
 }
