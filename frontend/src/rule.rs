@@ -21,8 +21,9 @@ pub enum Rule {
     Indexed,
     Index,
     ArrayLength,
-    /// Only a course's language can break this one.
+    /// These two are broken only in a course's language.
     Recursive,
+    Part,
 }
 
 impl Rule {
@@ -57,6 +58,7 @@ impl Rule {
             Rule::Index => "an index is an Integer",
             Rule::ArrayLength => "an array has at least one element",
             Rule::Recursive => "a recursive declaration has only routines",
+            Rule::Part => "each part of a construct has the type that the construct needs",
         }
     }
 }

@@ -178,7 +178,7 @@ impl Case {
                 return Some(Feature::Spelling);
             }
         }
-        let telling = self.constructs.without_spellings(self.language);
+        let telling = self.constructs.without_spellings();
         telling.features(self.language).iter().last()
     }
 

@@ -28,8 +28,10 @@ macro_rules! language {
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         pub enum Construct {
             $($($construct,)*)*
-            /// A course's rule, by its index.
+            /// A use of a course's rule, by the rule's index.
             Rule(u16),
+            /// A use of such a rule that only spells a standard form.
+            Spelling(u16),
         }
 
         /// These two count the standard values, which an enum that has fields cannot do.
@@ -50,7 +52,7 @@ macro_rules! language {
             pub fn feature(self, language: &Language) -> Feature {
                 match self {
                     $($(Construct::$construct => Feature::$feature,)*)*
-                    Construct::Rule(index) => Feature::of_rule(index, language),
+                    Construct::Rule(index) | Construct::Spelling(index) => Feature::of_rule(index, language),
                 }
             }
 
@@ -59,6 +61,7 @@ macro_rules! language {
                 match self {
                     $($(Construct::$construct => $description.into(),)*)*
                     Construct::Rule(index) => format!("`{}`", language.rules()[usize::from(index)].outline()),
+                    Construct::Spelling(index) => format!("the plain `{}`", Feature::Rule(index).name(language)),
                 }
             }
         }
@@ -90,13 +93,15 @@ macro_rules! language {
                 match self {
                     $($(Construct::$construct => ConstructNumber::$construct as usize,)*)*
                     Construct::Rule(index) => Self::ALL.len() + usize::from(index),
+                    Construct::Spelling(index) => Self::ALL.len() + MAX_RULES + usize::from(index),
                 }
             }
 
             fn from_index(index: usize) -> Self {
                 match index.checked_sub(Self::ALL.len()) {
                     None => Self::ALL[index],
-                    Some(rule) => Construct::Rule(rule as u16),
+                    Some(rule @ ..MAX_RULES) => Construct::Rule(rule as u16),
+                    Some(later) => Construct::Spelling((later - MAX_RULES) as u16),
                 }
             }
         }
@@ -237,11 +242,17 @@ impl Construct {
 
     /// Every construct of a language.
     pub fn all_of(language: &Language) -> Set<Construct> {
-        let own = language
-            .rules()
-            .iter()
-            .map(|rule| Construct::of_rule(rule.id));
-        Set::all().union(own.collect())
+        let mut all = Set::all();
+        for rule in language.rules() {
+            let spells_a_form = language.spelling_by(rule.id).is_some();
+            if spells_a_form {
+                all.insert(Construct::Spelling(rule.id.index));
+            }
+            if !spells_a_form || rule.shapes().len() > 1 {
+                all.insert(Construct::of_rule(rule.id));
+            }
+        }
+        all
     }
 }
 
@@ -251,15 +262,16 @@ impl Set<Construct> {
         self.iter().map(|each| each.feature(language)).collect()
     }
 
-    /// These constructs without the rules that spell standard forms. Nearly every program of the
-    /// language has those, so they say nothing of what a fault needs.
-    pub fn without_spellings(mut self, language: &Language) -> Self {
-        for rule in language.rules() {
-            if language.spelling_by(rule.id).is_some() {
-                self.remove(Construct::of_rule(rule.id));
-            }
-        }
-        self
+    pub(crate) fn has_rule(self, rule: RuleId) -> bool {
+        self.contains(Construct::Rule(rule.index)) || self.contains(Construct::Spelling(rule.index))
+    }
+
+    /// These constructs without the spellings of standard forms. Nearly every program of a language
+    /// has those, so they say nothing of what a fault needs.
+    pub fn without_spellings(self) -> Self {
+        self.iter()
+            .filter(|each| !matches!(each, Construct::Spelling(_)))
+            .collect()
     }
 
     /// Adds the constructs that a node shows by its form alone. Others, such as a loop that runs no
@@ -315,6 +327,7 @@ fn construct_of(node: &Node) -> Option<Construct> {
         Kind::Record => RecordValue,
         Kind::Field => Field,
         Kind::Meaning(rule) => Construct::of_rule(rule),
+        Kind::Spelling(rule) => Spelling(rule.index),
         _ => return None,
     };
     Some(construct)

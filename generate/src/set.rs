@@ -3,8 +3,8 @@
 use std::marker::PhantomData;
 
 const WORD_BITS: usize = u64::BITS as usize;
-/// Room for the standard constructs, and for one more for each rule that a language may have.
-const WORDS: usize = 5;
+/// Room for the standard constructs, and for two more for each rule that a language may have.
+const WORDS: usize = 8;
 
 /// An enum whose values have small numbers.
 pub trait Member: Copy + 'static {

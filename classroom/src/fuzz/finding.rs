@@ -33,9 +33,12 @@ pub struct Finding {
 /// A program's constructs, without those that only serve to show its result.
 fn essentials(case: &Case) -> Set<Construct> {
     let printing = [Construct::PutInt, Construct::PutEol].into_iter().collect();
-    case.constructs
-        .without_spellings(case.language)
-        .difference(printing)
+    case.constructs.without_spellings().difference(printing)
+}
+
+/// The constructs of a program that a course has added.
+fn course_rules(case: &Case) -> Set<Construct> {
+    essentials(case).difference(Set::all())
 }
 
 /// Whether the constructs of one reduced program lie within those of another, or nearly so.
@@ -110,7 +113,10 @@ impl Finding {
             return false;
         }
         match fault.kind {
-            Kind::Accepted => case.rule().is_some() && self.case.rule() == case.rule(),
+            Kind::Accepted => {
+                let breaks_same_rule = case.rule().is_some() && self.case.rule() == case.rule();
+                breaks_same_rule && course_rules(&self.case).is_subset(case.constructs)
+            }
             Kind::CompilerCrashed | Kind::Rejected if !fault.gist.is_empty() => {
                 self.fault.gist.is_like(&fault.gist) && self.case.is_right() == case.is_right()
             }
@@ -137,6 +143,7 @@ impl Finding {
         let own = essentials(&self.case);
         let others = essentials(&other.case);
         match self.fault.kind {
+            Kind::Accepted if self.is_in_same_unchecked_part(other) => true,
             Kind::Accepted | Kind::CompilerCrashed => {
                 self.case.source == other.case.source || self.may_explain(&other.case, &other.fault)
             }
@@ -152,6 +159,14 @@ impl Finding {
                 self.has_same_clue(other) || is_nested(own, others) || is_nested(others, own)
             }
         }
+    }
+
+    /// A compiler that does not check some part of a course's construct accepts every error there.
+    /// The basic programs try each of the construct's own rules, so an error that only a random
+    /// program brings, and that needs the construct, is such a one.
+    fn is_in_same_unchecked_part(&self, other: &Finding) -> bool {
+        let is_random = self.origin.is_random() || other.origin.is_random();
+        is_random && course_rules(&self.case).overlaps(course_rules(&other.case))
     }
 
     fn has_same_clue(&self, other: &Finding) -> bool {

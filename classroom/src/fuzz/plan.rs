@@ -93,6 +93,10 @@ impl Plan {
 }
 
 impl Origin {
+    pub(crate) fn is_random(&self) -> bool {
+        self.plan.is_some()
+    }
+
     /// The options of `tam fuzz` that write the program again, as they would be typed.
     pub fn arguments(&self) -> Vec<String> {
         let Some(plan) = &self.plan else {

@@ -203,17 +203,19 @@ impl<'a> Translator<'a> {
         }
         let found = self.types.describe(found);
         let wanted = self.types.describe(wanted);
+        let Some(construct) = self.blame.rule_around(span) else {
+            let message = format!("{} must be {wanted}, but this is {found}", role(self));
+            self.report_breach(rule, span, message);
+            return;
+        };
         let message = match self.blame.culprit(span) {
             Some(culprit) => format!("<{}> must be {wanted}, but this is {found}", culprit.hole),
-            None if self.texts.is_written(span) => {
-                format!("{} must be {wanted}, but this is {found}", role(self))
-            }
             None => format!(
                 "the types of the parts do not fit: {found} stands where {wanted} is needed"
             ),
         };
-        let hint = self.blame.rule_around(span).map(hints::outline);
-        self.report(Diagnostic::breaking(rule, span, message).hint(hint));
+        let hint = hints::outline(construct);
+        self.report(Diagnostic::breaking(Rule::Part, span, message).hint(Some(hint)));
     }
 
     /// A hint that names a near miss among the candidates. The search is slow, so it is skipped

@@ -64,10 +64,6 @@ struct Maker<'a> {
 }
 
 impl Maker<'_> {
-    fn construct(&self) -> Construct {
-        Construct::of_rule(self.rule.id)
-    }
-
     /// Adds a program, unless it is there already.
     fn add(&mut self, feature: Feature, name: String, case: Case) {
         if self
@@ -85,9 +81,13 @@ impl Maker<'_> {
 
     /// Adds a right program that has the rule, and says whether the case is one.
     fn add_right(&mut self, name: &str, case: Case) -> bool {
-        let is_fit = case.is_right() && case.constructs.contains(self.construct());
+        let is_fit = case.is_right() && case.constructs.has_rule(self.rule.id);
         if is_fit {
-            self.add(self.construct().feature(case.language), name.into(), case);
+            self.add(
+                Construct::of_rule(self.rule.id).feature(case.language),
+                name.into(),
+                case,
+            );
         }
         is_fit
     }
@@ -203,7 +203,7 @@ impl Maker<'_> {
     fn add_with_twin(&mut self, feature: Feature, name: &str, case: Case, twin: &Sample<'_>) {
         let twin = self.drafts.case(&twin.commands());
         if let Some(twin) =
-            twin.filter(|twin| twin.is_right() && twin.constructs.contains(self.construct()))
+            twin.filter(|twin| twin.is_right() && twin.constructs.has_rule(self.rule.id))
         {
             let name = format!("{}-{name}", self.rule.name);
             self.add(feature, name, case.with_twin(twin.source));

@@ -14,8 +14,8 @@ use super::learn::Obstacle;
 use super::sample::{MARKER, Sample};
 use super::usage::Usage;
 use crate::case::{Case, Expectation};
+use crate::print;
 use crate::reduce::pruned;
-use crate::{Construct, print};
 
 /// A sample is no better for printing more different lines than this.
 const ENOUGH_LINES: usize = 3;
@@ -93,7 +93,7 @@ fn example(course: &Course, rule: &SyntaxRule, source: &str) -> Result<Case, Dia
             expectation: Expectation::Rejected { message, .. },
             ..
         }) => format!("is wrong: {message}"),
-        Ok(case) if case.constructs.contains(Construct::of_rule(rule.id)) => return Ok(case),
+        Ok(case) if case.constructs.has_rule(rule.id) => return Ok(case),
         Ok(_) => "does not use the rule".into(),
     };
     let first_line = source.trim().lines().next().unwrap_or_default();

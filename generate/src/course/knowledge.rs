@@ -10,7 +10,7 @@ use super::sample::Sample;
 use super::usage::Usage;
 use crate::basics::{self, Basic};
 use crate::evaluate::Settings;
-use crate::{Construct, Feature, Member, Set};
+use crate::{Feature, Member, Set};
 
 /// A language, as the generator needs it. Standard Triangle is a course with no rules.
 pub struct Course {
@@ -50,9 +50,7 @@ impl Course {
     fn can_write(&self, usage: &Usage) -> bool {
         let sample = Sample::new(usage, &usage.variations[0]);
         let case = self.drafts.case(&sample.commands());
-        case.is_some_and(|case| {
-            case.is_right() && case.constructs.contains(Construct::of_rule(usage.rule.id))
-        })
+        case.is_some_and(|case| case.is_right() && case.constructs.has_rule(usage.rule.id))
     }
 
     pub fn language(&self) -> &'static Language {
@@ -108,8 +106,7 @@ impl Course {
     /// A sentence for each form and each rule that the generated programs do without.
     pub fn notes(&self) -> Vec<String> {
         let is_untested = |rule: &&SyntaxRule| {
-            let has_rule =
-                |basic: &Basic| basic.case.constructs.contains(Construct::of_rule(rule.id));
+            let has_rule = |basic: &Basic| basic.case.constructs.has_rule(rule.id);
             !self.basics.iter().any(has_rule)
         };
         let rule_note = |rule: &SyntaxRule| {

@@ -15,7 +15,7 @@ impl<'a> Evaluator<'a, '_> {
     pub(super) fn declare_all(&mut self, declarations: &'a [Node]) -> Evaluated<()> {
         for declaration in declarations {
             match (declaration.kind, &declaration.children[..]) {
-                (Kind::Meaning(_), inner) => {
+                (Kind::Meaning(_) | Kind::Spelling(_), inner) => {
                     self.constructs.note(declaration);
                     self.declare_all(inner)?;
                 }

@@ -285,7 +285,9 @@ impl<'a> Evaluator<'a, '_> {
                 Ok(Value::Char(quoted.map_or(0, |character| character as Word)))
             }
             (Kind::Name | Kind::Field | Kind::Index, _) => self.fetch(node),
-            (Kind::Parentheses | Kind::Label | Kind::Meaning(_), [inner]) => self.evaluate(inner),
+            (Kind::Parentheses | Kind::Label | Kind::Meaning(_) | Kind::Spelling(_), [inner]) => {
+                self.evaluate(inner)
+            }
             (Kind::Unary, [operand]) => Ok(Value::Boolean(!self.holds(operand)?)),
             (Kind::Binary, [left, right]) => {
                 let left = self.evaluate(left)?;

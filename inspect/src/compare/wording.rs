@@ -92,14 +92,15 @@ impl Study<'_> {
         // The text of these steps is a keyword or a whole command.
         let has_useful_text =
             !matches!(node.kind, NodeKind::Link | NodeKind::Test | NodeKind::Move);
-        match reference.phrase(node.at) {
-            Some(text) if has_useful_text && text.len() <= MAX_PHRASE_BYTES => format!("`{text}`"),
+        let construct = reference.debug().rule_at(node.at);
+        match (reference.phrase(node.at), construct) {
+            (Some(text), _) if has_useful_text && text.len() <= MAX_PHRASE_BYTES => {
+                format!("`{text}`")
+            }
+            (_, Some(construct)) if has_useful_text => format!("a value of `{construct}`'s own"),
             _ => {
                 let instruction = reference.spell(node.at).unwrap_or_default();
-                format!(
-                    "the reference's `{instruction}`{}",
-                    reference.in_construct(node.at).trim_start_matches(',')
-                )
+                format!("the reference's `{instruction}`")
             }
         }
     }

@@ -413,9 +413,13 @@ impl Converter<'_> {
                 self.parts(used.rule, used.parts),
             ),
             View::Meaning => {
+                let kind = if is_standard_form {
+                    Kind::Spelling
+                } else {
+                    Kind::Meaning
+                };
                 let meaning = convert(inside, &used.meaning);
-                self.in_filling()
-                    .node(Kind::Meaning(used.rule), "", None, meaning)
+                self.in_filling().node(kind(used.rule), "", None, meaning)
             }
         }?;
         converted.node.span = used.span;

@@ -100,6 +100,8 @@ pub enum Kind {
     /// A use of a rule, in the tree of the meaning. Children: a command, an expression, or some
     /// declarations.
     Meaning(RuleId),
+    /// The same, for a use that only spells a standard form.
+    Spelling(RuleId),
     /// Text: the name. Child: the first value.
     InitialisedVar,
     /// Children: the routines of a `rec`.
@@ -134,7 +136,7 @@ impl Kind {
             TypeName | ArrayType | RecordType => Sort::Type,
             Label | VarArgument | ProcArgument | FuncArgument | Parameters | Laps | Lap
             | Identifier | Declarations => Sort::Other,
-            Use(rule) | Meaning(rule) => match rule.sort {
+            Use(rule) | Meaning(rule) | Spelling(rule) => match rule.sort {
                 RuleSort::Command => Sort::Command,
                 RuleSort::Expression => Sort::Expression,
                 RuleSort::Declaration => Sort::Declaration,
