@@ -84,6 +84,14 @@ pub struct Variable {
     pub live: Range<CodeAddress>,
 }
 
+impl Variable {
+    /// Whether a course's construct keeps the value for itself. It is then named after the
+    /// construct, as `(for)`.
+    pub fn is_of_construct(&self) -> bool {
+        self.name.starts_with('(')
+    }
+}
+
 /// A name that the program declares.
 pub struct Name {
     pub span: Span,

@@ -130,10 +130,10 @@ impl<'a> Sample<'a> {
         }
     }
 
-    /// The sample in which the numbers rise, and each test is `true`.
+    /// The sample in which the numbers rise from 2, and each test is `true`.
     pub fn first(usage: &'a Usage) -> Sample<'a> {
         let mut values = Vec::new();
-        let mut number = 0;
+        let mut number = 1;
         for part in &usage.parts {
             let is_test = part.role == Role::Value(Type::Boolean);
             number += Word::from(matches!(part.role, Role::Value(_) | Role::Place(_)) && !is_test);

@@ -9,8 +9,9 @@
 //! 3  a warning of the verifier that a trial bears out, or that names a link word
 //! 4  a transplant of a few groups
 //! 5  the first cause on the trail
-//! 6  any other warning
-//! 7  the rest of the trail
+//! 6  a transplant of the code that a course's construct has for itself
+//! 7  any other warning
+//! 8  the rest of the trail
 //! ```
 //!
 //! A transplant shows only which hunk is wrong. So in the first rank, other evidence is used to
@@ -46,9 +47,13 @@ pub fn suspects(
     sites: &BTreeMap<CodeAddress, CodeAddress>,
 ) -> Vec<Suspect> {
     let evidence = Evidence::gather(study, differences);
-    let (one_group, few_groups) = match &evidence.transplant {
+    let reference = study.programs.reference;
+    let transplant = evidence.transplant.as_ref();
+    let of_construct = transplant.and_then(|each| Some((each, each.construct(reference, sites)?)));
+    let (one_group, few_groups) = match transplant {
+        Some(_) if of_construct.is_some() => (None, None),
         Some(transplant) if transplant.is_one_group => (Some(transplant), None),
-        other => (None, other.as_ref()),
+        other => (None, other),
     };
     let (on_links, doubtful): (Vec<_>, Vec<_>) = evidence
         .warnings
@@ -65,7 +70,11 @@ pub fn suspects(
     } else {
         Effort::Full
     };
-    let cures = evidence.find_cures(effort);
+    let mut cures = evidence.find_cures(effort);
+    if of_construct.is_some() {
+        // A construct that leaves a word on the stack is "cured" by another value for that word.
+        cures.retain(|cure| cure.instruction.opcode() != Some(Op::LoadL));
+    }
 
     // The chain is lazy, so no more suspects are put into words than are needed.
     let from_lead = |lead: &&Lead| evidence.suspect_from_lead(lead);
@@ -76,6 +85,10 @@ pub fn suspects(
         .chain(definite)
         .chain(few_groups.map(|transplant| evidence.suspect_from_groups(transplant)))
         .chain(causes.first().map(from_lead))
+        .chain(
+            of_construct
+                .map(|(transplant, name)| evidence.suspect_from_construct(transplant, name)),
+        )
         .chain(doubtful)
         .chain(causes.iter().map(from_lead))
         .chain(symptoms.iter().map(from_lead));
@@ -90,7 +103,7 @@ pub fn suspects(
     }
     for suspect in &mut suspects {
         if let Some(&partner) = sites.get(&suspect.at) {
-            correct_counterpart(suspect, partner, study.programs.reference);
+            correct_counterpart(suspect, partner, reference);
         }
     }
     suspects
@@ -136,6 +149,32 @@ impl Transplant {
             self.aspects.first(),
             Some(Aspect::Order(_) | Aspect::Offset(Some(VariableKind::Parameter)))
         )
+    }
+
+    /// The course's construct whose own code the transplant puts in, if there is one. Ours is only
+    /// one of many right ways to compile it, so a difference from it is no fault in itself.
+    fn construct<'a>(
+        &self,
+        reference: &'a Image,
+        sites: &BTreeMap<CodeAddress, CodeAddress>,
+    ) -> Option<&'a str> {
+        let mut addresses = self.instructions.reference.clone();
+        addresses.extend(self.first_partner);
+        if self.instructions.reference.is_empty() {
+            // Code that only the object has lies between the partners of its neighbours.
+            let before = sites
+                .range(..self.at)
+                .next_back()
+                .map_or(0, |(_, partner)| partner.0);
+            let after = sites
+                .range(self.at..)
+                .next()
+                .map_or(before, |(_, partner)| partner.0);
+            addresses.extend((before..=after + 1).map(CodeAddress));
+        }
+        addresses
+            .into_iter()
+            .find_map(|at| reference.debug().rule_at(at))
     }
 
     /// Whether the culprit holds little but the fault.
@@ -279,6 +318,15 @@ impl Evidence<'_> {
         suspect
     }
 
+    /// The suspect of rank 6.
+    fn suspect_from_construct(&self, transplant: &Transplant, name: &str) -> Suspect {
+        let message = format!(
+            "the fault may be anywhere in the code of `{name}`, or of what it holds; \
+             with the reference's code for `{name}` here, the result is right"
+        );
+        self.suspect(transplant.at, Confidence::Medium, message)
+    }
+
     /// A suspect of rank 2.
     fn suspect_from_cure(&self, cure: &Repair) -> Suspect {
         let Repair {
@@ -308,7 +356,7 @@ impl Evidence<'_> {
         warning.is_about_link_words() && self.first_step(warning.at).is_some()
     }
 
-    /// The suspect of rank 3 or 6: of these warnings, the one whose instruction ran first.
+    /// The suspect of rank 3 or 7: of these warnings, the one whose instruction ran first.
     fn suspect_from_warnings(
         &self,
         warnings: &[&Warning],

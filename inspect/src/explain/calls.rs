@@ -59,7 +59,11 @@ pub fn arguments(
         return format!("({})", values::untyped(words, frame - count, count));
     };
     let mut shown = Vec::new();
-    for parameter in routine.parameters.iter().take(MAX_ARGUMENTS_SHOWN) {
+    let parameters = routine
+        .parameters
+        .iter()
+        .filter(|each| !each.is_of_construct());
+    for parameter in parameters.take(MAX_ARGUMENTS_SHOWN) {
         let value = values::value(program, words, frame + parameter.offset, parameter.type_id);
         shown.push(match style {
             ArgumentStyle::Plain => value,
