@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measures the figures of docs/performance.md: whole processes, run in turn, best of several.
 
-usage: targets.py TAM [workloads] [applications] [peers] [depth] [recursion] [start] [ramp] [shapes] [io] [suite]
+usage: targets.py TAM [workloads] [applications] [peers] [depth] [recursion] [start] [ramp] [shapes] [io] [suite] [language]
        targets.py TAM --old OLD [--engine ENGINE] [--short] [PROGRAM...]
 
 The second form judges a change. It runs the two binaries in turn, and gives the new time as a multiple of the
@@ -196,6 +196,17 @@ def suite(folder):
         print(f"{count:,} cases:", min(timings, key=lambda line: float(line.split()[0])))
 
 
+def language(folder: Path) -> None:
+    """The time to compile ever larger programs in a language of 50 rules, all of which fail only at their last word."""
+    rule = "[[command]]\nname = 'r{0}'\nsyntax = 'with $e:Expression do $body:Command done{0}'\nmeans = 'if $e then $body else'\n"
+    (folder / "many.toml").write_text("".join(map(rule.format, range(50))))
+    for lines in (10_000, 40_000, 160_000):
+        uses = (f"with true do with 1 < 2 do putint({line % 100}) done{line % 50}; puteol() done49" for line in range(lines))
+        (folder / "many.tri").write_text(";\n".join(uses))
+        [seconds] = race([([TAM, "check", folder / "many.tri", "--language", folder / "many.toml"], Path(os.devnull))], RUNS)
+        print(f"{lines:,} lines in a language of 50 rules: {seconds:.2f} s, {seconds / lines * 1e6:.0f} µs a line")
+
+
 def paired_ratios(old: list, new: list, stdin: Path) -> list[float]:
     """The new command's time as a multiple of the old one's, in each pair of runs. They take turns to go first."""
     require_same_outputs([(old, stdin), (new, stdin)])
@@ -235,7 +246,7 @@ def change(folder: Path) -> None:
 def chosen_parts() -> list:
     if ARGUMENTS.old:
         return [change]
-    every_part = (workloads, applications, peers, depth, recursion, start, ramp, shapes, io, suite)
+    every_part = (workloads, applications, peers, depth, recursion, start, ramp, shapes, io, suite, language)
     parts = {part.__name__: part for part in every_part}
     for name in set(ARGUMENTS.names) - set(parts):
         PARSER.error(f"no part is called `{name}`")

@@ -18,6 +18,10 @@ mod files;
 mod fuzz;
 mod generate;
 mod jvm;
+mod language_files;
+#[cfg(unix)]
+mod language_fuzzing;
+mod languages;
 mod lifted;
 mod limits;
 mod machine_code;

@@ -3,12 +3,14 @@
 
 use serde_json::{Value, json};
 use tam_frontend::debug::{DebugInfo, Home, Name};
+use tam_frontend::language::Language;
 use tam_frontend::triangle::syntax::{self, Node};
 use tam_frontend::{Format, Kind, LoadOptions, Loaded, Severity, Span, language_of};
 use tam_inspect::Image;
 use tam_inspect::trace::page::{MAX_LISTING, Names};
 
 use crate::highlight::{self, Token};
+use crate::request::Request;
 use crate::wording;
 
 /// A text of more bytes than this gets only its diagnostics.
@@ -43,7 +45,19 @@ impl Offsets {
 
 /// All that the editor shows of a text. A part that needs a right program is left out if there are
 /// errors.
-pub fn analyse(file_name: &str, text: &str, options: LoadOptions) -> Value {
+pub fn analyse(request: &Request) -> Value {
+    match request.source_options() {
+        Ok(options) => analyse_text(request.string("name"), request.string("text"), options),
+        Err(mistakes) => {
+            let problem =
+                json!({"range": [0, 0], "severity": "error", "message": mistakes, "hint": null});
+            json!({"diagnostics": [problem], "tokens": []})
+        }
+    }
+}
+
+fn analyse_text(file_name: &str, text: &str, options: LoadOptions) -> Value {
+    let language = language_of(options);
     let loaded = tam_frontend::load(file_name, text.as_bytes(), options);
     // Spans count in the text as the loader has decoded it.
     let text = loaded.source.as_ref().map_or(text, |source| &source.text);
@@ -54,12 +68,12 @@ pub fn analyse(file_name: &str, text: &str, options: LoadOptions) -> Value {
         return analysis;
     }
 
-    analysis["tokens"] = tokens(text, loaded.kind, &offsets);
+    analysis["tokens"] = tokens(text, loaded.kind, language, &offsets);
     let root = match loaded.kind {
-        Some(Kind::Triangle) => syntax::parse_within(text, language_of(options), MAX_TREE_DEPTH),
+        Some(Kind::Triangle) => syntax::parse_within(text, language, MAX_TREE_DEPTH),
         _ => None,
     };
-    analysis["tree"] = root.map_or(Value::Null, |root| tree(&root, &offsets));
+    analysis["tree"] = root.map_or(Value::Null, |root| tree(&root, language, &offsets));
     if let Ok(program) = Image::load(file_name, text.as_bytes(), options) {
         analysis["names"] = names(&program, text, &offsets);
         analysis["code"] = listing(&program);
@@ -113,9 +127,9 @@ fn diagnostics(loaded: &Loaded, offsets: &Offsets) -> Vec<Value> {
     described
 }
 
-fn tokens(text: &str, kind: Option<Kind>, offsets: &Offsets) -> Value {
+fn tokens(text: &str, kind: Option<Kind>, language: &Language, offsets: &Offsets) -> Value {
     let tokens = match kind {
-        Some(Kind::Triangle) => highlight::triangle(text),
+        Some(Kind::Triangle) => highlight::triangle(text, language),
         Some(Kind::Toulouse(_)) => highlight::assembly(text, &[';']),
         _ => highlight::assembly(text, &[';', '!']),
     };
@@ -126,15 +140,19 @@ fn tokens(text: &str, kind: Option<Kind>, offsets: &Offsets) -> Value {
     tokens.into_iter().map(describe).collect()
 }
 
-fn tree(node: &Node, offsets: &Offsets) -> Value {
+fn tree(node: &Node, language: &Language, offsets: &Offsets) -> Value {
     let children: Value = node
         .children
         .iter()
-        .map(|child| tree(child, offsets))
+        .map(|child| tree(child, language, offsets))
         .collect();
+    let (kind, text) = match node.kind {
+        syntax::Kind::Use(rule) => ("Use".into(), &language.rule(rule).name),
+        kind => (format!("{kind:?}"), &node.text),
+    };
     json!({
-        "kind": format!("{:?}", node.kind),
-        "text": node.text,
+        "kind": kind,
+        "text": text,
         "range": offsets.range(node.span),
         "children": children,
     })

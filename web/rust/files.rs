@@ -6,17 +6,24 @@ use tam_machine::object::ObjectFormat;
 use tam_machine::text;
 
 use crate::analysis;
+use crate::languages;
 use crate::request::{Answer, Request};
 use crate::wording;
 
 /// Says where in the page a file belongs. A source goes to the editor, even if it has errors, and
-/// the input of a case goes to the Input box. Anything else is taken for an object file.
+/// the input of a case goes to the Input box. A language file must have no mistakes. Anything else is
+/// taken for an object file.
 pub fn sort(request: &Request, file: &[u8]) -> Answer {
     let name = request.string("name");
     let lower_name = name.to_ascii_lowercase();
     let lower_name = lower_name.trim_end_matches(".txt");
     if lower_name.ends_with(".in") && (file.is_empty() || text::looks_like_text(file)) {
         return Ok(json!({"kind": "input", "text": text::decode(file)}));
+    }
+    if lower_name.ends_with(".toml") {
+        let text = text::decode(file);
+        languages::read(name, &text)?;
+        return Ok(json!({"kind": "language", "text": text}));
     }
     // Beside a Triangle source, assembly is some compiler's code.
     let is_named_as_source = lower_name.ends_with(".tri")

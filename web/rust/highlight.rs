@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use tam_frontend::triangle::lex::{self, Kind};
+use tam_frontend::language::Language;
+use tam_frontend::triangle::lex::Kind;
 use tam_machine::{Op, Primitive, Register, Subr};
 
 const STANDARD_TYPES: [&str; 3] = ["Boolean", "Char", "Integer"];
@@ -34,15 +35,15 @@ pub struct Token {
     pub class: Class,
 }
 
-pub fn triangle(text: &str) -> Vec<Token> {
+pub fn triangle(text: &str, language: &Language) -> Vec<Token> {
     let mut tokens = Vec::new();
     let mut previous_end = 0;
-    for token in lex::tokens(text) {
+    for token in language.tokens(text) {
         let bytes = token.span.start as usize..token.span.end as usize;
         tokens.extend(comment_in(text, previous_end..bytes.start));
         previous_end = bytes.end;
         let class = match token.kind {
-            Kind::Fixed if lex::RESERVED.contains(&token.text) => Class::Keyword,
+            Kind::Fixed if language.is_reserved(token.text) => Class::Keyword,
             Kind::Number | Kind::Character => Class::Literal,
             Kind::Name if STANDARD_TYPES.contains(&token.text) => Class::Standard,
             _ => continue,

@@ -13,6 +13,7 @@
 mod analysis;
 mod files;
 mod highlight;
+mod languages;
 mod request;
 mod wording;
 mod workbench;
@@ -58,11 +59,7 @@ pub extern "C" fn tam_answer(json_bytes: usize) -> usize {
 fn answer(json: &[u8], file: &[u8]) -> Answer {
     let request = Request::parse(json)?;
     match request.string("ask") {
-        "analyse" => Ok(analysis::analyse(
-            request.string("name"),
-            request.string("text"),
-            request.load_options(),
-        )),
+        "analyse" => Ok(analysis::analyse(&request)),
         "sort" => files::sort(&request, file),
         "describeObject" => files::describe_object(&request, file),
         "build" => files::build(&request),

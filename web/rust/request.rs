@@ -2,10 +2,12 @@
 //! zero or false.
 
 use serde_json::Value;
-use tam_frontend::{Format, Kind, LoadOptions, protocol_named};
+use tam_frontend::{Format, Kind, LoadOptions, in_language, protocol_named};
 use tam_inspect::Image;
 use tam_inspect::playback::Goal;
 use tam_machine::{CodeAddress, DataAddress, Word, WordSize};
+
+use crate::languages;
 
 /// The most words in a store. A tab has no room for what 32-bit words get on the command line.
 pub const MAX_MEMORY: u32 = 1 << 20;
@@ -53,10 +55,16 @@ impl Request {
         options
     }
 
+    /// The options for the editor's text. The error has the mistakes in its language's file.
+    pub fn source_options(&self) -> Result<LoadOptions, String> {
+        let language = languages::read(self.string("languageName"), self.string("language"))?;
+        Ok(in_language(self.load_options(), language))
+    }
+
     /// Loads the editor's text. The error is a message for the user.
     pub fn program(&self) -> Result<Image, String> {
         let text = self.string("text").as_bytes();
-        Image::load(self.string("name"), text, self.load_options())
+        Image::load(self.string("name"), text, self.source_options()?)
             .map_err(|rejection| rejection.message)
     }
 

@@ -4,7 +4,7 @@
 //! source for any that this file lacks.
 
 /// Each phrase of a message, and what the page says instead. They are replaced in this order.
-const PHRASES: [(&str, &str); 17] = [
+const PHRASES: [(&str, &str); 18] = [
     ("`--word 32`", "“Word: 32 bits”"),
     ("`--memory 1G`", "1M words"),
     ("`--memory`", "the Store menu"),
@@ -15,6 +15,7 @@ const PHRASES: [(&str, &str); 17] = [
     ("`--format dense`", "“Read as: dense”"),
     ("`--format toulouse`", "the language “Toulouse assembly”"),
     ("`--format toulouse-2021`", "the language “Toulouse, 2021”"),
+    ("`--language`", "a file for “Extensions”"),
     ("`--format`", "the “Read as” menu"),
     (
         "`--sanitize` warns",

@@ -9,7 +9,7 @@ use crate::diagnostic::{quoted, suggestion};
 use crate::language::SyntaxRule;
 
 /// The last line of the hint for every extension of the language.
-const OWN_COMPILER: &str = "if your course extends the language, describe it with `--language`, or compile this with your own compiler and run the object file";
+const OWN_COMPILER: &str = "if your course extends the language, describe it with `--language`; or use your own compiler, whose object file will run here";
 
 /// Words that courses add to Triangle.
 const EXTENSION_WORDS: [&str; 25] = [

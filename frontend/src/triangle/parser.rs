@@ -99,8 +99,8 @@ pub struct Parser<'a, 't> {
     /// The phrases that a rule has tried, by their kind and their start. Another rule may ask again.
     pub remembered: HashMap<(HoleKind, u32), Remembered<'t>>,
     pub farthest: Farthest<'a>,
-    /// How many bytes the lexer has read again, after the parser went back.
-    pub bytes_reread: usize,
+    /// In a course's language, how many bytes the lexer has read. It reads some several times.
+    pub bytes_read: usize,
     /// How many levels of each [`Construct`] are open.
     nesting: [usize; Construct::COUNT],
     /// How many levels are open in all, and the most that have been.
@@ -141,7 +141,7 @@ impl<'a, 't> Parser<'a, 't> {
             has_seen_let: false,
             remembered: HashMap::default(),
             farthest: Farthest::default(),
-            bytes_reread: 0,
+            bytes_read: 0,
             nesting: [0; Construct::COUNT],
             depth: 0,
             deepest: 0,
@@ -156,7 +156,8 @@ impl<'a, 't> Parser<'a, 't> {
     pub fn advance(&mut self) -> Span {
         self.previous = self.token;
         self.token = match self.reading {
-            Reading::Standard | Reading::Course => self.lexer.next_token(),
+            Reading::Standard => self.lexer.next_token(),
+            Reading::Course => self.next_counted_token(),
             // The token at the end of a meaning is never accepted.
             Reading::Meaning => self.meaning.pop().unwrap_or(self.token),
         };
@@ -175,16 +176,20 @@ impl<'a, 't> Parser<'a, 't> {
         if mark == self.mark() {
             return;
         }
-        let start = mark.previous.start as usize;
-        let earlier = self.lexer.at;
-        self.lexer.at = start;
+        self.lexer.at = mark.previous.start as usize;
         self.previous = if mark.previous == NO_TOKEN.span {
             NO_TOKEN
         } else {
-            self.lexer.next_token()
+            self.next_counted_token()
         };
-        self.token = self.lexer.next_token();
-        self.bytes_reread += earlier.max(self.lexer.at) - start;
+        self.token = self.next_counted_token();
+    }
+
+    fn next_counted_token(&mut self) -> Token<'a> {
+        let start = self.lexer.at;
+        let token = self.lexer.next_token();
+        self.bytes_read += self.lexer.at - start;
+        token
     }
 
     /// Whether a standard form may stand here.

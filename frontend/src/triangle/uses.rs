@@ -12,7 +12,8 @@ use super::texts::Origin;
 use crate::language::{Group, HoleKind, Item, Repeat, RuleSort, SyntaxRule};
 use crate::{Diagnostic, Span};
 
-/// A phrase is read again for each rule that tries it, and this many times more.
+/// Each rule that tries a place may read a token, and go back to it or past it a few times.
+const READINGS_PER_RULE: usize = 4;
 const SPARE_READINGS: usize = 16;
 /// A text counts as at least this long, since rereading a short one costs nothing.
 const LEAST_BYTES: usize = 4096;
@@ -228,8 +229,8 @@ impl<'a, 't> Parser<'a, 't> {
     /// Remembering phrases does not help a rule that fails at the end of a long list, and is tried
     /// again at each item of that list. Such a parse would take quadratic time, so it is ended.
     fn check_rereading(&mut self) -> Parsed<()> {
-        let readings = 2 * self.language.rules().len() + SPARE_READINGS;
-        if self.bytes_reread <= readings.saturating_mul(self.texts.source.len().max(LEAST_BYTES)) {
+        let readings = READINGS_PER_RULE * self.language.rules().len() + SPARE_READINGS;
+        if self.bytes_read <= readings.saturating_mul(self.texts.source.len().max(LEAST_BYTES)) {
             return Ok(());
         }
         let message = "the language's rules make the parser read the same text again and again";

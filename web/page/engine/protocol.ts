@@ -1,7 +1,15 @@
 // What the page asks of `rust/lib.rs`, and what it answers. `Program`, `Stretch` and `Goal` are the viewer's.
 
 export type Range = [from: number, to: number];
-export type Text = { name: string; text: string; format: string; word: number; protocol: string };
+export type Text = {
+  name: string;
+  text: string;
+  format: string;
+  word: number;
+  protocol: string;
+  language: string;
+  languageName: string;
+};
 /** The object file, whose bytes go with the request. With no format, that is guessed. */
 export type ObjectHeader = { objectName: string; objectFormat: string; word: number };
 export type Input = { input: string; isLast: boolean };
@@ -31,7 +39,7 @@ export type Analysis = {
 };
 
 export type Sorted =
-  { kind: "source"; format: string; text: string } | { kind: "input"; text: string } | { kind: "object" };
+  { kind: "source"; format: string; text: string } | { kind: "input" | "language"; text: string } | { kind: "object" };
 export type ObjectDescription = { format: string; code: Instruction[]; instructions: number; notes: string[] };
 
 /** With an object's header, it is the object that runs. With no `memory`, the store has its usual size. */

@@ -47,7 +47,9 @@ export class Library {
 
   /** The program that was changed last, of those that pass a test. */
   latest(isWanted: (entry: Entry) => boolean = () => true): Entry | undefined {
-    return this.all().filter(isWanted).sort((one, other) => other.time - one.time)[0];
+    return this.all()
+      .filter(isWanted)
+      .sort((one, other) => other.time - one.time)[0];
   }
 
   find(id: string): Entry | undefined {

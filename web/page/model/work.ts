@@ -9,6 +9,9 @@ export type Work = Readonly<{
   /** The number of words in the store, or null for the usual. */
   memory: (typeof MEMORIES)[number];
   input: string;
+  /** The text of the file that describes a course's language, and its name. Standard Triangle has neither. */
+  language: string;
+  languageName: string;
 }>;
 
 /** The choices for each setting. The first is the default. */
@@ -37,6 +40,8 @@ export function workOf(fields: Record<string, unknown>): Work {
     protocol: choice(PROTOCOLS, fields.protocol),
     memory: choice(MEMORIES, fields.memory),
     input: text(fields.input),
+    language: text(fields.language),
+    languageName: text(fields.languageName).slice(0, MAX_NAME_LENGTH),
   };
 }
 
@@ -54,7 +59,7 @@ export function hasSameMachine(one: Work, other: Work): boolean {
 /** Whether two pieces of work differ in nothing but their names. */
 export function hasSameContent(one: Work, other: Work): boolean {
   const hasSameSource = one.text === other.text && one.format === other.format && one.protocol === other.protocol;
-  return hasSameSource && hasSameMachine(one, other);
+  return hasSameSource && one.language === other.language && hasSameMachine(one, other);
 }
 
 /**

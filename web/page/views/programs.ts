@@ -67,10 +67,11 @@ function blankLike(work: Work): Work {
 }
 
 /** The input goes in a file beside the source, as for a case of `tam test`. */
-function downloadWork({ name, text, input, format }: Work): void {
+function downloadWork({ name, text, input, format, language, languageName }: Work): void {
   const [stem, extension] = splitName(name);
   download(extension || format !== "triangle" ? name : `${name}.tri`, text);
   if (input) download(`${stem}.in`, input);
+  if (language && format === "triangle") download(languageName || "language.toml", language);
 }
 
 function startRenaming(name: string): void {

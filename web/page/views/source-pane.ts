@@ -1,7 +1,7 @@
 // The source, its settings and its input: they edit the model's work, and the engine analyses it as it changes.
 
 import type { Model } from "../model/model";
-import { isWholeInput, splitName } from "../model/work";
+import { type Work, isWholeInput, splitName } from "../model/work";
 import { attempt, download, onClicks, whenChanged } from "./actions";
 import { Editor } from "./editor";
 import { Inspector } from "./inspector";
@@ -12,6 +12,13 @@ const TYPING_PAUSE_MS = 60;
 
 const select = (id: string) => byId(id) as HTMLSelectElement;
 const inputBox = () => byId("input") as HTMLTextAreaElement;
+
+function drawLanguage({ format, language, languageName }: Work): void {
+  byId("open-language").hidden = format !== "triangle";
+  byId("language-pane").hidden = format !== "triangle" || !language;
+  byId("language-name").textContent = languageName;
+  if (byId("language-text").textContent !== language) byId("language-text").textContent = language;
+}
 
 export class SourcePane {
   readonly editor: Editor;
@@ -36,8 +43,8 @@ export class SourcePane {
   }
 
   private settings(): unknown[] {
-    const { format, word, protocol } = this.model.work;
-    return [format, word, protocol];
+    const { format, word, protocol, language } = this.model.work;
+    return [format, word, protocol, language];
   }
 
   private attachSettings(): void {
@@ -65,6 +72,7 @@ export class SourcePane {
     select("protocol").value = work.protocol;
     select("memory").value = String(work.memory ?? "");
     byId("protocol-setting").hidden = work.format !== "triangle";
+    drawLanguage(work);
     if (inputBox().value !== work.input) inputBox().value = work.input;
     byId("input-rule").textContent = isWholeInput(work.input)
       ? "all of it; end with a new line to be asked for more"
