@@ -244,11 +244,11 @@ impl Construct {
     pub fn all_of(language: &Language) -> Set<Construct> {
         let mut all = Set::all();
         for rule in language.rules() {
-            let spells_a_form = language.spelling_by(rule.id).is_some();
-            if spells_a_form {
+            let spelling = language.spelling_by(rule.id);
+            if spelling.is_some() {
                 all.insert(Construct::Spelling(rule.id.index));
             }
-            if !spells_a_form || rule.shapes().len() > 1 {
+            if spelling.is_none_or(|spelling| !spelling.is_list && rule.shapes().len() > 1) {
                 all.insert(Construct::of_rule(rule.id));
             }
         }

@@ -42,7 +42,7 @@ fn a_shipped_file_is_listed_shown_and_taken_by_name() {
     let shown = sandbox.tam("language show for").exits(0);
     check(&shown.stdout)
         .exits(0)
-        .shows(&["for i from 2 to 4 do", "prints 2, 3, 4"]);
+        .shows(&["for i from 0 to 2 do", "prints 0, 1, 2"]);
     sandbox
         .tam("language check for,repeat")
         .exits(0)
@@ -81,11 +81,6 @@ fn a_mistake_in_a_rule_is_told_at_its_place() {
             "go $e:Expression",
             "$( putint($e) )*",
             "4:10: error: this group has no hole",
-        ),
-        (
-            "go $( a $e:Expression )* $( b $f:Expression )*",
-            "$( putint($e + $f); )*",
-            "different groups",
         ),
         (
             "go $( $e:Expression",
@@ -173,10 +168,10 @@ fn check_finds_what_reading_cannot() {
     let illegal = command("go $e:Expression", "if $e then putint($e) else");
     check(&illegal)
         .exits(2)
-        .says(&["l.toml:3:10: error: no filling that was tried makes `mine` legal"]);
+        .says(&["l.toml:4:9: error: no filling that was tried makes `mine` legal"]);
     check(&command("go", "putint(#n)"))
         .exits(2)
-        .says(&["no filling"]);
+        .says(&["`#n` is not declared"]);
     check(&command("go", "while true do"))
         .exits(2)
         .says(&["it runs for too long"]);
@@ -204,6 +199,16 @@ fn check_finds_what_reading_cannot() {
     check(&lone_if)
         .exits(0)
         .says(&["the standard form cannot be written"]);
+    check(&command("go $c:single-Command", "let var n: Char in $c"))
+        .exits(0)
+        .says(&["write `#n`"]);
+    let needs_a_variable = format!(
+        "without = ['let']\n{}",
+        command("$v:V-name --", "$v := $v - 1")
+    );
+    check(&needs_a_variable)
+        .exits(0)
+        .says(&["no sample of `mine` can be written without `let`"]);
     check("without = ['while']")
         .exits(0)
         .says(&["no rule spells the standard form `while`"]);

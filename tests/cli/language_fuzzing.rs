@@ -72,6 +72,53 @@ fn a_fault_in_a_construct_is_one_finding_of_a_few_words() {
 }
 
 #[test]
+fn the_basic_programs_show_the_usual_slips_of_each_kind_of_rule() {
+    let strict = "let const #a ~ $a; const #b ~ $b in #a /\\ #b";
+    for (file, rule, right, wrong) in [
+        ("wide", "and-then", "if $a then $b else false", strict),
+        (
+            "wide",
+            "minus",
+            "- $e:primary-Expression",
+            "- $e:Expression",
+        ),
+        (
+            "wide",
+            "swap",
+            "let const #t ~ $a in begin $a := $b; $b := #t end",
+            "$a := $b; $b := $a",
+        ),
+        (
+            "braces",
+            "step",
+            "const #step ~ $step in",
+            "const #unused ~ $step in",
+        ),
+        (
+            "braces",
+            "switch",
+            "$( \\/ (#value = $label) )+",
+            "$( /\\ false \\/ (#value = $label) )+",
+        ),
+        (
+            "braces",
+            "if",
+            "$( else $no:single-Command )?",
+            "$( else $no:Command )?",
+        ),
+    ] {
+        let sandbox = Sandbox::copying(&[&format!("tests/languages/{file}.toml")]);
+        let text = sandbox.text(&format!("{file}.toml"));
+        assert_has(&text, &[right]);
+        sandbox.write("theirs.toml", text.replace(right, wrong));
+        let line = format!("fuzz --language {file}.toml --count 0 --fail-fast --filter {rule}/");
+        with_their_compiler(&sandbox, &line)
+            .exits(1)
+            .shows(&["1 finding"]);
+    }
+}
+
+#[test]
 fn a_compiler_for_another_language_gets_advice() {
     let sandbox = with_edit("closed", "skip", "skip");
     let ran = with_their_compiler(&sandbox, "fuzz --count 0");

@@ -1,6 +1,6 @@
 //! Programs in a course's own language: running them, and their errors, faults and traces.
 
-use crate::sandbox::{ENGINES, Ran, Sandbox, assert_lacks, items};
+use crate::sandbox::{ENGINES, Ran, Sandbox, assert_has, assert_lacks, items};
 
 const WIDE: &str = "tests/languages/wide.toml";
 const BRACES: &str = "tests/languages/braces.toml";
@@ -106,6 +106,36 @@ fn groups_nest_and_may_be_left_out() {
 }
 
 #[test]
+fn two_lists_go_in_step() {
+    let assign = |values| {
+        run(
+            "wide.toml",
+            &format!("let var a, b: Integer in begin all a, b := {values}; print a, b end"),
+        )
+    };
+    assign("1, 2").exits(0).prints("12\n");
+    assign("1, 2, 3")
+        .exits(3)
+        .says(&["1:32: error: in `assign-all`, two lists must be equally long"]);
+}
+
+#[test]
+fn a_block_may_be_a_list_of_commands() {
+    let language = "without = ['begin']\n[[command]]\nname = 'block'\n\
+        syntax = '{ $( $c:single-Command ; )* }'\nmeans = 'begin $( $c ; )* end'";
+    let sandbox = Sandbox::with(&[("l.toml", language)]);
+    let made = sandbox
+        .tam("generate cases --count 20 --language l.toml")
+        .exits(0);
+    assert_eq!(made.stderr, "");
+    assert_has(
+        &sandbox.text("cases/while/count.tri"),
+        &["{ putint(i); i := i + 1; }"],
+    );
+    sandbox.tam("test cases --language l.toml").exits(0);
+}
+
+#[test]
 fn a_meaning_keeps_its_names_apart_from_the_programs() {
     let hides_standard_names =
         "let const true ~ false; const putint ~ 0; type Integer ~ Char; var next := 0
@@ -165,6 +195,12 @@ fn an_error_points_at_the_programmers_text_and_names_the_construct() {
             "`loop` is not a word of this language",
         ),
         ("let const to ~ 1 in", "1:11", "this word is reserved"),
+        (
+            "if true && 1 then else",
+            "1:12",
+            "in `and-then`, <b> must be `Boolean`",
+        ),
+        ("putint(2*-3)", "1:9", "add a space"),
     ] {
         let ran = run("wide.toml", source).exits(3);
         let ran = ran.says(&[&format!("p.tri:{place}: error: "), message]);

@@ -1,7 +1,7 @@
 //! A whole language: its rules, the standard forms that it lacks, and its words.
 
 use super::forms::{Form, Spelling};
-use super::pattern::{Group, Item};
+use super::pattern::{Group, HoleKind, Item};
 use super::rule::{RuleId, SyntaxRule};
 use crate::triangle::lex::{self, Kind, Vocabulary};
 
@@ -15,6 +15,8 @@ pub struct Language {
     spellings: Vec<Spelling>,
     /// Standard Triangle has none of its own, and so takes the lexer's and the parser's short ways.
     vocabulary: Option<Vocabulary>,
+    /// The errors in a draft are for the author of the language, so they may show fresh names.
+    pub(crate) is_for_drafts: bool,
 }
 
 impl Language {
@@ -25,6 +27,7 @@ impl Language {
             lacking: Vec::new(),
             spellings: Vec::new(),
             vocabulary: None,
+            is_for_drafts: false,
         };
         &STANDARD
     }
@@ -53,6 +56,7 @@ impl Language {
             rules,
             lacking,
             vocabulary,
+            is_for_drafts: false,
         }
     }
 
@@ -111,12 +115,21 @@ impl Language {
         let redrafted = |rule: &SyntaxRule| {
             let mut syntax = vec![mark("#"), token(Kind::Number, &rule.id.index.to_string())];
             syntax.extend(drafted(&rule.syntax));
+            // Marks set each filling apart, so an operand needs no brackets.
+            let mut holes = rule.holes.clone();
+            for hole in holes.iter_mut().filter(|hole| hole.kind.is_expression()) {
+                hole.kind = HoleKind::Expression;
+            }
             SyntaxRule {
                 syntax,
+                holes,
                 ..rule.clone()
             }
         };
-        Language::new(self.rules.iter().map(redrafted).collect(), Vec::new(), &[])
+        Language {
+            is_for_drafts: true,
+            ..Language::new(self.rules.iter().map(redrafted).collect(), Vec::new(), &[])
+        }
     }
 }
 
@@ -143,6 +156,7 @@ fn drafted(syntax: &[Item]) -> Vec<Item> {
             Item::Group(group) => items.push(Item::Group(Group {
                 items: [vec![mark("_")], drafted(&group.items)].concat(),
                 separator: Vec::new(),
+                partners: Vec::new(),
                 ..*group
             })),
         }

@@ -251,6 +251,7 @@ impl Contents {
             match read_rule(file, RuleId { index, sort }, table, heading) {
                 Ok(mut rule) => {
                     rule.place = included_at.unwrap_or(rule.place);
+                    rule.place_of_means = included_at.unwrap_or(rule.place_of_means);
                     self.rules.push(rule);
                 }
                 Err(error) => self.report(error, included_at),
@@ -287,6 +288,7 @@ fn read_rule(file: &str, id: RuleId, table: &DeTable<'_>, heading: Span) -> Chec
         holes,
         examples: examples.iter().map(|each| each.value.into()).collect(),
         place: syntax.place,
+        place_of_means: means.place,
     };
     if let Some(defect) = rule.defect() {
         return Err(Diagnostic::error(syntax.place, defect));

@@ -109,6 +109,9 @@ pub struct Spelling {
     pub shape: Shape,
     /// The rule's hole for each part of the form, in the order of the form.
     pub holes: Vec<usize>,
+    /// Whether this is a block with a lap for each command, as in `{ $( $c:single-Command ; )* }`.
+    /// It is then the standard form with any number of laps.
+    pub is_list: bool,
 }
 
 impl Spelling {
@@ -116,6 +119,16 @@ impl Spelling {
     pub(super) fn find(form: Form, rules: &[SyntaxRule]) -> Option<Spelling> {
         let mut of_its_sort = rules.iter().filter(|rule| rule.id.sort == form.sort());
         of_its_sort.find_map(|rule| {
+            if form == Form::Begin && is_list_of_commands(rule) {
+                let (shape, holes) = (vec![1], vec![0]);
+                return Some(Spelling {
+                    form,
+                    rule: rule.id,
+                    shape,
+                    holes,
+                    is_list: true,
+                });
+            }
             let mut shapes = rule.shapes().into_iter();
             shapes.find_map(|shape| Spelling::with_shape(form, rule, shape))
         })
@@ -147,6 +160,7 @@ impl Spelling {
             rule: rule.id,
             shape,
             holes,
+            is_list: false,
         })
     }
 }
@@ -165,4 +179,22 @@ fn without_idle_blocks<'a>(items: &[&'a Item]) -> Vec<&'a Item> {
         }
     }
     kept
+}
+
+/// Whether a rule's only hole is a repeated command, and its meaning is those commands in turn.
+fn is_list_of_commands(rule: &SyntaxRule) -> bool {
+    let [hole] = &rule.holes[..] else {
+        return false;
+    };
+    let Some(several) = rule
+        .shapes()
+        .into_iter()
+        .find(|shape| matches!(shape[..], [(2..)]))
+    else {
+        return false;
+    };
+    let meaning = Item::unrolled(&rule.means, &several);
+    let is_plain = |item: &&Item| matches!(item.token(), None | Some(";" | "begin" | "end"));
+    let commands = meaning.iter().filter(|item| item.token().is_none());
+    hole.kind.is_command() && meaning.iter().all(is_plain) && commands.count() == several[0]
 }

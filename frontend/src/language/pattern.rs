@@ -22,6 +22,9 @@ pub struct Group {
     /// The groups of a `syntax` are numbered in the order of their starts. A group of a `means` has
     /// the number of the one whose laps it follows.
     pub number: usize,
+    /// In a `means`, the other groups of the `syntax` that it follows. A use must give them all as
+    /// many laps.
+    pub partners: Vec<usize>,
     pub items: Vec<Item>,
     /// What stands between two laps, which is at most one token.
     pub separator: Vec<Item>,

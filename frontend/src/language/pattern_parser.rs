@@ -74,6 +74,7 @@ enum Purpose {
 struct OpenGroup {
     /// In a `means`, the number is not known until a hole shows it.
     number: Option<usize>,
+    partners: Vec<usize>,
 }
 
 struct PatternParser<'a> {
@@ -313,11 +314,8 @@ impl<'a> PatternParser<'a> {
             return mistake(bytes, message);
         }
         for (open, &number) in self.open_groups.iter_mut().zip(groups) {
-            if *open.number.get_or_insert(number) != number {
-                let message = format!(
-                    "`${name}` and an earlier hole of this group lie in different groups of the `syntax`"
-                );
-                return mistake(bytes, message);
+            if *open.number.get_or_insert(number) != number && !open.partners.contains(&number) {
+                open.partners.push(number);
             }
         }
         Ok(index)
@@ -339,7 +337,10 @@ impl<'a> PatternParser<'a> {
             self.group_count += 1;
         }
 
-        self.open_groups.push(OpenGroup { number });
+        self.open_groups.push(OpenGroup {
+            number,
+            partners: Vec::new(),
+        });
         let items = self.items()?;
         let closed = self.open_groups.pop().expect("this group is open");
         if !self.rest().starts_with(')') {
@@ -357,6 +358,7 @@ impl<'a> PatternParser<'a> {
         };
         Ok(Group {
             number,
+            partners: closed.partners,
             items,
             separator,
             repeat,

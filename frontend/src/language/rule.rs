@@ -50,6 +50,8 @@ pub struct SyntaxRule {
     pub examples: Vec<String>,
     /// Where the language file has the rule's `syntax`, or the `include` that brings the rule in.
     pub place: Span,
+    /// The same for its `means`.
+    pub place_of_means: Span,
 }
 
 impl SyntaxRule {
@@ -76,6 +78,12 @@ impl SyntaxRule {
             }),
         };
         self.id.sort == RuleSort::Expression && !self.is_infix() && has_plain_end
+    }
+
+    /// Whether this is an expression that ends with one operand, as a unary operator does.
+    pub fn is_prefix(&self) -> bool {
+        let last = self.syntax.last().and_then(|item| self.hole_kind(item));
+        self.is_primary() && last == Some(HoleKind::PrimaryExpression)
     }
 
     /// The syntax for a programmer to read, such as `repeat <body> until <done>`.
@@ -123,8 +131,8 @@ impl SyntaxRule {
     pub fn shapes(&self) -> Vec<Shape> {
         let repeats = self.repeats();
         let uniform = |laps| -> Shape { repeats.iter().map(|each| each.clamp(laps)).collect() };
-        let has_nested_groups = self.holes.iter().any(|hole| hole.groups.len() > 1);
-        let several = if has_nested_groups { 2 } else { SEVERAL_LAPS };
+        let has_deep_groups = self.holes.iter().any(|hole| hole.groups.len() > 2);
+        let several = if has_deep_groups { 2 } else { SEVERAL_LAPS };
         let mut candidates = vec![uniform(1), uniform(0), uniform(several)];
         for (number, repeat) in repeats.iter().enumerate() {
             let mut shape = uniform(1);
@@ -133,22 +141,36 @@ impl SyntaxRule {
         }
         let mut shapes = Vec::new();
         for shape in candidates {
-            if !shapes.contains(&shape) {
+            if !shapes.contains(&shape) && self.keeps_partners_in_step(&shape) {
                 shapes.push(shape);
             }
         }
         shapes
     }
 
+    fn keeps_partners_in_step(&self, shape: &[usize]) -> bool {
+        Item::all(&self.means).into_iter().all(|item| match item {
+            Item::Group(group) => group
+                .partners
+                .iter()
+                .all(|&other| shape[other] == shape[group.number]),
+            Item::Token { .. } | Item::Hole(_) => true,
+        })
+    }
+
     /// Why the parser could not try this rule, if it could not. It would never end on a rule that
     /// starts with a phrase which may start with the rule.
     pub fn defect(&self) -> Option<&'static str> {
         let fewest = Item::unrolled(&self.syntax, &self.least_shape());
-        if fewest.iter().all(|item| item.token().is_none()) {
+        let may_be_empty = |item: &&Item| {
+            self.hole_kind(item)
+                .is_some_and(|kind| kind == HoleKind::Formals || kind.is_command())
+        };
+        if fewest.iter().all(may_be_empty) {
             return Some("a `syntax` needs a word or a symbol that is not optional");
         }
         if self.is_infix() {
-            return self.syntax[1].token().is_none().then_some(
+            return self.syntax.get(1).and_then(Item::token).is_none().then_some(
                 "an expression that starts with an `Expression` needs a word or a symbol after it",
             );
         }

@@ -14,12 +14,12 @@
 use tam_machine::hash::{HashMap, HashSet};
 
 use super::ast::{Part, Use};
-use super::names::{is_fresh, marked_standard_name};
+use super::names::{is_fresh, marked_standard_name, without_serial};
 use super::texts::Texts;
 use crate::debug::DebugInfo;
 use crate::diagnostic::quoted;
 use crate::language::{Language, SyntaxRule};
-use crate::{Diagnostic, Span};
+use crate::{Diagnostic, Rule, Span};
 
 /// A filling that is to blame for an error.
 #[derive(Clone, Copy)]
@@ -32,7 +32,7 @@ pub struct Culprit<'a> {
 
 pub struct Blame<'a> {
     texts: &'a Texts<'a>,
-    language: &'a Language,
+    pub language: &'a Language,
     /// The fillings of the uses that the walk has entered.
     fillings: HashMap<Span, Culprit<'a>>,
     /// The fresh names that stand for fillings.
@@ -105,6 +105,7 @@ impl<'a> Blame<'a> {
         match marked_standard_name(text) {
             Some(name) => quoted(name),
             None if !text.is_empty() && text.chars().all(char::is_alphanumeric) => quoted(text),
+            None if self.language.is_for_drafts => quoted(without_serial(text)),
             None => "a part of it".into(),
         }
     }
@@ -123,7 +124,13 @@ impl<'a> Blame<'a> {
         if !self.texts.has_uses() {
             return Some(diagnostic);
         }
+        // A filling's own operators and arguments are no concern of the construct around it.
+        let may_be_about_filling = matches!(
+            diagnostic.rule,
+            Some(Rule::Part | Rule::Assignable | Rule::KindOfName)
+        );
         if let Some(span) = diagnostic.span
+            && (may_be_about_filling || !self.texts.is_written(span))
             && let Some(rule) = self.rule_around(span)
         {
             let culprit = self.culprit(span);

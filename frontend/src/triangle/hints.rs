@@ -6,7 +6,7 @@
 use super::lex::{DECLARATION_KEYWORDS, Kind, RESERVED, Token, tokens};
 use crate::Span;
 use crate::diagnostic::{quoted, suggestion};
-use crate::language::SyntaxRule;
+use crate::language::{Language, SyntaxRule};
 
 /// The last line of the hint for every extension of the language.
 const OWN_COMPILER: &str = "if your course extends the language, describe it with `--language`; or use your own compiler, whose object file will run here";
@@ -306,6 +306,18 @@ pub enum Arity {
     Binary,
 }
 
+const OPERATORS_TOUCH: &str = "operators that touch read as one; add a space";
+
+/// The hint for an unknown operator that ends with the first symbol of one of a course's rules.
+pub fn touching_operators(spelling: &str, language: &Language) -> Option<&'static str> {
+    let mut symbols = language
+        .rules()
+        .iter()
+        .filter_map(|rule| rule.syntax[0].token());
+    let ends_with_one = symbols.any(|symbol| spelling != symbol && spelling.ends_with(symbol));
+    ends_with_one.then_some(OPERATORS_TOUCH)
+}
+
 /// The hint for an operator that Triangle does not have.
 pub fn operator(spelling: &str, arity: Arity) -> Option<&'static str> {
     Some(match spelling {
@@ -322,9 +334,7 @@ pub fn operator(spelling: &str, arity: Arity) -> Option<&'static str> {
         _ if spelling.len() > 1 && spelling.ends_with('-') => {
             "Triangle has no unary minus; write `(0 - x)`"
         }
-        _ if spelling.len() > 1 && spelling.ends_with('\\') => {
-            "operators that touch read as one; add a space"
-        }
+        _ if spelling.len() > 1 && spelling.ends_with('\\') => OPERATORS_TOUCH,
         _ => return None,
     })
 }

@@ -11,7 +11,7 @@ use super::names::{MEANING_MARK, is_fresh};
 use super::parser::{Construct, MAX_PHRASES, Parsed, Parser, Reading};
 use super::uses::Match;
 use crate::Diagnostic;
-use crate::language::{HoleKind, Item, SyntaxRule};
+use crate::language::{Group, HoleKind, Item, SyntaxRule};
 
 /// Spans count in 32 bits, so the source and the appendix must stay well within that.
 const MAX_TEXT_BYTES: usize = 1 << 30;
@@ -149,16 +149,37 @@ impl<'a, 't> Parser<'a, 't> {
                     let token = self.token_for_hole(*index, bindings);
                     self.meaning.push(token);
                 }
-                Item::Group(group) => {
-                    for (count, lap) in bindings.laps[group.number].iter().enumerate() {
-                        if count > 0 {
-                            self.write_out(&group.separator, bindings)?;
-                        }
-                        bindings.bind(lap);
-                        self.write_out(&group.items, bindings)?;
-                    }
-                }
+                Item::Group(group) => self.write_out_laps(group, bindings)?,
             }
+        }
+        Ok(())
+    }
+
+    fn write_out_laps(&mut self, group: &'a Group, bindings: &mut Bindings<'a, 't>) -> Parsed<()> {
+        let laps = bindings.laps[group.number];
+        let partners: Vec<_> = group
+            .partners
+            .iter()
+            .map(|&number| bindings.laps[number])
+            .collect();
+        if let Some(other) = partners.iter().find(|other| other.len() != laps.len()) {
+            let message = format!(
+                "in `{}`, two lists must be equally long, but they have {} and {} items",
+                bindings.rule.name,
+                laps.len(),
+                other.len()
+            );
+            return Err(self.give_up(Diagnostic::error(self.token.span, message)));
+        }
+        for (count, lap) in laps.iter().enumerate() {
+            if count > 0 {
+                self.write_out(&group.separator, bindings)?;
+            }
+            bindings.bind(lap);
+            for partner in &partners {
+                bindings.bind(partner[count]);
+            }
+            self.write_out(&group.items, bindings)?;
         }
         Ok(())
     }

@@ -25,3 +25,11 @@ pub fn marked_standard_name(name: &str) -> Option<&str> {
 pub fn is_fresh(name: &str) -> bool {
     name.starts_with(MEANING_MARK) && marked_standard_name(name).is_none()
 }
+
+/// A fresh name as its rule has it. Any other text stays as it is.
+pub(super) fn without_serial(name: &str) -> &str {
+    match name.rsplit_once(MEANING_MARK) {
+        Some((fresh, _)) if !fresh.is_empty() => fresh,
+        _ => name,
+    }
+}

@@ -64,7 +64,8 @@ struct SameType {
     rule: Rule,
     /// The subject of the message for an expression that differs.
     role: &'static str,
-    first: Option<TypeId>,
+    /// The type and the span of the first expression.
+    first: Option<(TypeId, Span)>,
 }
 
 impl SameType {
@@ -79,12 +80,19 @@ impl SameType {
     /// Translates the next expression, and checks its type.
     fn translate(&mut self, translator: &mut Translator<'_>, expr: &Expr) {
         let found = translator.expr(expr);
-        let wanted = *self.first.get_or_insert(found);
-        translator.require_type(self.rule, found, wanted, expr.span, |_| self.role.into());
+        let (wanted, first_span) = *self.first.get_or_insert((found, expr.span));
+        let role = |_: &Translator<'_>| self.role.into();
+        if !translator.is_programmers(expr.span) && translator.blame.culprit(first_span).is_some() {
+            // This expression is a meaning's own, so it is the filling that has the wrong type.
+            translator.require_type(self.rule, wanted, found, first_span, role);
+            self.first = Some((found, expr.span));
+        } else {
+            translator.require_type(self.rule, found, wanted, expr.span, role);
+        }
     }
 
     fn type_id(&self) -> TypeId {
-        self.first.unwrap_or(TypeId::ERROR)
+        self.first.map_or(TypeId::ERROR, |(type_id, _)| type_id)
     }
 }
 
@@ -364,7 +372,9 @@ impl Translator<'_> {
             Arity::Binary => "binary",
         };
         let message = format!("{} is not a {adjective} operator", self.quote(operator));
-        let hint = hints::operator(self.text(operator), arity);
+        let spelling = self.text(operator);
+        let hint = hints::touching_operators(spelling, self.blame.language)
+            .or_else(|| hints::operator(spelling, arity));
         self.report(Diagnostic::breaking(Rule::Operator, operator, message).hint(hint))
     }
 }

@@ -10,7 +10,7 @@ use super::drafts::Drafts;
 use super::learn::{declared_names, viewers};
 use super::roles::candidates;
 use super::sample::{OUTER_VALUE, Sample, Style, Viewer};
-use super::usage::{Declared, Role, Usage};
+use super::usage::{Declared, Part, Role, Usage};
 use crate::basics::Basic;
 use crate::case::Case;
 use crate::textbook;
@@ -42,6 +42,13 @@ pub fn of_rule(rule: &SyntaxRule, usages: &[Usage], drafts: Drafts) -> Vec<Basic
                     Style::LetsInside,
                     |samples| samples,
                 );
+            }
+        }
+        for usage in usages {
+            maker.unevaluated_parts(usage);
+            maker.each_literal(usage);
+            if usage.shape != plainest.shape || std::ptr::eq(usage, plainest) {
+                maker.bare_parts(usage, plainest);
             }
         }
         maker.wrong_parts(plainest);
@@ -112,6 +119,16 @@ impl Maker<'_> {
     }
 
     fn add_some_of(&mut self, name: &str, samples: &[String], surround: impl Fn(String) -> String) {
+        let is_defined = |sample: &&String| {
+            self.drafts
+                .run(surround(sample.to_string()))
+                .is_ok_and(|case| case.is_right())
+        };
+        let samples: Vec<&str> = samples
+            .iter()
+            .filter(is_defined)
+            .map(String::as_str)
+            .collect();
         for most in SHARED_VARIATIONS {
             let draft = surround(samples[..samples.len().min(most)].join("; "));
             let case = self.drafts.case(&draft);
@@ -139,6 +156,8 @@ impl Maker<'_> {
             ("let-after", Style::LetAfter),
             ("routines-inside", Style::RoutinesInside),
             ("changing-values", Style::Changing),
+            ("crossed-values", Style::Crossed),
+            ("one-variable-twice", Style::Aliased),
         ] {
             self.add_all(name, usage, style, |samples| samples);
         }
@@ -184,6 +203,74 @@ impl Maker<'_> {
         };
         let samples: Vec<String> = usage.variations.iter().map(nested).collect();
         self.add_some_of("one-inside-another", &samples, |samples| samples);
+    }
+
+    /// Puts a fault in each expression part, on the paths that do not evaluate it.
+    fn unevaluated_parts(&mut self, usage: &Usage) {
+        let mut samples = Vec::new();
+        for (index, part) in usage.parts.iter().enumerate() {
+            if let Role::Value(_) = part.role {
+                let sample = |values: &Vec<_>| {
+                    Sample {
+                        unevaluated: Some(index),
+                        ..Sample::new(usage, values)
+                    }
+                    .commands()
+                };
+                let is_defined = |sample: &String| self.drafts.run(sample.clone()).is_ok();
+                samples.extend(usage.variations.iter().map(sample).find(is_defined));
+            }
+        }
+        self.add_some_of("unevaluated-parts", &samples, |samples| samples);
+    }
+
+    /// Gives the values of a use each of its literals in turn, since those are probably labels.
+    fn each_literal(&mut self, usage: &Usage) {
+        let sample_for = |value| {
+            let value_for = |part: &Part| if part.role == Role::Literal { 1 } else { value };
+            let values: Vec<_> = usage.parts.iter().map(value_for).collect();
+            Sample {
+                style: Style::Bare,
+                ..Sample::new(usage, &values)
+            }
+            .commands()
+        };
+        let samples: Vec<String> = (1..=usage.literal_count()).map(sample_for).collect();
+        for some in samples.chunks(LONE_VARIATIONS) {
+            self.add_some_of("each-literal", some, |samples| samples);
+        }
+    }
+
+    /// Leaves out all the brackets that the grammar does not need. An inner use that is not
+    /// bracketed takes any optional part that follows, such as an `else`.
+    fn bare_parts(&mut self, usage: &Usage, inner: &Usage) {
+        self.add_all("no-brackets", usage, Style::Bare, |samples| samples);
+        let Some(last) = usage
+            .parts
+            .iter()
+            .rposition(|part| part.role == Role::Command)
+        else {
+            return;
+        };
+        let bare = |usage, values: &Vec<_>, suffix| Sample {
+            style: Style::Bare,
+            suffix,
+            ..Sample::new(usage, values)
+        };
+        let mut samples = Vec::new();
+        for inner_values in inner.variations.iter().take(2) {
+            let inner_use = bare(inner, inner_values, "b").used();
+            for values in usage.variations.iter().take(LONE_VARIATIONS) {
+                samples.push(
+                    Sample {
+                        replaced: Some((last, &inner_use)),
+                        ..bare(usage, values, "")
+                    }
+                    .commands(),
+                );
+            }
+        }
+        self.add_some_of("one-directly-inside-another", &samples, |samples| samples);
     }
 
     /// Adds a sample if it breaks a rule of scope or type that its twin does not.

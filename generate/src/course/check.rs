@@ -5,6 +5,7 @@ use std::cmp::Reverse;
 
 use tam_frontend::language::{Form, Item, Language, RuleSort, SyntaxRule};
 use tam_frontend::triangle::first_rule;
+use tam_frontend::triangle::names::is_fresh;
 use tam_frontend::triangle::syntax::{self, Kind};
 use tam_frontend::{Diagnostic, Severity};
 use tam_machine::hash::HashSet;
@@ -42,6 +43,7 @@ pub fn check(course: &Course) -> Report {
         let first_example = examples.iter().flatten().next().cloned();
         let diagnostics = &mut report.diagnostics;
         diagnostics.extend(unused_holes(rule));
+        diagnostics.extend(capturing_names(rule));
         diagnostics.extend(examples.into_iter().filter_map(Result::err));
         match learnt {
             Ok(usages) => diagnostics.extend(unwritable(course, rule, usages)),
@@ -80,6 +82,28 @@ fn unused_holes(rule: &SyntaxRule) -> Vec<Diagnostic> {
     unused.map(|(_, hole)| warning(&hole.mention)).collect()
 }
 
+/// A plain name that a meaning declares hides the program's own, which is seldom what was meant.
+fn capturing_names(rule: &SyntaxRule) -> Vec<Diagnostic> {
+    let tokens: Vec<_> = Item::all(&rule.means)
+        .into_iter()
+        .map(Item::token)
+        .collect();
+    let warning = |window: &[Option<&str>]| match *window {
+        [
+            Some("const" | "var" | "type" | "proc" | "func"),
+            Some(name),
+            Some("~" | ":" | ":=" | "("),
+        ] if !is_fresh(name) => {
+            let message =
+                format!("`means` declares `{name}`, which hides any `{name}` of the program");
+            let hint = format!("write `#{name}` for a name of the construct's own");
+            Some(Diagnostic::warning(rule.place_of_means, message).hint(Some(hint)))
+        }
+        _ => None,
+    };
+    tokens.windows(3).filter_map(warning).collect()
+}
+
 /// The case of one of a rule's `examples`, or what is wrong with it.
 fn example(course: &Course, rule: &SyntaxRule, source: &str) -> Result<Case, Diagnostic> {
     let case = Case::new(
@@ -113,10 +137,11 @@ fn unlearnt(rule: &SyntaxRule, obstacle: &Obstacle, has_example: bool) -> Diagno
         }
     };
     if has_example {
-        Diagnostic::warning(rule.place, message).hint(Some("only its `examples` will test it"))
+        Diagnostic::warning(rule.place_of_means, message)
+            .hint(Some("only its `examples` will test it"))
     } else {
         let hint = "if the rule is right, give it `examples`: whole programs that use it";
-        Diagnostic::error(rule.place, message).hint(Some(hint))
+        Diagnostic::error(rule.place_of_means, message).hint(Some(hint))
     }
 }
 
@@ -137,45 +162,44 @@ fn unwritable(course: &Course, rule: &SyntaxRule, usages: &[Usage]) -> Option<Di
         Severity::Warning
     };
 
-    let tree = course
-        .drafts
-        .tree(&Sample::new(lost, &lost.variations[0]).commands())?;
+    let name = &rule.name;
+    let draft = Sample::new(lost, &lost.variations[0]).commands();
+    if course.drafts.source(&draft).is_none() {
+        let forms: Vec<_> = course.missing_forms().map(Form::name).collect();
+        let message = format!(
+            "no sample of `{name}` can be written without `{}`",
+            forms.join("` or `")
+        );
+        let hint = "add a rule whose `means` is just that form, or give this rule `examples`";
+        return Some(Diagnostic::warning(rule.place, message).hint(Some(hint)));
+    }
+
+    let tree = course.drafts.tree(&draft)?;
     let used = tree
         .descendants()
         .find(|node| node.kind == Kind::Use(rule.id))?;
-    let name = &rule.name;
-    let (message, hint) = match print::phrase(&pruned(used.clone()), language) {
-        None => (
-            format!(
-                "no sample of `{name}` can be written, since the language lacks a form that it needs"
+    let text = print::phrase(&pruned(used.clone()), language)?;
+    let text = text.split_whitespace().collect::<Vec<_>>().join(" ");
+    let (message, hint) =
+        match first_rule(&text, language, rule.id.sort).filter(|&first| first != rule.id) {
+            Some(first) => (
+                format!(
+                    "an earlier rule hides this one: `{text}` is read as `{}`",
+                    language.rule(first).outline()
+                ),
+                "the first rule that matches is taken, so put the longer one first",
             ),
-            None,
-        ),
-        Some(text) => {
-            let text = text.split_whitespace().collect::<Vec<_>>().join(" ");
-            match first_rule(&text, language, rule.id.sort).filter(|&first| first != rule.id) {
-                Some(first) => (
-                    format!(
-                        "an earlier rule hides this one: `{text}` is read as `{}`",
-                        language.rule(first).outline()
-                    ),
-                    Some("the first rule that matches is taken, so put the longer one first"),
-                ),
-                None => (
-                    format!("`{text}` is not read as `{name}`"),
-                    Some(
-                        "a hole takes all that it can, so it may have taken the word or symbol after it",
-                    ),
-                ),
-            }
-        }
-    };
+            None => (
+                format!("`{text}` is not read as `{name}`"),
+                "a hole takes all that it can, so it may have taken the word or symbol after it",
+            ),
+        };
     Some(
         Diagnostic {
             severity,
             ..Diagnostic::error(rule.place, message)
         }
-        .hint(hint),
+        .hint(Some(hint)),
     )
 }
 

@@ -74,7 +74,7 @@ impl Course {
     }
 
     /// The standard forms that the language lacks, and that no rule spells.
-    fn missing_forms(&self) -> impl Iterator<Item = Form> {
+    pub(super) fn missing_forms(&self) -> impl Iterator<Item = Form> {
         let language = self.language();
         let is_missing = |&form: &Form| !language.has(form) && language.spelling(form).is_none();
         // A block needs no spelling where every hole takes a sequence.

@@ -15,7 +15,7 @@ use crate::{Case, Choices, Expectation};
 /// How many sets of values are tried for a usage, and how many of them are kept.
 const TRIED_VARIATIONS: u64 = 40;
 const KEPT_VARIATIONS: usize = 8;
-const SMALL_NUMBERS: [Word; 5] = [1, 2, 3, 0, 4];
+const SMALL_NUMBERS: [Word; 6] = [1, 2, 3, 0, 4, -1];
 /// A loop that runs this many laps is too long for a sample.
 const LARGE_NUMBER: Word = 3000;
 /// A part does not count laps if a large number there makes a run at most this much longer.
@@ -197,8 +197,8 @@ fn variations(usage: &Usage, drafts: Drafts) -> Vec<Vec<Word>> {
     };
     let first = Sample::first(usage).values;
     let mut drafted = Vec::new();
-    let mut outputs = Vec::new();
-    let mut paths = Vec::new();
+    // The path and the output of each variation that has been kept.
+    let mut runs: Vec<((u64, Vec<usize>), String)> = Vec::new();
     let mut ranked = Vec::new();
     for values in std::iter::once(first).chain((0..TRIED_VARIATIONS).map(random_values)) {
         let draft = Sample::new(usage, &values).commands();
@@ -215,11 +215,10 @@ fn variations(usage: &Usage, drafts: Drafts) -> Vec<Vec<Word>> {
             continue;
         };
         let path = (phrases, markers(&output));
-        if !outputs.contains(&output) {
-            let repeats = paths.iter().filter(|&known| *known == path).count();
-            ranked.push((repeats, values));
-            outputs.push(output);
-            paths.push(path);
+        let same_path = || runs.iter().filter(|(known, _)| *known == path);
+        if same_path().all(|(_, known)| *known != output) {
+            ranked.push((same_path().count(), values));
+            runs.push((path, output));
         }
     }
     ranked.sort_by_key(|&(repeats, _)| repeats);
@@ -254,6 +253,7 @@ fn learn_bounds(usage: &mut Usage, index: usize, drafts: Drafts) {
             };
             usage.parts[index].ending = ending;
         }
+        Role::Literal => usage.parts[index].least = Word::from(longest_with(0).is_none()),
         Role::Value(Type::Integer) => {
             let allowed = [0, -1]
                 .into_iter()

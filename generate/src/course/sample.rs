@@ -41,6 +41,13 @@ pub enum Style<'a> {
     Reading(&'a str),
     /// Each Integer part is a variable, which the command parts change.
     Changing,
+    /// Each command part is one call with no `begin`, and each Integer part is a sum with no
+    /// brackets, so that a parser must know where each ends.
+    Bare,
+    /// Each value is read from one of the use's variables, with the last first, as in `a, b := b, a`.
+    Crossed,
+    /// The variables of one type are all the same one.
+    Aliased,
 }
 
 /// A place from which a name of the use may be visible.
@@ -63,6 +70,8 @@ pub struct Sample<'a> {
     pub probe: Option<(Viewer, Declared)>,
     /// A part that has this text, whatever its role.
     pub replaced: Option<(usize, &'a str)>,
+    /// An expression part that faults if it is evaluated. Nothing else can show that it is not.
+    pub unevaluated: Option<usize>,
 }
 
 /// The commands that print each word of a value.
@@ -127,6 +136,7 @@ impl<'a> Sample<'a> {
             inner: None,
             probe: None,
             replaced: None,
+            unevaluated: None,
         }
     }
 
@@ -257,6 +267,9 @@ impl<'a> Sample<'a> {
             }
             (RuleSort::Declaration, _) => return format!("let {used} in begin {after} end"),
             (RuleSort::Command, _) => used,
+            (RuleSort::Expression, Some(Type::Integer)) if self.style == Style::Bare => {
+                print(&format!("{used} + 7"), &Type::Integer)
+            }
             (RuleSort::Expression, Some(ty)) => print_expression(&used, ty),
             (RuleSort::Expression, None) => format!("let const r ~ {used} in puteol()"),
         };
@@ -304,9 +317,16 @@ impl<'a> Sample<'a> {
             return text.into();
         }
         match &self.usage.parts[index].role {
+            Role::Command if self.style == Style::Bare => format!("putint({})", self.marker(index)),
             Role::Command => self.command(index),
             Role::Value(ty) => self.wrapped(index, self.value(index, ty)),
-            Role::Literal => self.usage.literal(index, 1),
+            Role::Literal => {
+                let first = self.parts_with(&Role::Literal).next().unwrap_or(index);
+                self.usage.literal(index, self.values[first].max(0))
+            }
+            role @ Role::Place(_) if self.style == Style::Aliased => {
+                self.name(self.parts_with(role).next().unwrap_or(index))
+            }
             Role::Place(_) | Role::NewName => self.name(index),
             Role::StandardName(name) => name.to_string(),
             Role::Type(ty) => ty.text(),
@@ -329,17 +349,34 @@ impl<'a> Sample<'a> {
         seen.map(|declared| self.name(declared.part)).collect()
     }
 
+    fn marker(&self, index: usize) -> usize {
+        let earlier = self
+            .parts_with(&Role::Command)
+            .filter(|&other| other < index);
+        MARKER * (earlier.count() + 1)
+    }
+
+    /// The variable that a value is read from in a [`Style::Crossed`] sample.
+    fn crossed_place(&self, index: usize, ty: &Type) -> Option<String> {
+        let parts = &self.usage.parts;
+        let earlier_values = parts[..index]
+            .iter()
+            .filter(|part| part.role == parts[index].role);
+        let mut places = (0..parts.len())
+            .rev()
+            .filter(|&other| parts[other].role == Role::Place(ty.clone()));
+        places
+            .nth(earlier_values.count())
+            .map(|place| self.name(place))
+    }
+
     fn command(&self, index: usize) -> String {
         let mut commands: Vec<_> = self
             .values_seen(index)
             .map(|each| self.mention(each, ""))
             .collect();
         commands.extend(self.print_places());
-        let earlier = self
-            .parts_with(&Role::Command)
-            .filter(|&other| other < index)
-            .count();
-        let marker = MARKER * (earlier + 1);
+        let marker = self.marker(index);
         if self.style == Style::LetsInside {
             commands.insert(
                 0,
@@ -372,7 +409,9 @@ impl<'a> Sample<'a> {
         let plain = literal(ty, self.values[index]);
         let seen = self.integers_seen(index);
         match (ty, self.style) {
+            (_, Style::Crossed) if let Some(place) = self.crossed_place(index, ty) => place,
             (Type::Boolean, _) => self.test(index),
+            (Type::Integer, Style::Bare) => format!("9 - {}", 9 - self.values[index]),
             (Type::Integer, Style::Changing) => self.name(index),
             (Type::Integer, _) if !seen.is_empty() => format!("{plain} + {}", seen.join(" + ")),
             (Type::Integer, Style::Reading(outer)) => format!("{plain} + {outer} - {OUTER_VALUE}"),
@@ -407,6 +446,9 @@ impl<'a> Sample<'a> {
             // A literal constant would take no word.
             None if self.style == Style::LetsInside => {
                 format!("let const j ~ 0 + 1; const k ~ {expression} in if j = 1 then k else k")
+            }
+            None if self.unevaluated == Some(index) => {
+                format!("let const z ~ 0 + 0; const y ~ 1 / z in {expression}")
             }
             None => expression,
         }

@@ -112,6 +112,13 @@ impl Usage {
         self.parts.iter().any(|part| part.role == *role)
     }
 
+    pub fn literal_count(&self) -> Word {
+        self.parts
+            .iter()
+            .filter(|part| part.role == Role::Literal)
+            .count() as Word
+    }
+
     /// The text of a part that is a literal. The literals of one use all differ, since many
     /// compilers refuse a `case` with two equal labels, and a language file cannot say so.
     pub fn literal(&self, index: usize, first: Word) -> String {

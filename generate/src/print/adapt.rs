@@ -169,7 +169,16 @@ impl Adapter<'_> {
     fn spelled(self, form: Form, parts: &[Node], next: Next<'_>) -> Option<Node> {
         let spelling = self.language.spelling(form)?;
         let rule = self.language.rule(spelling.rule);
-        let children = spelled_parts(&rule.syntax, spelling, parts)?;
+        let children = if spelling.is_list {
+            let lap_of = |command: &Node| Node::new(Kind::Lap, "", vec![command.clone()]);
+            vec![Node::new(
+                Kind::Laps,
+                "",
+                parts.first()?.children.iter().map(lap_of).collect(),
+            )]
+        } else {
+            spelled_parts(&rule.syntax, spelling, parts)?
+        };
         self.used(rule, &Node::new(Kind::Use(rule.id), "", children), next)
     }
 
@@ -191,8 +200,9 @@ impl Adapter<'_> {
             let follower = pieces.get(index + 1);
             let after =
                 follower.map_or(next, |each| each.token().map_or(Next::Filling, Next::Token));
-            let is_operand = rule.is_infix() && (index == 0 || follower.is_none());
-            let kind = if is_operand && kind.is_expression() {
+            // A file cannot give an operator a precedence, so its left operand must not need one.
+            let is_left_operand = rule.is_infix() && index == 0;
+            let kind = if is_left_operand {
                 HoleKind::PrimaryExpression
             } else {
                 kind

@@ -57,15 +57,6 @@ fn is_empty_command(node: &Node) -> bool {
     node.kind == Kind::Block && node.children.is_empty()
 }
 
-/// Whether an expression extends as far to the right as it can, and so would swallow an operator.
-/// A use counts as one, since a language file does not say where a compiler parses it.
-fn is_open(node: &Node) -> bool {
-    matches!(
-        node.kind,
-        Kind::LetExpression | Kind::IfExpression | Kind::Use(_)
-    )
-}
-
 impl<'a> Printer<'a> {
     fn new(language: &'a Language) -> Self {
         Printer {
@@ -74,6 +65,16 @@ impl<'a> Printer<'a> {
             line_start: 0,
             indent: 0,
             is_flat: false,
+        }
+    }
+
+    /// Whether an expression extends as far to the right as it can, and so would swallow an
+    /// operator. Any use but a unary operator counts as one, since a language file does not say
+    /// where a compiler parses it.
+    fn is_open(&self, node: &Node) -> bool {
+        match node.kind {
+            Kind::Use(rule) => !self.language.rule(rule).is_prefix(),
+            kind => matches!(kind, Kind::LetExpression | Kind::IfExpression),
         }
     }
 
@@ -196,7 +197,7 @@ impl<'a> Printer<'a> {
 
     fn unary(&mut self, operator: &str, operand: &Node) {
         self.put(&[operator, " "]);
-        if is_open(operand) || operand.kind == Kind::Binary {
+        if self.is_open(operand) || operand.kind == Kind::Binary {
             self.parenthesised(operand);
         } else {
             self.phrase(operand);
@@ -206,13 +207,13 @@ impl<'a> Printer<'a> {
     /// All operators have one precedence and group to the left, so a chain of them needs
     /// parentheses only on the right.
     fn binary(&mut self, left: &Node, operator: &str, right: &Node) {
-        if is_open(left) {
+        if self.is_open(left) {
             self.parenthesised(left);
         } else {
             self.phrase(left);
         }
         self.put(&[" ", operator]);
-        if is_open(right) || right.kind == Kind::Binary {
+        if self.is_open(right) || right.kind == Kind::Binary {
             self.put(&[" "]);
             self.parenthesised(right);
         } else {

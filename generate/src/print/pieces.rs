@@ -13,6 +13,7 @@ pub enum Piece<'a> {
     Filling {
         kind: HoleKind,
         node: &'a Node,
+        /// Whether this is the first piece in a lap of an outermost group.
         starts_lap: bool,
     },
 }
@@ -46,7 +47,6 @@ fn collect<'a>(
     pieces: &mut Vec<Piece<'a>>,
 ) {
     let mut parts = parts.iter();
-    let is_lap = !std::ptr::eq(items, &rule.syntax[..]);
     for (position, item) in items.iter().enumerate() {
         match item {
             Item::Token { text, is_tight, .. } => pieces.push(Piece::Token {
@@ -56,7 +56,7 @@ fn collect<'a>(
             Item::Hole(index) => pieces.extend(parts.next().map(|node| Piece::Filling {
                 kind: rule.holes[*index].kind,
                 node,
-                starts_lap: is_lap && position == 0,
+                starts_lap: position == 0 && rule.holes[*index].groups.len() == 1,
             })),
             Item::Group(group) => {
                 let laps = parts.next().map_or(&[][..], |laps| &laps.children);

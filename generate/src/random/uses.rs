@@ -16,7 +16,7 @@ use super::routines::Context;
 use super::scope::Entity;
 use super::writer::Writer;
 use crate::course::Course;
-use crate::course::usage::{Declared, Part, Role, Usage};
+use crate::course::usage::{Declared, Part, Role, Usage, letter};
 use crate::types::{Meaning, Type};
 use crate::{Construct, Feature};
 
@@ -134,13 +134,15 @@ impl<'a> Writer<'a, '_> {
             let is_named_here = matches!(part.role, Role::NewName | Role::OneFormal);
             is_named_here.then(|| Entity::new(self.new_name("u"), Meaning::Unfinished))
         };
+        let first_literal = usage.parts.iter().find(|part| part.role == Role::Literal);
+        let least_literal = first_literal.map_or(0, |part| part.least);
         let entities = usage.parts.iter().map(&mut new_name).collect();
         Draft {
             usage,
             context,
             depth,
             counter: None,
-            first_literal: self.choices.between(0, 2),
+            first_literal: self.choices.between(least_literal, 2),
             entities,
         }
     }
@@ -185,6 +187,18 @@ impl<'a> Writer<'a, '_> {
             }
             Role::Value(Type::Boolean) if let Some(ending) = part.ending => {
                 self.loop_test(draft, ending)
+            }
+            Role::Value(ty @ (Type::Integer | Type::Char))
+                if draft.usage.literal_count() > 1 && self.choices.one_in(2) =>
+            {
+                // The value is probably compared with the literals.
+                let value =
+                    draft.first_literal + self.choices.between(0, draft.usage.literal_count());
+                if *ty == Type::Char {
+                    letter(value)
+                } else {
+                    value.to_string()
+                }
             }
             Role::Value(Type::Integer) if !part.may_be_large => {
                 self.small_integer(part, draft.depth)

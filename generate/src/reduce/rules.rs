@@ -1,6 +1,7 @@
 //! The pass that simplifies the uses of a course's rules. The other passes work on their fillings.
 
 use tam_frontend::triangle::syntax::{Kind, Node, Sort};
+use tam_machine::hash::HashSet;
 
 use super::search::runs_to_delete;
 use super::site::{Edits, Site, no_edits};
@@ -66,4 +67,23 @@ fn as_plain_declarations(site: Site<'_>) -> Edits<'_> {
         }
     });
     Box::new(std::iter::once(edited))
+}
+
+/// How many literals in the groups of a use repeat another there. Many compilers refuse a `case`
+/// with two equal labels, so a reduction must not make one.
+pub fn repeated_literals(tree: &Node) -> usize {
+    let repeats_in = |laps: &Node| {
+        let is_literal = |node: &&Node| matches!(node.kind, Kind::Number | Kind::Character);
+        let literals: Vec<&str> = fillings(laps)
+            .into_iter()
+            .filter(is_literal)
+            .map(|node| &*node.text)
+            .collect();
+        let different: HashSet<_> = literals.iter().collect();
+        literals.len() - different.len()
+    };
+    tree.descendants()
+        .filter(|node| node.kind == Kind::Laps)
+        .map(repeats_in)
+        .sum()
 }

@@ -276,6 +276,11 @@ impl Reducer<'_> {
         };
         let max_phrases = 2 * self.best.phrases + SPARE_PHRASES;
         let settings = self.settings.with_max_phrases(max_phrases);
+        let repeats = self
+            .best
+            .tree()
+            .map_or(0, |tree| rules::repeated_literals(&tree));
+        let drafts = drafts.filter(|draft| rules::repeated_literals(&draft.tree) <= repeats);
         let mut offers = Vec::new();
         let drafts = drafts.take_while(|_| !settings.is_interrupted());
         let candidates = drafts.filter_map(|Draft { tree, input, turn }| {

@@ -71,9 +71,12 @@ pub fn suspects(
         Effort::Full
     };
     let mut cures = evidence.find_cures(effort);
-    if of_construct.is_some() {
-        // A construct that leaves a word on the stack is "cured" by another value for that word.
-        cures.retain(|cure| cure.instruction.opcode() != Some(Op::LoadL));
+    if evidence.has_constructs() {
+        // A construct that takes a wrong arm, or leaves a word behind, is "cured" by another literal.
+        let is_partners = |cure: &Repair| {
+            sites.get(&cure.at).and_then(|&at| reference.code().at(at)) == Some(cure.instruction)
+        };
+        cures.retain(|cure| cure.instruction.opcode() != Some(Op::LoadL) || is_partners(cure));
     }
 
     // The chain is lazy, so no more suspects are put into words than are needed.
@@ -348,7 +351,19 @@ impl Evidence<'_> {
         let cause = cause.unwrap_or_else(|| "this is the wrong operator".into());
         let change = object.spell_as_at(at, instruction);
         let message = format!("{cause}; with `{change}` here, the result is right");
-        self.suspect(at, Confidence::High, message)
+        // The code of a construct may differ so much that some change mends it by luck.
+        let is_unexplained = lead.is_none() && self.has_constructs();
+        let confidence = if is_unexplained {
+            Confidence::Medium
+        } else {
+            Confidence::High
+        };
+        self.suspect(at, confidence, message)
+    }
+
+    /// Whether the reference has code that a course's constructs have made for themselves.
+    fn has_constructs(&self) -> bool {
+        !self.study.programs.reference.debug().uses.is_empty()
     }
 
     /// Whether a warning is about an instruction that names a link word, and has run.

@@ -97,7 +97,7 @@ impl Study<'_> {
             (Some(text), _) if has_useful_text && text.len() <= MAX_PHRASE_BYTES => {
                 format!("`{text}`")
             }
-            (_, Some(construct)) if has_useful_text => format!("a value of `{construct}`'s own"),
+            (_, Some(construct)) if has_useful_text => format!("a hidden value of `{construct}`"),
             _ => {
                 let instruction = reference.spell(node.at).unwrap_or_default();
                 format!("the reference's `{instruction}`")

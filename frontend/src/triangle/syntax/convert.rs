@@ -398,7 +398,8 @@ impl Converter<'_> {
     /// Converts a use. `convert` gives the nodes of its meaning.
     fn used<T>(self, used: &Use<T>, convert: impl FnOnce(Self, &T) -> Vec<Converted>) -> Converted {
         let spelling = self.language.spelling_by(used.rule);
-        let is_standard_form = spelling.is_some_and(|each| has_shape(used.parts, &each.shape));
+        let is_standard_form =
+            spelling.is_some_and(|each| each.is_list || has_shape(used.parts, &each.shape));
         let inside = Converter {
             is_written: is_standard_form,
             use_span: used.span,
