@@ -33,6 +33,8 @@ BREAKS = Path(__file__).with_name("breaks")
 COPY = ROOT / "target" / "mutants"
 # Every other crate of ours depends on the first of these.
 UNCHECKED_CRATES = ("tam-machine", "tam-jit")
+# This is far more than any trial needs, and less than the tests' watchdog waits.
+SECONDS_FOR_A_LIFTED_RUN = 20
 SWITCH = """
 fn is_broken(name: &str) -> bool {
     static CHOSEN: std::sync::OnceLock<String> = std::sync::OnceLock::new();
@@ -107,6 +109,8 @@ def judges(each):
 def finding(tests, pattern, name, seed):
     """What the full sets of generated programs report first, or None. They stop there."""
     environment = os.environ | {"TAM_BREAK": name, "TAM_SEED": str(seed), "TAM_SHRINK": "0"}
+    if pattern.endswith("lapses"):
+        environment["TAM_TIME_LIMIT"] = str(SECONDS_FOR_A_LIFTED_RUN)
     command = [tests, pattern, "--include-ignored", "--nocapture", "--test-threads=1"]
     with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as run:
         for line in run.stderr:

@@ -69,14 +69,21 @@ mod tests {
 
     #[test]
     fn errors_are_alike_apart_from_names_and_numbers() {
-        let gist = |error, source| Gist::new(error, None, source);
+        let gist = |error, source| Gist::new(error, None, source, Language::standard());
         let undeclared = gist("value `total` is undeclared at 3:14", "total := value");
         assert!(undeclared.is_like(&gist("value `a` is undeclared at 1:1", "a := 1")));
         assert!(!undeclared.is_like(&gist("value `a` is no variable at 1:1", "a := 1")));
         let keyword = gist("\"while\" cannot start a command", "while false do");
         assert!(!keyword.is_like(&gist("\"\" cannot start a command", "")));
         assert!(!gist("unknown '\\='", "").is_like(&gist("unknown '<'", "")));
-        let crash = |place| Gist::new("NullPointerException", Some(place), "");
+        let crash = |place| {
+            Gist::new(
+                "NullPointerException",
+                Some(place),
+                "",
+                Language::standard(),
+            )
+        };
         assert!(!crash("at Checker.java:9").is_like(&crash("at Checker.java:70")));
     }
 }

@@ -73,7 +73,7 @@ impl Trial {
             cuts: [77, 200],
             unit_size: 3000,
             is_for_lifting: false,
-            time_limit: None,
+            time_limit: time_limit_in_environment(),
             settings: Settings::default(),
         }
     }
@@ -184,4 +184,13 @@ pub(super) fn first_difference(expected: &[Word], found: &[Word]) -> String {
         "word {address} is {}, not {}",
         found[address], expected[address]
     )
+}
+
+/// The seconds in `TAM_TIME_LIMIT`. A broken compiler may turn a program into an endless one. With a
+/// time limit that is a disagreement, and only code that cannot be stopped is a hang.
+fn time_limit_in_environment() -> Option<Duration> {
+    let seconds = std::env::var("TAM_TIME_LIMIT").ok()?;
+    Some(Duration::from_secs(
+        seconds.parse().expect("a whole number"),
+    ))
 }
