@@ -11,8 +11,8 @@ use crate::request::{Answer, Request};
 use crate::wording;
 
 /// Says where in the page a file belongs. A source goes to the editor, even if it has errors, and
-/// the input of a case goes to the Input box. A language file must have no mistakes. Anything else is
-/// taken for an object file.
+/// the input of a case goes to the Input box. A language file must have no mistakes. Anything else
+/// is taken for an object file.
 pub fn sort(request: &Request, file: &[u8]) -> Answer {
     let name = request.string("name");
     let lower_name = name.to_ascii_lowercase();

@@ -2,7 +2,8 @@
 //!
 //! One bug spoils hundreds of programs, and should be reported once. The guesses rest on the kind
 //! of fault, the gist of the compiler's error, and the constructs that a reduced program still
-//! needs. Faults of any kind that brackets around one kind of phrase cure are one slip in the parser.
+//! needs. Faults of any kind that brackets around one kind of phrase cure are one slip in the
+//! parser.
 
 use tam_generate::{Case, Construct, Feature, Grouping, Set};
 

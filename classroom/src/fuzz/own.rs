@@ -50,8 +50,8 @@ pub fn reduce(examiner: &Examiner<'_>, texts: Texts) -> Result<Option<Finding>> 
     }
 }
 
-/// Works out what a program in a language that we know must do. Fails if a long run does not end well on
-/// the machine, unless there is a reference to ask.
+/// Works out what a program in a language that we know must do. Fails if a long run does not end
+/// well on the machine, unless there is a reference to ask.
 fn evaluate(examiner: &Examiner<'_>, texts: &Texts) -> Result<std::result::Result<Case, Unfit>> {
     let rules = examiner.rules;
     let Texts { source, input } = texts;

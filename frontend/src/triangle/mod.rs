@@ -6,8 +6,8 @@
 //! `calls` and `declarations` each handle some kinds of phrase. `frame` and `storage` lay out the
 //! variables, and `protocol` has the templates that depend on how routines are called.
 //!
-//! In a course's [language](crate::language), `uses` matches its rules and `meanings` turns each use
-//! into standard Triangle. The walk translates that, and `blame` keeps it out of the messages.
+//! In a course's [language](crate::language), `uses` matches its rules and `meanings` turns each
+//! use into standard Triangle. The walk translates that, and `blame` keeps it out of the messages.
 //!
 //! [`syntax`] is no part of compiling. It offers the parser's tree to other crates in a simpler
 //! form.

@@ -1,7 +1,7 @@
 //! The standard names, and how the names in a rule's meaning are kept apart from a program's.
 //!
-//! No name in a program has [`MEANING_MARK`]. In a meaning, `#true` is the standard `true`, whatever
-//! the program has declared, and `#next#7` is the fresh name `#next` of the seventh use.
+//! No name in a program has [`MEANING_MARK`]. In a meaning, `#true` is the standard `true`,
+//! whatever the program has declared, and `#next#7` is the fresh name `#next` of the seventh use.
 
 pub const MEANING_MARK: char = '#';
 

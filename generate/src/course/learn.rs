@@ -6,8 +6,9 @@ use tam_frontend::types::{self, TypeId, Types};
 use tam_machine::Word;
 
 use super::drafts::Drafts;
+use super::fillings::TESTS;
 use super::roles::{self, sample_types};
-use super::sample::{MARKER, Sample, TESTS, Viewer};
+use super::sample::{MARKER, Sample, Viewer};
 use super::usage::{Declared, Role, Usage};
 use crate::types::{Meaning, Signature, Type};
 use crate::{Case, Choices, Expectation};

@@ -8,22 +8,26 @@
 //! | file | job |
 //! |---|---|
 //! | `usage` | describes a usage |
-//! | `sample` | writes a small program for one |
+//! | `sample`, `fillings`, `snippets` | write a small program for one |
 //! | `roles` | finds what each hole can be filled with |
 //! | `learn` | finds the rest of each usage |
-//! | `basics` | makes a rule's basic programs |
+//! | `basics`, `breaches` | make a rule's basic programs, right and wrong |
+//! | `knowledge` | holds all that for a whole language |
 //! | `check` | looks for mistakes in a language, for `tam language check` |
 //!
 //! Programs are first written as [drafts](tam_frontend::language::Language::for_drafts), and their
 //! trees are then printed in the course's language.
 
 mod basics;
+mod breaches;
 pub mod check;
 mod drafts;
+mod fillings;
 mod knowledge;
 mod learn;
 mod roles;
 mod sample;
+mod snippets;
 pub(crate) mod usage;
 
 pub use knowledge::Course;

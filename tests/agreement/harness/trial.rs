@@ -186,8 +186,8 @@ pub(super) fn first_difference(expected: &[Word], found: &[Word]) -> String {
     )
 }
 
-/// The seconds in `TAM_TIME_LIMIT`. A broken compiler may turn a program into an endless one. With a
-/// time limit that is a disagreement, and only code that cannot be stopped is a hang.
+/// The seconds in `TAM_TIME_LIMIT`. A broken compiler may turn a program into an endless one. With
+/// a time limit that is a disagreement, and only code that cannot be stopped is a hang.
 fn time_limit_in_environment() -> Option<Duration> {
     let seconds = std::env::var("TAM_TIME_LIMIT").ok()?;
     Some(Duration::from_secs(
