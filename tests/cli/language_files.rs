@@ -118,6 +118,17 @@ fn a_mistake_in_a_rule_is_told_at_its_place() {
             "needs a word or a symbol that is not optional",
         ),
         ("put $e:Expression", "put($e)", "`put` is a standard name"),
+        (
+            "go",
+            "let const maxint ~ 5 in putint(1)",
+            "cannot declare it",
+        ),
+        ("go", "let var ord := 1 in putint(1)", "cannot declare it"),
+        (
+            "go",
+            "let proc puteol() ~ in putint(1)",
+            "cannot declare it",
+        ),
         ("go != $e:Expression", "", "starts a comment"),
     ] {
         check(&command(syntax, means))

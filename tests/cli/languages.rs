@@ -16,6 +16,13 @@ fn run(language: &str, source: &str) -> Ran {
     with_source(source, &format!("run p.tri --language {language}"))
 }
 
+/// Runs a command on `p.tri`, in a language of one rule.
+fn with_rule([sort, syntax, means]: [&str; 3], source: &str, line: &str) -> Ran {
+    let language = format!("[[{sort}]]\nname = 'rule'\nsyntax = '{syntax}'\nmeans = '{means}'");
+    let sandbox = Sandbox::with(&[("l.toml", language.as_str()), ("p.tri", source)]);
+    sandbox.tam(&format!("{line} p.tri --language l.toml"))
+}
+
 #[test]
 fn each_shipped_construct_means_what_its_file_says() {
     for (language, source, output) in [
@@ -286,18 +293,62 @@ fn fifty_rules_that_fail_late_do_not_multiply() {
 }
 
 #[test]
-fn rules_that_would_take_quadratic_time_are_told_of() {
-    let language = "[[command]]\nname = 'together'\n\
-        syntax = '$( $v:V-name := $e:Expression );+ together'\nmeans = '$( $v := $e );+'";
-    let source = format!(
-        "let var a: Integer in begin {} end",
-        "a := 1; ".repeat(20_000)
-    );
-    let sandbox = Sandbox::with(&[("l.toml", language), ("p.tri", &source)]);
-    sandbox
-        .tam("check p.tri --language l.toml")
+fn rules_that_would_take_quadratic_time_are_told_of_only_in_a_long_program() {
+    let rule = [
+        "command",
+        "while $test:Expression do $body:Command od",
+        "while $test do $body",
+    ];
+    let loops = |count| "while false do putint(1);".repeat(count);
+    with_rule(rule, &loops(200), "run").exits(0);
+    let rule = [
+        "command",
+        "$( $v:V-name := $e:Expression );+ together",
+        "$( $v := $e );+",
+    ];
+    let assignments = "a := 1; ".repeat(20_000);
+    let source = format!("let var a: Integer in begin {assignments} end");
+    with_rule(rule, &source, "check")
         .exits(3)
-        .says(&["read the same text again and again"]);
+        .says(&["read the same text again and again", "`without`"]);
+}
+
+#[test]
+fn infix_uses_nest_within_the_limit_even_if_the_meaning_drops_the_left_operand() {
+    let rule = ["expression", "$a:Expression @@ $b:primary-Expression", "$b"];
+    let chain = |count| format!("putint(1 {})", "@@ 2 ".repeat(count));
+    with_rule(rule, &chain(1000), "run").exits(0).prints("2");
+    with_rule(rule, &chain(20_000), "run")
+        .exits(3)
+        .says(&["nested too deep"]);
+}
+
+#[test]
+fn a_program_cannot_hide_the_element_type_in_a_meaning() {
+    let rule = [
+        "expression",
+        "pair($a:Expression)",
+        "let func #f(): array 2 of Integer ~ [$a, $a]; const #r ~ #f() in #r[1]",
+    ];
+    with_rule(rule, "let type Integer ~ Char in putint(pair(7))", "run")
+        .exits(0)
+        .prints("7");
+}
+
+#[test]
+fn a_phrase_that_a_meaning_makes_of_names_is_not_blamed_on_one_of_them() {
+    for means in ["putint($b < $a)", "putint($a < $a)", "putint($a < $b)"] {
+        let rule = ["command", "less $a:Identifier $b:Identifier", means];
+        let ran = with_rule(rule, "let const x ~ 1; const y ~ 2 in less x y", "check");
+        ran.exits(3).says(&["p.tri:1:33: error: in `rule`"]);
+    }
+}
+
+#[test]
+fn a_variable_with_the_name_of_a_foreign_keyword_hides_no_syntax_error() {
+    run("repeat", "let var case: Integer in putint(case;)")
+        .exits(3)
+        .says(&["found `;`"]);
 }
 
 #[test]

@@ -41,27 +41,7 @@ pub fn syntax(text: &str) -> Parsed<(Vec<Item>, Vec<Hole>)> {
 
 /// Reads the `means` of a rule whose `syntax` has these holes.
 pub fn means(text: &str, holes: &[Hole]) -> Parsed<Vec<Item>> {
-    let mut items = PatternParser::new(text, Purpose::Means, holes.to_vec()).items()?;
-    mark_standard_names(&mut items);
-    Ok(items)
-}
-
-/// Puts a mark before each standard name that is used, so that no declaration in a program can hide
-/// it. The name of a field, or one that is being declared, stays as it is.
-fn mark_standard_names(items: &mut [Item]) {
-    for index in 0..items.len() {
-        let token_at = |index: usize| items.get(index).and_then(Item::token);
-        let is_selected = index.checked_sub(1).and_then(token_at) == Some(".");
-        let is_type = index.checked_sub(1).and_then(token_at) == Some(":");
-        let is_defined = matches!(token_at(index + 1), Some(":" | "~")) && !is_type;
-        match &mut items[index] {
-            Item::Token { text, .. } if is_standard_name(text) && !is_selected && !is_defined => {
-                text.insert(0, MEANING_MARK);
-            }
-            Item::Group(group) => mark_standard_names(&mut group.items),
-            Item::Token { .. } | Item::Hole(_) => {}
-        }
-    }
+    PatternParser::new(text, Purpose::Means, holes.to_vec()).items()
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -98,6 +78,17 @@ fn mistake<T>(bytes: Range<usize>, message: impl Into<String>) -> Parsed<T> {
 
 fn is_name_character(character: char) -> bool {
     character.is_ascii_alphanumeric() || character == '_'
+}
+
+/// Whether the name between these two tokens is being declared, as opposed to used.
+fn is_being_declared(previous: Option<&str>, next: Option<&str>) -> bool {
+    match (previous, next) {
+        // The result type of a function stands before the `~` of its body.
+        (Some(":" | "of"), _) => false,
+        (_, Some(":" | "~")) | (Some("var"), Some(":=")) => true,
+        (Some("proc" | "func"), Some("(")) => true,
+        _ => false,
+    }
 }
 
 fn repeat_marked(mark: char) -> Option<Repeat> {
@@ -166,7 +157,8 @@ impl<'a> PatternParser<'a> {
             } else if rest.starts_with('$') {
                 Item::Hole(self.hole()?)
             } else {
-                self.token(self.at == previous_end && !items.is_empty())?
+                let is_tight = self.at == previous_end && !items.is_empty();
+                self.token(items.last().and_then(Item::token), is_tight)?
             };
             match item.token() {
                 Some("(") => open_parentheses += 1,
@@ -177,7 +169,7 @@ impl<'a> PatternParser<'a> {
         }
     }
 
-    fn token(&mut self, is_tight: bool) -> Parsed<Item> {
+    fn token(&mut self, previous: Option<&str>, is_tight: bool) -> Parsed<Item> {
         let start = self.at;
         let (kind, length) = lex::first_token(self.rest()).expect("some text is left");
         let is_symbol = matches!(kind, Kind::Fixed | Kind::Operator | Kind::Stray)
@@ -197,16 +189,37 @@ impl<'a> PatternParser<'a> {
                 kind
             }
         };
-        let text = &self.text[start..self.at];
-        if self.purpose == Purpose::Syntax && is_standard_name(text) {
-            let message = format!("`{text}` is a standard name, so it cannot become reserved");
-            return mistake(start..self.at, message);
+        let bytes = start..self.at;
+        let mut text = self.text[bytes.clone()].to_string();
+        if is_standard_name(&text) {
+            if self.purpose == Purpose::Syntax {
+                let message = format!("`{text}` is a standard name, so it cannot become reserved");
+                return mistake(bytes, message);
+            }
+            if is_being_declared(previous, self.next_token()) {
+                let message =
+                    format!("`{text}` is a standard name, so a `means` cannot declare it");
+                return mistake(bytes, message);
+            }
+            // The mark keeps a program's declarations from hiding the name. A field needs none.
+            if previous != Some(".") {
+                text.insert(0, MEANING_MARK);
+            }
         }
         Ok(Item::Token {
             kind,
-            text: text.into(),
+            text,
             is_tight,
         })
+    }
+
+    /// The text of the next token, which stays unread.
+    fn next_token(&mut self) -> Option<&'a str> {
+        let start = self.at;
+        self.skip_blanks_and_comments();
+        let rest = self.rest();
+        self.at = start;
+        lex::first_token(rest).map(|(_, length)| &rest[..length])
     }
 
     /// Reads a symbol of a `syntax`.

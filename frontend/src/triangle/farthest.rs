@@ -80,7 +80,11 @@ impl<'a> Farthest<'a> {
                 || Language::standard().is_reserved(token.text);
             token.kind == Kind::Name && is_keyword
         };
-        if let Some(word) = [previous, found].into_iter().find(is_foreign) {
+        // A name before a mark, as in `putint(case;`, is a variable unless it starts a command.
+        let starts_command = failure.expected.iter().any(|choice| choice == "`:=`");
+        let may_be_keyword = starts_command || found.kind != Kind::Fixed;
+        let suspects = may_be_keyword.then_some(previous).into_iter();
+        if let Some(word) = suspects.chain([found]).find(is_foreign) {
             let message = format!("{} is not a word of this language", quoted(word.text));
             let hint = "if your course has it, the language file needs a rule for it";
             return Some(Diagnostic::error(word.span, message).hint(Some(hint)));

@@ -9,7 +9,8 @@
 //! have three declarations that a source may not.
 //!
 //! Every cycle of calls goes through [`Parser::nested`]. That bounds the depth of the tree, and so
-//! the native stack that is needed to build it and to walk it.
+//! the native stack that is needed to build it and to walk it. Uses of infix rules nest without a
+//! call, so `uses` counts their depth itself.
 
 use smallvec::SmallVec;
 
@@ -300,7 +301,7 @@ impl<'t> Parser<'_, 't> {
                 }
             }
         };
-        let span = self.span_from(start);
+        let span = self.compound_span_from(start);
         Ok(Expr { span, kind })
     }
 
@@ -437,10 +438,14 @@ impl<'t> Parser<'_, 't> {
     /// Parses the fields and indexes after `name`, which has been accepted.
     fn place(&mut self, name: Span) -> Parsed<Place<'t>> {
         let selectors = self.selectors()?;
+        let span = match selectors {
+            [] => name,
+            _ => self.compound_span_from(name),
+        };
         Ok(Place {
             name,
             selectors,
-            span: self.span_from(name),
+            span,
         })
     }
 

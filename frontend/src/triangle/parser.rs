@@ -106,6 +106,8 @@ pub struct Parser<'a, 't> {
     /// How many levels are open in all, and the most that have been.
     depth: usize,
     deepest: usize,
+    /// The size of what has been accepted, as a walk will meet it. A use counts as the tokens of its
+    /// meaning, with each filling counted where the meaning has it, and not where it was written.
     pub phrases: usize,
     accepted_since_error: usize,
     has_given_up: bool,
@@ -228,6 +230,17 @@ impl<'a, 't> Parser<'a, 't> {
     /// The span from `start` to the end of the token that was accepted last.
     pub fn span_from(&self, start: Span) -> Span {
         start.to(self.previous.span)
+    }
+
+    /// As [`Self::span_from`], for a phrase of several tokens. In a meaning, its first and last may
+    /// both be names or literals from the source. The span then runs on into the appendix, so that
+    /// the phrase is not taken for something that the programmer wrote.
+    pub fn compound_span_from(&self, start: Span) -> Span {
+        let span = self.span_from(start);
+        if self.reading == Reading::Meaning && self.texts.is_written(span) {
+            return Span::new(span.start as usize, self.texts.end());
+        }
+        span
     }
 
     /// Counts one more phrase towards the limit on the size of the tree.

@@ -3,7 +3,8 @@
 //! Where a command, an expression or a declaration starts, each rule is tried in turn, and then the
 //! standard forms. The first that matches is taken. A rule that fails may have parsed long phrases
 //! for its holes, and the next rule may want the same ones. So each phrase is remembered by its
-//! place, which makes this a *packrat* parser, and keeps its time linear.
+//! place, which makes this a *packrat* parser. That keeps its time linear for nearly all rules, and
+//! a parse that would take much longer is ended.
 
 use super::ast::{Command, Declaration, Expr, ExprKind, Extent, Filling, Part, Phrase};
 use super::lex::Kind;
@@ -15,8 +16,8 @@ use crate::{Diagnostic, Span};
 /// Each rule that tries a place may read a token, and go back to it or past it a few times.
 const READINGS_PER_RULE: usize = 4;
 const SPARE_READINGS: usize = 16;
-/// A text counts as at least this long, since rereading a short one costs nothing.
-const LEAST_BYTES: usize = 4096;
+/// Any parse may read this many bytes, which takes a few hundredths of a second.
+const FREE_BYTES: usize = 8 << 20;
 
 /// A use whose syntax has matched.
 pub struct Match<'a, 't> {
@@ -143,7 +144,16 @@ impl<'a, 't> Parser<'a, 't> {
             };
             // The left operand now counts only where the meaning has it.
             self.phrases -= extent.phrases;
-            (left, extent) = self.measured(|parser| parser.expression_use(&whole))?;
+            // The use holds the operand as written even if the meaning drops it, and this loop does
+            // not go through `nested`, so the operand's height is counted here.
+            let operand_in_use = Extent {
+                phrases: 0,
+                height: extent.height + 1,
+            };
+            (left, extent) = self.measured(|parser| {
+                parser.count_extent(operand_in_use)?;
+                parser.expression_use(&whole)
+            })?;
         }
     }
 
@@ -230,12 +240,12 @@ impl<'a, 't> Parser<'a, 't> {
     /// again at each item of that list. Such a parse would take quadratic time, so it is ended.
     fn check_rereading(&mut self) -> Parsed<()> {
         let readings = READINGS_PER_RULE * self.language.rules().len() + SPARE_READINGS;
-        if self.bytes_read <= readings.saturating_mul(self.texts.source.len().max(LEAST_BYTES)) {
+        if self.bytes_read <= FREE_BYTES + readings.saturating_mul(self.texts.source.len()) {
             return Ok(());
         }
         let message = "the language's rules make the parser read the same text again and again";
-        let hint =
-            "a rule that starts here fails only after a long list; start it with a word of its own";
+        let hint = "a rule that starts here reads a long list before it fails; start it with a word \
+                    that starts nothing else, or take away the form that it replaces with `without`";
         Err(self.give_up(Diagnostic::error(self.token.span, message).hint(Some(hint))))
     }
 
