@@ -112,7 +112,7 @@ fn run_length(text: &str, belongs: impl Fn(char) -> bool) -> usize {
 
 /// The kind of the token that starts the text, and its length in bytes. `None` if the text is
 /// empty.
-#[inline]
+#[inline(always)]
 pub(crate) fn first_token(text: &str) -> Option<(Kind, usize)> {
     let mut characters = text.chars();
     Some(match characters.next()? {
@@ -190,23 +190,19 @@ impl<'a> Lexer<'a> {
     fn skip_blanks_and_comments(&mut self) {
         let mut is_after_code = self.at > 0;
         loop {
-            let rest = &self.text[self.at..];
-            match rest.as_bytes().first() {
-                Some(&byte @ (b' ' | b'\t' | b'\n' | b'\r' | b'\x0c')) => {
-                    if byte == b'\n' {
-                        is_after_code = false;
-                    }
-                    self.at += 1;
-                }
-                Some(b'!') => {
-                    // `!===` is the start of a ruled line.
-                    if is_after_code && rest.starts_with("!=") && !rest.starts_with("!===") {
-                        self.not_equal_comment = Some(Span::new(self.at, self.at + 2));
-                    }
-                    self.at += rest.find('\n').unwrap_or(rest.len());
-                }
-                _ => return,
+            let blanks = &self.text[self.at..];
+            let rest = blanks.trim_ascii_start();
+            let blanks = &blanks[..blanks.len() - rest.len()];
+            self.at += blanks.len();
+            if !rest.starts_with('!') {
+                return;
             }
+            is_after_code &= !blanks.contains('\n');
+            // `!===` is the start of a ruled line.
+            if is_after_code && rest.starts_with("!=") && !rest.starts_with("!===") {
+                self.not_equal_comment = Some(Span::new(self.at, self.at + 2));
+            }
+            self.at += rest.find('\n').unwrap_or(rest.len());
         }
     }
 }

@@ -162,6 +162,7 @@ fn walk(
 }
 
 impl<'a> Translator<'a> {
+    #[inline]
     pub fn text(&self, span: Span) -> &'a str {
         self.texts.of(span)
     }
