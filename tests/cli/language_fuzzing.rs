@@ -157,6 +157,25 @@ fn a_program_is_reduced_compared_and_marked() {
     tested.shows(&["`CALL lt` (line 3, in `for`)"]);
 }
 
+/// The object stores its counter, and then does nothing else that could be paired.
+#[test]
+fn a_loop_that_skips_its_only_lap_is_blamed_on_its_test() {
+    let sandbox = with_edit("for", "#next <= #last", "#next < #last");
+    for source in [
+        "for i from 1 to 1 do puteol()",
+        "putint(1); for i from 5 to 2 + 3 do putint(i); putint(2)",
+    ] {
+        sandbox.write("p.tri", source);
+        sandbox
+            .tam("build p.tri -o obj.tam --language theirs.toml")
+            .exits(0);
+        sandbox
+            .tam("compare p.tri obj.tam --language for")
+            .exits(1)
+            .shows(&["with `CALL le` here"]);
+    }
+}
+
 /// The two compilers keep different words for the loop, and store different values in them.
 #[test]
 fn another_right_translation_of_a_construct_compares_equal() {

@@ -102,6 +102,23 @@ impl Alignment {
         best
     }
 
+    /// Moves the parting past the object's next stores, if they have never had partners and the
+    /// reference does something else there. The object's code for a course's construct may start by
+    /// storing a counter. Its fault then comes later, and only what ran before the parting is tried.
+    pub fn put_parting_after_scratch(&mut self, actions: Both<&[Action]>) {
+        let expected = actions.reference.get(self.parting.reference);
+        if expected.is_some_and(Action::is_assign) {
+            return;
+        }
+        let stores = actions.object[self.parting.object..]
+            .iter()
+            .take_while(|action| action.is_assign() && !self.sites.contains_key(&action.at))
+            .count();
+        if stores <= MAX_GAP {
+            self.parting.object += stores;
+        }
+    }
+
     /// An alignment that gets further by taking one more site for a temporary.
     ///
     /// A temporary can hold the value that a variable is about to get, and so be paired with the

@@ -49,7 +49,9 @@ pub fn suspects(
     let evidence = Evidence::gather(study, differences);
     let reference = study.programs.reference;
     let transplant = evidence.transplant.as_ref();
-    let of_construct = transplant.and_then(|each| Some((each, each.construct(reference, sites)?)));
+    let of_construct = transplant
+        .filter(|each| !each.swaps_one_instruction())
+        .and_then(|each| Some((each, each.construct(reference, sites)?)));
     let (one_group, few_groups) = match transplant {
         Some(_) if of_construct.is_some() => (None, None),
         Some(transplant) if transplant.is_one_group => (Some(transplant), None),
@@ -178,6 +180,13 @@ impl Transplant {
         addresses
             .into_iter()
             .find_map(|at| reference.debug().rule_at(at))
+    }
+
+    /// Whether all that had to change is one instruction for another. That is a slip, and not another
+    /// way to compile a construct.
+    fn swaps_one_instruction(&self) -> bool {
+        let sides = [&self.instructions.object, &self.instructions.reference];
+        self.is_one_group && sides.iter().all(|side| side.len() == 1)
     }
 
     /// Whether the culprit holds little but the fault.
@@ -408,7 +417,7 @@ impl Evidence<'_> {
         }
     }
 
-    /// A suspect of rank 5 or 7.
+    /// A suspect of rank 5 or 8.
     fn suspect_from_lead(&self, lead: &Lead) -> Suspect {
         let confidence = if lead.is_cause() {
             Confidence::Medium

@@ -61,7 +61,10 @@ impl<'a> Study<'a> {
         };
         let object = run(Side::Object, object_limits)?;
         let actions = Both::new(&reference.actions[..], &object.actions[..]);
-        let alignment = Alignment::new(actions, BTreeSet::new());
+        let mut alignment = Alignment::new(actions, BTreeSet::new());
+        if !debug.uses.is_empty() {
+            alignment.put_parting_after_scratch(actions);
+        }
 
         let focus_on_parting = |side: Side, mut record: Record| -> Result<Record, StoreError> {
             let last_step = match record.actions.get(alignment.parting[side]) {

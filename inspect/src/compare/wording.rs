@@ -203,7 +203,7 @@ impl Study<'_> {
             );
         }
         let difference = self.describe_gap(parting);
-        format!("The runs part at step {step} of the object: {difference}.")
+        format!("The runs first differ at step {step} of the object: {difference}.")
     }
 
     /// Says how a transplant's culprit differs, and what had to be transplanted.
