@@ -208,3 +208,15 @@ fn the_default_engine_runs_native_code_and_does_not_try_to_lift() {
         assert!(jit["native_steps"].as_u64() > Some(0));
     }
 }
+
+#[test]
+fn a_picture_leaves_out_a_frame_that_has_been_taken_down() {
+    let source = "let func double (n: Integer): Integer ~ n + n in putint(double(21))";
+    let sandbox = Sandbox::with(&[("p.tri", source)]);
+    for protocol in BY_JUMPS {
+        let ran = sandbox.tam(&format!("trace p.tri --stack --protocol {protocol}"));
+        let (earlier, later) = ran.stdout.split_once("just before return").unwrap();
+        assert_has(earlier, &["n: Integer", "frame of double"]);
+        assert_lacks(later, &["n: Integer", "frame of double"]);
+    }
+}

@@ -20,13 +20,14 @@ use std::collections::BTreeMap;
 use std::fmt::Write;
 
 use tam_frontend::debug::Variable;
+use tam_interp::Event;
 use tam_interp::sanitize::Activation;
 use tam_machine::{CodeAddress, DataAddress, LINK_WORDS, Register, Word};
 
-use crate::Image;
 use crate::explain::values::{self, Scalar};
 use crate::follow::Moment;
 use crate::show::counted;
+use crate::{Image, jump_calls};
 
 /// This many of the latest frames are drawn, as well as those that the registers point at.
 const RECENT_FRAMES: usize = 4;
@@ -82,6 +83,11 @@ pub fn draw(program: &Image, moment: Moment<'_>, incoming: Option<IncomingCall>)
         .collect();
     let depth = moment.calls.len();
     shown_calls.extend(depth.saturating_sub(RECENT_FRAMES)..depth);
+    // A routine that returns by a jump has taken its frame down before that jump.
+    let next_event = jump_calls::event_at(program, moment.registers.cp);
+    if matches!(next_event, Some(Event::Returned { .. })) {
+        shown_calls.retain(|&index| index + 1 < depth);
+    }
 
     let globals = &program.debug().globals;
     picture.add_locals(DataAddress(0), globals, moment.calls.first());
