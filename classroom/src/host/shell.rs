@@ -376,7 +376,7 @@ mod tests {
             "eval 'printf %s. {dir}/bin'",
             "sh -o nounset -c 'printf %s. {dir}/bin'",
             ": <<'END'\nit's\nEND\nprintf %s. {dir}/bin",
-            "head -c -1 <<END; printf .\n{dir}/bin\nEND",
+            "tr -d '\\n' <<END; printf .\n{dir}/bin\nEND",
         ] {
             let mut shell = std::process::Command::new("sh");
             let ran = shell

@@ -240,8 +240,15 @@ fn create_isa(effort: Effort, sb: Sb) -> Result<OwnedTargetIsa, JitError> {
     ] {
         flags.set(name, value).map_err(JitError::failed)?;
     }
-    let builder =
+    let mut builder =
         cranelift_native::builder().map_err(|cause| JitError::Unsupported(cause.into()))?;
+    // Cranelift signs return addresses on Apple's processors. A stopped run of lifted code looks
+    // them up to find its open calls, so they must be plain addresses.
+    if cfg!(target_arch = "aarch64") {
+        builder
+            .set("sign_return_address", "false")
+            .map_err(JitError::failed)?;
+    }
     builder
         .finish(settings::Flags::new(flags))
         .map_err(JitError::failed)
