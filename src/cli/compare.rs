@@ -23,6 +23,7 @@ const STEPS_BEFORE: u64 = 5000;
 #[command(
     mut_arg("sanitize", hidden),
     after_help = "\
+tam runs both programs, and names the instructions of OBJECT that most likely cause a difference: the suspects.
 Both get the same input: `--input`, or else the .in file beside REFERENCE, or else standard input.
 `--format` is for OBJECT. The exit code is 0 if the output and status are the same, and 1 if not.
 
@@ -33,7 +34,7 @@ Examples:
 pub struct Args {
     /// The source, or the object file of a compiler that you trust
     reference: PathBuf,
-    /// The object file of the compiler on trial
+    /// The object file that the compiler under test made from that source
     object: PathBuf,
     /// Print the result and the suspects as JSON
     #[arg(long)]

@@ -15,6 +15,8 @@ use super::terminal::{palette, print, print_message, progress};
 use crate::diff::{Verdict, compare, run_engine};
 use crate::{Engine, Program};
 
+/// A generated suite has thousands of programs that must be rejected.
+const MAX_REJECTIONS_SHOWN: usize = 5;
 const NATIVE_ENGINES: [Engine; 3] = [Engine::Jit, Engine::Lifted, Engine::Auto];
 const DEFAULT_MAX_STEPS: u64 = 100_000_000;
 const DEFAULT_MAX_OUTPUT: u64 = 64 << 20;
@@ -66,6 +68,8 @@ struct Tally {
     differed: usize,
     /// The exit code for each program that could not be run.
     skipped: Vec<Exit>,
+    /// How many of those programs were rejected.
+    rejected: usize,
 }
 
 impl Tally {
@@ -82,8 +86,12 @@ impl Tally {
                 print(format!("{heading} {}\n{}", run.name, indented(&report)))?;
             }
             Err(failure) => {
-                print_message(failure.message.lines().next().unwrap_or_default());
                 self.skipped.push(failure.exit);
+                let is_rejected = failure.exit == Exit::Rejected;
+                self.rejected += usize::from(is_rejected);
+                if !is_rejected || self.rejected <= MAX_REJECTIONS_SHOWN {
+                    print_message(failure.message.lines().next().unwrap_or_default());
+                }
             }
         }
         Ok(())
@@ -126,6 +134,12 @@ pub fn diff(args: &Args) -> Result<Exit> {
     let mut tally = Tally::default();
     for run in compare_all(args, &found.subjects)? {
         tally.report(run)?;
+    }
+    if tally.rejected > MAX_REJECTIONS_SHOWN {
+        print_message(format!(
+            "note: {} were rejected; only the first {MAX_REJECTIONS_SHOWN} are shown",
+            counted(tally.rejected, "program")
+        ));
     }
     print(tally.summary())?;
     // Someone who names two files may have taken this command for the usual `diff`.

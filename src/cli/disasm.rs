@@ -31,11 +31,11 @@ Examples:
   tam disasm fib.tri --emit native       the machine code of both compilers
   tam disasm fib.tri --emit native --engine jit --no-inline --routine fib")]
 pub struct DisasmArgs {
-    /// TAM assembly, the JIT's own IR, its Cranelift IR, or its machine code
+    /// What to list: TAM assembly, the JIT's own IR, its Cranelift IR, or its machine code
     #[arg(long, default_value = "tam", value_parser = choice([None, Some(Emit::Ir), Some(Emit::Clif), Some(Emit::Native)], emit_name))]
     // `None` is the value `tam`. The full path stops clap from taking it for an absent option.
     emit: std::option::Option<Emit>,
-    /// Show only this compiler's code [default: both]
+    /// With `--emit`, show only this engine's code [default: both]
     #[arg(long, value_parser = choice(COMPILERS, engine_name))]
     engine: Option<Engine>,
     /// Also show the machine code that leaves native code when a check fails

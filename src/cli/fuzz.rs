@@ -30,7 +30,8 @@ const DEFAULT_FILE_NAME: &str = "test.tri";
 #[derive(clap::Args)]
 #[command(
     after_help = "\
-It tries a basic program for each construct and rule, and then random ones. Each failure is cut down to a few lines.
+tam gives the compiler a small program for each construct and rule of Triangle, and then random programs.
+It cuts each failure down to a few lines, and reports each bug as one finding.
 
 Examples:
   tam fuzz --compiler 'java -cp bin Triangle.Compiler {src}' --reuse-jvm
@@ -40,7 +41,7 @@ Examples:
     mut_arg("jobs", |arg| arg.help("Programs to try at a time [default: one for each core]")),
     mut_arg("filter", |arg| arg.help("Try only the programs whose names contain this")),
     mut_arg("keep", |arg| arg.help("Save each finding in this folder, as a case for `tam test`")),
-    mut_arg("reference", |arg| arg.help("A trusted compiler; a program that it fails too is no finding")),
+    mut_arg("reference", |arg| arg.help("A trusted compiler. A program that it also gets wrong is not reported")),
     mut_arg("csv", hidden), mut_arg("extension", hidden), mut_arg("input", hidden), mut_arg("optimize", hidden),
 )]
 pub struct FuzzArgs {

@@ -13,7 +13,7 @@ use tam_frontend::language::{Language, LanguageFile, shipped};
 // A doc comment on a group of options would replace the description of each command that uses it.
 #[derive(clap::Args, Clone)]
 pub struct LanguageOption {
-    /// Sources are in a course's own language: a file that describes it, or names such as repeat,for
+    /// Read sources in a course's extension of Triangle: give its language file, or names such as repeat,for
     #[arg(long, value_name = "FILE", value_parser = parser())]
     language: Option<Named>,
 }

@@ -37,7 +37,7 @@ const DEFAULT_BUILD_TIMEOUT: Duration = Duration::from_secs(300);
 {dir} in a command is a submission's folder. `tam help test` describes the files of a suite.
 
 Examples:
-  tam mark cases submissions/* --compiler 'java -cp {dir} Triangle.Compiler {src}' --reuse-jvm
+  tam mark cases submissions/* --compiler 'java -cp {dir} Triangle.Compiler {src}'
   tam mark cases submissions/* --build make --compiler '{dir}/mycc {src} -o {obj}' --html marks.html
   tam mark cases submissions/* --config course.toml")]
 pub struct Args {
@@ -46,7 +46,7 @@ pub struct Args {
     /// A folder for each compiler
     #[arg(required = true, value_name = "SUBMISSION")]
     submissions: Vec<PathBuf>,
-    /// First have the shell run this in each submission's folder
+    /// A shell command that builds a submission. It runs first, in the submission's folder
     #[arg(long, value_name = "COMMAND")]
     build: Option<String>,
     /// Stop that command, and its children, after this long [default: 5m]
@@ -58,7 +58,7 @@ pub struct Args {
     /// Write a file for each submission into this folder, with its own results and nothing of the others
     #[arg(long, value_name = "DIR")]
     feedback: Option<PathBuf>,
-    /// Write each name, exactly as it is, and its score, for Moodle's import of grades
+    /// Write a sheet of names and scores for Moodle's import of grades
     #[arg(long, value_name = "FILE")]
     moodle: Option<PathBuf>,
     #[command(flatten)]

@@ -52,7 +52,11 @@ Examples:
   tam test cases/            run a suite
   tam help run               options and examples for one command
 
-Exit codes: 0 success, 1 it ran and failed, 2 wrong usage or an unreadable file, 3 the program was rejected."
+Exit codes:
+  0  success
+  1  the program faulted, or a test or a comparison failed
+  2  the command line is wrong, or a file cannot be read or written
+  3  the program was rejected, as for a syntax error"
 )]
 struct Cli {
     #[command(subcommand)]
@@ -69,23 +73,23 @@ enum Command {
     Build(translate::BuildArgs),
     /// Report errors, and verify object code without running it
     Check(translate::CheckArgs),
-    /// List the code, or what the JIT makes of it
+    /// List a program's TAM code, or the machine code that the JIT makes of it
     Disasm(disasm::DisasmArgs),
-    /// Write a page that ties the source to its TAM code and its machine code
+    /// Write a web page that shows source, TAM code and machine code side by side
     Explore(disasm::ExploreArgs),
     /// Find the instruction that makes object code behave unlike its source
     Compare(compare::Args),
-    /// Check that the interpreter and native code agree on each program
+    /// Check that the interpreter and the JIT give the same results
     Diff(diff::Args),
-    /// Run a suite, or mark a compiler with one
+    /// Run a suite of test programs, on tam's own compiler or on yours
     Test(test::Args),
-    /// Run one suite on the compilers of a whole class
+    /// Mark a class, by running one suite on each student's compiler
     Mark(mark::Args),
     /// Find programs that a compiler gets wrong, and cut each down to a few lines
     Fuzz(fuzz::FuzzArgs),
-    /// Cut a program down to the least that still shows a compiler's fault
+    /// Cut a program down to a few lines that a compiler still gets wrong
     Reduce(fuzz::ReduceArgs),
-    /// Write a suite of basic and random programs, with their expectations
+    /// Write a suite of test programs, with their expected results
     Generate(generate::Args),
     /// Check the file that describes a course's own language, or start one
     Language(language::Args),

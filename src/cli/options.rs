@@ -27,13 +27,13 @@ use crate::{Engine, Format, LoadError, LoadOptions, Program, Protocol, RunOption
 #[derive(clap::Args, Clone)]
 #[command(next_help_heading = "Loading")]
 pub struct Loading {
-    /// Read the file as this, instead of telling from its name and content
+    /// The file's format [default: guessed from its name and content]
     #[arg(long, value_name = "NAME", value_parser = choice(Kind::formats(), |format| Kind::of(format).name()))]
     pub format: Option<Format>,
     /// Bits in an arithmetic result
     #[arg(long, value_name = "BITS", default_value = "16", value_parser = choice([WordSize::Bits16, WordSize::Bits32], word_name))]
     pub word: WordSize,
-    /// Compile with the special-case templates and constant folding
+    /// Compile Triangle to shorter code, with constant folding and the book's special-case templates
     #[arg(short = 'O', long)]
     pub optimize: bool,
     /// How the code of a Triangle program calls its routines [default: static-links]
@@ -47,8 +47,9 @@ pub struct Loading {
 #[derive(clap::Args, Clone)]
 #[command(next_help_heading = "Running")]
 pub struct Running {
-    /// `auto` interprets, then picks the fastest way; `jit` compiles all it reaches, and keeps every word of the store;
-    /// `lifted` keeps no machine state, and goes on as `jit` if the program misbehaves
+    /// What runs the code; all give the same result. `interp` is the interpreter. `jit` makes native code that keeps
+    /// every word of the machine. `lifted` makes faster code, and repeats the run on `jit` if the program misbehaves.
+    /// `auto` interprets a short run, and compiles a longer one
     #[arg(long, value_parser = choice([Engine::Auto, Engine::Interpreter, Engine::Jit, Engine::Lifted], engine_name))]
     pub engine: Option<Engine>,
     /// Words in the data store, as in 64K or 512M [default: 32K; 64M with --word 32; 1M on the Toulouse machine]
@@ -66,7 +67,7 @@ pub struct Running {
     /// Give the program this file as its input
     #[arg(long, value_name = "FILE")]
     pub input: Option<PathBuf>,
-    /// Interpret, and warn once per instruction of what a correct program never does
+    /// Interpret, and warn of what a correct program never does, such as reading an unset variable
     #[arg(long)]
     pub sanitize: bool,
 }

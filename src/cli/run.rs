@@ -45,10 +45,10 @@ pub struct Args {
     /// Interpret, and show the calls and steps of each routine
     #[arg(long)]
     profile: bool,
-    /// Show each compilation, why lifted code gave up, and each kind of exit from exact code
+    /// Say what was compiled to native code, and why native code gave up or was left
     #[arg(long)]
     jit_log: bool,
-    /// Stand in for the Java 2.1 interpreter, or for runtam: print what it prints, and exit as it does
+    /// Print and exit as the Java 2.1 interpreter does, or as runtam does for Toulouse assembly
     #[arg(long)]
     compat: bool,
     /// Write the most bytes of memory that the process has had, for `tam bench`

@@ -45,7 +45,7 @@ pub struct Shared {
     /// Print the results as one JSON object
     #[arg(long)]
     pub json: bool,
-    /// Write the results as a mark sheet
+    /// Write the results as CSV, for a spreadsheet
     #[arg(long, value_name = "FILE")]
     pub csv: Option<PathBuf>,
     /// Compile each source with this command: {src} is the source, and {obj} a name for the object file
@@ -54,23 +54,24 @@ pub struct Shared {
     /// Stop that command, and its children, after this long [default: 10s]
     #[arg(long, value_name = "TIME", value_parser = duration)]
     compiler_timeout: Option<Duration>,
-    /// Take messages that match this for a rejection, even if they come with an uncaught exception; `--bless`
-    /// records the text of its group
+    /// If the compiler's messages match this, it has rejected the program and not crashed. `--bless` records the
+    /// text that the pattern's group matches
     #[arg(long, value_name = "REGEX", value_parser = pattern, allow_hyphen_values = true)]
     rejection: Vec<Regex>,
-    /// A trusted compiler, whose code failing cases are compared with, and `--bless` runs
+    /// A trusted compiler to use in place of tam's own. `--bless` runs its code, and failing code is compared with it
     #[arg(long, value_name = "COMMAND", value_parser = reference)]
     pub reference: Option<Template>,
     /// Sources have this extension, besides .tri [default: that of the files beside the expectations]
     #[arg(long, value_name = "EXT")]
     extension: Vec<String>,
-    /// Run a compiler in Java in one JVM for each worker; needs a JDK
+    /// Keep a Java compiler's JVM running between sources, which is much faster. It needs a JDK. Leave it off for
+    /// final marks
     #[arg(long)]
     reuse_jvm: bool,
     /// Save each failing case's object file and the compiler's messages in this folder
     #[arg(long, value_name = "DIR")]
     pub keep: Option<PathBuf>,
-    /// Run each object file, {obj}, with this command instead
+    /// Run each object file on another interpreter, with this command: {obj} is the file
     #[arg(long, value_name = "COMMAND", value_parser = Template::parse,
           conflicts_with_all = ["sanitize", "engine", "max_steps", "memory"])]
     interpreter: Option<Template>,

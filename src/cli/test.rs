@@ -27,14 +27,14 @@ use super::terminal::{palette, print_message, print_summary, progress};
 #[command(after_help = "\
 NAME.tri, NAME.tasm or NAME.tam is a test. NAME.in is its input, NAME.out its expected output and NAME.status
 its expected status. NAME.CASE.in, .out and .status give it several cases.
-NAME.twin is a legal source that the compiler must accept, for its rejection of NAME to count.
+If NAME must be rejected, NAME.twin is a legal source much like it. The rejection counts only if the twin is accepted.
 Unless told otherwise, a case stops after 5s, or 8M more output than is expected.
 
 Examples:
   tam test cases/
   tam test cases/ --filter loops/ --bless
   tam test cases/ --shard 2/4 --junit results.xml
-  tam test cases/ --compiler 'java -cp alice Triangle.Compiler {src}' --reuse-jvm --keep failed")]
+  tam test cases/ --compiler 'java -cp bin Triangle.Compiler {src}' --reuse-jvm --keep failed")]
 pub struct Args {
     /// Programs, or folders to search for them
     #[arg(required = true, value_name = "PATH")]
@@ -45,7 +45,7 @@ pub struct Args {
     /// Run only part K of N, counted from 1
     #[arg(long, value_name = "K/N", value_parser = shard)]
     shard: Option<Shard>,
-    /// Write what each case does as its expectation
+    /// Record each case's output and status as the expected ones, in its .out and .status files
     #[arg(long)]
     bless: bool,
     /// Say which features of Triangle no case runs

@@ -85,7 +85,7 @@ fn a_half_finished_compiler_is_told_what_works() {
     let ran = fuzz(no_records, "--count 30 --without spelling");
     ran.exits(1).shows(&[
         "`records` does not work yet",
-        "not yet:    records (14 of 14 fail)",
+        "not yet:    records (fails 14 of 14 basic programs)",
         "14 failed, 1 finding",
     ]);
     fuzz(

@@ -25,6 +25,9 @@ mod languages;
 mod lifted;
 mod limits;
 mod machine_code;
+// The pages show the machine code of this one platform.
+#[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+mod manual;
 mod marking;
 mod page;
 mod protocols;

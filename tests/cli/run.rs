@@ -272,6 +272,19 @@ fn the_jits_code_is_listed_by_routine() {
 }
 
 #[test]
+fn diff_lists_only_the_first_programs_that_are_rejected() {
+    let sandbox = Sandbox::with(&[("a/good.tri", "putint(1)")]);
+    for number in 1..=7 {
+        sandbox.write(&format!("a/bad{number}.tri"), "x");
+    }
+    let ran = sandbox
+        .tam("diff a")
+        .exits(0)
+        .says(&["bad5.tri:1", "7 programs were rejected"]);
+    assert_lacks(&ran.stderr, &["bad6"]);
+}
+
+#[test]
 fn diff_compares_endless_programs_too() {
     let sandbox = Sandbox::with(&[
         ("a/p.tri", "while true do"),

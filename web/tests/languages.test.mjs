@@ -3,8 +3,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 
-import { PLAYGROUND, tam } from "./support/files.mjs";
-import { everywhere, visit, withSource } from "./support/visit.mjs";
+import { tam } from "./support/files.mjs";
+import { everywhere, withSource } from "./support/visit.mjs";
 
 const LOOP = "for i from 1 to 3 do putint(i)";
 const FILE = `# <img src=x onerror=alert(1)>\n${tam(["language", "show", "for"]).stdout}`;
@@ -29,12 +29,16 @@ everywhere("a language file gives the program its words and its meaning", async 
 });
 
 test("a link carries the language file", async (t) => {
-  const sender = await withLanguage(t);
-  await sender.click("#share");
-  await sender.shows("#link-remark", "This link carries");
-  const link = await sender.value("#own-link");
+  const page = await withLanguage(t);
+  await page.click("#share");
+  await page.shows("#link-remark", "This link carries");
+  const link = await page.value("#own-link");
+  await page.press("Escape");
+  await page.click("#language-pane summary");
+  await page.click("#remove-language");
+  await page.shows("#problems", "is not standard Triangle");
 
-  const page = await visit(t, PLAYGROUND, { hash: link.slice(link.indexOf("#")) });
+  await page.go(link.slice(link.indexOf("#")));
   await page.shows("#language-name", "course.toml");
   await page.click("#language-pane summary");
   await page.shows("#language-text", "<img src=x");
@@ -45,7 +49,7 @@ test("a link carries the language file", async (t) => {
 test("a file with a mistake is refused with its line, and the old one stays", async (t) => {
   const page = await withLanguage(t);
   await page.drop({ "new.toml": FILE.replace("$i:Identifier", "$i:Name") });
-  await page.shows("#page-notice", "new.toml:7:18: error: `Name` is not a kind of hole");
+  await page.shows("#page-notice", "new.toml:8:18: error: `Name` is not a kind of hole");
   assert.equal(await page.text("#language-name"), "course.toml");
 });
 

@@ -86,12 +86,12 @@ pub fn account(finding: &Finding, palette: Palette) -> String {
     let explanation = harmless(fault.explanation.trim());
     let error = fault.first_error.as_deref().map(harmless);
     let (first_line, rest) = explanation.split_once('\n').unwrap_or((&explanation, ""));
-    let (came, details) = match fault.kind {
+    let (actual, details) = match fault.kind {
         Kind::WrongResult => (wrong_result(fault), explanation.as_str()),
         Kind::Accepted => ("object code".into(), rest),
         _ => (first_line.into(), from_error(rest, error.as_deref())),
     };
-    lines.push(format!("came:     {came}"));
+    lines.push(format!("actual:   {actual}"));
     if let Some(diff) = long_output_diff(finding) {
         lines.push(palette.diff(&diff));
     }
@@ -182,7 +182,7 @@ fn feature_entry(result: &FeatureResult, language: &Language) -> String {
         ..
     } = *result;
     if failed > 0 {
-        format!("{name} ({failed} of {tried} fail)")
+        format!("{name} (fails {failed} of {tried} basic programs)")
     } else if untold > 0 {
         format!("{name} ({untold} of {tried} tell nothing)")
     } else if tried > 0 && skipped > tried {

@@ -211,7 +211,7 @@ impl Verifier<'_> {
         }
         let base = walk.routine.entry_height();
         let message = format!(
-            "paths meet here with different stacks: {} from address {}, and {} by the other way",
+            "paths meet here with different stacks: {} on the path from address {}, and {} on the other",
             words(arrival.height - base),
             arrival.from,
             known - base

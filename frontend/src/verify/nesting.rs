@@ -241,7 +241,7 @@ impl Verifier<'_> {
             return None;
         }
         let evidence = if self.op(parent.shown_at) == Some(Op::Jump) {
-            "it is declared in".into()
+            format!("{} is declared in", self.name(used.callee))
         } else {
             format!("address {} gives it that of", parent.shown_at)
         };

@@ -122,7 +122,7 @@ fn remedy_for_wild_address(kind: Kind) -> &'static str {
         }
         _ => {
             "`tam check` warns of wrong sizes, offsets and jumps; \
-             `tam compare` needs a right program beside this"
+             if you have the source, `tam compare SOURCE OBJECT` finds the wrong instruction"
         }
     }
 }

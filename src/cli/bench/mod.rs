@@ -53,10 +53,10 @@ The columns:
   warm          a run that finds its native code ready
   compile       the part of a whole run in which it was compiling
   CPU           the processor time of a whole run, on all cores
-  memory        the most that `tam run` has at one time
-  per call      the warm time, shared among the program's calls
-  growth        the median over that of the size before
-  time over P   the median over that under the first protocol, P
+  memory        the peak memory of a `tam run` process
+  per call      the warm time, divided by the number of calls
+  growth        the median, divided by that of the size before
+  time over P   the median, divided by that under the first protocol, P
 
 Examples:
   tam bench deep.tri --word 32 --sweep 1000..10000000 --svg chart.svg
@@ -83,7 +83,7 @@ pub struct Args {
     /// The object format that such commands are given
     #[arg(long, value_name = "FORMAT", default_value = "classic", value_parser = writable_format())]
     to: ObjectFormat,
-    /// Compare with results that --save has kept, and fail if any row is slower than noise explains
+    /// Compare with results from `--save`, and exit with 1 if an engine has become clearly slower
     #[arg(long, value_name = "FILE")]
     baseline: Option<PathBuf>,
     #[command(flatten)]

@@ -18,7 +18,7 @@ pub struct Outputs {
     /// Print the results as JSON
     #[arg(long)]
     pub json: bool,
-    /// Keep the JSON, as a baseline
+    /// Save the results as JSON, for a later `--baseline`
     #[arg(long, value_name = "FILE")]
     pub save: Option<PathBuf>,
     /// Write the table as CSV; `-` is standard output
