@@ -113,12 +113,13 @@ impl Maker<'_> {
         self.add_some_of(name, &samples, surround);
     }
 
+    /// Whether a draft is a legal program with one right result.
+    fn is_defined(&self, draft: String) -> bool {
+        self.drafts.run(draft).is_ok_and(|case| case.is_right())
+    }
+
     fn add_some_of(&mut self, name: &str, samples: &[String], surround: impl Fn(String) -> String) {
-        let is_defined = |sample: &&String| {
-            self.drafts
-                .run(surround(sample.to_string()))
-                .is_ok_and(|case| case.is_right())
-        };
+        let is_defined = |sample: &&String| self.is_defined(surround(sample.to_string()));
         let samples: Vec<&str> = samples
             .iter()
             .filter(is_defined)
@@ -212,7 +213,7 @@ impl Maker<'_> {
                     }
                     .commands()
                 };
-                let is_defined = |sample: &String| self.drafts.run(sample.clone()).is_ok();
+                let is_defined = |sample: &String| self.is_defined(sample.clone());
                 samples.extend(usage.variations.iter().map(sample).find(is_defined));
             }
         }

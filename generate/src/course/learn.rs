@@ -180,6 +180,15 @@ fn learn_visibility(usage: &mut Usage, declared: &Declared, drafts: Drafts) {
     }
 }
 
+/// The way that a run has taken through a construct, as far as it can be seen.
+#[derive(PartialEq)]
+struct Path {
+    /// How many phrases were evaluated.
+    phrases: u64,
+    /// Which command parts ran, in order.
+    markers: Vec<usize>,
+}
+
 /// Values with which a usage is defined. As far as can be, each takes a path of its own through the
 /// construct: no laps, one lap or several, and each arm.
 fn variations(usage: &Usage, drafts: Drafts) -> Vec<Vec<Word>> {
@@ -199,7 +208,7 @@ fn variations(usage: &Usage, drafts: Drafts) -> Vec<Vec<Word>> {
     let first = Sample::first(usage).values;
     let mut drafted = Vec::new();
     // The path and the output of each variation that has been kept.
-    let mut runs: Vec<((u64, Vec<usize>), String)> = Vec::new();
+    let mut runs: Vec<(Path, String)> = Vec::new();
     let mut ranked = Vec::new();
     for values in std::iter::once(first).chain((0..TRIED_VARIATIONS).map(random_values)) {
         let draft = Sample::new(usage, &values).commands();
@@ -215,7 +224,10 @@ fn variations(usage: &Usage, drafts: Drafts) -> Vec<Vec<Word>> {
         else {
             continue;
         };
-        let path = (phrases, markers(&output));
+        let path = Path {
+            phrases,
+            markers: markers(&output),
+        };
         let same_path = || runs.iter().filter(|(known, _)| *known == path);
         if same_path().all(|(_, known)| *known != output) {
             ranked.push((same_path().count(), values));

@@ -56,6 +56,9 @@ pub enum Viewer {
 #[derive(Clone)]
 pub struct Sample<'a> {
     pub usage: &'a Usage,
+    /// A number for each part, from which its filling is made. For a Boolean part it picks a test: 0
+    /// and 1 are `false` and `true`, and the others are comparisons. For any other part it is the
+    /// number in a literal.
     pub values: Vec<Word>,
     pub style: Style<'a>,
     /// The end of each name, which keeps an inner sample's names apart from an outer one's.
