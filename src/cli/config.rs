@@ -298,9 +298,13 @@ impl<'a> Reader<'a> {
                 if UNSHARED_OPTIONS.contains(&name.as_str()) {
                     continue;
                 }
-                return Err(fail(format!(
-                    "`{name}` is not an option; the keys are the long options"
-                )));
+                let advice = match name.as_str() {
+                    "command" | "expression" | "declaration" => {
+                        "if this is a language file, give it to `--language`"
+                    }
+                    _ => "the keys are the long options",
+                };
+                return Err(fail(format!("`{name}` is not an option; {advice}")));
             };
             let words = self.words(arg, &name, value.get_ref()).map_err(fail)?;
             // Each option is parsed by itself first, so that an error can name its line.

@@ -51,7 +51,7 @@ pub fn generate(args: &Args) -> Result<Exit> {
         return Err(files::failure(
             "write a suite in",
             folder,
-            "it is not empty",
+            "it is not empty; name a new folder",
         ));
     }
     signals::catch();

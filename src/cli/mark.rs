@@ -27,19 +27,20 @@ use tam_machine::hash::HashSet;
 
 use super::config::{Config, Origins, Settled};
 use super::options::duration;
-use super::suites::Shared;
+use super::suites::{INPUT_HELP, Shared};
 use super::terminal::{palette, print_message, print_summary, progress};
 
 const DEFAULT_BUILD_TIMEOUT: Duration = Duration::from_secs(300);
 
 #[derive(clap::Args)]
+#[command(mut_arg("input", |arg| arg.help(INPUT_HELP)))]
 #[command(after_help = "\
 {dir} in a command is a submission's folder. `tam help test` describes the files of a suite.
 
 Examples:
   tam mark cases submissions/* --compiler 'java -cp {dir} Triangle.Compiler {src}'
   tam mark cases submissions/* --build make --compiler '{dir}/mycc {src} -o {obj}' --html marks.html
-  tam mark cases submissions/* --config course.toml")]
+  tam mark cases submissions/* --config marking.toml")]
 pub struct Args {
     /// The suite
     cases: PathBuf,

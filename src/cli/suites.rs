@@ -23,6 +23,8 @@ use super::config::Origins;
 use super::options::{Loading, Running, duration};
 use super::terminal::print_message;
 
+/// What `--input` means for a suite.
+pub const INPUT_HELP: &str = "The input of each case that has no .in file";
 const DEFAULT_COMPILER_TIMEOUT: Duration = Duration::from_secs(10);
 
 #[derive(clap::Args)]
@@ -54,11 +56,12 @@ pub struct Shared {
     /// Stop that command, and its children, after this long [default: 10s]
     #[arg(long, value_name = "TIME", value_parser = duration)]
     compiler_timeout: Option<Duration>,
-    /// If the compiler's messages match this, it has rejected the program and not crashed. `--bless` records the
-    /// text that the pattern's group matches
+    /// If the compiler's messages match this, it has rejected the program and not crashed. `tam test --bless`
+    /// records the text that the pattern's group matches
     #[arg(long, value_name = "REGEX", value_parser = pattern, allow_hyphen_values = true)]
     rejection: Vec<Regex>,
-    /// A trusted compiler to use in place of tam's own. `--bless` runs its code, and failing code is compared with it
+    /// A trusted compiler to use in place of tam's own. Failing code is compared with its code, which is also what
+    /// `tam test --bless` runs
     #[arg(long, value_name = "COMMAND", value_parser = reference)]
     pub reference: Option<Template>,
     /// Sources have this extension, besides .tri [default: that of the files beside the expectations]

@@ -20,10 +20,11 @@ use tam_classroom::suite::toolchain::compiler::Compiler;
 use tam_inspect::show::harmless;
 
 use super::config::{Config, Settled};
-use super::suites::Shared;
+use super::suites::{INPUT_HELP, Shared};
 use super::terminal::{palette, print_message, print_summary, progress};
 
 #[derive(clap::Args)]
+#[command(mut_arg("input", |arg| arg.help(INPUT_HELP)))]
 #[command(after_help = "\
 NAME.tri, NAME.tasm or NAME.tam is a test. NAME.in is its input, NAME.out its expected output and NAME.status
 its expected status. NAME.CASE.in, .out and .status give it several cases.

@@ -255,6 +255,7 @@ fn a_config_gives_options_to_the_class_and_to_one_submission() {
     assert!(overridden[0].is_string(), "{overridden}");
     assert_eq!(overridden[1], 1);
     for (text, cause) in [
+        ("[[command]]", "give it to `--language`"),
         ("\ncompilor = 'x'", "c.toml:2: `compilor` is not an option"),
         ("timeout = 'soon'", "c.toml:1: invalid value 'soon'"),
         ("json = 1", "true or false"),

@@ -11,7 +11,7 @@
 //! ```text
 //! PUSH 2       height 2, with the block 0..2
 //! LOADL 7      height 3: a value that nothing uses
-//! POP(0) 2     warning: this is the size of the variables, but leaves 1 word of them
+//! POP(0) 2     warning: this should remove all the variables, but leaves 1 word of them
 //! HALT
 //! ```
 
@@ -325,7 +325,7 @@ impl Verifier<'_> {
         let left = height_after_pop - survivor.start;
         if is_thrown_off_by_stray_words(walk, pop, effect) {
             let message = format!(
-                "this POP is the size of the variables, but leaves {} of them: \
+                "this POP should remove all the variables, but leaves {} of them: \
                  something before it leaves too much on the stack",
                 words(left)
             );

@@ -154,7 +154,7 @@ impl Study<'_> {
         // The object is never placed by a line, so that every line in a report is the reference's.
         let place = match side {
             Side::Reference => format!(" ({})", program.whereabouts(action.at)),
-            Side::Object => format!(" (address {})", action.at),
+            Side::Object => format!(" (the instruction at address {})", action.at),
         };
         Deed { what, place }
     }

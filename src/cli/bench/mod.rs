@@ -175,9 +175,9 @@ fn conclude(results: &[Measured], has_baseline: bool) -> Exit {
     let noisy = rows(Timing::is_noisy);
     if noisy > 0 {
         print_message(format!(
-            "warning: the computer is too noisy to know {} to within {:.0}%; \
+            "warning: the computer is too noisy, and has left {} uncertain by more than {:.0}%; \
              close other programs, or ask for more `--runs`",
-            counted(noisy, "time"),
+            counted(noisy, "timing"),
             100.0 * MAX_UNCERTAINTY
         ));
     }

@@ -18,7 +18,8 @@ const MIN_COLUMN_WIDTH: usize = 9;
 /// The terminal shows this many bugs of each submission.
 const MAX_BUGS_LISTED: usize = 5;
 
-pub(super) const EFFICIENCY_TITLE: &str = "The steps and size of passing code, where the reference compiler's are 1.00 (no part of the mark)";
+pub(super) const EFFICIENCY_TITLE: &str =
+    "Steps and size of the code that passed, relative to the reference compiler's (not marked)";
 
 /// The results of a whole class.
 pub struct Sheet<'a> {
