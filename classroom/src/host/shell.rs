@@ -355,7 +355,7 @@ mod tests {
     #[test]
     #[cfg(unix)]
     fn a_name_is_one_word_however_its_placeholder_is_quoted() {
-        let name = "/Lee  Chen's \"$(a)\" `b` * \\;\n{dir}";
+        let name = "/team  1's \"$(a)\" `b` * \\;\n{dir}";
         let places = [("{dir}", Path::new(name))];
         for script in [
             "printf %s. {dir}/bin",
@@ -376,7 +376,7 @@ mod tests {
             "eval 'printf %s. {dir}/bin'",
             "sh -o nounset -c 'printf %s. {dir}/bin'",
             ": <<'END'\nit's\nEND\nprintf %s. {dir}/bin",
-            "tr -d '\\n' <<END; printf .\n{dir}/bin\nEND",
+            "{ printf %s. \"$(cat)\"; } <<END\n{dir}/bin\nEND",
         ] {
             let mut shell = std::process::Command::new("sh");
             let ran = shell
