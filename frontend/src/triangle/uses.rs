@@ -240,7 +240,8 @@ impl<'a, 't> Parser<'a, 't> {
     /// again at each item of that list. Such a parse would take quadratic time, so it is ended.
     fn check_rereading(&mut self) -> Parsed<()> {
         let readings = READINGS_PER_RULE * self.language.rules().len() + SPARE_READINGS;
-        if self.bytes_read <= FREE_BYTES + readings.saturating_mul(self.texts.source.len()) {
+        let counted_bytes = self.bytes_read.saturating_sub(FREE_BYTES);
+        if counted_bytes <= readings.saturating_mul(self.texts.source.len()) {
             return Ok(());
         }
         let message = "the language's rules make the parser read the same text again and again";
