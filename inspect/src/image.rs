@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use tam_frontend::assembly::Listing;
-use tam_frontend::debug::DebugInfo;
+use tam_frontend::debug::{DebugInfo, Home};
 use tam_frontend::verify::{Warning, verify};
 use tam_frontend::{Diagnostic, Kind, LoadOptions, Loaded, Severity, Source, Span, Translation};
 use tam_interp::Interpreter;
@@ -223,6 +223,17 @@ impl Image {
     pub fn line(&self, at: CodeAddress) -> Option<usize> {
         let (source, span) = self.source_span(at)?;
         Some(source.line(span))
+    }
+
+    /// The line on which each routine of a Triangle program is named, by the routine's entry.
+    pub fn heading_lines(&self) -> HashMap<CodeAddress, usize> {
+        let mut lines = HashMap::default();
+        for name in &self.debug().names {
+            if let (Home::Code(entry), Some(source)) = (name.home, &self.source) {
+                lines.insert(entry, source.line(name.span));
+            }
+        }
+        lines
     }
 
     pub fn line_text(&self, at: CodeAddress) -> Option<String> {

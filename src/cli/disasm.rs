@@ -138,7 +138,12 @@ fn cannot_compile(error: &JitError) -> Failure {
 pub fn disasm(args: &DisasmArgs) -> Result<Exit> {
     let (program, routines) = args.subject.load()?;
     match args.emit {
-        None => print_assembly(&program, &routines)?,
+        None => {
+            print_assembly(&program, &routines)?;
+            if args.engine.is_some() || args.exits {
+                print_message("note: this is TAM code; add `--emit native` for an engine's code");
+            }
+        }
         Some(emit) => args.print_compiled(&program, &routines, emit)?,
     }
     Ok(Exit::Success)

@@ -115,13 +115,14 @@ pub fn profile_table(program: &Program, profile: &Profile) -> String {
         "{:>13} {:>22} {:>22} {:>9}  routine\n",
         "calls", "own steps", "inclusive steps", "depth"
     );
+    let heading_lines = image.heading_lines();
+    let place_of = |entry| match heading_lines.get(&entry) {
+        Some(line) => format!("line {line}"),
+        None => image.whereabouts(entry),
+    };
     for routine in &profile.routines {
         let name = match routine.entry {
-            Some(entry) => format!(
-                "{} ({})",
-                image.routine_name(entry),
-                image.whereabouts(entry)
-            ),
+            Some(entry) => format!("{} ({})", image.routine_name(entry), place_of(entry)),
             None => "(main program)".into(),
         };
         let calls = grouped(routine.calls);

@@ -8,7 +8,6 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Map, Value, json};
 use tam_frontend::Kind;
-use tam_frontend::debug::Home;
 use tam_interp::sanitize::Activation;
 use tam_machine::hash::HashMap;
 use tam_machine::{CodeAddress, Op, Primitive, Word};
@@ -164,20 +163,12 @@ impl Names<'_> {
 
     /// The line on which each routine is named, by the routine's entry.
     fn heading_lines(self) -> HashMap<CodeAddress, usize> {
-        let lender = self.loan.map_or(self.program, |loan| loan.reference);
-        let mut lines = HashMap::default();
-        for name in &lender.debug().names {
-            if let (Home::Code(entry), Some(source)) = (name.home, &lender.source) {
-                lines.insert(entry, source.line(name.span));
-            }
-        }
-        match self.loan {
-            Some(loan) => {
-                let borrow = |(&entry, partner)| Some((entry, *lines.get(partner)?));
-                loan.entries.iter().filter_map(borrow).collect()
-            }
-            None => lines,
-        }
+        let Some(loan) = self.loan else {
+            return self.program.heading_lines();
+        };
+        let lines = loan.reference.heading_lines();
+        let borrow = |(&entry, partner)| Some((entry, *lines.get(partner)?));
+        loan.entries.iter().filter_map(borrow).collect()
     }
 
     /// Whether an instruction was made for the return from a routine of a Triangle source. Its line
