@@ -149,6 +149,7 @@ macro_rules! pages {
 
 pages! {
     readme: "README.md",
+    architecture: "docs/architecture.md",
     benchmarking: "docs/benchmarking.md",
     commands: "docs/commands.md",
     debugging: "docs/debugging.md",
@@ -158,6 +159,7 @@ pages! {
     languages: "docs/languages.md",
     machine: "docs/machine.md",
     marking: "docs/marking.md",
+    optimisations: "docs/optimisations.md",
     protocols: "docs/protocols.md",
     testing: "docs/testing.md",
     toulouse: "docs/toulouse.md",
