@@ -47,6 +47,8 @@ everywhere("Step after Stop opens where the run stopped, and goes either way", a
   await page.click("#stop");
   const [, shown] = (await page.shows("#console", "stopped here, after")).match(/after ([\d,]+) steps/);
   const steps = Number(shown.replaceAll(",", ""));
+  // Step would start a new run if this one had failed, or had gone stale.
+  assert.equal(await page.text("#status, #console .error"), `paused, ${shown} steps`);
   await page.click("#step-through");
   await page.isAt(steps);
   await page.press("ArrowLeft");
