@@ -8,7 +8,7 @@
 //! for the first step after which they differ:
 //!
 //! ```text
-//! source:4:10: the engines part at step 99
+//! source:4:10: the engines first differ at step 99
 //!   word 900: interpreter 0, native 1
 //! ```
 
@@ -192,7 +192,8 @@ impl Trial<'_> {
                 grouped(self.steps)
             )),
         };
-        Ok(found.map(|found| format!("only with no step limit, on `{engine}`:\n{found}")))
+        Ok(found
+            .map(|found| format!("`{engine}` differs only when there is no step limit:\n{found}")))
     }
 
     /// Searches for the step at which an engine parts from the interpreter, and describes it. The
@@ -216,7 +217,10 @@ impl Trial<'_> {
             };
             let just_before = limited(options, parting.step - 1);
             let cp = interpret(&program, self.input, &just_before)?.registers.cp;
-            let message = format!("the engines part {when} step {}", grouped(parting.step));
+            let message = format!(
+                "the engines first differ {when} step {}",
+                grouped(parting.step)
+            );
             return Ok(program.image().message_at(cp, &message) + &parting.differences);
         }
         Ok(String::new())
@@ -366,7 +370,7 @@ mod tests {
             Ok(remains)
         });
         assert!(
-            report.starts_with("source:4:10: the engines part at step 99\n"),
+            report.starts_with("source:4:10: the engines first differ at step 99\n"),
             "{report}"
         );
         assert!(
@@ -402,7 +406,7 @@ mod tests {
             Ok(remains)
         });
         assert!(
-            report.contains("only with no step limit") && report.contains("native \"!\""),
+            report.contains("only when there is no step limit") && report.contains("native \"!\""),
             "{report}"
         );
     }

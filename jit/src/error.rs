@@ -10,11 +10,11 @@ pub enum JitError {
     /// The system has refused memory or a thread.
     #[error("{0}")]
     Failed(String),
-    #[error("the program is too large or too tangled to lift")]
+    #[error("the program is too large or too complex for the `lifted` engine")]
     TooLarge,
     #[error("the program has a `JUMPI`, at which lifted code would give up")]
     ComputedJump,
-    #[error("the input is too long to keep for a replay")]
+    #[error("the input is too long to keep in case the run must start again")]
     TapeFull,
     /// A compiler has panicked, or a verifier objects to its code.
     #[error("an internal error: {0}")]

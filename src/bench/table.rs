@@ -159,7 +159,7 @@ pub fn notes(measured: &Measured) -> Vec<String> {
         notes.push("`--max-steps` has cut each run short".into());
     }
     let why_not_lifted = if measured.identity.calls_by_jumps() {
-        "it has no `JUMPI`, by which this protocol returns"
+        "this protocol's routines return by `JUMPI`, which lifted code cannot run"
     } else {
         "`tam run --jit-log` says why"
     };
@@ -177,7 +177,7 @@ pub fn notes(measured: &Measured) -> Vec<String> {
             ),
             Some(_) => {}
             None => notes.push(format!(
-                "`{engine}` is timed as a whole process, and the engines of tam without their start"
+                "the time of `{engine}` includes starting its process, and those of tam's engines do not"
             )),
         }
         if let Some(change) = &timing.change {

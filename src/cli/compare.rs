@@ -90,7 +90,9 @@ pub fn compare(args: &Args) -> Result<Exit> {
     }
     args.running.check_stdin([&args.reference, &args.object])?;
     files::reserve_reports([&args.html])?;
-    let object = args.loading.load(&args.object)?;
+    // `-O` and `--protocol` are for the reference, so they earn the object no warning.
+    let object = args.loading.load_quietly(&args.object)?;
+    object.warnings().iter().for_each(print_message);
     let reference = args.load_reference(&object)?;
     let programs = Both {
         reference: &reference,

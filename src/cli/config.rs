@@ -35,8 +35,8 @@ use super::language_option::NoLanguage;
 const SUBMISSIONS: &str = "submissions";
 const WEIGHTS: &str = "weights";
 /// The options whose value is a path. In the file, such a path starts from the file's folder.
-const PATH_OPTIONS: [&str; 8] = [
-    "feedback", "moodle", "csv", "html", "junit", "keep", "input", "language",
+const PATH_OPTIONS: [&str; 9] = [
+    "feedback", "moodle", "csv", "html", "junit", "keep", "input", "output", "language",
 ];
 /// The options that only some of the commands have. The others ignore them in the file, so that one
 /// file can serve every command.
@@ -191,6 +191,7 @@ impl Config {
 }
 
 /// Turns what was typed back into words. Gives the options, and the operands with `--` before them.
+/// Every option of the command must have a long name, or it would be taken for an operand.
 fn typed_words(command: &Command, matches: &ArgMatches) -> (Layer, Vec<OsString>) {
     let mut options = Layer::new();
     let mut operands = vec![OsString::from("--")];
@@ -290,7 +291,9 @@ impl<'a> Reader<'a> {
             match scope {
                 Scope::Class if name == SUBMISSIONS || name == WEIGHTS => continue,
                 Scope::Submission if CLASS_WIDE_KEYS.contains(&name.as_str()) => {
-                    return Err(fail(format!("`{name}` is the same for the whole class")));
+                    return Err(fail(format!(
+                        "`{name}` cannot be set for one submission; move it to the top of the file"
+                    )));
                 }
                 Scope::Class | Scope::Submission => {}
             }
@@ -338,7 +341,9 @@ impl<'a> Reader<'a> {
             DeValue::Boolean(true) if is_flag(arg) => vec![flag_word(name)],
             // For any option, `false` takes back what a weaker layer has set.
             DeValue::Boolean(false) => Vec::new(),
-            _ if is_flag(arg) => return Err(format!("`{name}` is true or false")),
+            _ if is_flag(arg) => {
+                return Err(format!("`{name}` must be true or false, without quotes"));
+            }
             DeValue::String(path) if is_path(name, path) => {
                 vec![option_word(name, folder_of(self.path).join(&**path))]
             }

@@ -49,6 +49,7 @@ pub struct Args {
 /// Restricts `--engine` to the engines that can be compared with the interpreter.
 fn native_engines(arg: clap::Arg) -> clap::Arg {
     arg.value_parser(choice(NATIVE_ENGINES, engine_name))
+        .help("Compare the interpreter with only this engine [default: all three]")
 }
 
 /// The comparison of the engines on one program with one input.
@@ -148,8 +149,8 @@ pub fn diff(args: &Args) -> Result<Exit> {
         && other.is_file()
     {
         print_message(format!(
-            "note: each file was run on every engine; \
-             the two were not compared with each other, as `tam compare {} {}` does",
+            "note: `tam diff` compares the engines on each file by itself; \
+             `tam compare {} {}` compares the two files",
             one.display(),
             other.display()
         ));

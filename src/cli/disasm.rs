@@ -13,7 +13,7 @@ use super::jit_options::JitOptions;
 use super::options::{Loading, choice, memory};
 use super::routine_choice::RoutineChoice;
 use super::run_reports::describe_address;
-use super::terminal::{print, print_message};
+use super::terminal::{print, print_message, warn_of_idle_options};
 use crate::machine_code::listing::Listing;
 use crate::machine_code::page::{Compilation, Page};
 use crate::machine_code::text::Text;
@@ -121,7 +121,9 @@ impl Subject {
     /// Says why a compiler has no unit for the chosen routine.
     fn explain_absence(&self, program: &Program, engine: Engine) -> String {
         if engine == Engine::Lifted && program.image().debug().jump_frames.is_some() {
-            return "lifted code has no `JUMPI`, so it has no routines under this protocol".into();
+            return "`lifted` cannot compile this protocol's routines, since they return by `JUMPI`; \
+                    try `--engine jit`"
+                .into();
         }
         format!(
             "`{}` has no code of its own for `{}`, which is inlined or never reached",
@@ -132,17 +134,23 @@ impl Subject {
 }
 
 fn cannot_compile(error: &JitError) -> Failure {
-    Failure::usage(format!("the JIT cannot run here: {error}"))
+    Failure::usage(format!(
+        "cannot compile the program to native code: {error}"
+    ))
 }
 
 pub fn disasm(args: &DisasmArgs) -> Result<Exit> {
     let (program, routines) = args.subject.load()?;
     match args.emit {
         None => {
+            let native_options = [
+                ("--engine", args.engine.is_some()),
+                ("--exits", args.exits),
+                ("--memory", args.subject.memory.is_some()),
+                ("--no-inline", args.subject.jit.no_inline),
+            ];
+            warn_of_idle_options(&native_options, "this lists TAM code; add `--emit native`");
             print_assembly(&program, &routines)?;
-            if args.engine.is_some() || args.exits {
-                print_message("note: this is TAM code; add `--emit native` for an engine's code");
-            }
         }
         Some(emit) => args.print_compiled(&program, &routines, emit)?,
     }
@@ -183,7 +191,7 @@ impl DisasmArgs {
                     }
                 }
                 Err(error) if engine == Engine::Lifted && self.engine.is_none() => {
-                    print_message(format!("note: not lifted: {error}"))
+                    print_message(format!("note: there is no lifted code: {error}"))
                 }
                 Err(error) => return Err(cannot_compile(&error)),
             }

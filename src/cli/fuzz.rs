@@ -45,7 +45,7 @@ Examples:
     mut_arg("csv", hidden), mut_arg("extension", hidden), mut_arg("input", hidden), mut_arg("optimize", hidden),
 )]
 pub struct FuzzArgs {
-    /// Random programs to try, after the basic ones
+    /// Random programs to try, after the small fixed ones that test each feature
     #[arg(long, value_name = "N", default_value_t = 500)]
     count: u32,
     #[command(flatten)]
@@ -73,7 +73,7 @@ pub struct ReduceArgs {
     /// A source that the compiler gets wrong
     file: PathBuf,
     /// Write the reduced program here, and any input beside it [default: standard output]
-    #[arg(short, value_name = "OUT")]
+    #[arg(short, long, value_name = "OUT")]
     output: Option<PathBuf>,
     #[command(flatten)]
     shared: Shared,
@@ -132,7 +132,8 @@ fn with_examiner<T: Send>(
         Some(command) if !command.mentions("{dir}") => command,
         _ => {
             return Err(Failure::usage(
-                "`--compiler` is needed, with {src} and no {dir}",
+                "give your compiler's command, as in `--compiler 'mycc {src} -o {obj}'`; \
+                 only `tam mark` fills in {dir}",
             ));
         }
     };
@@ -303,8 +304,14 @@ pub fn reduce(args: ReduceArgs, matches: &ArgMatches) -> Result<Exit> {
         let line_end = if reduced.ends_with('\n') { "" } else { "\n" };
         print(format_args!("{reduced}{line_end}"))?;
     }
+    if let Some(path) = &paths.reduced_input {
+        print_message(format!(
+            "note: the reduced program's input is in {}",
+            path.display()
+        ));
+    }
     print_message(format!(
-        "{} became {}: {}\n{}",
+        "reduced {} to {}, on which {}\n{}",
         counted(original_lines, "line"),
         reduced.lines().count(),
         harmless(finding.fault.headline()),

@@ -26,7 +26,7 @@ pub struct Args {
     /// A folder that is new or empty
     #[arg(value_name = "DIR")]
     folder: PathBuf,
-    /// Random programs to write, after the basic ones
+    /// Random programs to write, after the small fixed ones that test each feature
     #[arg(long, value_name = "N", default_value_t = 100)]
     count: u32,
     #[command(flatten)]

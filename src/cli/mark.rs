@@ -26,14 +26,14 @@ use tam_inspect::show::harmless;
 use tam_machine::hash::HashSet;
 
 use super::config::{Config, Origins, Settled};
-use super::options::duration;
+use super::options::{duration, hidden};
 use super::suites::{INPUT_HELP, Shared};
 use super::terminal::{palette, print_message, print_summary, progress};
 
 const DEFAULT_BUILD_TIMEOUT: Duration = Duration::from_secs(300);
 
 #[derive(clap::Args)]
-#[command(mut_arg("input", |arg| arg.help(INPUT_HELP)))]
+#[command(mut_arg("input", |arg| arg.help(INPUT_HELP)), mut_arg("optimize", hidden))]
 #[command(after_help = "\
 {dir} in a command is a submission's folder. `tam help test` describes the files of a suite.
 
@@ -50,10 +50,10 @@ pub struct Args {
     /// A shell command that builds a submission. It runs first, in the submission's folder
     #[arg(long, value_name = "COMMAND")]
     build: Option<String>,
-    /// Stop that command, and its children, after this long [default: 5m]
+    /// Stop the build, and any process that it started, after this long [default: 5m]
     #[arg(long, value_name = "TIME", value_parser = duration)]
     build_timeout: Option<Duration>,
-    /// Write the results as a page, where a cell opens its failure
+    /// Write the results as a web page, on which a click shows why a case failed
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
     /// Write a file for each submission into this folder, with its own results and nothing of the others
@@ -238,7 +238,8 @@ fn check_commands_differ(entrants: &[Entrant<'_>]) -> Result<()> {
         let is_new = seen.insert(words);
         if !is_new {
             return Err(Failure::usage(
-                "the command has no {dir}, so every submission would get the same marks",
+                "the command has no {dir}, so every submission would get the same marks; \
+                 write {dir} for a submission's folder, as in '{dir}/mycc {src}'",
             ));
         }
     }

@@ -116,7 +116,7 @@ fn parse() -> (Command, ArgMatches) {
         if let Some(failure) = NoLanguage::behind(&error) {
             std::process::exit(report_failure(failure) as i32);
         }
-        suggest_run(&mut error);
+        suggest_command(&mut error);
         exit_with(&error)
     })
 }
@@ -128,19 +128,26 @@ fn try_parse() -> clap::error::Result<(Command, ArgMatches)> {
     Ok((command, own_matches))
 }
 
-/// Where a file's name stands in place of a command, replaces clap's tip with one about `tam run`.
-fn suggest_run(error: &mut clap::Error) {
-    if error.kind() == ErrorKind::InvalidSubcommand
-        && let Some(ContextValue::String(word)) = error.get(ContextKind::InvalidSubcommand)
-        && (word.contains('.') || Path::new(word).is_file())
-    {
-        let tip = format!("to run a program, type `tam run {word}`");
-        error.remove(ContextKind::SuggestedSubcommand);
-        error.insert(
-            ContextKind::Suggested,
-            ContextValue::StyledStrs(vec![tip.into()]),
-        );
+/// Where a file's name or a word for `build` stands in place of a command, replaces clap's tip.
+fn suggest_command(error: &mut clap::Error) {
+    if error.kind() != ErrorKind::InvalidSubcommand {
+        return;
     }
+    let Some(ContextValue::String(word)) = error.get(ContextKind::InvalidSubcommand) else {
+        return;
+    };
+    let tip = if ["compile", "assemble", "asm"].contains(&word.as_str()) {
+        "to compile or assemble a program, type `tam build FILE`".to_owned()
+    } else if word.contains('.') || Path::new(word).is_file() {
+        format!("to run a program, type `tam run {word}`")
+    } else {
+        return;
+    };
+    error.remove(ContextKind::SuggestedSubcommand);
+    error.insert(
+        ContextKind::Suggested,
+        ContextValue::StyledStrs(vec![tip.into()]),
+    );
 }
 
 /// Prints what clap has to say, which is an error, the help or the version, and ends the process.

@@ -47,9 +47,9 @@ pub struct Loading {
 #[derive(clap::Args, Clone)]
 #[command(next_help_heading = "Running")]
 pub struct Running {
-    /// What runs the code; all give the same result. `interp` is the interpreter. `jit` makes native code that keeps
-    /// every word of the machine. `lifted` makes faster code, and repeats the run on `jit` if the program misbehaves.
-    /// `auto` interprets a short run, and compiles a longer one
+    /// What runs the code; all give the same result. `interp` is the interpreter. `jit` compiles to native code that
+    /// keeps the machine's whole stack. `lifted` compiles to faster code without that stack, and repeats the run on
+    /// `jit` if the program needs it. `auto` interprets a short run, and compiles a longer one [default: auto]
     #[arg(long, value_parser = choice([Engine::Auto, Engine::Interpreter, Engine::Jit, Engine::Lifted], engine_name))]
     pub engine: Option<Engine>,
     /// Words in the data store, as in 64K or 512M [default: 32K; 64M with --word 32; 1M on the Toulouse machine]
@@ -95,11 +95,17 @@ impl Loading {
     pub fn warnings(&self, program: &Program) -> Vec<String> {
         let mut warnings = program.warnings().to_vec();
         let image = program.image();
-        if self.protocol.is_some() && image.kind != Kind::Triangle {
-            warnings.push(format!(
-                "{}: warning: `--protocol` has no effect, since this is not Triangle source",
-                image.name
-            ));
+        let compiler_options = [
+            ("--protocol", self.protocol.is_some()),
+            ("-O", self.optimize),
+        ];
+        for (name, is_given) in compiler_options {
+            if is_given && image.kind != Kind::Triangle {
+                warnings.push(format!(
+                    "{}: warning: `{name}` has no effect, since this is not Triangle source",
+                    image.name
+                ));
+            }
         }
         warnings
     }
@@ -181,7 +187,9 @@ impl Running {
     ) -> Result<()> {
         let inputs = programs.into_iter().chain(&self.input);
         if inputs.filter(|path| files::is_standard(path)).count() > 1 {
-            return Err(Failure::usage("only one input can be `-`"));
+            return Err(Failure::usage(
+                "only one file can be `-`, since there is only one standard input",
+            ));
         }
         Ok(())
     }
@@ -271,7 +279,7 @@ impl Generating {
                     .map(|each| each.name(language))
                     .collect();
                 Failure::usage(format!(
-                    "`--without` names no feature `{name}`; the features are {}",
+                    "`--without` cannot leave out `{name}`; it can leave out {}",
                     names.join(", ")
                 ))
             })

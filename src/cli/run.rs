@@ -14,17 +14,17 @@ use tam_classroom::failure::{Exit, Failure, Result};
 use tam_classroom::host::stdin::Stdin;
 use tam_classroom::host::{files, signals, streams, usage};
 use tam_classroom::inspect::Inspect;
-use tam_engine::internal::ProgramInternals;
+use tam_engine::internal::{Ending, ProgramInternals};
 use tam_frontend::Kind;
 use tam_inspect::explain;
 use tam_interp::profile::Profiler;
 use tam_jit::Event;
-use tam_machine::{Alarm, Console, Flushing, InputMode, Prompts, Stop, Stream};
+use tam_machine::{Alarm, Console, Flushing, InputMode, Machine, Prompts, Stop, Stream};
 
 use super::jit_options::JitOptions;
 use super::options::{Loading, Running};
 use super::run_reports::{jit_log_line, outcome_json, profile_table};
-use super::terminal::{print, print_message};
+use super::terminal::{print, print_message, warn_of_idle_options};
 use crate::{Engine, LoadError, Program, RunOptions, Status};
 
 #[derive(clap::Args)]
@@ -45,10 +45,10 @@ pub struct Args {
     /// Interpret, and show the calls and steps of each routine
     #[arg(long)]
     profile: bool,
-    /// Say what was compiled to native code, and why native code gave up or was left
+    /// Say which parts were compiled to native code, and where and why the run left that code
     #[arg(long)]
     jit_log: bool,
-    /// Print and exit as the Java 2.1 interpreter does, or as runtam does for Toulouse assembly
+    /// Give the messages and exit codes of the book's Java interpreter, or of runtam for Toulouse assembly
     #[arg(long)]
     compat: bool,
     /// Write the most bytes of memory that the process has had, for `tam bench`
@@ -80,18 +80,13 @@ pub fn run(args: &Args) -> Result<Exit> {
 
     let mut profiler = args.profile.then(Profiler::default);
     let ending = if args.profile || args.running.sanitize {
+        args.warn_of_engine_options();
         let mut warn = |_, warning| print_message(warning);
         let on_warning = args.running.sanitize.then_some(&mut warn as _);
         let ending = program.observe(&mut machine, on_warning, &mut profiler)?;
         ending.ok_or_else(|| Failure::usage("the run ended early"))?
     } else {
-        let mut log = |event: Event<'_>| {
-            if let Some(line) = jit_log_line(&program, &event) {
-                print_message(line);
-            }
-        };
-        let on_event = args.jit_log.then_some(&mut log as _);
-        program.execute(&mut machine, &options, on_event)?
+        args.execute(&program, &mut machine, &options)?
     };
 
     let outcome = program.outcome(&machine, &ending);
@@ -167,6 +162,41 @@ impl Args {
         if !self.compat || io::stderr().is_terminal() {
             print_message(message);
         }
+    }
+
+    /// Warns of the options for native code, in a run that must be interpreted.
+    fn warn_of_engine_options(&self) {
+        let compiles = matches!(self.running.engine, Some(Engine::Jit | Engine::Lifted));
+        let options = [
+            ("--engine", compiles),
+            ("--jit-log", self.jit_log),
+            ("--no-inline", self.jit.no_inline),
+        ];
+        warn_of_idle_options(&options, "`--profile` and `--sanitize` use the interpreter");
+    }
+
+    /// Runs the program on the chosen engine, and prints the lines of `--jit-log`.
+    fn execute(
+        &self,
+        program: &Program,
+        machine: &mut Machine<'_>,
+        options: &RunOptions,
+    ) -> Result<Ending> {
+        let mut has_logged = false;
+        let mut log = |event: Event<'_>| {
+            if let Some(line) = jit_log_line(program, &event) {
+                has_logged = true;
+                print_message(line);
+            }
+        };
+        let on_event = self.jit_log.then_some(&mut log as _);
+        let ending = program.execute(machine, options, on_event)?;
+        if self.jit_log && !has_logged {
+            print_message(
+                "jit: the whole run was interpreted; `--engine jit` compiles from the start",
+            );
+        }
+        Ok(ending)
     }
 
     /// Writes the file of `--report`, if one was asked for.

@@ -53,10 +53,10 @@ pub fn jit_log_line(program: &Program, event: &Event<'_>) -> Option<String> {
         Event::HandedBack { .. } => return None,
         Event::Compiled(unit) => {
             let kind = match unit.kind {
-                UnitKind::Routine => "routine",
-                UnitKind::Entry => "entry",
+                UnitKind::Routine => "a routine",
+                UnitKind::Entry => "the code that starts",
                 UnitKind::Lifted => "lifted code",
-                UnitKind::FloatingEntry => "entry with no fixed height",
+                UnitKind::FloatingEntry => "for any stack height the code that starts",
             };
             format!(
                 "compiled {kind} at {}: {}, {}, {}",
@@ -72,14 +72,14 @@ pub fn jit_log_line(program: &Program, event: &Event<'_>) -> Option<String> {
             count,
         } => {
             let place = describe_address(program, *site);
-            format!("{} at {place}: {reason}", counted(count, "exit"))
+            let times = counted(count, "time");
+            format!("the run left native code {times} at {place}: {reason}")
         }
-        Event::Relearned => "dropped code, to compile it without the guesses that failed".into(),
-        Event::GrantSpent => "the program is very large, or has very many entries; \
-                                  from here on only hot code is compiled"
+        Event::Relearned => "native code made assumptions that proved false, and will be compiled again without them".into(),
+        Event::GrantSpent => "much code has been compiled; from here on only code that runs often is"
             .into(),
-        Event::NotCompiled(error) => format!("an entry is left to the interpreter: {error}"),
-        Event::NotLifted(error) => format!("not lifted: {error}"),
+        Event::NotCompiled(error) => format!("one piece of code is left to the interpreter: {error}"),
+        Event::NotLifted(error) => format!("there is no lifted code: {error}"),
         Event::LiftFailed {
             at, reason, retry, ..
         } => {
@@ -91,10 +91,10 @@ pub fn jit_log_line(program: &Program, event: &Event<'_>) -> Option<String> {
                 None => String::new(),
             };
             let sequel = match retry {
-                Some(Retry::WithoutGuess) => "it starts again with a guess less",
-                Some(Retry::WithWholeStore) => "it starts again with the whole store for the stack",
-                Some(Retry::CountingSteps) => "it starts again, and weighs that against its steps",
-                None => "the exact engines take over",
+                Some(Retry::WithoutGuess) => "it starts again, without its guess at where an array ends",
+                Some(Retry::WithWholeStore) => "it starts again, and lets the stack use the whole store",
+                Some(Retry::CountingSteps) => "it starts again, and allows more of that work as the run gets longer",
+                None => "`jit` or the interpreter takes over",
             };
             format!("lifted code gave up{place}: {reason}; {sequel}")
         }

@@ -53,18 +53,18 @@ pub struct Shared {
     /// Compile each source with this command: {src} is the source, and {obj} a name for the object file
     #[arg(long, value_name = "COMMAND", value_parser = compiler)]
     pub compiler: Option<Template>,
-    /// Stop that command, and its children, after this long [default: 10s]
+    /// Stop the compiler, and any process that it started, after this long on one source [default: 10s]
     #[arg(long, value_name = "TIME", value_parser = duration)]
     compiler_timeout: Option<Duration>,
     /// If the compiler's messages match this, it has rejected the program and not crashed. `tam test --bless`
     /// records the text that the pattern's group matches
     #[arg(long, value_name = "REGEX", value_parser = pattern, allow_hyphen_values = true)]
     rejection: Vec<Regex>,
-    /// A trusted compiler to use in place of tam's own. Failing code is compared with its code, which is also what
-    /// `tam test --bless` runs
+    /// A trusted compiler to use in place of tam's own. The code of a failing case is compared with this compiler's,
+    /// and `tam test --bless` records this compiler's results
     #[arg(long, value_name = "COMMAND", value_parser = reference)]
     pub reference: Option<Template>,
-    /// Sources have this extension, besides .tri [default: that of the files beside the expectations]
+    /// Sources have this extension, besides .tri [default: that of the files named like the .out files]
     #[arg(long, value_name = "EXT")]
     extension: Vec<String>,
     /// Keep a Java compiler's JVM running between sources, which is much faster. It needs a JDK. Leave it off for
@@ -88,7 +88,7 @@ pub struct Shared {
 fn compiler(text: &str) -> std::result::Result<Template, &'static str> {
     let command = Template::parse(text)?;
     if !command.mentions("{src}") {
-        return Err("the command needs {src}");
+        return Err("the command must contain {src}, which stands for the source file");
     }
     Ok(command)
 }
@@ -97,7 +97,7 @@ fn compiler(text: &str) -> std::result::Result<Template, &'static str> {
 fn reference(text: &str) -> std::result::Result<Template, &'static str> {
     let command = compiler(text)?;
     if command.mentions("{dir}") {
-        return Err("it serves the whole class, so it has no {dir}");
+        return Err("one reference compiler serves every submission, so it cannot contain {dir}");
     }
     Ok(command)
 }
@@ -162,7 +162,7 @@ impl Shared {
     pub fn suite(&self, paths: &[PathBuf], shard: Shard, purpose: Purpose) -> Result<Suite> {
         if self.json && files::claims_stdout() {
             return Err(Failure::usage(
-                "`--json` has standard output, so no file can be `-`",
+                "`--json` writes to standard output, so give the other reports a name, and not `-`",
             ));
         }
         self.protect_inputs()?;

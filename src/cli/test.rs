@@ -103,9 +103,15 @@ fn with_config(args: Args, matches: &ArgMatches) -> Result<Args> {
     let Settled { mut args, origins } = config.settle::<Args>(None)?;
     args.shared.anchor_commands(&origins)?;
     // A compiler with `{dir}` is meant for the submissions of `mark`, and `test` has none.
-    args.shared
-        .compiler
-        .take_if(|command| command.mentions("{dir}"));
+    let compiler = &mut args.shared.compiler;
+    if compiler
+        .take_if(|command| command.mentions("{dir}"))
+        .is_some()
+    {
+        print_message(
+            "note: `compiler` is ignored, since it has {dir}, which only `tam mark` fills in",
+        );
+    }
     Ok(args)
 }
 

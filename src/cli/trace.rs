@@ -158,6 +158,9 @@ pub fn trace(args: &Args) -> Result<Exit> {
     );
     let outcome = session.follow(&mut printer)?;
     check_stdout(printer.finish())?;
+    if !printer.has_printed() {
+        print_message("note: the run has no step or call that these options would show");
+    }
     // There is no outcome if the trace ended before the run did.
     Ok(outcome.map_or(Exit::Success, |outcome| args.conclude(&outcome)))
 }

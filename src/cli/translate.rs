@@ -49,7 +49,7 @@ pub fn build(args: &BuildArgs) -> Result<Exit> {
     files::write(&output, &bytes)?;
     if files::has_extension(&output, &["tri", "tasm"]) {
         print_message(format!(
-            "warning: {} has object code, despite its name; `tam disasm` writes assembly",
+            "warning: wrote object code to {}, which is named like a source; `tam disasm` writes assembly",
             output.display()
         ));
     }
@@ -113,9 +113,14 @@ fn holds_text(path: &Path) -> bool {
 }
 
 #[derive(clap::Args)]
-#[command(
-    after_help = "Object code and assembly are also verified: stack heights, returns, offsets, static links and jumps.\n\nExamples:\n  tam check obj.tam\n  tam check factorial.tri\n  tam check --word 32 *.tri"
-)]
+#[command(after_help = "\
+Object code and assembly are also verified: stack heights, returns, offsets, static links and jumps.
+Nothing is printed if nothing is wrong. Warnings do not change the exit code.
+
+Examples:
+  tam check obj.tam
+  tam check factorial.tri
+  tam check --word 32 *.tri")]
 pub struct CheckArgs {
     /// Triangle source, assembly or object code
     #[arg(required = true, value_name = "FILE")]

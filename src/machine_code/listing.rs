@@ -62,7 +62,7 @@ impl Purpose {
             Purpose::Entry => "the entry".into(),
             Purpose::Return => "the return".into(),
             Purpose::Vectors(task) => format!("vectors: {task}"),
-            Purpose::Exit(None) => "a part that exits share".into(),
+            Purpose::Exit(None) => "code that several exits share".into(),
             Purpose::Exit(Some(Cause { at, reason })) => match at {
                 Some(at) => format!("an exit at address {at}: {reason}"),
                 None => format!("an exit: {reason}"),
@@ -118,9 +118,11 @@ impl Listing {
 
 fn describe_kind(unit: &Compiled) -> String {
     let kind = match unit.kind {
-        UnitKind::Routine => "A routine of exact code",
-        UnitKind::Entry | UnitKind::FloatingEntry => "An entry of exact code",
-        UnitKind::Lifted => "A function of lifted code",
+        UnitKind::Routine => "A routine of the `jit` engine",
+        UnitKind::Entry | UnitKind::FloatingEntry => {
+            "Code of the `jit` engine that is entered by a jump"
+        }
+        UnitKind::Lifted => "A function of the `lifted` engine",
     };
     let bytes = counted(unit.bytes, "byte");
     if unit.kind == UnitKind::Lifted {
@@ -316,7 +318,7 @@ impl Writer<'_> {
                 UnitKind::Lifted if has_lb => "No links are written, and there is no display.",
                 UnitKind::Lifted => "LB is 0, so it needs no register.",
                 UnitKind::FloatingEntry => {
-                    "The stack is addressed from the first ST, and not from LB."
+                    "The stack is addressed from the value of ST on entry, and not from LB."
                 }
                 UnitKind::Entry if !has_lb => "LB is 0, so it needs no register.",
                 UnitKind::Entry | UnitKind::Routine if !has_display => "L1 to L6 are not loaded.",

@@ -86,6 +86,9 @@ impl Display for Text<'_> {
             return Ok(());
         }
         let folded = counted(Listing::length_of(exits), "more instruction");
-        writeln!(f, ";; The exits have {folded}, which `--exits` shows.")
+        writeln!(
+            f,
+            ";; The exits from native code have {folded}, which `--exits` shows."
+        )
     }
 }

@@ -366,5 +366,5 @@ fn a_run_that_would_mostly_fill_its_variables_is_left_to_exact_code() {
     let code = triangle(source, WordSize::Bits32);
     let outcome = run_lifted(&code, Config::new(WordSize::Bits32, None), "");
     assert_eq!((outcome.stop, outcome.lift), (Stop::Halted, Lift::GaveUp));
-    assert!(outcome.reason.contains("unwritten"), "{outcome:?}");
+    assert!(outcome.reason.contains("large variables"), "{outcome:?}");
 }

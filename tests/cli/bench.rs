@@ -151,7 +151,7 @@ fn a_baseline_is_not_replaced_by_worse_results() {
 fn what_was_really_timed_is_said() {
     let sandbox = Sandbox::with(&[("sum.tri", SUM)]);
     let bench = |options| sandbox.tam(&format!("bench sum.tri --engine interp --runs 1 {options}"));
-    bench("").says(&["sum reads input, and has none"]);
+    bench("").says(&["sum reads input, but none was given"]);
     bench("--sweep 1,000,000").exits(2).says(&["1000000"]);
     bench("--sweep 100 --max-steps 50 -O --markdown -")
         .shows(&["cut each run short", "`-O --max-steps=50`"]);

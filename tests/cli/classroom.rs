@@ -262,7 +262,7 @@ fn a_config_gives_options_to_the_class_and_to_one_submission() {
         ("compiler = ", "c.toml:1:"),
         (
             "[submissions.ann]\ncsv = 'x'",
-            "c.toml:2: `csv` is the same for the whole class",
+            "c.toml:2: `csv` cannot be set for one submission",
         ),
         ("", "needs `--compiler`"),
     ] {
@@ -389,4 +389,39 @@ fn the_recipe_for_dune_libraries_works_as_the_docs_give_it() {
             "cid               1/2",
         ]);
     assert_eq!(sandbox.text("cases/word.status"), "rejected NotANumber\n");
+}
+
+#[test]
+fn a_folder_with_no_submission_or_with_many_is_told_as_that() {
+    let sandbox = class(&[("a", RIGHT), ("b", RIGHT)]);
+    std::fs::create_dir(sandbox.path("empty")).unwrap();
+    let mark = |paths: &str| format!("mark cases {paths} --compiler '{{dir}}/cc {{src}}'");
+    let found = marks(&sandbox, &mark("empty class"));
+    assert_problem(&found[0], "folder is empty");
+    assert_problem(&found[1], "add `/*` to the path");
+    sandbox
+        .tam(&mark("'empty/*'"))
+        .exits(2)
+        .says(&["there is no submission"]);
+}
+
+#[test]
+fn a_compiler_for_submissions_is_not_ignored_in_silence() {
+    let sandbox = class(&[]);
+    sandbox.write("c.toml", "compiler = '{dir}/cc {src}'");
+    sandbox
+        .tam("test cases --config c.toml")
+        .exits(0)
+        .says(&["`compiler` is ignored"]);
+}
+
+#[test]
+fn the_summary_says_why_there_was_no_object_file() {
+    let hollow =
+        format!("if grep -q 7 \"$1\"; then head -c 17 /dev/zero > obj.tam; else {RIGHT}; fi");
+    let sandbox = class(&[("a", &hollow)]);
+    sandbox
+        .tam(MARK)
+        .exits(1)
+        .shows(&["good: bad-object", "not plausible TAM code"]);
 }

@@ -238,7 +238,7 @@ fn diff_does_not_seem_to_compare_two_files() {
     sandbox
         .tam("diff a.tasm b.tasm")
         .exits(0)
-        .says(&["not compared", "tam compare a.tasm b.tasm"]);
+        .says(&["each file by itself", "tam compare a.tasm b.tasm"]);
 }
 
 #[test]
@@ -323,4 +323,33 @@ fn an_ignored_field_is_no_sure_suspect() {
     let first = &result["suspects"][0];
     let is_about_field = first["message"].to_string().contains("ignores");
     assert!(!is_about_field || first["confidence"] == "low", "{result}");
+}
+
+#[test]
+fn a_runaway_recursion_is_explained_by_the_instruction_that_differs() {
+    let source = "let var n: Integer;
+        func f (k: Integer): Integer ~ if k < 2 then k else f(k - 1) + f(k - 2)
+        in begin n := 10; putint(f(n)) end";
+    let sandbox = Sandbox::with(&[("p.tri", source)]);
+    let listing = sandbox.tam("disasm p.tri").exits(0).stdout;
+    sandbox.write("q.tasm", listing.replace("CALL sub", "CALL add"));
+    let report = sandbox.tam("compare p.tri q.tasm --json").exits(1).json();
+    let suspect = &report["suspects"][0];
+    assert_eq!(suspect["line"], 2, "{suspect}");
+    assert_has(string(&suspect["message"]), &["`CALL sub`"]);
+}
+
+#[test]
+fn a_run_that_a_limit_stops_is_not_called_endless() {
+    let sandbox = Sandbox::with(&[
+        ("p.tri", "putint(1)"),
+        (
+            "slow.tasm",
+            &format!("{}LOADL 1\nCALL putint\nHALT", "PUSH 0\n".repeat(20)),
+        ),
+    ]);
+    sandbox
+        .tam("compare p.tri slow.tasm --max-steps 10")
+        .exits(1)
+        .shows(&["is still running when a limit stops it"]);
 }

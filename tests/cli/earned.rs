@@ -40,7 +40,7 @@ fn bless_records_the_reason_for_a_rejection_and_warns_of_luck() {
             "test cases --bless --reference 'class/bob/cc {{src}}' {rejection}"
         ))
         .exits(0)
-        .says(&["luck", "`a[1]`"]);
+        .says(&["may give another result", "`a[1]`"]);
     assert_eq!(sandbox.text("cases/type.status"), "rejected Mismatch\n");
     assert_eq!(
         marks(&sandbox, &format!("{MARK} {rejection}")),
@@ -121,8 +121,8 @@ fn a_shared_bug_is_told_once_and_a_wrong_case_is_blamed() {
     let sandbox = class_with_a_skeleton();
     let told = sandbox.tam(MARK).exits(1).shows(&[
         "3 of 4 submissions share a bug",
-        "It spoils code/a, code/b",
-        "seems to spoil code/b",
+        "It fails code/a, code/b",
+        "seems to fail code/b",
     ]);
     assert_lacks(&told.stdout, &["at fault"]);
     assert_eq!(told.stdout.matches("NOTE").count(), 1, "{told:#?}");
@@ -145,7 +145,7 @@ fn weights_give_a_score_in_every_report() {
     sandbox
         .tam(&line)
         .shows(&["60/100", "20/60", "100/100"])
-        .says(&["`typo` goes to no case"]);
+        .says(&["no case counts towards the weight of `typo`"]);
     let annika = &sandbox.tam(&format!("{line} --json")).json()["submissions"][0];
     assert_eq!(annika["score"], 60.0);
     assert_eq!(annika["folders"][1]["score"], 20.0);
@@ -175,7 +175,10 @@ fn weights_give_a_score_in_every_report() {
 
     // A file that is no letter of ours is not overwritten.
     sandbox.write("letters/david.txt", "my own notes");
-    sandbox.tam(&line).exits(2).says(&["david.txt is there"]);
+    sandbox
+        .tam(&line)
+        .exits(2)
+        .says(&["david.txt, which is not a feedback file"]);
     sandbox.write("course.toml", "[weights]\ncode = -1\n");
     sandbox
         .tam(&line)

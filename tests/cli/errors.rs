@@ -60,7 +60,7 @@ fn errors_speak_in_the_users_names_and_types() {
                 "let func f (): Integer ~ 1 in f()",
                 &["`f` is a function, but a procedure is needed"],
             ),
-            ("putint(1, 2)", &["takes 1 argument, but has 2"]),
+            ("putint(1, 2)", &["takes 1 argument, but this call gives 2"]),
             ("let var a: array 0 of Char in", &["at least one element"]),
             ("let const r ~ {a ~ 1, a ~ 2} in", &["given twice"]),
             ("putint(2147483648)", &["more than 2147483647"]),
@@ -78,7 +78,11 @@ fn common_mistakes_get_hints() {
     check(
         "p.tri",
         &[
-            ("put(\u{2018}a\u{2019})", &["curly quote"]),
+            ("put(\u{2018}a\u{2019})", &["wrong kind of quote"]),
+            (
+                "let var r: record a: Integer in putint(1)",
+                &["the `record` on line 1 seems to have no `end`"],
+            ),
             ("if 1 <> 2 then else", &["`\\=`"]),
             ("if 1 != 2 then\n puteol() else", &["p.tri:1:6", "`\\=`"]),
             ("let var x: Integer in x = 1", &["`:=`"]),
@@ -177,7 +181,7 @@ fn beginners_are_told_what_to_write() {
             ),
             (
                 "let func f (): Integer ~ begin 1 end in",
-                &["a function's body is one expression"],
+                &["a function's body, cannot hold commands"],
             ),
             (
                 "begin\n  while true do\n  begin\n    putint(1);\n  puteol()\nend",

@@ -120,7 +120,7 @@ fn crashes_hangs_and_wrong_acceptances_are_told_apart() {
     Sandbox::empty()
         .tam("fuzz")
         .exits(2)
-        .says(&["`--compiler` is needed"]);
+        .says(&["give your compiler's command"]);
 }
 
 /// The state of a feature in a report.
@@ -160,7 +160,7 @@ fn a_failure_that_does_not_come_again_is_a_problem_and_no_finding() {
     let report = ran.exits(1).json();
     assert_eq!(report["findings"], json!([]));
     assert_eq!(state(&report, "arithmetic"), "works");
-    assert_has(string(&report["problems"][0]), &["did not come again"]);
+    assert_has(string(&report["problems"][0]), &["did not recur"]);
 }
 
 #[test]
@@ -236,7 +236,8 @@ fn an_interrupt_reports_what_was_found() {
         std::thread::sleep(Duration::from_millis(10));
     }
     kill_process(Pid::from_child(&child), Signal::TERM).unwrap();
-    Ran::from(child.wait_with_output().unwrap()).shows(&["FINDING 1", "it was interrupted"]);
+    Ran::from(child.wait_with_output().unwrap())
+        .shows(&["FINDING 1", "the search was interrupted"]);
 }
 
 const SORT: &str = "let var a: array 3 of Integer; var n: Integer;
@@ -259,7 +260,7 @@ fn a_users_program_is_reduced_with_its_input() {
         .tam(&format!("reduce p.tri --compiler {wrong} -o small.tri"))
         .exits(0)
         .prints("")
-        .says(&["6 lines became 1"]);
+        .says(&["reduced 6 lines to 1", "input is in small.in"]);
     assert!(sandbox.text("small.tri").contains(">="));
     assert!(sandbox.text("small.in").is_empty());
     assert_eq!(
@@ -306,4 +307,16 @@ fn another_language_is_reduced_by_its_tokens() {
     assert!(small.starts_with("when "), "{small}");
     assert!(small.contains(">="), "{small}");
     assert!(small.len() < 40, "{small}");
+}
+
+#[test]
+fn the_output_of_a_reduction_can_be_named_beside_a_config() {
+    let sandbox = Sandbox::with(&[("p.tri", SORT), ("p.in", "5 5 9"), ("c.toml", "jobs = 1")]);
+    let wrong = compiler(&sandbox, "cc", GE_IS_GT);
+    sandbox
+        .tam(&format!(
+            "reduce p.tri --config c.toml --compiler {wrong} -o small.tri"
+        ))
+        .exits(0);
+    assert!(sandbox.text("small.tri").contains(">="));
 }

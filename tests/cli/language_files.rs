@@ -75,12 +75,12 @@ fn a_mistake_in_a_rule_is_told_at_its_place() {
         (
             "go $( $e:Expression )*",
             "putint($e)",
-            "4:17: error: `$e` lies in a group",
+            "4:17: error: `$e` is inside `$( )`",
         ),
         (
             "go $e:Expression",
             "$( putint($e) )*",
-            "4:10: error: this group has no hole",
+            "4:10: error: this group has no `$name`",
         ),
         (
             "go $( $e:Expression",
@@ -100,7 +100,7 @@ fn a_mistake_in_a_rule_is_told_at_its_place() {
         (
             "go $e:Expression",
             "$e",
-            "the `means` of `mine` is no command",
+            "the `means` of `mine` is not a valid command",
         ),
         (
             "go $( $v:Identifier )*",
@@ -153,10 +153,16 @@ fn a_mistake_in_the_file_is_told_at_its_place() {
             "[[command]]\nname = '../a'\nsyntax = 'a'\nmeans = ''",
             "2:8: error: a rule's name",
         ),
-        ("\nwithout = ['for']", "2:12: error: `for` is not a form"),
+        (
+            "\nwithout = ['for']",
+            "2:12: error: `for` is not a construct",
+        ),
         ("without = 'if'", "expected a list of strings"),
         ("include = ['repaet']", "did you mean `repeat`?"),
-        ("reserved = ['a b']", "a reserved word has letters"),
+        (
+            "reserved = ['a b']",
+            "a reserved word must be spelt like a name",
+        ),
         ("x = \"\\ $done\"", "single quotes"),
     ] {
         check(file).exits(2).says(&["l.toml:", error]);

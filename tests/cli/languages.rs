@@ -385,7 +385,7 @@ fn a_suite_is_generated_blessed_and_covered_in_the_language() {
     sandbox
         .tam("generate other --without loop-for")
         .exits(2)
-        .says(&["no feature `loop-for`", "records"]);
+        .says(&["cannot leave out `loop-for`", "records"]);
 }
 
 #[test]

@@ -35,7 +35,7 @@ fn the_report_and_the_log_say_what_became_of_it() {
     }
     let words = [
         "lifted code gave up at main program",
-        "(line 3), `STOREI(1)`: an index leaves its variable",
+        "(line 3), `STOREI(1)`: an index reaches outside its variable",
     ];
     sandbox.piping("4", "run p.tri --jit-log").says(&words);
     sandbox

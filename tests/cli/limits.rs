@@ -98,11 +98,11 @@ fn a_giant_program_is_not_compiled_one_statement_at_a_time() {
     };
     let calls = log_of_repeated("p();");
     assert!((1..100).contains(&calls.matches("jit: compiled").count()));
-    assert_lacks(&calls, &["only hot code"]);
+    assert_lacks(&calls, &["only code that runs often"]);
 
     let loops = log_of_repeated("k := n; while n = k do n := n + 1;");
     assert!((1..8000).contains(&loops.matches("jit: compiled").count()));
-    assert_has(&loops, &["only hot code"]);
+    assert_has(&loops, &["only code that runs often"]);
 }
 
 #[test]
@@ -117,7 +117,7 @@ fn a_routine_is_not_compiled_again_after_each_of_its_calls() {
     );
     let log = jit_log(&source, "1000");
     assert!(
-        (1..30).contains(&log.matches("compiled entry at main").count()),
+        (1..30).contains(&log.matches("code that starts at main").count()),
         "{log}"
     );
 }

@@ -114,7 +114,10 @@ fn a_loop_with_vectors_says_so() {
     let text = listing(&sandbox, "p.tri --engine lifted");
     assert_has(
         &text,
-        &["vectors: begin four laps", "vectors: end four laps"],
+        &[
+            "vectors: begin four iterations",
+            "vectors: end four iterations",
+        ],
     );
 }
 
@@ -150,7 +153,7 @@ fn without_inlining_each_call_is_a_native_call() {
         .piping("5", "run p.tri --no-inline --jit-log")
         .exits(0)
         .prints("15")
-        .says(&["compiled routine at outer", "compiled routine at inner"]);
+        .says(&["compiled a routine at outer", "compiled a routine at inner"]);
     sandbox
         .piping("5", "run p.tri --no-inline --engine lifted")
         .prints("15")
@@ -164,12 +167,12 @@ fn without_inlining_a_deep_recursion_keeps_its_native_frames() {
     let plain = sandbox
         .piping("300000", line)
         .exits(0)
-        .says(&["is unwound"]);
+        .says(&["stack is emptied"]);
     let ran = sandbox
         .piping("300000", &format!("{line} --no-inline"))
         .exits(0)
         .prints(&plain.stdout);
-    assert_lacks(&ran.stderr, &["is unwound"]);
+    assert_lacks(&ran.stderr, &["stack is emptied"]);
 }
 
 #[test]

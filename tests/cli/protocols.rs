@@ -116,7 +116,7 @@ fn an_address_past_maxint_is_explained() {
     let sandbox = Sandbox::with(&[("p.tri", source)]);
     for protocol in BY_JUMPS {
         let line = format!("run p.tri --protocol {protocol} --memory 64K");
-        sandbox.tam(&line).exits(1).says(&["address of a frame"]);
+        sandbox.tam(&line).exits(1).says(&["addresses of frames"]);
         let ran = sandbox.tam(&format!("{line} --word 32"));
         ran.exits(0).prints("5");
     }

@@ -39,7 +39,7 @@ fn a_fault_gives_its_values_place_calls_and_remedy() {
         .tam("run fib.tri --input fib.overflow.in --word 32 --engine jit --jit-log --report r.json")
         .exits(0)
         .prints("46368\n")
-        .says(&["compiled routine at fib", "the program halts"]);
+        .says(&["compiled a routine at fib", "the program halts"]);
     let report = sandbox.json("r.json");
     assert!(
         report["jit"]["native_steps"].as_f64() > Some(0.99 * report["steps"].as_f64().unwrap()),
@@ -329,5 +329,50 @@ fn lifted_code_names_an_assignment_that_overlaps_its_source() {
         .piping("1", "run p.tri --engine lifted --jit-log")
         .exits(0)
         .prints("7")
-        .says(&["overlaps its own"]);
+        .says(&["the two places overlap"]);
+}
+
+#[test]
+fn an_option_that_has_no_effect_is_not_taken_in_silence() {
+    let sandbox = Sandbox::with(&[("p.tri", "let proc unused () ~ puteol() in putint(1)")]);
+    sandbox.tam("build p.tri").exits(0);
+    for (line, words) in [
+        (
+            "run p.tri --profile --engine jit",
+            "`--engine` has no effect",
+        ),
+        (
+            "run p.tri --sanitize --jit-log",
+            "`--jit-log` has no effect",
+        ),
+        ("run p.tri --jit-log", "the whole run was interpreted"),
+        ("run p.tam -O", "`-O` has no effect"),
+        ("disasm p.tri --engine jit", "add `--emit native`"),
+        ("trace p.tri --routine unused", "no step or call"),
+    ] {
+        sandbox.tam(line).exits(0).says(&[words]);
+    }
+    // These options have their effect on the reference.
+    let compared = sandbox.tam("compare p.tri p.tam -O --protocol display");
+    assert_eq!(compared.exits(0).stderr, "");
+}
+
+#[test]
+fn a_guess_at_the_command_that_compiles_gets_a_tip() {
+    Sandbox::empty()
+        .tam("compile p.tri")
+        .exits(2)
+        .says(&["`tam build FILE`"]);
+}
+
+#[test]
+fn a_profile_gives_the_line_of_a_routines_heading_under_every_protocol() {
+    let source = "let\nfunc f (n: Integer): Integer ~\nn + 1\nin putint(f(1))";
+    let sandbox = Sandbox::with(&[("p.tri", source)]);
+    for protocol in ["static-links", "display", "several-results"] {
+        sandbox
+            .tam(&format!("run p.tri --profile --protocol {protocol}"))
+            .exits(0)
+            .says(&["f (line 2)"]);
+    }
 }

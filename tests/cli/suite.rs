@@ -200,6 +200,6 @@ fn a_rejection_is_not_blessed_beside_an_expected_output() {
     sandbox
         .tam("test . --bless")
         .exits(1)
-        .shows(&["not blessed", "`--compiler`"]);
+        .shows(&["was not recorded", "`--compiler`"]);
     assert!(!sandbox.path("p.status").exists());
 }

@@ -30,7 +30,7 @@ fn each_flaw_gets_a_warning_with_its_address() {
         (
             "PUSH 1 | CALL f | HALT | f: LOAD 0[L2] | RETURN(1) 0",
             3,
-            "deeper than the nesting",
+            "is not nested so deeply",
         ),
         (
             "PUSH 1 | CALL g | CALL f | HALT | f: CALL(LB) g | RETURN(1) 0 | g: LOAD 0[L1] | RETURN(1) 0",

@@ -144,11 +144,11 @@ impl Campaign {
         match searched {
             Ok(()) => {}
             Err(_) if signals::check().is_err() => {
-                results.problems.push("it was interrupted".into())
+                results.problems.push("the search was interrupted".into())
             }
             Err(obstacle) if results.programs == 0 => return Err(obstacle),
             Err(obstacle) => {
-                let problem = format!("it stopped early: {}", obstacle.cause());
+                let problem = format!("the search stopped early: {}", obstacle.cause());
                 results.problems.push(problem);
             }
         }
@@ -184,6 +184,8 @@ impl Campaign {
         }
         // A random program cannot show its result without output.
         if !self.plan.features.contains(Feature::Output) {
+            let note = "no random program was tried, since each needs `output` to work";
+            self.results.notes.push(note.into());
             return Ok(());
         }
         let mut numbers = self.random_numbers();
@@ -201,10 +203,10 @@ impl Campaign {
         let findings = self.results.findings.len();
         let problems = &mut self.results.problems;
         if findings >= MAX_FINDINGS {
-            problems.push(format!("it stopped after {MAX_FINDINGS} findings"));
+            problems.push(format!("the search stopped after {MAX_FINDINGS} findings"));
         } else if self.hangs >= MAX_HANGS {
             problems.push(format!(
-                "it stopped, since the compiler has hung on {} random programs",
+                "the search stopped, since the compiler has hung on {} random programs",
                 self.hangs
             ));
         }

@@ -213,7 +213,7 @@ impl<'a> Examiner<'a> {
         }
         let is_flake = objection()?.is_none();
         if is_flake {
-            self.note_flake("a right program gets no code".into());
+            self.note_flake("a legal program is not accepted".into());
         }
         Ok(is_flake)
     }
@@ -262,7 +262,7 @@ impl<'a> Examiner<'a> {
     pub(crate) fn flakiness(&self) -> Option<String> {
         let flakes = self.flakes();
         Some(format!(
-            "{} did not come again on the same program, and made no finding; the first time, {}",
+            "{} did not recur when the program was tried again, and made no finding; the first time, {}",
             counted(flakes.len(), "failure"),
             flakes.first()?
         ))

@@ -92,11 +92,11 @@ impl Fault {
                 "the code has an instruction that the machine lacks"
             }
             Kind::WrongResult => "the code gives a wrong result",
-            Kind::Rejected => "a right program is rejected",
-            Kind::Accepted => "a wrong program is accepted",
+            Kind::Rejected => "a legal program is rejected",
+            Kind::Accepted => "an illegal program is accepted",
             Kind::CompilerCrashed => "the compiler crashes",
-            Kind::CompilerTimeout => "the compiler does not end",
-            Kind::BadObject => "the compiler's file is no object code",
+            Kind::CompilerTimeout => "the compiler does not finish in time",
+            Kind::BadObject => "the compiler writes no object file that can be loaded",
         }
     }
 }

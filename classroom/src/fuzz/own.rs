@@ -28,7 +28,8 @@ const MAX_STEPS: u64 = 200_000_000;
 const MAX_PHRASES: u64 = 4 * MAX_STEPS;
 const USE_A_REFERENCE: &str = "if your course extends the language, \
     `--language` describes its constructs, and `--reference` names a compiler that can say what is right";
-const UNCONFIRMED: &str = "the fault does not come every time that the compiler is started";
+const UNCONFIRMED: &str =
+    "cannot reduce the program, since the compiler does not fail on it every time";
 
 /// Reduces a source and its input. Returns `None` if the compiler gets the program right.
 pub fn reduce(examiner: &Examiner<'_>, texts: Texts) -> Result<Option<Finding>> {
@@ -72,7 +73,7 @@ fn evaluate(examiner: &Examiner<'_>, texts: &Texts) -> Result<std::result::Resul
         _ => Err(Failure {
             exit: Exit::Rejected,
             message: format!(
-                "{}\ntam: the program has no one right result to keep, since it does not halt",
+                "{}\ntam: cannot reduce the program, since it does not halt normally with tam's own compiler",
                 run.explanation.trim_end()
             ),
         }),
@@ -120,7 +121,7 @@ fn reduce_with_reference(
         Answer::Known(case) => case,
         Answer::Unknown(cause) => {
             return Err(Failure::usage(format!(
-                "`--reference` gives no result to keep: {cause}"
+                "cannot reduce the program, since `--reference` gives no result to compare with: {cause}"
             )));
         }
     };
@@ -160,7 +161,7 @@ fn in_unknown_language(examiner: &Examiner<'_>, source: &str) -> Failure {
 fn no_one_result(examiner: &Examiner<'_>, source: &str, Unfit { cause, span }: Unfit) -> Failure {
     let error = Diagnostic::error(
         span,
-        format!("the program has no one right result to keep, since {cause}"),
+        format!("cannot reduce the program: tam cannot tell what it should print, since {cause}"),
     );
     let message = error.render(examiner.file_name, Some(&Source::new(source.to_owned())));
     Failure {

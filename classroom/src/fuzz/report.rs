@@ -88,7 +88,7 @@ pub fn account(finding: &Finding, palette: Palette) -> String {
     let (first_line, rest) = explanation.split_once('\n').unwrap_or((&explanation, ""));
     let (actual, details) = match fault.kind {
         Kind::WrongResult => (wrong_result(fault), explanation.as_str()),
-        Kind::Accepted => ("object code".into(), rest),
+        Kind::Accepted => ("the compiler writes object code".into(), rest),
         _ => (first_line.into(), from_error(rest, error.as_deref())),
     };
     lines.push(format!("actual:   {actual}"));
@@ -162,13 +162,14 @@ fn write_features(text: &mut String, results: &[FeatureResult], language: &Langu
         }
     }
     if results.iter().any(|result| result.state() == State::NotYet) {
-        *text += "The programs after them left out the features that do not work yet.\n";
+        *text += "\"Not yet\" means that most of a feature's basic programs fail. Later programs left it out.\n";
     }
     if results
         .iter()
         .any(|result| result.failed == 0 && result.untold > 0)
     {
-        *text += "A program tells nothing if the reference fails it too, or if its legal twin is not accepted.\n";
+        *text += "A program is inconclusive if `--reference` fails it too, if its failure varies, \
+                  or if it is illegal and its corrected version is rejected too.\n";
     }
 }
 
@@ -184,9 +185,9 @@ fn feature_entry(result: &FeatureResult, language: &Language) -> String {
     if failed > 0 {
         format!("{name} (fails {failed} of {tried} basic programs)")
     } else if untold > 0 {
-        format!("{name} ({untold} of {tried} tell nothing)")
+        format!("{name} ({untold} of {tried} inconclusive)")
     } else if tried > 0 && skipped > tried {
-        format!("{name} (all but {tried} left out)")
+        format!("{name} (only {tried} tried, since the rest need other features)")
     } else {
         name.into()
     }

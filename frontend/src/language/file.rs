@@ -185,7 +185,7 @@ impl Contents {
 
     fn take_away(&mut self, name: Text<'_>) -> Checked<()> {
         let Some(form) = Form::ALL.into_iter().find(|form| form.name() == name.value) else {
-            let what = "a form that a language can do without";
+            let what = "a construct that `without` can remove";
             return Err(unknown(name, what, &Form::ALL.map(Form::name)));
         };
         if !self.lacking.contains(&form) {
@@ -200,7 +200,7 @@ impl Contents {
                 kind != lex::Kind::Stray && length == word.value.len()
             });
         if !is_word || is_standard_name(word.value) {
-            let message = "a reserved word has letters and digits, and is no standard name";
+            let message = "a reserved word must be spelt like a name, and not be a standard one such as `putint`";
             return Err(Diagnostic::error(word.place, message));
         }
         self.reserved.push(word.value.into());

@@ -249,7 +249,7 @@ impl<'a> PatternParser<'a> {
             return mistake(start..self.at, "expected a name after `#`, as in `#next`");
         }
         if is_standard_name(name) {
-            let message = format!("`{name}` is a standard name; give a fresh name another");
+            let message = format!("`{name}` is a standard name; choose another name after `#`");
             return mistake(start..self.at, message);
         }
         Ok(Kind::Name)
@@ -322,7 +322,7 @@ impl<'a> PatternParser<'a> {
         let groups = &self.holes[index].groups;
         if groups.len() > self.open_groups.len() {
             let message = format!(
-                "`${name}` lies in a group of the `syntax`, so it needs one here, as in `$( ${name} )*`"
+                "`${name}` is inside `$( )` in the `syntax`, so it must be here too, as in `$( ${name} )*`"
             );
             return mistake(bytes, message);
         }
@@ -366,7 +366,7 @@ impl<'a> PatternParser<'a> {
             return mistake(start..self.at, "this group is empty");
         }
         let Some(number) = closed.number else {
-            let message = "this group has no hole from a group of the `syntax`, so nothing says how often to write it";
+            let message = "this group has no `$name` from a `$( )` of the `syntax`, so nothing says how often to repeat it";
             return mistake(start..self.at, message);
         };
         Ok(Group {

@@ -145,8 +145,9 @@ impl Assembler<'_> {
         let earlier = self.labels.insert(name.to_ascii_lowercase(), label);
         if earlier.is_some() {
             let message = format!("the label {} is already defined", quoted(name));
-            let error =
-                Diagnostic::error(span, message).hint(Some("names are the same in any case"));
+            let error = Diagnostic::error(span, message).hint(Some(
+                "capital and small letters count as the same in a label",
+            ));
             self.diagnostics.push(error.about_name());
         }
 
@@ -218,7 +219,7 @@ impl Assembler<'_> {
         let span = self.advance();
         let is_escape = span.of(self.text).chars().count() == r"'\n'".len();
         if is_escape {
-            let message = "an escape in a character gives 92, the code of the backslash; write the code as a number";
+            let message = "a character has no escapes, so this gives 92, the code of the backslash; write the code as a number";
             self.warn(span, message);
         }
         self.truncate_to_16_bits(character as Word)

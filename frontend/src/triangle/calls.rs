@@ -147,7 +147,8 @@ impl Translator<'_> {
         let name = self.quote(call.name);
         let given = call.actuals.len();
         let plural = if wanted == 1 { "" } else { "s" };
-        let message = format!("{name} takes {wanted} argument{plural}, but has {given}");
+        let message =
+            format!("{name} takes {wanted} argument{plural}, but this call gives {given}");
         let hint = format!("{name} is {}", self.types.describe(routine_type));
         let error = Diagnostic::breaking(Rule::ArgumentCount, call.span, message);
         self.report(error.hint(Some(hint)));

@@ -191,7 +191,7 @@ impl Translator<'_> {
             let is_new = seen.insert(name);
             if !is_new {
                 let message = format!(
-                    "the field {} is repeated; the name selects the first",
+                    "the field {} is repeated, so only the first can be selected",
                     self.quote(field.name)
                 );
                 self.report(Diagnostic::warning(field.name, message));

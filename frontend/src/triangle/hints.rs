@@ -168,8 +168,12 @@ pub fn missing_end(text: &str, place: Span) -> Option<String> {
             _ => {}
         }
     }
-    let line = line_of(text, open.last()?.span);
-    Some(format!("the `begin` on line {line} seems to have no `end`"))
+    let opener = open.last()?.span;
+    let word = opener.of(text);
+    let line = line_of(text, opener);
+    Some(format!(
+        "the `{word}` on line {line} seems to have no `end`"
+    ))
 }
 
 /// The extension of the language that an unexpected token shows, if it shows one.
@@ -265,7 +269,7 @@ pub fn slip(context: Context<'_>) -> Option<&'static str> {
     } = context;
     let hint = match (expected, found.text, previous.text) {
         (_, "\u{2018}" | "\u{2019}" | "\u{201c}" | "\u{201d}" | "`" | "\u{b4}", _) => {
-            "this is a curly quote, as pasted from a slide; a character needs straight quotes, as in 'a'"
+            "this is the wrong kind of quote, perhaps from a slide; a character needs straight quotes, as in 'a'"
         }
         (_, "\u{a0}", _) => "this is a no-break space, as pasted from a slide; retype it",
         (_, "'", _) => {
@@ -277,7 +281,7 @@ pub fn slip(context: Context<'_>) -> Option<&'static str> {
         ("`:=` or `(`", "=", _) => "assignment is written `:=`",
         ("`:`", ",", _) => "each name has its own type, as in `var y: Integer; var z: Integer`",
         ("an expression", "begin" | "while", _) => {
-            "a function's body is one expression, with no commands; use `if` and `let` there, or write a `proc` with a `var` parameter"
+            "an expression, such as a function's body, cannot hold commands; use an `if` or `let` expression, or write a `proc` with a `var` parameter"
         }
         ("`~`", "=" | ":=" | "is", _) => "a definition is written with `~`, as in `const n ~ 1`",
         ("a declaration", "in", ";") => {
@@ -306,7 +310,7 @@ pub enum Arity {
     Binary,
 }
 
-const OPERATORS_TOUCH: &str = "operators that touch read as one; add a space";
+const OPERATORS_TOUCH: &str = "operators with no space between them are read as one; add a space";
 
 /// The hint for an unknown operator that ends with the first symbol of one of a course's rules.
 pub fn touching_operators(spelling: &str, language: &Language) -> Option<&'static str> {

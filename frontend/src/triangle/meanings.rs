@@ -74,7 +74,7 @@ impl<'a, 't> Parser<'a, 't> {
 
         let Ok(meaning) = meaning else {
             let message = format!(
-                "the `means` of `{}` is no {}: {}",
+                "the `means` of `{}` is not a valid {}: {}",
                 found.rule.name,
                 found.rule.id.sort.name(),
                 failure.message("its end").unwrap_or_default()

@@ -251,7 +251,7 @@ impl Translator<'_> {
     }
 
     fn array_value(&mut self, elements: &[Expr], span: Span) -> TypeId {
-        let mut element_type = SameType::new(Rule::Elements, "like the first element, each");
+        let mut element_type = SameType::new(Rule::Elements, "like the first one, each element");
         for element in elements {
             element_type.translate(self, element);
         }

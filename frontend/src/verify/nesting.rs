@@ -125,7 +125,7 @@ impl Verifier<'_> {
     /// The warning for a register for which [`Nesting::frame_in`] gives [`Lookup::TooDeep`].
     pub(super) fn too_deep(&self, register: Register, routine: RoutineId) -> String {
         format!(
-            "{} is deeper than the nesting of {}",
+            "{} names no frame here, since {} is not nested so deeply",
             register.name(),
             self.name(routine)
         )
@@ -243,7 +243,7 @@ impl Verifier<'_> {
         let evidence = if self.op(parent.shown_at) == Some(Op::Jump) {
             format!("{} is declared in", self.name(used.callee))
         } else {
-            format!("address {} gives it that of", parent.shown_at)
+            format!("address {} gives it the frame of", parent.shown_at)
         };
         Some(format!(
             "this gives {} the frame of {} as its static link, but {evidence} {}",

@@ -144,12 +144,15 @@ impl Verifier<'_> {
         };
 
         let fault = if holder != RoutineId::MAIN && access.misuses_link_words() {
-            format!("{ON_LINKS} of {}, which are 0 to 2", self.name(holder))
+            format!(
+                "{ON_LINKS} of {}, which are at offsets 0 to 2",
+                self.name(holder)
+            )
         } else if let Some(top) = top
             && access.end > top
         {
             format!(
-                "reaches past the top of the frame of {}, which has {} then",
+                "reaches past the top of the frame of {}, which has only {} when this runs",
                 self.name(holder),
                 words(top)
             )

@@ -200,6 +200,13 @@ impl Transplant {
         self.instructions.object.contains(&at) && !(self.is_a_move() && self.replaced.len() > 1)
     }
 
+    /// Whether a lead pairs the swapped instruction with another than its replacement. The trail
+    /// has then gone astray, as it may in a runaway recursion, and its words would mislead.
+    fn contradicts(&self, lead: &Lead) -> bool {
+        let is_elsewhere = |node: Node| !self.instructions.reference.contains(&node.at);
+        self.swaps_one_instruction() && lead.counterpart.is_some_and(is_elsewhere)
+    }
+
     /// Whether the transplant may only make up for a slip in some other instruction, as another
     /// layout or a little added code can.
     fn may_hide_a_slip(&self) -> bool {
@@ -255,9 +262,11 @@ impl Evidence<'_> {
         } else if let Some(lead) = self.leads.first()
             && lead.is_cause()
             && transplant.is_pinpointed_by(lead.node.at)
+            && !transplant.contradicts(lead)
         {
             let cause = &lead.message;
-            let message = format!("{cause}; with the reference's code, the result is right");
+            let message =
+                format!("{cause}; copying the reference's code here makes the result right");
             self.suspect(lead.node.at, Confidence::High, message)
         } else {
             self.suspect_from_hunk(transplant, cures)
@@ -334,7 +343,7 @@ impl Evidence<'_> {
     fn suspect_from_construct(&self, transplant: &Transplant, name: &str) -> Suspect {
         let message = format!(
             "the fault may be anywhere in the code of `{name}`, or of what it holds; \
-             with the reference's code for `{name}` here, the result is right"
+             copying the reference's code for `{name}` here makes the result right"
         );
         self.suspect(transplant.at, Confidence::Medium, message)
     }

@@ -72,7 +72,7 @@ fn describe_print(format: PrintFormat, value: Word) -> String {
 fn describe_ending(status: Status) -> String {
     match status {
         Status::Halted => "halts".into(),
-        Status::StepLimit | Status::Timeout => "goes on without end".into(),
+        Status::StepLimit | Status::Timeout => "is still running when a limit stops it".into(),
         status => format!("stops with {status}"),
     }
 }
@@ -97,7 +97,9 @@ impl Study<'_> {
             (Some(text), _) if has_useful_text && text.len() <= MAX_PHRASE_BYTES => {
                 format!("`{text}`")
             }
-            (_, Some(construct)) if has_useful_text => format!("a hidden value of `{construct}`"),
+            (_, Some(construct)) if has_useful_text => {
+                format!("an intermediate value of `{construct}`")
+            }
             _ => {
                 let instruction = reference.spell(node.at).unwrap_or_default();
                 format!("the reference's `{instruction}`")
@@ -171,7 +173,7 @@ impl Study<'_> {
             });
         if store_one_value {
             format!(
-                "the reference {}{}, but the object's next store{} is another assignment",
+                "the reference {}{}, but the object stores that value{} in what seems to be a different assignment",
                 expected.what, expected.place, found.place
             )
         } else if expected.what != found.what {
@@ -198,8 +200,8 @@ impl Study<'_> {
         let step = grouped(self.records.object.step_of_action(parting.object));
         if self.is_out_of_reach() {
             return format!(
-                "The runs agree for the {step} steps that could be followed; \
-                 a smaller input would help."
+                "The runs agree for the first {step} steps, which are all that could be recorded; \
+                 try an input that makes them shorter."
             );
         }
         let difference = self.describe_gap(parting);
@@ -212,7 +214,7 @@ impl Study<'_> {
         if !transplant.is_one_group {
             return format!(
                 "the code differs here{sides}; \
-                 with the reference's code here and in other places, the result is right"
+                 copying the reference's code here and to other places makes the result right"
             );
         }
         let mut headlines: Vec<_> = transplant.aspects.iter().copied().map(headline).collect();
@@ -224,9 +226,9 @@ impl Study<'_> {
         let extent = if transplant.places.len() == 1 {
             "here"
         } else {
-            "in each such place"
+            "to each such place"
         };
-        format!("{what}{sides}; with the reference's code {extent}, the result is right")
+        format!("{what}{sides}; copying the reference's code {extent} makes the result right")
     }
 
     /// The headline for a hunk that differs in several ways.

@@ -65,7 +65,7 @@ fn comparison_without_size(program: &Image, machine: &Machine<'_>, stop: Stop) -
     };
     Some(format!(
         "`{name}` takes the size of its operands from the top of the stack, and {evidence}; \
-         push `LOADL 1` after two integers"
+         to compare two integers, push both of them and then the size, with `LOADL 1`"
     ))
 }
 
@@ -84,7 +84,7 @@ fn remedy(program: &Image, machine: &Machine<'_>, stop: Stop) -> Option<&'static
         i64::from(machine.config.memory) - 1 > i64::from(machine.config.maxint());
     Some(match stop {
         Stop::Overflow { .. } if adds_to_addresses && has_addresses_past_maxint => {
-            "the sum may be the address of a frame, so with this protocol \
+            "this protocol adds to the addresses of frames, and such a sum may have overflowed; \
              a store of more than 32K words needs `--word 32`"
         }
         Stop::Overflow { .. } if machine.config.maxint() == WordSize::Bits16.maxint() => {
@@ -142,15 +142,15 @@ fn other_format(program: &Image, machine: &Machine<'_>, stop: Stop) -> Option<&'
     let is_at_primitive = instruction.is_some_and(|each| each.addresses_primitives());
     match format {
         ObjectFormat::Classic if stop == Stop::InvalidInstruction(Invalid::Op(UNUSED_OP)) => {
-            Some("if this compiler numbers PUSH 9, try `--format dense`")
+            Some("if the file's compiler gives PUSH the op-code 9, try `--format dense`")
         }
         ObjectFormat::Classic if may_be_an_extension(stop) => None,
         ObjectFormat::Classic if is_at_primitive || machine.registers.st.0 <= 0 => {
-            Some("if this compiler counts primitives from 0, try `--format stirling`")
+            Some("if the file's compiler counts primitives from 0, try `--format stirling`")
         }
-        ObjectFormat::Stirling | ObjectFormat::Dense => {
-            Some("the numbering was a guess; try `--format classic`")
-        }
+        ObjectFormat::Stirling | ObjectFormat::Dense => Some(
+            "tam guessed how the file numbers its op-codes and primitives; try `--format classic`",
+        ),
         _ => None,
     }
 }

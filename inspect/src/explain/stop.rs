@@ -66,7 +66,9 @@ fn cause(program: &Image, machine: &Machine<'_>, stop: Stop) -> String {
         ),
         Stop::InvalidCodeAddress => invalid_code_address(program, machine),
         Stop::InvalidDataAddress { address } => invalid_data_address(program, machine, address),
-        Stop::StackTooLow { top } => format!("ST would fall to {top}"),
+        Stop::StackTooLow { top } => {
+            format!("this takes more words than the stack has: ST would fall to {top}")
+        }
         Stop::InvalidInstruction(invalid) => invalid_instruction(program, invalid),
         Stop::NoSuchString { handle } => format!("{handle} is not the handle of a string"),
         Stop::StringsFull => {
@@ -74,7 +76,8 @@ fn cause(program: &Image, machine: &Machine<'_>, stop: Stop) -> String {
             format!("the program's strings need more than {mebibytes} MiB")
         }
         Stop::ReturnWithoutCall => {
-            "every call has returned already; the code may run on into a routine".into()
+            "there is no call to return from; a HALT, or a JUMP around a routine, may be missing"
+                .into()
         }
         Stop::Unimplemented => {
             "MFree does not exist on this machine: its heap is never reclaimed".into()

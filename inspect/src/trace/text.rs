@@ -68,6 +68,7 @@ pub struct Printer<'a, W> {
     on_warning: &'a dyn Fn(&str),
     /// The first error in writing. Nothing more is written after one.
     status: io::Result<()>,
+    has_printed: bool,
     is_past_selection: bool,
     /// The source line of the last step that was printed, or 0 if it had none.
     last_line: Option<usize>,
@@ -91,6 +92,7 @@ impl<'a, W: Write> Printer<'a, W> {
             palette,
             on_warning,
             status: Ok(()),
+            has_printed: false,
             is_past_selection: false,
             last_line: None,
             tree: Tree::default(),
@@ -98,13 +100,19 @@ impl<'a, W: Write> Printer<'a, W> {
     }
 
     /// Prints what has been held back, and reports any error in writing.
-    pub fn finish(mut self) -> io::Result<()> {
+    pub fn finish(&mut self) -> io::Result<()> {
         self.print_held();
-        self.status?;
+        std::mem::replace(&mut self.status, Ok(()))?;
         self.out.flush()
     }
 
+    /// Whether any line has been printed. A selection may match nothing in a run.
+    pub fn has_printed(&self) -> bool {
+        self.has_printed
+    }
+
     fn print_line(&mut self, text: &str) {
+        self.has_printed = true;
         if self.status.is_ok() {
             self.status = writeln!(self.out, "{}", text.trim_end());
         }

@@ -52,12 +52,12 @@ pub enum ObjectError {
     )]
     ShortOfHeader { promised: Word, found: usize },
     #[error(
-        "truncated or missing `headed` header: it has {HEADER_BYTES} bytes and starts with 0x4350"
+        "truncated or missing `headed` header: that format starts with {HEADER_BYTES} bytes that begin with 0x4350"
     )]
     NoHeader,
     #[error("the program has {0} instructions; the limit is 4,000,000")]
     TooLong(usize),
-    #[error("instruction {address} cannot be written as `{}`: its {field} field is {value}", format.name())]
+    #[error("instruction {address} cannot be written as `{}`: its {field} field is {value}, which does not fit", format.name())]
     DoesNotFit {
         format: ObjectFormat,
         address: usize,

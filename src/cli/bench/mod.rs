@@ -80,7 +80,7 @@ pub struct Args {
     /// Also time this command, in which {} is the object file
     #[arg(long, value_name = "COMMAND", value_parser = Template::parse)]
     against: Vec<Template>,
-    /// The object format that such commands are given
+    /// The object format that the commands of `--against` are given
     #[arg(long, value_name = "FORMAT", default_value = "classic", value_parser = writable_format())]
     to: ObjectFormat,
     /// Compare with results from `--save`, and exit with 1 if an engine has become clearly slower
@@ -140,7 +140,7 @@ pub fn bench(args: &Args, matches: &ArgMatches) -> Result<Exit> {
     files::check_writable([save, csv, markdown, svg].into_iter().flatten())?;
     if args.outputs.json && files::claims_stdout() {
         return Err(Failure::usage(
-            "`--json` has standard output, so no other output can be `-`",
+            "`--json` writes to standard output, so give the other outputs a name, and not `-`",
         ));
     }
 
@@ -285,7 +285,7 @@ impl Args {
             .filter(|bench| bench.program.image().reads_input() && bench.input.is_empty());
         for name in distinct(starved.map(|bench| &bench.identity.name)) {
             print_message(format!(
-                "warning: {name} reads input, and has none; give it `--sweep` or `--input`"
+                "warning: {name} reads input, but none was given; use `--sweep` or `--input`"
             ));
         }
         let (Some(baseline), Some(path)) = (baseline, &self.baseline) else {

@@ -77,7 +77,7 @@ impl Outputs {
         let objection = match renewed {
             _ if path.is_file() && timings.clone().next().is_none() => "nothing was timed",
             Some(_) if timings.any(Timing::is_slower) => {
-                "a row is slower; `--save` alone accepts that"
+                "a row is slower; to replace the file anyway, use `--save` without `--baseline`"
             }
             Some(old) if old.rows_missing_from(results) > 0 => "it has rows that were not timed",
             _ => return Some(path),

@@ -13,7 +13,7 @@ pub fn sizes(text: &str) -> Result<Sizes, &'static str> {
         Err(_) => i64::try_from(size(text)?).map_err(|_| "this size is too large"),
     };
     if text.len() == "000".len() && text.starts_with('0') && !text.ends_with(char::is_alphabetic) {
-        return Err("commas part the sizes, so write a million as 1000000 or 1_000_000");
+        return Err("commas separate the sizes, so write a million as 1000000 or 1_000_000");
     }
     let Some((first, last)) = text.split_once("..") else {
         return Ok(Sizes(vec![number(text)?]));

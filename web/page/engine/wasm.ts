@@ -37,7 +37,9 @@ export async function serve(wasm: BufferSource): Promise<Server> {
     } catch (error) {
       // A trap leaves the instance in no state to go on.
       engine = await instantiate();
-      return { error: `The engine ran out of room (${String(error)}). The tam command has more.` };
+      return {
+        error: `The engine has stopped, probably for lack of memory (${String(error)}). The tam command can use more.`,
+      };
     }
   }
   return (request, file = new Uint8Array()) => {

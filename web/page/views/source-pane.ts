@@ -75,8 +75,8 @@ export class SourcePane {
     drawLanguage(work);
     if (inputBox().value !== work.input) inputBox().value = work.input;
     byId("input-rule").textContent = isWholeInput(work.input)
-      ? "all of it; end with a new line to be asked for more"
-      : "read first; then the console asks";
+      ? "this is the whole input, unless you end it with a new line"
+      : "this is read first; then the console asks for more";
   }
 
   /** Undo in a program that has just been opened goes back to the one before, with its settings and its input. */
@@ -116,7 +116,7 @@ export class SourcePane {
   /** A button that changes the language. */
   private offerOf(format: string): HTMLElement {
     const option = [...select("format").options].find(({ value }) => value === format);
-    const button = element("button", "warning", `This program is right as ${option?.text}. Choose that language.`);
+    const button = element("button", "warning", `This program has no errors as ${option?.text}. Choose that language.`);
     button.addEventListener("click", () => this.model.edit({ format }));
     return button;
   }

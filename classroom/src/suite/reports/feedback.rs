@@ -105,7 +105,10 @@ fn write_failure(text: &mut String, result: &CaseResult, like: Option<&CaseResul
         let is_about_twin = result.verdict == Verdict::TwinRefused;
         for (title, file) in [
             ("The program", Some(&case.program)),
-            ("Its twin", case.twin.as_ref().filter(|_| is_about_twin)),
+            (
+                "Its twin, which has no mistake and must be accepted",
+                case.twin.as_ref().filter(|_| is_about_twin),
+            ),
             ("The input", case.input.as_ref()),
             ("The expected output", case.output.as_ref()),
         ] {

@@ -187,7 +187,7 @@ fn note(alike: &[CommonFailure<'_>], submissions: usize) -> String {
     if let Some(bug) = common.shared_bug() {
         let description = first.clue().map_or(bug.key, |clue| &clue.summary);
         return format!(
-            "{who} share a bug, perhaps from their skeleton. It spoils {cases}, \
+            "{who} share a bug, perhaps from code that they were given. It fails {cases}, \
              which the reference passes. In {}: {description}",
             first.name
         );

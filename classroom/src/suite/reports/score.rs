@@ -114,7 +114,9 @@ impl Weights {
         let mut notes = Vec::new();
         for (folder, _) in &self.0 {
             if first_case_in(folder).is_none() {
-                notes.push(format!("the weight of `{folder}` goes to no case"));
+                notes.push(format!(
+                    "no case counts towards the weight of `{folder}`, so nobody can earn it"
+                ));
             }
         }
         if !self.0.is_empty()
@@ -122,7 +124,8 @@ impl Weights {
             && let Some(case) = first_case_in(OTHERS)
         {
             notes.push(format!(
-                "cases such as {case} earn no points; the weight \"*\" would cover them"
+                "cases such as {case} earn no points, since [weights] lacks their folder; \
+                 a weight for \"*\" would cover them"
             ));
         }
         notes

@@ -315,7 +315,7 @@ fn failures(marked: &Marked) -> String {
         text += &indented(&first.advice());
         if !others.is_empty() {
             let names = listed(others.iter().map(|each| each.name.as_str()));
-            text += &indented(&format!("the same seems to spoil {names}"));
+            text += &indented(&format!("the same bug seems to fail {names}"));
         }
     }
     if !hidden.is_empty() {

@@ -14,6 +14,8 @@ use crate::suite::verdict::{End, Expected, Observed, Verdict};
 
 /// Only this many steps of a run are watched for luck, since the sanitizer is slow.
 const MAX_WATCHED_STEPS: u64 = 20_000_000;
+const NOT_REPEATABLE: &str = "note: `--bless` records nothing after a timeout, too much output, \
+    a warning of the sanitizer, or a failure of a tool";
 
 /// Writes what was observed as the case's expectations, unless they are met already or the new ones
 /// would mislead. Returns the new verdict, and adds any remarks to `observed`.
@@ -45,16 +47,19 @@ pub fn case(
         } else {
             ". Is `--compiler` missing?"
         };
-        observed.explanation += &format!("\nnot blessed, since it has a .out file{hint}");
+        observed.explanation +=
+            &format!("\nthe rejection was not recorded, since the case has a .out file{hint}");
         return Ok(verdict);
     }
     if !observed.is_repeatable() {
+        observed.note = Some(NOT_REPEATABLE.into());
         return Ok(verdict);
     }
     expectations::write(trial.subject, trial.case, observed, reason)?;
     if observed.end == End::Rejected && reason.is_none() && is_theirs {
         observed.note = Some(
-            "note: any rejection passes this case; a group in `--rejection` records the reason"
+            "note: any error passes this case; to require this one, bless with a `--rejection` pattern \
+             that has its words in parentheses"
                 .into(),
         );
     }
@@ -92,6 +97,6 @@ fn luck_warning(trial: &Trial<'_>, input: &str) -> Option<String> {
         .observe(&mut machine, &mut (sanitizer.ok()?, Unobserved));
     let finding = first_finding?;
     Some(format!(
-        "warning: this result is luck, and a right compiler may give another\n{finding}"
+        "warning: another correct compiler may give another result, since the program does this:\n{finding}"
     ))
 }

@@ -257,6 +257,9 @@ impl<'a> Trial<'a> {
                     evidence.remark = self.describe_flakiness()?;
                 }
             }
+            End::BadObject | End::CompilerTimeout => {
+                evidence.first_error = observed.explanation.lines().next().map(String::from);
+            }
             _ => {}
         }
         Ok(evidence)

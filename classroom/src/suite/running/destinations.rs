@@ -143,7 +143,10 @@ impl Destinations<'_> {
             .iter()
             .find(|path| path.exists() && !is_our_report(path))
         {
-            return refuse(format!("{} is there, and is no feedback", path.display()));
+            return refuse(format!(
+                "it would overwrite {}, which is not a feedback file",
+                path.display()
+            ));
         }
         if self.is_searched(&resolved(folder))
             && paths.iter().any(|path| discover::is_of_a_case(path))

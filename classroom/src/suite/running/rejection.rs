@@ -29,7 +29,9 @@ impl Trial<'_> {
                 .err()
                 .map(|errors| errors.to_string()),
         };
-        Ok(objection.map(|objection| format!("on the twin: {objection}")))
+        Ok(objection.map(|objection| {
+            format!("on the twin, which is the program without its mistake: {objection}")
+        }))
     }
 
     /// Whether a source has no syntax error, and breaks a rule of scope or type.
@@ -48,7 +50,9 @@ impl Trial<'_> {
         let ending = self.prepared.compilation.as_ref()?.ending;
         let mut lines = vec!["the compiler accepted this wrong program, and wrote code".to_owned()];
         if ending != Ending::Exited(0) {
-            lines[0] += &format!(", though it ended with {ending}; see `--rejection`");
+            lines[0] += &format!(
+                ", though it ended with {ending}; if it did report an error, give `--rejection` a pattern for that"
+            );
         }
         lines.extend(self.broken_rule());
         Some(lines.join("\n"))

@@ -62,6 +62,9 @@ impl Inquiry<'_> {
 
     /// The likeliest cause, once the submission has failed to build or to start.
     pub fn likeliest_cause(&self) -> Option<String> {
+        if self.folder.is_dir() && visible_entries(self.folder).next().is_none() {
+            return Some("the submission's folder is empty".into());
+        }
         self.wanted_files()
             .iter()
             .find_map(|file| self.trouble_with(file))
@@ -131,12 +134,17 @@ impl Inquiry<'_> {
                 .trouble_with_script(&path)
                 .map(|trouble| format!("{shown} {trouble}"));
         }
-        if let Some(home) = self
-            .folders_below()
-            .into_iter()
-            .find(|folder| folder.join(file).exists())
-        {
-            return Some(self.lies_in(&home));
+        let mut homes = self.folders_below();
+        homes.retain(|folder| folder.join(file).exists());
+        let is_child = |home: &&PathBuf| home.parent() == Some(self.folder);
+        if homes.iter().filter(is_child).count() > 1 {
+            return Some(format!(
+                "several folders in this one have {shown}; \
+                 if each is a submission, add `/*` to the path"
+            ));
+        }
+        if let Some(home) = homes.first() {
+            return Some(self.lies_in(home));
         }
         let is_uncompiled = file.extension().is_some_and(|each| each == "class")
             && path.with_extension("java").exists();

@@ -79,7 +79,8 @@ impl Tracer<'_> {
             self.blame(culprit, Some(accesses.reference), message);
         } else if let Some(missing) = unmatched.reference {
             let amount = missing.node.value;
-            let message = format!("the address of {name} lacks the {amount} that its index adds");
+            let message =
+                format!("the index should add {amount} to the address of {name}, but does not");
             self.blame(accesses.object, Some(accesses.reference), message);
         }
         self.leads.len() > leads_before
@@ -132,7 +133,7 @@ impl Tracer<'_> {
             names.reference
         );
         let found = if names.object == names.reference {
-            "that of another call of it"
+            "the frame of another call of the same routine"
         } else {
             &names.object
         };

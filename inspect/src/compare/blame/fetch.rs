@@ -121,7 +121,7 @@ impl Tracer<'_> {
         let reason = if writer.is_assignment() {
             ""
         } else {
-            ", which is no longer under the top of the stack"
+            ", since the stack has been popped below that word"
         };
         let message = format!(
             "this {intent}overwrites {}, in word {}{reason}",

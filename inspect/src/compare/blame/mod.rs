@@ -230,7 +230,7 @@ impl Tracer<'_> {
                 if let Some(values) = self.deciding_values(Both::new(expected, found), rule) {
                     self.explain_values(values);
                     let message = format!(
-                        "this branch is decided otherwise than in the reference: {}",
+                        "this test sends the run another way than in the reference: {}",
                         study.describe_gap(gap)
                     );
                     self.mention(found, Some(expected), message);

@@ -33,7 +33,7 @@ impl Lowering<'_> {
         counters: Vec<ir::Value>,
     ) {
         self.attribute_to(Origin::Vectors(
-            "count the laps that may be taken four at a time",
+            "count the iterations that may be taken four at a time",
         ));
         self.set_all(
             &self.function.blocks[plan.head].parameters,
@@ -58,7 +58,9 @@ impl Lowering<'_> {
         self.groups(plan, &counters, entry.laps);
 
         self.builder.switch_to_block(entry.refusal);
-        self.attribute_to(Origin::Vectors("leave every lap to the ordinary loop"));
+        self.attribute_to(Origin::Vectors(
+            "leave every iteration to the ordinary loop",
+        ));
         self.builder
             .ins()
             .jump(self.blocks[plan.head], &arguments(&counters));

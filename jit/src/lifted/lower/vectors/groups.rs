@@ -50,7 +50,7 @@ impl Lowering<'_> {
         let counters = self.add_parameters(head, parameters.len());
         let laps = self.builder.append_block_param(head, I64);
         self.set_all(parameters, counters.clone());
-        self.attribute_to(Origin::Vectors("begin four laps"));
+        self.attribute_to(Origin::Vectors("begin four iterations"));
         self.poll(plan.poll);
         let mut group = Group {
             lowering: self,
@@ -64,7 +64,7 @@ impl Lowering<'_> {
         group.commit();
 
         self.attribute_to(Origin::Vectors(
-            "end four laps; the ordinary loop takes the last ones",
+            "end four iterations; the ordinary loop takes the last ones",
         ));
         self.probe(LiftedProbe::VectorLaps);
         let mut next = Vec::new();
@@ -114,7 +114,7 @@ impl Group<'_, '_> {
                 _ => {}
             }
         }
-        let purpose = "leave the laps to the ordinary loop if a lane is out of range";
+        let purpose = "go to the ordinary loop if one of the four values is out of range";
         self.lowering.attribute_to(Origin::Vectors(purpose));
         self.check_operands();
     }
