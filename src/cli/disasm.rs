@@ -10,10 +10,10 @@ use tam_inspect::show::grouped;
 use tam_jit::{Compiled, Emit, JitError};
 
 use super::jit_options::JitOptions;
-use super::options::{Loading, choice, memory};
+use super::options::{Loading, choice, idle_warnings, memory};
 use super::routine_choice::RoutineChoice;
 use super::run_reports::describe_address;
-use super::terminal::{print, print_message, warn_of_idle_options};
+use super::terminal::{print, print_message};
 use crate::machine_code::listing::Listing;
 use crate::machine_code::page::{Compilation, Page};
 use crate::machine_code::text::Text;
@@ -143,13 +143,7 @@ pub fn disasm(args: &DisasmArgs) -> Result<Exit> {
     let (program, routines) = args.subject.load()?;
     match args.emit {
         None => {
-            let native_options = [
-                ("--engine", args.engine.is_some()),
-                ("--exits", args.exits),
-                ("--memory", args.subject.memory.is_some()),
-                ("--no-inline", args.subject.jit.no_inline),
-            ];
-            warn_of_idle_options(&native_options, "this lists TAM code; add `--emit native`");
+            args.warn_of_native_options();
             print_assembly(&program, &routines)?;
         }
         Some(emit) => args.print_compiled(&program, &routines, emit)?,
@@ -169,6 +163,19 @@ fn print_assembly(program: &Program, routines: &RoutineChoice) -> Result<()> {
 }
 
 impl DisasmArgs {
+    /// Warns of the options for native code, in a listing of TAM code.
+    fn warn_of_native_options(&self) {
+        let options = [
+            ("--engine", self.engine.is_some()),
+            ("--exits", self.exits),
+            ("--memory", self.subject.memory.is_some()),
+            ("--no-inline", self.subject.jit.no_inline),
+        ];
+        for warning in idle_warnings(&options, "this lists TAM code; add `--emit native`") {
+            print_message(warning);
+        }
+    }
+
     /// Prints what the JIT's two compilers make of a program, or what the chosen one does.
     fn print_compiled(
         &self,

@@ -95,16 +95,13 @@ impl Loading {
     pub fn warnings(&self, program: &Program) -> Vec<String> {
         let mut warnings = program.warnings().to_vec();
         let image = program.image();
-        let compiler_options = [
-            ("--protocol", self.protocol.is_some()),
-            ("-O", self.optimize),
-        ];
-        for (name, is_given) in compiler_options {
-            if is_given && image.kind != Kind::Triangle {
-                warnings.push(format!(
-                    "{}: warning: `{name}` has no effect, since this is not Triangle source",
-                    image.name
-                ));
+        if image.kind != Kind::Triangle {
+            let options = [
+                ("--protocol", self.protocol.is_some()),
+                ("-O", self.optimize),
+            ];
+            for warning in idle_warnings(&options, "this is not Triangle source") {
+                warnings.push(format!("{}: {warning}", image.name));
             }
         }
         warnings
@@ -202,6 +199,14 @@ impl Running {
             None => Ok(String::new()),
         }
     }
+}
+
+/// A warning for each option that was given although it has no effect. `cause` is a clause.
+pub fn idle_warnings(options: &[(&str, bool)], cause: &str) -> Vec<String> {
+    let given = options.iter().filter(|(_, is_given)| *is_given);
+    given
+        .map(|(name, _)| format!("warning: `{name}` has no effect, since {cause}"))
+        .collect()
 }
 
 /// The value of `--word` that selects a word size.

@@ -22,9 +22,9 @@ use tam_jit::Event;
 use tam_machine::{Alarm, Console, Flushing, InputMode, Machine, Prompts, Stop, Stream};
 
 use super::jit_options::JitOptions;
-use super::options::{Loading, Running};
+use super::options::{Loading, Running, idle_warnings};
 use super::run_reports::{jit_log_line, outcome_json, profile_table};
-use super::terminal::{print, print_message, warn_of_idle_options};
+use super::terminal::{print, print_message};
 use crate::{Engine, LoadError, Program, RunOptions, Status};
 
 #[derive(clap::Args)]
@@ -79,7 +79,7 @@ pub fn run(args: &Args) -> Result<Exit> {
     }
 
     let mut profiler = args.profile.then(Profiler::default);
-    let ending = if args.profile || args.running.sanitize {
+    let ending = if args.is_observed() {
         args.warn_of_engine_options();
         let mut warn = |_, warning| print_message(warning);
         let on_warning = args.running.sanitize.then_some(&mut warn as _);
@@ -164,6 +164,11 @@ impl Args {
         }
     }
 
+    /// Whether each step is watched, which only the interpreter allows.
+    fn is_observed(&self) -> bool {
+        self.profile || self.running.sanitize
+    }
+
     /// Warns of the options for native code, in a run that must be interpreted.
     fn warn_of_engine_options(&self) {
         let compiles = matches!(self.running.engine, Some(Engine::Jit | Engine::Lifted));
@@ -172,7 +177,10 @@ impl Args {
             ("--jit-log", self.jit_log),
             ("--no-inline", self.jit.no_inline),
         ];
-        warn_of_idle_options(&options, "`--profile` and `--sanitize` use the interpreter");
+        let cause = "`--profile` and `--sanitize` use the interpreter";
+        for warning in idle_warnings(&options, cause) {
+            self.print_aside(warning);
+        }
     }
 
     /// Runs the program on the chosen engine, and prints the lines of `--jit-log`.
@@ -258,7 +266,7 @@ impl Args {
         let mut options = self.running.options();
         if self.jit.no_inline {
             options.engine = self.running.engine.unwrap_or(Engine::Jit);
-            if matches!(options.engine, Engine::Auto | Engine::Lifted) {
+            if matches!(options.engine, Engine::Auto | Engine::Lifted) && !self.is_observed() {
                 self.print_aside("warning: `--no-inline` does not apply to lifted code, which this engine may use");
             }
         }

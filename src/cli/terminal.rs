@@ -18,13 +18,6 @@ pub fn print_message(message: impl Display) {
     let _ = streams::stderr().write_all(format!("{message}\n").as_bytes());
 }
 
-/// Warns of each option that was given although it has no effect. `cause` is a clause.
-pub fn warn_of_idle_options(options: &[(&str, bool)], cause: &str) {
-    for (name, _) in options.iter().filter(|(_, is_given)| *is_given) {
-        print_message(format!("warning: `{name}` has no effect, since {cause}"));
-    }
-}
-
 /// The palette for standard output, which has colours only at a terminal, and without `NO_COLOR`.
 pub fn palette() -> Palette {
     let is_wanted = std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());

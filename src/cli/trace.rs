@@ -158,7 +158,10 @@ pub fn trace(args: &Args) -> Result<Exit> {
     );
     let outcome = session.follow(&mut printer)?;
     check_stdout(printer.finish())?;
-    if !printer.has_printed() {
+    // If the run ends before `--from`, its conclusion explains why nothing is shown.
+    let steps = outcome.as_ref().and_then(|outcome| outcome.steps);
+    let reaches_selection = steps.is_none_or(|steps| steps >= args.from.max(1));
+    if reaches_selection && !printer.has_printed() {
         print_message("note: the run has no step or call that these options would show");
     }
     // There is no outcome if the trace ended before the run did.

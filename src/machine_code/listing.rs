@@ -120,7 +120,7 @@ fn describe_kind(unit: &Compiled) -> String {
     let kind = match unit.kind {
         UnitKind::Routine => "A routine of the `jit` engine",
         UnitKind::Entry | UnitKind::FloatingEntry => {
-            "Code of the `jit` engine that is entered by a jump"
+            "Code of the `jit` engine that is not entered by a call"
         }
         UnitKind::Lifted => "A function of the `lifted` engine",
     };

@@ -392,17 +392,15 @@ fn the_recipe_for_dune_libraries_works_as_the_docs_give_it() {
 }
 
 #[test]
-fn a_folder_with_no_submission_or_with_many_is_told_as_that() {
+fn a_folder_with_no_project_or_with_many_is_told_as_that() {
     let sandbox = class(&[("a", RIGHT), ("b", RIGHT)]);
     std::fs::create_dir(sandbox.path("empty")).unwrap();
-    let mark = |paths: &str| format!("mark cases {paths} --compiler '{{dir}}/cc {{src}}'");
-    let found = marks(&sandbox, &mark("empty class"));
-    assert_problem(&found[0], "folder is empty");
-    assert_problem(&found[1], "add `/*` to the path");
-    sandbox
-        .tam(&mark("'empty/*'"))
-        .exits(2)
-        .says(&["there is no submission"]);
+    let found = marks(
+        &sandbox,
+        "mark cases empty class --compiler '{dir}/cc {src}'",
+    );
+    assert_problem(&found[0], "has no visible files");
+    assert_problem(&found[1], "in several folders below");
 }
 
 #[test]

@@ -352,6 +352,8 @@ fn an_option_that_has_no_effect_is_not_taken_in_silence() {
     ] {
         sandbox.tam(line).exits(0).says(&[words]);
     }
+    let original = sandbox.tam("run p.tam --compat --sanitize --engine jit");
+    assert_eq!(original.exits(0).stderr, "");
     // These options have their effect on the reference.
     let compared = sandbox.tam("compare p.tri p.tam -O --protocol display");
     assert_eq!(compared.exits(0).stderr, "");

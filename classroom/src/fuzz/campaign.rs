@@ -183,12 +183,12 @@ impl Campaign {
             self.try_feature(examiner, group)?;
         }
         // A random program cannot show its result without output.
-        if !self.plan.features.contains(Feature::Output) {
+        let mut numbers = self.random_numbers().peekable();
+        if !self.plan.features.contains(Feature::Output) && numbers.peek().is_some() {
             let note = "no random program was tried, since each needs `output` to work";
             self.results.notes.push(note.into());
             return Ok(());
         }
-        let mut numbers = self.random_numbers();
         loop {
             let batch: Vec<_> = numbers.by_ref().take(BATCH).collect();
             if batch.is_empty() || self.must_stop(examiner) {

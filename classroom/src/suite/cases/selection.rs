@@ -128,7 +128,7 @@ impl Suite {
             } else if code_left_out > 0 {
                 "there is only assembly or object code there, which no compiler takes"
             } else {
-                "there is no .tri, .tasm or .tam file there; with `--compiler`, `--extension` adds others"
+                "there is no .tri, .tasm or .tam file there, nor a source of a kind that `--extension` names"
             };
             let failure = Failure::usage(format!("no tests found: {cause}"));
             problems.push(failure.message);

@@ -63,7 +63,7 @@ impl Inquiry<'_> {
     /// The likeliest cause, once the submission has failed to build or to start.
     pub fn likeliest_cause(&self) -> Option<String> {
         if self.folder.is_dir() && visible_entries(self.folder).next().is_none() {
-            return Some("the submission's folder is empty".into());
+            return Some("the submission's folder has no visible files".into());
         }
         self.wanted_files()
             .iter()
@@ -137,10 +137,12 @@ impl Inquiry<'_> {
         let mut homes = self.folders_below();
         homes.retain(|folder| folder.join(file).exists());
         let is_child = |home: &&PathBuf| home.parent() == Some(self.folder);
-        if homes.iter().filter(is_child).count() > 1 {
+        let children: Vec<_> = homes.iter().filter(is_child).collect();
+        if let [one, other, ..] = children[..] {
+            let (one, other) = (one.file_name()?.display(), other.file_name()?.display());
             return Some(format!(
-                "several folders in this one have {shown}; \
-                 if each is a submission, add `/*` to the path"
+                "`{shown}` is not here but in several folders below, such as {one} and {other}; \
+                 mark the right one, or each of them"
             ));
         }
         if let Some(home) = homes.first() {

@@ -37,12 +37,14 @@ pub fn gather(given: &[PathBuf]) -> Vec<Submission> {
 fn expand(path: &Path) -> Vec<PathBuf> {
     if path.ends_with("*")
         && !path.exists()
-        && let Some(folder) = path.parent().map(|parent| Path::new(".").join(parent))
-        && folder.is_dir()
+        && let Some(folder) = path.parent()
     {
-        return discover::visible_entries(&folder)
+        let found: Vec<_> = discover::visible_entries(&Path::new(".").join(folder))
             .filter_map(|entry| Some(path.with_file_name(entry.file_name()?)))
             .collect();
+        if !found.is_empty() {
+            return found;
+        }
     }
     vec![path.to_owned()]
 }
