@@ -80,7 +80,7 @@ test("the page has its own licences, and those of its crates and scripts", async
 
 test("a program in another language than the one chosen is told so", async (t) => {
   const page = await withSource(t, "LOADL 1\nCALL putint\nHALT");
-  await page.click("#problems button", "right as TAM assembly");
+  await page.click("#problems button", "no errors as TAM assembly");
   await page.shows("#our-code", "CALL putint");
 });
 
